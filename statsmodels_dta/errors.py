@@ -1,0 +1,98 @@
+"""Errors and warnings, and helpers that word them."""
+
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from types import FrameType
+from typing import Any
+
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+__all__ = [
+    "ConvergenceWarning",
+    "DTAWarning",
+    "DataError",
+    "DroppedDataWarning",
+    "ExtremeMarginWarning",
+    "FallbackWarning",
+    "NotSupportedError",
+    "TooFewStudiesError",
+    "UnreliableEstimateWarning",
+]
+
+
+class DataError(ValueError):
+    """The table of studies cannot be analysed as it stands."""
+
+
+class TooFewStudiesError(DataError):
+    """A margin has too few studies for the model."""
+
+
+class NotSupportedError(ValueError, NotImplementedError):
+    """The quantity asked for is not defined for this model."""
+
+
+class DTAWarning(UserWarning):
+    """Base class of this package's warnings."""
+
+
+class DroppedDataWarning(DTAWarning):
+    """A row, or part of one, was left out."""
+
+
+class ExtremeMarginWarning(DTAWarning):
+    """Every study is at 100% (or 0%) on a margin."""
+
+
+class FallbackWarning(DTAWarning):
+    """A subgroup was too small for the model, so a simpler one was fitted."""
+
+
+class UnreliableEstimateWarning(DTAWarning):
+    """Standard errors or intervals should not be trusted."""
+
+
+def warn(message: str, category: type[Warning]) -> str:
+    """Warn at the caller's own line, and return the message for use as a summary note."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+    return message
+
+
+def listing(items: Iterable[Any], limit: int = 20) -> str:
+    """Quote items for a message, cutting a long list short."""
+    names = [repr(str(item)) for item in items]
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def check_choice(name: str, value: Any, valid: Collection[Any]) -> None:
+    """Refuse a value that is not among the valid ones."""
+    if not isinstance(value, str | int | float) or value not in valid:
+        raise ValueError(
+            f"{name}={value!r} is not valid; use one of {', '.join(map(repr, valid))}."
+        )
+
+
+class _UnknownKeywordError(TypeError, ValueError):
+    """Python reports an unknown keyword as a TypeError, and statsmodels as a ValueError."""
+
+
+def check_keywords(owner: str, given: Mapping[str, Any], valid: Collection[str]) -> None:
+    """Refuse keywords that are not among the valid ones."""
+    unknown = [key for key in given if key not in valid]
+    if unknown:
+        raise _UnknownKeywordError(
+            f"{owner} does not take {listing(unknown)}; "
+            f"the valid keywords are: {', '.join(valid) or 'none'}."
+        )
+
+
+def check_alpha(alpha: float) -> None:
+    """Refuse a significance level outside (0, 1)."""
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha={alpha!r} is not between 0 and 1; use 0.05 for 95% intervals.")

@@ -1,0 +1,1 @@
+"""Quadrature, the optimiser, links and automatic differentiation."""

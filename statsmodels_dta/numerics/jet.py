@@ -1,0 +1,194 @@
+"""Forward-mode differentiation to second order.
+
+A formula written with arithmetic and numpy functions gives exact derivatives when its inputs are
+``Jet`` objects, and plain values when they are arrays.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array, Value
+
+
+def _outer(a: Array, b: Array) -> Array:
+    return a[..., :, None] * b[..., None, :]
+
+
+class Jet:
+    """A value with its gradient and, optionally, its Hessian, on trailing axes."""
+
+    __slots__ = ("grad", "hess", "value")
+
+    def __init__(self, value: Any, grad: Array, hess: Array | None) -> None:
+        self.value, self.grad, self.hess = np.asarray(value), grad, hess
+
+    def apply(self, value: Array, first: Array, second: Array) -> Jet:
+        """Apply a function of one variable, given its value and two derivatives."""
+        first = np.asarray(first)[..., None]
+        hess = self.hess
+        if hess is not None:
+            hess = first[..., None] * hess + _outer(second[..., None] * self.grad, self.grad)
+        return Jet(value, first * self.grad, hess)
+
+    def broadcast(self) -> Jet:
+        """The same jet, with derivatives as large as the value."""
+        shape = self.value.shape + self.grad.shape[-1:]
+        hess = None if self.hess is None else np.broadcast_to(self.hess, shape + shape[-1:])
+        return Jet(self.value, np.broadcast_to(self.grad, shape), hess)
+
+    def __getitem__(self, index: Any) -> Jet:
+        full = self.broadcast()
+        hess = None if full.hess is None else full.hess[index]
+        return Jet(full.value[index], full.grad[index], hess)
+
+    def sum(self, axis: int) -> Jet:
+        full, axis = self.broadcast(), axis % self.value.ndim
+        hess = None if full.hess is None else full.hess.sum(axis)
+        return Jet(full.value.sum(axis), full.grad.sum(axis), hess)
+
+    def __neg__(self) -> Jet:
+        return Jet(-self.value, -self.grad, None if self.hess is None else -self.hess)
+
+    def __add__(self, other: Value) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.grad, self.hess)
+        hess = None if self.hess is None or other.hess is None else self.hess + other.hess
+        return Jet(self.value + other.value, self.grad + other.grad, hess)
+
+    def __mul__(self, other: Value) -> Jet:
+        if not isinstance(other, Jet):
+            factor = np.asarray(other)[..., None]
+            hess = None if self.hess is None else self.hess * factor[..., None]
+            return Jet(self.value * other, self.grad * factor, hess)
+        a, b = self.value[..., None], other.value[..., None]
+        hess = None
+        if self.hess is not None and other.hess is not None:
+            cross = _outer(self.grad, other.grad)
+            hess = self.hess * b[..., None] + other.hess * a[..., None]
+            hess = hess + cross + cross.swapaxes(-1, -2)
+        return Jet(self.value * other.value, self.grad * b + other.grad * a, hess)
+
+    def __pow__(self, power: float) -> Jet:
+        x = self.value
+        return self.apply(
+            x**power, power * x ** (power - 1), power * (power - 1) * x ** (power - 2)
+        )
+
+    def __sub__(self, other: Value) -> Jet:
+        return self + -other
+
+    def __rsub__(self, other: Value) -> Jet:
+        return -self + other
+
+    def __truediv__(self, other: Value) -> Jet:
+        return self * other**-1.0
+
+    def __rtruediv__(self, other: Value) -> Jet:
+        return self**-1.0 * other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any) -> Jet:
+        if ufunc in _REFLECTED:
+            return getattr(self, _REFLECTED[ufunc])(inputs[0])
+        result = ufunc(self.value)
+        return self.apply(result, *_DERIVATIVES[ufunc](self.value, result))
+
+
+def normal_density(x: Array) -> Array:
+    return np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi)
+
+
+def _log_ndtr_derivatives(x: Array, f: Array) -> tuple[Array, Array]:
+    hazard = np.exp(-0.5 * x * x - f) / np.sqrt(2 * np.pi)
+    return hazard, -hazard * (x + hazard)
+
+
+_REFLECTED = {
+    np.add: "__radd__",
+    np.subtract: "__rsub__",
+    np.multiply: "__rmul__",
+    np.true_divide: "__rtruediv__",
+}
+
+# First and second derivatives, from the argument x and the function's value f.
+_DERIVATIVES: dict[Any, Callable[[Array, Array], tuple[Array, Array]]] = {
+    np.exp: lambda x, f: (f, f),
+    np.expm1: lambda x, f: (np.exp(x), np.exp(x)),
+    np.log: lambda x, f: (1 / x, -1 / x**2),
+    np.log1p: lambda x, f: (1 / (1 + x), -1 / (1 + x) ** 2),
+    np.sqrt: lambda x, f: (0.5 / f, -0.25 / (f * x)),
+    np.sinh: lambda x, f: (np.cosh(x), f),
+    np.cosh: lambda x, f: (np.sinh(x), f),
+    np.tanh: lambda x, f: (1 - f * f, -2 * f * (1 - f * f)),
+    np.arcsinh: lambda x, f: ((1 + x * x) ** -0.5, -x * (1 + x * x) ** -1.5),
+    np.arctanh: lambda x, f: (1 / (1 - x * x), 2 * x / (1 - x * x) ** 2),
+    special.expit: lambda x, f: (f * special.expit(-x), f * special.expit(-x) * (1 - 2 * f)),
+    special.log_expit: lambda x, f: (special.expit(-x), -special.expit(x) * special.expit(-x)),
+    special.log_ndtr: _log_ndtr_derivatives,
+    special.ndtri: lambda x, f: (1 / normal_density(f), f / normal_density(f) ** 2),
+}
+
+
+def variables(values: Sequence[Any] | Array, second: bool = True) -> list[Jet]:
+    """Independent variables: jets whose gradients are the unit vectors."""
+    size = len(values)
+    unit = np.eye(size)
+    hess = np.zeros((size, size)) if second else None
+    return [Jet(np.asarray(value, float), unit[i], hess) for i, value in enumerate(values)]
+
+
+def value_of(x: Value) -> Array:
+    return x.value if isinstance(x, Jet) else np.asarray(x)
+
+
+def as_jet(x: Value, like: Jet) -> Jet:
+    """Treat a constant as a jet in the same variables as ``like``."""
+    if isinstance(x, Jet):
+        return x
+    size = like.grad.shape[-1]
+    return Jet(x, np.zeros(size), None if like.hess is None else np.zeros((size, size)))
+
+
+def where(condition: Any, a: Value, b: Value) -> Value:
+    """``numpy.where`` for jets and arrays."""
+    if not isinstance(a, Jet) and not isinstance(b, Jet):
+        return np.where(condition, a, b)
+    condition = np.asarray(condition)
+    if not isinstance(a, Jet):
+        a = as_jet(a, b)
+    b = as_jet(b, a)
+    hess = None if a.hess is None else np.where(condition[..., None, None], a.hess, b.hess)
+    grad = np.where(condition[..., None], a.grad, b.grad)
+    return Jet(np.where(condition, a.value, b.value), grad, hess)
+
+
+def clip(x: Value, lower: float, upper: float) -> Value:
+    """``numpy.clip`` for jets and arrays."""
+    clipped = np.clip(value_of(x), lower, upper)
+    return where(clipped == x.value, x, clipped) if isinstance(x, Jet) else clipped
+
+
+def stack(items: Sequence[Value], like: Jet) -> Jet:
+    """Join jets and constants along a new first axis."""
+    jets = [as_jet(item, like) for item in items]
+    zero = np.zeros(np.broadcast_shapes(*(jet.value.shape for jet in jets)))
+    jets = [(jet + zero).broadcast() for jet in jets]
+    hess = None if like.hess is None else np.array([jet.hess for jet in jets])
+    return Jet(np.array([j.value for j in jets]), np.array([j.grad for j in jets]), hess)
+
+
+def compose(value: Array, grad: Array, hess: Array, inner: Jet) -> Jet:
+    """The chain rule for a function of several variables, which are ``inner``'s first axis."""
+    jacobian = np.moveaxis(inner.grad, 0, -2)
+    total = None
+    if inner.hess is not None:
+        total = jacobian.swapaxes(-1, -2) @ hess @ jacobian
+        total = total + np.einsum("...i,i...jk->...jk", grad, inner.hess)
+    return Jet(value, (grad[..., None, :] @ jacobian)[..., 0, :], total)

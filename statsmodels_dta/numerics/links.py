@@ -1,0 +1,96 @@
+"""Link functions, with binomial log-likelihoods that stay exact in the tails."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+from statsmodels.genmod.families import links
+
+from .._typing import Array, Value
+from ..errors import check_choice
+
+
+class Link:
+    """A link between a probability and a linear predictor ``eta``."""
+
+    name: str
+    function: links.Link
+
+    def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
+        """``log(p)`` and ``log(1 - p)``."""
+        raise NotImplementedError
+
+    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+        """``y log(p) + (n - y) log(1 - p)`` and its first two derivatives in ``eta``."""
+        raise NotImplementedError
+
+    def inverse(self, eta: Any) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.exp(self.log_probabilities(np.asarray(eta, float))[0])
+
+    def information(self, eta: Array) -> Array:
+        """Expected information about ``eta`` from one patient: ``p (1 - p)`` for the logit."""
+        return -self.binomial(eta, self.inverse(eta), 1.0)[2]
+
+    def empirical(self, y: Array, n: Array) -> tuple[Array, Array]:
+        """Observed values on the link scale, with 0.5 added to each count, and their precision."""
+        eta = self.function((y + 0.5) / (n + 1))
+        return eta, np.where(n > 0, (n + 1) * self.information(eta), 0.0)
+
+
+class Logit(Link):
+    name = "logit"
+    function = links.Logit()
+
+    def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
+        return special.log_expit(eta), special.log_expit(-eta)
+
+    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+        eta = np.minimum(eta, 600.0)
+        odds = np.exp(eta)
+        total = 1 + odds
+        expected = n * (odds / total)
+        return y * eta - n * np.log(total), y - expected, -expected / total
+
+
+class Probit(Link):
+    name = "probit"
+    function = links.Probit()
+
+    def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
+        return special.log_ndtr(eta), special.log_ndtr(-eta)
+
+    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+        log_p, log_q = self.log_probabilities(eta)
+        log_density = -0.5 * (eta * eta + np.log(2 * np.pi))
+        up, down = np.exp(log_density - log_p), np.exp(log_density - log_q)
+        rest = n - y
+        second = -y * up * (eta + up) - rest * down * (down - eta)
+        return y * log_p + rest * log_q, y * up - rest * down, second
+
+
+class CLogLog(Link):
+    name = "cloglog"
+    function = links.CLogLog()
+
+    def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
+        rate = np.exp(eta)
+        return np.log(-np.expm1(-rate)), -rate
+
+    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+        rate = np.exp(np.clip(eta, -600.0, 100.0))
+        p = -np.expm1(-rate)
+        up = rate * np.exp(-rate) / p
+        log_q = -(n - y) * rate
+        return y * np.log(p) + log_q, y * up + log_q, y * up * (1 - rate - up) + log_q
+
+
+LINKS: dict[str, Link] = {link.name: link for link in (Logit(), Probit(), CLogLog())}
+LOGIT = LINKS["logit"]
+
+
+def get_link(link: Any) -> Link:
+    """Look a link up by its name, or by a statsmodels link object."""
+    name = type(link).__name__.lower() if isinstance(link, links.Link) else link
+    check_choice("link", name, LINKS)
+    return LINKS[name]

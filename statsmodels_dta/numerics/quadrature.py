@@ -1,0 +1,67 @@
+"""Gaussian rules for integrals and long sums."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+
+
+@cache
+def normal_rule(size: int) -> tuple[Array, Array]:
+    """Nodes and weights for an expectation over a standard normal variable."""
+    nodes, weights = special.roots_hermitenorm(size)
+    keep = weights > 1e-200
+    return nodes[keep], weights[keep] / np.sqrt(2 * np.pi)
+
+
+@lru_cache(maxsize=48)
+def normal_grid(size: int, dimension: int) -> tuple[Array, Array, Array]:
+    """A product rule, in which the last coordinate varies fastest.
+
+    Returns the basis ``(1, z)`` with a column per node, the products of each pair of basis
+    functions with a row per node, and the log weights divided by the normal kernel.
+    """
+    nodes, weights = normal_rule(size)
+    index = np.indices((len(nodes),) * dimension).reshape(dimension, -1)
+    basis = np.vstack([np.ones(index.shape[1]), nodes[index]])
+    products = (basis[:, None] * basis[None]).reshape(-1, basis.shape[1]).T.copy()
+    return basis, products, (np.log(weights) + nodes**2 / 2)[index].sum(0)
+
+
+@cache
+def unit_rule(size: int) -> tuple[Array, Array]:
+    """A rule on (0, 1) whose nodes crowd both ends, where copula densities are singular."""
+    nodes, weights = special.roots_legendre(size)
+    t = (nodes + 1) / 2
+    return t**3 * (10 - 15 * t + 6 * t * t), 15 * weights * (t * (1 - t)) ** 2
+
+
+_PANEL = 10
+
+
+@lru_cache(maxsize=4096)
+def _panel_rule(length: int) -> tuple[Array, Array]:
+    """The Gauss rule for a sum over 0, ..., length - 1 (Gram polynomials)."""
+    if length <= _PANEL:
+        return np.arange(float(length)), np.ones(length)
+    k = np.arange(1.0, _PANEL)
+    nodes, vectors = np.linalg.eigh(np.diag(k * np.sqrt((length**2 - k**2) / (16 * k**2 - 4)), -1))
+    return nodes + (length - 1) / 2, length * vectors[0] ** 2
+
+
+@lru_cache(maxsize=4096)
+def sum_rule(length: int) -> tuple[Array, Array]:
+    """Nodes and weights for the sum of a smooth function over 0, ..., length - 1.
+
+    Panels triple in width from both ends, so the rule has O(log length) nodes and resolves a
+    function that changes fastest near the ends.
+    """
+    edges = [0]
+    while (edge := max(3 * edges[-1], _PANEL)) < length / 2:
+        edges.append(edge)
+    edges += [length - edge for edge in reversed(edges)]
+    rules = [_panel_rule(int(width)) for width in np.diff(edges)]
+    nodes = [start + rule[0] for start, rule in zip(edges, rules, strict=False)]
+    return np.concatenate(nodes), np.concatenate([rule[1] for rule in rules])
