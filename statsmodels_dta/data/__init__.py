@@ -1,0 +1,1 @@
+"""Files and formulas in; one validated table of studies out."""

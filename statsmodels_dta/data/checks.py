@@ -1,0 +1,123 @@
+"""Checks that the studies can support a model, made before it is fitted."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg, optimize
+
+from .._typing import Array
+from ..errors import DataError, TooFewStudiesError, listing
+from .studies import Studies
+
+
+def _title(studies: Studies, margin: str) -> str:
+    name = studies.name_of(margin)
+    return f"outcome {margin!r}" if name == margin else f"the {name} margin ({margin})"
+
+
+def check_enough(studies: Studies, random: bool, simpler: str) -> None:
+    """Refuse a margin with too few studies. ``simpler`` names the model without random effects."""
+    total = len(studies.study_labels)
+    for margin in sorted(studies.designs, key=lambda margin: margin == "prev"):
+        count, width = studies.count(margin), len(studies.designs[margin].names)
+        is_prevalence = studies.has_counts and margin == "prev"
+        # Rows of one study can compare tests, so they count towards the coefficients.
+        spare = studies.informs(margin).sum() - width
+        if spare >= random and (not random or (count >= 2 and total >= 3)):
+            continue
+        needed = max(width + random, 3 if random and total < 3 else 1 + random)
+        kind = "cohort " if is_prevalence else ""
+        remedy = "BivariateGLMM, which leaves prevalence out" if is_prevalence else simpler
+        if width > 1:
+            remedy = "fewer covariates" + (f", or {remedy}" if spare == 0 or is_prevalence else "")
+        raise TooFewStudiesError(
+            f"Too few studies for {_title(studies, margin)}: it has {count} {kind}"
+            f"{'study' if count == 1 else 'studies'} and this model needs at least {needed}. "
+            f"Use {remedy}."
+        )
+
+
+def check_overlap(studies: Studies, margins: Sequence[str], simpler: str) -> None:
+    """Refuse to estimate a correlation between margins that no study reports together."""
+    for first, second in combinations(margins, 2):
+        codes = studies.codes
+        if not np.isin(codes[studies.informs(first)], codes[studies.informs(second)]).any():
+            raise TooFewStudiesError(
+                f"No study has data on both {studies.name_of(first)} and "
+                f"{studies.name_of(second)}, so their correlation cannot be estimated. "
+                f"Use {simpler}."
+            )
+
+
+def check_rank(studies: Studies, margin: str) -> None:
+    """Refuse a term that adds nothing to those before it."""
+    design = studies.designs[margin]
+    matrix = design.matrix[studies.informs(margin)]
+    norms = np.linalg.norm(matrix, axis=0)
+    new = np.abs(np.diag(np.linalg.qr(matrix, "r"))) if len(norms) > 1 else norms
+    for column in np.flatnonzero(new <= 1e-10 * norms):
+        raise DataError(
+            f"The term {design.term_of(int(column))!r} is collinear in {_title(studies, margin)}: "
+            f"among the {len(matrix)} studies that inform it, {design.names[column]!r} is constant "
+            "or a combination of earlier terms. Remove it from that margin's formula."
+        )
+
+
+def extreme_value(y: Array, n: Array) -> float | None:
+    """1.0 or 0.0 if every study is at 100% or at 0%."""
+    return 1.0 if (y == n).all() else 0.0 if not y.any() else None
+
+
+def extreme_throughout(y: Array, n: Array) -> bool:
+    """Whether each study is at either 100% or 0%."""
+    return bool(((y == 0) | (y == n)).all())
+
+
+def check_separation(studies: Studies, margin: str) -> None:
+    """Refuse a covariate along which the binomial likelihood rises for ever."""
+    design = studies.designs[margin]
+    y, n = studies.binomial(margin)
+    side = ((y == n) * 1.0 - (y == 0))[n > 0]
+    if not design.varies or not side.any():
+        return
+    basis, triangle = np.linalg.qr(design.matrix[n > 0])
+    inside = basis[side == 0]
+    flat = (
+        linalg.null_space(np.linalg.qr(inside, "r"), 1e-9) if len(inside) else np.eye(len(triangle))
+    )
+    if not flat.size:
+        return
+    push = (side[:, None] * basis @ flat)[side != 0]
+    best = optimize.linprog(-push.sum(0), -push, np.zeros(len(push)), bounds=(-1, 1))
+    if best.status == 0 and best.fun < -1e-6:
+        direction = np.linalg.solve(triangle, flat @ best.x) * design.matrix[n > 0].std(0)
+        columns = np.flatnonzero(np.abs(direction) > 1e-6 * np.abs(direction).max())
+        terms = dict.fromkeys(design.term_of(int(column)) for column in columns)
+        cut_off = studies.labels[n > 0][side != 0][push @ best.x > 1e-8]
+        raise DataError(
+            f"The term {listing(terms)} separates {_title(studies, margin)}: it sets apart "
+            f"{listing(cut_off)}, all at 100% or 0%, so its coefficient is infinite. Remove it "
+            "from that margin's formula, merge levels, or use fit_subgroups."
+        )
+
+
+def remarks(studies: Studies) -> list[str]:
+    """Summary notes on anything unusual in the data."""
+    notes = []
+    if studies.groups is None and not studies.labels.is_unique:
+        repeated = studies.labels[studies.labels.duplicated()].unique()
+        notes.append(
+            f"Rows with repeated labels ({listing(repeated, 5)}) were treated as independent "
+            "studies. If they share patients, use BivariateGLMM with groups=."
+        )
+    if not studies.has_counts:
+        return notes
+    tp, fp, fn, tn = studies.endog.T
+    for rows, lacking in ((tp + fn == 0, "diseased"), (tn + fp == 0, "non-diseased")):
+        if rows.any():
+            notes.append(
+                f"No {lacking} patients in study {listing(studies.labels[rows], 5)}, "
+                "which informs only the other margins."
+            )
+    return notes

@@ -1,0 +1,148 @@
+"""Turn one column, given by name or as an array, into checked values."""
+
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..errors import DataError, listing
+from .headers import find_column
+
+_COHORT = {"cohort", "cohortstudy", "prospectivecohort", "retrospectivecohort", "crosssectional"}
+_COHORT |= {"singlegate", "onegate", "true"}
+_CASE_CONTROL = {"casecontrol", "casecontrolstudy", "casecontrols", "cc", "twogate", "false"}
+
+
+def is_blank(value: Any) -> bool:
+    return not value.strip() if isinstance(value, str) else pd.isna(value) is True
+
+
+def blanks(values: Array) -> Array:
+    if values.dtype.kind in "OU":
+        return np.array([is_blank(value) for value in values.tolist()], bool)
+    return pd.isna(values)
+
+
+def aligned(values: Any, index: pd.Index, what: str) -> Any:
+    """Put a pandas object in the order of ``index``; check the length of anything else."""
+    if np.ndim(values) == 0 or len(values) != len(index):
+        raise DataError(f"{what} needs one value for each of the {len(index)} rows of the data.")
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.equals(index):
+        return values
+    if values.index.is_unique and index.is_unique and index.isin(values.index).all():
+        return values.loc[index]
+    if index.equals(pd.RangeIndex(len(index))):
+        return values
+    raise DataError(
+        f"The index of {what} does not match the data's. Give it the same index, or pass an array."
+    )
+
+
+def resolve(frame: pd.DataFrame, given: Any, what: str) -> Array:
+    """The values of a column name or an array."""
+    if not isinstance(given, str):
+        values = aligned(given, frame.index, what)
+        return np.asarray(values, object) if isinstance(values, list) else np.asarray(values)
+    if given not in frame.columns:
+        raise DataError(
+            f"{what}={given!r} is not a column of the data, whose columns are "
+            f"{listing(frame.columns)}."
+        )
+    return frame[given].to_numpy()
+
+
+def study_labels(frame: pd.DataFrame, study: Any) -> pd.Index:
+    """Labels from ``study``, else from a column such as study or author, else from the index."""
+    if study is None:
+        for role in ("study", "author", "label"):
+            if study := find_column(frame.columns, role):
+                break
+        else:
+            return pd.Index(frame.index.to_flat_index(), name="study")
+    values = resolve(frame, study, "study")
+    missing = blanks(values)
+    if missing.any():
+        values = values.astype(object)
+        values[missing] = [f"row {i + 1}" for i in np.flatnonzero(missing)]
+    return pd.Index(values, name="study")
+
+
+def numbers(values: Array, labels: Sequence[Any], column: Any) -> Array:
+    """Finite floats, with NaN for a blank."""
+    if values.dtype.kind in "iuf":
+        result = values.astype(float)
+    else:
+        result = np.full(len(values), np.nan)
+        for i in np.flatnonzero(~blanks(values)):
+            value = values[i]
+            try:
+                if isinstance(value, bool | np.bool_ | np.datetime64 | np.timedelta64 | complex):
+                    raise TypeError
+                result[i] = float(value.replace("_", "?") if isinstance(value, str) else value)
+            except (TypeError, ValueError):
+                raise cell_error(labels[i], column, value, "is not a number") from None
+    for i in np.flatnonzero(np.isinf(result)):
+        raise cell_error(labels[i], column, values[i], "is not finite")
+    return result
+
+
+def counts(values: Array, labels: Sequence[Any], column: Any) -> Array:
+    """Numbers of patients, with NaN for a blank."""
+    result = numbers(values, labels, column)
+    for wrong, problem in (
+        (result < 0, "is negative, so it cannot be a number of patients"),
+        (result > 1e9, "is too large to be a number of patients"),
+        (
+            np.abs(result - np.round(result)) > 1e-9,
+            "is not a whole number of patients (add no continuity correction yourself)",
+        ),
+    ):
+        for i in np.flatnonzero(wrong):
+            raise cell_error(labels[i], column, values[i], problem)
+    return np.round(result)
+
+
+def cell_error(label: Any, column: Any, value: Any, problem: str) -> DataError:
+    shown = f"{float(value):.10g}" if isinstance(value, Real) else repr(str(value)[:60])
+    return DataError(
+        f"Study {str(label)!r}, column {str(column)!r}: {shown} {problem}. "
+        "Correct it, or leave the cell blank if it was not reported."
+    )
+
+
+def design_word(value: Any) -> bool | None:
+    """True for a cohort design, False for a case-control one, and None for anything else."""
+    word = re.sub(r"[\W_]", "", str(value).lower())
+    return True if word in _COHORT else False if word in _CASE_CONTROL else None
+
+
+def design_values(frame: pd.DataFrame, design: Any) -> tuple[Array, str]:
+    """Each row's entry for ``design``, and the name to call the column by."""
+    if design is None and (design := find_column(frame.columns, "design")) is None:
+        raise DataError(
+            "The data have no column named 'design'. Pass design= a column name or an array of "
+            "'cohort' and 'case-control', or design='cohort' or design='case-control' if all "
+            "studies are alike. BivariateGLMM needs no design."
+        )
+    named = isinstance(design, str) and design in frame.columns
+    if not named and np.ndim(design) == 0 and design_word(design) is not None:
+        return np.full(len(frame), design), "design"
+    return resolve(frame, design, "design"), design if named else "design"
+
+
+def cohort_flags(values: Array, labels: Sequence[Any], column: str) -> Array:
+    """Whether each study is a cohort study."""
+    flags = [design_word(value) for value in values.tolist()]
+    if None in flags:
+        i = flags.index(None)
+        shown = "a blank" if is_blank(values.tolist()[i]) else repr(str(values[i]))
+        raise DataError(
+            f"Study {str(labels[i])!r}, column {column!r}: {shown} is not a study design. Write "
+            "'cohort' or 'case-control', or use booleans with True for cohort. If the column "
+            "means something else, use the bivariate model, which needs no design."
+        )
+    return np.array(flags, bool)

@@ -1,0 +1,171 @@
+"""Build the table of studies from effect sizes and their standard errors."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..errors import DataError, listing
+from . import columns
+from .designs import Source
+from .formulas import column_name, split_formula
+from .studies import Studies, as_frame, report_loss, select_rows, with_designs
+from .tables import formula_sources
+
+
+def outcome_names(formula: str) -> list[str]:
+    return [column_name(term) for term in split_formula(formula)[0]]
+
+
+def _by_outcome(given: Mapping[str, Any], names: list[str], what: str) -> dict[str, Any]:
+    unknown = [name for name in given if name not in names]
+    if unknown:
+        raise DataError(f"{what} names {listing(unknown)}, but the outcomes are {listing(names)}.")
+    return {name: given.get(name) for name in names}
+
+
+def from_formula(
+    formula: str, own: Mapping[str, str], data: Any, scope: Mapping[str, Any], **options: Any
+) -> Studies:
+    """``own`` holds the formulas of those outcomes that have their own."""
+    names = outcome_names(formula)
+    _check_outcomes(names)
+    frame, outcomes, sources = formula_sources(
+        formula, _by_outcome(own, names, "formulas"), data, scope
+    )
+    return _assemble(frame, names, [values for _, values in outcomes], sources, **options)
+
+
+def from_arrays(endog: Any, exog: Any, **options: Any) -> Studies:
+    """``exog`` is one matrix for all outcomes, or a mapping from outcomes to matrices."""
+    frame = as_frame(endog)
+    if not any(isinstance(name, str) for name in frame.columns):
+        frame = frame.set_axis([f"y{j + 1}" for j in range(frame.shape[1])], axis=1)
+    names = [str(name) for name in frame.columns]
+    _check_outcomes(names)
+    own = (
+        _by_outcome(exog, names, "exog")
+        if isinstance(exog, Mapping)
+        else dict.fromkeys(names, exog)
+    )
+    labels = columns.study_labels(frame, options.get("study"))
+    sources = {name: Source.from_array(x, frame.index, labels, "exog") for name, x in own.items()}
+    return _assemble(
+        frame, names, [values.to_numpy() for _, values in frame.items()], sources, **options
+    )
+
+
+def _check_outcomes(names: list[str]) -> None:
+    if len(set(names)) < max(len(names), 2):
+        raise DataError(
+            "MultivariateMeta needs two or more different outcomes, as in 'y1 + y2 ~ 1'; "
+            f"it was given {listing(names) or 'none'}."
+        )
+
+
+def _column_set(frame: pd.DataFrame, given: Any, count: int, what: str) -> list[tuple[str, Array]]:
+    """Named columns from a list of names, or from an array with a row per study."""
+    given = [given] if isinstance(given, str) else given
+    if isinstance(given, list | tuple) and all(isinstance(name, str) for name in given):
+        found = [(name, columns.resolve(frame, name, what)) for name in given]
+    else:
+        table = pd.DataFrame(columns.aligned(given, frame.index, what))
+        found = [(f"{what}[{name}]", values.to_numpy()) for name, values in table.items()]
+    if len(found) != count:
+        raise DataError(f"{what} has {len(found)} columns but needs {count}.")
+    return found
+
+
+def _assemble(
+    frame: pd.DataFrame,
+    names: list[str],
+    outcomes: list[Array],
+    sources: Mapping[str, Source],
+    *,
+    se: Any = None,
+    var: Any = None,
+    within_corr: Any = None,
+    study: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+) -> Studies:
+    if (se is None) == (var is None):
+        raise DataError("Pass either se= or var=, with one column per outcome: se=['s1', 's2'].")
+    rows = select_rows(frame, subset)
+    labels = columns.study_labels(frame, study)[rows]
+    what, given = ("se", se) if var is None else ("var", var)
+    if isinstance(given, Mapping):
+        given = list(_by_outcome(given, names, what).values())
+    endog, spread = np.empty((2, len(rows), len(names)))
+    notes = []
+    for j, (column, values) in enumerate(_column_set(frame, given, len(names), what)):
+        endog[:, j] = columns.numbers(outcomes[j][rows], labels, names[j])
+        spread[:, j] = columns.numbers(values[rows], labels, column)
+        reported = ~np.isnan(endog[:, j])
+        for i in np.flatnonzero(reported & (spread[:, j] <= 0)):
+            problem = f"is not a possible {'standard error' if var is None else 'variance'}"
+            raise columns.cell_error(labels[i], column, spread[i, j], problem)
+        if (lost := reported & np.isnan(spread[:, j])).any():
+            message = (
+                f"{names[j]!r} left out, as column {column!r} is blank: {listing(labels[lost])}."
+            )
+            notes.append(report_loss(message, missing))
+            endog[lost, j] = np.nan
+    seen = ~np.isnan(endog)
+    if (empty := ~seen.any(1)).any():
+        message = f"Dropped because every outcome is blank: {listing(labels[empty])}."
+        notes.append(report_loss(message, missing))
+    sd = np.where(seen, spread if var is None else np.sqrt(np.abs(spread)), 0.0)
+    corr = _correlations(frame, within_corr, rows, labels, seen)
+    within = corr * sd[:, :, None] * sd[:, None, :]
+    studies = Studies(frame.take(rows), labels, endog, names, within=within, notes=tuple(notes))
+    return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)
+
+
+def _correlations(
+    frame: pd.DataFrame, given: Any, rows: Array, labels: pd.Index, seen: Array
+) -> Array:
+    """A correlation matrix per study: NaN where unknown, and zero beside a missing outcome."""
+    size = seen.shape[1]
+    pairs = list(combinations(range(size), 2))
+    is_names = isinstance(given, str) or (
+        isinstance(given, list | tuple) and isinstance(given[0], str)
+    )
+    if not is_names:
+        shape = np.shape(given)
+        if not shape:
+            given = np.full(len(frame), np.nan if given is None else given)
+        elif shape in ((size, size), (len(frame), size, size)) and _are_matrices(given):
+            matrices = np.broadcast_to(given, (len(frame), size, size))
+            given = np.column_stack([matrices[:, j, k] for j, k in pairs])
+        elif len(shape) > 2:
+            raise DataError("Each matrix in within_corr must be symmetric with a unit diagonal.")
+    shared = isinstance(given, str) or (not is_names and np.ndim(given) == 1)
+    found = _column_set(frame, given, 1 if shared else len(pairs), "within_corr")
+    corr = np.tile(np.eye(size), (len(rows), 1, 1))
+    for (j, k), (column, values) in zip(
+        pairs, found * len(pairs) if shared else found, strict=True
+    ):
+        column = column.removesuffix("[0]") if shared else column
+        both = seen[:, j] & seen[:, k]
+        value = np.where(both, columns.numbers(values[rows], labels, column), 0.0)
+        for i in np.flatnonzero(np.abs(value) >= 1):
+            problem = "is not a correlation strictly between -1 and 1"
+            raise columns.cell_error(labels[i], column, value[i], problem)
+        corr[:, j, k] = corr[:, k, j] = value
+    known = ~np.isnan(corr).any((1, 2))
+    for label in labels[known][np.linalg.eigvalsh(corr[known])[:, 0] < 1e-10]:
+        raise DataError(
+            f"Study {str(label)!r}: the correlations in within_corr are impossible together (their "
+            "matrix is not positive definite). Correct them."
+        )
+    return corr
+
+
+def _are_matrices(given: Any) -> bool:
+    values = np.nan_to_num(np.asarray(given, float), nan=1.0)
+    unit = np.allclose(np.diagonal(values, axis1=-1, axis2=-2), 1)
+    return unit and np.allclose(values, values.swapaxes(-1, -2))

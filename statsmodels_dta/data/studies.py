@@ -1,0 +1,251 @@
+"""The validated table of studies that every model is built on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
+from .columns import blanks, resolve
+from .designs import Design, Source
+
+MARGIN_NAMES = {"prev": "prevalence", "sens": "sensitivity", "spec": "specificity"}
+
+#: Covariate patterns are listed one by one if there are no more than this.
+MAX_PATTERNS = 12
+
+
+@dataclass(frozen=True)
+class Studies:
+    """One row per two-by-two table, or per set of effect sizes.
+
+    Attributes
+    ----------
+    frame
+        The caller's columns for the rows in use.
+    endog
+        The cells tp, fp, fn, tn, or the effect sizes; NaN where blank.
+    cohort
+        Whether each study is a cohort study, if the model uses designs.
+    groups
+        The study that each row belongs to, if rows share random effects.
+    within
+        The within-study covariances of effect sizes; NaN for an unknown correlation.
+    """
+
+    frame: pd.DataFrame
+    labels: pd.Index
+    endog: Array
+    endog_names: list[str]
+    cohort: Array | None = None
+    groups: Array | None = None
+    within: Array | None = None
+    designs: dict[str, Design] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.endog)
+
+    @property
+    def has_counts(self) -> bool:
+        return self.within is None
+
+    def name_of(self, margin: str) -> str:
+        return MARGIN_NAMES[margin] if self.has_counts else margin
+
+    def binomial(self, margin: str) -> tuple[Array, Array]:
+        """Events and patients on a margin; both are zero where a row does not inform it."""
+        tp, fp, fn, tn = self.endog.T
+        if margin == "prev":
+            y, n = tp + fn, (tp + fp + fn + tn) * self.cohort
+        else:
+            y, n = (tp, tp + fn) if margin == "sens" else (tn, tn + fp)
+        known = n > 0
+        return np.where(known, y, 0.0), np.where(known, n, 0.0)
+
+    def informs(self, margin: str) -> Array:
+        if self.has_counts:
+            return self.binomial(margin)[1] > 0
+        return ~np.isnan(self.endog[:, self.endog_names.index(margin)])
+
+    @property
+    def codes(self) -> Array:
+        """The number of the study that each row belongs to."""
+        return np.arange(len(self)) if self.groups is None else pd.factorize(self.groups)[0]
+
+    @property
+    def study_labels(self) -> pd.Index:
+        """One label per independent study."""
+        return (
+            self.labels if self.groups is None else pd.Index(pd.unique(self.groups), name="study")
+        )
+
+    def count(self, margin: str) -> int:
+        """The number of independent studies that inform a margin."""
+        return len(np.unique(self.codes[self.informs(margin)]))
+
+    def take(self, rows: Array) -> "Studies":
+        """Some rows, without their designs."""
+        arrays = {
+            name: value[rows]
+            for name in ("labels", "endog", "cohort", "groups", "within")
+            if (value := getattr(self, name)) is not None
+        }
+        return replace(self, frame=self.frame.iloc[rows], designs={}, **arrays)
+
+    def subset(self, rows: Array) -> "Studies":
+        """Some rows as a review of their own, with the same formulas."""
+        sources = {margin: Source.of(design).take(rows) for margin, design in self.designs.items()}
+        return with_designs(replace(self.take(rows), notes=()), sources, "drop")
+
+    def subgroups(self, by: Any) -> dict[Any, Array]:
+        """The rows of each level of a column, a list of columns or an array."""
+        several = isinstance(by, list) and all(isinstance(b, str) and b in self.frame for b in by)
+        keys = [resolve(self.frame, part, "by") for part in (by if several else [by])]
+        missing = np.any([blanks(key) for key in keys], 0)
+        if missing.any():
+            warn(
+                f"Left out of the subgroups, having no value to group by: "
+                f"{listing(self.labels[missing])}.",
+                DroppedDataWarning,
+            )
+        levels: dict[Any, list[int]] = {}
+        for row, key in enumerate(zip(*(key.tolist() for key in keys), strict=True)):
+            if not missing[row]:
+                levels.setdefault(key if len(key) > 1 else key[0], []).append(row)
+        try:
+            order = sorted(levels)
+        except TypeError:
+            order = sorted(levels, key=str)
+        return {level: np.array(levels[level]) for level in order}
+
+    @property
+    def has_covariates(self) -> bool:
+        return any(design.varies for design in self.designs.values())
+
+    def covariates(self, margins: list[str]) -> pd.DataFrame:
+        """The variables behind some margins' designs."""
+        columns: dict[str, Any] = {}
+        for design in (self.designs[margin] for margin in margins):
+            if design.formula is not None and (design.formula.variables or not design.varies):
+                columns |= {name: self.frame[name].array for name in design.formula.variables}
+                continue
+            for name, values in zip(design.names, design.matrix.T, strict=True):
+                if np.ptp(values[design.rows]) > 0:
+                    columns[name] = values
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(self)))
+
+    def patterns(self, margins: list[str]) -> dict[str, Array] | None:
+        """The rows with each observed combination of covariates, or None if there are many."""
+        table = self.covariates(margins)
+        if table.columns.empty:
+            return {"": np.arange(len(self))}
+        needed = list(self.covariates([m for m in margins if m != "prev"]).columns)
+        known = table.notna().all(axis=1)
+        # A study without a prevalence covariate is listed only if no cohort study is like it.
+        seen = set(map(tuple, table.loc[known, needed].to_numpy().tolist()))
+        novel = [tuple(row) not in seen for row in table[needed].to_numpy().tolist()]
+        table = table[known | (table[needed].notna().all(axis=1) & np.array(novel))]
+        grouped = table.groupby(list(table.columns), dropna=False, observed=True)
+        if grouped.ngroups > MAX_PATTERNS:
+            return None
+        return {
+            ", ".join(
+                f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
+                for name, value in zip(table.columns, key, strict=True)
+                if not pd.isna(value)
+            ): part.index.to_numpy()
+            for key, part in grouped
+        }
+
+
+def select_rows(frame: pd.DataFrame, subset: Any) -> Array:
+    """Positions of the rows that ``frame.loc[subset]`` would give."""
+    if subset is None:
+        return np.arange(len(frame))
+    try:
+        return np.atleast_1d(pd.Series(np.arange(len(frame)), frame.index).loc[subset])
+    except (KeyError, IndexError, pd.errors.IndexingError) as error:
+        raise DataError(f"subset must be booleans by row or index labels: {error}") from error
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, str):
+        raise TypeError("data must be a table, not a file name; load the file with read_studies.")
+    frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
+    if not frame.columns.is_unique:
+        repeated = frame.columns[frame.columns.duplicated()]
+        raise DataError(f"More than one column is named {listing(repeated)}; rename the others.")
+    return frame
+
+
+def report_loss(message: str, missing: str) -> str:
+    """Warn that data were left out, or refuse to leave them out."""
+    if missing != "drop":
+        raise DataError(f"With missing={missing!r}, this is not allowed. {message}")
+    return warn(message, DroppedDataWarning)
+
+
+def with_designs(studies: Studies, sources: Mapping[str, Source], missing: str) -> Studies:
+    """Drop rows that cannot be used, with a warning, and build each margin's design."""
+    check_choice("missing", missing, ("drop", "raise", "none"))
+    notes = list(studies.notes)
+    informs = {margin: studies.informs(margin) for margin in sources}
+    keep = np.any(list(informs.values()), 0)
+    usable = {margin: np.ones(len(studies), bool) for margin in sources}
+    for margin, source in sources.items():
+        for name, blank in source.blanks(studies.frame).items():
+            usable[margin] &= ~blank
+            lost = blank & informs[margin] & keep
+            if lost.any():
+                message = (
+                    f"Dropped because column {name!r} is blank: {listing(studies.labels[lost])}. "
+                    "Fill it in, or take it out of the formula."
+                )
+                notes.append(report_loss(message, missing))
+                keep = keep & ~lost
+    if not keep.any():
+        raise DataError("No study is left to analyse. Check the data, subset and formulas.")
+    if not keep.all():
+        studies = studies.take(np.flatnonzero(keep))
+
+    designs: dict[str, Design] = {}
+    for margin, source in sources.items():
+        is_prevalence = studies.has_counts and margin == "prev"
+        rows = (informs if is_prevalence else usable)[margin][keep]
+        if is_prevalence and not rows.any():
+            if studies.cohort is not None and studies.cohort.any():
+                notes.append("No cohort study has all four counts, so prevalence is not estimated.")
+            continue
+        if not informs[margin][keep].any():
+            raise DataError(
+                f"No study has data on {studies.name_of(margin)}. Check its columns; "
+                "every margin of the model needs some."
+            )
+        twins = (d for m, d in designs.items() if sources[m] is source and (d.rows == rows).all())
+        design = next(twins, None) or source.take(keep).build(studies.frame, rows, studies.labels)
+        designs[margin] = design
+        if is_prevalence:
+            notes += _absent_levels(studies.frame, design)
+    return replace(studies, designs=designs, notes=tuple(notes))
+
+
+def _absent_levels(frame: pd.DataFrame, design: Design) -> list[str]:
+    """Warn of levels that no cohort study has, since the reference level may then differ."""
+    notes = []
+    unusable = np.isnan(design.matrix).any(1)
+    for name in design.formula.variables if design.formula and unusable.any() else []:
+        values = frame[name].to_numpy()
+        absent = set(values[unusable & ~blanks(values)].tolist()) - set(
+            values[design.rows].tolist()
+        )
+        if absent:
+            message = (
+                f"No cohort study has {name} = {listing(sorted(absent, key=str))}, so the term "
+                f"{name!r} of the prevalence margin (prev) leaves it out and gives no estimate there."
+            )
+            notes.append(warn(message, DroppedDataWarning))
+    return notes

@@ -1,0 +1,156 @@
+"""Build the table of studies from two-by-two counts."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .._typing import Array
+from ..errors import DataError, DroppedDataWarning, listing, warn
+from . import columns
+from .designs import Source
+from .formulas import capture, column_name, split_formula
+from .headers import CELLS, find_column, order_cells, role_of
+from .studies import Studies, as_frame, report_loss, select_rows, with_designs
+
+#: Passed as ``design`` by models that have no prevalence margin.
+NO_DESIGN = object()
+
+
+def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> tuple[str, Array]:
+    """The name and values of one term on the left of a formula."""
+    name = column_name(term)
+    if name not in frame.columns and (role := role_of(name)) in CELLS:
+        name = find_column(frame.columns, role) or name
+    if name in frame.columns:
+        return name, frame[name].to_numpy()
+    try:
+        values = patsy.EvalEnvironment([namespace, {"I": lambda x: x}]).eval(
+            term, inner_namespace={"Q": frame.__getitem__, **dict(frame.items())}
+        )
+    except (NameError, SyntaxError, KeyError, TypeError):
+        raise DataError(
+            f"{name!r}, on the left of the formula, is not a column of the data, whose columns "
+            f"are {listing(frame.columns)}."
+        ) from None
+    return name, columns.resolve(frame, values, term)
+
+
+def cells_by_name(frame: pd.DataFrame) -> list[tuple[str, Array]]:
+    names = [find_column(frame.columns, cell) for cell in CELLS]
+    if None in names:
+        absent = [cell for cell, name in zip(CELLS, names, strict=True) if name is None]
+        raise DataError(
+            f"No column was recognised as {listing(absent)} among {listing(frame.columns)}. Name "
+            "the four cells on the left of the formula, in the order 'tp + fp + fn + tn ~ 1'."
+        )
+    return [(name, frame[name].to_numpy()) for name in names]
+
+
+def formula_sources(
+    formula: str, own: Mapping[str, str | None], data: Any, scope: Mapping[str, Any]
+) -> tuple[pd.DataFrame, list[tuple[str, Array]], dict[str, Source]]:
+    """The data with the caller's variables, the left side's columns, and each margin's source."""
+    left, right = split_formula(formula)
+    texts = {m: right if text is None else split_formula(text)[1] for m, text in own.items()}
+    frame, namespace = capture([*left, *texts.values()], as_frame(data), scope)
+    by_text = {text: Source(text, namespace) for text in texts.values()}
+    outcomes = [left_side(term, frame, namespace) for term in left]
+    return frame, outcomes, {margin: by_text[text] for margin, text in texts.items()}
+
+
+def from_formula(
+    formula: str,
+    own: Mapping[str, str | None],
+    data: Any,
+    scope: Mapping[str, Any],
+    **options: Any,
+) -> Studies:
+    """``own`` holds each margin's own formula, or None."""
+    frame, cells, sources = formula_sources(formula, own, data, scope)
+    if cells and len(cells) != 4:
+        raise DataError(
+            f"The left of the formula names {len(cells)} columns, but must name four: "
+            "'tp + fp + fn + tn ~ 1'. Leave it empty to find them by name."
+        )
+    return _assemble(frame, _in_order(cells) if cells else cells_by_name(frame), sources, **options)
+
+
+def from_arrays(endog: Any, exog: Mapping[str, Any], **options: Any) -> Studies:
+    """``exog`` holds each margin's matrix, or None for an intercept."""
+    frame = as_frame(endog)
+    if frame.shape[1] == 4:
+        if not any(isinstance(name, str) for name in frame.columns):
+            frame = frame.set_axis(CELLS, axis=1)
+        cells = _in_order([(name, values.to_numpy()) for name, values in frame.items()])
+    elif isinstance(endog, pd.DataFrame):
+        cells = cells_by_name(frame)
+    else:
+        raise DataError("endog needs a row per study and four columns: tp, fp, fn, tn.")
+    labels = columns.study_labels(frame, options.get("study"))
+    sources = {m: Source.from_array(x, frame.index, labels, "exog") for m, x in exog.items()}
+    return _assemble(frame, cells, sources, **options)
+
+
+def _in_order(cells: list[tuple[str, Array]]) -> list[tuple[str, Array]]:
+    names = [name for name, _ in cells]
+    if len(set(names)) < 4:
+        raise DataError(f"The cells {listing(names)} name one column twice; name each once.")
+    return [cells[i] for i in order_cells(names)]
+
+
+def _assemble(
+    frame: pd.DataFrame,
+    cells: list[tuple[str, Array]],
+    sources: Mapping[str, Source],
+    *,
+    design: Any = NO_DESIGN,
+    groups: Any = None,
+    study: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+) -> Studies:
+    rows = select_rows(frame, subset)
+    labels = columns.study_labels(frame, study)[rows]
+    endog = np.column_stack([columns.counts(values[rows], labels, name) for name, values in cells])
+    names = [str(name) for name, _ in cells]
+    notes = _note_gaps(endog, labels, names, missing)
+    studies = Studies(frame.take(rows), labels, endog, names, notes=notes)
+    used = studies.informs("sens") | studies.informs("spec")
+    if design is not NO_DESIGN:
+        values, column = columns.design_values(frame, design)
+        cohort = np.zeros(len(rows), bool)
+        cohort[used] = columns.cohort_flags(values[rows][used], labels[used], column)
+        studies = replace(studies, cohort=cohort)
+    if groups is not None:
+        members = columns.resolve(frame, groups, "groups")[rows]
+        for i in np.flatnonzero(columns.blanks(members) & used):
+            raise DataError(
+                f"Study {str(labels[i])!r} is blank in groups. Give every row the name of its study."
+            )
+        studies = replace(studies, groups=members)
+    return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)
+
+
+def _note_gaps(endog: Array, labels: pd.Index, names: list[str], missing: str) -> tuple[str, ...]:
+    blank = np.isnan(endog)
+    tp, fp, fn, tn = endog.T
+    used = (tp + fn > 0) | (tn + fp > 0)
+    notes = []
+    for rows, outcome in (
+        (blank.any(1) & ~used, "Dropped because no margin is complete"),
+        (blank.any(1) & (tp + fn > 0), "Used for sensitivity only"),
+        (blank.any(1) & (tn + fp > 0), "Used for specificity only"),
+    ):
+        if rows.any():
+            where = listing(np.array(names)[blank[rows].any(0)])
+            message = f"{outcome} (blank in column {where}): {listing(labels[rows])}."
+            notes.append(report_loss(message, missing))
+    empty = ~blank.any(1) & ~used
+    if empty.any():
+        message = f"Dropped because all four counts are zero: {listing(labels[empty])}."
+        notes.append(warn(message, DroppedDataWarning))
+    return tuple(notes)

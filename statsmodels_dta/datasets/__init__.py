@@ -1,0 +1,48 @@
+"""Reviews printed in the papers that this package implements."""
+
+from importlib import resources
+
+import pandas as pd
+
+from ..errors import check_choice
+
+__all__ = ["citation", "load", "names"]
+
+_BURKE = (
+    "As printed by Burke DL, Ensor J, Snell KIE, van der Windt D, Riley RD (2018). Guidance for "
+    "deriving and presenting percentage study weights in meta-analysis of test accuracy studies."
+)
+_CITATIONS = {
+    "alzheimer": "Hamza TH, van Houwelingen HC, Stijnen T (2008). J Clin Epidemiol 61:41-51. "
+    + _BURKE,
+    "fever": "Craig JV et al. (2002). Lancet 360:603-609; Dodd SR et al. (2006). J Clin Epidemiol "
+    "59:354-357. " + _BURKE + " The column firsttemp is inferred from the zero weights in their "
+    "Table 5.",
+    "melanoma_ct": "Xing Y et al. (2011). J Natl Cancer Inst 103:129-142; CT for distant "
+    "metastasis. As printed by Chen Y, Liu Y, Ning J, Cormier J, Chu H (2015). J R Stat Soc C "
+    "64:469-489.",
+    "periodontal": "Berkey CS, Hoaglin DC, Antczak-Bouckoms A, Mosteller F, Colditz GA (1998). "
+    "Stat Med 17:2537-2550.",
+    "telomerase": "Glas AS et al. (2003). J Urol 169:1975-1982. As printed by Kuss O, Hoyer A, "
+    "Solms A (2014). Stat Med 33:17-30.",
+}
+
+
+def names() -> list[str]:
+    """The names that ``load`` accepts."""
+    return list(_CITATIONS)
+
+
+def citation(name: str) -> str:
+    """The source to credit for a dataset."""
+    check_choice("name", name, _CITATIONS)
+    return _CITATIONS[name]
+
+
+def load(name: str) -> pd.DataFrame:
+    """A fresh copy of a dataset, with its source in ``attrs["citation"]``."""
+    source = citation(name)
+    with resources.files(__name__).joinpath(f"{name}.csv").open("rb") as file:
+        data = pd.read_csv(file)
+    data.attrs["citation"] = source
+    return data
