@@ -1,0 +1,1 @@
+"""Arrays in; per-study log-likelihoods, scores and Hessians out."""

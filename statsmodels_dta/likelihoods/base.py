@@ -1,0 +1,259 @@
+"""What every likelihood offers to the optimiser and to inference.
+
+Likelihoods are written in *working* parameters ``x``: coefficients of orthonormal covariates,
+then variance parameters for which a boundary is an ordinary point. ``report`` and ``working``
+convert to and from the parameters that users see.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array, Value
+from ..numerics import jet
+from ..numerics.optimize import Terms
+
+
+class Scale(NamedTuple):
+    """A map from a parameter's range to the real line, on which Wald intervals are drawn."""
+
+    forward: Callable[[Value], Value]
+    back: Callable[[Value], Value]
+
+
+REAL = Scale(lambda x: x, lambda x: x)
+POSITIVE = Scale(np.log, np.exp)
+PROPORTION = Scale(lambda p: np.log(p) - np.log1p(-p), special.expit)
+CORRELATION = Scale(np.arctanh, np.tanh)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A reported parameter. ``kind`` is "coef", "tau", "icc", "rho" or "theta"."""
+
+    name: str
+    kind: str
+    margins: tuple[str, ...]
+    scale: Scale = REAL
+
+
+class Equations(NamedTuple):
+    """Per-study scores and total information, in the working parameters marked ``free``."""
+
+    scores: Array
+    information: Array
+    free: Array
+
+
+class Likelihood:
+    """Base class.
+
+    Parameters
+    ----------
+    margins
+        The name of each margin.
+    exog
+        A design matrix per margin, with a row per row of the data.
+    observed
+        Rows by margins: whether the row informs the margin.
+    """
+
+    #: The number of quadrature rules, from coarse to fine. An exact likelihood has one.
+    n_rules = 1
+    #: Tells apart likelihoods whose parameters have the same names but other meanings.
+    signature: tuple[object, ...] = ()
+    #: The reported variance parameters, which follow the coefficients.
+    extra: list[Parameter]
+    #: Working parameters for which zero is a boundary.
+    zeroable: Array
+    bounds: tuple[Array, Array]
+
+    def __init__(self, margins: Sequence[str], exog: Sequence[Array], observed: Array) -> None:
+        self.margins, self.observed = tuple(margins), observed
+        self.n_studies = len(observed)
+        edges = np.cumsum([0] + [matrix.shape[1] for matrix in exog])
+        self.n_coef = int(edges[-1])
+        self.slices = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+        #: Rows by margins by coefficients; orthonormal, so a raw year is as easy as a 0/1 dummy.
+        self.design = np.zeros((*observed.shape, self.n_coef))
+        self.to_coef = np.zeros((self.n_coef, self.n_coef))
+        for j, (matrix, block) in enumerate(zip(exog, self.slices, strict=True)):
+            rows = observed[:, j]
+            q, r = np.linalg.qr(matrix[rows])
+            factor = np.sign(np.diag(r)) * np.sqrt(len(q))
+            self.design[rows, j, block] = q * factor
+            self.to_coef[block, block] = np.linalg.inv(r) * factor
+
+    def _declare(self, extra: list[Parameter], zeroable: Sequence[bool], limit: Value) -> None:
+        self.extra = extra
+        self.size = self.n_coef + len(extra)
+        self.zeroable = np.concatenate([np.zeros(self.n_coef, bool), np.array(zeroable, bool)])
+        upper = np.concatenate([np.full(self.n_coef, np.inf), np.broadcast_to(limit, len(extra))])
+        self.bounds = (-upper, upper)
+
+    def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        """Log-likelihoods and scores by batch and study, and each batch's weighted Hessian."""
+        raise NotImplementedError
+
+    def evaluate(self, x: Array, weights: Array | None = None, rule: int = 0) -> Terms:
+        """Evaluate at each row of ``x``, counting each study ``weights`` times."""
+        if weights is None:
+            weights = np.ones((len(x), self.n_studies))
+        # Trial points may lie outside a model's support; the optimiser rejects what is not finite.
+        with np.errstate(all="ignore"):
+            loglike, score, hessian = self._evaluate(x, weights, rule)
+            if not weights.all():
+                loglike[weights == 0], score[weights == 0] = 0.0, 0.0
+            gradient = (weights[:, None, :] @ score)[:, 0]
+            return Terms((weights * loglike).sum(1), gradient, hessian, loglike, score)
+
+    def accurate(self, x: Array) -> Terms:
+        """Evaluate at one point, with a rule that a coarser one confirms."""
+        terms = self.evaluate(x[None], rule=min(1, self.n_rules - 1))
+        for rule in range(2, self.n_rules):
+            coarse, terms = terms, self.evaluate(x[None], rule=rule)
+            if np.abs(terms.loglike_obs - coarse.loglike_obs).mean() < 1e-7:
+                break
+        return terms.take(0)
+
+    def start(self) -> Array:
+        raise NotImplementedError
+
+    def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
+        """Points near which a higher maximum than each row of ``x`` may lie.
+
+        Returns them by batch and candidate, and how far below the best log-likelihood each
+        candidate may start and still be worth following.
+        """
+        return np.empty((len(x), 0, self.size)), np.empty(0)
+
+    def suspect(self, x: Array, hessian: Array) -> bool:
+        """Whether a maximum lies within two standard errors of a boundary."""
+        n_tau = sum(parameter.kind in ("tau", "icc") for parameter in self.extra)
+        spread = slice(self.n_coef, self.n_coef + n_tau)
+        curvature = -np.diagonal(hessian, axis1=1, axis2=2)
+        return bool(((curvature * x * x)[:, spread] < 4).any())
+
+    def closed_form(self, weights: Array) -> Array | None:
+        """The estimates, for an estimator that needs no search."""
+        return None
+
+    def settle(self, x: Array, hessian: Array) -> Array:
+        """Put on the boundary those parameters that cannot be told from it."""
+        loss = np.abs(np.diagonal(hessian, axis1=1, axis2=2)) * x * x / 2
+        return np.where(self.zeroable & (np.abs(x) < 0.02) & (loss < 1e-8), 0.0, x)
+
+    def diverged(self, x: Array) -> Array:
+        """Whether each row of ``x`` has run to a limit that is not a meaningful boundary."""
+        return np.zeros(len(x), bool)
+
+    def _report_extra(self, x: Sequence[Value]) -> list[Value]:
+        raise NotImplementedError
+
+    def _working_extra(self, params: Sequence[Value]) -> list[Value]:
+        raise NotImplementedError
+
+    def report(self, x: Sequence[Value] | Array) -> list[Value]:
+        """Reported parameters from working ones."""
+        return _times(self.to_coef, x) + self._report_extra(list(x[self.n_coef :]))
+
+    def working(self, params: Sequence[Value] | Array) -> list[Value]:
+        """Working parameters from reported ones."""
+        coef = _times(np.linalg.inv(self.to_coef), params)
+        return coef + self._working_extra(list(params[self.n_coef :]))
+
+    def jacobian(self, x: Array) -> Array:
+        """Derivatives of the reported parameters in the working ones."""
+        jacobian = np.zeros((self.size, self.size))
+        jacobian[: self.n_coef, : self.n_coef] = self.to_coef
+        if self.extra:
+            extra = jet.variables(x[self.n_coef :], second=False)
+            for i, value in enumerate(self._report_extra(extra), self.n_coef):
+                jacobian[i, self.n_coef :] = jet.as_jet(value, extra[0]).grad
+        return jacobian
+
+    def profiled(self, x: Sequence[Value]) -> list[Value]:
+        """A well-scaled, increasing function of each reported parameter."""
+        return self.report(x)
+
+    def from_profiled(self, index: int, value: float) -> float:
+        return value
+
+    def profiled_range(self, index: int) -> tuple[float, float]:
+        scale = REAL if index < self.n_coef else self.extra[index - self.n_coef].scale
+        return float(scale.back(-np.inf)), float(scale.back(np.inf))
+
+    def at_boundary(self, x: Array) -> Array:
+        """Which reported variance parameters lie on a boundary."""
+        raise NotImplementedError
+
+    def equations(self, x: Array, terms: Terms) -> Equations:
+        """What covariances are built from, given the likelihood at the estimate."""
+        free = self.free(x)
+        return Equations(terms.score_obs * free, -terms.hessian, free)
+
+    def free(self, x: Array) -> Array:
+        """Which working parameters can move without leaving the boundary that ``x`` is on."""
+        return np.concatenate([np.ones(self.n_coef, bool), ~self.at_boundary(x)])
+
+    def remarks(self, x: Array) -> list[str]:
+        """Summary notes on anything unusual about the likelihood at the estimate."""
+        return []
+
+    def study_information(self, x: Array) -> Array:
+        """``X_i' V_i^-1 X_i`` for each study, in the working coefficients."""
+        raise NotImplementedError
+
+    def random_effects(self, x: Array) -> tuple[Array, Array]:
+        """Each study's predicted departure from the regression, and its standard deviation."""
+        raise NotImplementedError
+
+
+def _times(matrix: Array, vector: Sequence[Value] | Array) -> list[Value]:
+    return [sum(vector[k] * row[k] for k in np.flatnonzero(row).tolist()) for row in matrix]
+
+
+def weighted_regression(design: Array, values: Array, weights: Array) -> Array:
+    """Least-squares coefficients of values (rows by margins), for weights with any batch axes."""
+    flat = design.reshape(-1, design.shape[-1])
+    weighted = flat.T * weights.reshape(*weights.shape[:-2], 1, -1)
+    return np.linalg.solve(weighted @ flat, weighted @ values.reshape(-1, 1))[..., 0]
+
+
+def log_choose(n: Array, y: Array) -> Array:
+    return -np.log1p(n) - special.betaln(y + 1, n - y + 1)
+
+
+class Certain(Likelihood):
+    """What is left to estimate when every margin is at 100% or 0%: nothing."""
+
+    def __init__(self, n_studies: int) -> None:
+        super().__init__([], [], np.zeros((n_studies, 0), bool))
+        self._declare([], [], 0.0)
+
+    def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        return 0.0 * weights, np.zeros((*weights.shape, 0)), np.zeros((len(x), 0, 0))
+
+    def start(self) -> Array:
+        return np.zeros(0)
+
+    def closed_form(self, weights: Array) -> Array:
+        return np.zeros((len(weights), 0))
+
+    def _report_extra(self, x: Sequence[Value]) -> list[Value]:
+        return []
+
+    def _working_extra(self, params: Sequence[Value]) -> list[Value]:
+        return []
+
+    def at_boundary(self, x: Array) -> Array:
+        return np.zeros(0, bool)
+
+    def study_information(self, x: Array) -> Array:
+        return np.zeros((self.n_studies, 0, 0))
+
+    def random_effects(self, x: Array) -> tuple[Array, Array]:
+        return np.zeros((self.n_studies, 0)), np.zeros((self.n_studies, 0))

@@ -1,0 +1,205 @@
+"""The between-study covariance, written as ``L L'`` with ``L`` an unconstrained lower triangle."""
+
+from collections.abc import Sequence
+from itertools import combinations, product
+
+import numpy as np
+
+from .._typing import Array, Value
+from ..numerics import jet
+from .base import CORRELATION, POSITIVE, Likelihood, Parameter, weighted_regression
+
+#: A correlation matrix is singular when a conditional variance falls below this.
+_SINGULAR = 1e-13
+
+
+def cholesky(corr: Sequence[Sequence[Value]] | Array) -> list[list[Value]]:
+    """The Cholesky factor of a correlation matrix that may be singular."""
+    size = len(corr)
+    factor: list[list[Value]] = [[0.0] * size for _ in range(size)]
+    for k in range(size):
+        rest = corr[k][k] - sum(factor[k][i] * factor[k][i] for i in range(k))
+        if np.any(jet.value_of(rest) < -1e-7):
+            raise ValueError("The correlations do not form a valid correlation matrix.")
+        regular = jet.value_of(rest) > _SINGULAR
+        root = np.sqrt(jet.where(regular, rest, 1.0))
+        factor[k][k] = root * regular
+        for j in range(k + 1, size):
+            inner = sum(factor[j][i] * factor[k][i] for i in range(k))
+            factor[j][k] = (corr[j][k] - inner) / root * regular
+    return factor
+
+
+class BetweenCovariance:
+    """Maps between the entries of ``L`` and standard deviations with correlations.
+
+    ``structure`` is "unstructured", "independent" or "fixed". Row ``i`` of ``L`` belongs to margin
+    ``order[i]``. The working parameters are the diagonal of ``L``, by margin, then the rest.
+    """
+
+    def __init__(
+        self, margins: Sequence[str], structure: str, order: Sequence[int] | None = None
+    ) -> None:
+        self.structure, self.dimension = structure, len(margins)
+        self.order = list(order or range(self.dimension))
+        self.rank = rank = [self.order.index(j) for j in range(self.dimension)]
+        random = range(self.dimension if structure != "fixed" else 0)
+        self.pairs = list(combinations(random, 2)) if structure == "unstructured" else []
+        self.n_tau = len(random)
+        self.entries = [(rank[j], rank[j]) for j in random]
+        self.entries += [(max(rank[j], rank[k]), min(rank[j], rank[k])) for j, k in self.pairs]
+        self.parameters = [
+            Parameter(f"tau_{margins[j]}", "tau", (margins[j],), POSITIVE) for j in random
+        ] + [
+            Parameter(
+                f"rho_{margins[j]}_{margins[k]}", "rho", (margins[j], margins[k]), CORRELATION
+            )
+            for j, k in self.pairs
+        ]
+        #: ``L`` is this array times the working parameters.
+        self.basis = np.zeros((self.dimension, self.dimension, len(self.entries)))
+        for i, entry in enumerate(self.entries):
+            self.basis[(*entry, i)] = 1.0
+
+    def matrix(self, x: Array) -> Array:
+        """The covariance in the margins' own order, for ``x`` with any batch axes."""
+        factor = np.einsum("jki,...i->...jk", self.basis[self.rank], x)
+        return factor @ factor.swapaxes(-1, -2)
+
+    def from_matrix(self, cov: Array) -> Array:
+        tau = np.sqrt(np.maximum(np.diagonal(cov, axis1=-1, axis2=-2), 0.0))
+        scale = np.where(tau > 0, tau, np.inf)
+        rho = [cov[..., j, k] / scale[..., j] / scale[..., k] for j, k in self.pairs]
+        x = self.working([tau[..., j] for j in range(self.n_tau)] + rho)
+        return np.stack(x, -1) if x else np.empty((*cov.shape[:-2], 0))
+
+    def report(self, x: Sequence[Value]) -> list[Value]:
+        rows: list[dict[int, Value]] = [{} for _ in range(self.n_tau)]
+        for value, (row, column) in zip(x, self.entries, strict=True):
+            rows[self.order[row]][column] = value
+        variance = [sum(value * value for value in row.values()) for row in rows]
+        varies = [jet.value_of(v) > 1e-100 for v in variance]
+        root = [np.sqrt(v + ~ok) for v, ok in zip(variance, varies, strict=True)]
+        params = [value * ok for value, ok in zip(root, varies, strict=True)]
+        for j, k in self.pairs:
+            cov = sum(rows[j][c] * rows[k][c] for c in rows[j] if c in rows[k])
+            rho = cov / (root[j] * root[k])
+            perfect = np.abs(jet.value_of(rho)) > 1 - 1e-14
+            params.append(jet.where(perfect, np.sign(jet.value_of(rho)), rho))
+        return params
+
+    def working(self, params: Sequence[Value]) -> list[Value]:
+        if not self.pairs:
+            return list(params)
+        corr: list[list[Value]] = np.eye(self.dimension).tolist()
+        for rho, (row, column) in zip(
+            params[self.n_tau :], self.entries[self.n_tau :], strict=True
+        ):
+            corr[row][column] = corr[column][row] = rho
+        factor = cholesky(corr)
+        return [params[self.order[row]] * factor[row][column] for row, column in self.entries]
+
+    def canonical(self, x: Array) -> Array:
+        """Remove the rotation that is left free when a leading diagonal entry is zero."""
+        if not self.pairs:
+            return x
+        loose = (x[:, self.order[:-1]] == 0).any(1)
+        if loose.any():
+            x = x.copy()
+            x[loose] = self.from_matrix(self.matrix(x[loose]))
+        return x
+
+    def free(self, x: Array) -> Array:
+        """Which entries of ``L`` can move without leaving the boundary that ``x`` is on."""
+        factor = self.basis @ x
+        return np.array([factor[c, c] != 0 and factor[r].any() for r, c in self.entries], bool)
+
+    def at_boundary(self, x: Array) -> Array:
+        varies = (self.basis @ x).any(1)[self.rank][: self.n_tau]
+        singular = (varies & (x[: self.n_tau] == 0)).any()
+        rho = [singular or not (varies[j] and varies[k]) for j, k in self.pairs]
+        return np.array([*~varies, *rho], bool)
+
+    def start(self, design: Array, values: Array, precision: Array, floor: Value) -> Array:
+        """Moment estimates of the coefficients and of ``L``, kept off the boundary."""
+        seen = precision > 0
+        count = seen.sum(0)
+        within = 1 / np.where(seen, precision, 1.0)
+        variance = np.zeros(self.dimension)
+        weights = seen * 1.0
+        for _ in range(3 if self.n_tau else 0):
+            residual = (values - design @ weighted_regression(design, values, weights)) * seen
+            excess = (weights**2 * (residual**2 - within)).sum(0) / (weights**2).sum(0)
+            variance = np.maximum(excess, floor**2)
+            weights = seen / (within + variance)
+        coef = weighted_regression(design, values, seen / (within + variance))
+        if not self.pairs:
+            return np.concatenate([coef, np.sqrt(variance[: self.n_tau])])
+        standard = residual * np.sqrt(weights)
+        standard /= np.sqrt((standard**2).sum(0) + 1e-12 * count)
+        corr = 0.9 * standard.T @ standard
+        np.fill_diagonal(corr, 1.0)
+        return np.concatenate(
+            [coef, self.from_matrix(corr * np.sqrt(np.outer(variance, variance)))]
+        )
+
+    def restarts(
+        self, x: Array, pooled: Array, slices: Sequence[slice], spread: Array, thorough: bool
+    ) -> tuple[Array, Array]:
+        """Other basins: no heterogeneity, much of it, and each pattern of correlation signs.
+
+        ``pooled`` holds the fixed-effect coefficients and ``spread`` a generous tau per margin.
+        """
+        n_coef = len(pooled)
+        rows = np.array([self.order[row] for row, _ in self.entries])
+        points, slack = [], []
+        singly = [[j] for j in range(self.n_tau)]
+        for margins in singly + ([list(range(self.n_tau))] if self.pairs else []):
+            point = x.copy()
+            for j in margins:
+                point[:, slices[j]] = pooled[slices[j]]
+                point[:, n_coef:][:, rows == j] = 0.0
+            points.append(point)
+            slack.append(10.0 if thorough else 3.0)
+        if thorough:
+            variants = [x[:, n_coef:].copy() for _ in singly]
+            for j, variant in enumerate(variants):
+                variant[:, j] = spread[j]
+            if self.pairs:
+                variants = []
+                tau = np.sqrt(np.diagonal(self.matrix(x[:, n_coef:]), axis1=1, axis2=2))
+                patterns = list(product([1.0], *[[1.0, -1.0]] * min(self.dimension - 1, 3)))
+                for signs, size in product(
+                    patterns, (np.maximum(tau, spread / 4), spread + 0 * tau)
+                ):
+                    signed = size * np.resize(signs, self.dimension)
+                    corr = 0.95 + 0.05 * np.eye(self.dimension)
+                    variants.append(self.from_matrix(signed[:, :, None] * corr * signed[:, None]))
+            points += [np.hstack([x[:, :n_coef], variant]) for variant in variants]
+            slack += [np.inf] * len(variants)
+        if not points:
+            return np.empty((len(x), 0, x.shape[1])), np.empty(0)
+        return np.stack(points, 1), np.array(slack)
+
+
+class RandomEffectsLikelihood(Likelihood):
+    """A likelihood whose variance parameters are those of a ``BetweenCovariance``."""
+
+    between: BetweenCovariance
+
+    def settle(self, x: Array, hessian: Array) -> Array:
+        x = super().settle(x, hessian)
+        x[:, self.n_coef :] = self.between.canonical(x[:, self.n_coef :])
+        return x
+
+    def _report_extra(self, x: Sequence[Value]) -> list[Value]:
+        return self.between.report(x)
+
+    def _working_extra(self, params: Sequence[Value]) -> list[Value]:
+        return self.between.working(params)
+
+    def at_boundary(self, x: Array) -> Array:
+        return self.between.at_boundary(x[self.n_coef :])
+
+    def free(self, x: Array) -> Array:
+        return np.concatenate([np.ones(self.n_coef, bool), self.between.free(x[self.n_coef :])])
