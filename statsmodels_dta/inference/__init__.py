@@ -1,0 +1,1 @@
+"""Covariances, accuracy measures, weights, SROC curves and diagnostics."""

@@ -1,0 +1,147 @@
+"""From a problem to a fit: search, covariance, corrections and notes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from .._typing import Array
+from ..errors import (
+    ConvergenceWarning,
+    UnreliableEstimateWarning,
+    check_choice,
+    check_keywords,
+    warn,
+)
+from ..likelihoods.base import Likelihood
+from ..likelihoods.search import search
+from . import bootstrap
+from .covariance import covariance
+from .fit import Fit
+from .problem import Problem
+from .small_sample import inflate
+
+#: statsmodels' names for scipy's optimisers. Newton's method always finishes and verifies.
+METHODS = {
+    "newton": None,
+    "bfgs": "BFGS",
+    "lbfgs": "L-BFGS-B",
+    "cg": "CG",
+    "ncg": "Newton-CG",
+    "nm": "Nelder-Mead",
+    "powell": "Powell",
+}
+
+
+def covariance_type(problem: Problem, cov_type: str | None) -> str:
+    """The default for a problem, or the checked choice."""
+    valid = ["nonrobust"]
+    if problem.composite:
+        valid = ["opg", "composite"] if problem.family == "normal" else ["composite", "opg"]
+    if cov_type is None:
+        return valid[0]
+    check_choice("cov_type", cov_type, [*valid, "sandwich", "HC0", "bootstrap"])
+    return "sandwich" if cov_type == "HC0" else cov_type
+
+
+def _first_stage(likelihood: Likelihood, start: Array, method: str, maxiter: int) -> Array:
+    def objective(x: Array) -> tuple[float, Array]:
+        terms = likelihood.evaluate(np.clip(x, *likelihood.bounds)[None])
+        return (-terms.total[0], -terms.gradient[0]) if terms.finite()[0] else (1e100, 0 * x)
+
+    with_gradient = method not in ("Nelder-Mead", "Powell")
+    result = optimize.minimize(
+        objective if with_gradient else lambda x: objective(x)[0],
+        start,
+        method=method,
+        jac=with_gradient or None,
+        options={"maxiter": maxiter},
+    )
+    return np.clip(result.x, *likelihood.bounds)
+
+
+def estimate(
+    problem: Problem,
+    start_params: Any,
+    method: str,
+    maxiter: int,
+    cov_type: str | None,
+    cov_kwds: Mapping[str, Any] | None,
+    use_t: bool,
+    df: float,
+    small_sample: bool,
+) -> Fit:
+    check_choice("method", method, METHODS)
+    if not isinstance(maxiter, int | np.integer) or maxiter < 0:
+        raise ValueError(f"maxiter={maxiter!r} is not a number of iterations.")
+    cov_type, cov_kwds = covariance_type(problem, cov_type), dict(cov_kwds or {})
+    valid = bootstrap.OPTIONS if cov_type == "bootstrap" else ()
+    check_keywords(f"cov_kwds for cov_type={cov_type!r}", cov_kwds, valid)
+
+    likelihood = problem.likelihood
+    start = None if start_params is None else problem.working(start_params)
+    if (scipy_method := METHODS[method]) and likelihood.size and problem.kind != "moments":
+        start = _first_stage(
+            likelihood, likelihood.start() if start is None else start, scipy_method, maxiter
+        )
+    solution = search(likelihood, start=start, maxiter=maxiter)
+    x = solution.x[0]
+    boundary = np.ones(len(problem.names), bool)
+    boundary[problem.active] = np.append(np.zeros(likelihood.n_coef), likelihood.at_boundary(x))
+    fit = Fit(
+        problem,
+        x,
+        problem.report(x),
+        np.zeros((len(boundary), len(boundary))),
+        boundary,
+        bool(solution.converged[0]) and not problem.unbounded,
+        int(solution.iterations[0]),
+        cov_type,
+        small_sample,
+        use_t,
+        df,
+    )
+    _warn_of_trouble(fit)
+    active = np.ix_(problem.active, problem.active)
+    if cov_type == "bootstrap":
+        fit.draws, fit.cov_kwds = bootstrap.resample(fit, **cov_kwds)
+        fit.notes.append(bootstrap.describe(fit.cov_kwds))
+        fit.cov[active] = np.cov(fit.draws[:, problem.active], rowvar=False)
+    else:
+        moved = likelihood.size and np.abs(x - solution.unsettled[0]).max() > 1e-4
+        equations = likelihood.equations(x, fit.terms if moved else solution.terms.take(0))
+        cov, repaired = covariance(likelihood, equations, cov_type, small_sample)
+        jacobian = likelihood.jacobian(x)
+        fit.cov[active] = jacobian @ cov @ jacobian.T
+        if repaired:
+            fit.notes.append(
+                "The composite covariance of the coefficients was not positive semi-definite and "
+                "was repaired: its variances are kept, and its correlations are the sandwich's."
+            )
+    if small_sample:
+        fit.cov = inflate(fit)
+    fit.cov = (fit.cov + fit.cov.T) / 2
+    return fit
+
+
+def _warn_of_trouble(fit: Fit) -> None:
+    problem = fit.problem
+    if not fit.converged:
+        cause = "Raise maxiter, or fit a simpler model."
+        if problem.unbounded:
+            names = " and ".join(map(problem.studies.name_of, problem.unbounded))
+            cause = (
+                f"Every study is at 0% or 100% on {names}, so the heterogeneity has no finite "
+                "estimate. Use BivariateGLMM with cov_struct='fixed'."
+            )
+        message = f"The fit did not converge; do not report these estimates. {cause}"
+        fit.notes.append(warn(message, ConvergenceWarning))
+    if problem.kind == "Riley":
+        for parameter, value in zip(problem.parameters, fit.params, strict=True):
+            if parameter.kind == "rho" and (abs(value) > 0.95 or fit.boundary[-1]):
+                message = (
+                    f"Riley's correlation {parameter.name} is {value:.3f}, at or near its limit, so "
+                    "the standard errors are unreliable. Use estimator='pseudo'."
+                )
+                fit.notes.append(warn(message, UnreliableEstimateWarning))

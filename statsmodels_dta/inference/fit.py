@@ -1,0 +1,158 @@
+"""A fitted model as plain arrays, with the one delta method that all intervals come from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._typing import Array, Value
+from ..errors import check_alpha
+from ..likelihoods.base import REAL, Equations, Scale
+from ..numerics import jet
+from ..numerics.optimize import Terms
+from .problem import Problem
+
+#: A function of the list of parameters, written so that it accepts jets.
+Quantity = Callable[[Sequence[Value]], Value]
+
+
+class Estimate(NamedTuple):
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+
+
+def critical_value(alpha: float, df: Any) -> Array:
+    """The two-sided quantile of t, or of the normal distribution where ``df`` is infinite."""
+    check_alpha(alpha)
+    return np.where(np.isinf(df), -special.ndtri(alpha / 2), -special.stdtrit(df, alpha / 2))
+
+
+def two_sided(statistic: Any, df: Any) -> Array:
+    tail = -np.abs(statistic)
+    return 2 * np.where(np.isinf(df), special.ndtr(tail), special.stdtr(df, tail))
+
+
+@dataclass
+class Fit:
+    """Estimates and their covariance.
+
+    ``cov`` has zeros for a parameter that is held on its boundary. ``df`` is the degrees of
+    freedom of t without the small-sample correction. ``draws`` holds the bootstrap estimates.
+    """
+
+    problem: Problem
+    x: Array
+    params: Array
+    cov: Array
+    boundary: Array
+    converged: bool
+    iterations: int
+    cov_type: str
+    small_sample: bool
+    use_t: bool
+    df: float
+    cov_kwds: dict[str, Any] = field(default_factory=dict)
+    draws: Array | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return self.problem.likelihood.accurate(self.x)
+
+    @cached_property
+    def equations(self) -> Equations:
+        return self.problem.likelihood.equations(self.x, self.terms)
+
+    @property
+    def n_studies(self) -> int:
+        return self.problem.likelihood.n_studies
+
+    def satterthwaite(self, shares: Array) -> Array:
+        """Degrees of freedom of a variance that has these shares (last axis) from each margin."""
+        df = self.problem.margin_df
+        spread = (shares**2 / df).sum(-1)
+        safe = np.where(spread > 0, spread, 1.0)
+        return np.where(spread > 0, shares.sum(-1) ** 2 / safe, df.min())
+
+    @cached_property
+    def margin_covs(self) -> Array:
+        """The covariance within each margin, padded with zeros."""
+        member = self.problem.margin_of == np.arange(len(self.problem.margins))[:, None]
+        return self.cov * (member[:, :, None] & member[:, None, :])
+
+    def degrees_of_freedom(self, gradient: Array, use_t: bool | None = None) -> Array:
+        """For the linear combinations on the last axis of ``gradient``; infinite for z."""
+        use_t = self.use_t if use_t is None else use_t
+        if not use_t or not self.small_sample:
+            return np.full(gradient.shape[:-1], self.df if use_t else np.inf)
+        return self.satterthwaite(
+            np.einsum("...a,jab,...b->...j", gradient, self.margin_covs, gradient)
+        )
+
+    def linearise(self, quantity: Quantity) -> jet.Jet:
+        variables = jet.variables(self.params, second=False)
+        with np.errstate(all="ignore"):
+            return jet.as_jet(quantity(variables), variables[0]).broadcast()
+
+    def standard_error(self, gradient: Array) -> Array:
+        return np.sqrt(np.maximum(((gradient @ self.cov) * gradient).sum(-1), 0.0))
+
+    def delta(
+        self, quantity: Quantity, alpha: float, scale: Scale = REAL, percentile: bool = True
+    ) -> Estimate:
+        """An estimate with its interval. ``quantity`` gives values on ``scale``.
+
+        After a bootstrap the interval is from percentiles, unless ``percentile`` is False.
+        """
+        value = self.linearise(quantity)
+        with np.errstate(all="ignore"):
+            df = self.degrees_of_freedom(value.grad)
+            half = critical_value(alpha, df) * self.standard_error(value.grad)
+            half = np.where(np.isinf(value.value), 0.0, half)
+            lower, upper = value.value - half, value.value + half
+            if self.draws is not None and percentile:
+                lower, upper = self._percentiles(quantity, value.value, alpha, df)
+            natural = scale.back(value).broadcast()
+            se = np.where(np.isfinite(value.value), self.standard_error(natural.grad), np.nan)
+            return Estimate(natural.value, se, scale.back(lower), scale.back(upper))
+
+    def _percentiles(
+        self, quantity: Quantity, estimate: Array, alpha: float, df: Array
+    ) -> tuple[Array, Array]:
+        assert self.draws is not None
+        # Each parameter is a column of draws, which broadcasts against a row of points.
+        values = quantity(list(self.draws.T[:, :, None]))
+        values = np.broadcast_to(values, (len(self.draws), *estimate.shape))
+        # Hesterberg's expanded percentiles carry the small-sample correction.
+        width = critical_value(alpha, df) * (np.sqrt(1 + 1 / df) if self.small_sample else 1.0)
+        tails = np.broadcast_to(special.ndtr(-width), estimate.shape).ravel()
+        limits = np.full((2, estimate.size), estimate.ravel())
+        for i, column in enumerate(values.reshape(len(values), -1).T):
+            if np.isfinite(column).any():
+                limits[:, i] = np.quantile(column[np.isfinite(column)], [tails[i], 1 - tails[i]])
+        return limits[0].reshape(estimate.shape), limits[1].reshape(estimate.shape)
+
+    @cached_property
+    def bse(self) -> Array:
+        return np.where(self.boundary, np.nan, np.sqrt(np.maximum(np.diag(self.cov), 0.0)))
+
+    def wald_intervals(self, alpha: float) -> Array:
+        """Drawn on each parameter's own scale, so that they stay within its range."""
+        half = critical_value(alpha, self.degrees_of_freedom(np.eye(len(self.params)))) * self.bse
+        limits = np.full((len(self.params), 2), np.nan)
+        with np.errstate(all="ignore"):
+            for i in np.flatnonzero(~self.boundary):
+                scale = self.problem.parameters[i].scale
+                point = scale.forward(jet.variables([self.params[i]], second=False)[0])
+                limits[i] = scale.back(point.value + point.grad * half[i] * np.array([-1, 1]))
+        return limits
+
+    def parameter_table(self, alpha: float) -> pd.DataFrame:
+        table = Estimate(self.params, self.bse, *self.wald_intervals(alpha).T)
+        return pd.DataFrame(table._asdict(), index=self.problem.names)

@@ -1,0 +1,47 @@
+"""How measures are named and numbers are shown, in tables and figures alike."""
+
+import numpy as np
+
+MEASURE_NAMES = {
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "prevalence": "Prevalence",
+    "ppv": "Positive predictive value",
+    "npv": "Negative predictive value",
+    "lr_pos": "Positive likelihood ratio",
+    "lr_neg": "Negative likelihood ratio",
+    "dor": "Diagnostic odds ratio",
+    "youden": "Youden's index",
+}
+PROPORTIONS = ("sensitivity", "specificity", "prevalence", "ppv", "npv")
+
+
+def level(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"
+
+
+def number(value: float, decimals: int = 3) -> str:
+    """Fixed decimals, unless they would hide a small number or stretch a large one."""
+    if np.isnan(value):
+        return ""
+    hidden = 0 < abs(value) < 10.0 ** (1 - decimals)
+    return (
+        f"{value:.2e}"
+        if abs(value) >= 1e7
+        else f"{value:.2g}"
+        if hidden
+        else f"{value + 0.0:.{decimals}f}"
+    )
+
+
+def percent(value: float) -> str:
+    """One decimal, or more where that would round to 0% or 100%."""
+    if np.isnan(value):
+        return ""
+    gap = min(value, 1 - value)
+    decimals = 1 if gap == 0 else int(np.clip(np.ceil(-np.log10(200 * gap)), 1, 6))
+    return f"{100 * value:.{decimals}f}%"
+
+
+def pvalue(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.3f}" if value >= 0.001 else "<0.001"

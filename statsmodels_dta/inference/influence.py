@@ -1,0 +1,84 @@
+"""Leave-one-out diagnostics."""
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..errors import UnreliableEstimateWarning, listing, warn
+from ..likelihoods.base import Likelihood
+from ..numerics.parallel import run_tasks
+from .assumptions import standardised_residuals
+from .bootstrap import batch_size, refit, safe_start
+from .covariance import inverse
+from .fit import Fit
+from .points import average_point
+from .prediction import predict
+
+
+def _leave_out(likelihood: Likelihood, start: Array, studies: range) -> Array:
+    weights = np.ones((len(studies), likelihood.n_studies))
+    weights[np.arange(len(studies)), studies] = 0.0
+    return refit(likelihood, start, weights, quick=likelihood.n_studies > 30)
+
+
+class Influence:
+    """What changes when each study is left out.
+
+    Attributes
+    ----------
+    params : DataFrame
+        The parameters without each study; NaN where the rest cannot be fitted.
+    estimates : DataFrame
+        Each margin's summary value without each study, at the average covariates.
+    dfbetas : DataFrame
+        The change in each coefficient from including the study, in standard errors.
+    cooks_distance : Series
+        ``d' V^-1 d``, for that change ``d`` and the coefficients' covariance ``V``.
+    cooks_threshold : float
+        The conventional ``4 p / m``.
+    standardized_residuals : DataFrame
+        By row of the data and margin.
+    """
+
+    def __init__(self, fit: Fit, n_jobs: int | None = None, progress: bool | None = None) -> None:
+        problem, likelihood = fit.problem, fit.problem.likelihood
+        labels, size = problem.studies.study_labels, batch_size(likelihood)
+        studies = range(len(labels))
+        tasks = [(likelihood, safe_start(fit), studies[i : i + size]) for i in studies[::size]]
+        x = np.vstack(list(run_tasks(_leave_out, tasks, n_jobs, progress, "Leave one out")))
+        failed = np.isnan(x).any(1)
+        if failed.any():
+            warn(
+                f"The model cannot be fitted without {listing(labels[failed])}, on which it depends "
+                "entirely; those rows are NaN.",
+                UnreliableEstimateWarning,
+            )
+        params = problem.report(np.nan_to_num(x))
+        params[failed] = np.nan
+        self.params = pd.DataFrame(params, labels, problem.names)
+        centre = average_point(problem.studies, problem.margins)
+        estimates = [predict(problem, row, centre, "mean") for row in params]
+        self.estimates = pd.concat(estimates).set_axis(labels)
+
+        coef = problem.active[: likelihood.n_coef]
+        change = fit.params[coef] - params[:, coef]
+        self.dfbetas = pd.DataFrame(change / fit.bse[coef], labels, np.array(problem.names)[coef])
+        precision = inverse(fit.cov[np.ix_(coef, coef)], np.ones(len(coef), bool))
+        self.cooks_distance = pd.Series(
+            ((change @ precision) * change).sum(1), labels, name="cooks_distance"
+        )
+        self.cooks_threshold = 4 * len(coef) / len(labels)
+        self.standardized_residuals = standardised_residuals(fit)
+        self._codes = problem.studies.codes
+
+    def summary_frame(self) -> pd.DataFrame:
+        """A row per study. With ``groups``, its residual is that of its most extreme row."""
+        table = self.estimates.copy()
+        table["cooks_distance"] = self.cooks_distance.to_numpy()
+        for name, column in self.standardized_residuals.items():
+            values = column.to_numpy()
+            largest = np.full(len(table), np.nan)
+            order = np.argsort(np.nan_to_num(np.abs(values), nan=-1.0))
+            largest[self._codes[order]] = values[order]
+            table[f"residual_{name}"] = largest
+        return table

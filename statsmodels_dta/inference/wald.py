@@ -1,0 +1,162 @@
+"""Wald tests that leave other tests finite when one parameter is on a boundary."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
+from statsmodels.stats.multitest import multipletests
+
+from .._typing import Array
+from ..errors import NotSupportedError, UnreliableEstimateWarning, listing, warn
+from .fit import Fit
+
+
+def constraints(fit: Fit, hypothesis: Any) -> tuple[Array, Array]:
+    """``R`` and ``q`` of ``R params = q``, from any form that statsmodels accepts."""
+    try:
+        parsed = patsy.DesignInfo(fit.problem.names).linear_constraint(hypothesis)
+    except (patsy.PatsyError, ValueError) as error:
+        raise ValueError(
+            f"The hypothesis cannot be read ({getattr(error, 'message', error)}). "
+            f"The parameters are {listing(fit.problem.names, 60)}."
+        ) from error
+    return np.asarray(parsed.coefs, float), np.asarray(parsed.constants, float).ravel()
+
+
+def transform_cov(cov: Array, left: Array, right: Array) -> Array:
+    """``left cov right'``, which is NaN only where it involves a parameter without a variance."""
+    unknown = np.isnan(np.diag(cov))
+    result = left @ np.where(unknown[:, None] | unknown, 0.0, cov) @ right.T
+    return np.where(
+        np.logical_or.outer(left[..., unknown].any(-1), right[..., unknown].any(-1)), np.nan, result
+    )
+
+
+def _effect(fit: Fit, matrix: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.where(matrix != 0, matrix * fit.params, 0.0).sum(1)
+
+
+def t_test(fit: Fit, hypothesis: Any, cov: Array, use_t: bool) -> ContrastResults:
+    matrix, target = constraints(fit, hypothesis)
+    effect, sd = _effect(fit, matrix), np.sqrt(np.diag(transform_cov(cov, matrix, matrix)))
+    statistic = (effect - target) / np.where(sd > 0, sd, np.nan)
+    df = fit.degrees_of_freedom(matrix, True)
+    df_denom = float(df[0]) if np.ptp(df) == 0 else df
+    if use_t:
+        return ContrastResults(effect=effect, t=statistic, sd=sd, df_denom=df_denom)
+    return ContrastResults(
+        effect=effect, statistic=statistic, sd=sd, df_denom=df_denom, distribution="norm"
+    )
+
+
+def _denominator_df(fit: Fit, matrix: Array, inverse: Array) -> float:
+    if not fit.small_sample:
+        return fit.df
+    shares = np.einsum("ab,jba->j", matrix.T @ inverse @ matrix, fit.margin_covs)
+    return float(fit.satterthwaite(shares))
+
+
+def wald_test(
+    fit: Fit, hypothesis: Any, cov: Array, invcov: Any, use_f: bool, df_constraints: int | None
+) -> ContrastResults:
+    matrix, target = constraints(fit, hypothesis)
+    gap, rank = _effect(fit, matrix) - target, len(matrix)
+    if invcov is None:
+        block = transform_cov(cov, matrix, matrix)
+        if np.isnan(block).any():
+            names = np.array(fit.problem.names)[matrix.any(0) & np.isnan(np.diag(cov))]
+            raise NotSupportedError(
+                f"There is no Wald test for {listing(names)}, which is on a boundary. "
+                "Use compare_lr_test or conf_int(method='profile')."
+            )
+        scale = np.sqrt(np.where(np.diag(block) > 0, np.diag(block), 1.0))
+        scale = np.outer(scale, scale)
+        rank = int(np.linalg.matrix_rank(block / scale, hermitian=True))
+        invcov = np.linalg.pinv(block / scale, hermitian=True) / scale
+        if rank < len(matrix):
+            message = f"The covariance of these {len(matrix)} constraints has rank {rank}."
+            warn(message, UnreliableEstimateWarning)
+    rank = df_constraints or rank
+    statistic = float(gap @ np.asarray(invcov) @ gap)
+    if use_f:
+        df = _denominator_df(fit, matrix, np.asarray(invcov))
+        return ContrastResults(F=statistic / rank, df_denom=df, df_num=rank)
+    return ContrastResults(chi2=statistic, statistic=statistic, df_denom=rank, distribution="chi2")
+
+
+def term_columns(fit: Fit) -> dict[str, list[int]]:
+    """The positions of each term's coefficients, named as in ``sens_C(test)``."""
+    return {
+        f"{margin}_{term}": [fit.problem.columns[margin][c] for c in columns]
+        for margin, design in fit.problem.studies.designs.items()
+        for term, columns in design.terms.items()
+    }
+
+
+def test_terms(
+    fit: Fit,
+    cov: Array,
+    skip_single: bool,
+    extra: Sequence[tuple[str, Any]],
+    combine: Sequence[str],
+) -> WaldTestResults:
+    identity, terms = np.eye(len(fit.params)), term_columns(fit)
+    tests = [(name, identity[c]) for name, c in terms.items() if len(c) > 1 or not skip_single]
+    for part in combine:
+        columns = [i for name, c in terms.items() if part in name for i in c]
+        if not columns:
+            raise ValueError(f"No term contains {part!r}; the terms are {listing(terms)}.")
+        tests.append((part, identity[columns]))
+    rows = []
+    for _, hypothesis in [*tests, *extra]:
+        try:
+            test = wald_test(fit, hypothesis, cov, None, fit.use_t, None)
+        except NotSupportedError:
+            rows.append([np.nan, np.nan, len(constraints(fit, hypothesis)[0]), np.nan])
+            continue
+        rank = test.df_num if fit.use_t else test.df_denom
+        rows.append([test.statistic, float(test.pvalue), rank, test.df_denom])
+    names = ["statistic", "pvalue", "df_constraint", "df_denom"]
+    table = pd.DataFrame(rows, [name for name, _ in [*tests, *extra]], names)
+    return WaldTestResults(None, "F" if fit.use_t else "chi2", None, table.iloc[:, : 3 + fit.use_t])
+
+
+def test_pairs(
+    fit: Fit, cov: Array, term: str, method: str, alpha: float, labels: Sequence[str] | None
+) -> MultiCompResult:
+    """Compare each pair of levels of a categorical term such as ``sens_C(test)``."""
+    codings = {}
+    for margin, design in fit.problem.studies.designs.items():
+        if design.formula is None or not design.formula.variables:
+            continue
+        info = design.formula.fitted.design_info
+        for patsy_term, (coding, *_) in info.term_codings.items():
+            if len(patsy_term.factors) == 1 and coding.contrast_matrices:
+                (factor,) = patsy_term.factors
+                levels = info.factor_infos[factor].categories
+                codings[f"{margin}_{patsy_term.name()}"] = (
+                    levels,
+                    coding.contrast_matrices[factor].matrix,
+                )
+    if term not in codings:
+        raise ValueError(
+            f"{term!r} is not among the categorical terms: {listing(codings) or 'none'}."
+        )
+    levels, coding = codings[term]
+    if labels is not None and len(labels) != len(levels):
+        raise ValueError(f"factor_labels needs {len(levels)} labels.")
+    levels = levels if labels is None else labels
+    pairs = list(combinations(range(len(levels)), 2))
+    matrix = np.zeros((len(pairs), len(fit.params)))
+    matrix[:, term_columns(fit)[term]] = [coding[j] - coding[i] for i, j in pairs]
+    names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
+    test = t_test(fit, matrix, cov, fit.use_t)
+    table = test.summary_frame(xname=names, alpha=alpha)
+    reject, adjusted, *_ = multipletests(np.atleast_1d(test.pvalue), alpha, method)
+    table[f"pvalue-{method}"], table[f"reject-{method}"] = adjusted, reject
+    return MultiCompResult(result_frame=table, contrasts=matrix, term=term, contrast_labels=names)
