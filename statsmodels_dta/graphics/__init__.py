@@ -1,0 +1,23 @@
+"""Figures. Each function takes results and returns a matplotlib ``Figure``.
+
+Those that say so also take a list or dict of results, and overlay them.
+"""
+
+from .clinical import plot_fagan, plot_outcomes, plot_predictive_values
+from .diagnostics import plot_funnel, plot_influence, plot_qq
+from .forest import plot_forest
+from .roc import plot_regions, plot_sroc
+from .subgroups import plot_subgroups
+
+__all__ = [
+    "plot_fagan",
+    "plot_forest",
+    "plot_funnel",
+    "plot_influence",
+    "plot_outcomes",
+    "plot_predictive_values",
+    "plot_qq",
+    "plot_regions",
+    "plot_sroc",
+    "plot_subgroups",
+]

@@ -1,0 +1,164 @@
+"""Figures, text and styles. Nothing here touches pyplot or matplotlib's settings."""
+
+import io
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._extras import require
+
+FONT = 8.5
+INK, GREY, FAINT = "#111111", "#666666", "#d9d9d9"
+#: Text is never read as mathematics or TeX, so a label prints as it was typed.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": FONT}
+
+# Okabe and Ito's colours for colour-blind readers; markers and dashes repeat them in greyscale.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#111111", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = "osD^vPX<>p*h"
+_DASHES = ("-", (0, (6, 2)), (0, (6, 2, 1, 2)), (0, (1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
+
+
+class Style(NamedTuple):
+    colour: str
+    marker: str
+    dashes: Any
+
+
+def style(i: int) -> Style:
+    return Style(
+        _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)], _DASHES[i % len(_DASHES)]
+    )
+
+
+def one_line(label: Any) -> str:
+    return " ".join(str(label).split())
+
+
+@lru_cache(maxsize=4096)
+def text_width(text: str, bold: bool = False) -> float:
+    """In inches, with a margin for hinting."""
+    font = require("matplotlib.font_manager").FontProperties(
+        size=FONT, weight="bold" if bold else "normal"
+    )
+    measure = require("matplotlib.textpath").text_to_path.get_text_width_height_descent
+    return 1.06 * measure(text, font, ismath=False)[0] / 72 if text else 0.0
+
+
+def widest(labels: Sequence[Any], bold: bool = False) -> float:
+    return max((text_width(one_line(label), bold) for label in labels), default=0.0)
+
+
+def as_png(figure: Any, dpi: int = 160) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
+class _NotebookImage:
+    """Lets a notebook show a figure that pyplot does not know of."""
+
+    def __init__(self, figure: Any) -> None:
+        self.figure = figure
+
+    def __call__(self) -> bytes:
+        return as_png(self.figure, 110)
+
+
+def new_figure(width: float, height: float, layout: str = "constrained") -> Any:
+    figure = require("matplotlib.figure").Figure((width, height), dpi=150, layout=layout)
+    require("matplotlib.backends.backend_agg").FigureCanvasAgg(figure)
+    figure._repr_png_ = _NotebookImage(figure)
+    return figure
+
+
+class Canvas:
+    """A grid of panels: in a new figure, in the caller's axes, or within one of the caller's.
+
+    A new figure grows to hold ``legend``, the labels that ``add_legend`` will be given.
+    """
+
+    def __init__(
+        self,
+        ax: Any,
+        count: int,
+        columns: int,
+        size: tuple[float, float],
+        legend: Sequence[str] = (),
+        margin: float = 0.0,
+    ) -> None:
+        rows, self.own = -(-count // columns), ax is None
+        entry = widest(legend) + 0.6
+        width = max(columns * size[0] + margin, entry + 0.3)
+        self.legend_columns = int(np.clip((width - 0.2) // entry, 1, 3))
+        if ax is None:
+            legend_height = 0.19 * -(-len(legend) // self.legend_columns) + 0.1 * bool(legend)
+            self.figure = new_figure(width, rows * size[1] + legend_height)
+            self.axes = [self.figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+        else:
+            self.axes = list(np.ravel(ax))
+            self.figure = self.axes[0].figure
+            if len(self.axes) == 1 < count:
+                host = self.axes[0]
+                host.set_axis_off()
+                cells = [
+                    (i % columns / columns, 1 - (i // columns + 1) / rows) for i in range(count)
+                ]
+                self.axes = [
+                    host.inset_axes(
+                        [x + 0.1 / columns, y + 0.1 / rows, 0.72 / columns, 0.72 / rows]
+                    )
+                    for x, y in cells
+                ]
+            if len(self.axes) < count:
+                raise ValueError(f"This figure has {count} panels; pass that many axes, or one.")
+        for axes in self.axes:
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.tick_params(labelsize=FONT)
+
+    def add_legend(self, handles: Sequence[Any], labels: Sequence[str]) -> None:
+        """Below the panels, where it hides nothing."""
+        if not handles:
+            return
+        options = {"frameon": False, "fontsize": FONT, "handlelength": 3.0}
+        placeholders = ["x"] * len(handles)  # matplotlib would hide a label that starts with _
+        if self.own:
+            legend = self.figure.legend(
+                handles,
+                placeholders,
+                loc="outside lower center",
+                ncols=self.legend_columns,
+                **options,
+            )
+        else:
+            legend = self.axes[0].legend(handles, placeholders, loc="best", **options)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set(text=one_line(label), **PLAIN)
+
+
+def key(**options: Any) -> Any:
+    """A line or marker to show in a legend."""
+    return require("matplotlib.lines").Line2D([], [], **options)
+
+
+def name_axes(axes: Any, x: str = "", y: str = "", title: str = "") -> None:
+    axes.set_xlabel(one_line(x), **PLAIN)
+    axes.set_ylabel(one_line(y), **PLAIN)
+    axes.set_title(one_line(title), **PLAIN)
+
+
+def label_rows(axes: Any, labels: Sequence[Any], shown: bool = True) -> None:
+    """One labelled row per item, from the top down."""
+    axes.set_yticks(range(len(labels)), [one_line(label) * shown for label in labels], **PLAIN)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+
+
+def drop_outer_ticks(axes: Any) -> None:
+    """Fix the ticks to those in view, so that no label lies outside the figure."""
+    for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+        if type(axis.get_major_locator()).__name__ != "FixedLocator":
+            axis.set_ticks(
+                [t for t in axis.get_majorticklocs() if min(low, high) <= t <= max(low, high)]
+            )

@@ -1,0 +1,184 @@
+"""What a test result means for patients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..inference.accuracy import Measures, expected_outcomes, predictive_values
+from ..inference.formats import MEASURE_NAMES, level, number, percent
+from .canvas import FAINT, GREY, INK, PLAIN, Canvas, key, label_rows, name_axes, style, widest
+from .series import series_of
+
+
+def plot_predictive_values(
+    results: Any,
+    *,
+    exog: Any = None,
+    labels: Sequence[str] | None = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """PPV and NPV against prevalence with pointwise bands, as in Chen's Figure 6.
+
+    ``results`` is one fit, or a list or dict of them; each series gets a panel.
+    """
+    everything = series_of(results, exog, True, labels)
+    entries = [
+        (
+            key(color=style(i).colour, linestyle=style(i).dashes),
+            f"{MEASURE_NAMES[name]}, {level(alpha)} band",
+        )
+        for i, name in enumerate(("ppv", "npv"))
+    ]
+    if any("prev" in series.point.matrices for series in everything):
+        entries.append((key(color=GREY, linestyle=":"), "Estimated prevalence"))
+    width = max(
+        3.4 if len(everything) > 1 else 4.6, widest([series.label for series in everything]) + 0.8
+    )
+    canvas = Canvas(
+        ax, len(everything), min(len(everything), 2), (width, 3.2), [label for _, label in entries]
+    )
+    for axes, (label, fit, point) in zip(canvas.axes, everything, strict=False):
+        table = predictive_values(fit, point, None, alpha)
+        grid = table["prevalence"].to_numpy()
+        for i, name in enumerate(("ppv", "npv")):
+            look = style(i)
+            axes.fill_between(
+                grid,
+                table[f"{name}_lower"],
+                table[f"{name}_upper"],
+                color=look.colour,
+                alpha=0.2,
+                linewidth=0,
+                gid=f"{name}_band",
+            )
+            axes.plot(
+                grid, table[name].to_numpy(), color=look.colour, linestyle=look.dashes, gid=name
+            )
+        if "prev" in point.matrices:
+            estimate = Measures(fit, point).estimate("prevalence", alpha).estimate[0]
+            axes.axvline(estimate, color=GREY, linestyle=":", linewidth=1.2, gid="prevalence")
+        axes.set(xlim=(0, 1), ylim=(0, 1.02), yticks=np.linspace(0, 1, 6))
+        name_axes(axes, "Prevalence", "Predictive value", label)
+    canvas.add_legend(*zip(*entries, strict=True))
+    return canvas.figure
+
+
+_PROBABILITIES = (0.001, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.999)
+
+
+def plot_fagan(
+    results: Any,
+    prevalence: float | None = None,
+    *,
+    exog: Any = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """Fagan's nomogram, from a pre-test probability (by default, the estimated prevalence)."""
+    everything = series_of(results, exog, prevalence is None)
+    width = max(3.9, widest([series.label for series in everything]) + 1.3)
+    canvas = Canvas(ax, len(everything), min(len(everything), 2), (width, 5.2))
+    for axes, (label, fit, point) in zip(canvas.axes, everything, strict=False):
+        measures = Measures.of(fit, point, prevalence)
+        before = measures.estimate("prevalence", alpha).estimate[0]
+        ratios = [measures.estimate(name, alpha).estimate[0] for name in ("lr_pos", "lr_neg")]
+        start = special.logit(before)
+        with np.errstate(divide="ignore"):
+            ends = start + np.log(ratios)
+        reach = max(7.3, *(abs(value) + 0.3 for value in (start, *ends) if np.isfinite(value)))
+        for i, (result, ratio, end) in enumerate(
+            zip(("Positive", "Negative"), ratios, ends, strict=True)
+        ):
+            text = f"{result}: LR {number(ratio, 2)}, {percent(before)} to {percent(special.expit(end))}"
+            axes.plot(
+                [0, 1],
+                [-start, np.clip(end, -reach, reach)],
+                color=style(i).colour,
+                linestyle=style(i).dashes,
+                label=text,
+                gid=result.lower(),
+            )
+        ticks, texts = special.logit(_PROBABILITIES), [f"{100 * p:g}" for p in _PROBABILITIES]
+        axes.set(xlim=(0, 1), ylim=(-reach, reach), xticks=[])
+        axes.set_yticks(-ticks, texts)
+        axes.spines["bottom"].set_visible(False)
+        right = axes.secondary_yaxis("right")
+        right.set_yticks(ticks, texts, **PLAIN)
+        right.set_ylabel("Post-test probability (%)", **PLAIN)
+        # Halfway across, a line from -logit(before) to logit(after) is at log(ratio) / 2.
+        heights = np.log(10.0 ** np.arange(-3, 4)) / 2
+        axes.vlines(0.5, heights[0], heights[-1], color=INK, linewidth=0.8)
+        axes.hlines(heights, 0.485, 0.515, color=INK, linewidth=0.8)
+        backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
+        for height in heights:
+            axes.text(0.525, height, f"{np.exp(2 * height):g}", va="center", bbox=backing, **PLAIN)
+        axes.text(0.5, heights[-1] + 0.5, "Likelihood ratio", ha="center", bbox=backing, **PLAIN)
+        name_axes(axes, y="Pre-test probability (%)", title=label)
+        axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=PLAIN["fontsize"]
+        )
+    return canvas.figure
+
+
+_CELLS = {
+    "tp": "With the condition, detected (TP)",
+    "fn": "With the condition, missed (FN)",
+    "fp": "Without it, false alarm (FP)",
+    "tn": "Without it, cleared (TN)",
+}
+
+
+def plot_outcomes(
+    results: Any,
+    prevalence: float | None = None,
+    *,
+    patients: int = 1000,
+    exog: Any = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """The results expected among some patients, at a prevalence (by default, the estimated one)."""
+    everything = series_of(results, exog, prevalence is None)
+    width = max(4.3, widest([series.label for series in everything]) + 0.3)
+    canvas = Canvas(ax, len(everything), 1, (width, 2.2), margin=widest(list(_CELLS.values())))
+    for axes, (label, fit, point) in zip(canvas.axes, everything, strict=False):
+        table = expected_outcomes(fit, point, prevalence, patients, alpha)
+        estimate, lower, upper = (
+            table.set_axis(table.index.get_level_values(-1)).loc[list(_CELLS)].to_numpy().T
+        )
+        bars = axes.barh(
+            range(4),
+            estimate,
+            0.62,
+            color=[style(0).colour, "white", "white", FAINT],
+            edgecolor=INK,
+            linewidth=0.6,
+        )
+        for bar in bars[1:3]:
+            bar.set_hatch("////")
+        axes.hlines(range(4), lower, upper, color=INK, linewidth=1.2)
+        for y, values in enumerate(zip(estimate, lower, upper, strict=True)):
+            axes.annotate(
+                "{:,.0f} ({:,.0f} to {:,.0f})".format(*values),
+                (values[2], y),
+                (4, 0),
+                textcoords="offset points",
+                va="center",
+                **PLAIN,
+            )
+        label_rows(axes, list(_CELLS.values()))
+        room = widest([f"{patients:,} ({patients:,} to {patients:,})"]) / width
+        axes.set(
+            xlim=(0, np.nan_to_num(upper.max(), nan=patients) / (1 - min(room, 0.7))), xticks=[]
+        )
+        axes.spines["bottom"].set_visible(False)
+        share = percent((estimate[0] + estimate[1]) / patients)
+        name_axes(
+            axes,
+            f"Expected of {patients:,} patients at {share} prevalence ({level(alpha)} CI)",
+            title=label,
+        )
+    return canvas.figure

@@ -1,0 +1,116 @@
+"""Figures that check a model: normality, influence and funnel asymmetry."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..errors import NotSupportedError
+from ..inference.assumptions import residuals_by_subgroup
+from ..inference.descriptive import deeks_test
+from ..inference.formats import pvalue
+from ..inference.influence import Influence
+from .canvas import GREY, INK, Canvas, drop_outer_ticks, key, label_rows, name_axes, style, widest
+
+
+def _title(results: Any, margin: str) -> str:
+    return margin.capitalize() if results.model.studies.has_counts else margin
+
+
+def _require_estimates(results: Any) -> None:
+    if not len(results._fit.problem.active):
+        raise NotSupportedError(
+            "Every margin is at 100% or 0% in every study, so there are no residuals."
+        )
+
+
+def plot_qq(results: Any, by: Any = None, *, ax: Any = None) -> Any:
+    """Normal QQ plots of link-scale residuals: a column per margin and a row per subgroup."""
+    _require_estimates(results)
+    residuals = residuals_by_subgroup(results._fit, by)
+    levels = list(next(iter(residuals.values())))
+    panels = [(margin, name) for name in levels for margin in residuals]
+    titles = [
+        _title(results, margin) + ("" if by is None else f", {name}") for margin, name in panels
+    ]
+    canvas = Canvas(ax, len(panels), len(residuals), (max(2.5, widest(titles) + 0.8), 2.5))
+    for axes, (margin, name), title in zip(canvas.axes, panels, titles, strict=False):
+        values = np.sort(residuals[margin][name])
+        if len(values) > 1:
+            (expected, _), (slope, intercept, _) = stats.probplot(values)
+            axes.plot(expected, intercept + slope * expected, color=GREY, linewidth=0.9)
+        else:
+            expected = 0 * values
+        axes.plot(expected, values, "o", color=style(0).colour, markersize=4, gid="residuals")
+        drop_outer_ticks(axes)
+        name_axes(axes, "Normal quantile", "Residual" if len(values) else "No studies", title)
+    return canvas.figure
+
+
+def plot_funnel(results: Any, *, ax: Any = None) -> Any:
+    """Deeks' funnel plot, with his regression line. ``results`` may also be a table of studies."""
+    test = deeks_test(results)
+    ratio, spread = (
+        np.exp(test.studies["log_dor"].to_numpy()),
+        test.studies["ess"].to_numpy() ** -0.5,
+    )
+    p = pvalue(test.pvalue)
+    labels = ["Study", f"Deeks' regression, p {p.replace('<', '< ') if '<' in p else '= ' + p}"]
+    canvas = Canvas(ax, 1, 1, (4.9, 3.8), labels)
+    axes = canvas.axes[0]
+    ends = np.array([spread.min(), spread.max()])
+    line = np.exp(test.intercept + test.slope * ends)
+    handles = [
+        *axes.plot(
+            ratio, spread, "o", color=style(0).colour, fillstyle="none", markersize=5, gid="studies"
+        ),
+        *axes.plot(line, ends, color=INK, linestyle="--", linewidth=1.2, gid="regression"),
+    ]
+    axes.set_xscale("log")
+    decades = np.log10(np.concatenate([ratio, line]))
+    ticks = 10.0 ** np.arange(np.floor(decades.min() - 0.05), np.ceil(decades.max() + 0.05) + 1)
+    axes.set(xlim=(ticks[0], ticks[-1]), ylim=(1.08 * spread.max(), 0))
+    ticks = ticks[:: 1 + len(ticks) // 8]
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.tick_params(which="minor", labelbottom=False)
+    drop_outer_ticks(axes)
+    name_axes(axes, "Diagnostic odds ratio", "1 / √(effective sample size)")
+    canvas.add_legend(handles, labels)
+    return canvas.figure
+
+
+def plot_influence(results: Any, *, influence: Influence | None = None, ax: Any = None) -> Any:
+    """Cook's distance and standardised residuals by study. ``influence`` saves refitting."""
+    _require_estimates(results)
+    influence = influence or results.get_influence()
+    table = influence.summary_frame()
+    margins = [str(name) for name in influence.standardized_residuals.columns]
+    labels = [*(_title(results, margin) for margin in margins), "Usual threshold"]
+    canvas = Canvas(ax, 2, 2, (2.6, 0.7 + 0.18 * len(table)), labels, widest(table.index))
+    (left, right), y = canvas.axes[:2], np.arange(len(table))
+    left.barh(y, table["cooks_distance"], 0.6, color=GREY, gid="cooks_distance")
+    threshold = {"color": INK, "linestyle": ":", "linewidth": 0.9}
+    left.axvline(influence.cooks_threshold, **threshold)
+    left.set_xlim(0, None)
+    handles = []
+    for i, margin in enumerate(margins):
+        look = style(i)
+        handles += right.plot(
+            table[f"residual_{margin}"].to_numpy(),
+            y,
+            look.marker,
+            color=look.colour,
+            markersize=4.5,
+            fillstyle="none" if i else "full",
+            gid=margin,
+        )
+    for limit in (-2, 2):
+        right.axvline(limit, **threshold)
+    right.grid(axis="y", color="#eeeeee", linewidth=0.6)
+    for axes, name in ((left, "Cook's distance"), (right, "Standardised residual")):
+        label_rows(axes, table.index, axes is left)
+        axes.locator_params(axis="x", nbins=5)
+        drop_outer_ticks(axes)
+        name_axes(axes, name)
+    canvas.add_legend([*handles, key(**threshold)], labels)
+    return canvas.figure

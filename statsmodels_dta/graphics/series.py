@@ -1,0 +1,42 @@
+"""Turn one or several results into the series that a figure overlays."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..inference.accuracy import Measures
+from ..inference.fit import Fit
+from ..inference.points import Points
+
+
+class Series(NamedTuple):
+    """One fit at one set of covariate values."""
+
+    label: str
+    fit: Fit
+    point: Points
+
+
+def series_of(
+    results: Any, exog: Any, with_prevalence: bool, labels: Sequence[str] | None = None
+) -> list[Series]:
+    if isinstance(results, Mapping):
+        named = [(str(name), item) for name, item in results.items()]
+    elif isinstance(results, Sequence):
+        titles = [item.model.title for item in results]
+        numbered = len(set(titles)) < len(titles)
+        named = [(f"{i + 1}. " * numbered + titles[i], item) for i, item in enumerate(results)]
+    else:
+        named = [("", results)]
+    found = []
+    for name, item in named:
+        points = Measures.of(item._fit, exog, average=True, with_prevalence=with_prevalence).points
+        for i in range(len(points)):
+            pattern = "" if points.labels is None else str(points.labels[i])
+            found.append(
+                Series(", ".join(filter(None, [name, pattern])), item._fit, points.take([i]))
+            )
+    if labels is None:
+        return found
+    if len(labels) != len(found):
+        raise ValueError(f"There are {len(found)} series but {len(labels)} labels.")
+    return [series._replace(label=str(label)) for series, label in zip(found, labels, strict=True)]

@@ -1,0 +1,74 @@
+"""Estimates by subgroup."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..inference.accuracy import Measures
+from ..inference.formats import MEASURE_NAMES, PROPORTIONS, level
+from .canvas import (
+    FAINT,
+    GREY,
+    PLAIN,
+    Canvas,
+    drop_outer_ticks,
+    label_rows,
+    name_axes,
+    style,
+    widest,
+)
+from .series import series_of
+
+
+def plot_subgroups(
+    results: Any,
+    *,
+    measures: Sequence[str] | None = None,
+    exog: Any = None,
+    labels: Sequence[str] | None = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """A panel per measure, with each subgroup's estimate and interval, as in Chen's Figure 4.
+
+    ``results`` is the value of ``fit_subgroups``, a list or dict of fits, or one fit with
+    covariates. ``measures`` are rows of ``accuracy()``; by default, the proportions.
+    """
+    everything = series_of(results, exog, True, labels)
+    tables = [Measures.of(series.fit, series.point) for series in everything]
+    if measures is None:
+        measures = [name for name in PROPORTIONS if any(name in table.names for table in tables)]
+    rows = [series.label or "All studies" for series in everything]
+    columns = min(len(measures), 3)
+    canvas = Canvas(ax, len(measures), columns, (2.1, 0.85 + 0.26 * len(rows)), margin=widest(rows))
+    for panel, (axes, name) in enumerate(zip(canvas.axes, measures, strict=False)):
+        if not any(name in table.names for table in tables):
+            tables[0].check(name)
+        for y, table in enumerate(tables):
+            result = np.ravel(table.estimate(name, alpha)) if name in table.names else [np.nan]
+            if not np.isfinite(result[0]):
+                axes.text(
+                    0.5,
+                    y,
+                    "not estimated",
+                    transform=axes.get_yaxis_transform(),
+                    ha="center",
+                    va="center",
+                    color=GREY,
+                    **PLAIN,
+                )
+                continue
+            axes.hlines(
+                y, result[2], result[3], color=style(0).colour, linewidth=1.3, gid="interval"
+            )
+            axes.plot(result[0], y, "o", color=style(0).colour, markersize=5, gid="estimate")
+        label_rows(axes, rows, panel % columns == 0)
+        if name in PROPORTIONS:
+            axes.set_xlim(-0.04, 1.04)
+            axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
+        drop_outer_ticks(axes)
+        axes.grid(axis="x", color=FAINT, linewidth=0.5)
+        axes.set_axisbelow(True)
+        name_axes(axes, f"Estimate and {level(alpha)} CI", title=MEASURE_NAMES[name])
+    return canvas.figure

@@ -1,0 +1,1 @@
+"""One short module per model: its options, parameter names and likelihood."""

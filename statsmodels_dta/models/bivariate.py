@@ -1,0 +1,80 @@
+"""The bivariate binomial-normal model of Chu and Cole (2006)."""
+
+from typing import Any
+
+from ..data.studies import Studies
+from ..errors import check_choice
+from ..numerics.links import get_link
+from .counts import CountModel, glmm_problem, without_prevalence
+
+
+class BivariateGLMM(CountModel):
+    """Binomial counts with normal random effects on sensitivity and specificity.
+
+    Without covariates it is equivalent to the HSROC model.
+
+    Parameters
+    ----------
+    endog
+        A row per study and the columns tp, fp, fn, tn.
+    exog
+        Covariates of both margins, with any intercept. The default is an intercept alone.
+    exog_sens, exog_spec
+        A margin's own covariates.
+    link
+        "logit", "probit" or "cloglog".
+    cov_struct
+        Of the random effects: "unstructured", "independent", or "fixed" for none.
+    groups
+        A column name or array. Rows with the same value share their random effects.
+    study
+        The label column, or an array of labels.
+    missing
+        "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    """
+
+    _saved_as = "BivariateGLMM"
+    _data_keywords = ("study", "missing", "groups")
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        exog_sens: Any = None,
+        exog_spec: Any = None,
+        link: Any = "logit",
+        cov_struct: str = "unstructured",
+        groups: Any = None,
+        study: Any = None,
+        missing: str = "drop",
+        **unknown: Any,
+    ) -> None:
+        self._refuse(unknown)
+        check_choice("cov_struct", cov_struct, ("unstructured", "independent", "fixed"))
+        link = get_link(link)
+        own = (None, exog_sens, exog_spec)
+        studies = self._studies(endog, exog, own, groups=groups, study=study, missing=missing)
+        title = "Bivariate GLMM" + {
+            "independent": ", independent margins",
+            "fixed": ", fixed effect",
+        }.get(cov_struct, "")
+        super().__init__(
+            glmm_problem(studies, link, cov_struct, "full"),
+            {"link": link.name, "cov_struct": cov_struct},
+            title,
+        )
+
+    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
+        return [fixed_effect(studies, self.options["link"])]
+
+
+def fixed_effect(studies: Studies, link: str) -> tuple[str, Any, Studies, dict[str, Any]]:
+    """The last resort for a subgroup of one or two studies."""
+    description = "a fixed-effect bivariate model, whose intervals ignore heterogeneity"
+    return (
+        description,
+        BivariateGLMM,
+        without_prevalence(studies),
+        {"link": link, "cov_struct": "fixed"},
+    )

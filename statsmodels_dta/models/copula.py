@@ -1,0 +1,107 @@
+"""Beta-binomial margins joined by a copula, after Kuss, Hoyer and Solms (2014)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .._typing import Array
+from ..data.studies import Studies
+from ..errors import check_choice
+from ..likelihoods.base import Likelihood
+from ..likelihoods.copula import BetaBinomialCopula, variance_parameters
+from ..likelihoods.copulas import COPULAS, ROTATIONS
+from ..numerics.links import LOGIT
+from .bivariate import fixed_effect
+from .counts import CountModel, binomial_problem, without_prevalence
+
+
+class CopulaBetaBinomial(CountModel):
+    """Mean sensitivity and specificity on the logit scale, with beta-distributed heterogeneity.
+
+    Parameters
+    ----------
+    endog
+        A row per study and the columns tp, fp, fn, tn.
+    exog
+        Covariates of every margin, with any intercept. The default is an intercept alone.
+    exog_prev, exog_sens, exog_spec
+        A margin's own covariates.
+    copula
+        "gauss", "plackett", "clayton", "frank" or "independence".
+    rotation
+        0, 90 (sensitivity reflected), 180 (both) or 270 (specificity reflected).
+    likelihood
+        "discrete" joins the counts, "mixed" joins the latent probabilities, and "continuous" is
+        Kuss's approximation.
+    design
+        As for ``HybridGLMM``. It adds prevalence by composite likelihood, and needs the
+        independence copula.
+    study
+        The label column, or an array of labels.
+    missing
+        "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    """
+
+    _saved_as = "CopulaBetaBinomial"
+    _data_keywords = ("study", "missing", "design")
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        exog_prev: Any = None,
+        exog_sens: Any = None,
+        exog_spec: Any = None,
+        copula: str = "gauss",
+        rotation: int = 0,
+        likelihood: str = "discrete",
+        design: Any = None,
+        study: Any = None,
+        missing: str = "drop",
+        **unknown: Any,
+    ) -> None:
+        self._refuse(unknown)
+        check_choice("copula", copula, COPULAS)
+        check_choice("rotation", rotation, ROTATIONS)
+        check_choice("likelihood", likelihood, ("discrete", "continuous", "mixed"))
+        own = (exog_prev, exog_sens, exog_spec)
+        studies = self._studies(endog, exog, own, design=design, study=study, missing=missing)
+        family, hybrid = COPULAS[copula], studies.cohort is not None
+        if hybrid and family:
+            raise ValueError(
+                "With design=, the margins are joined by the sandwich and not by a copula. "
+                "Pass copula='independence', or leave design out."
+            )
+
+        def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
+            joined = family if len(margins) == 2 else None
+            return BetaBinomialCopula(margins, exog, y, n, joined, rotation, likelihood)
+
+        kind = (
+            "composite"
+            if hybrid
+            else "approximate"
+            if family and likelihood == "continuous"
+            else "full"
+        )
+        extra = variance_parameters(list(studies.designs), family)
+        title = f"Beta-binomial, {'composite likelihood' if hybrid else 'independent margins'}"
+        if family:
+            turned = f" rotated {rotation}" if rotation else ""
+            title = f"Beta-binomial, {copula.capitalize()} copula{turned}, {likelihood} likelihood"
+        options = {"copula": copula, "rotation": rotation, "likelihood": likelihood}
+        super().__init__(
+            binomial_problem(studies, build, extra, "beta", kind, LOGIT), options, title
+        )
+
+    @staticmethod
+    def _with_prevalence(data_options: dict[str, Any]) -> bool:
+        return data_options.get("design") is not None
+
+    def _published_df(self) -> int | None:
+        return self.nobs if self.problem.kind == "approximate" else None
+
+    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
+        description = "the same margins without prevalence, so with no PPV or NPV"
+        smaller = (description, CopulaBetaBinomial, without_prevalence(studies), self.options)
+        return [smaller, fixed_effect(studies, "logit")]

@@ -1,0 +1,156 @@
+"""What the models of two-by-two tables share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._typing import Array
+from ..data import checks, tables
+from ..data.studies import Studies
+from ..errors import DataError, ExtremeMarginWarning, warn
+from ..inference.problem import Problem
+from ..likelihoods.base import Certain, Likelihood, Parameter
+from ..likelihoods.between import BetweenCovariance
+from ..likelihoods.binomial_normal import BinomialNormal
+from ..numerics.links import Link
+from .base import DTAModel, caller_scope
+
+Self = TypeVar("Self", bound="CountModel")
+
+FIXED_EFFECT = "a fixed-effect model: BivariateGLMM with cov_struct='fixed'"
+
+
+class CountModel(DTAModel):
+    """A model of two-by-two tables."""
+
+    @staticmethod
+    def _with_prevalence(data_options: dict[str, Any]) -> bool:
+        """Whether the model has a prevalence margin, given the keywords that describe the data."""
+        return False
+
+    @classmethod
+    def _by_margin(
+        cls, data_options: dict[str, Any], prev: Any, sens: Any, spec: Any
+    ) -> dict[str, Any]:
+        if cls._with_prevalence(data_options):
+            data_options.setdefault("design", None)
+            return {"prev": prev, "sens": sens, "spec": spec}
+        if prev is not None:
+            raise DataError(
+                f"Covariates were given for prevalence, which this {cls.__name__} does not model. "
+                "Use HybridGLMM, or CopulaBetaBinomial with design=."
+            )
+        data_options.pop("design", None)
+        return {"sens": sens, "spec": spec}
+
+    @classmethod
+    def from_formula(
+        cls: type[Self],
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        prev_formula: str | None = None,
+        sens_formula: str | None = None,
+        spec_formula: str | None = None,
+        eval_env: Any = 0,
+        **options: Any,
+    ) -> Self:
+        """Build the model from a formula and a table.
+
+        Parameters
+        ----------
+        formula
+            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
+        data
+            A DataFrame with a row per study.
+        subset
+            Booleans or index labels of the rows to use.
+        prev_formula, sens_formula, spec_formula
+            A margin's own covariates, in place of the right side of ``formula``.
+        eval_env
+            Where to find the formula's other variables; by default, the caller's scope.
+        **options
+            ``study``, ``missing`` and the model's own options; see the class.
+        """
+        data_options = cls._split_options(options)
+        own = cls._by_margin(data_options, prev_formula, sens_formula, spec_formula)
+        studies = tables.from_formula(
+            formula, own, data, caller_scope(eval_env), subset=subset, **data_options
+        )
+        model = cls(studies, **options)  # type: ignore[call-arg, arg-type]
+        model.formula = formula
+        return model
+
+    def _studies(
+        self, endog: Any, exog: Any, own: tuple[Any, Any, Any], **data_options: Any
+    ) -> Studies:
+        if isinstance(endog, Studies):
+            return endog
+        matrices = self._by_margin(data_options, *own)
+        return tables.from_arrays(
+            endog, {m: exog if x is None else x for m, x in matrices.items()}, **data_options
+        )
+
+
+def without_prevalence(studies: Studies) -> Studies:
+    designs = {margin: design for margin, design in studies.designs.items() if margin != "prev"}
+    return replace(studies, designs=designs, cohort=None)
+
+
+def binomial_problem(
+    studies: Studies,
+    build: Callable[[Sequence[str], Sequence[Array], Array, Array], Likelihood],
+    extra: list[Parameter],
+    family: str,
+    kind: str,
+    link: Link,
+) -> Problem:
+    """Check the studies, set aside margins at 100% or 0%, and build the likelihood of the rest."""
+    checks.check_enough(studies, bool(extra), FIXED_EFFECT)
+    extreme, counts, unbounded, notes = {}, {}, [], []
+    for margin in studies.designs:
+        checks.check_rank(studies, margin)
+        y, n = studies.binomial(margin)
+        if (value := checks.extreme_value(y, n)) is not None:
+            extreme[margin] = value
+            message = (
+                f"Every study has {studies.name_of(margin)} {value:.0%}, so that is the estimate, "
+                f"with the exact binomial interval of the {n.sum():.0f} pooled patients. Its "
+                "heterogeneity and covariate effects cannot be estimated."
+            )
+            notes.append(warn(message, ExtremeMarginWarning))
+            continue
+        checks.check_separation(studies, margin)
+        counts[margin] = y, n
+        if extra and checks.extreme_throughout(
+            *(np.bincount(studies.codes, part) for part in (y, n))
+        ):
+            unbounded.append(margin)
+    if any(parameter.kind in ("rho", "theta") for parameter in extra):
+        checks.check_overlap(studies, list(counts), "a model with independent margins")
+    likelihood: Likelihood = Certain(len(studies.study_labels))
+    if counts:
+        y, n = (np.column_stack(part) for part in zip(*counts.values(), strict=True))
+        likelihood = build(list(counts), [studies.designs[m].matrix for m in counts], y, n)
+    return Problem(
+        studies,
+        likelihood,
+        extra,
+        family,
+        kind,
+        link,
+        extreme,
+        tuple(unbounded),
+        notes=tuple(notes),
+    )
+
+
+def glmm_problem(studies: Studies, link: Link, structure: str, kind: str) -> Problem:
+    def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
+        return BinomialNormal(margins, exog, y, n, link, structure, studies.codes)
+
+    extra = BetweenCovariance(list(studies.designs), structure).parameters
+    return binomial_problem(studies, build, extra, "glmm", kind, link)

@@ -1,0 +1,77 @@
+"""The hybrid model of Chen and colleagues (2015), for case-control and cohort studies together."""
+
+from typing import Any
+
+from ..data.studies import Studies
+from ..errors import check_choice
+from ..numerics.links import get_link
+from .bivariate import BivariateGLMM, fixed_effect
+from .counts import CountModel, glmm_problem, without_prevalence
+
+
+class HybridGLMM(CountModel):
+    """Sensitivity and specificity from every study, and prevalence from the cohort studies.
+
+    Parameters
+    ----------
+    endog
+        A row per study and the columns tp, fp, fn, tn.
+    exog
+        Covariates of every margin, with any intercept. The default is an intercept alone.
+    exog_prev, exog_sens, exog_spec
+        A margin's own covariates: the paper's W, X and Z.
+    design
+        A column name or an array of "cohort" and "case-control" (or booleans, True for cohort),
+        or one of those words for all studies. The default is the column named design.
+    likelihood
+        "composite" multiplies the margins' likelihoods; "full" also estimates their correlations.
+    link
+        "logit", "probit" or "cloglog".
+    study
+        The label column, or an array of labels.
+    missing
+        "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    """
+
+    _saved_as = "HybridGLMM"
+    _data_keywords = ("study", "missing", "design")
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        exog_prev: Any = None,
+        exog_sens: Any = None,
+        exog_spec: Any = None,
+        design: Any = None,
+        likelihood: str = "composite",
+        link: Any = "logit",
+        study: Any = None,
+        missing: str = "drop",
+        **unknown: Any,
+    ) -> None:
+        self._refuse(unknown)
+        check_choice("likelihood", likelihood, ("composite", "full"))
+        link = get_link(link)
+        own = (exog_prev, exog_sens, exog_spec)
+        studies = self._studies(endog, exog, own, design=design, study=study, missing=missing)
+        structure = "independent" if likelihood == "composite" else "unstructured"
+        problem = glmm_problem(studies, link, structure, likelihood)
+        super().__init__(
+            problem,
+            {"likelihood": likelihood, "link": link.name},
+            f"Hybrid GLMM, {likelihood} likelihood",
+        )
+
+    @staticmethod
+    def _with_prevalence(data_options: dict[str, Any]) -> bool:
+        return True
+
+    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
+        link = self.options["link"]
+        description = "BivariateGLMM, which gives no prevalence, PPV or NPV"
+        return [
+            (description, BivariateGLMM, without_prevalence(studies), {"link": link}),
+            fixed_effect(studies, link),
+        ]

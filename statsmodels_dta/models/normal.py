@@ -1,0 +1,89 @@
+"""The bivariate normal model of Reitsma and colleagues (2005)."""
+
+from typing import Any
+
+import numpy as np
+
+from ..data import checks
+from ..data.studies import Studies
+from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
+from ..inference.descriptive import corrected_cells
+from .counts import CountModel
+from .estimators import ESTIMATORS, normal_problem
+
+
+class BivariateNormal(CountModel):
+    """A normal model of each study's observed logit sensitivity and specificity.
+
+    Parameters
+    ----------
+    endog
+        A row per study and the columns tp, fp, fn, tn.
+    exog
+        Covariates of both margins, with any intercept. The default is an intercept alone.
+    exog_sens, exog_spec
+        A margin's own covariates.
+    estimator
+        "reml", "ml", "mm" (method of moments), "fixed" or "pseudo".
+    correction
+        The continuity correction, added to all four cells.
+    correction_for
+        "zero" for the studies that have a zero cell, or "all" for every study.
+    study
+        The label column, or an array of labels.
+    missing
+        "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    """
+
+    _saved_as = "BivariateNormal"
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        exog_sens: Any = None,
+        exog_spec: Any = None,
+        estimator: str = "reml",
+        correction: float = 0.5,
+        correction_for: str = "zero",
+        study: Any = None,
+        missing: str = "drop",
+        **unknown: Any,
+    ) -> None:
+        self._refuse(unknown)
+        check_choice("estimator", estimator, ("reml", "ml", "mm", "fixed", "pseudo"))
+        check_choice("correction_for", correction_for, ("zero", "all"))
+        studies = self._studies(
+            endog, exog, (None, exog_sens, exog_spec), study=study, missing=missing
+        )
+        cells, self.corrected = corrected_cells(studies.endog, correction, correction_for == "all")
+        for i, j in np.argwhere(cells == 0):
+            raise DataError(
+                f"Study {str(studies.labels[i])!r}, column {studies.endog_names[j]!r}: a zero has no "
+                "finite logit. Use a positive correction, or BivariateGLMM, which needs none."
+            )
+        notes = [
+            f"A continuity correction of {correction:g} was added to every cell of "
+            f"{self.corrected.sum()} of the {len(studies)} studies."
+        ]
+        for margin in studies.designs:
+            if (value := checks.extreme_value(*studies.binomial(margin))) is not None:
+                message = (
+                    f"Every study has {studies.name_of(margin)} {value:.0%}, so its estimate reflects "
+                    "only the continuity correction. BivariateGLMM gives the exact interval."
+                )
+                notes.append(warn(message, ExtremeMarginWarning))
+        right, wrong = cells[:, [0, 3]], cells[:, [2, 1]]
+        within = (1 / right + 1 / wrong)[:, :, None] * np.eye(2)
+        problem = normal_problem(studies, np.log(right / wrong), within, estimator, tuple(notes))
+        options = {
+            "estimator": estimator,
+            "correction": correction,
+            "correction_for": correction_for,
+        }
+        super().__init__(problem, options, f"Bivariate normal model, {ESTIMATORS[estimator].title}")
+
+    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
+        description = "the fixed-effect estimator, whose intervals ignore heterogeneity"
+        return [(description, BivariateNormal, studies, self.options | {"estimator": "fixed"})]

@@ -1,0 +1,288 @@
+"""The members that statsmodels users expect of any results."""
+
+import pickle
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModelResults
+
+from .._typing import Array
+from ..data.output import write_whole
+from ..errors import NotSupportedError, check_choice
+from ..inference import assumptions, bootstrap, covariance, model_choice, prediction, profile, wald
+from ..inference.estimation import METHODS
+from ..inference.fit import Fit, two_sided
+
+
+class LikelihoodResults(GenericLikelihoodModelResults):
+    """Estimates, one covariance, and the tests and intervals that follow from it."""
+
+    scale = 1.0
+
+    def __init__(self, model: Any, fit: Fit) -> None:
+        # The base constructor copies another results object; here the numbers live in a Fit.
+        self.model, self._fit, self._names = model, fit, fit.problem.names
+        self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
+        self.df_model, self.df_resid, self.k_constant = (
+            model.df_model,
+            model.df_resid,
+            model.k_constant,
+        )
+        self.df_resid_inference = fit.df
+        self.converged: bool = fit.converged
+        self.at_boundary = [
+            name for name, held in zip(self._names, fit.boundary, strict=True) if held
+        ]
+        self.cov_type, self.small_sample = fit.cov_type, fit.small_sample
+        self.cov_kwds = {
+            "description": f"From {covariance.DESCRIPTIONS[fit.cov_type]}.",
+            **fit.cov_kwds,
+        }
+        self.mle_retvals = {"converged": fit.converged, "iterations": fit.iterations}
+        self.mle_settings = {"optimizer": "newton"}
+        self._cache: dict[str, Any] = {}
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, self._names, copy=True)
+
+    @property
+    def use_t(self) -> bool:
+        return self._fit.use_t
+
+    @use_t.setter
+    def use_t(self, value: bool) -> None:
+        self._fit.use_t = bool(value)
+
+    @property
+    def fit_options(self) -> dict[str, Any]:
+        """The keywords of ``fit`` that repeat this analysis."""
+        options = {
+            "cov_type": self.cov_type,
+            "small_sample": self.small_sample,
+            "use_t": self.use_t,
+        }
+        resampling = {key: self.cov_kwds[key] for key in ("nrep", "seed") if key in self.cov_kwds}
+        return options | ({"cov_kwds": resampling} if resampling else {})
+
+    @property
+    def params(self) -> pd.Series:
+        return self._series(self._fit.params)
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._series(self._fit.bse)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        df = self._fit.degrees_of_freedom(np.eye(len(self._names)))
+        return self._series(two_sided(self.tvalues.to_numpy(), df))
+
+    @property
+    def llf(self) -> float:
+        return float(self._fit.terms.total)
+
+    @property
+    def aic(self) -> float:
+        """For a composite likelihood, CL-AIC."""
+        return self.info_criteria("aic")
+
+    @property
+    def bic(self) -> float:
+        """For a composite likelihood, CL-BIC. The sample size is the number of studies."""
+        return self.info_criteria("bic")
+
+    def info_criteria(self, crit: str, penalty: str = "trace") -> float:
+        """AIC or BIC. A composite fit's ``penalty`` is "trace", ``trace(J H^-1)``, or "count"."""
+        return model_choice.criterion(self._fit, crit, penalty)
+
+    @property
+    def df_modelwc(self) -> float:
+        return model_choice.effective_parameters(self._fit)
+
+    def _cov(self, cov_p: Any = None) -> Array:
+        if cov_p is not None:
+            return np.asarray(cov_p, float)
+        held = self._fit.boundary
+        return np.where(held[:, None] | held, np.nan, self._fit.cov)
+
+    @property
+    def normalized_cov_params(self) -> pd.DataFrame:
+        return self.cov_params()
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """The covariance that ``cov_type`` chose; NaN for a parameter on a boundary."""
+        cov = self._cov(cov_p) * (1.0 if scale is None else scale)
+        if r_matrix is not None and column is None:
+            left = np.asarray(r_matrix, float)
+            return wald.transform_cov(
+                cov, left, left if other is None else np.asarray(other, float)
+            )[()]
+        if r_matrix is not None or other is not None:
+            raise ValueError("Give either column, or r_matrix with or without other.")
+        table = pd.DataFrame(cov, self._names, self._names)
+        if column is None:
+            return table
+        return (table.loc if np.asarray(column).dtype.kind in "UO" else table.iloc)[column, column]
+
+    def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str = "wald") -> pd.DataFrame:
+        """Intervals that stay within each parameter's range.
+
+        ``method="profile"`` inverts the likelihood-ratio test. It needs a full likelihood, and
+        also gives an interval to a parameter on a boundary.
+        """
+        check_choice("method", method, ("wald", "profile"))
+        fit = self._fit
+        limits = (
+            fit.wald_intervals(alpha) if method == "wald" else profile.profile_intervals(fit, alpha)
+        )
+        table = pd.DataFrame(limits, self._names)
+        if cols is None:
+            return table
+        cols = np.atleast_1d(cols)
+        return table.loc[cols] if cols.dtype.kind in "UO" else table.iloc[cols]
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear hypotheses one by one, such as ``"sens_Intercept = spec_Intercept"``."""
+        return wald.t_test(
+            self._fit, r_matrix, self._cov(cov_p), self.use_t if use_t is None else use_t
+        )
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = True,
+    ) -> Any:
+        """Test linear hypotheses jointly. The statistic is always a scalar."""
+        use_f = self.use_t if use_f is None else use_f
+        return wald.wald_test(self._fit, r_matrix, self._cov(cov_p), invcov, use_f, df_constraints)
+
+    def f_test(self, r_matrix: Any, cov_p: Any = None, invcov: Any = None) -> Any:
+        return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool | None = True,
+    ) -> Any:
+        """Test each term of each margin. ``combine_terms=["year"]`` tests one across margins."""
+        return wald.test_terms(
+            self._fit, self._cov(), skip_single, extra_constraints or [], combine_terms or []
+        )
+
+    def t_test_pairwise(
+        self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> Any:
+        """Compare each pair of levels of a term such as ``"sens_test"``."""
+        return wald.test_pairs(self._fit, self._cov(), term_name, method, alpha, factor_labels)
+
+    def compare_lr_test(self, restricted: "LikelihoodResults") -> tuple[float, float, int]:
+        """The likelihood-ratio statistic, p-value and degrees of freedom against a nested fit.
+
+        For composite fits the p-value is adjusted for the dependence between margins.
+        """
+        return model_choice.lr_test(self._fit, restricted._fit)
+
+    def predict(
+        self, exog: Any = None, transform: bool = True, which: str = "mean"
+    ) -> pd.DataFrame:
+        """A column per margin: summary values ("mean") or linear predictors ("linear")."""
+        return self.model.predict(self._fit.params, exog, which, transform)
+
+    def get_prediction(
+        self, exog: Any = None, which: str = "mean", transform: bool = True, row_labels: Any = None
+    ) -> prediction.Prediction:
+        """Predictions with intervals. ``which`` may also be one measure, such as "ppv"."""
+        points = prediction.prediction_points(self._fit.problem, exog, transform, row_labels)
+        return prediction.Prediction(self._fit, points, which)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        return self.predict()
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """Observed values on the link scale, less the linear predictors."""
+        return assumptions.link_residuals(self._fit)
+
+    def bootstrap(
+        self,
+        nrep: int = 100,
+        method: str = "newton",
+        disp: bool = False,
+        store: bool = True,
+        rng: Any = None,
+        *,
+        seed: Any = None,
+        n_jobs: int | None = None,
+    ) -> tuple[Array, Array, Array]:
+        """Resample studies within design: the mean, standard deviation and table of estimates.
+
+        Resamples that cannot be fitted are left out and counted in ``bootstrap_failed``.
+        ``rng`` is another name for ``seed``. Refits use Newton's method whatever ``method`` is.
+        """
+        check_choice("method", method, METHODS)
+        draws, record = bootstrap.resample(
+            self._fit, nrep, rng if seed is None else seed, n_jobs, bool(disp) or None
+        )
+        self.bootstrap_failed = record["failed"]
+        if store:
+            self.bootstrap_results = draws
+        with np.errstate(invalid="ignore"):
+            return draws.mean(0), draws.std(0), draws
+
+    @cached_property
+    def score_obsv(self) -> Array:
+        return self.model.score_obs(self._fit.params)
+
+    @cached_property
+    def hessv(self) -> Array:
+        return self.model.hessian(self._fit.params)
+
+    @property
+    def covjac(self) -> Array:
+        """The inverse outer product of the scores, whatever ``cov_type`` is."""
+        free = ~self._fit.boundary
+        return self._cov() * 0 + covariance.inverse(self.score_obsv.T @ self.score_obsv, free)
+
+    @property
+    def covjhj(self) -> Array:
+        """The sandwich of the model's scores and Hessian, whatever ``cov_type`` is."""
+        half = self.score_obsv @ covariance.inverse(-self.hessv, ~self._fit.boundary)
+        return self._cov() * 0 + half.T @ half
+
+    def get_nlfun(self, fun: Any) -> NoReturn:
+        raise NotSupportedError("get_nlfun is not available; use accuracy() or bootstrap().")
+
+    def remove_data(self) -> NoReturn:
+        raise NotSupportedError(
+            "Weights, figures and predictions need the studies, so they cannot be removed."
+        )
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Write the fit, with its data, to a file that ``load`` reads in any later version."""
+        if remove_data:
+            self.remove_data()
+        write_whole(fname, pickle.dumps(self, protocol=4))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.model._reduce(self._fit)

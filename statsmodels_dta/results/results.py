@@ -1,0 +1,129 @@
+"""The results class of every model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from .. import graphics
+from ..data.output import write_whole
+from ..inference.model_choice import comparison_table
+from . import export, page, summary
+from .contract import LikelihoodResults
+from .review import ReviewMethods
+from .tables import TextSummary
+
+
+class DTAResults(ReviewMethods, LikelihoodResults):
+    """A fitted meta-analysis.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : Series
+        On the reported scale. A parameter on a boundary has no standard error.
+    converged : bool
+        Whether a maximum was reached, and confirmed with a finer quadrature rule.
+    at_boundary : list of str
+        The parameters at a limit of their range.
+    notes : list of str
+        Anything unusual about the data or the fit.
+    """
+
+    @property
+    def notes(self) -> list[str]:
+        return summary.notes(self._fit)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        prevalence: float | None = None,
+    ) -> TextSummary:
+        """The fit in tables, as text, HTML, LaTeX or CSV. ``prevalence`` adds PPV and NPV."""
+        tables = summary.tables(self, yname, xname, title, alpha, prevalence)
+        return TextSummary(list(tables.values()), self.notes)
+
+    def to_dict(self, alpha: float = 0.05, prevalence: float | None = None) -> dict[str, Any]:
+        """The main results as built-in types that are valid in strict JSON."""
+        return export.to_dict(self, alpha, prevalence)
+
+    def to_html(
+        self,
+        path: Any = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        prevalence: float | None = None,
+    ) -> str:
+        """A self-contained report, which is also written to ``path`` if one is given."""
+        html = page.render(self, title, alpha, prevalence)
+        if path is not None:
+            write_whole(path, html.encode())
+        return html
+
+    def plot_forest(self, by: Any = None, **options: Any) -> Any:
+        """A forest plot. ``by`` adds subgroups, each with a fit of its own."""
+        subgroups = None if by is None else (self.model.studies.subgroups(by), self._subgroups(by))
+        return graphics.plot_forest(self, subgroups=subgroups, **options)
+
+    def plot_sroc(self, by: Any = None, **options: Any) -> Any:
+        """The ROC plane; see ``graphics.plot_sroc``. ``by`` overlays a fit per subgroup."""
+        return graphics.plot_sroc(self._subgroups(by), **options)
+
+    def plot_subgroups(self, by: Any = None, **options: Any) -> Any:
+        """Estimates by subgroup or covariate pattern; see ``graphics.plot_subgroups``."""
+        return graphics.plot_subgroups(self._subgroups(by), **options)
+
+    def plot_regions(self, by: Any = None, **options: Any) -> Any:
+        """Confidence regions for pairs of measures; see ``graphics.plot_regions``."""
+        return graphics.plot_regions(self._subgroups(by), **options)
+
+    def plot_predictive_values(self, by: Any = None, **options: Any) -> Any:
+        """PPV and NPV against prevalence; see ``graphics.plot_predictive_values``."""
+        return graphics.plot_predictive_values(self._subgroups(by), **options)
+
+    plot_qq = graphics.plot_qq
+    plot_funnel = graphics.plot_funnel
+    plot_influence = graphics.plot_influence
+    plot_fagan = graphics.plot_fagan
+    plot_outcomes = graphics.plot_outcomes
+
+    def _subgroups(self, by: Any) -> Any:
+        return self if by is None else self.model._subgroups(by, **self.fit_options)
+
+
+def compare_models(
+    *fits: Any, names: Sequence[str] | None = None, penalty: str = "trace"
+) -> pd.DataFrame:
+    """Set fits of the same data side by side, with their rank by AIC.
+
+    Parameters
+    ----------
+    *fits
+        Results, or one list or dict of them.
+    names
+        Row labels.
+    penalty
+        For composite fits, ``d`` is ``trace(J H^-1)`` ("trace") or the parameter "count".
+
+    Raises
+    ------
+    NotSupportedError
+        If the data or the types of likelihood differ.
+    """
+    if len(fits) == 1 and isinstance(fits[0], Mapping):
+        names, fits = names or list(fits[0]), tuple(fits[0].values())
+    elif len(fits) == 1 and isinstance(fits[0], Sequence):
+        fits = tuple(fits[0])
+    if not fits or not all(isinstance(results, DTAResults) for results in fits):
+        raise TypeError(
+            "compare_models takes fitted results: several, or one list or dict of them."
+        )
+    if names is None:
+        names = [
+            f"{i}. {r.model.title}: {summary.formula_text(r._fit)}" for i, r in enumerate(fits, 1)
+        ]
+    if len(names) != len(fits):
+        raise ValueError(f"There are {len(fits)} fits but {len(names)} names.")
+    return comparison_table([results._fit for results in fits], names, penalty)

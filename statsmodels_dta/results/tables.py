@@ -1,0 +1,169 @@
+"""Tables of text in which users' labels stay text, as HTML, LaTeX or CSV."""
+
+import csv
+import html
+import io
+import re
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+_WIDTH = 78
+
+_LATEX = {
+    **{c: "\\" + c for c in "&%$#_{}"},
+    **{c: "{" + c + "}" for c in "[]*"},  # these would extend the row ending before them
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}", "–": "--", "—": "---", "−": "$-$", "‘": "`", "’": "'", "“": "``",
+    "”": "''", "≤": r"$\leq$", "≥": r"$\geq$", "±": r"$\pm$", "×": r"$\times$", "†": r"\dag{}",
+    "°": r"$^\circ$", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}",
+    "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ı": r"\i{}",
+    **dict(zip("αβγδεκλμπρστχω", (rf"$\{name}$" for name in [
+        "alpha", "beta", "gamma", "delta", "epsilon", "kappa", "lambda", "mu", "pi", "rho",
+        "sigma", "tau", "chi", "omega"]), strict=True)),
+}  # fmt: skip
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
+        "`'^~=u.\"rHvdc",
+        strict=True,
+    )
+)
+
+
+def latex_text(text: str) -> str:
+    """ASCII that plain LaTeX can set. A character that its fonts lack appears as its code point."""
+    parts = []
+    for character in unicodedata.normalize("NFC", " ".join(text.split())):
+        base, *marks = unicodedata.normalize("NFKD", character)
+        if character in _LATEX or (not marks and base in _LATEX):
+            parts.append(_LATEX.get(character) or _LATEX[base])
+        elif " " <= base <= "~" and (
+            not marks or (base.isalpha() and set(marks) <= _ACCENTS.keys())
+        ):
+            for mark in marks:
+                base = f"\\{_ACCENTS[mark]}{{{base}}}"
+            parts.append(base)
+        else:
+            parts.append(f"{{[}}U+{ord(character):04X}{{]}}")
+    return "".join(parts)
+
+
+def csv_text(text: str) -> str:
+    """Keep a spreadsheet from reading a label as a formula."""
+    is_number = re.fullmatch(r"-\d+(\.\d+)?(e[+-]?\d+)?", text)
+    return "'" + text if text.lstrip().startswith(tuple("=+-@")) and not is_number else text
+
+
+def _csv(rows: Sequence[Sequence[str]]) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([map(csv_text, row) for row in rows])
+    return buffer.getvalue()
+
+
+class TextTable(SimpleTable):
+    """A ``SimpleTable`` whose first column holds labels, with escaping in every format."""
+
+    def __init__(
+        self, title: str, header: Sequence[str] | None, rows: Sequence[Sequence[Any]]
+    ) -> None:
+        self.header = list(header) if header else None
+        self.body = [
+            [" ".join(re.sub(r"[\x00-\x1f\x7f]", " ", str(c)).split()) for c in row] for row in rows
+        ]
+        super().__init__(self.body, self.header, title=title)
+
+    @property
+    def lines(self) -> list[list[str]]:
+        return [self.header, *self.body] if self.header else self.body
+
+    def as_text(self, **options: Any) -> str:
+        widths = [max(map(len, column)) for column in zip(*self.lines, strict=True)]
+        spare = max(_WIDTH - sum(widths) - 2 * (len(widths) - 1), 0)
+        if self.header:
+            widths[1:] = [width + min(spare // (len(widths) - 1), 4) for width in widths[1:]]
+            widths[0] = max(widths[0], _WIDTH - sum(widths[1:]) - 2 * (len(widths) - 1))
+        lines = [
+            "  ".join(
+                cell.rjust(width) if i and self.header else cell.ljust(width)
+                for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+            ).rstrip()
+            for row in self.lines
+        ]
+        width = max(_WIDTH, *map(len, lines))
+        if self.header:
+            lines.insert(1, "-" * width)
+        return "\n".join([self.title, "=" * width, *lines])
+
+    def as_csv(self, **options: Any) -> str:
+        return _csv([[self.title], *self.lines])
+
+    def as_html(self, **options: Any) -> str:
+        def cells(tag: str, values: Sequence[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(value)}</{tag}>" for value in values)
+
+        head = f"<thead><tr>{cells('th', self.header)}</tr></thead>\n" if self.header else ""
+        rows = "\n".join(
+            f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>" for row in self.body
+        )
+        caption = cells("caption", [self.title])
+        return f'<table class="simpletable">\n{caption}\n{head}<tbody>\n{rows}\n</tbody>\n</table>'
+
+    def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
+        rows = [" & ".join(map(latex_text, row)) + r" \\" for row in self.lines]
+        if self.header:
+            rows.insert(1, r"\hline")
+        columns = "l" + ("r" if self.header else "l") * (len(self.lines[0]) - 1)
+        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", *rows, r"\hline", r"\end{tabular}"]
+        lines.insert(0, rf"\textbf{{{latex_text(self.title)}}}\par\nopagebreak\smallskip")
+        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TextTable, (self.title, self.header, self.body)
+
+
+class TextSummary(Summary):
+    """A statsmodels ``Summary`` of ``TextTable`` objects, with numbered notes."""
+
+    def __init__(self, tables: list[TextTable], notes: Sequence[str]) -> None:
+        super().__init__()
+        self.tables = tables
+        numbered = [f"[{i}] {' '.join(note.split())}" for i, note in enumerate(notes, 1)]
+        self.extra_txt = "\n".join(["Notes:", *numbered]) if notes else None
+
+    @property
+    def _notes(self) -> list[str]:
+        return self.extra_txt.split("\n") if self.extra_txt else []
+
+    def as_text(self) -> str:
+        notes = [
+            textwrap.fill(
+                note,
+                _WIDTH,
+                subsequent_indent="    ",
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            for note in self._notes
+        ]
+        return "\n\n".join(
+            [table.as_text() for table in self.tables] + ["\n".join(notes)] * bool(notes)
+        )
+
+    def as_html(self) -> str:
+        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
+        return "\n".join([table.as_html() for table in self.tables] + notes)
+
+    def as_latex(self) -> str:
+        notes = [rf"\noindent {latex_text(note)}" for note in self._notes]
+        return "\n\n".join([table.as_latex_tabular() for table in self.tables] + notes)
+
+    def as_csv(self) -> str:
+        return "\n".join(
+            [table.as_csv() for table in self.tables] + [_csv([[n] for n in self._notes])]
+        )

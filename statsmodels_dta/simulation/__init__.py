@@ -1,0 +1,6 @@
+"""Simulate reviews, and measure how models perform on them."""
+
+from .designs import CopulaDesign, EffectSizeDesign, HybridDesign
+from .runner import Method, run
+
+__all__ = ["CopulaDesign", "EffectSizeDesign", "HybridDesign", "Method", "run"]
