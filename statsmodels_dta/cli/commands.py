@@ -1,0 +1,104 @@
+"""Run a command, and turn a user's error into one message."""
+
+import json
+import os
+import shlex
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from ..data.output import write_whole
+from ..errors import check_alpha
+from ..report import MODELS, analyse
+from . import options
+
+
+def _given(arguments: Namespace, flags: Mapping[str, Any]) -> dict[str, Any]:
+    given = {name: getattr(arguments, name) for name in flags if hasattr(arguments, name)}
+    return {
+        name: dict(value) if name in ("columns", "formulas") else value
+        for name, value in given.items()
+    }
+
+
+def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
+    given = _given(arguments, options.MODEL)
+    for name in sorted(given.keys() - set(MODELS[model]._formula_keywords())):
+        takers = [other for other, cls in MODELS.items() if name in cls._formula_keywords()]
+        raise ValueError(
+            f"{options.flag(name)} is not an option of the {model} model; use --model {' or '.join(takers)}."
+        )
+    if len(given.get("within_corr", ())) == 1:
+        (given["within_corr"],) = given["within_corr"]
+        with suppress(ValueError):
+            given["within_corr"] = float(given["within_corr"])
+    return given
+
+
+def _fit_options(arguments: Namespace) -> dict[str, Any]:
+    given, resampling = _given(arguments, options.FIT), _given(arguments, options.BOOTSTRAP)
+    if resampling and given.get("cov_type") != "bootstrap":
+        raise ValueError(f"{options.flag(next(iter(resampling)))} needs --cov-type bootstrap.")
+    return given | {"cov_kwds": resampling}
+
+
+def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
+    """Write the output, and return whether the fit converged."""
+    file, output = (
+        path and os.path.expanduser(path) for path in (arguments.file, arguments.output)
+    )
+    if file and output and os.path.exists(output) and os.path.samefile(file, output):
+        raise ValueError(f"The output {output!r} is the input file. Choose another name with -o.")
+    check_alpha(arguments.alpha)
+    fit_options = _fit_options(arguments)
+    model = arguments.model or ("hybrid" if hasattr(arguments, "design") else None)
+    analysis = analyse(
+        file, arguments.example, model, arguments.formula, _given(arguments, options.READING)
+    )
+    results = analysis.fit(_model_options(arguments, analysis.model), fit_options)
+    shown = {"alpha": arguments.alpha, "prevalence": arguments.prevalence}
+    if arguments.command == "report":
+        text = analysis.to_html(results, command, _messages(caught), arguments.title, **shown)
+    elif arguments.format == "json":
+        text = json.dumps(
+            results.to_dict(**shown) | {"warnings": _messages(caught)}, indent=2, allow_nan=False
+        )
+    else:
+        text = getattr(results.summary(title=arguments.title, **shown), f"as_{arguments.format}")()
+    if output:
+        write_whole(output, f"{text}\n".encode())
+        text = f"Wrote {output}"
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    return results.converged
+
+
+def _messages(caught: list[Any]) -> list[str]:
+    return list(
+        dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning))
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
+    arguments = options.build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            converged = _run(arguments, shlex.join(["statsmodels-dta", *argv]), caught)
+    except BrokenPipeError:  # the reader, such as head, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 130
+    except (OSError, ValueError, ImportError) as error:
+        path = getattr(error, "filename", None)
+        message = f"{path}: {getattr(error, 'strerror', '')}." if path else str(error)
+        print("error:", " ".join(message.split()), file=sys.stderr)
+        return 2
+    for message in _messages(caught):
+        print("warning:", message, file=sys.stderr)
+    return 0 if converged else 3
