@@ -53,13 +53,11 @@ def check_overlap(studies: Studies, margins: Sequence[str], simpler: str) -> Non
 def check_rank(studies: Studies, margin: str) -> None:
     """Refuse a term that adds nothing to those before it."""
     design = studies.designs[margin]
-    matrix = design.matrix[studies.informs(margin)]
-    norms = np.linalg.norm(matrix, axis=0)
-    new = np.abs(np.diag(np.linalg.qr(matrix, "r"))) if len(norms) > 1 else norms
-    for column in np.flatnonzero(new <= 1e-10 * norms):
+    rows = studies.informs(margin)
+    for column in design.redundant(rows):
         raise DataError(
             f"The term {design.term_of(int(column))!r} is collinear in {_title(studies, margin)}: "
-            f"among the {len(matrix)} studies that inform it, {design.names[column]!r} is constant "
+            f"among the {rows.sum()} studies that inform it, {design.names[column]!r} is constant "
             "or a combination of earlier terms. Remove it from that margin's formula."
         )
 

@@ -28,6 +28,13 @@ class Design:
         """Whether there is more to it than an intercept."""
         return len(self.names) > 1 or bool(np.ptp(self.matrix[self.rows]) > 0)
 
+    def redundant(self, rows: Array) -> Array:
+        """The columns that add nothing to those before them, within some rows."""
+        matrix = self.matrix[rows]
+        norms = np.linalg.norm(matrix, axis=0)
+        new = np.abs(np.diag(np.linalg.qr(matrix, "r"))) if len(norms) > 1 else norms
+        return np.flatnonzero(np.pad(new, (0, len(norms) - len(new))) <= 1e-10 * norms)
+
     def term_of(self, column: int) -> str:
         return next(term for term, columns in self.terms.items() if column in columns)
 

@@ -158,6 +158,12 @@ class Formula:
         terms = {name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()}
         return np.asarray(self.fitted), list(info.column_names), terms
 
+    def categorical(self) -> list[str]:
+        """The variables that enter as categories."""
+        factors = self.fitted.design_info.factor_infos.values()
+        codes = [info.factor.name() for info in factors if info.type == "categorical"]
+        return self.columns_used(" + ".join(codes), self.frame)
+
     def complete(self, frame: pd.DataFrame) -> Array:
         """Which rows have every variable."""
         absent = [name for name in self.variables if name not in frame.columns]

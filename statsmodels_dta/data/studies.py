@@ -212,8 +212,8 @@ def with_designs(studies: Studies, sources: Mapping[str, Source], missing: str) 
     if not keep.all():
         studies = studies.take(np.flatnonzero(keep))
 
-    designs: dict[str, Design] = {}
-    for margin, source in sources.items():
+    built: dict[str, Design] = {}
+    for margin, source in sorted(sources.items(), key=lambda item: item[0] == "prev"):
         is_prevalence = studies.has_counts and margin == "prev"
         rows = (informs if is_prevalence else usable)[margin][keep]
         if is_prevalence and not rows.any():
@@ -225,11 +225,14 @@ def with_designs(studies: Studies, sources: Mapping[str, Source], missing: str) 
                 f"No study has data on {studies.name_of(margin)}. Check its columns; "
                 "every margin of the model needs some."
             )
-        twins = (d for m, d in designs.items() if sources[m] is source and (d.rows == rows).all())
-        design = next(twins, None) or source.take(keep).build(studies.frame, rows, studies.labels)
-        designs[margin] = design
-        if is_prevalence:
-            notes += _absent_levels(studies.frame, design)
+        # Margins with one formula share its centres, knots and levels, if the studies allow.
+        twins = (d for m, d in built.items() if source.text and sources[m].text == source.text)
+        design = next(twins, None)
+        if design is None or (is_prevalence and design.redundant(rows).size):
+            design = source.take(keep).build(studies.frame, rows, studies.labels)
+            notes += _absent_levels(studies.frame, design) if is_prevalence else []
+        built[margin] = design
+    designs = {margin: built[margin] for margin in sources if margin in built}
     return replace(studies, designs=designs, notes=tuple(notes))
 
 
@@ -237,7 +240,7 @@ def _absent_levels(frame: pd.DataFrame, design: Design) -> list[str]:
     """Warn of levels that no cohort study has, since the reference level may then differ."""
     notes = []
     unusable = np.isnan(design.matrix).any(1)
-    for name in design.formula.variables if design.formula and unusable.any() else []:
+    for name in design.formula.categorical() if design.formula and unusable.any() else []:
         values = frame[name].to_numpy()
         absent = set(values[unusable & ~blanks(values)].tolist()) - set(
             values[design.rows].tolist()
@@ -245,7 +248,7 @@ def _absent_levels(frame: pd.DataFrame, design: Design) -> list[str]:
         if absent:
             message = (
                 f"No cohort study has {name} = {listing(sorted(absent, key=str))}, so the term "
-                f"{name!r} of the prevalence margin (prev) leaves it out and gives no estimate there."
+                f"{name!r} of the prevalence margin (prev) has no estimate for it."
             )
             notes.append(warn(message, DroppedDataWarning))
     return notes

@@ -69,6 +69,8 @@ class _NotebookImage:
 def new_figure(width: float, height: float, layout: str = "constrained") -> Any:
     figure = require("matplotlib.figure").Figure((width, height), dpi=150, layout=layout)
     require("matplotlib.backends.backend_agg").FigureCanvasAgg(figure)
+    if layout == "constrained":
+        figure.get_layout_engine().set(w_pad=0.07, h_pad=0.07)
     figure._repr_png_ = _NotebookImage(figure)
     return figure
 

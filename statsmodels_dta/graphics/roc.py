@@ -171,7 +171,7 @@ def plot_sroc(
         if name in drawn
     ]
 
-    canvas = Canvas(ax, 1, 1, (4.9, 4.8), [label for _, label in entries])
+    canvas = Canvas(ax, 1, 1, (4.9, 4.95), [label for _, label in entries])
     (axes,) = canvas.axes[:1]
     axes.plot([0, 1], [0, 1], color=FAINT, linewidth=0.8, zorder=0)
     largest = max(_oval_sizes(series, studies).max() for series in everything)
@@ -221,7 +221,7 @@ def plot_sroc(
             gid=name,
         )
     ticks = np.linspace(0, 1, 6)
-    axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks, aspect="equal")
+    axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
     name_axes(axes, "1 − specificity", "Sensitivity")
     canvas.add_legend(*zip(*entries, strict=True))
     return canvas.figure

@@ -109,9 +109,7 @@ def estimate(
         fit.notes.append(bootstrap.describe(fit.cov_kwds))
         fit.cov[active] = np.cov(fit.draws[:, problem.active], rowvar=False)
     else:
-        moved = likelihood.size and np.abs(x - solution.unsettled[0]).max() > 1e-4
-        equations = likelihood.equations(x, fit.terms if moved else solution.terms.take(0))
-        cov, repaired = covariance(likelihood, equations, cov_type, small_sample)
+        cov, repaired = covariance(likelihood, fit.equations, cov_type, small_sample)
         jacobian = likelihood.jacobian(x)
         fit.cov[active] = jacobian @ cov @ jacobian.T
         if repaired:

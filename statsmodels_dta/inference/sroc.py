@@ -76,11 +76,14 @@ def _log_sensitivity(
 
 
 def observed_range(fit: Fit, rows: Array) -> tuple[float, float]:
-    """The lowest and highest false-positive rates of some rows."""
+    """The lowest and highest false-positive rates of some rows.
+
+    A rate of 0 or 1 counts as half a patient from it, or the curve would run on into a corner.
+    """
     y, n = (part[rows] for part in fit.problem.studies.binomial("spec"))
     if not n.any():
         y, n = fit.problem.studies.binomial("spec")
-    rates = 1 - y[n > 0] / n[n > 0]
+    rates = 1 - np.clip(y, 0.5, n - 0.5)[n > 0] / n[n > 0]
     return rates.min(), rates.max()
 
 

@@ -159,4 +159,10 @@ def test_pairs(
     table = test.summary_frame(xname=names, alpha=alpha)
     reject, adjusted, *_ = multipletests(np.atleast_1d(test.pvalue), alpha, method)
     table[f"pvalue-{method}"], table[f"reject-{method}"] = adjusted, reject
-    return MultiCompResult(result_frame=table, contrasts=matrix, term=term, contrast_labels=names)
+    return MultiCompResult(
+        result_frame=table,
+        contrasts=matrix,
+        term=term,
+        contrast_labels=names,
+        term_encoding_matrix=coding,
+    )

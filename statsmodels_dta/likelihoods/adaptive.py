@@ -36,8 +36,13 @@ def _times(matrix: Array, vector: Array) -> Array:
     return np.einsum("njk,nk->nj", matrix, vector)
 
 
-def posterior_mode(eta: Array, factor: Array, counts: Counts, link: Link) -> tuple[Array, Array]:
-    """The mode of ``u`` and the factor ``C`` of its inverse curvature."""
+def posterior_mode(
+    eta: Array, factor: Array, counts: Counts, link: Link, tolerance: float = 1e-3
+) -> tuple[Array, Array]:
+    """The mode of ``u`` and the factor ``C`` of its inverse curvature.
+
+    The default tolerance is enough to place nodes, which need not be centred exactly.
+    """
     identity = np.eye(factor.shape[-1])
     transpose = factor.swapaxes(1, 2)
 
@@ -54,7 +59,7 @@ def posterior_mode(eta: Array, factor: Array, counts: Counts, link: Link) -> tup
         # This damping makes Newton's method converge from anywhere for a logistic likelihood.
         length = np.abs(_times(factor, step)).max(1, keepdims=True) + 1e-300
         mode = mode + step * (np.log1p(length) / length)
-        if not (((step * gradient).sum(1) > 1e-3) | (length[:, 0] > 0.02)).any():
+        if not (((step * gradient).sum(1) > tolerance) | (length[:, 0] > 0.02)).any():
             break
     if len(identity) == 1:
         return mode, curvature**-0.5

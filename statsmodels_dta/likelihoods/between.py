@@ -143,49 +143,55 @@ class BetweenCovariance:
             [coef, self.from_matrix(corr * np.sqrt(np.outer(variance, variance)))]
         )
 
-    def restarts(
-        self, x: Array, pooled: Array, slices: Sequence[slice], spread: Array, thorough: bool
-    ) -> tuple[Array, Array]:
-        """Other basins: no heterogeneity, much of it, and each pattern of correlation signs.
-
-        ``pooled`` holds the fixed-effect coefficients and ``spread`` a generous tau per margin.
-        """
-        n_coef = len(pooled)
-        rows = np.array([self.order[row] for row, _ in self.entries])
-        points, slack = [], []
-        singly = [[j] for j in range(self.n_tau)]
-        for margins in singly + ([list(range(self.n_tau))] if self.pairs else []):
-            point = x.copy()
-            for j in margins:
-                point[:, slices[j]] = pooled[slices[j]]
-                point[:, n_coef:][:, rows == j] = 0.0
-            points.append(point)
-            slack.append(10.0 if thorough else 3.0)
-        if thorough:
-            variants = [x[:, n_coef:].copy() for _ in singly]
-            for j, variant in enumerate(variants):
-                variant[:, j] = spread[j]
-            if self.pairs:
-                variants = []
-                tau = np.sqrt(np.diagonal(self.matrix(x[:, n_coef:]), axis1=1, axis2=2))
-                patterns = list(product([1.0], *[[1.0, -1.0]] * min(self.dimension - 1, 3)))
-                for signs, size in product(
-                    patterns, (np.maximum(tau, spread / 4), spread + 0 * tau)
-                ):
-                    signed = size * np.resize(signs, self.dimension)
-                    corr = 0.95 + 0.05 * np.eye(self.dimension)
-                    variants.append(self.from_matrix(signed[:, :, None] * corr * signed[:, None]))
-            points += [np.hstack([x[:, :n_coef], variant]) for variant in variants]
-            slack += [np.inf] * len(variants)
-        if not points:
-            return np.empty((len(x), 0, x.shape[1])), np.empty(0)
-        return np.stack(points, 1), np.array(slack)
+    def strong_correlations(self) -> list[Array]:
+        """Nearly singular correlation matrices: each pattern of signs, and each pair alone."""
+        identity, matrices = np.eye(self.dimension), []
+        for pattern in product([1.0], *[[1.0, -1.0]] * min(self.dimension - 1, 3)):
+            signs = np.resize(pattern, self.dimension)
+            matrices.append(0.95 * np.outer(signs, signs) + 0.05 * identity)
+        for (j, k), rho in product(self.pairs if self.dimension == 3 else [], (0.98, -0.98)):
+            matrices.append(identity.copy())
+            matrices[-1][j, k] = matrices[-1][k, j] = rho
+        return matrices
 
 
 class RandomEffectsLikelihood(Likelihood):
     """A likelihood whose variance parameters are those of a ``BetweenCovariance``."""
 
     between: BetweenCovariance
+
+    def _landmarks(self) -> tuple[Array, Array]:
+        """The fixed-effect coefficients, and a generous tau for each margin."""
+        raise NotImplementedError
+
+    def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
+        """Other basins: no heterogeneity, much of it, and strong correlations of each sign."""
+        between, coef = self.between, slice(self.n_coef)
+        if not between.n_tau:
+            return super().restarts(x, thorough)
+        pooled, spread = self._landmarks()
+        owner = np.array([-1] * self.n_coef + [between.order[row] for row, _ in between.entries])
+        singly = [[j] for j in range(between.n_tau)]
+        points = []
+        for margins in singly + [list(range(between.n_tau))] * bool(between.pairs):
+            points.append(x.copy())
+            for j in margins:
+                points[-1][:, self.slices[j]], points[-1][:, owner == j] = pooled[self.slices[j]], 0
+        slack = [10.0 if thorough else 3.0] * len(points)
+        if thorough and between.pairs:
+            tau = np.sqrt(np.diagonal(between.matrix(x[:, self.n_coef :]), axis1=1, axis2=2))
+            tau, wide = np.maximum(tau, spread / 4), np.maximum(tau, spread)
+            centre = np.tile(self.start()[coef], (len(x), 1))
+            for corr in between.strong_correlations():
+                # Beside this maximum if every pair is correlated, and always from afar.
+                for means, size in [(centre, wide)] + [(x[:, coef], tau)] * bool(corr.all()):
+                    factor = between.from_matrix(size[:, :, None] * corr * size[:, None])
+                    points.append(np.hstack([means, factor]))
+        elif thorough:
+            for j in range(between.n_tau):
+                points.append(x.copy())
+                points[-1][:, owner == j] = spread[j]
+        return np.stack(points, 1), np.array(slack + [np.inf] * (len(points) - len(slack)))
 
     def settle(self, x: Array, hessian: Array) -> Array:
         x = super().settle(x, hessian)

@@ -13,9 +13,9 @@ from .between import BetweenCovariance, RandomEffectsLikelihood
 
 #: Nodes per dimension, from coarse to fine, by the dimension of the integral.
 _RULES = {
-    1: (9, 15, 25, 45, 81, 161, 321),
-    2: (7, 13, 19, 31, 51, 85, 151),
-    3: (5, 9, 13, 19, 29, 45, 67),
+    1: (9, 15, 25, 45, 81, 161, 321, 641),
+    2: (7, 13, 19, 31, 51, 85, 151, 301),
+    3: (5, 9, 13, 19, 29, 45, 67, 97),
 }
 #: Nodes evaluated at once: few enough to stay in the processor's cache.
 _CHUNK = 16_000
@@ -140,14 +140,14 @@ class BinomialNormal(RandomEffectsLikelihood):
     def start(self) -> Array:
         return self._start
 
-    def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
+    def _landmarks(self) -> tuple[Array, Array]:
         y, n, observed, precision = self.rows
         pooled = weighted_regression(self.design, observed, precision)
         _, first, second = self.link.binomial(self.design @ pooled, y, n)
         pooled += weighted_regression(self.design, first / (1e-9 - second), 1e-9 - second)
         residual = (observed - self.design @ self._start[: self.n_coef]) * self.observed
         spread = 0.3 + 1.2 * np.sqrt((residual**2).sum(0) / self.observed.sum(0))
-        return self.between.restarts(x, pooled, self.slices, spread, thorough)
+        return pooled, spread
 
     def diverged(self, x: Array) -> Array:
         return (np.abs(x[:, self.n_coef :]) >= _LIMIT).any(1)
@@ -157,7 +157,7 @@ class BinomialNormal(RandomEffectsLikelihood):
         eta = self.study_design @ x[: self.n_coef]
         factor = self.between.basis @ x[self.n_coef :]
         factors = np.broadcast_to(factor, (self.n_studies, *factor.shape))
-        mode, spread = posterior_mode(eta, factors, self.counts, self.link)
+        mode, spread = posterior_mode(eta, factors, self.counts, self.link, 1e-14)
         return eta, factor, mode @ factor.T, factor @ spread
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:

@@ -14,6 +14,10 @@ from ..numerics.quadrature import unit_rule
 from ..numerics.special import bivariate_normal_cdf, log1p_ratio, log_expm1_ratio
 from .base import CORRELATION, POSITIVE, REAL, Scale
 
+#: As theta nears -1, the edge of Clayton's support becomes a kink, on which a maximum often lies
+#: and Newton's method cannot settle. The distribution function is rounded within this distance.
+_EDGE = 1e-4
+
 
 class Unit(NamedTuple):
     """A probability ``p`` with its complement ``q``, so that both tails keep their precision."""
@@ -142,21 +146,29 @@ class Clayton(Copula):
 
     @staticmethod
     def _parts(u: Unit, v: Unit, theta: Value) -> tuple[Value, Value, Value]:
-        """Where the copula has support, log C there, and -log(u v)."""
+        """-log min(u, v), -log(u v), and the r of C = min(u, v) (1 + theta r)^(-1 / theta)."""
         x, y = -np.log(u.p), -np.log(v.p)
         first = jet.value_of(x) > jet.value_of(y)
         large, small = jet.where(first, x, y), jet.where(first, y, x)
         ratio = small * np.exp(log_expm1_ratio(-theta * small) - theta * (large - small))
-        inner = theta * ratio
-        inside = jet.value_of(inner) > -1
-        return inside, -large - ratio * log1p_ratio(jet.where(inside, inner, 0.0)), x + y
+        return large, x + y, ratio
 
     def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
-        inside, log_joint, _ = self._parts(u, v, theta)
-        return jet.where(inside, np.exp(log_joint), 0.0)
+        large, _, ratio = self._parts(u, v, theta)
+        inner = theta * ratio
+        depth = 1 + jet.value_of(inner)
+        inside, edge = depth >= _EDGE, np.abs(depth) < _EDGE
+        log_share = -ratio * log1p_ratio(jet.where(inside, inner, 0.0))
+        if edge.any():
+            rounded = jet.where(edge, inner + 1 + _EDGE, 1.0) ** 2 / (4 * _EDGE)
+            log_share = jet.where(edge, -np.log(rounded) / jet.where(edge, theta, 1.0), log_share)
+        return jet.where(inside | edge, np.exp(log_share - large), 0.0)
 
     def log_density(self, u: Unit, v: Unit, theta: Value) -> Value:
-        inside, log_joint, total = self._parts(u, v, theta)
+        large, total, ratio = self._parts(u, v, theta)
+        inner = theta * ratio
+        inside = jet.value_of(inner) > -1
+        log_joint = -large - ratio * log1p_ratio(jet.where(inside, inner, 0.0))
         value = np.log1p(theta) + (1 + theta) * total + (1 + 2 * theta) * log_joint
         return jet.where(inside, value, -np.inf)
 

@@ -122,9 +122,8 @@ class NormalNormal(RandomEffectsLikelihood):
     def start(self) -> Array:
         return self.between.start(self.design, self.y, self.precision, 0.2 * self.spread)
 
-    def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        pooled = weighted_regression(self.design, self.y, self.precision)
-        return self.between.restarts(x, pooled, self.slices, 1.2 * self.spread, thorough)
+    def _landmarks(self) -> tuple[Array, Array]:
+        return weighted_regression(self.design, self.y, self.precision), 1.2 * self.spread
 
     def _in_units(self, values: Sequence[Value], power: int) -> list[Value]:
         count = self.between.n_tau

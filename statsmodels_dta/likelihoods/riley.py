@@ -9,7 +9,7 @@ from .._typing import Array, Value
 from ..errors import NotSupportedError
 from ..numerics import jet
 from ..numerics.jet import Jet
-from .base import Likelihood, weighted_regression
+from .base import Likelihood
 from .between import cholesky
 from .normal import NormalNormal
 
@@ -62,7 +62,7 @@ class Riley(NormalNormal):
         )
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        pooled = weighted_regression(self.design, self.y, self.precision)
+        pooled, _ = self._landmarks()
         points = []
         for angle, size in product((-1.5, 1.5), (0.05, 1.0)) if thorough else [(0.0, 0.05)]:
             point = x.copy()

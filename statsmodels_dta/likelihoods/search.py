@@ -25,14 +25,9 @@ RuleObjective = Callable[[Array, Array, int], Terms]
 
 
 class Solution(NamedTuple):
-    """Estimates for a batch of weightings of the studies.
-
-    ``terms`` were evaluated at ``unsettled``, before ``x`` was put on any boundary.
-    """
+    """Estimates for a batch of weightings of the studies."""
 
     x: Array
-    unsettled: Array
-    terms: Terms
     converged: Array
     iterations: Array
 
@@ -54,13 +49,8 @@ def search(
     direct = likelihood.closed_form(weights)
     if direct is not None:
         terms = likelihood.evaluate(direct, weights)
-        return Solution(
-            direct,
-            direct,
-            terms,
-            terms.finite() & _identified(likelihood, terms),
-            np.zeros(batch, int),
-        )
+        converged = terms.finite() & _identified(likelihood, terms)
+        return Solution(direct, converged, np.zeros(batch, int))
 
     def objective(x: Array, owner: Array, rule: int) -> Terms:
         return likelihood.evaluate(x, weights[owner], rule)
@@ -80,7 +70,7 @@ def search(
     best, converged = best.take(winners), converged[winners]
     x = likelihood.settle(best.x, best.terms.hessian)
     converged &= _identified(likelihood, best.terms)
-    return Solution(x, best.x, best.terms, converged, best.iterations)
+    return Solution(x, converged, best.iterations)
 
 
 def _identified(likelihood: Likelihood, terms: Terms) -> Array:
@@ -194,7 +184,7 @@ def refine(
         terms = objective(current.x, owner[rows], rule) if rule else current.terms
         error = np.abs(terms.loglike_obs - current.terms.loglike_obs).mean(1)
         # Nothing finer is affordable after the last rule, whose own error is far below this.
-        agreed = error < _AGREEMENT * (30 if rule == last else 1)
+        agreed = error < _AGREEMENT * (20 if rule == last else 1)
 
         def at_rule(x: Array, some: Array, rule: int = rule, whose: Array = owner[rows]) -> Terms:
             return objective(x, whose[some], rule)

@@ -61,7 +61,7 @@ def sum_rule(length: int) -> tuple[Array, Array]:
     edges = [0]
     while (edge := max(3 * edges[-1], _PANEL)) < length / 2:
         edges.append(edge)
-    edges += [length - edge for edge in reversed(edges)]
+    edges += [length // 2] + [length - edge for edge in reversed(edges)]
     rules = [_panel_rule(int(width)) for width in np.diff(edges)]
     nodes = [start + rule[0] for start, rule in zip(edges, rules, strict=False)]
     return np.concatenate(nodes), np.concatenate([rule[1] for rule in rules])

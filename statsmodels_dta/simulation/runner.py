@@ -222,7 +222,11 @@ def run(
                         rows[name, method, estimand] = performance(
                             draws, _draws(outcomes, reference, estimand)[:, 0], truth
                         )
-    index = pd.MultiIndex.from_tuples(list(rows), names=["scenario", "model", "estimand"])
+    # Levels in order of appearance keep the codes sorted, which pandas needs to index quickly.
+    codes, levels = zip(
+        *(pd.factorize(pd.Index(part)) for part in zip(*rows, strict=True)), strict=True
+    )
+    index = pd.MultiIndex(levels, codes, names=["scenario", "model", "estimand"])
     table = pd.DataFrame(list(rows.values()), index)
     table.attrs["failures"] = failures
     return table

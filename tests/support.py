@@ -1,0 +1,129 @@
+"""Data and fits that several test files use."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import statsmodels_dta as dta
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+SHARED = ROOT.parent / "shared" / "data"
+CELLS = ["tp", "fp", "fn", "tn"]
+load = dta.datasets.load
+
+
+def expected(section):
+    """Test parameters from the reference file, or one skipped case if it is absent."""
+    if not SHARED.exists():
+        skip = pytest.mark.skip(reason="the reference reviews in ../shared are not present")
+        return [pytest.param(None, None, marks=skip)]
+    entries = json.loads((SHARED / "expected.json").read_text())[section]
+    return [pytest.param(key, value, id=key) for key, value in entries.items()]
+
+
+def review(name):
+    if name in dta.datasets.names():
+        return load(name)
+    if not SHARED.exists():
+        pytest.skip("the reference reviews in ../shared are not present")
+    return pd.read_csv(SHARED / "reviews" / f"{name}.csv")
+
+
+def close(actual, desired, atol=0.0, rtol=0.0):
+    np.testing.assert_allclose(np.asarray(actual, float), np.asarray(desired, float), rtol, atol)
+
+
+def table(tp, fp, fn, tn, **columns):
+    return pd.DataFrame({"tp": tp, "fp": fp, "fn": fn, "tn": tn, **columns})
+
+
+def bivariate(data, formula="~ 1", **options):
+    data = review(data) if isinstance(data, str) else data
+    return dta.BivariateGLMM.from_formula(formula, data, **options).fit()
+
+
+def rich_review():
+    """Counts, effect sizes and covariates, for which every model has a regular maximum."""
+    design = dta.simulation.HybridDesign(24, sensitivity=0.75, prevalence=0.4, rho=(0.2, 0, -0.4))
+    data, rng = design.sample(5), np.random.default_rng(8)
+    effects = dta.simulation.EffectSizeDesign(24, tau2=0.6, between_corr=0.4).sample(rng)
+    return data.assign(
+        study=[f"Study {i}" for i in data["study"]],
+        year=rng.integers(1990, 2020, 24),
+        test=np.tile(["a", "b", "c"], 8),
+        pair=np.repeat(np.arange(12), 2),
+        **{name: effects[name] for name in ("y1", "y2")},
+        **{name: effects[name] + 0.1 for name in ("s1", "s2")},
+    )
+
+
+def _effects(estimator):
+    return dta.MultivariateMeta, {"se": ["s1", "s2"], "within_corr": 0.3, "estimator": estimator}
+
+
+#: Every model and likelihood. A new one joins the contract by being listed here.
+MODELS = {
+    "hybrid": (dta.HybridGLMM, {}),
+    "hybrid_full": (dta.HybridGLMM, {"likelihood": "full"}),
+    "bivariate": (dta.BivariateGLMM, {}),
+    "probit": (dta.BivariateGLMM, {"link": "probit"}),
+    "cloglog": (dta.BivariateGLMM, {"link": "cloglog", "cov_struct": "independent"}),
+    "fixed": (dta.BivariateGLMM, {"cov_struct": "fixed"}),
+    "groups": (dta.BivariateGLMM, {"groups": "pair"}),
+    "gauss": (dta.CopulaBetaBinomial, {}),
+    "plackett_continuous": (
+        dta.CopulaBetaBinomial,
+        {"copula": "plackett", "likelihood": "continuous"},
+    ),
+    "clayton_90": (dta.CopulaBetaBinomial, {"copula": "clayton", "rotation": 90}),
+    "frank": (dta.CopulaBetaBinomial, {"copula": "frank"}),
+    "beta_hybrid": (dta.CopulaBetaBinomial, {"copula": "independence", "design": "design"}),
+    **{
+        f"normal_{e}": (dta.BivariateNormal, {"estimator": e})
+        for e in ("reml", "ml", "mm", "pseudo")
+    },
+    **{f"effects_{e}": _effects(e) for e in ("pseudo", "riley", "reml", "mm", "fixed")},
+}
+#: The mixed copula likelihood is slow, so it joins only the tests that do not refit.
+SLOW_MODELS = {"gauss_mixed": (dta.CopulaBetaBinomial, {"likelihood": "mixed"})}
+
+
+def build(name, covariates="1", data=None):
+    model, options = (MODELS | SLOW_MODELS)[name]
+    left = "y1 + y2" if model is dta.MultivariateMeta else "tp + fp + fn + tn"
+    return model.from_formula(
+        f"{left} ~ {covariates}", rich_review() if data is None else data, **options
+    )
+
+
+@cache
+def fitted(name, covariates="1"):
+    return build(name, covariates).fit()
+
+
+def grid_loglike(data, means, cov, size=161):
+    """The binomial-normal log-likelihood on a plain grid, with none of the package's code.
+
+    Three means are prevalence, sensitivity and specificity; two leave out prevalence.
+    """
+    z = np.linspace(-7, 7, size)
+    weights = stats.norm.pdf(z) * (z[1] - z[0])
+    values, vectors = np.linalg.eigh(cov)
+    grid = np.stack(np.meshgrid(*[z] * len(means)), -1).reshape(-1, len(means))
+    weights = np.prod(np.meshgrid(*[weights] * len(means)), 0).ravel()
+    eta = means + grid @ (vectors * np.sqrt(np.maximum(values, 0))).T
+    log_p, log_q = special.log_expit(eta), special.log_expit(-eta)
+    total = 0.0
+    for row in data.itertuples():
+        cohort = getattr(row, "design", "") == "cohort"
+        y = np.array([(row.tp + row.fn) * cohort, row.tp, row.tn])[-len(means) :]
+        rest = np.array([(row.fp + row.tn) * cohort, row.fn, row.fp])[-len(means) :]
+        constant = np.log(special.comb(y + rest, y)).sum()
+        total += np.log(weights @ np.exp(log_p @ y + log_q @ rest + constant))
+    return total

@@ -1,0 +1,95 @@
+"""The layers, the extras and the examples in the documentation."""
+
+import ast
+import doctest
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+import statsmodels_dta as dta
+from statsmodels_dta.cli import main
+
+LAYERS = [
+    {"cli", "report", "simulation", "__main__", "__init__"},
+    {"models"},
+    {"results"},
+    {"graphics"},
+    {"inference"},
+    {"likelihoods"},
+    {"numerics"},
+    {"data", "datasets"},
+    {"errors", "_extras", "_typing", "_version", "_restore"},
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_imports_run_down_the_layers():
+    depth = {name: i for i, names in enumerate(LAYERS) for name in names}
+    for path in (ROOT / "statsmodels_dta").rglob("*.py"):
+        parts = path.relative_to(ROOT / "statsmodels_dta").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for target in (
+                    [node.module] if node.module else [alias.name for alias in node.names]
+                ):
+                    assert depth[target.partition(".")[0]] >= depth[parts[0]], (path, target)
+            if isinstance(node, ast.Import) and parts[0] in ("likelihoods", "numerics"):
+                assert "pandas" not in [alias.name for alias in node.names], path
+
+
+def test_a_fit_loads_no_extra():
+    script = (
+        "import sys, statsmodels_dta as dta;"
+        "dta.HybridGLMM(dta.datasets.load('melanoma_ct')).fit().summary();"
+        "print({'matplotlib', 'openpyxl', 'jinja2', 'joblib', 'tqdm', 'dask'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_missing_extra_is_named(monkeypatch, capsys):
+    results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+    for name in ("matplotlib", "joblib", "tqdm"):
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(ImportError, match=r"statsmodels-dta\[plot\]"):
+        results.plot_sroc()
+    assert len(results.bootstrap(5, disp=True)[2]) == 5
+    assert "Bootstrap: 1/1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_and_links(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dta.datasets.load("fever").to_csv("review.csv", index=False)
+    text = page.read_text("utf-8")
+    sessions = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.S))
+    assert "```python" not in text, "write examples as pycon, so that they run"
+    examples = doctest.DocTestParser().get_doctest(sessions, {}, page.name, str(page), 0)
+    assert (
+        doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+        .run(examples)
+        .failed
+        == 0
+    )
+    for command in re.findall(
+        r"(?:^|\.venv/bin/)statsmodels-dta ((?:fit|report) .*)", text.replace("\\\n", ""), re.M
+    ):
+        assert main(shlex.split(command)) == 0
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    members = [name for cls in dta.DTAResults.__mro__[:3] for name in vars(cls)]
+    for name in [
+        *dta.__all__,
+        *dta.graphics.__all__,
+        *dta.simulation.__all__,
+        *dta.datasets.__all__,
+        *members,
+    ]:
+        assert name.startswith("_") or re.search(rf"[`.]{name}\b", text), name

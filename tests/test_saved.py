@@ -1,0 +1,73 @@
+"""Saved fits open in a new process, and files of every released format still open."""
+
+import json
+import pickle
+import pickletools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import DATA, build, close, rich_review
+
+import statsmodels_dta as dta
+
+NEW = {"test": ["b", "c"], "year": [2000, 2005]}
+#: What each file gave when it was saved. These files are never regenerated.
+RECORDED = json.loads((DATA / "format1" / "recorded.json").read_text())
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_format_1(name):
+    path = DATA / "format1" / f"{name}.pickle"
+    results, want = dta.DTAResults.load(path), RECORDED[name]
+    assert type(results.model).__name__ == name
+    assert results.params.to_dict() == want["params"]
+    close(results.conf_int(), np.array(want["conf_int"], float), 1e-10)
+    close(results.predict(NEW), want["predict"], 1e-10)
+    close([results.llf, *results.study_weights().iloc[-1]], want["llf_and_weights"], 1e-5)
+    assert "Study 24" in str(results.summary())
+
+
+def test_a_file_names_one_function_and_no_class(tmp_path):
+    build("hybrid", "C(test) + np.log(year)").fit().save(tmp_path / "fit.pickle")
+    operations = list(pickletools.genops((tmp_path / "fit.pickle").read_bytes()))
+    assert sum("GLOBAL" in code.name for code, _, _ in operations) == 1
+    assert [value for _, value, _ in operations if isinstance(value, str)][:2] == [
+        "statsmodels_dta",
+        "_restore",
+    ]
+
+
+def test_prediction_in_a_new_process(tmp_path):
+    knots, log = [2003], np.log  # noqa: F841
+    formula = "~ C(test, Treatment('b')) + bs(year, knots=knots, degree=1)"
+    results = dta.BivariateGLMM.from_formula(
+        formula, rich_review(), spec_formula="~ log(year)"
+    ).fit()
+    results.save(tmp_path / "fit.pickle")
+    script = f"import pickle; print(pickle.load(open('fit.pickle', 'rb')).predict({NEW}).values.tolist())"
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
+    close(json.loads(printed), results.predict(NEW), 1e-12)
+
+
+def test_a_local_function_stops_only_new_predictions(monkeypatch):
+    def decade(year):
+        return year / 10
+
+    results = dta.BivariateGLMM.from_formula("~ decade(year)", rich_review()).fit()
+    saved = pickle.dumps(results)
+    assert str(pickle.loads(saved).summary()) == str(results.summary())
+    with pytest.raises(dta.DataError, match="'decade', which cannot be stored"):
+        pickle.loads(saved).predict(NEW)
+    monkeypatch.setattr(sys.modules["__main__"], "decade", decade, raising=False)
+    close(pickle.loads(saved).predict(NEW), results.predict(NEW), 1e-12)
+    monkeypatch.setattr(sys.modules["__main__"], "decade", np.sqrt)
+    with pytest.raises(dta.DataError, match="has changed"):
+        pickle.loads(saved).predict(NEW)
+
+
+def test_a_later_format_is_refused():
+    restore, (state,) = build("fixed").__reduce__()
+    with pytest.raises(ValueError, match="Upgrade"):
+        restore(state | {"format_version": 2})
