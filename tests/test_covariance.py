@@ -82,6 +82,13 @@ def test_small_sample_by_definition():
     assert "small_sample" in str(plain.summary()) and "small_sample" not in str(small.summary())
 
 
+def test_the_trivariate_correction_inflates_only_each_margins_own_block():
+    plain, small = (
+        build("hybrid_full").fit(small_sample=flag).cov_params() for flag in (False, True)
+    )
+    close((small / plain).iloc[:3, :3], 1 + np.diag([1 / 11, 1 / 23, 1 / 23]), 1e-12)
+
+
 def test_small_sample_intervals_cover_where_the_published_ones_do_not():
     methods = {
         "published": dta.HybridGLMM,

@@ -85,7 +85,9 @@ def _draw_panel(axes: Any, lines: list[_Line], j: int, is_counts: bool, scale: f
     weight = np.nan_to_num(weight)
     axes.hlines(y, lower, upper, color=INK, linewidth=0.8 * scale, gid="intervals")
     area = np.maximum(70 * weight / weight.max(initial=1e-9), 2.0) * scale**2
-    axes.scatter(estimate, y, area, style(0).colour, "s", linewidths=0, zorder=3, gid="studies")
+    axes.scatter(
+        estimate, y, area, color=style(0).colour, marker="s", linewidths=0, zorder=3, gid="studies"
+    )
     summaries = [
         (line.y, *line.values[j])
         for line in lines

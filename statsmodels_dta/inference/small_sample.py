@@ -12,4 +12,11 @@ def inflate(fit: Fit) -> Array:
     counts = np.array([problem.studies.count(margin) for margin in problem.margins])
     factor = np.ones(len(fit.params))
     factor[: problem.n_coef] = (counts / problem.margin_df)[problem.margin_of[: problem.n_coef]]
-    return fit.cov * np.sqrt(np.outer(factor, factor))
+    inflated = fit.cov * np.sqrt(np.outer(factor, factor))
+    if problem.composite or not problem.studies.has_counts or "prev" not in problem.margins:
+        return inflated
+    # A few cohort studies overfit the correlations with prevalence, and intervals for PPV then
+    # cover too rarely. Leaving the covariances between margins uninflated weakens them.
+    is_coef = np.arange(len(factor)) < problem.n_coef
+    within = np.outer(is_coef, is_coef) & (problem.margin_of[:, None] == problem.margin_of)
+    return np.where(within, inflated, fit.cov)

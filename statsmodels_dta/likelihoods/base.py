@@ -115,7 +115,7 @@ class Likelihood:
         terms = self.evaluate(x[None], rule=min(1, self.n_rules - 1))
         for rule in range(2, self.n_rules):
             coarse, terms = terms, self.evaluate(x[None], rule=rule)
-            if np.abs(terms.loglike_obs - coarse.loglike_obs).mean() < 1e-7:
+            if np.abs(terms.loglike_obs - coarse.loglike_obs).mean() < 1e-6:
                 break
         return terms.take(0)
 

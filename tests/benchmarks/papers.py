@@ -1,0 +1,136 @@
+"""Rerun the papers' simulation studies, and set the results beside theirs.
+
+The published figures, in the CSV files beside this script, are from Tables S3 and S5 of Chen et al.
+(2015), Tables 1, 2 and 4 of Kuss et al. (2014), and Table S1 of Chen, Hong and Riley (2015).
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import CORRELATIONS, KUSS_ASSOCIATIONS, KUSS_MEANS, main, print_table
+
+import statsmodels_dta as dta
+from statsmodels_dta.simulation import CopulaDesign, EffectSizeDesign, HybridDesign, Method, run
+
+SHORT = {"bias": "bias", "empirical_se": "SE", "model_se": "MBSE", "coverage": "cover"}
+
+
+def published(name, index):
+    return pd.read_csv(Path(__file__).with_name(f"{name}.csv"), index_col=index).sort_index()
+
+
+def beside(row, measure, theirs, factor=100):
+    """Ours, then theirs; in bold if they differ by over three Monte Carlo errors of a difference."""
+    ours, error = factor * row[measure], factor * row[f"{measure}_mcse"]
+    if np.isnan(theirs):
+        return f"{ours:.1f} / -"
+    if measure == "coverage":
+        error = np.sqrt((error**2 + theirs * (100 - theirs) / 1000) / 2)
+    text = f"{ours:.1f} / {theirs:.1f}"
+    return f"**{text}**" if abs(ours - theirs) > 3 * np.sqrt(2) * error + 0.05 else text
+
+
+def chen(samples, options):
+    paper = published("chen", [0, 1, 2])
+    methods = {"FL": Method(dta.HybridGLMM, likelihood="full"), "CL": dta.HybridGLMM}
+    columns = [(name, measure) for name in ("prevalence", "sensitivity") for measure in SHORT]
+    for count in (8, 30):
+        scenarios = {str(rho): HybridDesign(count, rho=rho) for rho in CORRELATIONS}
+        if count == 30:
+            scenarios["heterogeneous"] = HybridDesign(
+                30, rho=CORRELATIONS[1], other_rho=CORRELATIONS[3]
+            )
+        table, rows = run(scenarios, methods, samples(1000), seed=count, **options), []
+        for key in table.index.droplevel("estimand").unique():
+            theirs = 100 * paper.reindex([(count, *key)]).iloc[0]
+            cells = [beside(table.loc[(*key, n)], m, theirs[f"{n}_{m}"]) for n, m in columns]
+            row = table.loc[(*key, "sensitivity")]
+            rows.append([*key, *cells, f"{row['relative_efficiency']:.2f}", f"{row['failed']:.0f}"])
+        header = [f"{name[:4].capitalize()} {SHORT[measure]}" for name, measure in columns]
+        print_table([f"{count} studies", "", *header, "Sens RE", "Failed"], rows)
+
+
+def kuss(samples, options):
+    paper = published("kuss", [0, 1, 2, 3])
+    methods = {
+        "CG": Method(dta.CopulaBetaBinomial, likelihood="continuous"),
+        "CP": Method(dta.CopulaBetaBinomial, copula="plackett", likelihood="continuous"),
+        "SN": Method(dta.BivariateGLMM, fit={"use_t": True}),
+    }
+    designs = {
+        (model, f"{sens:.0%}/{spec:.0%}", name): CopulaDesign(
+            model, 10, 100, sens, spec, None, rho, "rounded"
+        )
+        for model in ("gauss", "standard")
+        for sens, spec in KUSS_MEANS
+        for name, rho in KUSS_ASSOCIATIONS.items()
+    }
+    table = run(
+        {" ".join(key): design for key, design in designs.items()},
+        methods,
+        samples(1000),
+        **options,
+    )
+    columns = [(method, name) for method in methods for name in ("sensitivity", "specificity")]
+    for measure in ("bias", "coverage"):
+        rows = [
+            [" ".join(key)]
+            + [
+                beside(
+                    table.loc[(" ".join(key), m, n)],
+                    measure,
+                    paper.loc[(measure, *key), f"{m}_{n}"],
+                )
+                for m, n in columns
+            ]
+            for key in designs
+        ]
+        print_table([measure.capitalize(), *(f"{m} {n[:4]}" for m, n in columns)], rows)
+    rows = [
+        [" ".join(key)]
+        + [
+            f"{1000 * table.loc[(' '.join(key), m, 'sensitivity'), 'convergence']:.0f} / {paper.loc[('convergence', *key), f'{m}_sensitivity']:.0f}"
+            for m in methods
+        ]
+        for key in designs
+    ]
+    print_table(["Converged of 1,000", *methods], rows)
+
+
+def pseudo_reml(samples, options):
+    paper = published("pseudo_reml", [0, 1])
+    methods = {
+        name: Method(
+            dta.MultivariateMeta,
+            "y1 + y2 ~ 1",
+            se=["s1", "s2"],
+            within_corr="within_corr",
+            estimator=name.lower(),
+        )
+        for name in ("REML", "Riley", "Pseudo")
+    }
+    scenarios = {
+        f"{within}, {between}": EffectSizeDesign(5, within_corr=within, between_corr=between)
+        for within, between in paper.index
+    }
+    table = run(scenarios, methods, samples(1000), **options).xs(
+        "y1_Intercept - y2_Intercept", level="estimand"
+    )
+    columns = [column.split("_", 1) for column in paper.columns]
+    rows = [
+        [
+            name,
+            *(
+                beside(table.loc[(name, method)], measure, value)
+                for (method, measure), value in zip(columns, theirs, strict=True)
+            ),
+            table.loc[name, "failed"].sum(),
+        ]
+        for name, theirs in zip(scenarios, paper.to_numpy(), strict=True)
+    ]
+    print_table(["Within, between", *(f"{m} {SHORT[k]}" for m, k in columns), "Failed"], rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, {"chen": chen, "kuss": kuss, "pseudo_reml": pseudo_reml})

@@ -1,0 +1,19 @@
+# Median milliseconds of one peer's fit. Usage: Rscript peers.R glmer|rma.mv LONG.csv REPEATS
+suppressMessages({library(lme4); library(metafor)})
+arguments <- commandArgs(trailingOnly = TRUE)
+long <- read.csv(arguments[2])
+# By default glmer refuses the trivariate model, in which some studies lack a margin.
+control <- glmerControl(check.nobs.vs.nRE = "ignore")
+fits <- list(
+  glmer = function() glmer(cbind(y, rest) ~ 0 + margin + (0 + margin | study), long, binomial,
+                           control = control),
+  rma.mv = function() rma.mv(logit, variance, mods = ~ 0 + margin, random = ~ margin | study,
+                             struct = "UN", data = long)
+)
+once <- function() {
+  start <- Sys.time()
+  suppressMessages(suppressWarnings(fits[[arguments[1]]]()))
+  1000 * as.numeric(Sys.time() - start, units = "secs")
+}
+invisible(c(once(), once()))
+cat(median(replicate(as.integer(arguments[3]), once())))

@@ -1,0 +1,156 @@
+"""Time fits beside lme4 and metafor in one run, on one core. It needs R with both packages."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import CORRELATIONS, print_table
+
+import statsmodels_dta as dta
+from statsmodels_dta.simulation import EffectSizeDesign, HybridDesign, Method
+
+MODELS = {
+    "HybridGLMM, composite": Method(dta.HybridGLMM),
+    "HybridGLMM, full": Method(dta.HybridGLMM, likelihood="full"),
+    "BivariateGLMM": Method(dta.BivariateGLMM),
+    "CopulaBetaBinomial": Method(dta.CopulaBetaBinomial),
+    "BivariateNormal": Method(dta.BivariateNormal),
+    "MultivariateMeta": Method(dta.MultivariateMeta, "y1 + y2 ~ 1", se=["s1", "s2"]),
+}
+
+
+def ours(work, repeats):
+    """Median milliseconds, after one run to warm up."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        assert work().converged
+        times.append(time.perf_counter() - start)
+    return 1000 * np.median(times[1:])
+
+
+def theirs(peer, data, repeats):
+    extra = 0.5 * (data[["tp", "fp", "fn", "tn"]] == 0).any(axis=1)
+    margins = {"sens": (data.tp, data.fn), "spec": (data.tn, data.fp)}
+    if "design" in data:
+        cohort = data[data.design == "cohort"]
+        margins["prev"] = cohort.tp + cohort.fn, cohort.fp + cohort.tn
+    long = pd.concat(
+        pd.DataFrame({"study": y.index, "margin": name, "y": y, "rest": rest})
+        for name, (y, rest) in margins.items()
+    ).query("y + rest > 0")
+    y, rest = (long[column] + extra[long.index].to_numpy() for column in ("y", "rest"))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long.csv")
+        long.assign(logit=np.log(y / rest), variance=1 / y + 1 / rest).to_csv(path)
+        return float(
+            subprocess.check_output(
+                ["Rscript", Path(__file__).with_name("peers.R"), peer, path, str(repeats)]
+            )
+        )
+
+
+def against_peers():
+    fever = dta.datasets.load("fever")
+    reviews = [HybridDesign(30, rho=rho).sample(seed) for seed, rho in enumerate(CORRELATIONS)]
+    glmer = theirs("glmer", fever, 30)
+
+    def on_fever(name):
+        return ours(partial(MODELS[name], fever), 50)
+
+    def on_reviews(method, repeats):
+        return np.mean([ours(partial(method, data), repeats) for data in reviews])
+
+    bootstrap = Method(dta.HybridGLMM, fit={"cov_type": "bootstrap", "cov_kwds": {"nrep": 2000}})
+    trivariate = np.mean([theirs("glmer", data, 5) for data in reviews])
+    rows = [
+        ("BivariateGLMM on fever", on_fever("BivariateGLMM"), "glmer", glmer, 5),
+        (
+            "Composite hybrid, 30 studies",
+            on_reviews(MODELS["HybridGLMM, composite"], 20),
+            "glmer on fever",
+            glmer,
+            5,
+        ),
+        (
+            "Full hybrid, 30 studies",
+            on_reviews(MODELS["HybridGLMM, full"], 7),
+            "glmer, trivariate",
+            trivariate,
+            1,
+        ),
+        ("Discrete copula on fever", on_fever("CopulaBetaBinomial"), "glmer", glmer, 2),
+        (
+            "BivariateNormal REML on fever",
+            on_fever("BivariateNormal"),
+            "rma.mv",
+            theirs("rma.mv", fever, 30),
+            5,
+        ),
+        (
+            "2,000 composite resamples, 30 studies",
+            on_reviews(bootstrap, 1),
+            "40 glmer fits",
+            40 * glmer,
+            1,
+        ),
+    ]
+    print_table(
+        ["Work", "Ours (ms)", "Peer", "Peer (ms)", "Times as fast", "Target"],
+        [
+            (work, f"{own:.1f}", peer, f"{other:.0f}", f"{other / own:.1f}", target)
+            for work, own, peer, other, target in rows
+        ],
+    )
+
+
+def scaling(name):
+    """One row of the scaling table. It has a process of its own, so that peak memory is its own."""
+    design = (
+        EffectSizeDesign
+        if name == "MultivariateMeta"
+        else partial(HybridDesign, rho=CORRELATIONS[2])
+    )
+    times = [
+        np.mean(
+            [
+                ours(partial(MODELS[name], design(count).sample(seed)), 3 if count < 10_000 else 1)
+                for seed in range(3)
+            ]
+        )
+        for count in (100, 1000, 10_000)
+    ]
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+    print(
+        name,
+        *(f"{t:.0f}" for t in times),
+        f"{max(times[1] / times[0], times[2] / times[1]):.1f}",
+        f"{megabytes:.0f}",
+        sep="|",
+    )
+
+
+if __name__ == "__main__":
+    if os.environ.get("OMP_NUM_THREADS") != "1":  # thread pools are sized when numpy is imported
+        single = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | single)
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if sys.argv[1:]:
+        scaling(sys.argv[1])
+    else:
+        against_peers()
+        lines = [
+            subprocess.check_output([sys.executable, __file__, name], text=True) for name in MODELS
+        ]
+        header = ["Model", "100 (ms)", "1,000 (ms)", "10,000 (ms)", "Worst step", "Peak MB"]
+        print_table(header, [line.strip().split("|") for line in lines])
