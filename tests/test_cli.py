@@ -50,7 +50,8 @@ def test_as_a_module():
             {"small_sample": True},
         ),
         (
-            "--model bivariate --formula '~ test' --groups pair --cov-type bootstrap --nrep 20 --seed 4",
+            "--model bivariate --formula '~ test' --groups pair --cov-type bootstrap --nrep 20 "
+            "--seed 4",
             dta.BivariateGLMM,
             "~ test",
             {"groups": "pair"},
@@ -71,7 +72,8 @@ def test_as_a_module():
             {},
         ),
         (
-            "--model multivariate --formula 'y1 + y2 ~ year' --se s1 s2 --within-corr -0.3 --estimator reml --formulas 'y2=~ 1'",
+            "--model multivariate --formula 'y1 + y2 ~ year' --se s1 s2 --within-corr -0.3 "
+            "--estimator reml --formulas 'y2=~ 1'",
             dta.MultivariateMeta,
             "y1 + y2 ~ year",
             {"se": ["s1", "s2"], "within_corr": -0.3, "estimator": "reml", "y2_formula": "1"},

@@ -47,6 +47,15 @@ def test_repair_keeps_variances_and_a_valid_coefficient_block():
     assert {(True, False), (False, False)} <= seen
 
 
+def test_a_sandwich_variance_that_rests_on_one_study_is_flagged():
+    data = load("telomerase").assign(odd=[1] + [0] * 9)
+    model = dta.BivariateGLMM.from_formula(
+        "~ 1", data, sens_formula="~ odd", cov_struct="independent"
+    )
+    with pytest.warns(dta.UnreliableEstimateWarning, match="sensitivity is under 1%"):
+        model.fit(cov_type="sandwich")
+
+
 def test_composite_information_criteria():
     results = fitted("hybrid")
     scores = results.model.score_obs(results.params)

@@ -157,6 +157,7 @@ def test_blank_counts_are_kept_for_the_model_to_report():
         ("study,tp,diseased,fp,tn\nA,9,5,3,4\n", "Study 'A', column 'diseased'.*less than"),
         ("study,tp,fn,diseased,fp,tn\nA,9,1,11,3,4\n", r"not tp \+ fn"),
         (b"\xd0\xcf\x11\xe0rest", "Save it as .xlsx"),
+        ("study,tp,fp,fn,tn\nИванов,1,2,3,4".encode("cp1251"), "pass encoding="),
         (b"PK\x03\x04broken", "cannot be read"),
         (b"\x89PNG\x00\x81\x8d", "not text"),
     ],

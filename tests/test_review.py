@@ -41,10 +41,17 @@ def test_accuracy_by_definition():
         )
 
     table = results.accuracy()
-    assert (
-        list(table.index)
-        == "sensitivity specificity prevalence ppv npv lr_pos lr_neg dor youden".split()
-    )  # noqa: SIM905
+    assert list(table.index) == [
+        "sensitivity",
+        "specificity",
+        "prevalence",
+        "ppv",
+        "npv",
+        "lr_pos",
+        "lr_neg",
+        "dor",
+        "youden",
+    ]
     close(table["estimate"], measures(results.params.to_numpy()), 1e-10)
     close(table["se"], delta_se(results, measures), rtol=1e-6)
     for name, scale in (("npv", special.logit), ("dor", np.log)):

@@ -46,7 +46,8 @@ def test_prediction_in_a_new_process(tmp_path):
         formula, rich_review(), spec_formula="~ log(year)"
     ).fit()
     results.save(tmp_path / "fit.pickle")
-    script = f"import pickle; print(pickle.load(open('fit.pickle', 'rb')).predict({NEW}).values.tolist())"
+    load = "import pickle; results = pickle.load(open('fit.pickle', 'rb'))"
+    script = f"{load}; print(results.predict({NEW}).values.tolist())"
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
     close(json.loads(printed), results.predict(NEW), 1e-12)
 

@@ -29,7 +29,8 @@ def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
     for name in sorted(given.keys() - set(MODELS[model]._formula_keywords())):
         takers = [other for other, cls in MODELS.items() if name in cls._formula_keywords()]
         raise ValueError(
-            f"{options.flag(name)} is not an option of the {model} model; use --model {' or '.join(takers)}."
+            f"{options.flag(name)} is not an option of the {model} model; use --model "
+            f"{' or '.join(takers)}."
         )
     if len(given.get("within_corr", ())) == 1:
         (given["within_corr"],) = given["within_corr"]

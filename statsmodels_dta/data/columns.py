@@ -1,7 +1,6 @@
 """Turn one column, given by name or as an array, into checked values."""
 
 import re
-from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -10,9 +9,9 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing
-from .headers import find_column
+from .headers import find_column, role_of
 
-_COHORT = {"cohort", "cohortstudy", "prospectivecohort", "retrospectivecohort", "crosssectional"}
+_COHORT = {"cohort", "cohortstudy", "prospectivecohort", "retrospectivecohort"}
 _COHORT |= {"singlegate", "onegate", "true"}
 _CASE_CONTROL = {"casecontrol", "casecontrolstudy", "casecontrols", "cc", "twogate", "false"}
 
@@ -47,6 +46,8 @@ def resolve(frame: pd.DataFrame, given: Any, what: str) -> Array:
     if not isinstance(given, str):
         values = aligned(given, frame.index, what)
         return np.asarray(values, object) if isinstance(values, list) else np.asarray(values)
+    if given not in frame.columns and role_of(given) == "study" and "study" in frame.columns:
+        given = "study"  # the name that read_studies gives to a file's "Study ID"
     if given not in frame.columns:
         raise DataError(
             f"{what}={given!r} is not a column of the data, whose columns are "
@@ -71,7 +72,7 @@ def study_labels(frame: pd.DataFrame, study: Any) -> pd.Index:
     return pd.Index(values, name="study")
 
 
-def numbers(values: Array, labels: Sequence[Any], column: Any) -> Array:
+def numbers(values: Array, labels: Any, column: Any) -> Array:
     """Finite floats, with NaN for a blank."""
     if values.dtype.kind in "iuf":
         result = values.astype(float)
@@ -90,7 +91,7 @@ def numbers(values: Array, labels: Sequence[Any], column: Any) -> Array:
     return result
 
 
-def counts(values: Array, labels: Sequence[Any], column: Any) -> Array:
+def counts(values: Array, labels: Any, column: Any) -> Array:
     """Numbers of patients, with NaN for a blank."""
     result = numbers(values, labels, column)
     for wrong, problem in (
@@ -134,7 +135,7 @@ def design_values(frame: pd.DataFrame, design: Any) -> tuple[Array, str]:
     return resolve(frame, design, "design"), design if named else "design"
 
 
-def cohort_flags(values: Array, labels: Sequence[Any], column: str) -> Array:
+def cohort_flags(values: Array, labels: Any, column: str) -> Array:
     """Whether each study is a cohort study."""
     flags = [design_word(value) for value in values.tolist()]
     if None in flags:

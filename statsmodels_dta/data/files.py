@@ -137,12 +137,25 @@ def _decode(content: bytes, encoding: str | None) -> str:
             continue
         except LookupError:
             raise DataError(f"encoding={name!r} is not known; try 'utf-8' or 'cp1252'.") from None
+        if name == "cp1252" and encoding is None:
+            _check_western(text)
         if "\0" not in text:
             return text
     raise DataError(
         f"The file is not text in {' or '.join(candidates)}, an .xlsx workbook or a Stata file. "
         "Save it as CSV UTF-8, or pass encoding=."
     )
+
+
+def _check_western(text: str) -> None:
+    """Nearly any bytes decode as Windows-1252, so look for signs of another encoding."""
+    for run in re.findall(r"[^\x00-\x7f]{2,}", text):
+        utf8_accent = re.search("Ã[\xa1-\xbf]|â€", run)
+        if utf8_accent or (len(run) > 3 and sum(map(str.isalpha, run)) > 1):
+            raise DataError(
+                f"The file is not UTF-8, and as Windows-1252 it has text like {run[:20]!r}. "
+                "Save it as CSV UTF-8, or pass encoding= (such as 'cp1251' or 'gbk')."
+            )
 
 
 def _parse(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

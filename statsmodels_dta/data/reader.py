@@ -188,11 +188,11 @@ class _Header:
                 continue
             if spare:  # only used as a check, so only where its name leaves no doubt
                 matches = [n for n in rest if role_of(n) == role and "diseased" in n.lower()]
-                name = matches[0] if len(matches) == 1 else None
+                found = matches[0] if len(matches) == 1 else None
             else:
-                name = find_column(rest, role)
-            if name is not None:
-                roles[role] = name
+                found = find_column(rest, role)
+            if found is not None:
+                roles[role] = found
         return roles
 
     def counted(self, roles: Mapping[str, str]) -> list[str]:
@@ -247,13 +247,14 @@ def _body(content: Sheet, position: int, keys: list[int], width: int) -> list[Ro
                 raise DataError(f"A second table starts on row {number}. Keep one per sheet.")
             unreported = all(value is not None and is_missing(value) for value in values)
             alone = sum(cell is not None for cell in cells) == 1
-            if not unreported and (alone or i > last):
+            if all(map(is_missing, cells)) or (not unreported and (alone or i > last)):
                 remarks.append((number, cells))
                 continue
         if any(cell is not None for cell in cells[width:]):
             raise DataError(
-                f"Row {number} ({as_text(cells[0])!r}) has more cells than the header. Put quotation "
-                f"marks around values that contain {content.delimiter!r}, or name every column."
+                f"Row {number} ({as_text(cells[0])!r}) has more cells than the header. Put "
+                f"quotation marks around values that contain {content.delimiter!r}, or name "
+                "every column."
             )
         if content.delimiter and any(name is not None for name in header[len(cells) :]):
             short.append(number)

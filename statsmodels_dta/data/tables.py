@@ -129,7 +129,8 @@ def _assemble(
         members = columns.resolve(frame, groups, "groups")[rows]
         for i in np.flatnonzero(columns.blanks(members) & used):
             raise DataError(
-                f"Study {str(labels[i])!r} is blank in groups. Give every row the name of its study."
+                f"Study {str(labels[i])!r} is blank in groups. Give every row the name of "
+                "its study."
             )
         studies = replace(studies, groups=members)
     return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)

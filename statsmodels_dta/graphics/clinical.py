@@ -92,7 +92,8 @@ def plot_fagan(
         for i, (result, ratio, end) in enumerate(
             zip(("Positive", "Negative"), ratios, ends, strict=True)
         ):
-            text = f"{result}: LR {number(ratio, 2)}, {percent(before)} to {percent(special.expit(end))}"
+            change = f"{percent(before)} to {percent(special.expit(end))}"
+            text = f"{result}: LR {number(ratio, 2)}, {change}"
             axes.plot(
                 [0, 1],
                 [-start, np.clip(end, -reach, reach)],

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from .._typing import Array
 from ..errors import (
@@ -17,7 +17,7 @@ from ..errors import (
 from ..likelihoods.base import Likelihood
 from ..likelihoods.search import search
 from . import bootstrap
-from .covariance import covariance
+from .covariance import covariance, inverse
 from .fit import Fit
 from .problem import Problem
 from .small_sample import inflate
@@ -117,10 +117,28 @@ def estimate(
                 "The composite covariance of the coefficients was not positive semi-definite and "
                 "was repaired: its variances are kept, and its correlations are the sandwich's."
             )
+    if cov_type in ("sandwich", "bootstrap") and fit.converged:
+        _warn_of_collapse(fit)
     if small_sample:
         fit.cov = inflate(fit)
     fit.cov = (fit.cov + fit.cov.T) / 2
     return fit
+
+
+def _warn_of_collapse(fit: Fit) -> None:
+    """A variance taken from the spread of studies is zero for a level that has only one."""
+    problem, likelihood = fit.problem, fit.problem.likelihood
+    modelled = inverse(fit.equations.information, fit.equations.free)
+    for margin, block in zip(likelihood.margins, likelihood.slices, strict=True):
+        back, columns = np.linalg.inv(likelihood.to_coef[block, block]), problem.columns[margin]
+        empirical = back @ fit.cov[np.ix_(columns, columns)] @ back.T
+        if linalg.eigvalsh(empirical, modelled[block, block])[0] < 0.01:
+            message = (
+                f"A {fit.cov_type} variance for {problem.studies.name_of(margin)} is under 1% of "
+                "the model's own, as when one study alone decides a coefficient. Its intervals are "
+                "too narrow; use the default cov_type."
+            )
+            fit.notes.append(warn(message, UnreliableEstimateWarning))
 
 
 def _warn_of_trouble(fit: Fit) -> None:
@@ -139,7 +157,7 @@ def _warn_of_trouble(fit: Fit) -> None:
         for parameter, value in zip(problem.parameters, fit.params, strict=True):
             if parameter.kind == "rho" and (abs(value) > 0.95 or fit.boundary[-1]):
                 message = (
-                    f"Riley's correlation {parameter.name} is {value:.3f}, at or near its limit, so "
-                    "the standard errors are unreliable. Use estimator='pseudo'."
+                    f"Riley's correlation {parameter.name} is {value:.3f}, at or near its "
+                    "limit, so the standard errors are unreliable. Use estimator='pseudo'."
                 )
                 fit.notes.append(warn(message, UnreliableEstimateWarning))

@@ -111,7 +111,8 @@ def heterogeneity(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
     points = choose_points(problem.studies, problem.margins, exog, average=True)
     intervals = fit.wald_intervals(alpha)
     kind = "icc" if problem.family == "beta" else "tau"
-    blocks, within = {}, {}
+    blocks: dict[str, dict[str, Any]] = {}
+    within = {}
     for margin in problem.margins:
         i = problem.find(kind, margin)
         block = {

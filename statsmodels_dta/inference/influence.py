@@ -49,8 +49,8 @@ class Influence:
         failed = np.isnan(x).any(1)
         if failed.any():
             warn(
-                f"The model cannot be fitted without {listing(labels[failed])}, on which it depends "
-                "entirely; those rows are NaN.",
+                f"The model cannot be fitted without {listing(labels[failed])}, on which it "
+                "depends entirely; those rows are NaN.",
                 UnreliableEstimateWarning,
             )
         params = problem.report(np.nan_to_num(x))

@@ -140,7 +140,9 @@ def profile_intervals(fit: Fit, alpha: float) -> Array:
     open_questions = []
     for i in np.flatnonzero(kinds == "rho"):
         taus = [problem.find("tau", margin) for margin in problem.parameters[active[i]].margins]
-        if (limits[taus, 0] == 0).any():  # with tau = 0, every correlation fits equally well
+        if any(
+            limits[tau][0] == 0 for tau in taus
+        ):  # with tau = 0, every correlation fits equally well
             limits[active[i]] = -1.0, 1.0
         else:
             open_questions.append(i)

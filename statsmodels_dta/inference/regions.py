@@ -72,7 +72,7 @@ def region(
         boundary = pair.value[:, i, None] + _radius(alpha, df) * _ellipse(
             gradient @ cov @ gradient.T, angle
         )
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             columns = {
                 name: link.inverse(values) if name in MARGIN_OF else SCALES[name].back(values)
                 for name, values in zip((x, y), boundary, strict=True)

@@ -115,7 +115,7 @@ class BetweenCovariance:
         return np.array([factor[c, c] != 0 and factor[r].any() for r, c in self.entries], bool)
 
     def at_boundary(self, x: Array) -> Array:
-        varies = (self.basis @ x).any(1)[self.rank][: self.n_tau]
+        varies = np.diag(self.matrix(x))[: self.n_tau] > 0
         singular = (varies & (x[: self.n_tau] == 0)).any()
         rho = [singular or not (varies[j] and varies[k]) for j, k in self.pairs]
         return np.array([*~varies, *rho], bool)

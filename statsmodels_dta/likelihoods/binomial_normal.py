@@ -150,7 +150,7 @@ class BinomialNormal(RandomEffectsLikelihood):
         return pooled, spread
 
     def diverged(self, x: Array) -> Array:
-        return (np.abs(x[:, self.n_coef :]) >= _LIMIT).any(1)
+        return np.abs(x[:, self.n_coef :]).max(1, initial=0.0) >= _LIMIT
 
     def _posterior(self, x: Array) -> tuple[Array, Array, Array, Array]:
         """Fixed predictors, ``L``, and each study's random effects with their covariance factor."""

@@ -194,7 +194,7 @@ class BetaBinomialCopula(Likelihood):
         return x
 
     def diverged(self, x: Array) -> Array:
-        return (np.abs(x[:, self.spread]) >= _LIMIT).any(1)
+        return np.abs(x[:, self.spread]).max(1) >= _LIMIT
 
     def _report_extra(self, x: Sequence[Value]) -> list[Value]:
         iccs = [icc_of(s) for s in x[: len(self.margins)]]
@@ -291,8 +291,8 @@ class BetaBinomialCopula(Likelihood):
             clipped = (tail < joining.CLIP).reshape(-1, 2).any(1) & self.observed.all(1)
             if clipped.any():
                 notes.append(
-                    f"Distribution functions were clipped at 1e-7 in {clipped.sum()} of the studies "
-                    "(such as those at 100%); theta depends on that choice."
+                    f"Distribution functions were clipped at 1e-7 in {clipped.sum()} of the "
+                    "studies (such as those at 100%); theta depends on that choice."
                 )
         return notes
 

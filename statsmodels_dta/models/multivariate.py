@@ -61,9 +61,9 @@ class MultivariateMeta(DTAModel):
         lacking = np.isnan(studies.within).any((1, 2))
         if ESTIMATORS[estimator].needs_correlations and lacking.any():
             raise DataError(
-                f"estimator={estimator!r} needs within-study correlations, and within_corr has none "
-                f"for {listing(studies.labels[lacking], 5)}. Pass them, or use estimator='pseudo' "
-                "or 'riley', which need none."
+                f"estimator={estimator!r} needs within-study correlations, and within_corr "
+                f"has none for {listing(studies.labels[lacking], 5)}. Pass them, or use "
+                "estimator='pseudo' or 'riley', which need none."
             )
         problem = normal_problem(studies, studies.endog, studies.within, estimator)
         super().__init__(

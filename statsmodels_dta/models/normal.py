@@ -60,8 +60,9 @@ class BivariateNormal(CountModel):
         cells, self.corrected = corrected_cells(studies.endog, correction, correction_for == "all")
         for i, j in np.argwhere(cells == 0):
             raise DataError(
-                f"Study {str(studies.labels[i])!r}, column {studies.endog_names[j]!r}: a zero has no "
-                "finite logit. Use a positive correction, or BivariateGLMM, which needs none."
+                f"Study {str(studies.labels[i])!r}, column {studies.endog_names[j]!r}: a "
+                "zero has no finite logit. Use a positive correction, or BivariateGLMM, which "
+                "needs none."
             )
         notes = [
             f"A continuity correction of {correction:g} was added to every cell of "
@@ -70,8 +71,9 @@ class BivariateNormal(CountModel):
         for margin in studies.designs:
             if (value := checks.extreme_value(*studies.binomial(margin))) is not None:
                 message = (
-                    f"Every study has {studies.name_of(margin)} {value:.0%}, so its estimate reflects "
-                    "only the continuity correction. BivariateGLMM gives the exact interval."
+                    f"Every study has {studies.name_of(margin)} {value:.0%}, so its estimate "
+                    "reflects only the continuity correction. BivariateGLMM gives the exact "
+                    "interval."
                 )
                 notes.append(warn(message, ExtremeMarginWarning))
         right, wrong = cells[:, [0, 3]], cells[:, [2, 1]]

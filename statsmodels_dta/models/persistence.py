@@ -59,7 +59,8 @@ def restore(state: dict[str, Any], classes: dict[str, Any]) -> Any:
     if state["format_version"] > VERSION:
         raise ValueError(
             f"This file was saved by statsmodels-dta {state['package_version']} in format "
-            f"{state['format_version']}; version {__version__} reads up to format {VERSION}. Upgrade it."
+            f"{state['format_version']}; version {__version__} reads up to format {VERSION}. "
+            "Upgrade it."
         )
     fields, designs = _values(state["studies"], _STUDIES), {}
     for saved in state["designs"]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..data.headers import find_column
 from ..data.studies import Studies
-from ..errors import DataError, FallbackWarning, TooFewStudiesError, warn
+from ..errors import DataError, FallbackWarning, TooFewStudiesError, check_keywords, warn
 from ..graphics import plot_subgroups
 from ..results.results import DTAResults
 from .base import DTAModel, keywords_of
@@ -63,8 +63,7 @@ def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
             "fit_subgroups takes a model, a fit or a table, as in "
             "fit_subgroups(HybridGLMM.from_formula('~ 1', data), by='stage')."
         )
-    if unknown := fit_options.keys() - set(keywords_of(model.fit)):
-        model.fit(**{key: None for key in unknown})  # raises the error that lists the valid ones
+    check_keywords("fit_subgroups", fit_options, keywords_of(model.fit))
     fits = SubgroupResults()
     for level, rows in model.studies.subgroups(by).items():
         try:

@@ -229,7 +229,8 @@ def _record(
         ("SHA-256 of the analysed rows, as CSV", hashlib.sha256(table.encode()).hexdigest()),
         (
             "Model",
-            f"{type(results.model).__name__}: {results.model.endog_names}; {summary.formula_text(results._fit)}",
+            f"{type(results.model).__name__}: {results.model.endog_names}; "
+            f"{summary.formula_text(results._fit)}",
         ),
         ("Options", json.dumps(export.plain(options))),
         ("Versions", ", ".join(versions)),

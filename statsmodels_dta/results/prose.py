@@ -69,7 +69,8 @@ def findings(fit: Fit, alpha: float, prevalence: float | None) -> list[str]:
 
     def said(result: Estimate, i: int) -> str:
         show = percent if problem.link else number
-        return f"{show(result.estimate[i])} ({level(alpha)} CI {show(result.lower[i])} to {show(result.upper[i])})"
+        estimate, lower, upper = (show(part[i]) for part in (result.estimate, *result[2:]))
+        return f"{estimate} ({level(alpha)} CI {lower} to {upper})"
 
     if problem.link:
         measures = Measures.of(fit, None, prevalence, average=True)
@@ -93,13 +94,15 @@ def findings(fit: Fit, alpha: float, prevalence: float | None) -> list[str]:
             continue
         text += (
             f", the test finds {said(found['sensitivity'], i)} of people with the condition "
-            f"(sensitivity), and correctly clears {said(found['specificity'], i)} of people without it (specificity)."
+            f"(sensitivity), and correctly clears {said(found['specificity'], i)} of people "
+            "without it (specificity)."
         )
         if "ppv" in found and not np.isnan(found["ppv"].estimate[i]):
             text += (
                 f" At {'the estimated' if prevalence is None else 'a'} prevalence of "
-                f"{percent(found['prevalence'].estimate[i])}, {said(found['ppv'], i)} of positive "
-                f"results and {said(found['npv'], i)} of negative results are right."
+                f"{percent(found['prevalence'].estimate[i])}, the test is right about "
+                f"{said(found['ppv'], i)} of those it calls positive, and "
+                f"{said(found['npv'], i)} of those it calls negative."
             )
         paragraphs.append(text)
     return paragraphs
@@ -131,7 +134,8 @@ def methods(
         )
         quadrature = " with adaptive Gauss-Hermite quadrature" if problem.extra else ""
         parts = [
-            f"We fitted the {name}, with a {options['link']} link and {effects} random effects, by maximum {'composite ' * problem.composite}likelihood{quadrature}."
+            f"We fitted the {name}, with a {options['link']} link and {effects} random effects, by "
+            f"maximum {'composite ' * problem.composite}likelihood{quadrature}."
         ]
     elif problem.family == "beta":
         joined = (
@@ -163,15 +167,18 @@ def methods(
         )
     if fit.draws is None:
         parts.append(
-            f"Standard errors come from {_COVARIANCES[fit.cov_type]}, and {level(alpha)} intervals from the delta method."
+            f"Standard errors come from {_COVARIANCES[fit.cov_type]}, and {level(alpha)} intervals "
+            "from the delta method."
         )
     else:
         parts.append(
-            f"Standard errors and {level(alpha)} percentile intervals come from {len(fit.draws)} bootstrap resamples of the studies."
+            f"Standard errors and {level(alpha)} percentile intervals come from {len(fit.draws)} "
+            "bootstrap resamples of the studies."
         )
     if fit.small_sample:
         parts.append(
-            "Variances were corrected for the number of studies, and intervals use t with Satterthwaite's degrees of freedom."
+            "Variances were corrected for the number of studies, and intervals use t with "
+            "Satterthwaite's degrees of freedom."
         )
     parts.append(f"Study weights decompose the total information {cite('burke')}.")
     if with_curve:

@@ -25,7 +25,7 @@ class ReviewMethods:
         alpha: float = 0.05,
         population_average: bool = False,
     ) -> pd.DataFrame:
-        """Sensitivity, specificity, predictive values, likelihood ratios, odds ratio and Youden's J.
+        """Sensitivity, specificity, predictive values and the ratios that follow from them.
 
         Parameters
         ----------
@@ -78,7 +78,7 @@ class ReviewMethods:
         return association.association(self._fit, alpha)
 
     def heterogeneity(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
-        """Each margin's tau and I-squared (or icc and standard deviation), and prediction interval."""
+        """Each margin's tau and I-squared (or icc and sd), and its prediction interval."""
         return heterogeneity.heterogeneity(self._fit, exog, alpha)
 
     @property

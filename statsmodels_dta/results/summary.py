@@ -194,7 +194,8 @@ def _boundary_notes(fit: Fit) -> list[str]:
     for i in no_spread:
         name = problem.studies.name_of(problem.parameters[i].margins[0])
         found.append(
-            f"{problem.names[i]} is 0, a boundary: the studies' {name} varies no more than chance allows."
+            f"{problem.names[i]} is 0, a boundary: the studies' {name} varies no more than "
+            "chance allows."
         )
     rest = [i for i in held if i not in no_spread]
     undefined = [
@@ -250,7 +251,7 @@ def notes(fit: Fit) -> list[str]:
     fewest = min(problem.margins, key=studies.count)
     if problem.extra and not fit.small_sample and studies.count(fewest) < _FEW:
         found.append(
-            f"Only {studies.count(fewest)} studies inform {studies.name_of(fewest)}, so these intervals "
-            "may be too narrow. Consider small_sample=True (--small-sample)."
+            f"Only {studies.count(fewest)} studies inform {studies.name_of(fewest)}, so these "
+            "intervals may be too narrow. Consider small_sample=True (--small-sample)."
         )
     return found

@@ -40,7 +40,7 @@ def latex_text(text: str) -> str:
     """ASCII that plain LaTeX can set. A character that its fonts lack appears as its code point."""
     parts = []
     for character in unicodedata.normalize("NFC", " ".join(text.split())):
-        base, *marks = unicodedata.normalize("NFKD", character)
+        base, *marks = list(unicodedata.normalize("NFKD", character))
         if character in _LATEX or (not marks and base in _LATEX):
             parts.append(_LATEX.get(character) or _LATEX[base])
         elif " " <= base <= "~" and (

@@ -26,7 +26,7 @@ _CHUNK = 20
 
 
 class Method:
-    """A model and how to fit it: ``Method(HybridGLMM, likelihood="full", fit={"small_sample": True})``.
+    """A model and how to fit it, such as ``Method(HybridGLMM, fit={"small_sample": True})``.
 
     Parameters
     ----------

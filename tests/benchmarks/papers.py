@@ -21,7 +21,7 @@ def published(name, index):
 
 
 def beside(row, measure, theirs, factor=100):
-    """Ours, then theirs; in bold if they differ by over three Monte Carlo errors of a difference."""
+    """Ours, then theirs; in bold if the difference is over three of its Monte Carlo errors."""
     ours, error = factor * row[measure], factor * row[f"{measure}_mcse"]
     if np.isnan(theirs):
         return f"{ours:.1f} / -"
@@ -87,10 +87,12 @@ def kuss(samples, options):
             for key in designs
         ]
         print_table([measure.capitalize(), *(f"{m} {n[:4]}" for m, n in columns)], rows)
+    ours = 1000 * table["convergence"].xs("sensitivity", level="estimand")
+    theirs = paper.loc["convergence"]
     rows = [
         [" ".join(key)]
         + [
-            f"{1000 * table.loc[(' '.join(key), m, 'sensitivity'), 'convergence']:.0f} / {paper.loc[('convergence', *key), f'{m}_sensitivity']:.0f}"
+            f"{ours[' '.join(key), m]:.0f} / {theirs.loc[key, f'{m}_sensitivity']:.0f}"
             for m in methods
         ]
         for key in designs

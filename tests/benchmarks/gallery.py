@@ -1,0 +1,48 @@
+"""Redraw the figures of the documentation."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import statsmodels_dta as dta
+from statsmodels_dta.simulation import HybridDesign
+
+
+def figures():
+    fever, periodontal = dta.datasets.load("fever"), dta.datasets.load("periodontal")
+    pooled = dta.BivariateGLMM(fever).fit()
+    melanoma = dta.HybridGLMM(dta.datasets.load("melanoma_ct")).fit()
+    effects = dta.MultivariateMeta.from_formula(
+        "pd + al ~ 1", periodontal, var=["var_pd", "var_al"]
+    )
+    tests = {"Test A": (0.2, 0.65, 0.95), "Test B": (0.45, 0.85, 0.8)}
+    reviews = [
+        HybridDesign(12, 0.5, *truth, tau=0.7).sample(seed).assign(test=name)
+        for seed, (name, truth) in enumerate(tests.items())
+    ]
+    simulated = pd.concat(reviews, ignore_index=True)
+    by_test = dta.BivariateGLMM.from_formula("~ test", simulated).fit()
+    hybrid = dta.HybridGLMM(simulated).fit()
+    return {
+        "forest": pooled.plot_forest(),
+        "forest_effects": effects.fit().plot_forest(),
+        "sroc": pooled.plot_sroc(),
+        "sroc_groups": by_test.plot_sroc(
+            studies="crosshairs", prediction=False, labels=list(tests)
+        ),
+        "subgroups": hybrid.plot_subgroups(by="test"),
+        "regions": hybrid.plot_regions(by="test"),
+        "predictive_values": melanoma.plot_predictive_values(),
+        "fagan": melanoma.plot_fagan(),
+        "outcomes": melanoma.plot_outcomes(),
+        "qq": melanoma.plot_qq(),
+        "influence": pooled.plot_influence(),
+        "funnel": pooled.plot_funnel(),
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parents[2] / "docs" / "figures"
+    folder.mkdir(exist_ok=True)
+    for name, figure in figures().items():
+        figure.savefig(folder / f"{name}.png", dpi=100)
