@@ -94,6 +94,7 @@ def deviance_at(results, index, value):
     return 2 * (results.llf + best.fun)
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # from scipy's own search
 @pytest.mark.parametrize(
     ("model", "options"),
     [
