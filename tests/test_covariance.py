@@ -132,7 +132,7 @@ def test_percentile_intervals_and_seeds(capsys):
     assert not np.allclose(draws, results.bootstrap(300, seed=2)[2])
     unseeded = model.fit(cov_type="bootstrap", cov_kwds={"nrep": 20})
     close(model.fit(**unseeded.fit_options).bse, unseeded.bse)
-    wider = model.fit(**results.fit_options | {"small_sample": True, "use_t": True}).accuracy()
+    wider = model.fit(**results.fit_options | {"small_sample": True}).accuracy()
     assert (wider["upper"] > results.accuracy()["upper"]).all()
 
 

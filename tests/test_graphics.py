@@ -120,7 +120,7 @@ def test_forest_with_subgroups():
         [bivariate(p).accuracy().iloc[0, 0] for p in parts],
         1e-9,
     )
-    labels = {label for label, _ in texts(bivariate(data, "~ firsttemp").plot_forest())}
+    labels = {label for label, _ in texts(bivariate(data, "~ firsttemp").plot_forest("firsttemp"))}
     assert {"firsttemp=0", "firsttemp=1", "14.2%"} <= labels  # Akinyinka's, in Burke's Table 5
 
 

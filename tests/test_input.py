@@ -104,6 +104,7 @@ def test_naming_the_cells(names, formula):
         ("tp + fp + fn ~ 1", "must name four"),
         ("tp + tp + fn + tn ~ 1", "twice"),
         ("tp + diseased + tn + fp ~ 1", "looks like a total"),
+        ("study + tp + fp + fn ~ 1", "'study' is not a count"),
         ("tp + fp + fn + nope ~ 1", "'nope'.*not a column"),
         ("~ nope", "cannot be evaluated.*'firsttemp'"),
         ("~ np.log(firsttemp)", "Study 'Akinyinka'.*not finite"),

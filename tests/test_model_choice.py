@@ -88,7 +88,7 @@ def test_assumption_checks_against_r():
 
 def test_subgroups_equal_separate_fits():
     data = rich_review()
-    fits = dta.fit_subgroups(build("hybrid", "center(year)"), "test", small_sample=True)
+    fits = dta.fit_subgroups(fitted("hybrid", "center(year)"), "test", small_sample=True)
     assert list(fits) == ["a", "b", "c"] and not fits.fallbacks
     alone = build("hybrid", "center(year)", data[data.test == "b"]).fit(small_sample=True)
     close(fits["b"].conf_int(), alone.conf_int(), 1e-9)

@@ -80,6 +80,8 @@ def order_cells(names: list[Any]) -> list[int]:
                 f"Column {name!r} looks like a total, but the model needs the four cells tp, fp, "
                 "fn and tn. Subtract to get the missing cell, or load the file with read_studies."
             )
+        if role is not None and role not in CELLS:
+            raise DataError(f"Column {name!r} is not a count; give the cells tp, fp, fn and tn.")
         if role in CELLS and roles.count(role) > 1:
             raise DataError(f"More than one of {listing(names)} names {role}; name each cell once.")
     unnamed = (i for i, role in enumerate(roles) if role not in CELLS)

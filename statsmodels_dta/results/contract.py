@@ -59,13 +59,12 @@ class LikelihoodResults(GenericLikelihoodModelResults):
     @property
     def fit_options(self) -> dict[str, Any]:
         """The keywords of ``fit`` that repeat this analysis."""
-        options = {
-            "cov_type": self.cov_type,
-            "small_sample": self.small_sample,
-            "use_t": self.use_t,
-        }
-        resampling = {key: self.cov_kwds[key] for key in ("nrep", "seed") if key in self.cov_kwds}
-        return options | ({"cov_kwds": resampling} if resampling else {})
+        options: dict[str, Any] = {"cov_type": self.cov_type, "small_sample": self.small_sample}
+        if self.use_t != bool(self.small_sample or self.model._published_df()):
+            options["use_t"] = self.use_t
+        if self.cov_type == "bootstrap":
+            options["cov_kwds"] = {key: self.cov_kwds[key] for key in ("nrep", "seed")}
+        return options
 
     @property
     def params(self) -> pd.Series:

@@ -40,6 +40,7 @@ def to_dict(results: Any, alpha: float, prevalence: float | None) -> dict[str, A
         "options": results.model.options,
         "covariates": formula_text(fit),
         **results.fit_options,
+        "use_t": results.use_t,
         "alpha": alpha,
         "nobs": results.nobs,
         "converged": results.converged,

@@ -64,7 +64,8 @@ class DTAResults(ReviewMethods, LikelihoodResults):
 
     def plot_forest(self, by: Any = None, **options: Any) -> Any:
         """A forest plot. ``by`` adds subgroups, each with a fit of its own."""
-        subgroups = None if by is None else (self.model.studies.subgroups(by), self._subgroups(by))
+        fits = self._subgroups(by)
+        subgroups = None if fits is self else (self.model.studies.subgroups(by), fits)
         return graphics.plot_forest(self, subgroups=subgroups, **options)
 
     def plot_sroc(self, by: Any = None, **options: Any) -> Any:
@@ -90,7 +91,11 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     plot_outcomes = graphics.plot_outcomes
 
     def _subgroups(self, by: Any) -> Any:
-        return self if by is None else self.model._subgroups(by, **self.fit_options)
+        """A fit per subgroup, unless the model's one covariate already makes those groups."""
+        covariates = list(self.model.studies.covariates(self._fit.problem.margins))
+        if by is None or (isinstance(by, str) and covariates == [by]):
+            return self
+        return self.model._subgroups(by, **self.fit_options)
 
 
 def compare_models(
