@@ -245,7 +245,7 @@ def test_swapping_the_margins_swaps_the_estimates(name):
 def test_nothing_of_the_callers_is_changed(name, capsys):
     data, state = rich_review(), np.random.get_state()[1].copy()  # noqa: NPY002
     results = build(name, "test", data).fit()
-    results.bootstrap(3)
+    fitted(name).bootstrap(3)
     pd.testing.assert_frame_equal(data, rich_review())
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
     assert capsys.readouterr() == ("", "")
