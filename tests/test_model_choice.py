@@ -62,14 +62,14 @@ def test_the_plain_likelihood_ratio_test():
 def test_the_adjusted_test_holds_its_size_where_chi_square_does_not():
     design = HybridDesign(30, rho=(0.9, -0.9, -0.9), sensitivity=0.7, slopes=((0, 0),) * 3)
     adjusted, plain = [], []
-    for seed in range(400):
+    for seed in range(1000):
         data = design.sample(seed)
         large, small = (dta.HybridGLMM.from_formula(f, data).fit() for f in ("~ x1", "~ 1"))
         statistic, pvalue, df = large.compare_lr_test(small)
         adjusted.append(pvalue < 0.05)
         plain.append(stats.chi2.sf(statistic, df) < 0.05)
-    close(np.mean(adjusted), 0.05, 2.5 * np.sqrt(0.05 * 0.95 / 400))
-    assert np.mean(plain) > 1.3 * np.mean(adjusted)
+    close(np.mean(adjusted), 0.05, 2.5 * np.sqrt(0.05 * 0.95 / 1000))
+    assert np.mean(plain) > 0.08
 
 
 def test_assumption_checks_against_r():
