@@ -59,7 +59,6 @@ class DTAModel(GenericLikelihoodModel):
         self.k_extra, self.k_constant = len(problem.extra), len(problem.margins)
         self.df_model = problem.n_coef - self.k_constant
         self.df_resid = int(problem.margin_df.max())
-        self._init_keys = list(options)
 
     @classmethod
     def _formula_keywords(cls) -> list[str]:
