@@ -184,6 +184,7 @@ def test_groups_of_a_million_in_bounded_memory(likelihood):
 
 @pytest.mark.filterwarnings("ignore::statsmodels_dta.ExtremeMarginWarning")
 @pytest.mark.parametrize("name", THETAS)
+@pytest.mark.filterwarnings("ignore:Clayton's theta is negative")
 def test_kuss_small_design_converges(name):
     for seed, (mean, correlation, counts) in enumerate(
         product((0.7, 0.9), (0, -0.2, -0.8), ("rounded", "binomial"))
@@ -196,6 +197,7 @@ def test_kuss_small_design_converges(name):
 
 
 @pytest.mark.parametrize("name", THETAS)
+@pytest.mark.filterwarnings("ignore:Clayton's theta is negative")
 def test_perfect_dependence_is_a_boundary(name):
     tp = np.array([10, 12, 13, 14, 15, 16, 17, 18])
     results = dta.CopulaBetaBinomial(table(tp, tp - 8, 20 - tp, 28 - tp), copula=name).fit()

@@ -55,6 +55,7 @@ def test_auc(name, want):
 
 
 @pytest.mark.parametrize(("key", "want"), expected("copula"))
+@pytest.mark.filterwarnings("ignore:Clayton's theta is negative")
 def test_copula(key, want):
     name, copula, likelihood = key.split()
     results = dta.CopulaBetaBinomial(review(name), copula=copula, likelihood=likelihood).fit()
@@ -67,6 +68,7 @@ def test_copula(key, want):
 
 
 @pytest.mark.parametrize(("name", "_"), expected("mada_auc"))
+@pytest.mark.filterwarnings("ignore:Clayton's theta is negative")
 def test_every_copula_converges(name, _):
     for copula in COPULAS:
         for options in ({}, {"likelihood": "continuous"}, {"rotation": 90 * (copula == "clayton")}):

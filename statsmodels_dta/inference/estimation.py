@@ -153,6 +153,7 @@ def _warn_of_trouble(fit: Fit) -> None:
             )
         message = f"The fit did not converge; do not report these estimates. {cause}"
         fit.notes.append(warn(message, ConvergenceWarning))
+    fit.warn_of_cautions()
     if problem.kind == "Riley":
         for parameter, value in zip(problem.parameters, fit.params, strict=True):
             if parameter.kind == "rho" and (abs(value) > 0.95 or fit.boundary[-1]):

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array, Value
-from ..errors import check_alpha
+from ..errors import UnreliableEstimateWarning, check_alpha, warn
 from ..likelihoods.base import REAL, Equations, Scale
 from ..numerics import jet
 from ..numerics.optimize import Terms
@@ -72,6 +72,14 @@ class Fit:
     @property
     def n_studies(self) -> int:
         return self.problem.likelihood.n_studies
+
+    @property
+    def cautions(self) -> list[str]:
+        return self.problem.likelihood.cautions(self.x)
+
+    def warn_of_cautions(self) -> None:
+        for message in self.cautions:
+            warn(message, UnreliableEstimateWarning)
 
     def satterthwaite(self, shares: Array) -> Array:
         """Degrees of freedom of a variance that has these shares (last axis) from each margin."""

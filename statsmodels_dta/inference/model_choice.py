@@ -146,6 +146,8 @@ def lr_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
     check_comparable(full, restricted)
     problem = full.problem
     directions = _restrictions(problem, restricted.problem)
+    for fit in (full, restricted):
+        fit.warn_of_cautions()
     statistic = max(2 * float(full.terms.total - restricted.terms.total), 0.0)
     df = len(problem.active) - len(restricted.problem.active)
     if not df:

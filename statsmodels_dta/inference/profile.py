@@ -117,6 +117,7 @@ def profile_intervals(fit: Fit, alpha: float) -> Array:
         raise NotSupportedError(
             "Profile intervals are measured from the maximum, and this fit did not converge."
         )
+    fit.warn_of_cautions()
     likelihood, active = problem.likelihood, problem.active
     limits = np.full((len(fit.params), 2), np.nan)
     cutoff = critical_value(alpha, fit.degrees_of_freedom(np.eye(len(fit.params))))[active]

@@ -63,6 +63,8 @@ class Likelihood:
 
     #: The number of quadrature rules, from coarse to fine. An exact likelihood has one.
     n_rules = 1
+    #: Rules -1, -2, ... down to minus this round off the likelihood's kinks, each more widely.
+    n_blunted = 0
     #: Tells apart likelihoods whose parameters have the same names but other meanings.
     signature: tuple[object, ...] = ()
     #: The reported variance parameters, which follow the coefficients.
@@ -201,6 +203,10 @@ class Likelihood:
 
     def remarks(self, x: Array) -> list[str]:
         """Summary notes on anything unusual about the likelihood at the estimate."""
+        return []
+
+    def cautions(self, x: Array) -> list[str]:
+        """Reasons why intervals and tests from the likelihood do not hold at the estimate."""
         return []
 
     def study_information(self, x: Array) -> Array:

@@ -58,6 +58,8 @@ class BetaBinomialCopula(Likelihood):
             self.bounds[0][-1], self.bounds[1][-1] = copula.limits
             if kind == "continuous":
                 self.bounds[0][-1] = max(copula.limits[0], copula.bounded_from)
+            if kind == "discrete":
+                self.n_blunted = len(copula.blunted)
             if kind == "mixed":  # a negative s would reflect the copula
                 self.bounds[0][self.spread] = 0.0
                 self.n_rules = len(latent.RULES)
@@ -131,7 +133,8 @@ class BetaBinomialCopula(Likelihood):
         if self.kind == "continuous":
             put(both, total[both] + joining.continuous(self.copula, *of(both)))
             return fields
-        log_mass, accurate = joining.discrete(self.copula, *of(both))
+        copula = self.copula.blunted[-1 - rule] if rule < 0 else self.copula
+        log_mass, accurate = joining.discrete(copula, *of(both))
         if len(tiny := both[~accurate]):
             put(tiny, total[tiny] + joining.mean_density(self.copula, *of(tiny)))
         put(both[accurate], log_mass[accurate])
@@ -272,6 +275,18 @@ class BetaBinomialCopula(Likelihood):
         scores[:, self.spread] = log_at.grad[:, 1].reshape(self.n.shape)
         information[self.spread, self.spread] = np.diag((scores[:, self.spread] ** 2).sum(0))
         return Equations(scores * self.free(x), information, self.free(x))
+
+    def cautions(self, x: Array) -> list[str]:
+        if self.copula is None or self.copula.bounded_from == -np.inf or x[-1] >= 0:
+            return []
+        first, second = (0, 180) if sum(self.flips) == 1 else (90, 270)
+        return [
+            f"{self.copula.name.capitalize()}'s theta is negative, so the copula has a corner with "
+            "no mass, whose edge moves with the parameters. Standard errors, intervals and "
+            "p-values are then unreliable, and often show dependence where there is none. Use "
+            f"rotation={first} or rotation={second}, which make theta positive for dependence in "
+            "this direction."
+        ]
 
     def remarks(self, x: Array) -> list[str]:
         notes = []

@@ -14,10 +14,6 @@ from ..numerics.quadrature import unit_rule
 from ..numerics.special import bivariate_normal_cdf, log1p_ratio, log_expm1_ratio
 from .base import CORRELATION, POSITIVE, REAL, Scale
 
-#: As theta nears -1, the edge of Clayton's support becomes a kink, on which a maximum often lies
-#: and Newton's method cannot settle. The distribution function is rounded within this distance.
-_EDGE = 1e-4
-
 
 class Unit(NamedTuple):
     """A probability ``p`` with its complement ``q``, so that both tails keep their precision."""
@@ -51,6 +47,8 @@ class Copula:
     limits: tuple[float, float]
     #: The working value below which the density is unbounded, if there is one.
     bounded_from = -np.inf
+    #: Versions with ever rounder kinks, through which a search can approach a maximum on one.
+    blunted: tuple["Copula", ...] = ()
 
     def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
         raise NotImplementedError
@@ -144,6 +142,11 @@ class Clayton(Copula):
     limits = (-7.6, 7.6)
     bounded_from = float(np.log1p(-0.499))
 
+    def __init__(self, edge: float = 1e-4, blunted: tuple[Copula, ...] = ()) -> None:
+        # As theta nears -1, the edge of the support becomes a kink, on which a maximum often lies
+        # and Newton's method cannot settle. The distribution function is rounded within ``edge``.
+        self.edge, self.blunted = edge, blunted
+
     @staticmethod
     def _parts(u: Unit, v: Unit, theta: Value) -> tuple[Value, Value, Value]:
         """-log min(u, v), -log(u v), and the r of C = min(u, v) (1 + theta r)^(-1 / theta)."""
@@ -157,10 +160,10 @@ class Clayton(Copula):
         large, _, ratio = self._parts(u, v, theta)
         inner = theta * ratio
         depth = 1 + jet.value_of(inner)
-        inside, edge = depth >= _EDGE, np.abs(depth) < _EDGE
+        inside, edge = depth >= self.edge, np.abs(depth) < self.edge
         log_share = -ratio * log1p_ratio(jet.where(inside, inner, 0.0))
         if edge.any():
-            rounded = jet.where(edge, inner + 1 + _EDGE, 1.0) ** 2 / (4 * _EDGE)
+            rounded = jet.where(edge, inner + 1 + self.edge, 1.0) ** 2 / (4 * self.edge)
             log_share = jet.where(edge, -np.log(rounded) / jet.where(edge, theta, 1.0), log_share)
         return jet.where(inside | edge, np.exp(log_share - large), 0.0)
 
@@ -228,9 +231,11 @@ class Frank(Copula):
         )
 
 
+_CLAYTON = Clayton(blunted=tuple(map(Clayton, (4e-4, 2e-3, 1e-2, 4e-2))))
+
 #: Independence needs no formulas: it is the absence of a copula.
 COPULAS: dict[str, Copula | None] = {
-    **{copula.name: copula for copula in (Gauss(), Plackett(), Clayton(), Frank())},
+    **{copula.name: copula for copula in (Gauss(), Plackett(), _CLAYTON, Frank())},
     "independence": None,
 }
 

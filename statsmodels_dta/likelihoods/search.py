@@ -88,15 +88,25 @@ def climb(
     terms: Terms | None = None,
 ) -> Optimum:
     """Go roughly to the nearest maximum, on the coarsest rule."""
-    budget = min(maxiter, 25 if likelihood.n_rules > 1 else 150)
-    return maximize(
-        lambda x, rows: objective(x, owner[rows], 0),
-        start,
-        likelihood.bounds,
-        _ROUGH,
-        budget,
-        terms,
-    )
+
+    def on_rule(rule: int, x: Array, whose: Array, steps: int, terms: Terms | None) -> Optimum:
+        def at(points: Array, rows: Array) -> Terms:
+            return objective(points, whose[rows], rule)
+
+        return maximize(at, x, likelihood.bounds, _ROUGH, min(maxiter, steps), terms)
+
+    found = on_rule(0, start, owner, 25 if likelihood.n_rules > 1 else 150, terms)
+    # Along a kink, steps are no longer than its rounding allows. Blunt it, then sharpen it again.
+    slow = np.flatnonzero(np.isfinite(found.gain) & (found.gain > _ROUGH))
+    if likelihood.n_blunted and len(slow) and found.iterations[slow].max() < maxiter:
+        x = found.x[slow]
+        for rule in range(-likelihood.n_blunted, 1):
+            onward = on_rule(rule, x, owner[slow], 60, None)
+            x = onward.x
+        onward.iterations += found.iterations[slow]
+        higher = onward.terms.total > found.terms.total[slow]
+        found.put(slow[higher], onward.take(higher))
+    return found
 
 
 def _explore(

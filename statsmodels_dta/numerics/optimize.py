@@ -97,7 +97,9 @@ def maximize(
         point, gradient, hessian = x[rows], terms.gradient[rows], terms.hessian[rows]
         held = ((point <= lower) & (gradient <= 0)) | ((point >= upper) & (gradient >= 0))
         step, gain[rows] = _newton_step(gradient, hessian, held, radius[rows])
-        going = ((gain > tolerance) & (iterations < maxiter) & (idle < 5) & (radius > 1e-11))[rows]
+        # Beside a kink the radius collapses, and needs some faint steps to grow again.
+        patient = idle < np.where(gain > 10 * _NOISE, 30, 5)
+        going = ((gain > tolerance) & (iterations < maxiter) & patient & (radius > 1e-11))[rows]
         if not going.all():
             rows, point, step = rows[going], point[going], step[going]
             gradient, hessian, held = gradient[going], hessian[going], held[going]

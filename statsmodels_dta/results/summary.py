@@ -228,7 +228,7 @@ def _boundary_notes(fit: Fit) -> list[str]:
 def notes(fit: Fit) -> list[str]:
     """Anything unusual about the data or the fit, the gravest first."""
     problem, studies = fit.problem, fit.problem.studies
-    found = list(fit.notes)
+    found = [*fit.notes, *fit.cautions]
     if problem.link and accuracy.looks_swapped(fit):
         found.append(
             "The pooled odds ratio is below 1, so the test seems worse than chance. Check that the "

@@ -1,0 +1,50 @@
+"""Clayton's copula with a negative theta, where the usual theory fails."""
+
+import pickle
+
+import numpy as np
+import pytest
+from support import CELLS, load, review, table
+
+import statsmodels_dta as dta
+
+KINKED = table([15, 25, 72, 21], [138, 53, 442, 110], [2, 1, 8, 1], [306, 50, 1056, 55])
+
+
+def clayton(data, **options):
+    return dta.CopulaBetaBinomial(data, copula="clayton", **options).fit()
+
+
+@pytest.mark.parametrize(
+    ("name", "rotation", "advice"),
+    [("fever", 0, (90, 270)), ("fever", 180, (90, 270)), ("betadg", 90, (0, 180))],
+)
+def test_a_negative_theta_names_the_rotations_that_make_it_positive(name, rotation, advice):
+    words = "rotation={} or rotation={}".format(*advice)
+    with pytest.warns(dta.UnreliableEstimateWarning, match=words):
+        results = clayton(review(name), rotation=rotation)
+    assert results.params["theta"] < 0
+    assert words in " ".join(pickle.loads(pickle.dumps(results)).notes)
+    better = clayton(review(name), rotation=advice[0])
+    assert better.params["theta"] > 0 and "negative" not in " ".join(better.notes)
+
+
+def test_the_likelihood_ratio_test_warns_too():
+    with pytest.warns(dta.UnreliableEstimateWarning):
+        results = clayton(load("fever"))
+    independent = dta.CopulaBetaBinomial(load("fever"), copula="independence").fit()
+    with pytest.warns(dta.UnreliableEstimateWarning, match="theta is negative"):
+        results.compare_lr_test(independent)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_dta.UnreliableEstimateWarning")
+@pytest.mark.parametrize("seed", [0, 5, 23])
+def test_a_maximum_on_a_kink_is_reached(seed):
+    rng, data = np.random.default_rng(seed), KINKED.copy()
+    data[CELLS] += rng.integers(-1, 2, (4, 4)) * bool(seed)
+    results = clayton(data)
+    assert results.converged
+    assert seed or results.at_boundary == ["icc_sens", "theta"]
+    for step in rng.normal(0, 1e-3, (20, 5)) * [1, 1, 0, 1, 0]:
+        # Outside the support, the log-likelihood is NaN.
+        assert np.nan_to_num(results.model.loglike(results.params + step), nan=-np.inf) < results.llf + 1e-6
