@@ -47,4 +47,7 @@ def test_a_maximum_on_a_kink_is_reached(seed):
     assert seed or results.at_boundary == ["icc_sens", "theta"]
     for step in rng.normal(0, 1e-3, (20, 5)) * [1, 1, 0, 1, 0]:
         # Outside the support, the log-likelihood is NaN.
-        assert np.nan_to_num(results.model.loglike(results.params + step), nan=-np.inf) < results.llf + 1e-6
+        assert (
+            np.nan_to_num(results.model.loglike(results.params + step), nan=-np.inf)
+            < results.llf + 1e-6
+        )

@@ -83,7 +83,7 @@ MODEL = {
 FIT = {
     "cov_type": _choice(
         "covariance (default: the model's published one)",
-        ("nonrobust", "composite", "opg", "sandwich", "HC0", "bootstrap"),
+        ("nonrobust", "composite", "opg", "sandwich", "HC0", "HC2", "bootstrap"),
     ),
     "small_sample": _flag(
         "correct intervals for few studies; advised below 20", action="store_true"

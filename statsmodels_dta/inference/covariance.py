@@ -10,6 +10,7 @@ DESCRIPTIONS = {
     "composite": "each margin's information, joined by the sandwich",
     "sandwich": "the sandwich, which is robust to a wrong model",
     "opg": "each margin's squared scores, joined by the sandwich",
+    "HC2": "the sandwich, corrected for each study's leverage",
     "bootstrap": "resampling studies",
 }
 

@@ -34,14 +34,15 @@ METHODS = {
 }
 
 
-def covariance_type(problem: Problem, cov_type: str | None) -> str:
+def covariance_type(problem: Problem, cov_type: str | None, small_sample: bool) -> str:
     """The default for a problem, or the checked choice."""
-    valid = ["nonrobust"]
+    valid, normal = ["nonrobust"], problem.family == "normal"
     if problem.composite:
-        valid = ["opg", "composite"] if problem.family == "normal" else ["composite", "opg"]
+        valid = ["opg", "composite"] if normal else ["composite", "opg"]
     if cov_type is None:
-        return valid[0]
-    check_choice("cov_type", cov_type, [*valid, "sandwich", "HC0", "bootstrap"])
+        corrected = normal and problem.extra and (problem.composite or problem.link is None)
+        return "HC2" if small_sample and corrected else valid[0]
+    check_choice("cov_type", cov_type, [*valid, "sandwich", "HC0", "bootstrap", *["HC2"] * normal])
     return "sandwich" if cov_type == "HC0" else cov_type
 
 
@@ -75,7 +76,7 @@ def estimate(
     check_choice("method", method, METHODS)
     if not isinstance(maxiter, int | np.integer) or maxiter < 0:
         raise ValueError(f"maxiter={maxiter!r} is not a number of iterations.")
-    cov_type, cov_kwds = covariance_type(problem, cov_type), dict(cov_kwds or {})
+    cov_type, cov_kwds = covariance_type(problem, cov_type, small_sample), dict(cov_kwds or {})
     valid = bootstrap.OPTIONS if cov_type == "bootstrap" else ()
     check_keywords(f"cov_kwds for cov_type={cov_type!r}", cov_kwds, valid)
 
@@ -105,11 +106,15 @@ def estimate(
     _warn_of_trouble(fit)
     active = np.ix_(problem.active, problem.active)
     if cov_type == "bootstrap":
-        fit.draws, fit.cov_kwds = bootstrap.resample(fit, **cov_kwds)
+        draws, infinite, fit.cov_kwds = bootstrap.resample(fit, **cov_kwds)
+        fit.draws = np.vstack([draws, infinite])
         fit.notes.append(bootstrap.describe(fit.cov_kwds))
-        fit.cov[active] = np.cov(fit.draws[:, problem.active], rowvar=False)
+        fit.cov[active] = np.cov(draws[:, problem.active], rowvar=False)
     else:
-        cov, repaired = covariance(likelihood, fit.equations, cov_type, small_sample)
+        modelled = "nonrobust" if cov_type == "HC2" else cov_type
+        cov, repaired = covariance(likelihood, fit.equations, modelled, small_sample)
+        if cov_type == "HC2":
+            cov[: likelihood.n_coef, : likelihood.n_coef] = fit.leverage.cov
         jacobian = likelihood.jacobian(x)
         fit.cov[active] = jacobian @ cov @ jacobian.T
         if repaired:
@@ -117,7 +122,7 @@ def estimate(
                 "The composite covariance of the coefficients was not positive semi-definite and "
                 "was repaired: its variances are kept, and its correlations are the sandwich's."
             )
-    if cov_type in ("sandwich", "bootstrap") and fit.converged:
+    if cov_type in ("sandwich", "bootstrap", "HC2") and fit.converged:
         _warn_of_collapse(fit)
     if small_sample:
         fit.cov = inflate(fit)
@@ -132,11 +137,14 @@ def _warn_of_collapse(fit: Fit) -> None:
     for margin, block in zip(likelihood.margins, likelihood.slices, strict=True):
         back, columns = np.linalg.inv(likelihood.to_coef[block, block]), problem.columns[margin]
         empirical = back @ fit.cov[np.ix_(columns, columns)] @ back.T
-        if linalg.eigvalsh(empirical, modelled[block, block])[0] < 0.01:
+        # HC2's degrees of freedom allow for a variance that is small by chance.
+        floor = 1e-6 if fit.cov_type == "HC2" else 0.01
+        if linalg.eigvalsh(empirical, modelled[block, block])[0] < floor:
             message = (
                 f"A {fit.cov_type} variance for {problem.studies.name_of(margin)} is under 1% of "
-                "the model's own, as when one study alone decides a coefficient. Its intervals are "
-                "too narrow; use the default cov_type."
+                "the model's own, as when one study alone decides a coefficient or the studies "
+                "agree exactly. Its intervals are too narrow; use "
+                f"cov_type={'composite' if problem.composite else 'nonrobust'!r}."
             )
             fit.notes.append(warn(message, UnreliableEstimateWarning))
 

@@ -14,6 +14,7 @@ from ..errors import UnreliableEstimateWarning, check_alpha, warn
 from ..likelihoods.base import REAL, Equations, Scale
 from ..numerics import jet
 from ..numerics.optimize import Terms
+from .leverage import Leverage
 from .problem import Problem
 
 #: A function of the list of parameters, written so that it accepts jets.
@@ -36,6 +37,13 @@ def critical_value(alpha: float, df: Any) -> Array:
 def two_sided(statistic: Any, df: Any) -> Array:
     tail = -np.abs(statistic)
     return 2 * np.where(np.isinf(df), special.ndtr(tail), special.stdtr(df, tail))
+
+
+def _quantiles(values: Array, shares: Sequence[float]) -> Array:
+    """As ``numpy.quantile``, but infinite values count, and give infinite quantiles."""
+    huge = 1e300
+    found = np.quantile(np.clip(values, -huge, huge), shares)
+    return np.where(np.abs(found) > huge**0.5, np.copysign(np.inf, found), found)
 
 
 @dataclass
@@ -99,9 +107,33 @@ class Fit:
         use_t = self.use_t if use_t is None else use_t
         if not use_t or not self.small_sample:
             return np.full(gradient.shape[:-1], self.df if use_t else np.inf)
-        return self.satterthwaite(
+        df = self.satterthwaite(
             np.einsum("...a,jab,...b->...j", gradient, self.margin_covs, gradient)
         )
+        if self.cov_type != "HC2":
+            return df
+        rows, index = np.unique(
+            np.nan_to_num(gradient).reshape(df.size, -1), axis=0, return_inverse=True
+        )
+        own = np.array([self._leverage_df(row[None]) for row in rows])[index].reshape(df.shape)
+        return np.where(np.isinf(own), df, own)
+
+    def joint_degrees_of_freedom(self, matrix: Array, precision: Array) -> float:
+        """The denominator of F, for contrasts whose covariance has the inverse ``precision``."""
+        if not self.small_sample:
+            return self.df
+        if self.cov_type == "HC2" and np.isfinite(df := self._leverage_df(matrix)):
+            return df
+        shares = np.einsum("ab,jba->j", matrix.T @ precision @ matrix, self.margin_covs)
+        return float(self.satterthwaite(shares))
+
+    @cached_property
+    def leverage(self) -> Leverage:
+        return Leverage(*self.problem.likelihood.whitened(self.x))
+
+    def _leverage_df(self, matrix: Array) -> float:
+        likelihood = self.problem.likelihood
+        return self.leverage.degrees_of_freedom(matrix[:, : likelihood.n_coef] @ likelihood.to_coef)
 
     def linearise(self, quantity: Quantity) -> jet.Jet:
         variables = jet.variables(self.params, second=False)
@@ -141,9 +173,17 @@ class Fit:
         width = critical_value(alpha, df) * (np.sqrt(1 + 1 / df) if self.small_sample else 1.0)
         tails = np.broadcast_to(special.ndtr(-width), estimate.shape).ravel()
         limits = np.full((2, estimate.size), estimate.ravel())
-        for i, column in enumerate(values.reshape(len(values), -1).T):
-            if np.isfinite(column).any():
-                limits[:, i] = np.quantile(column[np.isfinite(column)], [tails[i], 1 - tails[i]])
+        columns = values.reshape(len(values), -1).T
+        for i, column in enumerate(columns):
+            if not np.isnan(column).all():
+                limits[:, i] = _quantiles(column[~np.isnan(column)], [tails[i], 1 - tails[i]])
+        undefined = np.isnan(columns).mean(1)[np.isfinite(estimate.ravel())].max(initial=0.0)
+        if undefined > alpha / 2:
+            warn(
+                f"This quantity is undefined in {undefined:.0%} of the resamples, as when both "
+                "taus are 0. Its percentile interval is of the rest, and may be too narrow.",
+                UnreliableEstimateWarning,
+            )
         return limits[0].reshape(estimate.shape), limits[1].reshape(estimate.shape)
 
     @cached_property

@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from .._typing import Array, Value
+from .._typing import Value
 from ..errors import NotSupportedError
 from ..likelihoods.base import POSITIVE
-from ..likelihoods.latent import logit_quantiles
 from ..numerics.links import LOGIT
 from .fit import Estimate, Fit, critical_value
+from .new_study import prediction_interval
 from .points import Points, choose_points
-from .prediction import margin_estimate
 from .problem import Problem
 
 
@@ -85,24 +83,16 @@ def _within_variance(fit: Fit, margin: str) -> float:
     )
 
 
-def _prediction_interval(fit: Fit, points: Points, margin: str, alpha: float) -> dict[str, Array]:
-    """Where a new study's true value should lie; t has ``m - p - 1`` degrees of freedom."""
+def joint_i2_is_undefined(fit: Fit) -> bool:
+    """Whether the determinant behind the bivariate I-squared is zero although the studies vary."""
     problem = fit.problem
-    limits = np.full((2, len(points)), np.nan)
-    if margin not in problem.extreme:
-        eta, se, _, _ = margin_estimate(fit, points, margin, alpha, linear=True)
-        sides = np.array([[-1.0], [1.0]])
-        if (icc := problem.find("icc", margin)) is None:
-            reach = fit.params[problem.find("tau", margin)]
-        else:
-            z, s = -special.ndtri(alpha / 2), np.sqrt(fit.params[icc] / (1 - fit.params[icc]))
-            with np.errstate(all="ignore"):
-                reach = (logit_quantiles(eta, s, z * sides) - eta) / z
-        df = max(problem.margin_df[problem.margins.index(margin)] - 1, 1)
-        limits = eta + sides * critical_value(alpha, df) * np.hypot(se, reach)
-        with np.errstate(invalid="ignore"):
-            limits = problem.link.inverse(limits) if problem.link else limits
-    return {"prediction_lower": limits[0], "prediction_upper": limits[1]}
+    if problem.family != "glmm" or problem.composite or problem.link is not LOGIT:
+        return False
+    if not problem.extra or problem.extreme.keys() - {"prev"}:
+        return False
+    taus = np.array([fit.params[problem.find("tau", margin)] for margin in ("sens", "spec")])
+    rho = problem.find("rho", "sens", "spec")
+    return bool(taus.any() and (not taus.all() or (rho and abs(fit.params[rho]) > 1 - 1e-9)))
 
 
 def heterogeneity(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
@@ -126,9 +116,9 @@ def heterogeneity(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
         else:
             within[margin] = _within_variance(fit, margin)
             block["i2"] = fit.params[i] ** 2 / (fit.params[i] ** 2 + within[margin])
-        blocks[problem.studies.name_of(margin)] = block | _prediction_interval(
-            fit, points, margin, alpha
-        )
+        lower, upper = prediction_interval(fit, points, margin, alpha)
+        block |= {"prediction_lower": lower, "prediction_upper": upper}
+        blocks[problem.studies.name_of(margin)] = block
     if problem.family == "glmm" and not problem.composite:
         sens, spec, both = (
             between_covariance(problem, list(fit.params), *pair, "I-squared")
@@ -136,6 +126,7 @@ def heterogeneity(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
         )
         root = np.sqrt(max(sens * spec - both**2, 0.0))
         joint = root / (root + np.sqrt(within["sens"] * within["spec"]))
+        joint = np.nan if joint_i2_is_undefined(fit) else joint
         blocks["bivariate"] = dict.fromkeys(blocks["sensitivity"], np.nan) | {"i2": joint}
     return points.table(blocks, "margin")
 

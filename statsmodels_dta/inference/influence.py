@@ -6,9 +6,10 @@ import pandas as pd
 from .._typing import Array
 from ..errors import UnreliableEstimateWarning, listing, warn
 from ..likelihoods.base import Likelihood
+from ..likelihoods.search import search
 from ..numerics.parallel import run_tasks
 from .assumptions import standardised_residuals
-from .bootstrap import batch_size, refit, safe_start
+from .bootstrap import batch_size, safe_start
 from .covariance import inverse
 from .fit import Fit
 from .points import average_point
@@ -18,7 +19,8 @@ from .prediction import predict
 def _leave_out(likelihood: Likelihood, start: Array, studies: range) -> Array:
     weights = np.ones((len(studies), likelihood.n_studies))
     weights[np.arange(len(studies)), studies] = 0.0
-    return refit(likelihood, start, weights, quick=likelihood.n_studies > 30)
+    solution = search(likelihood, weights, start, quick=likelihood.n_studies > 30)
+    return np.where(solution.converged[:, None], solution.x, np.nan)
 
 
 class Influence:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._typing import Array, Value
 from ..errors import NotSupportedError, check_alpha, check_choice
@@ -13,6 +12,7 @@ from ..numerics import jet
 from .accuracy import MARGIN_OF, NEEDS_PREVALENCE, SCALES, Measures
 from .fit import Fit
 from .heterogeneity import between_covariance
+from .new_study import prediction_df, radius, widened
 
 
 def region(
@@ -37,13 +37,20 @@ def region(
     cov = np.zeros((size + len(margins),) * 2)
     cov[:size, :size] = fit.cov
     if kind == "prediction":
-        cov[size:, size:] = [
+        between = [
             [
                 between_covariance(problem, list(fit.params), a, b, "A prediction region")
                 for a in margins
             ]
             for b in margins
         ]
+        cov[size:, size:] = between
+        varying = [i for i, margin in enumerate(margins) if margin not in problem.extreme]
+        block, margins_in_doubt = np.ix_(varying, varying), [margins[i] for i in varying]
+        if varying:
+            cov[size:, size:][block] = widened(
+                fit, np.array(between)[block], margins_in_doubt, 2, alpha
+            )
     variables = jet.variables(np.append(fit.params, np.zeros(len(margins))), second=False)
     shifts = dict(zip(margins, variables[size:], strict=True))
 
@@ -67,9 +74,11 @@ def region(
     for i in range(len(measures.points)):
         gradient = np.nan_to_num(pair.grad[:, i])
         df = fit.n_studies - 2.0
-        if fit.small_sample:
+        if fit.small_sample and kind == "prediction":
+            df = prediction_df(fit, margins)
+        elif fit.small_sample:
             df = min(df, fit.degrees_of_freedom(gradient[:, :size], True).min())
-        boundary = pair.value[:, i, None] + _radius(alpha, df) * _ellipse(
+        boundary = pair.value[:, i, None] + radius(2, alpha, df) * _ellipse(
             gradient @ cov @ gradient.T, angle
         )
         with np.errstate(invalid="ignore", over="ignore"):
@@ -79,10 +88,6 @@ def region(
             }
         frames.append(pd.DataFrame(columns))
     return measures.points.stack(frames)
-
-
-def _radius(alpha: float, df: float) -> float:
-    return np.sqrt(2 * special.fdtri(2, df, 1 - alpha))
 
 
 def _ellipse(cov: Array, angle: Array) -> Array:

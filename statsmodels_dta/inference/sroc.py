@@ -58,7 +58,8 @@ def hsroc(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
             return mapping(params)[name]
 
         result = fit.delta(quantity, alpha, POSITIVE if name.startswith("var") else REAL)
-        unknown = 0 * result.se  # a variance of zero has no Wald interval
+        # A variance of zero has percentiles, but no Wald interval.
+        unknown = 0 * result.se if fit.draws is None else 0.0
         blocks[name] = result._replace(
             lower=result.lower + unknown, upper=result.upper + unknown
         )._asdict()

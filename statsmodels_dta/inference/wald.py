@@ -54,13 +54,6 @@ def t_test(fit: Fit, hypothesis: Any, cov: Array, use_t: bool) -> ContrastResult
     )
 
 
-def _denominator_df(fit: Fit, matrix: Array, inverse: Array) -> float:
-    if not fit.small_sample:
-        return fit.df
-    shares = np.einsum("ab,jba->j", matrix.T @ inverse @ matrix, fit.margin_covs)
-    return float(fit.satterthwaite(shares))
-
-
 def wald_test(
     fit: Fit, hypothesis: Any, cov: Array, invcov: Any, use_f: bool, df_constraints: int | None
 ) -> ContrastResults:
@@ -84,7 +77,7 @@ def wald_test(
     rank = df_constraints or rank
     statistic = float(gap @ np.asarray(invcov) @ gap)
     if use_f:
-        df = _denominator_df(fit, matrix, np.asarray(invcov))
+        df = fit.joint_degrees_of_freedom(matrix, np.asarray(invcov))
         return ContrastResults(F=statistic / rank, df_denom=df, df_num=rank)
     return ContrastResults(chi2=statistic, statistic=statistic, df_denom=rank, distribution="chi2")
 

@@ -213,6 +213,10 @@ class Likelihood:
         """``X_i' V_i^-1 X_i`` for each study, in the working coefficients."""
         raise NotImplementedError
 
+    def whitened(self, x: Array) -> tuple[Array, Array]:
+        """A normal model's design and residuals, scaled to unit covariance within each study."""
+        raise NotImplementedError
+
     def random_effects(self, x: Array) -> tuple[Array, Array]:
         """Each study's predicted departure from the regression, and its standard deviation."""
         raise NotImplementedError

@@ -160,6 +160,12 @@ class NormalNormal(RandomEffectsLikelihood):
         total = self.covariance(x) * (np.eye(len(self.margins)) if diagonal else 1.0)
         return self.design.swapaxes(1, 2) @ self.invert(total)[0] @ self.design
 
+    def whitened(self, x: Array) -> tuple[Array, Array]:
+        padded = np.where(self.mask, self.covariance(x), np.eye(len(self.margins)))
+        scaling = np.linalg.inv(np.linalg.cholesky(padded))
+        residual = self.y - self.design @ x[: self.n_coef]
+        return scaling @ self.design, np.einsum("ijk,ik->ij", scaling, residual)
+
     def random_effects(self, x: Array) -> tuple[Array, Array]:
         between = self.between.matrix(x[self.n_coef :])
         gain = between @ self.invert(self.covariance(x))[0]

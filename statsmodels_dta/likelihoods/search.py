@@ -25,11 +25,15 @@ RuleObjective = Callable[[Array, Array, int], Terms]
 
 
 class Solution(NamedTuple):
-    """Estimates for a batch of weightings of the studies."""
+    """Estimates for a batch of weightings of the studies.
+
+    ``flat`` marks those where nothing more can be gained, but a coefficient is not determined.
+    """
 
     x: Array
     converged: Array
     iterations: Array
+    flat: Array
 
 
 def search(
@@ -50,7 +54,7 @@ def search(
     if direct is not None:
         terms = likelihood.evaluate(direct, weights)
         converged = terms.finite() & _identified(likelihood, terms)
-        return Solution(direct, converged, np.zeros(batch, int))
+        return Solution(direct, converged, np.zeros(batch, int), terms.finite() & ~converged)
 
     def objective(x: Array, owner: Array, rule: int) -> Terms:
         return likelihood.evaluate(x, weights[owner], rule)
@@ -69,8 +73,8 @@ def search(
     winners = order[np.searchsorted(owner[order], np.arange(batch))]
     best, converged = best.take(winners), converged[winners]
     x = likelihood.settle(best.x, best.terms.hessian)
-    converged &= _identified(likelihood, best.terms)
-    return Solution(x, converged, best.iterations)
+    identified = _identified(likelihood, best.terms)
+    return Solution(x, converged & identified, best.iterations, converged & ~identified)
 
 
 def _identified(likelihood: Likelihood, terms: Terms) -> Array:

@@ -8,6 +8,7 @@ from ..data.headers import find_column
 from ..data.studies import Studies
 from ..errors import DataError, FallbackWarning, TooFewStudiesError, check_keywords, warn
 from ..graphics import plot_subgroups
+from ..inference.estimation import covariance_type
 from ..results.results import DTAResults
 from .base import DTAModel, keywords_of
 from .bivariate import BivariateGLMM
@@ -57,7 +58,10 @@ def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
     if isinstance(model, pd.DataFrame):
         model = default_model(model).from_formula("~ 1", model)
     elif isinstance(model, DTAResults):
-        model, fit_options = model.model, model.fit_options | fit_options
+        inherited = model.fit_options
+        if model.cov_type == covariance_type(model.model.problem, None, model.small_sample):
+            del inherited["cov_type"]  # each subgroup's model has a default of its own
+        model, fit_options = model.model, inherited | fit_options
     if not isinstance(model, DTAModel):
         raise TypeError(
             "fit_subgroups takes a model, a fit or a table, as in "

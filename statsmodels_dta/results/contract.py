@@ -240,7 +240,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         ``rng`` is another name for ``seed``. Refits use Newton's method whatever ``method`` is.
         """
         check_choice("method", method, METHODS)
-        draws, record = bootstrap.resample(
+        draws, _, record = bootstrap.resample(
             self._fit, nrep, rng if seed is None else seed, n_jobs, bool(disp) or None
         )
         self.bootstrap_failed = record["failed"]

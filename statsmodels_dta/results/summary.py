@@ -242,6 +242,12 @@ def notes(fit: Fit) -> list[str]:
     found += [*studies.notes, *problem.notes, *checks.remarks(studies)]
     if fit.converged:
         found += _boundary_notes(fit)
+    if heterogeneity.joint_i2_is_undefined(fit):
+        found.append(
+            "The bivariate I-squared is left blank. It rests on the determinant of the "
+            "between-study covariance, which a correlation of -1 or 1, or one tau of 0, makes zero "
+            "however much the studies vary."
+        )
     found += problem.likelihood.remarks(fit.x)
     if problem.composite and "prev" in problem.margins and problem.link:
         found.append(
@@ -249,9 +255,16 @@ def notes(fit: Fit) -> list[str]:
             "HybridGLMM with likelihood='full' allows for that."
         )
     fewest = min(problem.margins, key=studies.count)
-    if problem.extra and not fit.small_sample and studies.count(fewest) < _FEW:
-        found.append(
-            f"Only {studies.count(fewest)} studies inform {studies.name_of(fewest)}, so these "
-            "intervals may be too narrow. Consider small_sample=True (--small-sample)."
-        )
+    few = f"Only {studies.count(fewest)} studies inform {studies.name_of(fewest)}"
+    if problem.extra and studies.count(fewest) < _FEW:
+        if fit.cov_type == "opg":
+            found.append(
+                f"{few}, so standard errors from squared scores are erratic, and often far too "
+                "large. Consider small_sample=True (--small-sample) with the default cov_type."
+            )
+        elif not fit.small_sample:
+            found.append(
+                f"{few}, so these intervals may be too narrow. Consider small_sample=True "
+                "(--small-sample)."
+            )
     return found
