@@ -16,7 +16,8 @@ from .errors import (
     TooFewStudiesError,
     UnreliableEstimateWarning,
 )
-from .inference.descriptive import deeks_test, describe
+from .inference.descriptive import describe
+from .inference.funnel import deeks_test
 from .models import persistence as _persistence
 from .models.bivariate import BivariateGLMM
 from .models.copula import CopulaBetaBinomial

@@ -39,6 +39,7 @@ def test_the_likelihood_ratio_test_warns_too():
 
 @pytest.mark.filterwarnings("ignore::statsmodels_dta.UnreliableEstimateWarning")
 @pytest.mark.parametrize("seed", [0, 5, 23])
+@pytest.mark.slow
 def test_a_maximum_on_a_kink_is_reached(seed):
     rng, data = np.random.default_rng(seed), KINKED.copy()
     data[CELLS] += rng.integers(-1, 2, (4, 4)) * bool(seed)

@@ -122,6 +122,10 @@ def test_the_formula_can_name_unrecognised_cells(capsys):
         ("fit review.csv --prevalence 20", "between 0 and 1"),
         ("fit review.csv --model multivariate", "needs its outcomes"),
         ("fit review.csv -o nowhere/out.txt", "nowhere/out.txt: No such"),
+        ("report review.csv -o out.docx", "promises docx"),
+        ("report review.csv -o out.PDF", "suffix .html"),
+        ("fit review.csv -o out.xlsx", "promises xlsx"),
+        ("fit review.csv --json -o out.csv", "suffix .json"),
         ("report review.csv -o ./review.csv", "is the input"),
     ],
 )
@@ -148,3 +152,12 @@ def test_a_failed_write_leaves_the_old_file(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(os, "fsync", full_disk)
     assert run(capsys, "fit review.csv --format csv -o out.csv")[0] == 2
     assert (tmp_path / "out.csv").read_text() == "old" and len(os.listdir()) == 2
+
+
+def test_the_suffix_chooses_the_format(capsys, tmp_path):
+    assert run(capsys, "fit review.csv -o out.json")[0] == 0
+    assert json.loads((tmp_path / "out.json").read_text())["model"] == "HybridGLMM"
+    results = dta.BivariateGLMM(load("fever")).fit()
+    for write in (results.to_html, results.save):
+        with pytest.raises(ValueError, match="promises pdf"):
+            write("out.pdf")

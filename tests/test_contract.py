@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
+from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
 from support import CELLS, MODELS, SLOW_MODELS, build, close, fitted, rich_review
@@ -280,3 +281,28 @@ def test_influence_equals_refitting(name):
     change = (fitted(name).params - refit.params)[names]
     distance = change @ np.linalg.solve(fitted(name).cov_params().loc[names, names], change)
     close(influence.cooks_distance.iloc[7 if name == "groups" else 14], distance, 1e-4)
+
+
+@quick
+def test_prediction_from_the_models_own_matrix(name):
+    for covariates in ("1", "test"):
+        results = fitted(name, covariates)
+        close(results.predict(results.model.exog, transform=False), results.fittedvalues, 1e-12)
+
+
+@every
+def test_summary2(name):
+    results = fitted(name)
+    summary = results.summary2(title="<b>50%</b>")
+    assert isinstance(summary, summary2.Summary)
+    close(summary.tables[1].iloc[:, :2], np.column_stack([results.params, results.bse]))
+    assert f"{results.params.iloc[0]:.4f}" in str(summary)
+    assert "&lt;b&gt;50%" in summary.as_html() and r"50\%" in summary.as_latex()
+
+
+def test_pairwise_tests_take_several_methods():
+    frame = (
+        fitted("bivariate", "test").t_test_pairwise("sens_test", ["hs", "bonferroni"]).result_frame
+    )
+    close(frame["pvalue-bonferroni"], np.minimum(3 * frame["P>|z|"], 1), 1e-12)
+    assert "reject-hs" in frame

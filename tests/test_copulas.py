@@ -158,6 +158,7 @@ def test_the_mixed_likelihood_against_scipys_integration():
 
 
 @pytest.mark.parametrize("name", THETAS)
+@pytest.mark.filterwarnings("ignore:Clayton's theta is negative")
 def test_large_reviews_recover_the_means(name):
     data = CopulaDesign(name, 1500, 100, 0.9, 0.7, correlation=-0.4).sample(1)
     accuracy = dta.CopulaBetaBinomial(data, copula=name).fit().accuracy()[:2]
@@ -185,6 +186,7 @@ def test_groups_of_a_million_in_bounded_memory(likelihood):
 @pytest.mark.filterwarnings("ignore::statsmodels_dta.ExtremeMarginWarning")
 @pytest.mark.parametrize("name", THETAS)
 @pytest.mark.filterwarnings("ignore:Clayton's theta is negative")
+@pytest.mark.slow
 def test_kuss_small_design_converges(name):
     for seed, (mean, correlation, counts) in enumerate(
         product((0.7, 0.9), (0, -0.2, -0.8), ("rounded", "binomial"))

@@ -98,6 +98,7 @@ def test_the_trivariate_correction_inflates_only_each_margins_own_block():
     close((small / plain).iloc[:3, :3], 1 + np.diag([1 / 11, 1 / 23, 1 / 23]), 1e-12)
 
 
+@pytest.mark.slow
 def test_small_sample_intervals_cover_where_the_published_ones_do_not():
     methods = {
         "published": dta.HybridGLMM,

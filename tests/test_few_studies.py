@@ -33,6 +33,7 @@ def test_with_huge_studies_predictions_are_students_and_hotellings():
     close((gaps @ np.linalg.inv(cov) * gaps).sum(1), np.full(361, hotelling), rtol=0.03)
 
 
+@pytest.mark.slow
 def test_predictions_hold_new_studies():
     design = HybridDesign(8, 0, sensitivity=0.8, specificity=0.85, tau=0.7, rho=(0, 0, -0.5))
     new = np.random.default_rng(0).multivariate_normal(
@@ -95,6 +96,7 @@ def test_a_level_with_one_study_keeps_its_variance():
     )
 
 
+@pytest.mark.slow
 def test_corrected_effect_sizes_cover():
     method = Method(dta.MultivariateMeta, "y1 + y2 ~ 1", {"small_sample": True}, se=["s1", "s2"])
     design = EffectSizeDesign(6, between_corr=0.5, within_corr=0.5)

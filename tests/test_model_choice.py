@@ -59,6 +59,7 @@ def test_the_plain_likelihood_ratio_test():
             (small if other is large else large).compare_lr_test(other)
 
 
+@pytest.mark.slow
 def test_the_adjusted_test_holds_its_size_where_chi_square_does_not():
     design = HybridDesign(30, rho=(0.9, -0.9, -0.9), sensitivity=0.7, slopes=((0, 0),) * 3)
     adjusted, plain = [], []

@@ -283,3 +283,15 @@ def test_memory_is_linear_in_the_studies(estimator):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert results.converged and peak < 40e6  # the covariance of all studies would take 800 MB
+
+
+def test_correcting_every_study_only_if_one_has_a_zero():
+    data = load("fever")
+    without_zeros = data[(data[["tp", "fp", "fn", "tn"]] > 0).all(axis=1)]
+
+    def specificity(data, which):
+        return dta.BivariateNormal(data, correction_for=which).fit().params["spec_Intercept"]
+
+    close(specificity(without_zeros, "all_if_zero"), 2.8235, 1e-4)  # mada's reitsma
+    close(specificity(without_zeros, "all"), 2.7260, 1e-4)
+    assert specificity(data, "all_if_zero") == specificity(data, "all")

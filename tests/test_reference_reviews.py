@@ -69,6 +69,7 @@ def test_copula(key, want):
 
 @pytest.mark.parametrize(("name", "_"), expected("mada_auc"))
 @pytest.mark.filterwarnings("ignore:Clayton's theta is negative")
+@pytest.mark.slow
 def test_every_copula_converges(name, _):
     for copula in COPULAS:
         for options in ({}, {"likelihood": "continuous"}, {"rotation": 90 * (copula == "clayton")}):

@@ -115,6 +115,7 @@ def test_profile_limits_are_where_the_deviance_meets_the_cutoff(model, options):
                 close(deviance_at(results, index, value), stats.chi2.isf(0.05, 1), 0.02)
 
 
+@pytest.mark.slow
 def test_profile_intervals_on_boundaries():
     limits = bivariate(table([40, 41, 39, 40], [10, 11, 9, 10], 10, 90)).conf_int(method="profile")
     assert limits.loc["tau_sens", 0] == 0 < limits.loc["tau_sens", 1] < 1

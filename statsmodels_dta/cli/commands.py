@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ..data.output import write_whole
+from ..data.output import check_suffix, format_of, write_whole
 from ..errors import check_alpha
 from ..report import MODELS, analyse
 from . import options
@@ -54,6 +54,11 @@ def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
     if file and output and os.path.exists(output) and os.path.samefile(file, output):
         raise ValueError(f"The output {output!r} is the input file. Choose another name with -o.")
     check_alpha(arguments.alpha)
+    form = "html"
+    if arguments.command == "fit":
+        named = format_of(output)
+        form = arguments.format or (named if named and named in options.FORMATS else "text")
+    check_suffix(output, form)
     fit_options = _fit_options(arguments)
     model = arguments.model or ("hybrid" if hasattr(arguments, "design") else None)
     analysis = analyse(
@@ -63,12 +68,12 @@ def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
     shown = {"alpha": arguments.alpha, "prevalence": arguments.prevalence}
     if arguments.command == "report":
         text = analysis.to_html(results, command, _messages(caught), arguments.title, **shown)
-    elif arguments.format == "json":
+    elif form == "json":
         text = json.dumps(
             results.to_dict(**shown) | {"warnings": _messages(caught)}, indent=2, allow_nan=False
         )
     else:
-        text = getattr(results.summary(title=arguments.title, **shown), f"as_{arguments.format}")()
+        text = getattr(results.summary(title=arguments.title, **shown), f"as_{form}")()
     if output:
         write_whole(output, f"{text}\n".encode())
         text = f"Wrote {output}"

@@ -8,6 +8,7 @@ from .._version import __version__
 from ..inference.estimation import METHODS
 from ..likelihoods.copulas import COPULAS, ROTATIONS
 from ..models.estimators import ESTIMATORS
+from ..models.normal import CORRECTED
 from ..numerics.links import LINKS
 from ..report import MODELS
 
@@ -28,6 +29,8 @@ def _choice(help: str, choices: Any, **settings: Any) -> dict[str, Any]:
 
 
 _LIST = {"nargs": "+", "action": "extend"}
+
+FORMATS = ("text", "json", "csv", "latex", "html")
 
 READING = {
     "sheet": _flag("worksheet of an .xlsx file", metavar="NAME"),
@@ -66,7 +69,7 @@ MODEL = {
     ),
     "correction": _flag("normal: continuity correction (default: 0.5)", type=float),
     "correction_for": _choice(
-        "normal: studies with a zero cell (default), or all", ("zero", "all")
+        "normal: studies with a zero cell (default), all, or all if any has a zero", CORRECTED
     ),
     "se": _flag("multivariate: each outcome's standard errors", metavar="COLUMN", **_LIST),
     "var": _flag("multivariate: each outcome's variances", metavar="COLUMN", **_LIST),
@@ -174,9 +177,8 @@ def build_parser() -> argparse.ArgumentParser:
             form = output.add_mutually_exclusive_group()
             form.add_argument(
                 "--format",
-                choices=("text", "json", "csv", "latex", "html"),
-                default="text",
-                help="default: text",
+                choices=FORMATS,
+                help="default: that of the output's suffix, or else text",
             )
             form.add_argument(
                 "--json",

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing
+from .frames import named_table
 from .headers import find_column, role_of
 
 _COHORT = {"cohort", "cohortstudy", "prospectivecohort", "retrospectivecohort"}
@@ -26,19 +27,32 @@ def blanks(values: Array) -> Array:
     return pd.isna(values)
 
 
-def aligned(values: Any, index: pd.Index, what: str) -> Any:
-    """Put a pandas object in the order of ``index``; check the length of anything else."""
+def aligned(values: Any, index: pd.Index, what: str, strict: bool = False) -> Any:
+    """Put a pandas object in the order of ``index``; check the length of anything else.
+
+    Unless ``strict``, one with other labels goes by position with data that have none of their own.
+    """
+    labelled = isinstance(values, pd.Series | pd.DataFrame)
+    values = named_table(values)
     if np.ndim(values) == 0 or len(values) != len(index):
         raise DataError(f"{what} needs one value for each of the {len(index)} rows of the data.")
-    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.equals(index):
+    if not labelled or values.index.equals(index):
         return values
     if values.index.is_unique and index.is_unique and index.isin(values.index).all():
         return values.loc[index]
-    if index.equals(pd.RangeIndex(len(index))):
+    if not strict and index.equals(pd.RangeIndex(len(index))):
         return values
     raise DataError(
         f"The index of {what} does not match the data's. Give it the same index, or pass an array."
     )
+
+
+def level_order(frame: pd.DataFrame, given: Any) -> dict[Any, int]:
+    """The position of each category of a column or array; empty if it is not categorical."""
+    dtype = getattr(
+        frame.get(given) if isinstance(given, str) else named_table(given), "dtype", None
+    )
+    return {level: i for i, level in enumerate(getattr(dtype, "categories", ()))}
 
 
 def resolve(frame: pd.DataFrame, given: Any, what: str) -> Array:

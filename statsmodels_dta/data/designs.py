@@ -10,7 +10,7 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, listing
 from .columns import aligned, blanks, cell_error, numbers
-from .formulas import Formula
+from .formulas import Formula, blank_rows
 
 
 @dataclass(frozen=True)
@@ -99,8 +99,7 @@ class Source:
         """For each variable, the rows in which it is blank."""
         if self.matrix is not None:
             return dict(zip(self.names, np.isnan(self.matrix).T, strict=True))
-        names = Formula.columns_used(self.text or "", frame)
-        return {name: blanks(frame[name].to_numpy()) for name in names}
+        return blank_rows(self.text or "", self.namespace or {}, frame)
 
     def build(self, frame: pd.DataFrame, rows: Array, labels: pd.Index) -> Design:
         if self.matrix is not None:
@@ -138,6 +137,8 @@ def _check_not_mistyped(formula: Formula, name: str, labels: pd.Index) -> None:
     column = formula.frame[name]
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
         return
+    present = ~blanks(column.to_numpy())
+    column, labels = column[present], labels[present]
     text = column.astype(str)
     numeric = pd.to_numeric(text, errors="coerce").notna().to_numpy()
     if "C(" not in formula.text and 0.7 < numeric.mean() < 1 and text[numeric].nunique() > 3:

@@ -11,8 +11,9 @@ from .._typing import Array
 from ..errors import DataError, listing
 from . import columns
 from .designs import Source
-from .formulas import column_name, split_formula
-from .studies import Studies, as_frame, report_loss, select_rows, with_designs
+from .frames import as_frame, named_table, select_rows
+from .studies import Studies, report_loss, with_designs
+from .syntax import column_name, split_formula
 from .tables import formula_sources
 
 
@@ -97,8 +98,10 @@ def _assemble(
     rows = select_rows(frame, subset)
     labels = columns.study_labels(frame, study)[rows]
     what, given = ("se", se) if var is None else ("var", var)
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) and all(isinstance(name, str) for name in given.values()):
         given = list(_by_outcome(given, names, what).values())
+    elif isinstance(table := named_table(given), pd.DataFrame) and set(table) == set(names):
+        given = columns.aligned(given, frame.index, what)[names]
     endog, spread = np.empty((2, len(rows), len(names)))
     notes = []
     for j, (column, values) in enumerate(_column_set(frame, given, len(names), what)):

@@ -1,8 +1,10 @@
-"""Formulas: split them, find the variables they use, and evaluate them with patsy."""
+"""Evaluate formulas with patsy, on the fitted studies and on new ones."""
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,58 +13,11 @@ import patsy
 
 from .._typing import Array
 from ..errors import DataError, listing
-from .columns import aligned, blanks
+from .columns import aligned, blanks, is_blank
 from .plain import Reference
+from .syntax import names_in, uses
 
-_QUOTED = r"'(?:[^'\\]|\\.)*'" + r'|"(?:[^"\\]|\\.)*"'
-_NAME = re.compile(
-    rf"\bQ\(\s*({_QUOTED})\s*\)|{_QUOTED}|(?<![\w.])([^\W\d]\w*)(?!\w|\s*=[^=])(\s*\()?"
-)
 _KEEP_BLANKS = patsy.NAAction(NA_types=[])
-
-
-def _split(text: str, separator: str) -> list[str]:
-    """Split at a character outside brackets and quotes."""
-    parts, depth = [""], 0
-    for token in re.findall(rf"{_QUOTED}|.", text, re.S):
-        depth += (token in "([{") - (token in ")]}")
-        if token == separator and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += token
-    return [part.strip() for part in parts]
-
-
-def split_formula(formula: Any) -> tuple[list[str], str]:
-    """The terms on the left of the tilde, and the right side."""
-    if not isinstance(formula, str):
-        raise TypeError(f"A formula is a string such as '~ 1', not {type(formula).__name__}.")
-    sides = _split(formula, "~")
-    if len(sides) > 2 or not sides[-1]:
-        raise DataError(
-            f"The formula {formula!r} needs one '~' with something on its right; "
-            "write '~ 1' for no covariates."
-        )
-    return (_split(sides[0], "+") if len(sides) == 2 and sides[0] else []), sides[-1]
-
-
-def _unquote(text: str) -> str:
-    return str(patsy.EvalEnvironment([]).eval(text))
-
-
-def column_name(term: str) -> str:
-    """The column that a term such as ``Q("True positives")`` names."""
-    match = re.fullmatch(rf"Q\(\s*({_QUOTED})\s*\)", term)
-    return _unquote(match[1]) if match else term.strip("`")
-
-
-def _names(text: str) -> dict[str, bool]:
-    """The names in a formula, and whether each is called as a function."""
-    return {
-        _unquote(quoted) if quoted else plain: bool(called)
-        for quoted, plain, called in _NAME.findall(text)
-        if quoted or plain
-    }
 
 
 def capture(
@@ -73,13 +28,13 @@ def capture(
     One with a value per row becomes a column, so that it follows the rows that are kept.
     """
     namespace: dict[str, Any] = {"np": np}
-    for name, called in _names(" + ".join(texts)).items():
+    for name, called in names_in(" + ".join(texts)).items():
         if name in frame.columns or name not in scope or (called and not callable(scope[name])):
             continue
         value = scope[name]
         is_array = isinstance(value, np.ndarray | pd.Series | pd.Categorical | list)
         if is_array and np.ndim(value) == 1 and len(value) == len(frame):
-            value = aligned(value, frame.index, name)
+            value = aligned(value, frame.index, name, strict=True)
             frame = frame.copy()
             frame[name] = value.array if isinstance(value, pd.Series) else value
         else:
@@ -87,16 +42,51 @@ def capture(
     return frame, namespace
 
 
-def _for_patsy(column: pd.Series) -> pd.Series:
-    """A column in a type that patsy understands on every version of pandas."""
-    column = column.reset_index(drop=True)
+def _for_patsy(column: pd.Series) -> Any:
+    """A column in a type that patsy understands on every version of pandas, with blanks as NaN."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_unused_categories()
+        return column
     if isinstance(column.dtype, np.dtype) and column.dtype != object:
         # Small integer types would overflow in I(x**2).
         return column.astype("int64") if column.dtype.kind in "iu" else column
-    values = pd.Series(column.tolist())
-    return values if values.dtype.kind in "biufM" else column.astype(object)
+    items = [np.nan if is_blank(item) else item for item in column.tolist()]
+    values = pd.Series(items, column.index)
+    return values if values.dtype.kind in "biufM" else values.astype(object)
+
+
+def _like(column: pd.Series, fitted: pd.Series) -> pd.Series:
+    """New values in the type of the fitted ones, whose categories have an order."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = _for_patsy(column.astype(object))
+    if fitted.dtype.kind != "O":
+        return column
+    levels = getattr(fitted.dtype, "categories", None)
+    known = {level: level for level in (fitted.dropna() if levels is None else levels)}
+    # A saved fit holds levels such as the intervals of pd.cut as text.
+    known = {str(level): level for level in known if not isinstance(level, Real)} | known
+    values = [known.get(value, known.get(str(value), value)) for value in column.tolist()]
+    if levels is None:
+        return pd.Series(values, column.index, object)
+    if unseen := [value for value in values if value not in known and not is_blank(value)]:
+        raise DataError(
+            f"The new data have {column.name} = {listing(dict.fromkeys(unseen))}, which is not "
+            f"among its categories: {listing(levels)}."
+        )
+    return pd.Series(pd.Categorical(values, dtype=fitted.dtype), column.index)
+
+
+def blank_rows(text: str, namespace: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Array]:
+    """For each variable that a formula needs, the rows in which it is blank."""
+    variables = Formula.columns_used(text, frame)
+    if not variables:
+        return {}
+    found = {v: blanks(frame[v].to_numpy()) for v in variables if v not in uses(text).filled}
+    for call in uses(text).fillers:  # a blank that is filled from another blank stays one
+        data = {name: _for_patsy(frame[name]) for name in variables}
+        with suppress(Exception):  # evaluating the whole formula will say what is wrong
+            scope = patsy.EvalEnvironment([{"Q": data.__getitem__, **data}, namespace])
+            found[call] = blanks(np.asarray(scope.eval(call))).reshape(len(frame))
+    return found
 
 
 class Formula:
@@ -113,17 +103,25 @@ class Formula:
         saved: Array | None = None,
     ) -> None:
         self.text, self.frame, self.saved = text, frame, saved
-        names = _names(text)
+        names = names_in(text)
         self.variables = self.columns_used(text, frame)
         self.namespace = {name: namespace[name] for name in names if name in namespace}
 
     @staticmethod
     def columns_used(text: str, frame: pd.DataFrame) -> list[str]:
-        return [name for name, called in _names(text).items() if name in frame and not called]
+        return [name for name, called in names_in(text).items() if name in frame and not called]
 
-    def _data(self, frame: pd.DataFrame) -> pd.DataFrame:
-        columns = {name: _for_patsy(frame[name]) for name in self.variables}
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+    @cached_property
+    def _data(self) -> pd.DataFrame:
+        """The formula's own rows. They keep their index, by which patsy checks outside Series."""
+        columns = {name: _for_patsy(self.frame[name]) for name in self.variables}
+        for name, column in columns.items():
+            # An unused category would get a column of zeros; but q >= 'moderate' may name one.
+            if isinstance(column.dtype, pd.CategoricalDtype) and (
+                name in uses(self.text).bare or not re.search("[<>]", self.text)
+            ):
+                columns[name] = column.cat.remove_unused_categories()
+        return pd.DataFrame(columns, index=self.frame.index)
 
     @cached_property
     def fitted(self) -> Any:
@@ -135,12 +133,18 @@ class Formula:
         environment = patsy.EvalEnvironment([namespace])
         try:
             with np.errstate(all="ignore"):
-                matrix = patsy.dmatrix(self.text, self._data(self.frame), environment, _KEEP_BLANKS)
+                matrix = patsy.dmatrix(self.text, self._data, environment, _KEEP_BLANKS)
         except (patsy.PatsyError, SyntaxError, TypeError, ValueError) as error:
-            raise DataError(
-                f"The formula {self.text!r} cannot be evaluated: {getattr(error, 'message', error)}"
-                f". The columns are {listing(self.frame.columns)}; write a name with spaces or "
+            reason = getattr(error, "message", str(error))
+            remedy = (
+                "A Series from outside the data has other rows, or another order; add it to the "
+                "data as a column."
+                if "mismatch" in reason
+                else f"The columns are {listing(self.frame.columns)}; write a name with spaces or "
                 "signs as Q('the name')."
+            )
+            raise DataError(
+                f"The formula {self.text!r} cannot be evaluated: {reason}. {remedy}"
             ) from error
         saved = self.saved
         if saved is not None and not (saved.shape == matrix.shape and np.allclose(saved, matrix)):
@@ -169,10 +173,8 @@ class Formula:
         absent = [name for name in self.variables if name not in frame.columns]
         if absent:
             raise DataError(f"The new data lack {listing(absent)}, which {self.text!r} needs.")
-        known = np.ones(len(frame), bool)
-        for name in self.variables:
-            known &= ~blanks(frame[name].to_numpy())
-        return known
+        blank = blank_rows(self.text, self.namespace, frame)
+        return ~np.any([np.zeros(len(frame), bool), *blank.values()], 0)
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
         """The design matrix of new rows, which is NaN where a variable is blank."""
@@ -182,10 +184,8 @@ class Formula:
         matrix = np.full((len(frame), len(info.column_names)), np.nan)
         if not known.any():
             return matrix
-        data = self._data(frame[known])
-        for name in self.variables:
-            if isinstance(data[name].dtype, pd.CategoricalDtype):
-                data[name] = data[name].astype(object)
+        columns = {v: _like(_for_patsy(frame[v][known]), self._data[v]) for v in self.variables}
+        data = pd.DataFrame(columns, index=frame.index[known])
         try:
             matrix[known] = patsy.build_design_matrices([info], data, NA_action=_KEEP_BLANKS)[0]
         except (patsy.PatsyError, NotImplementedError) as error:
@@ -202,7 +202,7 @@ class Formula:
         except DataError:
             self.complete(frame)
         matrix = np.full((len(frame), self.fitted.shape[1]), np.nan)
-        alike = frame.groupby(self.variables, observed=True, sort=False).indices
+        alike = frame.groupby(self.variables, observed=True, sort=False, dropna=False).indices
         for rows in alike.values():
             try:
                 matrix[rows] = self.evaluate(frame.iloc[rows[:1]])

@@ -1,6 +1,6 @@
 """The validated table of studies that every model is built on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,13 +9,10 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
-from .columns import blanks, resolve
+from .columns import blanks, level_order, resolve
 from .designs import Design, Source
 
 MARGIN_NAMES = {"prev": "prevalence", "sens": "sensitivity", "spec": "specificity"}
-
-#: Covariate patterns are listed one by one if there are no more than this.
-MAX_PATTERNS = 12
 
 
 @dataclass(frozen=True)
@@ -104,7 +101,9 @@ class Studies:
     def subgroups(self, by: Any) -> dict[Any, Array]:
         """The rows of each level of a column, a list of columns or an array."""
         several = isinstance(by, list) and all(isinstance(b, str) and b in self.frame for b in by)
-        keys = [resolve(self.frame, part, "by") for part in (by if several else [by])]
+        parts = by if several else [by]
+        keys = [resolve(self.frame, part, "by") for part in parts]
+        ranks = [level_order(self.frame, part) for part in parts]
         missing = np.any([blanks(key) for key in keys], 0)
         if missing.any():
             warn(
@@ -116,70 +115,20 @@ class Studies:
         for row, key in enumerate(zip(*(key.tolist() for key in keys), strict=True)):
             if not missing[row]:
                 levels.setdefault(key if len(key) > 1 else key[0], []).append(row)
+
+        def place(level: Any, otherwise: Callable[[Any], Any]) -> list[Any]:
+            values = level if len(parts) > 1 else [level]
+            return [rank.get(v, otherwise(v)) for rank, v in zip(ranks, values, strict=True)]
+
         try:
-            order = sorted(levels)
+            order = sorted(levels, key=lambda level: place(level, lambda value: value))
         except TypeError:
-            order = sorted(levels, key=str)
+            order = sorted(levels, key=lambda level: place(level, str))
         return {level: np.array(levels[level]) for level in order}
 
     @property
     def has_covariates(self) -> bool:
         return any(design.varies for design in self.designs.values())
-
-    def covariates(self, margins: list[str]) -> pd.DataFrame:
-        """The variables behind some margins' designs."""
-        columns: dict[str, Any] = {}
-        for design in (self.designs[margin] for margin in margins):
-            if design.formula is not None and (design.formula.variables or not design.varies):
-                columns |= {name: self.frame[name].array for name in design.formula.variables}
-                continue
-            for name, values in zip(design.names, design.matrix.T, strict=True):
-                if np.ptp(values[design.rows]) > 0:
-                    columns[name] = values
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(self)))
-
-    def patterns(self, margins: list[str]) -> dict[str, Array] | None:
-        """The rows with each observed combination of covariates, or None if there are many."""
-        table = self.covariates(margins)
-        if table.columns.empty:
-            return {"": np.arange(len(self))}
-        needed = list(self.covariates([m for m in margins if m != "prev"]).columns)
-        known = table.notna().all(axis=1)
-        # A study without a prevalence covariate is listed only if no cohort study is like it.
-        seen = set(map(tuple, table.loc[known, needed].to_numpy().tolist()))
-        novel = [tuple(row) not in seen for row in table[needed].to_numpy().tolist()]
-        table = table[known | (table[needed].notna().all(axis=1) & np.array(novel))]
-        grouped = table.groupby(list(table.columns), dropna=False, observed=True)
-        if grouped.ngroups > MAX_PATTERNS:
-            return None
-        return {
-            ", ".join(
-                f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
-                for name, value in zip(table.columns, key, strict=True)
-                if not pd.isna(value)
-            ): part.index.to_numpy()
-            for key, part in grouped
-        }
-
-
-def select_rows(frame: pd.DataFrame, subset: Any) -> Array:
-    """Positions of the rows that ``frame.loc[subset]`` would give."""
-    if subset is None:
-        return np.arange(len(frame))
-    try:
-        return np.atleast_1d(pd.Series(np.arange(len(frame)), frame.index).loc[subset])
-    except (KeyError, IndexError, pd.errors.IndexingError) as error:
-        raise DataError(f"subset must be booleans by row or index labels: {error}") from error
-
-
-def as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, str):
-        raise TypeError("data must be a table, not a file name; load the file with read_studies.")
-    frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
-    if not frame.columns.is_unique:
-        repeated = frame.columns[frame.columns.duplicated()]
-        raise DataError(f"More than one column is named {listing(repeated)}; rename the others.")
-    return frame
 
 
 def report_loss(message: str, missing: str) -> str:

@@ -12,9 +12,11 @@ from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, listing, warn
 from . import columns
 from .designs import Source
-from .formulas import capture, column_name, split_formula
+from .formulas import capture
+from .frames import as_frame, select_rows
 from .headers import CELLS, find_column, order_cells, role_of
-from .studies import Studies, as_frame, report_loss, select_rows, with_designs
+from .studies import Studies, report_loss, with_designs
+from .syntax import column_name, split_formula
 
 #: Passed as ``design`` by models that have no prevalence margin.
 NO_DESIGN = object()
@@ -36,7 +38,7 @@ def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> t
             f"{name!r}, on the left of the formula, is not a column of the data, whose columns "
             f"are {listing(frame.columns)}."
         ) from None
-    return name, columns.resolve(frame, values, term)
+    return name, np.asarray(columns.aligned(values, frame.index, term, strict=True))
 
 
 def cells_by_name(frame: pd.DataFrame) -> list[tuple[str, Array]]:
@@ -82,11 +84,11 @@ def from_formula(
 def from_arrays(endog: Any, exog: Mapping[str, Any], **options: Any) -> Studies:
     """``exog`` holds each margin's matrix, or None for an intercept."""
     frame = as_frame(endog)
+    named = any(isinstance(name, str) for name in frame.columns)
     if frame.shape[1] == 4:
-        if not any(isinstance(name, str) for name in frame.columns):
-            frame = frame.set_axis(CELLS, axis=1)
+        frame = frame if named else frame.set_axis(CELLS, axis=1)
         cells = _in_order([(name, values.to_numpy()) for name, values in frame.items()])
-    elif isinstance(endog, pd.DataFrame):
+    elif named:
         cells = cells_by_name(frame)
     else:
         raise DataError("endog needs a row per study and four columns: tp, fp, fn, tn.")

@@ -7,8 +7,8 @@ from scipy import stats
 
 from ..errors import NotSupportedError
 from ..inference.assumptions import residuals_by_subgroup
-from ..inference.descriptive import deeks_test
 from ..inference.formats import pvalue
+from ..inference.funnel import deeks_test
 from ..inference.influence import Influence
 from .canvas import GREY, INK, Canvas, drop_outer_ticks, key, label_rows, name_axes, style, widest
 
@@ -48,28 +48,45 @@ def plot_qq(results: Any, by: Any = None, *, ax: Any = None) -> Any:
 
 
 def plot_funnel(results: Any, *, ax: Any = None) -> Any:
-    """Deeks' funnel plot, with his regression line. ``results`` may also be a table of studies."""
+    """Deeks' funnel plot, with his regression line in each group that the covariates make.
+
+    ``results`` may also be a table of studies.
+    """
     test = deeks_test(results)
-    ratio, spread = (
-        np.exp(test.studies["log_dor"].to_numpy()),
-        test.studies["ess"].to_numpy() ** -0.5,
-    )
-    p = pvalue(test.pvalue)
-    labels = ["Study", f"Deeks' regression, p {p.replace('<', '< ') if '<' in p else '= ' + p}"]
+    table, p = test.studies, pvalue(test.pvalue)
+    grouped = "covariates" in table
+    groups = dict(list(table.groupby("covariates", observed=True))) if grouped else {"Study": table}
+    result = f"p {p.replace('<', '< ') if '<' in p else '= ' + p}"
+    labels = [*groups, f"Deeks' regression{' within groups' * grouped}, {result}"]
     canvas = Canvas(ax, 1, 1, (4.9, 3.8), labels)
-    axes = canvas.axes[0]
-    ends = np.array([spread.min(), spread.max()])
-    line = np.exp(test.intercept + test.slope * ends)
-    handles = [
-        *axes.plot(
-            ratio, spread, "o", color=style(0).colour, fillstyle="none", markersize=5, gid="studies"
-        ),
-        *axes.plot(line, ends, color=INK, linestyle="--", linewidth=1.2, gid="regression"),
-    ]
+    axes, handles, shown = canvas.axes[0], [], [table["log_dor"].to_numpy()]
+    dashed: dict[str, Any] = {"linestyle": "--", "linewidth": 1.2}
+    for i, part in enumerate(groups.values()):
+        log_dor, size = part[["log_dor", "ess"]].to_numpy().T
+        spread, look = size**-0.5, style(i)
+        ends = np.array([spread.min(), spread.max()])
+        shown.append(np.average(log_dor - test.slope * spread, weights=size) + test.slope * ends)
+        handles += axes.plot(
+            np.exp(log_dor),
+            spread,
+            look.marker,
+            color=look.colour,
+            fillstyle="none",
+            markersize=5,
+            gid="studies",
+        )
+        axes.plot(
+            np.exp(shown[-1]),
+            ends,
+            color=look.colour if grouped else INK,
+            gid="regression",
+            **dashed,
+        )
+    handles.append(key(color=INK, **dashed))
     axes.set_xscale("log")
-    decades = np.log10(np.concatenate([ratio, line]))
+    decades = np.concatenate(shown) / np.log(10)
     ticks = 10.0 ** np.arange(np.floor(decades.min() - 0.05), np.ceil(decades.max() + 0.05) + 1)
-    axes.set(xlim=(ticks[0], ticks[-1]), ylim=(1.08 * spread.max(), 0))
+    axes.set(xlim=(ticks[0], ticks[-1]), ylim=(1.08 * table["ess"].min() ** -0.5, 0))
     ticks = ticks[:: 1 + len(ticks) // 8]
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.tick_params(which="minor", labelbottom=False)

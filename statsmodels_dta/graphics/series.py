@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..inference.accuracy import Measures
 from ..inference.fit import Fit
-from ..inference.points import Points
+from ..inference.forest import caveat
+from ..inference.points import Points, choose_points, group_points
 
 
 class Series(NamedTuple):
@@ -29,12 +29,21 @@ def series_of(
         named = [("", results)]
     found = []
     for name, item in named:
-        points = Measures.of(item._fit, exog, average=True, with_prevalence=with_prevalence).points
+        problem = item._fit.problem
+        problem.require_counts("This figure")
+        margins = [margin for margin in problem.margins if with_prevalence or margin != "prev"]
+        studies = problem.studies
+        points = (
+            group_points(studies, margins)
+            if exog is None
+            else choose_points(studies, margins, exog)
+        )
         for i in range(len(points)):
             pattern = "" if points.labels is None else str(points.labels[i])
-            found.append(
-                Series(", ".join(filter(None, [name, pattern])), item._fit, points.take([i]))
-            )
+            label = ", ".join(filter(None, [name, pattern]))
+            if label and (mark := caveat(item._fit, points.rows[i])):
+                label += f" ({mark})"
+            found.append(Series(label, item._fit, points.take([i])))
     if labels is None:
         return found
     if len(labels) != len(found):

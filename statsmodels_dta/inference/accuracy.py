@@ -10,6 +10,7 @@ import pandas as pd
 from statsmodels.stats.proportion import proportion_confint
 
 from .._typing import Value
+from ..data.patterns import covariates, patterns
 from ..errors import NotSupportedError, check_choice
 from ..likelihoods.base import POSITIVE, PROPORTION, REAL, Scale
 from ..numerics.quadrature import normal_rule
@@ -192,9 +193,10 @@ def expected_outcomes(
 def _pairs(fit: Fit, points: Points, covariate: str | None) -> list[tuple[int, int]]:
     pairs = list(combinations(range(len(points)), 2))
     if covariate is not None:
-        table = fit.problem.studies.covariates(["sens", "spec"])
+        table = covariates(fit.problem.studies, ["sens", "spec"])
         check_choice("covariate", covariate, list(table.columns))
-        others = table.drop(columns=covariate).to_numpy()[[rows[0] for rows in points.rows]]
+        found = patterns(fit.problem.studies, ["sens", "spec"]) or {}
+        others = table.drop(columns=covariate).to_numpy()[[rows[0] for rows in found.values()]]
         pairs = [(i, j) for i, j in pairs if (others[i] == others[j]).all()]
     if not pairs:
         raise NotSupportedError(

@@ -1,23 +1,23 @@
-"""What can be said before any model: each study's accuracy, and funnel asymmetry."""
+"""What can be said before any model: each study's accuracy."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import WLS
 from statsmodels.stats.proportion import proportion_confint
 
 from .._typing import Array
 from ..data import tables
+from ..data.frames import named_table
 from ..data.headers import CELLS
 from ..data.studies import Studies
-from ..errors import DataError, DroppedDataWarning, NotSupportedError, check_choice, listing, warn
+from ..errors import NotSupportedError, check_choice
 from .fit import critical_value
 
 
-def _as_studies(data: Any, study: Any) -> Studies:
+def as_studies(data: Any, study: Any) -> Studies:
     """The studies of a table, a model or a fit."""
+    data = named_table(data)
     model = data if isinstance(data, pd.DataFrame) else getattr(data, "model", data)
     studies = (
         model if isinstance(model, Studies | pd.DataFrame) else getattr(model, "studies", model)
@@ -73,7 +73,7 @@ def describe(
         ``_upper``; and ``corrected``.
     """
     check_choice("method", method, ("beta", "wilson", "jeffreys"))
-    studies, z = _as_studies(data, study), critical_value(alpha, np.inf)
+    studies, z = as_studies(data, study), critical_value(alpha, np.inf)
     columns: dict[str, Any] = dict(zip(CELLS, studies.endog.T, strict=True))
 
     def add(name: str, value: Array, lower: Array, upper: Array) -> None:
@@ -106,43 +106,3 @@ def describe(
             factor = np.exp(z * np.sqrt(variance))
             add(name, ratio, ratio / factor, ratio * factor)
     return pd.DataFrame(columns | {"corrected": corrected}, studies.labels)
-
-
-@dataclass(frozen=True)
-class DeeksTest:
-    """The slope of the log odds ratio on ``1 / sqrt(effective sample size)``, with its t test."""
-
-    slope: float
-    se: float
-    statistic: float
-    pvalue: float
-    df: int
-    intercept: float
-    studies: pd.DataFrame = field(repr=False)
-
-
-def deeks_test(data: Any, *, study: Any = None, correction: float = 0.5) -> DeeksTest:
-    """Deeks' test for funnel-plot asymmetry. A p-value below 0.10 is usually taken as a sign.
-
-    ``data`` is a table with the four cells, or a model or fit of one. ``correction`` is added to
-    the cells of a study with a zero.
-    """
-    studies = _as_studies(data, study)
-    tp, fp, fn, tn = corrected_cells(studies.endog, correction)[0].T
-    diseased, healthy = studies.binomial("sens")[1], studies.binomial("spec")[1]
-    with np.errstate(all="ignore"):
-        size = 4 * diseased * healthy / (diseased + healthy)
-        table = pd.DataFrame({"log_dor": np.log(tp * tn / (fp * fn)), "ess": size}, studies.labels)
-    usable = np.isfinite(table["log_dor"].to_numpy())
-    if not usable.all():
-        left_out = listing(studies.labels[~usable])
-        warn(f"Left out of Deeks' test, having no odds ratio: {left_out}.", DroppedDataWarning)
-    table = table[usable]
-    if len(table) < 3 or table["ess"].nunique() < 2:
-        raise DataError("Deeks' test needs three or more studies, not all of the same size.")
-    size = table["ess"].to_numpy()
-    line = WLS(table["log_dor"].to_numpy(), np.column_stack([size**0, size**-0.5]), size).fit()
-    slope, se, statistic, pvalue = (
-        float(v[1]) for v in (line.params, line.bse, line.tvalues, line.pvalues)
-    )
-    return DeeksTest(slope, se, statistic, pvalue, int(line.df_resid), float(line.params[0]), table)

@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array
 from .descriptive import describe
 from .fit import Fit, critical_value
-from .points import AVERAGE, Points, choose_points
+from .points import AVERAGE, Points, group_points
 from .prediction import margin_estimate
 from .weights import contrast_weights
 
@@ -51,9 +51,16 @@ def row_weights(fit: Fit, point: Points) -> Array:
     return weights
 
 
+def caveat(fit: Fit, rows: Array) -> str:
+    """What a reader must know about the summary of some rows."""
+    if len(set(fit.problem.studies.codes[rows])) == 1:
+        return "one study only"
+    return "" if fit.problem.extra else "fixed effect"
+
+
 def _sections(fit: Fit, alpha: float, positions: Array, prefix: str) -> list[Section]:
     margins = shown_margins(fit)
-    points = choose_points(fit.problem.studies, margins, average=True)
+    points = group_points(fit.problem.studies, margins)
     # A row without a covariate of one margin matches no pattern, but must still be drawn.
     rest = np.setdiff1d(np.arange(len(positions)), np.concatenate(points.rows))
     found = []
@@ -63,6 +70,7 @@ def _sections(fit: Fit, alpha: float, positions: Array, prefix: str) -> list[Sec
         summary = np.array([[e.estimate[0], e.lower[0], e.upper[0]] for e in estimates])
         heading = ", ".join(filter(None, [prefix, "" if label == AVERAGE else label]))
         name = f"Summary at {AVERAGE}" if label == AVERAGE else "Summary"
+        name += f" ({mark})" if (mark := caveat(fit, rows)) else ""
         found.append(
             Section(heading, positions[rows], name, summary, row_weights(fit, point)[:, rows])
         )

@@ -12,7 +12,7 @@ from .assumptions import standardised_residuals
 from .bootstrap import batch_size, safe_start
 from .covariance import inverse
 from .fit import Fit
-from .points import average_point
+from .points import group_points
 from .prediction import predict
 
 
@@ -31,7 +31,10 @@ class Influence:
     params : DataFrame
         The parameters without each study; NaN where the rest cannot be fitted.
     estimates : DataFrame
-        Each margin's summary value without each study, at the average covariates.
+        Each margin's summary value without each study. With covariates it is that of the study's
+        own group, and NaN for a study that has tables in several groups.
+    estimates_by_group : DataFrame
+        The same, with a row for each study and each group that it is in.
     dfbetas : DataFrame
         The change in each coefficient from including the study, in standard errors.
     cooks_distance : Series
@@ -58,9 +61,19 @@ class Influence:
         params = problem.report(np.nan_to_num(x))
         params[failed] = np.nan
         self.params = pd.DataFrame(params, labels, problem.names)
-        centre = average_point(problem.studies, problem.margins)
-        estimates = [predict(problem, row, centre, "mean") for row in params]
-        self.estimates = pd.concat(estimates).set_axis(labels)
+        points, codes = group_points(problem.studies, problem.margins), problem.studies.codes
+        pairs = sorted({(code, i) for i, rows in enumerate(points.rows) for code in codes[rows]})
+        study, group = np.array(pairs).T
+        own = points.take(group)
+        self.estimates_by_group = predict(problem, params[study].T, own, "mean").set_axis(
+            pd.MultiIndex.from_arrays(
+                [labels[study], [""] * len(study) if own.labels is None else own.labels],
+                names=["study", "covariates"],
+            )
+        )
+        single = self.estimates_by_group.set_axis(study)[np.bincount(study)[study] == 1]
+        self.estimates = single.reindex(studies).set_axis(labels)
+        self._study_of_row = study
 
         coef = problem.active[: likelihood.n_coef]
         change = fit.params[coef] - params[:, coef]

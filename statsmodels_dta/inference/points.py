@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..data.studies import MAX_PATTERNS, Studies
+from ..data.frames import named_table
+from ..data.patterns import MAX_PATTERNS, continuous, covariates, patterns, rows_like
+from ..data.studies import Studies
 from ..errors import DataError, listing
 
 AVERAGE = "average covariates"
@@ -18,7 +20,7 @@ AVERAGE = "average covariates"
 class Points:
     """A design matrix per margin. ``labels`` is None for a model without covariates.
 
-    ``rows`` holds the data's rows behind each point: those with its pattern, or else all.
+    ``rows`` holds the data's rows behind each point: those with its categorical covariates.
     """
 
     matrices: dict[str, Array]
@@ -57,30 +59,55 @@ class Points:
         return pd.concat(frames, keys=list(self.labels), names=["covariates", None])
 
 
+def _split_by_margin(studies: Studies, exog: Any) -> Any:
+    """A matrix laid out like the model's ``exog`` as one per margin; anything else as it is."""
+    edges = np.cumsum([len(design.names) for design in studies.designs.values()])
+    if isinstance(exog, Mapping) or np.shape(exog)[-1:] != (edges[-1],):
+        return exog
+    return dict(zip(studies.designs, np.hsplit(np.atleast_2d(exog), edges[:-1]), strict=True))
+
+
+def _rows_of_matrices(studies: Studies, matrices: Mapping[str, Array]) -> list[Array]:
+    margins = list(matrices)
+    own = np.hstack([studies.designs[margin].matrix for margin in margins])
+    alike = rows_like(studies, margins, covariates(studies, margins))
+    rows = {row.round(9).tobytes(): members for row, members in zip(own + 0.0, alike, strict=True)}
+    everything, new = np.arange(len(studies)), np.hstack(list(matrices.values())) + 0.0
+    return [rows.get(row.round(9).tobytes(), everything) for row in new]
+
+
 def new_points(
     studies: Studies, margins: Sequence[str], exog: Any, transform: bool = True
 ) -> Points:
     """Points from new data: a table of covariates, a matrix, or a matrix for each margin."""
+    known = covariates(studies, list(studies.designs))
     by_margin = isinstance(exog, Mapping) and bool(exog) and set(exog) <= set(studies.designs)
-    by_margin = by_margin and not set(exog) & set(studies.covariates(list(studies.designs)))
+    if not by_margin or set(exog) & set(known):
+        exog = named_table(exog)
     if isinstance(exog, pd.Series):
-        is_column = exog.name in studies.covariates(list(margins))
-        exog = exog.to_frame() if is_column else exog.to_frame().T.infer_objects()
-    elif isinstance(exog, Mapping) and not by_margin:
-        scalars = all(np.ndim(value) == 0 for value in exog.values())
-        exog = pd.DataFrame(dict(exog), index=[0] if scalars else None)
+        exog = exog.to_frame() if exog.name in known else exog.to_frame().T.infer_objects()
+    labels = exog.index.to_flat_index() if isinstance(exog, pd.DataFrame) else None
+    by_name = labels is not None and (transform or set(known) <= set(exog))
+    has_formula = any(d.formula and d.formula.variables for d in studies.designs.values())
+    if not by_name and not (transform and has_formula):
+        exog = _split_by_margin(studies, exog)
     matrices = {}
     for margin in margins:
-        design = studies.designs[margin]
-        if by_margin and margin not in exog and design.varies:
-            raise DataError(f"The new data have no matrix for {margin!r}.")
-        given = exog.get(margin, next(iter(exog.values()))) if by_margin else exog
+        design, given = studies.designs[margin], exog
+        if isinstance(exog, Mapping):
+            if margin not in exog and design.varies:
+                raise DataError(f"The new data have no matrix for {margin!r}.")
+            given = named_table(exog.get(margin, next(iter(exog.values()))))
         lenient = studies.has_counts and margin == "prev"
         matrices[margin] = design.for_new(given, transform, lenient)
     count = max(map(len, matrices.values()))
     matrices = {m: np.broadcast_to(x, (count, x.shape[1])) for m, x in matrices.items()}
-    labels = exog.index.to_flat_index() if isinstance(exog, pd.DataFrame) else pd.RangeIndex(count)
-    return Points(matrices, labels, [np.arange(len(studies))] * count)
+    rows = (
+        rows_like(studies, margins, exog)
+        if by_name and transform
+        else _rows_of_matrices(studies, matrices)
+    )
+    return Points(matrices, pd.RangeIndex(count) if labels is None else labels, rows)
 
 
 def average_point(studies: Studies, margins: Sequence[str]) -> Points:
@@ -99,14 +126,32 @@ def choose_points(
         return new_points(studies, margins, exog)
     if not any(studies.designs[margin].varies for margin in margins):
         return average_point(studies, margins)
-    patterns = studies.patterns(list(margins))
-    if patterns and "" not in patterns:
-        first = [rows[0] for rows in patterns.values()]
+    found = patterns(studies, margins)
+    if found and "" not in found:
+        first = [rows[0] for rows in found.values()]
         matrices = {margin: studies.designs[margin].matrix[first] for margin in margins}
-        return Points(matrices, pd.Index(list(patterns)), list(patterns.values()))
+        alike = rows_like(studies, margins, covariates(studies, margins).iloc[first])
+        return Points(matrices, pd.Index(list(found)), alike)
     if average:
         return average_point(studies, margins)
     raise DataError(
         f"The covariates take more than {MAX_PATTERNS} patterns, so choose where to estimate: pass "
-        f"exog=, a DataFrame with values of {listing(studies.covariates(list(margins)).columns)}."
+        f"exog=, a DataFrame with values of {listing(covariates(studies, margins).columns)}."
     )
+
+
+def group_points(studies: Studies, margins: Sequence[str]) -> Points:
+    """A point for each group that the categorical covariates make, at its average of the others."""
+    numbers = continuous(studies, margins)
+    found = patterns(studies, margins, numbers)
+    if not found or "" in found:
+        return average_point(studies, margins)
+
+    def centre(margin: str, rows: Array) -> Array:
+        matrix = studies.designs[margin].matrix[rows]
+        known = np.isfinite(matrix).all(1)
+        return matrix[known].mean(0) if numbers and known.any() else matrix[0]
+
+    matrices = {m: np.array([centre(m, rows) for rows in found.values()]) for m in margins}
+    suffix = f", at its average {' and '.join(map(str, numbers))}" if numbers else ""
+    return Points(matrices, pd.Index([label + suffix for label in found]), list(found.values()))

@@ -100,8 +100,17 @@ def test_terms(
 ) -> WaldTestResults:
     identity, terms = np.eye(len(fit.params)), term_columns(fit)
     tests = [(name, identity[c]) for name, c in terms.items() if len(c) > 1 or not skip_single]
-    for part in combine:
-        columns = [i for name, c in terms.items() if part in name for i in c]
+    designs = fit.problem.studies.designs.items()
+    bare = {f"{margin}_{term}": term for margin, design in designs for term in design.terms}
+    for part in [combine] if isinstance(combine, str) else combine:
+        # "prev" may name a covariate, and must not then match the prevalence margin's prefix.
+        matches = [name for name, term in bare.items() if part in term]
+        matches = matches or [
+            name
+            for name, term in bare.items()
+            if name.startswith(part) and len(part) >= len(name) - len(term)
+        ]
+        columns = [i for name in matches for i in terms[name]]
         if not columns:
             raise ValueError(f"No term contains {part!r}; the terms are {listing(terms)}.")
         tests.append((part, identity[columns]))
@@ -120,7 +129,12 @@ def test_terms(
 
 
 def test_pairs(
-    fit: Fit, cov: Array, term: str, method: str, alpha: float, labels: Sequence[str] | None
+    fit: Fit,
+    cov: Array,
+    term: str,
+    methods: str | Sequence[str],
+    alpha: float,
+    labels: Sequence[str] | None,
 ) -> MultiCompResult:
     """Compare each pair of levels of a categorical term such as ``sens_C(test)``."""
     codings = {}
@@ -150,8 +164,9 @@ def test_pairs(
     names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
     test = t_test(fit, matrix, cov, fit.use_t)
     table = test.summary_frame(xname=names, alpha=alpha)
-    reject, adjusted, *_ = multipletests(np.atleast_1d(test.pvalue), alpha, method)
-    table[f"pvalue-{method}"], table[f"reject-{method}"] = adjusted, reject
+    for method in [methods] if isinstance(methods, str) else methods:
+        reject, adjusted, *_ = multipletests(np.atleast_1d(test.pvalue), alpha, method)
+        table[f"pvalue-{method}"], table[f"reject-{method}"] = adjusted, reject
     return MultiCompResult(
         result_frame=table,
         contrasts=matrix,

@@ -17,6 +17,7 @@ from ..inference.estimation import estimate
 from ..inference.fit import Fit
 from ..inference.problem import Problem
 from ..likelihoods.search import MAXITER
+from ..results.methods import Cite
 from ..results.results import DTAResults
 from . import persistence
 
@@ -79,6 +80,10 @@ class DTAModel(GenericLikelihoodModel):
 
     def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
         """Simpler models for too few studies: description, class, studies and options."""
+        raise NotImplementedError
+
+    def _describe(self, cite: Cite) -> list[str]:
+        """The sentences of a methods paragraph that say what was fitted, and how."""
         raise NotImplementedError
 
     def _published_df(self) -> int | None:

@@ -5,7 +5,13 @@ from typing import Any
 from ..data.studies import Studies
 from ..errors import check_choice
 from ..numerics.links import get_link
-from .counts import CountModel, glmm_problem, without_prevalence
+from ..results.methods import Cite
+from .counts import CountModel, describe_glmm, glmm_problem, without_prevalence
+
+CHU = (
+    "Chu H, Cole SR. Bivariate meta-analysis of sensitivity and specificity with sparse data: a "
+    "generalized linear mixed model approach. J Clin Epidemiol 2006;59:1331-2."
+)
 
 
 class BivariateGLMM(CountModel):
@@ -64,6 +70,12 @@ class BivariateGLMM(CountModel):
             {"link": link.name, "cov_struct": cov_struct},
             title,
         )
+
+    def _describe(self, cite: Cite) -> list[str]:
+        parts = [describe_glmm(self.problem, f"bivariate binomial model {cite(CHU)}")]
+        if self.nobs < len(self.studies) and self.problem.likelihood.extra:
+            parts.append("Tables from one study shared its random effects.")
+        return parts
 
     def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
         return [fixed_effect(studies, self.options["link"])]

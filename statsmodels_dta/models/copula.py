@@ -10,8 +10,19 @@ from ..likelihoods.base import Likelihood
 from ..likelihoods.copula import BetaBinomialCopula, variance_parameters
 from ..likelihoods.copulas import COPULAS, ROTATIONS
 from ..numerics.links import LOGIT
+from ..results.methods import Cite
 from .bivariate import fixed_effect
 from .counts import CountModel, binomial_problem, without_prevalence
+
+_KUSS = (
+    "Kuss O, Hoyer A, Solms A. Meta-analysis for diagnostic accuracy studies: a new statistical "
+    "model using beta-binomial distributions and bivariate copulas. Stat Med 2014;33:17-30."
+)
+_NIKOLOULOPOULOS = (
+    "Nikoloulopoulos AK. A mixed effect model for bivariate meta-analysis of diagnostic test "
+    "accuracy studies using a copula representation of the random effects distribution. Stat Med "
+    "2015;34:3842-65."
+)
 
 
 class CopulaBetaBinomial(CountModel):
@@ -100,6 +111,21 @@ class CopulaBetaBinomial(CountModel):
 
     def _published_df(self) -> int | None:
         return self.nobs if self.problem.kind == "approximate" else None
+
+    def _describe(self, cite: Cite) -> list[str]:
+        problem, (copula, rotation, likelihood) = self.problem, self.options.values()
+        margins = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]
+        if len(margins) == 1:
+            return [f"We fitted a beta-binomial model to {margins[0]} by maximum likelihood."]
+        if copula == "independence":
+            how = "composite likelihood" if problem.composite else "likelihood, as independent"
+            return [f"We fitted beta-binomial margins {cite(_KUSS)} by maximum {how}."]
+        return [
+            f"We fitted beta-binomial margins joined by the {copula.capitalize()} copula"
+            f"{f', rotated by {rotation} degrees' * bool(rotation)} {cite(_KUSS)}.",
+            f"We maximised its {likelihood} likelihood"
+            f"{f' {cite(_NIKOLOULOPOULOS)}' if likelihood == 'mixed' else ''}.",
+        ]
 
     def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
         description = "the same margins without prevalence, so with no PPV or NPV"

@@ -154,3 +154,17 @@ def glmm_problem(studies: Studies, link: Link, structure: str, kind: str) -> Pro
 
     extra = BetweenCovariance(list(studies.designs), structure).parameters
     return binomial_problem(studies, build, extra, "glmm", kind, link)
+
+
+def describe_glmm(problem: Problem, name: str) -> str:
+    """What was fitted to the margins that are not at 100% or 0%."""
+    likelihood, link = problem.likelihood, problem.require_counts(name)
+    kinds = {parameter.kind for parameter in likelihood.extra}
+    effects = "correlated normal" if "rho" in kinds else "normal" if kinds else "no"
+    only = " and ".join(map(problem.studies.name_of, likelihood.margins))
+    composite = problem.composite and len(likelihood.margins) > 1
+    return (
+        f"We fitted the {name}{f' to {only} alone' * bool(problem.extreme)}, with a {link.name} "
+        f"link and {effects} random effects, by maximum {'composite ' * composite}likelihood"
+        f"{' with adaptive Gauss-Hermite quadrature' * bool(kinds)}."
+    )

@@ -12,6 +12,20 @@ from ..likelihoods.moments import MatrixMoments
 from ..likelihoods.normal import NormalNormal
 from ..likelihoods.riley import Riley
 from ..numerics.links import LOGIT
+from ..results.methods import Cite
+
+_CHEN = (
+    "Chen Y, Hong C, Riley RD. An alternative pseudolikelihood method for multivariate random- "
+    "effects meta-analysis. Stat Med 2015;34:361-80."
+)
+_RILEY = (
+    "Riley RD, Thompson JR, Abrams KR. An alternative model for bivariate random-effects meta- "
+    "analysis when the within-study correlations are unknown. Biostatistics 2008;9:172-86."
+)
+_JACKSON = (
+    "Jackson D, White IR, Riley RD. A matrix-based method of moments for fitting the multivariate "
+    "random effects model for meta-analysis and meta-regression. Biom J 2013;55:231-45."
+)
 
 
 class Estimator(NamedTuple):
@@ -19,15 +33,39 @@ class Estimator(NamedTuple):
     kind: str
     structure: str
     needs_correlations: bool
+    method: str
+    reference: str = ""
+
+    def describe(self, model: str, cite: Cite) -> str:
+        source = f" {cite(self.reference)}" if self.reference else ""
+        return f"We fitted the {model} by {self.method}{source}."
 
 
 ESTIMATORS = {
-    "pseudo": Estimator("pseudo-REML", "composite restricted", "independent", False),
-    "riley": Estimator("Riley's overall correlation", "Riley", "unstructured", False),
-    "reml": Estimator("REML", "restricted", "unstructured", True),
-    "ml": Estimator("maximum likelihood", "full", "unstructured", True),
-    "mm": Estimator("matrix method of moments", "moments", "unstructured", True),
-    "fixed": Estimator("fixed effect", "full", "fixed", True),
+    "pseudo": Estimator(
+        "pseudo-REML", "composite restricted", "independent", False, "pseudo-REML", _CHEN
+    ),
+    "riley": Estimator(
+        "Riley's overall correlation",
+        "Riley",
+        "unstructured",
+        False,
+        "REML with one overall correlation",
+        _RILEY,
+    ),
+    "reml": Estimator("REML", "restricted", "unstructured", True, "restricted maximum likelihood"),
+    "ml": Estimator("maximum likelihood", "full", "unstructured", True, "maximum likelihood"),
+    "mm": Estimator(
+        "matrix method of moments",
+        "moments",
+        "unstructured",
+        True,
+        "the matrix method of moments",
+        _JACKSON,
+    ),
+    "fixed": Estimator(
+        "fixed effect", "full", "fixed", True, "generalised least squares without random effects"
+    ),
 }
 
 

@@ -5,8 +5,14 @@ from typing import Any
 from ..data.studies import Studies
 from ..errors import check_choice
 from ..numerics.links import get_link
+from ..results.methods import Cite
 from .bivariate import BivariateGLMM, fixed_effect
-from .counts import CountModel, glmm_problem, without_prevalence
+from .counts import CountModel, describe_glmm, glmm_problem, without_prevalence
+
+CHEN = (
+    "Chen Y, Liu Y, Ning J, Cormier J, Chu H. A hybrid model for combining case-control and "
+    "cohort studies in systematic reviews of diagnostic tests. J R Stat Soc C 2015;64:469-89."
+)
 
 
 class HybridGLMM(CountModel):
@@ -67,6 +73,11 @@ class HybridGLMM(CountModel):
     @staticmethod
     def _with_prevalence(data_options: dict[str, Any]) -> bool:
         return True
+
+    def _describe(self, cite: Cite) -> list[str]:
+        name = f"hybrid model for case-control and cohort studies {cite(CHEN)}"
+        lacking = "prev" not in self.problem.margins
+        return [describe_glmm(self.problem, name), *["No study informed prevalence."] * lacking]
 
     def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
         link = self.options["link"]

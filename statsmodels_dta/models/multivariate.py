@@ -9,8 +9,14 @@ import numpy as np
 from ..data import effects
 from ..data.studies import Studies
 from ..errors import DataError, check_choice, listing
+from ..results.methods import Cite
 from .base import DTAModel, caller_scope
 from .estimators import ESTIMATORS, normal_problem
+
+_JACKSON = (
+    "Jackson D, Riley R, White IR. Multivariate meta-analysis: potential and promise. Stat Med "
+    "2011;30:2481-98."
+)
 
 
 class MultivariateMeta(DTAModel):
@@ -99,6 +105,10 @@ class MultivariateMeta(DTAModel):
         model = cls(studies, **options)
         model.formula = formula
         return model
+
+    def _describe(self, cite: Cite) -> list[str]:
+        name = f"multivariate normal model {cite(_JACKSON)}"
+        return [ESTIMATORS[self.options["estimator"]].describe(name, cite)]
 
     def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
         assert studies.within is not None

@@ -8,8 +8,16 @@ from ..data import checks
 from ..data.studies import Studies
 from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
 from ..inference.descriptive import corrected_cells
+from ..results.methods import Cite
 from .counts import CountModel
 from .estimators import ESTIMATORS, normal_problem
+
+_REITSMA = (
+    "Reitsma JB, Glas AS, Rutjes AWS, Scholten RJPM, Bossuyt PM, Zwinderman AH. Bivariate "
+    "analysis of sensitivity and specificity produces informative summary measures in diagnostic "
+    "reviews. J Clin Epidemiol 2005;58:982-90."
+)
+CORRECTED = ("zero", "all", "all_if_zero")
 
 
 class BivariateNormal(CountModel):
@@ -28,7 +36,8 @@ class BivariateNormal(CountModel):
     correction
         The continuity correction, added to all four cells.
     correction_for
-        "zero" for the studies that have a zero cell, or "all" for every study.
+        "zero" for the studies that have a zero cell, "all" for every study, or "all_if_zero" for
+        every study if any has a zero cell.
     study
         The label column, or an array of labels.
     missing
@@ -53,11 +62,13 @@ class BivariateNormal(CountModel):
     ) -> None:
         self._refuse(unknown)
         check_choice("estimator", estimator, ("reml", "ml", "mm", "fixed", "pseudo"))
-        check_choice("correction_for", correction_for, ("zero", "all"))
+        check_choice("correction_for", correction_for, CORRECTED)
         studies = self._studies(
             endog, exog, (None, exog_sens, exog_spec), study=study, missing=missing
         )
         cells, self.corrected = corrected_cells(studies.endog, correction, correction_for == "all")
+        if correction_for == "all_if_zero" and self.corrected.any():
+            cells, self.corrected = corrected_cells(studies.endog, correction, True)
         for i, j in np.argwhere(cells == 0):
             raise DataError(
                 f"Study {str(studies.labels[i])!r}, column {studies.endog_names[j]!r}: a "
@@ -85,6 +96,14 @@ class BivariateNormal(CountModel):
             "correction_for": correction_for,
         }
         super().__init__(problem, options, f"Bivariate normal model, {ESTIMATORS[estimator].title}")
+
+    def _describe(self, cite: Cite) -> list[str]:
+        name = f"bivariate normal model of logits {cite(_REITSMA)}"
+        fitted = ESTIMATORS[self.options["estimator"]].describe(name, cite)
+        return [
+            fitted,
+            self.problem.notes[0] if self.corrected.any() else "No count was corrected.",
+        ]
 
     def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
         description = "the fixed-effect estimator, whose intervals ignore heterogeneity"

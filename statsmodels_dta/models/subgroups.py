@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.frames import named_table
 from ..data.headers import find_column
 from ..data.studies import Studies
 from ..errors import DataError, FallbackWarning, TooFewStudiesError, check_keywords, warn
@@ -55,6 +56,7 @@ def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
     **fit_options
         Passed to each ``fit``.
     """
+    model = named_table(model)
     if isinstance(model, pd.DataFrame):
         model = default_model(model).from_formula("~ 1", model)
     elif isinstance(model, DTAResults):

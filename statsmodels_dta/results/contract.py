@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults
 
 from .._typing import Array
-from ..data.output import write_whole
+from ..data.output import check_suffix, write_whole
 from ..errors import NotSupportedError, check_choice
 from ..inference import assumptions, bootstrap, covariance, model_choice, prediction, profile, wald
 from ..inference.estimation import METHODS
@@ -189,7 +189,11 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         )
 
     def t_test_pairwise(
-        self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Any = None
+        self,
+        term_name: str,
+        method: str | Sequence[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Any = None,
     ) -> Any:
         """Compare each pair of levels of a term such as ``"sens_test"``."""
         return wald.test_pairs(self._fit, self._cov(), term_name, method, alpha, factor_labels)
@@ -204,7 +208,10 @@ class LikelihoodResults(GenericLikelihoodModelResults):
     def predict(
         self, exog: Any = None, transform: bool = True, which: str = "mean"
     ) -> pd.DataFrame:
-        """A column per margin: summary values ("mean") or linear predictors ("linear")."""
+        """A column per margin: summary values ("mean") or linear predictors ("linear").
+
+        A frame of covariates keeps its index. Without one, rows are labelled by study.
+        """
         return self.model.predict(self._fit.params, exog, which, transform)
 
     def get_prediction(
@@ -216,6 +223,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
+        """``predict()`` for the studies in use, indexed by their labels."""
         return self.predict()
 
     @property
@@ -281,6 +289,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         """Write the fit, with its data, to a file that ``load`` reads in any later version."""
         if remove_data:
             self.remove_data()
+        check_suffix(fname, "pickle")
         write_whole(fname, pickle.dumps(self, protocol=4))
 
     def __reduce__(self) -> tuple[Any, ...]:

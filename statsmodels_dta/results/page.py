@@ -19,6 +19,7 @@ from ..errors import DataError, NotSupportedError
 from ..graphics.canvas import as_png
 from ..inference.formats import MEASURE_NAMES, level, number, percent
 from . import export, prose, summary
+from .methods import methods
 from .tables import TextTable
 
 #: Beyond this many studies, displays with a row per study are too long to read.
@@ -117,17 +118,19 @@ def _heterogeneity(results: Any, alpha: float) -> TextTable:
 
 
 def _influence(results: Any, influence: Any) -> TextTable:
-    table, counts = influence.summary_frame(), results.model.studies.has_counts
+    table, counts = influence.estimates_by_group.copy(), results.model.studies.has_counts
+    grouped = results.model.studies.has_covariates
     shows: dict[str, Any] = {
         name: (
-            f"{MEASURE_NAMES[name] if counts else name} without it",
+            f"{MEASURE_NAMES[name] if counts else name}{' of the group' * grouped} without it",
             percent if counts else number,
         )
-        for name in influence.estimates
+        for name in table
     }
+    table["cooks_distance"] = influence.cooks_distance.to_numpy()[influence._study_of_row]
     return _frame(
         "Leaving out each study",
-        table,
+        table if grouped else table.droplevel("covariates"),
         shows
         | {"cooks_distance": ("Cook's distance", lambda v: "" if np.isnan(v) else f"{v:.2f}")},
     )
@@ -209,7 +212,7 @@ def _fill(
             results.plot_funnel,
             "Deeks' funnel plot. A p-value below 0.10 suggests asymmetry.",
         )
-    return prose.methods(results, alpha, curve, funnel)
+    return methods(results, alpha, curve, funnel)
 
 
 def _record(
@@ -251,7 +254,7 @@ def render(
     jinja2, page, studies = require("jinja2"), _Page(), results.model.studies
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        methods, references = _fill(page, results, alpha, prevalence)
+        paragraph, references = _fill(page, results, alpha, prevalence)
     remarks = [
         *results.notes,
         *earlier_warnings,
@@ -281,7 +284,7 @@ def render(
             findings=prose.findings(results._fit, alpha, prevalence),
             remarks=list(dict.fromkeys(remarks)),
             sections=page.sections,
-            methods=methods,
+            methods=paragraph,
             references=references,
             record=_record(results, alpha, prevalence, source or {}),
         )

@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from .. import graphics
-from ..data.output import write_whole
+from ..data.output import check_suffix, write_whole
+from ..data.patterns import continuous, covariates
 from ..inference.model_choice import comparison_table
-from . import export, page, summary
+from . import export, frames, page, summary
 from .contract import LikelihoodResults
 from .review import ReviewMethods
 from .tables import TextSummary
@@ -45,6 +46,17 @@ class DTAResults(ReviewMethods, LikelihoodResults):
         tables = summary.tables(self, yname, xname, title, alpha, prevalence)
         return TextSummary(list(tables.values()), self.notes)
 
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> frames.FrameSummary:
+        """A summary whose ``tables`` are DataFrames: overview, parameters, accuracy, weights."""
+        return frames.frame_summary(self, yname, xname, title, alpha, float_format)
+
     def to_dict(self, alpha: float = 0.05, prevalence: float | None = None) -> dict[str, Any]:
         """The main results as built-in types that are valid in strict JSON."""
         return export.to_dict(self, alpha, prevalence)
@@ -57,6 +69,7 @@ class DTAResults(ReviewMethods, LikelihoodResults):
         prevalence: float | None = None,
     ) -> str:
         """A self-contained report, which is also written to ``path`` if one is given."""
+        check_suffix(path, "html")
         html = page.render(self, title, alpha, prevalence)
         if path is not None:
             write_whole(path, html.encode())
@@ -92,8 +105,9 @@ class DTAResults(ReviewMethods, LikelihoodResults):
 
     def _subgroups(self, by: Any) -> Any:
         """A fit per subgroup, unless the model's one covariate already makes those groups."""
-        covariates = list(self.model.studies.covariates(self._fit.problem.margins))
-        if by is None or (isinstance(by, str) and covariates == [by]):
+        studies, margins = self.model.studies, self._fit.problem.margins
+        is_the_covariate = isinstance(by, str) and list(covariates(studies, margins)) == [by]
+        if by is None or (is_the_covariate and not continuous(studies, margins)):
             return self
         return self.model._subgroups(by, **self.fit_options)
 

@@ -32,7 +32,7 @@ def formula_text(fit: Fit) -> str:
     return "; ".join(f"{margin} ~ {text}" for margin, text in texts.items())
 
 
-def _overview(results: Any, yname: str | None) -> list[tuple[str, str]]:
+def overview(results: Any, yname: str | None) -> list[tuple[str, str]]:
     fit = results._fit
     problem, studies = fit.problem, fit.problem.studies
     count = str(fit.n_studies)
@@ -58,6 +58,8 @@ def _overview(results: Any, yname: str | None) -> list[tuple[str, str]]:
     )
     if not fit.small_sample:
         tests = f"t with {fit.df:g} degrees of freedom" if fit.use_t else "z"
+    if fit.draws is not None and problem.link:
+        tests += "; percentiles for accuracy"
     rows += [("Intervals", tests), ("Converged", "yes" if fit.converged else "NO")]
     if problem.kind != "moments":
         rows.append(("Log-likelihood", f"{results.llf:.3f} ({problem.kind})"))
@@ -154,6 +156,12 @@ def _weights(results: Any, names: Sequence[str]) -> dict[str, TextTable]:
     return tables
 
 
+def parameter_names(fit: Fit, xname: Sequence[str] | None) -> list[str]:
+    if xname is not None and len(xname) != len(fit.params):
+        raise ValueError(f"xname needs {len(fit.params)} names, one for each parameter.")
+    return list(fit.problem.names if xname is None else xname)
+
+
 def tables(
     results: Any,
     yname: str | None,
@@ -164,13 +172,11 @@ def tables(
 ) -> dict[str, TextTable]:
     fit = results._fit
     problem = fit.problem
-    names = list(problem.names if xname is None else xname)
-    if len(names) != len(problem.names):
-        raise ValueError(f"xname needs {len(problem.names)} names, one for each parameter.")
+    names = parameter_names(fit, xname)
     renamed = dict(zip(problem.names, names, strict=True)) | _ASSOCIATION_NAMES
     boundary = [renamed[name] for name in results.at_boundary]
     found = {
-        "overview": TextTable(title or results.model.title, None, _overview(results, yname)),
+        "overview": TextTable(title or results.model.title, None, overview(results, yname)),
         "coefficients": _coefficients(results, names, alpha),
     }
     if problem.extra:

@@ -1,0 +1,112 @@
+"""The covariates behind a model's designs, and the groups of rows that they make."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from .columns import blanks
+from .designs import Design
+from .studies import Studies
+from .syntax import uses
+
+#: Covariate patterns are listed one by one if there are no more than this.
+MAX_PATTERNS = 12
+
+
+def _own_columns(design: Design, frame: pd.DataFrame) -> dict[str, Any]:
+    formula = design.formula
+    if formula is None or (design.varies and not formula.variables):
+        pairs = zip(design.names, design.matrix.T, strict=True)
+        return {name: values for name, values in pairs if np.ptp(values[design.rows]) > 0}
+    columns = {name: frame[name].array for name in formula.variables}
+    for name in columns.keys() & (uses(formula.text).filled if columns else set()):
+        columns[name] = with_blank_level(frame[name])
+    return columns
+
+
+def with_blank_level(column: pd.Series) -> Array:
+    """For a formula that fills blanks in, a blank is one more value."""
+    return np.where(blanks(column.to_numpy()), "(blank)", column.to_numpy(object))
+
+
+def covariates(studies: Studies, margins: Sequence[str]) -> pd.DataFrame:
+    """The variables behind some margins' designs."""
+    columns: dict[str, Any] = {}
+    for margin in margins:
+        columns |= _own_columns(studies.designs[margin], studies.frame)
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(studies)))
+
+
+def _is_categorical(column: pd.Series, designs: Sequence[Design]) -> bool:
+    """Whether a variable is text, has two values, or has a coefficient for each of its values."""
+    if column.nunique() <= 2 or not any(isinstance(v, float | int) for v in column.tolist()):
+        return column.dtype.kind != "M" or column.nunique() <= 2
+    for design in designs:
+        codes = pd.factorize(column[design.rows])[0]
+        if 2 <= codes.max() <= len(design.names):
+            matrix = np.column_stack([design.matrix[design.rows], np.ones(len(codes))])
+            levels = np.eye(codes.max() + 1)[codes]
+            if np.allclose(matrix @ np.linalg.lstsq(matrix, levels, rcond=None)[0], levels):
+                return True
+    return False
+
+
+def continuous(studies: Studies, margins: Sequence[str]) -> list[str]:
+    """The covariates that enter as numbers, and so make no groups."""
+    found = []
+    for name, column in covariates(studies, margins).items():
+        designs = [studies.designs[m] for m in margins if name in covariates(studies, [m])]
+        if not _is_categorical(column, designs):
+            found.append(name)
+    return found
+
+
+def patterns(
+    studies: Studies, margins: Sequence[str], ignore: Sequence[str] = ()
+) -> dict[str, Array] | None:
+    """The rows with each observed combination of covariates, or None if there are many."""
+    table = covariates(studies, margins)
+    needed = list(covariates(studies, [m for m in margins if m != "prev"]).columns)
+    known, usable = table.notna().all(axis=1), table[needed].notna().all(axis=1)
+    table, needed = table.drop(columns=list(ignore)), [n for n in needed if n not in ignore]
+    if table.columns.empty:
+        return {"": np.arange(len(studies))}
+    # A study without a prevalence covariate is listed only if no cohort study is like it.
+    seen = set(map(tuple, table.loc[known, needed].to_numpy().tolist()))
+    novel = [tuple(row) not in seen for row in table[needed].to_numpy().tolist()]
+    table = table[known | (usable & np.array(novel))]
+    grouped = table.groupby(list(table.columns), dropna=False, observed=True)
+    if grouped.ngroups > MAX_PATTERNS:
+        return None
+    return {
+        ", ".join(
+            f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
+            for name, value in zip(table.columns, key, strict=True)
+            if not pd.isna(value)
+        ): part.index.to_numpy()
+        for key, part in grouped
+    }
+
+
+def rows_like(studies: Studies, margins: Sequence[str], new: pd.DataFrame) -> list[Array]:
+    """For each row of new data, the rows with its categorical covariates; all, if none has them."""
+    table = covariates(studies, margins).drop(columns=continuous(studies, margins))
+    names, everything = [name for name in table if name in new], np.arange(len(studies))
+    if not names:
+        return [everything] * len(new)
+
+    def keys(frame: pd.DataFrame) -> list[tuple[Any, ...]]:
+        columns = (with_blank_level(frame[name]) for name in names)
+        return [
+            tuple(v if isinstance(v, float | int) else str(v) for v in row)
+            for row in zip(*columns, strict=True)
+        ]
+
+    alike: dict[tuple[Any, ...], list[int]] = {}
+    for row, key in enumerate(keys(table)):
+        alike.setdefault(key, []).append(row)
+    rows = {key: np.array(members) for key, members in alike.items()}
+    return [rows.get(key, everything) for key in keys(new)]
