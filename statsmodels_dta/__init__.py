@@ -1,10 +1,8 @@
 """Meta-analysis of diagnostic test accuracy, as a statsmodels extension."""
 
-from typing import Any
-
 from . import datasets, graphics, simulation
 from ._version import __version__
-from .data.reader import read_studies
+from .diagnostics.funnel import deeks_test
 from .errors import (
     ConvergenceWarning,
     DataError,
@@ -16,16 +14,12 @@ from .errors import (
     TooFewStudiesError,
     UnreliableEstimateWarning,
 )
-from .inference.descriptive import describe
-from .inference.funnel import deeks_test
-from .models import persistence as _persistence
-from .models.bivariate import BivariateGLMM
-from .models.copula import CopulaBetaBinomial
-from .models.hybrid import HybridGLMM
-from .models.multivariate import MultivariateMeta
-from .models.normal import BivariateNormal
-from .models.subgroups import fit_subgroups
+from .files.reader import read_studies
+from .measures.descriptive import describe
+from .models import BivariateGLMM, BivariateNormal, CopulaBetaBinomial, HybridGLMM, MultivariateMeta
+from .models.persistence import _restore as _restore
 from .results.results import DTAResults, compare_models
+from .review.subgroups import fit_subgroups
 
 __all__ = [
     "BivariateGLMM",
@@ -53,9 +47,3 @@ __all__ = [
     "read_studies",
     "simulation",
 ]
-
-
-def _restore(state: dict[str, Any]) -> Any:
-    """Rebuild a saved model or fit. Saved files name this function, so it must never move."""
-    classes = (BivariateGLMM, BivariateNormal, CopulaBetaBinomial, HybridGLMM, MultivariateMeta)
-    return _persistence.restore(state, {model._saved_as: model for model in classes})

@@ -10,6 +10,7 @@ import pytest
 from scipy import special, stats
 
 import statsmodels_dta as dta
+from statsmodels_dta.models import registry
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -67,7 +68,7 @@ def _effects(estimator):
     return dta.MultivariateMeta, {"se": ["s1", "s2"], "within_corr": 0.3, "estimator": estimator}
 
 
-#: Every model and likelihood. A new one joins the contract by being listed here.
+#: Every likelihood of every model. A registered model that is not listed joins with its defaults.
 MODELS = {
     "hybrid": (dta.HybridGLMM, {}),
     "hybrid_full": (dta.HybridGLMM, {"likelihood": "full"}),
@@ -89,6 +90,11 @@ MODELS = {
         for e in ("reml", "ml", "mm", "pseudo")
     },
     **{f"effects_{e}": _effects(e) for e in ("pseudo", "riley", "reml", "mm", "fixed")},
+}
+MODELS |= {
+    name: (model, {})
+    for name, model in registry.MODELS.items()
+    if model not in [listed for listed, _ in MODELS.values()]
 }
 #: The mixed copula likelihood is slow, so it joins only the tests that do not refit.
 SLOW_MODELS = {"gauss_mixed": (dta.CopulaBetaBinomial, {"likelihood": "mixed"})}

@@ -2,10 +2,12 @@
 
 import ast
 import doctest
+import graphlib
 import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from support import ROOT
@@ -14,31 +16,55 @@ import statsmodels_dta as dta
 from statsmodels_dta.cli import main
 
 LAYERS = [
-    {"cli", "report", "simulation", "__main__", "__init__"},
+    {"__init__", "__main__"},
+    {"cli"},
+    {"review", "simulation"},
     {"models"},
     {"results"},
+    {"documents"},
     {"graphics"},
-    {"inference"},
+    {"measures", "diagnostics"},
+    {"fitting"},
     {"likelihoods"},
     {"numerics"},
     {"data", "datasets"},
-    {"errors", "_extras", "_typing", "_version", "_restore"},
+    {"files"},
+    {"display", "errors", "messages", "_extras", "_typing", "_version"},
 ]
+SOURCE = ROOT / "statsmodels_dta"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_imports_run_down_the_layers():
+def imports(path):
+    """The package's files that a file imports, inside functions too, and the other libraries."""
+    own, others = set(), set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            others |= {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            others.add(node.module.partition(".")[0])
+        elif isinstance(node, ast.ImportFrom):
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                files = [f"{base / alias.name}.py", base / alias.name / "__init__.py"]
+                files += [f"{base}.py", base / "__init__.py"]
+                own.add(next(file for file in map(Path, files) if file.exists()))
+    return own, others
+
+
+def test_imports_run_down_the_layers_and_never_in_a_circle():
     depth = {name: i for i, names in enumerate(LAYERS) for name in names}
-    for path in (ROOT / "statsmodels_dta").rglob("*.py"):
-        parts = path.relative_to(ROOT / "statsmodels_dta").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for target in (
-                    [node.module] if node.module else [alias.name for alias in node.names]
-                ):
-                    assert depth[target.partition(".")[0]] >= depth[parts[0]], (path, target)
-            if isinstance(node, ast.Import) and parts[0] in ("likelihoods", "numerics"):
-                assert "pandas" not in [alias.name for alias in node.names], path
+
+    def layer(path):
+        return path.relative_to(SOURCE).parts[0].removesuffix(".py")
+
+    graph = {}
+    for path in SOURCE.rglob("*.py"):
+        graph[path], others = imports(path)
+        assert [file for file in graph[path] if depth[layer(file)] < depth[layer(path)]] == [], path
+        assert "statsmodels_dta" not in others, path
+        assert "pandas" not in others or layer(path) not in ("likelihoods", "numerics"), path
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_a_fit_loads_no_extra():

@@ -7,36 +7,32 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
-from ..data.output import check_suffix, format_of, write_whole
 from ..errors import check_alpha
-from ..report import MODELS, analyse
+from ..files.output import check_suffix, format_of, write_whole
+from ..models.registry import MODELS
 from . import options
+from .analysis import analyse
 
 
 def _given(arguments: Namespace, flags: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: getattr(arguments, name) for name in flags if hasattr(arguments, name)}
-    return {
-        name: dict(value) if name in ("columns", "formulas") else value
-        for name, value in given.items()
-    }
+    return {name: dict(value) if name == "columns" else value for name, value in given.items()}
 
 
 def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
-    given = _given(arguments, options.MODEL)
-    for name in sorted(given.keys() - set(MODELS[model]._formula_keywords())):
-        takers = [other for other, cls in MODELS.items() if name in cls._formula_keywords()]
+    given, flags = _given(arguments, options.MODEL), MODELS[model]._flags
+    for name in sorted(given.keys() - flags.keys()):
+        takers = [other for other, cls in MODELS.items() if name in cls._flags]
         raise ValueError(
             f"{options.flag(name)} is not an option of the {model} model; use --model "
             f"{' or '.join(takers)}."
         )
-    if len(given.get("within_corr", ())) == 1:
-        (given["within_corr"],) = given["within_corr"]
-        with suppress(ValueError):
-            given["within_corr"] = float(given["within_corr"])
-    return given
+    return {
+        name: flags[name].gather(value) if flags[name].gather else value
+        for name, value in given.items()
+    }
 
 
 def _fit_options(arguments: Namespace) -> dict[str, Any]:

@@ -5,19 +5,8 @@ from typing import Any, NoReturn
 
 from .. import datasets
 from .._version import __version__
-from ..inference.estimation import METHODS
-from ..likelihoods.copulas import COPULAS, ROTATIONS
-from ..models.estimators import ESTIMATORS
-from ..models.normal import CORRECTED
-from ..numerics.links import LINKS
-from ..report import MODELS
-
-
-def _pair(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    return name.strip(), value.strip()
+from ..fitting.estimation import METHODS
+from ..models.registry import MODELS, pair
 
 
 def _flag(help: str, **settings: Any) -> dict[str, Any]:
@@ -35,54 +24,33 @@ FORMATS = ("text", "json", "csv", "latex", "html")
 READING = {
     "sheet": _flag("worksheet of an .xlsx file", metavar="NAME"),
     "columns": _flag(
-        "headers that are not recognised, as in tp=Hits", metavar="ROLE=HEADER", type=_pair, **_LIST
+        "headers that are not recognised, as in tp=Hits", metavar="ROLE=HEADER", type=pair, **_LIST
     ),
     "encoding": _flag("of a text file, if not UTF-8, UTF-16 or Windows-1252"),
     "delimiter": _flag("between the cells of a text file (default: detected)", metavar="CHARACTER"),
     "decimal": _choice("decimal mark, '.' or ',' (default: detected)", ".,", metavar="MARK"),
 }
-MODEL = {
-    "prev_formula": _flag("hybrid, copula: covariates of prevalence alone", metavar="FORMULA"),
-    "sens_formula": _flag("covariates of sensitivity alone", metavar="FORMULA"),
-    "spec_formula": _flag("covariates of specificity alone", metavar="FORMULA"),
-    "study": _flag("column of study labels", metavar="COLUMN"),
-    "missing": _choice(
-        "drop rows with blanks, with a warning (default), or stop", ("drop", "raise")
-    ),
-    "design": _flag(
-        "hybrid, copula: column of designs, or cohort or case-control for all", metavar="COLUMN"
-    ),
-    "likelihood": _choice(
-        "hybrid: composite (default) or full; copula: discrete (default), continuous or mixed",
-        ("composite", "full", "discrete", "continuous", "mixed"),
-    ),
-    "link": _choice("hybrid, bivariate (default: logit)", LINKS),
-    "cov_struct": _choice(
-        "bivariate: the random effects (default: unstructured)",
-        ("unstructured", "independent", "fixed"),
-    ),
-    "groups": _flag("bivariate: rows alike in this column are one study", metavar="COLUMN"),
-    "copula": _choice("copula (default: gauss)", COPULAS),
-    "rotation": _choice("copula: in degrees (default: 0)", ROTATIONS, type=int),
-    "estimator": _choice(
-        "normal (default: reml; not riley), multivariate (default: pseudo)", ESTIMATORS
-    ),
-    "correction": _flag("normal: continuity correction (default: 0.5)", type=float),
-    "correction_for": _choice(
-        "normal: studies with a zero cell (default), all, or all if any has a zero", CORRECTED
-    ),
-    "se": _flag("multivariate: each outcome's standard errors", metavar="COLUMN", **_LIST),
-    "var": _flag("multivariate: each outcome's variances", metavar="COLUMN", **_LIST),
-    "within_corr": _flag(
-        "multivariate: a number, a column, or a column per pair", metavar="VALUE", **_LIST
-    ),
-    "formulas": _flag(
-        "multivariate: an outcome's own covariates, as in 'y2=~ 1'",
-        metavar="OUTCOME=FORMULA",
-        type=_pair,
-        **_LIST,
-    ),
-}
+
+
+def _model_flag(keyword: str) -> dict[str, Any]:
+    """One flag for all the models that have a keyword, with what it means to each."""
+    flags = {
+        name: model._flags[keyword] for name, model in MODELS.items() if keyword in model._flags
+    }
+    takers: dict[str, list[str]] = {}
+    for name, item in flags.items():
+        takers.setdefault(item.help, []).append(name)
+    help = "; ".join(
+        text if len(names) == len(MODELS) else f"{', '.join(names)}: {text}"
+        for text, names in takers.items()
+    )
+    first = next(iter(flags.values()))
+    choices = list(dict.fromkeys(choice for item in flags.values() for choice in item.choices))
+    settings = _flag(help, choices=choices or None, metavar=first.metavar, type=first.type)
+    return settings | (_LIST if first.gather else {})
+
+
+MODEL = {keyword: _model_flag(keyword) for model in MODELS.values() for keyword in model._flags}
 FIT = {
     "cov_type": _choice(
         "covariance (default: the model's published one)",

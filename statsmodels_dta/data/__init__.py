@@ -1,1 +1,1 @@
-"""Files and formulas in; one validated table of studies out."""
+"""A frame and formulas in; one validated table of studies out."""

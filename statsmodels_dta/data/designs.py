@@ -9,7 +9,8 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing
-from .columns import aligned, blanks, cell_error, numbers
+from ..files.values import as_numbers, blanks, cell_error
+from .columns import aligned
 from .formulas import Formula, blank_rows
 
 
@@ -74,7 +75,7 @@ class Source:
         exog = aligned(exog, index, what)
         named = isinstance(exog, pd.DataFrame) or getattr(exog, "name", None) is not None
         table = pd.DataFrame(exog)
-        columns = [numbers(_as_numeric(values), labels, name) for name, values in table.items()]
+        columns = [as_numbers(_as_numeric(values), labels, name) for name, values in table.items()]
         names = [str(name) for name in table.columns]
         if not named:
             ones = [bool(np.all(column[~np.isnan(column)] == 1)) for column in columns]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing
+from ..files.values import as_numbers, cell_error
 from . import columns
 from .designs import Source
 from .frames import as_frame, named_table, select_rows
@@ -105,12 +106,12 @@ def _assemble(
     endog, spread = np.empty((2, len(rows), len(names)))
     notes = []
     for j, (column, values) in enumerate(_column_set(frame, given, len(names), what)):
-        endog[:, j] = columns.numbers(outcomes[j][rows], labels, names[j])
-        spread[:, j] = columns.numbers(values[rows], labels, column)
+        endog[:, j] = as_numbers(outcomes[j][rows], labels, names[j])
+        spread[:, j] = as_numbers(values[rows], labels, column)
         reported = ~np.isnan(endog[:, j])
         for i in np.flatnonzero(reported & (spread[:, j] <= 0)):
             problem = f"is not a possible {'standard error' if var is None else 'variance'}"
-            raise columns.cell_error(labels[i], column, spread[i, j], problem)
+            raise cell_error(labels[i], column, spread[i, j], problem)
         if (lost := reported & np.isnan(spread[:, j])).any():
             message = (
                 f"{names[j]!r} left out, as column {column!r} is blank: {listing(labels[lost])}."
@@ -154,10 +155,10 @@ def _correlations(
     ):
         column = column.removesuffix("[0]") if shared else column
         both = seen[:, j] & seen[:, k]
-        value = np.where(both, columns.numbers(values[rows], labels, column), 0.0)
+        value = np.where(both, as_numbers(values[rows], labels, column), 0.0)
         for i in np.flatnonzero(np.abs(value) >= 1):
             problem = "is not a correlation strictly between -1 and 1"
-            raise columns.cell_error(labels[i], column, value[i], problem)
+            raise cell_error(labels[i], column, value[i], problem)
         corr[:, j, k] = corr[:, k, j] = value
     known = ~np.isnan(corr).any((1, 2))
     for label in labels[known][np.linalg.eigvalsh(corr[known])[:, 0] < 1e-10]:

@@ -13,8 +13,9 @@ import patsy
 
 from .._typing import Array
 from ..errors import DataError, listing
-from .columns import aligned, blanks, is_blank
-from .plain import Reference
+from ..files.plain import Reference
+from ..files.values import blanks, is_blank
+from .columns import aligned
 from .syntax import names_in, uses
 
 _KEEP_BLANKS = patsy.NAAction(NA_types=[])

@@ -9,7 +9,8 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
-from .columns import blanks, level_order, resolve
+from ..files.values import blanks
+from .columns import level_order, resolve
 from .designs import Design, Source
 
 MARGIN_NAMES = {"prev": "prevalence", "sens": "sensitivity", "spec": "specificity"}

@@ -10,11 +10,12 @@ import patsy
 
 from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, listing, warn
+from ..files.headers import CELLS, find_column, order_cells, role_of
+from ..files.values import as_counts, blanks
 from . import columns
 from .designs import Source
 from .formulas import capture
 from .frames import as_frame, select_rows
-from .headers import CELLS, find_column, order_cells, role_of
 from .studies import Studies, report_loss, with_designs
 from .syntax import column_name, split_formula
 
@@ -117,7 +118,7 @@ def _assemble(
 ) -> Studies:
     rows = select_rows(frame, subset)
     labels = columns.study_labels(frame, study)[rows]
-    endog = np.column_stack([columns.counts(values[rows], labels, name) for name, values in cells])
+    endog = np.column_stack([as_counts(values[rows], labels, name) for name, values in cells])
     names = [str(name) for name, _ in cells]
     notes = _note_gaps(endog, labels, names, missing)
     studies = Studies(frame.take(rows), labels, endog, names, notes=notes)
@@ -129,7 +130,7 @@ def _assemble(
         studies = replace(studies, cohort=cohort)
     if groups is not None:
         members = columns.resolve(frame, groups, "groups")[rows]
-        for i in np.flatnonzero(columns.blanks(members) & used):
+        for i in np.flatnonzero(blanks(members) & used):
             raise DataError(
                 f"Study {str(labels[i])!r} is blank in groups. Give every row the name of "
                 "its study."

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..inference.accuracy import Measures, expected_outcomes, predictive_values
-from ..inference.formats import MEASURE_NAMES, level, number, percent
+from ..display import MEASURE_NAMES, level, number, percent
+from ..measures.accuracy import Measures, expected_outcomes, predictive_values
 from .canvas import FAINT, GREY, INK, PLAIN, Canvas, key, label_rows, name_axes, style, widest
 from .series import series_of
 

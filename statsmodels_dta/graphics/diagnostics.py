@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..diagnostics.assumptions import residuals_by_subgroup
+from ..diagnostics.funnel import deeks_test
+from ..diagnostics.influence import Influence
+from ..display import pvalue
 from ..errors import NotSupportedError
-from ..inference.assumptions import residuals_by_subgroup
-from ..inference.formats import pvalue
-from ..inference.funnel import deeks_test
-from ..inference.influence import Influence
 from .canvas import GREY, INK, Canvas, drop_outer_ticks, key, label_rows, name_axes, style, widest
 
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..inference import forest
-from ..inference.formats import MEASURE_NAMES, level
+from ..display import MEASURE_NAMES, level
+from ..measures import forest
 from .canvas import FAINT, FONT, GREY, INK, PLAIN, new_figure, one_line, style, text_width
 
 #: Inches: the height of a line, the width of a panel, and the space between columns.

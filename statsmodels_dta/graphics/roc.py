@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._extras import require
+from ..display import MEASURE_NAMES, PROPORTIONS, level
 from ..errors import NotSupportedError, check_choice
-from ..inference import forest
-from ..inference.accuracy import NEEDS_PREVALENCE, Measures
-from ..inference.formats import MEASURE_NAMES, PROPORTIONS, level
-from ..inference.regions import region
-from ..inference.sroc import sroc
+from ..measures import forest
+from ..measures.accuracy import NEEDS_PREVALENCE, Measures
+from ..measures.regions import region
+from ..measures.sroc import sroc
 from .canvas import FAINT, GREY, INK, Canvas, Style, drop_outer_ticks, key, name_axes, style
 from .series import Series, series_of
 

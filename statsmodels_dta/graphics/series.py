@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..inference.fit import Fit
-from ..inference.forest import caveat
-from ..inference.points import Points, choose_points, group_points
+from ..fitting.fit import Fit
+from ..measures.forest import caveat
+from ..measures.points import Points, choose_points, group_points
 
 
 class Series(NamedTuple):

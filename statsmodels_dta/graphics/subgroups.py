@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.accuracy import Measures
-from ..inference.formats import MEASURE_NAMES, PROPORTIONS, level
+from ..display import MEASURE_NAMES, PROPORTIONS, level
+from ..measures.accuracy import Measures
 from .canvas import (
     FAINT,
     GREY,

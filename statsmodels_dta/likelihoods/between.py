@@ -9,6 +9,8 @@ from .._typing import Array, Value
 from ..numerics import jet
 from .base import CORRELATION, POSITIVE, Likelihood, Parameter, weighted_regression
 
+STRUCTURES = ("unstructured", "independent", "fixed")
+
 #: A correlation matrix is singular when a conditional variance falls below this.
 _SINGULAR = 1e-13
 

@@ -1,1 +1,18 @@
-"""One short module per model: its options, parameter names and likelihood."""
+"""One short module per model: its options, checks, likelihood and description.
+
+Importing a model registers it.
+"""
+
+from .bivariate import BivariateGLMM
+from .copula import CopulaBetaBinomial
+from .hybrid import HybridGLMM
+from .multivariate import MultivariateMeta
+from .normal import BivariateNormal
+
+__all__ = [
+    "BivariateGLMM",
+    "BivariateNormal",
+    "CopulaBetaBinomial",
+    "HybridGLMM",
+    "MultivariateMeta",
+]

@@ -11,15 +11,17 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .._typing import Array
 from ..data.studies import Studies
+from ..documents.methods import Cite
 from ..errors import NotSupportedError, check_choice, check_keywords
-from ..inference import prediction
-from ..inference.estimation import estimate
-from ..inference.fit import Fit
-from ..inference.problem import Problem
-from ..likelihoods.search import MAXITER
-from ..results.methods import Cite
+from ..fitting.estimation import estimate
+from ..fitting.fit import Fit
+from ..fitting.problem import Problem
+from ..fitting.search import MAXITER
+from ..measures import prediction
 from ..results.results import DTAResults
 from . import persistence
+from .registry import Flag
+from .subgroups import SubgroupResults, fit_each
 
 
 def keywords_of(*functions: Any) -> list[str]:
@@ -43,8 +45,13 @@ def caller_scope(eval_env: Any) -> Mapping[str, Any]:
 class DTAModel(GenericLikelihoodModel):
     """Base class. A subclass builds a ``Problem`` and passes it here with its options."""
 
-    #: The model's name in saved files; it never changes.
-    _saved_as: ClassVar[str]
+    #: How the command line offers each keyword of ``from_formula``.
+    _flags: ClassVar[dict[str, Flag]] = {
+        "study": Flag("column of study labels", metavar="COLUMN"),
+        "missing": Flag(
+            "drop rows with blanks, with a warning (default), or stop", ("drop", "raise")
+        ),
+    }
     #: Keywords of the constructor that describe the data, not the likelihood.
     _data_keywords: ClassVar[tuple[str, ...]] = ("study", "missing")
 
@@ -201,15 +208,11 @@ class DTAModel(GenericLikelihoodModel):
             print(f"{outcome} after {fit.iterations} iterations; log-likelihood {results.llf:.4f}.")
         return results
 
-    def _subgroups(self, by: Any, **fit_options: Any) -> Any:
-        from .subgroups import fit_subgroups  # that module needs every model to be defined
-
-        return fit_subgroups(self, by, **fit_options)
+    def _subgroups(self, by: Any, **fit_options: Any) -> SubgroupResults:
+        return fit_each(self, by, fit_options)
 
     def _reduce(self, fit: Fit | None) -> tuple[Any, ...]:
-        from .. import _restore  # the one name that saved files refer to
-
-        return _restore, (persistence.state_of(self, fit),)
+        return persistence.reduced(self, fit)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._reduce(None)

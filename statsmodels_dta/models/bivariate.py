@@ -3,10 +3,12 @@
 from typing import Any
 
 from ..data.studies import Studies
+from ..documents.methods import Cite
 from ..errors import check_choice
+from ..likelihoods.between import STRUCTURES
 from ..numerics.links import get_link
-from ..results.methods import Cite
-from .counts import CountModel, describe_glmm, glmm_problem, without_prevalence
+from .counts import LINK_FLAG, CountModel, describe_glmm, glmm_problem, without_prevalence
+from .registry import Flag, register
 
 CHU = (
     "Chu H, Cole SR. Bivariate meta-analysis of sensitivity and specificity with sparse data: a "
@@ -14,6 +16,7 @@ CHU = (
 )
 
 
+@register("bivariate")
 class BivariateGLMM(CountModel):
     """Binomial counts with normal random effects on sensitivity and specificity.
 
@@ -39,7 +42,14 @@ class BivariateGLMM(CountModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     """
 
-    _saved_as = "BivariateGLMM"
+    _flags = (
+        CountModel._flags
+        | LINK_FLAG
+        | {
+            "cov_struct": Flag("the random effects (default: unstructured)", STRUCTURES),
+            "groups": Flag("rows alike in this column are one study", metavar="COLUMN"),
+        }
+    )
     _data_keywords = ("study", "missing", "groups")
 
     def __init__(
@@ -57,7 +67,7 @@ class BivariateGLMM(CountModel):
         **unknown: Any,
     ) -> None:
         self._refuse(unknown)
-        check_choice("cov_struct", cov_struct, ("unstructured", "independent", "fixed"))
+        check_choice("cov_struct", cov_struct, STRUCTURES)
         link = get_link(link)
         own = (None, exog_sens, exog_spec)
         studies = self._studies(endog, exog, own, groups=groups, study=study, missing=missing)

@@ -5,14 +5,15 @@ from typing import Any
 
 from .._typing import Array
 from ..data.studies import Studies
+from ..documents.methods import Cite
 from ..errors import check_choice
 from ..likelihoods.base import Likelihood
-from ..likelihoods.copula import BetaBinomialCopula, variance_parameters
-from ..likelihoods.copulas import COPULAS, ROTATIONS
+from ..likelihoods.copula.families import COPULAS, ROTATIONS
+from ..likelihoods.copula.joint import BetaBinomialCopula, variance_parameters
 from ..numerics.links import LOGIT
-from ..results.methods import Cite
 from .bivariate import fixed_effect
-from .counts import CountModel, binomial_problem, without_prevalence
+from .counts import PREVALENCE_FLAGS, CountModel, binomial_problem, without_prevalence
+from .registry import Flag, register
 
 _KUSS = (
     "Kuss O, Hoyer A, Solms A. Meta-analysis for diagnostic accuracy studies: a new statistical "
@@ -25,6 +26,7 @@ _NIKOLOULOPOULOS = (
 )
 
 
+@register("copula")
 class CopulaBetaBinomial(CountModel):
     """Mean sensitivity and specificity on the logit scale, with beta-distributed heterogeneity.
 
@@ -52,7 +54,17 @@ class CopulaBetaBinomial(CountModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     """
 
-    _saved_as = "CopulaBetaBinomial"
+    _flags = (
+        CountModel._flags
+        | PREVALENCE_FLAGS
+        | {
+            "copula": Flag("the family (default: gauss)", COPULAS),
+            "rotation": Flag("in degrees (default: 0)", ROTATIONS, type=int),
+            "likelihood": Flag(
+                "discrete (default), continuous or mixed", ("discrete", "continuous", "mixed")
+            ),
+        }
+    )
     _data_keywords = ("study", "missing", "design")
 
     def __init__(
@@ -74,7 +86,7 @@ class CopulaBetaBinomial(CountModel):
         self._refuse(unknown)
         check_choice("copula", copula, COPULAS)
         check_choice("rotation", rotation, ROTATIONS)
-        check_choice("likelihood", likelihood, ("discrete", "continuous", "mixed"))
+        check_choice("likelihood", likelihood, self._flags["likelihood"].choices)
         own = (exog_prev, exog_sens, exog_spec)
         studies = self._studies(endog, exog, own, design=design, study=study, missing=missing)
         family, hybrid = COPULAS[copula], studies.cohort is not None

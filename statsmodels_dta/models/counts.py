@@ -10,20 +10,32 @@ from .._typing import Array
 from ..data import checks, tables
 from ..data.studies import Studies
 from ..errors import DataError, ExtremeMarginWarning, warn
-from ..inference.problem import Problem
+from ..fitting.problem import Problem
 from ..likelihoods.base import Certain, Likelihood, Parameter
 from ..likelihoods.between import BetweenCovariance
-from ..likelihoods.binomial_normal import BinomialNormal
-from ..numerics.links import Link
+from ..likelihoods.binomial_normal.studies import BinomialNormal
+from ..numerics.links import LINKS, Link
 from .base import DTAModel, caller_scope
+from .registry import Flag
 
 Self = TypeVar("Self", bound="CountModel")
 
 FIXED_EFFECT = "a fixed-effect model: BivariateGLMM with cov_struct='fixed'"
 
+LINK_FLAG = {"link": Flag("the link function (default: logit)", LINKS)}
+PREVALENCE_FLAGS = {
+    "prev_formula": Flag("covariates of prevalence alone", metavar="FORMULA"),
+    "design": Flag("column of designs, or cohort or case-control for all", metavar="COLUMN"),
+}
+
 
 class CountModel(DTAModel):
     """A model of two-by-two tables."""
+
+    _flags = DTAModel._flags | {
+        "sens_formula": Flag("covariates of sensitivity alone", metavar="FORMULA"),
+        "spec_formula": Flag("covariates of specificity alone", metavar="FORMULA"),
+    }
 
     @staticmethod
     def _with_prevalence(data_options: dict[str, Any]) -> bool:

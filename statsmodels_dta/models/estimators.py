@@ -7,12 +7,12 @@ import numpy as np
 from .._typing import Array
 from ..data import checks
 from ..data.studies import Studies
-from ..inference.problem import Problem
-from ..likelihoods.moments import MatrixMoments
-from ..likelihoods.normal import NormalNormal
-from ..likelihoods.riley import Riley
+from ..documents.methods import Cite
+from ..fitting.problem import Problem
+from ..likelihoods.normal.gls import NormalNormal
+from ..likelihoods.normal.moments import MatrixMoments
+from ..likelihoods.normal.riley import Riley
 from ..numerics.links import LOGIT
-from ..results.methods import Cite
 
 _CHEN = (
     "Chen Y, Hong C, Riley RD. An alternative pseudolikelihood method for multivariate random- "

@@ -3,11 +3,19 @@
 from typing import Any
 
 from ..data.studies import Studies
+from ..documents.methods import Cite
 from ..errors import check_choice
 from ..numerics.links import get_link
-from ..results.methods import Cite
 from .bivariate import BivariateGLMM, fixed_effect
-from .counts import CountModel, describe_glmm, glmm_problem, without_prevalence
+from .counts import (
+    LINK_FLAG,
+    PREVALENCE_FLAGS,
+    CountModel,
+    describe_glmm,
+    glmm_problem,
+    without_prevalence,
+)
+from .registry import Flag, register
 
 CHEN = (
     "Chen Y, Liu Y, Ning J, Cormier J, Chu H. A hybrid model for combining case-control and "
@@ -15,6 +23,7 @@ CHEN = (
 )
 
 
+@register("hybrid")
 class HybridGLMM(CountModel):
     """Sensitivity and specificity from every study, and prevalence from the cohort studies.
 
@@ -39,7 +48,14 @@ class HybridGLMM(CountModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     """
 
-    _saved_as = "HybridGLMM"
+    _flags = (
+        CountModel._flags
+        | LINK_FLAG
+        | PREVALENCE_FLAGS
+        | {
+            "likelihood": Flag("composite (default) or full", ("composite", "full")),
+        }
+    )
     _data_keywords = ("study", "missing", "design")
 
     def __init__(
@@ -58,7 +74,7 @@ class HybridGLMM(CountModel):
         **unknown: Any,
     ) -> None:
         self._refuse(unknown)
-        check_choice("likelihood", likelihood, ("composite", "full"))
+        check_choice("likelihood", likelihood, self._flags["likelihood"].choices)
         link = get_link(link)
         own = (exog_prev, exog_sens, exog_spec)
         studies = self._studies(endog, exog, own, design=design, study=study, missing=missing)

@@ -1,6 +1,7 @@
 """Meta-analysis of two or more effect sizes per study."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 
 from ..data import effects
 from ..data.studies import Studies
+from ..documents.methods import Cite
 from ..errors import DataError, check_choice, listing
-from ..results.methods import Cite
 from .base import DTAModel, caller_scope
 from .estimators import ESTIMATORS, normal_problem
+from .registry import Flag, pair, register
 
 _JACKSON = (
     "Jackson D, Riley R, White IR. Multivariate meta-analysis: potential and promise. Stat Med "
@@ -19,6 +21,14 @@ _JACKSON = (
 )
 
 
+def _number_or_columns(words: list[str]) -> Any:
+    with suppress(ValueError):
+        (number,) = words
+        return float(number)
+    return words[0] if len(words) == 1 else words
+
+
+@register("multivariate")
 class MultivariateMeta(DTAModel):
     """A multivariate normal model of effect sizes with known standard errors.
 
@@ -41,7 +51,17 @@ class MultivariateMeta(DTAModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     """
 
-    _saved_as = "MultivariateMeta"
+    _flags = DTAModel._flags | {
+        "estimator": Flag("pseudo by default", ESTIMATORS),
+        "se": Flag("each outcome's standard errors", metavar="COLUMN", gather=list),
+        "var": Flag("each outcome's variances", metavar="COLUMN", gather=list),
+        "within_corr": Flag(
+            "a number, a column, or a column per pair", metavar="VALUE", gather=_number_or_columns
+        ),
+        "formulas": Flag(
+            "an outcome's own covariates, as in 'y2=~ 1'", (), "OUTCOME=FORMULA", pair, dict
+        ),
+    }
     _data_keywords = ("study", "missing", "se", "var", "within_corr")
 
     def __init__(

@@ -6,20 +6,21 @@ import numpy as np
 
 from ..data import checks
 from ..data.studies import Studies
+from ..documents.methods import Cite
 from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
-from ..inference.descriptive import corrected_cells
-from ..results.methods import Cite
+from ..measures.descriptive import corrected_cells
 from .counts import CountModel
 from .estimators import ESTIMATORS, normal_problem
+from .registry import Flag, register
 
 _REITSMA = (
     "Reitsma JB, Glas AS, Rutjes AWS, Scholten RJPM, Bossuyt PM, Zwinderman AH. Bivariate "
     "analysis of sensitivity and specificity produces informative summary measures in diagnostic "
     "reviews. J Clin Epidemiol 2005;58:982-90."
 )
-CORRECTED = ("zero", "all", "all_if_zero")
 
 
+@register("normal")
 class BivariateNormal(CountModel):
     """A normal model of each study's observed logit sensitivity and specificity.
 
@@ -44,7 +45,16 @@ class BivariateNormal(CountModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     """
 
-    _saved_as = "BivariateNormal"
+    _flags = CountModel._flags | {
+        "estimator": Flag(
+            "reml by default, and not riley", ("reml", "ml", "mm", "fixed", "pseudo")
+        ),
+        "correction": Flag("continuity correction (default: 0.5)", type=float),
+        "correction_for": Flag(
+            "studies with a zero cell (default), all, or all if any has one",
+            ("zero", "all", "all_if_zero"),
+        ),
+    }
 
     def __init__(
         self,
@@ -61,8 +71,8 @@ class BivariateNormal(CountModel):
         **unknown: Any,
     ) -> None:
         self._refuse(unknown)
-        check_choice("estimator", estimator, ("reml", "ml", "mm", "fixed", "pseudo"))
-        check_choice("correction_for", correction_for, CORRECTED)
+        check_choice("estimator", estimator, self._flags["estimator"].choices)
+        check_choice("correction_for", correction_for, self._flags["correction_for"].choices)
         studies = self._studies(
             endog, exog, (None, exog_sens, exog_spec), study=study, missing=missing
         )

@@ -2,7 +2,7 @@
 
 A saved file is a pickle of one call, ``statsmodels_dta._restore(state)``, where ``state`` holds
 built-in types only. The keys written here are the file format: to change them, raise ``VERSION``
-and migrate older states in ``restore``.
+and migrate older states in ``_restore``.
 """
 
 import warnings
@@ -11,11 +11,12 @@ from typing import Any
 from .._version import __version__
 from ..data.designs import Design
 from ..data.formulas import Formula
-from ..data.plain import decode, encode
 from ..data.studies import Studies
 from ..errors import DTAWarning
-from ..inference.fit import Fit
+from ..files.plain import decode, encode
+from ..fitting.fit import Fit
 from ..results.results import DTAResults
+from .registry import MODELS, saved_name
 
 VERSION = 1
 
@@ -46,7 +47,7 @@ def state_of(model: Any, fit: Fit | None) -> dict[str, Any]:
     return {
         "format_version": VERSION,
         "package_version": __version__,
-        "model": model._saved_as,
+        "model": saved_name(model),
         "options": encode(model.options),
         "formula": model.formula,
         "studies": _fields(model.studies, _STUDIES),
@@ -55,7 +56,8 @@ def state_of(model: Any, fit: Fit | None) -> dict[str, Any]:
     }
 
 
-def restore(state: dict[str, Any], classes: dict[str, Any]) -> Any:
+def _restore(state: dict[str, Any]) -> Any:
+    """Rebuild a saved model or fit."""
     if state["format_version"] > VERSION:
         raise ValueError(
             f"This file was saved by statsmodels-dta {state['package_version']} in format "
@@ -74,6 +76,7 @@ def restore(state: dict[str, Any], classes: dict[str, Any]) -> Any:
                 parts["matrix"][rows],
             )
         designs[saved["margin"]] = Design(**parts, formula=formula)
+    classes = {model.__name__: model for model in MODELS.values()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DTAWarning)  # given when the model was first built
         model = classes[state["model"]](
@@ -84,3 +87,12 @@ def restore(state: dict[str, Any], classes: dict[str, Any]) -> Any:
         return model
     fit = _values(state["fit"], _FIT)
     return DTAResults(model, Fit(model.problem, model.problem.working(fit["params"]), **fit))
+
+
+# Saved files name the function by its place at the top of the package, which must never change.
+_restore.__module__ = __name__.partition(".")[0]
+
+
+def reduced(model: Any, fit: Fit | None) -> tuple[Any, ...]:
+    """What ``pickle`` stores."""
+    return _restore, (state_of(model, fit),)

@@ -1,19 +1,14 @@
-"""Fit a model within each subgroup."""
+"""Fit a model within each subgroup, falling back to a simpler one where studies are few."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from ..data.frames import named_table
-from ..data.headers import find_column
 from ..data.studies import Studies
-from ..errors import DataError, FallbackWarning, TooFewStudiesError, check_keywords, warn
+from ..errors import DataError, FallbackWarning, TooFewStudiesError, warn
 from ..graphics import plot_subgroups
-from ..inference.estimation import covariance_type
 from ..results.results import DTAResults
-from .base import DTAModel, keywords_of
-from .bivariate import BivariateGLMM
-from .hybrid import HybridGLMM
 
 
 class SubgroupResults(dict[Any, DTAResults]):
@@ -38,38 +33,7 @@ class SubgroupResults(dict[Any, DTAResults]):
         return plot_subgroups(self, **options)
 
 
-def default_model(data: pd.DataFrame) -> Any:
-    """The hybrid model if the table has a design column, and otherwise the bivariate one."""
-    return BivariateGLMM if find_column(data.columns, "design") is None else HybridGLMM
-
-
-def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
-    """Fit a model to each subgroup, falling back to a simpler one where there are too few studies.
-
-    Parameters
-    ----------
-    model
-        A model, or a fit (whose options are then the default), or a table of studies (for the
-        hybrid model if it has a design column, else the bivariate one).
-    by
-        A column name, a list of them, or an array with a value per row of the model.
-    **fit_options
-        Passed to each ``fit``.
-    """
-    model = named_table(model)
-    if isinstance(model, pd.DataFrame):
-        model = default_model(model).from_formula("~ 1", model)
-    elif isinstance(model, DTAResults):
-        inherited = model.fit_options
-        if model.cov_type == covariance_type(model.model.problem, None, model.small_sample):
-            del inherited["cov_type"]  # each subgroup's model has a default of its own
-        model, fit_options = model.model, inherited | fit_options
-    if not isinstance(model, DTAModel):
-        raise TypeError(
-            "fit_subgroups takes a model, a fit or a table, as in "
-            "fit_subgroups(HybridGLMM.from_formula('~ 1', data), by='stage')."
-        )
-    check_keywords("fit_subgroups", fit_options, keywords_of(model.fit))
+def fit_each(model: Any, by: Any, fit_options: Mapping[str, Any]) -> SubgroupResults:
     fits = SubgroupResults()
     for level, rows in model.studies.subgroups(by).items():
         try:
@@ -91,7 +55,7 @@ def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
     return fits
 
 
-def _model_for(model: Any, studies: Studies) -> tuple[DTAModel, str]:
+def _model_for(model: Any, studies: Studies) -> tuple[Any, str]:
     try:
         return type(model)(studies, **model.options), ""
     except TooFewStudiesError as error:

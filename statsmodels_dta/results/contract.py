@@ -10,11 +10,13 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults
 
 from .._typing import Array
-from ..data.output import check_suffix, write_whole
+from ..diagnostics import assumptions, model_choice
 from ..errors import NotSupportedError, check_choice
-from ..inference import assumptions, bootstrap, covariance, model_choice, prediction, profile, wald
-from ..inference.estimation import METHODS
-from ..inference.fit import Fit, two_sided
+from ..files.output import check_suffix, write_whole
+from ..fitting import bootstrap, covariance, profile, wald
+from ..fitting.estimation import METHODS
+from ..fitting.fit import Fit, two_sided
+from ..measures import prediction
 
 
 class LikelihoodResults(GenericLikelihoodModelResults):

@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from .. import graphics
-from ..data.output import check_suffix, write_whole
 from ..data.patterns import continuous, covariates
-from ..inference.model_choice import comparison_table
-from . import export, frames, page, summary
+from ..diagnostics.model_choice import comparison_table
+from ..documents import export, page, summary
+from ..documents.summary2 import FrameSummary, frame_summary
+from ..documents.tables import TextSummary
+from ..files.output import check_suffix, write_whole
 from .contract import LikelihoodResults
-from .review import ReviewMethods
-from .tables import TextSummary
+from .measures import ReviewMethods
 
 
 class DTAResults(ReviewMethods, LikelihoodResults):
@@ -53,9 +54,9 @@ class DTAResults(ReviewMethods, LikelihoodResults):
         title: str | None = None,
         alpha: float = 0.05,
         float_format: str = "%.4f",
-    ) -> frames.FrameSummary:
+    ) -> FrameSummary:
         """A summary whose ``tables`` are DataFrames: overview, parameters, accuracy, weights."""
-        return frames.frame_summary(self, yname, xname, title, alpha, float_format)
+        return frame_summary(self, yname, xname, title, alpha, float_format)
 
     def to_dict(self, alpha: float = 0.05, prevalence: float | None = None) -> dict[str, Any]:
         """The main results as built-in types that are valid in strict JSON."""

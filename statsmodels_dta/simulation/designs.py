@@ -15,7 +15,7 @@ from scipy import optimize, special
 from .._typing import Array
 from ..errors import check_choice
 from ..likelihoods.between import cholesky
-from ..likelihoods.copulas import COPULAS
+from ..likelihoods.copula.families import COPULAS
 
 
 def _table(tp: Array, diseased: Array, tn: Array, healthy: Array, **more: Any) -> pd.DataFrame:

@@ -15,9 +15,9 @@ import pandas as pd
 
 from .._typing import Array
 from .._version import __version__
-from ..data.output import write_whole
 from ..errors import ConvergenceWarning, DTAWarning, check_alpha, check_choice, warn
-from ..inference.accuracy import SCALES, Measures
+from ..files.output import write_whole
+from ..measures.accuracy import SCALES, Measures
 from ..numerics.parallel import run_tasks
 from .performance import performance
 

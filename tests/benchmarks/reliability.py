@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 import statsmodels_dta as dta
-from statsmodels_dta.likelihoods.search import climb, refine
+from statsmodels_dta.fitting.search import climb, refine
 from statsmodels_dta.simulation import CopulaDesign, HybridDesign, Method, run
 
 GLMMS = {

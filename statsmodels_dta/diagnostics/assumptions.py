@@ -1,0 +1,81 @@
+"""Residuals, and Chen's checks of normality and equal variance."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._typing import Array
+from ..fitting.fit import Fit
+from ..fitting.problem import Problem
+
+
+def _fitted(fit: Fit, margin: str) -> Array:
+    matrix = fit.problem.studies.designs[margin].matrix
+    return fit.problem.linear_predictor(list(fit.params), margin, matrix)
+
+
+def estimated_margins(problem: Problem) -> list[str]:
+    return [margin for margin in problem.margins if margin not in problem.extreme]
+
+
+def link_residuals(fit: Fit) -> pd.DataFrame:
+    """Observed values on the link scale, less the regression."""
+    problem = fit.problem
+    columns = {
+        problem.studies.name_of(margin): problem.observed_values(margin)[0] - _fitted(fit, margin)
+        for margin in estimated_margins(problem)
+    }
+    return pd.DataFrame(columns, problem.studies.labels)
+
+
+def standardised_residuals(fit: Fit) -> pd.DataFrame:
+    """Residuals over their standard deviation, which allows for heterogeneity and leverage."""
+    problem, columns = fit.problem, {}
+    for margin in estimated_margins(problem):
+        used, eta = problem.studies.informs(margin), _fitted(fit, margin)
+        if (icc := problem.find("icc", margin)) is not None:
+            y, n = (np.where(used, part, np.nan) for part in problem.studies.binomial(margin))
+            mean = problem.require_counts("A residual").inverse(np.nan_to_num(eta))
+            residual = (y / n - mean) / (mean * (1 - mean))
+            variance = (1 + (n - 1) * fit.params[icc]) / (n * mean * (1 - mean))
+        else:
+            values, variance = problem.observed_values(margin)
+            tau = problem.find("tau", margin)
+            residual, variance = (
+                values - eta,
+                variance + (0 if tau is None else fit.params[tau] ** 2),
+            )
+        matrix = problem.studies.designs[margin].matrix[used] / np.sqrt(variance[used, None])
+        spare = np.full(len(used), np.nan)
+        spare[used] = 1 - (np.linalg.qr(matrix)[0] ** 2).sum(1)
+        spare[spare < 1e-9] = np.nan
+        columns[problem.studies.name_of(margin)] = residual / np.sqrt(variance * spare)
+    return pd.DataFrame(columns, problem.studies.labels)
+
+
+def residuals_by_subgroup(fit: Fit, by: Any) -> dict[str, dict[Any, Array]]:
+    studies = fit.problem.studies
+    groups = {"all": np.arange(len(studies))} if by is None else studies.subgroups(by)
+    return {
+        str(name): {level: column.iloc[rows].dropna().to_numpy() for level, rows in groups.items()}
+        for name, column in link_residuals(fit).items()
+    }
+
+
+def check_assumptions(fit: Fit, by: Any) -> pd.DataFrame:
+    """A test needs three studies (Shapiro-Wilk), or two subgroups of two (Bartlett); else NaN."""
+    rows = []
+    for margin, groups in residuals_by_subgroup(fit, by).items():
+        for level, values in groups.items():
+            testable = len(values) >= 3 and np.ptp(values) > 1e-12
+            result = stats.shapiro(values) if testable else (np.nan, np.nan)
+            rows.append((margin, level, "shapiro", len(values), *result))
+        if by is not None:
+            samples = [v for v in groups.values() if len(v) >= 2 and np.ptp(v) > 1e-12]
+            result = stats.bartlett(*samples) if len(samples) >= 2 else (np.nan, np.nan)
+            rows.append((margin, "all", "bartlett", sum(map(len, samples)), *result))
+    return pd.DataFrame(
+        rows, columns=["margin", "subgroup", "test", "studies", "statistic", "pvalue"]
+    )

@@ -1,0 +1,91 @@
+"""Deeks' test for funnel-plot asymmetry."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from statsmodels.regression.linear_model import WLS
+
+from .._typing import Array
+from ..data.studies import Studies
+from ..errors import DataError, DroppedDataWarning, listing, warn
+from ..measures.descriptive import as_studies, corrected_cells
+from ..measures.points import group_points
+
+
+@dataclass(frozen=True)
+class DeeksTest:
+    """The slope of the log odds ratio on ``1 / sqrt(effective sample size)``, with its t test.
+
+    With covariates, ``intercept`` is at their average, and ``studies`` names each row's group.
+    """
+
+    slope: float
+    se: float
+    statistic: float
+    pvalue: float
+    df: int
+    intercept: float
+    studies: pd.DataFrame = field(repr=False)
+
+
+def _odds_ratios(studies: Studies, correction: float) -> pd.DataFrame:
+    tp, fp, fn, tn = corrected_cells(studies.endog, correction)[0].T
+    diseased, healthy = studies.binomial("sens")[1], studies.binomial("spec")[1]
+    with np.errstate(all="ignore"):
+        size = 4 * diseased * healthy / (diseased + healthy)
+        table = pd.DataFrame({"log_dor": np.log(tp * tn / (fp * fn)), "ess": size}, studies.labels)
+    points = group_points(studies, ["sens", "spec"])
+    if len(points) > 1 and points.labels is not None:
+        group = np.full(len(table), -1)
+        for i, rows in enumerate(points.rows):
+            group[rows] = i
+        names = [label.partition(", at its average")[0] for label in points.labels]
+        table["covariates"] = pd.Categorical.from_codes(group, names)
+    return table
+
+
+def _by_study(columns: Array, size: Array, codes: Array) -> tuple[Array, Array]:
+    """Tables of one study share its patients, so they count once, by their weighted mean."""
+    codes = pd.factorize(codes)[0]
+    total = np.bincount(codes, size)
+    means = [np.bincount(codes, size * column) / total for column in columns.T]
+    return np.column_stack(means), total / np.bincount(codes)
+
+
+def deeks_test(data: Any, *, study: Any = None, correction: float = 0.5) -> DeeksTest:
+    """Deeks' test for funnel-plot asymmetry. A p-value below 0.10 is usually taken as a sign.
+
+    ``data`` is a table with the four cells, or a model or fit of one. A model's covariates are
+    adjusted for, and each of its studies counts once. ``correction`` is added to the cells of a
+    study with a zero.
+    """
+    studies = as_studies(data, study)
+    table = _odds_ratios(studies, correction)
+    usable = np.isfinite(table["log_dor"].to_numpy())
+    if not usable.all():
+        left_out = listing(studies.labels[~usable])
+        warn(f"Left out of Deeks' test, having no odds ratio: {left_out}.", DroppedDataWarning)
+    table = table[usable]
+    too_few = DataError(
+        "Deeks' test needs three or more studies, and one more for each covariate, not all of the "
+        "same size."
+    )
+    if len(table) < 3:
+        raise too_few
+    size, log_dor = table["ess"].to_numpy(), table["log_dor"].to_numpy()
+    matrices = [studies.designs[margin].matrix[usable] for margin in ("sens", "spec")]
+    columns = np.column_stack([log_dor, size**-0.5, size**0, *matrices])
+    columns, weights = _by_study(columns, size, studies.codes[usable])
+    others = linalg.orth(columns[:, 2:] / np.maximum(np.abs(columns[:, 2:]).max(0), 1e-300), 1e-10)
+    design = np.column_stack([columns[:, 1], others])
+    if np.linalg.matrix_rank(design, 1e-10) < design.shape[1] or len(design) <= design.shape[1]:
+        raise too_few
+    line = WLS(columns[:, 0], design, weights).fit()
+    slope, se, statistic, pvalue = (
+        float(v[0]) for v in (line.params, line.bse, line.tvalues, line.pvalues)
+    )
+    intercept = float(np.average(log_dor - slope * size**-0.5, weights=size))
+    return DeeksTest(slope, se, statistic, pvalue, int(line.df_resid), intercept, table)

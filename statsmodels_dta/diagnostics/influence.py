@@ -1,0 +1,99 @@
+"""Leave-one-out diagnostics."""
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..errors import UnreliableEstimateWarning, listing, warn
+from ..fitting.bootstrap import batch_size, safe_start
+from ..fitting.covariance import inverse
+from ..fitting.fit import Fit
+from ..fitting.search import search
+from ..likelihoods.base import Likelihood
+from ..measures.points import group_points
+from ..measures.prediction import predict
+from ..numerics.parallel import run_tasks
+from .assumptions import standardised_residuals
+
+
+def _leave_out(likelihood: Likelihood, start: Array, studies: range) -> Array:
+    weights = np.ones((len(studies), likelihood.n_studies))
+    weights[np.arange(len(studies)), studies] = 0.0
+    solution = search(likelihood, weights, start, quick=likelihood.n_studies > 30)
+    return np.where(solution.converged[:, None], solution.x, np.nan)
+
+
+class Influence:
+    """What changes when each study is left out.
+
+    Attributes
+    ----------
+    params : DataFrame
+        The parameters without each study; NaN where the rest cannot be fitted.
+    estimates : DataFrame
+        Each margin's summary value without each study. With covariates it is that of the study's
+        own group, and NaN for a study that has tables in several groups.
+    estimates_by_group : DataFrame
+        The same, with a row for each study and each group that it is in.
+    dfbetas : DataFrame
+        The change in each coefficient from including the study, in standard errors.
+    cooks_distance : Series
+        ``d' V^-1 d``, for that change ``d`` and the coefficients' covariance ``V``.
+    cooks_threshold : float
+        The conventional ``4 p / m``.
+    standardized_residuals : DataFrame
+        By row of the data and margin.
+    """
+
+    def __init__(self, fit: Fit, n_jobs: int | None = None, progress: bool | None = None) -> None:
+        problem, likelihood = fit.problem, fit.problem.likelihood
+        labels, size = problem.studies.study_labels, batch_size(likelihood)
+        studies = range(len(labels))
+        tasks = [(likelihood, safe_start(fit), studies[i : i + size]) for i in studies[::size]]
+        x = np.vstack(list(run_tasks(_leave_out, tasks, n_jobs, progress, "Leave one out")))
+        failed = np.isnan(x).any(1)
+        if failed.any():
+            warn(
+                f"The model cannot be fitted without {listing(labels[failed])}, on which it "
+                "depends entirely; those rows are NaN.",
+                UnreliableEstimateWarning,
+            )
+        params = problem.report(np.nan_to_num(x))
+        params[failed] = np.nan
+        self.params = pd.DataFrame(params, labels, problem.names)
+        points, codes = group_points(problem.studies, problem.margins), problem.studies.codes
+        pairs = sorted({(code, i) for i, rows in enumerate(points.rows) for code in codes[rows]})
+        study, group = np.array(pairs).T
+        own = points.take(group)
+        self.estimates_by_group = predict(problem, params[study].T, own, "mean").set_axis(
+            pd.MultiIndex.from_arrays(
+                [labels[study], [""] * len(study) if own.labels is None else own.labels],
+                names=["study", "covariates"],
+            )
+        )
+        single = self.estimates_by_group.set_axis(study)[np.bincount(study)[study] == 1]
+        self.estimates = single.reindex(studies).set_axis(labels)
+        self._study_of_row = study
+
+        coef = problem.active[: likelihood.n_coef]
+        change = fit.params[coef] - params[:, coef]
+        self.dfbetas = pd.DataFrame(change / fit.bse[coef], labels, np.array(problem.names)[coef])
+        precision = inverse(fit.cov[np.ix_(coef, coef)], np.ones(len(coef), bool))
+        self.cooks_distance = pd.Series(
+            ((change @ precision) * change).sum(1), labels, name="cooks_distance"
+        )
+        self.cooks_threshold = 4 * len(coef) / len(labels)
+        self.standardized_residuals = standardised_residuals(fit)
+        self._codes = problem.studies.codes
+
+    def summary_frame(self) -> pd.DataFrame:
+        """A row per study. With ``groups``, its residual is that of its most extreme row."""
+        table = self.estimates.copy()
+        table["cooks_distance"] = self.cooks_distance.to_numpy()
+        for name, column in self.standardized_residuals.items():
+            values = column.to_numpy()
+            largest = np.full(len(table), np.nan)
+            order = np.argsort(np.nan_to_num(np.abs(values), nan=-1.0))
+            largest[self._codes[order]] = values[order]
+            table[f"residual_{name}"] = largest
+        return table

@@ -1,0 +1,173 @@
+"""Information criteria and likelihood-ratio tests, for full and composite likelihoods."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from .._typing import Array
+from ..errors import NotSupportedError, check_choice
+from ..fitting.covariance import covariance, inverse
+from ..fitting.fit import Fit
+from ..fitting.problem import Problem
+
+
+def effective_parameters(fit: Fit, penalty: str = "trace") -> float:
+    """``trace(J H^-1)`` for a composite likelihood, and otherwise the number of parameters."""
+    check_choice("penalty", penalty, ("trace", "count"))
+    if penalty == "count" or not fit.problem.composite:
+        return float(len(fit.params))
+    scores, information, free = fit.equations
+    return float(np.trace(scores.T @ scores @ inverse(information, free)))
+
+
+def criterion(fit: Fit, name: str, penalty: str = "trace") -> float:
+    check_choice("crit", name, ("aic", "bic"))
+    price = 2.0 if name == "aic" else np.log(fit.n_studies)
+    return float(-2 * fit.terms.total + price * effective_parameters(fit, penalty))
+
+
+def _data(problem: Problem) -> Array:
+    """The numbers that a likelihood is of, by row."""
+    studies = problem.studies
+    if problem.observed is None:
+        return np.column_stack([part for m in problem.margins for part in studies.binomial(m)])
+    order = np.argsort(problem.margins)
+    return np.nan_to_num(np.hstack([part[:, order] for part in problem.observed]), nan=-np.inf)
+
+
+def _row_order(problem: Problem) -> Array:
+    return np.lexsort(_data(problem).T)
+
+
+def _spans(outer: Array, inner: Array) -> bool:
+    basis, inner = np.linalg.qr(outer)[0], np.linalg.qr(inner)[0]
+    return bool(np.abs(inner - basis @ (basis.T @ inner)).max() < 1e-7)
+
+
+def _paired_designs(first: Problem, second: Problem, margin: str) -> tuple[Array, Array]:
+    """A margin's design matrices with their rows in the same order."""
+    same = np.array_equal(_data(first), _data(second))
+    matrices = []
+    for problem in (first, second):
+        rows = np.arange(len(problem.studies)) if same else _row_order(problem)
+        matrices.append(
+            problem.studies.designs[margin].matrix[rows[problem.studies.informs(margin)[rows]]]
+        )
+    return matrices[0], matrices[1]
+
+
+def check_comparable(first: Fit, second: Fit) -> None:
+    """Refuse two fits whose likelihoods are not on one scale."""
+    a, b = first.problem, second.problem
+    for fit in (first, second):
+        if fit.problem.kind == "approximate":
+            raise NotSupportedError(
+                "The 'continuous' likelihood is an approximation, not a probability of the data, "
+                "so it cannot be compared. Use likelihood='discrete' or 'mixed'."
+            )
+        if fit.problem.kind == "moments":
+            raise NotSupportedError(
+                "The method of moments maximises no likelihood. Use estimator='ml'."
+            )
+        if not fit.converged:
+            raise NotSupportedError("A fit that did not converge cannot be compared.")
+    if a.kind != b.kind or (a.family == "normal") != (b.family == "normal"):
+        kinds = [f"{p.kind} {'normal' if p.family == 'normal' else 'binomial'}" for p in (a, b)]
+        raise NotSupportedError(
+            f"The likelihood types differ ({kinds[0]} and {kinds[1]}), so the fits cannot be "
+            "compared. Refit them with one type."
+        )
+    same_margins = set(a.margins) == set(b.margins)
+    if not same_margins or not np.array_equal(_data(a)[_row_order(a)], _data(b)[_row_order(b)]):
+        raise NotSupportedError(
+            "The fits use different data (studies, counts or margins), so their likelihoods cannot "
+            "be compared. A blank covariate may have dropped a study from one of them."
+        )
+    if a.kind not in ("full", "composite"):
+        for margin in a.margins:
+            left, right = _paired_designs(a, b, margin)
+            if not (_spans(left, right) and _spans(right, left)):
+                raise NotSupportedError(
+                    "REML likelihoods with different covariates cannot be compared. Refit with "
+                    "estimator='ml', or use wald_test_terms."
+                )
+
+
+def comparison_table(fits: Sequence[Fit], names: Sequence[str], penalty: str) -> pd.DataFrame:
+    for fit in fits:
+        check_comparable(fits[0], fit)
+    table = pd.DataFrame(
+        {
+            "n_params": [len(fit.params) for fit in fits],
+            "d": [effective_parameters(fit, penalty) for fit in fits],
+            "llf": [float(fit.terms.total) for fit in fits],
+            "minus_2_llf": [-2 * float(fit.terms.total) for fit in fits],
+            **{name: [criterion(fit, name, penalty) for fit in fits] for name in ("aic", "bic")},
+        },
+        pd.Index(names, name="model"),
+    )
+    table["delta_aic"] = table["aic"] - table["aic"].min()
+    table["rank"] = table["aic"].rank(method="min").astype(int)
+    return table
+
+
+def _restrictions(full: Problem, restricted: Problem) -> dict[str, Array]:
+    """For each margin, the directions of the working coefficients that the smaller model drops."""
+    a, b = full.likelihood, restricted.likelihood
+    nested = (
+        full.family == restricted.family
+        and full.link is restricted.link
+        and set(restricted.extra) <= set(full.extra)
+        and len(restricted.names) < len(full.names)
+        and (not restricted.extra or a.n_studies == b.n_studies)
+        and (restricted.find("theta", "sens", "spec") is None or a.signature == b.signature)
+    )
+    directions = {}
+    for margin, block in zip(a.margins, a.slices, strict=True):
+        if not nested:
+            break
+        large, small = _paired_designs(full, restricted, margin)
+        nested = _spans(large, small)
+        directions[margin] = linalg.null_space(
+            np.linalg.qr(small)[0].T @ large @ a.to_coef[block, block]
+        )
+    if not nested:
+        raise NotSupportedError(
+            "The restricted model is not nested in this one. Call compare_lr_test on the larger "
+            "fit, with the same link and family in both, or use compare_models."
+        )
+    return directions
+
+
+def lr_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
+    """The statistic, its p-value and the number of restrictions."""
+    check_comparable(full, restricted)
+    problem = full.problem
+    directions = _restrictions(problem, restricted.problem)
+    for fit in (full, restricted):
+        fit.warn_of_cautions()
+    statistic = max(2 * float(full.terms.total - restricted.terms.total), 0.0)
+    df = len(problem.active) - len(restricted.problem.active)
+    if not df:
+        return statistic, np.nan, df
+    likelihood = problem.likelihood
+    rows, excess = [], []
+    for margin, block in zip(likelihood.margins, likelihood.slices, strict=True):
+        dropped = directions[margin].shape[1]
+        rows.append(np.eye(likelihood.size)[:, block] @ directions[margin])
+        # Bartlett's factor: the statistic's mean in a normal regression on this many studies.
+        spare = problem.margin_df[problem.margins.index(margin)] - 1 + dropped / 2
+        excess += [problem.studies.count(margin) / max(spare, 0.5)] * dropped
+    weights = np.ones(df)
+    if problem.composite and excess:
+        matrix = np.hstack(rows).T
+        naive = matrix @ covariance(likelihood, full.equations, "nonrobust", False)[0] @ matrix.T
+        actual = matrix @ covariance(likelihood, full.equations, "composite", True)[0] @ matrix.T
+        weights[: len(excess)] = linalg.eigvalsh(actual * np.sqrt(np.outer(excess, excess)), naive)
+    elif full.small_sample:
+        weights[: len(excess)] = excess
+    # The statistic is a weighted sum of chi-squares; match its first two moments.
+    scale = (weights**2).sum() / weights.sum()
+    return statistic, float(special.chdtrc(weights.sum() / scale, statistic / scale)), df

@@ -1,0 +1,1 @@
+"""Tables and prose, and their forms: text, HTML, LaTeX, CSV and JSON."""

@@ -1,0 +1,129 @@
+"""The methods paragraph. Each sentence is derived from the fit that it describes."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from .._version import __version__
+from ..display import level
+from ..fitting.fit import Fit
+from ..numerics.links import LOGIT
+from .summary import formula_text
+
+#: Takes a reference in full, and gives the number to cite it by.
+Cite: TypeAlias = Callable[[str], str]
+
+_BURKE = (
+    "Burke DL, Ensor J, Snell KIE, van der Windt D, Riley RD. Guidance for deriving and "
+    "presenting percentage study weights in meta-analysis of test accuracy studies. Res Synth "
+    "Methods 2018;9:163-78."
+)
+_HARBORD = (
+    "Harbord RM, Deeks JJ, Egger M, Whiting P, Sterne JAC. A unification of models for meta- "
+    "analysis of diagnostic accuracy studies. Biostatistics 2007;8:239-51."
+)
+_ZHOU = (
+    "Zhou Y, Dendukuri N. Statistics for quantifying heterogeneity in univariate and bivariate "
+    "meta-analyses of binary data. Stat Med 2014;33:2701-17."
+)
+_DEEKS = (
+    "Deeks JJ, Macaskill P, Irwig L. The performance of tests of publication bias and other "
+    "sample size effects in systematic reviews of diagnostic test accuracy was assessed. J Clin "
+    "Epidemiol 2005;58:882-93."
+)
+
+_COVARIANCES = {
+    "nonrobust": "the information matrix",
+    "composite": "each margin's observed information, with sandwich covariances between margins",
+    "opg": "the outer product of each margin's scores, with sandwich covariances between margins",
+    "sandwich": "the sandwich estimator",
+    "HC2": "the sandwich estimator, corrected for each study's leverage (HC2)",
+}
+
+
+def _extremes(fit: Fit) -> list[str]:
+    studies = fit.problem.studies
+    return [
+        f"Every study had {studies.name_of(margin)} {value:.0%}, so it was not modelled: it has "
+        "the exact binomial interval of the pooled counts, with studies weighted by their patients."
+        for margin, value in fit.problem.extreme.items()
+    ]
+
+
+def _distribution(fit: Fit) -> str:
+    if not fit.use_t:
+        return "the normal distribution"
+    if fit.small_sample:
+        return "t with Satterthwaite's degrees of freedom"
+    return f"t with {fit.df:g} degrees of freedom"
+
+
+def _uncertainty(fit: Fit, alpha: float) -> list[str]:
+    problem = fit.problem
+    source = _COVARIANCES.get(fit.cov_type) or (
+        f"{fit.cov_kwds['nrep'] - fit.cov_kwds['failed']} bootstrap resamples of the studies"
+    )
+    parts = [f"Standard errors come from {source}."]
+    if fit.small_sample:
+        parts.append("The coefficients' variances were corrected for the number of studies.")
+    parts.append(f"Parameters have {level(alpha)} Wald intervals, using {_distribution(fit)}.")
+    if fit.draws is not None:
+        what = "Accuracy measures" if problem.link else "The main result and the forest plot"
+        widened = ", widened to match t" if fit.use_t else ", widened" if fit.small_sample else ""
+        parts.append(f"{what} take their limits from the resamples' percentiles{widened}.")
+    elif problem.link:
+        names = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]
+        what = " and ".join(names) if problem.extreme else "accuracy measures"
+        parts.append(f"Intervals for {what} come from the delta method.")
+    if problem.extreme:
+        parts.append("Those of measures that combine margins were widened to span the exact ones.")
+    return parts
+
+
+def _heterogeneity(fit: Fit, cite: Cite) -> list[str]:
+    problem = fit.problem
+    if not problem.likelihood.extra:
+        return []
+    parts = []
+    if problem.family == "glmm" and problem.link is LOGIT:
+        parts.append(f"I-squared follows Zhou and Dendukuri {cite(_ZHOU)}.")
+    if fit.small_sample:
+        parts.append("Predictions for a new study allow for the uncertainty in the heterogeneity.")
+    return parts
+
+
+def methods(
+    results: Any, alpha: float, with_curve: bool, with_funnel: bool
+) -> tuple[str, list[str]]:
+    """The paragraph, and the references that it cites by number."""
+    fit, cited = results._fit, list[str]()
+    problem, studies = fit.problem, fit.problem.studies
+
+    def cite(reference: str) -> str:
+        cited.append(reference)
+        return f"[{len(cited)}]"
+
+    parts = _extremes(fit)
+    if problem.likelihood.margins:
+        parts += results.model._describe(cite)
+        if not fit.converged:
+            parts.append("The fit did not converge.")
+        if studies.has_covariates:
+            parts.append(f"The covariates were {formula_text(fit).removeprefix('~ ')}.")
+        if problem.link and problem.likelihood.extra:
+            typical = "mean" if problem.family == "beta" else "median"
+            parts.append(f"Summary values describe the {typical} study.")
+        parts += _uncertainty(fit, alpha)
+        which = "The other study weights" if problem.extreme else "Study weights"
+        parts.append(f"{which} decompose the total information {cite(_BURKE)}.")
+    if with_curve:
+        parts.append(
+            f"The summary ROC curve is that of the equivalent hierarchical model {cite(_HARBORD)}."
+        )
+    parts += _heterogeneity(fit, cite)
+    if with_funnel:
+        adjusted = any(studies.designs[margin].varies for margin in ("sens", "spec"))
+        parts.append(
+            f"Funnel asymmetry was tested by regression on effective sample size {cite(_DEEKS)}"
+            f"{', adjusted for the covariates' * adjusted}."
+        )
+    return " ".join([*parts, f"The software was statsmodels-dta {__version__}."]), cited

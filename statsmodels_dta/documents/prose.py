@@ -1,0 +1,54 @@
+"""The main result in plain words."""
+
+import numpy as np
+
+from ..display import level, number, percent
+from ..fitting.fit import Estimate, Fit
+from ..measures.accuracy import Measures
+from ..measures.points import AVERAGE, choose_points
+from ..measures.prediction import margin_estimate
+
+
+def findings(fit: Fit, alpha: float, prevalence: float | None) -> list[str]:
+    """A paragraph for each covariate pattern."""
+    problem = fit.problem
+
+    def said(result: Estimate, i: int) -> str:
+        show = percent if problem.link else number
+        estimate, lower, upper = (show(part[i]) for part in (result.estimate, *result[2:]))
+        return f"{estimate} ({level(alpha)} CI {lower} to {upper})"
+
+    if problem.link:
+        measures = Measures.of(fit, None, prevalence, average=True)
+        points, found = measures.points, {n: measures.estimate(n, alpha) for n in measures.names}
+    else:
+        points = choose_points(problem.studies, problem.margins, average=True)
+        found = {margin: margin_estimate(fit, points, margin, alpha) for margin in problem.margins}
+    paragraphs = []
+    for i in range(len(points)):
+        label = None if points.labels is None else points.labels[i]
+        text = (
+            f"Across {fit.n_studies} studies"
+            if label is None
+            else f"At {AVERAGE}"
+            if label == AVERAGE
+            else f"Where {label}"
+        )
+        if not problem.link:
+            effects = [f"{said(result, i)} for {name}" for name, result in found.items()]
+            paragraphs.append(f"{text}, the pooled effect is {' and '.join(effects)}.")
+            continue
+        text += (
+            f", the test finds {said(found['sensitivity'], i)} of people with the condition "
+            f"(sensitivity), and correctly clears {said(found['specificity'], i)} of people "
+            "without it (specificity)."
+        )
+        if "ppv" in found and not np.isnan(found["ppv"].estimate[i]):
+            text += (
+                f" At {'the estimated' if prevalence is None else 'a'} prevalence of "
+                f"{percent(found['prevalence'].estimate[i])}, the test is right about "
+                f"{said(found['ppv'], i)} of those it calls positive, and "
+                f"{said(found['npv'], i)} of those it calls negative."
+            )
+        paragraphs.append(text)
+    return paragraphs

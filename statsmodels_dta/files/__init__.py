@@ -1,0 +1,1 @@
+"""Bytes in, a frame out; and writing a file whole."""

@@ -1,0 +1,106 @@
+"""The bootstrap over studies, within design. A resample is a set of study weights."""
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ..errors import DataError, UnreliableEstimateWarning, warn
+from ..likelihoods.base import Likelihood
+from ..numerics.parallel import run_tasks
+from .fit import Fit
+from .search import search
+
+OPTIONS = ("nrep", "seed", "n_jobs", "progress")
+
+
+def batch_size(likelihood: Likelihood) -> int:
+    """Refits per task. It ignores the number of workers, so that results do too."""
+    return max(1, min(125, 4000 // likelihood.n_studies))
+
+
+def safe_start(fit: Fit) -> Array:
+    """The estimate, unless it is on a boundary, which a refit would be slow to leave."""
+    likelihood = fit.problem.likelihood
+    return likelihood.start() if likelihood.at_boundary(fit.x).any() else fit.x
+
+
+def _resample(
+    likelihood: Likelihood,
+    start: Array,
+    strata: Array,
+    codes: Array,
+    seed: np.random.SeedSequence,
+    count: int,
+) -> tuple[Array, Array]:
+    """The resamples that converged, and those in which a coefficient ran off to infinity."""
+    rng = np.random.default_rng(seed)
+    weights = np.zeros((count, len(strata)))
+    for stratum in np.unique(strata):
+        size = int((strata == stratum).sum())
+        weights[:, strata == stratum] = rng.multinomial(size, np.full(size, 1 / size), count)
+    solution = search(likelihood, weights, start, quick=True)
+    # A coefficient is also undetermined when a resample lacks its level, and then has no value.
+    infinite = [
+        i
+        for i in np.flatnonzero(solution.flat)
+        if np.linalg.matrix_rank(np.vstack(likelihood.design[weights[i, codes] > 0]), 1e-8)
+        == likelihood.n_coef
+    ]
+    return solution.x[solution.converged], solution.x[infinite]
+
+
+def as_seed(seed: Any) -> int:
+    """A whole number that reproduces the run, from anything that numpy accepts as a seed."""
+    if isinstance(seed, int | np.integer):
+        return int(seed)
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**31 - 1))
+    return int(np.random.default_rng(seed).integers(2**31))
+
+
+def resample(
+    fit: Fit,
+    nrep: int = 1000,
+    seed: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> tuple[Array, Array, dict[str, Any]]:
+    """Reported estimates of the resamples, and a record of the run.
+
+    The first array has those that could be fitted. The second has those with an estimate of 100%
+    or 0%, which have no variance to give but still belong in a percentile.
+    """
+    if not isinstance(nrep, int | np.integer) or nrep < 2:
+        raise ValueError(f"nrep={nrep!r} must be a whole number of at least 2.")
+    problem, seed = fit.problem, as_seed(seed)
+    cohort = problem.studies.cohort
+    strata = np.zeros(fit.n_studies) if cohort is None else cohort
+    size, start = batch_size(problem.likelihood), safe_start(fit)
+    counts = [min(size, nrep - done) for done in range(0, nrep, size)]
+    seeds = np.random.SeedSequence(seed).spawn(len(counts))
+    shared = problem.likelihood, start, strata, problem.studies.codes
+    tasks = [(*shared, *task) for task in zip(seeds, counts, strict=True)]
+    parts = run_tasks(_resample, tasks, n_jobs, progress, "Bootstrap")
+    x, infinite = map(np.vstack, zip(*parts, strict=True))
+    record = {"nrep": int(nrep), "seed": seed, "failed": int(nrep) - len(x)}
+    if len(infinite):
+        record["infinite"] = len(infinite)
+    if len(x) < 2:
+        raise DataError(f"{describe(record)} Use a simpler model, or cov_type='sandwich'.")
+    if record["failed"] > 0.05 * nrep:
+        warn(f"{describe(record)} The intervals may be too narrow.", UnreliableEstimateWarning)
+    return problem.report(x), problem.report(infinite), record
+
+
+def describe(record: dict[str, Any]) -> str:
+    text = (
+        f"Bootstrap of {record['nrep']} resamples with seed {record['seed']}; "
+        f"{record['failed']} could not be fitted and were left out"
+    )
+    if "infinite" not in record:
+        return f"{text}."
+    return (
+        f"{text} of the standard errors. The {record['infinite']} of them with an estimate of 100% "
+        "or 0% still count in the percentile intervals."
+    )

@@ -1,0 +1,154 @@
+"""Profile-likelihood intervals.
+
+A quadratic penalty pulls one reported parameter towards a target while the rest are maximised.
+Wherever that ends is exactly on the profile, so no constrained optimiser or second
+parameterisation is needed. The targets are then bracketed until the deviance meets the cut-off.
+"""
+
+import numpy as np
+
+from .._typing import Array
+from ..errors import NotSupportedError, UnreliableEstimateWarning, listing, warn
+from ..likelihoods.base import Likelihood
+from ..numerics import jet
+from ..numerics.optimize import Terms
+from .fit import Fit, critical_value
+from .search import MAXITER, climb, refine
+
+#: The penalty's curvature, relative to the likelihood's own.
+_STIFFNESS = 400.0
+
+
+def _profiled(likelihood: Likelihood, x: Array, index: Array) -> jet.Jet:
+    variables = jet.variables(x.T)
+    with np.errstate(all="ignore"):
+        return jet.stack(likelihood.profiled(variables), variables[0])[index, np.arange(len(x))]
+
+
+def _pull(
+    likelihood: Likelihood, starts: Array, index: Array, target: Array, scale: Array
+) -> tuple[Array, Array, Array]:
+    """The point, log-likelihood and profiled value at the best penalised maximum of each row.
+
+    ``starts`` is rows by candidates by parameters.
+    """
+
+    def objective(x: Array, rows: Array, rule: int) -> Terms:
+        terms = likelihood.evaluate(x, rule=rule)
+        gap = (_profiled(likelihood, x, index[rows]) - target[rows]) / scale[rows]
+        penalty = gap * gap * (_STIFFNESS / 2)
+        return terms._replace(
+            total=terms.total - penalty.value,
+            gradient=terms.gradient - penalty.grad,
+            hessian=terms.hessian - penalty.hess,
+        )
+
+    owner = np.repeat(np.arange(len(starts)), starts.shape[1])
+    found = climb(likelihood, objective, starts.reshape(len(owner), -1), owner, MAXITER)
+    heights = np.nan_to_num(found.terms.total, nan=-np.inf).reshape(starts.shape[:2])
+    best = np.arange(len(starts)) * starts.shape[1] + heights.argmax(1)
+    found, _ = refine(likelihood, objective, found.take(best), owner[best], 200, 1e-8)
+    return found.x, found.terms.loglike_obs.sum(1), _profiled(likelihood, found.x, index).value
+
+
+def _search(fit: Fit, index: Array, side: Array, cutoff: Array) -> Array:
+    """The profiled value at which the signed root of the deviance reaches each cut-off."""
+    likelihood, count = fit.problem.likelihood, len(index)
+    default = likelihood.start()
+    centre = _profiled(likelihood, np.tile(fit.x, (count, 1)), index).value
+    end = np.array(
+        [likelihood.profiled_range(i)[s > 0] for i, s in zip(index, side.tolist(), strict=True)]
+    )
+    typical = np.abs(_profiled(likelihood, np.tile(default, (count, 1)), index).value)
+    wald = fit.bse[fit.problem.active][index]
+    is_spread = np.array(
+        [i >= likelihood.n_coef and likelihood.profiled_range(i)[0] == 0 for i in index]
+    )
+    scale = np.where(index < likelihood.n_coef, wald, np.where(is_spread, 0.3 * typical, 0.25))
+
+    # Distances from the estimate: target, value reached, and root deviance, inside and outside.
+    inside, outside = np.zeros((3, count)), np.full((3, count), np.nan)
+    room, point = np.abs(end - centre), np.tile(fit.x, (count, 1))
+    distance = np.minimum(cutoff * scale, room)
+    limit = np.where(room < 1e-9, end, np.nan)
+    for attempt in range(40):
+        rows = np.flatnonzero(np.isnan(limit))
+        if not len(rows):
+            break
+        # The default start keeps the search off saddles and second maxima on a boundary.
+        others = np.hstack(
+            [
+                point[rows, : likelihood.n_coef],
+                np.tile(default[likelihood.n_coef :], (len(rows), 1)),
+            ]
+        )
+        starts = np.stack([point[rows], others], 1)
+        target = centre[rows] + side[rows] * distance[rows]
+        x, loglike, value = _pull(likelihood, starts, index[rows], target, scale[rows])
+        root = np.sqrt(2 * np.maximum(fit.terms.total - np.nan_to_num(loglike, nan=-1e6), 0))
+        state = np.array([distance[rows], side[rows] * (value - centre[rows]), root])
+        within = root < cutoff[rows]
+        inside[:, rows[within]], outside[:, rows[~within]] = state[:, within], state[:, ~within]
+        point[rows[within]] = x[within]
+
+        share = (cutoff - inside[2]) / (outside[2] - inside[2])
+        crossing = inside[1] + share * (outside[1] - inside[1])
+        close = np.abs(root - cutoff[rows]) < 1e-3
+        narrow = (outside[0] - inside[0] < 1e-4 * scale)[rows]
+        reached = within & ((distance >= room) | (distance > 1e3 * scale))[rows]
+        done = np.where(narrow, crossing[rows], np.where(close, state[1], np.nan))
+        limit[rows] = np.where(reached, end[rows], centre[rows] + side[rows] * done)
+        share = np.clip(share, 0.02, 0.98) if attempt < 6 or attempt % 2 else 0.5
+        onward = inside[0] * np.clip(1.05 * cutoff / (inside[2] + 1e-9), 1.02, 3.0)
+        bracketed = inside[0] + share * (outside[0] - inside[0])
+        distance = np.where(np.isnan(outside[0]), np.minimum(onward, room), bracketed)
+    return limit
+
+
+def profile_intervals(fit: Fit, alpha: float) -> Array:
+    problem = fit.problem
+    if problem.kind != "full":
+        remedy = "estimator='ml'" if problem.family == "normal" else "a full likelihood"
+        raise NotSupportedError(
+            f"Profile intervals need a full likelihood, and this fit's is {problem.kind}. "
+            f"Use {remedy}, or cov_type='bootstrap'."
+        )
+    if not fit.converged:
+        raise NotSupportedError(
+            "Profile intervals are measured from the maximum, and this fit did not converge."
+        )
+    fit.warn_of_cautions()
+    likelihood, active = problem.likelihood, problem.active
+    limits = np.full((len(fit.params), 2), np.nan)
+    cutoff = critical_value(alpha, fit.degrees_of_freedom(np.eye(len(fit.params))))[active]
+    if fit.small_sample:
+        # For a normal mean, this deviance gives exactly the t interval.
+        counts = np.array([problem.studies.count(margin) for margin in problem.margins])
+        studies, df = (values[problem.margin_of[active]] for values in (counts, problem.margin_df))
+        cutoff = np.sqrt(studies * np.log1p(cutoff**2 / df))
+
+    def run(index: Array) -> None:
+        if len(index):
+            both, side = np.repeat(index, 2), np.tile([-1.0, 1.0], len(index))
+            found = _search(fit, both, side, cutoff[both])
+            values = [
+                likelihood.from_profiled(i, value) for i, value in zip(both, found, strict=True)
+            ]
+            limits[active[index]] = np.reshape(values, (-1, 2))
+
+    kinds = np.array([problem.parameters[i].kind for i in active], str)
+    run(np.flatnonzero(kinds != "rho"))
+    open_questions = []
+    for i in np.flatnonzero(kinds == "rho"):
+        taus = [problem.find("tau", margin) for margin in problem.parameters[active[i]].margins]
+        if any(
+            limits[tau][0] == 0 for tau in taus
+        ):  # with tau = 0, every correlation fits equally well
+            limits[active[i]] = -1.0, 1.0
+        else:
+            open_questions.append(i)
+    run(np.array(open_questions, int))
+    if (lost := np.isnan(limits[active]).any(1)).any():
+        names = listing(np.array(problem.names)[active][lost])
+        warn(f"A profile limit of {names} could not be found.", UnreliableEstimateWarning)
+    return limits

@@ -1,0 +1,217 @@
+"""Find the highest maximum of a likelihood, and verify it against a finer quadrature rule."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..likelihoods.base import Likelihood
+from ..numerics.optimize import Optimum, Terms, maximize
+
+MAXITER = 1000
+
+#: Gains at which a search stops: on a rule that will be refined, and on the final one.
+_ROUGH, _TIGHT = 1e-5, 1e-12
+#: A fit has converged if no more than this can be gained.
+_CONVERGED = 1e-6
+#: Two rules agree if the studies' log-likelihoods differ by less than this on average.
+_AGREEMENT = 1e-5
+#: With this many studies per margin, a regular maximum has no rival except at tau = 0.
+_MANY_STUDIES = 15
+
+#: Takes points, the batch rows that they belong to, and a rule.
+RuleObjective = Callable[[Array, Array, int], Terms]
+
+
+class Solution(NamedTuple):
+    """Estimates for a batch of weightings of the studies.
+
+    ``flat`` marks those where nothing more can be gained, but a coefficient is not determined.
+    """
+
+    x: Array
+    converged: Array
+    iterations: Array
+    flat: Array
+
+
+def search(
+    likelihood: Likelihood,
+    weights: Array | None = None,
+    start: Array | None = None,
+    maxiter: int = MAXITER,
+    quick: bool = False,
+) -> Solution:
+    """Maximise the likelihood for each row of study weights.
+
+    ``quick`` suits resampling from a known estimate: it tries fewer other starting points.
+    """
+    if weights is None:
+        weights = np.ones((1, likelihood.n_studies))
+    batch = len(weights)
+    direct = likelihood.closed_form(weights)
+    if direct is not None:
+        terms = likelihood.evaluate(direct, weights)
+        converged = terms.finite() & _identified(likelihood, terms)
+        return Solution(direct, converged, np.zeros(batch, int), terms.finite() & ~converged)
+
+    def objective(x: Array, owner: Array, rule: int) -> Terms:
+        return likelihood.evaluate(x, weights[owner], rule)
+
+    owner = np.arange(batch)
+    first = np.tile(likelihood.start() if start is None else start, (batch, 1))
+    best = climb(likelihood, objective, first, owner, maxiter)
+    if best.iterations.min() < maxiter:
+        best, owner = _explore(likelihood, objective, best, maxiter, quick, start is not None)
+    best, verified = refine(likelihood, objective, best, owner, maxiter, 1e-8 if quick else _TIGHT)
+
+    converged = verified & (best.gain < _CONVERGED) & ~likelihood.diverged(best.x)
+    # A rival that merely ties must not displace a verified maximum.
+    height = np.nan_to_num(best.terms.total, nan=-np.inf) + 1e-4 * converged
+    order = np.lexsort((-height, owner))
+    winners = order[np.searchsorted(owner[order], np.arange(batch))]
+    best, converged = best.take(winners), converged[winners]
+    x = likelihood.settle(best.x, best.terms.hessian)
+    identified = _identified(likelihood, best.terms)
+    return Solution(x, converged & identified, best.iterations, converged & ~identified)
+
+
+def _identified(likelihood: Likelihood, terms: Terms) -> Array:
+    """False where the likelihood is flat in a coefficient, as when one runs off to infinity."""
+    block = -terms.hessian[:, : likelihood.n_coef, : likelihood.n_coef]
+    return np.linalg.eigvalsh(np.where(np.isfinite(block), block, 0.0)).min(1, initial=1.0) > 1e-5
+
+
+def climb(
+    likelihood: Likelihood,
+    objective: RuleObjective,
+    start: Array,
+    owner: Array,
+    maxiter: int,
+    terms: Terms | None = None,
+) -> Optimum:
+    """Go roughly to the nearest maximum, on the coarsest rule."""
+
+    def on_rule(rule: int, x: Array, whose: Array, steps: int, terms: Terms | None) -> Optimum:
+        def at(points: Array, rows: Array) -> Terms:
+            return objective(points, whose[rows], rule)
+
+        return maximize(at, x, likelihood.bounds, _ROUGH, min(maxiter, steps), terms)
+
+    found = on_rule(0, start, owner, 25 if likelihood.n_rules > 1 else 150, terms)
+    # Along a kink, steps are no longer than its rounding allows. Blunt it, then sharpen it again.
+    slow = np.flatnonzero(np.isfinite(found.gain) & (found.gain > _ROUGH))
+    if likelihood.n_blunted and len(slow) and found.iterations[slow].max() < maxiter:
+        x = found.x[slow]
+        for rule in range(-likelihood.n_blunted, 1):
+            onward = on_rule(rule, x, owner[slow], 60, None)
+            x = onward.x
+        onward.iterations += found.iterations[slow]
+        higher = onward.terms.total > found.terms.total[slow]
+        found.put(slow[higher], onward.take(higher))
+    return found
+
+
+def _explore(
+    likelihood: Likelihood,
+    objective: RuleObjective,
+    best: Optimum,
+    maxiter: int,
+    quick: bool,
+    given_start: bool,
+) -> tuple[Optimum, Array]:
+    """Climb from other starting points; return the distinct maxima that could be the highest."""
+    owner = np.arange(len(best.x))
+    thorough = not quick and _doubtful(likelihood, best)
+    found, owners = [best], [owner]
+    leaders, active = best.take(owner), owner
+    for attempt in range(3):
+        points, slack = likelihood.restarts(leaders.x[active], thorough)
+        if attempt == 0 and given_start and not quick:
+            default = np.tile(likelihood.start(), (len(active), 1, 1))
+            points, slack = np.concatenate([points, default], 1), np.append(slack, np.inf)
+        if not len(slack):
+            break
+        whose = np.repeat(active, len(slack))
+        points = np.clip(points.reshape(-1, likelihood.size), *likelihood.bounds)
+        terms = objective(points, whose, 0)
+        height = np.nan_to_num(leaders.terms.total, nan=-np.inf)
+        hopeful = terms.total > height[whose] - np.tile(slack, len(active))
+        if not hopeful.any():
+            break
+        whose = whose[hopeful]
+        rivals = climb(likelihood, objective, points[hopeful], whose, maxiter, terms.take(hopeful))
+        found.append(rivals)
+        owners.append(whose)
+        higher = np.flatnonzero(rivals.terms.total > height[whose] + 1e-2)
+        higher = higher[np.argsort(rivals.terms.total[higher])]
+        leaders.put(whose[higher], rivals.take(higher))
+        active = np.unique(whose[higher])
+        if not len(active):
+            break
+    if len(found) == 1:
+        return best, owner
+    return _distinct(found, np.concatenate(owners), 0.3 if likelihood.n_rules > 1 else 0.02)
+
+
+def _doubtful(likelihood: Likelihood, best: Optimum) -> bool:
+    """Whether the data are few, or the first maximum is irregular enough to have rivals."""
+    spare = likelihood.observed.sum(0) - [s.stop - s.start - 1 for s in likelihood.slices]
+    if min(spare.min(), likelihood.n_studies) < _MANY_STUDIES or (best.gain > _ROUGH).any():
+        return True
+    return likelihood.suspect(best.x, best.terms.hessian)
+
+
+def _distinct(found: list[Optimum], owner: Array, margin: float) -> tuple[Optimum, Array]:
+    """Drop maxima that repeat another or lie more than ``margin`` below their owner's best."""
+    everything = Optimum(
+        np.concatenate([part.x for part in found]),
+        Terms(*map(np.concatenate, zip(*(part.terms for part in found), strict=True))),
+        np.concatenate([part.gain for part in found]),
+        np.concatenate([part.iterations for part in found]),
+    )
+    height = np.maximum(np.nan_to_num(everything.terms.total, nan=-np.inf), -1e300)
+    order = np.lexsort((-height, owner))
+    owner, height = owner[order], height[order]
+    leader = np.searchsorted(owner, owner)
+    first = leader == np.arange(len(owner))
+    new = np.diff(height, prepend=np.inf) < -2e-4
+    keep = first | (new & (height > height[leader] - margin))
+    return everything.take(order[keep]), owner[keep]
+
+
+def refine(
+    likelihood: Likelihood,
+    objective: RuleObjective,
+    best: Optimum,
+    owner: Array,
+    maxiter: int,
+    tolerance: float = _TIGHT,
+) -> tuple[Optimum, Array]:
+    """Move to finer rules until two in a row agree. Also returns where they did."""
+    verified = np.zeros(len(owner), bool)
+    rows = np.arange(len(owner))
+    last = likelihood.n_rules - 1
+    for rule in range(min(1, last), last + 1):
+        current = best.take(rows)
+        terms = objective(current.x, owner[rows], rule) if rule else current.terms
+        error = np.abs(terms.loglike_obs - current.terms.loglike_obs).mean(1)
+        # Nothing finer is affordable after the last rule, whose own error is far below this.
+        agreed = error < _AGREEMENT * (20 if rule == last else 1)
+
+        def at_rule(x: Array, some: Array, rule: int = rule, whose: Array = owner[rows]) -> Terms:
+            return objective(x, whose[some], rule)
+
+        budget = np.minimum(maxiter - current.iterations, np.where(agreed, 400, 15))
+        goal = np.where(agreed, tolerance, _ROUGH)
+        result = maximize(at_rule, current.x, likelihood.bounds, goal, budget, terms)
+        result.iterations += current.iterations
+        stayed = (np.abs(result.x - current.x).max(1) < 0.1) | (rule == last)
+        best.put(rows, result)
+        verified[rows] = agreed & stayed & (result.gain < _CONVERGED)
+        hopeless = likelihood.diverged(result.x) & (rule > 2)
+        rows = rows[~verified[rows] & (result.iterations < maxiter) & ~hopeless]
+        if not len(rows):
+            break
+    return best, verified

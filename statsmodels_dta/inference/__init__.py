@@ -1,1 +1,0 @@
-"""Covariances, accuracy measures, weights, SROC curves and diagnostics."""

@@ -1,0 +1,1 @@
+"""Binomial counts with normal random effects."""

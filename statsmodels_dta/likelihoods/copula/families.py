@@ -1,0 +1,243 @@
+"""Copula families. Their formulas accept jets, so derivatives come for free.
+
+To add a family, subclass ``Copula`` and list it in ``COPULAS``. It must be exchangeable.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._typing import Array, Value
+from ...numerics import jet
+from ...numerics.quadrature import unit_rule
+from ...numerics.special import bivariate_normal_cdf, log1p_ratio, log_expm1_ratio
+from ..base import CORRELATION, POSITIVE, REAL, Scale
+
+
+class Unit(NamedTuple):
+    """A probability ``p`` with its complement ``q``, so that both tails keep their precision."""
+
+    p: Value
+    q: Value
+
+    @classmethod
+    def of(cls, p: Value) -> "Unit":
+        return cls(p, 1 - p)
+
+    def flipped(self, where: Value = True) -> "Unit":
+        if np.all(where) or not np.any(where):
+            return Unit(self.q, self.p) if np.all(where) else self
+        return Unit(jet.where(where, self.q, self.p), jet.where(where, self.p, self.q))
+
+    def normal_score(self) -> Value:
+        upper = jet.value_of(self.p) > 0.5
+        return special.ndtri(jet.where(upper, self.q, self.p)) * np.where(upper, -1.0, 1.0)
+
+
+class Copula:
+    """A one-parameter family whose dependence rises with ``theta``."""
+
+    name: str
+    #: Maps theta to the working parameter, which is zero at independence.
+    working: Scale
+    #: The scale of Wald intervals for theta.
+    interval: Scale
+    #: The working values at which Kendall's tau is -0.999 and 0.999: perfect dependence.
+    limits: tuple[float, float]
+    #: The working value below which the density is unbounded, if there is one.
+    bounded_from = -np.inf
+    #: Versions with ever rounder kinks, through which a search can approach a maximum on one.
+    blunted: tuple["Copula", ...] = ()
+
+    def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
+        raise NotImplementedError
+
+    def log_density(self, u: Unit, v: Unit, theta: Value) -> Value:
+        raise NotImplementedError
+
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
+        """The ``w`` quantile of V given U = u."""
+        raise NotImplementedError
+
+    def conditional_cdf(self, v: Array, u: Array, theta: Value) -> Array:
+        (variable,) = jet.variables([u], second=False)
+        return self.cdf(Unit.of(variable), Unit.of(v), theta).grad[..., 0]
+
+    def conditional_score(self, w: Array, u: Array, theta: Value) -> Array:
+        """``conditional_quantile``, with normal scores in place of all three probabilities."""
+        v = self.conditional_quantile(special.ndtr(w), special.ndtr(u), theta)
+        return special.ndtri(np.clip(v, 1e-16, 1 - 1e-16))
+
+    def rank_correlations(self, theta: float) -> tuple[float, float]:
+        """Kendall's tau and Spearman's rho."""
+        nodes, weights = unit_rule(80)
+        u = nodes[:, None]
+        v = np.clip(self.conditional_quantile(nodes, u, theta), 1e-16, 1 - 1e-16)
+        joint = self.cdf(Unit.of(u), Unit.of(v), np.asarray(theta))
+        return float(4 * weights @ joint @ weights - 1), float(12 * weights @ (u * v) @ weights - 3)
+
+
+class Gauss(Copula):
+    name = "gauss"
+    working = interval = CORRELATION
+    limits = (-7.15, 7.15)
+
+    def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
+        return bivariate_normal_cdf(u.normal_score(), v.normal_score(), theta)
+
+    def log_density(self, u: Unit, v: Unit, theta: Value) -> Value:
+        x, y, rest = u.normal_score(), v.normal_score(), (1 - theta) * (1 + theta)
+        gap = y - theta * x
+        return 0.5 * (y * y - gap * gap / rest - np.log(rest))
+
+    def conditional_score(self, w: Array, u: Array, theta: Value) -> Array:
+        return theta * u + np.sqrt(1 - theta * theta) * w
+
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
+        return special.ndtr(self.conditional_score(special.ndtri(w), special.ndtri(u), theta))
+
+    def rank_correlations(self, theta: float) -> tuple[float, float]:
+        return 2 / np.pi * np.arcsin(theta), 6 / np.pi * np.arcsin(theta / 2)
+
+
+class Plackett(Copula):
+    """``theta`` is the odds ratio of the four quadrants at any point."""
+
+    name = "plackett"
+    working = Scale(lambda theta: np.log(theta) / 2, lambda t: np.exp(2 * t))
+    interval = POSITIVE
+    limits = (-7.8, 7.8)
+
+    @staticmethod
+    def _parts(u: Unit, v: Unit, theta: Value) -> tuple[Value, Unit, Value, Value, Value]:
+        # Reflecting v inverts theta; above 1, no term cancels another.
+        negative = jet.value_of(theta) < 1
+        v, excess = v.flipped(negative), jet.where(negative, 1 / theta, theta) - 1
+        apart, gap = excess * (u.p * v.q + u.q * v.p), excess * (u.p - v.p)
+        return negative, v, excess, apart, 1 + 2 * apart + gap * gap
+
+    def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
+        negative, v, excess, _, square = self._parts(u, v, theta)
+        joint = 2 * (1 + excess) * u.p * v.p / (1 + excess * (u.p + v.p) + np.sqrt(square))
+        return jet.where(negative, u.p - joint, joint)
+
+    def log_density(self, u: Unit, v: Unit, theta: Value) -> Value:
+        _, _, excess, apart, square = self._parts(u, v, theta)
+        return np.log1p(excess) + np.log1p(apart) - 1.5 * np.log(square)
+
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
+        spread = w * (1 - w)
+        scale = theta + spread * (theta - 1) ** 2
+        centre = 2 * spread * (u * theta**2 + 1 - u) + theta * (1 - 2 * spread)
+        root = np.sqrt(theta * (theta + 4 * spread * u * (1 - u) * (1 - theta) ** 2))
+        return (centre - (1 - 2 * w) * root) / (2 * scale)
+
+
+class Clayton(Copula):
+    """For negative ``theta``, the corner near (0, 0) has no mass."""
+
+    name = "clayton"
+    working = interval = Scale(np.log1p, np.expm1)
+    limits = (-7.6, 7.6)
+    bounded_from = float(np.log1p(-0.499))
+
+    def __init__(self, edge: float = 1e-4, blunted: tuple[Copula, ...] = ()) -> None:
+        # As theta nears -1, the edge of the support becomes a kink, on which a maximum often lies
+        # and Newton's method cannot settle. The distribution function is rounded within ``edge``.
+        self.edge, self.blunted = edge, blunted
+
+    @staticmethod
+    def _parts(u: Unit, v: Unit, theta: Value) -> tuple[Value, Value, Value]:
+        """-log min(u, v), -log(u v), and the r of C = min(u, v) (1 + theta r)^(-1 / theta)."""
+        x, y = -np.log(u.p), -np.log(v.p)
+        first = jet.value_of(x) > jet.value_of(y)
+        large, small = jet.where(first, x, y), jet.where(first, y, x)
+        ratio = small * np.exp(log_expm1_ratio(-theta * small) - theta * (large - small))
+        return large, x + y, ratio
+
+    def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
+        large, _, ratio = self._parts(u, v, theta)
+        inner = theta * ratio
+        depth = 1 + jet.value_of(inner)
+        inside, edge = depth >= self.edge, np.abs(depth) < self.edge
+        log_share = -ratio * log1p_ratio(jet.where(inside, inner, 0.0))
+        if edge.any():
+            rounded = jet.where(edge, inner + 1 + self.edge, 1.0) ** 2 / (4 * self.edge)
+            log_share = jet.where(edge, -np.log(rounded) / jet.where(edge, theta, 1.0), log_share)
+        return jet.where(inside | edge, np.exp(log_share - large), 0.0)
+
+    def log_density(self, u: Unit, v: Unit, theta: Value) -> Value:
+        large, total, ratio = self._parts(u, v, theta)
+        inner = theta * ratio
+        inside = jet.value_of(inner) > -1
+        log_joint = -large - ratio * log1p_ratio(jet.where(inside, inner, 0.0))
+        value = np.log1p(theta) + (1 + theta) * total + (1 + 2 * theta) * log_joint
+        return jet.where(inside, value, -np.inf)
+
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
+        theta = np.where(np.abs(theta) < 1e-100, 1e-100, theta)
+        power, rise = -theta * np.log(u), np.expm1(-theta / (1 + theta) * np.log(w))
+        large = power > 30
+        log_total = np.log1p(np.exp(np.minimum(power, 30)) * rise)
+        if large.any():
+            log_total = np.where(large, np.logaddexp(0, power + np.log(np.abs(rise))), log_total)
+        return np.exp(-log_total / theta)
+
+    def rank_correlations(self, theta: float) -> tuple[float, float]:
+        return theta / (theta + 2), super().rank_correlations(theta)[1]
+
+
+class Frank(Copula):
+    name = "frank"
+    working = Scale(lambda theta: np.arcsinh(theta / 3), lambda t: 3 * np.sinh(t))
+    interval = REAL
+    limits = (-7.9, 7.9)
+
+    @staticmethod
+    def _parts(u: Unit, v: Unit, theta: Value) -> tuple[Value, Unit, Value, Value]:
+        # Reflecting v negates theta; below 0, no term cancels another.
+        positive = jet.value_of(theta) > 0
+        v, size = v.flipped(positive), theta * np.where(positive, 1.0, -1.0)
+        log_ratio = np.log(u.p) + np.log(v.p) - log_expm1_ratio(size)
+        log_ratio = log_ratio + log_expm1_ratio(size * u.p) + log_expm1_ratio(size * v.p)
+        large = jet.value_of(log_ratio) > 40
+        ratio = np.exp(jet.where(large, 0.0, log_ratio))
+        joint = ratio * log1p_ratio(size * ratio)
+        if large.any():
+            safe = jet.where(large, size, 1.0)
+            joint = jet.where(large, (log_ratio + np.log(safe)) / safe, joint)
+        return positive, v, size, joint
+
+    def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
+        positive, _, _, joint = self._parts(u, v, theta)
+        return jet.where(positive, u.p - joint, joint)
+
+    def log_density(self, u: Unit, v: Unit, theta: Value) -> Value:
+        _, v, size, joint = self._parts(u, v, theta)
+        return size * (u.p + v.p - 2 * joint) - log_expm1_ratio(size)
+
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
+        odds = special.logit(w)
+        strong = np.abs(theta) > 1
+        safe = np.where(strong, theta, 1.0)
+        shifted = odds + safe * u
+        v = (np.logaddexp(0, shifted) - np.logaddexp(0, shifted - safe)) / safe
+        if np.all(strong):
+            return v
+        weak = np.where(strong | (theta == 0), 1e-100, theta)
+        return np.where(
+            strong, v, -np.log1p(special.expit(odds + weak * u) * np.expm1(-weak)) / weak
+        )
+
+
+_CLAYTON = Clayton(blunted=tuple(map(Clayton, (4e-4, 2e-3, 1e-2, 4e-2))))
+
+#: Independence needs no formulas: it is the absence of a copula.
+COPULAS: dict[str, Copula | None] = {
+    **{copula.name: copula for copula in (Gauss(), Plackett(), _CLAYTON, Frank())},
+    "independence": None,
+}
+
+#: Which of the two margins each rotation reflects.
+ROTATIONS = {0: (False, False), 90: (True, False), 180: (True, True), 270: (False, True)}

@@ -1,0 +1,87 @@
+"""Beta-binomial probabilities and tail sums, with derivatives.
+
+The parameters are the logit of the mean, ``eta``, and ``s`` with ``icc = s^2 / (1 + s^2)``, so
+that the binomial distribution is the ordinary point ``s = 0``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._typing import Array
+from ...numerics import jet
+from ...numerics.jet import Jet
+from ...numerics.quadrature import sum_rule
+from ...numerics.special import log_rising
+from ..base import log_choose
+
+
+class Position(NamedTuple):
+    """Where a count lies in its distribution: P(Y < y), P(Y = y) and P(Y > y)."""
+
+    below: Jet
+    at: Jet
+    above: Jet
+
+
+class Nodes(NamedTuple):
+    """By count and side (lower, upper): the count itself, then the nodes of that tail's sum."""
+
+    k: Array
+    log_weight: Array
+
+
+def tail_nodes(y: Array, n: Array, tails: bool) -> Nodes:
+    lengths = np.stack([y, n - y], 1).astype(int) * tails
+    rules = {length: sum_rule(length) for length in np.unique(lengths).tolist()}
+    width = 1 + max(len(nodes) for nodes, _ in rules.values())
+    steps, weights = np.zeros((2, len(rules), width))
+    weights[:, 0] = 1.0
+    for i, (nodes, weight) in enumerate(rules.values()):
+        steps[i, 1 : len(nodes) + 1], weights[i, 1 : len(nodes) + 1] = nodes + 1, weight
+    index = np.searchsorted(list(rules), lengths)
+    k = y[:, None, None] + steps[index] * np.array([[-1.0], [1.0]])
+    with np.errstate(divide="ignore"):
+        return Nodes(k, np.log(weights[index]) + log_choose(n[:, None, None], k))
+
+
+def probabilities(
+    eta: Jet, s: Jet, y: Array, n: Array, nodes: Nodes, index: Array
+) -> tuple[Jet, Position | None]:
+    """The log probability of each count and, if ``nodes`` has tails, its position.
+
+    ``index`` gives each count's row of ``nodes``. Only the tail away from the mean is summed.
+    """
+    upper = y > n * special.expit(eta.value)
+    k, log_weight = nodes.k[index, upper * 1], nodes.log_weight[index, upper * 1]
+    gamma = s * s
+    # The reciprocals of the beta distribution's two shape parameters.
+    inverse_a, inverse_b = gamma * (1 + np.exp(-eta)), gamma * (1 + np.exp(eta))
+    events = log_rising(inverse_a.value, k)
+    rest = log_rising(inverse_b.value, n[:, None] - k)
+    log_at = (
+        y * special.log_expit(eta)
+        + (n - y) * special.log_expit(-eta)
+        + inverse_a.apply(*events[:, :, 0])
+        + inverse_b.apply(*rest[:, :, 0])
+        - gamma.apply(*log_rising(gamma.value, n[:, None])[:, :, 0])
+        + log_weight[:, 0]
+    )
+    if k.shape[1] == 1:
+        return log_at, None
+
+    events, rest = events[:, :, 1:] - events[:, :, :1], rest[:, :, 1:] - rest[:, :, :1]
+    steps = k[:, 1:] - k[:, :1]
+    log_ratio = log_weight[:, 1:] - log_weight[:, :1] + steps * eta.value[:, None]
+    ratio = np.exp(log_ratio + events[0] + rest[0])
+    slopes = np.stack([steps, events[1], rest[1]], 1)
+    weighted = slopes * ratio[:, None]
+    hess = weighted @ slopes.swapaxes(1, 2)
+    hess[:, 1, 1] += (ratio * events[2]).sum(1)
+    hess[:, 2, 2] += (ratio * rest[2]).sum(1)
+    inner = jet.stack([eta, inverse_a, inverse_b], eta)
+    at = np.exp(log_at)
+    near = at * jet.compose(ratio.sum(1), weighted.sum(2), hess, inner)
+    far = 1 - near - at
+    return log_at, Position(jet.where(upper, far, near), at, jet.where(upper, near, far))

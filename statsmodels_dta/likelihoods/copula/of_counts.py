@@ -1,0 +1,67 @@
+"""How a copula joins two counts: the log of the joint probability over the product of margins."""
+
+import numpy as np
+
+from ..._typing import Value
+from ...numerics import jet
+from ...numerics.jet import Jet
+from ...numerics.quadrature import unit_rule
+from .families import Copula, Unit
+from .margins import Position
+
+#: Kuss's Table 6 is reproduced with distribution functions kept this far from 0 and 1.
+CLIP = 1e-7
+
+#: Below this, the four corners of a rectangle have cancelled to half their digits.
+_CANCELLED = 1e-8
+
+
+def _inside(position: Position, share: Value, floor: float) -> Unit:
+    """The points that lie ``share`` of the way through each count's own probability."""
+    below, at, above = (part[:, None] for part in position)
+    p, q = below + at * share, above + at * (1 - share)
+    return Unit(jet.clip(p, floor, np.inf), jet.clip(q, floor, np.inf))
+
+
+def _grid(u: Unit, v: Unit) -> tuple[Unit, Unit]:
+    return Unit(u.p[:, :, None], u.q[:, :, None]), Unit(v.p[:, None], v.q[:, None])
+
+
+def discrete(
+    copula: Copula, first: Position, second: Position, theta: Jet, flips: tuple[bool, bool]
+) -> tuple[Jet, Value]:
+    """The log of the copula's mass on each study's rectangle, and where that is accurate."""
+    ends = np.array([0.0, 1.0])
+    u, v = (
+        _inside(first, ends, 1e-30).flipped(flips[0]),
+        _inside(second, ends, 1e-30).flipped(flips[1]),
+    )
+    signs = np.array([[1.0, -1.0], [-1.0, 1.0]]) * (-1) ** sum(flips)
+    mass = (copula.cdf(*_grid(u, v), theta[:, None, None]) * signs).sum(2).sum(1)
+    return np.log(mass), mass.value > _CANCELLED
+
+
+def mean_density(
+    copula: Copula, first: Position, second: Position, theta: Jet, flips: tuple[bool, bool]
+) -> Jet:
+    """The log of the copula's mean density on each rectangle, for those too small to difference."""
+    nodes, weights = unit_rule(10)
+    u = _inside(first, nodes, 1e-100).flipped(flips[0])
+    v = _inside(second, nodes, 1e-100).flipped(flips[1])
+    log_density = copula.log_density(*_grid(u, v), theta[:, None, None])
+    peak = log_density.value.max((1, 2))
+    density = np.exp(log_density - peak[:, None, None]) * np.outer(weights, weights)
+    return np.log(density.sum(2).sum(1)) + peak
+
+
+def continuous(
+    copula: Copula, first: Position, second: Position, theta: Jet, flips: tuple[bool, bool]
+) -> Jet:
+    """Kuss's approximation: the log density at the two distribution functions."""
+    u, v = (
+        Unit(*(jet.clip(p, CLIP, 1 - CLIP) for p in (part.below + part.at, part.above))).flipped(
+            flip
+        )
+        for part, flip in zip((first, second), flips, strict=True)
+    )
+    return copula.log_density(u, v, theta)

@@ -1,0 +1,1 @@
+"""Effect sizes that are normal, with known within-study variances."""

@@ -1,0 +1,174 @@
+"""The normal-normal likelihood, full or restricted. Every array is per study, so cost is linear."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array, Value
+from ...numerics.jet import Jet
+from ...numerics.optimize import Terms
+from ..base import Equations, weighted_regression
+from ..between import BetweenCovariance, RandomEffectsLikelihood
+
+
+class NormalNormal(RandomEffectsLikelihood):
+    """Effect sizes ``y`` (NaN if missing) with known within-study covariances.
+
+    The restricted likelihood is written as a function of the coefficients too: the ordinary one
+    plus ``log|X'X| / 2 - log|X'V^-1 X| / 2``. Maximising over everything then gives REML.
+    With ``rescale``, outcomes are put in units of their own spread, so that no tolerance depends
+    on the units that they came in.
+    """
+
+    def __init__(
+        self,
+        margins: Sequence[str],
+        exog: Sequence[Array],
+        y: Array,
+        within: Array,
+        structure: str,
+        restricted: bool,
+        rescale: bool,
+    ) -> None:
+        super().__init__(margins, exog, ~np.isnan(y))
+        self.restricted, seen = restricted, self.observed
+        self.between = BetweenCovariance(margins, structure)
+        self._declare(self.between.parameters, [True] * len(self.between.parameters), np.inf)
+        y = np.where(seen, y, 0.0)
+        self.mask = seen[:, :, None] & seen[:, None, :]
+        within = np.where(self.mask, np.nan_to_num(within), 0.0)
+        variance = np.diagonal(within, axis1=1, axis2=2)
+        residual = y - self.design @ weighted_regression(self.design, y, seen * 1.0)
+        typical = np.exp(np.log(np.where(seen, variance, 1.0)).sum(0) / seen.sum(0))
+        self.spread = np.sqrt((residual**2).sum(0) / seen.sum(0) + typical)
+        self.units = self.spread.copy() if rescale else np.ones(len(margins))
+        self.spread /= self.units
+        self.y, self.within = y / self.units, within / np.outer(self.units, self.units)
+        self.precision = seen / np.where(seen, variance / self.units**2, 1.0)
+        log_units = np.log(self.units) + 0.5 * np.log(2 * np.pi)
+        self.constant = -(seen @ log_units)
+        widths = np.array([block.stop - block.start for block in self.slices])
+        self.restricted_constant = widths @ (log_units + 0.5 * np.log(seen.sum(0)))
+        self.to_coef *= np.repeat(self.units, widths)
+
+    @cached_property
+    def _bend(self) -> Array:
+        half = np.einsum("jak,lam->jlkm", self.between.basis, self.between.basis)
+        return half + half.swapaxes(0, 1)
+
+    def _total_covariance(self, x: Array) -> Jet:
+        """Each study's covariance, as a jet in the variance parameters."""
+        grad = np.einsum("jlkm,bm->bjlk", self._bend, x)[:, None]
+        return Jet(self.within + self.between.matrix(x)[:, None], grad, self._bend)
+
+    def invert(self, total: Array) -> tuple[Array, Array]:
+        """The inverse and log determinant over each study's observed outcomes."""
+        padded = np.where(self.mask, total, np.eye(len(self.margins)))
+        sign, log_determinant = np.linalg.slogdet(padded)
+        if (invalid := ~(sign > 0)).any():
+            padded[invalid], log_determinant[invalid] = np.eye(len(self.margins)), np.nan
+        return np.linalg.inv(padded) * self.mask, log_determinant
+
+    def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        return self._terms(x, weights, self.restricted)
+
+    def _terms(self, x: Array, weights: Array, restricted: bool) -> tuple[Array, Array, Array]:
+        batch, p, k = len(x), self.n_coef, len(self.extra)
+        total = self._total_covariance(x[:, p:])
+        assert total.hess is not None
+        inverse, log_determinant = self.invert(total.value)
+        slope = np.moveaxis(total.grad, -1, 2)  # batch, study, parameter, outcome, outcome
+        w = weights[:, :, None, None]
+        residual = self.y - np.einsum("ijp,bp->bij", self.design, x[:, :p])
+        pull = inverse @ residual[..., None]
+        loglike = self.constant - 0.5 * (log_determinant + (residual * pull[..., 0]).sum(2))
+        scaled = inverse @ self.design
+        weighted = (w * scaled).reshape(batch, -1, p).swapaxes(1, 2)
+        information = weighted @ self.design.reshape(-1, p)
+
+        outer = pull * pull.swapaxes(2, 3)
+        score = np.empty((batch, self.n_studies, self.size))
+        score[:, :, :p] = (pull * self.design).sum(2)
+        score[:, :, p:] = 0.5 * ((outer - inverse)[:, :, None] * slope).sum((3, 4))
+        hessian = np.zeros((batch, self.size, self.size))
+        if restricted:
+            log_information = np.linalg.slogdet(information)[1]
+            singular = ~np.isfinite(log_information)[:, None, None]
+            cov = np.linalg.inv(np.where(singular, np.eye(p), information))
+            outer = outer + scaled @ cov[:, None] @ scaled.swapaxes(2, 3)
+            moved = (slope @ scaled[:, :, None]).swapaxes(1, 2).reshape(batch, k, -1, p)
+            change = cov[:, None] @ weighted[:, None] @ moved
+            share = 1 / weights.sum(1, keepdims=True)
+            loglike += share * (self.restricted_constant - 0.5 * log_information[:, None])
+            score[:, :, p:] += (0.5 * share * np.einsum("bkpp->bk", change))[:, None]
+            hessian[:, p:, p:] = 0.5 * np.einsum("bkpq,blqp->bkl", change, change)
+
+        hessian[:, :p, :p] = -information
+        if k:
+            pushed = (slope @ pull[:, :, None])[..., 0].swapaxes(2, 3).reshape(batch, -1, k)
+            hessian[:, :p, p:] = -weighted @ pushed
+            hessian[:, p:, :p] = hessian[:, :p, p:].swapaxes(1, 2)
+            left = (w * (0.5 * inverse - outer))[:, :, None] @ slope
+            right = (inverse[:, :, None] @ slope).swapaxes(3, 4)
+            left, right = (part.swapaxes(1, 2).reshape(batch, k, -1) for part in (left, right))
+            gradient = 0.5 * w * (outer - inverse)
+            if total.hess.ndim == 4:
+                gradient = gradient.sum(1, keepdims=True)
+            bend = (gradient[..., None, None] * total.hess).sum((1, 2, 3))
+            hessian[:, p:, p:] += left @ right.swapaxes(1, 2) + bend
+        return loglike, score, hessian
+
+    def start(self) -> Array:
+        return self.between.start(self.design, self.y, self.precision, 0.2 * self.spread)
+
+    def _landmarks(self) -> tuple[Array, Array]:
+        return weighted_regression(self.design, self.y, self.precision), 1.2 * self.spread
+
+    def _in_units(self, values: Sequence[Value], power: int) -> list[Value]:
+        count = self.between.n_tau
+        taus = [
+            value * unit**power for value, unit in zip(values[:count], self.units, strict=False)
+        ]
+        return taus + list(values[count:])
+
+    def _report_extra(self, x: Sequence[Value]) -> list[Value]:
+        return self._in_units(self.between.report(x), 1)
+
+    def _working_extra(self, params: Sequence[Value]) -> list[Value]:
+        return self.between.working(self._in_units(params, -1))
+
+    def equations(self, x: Array, terms: Terms) -> Equations:
+        """Scores of the ordinary likelihood, and the usual GLS information for the coefficients."""
+        p, free = self.n_coef, self.free(x)
+        point, kept = x.copy(), free.copy()
+        if self.between.structure == "independent":
+            # The score in tau^2 does not vanish at zero, and pseudo-REML uses it there too.
+            point[~free], kept[:] = 1e-9, True
+        scores = self._terms(point[None], np.ones((1, self.n_studies)), False)[1][0] * kept
+        information = -terms.hessian
+        cross = information[:p, p:].copy()
+        information[p:, p:] -= cross.T @ np.linalg.solve(information[:p, :p], cross)
+        information[:p, p:], information[p:, :p] = 0.0, 0.0
+        return Equations(scores, information, free)
+
+    def covariance(self, x: Array) -> Array:
+        """Each study's total covariance, in working units."""
+        return self._total_covariance(x[None, self.n_coef :]).value[0]
+
+    def study_information(self, x: Array, diagonal: bool = False) -> Array:
+        total = self.covariance(x) * (np.eye(len(self.margins)) if diagonal else 1.0)
+        return self.design.swapaxes(1, 2) @ self.invert(total)[0] @ self.design
+
+    def whitened(self, x: Array) -> tuple[Array, Array]:
+        padded = np.where(self.mask, self.covariance(x), np.eye(len(self.margins)))
+        scaling = np.linalg.inv(np.linalg.cholesky(padded))
+        residual = self.y - self.design @ x[: self.n_coef]
+        return scaling @ self.design, np.einsum("ijk,ik->ij", scaling, residual)
+
+    def random_effects(self, x: Array) -> tuple[Array, Array]:
+        between = self.between.matrix(x[self.n_coef :])
+        gain = between @ self.invert(self.covariance(x))[0]
+        effects = (gain @ (self.y - self.design @ x[: self.n_coef])[:, :, None])[:, :, 0]
+        variance = np.diagonal(between - gain @ between, axis1=1, axis2=2)
+        return effects * self.units, np.sqrt(np.maximum(variance, 0)) * self.units

@@ -1,0 +1,65 @@
+"""Jackson, White and Riley's (2013) matrix method of moments, in time linear in the studies."""
+
+from itertools import product
+
+import numpy as np
+
+from ..._typing import Array
+from ...numerics.optimize import Terms
+from ..base import Equations
+from .gls import NormalNormal
+
+
+class MatrixMoments(NormalNormal):
+    """Sets ``Q = sum(W_i e_i e_i')``, from fixed-effect residuals, equal to its expectation."""
+
+    def _gls(self, inverse: Array, weights: Array) -> tuple[Array, Array]:
+        """Coefficients and their covariance, for each row of weights."""
+        weighted = weights[:, :, None, None] * (inverse @ self.design)
+        cov = np.linalg.pinv(np.einsum("bijp,ijq->bpq", weighted, self.design), hermitian=True)
+        return np.einsum("bpq,bq->bp", cov, np.einsum("bijp,ij->bp", weighted, self.y)), cov
+
+    def _moments(self, weights: Array) -> tuple[Array, Array]:
+        """Each study's excess of Q over no heterogeneity, and its expectation's linear map."""
+        size, seen = len(self.margins), self.observed[:, None, :]
+        inverse = self.invert(self.within)[0]
+        coef, cov = self._gls(inverse, weights)
+        residual = (self.y - np.einsum("ijp,bp->bij", self.design, coef))[..., None]
+        spread = self.design @ cov[:, None]
+        fitted_cov = spread @ self.design.swapaxes(1, 2)
+        excess = inverse @ (residual * residual.swapaxes(2, 3) - self.within + fitted_cov) * seen
+        hat, scaled = fitted_cov @ inverse, inverse @ self.design
+        columns = []
+        for j, k in product(range(size), repeat=2):
+            unit = np.outer(np.eye(size)[j], np.eye(size)[k])
+            middle = (weights[:, None, :] * scaled[:, j].T) @ scaled[:, k]
+            residual_cov = unit - hat @ unit - unit @ hat.swapaxes(2, 3)
+            residual_cov += spread @ middle[:, None] @ spread.swapaxes(2, 3)
+            columns.append((inverse @ residual_cov * seen).reshape(*weights.shape, -1))
+        return excess.reshape(*weights.shape, -1), np.stack(columns, -1)
+
+    def closed_form(self, weights: Array) -> Array:
+        size = len(self.margins)
+        excess, linear = self._moments(weights)
+        solver = np.linalg.pinv(np.einsum("bi,bijk->bjk", weights, linear))
+        raw = (solver @ np.einsum("bi,bij->bj", weights, excess)[:, :, None]).reshape(
+            -1, size, size
+        )
+        values, vectors = np.linalg.eigh((raw + raw.swapaxes(1, 2)) / 2)
+        between = (vectors * np.maximum(values, 0)[:, None]) @ vectors.swapaxes(1, 2)
+        coef, _ = self._gls(self.invert(self.within + between[:, None])[0], weights)
+        return np.hstack([coef, self.between.from_matrix(between)])
+
+    def equations(self, x: Array, terms: Terms) -> Equations:
+        """The variance parameters' covariance comes from the spread of the studies' terms in Q."""
+        scores, information, free = super().equations(x, terms)
+        size, moving = len(self.margins), np.flatnonzero(free[self.n_coef :])
+        excess, linear = (part[0] for part in self._moments(np.ones((1, self.n_studies))))
+        expected = linear @ self.between.matrix(x[self.n_coef :]).ravel()
+        influence = (excess - expected) @ np.linalg.pinv(linear.sum(0)).T
+        slope = self._total_covariance(x[None, self.n_coef :]).grad.reshape(size * size, -1)
+        influence = influence @ np.linalg.pinv(slope[:, moving]).T
+        block = np.linalg.inv(influence.T @ influence + 1e-12 * np.eye(len(moving)))
+        index = self.n_coef + moving
+        scores[:, index], information[np.ix_(index, index)] = influence @ block, block
+        return Equations(scores, information, free)

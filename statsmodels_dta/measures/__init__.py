@@ -1,0 +1,1 @@
+"""What a fit says: accuracy, curves, regions, heterogeneity and weights."""

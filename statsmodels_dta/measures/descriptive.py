@@ -1,0 +1,108 @@
+"""What can be said before any model: each study's accuracy."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.proportion import proportion_confint
+
+from .._typing import Array
+from ..data import tables
+from ..data.frames import named_table
+from ..data.studies import Studies
+from ..errors import NotSupportedError, check_choice
+from ..files.headers import CELLS
+from ..fitting.fit import critical_value
+
+
+def as_studies(data: Any, study: Any) -> Studies:
+    """The studies of a table, a model or a fit."""
+    data = named_table(data)
+    model = data if isinstance(data, pd.DataFrame) else getattr(data, "model", data)
+    studies = (
+        model if isinstance(model, Studies | pd.DataFrame) else getattr(model, "studies", model)
+    )
+    if not isinstance(studies, Studies):
+        return tables.from_arrays(data, {"sens": None, "spec": None}, study=study)
+    if not studies.has_counts:
+        raise NotSupportedError("This needs two-by-two tables, and the model has effect sizes.")
+    return studies
+
+
+def corrected_cells(
+    endog: Array, correction: float, correct_all: bool = False
+) -> tuple[Array, Array]:
+    """The cells with the continuity correction, and which rows received it.
+
+    A margin with no patients is blanked: a correction must not invent it.
+    """
+    if not 0 <= correction < np.inf:
+        raise ValueError(f"correction={correction!r} must be zero or positive, such as 0.5.")
+    cells = np.where(endog + endog[:, [2, 3, 0, 1]] > 0, endog, np.nan)
+    received = ((cells == 0).any(1) | correct_all) & (correction > 0)
+    return cells + correction * received[:, None], received
+
+
+def describe(
+    data: Any,
+    *,
+    study: Any = None,
+    alpha: float = 0.05,
+    method: str = "beta",
+    correction: float = 0.5,
+) -> pd.DataFrame:
+    """Each study's accuracy, with intervals.
+
+    Parameters
+    ----------
+    data
+        A table with the four cells, or a model or fit of one.
+    study
+        The label column.
+    alpha
+        One minus the level of the intervals.
+    method
+        The interval for proportions: "beta" (Clopper-Pearson), "wilson" or "jeffreys".
+    correction
+        Added to the cells of a study with a zero, for its ratios only.
+
+    Returns
+    -------
+    DataFrame
+        The cells; sensitivity, specificity, lr_pos, lr_neg and dor, each with ``_lower`` and
+        ``_upper``; and ``corrected``.
+    """
+    check_choice("method", method, ("beta", "wilson", "jeffreys"))
+    studies, z = as_studies(data, study), critical_value(alpha, np.inf)
+    columns: dict[str, Any] = dict(zip(CELLS, studies.endog.T, strict=True))
+
+    def add(name: str, value: Array, lower: Array, upper: Array) -> None:
+        columns.update({name: value, f"{name}_lower": lower, f"{name}_upper": upper})
+
+    for margin in ("sens", "spec"):
+        y, n = studies.binomial(margin)
+        known, n = np.where(n > 0, 1.0, np.nan), np.maximum(n, 1)
+        add(
+            studies.name_of(margin),
+            *known * np.array([y / n, *proportion_confint(y, n, alpha, method)]),
+        )
+    cells, corrected = corrected_cells(studies.endog, correction)
+    tp, fp, fn, tn = cells.T
+    diseased, healthy = tp + fn, fp + tn
+    with np.errstate(all="ignore"):
+        for name, ratio, variance in (
+            (
+                "lr_pos",
+                tp * healthy / (fp * diseased),
+                1 / tp - 1 / diseased + 1 / fp - 1 / healthy,
+            ),
+            (
+                "lr_neg",
+                fn * healthy / (tn * diseased),
+                1 / fn - 1 / diseased + 1 / tn - 1 / healthy,
+            ),
+            ("dor", tp * tn / (fp * fn), (1 / cells).sum(1)),
+        ):
+            factor = np.exp(z * np.sqrt(variance))
+            add(name, ratio, ratio / factor, ratio * factor)
+    return pd.DataFrame(columns | {"corrected": corrected}, studies.labels)

@@ -1,0 +1,103 @@
+"""The numbers of a forest plot: each study's estimate and weight, under headings with summaries."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..fitting.fit import Fit, critical_value
+from .descriptive import describe
+from .points import AVERAGE, Points, group_points
+from .prediction import margin_estimate
+from .weights import contrast_weights
+
+
+class Section(NamedTuple):
+    """Rows of the data and their summary. The last two fields have a margin on their first axis."""
+
+    heading: str
+    rows: Array
+    summary_label: str
+    summary: Array  # estimate, lower, upper
+    weights: Array  # percent, by row
+
+
+def shown_margins(fit: Fit) -> list[str]:
+    return ["sens", "spec"] if fit.problem.link else fit.problem.margins
+
+
+def study_estimates(fit: Fit, alpha: float) -> Array:
+    """By margin and row: the observed value with its limits."""
+    problem = fit.problem
+    if problem.link:
+        table = describe(problem.studies, alpha=alpha)
+        names = map(problem.studies.name_of, shown_margins(fit))
+        return np.array([table[[n, f"{n}_lower", f"{n}_upper"]].to_numpy() for n in names])
+    reach = critical_value(alpha, np.inf) * np.array([0, -1, 1])
+    pairs = map(problem.observed_values, problem.margins)
+    return np.array([y[:, None] + reach * np.sqrt(variance)[:, None] for y, variance in pairs])
+
+
+def row_weights(fit: Fit, point: Points) -> Array:
+    """By margin and row: the weight of the row's study in the summary at one point."""
+    problem, margins = fit.problem, shown_margins(fit)
+    contrasts = np.zeros((len(margins), problem.n_coef))
+    for row, margin in zip(contrasts, margins, strict=True):
+        row[problem.columns[margin]] = point.matrices[margin][0]
+    weights = np.full((len(margins), len(problem.studies)), np.nan)
+    known = np.isfinite(contrasts).all(1) & contrasts.any(1)
+    weights[known] = contrast_weights(fit, contrasts[known])[problem.studies.codes].T
+    return weights
+
+
+def caveat(fit: Fit, rows: Array) -> str:
+    """What a reader must know about the summary of some rows."""
+    if len(set(fit.problem.studies.codes[rows])) == 1:
+        return "one study only"
+    return "" if fit.problem.extra else "fixed effect"
+
+
+def _sections(fit: Fit, alpha: float, positions: Array, prefix: str) -> list[Section]:
+    margins = shown_margins(fit)
+    points = group_points(fit.problem.studies, margins)
+    # A row without a covariate of one margin matches no pattern, but must still be drawn.
+    rest = np.setdiff1d(np.arange(len(positions)), np.concatenate(points.rows))
+    found = []
+    for i, rows in enumerate(points.rows):
+        point, label = points.take([i]), "" if points.labels is None else points.labels[i]
+        estimates = [margin_estimate(fit, point, margin, alpha) for margin in margins]
+        summary = np.array([[e.estimate[0], e.lower[0], e.upper[0]] for e in estimates])
+        heading = ", ".join(filter(None, [prefix, "" if label == AVERAGE else label]))
+        name = f"Summary at {AVERAGE}" if label == AVERAGE else "Summary"
+        name += f" ({mark})" if (mark := caveat(fit, rows)) else ""
+        found.append(
+            Section(heading, positions[rows], name, summary, row_weights(fit, point)[:, rows])
+        )
+    if len(rest):
+        blank = np.full((len(margins), len(rest)), np.nan)
+        found.append(
+            Section(
+                "Covariate not reported",
+                positions[rest],
+                "",
+                np.full((len(margins), 3), np.nan),
+                blank,
+            )
+        )
+    return found
+
+
+def sections(
+    fit: Fit, alpha: float, subgroups: tuple[Mapping[Any, Array], Mapping[Any, Fit]] | None
+) -> list[Section]:
+    """One section per covariate pattern, or per subgroup followed by the overall summaries."""
+    overall = _sections(fit, alpha, np.arange(len(fit.problem.studies)), "")
+    if subgroups is None:
+        return overall
+    rows, fits = subgroups
+    found = [s for level in rows for s in _sections(fits[level], alpha, rows[level], str(level))]
+    for heading, _, name, summary, weights in overall:
+        label = ", ".join(filter(None, [name.replace("Summary", "Overall"), heading]))
+        found.append(Section("", np.zeros(0, int), label, summary, weights[:, :0]))
+    return found

@@ -1,0 +1,99 @@
+"""Predicted values for the studies in hand or for new covariates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array, Value
+from ..errors import check_choice
+from ..fitting.fit import Estimate, Fit
+from ..fitting.problem import Problem
+from .accuracy import Measures
+from .points import Points, new_points
+
+
+def prediction_points(problem: Problem, exog: Any, transform: bool, labels: Any = None) -> Points:
+    studies = problem.studies
+    if exog is None:
+        matrices = {margin: design.matrix for margin, design in studies.designs.items()}
+        points = Points(matrices, studies.labels, list(np.arange(len(studies))[:, None]))
+    else:
+        points = new_points(studies, problem.margins, exog, transform)
+    return points if labels is None else replace(points, labels=pd.Index(labels))
+
+
+def predict(problem: Problem, params: Any, points: Points, which: str) -> pd.DataFrame:
+    """A column per margin: probabilities (or effect sizes), or linear predictors."""
+    check_choice("which", which, ("mean", "linear"))
+    columns = {}
+    for margin, matrix in points.matrices.items():
+        eta = problem.linear_predictor(list(np.asarray(params)), margin, matrix)
+        with np.errstate(invalid="ignore"):
+            value = problem.link.inverse(eta) if problem.link and which == "mean" else eta
+        columns[problem.studies.name_of(margin)] = value
+    return pd.DataFrame(columns, points.labels)
+
+
+def margin_estimate(
+    fit: Fit, points: Points, margin: str, alpha: float, linear: bool = False
+) -> Estimate:
+    """One margin's summary value at each point."""
+    problem = fit.problem
+    if problem.link and not linear:
+        return Measures(fit, points).estimate(problem.studies.name_of(margin), alpha)
+
+    def predictor(params: Sequence[Value]) -> Value:
+        return problem.linear_predictor(params, margin, points.matrices[margin])
+
+    return fit.delta(predictor, alpha)
+
+
+class Prediction:
+    """Predictions with standard errors, by row and margin (or for one measure)."""
+
+    def __init__(self, fit: Fit, points: Points, which: str) -> None:
+        problem = fit.problem
+        self._margins = {problem.studies.name_of(margin): margin for margin in problem.margins}
+        single = Measures(fit, points).names if problem.link else list(self._margins)
+        check_choice("which", which, ["mean", "linear", *single])
+        self._fit, self._points, self._which = fit, points, which
+        self.row_labels = points.labels
+
+    def _estimates(self, alpha: float) -> dict[str, Estimate]:
+        fit, points, which = self._fit, self._points, self._which
+        if which not in ("mean", "linear", *self._margins):
+            return {which: Measures(fit, points).estimate(which, alpha)}
+        return {
+            name: margin_estimate(fit, points, margin, alpha, which == "linear")
+            for name, margin in self._margins.items()
+            if which in ("mean", "linear", name)
+        }
+
+    def _field(self, name: str, alpha: float = 0.05) -> Array:
+        values = np.column_stack([getattr(e, name) for e in self._estimates(alpha).values()])
+        return values if self._which in ("mean", "linear") else values[:, 0]
+
+    @property
+    def predicted(self) -> Array:
+        """Rows by margins, like ``predict``; a vector for a single measure."""
+        return self._field("estimate")
+
+    @property
+    def se(self) -> Array:
+        return self._field("se")
+
+    predicted_mean, se_mean = predicted, se
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """The shape of ``predicted``, with lower and upper limits on a last axis."""
+        return np.stack([self._field("lower", alpha), self._field("upper", alpha)], -1)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The columns predicted, se, ci_lower and ci_upper, by row and margin."""
+        columns = ("predicted", "se", "ci_lower", "ci_upper")
+        blocks = {n: dict(zip(columns, e, strict=True)) for n, e in self._estimates(alpha).items()}
+        table = self._points.table(blocks, "margin").rename_axis(["row", "margin"])
+        return table if self._which in ("mean", "linear") else table.droplevel("margin")

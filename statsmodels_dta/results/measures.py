@@ -1,0 +1,128 @@
+"""What a systematic review reports from a fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..diagnostics import assumptions
+from ..diagnostics.influence import Influence
+from ..fitting.fit import Fit
+from ..measures import accuracy, association, heterogeneity, regions, sroc, weights
+
+
+class ReviewMethods:
+    """With covariates, tables have one block per row of ``exog``, a DataFrame of covariate values.
+
+    ``exog`` defaults to the observed patterns if there are at most 12.
+    """
+
+    _fit: Fit
+
+    def accuracy(
+        self,
+        exog: Any = None,
+        prevalence: float | None = None,
+        alpha: float = 0.05,
+        population_average: bool = False,
+    ) -> pd.DataFrame:
+        """Sensitivity, specificity, predictive values and the ratios that follow from them.
+
+        Parameters
+        ----------
+        exog
+            The covariate values to estimate at.
+        prevalence
+            A known prevalence for PPV and NPV, in place of any that the model estimates.
+        alpha
+            One minus the level of the intervals.
+        population_average
+            Average over the random effects, giving the mean study and not the median one.
+        """
+        return accuracy.Measures.of(self._fit, exog, prevalence, population_average).table(alpha)
+
+    def compare_accuracy(
+        self, exog: Any = None, alpha: float = 0.05, population_average: bool = False
+    ) -> pd.DataFrame:
+        """Differences and ratios of sensitivity and specificity between each pair of rows.
+
+        ``exog`` may also be a covariate's name, to compare its levels with the others held fixed.
+        """
+        return accuracy.compare(self._fit, exog, alpha, population_average)
+
+    def predictive_values(
+        self, prevalence: Any = None, exog: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """PPV and NPV at each of several prevalences, with pointwise intervals."""
+        return accuracy.predictive_values(self._fit, exog, prevalence, alpha)
+
+    def expected_outcomes(
+        self,
+        prevalence: float | None = None,
+        patients: int = 1000,
+        exog: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The true and false results expected among some patients."""
+        return accuracy.expected_outcomes(self._fit, exog, prevalence, patients, alpha)
+
+    def study_weights(self) -> pd.DataFrame:
+        """Percentage weights: a row per study, and a column per coefficient that sums to 100."""
+        return weights.study_weights(self._fit)
+
+    def borrowing_of_strength(self) -> pd.Series:
+        """The percentage of each coefficient's precision that comes from the other outcomes."""
+        return weights.borrowing_of_strength(self._fit)
+
+    def association(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The dependence parameters. The table is empty if the model estimates none."""
+        return association.association(self._fit, alpha)
+
+    def heterogeneity(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Each margin's tau and I-squared (or icc and sd), and its prediction interval."""
+        return heterogeneity.heterogeneity(self._fit, exog, alpha)
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """Each study's estimates, shrunk towards the model, with 95% intervals."""
+        return heterogeneity.random_effects(self._fit)
+
+    def hsroc(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The parameters of the equivalent HSROC model, by Harbord's mapping."""
+        return sroc.hsroc(self._fit, exog, alpha)
+
+    def sroc(
+        self, exog: Any = None, fpr_range: Sequence[float] | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The summary ROC curve, by default over the observed false-positive rates."""
+        return sroc.sroc(self._fit, exog, fpr_range, alpha)
+
+    def auc(
+        self, exog: Any = None, fpr_range: Sequence[float] | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The area under the whole curve, and that over ``fpr_range`` divided by its width."""
+        return sroc.auc(self._fit, exog, fpr_range, alpha)
+
+    def region(
+        self,
+        x: str = "specificity",
+        y: str = "sensitivity",
+        kind: str = "confidence",
+        exog: Any = None,
+        prevalence: float | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The boundary of a "confidence" or "prediction" region for two rows of ``accuracy()``."""
+        return regions.region(self._fit, x, y, kind, exog, prevalence, alpha)
+
+    def to_revman(self, exog: Any = None) -> pd.Series | pd.DataFrame:
+        """The parameters that RevMan asks for; with covariates, a column per pattern."""
+        return sroc.revman(self._fit, exog)
+
+    def get_influence(self, n_jobs: int | None = None, progress: bool | None = None) -> Influence:
+        """Leave-one-out estimates, Cook's distances and standardised residuals."""
+        return Influence(self._fit, n_jobs, progress)
+
+    def check_assumptions(self, by: Any = None) -> pd.DataFrame:
+        """Shapiro-Wilk tests by margin and subgroup, and Bartlett's test across the subgroups."""
+        return assumptions.check_assumptions(self._fit, by)

@@ -1,0 +1,1 @@
+"""Drive many fits of one review."""
