@@ -9,8 +9,10 @@ from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..documents.tables import TextSummary
 from ..errors import check_alpha
 from ..files.output import check_suffix, format_of, write_whole
+from ..messages import flag
 from ..models.registry import MODELS
 from . import options
 from .analysis import analyse
@@ -26,7 +28,7 @@ def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
     for name in sorted(given.keys() - flags.keys()):
         takers = [other for other, cls in MODELS.items() if name in cls._flags]
         raise ValueError(
-            f"{options.flag(name)} is not an option of the {model} model; use --model "
+            f"{flag(name)} is not an option of the {model} model; use --model "
             f"{' or '.join(takers)}."
         )
     return {
@@ -38,7 +40,7 @@ def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
 def _fit_options(arguments: Namespace) -> dict[str, Any]:
     given, resampling = _given(arguments, options.FIT), _given(arguments, options.BOOTSTRAP)
     if resampling and given.get("cov_type") != "bootstrap":
-        raise ValueError(f"{options.flag(next(iter(resampling)))} needs --cov-type bootstrap.")
+        raise ValueError(f"{flag(next(iter(resampling)))} needs --cov-type bootstrap.")
     return given | {"cov_kwds": resampling}
 
 
@@ -65,11 +67,14 @@ def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
     if arguments.command == "report":
         text = analysis.to_html(results, command, _messages(caught), arguments.title, **shown)
     elif form == "json":
-        text = json.dumps(
-            results.to_dict(**shown) | {"warnings": _messages(caught)}, indent=2, allow_nan=False
-        )
+        content = results.to_dict(**shown) | {"warnings": _messages(caught)}
+        content |= {key: list(map(options.in_flags, content[key])) for key in ("notes", "warnings")}
+        text = json.dumps(content, indent=2, allow_nan=False)
     else:
-        text = getattr(results.summary(title=arguments.title, **shown), f"as_{form}")()
+        tables = results.summary(title=arguments.title, **shown).tables
+        text = getattr(
+            TextSummary(tables, list(map(options.in_flags, results.notes))), f"as_{form}"
+        )()
     if output:
         write_whole(output, f"{text}\n".encode())
         text = f"Wrote {output}"
@@ -98,9 +103,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except (OSError, ValueError, ImportError) as error:
         path = getattr(error, "filename", None)
-        message = f"{path}: {getattr(error, 'strerror', '')}." if path else str(error)
+        message = (
+            f"{path}: {getattr(error, 'strerror', '')}." if path else options.in_flags(str(error))
+        )
         print("error:", " ".join(message.split()), file=sys.stderr)
         return 2
     for message in _messages(caught):
-        print("warning:", message, file=sys.stderr)
+        print("warning:", options.in_flags(message), file=sys.stderr)
     return 0 if converged else 3

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 from .. import datasets
 from .._version import __version__
 from ..fitting.estimation import METHODS
+from ..messages import flag, for_command_line
 from ..models.registry import MODELS, pair
 
 
@@ -77,10 +78,6 @@ _EXAMPLES = """examples:
       --formula "pd + al ~ 1" --var var_pd var_al
 
 exit status: 0 done; 2 a problem with the input or options; 3 no convergence"""
-
-
-def flag(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -165,3 +162,8 @@ def build_parser() -> argparse.ArgumentParser:
             for keyword, settings in flags.items():
                 group.add_argument(flag(keyword), default=argparse.SUPPRESS, **settings)
     return parser
+
+
+def in_flags(message: str) -> str:
+    """A message, with its keywords as flags."""
+    return for_command_line(message, [*READING, *MODEL, *FIT, *BOOTSTRAP, "alpha", "prevalence"])

@@ -1,19 +1,15 @@
 """Residuals, and Chen's checks of normality and equal variance."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import linalg, stats
 
 from .._typing import Array
 from ..fitting.fit import Fit
 from ..fitting.problem import Problem
-
-
-def _fitted(fit: Fit, margin: str) -> Array:
-    matrix = fit.problem.studies.designs[margin].matrix
-    return fit.problem.linear_predictor(list(fit.params), margin, matrix)
 
 
 def estimated_margins(problem: Problem) -> list[str]:
@@ -24,7 +20,8 @@ def link_residuals(fit: Fit) -> pd.DataFrame:
     """Observed values on the link scale, less the regression."""
     problem = fit.problem
     columns = {
-        problem.studies.name_of(margin): problem.observed_values(margin)[0] - _fitted(fit, margin)
+        problem.studies.name_of(margin): problem.observed_values(margin)[0]
+        - problem.fitted(fit.params, margin)
         for margin in estimated_margins(problem)
     }
     return pd.DataFrame(columns, problem.studies.labels)
@@ -34,22 +31,16 @@ def standardised_residuals(fit: Fit) -> pd.DataFrame:
     """Residuals over their standard deviation, which allows for heterogeneity and leverage."""
     problem, columns = fit.problem, {}
     for margin in estimated_margins(problem):
-        used, eta = problem.studies.informs(margin), _fitted(fit, margin)
-        if (icc := problem.find("icc", margin)) is not None:
-            y, n = (np.where(used, part, np.nan) for part in problem.studies.binomial(margin))
-            mean = problem.require_counts("A residual").inverse(np.nan_to_num(eta))
-            residual = (y / n - mean) / (mean * (1 - mean))
-            variance = (1 + (n - 1) * fit.params[icc]) / (n * mean * (1 - mean))
-        else:
-            values, variance = problem.observed_values(margin)
-            tau = problem.find("tau", margin)
-            residual, variance = (
-                values - eta,
-                variance + (0 if tau is None else fit.params[tau] ** 2),
-            )
-        matrix = problem.studies.designs[margin].matrix[used] / np.sqrt(variance[used, None])
+        used, (residual, variance) = (
+            problem.studies.informs(margin),
+            problem.residuals(fit.params, margin),
+        )
+        slopes = fit.linearise(partial(problem.predictor, margin=margin, matrices=problem.matrices))
+        matrix = slopes.grad[used, : problem.n_coef] / np.sqrt(variance[used, None])
         spare = np.full(len(used), np.nan)
-        spare[used] = 1 - (np.linalg.qr(matrix)[0] ** 2).sum(1)
+        spare[used] = 1 - (linalg.orth(matrix / (np.abs(matrix).max(0) + 1e-300), 1e-12) ** 2).sum(
+            1
+        )
         spare[spare < 1e-9] = np.nan
         columns[problem.studies.name_of(margin)] = residual / np.sqrt(variance * spare)
     return pd.DataFrame(columns, problem.studies.labels)

@@ -61,7 +61,10 @@ class Influence:
         params = problem.report(np.nan_to_num(x))
         params[failed] = np.nan
         self.params = pd.DataFrame(params, labels, problem.names)
-        points, codes = group_points(problem.studies, problem.margins), problem.studies.codes
+        points, codes = (
+            group_points(problem.studies, problem.inputs(problem.margins)),
+            problem.studies.codes,
+        )
         pairs = sorted({(code, i) for i, rows in enumerate(points.rows) for code in codes[rows]})
         study, group = np.array(pairs).T
         own = points.take(group)

@@ -28,17 +28,8 @@ def criterion(fit: Fit, name: str, penalty: str = "trace") -> float:
     return float(-2 * fit.terms.total + price * effective_parameters(fit, penalty))
 
 
-def _data(problem: Problem) -> Array:
-    """The numbers that a likelihood is of, by row."""
-    studies = problem.studies
-    if problem.observed is None:
-        return np.column_stack([part for m in problem.margins for part in studies.binomial(m)])
-    order = np.argsort(problem.margins)
-    return np.nan_to_num(np.hstack([part[:, order] for part in problem.observed]), nan=-np.inf)
-
-
 def _row_order(problem: Problem) -> Array:
-    return np.lexsort(_data(problem).T)
+    return np.lexsort(problem.data().T)
 
 
 def _spans(outer: Array, inner: Array) -> bool:
@@ -48,7 +39,7 @@ def _spans(outer: Array, inner: Array) -> bool:
 
 def _paired_designs(first: Problem, second: Problem, margin: str) -> tuple[Array, Array]:
     """A margin's design matrices with their rows in the same order."""
-    same = np.array_equal(_data(first), _data(second))
+    same = np.array_equal(first.data(), second.data())
     matrices = []
     for problem in (first, second):
         rows = np.arange(len(problem.studies)) if same else _row_order(problem)
@@ -62,30 +53,23 @@ def check_comparable(first: Fit, second: Fit) -> None:
     """Refuse two fits whose likelihoods are not on one scale."""
     a, b = first.problem, second.problem
     for fit in (first, second):
-        if fit.problem.kind == "approximate":
-            raise NotSupportedError(
-                "The 'continuous' likelihood is an approximation, not a probability of the data, "
-                "so it cannot be compared. Use likelihood='discrete' or 'mixed'."
-            )
-        if fit.problem.kind == "moments":
-            raise NotSupportedError(
-                "The method of moments maximises no likelihood. Use estimator='ml'."
-            )
+        if reason := fit.problem.criterion.incomparable:
+            raise NotSupportedError(reason)
         if not fit.converged:
             raise NotSupportedError("A fit that did not converge cannot be compared.")
-    if a.kind != b.kind or (a.family == "normal") != (b.family == "normal"):
-        kinds = [f"{p.kind} {'normal' if p.family == 'normal' else 'binomial'}" for p in (a, b)]
+    kinds = [f"{problem.criterion.name} {problem.observation}" for problem in (a, b)]
+    if kinds[0] != kinds[1]:
         raise NotSupportedError(
             f"The likelihood types differ ({kinds[0]} and {kinds[1]}), so the fits cannot be "
             "compared. Refit them with one type."
         )
     same_margins = set(a.margins) == set(b.margins)
-    if not same_margins or not np.array_equal(_data(a)[_row_order(a)], _data(b)[_row_order(b)]):
+    if not same_margins or not np.array_equal(a.data()[_row_order(a)], b.data()[_row_order(b)]):
         raise NotSupportedError(
             "The fits use different data (studies, counts or margins), so their likelihoods cannot "
             "be compared. A blank covariate may have dropped a study from one of them."
         )
-    if a.kind not in ("full", "composite"):
+    if a.criterion.restricted:
         for margin in a.margins:
             left, right = _paired_designs(a, b, margin)
             if not (_spans(left, right) and _spans(right, left)):
@@ -115,15 +99,8 @@ def comparison_table(fits: Sequence[Fit], names: Sequence[str], penalty: str) ->
 
 def _restrictions(full: Problem, restricted: Problem) -> dict[str, Array]:
     """For each margin, the directions of the working coefficients that the smaller model drops."""
-    a, b = full.likelihood, restricted.likelihood
-    nested = (
-        full.family == restricted.family
-        and full.link is restricted.link
-        and set(restricted.extra) <= set(full.extra)
-        and len(restricted.names) < len(full.names)
-        and (not restricted.extra or a.n_studies == b.n_studies)
-        and (restricted.find("theta", "sens", "spec") is None or a.signature == b.signature)
-    )
+    a = full.likelihood
+    nested = full.contains(restricted) and len(restricted.names) < len(full.names)
     directions = {}
     for margin, block in zip(a.margins, a.slices, strict=True):
         if not nested:
@@ -158,7 +135,7 @@ def lr_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
         dropped = directions[margin].shape[1]
         rows.append(np.eye(likelihood.size)[:, block] @ directions[margin])
         # Bartlett's factor: the statistic's mean in a normal regression on this many studies.
-        spare = problem.margin_df[problem.margins.index(margin)] - 1 + dropped / 2
+        spare = problem.block_df[problem.blocks.index(margin)] - 1 + dropped / 2
         excess += [problem.studies.count(margin) / max(spare, 0.5)] * dropped
     weights = np.ones(df)
     if problem.composite and excess:

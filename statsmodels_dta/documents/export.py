@@ -32,7 +32,7 @@ def _by_row(table: pd.DataFrame) -> dict[str, Any]:
 def to_dict(results: Any, alpha: float, prevalence: float | None) -> dict[str, Any]:
     fit, weights = results._fit, results.study_weights()
     problem, limits = fit.problem, results.conf_int(alpha)
-    comparable = problem.kind not in ("moments", "approximate")
+    comparable = not problem.criterion.incomparable
     content = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
@@ -45,7 +45,7 @@ def to_dict(results: Any, alpha: float, prevalence: float | None) -> dict[str, A
         "nobs": results.nobs,
         "converged": results.converged,
         "at_boundary": results.at_boundary,
-        "likelihood": problem.kind,
+        "likelihood": problem.criterion.name,
         "llf": results.llf,
         "aic": results.aic if comparable else None,
         "bic": results.bic if comparable else None,

@@ -84,7 +84,7 @@ def _heterogeneity(fit: Fit, cite: Cite) -> list[str]:
     if not problem.likelihood.extra:
         return []
     parts = []
-    if problem.family == "glmm" and problem.link is LOGIT:
+    if problem.has_joint_i2 and problem.link is LOGIT:
         parts.append(f"I-squared follows Zhou and Dendukuri {cite(_ZHOU)}.")
     if fit.small_sample:
         parts.append("Predictions for a new study allow for the uncertainty in the heterogeneity.")
@@ -110,8 +110,7 @@ def methods(
         if studies.has_covariates:
             parts.append(f"The covariates were {formula_text(fit).removeprefix('~ ')}.")
         if problem.link and problem.likelihood.extra:
-            typical = "mean" if problem.family == "beta" else "median"
-            parts.append(f"Summary values describe the {typical} study.")
+            parts.append(f"Summary values describe the {problem.typical} study.")
         parts += _uncertainty(fit, alpha)
         which = "The other study weights" if problem.extreme else "Study weights"
         parts.append(f"{which} decompose the total information {cite(_BURKE)}.")

@@ -18,6 +18,7 @@ from .._version import __version__
 from ..display import MEASURE_NAMES, level, number, percent
 from ..errors import DataError, NotSupportedError
 from ..graphics.canvas import as_png
+from ..messages import for_report
 from . import export, prose, summary
 from .methods import methods
 from .tables import TextTable
@@ -45,7 +46,7 @@ class _Page:
         try:
             block = make()
         except (NotSupportedError, DataError) as error:
-            blocks.append(f"Not shown: {error}")
+            blocks.append(f"Not shown: {for_report(str(error))}")
             return False
         if caption:
             block = _Picture(
@@ -282,7 +283,7 @@ def render(
             subtitle=results.model.title,
             converged=results.converged,
             findings=prose.findings(results._fit, alpha, prevalence),
-            remarks=list(dict.fromkeys(remarks)),
+            remarks=list(dict.fromkeys(map(for_report, remarks))),
             sections=page.sections,
             methods=paragraph,
             references=references,

@@ -22,7 +22,7 @@ def findings(fit: Fit, alpha: float, prevalence: float | None) -> list[str]:
         measures = Measures.of(fit, None, prevalence, average=True)
         points, found = measures.points, {n: measures.estimate(n, alpha) for n in measures.names}
     else:
-        points = choose_points(problem.studies, problem.margins, average=True)
+        points = choose_points(problem.studies, problem.blocks, average=True)
         found = {margin: margin_estimate(fit, points, margin, alpha) for margin in problem.margins}
     paragraphs = []
     for i in range(len(points)):

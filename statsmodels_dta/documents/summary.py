@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import checks
 from ..display import MEASURE_NAMES, PROPORTIONS, level, number, percent, pvalue
 from ..fitting.covariance import DESCRIPTIONS
 from ..fitting.fit import Fit
@@ -14,8 +13,6 @@ from ..measures import accuracy, heterogeneity
 from ..measures.points import average_point
 from .tables import TextTable
 
-#: Below this many studies on a margin, uncorrected intervals are noticeably too narrow.
-_FEW = 20
 #: Weights are listed for at most this many studies, and in tables of this many coefficients.
 _MOST_ROWS, _MOST_COLUMNS = 200, 4
 
@@ -61,9 +58,9 @@ def overview(results: Any, yname: str | None) -> list[tuple[str, str]]:
     if fit.draws is not None and problem.link:
         tests += "; percentiles for accuracy"
     rows += [("Intervals", tests), ("Converged", "yes" if fit.converged else "NO")]
-    if problem.kind != "moments":
-        rows.append(("Log-likelihood", f"{results.llf:.3f} ({problem.kind})"))
-    if problem.kind not in ("moments", "approximate"):
+    if problem.criterion.maximised:
+        rows.append(("Log-likelihood", f"{results.llf:.3f} ({problem.criterion.name})"))
+    if not problem.criterion.incomparable:
         prefix = "CL-" if problem.composite else ""
         rows.append((f"{prefix}AIC, {prefix}BIC", f"{results.aic:.2f}, {results.bic:.2f}"))
     return rows
@@ -89,8 +86,9 @@ def _accuracy(fit: Fit, alpha: float, prevalence: float | None) -> TextTable:
         given = name == "prevalence" and prevalence is not None
         label = MEASURE_NAMES[name] + " (as given)" * given
         rows.append([label, show(estimate), *(["", ""] if given else map(show, (lower, upper)))])
-    study = "mean" if fit.problem.family == "beta" else "median"
-    title = f"Accuracy in the {study} study" if fit.problem.extra else "Pooled accuracy"
+    title = (
+        f"Accuracy in the {fit.problem.typical} study" if fit.problem.extra else "Pooled accuracy"
+    )
     return TextTable(title, ["", "estimate", *_limits(alpha)], rows)
 
 
@@ -123,25 +121,23 @@ def _estimates(title: str, table: pd.DataFrame, alpha: float, boundary: Sequence
     return TextTable(title, ["", "estimate", "std err", *_limits(alpha)], rows)
 
 
-def _heterogeneity(fit: Fit, table: pd.DataFrame, alpha: float) -> tuple[str, pd.DataFrame]:
-    problem = fit.problem
+def _heterogeneity(fit: Fit, alpha: float) -> pd.DataFrame:
+    """The parameters, then any other kind of measure at the average covariates."""
+    problem, table = fit.problem, fit.parameter_table(alpha)
     table = table[[parameter.kind in ("tau", "icc") for parameter in problem.parameters]].copy()
-    if problem.family != "beta":
-        scale = f", {problem.link.name} scale" if problem.link else ""
-        return f"Heterogeneity (tau: standard deviation between studies{scale})", table
-    centre = average_point(problem.studies, problem.margins)
+    centre = average_point(problem.studies, problem.inputs(problem.margins))
     for margin in problem.margins:
-        table.loc[f"sd_{margin}"] = np.ravel(
-            heterogeneity.probability_sd(fit, centre, margin, alpha)
-        )
-    return "Heterogeneity (icc: intraclass correlation; sd: of the studies' proportions)", table
+        for name, estimate in heterogeneity.spreads(fit, centre, margin, alpha).items():
+            if not name.startswith(("tau", "icc")):
+                table.loc[f"{name}_{margin}"] = np.hstack(estimate)
+    return table
 
 
 def _weights(results: Any, names: Sequence[str]) -> dict[str, TextTable]:
     weights, title = results.study_weights(), "Study weights (%)"
     if len(weights) > _MOST_ROWS:
         weights = weights.iloc[np.sort(np.argsort(-weights.to_numpy().max(1))[:_MOST_ROWS])]
-        title += f": the {_MOST_ROWS} largest; study_weights() has all"
+        title += f": the {_MOST_ROWS} largest of {results.nobs}"
     tables = {}
     for first in range(0, weights.shape[1], _MOST_COLUMNS):
         part = weights.iloc[:, first : first + _MOST_COLUMNS]
@@ -179,98 +175,11 @@ def tables(
         "overview": TextTable(title or results.model.title, None, overview(results, yname)),
         "coefficients": _coefficients(results, names, alpha),
     }
-    if problem.extra:
-        heading, table = _heterogeneity(fit, fit.parameter_table(alpha), alpha)
-        found["heterogeneity"] = _estimates(heading, table.rename(renamed), alpha, boundary)
-    if len(table := results.association(alpha)):
-        heading = "Association between the margins" + " (rho: correlation)" * (
-            problem.family != "beta"
-        )
-        found["association"] = _estimates(heading, table.rename(renamed), alpha, boundary)
+    parts = {"association": results.association(alpha)}
+    parts = {"heterogeneity": _heterogeneity(fit, alpha)} | parts if problem.extra else {}
+    for (name, table), heading in zip(parts.items(), problem.headings(), strict=False):
+        if len(table):
+            found[name] = _estimates(heading, table.rename(renamed), alpha, boundary)
     if problem.link or prevalence is not None:
         found["accuracy"] = _accuracy(fit, alpha, prevalence)
     return found | _weights(results, names)
-
-
-def _boundary_notes(fit: Fit) -> list[str]:
-    problem, found = fit.problem, []
-    held = [i for i in problem.active if fit.boundary[i]]
-    no_spread = [i for i in held if problem.parameters[i].kind in ("tau", "icc")]
-    flat = {problem.parameters[i].margins[0] for i in no_spread}
-    for i in no_spread:
-        name = problem.studies.name_of(problem.parameters[i].margins[0])
-        found.append(
-            f"{problem.names[i]} is 0, a boundary: the studies' {name} varies no more than "
-            "chance allows."
-        )
-    rest = [i for i in held if i not in no_spread]
-    undefined = [
-        i
-        for i in rest
-        if flat & set(problem.parameters[i].margins)
-        and fit.params[i] == problem.parameters[i].scale.back(0.0)
-    ]
-    if undefined:
-        names = ", ".join(problem.names[i] for i in undefined)
-        found.append(
-            f"{names}: not defined when a margin does not vary, and shown as no dependence."
-        )
-    if singular := [i for i in rest if i not in undefined]:
-        values = ", ".join(f"{problem.names[i]} = {fit.params[i]:.4g}" for i in singular)
-        cause = (
-            "the strongest dependence that the copula allows"
-            if problem.family == "beta"
-            else "the correlation matrix is singular"
-        )
-        found.append(f"On a boundary: {values}; {cause}. This is common when studies are few.")
-    if found:
-        remedy = "; conf_int(method='profile') gives one" if problem.kind == "full" else ""
-        found[-1] += (
-            f" The fit is valid, but a parameter on a boundary has no Wald interval{remedy}."
-        )
-    return found
-
-
-def notes(fit: Fit) -> list[str]:
-    """Anything unusual about the data or the fit, the gravest first."""
-    problem, studies = fit.problem, fit.problem.studies
-    found = [*fit.notes, *fit.cautions]
-    if problem.link and accuracy.looks_swapped(fit):
-        found.append(
-            "The pooled odds ratio is below 1, so the test seems worse than chance. Check that the "
-            "cells are not swapped: they were read as "
-            + ", ".join(
-                f"{c} = {name!r}"
-                for c, name in zip(("tp", "fp", "fn", "tn"), studies.endog_names, strict=True)
-            )
-            + "."
-        )
-    found += [*studies.notes, *problem.notes, *checks.remarks(studies)]
-    if fit.converged:
-        found += _boundary_notes(fit)
-    if heterogeneity.joint_i2_is_undefined(fit):
-        found.append(
-            "The bivariate I-squared is left blank. It rests on the determinant of the "
-            "between-study covariance, which a correlation of -1 or 1, or one tau of 0, makes zero "
-            "however much the studies vary."
-        )
-    found += problem.likelihood.remarks(fit.x)
-    if problem.composite and "prev" in problem.margins and problem.link:
-        found.append(
-            "A composite estimate of sensitivity is biased if sensitivity varies with prevalence; "
-            "HybridGLMM with likelihood='full' allows for that."
-        )
-    fewest = min(problem.margins, key=studies.count)
-    few = f"Only {studies.count(fewest)} studies inform {studies.name_of(fewest)}"
-    if problem.extra and studies.count(fewest) < _FEW:
-        if fit.cov_type == "opg":
-            found.append(
-                f"{few}, so standard errors from squared scores are erratic, and often far too "
-                "large. Consider small_sample=True (--small-sample) with the default cov_type."
-            )
-        elif not fit.small_sample:
-            found.append(
-                f"{few}, so these intervals may be too narrow. Consider small_sample=True "
-                "(--small-sample)."
-            )
-    return found

@@ -66,7 +66,7 @@ def find_column(columns: Iterable[Any], role: str) -> Any:
     if len(found) > 1:
         raise DataError(
             f"The columns {listing(found)} could each hold {role}. Rename or remove all but one, "
-            "or say which to use: on the left of the formula, or with columns= in read_studies."
+            "or say which to use: on the left of the formula, or with columns= for a file."
         )
     return found[0] if found else None
 
@@ -78,7 +78,7 @@ def order_cells(names: list[Any]) -> list[int]:
         if role in TOTALS:
             raise DataError(
                 f"Column {name!r} looks like a total, but the model needs the four cells tp, fp, "
-                "fn and tn. Subtract to get the missing cell, or load the file with read_studies."
+                "fn and tn. Subtract to get the missing cell, as reading a file does by itself."
             )
         if role is not None and role not in CELLS:
             raise DataError(f"Column {name!r} is not a count; give the cells tp, fp, fn and tn.")

@@ -164,10 +164,7 @@ class _Header:
         remedy = (
             "Check the names."
             if self.outcomes
-            else (
-                f"Rename the columns, or map them: columns={{{absent[0]!r}: 'your header'}} "
-                f"(--columns {absent[0]}='your header' on the command line)."
-            )
+            else (f"Rename the columns, or map them: columns={{{absent[0]!r}: 'your header'}}.")
         )
         shown = listing(str(cell)[:40] for cell in nearest if cell is not None)
         raise DataError(

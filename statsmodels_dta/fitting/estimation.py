@@ -34,18 +34,6 @@ METHODS = {
 }
 
 
-def covariance_type(problem: Problem, cov_type: str | None, small_sample: bool) -> str:
-    """The default for a problem, or the checked choice."""
-    valid, normal = ["nonrobust"], problem.family == "normal"
-    if problem.composite:
-        valid = ["opg", "composite"] if normal else ["composite", "opg"]
-    if cov_type is None:
-        corrected = normal and problem.extra and (problem.composite or problem.link is None)
-        return "HC2" if small_sample and corrected else valid[0]
-    check_choice("cov_type", cov_type, [*valid, "sandwich", "HC0", "bootstrap", *["HC2"] * normal])
-    return "sandwich" if cov_type == "HC0" else cov_type
-
-
 def _first_stage(likelihood: Likelihood, start: Array, method: str, maxiter: int) -> Array:
     def objective(x: Array) -> tuple[float, Array]:
         terms = likelihood.evaluate(np.clip(x, *likelihood.bounds)[None])
@@ -76,13 +64,16 @@ def estimate(
     check_choice("method", method, METHODS)
     if not isinstance(maxiter, int | np.integer) or maxiter < 0:
         raise ValueError(f"maxiter={maxiter!r} is not a number of iterations.")
-    cov_type, cov_kwds = covariance_type(problem, cov_type, small_sample), dict(cov_kwds or {})
+    cov_type, cov_kwds = (
+        problem.criterion.covariance_type(cov_type, small_sample),
+        dict(cov_kwds or {}),
+    )
     valid = bootstrap.OPTIONS if cov_type == "bootstrap" else ()
     check_keywords(f"cov_kwds for cov_type={cov_type!r}", cov_kwds, valid)
 
     likelihood = problem.likelihood
     start = None if start_params is None else problem.working(start_params)
-    if (scipy_method := METHODS[method]) and likelihood.size and problem.kind != "moments":
+    if (scipy_method := METHODS[method]) and likelihood.size and problem.criterion.maximised:
         start = _first_stage(
             likelihood, likelihood.start() if start is None else start, scipy_method, maxiter
         )
@@ -152,7 +143,7 @@ def _warn_of_collapse(fit: Fit) -> None:
 def _warn_of_trouble(fit: Fit) -> None:
     problem = fit.problem
     if not fit.converged:
-        cause = "Raise maxiter, or fit a simpler model."
+        cause = "Raise maxiter=, or fit a simpler model."
         if problem.unbounded:
             names = " and ".join(map(problem.studies.name_of, problem.unbounded))
             cause = (
@@ -162,11 +153,3 @@ def _warn_of_trouble(fit: Fit) -> None:
         message = f"The fit did not converge; do not report these estimates. {cause}"
         fit.notes.append(warn(message, ConvergenceWarning))
     fit.warn_of_cautions()
-    if problem.kind == "Riley":
-        for parameter, value in zip(problem.parameters, fit.params, strict=True):
-            if parameter.kind == "rho" and (abs(value) > 0.95 or fit.boundary[-1]):
-                message = (
-                    f"Riley's correlation {parameter.name} is {value:.3f}, at or near its "
-                    "limit, so the standard errors are unreliable. Use estimator='pseudo'."
-                )
-                fit.notes.append(warn(message, UnreliableEstimateWarning))

@@ -83,7 +83,7 @@ class Fit:
 
     @property
     def cautions(self) -> list[str]:
-        return self.problem.likelihood.cautions(self.x)
+        return self.problem.cautions(self.x)
 
     def warn_of_cautions(self) -> None:
         for message in self.cautions:
@@ -91,15 +91,15 @@ class Fit:
 
     def satterthwaite(self, shares: Array) -> Array:
         """Degrees of freedom of a variance that has these shares (last axis) from each margin."""
-        df = self.problem.margin_df
+        df = self.problem.block_df
         spread = (shares**2 / df).sum(-1)
         safe = np.where(spread > 0, spread, 1.0)
         return np.where(spread > 0, shares.sum(-1) ** 2 / safe, df.min())
 
     @cached_property
-    def margin_covs(self) -> Array:
+    def block_covs(self) -> Array:
         """The covariance within each margin, padded with zeros."""
-        member = self.problem.margin_of == np.arange(len(self.problem.margins))[:, None]
+        member = self.problem.block_of == np.arange(len(self.problem.blocks))[:, None]
         return self.cov * (member[:, :, None] & member[:, None, :])
 
     def degrees_of_freedom(self, gradient: Array, use_t: bool | None = None) -> Array:
@@ -108,7 +108,7 @@ class Fit:
         if not use_t or not self.small_sample:
             return np.full(gradient.shape[:-1], self.df if use_t else np.inf)
         df = self.satterthwaite(
-            np.einsum("...a,jab,...b->...j", gradient, self.margin_covs, gradient)
+            np.einsum("...a,jab,...b->...j", gradient, self.block_covs, gradient)
         )
         if self.cov_type != "HC2":
             return df
@@ -124,7 +124,7 @@ class Fit:
             return self.df
         if self.cov_type == "HC2" and np.isfinite(df := self._leverage_df(matrix)):
             return df
-        shares = np.einsum("ab,jba->j", matrix.T @ precision @ matrix, self.margin_covs)
+        shares = np.einsum("ab,jba->j", matrix.T @ precision @ matrix, self.block_covs)
         return float(self.satterthwaite(shares))
 
     @cached_property

@@ -1,203 +1,52 @@
-"""A model before fitting: the studies, their likelihood, and the parameters to report."""
+"""A model before fitting: the one object that answers for it in the layers above."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from .._typing import Array, Value
-from ..data.studies import Studies
 from ..errors import NotSupportedError
-from ..likelihoods.base import Likelihood, Parameter
-from ..numerics import jet
-from ..numerics.links import Link
-from ..numerics.optimize import Terms
+from ..likelihoods.base import POSITIVE, Scale
+from ..numerics.links import LOGIT, Link
+from .criterion import Criterion
+from .parameters import Matrices, Parameters
 
 
 @dataclass(frozen=True)
-class Problem:
-    """What inference needs to know about a model.
+class Problem(Parameters):
+    """The studies with their likelihood, and how the studies are taken to vary.
+
+    As it stands, it describes binomial counts with a regression and a normal random effect on each
+    margin. A model that differs overrides what differs.
 
     Attributes
     ----------
-    extra
-        The variance parameters of every margin, including those in ``extreme``.
-    family
-        "glmm", "beta" or "normal".
-    kind
-        The type of likelihood: "full", "composite", "restricted", "composite restricted",
-        "Riley", "approximate" or "moments".
     link
         None for effect sizes.
-    extreme
-        Margins at 100% (1.0) or 0% (0.0) in every study. The likelihood leaves them out.
     unbounded
         Margins whose heterogeneity has no finite estimate.
-    observed
-        For a normal model, the values and variances by row and margin that it is fitted to.
     """
 
-    studies: Studies
-    likelihood: Likelihood
-    extra: list[Parameter]
-    family: str
-    kind: str
+    criterion: Criterion
     link: Link | None
-    extreme: dict[str, float] = field(default_factory=dict)
-    unbounded: tuple[str, ...] = ()
-    observed: tuple[Array, Array] | None = None
-    notes: tuple[str, ...] = ()
+    unbounded: tuple[str, ...] = field(default=(), kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
 
-    @cached_property
-    def margins(self) -> list[str]:
-        return list(self.studies.designs)
-
-    @cached_property
-    def parameters(self) -> list[Parameter]:
-        return [
-            Parameter(f"{margin}_{name}", "coef", (margin,))
-            for margin, design in self.studies.designs.items()
-            for name in design.names
-        ] + self.extra
-
-    @cached_property
-    def names(self) -> list[str]:
-        return [parameter.name for parameter in self.parameters]
-
-    @property
-    def n_coef(self) -> int:
-        return len(self.parameters) - len(self.extra)
+    #: What the likelihood is a probability of. Only those of one kind can be compared.
+    observation: ClassVar[str] = "binomial"
+    #: The study that the summary point describes.
+    typical: ClassVar[str] = "median"
+    #: Whether I-squared is Zhou and Dendukuri's, which has a bivariate form too.
+    has_joint_i2: ClassVar[bool] = True
+    #: What it means when an association parameter is on its boundary.
+    singular: ClassVar[str] = "the correlation matrix is singular"
 
     @property
     def composite(self) -> bool:
-        return self.kind.startswith("composite")
-
-    @cached_property
-    def columns(self) -> dict[str, list[int]]:
-        """The positions of each margin's coefficients."""
-        coefficients = list(enumerate(self.parameters[: self.n_coef]))
-        return {m: [i for i, p in coefficients if p.margins == (m,)] for m in self.margins}
-
-    def find(self, kind: str, *margins: str) -> int | None:
-        """The position of a variance parameter, if the model has it."""
-        for i, parameter in enumerate(self.extra, self.n_coef):
-            if parameter.kind == kind and set(parameter.margins) == set(margins):
-                return i
-        return None
-
-    @cached_property
-    def active(self) -> Array:
-        """The positions of the parameters that the likelihood estimates."""
-        keep = [not self.extreme.keys() & set(p.margins) for p in self.parameters]
-        return np.flatnonzero(keep)
-
-    @cached_property
-    def margin_df(self) -> Array:
-        """Studies less coefficients, for each margin."""
-        spare = [self.studies.count(m) - len(self.columns[m]) for m in self.margins]
-        return np.maximum(spare, 1)
-
-    @cached_property
-    def margin_of(self) -> Array:
-        """Each parameter's margin; a correlation goes with the margin that has fewer studies."""
-        return np.array(
-            [
-                min(map(self.margins.index, parameter.margins), key=self.margin_df.__getitem__)
-                for parameter in self.parameters
-            ]
-        )
-
-    @cached_property
-    def _limits(self) -> Array:
-        """The values of the parameters that an extreme margin fixes."""
-        params = np.zeros(len(self.parameters))
-        for margin, value in self.extreme.items():
-            matrix = self.studies.designs[margin].matrix[self.studies.informs(margin)]
-            level = np.linalg.lstsq(matrix, np.full(len(matrix), 2 * value - 1), rcond=None)[0]
-            moves = np.abs(level) * np.abs(matrix).max(0) > 1e-6
-            params[self.columns[margin]] = np.where(moves, np.copysign(np.inf, level), 0.0)
-        for i, parameter in enumerate(self.extra, self.n_coef):
-            params[i] = parameter.scale.back(0.0) if parameter.kind == "theta" else 0.0
-        return params
-
-    def report(self, x: Array) -> Array:
-        """All reported parameters, for working parameters with any batch axes."""
-        params = np.tile(self._limits, (*x.shape[:-1], 1))
-        for i, value in zip(
-            self.active, self.likelihood.report(np.moveaxis(x, -1, 0)), strict=True
-        ):
-            params[..., i] = value
-        return params
-
-    def working(self, params: Sequence[float] | Array) -> Array:
-        with np.errstate(all="ignore"):
-            x = np.array(self.likelihood.working(self._checked(params)), float)
-        return np.clip(np.nan_to_num(x), *self.likelihood.bounds)
-
-    def _checked(self, params: Sequence[float] | Array) -> Array:
-        if hasattr(params, "reindex") and set(params.keys()) == set(self.names):  # type: ignore
-            params = params.reindex(self.names)
-        values = np.asarray(params, float)
-        if values.shape != (len(self.names),):
-            raise ValueError(f"Expected {len(self.names)} parameters: {', '.join(self.names)}.")
-        for i in self.active:
-            lower, upper = self.parameters[i].scale.back(np.array([-np.inf, np.inf]))
-            # The likelihood is even in tau, so a difference quotient may step past zero.
-            lower = -np.inf if self.parameters[i].kind == "tau" else lower
-            if not (lower <= values[i] <= upper and np.isfinite(values[i])):
-                raise ValueError(
-                    f"{self.names[i]}={values[i]:g} is outside that parameter's range."
-                )
-        return values[self.active]
-
-    def terms(self, params: Sequence[float] | Array) -> Terms:
-        """The likelihood with its derivatives in the reported parameters."""
-        values = self._inside(self._checked(params))
-        size, active = len(self.names), self.active
-        terms = self.likelihood.accurate(np.array(self.likelihood.working(values), float))
-        scores, hessian = np.zeros((len(terms.score_obs), size)), np.zeros((size, size))
-        if len(active):
-            variables = jet.variables(values)
-            inner = jet.stack(self.likelihood.working(variables), variables[0])
-            scores[:, active] = terms.score_obs @ inner.grad
-            outer = jet.compose(terms.total, terms.gradient, terms.hessian, inner)
-            hessian[np.ix_(active, active)] = outer.hess
-        return Terms(terms.total, scores.sum(0), hessian, terms.loglike_obs, scores)
-
-    def _inside(self, values: Array) -> Array:
-        """Step just off a boundary, where derivatives are one-sided limits."""
-        x = self.working(self._embed(values))
-        stuck = self.likelihood.at_boundary(x)
-        for i in np.flatnonzero(stuck):
-            kind, index = self.likelihood.extra[i].kind, self.likelihood.n_coef + i
-            if kind == "rho":
-                values[index] *= 1 - 1e-7
-            elif kind == "icc":
-                values[index] = 1e-10
-            elif kind == "theta":
-                values[index] = self.likelihood.report(x)[index]
-        return values
-
-    def _embed(self, values: Array) -> Array:
-        params = self._limits.copy()
-        params[self.active] = values
-        return params
-
-    def linear_predictor(self, params: Sequence[Value], margin: str, matrix: Array) -> Value:
-        if margin in self.extreme:
-            return matrix[:, 0] * 0 + (np.inf if self.extreme[margin] else -np.inf)
-        return sum(params[i] * matrix[:, c] for c, i in enumerate(self.columns[margin]))
-
-    def observed_values(self, margin: str) -> tuple[Array, Array]:
-        """Each row's value on the link scale and its variance; NaN where there is none."""
-        if self.observed is not None:
-            j = self.margins.index(margin)
-            return self.observed[0][:, j], self.observed[1][:, j]
-        assert self.link is not None
-        values, precision = self.link.empirical(*self.studies.binomial(margin))
-        precision = np.where(precision > 0, precision, np.nan)
-        return values + 0 * precision, 1 / precision
+        return self.criterion.composite
 
     def require_counts(self, what: str) -> Link:
         if self.link is None:
@@ -206,3 +55,139 @@ class Problem:
                 "sizes. For two-by-two tables, use BivariateNormal."
             )
         return self.link
+
+    # The summary
+
+    @cached_property
+    def margins(self) -> list[str]:
+        """The outcomes that the model predicts."""
+        return self.blocks
+
+    def inputs(self, margins: Sequence[str]) -> list[str]:
+        """The designs that some margins depend on."""
+        return list(margins)
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        """The studies' own covariates."""
+        return {name: design.matrix for name, design in self.studies.designs.items()}
+
+    def predictor(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
+        """A margin's summary value on the link scale."""
+        return self.regression(params, margin, matrices)
+
+    def fitted(self, params: Array, margin: str) -> Array:
+        return self.predictor(list(params), margin, self.matrices)
+
+    # Between studies
+
+    def tau(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
+        """The standard deviation of a margin's normal random effect; None if it has none."""
+        index = self.find("tau", margin)
+        return None if index is None else params[index]
+
+    def between(
+        self, params: Sequence[Value], first: str, second: str, matrices: Matrices
+    ) -> Value:
+        """The covariance of two margins' normal random effects."""
+        product = self.tau(params, first, matrices) * self.tau(params, second, matrices)
+        rho = self.find("rho", first, second)
+        return product if first == second else product * (0.0 if rho is None else params[rho])
+
+    def require_random_effects(self, what: str) -> None:
+        if not self.extra:
+            raise NotSupportedError(
+                f"{what} needs between-study variation, which a fixed-effect model assumes away. "
+                "Fit a random-effects model."
+            )
+
+    def require_between(self, what: str, correlation: bool = True) -> None:
+        """Refuse, with the reason, what needs ``between`` if the model cannot give it."""
+        self.require_random_effects(what)
+        if correlation and self.composite:
+            raise NotSupportedError(
+                f"{what} needs the between-study correlation, which a composite likelihood does "
+                f"not estimate. Use {self.criterion.remedy}."
+            )
+
+    def spreads(
+        self, params: Sequence[Value], margin: str, matrices: Matrices
+    ) -> dict[str, tuple[Value, Scale]]:
+        """The measures of a margin's heterogeneity, each with the scale of its interval."""
+        return {"tau": (self.tau(params, margin, matrices), POSITIVE)}
+
+    def headings(self) -> tuple[str, str]:
+        """Titles for the tables of heterogeneity and of association."""
+        scale = f", {self.link.name} scale" if self.link else ""
+        return (
+            f"Heterogeneity (tau: standard deviation between studies{scale})",
+            "Association between the margins (rho: correlation)",
+        )
+
+    def implied_association(self, x: Array, rows: Array) -> dict[str, Array]:
+        """Further measures of dependence, from each association's estimate, error and limits."""
+        return {}
+
+    def new_variance(self, params: Array, margin: str, matrices: Matrices) -> Array:
+        """The variance of a new study's value, on the scale of ``precision``."""
+        return self.tau(list(params), margin, matrices) ** 2
+
+    def reach(self, eta: Array, variance: Array, z: Array) -> Array:
+        """How far from ``eta`` a new study with the normal score ``z`` lies, per unit of ``z``."""
+        return np.sqrt(variance)
+
+    # Within studies
+
+    def observed_values(self, margin: str) -> tuple[Array, Array]:
+        """Each row's value on the link scale and its variance; NaN where there is none."""
+        values, precision = self.require_counts(margin).empirical(*self.studies.binomial(margin))
+        precision = np.where(precision > 0, precision, np.nan)
+        return values + 0 * precision, 1 / precision
+
+    def residuals(self, params: Array, margin: str) -> tuple[Array, Array]:
+        """Each row's departure from the regression, and the variance of that."""
+        values, variance = self.observed_values(margin)
+        tau = self.tau(list(params), margin, self.matrices)
+        return values - self.fitted(params, margin), variance + (0 if tau is None else tau**2)
+
+    def effects(self, x: Array, margin: str) -> tuple[Array, Array]:
+        """Each row's predicted random effect on a margin, and its standard deviation."""
+        j = self.likelihood.margins.index(margin)
+        effects, spread = self.likelihood.random_effects(x)
+        return effects[self.studies.codes, j], spread[self.studies.codes, j]
+
+    def precision(self, x: Array, margin: str) -> Array:
+        """The inverse of each row's sampling variance; zero where it has no data."""
+        eta = self.fitted(self.report(x), margin) + self.effects(x, margin)[0]
+        information = self.require_counts(margin).information(np.nan_to_num(eta))
+        return self.studies.binomial(margin)[1] * information
+
+    def within_variance(self, params: Array, margin: str) -> float | None:
+        """The typical sampling variance that I-squared sets tau^2 against; None for no I-squared.
+
+        Here it is the mean of ``1 / (n p (1 - p))`` over the random effects.
+        """
+        if self.link is not LOGIT or margin in self.extreme:
+            return np.nan
+        used, tau = self.studies.informs(margin), self.tau(list(params), margin, self.matrices)
+        inverse = 2 + 2 * np.exp(tau**2 / 2) * np.cosh(self.fitted(params, margin))
+        return np.mean(inverse[used] / self.studies.binomial(margin)[1][used])
+
+    # Beside other fits
+
+    def data(self) -> Array:
+        """The numbers that the likelihood is of, by row."""
+        return np.column_stack([part for m in self.margins for part in self.studies.binomial(m)])
+
+    def contains(self, other: "Problem") -> bool:
+        """Whether another problem's link and random effects are a special case of this one's."""
+        return (
+            type(self) is type(other)
+            and self.link is other.link
+            and set(other.extra) <= set(self.extra)
+            and (not other.extra or self.likelihood.n_studies == other.likelihood.n_studies)
+        )
+
+    def cautions(self, x: Array) -> list[str]:
+        """Reasons why intervals and tests do not hold at the estimate."""
+        return []

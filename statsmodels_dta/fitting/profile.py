@@ -107,11 +107,10 @@ def _search(fit: Fit, index: Array, side: Array, cutoff: Array) -> Array:
 
 def profile_intervals(fit: Fit, alpha: float) -> Array:
     problem = fit.problem
-    if problem.kind != "full":
-        remedy = "estimator='ml'" if problem.family == "normal" else "a full likelihood"
+    if not (criterion := problem.criterion).is_full:
         raise NotSupportedError(
-            f"Profile intervals need a full likelihood, and this fit's is {problem.kind}. "
-            f"Use {remedy}, or cov_type='bootstrap'."
+            f"Profile intervals need a full likelihood, and this fit's is {criterion.name}. "
+            f"Use {criterion.remedy}, or cov_type='bootstrap'."
         )
     if not fit.converged:
         raise NotSupportedError(
@@ -123,8 +122,8 @@ def profile_intervals(fit: Fit, alpha: float) -> Array:
     cutoff = critical_value(alpha, fit.degrees_of_freedom(np.eye(len(fit.params))))[active]
     if fit.small_sample:
         # For a normal mean, this deviance gives exactly the t interval.
-        counts = np.array([problem.studies.count(margin) for margin in problem.margins])
-        studies, df = (values[problem.margin_of[active]] for values in (counts, problem.margin_df))
+        counts = np.array([problem.studies.count(block) for block in problem.blocks])
+        studies, df = (values[problem.block_of[active]] for values in (counts, problem.block_df))
         cutoff = np.sqrt(studies * np.log1p(cutoff**2 / df))
 
     def run(index: Array) -> None:

@@ -31,7 +31,7 @@ def series_of(
     for name, item in named:
         problem = item._fit.problem
         problem.require_counts("This figure")
-        margins = [margin for margin in problem.margins if with_prevalence or margin != "prev"]
+        margins = problem.inputs([m for m in problem.margins if with_prevalence or m != "prev"])
         studies = problem.studies
         points = (
             group_points(studies, margins)

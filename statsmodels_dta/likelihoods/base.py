@@ -205,10 +205,6 @@ class Likelihood:
         """Summary notes on anything unusual about the likelihood at the estimate."""
         return []
 
-    def cautions(self, x: Array) -> list[str]:
-        """Reasons why intervals and tests from the likelihood do not hold at the estimate."""
-        return []
-
     def study_information(self, x: Array) -> Array:
         """``X_i' V_i^-1 X_i`` for each study, in the working coefficients."""
         raise NotImplementedError

@@ -56,7 +56,7 @@ class Measures:
         problem.require_counts("An accuracy measure")
         estimated = with_prevalence and prevalence is None
         margins = [margin for margin in problem.margins if estimated or margin != "prev"]
-        points = choose_points(problem.studies, margins, exog, average)
+        points = choose_points(problem.studies, problem.inputs(margins), exog, average)
         if prevalence is None:
             return cls(fit, points, {}, population_average)
         values = np.asarray(prevalence)
@@ -90,13 +90,13 @@ class Measures:
         if fixed is not None:
             fixed = fixed + np.zeros(len(self.points))
             return np.log(fixed), np.log1p(-fixed)
-        eta = problem.linear_predictor(params, margin, self.points.matrices[margin]) + shift
-        tau = problem.find("tau", margin)
-        if not self.population_average or tau is None:
+        eta = problem.predictor(params, margin, self.points.matrices) + shift
+        tau = problem.tau(params, margin, self.points.matrices) if self.population_average else None
+        if tau is None:
             return problem.link.log_probabilities(eta)
         p = q = 0.0
         for node, weight in zip(*normal_rule(61), strict=True):
-            log_p, log_q = problem.link.log_probabilities(eta + params[tau] * node)
+            log_p, log_q = problem.link.log_probabilities(eta + tau * node)
             p, q = p + np.exp(log_p) * weight, q + np.exp(log_q) * weight
         return np.log(p), np.log(q)
 
@@ -193,9 +193,9 @@ def expected_outcomes(
 def _pairs(fit: Fit, points: Points, covariate: str | None) -> list[tuple[int, int]]:
     pairs = list(combinations(range(len(points)), 2))
     if covariate is not None:
-        table = covariates(fit.problem.studies, ["sens", "spec"])
+        table = covariates(fit.problem.studies, list(points.matrices))
         check_choice("covariate", covariate, list(table.columns))
-        found = patterns(fit.problem.studies, ["sens", "spec"]) or {}
+        found = patterns(fit.problem.studies, list(points.matrices)) or {}
         others = table.drop(columns=covariate).to_numpy()[[rows[0] for rows in found.values()]]
         pairs = [(i, j) for i, j in pairs if (others[i] == others[j]).all()]
     if not pairs:
@@ -246,5 +246,5 @@ def compare(fit: Fit, exog: Any, alpha: float, population_average: bool) -> pd.D
 
 def looks_swapped(fit: Fit) -> bool:
     """Whether the pooled odds ratio is below 1."""
-    point = average_point(fit.problem.studies, ["sens", "spec"])
+    point = average_point(fit.problem.studies, fit.problem.inputs(["sens", "spec"]))
     return bool(fit.linearise(Measures(fit, point).quantity("dor")).value[0] < -1e-9)

@@ -1,6 +1,7 @@
 """The numbers of a forest plot: each study's estimate and weight, under headings with summaries."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +45,11 @@ def row_weights(fit: Fit, point: Points) -> Array:
     problem, margins = fit.problem, shown_margins(fit)
     contrasts = np.zeros((len(margins), problem.n_coef))
     for row, margin in zip(contrasts, margins, strict=True):
-        row[problem.columns[margin]] = point.matrices[margin][0]
+        if margin in problem.extreme:
+            row[problem.columns[margin]] = point.matrices[margin][0]
+        else:
+            summary = partial(problem.predictor, margin=margin, matrices=point.matrices)
+            row[:] = fit.linearise(summary).grad[0, : problem.n_coef]
     weights = np.full((len(margins), len(problem.studies)), np.nan)
     known = np.isfinite(contrasts).all(1) & contrasts.any(1)
     weights[known] = contrast_weights(fit, contrasts[known])[problem.studies.codes].T
@@ -60,7 +65,7 @@ def caveat(fit: Fit, rows: Array) -> str:
 
 def _sections(fit: Fit, alpha: float, positions: Array, prefix: str) -> list[Section]:
     margins = shown_margins(fit)
-    points = group_points(fit.problem.studies, margins)
+    points = group_points(fit.problem.studies, fit.problem.inputs(margins))
     # A row without a covariate of one margin matches no pattern, but must still be drawn.
     rest = np.setdiff1d(np.arange(len(positions)), np.concatenate(points.rows))
     found = []

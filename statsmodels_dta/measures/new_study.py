@@ -11,7 +11,7 @@ from scipy import special
 
 from .._typing import Array
 from ..fitting.fit import Fit
-from ..likelihoods.copula.of_probabilities import logit_quantiles
+from ..fitting.problem import Problem
 from .points import Points
 from .prediction import margin_estimate
 
@@ -23,24 +23,14 @@ def radius(dimension: int, alpha: float, df: float) -> float:
     return np.sqrt(dimension * special.fdtri(dimension, df, 1 - alpha))
 
 
+def _spare(problem: Problem, margin: str) -> int:
+    """``m - p``, on the block with the fewest studies to spare of those behind a margin."""
+    blocks = [block for block in problem.inputs([margin]) if block in problem.blocks]
+    return min(problem.block_df[problem.blocks.index(block)] for block in blocks)
+
+
 def prediction_df(fit: Fit, margins: Sequence[str]) -> float:
-    """``m - p - 1``, on the margin with the fewest to spare."""
-    problem = fit.problem
-    return max(min(problem.margin_df[problem.margins.index(m)] for m in margins) - 1, 1)
-
-
-def _precision(fit: Fit, margin: str) -> Array:
-    """Each study's within-study precision, on the scale of the between-study variance."""
-    problem, studies = fit.problem, fit.problem.studies
-    if problem.family == "normal":
-        return np.nan_to_num(1 / problem.observed_values(margin)[1])
-    precision = studies.binomial(margin)[1]
-    if problem.family == "glmm":
-        effects = problem.likelihood.random_effects(fit.x)[0]
-        eta = problem.linear_predictor(list(fit.params), margin, studies.designs[margin].matrix)
-        eta = eta + effects[studies.codes, problem.likelihood.margins.index(margin)]
-        precision = precision * problem.require_counts("").information(np.nan_to_num(eta))
-    return np.bincount(studies.codes, precision)
+    return max(min(_spare(fit.problem, margin) for margin in margins) - 1, 1)
 
 
 def _doubt(between: Array, precision: Array, spare: float) -> Array:
@@ -73,15 +63,32 @@ def widened(
     if not fit.small_sample:
         return between
     problem, df = fit.problem, prediction_df(fit, margins)
-    spare = problem.margin_df[[problem.margins.index(margin) for margin in margins]]
+    spare = np.array([_spare(problem, margin) for margin in margins])
     # With huge studies these factors give Student's interval and Hotelling's region exactly.
     counts = np.array([problem.studies.count(margin) for margin in margins])
     factor = np.sqrt(counts / np.maximum(spare - dimension + 1, 1))
-    precision = np.column_stack([_precision(fit, margin) for margin in margins])
+    precision = np.column_stack(
+        [np.bincount(problem.studies.codes, problem.precision(fit.x, margin)) for margin in margins]
+    )
     # The doubt is not itself an estimate, so it is counted at the normal radius and not at t's.
     discount = (radius(dimension, alpha, np.inf) / radius(dimension, alpha, df)) ** 2
     doubt = dimension * discount * _doubt(between, precision, spare.min())
     return between * np.outer(factor, factor) + doubt
+
+
+def new_covariance(fit: Fit, point: Points, margins: Sequence[str], alpha: float) -> Array:
+    """The covariance of a new study's random effects, for a region."""
+    problem, params = fit.problem, list(fit.params)
+    cov = np.array(
+        [
+            [np.ravel(problem.between(params, a, b, point.matrices))[0] for a in margins]
+            for b in margins
+        ]
+    )
+    if varying := [i for i, margin in enumerate(margins) if margin not in problem.extreme]:
+        block = np.ix_(varying, varying)
+        cov[block] = widened(fit, cov[block], [margins[i] for i in varying], 2, alpha)
+    return cov
 
 
 def prediction_interval(fit: Fit, points: Points, margin: str, alpha: float) -> Array:
@@ -90,15 +97,13 @@ def prediction_interval(fit: Fit, points: Points, margin: str, alpha: float) -> 
     if margin in problem.extreme:
         return np.full((2, len(points)), np.nan)
     eta, se, _, _ = margin_estimate(fit, points, margin, alpha, linear=True)
-    sides, icc = np.array([[-1.0], [1.0]]), problem.find("icc", margin)
-    if icc is None:
-        variance = fit.params[problem.find("tau", margin)] ** 2
-    else:
-        variance = fit.params[icc] / (1 - fit.params[icc])
-    reach = np.sqrt(widened(fit, np.array([[variance]]), [margin], 1, alpha)[0, 0])
+    variance = np.broadcast_to(
+        problem.new_variance(fit.params, margin, points.matrices), len(points)
+    )
+    distinct, index = np.unique(variance, return_inverse=True)
+    variance = np.array([widened(fit, v[None, None], [margin], 1, alpha)[0, 0] for v in distinct])
+    sides = np.array([[-1.0], [1.0]])
     with np.errstate(all="ignore"):
-        if icc is not None:
-            z = radius(1, alpha, np.inf)
-            reach = (logit_quantiles(eta, reach, z * sides) - eta) / z
+        reach = problem.reach(eta, variance[index], sides * radius(1, alpha, np.inf))
         limits = eta + sides * radius(1, alpha, prediction_df(fit, [margin])) * np.hypot(se, reach)
         return problem.link.inverse(limits) if problem.link else limits

@@ -18,10 +18,11 @@ from .points import Points, new_points
 def prediction_points(problem: Problem, exog: Any, transform: bool, labels: Any = None) -> Points:
     studies = problem.studies
     if exog is None:
-        matrices = {margin: design.matrix for margin, design in studies.designs.items()}
-        points = Points(matrices, studies.labels, list(np.arange(len(studies))[:, None]))
+        points = Points(
+            dict(problem.matrices), studies.labels, list(np.arange(len(studies))[:, None])
+        )
     else:
-        points = new_points(studies, problem.margins, exog, transform)
+        points = new_points(studies, problem.inputs(problem.margins), exog, transform)
     return points if labels is None else replace(points, labels=pd.Index(labels))
 
 
@@ -29,8 +30,8 @@ def predict(problem: Problem, params: Any, points: Points, which: str) -> pd.Dat
     """A column per margin: probabilities (or effect sizes), or linear predictors."""
     check_choice("which", which, ("mean", "linear"))
     columns = {}
-    for margin, matrix in points.matrices.items():
-        eta = problem.linear_predictor(list(np.asarray(params)), margin, matrix)
+    for margin in problem.margins:
+        eta = problem.predictor(list(np.asarray(params)), margin, points.matrices)
         with np.errstate(invalid="ignore"):
             value = problem.link.inverse(eta) if problem.link and which == "mean" else eta
         columns[problem.studies.name_of(margin)] = value
@@ -46,7 +47,7 @@ def margin_estimate(
         return Measures(fit, points).estimate(problem.studies.name_of(margin), alpha)
 
     def predictor(params: Sequence[Value]) -> Value:
-        return problem.linear_predictor(params, margin, points.matrices[margin])
+        return problem.predictor(params, margin, points.matrices)
 
     return fit.delta(predictor, alpha)
 

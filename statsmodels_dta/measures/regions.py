@@ -11,8 +11,7 @@ from ..errors import NotSupportedError, check_alpha, check_choice
 from ..fitting.fit import Fit
 from ..numerics import jet
 from .accuracy import MARGIN_OF, NEEDS_PREVALENCE, SCALES, Measures
-from .heterogeneity import between_covariance
-from .new_study import prediction_df, radius, widened
+from .new_study import new_covariance, prediction_df, radius
 
 
 def region(
@@ -25,7 +24,7 @@ def region(
     link = problem.require_counts("region()")
     needs = x in NEEDS_PREVALENCE or y in NEEDS_PREVALENCE
     measures = Measures.of(fit, exog, prevalence, average=True, with_prevalence=needs)
-    margins = list(measures.points.matrices)
+    margins = [m for m in problem.margins if m != "prev" or m in measures.points.matrices]
     for name in (x, y):
         measures.check(name)
     if x == y or (prevalence is not None and "prevalence" in (x, y)):
@@ -37,30 +36,14 @@ def region(
     cov = np.zeros((size + len(margins),) * 2)
     cov[:size, :size] = fit.cov
     if kind == "prediction":
-        between = [
-            [
-                between_covariance(problem, list(fit.params), a, b, "A prediction region")
-                for a in margins
-            ]
-            for b in margins
-        ]
-        cov[size:, size:] = between
-        varying = [i for i, margin in enumerate(margins) if margin not in problem.extreme]
-        block, margins_in_doubt = np.ix_(varying, varying), [margins[i] for i in varying]
-        if varying:
-            cov[size:, size:][block] = widened(
-                fit, np.array(between)[block], margins_in_doubt, 2, alpha
-            )
+        problem.require_between("A prediction region")
     variables = jet.variables(np.append(fit.params, np.zeros(len(margins))), second=False)
     shifts = dict(zip(margins, variables[size:], strict=True))
 
     def on_scale(name: str, params: Sequence[Value]) -> Value:
         if (margin := MARGIN_OF.get(name)) is None:
             return measures.quantity(name, shifts)(params)
-        return (
-            problem.linear_predictor(params, margin, measures.points.matrices[margin])
-            + shifts[margin]
-        )
+        return problem.predictor(params, margin, measures.points.matrices) + shifts[margin]
 
     with np.errstate(all="ignore"):
         pair = jet.stack([on_scale(name, variables) for name in (x, y)], variables[0])
@@ -72,6 +55,8 @@ def region(
     angle = np.linspace(0, 2 * np.pi, 361)
     frames = []
     for i in range(len(measures.points)):
+        if kind == "prediction":
+            cov[size:, size:] = new_covariance(fit, measures.points.take([i]), margins, alpha)
         gradient = np.nan_to_num(pair.grad[:, i])
         df = fit.n_studies - 2.0
         if fit.small_sample and kind == "prediction":

@@ -1,6 +1,7 @@
 """The summary ROC curve of Rutter and Gatsonis, by Harbord's mapping from the bivariate model."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from ..fitting.fit import Fit
 from ..likelihoods.base import POSITIVE, PROPORTION, REAL
 from ..numerics.links import LOGIT
 from ..numerics.quadrature import unit_rule
-from .heterogeneity import between_covariance
 from .points import Points, choose_points
 
 _MARGINS = ["sens", "spec"]
@@ -21,27 +21,29 @@ _MARGINS = ["sens", "spec"]
 def _points(fit: Fit, exog: Any, what: str) -> Points:
     problem = fit.problem
     problem.require_counts(what)
+    problem.require_between(what, correlation=False)
+    points = choose_points(problem.studies, problem.inputs(_MARGINS), exog, average=True)
     for margin in _MARGINS:
-        if between_covariance(problem, list(fit.params), margin, margin, what) == 0:
+        if not np.all(problem.tau(list(fit.params), margin, points.matrices)):
             raise NotSupportedError(
                 f"{what} takes its shape from the ratio of tau_sens to tau_spec, and tau_{margin} "
                 "is 0. Report the summary point instead."
             )
-    return choose_points(problem.studies, _MARGINS, exog, average=True)
+    return points
 
 
 def _means_and_taus(fit: Fit, params: Sequence[Value], points: Points) -> list[Value]:
-    problem = fit.problem
-    means = [problem.linear_predictor(params, m, points.matrices[m]) for m in _MARGINS]
-    return means + [params[problem.find("tau", margin) or 0] for margin in _MARGINS]
+    parts = (fit.problem.predictor, fit.problem.tau)
+    return [part(params, margin, points.matrices) for part in parts for margin in _MARGINS]
 
 
 def hsroc(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
     points = _points(fit, exog, "hsroc()")
+    fit.problem.require_between("hsroc()")
 
     def mapping(params: Sequence[Value]) -> dict[str, Value]:
         sens, spec, tau_sens, tau_spec = _means_and_taus(fit, params, points)
-        cov = between_covariance(fit.problem, params, "sens", "spec", "hsroc()")
+        cov = fit.problem.between(params, "sens", "spec", points.matrices)
         ratio, one = np.sqrt(tau_spec / tau_sens), np.ones(len(points))
         return {
             "Lambda": sens * ratio + spec / ratio,
@@ -148,13 +150,14 @@ def revman(fit: Fit, exog: Any) -> pd.Series | pd.DataFrame:
             "RevMan draws from finite logits, so to_revman() needs link='logit' and no margin at "
             "100% or 0% in every study."
         )
+    problem.require_between("to_revman()")
+    points = choose_points(problem.studies, problem.inputs(_MARGINS), exog)
     var_sens, var_spec, cov = (
-        between_covariance(problem, params, *pair, "to_revman()")
-        for pair in (("sens", "sens"), ("spec", "spec"), ("sens", "spec"))
+        problem.between(params, first, second, points.matrices)
+        for first, second in (("sens", "sens"), ("spec", "spec"), ("sens", "spec"))
     )
-    points = choose_points(problem.studies, _MARGINS, exog)
     sens, spec = (
-        fit.linearise(lambda p, m=margin: problem.linear_predictor(p, m, points.matrices[m]))  # type: ignore[misc]
+        fit.linearise(partial(problem.predictor, margin=margin, matrices=points.matrices))
         for margin in _MARGINS
     )
     table = pd.DataFrame(
@@ -164,7 +167,7 @@ def revman(fit: Fit, exog: Any) -> pd.Series | pd.DataFrame:
             "Var(logitSe)": var_sens,
             "Var(logitSp)": var_spec,
             "Cov(logits)": cov,
-            "Corr(logits)": cov / np.sqrt(var_sens * var_spec) if cov else 0.0,
+            "Corr(logits)": cov / np.sqrt(np.where(cov, var_sens * var_spec, 1.0)),
             "SE(E(logitSe))": fit.standard_error(sens.grad),
             "SE(E(logitSp))": fit.standard_error(spec.grad),
             "Cov(Es)": ((sens.grad @ fit.cov) * spec.grad).sum(1),

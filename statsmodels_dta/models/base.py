@@ -64,9 +64,9 @@ class DTAModel(GenericLikelihoodModel):
         self.data.exog, self.data.frame = self.exog, studies.frame
         self.data.xnames, self.data.ynames = list(problem.names), " + ".join(studies.endog_names)
         self.nobs, self.nparams = problem.likelihood.n_studies, len(problem.names)
-        self.k_extra, self.k_constant = len(problem.extra), len(problem.margins)
+        self.k_extra, self.k_constant = len(problem.extra), len(problem.blocks)
         self.df_model = problem.n_coef - self.k_constant
-        self.df_resid = int(problem.margin_df.max())
+        self.df_resid = int(problem.block_df.max())
 
     @classmethod
     def _formula_keywords(cls) -> list[str]:

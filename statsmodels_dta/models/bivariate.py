@@ -76,7 +76,7 @@ class BivariateGLMM(CountModel):
             "fixed": ", fixed effect",
         }.get(cov_struct, "")
         super().__init__(
-            glmm_problem(studies, link, cov_struct, "full"),
+            glmm_problem(studies, link, cov_struct),
             {"link": link.name, "cov_struct": cov_struct},
             title,
         )

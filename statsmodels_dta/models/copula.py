@@ -1,16 +1,19 @@
 """Beta-binomial margins joined by a copula, after Kuss, Hoyer and Solms (2014)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from .._typing import Array
 from ..data.studies import Studies
 from ..documents.methods import Cite
 from ..errors import check_choice
+from ..fitting.criterion import COMPOSITE, FULL, Criterion
 from ..likelihoods.base import Likelihood
 from ..likelihoods.copula.families import COPULAS, ROTATIONS
 from ..likelihoods.copula.joint import BetaBinomialCopula, variance_parameters
 from ..numerics.links import LOGIT
+from .beta import BetaProblem
 from .bivariate import fixed_effect
 from .counts import PREVALENCE_FLAGS, CountModel, binomial_problem, without_prevalence
 from .registry import Flag, register
@@ -23,6 +26,12 @@ _NIKOLOULOPOULOS = (
     "Nikoloulopoulos AK. A mixed effect model for bivariate meta-analysis of diagnostic test "
     "accuracy studies using a copula representation of the random effects distribution. Stat Med "
     "2015;34:3842-65."
+)
+_APPROXIMATE = Criterion(
+    "approximate",
+    incomparable="The 'continuous' likelihood is an approximation, not a probability of the data, "
+    "so it cannot be compared. Use likelihood='discrete' or 'mixed'.",
+    remedy="likelihood='discrete'",
 )
 
 
@@ -100,12 +109,12 @@ class CopulaBetaBinomial(CountModel):
             joined = family if len(margins) == 2 else None
             return BetaBinomialCopula(margins, exog, y, n, joined, rotation, likelihood)
 
-        kind = (
-            "composite"
+        criterion = (
+            replace(COMPOSITE, remedy=FULL.remedy)
             if hybrid
-            else "approximate"
+            else _APPROXIMATE
             if family and likelihood == "continuous"
-            else "full"
+            else FULL
         )
         extra = variance_parameters(list(studies.designs), family)
         title = f"Beta-binomial, {'composite likelihood' if hybrid else 'independent margins'}"
@@ -114,7 +123,7 @@ class CopulaBetaBinomial(CountModel):
             title = f"Beta-binomial, {copula.capitalize()} copula{turned}, {likelihood} likelihood"
         options = {"copula": copula, "rotation": rotation, "likelihood": likelihood}
         super().__init__(
-            binomial_problem(studies, build, extra, "beta", kind, LOGIT), options, title
+            binomial_problem(studies, build, extra, criterion, LOGIT, BetaProblem), options, title
         )
 
     @staticmethod
@@ -122,7 +131,7 @@ class CopulaBetaBinomial(CountModel):
         return data_options.get("design") is not None
 
     def _published_df(self) -> int | None:
-        return self.nobs if self.problem.kind == "approximate" else None
+        return self.nobs if self.problem.criterion is _APPROXIMATE else None
 
     def _describe(self, cite: Cite) -> list[str]:
         problem, (copula, rotation, likelihood) = self.problem, self.options.values()

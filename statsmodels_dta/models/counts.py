@@ -10,6 +10,7 @@ from .._typing import Array
 from ..data import checks, tables
 from ..data.studies import Studies
 from ..errors import DataError, ExtremeMarginWarning, warn
+from ..fitting.criterion import FULL, Criterion
 from ..fitting.problem import Problem
 from ..likelihoods.base import Certain, Likelihood, Parameter
 from ..likelihoods.between import BetweenCovariance
@@ -116,9 +117,9 @@ def binomial_problem(
     studies: Studies,
     build: Callable[[Sequence[str], Sequence[Array], Array, Array], Likelihood],
     extra: list[Parameter],
-    family: str,
-    kind: str,
+    criterion: Criterion,
     link: Link,
+    problem: type[Problem] = Problem,
 ) -> Problem:
     """Check the studies, set aside margins at 100% or 0%, and build the likelihood of the rest."""
     checks.check_enough(studies, bool(extra), FIXED_EFFECT)
@@ -147,25 +148,26 @@ def binomial_problem(
     if counts:
         y, n = (np.column_stack(part) for part in zip(*counts.values(), strict=True))
         likelihood = build(list(counts), [studies.designs[m].matrix for m in counts], y, n)
-    return Problem(
+    return problem(
         studies,
         likelihood,
         extra,
-        family,
-        kind,
+        criterion,
         link,
-        extreme,
-        tuple(unbounded),
+        extreme=extreme,
+        unbounded=tuple(unbounded),
         notes=tuple(notes),
     )
 
 
-def glmm_problem(studies: Studies, link: Link, structure: str, kind: str) -> Problem:
+def glmm_problem(
+    studies: Studies, link: Link, structure: str, criterion: Criterion = FULL
+) -> Problem:
     def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
         return BinomialNormal(margins, exog, y, n, link, structure, studies.codes)
 
     extra = BetweenCovariance(list(studies.designs), structure).parameters
-    return binomial_problem(studies, build, extra, "glmm", kind, link)
+    return binomial_problem(studies, build, extra, criterion, link)
 
 
 def describe_glmm(problem: Problem, name: str) -> str:

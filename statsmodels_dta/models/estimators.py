@@ -1,5 +1,6 @@
 """The estimators of the normal-normal model, which two models share."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from .._typing import Array
 from ..data import checks
 from ..data.studies import Studies
 from ..documents.methods import Cite
+from ..fitting.criterion import Criterion
 from ..fitting.problem import Problem
 from ..likelihoods.normal.gls import NormalNormal
 from ..likelihoods.normal.moments import MatrixMoments
@@ -30,7 +32,7 @@ _JACKSON = (
 
 class Estimator(NamedTuple):
     title: str
-    kind: str
+    criterion: Criterion
     structure: str
     needs_correlations: bool
     method: str
@@ -41,32 +43,81 @@ class Estimator(NamedTuple):
         return f"We fitted the {model} by {self.method}{source}."
 
 
+_ML = Criterion(covariances=("nonrobust", "HC2"), remedy="estimator='ml'")
+_REML = replace(_ML, name="restricted", restricted=True)
+_PSEUDO = replace(
+    _REML, name="composite restricted", composite=True, covariances=("opg", "composite", "HC2")
+)
+_MOMENTS = replace(
+    _ML,
+    name="moments",
+    maximised=False,
+    incomparable="The method of moments maximises no likelihood. Use estimator='ml'.",
+)
+
 ESTIMATORS = {
-    "pseudo": Estimator(
-        "pseudo-REML", "composite restricted", "independent", False, "pseudo-REML", _CHEN
-    ),
+    "pseudo": Estimator("pseudo-REML", _PSEUDO, "independent", False, "pseudo-REML", _CHEN),
     "riley": Estimator(
         "Riley's overall correlation",
-        "Riley",
+        replace(_REML, name="Riley"),
         "unstructured",
         False,
         "REML with one overall correlation",
         _RILEY,
     ),
-    "reml": Estimator("REML", "restricted", "unstructured", True, "restricted maximum likelihood"),
-    "ml": Estimator("maximum likelihood", "full", "unstructured", True, "maximum likelihood"),
+    "reml": Estimator("REML", _REML, "unstructured", True, "restricted maximum likelihood"),
+    "ml": Estimator("maximum likelihood", _ML, "unstructured", True, "maximum likelihood"),
     "mm": Estimator(
         "matrix method of moments",
-        "moments",
+        _MOMENTS,
         "unstructured",
         True,
         "the matrix method of moments",
         _JACKSON,
     ),
     "fixed": Estimator(
-        "fixed effect", "full", "fixed", True, "generalised least squares without random effects"
+        "fixed effect", _ML, "fixed", True, "generalised least squares without random effects"
     ),
 }
+
+
+@dataclass(frozen=True)
+class NormalProblem(Problem):
+    """``observed`` holds the values and variances, by row and margin, that are fitted."""
+
+    observed: tuple[Array, Array]
+
+    observation = "normal"
+    has_joint_i2 = False
+
+    def observed_values(self, margin: str) -> tuple[Array, Array]:
+        j = self.margins.index(margin)
+        return self.observed[0][:, j], self.observed[1][:, j]
+
+    def precision(self, x: Array, margin: str) -> Array:
+        return np.nan_to_num(1 / self.observed_values(margin)[1])
+
+    def within_variance(self, params: Array, margin: str) -> float:
+        """Higgins and Thompson's, as metafor extends it to covariates."""
+        used = self.studies.informs(margin)
+        weights = 1 / self.observed_values(margin)[1][used]
+        basis = np.linalg.qr(self.matrices[margin][used] * np.sqrt(weights)[:, None])[0]
+        return (len(weights) - basis.shape[1]) / (weights @ (1 - (basis**2).sum(1)))
+
+    def data(self) -> Array:
+        order = np.argsort(self.margins)
+        return np.nan_to_num(np.hstack([part[:, order] for part in self.observed]), nan=-np.inf)
+
+    def cautions(self, x: Array) -> list[str]:
+        if not isinstance(self.likelihood, Riley):
+            return []
+        at_limit = self.likelihood.at_boundary(x)[-1]
+        return [
+            f"Riley's correlation {parameter.name} is {value:.3f}, at or near its limit, so the "
+            "standard errors are unreliable. Use estimator='pseudo'."
+            for parameter, value in zip(self.parameters, self.report(x), strict=True)
+            if parameter.kind == "rho" and (abs(value) > 0.95 or at_limit)
+        ]
 
 
 def normal_problem(
@@ -93,18 +144,14 @@ def normal_problem(
             y,
             within,
             estimator.structure,
-            "restricted" in estimator.kind,
+            estimator.criterion.restricted,
             not studies.has_counts,
         )
     link = LOGIT if studies.has_counts else None
+    criterion = estimator.criterion
+    if likelihood.extra and (criterion.composite or link is None):
+        criterion = replace(criterion, corrected="HC2")
     observed = y, np.where(np.isnan(y), np.nan, variances)
-    return Problem(
-        studies,
-        likelihood,
-        likelihood.extra,
-        "normal",
-        estimator.kind,
-        link,
-        observed=observed,
-        notes=notes,
+    return NormalProblem(
+        studies, likelihood, likelihood.extra, criterion, link, observed, notes=notes
     )

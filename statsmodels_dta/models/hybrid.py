@@ -5,6 +5,7 @@ from typing import Any
 from ..data.studies import Studies
 from ..documents.methods import Cite
 from ..errors import check_choice
+from ..fitting.criterion import COMPOSITE, FULL
 from ..numerics.links import get_link
 from .bivariate import BivariateGLMM, fixed_effect
 from .counts import (
@@ -79,7 +80,9 @@ class HybridGLMM(CountModel):
         own = (exog_prev, exog_sens, exog_spec)
         studies = self._studies(endog, exog, own, design=design, study=study, missing=missing)
         structure = "independent" if likelihood == "composite" else "unstructured"
-        problem = glmm_problem(studies, link, structure, likelihood)
+        problem = glmm_problem(
+            studies, link, structure, COMPOSITE if likelihood == "composite" else FULL
+        )
         super().__init__(
             problem,
             {"likelihood": likelihood, "link": link.name},

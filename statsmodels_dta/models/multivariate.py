@@ -87,7 +87,7 @@ class MultivariateMeta(DTAModel):
         lacking = np.isnan(studies.within).any((1, 2))
         if ESTIMATORS[estimator].needs_correlations and lacking.any():
             raise DataError(
-                f"estimator={estimator!r} needs within-study correlations, and within_corr "
+                f"estimator={estimator!r} needs within-study correlations, and within_corr= "
                 f"has none for {listing(studies.labels[lacking], 5)}. Pass them, or use "
                 "estimator='pseudo' or 'riley', which need none."
             )

@@ -4,6 +4,8 @@ from argparse import ArgumentTypeError
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, TypeVar
 
+from ..messages import MODEL_NAMES
+
 Model = TypeVar("Model", bound=type)
 
 #: Each model's class, by the name that ``--model`` takes.
@@ -33,7 +35,7 @@ def register(name: str) -> Callable[[Model], Model]:
     """List a model. Saved files hold its class's name, so that must never change."""
 
     def add(model: Model) -> Model:
-        MODELS[name] = model
+        MODELS[name], MODEL_NAMES[model.__name__] = model, name
         return model
 
     return add

@@ -9,6 +9,7 @@ from .. import graphics
 from ..data.patterns import continuous, covariates
 from ..diagnostics.model_choice import comparison_table
 from ..documents import export, page, summary
+from ..documents.notes import fit_notes
 from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
 from ..files.output import check_suffix, write_whole
@@ -33,7 +34,7 @@ class DTAResults(ReviewMethods, LikelihoodResults):
 
     @property
     def notes(self) -> list[str]:
-        return summary.notes(self._fit)
+        return fit_notes(self._fit)
 
     def summary(
         self,
@@ -106,7 +107,7 @@ class DTAResults(ReviewMethods, LikelihoodResults):
 
     def _subgroups(self, by: Any) -> Any:
         """A fit per subgroup, unless the model's one covariate already makes those groups."""
-        studies, margins = self.model.studies, self._fit.problem.margins
+        studies, margins = self.model.studies, list(self.model.studies.designs)
         is_the_covariate = isinstance(by, str) and list(covariates(studies, margins)) == [by]
         if by is None or (is_the_covariate and not continuous(studies, margins)):
             return self

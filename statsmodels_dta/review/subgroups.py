@@ -7,7 +7,6 @@ import pandas as pd
 from ..data.frames import named_table
 from ..errors import check_keywords
 from ..files.headers import find_column
-from ..fitting.estimation import covariance_type
 from ..models.base import DTAModel, keywords_of
 from ..models.bivariate import BivariateGLMM
 from ..models.hybrid import HybridGLMM
@@ -38,7 +37,9 @@ def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
         model = default_model(model).from_formula("~ 1", model)
     elif isinstance(model, DTAResults):
         inherited = model.fit_options
-        if model.cov_type == covariance_type(model.model.problem, None, model.small_sample):
+        if model.cov_type == model.model.problem.criterion.covariance_type(
+            None, model.small_sample
+        ):
             del inherited["cov_type"]  # each subgroup's model has a default of its own
         model, fit_options = model.model, inherited | fit_options
     if not isinstance(model, DTAModel):

@@ -278,18 +278,6 @@ class BetaBinomialCopula(Likelihood):
         information[self.spread, self.spread] = np.diag((scores[:, self.spread] ** 2).sum(0))
         return Equations(scores * self.free(x), information, self.free(x))
 
-    def cautions(self, x: Array) -> list[str]:
-        if self.copula is None or self.copula.bounded_from == -np.inf or x[-1] >= 0:
-            return []
-        first, second = (0, 180) if sum(self.flips) == 1 else (90, 270)
-        return [
-            f"{self.copula.name.capitalize()}'s theta is negative, so the copula has a corner with "
-            "no mass, whose edge moves with the parameters. Standard errors, intervals and "
-            "p-values are then unreliable, and often show dependence where there is none. Use "
-            f"rotation={first} or rotation={second}, which make theta positive for dependence in "
-            "this direction."
-        ]
-
     def remarks(self, x: Array) -> list[str]:
         notes = []
         if self._kinked(x):

@@ -1,0 +1,88 @@
+"""Anything unusual about the data or the fit, worded for a reviewer."""
+
+from ..data import checks
+from ..fitting.fit import Fit
+from ..measures import accuracy, heterogeneity
+
+#: Below this many studies on a margin, uncorrected intervals are noticeably too narrow.
+_FEW = 20
+
+
+def _boundary_notes(fit: Fit) -> list[str]:
+    problem, found = fit.problem, []
+    held = [i for i in problem.active if fit.boundary[i]]
+    no_spread = [i for i in held if problem.parameters[i].kind in ("tau", "icc")]
+    flat = {problem.parameters[i].margins[0] for i in no_spread}
+    for i in no_spread:
+        name = problem.studies.name_of(problem.parameters[i].margins[0])
+        found.append(
+            f"{problem.names[i]} is 0, a boundary: the studies' {name} varies no more than "
+            "chance allows."
+        )
+    rest = [i for i in held if i not in no_spread]
+    undefined = [
+        i
+        for i in rest
+        if flat & set(problem.parameters[i].margins)
+        and fit.params[i] == problem.parameters[i].scale.back(0.0)
+    ]
+    if undefined:
+        names = ", ".join(problem.names[i] for i in undefined)
+        found.append(
+            f"{names}: not defined when a margin does not vary, and shown as no dependence."
+        )
+    if singular := [i for i in rest if i not in undefined]:
+        values = ", ".join(f"{problem.names[i]} = {fit.params[i]:.4g}" for i in singular)
+        found.append(
+            f"On a boundary: {values}; {problem.singular}. This is common when studies are few."
+        )
+    if found:
+        remedy = "; conf_int(method='profile') gives one" if problem.criterion.is_full else ""
+        found[-1] += (
+            f" The fit is valid, but a parameter on a boundary has no Wald interval{remedy}."
+        )
+    return found
+
+
+def fit_notes(fit: Fit) -> list[str]:
+    """Anything unusual about the data or the fit, the gravest first."""
+    problem, studies = fit.problem, fit.problem.studies
+    found = [*fit.notes, *fit.cautions]
+    if problem.link and accuracy.looks_swapped(fit):
+        found.append(
+            "The pooled odds ratio is below 1, so the test seems worse than chance. Check that the "
+            "cells are not swapped: they were read as "
+            + ", ".join(
+                f"{c} = {name!r}"
+                for c, name in zip(("tp", "fp", "fn", "tn"), studies.endog_names, strict=True)
+            )
+            + "."
+        )
+    found += [*studies.notes, *problem.notes, *checks.remarks(studies)]
+    if fit.converged:
+        found += _boundary_notes(fit)
+    if heterogeneity.joint_i2_is_undefined(fit):
+        found.append(
+            "The bivariate I-squared is left blank. It rests on the determinant of the "
+            "between-study covariance, which a correlation of -1 or 1, or one tau of 0, makes zero "
+            "however much the studies vary."
+        )
+    found += problem.likelihood.remarks(fit.x)
+    if problem.composite and "prev" in problem.margins and problem.link:
+        found.append(
+            "A composite estimate of sensitivity is biased if sensitivity varies with prevalence; "
+            "HybridGLMM with likelihood='full' allows for that."
+        )
+    fewest = min(problem.margins, key=studies.count)
+    few = f"Only {studies.count(fewest)} studies inform {studies.name_of(fewest)}"
+    if problem.extra and studies.count(fewest) < _FEW:
+        if fit.cov_type == "opg":
+            found.append(
+                f"{few}, so standard errors from squared scores are erratic, and often far too "
+                "large. Consider small_sample=True, with the default covariance."
+            )
+        elif not fit.small_sample:
+            found.append(
+                f"{few}, so these intervals may be too narrow. Consider small_sample=True."
+            )
+    return list(dict.fromkeys(found))
