@@ -26,8 +26,8 @@ class Criterion:
         default first.
     corrected
         The default under ``small_sample``, if that is another.
-    remedy
-        The option that gives a full likelihood.
+    remedy, correlated
+        The options that give a full likelihood, and an estimate of the correlation.
     """
 
     name: str = "full"
@@ -38,6 +38,7 @@ class Criterion:
     covariances: tuple[str, ...] = ("nonrobust",)
     corrected: str | None = None
     remedy: str = "a full likelihood"
+    correlated: str = "likelihood='full'"
 
     @property
     def is_full(self) -> bool:
@@ -52,6 +53,4 @@ class Criterion:
 
 
 FULL = Criterion()
-COMPOSITE = Criterion(
-    "composite", composite=True, covariances=("composite", "opg"), remedy="likelihood='full'"
-)
+COMPOSITE = Criterion("composite", composite=True, covariances=("composite", "opg"))

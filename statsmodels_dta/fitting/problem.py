@@ -107,7 +107,7 @@ class Problem(Parameters):
         if correlation and self.composite:
             raise NotSupportedError(
                 f"{what} needs the between-study correlation, which a composite likelihood does "
-                f"not estimate. Use {self.criterion.remedy}."
+                f"not estimate. Use {self.criterion.correlated}."
             )
 
     def spreads(

@@ -1,7 +1,6 @@
 """Beta-binomial margins joined by a copula, after Kuss, Hoyer and Solms (2014)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from .._typing import Array
@@ -110,11 +109,7 @@ class CopulaBetaBinomial(CountModel):
             return BetaBinomialCopula(margins, exog, y, n, joined, rotation, likelihood)
 
         criterion = (
-            replace(COMPOSITE, remedy=FULL.remedy)
-            if hybrid
-            else _APPROXIMATE
-            if family and likelihood == "continuous"
-            else FULL
+            COMPOSITE if hybrid else _APPROXIMATE if family and likelihood == "continuous" else FULL
         )
         extra = variance_parameters(list(studies.designs), family)
         title = f"Beta-binomial, {'composite likelihood' if hybrid else 'independent margins'}"

@@ -43,7 +43,9 @@ class Estimator(NamedTuple):
         return f"We fitted the {model} by {self.method}{source}."
 
 
-_ML = Criterion(covariances=("nonrobust", "HC2"), remedy="estimator='ml'")
+_ML = Criterion(
+    covariances=("nonrobust", "HC2"), remedy="estimator='ml'", correlated="estimator='reml'"
+)
 _REML = replace(_ML, name="restricted", restricted=True)
 _PSEUDO = replace(
     _REML, name="composite restricted", composite=True, covariances=("opg", "composite", "HC2")
@@ -136,6 +138,11 @@ def normal_problem(
     likelihood: NormalNormal
     if name == "riley":
         likelihood = Riley(margins, exog, y, within)
+        if len(studies) < 10:
+            notes += (
+                "With fewer than 10 studies, Riley's intervals are too narrow even with "
+                "small_sample=True. Those of estimator='pseudo' are not.",
+            )
     else:
         # Logits already share a scale, and the published moment estimator is truncated on it.
         likelihood = (MatrixMoments if name == "mm" else NormalNormal)(

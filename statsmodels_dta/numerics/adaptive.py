@@ -1,127 +1,193 @@
-"""Adaptive Gauss-Hermite integration of binomial likelihoods over normal random effects.
+"""Adaptive Gauss-Hermite integration over normal random effects, one effect to a margin.
 
 The random effects are ``L u`` with ``u`` standard normal. Nodes are placed at ``u = mode + C z``,
 where ``C C'`` is the inverse curvature at the mode. ``L`` and ``C`` are both lower triangular, so
 margin ``j`` depends on the first ``j + 1`` coordinates alone and only the last margin is evaluated
 on the whole grid.
 
-Arrays have the axes: integral, margin, row of the study.
+The axes are:
+
+integral
+    Many are done at once, each with its own ``L``: studies, or tables at an outer rule's nodes.
+margin
+    A part of the log-likelihood that has one random effect.
+input
+    What a margin is differentiated in: each table's linear predictor, or a location and a scale.
+term
+    Of the basis ``b = (1, z)``. Whatever is linear in ``u`` is a combination of these.
+node
+    Of the grid, whose last coordinate varies fastest.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._typing import Array
-from ..numerics.links import Link
-from ..numerics.quadrature import normal_grid
+from . import small
+from .quadrature import normal_grid
+
+#: Nodes evaluated at once: few enough to stay in the processor's cache.
+_CHUNK = 16_000
 
 
-class Counts(NamedTuple):
-    """Events, totals, and the normal approximation to them that the search for a mode starts at."""
+class Integrand(Protocol):
+    """A log-likelihood given the random effects: a sum over margins, and concave in each."""
 
-    y: Array
-    n: Array
-    observed: Array
-    precision: Array
+    @property
+    def inputs(self) -> int: ...
+
+    def take(self, integrals: slice) -> "Integrand": ...
+
+    def guess(self) -> tuple[Array, Array]:
+        """A quadratic approximation's slope at zero and precision, by integral and margin."""
+
+    def slopes(self, effects: Array) -> tuple[Array, Array]:
+        """The first derivative in each margin's effect, and the second with its sign changed."""
+
+    def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
+        """One margin's log-likelihood and two derivatives, for effects by integral and node.
+
+        The first derivative is by integral, input and node. So is the second if inputs do not
+        interact; otherwise it has two axes of inputs.
+        """
 
 
-def _solve(matrix: Array, vector: Array) -> Array:
-    if matrix.shape[-1] == 1:
-        return vector / matrix[:, 0]
-    return np.linalg.solve(matrix, vector[:, :, None])[:, :, 0]
+class Moments(NamedTuple):
+    """Log integrals, with the posterior moments that give their scores and Hessians.
+
+    With ``g`` and ``h`` the derivatives in the inputs, ``mean`` is ``E[g b]`` (Fisher's identity)
+    and ``bend`` is ``Cov[g b] + E[h b b']`` (Louis's), flattened over margin, input and term.
+    """
+
+    log_integral: Array
+    mean: Array
+    bend: Array
 
 
-def _times(matrix: Array, vector: Array) -> Array:
-    return np.einsum("njk,nk->nj", matrix, vector)
-
-
-def posterior_mode(
-    eta: Array, factor: Array, counts: Counts, link: Link, tolerance: float = 1e-3
-) -> tuple[Array, Array]:
-    """The mode of ``u`` and the factor ``C`` of its inverse curvature.
+def posterior_mode(integrand: Integrand, factor: Array, tolerance: float = 1e-3) -> Array:
+    """``[mode, C]`` by integral, coordinate of ``u`` and term, for ``L = factor``.
 
     The default tolerance is enough to place nodes, which need not be centred exactly.
     """
-    identity = np.eye(factor.shape[-1])
-    transpose = factor.swapaxes(1, 2)
-
-    def curvature_for(weights: Array) -> Array:
-        return identity + np.einsum("nji,nj,njk->nik", factor, weights.sum(2), factor)
-
-    pull = (counts.precision * (counts.observed - eta)).sum(2)
-    mode = _solve(curvature_for(counts.precision), _times(transpose, pull))
+    identity, transpose = np.eye(factor.shape[-1]), factor.swapaxes(1, 2)
+    pull, precision = integrand.guess()
+    curvature = identity + (transpose * precision[:, None]) @ factor
+    mode = small.solve(curvature, small.times(transpose, pull))
     for _ in range(100):
-        _, first, second = link.binomial(eta + _times(factor, mode)[:, :, None], counts.y, counts.n)
-        gradient = _times(transpose, first.sum(2)) - mode
-        curvature = curvature_for(np.minimum(-second, 1e13))
-        step = _solve(curvature, gradient)
-        # This damping makes Newton's method converge from anywhere for a logistic likelihood.
-        length = np.abs(_times(factor, step)).max(1, keepdims=True) + 1e-300
-        mode = mode + step * (np.log1p(length) / length)
+        pull, precision = integrand.slopes(small.times(factor, mode))
+        gradient = small.times(transpose, pull) - mode
+        curvature = identity + (transpose * np.minimum(precision, 1e13)[:, None]) @ factor
+        step = small.solve(curvature, gradient)
+        length = np.abs(small.times(factor, step)).max(1, keepdims=True)
+        mode = mode + step * damping(length)
         if not (((step * gradient).sum(1) > tolerance) | (length[:, 0] > 0.02)).any():
             break
-    if len(identity) == 1:
-        return mode, curvature**-0.5
-    # Reversing the axes turns a lower factor of the curvature into a lower factor of its inverse.
-    upper = np.linalg.cholesky(curvature[:, ::-1, ::-1])[:, ::-1, ::-1]
-    return mode, np.linalg.inv(upper).swapaxes(1, 2)
+    return np.concatenate([mode[:, :, None], small.inverse_factor(curvature)], 2)
 
 
-def integrate(
-    eta: Array, factor: Array, affine: Array, counts: Counts, link: Link, size: int
-) -> tuple[Array, Array, Array]:
-    """Log integrals, with the posterior moments that give scores and Hessians.
+def damping(length: Array) -> Array:
+    """The share of Newton's step that converges from anywhere for a logistic likelihood."""
+    return np.log1p(length + 1e-300) / (length + 1e-300)
 
-    ``affine`` is ``[mode, C]``. With ``g`` and ``h`` the derivatives of the binomial terms in
-    ``eta`` and ``b = (1, z)``, the moments are ``E[g b]`` (Fisher's identity) and
-    ``Cov[g b] + E[h b b']`` (Louis's), flattened over margin, row and ``b``.
-    """
-    count, dimension, rows = eta.shape
-    shift = factor @ affine
-    log_weight = np.zeros((count, 1))
+
+def normalised(log_weight: Array) -> tuple[Array, Array]:
+    """The log of the sum of weights over the nodes (last axis), and each node's share."""
+    peak = log_weight.max(-1)
+    # The floor avoids subnormal numbers, which are slow.
+    weight = np.exp(np.maximum(log_weight - peak[..., None], -500.0))
+    mass = weight.sum(-1)
+    weight /= mass[..., None]
+    return peak + np.log(mass), weight
+
+
+def log_volume(affine: Array) -> Array:
+    """The log determinant of ``C``."""
+    return np.log(np.diagonal(affine[..., 1:], axis1=-2, axis2=-1).prod(-1))
+
+
+def integrate(integrand: Integrand, factor: Array, affine: Array, size: int) -> Moments:
+    """Integrate with ``size`` nodes a dimension, placed by ``affine = [mode, C]``."""
+    step = max(1, _CHUNK // (size ** factor.shape[1] * integrand.inputs))
+    if step >= len(factor):
+        return _integrate(integrand, factor, affine, size)
+    parts = (slice(first, first + step) for first in range(0, len(factor), step))
+    found = [_integrate(integrand.take(part), factor[part], affine[part], size) for part in parts]
+    return Moments(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _integrate(integrand: Integrand, factor: Array, affine: Array, size: int) -> Moments:
+    count, dimension, _ = factor.shape
+    effects = factor @ affine  # integral, margin, term
+    log_weight = np.zeros((count, 1))  # integral, node of the margins so far
     firsts, seconds = [], []
     for j in range(dimension):
-        basis, _, grid_weight = normal_grid(size, j + 1)
-        at_nodes = (shift[:, j, : j + 2] @ basis)[:, None] + eta[:, j, :, None]
-        loglike, first, second = link.binomial(
-            at_nodes, counts.y[:, j, :, None], counts.n[:, j, :, None]
-        )
+        basis, _, grid_weight = normal_grid(size, j + 1)  # term, node
+        loglike, first, second = integrand.at_nodes(j, effects[:, j, : j + 2] @ basis)
         u = affine[:, j, : j + 2] @ basis
-        level = (loglike[:, 0] if rows == 1 else loglike.sum(1)) - 0.5 * u * u
-        level = level.reshape(count, log_weight.shape[1], -1) + log_weight[:, :, None]
-        log_weight = level.reshape(count, -1)
+        # integral, node of the earlier margins, node of this one
+        level = (loglike - 0.5 * u * u).reshape(count, log_weight.shape[1], -1)
+        log_weight = (level + log_weight[:, :, None]).reshape(count, -1)
         firsts.append(first)
         seconds.append(second)
+    log_mass, weight = normalised(log_weight + grid_weight)
+    return Moments(log_mass + log_volume(affine), *_moments(weight, firsts, seconds, size))
 
-    log_weight += grid_weight
-    peak = log_weight.max(1)
-    # The floor avoids subnormal numbers, which are slow.
-    weight = np.exp(np.maximum(log_weight - peak[:, None], -500.0))
-    mass = weight.sum(1)
-    weight /= mass[:, None]
-    determinant = np.diagonal(affine[:, :, 1:], axis1=1, axis2=2).prod(1)
 
-    shape = (dimension, rows, dimension + 1)
-    mean, moment = np.zeros((count, *shape)), np.zeros((count, *shape, *shape))
+def _moments(
+    weight: Array, firsts: list[Array], seconds: list[Array], size: int
+) -> tuple[Array, Array]:
+    """From the last margin to the first, summing the weights over a coordinate each time."""
+    dimension, (count, inputs, _) = len(firsts), firsts[0].shape
+    shape = (dimension, inputs, dimension + 1)  # margin, input, term
+    mean, square = np.zeros((count, *shape)), np.zeros((count, *shape, *shape))
     for j in reversed(range(dimension)):
-        basis, products, _ = normal_grid(size, j + 1)
-        nodes, width = basis.shape[1], j + 2
+        basis, products, _ = normal_grid(size, j + 1)  # products: node, pair of terms
+        terms, nodes = basis.shape
         if weight.shape[1] > nodes:
-            inner = weight.shape[1] // nodes
-            weight = (weight.reshape(-1, inner) @ np.ones(inner)).reshape(count, nodes)
-        weighted = weight[:, None] * firsts[j]
-        mean[:, j, :, :width] = (weighted.reshape(-1, nodes) @ basis.T).reshape(count, rows, width)
+            finer = weight.shape[1] // nodes
+            weight = (weight.reshape(-1, finer) @ np.ones(finer)).reshape(count, nodes)
+        weighted = weight[:, None] * firsts[j]  # integral, input, node
+        mean[:, j, :, :terms] = (weighted.reshape(-1, nodes) @ basis.T).reshape(
+            count, inputs, terms
+        )
         for k in range(j + 1):
+            # integral, input of j, input of k, node of k, node of the coordinates after k
             coarse = firsts[k].shape[2]
-            pair = weighted.reshape(count, rows, 1, coarse, -1) * firsts[k][:, None, :, :, None]
-            pair = pair.reshape(count, rows * rows, nodes)
-            if k == j:
-                pair[:, :: rows + 1] += weight[:, None] * seconds[j]
-            block = (pair.reshape(-1, nodes) @ products).reshape(count, rows, rows, width, width)
-            moment[:, j, :, :width, k, :, :width] = block.transpose(0, 1, 3, 2, 4)
+            pair = weighted.reshape(count, inputs, 1, coarse, -1) * firsts[k][:, None, :, :, None]
+            pair = pair.reshape(count, inputs * inputs, nodes)
+            if k == j and seconds[j].ndim == 3:
+                pair[:, :: inputs + 1] += weight[:, None] * seconds[j]
+            elif k == j:
+                pair += weight[:, None] * seconds[j].reshape(pair.shape)
+            # integral, input of j, input of k, term, term
+            block = (pair.reshape(-1, nodes) @ products).reshape(
+                count, inputs, inputs, terms, terms
+            )
+            square[:, j, :, :terms, k, :, :terms] = block.transpose(0, 1, 3, 2, 4)
             if k < j:
-                moment[:, k, :, :width, j, :, :width] = block.transpose(0, 2, 4, 1, 3)
-    mean = mean.reshape(count, -1)
-    moment = moment.reshape(count, mean.shape[1], -1) - mean[:, :, None] * mean[:, None, :]
-    return peak + np.log(mass * determinant), mean, moment
+                square[:, k, :, :terms, j, :, :terms] = block.transpose(0, 2, 4, 1, 3)
+    flat = mean.reshape(count, -1)
+    return flat, square.reshape(count, flat.shape[1], -1) - flat[:, :, None] * flat[:, None, :]
+
+
+def input_slopes(affine: Array, of_inputs: Array, of_factor: Array, shifted: Array) -> Array:
+    """The derivatives of the inputs in some parameters, laid out like the moments.
+
+    Then ``mean @ slopes`` is the score, and ``slopes' bend slopes`` the Hessian.
+
+    Parameters
+    ----------
+    affine
+        ``[mode, C]``, after any leading axes.
+    of_inputs
+        Their own derivatives: margin, input, parameter.
+    of_factor
+        Those of ``L``: margin, coordinate of ``u``, parameter.
+    shifted
+        By input: 1 if the margin's random effect is added to it, and otherwise 0.
+    """
+    effects = affine[..., None, :, :].swapaxes(-1, -2) @ of_factor  # margin, term, parameter
+    slopes = effects[..., None, :, :] * shifted[:, None, None]  # margin, input, term, parameter
+    slopes[..., 0, :] += of_inputs
+    return slopes.reshape(*slopes.shape[:-4], -1, slopes.shape[-1])

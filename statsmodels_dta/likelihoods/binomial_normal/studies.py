@@ -6,21 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...numerics.adaptive import Counts, integrate, posterior_mode
+from ...numerics.adaptive import Moments, input_slopes, integrate, posterior_mode
 from ...numerics.links import Link
 from ..base import log_choose, weighted_regression
 from ..between import BetweenCovariance, RandomEffectsLikelihood
+from .integrand import Binomials, Counts
 
 #: Nodes per dimension, from coarse to fine, by the dimension of the integral.
-_RULES = {
+RULES = {
     1: (9, 15, 25, 45, 81, 161, 321, 641),
     2: (7, 13, 19, 31, 51, 85, 151, 301),
     3: (5, 9, 13, 19, 29, 45, 67, 97),
 }
-#: Nodes evaluated at once: few enough to stay in the processor's cache.
-_CHUNK = 16_000
 #: A standard deviation this large on the link scale stands for infinity.
-_LIMIT = 25.0
+LIMIT = 25.0
 
 
 class _Block(NamedTuple):
@@ -29,8 +28,8 @@ class _Block(NamedTuple):
     studies: Array
     repeats: int
     counts: Counts
-    design: Array  # d eta / d x: integral, margin, row, parameter
-    basis: Array  # d L / d x: integral, margin, column, parameter
+    design: Array  # d eta / d x: integral, margin, table, parameter
+    basis: Array  # d L / d x: integral, margin, coordinate of u, parameter
 
 
 class BinomialNormal(RandomEffectsLikelihood):
@@ -56,8 +55,8 @@ class BinomialNormal(RandomEffectsLikelihood):
         order = sorted(range(len(margins)), key=lambda j: margins[j] == "prev")
         self.between = BetweenCovariance(margins, structure, order)
         extra = self.between.parameters
-        self._declare(extra, [True] * len(extra), _LIMIT)
-        self.n_rules = len(_RULES[1]) if extra else 1
+        self._declare(extra, [True] * len(extra), LIMIT)
+        self.n_rules = len(RULES[1]) if extra else 1
         self.rows = Counts(y, n, *link.empirical(y, n))
         self.constant = np.bincount(groups, log_choose(n, y).sum(1))
 
@@ -93,7 +92,7 @@ class BinomialNormal(RandomEffectsLikelihood):
         blocks = []
         for size in sorted(set(needed.tolist())):
             studies = np.flatnonzero(needed == size)
-            counts = Counts(*(field[studies, :size] for field in self.counts))
+            counts = self.counts.take((studies, slice(size)))
             corner = np.tile(basis[:size, :size], (len(studies), 1, 1, 1))
             blocks.append(_Block(studies, 1, counts, design[studies, :size], corner))
         return blocks
@@ -104,38 +103,28 @@ class BinomialNormal(RandomEffectsLikelihood):
         score = np.zeros((batch, self.n_studies, self.size))
         hessian = np.zeros((batch, self.size, self.size))
         for block in self.blocks:
-            log_integral, mean, moment, slope = self._integrate(block, x, rule)
-            shape = (batch, len(block.studies), -1)
+            (log_integral, mean, bend), slopes = self._integrate(block, x, rule)
+            shape = (batch, len(block.studies), -1)  # point, study, everything within the study
             loglike[:, block.studies] += log_integral.reshape(shape).sum(2)
-            by_study = slope.reshape(*shape, self.size)
+            by_study = slopes.reshape(*shape, self.size)
             score[:, block.studies] = (mean.reshape(shape)[:, :, None] @ by_study)[:, :, 0]
-            moment *= np.repeat(weights[:, block.studies], block.repeats)[:, None, None]
-            flat = (batch, -1, self.size)
-            hessian += slope.reshape(flat).swapaxes(1, 2) @ (moment @ slope).reshape(flat)
+            bend *= np.repeat(weights[:, block.studies], block.repeats)[:, None, None]
+            flat = (batch, -1, self.size)  # point, every integral's moments, parameter
+            hessian += slopes.reshape(flat).swapaxes(1, 2) @ (bend @ slopes).reshape(flat)
         return loglike, score, hessian
 
-    def _integrate(self, block: _Block, x: Array, rule: int) -> tuple[Array, Array, Array, Array]:
-        """The integrals and moments of a block, and d eta / d x in the basis of the moments."""
-        batch, (count, dimension, rows, _) = len(x), block.design.shape
-        eta = (x @ block.design.reshape(-1, self.size).T).reshape(-1, dimension, rows)
+    def _integrate(self, block: _Block, x: Array, rule: int) -> tuple[Moments, Array]:
+        """A block's integrals at each point in turn, and their inputs' derivatives in ``x``."""
+        batch, (count, dimension, tables, _) = len(x), block.design.shape
+        # (point, integral), margin, then table for eta and coordinate of u for L
+        eta = (x @ block.design.reshape(-1, self.size).T).reshape(-1, dimension, tables)
         factor = (x @ block.basis.reshape(-1, self.size).T).reshape(-1, dimension, dimension)
-        counts = block.counts
-        if batch > 1:
-            counts = Counts(*(np.tile(field, (batch, 1, 1)) for field in counts))
-        mode, spread = posterior_mode(eta, factor, counts, self.link)
-        affine = np.concatenate([mode[:, :, None], spread], 2)
-        size = _RULES[dimension][rule] if self.extra else 1
-        step = max(1, _CHUNK // (size**dimension * rows))
-        parts = []
-        for first in range(0, len(eta), step):
-            part = slice(first, first + step)
-            some = Counts(*(field[part] for field in counts))
-            parts.append(integrate(eta[part], factor[part], affine[part], some, self.link, size))
-        log_integral, mean, moment = (np.concatenate(field) for field in zip(*parts, strict=True))
-        slope = affine.reshape(batch, count, 1, dimension, -1).swapaxes(3, 4) @ block.basis
-        slope = np.repeat(slope[:, :, :, None], rows, 3) if rows > 1 else slope[:, :, :, None]
-        slope[:, :, :, :, 0] += block.design
-        return log_integral, mean, moment, slope.reshape(len(eta), -1, self.size)
+        integrand = Binomials(eta, block.counts.tiled(batch), self.link)
+        affine = posterior_mode(integrand, factor)
+        moments = integrate(integrand, factor, affine, RULES[dimension][rule] if self.extra else 1)
+        by_point = affine.reshape(batch, count, dimension, -1)
+        slopes = input_slopes(by_point, block.design, block.basis, np.ones(tables))
+        return moments, slopes.reshape(len(eta), -1, self.size)
 
     def start(self) -> Array:
         return self._start
@@ -150,15 +139,15 @@ class BinomialNormal(RandomEffectsLikelihood):
         return pooled, spread
 
     def diverged(self, x: Array) -> Array:
-        return np.abs(x[:, self.n_coef :]).max(1, initial=0.0) >= _LIMIT
+        return np.abs(x[:, self.n_coef :]).max(1, initial=0.0) >= LIMIT
 
     def _posterior(self, x: Array) -> tuple[Array, Array, Array, Array]:
         """Fixed predictors, ``L``, and each study's random effects with their covariance factor."""
         eta = self.study_design @ x[: self.n_coef]
         factor = self.between.basis @ x[self.n_coef :]
         factors = np.broadcast_to(factor, (self.n_studies, *factor.shape))
-        mode, spread = posterior_mode(eta, factors, self.counts, self.link, 1e-14)
-        return eta, factor, mode @ factor.T, factor @ spread
+        effects = factor @ posterior_mode(Binomials(eta, self.counts, self.link), factors, 1e-14)
+        return eta, factor, effects[:, :, 0], effects[:, :, 1:]
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
         _, _, effects, spread = self._posterior(x)

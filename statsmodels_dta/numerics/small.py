@@ -1,0 +1,36 @@
+"""Linear algebra on many tiny matrices, where LAPACK's cost is all overhead."""
+
+import numpy as np
+
+from .._typing import Array
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    return np.einsum("...jk,...k->...j", matrix, vector)
+
+
+def solve(matrix: Array, vector: Array) -> Array:
+    """For symmetric positive definite matrices."""
+    if matrix.shape[-1] == 1:
+        return vector / matrix[..., 0]
+    if matrix.shape[-1] > 2:
+        return np.linalg.solve(matrix, vector[..., None])[..., 0]
+    ratio, result = matrix[..., 0, 1] / matrix[..., 1, 1], np.empty_like(vector)
+    rest = matrix[..., 0, 0] - ratio * matrix[..., 0, 1]
+    result[..., 0] = first = (vector[..., 0] - ratio * vector[..., 1]) / rest
+    result[..., 1] = vector[..., 1] / matrix[..., 1, 1] - ratio * first
+    return result
+
+
+def inverse_factor(matrix: Array) -> Array:
+    """The lower triangle ``C`` for which ``C C'`` is the inverse of a positive definite matrix."""
+    if matrix.shape[-1] == 1:
+        return matrix**-0.5
+    if matrix.shape[-1] > 2:
+        # Reversing the axes turns a lower factor of the matrix into a lower factor of its inverse.
+        upper = np.linalg.cholesky(matrix[..., ::-1, ::-1])[..., ::-1, ::-1]
+        return np.linalg.inv(upper).swapaxes(-1, -2)
+    ratio, factor = matrix[..., 0, 1] / matrix[..., 1, 1], np.zeros_like(matrix)
+    factor[..., 0, 0] = first = (matrix[..., 0, 0] - ratio * matrix[..., 0, 1]) ** -0.5
+    factor[..., 1, 0], factor[..., 1, 1] = -ratio * first, matrix[..., 1, 1] ** -0.5
+    return factor
