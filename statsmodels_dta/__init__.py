@@ -16,7 +16,14 @@ from .errors import (
 )
 from .files.reader import read_studies
 from .measures.descriptive import describe
-from .models import BivariateGLMM, BivariateNormal, CopulaBetaBinomial, HybridGLMM, MultivariateMeta
+from .models import (
+    BivariateGLMM,
+    BivariateNormal,
+    CopulaBetaBinomial,
+    HybridGLMM,
+    MultilevelGLMM,
+    MultivariateMeta,
+)
 from .models.persistence import _restore as _restore
 from .results.results import DTAResults, compare_models
 from .review.subgroups import fit_subgroups
@@ -33,6 +40,7 @@ __all__ = [
     "ExtremeMarginWarning",
     "FallbackWarning",
     "HybridGLMM",
+    "MultilevelGLMM",
     "MultivariateMeta",
     "NotSupportedError",
     "TooFewStudiesError",

@@ -1,5 +1,9 @@
 """How measures are named and numbers are shown, in tables and figures alike."""
 
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
 import numpy as np
 
 MEASURE_NAMES = {
@@ -45,3 +49,21 @@ def percent(value: float) -> str:
 
 def pvalue(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.3f}" if value >= 0.001 else "<0.001"
+
+
+def with_limits(values: Iterable[Any], show: Callable[[float], str]) -> str:
+    """An estimate and its two limits."""
+    estimate, lower, upper = values
+    return show(estimate) + ("" if np.isnan(lower) else f" ({show(lower)} to {show(upper)})")
+
+
+def percentage_points(value: float) -> str:
+    """A difference of proportions, in percentage points."""
+    return "" if np.isnan(value) else f"{round(100 * value, 1) + 0.0:+.1f}".replace("-", "−")
+
+
+def short_comparison(label: str) -> str:
+    """Turn "test=B vs test=A" into "B vs A"."""
+    name = label.partition("=")[0] + "="
+    second, between, first = label.removeprefix(name).partition(f" vs {name}")
+    return f"{second} vs {first}" if between and not re.search(", [^=]*=", second) else label

@@ -15,16 +15,17 @@ from statsmodels_dta.models import registry
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 SHARED = ROOT.parent / "shared" / "data"
+PAIRED_SEED = 2
 CELLS = ["tp", "fp", "fn", "tn"]
 load = dta.datasets.load
 
 
-def expected(section):
+def expected(section, file="expected.json"):
     """Test parameters from the reference file, or one skipped case if it is absent."""
     if not SHARED.exists():
         skip = pytest.mark.skip(reason="the reference reviews in ../shared are not present")
         return [pytest.param(None, None, marks=skip)]
-    entries = json.loads((SHARED / "expected.json").read_text())[section]
+    entries = json.loads((SHARED / file).read_text())[section]
     return [pytest.param(key, value, id=key) for key, value in entries.items()]
 
 
@@ -64,6 +65,16 @@ def rich_review():
     )
 
 
+def paired_review():
+    """The same, with counts in which the two tables of a ``pair`` are alike."""
+    design = dta.simulation.MultilevelDesign(12, tau=0.8, tau_table=0.5, diseased=(100, 200))
+    return rich_review().assign(**design.sample(PAIRED_SEED)[CELLS])
+
+
+def review_for(name):
+    return {"multilevel": paired_review}.get(name, rich_review)()
+
+
 def _effects(estimator):
     return dta.MultivariateMeta, {"se": ["s1", "s2"], "within_corr": 0.3, "estimator": estimator}
 
@@ -77,6 +88,8 @@ MODELS = {
     "cloglog": (dta.BivariateGLMM, {"link": "cloglog", "cov_struct": "independent"}),
     "fixed": (dta.BivariateGLMM, {"cov_struct": "fixed"}),
     "groups": (dta.BivariateGLMM, {"groups": "pair"}),
+    "variance_by": (dta.BivariateGLMM, {"variance_by": "design"}),
+    "multilevel": (dta.MultilevelGLMM, {"groups": "pair"}),
     "gauss": (dta.CopulaBetaBinomial, {}),
     "plackett_continuous": (
         dta.CopulaBetaBinomial,
@@ -104,7 +117,7 @@ def build(name, covariates="1", data=None):
     model, options = (MODELS | SLOW_MODELS)[name]
     left = "y1 + y2" if model is dta.MultivariateMeta else "tp + fp + fn + tn"
     return model.from_formula(
-        f"{left} ~ {covariates}", rich_review() if data is None else data, **options
+        f"{left} ~ {covariates}", review_for(name) if data is None else data, **options
     )
 
 

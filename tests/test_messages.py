@@ -52,7 +52,7 @@ def test_each_reader_gets_its_own_words(tmp_path, capsys):
     data.to_csv(tmp_path / "review.csv", index=False)
     assert main(["fit", str(tmp_path / "review.csv")]) == 0
     text = " ".join(capsys.readouterr().out.partition("Notes:")[2].split())
-    assert "--small-sample" in text and "--groups" in text and "=" not in text
+    assert "--small-sample" in text and "--model multilevel" in text and "=" not in text
     assert main(["report", str(tmp_path / "review.csv"), "-o", str(tmp_path / "page.html")]) == 0
     page = (tmp_path / "page.html").read_text("utf-8")
     prose = html.unescape(" ".join(re.findall(r'<(?:li|p class="reason")>(.*)', page)))

@@ -73,7 +73,7 @@ BOOTSTRAP = {
 _EXAMPLES = """examples:
   statsmodels-dta report review.xlsx -o report.html
   statsmodels-dta fit --example melanoma_ct --small-sample
-  statsmodels-dta fit review.csv --formula "~ test" --groups study
+  statsmodels-dta fit review.csv --formula "~ test" --model multilevel
   statsmodels-dta fit --example periodontal --model multivariate \\
       --formula "pd + al ~ 1" --var var_pd var_al
 

@@ -19,7 +19,7 @@ def _title(studies: Studies, margin: str) -> str:
 def check_enough(studies: Studies, random: bool, simpler: str) -> None:
     """Refuse a margin with too few studies. ``simpler`` names the model without random effects."""
     total = len(studies.study_labels)
-    for margin in sorted(studies.designs, key=lambda margin: margin == "prev"):
+    for margin in sorted(studies.blocks, key=lambda margin: margin == "prev"):
         count, width = studies.count(margin), len(studies.designs[margin].names)
         is_prevalence = studies.has_counts and margin == "prev"
         # Rows of one study can compare tests, so they count towards the coefficients.
@@ -107,7 +107,7 @@ def remarks(studies: Studies) -> list[str]:
         repeated = studies.labels[studies.labels.duplicated()].unique()
         notes.append(
             f"Rows with repeated labels ({listing(repeated, 5)}) were treated as independent "
-            "studies. If they share patients, use BivariateGLMM with groups=."
+            "studies. If they share patients, use MultilevelGLMM."
         )
     if not studies.has_counts:
         return notes

@@ -60,6 +60,16 @@ def resolve(frame: pd.DataFrame, given: Any, what: str) -> Array:
     return frame[given].to_numpy()
 
 
+def as_column(frame: pd.DataFrame, given: Any, what: str) -> tuple[pd.DataFrame, str]:
+    """The frame and the name of its column that holds ``given``, which is added if need be."""
+    values = resolve(frame, given, what)
+    if isinstance(given, str) and given in frame.columns:
+        return frame, given
+    name = getattr(given, "name", None)
+    name = name if isinstance(name, str) and name not in frame.columns else what
+    return frame.assign(**{name: values}), name
+
+
 def study_labels(frame: pd.DataFrame, study: Any) -> pd.Index:
     """Labels from ``study``, else from a column such as study or author, else from the index."""
     if study is None:

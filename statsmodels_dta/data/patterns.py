@@ -12,8 +12,9 @@ from .designs import Design
 from .studies import Studies
 from .syntax import uses
 
-#: Covariate patterns are listed one by one if there are no more than this.
-MAX_PATTERNS = 12
+#: Covariate patterns are listed one by one if there are no more than this, and so are the levels
+#: of a single categorical covariate.
+MAX_PATTERNS, MAX_LEVELS = 12, 40
 
 
 def _own_columns(design: Design, frame: pd.DataFrame) -> dict[str, Any]:
@@ -64,6 +65,22 @@ def continuous(studies: Studies, margins: Sequence[str]) -> list[str]:
     return found
 
 
+def categorical(studies: Studies, margins: Sequence[str]) -> list[str]:
+    """The covariates that make two or more groups."""
+    table = covariates(studies, margins).drop(columns=continuous(studies, margins))
+    return [name for name, column in table.items() if column.nunique() > 1]
+
+
+def levels_of(studies: Studies, margins: Sequence[str], covariate: str) -> dict[Any, Array]:
+    """The rows at each level of a categorical covariate."""
+    table = covariates(studies, margins)
+    return {level: part.index.to_numpy() for level, part in table.groupby(covariate, observed=True)}
+
+
+def pattern_label(name: str, value: Any) -> str:
+    return f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
+
+
 def patterns(
     studies: Studies, margins: Sequence[str], ignore: Sequence[str] = ()
 ) -> dict[str, Array] | None:
@@ -79,11 +96,12 @@ def patterns(
     novel = [tuple(row) not in seen for row in table[needed].to_numpy().tolist()]
     table = table[known | (usable & np.array(novel))]
     grouped = table.groupby(list(table.columns), dropna=False, observed=True)
-    if grouped.ngroups > MAX_PATTERNS:
+    one_factor = table.shape[1] == 1 and table.columns[0] not in continuous(studies, margins)
+    if grouped.ngroups > (MAX_LEVELS if one_factor else MAX_PATTERNS):
         return None
     return {
         ", ".join(
-            f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
+            pattern_label(name, value)
             for name, value in zip(table.columns, key, strict=True)
             if not pd.isna(value)
         ): part.index.to_numpy()

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
@@ -14,6 +16,8 @@ from .columns import level_order, resolve
 from .designs import Design, Source
 
 MARGIN_NAMES = {"prev": "prevalence", "sens": "sensitivity", "spec": "specificity"}
+#: The design that says whose between-study covariance each row has. It has no coefficients.
+VARIANCE = "variance_by"
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Studies:
         return self.within is None
 
     def name_of(self, margin: str) -> str:
-        return MARGIN_NAMES[margin] if self.has_counts else margin
+        return MARGIN_NAMES.get(margin, margin) if self.has_counts else margin
 
     def binomial(self, margin: str) -> tuple[Array, Array]:
         """Events and patients on a margin; both are zero where a row does not inform it."""
@@ -64,12 +68,25 @@ class Studies:
         known = n > 0
         return np.where(known, y, 0.0), np.where(known, n, 0.0)
 
+    def patients(self, margin: str, rows: Any = slice(None)) -> Array:
+        """Each study's patients on a margin. Its tables may share them, so the largest counts."""
+        largest = np.zeros(len(self.study_labels))
+        np.maximum.at(largest, self.codes[rows], self.binomial(margin)[1][rows])
+        return largest
+
+    @property
+    def blocks(self) -> list[str]:
+        """The designs that have coefficients."""
+        return [name for name in self.designs if name != VARIANCE or not self.has_counts]
+
     def informs(self, margin: str) -> Array:
+        if self.has_counts and margin not in MARGIN_NAMES:
+            return self.informs("sens") | self.informs("spec")
         if self.has_counts:
             return self.binomial(margin)[1] > 0
         return ~np.isnan(self.endog[:, self.endog_names.index(margin)])
 
-    @property
+    @cached_property
     def codes(self) -> Array:
         """The number of the study that each row belongs to."""
         return np.arange(len(self)) if self.groups is None else pd.factorize(self.groups)[0]
@@ -81,9 +98,24 @@ class Studies:
             self.labels if self.groups is None else pd.Index(pd.unique(self.groups), name="study")
         )
 
-    def count(self, margin: str) -> int:
-        """The number of independent studies that inform a margin."""
-        return len(np.unique(self.codes[self.informs(margin)]))
+    @property
+    def has_repeats(self) -> bool:
+        """Whether some study has several rows."""
+        return len(self.study_labels) < len(self)
+
+    def spare(self, block: str, rows: Any = True) -> int:
+        """Studies less coefficients, among some rows. One estimated within studies uses none."""
+        used, matrix = self.informs(block) & rows, self.designs[block].matrix
+        if rows is True and not self.has_repeats:
+            return int(used.sum()) - matrix.shape[1]
+        _, first, codes = np.unique(self.codes[used], return_index=True, return_inverse=True)
+        basis = linalg.orth(matrix[used] / (np.abs(matrix[used]).max(0) + 1e-300), 1e-12)
+        within = np.linalg.matrix_rank(basis - basis[first[codes]], 1e-8)
+        return len(first) - basis.shape[1] + int(within)
+
+    def count(self, margin: str, rows: Any = True) -> int:
+        """The number of independent studies that inform a margin (or "any"), among some rows."""
+        return len(np.unique(self.codes[self.informs(margin) & rows]))
 
     def take(self, rows: Array) -> "Studies":
         """Some rows, without their designs."""
@@ -129,7 +161,7 @@ class Studies:
 
     @property
     def has_covariates(self) -> bool:
-        return any(design.varies for design in self.designs.values())
+        return any(self.designs[block].varies for block in self.blocks)
 
 
 def report_loss(message: str, missing: str) -> str:

@@ -16,11 +16,13 @@ from . import columns
 from .designs import Source
 from .formulas import capture
 from .frames import as_frame, select_rows
-from .studies import Studies, report_loss, with_designs
+from .studies import VARIANCE, Studies, report_loss, with_designs
 from .syntax import column_name, split_formula
 
 #: Passed as ``design`` by models that have no prevalence margin.
 NO_DESIGN = object()
+#: Passed as ``groups`` for rows with the same label to be one study.
+BY_LABEL = object()
 
 
 def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> tuple[str, Array]:
@@ -112,12 +114,16 @@ def _assemble(
     *,
     design: Any = NO_DESIGN,
     groups: Any = None,
+    variance_by: Any = None,
     study: Any = None,
     subset: Any = None,
     missing: str = "drop",
 ) -> Studies:
-    rows = select_rows(frame, subset)
-    labels = columns.study_labels(frame, study)[rows]
+    rows, every_label = select_rows(frame, subset), columns.study_labels(frame, study)
+    labels = every_label[rows]
+    if variance_by is not None:
+        frame, name = columns.as_column(frame, variance_by, "variance_by")
+        sources = {**sources, VARIANCE: Source(f"0 + C(Q({name!r}))")}
     endog = np.column_stack([as_counts(values[rows], labels, name) for name, values in cells])
     names = [str(name) for name, _ in cells]
     notes = _note_gaps(endog, labels, names, missing)
@@ -129,7 +135,7 @@ def _assemble(
         cohort[used] = columns.cohort_flags(values[rows][used], labels[used], column)
         studies = replace(studies, cohort=cohort)
     if groups is not None:
-        members = columns.resolve(frame, groups, "groups")[rows]
+        members = _members(frame, groups, every_label, study)[rows]
         for i in np.flatnonzero(blanks(members) & used):
             raise DataError(
                 f"Study {str(labels[i])!r} is blank in groups. Give every row the name of "
@@ -137,6 +143,15 @@ def _assemble(
             )
         studies = replace(studies, groups=members)
     return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)
+
+
+def _members(frame: pd.DataFrame, groups: Any, labels: pd.Index, study: Any) -> Array:
+    """The study that each row belongs to."""
+    # A file without labels is given row numbers as its column "study", and study= replaces them.
+    relabelled = isinstance(groups, str) and groups == "study" and study is not None
+    if groups is BY_LABEL or (relabelled and (groups not in frame or frame[groups].is_unique)):
+        return labels.to_numpy()
+    return columns.resolve(frame, groups, "groups")
 
 
 def _note_gaps(endog: Array, labels: pd.Index, names: list[str], missing: str) -> tuple[str, ...]:

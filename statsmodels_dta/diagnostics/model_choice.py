@@ -22,9 +22,9 @@ def effective_parameters(fit: Fit, penalty: str = "trace") -> float:
     return float(np.trace(scores.T @ scores @ inverse(information, free)))
 
 
-def criterion(fit: Fit, name: str, penalty: str = "trace") -> float:
+def criterion(fit: Fit, name: str, penalty: str = "trace", studies: int | None = None) -> float:
     check_choice("crit", name, ("aic", "bic"))
-    price = 2.0 if name == "aic" else np.log(fit.n_studies)
+    price = 2.0 if name == "aic" else np.log(studies or fit.n_studies)
     return float(-2 * fit.terms.total + price * effective_parameters(fit, penalty))
 
 
@@ -82,13 +82,18 @@ def check_comparable(first: Fit, second: Fit) -> None:
 def comparison_table(fits: Sequence[Fit], names: Sequence[str], penalty: str) -> pd.DataFrame:
     for fit in fits:
         check_comparable(fits[0], fit)
+    # A fit that takes each table for a study must pay the same price as one that does not.
+    studies = min(fit.n_studies for fit in fits)
     table = pd.DataFrame(
         {
             "n_params": [len(fit.params) for fit in fits],
             "d": [effective_parameters(fit, penalty) for fit in fits],
             "llf": [float(fit.terms.total) for fit in fits],
             "minus_2_llf": [-2 * float(fit.terms.total) for fit in fits],
-            **{name: [criterion(fit, name, penalty) for fit in fits] for name in ("aic", "bic")},
+            **{
+                name: [criterion(fit, name, penalty, studies) for fit in fits]
+                for name in ("aic", "bic")
+            },
         },
         pd.Index(names, name="model"),
     )
@@ -123,8 +128,7 @@ def lr_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
     check_comparable(full, restricted)
     problem = full.problem
     directions = _restrictions(problem, restricted.problem)
-    for fit in (full, restricted):
-        fit.warn_of_cautions()
+    full.warn_of_cautions()
     statistic = max(2 * float(full.terms.total - restricted.terms.total), 0.0)
     df = len(problem.active) - len(restricted.problem.active)
     if not df:
@@ -135,8 +139,13 @@ def lr_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
         dropped = directions[margin].shape[1]
         rows.append(np.eye(likelihood.size)[:, block] @ directions[margin])
         # Bartlett's factor: the statistic's mean in a normal regression on this many studies.
-        spare = problem.block_df[problem.blocks.index(margin)] - 1 + dropped / 2
-        excess += [problem.studies.count(margin) / max(spare, 0.5)] * dropped
+        if dropped:
+            contrasts = np.zeros((dropped, len(full.params)))
+            back = np.linalg.inv(likelihood.to_coef[block, block])
+            contrasts[:, problem.columns[margin]] = directions[margin].T @ back
+            shares = full.shares(contrasts).sum(0)
+            spare = full.strata.satterthwaite(shares) - 1 + dropped / 2
+            excess += [float(full.strata.units(shares) / max(spare, 0.5))] * dropped
     weights = np.ones(df)
     if problem.composite and excess:
         matrix = np.hstack(rows).T

@@ -1,13 +1,18 @@
 """Results as strict JSON."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._version import __version__
+from ..errors import DataError
+from ..fitting.fit import Fit
+from ..measures import comparison
 from ..measures.accuracy import Measures
+from ..measures.network import compared
 from .summary import formula_text
 
 FORMAT_VERSION = 1
@@ -27,6 +32,19 @@ def plain(value: Any) -> Any:
 
 def _by_row(table: pd.DataFrame) -> dict[str, Any]:
     return table.to_dict("index")
+
+
+def _comparisons(fit: Fit, alpha: float) -> dict[str, Any]:
+    """For each categorical covariate: differences and ratios between its levels, and Wald tests."""
+    found = {}
+    for name in compared(fit.problem):
+        with suppress(DataError):  # a saved formula may use a function that is no longer there
+            table = comparison.compare(fit, name, alpha)
+            found[name] = {
+                "contrasts": {pair: _by_row(table.loc[pair]) for pair in table.index.unique(0)},
+                "overall_test": _by_row(comparison.overall_test(fit, name)),
+            }
+    return found
 
 
 def to_dict(results: Any, alpha: float, prevalence: float | None) -> dict[str, Any]:
@@ -69,4 +87,4 @@ def to_dict(results: Any, alpha: float, prevalence: float | None) -> dict[str, A
             content["accuracy_by_covariates"] = {
                 block: _by_row(table.loc[block]) for block in blocks
             }
-    return plain(content)
+    return plain(content | {"comparisons": _comparisons(fit, alpha)})

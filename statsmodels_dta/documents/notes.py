@@ -3,6 +3,7 @@
 from ..data import checks
 from ..fitting.fit import Fit
 from ..measures import accuracy, heterogeneity
+from ..measures.network import networks
 
 #: Below this many studies on a margin, uncorrected intervals are noticeably too narrow.
 _FEW = 20
@@ -12,18 +13,16 @@ def _boundary_notes(fit: Fit) -> list[str]:
     problem, found = fit.problem, []
     held = [i for i in problem.active if fit.boundary[i]]
     no_spread = [i for i in held if problem.parameters[i].kind in ("tau", "icc")]
-    flat = {problem.parameters[i].margins[0] for i in no_spread}
+    flat = {(problem.parameters[i].margins[0], problem.parameters[i].level) for i in no_spread}
     for i in no_spread:
-        name = problem.studies.name_of(problem.parameters[i].margins[0])
         found.append(
-            f"{problem.names[i]} is 0, a boundary: the studies' {name} varies no more than "
-            "chance allows."
+            f"{problem.names[i]} is 0, a boundary: {problem.constant(problem.parameters[i])}."
         )
     rest = [i for i in held if i not in no_spread]
     undefined = [
         i
         for i in rest
-        if flat & set(problem.parameters[i].margins)
+        if flat & {(m, problem.parameters[i].level) for m in problem.parameters[i].margins}
         and fit.params[i] == problem.parameters[i].scale.back(0.0)
     ]
     if undefined:
@@ -67,7 +66,15 @@ def fit_notes(fit: Fit) -> list[str]:
             "between-study covariance, which a correlation of -1 or 1, or one tau of 0, makes zero "
             "however much the studies vary."
         )
-    found += problem.likelihood.remarks(fit.x)
+    for network in networks(problem):
+        found += filter(None, [network.gaps()])
+        if not network.has.all():
+            found.append(
+                f"The accuracy at each level of {network.covariate!r} is the network's estimate. "
+                "It is adjusted for the studies that happened to assess that level, and can lie "
+                "away from their own results, which fit_subgroups gives."
+            )
+    found += problem.remarks(fit.x)
     if problem.composite and "prev" in problem.margins and problem.link:
         found.append(
             "A composite estimate of sensitivity is biased if sensitivity varies with prevalence; "

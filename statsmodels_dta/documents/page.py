@@ -18,8 +18,12 @@ from .._version import __version__
 from ..display import MEASURE_NAMES, level, number, percent
 from ..errors import DataError, NotSupportedError
 from ..graphics.canvas import as_png
+from ..graphics.network import plot_network
+from ..measures.comparison import compare
+from ..measures.network import compared, networks
 from ..messages import for_report
 from . import export, prose, summary
+from .comparison import contrasts_table, overall_table, own_studies_table
 from .methods import methods
 from .tables import TextTable
 
@@ -137,6 +141,23 @@ def _influence(results: Any, influence: Any) -> TextTable:
     )
 
 
+def _add_comparisons(page: _Page, results: Any, alpha: float) -> None:
+    fit, section = results._fit, "Comparisons"
+
+    def contrasts(name: str, kind: str) -> TextTable:
+        return contrasts_table(compare(fit, name, alpha), name, kind, alpha)
+
+    for name in compared(fit.problem):
+        page.add(section, partial(overall_table, fit, name))
+        for kind in ("difference", "ratio"):
+            page.add(section, partial(contrasts, name, kind))
+    for network in networks(fit.problem):
+        if not network.has.all():
+            page.add(section, partial(own_studies_table, results, network.covariate, alpha))
+            caption = "Which levels were compared within studies. Numbers count the studies."
+            page.add(section, partial(plot_network, results, network.covariate), caption)
+
+
 def _fill(
     page: _Page, results: Any, alpha: float, prevalence: float | None
 ) -> tuple[str, list[str]]:
@@ -187,6 +208,7 @@ def _fill(
                 partial(results.plot_fagan, prevalence, alpha=alpha),
                 "Fagan's nomogram: the probability of the condition before and after the test.",
             )
+    _add_comparisons(page, results, alpha)
     page.sections["Model and coefficients"] = [
         tables[n] for n in ("overview", "coefficients", "association") if n in tables
     ]

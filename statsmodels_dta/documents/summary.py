@@ -22,7 +22,7 @@ _ASSOCIATION_NAMES = {"kendall_tau": "Kendall's tau", "spearman_rho": "Spearman'
 def formula_text(fit: Fit) -> str:
     texts = {
         margin: design.formula.text if design.formula else " + ".join(design.names)
-        for margin, design in fit.problem.studies.designs.items()
+        for margin, design in fit.problem.designs.items()
     }
     if len(set(texts.values())) == 1:
         return f"~ {next(iter(texts.values()))}"
@@ -44,8 +44,8 @@ def overview(results: Any, yname: str | None) -> list[tuple[str, str]]:
         ("Studies", count),
     ]
     if studies.has_counts:
-        diseased, healthy = (studies.binomial(margin)[1].sum() for margin in ("sens", "spec"))
-        repeated = " (summed over tables)" if studies.groups is not None else ""
+        diseased, healthy = (studies.patients(margin).sum() for margin in ("sens", "spec"))
+        repeated = " (counted once)" if studies.has_repeats else ""
         rows.append(
             ("Patients", f"{diseased:,.0f} with the condition, {healthy:,.0f} without{repeated}")
         )
@@ -125,7 +125,7 @@ def _heterogeneity(fit: Fit, alpha: float) -> pd.DataFrame:
     """The parameters, then any other kind of measure at the average covariates."""
     problem, table = fit.problem, fit.parameter_table(alpha)
     table = table[[parameter.kind in ("tau", "icc") for parameter in problem.parameters]].copy()
-    centre = average_point(problem.studies, problem.inputs(problem.margins))
+    centre = average_point(problem.studies, problem.inputs(problem.margins, spread=True))
     for margin in problem.margins:
         for name, estimate in heterogeneity.spreads(fit, centre, margin, alpha).items():
             if not name.startswith(("tau", "icc")):

@@ -29,7 +29,7 @@ def inverse(information: Array, free: Array) -> Array:
     return result
 
 
-def _power(matrix: Array, exponent: float) -> Array:
+def matrix_power(matrix: Array, exponent: float) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     keep = values > 1e-12 * values.max(initial=0.0)
     return (vectors[:, keep] * values[keep] ** exponent) @ vectors[:, keep].T
@@ -78,7 +78,7 @@ def covariance(
 def _room(base: Array, target: Array) -> float:
     """How far towards ``target`` (1 is all the way) a matrix stays positive semi-definite."""
     scale = np.sqrt(np.where(np.diag(base) > 0, np.diag(base), 1.0))
-    root = _power(base / np.outer(scale, scale), -0.5) / scale
+    root = matrix_power(base / np.outer(scale, scale), -0.5) / scale
     lowest = np.linalg.eigvalsh(root @ (target - base) @ root.T).min(initial=0.0)
     return np.inf if lowest > -1 - 1e-10 else -1 / lowest
 
@@ -92,7 +92,9 @@ def _with_correlations(likelihood: Likelihood, cov: Array, source: Array) -> Arr
     blocks = likelihood.slices + [slice(i, i + 1) for i in range(likelihood.n_coef, len(cov))]
     scaling = np.zeros_like(cov)
     for block in blocks:
-        scaling[block, block] = _power(cov[block, block], 0.5) @ _power(source[block, block], -0.5)
+        scaling[block, block] = matrix_power(cov[block, block], 0.5) @ matrix_power(
+            source[block, block], -0.5
+        )
     result = scaling @ source @ scaling.T
     for block in blocks:
         result[block, block] = cov[block, block]

@@ -1,6 +1,6 @@
 """From a problem to a fit: search, covariance, corrections and notes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from . import bootstrap
 from .covariance import covariance, inverse
 from .fit import Fit
 from .problem import Problem
-from .search import search
+from .search import MAXITER, search
 from .small_sample import inflate
 
 #: statsmodels' names for scipy's optimisers. Newton's method always finishes and verifies.
@@ -60,6 +60,7 @@ def estimate(
     use_t: bool,
     df: float,
     small_sample: bool,
+    quick: bool = False,
 ) -> Fit:
     check_choice("method", method, METHODS)
     if not isinstance(maxiter, int | np.integer) or maxiter < 0:
@@ -77,7 +78,7 @@ def estimate(
         start = _first_stage(
             likelihood, likelihood.start() if start is None else start, scipy_method, maxiter
         )
-    solution = search(likelihood, start=start, maxiter=maxiter)
+    solution = search(likelihood, start=start, maxiter=maxiter, quick=quick)
     x = solution.x[0]
     boundary = np.ones(len(problem.names), bool)
     boundary[problem.active] = np.append(np.zeros(likelihood.n_coef), likelihood.at_boundary(x))
@@ -94,6 +95,8 @@ def estimate(
         use_t,
         df,
     )
+    if solution.terms is not None:
+        fit.terms = solution.terms.take(0)
     _warn_of_trouble(fit)
     active = np.ix_(problem.active, problem.active)
     if cov_type == "bootstrap":
@@ -116,9 +119,16 @@ def estimate(
     if cov_type in ("sandwich", "bootstrap", "HC2") and fit.converged:
         _warn_of_collapse(fit)
     if small_sample:
-        fit.cov = inflate(fit)
+        fit.cov = inflate(problem, fit.strata, fit.cov)
     fit.cov = (fit.cov + fit.cov.T) / 2
     return fit
+
+
+def estimate_from(fit: Fit, problem: Problem, start: Sequence[float]) -> Fit:
+    """Fit a closely related problem, with the corrections of ``fit`` but without resampling."""
+    cov_type = None if fit.cov_type == "bootstrap" else fit.cov_type
+    options = cov_type, None, fit.use_t, fit.df, fit.small_sample
+    return estimate(problem, start, "newton", MAXITER, *options, quick=True)
 
 
 def _warn_of_collapse(fit: Fit) -> None:

@@ -16,6 +16,7 @@ from ..numerics import jet
 from ..numerics.optimize import Terms
 from .leverage import Leverage
 from .problem import Problem
+from .small_sample import Strata
 
 #: A function of the list of parameters, written so that it accepts jets.
 Quantity = Callable[[Sequence[Value]], Value]
@@ -89,27 +90,24 @@ class Fit:
         for message in self.cautions:
             warn(message, UnreliableEstimateWarning)
 
-    def satterthwaite(self, shares: Array) -> Array:
-        """Degrees of freedom of a variance that has these shares (last axis) from each margin."""
-        df = self.problem.block_df
-        spread = (shares**2 / df).sum(-1)
-        safe = np.where(spread > 0, spread, 1.0)
-        return np.where(spread > 0, shares.sum(-1) ** 2 / safe, df.min())
+    @cached_property
+    def strata(self) -> Strata:
+        return Strata(self.problem, self.x)
 
     @cached_property
-    def block_covs(self) -> Array:
-        """The covariance within each margin, padded with zeros."""
-        member = self.problem.block_of == np.arange(len(self.problem.blocks))[:, None]
-        return self.cov * (member[:, :, None] & member[:, None, :])
+    def _stratum_covs(self) -> Array:
+        return self.strata.split(self.cov)
+
+    def shares(self, gradient: Array) -> Array:
+        """What each stratum (last axis) adds to the variance of some linear combinations."""
+        return np.einsum("...a,jab,...b->...j", gradient, self._stratum_covs, gradient)
 
     def degrees_of_freedom(self, gradient: Array, use_t: bool | None = None) -> Array:
         """For the linear combinations on the last axis of ``gradient``; infinite for z."""
         use_t = self.use_t if use_t is None else use_t
         if not use_t or not self.small_sample:
             return np.full(gradient.shape[:-1], self.df if use_t else np.inf)
-        df = self.satterthwaite(
-            np.einsum("...a,jab,...b->...j", gradient, self.block_covs, gradient)
-        )
+        df = self.strata.satterthwaite(self.shares(gradient))
         if self.cov_type != "HC2":
             return df
         rows, index = np.unique(
@@ -124,8 +122,8 @@ class Fit:
             return self.df
         if self.cov_type == "HC2" and np.isfinite(df := self._leverage_df(matrix)):
             return df
-        shares = np.einsum("ab,jba->j", matrix.T @ precision @ matrix, self.block_covs)
-        return float(self.satterthwaite(shares))
+        shares = np.einsum("ab,jba->j", matrix.T @ precision @ matrix, self._stratum_covs)
+        return float(self.strata.satterthwaite(shares))
 
     @cached_property
     def leverage(self) -> Leverage:

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._typing import Array, Value
+from ..data.designs import Design
 from ..data.studies import Studies
 from ..likelihoods.base import Likelihood, Parameter
 from ..numerics import jet
@@ -36,8 +37,11 @@ class Parameters:
 
     @cached_property
     def blocks(self) -> list[str]:
-        """The designs that have coefficients."""
-        return list(self.studies.designs)
+        return self.studies.blocks
+
+    @property
+    def designs(self) -> dict[str, Design]:
+        return {block: self.studies.designs[block] for block in self.blocks}
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -61,10 +65,12 @@ class Parameters:
         coefficients = list(enumerate(self.parameters[: self.n_coef]))
         return {m: [i for i, p in coefficients if p.margins == (m,)] for m in self.blocks}
 
-    def find(self, kind: str, *margins: str) -> int | None:
+    def find(self, kind: str, *margins: str, level: str = "") -> int | None:
         """The position of a variance parameter, if the model has it."""
         for i, parameter in enumerate(self.extra, self.n_coef):
-            if parameter.kind == kind and set(parameter.margins) == set(margins):
+            if (parameter.kind, parameter.level) == (kind, level) and set(parameter.margins) == set(
+                margins
+            ):
                 return i
         return None
 
@@ -77,8 +83,7 @@ class Parameters:
     @cached_property
     def block_df(self) -> Array:
         """Studies less coefficients, for each block."""
-        spare = [self.studies.count(m) - len(self.columns[m]) for m in self.blocks]
-        return np.maximum(spare, 1)
+        return np.maximum([self.studies.spare(block) for block in self.blocks], 1)
 
     @cached_property
     def block_of(self) -> Array:

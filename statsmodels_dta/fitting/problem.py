@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._typing import Array, Value
 from ..errors import NotSupportedError
-from ..likelihoods.base import POSITIVE, Scale
+from ..likelihoods.base import POSITIVE, Parameter, Scale
 from ..numerics.links import LOGIT, Link
 from .criterion import Criterion
 from .parameters import Matrices, Parameters
@@ -63,8 +63,8 @@ class Problem(Parameters):
         """The outcomes that the model predicts."""
         return self.blocks
 
-    def inputs(self, margins: Sequence[str]) -> list[str]:
-        """The designs that some margins depend on."""
+    def inputs(self, margins: Sequence[str], spread: bool = False) -> list[str]:
+        """The designs that some margins depend on; with ``spread``, their heterogeneity too."""
         return list(margins)
 
     @cached_property
@@ -94,6 +94,14 @@ class Problem(Parameters):
         rho = self.find("rho", first, second)
         return product if first == second else product * (0.0 if rho is None else params[rho])
 
+    def peers(self, point: Matrices) -> Any:
+        """The rows whose between-study covariance is that at one point; True for all."""
+        return True
+
+    def strata(self, x: Array, block: str) -> dict[str, tuple[int, Array]]:
+        """If a block's information has several sources: each one's units, and its part of that."""
+        return {}
+
     def require_random_effects(self, what: str) -> None:
         if not self.extra:
             raise NotSupportedError(
@@ -115,6 +123,11 @@ class Problem(Parameters):
     ) -> dict[str, tuple[Value, Scale]]:
         """The measures of a margin's heterogeneity, each with the scale of its interval."""
         return {"tau": (self.tau(params, margin, matrices), POSITIVE)}
+
+    def constant(self, parameter: Parameter) -> str:
+        """What it means when a measure of heterogeneity is zero."""
+        name = self.studies.name_of(parameter.margins[0])
+        return f"the studies' {name} varies no more than chance allows"
 
     def headings(self) -> tuple[str, str]:
         """Titles for the tables of heterogeneity and of association."""
@@ -154,7 +167,7 @@ class Problem(Parameters):
         """Each row's predicted random effect on a margin, and its standard deviation."""
         j = self.likelihood.margins.index(margin)
         effects, spread = self.likelihood.random_effects(x)
-        return effects[self.studies.codes, j], spread[self.studies.codes, j]
+        return effects[:, j], spread[:, j]
 
     def precision(self, x: Array, margin: str) -> Array:
         """The inverse of each row's sampling variance; zero where it has no data."""
@@ -162,14 +175,21 @@ class Problem(Parameters):
         information = self.require_counts(margin).information(np.nan_to_num(eta))
         return self.studies.binomial(margin)[1] * information
 
-    def within_variance(self, params: Array, margin: str) -> float | None:
+    def table_precision(self, x: Array, margin: str) -> Array:
+        """The same, with any variation between the tables of one study."""
+        return self.precision(x, margin)
+
+    def within_variance(self, params: Array, margin: str, rows: Any) -> float | None:
         """The typical sampling variance that I-squared sets tau^2 against; None for no I-squared.
 
         Here it is the mean of ``1 / (n p (1 - p))`` over the random effects.
         """
         if self.link is not LOGIT or margin in self.extreme:
             return np.nan
-        used, tau = self.studies.informs(margin), self.tau(list(params), margin, self.matrices)
+        used, tau = (
+            self.studies.informs(margin) & rows,
+            self.tau(list(params), margin, self.matrices),
+        )
         inverse = 2 + 2 * np.exp(tau**2 / 2) * np.cosh(self.fitted(params, margin))
         return np.mean(inverse[used] / self.studies.binomial(margin)[1][used])
 
@@ -187,6 +207,10 @@ class Problem(Parameters):
             and set(other.extra) <= set(self.extra)
             and (not other.extra or self.likelihood.n_studies == other.likelihood.n_studies)
         )
+
+    def remarks(self, x: Array) -> list[str]:
+        """Summary notes on the model's assumptions, and on anything unusual at the estimate."""
+        return self.likelihood.remarks(x)
 
     def cautions(self, x: Array) -> list[str]:
         """Reasons why intervals and tests do not hold at the estimate."""

@@ -122,8 +122,10 @@ def profile_intervals(fit: Fit, alpha: float) -> Array:
     cutoff = critical_value(alpha, fit.degrees_of_freedom(np.eye(len(fit.params))))[active]
     if fit.small_sample:
         # For a normal mean, this deviance gives exactly the t interval.
-        counts = np.array([problem.studies.count(block) for block in problem.blocks])
-        studies, df = (values[problem.block_of[active]] for values in (counts, problem.block_df))
+        shares = fit.shares(np.eye(len(fit.params))[active])
+        # A parameter on a boundary has no variance to share out.
+        shares += 1e-100 * np.diagonal(fit.strata.shares, axis1=1, axis2=2).T[active] ** 2
+        studies, df = fit.strata.units(shares), fit.strata.satterthwaite(shares)
         cutoff = np.sqrt(studies * np.log1p(cutoff**2 / df))
 
     def run(index: Array) -> None:
@@ -139,7 +141,8 @@ def profile_intervals(fit: Fit, alpha: float) -> Array:
     run(np.flatnonzero(kinds != "rho"))
     open_questions = []
     for i in np.flatnonzero(kinds == "rho"):
-        taus = [problem.find("tau", margin) for margin in problem.parameters[active[i]].margins]
+        rho = problem.parameters[active[i]]
+        taus = [problem.find("tau", margin, level=rho.level) for margin in rho.margins]
         if any(
             limits[tau][0] == 0 for tau in taus
         ):  # with tau = 0, every correlation fits equally well

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..likelihoods.base import Likelihood
+from ..likelihoods.base import AGREEMENT, Likelihood
 from ..numerics.optimize import Optimum, Terms, maximize
 
 MAXITER = 1000
@@ -15,8 +15,6 @@ MAXITER = 1000
 _ROUGH, _TIGHT = 1e-5, 1e-12
 #: A fit has converged if no more than this can be gained.
 _CONVERGED = 1e-6
-#: Two rules agree if the studies' log-likelihoods differ by less than this on average.
-_AGREEMENT = 1e-5
 #: With this many studies per margin, a regular maximum has no rival except at tau = 0.
 _MANY_STUDIES = 15
 
@@ -28,12 +26,14 @@ class Solution(NamedTuple):
     """Estimates for a batch of weightings of the studies.
 
     ``flat`` marks those where nothing more can be gained, but a coefficient is not determined.
+    ``terms`` is the likelihood at ``x`` on the verified rule, if the search ended there.
     """
 
     x: Array
     converged: Array
     iterations: Array
     flat: Array
+    terms: Terms | None
 
 
 def search(
@@ -54,7 +54,7 @@ def search(
     if direct is not None:
         terms = likelihood.evaluate(direct, weights)
         converged = terms.finite() & _identified(likelihood, terms)
-        return Solution(direct, converged, np.zeros(batch, int), terms.finite() & ~converged)
+        return Solution(direct, converged, np.zeros(batch, int), terms.finite() & ~converged, terms)
 
     def objective(x: Array, owner: Array, rule: int) -> Terms:
         return likelihood.evaluate(x, weights[owner], rule)
@@ -74,13 +74,18 @@ def search(
     best, converged = best.take(winners), converged[winners]
     x = likelihood.settle(best.x, best.terms.hessian)
     identified = _identified(likelihood, best.terms)
-    return Solution(x, converged & identified, best.iterations, converged & ~identified)
+    exact = best.terms if converged.all() and np.allclose(x, best.x, 0, 1e-6) else None
+    return Solution(x, converged & identified, best.iterations, converged & ~identified, exact)
 
 
 def _identified(likelihood: Likelihood, terms: Terms) -> Array:
     """False where the likelihood is flat in a coefficient, as when one runs off to infinity."""
     block = -terms.hessian[:, : likelihood.n_coef, : likelihood.n_coef]
     return np.linalg.eigvalsh(np.where(np.isfinite(block), block, 0.0)).min(1, initial=1.0) > 1e-5
+
+
+def _blur(likelihood: Likelihood) -> float:
+    return 2e-3 if likelihood.n_rules > 1 else 0.0
 
 
 def climb(
@@ -97,7 +102,9 @@ def climb(
         def at(points: Array, rows: Array) -> Terms:
             return objective(points, whose[rows], rule)
 
-        return maximize(at, x, likelihood.bounds, _ROUGH, min(maxiter, steps), terms)
+        return maximize(
+            at, x, likelihood.bounds, _ROUGH, min(maxiter, steps), terms, _blur(likelihood)
+        )
 
     found = on_rule(0, start, owner, 25 if likelihood.n_rules > 1 else 150, terms)
     # Along a kink, steps are no longer than its rounding allows. Blunt it, then sharpen it again.
@@ -198,14 +205,16 @@ def refine(
         terms = objective(current.x, owner[rows], rule) if rule else current.terms
         error = np.abs(terms.loglike_obs - current.terms.loglike_obs).mean(1)
         # Nothing finer is affordable after the last rule, whose own error is far below this.
-        agreed = error < _AGREEMENT * (20 if rule == last else 1)
+        agreed = error < AGREEMENT * (20 if rule == last else 1)
 
         def at_rule(x: Array, some: Array, rule: int = rule, whose: Array = owner[rows]) -> Terms:
             return objective(x, whose[some], rule)
 
         budget = np.minimum(maxiter - current.iterations, np.where(agreed, 400, 15))
         goal = np.where(agreed, tolerance, _ROUGH)
-        result = maximize(at_rule, current.x, likelihood.bounds, goal, budget, terms)
+        result = maximize(
+            at_rule, current.x, likelihood.bounds, goal, budget, terms, _blur(likelihood)
+        )
         result.iterations += current.iterations
         stayed = (np.abs(result.x - current.x).max(1) < 0.1) | (rule == last)
         best.put(rows, result)

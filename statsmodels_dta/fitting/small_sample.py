@@ -1,22 +1,84 @@
-"""The covariance for few studies."""
+"""The correction for few studies.
+
+A block's information may come from several strata: the studies at each level of variance, and the
+tables within studies. Each stratum pays in degrees of freedom for the share of the coefficients
+that it estimates. With one stratum, that is the familiar ``m - p`` and ``m / (m - p)``.
+"""
 
 import numpy as np
 
 from .._typing import Array
-from .fit import Fit
+from .covariance import matrix_power
+from .problem import Problem
 
 
-def inflate(fit: Fit) -> Array:
-    """Multiply the variances of each margin's coefficients by ``m / (m - p)``."""
-    problem = fit.problem
-    counts = np.array([problem.studies.count(block) for block in problem.blocks])
-    factor = np.ones(len(fit.params))
-    factor[: problem.n_coef] = (counts / problem.block_df)[problem.block_of[: problem.n_coef]]
-    inflated = fit.cov * np.sqrt(np.outer(factor, factor))
+class Strata:
+    """By stratum: ``count`` of independent units, ``df``, and the map that picks out its share."""
+
+    def __init__(self, problem: Problem, x: Array) -> None:
+        size = len(problem.names)
+        #: The parameters' covariance is multiplied by this on both sides.
+        self.scaling = np.eye(size)
+        counts, dfs, shares = list[float](), list[float](), []
+        for j, block in enumerate(problem.blocks):
+            own = np.ix_(problem.columns[block], problem.columns[block])
+            levels, count, df, roots, self.scaling[own] = self._block(problem, x, block)
+            counts, dfs = counts + count, dfs + df
+            maps = np.zeros((len(levels), size, size))
+            for part, root in zip(maps, roots, strict=True):
+                part[own] = root
+            for i, parameter in enumerate(problem.extra, problem.n_coef):
+                if problem.block_of[i] == j:
+                    maps[
+                        levels.index(parameter.level) if parameter.level in levels else 0, i, i
+                    ] = 1
+            shares.append(maps)
+        self.count, self.df, self.shares = np.array(counts), np.array(dfs), np.vstack(shares)
+
+    @staticmethod
+    def _block(
+        problem: Problem, x: Array, block: str
+    ) -> tuple[list[str], list[float], list[float], list[Array], Array]:
+        strata = None if block in problem.extreme else problem.strata(x, block)
+        if not strata:
+            count, df = problem.studies.count(block), problem.block_df[problem.blocks.index(block)]
+            identity = np.eye(len(problem.columns[block]))
+            return [""], [count], [df], [identity], identity * np.sqrt(count / df)
+        likelihood = problem.likelihood
+        span = likelihood.slices[likelihood.margins.index(block)]
+        # In these coordinates the strata's information adds to the identity.
+        whiten = matrix_power(np.sum([part for _, part in strata.values()], 0), -0.5)
+        parts = [whiten @ part @ whiten for _, part in strata.values()]
+        counts = [float(max(count, 1)) for count, _ in strata.values()]
+        dfs = [max(count - np.trace(part), 1.0) for count, part in zip(counts, parts, strict=True)]
+        parts = [part * count / df for part, count, df in zip(parts, counts, dfs, strict=True)]
+        out = likelihood.to_coef[span, span] @ whiten
+        back, total = np.linalg.inv(out), np.sum(parts, 0)
+        roots = [out @ matrix_power(part, 0.5) @ matrix_power(total, -0.5) @ back for part in parts]
+        return list(strata), counts, dfs, roots, out @ matrix_power(total, 0.5) @ back
+
+    def split(self, cov: Array) -> Array:
+        """The corrected covariance that is due to each stratum."""
+        return self.shares @ cov @ self.shares.swapaxes(1, 2)
+
+    def satterthwaite(self, shares: Array) -> Array:
+        """Degrees of freedom of a variance that has these shares (last axis) from each stratum."""
+        spread = (shares**2 / self.df).sum(-1)
+        safe = np.where(spread > 0, spread, 1.0)
+        return np.where(spread > 0, shares.sum(-1) ** 2 / safe, self.df.min())
+
+    def units(self, shares: Array) -> Array:
+        """The number of independent units that goes with those degrees of freedom."""
+        shares = shares + 1e-300
+        return self.satterthwaite(shares) * (shares @ (self.count / self.df)) / shares.sum(-1)
+
+
+def inflate(problem: Problem, strata: Strata, cov: Array) -> Array:
+    inflated = strata.scaling @ cov @ strata.scaling.T
     if problem.composite or not problem.studies.has_counts or "prev" not in problem.margins:
         return inflated
     # A few cohort studies overfit the correlations with prevalence, and intervals for PPV then
     # cover too rarely. Leaving the covariances between margins uninflated weakens them.
-    is_coef = np.arange(len(factor)) < problem.n_coef
+    is_coef = np.arange(len(cov)) < problem.n_coef
     within = np.outer(is_coef, is_coef) & (problem.block_of[:, None] == problem.block_of)
-    return np.where(within, inflated, fit.cov)
+    return np.where(within, inflated, cov)

@@ -86,7 +86,7 @@ def term_columns(fit: Fit) -> dict[str, list[int]]:
     """The positions of each term's coefficients, named as in ``sens_C(test)``."""
     return {
         f"{margin}_{term}": [fit.problem.columns[margin][c] for c in columns]
-        for margin, design in fit.problem.studies.designs.items()
+        for margin, design in fit.problem.designs.items()
         for term, columns in design.terms.items()
     }
 
@@ -100,7 +100,7 @@ def test_terms(
 ) -> WaldTestResults:
     identity, terms = np.eye(len(fit.params)), term_columns(fit)
     tests = [(name, identity[c]) for name, c in terms.items() if len(c) > 1 or not skip_single]
-    designs = fit.problem.studies.designs.items()
+    designs = fit.problem.designs.items()
     bare = {f"{margin}_{term}": term for margin, design in designs for term in design.terms}
     for part in [combine] if isinstance(combine, str) else combine:
         # "prev" may name a covariate, and must not then match the prevalence margin's prefix.
@@ -138,7 +138,7 @@ def test_pairs(
 ) -> MultiCompResult:
     """Compare each pair of levels of a categorical term such as ``sens_C(test)``."""
     codings = {}
-    for margin, design in fit.problem.studies.designs.items():
+    for margin, design in fit.problem.designs.items():
         if design.formula is None or not design.formula.variables:
             continue
         info = design.formula.fitted.design_info

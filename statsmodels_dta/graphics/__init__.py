@@ -6,14 +6,17 @@ Those that say so also take a list or dict of results, and overlay them.
 from .clinical import plot_fagan, plot_outcomes, plot_predictive_values
 from .diagnostics import plot_funnel, plot_influence, plot_qq
 from .forest import plot_forest
+from .network import plot_comparisons, plot_network
 from .roc import plot_regions, plot_sroc
 from .subgroups import plot_subgroups
 
 __all__ = [
+    "plot_comparisons",
     "plot_fagan",
     "plot_forest",
     "plot_funnel",
     "plot_influence",
+    "plot_network",
     "plot_outcomes",
     "plot_predictive_values",
     "plot_qq",

@@ -164,3 +164,19 @@ def drop_outer_ticks(axes: Any) -> None:
             axis.set_ticks(
                 [t for t in axis.get_majorticklocs() if min(low, high) <= t <= max(low, high)]
             )
+
+
+def log_ticks(axes: Any) -> None:
+    """A logarithmic x axis with a few plain ticks, one of them at 1."""
+    axes.set_xscale("log")
+    low, high = np.log(axes.get_xlim())
+    steps = np.log([1.01, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 100, 1e4])
+    step = steps[min(np.searchsorted(steps, (high - low) / 3.5), len(steps) - 1)]
+    ticks = [float(f"{t:.3g}") for t in np.exp(step * np.arange(np.ceil(low / step), high / step))]
+    axes.set_xticks(ticks, [f"{round(tick, 2) or tick:g}" for tick in ticks])
+    axes.minorticks_off()
+
+
+def paper() -> Any:
+    """The colour behind the panels, in the caller's style."""
+    return require("matplotlib").rcParams["figure.facecolor"]

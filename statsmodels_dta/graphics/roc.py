@@ -83,6 +83,20 @@ def _draw_studies(
         )
 
 
+def _study_paths(everything: list[Series]) -> list[Any]:
+    """The false-positive rates and sensitivities of each study that has several tables on show."""
+    paths = []
+    for fit in {id(series.fit): series.fit for series in everything}.values():
+        studies = fit.problem.studies
+        rows = np.unique(np.concatenate([s.point.rows[0] for s in everything if s.fit is fit]))
+        sens, spec = forest.study_estimates(fit, 0.05)[:, :, 0]
+        rows = rows[~np.isnan(sens + spec)[rows]]
+        rows = rows[np.lexsort((sens[rows], -spec[rows], studies.codes[rows]))]
+        parts = np.split(rows, np.flatnonzero(np.diff(studies.codes[rows])) + 1)
+        paths += [np.column_stack([1 - spec[part], sens[part]]) for part in parts if len(part) > 1]
+    return paths
+
+
 def _summary_point(
     series: Series, names: Sequence[str], prevalence: Any, alpha: float
 ) -> list[float]:
@@ -102,6 +116,7 @@ def plot_sroc(
     labels: Sequence[str] | None = None,
     alpha: float = 0.05,
     ax: Any = None,
+    join: bool = True,
 ) -> Any:
     """Studies in the ROC plane, with the summary point, regions and curve that the model has.
 
@@ -116,6 +131,8 @@ def plot_sroc(
         Whether to draw each.
     exog, labels
         The covariate values to show, and a name for each series.
+    join
+        Draw a line through the tables of each study that has several.
     """
     check_choice("studies", studies, ("weights", "size", "crosshairs", "points", "none"))
     everything = series_of(results, exog, False, labels)
@@ -164,6 +181,9 @@ def plot_sroc(
                 study_label[studies],
             )
         )
+    paths = _study_paths(everything) if join and studies != "none" else []
+    thread: dict[str, Any] = {"color": GREY, "linewidth": 0.5, "alpha": 0.6}
+    entries += [(key(**thread), "Tables of one study")] * bool(paths)
     drawn = {name for _, name, _ in outlines}
     entries += [
         (key(linestyle=dashes, linewidth=width, color=ink), label)
@@ -174,6 +194,8 @@ def plot_sroc(
     canvas = Canvas(ax, 1, 1, (4.9, 4.95), [label for _, label in entries])
     (axes,) = canvas.axes[:1]
     axes.plot([0, 1], [0, 1], color=FAINT, linewidth=0.8, zorder=0)
+    for path in paths:
+        axes.plot(*path.T, zorder=1, gid="joined", **thread)
     largest = max(_oval_sizes(series, studies).max() for series in everything)
     seen = set()
     for i, series in enumerate(everything):

@@ -31,7 +31,9 @@ def series_of(
     for name, item in named:
         problem = item._fit.problem
         problem.require_counts("This figure")
-        margins = problem.inputs([m for m in problem.margins if with_prevalence or m != "prev"])
+        margins = problem.inputs(
+            [m for m in problem.margins if with_prevalence or m != "prev"], spread=True
+        )
         studies = problem.studies
         points = (
             group_points(studies, margins)

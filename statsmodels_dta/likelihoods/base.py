@@ -7,6 +7,7 @@ convert to and from the parameters that users see.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from scipy import special
 from .._typing import Array, Value
 from ..numerics import jet
 from ..numerics.optimize import Terms
+
+#: Two rules agree if the studies' log-likelihoods differ by less than this on average.
+AGREEMENT = 1e-5
 
 
 class Scale(NamedTuple):
@@ -32,12 +36,16 @@ CORRELATION = Scale(np.arctanh, np.tanh)
 
 @dataclass(frozen=True)
 class Parameter:
-    """A reported parameter. ``kind`` is "coef", "tau", "icc", "rho" or "theta"."""
+    """A reported parameter. ``kind`` is "coef", "tau", "icc", "rho" or "theta".
+
+    ``level`` tells apart the covariances of a model that has several.
+    """
 
     name: str
     kind: str
     margins: tuple[str, ...]
     scale: Scale = REAL
+    level: str = ""
 
 
 class Equations(NamedTuple):
@@ -100,6 +108,29 @@ class Likelihood:
         """Log-likelihoods and scores by batch and study, and each batch's weighted Hessian."""
         raise NotImplementedError
 
+    def _study_by_study(
+        self,
+        x: Array,
+        weights: Array,
+        cost: Array,
+        terms: Callable[[Array, Array], tuple[Array, Array, Array]],
+    ) -> tuple[Array, Array, Array]:
+        """``_evaluate`` in bounded memory, leaving out studies that have no weight.
+
+        ``terms`` takes a point and a study's number for each of some pairs, and gives their
+        log-likelihoods, scores and Hessians. A study's ``cost`` is its share of one call.
+        """
+        loglike, score = np.zeros(weights.shape), np.zeros((*weights.shape, self.size))
+        hessian = np.zeros((len(x), self.size, self.size))
+        points, studies = np.nonzero(weights * cost)
+        calls = np.flatnonzero(np.diff(np.cumsum(cost[studies]).astype(int), prepend=-1))
+        for first, last in pairwise([*calls, len(studies)]):
+            at = points[first:last], studies[first:last]
+            loglike[at], score[at], bends = terms(x[at[0]], at[1])
+            starts = np.flatnonzero(np.diff(at[0], prepend=-1))
+            hessian[at[0][starts]] += np.add.reduceat(bends * weights[at][:, None, None], starts)
+        return loglike, score, hessian
+
     def evaluate(self, x: Array, weights: Array | None = None, rule: int = 0) -> Terms:
         """Evaluate at each row of ``x``, counting each study ``weights`` times."""
         if weights is None:
@@ -114,10 +145,10 @@ class Likelihood:
 
     def accurate(self, x: Array) -> Terms:
         """Evaluate at one point, with a rule that a coarser one confirms."""
-        terms = self.evaluate(x[None], rule=min(1, self.n_rules - 1))
-        for rule in range(2, self.n_rules):
+        terms = self.evaluate(x[None])
+        for rule in range(1, self.n_rules):
             coarse, terms = terms, self.evaluate(x[None], rule=rule)
-            if np.abs(terms.loglike_obs - coarse.loglike_obs).mean() < 1e-6:
+            if np.abs(terms.loglike_obs - coarse.loglike_obs).mean() < AGREEMENT:
                 break
         return terms.take(0)
 
@@ -214,7 +245,7 @@ class Likelihood:
         raise NotImplementedError
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
-        """Each study's predicted departure from the regression, and its standard deviation."""
+        """Each row's predicted departure from the regression, and its standard deviation."""
         raise NotImplementedError
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array, Value
 from ..numerics import jet
-from .base import CORRELATION, POSITIVE, Likelihood, Parameter, weighted_regression
+from .base import CORRELATION, POSITIVE, Parameter, Scale, weighted_regression
 
 STRUCTURES = ("unstructured", "independent", "fixed")
 
@@ -37,10 +37,15 @@ class BetweenCovariance:
 
     ``structure`` is "unstructured", "independent" or "fixed". Row ``i`` of ``L`` belongs to margin
     ``order[i]``. The working parameters are the diagonal of ``L``, by margin, then the rest.
+    ``level`` is a word to go before the margins in each name, or a ``[level]`` to go after them.
     """
 
     def __init__(
-        self, margins: Sequence[str], structure: str, order: Sequence[int] | None = None
+        self,
+        margins: Sequence[str],
+        structure: str,
+        order: Sequence[int] | None = None,
+        level: str = "",
     ) -> None:
         self.structure, self.dimension = structure, len(margins)
         self.order = list(order or range(self.dimension))
@@ -50,14 +55,15 @@ class BetweenCovariance:
         self.n_tau = len(random)
         self.entries = [(rank[j], rank[j]) for j in random]
         self.entries += [(max(rank[j], rank[k]), min(rank[j], rank[k])) for j, k in self.pairs]
-        self.parameters = [
-            Parameter(f"tau_{margins[j]}", "tau", (margins[j],), POSITIVE) for j in random
-        ] + [
-            Parameter(
-                f"rho_{margins[j]}_{margins[k]}", "rho", (margins[j], margins[k]), CORRELATION
-            )
-            for j, k in self.pairs
-        ]
+
+        def parameter(kind: str, scale: Scale, *positions: int) -> Parameter:
+            own = tuple(margins[j] for j in positions)
+            before, after = ("", level) if level.startswith("[") else (level, "")
+            name = "_".join(filter(None, [kind, before, *own])) + after
+            return Parameter(name, kind, own, scale, level)
+
+        self.parameters = [parameter("tau", POSITIVE, j) for j in random]
+        self.parameters += [parameter("rho", CORRELATION, *pair) for pair in self.pairs]
         #: ``L`` is this array times the working parameters.
         self.basis = np.zeros((self.dimension, self.dimension, len(self.entries)))
         for i, entry in enumerate(self.entries):
@@ -155,59 +161,3 @@ class BetweenCovariance:
             matrices.append(identity.copy())
             matrices[-1][j, k] = matrices[-1][k, j] = rho
         return matrices
-
-
-class RandomEffectsLikelihood(Likelihood):
-    """A likelihood whose variance parameters are those of a ``BetweenCovariance``."""
-
-    between: BetweenCovariance
-
-    def _landmarks(self) -> tuple[Array, Array]:
-        """The fixed-effect coefficients, and a generous tau for each margin."""
-        raise NotImplementedError
-
-    def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        """Other basins: no heterogeneity, much of it, and strong correlations of each sign."""
-        between, coef = self.between, slice(self.n_coef)
-        if not between.n_tau:
-            return super().restarts(x, thorough)
-        pooled, spread = self._landmarks()
-        owner = np.array([-1] * self.n_coef + [between.order[row] for row, _ in between.entries])
-        singly = [[j] for j in range(between.n_tau)]
-        points = []
-        for margins in singly + [list(range(between.n_tau))] * bool(between.pairs):
-            points.append(x.copy())
-            for j in margins:
-                points[-1][:, self.slices[j]], points[-1][:, owner == j] = pooled[self.slices[j]], 0
-        slack = [10.0 if thorough else 3.0] * len(points)
-        if thorough and between.pairs:
-            tau = np.sqrt(np.diagonal(between.matrix(x[:, self.n_coef :]), axis1=1, axis2=2))
-            tau, wide = np.maximum(tau, spread / 4), np.maximum(tau, spread)
-            centre = np.tile(self.start()[coef], (len(x), 1))
-            for corr in between.strong_correlations():
-                # Beside this maximum if every pair is correlated, and always from afar.
-                for means, size in [(centre, wide)] + [(x[:, coef], tau)] * bool(corr.all()):
-                    factor = between.from_matrix(size[:, :, None] * corr * size[:, None])
-                    points.append(np.hstack([means, factor]))
-        elif thorough:
-            for j in range(between.n_tau):
-                points.append(x.copy())
-                points[-1][:, owner == j] = spread[j]
-        return np.stack(points, 1), np.array(slack + [np.inf] * (len(points) - len(slack)))
-
-    def settle(self, x: Array, hessian: Array) -> Array:
-        x = super().settle(x, hessian)
-        x[:, self.n_coef :] = self.between.canonical(x[:, self.n_coef :])
-        return x
-
-    def _report_extra(self, x: Sequence[Value]) -> list[Value]:
-        return self.between.report(x)
-
-    def _working_extra(self, params: Sequence[Value]) -> list[Value]:
-        return self.between.working(params)
-
-    def at_boundary(self, x: Array) -> Array:
-        return self.between.at_boundary(x[self.n_coef :])
-
-    def free(self, x: Array) -> Array:
-        return np.concatenate([np.ones(self.n_coef, bool), self.between.free(x[self.n_coef :])])

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations, product
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.proportion import proportion_confint
 
-from .._typing import Value
-from ..data.patterns import covariates, patterns
+from .._typing import Array, Value
 from ..errors import NotSupportedError, check_choice
-from ..fitting.fit import Estimate, Fit, Quantity, two_sided
+from ..fitting.fit import Estimate, Fit, Quantity
 from ..fitting.problem import Problem
-from ..likelihoods.base import POSITIVE, PROPORTION, REAL, Scale
+from ..likelihoods.base import POSITIVE, PROPORTION, Scale
 from ..numerics.quadrature import normal_rule
 from .points import Points, average_point, choose_points
 
@@ -51,12 +49,15 @@ class Measures:
         population_average: bool = False,
         average: bool = False,
         with_prevalence: bool = True,
+        spread: bool = False,
     ) -> "Measures":
         problem = fit.problem
         problem.require_counts("An accuracy measure")
         estimated = with_prevalence and prevalence is None
         margins = [margin for margin in problem.margins if estimated or margin != "prev"]
-        points = choose_points(problem.studies, problem.inputs(margins), exog, average)
+        points = choose_points(
+            problem.studies, problem.inputs(margins, spread or population_average), exog, average
+        )
         if prevalence is None:
             return cls(fit, points, {}, population_average)
         values = np.asarray(prevalence)
@@ -132,7 +133,9 @@ class Measures:
         if not margins:
             return result
         lower, upper = result.lower, result.upper
-        for corner in product(*(exact_interval(problem, margin, alpha) for margin in margins)):
+        for corner in product(
+            *(exact_interval(problem, self.points, margin, alpha) for margin in margins)
+        ):
             moved = replace(self, given={**self.given, **dict(zip(margins, corner, strict=True))})
             other = self.fit.delta(build(moved), alpha, scale)
             lower, upper = np.fmin(lower, other.lower), np.fmax(upper, other.upper)
@@ -150,10 +153,16 @@ class Measures:
         return self.points.table(blocks, "measure")
 
 
-def exact_interval(problem: Problem, margin: str, alpha: float) -> tuple[float, float]:
-    """Clopper and Pearson's interval for a margin's pooled counts."""
-    y, n = problem.studies.binomial(margin)
-    return proportion_confint(int(y.sum()), int(n.sum()), alpha, "beta")
+def exact_interval(problem: Problem, points: Points, margin: str, alpha: float) -> Array:
+    """Clopper and Pearson's limits for an extreme margin's pooled patients, each counted once."""
+    studies = problem.studies
+    patients = np.full(len(points), studies.patients(margin).sum())
+    if studies.has_repeats:
+        patients = np.array([studies.patients(margin, rows).sum() for rows in points.rows])
+    reach = (alpha / 2) ** (1 / np.maximum(patients, 1e-3))
+    return np.array(
+        [reach, np.ones(len(points))] if problem.extreme[margin] else [0 * reach, 1 - reach]
+    )
 
 
 def predictive_values(fit: Fit, exog: Any, prevalence: Any, alpha: float) -> pd.DataFrame:
@@ -188,60 +197,6 @@ def expected_outcomes(
         blocks[right] = {"estimate": value, "lower": lower, "upper": upper}
         blocks[wrong] = {"estimate": size - value, "lower": size - upper, "upper": size - lower}
     return measures.points.table(blocks, "cell")
-
-
-def _pairs(fit: Fit, points: Points, covariate: str | None) -> list[tuple[int, int]]:
-    pairs = list(combinations(range(len(points)), 2))
-    if covariate is not None:
-        table = covariates(fit.problem.studies, list(points.matrices))
-        check_choice("covariate", covariate, list(table.columns))
-        found = patterns(fit.problem.studies, list(points.matrices)) or {}
-        others = table.drop(columns=covariate).to_numpy()[[rows[0] for rows in found.values()]]
-        pairs = [(i, j) for i, j in pairs if (others[i] == others[j]).all()]
-    if not pairs:
-        raise NotSupportedError(
-            "There is nothing to compare: fit a formula with a covariate, such as '~ test', and "
-            "give exog two or more rows if that covariate is continuous."
-        )
-    return pairs
-
-
-def compare(fit: Fit, exog: Any, alpha: float, population_average: bool) -> pd.DataFrame:
-    """Differences and ratios of sensitivity and specificity between each pair of points."""
-    covariate, exog = (exog, None) if isinstance(exog, str) else (None, exog)
-    measures = Measures.of(fit, exog, None, population_average, with_prevalence=False)
-    first, second = map(
-        measures.points.take, zip(*_pairs(fit, measures.points, covariate), strict=True)
-    )
-    blocks = {}
-    for name, kind in product(("sensitivity", "specificity"), ("difference", "ratio")):
-
-        def contrast(
-            params: Sequence[Value], margin: str = MARGIN_OF[name], kind: str = kind
-        ) -> Value:
-            a, b = (
-                replace(measures, points=p).log_probabilities(params, margin)[0]
-                for p in (second, first)
-            )
-            return a - b if kind == "ratio" else np.exp(a) - np.exp(b)
-
-        result = fit.delta(contrast, alpha, POSITIVE if kind == "ratio" else REAL)._asdict()
-        value = fit.linearise(contrast)
-        se = fit.standard_error(value.grad)
-        result["pvalue"] = two_sided(
-            value.value / np.where(se > 1e-12, se, np.nan), fit.degrees_of_freedom(value.grad)
-        )
-        for limit in ("lower", "upper"):
-            bounded = np.clip(result[limit], -1, 1) if kind == "difference" else result[limit]
-            result[limit] = np.where(se > 1e-12, bounded, np.nan)
-        blocks[f"{name}_{kind}"] = result
-    assert first.labels is not None and second.labels is not None
-    labels = pd.Index([f"{b} vs {a}" for a, b in zip(first.labels, second.labels, strict=True)])
-    return (
-        replace(first, labels=labels)
-        .table(blocks, "measure")
-        .rename_axis(["comparison", "measure"])
-    )
 
 
 def looks_swapped(fit: Fit) -> bool:

@@ -53,6 +53,13 @@ def row_weights(fit: Fit, point: Points) -> Array:
     weights = np.full((len(margins), len(problem.studies)), np.nan)
     known = np.isfinite(contrasts).all(1) & contrasts.any(1)
     weights[known] = contrast_weights(fit, contrasts[known])[problem.studies.codes].T
+    if problem.studies.has_repeats:  # the tables under one summary share their study's weight
+        rows = point.rows[0]
+        for row, margin in zip(weights, margins, strict=True):
+            codes, part = problem.studies.codes[rows], problem.studies.binomial(margin)[1][rows]
+            if margin not in problem.extreme:
+                part = problem.table_precision(fit.x, margin)[rows]
+            row[rows] *= part / (np.bincount(codes, part)[codes] + 1e-300)
     return weights
 
 

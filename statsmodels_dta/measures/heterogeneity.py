@@ -55,15 +55,19 @@ def joint_i2_is_undefined(fit: Fit) -> bool:
 def heterogeneity(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
     problem = fit.problem
     problem.require_random_effects("heterogeneity()")
-    points = choose_points(problem.studies, problem.inputs(problem.margins), exog, average=True)
+    points = choose_points(
+        problem.studies, problem.inputs(problem.margins, spread=True), exog, average=True
+    )
     blocks: dict[str, dict[str, Any]] = {}
-    within: dict[str, Any] = {}
+    within: dict[str, Array] = {}
+    peers = [problem.peers(points.take([i]).matrices) for i in range(len(points))]
     for margin in problem.margins:
         block = blocks[problem.studies.name_of(margin)] = {}
         for name, (value, _, lower, upper) in spreads(fit, points, margin, alpha).items():
             block |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
-        within[margin] = problem.within_variance(fit.params, margin)
-        if within[margin] is not None:
+        typical = [problem.within_variance(fit.params, margin, rows) for rows in peers]
+        if typical[0] is not None:
+            within[margin] = np.array(typical)
             variance = problem.new_variance(fit.params, margin, points.matrices)
             block["i2"] = variance / (variance + within[margin])
         lower, upper = prediction_interval(fit, points, margin, alpha)

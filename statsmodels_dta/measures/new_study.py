@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ..fitting.fit import Fit
+from ..fitting.fit import Fit, critical_value
 from ..fitting.problem import Problem
 from .points import Points
 from .prediction import margin_estimate
@@ -23,14 +23,15 @@ def radius(dimension: int, alpha: float, df: float) -> float:
     return np.sqrt(dimension * special.fdtri(dimension, df, 1 - alpha))
 
 
-def _spare(problem: Problem, margin: str) -> int:
-    """``m - p``, on the block with the fewest studies to spare of those behind a margin."""
-    blocks = [block for block in problem.inputs([margin]) if block in problem.blocks]
-    return min(problem.block_df[problem.blocks.index(block)] for block in blocks)
+def _replication(problem: Problem, point: Points, margin: str) -> tuple[int, int]:
+    """``m`` and ``m - p`` for the studies that are like a new one, on the block with the fewest."""
+    studies, rows = problem.studies, problem.peers(point.matrices)
+    spare = min(studies.spare(b, rows) for b in problem.inputs([margin]) if b in problem.blocks)
+    return studies.count(margin, rows), max(spare, 1)
 
 
-def prediction_df(fit: Fit, margins: Sequence[str]) -> float:
-    return max(min(_spare(fit.problem, margin) for margin in margins) - 1, 1)
+def prediction_df(fit: Fit, point: Points, margins: Sequence[str]) -> float:
+    return max(min(_replication(fit.problem, point, margin)[1] for margin in margins) - 1, 1)
 
 
 def _doubt(between: Array, precision: Array, spare: float) -> Array:
@@ -56,19 +57,19 @@ def _doubt(between: Array, precision: Array, spare: float) -> Array:
     return (axes * added) @ axes.T
 
 
-def widened(
-    fit: Fit, between: Array, margins: Sequence[str], dimension: int, alpha: float
+def _widened(
+    fit: Fit, point: Points, between: Array, margins: Sequence[str], dimension: int, alpha: float
 ) -> Array:
     """The between-study covariance to predict with, in an interval (1) or a region (2)."""
     if not fit.small_sample:
         return between
-    problem, df = fit.problem, prediction_df(fit, margins)
-    spare = np.array([_spare(problem, margin) for margin in margins])
+    problem, df = fit.problem, prediction_df(fit, point, margins)
+    counts, spare = np.array([_replication(problem, point, margin) for margin in margins]).T
     # With huge studies these factors give Student's interval and Hotelling's region exactly.
-    counts = np.array([problem.studies.count(margin) for margin in margins])
     factor = np.sqrt(counts / np.maximum(spare - dimension + 1, 1))
+    rows, codes = problem.peers(point.matrices), problem.studies.codes
     precision = np.column_stack(
-        [np.bincount(problem.studies.codes, problem.precision(fit.x, margin)) for margin in margins]
+        [np.bincount(codes, problem.precision(fit.x, margin) * rows) for margin in margins]
     )
     # The doubt is not itself an estimate, so it is counted at the normal radius and not at t's.
     discount = (radius(dimension, alpha, np.inf) / radius(dimension, alpha, df)) ** 2
@@ -87,7 +88,7 @@ def new_covariance(fit: Fit, point: Points, margins: Sequence[str], alpha: float
     )
     if varying := [i for i, margin in enumerate(margins) if margin not in problem.extreme]:
         block = np.ix_(varying, varying)
-        cov[block] = widened(fit, cov[block], [margins[i] for i in varying], 2, alpha)
+        cov[block] = _widened(fit, point, cov[block], [margins[i] for i in varying], 2, alpha)
     return cov
 
 
@@ -97,13 +98,14 @@ def prediction_interval(fit: Fit, points: Points, margin: str, alpha: float) -> 
     if margin in problem.extreme:
         return np.full((2, len(points)), np.nan)
     eta, se, _, _ = margin_estimate(fit, points, margin, alpha, linear=True)
-    variance = np.broadcast_to(
-        problem.new_variance(fit.params, margin, points.matrices), len(points)
-    )
-    distinct, index = np.unique(variance, return_inverse=True)
-    variance = np.array([widened(fit, v[None, None], [margin], 1, alpha)[0, 0] for v in distinct])
+    variance, df = np.zeros((2, len(points)))
+    for i in range(len(points)):
+        point = points.take([i])
+        between = np.reshape(problem.new_variance(fit.params, margin, point.matrices), (1, 1))
+        variance[i] = _widened(fit, point, between, [margin], 1, alpha)[0, 0]
+        df[i] = prediction_df(fit, point, [margin])
     sides = np.array([[-1.0], [1.0]])
     with np.errstate(all="ignore"):
-        reach = problem.reach(eta, variance[index], sides * radius(1, alpha, np.inf))
-        limits = eta + sides * radius(1, alpha, prediction_df(fit, [margin])) * np.hypot(se, reach)
+        reach = problem.reach(eta, variance, sides * critical_value(alpha, np.inf))
+        limits = eta + sides * critical_value(alpha, df) * np.hypot(se, reach)
         return problem.link.inverse(limits) if problem.link else limits

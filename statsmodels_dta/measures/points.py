@@ -9,7 +9,15 @@ import pandas as pd
 
 from .._typing import Array
 from ..data.frames import named_table
-from ..data.patterns import MAX_PATTERNS, continuous, covariates, patterns, rows_like
+from ..data.patterns import (
+    MAX_PATTERNS,
+    continuous,
+    covariates,
+    levels_of,
+    pattern_label,
+    patterns,
+    rows_like,
+)
 from ..data.studies import Studies
 from ..errors import DataError, listing
 
@@ -61,10 +69,10 @@ class Points:
 
 def _split_by_margin(studies: Studies, exog: Any) -> Any:
     """A matrix laid out like the model's ``exog`` as one per margin; anything else as it is."""
-    edges = np.cumsum([len(design.names) for design in studies.designs.values()])
+    edges = np.cumsum([len(studies.designs[block].names) for block in studies.blocks])
     if isinstance(exog, Mapping) or np.shape(exog)[-1:] != (edges[-1],):
         return exog
-    return dict(zip(studies.designs, np.hsplit(np.atleast_2d(exog), edges[:-1]), strict=True))
+    return dict(zip(studies.blocks, np.hsplit(np.atleast_2d(exog), edges[:-1]), strict=True))
 
 
 def _rows_of_matrices(studies: Studies, matrices: Mapping[str, Array]) -> list[Array]:
@@ -121,7 +129,8 @@ def choose_points(
 ) -> Points:
     """The points of ``exog``, else the observed patterns, else (if allowed) the average."""
     if isinstance(exog, Points):
-        return replace(exog, matrices={margin: exog.matrices[margin] for margin in margins})
+        kept = {name: x for name, x in exog.matrices.items() if name != "prev" or name in margins}
+        return replace(exog, matrices=kept)
     if exog is not None:
         return new_points(studies, margins, exog)
     if not any(studies.designs[margin].varies for margin in margins):
@@ -155,3 +164,28 @@ def group_points(studies: Studies, margins: Sequence[str]) -> Points:
     matrices = {m: np.array([centre(m, rows) for rows in found.values()]) for m in margins}
     suffix = f", at its average {' and '.join(map(str, numbers))}" if numbers else ""
     return Points(matrices, pd.Index([label + suffix for label in found]), list(found.values()))
+
+
+def level_points(studies: Studies, margins: Sequence[str], covariate: str) -> Points:
+    """A point per level of a covariate, each at the whole review's average of the others."""
+    levels = levels_of(studies, margins, covariate)
+
+    def at_level(margin: str, row: int) -> Array:
+        design, own = studies.designs[margin], list(covariates(studies, [margin]))
+        used = design.rows & studies.informs(margin)
+        if own == [covariate]:
+            return design.matrix[row]
+        matrix = design.matrix[used]
+        if covariate in own and covariate in design.names:
+            matrix[:, design.names.index(covariate)] = design.matrix[
+                row, design.names.index(covariate)
+            ]
+        if covariate in own and design.formula is not None and design.formula.variables:
+            frame = studies.frame[used].copy()
+            frame[covariate] = studies.frame[covariate].array.take([row] * len(frame))
+            matrix = design.formula.evaluate(frame)
+        return matrix.mean(0)
+
+    matrices = {m: np.array([at_level(m, rows[0]) for rows in levels.values()]) for m in margins}
+    labels = pd.Index([pattern_label(covariate, level) for level in levels])
+    return Points(matrices, labels, list(levels.values()))

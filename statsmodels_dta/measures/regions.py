@@ -23,7 +23,7 @@ def region(
     problem, size = fit.problem, len(fit.params)
     link = problem.require_counts("region()")
     needs = x in NEEDS_PREVALENCE or y in NEEDS_PREVALENCE
-    measures = Measures.of(fit, exog, prevalence, average=True, with_prevalence=needs)
+    measures = Measures.of(fit, exog, prevalence, average=True, with_prevalence=needs, spread=True)
     margins = [m for m in problem.margins if m != "prev" or m in measures.points.matrices]
     for name in (x, y):
         measures.check(name)
@@ -55,12 +55,13 @@ def region(
     angle = np.linspace(0, 2 * np.pi, 361)
     frames = []
     for i in range(len(measures.points)):
+        point = measures.points.take([i])
         if kind == "prediction":
-            cov[size:, size:] = new_covariance(fit, measures.points.take([i]), margins, alpha)
+            cov[size:, size:] = new_covariance(fit, point, margins, alpha)
         gradient = np.nan_to_num(pair.grad[:, i])
-        df = fit.n_studies - 2.0
+        df = problem.studies.count("any", problem.peers(point.matrices)) - 2.0
         if fit.small_sample and kind == "prediction":
-            df = prediction_df(fit, margins)
+            df = prediction_df(fit, point, margins)
         elif fit.small_sample:
             df = min(df, fit.degrees_of_freedom(gradient[:, :size], True).min())
         boundary = pair.value[:, i, None] + radius(2, alpha, df) * _ellipse(

@@ -22,7 +22,9 @@ def _points(fit: Fit, exog: Any, what: str) -> Points:
     problem = fit.problem
     problem.require_counts(what)
     problem.require_between(what, correlation=False)
-    points = choose_points(problem.studies, problem.inputs(_MARGINS), exog, average=True)
+    points = choose_points(
+        problem.studies, problem.inputs(_MARGINS, spread=True), exog, average=True
+    )
     for margin in _MARGINS:
         if not np.all(problem.tau(list(fit.params), margin, points.matrices)):
             raise NotSupportedError(
@@ -151,7 +153,7 @@ def revman(fit: Fit, exog: Any) -> pd.Series | pd.DataFrame:
             "100% or 0% in every study."
         )
     problem.require_between("to_revman()")
-    points = choose_points(problem.studies, problem.inputs(_MARGINS), exog)
+    points = choose_points(problem.studies, problem.inputs(_MARGINS, spread=True), exog)
     var_sens, var_spec, cov = (
         problem.between(params, first, second, points.matrices)
         for first, second in (("sens", "sens"), ("spec", "spec"), ("sens", "spec"))

@@ -18,7 +18,7 @@ def contrast_weights(fit: Fit, contrasts: Array) -> Array:
     pull = np.linalg.solve(information.sum(0), working.T)
     shares = np.maximum(np.einsum("pc,ipc->ic", pull, information @ pull), 0.0)
     for margin in problem.extreme:  # the pooled counts weigh each study by its patients
-        patients = np.bincount(problem.studies.codes, problem.studies.binomial(margin)[1])
+        patients = problem.studies.patients(margin)
         shares[:, contrasts[:, problem.columns[margin]].any(1)] = patients[:, None]
     weights = 100 * shares / shares.sum(0)
     return np.where(weights < 1e-12, 0.0, weights)

@@ -6,6 +6,7 @@ Importing a model registers it.
 from .bivariate import BivariateGLMM
 from .copula import CopulaBetaBinomial
 from .hybrid import HybridGLMM
+from .multilevel import MultilevelGLMM
 from .multivariate import MultivariateMeta
 from .normal import BivariateNormal
 
@@ -14,5 +15,6 @@ __all__ = [
     "BivariateNormal",
     "CopulaBetaBinomial",
     "HybridGLMM",
+    "MultilevelGLMM",
     "MultivariateMeta",
 ]

@@ -60,7 +60,7 @@ class DTAModel(GenericLikelihoodModel):
         super().__init__(studies.endog, None)
         self.problem, self.studies, self.options, self.title = problem, studies, options, title
         self.formula: str | None = None
-        self.exog = np.hstack([design.matrix for design in studies.designs.values()])
+        self.exog = np.hstack([studies.designs[block].matrix for block in problem.blocks])
         self.data.exog, self.data.frame = self.exog, studies.frame
         self.data.xnames, self.data.ynames = list(problem.names), " + ".join(studies.endog_names)
         self.nobs, self.nparams = problem.likelihood.n_studies, len(problem.names)
@@ -207,6 +207,9 @@ class DTAModel(GenericLikelihoodModel):
             outcome = "Converged" if fit.converged else "Did not converge"
             print(f"{outcome} after {fit.iterations} iterations; log-likelihood {results.llf:.4f}.")
         return results
+
+    def _rebuild(self, studies: Studies) -> Problem:
+        return type(self)(studies, **self.options).problem  # type: ignore[arg-type, call-arg]
 
     def _subgroups(self, by: Any, **fit_options: Any) -> SubgroupResults:
         return fit_each(self, by, fit_options)

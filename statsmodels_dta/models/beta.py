@@ -1,6 +1,7 @@
 """How studies vary when each margin's true proportions follow a beta distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -82,7 +83,7 @@ class BetaProblem(Problem):
     def precision(self, x: Array, margin: str) -> Array:
         return self.studies.binomial(margin)[1]
 
-    def within_variance(self, params: Array, margin: str) -> None:
+    def within_variance(self, params: Array, margin: str, rows: Any) -> None:
         return None
 
     def contains(self, other: Problem) -> bool:

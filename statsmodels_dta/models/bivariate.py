@@ -2,12 +2,16 @@
 
 from typing import Any
 
-from ..data.studies import Studies
+from ..data.patterns import covariates
+from ..data.studies import VARIANCE, Studies
 from ..documents.methods import Cite
 from ..errors import check_choice
+from ..fitting.criterion import FULL
+from ..fitting.problem import Problem
 from ..likelihoods.between import STRUCTURES
 from ..numerics.links import get_link
 from .counts import LINK_FLAG, CountModel, describe_glmm, glmm_problem, without_prevalence
+from .layers import LayeredProblem
 from .registry import Flag, register
 
 CHU = (
@@ -35,11 +39,14 @@ class BivariateGLMM(CountModel):
     cov_struct
         Of the random effects: "unstructured", "independent", or "fixed" for none.
     groups
-        A column name or array. Rows with the same value share their random effects.
+        A column name or array. Rows with the same value share their random effects, which assumes
+        that tests differ equally in every study. To compare tests, use ``MultilevelGLMM``.
     study
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    variance_by
+        A column name or array. Each of its levels has its own taus and correlation.
     """
 
     _flags = (
@@ -47,10 +54,15 @@ class BivariateGLMM(CountModel):
         | LINK_FLAG
         | {
             "cov_struct": Flag("the random effects (default: unstructured)", STRUCTURES),
-            "groups": Flag("rows alike in this column are one study", metavar="COLUMN"),
+            "groups": Flag(
+                "rows alike in this column share their random effects", metavar="COLUMN"
+            ),
+            "variance_by": Flag(
+                "each level of this column has its own variances", metavar="COLUMN"
+            ),
         }
     )
-    _data_keywords = ("study", "missing", "groups")
+    _data_keywords = ("study", "missing", "groups", "variance_by")
 
     def __init__(
         self,
@@ -64,31 +76,44 @@ class BivariateGLMM(CountModel):
         groups: Any = None,
         study: Any = None,
         missing: str = "drop",
+        variance_by: Any = None,
         **unknown: Any,
     ) -> None:
         self._refuse(unknown)
         check_choice("cov_struct", cov_struct, STRUCTURES)
         link = get_link(link)
         own = (None, exog_sens, exog_spec)
-        studies = self._studies(endog, exog, own, groups=groups, study=study, missing=missing)
+        studies = self._studies(
+            endog, exog, own, groups=groups, variance_by=variance_by, study=study, missing=missing
+        )
         title = "Bivariate GLMM" + {
             "independent": ", independent margins",
             "fixed": ", fixed effect",
         }.get(cov_struct, "")
-        super().__init__(
-            glmm_problem(studies, link, cov_struct),
-            {"link": link.name, "cov_struct": cov_struct},
-            title,
+        layered = studies.has_repeats or VARIANCE in studies.designs
+        options: dict[str, Any] = {"link": link.name, "cov_struct": cov_struct}
+        if VARIANCE in studies.designs:
+            if cov_struct == "fixed":
+                raise ValueError("With cov_struct='fixed' there are no variances for variance_by=.")
+            options["variance_by"] = covariates(studies, [VARIANCE]).columns[0]
+            title += f", variances by {options['variance_by']}"
+        problem = glmm_problem(
+            studies, link, cov_struct, FULL, LayeredProblem if layered else Problem
         )
+        super().__init__(problem, options, title)
 
     def _describe(self, cite: Cite) -> list[str]:
         parts = [describe_glmm(self.problem, f"bivariate binomial model {cite(CHU)}")]
         if self.nobs < len(self.studies) and self.problem.likelihood.extra:
             parts.append("Tables from one study shared its random effects.")
+        if "variance_by" in self.options:
+            parts.append(f"Each level of {self.options['variance_by']} had its own variances.")
         return parts
 
     def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
-        return [fixed_effect(studies, self.options["link"])]
+        options = {key: self.options[key] for key in ("link", "cov_struct")}
+        common = ("common variances", BivariateGLMM, without_prevalence(studies), options)
+        return [common] * ("variance_by" in self.options) + [fixed_effect(studies, options["link"])]
 
 
 def fixed_effect(studies: Studies, link: str) -> tuple[str, Any, Studies, dict[str, Any]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ..data import checks, tables
+from ..data.levels import variance_levels
 from ..data.studies import Studies
 from ..errors import DataError, ExtremeMarginWarning, warn
 from ..fitting.criterion import FULL, Criterion
@@ -15,6 +16,7 @@ from ..fitting.problem import Problem
 from ..likelihoods.base import Certain, Likelihood, Parameter
 from ..likelihoods.between import BetweenCovariance
 from ..likelihoods.binomial_normal.studies import BinomialNormal
+from ..likelihoods.random_effects import Covariances
 from ..numerics.links import LINKS, Link
 from .base import DTAModel, caller_scope
 from .registry import Flag
@@ -109,7 +111,8 @@ class CountModel(DTAModel):
 
 
 def without_prevalence(studies: Studies) -> Studies:
-    designs = {margin: design for margin, design in studies.designs.items() if margin != "prev"}
+    """The studies with the designs of sensitivity and specificity alone."""
+    designs = {margin: studies.designs[margin] for margin in ("sens", "spec")}
     return replace(studies, designs=designs, cohort=None)
 
 
@@ -124,15 +127,15 @@ def binomial_problem(
     """Check the studies, set aside margins at 100% or 0%, and build the likelihood of the rest."""
     checks.check_enough(studies, bool(extra), FIXED_EFFECT)
     extreme, counts, unbounded, notes = {}, {}, [], []
-    for margin in studies.designs:
+    for margin in studies.blocks:
         checks.check_rank(studies, margin)
         y, n = studies.binomial(margin)
         if (value := checks.extreme_value(y, n)) is not None:
             extreme[margin] = value
             message = (
                 f"Every study has {studies.name_of(margin)} {value:.0%}, so that is the estimate, "
-                f"with the exact binomial interval of the {n.sum():.0f} pooled patients. Its "
-                "heterogeneity and covariate effects cannot be estimated."
+                f"with the exact binomial interval of the {studies.patients(margin).sum():.0f} "
+                "pooled patients. Its heterogeneity and covariate effects cannot be estimated."
             )
             notes.append(warn(message, ExtremeMarginWarning))
             continue
@@ -161,13 +164,27 @@ def binomial_problem(
 
 
 def glmm_problem(
-    studies: Studies, link: Link, structure: str, criterion: Criterion = FULL
+    studies: Studies,
+    link: Link,
+    structure: str,
+    criterion: Criterion = FULL,
+    problem: type[Problem] = Problem,
 ) -> Problem:
-    def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
-        return BinomialNormal(margins, exog, y, n, link, structure, studies.codes)
+    """One set of normal random effects per study, with a covariance for each level of variance."""
+    levels, names = variance_levels(studies)
 
-    extra = BetweenCovariance(list(studies.designs), structure).parameters
-    return binomial_problem(studies, build, extra, criterion, link)
+    def covariances(margins: Sequence[str]) -> Covariances:
+        # Prevalence goes last in L, so that a case-control study can drop that dimension.
+        order = sorted(range(len(margins)), key=lambda j: margins[j] == "prev")
+        return Covariances(*(BetweenCovariance(margins, structure, order, name) for name in names))
+
+    def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
+        return BinomialNormal(
+            margins, exog, y, n, link, covariances(margins), studies.codes, levels
+        )
+
+    extra = covariances(studies.blocks).parameters
+    return binomial_problem(studies, build, extra, criterion, link, problem)
 
 
 def describe_glmm(problem: Problem, name: str) -> str:

@@ -1,7 +1,7 @@
 """The estimators of the normal-normal model, which two models share."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,7 +99,7 @@ class NormalProblem(Problem):
     def precision(self, x: Array, margin: str) -> Array:
         return np.nan_to_num(1 / self.observed_values(margin)[1])
 
-    def within_variance(self, params: Array, margin: str) -> float:
+    def within_variance(self, params: Array, margin: str, rows: Any) -> float:
         """Higgins and Thompson's, as metafor extends it to covariates."""
         used = self.studies.informs(margin)
         weights = 1 / self.observed_values(margin)[1][used]

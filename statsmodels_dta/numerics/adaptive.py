@@ -25,7 +25,7 @@ import numpy as np
 
 from .._typing import Array
 from . import small
-from .quadrature import normal_grid
+from .quadrature import normal_grid, normal_rule
 
 #: Nodes evaluated at once: few enough to stay in the processor's cache.
 _CHUNK = 16_000
@@ -106,17 +106,25 @@ def log_volume(affine: Array) -> Array:
     return np.log(np.diagonal(affine[..., 1:], axis1=-2, axis2=-1).prod(-1))
 
 
-def integrate(integrand: Integrand, factor: Array, affine: Array, size: int) -> Moments:
-    """Integrate with ``size`` nodes a dimension, placed by ``affine = [mode, C]``."""
+def integrate(
+    integrand: Integrand, factor: Array, affine: Array, size: int, dense: bool = False
+) -> Moments:
+    """Integrate with ``size`` nodes a dimension, placed by ``affine = [mode, C]``.
+
+    Moments of a margin with the terms after its own are left at zero unless ``dense``. They matter
+    only if a parameter moves ``L`` above its diagonal.
+    """
     step = max(1, _CHUNK // (size ** factor.shape[1] * integrand.inputs))
     if step >= len(factor):
-        return _integrate(integrand, factor, affine, size)
+        return _integrate(integrand, factor, affine, size, dense)
     parts = (slice(first, first + step) for first in range(0, len(factor), step))
-    found = [_integrate(integrand.take(part), factor[part], affine[part], size) for part in parts]
+    found = [_integrate(integrand.take(p), factor[p], affine[p], size, dense) for p in parts]
     return Moments(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _integrate(integrand: Integrand, factor: Array, affine: Array, size: int) -> Moments:
+def _integrate(
+    integrand: Integrand, factor: Array, affine: Array, size: int, dense: bool
+) -> Moments:
     count, dimension, _ = factor.shape
     effects = factor @ affine  # integral, margin, term
     log_weight = np.zeros((count, 1))  # integral, node of the margins so far
@@ -128,21 +136,26 @@ def _integrate(integrand: Integrand, factor: Array, affine: Array, size: int) ->
         # integral, node of the earlier margins, node of this one
         level = (loglike - 0.5 * u * u).reshape(count, log_weight.shape[1], -1)
         log_weight = (level + log_weight[:, :, None]).reshape(count, -1)
+        if dense:
+            later = len(normal_rule(size)[0]) ** (dimension - j - 1)
+            first, second = np.repeat(first, later, -1), np.repeat(second, later, -1)
         firsts.append(first)
         seconds.append(second)
     log_mass, weight = normalised(log_weight + grid_weight)
-    return Moments(log_mass + log_volume(affine), *_moments(weight, firsts, seconds, size))
+    return Moments(log_mass + log_volume(affine), *_moments(weight, firsts, seconds, size, dense))
 
 
 def _moments(
-    weight: Array, firsts: list[Array], seconds: list[Array], size: int
+    weight: Array, firsts: list[Array], seconds: list[Array], size: int, dense: bool
 ) -> tuple[Array, Array]:
     """From the last margin to the first, summing the weights over a coordinate each time."""
     dimension, (count, inputs, _) = len(firsts), firsts[0].shape
     shape = (dimension, inputs, dimension + 1)  # margin, input, term
     mean, square = np.zeros((count, *shape)), np.zeros((count, *shape, *shape))
     for j in reversed(range(dimension)):
-        basis, products, _ = normal_grid(size, j + 1)  # products: node, pair of terms
+        basis, products, _ = normal_grid(
+            size, dimension if dense else j + 1
+        )  # products: node, pair of terms
         terms, nodes = basis.shape
         if weight.shape[1] > nodes:
             finer = weight.shape[1] // nodes

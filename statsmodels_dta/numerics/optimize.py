@@ -79,11 +79,13 @@ def maximize(
     tolerance: Any,
     maxiter: Any,
     terms: Terms | None = None,
+    blur: float = 0.0,
 ) -> Optimum:
     """Maximise from each row of ``start``, within box bounds.
 
     ``tolerance`` (on the gain) and ``maxiter`` may differ by row. ``terms`` is the objective at
-    ``start``, if the caller has it already.
+    ``start``, if the caller has it already. An objective from quadrature may disagree with
+    its own gradient; by up to ``blur``, the gradient is believed.
     """
     lower, upper = bounds
     x = np.clip(start, lower, upper)
@@ -113,6 +115,10 @@ def maximize(
         promised = (step * (gradient + 0.5 * (hessian @ step[:, :, None])[:, :, 0])).sum(1)
         trial = objective(moved, rows)
         rise = np.where(trial.finite(), trial.total - terms.total[rows], -np.inf)
+        if blur:
+            with np.errstate(invalid="ignore"):
+                sloped = (step * (gradient + trial.gradient)).sum(1) / 2
+                rise = np.where(np.abs(rise - sloped) < blur, sloped, rise)
         faint = np.abs(promised) < _NOISE
         accept = rise > np.where(faint, -_NOISE, 0.0)
         poor = ~accept | (~faint & (rise < 0.2 * promised))

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..diagnostics import assumptions
+from ..diagnostics import assumptions, consistency
 from ..diagnostics.influence import Influence
 from ..fitting.fit import Fit
-from ..measures import accuracy, association, heterogeneity, regions, sroc, weights
+from ..measures import accuracy, association, comparison, heterogeneity, regions, sroc, weights
 
 
 class ReviewMethods:
@@ -18,6 +18,7 @@ class ReviewMethods:
     """
 
     _fit: Fit
+    model: Any
 
     def accuracy(
         self,
@@ -42,13 +43,45 @@ class ReviewMethods:
         return accuracy.Measures.of(self._fit, exog, prevalence, population_average).table(alpha)
 
     def compare_accuracy(
-        self, exog: Any = None, alpha: float = 0.05, population_average: bool = False
+        self,
+        exog: Any = None,
+        alpha: float = 0.05,
+        population_average: bool = False,
+        *,
+        reference: Any = None,
     ) -> pd.DataFrame:
         """Differences and ratios of sensitivity and specificity between each pair of rows.
 
         ``exog`` may also be a covariate's name, to compare its levels with the others held fixed.
+        With a ``reference`` level, each of the others is compared with it alone.
         """
-        return accuracy.compare(self._fit, exog, alpha, population_average)
+        table = comparison.compare(self._fit, exog, alpha, population_average, reference)
+        comparison.warn_of_gaps(self._fit)
+        return table
+
+    def rank_tests(
+        self, covariate: str | None = None, seed: Any = None, *, draws: int = 20_000
+    ) -> pd.DataFrame:
+        """Each test's probability of each rank, by sensitivity, specificity and odds ratio.
+
+        Rank 1 is the best. Ranks hide how small a difference is, so read them beside
+        ``compare_accuracy``.
+        """
+        table = comparison.ranks(self._fit, covariate, seed, draws)
+        comparison.warn_of_gaps(self._fit)
+        return table
+
+    def check_consistency(
+        self, covariate: str | None = None, alpha: float = 0.05, *, progress: bool | None = None
+    ) -> pd.DataFrame:
+        """For each pair of tests, the head-to-head studies' difference beside the others'.
+
+        ``direct`` and ``indirect`` are differences of proportions. ``inconsistency`` is the gap
+        between them on the link scale, which ``pvalue`` tests.
+        """
+        return consistency.check_consistency(
+            self._fit, self.model._rebuild, covariate, alpha, progress
+        )
 
     def predictive_values(
         self, prevalence: Any = None, exog: Any = None, alpha: float = 0.05

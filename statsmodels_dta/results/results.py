@@ -99,6 +99,8 @@ class DTAResults(ReviewMethods, LikelihoodResults):
         """PPV and NPV against prevalence; see ``graphics.plot_predictive_values``."""
         return graphics.plot_predictive_values(self._subgroups(by), **options)
 
+    plot_network = graphics.plot_network
+    plot_comparisons = graphics.plot_comparisons
     plot_qq = graphics.plot_qq
     plot_funnel = graphics.plot_funnel
     plot_influence = graphics.plot_influence

@@ -18,19 +18,21 @@ from ..likelihoods.between import cholesky
 from ..likelihoods.copula.families import COPULAS
 
 
-def _table(tp: Array, diseased: Array, tn: Array, healthy: Array, **more: Any) -> pd.DataFrame:
+def counts_table(
+    tp: Array, diseased: Array, tn: Array, healthy: Array, **more: Any
+) -> pd.DataFrame:
     cells = {"tp": tp, "fp": healthy - tn, "fn": diseased - tp, "tn": tn}
     return pd.DataFrame({"study": np.arange(1, len(tp) + 1), **cells, **more})
 
 
-def _correlate(normals: Array, rho: Any) -> Array:
+def correlate(normals: Array, rho: Any) -> Array:
     """Give standard normals the correlations ``rho``, in the order (1, 2), (1, 3), (2, 3)."""
     corr = np.zeros((normals.shape[1],) * 2)
     corr[np.triu_indices_from(corr, 1)] = rho
     return normals @ np.array(cholesky(np.eye(len(corr)) + corr + corr.T), float).T
 
 
-def _check_proportions(**values: float) -> None:
+def check_proportions(**values: float) -> None:
     for name, value in values.items():
         if not 0 < value < 1:
             raise ValueError(f"{name}={value!r} must lie between 0 and 1.")
@@ -76,7 +78,7 @@ class HybridDesign:
     cohort_size: tuple[int, int] = (20, 220)
 
     def __post_init__(self) -> None:
-        _check_proportions(
+        check_proportions(
             prevalence=self.prevalence, sensitivity=self.sensitivity, specificity=self.specificity
         )
 
@@ -104,9 +106,9 @@ class HybridDesign:
     def sample(self, seed: Any = None) -> pd.DataFrame:
         rng, count = np.random.default_rng(seed), self.n_studies
         normals = rng.standard_normal((count, 3))
-        effects = _correlate(normals, self.rho)
+        effects = correlate(normals, self.rho)
         if self.other_rho is not None:
-            effects[1::2] = _correlate(normals[1::2], self.other_rho)
+            effects[1::2] = correlate(normals[1::2], self.other_rho)
         if self.df is not None:
             effects /= np.sqrt(rng.chisquare(self.df, (count, 1)) / self.df)
         eta, covariates = self._intercepts + effects * self.tau, {}
@@ -122,7 +124,7 @@ class HybridDesign:
         diseased = np.where(cohort, rng.binomial(size, prev), diseased)
         healthy = np.where(cohort, size - diseased, healthy)
         design = np.where(cohort, "cohort", "case-control")
-        return _table(
+        return counts_table(
             rng.binomial(diseased, sens),
             diseased,
             rng.binomial(healthy, spec),
@@ -165,7 +167,7 @@ class CopulaDesign:
     def __post_init__(self) -> None:
         check_choice("model", self.model, ["standard", *(name for name, c in COPULAS.items() if c)])
         check_choice("counts", self.counts, ("binomial", "rounded"))
-        _check_proportions(sensitivity=self.sensitivity, specificity=self.specificity)
+        check_proportions(sensitivity=self.sensitivity, specificity=self.specificity)
         limit = min(p * (1 - p) for p in self.truth.values())
         if self.model != "standard" and not 0 < self._variance < limit:
             raise ValueError(f"With these means, a beta variance lies between 0 and {limit:g}.")
@@ -199,7 +201,7 @@ class CopulaDesign:
     def sample(self, seed: Any = None) -> pd.DataFrame:
         rng, means = np.random.default_rng(seed), np.array([self.sensitivity, self.specificity])
         if (copula := COPULAS.get(self.model)) is None:
-            effects = _correlate(rng.standard_normal((self.n_studies, 2)), self.correlation)
+            effects = correlate(rng.standard_normal((self.n_studies, 2)), self.correlation)
             p = special.expit(special.logit(means) + np.sqrt(self._variance) * effects)
         else:
             u, w = rng.random((2, self.n_studies))
@@ -212,7 +214,7 @@ class CopulaDesign:
             if self.counts == "binomial"
             else np.rint(self.group_size * p).astype(int)
         )
-        return _table(y[:, 0], size, y[:, 1], size)
+        return counts_table(y[:, 0], size, y[:, 1], size)
 
 
 @dataclass(frozen=True)
@@ -254,9 +256,7 @@ class EffectSizeDesign:
         corr = rng.uniform(low, high, count)
         errors = rng.standard_normal((count, 2))
         errors[:, 1] = corr * errors[:, 0] + np.sqrt(1 - corr**2) * errors[:, 1]
-        effects = np.sqrt(self.tau2) * _correlate(
-            rng.standard_normal((count, 2)), self.between_corr
-        )
+        effects = np.sqrt(self.tau2) * correlate(rng.standard_normal((count, 2)), self.between_corr)
         y = self.means + effects + se * errors
         columns = {
             "y1": y[:, 0],

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 import statsmodels_dta as dta
-from statsmodels_dta.simulation import HybridDesign
+from statsmodels_dta.simulation import HybridDesign, MultilevelDesign
 
 
 def figures():
@@ -23,7 +23,11 @@ def figures():
     simulated = pd.concat(reviews, ignore_index=True)
     by_test = dta.BivariateGLMM.from_formula("~ test", simulated).fit()
     hybrid = dta.HybridGLMM(simulated).fit()
+    design = MultilevelDesign(24, (0.7, 0.85, 0.8, 0.75), (0.9, 0.8, 0.9, 0.85), tests=(1, 3))
+    network = dta.MultilevelGLMM.from_formula("~ test", design.sample(1)).fit(small_sample=True)
     return {
+        "network": network.plot_network(),
+        "comparisons": network.plot_comparisons(reference="A"),
         "forest": pooled.plot_forest(),
         "forest_effects": effects.fit().plot_forest(),
         "sroc": pooled.plot_sroc(),

@@ -1,5 +1,5 @@
-# Median milliseconds of one peer's fit. Usage: Rscript peers.R glmer|rma.mv LONG.csv REPEATS
-suppressMessages({library(lme4); library(metafor)})
+# Median milliseconds of one peer's fit. Usage: Rscript peers.R PEER LONG.csv REPEATS
+suppressMessages({library(lme4); library(metafor); library(glmmTMB)})
 arguments <- commandArgs(trailingOnly = TRUE)
 long <- read.csv(arguments[2])
 # By default glmer refuses the trivariate model, in which some studies lack a margin.
@@ -7,6 +7,9 @@ control <- glmerControl(check.nobs.vs.nRE = "ignore")
 fits <- list(
   glmer = function() glmer(cbind(y, rest) ~ 0 + margin + (0 + margin | study), long, binomial,
                            control = control),
+  glmmTMB = function() glmmTMB(cbind(y, rest) ~ 0 + margin + (0 + margin | study), long, binomial),
+  nested = function() glmmTMB(cbind(y, rest) ~ 0 + margin:test + (0 + margin | cluster) +
+                                (0 + margin | study), long, binomial),
   rma.mv = function() rma.mv(logit, variance, mods = ~ 0 + margin, random = ~ margin | study,
                              struct = "UN", data = long)
 )

@@ -1,4 +1,7 @@
-"""Time fits beside lme4 and metafor in one run, on one core. It needs R with both packages."""
+"""Time fits beside lme4, glmmTMB and metafor in one run, on one core. It needs R with all three.
+
+An argument runs one part: "papers", "extensions", or a model's row of the scaling table.
+"""
 
 import os
 import resource
@@ -14,7 +17,7 @@ import pandas as pd
 from common import CORRELATIONS, print_table
 
 import statsmodels_dta as dta
-from statsmodels_dta.simulation import EffectSizeDesign, HybridDesign, Method
+from statsmodels_dta.simulation import EffectSizeDesign, HybridDesign, Method, MultilevelDesign
 
 MODELS = {
     "HybridGLMM, composite": Method(dta.HybridGLMM),
@@ -23,7 +26,14 @@ MODELS = {
     "CopulaBetaBinomial": Method(dta.CopulaBetaBinomial),
     "BivariateNormal": Method(dta.BivariateNormal),
     "MultivariateMeta": Method(dta.MultivariateMeta, "y1 + y2 ~ 1", se=["s1", "s2"]),
+    "MultilevelGLMM": Method(dta.MultilevelGLMM, "~ test"),
 }
+#: Reviews with a given number of rows.
+DESIGNS = {
+    "MultivariateMeta": EffectSizeDesign,
+    "MultilevelGLMM": lambda rows: MultilevelDesign(rows // 2),
+}
+REVIEWS = Path(__file__).parents[3] / "shared" / "data" / "reviews"
 
 
 def ours(work, repeats):
@@ -46,6 +56,8 @@ def theirs(peer, data, repeats):
         pd.DataFrame({"study": y.index, "margin": name, "y": y, "rest": rest})
         for name, (y, rest) in margins.items()
     ).query("y + rest > 0")
+    if peer == "nested":
+        long = long.join(data[["study", "test"]].rename(columns={"study": "cluster"}))
     y, rest = (long[column] + extra[long.index].to_numpy() for column in ("y", "rest"))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "long.csv")
@@ -102,6 +114,10 @@ def against_peers():
             1,
         ),
     ]
+    print_timings(rows)
+
+
+def print_timings(rows):
     print_table(
         ["Work", "Ours (ms)", "Peer", "Peer (ms)", "Times as fast", "Target"],
         [
@@ -111,13 +127,21 @@ def against_peers():
     )
 
 
+def extensions():
+    """These need the reference reviews in ../shared."""
+    rows = []
+    for name, target in (("arthritis_pairs", 2), ("hpv_network", 1)):
+        data = pd.read_csv(REVIEWS / f"{name}.csv")
+        own = ours(partial(MODELS["MultilevelGLMM"], data), 5)
+        rows.append(
+            (f"MultilevelGLMM on {name}", own, "glmmTMB", theirs("nested", data, 3), target)
+        )
+    print_timings(rows)
+
+
 def scaling(name):
     """One row of the scaling table. It has a process of its own, so that peak memory is its own."""
-    design = (
-        EffectSizeDesign
-        if name == "MultivariateMeta"
-        else partial(HybridDesign, rho=CORRELATIONS[2])
-    )
+    design = DESIGNS.get(name, partial(HybridDesign, rho=CORRELATIONS[2]))
     times = [
         np.mean(
             [
@@ -145,10 +169,13 @@ if __name__ == "__main__":
         os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | single)
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    if sys.argv[1:]:
+    if sys.argv[1:] and sys.argv[1] in MODELS:
         scaling(sys.argv[1])
+    elif sys.argv[1:]:
+        {"papers": against_peers, "extensions": extensions}[sys.argv[1]]()
     else:
         against_peers()
+        extensions()
         lines = [
             subprocess.check_output([sys.executable, __file__, name], text=True) for name in MODELS
         ]

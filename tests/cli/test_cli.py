@@ -83,7 +83,8 @@ def test_as_a_module():
 )
 def test_flags_reach_the_model(capsys, flags, model, formula, model_options, fit_options):
     status, out, err = run(capsys, f"fit review.csv --json {flags}")
-    assert (status, err) == (0, "")
+    # The review's pairs are unrelated tables, which shared random effects do not suit.
+    assert status == 0 and ("--model multilevel" in err if "--groups" in flags else err == "")
     content, want = (
         json.loads(out),
         model.from_formula(formula, rich_review(), **model_options).fit(**fit_options),

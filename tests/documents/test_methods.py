@@ -43,7 +43,7 @@ def test_each_sentence_is_true(name):
         assert ("sandwich" in text) == (results.cov_type not in ("nonrobust", "bootstrap"))
         assert ("shared its random effects" in text) == (name == "groups")
         if "random effects, by" in text:
-            assert ("correlated" in text) == ("rho_sens_spec" in results.params)
+            assert ("correlated" in text) == results.params.index.str.startswith("rho").any()
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels_dta.ExtremeMarginWarning")

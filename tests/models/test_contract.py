@@ -11,10 +11,11 @@ from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodMode
 from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
-from support import CELLS, MODELS, SLOW_MODELS, build, close, fitted, rich_review
+from support import CELLS, MODELS, SLOW_MODELS, build, close, fitted, review_for
 
 import statsmodels_dta as dta
 
+PAIRED = ("groups", "multilevel")
 SPLINE = "C(test) + bs(year, df=3)"
 every = pytest.mark.parametrize("name", MODELS | SLOW_MODELS)
 quick = pytest.mark.parametrize("name", MODELS)
@@ -39,7 +40,7 @@ def test_types_and_names(name):
 def test_one_term_per_study(name):
     results = fitted(name)
     model, params = results.model, results.params
-    assert model.loglikeobs(params).shape == (results.nobs,) == (12 if name == "groups" else 24,)
+    assert model.loglikeobs(params).shape == (results.nobs,) == (12 if name in PAIRED else 24,)
     close(model.loglike(params), results.llf, 1e-9)
     close(model.score_obs(params).sum(0), model.score(params), 1e-9)
     if not name.endswith("_mm"):
@@ -124,7 +125,7 @@ def test_use_t(name):
 
 @quick
 def test_prediction_on_new_data(name):
-    results, data = fitted(name, SPLINE), rich_review()
+    results, data = fitted(name, SPLINE), review_for(name)
     new = data.loc[[20, 13, 17], ["test", "year"]]
     predicted = results.predict(new)
     assert list(predicted.index) == [20, 13, 17]
@@ -210,7 +211,7 @@ def test_bootstrap(name):
 @quick
 def test_row_order_does_not_matter(name):
     results = fitted(name, "test")
-    shuffled = build(name, "test", rich_review().sample(frac=1, random_state=1)).fit()
+    shuffled = build(name, "test", review_for(name).sample(frac=1, random_state=1)).fit()
     close(shuffled.params, results.params, 1e-6)
     close(shuffled.cov_params(), results.cov_params(), 1e-7, 1e-4)
     weights = results.study_weights()
@@ -235,7 +236,7 @@ def test_rescaling_a_covariate_changes_only_its_coefficients(name, small_sample)
 )
 def test_swapping_the_margins_swaps_the_estimates(name):
     swapped = build(
-        name, data=rich_review().rename(columns=dict(zip(CELLS, CELLS[::-1], strict=True)))
+        name, data=review_for(name).rename(columns=dict(zip(CELLS, CELLS[::-1], strict=True)))
     ).fit()
     order = [1, 0, 3, 2, 4]
     close(swapped.params.iloc[order], fitted(name).params, 1e-5)
@@ -244,10 +245,10 @@ def test_swapping_the_margins_swaps_the_estimates(name):
 
 @quick
 def test_nothing_of_the_callers_is_changed(name, capsys):
-    data, state = rich_review(), np.random.get_state()[1].copy()  # noqa: NPY002
+    data, state = review_for(name), np.random.get_state()[1].copy()  # noqa: NPY002
     results = build(name, "test", data).fit()
     fitted(name).bootstrap(3)
-    pd.testing.assert_frame_equal(data, rich_review())
+    pd.testing.assert_frame_equal(data, review_for(name))
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
     assert capsys.readouterr() == ("", "")
     before = results.predict({"test": ["b"]})
@@ -267,20 +268,20 @@ def test_unknown_keywords_and_values_list_the_valid_ones(name):
     with pytest.raises(TypeError, match="nrep"):
         model.fit(cov_type="bootstrap", cov_kwds={"reps": 5})
     with pytest.raises(TypeError, match="study, missing"):
-        type(model).from_formula(model.formula, rich_review(), weights="n")
+        type(model).from_formula(model.formula, review_for(name), weights="n")
 
 
 @quick
 def test_influence_equals_refitting(name):
-    data = rich_review()
-    without = data[data["pair"] != 7] if name == "groups" else data.drop(14)
+    data = review_for(name)
+    without = data[data["pair"] != 7] if name in PAIRED else data.drop(14)
     influence = fitted(name).get_influence()
     refit = build(name, data=without).fit()
-    close(influence.params.iloc[7 if name == "groups" else 14], refit.params, 2e-5)
+    close(influence.params.iloc[7 if name in PAIRED else 14], refit.params, 2e-5)
     names = coefficients(refit)
     change = (fitted(name).params - refit.params)[names]
     distance = change @ np.linalg.solve(fitted(name).cov_params().loc[names, names], change)
-    close(influence.cooks_distance.iloc[7 if name == "groups" else 14], distance, 1e-4)
+    close(influence.cooks_distance.iloc[7 if name in PAIRED else 14], distance, 1e-4)
 
 
 @quick

@@ -8,18 +8,9 @@ import numpy as np
 from ..._typing import Array
 from ...numerics.adaptive import Moments, input_slopes, integrate, posterior_mode
 from ...numerics.links import Link
-from ..base import log_choose, weighted_regression
-from ..between import BetweenCovariance, RandomEffectsLikelihood
+from ..random_effects import Covariances
+from .base import RULES, BinomialLikelihood
 from .integrand import Binomials, Counts
-
-#: Nodes per dimension, from coarse to fine, by the dimension of the integral.
-RULES = {
-    1: (9, 15, 25, 45, 81, 161, 321, 641),
-    2: (7, 13, 19, 31, 51, 85, 151, 301),
-    3: (5, 9, 13, 19, 29, 45, 67, 97),
-}
-#: A standard deviation this large on the link scale stands for infinity.
-LIMIT = 25.0
 
 
 class _Block(NamedTuple):
@@ -32,11 +23,11 @@ class _Block(NamedTuple):
     basis: Array  # d L / d x: integral, margin, coordinate of u, parameter
 
 
-class BinomialNormal(RandomEffectsLikelihood):
-    """Binomial counts whose linear predictors have normal random effects.
+class BinomialNormal(BinomialLikelihood):
+    """Binomial counts whose linear predictors have one set of normal random effects per study.
 
     With independent margins, which is also Chen's composite likelihood, the integral is a product
-    of one-dimensional ones. ``groups`` numbers the study of each row.
+    of one-dimensional ones. If there are several covariances, ``levels`` numbers each study's.
     """
 
     def __init__(
@@ -46,19 +37,15 @@ class BinomialNormal(RandomEffectsLikelihood):
         y: Array,
         n: Array,
         link: Link,
-        structure: str,
+        covariances: Covariances,
         groups: Array,
+        levels: Array | None = None,
     ) -> None:
-        super().__init__(margins, exog, n > 0)
-        self.link, self.n_studies = link, int(groups.max()) + 1
-        # Prevalence goes last in L, so that a case-control study can drop that dimension.
-        order = sorted(range(len(margins)), key=lambda j: margins[j] == "prev")
-        self.between = BetweenCovariance(margins, structure, order)
-        extra = self.between.parameters
-        self._declare(extra, [True] * len(extra), LIMIT)
-        self.n_rules = len(RULES[1]) if extra else 1
-        self.rows = Counts(y, n, *link.empirical(y, n))
-        self.constant = np.bincount(groups, log_choose(n, y).sum(1))
+        super().__init__(margins, exog, y, n, link, covariances, groups)
+        self.between = covariances.parts[0][0]
+        self.n_rules, order = len(RULES[1]) if self.extra else 1, self.between.order
+        #: d L / d x: study, margin, coordinate of u, parameter.
+        self.basis = self.bases[np.zeros(self.n_studies, int) if levels is None else levels]
 
         by_study = np.argsort(groups, kind="stable")
         place = np.empty_like(groups)
@@ -75,17 +62,16 @@ class BinomialNormal(RandomEffectsLikelihood):
         self.counts = Counts(*map(gather, self.rows))
         self.study_design = gather(self.design)
         self.blocks = self._blocks()
-        self._start = self.between.start(self.design, self.rows.observed, self.rows.precision, 0.2)
 
     def _blocks(self) -> list[_Block]:
         count, dimension, rows, _ = self.study_design.shape
         design = np.zeros((count, dimension, rows, self.size))
         design[..., : self.n_coef] = self.study_design
-        basis = np.zeros((dimension, dimension, self.size))
-        basis[..., self.n_coef :] = self.between.basis
         if not self.between.pairs:
             counts = Counts(*(field.reshape(-1, 1, rows) for field in self.counts))
-            diagonal = np.tile(np.einsum("jjk->jk", basis), (count, 1))[:, None, None]
+            diagonal = np.einsum("ijjk->ijk", self.basis).reshape(
+                count * dimension, 1, 1, self.size
+            )
             flat = design.reshape(-1, 1, rows, self.size)
             return [_Block(np.arange(count), dimension, counts, flat, diagonal)]
         needed = np.where(self.counts.n[:, -1].any(1), dimension, max(dimension - 1, 2))
@@ -93,7 +79,7 @@ class BinomialNormal(RandomEffectsLikelihood):
         for size in sorted(set(needed.tolist())):
             studies = np.flatnonzero(needed == size)
             counts = self.counts.take((studies, slice(size)))
-            corner = np.tile(basis[:size, :size], (len(studies), 1, 1, 1))
+            corner = self.basis[studies, :size, :size]
             blocks.append(_Block(studies, 1, counts, design[studies, :size], corner))
         return blocks
 
@@ -126,38 +112,23 @@ class BinomialNormal(RandomEffectsLikelihood):
         slopes = input_slopes(by_point, block.design, block.basis, np.ones(tables))
         return moments, slopes.reshape(len(eta), -1, self.size)
 
-    def start(self) -> Array:
-        return self._start
-
-    def _landmarks(self) -> tuple[Array, Array]:
-        y, n, observed, precision = self.rows
-        pooled = weighted_regression(self.design, observed, precision)
-        _, first, second = self.link.binomial(self.design @ pooled, y, n)
-        pooled += weighted_regression(self.design, first / (1e-9 - second), 1e-9 - second)
-        residual = (observed - self.design @ self._start[: self.n_coef]) * self.observed
-        spread = 0.3 + 1.2 * np.sqrt((residual**2).sum(0) / self.observed.sum(0))
-        return pooled, spread
-
-    def diverged(self, x: Array) -> Array:
-        return np.abs(x[:, self.n_coef :]).max(1, initial=0.0) >= LIMIT
-
     def _posterior(self, x: Array) -> tuple[Array, Array, Array, Array]:
         """Fixed predictors, ``L``, and each study's random effects with their covariance factor."""
         eta = self.study_design @ x[: self.n_coef]
-        factor = self.between.basis @ x[self.n_coef :]
-        factors = np.broadcast_to(factor, (self.n_studies, *factor.shape))
-        effects = factor @ posterior_mode(Binomials(eta, self.counts, self.link), factors, 1e-14)
+        factor = self.basis @ x
+        effects = factor @ posterior_mode(Binomials(eta, self.counts, self.link), factor, 1e-14)
         return eta, factor, effects[:, :, 0], effects[:, :, 1:]
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
         _, _, effects, spread = self._posterior(x)
-        return effects[:, self.between.rank], np.linalg.norm(spread, axis=2)[:, self.between.rank]
+        by_row = self.groups[:, None], self.between.rank
+        return effects[by_row], np.linalg.norm(spread, axis=2)[by_row]
 
     def study_information(self, x: Array) -> Array:
         eta, factor, effects, _ = self._posterior(x)
         precision = self.counts.n * self.link.information(eta + effects[:, :, None])
         root = np.sqrt(precision).reshape(self.n_studies, -1, 1)
-        loading = root * np.repeat(factor, eta.shape[2], 0)
+        loading = root * np.repeat(factor, eta.shape[2], 1)
         design = root * self.study_design.reshape(self.n_studies, -1, self.n_coef)
         total = np.eye(root.shape[1]) + loading @ loading.swapaxes(1, 2)
         return design.swapaxes(1, 2) @ np.linalg.solve(total, design)

@@ -9,7 +9,8 @@ from ..._typing import Array, Value
 from ...numerics.jet import Jet
 from ...numerics.optimize import Terms
 from ..base import Equations, weighted_regression
-from ..between import BetweenCovariance, RandomEffectsLikelihood
+from ..between import BetweenCovariance
+from ..random_effects import Covariances, RandomEffectsLikelihood
 
 
 class NormalNormal(RandomEffectsLikelihood):
@@ -34,7 +35,7 @@ class NormalNormal(RandomEffectsLikelihood):
         super().__init__(margins, exog, ~np.isnan(y))
         self.restricted, seen = restricted, self.observed
         self.between = BetweenCovariance(margins, structure)
-        self._declare(self.between.parameters, [True] * len(self.between.parameters), np.inf)
+        self._declare_covariances(Covariances(self.between), np.inf)
         y = np.where(seen, y, 0.0)
         self.mask = seen[:, :, None] & seen[:, None, :]
         within = np.where(self.mask, np.nan_to_num(within), 0.0)

@@ -1,0 +1,85 @@
+"""Tables that compare the levels of a covariate."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..display import (
+    level,
+    number,
+    percent,
+    percentage_points,
+    pvalue,
+    short_comparison,
+    with_limits,
+)
+from ..errors import DTAWarning
+from ..fitting.fit import Fit
+from ..measures import comparison
+from ..measures.accuracy import Measures
+from ..measures.forest import caveat
+from ..measures.points import average_point, level_points
+from .tables import TextTable
+
+_MEASURES = {"sensitivity": "Sensitivity", "specificity": "Specificity"}
+
+
+def contrasts_table(table: pd.DataFrame, covariate: str, kind: str, alpha: float) -> TextTable:
+    """``table`` is from ``compare``, and ``kind`` is "difference" or "ratio"."""
+    show, rows = percentage_points if kind == "difference" else partial(number, decimals=2), []
+    for pair in table.index.unique(0):
+        cells = [table.loc[pair].loc[f"{name}_{kind}"] for name in _MEASURES]
+        texts = [
+            (with_limits(cell[["estimate", "lower", "upper"]], show), pvalue(cell["pvalue"]))
+            for cell in cells
+        ]
+        rows.append([short_comparison(pair), *texts[0], *texts[1]])
+    unit = ", in percentage points" * (kind == "difference")
+    header = [part for name in _MEASURES.values() for part in (f"{name} ({level(alpha)} CI)", "p")]
+    return TextTable(
+        f"{kind.capitalize()}s between levels of {covariate}{unit}", ["Comparison", *header], rows
+    )
+
+
+def overall_table(fit: Fit, covariate: str) -> TextTable:
+    rows = [
+        [
+            _MEASURES.get(str(name), "Both together"),
+            number(statistic, 2),
+            f"{df:.0f}" + ("" if np.isnan(other) else f" and {other:.1f}"),
+            pvalue(p),
+        ]
+        for name, (statistic, df, other, p) in comparison.overall_test(fit, covariate).iterrows()
+    ]
+    header = ["", "F" if fit.use_t else "Chi-square", "Degrees of freedom", "p"]
+    return TextTable(f"Overall test that the levels of {covariate} are alike", header, rows)
+
+
+def own_studies_table(results: Any, covariate: str, alpha: float) -> TextTable:
+    """Each test's network estimate, beside that from its own studies alone."""
+    problem = results._fit.problem
+    at_levels = level_points(problem.studies, problem.inputs(["sens", "spec"]), covariate)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DTAWarning)  # the table marks each fallback that matters
+        fits = results.model._subgroups(covariate, small_sample=results.small_sample)
+    rows = []
+    for i, (name, own) in enumerate(fits.items()):
+        sources = (
+            Measures(results._fit, at_levels.take([i])),
+            Measures(own._fit, average_point(own._fit.problem.studies, ["sens", "spec"])),
+        )
+        found = [source.estimate(measure, alpha) for measure in _MEASURES for source in sources]
+        mark = caveat(own._fit, np.arange(len(own.model.studies)))
+        cells = [with_limits(np.ravel([e.estimate, *e[2:]]), percent) for e in found]
+        rows.append([name, f"{own.nobs}" + f" ({mark})" * bool(mark and own.nobs > 1), *cells])
+    header = [
+        f"{name}: {source}" for name in _MEASURES.values() for source in ("network", "own studies")
+    ]
+    return TextTable(
+        f"The network's estimates, and those from each level's own studies ({level(alpha)} CI)",
+        [covariate, "Studies", *header],
+        rows,
+    )

@@ -1,0 +1,112 @@
+"""Figures that compare tests."""
+
+import textwrap
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..display import MEASURE_NAMES, level, number, percentage_points, short_comparison, with_limits
+from ..measures.comparison import compare
+from ..measures.network import Network
+from .canvas import (
+    GREY,
+    PLAIN,
+    Canvas,
+    drop_outer_ticks,
+    label_rows,
+    log_ticks,
+    name_axes,
+    one_line,
+    paper,
+    style,
+    widest,
+)
+
+
+def plot_network(results: Any, covariate: str | None = None, *, ax: Any = None) -> Any:
+    """The tests, joined where studies compare them. Areas and widths show numbers of studies."""
+    network = Network.of(results._fit.problem, covariate)
+    together, count = network.together, len(network.levels)
+    names = [
+        f"{one_line(name)} ({n})" for name, n in zip(network.levels, np.diag(together), strict=True)
+    ]
+    names = [textwrap.fill(name, 24) for name in names]
+    side, margin = 2.2 + 0.13 * count, widest([line for name in names for line in name.split("\n")])
+    canvas = Canvas(ax, 1, 1, (side + 2 * margin + 0.7, side + 1.1))
+    axes, angle = canvas.axes[0], 2 * np.pi * (np.arange(count) + 0.5 * (count == 2)) / count
+    x, y = np.sin(angle), np.cos(angle)
+    backing = {"facecolor": paper(), "edgecolor": "none", "pad": 0.8}
+    for i, j in network.head_to_head:
+        width = 0.6 + 4 * together[i, j] / together[np.triu_indices(count, 1)].max()
+        axes.plot(
+            x[[i, j]], y[[i, j]], color=GREY, linewidth=width, alpha=0.6, zorder=1, gid="edge"
+        )
+        # Off centre, since the midpoints of crossing chords coincide.
+        at = [part[i] + 0.42 * (part[j] - part[i]) for part in (x, y)]
+        axes.text(*at, str(together[i, j]), ha="center", va="center", bbox=backing, **PLAIN)
+    area = 40 + 500 * np.diag(together) / together.max()
+    axes.scatter(x, y, area, color=style(0).colour, zorder=3, clip_on=False, gid="tests")
+    for name, across, up, reach in zip(names, x, y, np.sqrt(area) / 2 + 5, strict=True):
+        align = {
+            "ha": ("right", "center", "left")[np.digitize(across, (-0.1, 0.1))],
+            "va": ("top", "center", "bottom")[np.digitize(up, (-0.7, 0.7))],
+        }
+        axes.annotate(
+            name,
+            (across, up),
+            (reach * across, reach * up),
+            textcoords="offset points",
+            **align,
+            **PLAIN,
+        )
+    wide, tall = 1 + (2 * margin + 0.6) / side, 1 + 1.0 / side
+    axes.set(xlim=(-wide, wide), ylim=(-tall, tall))
+    axes.set_axis_off()
+    return canvas.figure
+
+
+def plot_comparisons(
+    results: Any,
+    exog: Any = None,
+    *,
+    reference: Any = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """A forest plot of ``compare_accuracy``: differences above, and ratios below."""
+    table = compare(results._fit, exog, alpha, reference=reference)
+    pairs = list(table.index.unique(0))
+    labels = [short_comparison(pair) for pair in pairs]
+    canvas = Canvas(ax, 4, 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(labels))
+    panels = product(("difference", "ratio"), ("sensitivity", "specificity"))
+    for i, (axes, (kind, name)) in enumerate(zip(canvas.axes, panels, strict=False)):
+        part = table.xs(f"{name}_{kind}", level="measure")[
+            ["estimate", "lower", "upper"]
+        ].to_numpy()
+        show = percentage_points if kind == "difference" else partial(number, decimals=2)
+        values, rows = part * (100 if kind == "difference" else 1), np.arange(len(pairs))
+        axes.axvline(kind == "ratio", color=GREY, linewidth=0.7, linestyle=(0, (3, 3)))
+        axes.hlines(
+            rows, values[:, 1], values[:, 2], color=style(0).colour, linewidth=1.2, gid="interval"
+        )
+        axes.plot(values[:, 0], rows, "s", color=style(0).colour, markersize=3.5, gid="estimate")
+        if kind == "ratio":
+            log_ticks(axes)
+        else:
+            axes.locator_params(axis="x", nbins=4)
+        label_rows(axes, labels, i % 2 == 0)
+        drop_outer_ticks(axes)
+        for row, limits in zip(rows, part, strict=True):
+            axes.text(
+                1.03,
+                row,
+                with_limits(limits, show),
+                transform=axes.get_yaxis_transform(),
+                va="center",
+                **PLAIN,
+            )
+        unit = "Percentage points" if kind == "difference" else "Ratio"
+        name_axes(axes, f"{unit} ({level(alpha)} CI)", title=f"{MEASURE_NAMES[name]} {kind}")
+    return canvas.figure

@@ -1,0 +1,66 @@
+"""What the binomial-normal likelihoods share: the counts, the start and the limits."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+from ...numerics.links import Link
+from ..base import log_choose, weighted_regression
+from ..random_effects import Covariances, RandomEffectsLikelihood
+from .integrand import Counts
+
+#: Nodes per dimension, from coarse to fine, by the dimension of the integral.
+RULES = {
+    1: (9, 15, 25, 45, 81, 161, 321, 641),
+    2: (7, 13, 19, 31, 51, 85, 151, 301),
+    3: (5, 9, 13, 19, 29, 45, 67, 97),
+}
+#: A standard deviation this large on the link scale stands for infinity.
+LIMIT = 25.0
+
+
+class BinomialLikelihood(RandomEffectsLikelihood):
+    """``y`` and ``n`` are by row and margin, and ``groups`` numbers the study of each row."""
+
+    def __init__(
+        self,
+        margins: Sequence[str],
+        exog: Sequence[Array],
+        y: Array,
+        n: Array,
+        link: Link,
+        covariances: Covariances,
+        groups: Array,
+    ) -> None:
+        super().__init__(margins, exog, n > 0)
+        self.link, self.groups, self.n_studies = link, groups, int(groups.max()) + 1
+        self._declare_covariances(covariances, LIMIT)
+        self.bases = covariances.bases(self.n_coef)
+        self.rows = Counts(y, n, *link.empirical(y, n))
+        self.constant = np.bincount(groups, log_choose(n, y).sum(1))
+
+    @cached_property
+    def _start(self) -> Array:
+        x = np.zeros(self.size)
+        for between, positions in self.covariances.parts:
+            if len(positions) or not self.extra:
+                own = np.append(np.arange(self.n_coef), self.n_coef + positions)
+                x[own] = between.start(self.design, self.rows.observed, self.rows.precision, 0.2)
+        return x
+
+    def start(self) -> Array:
+        return self._start
+
+    def _landmarks(self) -> tuple[Array, Array]:
+        y, n, observed, precision = self.rows
+        pooled = weighted_regression(self.design, observed, precision)
+        _, first, second = self.link.binomial(self.design @ pooled, y, n)
+        pooled += weighted_regression(self.design, first / (1e-9 - second), 1e-9 - second)
+        residual = (observed - self.design @ self._start[: self.n_coef]) * self.observed
+        spread = 0.3 + 1.2 * np.sqrt((residual**2).sum(0) / self.observed.sum(0))
+        return pooled, spread
+
+    def diverged(self, x: Array) -> Array:
+        return np.abs(x[:, self.n_coef :]).max(1, initial=0.0) >= LIMIT

@@ -1,0 +1,218 @@
+"""The two-level binomial-normal likelihood: a random effect per study, and one per table.
+
+A table's predictors are ``eta + L u + M v``. Each table's ``v`` is integrated inside the integral
+over its study's ``u``, so the cost is linear in tables. A study's tables are consecutive, and
+``starts`` holds the first of each.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...numerics import small
+from ...numerics.adaptive import damping, input_slopes, integrate
+from ...numerics.links import Link
+from ...numerics.nested import Derivatives, in_parameters, integrate_loadings, outer_integral
+from ...numerics.quadrature import normal_grid
+from ..random_effects import Covariances
+from .base import RULES, BinomialLikelihood
+from .integrand import Binomials, Counts
+
+#: Outer and inner nodes per dimension, from coarse to fine, by the number of margins.
+_NESTED = {
+    1: ((7, 9), (11, 15), (19, 25), (31, 45), (55, 81), (101, 161), (161, 321)),
+    2: ((3, 5), (5, 8), (7, 11), (10, 15), (14, 21), (20, 29), (28, 41)),
+}
+#: Inner integrals at once, which bounds the memory used.
+_CHUNK = 4000
+
+
+class _Modes(NamedTuple):
+    """The joint mode of a study's effects, with the normal approximation around it."""
+
+    #: ``[mode, C]`` of ``u``, by study.
+    outer: Array
+    #: The mode of ``v`` at the outer coordinates ``z`` is this times ``(1, z)``; by table.
+    drift: Array
+    #: ``C`` of ``v`` given ``u``, by table.
+    inner: Array
+
+
+def _joint_mode(
+    tables: Binomials, shared: Array, own: Array, starts: Array, tolerance: float
+) -> _Modes:
+    """Newton's method, with each ``v`` eliminated first. ``L`` and ``M`` are given by table."""
+    count, dimension, _ = own.shape
+    study = np.repeat(np.arange(len(starts)), np.diff(starts, append=count))
+    identity, both = np.eye(dimension), np.concatenate([shared, own], 2)
+    u, v = np.zeros((len(starts), dimension)), np.zeros((count, dimension))
+    effects, (pull, precision) = np.zeros((count, dimension)), tables.guess()
+    for attempt in range(100):
+        # Blocks of the curvature and of the gradient in (u, v), by table.
+        curvature = (both.swapaxes(1, 2) * np.minimum(precision, 1e13)[:, None]) @ both
+        gradient = small.times(both.swapaxes(1, 2), pull)
+        cross, rise = curvature[:, dimension:, :dimension], gradient[:, dimension:] - v
+        inner = small.inverse_factor(identity + curvature[:, dimension:, dimension:])
+        given = inner @ inner.swapaxes(1, 2)
+        follow = given @ cross
+        left = curvature[:, :dimension, :dimension] - cross.swapaxes(1, 2) @ follow
+        outer = identity + np.add.reduceat(left, starts)
+        push = (
+            np.add.reduceat(
+                gradient[:, :dimension] - small.times(follow.swapaxes(1, 2), rise), starts
+            )
+            - u
+        )
+        step = small.solve(outer, push)
+        own_step = small.times(given, rise) - small.times(follow, step[study])
+        moves = small.times(both, np.hstack([step[study], own_step]))
+        length = np.maximum.reduceat(np.abs(moves).max(1), starts)[:, None]
+        share = damping(length) if attempt else np.ones_like(length)
+        u, v, effects = (
+            u + share * step,
+            v + share[study] * own_step,
+            effects + share[study] * moves,
+        )
+        gain = max((step * push).sum(1).max(), (own_step * rise).sum(1).max())
+        if attempt and not (gain > tolerance or length.max() > 0.02):
+            break
+        pull, precision = tables.slopes(effects)
+    spread = small.inverse_factor(outer)
+    drift = np.concatenate([v[:, :, None], -follow @ spread[study]], 2)
+    return _Modes(np.concatenate([u[:, :, None], spread], 2), drift, inner)
+
+
+class Multilevel(BinomialLikelihood):
+    """``covariances`` holds the studies' and then the tables'."""
+
+    def __init__(
+        self,
+        margins: Sequence[str],
+        exog: Sequence[Array],
+        y: Array,
+        n: Array,
+        link: Link,
+        covariances: Covariances,
+        groups: Array,
+    ) -> None:
+        super().__init__(margins, exog, y, n, link, covariances, groups)
+        self.dimension, self.n_rules = len(margins), len(_NESTED[1])
+        self.by_study, self.sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
+        self.firsts = np.cumsum(self.sizes) - self.sizes
+        #: Studies that need the outer integral. In the rest, a table's two effects simply add.
+        self.nested = (self.sizes > 1) & bool(covariances.parts[0][0].n_tau)
+        #: d eta / d x: table, margin, parameter.
+        self.slopes = np.pad(self.design, ((0, 0), (0, 0), (0, len(self.extra))))
+
+    def start(self) -> Array:
+        x = self._start.copy()
+        x[self.n_coef :] *= 0.7
+        return x
+
+    def _tables(self, x: Array, studies: Array) -> tuple[Binomials, Array, Array, Array]:
+        """Some studies' tables, each at its study's point: with their rows, points and starts."""
+        sizes = self.sizes[studies]
+        starts = np.cumsum(sizes) - sizes
+        rows = self.by_study[
+            np.repeat(self.firsts[studies] - starts, sizes) + np.arange(sizes.sum())
+        ]
+        x = np.repeat(x, sizes, 0)
+        counts = Counts(*(field[rows, :, None] for field in self.rows))
+        return Binomials(self.slopes[rows] @ x[:, :, None], counts, self.link), rows, x, starts
+
+    def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        (outer, inner), cost = _NESTED[self.dimension][rule], self.sizes / _CHUNK
+        nested = self._study_by_study(
+            x,
+            weights,
+            cost * self.nested * outer**self.dimension,
+            partial(self._nested, size=outer, inner=inner),
+        )
+        added = self._study_by_study(
+            x,
+            weights,
+            4 * cost * ~self.nested,
+            partial(self._added, size=RULES[self.dimension][rule]),
+        )
+        return nested[0] + added[0] + self.constant, nested[1] + added[1], nested[2] + added[2]
+
+    def _added(self, x: Array, studies: Array, size: int) -> Derivatives:
+        tables, rows, x, starts = self._tables(x, studies)
+        basis = np.concatenate(self.bases, 1)  # margin, coordinate of (u, v), parameter
+        loadings = np.einsum("jkp,tp->tjk", basis, x)
+        value, score, hessian = (
+            np.add.reduceat(part, starts)
+            for part in integrate_loadings(tables, loadings, self.slopes[rows], basis, size)
+        )
+        return value, score, hessian
+
+    def _nested(self, x: Array, studies: Array, size: int, inner: int) -> Derivatives:
+        tables, rows, x, starts = self._tables(x, studies)
+        dimension, count = self.dimension, len(rows)
+        shared, own = np.einsum("ljkp,tp->ltjk", self.bases, x)
+        modes = _joint_mode(tables, shared, own, starts, 1e-3)
+        outer = np.repeat(modes.outer, self.sizes[studies], 0)
+        basis = normal_grid(size, dimension)[0]  # term, node
+        nodes = basis.shape[1]
+
+        def at_nodes(affine: Array) -> Array:
+            """From table, margin, term to (table, node), margin, and an axis of one."""
+            return (affine @ basis).swapaxes(1, 2).reshape(-1, dimension, 1)
+
+        def repeated(values: Array) -> Array:
+            return np.repeat(values, nodes, 0)
+
+        shifted = repeated(tables.eta) + at_nodes(shared @ outer)
+        integrand = Binomials(shifted, Counts(*map(repeated, tables.counts)), self.link)
+        affine = np.concatenate([at_nodes(modes.drift), repeated(modes.inner)], 2)
+        moments = integrate(integrand, repeated(own), affine, inner)
+        # An inner integral's inputs are its predictors, then the entries of M.
+        between, positions = self.covariances.parts[1]
+        unit = np.eye(dimension + len(positions))
+        local = input_slopes(
+            affine, unit[:dimension, None], between.basis @ unit[dimension:], np.ones(1)
+        )
+        value, first, second = (
+            part.reshape(count, nodes, *part.shape[1:]) for part in in_parameters(moments, local)
+        )
+        slopes = np.zeros((count, len(unit), dimension + 1, self.size))  # table, input, term, x
+        slopes[:, :dimension] = outer.swapaxes(1, 2)[:, None] @ self.bases[0]
+        slopes[:, :dimension, 0] += self.slopes[rows]
+        slopes[:, np.arange(dimension, len(unit)), 0, self.n_coef + positions] = 1.0
+        return outer_integral((value, first, second), slopes, modes.outer, size, starts)
+
+    def _posterior(self, x: Array) -> tuple[Array, Array]:
+        """By row: its whole random effect, and a factor of that effect's covariance."""
+        everyone = np.arange(self.n_studies)
+        tables, rows, points, starts = self._tables(np.tile(x, (self.n_studies, 1)), everyone)
+        shared, own = np.einsum("ljkp,tp->ltjk", self.bases, points)
+        modes = _joint_mode(tables, shared, own, starts, 1e-14)
+        effects = shared @ np.repeat(modes.outer, self.sizes, 0) + own @ modes.drift
+        effects = np.concatenate([effects, own @ modes.inner], 2)[np.argsort(rows)]
+        return effects[:, :, 0], effects[:, :, 1:]
+
+    def random_effects(self, x: Array) -> tuple[Array, Array]:
+        effects, spread = self._posterior(x)
+        return effects, np.linalg.norm(spread, axis=2)
+
+    def study_information(self, x: Array) -> Array:
+        shared, own = self.bases @ x
+        root = np.sqrt(self.rows.n * self.link.information(self.slopes @ x + self._posterior(x)[0]))
+        loading, identity = root[:, :, None] * own, np.eye(self.dimension)
+        # Given u, a table's inverse covariance; then Woodbury's identity adds u.
+        given = (
+            root[:, :, None]
+            * np.linalg.inv(identity + loading @ loading.swapaxes(1, 2))
+            * root[:, None]
+        )
+        columns = np.concatenate([self.design, np.broadcast_to(shared, given.shape)], 2)
+        sums = np.add.reduceat(
+            (columns.swapaxes(1, 2) @ given @ columns)[self.by_study], self.firsts
+        )
+        p = self.n_coef
+        return sums[:, :p, :p] - sums[:, :p, p:] @ np.linalg.solve(
+            identity + sums[:, p:, p:], sums[:, p:, :p]
+        )

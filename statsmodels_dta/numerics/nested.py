@@ -1,0 +1,105 @@
+"""An outer integral, whose integrand may itself be a sum of integrals.
+
+The axes are those of ``adaptive``, and ``piece``: one term of an integrand's logarithm, such as a
+table of a study. An integral's pieces are consecutive, and ``starts`` holds the first of each.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from .._typing import Array
+from .adaptive import (
+    Integrand,
+    Moments,
+    input_slopes,
+    integrate,
+    log_volume,
+    normalised,
+    posterior_mode,
+)
+from .quadrature import normal_grid
+
+#: Values, gradients and Hessians.
+Derivatives: TypeAlias = tuple[Array, Array, Array]
+
+
+def in_parameters(moments: Moments, slopes: Array) -> Derivatives:
+    """Each integral's logarithm, score and Hessian; see ``adaptive.input_slopes``."""
+    score = (moments.mean[:, None] @ slopes)[:, 0]
+    return moments.log_integral, score, slopes.swapaxes(1, 2) @ moments.bend @ slopes
+
+
+def integrate_loadings(
+    integrand: Integrand, loadings: Array, of_inputs: Array, of_loadings: Array, size: int
+) -> Derivatives:
+    """Integrate when the effects are ``loadings @ u``, for any matrix and any length of ``u``.
+
+    Each margin has one input. ``u`` is turned so that the loadings become a triangle. Its other
+    coordinates are then independent of the data, and only add to the Hessian.
+
+    Parameters
+    ----------
+    loadings
+        Integral, margin, coordinate of ``u``.
+    of_inputs, of_loadings
+        Derivatives in the parameters, which are the last axis.
+    """
+    count, dimension, _ = loadings.shape
+    turn, upper = np.linalg.qr(loadings.swapaxes(1, 2), "complete")
+    factor = upper[:, :dimension].swapaxes(1, 2)
+    turned = turn.swapaxes(1, 2)[:, None] @ of_loadings  # integral, margin, coordinate, parameter
+    affine = posterior_mode(integrand, factor)
+    moments = integrate(integrand, factor, affine, size, dense=True)
+    slopes = input_slopes(affine, of_inputs[..., None, :], turned[:, :, :dimension], np.ones(1))
+    value, score, hessian = in_parameters(moments, slopes)
+    mean, bend = (
+        moments.mean[:, :: dimension + 1],
+        moments.bend[:, :: dimension + 1, :: dimension + 1],
+    )
+    square = bend + mean[:, :, None] * mean[:, None]  # E[g g' + h]: integral, margin, margin
+    for rest in np.moveaxis(turned[:, :, dimension:], 2, 0):
+        hessian += rest.swapaxes(1, 2) @ square @ rest
+    return value, score, hessian
+
+
+def outer_integral(
+    pieces: Derivatives, slopes: Array, affine: Array, size: int, starts: Array
+) -> Derivatives:
+    """Each integral's logarithm, score and Hessian.
+
+    Parameters
+    ----------
+    pieces
+        Their logarithms and two derivatives at ``u = affine @ (1, z)``: piece, node, then inputs.
+    slopes
+        The inputs' derivatives in the parameters: piece, input, term, parameter.
+    affine
+        ``[mode, C]`` by integral.
+    """
+    value, first, second = pieces
+    count, inputs, terms, _ = slopes.shape
+    basis, products, grid_weight = normal_grid(size, terms - 1)
+    slopes = slopes.reshape(count, inputs * terms, -1)
+    owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=count))
+
+    def summed(values: Array) -> Array:
+        return values if len(starts) == count else np.add.reduceat(values, starts)
+
+    log_mass, weight = normalised(
+        summed(value) - 0.5 * ((affine @ basis) ** 2).sum(1) + grid_weight
+    )
+    # Fisher's identity, from the score at each node: integral, node, parameter.
+    at_nodes = summed(
+        (first[..., None] * basis.T[:, None]).reshape(count, -1, inputs * terms) @ slopes
+    )
+    score = (weight[:, None] @ at_nodes)[:, 0]
+    at_nodes -= score[:, None]
+    # Louis's, from E[h b b']: piece, input, input, term, term.
+    bend = second.reshape(count, -1, inputs * inputs).swapaxes(1, 2) @ (
+        weight[owner, :, None] * products
+    )
+    bend = bend.reshape(count, inputs, inputs, terms, terms).swapaxes(2, 3)
+    hessian = summed(slopes.swapaxes(1, 2) @ bend.reshape(count, inputs * terms, -1) @ slopes)
+    hessian += at_nodes.swapaxes(1, 2) @ (weight[:, :, None] * at_nodes)
+    return log_mass + log_volume(affine), score, hessian
