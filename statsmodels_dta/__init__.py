@@ -4,6 +4,7 @@ from . import datasets, graphics, simulation
 from ._version import __version__
 from .diagnostics.funnel import deeks_test
 from .errors import (
+    AlteredDataWarning,
     ConvergenceWarning,
     DataError,
     DroppedDataWarning,
@@ -29,6 +30,7 @@ from .results.results import DTAResults, compare_models
 from .review.subgroups import fit_subgroups
 
 __all__ = [
+    "AlteredDataWarning",
     "BivariateGLMM",
     "BivariateNormal",
     "ConvergenceWarning",

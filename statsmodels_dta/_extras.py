@@ -6,7 +6,7 @@ from types import ModuleType
 _EXTRA_OF = {
     "matplotlib": "plot",
     "openpyxl": "excel",
-    "jinja2": "report",
+    **dict.fromkeys(["jinja2", "docx", "python_calamine", "xlrd", "pyreadstat", "rdata"], "report"),
     "joblib": "parallel",
     "tqdm": "parallel",
 }

@@ -9,6 +9,7 @@ from typing import Any
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 __all__ = [
+    "AlteredDataWarning",
     "ConvergenceWarning",
     "DTAWarning",
     "DataError",
@@ -39,6 +40,10 @@ class DTAWarning(UserWarning):
 
 class DroppedDataWarning(DTAWarning):
     """A row, or part of one, was left out."""
+
+
+class AlteredDataWarning(DTAWarning):
+    """Values were filled in, joined or worked back, or they need a second look."""
 
 
 class ExtremeMarginWarning(DTAWarning):

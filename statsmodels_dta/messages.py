@@ -32,6 +32,8 @@ _OPTIONS = {
     "exog": "chosen covariate values",
     "maxiter": "the limit on steps {}",
     "missing": "blanks set to {}",
+    "formula": "the covariates {}",
+    "round_counts": "rounding",
 }
 #: What only Python has, for the other readers.
 _CALLS = {
@@ -96,10 +98,16 @@ def for_command_line(text: str, flags: Collection[str]) -> str:
         words = [] if value == "True" else _words(value)
         return " ".join([flag(keyword), *map(shlex.quote, words)])
 
-    return _reword(text, {*flags, "exog"}, option, "--model {}".format)
+    reworded = _reword(text, {*flags, "exog"}, option, "--model {}".format)
+    return re.sub(r"(--model [\w-]+) with --", r"\1 --", reworded)
 
 
 def for_report(text: str) -> str:
-    keywords = {key.partition("=")[0] for key in _OPTIONS} | {"sheet", "columns", "decimal"}
+    keywords = {key.partition("=")[0] for key in _OPTIONS} | {
+        "sheet",
+        "columns",
+        "decimal",
+        "designs",
+    }
     reworded = _reword(text, keywords, _in_words, "the {} model".format)
     return re.sub(r"(^|\. )the ", r"\1The ", reworded)

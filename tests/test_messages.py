@@ -14,7 +14,7 @@ CASES = [
     ("Choose one with sheet=.", "Choose one with --sheet.", "Choose one with the sheet option."),
     (
         "Use BivariateGLMM with cov_struct='fixed'.",
-        "Use --model bivariate with --cov-struct fixed.",
+        "Use --model bivariate --cov-struct fixed.",
         "Use the bivariate model with no random effects.",
     ),
     (
@@ -43,7 +43,8 @@ def test_no_message_keeps_a_keyword_that_has_a_flag():
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             is_sentence = isinstance(node, ast.Constant) and str(node.value).endswith(".")
             if is_sentence and "`" not in node.value:
-                assert not keyword.search(options.in_flags(node.value)), node.value
+                reworded = re.sub(r"--(columns|designs) \S+", "", options.in_flags(node.value))
+                assert not keyword.search(reworded), node.value
                 assert " --" not in node.value or path.parent.name == "cli", node.value
 
 

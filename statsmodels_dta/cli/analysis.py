@@ -1,8 +1,9 @@
-"""Read a table, choose a model and fit it."""
+"""From the flags to a table, with the record of where it came from."""
 
 import hashlib
 import io
-from collections.abc import Mapping, Sequence
+from argparse import Namespace
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,78 +12,51 @@ import pandas as pd
 
 from .. import datasets
 from ..data.effects import outcome_names
-from ..documents import page
+from ..data.selection import select
 from ..errors import DataError
 from ..files.headers import CELLS, role_of
-from ..files.reader import read_table
+from ..files.reader import Reading, read_table
 from ..files.sheets import read_bytes
-from ..models.registry import MODELS
-from ..results.results import DTAResults
-from ..review.subgroups import default_model
 
 
 @dataclass(frozen=True)
-class Analysis:
-    """A table as it was read, where it came from, and the model to fit to it."""
+class Table:
+    """``data`` is everything that was read, and ``rows`` what was selected from it."""
 
     data: pd.DataFrame
+    rows: pd.DataFrame
     source: dict[str, str]
-    model: str
-    formula: str
-
-    def fit(self, model_options: Mapping[str, Any], fit_options: Mapping[str, Any]) -> DTAResults:
-        model = MODELS[self.model].from_formula(
-            self.formula, self.data, eval_env=-1, **model_options
-        )
-        return model.fit(**fit_options)
-
-    def to_html(
-        self,
-        results: DTAResults,
-        command: str,
-        warnings: Sequence[str],
-        title: str | None,
-        alpha: float,
-        prevalence: float | None,
-    ) -> str:
-        return page.render(
-            results,
-            title,
-            alpha,
-            prevalence,
-            self.data,
-            {"Command": command, **self.source},
-            warnings,
-        )
+    notes: list[str]
 
 
-def analyse(
-    path: str | None,
-    example: str | None,
-    model: str | None,
-    formula: str,
-    reading: Mapping[str, Any],
-) -> Analysis:
-    """Read a file or an example. With no ``model``, the table's columns choose it."""
-    left = outcome_names(formula)
-    if model == "multivariate" and not left:
-        raise DataError("The multivariate model needs its outcomes: --formula 'y1 + y2 ~ 1'.")
-    if example is None:
-        content, source = read_bytes(path), {"Input": Path(path or "").name}
+def _contents(arguments: Namespace) -> tuple[dict[str, bytes], dict[str, str]]:
+    if (example := arguments.example) is not None:
+        contents = {
+            example: datasets.load(example).to_csv(index=False, lineterminator="\n").encode()
+        }
+        name = f"The example {example}. {datasets.citation(example)}"
     else:
-        content = datasets.load(example).to_csv(index=False, lineterminator="\n").encode()
-        source = {"Input": f"The example {example}. {datasets.citation(example)}"}
-    source["SHA-256 of the input"] = hashlib.sha256(content).hexdigest()
-    if model == "multivariate":
-        return Analysis(read_table(io.BytesIO(content), left, **reading), source, model, formula)
-    if (
-        len(left) == 4
-        and not {role_of(name) for name in left} <= set(CELLS)
-        and "columns" not in reading
-    ):
-        # The formula says which columns hold the cells, so they keep their own names.
-        data = read_table(io.BytesIO(content), left, **reading)
-    else:
-        data = read_table(io.BytesIO(content), (), **reading)
-    chosen = model or next(name for name, cls in MODELS.items() if cls is default_model(data))
-    return Analysis(data, source, chosen, formula)
+        contents = {Path(path).stem: read_bytes(path) for path in arguments.file}
+        name = ", ".join(Path(path).name for path in arguments.file)
+        if len(contents) < len(arguments.file):
+            raise DataError("Each file's name becomes that of its test, so the names must differ.")
+    sums = ", ".join(hashlib.sha256(content).hexdigest() for content in contents.values())
+    return contents, {"Input": name, "SHA-256 of the input": sums}
+
+
+def load_table(
+    arguments: Namespace, reading: Mapping[str, Any], formula: str = "~ 1", counts: bool = True
+) -> Table:
+    left, study = outcome_names(formula), getattr(arguments, "study", None)
+    if not counts and not left:
+        raise DataError("The multivariate model needs its outcomes: formula='y1 + y2 ~ 1'.")
+    # If the formula says which columns hold the cells, they keep their own names.
+    named = len(left) == 4 and not {role_of(name) for name in left} <= set(CELLS)
+    outcomes = left if not counts or (named and "columns" not in reading) else ()
+    contents, source = _contents(arguments)
+    if len(reading.get("sheet", ())) == 1:
+        reading = {**reading, "sheet": reading["sheet"][0]}
+    files = {name: io.BytesIO(content) for name, content in contents.items()}
+    data = read_table(files, Reading(**reading, outcomes=outcomes, labelled=study is not None))
+    rows, notes = select(data, arguments.where, arguments.exclude, study)
+    return Table(data, rows, source, notes)

@@ -9,18 +9,26 @@ from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..data.remarks import ignored_structure
+from ..documents import page
 from ..documents.tables import TextSummary
 from ..errors import check_alpha
 from ..files.output import check_suffix, format_of, write_whole
-from ..messages import flag
+from ..messages import MODEL_NAMES, flag
+from ..models.counts import CountModel
 from ..models.registry import MODELS
+from ..results.results import DTAResults
+from ..review.subgroups import default_model
 from . import options
-from .analysis import analyse
+from .analysis import Table, load_table
 
 
 def _given(arguments: Namespace, flags: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: getattr(arguments, name) for name in flags if hasattr(arguments, name)}
-    return {name: dict(value) if name == "columns" else value for name, value in given.items()}
+    return {
+        name: dict(value) if name in ("columns", "designs") else value
+        for name, value in given.items()
+    }
 
 
 def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
@@ -44,42 +52,77 @@ def _fit_options(arguments: Namespace) -> dict[str, Any]:
     return given | {"cov_kwds": resampling}
 
 
+def _output(arguments: Namespace) -> str | None:
+    output = arguments.output and os.path.expanduser(arguments.output)
+    for file in map(os.path.expanduser, arguments.file):
+        if output and os.path.exists(output) and os.path.samefile(file, output):
+            raise ValueError(
+                f"The output {output!r} is the input file. Choose another name with -o."
+            )
+    return output
+
+
+def _fit(arguments: Namespace) -> tuple[Table, DTAResults]:
+    fit_options = _fit_options(arguments)
+    name = arguments.model or ("hybrid" if hasattr(arguments, "design") else None)
+    name = name or ("bivariate" if hasattr(arguments, "variance_by") else None)
+    counts = name is None or issubclass(MODELS[name], CountModel)
+    table = load_table(arguments, _given(arguments, options.READING), arguments.formula, counts)
+    model, notes = (MODELS[name], []) if name else default_model(table.rows)
+    model_options = _model_options(arguments, MODEL_NAMES[model.__name__])
+    results = model.from_formula(arguments.formula, table.rows, eval_env=-1, **model_options).fit(
+        **fit_options
+    )
+    results._fit.notes += table.notes + notes
+    return table, results
+
+
+def _summary(
+    results: DTAResults, form: str, title: str | None, shown: dict[str, Any], caught: list[Any]
+) -> str:
+    if form == "json":
+        content = results.to_dict(**shown) | {"warnings": _messages(caught)}
+        content |= {key: list(map(options.in_flags, content[key])) for key in ("notes", "warnings")}
+        return json.dumps(content, indent=2, allow_nan=False)
+    summary = TextSummary(
+        results.summary(title=title, **shown).tables, list(map(options.in_flags, results.notes))
+    )
+    first = options.in_flags(ignored_structure(results.model.studies)) if form == "text" else ""
+    return f"Note: {first}\n\n" * bool(first) + getattr(summary, f"as_{form}")()
+
+
+def _print(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
 def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
     """Write the output, and return whether the fit converged."""
-    file, output = (
-        path and os.path.expanduser(path) for path in (arguments.file, arguments.output)
-    )
-    if file and output and os.path.exists(output) and os.path.samefile(file, output):
-        raise ValueError(f"The output {output!r} is the input file. Choose another name with -o.")
+    output, form = _output(arguments), "html"
     check_alpha(arguments.alpha)
-    form = "html"
     if arguments.command == "fit":
         named = format_of(output)
         form = arguments.format or (named if named and named in options.FORMATS else "text")
     check_suffix(output, form)
-    fit_options = _fit_options(arguments)
-    model = arguments.model or ("hybrid" if hasattr(arguments, "design") else None)
-    analysis = analyse(
-        file, arguments.example, model, arguments.formula, _given(arguments, options.READING)
-    )
-    results = analysis.fit(_model_options(arguments, analysis.model), fit_options)
+    table, results = _fit(arguments)
     shown = {"alpha": arguments.alpha, "prevalence": arguments.prevalence}
     if arguments.command == "report":
-        text = analysis.to_html(results, command, _messages(caught), arguments.title, **shown)
-    elif form == "json":
-        content = results.to_dict(**shown) | {"warnings": _messages(caught)}
-        content |= {key: list(map(options.in_flags, content[key])) for key in ("notes", "warnings")}
-        text = json.dumps(content, indent=2, allow_nan=False)
+        source = {"Command": command, **table.source}
+        text = page.render(
+            results,
+            arguments.title,
+            **shown,
+            data=table.data,
+            source=source,
+            earlier_warnings=_messages(caught),
+        )
     else:
-        tables = results.summary(title=arguments.title, **shown).tables
-        text = getattr(
-            TextSummary(tables, list(map(options.in_flags, results.notes))), f"as_{form}"
-        )()
+        text = _summary(results, form, arguments.title, shown, caught)
     if output:
         write_whole(output, f"{text}\n".encode())
-        text = f"Wrote {output}"
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        first = options.in_flags(ignored_structure(results.model.studies))
+        text = f"Note: {first}\n" * bool(first) + f"Wrote {output}"
+    _print(text)
     return results.converged
 
 

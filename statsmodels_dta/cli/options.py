@@ -23,13 +23,24 @@ _LIST = {"nargs": "+", "action": "extend"}
 FORMATS = ("text", "json", "csv", "latex", "html")
 
 READING = {
-    "sheet": _flag("worksheet of an .xlsx file", metavar="NAME"),
+    "sheet": _flag(
+        "a worksheet; repeat it, or give all, to stack one test from each",
+        metavar="NAME",
+        action="append",
+    ),
     "columns": _flag(
         "headers that are not recognised, as in tp=Hits", metavar="ROLE=HEADER", type=pair, **_LIST
     ),
     "encoding": _flag("of a text file, if not UTF-8, UTF-16 or Windows-1252"),
     "delimiter": _flag("between the cells of a text file (default: detected)", metavar="CHARACTER"),
     "decimal": _choice("decimal mark, '.' or ',' (default: detected)", ".,", metavar="MARK"),
+    "round_counts": _flag("round counts that are not whole", action="store_true"),
+    "designs": _flag(
+        "what the design column means, as in Cross-sectional=cohort",
+        metavar="VALUE=DESIGN",
+        type=pair,
+        **_LIST,
+    ),
 }
 
 
@@ -110,19 +121,30 @@ def build_parser() -> argparse.ArgumentParser:
         source = command.add_mutually_exclusive_group(required=True)
         source.add_argument(
             "file",
-            nargs="?",
+            nargs="*",
+            default=[],
             metavar="FILE",
-            help="CSV, TSV, xlsx or Stata file with a row per study",
+            help="text, workbook, Stata, SPSS or R file; several are stacked as one test each",
         )
         source.add_argument("--example", choices=datasets.names(), help="a published review")
         command.add_argument(
             "--model",
             choices=list(MODELS),
-            help="default: hybrid if there is a design column, else bivariate",
+            help="default: hybrid if a design column says cohort or case-control, else bivariate",
         )
         command.add_argument(
             "--formula", default="~ 1", help="covariates, as in '~ year' (default: none)"
         )
+        rows = command.add_argument_group("choosing rows")
+        for name_, text_, metavar in (
+            (
+                "--where",
+                "keep these values, or with != the others; may be repeated",
+                "COLUMN=VALUE[,VALUE]",
+            ),
+            ("--exclude", "leave out a study; may be repeated", "LABEL"),
+        ):
+            rows.add_argument(name_, action="append", default=[], help=text_, metavar=metavar)
         output = command.add_argument_group("output")
         output.add_argument(
             "-o",
@@ -166,4 +188,6 @@ def build_parser() -> argparse.ArgumentParser:
 
 def in_flags(message: str) -> str:
     """A message, with its keywords as flags."""
-    return for_command_line(message, [*READING, *MODEL, *FIT, *BOOTSTRAP, "alpha", "prevalence"])
+    return for_command_line(
+        message, [*READING, *MODEL, *FIT, *BOOTSTRAP, "alpha", "prevalence", "formula"]
+    )

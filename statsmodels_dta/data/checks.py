@@ -98,24 +98,3 @@ def check_separation(studies: Studies, margin: str) -> None:
             f"{listing(cut_off)}, all at 100% or 0%, so its coefficient is infinite. Remove it "
             "from that margin's formula, merge levels, or use fit_subgroups."
         )
-
-
-def remarks(studies: Studies) -> list[str]:
-    """Summary notes on anything unusual in the data."""
-    notes = []
-    if studies.groups is None and not studies.labels.is_unique:
-        repeated = studies.labels[studies.labels.duplicated()].unique()
-        notes.append(
-            f"Rows with repeated labels ({listing(repeated, 5)}) were treated as independent "
-            "studies. If they share patients, use MultilevelGLMM."
-        )
-    if not studies.has_counts:
-        return notes
-    tp, fp, fn, tn = studies.endog.T
-    for rows, lacking in ((tp + fn == 0, "diseased"), (tn + fp == 0, "non-diseased")):
-        if rows.any():
-            notes.append(
-                f"No {lacking} patients in study {listing(studies.labels[rows], 5)}, "
-                "which informs only the other margins."
-            )
-    return notes

@@ -114,7 +114,7 @@ def cohort_flags(values: Array, labels: Any, column: str) -> Array:
         shown = "a blank" if is_blank(values.tolist()[i]) else repr(str(values[i]))
         raise DataError(
             f"Study {str(labels[i])!r}, column {column!r}: {shown} is not a study design. Write "
-            "'cohort' or 'case-control', or use booleans with True for cohort. If the column "
-            "means something else, use the bivariate model, which needs no design."
+            "'cohort' or 'case-control', or use booleans with True for cohort. For a file, map "
+            "its values with designs=. BivariateGLMM needs no design."
         )
     return np.array(flags, bool)

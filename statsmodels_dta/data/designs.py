@@ -142,6 +142,11 @@ def _check_not_mistyped(formula: Formula, name: str, labels: pd.Index) -> None:
     column, labels = column[present], labels[present]
     text = column.astype(str)
     numeric = pd.to_numeric(text, errors="coerce").notna().to_numpy()
+    signed = text.str.fullmatch(r"[\d.,]+\s*%").to_numpy(bool)
+    if "C(" not in formula.text and signed.any() and (signed | numeric).all():
+        i = int(np.argmax(signed))
+        problem = f"is text (give the column as numbers, or write C({name}) for categories)"
+        raise cell_error(labels[i], name, column.iloc[i], problem)
     if "C(" not in formula.text and 0.7 < numeric.mean() < 1 and text[numeric].nunique() > 3:
         i = int(np.argmin(numeric))
         problem = f"is text among numbers (write C({name}) if the values are categories)"

@@ -10,6 +10,7 @@ import patsy
 
 from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, listing, warn
+from ..files.cells import as_text
 from ..files.headers import CELLS, find_column, order_cells, role_of
 from ..files.values import as_counts, blanks
 from . import columns
@@ -149,6 +150,11 @@ def _members(frame: pd.DataFrame, groups: Any, labels: pd.Index, study: Any) -> 
     """The study that each row belongs to."""
     # A file without labels is given row numbers as its column "study", and study= replaces them.
     relabelled = isinstance(groups, str) and groups == "study" and study is not None
+    if groups is BY_LABEL and study is None and find_column(frame.columns, "study") is None:
+        year = find_column(frame.columns, "year")
+        if year is not None and find_column(frame.columns, "author") is not None:
+            pairs = zip(labels, frame[year], strict=True)  # an author may have several studies
+            return np.array([f"{name} {as_text(when)}" for name, when in pairs], object)
     if groups is BY_LABEL or (relabelled and (groups not in frame or frame[groups].is_unique)):
         return labels.to_numpy()
     return columns.resolve(frame, groups, "groups")

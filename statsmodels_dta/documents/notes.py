@@ -1,6 +1,6 @@
 """Anything unusual about the data or the fit, worded for a reviewer."""
 
-from ..data import checks
+from ..data.remarks import data_remarks, ignored_structure
 from ..fitting.fit import Fit
 from ..measures import accuracy, heterogeneity
 from ..measures.network import networks
@@ -47,6 +47,8 @@ def fit_notes(fit: Fit) -> list[str]:
     """Anything unusual about the data or the fit, the gravest first."""
     problem, studies = fit.problem, fit.problem.studies
     found = [*fit.notes, *fit.cautions]
+    if structure := ignored_structure(studies):
+        found.insert(0 if fit.converged else len(found), structure)
     if problem.link and accuracy.looks_swapped(fit):
         found.append(
             "The pooled odds ratio is below 1, so the test seems worse than chance. Check that the "
@@ -57,7 +59,7 @@ def fit_notes(fit: Fit) -> list[str]:
             )
             + "."
         )
-    found += [*studies.notes, *problem.notes, *checks.remarks(studies)]
+    found += [*studies.notes, *problem.notes, *data_remarks(studies)]
     if fit.converged:
         found += _boundary_notes(fit)
     if heterogeneity.joint_i2_is_undefined(fit):

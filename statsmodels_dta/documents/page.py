@@ -15,6 +15,7 @@ import pandas as pd
 
 from .._extras import require
 from .._version import __version__
+from ..data.remarks import ignored_structure
 from ..display import MEASURE_NAMES, level, number, percent
 from ..errors import DataError, NotSupportedError
 from ..graphics.canvas import as_png
@@ -304,6 +305,7 @@ def render(
             ),
             subtitle=results.model.title,
             converged=results.converged,
+            first=for_report(ignored_structure(studies)),
             findings=prose.findings(results._fit, alpha, prevalence),
             remarks=list(dict.fromkeys(map(for_report, remarks))),
             sections=page.sections,

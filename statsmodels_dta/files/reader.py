@@ -1,53 +1,59 @@
-"""Find the table of studies in a reviewer's file."""
+"""Find the table of studies in a reviewer's files."""
 
-import re
-from collections.abc import Mapping, Sequence
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
-from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
-from .cells import CellReader, as_text, is_missing, is_number, parse
+from ..errors import AlteredDataWarning, DataError, DTAWarning, check_choice, listing, warn
+from .cells import CellReader, as_text
+from .counts import take_counts
 from .headers import CELLS, TOTALS, find_column, role_of
-from .sheets import MAX_ROWS, MAX_TITLE_ROWS, Row, Sheet, open_sheet
-
-_ROLES = (*CELLS, *TOTALS, "study", "author", "year", "design")
-_SUMS = (
-    ("diseased", "tp", "fn"),
-    ("nondiseased", "fp", "tn"),
-    ("total", "diseased", "nondiseased"),
-)
-_TOTAL_ROW = re.compile(
-    r"\W*((grand|sub)\W?)?(totals?|sum|overall|pooled|combined|summary|all( studies)?|mean|average)"
-    r"( (estimates?|patients|studies))?\W*(\((?!\d{4}\w?\)).*\))?\W*",
-    re.I,
-)
+from .kinds import open_sheets
+from .labels import take_labels
+from .layout import Unnamed, Wanted, column_names, name_key
+from .levels import join_spellings, level_key
+from .rows import body_rows, without_totals
+from .sheets import MAX_ROWS, Row, Sheet, too_large
+from .side_by_side import stack_tests
 
 
 def read_studies(
     source: Any,
     *,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    round_counts: bool = False,
+    designs: Mapping[Any, str] | None = None,
 ) -> pd.DataFrame:
-    """Read two-by-two tables from a CSV, TSV, xlsx or Stata file.
+    """Read two-by-two tables from text, a workbook, or a Stata, SPSS or R file.
 
     Parameters
     ----------
     source
-        A path or an open file.
+        A path or an open file. A list of them, or a dict by name, is stacked as one test each.
     sheet
-        The name or position (from 0) of a worksheet. Needed only if several hold a table.
+        The name or position (from 0) of a worksheet, or the name of an R data frame. Needed only
+        if several hold a table. A list of them, or "all", is stacked as one test each.
     columns
         Headers that are not recognised, as ``{"tp": "Hits"}`` or ``{"Hits": "tp"}``. The roles
-        are tp, fp, fn, tn, diseased, nondiseased, total, study, author, year and design.
+        are tp, fp, fn, tn, diseased, nondiseased, total, sensitivity, specificity, study, author,
+        year and design.
     encoding, delimiter, decimal
         Override what is detected in a text file.
+    round_counts
+        Round counts that are not whole, with a warning.
+    designs
+        What the design column's values mean, as in ``{"Cross-sectional": "cohort"}``.
 
     Returns
     -------
@@ -59,285 +65,198 @@ def read_studies(
     DataError
         If the table cannot be found, a count is impossible, or something is ambiguous.
     """
-    return read_table(source, (), sheet, columns, encoding, delimiter, decimal)
+    options = Reading(sheet, columns, encoding, delimiter, decimal, round_counts, designs)
+    return read_table(source, options)
 
 
-def read_table(
-    source: Any,
-    outcomes: Sequence[str],
-    sheet: str | int | None = None,
-    columns: Mapping[str, str] | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-) -> pd.DataFrame:
-    """``read_studies``, or with ``outcomes`` a table that has those columns in place of counts."""
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
-    wanted = _Header(outcomes, columns or {})
-    content = open_sheet(source, wanted.score, sheet, encoding, delimiter)
+@dataclass(frozen=True)
+class Reading:
+    """The keywords of ``read_studies``.
+
+    With ``outcomes``, the table has those columns in place of counts. ``labelled`` says that the
+    caller will name a column of labels later.
+    """
+
+    sheet: Any = None
+    columns: Mapping[str, str] | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    round_counts: bool = False
+    designs: Mapping[Any, str] | None = None
+    outcomes: Sequence[str] = ()
+    labelled: bool = False
+
+    def wanted(self) -> Wanted:
+        return Wanted(self.outcomes, self.columns or {})
+
+
+def _named_sources(source: Any) -> Mapping[Any, Any]:
+    if not isinstance(source, list | tuple | Mapping):
+        return {"": source}
+    if isinstance(source, Mapping):
+        named = source
+    else:
+        named = {
+            Path(item if isinstance(item, str | Path) else getattr(item, "name", str(i))).stem: item
+            for i, item in enumerate(source, 1)
+        }
+    if not named or len(named) < len(source):
+        raise DataError("Give one or more files, each named differently after its test.")
+    return named
+
+
+def read_table(source: Any, options: Reading) -> pd.DataFrame:
+    if options.decimal is not None:
+        check_choice("decimal", options.decimal, (".", ","))
+    sources, frames = _named_sources(source), {}
+    for file, item in sources.items():
+        with _within(file if len(sources) > 1 else ""):
+            sheets = open_sheets(
+                item, options.wanted().score, options.sheet, options.encoding, options.delimiter
+            )
+        for name, content in sheets.items():
+            test = ", ".join([str(file)] * (len(sources) > 1) + [name] * (len(sheets) > 1))
+            with _within(test):
+                frames[test] = _read_sheet(content, options, test)
+    frame = _stacked(frames) if len(frames) > 1 else next(iter(frames.values()))
+    for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
+        frame[name] = join_spellings(frame[name], frame["study"])
+    return _with_designs(frame, options.designs) if options.designs else frame
+
+
+@contextmanager
+def _within(name: Any) -> Iterator[None]:
+    """Say which of several files or sheets a message is about."""
+    if not name:
+        yield
+        return
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DTAWarning)
+            yield
+    except DataError as error:
+        raise DataError(f"In {str(name)!r}: {error}") from error
+    for item in caught:
+        warn(f"In {str(name)!r}: {item.message}", item.category)
+
+
+def _study_rows(content: Sheet, wanted: Wanted) -> tuple[list[str], list[Row], dict[str, str]]:
+    """The columns' names, a row for each table, and the column that plays each role."""
     position = wanted.locate(content.rows)
-    names = _names(content, position)
-    roles = wanted.roles(names)
-    keys = [names.index(name) for name in outcomes or wanted.counted(roles)]
-    rows = _body(content, position, keys, len(names))
+    names = column_names(content, position)
+    sets = wanted.sets(names)
+    keys = [i for _, at in sets for i in at]
+    roles = wanted.roles([n for n in names if not sets or role_of(n) not in CELLS + TOTALS])
+    keys = keys or [names.index(name) for name in wanted.outcomes or wanted.counted(roles)]
     label_columns = [names.index(roles[r]) for r in ("study", "author", "label") if r in roles]
-    rows = _without_totals(rows, label_columns, keys, not outcomes)
+    rows = body_rows(content, position, keys, len(names))
+    rows = without_totals(rows, label_columns, keys, not wanted.outcomes)
     if not rows:
         raise DataError("The file has a header but no studies below it.")
+    if len(sets) == 1:
+        names = [CELLS[keys.index(i)] if i in keys else name for i, name in enumerate(names)]
+    elif sets:
+        names, rows = stack_tests(
+            names, rows, sets, content.rows[position - 1][1] if position else []
+        )
     if len(rows) > MAX_ROWS:
-        raise DataError(f"The file exceeds the limit of {MAX_ROWS:,} rows.")
+        raise too_large(f"{MAX_ROWS:,} rows")
+    return names, rows, wanted.roles(names) if sets else roles
+
+
+def _report(content: Sheet, numbers: list[int], labels: list[Any]) -> None:
+    for remark in content.remarks:
+        warn(remark, AlteredDataWarning)
+    for rows, message in (
+        (content.merged, "Merged cells were repeated in each row that they span, for {}."),
+        (content.hidden, "Rows that are hidden in the workbook were read too: {}."),
+        (
+            {number for number, count in Counter(numbers).items() if count > 1},
+            "Tests that stand side by side were given a row each, and the column 'test', for {}.",
+        ),
+    ):
+        if found := [
+            label for number, label in zip(numbers, labels, strict=True) if number in rows
+        ]:
+            warn(message.format(listing(dict.fromkeys(found))), AlteredDataWarning)
+
+
+def _read_sheet(content: Sheet, options: Reading, test: str) -> pd.DataFrame:
+    wanted = options.wanted()
+    names, rows, roles = _study_rows(content, wanted)
+    numbers = [number for number, _ in rows]
     table = {
         name: cells
         for name, cells in zip(names, zip(*(cells for _, cells in rows), strict=True), strict=True)
-        if not isinstance(name, _Unnamed) or any(cell is not None for cell in cells)
+        if not isinstance(name, Unnamed) or any(cell is not None for cell in cells)
     }
-    labels = _labels(table, roles, [number for number, _ in rows])
-    reader = CellReader(list(table.values()), content.delimiter, decimal)
+    if (labels := take_labels(table, roles, numbers)) is None:
+        # Rows of different sheets that have the same number are not the same study.
+        labels = [
+            f"{test} {i + 1}" if test else i + 1
+            for i in pd.factorize(np.array(numbers))[0].tolist()
+        ]
+        if not options.labelled:
+            warn(
+                "No column of study labels was recognised, so row numbers stand in, and each row "
+                "counts as a study of its own. Name one with columns={'study': 'your header'}.",
+                AlteredDataWarning,
+            )
+    _report(content, numbers, labels)
+    reader = CellReader(list(table.values()), content.delimiter, options.decimal)
     result: dict[str, Any] = {"study": labels}
-    if not outcomes:
-        result |= _cells(table, roles, wanted.counted(roles), reader, labels)
+    if not options.outcomes:
+        result |= take_counts(
+            table, roles, wanted.counted(roles), reader, labels, options.round_counts
+        )
     for name, cells in table.items():
         target = "design" if wanted.chosen.get("design") == name else str(name)
         while target in result:
             target += "_"
         column = reader.covariate(cells, labels, name)
-        if name in content.categories and column.dtype.kind == "O":
+        if name in content.categories and any(isinstance(value, str) for value in column):
             order = [as_text(level).strip() for level in content.categories[name]]
             column = column.astype(pd.CategoricalDtype(list(dict.fromkeys(order))))
         result[target] = column
     return pd.DataFrame(result)
 
 
-class _Unnamed(str):
-    """The name given to a column without a header."""
+def _stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table, with each part's name as its test; or as its source, if it names its own tests."""
+    spelling: dict[str, str] = {}
+    parts = [
+        frame.rename(columns=lambda name: spelling.setdefault(name_key(name), name))
+        if frame.columns.map(name_key).is_unique
+        else frame
+        for frame in frames.values()
+    ]
+    name = "source" if "test" in spelling else "test"
+    while name in spelling:
+        name += "_"
+    for part, test in zip(parts, frames, strict=True):
+        part.insert(min(5, part.shape[1]), name, test)
+    stacked = pd.concat([part.astype(object) for part in parts], ignore_index=True)
+    if len(stacked) > MAX_ROWS:
+        raise too_large(f"{MAX_ROWS:,} rows")
+    for column, values in stacked.items():
+        is_text = any(isinstance(value, str) for value in values)
+        stacked[column] = pd.Series([as_text(v) if is_text and pd.notna(v) else v for v in values])
+    return stacked
 
 
-def _key(name: Any) -> str:
-    return " ".join(as_text(name).split()).casefold()
-
-
-class _Header:
-    """The columns that are wanted, and the caller's names for them."""
-
-    def __init__(self, outcomes: Sequence[str], columns: Mapping[str, str]) -> None:
-        self.outcomes = list(outcomes)
-        forward = all(str(key).lower() in _ROLES for key in columns)
-        pairs = [(k, v) if forward else (v, k) for k, v in columns.items()]
-        self.chosen = {str(role).lower(): name for role, name in pairs}
-        if len(self.chosen) < len(pairs) or not set(self.chosen) <= set(_ROLES):
-            raise DataError(
-                f"columns= must pair each header with a different one of {listing(_ROLES)}, "
-                "as in {'tp': 'Hits'}."
-            )
-        self.mapped = {_key(name): role for role, name in self.chosen.items()}
-        if len(self.mapped) < len(self.chosen):
-            raise DataError("columns= gives one header two roles; give each its own column.")
-
-    @staticmethod
-    def _derivable(roles: set[Any]) -> set[Any]:
-        for _ in range(3):
-            for members in map(set, _SUMS):
-                roles = roles | members if len(members - roles) == 1 else roles
-        return roles
-
-    def _found(self, cells: Sequence[Any]) -> set[Any]:
-        if self.outcomes:
-            return {cell for cell in cells if cell in self.outcomes}
-        roles = {self.mapped.get(_key(c)) or role_of(c) for c in cells if c is not None}
-        return self._derivable(roles) & set(CELLS)
-
-    def score(self, cells: Sequence[Any]) -> float:
-        return len(self._found(cells)) / len(self.outcomes or CELLS)
-
-    def locate(self, rows: list[Row]) -> int:
-        if not rows:
-            raise DataError("The file is empty.")
-        top = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
-        scores = [self.score(cells) for cells in top]
-        if 1 in scores:
-            position = scores.index(1)
-            # A title that lists the abbreviations can pass for the header just below it.
-            return position + (scores[position + 1 : position + 2] == [1])
-        nearest = max(zip(scores, top, strict=True), key=lambda p: (p[0], len(p[1])))[1]
-        absent = [name for name in self.outcomes or CELLS if name not in self._found(nearest)]
-        remedy = (
-            "Check the names."
-            if self.outcomes
-            else (f"Rename the columns, or map them: columns={{{absent[0]!r}: 'your header'}}.")
-        )
-        shown = listing(str(cell)[:40] for cell in nearest if cell is not None)
+def _with_designs(frame: pd.DataFrame, designs: Mapping[Any, str]) -> pd.DataFrame:
+    if (column := find_column(frame.columns, "design")) is None:
         raise DataError(
-            f"No column for {listing(absent)} was found; the headers are {shown}. {remedy}"
+            "designs= needs a design column; name it with columns={'design': 'header'}."
         )
-
-    def roles(self, names: list[str]) -> dict[str, str]:
-        for role, name in self.chosen.items():
-            matches = [n for n in names if _key(n) == _key(name)]
-            if len(matches) != 1:
-                raise DataError(f"columns= names {name!r}, but the headers are {listing(names)}.")
-            self.chosen[role] = matches[0]
-        roles = dict(self.chosen)
-        rest = [name for name in names if name not in roles.values() and name not in self.outcomes]
-        for role in (*_ROLES, "label"):
-            spare = role in TOTALS and set(CELLS) <= self._derivable(set(roles))
-            if role in roles or (self.outcomes and role in CELLS + TOTALS):
-                continue
-            if spare:  # only used as a check, so only where its name leaves no doubt
-                matches = [n for n in rest if role_of(n) == role and "diseased" in n.lower()]
-                found = matches[0] if len(matches) == 1 else None
-            else:
-                found = find_column(rest, role)
-            if found is not None:
-                roles[role] = found
-        return roles
-
-    def counted(self, roles: Mapping[str, str]) -> list[str]:
-        """The columns that the four cells come from."""
-        used: list[str] = []
-        for role in CELLS + TOTALS:
-            if role in roles and (role in CELLS or role not in self._derivable(set(used))):
-                used.append(role)
-        return [roles[role] for role in used]
-
-
-def _names(content: Sheet, position: int) -> list[str]:
-    header = list(content.rows[position][1])
-    if content.delimiter is None:
-        header += [None] * (max(len(cells) for _, cells in content.rows) - len(header))
-    above = content.rows[position - 1][1] if position else []
-    if sum(cell is not None for cell in above) > 1:  # a header in two tiers, with merged cells
-        for i, cell in enumerate(above[: len(header)]):
-            header[i] = cell if header[i] is None else header[i]
-    names: list[str] = []
-    for i, cell in enumerate(header):
-        name = _Unnamed(f"column_{i + 1}") if cell is None else " ".join(as_text(cell).split())
-        if name in names and role_of(name) not in CELLS + TOTALS:
-            name = f"{name}.{sum(n == name or n.startswith(f'{name}.') for n in names)}"
-        names.append(name)
-    return names
-
-
-def _leave_out(rows: list[Row], reason: str) -> None:
-    if rows:
-        texts = (" ".join(as_text(c) for c in cells if c is not None)[:50] for _, cells in rows)
-        numbers = ", ".join(str(number) for number, _ in rows[:20])
-        warn(f"Row {numbers} left out, as {reason}: {listing(texts)}.", DroppedDataWarning)
-
-
-def _body(content: Sheet, position: int, keys: list[int], width: int) -> list[Row]:
-    """The rows of studies, each as wide as the header."""
-    header = content.rows[position][1]
-    below = content.rows[position + 1 :]
-    keyed = [[cells[k] if k < len(cells) else None for k in keys] for _, cells in below]
-    numeric = [any(map(is_number, values)) for values in keyed]
-    last = max((i for i, flag in enumerate(numeric) if flag), default=-1)
-    rows, remarks, repeats, short = [], [], [], []
-    for i, ((number, cells), values) in enumerate(zip(below, keyed, strict=True)):
-        if not numeric[i]:
-            if values == [header[k] for k in keys]:
-                if [c for c in cells if c is not None] != [c for c in header if c is not None]:
-                    raise DataError(f"A second table starts on row {number}. Keep one per sheet.")
-                repeats.append((number, cells))
-                continue
-            if sum(role_of(cell) in CELLS for cell in cells) == 4 and i < last:
-                raise DataError(f"A second table starts on row {number}. Keep one per sheet.")
-            unreported = all(value is not None and is_missing(value) for value in values)
-            alone = sum(cell is not None for cell in cells) == 1
-            if all(map(is_missing, cells)) or (not unreported and (alone or i > last)):
-                remarks.append((number, cells))
-                continue
-        if any(cell is not None for cell in cells[width:]):
+    present = {level_key(value) for value in frame[column].dropna()}
+    for value, meaning in designs.items():
+        check_choice(f"designs[{value!r}]", meaning, ("cohort", "case-control"))
+        if level_key(value) not in present:
             raise DataError(
-                f"Row {number} ({as_text(cells[0])!r}) has more cells than the header. Put "
-                f"quotation marks around values that contain {content.delimiter!r}, or name "
-                "every column."
+                f"designs= names {value!r}, but column {column!r} has only "
+                f"{listing(frame[column].dropna().unique())}."
             )
-        if content.delimiter and any(name is not None for name in header[len(cells) :]):
-            short.append(number)
-        rows.append((number, (cells + [None] * width)[:width]))
-    _leave_out(remarks, "a footnote or heading without counts")
-    _leave_out(repeats, "a repeat of the header")
-    if short:
-        message = "has fewer cells than the header, and its last columns were read as blank"
-        warn(f"Row {', '.join(map(str, short[:20]))} {message}.", DroppedDataWarning)
-    return rows
-
-
-def _without_totals(rows: list[Row], labels: list[int], keys: list[int], counts: bool) -> list[Row]:
-    def is_named_total(cells: list[Any]) -> bool:
-        names = [cells[i] for i in labels if cells[i] is not None]
-        names = names or [cell for cell in cells[: min(keys)] if cell is not None][:1] * bool(
-            labels or min(keys) == 1
-        )
-        return any(isinstance(n, str) and len(n) < 80 and _TOTAL_ROW.fullmatch(n) for n in names)
-
-    named = [is_named_total(cells) for _, cells in rows]
-    _leave_out([row for row, flag in zip(rows, named, strict=True) if flag], "a total")
-    rows = [row for row, flag in zip(rows, named, strict=True) if not flag]
-    if counts and len(rows) > 3:
-        values = np.array(
-            [
-                [parse(cells[k], ".") or parse(cells[k], ",") or 0 for k in keys]
-                for _, cells in rows
-            ],
-            float,
-        )
-        for i in np.flatnonzero((2 * values == values.sum(0)).all(1) & values.any(1))[-1:]:
-            _leave_out([rows.pop(i)], "its counts are the totals of the other rows")
-    return rows
-
-
-def _labels(table: dict[str, Any], roles: Mapping[str, str], numbers: list[int]) -> list[Any]:
-    """Take the study labels out of the table; authors and years also stay as covariates."""
-    if "study" in roles:
-        parts = [table.pop(roles["study"])]
-    elif "author" in roles:
-        parts = [table[roles[role]] for role in ("author", "year") if role in roles]
-    elif "label" in roles:
-        parts = [table[roles["label"]]]
-    else:
-        return list(range(1, len(numbers) + 1))
-    labels = []
-    for number, (name, *year) in zip(numbers, zip(*parts, strict=True), strict=True):
-        words = [] if name is None else [as_text(name)]
-        words += [as_text(y) for y in year if not is_missing(y) and as_text(y) not in str(name)]
-        labels.append(" ".join(words) or f"row {number}")
-    if all(re.fullmatch(r"0|[1-9][0-9]{0,15}", label) for label in labels):
-        return [int(label) for label in labels]
-    return labels
-
-
-def _cells(
-    table: dict[str, Any],
-    roles: Mapping[str, str],
-    counted: list[str],
-    reader: CellReader,
-    labels: list[Any],
-) -> dict[str, Array]:
-    """Take the counts out of the table, working out cells from totals where needed."""
-    values = {
-        role: reader.counts(table.pop(name) if name in counted else table[name], labels, name)
-        for role in CELLS + TOTALS
-        if (name := roles.get(role)) is not None
-    }
-    for whole, first, second in _SUMS * 3:
-        absent = [role for role in (whole, first, second) if role not in values]
-        if absent == [whole]:
-            values[whole] = values[first] + values[second]
-            continue
-        if len(absent) == 1:
-            given = second if absent == [first] else first
-            values[absent[0]] = values[whole] - values[given]
-            wrong, problem = values[absent[0]] < 0, f"is less than {roles.get(given, given)!r}"
-        elif not absent:
-            wrong = np.abs(values[whole] - values[first] - values[second]) > 0
-            problem = f"is not {first} + {second}"
-        else:
-            continue
-        for i in np.flatnonzero(wrong):
-            raise DataError(
-                f"Study {str(labels[i])!r}, column {roles.get(whole, whole)!r}: "
-                f"{values[whole][i]:g} {problem}. Correct one of them."
-            )
-    return {c: values[c] if np.isnan(values[c]).any() else values[c].astype("int64") for c in CELLS}
+    meanings = {level_key(value): meaning for value, meaning in designs.items()}
+    return frame.assign(**{column: [meanings.get(level_key(v), v) for v in frame[column]]})

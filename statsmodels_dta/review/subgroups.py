@@ -4,9 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.columns import design_word
 from ..data.frames import named_table
-from ..errors import check_keywords
+from ..errors import FallbackWarning, check_keywords, listing, warn
+from ..files.cells import as_text
 from ..files.headers import find_column
+from ..files.values import is_blank
 from ..models.base import DTAModel, keywords_of
 from ..models.bivariate import BivariateGLMM
 from ..models.hybrid import HybridGLMM
@@ -14,9 +17,23 @@ from ..models.subgroups import SubgroupResults, fit_each
 from ..results.results import DTAResults
 
 
-def default_model(data: pd.DataFrame) -> Any:
-    """The hybrid model if the table has a design column, and otherwise the bivariate one."""
-    return BivariateGLMM if find_column(data.columns, "design") is None else HybridGLMM
+def default_model(data: pd.DataFrame) -> tuple[Any, list[str]]:
+    """The hybrid model if every study's design is known, and else the bivariate one; with notes."""
+    if (column := find_column(data.columns, "design")) is None:
+        return BivariateGLMM, []
+    unknown = list(dict.fromkeys(v for v in data[column].tolist() if design_word(v) is None))
+    if not unknown:
+        return HybridGLMM, []
+    named = [as_text(value) for value in unknown if not is_blank(value)]
+    remedy = (
+        f"say what they mean, as in designs={{{named[0]!r}: 'cohort'}}" if named else "fill it in"
+    )
+    note = (
+        f"Column {column!r} does not say cohort or case-control for every study (it has "
+        f"{listing(named, 5) or 'blanks'}), so the bivariate model was fitted, without prevalence. "
+        f"For the hybrid model, {remedy}."
+    )
+    return BivariateGLMM, [warn(note, FallbackWarning)]
 
 
 def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
@@ -26,7 +43,7 @@ def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
     ----------
     model
         A model, or a fit (whose options are then the default), or a table of studies (for the
-        hybrid model if it has a design column, else the bivariate one).
+        hybrid model if a design column says cohort or case-control, else the bivariate one).
     by
         A column name, a list of them, or an array with a value per row of the model.
     **fit_options
@@ -34,7 +51,7 @@ def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
     """
     model = named_table(model)
     if isinstance(model, pd.DataFrame):
-        model = default_model(model).from_formula("~ 1", model)
+        model = default_model(model)[0].from_formula("~ 1", model)
     elif isinstance(model, DTAResults):
         inherited = model.fit_options
         if model.cov_type == model.model.problem.criterion.covariance_type(

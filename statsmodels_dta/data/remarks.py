@@ -1,0 +1,91 @@
+"""Notes on what the table holds that the model may be misreading."""
+
+import keyword
+import re
+from typing import Any
+
+from ..errors import listing
+from ..files.headers import role_of
+from ..files.quadas import domain_of
+from .patterns import covariates
+from .studies import Studies
+from .syntax import column_name
+
+
+def term_for(column: Any) -> str:
+    """A column as a formula term, in which its name stays text."""
+    plain = isinstance(column, str) and column.isascii() and column.isidentifier()
+    return column if plain and not keyword.iskeyword(column) else f"Q({column!r})"
+
+
+def _ignored(studies: Studies, role: str) -> Any:
+    """A column of tests or thresholds that has several values and is not in the model."""
+    used = covariates(studies, list(studies.designs))
+    columns = [name for name in studies.frame if role_of(name) == role]
+    if any(name in used for name in columns):
+        return None
+    return next((name for name in columns if studies.frame[name].nunique() > 1), None)
+
+
+def ignored_structure(studies: Studies) -> str:
+    """If the rows are plainly several tests or thresholds: that, and the model that suits them."""
+    repeated = studies.labels[studies.labels.duplicated()].unique()
+    pooled = studies.groups is None and len(repeated) > 0
+    start = (
+        f"Rows with repeated labels ({listing(repeated, 5)}) were treated as independent studies, "
+        "so patients whom they share count more than once. "
+    ) * pooled
+    if not studies.has_counts:
+        return start.strip()
+    model = "MultilevelGLMM" if len(repeated) or studies.has_repeats else "BivariateGLMM"
+    if (test := _ignored(studies, "test")) is not None:
+        return (
+            f"{start}Column {test!r} names {studies.frame[test].nunique()} different tests, which "
+            f"this model pools as one. Use {model} with formula={f'~ {term_for(test)}'!r}."
+        )
+    if (cutoff := _ignored(studies, "threshold")) is not None:
+        return (
+            f"{start}Column {cutoff!r} holds {studies.frame[cutoff].nunique()} different "
+            f"thresholds, which this model pools as one. Use {model} with "
+            f"formula={f'~ {term_for(cutoff)}'!r}."
+        )
+    return f"{start}Use MultilevelGLMM." * pooled
+
+
+def _misread_covariates(studies: Studies) -> list[str]:
+    notes = []
+    terms = {term for design in studies.designs.values() for term in design.terms}
+    for name, column in covariates(studies, studies.blocks).items():
+        bare = any(column_name(term) == name for term in terms)
+        is_judgement = domain_of(name) or re.search(r"(?i)quadas|bias|applicab|^rob\b", str(name))
+        if (
+            bare
+            and is_judgement
+            and column.dtype.kind in "iuf"
+            and set(column.dropna()) <= {1, 2, 3}
+        ):
+            notes.append(
+                f"Column {name!r} looks like QUADAS-2 judgements coded 1, 2 and 3, but enters as a "
+                "number, which puts high risk halfway between low and unclear. Write "
+                f"C({term_for(name)}) in the formula."
+            )
+        if bare and column.dtype.kind == "M":
+            notes.append(
+                f"Column {name!r} holds dates, and each is taken as a category. For a trend, write "
+                f"{term_for(name)}.dt.year in the formula."
+            )
+    return notes
+
+
+def data_remarks(studies: Studies) -> list[str]:
+    notes = _misread_covariates(studies)
+    if not studies.has_counts:
+        return notes
+    tp, fp, fn, tn = studies.endog.T
+    for rows, lacking in ((tp + fn == 0, "diseased"), (tn + fp == 0, "non-diseased")):
+        if rows.any():
+            notes.append(
+                f"No {lacking} patients in study {listing(studies.labels[rows], 5)}, "
+                "which informs only the other margins."
+            )
+    return notes

@@ -1,0 +1,61 @@
+"""Find each row's study."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..errors import AlteredDataWarning, listing, warn
+from .cells import as_text, is_missing, is_number
+from .headers import role_of
+from .layout import Unnamed
+from .rows import CITATION
+from .sheets import Uncalculated
+
+
+def _is_text(cells: Sequence[Any]) -> bool:
+    return 2 * sum(isinstance(cell, str) and not is_number(cell) for cell in cells) > len(cells)
+
+
+def _unrecognised(table: Mapping[str, Sequence[Any]], roles: Mapping[str, str]) -> str | None:
+    """An unnamed first column of text, or else one that mostly holds names with years."""
+    first = next(iter(table))
+    if isinstance(first, Unnamed) and _is_text(table[first]):
+        return first
+    for name, cells in table.items():
+        dated = sum(bool(CITATION.fullmatch(str(cell))) for cell in cells)
+        if name not in roles.values() and role_of(name) != "test" and 2 * dated > len(cells):
+            return name
+    return None
+
+
+def take_labels(
+    table: dict[str, Any], roles: Mapping[str, str], numbers: list[int]
+) -> list[Any] | None:
+    """Take the study labels out of the table; authors and years also stay as covariates."""
+    if "study" in roles:
+        parts = [table.pop(roles["study"])]
+    elif "author" in roles:
+        parts = [table[roles[role]] for role in ("author", "year") if role in roles]
+    else:
+        # "Reference" may be the reference standard, and "ID" may only number the rows.
+        name = _unrecognised(table, roles) or roles.get("label")
+        if name is None:
+            return None
+        parts = [table.pop(name) if isinstance(name, Unnamed) else table[name]]
+    labels, unnamed = [], []
+    for number, (name, *years) in zip(numbers, zip(*parts, strict=True), strict=True):
+        if isinstance(name, Uncalculated):
+            name = None
+        words = [] if name is None else [as_text(name)]
+        years = [as_text(getattr(year, "year", year)) for year in years if not is_missing(year)]
+        labels.append(" ".join(words + [y for y in years if y not in str(name)]) or f"row {number}")
+        unnamed += [labels[-1]] * (name is None)
+    if unnamed:
+        warn(
+            f"Some rows have no label, and were taken as studies of their own: {listing(unnamed)}. "
+            "If one belongs to the study above it, repeat that label.",
+            AlteredDataWarning,
+        )
+    if all(re.fullmatch(r"0|[1-9][0-9]{0,15}", label) for label in labels):
+        return [int(label) for label in labels]
+    return labels
