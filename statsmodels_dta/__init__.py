@@ -27,6 +27,7 @@ from .models import (
 )
 from .models.persistence import _restore as _restore
 from .results.results import DTAResults, compare_models
+from .review.review import Review
 from .review.subgroups import fit_subgroups
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "MultilevelGLMM",
     "MultivariateMeta",
     "NotSupportedError",
+    "Review",
     "TooFewStudiesError",
     "UnreliableEstimateWarning",
     "__version__",

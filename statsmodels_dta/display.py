@@ -67,3 +67,7 @@ def short_comparison(label: str) -> str:
     name = label.partition("=")[0] + "="
     second, between, first = label.removeprefix(name).partition(f" vs {name}")
     return f"{second} vs {first}" if between and not re.search(", [^=]*=", second) else label
+
+
+def plural(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"

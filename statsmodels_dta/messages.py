@@ -7,7 +7,7 @@ own, and is left alone.
 
 import re
 import shlex
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 
 #: Each model's name on the command line, by its class's name. Registering a model fills it in.
 MODEL_NAMES: dict[str, str] = {}
@@ -42,6 +42,14 @@ _CALLS = {
     "accuracy()": "The table of accuracy",
     "fit_subgroups": "a separate analysis of each group",
     "compare_lr_test": "a likelihood-ratio test",
+}
+#: What a statistician says, and a clinician would.
+_JARGON = {
+    "median study": "typical study",
+    "margin": "measure",
+    "margins": "measures",
+    **{f"the {name} margin ({name[:4]})": name for name in ("sensitivity", "specificity")},
+    "the prevalence margin (prev)": "prevalence",
 }
 
 _QUOTED = r"'(?:[^'\\]|\\.)*'" + r'|"(?:[^"\\]|\\.)*"'
@@ -102,12 +110,13 @@ def for_command_line(text: str, flags: Collection[str]) -> str:
     return re.sub(r"(--model [\w-]+) with --", r"\1 --", reworded)
 
 
-def for_report(text: str) -> str:
-    keywords = {key.partition("=")[0] for key in _OPTIONS} | {
-        "sheet",
-        "columns",
-        "decimal",
-        "designs",
-    }
-    reworded = _reword(text, keywords, _in_words, "the {} model".format)
-    return re.sub(r"(^|\. )the ", r"\1The ", reworded)
+def for_report(text: str, names: Mapping[str, str] | None = None) -> str:
+    """``names`` has the words for each of a fit's parameters."""
+    keywords = {key.partition("=")[0] for key in _OPTIONS}
+    keywords |= {"sheet", "columns", "decimal", "designs"}
+    text = _reword(text, keywords, _in_words, "the {} model".format)
+    words = _JARGON | {name: f"the {plain}" for name, plain in (names or {}).items()}
+    terms = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
+    pattern = rf"(?<![\w-])(?:(?:{terms})(?!\w)|{_QUOTED})"
+    text = re.sub(pattern, lambda match: words.get(match[0], match[0]), text)
+    return re.sub(r"(^|\. )the ", r"\1The ", text)

@@ -56,5 +56,5 @@ def test_each_reader_gets_its_own_words(tmp_path, capsys):
     assert "--small-sample" in text and "--model multilevel" in text and "=" not in text
     assert main(["report", str(tmp_path / "review.csv"), "-o", str(tmp_path / "page.html")]) == 0
     page = (tmp_path / "page.html").read_text("utf-8")
-    prose = html.unescape(" ".join(re.findall(r'<(?:li|p class="reason")>(.*)', page)))
+    prose = html.unescape(" ".join(re.findall(r'<(?:li|p class="note")>(?!<a )(.*)', page)))
     assert "the small-sample correction" in prose and not re.search("=|--|GLMM", prose)

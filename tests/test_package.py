@@ -86,6 +86,7 @@ def test_a_missing_extra_is_named(monkeypatch, capsys):
     assert "Bootstrap: 1/1" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -101,7 +102,9 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
         == 0
     )
     for command in re.findall(
-        r"(?:^|\.venv/bin/)statsmodels-dta ((?:fit|report) .*)", text.replace("\\\n", ""), re.M
+        r"(?:^|\.venv/bin/)statsmodels-dta ((?:fit|report|review) .*)",
+        text.replace("\\\n", ""),
+        re.M,
     ):
         assert main(shlex.split(command)) == 0
     for link in re.findall(r"\]\(([^)#]+)", text):

@@ -13,12 +13,15 @@ from ..data.remarks import ignored_structure
 from ..documents import page
 from ..documents.tables import TextSummary
 from ..errors import check_alpha
+from ..files.folder import check_folder
 from ..files.output import check_suffix, format_of, write_whole
 from ..messages import MODEL_NAMES, flag
 from ..models.counts import CountModel
 from ..models.registry import MODELS
 from ..results.results import DTAResults
+from ..review.review import Review
 from ..review.subgroups import default_model
+from ..review.submission import FIXED_NAMES
 from . import options
 from .analysis import Table, load_table
 
@@ -26,7 +29,7 @@ from .analysis import Table, load_table
 def _given(arguments: Namespace, flags: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: getattr(arguments, name) for name in flags if hasattr(arguments, name)}
     return {
-        name: dict(value) if name in ("columns", "designs") else value
+        name: dict(value) if name in ("columns", "designs", "quadas") else value
         for name, value in given.items()
     }
 
@@ -96,30 +99,47 @@ def _print(text: str) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
+def _review(arguments: Namespace, command: str, caught: list[Any]) -> bool:
+    """Write the folder, and return whether any test could be fitted."""
+    check_folder(arguments.output, FIXED_NAMES)
+    table = load_table(arguments, _given(arguments, options.READING))
+    earlier, given = _messages(caught), _given(arguments, options.REVIEW)
+    review = Review(table.rows, **given, alpha=arguments.alpha, title=arguments.title)
+    review._source, review._warnings = {"Command": command, **table.source}, earlier
+    folder = review.write(arguments.output)
+    _print(f"Wrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
+    return bool(review.fits)
+
+
 def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
     """Write the output, and return whether the fit converged."""
-    output, form = _output(arguments), "html"
     check_alpha(arguments.alpha)
+    if arguments.command == "review":
+        return _review(arguments, command, caught)
+    output = _output(arguments)
+    form = "docx" if (named := format_of(output)) == "docx" else "html"
     if arguments.command == "fit":
-        named = format_of(output)
         form = arguments.format or (named if named and named in options.FORMATS else "text")
     check_suffix(output, form)
     table, results = _fit(arguments)
     shown = {"alpha": arguments.alpha, "prevalence": arguments.prevalence}
     if arguments.command == "report":
         source = {"Command": command, **table.source}
-        text = page.render(
+        content = page.render(
             results,
+            form,
             arguments.title,
             **shown,
             data=table.data,
             source=source,
             earlier_warnings=_messages(caught),
         )
+        text, output = "", output or "report.html"
     else:
         text = _summary(results, form, arguments.title, shown, caught)
+        content = f"{text}\n".encode()
     if output:
-        write_whole(output, f"{text}\n".encode())
+        write_whole(output, content)
         first = options.in_flags(ignored_structure(results.model.studies))
         text = f"Note: {first}\n" * bool(first) + f"Wrote {output}"
     _print(text)

@@ -81,8 +81,37 @@ BOOTSTRAP = {
     "n_jobs": _flag("worker processes", type=int),
 }
 
+REVIEW = {
+    "test": _flag("the column that names each row's test (default: detected)", metavar="COLUMN"),
+    "subgroups": _flag("columns by which to divide each test's studies", metavar="COLUMN", **_LIST),
+    "prevalence": _flag(
+        "proportions at which to give the results per 1,000", metavar="P", type=float, **_LIST
+    ),
+    "quadas": _flag(
+        "QUADAS-2 headers that are not recognised, as in rob_PS=Selection",
+        metavar="DOMAIN=HEADER",
+        type=pair,
+        **_LIST,
+    ),
+    "without": _flag("studies to leave out in a sensitivity analysis", metavar="LABEL", **_LIST),
+    "study": MODEL["study"],
+}
+
+#: Each command's job, its default output, and its groups of flags.
+_ONE_FIT = {"model options": MODEL, "fitting": FIT, "with --cov-type bootstrap": BOOTSTRAP}
+_COMMANDS = {
+    "review": (
+        "analyse a whole review, and write a folder to submit",
+        "review",
+        {"the analyses": REVIEW},
+    ),
+    "report": ("fit one model and write a report, as HTML or Word", "report.html", _ONE_FIT),
+    "fit": ("fit one model and print its summary", None, _ONE_FIT),
+}
+
 _EXAMPLES = """examples:
-  statsmodels-dta report review.xlsx -o report.html
+  statsmodels-dta review review.xlsx -o submission --test Assay --prevalence 0.05 0.2
+  statsmodels-dta report review.xlsx -o report.docx
   statsmodels-dta fit --example melanoma_ct --small-sample
   statsmodels-dta fit review.csv --formula "~ test" --model multilevel
   statsmodels-dta fit --example periodontal --model multivariate \\
@@ -96,6 +125,49 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {message} (see {self.prog} --help)\n")
 
 
+def _add_input(command: argparse.ArgumentParser) -> None:
+    source = command.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "file",
+        nargs="*",
+        default=[],
+        metavar="FILE",
+        help="text, workbook, Stata, SPSS or R file; several are stacked as one test each",
+    )
+    source.add_argument("--example", choices=datasets.names(), help="a shipped review")
+    rows = command.add_argument_group("choosing rows")
+    for name, text, metavar in (
+        ("--where", "keep these values, or with != the others", "COLUMN=VALUE[,VALUE]"),
+        ("--exclude", "leave a study out of everything", "LABEL"),
+    ):
+        rows.add_argument(
+            name, action="append", default=[], help=f"{text}; may be repeated", metavar=metavar
+        )
+
+
+def _add_output(command: argparse.ArgumentParser, name: str, default: str | None) -> None:
+    output = command.add_argument_group("output")
+    output.add_argument(
+        "-o", "--output", metavar="PATH", default=default, help=f"default: {default or 'print it'}"
+    )
+    output.add_argument(
+        "--alpha", type=float, default=0.05, help="0.05 gives 95%% intervals (default)"
+    )
+    output.add_argument("--title", help="heading of the summary or report")
+    if name != "review":
+        output.add_argument(
+            "--prevalence", type=float, help="a proportion at which to give PPV and NPV"
+        )
+    if name == "fit":
+        form = output.add_mutually_exclusive_group()
+        form.add_argument(
+            "--format", choices=FORMATS, help="default: that of the output's suffix, or else text"
+        )
+        form.add_argument(
+            "--json", dest="format", action="store_const", const="json", help="as --format json"
+        )
+
+
 def build_parser() -> argparse.ArgumentParser:
     style: dict[str, Any] = {
         "epilog": _EXAMPLES,
@@ -107,10 +179,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, text in (
-        ("fit", "fit a model and print its summary"),
-        ("report", "fit a model and write a self-contained HTML report"),
-    ):
+    for name, (text, output, groups) in _COMMANDS.items():
         command = commands.add_parser(
             name,
             help=text,
@@ -118,68 +187,18 @@ def build_parser() -> argparse.ArgumentParser:
             usage="%(prog)s (FILE | --example NAME) [options]",
             **style,
         )
-        source = command.add_mutually_exclusive_group(required=True)
-        source.add_argument(
-            "file",
-            nargs="*",
-            default=[],
-            metavar="FILE",
-            help="text, workbook, Stata, SPSS or R file; several are stacked as one test each",
-        )
-        source.add_argument("--example", choices=datasets.names(), help="a published review")
-        command.add_argument(
-            "--model",
-            choices=list(MODELS),
-            help="default: hybrid if a design column says cohort or case-control, else bivariate",
-        )
-        command.add_argument(
-            "--formula", default="~ 1", help="covariates, as in '~ year' (default: none)"
-        )
-        rows = command.add_argument_group("choosing rows")
-        for name_, text_, metavar in (
-            (
-                "--where",
-                "keep these values, or with != the others; may be repeated",
-                "COLUMN=VALUE[,VALUE]",
-            ),
-            ("--exclude", "leave out a study; may be repeated", "LABEL"),
-        ):
-            rows.add_argument(name_, action="append", default=[], help=text_, metavar=metavar)
-        output = command.add_argument_group("output")
-        output.add_argument(
-            "-o",
-            "--output",
-            metavar="PATH",
-            default="report.html" if name == "report" else None,
-            help=f"default: {'report.html' if name == 'report' else 'print it'}",
-        )
-        output.add_argument(
-            "--alpha", type=float, default=0.05, help="0.05 gives 95%% intervals (default)"
-        )
-        output.add_argument(
-            "--prevalence", type=float, help="a proportion at which to give PPV and NPV"
-        )
-        output.add_argument("--title", help="heading of the summary or report")
-        if name == "fit":
-            form = output.add_mutually_exclusive_group()
-            form.add_argument(
-                "--format",
-                choices=FORMATS,
-                help="default: that of the output's suffix, or else text",
+        _add_input(command)
+        if name != "review":
+            command.add_argument(
+                "--model",
+                choices=list(MODELS),
+                help="default: hybrid if a column says cohort or case-control, else bivariate",
             )
-            form.add_argument(
-                "--json",
-                dest="format",
-                action="store_const",
-                const="json",
-                help="the same as --format json",
+            command.add_argument(
+                "--formula", default="~ 1", help="covariates, as in '~ year' (default: none)"
             )
-        for heading, flags in (
-            ("reading the file", READING),
-            ("model options", MODEL),
-            ("fitting", FIT),
-            ("with --cov-type bootstrap", BOOTSTRAP),
-        ):
+        _add_output(command, name, output)
+        for heading, flags in (groups | {"reading the file": READING}).items():
             group = command.add_argument_group(heading)
             for keyword, settings in flags.items():
                 group.add_argument(flag(keyword), default=argparse.SUPPRESS, **settings)
@@ -188,6 +207,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def in_flags(message: str) -> str:
     """A message, with its keywords as flags."""
-    return for_command_line(
-        message, [*READING, *MODEL, *FIT, *BOOTSTRAP, "alpha", "prevalence", "formula"]
-    )
+    keywords = [*READING, *MODEL, *FIT, *BOOTSTRAP, *REVIEW, "alpha", "formula"]
+    # "test=B vs test=A" is a label, and only "test= names" the keyword.
+    keywords.remove("test")
+    return for_command_line(message, keywords).replace("test= names", "--test names", 1)

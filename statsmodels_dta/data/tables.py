@@ -136,17 +136,17 @@ def _assemble(
         cohort[used] = columns.cohort_flags(values[rows][used], labels[used], column)
         studies = replace(studies, cohort=cohort)
     if groups is not None:
-        members = _members(frame, groups, every_label, study)[rows]
-        for i in np.flatnonzero(blanks(members) & used):
+        groups = members(frame, groups, every_label, study)[rows]
+        for i in np.flatnonzero(blanks(groups) & used):
             raise DataError(
                 f"Study {str(labels[i])!r} is blank in groups. Give every row the name of "
                 "its study."
             )
-        studies = replace(studies, groups=members)
+        studies = replace(studies, groups=groups)
     return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)
 
 
-def _members(frame: pd.DataFrame, groups: Any, labels: pd.Index, study: Any) -> Array:
+def members(frame: pd.DataFrame, groups: Any, labels: pd.Index, study: Any) -> Array:
     """The study that each row belongs to."""
     # A file without labels is given row numbers as its column "study", and study= replaces them.
     relabelled = isinstance(groups, str) and groups == "study" and study is not None

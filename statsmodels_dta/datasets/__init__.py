@@ -1,4 +1,4 @@
-"""Reviews printed in the papers that this package implements."""
+"""Reviews printed in the papers that this package implements, and simulated ones."""
 
 from importlib import resources
 
@@ -23,6 +23,8 @@ _CITATIONS = {
     "64:469-489.",
     "periodontal": "Berkey CS, Hoaglin DC, Antczak-Bouckoms A, Mosteller F, Colditz GA (1998). "
     "Stat Med 17:2537-2550.",
+    "simulated_review": "A simulated review of three tests, with no real study in it. Its counts "
+    "come from simulation.MultilevelDesign, and its settings and QUADAS-2 judgements are random.",
     "telomerase": "Glas AS et al. (2003). J Urol 169:1975-1982. As printed by Kuss O, Hoyer A, "
     "Solms A (2014). Stat Med 33:17-30.",
 }

@@ -15,8 +15,22 @@ from ..measures.prediction import predict
 from ..numerics.parallel import run_tasks
 from .assumptions import standardised_residuals
 
+#: A report refits without at most this many studies, so that its time grows only with theirs.
+MOST_REFITS = 40
 
-def _leave_out(likelihood: Likelihood, start: Array, studies: range) -> Array:
+
+def _one_step(fit: Fit) -> tuple[Array, Array]:
+    """Newton's first step from the estimate without each study, and the size of that step."""
+    likelihood, (scores, information, free) = fit.problem.likelihood, fit.equations
+    cov, coef = inverse(information, free), slice(likelihood.n_coef)
+    # A study takes its share of the information with it.
+    shares = np.einsum("iab,ba->i", likelihood.study_information(fit.x), cov[coef, coef])
+    steps = scores @ cov / np.maximum(1 - shares / max(len(likelihood.margins), 1), 0.05)[:, None]
+    sizes = (steps[:, coef] * np.linalg.solve(cov[coef, coef], steps[:, coef].T).T).sum(1)
+    return np.clip(fit.x - steps, *likelihood.bounds), sizes
+
+
+def _leave_out(likelihood: Likelihood, start: Array, studies: Array) -> Array:
     weights = np.ones((len(studies), likelihood.n_studies))
     weights[np.arange(len(studies)), studies] = 0.0
     solution = search(likelihood, weights, start, quick=likelihood.n_studies > 30)
@@ -45,12 +59,26 @@ class Influence:
         By row of the data and margin.
     """
 
-    def __init__(self, fit: Fit, n_jobs: int | None = None, progress: bool | None = None) -> None:
+    def __init__(
+        self,
+        fit: Fit,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        most: int | None = None,
+    ) -> None:
+        """With ``most``, only that many studies are refitted; the rest get one Newton step."""
         problem, likelihood = fit.problem, fit.problem.likelihood
         labels, size = problem.studies.study_labels, batch_size(likelihood)
-        studies = range(len(labels))
-        tasks = [(likelihood, safe_start(fit), studies[i : i + size]) for i in studies[::size]]
-        x = np.vstack(list(run_tasks(_leave_out, tasks, n_jobs, progress, "Leave one out")))
+        studies = refitted = np.arange(len(labels))
+        x = np.empty((len(labels), likelihood.size))
+        if most is not None and most < len(labels):
+            x, sizes = _one_step(fit)
+            refitted = np.argsort(-sizes)[:most]
+        batches = np.split(refitted, range(size, len(refitted), size))
+        tasks = [(likelihood, safe_start(fit), batch) for batch in batches]
+        x[refitted] = np.vstack(
+            list(run_tasks(_leave_out, tasks, n_jobs, progress, "Leave one out"))
+        )
         failed = np.isnan(x).any(1)
         if failed.any():
             warn(
@@ -88,6 +116,10 @@ class Influence:
         self.cooks_threshold = 4 * len(coef) / len(labels)
         self.standardized_residuals = standardised_residuals(fit)
         self._codes = problem.studies.codes
+
+    def largest(self, count: int | None) -> Array:
+        """The positions of the studies with the largest Cook's distances, in the data's order."""
+        return np.sort(np.argsort(-self.cooks_distance.fillna(np.inf).to_numpy())[:count])
 
     def summary_frame(self) -> pd.DataFrame:
         """A row per study. With ``groups``, its residual is that of its most extreme row."""

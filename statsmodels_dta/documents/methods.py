@@ -6,26 +6,27 @@ from typing import Any, TypeAlias
 from .._version import __version__
 from ..display import level
 from ..fitting.fit import Fit
+from ..messages import for_report
 from ..numerics.links import LOGIT
 from .summary import formula_text
 
 #: Takes a reference in full, and gives the number to cite it by.
 Cite: TypeAlias = Callable[[str], str]
 
-_BURKE = (
+BURKE = (
     "Burke DL, Ensor J, Snell KIE, van der Windt D, Riley RD. Guidance for deriving and "
     "presenting percentage study weights in meta-analysis of test accuracy studies. Res Synth "
     "Methods 2018;9:163-78."
 )
-_HARBORD = (
-    "Harbord RM, Deeks JJ, Egger M, Whiting P, Sterne JAC. A unification of models for meta- "
-    "analysis of diagnostic accuracy studies. Biostatistics 2007;8:239-51."
+HARBORD = (
+    "Harbord RM, Deeks JJ, Egger M, Whiting P, Sterne JAC. A unification of models for "
+    "meta-analysis of diagnostic accuracy studies. Biostatistics 2007;8:239-51."
 )
-_ZHOU = (
+ZHOU = (
     "Zhou Y, Dendukuri N. Statistics for quantifying heterogeneity in univariate and bivariate "
     "meta-analyses of binary data. Stat Med 2014;33:2701-17."
 )
-_DEEKS = (
+DEEKS = (
     "Deeks JJ, Macaskill P, Irwig L. The performance of tests of publication bias and other "
     "sample size effects in systematic reviews of diagnostic test accuracy was assessed. J Clin "
     "Epidemiol 2005;58:882-93."
@@ -33,11 +34,22 @@ _DEEKS = (
 
 _COVARIANCES = {
     "nonrobust": "the information matrix",
-    "composite": "each margin's observed information, with sandwich covariances between margins",
-    "opg": "the outer product of each margin's scores, with sandwich covariances between margins",
+    "composite": "each measure's observed information, with sandwich covariances between them",
+    "opg": "the outer product of each measure's scores, with sandwich covariances between them",
     "sandwich": "the sandwich estimator",
     "HC2": "the sandwich estimator, corrected for each study's leverage (HC2)",
 }
+
+
+class Citations:
+    """Numbers references in the order in which they are first cited."""
+
+    def __init__(self) -> None:
+        self.references: list[str] = []
+
+    def __call__(self, reference: str) -> str:
+        self.references += [reference] * (reference not in self.references)
+        return f"[{self.references.index(reference) + 1}]"
 
 
 def _extremes(fit: Fit) -> list[str]:
@@ -75,7 +87,7 @@ def _uncertainty(fit: Fit, alpha: float) -> list[str]:
         what = " and ".join(names) if problem.extreme else "accuracy measures"
         parts.append(f"Intervals for {what} come from the delta method.")
     if problem.extreme:
-        parts.append("Those of measures that combine margins were widened to span the exact ones.")
+        parts.append("Those of derived measures were widened to span the exact ones.")
     return parts
 
 
@@ -85,7 +97,7 @@ def _heterogeneity(fit: Fit, cite: Cite) -> list[str]:
         return []
     parts = []
     if problem.has_joint_i2 and problem.link is LOGIT:
-        parts.append(f"I-squared follows Zhou and Dendukuri {cite(_ZHOU)}.")
+        parts.append(f"I-squared follows Zhou and Dendukuri {cite(ZHOU)}.")
     if fit.small_sample:
         parts.append("Predictions for a new study allow for the uncertainty in the heterogeneity.")
     return parts
@@ -95,13 +107,8 @@ def methods(
     results: Any, alpha: float, with_curve: bool, with_funnel: bool
 ) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites by number."""
-    fit, cited = results._fit, list[str]()
+    fit, cite = results._fit, Citations()
     problem, studies = fit.problem, fit.problem.studies
-
-    def cite(reference: str) -> str:
-        cited.append(reference)
-        return f"[{len(cited)}]"
-
     parts = _extremes(fit)
     if problem.likelihood.margins:
         parts += results.model._describe(cite)
@@ -110,19 +117,19 @@ def methods(
         if studies.has_covariates:
             parts.append(f"The covariates were {formula_text(fit).removeprefix('~ ')}.")
         if problem.link and problem.likelihood.extra:
-            parts.append(f"Summary values describe the {problem.typical} study.")
+            parts.append(for_report(f"Summary values describe the {problem.typical} study."))
         parts += _uncertainty(fit, alpha)
         which = "The other study weights" if problem.extreme else "Study weights"
-        parts.append(f"{which} decompose the total information {cite(_BURKE)}.")
+        parts.append(f"{which} decompose the total information {cite(BURKE)}.")
     if with_curve:
         parts.append(
-            f"The summary ROC curve is that of the equivalent hierarchical model {cite(_HARBORD)}."
+            f"The summary ROC curve is that of the equivalent hierarchical model {cite(HARBORD)}."
         )
     parts += _heterogeneity(fit, cite)
     if with_funnel:
         adjusted = any(studies.designs[margin].varies for margin in ("sens", "spec"))
         parts.append(
-            f"Funnel asymmetry was tested by regression on effective sample size {cite(_DEEKS)}"
+            f"Funnel asymmetry was tested by regression on effective sample size {cite(DEEKS)}"
             f"{', adjusted for the covariates' * adjusted}."
         )
-    return " ".join([*parts, f"The software was statsmodels-dta {__version__}."]), cited
+    return " ".join([*parts, f"The software was statsmodels-dta {__version__}."]), cite.references

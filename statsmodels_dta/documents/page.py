@@ -1,316 +1,227 @@
-"""The self-contained HTML report of a fit."""
+"""The report of one fit."""
 
-import base64
 import hashlib
 import json
-import platform
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from importlib import metadata, resources
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._extras import require
-from .._version import __version__
+from ..data.columns import design_word
+from ..data.patterns import continuous, covariates
 from ..data.remarks import ignored_structure
-from ..display import MEASURE_NAMES, level, number, percent
-from ..errors import DataError, NotSupportedError
-from ..graphics.canvas import as_png
-from ..graphics.network import plot_network
+from ..diagnostics.influence import MOST_REFITS, Influence
+from ..display import level, number
 from ..measures.comparison import compare
 from ..measures.network import compared, networks
 from ..messages import for_report
-from . import export, prose, summary
+from ..numerics.parallel import Progress
+from . import closing, export, model_tables, prose, summary
 from .comparison import contrasts_table, overall_table, own_studies_table
+from .document import FOREST_LINES, Document
 from .methods import methods
 from .tables import TextTable
+from .web import as_html
+from .word import as_docx
 
-#: Beyond this many studies, displays with a row per study are too long to read.
-_MOST_STUDIES = 300
-#: The data table is split into parts of this many columns, so that each fits a page.
-_MOST_COLUMNS = 7
+#: Beyond this many tables, a forest plot is too long to read.
+_MOST_TABLES = 300
 
-
-class _Picture(NamedTuple):
-    caption: str
-    png: str
-    inches: float
-
-
-class _Page:
-    """Collects sections. What a model cannot give is replaced by the reason."""
-
-    def __init__(self) -> None:
-        self.sections: dict[str, list[Any]] = {}
-
-    def add(self, section: str, make: Callable[[], Any], caption: str = "") -> bool:
-        blocks = self.sections.setdefault(section, [])
-        try:
-            block = make()
-        except (NotSupportedError, DataError) as error:
-            blocks.append(f"Not shown: {for_report(str(error))}")
-            return False
-        if caption:
-            block = _Picture(
-                caption, base64.b64encode(as_png(block)).decode(), block.get_figwidth()
-            )
-        blocks.append(block)
-        return True
+FOREST_CAPTION = (
+    "Each study's estimates, with their confidence intervals (CI). Wt is its weight, which the "
+    "marker's area shows, and a diamond is the summary."
+)
+CELLS_CAPTION = " TP, FP, FN and TN are true and false positives, and false and true negatives."
 
 
-def _frame(
-    title: str, table: pd.DataFrame, shows: Mapping[str, tuple[str, Callable[[float], str]]]
-) -> TextTable:
-    columns = [name for name in shows if name in table]
-    rows = [
-        [
-            ": ".join(map(str, key)) if isinstance(key, tuple) else key,
-            *(shows[name][1](value) for name, value in zip(columns, row, strict=True)),
-        ]
-        for key, row in zip(table.index, table[columns].to_numpy(float), strict=True)
-    ]
-    return TextTable(title, ["", *(shows[name][0] for name in columns)], rows)
-
-
-def _cell(value: Any) -> str:
-    return (
-        ""
-        if pd.isna(value) is True
-        else f"{value:.10g}"
-        if isinstance(value, float)
-        else str(value)
-    )
-
-
-def _data_tables(data: pd.DataFrame, labels: Sequence[Any]) -> list[TextTable]:
-    repeats = [
-        name
-        for name in data.columns
-        if list(data[name]) == list(labels) and str(name).lower() == "study"
-    ]
-    data, tables = data.drop(columns=repeats), []
-    for first in range(0, data.shape[1], _MOST_COLUMNS):
-        part = data.iloc[:, first : first + _MOST_COLUMNS]
-        rows = [
-            [label, *map(_cell, row)]
-            for label, row in zip(labels, part.astype(object).to_numpy(), strict=True)
-        ]
-        tables.append(
-            TextTable(
-                "Studies" + ", continued" * bool(first), ["Study", *map(str, part.columns)], rows
-            )
-        )
-    return tables
-
-
-def _heterogeneity(results: Any, alpha: float) -> TextTable:
-    show = percent if results.model.studies.has_counts else number
-    shows: dict[str, Any] = {
-        "tau": ("tau", number),
-        "icc": ("icc", number),
-        "sd": ("sd", number),
-        "i2": ("I²", lambda value: "" if np.isnan(value) else f"{value:.0%}"),
-        "prediction_lower": (f"{level(alpha)} prediction interval: from", show),
-        "prediction_upper": ("to", show),
-    }
-    return _frame(
-        "Variation between studies, and the range expected in a new one",
-        results.heterogeneity(alpha=alpha),
-        shows,
-    )
-
-
-def _influence(results: Any, influence: Any) -> TextTable:
-    table, counts = influence.estimates_by_group.copy(), results.model.studies.has_counts
-    grouped = results.model.studies.has_covariates
-    shows: dict[str, Any] = {
-        name: (
-            f"{MEASURE_NAMES[name] if counts else name}{' of the group' * grouped} without it",
-            percent if counts else number,
-        )
-        for name in table
-    }
-    table["cooks_distance"] = influence.cooks_distance.to_numpy()[influence._study_of_row]
-    return _frame(
-        "Leaving out each study",
-        table if grouped else table.droplevel("covariates"),
-        shows
-        | {"cooks_distance": ("Cook's distance", lambda v: "" if np.isnan(v) else f"{v:.2f}")},
-    )
-
-
-def _add_comparisons(page: _Page, results: Any, alpha: float) -> None:
-    fit, section = results._fit, "Comparisons"
-
-    def contrasts(name: str, kind: str) -> TextTable:
-        return contrasts_table(compare(fit, name, alpha), name, kind, alpha)
-
-    for name in compared(fit.problem):
-        page.add(section, partial(overall_table, fit, name))
-        for kind in ("difference", "ratio"):
-            page.add(section, partial(contrasts, name, kind))
-    for network in networks(fit.problem):
-        if not network.has.all():
-            page.add(section, partial(own_studies_table, results, network.covariate, alpha))
-            caption = "Which levels were compared within studies. Numbers count the studies."
-            page.add(section, partial(plot_network, results, network.covariate), caption)
-
-
-def _fill(
-    page: _Page, results: Any, alpha: float, prevalence: float | None
-) -> tuple[str, list[str]]:
-    studies = results.model.studies
-    tables = summary.tables(results, None, None, None, alpha, prevalence)
-    short, curve, funnel = len(studies) <= _MOST_STUDIES, False, False
-    page.sections["Accuracy" if studies.has_counts else "Effects"] = [
-        tables[n] for n in ("accuracy",) if n in tables
-    ]
+def _add_accuracy(document: Document, results: Any, alpha: float) -> bool:
+    """Returns whether the model has a curve."""
+    studies, curve = results.model.studies, False
     if studies.has_counts:
-        page.add(
-            "Accuracy",
-            partial(results.plot_sroc, alpha=alpha),
-            "The studies and their summary in the ROC plane.",
-        )
-        columns = {
+        with document.if_possible():
+            caption = "The studies and their summary in the ROC plane."
+            document.figure(results.plot_sroc(alpha=alpha), caption, "roc")
+        shows = {
             "estimate": ("estimate", number),
             "lower": (f"{level(alpha)} lower", number),
             "upper": (f"{level(alpha)} upper", number),
         }
         names = {"auc": "Whole curve", "partial_auc": "Observed range, divided by its width"}
-        curve = page.add(
-            "Accuracy",
-            lambda: _frame(
-                "Area under the summary ROC curve", results.auc(alpha=alpha).rename(names), columns
-            ),
-        )
-    caption = (
-        "Each study's estimates. A marker's area shows its weight, and a diamond shows the summary."
-    )
-    if short:
-        page.add(next(iter(page.sections)), partial(results.plot_forest, alpha=alpha), caption)
-    if studies.has_counts:
-        section = "What a result means for a patient"
-        page.add(
-            section,
-            partial(results.plot_predictive_values, alpha=alpha),
-            "Predictive values at each prevalence.",
-        )
-        if prevalence is not None or "prev" in studies.designs:
-            page.add(
-                section,
-                partial(results.plot_outcomes, prevalence, alpha=alpha),
-                "Expected results among 1,000 patients.",
-            )
-            page.add(
-                section,
-                partial(results.plot_fagan, prevalence, alpha=alpha),
-                "Fagan's nomogram: the probability of the condition before and after the test.",
-            )
-    _add_comparisons(page, results, alpha)
-    page.sections["Model and coefficients"] = [
-        tables[n] for n in ("overview", "coefficients", "association") if n in tables
-    ]
-    page.sections["Heterogeneity"] = [tables[n] for n in ("heterogeneity",) if n in tables]
-    page.add("Heterogeneity", partial(_heterogeneity, results, alpha))
-    page.sections["Study weights"] = [
-        table for name, table in tables.items() if name.startswith("weights")
-    ]
-    if short:
-        influence = results.get_influence(progress=False)
-        page.add(
-            "Influence",
-            partial(results.plot_influence, influence=influence),
-            "Studies beyond the dotted lines deserve a second look.",
-        )
-        page.add("Influence", partial(_influence, results, influence))
+        with document.if_possible():
+            areas, curve = results.auc(alpha=alpha).rename(names), True
+            title = "Area under the summary ROC curve"
+            document.table(model_tables.frame_table(title, areas, shows))
+    if len(studies) > _MOST_TABLES:
+        document.say(f"There is no forest plot of more than {_MOST_TABLES} rows.", "note")
     else:
-        page.sections["Influence"] = [
-            f"Not shown, nor is the forest plot: there are more than {_MOST_STUDIES} studies."
-        ]
+        with document.if_possible():
+            pages = results.plot_forest(alpha=alpha, max_rows=FOREST_LINES)
+            document.figure(pages, FOREST_CAPTION + CELLS_CAPTION * studies.has_counts, "forest")
+    problem = results._fit.problem
+    for name in continuous(studies, problem.inputs([m for m in problem.margins if m != "prev"])):
+        with document.if_possible():
+            caption = f"The studies and their summary against {name}."
+            document.figure(results.plot_covariate(name, alpha=alpha), caption, name)
+    return curve
+
+
+def _add_meaning(document: Document, results: Any, alpha: float, prevalence: float | None) -> None:
+    document.heading("What a result means for a patient")
+    with document.if_possible():
+        caption = "Predictive values at each prevalence."
+        document.figure(results.plot_predictive_values(alpha=alpha), caption, "predictive values")
+    if prevalence is None and "prev" not in results._fit.problem.margins:
+        return
+    for plot, caption in (
+        (results.plot_outcomes, "Expected results among 1,000 patients."),
+        (results.plot_fagan, "The probability of the condition before and after the test."),
+    ):
+        with document.if_possible():
+            document.figure(plot(prevalence, alpha=alpha), caption, plot.__name__)
+
+
+def _add_comparisons(document: Document, results: Any, alpha: float) -> None:
+    document.heading("Comparisons")
+    fit = results._fit
+    for name in compared(fit.problem):
+        with document.if_possible():
+            document.table(overall_table(fit, name))
+            table = compare(fit, name, alpha)
+            for kind in ("difference", "ratio"):
+                document.table(contrasts_table(table, name, kind, alpha))
+    for network in networks(fit.problem):
+        if not network.has.all():
+            with document.if_possible():
+                document.table(own_studies_table(results, network.covariate, alpha))
+            caption = "Which levels were compared within studies. Numbers count the studies."
+            document.figure(results.plot_network(network.covariate), caption, "network")
+
+
+def _add_influence(document: Document, results: Any) -> None:
+    document.heading("Influence")
+    influence = Influence(results._fit, most=MOST_REFITS)
+    with document.if_possible():
+        figure = results.plot_influence(influence=influence, most=MOST_REFITS)
+        document.figure(figure, "Studies beyond the dotted lines deserve a second look.", "cook")
+    document.table(model_tables.influence_table(results, influence, influence.largest(MOST_REFITS)))
+
+
+def _reworded(table: TextTable) -> TextTable:
+    """The first column of these tables names parameters, so only the title is ours to reword."""
+    return TextTable(for_report(table.title), table.header, table.body)
+
+
+def _add_results(document: Document, results: Any, alpha: float, prevalence: float | None) -> None:
+    studies, funnel = results.model.studies, False
+    names = list(model_tables.plain_names(results._fit).values())
+    tables = summary.tables(results, None, names, "The model", alpha, prevalence)
+    document.heading("Accuracy" if studies.has_counts else "Effects")
+    if "accuracy" in tables:
+        document.table(_reworded(tables["accuracy"]))
+    curve = _add_accuracy(document, results, alpha)
     if studies.has_counts:
-        funnel = page.add(
-            "Small-study effects",
-            results.plot_funnel,
-            "Deeks' funnel plot. A p-value below 0.10 suggests asymmetry.",
-        )
-    return methods(results, alpha, curve, funnel)
+        _add_meaning(document, results, alpha, prevalence)
+    _add_comparisons(document, results, alpha)
+    document.heading("Heterogeneity")
+    with document.if_possible():
+        document.table(model_tables.heterogeneity_table(results, alpha))
+    document.heading("Study weights")
+    document.table(model_tables.weights_table(results, alpha))
+    _add_influence(document, results)
+    if studies.has_counts:
+        document.heading("Small-study effects")
+        with document.if_possible():
+            caption = "Deeks' funnel plot. A p-value below 0.10 suggests asymmetry."
+            document.figure(results.plot_funnel(), caption, "funnel")
+            funnel = True
+    document.heading("Model and coefficients")
+    overview = [row for row in tables["overview"].body if row[0] != "Covariance"]
+    document.table(TextTable("The model", None, overview))
+    for name in ("coefficients", "heterogeneity", "association"):
+        if name in tables:
+            document.table(_reworded(tables[name]))
+    paragraph, references = methods(results, alpha, curve, funnel)
+    document.heading("Methods")
+    document.say(paragraph)
+    document.items(references, numbered=True)
 
 
-def _record(
-    results: Any, alpha: float, prevalence: float | None, source: Mapping[str, str]
-) -> TextTable:
-    versions = [f"statsmodels-dta {__version__}", f"Python {platform.python_version()}"]
-    versions += [
-        f"{name} {metadata.version(name)}"
-        for name in ("statsmodels", "numpy", "scipy", "pandas", "patsy", "matplotlib")
-    ]
-    table = results.model.studies.frame.to_csv(index=False, lineterminator="\n")
-    options = (
-        results.model.options | results.fit_options | {"alpha": alpha, "prevalence": prevalence}
-    )
-    rows = [
-        *source.items(),
-        ("SHA-256 of the analysed rows, as CSV", hashlib.sha256(table.encode()).hexdigest()),
-        (
-            "Model",
-            f"{type(results.model).__name__}: {results.model.endog_names}; "
-            f"{summary.formula_text(results._fit)}",
-        ),
-        ("Options", json.dumps(export.plain(options))),
-        ("Versions", ", ".join(versions)),
-    ]
-    return TextTable("What is needed to repeat this analysis", None, rows)
+def _used(results: Any, data: pd.DataFrame) -> pd.DataFrame:
+    """The columns that the model read."""
+    studies = results.model.studies
+    names = {*studies.endog_names, *covariates(studies, list(studies.designs))}
+    # The rest were read into arrays that have no names, so they are known by their values.
+    arrays = [studies.cohort, studies.groups]
+    if studies.within is not None:
+        sd = np.sqrt(np.einsum("ijj->ji", studies.within))
+        with np.errstate(invalid="ignore"):
+            arrays += [
+                *sd,
+                *sd**2,
+                *(studies.within.T / sd / sd[:, None]).reshape(-1, len(studies)),
+            ]
+
+    def is_read(column: pd.Series, values: Any) -> bool:
+        if values.dtype.kind == column.dtype.kind == "f":
+            return bool(np.allclose(column[values > 0], values[values > 0]) and (values > 0).any())
+        return values.tolist() in (column.tolist(), list(map(design_word, column.tolist())))
+
+    for name, column in studies.frame.items():
+        if any(is_read(column, values) for values in arrays if values is not None):
+            names.add(name)
+    return data[[name for name in data.columns if name in names]]
+
+
+def _record(results: Any, alpha: float, prevalence: float | None) -> dict[str, str]:
+    model, options = results.model, results.fit_options
+    table = model.studies.frame.to_csv(index=False, lineterminator="\n")
+    if results.cov_type == model.problem.criterion.covariance_type(None, results.small_sample):
+        del options["cov_type"]
+    options = model.options | options | {"alpha": alpha, "prevalence": prevalence}
+    formula = summary.formula_text(results._fit)
+    return {
+        "SHA-256 of the analysed rows, as CSV": hashlib.sha256(table.encode()).hexdigest(),
+        "Model": f"{type(model).__name__}: {model.endog_names}; {formula}",
+        "Options": json.dumps(export.plain(options)),
+    }
 
 
 def render(
     results: Any,
+    form: str,
     title: str | None,
     alpha: float,
     prevalence: float | None,
     data: pd.DataFrame | None = None,
     source: Mapping[str, str] | None = None,
     earlier_warnings: Sequence[str] = (),
-) -> str:
-    """``data`` is the table as read, including rows that the model dropped."""
-    jinja2, page, studies = require("jinja2"), _Page(), results.model.studies
+) -> bytes:
+    """As "html" or "docx". ``data`` is the table as read, with rows that the model dropped."""
+    studies, progress = results.model.studies, Progress()
+    subject = "diagnostic test accuracy" if studies.has_counts else ""
+    default = f"Meta-analysis of {subject}" if subject else "Multivariate meta-analysis"
+    document = Document(title or default, for_report(results.model.title))
+    document.alerts += filter(None, [for_report(ignored_structure(studies))])
+    if not results.converged:
+        document.alerts.append("The fit did not converge. Do not report the numbers on this page.")
+    document.heading("Main result")
+    for paragraph in prose.findings(results._fit, alpha, prevalence):
+        document.say(paragraph, "finding")
+    document.heading("Warnings and notes")
+    notes = document.items([])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        paragraph, references = _fill(page, results, alpha, prevalence)
-    remarks = [
-        *results.notes,
-        *earlier_warnings,
-        *(str(w.message) for w in caught if issubclass(w.category, UserWarning)),
-    ]
-    if any(text.startswith("Glyph ") for text in remarks):
-        remarks = [text for text in remarks if not text.startswith("Glyph ")]
-        remarks.append(
-            "The figures' font lacks some characters of the labels; the tables have them all."
-        )
-    page.sections["Data as read"] = _data_tables(
-        *((studies.frame, studies.labels) if data is None else (data, data["study"]))
+        _add_results(document, results, alpha, prevalence)
+        document.draw(["svg" if form == "html" else "png"], 300, progress)
+    messages = (str(w.message) for w in caught if issubclass(w.category, UserWarning))
+    names = model_tables.plain_names(results._fit)
+    notes.texts.extend(
+        closing.remarks([*results.notes, *earlier_warnings, *messages], names) or ["None."]
     )
-    template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
-    return str(
-        jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-        .from_string(template)
-        .render(
-            title=title
-            or (
-                "Meta-analysis of diagnostic test accuracy"
-                if studies.has_counts
-                else "Multivariate meta-analysis"
-            ),
-            subtitle=results.model.title,
-            converged=results.converged,
-            first=for_report(ignored_structure(studies)),
-            findings=prose.findings(results._fit, alpha, prevalence),
-            remarks=list(dict.fromkeys(map(for_report, remarks))),
-            sections=page.sections,
-            methods=paragraph,
-            references=references,
-            record=_record(results, alpha, prevalence, source or {}),
-        )
-    )
+    closing.add_terms(document)
+    frame, labels = (studies.frame, studies.labels) if data is None else (data, data["study"])
+    closing.add_data(document, _used(results, frame), labels)
+    closing.add_record(document, {**(source or {}), **_record(results, alpha, prevalence)})
+    return as_html(document).encode() if form == "html" else as_docx(document)

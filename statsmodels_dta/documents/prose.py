@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..display import level, number, percent
+from ..display import level, number, percent, plural
 from ..fitting.fit import Estimate, Fit
 from ..measures.accuracy import Measures
 from ..measures.points import AVERAGE, choose_points
@@ -28,7 +28,7 @@ def findings(fit: Fit, alpha: float, prevalence: float | None) -> list[str]:
     for i in range(len(points)):
         label = None if points.labels is None else points.labels[i]
         text = (
-            f"Across {fit.n_studies} studies"
+            ("Across " if fit.n_studies > 1 else "In ") + plural(fit.n_studies, "study", "studies")
             if label is None
             else f"At {AVERAGE}"
             if label == AVERAGE
@@ -46,9 +46,9 @@ def findings(fit: Fit, alpha: float, prevalence: float | None) -> list[str]:
         if "ppv" in found and not np.isnan(found["ppv"].estimate[i]):
             text += (
                 f" At {'the estimated' if prevalence is None else 'a'} prevalence of "
-                f"{percent(found['prevalence'].estimate[i])}, the test is right about "
-                f"{said(found['ppv'], i)} of those it calls positive, and "
-                f"{said(found['npv'], i)} of those it calls negative."
+                f"{percent(found['prevalence'].estimate[i])}, {said(found['ppv'], i)} of those who "
+                f"test positive have the condition, and {said(found['npv'], i)} of those who test "
+                "negative do not."
             )
         paragraphs.append(text)
     return paragraphs

@@ -60,7 +60,7 @@ def csv_text(text: str) -> str:
     return "'" + text if text.lstrip().startswith(tuple("=+-@")) and not is_number else text
 
 
-def _csv(rows: Sequence[Sequence[str]]) -> str:
+def csv_rows(rows: Sequence[Sequence[str]]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([map(csv_text, row) for row in rows])
     return buffer.getvalue()
@@ -101,7 +101,7 @@ class TextTable(SimpleTable):
         return "\n".join([self.title, "=" * width, *lines])
 
     def as_csv(self, **options: Any) -> str:
-        return _csv([[self.title], *self.lines])
+        return csv_rows([[self.title], *self.lines])
 
     def as_html(self, **options: Any) -> str:
         def cells(tag: str, values: Sequence[str]) -> str:
@@ -165,5 +165,5 @@ class TextSummary(Summary):
 
     def as_csv(self) -> str:
         return "\n".join(
-            [table.as_csv() for table in self.tables] + [_csv([[n] for n in self._notes])]
+            [table.as_csv() for table in self.tables] + [csv_rows([[n] for n in self._notes])]
         )

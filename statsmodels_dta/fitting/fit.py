@@ -83,6 +83,11 @@ class Fit:
         return self.problem.likelihood.n_studies
 
     @property
+    def is_exact(self) -> bool:
+        """Whether this is one table, to be reported with its exact binomial intervals."""
+        return bool(self.cov_kwds.get("exact"))
+
+    @property
     def cautions(self) -> list[str]:
         return self.problem.cautions(self.x)
 

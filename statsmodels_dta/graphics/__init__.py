@@ -7,11 +7,15 @@ from .clinical import plot_fagan, plot_outcomes, plot_predictive_values
 from .diagnostics import plot_funnel, plot_influence, plot_qq
 from .forest import plot_forest
 from .network import plot_comparisons, plot_network
-from .roc import plot_regions, plot_sroc
+from .quadas import plot_quadas, plot_quadas_summary
+from .regions import plot_regions
+from .roc import plot_sroc
 from .subgroups import plot_subgroups
+from .trend import plot_covariate
 
 __all__ = [
     "plot_comparisons",
+    "plot_covariate",
     "plot_fagan",
     "plot_forest",
     "plot_funnel",
@@ -20,6 +24,8 @@ __all__ = [
     "plot_outcomes",
     "plot_predictive_values",
     "plot_qq",
+    "plot_quadas",
+    "plot_quadas_summary",
     "plot_regions",
     "plot_sroc",
     "plot_subgroups",

@@ -1,6 +1,7 @@
 """Figures, text and styles. Nothing here touches pyplot or matplotlib's settings."""
 
-import io
+import re
+import textwrap
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -10,14 +11,39 @@ import numpy as np
 from .._extras import require
 
 FONT = 8.5
-INK, GREY, FAINT = "#111111", "#666666", "#d9d9d9"
 #: Text is never read as mathematics or TeX, so a label prints as it was typed.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": FONT}
 
 # Okabe and Ito's colours for colour-blind readers; markers and dashes repeat them in greyscale.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#111111", "#CC79A7", "#E69F00", "#56B4E9")
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", None, "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "osD^vPX<>p*h"
 _DASHES = ("-", (0, (6, 2)), (0, (6, 2, 1, 2)), (0, (1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
+
+
+def ink() -> Any:
+    """The colour of text and lines in the caller's style."""
+    return require("matplotlib").rcParams["text.color"]
+
+
+def paper() -> Any:
+    return require("matplotlib").rcParams["figure.facecolor"]
+
+
+def shade(share: float) -> Any:
+    """A colour between paper (0) and ink (1)."""
+    colours = require("matplotlib.colors")
+    back, front = (np.array(colours.to_rgb(colour)) for colour in (paper(), ink()))
+    if colours.to_rgba(paper())[3] == 0:
+        back = 1 - front
+    return colours.to_hex(back + share * (front - back))
+
+
+def grey() -> Any:
+    return shade(0.6)
+
+
+def faint() -> Any:
+    return shade(0.15)
 
 
 class Style(NamedTuple):
@@ -28,50 +54,58 @@ class Style(NamedTuple):
 
 def style(i: int) -> Style:
     return Style(
-        _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)], _DASHES[i % len(_DASHES)]
+        _COLOURS[i % len(_COLOURS)] or ink(), _MARKERS[i % len(_MARKERS)], _DASHES[i % len(_DASHES)]
     )
 
 
 def one_line(label: Any) -> str:
-    return " ".join(str(label).split())
+    return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(label)).split())
 
 
 @lru_cache(maxsize=4096)
-def text_width(text: str, bold: bool = False) -> float:
-    """In inches, with a margin for hinting."""
+def _advance(character: str, bold: bool, family: tuple[str, ...]) -> float:
+    """A character's width at a size of one point, in points."""
     font = require("matplotlib.font_manager").FontProperties(
-        size=FONT, weight="bold" if bold else "normal"
+        family=list(family), size=100, weight="bold" if bold else "normal"
     )
     measure = require("matplotlib.textpath").text_to_path.get_text_width_height_descent
-    return 1.06 * measure(text, font, ismath=False)[0] / 72 if text else 0.0
+    return (measure(f"|{character}|", font, False)[0] - measure("||", font, False)[0]) / 100
+
+
+def text_width(text: str, bold: bool = False, size: float = FONT) -> float:
+    """In inches, with a margin for hinting."""
+    family = tuple(require("matplotlib").rcParams["font.family"])
+    lines = (sum(_advance(c, bold, family) for c in line) for line in text.split("\n"))
+    return 1.04 * size * max(lines) / 72
+
+
+def wrapped(text: Any, inches: float, bold: bool = False, size: float = FONT) -> str:
+    """Break a label at spaces, and within a word only if that alone is too wide."""
+    text = one_line(text)
+    letters = len(text)
+    while (
+        text_width(
+            lines := textwrap.fill(text, max(letters, 1), break_on_hyphens=False), bold, size
+        )
+        > inches
+        and letters > 1
+    ):
+        letters = min(letters, max(map(len, lines.split("\n")))) - 1
+    return lines
 
 
 def widest(labels: Sequence[Any], bold: bool = False) -> float:
     return max((text_width(one_line(label), bold) for label in labels), default=0.0)
 
 
-def as_png(figure: Any, dpi: int = 160) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi)
-    return buffer.getvalue()
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Any:
+    require("matplotlib")
+    from .figure import JournalFigure  # it needs matplotlib, which is an extra
 
-
-class _NotebookImage:
-    """Lets a notebook show a figure that pyplot does not know of."""
-
-    def __init__(self, figure: Any) -> None:
-        self.figure = figure
-
-    def __call__(self) -> bytes:
-        return as_png(self.figure, 110)
-
-
-def new_figure(width: float, height: float, layout: str = "constrained") -> Any:
-    figure = require("matplotlib.figure").Figure((width, height), dpi=150, layout=layout)
+    figure: Any = JournalFigure((width, height), dpi=150, layout=layout)
     require("matplotlib.backends.backend_agg").FigureCanvasAgg(figure)
     if layout == "constrained":
         figure.get_layout_engine().set(w_pad=0.07, h_pad=0.07)
-    figure._repr_png_ = _NotebookImage(figure)
     return figure
 
 
@@ -177,6 +211,12 @@ def log_ticks(axes: Any) -> None:
     axes.minorticks_off()
 
 
-def paper() -> Any:
-    """The colour behind the panels, in the caller's style."""
-    return require("matplotlib").rcParams["figure.facecolor"]
+def split_pages(heights: Any, max_rows: int | None, ax: Any) -> list[Any]:
+    """The positions of some lines, on as few pages as hold them, and evenly."""
+    if max_rows is None:
+        return [np.arange(len(heights))]
+    if ax is not None or not isinstance(max_rows, int) or max_rows < 5:
+        raise ValueError("max_rows must be a whole number of at least 5, and cannot go with ax.")
+    ends = np.cumsum(heights)
+    page = ((ends - 1e-9) * np.ceil(ends[-1] / max_rows) / ends[-1]).astype(int)
+    return np.split(np.arange(len(heights)), np.flatnonzero(np.diff(page)) + 1)

@@ -8,7 +8,19 @@ from scipy import special
 
 from ..display import MEASURE_NAMES, level, number, percent
 from ..measures.accuracy import Measures, expected_outcomes, predictive_values
-from .canvas import FAINT, GREY, INK, PLAIN, Canvas, key, label_rows, name_axes, style, widest
+from .canvas import (
+    PLAIN,
+    Canvas,
+    faint,
+    grey,
+    ink,
+    key,
+    label_rows,
+    name_axes,
+    paper,
+    style,
+    widest,
+)
 from .series import series_of
 
 
@@ -33,7 +45,7 @@ def plot_predictive_values(
         for i, name in enumerate(("ppv", "npv"))
     ]
     if any("prev" in series.point.matrices for series in everything):
-        entries.append((key(color=GREY, linestyle=":"), "Estimated prevalence"))
+        entries.append((key(color=grey(), linestyle=":"), "Estimated prevalence"))
     width = max(
         3.4 if len(everything) > 1 else 4.6, widest([series.label for series in everything]) + 0.8
     )
@@ -59,7 +71,7 @@ def plot_predictive_values(
             )
         if "prev" in point.matrices:
             estimate = Measures(fit, point).estimate("prevalence", alpha).estimate[0]
-            axes.axvline(estimate, color=GREY, linestyle=":", linewidth=1.2, gid="prevalence")
+            axes.axvline(estimate, color=grey(), linestyle=":", linewidth=1.2, gid="prevalence")
         axes.set(xlim=(0, 1), ylim=(0, 1.02), yticks=np.linspace(0, 1, 6))
         name_axes(axes, "Prevalence", "Predictive value", label)
     canvas.add_legend(*zip(*entries, strict=True))
@@ -111,9 +123,9 @@ def plot_fagan(
         right.set_ylabel("Post-test probability (%)", **PLAIN)
         # Halfway across, a line from -logit(before) to logit(after) is at log(ratio) / 2.
         heights = np.log(10.0 ** np.arange(-3, 4)) / 2
-        axes.vlines(0.5, heights[0], heights[-1], color=INK, linewidth=0.8)
-        axes.hlines(heights, 0.485, 0.515, color=INK, linewidth=0.8)
-        backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
+        axes.vlines(0.5, heights[0], heights[-1], color=ink(), linewidth=0.8)
+        axes.hlines(heights, 0.485, 0.515, color=ink(), linewidth=0.8)
+        backing = {"facecolor": paper(), "edgecolor": "none", "pad": 0.6}
         for height in heights:
             axes.text(0.525, height, f"{np.exp(2 * height):g}", va="center", bbox=backing, **PLAIN)
         axes.text(0.5, heights[-1] + 0.5, "Likelihood ratio", ha="center", bbox=backing, **PLAIN)
@@ -154,13 +166,13 @@ def plot_outcomes(
             range(4),
             estimate,
             0.62,
-            color=[style(0).colour, "white", "white", FAINT],
-            edgecolor=INK,
+            color=[style(0).colour, paper(), paper(), faint()],
+            edgecolor=ink(),
             linewidth=0.6,
         )
         for bar in bars[1:3]:
             bar.set_hatch("////")
-        axes.hlines(range(4), lower, upper, color=INK, linewidth=1.2)
+        axes.hlines(range(4), lower, upper, color=ink(), linewidth=1.2)
         for y, values in enumerate(zip(estimate, lower, upper, strict=True)):
             axes.annotate(
                 "{:,.0f} ({:,.0f} to {:,.0f})".format(*values),

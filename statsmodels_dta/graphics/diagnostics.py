@@ -10,7 +10,18 @@ from ..diagnostics.funnel import deeks_test
 from ..diagnostics.influence import Influence
 from ..display import pvalue
 from ..errors import NotSupportedError
-from .canvas import GREY, INK, Canvas, drop_outer_ticks, key, label_rows, name_axes, style, widest
+from .canvas import (
+    Canvas,
+    drop_outer_ticks,
+    faint,
+    grey,
+    ink,
+    key,
+    label_rows,
+    name_axes,
+    style,
+    widest,
+)
 
 
 def _title(results: Any, margin: str) -> str:
@@ -38,7 +49,7 @@ def plot_qq(results: Any, by: Any = None, *, ax: Any = None) -> Any:
         values = np.sort(residuals[margin][name])
         if len(values) > 1:
             (expected, _), (slope, intercept, _) = stats.probplot(values)
-            axes.plot(expected, intercept + slope * expected, color=GREY, linewidth=0.9)
+            axes.plot(expected, intercept + slope * expected, color=grey(), linewidth=0.9)
         else:
             expected = 0 * values
         axes.plot(expected, values, "o", color=style(0).colour, markersize=4, gid="residuals")
@@ -78,11 +89,11 @@ def plot_funnel(results: Any, *, ax: Any = None) -> Any:
         axes.plot(
             np.exp(shown[-1]),
             ends,
-            color=look.colour if grouped else INK,
+            color=look.colour if grouped else ink(),
             gid="regression",
             **dashed,
         )
-    handles.append(key(color=INK, **dashed))
+    handles.append(key(color=ink(), **dashed))
     axes.set_xscale("log")
     decades = np.concatenate(shown) / np.log(10)
     ticks = 10.0 ** np.arange(np.floor(decades.min() - 0.05), np.ceil(decades.max() + 0.05) + 1)
@@ -96,17 +107,22 @@ def plot_funnel(results: Any, *, ax: Any = None) -> Any:
     return canvas.figure
 
 
-def plot_influence(results: Any, *, influence: Influence | None = None, ax: Any = None) -> Any:
-    """Cook's distance and standardised residuals by study. ``influence`` saves refitting."""
+def plot_influence(
+    results: Any, *, influence: Influence | None = None, ax: Any = None, most: int | None = None
+) -> Any:
+    """Cook's distance and standardised residuals by study, or for the ``most`` influential.
+
+    ``influence`` saves refitting.
+    """
     _require_estimates(results)
     influence = influence or results.get_influence()
-    table = influence.summary_frame()
+    table = influence.summary_frame().iloc[influence.largest(most)]
     margins = [str(name) for name in influence.standardized_residuals.columns]
     labels = [*(_title(results, margin) for margin in margins), "Usual threshold"]
     canvas = Canvas(ax, 2, 2, (2.6, 0.7 + 0.18 * len(table)), labels, widest(table.index))
     (left, right), y = canvas.axes[:2], np.arange(len(table))
-    left.barh(y, table["cooks_distance"], 0.6, color=GREY, gid="cooks_distance")
-    threshold = {"color": INK, "linestyle": ":", "linewidth": 0.9}
+    left.barh(y, table["cooks_distance"], 0.6, color=grey(), gid="cooks_distance")
+    threshold = {"color": ink(), "linestyle": ":", "linewidth": 0.9}
     left.axvline(influence.cooks_threshold, **threshold)
     left.set_xlim(0, None)
     handles = []
@@ -123,7 +139,7 @@ def plot_influence(results: Any, *, influence: Influence | None = None, ax: Any 
         )
     for limit in (-2, 2):
         right.axvline(limit, **threshold)
-    right.grid(axis="y", color="#eeeeee", linewidth=0.6)
+    right.grid(axis="y", color=faint(), linewidth=0.6)
     for axes, name in ((left, "Cook's distance"), (right, "Standardised residual")):
         label_rows(axes, table.index, axes is left)
         axes.locator_params(axis="x", nbins=5)

@@ -1,179 +1,220 @@
 """The forest plot: a table of text with a panel for each margin."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from ..display import MEASURE_NAMES, level
+from ..display import MEASURE_NAMES
+from ..files.quadas import DOMAINS
 from ..measures import forest
-from .canvas import FAINT, FONT, GREY, INK, PLAIN, new_figure, one_line, style, text_width
+from .canvas import (
+    PLAIN,
+    faint,
+    grey,
+    ink,
+    new_figure,
+    split_pages,
+    style,
+)
+from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
+from .quadas import draw_lights
 
-#: Inches: the height of a line, the width of a panel, and the space between columns.
-_LINE, _PANEL, _GAP = 0.19, 1.55, 0.14
-
-
-class _Line(NamedTuple):
-    kind: str  # "heading", "study" or "summary"
-    y: float
-    label: str
-    counts: Sequence[str] = ("",) * 4
-    values: Array | None = None  # by margin: estimate, lower, upper
-    weights: Array | None = None
-
-
-def _lines(
-    sections: list[forest.Section], estimates: Array, labels: Any, cells: Array
-) -> list[_Line]:
-    lines, y = [], 0.0
-    for section in sections:
-        if section.heading:
-            lines.append(_Line("heading", y, one_line(section.heading)))
-            y += 1
-        for row, weights in zip(section.rows, section.weights.T, strict=True):
-            counts = ["–" if np.isnan(count) else f"{count:.0f}" for count in cells[row]]
-            lines.append(
-                _Line("study", y, one_line(labels[row]), counts, estimates[:, row], weights)
-            )
-            y += 1
-        if section.summary_label:
-            lines.append(
-                _Line("summary", y + 0.2, one_line(section.summary_label), values=section.summary)
-            )
-        y += 1.7
-    return lines
+#: Inches: the height of a line of text, and the space that a row adds to its lines.
+_TEXT, _PADDING = 0.118, 0.045
 
 
-def _interval(values: Array, decimals: int) -> str:
-    if np.isnan(values[0]):
-        return "–"
-    estimate, lower, upper = (f"{value:.{decimals}f}".replace("-", "−") for value in values)
-    return f"{estimate} ({lower}, {upper})"
-
-
-def _columns(lines: list[_Line], names: list[str], is_counts: bool, alpha: float) -> list[Any]:
-    """Each column's header and texts; a panel is its margin's position."""
-    columns: list[Any] = [["Study", *(line.label for line in lines)]]
-    for i, cell in enumerate(("TP", "FP", "FN", "TN") if is_counts else ()):
-        columns.append([cell, *(line.counts[i] for line in lines)])
-    for j in range(len(names)):
-        size = np.nanmedian(
-            [line.values[j, 2] - line.values[j, 1] for line in lines if line.values is not None]
-        )
-        decimals = 2 if is_counts else int(np.clip(np.ceil(-np.log10(size)) + 1, 0, 12))
-        intervals = [
-            "" if line.values is None else _interval(line.values[j], decimals) for line in lines
-        ]
-        weights = [
-            "" if line.weights is None or np.isnan(line.weights[j]) else f"{line.weights[j]:.1f}%"
-            for line in lines
-        ]
-        columns += [j, [f"Estimate ({level(alpha)} CI)", *intervals], ["Weight", *weights]]
-    return columns
-
-
-def _draw_panel(axes: Any, lines: list[_Line], j: int, is_counts: bool, scale: float) -> None:
+def _draw_panel(
+    axes: Any,
+    lines: list[Line],
+    ys: Array,
+    everything: list[Line],
+    j: int,
+    is_counts: bool,
+    scale: float,
+) -> None:
+    """``everything`` has the lines of every page, which share their scale and marker sizes."""
     studies = [
-        (line.y, *line.values[j], line.weights[j])
-        for line in lines
-        if line.values is not None and line.weights is not None
+        (y, *line.values[j], line.weights[j])
+        for y, line in zip(ys, lines, strict=True)
+        if line.values is not None and line.weights is not None and not np.isnan(line.values[j, 0])
     ]
-    y, estimate, lower, upper, weight = (
-        np.array([row for row in studies if not np.isnan(row[1])]).reshape(-1, 5).T
+    y, estimate, lower, upper, weight = np.array(studies).reshape(-1, 5).T
+    heaviest = np.nanmax(
+        [1e-9, *(line.weights[j] for line in everything if line.weights is not None)]
     )
-    weight = np.nan_to_num(weight)
-    axes.hlines(y, lower, upper, color=INK, linewidth=0.8 * scale, gid="intervals")
-    area = np.maximum(70 * weight / weight.max(initial=1e-9), 2.0) * scale**2
+    area = np.maximum(55 * np.nan_to_num(weight) / heaviest, 1.5) * scale**2
+    # The interval is drawn over a pale marker, so that even a short one shows.
     axes.scatter(
-        estimate, y, area, color=style(0).colour, marker="s", linewidths=0, zorder=3, gid="studies"
+        estimate,
+        y,
+        area,
+        color=style(0).colour,
+        alpha=0.45,
+        marker="s",
+        linewidths=0,
+        gid="studies",
     )
-    summaries = [
-        (line.y, *line.values[j])
-        for line in lines
-        if line.kind == "summary" and line.values is not None
-    ]
-    for at, centre, low, high in summaries:
-        axes.fill(
-            [low, centre, high, centre],
-            at + np.array([0, -0.38, 0, 0.38]),
-            color=INK,
-            linewidth=0.4,
-            gid="summary",
-        )
-    if len(summaries) == 1:
-        axes.axvline(summaries[0][1], color=GREY, linewidth=0.6, linestyle=(0, (3, 3)), zorder=1)
+    axes.hlines(y, lower, upper, color=ink(), linewidth=0.7 * scale, zorder=3, gid="intervals")
+    axes.vlines(estimate, y - 0.018, y + 0.018, color=ink(), linewidth=0.7 * scale, zorder=3)
+    for at, line in zip(ys, lines, strict=True):
+        if line.kind == "summary" and line.values is not None:
+            across, up = line.values[j, [1, 0, 2, 0]], at + np.array([0, -0.06, 0, 0.06])
+            axes.fill(across, up, color=ink(), linewidth=0.4, gid="summary")
+    values = [(line.kind, line.values[j]) for line in everything if line.values is not None]
+    if len(centres := [value[0] for kind, value in values if kind == "summary"]) == 1:
+        axes.axvline(centres[0], color=grey(), linewidth=0.6, linestyle=(0, (3, 3)), zorder=1)
     if is_counts:
         axes.set_xlim(-0.05, 1.05)
         axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
     else:
+        low, high = (end([value for _, value in values]) for end in (np.nanmin, np.nanmax))
+        axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
         axes.locator_params(axis="x", nbins=3)
         low, high = axes.get_xlim()
         ticks = [tick for tick in axes.get_xticks() if low <= tick <= high]
         axes.set_xticks(ticks, [f"{round(tick, 14) + 0.0:g}".replace("-", "−") for tick in ticks])
         if low < 0 < high:
-            axes.axvline(0, color=FAINT, linewidth=0.8, zorder=0)
+            axes.axvline(0, color=faint(), linewidth=0.8, zorder=0)
     axes.set_yticks([])
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.patch.set_visible(False)
-    axes.tick_params(labelsize=FONT * scale)
+    axes.tick_params(labelsize=SIZE * scale, length=2.5, pad=2)
 
 
-def plot_forest(results: Any, *, subgroups: Any = None, alpha: float = 0.05, ax: Any = None) -> Any:
+def _heights(columns: list[Column], lines: list[Line]) -> Array:
+    """In inches: the header's, then each line's."""
+    texts = np.ones(len(lines) + 1)
+    for column in (c for c in columns if c.kind != "lights"):
+        needed = np.sum(
+            [[text.count("\n") + bool(text) for text in tier] for tier in column.tiers], 0
+        )
+        texts[: len(needed)] = np.maximum(texts[: len(needed)], needed)
+    if any(column.kind == "lights" for column in columns):
+        texts[0] = max(texts[0], 2)
+    return (
+        _TEXT * texts + _PADDING + 0.07 * np.array([0, *(line.kind == "summary" for line in lines)])
+    )
+
+
+def _light_headers(
+    host: Any, columns: list[Column], edges: Array, y: float, font: dict[str, Any]
+) -> None:
+    for aspect, title in (("rob", "Bias"), ("ac", "Applic.")):
+        own = [
+            (c.tiers[0][0], left + c.width / 2)
+            for c, left in zip(columns, edges, strict=False)
+            if c.kind == "lights" and c.tiers[0][0].startswith(aspect)
+        ]
+        for domain, x in own:
+            host.text(x, y + _TEXT / 2, DOMAINS[domain][0], ha="center", **font)
+        if own:
+            host.text(
+                np.mean([x for _, x in own]),
+                y - _TEXT / 2,
+                title if len(own) > 2 else title[0],
+                ha="center",
+                **font,
+            )
+
+
+def _draw_page(
+    columns: list[Column], lines: list[Line], page: Array, is_counts: bool, ax: Any
+) -> Any:
+    heights = _heights(columns, lines)[[0, *(page + 1)]]
+    ys, rule, floor = np.cumsum(heights) - heights / 2, heights[0], heights.sum() + 0.03
+    edges = np.cumsum([GAP, *(column.width + GAP for column in columns)])
+    width, height, shown = edges[-1], floor + 0.24, [lines[i] for i in page]
+    if ax is None:
+        host, scale = new_figure(width, height, "none").add_axes((0, 0, 1, 1)), 1.0
+    else:
+        box = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
+        host, scale = ax, min(1.3, box.width / width, box.height / height)
+    host.set(xlim=(0, width), ylim=(height, 0))
+    host.set_axis_off()
+    host.hlines(rule, GAP, width - GAP, color=ink(), linewidth=0.7)
+    font, margin = PLAIN | {"fontsize": SIZE * scale, "va": "center"}, 0
+    for i, (column, left) in enumerate(zip(columns, edges, strict=False)):
+        if column.kind == "panel":
+            bounds = (
+                left / width,
+                1 - floor / height,
+                column.width / width,
+                (floor - rule) / height,
+            )
+            panel = host.figure.add_axes(bounds) if ax is None else host.inset_axes(bounds)
+            _draw_panel(panel, shown, ys[1:], lines, margin, is_counts, scale)
+            panel.set_ylim(floor, rule)
+            host.text(
+                left + column.width / 2,
+                ys[0],
+                column.tiers[0][0],
+                ha="center",
+                weight="bold",
+                **font,
+            )
+            margin += 1
+        elif column.kind == "lights":
+            values = [column.tiers[0][k + 1] for k in page]
+            draw_lights(
+                host, np.full(len(page), left + column.width / 2), ys[1:], values, 8 * scale
+            )
+        else:
+            x = left + column.width * (column.kind == "right")
+            for k, y in zip([0, *(page + 1)], ys, strict=True):
+                texts = [tier[k] for tier in column.tiers if tier[k]]
+                bold = not k or (not i and lines[k - 1].kind != "study")
+                for tier, text in enumerate(texts):
+                    at = y + (tier - (len(texts) - 1) / 2) * _TEXT
+                    host.text(
+                        x, at, text, ha=column.kind, weight="bold" if bold else "normal", **font
+                    )
+    _light_headers(host, columns, edges, ys[0], font)
+    return host.figure
+
+
+def plot_forest(
+    results: Any,
+    *,
+    subgroups: Any = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+    sort: str | Sequence[str] | None = None,
+    columns: str | Sequence[str] | None = None,
+    quadas: Mapping[str, Any] | None = None,
+    max_rows: int | None = None,
+) -> Any:
     """Each study's counts, estimates and percentage weights, with summary diamonds.
 
-    A marker's area is its study's weight in the summary below it. Covariate patterns get a section
-    each. For other subgroups use ``results.plot_forest(by=...)``, which fills in ``subgroups``.
+    A marker's area is its study's weight in the summary below it. Categorical covariates make
+    sections. For other subgroups use ``results.plot_forest(by=...)``, which fills in ``subgroups``.
+
+    Parameters
+    ----------
+    sort
+        Within each section, by "study", "weight", a measure such as "sensitivity", or columns.
+    columns
+        Columns of the data to show; "quadas" stands for all its QUADAS-2 judgements.
+    quadas
+        Maps domains such as "rob_PS" to other headers.
+    max_rows
+        Split the plot into pages of this many single lines, and return a list of figures.
     """
     fit = results._fit
     studies = fit.problem.studies
     if subgroups is not None:
         subgroups = subgroups[0], {name: item._fit for name, item in subgroups[1].items()}
-    cells = studies.endog if studies.has_counts else np.zeros((len(studies), 4))
-    lines = _lines(
-        forest.sections(fit, alpha, subgroups),
-        forest.study_estimates(fit, alpha),
-        studies.labels,
-        cells,
-    )
+    lines = lines_of(fit, forest.sections(fit, alpha, subgroups), sort, alpha)
     names = [studies.name_of(margin) for margin in forest.shown_margins(fit)]
-    names = [MEASURE_NAMES[name] if studies.has_counts else one_line(name) for name in names]
-    columns = _columns(lines, names, studies.has_counts, alpha)
-    bold = [True, *(line.kind != "study" for line in lines)]
-    widths = [
-        max(_PANEL, text_width(names[column], True))
-        if isinstance(column, int)
-        else max(map(text_width, column, bold))
-        for column in columns
-    ]
-    edges = np.cumsum([_GAP, *np.add(widths, _GAP)])
-    top, floor, bottom = -2.2, lines[-1].y + 0.9, lines[-1].y + 2.6
-    width, height = edges[-1], (bottom - top) * _LINE
-
-    if ax is None:
-        host, scale = new_figure(width, height, "none").add_axes((0, 0, 1, 1)), 1.0
-    else:
-        box = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
-        host, scale = ax, min(1.0, box.width / width, box.height / height)
-    host.set(xlim=(0, width), ylim=(bottom, top))
-    host.set_axis_off()
-    host.hlines(-0.75, _GAP, width - _GAP, color=INK, linewidth=0.8)
-    font = PLAIN | {"fontsize": FONT * scale, "va": "center"}
-    for i, (column, left, size) in enumerate(zip(columns, edges, widths, strict=False)):
-        if isinstance(column, int):
-            bounds = (
-                left / width,
-                (bottom - floor) / (bottom - top),
-                size / width,
-                (floor + 0.75) / (bottom - top),
-            )
-            panel = host.figure.add_axes(bounds) if ax is None else host.inset_axes(bounds)
-            _draw_panel(panel, lines, column, studies.has_counts, scale)
-            panel.set_ylim(floor, -0.75)
-            host.text(left + size / 2, -1.35, names[column], ha="center", weight="bold", **font)
-            continue
-        for text, y, heavy in zip(column, [-1.35, *(line.y for line in lines)], bold, strict=True):
-            if text:
-                x, align = (left + size, "right") if i else (left, "left")
-                host.text(x, y, text, ha=align, weight="bold" if heavy else "normal", **font)
-    return host.figure
+    names = [MEASURE_NAMES[name] if studies.has_counts else name for name in names]
+    table = arrange(studies, lines, names, columns, quadas, alpha)
+    pages = split_pages(_heights(table, lines)[1:] / (_TEXT + _PADDING), max_rows, ax)
+    for i in range(len(pages) - 1):
+        before, after = pages[i : i + 2]
+        if len(after) > 1 and lines[after[0]].kind == "summary":  # each stays with its studies
+            pages[i], pages[i + 1] = np.append(before, after[0]), after[1:]
+        elif len(before) > 1 and lines[before[-1]].kind == "heading":
+            pages[i], pages[i + 1] = before[:-1], np.append(before[-1], after)
+    figures = [_draw_page(table, lines, page, studies.has_counts, ax) for page in pages]
+    return figures if max_rows else figures[0]

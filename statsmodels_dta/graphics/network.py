@@ -11,10 +11,10 @@ from ..display import MEASURE_NAMES, level, number, percentage_points, short_com
 from ..measures.comparison import compare
 from ..measures.network import Network
 from .canvas import (
-    GREY,
     PLAIN,
     Canvas,
     drop_outer_ticks,
+    grey,
     label_rows,
     log_ticks,
     name_axes,
@@ -41,7 +41,7 @@ def plot_network(results: Any, covariate: str | None = None, *, ax: Any = None) 
     for i, j in network.head_to_head:
         width = 0.6 + 4 * together[i, j] / together[np.triu_indices(count, 1)].max()
         axes.plot(
-            x[[i, j]], y[[i, j]], color=GREY, linewidth=width, alpha=0.6, zorder=1, gid="edge"
+            x[[i, j]], y[[i, j]], color=grey(), linewidth=width, alpha=0.6, zorder=1, gid="edge"
         )
         # Off centre, since the midpoints of crossing chords coincide.
         at = [part[i] + 0.42 * (part[j] - part[i]) for part in (x, y)]
@@ -87,7 +87,7 @@ def plot_comparisons(
         ].to_numpy()
         show = percentage_points if kind == "difference" else partial(number, decimals=2)
         values, rows = part * (100 if kind == "difference" else 1), np.arange(len(pairs))
-        axes.axvline(kind == "ratio", color=GREY, linewidth=0.7, linestyle=(0, (3, 3)))
+        axes.axvline(kind == "ratio", color=grey(), linewidth=0.7, linestyle=(0, (3, 3)))
         axes.hlines(
             rows, values[:, 1], values[:, 2], color=style(0).colour, linewidth=1.2, gid="interval"
         )

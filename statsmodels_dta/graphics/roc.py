@@ -1,108 +1,172 @@
-"""The ROC plane, and confidence regions for other pairs of measures."""
+"""The ROC plane."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .._extras import require
-from ..display import MEASURE_NAMES, PROPORTIONS, level
+from .._typing import Array
+from ..display import level
 from ..errors import NotSupportedError, check_choice
-from ..measures import forest
-from ..measures.accuracy import NEEDS_PREVALENCE, Measures
 from ..measures.regions import region
 from ..measures.sroc import sroc
-from .canvas import FAINT, GREY, INK, Canvas, Style, drop_outer_ticks, key, name_axes, style
-from .series import Series, series_of
-
-_CONFIDENCE, _PREDICTION = (0, (4, 2)), (0, (1, 2))
-#: The diameter of the largest oval, in units of probability.
-_OVAL = 0.07
-
-_PAIRS = (
-    ("specificity", "sensitivity"),
-    ("npv", "ppv"),
-    ("prevalence", "sensitivity"),
-    ("prevalence", "specificity"),
-    ("prevalence", "ppv"),
-    ("prevalence", "npv"),
+from .canvas import (
+    PLAIN,
+    Canvas,
+    Style,
+    faint,
+    grey,
+    ink,
+    key,
+    name_axes,
+    paper,
+    style,
+    wrapped,
 )
+from .roc_studies import colour_groups, draw_studies, label_studies, oval_sizes, study_paths
+from .series import Series, series_of, summary_point
+
+#: Each outline's name in the legend, dashes and width.
+_OUTLINES = {
+    "curve": ("Summary ROC curve", "-", 1.5),
+    "confidence": ("{} confidence region", (0, (4, 2)), 1.2),
+    "prediction": ("{} prediction region", (0, (1, 2)), 1.2),
+}
+_STUDIES = {
+    "weights": "Study, sized by weight",
+    "size": "Study, sized by patients",
+    "crosshairs": "Study, with {} intervals",
+    "points": "Study",
+}
 
 
-def _oval_sizes(series: Series, kind: str) -> Any:
-    """By margin and row, what the height and width of each oval are proportional to."""
-    if kind == "weights":
-        return np.nan_to_num(forest.row_weights(series.fit, series.point))
-    return np.sqrt([series.fit.problem.studies.binomial(margin)[1] for margin in ("sens", "spec")])
+def _thread() -> dict[str, Any]:
+    return {"color": grey(), "linewidth": 0.5, "alpha": 0.6}
 
 
-def _draw_studies(
-    axes: Any, series: Series, look: Style, kind: str, largest: float, marked: bool, alpha: float
-) -> None:
-    rows = series.point.rows[0]
-    sens, spec = forest.study_estimates(series.fit, alpha)[:, rows]
-    known = ~np.isnan(sens[:, 0] + spec[:, 0])
-    sens, fpr = sens[known], 1 - spec[known]
-    if kind == "crosshairs":
-        axes.hlines(
-            sens[:, 0],
-            fpr[:, 1],
-            fpr[:, 2],
-            color=look.colour,
-            linewidth=0.6,
-            alpha=0.6,
-            gid="crosshairs",
-        )
-        axes.vlines(
-            fpr[:, 0],
-            sens[:, 1],
-            sens[:, 2],
-            color=look.colour,
-            linewidth=0.6,
-            alpha=0.6,
-            gid="crosshairs",
-        )
-    elif kind != "points":
-        heights, widths = _OVAL * _oval_sizes(series, kind)[:, rows[known]] / largest
-        for x, y, width, height in zip(fpr[:, 0], sens[:, 0], widths, heights, strict=True):
-            oval = require("matplotlib.patches").Ellipse(
-                (x, y), width, height, fill=False, gid="study"
+def _outlines(group: list[Series], kinds: list[str], alpha: float) -> list[tuple[int, str, Any]]:
+    found = []
+    for (i, (_, fit, point)), name in product(enumerate(group), kinds):
+        with suppress(NotSupportedError):  # the legend lists only what the model has
+            table = (
+                sroc(fit, point, None, alpha)
+                if name == "curve"
+                else region(fit, "specificity", "sensitivity", name, point, None, alpha)
             )
-            axes.add_patch(oval).set(edgecolor=look.colour, linewidth=0.7, alpha=0.75)
-    if marked or kind in ("points", "crosshairs"):
-        size = 4.5 if kind == "points" else 2.5
-        axes.plot(
-            fpr[:, 0],
-            sens[:, 0],
-            look.marker,
-            color=look.colour,
-            markersize=size,
-            markeredgewidth=0,
-            gid="studies",
+            found.append((i, name, table))
+    return found
+
+
+def _legend(
+    group: list[Series],
+    panels: bool,
+    studies: str,
+    shades: list[str],
+    joined: bool,
+    drawn: set[str],
+    alpha: float,
+) -> list[tuple[Any, str]]:
+    several = len(group) > 1
+    entries = [
+        (
+            key(marker=style(i).marker, color=style(i).colour if several else ink(), linestyle=""),
+            "" if panels else series.label,
         )
+        for i, series in enumerate(group)
+    ]
+    entries = [(handle, label or "Summary point") for handle, label in entries]
+    if studies != "none":
+        mark = key(
+            marker={"crosshairs": "+", "points": "."}.get(studies, "o"),
+            markersize=8,
+            fillstyle="full" if studies == "points" else "none",
+            linestyle="",
+            color=grey() if several or shades else style(0).colour,
+        )
+        entries.append((mark, _STUDIES[studies].format(level(alpha))))
+        for i, name in enumerate(shades):
+            entries.append(
+                (
+                    key(marker=style(i).marker, markersize=4, color=style(i).colour, linestyle=""),
+                    name,
+                )
+            )
+    entries += [(key(**_thread()), "Tables of one study")] * joined
+    return entries + [
+        (
+            key(linestyle=dashes, linewidth=width, color=grey() if several else ink()),
+            label.format(level(alpha)),
+        )
+        for name, (label, dashes, width) in _OUTLINES.items()
+        if name in drawn
+    ]
 
 
-def _study_paths(everything: list[Series]) -> list[Any]:
-    """The false-positive rates and sensitivities of each study that has several tables on show."""
-    paths = []
-    for fit in {id(series.fit): series.fit for series in everything}.values():
-        studies = fit.problem.studies
-        rows = np.unique(np.concatenate([s.point.rows[0] for s in everything if s.fit is fit]))
-        sens, spec = forest.study_estimates(fit, 0.05)[:, :, 0]
-        rows = rows[~np.isnan(sens + spec)[rows]]
-        rows = rows[np.lexsort((sens[rows], -spec[rows], studies.codes[rows]))]
-        parts = np.split(rows, np.flatnonzero(np.diff(studies.codes[rows])) + 1)
-        paths += [np.column_stack([1 - spec[part], sens[part]]) for part in parts if len(part) > 1]
-    return paths
+def _draw_all_studies(
+    axes: Any,
+    group: list[Series],
+    kind: str,
+    colours: dict[int, dict[str, Array]],
+    shades: list[str],
+    named: bool,
+    inches: float,
+    alpha: float,
+) -> None:
+    largest = max(oval_sizes(series, kind).max() for series in group)
+    counts = [series.fit.problem.studies.endog[series.point.rows[0]].tobytes() for series in group]
+    for i, series in enumerate(group):
+        if counts.index(counts[i]) < i:  # fits of the same studies show them once
+            continue
+        rows, shared = series.point.rows[0], counts.count(counts[i]) > 1
+        parts = [(rows, Style(grey(), "o", "-") if shared else style(i))]
+        if shades:
+            own = colours[id(series.fit)]
+            parts = [
+                (np.intersect1d(rows, own.get(name, [])).astype(int), style(k))
+                for k, name in enumerate(shades)
+            ]
+        for some, look in parts:
+            marked = bool(shades) or (len(group) > 1 and not shared)
+            draw_studies(axes, series, some, look, kind, largest, marked, alpha)
+        if named:
+            label_studies(axes, series.fit, rows, inches)
 
 
-def _summary_point(
-    series: Series, names: Sequence[str], prevalence: Any, alpha: float
-) -> list[float]:
-    needs = bool(set(names) & set(NEEDS_PREVALENCE))
-    measures = Measures.of(series.fit, series.point, prevalence, with_prevalence=needs)
-    return [measures.estimate(name, alpha).estimate[0] for name in names]
+def _draw_summaries(
+    axes: Any, group: list[Series], outlines: list[tuple[int, str, Any]], alpha: float
+) -> None:
+    """Above the studies, and edged with the paper's colour so that they stand clear of them."""
+    colours = [style(i).colour if len(group) > 1 else ink() for i in range(len(group))]
+    for i, series in enumerate(group):
+        spec, sens = summary_point(series, ("specificity", "sensitivity"), None, alpha)
+        axes.plot(
+            1 - spec,
+            sens,
+            style(i).marker,
+            color=colours[i],
+            markersize=8,
+            markeredgecolor=paper(),
+            zorder=5,
+            gid="summary",
+        )
+    for i, name, table in outlines:
+        _, dashes, width = _OUTLINES[name]
+        edge = require("matplotlib.patheffects").withStroke(
+            linewidth=width + 1.2, foreground=paper()
+        )
+        axes.plot(
+            1 - table["specificity"].to_numpy(),
+            table["sensitivity"].to_numpy(),
+            linestyle=dashes,
+            linewidth=width,
+            color=colours[i],
+            path_effects=[edge],
+            zorder=4,
+            gid=name,
+        )
 
 
 def plot_sroc(
@@ -117,6 +181,10 @@ def plot_sroc(
     alpha: float = 0.05,
     ax: Any = None,
     join: bool = True,
+    study_labels: bool = False,
+    color_by: str | None = None,
+    quadas: Mapping[str, Any] | None = None,
+    panels: bool | None = None,
 ) -> Any:
     """Studies in the ROC plane, with the summary point, regions and curve that the model has.
 
@@ -133,185 +201,46 @@ def plot_sroc(
         The covariate values to show, and a name for each series.
     join
         Draw a line through the tables of each study that has several.
+    study_labels
+        Name each study beside its mark.
+    color_by, quadas
+        Colour the studies by a column, or by "risk_of_bias": high if any QUADAS-2 domain is, and
+        low if all are. ``quadas`` maps domains such as "rob_PS" to other headers.
+    panels
+        Give each series a panel of its own; by default, if there are more than four.
     """
     check_choice("studies", studies, ("weights", "size", "crosshairs", "points", "none"))
     everything = series_of(results, exog, False, labels)
-    several = len(everything) > 1
-    parts = {
-        "curve": ("Summary ROC curve", "-", 1.5, curve),
-        "confidence": (f"{level(alpha)} confidence region", _CONFIDENCE, 1.2, confidence),
-        "prediction": (f"{level(alpha)} prediction region", _PREDICTION, 1.2, prediction),
-    }
-    outlines = []
-    for i, (_, fit, point) in enumerate(everything):
-        for name in (name for name, part in parts.items() if part[-1]):
-            with suppress(NotSupportedError):  # the legend lists only what the model has
-                table = (
-                    sroc(fit, point, None, alpha)
-                    if name == "curve"
-                    else region(fit, "specificity", "sensitivity", name, point, None, alpha)
-                )
-                outlines.append((i, name, table))
-
-    ink = INK if not several else GREY
-    entries = [
-        (
-            key(marker=style(i).marker, color=style(i).colour if several else INK, linestyle=""),
-            series.label or "Summary point",
-        )
-        for i, series in enumerate(everything)
+    panels = len(everything) > 4 if panels is None else panels and len(everything) > 1
+    groups = [[series] for series in everything] if panels else [everything]
+    kinds = [
+        name for name, on in zip(_OUTLINES, (curve, confidence, prediction), strict=True) if on
     ]
-    study_label = {
-        "weights": "Study, sized by weight",
-        "size": "Study, sized by patients",
-        "crosshairs": f"Study, with {level(alpha)} intervals",
-        "points": "Study",
-    }
-    if studies != "none":
-        marker = {"crosshairs": "+", "points": "."}.get(studies, "o")
-        entries.append(
-            (
-                key(
-                    marker=marker,
-                    markersize=8,
-                    fillstyle="full" if studies == "points" else "none",
-                    linestyle="",
-                    color=GREY if several else style(0).colour,
-                ),
-                study_label[studies],
-            )
-        )
-    paths = _study_paths(everything) if join and studies != "none" else []
-    thread: dict[str, Any] = {"color": GREY, "linewidth": 0.5, "alpha": 0.6}
-    entries += [(key(**thread), "Tables of one study")] * bool(paths)
-    drawn = {name for _, name, _ in outlines}
-    entries += [
-        (key(linestyle=dashes, linewidth=width, color=ink), label)
-        for name, (label, dashes, width, _) in parts.items()
-        if name in drawn
-    ]
-
-    canvas = Canvas(ax, 1, 1, (4.9, 4.95), [label for _, label in entries])
-    (axes,) = canvas.axes[:1]
-    axes.plot([0, 1], [0, 1], color=FAINT, linewidth=0.8, zorder=0)
-    for path in paths:
-        axes.plot(*path.T, zorder=1, gid="joined", **thread)
-    largest = max(_oval_sizes(series, studies).max() for series in everything)
-    seen = set()
-    for i, series in enumerate(everything):
-        look = style(i)
-        rows = series.fit.problem.studies.endog[series.point.rows[0]].tobytes()
-        if studies != "none" and rows not in seen:  # fits of the same studies show them once
-            seen.add(rows)
-            shared = (
-                sum(
-                    s.fit.problem.studies.endog[s.point.rows[0]].tobytes() == rows
-                    for s in everything
-                )
-                > 1
-            )
-            _draw_studies(
-                axes,
-                series,
-                Style(GREY, "o", "-") if shared else look,
-                studies,
-                largest,
-                several and not shared,
-                alpha,
-            )
-        spec, sens = _summary_point(series, ("specificity", "sensitivity"), None, alpha)
-        colour = look.colour if several else INK
-        axes.plot(
-            1 - spec,
-            sens,
-            look.marker,
-            color=colour,
-            markersize=8,
-            markeredgecolor="white",
-            zorder=5,
-            gid="summary",
-        )
-    for i, name, table in outlines:
-        _, dashes, width, _ = parts[name]
-        colour = style(i).colour if several else INK
-        axes.plot(
-            1 - table["specificity"].to_numpy(),
-            table["sensitivity"].to_numpy(),
-            linestyle=dashes,
-            linewidth=width,
-            color=colour,
-            gid=name,
-        )
-    ticks = np.linspace(0, 1, 6)
-    axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
-    name_axes(axes, "1 − specificity", "Sensitivity")
-    canvas.add_legend(*zip(*entries, strict=True))
-    return canvas.figure
-
-
-def plot_regions(
-    results: Any,
-    *,
-    pairs: Sequence[tuple[str, str]] | None = None,
-    prevalence: float | None = None,
-    exog: Any = None,
-    labels: Sequence[str] | None = None,
-    alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
-    """Summary points with confidence regions for pairs of measures, as in Chen's Figure 5.
-
-    ``results`` is one fit, or a list or dict of them. ``pairs`` holds (x, y) rows of
-    ``accuracy()``; by default, those of Chen's six that the fits have.
-    """
-    everything = series_of(results, exog, prevalence is None, labels)
-    if pairs is None:
-        estimated = any("prev" in series.point.matrices for series in everything)
-        pairs = _PAIRS[: 6 if estimated else 1 if prevalence is None else 2]
-    names = [
-        series.label or f"Summary point and {level(alpha)} confidence region"
+    outlines = [_outlines(group, kinds, alpha) for group in groups]
+    colours = {
+        id(series.fit): colour_groups(series.fit.problem.studies, color_by, quadas)
         for series in everything
-    ]
-    canvas = Canvas(ax, len(pairs), min(len(pairs), 2), (3.2, 2.8), names)
-    for axes, (x, y) in zip(canvas.axes, pairs, strict=False):
-        flip = (x, y) == _PAIRS[0]
-        errors = []
-        for i, series in enumerate(everything):
-            look = style(i)
-            try:
-                centre = _summary_point(series, (x, y), prevalence, alpha)
-                axes.plot(
-                    1 - centre[0] if flip else centre[0],
-                    centre[1],
-                    look.marker,
-                    color=look.colour,
-                    markersize=5,
-                    gid="summary",
-                )
-                across, up = (
-                    region(series.fit, x, y, "confidence", series.point, prevalence, alpha)
-                    .to_numpy()
-                    .T
-                )
-                axes.plot(
-                    1 - across if flip else across,
-                    up,
-                    color=look.colour,
-                    linestyle=look.dashes,
-                    linewidth=1.2,
-                    gid="confidence",
-                )
-            except NotSupportedError as error:
-                errors.append(error)
-        if len(errors) == len(everything):
-            raise errors[0]
-        for name, limit in ((x, axes.set_xlim), (y, axes.set_ylim)):
-            if name in PROPORTIONS:
-                limit(-0.02, 1.02)
-        drop_outer_ticks(axes)
-        name_axes(axes, "1 − specificity" if flip else MEASURE_NAMES[x], MEASURE_NAMES[y])
-    looks = map(style, range(len(everything)))
-    canvas.add_legend(
-        [key(color=s.colour, marker=s.marker, linestyle=s.dashes) for s in looks], names
-    )
+        if color_by is not None
+    }
+    shades = list(dict.fromkeys(name for own in colours.values() for name in own if len(own[name])))
+    paths = [study_paths(group) if join and studies != "none" else [] for group in groups]
+    drawn = {name for found in outlines for _, name, _ in found}
+    entries = _legend(groups[0], panels, studies, shades, any(paths), drawn, alpha)
+    across = min(len(groups), 2 if len(groups) == 4 else 3 + (len(groups) > 9))
+    size = (6.9 / across, 6.9 / across + 0.1) if panels else (4.9, 4.95)
+    canvas = Canvas(ax, len(groups), across, size, [label for _, label in entries])
+    for axes, group, own, threads in zip(canvas.axes, groups, outlines, paths, strict=False):
+        axes.plot([0, 1], [0, 1], color=faint(), linewidth=0.8, zorder=0)
+        for path in threads:
+            axes.plot(*path.T, zorder=1, gid="joined", **_thread())
+        if studies != "none":
+            _draw_all_studies(
+                axes, group, studies, colours, shades, study_labels, size[0] - 0.6, alpha
+            )
+        _draw_summaries(axes, group, own, alpha)
+        ticks = np.linspace(0, 1, 3 if panels else 6)
+        axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
+        name_axes(axes, "1 − specificity", "Sensitivity")
+        axes.set_title(wrapped(group[0].label, size[0] - 0.6) * panels, **PLAIN)
+    canvas.add_legend(*zip(*entries, strict=True))
     return canvas.figure

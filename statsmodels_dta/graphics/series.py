@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..fitting.fit import Fit
+from ..measures.accuracy import NEEDS_PREVALENCE, Measures
 from ..measures.forest import caveat
 from ..measures.points import Points, choose_points, group_points
 
@@ -51,3 +52,11 @@ def series_of(
     if len(labels) != len(found):
         raise ValueError(f"There are {len(found)} series but {len(labels)} labels.")
     return [series._replace(label=str(label)) for series, label in zip(found, labels, strict=True)]
+
+
+def summary_point(
+    series: Series, names: Sequence[str], prevalence: Any, alpha: float
+) -> list[float]:
+    needs = bool(set(names) & set(NEEDS_PREVALENCE))
+    measures = Measures.of(series.fit, series.point, prevalence, with_prevalence=needs)
+    return [measures.estimate(name, alpha).estimate[0] for name in names]

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..display import MEASURE_NAMES, PROPORTIONS, level
+from ..display import MEASURE_NAMES, PROPORTIONS, level, plural, with_limits
 from ..measures.accuracy import Measures
 from .canvas import (
-    FAINT,
-    GREY,
     PLAIN,
     Canvas,
     drop_outer_ticks,
+    faint,
+    grey,
     label_rows,
     name_axes,
     style,
@@ -39,9 +39,14 @@ def plot_subgroups(
     tables = [Measures.of(series.fit, series.point) for series in everything]
     if measures is None:
         measures = [name for name in PROPORTIONS if any(name in table.names for table in tables)]
-    rows = [series.label or "All studies" for series in everything]
-    columns = min(len(measures), 3)
-    canvas = Canvas(ax, len(measures), columns, (2.1, 0.85 + 0.26 * len(rows)), margin=widest(rows))
+    counts = [len(set(s.fit.problem.studies.codes[s.point.rows[0]])) for s in everything]
+    rows = [
+        (s.label or "All studies")
+        + f", {plural(n, 'study', 'studies')}" * (not s.label.endswith("(one study only)"))
+        for s, n in zip(everything, counts, strict=True)
+    ]
+    columns = min(len(measures), 2)
+    canvas = Canvas(ax, len(measures), columns, (2.7, 0.85 + 0.22 * len(rows)), margin=widest(rows))
     for panel, (axes, name) in enumerate(zip(canvas.axes, measures, strict=False)):
         if not any(name in table.names for table in tables):
             tables[0].check(name)
@@ -55,7 +60,7 @@ def plot_subgroups(
                     transform=axes.get_yaxis_transform(),
                     ha="center",
                     va="center",
-                    color=GREY,
+                    color=grey(),
                     **PLAIN,
                 )
                 continue
@@ -63,12 +68,14 @@ def plot_subgroups(
                 y, result[2], result[3], color=style(0).colour, linewidth=1.3, gid="interval"
             )
             axes.plot(result[0], y, "o", color=style(0).colour, markersize=5, gid="estimate")
+            text = with_limits(np.delete(result, 1), "{:.2f}".format).replace(" to ", ", ")
+            axes.text(1.02, y, text, transform=axes.get_yaxis_transform(), va="center", **PLAIN)
         label_rows(axes, rows, panel % columns == 0)
         if name in PROPORTIONS:
             axes.set_xlim(-0.04, 1.04)
             axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
         drop_outer_ticks(axes)
-        axes.grid(axis="x", color=FAINT, linewidth=0.5)
+        axes.grid(axis="x", color=faint(), linewidth=0.5)
         axes.set_axisbelow(True)
         name_axes(axes, f"Estimate and {level(alpha)} CI", title=MEASURE_NAMES[name])
     return canvas.figure

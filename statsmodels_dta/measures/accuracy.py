@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.stats.proportion import proportion_confint
 
 from .._typing import Array, Value
 from ..errors import NotSupportedError, check_choice
@@ -129,10 +130,11 @@ class Measures:
         """The delta method, widened to cover the exact interval of any extreme margin."""
         result = self.fit.delta(build(self), alpha, scale)
         problem = self.fit.problem
-        margins = [margin for margin in problem.extreme if margin not in self.given]
+        exact = problem.margins if self.fit.is_exact else problem.extreme
+        margins = [margin for margin in exact if margin not in self.given]
         if not margins:
             return result
-        lower, upper = result.lower, result.upper
+        lower, upper = (result.estimate,) * 2 if self.fit.is_exact else result[2:]
         for corner in product(
             *(exact_interval(problem, self.points, margin, alpha) for margin in margins)
         ):
@@ -154,8 +156,11 @@ class Measures:
 
 
 def exact_interval(problem: Problem, points: Points, margin: str, alpha: float) -> Array:
-    """Clopper and Pearson's limits for an extreme margin's pooled patients, each counted once."""
+    """Clopper and Pearson's limits for a margin's pooled patients, each counted once."""
     studies = problem.studies
+    if margin not in problem.extreme:
+        limits = proportion_confint(*np.sum(studies.binomial(margin), 1), alpha, "beta")
+        return np.outer(limits, np.ones(len(points)))
     patients = np.full(len(points), studies.patients(margin).sum())
     if studies.has_repeats:
         patients = np.array([studies.patients(margin, rows).sum() for rows in points.rows])

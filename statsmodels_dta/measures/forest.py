@@ -83,6 +83,7 @@ def _sections(fit: Fit, alpha: float, positions: Array, prefix: str) -> list[Sec
         heading = ", ".join(filter(None, [prefix, "" if label == AVERAGE else label]))
         name = f"Summary at {AVERAGE}" if label == AVERAGE else "Summary"
         name += f" ({mark})" if (mark := caveat(fit, rows)) else ""
+        name *= bool(prefix) or not fit.is_exact  # it would only repeat the one study
         found.append(
             Section(heading, positions[rows], name, summary, row_weights(fit, point)[:, rows])
         )

@@ -166,26 +166,47 @@ def group_points(studies: Studies, margins: Sequence[str]) -> Points:
     return Points(matrices, pd.Index([label + suffix for label in found]), list(found.values()))
 
 
+def _design_at(studies: Studies, margin: str, covariate: str, values: Any, rows: Any) -> Array:
+    """For each value, the mean design of some rows if all had that value of the covariate."""
+    design = studies.designs[margin]
+    used = design.rows & studies.informs(margin)
+    used = used & rows if (used & rows).any() else used
+    matrix = np.tile(design.matrix[used].mean(0), (len(values), 1))
+    if covariate not in covariates(studies, [margin]):
+        return matrix
+    if design.formula is None or not design.formula.variables:
+        matrix[:, design.names.index(covariate)] = values
+        return matrix
+    frame = studies.frame.loc[used, design.formula.variables]
+    frame = frame.iloc[:1] if frame.shape[1] == 1 else frame
+    grid = pd.concat([frame] * len(values), ignore_index=True)
+    grid[covariate] = values.repeat(len(frame))
+    return design.formula.evaluate(grid).reshape(len(values), len(frame), -1).mean(1)
+
+
 def level_points(studies: Studies, margins: Sequence[str], covariate: str) -> Points:
     """A point per level of a covariate, each at the whole review's average of the others."""
     levels = levels_of(studies, margins, covariate)
-
-    def at_level(margin: str, row: int) -> Array:
-        design, own = studies.designs[margin], list(covariates(studies, [margin]))
-        used = design.rows & studies.informs(margin)
-        if own == [covariate]:
-            return design.matrix[row]
-        matrix = design.matrix[used]
-        if covariate in own and covariate in design.names:
-            matrix[:, design.names.index(covariate)] = design.matrix[
-                row, design.names.index(covariate)
-            ]
-        if covariate in own and design.formula is not None and design.formula.variables:
-            frame = studies.frame[used].copy()
-            frame[covariate] = studies.frame[covariate].array.take([row] * len(frame))
-            matrix = design.formula.evaluate(frame)
-        return matrix.mean(0)
-
-    matrices = {m: np.array([at_level(m, rows[0]) for rows in levels.values()]) for m in margins}
+    first = [rows[0] for rows in levels.values()]
+    source = studies.frame if covariate in studies.frame else covariates(studies, margins)
+    matrices = {
+        margin: studies.designs[margin].matrix[first]
+        if list(covariates(studies, [margin])) == [covariate]
+        else _design_at(studies, margin, covariate, source[covariate].array.take(first), True)
+        for margin in margins
+    }
     labels = pd.Index([pattern_label(covariate, level) for level in levels])
     return Points(matrices, labels, list(levels.values()))
+
+
+def grid_points(
+    studies: Studies, margins: Sequence[str], covariate: str, rows: Array
+) -> tuple[Array, Points]:
+    """Values that span a continuous covariate among some rows, at their average of the others."""
+    values = covariates(studies, margins)[covariate].to_numpy(float)[rows]
+    grid, member = (
+        np.linspace(np.nanmin(values), np.nanmax(values), 60),
+        np.isin(np.arange(len(studies)), rows),
+    )
+    matrices = {margin: _design_at(studies, margin, covariate, grid, member) for margin in margins}
+    return grid, Points(matrices, pd.Index(grid), [rows] * len(grid))

@@ -135,9 +135,9 @@ class CopulaBetaBinomial(CountModel):
             return [f"We fitted a beta-binomial model to {margins[0]} by maximum likelihood."]
         if copula == "independence":
             how = "composite likelihood" if problem.composite else "likelihood, as independent"
-            return [f"We fitted beta-binomial margins {cite(_KUSS)} by maximum {how}."]
+            return [f"We fitted beta-binomial distributions {cite(_KUSS)} by maximum {how}."]
         return [
-            f"We fitted beta-binomial margins joined by the {copula.capitalize()} copula"
+            f"We fitted beta-binomial distributions joined by the {copula.capitalize()} copula"
             f"{f', rotated by {rotation} degrees' * bool(rotation)} {cite(_KUSS)}.",
             f"We maximised its {likelihood} likelihood"
             f"{f' {cite(_NIKOLOULOPOULOS)}' if likelihood == 'mixed' else ''}.",

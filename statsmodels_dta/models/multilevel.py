@@ -45,7 +45,7 @@ class MultilevelProblem(LayeredProblem):
 
     def headings(self) -> tuple[str, str]:
         return (
-            "Heterogeneity (standard deviations: tau of studies, tau_table of their tables)",
+            "Heterogeneity (tau: standard deviation of studies, and of tables within them)",
             super().headings()[1],
         )
 

@@ -11,6 +11,31 @@ from .._extras import require
 _PATIENCE = 2.0
 
 
+class Progress:
+    """A bar for each stage of one job: always, never, or (for None) once the job has run long."""
+
+    def __init__(self, show: bool | None = None) -> None:
+        self.show, self.start = show, time.monotonic() + (0.0 if show else _PATIENCE)
+
+    def over(self, items: Any, label: str, total: int | None = None) -> Iterator[Any]:
+        total = len(items) if total is None else total
+        if self.show is False or not total:
+            return iter(items)
+        try:
+            bar = require("tqdm").tqdm
+        except ImportError:
+            return self._counted(items, label, total)
+        delay = max(self.start - time.monotonic(), 0.0)
+        return iter(bar(items, total=total, desc=label, delay=delay, unit="step", mininterval=0.4))
+
+    def _counted(self, items: Iterable[Any], label: str, total: int) -> Iterator[Any]:
+        for done, item in enumerate(items, 1):
+            if time.monotonic() >= self.start:
+                end = "\n" if done == total else ""
+                print(f"\r{label}: {done}/{total}", end=end, file=sys.stderr, flush=True)
+            yield item
+
+
 def run_tasks(
     function: Callable[..., Any],
     tasks: Sequence[tuple[Any, ...]],
@@ -28,9 +53,7 @@ def run_tasks(
         results = (function(*task) for task in tasks)
     else:
         results = _with_joblib(function, tasks, n_jobs)
-    if progress is False:
-        return iter(results)
-    return _with_progress(results, len(tasks), 0.0 if progress else _PATIENCE, label)
+    return Progress(progress).over(results, label, len(tasks))
 
 
 def _with_joblib(
@@ -41,17 +64,3 @@ def _with_joblib(
     form = "generator" if backend.supports_return_generator else "list"
     calls = (joblib.delayed(function)(*task) for task in tasks)
     return joblib.Parallel(n_jobs=n_jobs, return_as=form)(calls)
-
-
-def _with_progress(results: Iterable[Any], total: int, delay: float, label: str) -> Iterator[Any]:
-    try:
-        bar = require("tqdm").tqdm
-    except ImportError:
-        shown = time.monotonic() + delay
-        for done, result in enumerate(results, 1):
-            if time.monotonic() >= shown:
-                end = "\n" if done == total else ""
-                print(f"\r{label}: {done}/{total}", end=end, file=sys.stderr, flush=True)
-            yield result
-    else:
-        yield from bar(results, total=total, desc=label, delay=delay, unit="batch")

@@ -72,10 +72,21 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     ) -> str:
         """A self-contained report, which is also written to ``path`` if one is given."""
         check_suffix(path, "html")
-        html = page.render(self, title, alpha, prevalence)
+        html = page.render(self, "html", title, alpha, prevalence)
         if path is not None:
-            write_whole(path, html.encode())
-        return html
+            write_whole(path, html)
+        return html.decode()
+
+    def to_docx(
+        self,
+        path: Any,
+        title: str | None = None,
+        alpha: float = 0.05,
+        prevalence: float | None = None,
+    ) -> None:
+        """Write the same report as a Word file."""
+        check_suffix(path, "docx")
+        write_whole(path, page.render(self, "docx", title, alpha, prevalence))
 
     def plot_forest(self, by: Any = None, **options: Any) -> Any:
         """A forest plot. ``by`` adds subgroups, each with a fit of its own."""
@@ -101,6 +112,9 @@ class DTAResults(ReviewMethods, LikelihoodResults):
 
     plot_network = graphics.plot_network
     plot_comparisons = graphics.plot_comparisons
+    plot_covariate = graphics.plot_covariate
+    plot_quadas = graphics.plot_quadas
+    plot_quadas_summary = graphics.plot_quadas_summary
     plot_qq = graphics.plot_qq
     plot_funnel = graphics.plot_funnel
     plot_influence = graphics.plot_influence

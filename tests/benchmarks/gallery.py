@@ -25,7 +25,14 @@ def figures():
     hybrid = dta.HybridGLMM(simulated).fit()
     design = MultilevelDesign(24, (0.7, 0.85, 0.8, 0.75), (0.9, 0.8, 0.9, 0.85), tests=(1, 3))
     network = dta.MultilevelGLMM.from_formula("~ test", design.sample(1)).fit(small_sample=True)
+    judged = dta.datasets.load("simulated_review").query("test == 'Test A'")
+    one, trend = (dta.BivariateGLMM.from_formula(f, judged).fit() for f in ("~ 1", "~ year"))
     return {
+        "forest_quadas": one.plot_forest(sort="sensitivity", columns=["year", "quadas"]),
+        "sroc_risk": one.plot_sroc(study_labels=True, color_by="risk_of_bias"),
+        "quadas": one.plot_quadas(),
+        "quadas_summary": one.plot_quadas_summary(),
+        "covariate": trend.plot_covariate(),
         "network": network.plot_network(),
         "comparisons": network.plot_comparisons(reference="A"),
         "forest": pooled.plot_forest(),

@@ -1,6 +1,6 @@
 """Time fits beside lme4, glmmTMB and metafor in one run, on one core. It needs R with all three.
 
-An argument runs one part: "papers", "extensions", or a model's row of the scaling table.
+An argument runs one part: "papers", "extensions", "commands", or a model's row of the scaling table.
 """
 
 import os
@@ -139,6 +139,30 @@ def extensions():
     print_timings(rows)
 
 
+def seconds(command, data, *flags):
+    """Of a whole command, with its start-up."""
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_csv(Path(folder, "in.csv"), index=False)
+        start = time.perf_counter()
+        arguments = [sys.executable, "-m", "statsmodels_dta", command, "in.csv", *flags]
+        subprocess.run(arguments, cwd=folder, check=True, capture_output=True)
+        return time.perf_counter() - start
+
+
+def commands():
+    """A review and a report, each beside one of ten times as many tables."""
+    network = pd.read_csv(REVIEWS / "hpv_network.csv")
+    copies = pd.concat(network.assign(study=network.study + f" {i}") for i in range(10))
+    rows = []
+    for command, name, small, large in (
+        ("review", "hpv_network", network, copies),
+        ("report", "30 studies", *(HybridDesign(count).sample(0) for count in (30, 300))),
+    ):
+        one, ten = (seconds(command, data, "--prevalence", "0.1") for data in (small, large))
+        rows.append([f"`{command}` of {name}", f"{one:.1f}", f"{ten:.1f}", f"{ten / one:.1f}"])
+    print_table(["Command", "Seconds", "With ten times the tables", "Step"], rows)
+
+
 def scaling(name):
     """One row of the scaling table. It has a process of its own, so that peak memory is its own."""
     design = DESIGNS.get(name, partial(HybridDesign, rho=CORRELATIONS[2]))
@@ -172,10 +196,11 @@ if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[1] in MODELS:
         scaling(sys.argv[1])
     elif sys.argv[1:]:
-        {"papers": against_peers, "extensions": extensions}[sys.argv[1]]()
+        {"papers": against_peers, "extensions": extensions, "commands": commands}[sys.argv[1]]()
     else:
         against_peers()
         extensions()
+        commands()
         lines = [
             subprocess.check_output([sys.executable, __file__, name], text=True) for name in MODELS
         ]

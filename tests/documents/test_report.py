@@ -9,6 +9,7 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import docx
 import pytest
 from support import bivariate, fitted, load
 
@@ -67,7 +68,10 @@ def report(tmp_path_factory):
 
 def test_the_report_is_complete_and_self_contained(report):
     page = Page(report.read_text("utf-8"))
-    assert len(page.links) == 7 and all(link.startswith("data:image/png") for link in page.links)
+    images = [link for link in page.links if not link.startswith("#")]
+    assert len(images) == 7 and all(link.startswith("data:image/svg") for link in images)
+    assert len(page.links) - 7 == page.tags.count("h2") - 1  # the contents
+    assert re.findall(r"Figure (\d+)\.", page.text) == list("1234567")
     assert not {"script", "link", "b"} & set(page.tags)
     checksum = hashlib.sha256(report.with_name("review.csv").read_bytes()).hexdigest()
     for part in (
@@ -144,3 +148,32 @@ def test_latex_compiles(tmp_path):
         stdin=subprocess.DEVNULL,
     )
     assert done.returncode == 0, done.stdout[-800:]
+
+
+@pytest.mark.parametrize("name", ["hybrid", "multilevel", "gauss", "variance_by", "effects_reml"])
+def test_a_report_speaks_to_a_clinician(name):
+    html = fitted(name, "test").to_html(prevalence=None if "effects" in name else 0.2)
+    text = Page(html[html.index("<body>") :]).text
+    assert not re.findall(r"median study|margin|nonrobust|\w+_Intercept|tau_\w+|right about", text)
+    assert ("Typical study:" in text) == ("typical study" in text)
+    columns = re.findall(r"<th>(\w+)</th>", html[html.index("<h2>Data") :].partition("</thead>")[0])
+    assert "test" in columns and "year" not in columns and ("s1" in columns) == ("effects" in name)
+
+
+def test_weights_that_are_zero_by_design_are_left_out():
+    html = fitted("hybrid").to_html()
+    weights = html[html.index("<h2>Study weights") :].partition("</table>")[0]
+    assert weights.count("<td></td>") == (~fitted("hybrid").model.studies.cohort).sum() > 0
+
+
+def test_the_report_in_word(tmp_path):
+    awkward().to_csv(tmp_path / "review.csv", index=False)
+    assert main(["report", str(tmp_path / "review.csv"), "-o", str(tmp_path / "r.docx")]) == 0
+    word = docx.Document(tmp_path / "r.docx")
+    cells = {cell.text for table in word.tables for row in table.rows for cell in row.cells}
+    assert {*LABELS[:-1], "two lines", "76.7%"} <= cells
+    captions = [p.text.split(".")[0] for p in word.paragraphs if p.style.name == "Caption"]
+    assert [c for c in captions if "Table" in c] == [
+        f"Table {i + 1}" for i in range(len(word.tables))
+    ]
+    assert len(word.inline_shapes) == sum("Figure" in caption for caption in captions) == 5

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-import matplotlib
+import matplotlib.style
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -70,7 +70,7 @@ def test_nothing_overlaps_or_is_clipped(name, count, by):
     overlap = (x0[:, None] < x1) & (x0 < x1[:, None]) & (y0[:, None] < y1) & (y0 < y1[:, None])
     assert [(labels[i], labels[j]) for i, j in np.argwhere(np.triu(overlap, 1))] == []
     if "by" in options or name in ("forest", "influence"):
-        assert any(LONG in label for label in labels)
+        assert any(LONG in " ".join(label.split()) for label in labels)
     assert not any(t.get_parse_math() for t in figure.findobj(Text) if "$" in t.get_text())
 
 
@@ -212,3 +212,63 @@ def test_diagnostic_figures():
     assert "Deeks' regression, p = 0.657" in {label for label, _ in texts(figure)}
     bars = [bar.get_width() for bar in drawn(results.plot_influence(), "cooks_distance")]
     close(bars, results.get_influence().cooks_distance, 1e-12)
+
+
+def test_forest_options():
+    data = load("simulated_review").query("test == 'Test B'")
+    results = bivariate(data)
+    figure = results.plot_forest(sort="sensitivity", columns=["setting", "quadas"])
+    close(
+        drawn(figure, "studies")[0].get_offsets()[:, 0],
+        np.sort(data.tp / (data.tp + data.fn)),
+        1e-12,
+    )
+    assert (
+        sum(len(d.get_offsets()) for d in drawn(figure, "high"))
+        == (data == "high").to_numpy().sum()
+    )
+    assert "Hospital" in {label for label, _ in texts(figure)}
+    plain = results.plot_forest()
+    assert plain.get_figwidth() == pytest.approx(7)
+    assert min(t.get_fontsize() for t in plain.findobj(Text) if t.get_text()) >= 7
+    assert sum(axes.get_position().width for axes in plain.axes[1:]) > 0.37
+    pages = awkward(100).plot_forest(max_rows=50)
+    assert sum(len(drawn(page, "studies")[0].get_offsets()) for page in pages) == 100
+    assert len(pages) > 1 and max(page.get_figheight() for page in pages) < 9.5
+
+
+def test_roc_labels_colours_and_panels():
+    data = load("simulated_review")
+    results = bivariate(data.query("test == 'Test B'"))
+    figure = results.plot_sroc(study_labels=True, color_by="setting")
+    assert {t.get_text() for t in drawn(figure, "label")} == set(results.model.studies.labels)
+    assert len({oval.get_edgecolor() for oval in drawn(figure, "study")}) == 2
+    assert drawn(figure, "summary")[0].zorder > max(o.zorder for o in drawn(figure, "study"))
+    assert "High risk of bias" in dict(texts(results.plot_sroc(color_by="risk_of_bias")))
+    assert len(bivariate(data, "~ test * setting").plot_sroc().axes) == 6
+
+
+def test_accuracy_against_a_covariate():
+    results = bivariate(load("simulated_review").query("test == 'Test B'"), "~ year")
+    years, fitted_line = drawn(results.plot_covariate(), "curve")[0].get_data()
+    close(
+        fitted_line, special.expit(results.params.iloc[0] + results.params.iloc[1] * years), 1e-10
+    )
+
+
+def test_quadas_figures():
+    data = load("simulated_review")
+    studies = data.drop_duplicates("study")
+    lights = drawn(dta.graphics.plot_quadas(data), "unclear")[0]
+    assert len(lights.get_offsets()) == (studies == "unclear").to_numpy().sum()
+    bars = drawn(dta.graphics.plot_quadas_summary(data), "low")
+    close([bar.get_width() for bar in bars], 100 * (studies.iloc[:, -7:] == "low").mean(), 1e-10)
+
+
+def test_pdfs_embed_truetype_and_ink_follows_the_style(tmp_path):
+    with matplotlib.style.context("dark_background"):
+        figure = fitted("bivariate").plot_forest()
+    assert drawn(figure, "summary")[0].get_facecolor() == (1, 1, 1, 1)
+    figure.savefig(tmp_path / "forest.pdf")
+    content = (tmp_path / "forest.pdf").read_bytes()
+    assert b"/FontFile2" in content and b"/Type3" not in content

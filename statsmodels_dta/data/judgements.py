@@ -1,0 +1,66 @@
+"""Each row's QUADAS-2 judgements."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..errors import DataError, listing
+from ..files.cells import as_text
+from ..files.quadas import DOMAINS, domain_of, judgement_of
+from ..files.values import is_blank
+from .selection import column_named
+
+
+def quadas_columns(frame: pd.DataFrame, quadas: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The column of each domain that the table has. ``quadas`` pairs them, either way round."""
+    found = {domain: name for name in frame.columns[::-1] if (domain := domain_of(name))}
+    for first, second in (quadas or {}).items():
+        domain, header = (
+            (first, second)
+            if domain_of(first) and (first not in frame or second in frame)
+            else (second, first)
+        )
+        if (key := domain_of(domain)) is None:
+            raise DataError(f"quadas= must pair each header with one of {listing(DOMAINS)}.")
+        header = column_named(frame, header, "quadas=")
+        found = {other: name for other, name in found.items() if name != header} | {key: header}
+    return {domain: found[domain] for domain in DOMAINS if domain in found}
+
+
+def judgements(
+    frame: pd.DataFrame, labels: Any, quadas: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """A column per domain, of "low", "high", "unclear", or "" for a blank."""
+    table = {}
+    for domain, name in quadas_columns(frame, quadas).items():
+        values = frame[name].tolist()
+        table[domain] = ["" if is_blank(value) else judgement_of(value) for value in values]
+        if None in table[domain]:
+            i = table[domain].index(None)
+            raise DataError(
+                f"Study {str(labels[i])!r}, column {name!r}: {as_text(values[i])!r} is not a "
+                "QUADAS-2 judgement. Write low, high or unclear, or 1, 2 or 3 for those."
+            )
+    return pd.DataFrame(table, pd.Index(labels, name="study"))
+
+
+def require_judgements(
+    frame: pd.DataFrame, labels: Any, quadas: Mapping[str, Any] | None
+) -> pd.DataFrame:
+    table = judgements(frame, labels, quadas)
+    if table.columns.empty:
+        raise DataError(
+            f"No column of QUADAS-2 judgements was found. Name them {listing(DOMAINS)}, or map "
+            "them, as in quadas={'rob_PS': 'your header'}."
+        )
+    return table
+
+
+def overall_risk(table: pd.DataFrame) -> Array:
+    """High if any domain of bias is, low if all are, and otherwise unclear."""
+    bias = table.loc[:, [name.startswith("rob") for name in table]].to_numpy(str)
+    low = (bias == "low").all(1) & bool(bias.shape[1])
+    return np.where((bias == "high").any(1), "high", np.where(low, "low", "unclear"))

@@ -1,0 +1,116 @@
+"""A fit's technical tables, named for a clinician."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..diagnostics.influence import Influence
+from ..display import MEASURE_NAMES, level, number, percent
+from ..fitting.fit import Fit
+from ..likelihoods.base import Parameter
+from ..measures import forest
+from .tables import TextTable
+
+#: Weights are given by coefficient if there are no more than this, and else by summary.
+_MOST_COEFFICIENTS = 4
+
+_KINDS = {
+    "tau": "tau",
+    "icc": "intraclass correlation",
+    "rho": "correlation",
+    "theta": "dependence",
+}
+
+
+def _in_words(fit: Fit, parameter: Parameter) -> str:
+    studies = fit.problem.studies
+    subject = " and ".join(map(studies.name_of, parameter.margins))
+    if parameter.kind != "coef":
+        where = " within studies" if parameter.level == "table" else f" {parameter.level}".rstrip()
+        return f"{_KINDS[parameter.kind]} of {subject}{where}"
+    term = parameter.name.removeprefix(f"{parameter.margins[0]}_")
+    if term == "Intercept":
+        return subject + ", baseline" * studies.designs[parameter.margins[0]].varies
+    for opening in ("[T.", "["):
+        if term.endswith("]") and term.count("[") == 1 and opening in term:
+            term = term[:-1].replace(opening, " = ")
+    return f"{subject}, {term}"
+
+
+def plain_names(fit: Fit) -> dict[str, str]:
+    """Each parameter's name in words."""
+    return {parameter.name: _in_words(fit, parameter) for parameter in fit.problem.parameters}
+
+
+def frame_table(
+    title: str, table: pd.DataFrame, shows: Mapping[str, tuple[str, Callable[[float], str]]]
+) -> TextTable:
+    """``shows`` has a header and a format for each column that is wanted."""
+    columns = [name for name in shows if name in table]
+    rows = [
+        [
+            ": ".join(map(str, key)) if isinstance(key, tuple) else key,
+            *(shows[name][1](value) for name, value in zip(columns, row, strict=True)),
+        ]
+        for key, row in zip(table.index, table[columns].to_numpy(float), strict=True)
+    ]
+    return TextTable(title, ["", *(shows[name][0] for name in columns)], rows)
+
+
+def heterogeneity_table(results: Any, alpha: float) -> TextTable:
+    show = percent if results.model.studies.has_counts else number
+    shows: dict[str, Any] = {
+        "tau": ("Tau", number),
+        "tau_table": ("Tau within studies", number),
+        "icc": ("Intraclass correlation", number),
+        "sd": ("Standard deviation", number),
+        "i2": ("I²", lambda value: "" if np.isnan(value) else f"{value:.0%}"),
+        "prediction_lower": (f"{level(alpha)} prediction interval: from", show),
+        "prediction_upper": ("to", show),
+    }
+    table = results.heterogeneity(alpha=alpha).dropna(how="all")
+    title = "Variation between studies, and the range expected in a new one"
+    return frame_table(title, table.rename({"bivariate": "both together"}), shows)
+
+
+def _weight(value: float) -> str:
+    return f"{value:.1f}" if value > 1e-8 else ""
+
+
+def weights_table(results: Any, alpha: float) -> TextTable:
+    """A study that cannot inform an estimate has a blank there."""
+    fit = results._fit
+    if fit.problem.n_coef <= _MOST_COEFFICIENTS and fit.problem.blocks == fit.problem.margins:
+        names = plain_names(fit)
+        weights = results.study_weights()
+        rows = [[label, *map(_weight, row)] for label, *row in weights.itertuples()]
+        return TextTable("Study weights (%)", ["Study", *(names[name] for name in weights)], rows)
+    studies, sections = fit.problem.studies, forest.sections(fit, alpha, None)
+    rows = [
+        [studies.labels[row], section.heading or "All studies", *map(_weight, weights)]
+        for section in sections
+        for row, weights in zip(section.rows, section.weights.T, strict=True)
+    ]
+    header = ["Study", "Summary", *map(studies.name_of, forest.shown_margins(fit))]
+    return TextTable("Study weights (%), each in the summary of its own group", header, rows)
+
+
+def influence_table(results: Any, influence: Influence, shown: Any) -> TextTable:
+    """``shown`` has the positions of the studies to list."""
+    table, counts = influence.estimates_by_group.copy(), results.model.studies.has_counts
+    grouped = results.model.studies.has_covariates
+    shows: dict[str, Any] = {
+        name: (
+            f"{MEASURE_NAMES[name] if counts else name}{' of the group' * grouped} without it",
+            percent if counts else number,
+        )
+        for name in table
+    }
+    table["cooks_distance"] = influence.cooks_distance.to_numpy()[influence._study_of_row]
+    table = table[np.isin(influence._study_of_row, shown)]
+    shows["cooks_distance"] = ("Cook's distance", lambda v: "" if np.isnan(v) else f"{v:.2f}")
+    whole = len(shown) == results.nobs
+    title = "Leaving out each study" if whole else f"Leaving out the {len(shown)} most influential"
+    return frame_table(title, table if grouped else table.droplevel("covariates"), shows)

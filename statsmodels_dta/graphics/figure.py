@@ -1,0 +1,49 @@
+"""The class of our figures. This module imports matplotlib, so it is loaded on first use."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from PIL import Image
+
+
+class JournalFigure(Figure):
+    """Its PDF and PostScript files embed TrueType fonts, since journals refuse Type 3."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*args, **options)
+
+    def _render(self, form: str, **options: Any) -> bytes:
+        if self.get_layout_engine() is not None:  # lay it out once, and not for every form
+            self.draw_without_rendering()
+            self.set_layout_engine(None)
+        buffer = io.BytesIO()
+        settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dta", "savefig.bbox": None}
+        with matplotlib.rc_context(settings):
+            self.savefig(buffer, format=form, **options)
+        return buffer.getvalue()
+
+    def as_vector(self, form: str) -> bytes:
+        """As "pdf" or "svg". In an SVG, text stays text."""
+        unwanted = ["CreationDate"] if form == "pdf" else ["Date", "Creator", "Type"]
+        return self._render(form, metadata=dict.fromkeys(unwanted))
+
+    def as_png(self, dpi: int) -> Callable[[], bytes]:
+        """Draw now, and return the slow step of compression, which another thread may take."""
+        raw = self._render("tiff", dpi=dpi, pil_kwargs={"compression": "raw"})
+
+        def compress() -> bytes:
+            image, buffer = Image.open(io.BytesIO(raw), formats=["TIFF"]), io.BytesIO()
+            image.convert("RGB").save(buffer, "png", compress_level=2, dpi=(dpi, dpi))
+            return buffer.getvalue()
+
+        return compress
+
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show a figure that pyplot does not know of."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()

@@ -1,0 +1,190 @@
+"""QUADAS-2 judgements. Signs and hatching tell them apart without colour."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._extras import require
+from ..data.columns import study_labels
+from ..data.frames import as_frame
+from ..data.judgements import require_judgements
+from ..data.studies import Studies
+from ..files.quadas import DOMAINS
+from .canvas import (
+    PLAIN,
+    Canvas,
+    grey,
+    key,
+    label_rows,
+    name_axes,
+    paper,
+    split_pages,
+    text_width,
+    widest,
+    wrapped,
+)
+
+#: Each judgement's colour (light, dark and between, in greyscale), sign, and hatching.
+LOOKS = {
+    "low": ("#9fdcc3", "+", ""),
+    "high": ("#a32f00", "−", "////"),
+    "unclear": ("#fdf3b0", "?", "...."),
+    "": ("#ffffff", "", ""),
+}
+ASPECTS = {"rob": "Risk of bias", "ac": "Applicability concerns"}
+
+
+def draw_lights(axes: Any, x: Any, y: Any, values: Sequence[str], size: float) -> None:
+    """A disc with a sign for each judgement; ``size`` is its diameter in points."""
+    path, font = (
+        require("matplotlib.textpath").TextPath,
+        {"family": "DejaVu Sans", "weight": "bold"},
+    )
+    x, y, given = np.asarray(x), np.asarray(y), np.asarray(values)
+    for name, (colour, sign, _) in LOOKS.items():
+        if sign and (chosen := given == name).any():
+            at = x[chosen], y[chosen]
+            axes.scatter(
+                *at, size**2, colour, edgecolors=grey(), linewidths=0.4, gid=name, clip_on=False
+            )
+            glyph = path(
+                (0, 0), sign, prop=require("matplotlib.font_manager").FontProperties(**font)
+            )
+            centre = glyph.get_extents().get_points().mean(0)
+            marker = require("matplotlib.path").Path(glyph.vertices - centre, glyph.codes)
+            pen = "#ffffff" if name == "high" else "#000000"
+            axes.scatter(*at, (0.6 * size) ** 2, pen, marker=marker, linewidths=0, clip_on=False)
+
+
+def _table(data: Any, quadas: Any, study: Any) -> pd.DataFrame:
+    """A row per study, or several if its tables were judged differently."""
+    studies = getattr(getattr(data, "model", data), "studies", None)
+    frame = studies.frame if isinstance(studies, Studies) else as_frame(data)
+    labels = studies.labels if isinstance(studies, Studies) else study_labels(frame, study)
+    table = require_judgements(frame, labels, quadas)
+    return table[~table.reset_index().duplicated().to_numpy()]
+
+
+def _names(table: pd.DataFrame) -> dict[str, str]:
+    used = set(table.to_numpy().ravel())
+    return {
+        name: f"{name.capitalize()} ({LOOKS[name][1]})" if name else "Not judged"
+        for name in LOOKS
+        if name or name in used
+    }
+
+
+def _traffic_lights(table: pd.DataFrame, ax: Any) -> Any:
+    labels, names = [wrapped(label, 2.4) for label in table.index], _names(table)
+    lines = max(label.count("\n") for label in labels)
+    x = np.arange(table.shape[1]) + 0.5 * table.columns.str.startswith("ac")
+    size = (0.66 * (x[-1] + 1), 0.85 + (0.19 + 0.12 * lines) * len(table))
+    canvas = Canvas(ax, 1, 1, size, list(names.values()), max(map(text_width, labels)) + 0.2)
+    axes = canvas.axes[0]
+    draw_lights(
+        axes,
+        np.tile(x, len(table)),
+        np.arange(len(table)).repeat(len(x)),
+        table.to_numpy().ravel(),
+        11,
+    )
+    axes.set_yticks(range(len(labels)), labels, **PLAIN)
+    small = PLAIN | {"fontsize": 7.5}
+    axes.set_xticks(x, [wrapped(DOMAINS[name], 0.6, size=7.5) for name in table], **small)
+    axes.set(xlim=(-0.5, x[-1] + 0.5), ylim=(len(table) - 0.4, -0.7))
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.spines[:].set_visible(False)
+    for aspect, title in ASPECTS.items():
+        if (own := table.columns.str.startswith(aspect)).any():
+            where: dict[str, Any] = {
+                "xycoords": axes.get_xaxis_transform(),
+                "textcoords": "offset points",
+            }
+            axes.annotate(
+                title if own.sum() > 2 else title.split()[0],
+                (x[own].mean(), 1),
+                (0, 26),
+                ha="center",
+                weight="bold",
+                **where,
+                **PLAIN,
+            )
+    discs = [
+        key(marker="o", linestyle="", markersize=9, color=LOOKS[name][0], markeredgecolor=grey())
+        for name in names
+        if name
+    ]
+    canvas.add_legend(discs, list(names.values())[:3])
+    return canvas.figure
+
+
+def plot_quadas(
+    data: Any,
+    *,
+    quadas: Mapping[str, Any] | None = None,
+    study: Any = None,
+    max_rows: int | None = None,
+    ax: Any = None,
+) -> Any:
+    """Each study's QUADAS-2 judgements, as traffic lights.
+
+    ``data`` is a table, or a model or fit of one. ``quadas`` maps domains such as "rob_PS" to other
+    headers. With ``max_rows``, the result is a list of figures, one for each page.
+    """
+    table = _table(data, quadas, study)
+    pages = [
+        _traffic_lights(table.iloc[rows], ax)
+        for rows in split_pages(np.ones(len(table)), max_rows, ax)
+    ]
+    return pages if max_rows else pages[0]
+
+
+def plot_quadas_summary(
+    data: Any, *, quadas: Mapping[str, Any] | None = None, study: Any = None, ax: Any = None
+) -> Any:
+    """The share of studies with each judgement, by domain. The arguments are ``plot_quadas``'s."""
+    table = _table(data, quadas, study)
+    parts = {
+        title: table.loc[:, table.columns.str.startswith(aspect)]
+        for aspect, title in ASPECTS.items()
+    }
+    parts, names = {title: part for title, part in parts.items() if part.shape[1]}, _names(table)
+    labels = [DOMAINS[name] for name in table]
+    canvas = Canvas(ax, len(parts), 1, (5.0, 1.8), list(names.values()), widest(labels))
+    for axes, (title, part) in zip(canvas.axes, parts.items(), strict=False):
+        left, bars = np.zeros(part.shape[1]), []
+        for name in names:
+            (colour, _, hatch), counts = LOOKS[name], (part == name).sum().to_numpy()
+            share = 100 * counts / len(part)
+            bars.append(
+                axes.barh(
+                    range(len(left)),
+                    share,
+                    0.7,
+                    left,
+                    color=colour,
+                    hatch=hatch,
+                    edgecolor="#555555",
+                    linewidth=0.5,
+                    gid=name,
+                )
+            )
+            for row in np.flatnonzero(share > 3):
+                backing = {"facecolor": paper(), "edgecolor": "none", "pad": 1}
+                axes.text(
+                    left[row] + share[row] / 2,
+                    row,
+                    str(counts[row]),
+                    ha="center",
+                    va="center",
+                    bbox=backing,
+                    **PLAIN,
+                )
+            left = left + share
+        label_rows(axes, [DOMAINS[name] for name in part])
+        axes.set_xlim(0, 100)
+        name_axes(axes, "Percentage of studies (with their number)", title=title)
+    canvas.add_legend(bars, [name.partition(" (")[0] for name in names.values()])
+    return canvas.figure

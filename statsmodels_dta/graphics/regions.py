@@ -1,0 +1,87 @@
+"""Confidence regions for pairs of measures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..display import MEASURE_NAMES, PROPORTIONS, level
+from ..errors import NotSupportedError
+from ..measures.regions import region
+from .canvas import Canvas, drop_outer_ticks, key, name_axes, style
+from .series import series_of, summary_point
+
+_PAIRS = (
+    ("specificity", "sensitivity"),
+    ("npv", "ppv"),
+    ("prevalence", "sensitivity"),
+    ("prevalence", "specificity"),
+    ("prevalence", "ppv"),
+    ("prevalence", "npv"),
+)
+
+
+def plot_regions(
+    results: Any,
+    *,
+    pairs: Sequence[tuple[str, str]] | None = None,
+    prevalence: float | None = None,
+    exog: Any = None,
+    labels: Sequence[str] | None = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """Summary points with confidence regions for pairs of measures, as in Chen's Figure 5.
+
+    ``results`` is one fit, or a list or dict of them. ``pairs`` holds (x, y) rows of
+    ``accuracy()``; by default, those of Chen's six that the fits have.
+    """
+    everything = series_of(results, exog, prevalence is None, labels)
+    if pairs is None:
+        estimated = any("prev" in series.point.matrices for series in everything)
+        pairs = _PAIRS[: 6 if estimated else 1 if prevalence is None else 2]
+    names = [
+        series.label or f"Summary point and {level(alpha)} confidence region"
+        for series in everything
+    ]
+    canvas = Canvas(ax, len(pairs), min(len(pairs), 2), (3.2, 2.8), names)
+    for axes, (x, y) in zip(canvas.axes, pairs, strict=False):
+        flip = (x, y) == _PAIRS[0]
+        errors = []
+        for i, series in enumerate(everything):
+            look = style(i)
+            try:
+                centre = summary_point(series, (x, y), prevalence, alpha)
+                axes.plot(
+                    1 - centre[0] if flip else centre[0],
+                    centre[1],
+                    look.marker,
+                    color=look.colour,
+                    markersize=5,
+                    gid="summary",
+                )
+                across, up = (
+                    region(series.fit, x, y, "confidence", series.point, prevalence, alpha)
+                    .to_numpy()
+                    .T
+                )
+                axes.plot(
+                    1 - across if flip else across,
+                    up,
+                    color=look.colour,
+                    linestyle=look.dashes,
+                    linewidth=1.2,
+                    gid="confidence",
+                )
+            except NotSupportedError as error:
+                errors.append(error)
+        if len(errors) == len(everything):
+            raise errors[0]
+        for name, limit in ((x, axes.set_xlim), (y, axes.set_ylim)):
+            if name in PROPORTIONS:
+                limit(-0.02, 1.02)
+        drop_outer_ticks(axes)
+        name_axes(axes, "1 − specificity" if flip else MEASURE_NAMES[x], MEASURE_NAMES[y])
+    looks = map(style, range(len(everything)))
+    canvas.add_legend(
+        [key(color=s.colour, marker=s.marker, linestyle=s.dashes) for s in looks], names
+    )
+    return canvas.figure

@@ -1,0 +1,155 @@
+"""The studies in the ROC plane: their marks, labels and colours."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._extras import require
+from .._typing import Array
+from ..data.judgements import judgements, overall_risk, quadas_columns, require_judgements
+from ..data.patterns import pattern_label
+from ..data.studies import Studies
+from ..errors import check_choice
+from ..files.quadas import JUDGEMENTS
+from ..files.values import blanks
+from ..fitting.fit import Fit
+from ..measures import forest
+from .canvas import PLAIN, Style, faint, one_line, text_width
+from .series import Series
+
+#: The diameter of the largest oval, in units of probability.
+_OVAL = 0.07
+
+
+def oval_sizes(series: Series, kind: str) -> Any:
+    """By margin and row, what the height and width of each oval are proportional to."""
+    if kind == "weights":
+        return np.nan_to_num(forest.row_weights(series.fit, series.point))
+    return np.sqrt([series.fit.problem.studies.binomial(margin)[1] for margin in ("sens", "spec")])
+
+
+def draw_studies(
+    axes: Any,
+    series: Series,
+    rows: Array,
+    look: Style,
+    kind: str,
+    largest: float,
+    marked: bool,
+    alpha: float,
+) -> None:
+    sens, spec = forest.study_estimates(series.fit, alpha)[:, rows]
+    known = ~np.isnan(sens[:, 0] + spec[:, 0])
+    sens, fpr = sens[known], 1 - spec[known]
+    if kind == "crosshairs":
+        axes.hlines(
+            sens[:, 0],
+            fpr[:, 1],
+            fpr[:, 2],
+            color=look.colour,
+            linewidth=0.6,
+            alpha=0.6,
+            gid="crosshairs",
+        )
+        axes.vlines(
+            fpr[:, 0],
+            sens[:, 1],
+            sens[:, 2],
+            color=look.colour,
+            linewidth=0.6,
+            alpha=0.6,
+            gid="crosshairs",
+        )
+    elif kind != "points":
+        heights, widths = _OVAL * oval_sizes(series, kind)[:, rows[known]] / largest
+        for x, y, width, height in zip(fpr[:, 0], sens[:, 0], widths, heights, strict=True):
+            oval = require("matplotlib.patches").Ellipse(
+                (x, y), width, height, fill=False, gid="study"
+            )
+            axes.add_patch(oval).set(edgecolor=look.colour, linewidth=0.7, alpha=0.75)
+    if marked or kind in ("points", "crosshairs"):
+        size = 4.5 if kind == "points" else 2.5
+        axes.plot(
+            fpr[:, 0],
+            sens[:, 0],
+            look.marker,
+            color=look.colour,
+            markersize=size,
+            markeredgewidth=0,
+            gid="studies",
+        )
+
+
+def study_paths(everything: list[Series]) -> list[Any]:
+    """The false-positive rates and sensitivities of each study that has several tables on show."""
+    paths = []
+    for fit in {id(series.fit): series.fit for series in everything}.values():
+        studies = fit.problem.studies
+        rows = np.unique(np.concatenate([s.point.rows[0] for s in everything if s.fit is fit]))
+        sens, spec = forest.study_estimates(fit, 0.05)[:, :, 0]
+        rows = rows[~np.isnan(sens + spec)[rows]]
+        rows = rows[np.lexsort((sens[rows], -spec[rows], studies.codes[rows]))]
+        parts = np.split(rows, np.flatnonzero(np.diff(studies.codes[rows])) + 1)
+        paths += [np.column_stack([1 - spec[part], sens[part]]) for part in parts if len(part) > 1]
+    return paths
+
+
+def colour_groups(studies: Studies, by: str, quadas: Any) -> dict[str, Array]:
+    """The rows of each colour, by its name in the legend."""
+    if by == "risk_of_bias" and by not in studies.frame:
+        risk = overall_risk(require_judgements(studies.frame, studies.labels, quadas))
+        return {
+            f"{name.capitalize()} risk of bias": np.flatnonzero(risk == name) for name in JUDGEMENTS
+        }
+    check_choice("color_by", by, ["risk_of_bias", *studies.frame.columns])
+    column = studies.frame[by].reset_index(drop=True)
+    if domains := [d for d, name in quadas_columns(studies.frame, quadas).items() if name == by]:
+        column = pd.Series(judgements(studies.frame, studies.labels, quadas)[domains[0]].to_numpy())
+    elif column.dtype.kind in "iuf" and column.nunique() > 6:
+        column = pd.qcut(column, 4, duplicates="drop")
+    blank = blanks(column.to_numpy())
+    groups = column[~blank].groupby(column[~blank], observed=True)
+    found = {pattern_label(by, name): part.index.to_numpy() for name, part in groups}
+    return found | {f"{by} not reported": np.flatnonzero(blank)}
+
+
+def label_studies(axes: Any, fit: Fit, rows: Array, inches: float) -> None:
+    """Put each label at the first place beside its study that is still free."""
+    sens, spec = forest.study_estimates(fit, 0.05)[:, rows, 0]
+    taken, height = list[tuple[float, float, float]](), 0.11 / inches
+    for label, x, y in zip(fit.problem.studies.labels[rows], 1 - spec, sens, strict=True):
+        if np.isnan(x + y):
+            continue
+        width = text_width(one_line(label), size=6.5) / inches
+        places = [
+            (x + 0.014 + 0.003 * abs(step) if right else x - 0.014 - width, y + step * height)
+            for step in sorted(range(-14, 15), key=abs)
+            for right in (True, False)
+        ]
+        places = [(a, b) for a, b in places if -0.03 < a < 1.03 - width and -0.02 < b < 1.02] or [
+            (0.0, y)
+        ]
+        free = (
+            (a, b)
+            for a, b in places
+            if all(
+                abs(b - up) >= height * 0.99 or a > right or a + width < left
+                for left, right, up in taken
+            )
+        )
+        left, up = next(free, places[0])
+        taken.append((left, left + width, up))
+        axes.text(
+            left,
+            up,
+            one_line(label),
+            va="center",
+            zorder=2,
+            gid="label",
+            **PLAIN | {"fontsize": 6.5},
+        )
+        if up != y:
+            axes.plot(
+                [x, left + width * (left < x)], [y, up], color=faint(), linewidth=0.5, zorder=0.5
+            )

@@ -1,0 +1,67 @@
+"""Estimates against a continuous covariate."""
+
+from typing import Any
+
+import numpy as np
+
+from ..data.patterns import continuous, covariates, patterns
+from ..display import MEASURE_NAMES, level
+from ..errors import NotSupportedError, check_choice
+from ..measures import forest
+from ..measures.points import average_point, grid_points
+from ..measures.prediction import margin_estimate
+from .canvas import Canvas, drop_outer_ticks, key, name_axes, style
+
+
+def plot_covariate(
+    results: Any, covariate: str | None = None, *, alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """The fitted sensitivity and specificity with their bands, and the studies sized by weight.
+
+    Categorical covariates get a curve each, and other continuous ones are held at their average.
+    """
+    fit, margins = results._fit, forest.shown_margins(results._fit)
+    studies, inputs = fit.problem.studies, fit.problem.inputs(margins)
+    table = covariates(studies, inputs)
+    names = [name for name, column in table.items() if column.dtype.kind in "iuf"]
+    names = [name for name in continuous(studies, inputs) if name in names] or names
+    if not names:
+        raise NotSupportedError("This needs a continuous covariate in the formula, as in '~ year'.")
+    covariate = names[0] if covariate is None and len(names) == 1 else covariate
+    check_choice("covariate", covariate, names)
+    groups = patterns(studies, inputs, [*continuous(studies, inputs), str(covariate)]) or {
+        "": np.arange(len(studies))
+    }
+    labels = [label or f"Summary and {level(alpha)} band" for label in groups]
+    canvas = Canvas(ax, len(margins), 2, (3.4, 3.0), labels)
+    observed, x = forest.study_estimates(fit, alpha)[:, :, 0], table[covariate].to_numpy(float)
+    weights = np.nan_to_num(forest.row_weights(fit, average_point(studies, inputs)))
+    for i, rows in enumerate(groups.values()):
+        (grid, points), look = grid_points(studies, inputs, str(covariate), rows), style(i)
+        for j, (axes, margin) in enumerate(zip(canvas.axes, margins, strict=False)):
+            value, _, lower, upper = margin_estimate(fit, points, margin, alpha)
+            area = 6 + 70 * weights[j, rows] / weights[j].max()
+            axes.scatter(
+                x[rows],
+                observed[j, rows],
+                area,
+                marker=look.marker,
+                facecolors="none",
+                edgecolors=look.colour,
+                linewidths=0.7,
+                gid="studies",
+            )
+            axes.fill_between(
+                grid, lower, upper, color=look.colour, alpha=0.18, linewidth=0, gid="band"
+            )
+            axes.plot(grid, value, color=look.colour, linestyle=look.dashes, gid="curve")
+    for axes, margin in zip(canvas.axes, map(studies.name_of, margins), strict=False):
+        if studies.has_counts:
+            axes.set_ylim(-0.03, 1.03)
+        axes.locator_params(axis="x", nbins=5, integer=bool(np.nanmax(x % 1) == 0))
+        drop_outer_ticks(axes)
+        name_axes(axes, str(covariate), MEASURE_NAMES[margin] if studies.has_counts else margin)
+    canvas.add_legend(
+        [key(color=style(i).colour, linestyle=style(i).dashes) for i in range(len(labels))], labels
+    )
+    return canvas.figure

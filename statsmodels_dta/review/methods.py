@@ -1,0 +1,91 @@
+"""The methods of a review, derived from the analyses that were run."""
+
+from .._version import __version__
+from ..diagnostics.influence import MOST_REFITS
+from ..display import level, plural
+from ..documents.methods import BURKE, DEEKS, HARBORD, ZHOU, Citations
+from .analyses import Analyses
+from .comparisons import POOLED
+from .ladder import FEWEST
+
+
+def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[str]:
+    described: dict[str, list[str]] = {}
+    for name, results in analyses.fits.items():
+        if results._fit.problem.likelihood.margins and not results._fit.is_exact:
+            described.setdefault(" ".join(results.model._describe(cite)), []).append(name)
+    parts = ["Each test was summarised from its own studies."] * (len(analyses.summaries) > 1)
+    for text, names in described.items():
+        everyone = len(names) == len(analyses.summaries)
+        parts.append(text if everyone else f"For {', '.join(names)}, {text[0].lower()}{text[1:]}")
+    fits = [results._fit for results in analyses.fits.values()]
+    if any(fit.is_exact or fit.problem.extreme for fit in fits):
+        parts.append(
+            "A single study, or a measure at 100% or 0% in every study, has the exact binomial "
+            "interval."
+        )
+    if described:
+        parts.append(f"Study weights decompose the total information {cite(BURKE)}.")
+    if any(fit.small_sample for fit in fits):
+        parts.append(
+            "With random effects, summaries describe the typical study. Their "
+            f"{level(analyses.plan.alpha)} "
+            "intervals use t with Satterthwaite's degrees of freedom, with variances corrected for "
+            "the number of studies. Any summary ROC curve is that of the equivalent hierarchical "
+            f"model {cite(HARBORD)}, and I-squared follows Zhou and Dendukuri {cite(ZHOU)}."
+        )
+    if with_funnel:
+        parts.append(f"Funnel asymmetry was tested against effective sample size {cite(DEEKS)}.")
+    return parts
+
+
+def _comparisons(analyses: Analyses, cite: Citations) -> list[str]:
+    table, network, pairs, _ = analyses.comparisons
+    parts = []
+    if network is not None:
+        parts += ["Tests were compared in one joint model, with the test as a covariate."]
+        parts += network.model._describe(cite)
+    if pairs:
+        parts.append(
+            f"For each pair of tests with {FEWEST} or more head-to-head studies, the multilevel "
+            "model was fitted to those studies alone."
+        )
+    if (table["direct_model"] == POOLED).any():
+        parts.append(
+            "Where head-to-head studies were too few for a model, or it could not be fitted, their "
+            "counts were pooled, with Newcombe's interval for the difference."
+        )
+    return parts
+
+
+def _further(analyses: Analyses, cite: Citations) -> list[str]:
+    parts = []
+    if analyses.subgroups:
+        parts.append(
+            "Each subgroup was summarised in the same way as a test. Differences and trends were "
+            "tested by meta-regression with common variances, using F tests."
+        )
+    done = {k: s for found in analyses.robustness.values() for k, s in found.items() if s.results}
+    if "Without high-risk studies" in done:
+        parts.append("A study was at high risk of bias if it was so judged in any QUADAS-2 domain.")
+    if "Without influential studies" in done:
+        parts.append(
+            "A study was influential if its Cook's distance exceeded four times the number of "
+            "coefficients divided by the number of studies."
+        )
+        if any(results.nobs > MOST_REFITS for results in analyses.fits.values()):
+            parts.append(f"Beyond a test's {MOST_REFITS} largest, distances were approximated.")
+    others = [s.results for s in done.values() if s.model in ("normal", "copula", "hybrid")]
+    parts += [f"The sensitivity analyses used {plural(len(others), 'other model')}."] * bool(others)
+    return parts + [results.model._describe(cite)[0] for results in others if results]
+
+
+def methods(analyses: Analyses, with_funnel: bool) -> tuple[list[str], list[str]]:
+    """Paragraphs, and the references that they cite by number."""
+    cite = Citations()
+    paragraphs = [
+        _summaries(analyses, cite, with_funnel),
+        _comparisons(analyses, cite),
+        [*_further(analyses, cite), f"The software was statsmodels-dta {__version__}."],
+    ]
+    return [" ".join(parts) for parts in paragraphs], cite.references

@@ -1,0 +1,93 @@
+"""The files of a review's folder."""
+
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._extras import require
+from ..documents import closing
+from ..documents.document import Figure, Table
+from ..documents.export import plain
+from ..documents.tables import csv_rows
+from ..documents.web import as_html
+from ..documents.word import as_docx
+from ..files.folder import check_folder, write_folder
+from .analyses import Analyses
+from .manuscript import manuscript
+
+#: The files that every review has.
+FIXED_NAMES = ("report.html", "report.docx", "results.json", "data.json", "analysis.py")
+
+_SCRIPT = '''"""Repeat this review from data.json, and print what results.json holds."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+import statsmodels_dta as dta
+
+saved = json.loads(Path(__file__).with_name("data.json").read_text("utf-8"))
+data = pd.DataFrame(saved["columns"])
+for name, levels in saved["categories"].items():
+    data[name] = pd.Categorical(data[name], levels)
+
+review = dta.Review(
+    data,
+{options})
+print(json.dumps(review.to_dict(), indent=1))
+'''
+
+
+def _json(content: Any) -> bytes:
+    return (json.dumps(plain(content), indent=1, allow_nan=False) + "\n").encode()
+
+
+def _data(table: pd.DataFrame) -> bytes:
+    columns = {name: column.tolist() for name, column in table.items()}
+    factors = table.select_dtypes("category").items()
+    return _json({"columns": columns, "categories": {k: [*v.cat.categories] for k, v in factors}})
+
+
+def _csv(table: Table) -> bytes:
+    lines: Sequence[Sequence[Any]] = table.content.lines
+    if table.frame is not None:
+        lines = [list(table.frame.columns), *table.frame.astype(object).to_numpy()]
+    text = csv_rows([["" if pd.isna(cell) else str(cell) for cell in line] for line in lines])
+    # Excel needs the mark to read anything beyond ASCII.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
+
+
+def write(
+    analyses: Analyses,
+    folder: Any,
+    title: str | None,
+    source: Mapping[str, str],
+    earlier_warnings: Sequence[str],
+) -> Path:
+    for module in ("matplotlib", "jinja2", "docx"):
+        require(module)
+    check_folder(folder, FIXED_NAMES)
+    plan = analyses.plan
+    options = "".join(f"    {name}={value!a},\n" for name, value in plan.options.items())
+    files = {
+        "results.json": _json(analyses.to_dict()),
+        "data.json": _data(plan.table),
+        "analysis.py": _SCRIPT.format(options=options).encode(),
+    }
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        document, notes = manuscript(analyses, title, source, earlier_warnings)
+        document.draw(["pdf", "svg", "png"], 600, analyses.progress)
+    for figure in document.every(Figure):
+        files |= {f"figures/{figure.name}.{form}": data for form, data in figure.forms.items()}
+    drawing = (str(w.message) for w in caught if str(w.message).startswith("Glyph "))
+    notes.texts.extend(closing.remarks(drawing))
+    notes.texts.extend([] if notes.texts else ["None."])
+    files |= {f"tables/{table.name}.csv": _csv(table) for table in document.every(Table)}
+    files |= {"report.html": as_html(document).encode(), "report.docx": as_docx(document)}
+    return write_folder(folder, files)

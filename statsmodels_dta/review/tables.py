@@ -1,0 +1,195 @@
+"""A review's tables, as they are printed."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..diagnostics.funnel import deeks_test
+from ..display import level, number, percent, percentage_points, pvalue, with_limits
+from ..documents.document import Document
+from ..documents.tables import TextTable
+from ..errors import DataError, NotSupportedError
+from .analyses import Analyses
+from .comparisons import POOLED
+from .differences import PVALUES
+from .findings import ENDS, OUTCOMES, outcome_column
+from .ladder import FAILED, FIXED, MEASURES, SINGLE
+
+#: Fewer studies give Deeks' test too little power to report.
+FEWEST_FOR_FUNNEL = 10
+
+_OUTCOMES = ["True positives", "False negatives", "False positives", "True negatives"]
+_OUTCOMES += ["Positive predictive value", "Negative predictive value"]
+_MARKS = {FIXED: "*", POOLED: "*", SINGLE: "†"}
+_MARK_NOTES = {
+    "*": "* Ignores differences between studies, so the interval may be far too narrow.",
+    "†": "† One study's own result.",
+}
+
+
+def _shown(line: Mapping[str, Any], column: str, show: Callable[[float], str], model: str) -> str:
+    text = with_limits([line[column + end] for end in ENDS.values()], show)
+    return text + _MARKS.get(model, "") if text else "–"
+
+
+def _accuracy(line: Mapping[str, Any]) -> list[str]:
+    return [_shown(line, name, percent, line["model"]) for name in MEASURES]
+
+
+def _accuracy_header(alpha: float) -> list[str]:
+    return [f"{name.capitalize()} ({level(alpha)} CI)" for name in MEASURES]
+
+
+def _add(
+    document: Document, table: TextTable, name: str, frame: pd.DataFrame | None, note: str = ""
+) -> None:
+    marks = {cell[-1:] for row in table.body for cell in row[1:] if cell[-2:-1] == ")"}
+    notes = [note, *(text for mark, text in _MARK_NOTES.items() if mark in marks)]
+    document.table(table, name, " ".join(notes), frame)
+
+
+def _blank_repeats(rows: list[list[Any]]) -> list[list[Any]]:
+    """Name each test once."""
+    names = [None, *(row[0] for row in rows)]
+    return [
+        ["" if row[0] == last else row[0], *row[1:]] for row, last in zip(rows, names, strict=False)
+    ]
+
+
+def add_findings(document: Document, analyses: Analyses) -> None:
+    frame, alpha = analyses.findings, analyses.plan.alpha
+    lines = frame.to_dict("records")
+    rows = [
+        [
+            r["test"],
+            r["studies"],
+            f"{r['diseased']:,}",
+            f"{r['healthy']:,}",
+            r["model"],
+            *_accuracy(r),
+        ]
+        for r in lines
+    ]
+    header = ["Test", "Studies", "With the condition", "Without it", "Model"]
+    table = TextTable("Summary of findings", header + _accuracy_header(alpha), rows)
+    note = "Each test is summarised from its own studies, and each patient is counted once."
+    _add(document, table, "summary_of_findings", frame, note)
+    for prevalence in analyses.plan.options["prevalence"]:
+        columns = [outcome_column(name, prevalence) for name in OUTCOMES]
+        shows = ["{:.0f}".format] * 4 + [percent] * 2
+        rows = [
+            [
+                r["test"],
+                *(_shown(r, *pair, r["model"]) for pair in zip(columns, shows, strict=True)),
+            ]
+            for r in lines
+            if r["model"] != FAILED
+        ]
+        title = (
+            f"Expected results among 1,000 patients, of whom {1000 * prevalence:.6g} have the "
+            f"condition ({level(alpha)} CI)"
+        )
+        part = frame[["test", *(column + end for column in columns for end in ENDS.values())]]
+        name = f"per 1000 at {100 * prevalence:g} percent"
+        _add(document, TextTable(title, ["Test", *_OUTCOMES], rows), name, part)
+
+
+def add_heterogeneity(document: Document, analyses: Analyses) -> bool:
+    """Returns whether any test had enough studies for Deeks' test."""
+    alpha, rows, lines = analyses.plan.alpha, [], []
+    for name, results in analyses.fits.items():
+        try:
+            spread = results.heterogeneity(alpha=alpha)
+        except NotSupportedError:
+            continue
+        try:
+            funnel = deeks_test(results).pvalue if results.nobs >= FEWEST_FOR_FUNNEL else np.nan
+        except DataError:
+            funnel = np.nan
+        line, row = {"test": name}, [name]
+        for measure in MEASURES:
+            own = spread.loc[measure].reindex(["tau", "i2", "prediction_lower", "prediction_upper"])
+            line |= {f"{measure}_{key}": value for key, value in own.items()}
+            tau, i2, lower, upper = own
+            reach = f"{percent(lower)} to {percent(upper)}" if np.isfinite(lower) else "–"
+            row += [number(tau, 2), "–" if np.isnan(i2) else f"{i2:.0%}", reach]
+        lines.append(line | {"deeks_pvalue": funnel})
+        rows.append([*row, pvalue(funnel) or "–"])
+    parts = ("tau", "I²", f"{level(alpha)} prediction interval")
+    header = [f"{measure.capitalize()}: {part}" for measure in MEASURES for part in parts]
+    title = "Variation between studies, and the range expected in a new one"
+    note = (
+        f"Deeks' test for funnel asymmetry is given with {FEWEST_FOR_FUNNEL} studies or more; a "
+        "p-value below 0.10 suggests that small studies differ from large ones."
+    )
+    table = TextTable(title, ["Test", *header, "Deeks' p"], rows)
+    document.table(table, "heterogeneity", note, pd.DataFrame(lines))
+    return any(row[-1] != "–" for row in rows)
+
+
+def add_comparisons(document: Document, analyses: Analyses) -> None:
+    frame, rows = analyses.comparisons.table, []
+    lines = frame[frame["measure"].str.endswith("difference")].to_dict("records")
+    for pair in zip(lines[::2], lines[1::2], strict=True):
+        row = [f"{pair[0]['test']} vs {pair[0]['versus']}"]
+        for line in pair:
+            joint = with_limits([line[name] for name in ENDS], percentage_points)
+            direct = _shown(line, "direct", percentage_points, line["direct_model"])
+            row += [joint or "–", pvalue(line["pvalue"]) or "–", direct]
+        rows.append([*row, pair[0]["direct_studies"]])
+    parts = (": all studies", None, ": head to head")
+    header = [
+        measure.capitalize() + part if part else "p" for measure in MEASURES for part in parts
+    ]
+    title = f"Differences between tests, in percentage points ({level(analyses.plan.alpha)} CI)"
+    note = (
+        "A positive difference favours the test named first. The joint model of all studies "
+        "adjusts for which studies assessed which test, so its differences need not equal those "
+        "between the separate summaries."
+        + f" The p-values are not adjusted for making {len(rows)} comparisons."
+        * (len(rows) > 1)
+    )
+    table = TextTable(title, ["Comparison", *header, "Head-to-head studies"], rows)
+    _add(document, table, "comparisons", frame, note)
+
+
+def add_subgroups(document: Document, analyses: Analyses, covariate: str) -> None:
+    frame = analyses.subgroup_table[analyses.subgroup_table["covariate"] == covariate]
+    is_trend, rows, notes = analyses.plan.is_trend(covariate), [], []
+    for test, part in frame.groupby("test", sort=False):
+        for i, line in enumerate(part.to_dict("records")):
+            middle = [line["studies"]]
+            if not is_trend:
+                middle = [line["subgroup"], line["studies"], *_accuracy(line)]
+            rows.append([test, *middle, *("" if i else pvalue(line[p]) or "–" for p in PVALUES)])
+        notes += [f"{test}: {line['note']}"] * bool(line["note"])
+    middle = (
+        ["Studies"] if is_trend else [covariate, "Studies", *_accuracy_header(analyses.plan.alpha)]
+    )
+    header = ["Test", *middle, *(f"p for {name}" for name in (*MEASURES, "both"))]
+    title = f"Tests for a trend with {covariate}" if is_trend else f"Subgroups by {covariate}"
+    note = "" if is_trend else "The p-values test for any difference between a test's subgroups."
+    table = TextTable(title, header, _blank_repeats(rows))
+    _add(document, table, f"subgroups {covariate}", frame, " ".join([note, *notes]))
+
+
+def add_robustness(document: Document, analyses: Analyses) -> None:
+    frame = analyses.robustness_table
+    rows = [
+        [r["test"], r["analysis"], r["studies"], *_accuracy(r), _brief(r["note"])]
+        for r in frame.to_dict("records")
+    ]
+    header = ["Test", "Analysis", "Studies", *_accuracy_header(analyses.plan.alpha), "Note"]
+    note = (
+        "The beta-binomial model estimates the mean study, which lies nearer 50% than the typical "
+        "study of the other models."
+    ) * ("copula" in set(frame["model"]))
+    table = TextTable("Sensitivity analyses", header, _blank_repeats(rows))
+    _add(document, table, "sensitivity_analyses", frame, note)
+
+
+def _brief(note: str) -> str:
+    """A long list of studies is whole in the table's CSV file."""
+    return note if len(note) < 300 else note.partition(":")[0] + ", listed in the CSV file."
