@@ -18,6 +18,7 @@ from .errors import (
 from .files.reader import read_studies
 from .measures.descriptive import describe
 from .models import (
+    HSROC,
     BivariateGLMM,
     BivariateNormal,
     CopulaBetaBinomial,
@@ -42,6 +43,7 @@ __all__ = [
     "DroppedDataWarning",
     "ExtremeMarginWarning",
     "FallbackWarning",
+    "HSROC",
     "HybridGLMM",
     "MultilevelGLMM",
     "MultivariateMeta",

@@ -33,6 +33,10 @@ _OPTIONS = {
     "maxiter": "the limit on steps {}",
     "missing": "blanks set to {}",
     "formula": "the covariates {}",
+    "shape_formula=~ 0": "no shape parameter",
+    "shape_formula": "the shape {}",
+    "random=none": "no random effects",
+    "random": "random {} effects",
     "round_counts": "rounding",
 }
 #: What only Python has, for the other readers.

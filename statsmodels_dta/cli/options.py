@@ -8,6 +8,7 @@ from .._version import __version__
 from ..fitting.estimation import METHODS
 from ..messages import flag, for_command_line
 from ..models.registry import MODELS, pair
+from ..review import plan
 
 
 def _flag(help: str, **settings: Any) -> dict[str, Any]:
@@ -95,6 +96,7 @@ REVIEW = {
     ),
     "without": _flag("studies to leave out in a sensitivity analysis", metavar="LABEL", **_LIST),
     "study": MODEL["study"],
+    "model": _choice("hsroc reports curves in place of points (default: bivariate)", plan.MODELS),
 }
 
 #: Each command's job, its default output, and its groups of flags.

@@ -13,7 +13,9 @@ from .studies import Studies
 
 def _title(studies: Studies, margin: str) -> str:
     name = studies.name_of(margin)
-    return f"outcome {margin!r}" if name == margin else f"the {name} margin ({margin})"
+    if name == margin:
+        return f"the predictor {margin!r}" if studies.has_counts else f"outcome {margin!r}"
+    return f"the {name} margin ({margin})"
 
 
 def check_enough(studies: Studies, random: bool, simpler: str) -> None:

@@ -79,6 +79,11 @@ class Studies:
         """The designs that have coefficients."""
         return [name for name in self.designs if name != VARIANCE or not self.has_counts]
 
+    @property
+    def accuracy_blocks(self) -> list[str]:
+        """Those behind sensitivity and specificity."""
+        return ["sens", "spec"] if "sens" in self.designs else self.blocks
+
     def informs(self, margin: str) -> Array:
         if self.has_counts and margin not in MARGIN_NAMES:
             return self.informs("sens") | self.informs("spec")

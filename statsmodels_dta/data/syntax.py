@@ -97,3 +97,8 @@ def uses(text: str) -> Uses:
             tree = tree.args[0]
         bare.add(column_name(ast.unparse(tree)))
     return Uses(frozenset(bare), frozenset(filled - unfilled), tuple(dict.fromkeys(fillers)))
+
+
+def is_empty(formula: str) -> bool:
+    """Whether a formula has no terms at all, as "~ 0" has."""
+    return split_formula(formula)[1].replace(" ", "") in ("0", "-1")

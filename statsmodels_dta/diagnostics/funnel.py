@@ -37,7 +37,7 @@ def _odds_ratios(studies: Studies, correction: float) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         size = 4 * diseased * healthy / (diseased + healthy)
         table = pd.DataFrame({"log_dor": np.log(tp * tn / (fp * fn)), "ess": size}, studies.labels)
-    points = group_points(studies, ["sens", "spec"])
+    points = group_points(studies, studies.accuracy_blocks)
     if len(points) > 1 and points.labels is not None:
         group = np.full(len(table), -1)
         for i, rows in enumerate(points.rows):
@@ -76,7 +76,7 @@ def deeks_test(data: Any, *, study: Any = None, correction: float = 0.5) -> Deek
     if len(table) < 3:
         raise too_few
     size, log_dor = table["ess"].to_numpy(), table["log_dor"].to_numpy()
-    matrices = [studies.designs[margin].matrix[usable] for margin in ("sens", "spec")]
+    matrices = [studies.designs[margin].matrix[usable] for margin in studies.accuracy_blocks]
     columns = np.column_stack([log_dor, size**-0.5, size**0, *matrices])
     columns, weights = _by_study(columns, size, studies.codes[usable])
     others = linalg.orth(columns[:, 2:] / np.maximum(np.abs(columns[:, 2:]).max(0), 1e-300), 1e-10)

@@ -26,7 +26,7 @@ def _one_step(fit: Fit) -> tuple[Array, Array]:
     # A study takes its share of the information with it.
     shares = np.einsum("iab,ba->i", likelihood.study_information(fit.x), cov[coef, coef])
     steps = scores @ cov / np.maximum(1 - shares / max(len(likelihood.margins), 1), 0.05)[:, None]
-    sizes = (steps[:, coef] * np.linalg.solve(cov[coef, coef], steps[:, coef].T).T).sum(1)
+    sizes = (steps[:, coef] @ inverse(cov[coef, coef], free[coef]) * steps[:, coef]).sum(1)
     return np.clip(fit.x - steps, *likelihood.bounds), sizes
 
 
@@ -109,7 +109,7 @@ class Influence:
         coef = problem.active[: likelihood.n_coef]
         change = fit.params[coef] - params[:, coef]
         self.dfbetas = pd.DataFrame(change / fit.bse[coef], labels, np.array(problem.names)[coef])
-        precision = inverse(fit.cov[np.ix_(coef, coef)], np.ones(len(coef), bool))
+        precision = inverse(fit.cov[np.ix_(coef, coef)], ~fit.boundary[coef])
         self.cooks_distance = pd.Series(
             ((change @ precision) * change).sum(1), labels, name="cooks_distance"
         )

@@ -33,6 +33,8 @@ def _row_order(problem: Problem) -> Array:
 
 
 def _spans(outer: Array, inner: Array) -> bool:
+    if not inner.size:
+        return True
     basis, inner = np.linalg.qr(outer)[0], np.linalg.qr(inner)[0]
     return bool(np.abs(inner - basis @ (basis.T @ inner)).max() < 1e-7)
 
@@ -43,9 +45,9 @@ def _paired_designs(first: Problem, second: Problem, margin: str) -> tuple[Array
     matrices = []
     for problem in (first, second):
         rows = np.arange(len(problem.studies)) if same else _row_order(problem)
-        matrices.append(
-            problem.studies.designs[margin].matrix[rows[problem.studies.informs(margin)[rows]]]
-        )
+        design = problem.studies.designs.get(margin)
+        matrix = np.empty((len(rows), 0)) if design is None else design.matrix
+        matrices.append(matrix[rows[problem.studies.informs(margin)[rows]]])
     return matrices[0], matrices[1]
 
 
@@ -106,15 +108,14 @@ def _restrictions(full: Problem, restricted: Problem) -> dict[str, Array]:
     """For each margin, the directions of the working coefficients that the smaller model drops."""
     a = full.likelihood
     nested = full.contains(restricted) and len(restricted.names) < len(full.names)
-    directions = {}
+    nested, directions = nested and set(restricted.blocks) <= set(full.blocks), {}
     for margin, block in zip(a.margins, a.slices, strict=True):
         if not nested:
             break
         large, small = _paired_designs(full, restricted, margin)
         nested = _spans(large, small)
-        directions[margin] = linalg.null_space(
-            np.linalg.qr(small)[0].T @ large @ a.to_coef[block, block]
-        )
+        kept = np.linalg.qr(small)[0].T @ large @ a.to_coef[block, block]
+        directions[margin] = linalg.null_space(kept) if small.size else np.eye(large.shape[1])
     if not nested:
         raise NotSupportedError(
             "The restricted model is not nested in this one. Call compare_lr_test on the larger "

@@ -30,6 +30,8 @@ _TERMS = {
     r"\blogit": "Logit: the logarithm of the odds. A logit of 0 is 50%, and one of 2.2 is 90%.",
     "random effect": "Random effects: the model's allowance for real differences between studies. "
     "A fixed-effect model makes none, so its intervals are too narrow if studies do differ.",
+    "HSROC": "HSROC: the hierarchical summary ROC model. Accuracy sets how high the curve lies, "
+    "threshold where studies lie along it, and shape how far it is from symmetric.",
     "Cook's": "Cook's distance: how far the results move when a study is left out.",
     "boundary": "Boundary: an estimate at the end of its range, such as a tau of 0 or a "
     "correlation of −1. It is common with few studies, and is no failure.",

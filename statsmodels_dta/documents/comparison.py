@@ -44,6 +44,36 @@ def contrasts_table(table: pd.DataFrame, covariate: str, kind: str, alpha: float
     )
 
 
+def curve_table(results: Any, alpha: float) -> TextTable:
+    table = results.accuracy_at(alpha=alpha)
+    groups = table.index.get_level_values(0) if table.index.nlevels > 1 else [""] * len(table)
+    rows = [
+        [group, percent(spec), with_limits((sens, lower, upper), percent), "yes" * beyond]
+        for group, (spec, sens, _, lower, upper, beyond) in zip(
+            groups, table.to_numpy(), strict=True
+        )
+    ]
+    header = ["", "Specificity", f"Sensitivity ({level(alpha)} CI)", "Beyond its studies"]
+    kept = slice(not any(groups), 3 + bool(table["extrapolated"].any()))
+    title = "The summary curve, at the quartiles of the studies' specificities"
+    return TextTable(title, header[kept], [row[kept] for row in rows])
+
+
+def curves_table(table: pd.DataFrame, alpha: float) -> TextTable:
+    """``table`` is from ``compare_curves``."""
+    rows = []
+    for (pair, name), (estimate, _, lower, upper, p) in zip(
+        table.index, table.to_numpy(), strict=True
+    ):
+        name = name.replace("auc", "area").replace("_at_", " at specificity ").replace("_", " ")
+        rows.append(
+            [short_comparison(pair), name, with_limits((estimate, lower, upper), number), pvalue(p)]
+        )
+    return TextTable(
+        "Comparisons of curves", ["Comparison", "", f"Estimate ({level(alpha)} CI)", "p"], rows
+    )
+
+
 def overall_table(fit: Fit, covariate: str) -> TextTable:
     rows = [
         [
@@ -69,7 +99,10 @@ def own_studies_table(results: Any, covariate: str, alpha: float) -> TextTable:
     for i, (name, own) in enumerate(fits.items()):
         sources = (
             Measures(results._fit, at_levels.take([i])),
-            Measures(own._fit, average_point(own._fit.problem.studies, ["sens", "spec"])),
+            Measures(
+                own._fit,
+                average_point(own.model.studies, own.model.problem.inputs(["sens", "spec"])),
+            ),
         )
         found = [source.estimate(measure, alpha) for measure in _MEASURES for source in sources]
         mark = caveat(own._fit, np.arange(len(own.model.studies)))

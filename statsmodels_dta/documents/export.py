@@ -12,6 +12,7 @@ from ..errors import DataError
 from ..fitting.fit import Fit
 from ..measures import comparison
 from ..measures.accuracy import Measures
+from ..measures.curves import with_curves
 from ..measures.network import compared
 from .summary import formula_text
 
@@ -39,7 +40,7 @@ def _comparisons(fit: Fit, alpha: float) -> dict[str, Any]:
     found = {}
     for name in compared(fit.problem):
         with suppress(DataError):  # a saved formula may use a function that is no longer there
-            table = comparison.compare(fit, name, alpha)
+            table = with_curves(comparison.compare(fit, name, alpha), fit, name, alpha, None)
             found[name] = {
                 "contrasts": {pair: _by_row(table.loc[pair]) for pair in table.index.unique(0)},
                 "overall_test": _by_row(comparison.overall_test(fit, name)),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from .._version import __version__
+from ..diagnostics.assumptions import estimated_margins
 from ..display import level
 from ..fitting.fit import Fit
 from ..messages import for_report
@@ -83,7 +84,7 @@ def _uncertainty(fit: Fit, alpha: float) -> list[str]:
         widened = ", widened to match t" if fit.use_t else ", widened" if fit.small_sample else ""
         parts.append(f"{what} take their limits from the resamples' percentiles{widened}.")
     elif problem.link:
-        names = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]
+        names = [problem.studies.name_of(margin) for margin in estimated_margins(problem)]
         what = " and ".join(names) if problem.extreme else "accuracy measures"
         parts.append(f"Intervals for {what} come from the delta method.")
     if problem.extreme:
@@ -121,13 +122,13 @@ def methods(
         parts += _uncertainty(fit, alpha)
         which = "The other study weights" if problem.extreme else "Study weights"
         parts.append(f"{which} decompose the total information {cite(BURKE)}.")
-    if with_curve:
+    if with_curve and not problem.models_curve:
         parts.append(
             f"The summary ROC curve is that of the equivalent hierarchical model {cite(HARBORD)}."
         )
     parts += _heterogeneity(fit, cite)
     if with_funnel:
-        adjusted = any(studies.designs[margin].varies for margin in ("sens", "spec"))
+        adjusted = any(studies.designs[margin].varies for margin in studies.accuracy_blocks)
         parts.append(
             f"Funnel asymmetry was tested by regression on effective sample size {cite(DEEKS)}"
             f"{', adjusted for the covariates' * adjusted}."

@@ -11,7 +11,7 @@ _FEW = 20
 
 def _boundary_notes(fit: Fit) -> list[str]:
     problem, found = fit.problem, []
-    held = [i for i in problem.active if fit.boundary[i]]
+    held = [i for i in problem.active if fit.boundary[i] and i >= problem.n_coef]
     no_spread = [i for i in held if problem.parameters[i].kind in ("tau", "icc")]
     flat = {(problem.parameters[i].margins[0], problem.parameters[i].level) for i in no_spread}
     for i in no_spread:

@@ -13,13 +13,13 @@ from ..data.columns import design_word
 from ..data.patterns import continuous, covariates
 from ..data.remarks import ignored_structure
 from ..diagnostics.influence import MOST_REFITS, Influence
-from ..display import level, number
+from ..display import level, number, pvalue
 from ..measures.comparison import compare
 from ..measures.network import compared, networks
 from ..messages import for_report
 from ..numerics.parallel import Progress
 from . import closing, export, model_tables, prose, summary
-from .comparison import contrasts_table, overall_table, own_studies_table
+from .comparison import contrasts_table, curve_table, curves_table, overall_table, own_studies_table
 from .document import FOREST_LINES, Document
 from .methods import methods
 from .tables import TextTable
@@ -53,6 +53,7 @@ def _add_accuracy(document: Document, results: Any, alpha: float) -> bool:
             areas, curve = results.auc(alpha=alpha).rename(names), True
             title = "Area under the summary ROC curve"
             document.table(model_tables.frame_table(title, areas, shows))
+            document.table(curve_table(results, alpha))
     if len(studies) > _MOST_TABLES:
         document.say(f"There is no forest plot of more than {_MOST_TABLES} rows.", "note")
     else:
@@ -91,6 +92,19 @@ def _add_comparisons(document: Document, results: Any, alpha: float) -> None:
             table = compare(fit, name, alpha)
             for kind in ("difference", "ratio"):
                 document.table(contrasts_table(table, name, kind, alpha))
+            if fit.problem.models_curve:
+                document.table(curves_table(results.compare_curves(name, alpha=alpha), alpha))
+    if fit.problem.models_curve:
+        shows: dict[str, Any] = {
+            "statistic": ("Chi-square", number),
+            "df": ("Degrees of freedom", "{:.0f}".format),
+        }
+        title = "Likelihood-ratio tests of the covariates' effects on the curve, and of symmetry"
+        document.table(
+            model_tables.frame_table(
+                title, results.curve_tests(), shows | {"pvalue": ("p", pvalue)}
+            )
+        )
     for network in networks(fit.problem):
         if not network.has.all():
             with document.if_possible():

@@ -22,7 +22,8 @@ def batch_size(likelihood: Likelihood) -> int:
 def safe_start(fit: Fit) -> Array:
     """The estimate, unless it is on a boundary, which a refit would be slow to leave."""
     likelihood = fit.problem.likelihood
-    return likelihood.start() if likelihood.at_boundary(fit.x).any() else fit.x
+    stuck = likelihood.at_boundary(fit.x).any() and not likelihood.held(fit.x).any()
+    return likelihood.start() if stuck else fit.x
 
 
 def _resample(

@@ -81,7 +81,7 @@ def estimate(
     solution = search(likelihood, start=start, maxiter=maxiter, quick=quick)
     x = solution.x[0]
     boundary = np.ones(len(problem.names), bool)
-    boundary[problem.active] = np.append(np.zeros(likelihood.n_coef), likelihood.at_boundary(x))
+    boundary[problem.active] = np.append(likelihood.held(x), likelihood.at_boundary(x))
     fit = Fit(
         problem,
         x,
@@ -124,11 +124,11 @@ def estimate(
     return fit
 
 
-def estimate_from(fit: Fit, problem: Problem, start: Sequence[float]) -> Fit:
+def estimate_from(fit: Fit, problem: Problem, start: Sequence[float] | None) -> Fit:
     """Fit a closely related problem, with the corrections of ``fit`` but without resampling."""
     cov_type = None if fit.cov_type == "bootstrap" else fit.cov_type
     options = cov_type, None, fit.use_t, fit.df, fit.small_sample
-    return estimate(problem, start, "newton", MAXITER, *options, quick=True)
+    return estimate(problem, start, "newton", MAXITER, *options, quick=start is not None)
 
 
 def _warn_of_collapse(fit: Fit) -> None:
@@ -136,6 +136,8 @@ def _warn_of_collapse(fit: Fit) -> None:
     problem, likelihood = fit.problem, fit.problem.likelihood
     modelled = inverse(fit.equations.information, fit.equations.free)
     for margin, block in zip(likelihood.margins, likelihood.slices, strict=True):
+        if not fit.equations.free[block].all():
+            continue
         back, columns = np.linalg.inv(likelihood.to_coef[block, block]), problem.columns[margin]
         empirical = back @ fit.cov[np.ix_(columns, columns)] @ back.T
         # HC2's degrees of freedom allow for a variance that is small by chance.

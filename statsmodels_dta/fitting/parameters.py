@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class Parameters:
     likelihood: Likelihood
     extra: list[Parameter]
     extreme: dict[str, float] = field(default_factory=dict, kw_only=True)
+
+    #: Whether all blocks are estimated from the same variation, and so share degrees of freedom.
+    pools_df: ClassVar[bool] = False
 
     @cached_property
     def blocks(self) -> list[str]:
@@ -83,14 +86,19 @@ class Parameters:
     @cached_property
     def block_df(self) -> Array:
         """Studies less coefficients, for each block."""
-        return np.maximum([self.studies.spare(block) for block in self.blocks], 1)
+        spare = np.maximum([self.studies.spare(block) for block in self.blocks], 1)
+        return np.full_like(spare, spare.min()) if self.pools_df else spare
 
     @cached_property
     def block_of(self) -> Array:
         """Each parameter's block; a correlation goes with the one that has fewer studies."""
         return np.array(
             [
-                min(map(self.blocks.index, parameter.margins), key=self.block_df.__getitem__)
+                min(
+                    (self.blocks.index(name) for name in parameter.margins if name in self.blocks),
+                    key=self.block_df.__getitem__,
+                    default=0,
+                )
                 for parameter in self.parameters
             ]
         )

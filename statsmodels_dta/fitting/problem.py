@@ -43,6 +43,8 @@ class Problem(Parameters):
     has_joint_i2: ClassVar[bool] = True
     #: What it means when an association parameter is on its boundary.
     singular: ClassVar[str] = "the correlation matrix is singular"
+    #: Whether the coefficients describe the ROC curve itself, and not a point on it.
+    models_curve: ClassVar[bool] = False
 
     @property
     def composite(self) -> bool:
@@ -57,6 +59,9 @@ class Problem(Parameters):
         return self.link
 
     # The summary
+
+    def link_of(self, margin: str) -> Link:
+        return self.require_counts(margin)
 
     @cached_property
     def margins(self) -> list[str]:
@@ -78,6 +83,36 @@ class Problem(Parameters):
 
     def fitted(self, params: Array, margin: str) -> Array:
         return self.predictor(list(params), margin, self.matrices)
+
+    def curve_slope(self, params: Sequence[Value], matrices: Matrices) -> Value:
+        """How fast sensitivity falls as specificity rises along the curve, on the link scale."""
+        return self.tau(params, "sens", matrices) / self.tau(params, "spec", matrices)
+
+    def require_curve(self, what: str, params: Array, matrices: Matrices) -> None:
+        self.require_between(what, correlation=False)
+        for margin in ("sens", "spec"):
+            if not np.all(self.tau(list(params), margin, matrices)):
+                raise NotSupportedError(
+                    f"{what} takes its shape from the ratio of tau_sens to tau_spec, and "
+                    f"tau_{margin} is 0. Report the summary point instead."
+                )
+
+    def require_hsroc(self, what: str) -> None:
+        """Refuse what needs the model to be equivalent to Rutter and Gatsonis's, if it is not."""
+        if not self.models_curve:
+            self.require_between(what)
+
+    def on_curve(
+        self, params: Sequence[Value], margin: str, matrices: Matrices, other: Array
+    ) -> Value:
+        """A margin's value on the link scale, where the other margin's probability is given."""
+        rest = "spec" if margin == "sens" else "sens"
+        moved = self.link_of(rest).function(np.clip(other, 1e-9, 1 - 1e-9))
+        moved = moved - self.predictor(params, rest, matrices)
+        slope = self.curve_slope(params, matrices)
+        return self.predictor(params, margin, matrices) - moved * (
+            slope if margin == "sens" else 1 / slope
+        )
 
     # Between studies
 
@@ -153,7 +188,7 @@ class Problem(Parameters):
 
     def observed_values(self, margin: str) -> tuple[Array, Array]:
         """Each row's value on the link scale and its variance; NaN where there is none."""
-        values, precision = self.require_counts(margin).empirical(*self.studies.binomial(margin))
+        values, precision = self.link_of(margin).empirical(*self.studies.binomial(margin))
         precision = np.where(precision > 0, precision, np.nan)
         return values + 0 * precision, 1 / precision
 
@@ -165,14 +200,14 @@ class Problem(Parameters):
 
     def effects(self, x: Array, margin: str) -> tuple[Array, Array]:
         """Each row's predicted random effect on a margin, and its standard deviation."""
-        j = self.likelihood.margins.index(margin)
+        j = [name for name in self.margins if name not in self.extreme].index(margin)
         effects, spread = self.likelihood.random_effects(x)
         return effects[:, j], spread[:, j]
 
     def precision(self, x: Array, margin: str) -> Array:
         """The inverse of each row's sampling variance; zero where it has no data."""
         eta = self.fitted(self.report(x), margin) + self.effects(x, margin)[0]
-        information = self.require_counts(margin).information(np.nan_to_num(eta))
+        information = self.link_of(margin).information(np.nan_to_num(eta))
         return self.studies.binomial(margin)[1] * information
 
     def table_precision(self, x: Array, margin: str) -> Array:
@@ -215,3 +250,16 @@ class Problem(Parameters):
     def cautions(self, x: Array) -> list[str]:
         """Reasons why intervals and tests do not hold at the estimate."""
         return []
+
+
+class JointProblem(Problem):
+    """Sensitivity and specificity each draw on several blocks of coefficients."""
+
+    pools_df = True
+
+    @cached_property
+    def margins(self) -> list[str]:
+        return ["sens", "spec"]
+
+    def inputs(self, margins: Sequence[str], spread: bool = False) -> list[str]:
+        return list(self.studies.designs)

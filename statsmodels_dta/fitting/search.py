@@ -53,7 +53,7 @@ def search(
     direct = likelihood.closed_form(weights)
     if direct is not None:
         terms = likelihood.evaluate(direct, weights)
-        converged = terms.finite() & _identified(likelihood, terms)
+        converged = terms.finite() & _identified(likelihood, direct, terms)
         return Solution(direct, converged, np.zeros(batch, int), terms.finite() & ~converged, terms)
 
     def objective(x: Array, owner: Array, rule: int) -> Terms:
@@ -73,14 +73,16 @@ def search(
     winners = order[np.searchsorted(owner[order], np.arange(batch))]
     best, converged = best.take(winners), converged[winners]
     x = likelihood.settle(best.x, best.terms.hessian)
-    identified = _identified(likelihood, best.terms)
+    identified = _identified(likelihood, x, best.terms)
     exact = best.terms if converged.all() and np.allclose(x, best.x, 0, 1e-6) else None
     return Solution(x, converged & identified, best.iterations, converged & ~identified, exact)
 
 
-def _identified(likelihood: Likelihood, terms: Terms) -> Array:
+def _identified(likelihood: Likelihood, x: Array, terms: Terms) -> Array:
     """False where the likelihood is flat in a coefficient, as when one runs off to infinity."""
     block = -terms.hessian[:, : likelihood.n_coef, : likelihood.n_coef]
+    held = np.array([likelihood.held(point) for point in x])
+    block = np.where(held[:, :, None] | held[:, None], np.eye(likelihood.n_coef), block)
     return np.linalg.eigvalsh(np.where(np.isfinite(block), block, 0.0)).min(1, initial=1.0) > 1e-5
 
 
@@ -220,6 +222,10 @@ def refine(
         best.put(rows, result)
         verified[rows] = agreed & stayed & (result.gain < _CONVERGED)
         hopeless = likelihood.diverged(result.x) & (rule > 2)
+        # A rival that has had its full budget, and is still below a verified maximum, is left.
+        leader = np.full(owner.max() + 1, -np.inf)
+        np.maximum.at(leader, owner[verified], best.terms.total[verified])
+        hopeless |= agreed & (result.terms.total < leader[owner[rows]])
         rows = rows[~verified[rows] & (result.iterations < maxiter) & ~hopeless]
         if not len(rows):
             break

@@ -34,6 +34,8 @@ class Strata:
                     ] = 1
             shares.append(maps)
         self.count, self.df, self.shares = np.array(counts), np.array(dfs), np.vstack(shares)
+        if problem.pools_df:
+            self.count, self.df, self.shares = self.count[:1], self.df[:1], np.eye(size)[None]
 
     @staticmethod
     def _block(
@@ -75,7 +77,7 @@ class Strata:
 
 def inflate(problem: Problem, strata: Strata, cov: Array) -> Array:
     inflated = strata.scaling @ cov @ strata.scaling.T
-    if problem.composite or not problem.studies.has_counts or "prev" not in problem.margins:
+    if problem.composite or problem.studies.cohort is None or "prev" not in problem.margins:
         return inflated
     # A few cohort studies overfit the correlations with prevalence, and intervals for PPV then
     # cover too rarely. Leaving the covariances between margins uninflated weakens them.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..display import MEASURE_NAMES, level, number, percent
-from ..measures.accuracy import Measures, expected_outcomes, predictive_values
+from ..measures.accuracy import Measures, predictive_values
 from .canvas import (
     PLAIN,
     Canvas,
@@ -158,7 +158,7 @@ def plot_outcomes(
     width = max(4.3, widest([series.label for series in everything]) + 0.3)
     canvas = Canvas(ax, len(everything), 1, (width, 2.2), margin=widest(list(_CELLS.values())))
     for axes, (label, fit, point) in zip(canvas.axes, everything, strict=False):
-        table = expected_outcomes(fit, point, prevalence, patients, alpha)
+        table = Measures.of(fit, point, prevalence, average=True).outcomes(patients, alpha)
         estimate, lower, upper = (
             table.set_axis(table.index.get_level_values(-1)).loc[list(_CELLS)].to_numpy().T
         )

@@ -184,6 +184,7 @@ def plot_forest(
     columns: str | Sequence[str] | None = None,
     quadas: Mapping[str, Any] | None = None,
     max_rows: int | None = None,
+    summary: bool = True,
 ) -> Any:
     """Each study's counts, estimates and percentage weights, with summary diamonds.
 
@@ -200,12 +201,17 @@ def plot_forest(
         Maps domains such as "rob_PS" to other headers.
     max_rows
         Split the plot into pages of this many single lines, and return a list of figures.
+    summary
+        Whether to show the summaries and the weights in them.
     """
     fit = results._fit
     studies = fit.problem.studies
     if subgroups is not None:
         subgroups = subgroups[0], {name: item._fit for name, item in subgroups[1].items()}
-    lines = lines_of(fit, forest.sections(fit, alpha, subgroups), sort, alpha)
+    sections = forest.sections(fit, alpha, subgroups)
+    if not summary:
+        sections = [s._replace(summary_label="", weights=np.nan * s.weights) for s in sections]
+    lines = lines_of(fit, sections, sort, alpha)
     names = [studies.name_of(margin) for margin in forest.shown_margins(fit)]
     names = [MEASURE_NAMES[name] if studies.has_counts else name for name in names]
     table = arrange(studies, lines, names, columns, quadas, alpha)

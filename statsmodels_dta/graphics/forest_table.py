@@ -98,7 +98,7 @@ def _results(lines: list[Line], j: int, is_counts: bool, alpha: float) -> list[l
         "" if line.weights is None or np.isnan(line.weights[j]) else f"{line.weights[j]:.1f}%"
         for line in lines
     ]
-    return [[f"{level(alpha)} CI", *intervals], ["Wt", *weights]]
+    return [[f"{level(alpha)} CI", *intervals], *[["Wt", *weights]] * any(weights)]
 
 
 def _column(kind: str, *tiers: list[str]) -> Column:

@@ -77,7 +77,12 @@ def _legend(
         )
         for i, series in enumerate(group)
     ]
-    entries = [(handle, label or "Summary point") for handle, label in entries]
+    if "point" in drawn:
+        entries = [(handle, label or "Summary point") for handle, label in entries]
+    elif not several:
+        entries = []
+    if "band" in drawn:
+        entries.append((key(linewidth=7, color=ink(), alpha=0.15), f"{level(alpha)} band"))
     if studies != "none":
         mark = key(
             marker={"crosshairs": "+", "points": "."}.get(studies, "o"),
@@ -136,11 +141,15 @@ def _draw_all_studies(
 
 
 def _draw_summaries(
-    axes: Any, group: list[Series], outlines: list[tuple[int, str, Any]], alpha: float
+    axes: Any,
+    group: list[Series],
+    outlines: list[tuple[int, str, Any]],
+    drawn: set[str],
+    alpha: float,
 ) -> None:
     """Above the studies, and edged with the paper's colour so that they stand clear of them."""
     colours = [style(i).colour if len(group) > 1 else ink() for i in range(len(group))]
-    for i, series in enumerate(group):
+    for i, series in enumerate(group if "point" in drawn else []):
         spec, sens = summary_point(series, ("specificity", "sensitivity"), None, alpha)
         axes.plot(
             1 - spec,
@@ -154,6 +163,9 @@ def _draw_summaries(
         )
     for i, name, table in outlines:
         _, dashes, width = _OUTLINES[name]
+        if name == "curve" and "band" in drawn:
+            limits = 1 - table["specificity"], table["lower"], table["upper"]
+            axes.fill_between(*limits, color=colours[i], alpha=0.15, linewidth=0, gid="band")
         edge = require("matplotlib.patheffects").withStroke(
             linewidth=width + 1.2, foreground=paper()
         )
@@ -185,6 +197,8 @@ def plot_sroc(
     color_by: str | None = None,
     quadas: Mapping[str, Any] | None = None,
     panels: bool | None = None,
+    summary: bool = True,
+    band: bool | None = None,
 ) -> Any:
     """Studies in the ROC plane, with the summary point, regions and curve that the model has.
 
@@ -208,6 +222,8 @@ def plot_sroc(
         low if all are. ``quadas`` maps domains such as "rob_PS" to other headers.
     panels
         Give each series a panel of its own; by default, if there are more than four.
+    summary, band
+        Whether to draw the summary point, and the curve's band: by default, that of ``HSROC``.
     """
     check_choice("studies", studies, ("weights", "size", "crosshairs", "points", "none"))
     everything = series_of(results, exog, False, labels)
@@ -225,6 +241,9 @@ def plot_sroc(
     shades = list(dict.fromkeys(name for own in colours.values() for name in own if len(own[name])))
     paths = [study_paths(group) if join and studies != "none" else [] for group in groups]
     drawn = {name for found in outlines for _, name, _ in found}
+    if band is None:
+        band = any(series.fit.problem.models_curve for series in everything)
+    drawn |= {name for name, on in (("point", summary), ("band", band and "curve" in drawn)) if on}
     entries = _legend(groups[0], panels, studies, shades, any(paths), drawn, alpha)
     across = min(len(groups), 2 if len(groups) == 4 else 3 + (len(groups) > 9))
     size = (6.9 / across, 6.9 / across + 0.1) if panels else (4.9, 4.95)
@@ -237,7 +256,7 @@ def plot_sroc(
             _draw_all_studies(
                 axes, group, studies, colours, shades, study_labels, size[0] - 0.6, alpha
             )
-        _draw_summaries(axes, group, own, alpha)
+        _draw_summaries(axes, group, own, drawn, alpha)
         ticks = np.linspace(0, 1, 3 if panels else 6)
         axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
         name_axes(axes, "1 − specificity", "Sensitivity")

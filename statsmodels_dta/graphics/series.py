@@ -20,6 +20,8 @@ class Series(NamedTuple):
 def series_of(
     results: Any, exog: Any, with_prevalence: bool, labels: Sequence[str] | None = None
 ) -> list[Series]:
+    if isinstance(results, list) and results and isinstance(results[0], Series):
+        return results
     if isinstance(results, Mapping):
         named = [(str(name), item) for name, item in results.items()]
     elif isinstance(results, Sequence):

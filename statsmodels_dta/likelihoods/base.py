@@ -223,6 +223,10 @@ class Likelihood:
         """Which reported variance parameters lie on a boundary."""
         raise NotImplementedError
 
+    def held(self, x: Array) -> Array:
+        """Which coefficients are at a limit, or are not determined and so were set to zero."""
+        return np.zeros(self.n_coef, bool)
+
     def equations(self, x: Array, terms: Terms) -> Equations:
         """What covariances are built from, given the likelihood at the estimate."""
         free = self.free(x)
@@ -230,7 +234,7 @@ class Likelihood:
 
     def free(self, x: Array) -> Array:
         """Which working parameters can move without leaving the boundary that ``x`` is on."""
-        return np.concatenate([np.ones(self.n_coef, bool), ~self.at_boundary(x)])
+        return ~np.append(self.held(x), self.at_boundary(x))
 
     def remarks(self, x: Array) -> list[str]:
         """Summary notes on anything unusual about the likelihood at the estimate."""

@@ -112,4 +112,4 @@ class RandomEffectsLikelihood(Likelihood):
 
     def free(self, x: Array) -> Array:
         free = self.covariances.each(lambda part, own: part.free(np.array(own)), x[self.n_coef :])
-        return np.array([True] * self.n_coef + free, bool)
+        return np.array([*~self.held(x), *free], bool)

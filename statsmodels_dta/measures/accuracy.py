@@ -34,12 +34,14 @@ class Measures:
     """Accuracy measures at some points, as functions of the parameters.
 
     ``given`` fixes a margin's probability: the caller's prevalence, or an extreme margin's limit.
+    With ``on_curve``, it fixes sensitivity or specificity, and the other follows the summary curve.
     """
 
     fit: Fit
     points: Points
     given: Mapping[str, Any] = field(default_factory=dict)
     population_average: bool = False
+    on_curve: bool = False
 
     @classmethod
     def of(
@@ -86,19 +88,23 @@ class Measures:
     def log_probabilities(
         self, params: Sequence[Value], margin: str, shift: Value = 0.0
     ) -> tuple[Value, Value]:
-        problem = self.fit.problem
-        assert problem.link is not None
+        problem, link = self.fit.problem, self.fit.problem.link_of(margin)
         fixed = self.given.get(margin, problem.extreme.get(margin))
         if fixed is not None:
             fixed = fixed + np.zeros(len(self.points))
             return np.log(fixed), np.log1p(-fixed)
+        if self.on_curve and margin != "prev":
+            other = self.given["spec" if margin == "sens" else "sens"]
+            return link.log_probabilities(
+                problem.on_curve(params, margin, self.points.matrices, other)
+            )
         eta = problem.predictor(params, margin, self.points.matrices) + shift
         tau = problem.tau(params, margin, self.points.matrices) if self.population_average else None
         if tau is None:
-            return problem.link.log_probabilities(eta)
+            return link.log_probabilities(eta)
         p = q = 0.0
         for node, weight in zip(*normal_rule(61), strict=True):
-            log_p, log_q = problem.link.log_probabilities(eta + tau * node)
+            log_p, log_q = link.log_probabilities(eta + tau * node)
             p, q = p + np.exp(log_p) * weight, q + np.exp(log_q) * weight
         return np.log(p), np.log(q)
 
@@ -154,6 +160,19 @@ class Measures:
         blocks = {name: self.estimate(name, alpha)._asdict() for name in self.names}
         return self.points.table(blocks, "measure")
 
+    def outcomes(self, patients: int, alpha: float) -> pd.DataFrame:
+        """The cells expected among some patients, with the uncertainty of the test's accuracy."""
+        share = self.estimate("prevalence", alpha).estimate
+        blocks = {}
+        for name, size, right, wrong in (
+            ("sensitivity", patients * share, "tp", "fn"),
+            ("specificity", patients * (1 - share), "tn", "fp"),
+        ):
+            value, _, lower, upper = (size * part for part in self.estimate(name, alpha))
+            blocks[right] = {"estimate": value, "lower": lower, "upper": upper}
+            blocks[wrong] = {"estimate": size - value, "lower": size - upper, "upper": size - lower}
+        return self.points.table(blocks, "cell")
+
 
 def exact_interval(problem: Problem, points: Points, margin: str, alpha: float) -> Array:
     """Clopper and Pearson's limits for a margin's pooled patients, each counted once."""
@@ -185,23 +204,6 @@ def predictive_values(fit: Fit, exog: Any, prevalence: Any, alpha: float) -> pd.
             columns |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
         frames.append(pd.DataFrame(columns))
     return points.stack(frames)
-
-
-def expected_outcomes(
-    fit: Fit, exog: Any, prevalence: Any, patients: int, alpha: float
-) -> pd.DataFrame:
-    """The cells expected among some patients, with the uncertainty of the test's accuracy."""
-    measures = Measures.of(fit, exog, prevalence, average=True)
-    share = measures.estimate("prevalence", alpha).estimate
-    blocks = {}
-    for name, size, right, wrong in (
-        ("sensitivity", patients * share, "tp", "fn"),
-        ("specificity", patients * (1 - share), "tn", "fp"),
-    ):
-        value, _, lower, upper = (size * part for part in measures.estimate(name, alpha))
-        blocks[right] = {"estimate": value, "lower": lower, "upper": upper}
-        blocks[wrong] = {"estimate": size - value, "lower": size - upper, "upper": size - lower}
-    return measures.points.table(blocks, "cell")
 
 
 def looks_swapped(fit: Fit) -> bool:

@@ -89,18 +89,31 @@ def contrast(fit: Fit, quantity: Quantity, scale: Scale, alpha: float) -> dict[s
 DIFFERENCE = Scale(REAL.forward, lambda x: jet.clip(x, -1.0, 1.0))
 
 
+def paired_points(fit: Fit, exog: Any, spread: bool, reference: Any) -> tuple[Points, Points]:
+    """The first and the second point of each comparison."""
+    points, pairs = _points_and_pairs(fit, exog, spread)
+    assert points.labels is not None
+    first, second = zip(
+        *(pairs if reference is None else _against(reference, points.labels, pairs)), strict=True
+    )
+    return points.take(first), points.take(second)
+
+
+def pairs_table(sides: tuple[Points, Points], blocks: dict[str, Any]) -> pd.DataFrame:
+    first, second = (side.labels for side in sides)
+    assert first is not None and second is not None
+    labels = pd.Index([f"{b} vs {a}" for a, b in zip(first, second, strict=True)])
+    table = replace(sides[0], labels=labels).table(blocks, "measure")
+    return table.rename_axis(["comparison", "measure"])
+
+
 def compare(
     fit: Fit, exog: Any, alpha: float, population_average: bool = False, reference: Any = None
 ) -> pd.DataFrame:
     """Differences and ratios of sensitivity and specificity between each pair of points."""
     fit.problem.require_counts("A comparison of tests")
-    points, pairs = _points_and_pairs(fit, exog, population_average)
-    assert points.labels is not None
-    pairs = pairs if reference is None else _against(reference, points.labels, pairs)
-    first, second = (
-        Measures(fit, points.take(positions), {}, population_average)
-        for positions in zip(*pairs, strict=True)
-    )
+    sides = paired_points(fit, exog, population_average, reference)
+    first, second = (Measures(fit, side, {}, population_average) for side in sides)
 
     def gap(params: Sequence[Value], margin: str, kind: str) -> Value:
         a, b = (side.log_probabilities(params, margin)[0] for side in (second, first))
@@ -113,9 +126,7 @@ def compare(
         for name in _MEASURES
         for kind, scale in (("difference", DIFFERENCE), ("ratio", POSITIVE))
     }
-    labels = pd.Index([f"{points.labels[j]} vs {points.labels[i]}" for i, j in pairs])
-    table = replace(first.points, labels=labels).table(blocks, "measure")
-    return table.rename_axis(["comparison", "measure"])
+    return pairs_table(sides, blocks)
 
 
 def warn_of_gaps(fit: Fit) -> None:
@@ -162,6 +173,7 @@ def _draws(fit: Fit, count: int, seed: Any) -> Array:
         return fit.draws
     rng, problem = np.random.default_rng(seed), fit.problem
     coef = problem.active[: problem.likelihood.n_coef]
+    coef = coef[~fit.boundary[coef]]
     scale = fit.bse[coef]
     root = matrix_power(fit.cov[np.ix_(coef, coef)] / np.outer(scale, scale), 0.5) * scale
     noise = rng.standard_normal((count, len(coef))) @ root

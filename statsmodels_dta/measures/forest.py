@@ -1,7 +1,6 @@
 """The numbers of a forest plot: each study's estimate and weight, under headings with summaries."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..fitting.fit import Fit, critical_value
 from .descriptive import describe
 from .points import AVERAGE, Points, group_points
 from .prediction import margin_estimate
-from .weights import contrast_weights
+from .weights import summary_weights
 
 
 class Section(NamedTuple):
@@ -43,16 +42,7 @@ def study_estimates(fit: Fit, alpha: float) -> Array:
 def row_weights(fit: Fit, point: Points) -> Array:
     """By margin and row: the weight of the row's study in the summary at one point."""
     problem, margins = fit.problem, shown_margins(fit)
-    contrasts = np.zeros((len(margins), problem.n_coef))
-    for row, margin in zip(contrasts, margins, strict=True):
-        if margin in problem.extreme:
-            row[problem.columns[margin]] = point.matrices[margin][0]
-        else:
-            summary = partial(problem.predictor, margin=margin, matrices=point.matrices)
-            row[:] = fit.linearise(summary).grad[0, : problem.n_coef]
-    weights = np.full((len(margins), len(problem.studies)), np.nan)
-    known = np.isfinite(contrasts).all(1) & contrasts.any(1)
-    weights[known] = contrast_weights(fit, contrasts[known])[problem.studies.codes].T
+    weights = summary_weights(fit, point, margins)[:, problem.studies.codes]
     if problem.studies.has_repeats:  # the tables under one summary share their study's weight
         rows = point.rows[0]
         for row, margin in zip(weights, margins, strict=True):

@@ -91,7 +91,7 @@ def random_effects(fit: Fit) -> pd.DataFrame:
             eta, half = eta + effect, critical_value(0.05, np.inf) * spread
         with np.errstate(invalid="ignore"):
             values = eta + np.array([[0], [-1], [1]]) * half
-            values = problem.link.inverse(values) if problem.link else values
+            values = problem.link_of(margin).inverse(values) if problem.link else values
         if problem.link and margin == "prev":  # a case-control study has no prevalence of its own
             values[:, ~studies.informs(margin)] = np.nan
         name = studies.name_of(margin)

@@ -108,4 +108,4 @@ def prediction_interval(fit: Fit, points: Points, margin: str, alpha: float) -> 
     with np.errstate(all="ignore"):
         reach = problem.reach(eta, variance, sides * critical_value(alpha, np.inf))
         limits = eta + sides * critical_value(alpha, df) * np.hypot(se, reach)
-        return problem.link.inverse(limits) if problem.link else limits
+        return problem.link_of(margin).inverse(limits) if problem.link else limits

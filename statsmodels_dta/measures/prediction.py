@@ -33,7 +33,9 @@ def predict(problem: Problem, params: Any, points: Points, which: str) -> pd.Dat
     for margin in problem.margins:
         eta = problem.predictor(list(np.asarray(params)), margin, points.matrices)
         with np.errstate(invalid="ignore"):
-            value = problem.link.inverse(eta) if problem.link and which == "mean" else eta
+            value = (
+                problem.link_of(margin).inverse(eta) if problem.link and which == "mean" else eta
+            )
         columns[problem.studies.name_of(margin)] = value
     return pd.DataFrame(columns, points.labels)
 

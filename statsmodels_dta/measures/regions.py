@@ -21,7 +21,7 @@ def region(
     check_choice("kind", kind, ("confidence", "prediction"))
     check_alpha(alpha)
     problem, size = fit.problem, len(fit.params)
-    link = problem.require_counts("region()")
+    problem.require_counts("region()")
     needs = x in NEEDS_PREVALENCE or y in NEEDS_PREVALENCE
     measures = Measures.of(fit, exog, prevalence, average=True, with_prevalence=needs, spread=True)
     margins = [m for m in problem.margins if m != "prev" or m in measures.points.matrices]
@@ -69,7 +69,9 @@ def region(
         )
         with np.errstate(invalid="ignore", over="ignore"):
             columns = {
-                name: link.inverse(values) if name in MARGIN_OF else SCALES[name].back(values)
+                name: problem.link_of(MARGIN_OF[name]).inverse(values)
+                if name in MARGIN_OF
+                else SCALES[name].back(values)
                 for name, values in zip((x, y), boundary, strict=True)
             }
         frames.append(pd.DataFrame(columns))

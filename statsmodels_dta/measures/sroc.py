@@ -10,7 +10,9 @@ import pandas as pd
 from .._typing import Array, Value
 from ..errors import NotSupportedError
 from ..fitting.fit import Fit
+from ..fitting.problem import Problem
 from ..likelihoods.base import POSITIVE, PROPORTION, REAL
+from ..numerics import jet
 from ..numerics.links import LOGIT
 from ..numerics.quadrature import unit_rule
 from .points import Points, choose_points
@@ -18,48 +20,42 @@ from .points import Points, choose_points
 _MARGINS = ["sens", "spec"]
 
 
-def _points(fit: Fit, exog: Any, what: str) -> Points:
+def curve_points(fit: Fit, exog: Any, what: str) -> Points:
     problem = fit.problem
     problem.require_counts(what)
-    problem.require_between(what, correlation=False)
     points = choose_points(
         problem.studies, problem.inputs(_MARGINS, spread=True), exog, average=True
     )
-    for margin in _MARGINS:
-        if not np.all(problem.tau(list(fit.params), margin, points.matrices)):
-            raise NotSupportedError(
-                f"{what} takes its shape from the ratio of tau_sens to tau_spec, and tau_{margin} "
-                "is 0. Report the summary point instead."
-            )
+    problem.require_curve(what, fit.params, points.matrices)
     return points
 
 
-def _means_and_taus(fit: Fit, params: Sequence[Value], points: Points) -> list[Value]:
-    parts = (fit.problem.predictor, fit.problem.tau)
-    return [part(params, margin, points.matrices) for part in parts for margin in _MARGINS]
+def _mapping(problem: Problem, params: Sequence[Value], points: Points) -> dict[str, Value]:
+    """The variances are on the log scale."""
+    sens, spec = (problem.predictor(params, margin, points.matrices) for margin in _MARGINS)
+    ratio = problem.curve_slope(params, points.matrices) ** -0.5 * np.ones(len(points))
+    spread, cov = (problem.between(params, "sens", other, points.matrices) for other in _MARGINS)
+    product = spread * ratio * ratio  # of the two taus
+
+    def log(variance: Value) -> Value:
+        return np.log(variance * (jet.value_of(variance) > 1e-13 * jet.value_of(product)))
+
+    return {
+        "Lambda": sens * ratio + spec / ratio,
+        "Theta": (sens * ratio - spec / ratio) / 2,
+        "beta": 2 * np.log(ratio),
+        "var_accuracy": log(2 * (product + cov)),
+        "var_threshold": log((product - cov) / 2),
+    }
 
 
 def hsroc(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
-    points = _points(fit, exog, "hsroc()")
-    fit.problem.require_between("hsroc()")
-
-    def mapping(params: Sequence[Value]) -> dict[str, Value]:
-        sens, spec, tau_sens, tau_spec = _means_and_taus(fit, params, points)
-        cov = fit.problem.between(params, "sens", "spec", points.matrices)
-        ratio, one = np.sqrt(tau_spec / tau_sens), np.ones(len(points))
-        return {
-            "Lambda": sens * ratio + spec / ratio,
-            "Theta": (sens * ratio - spec / ratio) / 2,
-            "beta": 2 * np.log(ratio) * one,
-            "var_accuracy": np.log(2 * (tau_sens * tau_spec + cov)) * one,
-            "var_threshold": np.log((tau_sens * tau_spec - cov) / 2) * one,
-        }
-
-    blocks = {}
+    points, blocks = curve_points(fit, exog, "hsroc()"), {}
+    fit.problem.require_hsroc("hsroc()")
     for name in ("Lambda", "Theta", "beta", "var_accuracy", "var_threshold"):
 
         def quantity(params: Sequence[Value], name: str = name) -> Value:
-            return mapping(params)[name]
+            return _mapping(fit.problem, params, points)[name]
 
         result = fit.delta(quantity, alpha, POSITIVE if name.startswith("var") else REAL)
         # A variance of zero has percentiles, but no Wald interval.
@@ -71,13 +67,19 @@ def hsroc(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
 
 
 def _log_sensitivity(
-    fit: Fit, params: Sequence[Value], point: Points, fpr: Array
+    fit: Fit, params: Sequence[Value], points: Points, fpr: Array
 ) -> tuple[Value, Value]:
     """``log(sens)`` and ``log(1 - sens)`` on the curve."""
-    link = fit.problem.require_counts("The curve")
-    sens, spec, tau_sens, tau_spec = _means_and_taus(fit, params, point)
-    along = link.function(np.clip(1 - fpr, 1e-9, 1 - 1e-9))
-    return link.log_probabilities(sens - tau_sens / tau_spec * (along - spec))
+    eta = fit.problem.on_curve(params, "sens", points.matrices, 1 - fpr)
+    return fit.problem.link_of("sens").log_probabilities(eta)
+
+
+def area(fit: Fit, params: Sequence[Value], points: Points, low: Any, high: Any) -> list[Value]:
+    """The mean heights below and above each curve, between two false-positive rates."""
+    nodes, weights = (part[:, None, None] for part in unit_rule(200))  # node, resample, point
+    logs = _log_sensitivity(fit, params, points, low + (high - low) * nodes)
+    sums = [(np.exp(part) * weights).sum(0) for part in logs]
+    return [part[0] if isinstance(part, jet.Jet) else part for part in sums]
 
 
 def observed_range(fit: Fit, rows: Array) -> tuple[float, float]:
@@ -99,7 +101,7 @@ def _checked_range(fpr_range: Sequence[float]) -> tuple[float, float]:
 
 
 def sroc(fit: Fit, exog: Any, fpr_range: Sequence[float] | None, alpha: float) -> pd.DataFrame:
-    points = _points(fit, exog, "The summary ROC curve")
+    points = curve_points(fit, exog, "The summary ROC curve")
     frames = []
     for i, rows in enumerate(points.rows):
         low, high = observed_range(fit, rows) if fpr_range is None else _checked_range(fpr_range)
@@ -121,38 +123,32 @@ def sroc(fit: Fit, exog: Any, fpr_range: Sequence[float] | None, alpha: float) -
 
 def auc(fit: Fit, exog: Any, fpr_range: Sequence[float] | None, alpha: float) -> pd.DataFrame:
     """The mean height of the curve: over all false-positive rates, and over part of them."""
-    points = _points(fit, exog, "The area under the curve")
-    nodes, weights = unit_rule(200)
-    blocks = {}
-    for name in ("auc", "partial_auc"):
-        results = []
-        for i, rows in enumerate(points.rows):
-            low, high = (
-                observed_range(fit, rows) if fpr_range is None else _checked_range(fpr_range)
-            )
-            low, high = (0.0, 1.0) if name == "auc" else (low, high)
-            fpr, point = low + (high - low) * nodes, points.take([i])
+    points = curve_points(fit, exog, "The area under the curve")
+    ranges = [
+        observed_range(fit, rows) if fpr_range is None else _checked_range(fpr_range)
+        for rows in points.rows
+    ]
+    blocks, spans = {}, {"auc": np.array([0.0, 1.0]), "partial_auc": np.transpose(ranges)}
+    for name, (low, high) in spans.items():
 
-            def logit(params: Sequence[Value], point: Points = point, fpr: Array = fpr) -> Value:
-                logs = _log_sensitivity(fit, params, point, fpr)
-                under, over = ((np.exp(part) * weights).sum(-1) for part in logs)
-                return np.log(under) - np.log(over)
+        def logit(params: Sequence[Value], low: Any = low, high: Any = high) -> Value:
+            under, over = area(fit, params, points, low, high)
+            return np.log(under) - np.log(over)
 
-            results.append([*fit.delta(logit, alpha, PROPORTION), low, high])
-        columns = ("estimate", "se", "lower", "upper", "fpr_from", "fpr_to")
-        blocks[name] = dict(zip(columns, np.array(results, float).T, strict=True))
+        found = fit.delta(logit, alpha, PROPORTION)._asdict()
+        blocks[name] = found | {"fpr_from": low, "fpr_to": high}
     return points.table(blocks, "area")
 
 
 def revman(fit: Fit, exog: Any) -> pd.Series | pd.DataFrame:
-    """The bivariate model's parameters, under the names of RevMan's input boxes."""
+    """The model's parameters, under the names of RevMan's input boxes."""
     problem, params = fit.problem, list(fit.params)
     if problem.require_counts("to_revman()") is not LOGIT or problem.extreme.keys() - {"prev"}:
         raise NotSupportedError(
             "RevMan draws from finite logits, so to_revman() needs link='logit' and no margin at "
             "100% or 0% in every study."
         )
-    problem.require_between("to_revman()")
+    problem.require_hsroc("to_revman()")
     points = choose_points(problem.studies, problem.inputs(_MARGINS, spread=True), exog)
     var_sens, var_spec, cov = (
         problem.between(params, first, second, points.matrices)
@@ -177,4 +173,8 @@ def revman(fit: Fit, exog: Any) -> pd.Series | pd.DataFrame:
         },
         points.labels,
     )
+    if problem.models_curve:
+        names = ["Lambda", "Theta", "beta", "Var(accuracy)", "Var(threshold)"]
+        curve = hsroc(fit, points, 0.05)["estimate"].to_numpy().reshape(len(points), -1)
+        table = pd.concat([pd.DataFrame(curve, table.index, names), table], axis=1)
     return table.iloc[0].rename("RevMan") if points.labels is None else table.T

@@ -1,5 +1,9 @@
 """Percentage study weights (Burke and colleagues, 2018) and borrowing of strength."""
 
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +11,7 @@ from .._typing import Array
 from ..errors import NotSupportedError
 from ..fitting.fit import Fit
 from ..likelihoods.normal.gls import NormalNormal
+from .points import Points, new_points
 
 
 def contrast_weights(fit: Fit, contrasts: Array) -> Array:
@@ -15,19 +20,46 @@ def contrast_weights(fit: Fit, contrasts: Array) -> Array:
     likelihood = problem.likelihood
     information = likelihood.study_information(fit.x)
     working = contrasts[:, problem.active[: likelihood.n_coef]] @ likelihood.to_coef
-    pull = np.linalg.solve(information.sum(0), working.T)
+    free, pull = ~likelihood.held(fit.x), np.zeros(working.T.shape)
+    pull[free] = np.linalg.solve(information.sum(0)[np.ix_(free, free)], working.T[free])
     shares = np.maximum(np.einsum("pc,ipc->ic", pull, information @ pull), 0.0)
     for margin in problem.extreme:  # the pooled counts weigh each study by its patients
         patients = problem.studies.patients(margin)
         shares[:, contrasts[:, problem.columns[margin]].any(1)] = patients[:, None]
-    weights = 100 * shares / shares.sum(0)
+    weights = 100 * shares / np.where(shares.any(0), shares.sum(0), np.nan)
     return np.where(weights < 1e-12, 0.0, weights)
 
 
-def study_weights(fit: Fit) -> pd.DataFrame:
+def summary_weights(fit: Fit, point: Points, margins: Sequence[str]) -> Array:
+    """Margins by studies: the weights in each summary at one point; NaN if it has none."""
     problem = fit.problem
-    weights = contrast_weights(fit, np.eye(problem.n_coef))
-    return pd.DataFrame(weights, problem.studies.study_labels, problem.names[: problem.n_coef])
+    contrasts = np.zeros((len(margins), problem.n_coef))
+    for row, margin in zip(contrasts, margins, strict=True):
+        if margin in problem.extreme:
+            row[problem.columns[margin]] = point.matrices[margin][0]
+        else:
+            summary = partial(problem.predictor, margin=margin, matrices=point.matrices)
+            row[:] = fit.linearise(summary).grad[0, : problem.n_coef]
+    weights = np.full((len(margins), fit.n_studies), np.nan)
+    known = np.isfinite(contrasts).all(1) & contrasts.any(1)
+    weights[known] = contrast_weights(fit, contrasts[known]).T
+    return weights
+
+
+def study_weights(fit: Fit, exog: Any = None) -> pd.DataFrame:
+    problem, studies = fit.problem, fit.problem.studies
+    if exog is None:
+        weights = contrast_weights(fit, np.eye(problem.n_coef))
+        return pd.DataFrame(weights, studies.study_labels, problem.names[: problem.n_coef])
+    points = new_points(studies, problem.inputs(problem.margins), exog)
+    names = list(map(studies.name_of, problem.margins))
+    tables = [
+        pd.DataFrame(
+            summary_weights(fit, points.take([i]), problem.margins).T, studies.study_labels, names
+        )
+        for i in range(len(points))
+    ]
+    return tables[0] if len(tables) == 1 else pd.concat(tables, axis=1, keys=points.labels)
 
 
 def borrowing_of_strength(fit: Fit) -> pd.Series:

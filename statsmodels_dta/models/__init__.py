@@ -5,6 +5,7 @@ Importing a model registers it.
 
 from .bivariate import BivariateGLMM
 from .copula import CopulaBetaBinomial
+from .hsroc import HSROC
 from .hybrid import HybridGLMM
 from .multilevel import MultilevelGLMM
 from .multivariate import MultivariateMeta
@@ -14,6 +15,7 @@ __all__ = [
     "BivariateGLMM",
     "BivariateNormal",
     "CopulaBetaBinomial",
+    "HSROC",
     "HybridGLMM",
     "MultilevelGLMM",
     "MultivariateMeta",

@@ -1,6 +1,6 @@
 """What the models of two-by-two tables share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -92,9 +92,23 @@ class CountModel(DTAModel):
         """
         data_options = cls._split_options(options)
         own = cls._by_margin(data_options, prev_formula, sens_formula, spec_formula)
-        studies = tables.from_formula(
-            formula, own, data, caller_scope(eval_env), subset=subset, **data_options
-        )
+        scope = caller_scope(eval_env)
+        return cls._from_formulas(formula, own, data, subset, scope, options, **data_options)
+
+    @classmethod
+    def _from_formulas(
+        cls: type[Self],
+        formula: str,
+        own: Mapping[str, str | None],
+        data: Any,
+        subset: Any,
+        scope: Mapping[str, Any],
+        options: dict[str, Any],
+        **data_options: Any,
+    ) -> Self:
+        """``own`` has each block's own formula, or None for that of them all."""
+        data_options |= cls._split_options(options)
+        studies = tables.from_formula(formula, own, data, scope, subset=subset, **data_options)
         model = cls(studies, **options)  # type: ignore[call-arg, arg-type]
         model.formula = formula
         return model
@@ -114,6 +128,19 @@ def without_prevalence(studies: Studies) -> Studies:
     """The studies with the designs of sensitivity and specificity alone."""
     designs = {margin: studies.designs[margin] for margin in ("sens", "spec")}
     return replace(studies, designs=designs, cohort=None)
+
+
+def refuse_extremes(studies: Studies, what: str) -> None:
+    """For a model that needs both margins to have finite estimates."""
+    for margin in ("sens", "spec"):
+        name = studies.name_of(margin)
+        if not studies.informs(margin).any():
+            raise DataError(f"No study has data on {name}. Check its columns.")
+        if (value := checks.extreme_value(*studies.binomial(margin))) is not None:
+            raise DataError(
+                f"Every study has {name} {value:.0%}, a boundary at which there is no {what} to "
+                "estimate. Use BivariateGLMM, which gives the exact interval."
+            )
 
 
 def binomial_problem(

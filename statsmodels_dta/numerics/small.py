@@ -34,3 +34,10 @@ def inverse_factor(matrix: Array) -> Array:
     factor[..., 0, 0] = first = (matrix[..., 0, 0] - ratio * matrix[..., 0, 1]) ** -0.5
     factor[..., 1, 0], factor[..., 1, 1] = -ratio * first, matrix[..., 1, 1] ** -0.5
     return factor
+
+
+def with_effects(information: Array, factor: Array) -> Array:
+    """What is left of information ``W`` once effects ``L u`` are added: ``(W^-1 + LL')^-1``."""
+    pull = information @ factor
+    inner = np.eye(factor.shape[-1]) + factor.swapaxes(-1, -2) @ pull
+    return information - pull @ np.linalg.solve(inner, pull.swapaxes(-1, -2))

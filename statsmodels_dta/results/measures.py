@@ -6,9 +6,19 @@ from typing import Any
 import pandas as pd
 
 from ..diagnostics import assumptions, consistency
+from ..diagnostics.curve_tests import curve_tests
 from ..diagnostics.influence import Influence
 from ..fitting.fit import Fit
-from ..measures import accuracy, association, comparison, heterogeneity, regions, sroc, weights
+from ..measures import (
+    accuracy,
+    association,
+    comparison,
+    curves,
+    heterogeneity,
+    regions,
+    sroc,
+    weights,
+)
 
 
 class ReviewMethods:
@@ -53,11 +63,48 @@ class ReviewMethods:
         """Differences and ratios of sensitivity and specificity between each pair of rows.
 
         ``exog`` may also be a covariate's name, to compare its levels with the others held fixed.
-        With a ``reference`` level, each of the others is compared with it alone.
+        With a ``reference`` level, each of the others is compared with it alone. ``HSROC``
+        adds the rows of ``compare_curves``.
         """
         table = comparison.compare(self._fit, exog, alpha, population_average, reference)
         comparison.warn_of_gaps(self._fit)
-        return table
+        return curves.with_curves(table, self._fit, exog, alpha, reference)
+
+    def compare_curves(
+        self,
+        exog: Any = None,
+        specificity: Any = None,
+        alpha: float = 0.05,
+        *,
+        reference: Any = None,
+    ) -> pd.DataFrame:
+        """The difference between each pair of areas, and the relative odds ratio.
+
+        Curves of different shapes have no one ratio, and are compared at each ``specificity``: by
+        default, at the observed quartiles. ``exog`` and ``reference`` are as in
+        ``compare_accuracy``.
+        """
+        return curves.compare_curves(self._fit, exog, specificity, alpha, reference)
+
+    def curve_tests(self) -> pd.DataFrame:
+        """Likelihood-ratio tests of ``HSROC``: that covariates do not affect shape, threshold or
+        accuracy, each with the other two as they were fitted; and that the curve is symmetric.
+        """
+        return curve_tests(self._fit, self.model._rebuild)
+
+    def accuracy_at(
+        self,
+        specificity: Any = None,
+        sensitivity: Any = None,
+        exog: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Sensitivity on the summary curve at each ``specificity``, or the other way round.
+
+        The default is the quartiles of the observed specificities. ``extrapolated`` marks points
+        beyond the observed range.
+        """
+        return curves.accuracy_at(self._fit, specificity, sensitivity, exog, alpha)
 
     def rank_tests(
         self, covariate: str | None = None, seed: Any = None, *, draws: int = 20_000
@@ -97,11 +144,16 @@ class ReviewMethods:
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The true and false results expected among some patients."""
-        return accuracy.expected_outcomes(self._fit, exog, prevalence, patients, alpha)
+        return accuracy.Measures.of(self._fit, exog, prevalence, average=True).outcomes(
+            patients, alpha
+        )
 
-    def study_weights(self) -> pd.DataFrame:
-        """Percentage weights: a row per study, and a column per coefficient that sums to 100."""
-        return weights.study_weights(self._fit)
+    def study_weights(self, exog: Any = None) -> pd.DataFrame:
+        """Percentage weights: a row per study, and a column per coefficient that sums to 100.
+
+        With ``exog``, such as a threshold, the columns are the summary values at each of its rows.
+        """
+        return weights.study_weights(self._fit, exog)
 
     def borrowing_of_strength(self) -> pd.Series:
         """The percentage of each coefficient's precision that comes from the other outcomes."""

@@ -14,7 +14,7 @@ from ..numerics.parallel import Progress
 from ..results.results import DTAResults
 from . import differences, findings, robustness
 from .comparisons import Comparisons, compare_tests
-from .ladder import ESTIMATES, Summary, quietly, summarise
+from .ladder import ESTIMATES, Summary, quietly
 from .plan import Plan
 
 
@@ -24,7 +24,7 @@ class Analyses:
     def __init__(self, plan: Plan, progress: bool | None) -> None:
         self.plan, self.progress = plan, Progress(progress)
         tests = self.progress.over(plan.by_test().items(), "Tests")
-        self.summaries = {name: summarise(rows) for name, rows in tests}
+        self.summaries = {name: plan.approach.summarise(rows) for name, rows in tests}
         self.fits = {k: s.results for k, s in self.summaries.items() if s.results is not None}
         for name, summary in self.summaries.items():
             fit = summary.results
@@ -39,20 +39,20 @@ class Analyses:
 
     @cached_property
     def comparisons(self) -> Comparisons:
-        return compare_tests(self.plan, self.progress)
+        return compare_tests(self.plan, self.summaries, self.progress)
 
     @cached_property
     def subgroups(self) -> list[differences.Subgroups]:
         tasks = list(product(self.plan.options["subgroups"], self.summaries.items()))
         return [
-            differences.subgroups_of(self.plan, name, summary.rows, column)
+            differences.subgroups_of(self.plan, name, summary, column)
             for column, (name, summary) in self.progress.over(tasks, "Subgroups")
         ]
 
     @cached_property
     def subgroup_table(self) -> pd.DataFrame:
         lines = [line for part in self.subgroups for line in part.lines(self.plan.alpha)]
-        return pd.DataFrame(lines, columns=differences.COLUMNS)
+        return pd.DataFrame(lines, columns=differences.columns(self.plan))
 
     @cached_property
     def robustness(self) -> dict[str, dict[str, Summary]]:

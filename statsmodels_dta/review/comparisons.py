@@ -1,5 +1,6 @@
 """Compare a review's tests: in one model of them all, and in the head-to-head studies alone."""
 
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -10,16 +11,14 @@ from statsmodels.stats.proportion import confint_proportions_2indep
 from ..data.checks import extreme_value
 from ..data.remarks import term_for
 from ..errors import listing
-from ..measures.comparison import compare
 from ..measures.network import networks
 from ..measures.points import level_points
-from ..models.multilevel import MultilevelGLMM
+from ..messages import MODEL_NAMES
 from ..numerics.parallel import Progress
 from ..results.results import DTAResults
-from .ladder import FEWEST, MEASURES, attempt, largest_tables, random_effects_model
+from .ladder import FEWEST, MEASURES, Summary, largest_tables
 from .plan import Plan, with_levels
 
-_KINDS = [f"{name}_{kind}" for name in MEASURES for kind in ("difference", "ratio")]
 _NETWORK, _DIRECT = ["estimate", "lower", "upper"], ["direct", "direct_lower", "direct_upper"]
 COLUMNS = ["test", "versus", "measure", *_NETWORK, "pvalue", "direct_studies", *_DIRECT]
 POOLED = "pooled counts"
@@ -49,13 +48,12 @@ def _estimable(tests: dict[str, pd.DataFrame]) -> list[str]:
     return [name for name in tests if name in kept]
 
 
-def _contrasts(results: DTAResults, column: str, alpha: float) -> Any:
+def _contrasts(plan: Plan, results: DTAResults) -> Any:
     """By pair of levels in order, kind, and estimate, limits and p-value."""
     problem = results._fit.problem
-    points = level_points(problem.studies, problem.inputs(["sens", "spec"]), column)
-    table = compare(results._fit, points, alpha)
-    table = table[table.index.isin(_KINDS, level="measure")]
-    return table[[*_NETWORK, "pvalue"]].to_numpy().reshape(-1, len(_KINDS), 4)
+    points = level_points(problem.studies, problem.inputs(["sens", "spec"]), plan.test)
+    table = plan.approach.contrasts(results, points, plan.alpha)
+    return table[[*_NETWORK, "pvalue"]].to_numpy().reshape(-1, len(plan.approach.kinds), 4)
 
 
 def _pooled(first: pd.DataFrame, second: pd.DataFrame, alpha: float) -> Any:
@@ -78,8 +76,9 @@ def _pooled(first: pd.DataFrame, second: pd.DataFrame, alpha: float) -> Any:
     return found
 
 
-def compare_tests(plan: Plan, progress: Progress) -> Comparisons:
-    tests, column, notes = plan.by_test(), plan.test, list[str]()
+def compare_tests(plan: Plan, summaries: Mapping[str, Summary], progress: Progress) -> Comparisons:
+    tests = {name: plan.approach.comparable(summary) for name, summary in summaries.items()}
+    everything, column, notes = pd.concat(tests.values()).sort_index(), plan.test, list[str]()
     names, formula, network, estimates = _estimable(tests), f"~ {term_for(column)}", None, {}
     if len(tests) > 1 and (left_out := [name for name in tests if name not in names]):
         notes.append(
@@ -87,14 +86,14 @@ def compare_tests(plan: Plan, progress: Progress) -> Comparisons:
             "100%, 0% or unreported in every study, and so has no finite difference from the rest."
         )
     if len(names) > 1:
-        rows = with_levels(plan.rows, column, names)
-        if isinstance(found := attempt(random_effects_model(rows), rows, formula), str):
+        rows = with_levels(everything, column, names)
+        if isinstance(found := plan.approach.joint(rows, formula), str):
             notes.append(f"The joint model of the tests could not be fitted. {found}")
         else:
-            network, contrasts = found, _contrasts(found, column, plan.alpha)
+            network, contrasts = found, _contrasts(plan, found)
             estimates = dict(zip(combinations(names, 2), contrasts, strict=True))
-            linked = networks(network._fit.problem)
-            notes += filter(None, [item.gaps() for item in linked])
+            notes += filter(None, [item.gaps() for item in networks(network._fit.problem)])
+            linked = rows.drop_duplicates(["study", column])["study"].duplicated().any()
             notes += [
                 "No study assessed two of these tests, so any other difference between their "
                 "studies confounds the comparisons."
@@ -102,17 +101,17 @@ def compare_tests(plan: Plan, progress: Progress) -> Comparisons:
     lines, pairs = [], {}
     for pair in progress.over(list(combinations(tests, 2)), "Comparisons"):
         shared = set(tests[pair[0]]["study"]) & set(tests[pair[1]]["study"])
-        direct, model = np.full((len(_KINDS), 3), np.nan), ""
+        direct, model = np.full((len(plan.approach.kinds), 3), np.nan), ""
         if len(shared) >= FEWEST:
-            rows = with_levels(plan.rows[plan.rows["study"].isin(shared)], column, pair)
-            if not isinstance(found := attempt(MultilevelGLMM, rows, formula), str):
-                pairs[pair], model = found, "multilevel"
-                direct = _contrasts(found, column, plan.alpha)[0, :, :3]
-        if shared and not model:
+            rows = with_levels(everything[everything["study"].isin(shared)], column, pair)
+            if not isinstance(found := plan.approach.joint(rows, formula), str):
+                pairs[pair], model = found, MODEL_NAMES[type(found.model).__name__]
+                direct = _contrasts(plan, found)[0, :, :3]
+        if shared and not model and plan.approach.has_point:
             first, second = (tests[name][tests[name]["study"].isin(shared)] for name in pair)
             direct, model = _pooled(first, second, plan.alpha), POOLED
-        joint = estimates.get(pair, np.full((len(_KINDS), 4), np.nan))
-        for kind, whole, own in zip(_KINDS, joint, direct, strict=True):
+        joint = estimates.get(pair, np.full((len(plan.approach.kinds), 4), np.nan))
+        for kind, whole, own in zip(plan.approach.kinds, joint, direct, strict=True):
             lines.append([*pair[::-1], kind, *whole, len(shared), *own, model])
     table = pd.DataFrame(lines, columns=[*COLUMNS, "direct_model"])
     return Comparisons(table, network, pairs, notes)

@@ -1,5 +1,6 @@
 """Each test's subgroups, with a test for a difference between them."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,18 @@ import pandas as pd
 
 from ..data.remarks import term_for
 from ..errors import listing
-from ..measures.comparison import overall_test
 from ..results.results import DTAResults
-from .ladder import ESTIMATES, MEASURES, Summary, attempt, random_effects_model, summarise
+from .ladder import ESTIMATES, Summary
 from .plan import Plan, split, with_levels
 
-PVALUES = [f"pvalue_{name}" for name in (*MEASURES, "both")]
-COLUMNS = ["test", "covariate", "subgroup", "studies", "model", *ESTIMATES, *PVALUES, "note"]
+
+def tested(plan: Plan) -> list[str]:
+    return [*plan.approach.tested.values(), "both"]
+
+
+def columns(plan: Plan) -> list[str]:
+    pvalues = [f"pvalue_{name}" for name in tested(plan)]
+    return ["test", "covariate", "subgroup", "studies", "model", *ESTIMATES, *pvalues, "note"]
 
 
 class Subgroups(NamedTuple):
@@ -37,46 +43,42 @@ class Subgroups(NamedTuple):
         ]
 
 
-def _regression(rows: pd.DataFrame, column: str) -> tuple[DTAResults | None, str]:
+def _regression(plan: Plan, rows: pd.DataFrame, column: str) -> tuple[DTAResults | None, str]:
     """If a subgroup is at 100% on one measure, the other can still be tested."""
-    model, formula = random_effects_model(rows), f"~ {term_for(column)}"
-    if not isinstance(both := attempt(model, rows, formula), str):
+    formula, approach = f"~ {term_for(column)}", plan.approach
+    if not isinstance(both := approach.regress(rows, formula), str):
         return both, ""
-    for name in MEASURES:
-        if not isinstance(one := attempt(model, rows, **{f"{name[:4]}_formula": formula}), str):
+    for block, name in approach.tested.items():
+        if not isinstance(
+            one := approach.regress(rows, "~ 1", **{f"{block}_formula": formula}), str
+        ):
             return one, f"Only {name} could be tested. {both}"
     return None, f"No difference could be tested. {both}"
 
 
-def _trend(results: DTAResults) -> dict[str, float]:
-    problem = results._fit.problem
-    slopes = {
-        name: columns[1]
-        for name in MEASURES
-        if len(columns := problem.columns[name[:4]]) > 1 and name[:4] not in problem.extreme
-    }
-    found = {name: results.pvalues.iloc[i] for name, i in slopes.items()}
-    if len(slopes) == 2:
-        found["both"] = float(
-            results.wald_test(np.eye(len(problem.names))[[*slopes.values()]]).pvalue
-        )
-    return found
+def _pvalues(results: DTAResults, blocks: Iterable[str]) -> list[float]:
+    """That each block's coefficients beyond its intercept are zero, and then that both's are."""
+    problem, identity = results._fit.problem, np.eye(len(results.params))
+    first, second = (problem.columns[b][1:] * (b not in problem.extreme) for b in blocks)
+    return [
+        float(results.wald_test(identity[own]).pvalue) if own else np.nan
+        for own in (first, second, first and second and first + second)
+    ]
 
 
-def subgroups_of(plan: Plan, test: str, rows: pd.DataFrame, column: str) -> Subgroups:
-    blank, said = rows[column].isna(), []
+def subgroups_of(plan: Plan, test: str, main: Summary, column: str) -> Subgroups:
+    blank, said = main.rows[column].isna(), []
     if blank.any():
-        said.append(f"Left out, having no value: {listing(rows['study'][blank].unique(), 10)}.")
-    rows, is_trend = rows[~blank], plan.is_trend(column)
-    levels = {} if is_trend else {k: summarise(part) for k, part in split(rows, column).items()}
-    regression, note, found = None, "The studies do not differ in it.", {}
+        said.append(
+            f"Left out, having no value: {listing(main.rows['study'][blank].unique(), 10)}."
+        )
+    rows, parts = main.rows[~blank], {} if plan.is_trend(column) else split(main.rows, column)
+    levels = {name: plan.approach.summarise(part, main) for name, part in parts.items()}
+    regression, note, pvalues = None, "The studies do not differ in it.", [np.nan] * 3
     if rows[column].nunique() > 1:
         regression, note = _regression(
-            rows if is_trend else with_levels(rows, column, [*levels]), column
+            plan, with_levels(rows, column, [*parts]) if parts else rows, column
         )
-    if regression is not None and is_trend:
-        found = _trend(regression)
-    elif regression is not None:
-        found = overall_test(regression._fit, column)["pvalue"].to_dict()
-    pvalues = [found.get(name, np.nan) for name in (*MEASURES, "both")]
+    if regression is not None:
+        pvalues = _pvalues(regression, plan.approach.tested)
     return Subgroups(test, column, levels, regression, pvalues, " ".join([*said, note]).strip())

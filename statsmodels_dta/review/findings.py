@@ -19,9 +19,9 @@ def outcome_column(name: str, prevalence: float, end: str = "") -> str:
 
 def _at_prevalence(summary: Summary, prevalence: float, alpha: float) -> dict[str, float]:
     table = pd.DataFrame(index=list(OUTCOMES), columns=list(ENDS), dtype=float)
-    if (results := summary.results) is not None:
-        parts = results.expected_outcomes, results.accuracy
-        table = pd.concat([part(prevalence=prevalence, alpha=alpha) for part in parts])
+    if summary.results is not None:
+        measures = summary.measures(prevalence)
+        table = pd.concat([measures.outcomes(1000, alpha), measures.table(alpha)])
     return {
         outcome_column(name, prevalence, end): table.loc[name, column]
         for name in OUTCOMES

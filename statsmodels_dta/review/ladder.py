@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 from ..display import plural
 from ..errors import DataError, DTAWarning, NotSupportedError, listing
 from ..files.headers import CELLS
+from ..measures.accuracy import Measures
+from ..measures.sroc import curve_points
 from ..messages import for_report
 from ..models.bivariate import BivariateGLMM
 from ..models.multilevel import MultilevelGLMM
@@ -23,6 +26,7 @@ ESTIMATES = [f"{name}{end}" for name in MEASURES for end in ("", "_lower", "_upp
 FIXED, SINGLE, FAILED = "fixed effect", "single study", "not fitted"
 #: Fewer studies than this cannot show how much they vary.
 FEWEST = 3
+NARROW = "its intervals ignore differences between studies, and may be far too narrow."
 
 
 @contextmanager
@@ -38,7 +42,7 @@ def attempt(
     model: Any, rows: pd.DataFrame, formula: str = "~ 1", **options: Any
 ) -> DTAResults | str:
     """A converged fit with ``small_sample``, or the reason why there is none."""
-    fixed = options.get("cov_struct") == "fixed"
+    fixed = options.get("cov_struct") == "fixed" or options.get("random") == "none"
     try:
         with quietly():
             built = model.from_formula(formula, rows, eval_env=-1, **options)
@@ -59,13 +63,23 @@ def largest_tables(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.iloc[np.sort(order[~rows["study"].iloc[order].duplicated().to_numpy()])]
 
 
+def unused(rows: pd.DataFrame) -> str:
+    """What to say when a model takes only ``largest_tables``."""
+    repeated = listing(rows["study"][rows["study"].duplicated()].unique(), 5)
+    return repeated and f"Of the tables from {repeated}, only the one with most patients was used."
+
+
 class Summary(NamedTuple):
-    """``rows`` were given, ``model`` names what was fitted to them, and ``reason`` says why."""
+    """``rows`` were given, ``model`` names what was fitted to them, and ``reason`` says why.
+
+    With a ``specificity``, the summary is the point of the curve that has it.
+    """
 
     rows: pd.DataFrame
     results: DTAResults | None
     model: str
     reason: str
+    specificity: float | None = None
 
     @property
     def studies(self) -> int:
@@ -81,11 +95,19 @@ class Summary(NamedTuple):
         groups = {"diseased": tp + fn, "healthy": fp + tn}
         return {k: int(n.groupby(self.rows["study"]).max().sum()) for k, n in groups.items()}
 
+    def measures(self, prevalence: float | None = None) -> Measures:
+        assert self.results is not None
+        measures = Measures.of(self.results._fit, None, prevalence, with_prevalence=False)
+        if self.specificity is None:
+            return measures
+        curve_points(measures.fit, None, "This analysis")
+        return replace(measures, given={**measures.given, "spec": self.specificity}, on_curve=True)
+
     def estimates(self, alpha: float) -> dict[str, float]:
         if self.results is None:
             return dict.fromkeys(ESTIMATES, np.nan)
-        table = self.results.accuracy(alpha=alpha).loc[list(MEASURES)]
-        return dict(zip(ESTIMATES, table[["estimate", "lower", "upper"]].values.flat, strict=True))
+        found = np.array([self.measures().estimate(name, alpha) for name in MEASURES])
+        return dict(zip(ESTIMATES, found[:, [0, 2, 3]].flat, strict=True))
 
 
 def _simplest(rows: pd.DataFrame, single: pd.DataFrame, said: list[str]) -> Summary:
@@ -97,10 +119,7 @@ def _simplest(rows: pd.DataFrame, single: pd.DataFrame, said: list[str]) -> Summ
         said.append("There is one study, so its own result is given, with exact intervals.")
     else:
         said += ["Two studies cannot show how much accuracy varies."] * (len(single) < FEWEST)
-        said.append(
-            "A fixed-effect model was fitted; its intervals ignore differences between studies, "
-            "and may be far too narrow."
-        )
+        said.append(f"A fixed-effect model was fitted; {NARROW}")
     return Summary(rows, results, SINGLE if len(single) == 1 else FIXED, " ".join(said))
 
 
@@ -114,8 +133,7 @@ def summarise(rows: pd.DataFrame) -> Summary:
                 reason = f"With {len(rows)} tables from {count}, the multilevel model was fitted."
                 return Summary(rows, results, "multilevel", reason)
             said.append(f"The multilevel model could not be fitted. {results}")
-        repeated = listing(rows["study"][rows["study"].duplicated()].unique(), 5)
-        said.append(f"Of the tables from {repeated}, only the one with most patients was used.")
+        said.append(unused(rows))
     if len(single) >= FEWEST:
         results = attempt(BivariateGLMM, single)
         if not isinstance(results, str):

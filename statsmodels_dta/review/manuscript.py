@@ -3,17 +3,19 @@
 import json
 from collections.abc import Mapping, Sequence
 from itertools import groupby
+from typing import Any
 
 from .. import graphics
-from ..display import plural
+from ..display import percent, plural, with_limits
 from ..documents import closing
 from ..documents.document import FOREST_LINES, QUADAS_ROWS, Document, Items
 from ..documents.model_tables import plain_names
 from ..documents.page import CELLS_CAPTION, FOREST_CAPTION
-from ..documents.prose import findings
+from ..graphics.series import Series, series_of
 from ..measures.network import networks
 from . import tables
 from .analyses import Analyses
+from .findings import ENDS
 from .ladder import MEASURES, Summary
 from .methods import methods
 
@@ -26,6 +28,16 @@ _LETTERS = (
 )
 
 
+def _series(summaries: Mapping[str, Summary], prefix: str = "") -> list[Series]:
+    """Each summary as the figures take it, at the point that the tables give."""
+    found = []
+    for name, summary in summaries.items():
+        if summary.results is not None:
+            measures = summary.measures()
+            found += series_of({prefix + name: summary.results}, measures.points, False)
+    return found
+
+
 def _add_main_result(document: Document, analyses: Analyses) -> None:
     plan, frame = analyses.plan, analyses.findings
     document.heading("Summary of findings")
@@ -35,17 +47,22 @@ def _add_main_result(document: Document, analyses: Analyses) -> None:
         f"{plural(len(frame), 'test')}. Sensitivity is the share of people with the condition whom "
         "a test finds, and specificity the share of people without it whom it clears."
     )
-    if len(frame) == len(analyses.fits) == 1:
-        (results,) = analyses.fits.values()
-        for paragraph in findings(results._fit, plan.alpha, None):
-            document.say(paragraph, "finding")
+    series = _series(analyses.summaries)
+    if len(frame) == len(series) == 1:
+        (line,) = frame.to_dict("records")
+        said = [with_limits([line[m + end] for end in ENDS.values()], percent) for m in MEASURES]
+        if plan.approach.has_point:
+            document.say(f"Its sensitivity is {said[0]}, and its specificity {said[1]}.", "finding")
     tables.add_findings(document, analyses)
-    if len(analyses.fits) > 1:
-        figure = graphics.plot_subgroups(analyses.fits, measures=MEASURES, alpha=plan.alpha)
+    plan.approach.add_findings(document, analyses.summaries, plan.alpha)
+    if not plan.approach.has_point:
+        return
+    if len(series) > 1:
+        figure = graphics.plot_subgroups(series, measures=MEASURES, alpha=plan.alpha)
         document.figure(figure, "Each test's summary, from its own studies.", "summary")
     if 0 < len(analyses.fits) <= _MOST_CURVES:
         with document.if_possible():
-            figure = graphics.plot_predictive_values(analyses.fits, alpha=plan.alpha)
+            figure = graphics.plot_predictive_values(series, alpha=plan.alpha)
             document.figure(figure, "Predictive values at each prevalence.", "predictive values")
 
 
@@ -75,27 +92,34 @@ def _add_quality(document: Document, analyses: Analyses) -> None:
 def _add_test(document: Document, analyses: Analyses, name: str, summary: Summary) -> None:
     document.heading(name, 2)
     document.say(summary.reason)
-    if summary.results is not None:
-        judged = analyses.plan.judged
-        pages = summary.results.plot_forest(
-            alpha=analyses.plan.alpha, sort="sensitivity", columns=judged, max_rows=FOREST_LINES
-        )
-        caption = f"{name}. {FOREST_CAPTION}{CELLS_CAPTION}{_LETTERS * bool(judged)}"
-        first = name == next(iter(analyses.fits))
-        document.figure(
-            pages,
-            caption if first else f"{name}: each study's estimates, and their summary.",
-            f"forest {name}",
-        )
+    if summary.results is None:
+        return
+    judged, alpha = analyses.plan.judged, analyses.plan.alpha
+    shown = {"sort": "sensitivity", "columns": judged, "summary": summary.specificity is None}
+    pages = summary.results.plot_forest(alpha=alpha, max_rows=FOREST_LINES, **shown)
+    caption = f"{name}: each study's estimates."
+    if name == next(iter(analyses.fits)):
+        caption = f"{name}. {FOREST_CAPTION}" if shown["summary"] else caption
+        caption += CELLS_CAPTION + _LETTERS * bool(judged)
+    document.figure(pages, caption, f"forest {name}")
+    analyses.plan.approach.add_figures(document, name, summary, alpha)
+
+
+def _planes(analyses: Analyses, series: list[Series]) -> list[Any]:
+    point, alpha = analyses.plan.approach.has_point, analyses.plan.alpha
+    shown: dict[str, Any] = dict.fromkeys(["summary", "confidence", "prediction"], point) | {
+        "alpha": alpha
+    }
+    return [
+        graphics.plot_sroc(series[i : i + _MOST_PANELS], panels=len(series) > 2, **shown)
+        for i in range(0, len(series), _MOST_PANELS)
+    ]
 
 
 def _add_tests(document: Document, analyses: Analyses) -> bool:
     document.heading("Accuracy of each test")
-    fits, alpha = list(analyses.fits.items()), analyses.plan.alpha
-    groups = [dict(fits[i : i + _MOST_PANELS]) for i in range(0, len(fits), _MOST_PANELS)]
-    shown = [group if len(fits) > 1 else fits[0][1] for group in groups]
     with document.if_possible():
-        pages = [graphics.plot_sroc(part, alpha=alpha, panels=len(fits) > 2) for part in shown]
+        pages = _planes(analyses, _series(analyses.summaries))
         document.figure(pages, "The studies and their summaries in the ROC plane.", "roc")
     with_funnel = tables.add_heterogeneity(document, analyses)
     for name, summary in analyses.progress.over(analyses.summaries.items(), "Forest plots"):
@@ -111,7 +135,7 @@ def _add_comparisons(document: Document, analyses: Analyses) -> None:
     for note in closing.remarks(notes):
         document.say(note)
     tables.add_comparisons(document, analyses)
-    if network is None:
+    if network is None or not analyses.plan.approach.has_point:
         return
     column = analyses.plan.test
     if networks(network._fit.problem) and len(analyses.summaries) > 2:
@@ -129,22 +153,22 @@ def _add_subgroups(document: Document, analyses: Analyses) -> None:
     alpha, several = analyses.plan.alpha, len(analyses.summaries) > 1
     for covariate, parts in groupby(analyses.subgroups, lambda part: part.covariate):
         tables.add_subgroups(document, analyses, covariate)
-        fits = []
+        series = []
         for part in parts:
-            fits += [
-                (f"{part.test}: " * several + name, level.results)
-                for name, level in part.levels.items()
-                if level.results is not None
-            ]
+            series += _series(part.levels, f"{part.test}: " * several)
             if not part.levels and part.regression is not None:
                 with document.if_possible():
                     figure = part.regression.plot_covariate(covariate, alpha=alpha)
                     caption = f"{part.test}: accuracy against {covariate}."
                     document.figure(figure, caption, f"trend {covariate} {part.test}")
-        pages = [
-            graphics.plot_subgroups(dict(fits[i : i + QUADAS_ROWS]), measures=MEASURES, alpha=alpha)
-            for i in range(0, len(fits), QUADAS_ROWS)
-        ]
+        pages = (
+            _planes(analyses, series)
+            if not analyses.plan.approach.has_point
+            else [
+                graphics.plot_subgroups(series[i : i + QUADAS_ROWS], measures=MEASURES, alpha=alpha)
+                for i in range(0, len(series), QUADAS_ROWS)
+            ]
+        )
         document.figure(pages, f"Subgroups by {covariate}.", f"subgroups {covariate}")
 
 

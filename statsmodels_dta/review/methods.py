@@ -18,6 +18,7 @@ def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[s
     for text, names in described.items():
         everyone = len(names) == len(analyses.summaries)
         parts.append(text if everyone else f"For {', '.join(names)}, {text[0].lower()}{text[1:]}")
+    parts.append(analyses.plan.approach.methods[0])
     fits = [results._fit for results in analyses.fits.values()]
     if any(fit.is_exact or fit.problem.extreme for fit in fits):
         parts.append(
@@ -44,10 +45,10 @@ def _comparisons(analyses: Analyses, cite: Citations) -> list[str]:
     parts = []
     if network is not None:
         parts += ["Tests were compared in one joint model, with the test as a covariate."]
-        parts += network.model._describe(cite)
+        parts += [*network.model._describe(cite), analyses.plan.approach.methods[1]]
     if pairs:
         parts.append(
-            f"For each pair of tests with {FEWEST} or more head-to-head studies, the multilevel "
+            f"For each pair of tests with {FEWEST} or more head-to-head studies, the same "
             "model was fitted to those studies alone."
         )
     if (table["direct_model"] == POOLED).any():
@@ -75,7 +76,9 @@ def _further(analyses: Analyses, cite: Citations) -> list[str]:
         )
         if any(results.nobs > MOST_REFITS for results in analyses.fits.values()):
             parts.append(f"Beyond a test's {MOST_REFITS} largest, distances were approximated.")
-    others = [s.results for s in done.values() if s.model in ("normal", "copula", "hybrid")]
+    others = [
+        s.results for s in done.values() if s.model in ("normal", "copula", "hybrid", "symmetric")
+    ]
     parts += [f"The sensitivity analyses used {plural(len(others), 'other model')}."] * bool(others)
     return parts + [results.model._describe(cite)[0] for results in others if results]
 

@@ -11,12 +11,16 @@ from ..data import columns, tables
 from ..data.frames import as_frame
 from ..data.judgements import judgements, overall_risk, quadas_columns
 from ..data.selection import column_named, matching
-from ..errors import DataError, DroppedDataWarning, check_alpha, listing, warn
+from ..errors import DataError, DroppedDataWarning, check_alpha, check_choice, listing, warn
 from ..files.cells import as_text
 from ..files.headers import CELLS, find_column, role_of
 from ..files.quadas import DOMAINS
 from ..files.values import as_counts, is_blank
+from .approach import Approach
+from .curves import Curves
 
+#: How each ``model`` summarises the tests.
+MODELS = {"bivariate": Approach, "hsroc": Curves}
 #: The name of a review's only test, if no column names it.
 ONLY_TEST = "Index test"
 #: A numeric covariate with more values than this is a trend, and not a set of subgroups.
@@ -90,6 +94,7 @@ class Plan:
         if not keep.any():
             raise DataError("No study is left to analyse.")
         self.rows, self.alpha = self.table[keep], self.options["alpha"]
+        self.approach = MODELS[self.options["model"] or "bivariate"]()
 
     @classmethod
     def of(
@@ -102,8 +107,10 @@ class Plan:
         study: Any,
         without: Any,
         alpha: float,
+        model: str | None,
     ) -> "Plan":
         check_alpha(alpha)
+        check_choice("model", model or "bivariate", MODELS)
         frame, notes = as_frame(data), []
         if test is None:
             found = (name for name in frame.columns if role_of(name) == "test")
@@ -124,6 +131,7 @@ class Plan:
             "prevalence": _prevalences(prevalence),
             "without": list(table["study"][named].unique()),
             "alpha": float(alpha),
+            "model": model,
         }
         return cls(table, options, notes)
 

@@ -2,15 +2,9 @@
 
 from typing import Any
 
-import pandas as pd
-
 from ..diagnostics.influence import MOST_REFITS, Influence
 from ..display import plural
-from ..errors import listing
-from ..files.headers import find_column
-from ..models.copula import CopulaBetaBinomial
-from ..models.hybrid import HybridGLMM
-from ..models.normal import BivariateNormal
+from ..errors import NotSupportedError, listing
 from .ladder import FAILED, FEWEST, Summary, attempt, largest_tables, quietly, summarise
 from .plan import Plan, high_risk
 
@@ -25,34 +19,33 @@ def _influential(main: Summary) -> Any:
     return main.rows["study"].isin(distance.index[distance > influence.cooks_threshold]).to_numpy()
 
 
-def _without(main: Summary, left_out: Any) -> Summary:
+def _without(plan: Plan, main: Summary, left_out: Any) -> Summary:
     if not left_out.any():
         return main._replace(reason="There are none.")
     if left_out.all():
         return Summary(main.rows[:0], None, FAILED, "No study is left.")
-    rest, labels = summarise(main.rows[~left_out]), main.rows["study"][left_out].unique()
+    rest, labels = (
+        plan.approach.summarise(main.rows[~left_out], main),
+        main.rows["study"][left_out].unique(),
+    )
     lost = f"Left out {plural(int(left_out.sum()), 'table')}: {listing(labels, 1000)}."
     return rest._replace(reason=f"{lost} {rest.reason}" if rest.model != main.model else lost)
 
 
-def _other_models(rows: pd.DataFrame) -> dict[str, Summary]:
-    single, found = largest_tables(rows), {}
-    models: list[tuple[str, str, Any]] = [
-        ("Normal approximation", "normal", BivariateNormal),
-        ("Beta-binomial copula model", "copula", CopulaBetaBinomial),
-    ]
-    if find_column(rows.columns, "design") is not None:
-        models.append(("Hybrid model, with prevalence", "hybrid", HybridGLMM))
-    note = "Each study's largest table was used." * (len(single) < len(rows))
-    if note:
+def _other_models(plan: Plan, main: Summary) -> dict[str, Summary]:
+    single, found = largest_tables(plan.approach.comparable(main)), {}
+    note = "One table of each study was used." * (len(single) < len(main.rows))
+    if note and plan.approach.has_point:
         found["One table from each study"] = summarise(single)._replace(reason=note)
-    for analysis, name, model in models:
-        results = attempt(model, single)
-        found[analysis] = (
-            Summary(single, None, FAILED, results)
-            if isinstance(results, str)
-            else Summary(single, results, name, note)
-        )
+    for analysis, (name, model, options) in plan.approach.other_models(single).items():
+        if not isinstance(results := attempt(model, single, **options), str):
+            found[analysis] = Summary(single, results, name, note, main.specificity)
+            try:
+                found[analysis].measures()
+            except NotSupportedError:
+                results = "That model gives no curve for these studies."
+        if isinstance(results, str):
+            found[analysis] = Summary(single, None, FAILED, results)
     return found
 
 
@@ -62,9 +55,11 @@ def analyses_of(plan: Plan, main: Summary) -> dict[str, Summary]:
     if main.results is None:
         return found
     if any(name.startswith("rob") for name in plan.judged):
-        found["Without high-risk studies"] = _without(main, high_risk(rows))
+        found["Without high-risk studies"] = _without(plan, main, high_risk(rows))
     if main.studies > FEWEST and not main.is_fallback:
-        found["Without influential studies"] = _without(main, _influential(main))
+        found["Without influential studies"] = _without(plan, main, _influential(main))
     if named := plan.options["without"]:
-        found["Without the named studies"] = _without(main, rows["study"].isin(named).to_numpy())
-    return found | (_other_models(rows) if main.studies >= FEWEST else {})
+        found["Without the named studies"] = _without(
+            plan, main, rows["study"].isin(named).to_numpy()
+        )
+    return found | (_other_models(plan, main) if main.studies >= FEWEST else {})

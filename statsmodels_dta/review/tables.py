@@ -1,6 +1,7 @@
 """A review's tables, as they are printed."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..documents.tables import TextTable
 from ..errors import DataError, NotSupportedError
 from .analyses import Analyses
 from .comparisons import POOLED
-from .differences import PVALUES
+from .differences import tested
 from .findings import ENDS, OUTCOMES, outcome_column
 from .ladder import FAILED, FIXED, MEASURES, SINGLE
 
@@ -22,6 +23,12 @@ FEWEST_FOR_FUNNEL = 10
 
 _OUTCOMES = ["True positives", "False negatives", "False positives", "True negatives"]
 _OUTCOMES += ["Positive predictive value", "Negative predictive value"]
+_COMPARED: dict[str, tuple[str, Callable[[float], str]]] = {
+    "sensitivity_difference": ("Sensitivity", percentage_points),
+    "specificity_difference": ("Specificity", percentage_points),
+    "relative_odds_ratio": ("Relative odds ratio", partial(number, decimals=2)),
+    "auc_difference": ("Area under the curve", percentage_points),
+}
 _MARKS = {FIXED: "*", POOLED: "*", SINGLE: "†"}
 _MARK_NOTES = {
     "*": "* Ignores differences between studies, so the interval may be far too narrow.",
@@ -30,7 +37,8 @@ _MARK_NOTES = {
 
 
 def _shown(line: Mapping[str, Any], column: str, show: Callable[[float], str], model: str) -> str:
-    text = with_limits([line[column + end] for end in ENDS.values()], show)
+    estimate, lower, upper = (line[column + end] for end in ENDS.values())
+    text = show(estimate) if lower == upper else with_limits((estimate, lower, upper), show)
     return text + _MARKS.get(model, "") if text else "–"
 
 
@@ -75,6 +83,7 @@ def add_findings(document: Document, analyses: Analyses) -> None:
     header = ["Test", "Studies", "With the condition", "Without it", "Model"]
     table = TextTable("Summary of findings", header + _accuracy_header(alpha), rows)
     note = "Each test is summarised from its own studies, and each patient is counted once."
+    note += f" {analyses.plan.approach.methods[0]}"
     _add(document, table, "summary_of_findings", frame, note)
     for prevalence in analyses.plan.options["prevalence"]:
         columns = [outcome_column(name, prevalence) for name in OUTCOMES]
@@ -131,19 +140,18 @@ def add_heterogeneity(document: Document, analyses: Analyses) -> bool:
 
 def add_comparisons(document: Document, analyses: Analyses) -> None:
     frame, rows = analyses.comparisons.table, []
-    lines = frame[frame["measure"].str.endswith("difference")].to_dict("records")
+    shown = {kind: _COMPARED[kind] for kind in analyses.plan.approach.kinds if kind in _COMPARED}
+    lines = frame[frame["measure"].isin(shown)].to_dict("records")
     for pair in zip(lines[::2], lines[1::2], strict=True):
         row = [f"{pair[0]['test']} vs {pair[0]['versus']}"]
-        for line in pair:
-            joint = with_limits([line[name] for name in ENDS], percentage_points)
-            direct = _shown(line, "direct", percentage_points, line["direct_model"])
+        for line, (_, show) in zip(pair, shown.values(), strict=True):
+            joint = with_limits([line[name] for name in ENDS], show)
+            direct = _shown(line, "direct", show, line["direct_model"])
             row += [joint or "–", pvalue(line["pvalue"]) or "–", direct]
         rows.append([*row, pair[0]["direct_studies"]])
     parts = (": all studies", None, ": head to head")
-    header = [
-        measure.capitalize() + part if part else "p" for measure in MEASURES for part in parts
-    ]
-    title = f"Differences between tests, in percentage points ({level(analyses.plan.alpha)} CI)"
+    header = [name + part if part else "p" for name, _ in shown.values() for part in parts]
+    title = f"Comparisons, with differences in percentage points ({level(analyses.plan.alpha)} CI)"
     note = (
         "A positive difference favours the test named first. The joint model of all studies "
         "adjusts for which studies assessed which test, so its differences need not equal those "
@@ -158,17 +166,20 @@ def add_comparisons(document: Document, analyses: Analyses) -> None:
 def add_subgroups(document: Document, analyses: Analyses, covariate: str) -> None:
     frame = analyses.subgroup_table[analyses.subgroup_table["covariate"] == covariate]
     is_trend, rows, notes = analyses.plan.is_trend(covariate), [], []
+    names = tested(analyses.plan)
     for test, part in frame.groupby("test", sort=False):
         for i, line in enumerate(part.to_dict("records")):
             middle = [line["studies"]]
             if not is_trend:
                 middle = [line["subgroup"], line["studies"], *_accuracy(line)]
-            rows.append([test, *middle, *("" if i else pvalue(line[p]) or "–" for p in PVALUES)])
+            rows.append(
+                [test, *middle, *("" if i else pvalue(line[f"pvalue_{p}"]) or "–" for p in names)]
+            )
         notes += [f"{test}: {line['note']}"] * bool(line["note"])
     middle = (
         ["Studies"] if is_trend else [covariate, "Studies", *_accuracy_header(analyses.plan.alpha)]
     )
-    header = ["Test", *middle, *(f"p for {name}" for name in (*MEASURES, "both"))]
+    header = ["Test", *middle, *(f"p for {name}" for name in names)]
     title = f"Tests for a trend with {covariate}" if is_trend else f"Subgroups by {covariate}"
     note = "" if is_trend else "The p-values test for any difference between a test's subgroups."
     table = TextTable(title, header, _blank_repeats(rows))

@@ -1,7 +1,15 @@
 """Simulate reviews, and measure how models perform on them."""
 
 from .designs import CopulaDesign, EffectSizeDesign, HybridDesign
-from .reviews import MultilevelDesign
+from .reviews import HSROCDesign, MultilevelDesign
 from .runner import Method, run
 
-__all__ = ["CopulaDesign", "EffectSizeDesign", "HybridDesign", "Method", "MultilevelDesign", "run"]
+__all__ = [
+    "CopulaDesign",
+    "EffectSizeDesign",
+    "HSROCDesign",
+    "HybridDesign",
+    "Method",
+    "MultilevelDesign",
+    "run",
+]

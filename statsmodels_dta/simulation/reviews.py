@@ -1,4 +1,4 @@
-"""Seeded generators of reviews with more to them than one table per study."""
+"""Seeded generators of reviews for the models beyond the source papers."""
 
 from dataclasses import dataclass
 from string import ascii_uppercase
@@ -10,6 +10,23 @@ from scipy import special
 
 from .._typing import Array
 from .designs import check_proportions, correlate, counts_table
+
+_TESTS = np.array(list(ascii_uppercase))
+
+
+def _coefficients(**blocks: Any) -> dict[str, float]:
+    """Those of ``~ test``, from each test's value in each block."""
+    return {
+        f"{block}_test[T.{_TESTS[i]}]" if i else f"{block}_Intercept": float(
+            value - values[0] * bool(i)
+        )
+        for block, values in blocks.items()
+        for i, value in enumerate(values)
+    }
+
+
+def _sizes(rng: np.random.Generator, count: int, *ranges: tuple[int, int]) -> list[Array]:
+    return [rng.integers(low, high, count, endpoint=True) for low, high in ranges]
 
 
 @dataclass(frozen=True)
@@ -48,27 +65,16 @@ class MultilevelDesign:
             check_proportions(sensitivity=sens, specificity=spec)
 
     @property
-    def _names(self) -> Array:
-        return np.array(list(ascii_uppercase[: len(self.sensitivity)]))
-
-    @property
     def truth(self) -> dict[str, float]:
         """The coefficients of ``~ test``."""
-        terms = ["Intercept", *(f"test[T.{name}]" for name in self._names[1:])]
-        return {
-            f"{margin}_{term}": float(logit - logits[0] * (term != "Intercept"))
-            for margin, logits in (
-                ("sens", special.logit(self.sensitivity)),
-                ("spec", special.logit(self.specificity)),
-            )
-            for term, logit in zip(terms, logits, strict=True)
-        }
+        return _coefficients(
+            sens=special.logit(self.sensitivity), spec=special.logit(self.specificity)
+        )
 
     def sample(self, seed: Any = None) -> pd.DataFrame:
         rng, count, size = np.random.default_rng(seed), self.n_studies, len(self.sensitivity)
-        tests, diseased, healthy = (
-            rng.integers(low, high, count, endpoint=True)
-            for low, high in (self.tests or (size, size), self.diseased, self.healthy)
+        tests, diseased, healthy = _sizes(
+            rng, count, self.tests or (size, size), self.diseased, self.healthy
         )
         study, test = np.nonzero(rng.random((count, size)).argsort(1) < tests[:, None])
         eta = special.logit([self.sensitivity, self.specificity]).T[test]
@@ -76,5 +82,57 @@ class MultilevelDesign:
         eta += self.tau_table * correlate(rng.standard_normal((len(study), 2)), self.rho_table)
         n = np.column_stack([diseased, healthy])[study]
         y = rng.binomial(n, special.expit(eta))
-        table = counts_table(y[:, 0], n[:, 0], y[:, 1], n[:, 1], test=self._names[test])
+        table = counts_table(y[:, 0], n[:, 0], y[:, 1], n[:, 1], test=_TESTS[test])
         return table.assign(study=study + 1)
+
+
+@dataclass(frozen=True)
+class HSROCDesign:
+    """Separate studies of the tests A, B, and so on, whose curves have one shape.
+
+    Parameters
+    ----------
+    n_studies
+        The number of studies of each test.
+    accuracy, threshold
+        Each test's.
+    shape, tau_accuracy, tau_threshold
+        Common to the tests.
+    df
+        If given, the random effects are t with these degrees of freedom.
+    diseased, healthy
+        Ranges from which the sizes of the groups are drawn uniformly.
+    """
+
+    n_studies: int = 10
+    accuracy: tuple[float, ...] = (2.5, 3.2)
+    threshold: tuple[float, ...] = (-0.3, 0.0)
+    shape: float = 0.3
+    tau_accuracy: float = 0.8
+    tau_threshold: float = 0.7
+    df: float | None = None
+    diseased: tuple[int, int] = (20, 120)
+    healthy: tuple[int, int] = (50, 400)
+
+    def __post_init__(self) -> None:
+        if not 1 <= len(self.accuracy) == len(self.threshold) <= 26:
+            raise ValueError("Give one accuracy and one threshold for each of 1 to 26 tests.")
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The coefficients of ``~ test``."""
+        own = _coefficients(accuracy=self.accuracy, threshold=self.threshold)
+        return own | {"shape_Intercept": self.shape}
+
+    def sample(self, seed: Any = None) -> pd.DataFrame:
+        rng = np.random.default_rng(seed)
+        test = np.arange(len(self.accuracy)).repeat(self.n_studies)
+        size = (2, len(test))
+        noise = rng.standard_normal(size) if self.df is None else rng.standard_t(self.df, size)
+        accuracy = np.take(self.accuracy, test) + self.tau_accuracy * noise[0]
+        threshold = np.take(self.threshold, test) + self.tau_threshold * noise[1]
+        sens = special.expit((threshold + accuracy / 2) * np.exp(-self.shape / 2))
+        spec = special.expit((accuracy / 2 - threshold) * np.exp(self.shape / 2))
+        diseased, healthy = _sizes(rng, len(test), self.diseased, self.healthy)
+        tp, tn = rng.binomial(diseased, sens), rng.binomial(healthy, spec)
+        return counts_table(tp, diseased, tn, healthy, test=_TESTS[test])

@@ -6,9 +6,11 @@ from itertools import product
 import numpy as np
 from common import main, print_table
 from joblib import Parallel, delayed
+from scipy import special
 
 import statsmodels_dta as dta
-from statsmodels_dta.simulation import MultilevelDesign
+from statsmodels_dta.fitting.search import search
+from statsmodels_dta.simulation import HSROCDesign, MultilevelDesign
 
 
 def repeated(function, count, options, *arguments):
@@ -33,12 +35,11 @@ def null_comparison(design, rng):
         for model in (dta.MultilevelGLMM, dta.BivariateGLMM)
     )
     rejects = [(fit.compare_accuracy()["pvalue"][::2] < 0.05).mean() for fit in (results, shared)]
-    covers = results.accuracy().loc[("test=A", "sensitivity")]
     doubted = any("Use MultilevelGLMM" in note for note in shared.notes)
     return (
         results.converged,
         rejects[0],
-        covers["lower"] < 0.8 < covers["upper"],
+        covers(results.accuracy().loc[("test=A", "sensitivity")], 0.8),
         rejects[1],
         doubted,
     )
@@ -61,5 +62,52 @@ def multilevel(samples, options):
     print_table(["Paired studies", "`tau_table`", *header], rows)
 
 
+def covers(row, truth):
+    return row["lower"] <= truth <= row["upper"]
+
+
+def beaten(results, rng, starts):
+    """Whether random starting points find a higher maximum."""
+    likelihood = results.model.problem.likelihood
+    points = likelihood.start() + rng.normal(0, 0.6, (starts, likelihood.size))
+    found = search(likelihood, np.ones((starts, likelihood.n_studies)), points, quick=True)
+    heights = [likelihood.accurate(x).total for x in found.x[found.converged]]
+    return max(heights, default=-np.inf) > results.llf + 0.005
+
+
+def curves(design, rng):
+    results = dta.HSROC.from_formula("~ test", design.sample(rng)).fit(small_sample=True)
+    if not results.converged or "shape_Intercept" in results.at_boundary:
+        return results.converged, *[np.nan] * 5
+    table, scale = results.compare_curves().droplevel(0), np.exp(-design.shape / 2)
+    fpr = (np.arange(4000) + 0.5) / 4000
+    heights = [special.expit((a + special.logit(fpr) * scale) * scale) for a in design.accuracy]
+    return (
+        True,
+        covers(table.loc["relative_odds_ratio"], np.exp(np.diff(design.accuracy)[0] * scale)),
+        covers(table.loc["auc_difference"], (heights[1] - heights[0]).mean()),
+        covers(results.accuracy_at(0.9).iloc[0], np.interp(0.1, fpr, heights[0])),
+        *(
+            [results.curve_tests().pvalue["shape"] < 0.05, beaten(results, rng, 10)]
+            if rng.random() < 0.25
+            else [np.nan] * 2
+        ),
+    )
+
+
+def hsroc(samples, options):
+    designs = {
+        "The defaults": HSROCDesign(),
+        "Shape -0.8": HSROCDesign(shape=-0.8),
+        "Groups of 10 to 40": HSROCDesign(diseased=(10, 40), healthy=(10, 40)),
+        "t(4) effects": HSROCDesign(df=4),
+    }
+    rows = [
+        [name, *percents(repeated(curves, samples(600), options, d))] for name, d in designs.items()
+    ]
+    header = ["Converged", "Relative odds ratio", "Difference in area", "Sensitivity at 0.9"]
+    print_table(["", *header, "Shape test rejects", "Beaten"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (multilevel,)})
+    main(__doc__, {part.__name__: part for part in (multilevel, hsroc)})

@@ -1,6 +1,6 @@
 """Time fits beside lme4, glmmTMB and metafor in one run, on one core. It needs R with all three.
 
-An argument runs one part: "papers", "extensions", "commands", or a model's row of the scaling table.
+An argument runs one part: "papers", "extensions", "commands", or a model's row of scaling.
 """
 
 import os

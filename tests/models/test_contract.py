@@ -16,6 +16,8 @@ from support import CELLS, MODELS, SLOW_MODELS, build, close, fitted, review_for
 import statsmodels_dta as dta
 
 PAIRED = ("groups", "multilevel")
+#: Their sensitivity and specificity are not linear in the coefficients.
+NONLINEAR = ("hsroc",)
 SPLINE = "C(test) + bs(year, df=3)"
 every = pytest.mark.parametrize("name", MODELS | SLOW_MODELS)
 quick = pytest.mark.parametrize("name", MODELS)
@@ -140,7 +142,7 @@ def test_prediction_on_new_data(name):
         results.predict(new.assign(test="unseen"))
 
 
-@quick
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in NONLINEAR])
 def test_linear_prediction_matches_a_contrast(name):
     results = fitted(name, "test")
     intercept, _, level_c = coefficients(results)[-3:]

@@ -1,0 +1,209 @@
+"""The likelihood of Rutter and Gatsonis's model.
+
+    link(sens) = (threshold + accuracy / 2) exp(-shape / 2)
+    link(spec) = (accuracy / 2 - threshold) exp(shape / 2)
+
+Each study has five *local* parameters, which are linear in the working ones: its accuracy,
+threshold and shape, then the standard deviations of accuracy and of threshold.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array, Value
+from ...numerics import jet
+from ...numerics.adaptive import input_slopes, integrate, posterior_mode
+from ...numerics.links import Link
+from ...numerics.nested import in_parameters
+from ...numerics.small import with_effects
+from ..base import POSITIVE, Likelihood, Parameter, log_choose
+from .base import LIMIT, RULES
+from .integrand import Binomials, Counts
+from .studies import BinomialNormal
+
+BLOCKS = ("accuracy", "threshold", "shape")
+#: A shape this large stands for infinity: one margin's tau is then a thousandth of the other's.
+SHAPE_LIMIT = 7.0
+
+#: By margin: its multiples of accuracy and threshold, and of shape in the exponent.
+_MIX, _TILT = np.array([[0.5, 1.0], [0.5, -1.0]]), np.array([-0.5, 0.5])
+
+
+class RutterGatsonis(Likelihood):
+    """``bivariate`` is the model of the same counts that gives starting values.
+
+    ``optimum`` maximises it. It is called only if the data are few, or a boundary is near.
+    """
+
+    def __init__(
+        self,
+        exog: Sequence[Array],
+        random: Sequence[str],
+        link: Link,
+        bivariate: BinomialNormal,
+        optimum: Callable[[Likelihood], Array],
+    ) -> None:
+        super().__init__(BLOCKS[: len(exog)], exog, np.ones((len(exog[0]), len(exog)), bool))
+        self.link, self.bivariate, self.optimum = link, bivariate, optimum
+        extra = [Parameter(f"tau_{name}", "tau", (name,), POSITIVE) for name in random]
+        self._declare(extra, [True] * len(extra), LIMIT)
+        self.n_rules = len(RULES[2]) if random else 1
+        self.shape = np.arange(self.slices[1].stop, self.n_coef)
+        self.bounds[0][self.shape], self.bounds[1][self.shape] = -SHAPE_LIMIT, SHAPE_LIMIT
+        self.counts = Counts(*(field[:, :, None] for field in bivariate.rows))
+        self.constant = log_choose(self.counts.n, self.counts.y).sum((1, 2))
+        #: d local / d x: study, local parameter, working parameter.
+        self.local = np.zeros((self.n_studies, 5, self.size))
+        self.local[:, : len(exog), : self.n_coef] = self.design
+        for i, name in enumerate(random, self.n_coef):
+            self.local[:, 3 + BLOCKS.index(name), i] = 1.0
+
+    def _linearised(self, x: Array) -> tuple[Array, Array, Array, Array]:
+        """The predictors and ``L``, each with its derivatives in the local parameters.
+
+        The two effects are turned so that ``L`` is a triangle. The first axis is (point, study).
+        """
+        local = (x @ self.local.reshape(-1, self.size).T).reshape(-1, 5)
+        mix = np.exp(local[:, 2, None] * _TILT)[:, :, None] * _MIX  # integral, margin, effect
+        eta = (mix @ local[:, :2, None])[:, :, 0]
+        angle = np.arctan2(local[:, 4], local[:, 3] / 2)
+        cos, sin = np.cos(angle), np.sin(angle)
+        turn = np.stack([cos, sin, sin, -cos], 1).reshape(-1, 2, 2)  # integral, effect, coordinate
+        of_eta, of_factor = np.zeros((len(local), 2, 5)), np.zeros((len(local), 2, 2, 5))
+        of_factor[..., 3:] = mix[:, :, None] * turn[:, None]
+        factor = (mix * local[:, None, 3:]) @ turn
+        of_eta[..., :2], of_eta[..., 2] = mix, eta * _TILT
+        of_factor[..., 2] = factor * _TILT[:, None]
+        return eta, of_eta, factor, of_factor
+
+    def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        batch, (eta, of_eta, factor, of_factor) = len(x), self._linearised(x)
+        integrand = Binomials(eta[:, :, None], self.counts.tiled(batch), self.link)
+        affine = posterior_mode(integrand, factor)
+        size = RULES[2][rule] if self.extra else 1
+        moments = integrate(integrand, factor, affine, size, dense=True)
+        slopes = input_slopes(affine, of_eta[:, :, None], of_factor, np.ones(1))
+        value, score, hessian = in_parameters(moments, slopes)
+        # A predictor's derivative in shape is a multiple of the predictor, and so are the second.
+        tilted = ((moments.mean * _TILT.repeat(3))[:, None] @ slopes)[:, 0]
+        hessian[:, 2] += tilted
+        tilted[:, 2] = 0.0
+        hessian[:, :, 2] += tilted
+        # point, study, local, then local or working
+        hessian = hessian.reshape(batch, -1, 5, 5) * weights[:, :, None, None]
+        flat = self.local.reshape(-1, self.size)
+        return (
+            value.reshape(batch, -1) + self.constant,
+            (score.reshape(batch, -1, 1, 5) @ self.local)[:, :, 0],
+            flat.T @ (hessian @ self.local).reshape(batch, -1, self.size),
+        )
+
+    def _matching(self, eta: Array, shape: float) -> Array:
+        """The point without heterogeneity that is nearest to some predictors (study, margin)."""
+        x = np.zeros(self.size)
+        x[self.shape] = self.local[:, 2, self.shape].mean(0) * shape
+        mix = np.exp((self.local[:, 2] @ x)[:, None] * _TILT)[:, :, None] * _MIX
+        free = slice(self.slices[1].stop)
+        design = (mix @ self.local[:, :2, free]).reshape(eta.size, -1)
+        x[free] = np.linalg.lstsq(design, eta.ravel(), rcond=None)[0]
+        return x
+
+    def _from_bivariate(self, point: Array, floor: float) -> Array:
+        """Harbord's mapping, as far as the designs allow."""
+        other = self.bivariate
+        cov = other.between.matrix(point[other.n_coef :]) + floor**2 * np.eye(2)
+        product, shape = np.sqrt(cov[0, 0] * cov[1, 1]), np.log(cov[1, 1] / cov[0, 0]) / 2
+        x = self._matching(other.design @ point[: other.n_coef], np.clip(shape, -6.5, 6.5))
+        taus = np.sqrt(np.abs([2 * (product + cov[0, 1]), (product - cov[0, 1]) / 2]))
+        return x + taus @ self.local[0, 3:]
+
+    @cached_property
+    def _start(self) -> Array:
+        return self._from_bivariate(self.bivariate.start(), 0.0)
+
+    def start(self) -> Array:
+        return self._start
+
+    @cached_property
+    def _distant(self) -> Array:
+        """The bivariate maximum, and curves that lean strongly each way."""
+        point = self.optimum(self.bivariate)
+        eta = self.bivariate.design @ point[: self.bivariate.n_coef]
+        taus = np.append(np.zeros(self.n_coef), self._start[self.n_coef :])
+        leaning = [self._matching(eta, shape) + taus / 2 for shape in (-2, 2) if len(self.shape)]
+        return np.array(
+            [self._from_bivariate(point, 1e-4), 2 * taus + self._matching(eta, 0), *leaning]
+        )
+
+    def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
+        points = [x * (np.arange(self.size) != i) for i in range(self.n_coef, self.size)]
+        if not points:
+            return super().restarts(x, thorough)
+        slack = [10.0 if thorough else 3.0] * len(points)
+        for point in self._distant if thorough else []:
+            points.append(np.tile(point, (len(x), 1)))
+            slack.append(np.inf)
+        return np.stack(points, 1), np.array(slack)
+
+    def suspect(self, x: Array, hessian: Array) -> bool:
+        return super().suspect(x, hessian) or bool((np.abs(x[:, self.shape]) > 2).any())
+
+    def _is_flat(self, x: Array) -> bool:
+        """Whether, with no heterogeneity, other shapes give the same predictors."""
+        if x[self.n_coef :].any() or not len(self.shape):
+            return False
+        slopes = (self._linearised(x[None])[1] @ self.local)[self.counts.n[:, :, 0] > 0]
+        return bool(np.linalg.matrix_rank(slopes[:, : self.n_coef], 1e-7) < self.n_coef)
+
+    def settle(self, x: Array, hessian: Array) -> Array:
+        """A shape that makes no difference is set to zero."""
+        x = super().settle(x, hessian)
+        for i in np.flatnonzero(~x[:, self.n_coef :].any(1)):
+            eta = self._linearised(x[i, None])[0]
+            symmetric = self._matching(eta, 0.0)
+            if np.allclose(self._linearised(symmetric[None])[0], eta, 0, 1e-7):
+                x[i] = symmetric
+        return x
+
+    def held(self, x: Array) -> Array:
+        held = np.zeros(self.n_coef, bool)
+        shape = x[self.shape]
+        held[self.shape] = (np.abs(shape) >= SHAPE_LIMIT).any() or (
+            not shape.any() and self._is_flat(x)
+        )
+        return held
+
+    def diverged(self, x: Array) -> Array:
+        return np.abs(x[:, self.n_coef :]).max(1, initial=0.0) >= LIMIT
+
+    def _report_extra(self, x: Sequence[Value]) -> list[Value]:
+        return [value * np.sign(jet.value_of(value)) + 0.0 for value in x]
+
+    def _working_extra(self, params: Sequence[Value]) -> list[Value]:
+        return list(params)
+
+    def at_boundary(self, x: Array) -> Array:
+        return x[self.n_coef :] == 0
+
+    def random_effects(self, x: Array) -> tuple[Array, Array]:
+        """On sensitivity and specificity."""
+        eta, _, factor, _ = self._linearised(x[None])
+        integrand = Binomials(eta[:, :, None], self.counts, self.link)
+        effects = factor @ posterior_mode(integrand, factor, 1e-14)
+        return effects[:, :, 0], np.linalg.norm(effects[:, :, 1:], axis=2)
+
+    def study_information(self, x: Array) -> Array:
+        """Shape is learned from the variances, so they count too, with the taus projected out."""
+        eta, of_eta, factor, of_factor = self._linearised(x[None])
+        precision = self.counts.n[:, :, 0] * self.link.information(eta + self.random_effects(x)[0])
+        inverse = with_effects(precision[:, :, None] * np.eye(2), factor)
+        half = np.moveaxis(of_factor, 3, 1) @ factor.swapaxes(1, 2)[:, None]
+        change = inverse[:, None] @ (half + half.swapaxes(2, 3))  # study, local, margin, margin
+        local = of_eta.swapaxes(1, 2) @ inverse @ of_eta
+        local += np.einsum("iajk,ibkj->iab", change, change) / 2
+        whole, p = self.local.swapaxes(1, 2) @ local @ self.local, self.n_coef
+        total = whole.sum(0)
+        follow = np.vstack([np.eye(p), -np.linalg.pinv(total[p:, p:], 1e-12) @ total[p:, :p]])
+        return follow.T @ whole @ follow
