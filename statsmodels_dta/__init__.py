@@ -25,6 +25,7 @@ from .models import (
     HybridGLMM,
     MultilevelGLMM,
     MultivariateMeta,
+    ThresholdGLMM,
 )
 from .models.persistence import _restore as _restore
 from .results.results import DTAResults, compare_models
@@ -49,6 +50,7 @@ __all__ = [
     "MultivariateMeta",
     "NotSupportedError",
     "Review",
+    "ThresholdGLMM",
     "TooFewStudiesError",
     "UnreliableEstimateWarning",
     "__version__",

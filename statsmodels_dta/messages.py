@@ -36,13 +36,19 @@ _OPTIONS = {
     "shape_formula=~ 0": "no shape parameter",
     "shape_formula": "the shape {}",
     "random=none": "no random effects",
+    "random=location": "common scales",
+    "random=location-scale": "a model with random scales",
     "random": "random {} effects",
+    "threshold": "the thresholds in {}",
+    "positive": "{} results as positive",
+    "transform": "the {} transform",
     "round_counts": "rounding",
 }
 #: What only Python has, for the other readers.
 _CALLS = {
     "conf_int(method='profile')": "a profile likelihood",
     "heterogeneity()": "Heterogeneity",
+    "sroc()": "the ROC plane",
     "accuracy()": "The table of accuracy",
     "fit_subgroups": "a separate analysis of each group",
     "compare_lr_test": "a likelihood-ratio test",

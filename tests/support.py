@@ -15,7 +15,7 @@ from statsmodels_dta.models import registry
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 SHARED = ROOT.parent / "shared" / "data"
-PAIRED_SEED = 2
+PAIRED_SEED, THRESHOLD_SEED = 2, 0
 CELLS = ["tp", "fp", "fn", "tn"]
 load = dta.datasets.load
 
@@ -71,8 +71,18 @@ def paired_review():
     return rich_review().assign(**design.sample(PAIRED_SEED)[CELLS])
 
 
+def threshold_review():
+    """Twelve studies, each ``pair``, with three thresholds."""
+    design = dta.simulation.ThresholdDesign(12, reported=(3, 3), tau_scale=0.4, diseased=(200, 400))
+    data = design.sample(THRESHOLD_SEED)
+    study = data["study"] - 1
+    others = rich_review().loc[study, ["study", "year", "test"]].reset_index(drop=True)
+    return data.assign(**others, pair=study)
+
+
 def review_for(name):
-    return {"multilevel": paired_review}.get(name, rich_review)()
+    reviews = {"multilevel": paired_review, "threshold": threshold_review}
+    return reviews.get(name.partition("_")[0], rich_review)()
 
 
 def _effects(estimator):
@@ -90,6 +100,7 @@ MODELS = {
     "groups": (dta.BivariateGLMM, {"groups": "pair"}),
     "variance_by": (dta.BivariateGLMM, {"variance_by": "design"}),
     "multilevel": (dta.MultilevelGLMM, {"groups": "pair"}),
+    "threshold_location": (dta.ThresholdGLMM, {"random": "location", "link": "cloglog"}),
     "gauss": (dta.CopulaBetaBinomial, {}),
     "plackett_continuous": (
         dta.CopulaBetaBinomial,
@@ -109,8 +120,11 @@ MODELS |= {
     for name, model in registry.MODELS.items()
     if model not in [listed for listed, _ in MODELS.values()]
 }
-#: The mixed copula likelihood is slow, so it joins only the tests that do not refit.
-SLOW_MODELS = {"gauss_mixed": (dta.CopulaBetaBinomial, {"likelihood": "mixed"})}
+#: These are slow, so they join only the tests that do not refit.
+SLOW_MODELS = {
+    "threshold_boxcox": (dta.ThresholdGLMM, {"transform": "boxcox"}),
+    "gauss_mixed": (dta.CopulaBetaBinomial, {"likelihood": "mixed"}),
+}
 
 
 def build(name, covariates="1", data=None):

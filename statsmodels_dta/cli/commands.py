@@ -25,6 +25,9 @@ from ..review.submission import FIXED_NAMES
 from . import options
 from .analysis import Table, load_table
 
+#: Flags that choose a model, if none is named.
+_IMPLIED = {"threshold": "threshold", "design": "hybrid", "variance_by": "bivariate"}
+
 
 def _given(arguments: Namespace, flags: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: getattr(arguments, name) for name in flags if hasattr(arguments, name)}
@@ -67,8 +70,8 @@ def _output(arguments: Namespace) -> str | None:
 
 def _fit(arguments: Namespace) -> tuple[Table, DTAResults]:
     fit_options = _fit_options(arguments)
-    name = arguments.model or ("hybrid" if hasattr(arguments, "design") else None)
-    name = name or ("bivariate" if hasattr(arguments, "variance_by") else None)
+    implied = (model for keyword, model in _IMPLIED.items() if hasattr(arguments, keyword))
+    name = arguments.model or next(implied, None)
     counts = name is None or issubclass(MODELS[name], CountModel)
     table = load_table(arguments, _given(arguments, options.READING), arguments.formula, counts)
     model, notes = (MODELS[name], []) if name else default_model(table.rows)

@@ -96,6 +96,7 @@ REVIEW = {
     ),
     "without": _flag("studies to leave out in a sensitivity analysis", metavar="LABEL", **_LIST),
     "study": MODEL["study"],
+    "threshold": _flag("the column of thresholds, if studies have several", metavar="COLUMN"),
     "model": _choice("hsroc reports curves in place of points (default: bivariate)", plan.MODELS),
 }
 

@@ -60,7 +60,7 @@ def continuous(studies: Studies, margins: Sequence[str]) -> list[str]:
     found = []
     for name, column in covariates(studies, margins).items():
         designs = [studies.designs[m] for m in margins if name in covariates(studies, [m])]
-        if not _is_categorical(column, designs):
+        if name == studies.cutoff_column or not _is_categorical(column, designs):
             found.append(name)
     return found
 

@@ -44,11 +44,14 @@ def ignored_structure(studies: Studies) -> str:
             f"this model pools as one. Use {model} with formula={f'~ {term_for(test)}'!r}."
         )
     if (cutoff := _ignored(studies, "threshold")) is not None:
-        return (
-            f"{start}Column {cutoff!r} holds {studies.frame[cutoff].nunique()} different "
-            f"thresholds, which this model pools as one. Use {model} with "
-            f"formula={f'~ {term_for(cutoff)}'!r}."
-        )
+        remedy = f"{model} with formula={f'~ {term_for(cutoff)}'!r}"
+        if studies.frame[cutoff].dtype.kind in "iuf":
+            remedy = f"ThresholdGLMM with threshold={cutoff!r}"
+        if len(repeated) or studies.has_repeats or "sens" in studies.designs:
+            return (
+                f"{start}Column {cutoff!r} holds {studies.frame[cutoff].nunique()} different "
+                f"thresholds, which this model pools as one. Use {remedy}."
+            )
     return f"{start}Use MultilevelGLMM." * pooled
 
 

@@ -18,6 +18,10 @@ from .designs import Design, Source
 MARGIN_NAMES = {"prev": "prevalence", "sens": "sensitivity", "spec": "specificity"}
 #: The design that says whose between-study covariance each row has. It has no coefficients.
 VARIANCE = "variance_by"
+#: The design that holds each row's threshold. It has none either.
+CUTOFF = "cut-off"
+#: Blocks of coefficients that only one margin informs.
+_OWN_MARGIN = {"diseased": "sens", "healthy": "spec"}
 
 
 @dataclass(frozen=True)
@@ -77,14 +81,30 @@ class Studies:
     @property
     def blocks(self) -> list[str]:
         """The designs that have coefficients."""
-        return [name for name in self.designs if name != VARIANCE or not self.has_counts]
+        return [
+            name for name in self.designs if name not in (VARIANCE, CUTOFF) or not self.has_counts
+        ]
 
     @property
     def accuracy_blocks(self) -> list[str]:
         """Those behind sensitivity and specificity."""
         return ["sens", "spec"] if "sens" in self.designs else self.blocks
 
+    @property
+    def exog_designs(self) -> list[str]:
+        """Those that make up a model's ``exog``."""
+        return self.blocks + [CUTOFF] * (self.cutoff_column is not None)
+
+    @property
+    def cutoff_column(self) -> Any:
+        """The column of thresholds, if the model has one."""
+        formula = (
+            self.designs[CUTOFF].formula if self.has_counts and CUTOFF in self.designs else None
+        )
+        return formula and formula.variables[0]
+
     def informs(self, margin: str) -> Array:
+        margin = _OWN_MARGIN.get(margin, margin) if self.has_counts else margin
         if self.has_counts and margin not in MARGIN_NAMES:
             return self.informs("sens") | self.informs("spec")
         if self.has_counts:

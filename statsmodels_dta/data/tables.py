@@ -12,18 +12,21 @@ from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..files.cells import as_text
 from ..files.headers import CELLS, find_column, order_cells, role_of
-from ..files.values import as_counts, blanks
+from ..files.values import as_counts, as_numbers, blanks
 from . import columns
 from .designs import Source
 from .formulas import capture
 from .frames import as_frame, select_rows
-from .studies import VARIANCE, Studies, report_loss, with_designs
+from .studies import CUTOFF, VARIANCE, Studies, report_loss, with_designs
 from .syntax import column_name, split_formula
+from .thresholds import threshold_column
 
 #: Passed as ``design`` by models that have no prevalence margin.
 NO_DESIGN = object()
 #: Passed as ``groups`` for rows with the same label to be one study.
 BY_LABEL = object()
+#: Passed as ``threshold`` for its column to be found.
+BY_HEADER = object()
 
 
 def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> tuple[str, Array]:
@@ -116,6 +119,7 @@ def _assemble(
     design: Any = NO_DESIGN,
     groups: Any = None,
     variance_by: Any = None,
+    threshold: Any = None,
     study: Any = None,
     subset: Any = None,
     missing: str = "drop",
@@ -125,6 +129,13 @@ def _assemble(
     if variance_by is not None:
         frame, name = columns.as_column(frame, variance_by, "variance_by")
         sources = {**sources, VARIANCE: Source(f"0 + C(Q({name!r}))")}
+    if threshold is not None:
+        given = threshold_column(frame) if threshold is BY_HEADER else threshold
+        frame, name = columns.as_column(frame, given, "threshold")
+        values = np.full(len(frame), np.nan)
+        values[rows] = as_numbers(frame[name].to_numpy()[rows], labels, name)
+        frame, sources = frame.copy(), {**sources, CUTOFF: Source(f"0 + Q({name!r})")}
+        frame[name] = values
     endog = np.column_stack([as_counts(values[rows], labels, name) for name, values in cells])
     names = [str(name) for name, _ in cells]
     notes = _note_gaps(endog, labels, names, missing)

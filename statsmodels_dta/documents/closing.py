@@ -32,6 +32,8 @@ _TERMS = {
     "A fixed-effect model makes none, so its intervals are too narrow if studies do differ.",
     "HSROC": "HSROC: the hierarchical summary ROC model. Accuracy sets how high the curve lies, "
     "threshold where studies lie along it, and shape how far it is from symmetric.",
+    "Youden": "Youden's index: sensitivity plus specificity, less 100%.",
+    "location in the|two locations": "Location and scale: the middle and spread of the results.",
     "Cook's": "Cook's distance: how far the results move when a study is left out.",
     "boundary": "Boundary: an estimate at the end of its range, such as a tau of 0 or a "
     "correlation of −1. It is common with few studies, and is no failure.",

@@ -59,6 +59,20 @@ def curve_table(results: Any, alpha: float) -> TextTable:
     return TextTable(title, header[kept], [row[kept] for row in rows])
 
 
+def optimum_table(results: Any, alpha: float) -> TextTable:
+    table, rows = results.optimal_threshold(alpha=alpha), []
+    parts = table.groupby(level=0, sort=False) if table.index.nlevels > 1 else [("", table)]
+    for group, part in parts:
+        threshold, sens, spec = part[["estimate", "lower", "upper"]].to_numpy()[:3]
+        shown = "none" if np.isnan(threshold[0]) else with_limits(threshold, "{:.4g}".format)
+        within = "no" if part["extrapolated"].any() else "yes"
+        rows.append([group, shown, with_limits(sens, percent), with_limits(spec, percent), within])
+    header = ["", "Threshold", *_MEASURES.values(), "Within those observed"]
+    return TextTable(
+        f"The threshold that maximises Youden's index ({level(alpha)} CI)", header, rows
+    )
+
+
 def curves_table(table: pd.DataFrame, alpha: float) -> TextTable:
     """``table`` is from ``compare_curves``."""
     rows = []

@@ -122,7 +122,7 @@ def methods(
         parts += _uncertainty(fit, alpha)
         which = "The other study weights" if problem.extreme else "Study weights"
         parts.append(f"{which} decompose the total information {cite(BURKE)}.")
-    if with_curve and not problem.models_curve:
+    if with_curve and not problem.models_curve and studies.cutoff_column is None:
         parts.append(
             f"The summary ROC curve is that of the equivalent hierarchical model {cite(HARBORD)}."
         )

@@ -23,10 +23,22 @@ _KINDS = {
     "theta": "dependence",
 }
 
+_BLOCKS = {
+    "diseased": "location in the diseased",
+    "healthy": "location in the healthy",
+    "log_scale_diseased": "log scale in the diseased",
+    "log_scale_healthy": "log scale in the healthy",
+    "ref_sens": "reference's sensitivity",
+    "ref_spec": "reference's specificity",
+}
+
 
 def _in_words(fit: Fit, parameter: Parameter) -> str:
     studies = fit.problem.studies
-    subject = " and ".join(map(studies.name_of, parameter.margins))
+    words = _BLOCKS if studies.has_counts else {}
+    subject = " and ".join(words.get(m) or studies.name_of(m) for m in parameter.margins)
+    if parameter.name in fit.problem.scalars:
+        return subject
     if parameter.kind != "coef":
         where = " within studies" if parameter.level == "table" else f" {parameter.level}".rstrip()
         return f"{_KINDS[parameter.kind]} of {subject}{where}"
@@ -100,7 +112,7 @@ def weights_table(results: Any, alpha: float) -> TextTable:
 def influence_table(results: Any, influence: Influence, shown: Any) -> TextTable:
     """``shown`` has the positions of the studies to list."""
     table, counts = influence.estimates_by_group.copy(), results.model.studies.has_counts
-    grouped = results.model.studies.has_covariates
+    grouped = any(table.index.get_level_values("covariates"))
     shows: dict[str, Any] = {
         name: (
             f"{MEASURE_NAMES[name] if counts else name}{' of the group' * grouped} without it",

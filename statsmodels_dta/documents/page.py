@@ -15,11 +15,20 @@ from ..data.remarks import ignored_structure
 from ..diagnostics.influence import MOST_REFITS, Influence
 from ..display import level, number, pvalue
 from ..measures.comparison import compare
+from ..measures.forest import shown_margins
 from ..measures.network import compared, networks
+from ..measures.points import without_cutoff
 from ..messages import for_report
 from ..numerics.parallel import Progress
 from . import closing, export, model_tables, prose, summary
-from .comparison import contrasts_table, curve_table, curves_table, overall_table, own_studies_table
+from .comparison import (
+    contrasts_table,
+    curve_table,
+    curves_table,
+    optimum_table,
+    overall_table,
+    own_studies_table,
+)
 from .document import FOREST_LINES, Document
 from .methods import methods
 from .tables import TextTable
@@ -54,6 +63,14 @@ def _add_accuracy(document: Document, results: Any, alpha: float) -> bool:
             title = "Area under the summary ROC curve"
             document.table(model_tables.frame_table(title, areas, shows))
             document.table(curve_table(results, alpha))
+    if studies.cutoff_column is not None:
+        document.table(optimum_table(results, alpha))
+        document.figure(
+            results.plot_thresholds(alpha=alpha), "Accuracy against the threshold.", "thresholds"
+        )
+        document.figure(
+            results.plot_distributions(), "The fitted distributions of the result.", "distributions"
+        )
     if len(studies) > _MOST_TABLES:
         document.say(f"There is no forest plot of more than {_MOST_TABLES} rows.", "note")
     else:
@@ -61,7 +78,7 @@ def _add_accuracy(document: Document, results: Any, alpha: float) -> bool:
             pages = results.plot_forest(alpha=alpha, max_rows=FOREST_LINES)
             document.figure(pages, FOREST_CAPTION + CELLS_CAPTION * studies.has_counts, "forest")
     problem = results._fit.problem
-    for name in continuous(studies, problem.inputs([m for m in problem.margins if m != "prev"])):
+    for name in continuous(studies, without_cutoff(problem.inputs(shown_margins(results._fit)))):
         with document.if_possible():
             caption = f"The studies and their summary against {name}."
             document.figure(results.plot_covariate(name, alpha=alpha), caption, name)

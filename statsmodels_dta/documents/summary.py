@@ -23,6 +23,7 @@ def formula_text(fit: Fit) -> str:
     texts = {
         margin: design.formula.text if design.formula else " + ".join(design.names)
         for margin, design in fit.problem.designs.items()
+        if margin not in fit.problem.scalars
     }
     if len(set(texts.values())) == 1:
         return f"~ {next(iter(texts.values()))}"
@@ -101,7 +102,8 @@ def _coefficients(results: Any, names: Sequence[str], alpha: float) -> TextTable
         [name, number(b, 4), number(se, 4), number(z), pvalue(p), number(low), number(high)]
         for name, (b, se, z, p, low, high) in zip(names[: problem.n_coef], values, strict=False)
     ]
-    title = f"Coefficients ({problem.link.name} scale)" if problem.link else "Coefficients"
+    scale = f" ({problem.link.name} scale)" if problem.link else ""
+    title = "Coefficients" + scale * (problem.studies.cutoff_column is None)
     return TextTable(
         title, ["", "coef", "std err", statistic, f"P>|{statistic}|", *_limits(alpha)], rows
     )

@@ -37,6 +37,8 @@ class Parameters:
 
     #: Whether all blocks are estimated from the same variation, and so share degrees of freedom.
     pools_df: ClassVar[bool] = False
+    #: Blocks that are one number, named by the block alone.
+    scalars: ClassVar[tuple[str, ...]] = ()
 
     @cached_property
     def blocks(self) -> list[str]:
@@ -49,7 +51,7 @@ class Parameters:
     @cached_property
     def parameters(self) -> list[Parameter]:
         return [
-            Parameter(f"{block}_{name}", "coef", (block,))
+            Parameter(block if block in self.scalars else f"{block}_{name}", "coef", (block,))
             for block in self.blocks
             for name in self.studies.designs[block].names
         ] + self.extra

@@ -1,6 +1,6 @@
 """A model before fitting: the one object that answers for it in the layers above."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,6 +11,7 @@ from .._typing import Array, Value
 from ..errors import NotSupportedError
 from ..likelihoods.base import POSITIVE, Parameter, Scale
 from ..numerics.links import LOGIT, Link
+from ..numerics.quadrature import normal_rule
 from .criterion import Criterion
 from .parameters import Matrices, Parameters
 
@@ -179,6 +180,18 @@ class Problem(Parameters):
     def new_variance(self, params: Array, margin: str, matrices: Matrices) -> Array:
         """The variance of a new study's value, on the scale of ``precision``."""
         return self.tau(list(params), margin, matrices) ** 2
+
+    def new_studies(
+        self, params: Sequence[Value], margin: str, matrices: Matrices
+    ) -> Iterator[tuple[Value, float]]:
+        """Values on the link scale, with weights that average over the studies."""
+        eta, tau = (part(params, margin, matrices) for part in (self.predictor, self.tau))
+        for node, weight in zip(*normal_rule(1 if tau is None else 61), strict=True):
+            yield eta if tau is None else eta + tau * node, weight
+
+    def skew(self, params: Array, margin: str, matrices: Matrices, z: Array) -> Any:
+        """How many times further than if it were normal a new study with each score ``z`` lies."""
+        return 1.0
 
     def reach(self, eta: Array, variance: Array, z: Array) -> Array:
         """How far from ``eta`` a new study with the normal score ``z`` lies, per unit of ``z``."""

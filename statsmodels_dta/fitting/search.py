@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..likelihoods.base import AGREEMENT, Likelihood
+from ..likelihoods.base import Likelihood
 from ..numerics.optimize import Optimum, Terms, maximize
 
 MAXITER = 1000
@@ -60,7 +60,7 @@ def search(
         return likelihood.evaluate(x, weights[owner], rule)
 
     owner = np.arange(batch)
-    first = np.tile(likelihood.start() if start is None else start, (batch, 1))
+    first = np.zeros((batch, 1)) + (likelihood.start() if start is None else start)
     best = climb(likelihood, objective, first, owner, maxiter)
     if best.iterations.min() < maxiter:
         best, owner = _explore(likelihood, objective, best, maxiter, quick, start is not None)
@@ -207,7 +207,7 @@ def refine(
         terms = objective(current.x, owner[rows], rule) if rule else current.terms
         error = np.abs(terms.loglike_obs - current.terms.loglike_obs).mean(1)
         # Nothing finer is affordable after the last rule, whose own error is far below this.
-        agreed = error < AGREEMENT * (20 if rule == last else 1)
+        agreed = error < likelihood.agreement * (20 if rule == last else 1)
 
         def at_rule(x: Array, some: Array, rule: int = rule, whose: Array = owner[rows]) -> Terms:
             return objective(x, whose[some], rule)

@@ -11,11 +11,13 @@ from .quadas import plot_quadas, plot_quadas_summary
 from .regions import plot_regions
 from .roc import plot_sroc
 from .subgroups import plot_subgroups
+from .thresholds import plot_distributions, plot_thresholds
 from .trend import plot_covariate
 
 __all__ = [
     "plot_comparisons",
     "plot_covariate",
+    "plot_distributions",
     "plot_fagan",
     "plot_forest",
     "plot_funnel",
@@ -29,4 +31,5 @@ __all__ = [
     "plot_regions",
     "plot_sroc",
     "plot_subgroups",
+    "plot_thresholds",
 ]

@@ -185,6 +185,7 @@ def plot_forest(
     quadas: Mapping[str, Any] | None = None,
     max_rows: int | None = None,
     summary: bool = True,
+    threshold: float | None = None,
 ) -> Any:
     """Each study's counts, estimates and percentage weights, with summary diamonds.
 
@@ -203,12 +204,16 @@ def plot_forest(
         Split the plot into pages of this many single lines, and return a list of figures.
     summary
         Whether to show the summaries and the weights in them.
+    threshold
+        For ``ThresholdGLMM``: the summary's, by default the median. Each study shows its nearest.
     """
     fit = results._fit
     studies = fit.problem.studies
     if subgroups is not None:
         subgroups = subgroups[0], {name: item._fit for name, item in subgroups[1].items()}
-    sections = forest.sections(fit, alpha, subgroups)
+    sections = forest.sections(fit, alpha, subgroups, threshold)
+    columns = [columns] if isinstance(columns, str) else list(columns or [])
+    columns = list(dict.fromkeys([*filter(None, [studies.cutoff_column]), *columns]))
     if not summary:
         sections = [s._replace(summary_label="", weights=np.nan * s.weights) for s in sections]
     lines = lines_of(fit, sections, sort, alpha)

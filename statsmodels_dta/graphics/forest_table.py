@@ -113,7 +113,7 @@ def _extras(
 ) -> tuple[list[Column], list[Column]]:
     """The caller's covariates, which follow the label, and judgements, which come last."""
     texts, lights = [], []
-    for name in [columns] if isinstance(columns, str) else columns or []:
+    for name in columns:
         check_choice("columns", name, ["quadas", *studies.frame.columns])
         domains = quadas_columns(studies.frame, quadas)
         wanted = [

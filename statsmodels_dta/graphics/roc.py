@@ -28,6 +28,7 @@ from .canvas import (
 )
 from .roc_studies import colour_groups, draw_studies, label_studies, oval_sizes, study_paths
 from .series import Series, series_of, summary_point
+from .thresholds import mark_thresholds
 
 #: Each outline's name in the legend, dashes and width.
 _OUTLINES = {
@@ -162,6 +163,8 @@ def _draw_summaries(
             gid="summary",
         )
     for i, name, table in outlines:
+        if name == "curve" and group[i].fit.problem.studies.cutoff_column is not None:
+            mark_thresholds(axes, group[i], colours[i])
         _, dashes, width = _OUTLINES[name]
         if name == "curve" and "band" in drawn:
             limits = 1 - table["specificity"], table["lower"], table["upper"]

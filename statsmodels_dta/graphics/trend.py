@@ -25,6 +25,7 @@ def plot_covariate(
     table = covariates(studies, inputs)
     names = [name for name, column in table.items() if column.dtype.kind in "iuf"]
     names = [name for name in continuous(studies, inputs) if name in names] or names
+    names = [name for name in names if name != studies.cutoff_column]
     if not names:
         raise NotSupportedError("This needs a continuous covariate in the formula, as in '~ year'.")
     covariate = names[0] if covariate is None and len(names) == 1 else covariate

@@ -17,9 +17,6 @@ from .._typing import Array, Value
 from ..numerics import jet
 from ..numerics.optimize import Terms
 
-#: Two rules agree if the studies' log-likelihoods differ by less than this on average.
-AGREEMENT = 1e-5
-
 
 class Scale(NamedTuple):
     """A map from a parameter's range to the real line, on which Wald intervals are drawn."""
@@ -71,6 +68,8 @@ class Likelihood:
 
     #: The number of quadrature rules, from coarse to fine. An exact likelihood has one.
     n_rules = 1
+    #: Two rules agree if the studies' log-likelihoods differ by less than this on average.
+    agreement = 1e-5
     #: Rules -1, -2, ... down to minus this round off the likelihood's kinks, each more widely.
     n_blunted = 0
     #: Tells apart likelihoods whose parameters have the same names but other meanings.
@@ -148,7 +147,7 @@ class Likelihood:
         terms = self.evaluate(x[None])
         for rule in range(1, self.n_rules):
             coarse, terms = terms, self.evaluate(x[None], rule=rule)
-            if np.abs(terms.loglike_obs - coarse.loglike_obs).mean() < AGREEMENT:
+            if np.abs(terms.loglike_obs - coarse.loglike_obs).mean() < self.agreement:
                 break
         return terms.take(0)
 

@@ -14,7 +14,6 @@ from ..errors import NotSupportedError, check_choice
 from ..fitting.fit import Estimate, Fit, Quantity
 from ..fitting.problem import Problem
 from ..likelihoods.base import POSITIVE, PROPORTION, Scale
-from ..numerics.quadrature import normal_rule
 from .points import Points, average_point, choose_points
 
 _SIGNED = Scale(lambda j: 2 * np.arctanh(j), lambda z: np.tanh(z / 2))
@@ -98,13 +97,12 @@ class Measures:
             return link.log_probabilities(
                 problem.on_curve(params, margin, self.points.matrices, other)
             )
-        eta = problem.predictor(params, margin, self.points.matrices) + shift
-        tau = problem.tau(params, margin, self.points.matrices) if self.population_average else None
-        if tau is None:
-            return link.log_probabilities(eta)
+        matrices = self.points.matrices
+        if not self.population_average:
+            return link.log_probabilities(problem.predictor(params, margin, matrices) + shift)
         p = q = 0.0
-        for node, weight in zip(*normal_rule(61), strict=True):
-            log_p, log_q = link.log_probabilities(eta + tau * node)
+        for eta, weight in problem.new_studies(params, margin, matrices):
+            log_p, log_q = link.log_probabilities(eta + shift)
             p, q = p + np.exp(log_p) * weight, q + np.exp(log_q) * weight
         return np.log(p), np.log(q)
 

@@ -13,6 +13,7 @@ from scipy import linalg, stats
 
 from .._typing import Array, Value
 from ..data.patterns import covariates, pattern_label, patterns
+from ..data.studies import CUTOFF
 from ..errors import NotSupportedError, UnreliableEstimateWarning, check_choice, listing, warn
 from ..fitting import wald
 from ..fitting.covariance import matrix_power
@@ -21,15 +22,17 @@ from ..likelihoods.base import POSITIVE, REAL, Scale
 from ..numerics import jet
 from .accuracy import MARGIN_OF, Measures
 from .network import Network, chosen_covariate, compared, networks
-from .points import Points, choose_points, level_points
+from .points import Points, at_cutoffs, choose_points, level_points, usual_cutoffs, without_cutoff
 
 _MEASURES = ("sensitivity", "specificity")
 RANKS_NOTE = "Ranks hide how small a difference is; read them beside the differences' intervals."
 
 
-def _points_and_pairs(fit: Fit, exog: Any, spread: bool) -> tuple[Points, list[tuple[int, int]]]:
+def _points_and_pairs(
+    fit: Fit, exog: Any, inputs: list[str]
+) -> tuple[Points, list[tuple[int, int]]]:
     """Every pair of points; for a covariate's name, those that differ in it alone."""
-    studies, inputs = fit.problem.studies, fit.problem.inputs(["sens", "spec"], spread)
+    studies = fit.problem.studies
     found, alike = patterns(studies, inputs), None
     if isinstance(exog, str):
         table = covariates(studies, inputs)
@@ -89,9 +92,12 @@ def contrast(fit: Fit, quantity: Quantity, scale: Scale, alpha: float) -> dict[s
 DIFFERENCE = Scale(REAL.forward, lambda x: jet.clip(x, -1.0, 1.0))
 
 
-def paired_points(fit: Fit, exog: Any, spread: bool, reference: Any) -> tuple[Points, Points]:
+def paired_points(fit: Fit, exog: Any, inputs: list[str], reference: Any) -> tuple[Points, Points]:
     """The first and the second point of each comparison."""
-    points, pairs = _points_and_pairs(fit, exog, spread)
+    studies, chosen = fit.problem.studies, exog is None or isinstance(exog, str)
+    points, pairs = _points_and_pairs(fit, exog, without_cutoff(inputs) if chosen else inputs)
+    if chosen and CUTOFF in inputs:
+        points = at_cutoffs(studies, points, usual_cutoffs(studies))
     assert points.labels is not None
     first, second = zip(
         *(pairs if reference is None else _against(reference, points.labels, pairs)), strict=True
@@ -112,7 +118,9 @@ def compare(
 ) -> pd.DataFrame:
     """Differences and ratios of sensitivity and specificity between each pair of points."""
     fit.problem.require_counts("A comparison of tests")
-    sides = paired_points(fit, exog, population_average, reference)
+    sides = paired_points(
+        fit, exog, fit.problem.inputs(["sens", "spec"], population_average), reference
+    )
     first, second = (Measures(fit, side, {}, population_average) for side in sides)
 
     def gap(params: Sequence[Value], margin: str, kind: str) -> Value:

@@ -13,6 +13,7 @@ from ..likelihoods.base import POSITIVE
 from ..numerics.links import LOGIT
 from .accuracy import MARGIN_OF, Measures
 from .comparison import DIFFERENCE, contrast, paired_points, pairs_table
+from .points import without_cutoff
 from .sroc import area, curve_points, observed_range
 
 
@@ -57,7 +58,9 @@ def compare_curves(
     """Parallel curves have one relative odds ratio; others are compared at each specificity."""
     problem = fit.problem
     problem.require_counts("A comparison of curves")
-    sides = paired_points(fit, exog, True, reference)
+    sides = paired_points(
+        fit, exog, without_cutoff(problem.inputs(["sens", "spec"], True)), reference
+    )
     for side in sides:
         problem.require_curve("A comparison of curves", fit.params, side.matrices)
 

@@ -1,15 +1,19 @@
 """The numbers of a forest plot: each study's estimate and weight, under headings with summaries."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._typing import Array
+from ..data.studies import Studies
+from ..data.thresholds import cutoffs
 from ..fitting.fit import Fit, critical_value
 from .descriptive import describe
-from .points import AVERAGE, Points, group_points
+from .points import AVERAGE, Points, at_cutoffs, group_points, usual_cutoffs, without_cutoff
 from .prediction import margin_estimate
+from .thresholds import axis_of
 from .weights import summary_weights
 
 
@@ -60,12 +64,24 @@ def caveat(fit: Fit, rows: Array) -> str:
     return "" if fit.problem.extra else "fixed effect"
 
 
-def _sections(fit: Fit, alpha: float, positions: Array, prefix: str) -> list[Section]:
-    margins = shown_margins(fit)
-    points = group_points(fit.problem.studies, fit.problem.inputs(margins))
+def _nearest(studies: Studies, rows: Array, threshold: float) -> Array:
+    """Each study's row whose threshold is closest to one."""
+    levels = cutoffs(studies)[rows]
+    rows = rows[np.lexsort((levels, np.abs(levels - threshold)))]
+    return np.sort(rows[np.unique(studies.codes[rows], return_index=True)[1]])
+
+
+def _sections(
+    fit: Fit, alpha: float, positions: Array, prefix: str, threshold: float | None
+) -> list[Section]:
+    studies, margins = fit.problem.studies, shown_margins(fit)
+    points = group_points(studies, without_cutoff(fit.problem.inputs(margins)))
     # A row without a covariate of one margin matches no pattern, but must still be drawn.
     rest = np.setdiff1d(np.arange(len(positions)), np.concatenate(points.rows))
     found = []
+    if threshold is not None:
+        nearest = [_nearest(studies, rows, threshold) for rows in points.rows]
+        points = at_cutoffs(studies, replace(points, rows=nearest), [threshold])
     for i, rows in enumerate(points.rows):
         point, label = points.take([i]), "" if points.labels is None else points.labels[i]
         estimates = [margin_estimate(fit, point, margin, alpha) for margin in margins]
@@ -92,14 +108,28 @@ def _sections(fit: Fit, alpha: float, positions: Array, prefix: str) -> list[Sec
 
 
 def sections(
-    fit: Fit, alpha: float, subgroups: tuple[Mapping[Any, Array], Mapping[Any, Fit]] | None
+    fit: Fit,
+    alpha: float,
+    subgroups: tuple[Mapping[Any, Array], Mapping[Any, Fit]] | None,
+    threshold: float | None = None,
 ) -> list[Section]:
-    """One section per covariate pattern, or per subgroup followed by the overall summaries."""
-    overall = _sections(fit, alpha, np.arange(len(fit.problem.studies)), "")
+    """One section per covariate pattern, or per subgroup followed by the overall summaries.
+
+    With several thresholds, each study shows its nearest to ``threshold``, or to the median one.
+    """
+    if threshold is not None:
+        axis_of(fit, "threshold=")
+    elif fit.problem.studies.cutoff_column is not None:
+        threshold = usual_cutoffs(fit.problem.studies)[0]
+    overall = _sections(fit, alpha, np.arange(len(fit.problem.studies)), "", threshold)
     if subgroups is None:
         return overall
     rows, fits = subgroups
-    found = [s for level in rows for s in _sections(fits[level], alpha, rows[level], str(level))]
+    found = [
+        s
+        for level in rows
+        for s in _sections(fits[level], alpha, rows[level], str(level), threshold)
+    ]
     for heading, _, name, summary, weights in overall:
         label = ", ".join(filter(None, [name.replace("Summary", "Overall"), heading]))
         found.append(Section("", np.zeros(0, int), label, summary, weights[:, :0]))

@@ -106,6 +106,9 @@ def prediction_interval(fit: Fit, points: Points, margin: str, alpha: float) -> 
         df[i] = prediction_df(fit, point, [margin])
     sides = np.array([[-1.0], [1.0]])
     with np.errstate(all="ignore"):
-        reach = problem.reach(eta, variance, sides * critical_value(alpha, np.inf))
+        z = sides * critical_value(alpha, np.inf)
+        reach = problem.reach(eta, variance, z) * problem.skew(
+            fit.params, margin, points.matrices, z
+        )
         limits = eta + sides * critical_value(alpha, df) * np.hypot(se, reach)
         return problem.link_of(margin).inverse(limits) if problem.link else limits

@@ -1,7 +1,8 @@
 """The covariate values at which a model's estimates are reported."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from ..data.patterns import (
     patterns,
     rows_like,
 )
-from ..data.studies import Studies
-from ..errors import DataError, listing
+from ..data.studies import CUTOFF, Studies
+from ..data.thresholds import cutoffs
+from ..errors import DataError, UnreliableEstimateWarning, listing, warn
 
 AVERAGE = "average covariates"
 
@@ -69,10 +71,10 @@ class Points:
 
 def _split_by_margin(studies: Studies, exog: Any) -> Any:
     """A matrix laid out like the model's ``exog`` as one per margin; anything else as it is."""
-    edges = np.cumsum([len(studies.designs[block].names) for block in studies.blocks])
+    edges = np.cumsum([len(studies.designs[block].names) for block in studies.exog_designs])
     if isinstance(exog, Mapping) or np.shape(exog)[-1:] != (edges[-1],):
         return exog
-    return dict(zip(studies.blocks, np.hsplit(np.atleast_2d(exog), edges[:-1]), strict=True))
+    return dict(zip(studies.exog_designs, np.hsplit(np.atleast_2d(exog), edges[:-1]), strict=True))
 
 
 def _rows_of_matrices(studies: Studies, matrices: Mapping[str, Array]) -> list[Array]:
@@ -82,6 +84,17 @@ def _rows_of_matrices(studies: Studies, matrices: Mapping[str, Array]) -> list[A
     rows = {row.round(9).tobytes(): members for row, members in zip(own + 0.0, alike, strict=True)}
     everything, new = np.arange(len(studies)), np.hstack(list(matrices.values())) + 0.0
     return [rows.get(row.round(9).tobytes(), everything) for row in new]
+
+
+def _warn_beyond(studies: Studies, values: Array) -> None:
+    low, high = cutoffs(studies).min(), cutoffs(studies).max()
+    if len(outside := np.unique(values[(values < low) | (values > high)])):
+        message = (
+            f"The thresholds observed run from {low:g} to {high:g}, so the estimates at "
+            f"{listing((f'{value:g}' for value in outside), 5)} lie outside them, and rest on the "
+            "model's tails."
+        )
+        warn(message, UnreliableEstimateWarning)
 
 
 def new_points(
@@ -110,6 +123,8 @@ def new_points(
         matrices[margin] = design.for_new(given, transform, lenient)
     count = max(map(len, matrices.values()))
     matrices = {m: np.broadcast_to(x, (count, x.shape[1])) for m, x in matrices.items()}
+    if studies.cutoff_column is not None and CUTOFF in matrices:
+        _warn_beyond(studies, matrices[CUTOFF])
     rows = (
         rows_like(studies, margins, exog)
         if by_name and transform
@@ -118,6 +133,39 @@ def new_points(
     return Points(matrices, pd.RangeIndex(count) if labels is None else labels, rows)
 
 
+def without_cutoff(margins: Sequence[str]) -> list[str]:
+    return [margin for margin in margins if margin != CUTOFF]
+
+
+def at_cutoffs(studies: Studies, points: Points, values: Any, named: bool = True) -> Points:
+    """Each point at each of some thresholds."""
+    labels = points.labels if points.labels is not None else [""]
+    names = [pattern_label(studies.cutoff_column, float(value)) for value in values if named]
+    points = points.take(np.arange(len(points)).repeat(len(values)))
+    matrices = points.matrices | {CUTOFF: np.resize(values, (len(points), 1))}
+    index = pd.Index([", ".join(filter(None, [a, b])) for a in labels for b in names])
+    return Points(matrices, index if named else points.labels, points.rows)
+
+
+def usual_cutoffs(studies: Studies, shares: Sequence[float] = (0.5,)) -> Array:
+    """Observed thresholds, at some quantiles of the rows'."""
+    return np.unique(np.quantile(cutoffs(studies), shares, method="lower"))
+
+
+def _at_usual_cutoff(function: Callable[..., Points]) -> Callable[..., Points]:
+    """A threshold is not averaged like a covariate: the median one is used, and named."""
+
+    @wraps(function)
+    def points(studies: Studies, margins: Sequence[str], *more: Any) -> Points:
+        if studies.cutoff_column is None or CUTOFF not in margins:
+            return function(studies, margins, *more)
+        found = function(studies, without_cutoff(margins), *more)
+        return at_cutoffs(studies, found, usual_cutoffs(studies))
+
+    return points
+
+
+@_at_usual_cutoff
 def average_point(studies: Studies, margins: Sequence[str]) -> Points:
     matrices = {m: studies.designs[m].matrix[studies.informs(m)].mean(0)[None] for m in margins}
     varies = any(studies.designs[margin].varies for margin in margins)
@@ -133,6 +181,12 @@ def choose_points(
         return replace(exog, matrices=kept)
     if exog is not None:
         return new_points(studies, margins, exog)
+    if studies.cutoff_column is not None and CUTOFF in margins:
+        values = np.unique(cutoffs(studies))
+        values = values if len(values) <= 5 else usual_cutoffs(studies, (0.25, 0.5, 0.75))
+        return at_cutoffs(
+            studies, choose_points(studies, without_cutoff(margins), None, average), values
+        )
     if not any(studies.designs[margin].varies for margin in margins):
         return average_point(studies, margins)
     found = patterns(studies, margins)
@@ -149,6 +203,7 @@ def choose_points(
     )
 
 
+@_at_usual_cutoff
 def group_points(studies: Studies, margins: Sequence[str]) -> Points:
     """A point for each group that the categorical covariates make, at its average of the others."""
     numbers = continuous(studies, margins)
@@ -184,6 +239,7 @@ def _design_at(studies: Studies, margin: str, covariate: str, values: Any, rows:
     return design.formula.evaluate(grid).reshape(len(values), len(frame), -1).mean(1)
 
 
+@_at_usual_cutoff
 def level_points(studies: Studies, margins: Sequence[str], covariate: str) -> Points:
     """A point per level of a covariate, each at the whole review's average of the others."""
     levels = levels_of(studies, margins, covariate)

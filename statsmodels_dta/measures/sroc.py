@@ -15,7 +15,7 @@ from ..likelihoods.base import POSITIVE, PROPORTION, REAL
 from ..numerics import jet
 from ..numerics.links import LOGIT
 from ..numerics.quadrature import unit_rule
-from .points import Points, choose_points
+from .points import Points, choose_points, without_cutoff
 
 _MARGINS = ["sens", "spec"]
 
@@ -24,7 +24,7 @@ def curve_points(fit: Fit, exog: Any, what: str) -> Points:
     problem = fit.problem
     problem.require_counts(what)
     points = choose_points(
-        problem.studies, problem.inputs(_MARGINS, spread=True), exog, average=True
+        problem.studies, without_cutoff(problem.inputs(_MARGINS, spread=True)), exog, average=True
     )
     problem.require_curve(what, fit.params, points.matrices)
     return points

@@ -10,6 +10,7 @@ from .hybrid import HybridGLMM
 from .multilevel import MultilevelGLMM
 from .multivariate import MultivariateMeta
 from .normal import BivariateNormal
+from .threshold import ThresholdGLMM
 
 __all__ = [
     "BivariateGLMM",
@@ -19,4 +20,5 @@ __all__ = [
     "HybridGLMM",
     "MultilevelGLMM",
     "MultivariateMeta",
+    "ThresholdGLMM",
 ]

@@ -60,7 +60,7 @@ class DTAModel(GenericLikelihoodModel):
         super().__init__(studies.endog, None)
         self.problem, self.studies, self.options, self.title = problem, studies, options, title
         self.formula: str | None = None
-        self.exog = np.hstack([studies.designs[block].matrix for block in problem.blocks])
+        self.exog = np.hstack([studies.designs[block].matrix for block in studies.exog_designs])
         self.data.exog, self.data.frame = self.exog, studies.frame
         self.data.xnames, self.data.ynames = list(problem.names), " + ".join(studies.endog_names)
         self.nobs, self.nparams = problem.likelihood.n_studies, len(problem.names)

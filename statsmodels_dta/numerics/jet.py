@@ -110,6 +110,12 @@ def _log_ndtr_derivatives(x: Array, f: Array) -> tuple[Array, Array]:
     return hazard, -hazard * (x + hazard)
 
 
+def _exprel_derivatives(x: Array, f: Array) -> tuple[Array, Array]:
+    near, safe = np.abs(x) < 2e-3, np.where(np.abs(x) < 2e-3, 1.0, x)
+    first = np.where(near, 1 / 2 + x / 3 + x * x / 8, (np.exp(x) - f) / safe)
+    return first, np.where(near, 1 / 3 + x / 4 + x * x / 10, (np.exp(x) - 2 * first) / safe)
+
+
 _REFLECTED = {
     np.add: "__radd__",
     np.subtract: "__rsub__",
@@ -131,6 +137,7 @@ _DERIVATIVES: dict[Any, Callable[[Array, Array], tuple[Array, Array]]] = {
     np.arctanh: lambda x, f: (1 / (1 - x * x), 2 * x / (1 - x * x) ** 2),
     special.expit: lambda x, f: (f * special.expit(-x), f * special.expit(-x) * (1 - 2 * f)),
     special.log_expit: lambda x, f: (special.expit(-x), -special.expit(x) * special.expit(-x)),
+    special.exprel: _exprel_derivatives,
     special.log_ndtr: _log_ndtr_derivatives,
     special.ndtri: lambda x, f: (1 / normal_density(f), f / normal_density(f) ** 2),
 }

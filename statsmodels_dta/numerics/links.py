@@ -24,6 +24,15 @@ class Link:
         """``y log(p) + (n - y) log(1 - p)`` and its first two derivatives in ``eta``."""
         raise NotImplementedError
 
+    def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        """``p``, ``1 - p``, the density and its logarithm's slope. No tail falls below 1e-90."""
+        raise NotImplementedError
+
+    @property
+    def reflected(self) -> "Link":
+        """The link of ``1 - p`` to ``-eta``."""
+        return self
+
     def inverse(self, eta: Any) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(self.log_probabilities(np.asarray(eta, float))[0])
@@ -52,6 +61,12 @@ class Logit(Link):
         expected = n * (odds / total)
         return y * eta - n * np.log(total), y - expected, -expected / total
 
+    def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        odds = np.exp(np.clip(z, -200.0, 200.0))
+        upper = 1 / (1 + odds)
+        lower = odds * upper
+        return lower, upper, lower * upper, upper - lower
+
 
 class Probit(Link):
     name = "probit"
@@ -68,6 +83,10 @@ class Probit(Link):
         second = -y * up * (eta + up) - rest * down * (down - eta)
         return y * log_p + rest * log_q, y * up - rest * down, second
 
+    def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        z = np.clip(z, -20.0, 20.0)
+        return special.ndtr(z), special.ndtr(-z), np.exp(-z * z / 2) / np.sqrt(2 * np.pi), -z
+
 
 class CLogLog(Link):
     name = "cloglog"
@@ -83,6 +102,27 @@ class CLogLog(Link):
         up = rate * np.exp(-rate) / p
         log_q = -(n - y) * rate
         return y * np.log(p) + log_q, y * up + log_q, y * up * (1 - rate - up) + log_q
+
+    def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        rate = np.exp(np.clip(z, -200.0, 5.3))
+        upper = np.exp(-rate)
+        return -np.expm1(-rate), upper, rate * upper, 1 - rate
+
+    @property
+    def reflected(self) -> Link:
+        return _LogLog()
+
+
+class _LogLog(Link):
+    name = "loglog"
+    function = links.LogLog()
+
+    def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
+        return CLogLog().log_probabilities(-eta)[::-1]
+
+    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+        value, first, second = CLogLog().binomial(-eta, n - y, n)
+        return value, -first, second
 
 
 LINKS: dict[str, Link] = {link.name: link for link in (Logit(), Probit(), CLogLog())}

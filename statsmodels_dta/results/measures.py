@@ -17,6 +17,7 @@ from ..measures import (
     heterogeneity,
     regions,
     sroc,
+    thresholds,
     weights,
 )
 
@@ -105,6 +106,22 @@ class ReviewMethods:
         beyond the observed range.
         """
         return curves.accuracy_at(self._fit, specificity, sensitivity, exog, alpha)
+
+    def optimal_threshold(
+        self,
+        weight: float | None = None,
+        prevalence: float | None = None,
+        costs: Sequence[float] | None = None,
+        exog: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The threshold that maximises ``weight * sensitivity + (1 - weight) * specificity``.
+
+        The weight is 0.5 by default, which gives Youden's index. In its place give a
+        ``prevalence``, and perhaps the ``costs`` of a false negative and of a false positive. The
+        other rows are the accuracy at that threshold, taken as fixed.
+        """
+        return thresholds.optimal_threshold(self._fit, weight, prevalence, costs, exog, alpha)
 
     def rank_tests(
         self, covariate: str | None = None, seed: Any = None, *, draws: int = 20_000

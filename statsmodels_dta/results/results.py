@@ -113,6 +113,8 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     plot_network = graphics.plot_network
     plot_comparisons = graphics.plot_comparisons
     plot_covariate = graphics.plot_covariate
+    plot_thresholds = graphics.plot_thresholds
+    plot_distributions = graphics.plot_distributions
     plot_quadas = graphics.plot_quadas
     plot_quadas_summary = graphics.plot_quadas_summary
     plot_qq = graphics.plot_qq

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._version import __version__
 from ..documents.export import FORMAT_VERSION, plain
-from ..errors import FallbackWarning, warn
+from ..errors import DroppedDataWarning, FallbackWarning, warn
 from ..numerics.parallel import Progress
 from ..results.results import DTAResults
 from . import differences, findings, robustness
@@ -23,12 +23,17 @@ class Analyses:
 
     def __init__(self, plan: Plan, progress: bool | None) -> None:
         self.plan, self.progress = plan, Progress(progress)
-        tests = self.progress.over(plan.by_test().items(), "Tests")
-        self.summaries = {name: plan.approach.summarise(rows) for name, rows in tests}
+        rows = plan.by_test()
+        self.summaries = {
+            k: plan.approach.summarise(rows[k]) for k in self.progress.over(rows, "Tests")
+        }
         self.fits = {k: s.results for k, s in self.summaries.items() if s.results is not None}
         for name, summary in self.summaries.items():
             fit = summary.results
-            if summary.is_fallback or (fit is not None and len(fit.endog) < len(summary.rows)):
+            if fit is not None and summary.threshold is not None:
+                for note in fit.model.studies.notes:
+                    warn(note, DroppedDataWarning)
+            elif summary.is_fallback or (fit is not None and len(fit.endog) < len(rows[name])):
                 message = warn(f"Test {name!r}: {summary.reason}", FallbackWarning)
                 if fit is not None:
                     fit._fit.notes.append(message)

@@ -1,6 +1,5 @@
 """Each test's subgroups, with a test for a difference between them."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,10 +55,12 @@ def _regression(plan: Plan, rows: pd.DataFrame, column: str) -> tuple[DTAResults
     return None, f"No difference could be tested. {both}"
 
 
-def _pvalues(results: DTAResults, blocks: Iterable[str]) -> list[float]:
-    """That each block's coefficients beyond its intercept are zero, and then that both's are."""
+def _pvalues(results: DTAResults) -> list[float]:
+    """That the covariate has no effect in each of the first two blocks, and then in both."""
     problem, identity = results._fit.problem, np.eye(len(results.params))
-    first, second = (problem.columns[b][1:] * (b not in problem.extreme) for b in blocks)
+    first, second = (
+        problem.columns[b][1:] * (b not in problem.extreme) for b in problem.blocks[:2]
+    )
     return [
         float(results.wald_test(identity[own]).pvalue) if own else np.nan
         for own in (first, second, first and second and first + second)
@@ -80,5 +81,5 @@ def subgroups_of(plan: Plan, test: str, main: Summary, column: str) -> Subgroups
             plan, with_levels(rows, column, [*parts]) if parts else rows, column
         )
     if regression is not None:
-        pvalues = _pvalues(regression, plan.approach.tested)
+        pvalues = _pvalues(regression)
     return Subgroups(test, column, levels, regression, pvalues, " ".join([*said, note]).strip())

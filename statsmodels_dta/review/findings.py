@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .ladder import Summary
@@ -34,6 +35,8 @@ def summary_of_findings(plan: Plan, summaries: Mapping[str, Summary]) -> pd.Data
     for name, summary in summaries.items():
         line: dict[str, Any] = {"test": name, "studies": summary.studies, **summary.patients()}
         line |= {"model": summary.model, **summary.estimates(plan.alpha)}
+        if plan.options["threshold"] is not None:
+            line["threshold"] = np.nan if summary.threshold is None else summary.threshold
         for prevalence in plan.options["prevalence"]:
             line |= _at_prevalence(summary, prevalence, plan.alpha)
         lines.append(line | {"note": summary.reason})

@@ -13,7 +13,9 @@ from ..display import plural
 from ..errors import DataError, DTAWarning, NotSupportedError, listing
 from ..files.headers import CELLS
 from ..measures.accuracy import Measures
+from ..measures.points import at_cutoffs
 from ..measures.sroc import curve_points
+from ..measures.thresholds import covariate_points
 from ..messages import for_report
 from ..models.bivariate import BivariateGLMM
 from ..models.multilevel import MultilevelGLMM
@@ -72,7 +74,8 @@ def unused(rows: pd.DataFrame) -> str:
 class Summary(NamedTuple):
     """``rows`` were given, ``model`` names what was fitted to them, and ``reason`` says why.
 
-    With a ``specificity``, the summary is the point of the curve that has it.
+    With a ``specificity``, the summary is the point of the curve that has it; and likewise
+    with a ``threshold``.
     """
 
     rows: pd.DataFrame
@@ -80,6 +83,7 @@ class Summary(NamedTuple):
     model: str
     reason: str
     specificity: float | None = None
+    threshold: float | None = None
 
     @property
     def studies(self) -> int:
@@ -97,7 +101,10 @@ class Summary(NamedTuple):
 
     def measures(self, prevalence: float | None = None) -> Measures:
         assert self.results is not None
-        measures = Measures.of(self.results._fit, None, prevalence, with_prevalence=False)
+        fit, point = self.results._fit, None
+        if self.threshold is not None:
+            point = at_cutoffs(fit.problem.studies, covariate_points(fit, None), [self.threshold])
+        measures = Measures.of(fit, point, prevalence, with_prevalence=False)
         if self.specificity is None:
             return measures
         curve_points(measures.fit, None, "This analysis")

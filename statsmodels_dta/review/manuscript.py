@@ -96,7 +96,9 @@ def _add_test(document: Document, analyses: Analyses, name: str, summary: Summar
         return
     judged, alpha = analyses.plan.judged, analyses.plan.alpha
     shown = {"sort": "sensitivity", "columns": judged, "summary": summary.specificity is None}
-    pages = summary.results.plot_forest(alpha=alpha, max_rows=FOREST_LINES, **shown)
+    pages = summary.results.plot_forest(
+        alpha=alpha, max_rows=FOREST_LINES, threshold=summary.threshold, **shown
+    )
     caption = f"{name}: each study's estimates."
     if name == next(iter(analyses.fits)):
         caption = f"{name}. {FOREST_CAPTION}" if shown["summary"] else caption

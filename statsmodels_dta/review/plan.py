@@ -15,9 +15,10 @@ from ..errors import DataError, DroppedDataWarning, check_alpha, check_choice, l
 from ..files.cells import as_text
 from ..files.headers import CELLS, find_column, role_of
 from ..files.quadas import DOMAINS
-from ..files.values import as_counts, is_blank
+from ..files.values import as_counts, as_numbers, is_blank
 from .approach import Approach
 from .curves import Curves
+from .thresholds import Thresholds
 
 #: How each ``model`` summarises the tests.
 MODELS = {"bivariate": Approach, "hsroc": Curves}
@@ -95,6 +96,8 @@ class Plan:
             raise DataError("No study is left to analyse.")
         self.rows, self.alpha = self.table[keep], self.options["alpha"]
         self.approach = MODELS[self.options["model"] or "bivariate"]()
+        if self.options["threshold"] is not None:
+            self.approach = Thresholds(self.options["threshold"])
 
     @classmethod
     def of(
@@ -108,6 +111,7 @@ class Plan:
         without: Any,
         alpha: float,
         model: str | None,
+        threshold: Any,
     ) -> "Plan":
         check_alpha(alpha)
         check_choice("model", model or "bivariate", MODELS)
@@ -121,6 +125,17 @@ class Plan:
         if test in subgroups:
             raise DataError(f"Column {test!r} names the tests, so it cannot make subgroups too.")
         others = [name for name in frame.columns if role_of(name) == "threshold"]
+        if threshold is not None:
+            if model is not None:
+                raise ValueError(
+                    "With threshold=, the threshold model is fitted; leave out model=."
+                )
+            others = [threshold := column_named(frame, threshold, "threshold=")]
+            values = as_numbers(
+                frame[threshold].to_numpy(), columns.study_labels(frame, study), threshold
+            )
+            frame = frame.copy()
+            frame[threshold] = values
         if (design := find_column(frame.columns, "design")) is not None:
             others += [design] * (None not in map(columns.design_word, frame[design].tolist()))
         table = _table(frame, study, [*as_list(test), *subgroups, *others], quadas)
@@ -132,6 +147,7 @@ class Plan:
             "without": list(table["study"][named].unique()),
             "alpha": float(alpha),
             "model": model,
+            "threshold": None if threshold is None else str(threshold),
         }
         return cls(table, options, notes)
 

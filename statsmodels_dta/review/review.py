@@ -35,6 +35,8 @@ class Review:
         The labels of studies to leave out in a sensitivity analysis.
     model
         "hsroc" reports curves in place of summary points.
+    threshold
+        The column of thresholds. Each test is then summarised at its best one.
     alpha
         One minus the level of the intervals.
     title
@@ -59,12 +61,15 @@ class Review:
         study: Any = None,
         without: Any = (),
         model: str | None = None,
+        threshold: Any = None,
         alpha: float = 0.05,
         title: str | None = None,
         progress: bool | None = None,
     ) -> None:
         data = read_studies(data) if isinstance(data, str | os.PathLike) else data
-        plan = Plan.of(data, test, subgroups, prevalence, quadas, study, without, alpha, model)
+        plan = Plan.of(
+            data, test, subgroups, prevalence, quadas, study, without, alpha, model, threshold
+        )
         self._analyses, self.title = Analyses(plan, progress), title
         self.fits: dict[str, DTAResults] = dict(self._analyses.fits)
         #: For the report: where the data came from, and what was said in reading them.

@@ -75,7 +75,8 @@ def add_findings(document: Document, analyses: Analyses) -> None:
             r["studies"],
             f"{r['diseased']:,}",
             f"{r['healthy']:,}",
-            r["model"],
+            r["model"]
+            + (f" at {r['threshold']:g}" if np.isfinite(r.get("threshold", np.nan)) else ""),
             *_accuracy(r),
         ]
         for r in lines
@@ -110,7 +111,8 @@ def add_heterogeneity(document: Document, analyses: Analyses) -> bool:
     alpha, rows, lines = analyses.plan.alpha, [], []
     for name, results in analyses.fits.items():
         try:
-            spread = results.heterogeneity(alpha=alpha)
+            spread = results.heterogeneity(analyses.summaries[name].measures().points, alpha)
+            spread = spread.set_axis(spread.index.get_level_values("margin"))
         except NotSupportedError:
             continue
         try:

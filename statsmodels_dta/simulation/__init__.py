@@ -1,7 +1,7 @@
 """Simulate reviews, and measure how models perform on them."""
 
 from .designs import CopulaDesign, EffectSizeDesign, HybridDesign
-from .reviews import HSROCDesign, MultilevelDesign
+from .reviews import HSROCDesign, MultilevelDesign, ThresholdDesign
 from .runner import Method, run
 
 __all__ = [
@@ -11,5 +11,6 @@ __all__ = [
     "HybridDesign",
     "Method",
     "MultilevelDesign",
+    "ThresholdDesign",
     "run",
 ]

@@ -136,3 +136,67 @@ class HSROCDesign:
         diseased, healthy = _sizes(rng, len(test), self.diseased, self.healthy)
         tp, tn = rng.binomial(diseased, sens), rng.binomial(healthy, spec)
         return counts_table(tp, diseased, tn, healthy, test=_TESTS[test])
+
+
+@dataclass(frozen=True)
+class ThresholdDesign:
+    """Studies that report a log-logistic marker at some of a list of thresholds.
+
+    Parameters
+    ----------
+    n_studies
+        The number of studies.
+    thresholds, reported
+        The list, and the range from which a study's number of them is drawn.
+    location, scale
+        Of the marker's logarithm in the median study: for the diseased, then the healthy.
+    tau, tau_scale, rho
+        The standard deviations of the locations and of the log scales, and the correlation within
+        each of those pairs.
+    df
+        If given, the marker's logarithm is t with these degrees of freedom, and not logistic.
+    diseased, healthy
+        Ranges from which the sizes of the groups are drawn uniformly.
+    """
+
+    n_studies: int = 15
+    thresholds: tuple[float, ...] = (10, 15, 20, 25, 30, 40, 50, 70)
+    reported: tuple[int, int] = (1, 6)
+    location: tuple[float, float] = (3.8, 2.7)
+    scale: tuple[float, float] = (0.45, 0.4)
+    tau: float = 0.3
+    tau_scale: float = 0.25
+    rho: float = 0.4
+    df: float | None = None
+    diseased: tuple[int, int] = (30, 150)
+    healthy: tuple[int, int] = (50, 400)
+
+    @property
+    def truth(self) -> dict[str, float]:
+        groups = zip(("diseased", "healthy"), self.location, self.scale, strict=True)
+        return {
+            name: float(value)
+            for group, location, scale in groups
+            for name, value in (
+                (f"{group}_Intercept", location),
+                (f"log_scale_{group}", np.log(scale)),
+            )
+        }
+
+    def sample(self, seed: Any = None) -> pd.DataFrame:
+        rng, count = np.random.default_rng(seed), self.n_studies
+        reported, *sizes = _sizes(rng, count, self.reported, self.diseased, self.healthy)
+        effects = [correlate(rng.standard_normal((count, 2)), self.rho) for _ in range(2)]
+        location, scale = (
+            np.array(self.location) + self.tau * effects[0],
+            np.array(self.scale) * np.exp(self.tau_scale * effects[1]),
+        )
+        levels = np.sort(self.thresholds)
+        z = (np.log(levels) - location[:, :, None]) / scale[:, :, None]  # study, group, threshold
+        below = special.expit(z) if self.df is None else special.stdtr(self.df, z)
+        n = np.column_stack(sizes)
+        negative = rng.multinomial(n, np.diff(below, prepend=0, append=1)).cumsum(2)
+        study, at = np.nonzero(rng.random((count, len(levels))).argsort(1) < reported[:, None])
+        (missed, cleared), (diseased, healthy) = negative[study, :, at].T, n[study].T
+        table = counts_table(diseased - missed, diseased, cleared, healthy, cutoff=levels[at])
+        return table.assign(study=study + 1)

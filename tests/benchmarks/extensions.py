@@ -10,7 +10,7 @@ from scipy import special
 
 import statsmodels_dta as dta
 from statsmodels_dta.fitting.search import search
-from statsmodels_dta.simulation import HSROCDesign, MultilevelDesign
+from statsmodels_dta.simulation import HSROCDesign, MultilevelDesign, ThresholdDesign
 
 
 def repeated(function, count, options, *arguments):
@@ -109,5 +109,37 @@ def hsroc(samples, options):
     print_table(["", *header, "Shape test rejects", "Beaten"], rows)
 
 
+def thresholds(design, rng):
+    data, row = design.sample(rng), []
+    truth = special.expit((np.log([[25], [70]]) - design.location) / design.scale * [-1, 1])
+    if design.df:
+        truth = special.stdtr(design.df, special.logit(truth))
+    for random in ("location-scale", "location"):
+        results = dta.ThresholdGLMM(data, random=random).fit(small_sample=True)
+        found = results.get_prediction({"cutoff": [25, 70]}).conf_int()
+        inside = (found[..., 0] < truth) & (truth < found[..., 1])
+        grid = np.linspace(2, 5, 3001)
+        z = (grid[:, None] - design.location) / design.scale
+        best = grid[
+            np.diff(special.stdtr(design.df, z) if design.df else special.expit(z)).argmax()
+        ]
+        optimum = covers(results.optimal_threshold().loc["threshold"], np.exp(best))
+        challenged = beaten(results, rng, 6) if rng.random() < 0.05 else np.nan
+        row += [results.converged, *inside.flat, optimum, challenged]
+    return row
+
+
+def threshold(samples, options):
+    rows = []
+    for name, design, count in (
+        ("Logistic", ThresholdDesign(), 600),
+        ("t(3)", ThresholdDesign(df=3), 150),
+    ):
+        found = percents(repeated(thresholds, samples(count), options, design))
+        rows += [[name, "location-scale", *found[:7]], [name, "location", *found[7:]]]
+    points = [f"{name} at {at}" for at in (25, 70) for name in ("Sens", "Spec")]
+    print_table(["Results", "`random`", "Converged", *points, "Best threshold", "Beaten"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (multilevel, hsroc)})
+    main(__doc__, {part.__name__: part for part in (multilevel, hsroc, threshold)})

@@ -27,7 +27,11 @@ def figures():
     network = dta.MultilevelGLMM.from_formula("~ test", design.sample(1)).fit(small_sample=True)
     judged = dta.datasets.load("simulated_review").query("test == 'Test A'")
     one, trend = (dta.BivariateGLMM.from_formula(f, judged).fit() for f in ("~ 1", "~ year"))
+    marker = dta.ThresholdGLMM(dta.simulation.ThresholdDesign().sample(1)).fit(small_sample=True)
     return {
+        "thresholds": marker.plot_thresholds(),
+        "distributions": marker.plot_distributions(),
+        "sroc_thresholds": marker.plot_sroc(studies="points"),
         "forest_quadas": one.plot_forest(sort="sensitivity", columns=["year", "quadas"]),
         "sroc_risk": one.plot_sroc(study_labels=True, color_by="risk_of_bias"),
         "quadas": one.plot_quadas(),

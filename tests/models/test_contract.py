@@ -15,9 +15,9 @@ from support import CELLS, MODELS, SLOW_MODELS, build, close, fitted, review_for
 
 import statsmodels_dta as dta
 
-PAIRED = ("groups", "multilevel")
+PAIRED = ("groups", "multilevel", "threshold_location", "threshold_boxcox")
 #: Their sensitivity and specificity are not linear in the coefficients.
-NONLINEAR = ("hsroc",)
+NONLINEAR = ("hsroc", "threshold_location")
 SPLINE = "C(test) + bs(year, df=3)"
 every = pytest.mark.parametrize("name", MODELS | SLOW_MODELS)
 quick = pytest.mark.parametrize("name", MODELS)
@@ -128,7 +128,7 @@ def test_use_t(name):
 @quick
 def test_prediction_on_new_data(name):
     results, data = fitted(name, SPLINE), review_for(name)
-    new = data.loc[[20, 13, 17], ["test", "year"]]
+    new = data.loc[[20, 13, 17]].filter(["test", "year", "cutoff"])
     predicted = results.predict(new)
     assert list(predicted.index) == [20, 13, 17]
     close(predicted, results.predict().iloc[[20, 13, 17]], 1e-12)
@@ -181,7 +181,7 @@ def test_summary_and_exports(name):
 def test_pickling(name):
     results = fitted(name, SPLINE)
     copy = pickle.loads(pickle.dumps(results))
-    new = pd.DataFrame({"test": ["b"], "year": [2005]})
+    new = pd.DataFrame({"test": ["b"], "year": [2005], "cutoff": [25]})
     pd.testing.assert_frame_equal(copy.predict(new), results.predict(new))
     pd.testing.assert_frame_equal(copy.cov_params(), results.cov_params())
     assert str(copy.summary()) == str(results.summary())
@@ -228,7 +228,8 @@ def test_rescaling_a_covariate_changes_only_its_coefficients(name, small_sample)
     )
     close(raw.llf, scaled.llf, 1e-7)
     a, b = (
-        results.get_prediction({"year": [1999, 2011]}).summary_frame() for results in (raw, scaled)
+        results.get_prediction({"year": [1999, 2011], "cutoff": [25, 40]}).summary_frame()
+        for results in (raw, scaled)
     )
     close(a, b, 1e-6)
 
@@ -253,9 +254,9 @@ def test_nothing_of_the_callers_is_changed(name, capsys):
     pd.testing.assert_frame_equal(data, review_for(name))
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
     assert capsys.readouterr() == ("", "")
-    before = results.predict({"test": ["b"]})
+    before = results.predict({"test": ["b"], "cutoff": [25]})
     data["test"] = "z"
-    pd.testing.assert_frame_equal(results.predict({"test": ["b"]}), before)
+    pd.testing.assert_frame_equal(results.predict({"test": ["b"], "cutoff": [25]}), before)
 
 
 @quick

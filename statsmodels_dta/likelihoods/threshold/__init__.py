@@ -1,0 +1,1 @@
+"""Counts at several thresholds."""

@@ -1,0 +1,75 @@
+"""The transformed scale of the test's result, and each study's counts along it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..._typing import Array, Value
+from ...numerics.links import Link
+from .cells import Series
+
+TRANSFORMS = ("log", "identity", "boxcox")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """``direction`` is 1 if high results are positive, and else -1.
+
+    Box and Cox's transform is taken about the threshold ``middle``, where it then equals the
+    logarithm in value and slope whatever the power. So a change of units only shifts it.
+    """
+
+    transform: str
+    direction: int
+    middle: float
+
+    def base(self, thresholds: Array) -> Array:
+        """The transform, with the power at zero."""
+        return thresholds if self.transform == "identity" else np.log(thresholds)
+
+    def from_base(self, values: Value) -> Value:
+        return values if self.transform == "identity" else np.exp(values)
+
+    def powered(self, base: Value, power: Value) -> Value:
+        if self.transform != "boxcox":
+            return base
+        gap = base - np.log(self.middle)
+        return special.exprel(power * gap) * gap + np.log(self.middle)
+
+
+def series_of(
+    base: Array, direction: int, negative: Array, total: Array, groups: Array, link: Link
+) -> Series:
+    """From each row's patients who test negative. A study that has none gets one empty row."""
+    count = int(groups.max()) + 1
+    rows = np.flatnonzero(total > 0)
+    lacking = np.setdiff1d(np.arange(count), groups[rows])
+    rows = np.append(rows, np.unique(groups, return_index=True)[1][lacking])
+    rows = rows[np.lexsort((direction * base[rows], groups[rows]))]
+    negative, total, sizes = negative[rows], total[rows], np.bincount(groups[rows])
+    ends = np.cumsum(sizes) - 1
+    below = np.diff(negative, prepend=0)
+    below[ends - sizes + 1] = negative[ends - sizes + 1]
+    observed, precision = link.empirical(negative, total)
+    top = (total - negative)[ends]
+    return Series(sizes, top, base[rows], below, observed, precision / np.repeat(sizes, sizes))
+
+
+def log_orderings(series: Series) -> Array:
+    """The logarithm of each study's multinomial coefficient."""
+    total = np.add.reduceat(series.below, series.starts) + series.top
+    cells = np.add.reduceat(special.gammaln(series.below + 1), series.starts)
+    return special.gammaln(total + 1) - cells - special.gammaln(series.top + 1)
+
+
+def rough_scale(series: Series, direction: int) -> float:
+    """From how ``z`` rises with the threshold: within studies, as far as they show it."""
+    weight = series.precision / (1 + 0.3 * series.precision) + 1e-12
+    columns = np.column_stack([direction * series.position, series.observed])
+    sums = np.add.reduceat(weight[:, None] * columns, series.starts)
+    means = sums / np.add.reduceat(weight, series.starts)[:, None]
+    within, overall = columns - means.repeat(series.sizes, 0), columns - sums.sum(0) / weight.sum()
+    own, whole = ((weight * part[:, 0]) @ part for part in (within, overall))
+    (spread, rise), width = own + 0.05 * whole, np.sqrt(whole[0] / weight.sum())
+    return float(width / np.clip(width * rise / spread, 0.1, 20))

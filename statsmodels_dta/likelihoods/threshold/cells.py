@@ -1,0 +1,145 @@
+"""The multinomial counts between a study's thresholds, as an integrand.
+
+With ``z = (position - location) / scale``, a patient tests negative with probability ``F(z)``. The
+cell that ends at a threshold has the probability ``F(z) - F(z before)``, and the top one the rest.
+An integral has a *row* for each threshold of its study, and its rows are consecutive.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...numerics.links import Link
+
+#: Keeps the ratios of a cell finite where it has no chance.
+_TINY = 1e-100
+
+
+class Series(NamedTuple):
+    """One margin's counts, by study or integral and then by threshold. Each has at least a row."""
+
+    #: By study: its number of rows, and the patients above its last threshold.
+    sizes: Array
+    top: Array
+    #: By row: the threshold's position, the patients in the cell that ends there, and the observed
+    #: ``z`` with a rough precision.
+    position: Array
+    below: Array
+    observed: Array
+    precision: Array
+
+    @property
+    def starts(self) -> Array:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def take(self, studies: Array | slice) -> "Series":
+        sizes = self.sizes[studies]
+        shift = self.starts[studies] - np.cumsum(sizes) + sizes
+        rows = np.repeat(shift, sizes) + np.arange(sizes.sum())
+        return Series(sizes, self.top[studies], *(field[rows] for field in self[2:]))
+
+
+#: Takes positions and powers, and gives them transformed, then two derivatives in the power if any.
+Transform = Callable[[Array, Array], Sequence[Array]]
+
+
+class Cells:
+    """``local`` is by integral: the two locations, the two log scales, and any power.
+
+    A margin's inputs are its location, its log scale and the power. ``guess`` and ``slopes`` take
+    effects in units of the scale, which suit the search for a mode.
+    """
+
+    def __init__(
+        self, series: Sequence[Series], local: Array, transform: Transform, link: Link
+    ) -> None:
+        self.series, self.local, self.transform, self.link = series, local, transform, link
+        self.inputs, self.rate = local.shape[1] - 2, np.exp(-local[:, 2:4])
+
+    def take(self, integrals: slice) -> "Cells":
+        series = [part.take(integrals) for part in self.series]
+        return Cells(series, self.local[integrals], self.transform, self.link)
+
+    @cached_property
+    def _rows(self) -> list[tuple[Array, list[Array]]]:
+        """By margin: the starts, then ``1 / scale``, ``z`` and its derivatives in the power."""
+        found = []
+        for j, part in enumerate(self.series):
+            columns = self.rate[:, j], self.local[:, j], self.local[:, -1]
+            rate, location, power = (np.repeat(column, part.sizes) for column in columns)
+            position, *bends = self.transform(part.position, power)
+            terms = [rate, (position - location) * rate, *(bend * rate for bend in bends)]
+            found.append((part.starts, [term[:, None] for term in terms]))
+        return found
+
+    def derivatives(
+        self, margin: int, shift: Array, inputs: int, curved: bool = True
+    ) -> tuple[Array, Array, Array]:
+        """In the first ``inputs``, with the location moved by ``shift`` scales (integral, node).
+
+        Unless ``curved``, ``z`` is taken as linear in them, so that the Hessian is never positive.
+        """
+        part, (starts, (rate, z, *bends)) = self.series[margin], self._rows[margin]
+        z, ends = z - np.repeat(shift, part.sizes, 0), starts + part.sizes - 1
+        below, top = part.below[:, None], part.top[:, None]
+        lower, upper, density, growth = self.link.distribution(z)
+        # F(z) - F(before), in a form that is exact in both tails
+        cell = np.empty_like(z)
+        cell[1:] = lower[1:] * upper[:-1] - lower[:-1] * upper[1:]
+        cell[starts] = lower[starts]
+        cell, rest = np.maximum(cell, _TINY), upper[ends]
+        pull = below / cell
+        onward = np.empty_like(z)
+        onward[:-1], onward[ends] = pull[1:], top / rest
+        pull = (pull - onward) * density  # d loglike / dz
+        value = np.add.reduceat(below * np.log(cell), starts) + top * np.log(rest)
+
+        moves, changes, tops = [-rate, -z, *bends][:inputs], [], []  # dz / d input
+        first = np.empty((len(starts), inputs, z.shape[1]))
+        for i, move in enumerate(moves):
+            first[:, i] = np.add.reduceat(pull * move, starts)
+            flow = density * move
+            change = flow.copy()
+            change[1:] -= flow[:-1]
+            change[starts] = flow[starts]
+            changes.append(change / cell)
+            tops.append(flow[ends] / rest)
+        second, growth = np.empty((len(starts), inputs, *first.shape[1:])), growth * pull
+        for a, b in combinations_with_replacement(range(inputs), 2):
+            terms = growth * moves[a] * moves[b] - below * changes[a] * changes[b]
+            if curved and a == 2:
+                terms += pull * bends[1]
+            total = np.add.reduceat(terms, starts) - top * tops[a] * tops[b]
+            if curved and 1 in (a, b):  # every dz is inversely proportional to the scale
+                total -= first[:, a + b - 1]
+            second[:, a, b] = second[:, b, a] = total
+        return value, first, second
+
+    def approximate(self, margin: int) -> tuple[Array, Array]:
+        """A gradient and information in location and log scale, from the observed ``z`` alone."""
+        part, (starts, (rate, z, *_)) = self.series[margin], self._rows[margin]
+        moves = -np.hstack([rate, z])
+        weighted = moves * part.precision[:, None]
+        return (
+            np.add.reduceat(weighted * (part.observed[:, None] - z), starts),
+            np.add.reduceat(weighted[:, :, None] * moves[:, None], starts),
+        )
+
+    def guess(self) -> tuple[Array, Array]:
+        found = [self.approximate(margin) for margin in range(2)]
+        pull = np.column_stack([first[:, 0] for first, _ in found])
+        return pull / self.rate, np.column_stack([w[:, 0, 0] for _, w in found]) / self.rate**2
+
+    def slopes(self, effects: Array) -> tuple[Array, Array]:
+        _, first, second = zip(
+            *(self.derivatives(j, effects[:, j, None], 1) for j in range(2)), strict=True
+        )
+        pull, bend = (np.column_stack([part.ravel() for part in pair]) for pair in (first, second))
+        return pull / self.rate, np.maximum(-bend, 0.0) / self.rate**2
+
+    def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
+        return self.derivatives(margin, effects * self.rate[:, margin, None], self.inputs)

@@ -1,0 +1,248 @@
+"""The likelihood of counts at several thresholds, with random locations and perhaps scales.
+
+A study with one threshold fixes only a combination of its location and scale, so its posterior is a
+curved ridge. The scales are therefore integrated outside, and the locations are centred afresh at
+each of their nodes. The working parameters measure results from their middle, in rough scales.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..._typing import Array, Value
+from ...numerics import jet, small
+from ...numerics.adaptive import damping, input_slopes, integrate, posterior_mode
+from ...numerics.links import Link
+from ...numerics.nested import Derivatives, in_parameters, outer_integral
+from ...numerics.quadrature import normal_grid
+from ..between import BetweenCovariance
+from ..binomial_normal.base import LIMIT, RULES
+from ..random_effects import Covariances, RandomEffectsLikelihood
+from .axis import Axis, log_orderings, rough_scale, series_of
+from .cells import Cells, Series
+
+BLOCKS = ("diseased", "healthy", "log_scale_diseased", "log_scale_healthy", "power")
+POWER_LIMIT = 4.0
+
+#: Nodes a dimension for the scales and for the locations, from coarse to fine.
+_NESTED = ((4, 3), (6, 5), (9, 7), (12, 10), (16, 13), (22, 17), (30, 23))
+#: Inner integrals at once, which bounds the memory used.
+_CHUNK = 4000
+#: The entries of the triangle that moves the locations, given the scales.
+_TRIANGLE = ([0, 1, 1], [0, 0, 1])
+
+
+class LocationScale(RandomEffectsLikelihood):
+    """``negative`` and ``total`` are by row, for the diseased and then the healthy."""
+
+    def __init__(
+        self,
+        exog: Sequence[Array],
+        thresholds: Array,
+        negative: Array,
+        total: Array,
+        groups: Array,
+        axis: Axis,
+        link: Link,
+        random_scales: bool,
+    ) -> None:
+        has = np.column_stack(
+            [np.bincount(groups, n) > 0 for n in total.T] + [np.bincount(groups) > 0]
+        )
+        super().__init__(BLOCKS[: len(exog)], exog, has[groups][:, [0, 1, 0, 1, 2][: len(exog)]])
+        self.axis, self.link, self.groups, self.n_studies = axis, link, groups, len(has)
+        self.random_scales, self.signature = random_scales, (axis.transform, axis.direction)
+        self.between = BetweenCovariance(BLOCKS[:2], "unstructured")
+        if random_scales:
+            self.between = BetweenCovariance(BLOCKS[:4], "unstructured", [2, 3, 0, 1])
+        self._declare_covariances(Covariances(self.between), LIMIT)
+        self.n_rules = len(_NESTED if random_scales else RULES[2])
+        for side, sign in zip(self.bounds, (-1, 1), strict=True):
+            side[self.slices[3].stop : self.n_coef] = sign * POWER_LIMIT
+        self.series = [
+            series_of(
+                axis.base(thresholds), axis.direction, negative[:, j], total[:, j], groups, link
+            )
+            for j in range(2)
+        ]
+        self.constant = sum(map(log_orderings, self.series))
+        self._standardise(exog)
+        first = np.unique(groups, return_index=True)[1]
+        #: d local / d x: study, local parameter (see ``Cells``), working parameter.
+        self.local = np.pad(self.design[first], ((0, 0), (0, 0), (0, len(self.extra))))
+        #: d L / d x: local parameter, coordinate of u (the scales' two first), working parameter.
+        self.basis, size = np.zeros((len(exog), 4, self.size)), self.between.dimension
+        self.basis[:size, 4 - size :] = self.covariances.bases(self.n_coef)[0][self.between.rank]
+
+    def _standardise(self, exog: Sequence[Array]) -> None:
+        self.scales = np.array([rough_scale(part, self.axis.direction) for part in self.series])
+        self.unit = self.axis.direction * np.sqrt(self.scales.prod())
+        constants = [np.linalg.lstsq(x, np.ones(len(x)), rcond=None)[0] for x in exog[:2]]
+        centred = all(np.allclose(x @ c, 1) for x, c in zip(exog, constants, strict=False))
+        self.centre = float(self.axis.base(np.array(self.axis.middle))) * centred
+        self.offset, locations = np.zeros(self.size), slice(self.slices[1].stop)
+        self.offset[locations] = self.centre * np.concatenate(constants)
+        self.offset[locations.stop : locations.stop + 2] = np.log(abs(self.unit))
+        self.to_coef[locations] *= self.unit
+        self.stretch = [
+            self.unit if self.between.order[row] < 2 else 1.0 for row, _ in self.between.entries
+        ]
+
+    def report(self, x: Sequence[Value] | Array) -> list[Value]:
+        return [value + shift for value, shift in zip(super().report(x), self.offset, strict=True)]
+
+    def working(self, params: Sequence[Value] | Array) -> list[Value]:
+        return super().working([p - shift for p, shift in zip(params, self.offset, strict=True)])
+
+    def _report_extra(self, x: Sequence[Value]) -> list[Value]:
+        return super()._report_extra([v * k for v, k in zip(x, self.stretch, strict=True)])
+
+    def _working_extra(self, params: Sequence[Value]) -> list[Value]:
+        return [v / k for v, k in zip(super()._working_extra(params), self.stretch, strict=True)]
+
+    def _positions(self, base: Array, power: Array) -> list[Array]:
+        if self.axis.transform != "boxcox":
+            return [(base - self.centre) / self.unit]
+        found = (self.axis.powered(base, jet.variables([power])[0]) - self.centre) / self.unit
+        return [found.value, found.grad[:, 0], found.hess[:, 0, 0]]
+
+    def _cells(self, series: Sequence[Series], local: Array) -> Cells:
+        return Cells(series, local, self._positions, self.link)
+
+    def _joint_mode(
+        self, series: Sequence[Series], local: Array, factor: Array, tolerance: float
+    ) -> Array:
+        """``[mode, C]`` of all four effects, by Gauss-Newton steps. ``factor`` is by integral."""
+        u, transpose = np.zeros((len(local), 4)), factor[:, :4].swapaxes(1, 2)
+        inner = (factor[:, :2, 2:] ** 2).sum(2)
+        for attempt in range(40):
+            cells = self._cells(series, local + small.times(factor, u))
+            pull, information = np.zeros((len(u), 4)), np.zeros((len(u), 4, 4))
+            for j in range(2):
+                if attempt < 2:
+                    pull[:, j::2], information[:, j::2, j::2] = cells.approximate(j)
+                else:
+                    _, first, second = cells.derivatives(j, np.zeros((len(u), 1)), 2, False)
+                    pull[:, j::2], information[:, j::2, j::2] = first[..., 0], -second[..., 0]
+                # A wider scale leaves the location more room, which favours it once that is summed.
+                pull[:, 2 + j] += 1 - 1 / (1 + information[:, j, j] * inner[:, j])
+            information = np.clip(np.nan_to_num(information), -1e13, 1e13)
+            gradient = small.times(transpose, np.nan_to_num(pull)) - u
+            curvature = transpose @ information @ factor[:, :4]
+            # The ridge keeps the factor positive definite when rounding would not.
+            curvature += np.eye(4) * (1 + 1e-11 * np.abs(curvature).max((1, 2), keepdims=True))
+            step = small.solve(curvature, gradient)
+            moves = np.abs(small.times(factor, step))
+            length = np.hstack([2 * moves[:, 2:4], moves[:, :2] * cells.rate * (attempt > 1)])
+            u = u + step * damping(length.max(1, keepdims=True))
+            if attempt > 1 and not ((step * gradient).sum(1) > tolerance).any():
+                break
+        return np.concatenate([u[:, :, None], small.inverse_factor(curvature)], 2)
+
+    def _given_scales(self, cells: Cells, factor: Array, size: int) -> Derivatives:
+        """Integrate the locations. Derivatives are in the local parameters, then the triangle's."""
+        affine = posterior_mode(cells, factor * cells.rate[:, :, None])
+        moments, count = integrate(cells, factor, affine, size), cells.local.shape[1]
+        unit = np.eye(count + 3)
+        of_inputs = unit[np.array([[0, 2, 4], [1, 3, 4]])[:, : cells.inputs]]
+        of_factor = np.zeros((2, 2, count + 3))
+        of_factor[_TRIANGLE] = unit[count:]
+        return in_parameters(
+            moments, input_slopes(affine, of_inputs, of_factor, unit[0, : cells.inputs])
+        )
+
+    def _terms(self, x: Array, studies: Array, outer: int, inner: int) -> Derivatives:
+        count, series = len(x), [part.take(studies) for part in self.series]
+        local, factor = small.times(self.local[studies], x), np.einsum("jkp,ip->ijk", self.basis, x)
+        triangle = np.broadcast_to(self.basis[:2, 2:][_TRIANGLE], (count, 3, self.size))
+        direct = np.concatenate([self.local[studies], triangle], 1)  # integral, input, parameter
+        if not self.random_scales:
+            value, first, second = self._given_scales(
+                self._cells(series, local), factor[:, :2, 2:], inner
+            )
+            return value, (first[:, None] @ direct)[:, 0], direct.swapaxes(1, 2) @ second @ direct
+        affine = self._joint_mode(series, local, factor, 1e-2)[:, :2, :3]
+        basis = normal_grid(outer, 2)[0]  # term, node
+        owner = np.arange(count).repeat(basis.shape[1])
+        # integral, local parameter, node; then (integral, node), local parameter
+        moved = (local[:, :, None] + factor[:, :, :2] @ affine @ basis).swapaxes(1, 2)
+        cells = self._cells([part.take(owner) for part in series], moved.reshape(len(owner), -1))
+        value, first, second = (
+            part.reshape(count, -1, *part.shape[1:])
+            for part in self._given_scales(cells, factor[owner, :2, 2:], inner)
+        )
+        slopes = np.zeros((count, direct.shape[1], 3, self.size))  # integral, input, term, x
+        slopes[:, : local.shape[1]] = affine.swapaxes(1, 2)[:, None] @ self.basis[:, :2]
+        slopes[:, :, 0] += direct
+        return outer_integral((value, first, second), slopes, affine, outer, np.arange(count))
+
+    def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        outer, inner = _NESTED[rule] if self.random_scales else (1, RULES[2][rule])
+        cost = np.full(self.n_studies, outer**2 / _CHUNK)
+        terms = partial(self._terms, outer=outer, inner=inner)
+        loglike, score, hessian = self._study_by_study(x, weights, cost, terms)
+        return loglike + self.constant, score, hessian
+
+    @cached_property
+    def _start(self) -> Array:
+        x, scales = np.zeros(self.size), self.scales / abs(self.unit)
+        values, precision = np.zeros((2, self.n_studies, 2))
+        for j, part in enumerate(self.series):
+            own = (part.position - self.centre) / self.unit - scales[j] * part.observed
+            precision[:, j] = np.add.reduceat(part.precision, part.starts)
+            values[:, j] = np.add.reduceat(part.precision * own, part.starts) / (
+                precision[:, j] + 1e-300
+            )
+        locations, pair = self.slices[1].stop, BetweenCovariance(BLOCKS[:2], "unstructured")
+        found = pair.start(self.local[:, :2, :locations], values, precision / scales**2, 0.2)
+        x[:locations], x[locations : locations + 2] = found[:locations], np.log(scales)
+        cov = 0.2**2 * np.eye(self.between.dimension)
+        cov[:2, :2] = pair.matrix(found[locations:])
+        x[self.n_coef :] = self.between.from_matrix(cov)
+        return x
+
+    def start(self) -> Array:
+        return self._start
+
+    def _landmarks(self) -> tuple[Array, Array]:
+        spread = np.sqrt(np.diag(self.between.matrix(self._start[self.n_coef :])))
+        return self._start[: self.n_coef], 0.3 + 1.2 * spread
+
+    def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
+        """A full triangle of ten entries can turn past a rival maximum, so one far start serves."""
+        if not self.random_scales:
+            return super().restarts(x, thorough)
+        far = np.append(
+            self._start[: self.n_coef], self.between.from_matrix(np.diag(self._landmarks()[1] ** 2))
+        )
+        return np.tile(far, (len(x), int(thorough), 1)), np.full(int(thorough), np.inf)
+
+    def diverged(self, x: Array) -> Array:
+        scales = x[:, self.slices[2].start : self.slices[3].stop]
+        return (np.abs(x[:, self.n_coef :]).max(1) >= LIMIT) | (np.abs(scales).max(1) > 6)
+
+    def held(self, x: Array) -> Array:
+        return np.abs(x[: self.n_coef]) >= self.bounds[1][: self.n_coef]
+
+    def _posterior(self, x: Array) -> tuple[Array, Array]:
+        """``L``, and each study's effects on its local parameters with their covariance factor."""
+        factor = np.broadcast_to(self.basis @ x, (self.n_studies, len(self.basis), 4))
+        return factor, factor @ self._joint_mode(self.series, self.local @ x, factor, 1e-10)
+
+    def random_effects(self, x: Array) -> tuple[Array, Array]:
+        """By row, on the locations and log scales in their reported units; and by term of ``z``."""
+        units = np.array([self.unit, self.unit, 1, 1])[:, None]
+        effects = (self._posterior(x)[1][:, :4] * units)[self.groups]
+        return effects[:, :, 0], effects[:, :, 1:]
+
+    def study_information(self, x: Array) -> Array:
+        factor, effects = self._posterior(x)
+        cells = self._cells(self.series, self.local @ x + effects[:, :, 0])
+        information = np.zeros((self.n_studies, len(self.basis), len(self.basis)))
+        for j in range(2):
+            own = np.array([j, 2 + j, 4][: cells.inputs])
+            bend = cells.derivatives(j, np.zeros((self.n_studies, 1)), cells.inputs, False)[2]
+            information[:, own[:, None], own] -= bend[..., 0]
+        design = self.local[:, :, : self.n_coef]
+        return design.swapaxes(1, 2) @ small.with_effects(information, factor) @ design
