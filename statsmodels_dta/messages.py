@@ -41,6 +41,7 @@ _OPTIONS = {
     "random": "random {} effects",
     "threshold": "the thresholds in {}",
     "positive": "{} results as positive",
+    "reference": "a known accuracy {}",
     "transform": "the {} transform",
     "round_counts": "rounding",
 }
@@ -48,6 +49,8 @@ _OPTIONS = {
 _CALLS = {
     "conf_int(method='profile')": "a profile likelihood",
     "heterogeneity()": "Heterogeneity",
+    "bias_analysis()": "a bias analysis",
+    "reference_accuracy()": "The reference's accuracy",
     "sroc()": "the ROC plane",
     "accuracy()": "The table of accuracy",
     "fit_subgroups": "a separate analysis of each group",

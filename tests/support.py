@@ -80,8 +80,13 @@ def threshold_review():
     return data.assign(**others, pair=study)
 
 
+def latent_review():
+    design = dta.simulation.LatentClassDesign(24, tau_prev=1.3, patients=(1500, 3000))
+    return rich_review().drop(columns="design").assign(**design.sample(0)[CELLS])
+
+
 def review_for(name):
-    reviews = {"multilevel": paired_review, "threshold": threshold_review}
+    reviews = {"multilevel": paired_review, "threshold": threshold_review, "latent": latent_review}
     return reviews.get(name.partition("_")[0], rich_review)()
 
 
@@ -101,6 +106,7 @@ MODELS = {
     "variance_by": (dta.BivariateGLMM, {"variance_by": "design"}),
     "multilevel": (dta.MultilevelGLMM, {"groups": "pair"}),
     "threshold_location": (dta.ThresholdGLMM, {"random": "location", "link": "cloglog"}),
+    "latent_known": (dta.LatentClassGLMM, {"reference": (0.9, 0.97)}),
     "gauss": (dta.CopulaBetaBinomial, {}),
     "plackett_continuous": (
         dta.CopulaBetaBinomial,
@@ -122,6 +128,7 @@ MODELS |= {
 }
 #: These are slow, so they join only the tests that do not refit.
 SLOW_MODELS = {
+    "latent_estimated": (dta.LatentClassGLMM, {"link": "probit"}),
     "threshold_boxcox": (dta.ThresholdGLMM, {"transform": "boxcox"}),
     "gauss_mixed": (dta.CopulaBetaBinomial, {"likelihood": "mixed"}),
 }

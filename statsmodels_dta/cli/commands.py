@@ -26,7 +26,12 @@ from . import options
 from .analysis import Table, load_table
 
 #: Flags that choose a model, if none is named.
-_IMPLIED = {"threshold": "threshold", "design": "hybrid", "variance_by": "bivariate"}
+_IMPLIED = {
+    "threshold": "threshold",
+    "reference": "latent-class",
+    "design": "hybrid",
+    "variance_by": "bivariate",
+}
 
 
 def _given(arguments: Namespace, flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -107,6 +112,8 @@ def _review(arguments: Namespace, command: str, caught: list[Any]) -> bool:
     check_folder(arguments.output, FIXED_NAMES)
     table = load_table(arguments, _given(arguments, options.READING))
     earlier, given = _messages(caught), _given(arguments, options.REVIEW)
+    if given.get("reference") == []:
+        given["reference"] = True
     review = Review(table.rows, **given, alpha=arguments.alpha, title=arguments.title)
     review._source, review._warnings = {"Command": command, **table.source}, earlier
     folder = review.write(arguments.output)

@@ -7,7 +7,7 @@ from .. import datasets
 from .._version import __version__
 from ..fitting.estimation import METHODS
 from ..messages import flag, for_command_line
-from ..models.registry import MODELS, pair
+from ..models.registry import MODELS, number_or_column, pair
 from ..review import plan
 
 
@@ -96,6 +96,13 @@ REVIEW = {
     ),
     "without": _flag("studies to leave out in a sensitivity analysis", metavar="LABEL", **_LIST),
     "study": MODEL["study"],
+    "reference": _flag(
+        "add a bias analysis for a reference of this sensitivity and specificity, or if none is "
+        "given of an estimated one",
+        metavar="VALUE",
+        type=number_or_column,
+        nargs="*",
+    ),
     "threshold": _flag("the column of thresholds, if studies have several", metavar="COLUMN"),
     "model": _choice("hsroc reports curves in place of points (default: bivariate)", plan.MODELS),
 }

@@ -20,8 +20,7 @@ def link_residuals(fit: Fit) -> pd.DataFrame:
     """Observed values on the link scale, less the regression."""
     problem = fit.problem
     columns = {
-        problem.studies.name_of(margin): problem.observed_values(margin)[0]
-        - problem.fitted(fit.params, margin)
+        problem.studies.name_of(margin): problem.link_residuals(fit.params, margin)
         for margin in estimated_margins(problem)
     }
     return pd.DataFrame(columns, problem.studies.labels)

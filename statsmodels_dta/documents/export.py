@@ -88,4 +88,7 @@ def to_dict(results: Any, alpha: float, prevalence: float | None) -> dict[str, A
             content["accuracy_by_covariates"] = {
                 block: _by_row(table.loc[block]) for block in blocks
             }
+    if problem.has_reference:
+        table = results.reference_accuracy(alpha, "wald").reset_index()
+        content["reference_accuracy"] = table.to_dict("records")
     return plain(content | {"comparisons": _comparisons(fit, alpha)})

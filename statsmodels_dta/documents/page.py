@@ -31,6 +31,7 @@ from .comparison import (
 )
 from .document import FOREST_LINES, Document
 from .methods import methods
+from .reference import add_bias_analysis, reference_table
 from .tables import TextTable
 from .web import as_html
 from .word import as_docx
@@ -154,6 +155,11 @@ def _add_results(document: Document, results: Any, alpha: float, prevalence: flo
     curve = _add_accuracy(document, results, alpha)
     if studies.has_counts:
         _add_meaning(document, results, alpha, prevalence)
+    if results._fit.problem.has_reference:
+        document.heading("The reference standard")
+        with document.if_possible():
+            document.table(reference_table(results, alpha, "profile"))
+            add_bias_analysis(document, results.bias_analysis(alpha=alpha), "", alpha)
     _add_comparisons(document, results, alpha)
     document.heading("Heterogeneity")
     with document.if_possible():

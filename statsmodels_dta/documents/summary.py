@@ -11,6 +11,7 @@ from ..fitting.covariance import DESCRIPTIONS
 from ..fitting.fit import Fit
 from ..measures import accuracy, heterogeneity
 from ..measures.points import average_point
+from .reference import reference_table
 from .tables import TextTable
 
 #: Weights are listed for at most this many studies, and in tables of this many coefficients.
@@ -184,4 +185,6 @@ def tables(
             found[name] = _estimates(heading, table.rename(renamed), alpha, boundary)
     if problem.link or prevalence is not None:
         found["accuracy"] = _accuracy(fit, alpha, prevalence)
+    if problem.has_reference:
+        found["reference"] = reference_table(results, alpha, "wald")
     return found | _weights(results, names)

@@ -81,7 +81,8 @@ def estimate(
     solution = search(likelihood, start=start, maxiter=maxiter, quick=quick)
     x = solution.x[0]
     boundary = np.ones(len(problem.names), bool)
-    boundary[problem.active] = np.append(likelihood.held(x), likelihood.at_boundary(x))
+    held = likelihood.to_coef[:, likelihood.held(x)].any(1)
+    boundary[problem.active] = np.append(held, likelihood.at_boundary(x))
     fit = Fit(
         problem,
         x,
@@ -121,6 +122,8 @@ def estimate(
     if small_sample:
         fit.cov = inflate(problem, fit.strata, fit.cov)
     fit.cov = (fit.cov + fit.cov.T) / 2
+    for message in problem.doubts(x, fit.cov):
+        warn(message, UnreliableEstimateWarning)
     return fit
 
 

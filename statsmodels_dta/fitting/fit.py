@@ -89,10 +89,10 @@ class Fit:
 
     @property
     def cautions(self) -> list[str]:
-        return self.problem.cautions(self.x)
+        return self.problem.cautions(self.x) + self.problem.doubts(self.x, self.cov)
 
     def warn_of_cautions(self) -> None:
-        for message in self.cautions:
+        for message in self.problem.cautions(self.x):
             warn(message, UnreliableEstimateWarning)
 
     @cached_property
@@ -157,7 +157,12 @@ class Fit:
         with np.errstate(all="ignore"):
             df = self.degrees_of_freedom(value.grad)
             half = critical_value(alpha, df) * self.standard_error(value.grad)
-            half = np.where(np.isinf(value.value), 0.0, half)
+            # What rests on coefficients at a boundary alone has no Wald interval.
+            n_coef = self.problem.n_coef
+            held = value.grad[..., :n_coef][..., self.boundary[:n_coef]].any(-1)
+            half = np.where(
+                np.isinf(value.value), 0.0, np.where(held & (half < 1e-6), np.nan, half)
+            )
             lower, upper = value.value - half, value.value + half
             if self.draws is not None and percentile:
                 lower, upper = self._percentiles(quantity, value.value, alpha, df)

@@ -152,7 +152,7 @@ class Parameters:
         """The likelihood with its derivatives in the reported parameters."""
         values = self._inside(self._checked(params))
         size, active = len(self.names), self.active
-        terms = self.likelihood.accurate(np.array(self.likelihood.working(values), float))
+        terms = self.likelihood.accurate(np.array(self.likelihood.working(values), float), True)
         scores, hessian = np.zeros((len(terms.score_obs), size)), np.zeros((size, size))
         if len(active):
             variables = jet.variables(values)

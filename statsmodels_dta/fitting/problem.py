@@ -46,6 +46,8 @@ class Problem(Parameters):
     singular: ClassVar[str] = "the correlation matrix is singular"
     #: Whether the coefficients describe the ROC curve itself, and not a point on it.
     models_curve: ClassVar[bool] = False
+    #: Whether the reference standard may err.
+    has_reference: ClassVar[bool] = False
 
     @property
     def composite(self) -> bool:
@@ -205,11 +207,14 @@ class Problem(Parameters):
         precision = np.where(precision > 0, precision, np.nan)
         return values + 0 * precision, 1 / precision
 
+    def link_residuals(self, params: Array, margin: str) -> Array:
+        return self.observed_values(margin)[0] - self.fitted(params, margin)
+
     def residuals(self, params: Array, margin: str) -> tuple[Array, Array]:
         """Each row's departure from the regression, and the variance of that."""
-        values, variance = self.observed_values(margin)
+        variance = self.observed_values(margin)[1]
         tau = self.tau(list(params), margin, self.matrices)
-        return values - self.fitted(params, margin), variance + (0 if tau is None else tau**2)
+        return self.link_residuals(params, margin), variance + (0 if tau is None else tau**2)
 
     def effects(self, x: Array, margin: str) -> tuple[Array, Array]:
         """Each row's predicted random effect on a margin, and its standard deviation."""
@@ -262,6 +267,10 @@ class Problem(Parameters):
 
     def cautions(self, x: Array) -> list[str]:
         """Reasons why intervals and tests do not hold at the estimate."""
+        return []
+
+    def doubts(self, x: Array, cov: Array) -> list[str]:
+        """Further such reasons, which the covariance shows."""
         return []
 
 

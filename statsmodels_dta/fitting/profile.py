@@ -5,6 +5,8 @@ Wherever that ends is exactly on the profile, so no constrained optimiser or sec
 parameterisation is needed. The targets are then bracketed until the deviance meets the cut-off.
 """
 
+from copy import copy
+
 import numpy as np
 
 from .._typing import Array
@@ -51,16 +53,18 @@ def _pull(
     return found.x, found.terms.loglike_obs.sum(1), _profiled(likelihood, found.x, index).value
 
 
-def _search(fit: Fit, index: Array, side: Array, cutoff: Array) -> Array:
-    """The profiled value at which the signed root of the deviance reaches each cut-off."""
-    likelihood, count = fit.problem.likelihood, len(index)
-    default = likelihood.start()
+def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff: Array) -> Array:
+    """For each parameter, the two profiled values at which the root deviance is its cut-off.
+
+    ``wald`` is a guide to the steps: its standard error, or NaN on a boundary.
+    """
+    side, count, default = np.tile([-1.0, 1.0], len(index)), 2 * len(index), likelihood.start()
+    index, cutoff, wald = index.repeat(2), cutoff.repeat(2), np.nan_to_num(wald, nan=3.0).repeat(2)
     centre = _profiled(likelihood, np.tile(fit.x, (count, 1)), index).value
     end = np.array(
         [likelihood.profiled_range(i)[s > 0] for i, s in zip(index, side.tolist(), strict=True)]
     )
     typical = np.abs(_profiled(likelihood, np.tile(default, (count, 1)), index).value)
-    wald = fit.bse[fit.problem.active][index]
     is_spread = np.array(
         [i >= likelihood.n_coef and likelihood.profiled_range(i)[0] == 0 for i in index]
     )
@@ -95,17 +99,20 @@ def _search(fit: Fit, index: Array, side: Array, cutoff: Array) -> Array:
         crossing = inside[1] + share * (outside[1] - inside[1])
         close = np.abs(root - cutoff[rows]) < 1e-3
         narrow = (outside[0] - inside[0] < 1e-4 * scale)[rows]
-        reached = within & ((distance >= room) | (distance > 1e3 * scale))[rows]
+        stuck = np.array([likelihood.held(point).any() for point in x])
+        stuck &= state[1] < distance[rows] - scale[rows]  # at a bound that stands for infinity
+        reached = within & (((distance >= room) | (distance > 1e3 * scale))[rows] | stuck)
         done = np.where(narrow, crossing[rows], np.where(close, state[1], np.nan))
         limit[rows] = np.where(reached, end[rows], centre[rows] + side[rows] * done)
         share = np.clip(share, 0.02, 0.98) if attempt < 6 or attempt % 2 else 0.5
         onward = inside[0] * np.clip(1.05 * cutoff / (inside[2] + 1e-9), 1.02, 3.0)
         bracketed = inside[0] + share * (outside[0] - inside[0])
         distance = np.where(np.isnan(outside[0]), np.minimum(onward, room), bracketed)
-    return limit
+    return limit.reshape(-1, 2)
 
 
-def profile_intervals(fit: Fit, alpha: float) -> Array:
+def _cutoffs(fit: Fit, alpha: float) -> Array:
+    """The root deviance at the limits of each parameter that is estimated."""
     problem = fit.problem
     if not (criterion := problem.criterion).is_full:
         raise NotSupportedError(
@@ -117,8 +124,7 @@ def profile_intervals(fit: Fit, alpha: float) -> Array:
             "Profile intervals are measured from the maximum, and this fit did not converge."
         )
     fit.warn_of_cautions()
-    likelihood, active = problem.likelihood, problem.active
-    limits = np.full((len(fit.params), 2), np.nan)
+    active = problem.active
     cutoff = critical_value(alpha, fit.degrees_of_freedom(np.eye(len(fit.params))))[active]
     if fit.small_sample:
         # For a normal mean, this deviance gives exactly the t interval.
@@ -127,15 +133,27 @@ def profile_intervals(fit: Fit, alpha: float) -> Array:
         shares += 1e-100 * np.diagonal(fit.strata.shares, axis1=1, axis2=2).T[active] ** 2
         studies, df = fit.strata.units(shares), fit.strata.satterthwaite(shares)
         cutoff = np.sqrt(studies * np.log1p(cutoff**2 / df))
+    return cutoff
+
+
+def working_intervals(fit: Fit, index: Array, se: Array, alpha: float) -> Array:
+    """For some working coefficients, whose bounds stand for infinity."""
+    likelihood = copy(fit.problem.likelihood)
+    likelihood.to_coef = np.eye(likelihood.n_coef)
+    return _search(fit, likelihood, index, se, _cutoffs(fit, alpha)[index])
+
+
+def profile_intervals(fit: Fit, alpha: float) -> Array:
+    problem, cutoff = fit.problem, _cutoffs(fit, alpha)
+    likelihood, active = problem.likelihood, problem.active
+    limits = np.full((len(fit.params), 2), np.nan)
 
     def run(index: Array) -> None:
-        if len(index):
-            both, side = np.repeat(index, 2), np.tile([-1.0, 1.0], len(index))
-            found = _search(fit, both, side, cutoff[both])
-            values = [
-                likelihood.from_profiled(i, value) for i, value in zip(both, found, strict=True)
-            ]
-            limits[active[index]] = np.reshape(values, (-1, 2))
+        if not len(index):
+            return
+        found = _search(fit, likelihood, index, fit.bse[active][index], cutoff[index])
+        for i, pair in zip(index, found, strict=True):
+            limits[active[i]] = [likelihood.from_profiled(i, value) for value in pair]
 
     kinds = np.array([problem.parameters[i].kind for i in active], str)
     run(np.flatnonzero(kinds != "rho"))

@@ -222,6 +222,12 @@ def refine(
         best.put(rows, result)
         verified[rows] = agreed & stayed & (result.gain < _CONVERGED)
         hopeless = likelihood.diverged(result.x) & (rule > 2)
+        # Rivals that have met need only one of them refined further.
+        order = np.lexsort((-result.terms.total, owner[rows]))
+        met = np.abs(np.diff(np.abs(result.x[order]), axis=0)).max(1, initial=0.0) < 0.02
+        twins = order[1:][met & (np.diff(owner[rows[order]]) == 0)]
+        twins = twins[~verified[rows[twins]]]
+        best.terms.total[rows[twins]], hopeless[twins] = -np.inf, True
         # A rival that has had its full budget, and is still below a verified maximum, is left.
         leader = np.full(owner.max() + 1, -np.inf)
         np.maximum.at(leader, owner[verified], best.terms.total[verified])

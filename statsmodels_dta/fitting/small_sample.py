@@ -77,7 +77,8 @@ class Strata:
 
 def inflate(problem: Problem, strata: Strata, cov: Array) -> Array:
     inflated = strata.scaling @ cov @ strata.scaling.T
-    if problem.composite or problem.studies.cohort is None or "prev" not in problem.margins:
+    has_prevalence = problem.studies.has_counts and "prev" in problem.margins
+    if problem.composite or problem.pools_df or not has_prevalence:
         return inflated
     # A few cohort studies overfit the correlations with prevalence, and intervals for PPV then
     # cover too rarely. Leaving the covariances between margins uninflated weakens them.

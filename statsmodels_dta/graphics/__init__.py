@@ -3,6 +3,7 @@
 Those that say so also take a list or dict of results, and overlay them.
 """
 
+from .bias import plot_bias
 from .clinical import plot_fagan, plot_outcomes, plot_predictive_values
 from .diagnostics import plot_funnel, plot_influence, plot_qq
 from .forest import plot_forest
@@ -15,6 +16,7 @@ from .thresholds import plot_distributions, plot_thresholds
 from .trend import plot_covariate
 
 __all__ = [
+    "plot_bias",
     "plot_comparisons",
     "plot_covariate",
     "plot_distributions",

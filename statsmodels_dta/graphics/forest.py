@@ -20,6 +20,7 @@ from .canvas import (
 )
 from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
 from .quadas import draw_lights
+from .series import NAIVE
 
 #: Inches: the height of a line of text, and the space that a row adds to its lines.
 _TEXT, _PADDING = 0.118, 0.045
@@ -214,6 +215,8 @@ def plot_forest(
     sections = forest.sections(fit, alpha, subgroups, threshold)
     columns = [columns] if isinstance(columns, str) else list(columns or [])
     columns = list(dict.fromkeys([*filter(None, [studies.cutoff_column]), *columns]))
+    if results._naive is not None:
+        sections += forest.summaries_alone(forest.sections(results._naive._fit, alpha, None), NAIVE)
     if not summary:
         sections = [s._replace(summary_label="", weights=np.nan * s.weights) for s in sections]
     lines = lines_of(fit, sections, sort, alpha)

@@ -27,7 +27,7 @@ from .canvas import (
     wrapped,
 )
 from .roc_studies import colour_groups, draw_studies, label_studies, oval_sizes, study_paths
-from .series import Series, series_of, summary_point
+from .series import Series, series_of, summary_point, with_naive
 from .thresholds import mark_thresholds
 
 #: Each outline's name in the legend, dashes and width.
@@ -229,7 +229,7 @@ def plot_sroc(
         Whether to draw the summary point, and the curve's band: by default, that of ``HSROC``.
     """
     check_choice("studies", studies, ("weights", "size", "crosshairs", "points", "none"))
-    everything = series_of(results, exog, False, labels)
+    everything = series_of(results if labels else with_naive(results), exog, False, labels)
     panels = len(everything) > 4 if panels is None else panels and len(everything) > 1
     groups = [[series] for series in everything] if panels else [everything]
     kinds = [

@@ -17,6 +17,15 @@ class Series(NamedTuple):
     point: Points
 
 
+NAIVE = "Reference taken as perfect"
+
+
+def with_naive(results: Any) -> Any:
+    """One fit that allows for an imperfect reference is shown beside the one that does not."""
+    naive = getattr(results, "_naive", None)
+    return results if naive is None else {"Adjusted for the reference": results, NAIVE: naive}
+
+
 def series_of(
     results: Any, exog: Any, with_prevalence: bool, labels: Sequence[str] | None = None
 ) -> list[Series]:

@@ -18,7 +18,7 @@ from .canvas import (
     style,
     widest,
 )
-from .series import series_of
+from .series import series_of, with_naive
 
 
 def plot_subgroups(
@@ -35,7 +35,7 @@ def plot_subgroups(
     ``results`` is the value of ``fit_subgroups``, a list or dict of fits, or one fit with
     covariates. ``measures`` are rows of ``accuracy()``; by default, the proportions.
     """
-    everything = series_of(results, exog, True, labels)
+    everything = series_of(results if labels else with_naive(results), exog, True, labels)
     tables = [Measures.of(series.fit, series.point) for series in everything]
     if measures is None:
         measures = [name for name in PROPORTIONS if any(name in table.names for table in tables)]

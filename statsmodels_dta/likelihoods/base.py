@@ -70,6 +70,8 @@ class Likelihood:
     n_rules = 1
     #: Two rules agree if the studies' log-likelihoods differ by less than this on average.
     agreement = 1e-5
+    #: Whether its derivatives need a finer rule than its value, to be as accurate.
+    has_slow_derivatives = False
     #: Rules -1, -2, ... down to minus this round off the likelihood's kinks, each more widely.
     n_blunted = 0
     #: Tells apart likelihoods whose parameters have the same names but other meanings.
@@ -142,12 +144,14 @@ class Likelihood:
             gradient = (weights[:, None, :] @ score)[:, 0]
             return Terms((weights * loglike).sum(1), gradient, hessian, loglike, score)
 
-    def accurate(self, x: Array) -> Terms:
+    def accurate(self, x: Array, derivatives: bool = False) -> Terms:
         """Evaluate at one point, with a rule that a coarser one confirms."""
         terms = self.evaluate(x[None])
         for rule in range(1, self.n_rules):
             coarse, terms = terms, self.evaluate(x[None], rule=rule)
             if np.abs(terms.loglike_obs - coarse.loglike_obs).mean() < self.agreement:
+                if derivatives and self.has_slow_derivatives and rule + 1 < self.n_rules:
+                    terms = self.evaluate(x[None], rule=rule + 1)
                 break
         return terms.take(0)
 

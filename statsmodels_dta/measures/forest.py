@@ -130,7 +130,18 @@ def sections(
         for level in rows
         for s in _sections(fits[level], alpha, rows[level], str(level), threshold)
     ]
-    for heading, _, name, summary, weights in overall:
-        label = ", ".join(filter(None, [name.replace("Summary", "Overall"), heading]))
-        found.append(Section("", np.zeros(0, int), label, summary, weights[:, :0]))
-    return found
+    return found + summaries_alone(overall, "Overall")
+
+
+def summaries_alone(sections: list[Section], name: str) -> list[Section]:
+    """Without their studies, and under another name."""
+    return [
+        Section(
+            "",
+            rows[:0],
+            ", ".join(filter(None, [label.replace("Summary", name), heading])),
+            summary,
+            weights[:, :0],
+        )
+        for heading, rows, label, summary, weights in sections
+    ]

@@ -7,6 +7,7 @@ from .bivariate import BivariateGLMM
 from .copula import CopulaBetaBinomial
 from .hsroc import HSROC
 from .hybrid import HybridGLMM
+from .latent import LatentClassGLMM
 from .multilevel import MultilevelGLMM
 from .multivariate import MultivariateMeta
 from .normal import BivariateNormal
@@ -18,6 +19,7 @@ __all__ = [
     "CopulaBetaBinomial",
     "HSROC",
     "HybridGLMM",
+    "LatentClassGLMM",
     "MultilevelGLMM",
     "MultivariateMeta",
     "ThresholdGLMM",

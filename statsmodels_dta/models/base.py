@@ -211,6 +211,13 @@ class DTAModel(GenericLikelihoodModel):
     def _rebuild(self, studies: Studies) -> Problem:
         return type(self)(studies, **self.options).problem  # type: ignore[arg-type, call-arg]
 
+    def _with_reference(self, reference: Any) -> Problem:
+        """For a model of an imperfect reference: itself, with another accuracy for that."""
+        raise NotImplementedError
+
+    def _naive(self) -> Any:
+        """The usual model, if this one corrects it and figures should show both."""
+
     def _subgroups(self, by: Any, **fit_options: Any) -> SubgroupResults:
         return fit_each(self, by, fit_options)
 

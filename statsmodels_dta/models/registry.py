@@ -31,6 +31,13 @@ def pair(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+def number_or_column(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def register(name: str) -> Callable[[Model], Model]:
     """List a model. Saved files hold its class's name, so that must never change."""
 

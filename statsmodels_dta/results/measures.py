@@ -20,6 +20,7 @@ from ..measures import (
     thresholds,
     weights,
 )
+from ..measures import reference as references
 
 
 class ReviewMethods:
@@ -122,6 +123,33 @@ class ReviewMethods:
         other rows are the accuracy at that threshold, taken as fixed.
         """
         return thresholds.optimal_threshold(self._fit, weight, prevalence, costs, exog, alpha)
+
+    def reference_accuracy(self, alpha: float = 0.05, method: str = "profile") -> pd.DataFrame:
+        """An imperfect reference's sensitivity and specificity, with "profile" or "wald" limits.
+
+        With ``reference_formula``, there is a block for each reference.
+        """
+        return references.reference_accuracy(
+            self._fit, self.model.options.get("reference"), alpha, method
+        )
+
+    def bias_analysis(
+        self,
+        sensitivity: Any = references.SENSITIVITIES,
+        specificity: Any = references.SPECIFICITIES,
+        exog: Any = None,
+        alpha: float = 0.05,
+        *,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """The index test's accuracy for each assumed sensitivity and specificity of the reference.
+
+        A pair is ``contradicted`` if the likelihood-ratio test rejects it beside the best one.
+        """
+        rebuild = self.model._with_reference
+        return references.bias_analysis(
+            self._fit, rebuild, sensitivity, specificity, exog, alpha, progress
+        )
 
     def rank_tests(
         self, covariate: str | None = None, seed: Any = None, *, draws: int = 20_000

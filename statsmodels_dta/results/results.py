@@ -1,6 +1,9 @@
 """The results class of every model."""
 
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -12,6 +15,7 @@ from ..documents import export, page, summary
 from ..documents.notes import fit_notes
 from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
+from ..errors import DataError
 from ..files.output import check_suffix, write_whole
 from .contract import LikelihoodResults
 from .measures import ReviewMethods
@@ -115,6 +119,7 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     plot_covariate = graphics.plot_covariate
     plot_thresholds = graphics.plot_thresholds
     plot_distributions = graphics.plot_distributions
+    plot_bias = graphics.plot_bias
     plot_quadas = graphics.plot_quadas
     plot_quadas_summary = graphics.plot_quadas_summary
     plot_qq = graphics.plot_qq
@@ -122,6 +127,16 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     plot_influence = graphics.plot_influence
     plot_fagan = graphics.plot_fagan
     plot_outcomes = graphics.plot_outcomes
+
+    @cached_property
+    def _naive(self) -> "DTAResults | None":
+        """The fit that takes the reference as perfect, if this one does not."""
+        with warnings.catch_warnings(), suppress(DataError):
+            warnings.simplefilter("ignore", UserWarning)
+            if (model := self.model._naive()) is not None:
+                results = model.fit(small_sample=self.small_sample)
+                return results if results.converged else None
+        return None
 
     def _subgroups(self, by: Any) -> Any:
         """A fit per subgroup, unless the model's one covariate already makes those groups."""

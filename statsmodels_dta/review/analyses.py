@@ -10,6 +10,7 @@ import pandas as pd
 from .._version import __version__
 from ..documents.export import FORMAT_VERSION, plain
 from ..errors import DroppedDataWarning, FallbackWarning, warn
+from ..measures.reference import SENSITIVITIES, SPECIFICITIES
 from ..numerics.parallel import Progress
 from ..results.results import DTAResults
 from . import differences, findings, robustness
@@ -75,6 +76,26 @@ class Analyses:
             lines, columns=["test", "analysis", "studies", "model", *ESTIMATES, "note"]
         )
 
+    @cached_property
+    def bias(self) -> dict[str, pd.DataFrame]:
+        """On the usual grid, with any known values of the reference added to it."""
+        grid = [set(SENSITIVITIES), set(SPECIFICITIES)]
+        for values, known in zip(grid, self.plan.known_reference or (), strict=False):
+            values |= set() if isinstance(known, str) else {known}
+        sens, spec = (sorted(values, reverse=True) for values in grid)
+        found = {
+            k: v[robustness.IMPERFECT].results
+            for k, v in self.robustness.items()
+            if robustness.IMPERFECT in v
+        }
+        return {
+            name: results.bias_analysis(
+                sens, spec, alpha=self.plan.alpha, progress=self.progress.show
+            )
+            for name, results in found.items()
+            if results is not None
+        }
+
     def other_fits(self) -> Iterator[tuple[dict[str, str], DTAResults | None]]:
         """Each fit besides the main ones, with what it is of."""
         yield {"analysis": "All tests together"}, self.comparisons.network
@@ -106,6 +127,9 @@ class Analyses:
                     "package_version": __version__,
                     "options": self.plan.options,
                     **{name: table.to_dict("records") for name, table in tables.items()},
+                    "bias_analyses": {
+                        k: v.reset_index().to_dict("records") for k, v in self.bias.items()
+                    },
                     "fits": {name: fit.to_dict(alpha) for name, fit in self.fits.items()},
                     "other_fits": [
                         about | {"fit": fit.to_dict(alpha)}

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from ..data.columns import design_word
 from ..documents.document import Document
 from ..files.headers import find_column
 from ..measures.comparison import compare
@@ -49,7 +50,8 @@ class Approach:
             "Normal approximation": ("normal", BivariateNormal, {}),
             "Beta-binomial copula model": ("copula", CopulaBetaBinomial, {}),
         }
-        if find_column(rows.columns, "design") is not None:
+        design = find_column(rows.columns, "design")
+        if design is not None and None not in map(design_word, rows[design].tolist()):
             models["Hybrid model, with prevalence"] = ("hybrid", HybridGLMM, {})
         return models
 

@@ -11,6 +11,7 @@ from ..documents import closing
 from ..documents.document import FOREST_LINES, QUADAS_ROWS, Document, Items
 from ..documents.model_tables import plain_names
 from ..documents.page import CELLS_CAPTION, FOREST_CAPTION
+from ..documents.reference import add_bias_analysis
 from ..graphics.series import Series, series_of
 from ..measures.network import networks
 from . import tables
@@ -189,6 +190,8 @@ def manuscript(
     _add_subgroups(document, analyses)
     document.heading("Sensitivity analyses")
     tables.add_robustness(document, analyses)
+    for name, table in analyses.bias.items():
+        add_bias_analysis(document, table, name, plan.alpha)
     document.heading("Methods")
     paragraphs, references = methods(analyses, with_funnel)
     for paragraph in paragraphs:

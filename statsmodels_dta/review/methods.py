@@ -77,10 +77,14 @@ def _further(analyses: Analyses, cite: Citations) -> list[str]:
         if any(results.nobs > MOST_REFITS for results in analyses.fits.values()):
             parts.append(f"Beyond a test's {MOST_REFITS} largest, distances were approximated.")
     others = [
-        s.results for s in done.values() if s.model in ("normal", "copula", "hybrid", "symmetric")
+        s.results
+        for s in done.values()
+        if s.model in ("normal", "copula", "hybrid", "symmetric", "latent-class")
     ]
     parts += [f"The sensitivity analyses used {plural(len(others), 'other model')}."] * bool(others)
-    return parts + [results.model._describe(cite)[0] for results in others if results]
+    return parts + [
+        " ".join(r.model._describe(cite)[: 1 + r.model.problem.has_reference]) for r in others if r
+    ]
 
 
 def methods(analyses: Analyses, with_funnel: bool) -> tuple[list[str], list[str]]:

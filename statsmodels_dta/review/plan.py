@@ -10,6 +10,7 @@ import pandas as pd
 from ..data import columns, tables
 from ..data.frames import as_frame
 from ..data.judgements import judgements, overall_risk, quadas_columns
+from ..data.reference import checked_reference, known_accuracy
 from ..data.selection import column_named, matching
 from ..errors import DataError, DroppedDataWarning, check_alpha, check_choice, listing, warn
 from ..files.cells import as_text
@@ -112,6 +113,7 @@ class Plan:
         alpha: float,
         model: str | None,
         threshold: Any,
+        reference: Any,
     ) -> "Plan":
         check_alpha(alpha)
         check_choice("model", model or "bivariate", MODELS)
@@ -136,8 +138,16 @@ class Plan:
             )
             frame = frame.copy()
             frame[threshold] = values
+        reference = reference if reference is True else checked_reference(reference)
+        if reference not in (None, True):
+            reference = [
+                str(column_named(frame, v, "reference=")) if isinstance(v, str) else v
+                for v in reference
+            ]
+            others += [value for value in reference if isinstance(value, str)]
         if (design := find_column(frame.columns, "design")) is not None:
-            others += [design] * (None not in map(columns.design_word, frame[design].tolist()))
+            known = None not in map(columns.design_word, frame[design].tolist())
+            others += [design] * (known or reference is not None)
         table = _table(frame, study, [*as_list(test), *subgroups, *others], quadas)
         named = matching(table["study"].tolist(), as_list(without), "as its label")
         options = {
@@ -149,7 +159,14 @@ class Plan:
             "model": model,
             "threshold": None if threshold is None else str(threshold),
         }
-        return cls(table, options, notes)
+        plan = cls(table, options | {"reference": reference}, notes)
+        if plan.known_reference is not None:
+            known_accuracy(plan.rows, plan.rows["study"].to_numpy(), plan.known_reference)
+        return plan
+
+    @property
+    def known_reference(self) -> Any:
+        return None if self.options["reference"] is True else self.options["reference"]
 
     def by_test(self) -> dict[str, pd.DataFrame]:
         return {ONLY_TEST: self.rows} if self.test is None else split(self.rows, self.test)

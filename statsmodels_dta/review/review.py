@@ -37,6 +37,9 @@ class Review:
         "hsroc" reports curves in place of summary points.
     threshold
         The column of thresholds. Each test is then summarised at its best one.
+    reference
+        The reference standard's sensitivity and specificity, as two numbers or two columns, or
+        True to estimate them. It adds the latent-class model and a bias analysis.
     alpha
         One minus the level of the intervals.
     title
@@ -62,13 +65,24 @@ class Review:
         without: Any = (),
         model: str | None = None,
         threshold: Any = None,
+        reference: Any = None,
         alpha: float = 0.05,
         title: str | None = None,
         progress: bool | None = None,
     ) -> None:
         data = read_studies(data) if isinstance(data, str | os.PathLike) else data
         plan = Plan.of(
-            data, test, subgroups, prevalence, quadas, study, without, alpha, model, threshold
+            data,
+            test,
+            subgroups,
+            prevalence,
+            quadas,
+            study,
+            without,
+            alpha,
+            model,
+            threshold,
+            reference,
         )
         self._analyses, self.title = Analyses(plan, progress), title
         self.fits: dict[str, DTAResults] = dict(self._analyses.fits)
@@ -96,8 +110,12 @@ class Review:
         """Each test's summary without certain studies, and under other models."""
         return self._analyses.robustness_table.copy()
 
+    def bias_analyses(self) -> dict[str, pd.DataFrame]:
+        """Given a ``reference``, each test's ``bias_analysis()``."""
+        return {name: table.copy() for name, table in self._analyses.bias.items()}
+
     def to_dict(self) -> dict[str, Any]:
-        """Those four tables and every fit, as in results.json."""
+        """Those tables and every fit, as in results.json."""
         return self._analyses.to_dict()
 
     def write(self, folder: Any) -> Path:

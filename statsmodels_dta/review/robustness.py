@@ -5,10 +5,12 @@ from typing import Any
 from ..diagnostics.influence import MOST_REFITS, Influence
 from ..display import plural
 from ..errors import NotSupportedError, listing
+from ..messages import for_report
+from ..models.latent import LatentClassGLMM
 from .ladder import FAILED, FEWEST, Summary, attempt, largest_tables, quietly, summarise
 from .plan import Plan, high_risk
 
-MAIN = "Main analysis"
+MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
 
 
 def _influential(main: Summary) -> Any:
@@ -37,9 +39,13 @@ def _other_models(plan: Plan, main: Summary) -> dict[str, Summary]:
     note = "One table of each study was used." * (len(single) < len(main.rows))
     if note and plan.approach.has_point:
         found["One table from each study"] = summarise(single)._replace(reason=note)
-    for analysis, (name, model, options) in plan.approach.other_models(single).items():
+    models = plan.approach.other_models(single)
+    if plan.options["reference"] is not None:
+        models[IMPERFECT] = "latent-class", LatentClassGLMM, {"reference": plan.known_reference}
+    for analysis, (name, model, options) in models.items():
         if not isinstance(results := attempt(model, single, **options), str):
-            found[analysis] = Summary(single, results, name, note, main.specificity)
+            said = " ".join([note, *map(for_report, results._fit.cautions)]).strip()
+            found[analysis] = Summary(single, results, name, said, main.specificity)
             try:
                 found[analysis].measures()
             except NotSupportedError:

@@ -1,5 +1,6 @@
 """A review's tables, as they are printed."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -205,4 +206,4 @@ def add_robustness(document: Document, analyses: Analyses) -> None:
 
 def _brief(note: str) -> str:
     """A long list of studies is whole in the table's CSV file."""
-    return note if len(note) < 300 else note.partition(":")[0] + ", listed in the CSV file."
+    return re.sub(r": '.{250,}'(?=\.)", ", listed in the CSV file", note)

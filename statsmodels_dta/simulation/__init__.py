@@ -1,7 +1,7 @@
 """Simulate reviews, and measure how models perform on them."""
 
 from .designs import CopulaDesign, EffectSizeDesign, HybridDesign
-from .reviews import HSROCDesign, MultilevelDesign, ThresholdDesign
+from .reviews import HSROCDesign, LatentClassDesign, MultilevelDesign, ThresholdDesign
 from .runner import Method, run
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "EffectSizeDesign",
     "HSROCDesign",
     "HybridDesign",
+    "LatentClassDesign",
     "Method",
     "MultilevelDesign",
     "ThresholdDesign",

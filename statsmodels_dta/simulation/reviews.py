@@ -200,3 +200,71 @@ class ThresholdDesign:
         (missed, cleared), (diseased, healthy) = negative[study, :, at].T, n[study].T
         table = counts_table(diseased - missed, diseased, cleared, healthy, cutoff=levels[at])
         return table.assign(study=study + 1)
+
+
+@dataclass(frozen=True)
+class LatentClassDesign:
+    """Cohort studies in which the reference standard errs.
+
+    Parameters
+    ----------
+    n_studies
+        The number of studies.
+    prevalence, sensitivity, specificity
+        The true ones, in the median study.
+    reference
+        Its sensitivity and specificity.
+    tau_prev, tau, rho
+        The standard deviation of prevalence's effects; and that of the index test's, with their
+        correlation.
+    copied
+        The share of patients in whom the index test repeats the reference's result, right or wrong.
+        Any such share breaks the model's assumption of independent errors.
+    patients
+        The range from which a study's size is drawn uniformly.
+    """
+
+    n_studies: int = 20
+    prevalence: float = 0.35
+    sensitivity: float = 0.8
+    specificity: float = 0.9
+    reference: tuple[float, float] = (0.85, 0.95)
+    tau_prev: float = 1.0
+    tau: float = 0.5
+    rho: float = -0.4
+    copied: float = 0.0
+    patients: tuple[int, int] = (100, 500)
+
+    @property
+    def truth(self) -> dict[str, float]:
+        sens, spec = (1 - self.copied) * np.array(
+            [self.sensitivity, self.specificity]
+        ) + self.copied * np.array(self.reference)
+        return {
+            "prevalence": self.prevalence,
+            "sensitivity": float(sens),
+            "specificity": float(spec),
+        }
+
+    def sample(self, seed: Any = None) -> pd.DataFrame:
+        check_proportions(
+            prevalence=self.prevalence, sensitivity=self.sensitivity, specificity=self.specificity
+        )
+        rng, count = np.random.default_rng(seed), self.n_studies
+        prev = special.expit(
+            special.logit(self.prevalence) + self.tau_prev * rng.standard_normal(count)
+        )
+        effects = self.tau * correlate(rng.standard_normal((count, 2)), self.rho)
+        sens, spec = special.expit(special.logit([self.sensitivity, self.specificity]) + effects).T
+        cells = np.zeros((count, 2, 2))  # study, index result, reference result
+        for share, index, reference in (
+            (prev, sens, self.reference[0]),
+            (1 - prev, 1 - spec, 1 - self.reference[1]),
+        ):
+            own = (1 - self.copied) * np.column_stack([index, 1 - index])[:, :, None]
+            cells += (
+                share[:, None, None] * (own + self.copied * np.eye(2)) * [reference, 1 - reference]
+            )
+        (patients,) = _sizes(rng, count, self.patients)
+        tp, fp, fn, tn = rng.multinomial(patients, cells.reshape(count, 4)).T
+        return counts_table(tp, tp + fn, tn, fp + tn)

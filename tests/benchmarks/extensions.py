@@ -10,7 +10,12 @@ from scipy import special
 
 import statsmodels_dta as dta
 from statsmodels_dta.fitting.search import search
-from statsmodels_dta.simulation import HSROCDesign, MultilevelDesign, ThresholdDesign
+from statsmodels_dta.simulation import (
+    HSROCDesign,
+    LatentClassDesign,
+    MultilevelDesign,
+    ThresholdDesign,
+)
 
 
 def repeated(function, count, options, *arguments):
@@ -141,5 +146,41 @@ def threshold(samples, options):
     print_table(["Results", "`random`", "Converged", *points, "Best threshold", "Beaten"], rows)
 
 
+def references(design, rng):
+    data, row = design.sample(rng), []
+    models = (
+        dta.BivariateGLMM(data),
+        dta.LatentClassGLMM(data, reference=design.reference),
+        dta.LatentClassGLMM(data),
+    )
+    for model in models:
+        results = model.fit(small_sample=True)
+        row.append(results.converged)
+        for name, found in results.accuracy()[:2].iterrows():
+            row += [found["estimate"] - design.truth[name], covers(found, design.truth[name])]
+        row.append(any("barely determined" in note for note in results.notes))
+        row.append(
+            beaten(results, rng, 20) if model is models[2] and rng.random() < 0.25 else np.nan
+        )
+    return row
+
+
+def latent(samples, options):
+    rows = []
+    for name, design, count in (
+        ("Independent", LatentClassDesign(), 600),
+        ("20% copied", LatentClassDesign(copied=0.2), 100),
+    ):
+        results = repeated(references, samples(count), options, design)
+        found = np.reshape(percents(results), (3, -1))
+        rows += [
+            [name, form, *row]
+            for form, row in zip(("Naive", "Known", "Estimated"), found, strict=True)
+        ]
+        print("Challenged:", np.isfinite(results[:, -1]).sum())
+    header = [f"{name} {part}" for name in ("Sens", "Spec") for part in ("bias", "covered")]
+    print_table(["Errors", "Reference", "Converged", *header, "Warns", "Beaten"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (multilevel, hsroc, threshold)})
+    main(__doc__, {part.__name__: part for part in (multilevel, hsroc, threshold, latent)})

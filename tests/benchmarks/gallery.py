@@ -28,7 +28,11 @@ def figures():
     judged = dta.datasets.load("simulated_review").query("test == 'Test A'")
     one, trend = (dta.BivariateGLMM.from_formula(f, judged).fit() for f in ("~ 1", "~ year"))
     marker = dta.ThresholdGLMM(dta.simulation.ThresholdDesign().sample(1)).fit(small_sample=True)
+    cohorts = dta.simulation.LatentClassDesign().sample(1)
+    latent = dta.LatentClassGLMM(cohorts, reference=(0.85, 0.95)).fit(small_sample=True)
     return {
+        "sroc_latent": latent.plot_sroc(prediction=False),
+        "bias": latent.plot_bias(),
         "thresholds": marker.plot_thresholds(),
         "distributions": marker.plot_distributions(),
         "sroc_thresholds": marker.plot_sroc(studies="points"),

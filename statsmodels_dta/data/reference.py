@@ -1,0 +1,67 @@
+"""Checks for a model of an imperfect reference standard."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..errors import DataError, listing
+from ..files.headers import find_column
+from ..files.values import as_numbers
+from .columns import design_values, design_word, resolve
+from .studies import Studies, report_loss
+
+
+def checked_reference(reference: Any) -> Any:
+    """None, or a pair in which each is a number or the name of a column."""
+    if reference is None:
+        return None
+    if isinstance(reference, str) or np.shape(reference) != (2,):
+        raise ValueError(
+            f"reference={reference!r} must be the reference's sensitivity and specificity, as two "
+            "proportions or two column names; or be left out, to estimate them."
+        )
+    return tuple(value if isinstance(value, str) else float(value) for value in reference)
+
+
+def known_accuracy(frame: pd.DataFrame, labels: Any, reference: Any) -> Array | None:
+    """The reference's sensitivity and specificity in each study."""
+    if reference is None:
+        return None
+    known = np.column_stack(
+        [
+            as_numbers(resolve(frame, value, "reference"), labels, value)
+            if isinstance(value, str)
+            else np.full(len(frame), value)
+            for value in reference
+        ]
+    )
+    for i in np.flatnonzero(~((known <= 1).all(1) & (known.sum(1) > 1))):
+        names = [value for value in reference if isinstance(value, str)]
+        where = f"Study {str(labels[i])!r}, column {listing(names)}: t" if names else "T"
+        raise DataError(
+            f"{where}he reference cannot have a sensitivity of {known[i, 0]:g} and a specificity "
+            f"of {known[i, 1]:g}. Give proportions, such as 0.9, that add to more than 1."
+        )
+    return known
+
+
+def whole_cohorts(studies: Studies, design: Any, missing: str) -> Studies:
+    """Refuse case-control studies, and leave out tables that lack a cell."""
+    if design is not None or find_column(studies.frame.columns, "design") is not None:
+        values, column = design_values(studies.frame, design)
+        selected = np.array([design_word(value) is False for value in values.tolist()])
+        if selected.any():
+            raise DataError(
+                f"Column {column!r} marks {listing(studies.labels[selected], 5)} as case-control. "
+                "Such studies choose patients by the reference's result, so their tables cannot "
+                "show the true prevalence, from which this model learns its errors. Leave them out."
+            )
+    if not (partial := np.isnan(studies.endog).any(1)).any():
+        return studies
+    note = report_loss(
+        f"Dropped, as this model needs all four cells: {listing(studies.labels[partial])}.", missing
+    )
+    return replace(studies.subset(np.flatnonzero(~partial)), notes=(*studies.notes, note))

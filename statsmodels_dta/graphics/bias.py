@@ -1,0 +1,54 @@
+"""The index test's accuracy against what is assumed of the reference standard."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..display import MEASURE_NAMES
+from .canvas import Canvas, drop_outer_ticks, grey, key, name_axes, paper, style
+
+
+def plot_bias(results: Any, *, analysis: pd.DataFrame | None = None, ax: Any = None) -> Any:
+    """A ``bias_analysis`` with its intervals. Pass that table as ``analysis`` to save refitting."""
+    table = results.bias_analysis() if analysis is None else analysis
+    parts = list(table.groupby(level="reference_specificity", sort=False))
+    labels = [f"Reference's specificity {value:g}" for value, _ in parts]
+    canvas = Canvas(ax, 2, 2, (3.45, 3.0), [*labels, "Contradicted by the data"])
+    assumed = table.index.unique("reference_sensitivity").sort_values()
+    step = np.diff(assumed).min(initial=0.1) / (2 * len(parts) + 2)
+    for axes, name in zip(canvas.axes, ("sensitivity", "specificity"), strict=False):
+        for i, (_, part) in enumerate(parts):
+            part, look = part.droplevel(1).sort_index(), style(i)
+            x = part.index.to_numpy() + step * (i - (len(parts) - 1) / 2)
+            axes.vlines(
+                x, part[f"{name}_lower"], part[f"{name}_upper"], color=look.colour, linewidth=0.7
+            )
+            axes.plot(
+                x,
+                part[name].to_numpy(),
+                color=look.colour,
+                linestyle=look.dashes,
+                linewidth=1,
+                gid="estimate",
+            )
+            for mark, face in ((False, look.colour), (True, paper())):
+                own = part["contradicted"].to_numpy() == mark
+                shown = {"color": look.colour, "markerfacecolor": face, "markersize": 5.5}
+                axes.plot(
+                    x[own],
+                    part[name].to_numpy()[own],
+                    look.marker,
+                    gid="contradicted" if mark else "allowed",
+                    **shown,
+                )
+        axes.set_xticks(assumed)
+        drop_outer_ticks(axes)
+        name_axes(axes, "Reference's sensitivity", f"{MEASURE_NAMES[name]} of the index test")
+    handles = [
+        key(color=s.colour, linestyle=s.dashes, marker=s.marker)
+        for s in map(style, range(len(parts)))
+    ]
+    hollow = key(color=grey(), marker="o", markerfacecolor=paper(), linestyle="")
+    canvas.add_legend([*handles, hollow], [*labels, "Contradicted by the data"])
+    return canvas.figure

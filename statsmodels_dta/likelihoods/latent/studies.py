@@ -1,0 +1,231 @@
+"""The latent-class likelihood: a random prevalence, and a correlated pair for the index test.
+
+A block's working coefficients are its predictor's values in a few of the studies, one for each
+level of a factor. So an accuracy of 100% is a bound on one parameter.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import linalg, special
+
+from ..._typing import Array
+from ...numerics import small
+from ...numerics.adaptive import damping, input_slopes, normalised
+from ...numerics.links import Link
+from ...numerics.nested import Derivatives, outer_integral
+from ...numerics.quadrature import normal_grid
+from ..between import BetweenCovariance
+from ..binomial_normal.base import LIMIT
+from ..random_effects import Covariances, RandomEffectsLikelihood
+from .cells import Chance, Table
+
+BLOCKS = ("prev", "sens", "spec", "ref_sens", "ref_spec")
+
+_RULES = (5, 8, 12, 17, 24, 34, 48, 68)
+#: Nodes evaluated at once: few enough to stay in the processor's cache.
+_CHUNK = 8000
+#: A probability this near to 0 or 1 stands for it.
+_EDGE = 1e-6
+#: Accuracies of the reference to start from: the first by default, and the rest as rivals.
+_REFERENCES = ((0.93, 0.95), (0.75, 0.99), (0.99, 0.8), (0.995, 0.995))
+
+
+class LatentClass(RandomEffectsLikelihood):
+    """``counts`` is by study: tp, fp, fn, tn. ``known`` is the reference's accuracy, if it is."""
+
+    # Long flat tails make each further rule dear. The finer one, which is used, is well within it.
+    agreement = 5e-5
+    n_rules = len(_RULES)
+    has_slow_derivatives = True
+
+    def __init__(
+        self, exog: Sequence[Array], counts: Array, known: Array | None, link: Link
+    ) -> None:
+        super().__init__(BLOCKS[: len(exog)], exog, np.ones((len(counts), len(exog)), bool))
+        self.counts, self.known, self.link = counts.T.reshape(2, 2, -1, 1), known, link
+        self.pair = BetweenCovariance(BLOCKS[1:3], "unstructured")
+        self._declare_covariances(
+            Covariances(BetweenCovariance(BLOCKS[:1], "independent"), self.pair), LIMIT
+        )
+        self.constant = special.gammaln(counts.sum(1) + 1) - special.gammaln(counts + 1).sum(1)
+        #: For each block, the studies whose predictors are its working coefficients.
+        self.pivots = []
+        for j, block in enumerate(self.slices):
+            basis = self.design[:, j, block]
+            self.pivots.append(
+                np.sort(linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]])
+            )
+            change = np.linalg.inv(basis[self.pivots[-1]])
+            self.design[:, j, block], self.to_coef[:, block] = (
+                basis @ change,
+                self.to_coef[:, block] @ change,
+            )
+        self.to_coef[np.abs(self.to_coef) < 1e-13 * np.abs(self.to_coef).max(1, keepdims=True)] = 0
+        self.limits = link.function(np.array([_EDGE, 1 - _EDGE]))
+        self.bounds[0][: self.n_coef], self.bounds[1][: self.n_coef] = self.limits
+        #: d inputs / d x, by study; and d L / d x: input, coordinate of u, parameter.
+        self.slopes = np.pad(self.design, ((0, 0), (0, 0), (0, len(self.extra))))
+        self.basis = np.zeros((len(exog), 3, self.size))
+        self.basis[0, 0, self.n_coef], self.basis[1:3, 1:, self.n_coef + 1 :] = 1.0, self.pair.basis
+
+    def _table(self, studies: Array, inputs: Sequence[Array] | Array) -> Table:
+        """Each input is by integral and node."""
+        chances = [Chance(*self.link.distribution(eta)) for eta in inputs]
+        if self.known is not None:
+            chances += [Chance(p[:, None], 1 - p[:, None]) for p in self.known[studies].T]
+        return Table(self.counts[:, :, studies], chances)
+
+    def _at_nodes(self, studies: Array, eta: Array, effects: Array, size: int) -> Table:
+        """``effects`` is by integral, input and term. The reference has none."""
+        moved = eta[:, :3, None] + effects[:, :3] @ normal_grid(size, 3)[0]
+        return self._table(studies, [*moved.swapaxes(0, 1), *eta.T[3:, :, None]])
+
+    def _mode(self, studies: Array, eta: Array, factor: Array, tolerance: float) -> Array:
+        """``[mode, C]``, by Fisher's scoring, whose curvature is positive even where the
+        posterior's is not. A step that does not climb is halved."""
+        transpose, count = factor.swapaxes(1, 2), len(eta)
+        u, step, height = np.zeros((count, 3)), np.zeros((count, 3)), np.full(count, -np.inf)
+        curvature, gain = np.tile(np.eye(3), (count, 1, 1)), np.ones(count)
+        rows = np.arange(count)
+        for _ in range(60):
+            trial = u[rows] + step[rows]
+            table = self._table(
+                studies[rows], (eta[rows] + small.times(factor[rows], trial)).T[:, :, None]
+            )
+            value = table.loglike()[:, 0] - (trial**2).sum(1) / 2
+            pull, information = table.scoring(3)
+            higher = value >= height[rows] - 1e-9
+            step[rows[~higher]] /= 2
+            gain[rows[~higher]] /= 2
+            up = rows[higher]
+            u[up], height[up], loading = trial[higher], value[higher], transpose[up, :, :3]
+            curvature[up] = np.eye(3) + loading @ np.minimum(
+                information[higher], 1e12
+            ) @ loading.swapaxes(1, 2)
+            gradient = small.times(loading, pull[higher]) - u[up]
+            full = small.solve(curvature[up], gradient)
+            gain[up] = (full * gradient).sum(1)
+            step[up] = full * damping(np.abs(small.times(factor[up], full)).max(1, keepdims=True))
+            if not len(rows := np.flatnonzero(gain > tolerance)):
+                break
+        return np.concatenate([u[:, :, None], small.inverse_factor(curvature)], 2)
+
+    def _moments(self, studies: Array, eta: Array, factor: Array, affine: Array) -> Array:
+        """Move the nodes to the posterior's mean and spread, which suit a skewed one better."""
+        basis, products, weight = normal_grid(5, 3)
+        value = self._at_nodes(studies, eta, factor @ affine, 5).loglike()
+        share = normalised(np.nan_to_num(value) - ((affine @ basis) ** 2).sum(1) / 2 + weight)[1]
+        # The Cholesky factor of E[b b'] has the mean in its first column, and then the spread's.
+        square = (share @ products).reshape(-1, 4, 4) + np.diag([0, 0.02, 0.02, 0.02])
+        return affine @ np.linalg.cholesky(square)
+
+    def _terms(self, x: Array, studies: Array, size: int) -> Derivatives:
+        eta, factor = small.times(self.slopes[studies], x), np.einsum("jkp,ip->ijk", self.basis, x)
+        affine = self._moments(studies, eta, factor, self._mode(studies, eta, factor, 1e-2))
+        inputs, step, parts = eta.shape[1], max(_CHUNK // size**3, 1), []
+        slopes = input_slopes(affine, self.slopes[studies, :, None], self.basis, np.ones(1))
+        slopes = slopes.reshape(len(x), inputs, 4, -1)
+        for some in (slice(first, first + step) for first in range(0, len(x), step)):
+            table = self._at_nodes(studies[some], eta[some], factor[some] @ affine[some], size)
+            first, second = table.derivatives(inputs)
+            pieces = (
+                table.loglike(),
+                np.moveaxis(first, 0, -1),
+                np.moveaxis(second, (0, 1), (-2, -1)),
+            )
+            parts.append(
+                outer_integral(pieces, slopes[some], affine[some], size, np.arange(len(pieces[0])))
+            )
+        value, score, hessian = map(np.concatenate, zip(*parts, strict=True))
+        # Swapping the classes gives the same likelihood, so only one side is allowed.
+        if self.known is None:
+            value[self.link.inverse(eta[:, 3:]).sum(1) <= 1] = np.nan
+        return value, score, hessian
+
+    def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        cost, terms = np.full(self.n_studies, 1 / 600), partial(self._terms, size=_RULES[rule])
+        loglike, score, hessian = self._study_by_study(x, weights, cost, terms)
+        return loglike + self.constant, score, hessian
+
+    def _from_reference(self, reference: Sequence[float]) -> Array:
+        """Moment estimates from the counts, corrected for a reference of this accuracy."""
+        sens, spec = np.broadcast_to(
+            reference if self.known is None else self.known, (self.n_studies, 2)
+        ).T
+        positive, total = self.counts[:, 0, :, 0], self.counts[..., 0].sum(1)  # index result, study
+        diseased = np.clip(
+            (positive - (1 - spec) * total) / (sens + spec - 1),
+            0.3 * positive,
+            total - 0.3 * (total - positive),
+        )
+        healthy = total - diseased
+        y = np.column_stack([diseased.sum(0), diseased[0], healthy[1]])
+        values, precision = self.link.empirical(
+            y, np.column_stack([total.sum(0), diseased.sum(0), healthy.sum(0)])
+        )
+        x, own = np.zeros(self.size), self.slices[2].stop
+        found = BetweenCovariance(BLOCKS[:3], "independent").start(
+            self.design[:, :3, :own], values, precision + 1e-6, 0.3
+        )
+        x[:own], x[self.n_coef : -1] = np.clip(found[:own], *self.limits / 2), found[own:]
+        for block, value in zip(self.slices[3:], reference, strict=False):
+            x[block] = self.link.function(np.array(value))
+        return x
+
+    @cached_property
+    def _starts(self) -> Array:
+        return np.array(
+            [self._from_reference(pair) for pair in _REFERENCES[: 4 if self.known is None else 1]]
+        )
+
+    def start(self) -> Array:
+        return self._starts[0]
+
+    def suspect(self, x: Array, hessian: Array) -> bool:
+        return self.known is None or super().suspect(x, hessian)
+
+    def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
+        """Each tau at zero; and if thorough, other references and strong correlations."""
+        near = [
+            x * ~np.isin(np.arange(self.size) - self.n_coef, own) for own in ([0], [1, 3], [2, 3])
+        ]
+        far = list(self._starts[1:])
+        for sign in (-1, 1) if self.n_studies < 40 else ():
+            far.append(self.start().copy())
+            far[-1][-2:] = np.array([0.3, sign]) * max(far[-1][-2], 0.6)
+        points = near + [np.tile(point, (len(x), 1)) for point in far] * thorough
+        return np.stack(points, 1), np.array(
+            [3.0] * len(near) + [np.inf] * (len(points) - len(near))
+        )
+
+    def settle(self, x: Array, hessian: Array) -> Array:
+        """A coefficient that is still creeping towards 100% or 0% is put there."""
+        x, coef = super().settle(x, hessian), slice(self.n_coef)
+        flat = np.abs(np.diagonal(hessian, axis1=1, axis2=2))[:, coef] < 1e-4
+        for limit in self.limits:
+            x[:, coef][flat & (x[:, coef] / limit > 0.6)] = limit
+        return x
+
+    def held(self, x: Array) -> Array:
+        return (x[: self.n_coef] <= self.limits[0]) | (x[: self.n_coef] >= self.limits[1])
+
+    def diverged(self, x: Array) -> Array:
+        return np.abs(x[:, self.n_coef :]).max(1) >= LIMIT
+
+    def posterior(self, x: Array) -> tuple[Array, Array, Array]:
+        """By study: the effects with their covariance factor, then the gradient and information."""
+        studies, eta = np.arange(self.n_studies), self.slopes @ x
+        factor = np.broadcast_to(self.basis @ x, (self.n_studies, len(self.basis), 3))
+        effects = factor @ self._mode(studies, eta, factor, 1e-10)
+        table = self._table(studies, (eta + effects[:, :, 0]).T[:, :, None])
+        return effects[:, :3], *table.scoring(len(self.basis))
+
+    def random_effects(self, x: Array) -> tuple[Array, Array]:
+        effects = self.posterior(x)[0]
+        return effects[:, :, 0], np.linalg.norm(effects[:, :, 1:], axis=2)
+
+    def study_information(self, x: Array) -> Array:
+        left = small.with_effects(self.posterior(x)[2], self.basis @ x)
+        return self.design.swapaxes(1, 2) @ left @ self.design

@@ -1,0 +1,108 @@
+"""The accuracy of an imperfect reference standard, and what assuming another would imply."""
+
+import warnings
+from collections.abc import Callable
+from itertools import product
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..data.patterns import covariates, pattern_label
+from ..data.reference import known_accuracy
+from ..errors import NotSupportedError, check_choice
+from ..fitting.estimation import estimate_from
+from ..fitting.fit import Fit, critical_value
+from ..fitting.problem import Problem
+from ..fitting.profile import working_intervals
+from ..likelihoods.latent.studies import LatentClass
+from ..numerics.parallel import Progress
+from .accuracy import Measures
+from .points import average_point, choose_points
+
+#: Builds the same model for a reference of some accuracy, or for None an estimated one.
+WithReference: TypeAlias = Callable[[Any], Problem]
+
+SENSITIVITIES, SPECIFICITIES = (1.0, 0.95, 0.9, 0.8), (1.0, 0.95, 0.9)
+_NAMES = {"ref_sens": "sensitivity", "ref_spec": "specificity"}
+
+
+def require_reference(fit: Fit, what: str) -> None:
+    if not fit.problem.has_reference:
+        raise NotSupportedError(
+            f"{what} is of an imperfect reference standard, and this model takes it as perfect. "
+            "Use LatentClassGLMM."
+        )
+
+
+def reference_accuracy(fit: Fit, known: Any, alpha: float, method: str) -> pd.DataFrame:
+    require_reference(fit, "reference_accuracy()")
+    check_choice("method", method, ("profile", "wald"))
+    problem, columns = fit.problem, ["estimate", "lower", "upper"]
+    likelihood = cast(LatentClass, problem.likelihood)
+    if (values := known_accuracy(problem.studies.frame, problem.studies.labels, known)) is not None:
+        pairs = np.unique(values, axis=0)
+        table = np.repeat(pairs.reshape(-1, 1), 3, 1)
+        names, labels = (
+            list(_NAMES.values()) * len(pairs),
+            [f"{a:g}, {b:g}" for a, b in pairs.repeat(2, 0)],
+        )
+    else:
+        index = np.arange(likelihood.slices[3].start, likelihood.n_coef).reshape(2, -1).T.ravel()
+        back = np.linalg.inv(likelihood.to_coef)[index]
+        se = fit.standard_error(np.pad(back, ((0, 0), (0, len(problem.extra)))))
+        se[likelihood.held(fit.x)[index]] = np.nan
+        df = fit.degrees_of_freedom(np.eye(len(fit.params))[0])
+        limits = fit.x[index, None] + np.outer(critical_value(alpha, df) * se, [-1, 1])
+        if method == "profile":
+            limits = working_intervals(fit, index, se, alpha)
+        point = np.where(
+            likelihood.held(fit.x)[index], np.copysign(np.inf, fit.x[index]), fit.x[index]
+        )
+        table = problem.link_of("sens").inverse(np.column_stack([point, limits]))
+        rows = covariates(problem.studies, ["ref_sens"]).iloc[likelihood.pivots[3].repeat(2)]
+        labels = [
+            ", ".join(pattern_label(*item) for item in row.items()) for _, row in rows.iterrows()
+        ]
+        names = list(_NAMES.values()) * (len(index) // 2)
+    if len(table) == 2:
+        return pd.DataFrame(table, pd.Index(names, name="measure"), columns)
+    index = pd.MultiIndex.from_arrays([labels, names], names=["covariates", "measure"])
+    return pd.DataFrame(table, index, columns).sort_index()
+
+
+def bias_analysis(
+    fit: Fit,
+    with_reference: WithReference,
+    sensitivity: Any,
+    specificity: Any,
+    exog: Any,
+    alpha: float,
+    progress: bool | None,
+) -> pd.DataFrame:
+    require_reference(fit, "A bias analysis")
+    studies, inputs = fit.problem.studies, fit.problem.inputs(fit.problem.margins)
+    point = average_point(studies, inputs) if exog is None else choose_points(studies, inputs, exog)
+    if len(point) > 1:
+        raise ValueError("A bias analysis is of one row of exog; run one for each.")
+    grid = list(product(*(np.atleast_1d(given).tolist() for given in (sensitivity, specificity))))
+    problems, rows = [with_reference(pair) for pair in grid], []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the table marks each fit that fails
+        best = fit
+        if "ref_sens" not in fit.problem.blocks or studies.designs["ref_sens"].varies:
+            best = estimate_from(fit, with_reference(None), None)
+        for problem in Progress(progress).over(problems, "Bias analysis"):
+            refit = estimate_from(fit, problem, None)
+            row = dict[str, float]()
+            for name in ("sensitivity", "specificity", "prevalence"):
+                value, _, lower, upper = np.ravel(Measures(refit, point).estimate(name, alpha))
+                row |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
+            row["llf"] = float(refit.terms.total)
+            rows.append(row if refit.converged else dict.fromkeys(row, np.nan))
+    names = ["reference_sensitivity", "reference_specificity"]
+    table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(grid, names=names))
+    deviance = 2 * (np.fmax(best.terms.total, table["llf"].max()) - table["llf"])
+    table["pvalue"] = special.chdtrc(2, deviance)
+    return table.assign(contradicted=table["pvalue"] < alpha)
