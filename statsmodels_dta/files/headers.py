@@ -121,7 +121,8 @@ def cell_and_tag(header: Any) -> tuple[str, str] | None:
 
 def find_column(columns: Iterable[Any], role: str) -> Any:
     """The one column with a role, or None. Two are an error, unless one is the role's own name."""
-    found = [column for column in columns if role_of(column) == role]
+    names = columns.tolist() if hasattr(columns, "tolist") else columns  # an Index iterates slowly
+    found = [column for column in names if role_of(column) == role]
     if len(found) > 1 and role not in CELLS + TOTALS:
         found = [column for column in found if column.strip().lower() == role][:1] or found[:1]
     if len(found) > 1:

@@ -221,18 +221,24 @@ def refine(
         stayed = (np.abs(result.x - current.x).max(1) < 0.1) | (rule == last)
         best.put(rows, result)
         verified[rows] = agreed & stayed & (result.gain < _CONVERGED)
-        hopeless = likelihood.diverged(result.x) & (rule > 2)
-        # Rivals that have met need only one of them refined further.
-        order = np.lexsort((-result.terms.total, owner[rows]))
-        met = np.abs(np.diff(np.abs(result.x[order]), axis=0)).max(1, initial=0.0) < 0.02
-        twins = order[1:][met & (np.diff(owner[rows[order]]) == 0)]
-        twins = twins[~verified[rows[twins]]]
-        best.terms.total[rows[twins]], hopeless[twins] = -np.inf, True
-        # A rival that has had its full budget, and is still below a verified maximum, is left.
-        leader = np.full(owner.max() + 1, -np.inf)
-        np.maximum.at(leader, owner[verified], best.terms.total[verified])
-        hopeless |= agreed & (result.terms.total < leader[owner[rows]])
-        rows = rows[~verified[rows] & (result.iterations < maxiter) & ~hopeless]
+        going = ~verified[rows] & (result.iterations < maxiter)
+        if rule > 2:
+            going &= ~likelihood.diverged(result.x)
+        if len(owner) > 1:
+            going &= ~_outrun(best, owner, verified, rows, agreed)
+        rows = rows[going]
         if not len(rows):
             break
     return best, verified
+
+
+def _outrun(best: Optimum, owner: Array, verified: Array, rows: Array, spent: Array) -> Array:
+    """Which of some rivals to leave: those that have met a higher one, and those that have
+    ``spent`` their full budget and are still below a verified maximum."""
+    order = rows[np.lexsort((-best.terms.total[rows], owner[rows]))]
+    met = np.abs(np.diff(np.abs(best.x[order]), axis=0)).max(1, initial=0.0) < 0.02
+    twins = order[1:][met & (np.diff(owner[order]) == 0) & ~verified[order[1:]]]
+    best.terms.total[twins] = -np.inf  # their heights are from a rule that will be superseded
+    leader = np.full(owner.max() + 1, -np.inf)
+    np.maximum.at(leader, owner[verified], best.terms.total[verified])
+    return np.isin(rows, twins) | (spent & (best.terms.total[rows] < leader[owner[rows]]))

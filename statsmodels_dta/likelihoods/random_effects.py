@@ -61,11 +61,11 @@ class RandomEffectsLikelihood(Likelihood):
         (pooled, spread), near, far = self._landmarks(), [], []
         for between, positions in self.covariances.parts:
             own = self.n_coef + positions
-            owner = np.array([between.order[row] for row, _ in between.entries])
+            owner = [between.order[row] for row, _ in between.entries]
             singly = [[j] for j in range(between.n_tau)]
             for margins in singly + [list(range(between.n_tau))] * bool(between.pairs):
                 near.append(x.copy())
-                near[-1][:, own[np.isin(owner, margins)]] = 0.0
+                near[-1][:, own[[j in margins for j in owner]]] = 0.0
                 for j in margins if len(own) == len(self.extra) else []:
                     near[-1][:, self.slices[j]] = pooled[self.slices[j]]
             if thorough and between.pairs:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -69,6 +70,7 @@ class DTAModel(GenericLikelihoodModel):
         self.df_resid = int(problem.block_df.max())
 
     @classmethod
+    @cache
     def _formula_keywords(cls) -> list[str]:
         return [k for k in keywords_of(cls.from_formula, cls.__init__) if not k.startswith("exog")]
 

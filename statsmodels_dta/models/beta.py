@@ -12,7 +12,7 @@ from ..fitting.parameters import Matrices
 from ..fitting.problem import Problem
 from ..likelihoods.base import PROPORTION, Scale
 from ..likelihoods.copula.joint import BetaBinomialCopula
-from ..likelihoods.copula.of_probabilities import logit_quantiles
+from ..likelihoods.copula.quantiles import logit_quantile
 from ..numerics import jet
 
 #: No proportions have a standard deviation above a half.
@@ -71,7 +71,7 @@ class BetaProblem(Problem):
         return self._icc(params, margin) / (1 - self._icc(params, margin))
 
     def reach(self, eta: Array, variance: Array, z: Array) -> Array:
-        return (logit_quantiles(eta, np.sqrt(variance), z) - eta) / np.abs(z)
+        return (logit_quantile(eta, np.sqrt(variance), z) - eta) / np.abs(z)
 
     def residuals(self, params: Array, margin: str) -> tuple[Array, Array]:
         used = self.studies.informs(margin)

@@ -6,6 +6,8 @@ from .._typing import Array
 
 
 def times(matrix: Array, vector: Array) -> Array:
+    if matrix.size < 400:  # einsum takes longer to start, and less for each matrix
+        return (matrix @ vector[..., None])[..., 0]
     return np.einsum("...jk,...k->...j", matrix, vector)
 
 

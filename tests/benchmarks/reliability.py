@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -100,7 +101,11 @@ def glmm_convergence(samples, options):
     print_table(["Design", "Model", *CONVERGENCE], rows)
 
 
-def copula_convergence(samples, options):
+#: By likelihood: the number of samples, and of those challenged.
+COPULA_SAMPLES = {"discrete": (2160, 216), "continuous": (540, 0), "mixed": (540, 0)}
+
+
+def copula_convergence(likelihood, samples, options):
     designs = [
         CopulaDesign(model, 10, 20, sens, spec, None, rho, counts)
         for counts, model, (sens, spec), rho in product(
@@ -110,11 +115,8 @@ def copula_convergence(samples, options):
             KUSS_ASSOCIATIONS.values(),
         )
     ]
-    rows = []
-    for (likelihood, count, challenged), copula in product(
-        [("discrete", 2160, 216), ("continuous", 540, 0), ("mixed", 54, 0)],
-        ["gauss", "plackett", "clayton", "frank"],
-    ):
+    rows, (count, challenged) = [], COPULA_SAMPLES[likelihood]
+    for copula in ("gauss", "plackett", "clayton", "frank"):
         method = Method(dta.CopulaBetaBinomial, copula=copula, likelihood=likelihood)
         rows.append(
             [
@@ -210,8 +212,6 @@ def test_size(samples, options):
 if __name__ == "__main__":
     main(
         __doc__,
-        {
-            part.__name__: part
-            for part in (coverage, test_size, glmm_convergence, copula_convergence)
-        },
+        {part.__name__: part for part in (coverage, test_size, glmm_convergence)}
+        | {name: partial(copula_convergence, name) for name in COPULA_SAMPLES},
     )

@@ -27,23 +27,32 @@ MODELS = {
     "BivariateNormal": Method(dta.BivariateNormal),
     "MultivariateMeta": Method(dta.MultivariateMeta, "y1 + y2 ~ 1", se=["s1", "s2"]),
     "MultilevelGLMM": Method(dta.MultilevelGLMM, "~ test"),
+    "HSROC": Method(dta.HSROC),
+    "ThresholdGLMM, location": Method(dta.ThresholdGLMM, random="location"),
+    "ThresholdGLMM": Method(dta.ThresholdGLMM),
+    "LatentClassGLMM": Method(dta.LatentClassGLMM),
 }
 #: Reviews with a given number of rows.
 DESIGNS = {
     "MultivariateMeta": EffectSizeDesign,
     "MultilevelGLMM": lambda rows: MultilevelDesign(rows // 2),
+    "ThresholdGLMM, location": lambda rows: dta.simulation.ThresholdDesign(round(rows / 3.5)),
+    "ThresholdGLMM": lambda rows: dta.simulation.ThresholdDesign(round(rows / 3.5)),
+    "LatentClassGLMM": dta.simulation.LatentClassDesign,
 }
+#: These are timed on one review of each size, and the rest on three.
+SLOW = ("MultilevelGLMM", "ThresholdGLMM", "LatentClassGLMM")
 REVIEWS = Path(__file__).parents[3] / "shared" / "data" / "reviews"
 
 
-def ours(work, repeats):
+def ours(work, repeats, warm=True):
     """Median milliseconds, after one run to warm up."""
     times = []
-    for _ in range(repeats + 1):
+    for _ in range(repeats + warm):
         start = time.perf_counter()
         assert work().converged
         times.append(time.perf_counter() - start)
-    return 1000 * np.median(times[1:])
+    return 1000 * np.median(times[warm:])
 
 
 def theirs(peer, data, repeats):
@@ -81,9 +90,10 @@ def against_peers():
         return np.mean([ours(partial(method, data), repeats) for data in reviews])
 
     bootstrap = Method(dta.HybridGLMM, fit={"cov_type": "bootstrap", "cov_kwds": {"nrep": 2000}})
+    mixed = Method(dta.CopulaBetaBinomial, likelihood="mixed")
     trivariate = np.mean([theirs("glmer", data, 5) for data in reviews])
     rows = [
-        ("BivariateGLMM on fever", on_fever("BivariateGLMM"), "glmer", glmer, 5),
+        ("BivariateGLMM on fever", on_fever("BivariateGLMM"), "glmer", glmer, 10),
         (
             "Composite hybrid, 30 studies",
             on_reviews(MODELS["HybridGLMM, composite"], 20),
@@ -99,6 +109,7 @@ def against_peers():
             1,
         ),
         ("Discrete copula on fever", on_fever("CopulaBetaBinomial"), "glmer", glmer, 2),
+        ("Mixed copula on fever", ours(partial(mixed, fever), 7), "2 glmer fits", 2 * glmer, 1),
         (
             "BivariateNormal REML on fever",
             on_fever("BivariateNormal"),
@@ -136,6 +147,18 @@ def extensions():
         rows.append(
             (f"MultilevelGLMM on {name}", own, "glmmTMB", theirs("nested", data, 3), target)
         )
+    data = {
+        name: pd.read_csv(REVIEWS / f"{name}.csv") for name in ("rheumatoid_factor", "hba1c", "pap")
+    }
+    peer = theirs("glmmTMB", data["rheumatoid_factor"], 9)
+    for title, method, name, fits, target in (
+        ("HSROC", MODELS["HSROC"], "rheumatoid_factor", 1, 10),
+        ("ThresholdGLMM, location", MODELS["ThresholdGLMM, location"], "hba1c", 1, 1),
+        ("ThresholdGLMM", MODELS["ThresholdGLMM"], "hba1c", 20, 1),
+        ("LatentClassGLMM", MODELS["LatentClassGLMM"], "pap", 10, 1),
+    ):
+        own = ours(partial(method, data[name]), 21 if fits == 1 else 2)
+        rows.append((f"{title} on {name}", own, f"{fits} of glmmTMB's", fits * peer, target))
     print_timings(rows)
 
 
@@ -166,15 +189,13 @@ def commands():
 def scaling(name):
     """One row of the scaling table. It has a process of its own, so that peak memory is its own."""
     design = DESIGNS.get(name, partial(HybridDesign, rho=CORRELATIONS[2]))
-    times = [
-        np.mean(
-            [
-                ours(partial(MODELS[name], design(count).sample(seed)), 3 if count < 10_000 else 1)
-                for seed in range(3)
-            ]
-        )
-        for count in (100, 1000, 10_000)
-    ]
+
+    def milliseconds(count, seed):
+        work = partial(MODELS[name], design(count).sample(seed))
+        return ours(work, 3 if count < 10_000 and name not in SLOW else 1, warm=count == 100)
+
+    seeds = range(1 if name in SLOW else 3)
+    times = [np.mean([milliseconds(n, seed) for seed in seeds]) for n in (100, 1000, 10_000)]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
     )

@@ -56,7 +56,7 @@ class Copula:
     def log_density(self, u: Unit, v: Unit, theta: Value) -> Value:
         raise NotImplementedError
 
-    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Value:
         """The ``w`` quantile of V given U = u."""
         raise NotImplementedError
 
@@ -64,10 +64,10 @@ class Copula:
         (variable,) = jet.variables([u], second=False)
         return self.cdf(Unit.of(variable), Unit.of(v), theta).grad[..., 0]
 
-    def conditional_score(self, w: Array, u: Array, theta: Value) -> Array:
+    def conditional_score(self, w: Array, u: Array, theta: Value) -> Value:
         """``conditional_quantile``, with normal scores in place of all three probabilities."""
         v = self.conditional_quantile(special.ndtr(w), special.ndtr(u), theta)
-        return special.ndtri(np.clip(v, 1e-16, 1 - 1e-16))
+        return special.ndtri(jet.clip(v, 1e-16, 1 - 1e-16))
 
     def rank_correlations(self, theta: float) -> tuple[float, float]:
         """Kendall's tau and Spearman's rho."""
@@ -91,10 +91,10 @@ class Gauss(Copula):
         gap = y - theta * x
         return 0.5 * (y * y - gap * gap / rest - np.log(rest))
 
-    def conditional_score(self, w: Array, u: Array, theta: Value) -> Array:
+    def conditional_score(self, w: Array, u: Array, theta: Value) -> Value:
         return theta * u + np.sqrt(1 - theta * theta) * w
 
-    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Value:
         return special.ndtr(self.conditional_score(special.ndtri(w), special.ndtri(u), theta))
 
     def rank_correlations(self, theta: float) -> tuple[float, float]:
@@ -126,11 +126,12 @@ class Plackett(Copula):
         _, _, excess, apart, square = self._parts(u, v, theta)
         return np.log1p(excess) + np.log1p(apart) - 1.5 * np.log(square)
 
-    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Value:
         spread = w * (1 - w)
-        scale = theta + spread * (theta - 1) ** 2
-        centre = 2 * spread * (u * theta**2 + 1 - u) + theta * (1 - 2 * spread)
-        root = np.sqrt(theta * (theta + 4 * spread * u * (1 - u) * (1 - theta) ** 2))
+        square = (theta - 1) * (theta - 1)
+        scale = theta + spread * square
+        centre = 2 * spread * (u * (theta * theta) + (1 - u)) + theta * (1 - 2 * spread)
+        root = np.sqrt(theta * (theta + 4 * spread * u * (1 - u) * square))
         return (centre - (1 - 2 * w) * root) / (2 * scale)
 
 
@@ -175,14 +176,17 @@ class Clayton(Copula):
         value = np.log1p(theta) + (1 + theta) * total + (1 + 2 * theta) * log_joint
         return jet.where(inside, value, -np.inf)
 
-    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
-        theta = np.where(np.abs(theta) < 1e-100, 1e-100, theta)
-        power, rise = -theta * np.log(u), np.expm1(-theta / (1 + theta) * np.log(w))
-        large = power > 30
-        log_total = np.log1p(np.exp(np.minimum(power, 30)) * rise)
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Value:
+        rate = -np.log(w) / (1 + theta)
+        # v^-theta = 1 + theta exp(log_rest)
+        log_rest = np.log(rate) + log_expm1_ratio(theta * rate) - theta * np.log(u)
+        large = (jet.value_of(log_rest) > 40) & (jet.value_of(theta) > 0)
+        rest = np.exp(jet.where(large, 0.0, log_rest))
+        log_v = -rest * log1p_ratio(jet.clip(theta * rest, 1e-15 - 1, np.inf))
         if large.any():
-            log_total = np.where(large, np.logaddexp(0, power + np.log(np.abs(rise))), log_total)
-        return np.exp(-log_total / theta)
+            safe = jet.where(large, theta, 1.0)
+            log_v = jet.where(large, -(log_rest + np.log(safe)) / safe, log_v)
+        return np.exp(log_v)
 
     def rank_correlations(self, theta: float) -> tuple[float, float]:
         return theta / (theta + 2), super().rank_correlations(theta)[1]
@@ -217,18 +221,18 @@ class Frank(Copula):
         _, v, size, joint = self._parts(u, v, theta)
         return size * (u.p + v.p - 2 * joint) - log_expm1_ratio(size)
 
-    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Array:
-        odds = special.logit(w)
-        strong = np.abs(theta) > 1
-        safe = np.where(strong, theta, 1.0)
-        shifted = odds + safe * u
-        v = (np.logaddexp(0, shifted) - np.logaddexp(0, shifted - safe)) / safe
-        if np.all(strong):
+    def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Value:
+        odds, strong = special.logit(w), np.abs(jet.value_of(theta)) > 1
+        v: Value = 0.0
+        if strong.any():
+            safe = jet.where(strong, theta, 1.0)
+            shifted = odds + safe * u
+            v = (special.log_expit(safe - shifted) - special.log_expit(-shifted)) / safe
+        if strong.all():
             return v
-        weak = np.where(strong | (theta == 0), 1e-100, theta)
-        return np.where(
-            strong, v, -np.log1p(special.expit(odds + weak * u) * np.expm1(-weak)) / weak
-        )
+        weak = jet.where(strong, 0.0, theta)
+        share = special.expit(odds + weak * u) * special.exprel(-weak)
+        return jet.where(strong, v, share * log1p_ratio(-weak * share))
 
 
 _CLAYTON = Clayton(blunted=tuple(map(Clayton, (4e-4, 2e-3, 1e-2, 4e-2))))

@@ -1,6 +1,7 @@
 """The likelihood of beta-binomial margins joined by a copula."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from scipy import special
@@ -118,9 +119,7 @@ class BetaBinomialCopula(Likelihood):
             return fields
         if position is None:
             y, n = self.y[study[both]], self.n[study[both]]
-            ratio = of_probabilities.mixed(
-                self.copula, local[both], y, n, self.flips, self.n.max(), rule
-            )
+            ratio = of_probabilities.mixed(self.copula, local[both], y, n, self.flips, rule)
             put(both, total[both] + ratio)
             return fields
         theta = self.copula.working.back(jet.variables(local.T)[-1])
@@ -183,6 +182,15 @@ class BetaBinomialCopula(Likelihood):
         for working in (-2.5, -0.6, 1.0, 2.5) if thorough and self.copula else ():
             points.append(np.tile(np.concatenate([coef, 1.1 * s, [working]]), (len(x), 1)))
             slack.append(12.0 if abs(working) < 2 else 30.0)
+        if thorough and self.n_blunted and (x[:, -1] < -0.2).any():
+            # Each study that meets the edge of the support makes a ridge, and wider margins keep a
+            # start inside it.
+            for working, wider in product((-1.2, -2.2), ((0.25, 0), (0, 0.25), (0.25, 0.25))):
+                spread = np.where(wider, s + wider, 0.5 * s)
+                points.append(
+                    np.tile(np.concatenate([0.93 * coef, spread, [working]]), (len(x), 1))
+                )
+                slack.append(np.inf)
         return (np.stack(points, 1), np.array(slack)) if points else super().restarts(x, thorough)
 
     def suspect(self, x: Array, hessian: Array) -> bool:

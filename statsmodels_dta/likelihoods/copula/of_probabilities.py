@@ -4,120 +4,111 @@ Each latent variable is a function of a normal score ``z``. The outer integral r
 better determined score, and the inner one over the other's conditional distribution, so that
 neither a large study nor strong dependence leaves a ridge between the nodes.
 
-Beta quantiles have no usable derivatives in their shape parameters, so this likelihood is
-differentiated by central differences.
+Scores and Hessians are posterior moments, with the two independent normal scores held fixed.
 """
 
 from collections.abc import Callable
-from itertools import combinations
 
 import numpy as np
 from scipy import interpolate, special
 
 from ..._typing import Array
+from ...numerics import jet
+from ...numerics.adaptive import normalised
 from ...numerics.jet import Jet
 from ...numerics.links import LOGIT
+from ...numerics.nested import Derivatives
 from .families import Copula
+from .quantiles import GRID, REACH, logit_quantiles
 
 #: Nodes per dimension, from coarse to fine.
 RULES = (18, 26, 38, 56, 84, 128, 192)
 
-_REACH = 8.0
-_GRID = np.linspace(-_REACH, _REACH, 97)
 #: An integrand is ignored where its logarithm is this far below its peak.
 _DEPTH = 22.0
 
-_UNIT = np.eye(5)
-_PAIRS = list(combinations(range(5), 2))
-_STEPS = np.vstack([_UNIT, [_UNIT[i] + _UNIT[j] for i, j in _PAIRS]])
-_STENCIL = np.vstack([np.zeros(5), _STEPS, -_STEPS])
-
-
-def logit_quantiles(eta: Array, s: Array, z: Array) -> Array:
-    """The logit of the beta quantile at each normal score. A negative ``s`` reverses the scores."""
-    eta, s, z = np.broadcast_arrays(eta, s, z)
-    z = np.where(s < 0, -z, z)
-    x, y = s * s * (1 + np.exp(-eta)), s * s * (1 + np.exp(eta))  # 1 / a and 1 / b
-
-    # Nearly normal: the Cornish-Fisher expansion, with the cumulants of a logit-beta variable.
-    variance = x + y + (x * x + y * y) / 2 + (x**3 + y**3) / 6 + 1e-150
-    skew = (y * y + y**3 - x * x - x**3) / variance**1.5
-    kurtosis = 2 * (x**3 + y**3) / variance**2
-    score = z + skew * (z * z - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24
-    score -= skew**2 * (2 * z**3 - 5 * z) / 36
-    result = eta + (y - x) / 2 + (y * y - x * x) / 12 + np.sqrt(variance) * score
-
-    wide = np.maximum(x, y) > 1e-5
-    a, b, z = 1 / x[wide], 1 / y[wide], z[wide]
-    # Solve for whichever of p and 1 - p is below a half, from the nearer tail.
-    high = special.ndtr(-z) < special.betainc(b, a, 0.5)
-    high = np.where(z < 0, special.ndtr(z) > special.betainc(a, b, 0.5), high)
-    a, b, z = np.where(high, b, a), np.where(high, a, b), np.where(high, -z, z)
-    log_p = (special.log_ndtr(z) + np.log(a) + special.betaln(a, b)) / a
-    logit = log_p.copy()
-    exact = log_p + np.log(a + b) > -36
-    for part, inverse in (
-        (exact & (z <= 0), special.betaincinv),
-        (exact & (z > 0), special.betainccinv),
-    ):
-        logit[part] = special.logit(inverse(a[part], b[part], special.ndtr(-np.abs(z[part]))))
-    result[wide] = np.where(high, -logit, logit)
-    return result
+#: Where ``logit_quantiles`` has each second derivative.
+_SECOND = np.array([[3, 4], [4, 5]])
 
 
 class _Margins:
     """Binomial log-likelihoods as functions of the normal score, one per entry."""
 
-    def __init__(self, eta: Array, s: Array, y: Array, n: Array) -> None:
+    def __init__(self, eta: Array, s: Array, flipped: Array, y: Array, n: Array) -> None:
         distinct, self.table = np.unique(eta + 1j * s, return_inverse=True)
-        values = logit_quantiles(distinct.real[:, None], distinct.imag[:, None], _GRID)
-        spline = interpolate.CubicSpline(_GRID, np.nan_to_num(values, posinf=0, neginf=0), axis=1)
-        self.coefficients = spline.c.swapaxes(1, 2).reshape(4, -1)
+        values = logit_quantiles(distinct.real, distinct.imag)
+        if flipped.any():
+            values, self.table = (
+                np.vstack([values, values[:, ::-1]]),
+                self.table + len(values) * flipped,
+            )
+        # power of the cubic, derivative of the quantile, (table, piece)
+        self.coefficients = (
+            interpolate.CubicSpline(GRID, values, axis=1).c.transpose(0, 3, 2, 1).reshape(4, 6, -1)
+        )
+        self.values = self.coefficients[:, 0].copy()
         self.y, self.n = y, n
 
-    def _piece(self, entries: Array, z: Array) -> tuple[Array, Array, Array, Array]:
+    def _piece(self, entries: Array, z: Array, source: Array) -> tuple[Array, Array, Array, Array]:
         shape = (-1,) + (1,) * (z.ndim - 1)
-        width, pieces = _GRID[1] - _GRID[0], len(_GRID) - 1
-        piece = np.clip(((z + _REACH) / width).astype(int), 0, pieces - 1)
-        c = self.coefficients.take(piece + pieces * self.table[entries].reshape(shape), 1)
-        return (
-            c,
-            z + _REACH - width * piece,
-            self.y[entries].reshape(shape),
-            self.n[entries].reshape(shape),
-        )
+        width, pieces = GRID[1] - GRID[0], len(GRID) - 1
+        piece = np.minimum(np.maximum(((z + REACH) / width).astype(int), 0), pieces - 1)
+        c = source.take(piece + pieces * self.table[entries].reshape(shape), -1)
+        y, n = (part[entries].reshape(shape) for part in (self.y, self.n))
+        return c, z + REACH - width * piece, y, n
 
     def loglike(self, entries: Array, z: Array) -> Array:
-        c, t, y, n = self._piece(entries, z)
-        eta = ((c[0] * t + c[1]) * t + c[2]) * t + c[3]
-        positive = np.maximum(eta, 0)
-        return y * (eta - positive) - (n - y) * positive - n * np.log1p(np.exp(-np.abs(eta)))
+        c, t, y, n = self._piece(entries, z, self.values)
+        return LOGIT.binomial(((c[0] * t + c[1]) * t + c[2]) * t + c[3], y, n)[0]
 
-    def window(self) -> tuple[Array, Array, Array]:
-        """The peak of each score's log posterior, and the ends of the range that matters."""
+    def terms(
+        self, entries: Array, z: Array, along: tuple[Array, Array] | None = None
+    ) -> Derivatives:
+        """With derivatives, on the first axes, in ``eta`` and ``s``.
+
+        ``along`` has the score's two derivatives in a third parameter, if it moves with one.
+        """
+        c, t, y, n = self._piece(entries, z, self.coefficients)
+        quantile = ((c[0] * t + c[1]) * t + c[2]) * t + c[3]
+        value, pull, bend = LOGIT.binomial(quantile[0], y, n)
+        first, second = quantile[1:3], quantile[_SECOND]
+        if along is not None:
+            rise, (speed, change) = (3 * c[0, :3] * t + 2 * c[1, :3]) * t + c[2, :3], along
+            first, within = np.array([*first, rise[0] * speed]), second
+            second = np.empty((3, *first.shape))
+            second[:2, :2] = within
+            second[:2, 2] = second[2, :2] = rise[1:] * speed
+            second[2, 2] = (6 * c[0, 0] * t + 2 * c[1, 0]) * speed**2 + rise[0] * change
+        return value, pull * first, (bend * first)[:, None] * first + pull * second
+
+    def window(self) -> tuple[Array, Array]:
+        """The ends of the range of each score that matters."""
         entries = np.arange(len(self.y))
 
         def rising(z: Array) -> Array:
-            c, t, y, n = self._piece(entries, z)
+            c, t, y, n = self._piece(entries, z, self.values)
             first = LOGIT.binomial(((c[0] * t + c[1]) * t + c[2]) * t + c[3], y, n)[1]
             return first * ((3 * c[0] * t + 2 * c[1]) * t + c[2]) > z
 
-        edge = np.full(len(entries), _REACH)
-        mode = _bisect(rising, -edge, edge)
-        peak = self.loglike(entries, mode) - mode**2 / 2
-        ends = _bisect(
-            lambda z: self.loglike(entries, z) - z * z / 2 > peak[:, None] - _DEPTH,
+        edge = np.full(len(entries), REACH)
+        mode = _crossing(rising, -edge, edge)
+        floor = self.loglike(entries, mode) - mode**2 / 2 - _DEPTH
+        ends = _crossing(
+            lambda z: self.loglike(entries, z) - z * z / 2 > floor[:, None, None],
             np.stack([mode, mode], 1),
             np.stack([-edge, edge], 1),
         )
-        return peak, ends[:, 0], ends[:, 1]
+        return ends[:, 0], ends[:, 1]
 
 
-def _bisect(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
-    for _ in range(32):
-        middle = (inside + outside) / 2
-        good = holds(middle)
-        inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
+def _crossing(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
+    """Where a condition stops holding, by cutting the range in eight again and again."""
+    step = outside - inside
+    for _ in range(9):
+        step = step / 8
+        inside = inside + step * holds(inside[..., None] + step[..., None] * np.arange(1, 8)).sum(
+            -1
+        )
     return inside
 
 
@@ -127,64 +118,82 @@ def _midpoints(lower: Array, upper: Array, size: int) -> tuple[Array, Array]:
     return lower[..., None] + width * (np.arange(size) + 0.5), width
 
 
-def _log_ratio(copula: Copula, points: Array, y: Array, n: Array, size: int) -> Array:
-    """``points`` is studies by stencil by (eta, s, eta, s, working theta)."""
-    stencil = points.shape[1]
-    y, n = np.repeat(y, stencil, 0).ravel(), np.repeat(n, stencil, 0).ravel()
-    margins = _Margins(points[..., 0:4:2].ravel(), points[..., 1:4:2].ravel(), y, n)
-    peak, lower, upper = margins.window()
-    z, width = _midpoints(lower, upper, size)
-    marginal = width * np.exp(margins.loglike(np.arange(len(y)), z) - z * z / 2 - peak[:, None])
-    marginal_mass = marginal.sum(1)
+def _moments(weight: Array, first: Array) -> tuple[Array, Array]:
+    """The mean and covariance of scores (parameter, study, node), by study."""
+    first = first.swapaxes(0, 1)
+    mean = first @ weight[:, :, None]
+    first = first - mean
+    return mean[:, :, 0], (first * weight[:, None]) @ first.swapaxes(1, 2)
 
-    span = (upper - lower).reshape(len(points), stencil, 2)[:, 0]
-    all_outer = 2 * np.arange(len(y) // 2) + np.repeat(span.argmin(1), stencil)
-    thetas = copula.working.back(points[..., 4].reshape(-1, 1, 1))
-    ratio = np.empty(len(all_outer))
-    step = max(1, 16_000 // size**2)
-    ends = special.ndtr(np.stack([lower, upper], 1))[all_outer ^ 1, None]
-    limits = copula.conditional_cdf(ends, special.ndtr(z[all_outer])[:, :, None], thetas)
-    limits = special.ndtri(np.clip(limits, 1e-11, 1 - 1e-11))
-    for first in range(0, len(ratio), step):
-        part = slice(first, first + step)
-        outer = all_outer[part]
-        inner = outer ^ 1
-        w, w_width = _midpoints(limits[part, :, 0], limits[part, :, 1], size)
-        score = np.clip(
-            copula.conditional_score(w, z[outer, :, None], thetas[part]), -_REACH, _REACH
-        )
-        height = margins.loglike(inner, score) - w * w / 2 - peak[inner, None, None]
-        given = np.exp(np.maximum(height, -500.0)).sum(2) * w_width[:, :, 0]
-        ratio[part] = (marginal[outer] * given).sum(1) / (
-            marginal_mass[outer] * marginal_mass[inner]
-        )
-    return np.log(ratio).reshape(len(points), stencil)
+
+def _joint(
+    copula: Copula,
+    margins: _Margins,
+    inner: Array,
+    z: Array,
+    limits: Array,
+    own: Derivatives,
+    working: Array,
+) -> Derivatives:
+    """The double integral, in the outer margin's parameters, the inner one's, and then theta.
+
+    ``z`` has the outer nodes, ``own`` their log weights with derivatives, and ``limits`` the range
+    of the inner integral at each.
+    """
+    count, size = z.shape
+    w, width = _midpoints(limits[..., 0], limits[..., 1], size)
+    theta = copula.working.back(jet.variables([working[:, None, None]])[0])
+    score = jet.clip(copula.conditional_score(w, z[:, :, None], theta), -REACH, REACH).broadcast()
+    value, first, second = margins.terms(
+        inner, score.value, (score.grad[..., 0], score.hess[..., 0, 0])
+    )
+    heights = value - w * w / 2 + np.log(np.maximum(width, 1e-300)) + own[0][:, :, None]
+    log_mass, weight = normalised(heights.reshape(count, -1))
+    mean, hessian = _moments(
+        weight, np.vstack([own[1].repeat(size, -1), first.reshape(3, count, -1)])
+    )
+    hessian[:, :2, :2] += np.einsum("abiz,iz->iab", own[2], weight.reshape(count, size, -1).sum(2))
+    hessian[:, 2:, 2:] += np.einsum("abin,in->iab", second.reshape(3, 3, count, -1), weight)
+    return log_mass, mean, hessian
 
 
 def mixed(
-    copula: Copula,
-    local: Array,
-    y: Array,
-    n: Array,
-    flips: tuple[bool, bool],
-    largest: float,
-    rule: int,
+    copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool], rule: int
 ) -> Jet:
     """The log of the joint probability over the product of the margins.
 
     ``local`` holds (eta, s, eta, s, working theta) for each study, and the result is a jet in them.
+    The margins are integrated on the same nodes as the whole, so that their errors cancel.
     """
-    steps = np.full_like(local, 1e-3)
-    # Steps common to all studies let those with equal covariates share their quantiles.
-    steps[:, :4] *= np.repeat(np.sqrt(local[:, 1:4:2] ** 2 + 1 / largest), 2, 1)
-    signs = np.array([1, 1 - 2 * flips[0], 1, 1 - 2 * flips[1], 1])
-    points = (local[:, None] + _STENCIL * steps[:, None]) * signs
-    values = _log_ratio(copula, points, y, n, RULES[rule])
-    centre, (up, down) = values[:, :1], np.split(values[:, 1:], 2, 1)
-    bend = up + down - 2 * centre
-    hess = bend[:, :5, None] * _UNIT
-    for k, (i, j) in enumerate(_PAIRS, 5):
-        hess[:, i, j] = hess[:, j, i] = (bend[:, k] - bend[:, i] - bend[:, j]) / 2
-    return Jet(
-        centre[:, 0], (up - down)[:, :5] / (2 * steps), hess / steps[:, :, None] / steps[:, None]
+    count, size = len(local), RULES[rule]
+    eta, s = local[:, :4].reshape(-1, 2).T
+    margins = _Margins(eta, s, np.tile(flips, count), y.ravel(), n.ravel())
+    lower, upper = margins.window()
+    z, width = _midpoints(lower, upper, size)
+    value, first, second = margins.terms(np.arange(2 * count), z)
+    value = value - z * z / 2 + np.log(width)
+    log_mass, weight = normalised(value)
+    mean, bend = _moments(weight, first)
+    bend += np.einsum("abiz,iz->iab", second, weight)
+
+    swapped = (upper - lower).reshape(count, 2).argmin(1)
+    outer = 2 * np.arange(count) + swapped
+    ends = special.ndtr(np.stack([lower, upper], 1))[outer ^ 1, None]
+    theta = copula.working.back(local[:, 4, None, None])
+    limits = copula.conditional_cdf(ends, special.ndtr(z[outer])[:, :, None], theta)
+    limits, parts, step = (
+        special.ndtri(np.clip(limits, 1e-11, 1 - 1e-11)),
+        [],
+        max(1, 6000 // size**2),
     )
+    for some in (slice(start, start + step) for start in range(0, count, step)):
+        rows = outer[some]
+        own = value[rows], first[:, rows], second[:, :, rows]
+        parts.append(_joint(copula, margins, rows ^ 1, z[rows], limits[some], own, local[some, 4]))
+    total, grad, hess = map(np.concatenate, zip(*parts, strict=True))
+    order, study = np.array([[0, 1, 2, 3, 4], [2, 3, 0, 1, 4]])[swapped], np.arange(count)[:, None]
+    grad, hess = grad[study, order], hess[study[:, :, None], order[:, :, None], order[:, None]]
+    grad[:, :4] -= mean.reshape(count, 4)
+    hess[:, :2, :2] -= bend[::2]
+    hess[:, 2:4, 2:4] -= bend[1::2]
+    return Jet(total - log_mass.reshape(count, 2).sum(1), grad, hess)
