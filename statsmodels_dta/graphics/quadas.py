@@ -55,7 +55,9 @@ def draw_lights(axes: Any, x: Any, y: Any, values: Sequence[str], size: float) -
             centre = glyph.get_extents().get_points().mean(0)
             marker = require("matplotlib.path").Path(glyph.vertices - centre, glyph.codes)
             pen = "#ffffff" if name == "high" else "#000000"
-            axes.scatter(*at, (0.6 * size) ** 2, pen, marker=marker, linewidths=0, clip_on=False)
+            axes.scatter(
+                *at, (0.6 * size) ** 2, pen, marker=marker, linewidths=0, clip_on=False, snap=False
+            )
 
 
 def _table(data: Any, quadas: Any, study: Any) -> pd.DataFrame:

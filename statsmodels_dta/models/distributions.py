@@ -16,7 +16,7 @@ from ..fitting.parameters import Matrices
 from ..fitting.problem import JointProblem, Problem
 from ..likelihoods.base import Parameter
 from ..likelihoods.threshold.axis import Axis
-from ..likelihoods.threshold.studies import BLOCKS
+from ..likelihoods.threshold.studies import BLOCKS, LocationScale
 from ..numerics.links import Link
 from ..numerics.quadrature import normal_rule
 from .layers import root
@@ -25,10 +25,13 @@ from .layers import root
 _PARTS = {"sens": (BLOCKS[0], BLOCKS[2], -1), "spec": (BLOCKS[1], BLOCKS[3], 1)}
 #: Below these numbers of studies, and of those with several thresholds, scales are barely known.
 _FEW, _FEW_WITH_SEVERAL = 10, 6
+_MISFIT = 0.01
 
 
 class ThresholdProblem(JointProblem):
     """On the link scale, a margin is ``(g(threshold) - location) / scale``, with a sign."""
+
+    likelihood: LocationScale
 
     observation = "multinomial"
     has_joint_i2 = False
@@ -36,7 +39,7 @@ class ThresholdProblem(JointProblem):
 
     @property
     def axis(self) -> Axis:
-        return self.likelihood.axis  # type: ignore[attr-defined]
+        return self.likelihood.axis
 
     def link_of(self, margin: str) -> Link:
         link = self.require_counts(margin)
@@ -190,6 +193,14 @@ class ThresholdProblem(JointProblem):
                 f"With {count} studies, {several} of them with several thresholds, the ten "
                 "variance parameters are barely determined. The simpler model is random='location'."
             )
+        pvalue = self.likelihood.misfit(x)
+        notes.append(
+            f"The fitted distributions do not match the counts within studies (p < {_MISFIT}), so "
+            "estimates at outer thresholds may be biased. Compare other links and transforms."
+            if pvalue < _MISFIT
+            else "Estimates at outer thresholds rest on the tails of the assumed distribution, and "
+            "the intervals do not allow for another. Compare other links and transforms."
+        )
         if not several:
             notes.append(
                 "No study has several thresholds, so their effect is judged between studies alone, "

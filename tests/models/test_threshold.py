@@ -127,6 +127,14 @@ def test_the_best_threshold():
     assert not np.allclose(weights, results.study_weights({"cutoff": [70]}))
 
 
+def test_a_distribution_that_does_not_fit_is_noted():
+    for df, poor in ((None, False), (2, True)):
+        data = dta.simulation.ThresholdDesign(10, tau_scale=0, df=df, healthy=(2000, 3000)).sample(
+            0
+        )
+        assert any("do not match" in note for note in fit(data).notes) == poor
+
+
 def test_rows_that_contradict_their_study():
     data = threshold_review()
     data.loc[1, "tp"] += 1  # one more diseased patient than at the other thresholds

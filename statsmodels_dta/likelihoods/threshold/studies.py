@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import special
 
 from ..._typing import Array, Value
 from ...numerics import jet, small
@@ -226,24 +227,45 @@ class LocationScale(RandomEffectsLikelihood):
     def held(self, x: Array) -> Array:
         return np.abs(x[: self.n_coef]) >= self.bounds[1][: self.n_coef]
 
-    def _posterior(self, x: Array) -> tuple[Array, Array]:
-        """``L``, and each study's effects on its local parameters with their covariance factor."""
+    def _posterior(self, x: Array) -> Array:
+        """Each study's effects on its local parameters with their covariance factor."""
         factor = np.broadcast_to(self.basis @ x, (self.n_studies, len(self.basis), 4))
-        return factor, factor @ self._joint_mode(self.series, self.local @ x, factor, 1e-10)
+        return factor @ self._joint_mode(self.series, self.local @ x, factor, 1e-10)
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
         """By row, on the locations and log scales in their reported units; and by term of ``z``."""
         units = np.array([self.unit, self.unit, 1, 1])[:, None]
-        effects = (self._posterior(x)[1][:, :4] * units)[self.groups]
+        effects = (self._posterior(x)[:, :4] * units)[self.groups]
         return effects[:, :, 0], effects[:, :, 1:]
 
-    def study_information(self, x: Array) -> Array:
-        factor, effects = self._posterior(x)
-        cells = self._cells(self.series, self.local @ x + effects[:, :, 0])
+    def _information(self, x: Array) -> tuple[Array, Array, Array]:
+        """Each study's predicted local parameters, its information on them, and its effects."""
+        effects = self._posterior(x)
+        local = self.local @ x + effects[:, :, 0]
+        cells = self._cells(self.series, local)
         information = np.zeros((self.n_studies, len(self.basis), len(self.basis)))
         for j in range(2):
             own = np.array([j, 2 + j, 4][: cells.inputs])
             bend = cells.derivatives(j, np.zeros((self.n_studies, 1)), cells.inputs, False)[2]
             information[:, own[:, None], own] -= bend[..., 0]
+        return local, information, effects
+
+    def misfit(self, x: Array) -> float:
+        """The p-value of the deviance within studies, each at its own predicted effects."""
+        local, information, effects = self._information(x)
+        cells, deviance, df = self._cells(self.series, local), 0.0, 0.0
+        for j, part in enumerate(self.series):
+            total = np.add.reduceat(part.below, part.starts) + part.top
+            best = (
+                sum(special.xlogy(n, n).sum() for n in (part.below, part.top))
+                - special.xlogy(total, total).sum()
+            )
+            deviance += 2 * (best - cells.derivatives(j, np.zeros((self.n_studies, 1)), 1)[0].sum())
+            df += part.sizes[total > 0].sum()
+        df -= np.einsum("iak,iab,ibk->", effects[:, :, 1:], information, effects[:, :, 1:])
+        return float(special.chdtrc(max(df, 1.0), deviance))
+
+    def study_information(self, x: Array) -> Array:
+        information, factor = self._information(x)[1], self.basis @ x
         design = self.local[:, :, : self.n_coef]
         return design.swapaxes(1, 2) @ small.with_effects(information, factor) @ design
