@@ -64,6 +64,15 @@ class Studies:
 
     def binomial(self, margin: str) -> tuple[Array, Array]:
         """Events and patients on a margin; both are zero where a row does not inform it."""
+        if margin not in self._binomials:
+            self._binomials[margin] = self._binomial(margin)
+        return self._binomials[margin]
+
+    @cached_property
+    def _binomials(self) -> dict[str, tuple[Array, Array]]:
+        return {}
+
+    def _binomial(self, margin: str) -> tuple[Array, Array]:
         tp, fp, fn, tn = self.endog.T
         if margin == "prev":
             y, n = tp + fn, (tp + fp + fn + tn) * self.cohort

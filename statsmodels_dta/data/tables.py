@@ -49,7 +49,8 @@ def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> t
 
 
 def cells_by_name(frame: pd.DataFrame) -> list[tuple[str, Array]]:
-    names = [find_column(frame.columns, cell) for cell in CELLS]
+    headers = frame.columns.tolist()
+    names = [find_column(headers, cell) for cell in CELLS]
     if None in names:
         absent = [cell for cell, name in zip(CELLS, names, strict=True) if name is None]
         raise DataError(

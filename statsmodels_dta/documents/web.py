@@ -9,10 +9,14 @@ from .._extras import require
 from .document import Document, Figure, caption_of, is_numeric
 
 
-def _cell(text: str) -> str:
-    """An interval stays on one line, and only a very long word may break."""
+def _cell(text: str, columns: int) -> str:
+    """An interval stays on one line, with its estimate if there is room. A long word may break."""
     if is_numeric(text):
-        return re.sub(r"(\(.*)", r'<span class="whole">\1</span>', html.escape(text))
+        return re.sub(
+            r"(\(.*)" if columns > 5 else r"(.* .*)",
+            r'<span class="whole">\1</span>',
+            html.escape(text),
+        )
     long = any(len(word) > 22 and not is_numeric(word) for word in text.split())
     return f'<span class="long">{html.escape(text)}</span>' if long else html.escape(text)
 

@@ -13,6 +13,8 @@ MAXITER = 1000
 
 #: Gains at which a search stops: on a rule that will be refined, and on the final one.
 _ROUGH, _TIGHT = 1e-5, 1e-12
+#: With no more than this to gain, the last step on one rule is taken on the way to the next.
+_NEAR = 1e-3
 #: A fit has converged if no more than this can be gained.
 _CONVERGED = 1e-6
 #: With this many studies per margin, a regular maximum has no rival except at tau = 0.
@@ -61,20 +63,24 @@ def search(
 
     owner = np.arange(batch)
     first = np.zeros((batch, 1)) + (likelihood.start() if start is None else start)
-    best = climb(likelihood, objective, first, owner, maxiter)
+    goal = _NEAR if likelihood.n_rules > 1 and likelihood.n_studies >= _MANY_STUDIES else _ROUGH
+    best = climb(likelihood, objective, first, owner, maxiter, goal=goal)
     if best.iterations.min() < maxiter:
-        best, owner = _explore(likelihood, objective, best, maxiter, quick, start is not None)
+        best, owner = _explore(
+            likelihood, objective, weights, best, maxiter, quick, start is not None
+        )
     best, verified = refine(likelihood, objective, best, owner, maxiter, 1e-8 if quick else _TIGHT)
 
     converged = verified & (best.gain < _CONVERGED) & ~likelihood.diverged(best.x)
     # A rival that merely ties must not displace a verified maximum.
-    height = np.nan_to_num(best.terms.total, nan=-np.inf) + 1e-4 * converged
-    order = np.lexsort((-height, owner))
-    winners = order[np.searchsorted(owner[order], np.arange(batch))]
-    best, converged = best.take(winners), converged[winners]
+    if len(owner) > batch:
+        height = np.nan_to_num(best.terms.total, nan=-np.inf) + 1e-4 * converged
+        order = np.lexsort((-height, owner))
+        winners = order[np.searchsorted(owner[order], np.arange(batch))]
+        best, converged = best.take(winners), converged[winners]
     x = likelihood.settle(best.x, best.terms.hessian)
     identified = _identified(likelihood, x, best.terms)
-    exact = best.terms if converged.all() and np.allclose(x, best.x, 0, 1e-6) else None
+    exact = best.terms if converged.all() and (np.abs(x - best.x) <= 1e-6).all() else None
     return Solution(x, converged & identified, best.iterations, converged & ~identified, exact)
 
 
@@ -97,6 +103,7 @@ def climb(
     owner: Array,
     maxiter: int,
     terms: Terms | None = None,
+    goal: float = _ROUGH,
 ) -> Optimum:
     """Go roughly to the nearest maximum, on the coarsest rule."""
 
@@ -105,13 +112,15 @@ def climb(
             return objective(points, whose[rows], rule)
 
         return maximize(
-            at, x, likelihood.bounds, _ROUGH, min(maxiter, steps), terms, _blur(likelihood)
+            at, x, likelihood.bounds, goal, min(maxiter, steps), terms, _blur(likelihood)
         )
 
     found = on_rule(0, start, owner, 25 if likelihood.n_rules > 1 else 150, terms)
     # Along a kink, steps are no longer than its rounding allows. Blunt it, then sharpen it again.
+    if not likelihood.n_blunted:
+        return found
     slow = np.flatnonzero(np.isfinite(found.gain) & (found.gain > _ROUGH))
-    if likelihood.n_blunted and len(slow) and found.iterations[slow].max() < maxiter:
+    if len(slow) and found.iterations[slow].max() < maxiter:
         x = found.x[slow]
         for rule in range(-likelihood.n_blunted, 1):
             onward = on_rule(rule, x, owner[slow], 60, None)
@@ -125,6 +134,7 @@ def climb(
 def _explore(
     likelihood: Likelihood,
     objective: RuleObjective,
+    weights: Array,
     best: Optimum,
     maxiter: int,
     quick: bool,
@@ -143,10 +153,14 @@ def _explore(
         if not len(slack):
             break
         whose = np.repeat(active, len(slack))
-        points = np.clip(points.reshape(-1, likelihood.size), *likelihood.bounds)
+        points = points.reshape(-1, likelihood.size).clip(*likelihood.bounds)
+        height = np.where(np.isnan(leaders.terms.total), -np.inf, leaders.terms.total)
+        needed = height[whose] - np.tile(slack, len(active))
+        if not (possible := likelihood.ceiling(points, weights[whose]) > needed).any():
+            break
+        points, whose = points[possible], whose[possible]
         terms = objective(points, whose, 0)
-        height = np.nan_to_num(leaders.terms.total, nan=-np.inf)
-        hopeful = terms.total > height[whose] - np.tile(slack, len(active))
+        hopeful = terms.total > needed[possible]
         if not hopeful.any():
             break
         whose = whose[hopeful]
@@ -167,7 +181,10 @@ def _explore(
 def _doubtful(likelihood: Likelihood, best: Optimum) -> bool:
     """Whether the data are few, or the first maximum is irregular enough to have rivals."""
     spare = likelihood.observed.sum(0) - [s.stop - s.start - 1 for s in likelihood.slices]
-    if min(spare.min(), likelihood.n_studies) < _MANY_STUDIES or (best.gain > _ROUGH).any():
+    if (
+        min(spare.min(), likelihood.n_studies) < _MANY_STUDIES
+        or (best.gain > (_NEAR if likelihood.n_rules > 1 else _ROUGH)).any()
+    ):
         return True
     return likelihood.suspect(best.x, best.terms.hessian)
 
@@ -179,8 +196,10 @@ def _distinct(found: list[Optimum], owner: Array, margin: float) -> tuple[Optimu
         Terms(*map(np.concatenate, zip(*(part.terms for part in found), strict=True))),
         np.concatenate([part.gain for part in found]),
         np.concatenate([part.iterations for part in found]),
+        np.concatenate([part.step for part in found]),
     )
-    height = np.maximum(np.nan_to_num(everything.terms.total, nan=-np.inf), -1e300)
+    height = everything.terms.total + np.where(everything.gain < _NEAR, everything.gain, 0.0)
+    height = np.maximum(np.nan_to_num(height, nan=-np.inf), -1e300)
     order = np.lexsort((-height, owner))
     owner, height = owner[order], height[order]
     leader = np.searchsorted(owner, owner)
@@ -204,16 +223,21 @@ def refine(
     last = likelihood.n_rules - 1
     for rule in range(min(1, last), last + 1):
         current = best.take(rows)
-        terms = objective(current.x, owner[rows], rule) if rule else current.terms
-        error = np.abs(terms.loglike_obs - current.terms.loglike_obs).mean(1)
+        terms, error = current.terms, np.zeros(len(rows))
+        if rule:
+            terms, error = _step_up(likelihood, objective, current, owner[rows], rule, maxiter)
         # Nothing finer is affordable after the last rule, whose own error is far below this.
         agreed = error < likelihood.agreement * (20 if rule == last else 1)
 
         def at_rule(x: Array, some: Array, rule: int = rule, whose: Array = owner[rows]) -> Terms:
             return objective(x, whose[some], rule)
 
-        budget = np.minimum(maxiter - current.iterations, np.where(agreed, 400, 15))
-        goal = np.where(agreed, tolerance, _ROUGH)
+        # The finer rules are dear, so one that will be superseded is climbed only to its error.
+        late = rule > 2
+        budget = np.where(agreed, 400 if rule < 4 else 40, 4 if late else 15)
+        budget = np.minimum(maxiter - current.iterations, budget)
+        rough = np.clip(np.nan_to_num(error), _ROUGH, _NEAR) if late else _ROUGH
+        goal = np.where(agreed, tolerance, rough)
         result = maximize(
             at_rule, current.x, likelihood.bounds, goal, budget, terms, _blur(likelihood)
         )
@@ -222,7 +246,7 @@ def refine(
         best.put(rows, result)
         verified[rows] = agreed & stayed & (result.gain < _CONVERGED)
         going = ~verified[rows] & (result.iterations < maxiter)
-        if rule > 2:
+        if late:
             going &= ~likelihood.diverged(result.x)
         if len(owner) > 1:
             going &= ~_outrun(best, owner, verified, rows, agreed)
@@ -230,6 +254,38 @@ def refine(
         if not len(rows):
             break
     return best, verified
+
+
+def _step_up(
+    likelihood: Likelihood,
+    objective: RuleObjective,
+    current: Optimum,
+    owner: Array,
+    rule: int,
+    maxiter: int,
+) -> tuple[Terms, Array]:
+    """The next rule's terms, and how far its studies' log-likelihoods are from this one's.
+
+    A short step that is still due is taken first, which saves an evaluation. The comparison then
+    follows this rule along the step, unless the step's own gain could change the verdict.
+    """
+    moved = current.x + current.step
+    due = (
+        (current.gain < _NEAR)
+        & (np.abs(current.step).max(1) < 0.03)
+        & (current.iterations < maxiter)
+    )
+    due &= ((moved > likelihood.bounds[0]) & (moved < likelihood.bounds[1])).all(1)
+    step = np.where(due[:, None], current.step, 0.0)
+    current.x += step
+    terms = objective(current.x, owner, rule)
+    followed = current.terms.loglike_obs + (current.terms.score_obs @ step[:, :, None])[:, :, 0]
+    error = np.abs(terms.loglike_obs - followed).mean(1)
+    doubt = 3 * np.where(due, current.gain, 0.0) / likelihood.n_studies
+    if (close := np.abs(error - likelihood.agreement) < doubt).any():
+        coarse = objective(current.x[close], owner[close], rule - 1).loglike_obs
+        error[close] = np.abs(terms.loglike_obs[close] - coarse).mean(1)
+    return terms, error
 
 
 def _outrun(best: Optimum, owner: Array, verified: Array, rows: Array, spent: Array) -> Array:

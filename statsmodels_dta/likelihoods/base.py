@@ -166,6 +166,10 @@ class Likelihood:
         """
         return np.empty((len(x), 0, self.size)), np.empty(0)
 
+    def ceiling(self, x: Array, weights: Array) -> Array:
+        """A bound on the log-likelihood at each row of ``x``, if one is much cheaper than it."""
+        return np.full(len(x), np.inf)
+
     def suspect(self, x: Array, hessian: Array) -> bool:
         """Whether a maximum lies within two standard errors of a boundary."""
         n_tau = sum(parameter.kind in ("tau", "icc") for parameter in self.extra)

@@ -99,8 +99,9 @@ def bias_analysis(
             for name in ("sensitivity", "specificity", "prevalence"):
                 value, _, lower, upper = np.ravel(Measures(refit, point).estimate(name, alpha))
                 row |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
-            row["llf"] = float(refit.terms.total)
-            rows.append(row if refit.converged else dict.fromkeys(row, np.nan))
+            # A fit that has not settled is on a flat ridge, whose height is known well enough.
+            row = row if refit.converged else dict.fromkeys(row, np.nan)
+            rows.append(row | {"llf": float(refit.terms.total)})
     names = ["reference_sensitivity", "reference_specificity"]
     table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(grid, names=names))
     deviance = 2 * (np.fmax(best.terms.total, table["llf"].max()) - table["llf"])

@@ -70,6 +70,8 @@ def posterior_mode(integrand: Integrand, factor: Array, tolerance: float = 1e-3)
 
     The default tolerance is enough to place nodes, which need not be centred exactly.
     """
+    if factor.shape[-1] == 2:
+        return _mode_of_two(integrand, factor, tolerance)
     identity, transpose = np.eye(factor.shape[-1]), factor.swapaxes(1, 2)
     pull, precision = integrand.guess()
     curvature = identity + (transpose * precision[:, None]) @ factor
@@ -86,9 +88,36 @@ def posterior_mode(integrand: Integrand, factor: Array, tolerance: float = 1e-3)
     return np.concatenate([mode[:, :, None], small.inverse_factor(curvature)], 2)
 
 
+def _mode_of_two(integrand: Integrand, factor: Array, tolerance: float) -> Array:
+    """The same steps, with the entries written out, which takes half the time."""
+    a, b, c = factor[:, 0, 0], factor[:, 1, 0], factor[:, 1, 1]
+    aa, bb, bc, cc = a * a, b * b, b * c, c * c
+    effects, u, v = np.zeros((2, len(a))), 0.0, 0.0
+    pull, precision = integrand.guess()
+    for attempt in range(100):
+        (first, second), (one, other) = pull.T, np.minimum(precision, 1e13).T
+        rise_u, rise_v = a * first + b * second - u, c * second - v
+        last = 1 + cc * other
+        ratio, rest = bc * other / last, 1 + aa * one + bb * other / last
+        du = (rise_u - ratio * rise_v) / rest
+        dv = rise_v / last - ratio * du
+        moves = np.array([a * du, b * du + c * dv])
+        length = np.maximum(*np.abs(moves))
+        share = damping(length) if attempt else 1.0
+        u, v, effects = u + share * du, v + share * dv, effects + share * moves
+        if attempt and not ((du * rise_u + dv * rise_v > tolerance) | (length > 0.02)).any():
+            break
+        pull, precision = integrand.slopes(effects.T)
+    spread = rest**-0.5
+    return (
+        np.array([[u, spread, 0 * a], [v, -ratio * spread, last**-0.5]]).transpose(2, 0, 1).copy()
+    )
+
+
 def damping(length: Array) -> Array:
     """The share of Newton's step that converges from anywhere for a logistic likelihood."""
-    return np.log1p(length + 1e-300) / (length + 1e-300)
+    length = length + 1e-300
+    return np.log1p(length) / length
 
 
 def normalised(log_weight: Array) -> tuple[Array, Array]:

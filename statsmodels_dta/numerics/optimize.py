@@ -40,13 +40,16 @@ class Optimum:
     terms: Terms
     gain: Array
     iterations: Array
+    #: The step that would bring that gain.
+    step: Array
 
     def take(self, rows: Any) -> "Optimum":
-        return Optimum(self.x[rows], self.terms.take(rows), self.gain[rows], self.iterations[rows])
+        arrays = (field[rows] for field in (self.gain, self.iterations, self.step))
+        return Optimum(self.x[rows], self.terms.take(rows), *arrays)
 
     def put(self, rows: Any, other: "Optimum") -> None:
         self.x[rows], self.gain[rows] = other.x, other.gain
-        self.iterations[rows] = other.iterations
+        self.iterations[rows], self.step[rows] = other.iterations, other.step
         self.terms.put(rows, other.terms)
 
 
@@ -55,10 +58,10 @@ Objective = Callable[[Array, Array], Terms]
 
 
 def _newton_step(
-    gradient: Array, hessian: Array, held: Array, radius: Array
+    gradient: Array, hessian: Array, held: Array | None, radius: Array
 ) -> tuple[Array, Array]:
     """The step within the trust region, and the gain available within a unit one."""
-    if held.any():
+    if held is not None:
         gradient = np.where(held, 0.0, gradient)
         hessian = np.where(held[:, :, None] | held[:, None, :], -np.eye(held.shape[1]), hessian)
     curvature, axes = np.linalg.eigh(-hessian)
@@ -88,44 +91,60 @@ def maximize(
     its own gradient; by up to ``blur``, the gradient is believed.
     """
     lower, upper = bounds
-    x = np.clip(start, lower, upper)
+    x = np.minimum(np.maximum(start, lower), upper)
     count = len(x)
-    if terms is None:
-        terms = objective(x, np.arange(count))
-    gain, radius = np.full(count, np.inf), np.ones(count)
-    iterations, idle = np.zeros(count, int), np.zeros(count, int)
+    terms = objective(x, np.arange(count)) if terms is None else terms
+    found = Optimum(x, terms, np.full(count, np.inf), np.zeros(count, int), np.zeros_like(x))
+    tolerance, maxiter = np.zeros(count) + tolerance, np.zeros(count) + maxiter
+    # The searches that are still going have arrays of their own, which shrink as they end.
     rows = np.flatnonzero(terms.finite())
+    own = found if len(rows) == count else found.take(rows)
+    radius, idle = np.ones(len(rows)), np.zeros(len(rows), int)
     while len(rows):
-        point, gradient, hessian = x[rows], terms.gradient[rows], terms.hessian[rows]
-        held = ((point <= lower) & (gradient <= 0)) | ((point >= upper) & (gradient >= 0))
-        step, gain[rows] = _newton_step(gradient, hessian, held, radius[rows])
+        point, gradient, hessian = own.x, own.terms.gradient, own.terms.hessian
+        low, high, held = point <= lower, point >= upper, None
+        if (low | high).any():
+            held = (low & (gradient <= 0)) | (high & (gradient >= 0))
+        own.step, own.gain = _newton_step(gradient, hessian, held, radius)
         # Beside a kink the radius collapses, and needs some faint steps to grow again.
-        patient = idle < np.where(gain > 10 * _NOISE, 30, 5)
-        going = ((gain > tolerance) & (iterations < maxiter) & patient & (radius > 1e-11))[rows]
+        patient = (idle < 5) | ((idle < 30) & (own.gain > 10 * _NOISE))
+        going = (
+            (own.gain > tolerance[rows])
+            & (own.iterations < maxiter[rows])
+            & patient
+            & (radius > 1e-11)
+        )
         if not going.all():
-            rows, point, step = rows[going], point[going], step[going]
-            gradient, hessian, held = gradient[going], hessian[going], held[going]
-            if not len(rows):
+            if own is not found:
+                found.put(rows, own)
+            if not going.any():
                 break
-        blocked = ((point <= lower) & (step < 0)) | ((point >= upper) & (step > 0))
-        if (blocked & ~held).any():
-            step = _newton_step(gradient, hessian, held | blocked, radius[rows])[0]
-        moved = np.clip(point + step, lower, upper)
+            rows, own, radius, idle = rows[going], own.take(going), radius[going], idle[going]
+            continue
+        step = own.step
+        if (
+            held is not None
+            and ((blocked := (low & (step < 0)) | (high & (step > 0))) & ~held).any()
+        ):
+            step = _newton_step(gradient, hessian, held | blocked, radius)[0]
+        moved = np.minimum(np.maximum(point + step, lower), upper)
         length, step = np.abs(step).max(1), moved - point
         promised = (step * (gradient + 0.5 * (hessian @ step[:, :, None])[:, :, 0])).sum(1)
         trial = objective(moved, rows)
-        rise = np.where(trial.finite(), trial.total - terms.total[rows], -np.inf)
-        if blur:
-            with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore"):
+            rise = np.where(trial.finite(), trial.total - own.terms.total, -np.inf)
+            if blur:
                 sloped = (step * (gradient + trial.gradient)).sum(1) / 2
                 rise = np.where(np.abs(rise - sloped) < blur, sloped, rise)
         faint = np.abs(promised) < _NOISE
-        accept = rise > np.where(faint, -_NOISE, 0.0)
-        poor = ~accept | (~faint & (rise < 0.2 * promised))
-        wider = np.maximum(radius[rows], np.minimum(2 * length, 4.0))
-        radius[rows] = np.where(poor, np.minimum(length, radius[rows]) / 4, wider)
-        idle[rows] = np.where(faint, idle[rows] + 1, 0)
-        iterations[rows] += 1
-        x[rows[accept]] = moved[accept]
-        terms.put(rows[accept], trial if accept.all() else trial.take(accept))
-    return Optimum(x, terms, gain, iterations)
+        accept = rise > -_NOISE * faint
+        good = accept & (faint | (rise >= 0.2 * promised))
+        wider = np.maximum(radius, np.minimum(2 * length, 4.0))
+        radius, idle = np.where(good, wider, np.minimum(length, radius) / 4), (idle + 1) * faint
+        own.iterations += 1
+        if accept.all():
+            own.x, own.terms = moved, trial
+        else:
+            own.x[accept] = moved[accept]
+            own.terms.put(accept, trial.take(accept))
+    return found

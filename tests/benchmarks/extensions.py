@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 from common import main, print_table
 from joblib import Parallel, delayed
+from reliability import best_of_random_starts
 from scipy import special
 
 import statsmodels_dta as dta
-from statsmodels_dta.fitting.search import search
 from statsmodels_dta.simulation import (
     HSROCDesign,
     LatentClassDesign,
@@ -73,11 +73,7 @@ def covers(row, truth):
 
 def beaten(results, rng, starts):
     """Whether random starting points find a higher maximum."""
-    likelihood = results.model.problem.likelihood
-    points = likelihood.start() + rng.normal(0, 0.6, (starts, likelihood.size))
-    found = search(likelihood, np.ones((starts, likelihood.n_studies)), points, quick=True)
-    heights = [likelihood.accurate(x).total for x in found.x[found.converged]]
-    return max(heights, default=-np.inf) > results.llf + 0.005
+    return best_of_random_starts(results, rng, starts) > results.llf + 0.005
 
 
 def curves(design, rng):

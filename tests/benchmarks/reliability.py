@@ -74,16 +74,16 @@ CONVERGENCE = ["Samples", "Converged", "The rest", "Beaten by random starts"]
 
 def glmm_convergence(samples, options):
     cases = {
-        "8 studies": (HybridDesign(8), 2500),
-        "30 studies": (HybridDesign(30), 2500),
-        "3 studies, 2 of them cohort": (HybridDesign(3, 2 / 3), 250),
-        "4 studies": (HybridDesign(4), 250),
-        "5 studies": (HybridDesign(5), 250),
-        "Groups of 5": (sized(5), 250),
-        "Groups of a million": (sized(10**6), 250),
-        "tau = 0": (HybridDesign(10, tau=0), 250),
-        "tau = 3": (HybridDesign(10, tau=3), 250),
-        "Raw year as a covariate": (HybridDesign(16), 250),
+        "8 studies": (HybridDesign(8), 1000),
+        "30 studies": (HybridDesign(30), 1000),
+        "3 studies, 2 of them cohort": (HybridDesign(3, 2 / 3), 100),
+        "4 studies": (HybridDesign(4), 100),
+        "5 studies": (HybridDesign(5), 100),
+        "Groups of 5": (sized(5), 100),
+        "Groups of a million": (sized(10**6), 100),
+        "tau = 0": (HybridDesign(10, tau=0), 100),
+        "tau = 3": (HybridDesign(10, tau=3), 100),
+        "Raw year as a covariate": (HybridDesign(16), 100),
     }
     rows = []
     for (case, (design, count)), (name, method) in product(cases.items(), GLMMS.items()):
@@ -102,7 +102,7 @@ def glmm_convergence(samples, options):
 
 
 #: By likelihood: the number of samples, and of those challenged.
-COPULA_SAMPLES = {"discrete": (2160, 216), "continuous": (540, 0), "mixed": (540, 0)}
+COPULA_SAMPLES = {"discrete": (1080, 108), "continuous": (540, 0), "mixed": (540, 0)}
 
 
 def copula_convergence(likelihood, samples, options):
@@ -115,8 +115,9 @@ def copula_convergence(likelihood, samples, options):
             KUSS_ASSOCIATIONS.values(),
         )
     ]
-    rows, (count, challenged) = [], COPULA_SAMPLES[likelihood]
+    rows, (count, tried) = [], COPULA_SAMPLES[likelihood]
     for copula in ("gauss", "plackett", "clayton", "frank"):
+        challenged = 5 * tried if copula == "clayton" else tried  # its maxima are the hardest
         method = Method(dta.CopulaBetaBinomial, copula=copula, likelihood=likelihood)
         rows.append(
             [

@@ -52,3 +52,14 @@ def test_a_maximum_on_a_kink_is_reached(seed):
             np.nan_to_num(results.model.loglike(results.params + step), nan=-np.inf)
             < results.llf + 1e-6
         )
+
+
+@pytest.mark.filterwarnings("ignore:Clayton's theta is negative")
+def test_the_highest_of_several_maxima_is_found():
+    """A climb from the moment estimates ends 0.48 lower, with both iccs at zero."""
+    data = dta.simulation.CopulaDesign("standard", 10, 20, 0.9, 0.9, None, -0.8, "rounded").sample(
+        26
+    )
+    model = dta.CopulaBetaBinomial(data, copula="clayton")
+    rival = [1.94, 2.22, 0.0877, 0.0, -0.775]
+    assert model.fit().llf >= model.loglike(rival) > model.loglike([2.19, 2.24, 0, 0, -0.467]) + 0.3

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from ..._typing import Array
 from ...numerics.links import Link
@@ -48,7 +49,8 @@ class BinomialLikelihood(RandomEffectsLikelihood):
             if len(positions) or not self.extra:
                 own = np.append(np.arange(self.n_coef), self.n_coef + positions)
                 x[own] = between.start(self.design, self.rows.observed, self.rows.precision, 0.2)
-        return x
+        # Adding a half to each count draws the observed values in, and so their moments too.
+        return x * np.where(np.arange(self.size) < self.n_coef, 1.08, 1.15)
 
     def start(self) -> Array:
         return self._start
@@ -61,6 +63,19 @@ class BinomialLikelihood(RandomEffectsLikelihood):
         residual = (observed - self.design @ self._start[: self.n_coef]) * self.observed
         spread = 0.3 + 1.2 * np.sqrt((residual**2).sum(0) / self.observed.sum(0))
         return pooled, spread
+
+    def ceiling(self, x: Array, weights: Array) -> Array:
+        """A margin without random effects is binomial, and no other can beat its own counts."""
+        y, n = self.rows[:2]
+        rank = self.covariances.parts[0][0].rank
+        varies = np.abs(self.bases @ x.T).sum((0, 2))[rank] > 0  # margin, point
+        with np.errstate(all="ignore"):
+            fixed = self.link.binomial(
+                self.design @ x[:, : self.n_coef].T, y[..., None], n[..., None]
+            )[0]
+            best = special.xlogy(y, y) + special.xlogy(n - y, n - y) - special.xlogy(n, n)
+            by_row = np.where(varies, best[..., None], fixed).sum(1)
+            return (by_row.T * weights[:, self.groups]).sum(1) + weights @ self.constant
 
     def diverged(self, x: Array) -> Array:
         return np.abs(x[:, self.n_coef :]).max(1, initial=0.0) >= LIMIT

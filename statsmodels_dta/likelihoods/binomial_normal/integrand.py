@@ -43,6 +43,8 @@ class Binomials(NamedTuple):
 
     def slopes(self, effects: Array) -> tuple[Array, Array]:
         _, first, second = self.link.binomial(self.eta + effects[:, :, None], *self.counts[:2])
+        if self.inputs == 1:
+            return first[:, :, 0], -second[:, :, 0]
         return first.sum(2), -second.sum(2)
 
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:

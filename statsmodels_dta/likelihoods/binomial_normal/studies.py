@@ -1,7 +1,7 @@
 """The binomial-normal likelihood, in one, two or three dimensions."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .integrand import Binomials, Counts
 class _Block(NamedTuple):
     """Integrals of one dimension. Each study in ``studies`` has ``repeats`` of them in turn."""
 
-    studies: Array
+    studies: Array | slice
     repeats: int
     counts: Counts
     design: Array  # d eta / d x: integral, margin, table, parameter
@@ -73,11 +73,11 @@ class BinomialNormal(BinomialLikelihood):
                 count * dimension, 1, 1, self.size
             )
             flat = design.reshape(-1, 1, rows, self.size)
-            return [_Block(np.arange(count), dimension, counts, flat, diagonal)]
+            return [_Block(slice(None), dimension, counts, flat, diagonal)]
         needed = np.where(self.counts.n[:, -1].any(1), dimension, max(dimension - 1, 2))
         blocks = []
         for size in sorted(set(needed.tolist())):
-            studies = np.flatnonzero(needed == size)
+            studies: Any = slice(None) if (needed == size).all() else np.flatnonzero(needed == size)
             counts = self.counts.take((studies, slice(size)))
             corner = self.basis[studies, :size, :size]
             blocks.append(_Block(studies, 1, counts, design[studies, :size], corner))
@@ -85,16 +85,20 @@ class BinomialNormal(BinomialLikelihood):
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
         batch = len(x)
-        loglike = np.tile(self.constant, (batch, 1))
+        loglike = np.zeros((batch, 1)) + self.constant
         score = np.zeros((batch, self.n_studies, self.size))
         hessian = np.zeros((batch, self.size, self.size))
         for block in self.blocks:
             (log_integral, mean, bend), slopes = self._integrate(block, x, rule)
-            shape = (batch, len(block.studies), -1)  # point, study, everything within the study
+            shape = (
+                batch,
+                len(block.design) // block.repeats,
+                -1,
+            )  # point, study, everything within the study
             loglike[:, block.studies] += log_integral.reshape(shape).sum(2)
             by_study = slopes.reshape(*shape, self.size)
             score[:, block.studies] = (mean.reshape(shape)[:, :, None] @ by_study)[:, :, 0]
-            bend *= np.repeat(weights[:, block.studies], block.repeats)[:, None, None]
+            bend *= weights[:, block.studies].repeat(block.repeats)[:, None, None]
             flat = (batch, -1, self.size)  # point, every integral's moments, parameter
             hessian += slopes.reshape(flat).swapaxes(1, 2) @ (bend @ slopes).reshape(flat)
         return loglike, score, hessian

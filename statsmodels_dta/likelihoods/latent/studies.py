@@ -23,7 +23,7 @@ from .cells import Chance, Table
 
 BLOCKS = ("prev", "sens", "spec", "ref_sens", "ref_spec")
 
-_RULES = (5, 8, 12, 17, 24, 34, 48, 68)
+_RULES = (5, 8, 12, 17, 24, 34)
 #: Nodes evaluated at once: few enough to stay in the processor's cache.
 _CHUNK = 8000
 #: A probability this near to 0 or 1 stands for it.
