@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from .._version import __version__
+from ..data.remarks import ignored_structure
 from ..documents.export import FORMAT_VERSION, plain
-from ..errors import DroppedDataWarning, FallbackWarning, warn
+from ..errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWarning, warn
 from ..measures.reference import SENSITIVITIES, SPECIFICITIES
 from ..numerics.parallel import Progress
 from ..results.results import DTAResults
@@ -38,6 +39,12 @@ class Analyses:
                 message = warn(f"Test {name!r}: {summary.reason}", FallbackWarning)
                 if fit is not None:
                     fit._fit.notes.append(message)
+        #: Tests whose studies have several thresholds that were pooled as one.
+        self.alerts = [
+            warn(f"Test {name!r}: {remark}", UnreliableEstimateWarning)
+            for name, fit in self.fits.items()
+            if fit.model.studies.has_repeats and (remark := ignored_structure(fit.model.studies))
+        ]
 
     @cached_property
     def findings(self) -> pd.DataFrame:

@@ -181,6 +181,7 @@ def manuscript(
     """The document, and its list of notes, to which drawing it may add."""
     plan = analyses.plan
     document = Document(title or "Review of diagnostic test accuracy", source.get("Input", ""))
+    document.alerts += closing.remarks(analyses.alerts)
     _add_main_result(document, analyses)
     document.heading("Warnings and notes")
     notes = document.items(_notes(analyses, earlier))

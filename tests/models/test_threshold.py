@@ -234,6 +234,11 @@ def test_the_commands(tmp_path, capsys):
     close(found[["threshold", "sensitivity", "specificity"]], want[:3], rtol=3e-3)
 
 
+def test_a_review_warns_if_it_pools_thresholds():
+    with pytest.warns(dta.UnreliableEstimateWarning, match="threshold='cutoff'"):
+        dta.Review(threshold_review().drop(columns="test")[:15])
+
+
 def test_a_review_of_two_tests_with_thresholds():
     one = threshold_review()
     few = one[:6].assign(test="few")
