@@ -45,7 +45,9 @@ def _draw_panel(
     heaviest = np.nanmax(
         [1e-9, *(line.weights[j] for line in everything if line.weights is not None)]
     )
-    area = np.maximum(55 * np.nan_to_num(weight) / heaviest, 1.5) * scale**2
+    area: Any = np.maximum(55 * np.nan_to_num(weight) / heaviest, 1.5) * scale**2
+    if heaviest <= 1e-9:  # there are no weights to show
+        area = 12 * scale**2
     # The interval is drawn over a pale marker, so that even a short one shows.
     axes.scatter(
         estimate,

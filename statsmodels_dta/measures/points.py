@@ -184,9 +184,9 @@ def choose_points(
     if studies.cutoff_column is not None and CUTOFF in margins:
         values = np.unique(cutoffs(studies))
         values = values if len(values) <= 5 else usual_cutoffs(studies, (0.25, 0.5, 0.75))
-        return at_cutoffs(
-            studies, choose_points(studies, without_cutoff(margins), None, average), values
-        )
+        points = group_points(studies, without_cutoff(margins))
+        few = len(points) * len(values) <= MAX_PATTERNS
+        return at_cutoffs(studies, points, values if few else usual_cutoffs(studies))
     if not any(studies.designs[margin].varies for margin in margins):
         return average_point(studies, margins)
     found = patterns(studies, margins)

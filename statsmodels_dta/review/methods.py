@@ -32,9 +32,13 @@ def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[s
             "With random effects, summaries describe the typical study. Their "
             f"{level(analyses.plan.alpha)} "
             "intervals use t with Satterthwaite's degrees of freedom, with variances corrected for "
-            "the number of studies. Any summary ROC curve is that of the equivalent hierarchical "
-            f"model {cite(HARBORD)}, and I-squared follows Zhou and Dendukuri {cite(ZHOU)}."
+            "the number of studies."
         )
+    varying = [fit.problem for fit in fits if fit.problem.extra]
+    if any(not p.models_curve and p.studies.cutoff_column is None for p in varying):
+        parts.append(f"A bivariate summary's ROC curve is the equivalent HSROC {cite(HARBORD)}.")
+    if any(problem.has_joint_i2 for problem in varying):
+        parts.append(f"I-squared follows Zhou and Dendukuri {cite(ZHOU)}.")
     if with_funnel:
         parts.append(f"Funnel asymmetry was tested against effective sample size {cite(DEEKS)}.")
     return parts

@@ -156,7 +156,7 @@ def add_comparisons(document: Document, analyses: Analyses) -> None:
     header = [name + part if part else "p" for name, _ in shown.values() for part in parts]
     title = f"Comparisons, with differences in percentage points ({level(analyses.plan.alpha)} CI)"
     note = (
-        "A positive difference favours the test named first. The joint model of all studies "
+        "A difference above 0, or a ratio above 1, favours the test named first. The joint model "
         "adjusts for which studies assessed which test, so its differences need not equal those "
         "between the separate summaries."
         + f" The p-values are not adjusted for making {len(rows)} comparisons."

@@ -30,7 +30,8 @@ def repeated(function, count, options, *arguments):
 
 
 def percents(values):
-    return [f"{100 * value:.1f}" for value in np.nanmean(values, 0)]
+    means = np.ma.masked_invalid(values).mean(0).tolist()
+    return ["" if value is None else f"{100 * value:.1f}" for value in means]
 
 
 def null_comparison(design, rng):

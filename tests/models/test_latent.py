@@ -10,6 +10,7 @@ from support import CELLS, bivariate, close, expected, fitted, latent_review, lo
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
+from statsmodels_dta.fitting.search import climb
 
 
 def fit(data, formula="~ 1", **options):
@@ -29,6 +30,18 @@ def test_reference_values(key, want):
         1e-2,
     )
     close(results.bse[:-4], want["bse"], 1e-2)
+
+
+@pytest.mark.slow
+def test_other_starts_find_no_higher_maximum():
+    results, rng = fit(review("pap")), np.random.default_rng(0)
+    likelihood = results.model.problem.likelihood
+    starts = likelihood.start() + rng.normal(0, 0.6, (20, likelihood.size))
+    found = climb(
+        likelihood, lambda x, _, rule: likelihood.evaluate(x, rule=rule), starts, np.arange(20), 100
+    )
+    own = likelihood.evaluate(results._fit.x[None]).total[0]
+    assert np.nanmax(found.terms.total) == pytest.approx(own, abs=0.05)
 
 
 def test_the_likelihood_on_a_plain_grid():
