@@ -15,8 +15,10 @@ from ..measures.prediction import predict
 from ..numerics.parallel import run_tasks
 from .assumptions import standardised_residuals
 
-#: A report refits without at most this many studies, so that its time grows only with theirs.
-MOST_REFITS = 40
+
+def most_refits(fit: Fit) -> int:
+    """A report refits without only so many studies, so that its time grows only with theirs."""
+    return 10 if fit.problem.likelihood.is_slow else 40
 
 
 def _one_step(fit: Fit) -> tuple[Array, Array]:

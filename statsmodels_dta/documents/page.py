@@ -12,7 +12,7 @@ import pandas as pd
 from ..data.columns import design_word
 from ..data.patterns import continuous, covariates
 from ..data.remarks import ignored_structure
-from ..diagnostics.influence import MOST_REFITS, Influence
+from ..diagnostics.influence import Influence, most_refits
 from ..display import level, number, pvalue
 from ..measures.comparison import compare
 from ..measures.forest import shown_margins
@@ -133,11 +133,11 @@ def _add_comparisons(document: Document, results: Any, alpha: float) -> None:
 
 def _add_influence(document: Document, results: Any) -> None:
     document.heading("Influence")
-    influence = Influence(results._fit, most=MOST_REFITS)
+    influence = Influence(results._fit, most=(most := most_refits(results._fit)))
     with document.if_possible():
-        figure = results.plot_influence(influence=influence, most=MOST_REFITS)
+        figure = results.plot_influence(influence=influence, most=most)
         document.figure(figure, "Studies beyond the dotted lines deserve a second look.", "cook")
-    document.table(model_tables.influence_table(results, influence, influence.largest(MOST_REFITS)))
+    document.table(model_tables.influence_table(results, influence, influence.largest(most)))
 
 
 def _reworded(table: TextTable) -> TextTable:

@@ -16,7 +16,7 @@ OPTIONS = ("nrep", "seed", "n_jobs", "progress")
 
 def batch_size(likelihood: Likelihood) -> int:
     """Refits per task. It ignores the number of workers, so that results do too."""
-    return max(1, min(125, 4000 // likelihood.n_studies))
+    return max(1, min(2 if likelihood.is_slow else 125, 4000 // likelihood.n_studies))
 
 
 def safe_start(fit: Fit) -> Array:

@@ -14,6 +14,7 @@ from ..errors import NotSupportedError, UnreliableEstimateWarning, listing, warn
 from ..likelihoods.base import Likelihood
 from ..numerics import jet
 from ..numerics.optimize import Terms
+from ..numerics.parallel import Progress
 from .fit import Fit, critical_value
 from .search import MAXITER, climb, refine
 
@@ -75,8 +76,12 @@ def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff:
     room, point = np.abs(end - centre), np.tile(fit.x, (count, 1))
     distance = np.minimum(cutoff * scale, room)
     limit = np.where(room < 1e-9, end, np.nan)
-    for attempt in range(40):
-        rows = np.flatnonzero(np.isnan(limit))
+    ticks, waiting = Progress().over(range(count), "Profile limits"), count + 1
+    for attempt in range(41):
+        rows = np.flatnonzero(np.isnan(limit) & (attempt < 40))
+        for _ in range(waiting - len(rows)):
+            next(ticks, None)
+        waiting = len(rows)
         if not len(rows):
             break
         # The default start keeps the search off saddles and second maxima on a boundary.

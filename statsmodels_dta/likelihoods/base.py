@@ -72,6 +72,8 @@ class Likelihood:
     agreement = 1e-5
     #: Whether its derivatives need a finer rule than its value, to be as accurate.
     has_slow_derivatives = False
+    #: Whether a fit takes long enough that refits should be few, and report progress often.
+    is_slow = False
     #: Rules -1, -2, ... down to minus this round off the likelihood's kinks, each more widely.
     n_blunted = 0
     #: Tells apart likelihoods whose parameters have the same names but other meanings.

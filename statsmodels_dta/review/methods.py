@@ -1,7 +1,7 @@
 """The methods of a review, derived from the analyses that were run."""
 
 from .._version import __version__
-from ..diagnostics.influence import MOST_REFITS
+from ..diagnostics.influence import most_refits
 from ..display import level, plural
 from ..documents.methods import BURKE, DEEKS, HARBORD, ZHOU, Citations
 from .analyses import Analyses
@@ -78,8 +78,8 @@ def _further(analyses: Analyses, cite: Citations) -> list[str]:
             "A study was influential if its Cook's distance exceeded four times the number of "
             "coefficients divided by the number of studies."
         )
-        if any(results.nobs > MOST_REFITS for results in analyses.fits.values()):
-            parts.append(f"Beyond a test's {MOST_REFITS} largest, distances were approximated.")
+        if any(results.nobs > most_refits(results._fit) for results in analyses.fits.values()):
+            parts.append("The smaller distances were approximated by one step of Newton's method.")
     others = [
         s.results
         for s in done.values()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..diagnostics.influence import MOST_REFITS, Influence
+from ..diagnostics.influence import Influence, most_refits
 from ..display import plural
 from ..errors import NotSupportedError, listing
 from ..messages import for_report
@@ -16,7 +16,7 @@ MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
 def _influential(main: Summary) -> Any:
     assert main.results is not None
     with quietly():
-        influence = Influence(main.results._fit, 1, False, MOST_REFITS)
+        influence = Influence(main.results._fit, 1, False, most_refits(main.results._fit))
     distance = influence.cooks_distance
     return main.rows["study"].isin(distance.index[distance > influence.cooks_threshold]).to_numpy()
 

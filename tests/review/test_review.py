@@ -173,7 +173,11 @@ def test_the_folder(written):
 
 def test_the_script_gives_the_same_results(written, tmp_path):
     printed = subprocess.check_output([sys.executable, written / "analysis.py"], cwd=tmp_path)
-    assert json.loads(printed) == json.loads((written / "results.json").read_text())
+    saved = (written / "results.json").read_text()
+    # Two processes may round the last bits differently.
+    assert json.loads(printed) == json.loads(
+        saved, parse_float=lambda text: pytest.approx(float(text), 1e-9)
+    )
 
 
 def contents(path):

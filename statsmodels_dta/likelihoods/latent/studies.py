@@ -38,7 +38,7 @@ class LatentClass(RandomEffectsLikelihood):
     # Long flat tails make each further rule dear. The finer one, which is used, is well within it.
     agreement = 5e-5
     n_rules = len(_RULES)
-    has_slow_derivatives = True
+    has_slow_derivatives = is_slow = True
 
     def __init__(
         self, exog: Sequence[Array], counts: Array, known: Array | None, link: Link

@@ -57,7 +57,7 @@ class LocationScale(RandomEffectsLikelihood):
         self.between = BetweenCovariance(BLOCKS[:2], "unstructured")
         if random_scales:
             self.between = BetweenCovariance(BLOCKS[:4], "unstructured", [2, 3, 0, 1])
-        self.has_slow_derivatives = random_scales
+        self.has_slow_derivatives = self.is_slow = random_scales
         self._declare_covariances(Covariances(self.between), LIMIT)
         self.n_rules = len(_NESTED if random_scales else RULES[2])
         for side, sign in zip(self.bounds, (-1, 1), strict=True):
