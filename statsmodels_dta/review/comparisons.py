@@ -79,6 +79,9 @@ def _pooled(first: pd.DataFrame, second: pd.DataFrame, alpha: float) -> Any:
 def compare_tests(plan: Plan, summaries: Mapping[str, Summary], progress: Progress) -> Comparisons:
     tests = {name: plan.approach.comparable(summary) for name, summary in summaries.items()}
     everything, column, notes = pd.concat(tests.values()).sort_index(), plan.test, list[str]()
+    if len(tests) > 1 and (empty := [name for name, rows in tests.items() if rows.empty]):
+        notes.append(f"No table of {listing(empty)} is near its threshold, so it is not compared.")
+        tests = {name: rows for name, rows in tests.items() if name not in empty}
     names, formula, network, estimates = _estimable(tests), f"~ {term_for(column)}", None, {}
     if len(tests) > 1 and (left_out := [name for name in tests if name not in names]):
         notes.append(

@@ -26,6 +26,7 @@ class Subgroups(NamedTuple):
 
     test: str
     covariate: str
+    studies: int
     levels: dict[str, Summary]
     regression: DTAResults | None
     pvalues: list[float]
@@ -34,8 +35,16 @@ class Subgroups(NamedTuple):
     def lines(self, alpha: float) -> list[list[object]]:
         start, end = [self.test, self.covariate], [*self.pvalues, self.note]
         if not self.levels:
-            count = 0 if self.regression is None else self.regression.nobs
-            return [[*start, "", count, "regression" * bool(count), *[np.nan] * 6, *end]]
+            return [
+                [
+                    *start,
+                    "",
+                    self.studies,
+                    "regression" * (self.regression is not None),
+                    *[np.nan] * 6,
+                    *end,
+                ]
+            ]
         return [
             [*start, name, part.studies, part.model, *part.estimates(alpha).values(), *end]
             for name, part in self.levels.items()
@@ -75,6 +84,12 @@ def subgroups_of(plan: Plan, test: str, main: Summary, column: str) -> Subgroups
         )
     rows, parts = main.rows[~blank], {} if plan.is_trend(column) else split(main.rows, column)
     levels = {name: plan.approach.summarise(part, main) for name, part in parts.items()}
+    if main.threshold is not None and (
+        rough := [k for k, s in levels.items() if s.threshold is None]
+    ):
+        said.append(
+            f"For {listing(rough)}, the nearest tables stand in, and may be at other thresholds."
+        )
     regression, note, pvalues = None, "The studies do not differ in it.", [np.nan] * 3
     if rows[column].nunique() > 1:
         regression, note = _regression(
@@ -82,4 +97,12 @@ def subgroups_of(plan: Plan, test: str, main: Summary, column: str) -> Subgroups
         )
     if regression is not None:
         pvalues = _pvalues(regression)
-    return Subgroups(test, column, levels, regression, pvalues, " ".join([*said, note]).strip())
+    return Subgroups(
+        test,
+        column,
+        rows["study"].nunique(),
+        levels,
+        regression,
+        pvalues,
+        " ".join([*said, note]).strip(),
+    )

@@ -23,6 +23,7 @@ def _at_prevalence(summary: Summary, prevalence: float, alpha: float) -> dict[st
     if summary.results is not None:
         measures = summary.measures(prevalence)
         table = pd.concat([measures.outcomes(1000, alpha), measures.table(alpha)])
+        table = table.set_axis(table.index.get_level_values(-1))
     return {
         outcome_column(name, prevalence, end): table.loc[name, column]
         for name in OUTCOMES

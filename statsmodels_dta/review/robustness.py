@@ -35,8 +35,11 @@ def _without(plan: Plan, main: Summary, left_out: Any) -> Summary:
 
 
 def _other_models(plan: Plan, main: Summary) -> dict[str, Summary]:
-    single, found = largest_tables(plan.approach.comparable(main)), {}
+    single, found = largest_tables(plan.approach.comparable(main)), dict[str, Summary]()
+    if single.empty:
+        return found
     note = "One table of each study was used." * (len(single) < len(main.rows))
+    note += " Only those near the threshold count." * (main.threshold is not None)
     if note and plan.approach.has_point:
         found["One table from each study"] = summarise(single)._replace(reason=note)
     models = plan.approach.other_models(single)

@@ -16,6 +16,9 @@ from ..results.results import DTAResults
 from .approach import Approach
 from .ladder import Summary, attempt, quietly, summarise
 
+#: Two thresholds are alike if the model's sensitivity and specificity differ by no more than this.
+_NEAR = 0.05
+
 
 class Thresholds(Approach):
     tested = {"diseased": "sensitivity", "healthy": "specificity"}
@@ -23,7 +26,8 @@ class Thresholds(Approach):
         "A test with several thresholds is summarised at the one that maximises Youden's index "
         "within those observed. Since the same studies chose it, its accuracy is a little "
         "optimistic.",
-        "Each study gave each test its table nearest to that test's chosen threshold.",
+        "Each study gave each test its table nearest to that test's chosen threshold, if the "
+        f"fitted accuracy there was within {100 * _NEAR:g} points of that at the chosen one.",
     )
 
     def __init__(self, column: str) -> None:
@@ -83,7 +87,15 @@ class Thresholds(Approach):
         return self._fit(rows, formula, **own)[0]
 
     def comparable(self, main: Summary) -> pd.DataFrame:
-        return main.rows if main.threshold is None else self._nearest(main.rows, main.threshold)
+        """A table at a distant threshold would pass for a difference between the tests."""
+        if main.results is None or main.threshold is None:
+            return main.rows
+        rows = self._nearest(main.rows.dropna(subset=self.column), main.threshold)
+        with quietly():
+            fitted = main.results.predict(
+                {self.column: [main.threshold, *rows[self.column]]}
+            ).to_numpy()
+        return rows[np.abs(fitted[1:] - fitted[0]).max(1) <= _NEAR]
 
     def joint(self, rows: pd.DataFrame, formula: str) -> DTAResults | str:
         return super().regress(rows, formula)

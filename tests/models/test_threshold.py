@@ -246,8 +246,11 @@ def test_a_review_of_two_tests_with_thresholds():
         [one.assign(test="high"), one.assign(test="low", cutoff=-one.cutoff)[:12], few]
     )
     with pytest.warns(dta.FallbackWarning, match="'few'"):
-        result = dta.Review(data, threshold="cutoff", subgroups="year")
+        result = dta.Review(data, threshold="cutoff", subgroups="year", prevalence=0.2)
     assert list(result.summary_of_findings()["model"]) == ["fixed effect", "threshold", "threshold"]
+    found = result.summary_of_findings()
+    close(found["tp_per_1000_at_0.2"], 200 * found["sensitivity"], 1e-9)
     assert result.fits["low"].model.options["positive"] == "low"
-    assert result.comparisons()["estimate"].notna().all()
+    joint = result._analyses.comparisons.network.model.studies.frame
+    assert set(joint.query("test == 'high'").cutoff) <= {20, 25, 30}
     assert result.subgroup_analyses()["pvalue_both"].notna().any()
