@@ -232,12 +232,10 @@ def refine(
         def at_rule(x: Array, some: Array, rule: int = rule, whose: Array = owner[rows]) -> Terms:
             return objective(x, whose[some], rule)
 
-        # The finer rules are dear, so one that will be superseded is climbed only to its error.
-        late = rule > 2
-        budget = np.where(agreed, 400 if rule < 4 else 40, 4 if late else 15)
+        budget, goal = np.where(agreed, 400, 15), np.where(agreed, tolerance, _ROUGH)
+        if likelihood.is_slow and rule > 2:  # a rule that will be superseded is climbed roughly
+            budget, goal = np.where(agreed, 40, 4), np.where(agreed, tolerance, _NEAR)
         budget = np.minimum(maxiter - current.iterations, budget)
-        rough = np.clip(np.nan_to_num(error), _ROUGH, _NEAR) if late else _ROUGH
-        goal = np.where(agreed, tolerance, rough)
         result = maximize(
             at_rule, current.x, likelihood.bounds, goal, budget, terms, _blur(likelihood)
         )
@@ -246,7 +244,7 @@ def refine(
         best.put(rows, result)
         verified[rows] = agreed & stayed & (result.gain < _CONVERGED)
         going = ~verified[rows] & (result.iterations < maxiter)
-        if late:
+        if rule > 2:
             going &= ~likelihood.diverged(result.x)
         if len(owner) > 1:
             going &= ~_outrun(best, owner, verified, rows, agreed)
@@ -267,7 +265,7 @@ def _step_up(
     """The next rule's terms, and how far its studies' log-likelihoods are from this one's.
 
     A short step that is still due is taken first, which saves an evaluation. The comparison then
-    follows this rule along the step, unless the step's own gain could change the verdict.
+    follows this rule along the step, unless its curvature could change the verdict.
     """
     moved = current.x + current.step
     due = (
@@ -275,13 +273,14 @@ def _step_up(
         & (np.abs(current.step).max(1) < 0.03)
         & (current.iterations < maxiter)
     )
-    due &= ((moved > likelihood.bounds[0]) & (moved < likelihood.bounds[1])).all(1)
+    due &= (rule < 3) & ((moved > likelihood.bounds[0]) & (moved < likelihood.bounds[1])).all(1)
     step = np.where(due[:, None], current.step, 0.0)
     current.x += step
     terms = objective(current.x, owner, rule)
     followed = current.terms.loglike_obs + (current.terms.score_obs @ step[:, :, None])[:, :, 0]
     error = np.abs(terms.loglike_obs - followed).mean(1)
-    doubt = 3 * np.where(due, current.gain, 0.0) / likelihood.n_studies
+    # Along a flat ridge the total gains nothing, although each study's own term still bends.
+    doubt = 3 * (step**2).sum(1) * np.abs(terms.hessian).max((1, 2)) / likelihood.n_studies
     if (close := np.abs(error - likelihood.agreement) < doubt).any():
         coarse = objective(current.x[close], owner[close], rule - 1).loglike_obs
         error[close] = np.abs(terms.loglike_obs[close] - coarse).mean(1)

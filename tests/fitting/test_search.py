@@ -129,3 +129,8 @@ def test_profile_intervals_on_boundaries():
 def test_profiles_need_a_full_likelihood():
     with pytest.raises(dta.NotSupportedError, match="composite"):
         fitted("hybrid").conf_int(method="profile")
+
+
+def test_a_maximum_on_a_flat_ridge_is_verified():
+    data = dta.simulation.HybridDesign(8, rho=(0.6, -0.6, -0.6)).sample(488)
+    assert dta.HybridGLMM(data, likelihood="full").fit().converged
