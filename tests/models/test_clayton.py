@@ -63,3 +63,6 @@ def test_the_highest_of_several_maxima_is_found():
     model = dta.CopulaBetaBinomial(data, copula="clayton")
     rival = [1.94, 2.22, 0.0877, 0.0, -0.775]
     assert model.fit().llf >= model.loglike(rival) > model.loglike([2.19, 2.24, 0, 0, -0.467]) + 0.3
+    data = dta.simulation.CopulaDesign("plackett", 10, 20, 0.9, 0.9, None, -0.8).sample(368)
+    model = dta.CopulaBetaBinomial(data, copula="clayton")
+    assert model.fit().llf > model.loglike([2.76, 1.72, 0.213, 0.059, -0.654]) + 0.7

@@ -185,7 +185,7 @@ class BetaBinomialCopula(Likelihood):
         if thorough and self.n_blunted and (x[:, -1] < -0.2).any():
             # Each study that meets the edge of the support makes a ridge, and wider margins keep a
             # start inside it.
-            for working, wider in product((-1.2, -2.2), ((0.25, 0), (0, 0.25), (0.25, 0.25))):
+            for working, wider in product((-1.2, -2.2, -3.5), ((0.25, 0), (0, 0.25), (0.25, 0.25))):
                 spread = np.where(wider, s + wider, 0.5 * s)
                 points.append(
                     np.tile(np.concatenate([0.93 * coef, spread, [working]]), (len(x), 1))
