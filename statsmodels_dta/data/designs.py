@@ -32,8 +32,10 @@ class Design:
     def redundant(self, rows: Array) -> Array:
         """The columns that add nothing to those before them, within some rows."""
         matrix = self.matrix[rows]
+        if matrix.shape[1] == 1:
+            return np.flatnonzero([not matrix.any()])
         norms = np.linalg.norm(matrix, axis=0)
-        new = np.abs(np.diag(np.linalg.qr(matrix, "r"))) if len(norms) > 1 else norms
+        new = np.abs(np.diag(np.linalg.qr(matrix, "r")))
         return np.flatnonzero(np.pad(new, (0, len(norms) - len(new))) <= 1e-10 * norms)
 
     def term_of(self, column: int) -> str:

@@ -149,7 +149,8 @@ class Studies:
 
     def count(self, margin: str, rows: Any = True) -> int:
         """The number of independent studies that inform a margin (or "any"), among some rows."""
-        return len(np.unique(self.codes[self.informs(margin) & rows]))
+        used = self.informs(margin) & rows
+        return int(used.sum()) if self.groups is None else len(np.unique(self.codes[used]))
 
     def take(self, rows: Array) -> "Studies":
         """Some rows, without their designs."""

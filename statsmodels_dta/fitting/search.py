@@ -15,6 +15,8 @@ MAXITER = 1000
 _ROUGH, _TIGHT = 1e-5, 1e-12
 #: With no more than this to gain, the last step on one rule is taken on the way to the next.
 _NEAR = 1e-3
+#: With no more than this to gain, a short last step is taken without evaluating it.
+_TRUSTED = 2e-10
 #: A fit has converged if no more than this can be gained.
 _CONVERGED = 1e-6
 #: With this many studies per margin, a regular maximum has no rival except at tau = 0.
@@ -69,7 +71,8 @@ def search(
         best, owner = _explore(
             likelihood, objective, weights, best, maxiter, quick, start is not None
         )
-    best, verified = refine(likelihood, objective, best, owner, maxiter, 1e-8 if quick else _TIGHT)
+    tolerance = 1e-8 if quick else _TIGHT if likelihood.n_rules == 1 else _TRUSTED
+    best, verified = refine(likelihood, objective, best, owner, maxiter, tolerance)
 
     converged = verified & (best.gain < _CONVERGED) & ~likelihood.diverged(best.x)
     # A rival that merely ties must not displace a verified maximum.
@@ -78,6 +81,8 @@ def search(
         order = np.lexsort((-height, owner))
         winners = order[np.searchsorted(owner[order], np.arange(batch))]
         best, converged = best.take(winners), converged[winners]
+    last = (best.gain < _TRUSTED) & (np.abs(best.step).max(1, initial=0.0) < 1e-5)
+    best.x = (best.x + best.step * last[:, None]).clip(*likelihood.bounds)
     x = likelihood.settle(best.x, best.terms.hessian)
     identified = _identified(likelihood, x, best.terms)
     exact = best.terms if converged.all() and (np.abs(x - best.x) <= 1e-6).all() else None

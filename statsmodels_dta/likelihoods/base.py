@@ -95,6 +95,13 @@ class Likelihood:
         self.to_coef = np.zeros((self.n_coef, self.n_coef))
         for j, (matrix, block) in enumerate(zip(exog, self.slices, strict=True)):
             rows = observed[:, j]
+            if matrix.shape[1] == 1:  # one column needs only scaling
+                scale = np.sqrt(np.mean(matrix[rows] ** 2))
+                self.design[rows, j, block], self.to_coef[block, block] = (
+                    matrix[rows] / scale,
+                    1 / scale,
+                )
+                continue
             q, r = np.linalg.qr(matrix[rows])
             factor = np.sign(np.diag(r)) * np.sqrt(len(q))
             self.design[rows, j, block] = q * factor

@@ -174,8 +174,9 @@ def binomial_problem(
             unbounded.append(margin)
     if any(parameter.kind in ("rho", "theta") for parameter in extra):
         checks.check_overlap(studies, list(counts), "a model with independent margins")
-    likelihood: Likelihood = Certain(len(studies.study_labels))
-    if counts:
+    if not counts:
+        likelihood: Likelihood = Certain(len(studies.study_labels))
+    else:
         y, n = (np.column_stack(part) for part in zip(*counts.values(), strict=True))
         likelihood = build(list(counts), [studies.designs[m].matrix for m in counts], y, n)
     return problem(

@@ -1,6 +1,7 @@
 """Time fits beside lme4, glmmTMB and metafor in one run, on one core. It needs R with all three.
 
-An argument runs one part: "papers", "extensions", "commands", or a model's row of scaling.
+An argument runs one part: "papers", "extensions", or a model's row of the scaling table. With
+"commands" it times whole commands instead, on every core.
 """
 
 import os
@@ -40,7 +41,7 @@ DESIGNS = {
     "ThresholdGLMM": lambda rows: dta.simulation.ThresholdDesign(round(rows / 3.5)),
     "LatentClassGLMM": dta.simulation.LatentClassDesign,
 }
-#: These are timed on one review of each size, and the rest on three.
+#: These are timed on one review of each size, and the last two only up to 1,000 rows.
 SLOW = ("MultilevelGLMM", "ThresholdGLMM", "LatentClassGLMM")
 REVIEWS = Path(__file__).parents[3] / "shared" / "data" / "reviews"
 
@@ -194,15 +195,17 @@ def scaling(name):
         work = partial(MODELS[name], design(count).sample(seed))
         return ours(work, 3 if count < 10_000 and name not in SLOW else 1, warm=count == 100)
 
+    sizes = (100, 1000) if name in SLOW[1:] else (100, 1000, 10_000)
     seeds = range(1 if name in SLOW else 3)
-    times = [np.mean([milliseconds(n, seed) for seed in seeds]) for n in (100, 1000, 10_000)]
+    times = [np.mean([milliseconds(n, seed) for seed in seeds]) for n in sizes]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
     )
     print(
         name,
         *(f"{t:.0f}" for t in times),
-        f"{max(times[1] / times[0], times[2] / times[1]):.1f}",
+        *[""] * (3 - len(times)),
+        f"{max(np.divide(times[1:], times[:-1])):.1f}",
         f"{megabytes:.0f}",
         sep="|",
     )
@@ -212,7 +215,7 @@ if __name__ == "__main__":
     if os.environ.get("OMP_NUM_THREADS") != "1":  # thread pools are sized when numpy is imported
         single = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | single)
-    if hasattr(os, "sched_setaffinity"):
+    if hasattr(os, "sched_setaffinity") and sys.argv[1:] != ["commands"]:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     if sys.argv[1:] and sys.argv[1] in MODELS:
         scaling(sys.argv[1])
@@ -221,7 +224,6 @@ if __name__ == "__main__":
     else:
         against_peers()
         extensions()
-        commands()
         lines = [
             subprocess.check_output([sys.executable, __file__, name], text=True) for name in MODELS
         ]
