@@ -14,6 +14,7 @@ from statsmodels_dta.models import registry
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
+CASES = DATA / "cases"
 SHARED = ROOT.parent / "shared" / "data"
 PAIRED_SEED, THRESHOLD_SEED = 2, 0
 CELLS = ["tp", "fp", "fn", "tn"]
@@ -68,7 +69,7 @@ def rich_review():
 def paired_review():
     """The same, with counts in which the two tables of a ``pair`` are alike."""
     design = dta.simulation.MultilevelDesign(12, tau=0.8, tau_table=0.5, diseased=(100, 200))
-    return rich_review().assign(**design.sample(PAIRED_SEED)[CELLS])
+    return rich_review().assign(**design.sample(PAIRED_SEED)[CELLS], kit=["x", "y"] * 12)
 
 
 def threshold_review():
@@ -105,6 +106,7 @@ MODELS = {
     "groups": (dta.BivariateGLMM, {"groups": "pair"}),
     "variance_by": (dta.BivariateGLMM, {"variance_by": "design"}),
     "multilevel": (dta.MultilevelGLMM, {"groups": "pair"}),
+    "multilevel_variance_by": (dta.MultilevelGLMM, {"groups": "pair", "variance_by": "kit"}),
     "threshold_location": (dta.ThresholdGLMM, {"random": "location", "link": "cloglog"}),
     "latent_known": (dta.LatentClassGLMM, {"reference": (0.9, 0.97)}),
     "gauss": (dta.CopulaBetaBinomial, {}),

@@ -18,10 +18,11 @@ def _title(studies: Studies, margin: str) -> str:
     return f"the {name} margin ({margin})"
 
 
-def check_enough(studies: Studies, random: bool, simpler: str) -> None:
+def check_enough(studies: Studies, varies: bool, simpler: str, pooled: Sequence[str] = ()) -> None:
     """Refuse a margin with too few studies. ``simpler`` names the model without random effects."""
     total = len(studies.study_labels)
     for margin in sorted(studies.blocks, key=lambda margin: margin == "prev"):
+        random = varies and margin not in pooled
         count, width = studies.count(margin), len(studies.designs[margin].names)
         is_prevalence = studies.has_counts and margin == "prev"
         # Rows of one study can compare tests, so they count towards the coefficients.
@@ -69,8 +70,9 @@ def extreme_value(y: Array, n: Array) -> float | None:
     return 1.0 if (y == n).all() else 0.0 if not y.any() else None
 
 
-def extreme_throughout(y: Array, n: Array) -> bool:
-    """Whether each study is at either 100% or 0%."""
+def all_or_nothing(studies: Studies, margin: str) -> bool:
+    """Whether each study is at either 100% or 0%, so that tau has no finite estimate."""
+    y, n = (np.bincount(studies.codes, part) for part in studies.binomial(margin))
     return bool(((y == 0) | (y == n)).all())
 
 

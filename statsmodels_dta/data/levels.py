@@ -1,32 +1,115 @@
 """Levels of a column that have a between-study covariance of their own."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._typing import Array
-from ..errors import DataError, TooFewStudiesError
+from ..errors import DataError, TooFewStudiesError, listing
 from .studies import VARIANCE, Studies
 
+#: A level needs this many studies on each margin for a covariance of its own.
+FEWEST = 3
 
-def variance_levels(studies: Studies) -> tuple[Array | None, list[str]]:
-    """Each study's level, and the levels' names in brackets; or None and one blank name."""
-    design = studies.designs.get(VARIANCE)
-    if design is None:
-        return None, [""]
-    names = [name.removeprefix(next(iter(design.terms))) for name in design.names]
-    by_row, levels = design.matrix.argmax(1), np.zeros(len(studies.study_labels), int)
-    levels[studies.codes] = by_row
-    for label in studies.labels[levels[studies.codes] != by_row]:
-        raise DataError(
-            f"Study {str(label)!r} has tables at several levels of variance_by=, but with groups= "
-            "they share one random effect. Leave one of the two out, or use MultilevelGLMM."
+
+@dataclass(frozen=True)
+class VarianceLevels:
+    """Which covariance each level of ``variance_by`` has.
+
+    Attributes
+    ----------
+    levels
+        Every level, in the order of the design's columns.
+    owner
+        For each level, the one whose covariance it has: itself, unless its studies are too few.
+    of_row
+        Each row's level.
+    within_studies
+        Whether some study has rows at several levels.
+    """
+
+    levels: list[str]
+    owner: Array
+    of_row: Array
+    within_studies: bool
+
+    @classmethod
+    def of(cls, studies: Studies) -> "VarianceLevels":
+        """A level with too few studies takes the covariance of the level that varies most."""
+        design = studies.designs[VARIANCE]
+        term = next(iter(design.terms))
+        levels = [name.removeprefix(term)[1:-1] for name in design.names]
+        of_row, owner = design.matrix.argmax(1), np.arange(len(levels))
+        enough = [i for i in owner if _fewest_studies(studies, of_row == i) >= FEWEST]
+        if not enough:
+            raise _too_few(studies, levels[0], of_row == 0)
+        lender = max(enough, key=lambda i: _rough_variance(studies, of_row == i))
+        owner[~np.isin(owner, enough)] = lender
+        pairs = np.unique(np.column_stack([studies.codes, of_row]), axis=0)
+        return cls(levels, owner, of_row, len(pairs) > len(studies.study_labels))
+
+    @property
+    def tags(self) -> list[str]:
+        """What ends the names of each covariance's parameters, such as "[PCR]"."""
+        return [f"[{self.levels[i]}]" for i in np.unique(self.owner)]
+
+    @property
+    def covariance_of_level(self) -> Array:
+        """Positions among ``tags``."""
+        return np.unique(self.owner, return_inverse=True)[1]
+
+    @property
+    def covariance_of_row(self) -> Array:
+        return self.covariance_of_level[self.of_row]
+
+    @property
+    def borrowers(self) -> list[str]:
+        return [level for i, level in enumerate(self.levels) if self.owner[i] != i]
+
+    def borrowing(self) -> str:
+        """A statement of the levels that have another's covariance; blank if none has."""
+        if not self.borrowers:
+            return ""
+        lender = self.levels[self.owner[self.levels.index(self.borrowers[0])]]
+        return (
+            f"Fewer than {FEWEST} studies cannot show how much {listing(self.borrowers)} varies, "
+            f"so it was given the variance of {lender!r}, the largest that could be estimated. If "
+            "it varies more than that, comparisons with it are too confident."
         )
-    for i, name in enumerate(names):
-        for margin in studies.blocks:
-            count = studies.count(margin, by_row == i)
-            if count < 3:
-                raise TooFewStudiesError(
-                    f"Too few studies for a variance of its own at the level {name[1:-1]!r}: "
-                    f"{count} inform {studies.name_of(margin)}, and it needs at least 3. Use "
-                    "fewer levels, or leave variance_by= out."
-                )
-    return levels, names
+
+    def require_own(self, studies: Studies) -> None:
+        """Refuse levels that must borrow, or that divide a study."""
+        if self.within_studies:
+            first = np.unique(studies.codes, return_index=True)[1]
+            label = studies.labels[self.of_row != self.of_row[first][studies.codes]][0]
+            raise DataError(
+                f"Study {str(label)!r} has tables at several levels of variance_by=, but with "
+                "groups= they share one random effect. Leave one of the two out, or use "
+                "MultilevelGLMM."
+            )
+        if self.borrowers:
+            level = self.borrowers[0]
+            raise _too_few(studies, level, self.of_row == self.levels.index(level))
+
+
+def _fewest_studies(studies: Studies, rows: Array) -> int:
+    return min(studies.count(margin, rows) for margin in studies.blocks)
+
+
+def _too_few(studies: Studies, level: str, rows: Array) -> TooFewStudiesError:
+    margin = min(studies.blocks, key=lambda margin: studies.count(margin, rows))
+    return TooFewStudiesError(
+        f"Too few studies for a variance of its own at the level {level!r}: "
+        f"{studies.count(margin, rows)} inform {studies.name_of(margin)}, and it needs at least "
+        f"{FEWEST}. Use fewer levels, or leave variance_by= out."
+    )
+
+
+def _rough_variance(studies: Studies, rows: Array) -> float:
+    """How much more than chance the logits of some rows vary, summed over the margins."""
+    total = 0.0
+    for margin in studies.blocks:
+        y, n = (part[rows & studies.informs(margin)] for part in studies.binomial(margin))
+        right, wrong = y + 0.5, n - y + 0.5
+        total += max(np.log(right / wrong).var(ddof=1) - np.mean(1 / right + 1 / wrong), 0.0)
+    return total

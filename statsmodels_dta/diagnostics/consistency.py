@@ -69,13 +69,17 @@ def _compare(fit: Fit, margin: str, own: Array, kept: Array, alpha: float) -> li
         first, second = (np.exp(link.log_probabilities(eta)[0]) for eta in ends(params, direct))
         return second - first
 
+    def on_link(params: Sequence[Value], direct: bool) -> Value:
+        first, second = ends(params, direct)
+        return second - first
+
     def disagreement(params: Sequence[Value]) -> Value:
-        (a, b), (c, d) = ends(params, True), ends(params, False)
-        return (b - a) - (d - c)
+        return on_link(params, True) - on_link(params, False)
 
     row = []
     for direct in (True, False) if kept.all() else (True,):
-        found = contrast(fit, partial(difference, direct=direct), DIFFERENCE, alpha)
+        quantity, linear = partial(difference, direct=direct), partial(on_link, direct=direct)
+        found = contrast(fit, quantity, DIFFERENCE, alpha, linear)
         row += [found[part][0] for part in ("estimate", "lower", "upper")]
     if kept.all():
         found = contrast(fit, disagreement, REAL, alpha)

@@ -17,7 +17,7 @@ def effective_parameters(fit: Fit, penalty: str = "trace") -> float:
     """``trace(J H^-1)`` for a composite likelihood, and otherwise the number of parameters."""
     check_choice("penalty", penalty, ("trace", "count"))
     if penalty == "count" or not fit.problem.composite:
-        return float(len(fit.params))
+        return float(len(fit.params) - len(fit.problem.absent))
     scores, information, free = fit.equations
     return float(np.trace(scores.T @ scores @ inverse(information, free)))
 

@@ -161,9 +161,12 @@ def _warn_of_trouble(fit: Fit) -> None:
         cause = "Raise maxiter=, or fit a simpler model."
         if problem.unbounded:
             names = " and ".join(map(problem.studies.name_of, problem.unbounded))
+            remedy = "BivariateGLMM, which leaves prevalence out"
+            if margins := [margin for margin in problem.unbounded if margin != "prev"]:
+                remedy = f"BivariateGLMM with pooled={margins!r}"
             cause = (
                 f"Every study is at 0% or 100% on {names}, so the heterogeneity has no finite "
-                "estimate. Use BivariateGLMM with cov_struct='fixed'."
+                f"estimate. Use {remedy}."
             )
         message = f"The fit did not converge; do not report these estimates. {cause}"
         fit.notes.append(warn(message, ConvergenceWarning))

@@ -10,13 +10,15 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array, Value
+from ..data.studies import VARIANCE
 from ..errors import UnreliableEstimateWarning, check_alpha, warn
 from ..likelihoods.base import REAL, Equations, Scale
 from ..numerics import jet
 from ..numerics.optimize import Terms
+from .covariance import matrix_power
 from .leverage import Leverage
 from .problem import Problem
-from .small_sample import Strata
+from .small_sample import Strata, hotelling_df
 
 #: A function of the list of parameters, written so that it accepts jets.
 Quantity = Callable[[Sequence[Value]], Value]
@@ -88,6 +90,11 @@ class Fit:
         return bool(self.cov_kwds.get("exact"))
 
     @property
+    def corrects_each_level(self) -> bool:
+        """Whether the small-sample correction allows for a variance at each level of a column."""
+        return self.small_sample and VARIANCE in self.problem.studies.designs
+
+    @property
     def cautions(self) -> list[str]:
         return self.problem.cautions(self.x) + self.problem.doubts(self.x, self.cov)
 
@@ -127,6 +134,10 @@ class Fit:
             return self.df
         if self.cov_type == "HC2" and np.isfinite(df := self._leverage_df(matrix)):
             return df
+        if self.corrects_each_level and len(matrix) > 1:
+            rank = int(np.linalg.matrix_rank(matrix))
+            whitened = matrix_power(precision, 0.5) @ matrix
+            return hotelling_df(rank, self.strata.wishart_df(whitened, rank, self.cov))
         shares = np.einsum("ab,jba->j", matrix.T @ precision @ matrix, self._stratum_covs)
         return float(self.strata.satterthwaite(shares))
 

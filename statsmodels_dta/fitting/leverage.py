@@ -5,9 +5,9 @@ study's outcomes are independent with unit variance.
 """
 
 import numpy as np
-from scipy import special
 
 from .._typing import Array
+from .small_sample import hotelling_df
 
 
 class Leverage:
@@ -51,10 +51,4 @@ class Leverage:
             + np.einsum("iss,itt->", own, own - 2 * lost)
             + (pairs * (pairs + pairs.swapaxes(0, 2))).sum()
         )
-        df = rank * (rank + 1) / variance
-        if rank == 1:
-            return df
-        # The statistic is then Hotelling's. This F has the same 5% point.
-        spare = max(df - rank + 1, 0.5)
-        critical = special.fdtri(rank, spare, 0.95) * (spare + rank - 1) / spare
-        return float(special.fdtridfd(rank, 0.95, critical))
+        return hotelling_df(rank, rank * (rank + 1) / variance)

@@ -28,12 +28,15 @@ class Parameters:
         The variance parameters of every margin, including those in ``extreme``.
     extreme
         Margins at 100% (1.0) or 0% (0.0) in every study. The likelihood leaves them out.
+    pooled
+        Margins that have no random effect, although the others do.
     """
 
     studies: Studies
     likelihood: Likelihood
     extra: list[Parameter]
     extreme: dict[str, float] = field(default_factory=dict, kw_only=True)
+    pooled: tuple[str, ...] = field(default=(), kw_only=True)
 
     #: Whether all blocks are estimated from the same variation, and so share degrees of freedom.
     pools_df: ClassVar[bool] = False
@@ -82,8 +85,21 @@ class Parameters:
     @cached_property
     def active(self) -> Array:
         """The positions of the parameters that the likelihood estimates."""
-        keep = [not self.extreme.keys() & set(p.margins) for p in self.parameters]
+        keep = [
+            set(p.margins).isdisjoint(self.extreme if p.kind == "coef" else self.unvarying)
+            for p in self.parameters
+        ]
         return np.flatnonzero(keep)
+
+    @property
+    def absent(self) -> list[str]:
+        """The variance parameters that a pooled margin lacks, and that are reported as zero."""
+        return [p.name for p in self.extra if set(p.margins) & set(self.pooled)]
+
+    @property
+    def unvarying(self) -> list[str]:
+        """The margins whose heterogeneity is not estimated."""
+        return [*self.extreme, *self.pooled]
 
     @cached_property
     def block_df(self) -> Array:

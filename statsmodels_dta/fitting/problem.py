@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,13 @@ from ..numerics.links import LOGIT, Link
 from ..numerics.quadrature import normal_rule
 from .criterion import Criterion
 from .parameters import Matrices, Parameters
+
+
+class Stratum(NamedTuple):
+    """One source of a block's information, with its number of independent units."""
+
+    units: float
+    information: Array
 
 
 @dataclass(frozen=True)
@@ -136,8 +143,8 @@ class Problem(Parameters):
         """The rows whose between-study covariance is that at one point; True for all."""
         return True
 
-    def strata(self, x: Array, block: str) -> dict[str, tuple[int, Array]]:
-        """If a block's information has several sources: each one's units, and its part of that."""
+    def strata(self, x: Array, block: str) -> dict[str, Stratum]:
+        """The sources of a block's information by their variance's level, if it has several."""
         return {}
 
     def require_random_effects(self, what: str) -> None:
@@ -147,9 +154,17 @@ class Problem(Parameters):
                 "Fit a random-effects model."
             )
 
+    def refuse_pooled(self, what: str) -> None:
+        if self.pooled:
+            raise NotSupportedError(
+                f"{what} needs the variation between studies in "
+                f"{self.studies.name_of(self.pooled[0])}, which was not estimated."
+            )
+
     def require_between(self, what: str, correlation: bool = True) -> None:
         """Refuse, with the reason, what needs ``between`` if the model cannot give it."""
         self.require_random_effects(what)
+        self.refuse_pooled(what)
         if correlation and self.composite:
             raise NotSupportedError(
                 f"{what} needs the between-study correlation, which a composite likelihood does "
@@ -237,7 +252,7 @@ class Problem(Parameters):
 
         Here it is the mean of ``1 / (n p (1 - p))`` over the random effects.
         """
-        if self.link is not LOGIT or margin in self.extreme:
+        if self.link is not LOGIT or margin in self.unvarying:
             return np.nan
         used, tau = (
             self.studies.informs(margin) & rows,

@@ -6,6 +6,7 @@ that it estimates. With one stratum, that is the familiar ``m - p`` and ``m / (m
 """
 
 import numpy as np
+from scipy import special
 
 from .._typing import Array
 from .covariance import matrix_power
@@ -20,10 +21,13 @@ class Strata:
         #: The parameters' covariance is multiplied by this on both sides.
         self.scaling = np.eye(size)
         counts, dfs, shares = list[float](), list[float](), []
+        #: Strata of different blocks that have one name here are the same studies or tables.
+        self.levels: list[str] = []
         for j, block in enumerate(problem.blocks):
             own = np.ix_(problem.columns[block], problem.columns[block])
             levels, count, df, roots, self.scaling[own] = self._block(problem, x, block)
             counts, dfs = counts + count, dfs + df
+            self.levels += levels
             maps = np.zeros((len(levels), size, size))
             for part, root in zip(maps, roots, strict=True):
                 part[own] = root
@@ -69,10 +73,36 @@ class Strata:
         safe = np.where(spread > 0, spread, 1.0)
         return np.where(spread > 0, shares.sum(-1) ** 2 / safe, self.df.min())
 
+    def wishart_df(self, whitened: Array, rank: int, cov: Array) -> float:
+        """For contrasts scaled to unit covariance, when each level has a covariance of its own.
+
+        The estimated covariance of the contrasts is a sum of one Wishart matrix for each level. It
+        is matched to a single one by its mean and total variance.
+        """
+        variance = 0.0
+        loadings = whitened @ self.shares  # stratum, contrast, parameter
+        sizes = np.einsum("jab,bc,jac->j", loadings, cov, loadings) + 1e-300
+        for level in set(self.levels):
+            own = np.array(self.levels) == level
+            part = loadings[own].sum(0) @ cov @ loadings[own].sum(0).T
+            variance += ((part**2).sum() + np.trace(part) ** 2) * np.average(
+                1 / self.df[own], weights=sizes[own]
+            )
+        return rank * (rank + 1) / variance
+
     def units(self, shares: Array) -> Array:
         """The number of independent units that goes with those degrees of freedom."""
         shares = shares + 1e-300
         return self.satterthwaite(shares) * (shares @ (self.count / self.df)) / shares.sum(-1)
+
+
+def hotelling_df(rank: int, df: float) -> float:
+    """The denominator of the F that has the 5% point of Hotelling's statistic."""
+    if rank == 1:
+        return df
+    spare = max(df - rank + 1, 0.5)
+    critical = special.fdtri(rank, spare, 0.95) * (spare + rank - 1) / spare
+    return float(special.fdtridfd(rank, 0.95, critical))
 
 
 def inflate(problem: Problem, strata: Strata, cov: Array) -> Array:

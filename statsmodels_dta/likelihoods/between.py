@@ -1,6 +1,6 @@
 """The between-study covariance, written as ``L L'`` with ``L`` an unconstrained lower triangle."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import combinations, product
 
 import numpy as np
@@ -37,7 +37,8 @@ class BetweenCovariance:
 
     ``structure`` is "unstructured", "independent" or "fixed". Row ``i`` of ``L`` belongs to margin
     ``order[i]``. The working parameters are the diagonal of ``L``, by margin, then the rest.
-    ``level`` is a word to go before the margins in each name, or a ``[level]`` to go after them.
+    ``level`` is a word to go before the margins in each name, a ``[tag]`` to go after them, or
+    both. The ``pooled`` margins have no random effect, and any others are then independent.
     """
 
     def __init__(
@@ -46,20 +47,25 @@ class BetweenCovariance:
         structure: str,
         order: Sequence[int] | None = None,
         level: str = "",
+        pooled: Collection[str] = (),
     ) -> None:
         self.structure, self.dimension = structure, len(margins)
         self.order = list(order or range(self.dimension))
         self.rank = rank = [self.order.index(j) for j in range(self.dimension)]
-        random = range(self.dimension if structure != "fixed" else 0)
-        self.pairs = list(combinations(random, 2)) if structure == "unstructured" else []
+        #: The margins that have a random effect.
+        self.random = random = [
+            j for j, margin in enumerate(margins) if structure != "fixed" and margin not in pooled
+        ]
+        correlated = structure == "unstructured" and len(random) == self.dimension
+        self.pairs = list(combinations(random, 2)) if correlated else []
         self.n_tau = len(random)
         self.entries = [(rank[j], rank[j]) for j in random]
         self.entries += [(max(rank[j], rank[k]), min(rank[j], rank[k])) for j, k in self.pairs]
 
         def parameter(kind: str, scale: Scale, *positions: int) -> Parameter:
             own = tuple(margins[j] for j in positions)
-            before, after = ("", level) if level.startswith("[") else (level, "")
-            name = "_".join(filter(None, [kind, before, *own])) + after
+            word, bracket, tag = level.partition("[")
+            name = "_".join(filter(None, [kind, word, *own])) + bracket + tag
             return Parameter(name, kind, own, scale, level)
 
         self.parameters = [parameter("tau", POSITIVE, j) for j in random]
@@ -78,14 +84,14 @@ class BetweenCovariance:
         tau = np.sqrt(np.maximum(np.diagonal(cov, axis1=-1, axis2=-2), 0.0))
         scale = np.where(tau > 0, tau, np.inf)
         rho = [cov[..., j, k] / scale[..., j] / scale[..., k] for j, k in self.pairs]
-        x = self.working([tau[..., j] for j in range(self.n_tau)] + rho)
+        x = self.working([tau[..., j] for j in self.random] + rho)
         return np.stack(x, -1) if x else np.empty((*cov.shape[:-2], 0))
 
     def report(self, x: Sequence[Value]) -> list[Value]:
-        rows: list[dict[int, Value]] = [{} for _ in range(self.n_tau)]
+        rows: dict[int, dict[int, Value]] = {j: {} for j in self.random}
         for value, (row, column) in zip(x, self.entries, strict=True):
             rows[self.order[row]][column] = value
-        variance = [sum(value * value for value in row.values()) for row in rows]
+        variance = [sum(value * value for value in row.values()) for row in rows.values()]
         varies = [jet.value_of(v) > 1e-100 for v in variance]
         root = [np.sqrt(v + ~ok) for v, ok in zip(variance, varies, strict=True)]
         params = [value * ok for value, ok in zip(root, varies, strict=True)]
@@ -123,7 +129,7 @@ class BetweenCovariance:
         return np.array([factor[c, c] != 0 and factor[r].any() for r, c in self.entries], bool)
 
     def at_boundary(self, x: Array) -> Array:
-        varies = np.diag(self.matrix(x))[: self.n_tau] > 0
+        varies = np.diag(self.matrix(x))[self.random] > 0
         singular = (varies & (x[: self.n_tau] == 0)).any()
         rho = [singular or not (varies[j] and varies[k]) for j, k in self.pairs]
         return np.array([*~varies, *rho], bool)
@@ -142,7 +148,7 @@ class BetweenCovariance:
             weights = seen / (within + variance)
         coef = weighted_regression(design, values, seen / (within + variance))
         if not self.pairs:
-            return np.concatenate([coef, np.sqrt(variance[: self.n_tau])])
+            return np.concatenate([coef, np.sqrt(variance[self.random])])
         standard = residual * np.sqrt(weights)
         standard /= np.sqrt((standard**2).sum(0) + 1e-12 * count)
         corr = 0.9 * standard.T @ standard

@@ -62,17 +62,18 @@ class RandomEffectsLikelihood(Likelihood):
         for between, positions in self.covariances.parts:
             own = self.n_coef + positions
             owner = [between.order[row] for row, _ in between.entries]
-            singly = [[j] for j in range(between.n_tau)]
-            for margins in singly + [list(range(between.n_tau))] * bool(between.pairs):
+            singly = [[j] for j in between.random]
+            for margins in [*singly, between.random] if between.pairs else singly:
                 near.append(x.copy())
                 near[-1][:, own[[j in margins for j in owner]]] = 0.0
                 for j in margins if len(own) == len(self.extra) else []:
                     near[-1][:, self.slices[j]] = pooled[self.slices[j]]
             if thorough and between.pairs:
                 far += self._strongly_correlated(x, between, own, spread)
-            for j in range(between.n_tau) if thorough and not between.pairs else []:
-                far.append(x.copy())
-                far[-1][:, own[j]] = spread[j]
+            elif thorough:
+                for position, j in zip(own, between.random, strict=True):
+                    far.append(x.copy())
+                    far[-1][:, position] = spread[j]
         slack = [10.0 if thorough else 3.0] * len(near) + [np.inf] * len(far)
         return np.stack(near + far, 1), np.array(slack)
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.proportion import proportion_confint
+from scipy import special
 
 from .._typing import Array, Value
+from ..data.studies import Studies
 from ..errors import NotSupportedError, check_choice
 from ..fitting.fit import Estimate, Fit, Quantity
 from ..fitting.problem import Problem
@@ -131,14 +132,14 @@ class Measures:
     def interval(
         self, build: Callable[["Measures"], Quantity], scale: Scale, alpha: float
     ) -> Estimate:
-        """The delta method, widened to cover the exact interval of any extreme margin."""
+        """The delta method, with the exact interval of any margin that has no random effect."""
         result = self.fit.delta(build(self), alpha, scale)
         problem = self.fit.problem
-        exact = problem.margins if self.fit.is_exact else problem.extreme
+        exact = problem.margins if self.fit.is_exact else problem.unvarying
         margins = [margin for margin in exact if margin not in self.given]
         if not margins:
             return result
-        lower, upper = (result.estimate,) * 2 if self.fit.is_exact else result[2:]
+        lower, upper = (result.estimate,) * 2 if self.fit.is_exact or problem.pooled else result[2:]
         for corner in product(
             *(exact_interval(problem, self.points, margin, alpha) for margin in margins)
         ):
@@ -172,12 +173,23 @@ class Measures:
         return self.points.table(blocks, "cell")
 
 
+def _pooled_interval(studies: Studies, margin: str, alpha: float) -> tuple[float, float]:
+    """If the studies differ by more than chance, their patients count for so much less."""
+    y, n = (np.bincount(studies.codes, part) for part in studies.binomial(margin))
+    share, count, size = y.sum() / n.sum(), studies.count(margin), studies.patients(margin).sum()
+    if count > 1:
+        variance = count / (count - 1) * ((y - share * n) ** 2).sum() / n.sum() ** 2
+        size /= max(1.0, size * variance / (share * (1 - share)))
+    right, wrong = size * share, size * (1 - share)
+    lower = special.betaincinv(right, wrong + 1, alpha / 2)
+    return float(lower), float(special.betaincinv(right + 1, wrong, 1 - alpha / 2))
+
+
 def exact_interval(problem: Problem, points: Points, margin: str, alpha: float) -> Array:
     """Clopper and Pearson's limits for a margin's pooled patients, each counted once."""
     studies = problem.studies
     if margin not in problem.extreme:
-        limits = proportion_confint(*np.sum(studies.binomial(margin), 1), alpha, "beta")
-        return np.outer(limits, np.ones(len(points)))
+        return np.outer(_pooled_interval(studies, margin, alpha), np.ones(len(points)))
     patients = np.full(len(points), studies.patients(margin).sum())
     if studies.has_repeats:
         patients = np.array([studies.patients(margin, rows).sum() for rows in points.rows])

@@ -17,7 +17,7 @@ from ..data.studies import CUTOFF
 from ..errors import NotSupportedError, UnreliableEstimateWarning, check_choice, listing, warn
 from ..fitting import wald
 from ..fitting.covariance import matrix_power
-from ..fitting.fit import Fit, Quantity, two_sided
+from ..fitting.fit import Fit, Quantity, critical_value, two_sided
 from ..likelihoods.base import POSITIVE, REAL, Scale
 from ..numerics import jet
 from .accuracy import MARGIN_OF, Measures
@@ -79,9 +79,38 @@ def _against(
     return [(i, j) if is_it[i] else (j, i) for i, j in pairs if is_it[i] != is_it[j]]
 
 
-def contrast(fit: Fit, quantity: Quantity, scale: Scale, alpha: float) -> dict[str, Array]:
-    """An estimate with its interval, and the p-value for zero on ``scale``."""
+def _limits_along(fit: Fit, quantity: Quantity, on_link: Quantity, alpha: float) -> Array:
+    """Limits of a quantity that exclude zero exactly when those of ``on_link`` do.
+
+    The parameters are moved until ``on_link`` is at each of its limits. What they could do to the
+    quantity there, without moving ``on_link``, is added in squares.
+    """
+    estimate, gradient = fit.linearise(quantity).value, fit.linearise(on_link).grad
+    critical, limits = critical_value(alpha, fit.degrees_of_freedom(gradient)), []
+    with np.errstate(all="ignore"):
+        direction = gradient @ fit.cov / fit.standard_error(gradient)[:, None]  # point, parameter
+        for side in (-1, 1):
+            moved = fit.params + side * critical[:, None] * np.nan_to_num(direction)
+            variables = jet.variables(moved.T, second=False)
+            there = jet.as_jet(quantity(variables), variables[0]).broadcast()
+            across = fit.standard_error(there.grad) ** 2 - (there.grad * direction).sum(1) ** 2
+            reach = np.hypot(there.value - estimate, critical * np.sqrt(np.maximum(across, 0.0)))
+            limits.append(estimate + side * reach)
+    return np.array(limits)
+
+
+def contrast(
+    fit: Fit, quantity: Quantity, scale: Scale, alpha: float, on_link: Quantity | None = None
+) -> dict[str, Array]:
+    """An estimate with its interval, and the p-value for zero on ``scale``.
+
+    ``on_link`` is the same contrast of linear predictors. A level with few studies that vary widely
+    has a skewed proportion, so where levels have their own variances the test is made of that.
+    """
     result, value = fit.delta(quantity, alpha, scale)._asdict(), fit.linearise(quantity)
+    if on_link is not None and fit.corrects_each_level and fit.draws is None:
+        result["lower"], result["upper"] = scale.back(_limits_along(fit, quantity, on_link, alpha))
+        value = fit.linearise(on_link)
     se = fit.standard_error(value.grad)
     known = np.where(se > 1e-12, 1.0, np.nan)
     result["pvalue"] = two_sided(value.value / (se * known), fit.degrees_of_freedom(value.grad))
@@ -127,13 +156,17 @@ def compare(
         a, b = (side.log_probabilities(params, margin)[0] for side in (second, first))
         return a - b if kind == "ratio" else np.exp(a) - np.exp(b)
 
-    blocks = {
-        f"{name}_{kind}": contrast(
-            fit, partial(gap, margin=MARGIN_OF[name], kind=kind), scale, alpha
-        )
-        for name in _MEASURES
-        for kind, scale in (("difference", DIFFERENCE), ("ratio", POSITIVE))
-    }
+    def link_gap(params: Sequence[Value], margin: str) -> Value:
+        a, b = (fit.problem.predictor(params, margin, side.matrices) for side in sides)
+        return b - a
+
+    blocks = {}
+    for name in _MEASURES:
+        margin = MARGIN_OF[name]
+        on_link = None if population_average else partial(link_gap, margin=margin)
+        for kind, scale in (("difference", DIFFERENCE), ("ratio", POSITIVE)):
+            quantity = partial(gap, margin=margin, kind=kind)
+            blocks[f"{name}_{kind}"] = contrast(fit, quantity, scale, alpha, on_link)
     return pairs_table(sides, blocks)
 
 

@@ -29,12 +29,16 @@ def spreads(fit: Fit, points: Points, margin: str, alpha: float) -> dict[str, Es
             return scale.forward(fit.problem.spreads(params, margin, points.matrices)[name][0])
 
         _, *rest = fit.delta(on_scale, alpha, scale, percentile=False)
+        if margin in fit.problem.pooled:
+            value = value * np.nan
         found[name] = Estimate(value, *(np.where(value > 0, part, np.nan) for part in rest))
     return found
 
 
 def _has_joint_i2(problem: Problem) -> bool:
-    return bool(problem.extra) and problem.has_joint_i2 and not problem.composite
+    return (
+        bool(problem.extra) and problem.has_joint_i2 and not (problem.composite or problem.pooled)
+    )
 
 
 def _root_determinant(fit: Fit, matrices: Matrices) -> Array:

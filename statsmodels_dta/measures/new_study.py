@@ -95,7 +95,7 @@ def new_covariance(fit: Fit, point: Points, margins: Sequence[str], alpha: float
 def prediction_interval(fit: Fit, points: Points, margin: str, alpha: float) -> Array:
     """The lower and upper limits at each point."""
     problem = fit.problem
-    if margin in problem.extreme:
+    if margin in problem.unvarying:
         return np.full((2, len(points)), np.nan)
     eta, se, _, _ = margin_estimate(fit, points, margin, alpha, linear=True)
     variance, df = np.zeros((2, len(points)))

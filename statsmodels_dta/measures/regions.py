@@ -22,6 +22,7 @@ def region(
     check_alpha(alpha)
     problem, size = fit.problem, len(fit.params)
     problem.require_counts("region()")
+    problem.refuse_pooled("A region")
     needs = x in NEEDS_PREVALENCE or y in NEEDS_PREVALENCE
     measures = Measures.of(fit, exog, prevalence, average=True, with_prevalence=needs, spread=True)
     margins = [m for m in problem.margins if m != "prev" or m in measures.points.matrices]

@@ -1,5 +1,6 @@
 """The bivariate binomial-normal model of Chu and Cole (2006)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..data.patterns import covariates
@@ -10,7 +11,15 @@ from ..fitting.criterion import FULL
 from ..fitting.problem import Problem
 from ..likelihoods.between import STRUCTURES
 from ..numerics.links import get_link
-from .counts import LINK_FLAG, CountModel, describe_glmm, glmm_problem, without_prevalence
+from .counts import (
+    LINK_FLAG,
+    POOLED_FLAG,
+    CountModel,
+    describe_glmm,
+    glmm_problem,
+    pooled_margins,
+    without_prevalence,
+)
 from .layers import LayeredProblem
 from .registry import Flag, register
 
@@ -47,11 +56,14 @@ class BivariateGLMM(CountModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     variance_by
         A column name or array. Each of its levels has its own taus and correlation.
+    pooled
+        "sens" or "spec", to give that margin no random effect and an exact interval.
     """
 
     _flags = (
         CountModel._flags
         | LINK_FLAG
+        | POOLED_FLAG
         | {
             "cov_struct": Flag("the random effects (default: unstructured)", STRUCTURES),
             "groups": Flag(
@@ -77,6 +89,7 @@ class BivariateGLMM(CountModel):
         study: Any = None,
         missing: str = "drop",
         variance_by: Any = None,
+        pooled: str | Sequence[str] = (),
         **unknown: Any,
     ) -> None:
         self._refuse(unknown)
@@ -97,8 +110,10 @@ class BivariateGLMM(CountModel):
                 raise ValueError("With cov_struct='fixed' there are no variances for variance_by=.")
             options["variance_by"] = covariates(studies, [VARIANCE]).columns[0]
             title += f", variances by {options['variance_by']}"
+        if pooled := pooled_margins(studies, pooled):
+            options["pooled"] = pooled
         problem = glmm_problem(
-            studies, link, cov_struct, FULL, LayeredProblem if layered else Problem
+            studies, link, cov_struct, FULL, LayeredProblem if layered else Problem, pooled
         )
         super().__init__(problem, options, title)
 

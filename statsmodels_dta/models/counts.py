@@ -8,9 +8,9 @@ import numpy as np
 
 from .._typing import Array
 from ..data import checks, tables
-from ..data.levels import variance_levels
-from ..data.studies import Studies
-from ..errors import DataError, ExtremeMarginWarning, warn
+from ..data.levels import VarianceLevels
+from ..data.studies import VARIANCE, Studies
+from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
 from ..fitting.criterion import FULL, Criterion
 from ..fitting.problem import Problem
 from ..likelihoods.base import Certain, Likelihood, Parameter
@@ -26,6 +26,7 @@ Self = TypeVar("Self", bound="CountModel")
 FIXED_EFFECT = "a fixed-effect model: BivariateGLMM with cov_struct='fixed'"
 
 LINK_FLAG = {"link": Flag("the link function (default: logit)", LINKS)}
+POOLED_FLAG = {"pooled": Flag("give this measure no random effect", ("sens", "spec"), gather=tuple)}
 PREVALENCE_FLAGS = {
     "prev_formula": Flag("covariates of prevalence alone", metavar="FORMULA"),
     "design": Flag("column of designs, or cohort or case-control for all", metavar="COLUMN"),
@@ -143,6 +144,19 @@ def refuse_extremes(studies: Studies, what: str) -> None:
             )
 
 
+def pooled_margins(studies: Studies, pooled: str | Sequence[str]) -> tuple[str, ...]:
+    """Check the option ``pooled``."""
+    given = [pooled] if isinstance(pooled, str) else list(pooled)
+    for margin in given:
+        check_choice("pooled", margin, ("sens", "spec"))
+        if studies.designs[margin].varies:
+            raise DataError(
+                f"Without a random effect, covariates of {studies.name_of(margin)} would seem far "
+                f"more certain than they are. Pass {margin}_formula='~ 1'."
+            )
+    return tuple(margin for margin in ("sens", "spec") if margin in given)
+
+
 def binomial_problem(
     studies: Studies,
     build: Callable[[Sequence[str], Sequence[Array], Array, Array], Likelihood],
@@ -150,9 +164,10 @@ def binomial_problem(
     criterion: Criterion,
     link: Link,
     problem: type[Problem] = Problem,
+    pooled: Sequence[str] = (),
 ) -> Problem:
     """Check the studies, set aside margins at 100% or 0%, and build the likelihood of the rest."""
-    checks.check_enough(studies, bool(extra), FIXED_EFFECT)
+    checks.check_enough(studies, bool(extra), FIXED_EFFECT, pooled)
     extreme, counts, unbounded, notes = {}, {}, [], []
     for margin in studies.blocks:
         checks.check_rank(studies, margin)
@@ -168,11 +183,15 @@ def binomial_problem(
             continue
         checks.check_separation(studies, margin)
         counts[margin] = y, n
-        if extra and checks.extreme_throughout(
-            *(np.bincount(studies.codes, part) for part in (y, n))
-        ):
+        if margin in pooled:
+            notes.append(
+                f"{studies.name_of(margin).capitalize()} has no random effect. Its estimate is "
+                "that of the pooled counts, and its exact interval is widened for any differences "
+                "between the studies."
+            )
+        elif extra and checks.all_or_nothing(studies, margin):
             unbounded.append(margin)
-    if any(parameter.kind in ("rho", "theta") for parameter in extra):
+    if not pooled and any(parameter.kind in ("rho", "theta") for parameter in extra):
         checks.check_overlap(studies, list(counts), "a model with independent margins")
     if not counts:
         likelihood: Likelihood = Certain(len(studies.study_labels))
@@ -186,6 +205,7 @@ def binomial_problem(
         criterion,
         link,
         extreme=extreme,
+        pooled=tuple(margin for margin in pooled if margin in counts),
         unbounded=tuple(unbounded),
         notes=tuple(notes),
     )
@@ -197,22 +217,29 @@ def glmm_problem(
     structure: str,
     criterion: Criterion = FULL,
     problem: type[Problem] = Problem,
+    pooled: Sequence[str] = (),
 ) -> Problem:
     """One set of normal random effects per study, with a covariance for each level of variance."""
-    levels, names = variance_levels(studies)
+    tags, of_row = [""], None
+    if VARIANCE in studies.designs:
+        levels = VarianceLevels.of(studies)
+        levels.require_own(studies)
+        tags, of_row = levels.tags, levels.covariance_of_row
 
-    def covariances(margins: Sequence[str]) -> Covariances:
+    def covariances(margins: Sequence[str], pooled: Sequence[str] = ()) -> Covariances:
         # Prevalence goes last in L, so that a case-control study can drop that dimension.
         order = sorted(range(len(margins)), key=lambda j: margins[j] == "prev")
-        return Covariances(*(BetweenCovariance(margins, structure, order, name) for name in names))
+        return Covariances(
+            *(BetweenCovariance(margins, structure, order, tag, pooled) for tag in tags)
+        )
 
     def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
         return BinomialNormal(
-            margins, exog, y, n, link, covariances(margins), studies.codes, levels
+            margins, exog, y, n, link, covariances(margins, pooled), studies.codes, of_row
         )
 
     extra = covariances(studies.blocks).parameters
-    return binomial_problem(studies, build, extra, criterion, link, problem)
+    return binomial_problem(studies, build, extra, criterion, link, problem, pooled)
 
 
 def describe_glmm(problem: Problem, name: str) -> str:
@@ -226,4 +253,8 @@ def describe_glmm(problem: Problem, name: str) -> str:
         f"We fitted the {name}{f' to {only} alone' * bool(problem.extreme)}, with a {link.name} "
         f"link and {effects} random effects, by maximum {'composite ' * composite}likelihood"
         f"{' with adaptive Gauss-Hermite quadrature' * bool(kinds)}."
+    ) + "".join(
+        f" {problem.studies.name_of(margin).capitalize()} had no random effect; its exact interval "
+        "was that of the pooled counts, divided by their design effect."
+        for margin in problem.pooled
     )

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array, Value
-from ..data.levels import variance_levels
+from ..data.levels import VarianceLevels
 from ..data.studies import VARIANCE
 from ..fitting.parameters import Matrices
-from ..fitting.problem import Problem
+from ..fitting.problem import Problem, Stratum
 from ..numerics import jet
 
 #: The level at which tables are said to differ within studies.
@@ -24,18 +24,34 @@ def root(variance: Value) -> Value:
     return np.sqrt(variance + ~positive) * positive
 
 
+def is_of_tables(level: str) -> bool:
+    """Whether a parameter's level is of the tables' effects, and not of the studies'."""
+    return level.startswith("table")
+
+
 class LayeredProblem(Problem):
     """A new table's covariance is a weighted sum of the model's."""
 
     def _layers(self, matrices: Matrices) -> dict[str, Value]:
         """The weight of each covariance at some points."""
-        if VARIANCE not in self.studies.designs:
-            return dict.fromkeys((parameter.level for parameter in self.extra), 1.0)
-        return dict(zip(self._levels, matrices[VARIANCE].T, strict=True))
+        weights: dict[str, Value] = dict.fromkeys((p.level for p in self.extra), 1.0)
+        for level in weights:
+            if "[" in level:
+                position = self._levels.tags.index(level[level.index("[") :])
+                weights[level] = matrices[VARIANCE] @ (self._levels.covariance_of_level == position)
+        return weights
 
     @cached_property
-    def _levels(self) -> list[str]:
-        return variance_levels(self.studies)[1]
+    def _levels(self) -> VarianceLevels:
+        return VarianceLevels.of(self.studies)
+
+    def _variance(self, x: Array, margin: str, of_tables: bool) -> Array:
+        """By row: the variance of its table's effect, or of its study's."""
+        params, variance = list(self.report(x)), np.zeros(len(self.studies))
+        for level, weight in self._layers(self.matrices).items():
+            if is_of_tables(level) == of_tables:
+                variance += self._layer(params, level, margin, margin) * weight
+        return variance
 
     def _layer(self, params: Sequence[Value], level: str, first: str, second: str) -> Value:
         one, other = (self.find("tau", margin, level=level) for margin in (first, second))
@@ -57,13 +73,14 @@ class LayeredProblem(Problem):
         return root(self.between(params, margin, margin, matrices)) if self.extra else None
 
     def peers(self, point: Matrices) -> Any:
-        return VARIANCE not in point or self.matrices[VARIANCE] @ point[VARIANCE][0] > 0
+        if VARIANCE not in point:
+            return True
+        levels = self._levels
+        return np.isin(levels.covariance_of_row, levels.covariance_of_level[point[VARIANCE][0] > 0])
 
     def table_precision(self, x: Array, margin: str) -> Array:
         precision = self.precision(x, margin)
-        return precision / (
-            1 + precision * self._layer(list(self.report(x)), "table", margin, margin)
-        )
+        return precision / (1 + precision * self._variance(x, margin, of_tables=True))
 
     def _within_studies(self, x: Array, margin: str, columns: Array) -> tuple[Array, Array, Array]:
         """Each study's precision and weighted mean of some columns, and the rows' scaled rest."""
@@ -77,18 +94,18 @@ class LayeredProblem(Problem):
         j = self.likelihood.margins.index(margin)
         return self.likelihood.design[:, j, self.likelihood.slices[j]]
 
-    def strata(self, x: Array, block: str) -> dict[str, tuple[int, Array]]:
+    def strata(self, x: Array, block: str) -> dict[str, Stratum]:
         studies, params = self.studies, list(self.report(x))
         total, means, rest = self._within_studies(x, block, self._design(block))
         found = {}
         for level, weight in (
-            self._layers(self.matrices) if len(self._levels) > 1 else {"": 1}
+            self._layers(self.matrices) if VARIANCE in studies.designs else {"": 1}
         ).items():
             member = (np.bincount(studies.codes, weight * np.ones(len(studies))) > 0) & (total > 0)
             precision = member * total / (1 + total * self._layer(params, level, block, block))
-            found[level] = int(member.sum()), (means.T * precision) @ means
+            found[level] = Stratum(int(member.sum()), (means.T * precision) @ means)
         if further := int(studies.informs(block).sum()) - studies.count(block):
-            found["table"] = further, rest.T @ rest
+            found["table"] = Stratum(further, rest.T @ rest)
         return found
 
     def contains(self, other: Problem) -> bool:
@@ -100,7 +117,7 @@ class LayeredProblem(Problem):
         if type(other) is not Problem and not isinstance(other, LayeredProblem):
             return False
         same_studies = self.likelihood.n_studies == other.likelihood.n_studies
-        common = {(kind, margins, "") for kind, margins, level in layers(self) if level[:1] == "["}
+        common = {(kind, margins, level.partition("[")[0]) for kind, margins, level in layers(self)}
         return (
             self.link is other.link
             and layers(other) <= layers(self) | common
@@ -110,7 +127,7 @@ class LayeredProblem(Problem):
     @property
     def _shares_effects(self) -> bool:
         """Whether a study's tables are taken to differ by chance and covariates alone."""
-        return self.studies.has_repeats and all(p.level != "table" for p in self.extra)
+        return self.studies.has_repeats and not any(is_of_tables(p.level) for p in self.extra)
 
     def remarks(self, x: Array) -> list[str]:
         assumption = (
@@ -121,6 +138,12 @@ class LayeredProblem(Problem):
         return [assumption] * (self._shares_effects and bool(self.extra))
 
     def cautions(self, x: Array) -> list[str]:
+        found = self._disagreement(x)
+        if VARIANCE in self.studies.designs and self._levels.borrowers:
+            found.append(self._levels.borrowing())
+        return found
+
+    def _disagreement(self, x: Array) -> list[str]:
         """Cochran's test that tables agree within studies, given the covariates."""
         if not self._shares_effects or not self.likelihood.extra:
             return []

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..diagnostics import assumptions, consistency
 from ..diagnostics.curve_tests import curve_tests
+from ..diagnostics.equal_variances import warn_of_unequal_variances
 from ..diagnostics.influence import Influence
 from ..fitting.fit import Fit
 from ..measures import (
@@ -70,6 +71,7 @@ class ReviewMethods:
         """
         table = comparison.compare(self._fit, exog, alpha, population_average, reference)
         comparison.warn_of_gaps(self._fit)
+        warn_of_unequal_variances(self._fit)
         return curves.with_curves(table, self._fit, exog, alpha, reference)
 
     def compare_curves(
@@ -171,9 +173,10 @@ class ReviewMethods:
         ``direct`` and ``indirect`` are differences of proportions. ``inconsistency`` is the gap
         between them on the link scale, which ``pvalue`` tests.
         """
-        return consistency.check_consistency(
-            self._fit, self.model._rebuild, covariate, alpha, progress
-        )
+        rebuild = self.model._rebuild
+        table = consistency.check_consistency(self._fit, rebuild, covariate, alpha, progress)
+        warn_of_unequal_variances(self._fit)
+        return table
 
     def predictive_values(
         self, prevalence: Any = None, exog: Any = None, alpha: float = 0.05

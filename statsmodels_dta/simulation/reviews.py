@@ -41,6 +41,7 @@ class MultilevelDesign:
         Each test's, in the median study.
     tau, rho, tau_table, rho_table
         The standard deviation and correlation of the studies' effects, and of the tables'.
+        ``tau_table`` may have a value for each test.
     tests
         The range from which a study's number of tests is drawn; by default it has them all.
     diseased, healthy
@@ -52,7 +53,7 @@ class MultilevelDesign:
     specificity: tuple[float, ...] = (0.85, 0.85)
     tau: float = 0.6
     rho: float = -0.4
-    tau_table: float = 0.3
+    tau_table: float | tuple[float, ...] = 0.3
     rho_table: float = -0.4
     tests: tuple[int, int] | None = None
     diseased: tuple[int, int] = (20, 120)
@@ -79,7 +80,8 @@ class MultilevelDesign:
         study, test = np.nonzero(rng.random((count, size)).argsort(1) < tests[:, None])
         eta = special.logit([self.sensitivity, self.specificity]).T[test]
         eta += self.tau * correlate(rng.standard_normal((count, 2)), self.rho)[study]
-        eta += self.tau_table * correlate(rng.standard_normal((len(study), 2)), self.rho_table)
+        tau_table = np.broadcast_to(self.tau_table, size)[test, None]
+        eta += tau_table * correlate(rng.standard_normal((len(study), 2)), self.rho_table)
         n = np.column_stack([diseased, healthy])[study]
         y = rng.binomial(n, special.expit(eta))
         table = counts_table(y[:, 0], n[:, 0], y[:, 1], n[:, 1], test=_TESTS[test])

@@ -15,7 +15,13 @@ from support import CELLS, MODELS, SLOW_MODELS, build, close, fitted, review_for
 
 import statsmodels_dta as dta
 
-PAIRED = ("groups", "multilevel", "threshold_location", "threshold_boxcox")
+PAIRED = (
+    "groups",
+    "multilevel",
+    "multilevel_variance_by",
+    "threshold_location",
+    "threshold_boxcox",
+)
 #: Their sensitivity and specificity are not linear in the coefficients.
 NONLINEAR = ("hsroc", "threshold_location")
 SPLINE = "C(test) + bs(year, df=3)"

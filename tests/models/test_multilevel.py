@@ -1,11 +1,12 @@
 """Several tables per study, and a covariance for each level."""
 
 import json
+import pickle
 import warnings
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import linalg, special, stats
 from support import CELLS, bivariate, close, expected, fitted, paired_review, review, rich_review
 
 import statsmodels_dta as dta
@@ -65,6 +66,60 @@ def test_each_level_has_the_regions_and_curve_of_its_own_fit(small_sample):
             close(results.region(kind=kind, exog=at), alone.region(kind=kind), 1e-4)
     with pytest.raises(dta.TooFewStudiesError, match="level 'rare'"):
         bivariate(data.assign(kind=["rare"] * 2 + ["common"] * 22), variance_by="kind")
+
+
+def test_tables_with_a_variance_by_test():
+    design = MultilevelDesign(
+        8, tau_table=(0.2, 0.9), diseased=(10**5, 10**5), healthy=(10**5, 10**5)
+    )
+    data = design.sample(1).drop([0, 3, 5])
+    model = dta.MultilevelGLMM.from_formula("~ test", data, variance_by="test")
+    assert model.exog_names[6:8] == ["tau_table_sens[A]", "tau_table_spec[A]"]
+    # With huge studies, the observed logits are normal.
+    params, want = [1.3, 0.1, 1.7, -0.2, 0.6, 0.5, 0.3, 0.2, 0.8, 0.9, -0.4, 0.3, -0.5], []
+    shared, *own = (
+        np.outer(tau, tau) * [[1, rho], [rho, 1]]
+        for tau, rho in zip(np.reshape(params[4:10], (3, 2)), params[10:], strict=True)
+    )
+    for _, rows in data.groupby("study"):
+        second = (rows.test == "B").to_numpy() * 1
+        right, wrong = rows[["tp", "tn"]].to_numpy().ravel(), rows[["fn", "fp"]].to_numpy().ravel()
+        cov = np.kron(np.ones((len(rows),) * 2), shared) + linalg.block_diag(
+            *(own[i] for i in second)
+        )
+        mean, variance = np.ravel([1.3, 1.7] + np.outer(second, [0.1, -0.2])), 1 / right + 1 / wrong
+        density = stats.multivariate_normal(mean, cov + np.diag(variance))
+        want.append(density.logpdf(np.log(right / wrong)) + np.log(variance).sum())
+    close(model.loglikeobs(params), want, 2e-3)
+    statistic, _, df = model.fit().compare_lr_test(multilevel(data))
+    assert statistic > 0 and df == 3
+
+
+def test_a_column_that_is_constant_within_studies_divides_their_variance():
+    data = paired_review().assign(site=np.repeat(["p", "q", "r"], [10, 10, 4]))
+    with pytest.warns(dta.UnreliableEstimateWarning, match="how much 'r' varies"):
+        results = multilevel(data, "~ site", groups="pair", variance_by="site")
+    taus = [name for name in results.params.index if name.startswith("tau") and "sens" in name]
+    assert taus == ["tau_sens[p]", "tau_sens[q]", "tau_table_sens"]
+
+
+@pytest.mark.parametrize("model", [dta.MultilevelGLMM, dta.BivariateGLMM])
+def test_a_pooled_margin_leaves_the_other_as_it_would_be_alone(model):
+    data, independent = paired_review(), {"cov_struct": "independent"}
+    if model is dta.MultilevelGLMM:
+        independent["table_cov_struct"] = "independent"
+    results = model(data, groups="pair", pooled="spec").fit()
+    alone = model(data, groups="pair", **independent).fit()
+    close(results.accuracy().loc["sensitivity"], alone.accuracy().loc["sensitivity"], 1e-4)
+    close(
+        results.accuracy().estimate["specificity"], data.tn.sum() / (data.tn + data.fp).sum(), 1e-7
+    )
+    assert np.isnan(results.heterogeneity().tau["specificity"]) and "tau_spec" not in str(
+        results.summary()
+    )
+    assert str(pickle.loads(pickle.dumps(results)).summary()) == str(results.summary())
+    with pytest.raises(dta.DataError, match="spec_formula"):
+        model.from_formula("~ year", data, groups="pair", pooled="spec")
 
 
 def test_the_likelihood_against_a_plain_grid():

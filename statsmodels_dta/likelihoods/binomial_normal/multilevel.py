@@ -86,7 +86,7 @@ def _joint_mode(
 
 
 class Multilevel(BinomialLikelihood):
-    """``covariances`` holds the studies' and then the tables'."""
+    """``shared`` and ``own`` number each row's ``covariances``: its study's, and its table's."""
 
     def __init__(
         self,
@@ -97,13 +97,20 @@ class Multilevel(BinomialLikelihood):
         link: Link,
         covariances: Covariances,
         groups: Array,
+        shared: Array,
+        own: Array,
     ) -> None:
         super().__init__(margins, exog, y, n, link, covariances, groups)
         self.dimension, self.n_rules = len(margins), len(_NESTED[1])
         self.by_study, self.sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
         self.firsts = np.cumsum(self.sizes) - self.sizes
         #: Studies that need the outer integral. In the rest, a table's two effects simply add.
-        self.nested = (self.sizes > 1) & bool(covariances.parts[0][0].n_tau)
+        self.nested = (self.sizes > 1) & bool(self.bases[shared].any())
+        #: d L / d x and d M / d x: table, which of the two, margin, coordinate, parameter.
+        self.loadings = np.stack([self.bases[shared], self.bases[own]], 1)
+        #: Every table's ``M`` has the entries of this one, at its own positions in ``x``.
+        self.table_covariance = covariances.parts[own[0]][0]
+        self.table_positions = self.n_coef + np.array([covariances.parts[i][1] for i in own])
         #: d eta / d x: table, margin, parameter.
         self.slopes = np.pad(self.design, ((0, 0), (0, 0), (0, len(self.extra))))
 
@@ -141,8 +148,9 @@ class Multilevel(BinomialLikelihood):
 
     def _added(self, x: Array, studies: Array, size: int) -> Derivatives:
         tables, rows, x, starts = self._tables(x, studies)
-        basis = np.concatenate(self.bases, 1)  # margin, coordinate of (u, v), parameter
-        loadings = np.einsum("jkp,tp->tjk", basis, x)
+        # table, margin, coordinate of (u, v), parameter
+        basis = np.concatenate([self.loadings[rows, 0], self.loadings[rows, 1]], 2)
+        loadings = np.einsum("tjkp,tp->tjk", basis, x)
         value, score, hessian = (
             np.add.reduceat(part, starts)
             for part in integrate_loadings(tables, loadings, self.slopes[rows], basis, size)
@@ -152,7 +160,8 @@ class Multilevel(BinomialLikelihood):
     def _nested(self, x: Array, studies: Array, size: int, inner: int) -> Derivatives:
         tables, rows, x, starts = self._tables(x, studies)
         dimension, count = self.dimension, len(rows)
-        shared, own = np.einsum("ljkp,tp->ltjk", self.bases, x)
+        bases = self.loadings[rows]
+        shared, own = np.einsum("tljkp,tp->ltjk", bases, x)
         modes = _joint_mode(tables, shared, own, starts, 1e-3)
         outer = np.repeat(modes.outer, self.sizes[studies], 0)
         basis = normal_grid(size, dimension)[0]  # term, node
@@ -170,8 +179,8 @@ class Multilevel(BinomialLikelihood):
         affine = np.concatenate([at_nodes(modes.drift), repeated(modes.inner)], 2)
         moments = integrate(integrand, repeated(own), affine, inner)
         # An inner integral's inputs are its predictors, then the entries of M.
-        between, positions = self.covariances.parts[1]
-        unit = np.eye(dimension + len(positions))
+        between, positions = self.table_covariance, self.table_positions[rows]
+        unit = np.eye(dimension + positions.shape[1])
         local = input_slopes(
             affine, unit[:dimension, None], between.basis @ unit[dimension:], np.ones(1)
         )
@@ -179,16 +188,16 @@ class Multilevel(BinomialLikelihood):
             part.reshape(count, nodes, *part.shape[1:]) for part in in_parameters(moments, local)
         )
         slopes = np.zeros((count, len(unit), dimension + 1, self.size))  # table, input, term, x
-        slopes[:, :dimension] = outer.swapaxes(1, 2)[:, None] @ self.bases[0]
+        slopes[:, :dimension] = outer.swapaxes(1, 2)[:, None] @ bases[:, 0]
         slopes[:, :dimension, 0] += self.slopes[rows]
-        slopes[:, np.arange(dimension, len(unit)), 0, self.n_coef + positions] = 1.0
+        slopes[np.arange(count)[:, None], np.arange(dimension, len(unit)), 0, positions] = 1.0
         return outer_integral((value, first, second), slopes, modes.outer, size, starts)
 
     def _posterior(self, x: Array) -> tuple[Array, Array]:
         """By row: its whole random effect, and a factor of that effect's covariance."""
         everyone = np.arange(self.n_studies)
         tables, rows, points, starts = self._tables(np.tile(x, (self.n_studies, 1)), everyone)
-        shared, own = np.einsum("ljkp,tp->ltjk", self.bases, points)
+        shared, own = np.einsum("tljkp,tp->ltjk", self.loadings[rows], points)
         modes = _joint_mode(tables, shared, own, starts, 1e-14)
         effects = shared @ np.repeat(modes.outer, self.sizes, 0) + own @ modes.drift
         effects = np.concatenate([effects, own @ modes.inner], 2)[np.argsort(rows)]
@@ -199,7 +208,7 @@ class Multilevel(BinomialLikelihood):
         return effects, np.linalg.norm(spread, axis=2)
 
     def study_information(self, x: Array) -> Array:
-        shared, own = self.bases @ x
+        shared, own = (self.loadings @ x).swapaxes(0, 1)
         root = np.sqrt(self.rows.n * self.link.information(self.slopes @ x + self._posterior(x)[0]))
         loading, identity = root[:, :, None] * own, np.eye(self.dimension)
         # Given u, a table's inverse covariance; then Woodbury's identity adds u.
@@ -208,7 +217,7 @@ class Multilevel(BinomialLikelihood):
             * np.linalg.inv(identity + loading @ loading.swapaxes(1, 2))
             * root[:, None]
         )
-        columns = np.concatenate([self.design, np.broadcast_to(shared, given.shape)], 2)
+        columns = np.concatenate([self.design, shared], 2)
         sums = np.add.reduceat(
             (columns.swapaxes(1, 2) @ given @ columns)[self.by_study], self.firsts
         )

@@ -27,7 +27,7 @@ class BinomialNormal(BinomialLikelihood):
     """Binomial counts whose linear predictors have one set of normal random effects per study.
 
     With independent margins, which is also Chen's composite likelihood, the integral is a product
-    of one-dimensional ones. If there are several covariances, ``levels`` numbers each study's.
+    of one-dimensional ones. If there are several covariances, ``levels`` numbers each row's.
     """
 
     def __init__(
@@ -45,7 +45,9 @@ class BinomialNormal(BinomialLikelihood):
         self.between = covariances.parts[0][0]
         self.n_rules, order = len(RULES[1]) if self.extra else 1, self.between.order
         #: d L / d x: study, margin, coordinate of u, parameter.
-        self.basis = self.bases[np.zeros(self.n_studies, int) if levels is None else levels]
+        self.basis = self.bases[np.zeros(self.n_studies, int)]
+        if levels is not None:
+            self.basis[groups] = self.bases[levels]
 
         by_study = np.argsort(groups, kind="stable")
         place = np.empty_like(groups)
