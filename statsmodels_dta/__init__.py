@@ -5,6 +5,7 @@ from ._version import __version__
 from .diagnostics.funnel import deeks_test
 from .errors import (
     AlteredDataWarning,
+    AmbiguousDataWarning,
     ConvergenceWarning,
     DataError,
     DroppedDataWarning,
@@ -30,11 +31,12 @@ from .models import (
 )
 from .models.persistence import _restore as _restore
 from .results.results import DTAResults, compare_models
-from .review.review import Review
-from .review.subgroups import fit_subgroups
+from .review.fit_subgroups import fit_subgroups
+from .review.review import Review, check_table
 
 __all__ = [
     "AlteredDataWarning",
+    "AmbiguousDataWarning",
     "BivariateGLMM",
     "BivariateNormal",
     "ConvergenceWarning",
@@ -56,6 +58,7 @@ __all__ = [
     "TooFewStudiesError",
     "UnreliableEstimateWarning",
     "__version__",
+    "check_table",
     "compare_models",
     "datasets",
     "deeks_test",

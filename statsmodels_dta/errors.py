@@ -2,14 +2,18 @@
 
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .messages import message_of
+
 __all__ = [
     "AlteredDataWarning",
+    "AmbiguousDataWarning",
     "ConvergenceWarning",
     "DTAWarning",
     "DataError",
@@ -56,6 +60,29 @@ class FallbackWarning(DTAWarning):
 
 class UnreliableEstimateWarning(DTAWarning):
     """Standard errors or intervals should not be trusted."""
+
+
+class AmbiguousDataWarning(UnreliableEstimateWarning):
+    """It is not clear which rows of the table belong together, so the wrong ones may be pooled."""
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work whose warnings are kept as notes, or were given already."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DTAWarning)
+        warnings.filterwarnings("ignore", "The fit did not converge")
+        yield
+
+
+@contextmanager
+def recorded() -> Iterator[list[str]]:
+    """Pass warnings on, and on leaving fill the list with their messages."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DTAWarning)
+        yield messages
+    messages += [warn(message_of(item.message), item.category) for item in caught]
 
 
 def warn(message: str, category: type[Warning]) -> str:

@@ -102,7 +102,7 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
         == 0
     )
     for command in re.findall(
-        r"(?:^|\.venv/bin/)statsmodels-dta ((?:fit|report|review) .*)",
+        r"(?:^|\.venv/bin/)statsmodels-dta ((?:fit|report|review|check) .*)",
         text.replace("\\\n", ""),
         re.M,
     ):

@@ -11,9 +11,12 @@ from typing import Any
 import pandas as pd
 
 from .. import datasets
+from ..data.columns import study_labels
 from ..data.effects import outcome_names
 from ..data.selection import select
-from ..errors import DataError
+from ..data.tables import BY_LABEL, members
+from ..errors import DataError, recorded
+from ..files.copies import without_copies
 from ..files.headers import CELLS, role_of
 from ..files.reader import Reading, read_table
 from ..files.sheets import read_bytes
@@ -59,4 +62,9 @@ def load_table(
     files = {name: io.BytesIO(content) for name, content in contents.items()}
     data = read_table(files, Reading(**reading, outcomes=outcomes, labelled=study is not None))
     rows, notes = select(data, arguments.where, arguments.exclude, study)
+    if not outcomes:
+        with recorded() as dropped:
+            labels = members(rows, BY_LABEL, study_labels(rows, study), study)
+            rows = without_copies(rows, labels, rows[list(CELLS)].to_numpy(float))
+        notes += dropped
     return Table(data, rows, source, notes)

@@ -9,19 +9,22 @@ from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..data.remarks import ignored_structure
+from ..data.pooling import ignored_structure
 from ..documents import page
 from ..documents.tables import TextSummary
 from ..errors import check_alpha
 from ..files.folder import check_folder
 from ..files.output import check_suffix, format_of, write_whole
-from ..messages import MODEL_NAMES, flag
+from ..messages import MODEL_NAMES, flag, message_of
 from ..models.counts import CountModel
 from ..models.registry import MODELS
 from ..results.results import DTAResults
-from ..review.review import Review
-from ..review.subgroups import default_model
-from ..review.submission import FIXED_NAMES
+from ..review.analyses.analyses import Analyses
+from ..review.fit_subgroups import default_model
+from ..review.manuscript.folder import FIXED_NAMES, write
+from ..review.manuscript.sections import Origin
+from ..review.options import Options
+from ..review.table.understanding import understand
 from . import options
 from .analysis import Table, load_table
 
@@ -107,24 +110,43 @@ def _print(text: str) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
-def _review(arguments: Namespace, command: str, caught: list[Any]) -> bool:
-    """Write the folder, and return whether any test could be fitted."""
-    check_folder(arguments.output, FIXED_NAMES)
-    table = load_table(arguments, _given(arguments, options.READING))
-    earlier, given = _messages(caught), _given(arguments, options.REVIEW)
+def _review_options(arguments: Namespace) -> Options:
+    given = _given(arguments, options.REVIEW)
     if given.get("reference") == []:
         given["reference"] = True
-    review = Review(table.rows, **given, alpha=arguments.alpha, title=arguments.title)
-    review._source, review._warnings = {"Command": command, **table.source}, earlier
-    folder = review.write(arguments.output)
-    _print(f"Wrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
-    return bool(review.fits)
+    if given.pop("one_test", False):
+        if "test" in given:
+            raise ValueError("--one-test says that no column names tests, so leave out --test.")
+        given["test"] = False
+    if "at" in given:
+        given["at"] = options.gather_thresholds(given["at"])
+    return Options(**given, alpha=arguments.alpha)
+
+
+def _review(arguments: Namespace, command: str, caught: list[Any]) -> bool:
+    """Say how the table was read; then for ``review``, write the folder.
+
+    Returns False if no test could be fitted.
+    """
+    if arguments.command == "review":
+        check_folder(arguments.output, FIXED_NAMES)
+    table = load_table(arguments, _given(arguments, options.READING))
+    plan, check = understand(table.rows, _review_options(arguments), _messages(caught))
+    _print(check.summary(options.in_flags))
+    if arguments.command == "check":
+        caught.clear()  # the summary has them all
+        return True
+    analyses = Analyses(plan, None)
+    origin = Origin(check, {"Command": command, **table.source}, options.in_flags)
+    folder = write(analyses, arguments.output, arguments.title, origin)
+    _print(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
+    return bool(analyses.fits)
 
 
 def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
     """Write the output, and return whether the fit converged."""
     check_alpha(arguments.alpha)
-    if arguments.command == "review":
+    if arguments.command in ("review", "check"):
         return _review(arguments, command, caught)
     output = _output(arguments)
     form = "docx" if (named := format_of(output)) == "docx" else "html"
@@ -158,7 +180,7 @@ def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
 
 def _messages(caught: list[Any]) -> list[str]:
     return list(
-        dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning))
+        dict.fromkeys(message_of(w.message) for w in caught if issubclass(w.category, UserWarning))
     )
 
 
@@ -177,7 +199,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (OSError, ValueError, ImportError) as error:
         path = getattr(error, "filename", None)
         message = (
-            f"{path}: {getattr(error, 'strerror', '')}." if path else options.in_flags(str(error))
+            f"{path}: {getattr(error, 'strerror', '')}."
+            if path
+            else options.in_flags(message_of(error))
         )
         print("error:", " ".join(message.split()), file=sys.stderr)
         return 2

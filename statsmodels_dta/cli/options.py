@@ -8,7 +8,7 @@ from .._version import __version__
 from ..fitting.estimation import METHODS
 from ..messages import flag, for_command_line
 from ..models.registry import MODELS, number_or_column, pair
-from ..review import plan
+from ..review import options
 
 
 def _flag(help: str, **settings: Any) -> dict[str, Any]:
@@ -82,8 +82,28 @@ BOOTSTRAP = {
     "n_jobs": _flag("worker processes", type=int),
 }
 
+
+def _threshold(text: str) -> tuple[str, float]:
+    """A number, perhaps after the name of its test."""
+    test, _, number = text.rpartition("=")
+    try:
+        return test.strip(), float(number)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, or TEST=NUMBER") from None
+
+
+def gather_thresholds(given: list[tuple[str, float]]) -> list[float] | dict[str, list[float]]:
+    by_test: dict[str, list[float]] = {}
+    for test, number in given:
+        by_test.setdefault(test, []).append(number)
+    if "" in by_test and len(by_test) > 1:
+        raise ValueError("With --at, name the test of every threshold, or of none.")
+    return by_test.get("", by_test)
+
+
 REVIEW = {
     "test": _flag("the column that names each row's test (default: detected)", metavar="COLUMN"),
+    "one_test": _flag("no column names tests: every row is of the same one", action="store_true"),
     "subgroups": _flag("columns by which to divide each test's studies", metavar="COLUMN", **_LIST),
     "prevalence": _flag(
         "proportions at which to give the results per 1,000", metavar="P", type=float, **_LIST
@@ -104,7 +124,21 @@ REVIEW = {
         nargs="*",
     ),
     "threshold": _flag("the column of thresholds, if studies have several", metavar="COLUMN"),
-    "model": _choice("hsroc reports curves in place of points (default: bivariate)", plan.MODELS),
+    "at": _flag(
+        "thresholds chosen in advance, at which to report (default: the best)",
+        metavar="[TEST=]VALUE",
+        type=_threshold,
+        **_LIST,
+    ),
+    "non_evaluable": _flag(
+        "counts of unusable results: in the diseased and the healthy, or in all, or none "
+        "(default: detected)",
+        metavar="COLUMN",
+        nargs="*",
+    ),
+    "model": _choice(
+        "hsroc reports curves in place of points (default: bivariate)", options.MODELS
+    ),
 }
 
 #: Each command's job, its default output, and its groups of flags.
@@ -115,11 +149,17 @@ _COMMANDS = {
         "review",
         {"the analyses": REVIEW},
     ),
+    "check": (
+        "show how review would read a table, and fit nothing",
+        None,
+        {"the analyses": REVIEW},
+    ),
     "report": ("fit one model and write a report, as HTML or Word", "report.html", _ONE_FIT),
     "fit": ("fit one model and print its summary", None, _ONE_FIT),
 }
 
 _EXAMPLES = """examples:
+  statsmodels-dta check review.xlsx
   statsmodels-dta review review.xlsx -o submission --test Assay --prevalence 0.05 0.2
   statsmodels-dta report review.xlsx -o report.docx
   statsmodels-dta fit --example melanoma_ct --small-sample
@@ -157,14 +197,13 @@ def _add_input(command: argparse.ArgumentParser) -> None:
 
 def _add_output(command: argparse.ArgumentParser, name: str, default: str | None) -> None:
     output = command.add_argument_group("output")
-    output.add_argument(
-        "-o", "--output", metavar="PATH", default=default, help=f"default: {default or 'print it'}"
-    )
+    where = "not used; check prints" if name == "check" else f"default: {default or 'print it'}"
+    output.add_argument("-o", "--output", metavar="PATH", default=default, help=where)
     output.add_argument(
         "--alpha", type=float, default=0.05, help="0.05 gives 95%% intervals (default)"
     )
     output.add_argument("--title", help="heading of the summary or report")
-    if name != "review":
+    if name in ("fit", "report"):
         output.add_argument(
             "--prevalence", type=float, help="a proportion at which to give PPV and NPV"
         )
@@ -198,7 +237,7 @@ def build_parser() -> argparse.ArgumentParser:
             **style,
         )
         _add_input(command)
-        if name != "review":
+        if name in ("fit", "report"):
             command.add_argument(
                 "--model",
                 choices=list(MODELS),

@@ -9,14 +9,34 @@ import pandas as pd
 from .._typing import Array
 from ..errors import DataError, listing
 from ..files.cells import as_text
-from ..files.quadas import DOMAINS, domain_of, judgement_of
+from ..files.quadas import DOMAINS, domain_of, holds_judgements, judgement_of, topic_of
 from ..files.values import is_blank
 from .selection import column_named
 
 
+def _by_contents(frame: pd.DataFrame) -> dict[str, Any]:
+    """Columns headed by a domain's name alone, if they hold judgements.
+
+    The first of a name is of bias and a second of applicability, as in QUADAS-2's own table.
+    """
+    judged = []
+    for name in filter(topic_of, frame.columns):
+        values = [value for value in frame[name].tolist() if not is_blank(value)]
+        if values and all(map(judgement_of, values)):
+            judged.append(name)
+    if len(judged) < 3:  # 1, 2 and 3 under "Index test" alone would number the tests
+        judged = [name for name in judged if holds_judgements(frame[name])]
+    found: dict[str, Any] = {}
+    for name in judged:
+        topic = topic_of(name)
+        found.setdefault(f"ac_{topic}" if f"rob_{topic}" in found else f"rob_{topic}", name)
+    return found
+
+
 def quadas_columns(frame: pd.DataFrame, quadas: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The column of each domain that the table has. ``quadas`` pairs them, either way round."""
-    found = {domain: name for name in frame.columns[::-1] if (domain := domain_of(name))}
+    found = _by_contents(frame)
+    found |= {domain: name for name in frame.columns[::-1] if (domain := domain_of(name))}
     for first, second in (quadas or {}).items():
         domain, header = (
             (first, second)
@@ -57,6 +77,14 @@ def require_judgements(
             "them, as in quadas={'rob_PS': 'your header'}."
         )
     return table
+
+
+def worst_by_study(table: pd.DataFrame) -> pd.DataFrame:
+    """A row per study. Where its tables were judged differently, the least favourable counts."""
+    order = ["", "low", "unclear", "high"]
+    ranks = table.apply(lambda column: column.map(order.index))
+    worst = ranks.groupby(pd.factorize(table.index)[0]).max()
+    return pd.DataFrame(np.array(order, object)[worst], table.index.unique(), table.columns)
 
 
 def overall_risk(table: pd.DataFrame) -> Array:

@@ -5,7 +5,6 @@ import re
 from typing import Any
 
 from ..errors import listing
-from ..files.headers import role_of
 from ..files.quadas import domain_of
 from .patterns import covariates
 from .studies import Studies
@@ -16,43 +15,6 @@ def term_for(column: Any) -> str:
     """A column as a formula term, in which its name stays text."""
     plain = isinstance(column, str) and column.isascii() and column.isidentifier()
     return column if plain and not keyword.iskeyword(column) else f"Q({column!r})"
-
-
-def _ignored(studies: Studies, role: str) -> Any:
-    """A column of tests or thresholds that has several values and is not in the model."""
-    used = covariates(studies, list(studies.designs))
-    columns = [name for name in studies.frame if role_of(name) == role]
-    if any(name in used for name in columns):
-        return None
-    return next((name for name in columns if studies.frame[name].nunique() > 1), None)
-
-
-def ignored_structure(studies: Studies) -> str:
-    """If the rows are plainly several tests or thresholds: that, and the model that suits them."""
-    repeated = studies.labels[studies.labels.duplicated()].unique()
-    pooled = studies.groups is None and len(repeated) > 0
-    start = (
-        f"Rows with repeated labels ({listing(repeated, 5)}) were treated as independent studies, "
-        "so patients whom they share count more than once. "
-    ) * pooled
-    if not studies.has_counts:
-        return start.strip()
-    model = "MultilevelGLMM" if len(repeated) or studies.has_repeats else "BivariateGLMM"
-    if (test := _ignored(studies, "test")) is not None:
-        return (
-            f"{start}Column {test!r} names {studies.frame[test].nunique()} different tests, which "
-            f"this model pools as one. Use {model} with formula={f'~ {term_for(test)}'!r}."
-        )
-    if (cutoff := _ignored(studies, "threshold")) is not None:
-        remedy = f"{model} with formula={f'~ {term_for(cutoff)}'!r}"
-        if studies.frame[cutoff].dtype.kind in "iuf":
-            remedy = f"ThresholdGLMM with threshold={cutoff!r}"
-        if len(repeated) or studies.has_repeats or "sens" in studies.designs:
-            return (
-                f"{start}Column {cutoff!r} holds {studies.frame[cutoff].nunique()} different "
-                f"thresholds, which this model pools as one. Use {remedy}."
-            )
-    return f"{start}Use MultilevelGLMM." * pooled
 
 
 def _misread_covariates(studies: Studies) -> list[str]:

@@ -12,8 +12,9 @@ from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..files.cells import as_text
 from ..files.headers import CELLS, find_column, order_cells, role_of
-from ..files.values import as_counts, as_numbers, blanks
+from ..files.values import as_counts, blanks
 from . import columns
+from .cutoffs import read_cutoffs
 from .designs import Source
 from .formulas import capture
 from .frames import as_frame, select_rows
@@ -134,7 +135,7 @@ def _assemble(
         given = threshold_column(frame) if threshold is BY_HEADER else threshold
         frame, name = columns.as_column(frame, given, "threshold")
         values = np.full(len(frame), np.nan)
-        values[rows] = as_numbers(frame[name].to_numpy()[rows], labels, name)
+        values[rows] = read_cutoffs(frame[name].to_numpy()[rows], labels.to_numpy(), name).values
         frame, sources = frame.copy(), {**sources, CUTOFF: Source(f"0 + Q({name!r})")}
         frame[name] = values
     endog = np.column_stack([as_counts(values[rows], labels, name) for name, values in cells])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..display import plural
-from ..errors import DataError, listing
+from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..files.headers import role_of
 from .studies import CUTOFF, Studies, report_loss
 
@@ -80,6 +80,27 @@ def _kept(rows: Array, levels: Array, negative: Array, total: Array) -> tuple[li
     if len(candidates) > 1:
         reason = "its numbers of patients differ between thresholds"
     return max((_longest(some, levels, negative, total) for some in candidates), key=len), reason
+
+
+def below_the_scale(studies: Studies, direction: int) -> Array:
+    """Rows such as "0 or more": at a threshold of zero or less, below which nobody lies."""
+    negative, total = negatives(studies)
+    below = negative if direction > 0 else total - negative
+    return (cutoffs(studies) <= 0) & ~below.any(1)
+
+
+def on_positive_scale(studies: Studies, direction: int) -> Studies:
+    """A result that has a logarithm is never below zero, so such rows hold no information."""
+    empty = below_the_scale(studies, direction)
+    if not empty.any() or empty.all():
+        return studies
+    message = (
+        f"Left out {plural(int(empty.sum()), 'row')} in which everyone tests "
+        f"{'positive' if direction > 0 else 'negative'} at a threshold of zero or less, since that "
+        f"holds no information: {listing(studies.labels[empty].unique(), 5)}."
+    )
+    notes = (*studies.notes, warn(message, DroppedDataWarning))
+    return replace(studies.subset(np.flatnonzero(~empty)), notes=notes)
 
 
 def consistent(studies: Studies, direction: int, missing: str) -> Studies:

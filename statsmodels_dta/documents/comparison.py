@@ -21,7 +21,8 @@ from ..fitting.fit import Fit
 from ..measures import comparison
 from ..measures.accuracy import Measures
 from ..measures.forest import caveat
-from ..measures.points import average_point, level_points
+from ..measures.points import at_cutoffs, average_point, level_points
+from ..measures.thresholds import covariate_points, reportable
 from .tables import TextTable
 
 _MEASURES = {"sensitivity": "Sensitivity", "specificity": "Specificity"}
@@ -60,13 +61,21 @@ def curve_table(results: Any, alpha: float) -> TextTable:
 
 
 def optimum_table(results: Any, alpha: float) -> TextTable:
-    table, rows = results.optimal_threshold(alpha=alpha), []
+    """The accuracy is that at the threshold as it is printed."""
+    fit, table, rows = results._fit, results.optimal_threshold(alpha=alpha), []
+    points = covariate_points(fit, None)
     parts = table.groupby(level=0, sort=False) if table.index.nlevels > 1 else [("", table)]
-    for group, part in parts:
-        threshold, sens, spec = part[["estimate", "lower", "upper"]].to_numpy()[:3]
-        shown = "none" if np.isnan(threshold[0]) else with_limits(threshold, "{:.4g}".format)
+    for i, (group, part) in enumerate(parts):
+        best, lower, upper = part[["estimate", "lower", "upper"]].to_numpy()[0]
+        if np.isnan(best):
+            rows.append([group, "none", "", "", "no"])
+            continue
+        best = reportable(fit, points.take([i]), best)
+        measures = Measures(fit, at_cutoffs(fit.problem.studies, points.take([i]), [best], False))
+        found = [np.ravel(measures.estimate(name, alpha))[[0, 2, 3]] for name in _MEASURES]
+        shown = f"{best:g} ({lower:.3g} to {upper:.3g})"
         within = "no" if part["extrapolated"].any() else "yes"
-        rows.append([group, shown, with_limits(sens, percent), with_limits(spec, percent), within])
+        rows.append([group, shown, *(with_limits(values, percent) for values in found), within])
     header = ["", "Threshold", *_MEASURES.values(), "Within those observed"]
     return TextTable(
         f"The threshold that maximises Youden's index ({level(alpha)} CI)", header, rows

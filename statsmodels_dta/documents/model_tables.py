@@ -40,7 +40,8 @@ def _in_words(fit: Fit, parameter: Parameter) -> str:
     if parameter.name in fit.problem.scalars:
         return subject
     if parameter.kind != "coef":
-        where = " within studies" if parameter.level == "table" else f" {parameter.level}".rstrip()
+        word, bracket, tag = parameter.level.partition("[")
+        where = (" within studies" if word else "") + f" {bracket}{tag}".rstrip()
         return f"{_KINDS[parameter.kind]} of {subject}{where}"
     term = parameter.name.removeprefix(f"{parameter.margins[0]}_")
     if term == "Intercept":

@@ -1,6 +1,7 @@
 """Anything unusual about the data or the fit, worded for a reviewer."""
 
-from ..data.remarks import data_remarks, ignored_structure
+from ..data.pooling import ignored_structure
+from ..data.remarks import data_remarks
 from ..fitting.fit import Fit
 from ..measures import accuracy, heterogeneity
 from ..measures.network import networks

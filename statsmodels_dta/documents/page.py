@@ -11,7 +11,8 @@ import pandas as pd
 
 from ..data.columns import design_word
 from ..data.patterns import continuous, covariates
-from ..data.remarks import ignored_structure
+from ..data.pooling import ignored_structure
+from ..diagnostics.equal_variances import warn_of_unequal_variances
 from ..diagnostics.influence import Influence, most_refits
 from ..display import level, number, pvalue
 from ..measures.comparison import compare
@@ -104,6 +105,7 @@ def _add_meaning(document: Document, results: Any, alpha: float, prevalence: flo
 def _add_comparisons(document: Document, results: Any, alpha: float) -> None:
     document.heading("Comparisons")
     fit = results._fit
+    warn_of_unequal_variances(fit)
     for name in compared(fit.problem):
         with document.if_possible():
             document.table(overall_table(fit, name))
@@ -158,7 +160,8 @@ def _add_results(document: Document, results: Any, alpha: float, prevalence: flo
     if results._fit.problem.has_reference:
         document.heading("The reference standard")
         with document.if_possible():
-            document.table(reference_table(results, alpha, "profile"))
+            table, known = results.reference_accuracy(alpha), results.model.options["reference"]
+            document.table(reference_table(table, known, alpha, "profile"))
             add_bias_analysis(document, results.bias_analysis(alpha=alpha), "", alpha)
     _add_comparisons(document, results, alpha)
     document.heading("Heterogeneity")

@@ -1,7 +1,5 @@
 """The tables and figure of an imperfect reference standard."""
 
-from typing import Any
-
 import pandas as pd
 
 from ..display import level, percent, pvalue, with_limits
@@ -10,8 +8,8 @@ from .document import Document
 from .tables import TextTable
 
 
-def reference_table(results: Any, alpha: float, method: str) -> TextTable:
-    table, known = results.reference_accuracy(alpha, method), results.model.options["reference"]
+def reference_table(table: pd.DataFrame, known: object, alpha: float, method: str) -> TextTable:
+    """``table`` is from ``reference_accuracy``, and ``known`` is the model's ``reference``."""
     rows = [
         [
             ": ".join(key) if isinstance(key, tuple) else key.capitalize(),

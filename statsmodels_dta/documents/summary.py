@@ -181,10 +181,12 @@ def tables(
     parts = {"association": results.association(alpha)}
     parts = {"heterogeneity": _heterogeneity(fit, alpha)} | parts if problem.extra else {}
     for (name, table), heading in zip(parts.items(), problem.headings(), strict=False):
+        table = table.drop(index=problem.absent, errors="ignore")
         if len(table):
             found[name] = _estimates(heading, table.rename(renamed), alpha, boundary)
     if problem.link or prevalence is not None:
         found["accuracy"] = _accuracy(fit, alpha, prevalence)
     if problem.has_reference:
-        found["reference"] = reference_table(results, alpha, "wald")
+        table, known = results.reference_accuracy(alpha, "wald"), results.model.options["reference"]
+        found["reference"] = reference_table(table, known, alpha, "wald")
     return found | _weights(results, names)

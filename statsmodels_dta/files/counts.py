@@ -13,6 +13,7 @@ from ..errors import AlteredDataWarning, DataError, listing, warn
 from .cells import CellReader, is_missing, parse, tidy
 from .headers import CELLS, TOTALS
 from .layout import SHARES, SUMS
+from .non_evaluable import status_of
 from .values import cell_error
 
 #: A number, perhaps with a percent sign, then perhaps an interval or counts in brackets.
@@ -131,6 +132,17 @@ def _check_rate(
             )
 
 
+def _non_evaluable(
+    table: Mapping[str, Sequence[Any]], role: str, reader: CellReader, labels: Sequence[Any]
+) -> Array:
+    """The patients of one total whom the table counts as having no usable result."""
+    names = [name for name in table if status_of(name) == role]
+    if role == "total" and not names:
+        names = [name for name in table if status_of(name)]
+    counts = [np.nan_to_num(reader.sizes(table[name], labels, name)) for name in names]
+    return np.sum([np.zeros(len(labels)), *counts], 0)
+
+
 def take_counts(
     table: dict[str, Any],
     roles: Mapping[str, str],
@@ -158,5 +170,8 @@ def take_counts(
     for role in TOTALS:
         if role in roles and role not in taken:
             sizes = reader.sizes(table[roles[role]], labels, roles[role])
+            # A total may or may not count the patients who had no usable result.
+            unusable = _non_evaluable(table, role, reader, labels)
+            sizes = np.where(sizes == values[role] + unusable, values[role], sizes)
             _check_total(sizes, values[role], role, roles[role], labels)
     return {c: values[c] if np.isnan(values[c]).any() else values[c].astype("int64") for c in CELLS}

@@ -50,6 +50,13 @@ _OF_A_LABEL |= {
 }
 
 
+def words_of(header: object) -> list[str]:
+    """The words of a header in lower case, with "camelCase" and signs such as "+ve" spelt out."""
+    text = re.sub(r"([a-z])([A-Z])", r"\1 \2", str(header).strip()).lower()
+    text = re.sub(r"[-−–](ves?\b|(?=\)?$))", " neg", re.sub(r"\+(ves?\b)?", " pos ", text))
+    return re.findall(r"[^\W_]+", text)
+
+
 def _label_role(words: list[str], text: str) -> str | None:
     if not set(words) <= _OF_A_LABEL:
         is_id = words[:1] in (["study"], ["trial"], ["paper"], ["article"], ["ref"])
@@ -79,9 +86,7 @@ def role_of(header: Any) -> str | None:
         return RATES[not rate[1]]
     if re.search(r"%|percent", header, re.I):
         return None
-    text = re.sub(r"([a-z])([A-Z])", r"\1 \2", header.strip()).lower()
-    text = re.sub(r"[-−–](ves?\b|$)", " neg", re.sub(r"\+(ves?\b)?", " pos ", text))
-    words = re.findall(r"[^\W_]+", text)
+    text, words = header.strip().lower(), words_of(header)
     if role := _lookup(words) or _label_role(words, text):
         return role
     if re.match(r"(threshold|cut\W?(off|point))s?\s*[(\[,]", text):  # with its unit

@@ -10,6 +10,7 @@ from .headers import role_of
 from .layout import Unnamed
 from .rows import CITATION
 from .sheets import Uncalculated
+from .values import is_blank
 
 
 def _is_text(cells: Sequence[Any]) -> bool:
@@ -28,26 +29,29 @@ def _unrecognised(table: Mapping[str, Sequence[Any]], roles: Mapping[str, str]) 
     return None
 
 
-def take_labels(
-    table: dict[str, Any], roles: Mapping[str, str], numbers: list[int]
-) -> list[Any] | None:
-    """Take the study labels out of the table; authors and years also stay as covariates."""
+def label_columns(table: Mapping[str, Sequence[Any]], roles: Mapping[str, str]) -> list[str]:
+    """The column that labels the studies, or those of their authors and years; or none."""
     if "study" in roles:
-        parts = [table.pop(roles["study"])]
-    elif "author" in roles:
-        parts = [table[roles[role]] for role in ("author", "year") if role in roles]
-    else:
-        # "Reference" may be the reference standard, and "ID" may only number the rows.
-        name = _unrecognised(table, roles) or roles.get("label")
-        if name is None:
-            return None
-        parts = [table.pop(name) if isinstance(name, Unnamed) else table[name]]
+        return [roles["study"]]
+    if "author" in roles:
+        return [roles[role] for role in ("author", "year") if role in roles]
+    # "Reference" may be the reference standard, and "ID" may only number the rows.
+    name = _unrecognised(table, roles) or roles.get("label")
+    return [] if name is None else [name]
+
+
+def joined_labels(parts: Sequence[Sequence[Any]], numbers: Sequence[int]) -> list[Any]:
+    """Each row's label from its name and any year. ``numbers`` stand in for blank names."""
     labels, unnamed = [], []
     for number, (name, *years) in zip(numbers, zip(*parts, strict=True), strict=True):
-        if isinstance(name, Uncalculated):
+        if isinstance(name, Uncalculated) or is_blank(name):
             name = None
         words = [] if name is None else [as_text(name)]
-        years = [as_text(getattr(year, "year", year)) for year in years if not is_missing(year)]
+        years = [
+            as_text(getattr(year, "year", year))
+            for year in years
+            if not (is_missing(year) or is_blank(year))
+        ]
         labels.append(" ".join(words + [y for y in years if y not in str(name)]) or f"row {number}")
         unnamed += [labels[-1]] * (name is None)
     if unnamed:

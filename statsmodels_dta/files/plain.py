@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from ..messages import Message
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ def encode(value: Any, name: str | None = None) -> Any:
         value = pd.Timestamp(value)
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, Message):
+        value = str(value)
     if value is None or type(value) in (bool, int, float, str):
         return value
     if value is pd.NA or value is pd.NaT:

@@ -1,10 +1,12 @@
 """Recognise the columns and judgements of QUADAS-2."""
 
 import re
+from collections.abc import Iterable
 from itertools import product
 from typing import Any
 
 from .levels import level_key
+from .values import is_blank
 
 #: Each domain by MetaDTA's name for it. Flow and timing has no question of applicability.
 DOMAINS = {
@@ -26,6 +28,9 @@ _TOPICS = {
     "FT": r"ft|flow( ?(and )?timing)?",
 }
 _ASPECTS = {"ac": r"ac|app(licability)?( concerns?)?|concerns?", "rob": r"rob|(risk of )?bias|risk"}
+_JUDGING = re.compile(
+    r"(low|high|unclear|moderate|unknown|some|[lhu?])( (risk|concerns?))?( of bias)?"
+)
 
 
 def domain_of(header: Any) -> str | None:
@@ -35,6 +40,30 @@ def domain_of(header: Any) -> str | None:
         if re.fullmatch(rf"({first}) ?({second})|({second}) ?({first})", words):
             return f"{aspect}_{topic}" if f"{aspect}_{topic}" in DOMAINS else None
     return None
+
+
+def topic_of(header: Any) -> str | None:
+    """ "PS", "IT", "RS" or "FT", for a header such as "Index test" that names no aspect."""
+    words = " ".join(re.findall(r"[a-z]+", str(header).lower())).removeprefix("quadas ")
+    return next((topic for topic, form in _TOPICS.items() if re.fullmatch(form, words)), None)
+
+
+def mentions_quadas(header: Any) -> bool:
+    words = " ".join(re.findall(r"[a-z]+", str(header).lower()))
+    return bool(
+        re.search(rf"\b(quadas|bias|rob|applicab\w*|{'|'.join(_TOPICS.values())})\b", words)
+    )
+
+
+def holds_judgements(values: Iterable[Any]) -> bool:
+    """Whether a column's cells are nearly all words such as low, high and unclear."""
+    words = [level_key(value) for value in values if not is_blank(value)]
+    judging = [word for word in words if _JUDGING.fullmatch(word)]
+    most_cells, most_words = (
+        len(judging) >= 0.8 * len(words),
+        len(set(judging)) > 2 / 3 * len(set(words)),
+    )
+    return most_cells and (most_words or "unclear" in judging)
 
 
 def judgement_of(value: Any) -> str | None:

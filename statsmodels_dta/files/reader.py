@@ -12,16 +12,22 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AlteredDataWarning, DataError, DTAWarning, check_choice, listing, warn
+from ..messages import Message, message_of
 from .cells import CellReader, as_text
+from .copies import without_copies
 from .counts import take_counts
 from .headers import CELLS, TOTALS, find_column, role_of
 from .kinds import open_sheets
-from .labels import take_labels
+from .labels import joined_labels, label_columns
 from .layout import Unnamed, Wanted, column_names, name_key
 from .levels import join_spellings, level_key
+from .row_numbers import repeating_labels
 from .rows import body_rows, without_totals
 from .sheets import MAX_ROWS, Row, Sheet, too_large
 from .side_by_side import stack_tests
+
+#: Where, in a frame's ``attrs``, the reader records the file's own headers of the labels and cells.
+HEADERS = "headers"
 
 
 def read_studies(
@@ -58,7 +64,8 @@ def read_studies(
     Returns
     -------
     DataFrame
-        The columns study, tp, fp, fn and tn, then every other column.
+        The columns study, tp, fp, fn and tn, then every other column. Exact repeats of a row, and
+        each reviewer's copy in a Covidence export, are left out with a warning.
 
     Raises
     ------
@@ -66,7 +73,9 @@ def read_studies(
         If the table cannot be found, a count is impossible, or something is ambiguous.
     """
     options = Reading(sheet, columns, encoding, delimiter, decimal, round_counts, designs)
-    return read_table(source, options)
+    frame = read_table(source, options)
+    cells = frame[list(CELLS)].to_numpy(float)
+    return without_copies(frame, frame["study"].to_numpy(), cells).reset_index(drop=True)
 
 
 @dataclass(frozen=True)
@@ -138,7 +147,9 @@ def _within(name: Any) -> Iterator[None]:
     except DataError as error:
         raise DataError(f"In {str(name)!r}: {error}") from error
     for item in caught:
-        warn(f"In {str(name)!r}: {item.message}", item.category)
+        text = message_of(item.message)
+        start = f"In {str(name)!r}: "
+        warn(Message(start, text) if isinstance(text, Message) else start + text, item.category)
 
 
 def _study_rows(content: Sheet, wanted: Wanted) -> tuple[list[str], list[Row], dict[str, str]]:
@@ -149,9 +160,9 @@ def _study_rows(content: Sheet, wanted: Wanted) -> tuple[list[str], list[Row], d
     keys = [i for _, at in sets for i in at]
     roles = wanted.roles([n for n in names if not sets or role_of(n) not in CELLS + TOTALS])
     keys = keys or [names.index(name) for name in wanted.outcomes or wanted.counted(roles)]
-    label_columns = [names.index(roles[r]) for r in ("study", "author", "label") if r in roles]
+    labelling = [names.index(roles[r]) for r in ("study", "author", "label") if r in roles]
     rows = body_rows(content, position, keys, len(names))
-    rows = without_totals(rows, label_columns, keys, not wanted.outcomes)
+    rows = without_totals(rows, labelling, keys, not wanted.outcomes)
     if not rows:
         raise DataError("The file has a header but no studies below it.")
     if len(sets) == 1:
@@ -191,18 +202,18 @@ def _read_sheet(content: Sheet, options: Reading, test: str) -> pd.DataFrame:
         for name, cells in zip(names, zip(*(cells for _, cells in rows), strict=True), strict=True)
         if not isinstance(name, Unnamed) or any(cell is not None for cell in cells)
     }
-    if (labels := take_labels(table, roles, numbers)) is None:
+    sources, own = label_columns(table, roles), None
+    if sources:
+        labels = joined_labels([table[name] for name in sources], numbers)
+        # Authors and years stay as covariates too.
+        if "study" in roles or isinstance(sources[0], Unnamed):
+            own = table.pop(sources[0])
+    else:
         # Rows of different sheets that have the same number are not the same study.
         labels = [
             f"{test} {i + 1}" if test else i + 1
             for i in pd.factorize(np.array(numbers))[0].tolist()
         ]
-        if not options.labelled:
-            warn(
-                "No column of study labels was recognised, so row numbers stand in, and each row "
-                "counts as a study of its own. Name one with columns={'study': 'your header'}.",
-                AlteredDataWarning,
-            )
     _report(content, numbers, labels)
     reader = CellReader(list(table.values()), content.delimiter, options.decimal)
     result: dict[str, Any] = {"study": labels}
@@ -219,7 +230,42 @@ def _read_sheet(content: Sheet, options: Reading, test: str) -> pd.DataFrame:
             order = [as_text(level).strip() for level in content.categories[name]]
             column = column.astype(pd.CategoricalDtype(list(dict.fromkeys(order))))
         result[target] = column
-    return pd.DataFrame(result)
+    frame = pd.DataFrame(result)
+    if not options.labelled and "study" not in wanted.chosen:
+        sources = _relabel(frame, sources, numbers if not sources else labels, own is not None)
+    worked_from = " and ".join(name for name in wanted.counted(roles) if role_of(name) not in CELLS)
+    frame.attrs[HEADERS] = {cell: str(roles.get(cell, worked_from)) for cell in CELLS}
+    frame.attrs[HEADERS]["study"] = " and ".join(sources)
+    return frame
+
+
+def _relabel(
+    frame: pd.DataFrame, sources: list[str], labels: list[Any], was_taken: bool
+) -> list[str]:
+    """Replace labels that only number the rows. Returns the columns that the labels are now from.
+
+    ``was_taken`` says that the numbers' own column is no longer in the frame.
+    """
+    found = None
+    if set(CELLS) <= set(frame.columns):
+        cells = frame[list(CELLS)].to_numpy(float)
+        found = repeating_labels(frame.drop(columns="study"), labels, cells)
+    if found is None:
+        if not sources:
+            warn(
+                "No column of study labels was recognised, so row numbers stand in, and each row "
+                "counts as a study of its own. Name one with columns={'study': 'your header'}.",
+                AlteredDataWarning,
+            )
+        return sources
+    numbered = str(sources[0]) if sources else None
+    if numbered is not None and was_taken:
+        while numbered in frame.columns:
+            numbered += "_"
+        frame[numbered] = labels
+    frame["study"] = found.labels
+    warn(found.statement(numbered), AlteredDataWarning)
+    return list(map(str, found.columns))
 
 
 def _stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -242,6 +288,7 @@ def _stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     for column, values in stacked.items():
         is_text = any(isinstance(value, str) for value in values)
         stacked[column] = pd.Series([as_text(v) if is_text and pd.notna(v) else v for v in values])
+    stacked.attrs = dict(parts[0].attrs)
     return stacked
 
 

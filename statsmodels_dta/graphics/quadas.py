@@ -9,8 +9,9 @@ import pandas as pd
 from .._extras import require
 from ..data.columns import study_labels
 from ..data.frames import as_frame
-from ..data.judgements import require_judgements
+from ..data.judgements import require_judgements, worst_by_study
 from ..data.studies import Studies
+from ..data.tables import BY_LABEL, members
 from ..files.quadas import DOMAINS
 from .canvas import (
     PLAIN,
@@ -65,6 +66,8 @@ def _table(data: Any, quadas: Any, study: Any) -> pd.DataFrame:
     studies = getattr(getattr(data, "model", data), "studies", None)
     frame = studies.frame if isinstance(studies, Studies) else as_frame(data)
     labels = studies.labels if isinstance(studies, Studies) else study_labels(frame, study)
+    if labels.has_duplicates:  # an author may have studies of several years
+        labels = pd.Index(members(frame, BY_LABEL, labels, study))
     table = require_judgements(frame, labels, quadas)
     return table[~table.reset_index().duplicated().to_numpy()]
 
@@ -143,23 +146,53 @@ def plot_quadas(
     return pages if max_rows else pages[0]
 
 
+def named_by_tests(tests: Mapping[str, pd.DataFrame], domains: Sequence[str]) -> pd.DataFrame:
+    """A row for each study; or if its tests were judged differently, rows that name them."""
+    rows = pd.concat([own[["study", *domains]].assign(test=name) for name, own in tests.items()])
+    grouped = rows.sort_index().groupby(["study", *domains], sort=False, dropna=False)
+    table = grouped["test"].agg(lambda names: ", ".join(dict.fromkeys(names))).reset_index()
+    if len(tests) > 1:
+        divided = table["study"].duplicated(keep=False)
+        table.loc[divided, "study"] = table["study"] + " (" + table["test"] + ")"
+    return table.drop(columns="test")
+
+
 def plot_quadas_summary(
     data: Any, *, quadas: Mapping[str, Any] | None = None, study: Any = None, ax: Any = None
 ) -> Any:
-    """The share of studies with each judgement, by domain. The arguments are ``plot_quadas``'s."""
-    table = _table(data, quadas, study)
-    parts = {
-        title: table.loc[:, table.columns.str.startswith(aspect)]
-        for aspect, title in ASPECTS.items()
-    }
-    parts, names = {title: part for title, part in parts.items() if part.shape[1]}, _names(table)
-    labels = [DOMAINS[name] for name in table]
-    canvas = Canvas(ax, len(parts), 1, (5.0, 1.8), list(names.values()), widest(labels))
-    for axes, (title, part) in zip(canvas.axes, parts.items(), strict=False):
-        left, bars = np.zeros(part.shape[1]), []
+    """The share of studies with each judgement, by domain. The arguments are ``plot_quadas``'s.
+
+    A study whose tables were judged differently counts once, at its least favourable.
+    """
+    table = worst_by_study(_table(data, quadas, study))
+    panels: dict[str, dict[str, pd.Series]] = {}
+    for domain in table.columns:
+        panels.setdefault(ASPECTS[domain.partition("_")[0]], {})[DOMAINS[domain]] = table[domain]
+    return _bars(panels, _names(table), ax)
+
+
+def plot_quadas_by_test(tests: Mapping[str, pd.DataFrame]) -> Any:
+    """A bar for each test, from tables of its studies that hold only the index test's domains."""
+    tables = {name: worst_by_study(_table(rows, None, None)) for name, rows in tests.items()}
+    panels: dict[str, dict[str, pd.Series]] = {}
+    for name, table in tables.items():
+        for domain in table.columns:
+            title = f"{ASPECTS[domain.partition('_')[0]]}: index test"
+            panels.setdefault(title, {})[name] = table[domain]
+    return _bars(panels, _names(pd.concat(tables.values())), None)
+
+
+def _bars(panels: Mapping[str, Mapping[str, pd.Series]], names: Mapping[str, str], ax: Any) -> Any:
+    """``panels`` has each study's judgement, by the panel's title and the bar's label."""
+    labels = [label for part in panels.values() for label in part]
+    height = max(1.8, 0.8 + 0.25 * max(map(len, panels.values())))
+    canvas = Canvas(ax, len(panels), 1, (5.0, height), list(names.values()), widest(labels))
+    for axes, (title, part) in zip(canvas.axes, panels.items(), strict=False):
+        left, bars = np.zeros(len(part)), []
         for name in names:
-            (colour, _, hatch), counts = LOOKS[name], (part == name).sum().to_numpy()
-            share = 100 * counts / len(part)
+            colour, _, hatch = LOOKS[name]
+            counts = np.array([(judged == name).sum() for judged in part.values()])
+            share = 100 * counts / [len(judged) for judged in part.values()]
             bars.append(
                 axes.barh(
                     range(len(left)),
@@ -185,7 +218,7 @@ def plot_quadas_summary(
                     **PLAIN,
                 )
             left = left + share
-        label_rows(axes, [DOMAINS[name] for name in part])
+        label_rows(axes, list(part))
         axes.set_xlim(0, 100)
         name_axes(axes, "Percentage of studies (with their number)", title=title)
     canvas.add_legend(bars, [name.partition(" (")[0] for name in names.values()])

@@ -86,6 +86,18 @@ def _optimum(fit: Fit, point: Points, weight: float, alpha: float) -> tuple[Esti
     return found, not seen.min() <= best <= seen.max()
 
 
+def reportable(fit: Fit, point: Points, threshold: float) -> float:
+    """A best threshold as it can be used: to three figures, or a whole number if all others are."""
+    if np.isnan(threshold) or (cutoffs(fit.problem.studies) % 1).any():
+        return float(f"{threshold:.3g}")
+    nearest = np.array([np.floor(threshold), np.ceil(threshold)])
+    if threshold < 1 and cutoffs(fit.problem.studies).min() > 0:
+        return 1.0
+    measures = Measures(fit, at_cutoffs(fit.problem.studies, point, nearest, False))
+    logs = [measures.log_probabilities(list(fit.params), margin)[0] for margin in ("sens", "spec")]
+    return float(nearest[np.exp(logs).sum(0).argmax()])
+
+
 def optimal_threshold(
     fit: Fit, weight: float | None, prevalence: float | None, costs: Any, exog: Any, alpha: float
 ) -> pd.DataFrame:

@@ -204,7 +204,8 @@ class ThresholdProblem(JointProblem):
         if not several:
             notes.append(
                 "No study has several thresholds, so their effect is judged between studies alone, "
-                "and any other difference between those confounds it."
+                "and any other difference between those confounds it. If each study chose the "
+                "threshold at which it did best, that also flatters the test."
             )
         return notes
 

@@ -126,6 +126,8 @@ class ThresholdGLMM(CountModel):
             own = [exog if matrix is None else matrix for matrix in (exog_diseased, exog_healthy)]
             blocks, found = self._blocks(own, None, transform), self._found(threshold, groups)
             studies = tables.from_arrays(endog, blocks, study=study, missing=missing, **found)
+        if transform != "identity":
+            studies = thresholds.on_positive_scale(studies, _DIRECTIONS[positive])
         studies = thresholds.consistent(studies, _DIRECTIONS[positive], missing)
         _check(studies, transform, random)
         levels = thresholds.cutoffs(studies)

@@ -1,17 +1,72 @@
 """A whole review, from its table to its manuscript."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ..data.frames import as_frame
+from ..errors import recorded
 from ..files.reader import read_studies
 from ..results.results import DTAResults
-from . import submission
-from .analyses import Analyses
-from .plan import Plan
+from .analyses.analyses import Analyses
+from .manuscript.folder import write
+from .manuscript.sections import Origin
+from .options import Columns, ModelName, Numbers, Options, Reference
+from .table.check import TableCheck
+from .table.plan import Plan
+from .table.understanding import understand
+
+
+def _understood(data: object, options: Options) -> tuple[Plan, TableCheck]:
+    with recorded() as earlier:
+        frame = read_studies(data) if isinstance(data, str | os.PathLike) else as_frame(data)
+    return understand(frame, options, earlier)
+
+
+def check_table(
+    data: object,
+    test: Hashable | None = None,
+    subgroups: Columns = (),
+    prevalence: Numbers = (),
+    quadas: Mapping[str, Hashable] | None = None,
+    *,
+    study: Hashable | Sequence[object] | None = None,
+    without: Columns = (),
+    model: ModelName | None = None,
+    threshold: Hashable | None = None,
+    reference: Reference = None,
+    alpha: float = 0.05,
+    title: str | None = None,
+    progress: bool | None = None,
+    at: Numbers | Mapping[str, Numbers] | None = None,
+    non_evaluable: Columns | None = None,
+) -> TableCheck:
+    """Say how ``Review`` would read a table, given the same arguments. Nothing is fitted.
+
+    Returns
+    -------
+    TableCheck
+        Its ``roles`` are the columns taken, its ``doubts`` what is not clear, and ``summary()``
+        gives both as text, with the counts. Each doubt is also an ``AmbiguousDataWarning``.
+    """
+    options = Options(
+        test=test,
+        subgroups=subgroups,
+        prevalence=prevalence,
+        quadas=quadas,
+        study=study,
+        without=without,
+        model=model,
+        threshold=threshold,
+        reference=reference,
+        alpha=alpha,
+        at=at,
+        non_evaluable=non_evaluable,
+    )
+    return _understood(data, options)[1]
 
 
 class Review:
@@ -22,7 +77,8 @@ class Review:
     data
         A table with a row per two-by-two table, or the path of a file of one.
     test
-        The column that names each row's test; by default, one with a header such as "test".
+        The column that names each row's test; or False if all rows are of one. By default it is
+        judged from the columns' headers and contents; ``check_table`` shows how.
     subgroups
         Columns by which to divide each test's studies. One with many numbers gives a trend.
     prevalence
@@ -36,7 +92,7 @@ class Review:
     model
         "hsroc" reports curves in place of summary points.
     threshold
-        The column of thresholds. Each test is then summarised at its best one.
+        The column of thresholds. Each test is then summarised at those in ``at``, or at its best.
     reference
         The reference standard's sensitivity and specificity, as two numbers or two columns, or
         True to estimate them. It adds the latent-class model and a bias analysis.
@@ -46,6 +102,12 @@ class Review:
         The report's heading.
     progress
         Whether to show progress bars; by default, once the work has taken two seconds.
+    at
+        Thresholds chosen in advance, or a dict of them by test. The first serves the comparisons,
+        subgroups and sensitivity analyses.
+    non_evaluable
+        The columns that count the diseased and the healthy with no usable result; or one column of
+        both; or an empty list for none. By default, those whose headers say so.
 
     Attributes
     ----------
@@ -55,41 +117,42 @@ class Review:
 
     def __init__(
         self,
-        data: Any,
-        test: Any = None,
-        subgroups: Any = (),
-        prevalence: float | Sequence[float] = (),
-        quadas: Mapping[str, Any] | None = None,
+        data: object,
+        test: Hashable | None = None,
+        subgroups: Columns = (),
+        prevalence: Numbers = (),
+        quadas: Mapping[str, Hashable] | None = None,
         *,
-        study: Any = None,
-        without: Any = (),
-        model: str | None = None,
-        threshold: Any = None,
-        reference: Any = None,
+        study: Hashable | Sequence[object] | None = None,
+        without: Columns = (),
+        model: ModelName | None = None,
+        threshold: Hashable | None = None,
+        reference: Reference = None,
         alpha: float = 0.05,
         title: str | None = None,
         progress: bool | None = None,
+        at: Numbers | Mapping[str, Numbers] | None = None,
+        non_evaluable: Columns | None = None,
     ) -> None:
-        data = read_studies(data) if isinstance(data, str | os.PathLike) else data
-        plan = Plan.of(
-            data,
-            test,
-            subgroups,
-            prevalence,
-            quadas,
-            study,
-            without,
-            alpha,
-            model,
-            threshold,
-            reference,
+        options = Options(
+            test=test,
+            subgroups=subgroups,
+            prevalence=prevalence,
+            quadas=quadas,
+            study=study,
+            without=without,
+            model=model,
+            threshold=threshold,
+            reference=reference,
+            alpha=alpha,
+            at=at,
+            non_evaluable=non_evaluable,
         )
+        plan, self._check = _understood(data, options)
         self._analyses, self.title = Analyses(plan, progress), title
         self.fits: dict[str, DTAResults] = dict(self._analyses.fits)
-        #: For the report: where the data came from, and what was said in reading them.
-        self._source, self._warnings = dict[str, str](), list[str]()
-        if citation := getattr(data, "attrs", {}).get("citation"):
-            self._source["Input"] = str(citation)
+        citation = getattr(data, "attrs", {}).get("citation")
+        self._source = {"Input": str(citation)} if citation else {}
 
     def summary_of_findings(self) -> pd.DataFrame:
         """A row per test: studies, patients, model, accuracy, and results at each prevalence."""
@@ -98,7 +161,8 @@ class Review:
     def comparisons(self) -> pd.DataFrame:
         """Differences and ratios of ``test`` against ``versus``, from one model of all the tests.
 
-        The ``direct`` columns are from the studies that assessed both.
+        The ``direct`` columns are from the studies that assessed both. With fewer than three
+        of those, they have no interval.
         """
         return self._analyses.comparisons.table.copy()
 
@@ -124,4 +188,4 @@ class Review:
         The folder is written whole or not at all. Only unedited files of an earlier run are
         replaced; if any other is in the way, ``FileExistsError`` is raised.
         """
-        return submission.write(self._analyses, folder, self.title, self._source, self._warnings)
+        return write(self._analyses, folder, self.title, Origin(self._check, self._source))

@@ -1,6 +1,7 @@
 """What the measurement scripts share."""
 
 import argparse
+from itertools import chain
 
 CORRELATIONS = [(0, 0, 0), (0, 0, -0.6), (0.2, -0.2, -0.6), (0.6, -0.6, -0.6), (0.8, -0.8, -0.8)]
 KUSS_MEANS = [(0.7, 0.7), (0.9, 0.7), (0.9, 0.9)]
@@ -9,8 +10,8 @@ KUSS_ASSOCIATIONS = {"none": 0, "weak": -0.2, "strong": -0.8}
 
 def print_table(header, rows):
     """Print a Markdown table."""
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(map(str, row)) + " |")
+    for row in chain([header, ["---"] * len(header)], rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print(flush=True)
 
 

@@ -158,7 +158,7 @@ def test_rows_that_contradict_their_study():
     [
         (lambda d: d.assign(cutoff=1 / d.cutoff), {}, "positive='low'"),
         (lambda d: d.assign(cutoff=d.cutoff - 10), {}, "column 'cutoff': 0 has no .*'identity'"),
-        (lambda d: d.assign(cutoff=[">5", *d.cutoff[1:]]), {}, "'Study 1', column 'cutoff'"),
+        (lambda d: d.assign(cutoff=["5 to 9", *d.cutoff[1:]]), {}, "'Study 1', column 'cutoff'"),
         (lambda d: d[:12], {"random": "location-scale"}, "random='location'"),
         (lambda d: d[::3].assign(cutoff=5), {}, "BivariateGLMM"),
         (lambda d: d.assign(x=range(36)), {"formula": "~ x"}, "'x' differs between its rows"),
@@ -230,8 +230,10 @@ def test_the_commands(tmp_path, capsys):
     assert "maximises Youden" in (tmp_path / "r.html").read_text("utf-8")
     assert main(["review", str(file), "--threshold", "cutoff", "-o", str(tmp_path / "out")]) == 0
     found = pd.read_csv(tmp_path / "out" / "tables" / "summary_of_findings.csv").iloc[0]
-    want = fit(random="location-scale").optimal_threshold()["estimate"]
-    close(found[["threshold", "sensitivity", "specificity"]], want[:3], rtol=3e-3)
+    results = fit(random="location-scale")
+    best = round(results.optimal_threshold()["estimate"].iloc[0])  # the thresholds are whole
+    want = [best, *results.predict({"cutoff": [best]}).iloc[0]]
+    close(found[["threshold", "sensitivity", "specificity"]], want, rtol=1e-6)
 
 
 def test_a_review_warns_if_it_pools_thresholds():

@@ -25,8 +25,8 @@ LIMITS = ["sensitivity", "sensitivity_lower", "sensitivity_upper"]
 HOSTILE = '=cmd|\'/../<b>"""{x}\\'
 
 
-def own(model, rows, formula="~ 1"):
-    return model.from_formula(formula, rows).fit(small_sample=True)
+def own(model, rows, formula="~ 1", **options):
+    return model.from_formula(formula, rows, **options).fit(small_sample=True)
 
 
 def sensitivity(results):
@@ -55,7 +55,9 @@ def test_each_test_gets_the_richest_model_that_it_supports():
         "Test A": "bivariate", "Test B": "multilevel", "half": "not fitted",
         "one": "single study", "perfect": "bivariate", "two": "fixed effect",
     }  # fmt: skip
-    assert len(caught) == 3 and "half" not in result.fits and "specificity" in found.note["half"]
+    kinds = [item.category for item in caught]  # no column explains the repeats of Test B
+    assert kinds == [dta.AmbiguousDataWarning] + [dta.FallbackWarning] * 3
+    assert "half" not in result.fits and "specificity" in found.note["half"]
     for name, model in (("Test A", dta.BivariateGLMM), ("Test B", dta.MultilevelGLMM)):
         close(found.loc[name, LIMITS], sensitivity(own(model, data[data.test == name])), 1e-9)
     close(found.loc["one", LIMITS], [0.9, *stats.binomtest(9, 10).proportion_ci()], 1e-7)
@@ -77,8 +79,11 @@ def test_comparisons_and_head_to_head_studies():
     found = found.loc["Test C", "Test A", "specificity_ratio"]
     pair = data[data.test != "Test B"]
     pair = pair[pair.duplicated("study", keep=False)]
-    for rows, columns in ((data, ["estimate", "lower"]), (pair, ["direct", "direct_lower"])):
-        want = own(dta.MultilevelGLMM, rows, "~ test").compare_accuracy()
+    for rows, columns, by in (
+        (data, ["estimate", "lower"], "test"),
+        (pair, ["direct", "direct_lower"], None),
+    ):
+        want = own(dta.MultilevelGLMM, rows, "~ test", variance_by=by).compare_accuracy()
         want = want.loc["test=Test C vs test=Test A"].loc["specificity_ratio"]
         close(found[columns], want[["estimate", "lower"]], 1e-9)
     assert found.direct_studies == pair.study.nunique()
@@ -90,8 +95,8 @@ def test_subgroups_and_sensitivity_analyses():
     groups = result.subgroup_analyses().set_index("subgroup")
     hospital = own(dta.BivariateGLMM, data[data.setting == "Hospital"])
     close(groups.loc["Hospital", LIMITS], sensitivity(hospital), 1e-9)
-    for name, level in (("setting", "Hospital"), ("year", "")):
-        want = own(dta.BivariateGLMM, data, f"~ {name}").pvalues.iloc[[1, 3]]
+    for name, level, by in (("setting", "Hospital", "setting"), ("year", "", None)):
+        want = own(dta.BivariateGLMM, data, f"~ {name}", variance_by=by).pvalues.iloc[[1, 3]]
         close(groups.loc[level, ["pvalue_sensitivity", "pvalue_specificity"]], want, 1e-7)
     found = result.sensitivity_analyses().set_index("analysis")
     influence = own(dta.BivariateGLMM, data).get_influence()

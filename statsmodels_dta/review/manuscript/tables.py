@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.funnel import deeks_test
-from ..display import level, number, percent, percentage_points, pvalue, with_limits
-from ..documents.document import Document
-from ..documents.tables import TextTable
-from ..errors import DataError, NotSupportedError
-from .analyses import Analyses
-from .comparisons import POOLED
-from .differences import tested
-from .findings import ENDS, OUTCOMES, outcome_column
-from .ladder import FAILED, FIXED, MEASURES, SINGLE
+from ...data.studies import MARGIN_NAMES
+from ...diagnostics.funnel import deeks_test
+from ...display import level, number, percent, percentage_points, pvalue, with_limits
+from ...documents.document import Document, is_numeric
+from ...documents.tables import TextTable
+from ...errors import DataError, NotSupportedError
+from ..analyses.analyses import Analyses
+from ..analyses.comparisons import WITHIN
+from ..analyses.findings import ENDS, OUTCOMES, outcome_column
+from ..analyses.non_evaluable import RATES, rates
+from ..analyses.subgroups import tested
+from ..analyses.summaries import FAILED, FIXED, MEASURES, SINGLE
 
 #: Fewer studies give Deeks' test too little power to report.
 FEWEST_FOR_FUNNEL = 10
@@ -30,10 +32,13 @@ _COMPARED: dict[str, tuple[str, Callable[[float], str]]] = {
     "relative_odds_ratio": ("Relative odds ratio", partial(number, decimals=2)),
     "auc_difference": ("Area under the curve", percentage_points),
 }
-_MARKS = {FIXED: "*", POOLED: "*", SINGLE: "†"}
+_MARKS = {FIXED: "*", WITHIN: "‡", SINGLE: "†"}
 _MARK_NOTES = {
     "*": "* Ignores differences between studies, so the interval may be far too narrow.",
     "†": "† One study's own result.",
+    "‡": "‡ The mean of the studies' own differences. They are too few, or too extreme, for an "
+    "interval.",
+    "§": "§ See the note on this comparison above.",
 }
 
 
@@ -54,7 +59,7 @@ def _accuracy_header(alpha: float) -> list[str]:
 def _add(
     document: Document, table: TextTable, name: str, frame: pd.DataFrame | None, note: str = ""
 ) -> None:
-    marks = {cell[-1:] for row in table.body for cell in row[1:] if cell[-2:-1] == ")"}
+    marks = {cell[-1:] for row in table.body for cell in row[1:] if is_numeric(cell)}
     notes = [note, *(text for mark, text in _MARK_NOTES.items() if mark in marks)]
     document.table(table, name, " ".join(notes), frame)
 
@@ -67,6 +72,10 @@ def _blank_repeats(rows: list[list[Any]]) -> list[list[Any]]:
     ]
 
 
+def _at(line: Mapping[str, Any]) -> str:
+    return f" at {line['threshold']:g}" if np.isfinite(line.get("threshold", np.nan)) else ""
+
+
 def add_findings(document: Document, analyses: Analyses) -> None:
     frame, alpha = analyses.findings, analyses.plan.alpha
     lines = frame.to_dict("records")
@@ -76,8 +85,7 @@ def add_findings(document: Document, analyses: Analyses) -> None:
             r["studies"],
             f"{r['diseased']:,}",
             f"{r['healthy']:,}",
-            r["model"]
-            + (f" at {r['threshold']:g}" if np.isfinite(r.get("threshold", np.nan)) else ""),
+            r["model"] + _at(r),
             *_accuracy(r),
         ]
         for r in lines
@@ -85,14 +93,20 @@ def add_findings(document: Document, analyses: Analyses) -> None:
     header = ["Test", "Studies", "With the condition", "Without it", "Model"]
     table = TextTable("Summary of findings", header + _accuracy_header(alpha), rows)
     note = "Each test is summarised from its own studies, and each patient is counted once."
-    note += f" {analyses.plan.approach.methods[0]}"
+    note += f" {analyses.approach.summary_methods}"
+    for name, results in analyses.fits.items():
+        for margin in results._fit.problem.pooled:
+            note += (
+                f" For {name}, the variation in {MARGIN_NAMES[margin]} could not be estimated, so "
+                "its counts were pooled."
+            )
     _add(document, table, "summary_of_findings", frame, note)
-    for prevalence in analyses.plan.options["prevalence"]:
+    for prevalence in analyses.plan.prevalence:
         columns = [outcome_column(name, prevalence) for name in OUTCOMES]
         shows = ["{:.0f}".format] * 4 + [percent] * 2
         rows = [
             [
-                r["test"],
+                r["test"] + _at(r),
                 *(_shown(r, *pair, r["model"]) for pair in zip(columns, shows, strict=True)),
             ]
             for r in lines
@@ -102,9 +116,37 @@ def add_findings(document: Document, analyses: Analyses) -> None:
             f"Expected results among 1,000 patients, of whom {1000 * prevalence:.6g} have the "
             f"condition ({level(alpha)} CI)"
         )
-        part = frame[["test", *(column + end for column in columns for end in ENDS.values())]]
+        wanted = ["test", *(column + end for column in columns for end in ENDS.values())]
+        part = frame[wanted if analyses.plan.threshold is None else [*wanted, "threshold"]]
         name = f"per 1000 at {100 * prevalence:g} percent"
         _add(document, TextTable(title, ["Test", *_OUTCOMES], rows), name, part)
+
+
+def add_non_evaluable(document: Document, analyses: Analyses) -> None:
+    unusable = analyses.plan.unusable
+    if not unusable.columns:
+        return
+    lines = {name: rates(summary.rows, unusable) for name, summary in analyses.summaries.items()}
+    shown = RATES if unusable.diseased else RATES[:1]
+    rows = [
+        [
+            name,
+            line["studies"],
+            f"{line['results']:,.0f}",
+            *(percent(line[rate]) or "–" for rate in shown),
+            f"{percent(line['lowest'])} to {percent(line['highest'])}" if line["studies"] else "–",
+        ]
+        for name, line in lines.items()
+    ]
+    groups = ["Of all patients", "Of those with the condition", "Of those without it"]
+    header = ["Test", "Studies reporting", "Results", *groups[: len(shown)], "Range of the studies"]
+    note = "The summary of findings leaves these patients out. "
+    if unusable.diseased:
+        note += "The sensitivity analysis by intention to diagnose counts their results as wrong."
+    else:
+        note += "Their true state is not given, so they cannot be counted as wrong results."
+    frame = pd.DataFrame([{"test": name, **line} for name, line in lines.items()])
+    document.table(TextTable("Non-evaluable results", header, rows), "non_evaluable", note, frame)
 
 
 def add_heterogeneity(document: Document, analyses: Analyses) -> bool:
@@ -126,7 +168,7 @@ def add_heterogeneity(document: Document, analyses: Analyses) -> bool:
             line |= {f"{measure}_{key}": value for key, value in own.items()}
             tau, i2, lower, upper = own
             reach = f"{percent(lower)} to {percent(upper)}" if np.isfinite(lower) else "–"
-            row += [number(tau, 2), "–" if np.isnan(i2) else f"{i2:.0%}", reach]
+            row += [number(tau, 2) or "–", "–" if np.isnan(i2) else f"{i2:.0%}", reach]
         lines.append(line | {"deeks_pvalue": funnel})
         rows.append([*row, pvalue(funnel) or "–"])
     parts = ("tau", "I²", f"{level(alpha)} prediction interval")
@@ -143,13 +185,15 @@ def add_heterogeneity(document: Document, analyses: Analyses) -> bool:
 
 def add_comparisons(document: Document, analyses: Analyses) -> None:
     frame, rows = analyses.comparisons.table, []
-    shown = {kind: _COMPARED[kind] for kind in analyses.plan.approach.kinds if kind in _COMPARED}
+    shown = {kind: _COMPARED[kind] for kind in analyses.approach.kinds if kind in _COMPARED}
     lines = frame[frame["measure"].isin(shown)].to_dict("records")
     for pair in zip(lines[::2], lines[1::2], strict=True):
         row = [f"{pair[0]['test']} vs {pair[0]['versus']}"]
         for line, (_, show) in zip(pair, shown.values(), strict=True):
             joint = with_limits([line[name] for name in ENDS], show)
             direct = _shown(line, "direct", show, line["direct_model"])
+            if joint and line["note"]:
+                joint += "§"
             row += [joint or "–", pvalue(line["pvalue"]) or "–", direct]
         rows.append([*row, pair[0]["direct_studies"]])
     parts = (": all studies", None, ": head to head")
@@ -169,7 +213,7 @@ def add_comparisons(document: Document, analyses: Analyses) -> None:
 def add_subgroups(document: Document, analyses: Analyses, covariate: str) -> None:
     frame = analyses.subgroup_table[analyses.subgroup_table["covariate"] == covariate]
     is_trend, rows, notes = analyses.plan.is_trend(covariate), [], []
-    names = tested(analyses.plan)
+    names = tested(analyses.approach)
     for test, part in frame.groupby("test", sort=False):
         for i, line in enumerate(part.to_dict("records")):
             middle = [line["studies"]]

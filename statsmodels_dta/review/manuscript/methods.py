@@ -1,12 +1,13 @@
 """The methods of a review, derived from the analyses that were run."""
 
-from .._version import __version__
-from ..diagnostics.influence import most_refits
-from ..display import level, plural
-from ..documents.methods import BURKE, DEEKS, HARBORD, ZHOU, Citations
-from .analyses import Analyses
-from .comparisons import POOLED
-from .ladder import FEWEST
+from ..._version import __version__
+from ...diagnostics.influence import most_refits
+from ...display import level, plural
+from ...documents.methods import BURKE, DEEKS, HARBORD, ZHOU, Citations
+from ..analyses.analyses import Analyses
+from ..analyses.comparisons import WITHIN
+from ..analyses.robustness import HIGH_RISK, INFLUENTIAL, INTENTION
+from ..analyses.summaries import FEWEST
 
 
 def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[str]:
@@ -18,7 +19,7 @@ def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[s
     for text, names in described.items():
         everyone = len(names) == len(analyses.summaries)
         parts.append(text if everyone else f"For {', '.join(names)}, {text[0].lower()}{text[1:]}")
-    parts.append(analyses.plan.approach.methods[0])
+    parts.append(analyses.approach.summary_methods)
     fits = [results._fit for results in analyses.fits.values()]
     if any(fit.is_exact or fit.problem.extreme for fit in fits):
         parts.append(
@@ -45,20 +46,26 @@ def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[s
 
 
 def _comparisons(analyses: Analyses, cite: Citations) -> list[str]:
-    table, network, pairs, _ = analyses.comparisons
+    table, network, pairs, *_ = analyses.comparisons
     parts = []
     if network is not None:
         parts += ["Tests were compared in one joint model, with the test as a covariate."]
-        parts += [*network.model._describe(cite), analyses.plan.approach.methods[1]]
+        parts += [*network.model._describe(cite), analyses.approach.comparison_methods]
+    if analyses.comparisons.singly:
+        parts.append(
+            "Tests that one model of both measures could not compare were compared in a model of "
+            "each measure alone."
+        )
     if pairs:
         parts.append(
             f"For each pair of tests with {FEWEST} or more head-to-head studies, the same "
             "model was fitted to those studies alone."
         )
-    if (table["direct_model"] == POOLED).any():
+    if (table["direct_model"] == WITHIN).any():
         parts.append(
-            "Where head-to-head studies were too few for a model, or it could not be fitted, their "
-            "counts were pooled, with Newcombe's interval for the difference."
+            "Where head-to-head studies were too few for a model, or it could not be fitted, "
+            "their own differences were averaged with Mantel and Haenszel's weights, and have no "
+            "interval."
         )
     return parts
 
@@ -66,14 +73,17 @@ def _comparisons(analyses: Analyses, cite: Citations) -> list[str]:
 def _further(analyses: Analyses, cite: Citations) -> list[str]:
     parts = []
     if analyses.subgroups:
-        parts.append(
-            "Each subgroup was summarised in the same way as a test. Differences and trends were "
-            "tested by meta-regression with common variances, using F tests."
-        )
+        parts.append("Each subgroup was summarised in the same way as a test.")
+        parts.append(analyses.approach.subgroup_methods)
     done = {k: s for found in analyses.robustness.values() for k, s in found.items() if s.results}
-    if "Without high-risk studies" in done:
+    if HIGH_RISK in done:
         parts.append("A study was at high risk of bias if it was so judged in any QUADAS-2 domain.")
-    if "Without influential studies" in done:
+    if INTENTION in done:
+        parts.append(
+            "By intention to diagnose, a non-evaluable result was a false negative in those with "
+            "the condition and a false positive in those without."
+        )
+    if INFLUENTIAL in done:
         parts.append(
             "A study was influential if its Cook's distance exceeded four times the number of "
             "coefficients divided by the number of studies."
@@ -99,4 +109,4 @@ def methods(analyses: Analyses, with_funnel: bool) -> tuple[list[str], list[str]
         _comparisons(analyses, cite),
         [*_further(analyses, cite), f"The software was statsmodels-dta {__version__}."],
     ]
-    return [" ".join(parts) for parts in paragraphs], cite.references
+    return [" ".join(filter(None, parts)) for parts in paragraphs], cite.references

@@ -2,22 +2,22 @@
 
 import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from .._extras import require
-from ..documents import closing
-from ..documents.document import Figure, Table
-from ..documents.export import plain
-from ..documents.tables import csv_rows
-from ..documents.web import as_html
-from ..documents.word import as_docx
-from ..files.folder import check_folder, write_folder
-from .analyses import Analyses
-from .manuscript import manuscript
+from ..._extras import require
+from ...documents import closing
+from ...documents.document import Figure, Table
+from ...documents.export import plain
+from ...documents.tables import csv_rows
+from ...documents.web import as_html
+from ...documents.word import as_docx
+from ...files.folder import check_folder, write_folder
+from ..analyses.analyses import Analyses
+from .sections import Origin, manuscript
 
 #: The files that every review has.
 FIXED_NAMES = ("report.html", "report.docx", "results.json", "data.json", "analysis.py")
@@ -66,14 +66,13 @@ def write(
     analyses: Analyses,
     folder: Any,
     title: str | None,
-    source: Mapping[str, str],
-    earlier_warnings: Sequence[str],
+    origin: Origin,
 ) -> Path:
     for module in ("matplotlib", "jinja2", "docx"):
         require(module)
     check_folder(folder, FIXED_NAMES)
     plan = analyses.plan
-    options = "".join(f"    {name}={value!a},\n" for name, value in plan.options.items())
+    options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
     files = {
         "results.json": _json(analyses.to_dict()),
         "data.json": _data(plan.table),
@@ -81,7 +80,7 @@ def write(
     }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        document, notes = manuscript(analyses, title, source, earlier_warnings)
+        document, notes = manuscript(analyses, title, origin)
         document.draw(["pdf", "svg", "png"], 600, analyses.progress)
     for figure in document.every(Figure):
         files |= {f"figures/{figure.name}.{form}": data for form, data in figure.forms.items()}

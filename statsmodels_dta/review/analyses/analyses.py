@@ -7,44 +7,56 @@ from typing import Any
 
 import pandas as pd
 
-from .._version import __version__
-from ..data.remarks import ignored_structure
-from ..documents.export import FORMAT_VERSION, plain
-from ..errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWarning, warn
-from ..measures.reference import SENSITIVITIES, SPECIFICITIES
-from ..numerics.parallel import Progress
-from ..results.results import DTAResults
-from . import differences, findings, robustness
+from ..._version import __version__
+from ...documents.export import FORMAT_VERSION, plain
+from ...errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWarning, quietly, warn
+from ...measures.reference import SENSITIVITIES, SPECIFICITIES
+from ...numerics.parallel import Progress
+from ...results.results import DTAResults
+from ..table.plan import Plan
+from . import findings, robustness, subgroups
+from .approach import Approach
 from .comparisons import Comparisons, compare_tests
-from .ladder import ESTIMATES, Summary, quietly
-from .plan import Plan
+from .curves import Curves
+from .summaries import ESTIMATES, FEWEST, Summary, joined
+from .thresholds import Thresholds
+
+
+def _approach(plan: Plan) -> Approach:
+    if plan.threshold is not None:
+        return Thresholds(plan.threshold, plan.scales)
+    return Curves() if plan.model == "hsroc" else Approach()
 
 
 class Analyses:
     """The layers that write a review read this; users read ``Review``."""
 
     def __init__(self, plan: Plan, progress: bool | None) -> None:
-        self.plan, self.progress = plan, Progress(progress)
+        self.plan, self.approach, self.progress = plan, _approach(plan), Progress(progress)
         rows = plan.by_test()
         self.summaries = {
-            k: plan.approach.summarise(rows[k]) for k in self.progress.over(rows, "Tests")
+            name: self.approach.for_test(name).summarise(rows[name])
+            for name in self.progress.over(rows, "Tests")
         }
         self.fits = {k: s.results for k, s in self.summaries.items() if s.results is not None}
         for name, summary in self.summaries.items():
-            fit = summary.results
-            if fit is not None and summary.threshold is not None:
-                for note in fit.model.studies.notes:
-                    warn(note, DroppedDataWarning)
-            elif summary.is_fallback or (fit is not None and len(fit.endog) < len(rows[name])):
-                message = warn(f"Test {name!r}: {summary.reason}", FallbackWarning)
-                if fit is not None:
-                    fit._fit.notes.append(message)
-        #: Tests whose studies have several thresholds that were pooled as one.
-        self.alerts = [
-            warn(f"Test {name!r}: {remark}", UnreliableEstimateWarning)
-            for name, fit in self.fits.items()
-            if fit.model.studies.has_repeats and (remark := ignored_structure(fit.model.studies))
-        ]
+            self._warn_of(name, summary, len(rows[name]))
+
+    def _warn_of(self, name: str, summary: Summary, tables: int) -> None:
+        results, message = summary.results, f"Test {name!r}: {summary.reason}"
+        if results is not None and summary.threshold is not None:
+            for note in results.model.studies.notes:
+                warn(note, DroppedDataWarning)
+            levels = summary.rows[self.plan.threshold]
+            if not all(levels.min() <= at <= levels.max() for at in self.plan.scales[name].at):
+                warn(message, UnreliableEstimateWarning)
+            return
+        if results is not None and len(self.summaries) > 1 and summary.studies < FEWEST:
+            message += " In comparisons it has no variance of its own, and takes another test's."
+        if results is None:
+            warn(message, FallbackWarning)
+        elif summary.is_fallback or len(results.endog) < tables or results._fit.problem.pooled:
+            results._fit.notes.append(warn(message, FallbackWarning))
 
     @cached_property
     def findings(self) -> pd.DataFrame:
@@ -52,30 +64,46 @@ class Analyses:
 
     @cached_property
     def comparisons(self) -> Comparisons:
-        return compare_tests(self.plan, self.summaries, self.progress)
+        return compare_tests(self.plan, self.approach, self.summaries, self.progress)
 
     @cached_property
-    def subgroups(self) -> list[differences.Subgroups]:
-        tasks = list(product(self.plan.options["subgroups"], self.summaries.items()))
+    def subgroups(self) -> list[subgroups.Subgroups]:
+        tasks = list(product(self.plan.subgroups, self.summaries.items()))
         return [
-            differences.subgroups_of(self.plan, name, summary, column)
+            subgroups.subgroups_of(self.plan, self.approach.for_test(name), name, summary, column)
             for column, (name, summary) in self.progress.over(tasks, "Subgroups")
         ]
 
     @cached_property
     def subgroup_table(self) -> pd.DataFrame:
         lines = [line for part in self.subgroups for line in part.lines(self.plan.alpha)]
-        return pd.DataFrame(lines, columns=differences.columns(self.plan))
+        return pd.DataFrame(lines, columns=subgroups.columns(self.approach))
 
     @cached_property
     def robustness(self) -> dict[str, dict[str, Summary]]:
         tests = self.progress.over(self.summaries.items(), "Sensitivity analyses")
-        return {name: robustness.analyses_of(self.plan, summary) for name, summary in tests}
+        return {
+            name: robustness.analyses_of(self.plan, self.approach.for_test(name), summary)
+            for name, summary in tests
+        }
+
+    @cached_property
+    def latent_fits(self) -> dict[str, DTAResults]:
+        """By test, the fit that allows for an imperfect reference."""
+        found = {name: own.get(robustness.IMPERFECT) for name, own in self.robustness.items()}
+        return {name: s.results for name, s in found.items() if s and s.results is not None}
 
     @cached_property
     def robustness_table(self) -> pd.DataFrame:
         lines = [
-            [test, name, s.studies, s.model, *s.estimates(self.plan.alpha).values(), s.reason]
+            [
+                test,
+                name,
+                s.studies,
+                s.model,
+                *s.estimates(self.plan.alpha).values(),
+                joined(s.cautions, s.reason),
+            ]
             for test, analyses in self.robustness.items()
             for name, s in analyses.items()
         ]
@@ -88,19 +116,14 @@ class Analyses:
         """On the usual grid, with any known values of the reference added to it."""
         grid = [set(SENSITIVITIES), set(SPECIFICITIES)]
         for values, known in zip(grid, self.plan.known_reference or (), strict=False):
-            values |= set() if isinstance(known, str) else {known}
+            if not isinstance(known, str):
+                values.add(known)
         sens, spec = (sorted(values, reverse=True) for values in grid)
-        found = {
-            k: v[robustness.IMPERFECT].results
-            for k, v in self.robustness.items()
-            if robustness.IMPERFECT in v
-        }
         return {
             name: results.bias_analysis(
                 sens, spec, alpha=self.plan.alpha, progress=self.progress.show
             )
-            for name, results in found.items()
-            if results is not None
+            for name, results in self.latent_fits.items()
         }
 
     def other_fits(self) -> Iterator[tuple[dict[str, str], DTAResults | None]]:
@@ -110,7 +133,7 @@ class Analyses:
             yield {"analysis": "Head to head", "test": second, "versus": first}, fit
         for part in self.subgroups:
             about = {"test": part.test, "covariate": part.covariate}
-            yield {"analysis": "Meta-regression", **about}, part.regression
+            yield {"analysis": "Meta-regression", **about}, part.effect.regression
             for name, summary in part.levels.items():
                 yield {"analysis": "Subgroup", **about, "subgroup": name}, summary.results
         for test, analyses in self.robustness.items():

@@ -1,23 +1,29 @@
 """A review's report, section by section."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
-from .. import graphics
-from ..display import percent, plural, with_limits
-from ..documents import closing
-from ..documents.document import FOREST_LINES, QUADAS_ROWS, Document, Items
-from ..documents.model_tables import plain_names
-from ..documents.page import CELLS_CAPTION, FOREST_CAPTION
-from ..documents.reference import add_bias_analysis
-from ..graphics.series import Series, series_of
-from ..measures.network import networks
+from ... import graphics
+from ...data.pooling import ignored_structure
+from ...display import percent, plural, with_limits
+from ...documents import closing
+from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document, Items
+from ...documents.model_tables import plain_names
+from ...documents.page import CELLS_CAPTION, FOREST_CAPTION
+from ...documents.reference import add_bias_analysis, reference_table
+from ...documents.tables import TextTable
+from ...graphics.canvas import one_line
+from ...graphics.quadas import named_by_tests, plot_quadas_by_test
+from ...graphics.series import Series, series_of
+from ...measures.network import networks
+from ..analyses.analyses import Analyses
+from ..analyses.findings import ENDS
+from ..analyses.robustness import IMPERFECT
+from ..analyses.summaries import MEASURES, Summary
+from ..table.check import TableCheck
 from . import tables
-from .analyses import Analyses
-from .findings import ENDS
-from .ladder import MEASURES, Summary
 from .methods import methods
 
 #: The most tests in one figure of ROC planes, and in one of predictive values.
@@ -27,6 +33,14 @@ _LETTERS = (
     " The QUADAS-2 judgements are of patient selection (P), index test (I), reference standard (R) "
     "and flow and timing (F): + is low, − high and ? unclear."
 )
+
+
+class Origin(NamedTuple):
+    """What was understood of the table, where it came from, and how its owner names options."""
+
+    check: TableCheck
+    source: Mapping[str, str]
+    reword: Callable[[str], str] = str
 
 
 def _series(summaries: Mapping[str, Summary], prefix: str = "") -> list[Series]:
@@ -45,18 +59,20 @@ def _add_main_result(document: Document, analyses: Analyses) -> None:
     document.say(
         f"This review has {plural(len(plan.rows), 'table')} from "
         f"{plural(plan.rows['study'].nunique(), 'study', 'studies')}, on "
-        f"{plural(len(frame), 'test')}. Sensitivity is the share of people with the condition whom "
-        "a test finds, and specificity the share of people without it whom it clears."
+        f"{plural(len(analyses.summaries), 'test')}. Sensitivity is the share of people with the "
+        "condition whom a test finds, and specificity the share of people without it whom it "
+        "clears."
     )
     series = _series(analyses.summaries)
     if len(frame) == len(series) == 1:
         (line,) = frame.to_dict("records")
         said = [with_limits([line[m + end] for end in ENDS.values()], percent) for m in MEASURES]
-        if plan.approach.has_point:
+        if analyses.approach.has_point:
             document.say(f"Its sensitivity is {said[0]}, and its specificity {said[1]}.", "finding")
     tables.add_findings(document, analyses)
-    plan.approach.add_findings(document, analyses.summaries, plan.alpha)
-    if not plan.approach.has_point:
+    tables.add_non_evaluable(document, analyses)
+    analyses.approach.add_findings(document, analyses.summaries, plan.alpha)
+    if not analyses.approach.has_point:
         return
     if len(series) > 1:
         figure = graphics.plot_subgroups(series, measures=MEASURES, alpha=plan.alpha)
@@ -67,27 +83,77 @@ def _add_main_result(document: Document, analyses: Analyses) -> None:
             document.figure(figure, "Predictive values at each prevalence.", "predictive values")
 
 
-def _notes(analyses: Analyses, earlier: Sequence[str]) -> list[str]:
+def _notes(analyses: Analyses, origin: Origin) -> list[str]:
     """A note that several tests share is given once."""
     shared: dict[str, list[str]] = {}
     for name, results in analyses.fits.items():
-        own = [note for note in results.notes if not note.startswith(f"Test {name!r}: ")]
+        # The check of the table has said which rows were pooled, and the test's section why.
+        told = ignored_structure(results.model.studies)
+        own = [n for n in results.notes if n != told and not n.startswith(f"Test {name!r}: ")]
         for note in closing.remarks(own, plain_names(results._fit)):
             shared.setdefault(note, []).append(name)
-    several = len(analyses.summaries) > 1
-    return closing.remarks([*earlier, *analyses.plan.notes]) + [
-        f"{', '.join(names)}: " * several + note for note, names in shared.items()
-    ]
+    for name, results in analyses.latent_fits.items():
+        for note in closing.remarks(results.notes, plain_names(results._fit)):
+            shared.setdefault(f"{IMPERFECT}: {note}", []).append(name)
+    notes = [origin.reword(note) for note in origin.check.notes]
+    for note, names in shared.items():
+        notes.append(f"{', '.join(names)}: {note}" if len(analyses.summaries) > 1 else note)
+    return notes + _pointers(analyses)
+
+
+def _pointers(analyses: Analyses) -> list[str]:
+    """Where else the report has cautions, so that this list never says that there are none."""
+    places = []
+    if any(summary.is_fallback for summary in analyses.summaries.values()):
+        places.append("the tests that have too few studies for the usual model")
+    if analyses.comparisons.notes:
+        places.append("the comparisons")
+    if any(part.effect.note for part in analyses.subgroups):
+        places.append("the subgroups")
+    if any(s.cautions for own in analyses.robustness.values() for s in own.values()):
+        places.append(
+            "the sensitivity analyses that ended on a boundary or far from the main result"
+        )
+    return [f"See also the notes beside {'; '.join(places)}."] if places else []
 
 
 def _add_quality(document: Document, analyses: Analyses) -> None:
     document.heading("Risk of bias and applicability")
-    if analyses.plan.judged:
-        rows = analyses.plan.rows[["study", *analyses.plan.judged]]
-        caption = "QUADAS-2 judgements, as shares of the studies."
-        document.figure(graphics.plot_quadas_summary(rows), caption, "quadas summary")
-        pages = graphics.plot_quadas(rows, max_rows=QUADAS_ROWS)
-        document.figure(pages, "Each study's QUADAS-2 judgements.", "quadas")
+    plan = analyses.plan
+    if not plan.judged:
+        return
+    rows = plan.rows[["study", *plan.judged]]
+    caption = "QUADAS-2 judgements, as shares of the studies."
+    distinct = rows.drop_duplicates()
+    if len(distinct) > rows["study"].nunique():
+        caption += (
+            " A study whose tables were judged differently counts once, at its least favourable."
+        )
+    document.figure(graphics.plot_quadas_summary(rows), caption, "quadas summary")
+    of_index = [domain for domain in plan.judged if domain.endswith("_IT")]
+    tests = plan.by_test()
+    if of_index and len(tests) > 1:
+        figure = plot_quadas_by_test(
+            {name: own[["study", *of_index]] for name, own in tests.items()}
+        )
+        caption = "QUADAS-2 judgements of the index test, as shares of each test's own studies."
+        document.figure(figure, caption, "quadas by test")
+    pages = graphics.plot_quadas(named_by_tests(tests, plan.judged), max_rows=QUADAS_ROWS)
+    document.figure(pages, "Each study's QUADAS-2 judgements.", "quadas")
+
+
+def _add_reference(document: Document, analyses: Analyses) -> None:
+    alpha, several = analyses.plan.alpha, len(analyses.summaries) > 1
+    for name, results in analyses.latent_fits.items():
+        with document.if_possible():
+            accuracy = results.reference_accuracy(alpha)
+            table = reference_table(accuracy, results.model.options["reference"], alpha, "profile")
+            if several:
+                table = TextTable(
+                    f"{table.title}, in the studies of {name}", table.header, table.body
+                )
+            document.table(table, f"reference {name}", frame=accuracy.reset_index())
+        add_bias_analysis(document, analyses.bias[name], name, alpha)
 
 
 def _add_test(document: Document, analyses: Analyses, name: str, summary: Summary) -> None:
@@ -105,11 +171,11 @@ def _add_test(document: Document, analyses: Analyses, name: str, summary: Summar
         caption = f"{name}. {FOREST_CAPTION}" if shown["summary"] else caption
         caption += CELLS_CAPTION + _LETTERS * bool(judged)
     document.figure(pages, caption, f"forest {name}")
-    analyses.plan.approach.add_figures(document, name, summary, alpha)
+    analyses.approach.add_figures(document, name, summary, alpha)
 
 
 def _planes(analyses: Analyses, series: list[Series]) -> list[Any]:
-    point, alpha = analyses.plan.approach.has_point, analyses.plan.alpha
+    point, alpha = analyses.approach.has_point, analyses.plan.alpha
     shown: dict[str, Any] = dict.fromkeys(["summary", "confidence", "prediction"], point) | {
         "alpha": alpha
     }
@@ -132,13 +198,13 @@ def _add_tests(document: Document, analyses: Analyses) -> bool:
 
 def _add_comparisons(document: Document, analyses: Analyses) -> None:
     document.heading("Comparisons of tests")
-    _, network, _, notes = analyses.comparisons
+    network, notes = analyses.comparisons.network, analyses.comparisons.notes
     if network is not None:
         notes = [*notes, *network._fit.notes, *network._fit.cautions]
     for note in closing.remarks(notes):
         document.say(note)
     tables.add_comparisons(document, analyses)
-    if network is None or not analyses.plan.approach.has_point:
+    if network is None or not analyses.approach.has_point:
         return
     column = analyses.plan.test
     if networks(network._fit.problem) and len(analyses.summaries) > 2:
@@ -159,14 +225,14 @@ def _add_subgroups(document: Document, analyses: Analyses) -> None:
         series = []
         for part in parts:
             series += _series(part.levels, f"{part.test}: " * several)
-            if not part.levels and part.regression is not None:
+            if not part.levels and part.effect.regression is not None:
                 with document.if_possible():
-                    figure = part.regression.plot_covariate(covariate, alpha=alpha)
+                    figure = part.effect.regression.plot_covariate(covariate, alpha=alpha)
                     caption = f"{part.test}: accuracy against {covariate}."
                     document.figure(figure, caption, f"trend {covariate} {part.test}")
         pages = (
             _planes(analyses, series)
-            if not analyses.plan.approach.has_point
+            if not analyses.approach.has_point
             else [
                 graphics.plot_subgroups(series[i : i + QUADAS_ROWS], measures=MEASURES, alpha=alpha)
                 for i in range(0, len(series), QUADAS_ROWS)
@@ -175,24 +241,21 @@ def _add_subgroups(document: Document, analyses: Analyses) -> None:
         document.figure(pages, f"Subgroups by {covariate}.", f"subgroups {covariate}")
 
 
-def manuscript(
-    analyses: Analyses, title: str | None, source: Mapping[str, str], earlier: Sequence[str]
-) -> tuple[Document, Items]:
+def manuscript(analyses: Analyses, title: str | None, origin: Origin) -> tuple[Document, Items]:
     """The document, and its list of notes, to which drawing it may add."""
-    plan = analyses.plan
+    plan, source = analyses.plan, origin.source
     document = Document(title or "Review of diagnostic test accuracy", source.get("Input", ""))
-    document.alerts += closing.remarks(analyses.alerts)
+    document.alerts += [one_line(origin.reword(doubt)) for doubt in origin.check.doubts]
     _add_main_result(document, analyses)
     document.heading("Warnings and notes")
-    notes = document.items(_notes(analyses, earlier))
+    notes = document.items(_notes(analyses, origin))
     _add_quality(document, analyses)
     with_funnel = _add_tests(document, analyses)
     _add_comparisons(document, analyses)
     _add_subgroups(document, analyses)
     document.heading("Sensitivity analyses")
     tables.add_robustness(document, analyses)
-    for name, table in analyses.bias.items():
-        add_bias_analysis(document, table, name, plan.alpha)
+    _add_reference(document, analyses)
     document.heading("Methods")
     paragraphs, references = methods(analyses, with_funnel)
     for paragraph in paragraphs:

@@ -1,0 +1,1 @@
+"""A review's fits, and the tables of numbers that they give."""

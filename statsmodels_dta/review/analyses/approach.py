@@ -1,0 +1,193 @@
+"""How a review models its tests. As it stands: by a summary point for each."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...data.columns import design_word
+from ...data.remarks import term_for
+from ...diagnostics.equal_variances import unequal_variances
+from ...documents.document import Document
+from ...files.headers import find_column
+from ...models.copula import CopulaBetaBinomial
+from ...models.counts import CountModel
+from ...models.hybrid import HybridGLMM
+from ...models.normal import BivariateNormal
+from ...results.results import DTAResults
+from ..table.plan import with_levels
+from .attempts import NoFit, attempt, random_effects_model
+from .groups import fit_groups
+from .margins import CELLS_OF, Counts, alone
+from .summaries import MEASURES, Summary, joined, summarise
+
+
+class OtherModel(NamedTuple):
+    """A model of one table per study, for a sensitivity analysis."""
+
+    name: str
+    model: type[CountModel]
+    options: Mapping[str, object] = {}
+
+
+class Contrast(NamedTuple):
+    """A difference or ratio between two tests. ``note`` is a reason to doubt it."""
+
+    estimate: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    pvalue: float = np.nan
+    note: str = ""
+
+
+@dataclass
+class Contrasts:
+    """Those from one set of rows: by first test, second test and kind."""
+
+    results: DTAResults | None = None
+    found: dict[tuple[str, str, str], Contrast] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    #: Whether some are from a model of one margin alone.
+    singly: bool = False
+
+
+class Effect(NamedTuple):
+    """A covariate's p-values in the first two blocks of a regression, and then in both."""
+
+    regression: DTAResults | None
+    pvalues: list[float]
+    note: str
+
+
+def pvalues_of(results: DTAResults) -> list[float]:
+    problem, identity = results._fit.problem, np.eye(len(results.params))
+    first, second = (
+        [] if block in problem.extreme else problem.columns[block][1:]
+        for block in problem.blocks[:2]
+    )
+    tested = [first, second, first + second if first and second else []]
+    return [float(results.wald_test(identity[own]).pvalue) if own else np.nan for own in tested]
+
+
+class Approach:
+    #: Whether the result is a point, which the figures can then show.
+    has_point: ClassVar[bool] = True
+    #: The rows of each comparison of two tests.
+    kinds: ClassVar[list[str]] = [f"{m}_{k}" for m in MEASURES for k in ("difference", "ratio")]
+    #: What subgroups may differ in, by the block of coefficients that says so.
+    tested: ClassVar[dict[str, str]] = {"sens": "sensitivity", "spec": "specificity"}
+    #: Sentences for the methods: on the summaries, the comparisons and the subgroups.
+    summary_methods = ""
+    comparison_methods = ""
+    subgroup_methods = (
+        "Differences were tested by meta-regression in which each subgroup had its own variances, "
+        "and trends with common ones, using F tests."
+    )
+
+    def for_test(self, name: str) -> "Approach":
+        """The approach with whatever is particular to one test."""
+        return self
+
+    def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
+        """``like`` is the test's main summary, if this is of some of its rows."""
+        return summarise(rows)
+
+    def comparable(self, main: Summary) -> pd.DataFrame:
+        """The rows by which a test is compared with others."""
+        return main.rows
+
+    def compare(self, rows: pd.DataFrame, column: str, names: list[str], alpha: float) -> Contrasts:
+        groups = fit_groups(rows, column, names)
+        fits = [fit for fit in (groups.joint, *groups.singly.values()) if fit is not None]
+        tables = {id(fit): fit.contrasts(alpha) for fit in fits}
+        contrasts = Contrasts(notes=list(groups.notes), singly=bool(groups.singly))
+        if groups.joint is not None:
+            contrasts.results = groups.joint.results
+        for first, second in combinations(names, 2):
+            for margin, measure in zip(CELLS_OF, MEASURES, strict=True):
+                if (fit := groups.fit_of(margin, [first, second])) is None:
+                    continue
+                note = fit.cautions.get(first) or fit.cautions.get(second, "")
+                for kind in (f"{measure}_difference", f"{measure}_ratio"):
+                    values = tables[id(fit)][first, second].loc[kind].tolist()
+                    contrasts.found[first, second, kind] = Contrast._make([*values, note])
+        return contrasts
+
+    def subgroup_effect(self, rows: pd.DataFrame, column: str, names: list[str]) -> Effect:
+        groups, pvalues, said = fit_groups(rows, column, names), [np.nan] * 3, list[str]()
+        for i, margin in enumerate(CELLS_OF):
+            if (fit := groups.fit_of(margin, names)) is not None:
+                own = pvalues_of(fit.results)
+                pvalues[i], pvalues[2] = own[i], own[2]
+                said += fit.cautions.values()
+        whole = groups.joint.results if groups.joint and groups.joint.levels == names else None
+        return Effect(whole, pvalues, joined(*dict.fromkeys([*groups.notes, *said])))
+
+    def trend(self, rows: pd.DataFrame, column: str) -> Effect:
+        """If one margin cannot be fitted, the other can still be tested."""
+        formula, pvalues = f"~ {term_for(column)}", [np.nan] * 3
+        try:
+            results = attempt(random_effects_model(rows), rows, formula)
+            return Effect(results, pvalues_of(results), "")
+        except NoFit as reason:
+            why = str(reason)
+        for i, margin in enumerate(CELLS_OF):
+            if not Counts.of(own := alone(rows, margin), margin).trouble():
+                with suppress(NoFit):
+                    pvalues[i] = pvalues_of(attempt(random_effects_model(own), own, formula))[i]
+        return Effect(None, pvalues, f"The model of both measures could not be fitted. {why}")
+
+    def other_models(self, rows: pd.DataFrame) -> dict[str, OtherModel]:
+        models = {
+            "Normal approximation": OtherModel("normal", BivariateNormal),
+            "Beta-binomial copula model": OtherModel("copula", CopulaBetaBinomial),
+        }
+        design = find_column(rows.columns, "design")
+        if design is not None and None not in map(design_word, rows[design].tolist()):
+            models["Hybrid model, with prevalence"] = OtherModel("hybrid", HybridGLMM)
+        return models
+
+    def add_findings(
+        self, document: Document, summaries: Mapping[str, Summary], alpha: float
+    ) -> None:
+        """Whatever goes with the summary of findings."""
+
+    def add_figures(self, document: Document, name: str, summary: Summary, alpha: float) -> None:
+        """Whatever goes with a test's forest plot."""
+
+
+class CommonVariances(Approach):
+    """For a model that has no variance by level, and so must say if the subgroups need one."""
+
+    subgroup_methods = (
+        "Differences and trends were tested by meta-regression with common variances, using F "
+        "tests."
+    )
+
+    def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
+        """``own`` has the formula of a single block."""
+        raise NotImplementedError
+
+    def trend(self, rows: pd.DataFrame, column: str) -> Effect:
+        formula = f"~ {term_for(column)}"
+        try:
+            results = self.regress(rows, formula)
+            return Effect(results, pvalues_of(results), "")
+        except NoFit as reason:
+            why = str(reason)
+        for block, name in self.tested.items():
+            with suppress(NoFit):
+                results = self.regress(rows, "~ 1", **{f"{block}_formula": formula})
+                return Effect(results, pvalues_of(results), f"Only {name} could be tested. {why}")
+        return Effect(None, [np.nan] * 3, f"No difference could be tested. {why}")
+
+    def subgroup_effect(self, rows: pd.DataFrame, column: str, names: list[str]) -> Effect:
+        effect = self.trend(with_levels(rows, column, names), column)
+        if effect.regression is None:
+            return effect
+        caution = unequal_variances(effect.regression._fit, column)
+        return effect._replace(note=joined(effect.note, caution))

@@ -1,0 +1,136 @@
+"""A review by summary curves, for studies whose thresholds differ."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import pandas as pd
+
+from ...data.remarks import term_for
+from ...diagnostics.equal_variances import unequal_variances
+from ...display import level, number, percent, plural, with_limits
+from ...documents.document import Document
+from ...documents.tables import TextTable
+from ...errors import listing
+from ...measures.curves import compare_curves, quartiles
+from ...models.hsroc import HSROC
+from ...models.normal import BivariateNormal
+from ...results.results import DTAResults
+from ..table.plan import split, with_levels
+from .approach import CommonVariances, Contrast, Contrasts, OtherModel
+from .attempts import NoFit, attempt
+from .groups import GroupFit
+from .margins import CELLS_OF, Counts
+from .summaries import FEWEST, FIXED, NARROW, Summary, joined, largest_tables, summarise, unused
+
+_SYMMETRIC = {"shape_formula": "~ 0"}
+
+
+def _curve(rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
+    """With a shape, if the studies can give one."""
+    with suppress(NoFit):
+        results = attempt(HSROC, rows, formula, **own)
+        if "shape_Intercept" not in results.at_boundary:
+            return results
+    return attempt(HSROC, rows, formula, **_SYMMETRIC, **own)
+
+
+def _best_curve(single: pd.DataFrame) -> tuple[DTAResults, str, str]:
+    """A fit, its model's name, and the reason for it."""
+    count = plural(len(single), "study", "studies")
+    try:
+        results = _curve(single, "~ 1")
+    except NoFit:
+        results = attempt(HSROC, single, random="none", **_SYMMETRIC)
+        why = (
+            "The HSROC model could not be fitted."
+            if len(single) >= FEWEST
+            else f"There are {count}."
+        )
+        return results, FIXED, f"{why} A symmetric fixed-effect curve was fitted; {NARROW}"
+    reason = f"With {count}, the HSROC model was fitted."
+    if "shape_Intercept" not in results.params:
+        reason += " The studies could not give its shape, so the curve is symmetric."
+    return results, "hsroc", reason
+
+
+class Curves(CommonVariances):
+    has_point = False
+    kinds = ["relative_odds_ratio", "auc_difference"]
+    tested = {"accuracy": "accuracy", "threshold": "threshold"}
+    summary_methods = (
+        "Sensitivity was read from each test's curve at the median specificity of its studies."
+    )
+    comparison_methods = (
+        "The curves had a common shape. Each study gave each test its largest table, and these "
+        "were taken as independent."
+    )
+
+    def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
+        single = largest_tables(rows)
+        if len(single) == 1:
+            return summarise(rows)
+        try:
+            results, model, reason = _best_curve(single)
+        except NoFit as why:
+            point = summarise(rows)
+            return replace(point, reason=f"There is no curve. {why} {point.reason}")
+        at = (like and like.specificity) or float(quartiles(results._fit)[1])
+        return Summary(rows, results, model, joined(reason, unused(rows)), specificity=at)
+
+    def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
+        return _curve(largest_tables(rows), formula, **own)
+
+    def comparable(self, main: Summary) -> pd.DataFrame:
+        return largest_tables(main.rows)
+
+    def compare(self, rows: pd.DataFrame, column: str, names: list[str], alpha: float) -> Contrasts:
+        parts, contrasts = split(with_levels(rows, column, names), column), Contrasts()
+        finite = [n for n in names if all(Counts.of(parts[n], m).extreme is None for m in CELLS_OF)]
+        if left_out := [name for name in names if name not in finite]:
+            contrasts.notes.append(
+                f"The joint model leaves out {listing(left_out)}, whose sensitivity or specificity "
+                "is 100%, 0% or unreported in every study, and so has no finite curve."
+            )
+        if len(finite) < 2:
+            return contrasts
+        try:
+            contrasts.results = _curve(with_levels(rows, column, finite), f"~ {term_for(column)}")
+        except NoFit as reason:
+            contrasts.notes.append(f"The joint model of the tests could not be fitted. {reason}")
+            return contrasts
+        fit = GroupFit(contrasts.results, column, finite)
+        table = compare_curves(fit.results._fit, fit.points, None, alpha, None)
+        note = unequal_variances(fit.results._fit, column)
+        for (first, second), part in fit.by_pair(table).items():
+            for kind, values in zip(self.kinds, part.to_numpy().tolist(), strict=True):
+                contrasts.found[first, second, kind] = Contrast._make([*values, note])
+        return contrasts
+
+    def other_models(self, rows: pd.DataFrame) -> dict[str, OtherModel]:
+        return {
+            "Symmetric curve": OtherModel("symmetric", HSROC, _SYMMETRIC),
+            "Normal approximation": OtherModel("normal", BivariateNormal),
+        }
+
+    def add_findings(
+        self, document: Document, summaries: Mapping[str, Summary], alpha: float
+    ) -> None:
+        rows, frames = [], []
+        for name, summary in summaries.items():
+            if summary.results is None or summary.specificity is None:
+                continue
+            points = summary.results.accuracy_at(alpha=alpha).drop(columns="extrapolated")
+            area = summary.results.auc(alpha=alpha).loc["auc", ["estimate", "lower", "upper"]]
+            frames.append(
+                points.assign(
+                    test=name, auc=area.iloc[0], auc_lower=area.iloc[1], auc_upper=area.iloc[2]
+                )
+            )
+            for i, (spec, sens, _, lower, upper) in enumerate(points.to_numpy()):
+                first = ["", ""] if i else [name, with_limits(area, number)]
+                rows.append([*first, percent(spec), with_limits((sens, lower, upper), percent)])
+        header = ["Test", f"Area under the curve ({level(alpha)} CI)", "Specificity"]
+        table = TextTable("Summary ROC curves", [*header, f"Sensitivity ({level(alpha)} CI)"], rows)
+        note = "Each curve is read at the quartiles of its studies' specificities."
+        document.table(table, "curves", note, pd.concat(frames) if frames else None)

@@ -1,0 +1,59 @@
+"""The summary-of-findings table."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..table.plan import Plan, patients
+from .non_evaluable import RATES, rates
+from .summaries import Summary
+
+ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
+#: What is given at each prevalence: the cells per 1,000 patients, then the predictive values.
+OUTCOMES = ("tp", "fn", "fp", "tn", "ppv", "npv")
+
+
+def outcome_column(name: str, prevalence: float, end: str = "") -> str:
+    unit = "" if name in ("ppv", "npv") else "_per_1000"
+    return f"{name}{unit}_at_{prevalence:.10g}{end}"
+
+
+def _at_prevalence(summary: Summary, prevalence: float, alpha: float) -> dict[str, float]:
+    table = pd.DataFrame(index=list(OUTCOMES), columns=list(ENDS), dtype=float)
+    if summary.results is not None:
+        measures = summary.measures(prevalence)
+        table = pd.concat([measures.outcomes(1000, alpha), measures.table(alpha)])
+        table = table.set_axis(table.index.get_level_values(-1))
+    return {
+        outcome_column(name, prevalence, end): table.loc[name, column]
+        for name in OUTCOMES
+        for column, end in ENDS.items()
+    }
+
+
+def _line(plan: Plan, name: str, summary: Summary) -> dict[str, object]:
+    diseased, healthy = patients(summary.rows)
+    line: dict[str, object] = {"test": name, "studies": summary.studies}
+    line |= {"diseased": diseased, "healthy": healthy, "model": summary.model}
+    line |= summary.estimates(plan.alpha)
+    if plan.threshold is not None:
+        line["threshold"] = np.nan if summary.threshold is None else summary.threshold
+    for prevalence in plan.prevalence:
+        line |= _at_prevalence(summary, prevalence, plan.alpha)
+    line["note"] = summary.reason
+    if plan.unusable.columns:
+        found = rates(summary.rows, plan.unusable)
+        line |= {rate: found[rate] for rate in RATES}
+    return line
+
+
+def summary_of_findings(plan: Plan, summaries: Mapping[str, Summary]) -> pd.DataFrame:
+    """A row for each test, or for each threshold that was chosen for it in advance."""
+    return pd.DataFrame(
+        [
+            _line(plan, name, one)
+            for name, main in summaries.items()
+            for one in main.at_each_threshold()
+        ]
+    )

@@ -1,0 +1,130 @@
+"""Sensitivity analyses: a test's summary without some studies, and under other models."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ..._typing import Array
+from ...diagnostics.influence import Influence, most_refits
+from ...display import plural
+from ...documents.model_tables import plain_names
+from ...errors import NotSupportedError, listing, quietly
+from ...messages import for_report
+from ...models.latent import LatentClassGLMM
+from ..table.plan import Plan, high_risk
+from .approach import Approach, OtherModel
+from .attempts import NoFit, attempt
+from .non_evaluable import counted_as_wrong
+from .summaries import FAILED, FEWEST, MEASURES, Summary, joined, largest_tables, summarise
+
+MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
+HIGH_RISK, INFLUENTIAL = "Without high-risk studies", "Without influential studies"
+INTENTION = "Intention to diagnose"
+#: An estimate is far from the main one if it moves by the first, or by the second and out of the
+#: main interval.
+_FAR, _FAR_IF_OUTSIDE = 0.05, 0.01
+
+
+def _influential(main: Summary) -> Array:
+    assert main.results is not None
+    with quietly():
+        influence = Influence(main.results._fit, 1, False, most_refits(main.results._fit))
+    distance = influence.cooks_distance
+    return main.rows["study"].isin(distance.index[distance > influence.cooks_threshold]).to_numpy()
+
+
+def _refitted(approach: Approach, main: Summary, rows: pd.DataFrame, what: str) -> Summary:
+    """The reason for the model is given only if it is another, or pools a margin."""
+    found = approach.summarise(rows, main)
+    pools = found.results is not None and found.results._fit.problem.pooled
+    if found.model != main.model or pools:
+        return replace(found, reason=f"{what} {found.reason}")
+    return replace(found, reason=what)
+
+
+def _without(approach: Approach, main: Summary, left_out: Array) -> Summary:
+    if not left_out.any():
+        return replace(main, reason="There are none.")
+    if left_out.all():
+        return Summary(main.rows[:0], None, FAILED, "No study is left.")
+    labels = listing(main.rows["study"][left_out].unique(), 1000)
+    what = f"Left out {plural(int(left_out.sum()), 'table')}: {labels}."
+    return _refitted(approach, main, main.rows[~left_out], what)
+
+
+def _under(other: OtherModel, main: Summary, single: pd.DataFrame, note: str) -> Summary:
+    try:
+        results = attempt(other.model, single, **other.options)
+        said = joined(note, *map(for_report, results._fit.cautions))
+        found = Summary(single, results, other.name, said, main.specificity)
+        found.measures()
+    except NoFit as reason:
+        return Summary(single, None, FAILED, str(reason))
+    except NotSupportedError:
+        return Summary(single, None, FAILED, "That model gives no curve for these studies.")
+    return found
+
+
+def _other_models(plan: Plan, approach: Approach, main: Summary) -> dict[str, Summary]:
+    single, found, note = largest_tables(approach.comparable(main)), dict[str, Summary](), ""
+    if single.empty:
+        return found
+    if len(single) < len(main.rows):
+        note = "One table of each study was used."
+    if main.threshold is not None:
+        note = joined(note, "Only those near the threshold count.")
+    if note and approach.has_point:
+        found["One table from each study"] = replace(summarise(single), reason=note)
+    models = approach.other_models(single)
+    if plan.reference is not None:
+        options = {"reference": plan.known_reference}
+        models[IMPERFECT] = OtherModel("latent-class", LatentClassGLMM, options)
+    return found | {name: _under(other, main, single, note) for name, other in models.items()}
+
+
+def _boundary(summary: Summary) -> str:
+    assert summary.results is not None
+    fit = summary.results._fit
+    names = plain_names(fit)
+    held = [names[fit.problem.names[i]] for i in fit.problem.active if fit.boundary[i]]
+    if not held:
+        return ""
+    more = f" and {len(held) - 2} more" if len(held) > 2 else ""
+    return f"It ended on a boundary ({'; '.join(held[:2])}{more})."
+
+
+def _distance(summary: Summary, main: Summary, alpha: float) -> str:
+    own, usual, moves = summary.estimates(alpha), main.estimates(alpha), []
+    for name in MEASURES:
+        gap = own[name] - usual[name]
+        inside = usual[f"{name}_lower"] <= own[name] <= usual[f"{name}_upper"]
+        if abs(gap) > (_FAR if inside else _FAR_IF_OUTSIDE):
+            moves.append(
+                f"{name} is {100 * abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
+            )
+    return f"It is far from the main result: {' and '.join(moves)}." if moves else ""
+
+
+def _with_cautions(summary: Summary, main: Summary, alpha: float) -> Summary:
+    if summary.results is None or summary.results is main.results:
+        return summary
+    return replace(summary, cautions=joined(_distance(summary, main, alpha), _boundary(summary)))
+
+
+def analyses_of(plan: Plan, approach: Approach, main: Summary) -> dict[str, Summary]:
+    """The main summary, then each analysis that its studies allow."""
+    found, rows = {MAIN: replace(main, reason="")}, main.rows
+    if main.results is None:
+        return found
+    if any(name.startswith("rob") for name in plan.judged):
+        found[HIGH_RISK] = _without(approach, main, high_risk(rows))
+    if main.studies > FEWEST and not main.is_fallback:
+        found[INFLUENTIAL] = _without(approach, main, _influential(main))
+    if plan.without:
+        named = rows["study"].isin(plan.without).to_numpy()
+        found["Without the named studies"] = _without(approach, main, named)
+    if plan.unusable.diseased:
+        found[INTENTION] = _refitted(approach, main, *counted_as_wrong(rows, plan.unusable))
+    if main.studies >= FEWEST:
+        found |= _other_models(plan, approach, main)
+    return {name: _with_cautions(summary, main, plan.alpha) for name, summary in found.items()}

@@ -1,0 +1,64 @@
+"""Each test's subgroups, with a test for a difference between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import listing
+from ..table.plan import Plan, split
+from .approach import Approach, Effect
+from .summaries import ESTIMATES, Summary, joined
+
+
+def tested(approach: Approach) -> list[str]:
+    return [*approach.tested.values(), "both"]
+
+
+def columns(approach: Approach) -> list[str]:
+    pvalues = [f"pvalue_{name}" for name in tested(approach)]
+    return ["test", "covariate", "subgroup", "studies", "model", *ESTIMATES, *pvalues, "note"]
+
+
+class Subgroups(NamedTuple):
+    """One test by one covariate. A trend has no ``levels``."""
+
+    test: str
+    covariate: str
+    studies: int
+    levels: dict[str, Summary]
+    effect: Effect
+
+    def lines(self, alpha: float) -> list[list[object]]:
+        start, end = [self.test, self.covariate], [*self.effect.pvalues, self.effect.note]
+        if not self.levels:
+            model = "" if np.isnan(self.effect.pvalues).all() else "regression"
+            return [[*start, "", self.studies, model, *[np.nan] * len(ESTIMATES), *end]]
+        return [
+            [*start, name, part.studies, part.model, *part.estimates(alpha).values(), *end]
+            for name, part in self.levels.items()
+        ]
+
+
+def subgroups_of(
+    plan: Plan, approach: Approach, test: str, main: Summary, column: str
+) -> Subgroups:
+    blank, said = main.rows[column].isna(), []
+    if blank.any():
+        said.append(
+            f"Left out, having no value: {listing(main.rows['study'][blank].unique(), 10)}."
+        )
+    rows, parts = main.rows[~blank], {} if plan.is_trend(column) else split(main.rows, column)
+    levels = {name: approach.summarise(part, main) for name, part in parts.items()}
+    rough = [name for name, summary in levels.items() if summary.threshold is None]
+    if main.threshold is not None and rough:
+        said.append(
+            f"For {listing(rough)}, the nearest tables stand in, and may be at other thresholds."
+        )
+    if rows[column].nunique() < 2:
+        effect = Effect(None, [np.nan] * 3, "The studies do not differ in it.")
+    elif parts:
+        effect = approach.subgroup_effect(rows, column, list(parts))
+    else:
+        effect = approach.trend(rows, column)
+    effect = effect._replace(note=joined(*said, effect.note))
+    return Subgroups(test, column, rows["study"].nunique(), levels, effect)

@@ -1,0 +1,1 @@
+"""A review's report, and the folder that holds it."""

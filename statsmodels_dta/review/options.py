@@ -1,0 +1,77 @@
+"""What a review is asked to do."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..errors import check_alpha, check_choice
+
+Item = TypeVar("Item")
+
+#: One column's name, or several.
+Columns: TypeAlias = Hashable | Sequence[Hashable]
+Numbers: TypeAlias = float | Sequence[float]
+#: The reference standard's sensitivity and specificity, as numbers or columns; True to estimate.
+Reference: TypeAlias = Sequence[float | str] | Literal[True] | None
+ModelName: TypeAlias = Literal["bivariate", "hsroc"]
+
+MODELS = ("bivariate", "hsroc")
+
+
+def as_list(given: Item | Iterable[Item] | None) -> list[Item]:
+    if given is None:
+        return []
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [given]  # type: ignore[list-item]
+
+
+def _thresholds(given: Numbers | None) -> list[float]:
+    values: list[float] = as_list(given)
+    for value in values:
+        is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+        if not is_number or not np.isfinite(value):
+            raise ValueError(f"at={value!r} must be a threshold, as a number without its unit.")
+    return list(dict.fromkeys(map(float, values)))
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of ``Review``, which says what each means."""
+
+    test: Hashable | None = None
+    subgroups: Columns = ()
+    prevalence: Numbers = ()
+    quadas: Mapping[str, Hashable] | None = None
+    study: Hashable | Sequence[object] | None = None
+    without: Columns = ()
+    model: ModelName | None = None
+    threshold: Hashable | None = None
+    reference: Reference = None
+    alpha: float = 0.05
+    at: Numbers | Mapping[str, Numbers] | None = None
+    non_evaluable: Columns | None = None
+
+    def __post_init__(self) -> None:
+        check_alpha(self.alpha)
+        check_choice("model", self.model or "bivariate", MODELS)
+        if self.model is not None and (self.threshold is not None or self.at is not None):
+            raise ValueError("With threshold=, the threshold model is fitted; leave out model=.")
+
+    def prevalences(self) -> list[float]:
+        values: list[float] = as_list(self.prevalence)
+        for value in values:
+            if not isinstance(value, float | np.floating) or not 0 < value < 1:
+                raise ValueError(
+                    f"prevalence={value!r} must be a proportion between 0 and 1, such as 0.2 for "
+                    "20%."
+                )
+        return list(dict.fromkeys(map(float, values)))
+
+    def thresholds(self) -> list[float] | dict[str, list[float]]:
+        """Those chosen in advance: for every test, or by test."""
+        if isinstance(self.at, Mapping):
+            return {str(test): _thresholds(values) for test, values in self.at.items()}
+        return _thresholds(self.at)

@@ -1,0 +1,1 @@
+"""What a review's table holds. Nothing here fits a model."""

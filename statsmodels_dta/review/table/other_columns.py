@@ -1,0 +1,124 @@
+"""Find the columns of QUADAS-2 judgements and of non-evaluable results, and say what was found."""
+
+from collections.abc import Hashable, Mapping
+
+import pandas as pd
+
+from ..._typing import Array
+from ...data.selection import column_named
+from ...errors import DataError, listing
+from ...files.levels import level_key
+from ...files.non_evaluable import mentions_non_evaluable, non_evaluable_columns, status_of
+from ...files.quadas import DOMAINS, domain_of, holds_judgements, mentions_quadas, topic_of
+from ...files.values import as_counts
+from ...messages import Option, Remedy, sentences
+from ..options import Columns, as_list
+from .check import TableCheck
+from .plan import Unusable
+
+_ASPECTS = {"rob": "risk of bias", "ac": "applicability"}
+
+
+def _may_be_domain(frame: pd.DataFrame, name: Hashable) -> bool:
+    """Low and high alone may be a risk group, so the header or an "unclear" must agree."""
+    words = set(map(level_key, frame[name].dropna()))
+    if holds_judgements(frame[name]):
+        return mentions_quadas(name) or any(word.startswith("unclear") for word in words)
+    return len(words) > 1 and words <= {"1", "2", "3"} and mentions_quadas(name)
+
+
+def record_quadas(
+    check: TableCheck,
+    frame: pd.DataFrame,
+    found: Mapping[str, Hashable],
+    given: Mapping[str, Hashable],
+    used: list[Hashable],
+) -> None:
+    """``found`` has the column of each domain, and ``used`` the columns with other roles."""
+    named, guessed = [*given, *given.values()], {}
+    for domain, name in found.items():
+        meaning = f"{_ASPECTS[domain.partition('_')[0]]} in {DOMAINS[domain].lower()}"
+        if name in named:
+            why = "as you said"
+        elif domain_of(name):
+            why = "by its header"
+        else:
+            why, guessed[domain] = "by its header and its judgements", name
+        check.roles[domain], check.reasons[domain] = str(name), f"{meaning}, {why}"
+    if bias := [name for domain, name in guessed.items() if domain.startswith("rob")]:
+        example = Option("quadas", {f"ac_{(topic_of(bias[0]) or '').replace('FT', 'PS')}": bias[0]})
+        finding = f"The judgements in {listing(bias)} were taken to be of risk of bias."
+        remedy = Remedy("If one is of applicability, say so, as in ", example, ".")
+        check.notes.append(sentences([finding, remedy]))
+    spare = [name for name in frame.columns if name not in (*found.values(), *used)]
+    check.unused_quadas = [str(name) for name in spare if _may_be_domain(frame, name)]
+    if check.unused_quadas:
+        free = next((domain for domain in DOMAINS if domain not in found), None)
+        finding = (
+            f"{listing(check.unused_quadas, 8)} may hold QUADAS-2 judgements, but went unused."
+        )
+        if free is None or given:
+            check.notes.append(finding)
+        else:
+            example = Option("quadas", {free: check.unused_quadas[0]})
+            remedy = Remedy("Name each one's domain, as in ", example, ".")
+            check.doubts.append(sentences([finding, remedy]))
+
+
+def _given(frame: pd.DataFrame, given: Columns) -> Unusable:
+    """Headers that say whom they count are believed; otherwise the diseased come first."""
+    names = [str(column_named(frame, name, "non_evaluable=")) for name in as_list(given)]
+    found = Unusable(*(tuple(map(str, non_evaluable_columns(names, s))) for s in Unusable._fields))
+    if len(found.columns) == len(names) and bool(found.diseased) == bool(found.nondiseased):
+        return found
+    if len(names) > 2:
+        raise ValueError(
+            "non_evaluable= takes two columns, of the diseased and the healthy, or one total."
+        )
+    return Unusable(total=(names[0],)) if len(names) == 1 else Unusable((names[0],), (names[1],))
+
+
+def _holds_counts(frame: pd.DataFrame, name: Hashable, labels: Array) -> bool:
+    try:
+        return bool((as_counts(frame[name].to_numpy(), labels, name) >= 0).any())
+    except DataError:
+        return False
+
+
+def find_unusable(
+    check: TableCheck, frame: pd.DataFrame, labels: Array, given: Columns | None
+) -> Unusable:
+    """The columns that count non-evaluable results."""
+    if given is not None:
+        found = _given(frame, () if given is False else given)
+    else:
+        mentioned = [name for name in frame.columns if mentions_non_evaluable(name)]
+        counts = [name for name in mentioned if _holds_counts(frame, name, labels)]
+        diseased, healthy, total = (
+            tuple(map(str, non_evaluable_columns(counts, status))) for status in Unusable._fields
+        )
+        found = Unusable(diseased, healthy) if diseased and healthy else Unusable(total=total)
+        left = [
+            name
+            for name in mentioned
+            if (name in counts or status_of(name)) and str(name) not in found.columns
+        ]
+        if left and not found.diseased:
+            finding = f"{listing(left)} may count non-evaluable results, but went unused."
+            remedy = Remedy(
+                "Name the counts of the diseased and of the healthy, or one total, with ",
+                Option("non_evaluable"),
+                ".",
+            )
+            check.notes.append(sentences([finding, remedy]))
+    whom = ("of the diseased", "of the healthy", "of all patients")
+    if found.columns:
+        told = [f"{listing(names)} {who}" for names, who in zip(found, whom, strict=True) if names]
+        check.roles["non_evaluable"] = " and ".join(found.columns)
+        why = "by their headers" if given is None else "as you said"
+        check.reasons["non_evaluable"] = f"{' and '.join(told)}, {why}"
+        if given is None:
+            finding = f"Non-evaluable results were counted from {' and '.join(told)}."
+            remedy = Remedy("To name other columns, or none, use ", Option("non_evaluable"), ".")
+            check.notes.append(sentences([finding, remedy]))
+    return found

@@ -1,0 +1,289 @@
+"""From a reviewer's table to a plan: the role of each column, and the rows that count."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._typing import Array
+from ...data import columns, tables
+from ...data.index_tests import choose_test
+from ...data.judgements import judgements, quadas_columns
+from ...data.reference import checked_reference, known_accuracy
+from ...data.repeats import Rows, candidates, kind_by_header
+from ...data.selection import column_named, matching
+from ...data.thresholds import threshold_column
+from ...errors import (
+    AlteredDataWarning,
+    AmbiguousDataWarning,
+    DataError,
+    DroppedDataWarning,
+    listing,
+    recorded,
+    warn,
+)
+from ...files.cells import as_text
+from ...files.copies import agreed_copies, first_copies
+from ...files.headers import CELLS, find_column, role_of
+from ...files.quadas import holds_judgements
+from ...files.reader import HEADERS
+from ...files.row_numbers import repeating_labels
+from ...files.values import as_counts, is_blank
+from ..options import Options, Reference, as_list
+from .check import TableCheck
+from .doubts import shared_patients, unexplained_repeats
+from .other_columns import find_unusable, record_quadas
+from .plan import Plan, Scale, by_test, patients, text_or_none
+from .thresholds import OWN_BEST, gives_own_thresholds, read_scales
+
+_GIVEN = "as you said"
+
+
+class _Sheet(NamedTuple):
+    """The caller's columns, with each row's study and its tp, fp, fn and tn."""
+
+    frame: pd.DataFrame
+    labels: Array
+    cells: Array
+
+    def take(self, keep: Array) -> "_Sheet":
+        return _Sheet(self.frame[keep], self.labels[keep], self.cells[keep])
+
+    def rows(self, divided_by: Sequence[Hashable] = ()) -> Rows:
+        rows = Rows.by_study(self.labels, self.cells)
+        for name in divided_by:
+            rows = rows.divided_by(self.frame[name])
+        return rows
+
+
+def _label_headers(frame: pd.DataFrame) -> list[Hashable]:
+    """The columns that the models' own labels come from."""
+    study, author, year, label = (
+        find_column(frame.columns, role) for role in ("study", "author", "year", "label")
+    )
+    if study is None and author is not None:
+        return [author] if year is None else [author, year]
+    return as_list(study or label)
+
+
+def _labelled(
+    frame: pd.DataFrame, study: Hashable | Sequence[object] | None, check: TableCheck
+) -> _Sheet:
+    as_read: Mapping[str, str] = frame.attrs.get(HEADERS, {})
+    labels = tables.members(frame, tables.BY_LABEL, columns.study_labels(frame, study), study)
+    named = tables.cells_by_name(frame)
+    cells = np.column_stack([as_counts(values, labels, name) for name, values in named])
+    if study is not None:
+        header, why = study if isinstance(study, str) else "an array", _GIVEN
+    elif "study" in as_read:  # the reader has already looked for better ones
+        header, why = as_read["study"], "its values name the studies"
+    else:
+        headers, why = _label_headers(frame), "its values name the studies"
+        better = repeating_labels(frame.drop(columns=headers[:1]), labels.tolist(), cells)
+        if better is not None:
+            warn(better.statement(headers[0] if headers else None), AlteredDataWarning)
+            labels, headers = np.array(better.labels, object), better.columns
+        header = " and ".join(map(str, headers))
+    check.roles["study"] = header or None
+    check.reasons["study"] = why if header else "each row counts as a study"
+    for cell, (name, _) in zip(CELLS, named, strict=True):
+        check.roles[cell] = header = as_read.get(cell, str(name))
+        check.reasons[cell] = (
+            "by its header" if role_of(header) == cell else "read or worked out from it"
+        )
+    return _Sheet(frame, np.array(list(map(as_text, labels)), object), cells)
+
+
+def _test_column(
+    sheet: _Sheet,
+    given: Hashable | None,
+    explaining: list[Hashable],
+    other: list[Hashable],
+    check: TableCheck,
+) -> Hashable | None:
+    """The ``explaining`` columns tell rows apart already, and the ``other`` ones have roles."""
+    test: Hashable | None = None
+    if given is False:
+        why = f"there is one test, {_GIVEN}"
+    elif given is not None:
+        test, why = column_named(sheet.frame, given, "test="), _GIVEN
+        if holds_judgements(sheet.frame[test]):
+            check.notes.append(f"Column {test!r} names the tests, {_GIVEN}, but holds judgements.")
+    else:
+        excluded = [name for name in explaining if role_of(name) != "test"]
+        choice = choose_test(sheet.frame, sheet.rows(excluded), [*excluded, *other])
+        test, why = choice.column, choice.reason
+        check.notes += choice.notes
+        check.doubts += choice.doubts
+    check.roles["test"], check.reasons["test"] = None if test is None else str(test), why
+    return test
+
+
+def _telling(sheet: _Sheet, used: list[Hashable]) -> list[Hashable]:
+    """Equal counts are two tables only if they differ in a column along which others vary."""
+    repeats = pd.DataFrame(sheet.cells).assign(unit=sheet.rows(used).units).duplicated().to_numpy()
+    if not repeats.any():
+        return []
+    distinct = sheet.take(~repeats)
+    found = candidates(distinct.frame, distinct.rows(used), used)
+    cutoffs = [name for name in sheet.frame.columns if kind_by_header(name) == "thresholds"]
+    return cutoffs + [candidate.column for candidate in found if candidate.explains >= 0.5]
+
+
+def _plain(column: pd.Series) -> Array | pd.Categorical:
+    """Numbers, or else text; so that the table can be saved as JSON and come back the same."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = list(dict.fromkeys(map(as_text, column.cat.categories)))
+        return pd.Categorical(list(map(text_or_none, column.tolist())), levels)
+    values = [None if is_blank(value) else value for value in column.tolist()]
+    if all(type(value) in (int, float, type(None)) for value in values):
+        return np.array(values, float)
+    return np.array(list(map(text_or_none, values)), object)
+
+
+def _table(
+    sheet: _Sheet, wanted: Sequence[Hashable], quadas: Mapping[str, Hashable]
+) -> pd.DataFrame:
+    """The labels, the cells, the wanted columns, and the judgements in words."""
+    table: dict[str, Array | pd.Categorical] = {"study": sheet.labels}
+    table |= dict(zip(CELLS, sheet.cells.T, strict=True))
+    judged = judgements(sheet.frame, sheet.labels, quadas)
+    words: dict[Hashable, pd.Series] = {d: judged[d].replace("", np.nan) for d in quadas}
+    words |= {header: words[domain] for domain, header in quadas.items()}
+    for name in [*wanted, *quadas]:
+        table.setdefault(str(name), _plain(words[name] if name in words else sheet.frame[name]))
+    return pd.DataFrame(table)
+
+
+def _usable(sheet: _Sheet, test: Hashable | None) -> Array:
+    tp, fp, fn, tn = sheet.cells.T
+    keep = np.ones(len(tp), bool)
+    reasons = {"it has no counts for sensitivity or specificity": (tp + fn > 0) | (fp + tn > 0)}
+    if test is not None:
+        reasons[f"column {test!r} is blank"] = ~np.array(list(map(is_blank, sheet.frame[test])))
+    for reason, usable in reasons.items():
+        if (lost := keep & ~usable).any():
+            warn(f"Dropped because {reason}: {listing(sheet.labels[lost])}.", DroppedDataWarning)
+        keep &= usable
+    if not keep.any():
+        raise DataError("No study is left to analyse.")
+    return keep
+
+
+def _reference(frame: pd.DataFrame, given: Reference) -> Reference:
+    if given is None or given is True:
+        return given
+    return [
+        str(column_named(frame, value, "reference=")) if isinstance(value, str) else value
+        for value in checked_reference(given)
+    ]
+
+
+def _carried(
+    frame: pd.DataFrame, threshold: Hashable | None, reference: Reference
+) -> list[Hashable]:
+    """Further columns that the fits read."""
+    found = as_list(threshold) or [name for name in frame.columns if role_of(name) == "threshold"]
+    if reference is not None and reference is not True:
+        found += [value for value in reference if isinstance(value, str)]
+    if (design := find_column(frame.columns, "design")) is not None:
+        is_known = None not in map(columns.design_word, frame[design].tolist())
+        if is_known or reference is not None:
+            found.append(design)
+    return found
+
+
+def _add_doubts(check: TableCheck, sheet: _Sheet, options: Options, used: list[Hashable]) -> None:
+    rows = sheet.rows(used)
+    if rows.repeats:
+        has_test = check.roles["test"] is not None
+        text, is_doubt = unexplained_repeats(
+            sheet.frame, rows, used, has_test, options.test is False
+        )
+        (check.doubts if is_doubt else check.notes).append(text)
+    if options.study is None and (doubt := shared_patients(sheet.rows())):
+        check.doubts.append(doubt)
+
+
+def _count(check: TableCheck, plan: Plan) -> None:
+    check.studies, check.tables = plan.rows["study"].nunique(), len(plan.rows)
+    check.diseased, check.healthy = patients(plan.rows)
+    tests = plan.by_test()
+    check.tests = {name: rows["study"].nunique() for name, rows in tests.items()}
+    cutoffs = as_list(plan.threshold) or [n for n in plan.rows if role_of(n) == "threshold"]
+    for column in map(str, cutoffs[:1]):
+        if own := [name for name, rows in tests.items() if gives_own_thresholds(rows, column)]:
+            where = f"In column {column!r}" + (f", for {listing(own, 5)}" if len(tests) > 1 else "")
+            check.notes.append(f"{where}: {OWN_BEST[0].lower()}{OWN_BEST[1:]}")
+
+
+def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
+    sheet = _labelled(frame, options.study, check)
+    sheet = sheet.take(agreed_copies(*sheet))
+    frame, at = sheet.frame, options.thresholds()
+    subgroups = [column_named(frame, name, "subgroups=") for name in as_list(options.subgroups)]
+    threshold = None
+    if options.threshold is not None:
+        threshold = column_named(frame, options.threshold, "threshold=")
+    elif at:
+        threshold = threshold_column(frame)
+    quadas, explaining = quadas_columns(frame, options.quadas), [*subgroups, *as_list(threshold)]
+    labelling = [name for name in frame.columns if str(name) == check.roles["study"]]
+    test = _test_column(sheet, options.test, explaining, [*labelling, *quadas.values()], check)
+    if test in subgroups:
+        raise DataError(f"Column {test!r} names the tests, so it cannot make subgroups too.")
+    check.roles["threshold"] = None if threshold is None else str(threshold)
+    check.reasons["threshold"] = (
+        "each table is taken as it stands"
+        if threshold is None
+        else _GIVEN
+        if options.threshold
+        else "by its header"
+    )
+    used = [*as_list(test), *explaining]
+    telling = _telling(sheet, used)
+    sheet = sheet.take(first_copies(*sheet, [*used, *telling]))
+    unusable = find_unusable(check, sheet.frame, sheet.labels, options.non_evaluable)
+    record_quadas(check, sheet.frame, quadas, options.quadas or {}, used)
+    reference = _reference(frame, options.reference)
+    table = _table(sheet, [*used, *telling, *_carried(frame, threshold, reference)], quadas)
+    for name in unusable.columns:
+        table[name] = as_counts(sheet.frame[name].to_numpy(), sheet.labels, name)
+    keep = _usable(sheet, test)
+    rows, scales = table[keep], dict[str, Scale]()
+    if threshold is not None:
+        numbers, scales = read_scales(by_test(rows, check.roles["test"]), str(threshold), at)
+        rows = rows.assign(**{str(threshold): numbers})
+    if reference is not True:
+        known_accuracy(rows, rows["study"].to_numpy(), reference)
+    _add_doubts(check, sheet.take(keep), options, used)
+    named = matching(table["study"].tolist(), as_list(options.without), "as its label")
+    return Plan(
+        table=table,
+        rows=rows,
+        test=check.roles["test"],
+        subgroups=list(dict.fromkeys(map(str, subgroups))),
+        prevalence=options.prevalences(),
+        without=list(table["study"][named].unique()),
+        alpha=float(options.alpha),
+        model=options.model,
+        threshold=check.roles["threshold"],
+        reference=reference,
+        scales=scales,
+        unusable=unusable,
+    )
+
+
+def understand(
+    frame: pd.DataFrame, options: Options, earlier: Sequence[str] = ()
+) -> tuple[Plan, TableCheck]:
+    """``earlier`` holds the warnings from reading the table's file."""
+    check = TableCheck()
+    with recorded() as changes:
+        plan = _plan(frame, options, check)
+    _count(check, plan)
+    check.notes = list(dict.fromkeys([*earlier, *changes, *check.notes]))
+    for doubt in check.doubts:
+        warn(doubt, AmbiguousDataWarning)
+    return plan, check
