@@ -29,7 +29,7 @@ from .models import (
     MultivariateMeta,
     ThresholdGLMM,
 )
-from .models.persistence import _restore as _restore
+from .models.shared.persistence import _restore as _restore
 from .results.results import DTAResults, compare_models
 from .review.fit_subgroups import fit_subgroups
 from .review.review import Review, check_table

@@ -10,7 +10,7 @@ import pytest
 from scipy import special, stats
 
 import statsmodels_dta as dta
-from statsmodels_dta.models import registry
+from statsmodels_dta.models.shared import registry
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"

@@ -16,10 +16,10 @@ from ..data.effects import outcome_names
 from ..data.selection import select
 from ..data.tables import BY_LABEL, members
 from ..errors import DataError, recorded
-from ..files.copies import without_copies
-from ..files.headers import CELLS, role_of
+from ..files.cells.headers import CELLS, role_of
+from ..files.finding.copies import without_copies
+from ..files.formats.grid import read_bytes
 from ..files.reader import Reading, read_table
-from ..files.sheets import read_bytes
 
 
 @dataclass(frozen=True)

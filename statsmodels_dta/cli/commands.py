@@ -10,14 +10,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..data.pooling import ignored_structure
-from ..documents import page
+from ..documents import fit_report
 from ..documents.tables import TextSummary
 from ..errors import check_alpha
-from ..files.folder import check_folder
-from ..files.output import check_suffix, format_of, write_whole
+from ..files.writing.file import check_suffix, format_of, write_whole
+from ..files.writing.folder import check_folder
 from ..messages import MODEL_NAMES, flag, message_of
-from ..models.counts import CountModel
-from ..models.registry import MODELS
+from ..models.shared.counts import CountModel
+from ..models.shared.registry import MODELS
 from ..results.results import DTAResults
 from ..review.analyses.analyses import Analyses
 from ..review.fit_subgroups import default_model
@@ -157,7 +157,7 @@ def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
     shown = {"alpha": arguments.alpha, "prevalence": arguments.prevalence}
     if arguments.command == "report":
         source = {"Command": command, **table.source}
-        content = page.render(
+        content = fit_report.render(
             results,
             form,
             arguments.title,

@@ -7,7 +7,7 @@ from .. import datasets
 from .._version import __version__
 from ..fitting.estimation import METHODS
 from ..messages import flag, for_command_line
-from ..models.registry import MODELS, number_or_column, pair
+from ..models.shared.registry import MODELS, number_or_column, pair
 from ..review import options
 
 

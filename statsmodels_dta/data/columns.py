@@ -8,8 +8,8 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing
-from ..files.headers import find_column, role_of
-from ..files.values import blanks, is_blank
+from ..files.cells.checks import blanks, is_blank
+from ..files.cells.headers import find_column, role_of
 from .frames import named_table
 
 _COHORT = {"cohort", "cohortstudy", "prospectivecohort", "retrospectivecohort"}

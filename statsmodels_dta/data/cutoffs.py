@@ -9,7 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from ..errors import AlteredDataWarning, DataError, warn
-from ..files.values import as_numbers, blanks, cell_error
+from ..files.cells.checks import as_numbers, blanks, cell_error
 
 #: Each sign's direction (1 if high results are positive), and whether it includes the threshold.
 _SIGNS = {

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing
-from ..files.values import as_numbers, blanks, cell_error
+from ..files.cells.checks import as_numbers, blanks, cell_error
 from .columns import aligned
 from .formulas import Formula, blank_rows
 

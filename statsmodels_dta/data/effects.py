@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing
-from ..files.values import as_numbers, cell_error
+from ..files.cells.checks import as_numbers, cell_error
 from . import columns
 from .designs import Source
 from .frames import as_frame, named_table, select_rows

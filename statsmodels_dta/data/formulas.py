@@ -13,8 +13,8 @@ import patsy
 
 from .._typing import Array
 from ..errors import DataError, listing
-from ..files.plain import Reference
-from ..files.values import blanks, is_blank
+from ..files.cells.checks import blanks, is_blank
+from ..files.writing.builtin_types import Reference
 from .columns import aligned
 from .syntax import names_in, uses
 

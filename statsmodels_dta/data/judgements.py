@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing
-from ..files.cells import as_text
-from ..files.quadas import DOMAINS, domain_of, holds_judgements, judgement_of, topic_of
-from ..files.values import is_blank
+from ..files.cells.checks import is_blank
+from ..files.cells.numbers import as_text
+from ..files.cells.quadas import DOMAINS, domain_of, holds_judgements, judgement_of, topic_of
 from .selection import column_named
 
 

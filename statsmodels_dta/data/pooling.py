@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from ..display import plural
 from ..errors import listing
-from ..files.headers import role_of
+from ..files.cells.headers import role_of
 from ..messages import Model, Option, Remedy, sentences
 from .cutoffs import as_cutoffs
 from .index_tests import choose_test

@@ -8,8 +8,8 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, listing
-from ..files.headers import find_column
-from ..files.values import as_numbers
+from ..files.cells.checks import as_numbers
+from ..files.cells.headers import find_column
 from .columns import design_values, design_word, resolve
 from .studies import Studies, report_loss
 

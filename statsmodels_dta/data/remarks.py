@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from ..errors import listing
-from ..files.quadas import domain_of
+from ..files.cells.quadas import domain_of
 from .patterns import covariates
 from .studies import Studies
 from .syntax import column_name

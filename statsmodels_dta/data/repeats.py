@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..files.cells import as_text
-from ..files.copies import numbers_rows
-from ..files.headers import role_of, words_of
-from ..files.levels import level_key
-from ..files.non_evaluable import mentions_non_evaluable
-from ..files.patients import group_sizes, same_patients
-from ..files.quadas import domain_of, holds_judgements
-from ..files.values import blanks
+from ..files.cells.checks import blanks
+from ..files.cells.headers import role_of, words_of
+from ..files.cells.non_evaluable import mentions_non_evaluable
+from ..files.cells.numbers import as_text
+from ..files.cells.quadas import domain_of, holds_judgements
+from ..files.cells.spellings import level_key
+from ..files.finding.copies import numbers_rows
+from ..files.finding.patients import group_sizes, same_patients
 from .cutoffs import as_cutoffs
 
 #: What a column seems to hold. "other" is known to be something else, such as the reader.

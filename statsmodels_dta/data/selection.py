@@ -9,11 +9,11 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, listing, warn
-from ..files.cells import as_text, parse
-from ..files.headers import role_of
-from ..files.layout import name_key
-from ..files.levels import level_key
-from ..files.values import is_blank
+from ..files.cells.checks import is_blank
+from ..files.cells.headers import role_of
+from ..files.cells.numbers import as_text, parse
+from ..files.cells.spellings import level_key
+from ..files.finding.layout import name_key
 from .columns import study_labels
 
 

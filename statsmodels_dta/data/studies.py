@@ -11,7 +11,7 @@ from scipy import linalg
 
 from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
-from ..files.values import blanks
+from ..files.cells.checks import blanks
 from .columns import level_order, resolve
 from .designs import Design, Source
 

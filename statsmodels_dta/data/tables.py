@@ -10,9 +10,9 @@ import patsy
 
 from .._typing import Array
 from ..errors import DataError, DroppedDataWarning, listing, warn
-from ..files.cells import as_text
-from ..files.headers import CELLS, find_column, order_cells, role_of
-from ..files.values import as_counts, blanks
+from ..files.cells.checks import as_counts, blanks
+from ..files.cells.headers import CELLS, find_column, order_cells, role_of
+from ..files.cells.numbers import as_text
 from . import columns
 from .cutoffs import read_cutoffs
 from .designs import Source

@@ -10,7 +10,7 @@ import pandas as pd
 from .._typing import Array
 from ..display import plural
 from ..errors import DataError, DroppedDataWarning, listing, warn
-from ..files.headers import role_of
+from ..files.cells.headers import role_of
 from .studies import CUTOFF, Studies, report_loss
 
 

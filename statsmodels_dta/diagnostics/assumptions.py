@@ -9,7 +9,7 @@ from scipy import linalg, stats
 
 from .._typing import Array
 from ..fitting.fit import Fit
-from ..fitting.problem import Problem
+from ..fitting.problem.problem import Problem
 
 
 def estimated_margins(problem: Problem) -> list[str]:

@@ -19,7 +19,7 @@ from ..data.studies import Studies
 from ..errors import DataError, NotSupportedError
 from ..fitting.estimation import estimate_from
 from ..fitting.fit import Fit
-from ..fitting.problem import Problem
+from ..fitting.problem.problem import Problem
 from ..likelihoods.base import REAL
 from ..measures.comparison import DIFFERENCE, contrast
 from ..measures.network import Network

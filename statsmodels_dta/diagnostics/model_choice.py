@@ -10,7 +10,7 @@ from .._typing import Array
 from ..errors import NotSupportedError, check_choice
 from ..fitting.covariance import covariance, inverse
 from ..fitting.fit import Fit
-from ..fitting.problem import Problem
+from ..fitting.problem.problem import Problem
 
 
 def effective_parameters(fit: Fit, penalty: str = "trace") -> float:

@@ -13,18 +13,18 @@ import pandas as pd
 
 from ..errors import AlteredDataWarning, DataError, DTAWarning, check_choice, listing, warn
 from ..messages import Message, message_of
-from .cells import CellReader, as_text
-from .copies import without_copies
-from .counts import take_counts
-from .headers import CELLS, TOTALS, find_column, role_of
-from .kinds import open_sheets
-from .labels import joined_labels, label_columns
-from .layout import Unnamed, Wanted, column_names, name_key
-from .levels import join_spellings, level_key
-from .row_numbers import repeating_labels
-from .rows import body_rows, without_totals
-from .sheets import MAX_ROWS, Row, Sheet, too_large
-from .side_by_side import stack_tests
+from .cells.headers import CELLS, TOTALS, find_column, role_of
+from .cells.numbers import CellReader, as_text
+from .cells.spellings import join_spellings, level_key
+from .finding.copies import without_copies
+from .finding.counts import take_counts
+from .finding.labels import joined_labels, label_columns
+from .finding.layout import Unnamed, Wanted, column_names, name_key
+from .finding.row_numbers import repeating_labels
+from .finding.rows import body_rows, without_totals
+from .finding.side_by_side import stack_tests
+from .formats.detect import open_sheets
+from .formats.grid import MAX_ROWS, Row, Sheet, too_large
 
 #: Where, in a frame's ``attrs``, the reader records the file's own headers of the labels and cells.
 HEADERS = "headers"

@@ -18,7 +18,7 @@ from ..likelihoods.base import Likelihood
 from . import bootstrap
 from .covariance import covariance, inverse
 from .fit import Fit
-from .problem import Problem
+from .problem.problem import Problem
 from .search import MAXITER, search
 from .small_sample import inflate
 

@@ -17,7 +17,7 @@ from ..numerics import jet
 from ..numerics.optimize import Terms
 from .covariance import matrix_power
 from .leverage import Leverage
-from .problem import Problem
+from .problem.problem import Problem
 from .small_sample import Strata, hotelling_df
 
 #: A function of the list of parameters, written so that it accepts jets.

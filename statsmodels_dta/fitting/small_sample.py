@@ -10,7 +10,7 @@ from scipy import special
 
 from .._typing import Array
 from .covariance import matrix_power
-from .problem import Problem
+from .problem.problem import Problem
 
 
 class Strata:

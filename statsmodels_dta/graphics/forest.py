@@ -7,17 +7,9 @@ import numpy as np
 
 from .._typing import Array
 from ..display import MEASURE_NAMES
-from ..files.quadas import DOMAINS
+from ..files.cells.quadas import DOMAINS
 from ..measures import forest
-from .canvas import (
-    PLAIN,
-    faint,
-    grey,
-    ink,
-    new_figure,
-    split_pages,
-    style,
-)
+from .canvas import PLAIN, faint, grey, ink, new_figure, split_pages, style
 from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
 from .quadas import draw_lights
 from .series import NAIVE

@@ -11,8 +11,8 @@ from ..data.judgements import quadas_columns, require_judgements
 from ..data.studies import Studies
 from ..display import level
 from ..errors import check_choice
-from ..files.cells import as_text
-from ..files.values import is_blank
+from ..files.cells.checks import is_blank
+from ..files.cells.numbers import as_text
 from ..fitting.fit import Fit
 from ..measures import forest
 from .canvas import one_line, text_width, wrapped

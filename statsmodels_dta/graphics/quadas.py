@@ -12,7 +12,7 @@ from ..data.frames import as_frame
 from ..data.judgements import require_judgements, worst_by_study
 from ..data.studies import Studies
 from ..data.tables import BY_LABEL, members
-from ..files.quadas import DOMAINS
+from ..files.cells.quadas import DOMAINS
 from .canvas import (
     PLAIN,
     Canvas,

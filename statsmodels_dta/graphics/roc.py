@@ -13,19 +13,7 @@ from ..display import level
 from ..errors import NotSupportedError, check_choice
 from ..measures.regions import region
 from ..measures.sroc import sroc
-from .canvas import (
-    PLAIN,
-    Canvas,
-    Style,
-    faint,
-    grey,
-    ink,
-    key,
-    name_axes,
-    paper,
-    style,
-    wrapped,
-)
+from .canvas import PLAIN, Canvas, Style, faint, grey, ink, key, name_axes, paper, style, wrapped
 from .roc_studies import colour_groups, draw_studies, label_studies, oval_sizes, study_paths
 from .series import Series, series_of, summary_point, with_naive
 from .thresholds import mark_thresholds

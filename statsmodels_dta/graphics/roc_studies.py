@@ -11,8 +11,8 @@ from ..data.judgements import judgements, overall_risk, quadas_columns, require_
 from ..data.patterns import pattern_label
 from ..data.studies import Studies
 from ..errors import check_choice
-from ..files.quadas import JUDGEMENTS
-from ..files.values import blanks
+from ..files.cells.checks import blanks
+from ..files.cells.quadas import JUDGEMENTS
 from ..fitting.fit import Fit
 from ..measures import forest
 from .canvas import PLAIN, Style, faint, one_line, text_width

@@ -13,7 +13,7 @@ from .._typing import Array, Value
 from ..data.studies import Studies
 from ..errors import NotSupportedError, check_choice
 from ..fitting.fit import Estimate, Fit, Quantity
-from ..fitting.problem import Problem
+from ..fitting.problem.problem import Problem
 from ..likelihoods.base import POSITIVE, PROPORTION, Scale
 from .points import Points, average_point, choose_points
 

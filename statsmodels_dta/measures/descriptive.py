@@ -11,7 +11,7 @@ from ..data import tables
 from ..data.frames import named_table
 from ..data.studies import Studies
 from ..errors import NotSupportedError, check_choice
-from ..files.headers import CELLS
+from ..files.cells.headers import CELLS
 from ..fitting.fit import critical_value
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from .._typing import Array, Value
 from ..fitting.fit import Estimate, Fit, critical_value
-from ..fitting.parameters import Matrices
-from ..fitting.problem import Problem
+from ..fitting.problem.parameters import Matrices
+from ..fitting.problem.problem import Problem
 from ..likelihoods.base import Scale
 from ..numerics.links import LOGIT
 from .new_study import prediction_interval

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from .._typing import Array
 from ..data.patterns import categorical, levels_of
 from ..errors import NotSupportedError, check_choice, listing
-from ..fitting.problem import Problem
+from ..fitting.problem.problem import Problem
 
 
 class Network(NamedTuple):

@@ -11,7 +11,7 @@ from scipy import special
 
 from .._typing import Array
 from ..fitting.fit import Fit, critical_value
-from ..fitting.problem import Problem
+from ..fitting.problem.problem import Problem
 from .points import Points
 from .prediction import margin_estimate
 

@@ -10,7 +10,7 @@ import pandas as pd
 from .._typing import Array, Value
 from ..errors import check_choice
 from ..fitting.fit import Estimate, Fit
-from ..fitting.problem import Problem
+from ..fitting.problem.problem import Problem
 from .accuracy import Measures
 from .points import Points, new_points
 

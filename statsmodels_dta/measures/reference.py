@@ -14,7 +14,7 @@ from ..data.reference import known_accuracy
 from ..errors import NotSupportedError, check_choice
 from ..fitting.estimation import estimate_from
 from ..fitting.fit import Fit, critical_value
-from ..fitting.problem import Problem
+from ..fitting.problem.problem import Problem
 from ..fitting.profile import working_intervals
 from ..likelihoods.latent.studies import LatentClass
 from ..numerics.parallel import Progress

@@ -10,7 +10,7 @@ import pandas as pd
 from .._typing import Array, Value
 from ..errors import NotSupportedError
 from ..fitting.fit import Fit
-from ..fitting.problem import Problem
+from ..fitting.problem.problem import Problem
 from ..likelihoods.base import POSITIVE, PROPORTION, REAL
 from ..numerics import jet
 from ..numerics.links import LOGIT

@@ -1,4 +1,4 @@
-"""One short module per model: its options, checks, likelihood and description.
+"""One module or sub-package per model: its options, checks, likelihood and description.
 
 Importing a model registers it.
 """

@@ -7,11 +7,11 @@ from ..data.patterns import covariates
 from ..data.studies import VARIANCE, Studies
 from ..documents.methods import Cite
 from ..errors import check_choice
-from ..fitting.criterion import FULL
-from ..fitting.problem import Problem
+from ..fitting.problem.criterion import FULL
+from ..fitting.problem.problem import Problem
 from ..likelihoods.between import STRUCTURES
 from ..numerics.links import get_link
-from .counts import (
+from .shared.counts import (
     LINK_FLAG,
     POOLED_FLAG,
     CountModel,
@@ -20,8 +20,8 @@ from .counts import (
     pooled_margins,
     without_prevalence,
 )
-from .layers import LayeredProblem
-from .registry import Flag, register
+from .shared.registry import Flag, register
+from .shared.several_covariances import LayeredProblem
 
 CHU = (
     "Chu H, Cole SR. Bivariate meta-analysis of sensitivity and specificity with sparse data: a "

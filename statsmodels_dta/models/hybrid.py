@@ -5,10 +5,10 @@ from typing import Any
 from ..data.studies import Studies
 from ..documents.methods import Cite
 from ..errors import check_choice
-from ..fitting.criterion import COMPOSITE, FULL
+from ..fitting.problem.criterion import COMPOSITE, FULL
 from ..numerics.links import get_link
 from .bivariate import BivariateGLMM, fixed_effect
-from .counts import (
+from .shared.counts import (
     LINK_FLAG,
     PREVALENCE_FLAGS,
     CountModel,
@@ -16,7 +16,7 @@ from .counts import (
     glmm_problem,
     without_prevalence,
 )
-from .registry import Flag, register
+from .shared.registry import Flag, register
 
 CHEN = (
     "Chen Y, Liu Y, Ning J, Cormier J, Chu H. A hybrid model for combining case-control and "

@@ -11,9 +11,9 @@ from ..data import effects
 from ..data.studies import Studies
 from ..documents.methods import Cite
 from ..errors import DataError, check_choice, listing
-from .base import DTAModel, caller_scope
-from .estimators import ESTIMATORS, normal_problem
-from .registry import Flag, pair, register
+from .shared.base import DTAModel, caller_scope
+from .shared.normal_estimators import ESTIMATORS, normal_problem
+from .shared.registry import Flag, pair, register
 
 _JACKSON = (
     "Jackson D, Riley R, White IR. Multivariate meta-analysis: potential and promise. Stat Med "

@@ -9,9 +9,9 @@ from ..data.studies import Studies
 from ..documents.methods import Cite
 from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
 from ..measures.descriptive import corrected_cells
-from .counts import CountModel
-from .estimators import ESTIMATORS, normal_problem
-from .registry import Flag, register
+from .shared.counts import CountModel
+from .shared.normal_estimators import ESTIMATORS, normal_problem
+from .shared.registry import Flag, register
 
 _REITSMA = (
     "Reitsma JB, Glas AS, Rutjes AWS, Scholten RJPM, Bossuyt PM, Zwinderman AH. Bivariate "

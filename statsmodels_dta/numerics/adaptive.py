@@ -24,7 +24,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._typing import Array
-from . import small
+from . import tiny_matrices
 from .quadrature import normal_grid, normal_rule
 
 #: Nodes evaluated at once: few enough to stay in the processor's cache.
@@ -75,17 +75,17 @@ def posterior_mode(integrand: Integrand, factor: Array, tolerance: float = 1e-3)
     identity, transpose = np.eye(factor.shape[-1]), factor.swapaxes(1, 2)
     pull, precision = integrand.guess()
     curvature = identity + (transpose * precision[:, None]) @ factor
-    mode = small.solve(curvature, small.times(transpose, pull))
+    mode = tiny_matrices.solve(curvature, tiny_matrices.times(transpose, pull))
     for _ in range(100):
-        pull, precision = integrand.slopes(small.times(factor, mode))
-        gradient = small.times(transpose, pull) - mode
+        pull, precision = integrand.slopes(tiny_matrices.times(factor, mode))
+        gradient = tiny_matrices.times(transpose, pull) - mode
         curvature = identity + (transpose * np.minimum(precision, 1e13)[:, None]) @ factor
-        step = small.solve(curvature, gradient)
-        length = np.abs(small.times(factor, step)).max(1, keepdims=True)
+        step = tiny_matrices.solve(curvature, gradient)
+        length = np.abs(tiny_matrices.times(factor, step)).max(1, keepdims=True)
         mode = mode + step * damping(length)
         if not (((step * gradient).sum(1) > tolerance) | (length[:, 0] > 0.02)).any():
             break
-    return np.concatenate([mode[:, :, None], small.inverse_factor(curvature)], 2)
+    return np.concatenate([mode[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
 
 
 def _mode_of_two(integrand: Integrand, factor: Array, tolerance: float) -> Array:

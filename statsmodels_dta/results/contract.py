@@ -12,7 +12,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from .._typing import Array
 from ..diagnostics import assumptions, model_choice
 from ..errors import NotSupportedError, check_choice
-from ..files.output import check_suffix, write_whole
+from ..files.writing.file import check_suffix, write_whole
 from ..fitting import bootstrap, covariance, profile, wald
 from ..fitting.estimation import METHODS
 from ..fitting.fit import Fit, two_sided

@@ -11,12 +11,12 @@ import pandas as pd
 from .. import graphics
 from ..data.patterns import continuous, covariates
 from ..diagnostics.model_choice import comparison_table
-from ..documents import export, page, summary
+from ..documents import export, fit_report, summary
 from ..documents.notes import fit_notes
 from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
 from ..errors import DataError
-from ..files.output import check_suffix, write_whole
+from ..files.writing.file import check_suffix, write_whole
 from .contract import LikelihoodResults
 from .measures import ReviewMethods
 
@@ -76,7 +76,7 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     ) -> str:
         """A self-contained report, which is also written to ``path`` if one is given."""
         check_suffix(path, "html")
-        html = page.render(self, "html", title, alpha, prevalence)
+        html = fit_report.render(self, "html", title, alpha, prevalence)
         if path is not None:
             write_whole(path, html)
         return html.decode()
@@ -90,7 +90,7 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     ) -> None:
         """Write the same report as a Word file."""
         check_suffix(path, "docx")
-        write_whole(path, page.render(self, "docx", title, alpha, prevalence))
+        write_whole(path, fit_report.render(self, "docx", title, alpha, prevalence))
 
     def plot_forest(self, by: Any = None, **options: Any) -> Any:
         """A forest plot. ``by`` adds subgroups, each with a fit of its own."""

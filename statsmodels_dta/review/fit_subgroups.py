@@ -7,12 +7,12 @@ import pandas as pd
 from ..data.columns import design_word
 from ..data.frames import named_table
 from ..errors import FallbackWarning, check_keywords, listing, warn
-from ..files.cells import as_text
-from ..files.headers import find_column
-from ..files.values import is_blank
-from ..models.base import DTAModel, keywords_of
+from ..files.cells.checks import is_blank
+from ..files.cells.headers import find_column
+from ..files.cells.numbers import as_text
 from ..models.bivariate import BivariateGLMM
 from ..models.hybrid import HybridGLMM
+from ..models.shared.base import DTAModel, keywords_of
 from ..models.subgroups import SubgroupResults, fit_each
 from ..results.results import DTAResults
 

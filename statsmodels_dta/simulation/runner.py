@@ -16,7 +16,7 @@ import pandas as pd
 from .._typing import Array
 from .._version import __version__
 from ..errors import ConvergenceWarning, DTAWarning, check_alpha, check_choice, warn
-from ..files.output import write_whole
+from ..files.writing.file import write_whole
 from ..measures.accuracy import SCALES, Measures
 from ..numerics.parallel import run_tasks
 from .performance import performance

@@ -11,7 +11,7 @@ from support import close, load, rich_review
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main, options
-from statsmodels_dta.models.registry import MODELS
+from statsmodels_dta.models.shared.registry import MODELS
 
 
 @pytest.fixture(autouse=True)

@@ -17,7 +17,7 @@ from support import CELLS, close, load, review, table
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
 from statsmodels_dta.diagnostics.influence import Influence
-from statsmodels_dta.files import folder
+from statsmodels_dta.files.writing import folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 

@@ -17,7 +17,7 @@ from ...numerics import jet
 from ...numerics.adaptive import input_slopes, integrate, posterior_mode
 from ...numerics.links import Link
 from ...numerics.nested import in_parameters
-from ...numerics.small import with_effects
+from ...numerics.tiny_matrices import with_effects
 from ..base import POSITIVE, Likelihood, Parameter, log_choose
 from .base import LIMIT, RULES
 from .integrand import Binomials, Counts

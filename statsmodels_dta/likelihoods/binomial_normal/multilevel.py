@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...numerics import small
+from ...numerics import tiny_matrices
 from ...numerics.adaptive import damping, input_slopes, integrate
 from ...numerics.links import Link
 from ...numerics.nested import Derivatives, in_parameters, integrate_loadings, outer_integral
@@ -53,22 +53,22 @@ def _joint_mode(
     for attempt in range(100):
         # Blocks of the curvature and of the gradient in (u, v), by table.
         curvature = (both.swapaxes(1, 2) * np.minimum(precision, 1e13)[:, None]) @ both
-        gradient = small.times(both.swapaxes(1, 2), pull)
+        gradient = tiny_matrices.times(both.swapaxes(1, 2), pull)
         cross, rise = curvature[:, dimension:, :dimension], gradient[:, dimension:] - v
-        inner = small.inverse_factor(identity + curvature[:, dimension:, dimension:])
+        inner = tiny_matrices.inverse_factor(identity + curvature[:, dimension:, dimension:])
         given = inner @ inner.swapaxes(1, 2)
         follow = given @ cross
         left = curvature[:, :dimension, :dimension] - cross.swapaxes(1, 2) @ follow
         outer = identity + np.add.reduceat(left, starts)
         push = (
             np.add.reduceat(
-                gradient[:, :dimension] - small.times(follow.swapaxes(1, 2), rise), starts
+                gradient[:, :dimension] - tiny_matrices.times(follow.swapaxes(1, 2), rise), starts
             )
             - u
         )
-        step = small.solve(outer, push)
-        own_step = small.times(given, rise) - small.times(follow, step[study])
-        moves = small.times(both, np.hstack([step[study], own_step]))
+        step = tiny_matrices.solve(outer, push)
+        own_step = tiny_matrices.times(given, rise) - tiny_matrices.times(follow, step[study])
+        moves = tiny_matrices.times(both, np.hstack([step[study], own_step]))
         length = np.maximum.reduceat(np.abs(moves).max(1), starts)[:, None]
         share = damping(length) if attempt else np.ones_like(length)
         u, v, effects = (
@@ -80,7 +80,7 @@ def _joint_mode(
         if attempt and not (gain > tolerance or length.max() > 0.02):
             break
         pull, precision = tables.slopes(effects)
-    spread = small.inverse_factor(outer)
+    spread = tiny_matrices.inverse_factor(outer)
     drift = np.concatenate([v[:, :, None], -follow @ spread[study]], 2)
     return _Modes(np.concatenate([u[:, :, None], spread], 2), drift, inner)
 

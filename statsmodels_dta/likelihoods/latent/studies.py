@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ..._typing import Array
-from ...numerics import small
+from ...numerics import tiny_matrices
 from ...numerics.adaptive import damping, input_slopes, normalised
 from ...numerics.links import Link
 from ...numerics.nested import Derivatives, outer_integral
@@ -92,7 +92,7 @@ class LatentClass(RandomEffectsLikelihood):
         for _ in range(60):
             trial = u[rows] + step[rows]
             table = self._table(
-                studies[rows], (eta[rows] + small.times(factor[rows], trial)).T[:, :, None]
+                studies[rows], (eta[rows] + tiny_matrices.times(factor[rows], trial)).T[:, :, None]
             )
             value = table.loglike()[:, 0] - (trial**2).sum(1) / 2
             pull, information = table.scoring(3)
@@ -104,13 +104,15 @@ class LatentClass(RandomEffectsLikelihood):
             curvature[up] = np.eye(3) + loading @ np.minimum(
                 information[higher], 1e12
             ) @ loading.swapaxes(1, 2)
-            gradient = small.times(loading, pull[higher]) - u[up]
-            full = small.solve(curvature[up], gradient)
+            gradient = tiny_matrices.times(loading, pull[higher]) - u[up]
+            full = tiny_matrices.solve(curvature[up], gradient)
             gain[up] = (full * gradient).sum(1)
-            step[up] = full * damping(np.abs(small.times(factor[up], full)).max(1, keepdims=True))
+            step[up] = full * damping(
+                np.abs(tiny_matrices.times(factor[up], full)).max(1, keepdims=True)
+            )
             if not len(rows := np.flatnonzero(gain > tolerance)):
                 break
-        return np.concatenate([u[:, :, None], small.inverse_factor(curvature)], 2)
+        return np.concatenate([u[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
 
     def _moments(self, studies: Array, eta: Array, factor: Array, affine: Array) -> Array:
         """Move the nodes to the posterior's mean and spread, which suit a skewed one better."""
@@ -122,7 +124,10 @@ class LatentClass(RandomEffectsLikelihood):
         return affine @ np.linalg.cholesky(square)
 
     def _terms(self, x: Array, studies: Array, size: int) -> Derivatives:
-        eta, factor = small.times(self.slopes[studies], x), np.einsum("jkp,ip->ijk", self.basis, x)
+        eta, factor = (
+            tiny_matrices.times(self.slopes[studies], x),
+            np.einsum("jkp,ip->ijk", self.basis, x),
+        )
         affine = self._moments(studies, eta, factor, self._mode(studies, eta, factor, 1e-2))
         inputs, step, parts = eta.shape[1], max(_CHUNK // size**3, 1), []
         slopes = input_slopes(affine, self.slopes[studies, :, None], self.basis, np.ones(1))
@@ -227,5 +232,5 @@ class LatentClass(RandomEffectsLikelihood):
         return effects[:, :, 0], np.linalg.norm(effects[:, :, 1:], axis=2)
 
     def study_information(self, x: Array) -> Array:
-        left = small.with_effects(self.posterior(x)[2], self.basis @ x)
+        left = tiny_matrices.with_effects(self.posterior(x)[2], self.basis @ x)
         return self.design.swapaxes(1, 2) @ left @ self.design

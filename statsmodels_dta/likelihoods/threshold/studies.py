@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array, Value
-from ...numerics import jet, small
+from ...numerics import jet, tiny_matrices
 from ...numerics.adaptive import damping, input_slopes, integrate, posterior_mode
 from ...numerics.links import Link
 from ...numerics.nested import Derivatives, in_parameters, outer_integral
@@ -119,7 +119,7 @@ class LocationScale(RandomEffectsLikelihood):
         u, transpose = np.zeros((len(local), 4)), factor[:, :4].swapaxes(1, 2)
         inner = (factor[:, :2, 2:] ** 2).sum(2)
         for attempt in range(40):
-            cells = self._cells(series, local + small.times(factor, u))
+            cells = self._cells(series, local + tiny_matrices.times(factor, u))
             pull, information = np.zeros((len(u), 4)), np.zeros((len(u), 4, 4))
             for j in range(2):
                 if attempt < 2:
@@ -130,17 +130,17 @@ class LocationScale(RandomEffectsLikelihood):
                 # A wider scale leaves the location more room, which favours it once that is summed.
                 pull[:, 2 + j] += 1 - 1 / (1 + information[:, j, j] * inner[:, j])
             information = np.clip(np.nan_to_num(information), -1e13, 1e13)
-            gradient = small.times(transpose, np.nan_to_num(pull)) - u
+            gradient = tiny_matrices.times(transpose, np.nan_to_num(pull)) - u
             curvature = transpose @ information @ factor[:, :4]
             # The ridge keeps the factor positive definite when rounding would not.
             curvature += np.eye(4) * (1 + 1e-11 * np.abs(curvature).max((1, 2), keepdims=True))
-            step = small.solve(curvature, gradient)
-            moves = np.abs(small.times(factor, step))
+            step = tiny_matrices.solve(curvature, gradient)
+            moves = np.abs(tiny_matrices.times(factor, step))
             length = np.hstack([2 * moves[:, 2:4], moves[:, :2] * cells.rate * (attempt > 1)])
             u = u + step * damping(length.max(1, keepdims=True))
             if attempt > 1 and not ((step * gradient).sum(1) > tolerance).any():
                 break
-        return np.concatenate([u[:, :, None], small.inverse_factor(curvature)], 2)
+        return np.concatenate([u[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
 
     def _given_scales(self, cells: Cells, factor: Array, size: int) -> Derivatives:
         """Integrate the locations. Derivatives are in the local parameters, then the triangle's."""
@@ -156,7 +156,10 @@ class LocationScale(RandomEffectsLikelihood):
 
     def _terms(self, x: Array, studies: Array, outer: int, inner: int) -> Derivatives:
         count, series = len(x), [part.take(studies) for part in self.series]
-        local, factor = small.times(self.local[studies], x), np.einsum("jkp,ip->ijk", self.basis, x)
+        local, factor = (
+            tiny_matrices.times(self.local[studies], x),
+            np.einsum("jkp,ip->ijk", self.basis, x),
+        )
         triangle = np.broadcast_to(self.basis[:2, 2:][_TRIANGLE], (count, 3, self.size))
         direct = np.concatenate([self.local[studies], triangle], 1)  # integral, input, parameter
         if not self.random_scales:
@@ -268,4 +271,4 @@ class LocationScale(RandomEffectsLikelihood):
     def study_information(self, x: Array) -> Array:
         information, factor = self._information(x)[1], self.basis @ x
         design = self.local[:, :, : self.n_coef]
-        return design.swapaxes(1, 2) @ small.with_effects(information, factor) @ design
+        return design.swapaxes(1, 2) @ tiny_matrices.with_effects(information, factor) @ design

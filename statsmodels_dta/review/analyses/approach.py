@@ -13,11 +13,11 @@ from ...data.columns import design_word
 from ...data.remarks import term_for
 from ...diagnostics.equal_variances import unequal_variances
 from ...documents.document import Document
-from ...files.headers import find_column
+from ...files.cells.headers import find_column
 from ...models.copula import CopulaBetaBinomial
-from ...models.counts import CountModel
 from ...models.hybrid import HybridGLMM
 from ...models.normal import BivariateNormal
+from ...models.shared.counts import CountModel
 from ...results.results import DTAResults
 from ..table.plan import with_levels
 from .attempts import NoFit, attempt, random_effects_model

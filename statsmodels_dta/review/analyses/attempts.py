@@ -8,8 +8,8 @@ import pandas as pd
 from ...errors import DataError, NotSupportedError, quietly
 from ...messages import for_report, message_of
 from ...models.bivariate import BivariateGLMM
-from ...models.counts import CountModel
 from ...models.multilevel import MultilevelGLMM
+from ...models.shared.counts import CountModel
 from ...results.results import DTAResults
 
 

@@ -10,7 +10,7 @@ from ...data.checks import extreme_value
 from ...data.studies import MARGIN_NAMES
 from ...display import plural
 from ...measures.accuracy import Measures
-from ...models.counts import CountModel
+from ...models.shared.counts import CountModel
 from ...results.results import DTAResults
 from .attempts import NoFit, attempt
 

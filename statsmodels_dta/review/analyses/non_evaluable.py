@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...files.headers import CELLS
+from ...files.cells.headers import CELLS
 from ..table.plan import Unusable
 from .summaries import largest_tables
 

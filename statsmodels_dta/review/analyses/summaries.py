@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...display import plural
 from ...errors import listing
-from ...files.headers import CELLS
+from ...files.cells.headers import CELLS
 from ...measures.accuracy import Measures
 from ...measures.points import at_cutoffs
 from ...measures.sroc import curve_points

@@ -13,9 +13,9 @@ from ...documents import closing
 from ...documents.document import Figure, Table
 from ...documents.export import plain
 from ...documents.tables import csv_rows
-from ...documents.web import as_html
+from ...documents.web_page import as_html
 from ...documents.word import as_docx
-from ...files.folder import check_folder, write_folder
+from ...files.writing.folder import check_folder, write_folder
 from ..analyses.analyses import Analyses
 from .sections import Origin, manuscript
 

@@ -10,8 +10,8 @@ from ...data.pooling import ignored_structure
 from ...display import percent, plural, with_limits
 from ...documents import closing
 from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document, Items
+from ...documents.fit_report import CELLS_CAPTION, FOREST_CAPTION
 from ...documents.model_tables import plain_names
-from ...documents.page import CELLS_CAPTION, FOREST_CAPTION
 from ...documents.reference import add_bias_analysis, reference_table
 from ...documents.tables import TextTable
 from ...graphics.canvas import one_line

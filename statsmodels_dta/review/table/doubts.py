@@ -11,8 +11,8 @@ from ...data.pooling import NESTED
 from ...data.repeats import Candidate, Rows, candidates
 from ...display import plural
 from ...errors import listing
-from ...files.cells import as_text
-from ...files.patients import group_sizes
+from ...files.cells.numbers import as_text
+from ...files.finding.patients import group_sizes
 from ...messages import Option, Remedy, sentences
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 from ..._typing import Array
 from ...data.selection import column_named
 from ...errors import DataError, listing
-from ...files.levels import level_key
-from ...files.non_evaluable import mentions_non_evaluable, non_evaluable_columns, status_of
-from ...files.quadas import DOMAINS, domain_of, holds_judgements, mentions_quadas, topic_of
-from ...files.values import as_counts
+from ...files.cells.checks import as_counts
+from ...files.cells.non_evaluable import mentions_non_evaluable, non_evaluable_columns, status_of
+from ...files.cells.quadas import DOMAINS, domain_of, holds_judgements, mentions_quadas, topic_of
+from ...files.cells.spellings import level_key
 from ...messages import Option, Remedy, sentences
 from ..options import Columns, as_list
 from .check import TableCheck

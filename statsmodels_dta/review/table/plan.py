@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..._typing import Array
 from ...data.judgements import judgements, overall_risk
-from ...files.cells import as_text
-from ...files.quadas import DOMAINS
-from ...files.values import is_blank
+from ...files.cells.checks import is_blank
+from ...files.cells.numbers import as_text
+from ...files.cells.quadas import DOMAINS
 from ..options import ModelName, Reference
 
 #: The name of a review's only test, if no column names it.

@@ -23,13 +23,13 @@ from ...errors import (
     recorded,
     warn,
 )
-from ...files.cells import as_text
-from ...files.copies import agreed_copies, first_copies
-from ...files.headers import CELLS, find_column, role_of
-from ...files.quadas import holds_judgements
+from ...files.cells.checks import as_counts, is_blank
+from ...files.cells.headers import CELLS, find_column, role_of
+from ...files.cells.numbers import as_text
+from ...files.cells.quadas import holds_judgements
+from ...files.finding.copies import agreed_copies, first_copies
+from ...files.finding.row_numbers import repeating_labels
 from ...files.reader import HEADERS
-from ...files.row_numbers import repeating_labels
-from ...files.values import as_counts, is_blank
 from ..options import Options, Reference, as_list
 from .check import TableCheck
 from .doubts import shared_patients, unexplained_repeats

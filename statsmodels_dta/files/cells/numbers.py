@@ -1,0 +1,229 @@
+"""Read numbers, blanks and text as people type them."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._typing import Array
+from ...errors import AlteredDataWarning, DataError, warn
+from ..formats.grid import Uncalculated
+from .checks import as_counts, as_numbers, cell_error
+from .headers import role_of
+
+_BLANKS = {"na", "n/a", "n.a.", "nr", "n/r", "n.r.", "nan", "null", "#n/a", "not reported"}
+_BLANKS |= {"-", "--", "–", "—", "−", "."}
+_BOOLEANS = {"true": True, "false": False}
+#: Either a thousands separator or three decimals.
+_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{thousands} '’]\d{{3}})+)"
+    return re.compile(rf"[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and cell.lower() in _BLANKS)
+
+
+def tidy(text: str) -> str:
+    if text.isascii():
+        return text
+    # Footnote marks must not become digits, as they would under compatibility normalisation.
+    if any(unicodedata.category(character) == "No" for character in text):
+        return text
+    return unicodedata.normalize("NFKC", text).replace("−", "-")
+
+
+def parse(cell: Any, decimal: str) -> int | float | None:
+    """The number in a cell, or None."""
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else None
+    text = tidy(cell)
+    if len(text) > 40 or not _NUMBER[decimal].fullmatch(text):
+        return None
+    digits = re.sub(rf"[^\deE+\-{decimal}]", "", text).replace(",", ".")
+    return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+
+
+def is_number(cell: Any) -> bool:
+    return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def decimal_marks(cells: Iterable[Any]) -> set[str]:
+    """The decimal marks under which every cell is a number."""
+    marks = {".", ","}
+    for cell in set(cells):
+        if not is_missing(cell):
+            marks = {mark for mark in marks if parse(cell, mark) is not None}
+            if not marks:
+                break
+    return marks
+
+
+def _whole(values: Array, labels: Sequence[Any], column: str, rounding: bool) -> Array:
+    gap = np.abs(values - np.round(values))
+    broken = np.flatnonzero((gap > 1e-9) & (values > 0)).tolist()
+    for i in broken:
+        if gap[i] > 0.5 - 1e-9:
+            problem = "is not a whole number of patients (add no continuity correction yourself)"
+            raise cell_error(labels[i], column, values[i], problem)
+        if not rounding:
+            raise DataError(
+                f"Study {str(labels[i])!r}, column {column!r}: {values[i]:.10g} is not a whole "
+                "number of patients. If the counts were worked back from proportions, pass "
+                "round_counts=True."
+            )
+    if len(broken):
+        told = [f"{str(labels[i])!r} ({values[i]:.10g})" for i in broken[:20]]
+        more = f" and {len(broken) - 20} more" * (len(broken) > 20)
+        warn(f"Column {column!r} was rounded for {', '.join(told)}{more}.", AlteredDataWarning)
+    return np.where(values > 0, np.round(values), values)
+
+
+def _as_dates(cells: Sequence[Any], column: str) -> pd.Series:
+    """Dates; but years, if the column is one of years or holds only New Year's Days."""
+    dates = pd.Series(pd.to_datetime(cells))
+    known = dates.dropna()
+    is_years = role_of(column) == "year" or (known.dt.is_year_start.all() and known.nunique() > 1)
+    return pd.Series(dates.dt.year.tolist()) if is_years else dates
+
+
+def _percentages(cells: Sequence[Any], decimal: str | None) -> pd.Series | None:
+    """A column such as "40%" as proportions, which is what a workbook holds."""
+    values = []
+    for cell in cells:
+        signed = isinstance(cell, str) and tidy(cell).endswith("%")
+        text = tidy(cell)[:-1].strip() if signed else cell
+        number = parse(text, decimal or ("," if "," in str(text) else "."))
+        if cell is not None and (number is None or (not signed and not 0 <= number <= 1)):
+            return None
+        values.append(np.nan if number is None else round(number / 100, 14) if signed else number)
+    return pd.Series(values, dtype=float)
+
+
+class CellReader:
+    """Reads the columns of one file, using all of them to tell its decimal mark."""
+
+    def __init__(
+        self, table: Sequence[Sequence[Any]], delimiter: str | None, decimal: str | None
+    ) -> None:
+        self.delimiter, self.declared = delimiter, decimal
+        proven = {marks.pop() for marks in map(decimal_marks, table) if len(marks) == 1}
+        self.decimal = decimal or (proven.pop() if len(proven) == 1 else None)
+
+    def _ambiguous(self, label: Any, column: str, cell: str) -> DataError:
+        return DataError(
+            f"Study {str(label)!r}, column {column!r}: {cell!r} is ambiguous, as its mark may "
+            "separate thousands or decimals. Retype it, or pass decimal='.' or decimal=','."
+        )
+
+    def has_fractions(self, columns: Iterable[Sequence[Any]]) -> bool:
+        """Whether some count is plainly not whole, so that 5.005 is no thousand."""
+        plain = (c for cells in columns for c in cells if not _TWO_READINGS.fullmatch(str(c)))
+        return any((parse(cell, self.decimal or ".") or 0) % 1 for cell in set(plain))
+
+    def sizes(self, cells: Sequence[Any], labels: Sequence[Any], column: str) -> Array:
+        """Totals that serve only as a check; NaN where one cannot be read."""
+        with suppress(DataError):
+            return self.counts(cells, labels, column)
+        return np.array(
+            [float(c) if str(c).isascii() and str(c).isdigit() else np.nan for c in cells]
+        )
+
+    def counts(
+        self,
+        cells: Sequence[Any],
+        labels: Sequence[Any],
+        column: str,
+        fractions: bool = False,
+        rounding: bool = False,
+    ) -> Array:
+        marks = decimal_marks(cells)
+        # Counts such as 0.000 and 1234.000 show that a column is printed with three decimals.
+        padded = all(re.search(r"[.,]000$", str(cell)) for cell in cells if not is_missing(cell))
+        known = self.declared or (
+            marks.pop() if len(marks) == 1 else self.decimal if fractions else None
+        )
+        values = np.empty(len(cells), object)
+        for i, cell in enumerate(cells):
+            if isinstance(cell, str) and cell.isascii() and cell.isdigit() and len(cell) < 20:
+                values[i] = int(cell)
+            elif not is_missing(cell):
+                mark = known or self._count_mark(cell, padded)
+                if mark is None:
+                    raise self._ambiguous(labels[i], column, cell)
+                number = parse(cell, mark)
+                if isinstance(cell, Uncalculated):
+                    raise DataError(f"Study {str(labels[i])!r}, column {column!r} holds {cell}.")
+                values[i] = str(cell) if number is None else number
+                if number is None and isinstance(cell, str):
+                    raise cell_error(labels[i], column, cell, "is not a number")
+        return as_counts(
+            _whole(as_numbers(values, labels, column), labels, column, rounding), labels, column
+        )
+
+    def _count_mark(self, cell: Any, padded: bool) -> str | None:
+        if not isinstance(cell, str) or not _TWO_READINGS.fullmatch(cell):
+            return "," if parse(cell, ".") is None else "."
+        mark, other = (",", ".") if "," in cell else (".", ",")
+        if padded and mark == (self.decimal or "."):
+            return mark
+        if self.decimal == other:
+            return other
+        if mark == "," and self.decimal is None:
+            return None if cell.endswith("000") and self.delimiter == ";" else "."
+        return None
+
+    def covariate(self, cells: Sequence[Any], labels: Sequence[Any], column: str) -> pd.Series:
+        """A column as numbers, booleans or dates if every cell is one, and otherwise as text."""
+        cells = [None if is_missing(cell) else cell for cell in cells]
+        present = [cell for cell in cells if cell is not None]
+        distinct = set(present)
+        if not present:
+            return pd.Series(np.nan, range(len(cells)))
+        if all(str(cell).lower() in _BOOLEANS for cell in present):
+            return pd.Series([_BOOLEANS.get(str(cell).lower(), np.nan) for cell in cells])
+        if all(isinstance(cell, datetime.date) for cell in distinct):
+            return _as_dates(cells, column)
+        if all(re.fullmatch(r"(19|20)\d\d-01-01( 00:00:00)?", str(cell)) for cell in distinct):
+            return _as_dates([cell and cell[:10] for cell in cells], column)
+        has_sign = any(isinstance(cell, str) and cell.endswith(("%", "％")) for cell in distinct)
+        if has_sign and (shares := _percentages(cells, self.declared)) is not None:
+            return shares
+        for i, cell in enumerate(cells):
+            if isinstance(cell, Uncalculated):
+                raise DataError(f"Study {str(labels[i])!r}, column {column!r} holds {cell}.")
+        marks = decimal_marks(distinct) & ({self.declared} if self.declared else {".", ","})
+        is_code = any(isinstance(c, str) and re.fullmatch(r"0\d+|\d{16,}", c) for c in distinct)
+        if not marks or is_code:
+            return pd.Series([np.nan if cell is None else as_text(cell) for cell in cells])
+        mark = (
+            marks.pop() if len(marks) == 1 else self.decimal or self._usual(cells, labels, column)
+        )
+        number = {cell: parse(cell, mark) for cell in distinct}
+        return pd.Series([np.nan if cell is None else number[cell] for cell in cells])
+
+    def _usual(self, cells: Sequence[Any], labels: Sequence[Any], column: str) -> str:
+        """The decimal mark of a column that could have either."""
+        for label, cell in zip(labels, cells, strict=True):
+            if isinstance(cell, str) and _TWO_READINGS.fullmatch(cell):
+                doubtful = self.delimiter == ";" or ("," in cell and self.delimiter != ",")
+                if doubtful:
+                    raise self._ambiguous(label, column, cell)
+        return "."
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return unicodedata.normalize("NFC", str(cell)).replace("\r\n", "\n").replace("\xa0", " ")

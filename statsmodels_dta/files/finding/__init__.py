@@ -1,0 +1,1 @@
+"""Find the studies in a grid of cells."""

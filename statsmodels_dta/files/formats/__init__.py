@@ -1,0 +1,1 @@
+"""Each kind of file: bytes in, a grid of cells out."""

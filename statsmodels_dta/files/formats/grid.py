@@ -1,0 +1,122 @@
+"""Rows of cells, as every kind of file gives them, within the limits on size."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ...errors import DataError, DroppedDataWarning, listing, warn
+
+MAX_BYTES = 50_000_000
+MAX_UNPACKED_BYTES = 200_000_000
+MAX_ROWS = 100_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 20_000_000
+#: The header must be among this many non-blank rows at the top.
+MAX_TITLE_ROWS = 100
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+#: A row's number in the file, and its cells: stripped text, typed values, or None.
+Row = tuple[int, list[Any]]
+#: Scores a row: 1 for the header that is wanted, and less for a partial match.
+HeaderScore = Callable[[Sequence[Any]], float]
+
+
+@dataclass
+class Sheet:
+    """The non-blank rows of a file."""
+
+    rows: list[Row]
+    #: None unless the file is text.
+    delimiter: str | None = None
+    #: The order of the levels of labelled columns.
+    categories: dict[str, list[Any]] = field(default_factory=dict)
+    #: By row number, the columns whose value comes from a merged range that starts elsewhere.
+    merged: dict[int, set[int]] = field(default_factory=dict)
+    hidden: set[int] = field(default_factory=set)
+    #: Rows of a text file that start with a quotation mark.
+    quoted: set[int] = field(default_factory=set)
+    #: What was changed in opening it.
+    remarks: list[str] = field(default_factory=list)
+
+
+class Uncalculated:
+    """A workbook's formula that was saved without its value."""
+
+    def __str__(self) -> str:
+        return "a formula with no saved value (open the workbook and save it again)"
+
+
+def read_bytes(source: Any) -> bytes:
+    if hasattr(source, "read"):
+        content = source.read(MAX_BYTES + 1)
+        content = content.encode() if isinstance(content, str) else content
+    else:
+        with Path(source).expanduser().open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    if len(content) > MAX_BYTES:
+        raise too_large(f"{MAX_BYTES // 10**6} MB")
+    return content
+
+
+def too_large(limit: str) -> DataError:
+    return DataError(
+        f"The file exceeds the limit of {limit}. Keep only the table of studies in it."
+    )
+
+
+def _clean(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    return (
+        cell if cell.isascii() and "\x1a" not in cell else cell.translate(_INVISIBLE)
+    ).strip() or None
+
+
+def collect(rows: Iterable[tuple[int, Sequence[Any]]]) -> Iterator[Row]:
+    kept = cells = 0
+    for number, row in rows:
+        cells += len(row) + 1
+        if cells > MAX_CELLS:
+            raise too_large(f"{MAX_CELLS:,} cells")
+        cleaned = [_clean(cell) for cell in row]
+        if any(cell is not None for cell in cleaned[MAX_COLUMNS:]):
+            raise too_large(f"{MAX_COLUMNS:,} columns")
+        if any(cell is not None for cell in cleaned):
+            kept += 1
+            if kept > MAX_ROWS + MAX_TITLE_ROWS:
+                raise too_large(f"{MAX_ROWS:,} rows")
+            yield number, cleaned[:MAX_COLUMNS]
+
+
+def best_score(rows: Iterable[Row], score: HeaderScore) -> float:
+    return max((score(cells) for _, cells in islice(rows, MAX_TITLE_ROWS)), default=0.0)
+
+
+def choose_sheets(
+    names: list[str], top: Callable[[str], Iterable[Row]], score: HeaderScore, sheet: Any
+) -> list[str]:
+    """The sheets that were asked for, or the one with a table. ``top`` gives a sheet's rows."""
+    if isinstance(sheet, list | tuple):
+        return [name for one in sheet for name in choose_sheets(names, top, score, one)]
+    if isinstance(sheet, int) and 0 <= sheet < len(names):
+        return [names[sheet]]
+    if sheet in names:
+        return [sheet]
+    if sheet not in (None, "all") or not names:
+        raise DataError(f"There is no sheet {sheet!r}; the file has {listing(names) or 'none'}.")
+    scores = {name: best_score(top(name), score) for name in names}
+    tables = [name for name in names if scores[name] == 1]
+    if len(tables) > 1 and sheet is None:
+        raise DataError(
+            f"The sheets {listing(tables)} each hold a table. Choose one with sheet=, or stack "
+            "them as one test each with sheet='all'."
+        )
+    if tables and sheet and (rest := [name for name in names if 0.5 <= scores[name] < 1]):
+        warn(
+            f"The sheets {listing(rest)} were left out, as they lack some counts.",
+            DroppedDataWarning,
+        )
+    return tables or [max(names, key=scores.__getitem__)]

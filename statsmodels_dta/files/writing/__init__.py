@@ -1,0 +1,1 @@
+"""Write files and folders safely, in forms that last."""

@@ -1,0 +1,1 @@
+"""A model before fitting, with a part for each of its jobs."""

@@ -1,0 +1,205 @@
+"""The parameters that a model reports, and their way to and from the likelihood's own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+
+from ..._typing import Array, Value
+from ...data.designs import Design
+from ...data.studies import Studies
+from ...likelihoods.base import Likelihood, Parameter
+from ...numerics import jet
+from ...numerics.optimize import Terms
+
+#: Covariates at some points: a matrix for each design, with a row per point.
+Matrices: TypeAlias = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A block of coefficients for each design, then the variance parameters.
+
+    Attributes
+    ----------
+    extra
+        The variance parameters of every margin, including those in ``extreme``.
+    extreme
+        Margins at 100% (1.0) or 0% (0.0) in every study. The likelihood leaves them out.
+    pooled
+        Margins that have no random effect, although the others do.
+    """
+
+    studies: Studies
+    likelihood: Likelihood
+    extra: list[Parameter]
+    extreme: dict[str, float] = field(default_factory=dict, kw_only=True)
+    pooled: tuple[str, ...] = field(default=(), kw_only=True)
+
+    #: Whether all blocks are estimated from the same variation, and so share degrees of freedom.
+    pools_df: ClassVar[bool] = False
+    #: Blocks that are one number, named by the block alone.
+    scalars: ClassVar[tuple[str, ...]] = ()
+
+    @cached_property
+    def blocks(self) -> list[str]:
+        return self.studies.blocks
+
+    @property
+    def designs(self) -> dict[str, Design]:
+        return {block: self.studies.designs[block] for block in self.blocks}
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        return [
+            Parameter(block if block in self.scalars else f"{block}_{name}", "coef", (block,))
+            for block in self.blocks
+            for name in self.studies.designs[block].names
+        ] + self.extra
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    @property
+    def n_coef(self) -> int:
+        return len(self.parameters) - len(self.extra)
+
+    @cached_property
+    def columns(self) -> dict[str, list[int]]:
+        """The positions of each block's coefficients."""
+        coefficients = list(enumerate(self.parameters[: self.n_coef]))
+        return {m: [i for i, p in coefficients if p.margins == (m,)] for m in self.blocks}
+
+    def find(self, kind: str, *margins: str, level: str = "") -> int | None:
+        """The position of a variance parameter, if the model has it."""
+        for i, parameter in enumerate(self.extra, self.n_coef):
+            if (parameter.kind, parameter.level) == (kind, level) and set(parameter.margins) == set(
+                margins
+            ):
+                return i
+        return None
+
+    @cached_property
+    def active(self) -> Array:
+        """The positions of the parameters that the likelihood estimates."""
+        keep = [
+            set(p.margins).isdisjoint(self.extreme if p.kind == "coef" else self.unvarying)
+            for p in self.parameters
+        ]
+        return np.flatnonzero(keep)
+
+    @property
+    def absent(self) -> list[str]:
+        """The variance parameters that a pooled margin lacks, and that are reported as zero."""
+        return [p.name for p in self.extra if set(p.margins) & set(self.pooled)]
+
+    @property
+    def unvarying(self) -> list[str]:
+        """The margins whose heterogeneity is not estimated."""
+        return [*self.extreme, *self.pooled]
+
+    @cached_property
+    def block_df(self) -> Array:
+        """Studies less coefficients, for each block."""
+        spare = np.maximum([self.studies.spare(block) for block in self.blocks], 1)
+        return np.full_like(spare, spare.min()) if self.pools_df else spare
+
+    @cached_property
+    def block_of(self) -> Array:
+        """Each parameter's block; a correlation goes with the one that has fewer studies."""
+        return np.array(
+            [
+                min(
+                    (self.blocks.index(name) for name in parameter.margins if name in self.blocks),
+                    key=self.block_df.__getitem__,
+                    default=0,
+                )
+                for parameter in self.parameters
+            ]
+        )
+
+    @cached_property
+    def _limits(self) -> Array:
+        """The values of the parameters that an extreme margin fixes."""
+        params = np.zeros(len(self.parameters))
+        for margin, value in self.extreme.items():
+            matrix = self.studies.designs[margin].matrix[self.studies.informs(margin)]
+            level = np.linalg.lstsq(matrix, np.full(len(matrix), 2 * value - 1), rcond=None)[0]
+            moves = np.abs(level) * np.abs(matrix).max(0) > 1e-6
+            params[self.columns[margin]] = np.where(moves, np.copysign(np.inf, level), 0.0)
+        for i, parameter in enumerate(self.extra, self.n_coef):
+            params[i] = parameter.scale.back(0.0) if parameter.kind == "theta" else 0.0
+        return params
+
+    def report(self, x: Array) -> Array:
+        """All reported parameters, for working parameters with any batch axes."""
+        params = np.tile(self._limits, (*x.shape[:-1], 1))
+        for i, value in zip(
+            self.active, self.likelihood.report(np.moveaxis(x, -1, 0)), strict=True
+        ):
+            params[..., i] = value
+        return params
+
+    def working(self, params: Sequence[float] | Array) -> Array:
+        with np.errstate(all="ignore"):
+            x = np.array(self.likelihood.working(self._checked(params)), float)
+        return np.clip(np.nan_to_num(x), *self.likelihood.bounds)
+
+    def _checked(self, params: Sequence[float] | Array) -> Array:
+        if hasattr(params, "reindex") and set(params.keys()) == set(self.names):  # type: ignore
+            params = params.reindex(self.names)
+        values = np.asarray(params, float)
+        if values.shape != (len(self.names),):
+            raise ValueError(f"Expected {len(self.names)} parameters: {', '.join(self.names)}.")
+        for i in self.active:
+            lower, upper = self.parameters[i].scale.back(np.array([-np.inf, np.inf]))
+            # The likelihood is even in tau, so a difference quotient may step past zero.
+            lower = -np.inf if self.parameters[i].kind == "tau" else lower
+            if not (lower <= values[i] <= upper and np.isfinite(values[i])):
+                raise ValueError(
+                    f"{self.names[i]}={values[i]:g} is outside that parameter's range."
+                )
+        return values[self.active]
+
+    def terms(self, params: Sequence[float] | Array) -> Terms:
+        """The likelihood with its derivatives in the reported parameters."""
+        values = self._inside(self._checked(params))
+        size, active = len(self.names), self.active
+        terms = self.likelihood.accurate(np.array(self.likelihood.working(values), float), True)
+        scores, hessian = np.zeros((len(terms.score_obs), size)), np.zeros((size, size))
+        if len(active):
+            variables = jet.variables(values)
+            inner = jet.stack(self.likelihood.working(variables), variables[0])
+            scores[:, active] = terms.score_obs @ inner.grad
+            outer = jet.compose(terms.total, terms.gradient, terms.hessian, inner)
+            hessian[np.ix_(active, active)] = outer.hess
+        return Terms(terms.total, scores.sum(0), hessian, terms.loglike_obs, scores)
+
+    def _inside(self, values: Array) -> Array:
+        """Step just off a boundary, where derivatives are one-sided limits."""
+        x = self.working(self._embed(values))
+        stuck = self.likelihood.at_boundary(x)
+        for i in np.flatnonzero(stuck):
+            kind, index = self.likelihood.extra[i].kind, self.likelihood.n_coef + i
+            if kind == "rho":
+                values[index] *= 1 - 1e-7
+            elif kind == "icc":
+                values[index] = 1e-10
+            elif kind == "theta":
+                values[index] = self.likelihood.report(x)[index]
+        return values
+
+    def _embed(self, values: Array) -> Array:
+        params = self._limits.copy()
+        params[self.active] = values
+        return params
+
+    def regression(self, params: Sequence[Value], block: str, matrices: Matrices) -> Value:
+        """One block's linear predictor at some points."""
+        matrix = matrices[block]
+        if block in self.extreme:
+            return matrix[:, 0] * 0 + (np.inf if self.extreme[block] else -np.inf)
+        return sum(params[i] * matrix[:, c] for c, i in enumerate(self.columns[block]))

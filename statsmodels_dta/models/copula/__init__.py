@@ -1,0 +1,5 @@
+"""Beta-binomial margins joined by a copula."""
+
+from .model import CopulaBetaBinomial
+
+__all__ = ["CopulaBetaBinomial"]

@@ -1,0 +1,5 @@
+"""HSROC regression."""
+
+from .model import HSROC
+
+__all__ = ["HSROC"]

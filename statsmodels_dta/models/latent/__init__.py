@@ -1,0 +1,5 @@
+"""An imperfect reference standard."""
+
+from .model import LatentClassGLMM
+
+__all__ = ["LatentClassGLMM"]

@@ -1,0 +1,5 @@
+"""Several tables per study."""
+
+from .model import MultilevelGLMM
+
+__all__ = ["MultilevelGLMM"]

@@ -1,0 +1,164 @@
+"""The estimators of the normal-normal model, which two models share."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...data import checks
+from ...data.studies import Studies
+from ...documents.methods import Cite
+from ...fitting.problem.criterion import Criterion
+from ...fitting.problem.problem import Problem
+from ...likelihoods.normal.gls import NormalNormal
+from ...likelihoods.normal.moments import MatrixMoments
+from ...likelihoods.normal.riley import Riley
+from ...numerics.links import LOGIT
+
+_CHEN = (
+    "Chen Y, Hong C, Riley RD. An alternative pseudolikelihood method for multivariate random- "
+    "effects meta-analysis. Stat Med 2015;34:361-80."
+)
+_RILEY = (
+    "Riley RD, Thompson JR, Abrams KR. An alternative model for bivariate random-effects meta- "
+    "analysis when the within-study correlations are unknown. Biostatistics 2008;9:172-86."
+)
+_JACKSON = (
+    "Jackson D, White IR, Riley RD. A matrix-based method of moments for fitting the multivariate "
+    "random effects model for meta-analysis and meta-regression. Biom J 2013;55:231-45."
+)
+
+
+class Estimator(NamedTuple):
+    title: str
+    criterion: Criterion
+    structure: str
+    needs_correlations: bool
+    method: str
+    reference: str = ""
+
+    def describe(self, model: str, cite: Cite) -> str:
+        source = f" {cite(self.reference)}" if self.reference else ""
+        return f"We fitted the {model} by {self.method}{source}."
+
+
+_ML = Criterion(
+    covariances=("nonrobust", "HC2"), remedy="estimator='ml'", correlated="estimator='reml'"
+)
+_REML = replace(_ML, name="restricted", restricted=True)
+_PSEUDO = replace(
+    _REML, name="composite restricted", composite=True, covariances=("opg", "composite", "HC2")
+)
+_MOMENTS = replace(
+    _ML,
+    name="moments",
+    maximised=False,
+    incomparable="The method of moments maximises no likelihood. Use estimator='ml'.",
+)
+
+ESTIMATORS = {
+    "pseudo": Estimator("pseudo-REML", _PSEUDO, "independent", False, "pseudo-REML", _CHEN),
+    "riley": Estimator(
+        "Riley's overall correlation",
+        replace(_REML, name="Riley"),
+        "unstructured",
+        False,
+        "REML with one overall correlation",
+        _RILEY,
+    ),
+    "reml": Estimator("REML", _REML, "unstructured", True, "restricted maximum likelihood"),
+    "ml": Estimator("maximum likelihood", _ML, "unstructured", True, "maximum likelihood"),
+    "mm": Estimator(
+        "matrix method of moments",
+        _MOMENTS,
+        "unstructured",
+        True,
+        "the matrix method of moments",
+        _JACKSON,
+    ),
+    "fixed": Estimator(
+        "fixed effect", _ML, "fixed", True, "generalised least squares without random effects"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class NormalProblem(Problem):
+    """``observed`` holds the values and variances, by row and margin, that are fitted."""
+
+    observed: tuple[Array, Array]
+
+    observation = "normal"
+    has_joint_i2 = False
+
+    def observed_values(self, margin: str) -> tuple[Array, Array]:
+        j = self.margins.index(margin)
+        return self.observed[0][:, j], self.observed[1][:, j]
+
+    def precision(self, x: Array, margin: str) -> Array:
+        return np.nan_to_num(1 / self.observed_values(margin)[1])
+
+    def within_variance(self, params: Array, margin: str, rows: Any) -> float:
+        """Higgins and Thompson's, as metafor extends it to covariates."""
+        used = self.studies.informs(margin)
+        weights = 1 / self.observed_values(margin)[1][used]
+        basis = np.linalg.qr(self.matrices[margin][used] * np.sqrt(weights)[:, None])[0]
+        return (len(weights) - basis.shape[1]) / (weights @ (1 - (basis**2).sum(1)))
+
+    def data(self) -> Array:
+        order = np.argsort(self.margins)
+        return np.nan_to_num(np.hstack([part[:, order] for part in self.observed]), nan=-np.inf)
+
+    def cautions(self, x: Array) -> list[str]:
+        if not isinstance(self.likelihood, Riley):
+            return []
+        at_limit = self.likelihood.at_boundary(x)[-1]
+        return [
+            f"Riley's correlation {parameter.name} is {value:.3f}, at or near its limit, so the "
+            "standard errors are unreliable. Use estimator='pseudo'."
+            for parameter, value in zip(self.parameters, self.report(x), strict=True)
+            if parameter.kind == "rho" and (abs(value) > 0.95 or at_limit)
+        ]
+
+
+def normal_problem(
+    studies: Studies, y: Array, within: Array, name: str, notes: tuple[str, ...] = ()
+) -> Problem:
+    estimator, margins = ESTIMATORS[name], list(studies.designs)
+    checks.check_enough(studies, name != "fixed", "a fixed-effect model: estimator='fixed'")
+    for margin in margins:
+        checks.check_rank(studies, margin)
+    if estimator.structure == "unstructured":
+        checks.check_overlap(studies, margins, "estimator='pseudo'")
+    variances = np.diagonal(within, axis1=1, axis2=2)
+    if not estimator.needs_correlations:
+        within = np.nan_to_num(variances)[:, :, None] * np.eye(len(margins))
+    exog = [design.matrix for design in studies.designs.values()]
+    likelihood: NormalNormal
+    if name == "riley":
+        likelihood = Riley(margins, exog, y, within)
+        if len(studies) < 10:
+            notes += (
+                "With fewer than 10 studies, Riley's intervals are too narrow even with "
+                "small_sample=True. Those of estimator='pseudo' are not.",
+            )
+    else:
+        # Logits already share a scale, and the published moment estimator is truncated on it.
+        likelihood = (MatrixMoments if name == "mm" else NormalNormal)(
+            margins,
+            exog,
+            y,
+            within,
+            estimator.structure,
+            estimator.criterion.restricted,
+            not studies.has_counts,
+        )
+    link = LOGIT if studies.has_counts else None
+    criterion = estimator.criterion
+    if likelihood.extra and (criterion.composite or link is None):
+        criterion = replace(criterion, corrected="HC2")
+    observed = y, np.where(np.isnan(y), np.nan, variances)
+    return NormalProblem(
+        studies, likelihood, likelihood.extra, criterion, link, observed, notes=notes
+    )

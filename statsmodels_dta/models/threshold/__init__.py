@@ -1,0 +1,5 @@
+"""Several thresholds per study."""
+
+from .model import ThresholdGLMM
+
+__all__ = ["ThresholdGLMM"]

@@ -1,0 +1,220 @@
+"""Accuracy at any threshold, from the distributions of the result."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._typing import Array, Value
+from ...data.studies import CUTOFF
+from ...data.thresholds import cutoffs
+from ...errors import DataError, NotSupportedError
+from ...fitting.problem.parameters import Matrices
+from ...fitting.problem.problem import JointProblem, Problem
+from ...likelihoods.base import Parameter
+from ...likelihoods.threshold.axis import Axis
+from ...likelihoods.threshold.studies import BLOCKS, LocationScale
+from ...numerics.links import Link
+from ...numerics.quadrature import normal_rule
+from ..shared.several_covariances import root
+
+#: Each margin's location and log scale, and the sign that turns their ``z`` into its predictor.
+_PARTS = {"sens": (BLOCKS[0], BLOCKS[2], -1), "spec": (BLOCKS[1], BLOCKS[3], 1)}
+#: Below these numbers of studies, and of those with several thresholds, scales are barely known.
+_FEW, _FEW_WITH_SEVERAL = 10, 6
+_MISFIT = 0.01
+
+
+class ThresholdProblem(JointProblem):
+    """On the link scale, a margin is ``(g(threshold) - location) / scale``, with a sign."""
+
+    likelihood: LocationScale
+
+    observation = "multinomial"
+    has_joint_i2 = False
+    scalars = BLOCKS[2:]
+
+    @property
+    def axis(self) -> Axis:
+        return self.likelihood.axis
+
+    def link_of(self, margin: str) -> Link:
+        link = self.require_counts(margin)
+        return link.reflected if margin == "sens" else link
+
+    def _rate(self, params: Sequence[Value], margin: str) -> Value:
+        """The predictor's rise for each unit of the transformed threshold."""
+        _, scale, sign = _PARTS[margin]
+        return np.exp(-params[self.columns[scale][0]]) * (sign * self.axis.direction)
+
+    def predictor(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
+        """A curve needs no threshold, so any serves if none is given."""
+        levels = matrices[CUTOFF][:, 0] if CUTOFF in matrices else np.array(self.axis.middle)
+        if self.axis.transform != "identity" and (levels <= 0).any():
+            raise DataError(
+                f"The threshold {levels.min():g} has no logarithm; give a positive one."
+            )
+        position = self.axis.powered(self.axis.base(levels), params[self.n_coef - 1])
+        location = self.regression(params, _PARTS[margin][0], matrices)
+        return (position - location) * self._rate(params, margin)
+
+    def curve_slope(self, params: Sequence[Value], matrices: Matrices) -> Value:
+        return -self._rate(params, "sens") / self._rate(params, "spec")
+
+    def require_curve(self, what: str, params: Array, matrices: Matrices) -> None:
+        """The two distributions always give one."""
+
+    def require_hsroc(self, what: str) -> None:
+        raise NotSupportedError(
+            f"{what} describes studies that each have one unknown threshold, and this model's are "
+            "known. Use sroc() for its curve."
+        )
+
+    def _cov(self, params: Sequence[Value], first: str, second: str) -> Value:
+        one, other = self.find("tau", first), self.find("tau", second)
+        if one is None or other is None:
+            return 0.0
+        rho = self.find("rho", first, second)
+        return params[one] * params[other] * (1.0 if rho is None else params[rho])
+
+    def between(
+        self, params: Sequence[Value], first: str, second: str, matrices: Matrices
+    ) -> Value:
+        """To first order in the effects, which is exact if the scales are common."""
+        slopes = (
+            zip(
+                _PARTS[m][:2],
+                (self._rate(params, m), self.predictor(params, m, matrices)),
+                strict=False,
+            )
+            for m in (first, second)
+        )
+        return sum(a * b * self._cov(params, j, k) for (j, a), (k, b) in product(*slopes))
+
+    def tau(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
+        return root(self.between(params, margin, margin, matrices))
+
+    def _effects(self, params: Sequence[Value], margin: str, a: Any, b: Any) -> tuple[Value, Value]:
+        """A study's effects on a margin's location and log scale, from two normal scores."""
+        location, scale, _ = _PARTS[margin]
+        spread, rho = (
+            params[i] if (i := self.find(*key)) else 0.0
+            for key in (("tau", scale), ("rho", location, scale))
+        )
+        return root(self._cov(params, location, location)) * (
+            rho * b + root(1 - rho * rho) * a
+        ), spread * b
+
+    def _in_study(
+        self, params: Sequence[Value], margin: str, eta: Value, effects: tuple[Value, Value]
+    ) -> Value:
+        return (eta - effects[0] * self._rate(params, margin)) * np.exp(-effects[1])
+
+    def new_studies(
+        self, params: Sequence[Value], margin: str, matrices: Matrices
+    ) -> Iterator[tuple[Value, float]]:
+        eta = self.predictor(params, margin, matrices)
+        rules = (
+            zip(*normal_rule(size), strict=True) for size in (31, 9 if len(self.extra) > 3 else 1)
+        )
+        for (a, one), (b, other) in product(*rules):
+            yield (
+                self._in_study(params, margin, eta, self._effects(params, margin, a, b)),
+                one * other,
+            )
+
+    def skew(self, params: Array, margin: str, matrices: Matrices, z: Array) -> Any:
+        """From the quantiles over an even grid of the two effects' probabilities."""
+        if len(self.extra) == 3:
+            return 1.0
+        values, scores = list(params), special.ndtri((np.arange(301) + 0.5) / 301)
+        effects = self._effects(values, margin, scores[:, None], scores)
+        eta, tau = (part(values, margin, matrices) for part in (self.predictor, self.tau))
+        found = [
+            np.quantile(self._in_study(values, margin, e, effects), special.ndtr(z[:, 0]))
+            for e in eta
+        ]
+        return np.where(tau > 0, (np.transpose(found) - eta) / (z * tau + 1e-300), 1.0)
+
+    def effects(self, x: Array, margin: str) -> tuple[Array, Array]:
+        params, j = list(self.report(x)), list(_PARTS).index(margin)
+        (effects, spread), eta = (
+            self.likelihood.random_effects(x),
+            self.fitted(self.report(x), margin),
+        )
+        own = self._in_study(params, margin, eta, (effects[:, j], effects[:, 2 + j]))
+        rate = self._rate(params, margin) * np.exp(-effects[:, 2 + j])
+        moves = rate[:, None] * spread[:, j] + own[:, None] * spread[:, 2 + j]
+        return own - eta, np.linalg.norm(moves, axis=1)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.bincount(self.studies.codes)
+
+    def precision(self, x: Array, margin: str) -> Array:
+        """A study's rows are of the same patients, and so share their precision."""
+        return super().precision(x, margin) / self._sizes[self.studies.codes]
+
+    def within_variance(self, params: Array, margin: str, rows: Any) -> None:
+        return None
+
+    def data(self) -> Array:
+        return np.column_stack([super().data(), cutoffs(self.studies)])
+
+    def contains(self, other: Problem) -> bool:
+        return (
+            isinstance(other, ThresholdProblem)
+            and super().contains(other)
+            and self.axis.transform in (other.axis.transform, "boxcox")
+        )
+
+    def constant(self, parameter: Parameter) -> str:
+        return "the studies vary in it no more than chance allows"
+
+    def headings(self) -> tuple[str, str]:
+        return (
+            "Heterogeneity (tau: standard deviation between studies)",
+            "Association between the effects (rho: correlation)",
+        )
+
+    def remarks(self, x: Array) -> list[str]:
+        count, several, notes = len(self._sizes), int((self._sizes > 1).sum()), []
+        if len(self.extra) == 3:
+            notes.append(
+                "Every study is taken to have the same two scales. If they differ, these intervals "
+                "are too narrow, most of all at outer thresholds; random='location-scale' allows "
+                "for that."
+            )
+        elif count < _FEW or several < _FEW_WITH_SEVERAL:
+            notes.append(
+                f"With {count} studies, {several} of them with several thresholds, the ten "
+                "variance parameters are barely determined. The simpler model is random='location'."
+            )
+        pvalue = self.likelihood.misfit(x)
+        notes.append(
+            f"The fitted distributions do not match the counts within studies (p < {_MISFIT}), so "
+            "estimates at outer thresholds may be biased. Compare other links and transforms."
+            if pvalue < _MISFIT
+            else "Estimates at outer thresholds rest on the tails of the assumed distribution, and "
+            "the intervals do not allow for another. Compare other links and transforms."
+        )
+        if not several:
+            notes.append(
+                "No study has several thresholds, so their effect is judged between studies alone, "
+                "and any other difference between those confounds it. If each study chose the "
+                "threshold at which it did best, that also flatters the test."
+            )
+        return notes
+
+    def cautions(self, x: Array) -> list[str]:
+        if self.likelihood.held(x).any():
+            return ["The power is on a boundary, so the transform does not suit these thresholds."]
+        flat = (x[[self.columns[block][0] for block in BLOCKS[2:4]]] > 4).any()
+        other = "low" if self.axis.direction > 0 else "high"
+        return [
+            "Accuracy hardly moves with the threshold, or moves the wrong way, so a scale runs to "
+            f"infinity. Check the units of the thresholds, or try positive={other!r}."
+        ] * bool(flat)
