@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import FrameType
-from typing import Any
 
+import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .messages import message_of
+from .messages import Message, Option, message_of
 
 __all__ = [
     "AlteredDataWarning",
@@ -95,26 +95,25 @@ def warn(message: str, category: type[Warning]) -> str:
     return message
 
 
-def listing(items: Iterable[Any], limit: int = 20) -> str:
+def listing(items: Iterable[object], limit: int = 20) -> str:
     """Quote items for a message, cutting a long list short."""
     names = [repr(str(item)) for item in items]
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + rest
 
 
-def check_choice(name: str, value: Any, valid: Collection[Any]) -> None:
+def check_choice(name: str, value: object, valid: Collection[object]) -> None:
     """Refuse a value that is not among the valid ones."""
-    if not isinstance(value, str | int | float) or value not in valid:
-        raise ValueError(
-            f"{name}={value!r} is not valid; use one of {', '.join(map(repr, valid))}."
-        )
+    if not isinstance(value, str | int | float | np.bool_) or value not in valid:
+        choices = ", ".join(map(repr, valid))
+        raise ValueError(Message(Option(name, value), f" is not valid; use one of {choices}."))
 
 
 class _UnknownKeywordError(TypeError, ValueError):
     """Python reports an unknown keyword as a TypeError, and statsmodels as a ValueError."""
 
 
-def check_keywords(owner: str, given: Mapping[str, Any], valid: Collection[str]) -> None:
+def check_keywords(owner: str, given: Mapping[str, object], valid: Collection[str]) -> None:
     """Refuse keywords that are not among the valid ones."""
     unknown = [key for key in given if key not in valid]
     if unknown:
@@ -127,4 +126,6 @@ def check_keywords(owner: str, given: Mapping[str, Any], valid: Collection[str])
 def check_alpha(alpha: float) -> None:
     """Refuse a significance level outside (0, 1)."""
     if not 0 < alpha < 1:
-        raise ValueError(f"alpha={alpha!r} is not between 0 and 1; use 0.05 for 95% intervals.")
+        raise ValueError(
+            Message(Option("alpha", alpha), " is not between 0 and 1; use 0.05 for 95% intervals.")
+        )

@@ -1,13 +1,12 @@
-"""Reword a message for its reader.
+"""A message as data: text, and terms that each reader words in its own way.
 
-Messages are written once, for Python, with options as ``keyword=value`` and models by their class.
-The command line turns these into flags, and a report into plain words. Quoted text is the user's
-own, and is left alone.
+Python's users read ``cov_struct='fixed'``, those of the command line ``--cov-struct fixed``, and
+those of a report "no random effects". Text is never searched, so the user's own is left alone.
 """
 
-import re
 import shlex
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 #: Each model's name on the command line, by its class's name. Registering a model fills it in.
@@ -48,97 +47,68 @@ _OPTIONS = {
     "variance_by": "variances by {}",
     "pooled": "no random effect on {}",
 }
-#: What only Python has, for the other readers.
-_CALLS = {
-    "conf_int(method='profile')": "a profile likelihood",
-    "heterogeneity()": "Heterogeneity",
-    "bias_analysis()": "a bias analysis",
-    "reference_accuracy()": "The reference's accuracy",
-    "sroc()": "the ROC plane",
-    "accuracy()": "The table of accuracy",
-    "fit_subgroups": "a separate analysis of each group",
-    "compare_lr_test": "a likelihood-ratio test",
-}
-#: What a statistician says, and a clinician would.
-_JARGON = {
-    "median study": "typical study",
-    "margin": "measure",
-    "margins": "measures",
-    **{f"the {name} margin ({name[:4]})": name for name in ("sensitivity", "specificity")},
-    "the prevalence margin (prev)": "prevalence",
-}
-
-_QUOTED = r"'(?:[^'\\]|\\.)*'" + r'|"(?:[^"\\]|\\.)*"'
-_VALUE = rf"{_QUOTED}|\[[^]]*\]|{{[^}}]*}}|-?\w+(?:\.\d+)?"
-
-
-def _words(value: str) -> list[str]:
-    """A Python value as the words that would be typed after its flag."""
-    items = [item[1:-1] for item in re.findall(_QUOTED, value)] or [value] * bool(value)
-    if value.startswith("{"):
-        return [f"{k}={v}" for k, v in zip(items[::2], items[1::2], strict=False)]
-    return items
-
-
-def _reword(
-    text: str,
-    keywords: Collection[str],
-    option: Callable[[str, str], str],
-    model: Callable[[str], str],
-) -> str:
-    names = "|".join(map(re.escape, [*_CALLS, *MODEL_NAMES]))
-    pattern = rf"(?<![\w-])(?:({names})(?!\w)|({'|'.join(keywords)})=({_VALUE})?|{_QUOTED})"
-
-    def swap(match: re.Match[str]) -> str:
-        name, keyword, value = match.groups()
-        if name:
-            return _CALLS.get(name) or model(MODEL_NAMES[name])
-        if not keyword:
-            return match[0]
-        words = option(keyword, value or "")
-        opens = not match.start() or text.endswith(". ", 0, match.start())
-        return words[0].upper() + words[1:] if opens else words
-
-    return re.sub(pattern, swap, text)
-
-
-def _in_words(keyword: str, value: str) -> str:
-    value = " and ".join(_words(value))
-    form = _OPTIONS.get(f"{keyword}={value}") or _OPTIONS.get(keyword)
-    form = form or f"the {keyword.replace('_', ' ')} option {{}}"
-    return " ".join(form.format(value).split())
-
-
-def flag(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
-
-
-class Option(NamedTuple):
-    """A keyword, with the value that is advised if there is one."""
-
-    keyword: str
-    value: object = None
-
-
-class Model(NamedTuple):
-    """A model, by the name of its class."""
-
-    name: str
-
-
-Part: TypeAlias = "str | Option | Model"
-
 #: Keywords that only the command line has.
 _FLAGS_ONLY = ("where", "exclude")
 
 
+class Option(NamedTuple):
+    """A keyword, with its value if one is meant."""
+
+    keyword: str
+    value: object = ...
+
+    @property
+    def words(self) -> list[str]:
+        """The value, as it would be typed after a flag."""
+        if self.value is ... or isinstance(self.value, bool):
+            return []
+        if isinstance(self.value, Mapping):
+            return [f"{name}={item}" for name, item in self.value.items()]
+        items = self.value if isinstance(self.value, list | tuple) else [self.value]
+        return [str(item) for item in items]
+
+
+class Model(NamedTuple):
+    """A model, by the name of its class, and perhaps with one of its options."""
+
+    name: str
+    option: Option | None = None
+
+
+class Call(NamedTuple):
+    """Something that only Python has, and the words for it elsewhere."""
+
+    python: str
+    plain: str
+
+
+class Jargon(NamedTuple):
+    """What a statistician says, and what a report says."""
+
+    technical: str
+    plain: str
+
+
+class ParameterName(NamedTuple):
+    """A name in ``params``, which a report spells out."""
+
+    name: str
+
+
+Term: TypeAlias = Option | Model | Call | Jargon | ParameterName
+Part: TypeAlias = str | Term
+
+MARGIN, MARGINS = Jargon("margin", "measure"), Jargon("margins", "measures")
+PROFILE = Call("conf_int(method='profile')", "a profile likelihood")
+
+
 class Message(str):
-    """Text for Python's users, which keeps its parts so that other readers can word them."""
+    """Text for Python's users, which keeps its parts. An f-string or ``+`` would lose them."""
 
     parts: tuple[Part, ...]
 
     def __new__(cls, *parts: Part) -> "Message":
-        message = super().__new__(cls, _worded(parts, _in_python, _python_has))
+        message = super().__new__(cls, Reader().join(parts))
         message.parts = parts
         return message
 
@@ -150,62 +120,23 @@ class Remedy(Message):
     """Sentences of advice, which a reader leaves out unless it has all that they name."""
 
 
+def joined(separator: str, parts: Iterable[Part]) -> Message:
+    """As ``separator.join``, keeping the parts."""
+    return Message(*[item for part in parts for item in (separator, part)][1:])
+
+
 def sentences(texts: Iterable[str]) -> Message:
-    """Join texts with spaces, keeping their parts."""
-    parts: list[Part] = []
-    for text in texts:
-        if text or isinstance(text, Remedy):
-            parts += [" ", text]
-    return Message(*parts[1:])
+    """Join those that are not blank with spaces. A remedy may be blank for Python alone."""
+    return joined(" ", (text for text in texts if text or isinstance(text, Remedy)))
 
 
-def _worded(
-    parts: Iterable[Part],
-    word: Callable[[Option | Model], str],
-    has: Callable[[Option | Model], bool],
-) -> str:
-    text = ""
-    for part in parts:
-        if isinstance(part, Remedy) and not all(isinstance(p, str) or has(p) for p in part.parts):
-            text = text.rstrip()
-        elif isinstance(part, Message):
-            text += _worded(part.parts, word, has)
-        else:
-            text += part if isinstance(part, str) else word(part)
-    return text
-
-
-def _in_python(term: Option | Model) -> str:
-    if isinstance(term, Model):
-        return term.name
-    return f"{term.keyword}={'' if term.value is None else repr(term.value)}"
-
-
-def _python_has(term: Option | Model) -> bool:
-    return isinstance(term, Model) or term.keyword not in _FLAGS_ONLY
-
-
-def _typed(value: object) -> list[str]:
-    """A value as the words that would be typed after its flag."""
-    if value is None or isinstance(value, bool):
-        return []
-    if isinstance(value, Mapping):
-        return [f"{name}={item}" for name, item in value.items()]
-    return list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
-
-
-def _as_flag(term: Option | Model) -> str:
-    if isinstance(term, Model):
-        return f"--model {MODEL_NAMES[term.name]}"
-    if term.keyword == "test" and term.value is False:
-        return "--one-test"
-    return " ".join([flag(term.keyword), *map(shlex.quote, _typed(term.value))])
-
-
-def _in_report(term: Option | Model) -> str:
-    if isinstance(term, Model):
-        return f"the {MODEL_NAMES[term.name]} model"
-    return _in_words(term.keyword, "" if term.value is None else repr(term.value))
+def without_advice(text: str) -> str:
+    if not isinstance(text, Message):
+        return text
+    parts = [part for part in text.parts if not isinstance(part, Remedy)]
+    if isinstance(parts[-1], str) and not isinstance(parts[-1], Message):
+        parts[-1] = parts[-1].rstrip()
+    return Message(*parts)
 
 
 def message_of(problem: BaseException | str) -> str:
@@ -216,32 +147,108 @@ def message_of(problem: BaseException | str) -> str:
     return problem if isinstance(problem, str) else str(problem)
 
 
-def for_command_line(text: str, flags: Collection[str]) -> str:
-    """``flags`` holds the keywords that have one."""
-    if isinstance(text, Message):
-        worded = _worded([text], _as_flag, lambda term: True)
-        return re.sub(r"(--model [\w-]+) with --", r"\1 --", worded)
+def flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
 
-    def option(keyword: str, value: str) -> str:
-        if keyword not in flags:
-            return _in_words(keyword, value)
-        words = [] if value == "True" else _words(value)
-        return " ".join([flag(keyword), *map(shlex.quote, words)])
 
-    reworded = _reword(text, {*flags, "exog"}, option, "--model {}".format)
-    return re.sub(r"(--model [\w-]+) with --", r"\1 --", reworded)
+class Reader:
+    """Python's user."""
+
+    def has(self, term: Term) -> bool:
+        return not (isinstance(term, Option) and term.keyword in _FLAGS_ONLY)
+
+    def word(self, term: Term) -> str:
+        if isinstance(term, Option):
+            return f"{term.keyword}=" if term.value is ... else f"{term.keyword}={term.value!r}"
+        if isinstance(term, Model) and term.option:
+            return f"{term.name} with {self.word(term.option)}"
+        return term[0]
+
+    def opening(self, term: Term) -> str:
+        """The term at the start of a sentence."""
+        return self.word(term)
+
+    def can_follow(self, advice: Message) -> bool:
+        inner = [part for part in advice.parts if isinstance(part, Message)]
+        terms = [part for part in advice.parts if not isinstance(part, str)]
+        return all(map(self.has, terms)) and all(map(self.can_follow, inner))
+
+    def join(self, parts: Iterable[Part], text: str = "") -> str:
+        """``text`` is what comes before them."""
+        for part in parts:
+            if isinstance(part, Remedy) and not self.can_follow(part):
+                text = text.rstrip()
+            elif isinstance(part, Message):
+                text = self.join(part.parts, text)
+            elif isinstance(part, str):
+                text += part
+            elif not text or text.endswith(". "):
+                text += self.opening(part)
+            else:
+                text += self.word(part)
+        return text
+
+    def read(self, message: str) -> str:
+        return self.join([message])
+
+
+@dataclass(frozen=True)
+class ReportReader(Reader):
+    """``names`` has the words for each of a fit's parameters."""
+
+    names: Mapping[str, str] = field(default_factory=dict)
+
+    def word(self, term: Term) -> str:
+        if isinstance(term, Option):
+            value = " and ".join(term.words)
+            form = _OPTIONS.get(f"{term.keyword}={value}") or _OPTIONS.get(term.keyword)
+            form = form or f"the {term.keyword.replace('_', ' ')} option {{}}"
+            return " ".join(form.format(value).split())
+        if isinstance(term, Model):
+            model = f"the {MODEL_NAMES[term.name]} model"
+            return f"{model} with {self.word(term.option)}" if term.option else model
+        if isinstance(term, ParameterName):
+            return f"the {self.names[term.name]}" if term.name in self.names else term.name
+        return term.plain
+
+    def opening(self, term: Term) -> str:
+        words = self.word(term)
+        return words[0].upper() + words[1:]
+
+
+@dataclass(frozen=True)
+class CommandReader(Reader):
+    """The user of one command, which has the flags of some ``keywords``, and some ``models``."""
+
+    keywords: Collection[str]
+    models: Collection[str]
+
+    def has(self, term: Term) -> bool:
+        if isinstance(term, Option):
+            return term.keyword in self.keywords
+        if isinstance(term, Model):
+            has_option = term.option is None or self.has(term.option)
+            return MODEL_NAMES[term.name] in self.models and has_option
+        return True
+
+    def _is_in_words(self, term: Term) -> bool:
+        return isinstance(term, Call) or not self.has(term)
+
+    def word(self, term: Term) -> str:
+        if self._is_in_words(term):
+            return ReportReader().word(term)
+        if isinstance(term, Model):
+            model = f"--model {MODEL_NAMES[term.name]}"
+            return f"{model} {self.word(term.option)}" if term.option else model
+        if not isinstance(term, Option):
+            return term[0]
+        if term.keyword == "test" and term.value is False:
+            return "--one-test"
+        return " ".join([flag(term.keyword), *map(shlex.quote, term.words)])
+
+    def opening(self, term: Term) -> str:
+        return ReportReader().opening(term) if self._is_in_words(term) else self.word(term)
 
 
 def for_report(text: str, names: Mapping[str, str] | None = None) -> str:
-    """``names`` has the words for each of a fit's parameters."""
-    keywords = {key.partition("=")[0] for key in _OPTIONS}
-    keywords |= {"sheet", "columns", "decimal", "designs"}
-    if isinstance(text, Message):
-        text = _worded([text], _in_report, _python_has)
-    else:
-        text = _reword(text, keywords, _in_words, "the {} model".format)
-    words = _JARGON | {name: f"the {plain}" for name, plain in (names or {}).items()}
-    terms = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
-    pattern = rf"(?<![\w-])(?:(?:{terms})(?!\w)|{_QUOTED})"
-    text = re.sub(pattern, lambda match: words.get(match[0], match[0]), text)
-    return re.sub(r"(^|\. )the ", r"\1The ", text)
+    return ReportReader(names or {}).read(text)

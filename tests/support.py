@@ -106,7 +106,10 @@ MODELS = {
     "groups": (dta.BivariateGLMM, {"groups": "pair"}),
     "variance_by": (dta.BivariateGLMM, {"variance_by": "design"}),
     "multilevel": (dta.MultilevelGLMM, {"groups": "pair"}),
-    "multilevel_variance_by": (dta.MultilevelGLMM, {"groups": "pair", "variance_by": "kit"}),
+    "multilevel_variance_by": (
+        dta.MultilevelGLMM,
+        {"groups": "pair", "variance_by": "kit", "table_cov_struct": "independent"},
+    ),
     "threshold_location": (dta.ThresholdGLMM, {"random": "location", "link": "cloglog"}),
     "latent_known": (dta.LatentClassGLMM, {"reference": (0.9, 0.97)}),
     "gauss": (dta.CopulaBetaBinomial, {}),
@@ -128,9 +131,10 @@ MODELS |= {
     for name, model in registry.MODELS.items()
     if model not in [listed for listed, _ in MODELS.values()]
 }
-#: These are slow, so they join only the tests that do not refit.
+#: These are slow, so most tests that refit leave them out.
 SLOW_MODELS = {
     "latent_estimated": (dta.LatentClassGLMM, {"link": "probit"}),
+    "threshold_default": (dta.ThresholdGLMM, {}),
     "threshold_boxcox": (dta.ThresholdGLMM, {"transform": "boxcox"}),
     "gauss_mixed": (dta.CopulaBetaBinomial, {"likelihood": "mixed"}),
 }
@@ -169,3 +173,8 @@ def grid_loglike(data, means, cov, size=161):
         constant = np.log(special.comb(y + rest, y)).sum()
         total += np.log(weights @ np.exp(log_p @ y + log_q @ rest + constant))
     return total
+
+
+def drawn(figure, gid):
+    """The artists of a figure that have some id."""
+    return figure.findobj(lambda artist: artist.get_gid() == gid)

@@ -20,6 +20,7 @@ from ..files.cells.headers import CELLS, role_of
 from ..files.finding.copies import without_copies
 from ..files.formats.grid import read_bytes
 from ..files.reader import Reading, read_table
+from ..messages import Message, Option
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,11 @@ def load_table(
 ) -> Table:
     left, study = outcome_names(formula), getattr(arguments, "study", None)
     if not counts and not left:
-        raise DataError("The multivariate model needs its outcomes: formula='y1 + y2 ~ 1'.")
+        raise DataError(
+            Message(
+                "The multivariate model needs its outcomes: ", Option("formula", "y1 + y2 ~ 1"), "."
+            )
+        )
     # If the formula says which columns hold the cells, they keep their own names.
     named = len(left) == 4 and not {role_of(name) for name in left} <= set(CELLS)
     outcomes = left if not counts or (named and "columns" not in reading) else ()

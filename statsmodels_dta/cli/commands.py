@@ -7,7 +7,8 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 from ..data.pooling import ignored_structure
 from ..documents import fit_report
@@ -15,10 +16,11 @@ from ..documents.tables import TextSummary
 from ..errors import check_alpha
 from ..files.writing.file import check_suffix, format_of, write_whole
 from ..files.writing.folder import check_folder
-from ..messages import MODEL_NAMES, flag, message_of
+from ..fitting.estimation import FitOptions
+from ..messages import MODEL_NAMES, Reader, flag, message_of
 from ..models.shared.counts import CountModel
-from ..models.shared.registry import MODELS
-from ..results.results import DTAResults
+from ..models.shared.registry import MODELS, Flag
+from ..results.results import DTAResults, subject_of, with_notes
 from ..review.analyses.analyses import Analyses
 from ..review.fit_subgroups import default_model
 from ..review.manuscript.folder import FIXED_NAMES, write
@@ -37,33 +39,32 @@ _IMPLIED = {
 }
 
 
-def _given(arguments: Namespace, flags: Mapping[str, Any]) -> dict[str, Any]:
-    given = {name: getattr(arguments, name) for name in flags if hasattr(arguments, name)}
-    return {
-        name: dict(value) if name in ("columns", "designs", "quadas") else value
-        for name, value in given.items()
-    }
+def _given(arguments: Namespace, flags: Mapping[str, Flag]) -> dict[str, Any]:
+    """The keywords of the flags that were typed. Their values are whatever each flag makes."""
+    given = {}
+    for name, offer in flags.items():
+        if hasattr(arguments, name):
+            value = getattr(arguments, name)
+            given[name] = offer.gather(value) if offer.gather else value
+    return given
 
 
 def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
-    given, flags = _given(arguments, options.MODEL), MODELS[model]._flags
-    for name in sorted(given.keys() - flags.keys()):
-        takers = [other for other, cls in MODELS.items() if name in cls._flags]
+    flags = MODELS[model].flags
+    for name in sorted(_given(arguments, options.MODEL).keys() - flags.keys()):
+        takers = [other for other, cls in MODELS.items() if name in cls.flags]
         raise ValueError(
             f"{flag(name)} is not an option of the {model} model; use --model "
             f"{' or '.join(takers)}."
         )
-    return {
-        name: flags[name].gather(value) if flags[name].gather else value
-        for name, value in given.items()
-    }
+    return _given(arguments, flags)
 
 
-def _fit_options(arguments: Namespace) -> dict[str, Any]:
+def _fit_options(arguments: Namespace) -> FitOptions:
     given, resampling = _given(arguments, options.FIT), _given(arguments, options.BOOTSTRAP)
     if resampling and given.get("cov_type") != "bootstrap":
         raise ValueError(f"{flag(next(iter(resampling)))} needs --cov-type bootstrap.")
-    return given | {"cov_kwds": resampling}
+    return FitOptions(**given, cov_kwds=resampling)
 
 
 def _output(arguments: Namespace) -> str | None:
@@ -84,25 +85,8 @@ def _fit(arguments: Namespace) -> tuple[Table, DTAResults]:
     table = load_table(arguments, _given(arguments, options.READING), arguments.formula, counts)
     model, notes = (MODELS[name], []) if name else default_model(table.rows)
     model_options = _model_options(arguments, MODEL_NAMES[model.__name__])
-    results = model.from_formula(arguments.formula, table.rows, eval_env=-1, **model_options).fit(
-        **fit_options
-    )
-    results._fit.notes += table.notes + notes
-    return table, results
-
-
-def _summary(
-    results: DTAResults, form: str, title: str | None, shown: dict[str, Any], caught: list[Any]
-) -> str:
-    if form == "json":
-        content = results.to_dict(**shown) | {"warnings": _messages(caught)}
-        content |= {key: list(map(options.in_flags, content[key])) for key in ("notes", "warnings")}
-        return json.dumps(content, indent=2, allow_nan=False)
-    summary = TextSummary(
-        results.summary(title=title, **shown).tables, list(map(options.in_flags, results.notes))
-    )
-    first = options.in_flags(ignored_structure(results.model.studies)) if form == "text" else ""
-    return f"Note: {first}\n\n" * bool(first) + getattr(summary, f"as_{form}")()
+    built = model.from_formula(arguments.formula, table.rows, eval_env=-1, **model_options)
+    return table, with_notes(built.fit_with(fit_options), table.notes + notes)
 
 
 def _print(text: str) -> None:
@@ -118,93 +102,116 @@ def _review_options(arguments: Namespace) -> Options:
         if "test" in given:
             raise ValueError("--one-test says that no column names tests, so leave out --test.")
         given["test"] = False
-    if "at" in given:
-        given["at"] = options.gather_thresholds(given["at"])
     return Options(**given, alpha=arguments.alpha)
 
 
-def _review(arguments: Namespace, command: str, caught: list[Any]) -> bool:
-    """Say how the table was read; then for ``review``, write the folder.
+@dataclass(frozen=True)
+class _Run:
+    """One use of a command. ``caught`` fills with its warnings."""
 
-    Returns False if no test could be fitted.
-    """
-    if arguments.command == "review":
-        check_folder(arguments.output, FIXED_NAMES)
-    table = load_table(arguments, _given(arguments, options.READING))
-    plan, check = understand(table.rows, _review_options(arguments), _messages(caught))
-    _print(check.summary(options.in_flags))
-    if arguments.command == "check":
-        caught.clear()  # the summary has them all
-        return True
-    analyses = Analyses(plan, None)
-    origin = Origin(check, {"Command": command, **table.source}, options.in_flags)
-    folder = write(analyses, arguments.output, arguments.title, origin)
-    _print(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
-    return bool(analyses.fits)
+    arguments: Namespace
+    typed: str
+    reader: Reader
+    caught: list[warnings.WarningMessage]
 
+    def messages(self) -> list[str]:
+        given = (w.message for w in self.caught if issubclass(w.category, UserWarning))
+        return list(dict.fromkeys(map(message_of, given)))
 
-def _run(arguments: Namespace, command: str, caught: list[Any]) -> bool:
-    """Write the output, and return whether the fit converged."""
-    check_alpha(arguments.alpha)
-    if arguments.command in ("review", "check"):
-        return _review(arguments, command, caught)
-    output = _output(arguments)
-    form = "docx" if (named := format_of(output)) == "docx" else "html"
-    if arguments.command == "fit":
-        form = arguments.format or (named if named and named in options.FORMATS else "text")
-    check_suffix(output, form)
-    table, results = _fit(arguments)
-    shown = {"alpha": arguments.alpha, "prevalence": arguments.prevalence}
-    if arguments.command == "report":
-        source = {"Command": command, **table.source}
+    def review(self) -> bool:
+        """Say how the table was read, and write any folder. False if no test could be fitted."""
+        arguments = self.arguments
+        if arguments.command == "review":
+            check_folder(arguments.output, FIXED_NAMES)
+        table = load_table(arguments, _given(arguments, options.READING))
+        plan, check = understand(table.rows, _review_options(arguments), self.messages())
+        _print(check.summary(self.reader.read))
+        if arguments.command == "check":
+            self.caught.clear()  # the summary has them all
+            return True
+        analyses = Analyses(plan, None)
+        origin = Origin(check, {"Command": self.typed, **table.source}, self.reader.read)
+        folder = write(analyses, arguments.output, arguments.title, origin)
+        _print(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
+        return bool(analyses.fits)
+
+    def report(self) -> bool:
+        """Write the report, and return whether the fit converged."""
+        arguments, output = self.arguments, _output(self.arguments) or "report.html"
+        form: Literal["html", "docx"] = "docx" if format_of(output) == "docx" else "html"
+        check_suffix(output, form)
+        table, results = _fit(arguments)
+        source = {"Command": self.typed, **table.source}
         content = fit_report.render(
-            results,
+            subject_of(results),
             form,
             arguments.title,
-            **shown,
-            data=table.data,
-            source=source,
-            earlier_warnings=_messages(caught),
+            arguments.alpha,
+            arguments.prevalence,
+            fit_report.Origin(table.data, source, self.messages()),
         )
-        text, output = "", output or "report.html"
-    else:
-        text = _summary(results, form, arguments.title, shown, caught)
-        content = f"{text}\n".encode()
-    if output:
+        self._write(output, content, results)
+        return results.converged
+
+    def fit(self) -> bool:
+        """Print or write the summary, and return whether the fit converged."""
+        output = _output(self.arguments)
+        named = format_of(output)
+        form = self.arguments.format or (named if named and named in options.FORMATS else "text")
+        check_suffix(output, form)
+        _, results = _fit(self.arguments)
+        text = self._summary(results, form)
+        if output:
+            self._write(output, f"{text}\n".encode(), results)
+        else:
+            _print(text)
+        return results.converged
+
+    def _pooling_note(self, results: DTAResults) -> str:
+        return self.reader.read(ignored_structure(results.model.studies))
+
+    def _write(self, output: str, content: bytes, results: DTAResults) -> None:
         write_whole(output, content)
-        first = options.in_flags(ignored_structure(results.model.studies))
-        text = f"Note: {first}\n" * bool(first) + f"Wrote {output}"
-    _print(text)
-    return results.converged
+        if note := self._pooling_note(results):
+            _print(f"Note: {note}")
+        _print(f"Wrote {output}")
 
-
-def _messages(caught: list[Any]) -> list[str]:
-    return list(
-        dict.fromkeys(message_of(w.message) for w in caught if issubclass(w.category, UserWarning))
-    )
+    def _summary(self, results: DTAResults, form: str) -> str:
+        alpha, prevalence = self.arguments.alpha, self.arguments.prevalence
+        notes = [self.reader.read(note) for note in results.notes]
+        if form == "json":
+            content = results.to_dict(alpha, prevalence)
+            content |= {"notes": notes, "warnings": list(map(self.reader.read, self.messages()))}
+            return json.dumps(content, indent=2, allow_nan=False)
+        summary = results.summary(title=self.arguments.title, alpha=alpha, prevalence=prevalence)
+        text = getattr(TextSummary(summary.tables, notes), f"as_{form}")()
+        if form == "text" and (note := self._pooling_note(results)):
+            return f"Note: {note}\n\n{text}"
+        return text
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     arguments = options.build_parser().parse_args(argv)
+    reader = options.reader_of(arguments.command)
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            converged = _run(arguments, shlex.join(["statsmodels-dta", *argv]), caught)
+            check_alpha(arguments.alpha)
+            run = _Run(arguments, shlex.join(["statsmodels-dta", *argv]), reader, caught)
+            jobs = {"review": run.review, "check": run.review, "report": run.report, "fit": run.fit}
+            converged = jobs[arguments.command]()
     except BrokenPipeError:  # the reader, such as head, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
         return 130
     except (OSError, ValueError, ImportError) as error:
-        path = getattr(error, "filename", None)
-        message = (
-            f"{path}: {getattr(error, 'strerror', '')}."
-            if path
-            else options.in_flags(message_of(error))
-        )
+        message = reader.read(message_of(error))
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}."
         print("error:", " ".join(message.split()), file=sys.stderr)
         return 2
-    for message in _messages(caught):
-        print("warning:", options.in_flags(message), file=sys.stderr)
+    for message in run.messages():
+        print("warning:", reader.read(message), file=sys.stderr)
     return 0 if converged else 3

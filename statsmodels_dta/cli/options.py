@@ -1,55 +1,46 @@
 """The flags. A flag's name is that of the keyword it sets, and absent flags set nothing."""
 
 import argparse
-from typing import Any, NoReturn
+from collections.abc import Collection, Mapping
+from typing import NamedTuple, NoReturn
 
 from .. import datasets
 from .._version import __version__
 from ..fitting.estimation import METHODS
-from ..messages import flag, for_command_line
-from ..models.shared.registry import MODELS, number_or_column, pair
+from ..messages import CommandReader, flag
+from ..models.shared.registry import MODELS, Flag, number_or_column, pair
 from ..review import options
-
-
-def _flag(help: str, **settings: Any) -> dict[str, Any]:
-    return {"help": help, **settings}
-
-
-def _choice(help: str, choices: Any, **settings: Any) -> dict[str, Any]:
-    return _flag(help, choices=list(choices), **settings)
-
-
-_LIST = {"nargs": "+", "action": "extend"}
 
 FORMATS = ("text", "json", "csv", "latex", "html")
 
 READING = {
-    "sheet": _flag(
+    "sheet": Flag(
         "a worksheet; repeat it, or give all, to stack one test from each",
         metavar="NAME",
         action="append",
     ),
-    "columns": _flag(
-        "headers that are not recognised, as in tp=Hits", metavar="ROLE=HEADER", type=pair, **_LIST
+    "columns": Flag(
+        "headers that are not recognised, as in tp=Hits",
+        metavar="ROLE=HEADER",
+        type=pair,
+        gather=dict,
     ),
-    "encoding": _flag("of a text file, if not UTF-8, UTF-16 or Windows-1252"),
-    "delimiter": _flag("between the cells of a text file (default: detected)", metavar="CHARACTER"),
-    "decimal": _choice("decimal mark, '.' or ',' (default: detected)", ".,", metavar="MARK"),
-    "round_counts": _flag("round counts that are not whole", action="store_true"),
-    "designs": _flag(
+    "encoding": Flag("of a text file, if not UTF-8, UTF-16 or Windows-1252"),
+    "delimiter": Flag("between the cells of a text file (default: detected)", metavar="CHARACTER"),
+    "decimal": Flag("decimal mark, '.' or ',' (default: detected)", (".", ","), metavar="MARK"),
+    "round_counts": Flag("round counts that are not whole", action="store_true"),
+    "designs": Flag(
         "what the design column means, as in Cross-sectional=cohort",
         metavar="VALUE=DESIGN",
         type=pair,
-        **_LIST,
+        gather=dict,
     ),
 }
 
 
-def _model_flag(keyword: str) -> dict[str, Any]:
+def _model_flag(keyword: str) -> Flag:
     """One flag for all the models that have a keyword, with what it means to each."""
-    flags = {
-        name: model._flags[keyword] for name, model in MODELS.items() if keyword in model._flags
-    }
+    flags = {name: model.flags[keyword] for name, model in MODELS.items() if keyword in model.flags}
     takers: dict[str, list[str]] = {}
     for name, item in flags.items():
         takers.setdefault(item.help, []).append(name)
@@ -59,27 +50,26 @@ def _model_flag(keyword: str) -> dict[str, Any]:
     )
     first = next(iter(flags.values()))
     choices = list(dict.fromkeys(choice for item in flags.values() for choice in item.choices))
-    settings = _flag(help, choices=choices or None, metavar=first.metavar, type=first.type)
-    return settings | (_LIST if first.gather else {})
+    return first._replace(help=help, choices=choices)
 
 
-MODEL = {keyword: _model_flag(keyword) for model in MODELS.values() for keyword in model._flags}
+MODEL = {keyword: _model_flag(keyword) for model in MODELS.values() for keyword in model.flags}
 FIT = {
-    "cov_type": _choice(
+    "cov_type": Flag(
         "covariance (default: the model's published one)",
         ("nonrobust", "composite", "opg", "sandwich", "HC0", "HC2", "bootstrap"),
     ),
-    "small_sample": _flag(
+    "small_sample": Flag(
         "correct intervals for few studies; advised below 20", action="store_true"
     ),
-    "use_t": _flag("use t in place of z", action=argparse.BooleanOptionalAction),
-    "method": _choice("optimiser to run before Newton's method", METHODS),
-    "maxiter": _flag("most Newton steps", type=int),
+    "use_t": Flag("use t in place of z", action=argparse.BooleanOptionalAction),
+    "method": Flag("optimiser to run before Newton's method", METHODS),
+    "maxiter": Flag("most Newton steps", type=int),
 }
 BOOTSTRAP = {
-    "nrep": _flag("resamples (default: 1000)", type=int),
-    "seed": _flag("makes the resamples repeatable", type=int),
-    "n_jobs": _flag("worker processes", type=int),
+    "nrep": Flag("resamples (default: 1000)", type=int),
+    "seed": Flag("makes the resamples repeatable", type=int),
+    "n_jobs": Flag("worker processes", type=int),
 }
 
 
@@ -102,60 +92,72 @@ def gather_thresholds(given: list[tuple[str, float]]) -> list[float] | dict[str,
 
 
 REVIEW = {
-    "test": _flag("the column that names each row's test (default: detected)", metavar="COLUMN"),
-    "one_test": _flag("no column names tests: every row is of the same one", action="store_true"),
-    "subgroups": _flag("columns by which to divide each test's studies", metavar="COLUMN", **_LIST),
-    "prevalence": _flag(
-        "proportions at which to give the results per 1,000", metavar="P", type=float, **_LIST
+    "test": Flag("the column that names each row's test (default: detected)", metavar="COLUMN"),
+    "one_test": Flag("no column names tests: every row is of the same one", action="store_true"),
+    "subgroups": Flag(
+        "columns by which to divide each test's studies", metavar="COLUMN", gather=list
     ),
-    "quadas": _flag(
+    "prevalence": Flag(
+        "proportions at which to give the results per 1,000", metavar="P", type=float, gather=list
+    ),
+    "quadas": Flag(
         "QUADAS-2 headers that are not recognised, as in rob_PS=Selection",
         metavar="DOMAIN=HEADER",
         type=pair,
-        **_LIST,
+        gather=dict,
     ),
-    "without": _flag("studies to leave out in a sensitivity analysis", metavar="LABEL", **_LIST),
+    "without": Flag("studies to leave out in a sensitivity analysis", metavar="LABEL", gather=list),
     "study": MODEL["study"],
-    "reference": _flag(
+    "reference": Flag(
         "add a bias analysis for a reference of this sensitivity and specificity, or if none is "
         "given of an estimated one",
         metavar="VALUE",
         type=number_or_column,
         nargs="*",
     ),
-    "threshold": _flag("the column of thresholds, if studies have several", metavar="COLUMN"),
-    "at": _flag(
+    "threshold": Flag("the column of thresholds, if studies have several", metavar="COLUMN"),
+    "at": Flag(
         "thresholds chosen in advance, at which to report (default: the best)",
         metavar="[TEST=]VALUE",
         type=_threshold,
-        **_LIST,
+        gather=gather_thresholds,
     ),
-    "non_evaluable": _flag(
+    "non_evaluable": Flag(
         "counts of unusable results: in the diseased and the healthy, or in all, or none "
         "(default: detected)",
         metavar="COLUMN",
         nargs="*",
     ),
-    "model": _choice(
-        "hsroc reports curves in place of points (default: bivariate)", options.MODELS
-    ),
+    "model": Flag("hsroc reports curves in place of points (default: bivariate)", options.MODELS),
 }
 
-#: Each command's job, its default output, and its groups of flags.
-_ONE_FIT = {"model options": MODEL, "fitting": FIT, "with --cov-type bootstrap": BOOTSTRAP}
-_COMMANDS = {
-    "review": (
-        "analyse a whole review, and write a folder to submit",
-        "review",
-        {"the analyses": REVIEW},
+
+class _Command(NamedTuple):
+    job: str
+    default_output: str | None
+    groups: Mapping[str, Mapping[str, Flag]]
+    #: What its ``--model`` takes.
+    models: Collection[str]
+
+
+_READING = {"reading the file": READING}
+_ONE_FIT = {
+    "model options": MODEL,
+    "fitting": FIT,
+    "with --cov-type bootstrap": BOOTSTRAP,
+} | _READING
+_WHOLE = {"the analyses": REVIEW} | _READING
+COMMANDS = {
+    "review": _Command(
+        "analyse a whole review, and write a folder to submit", "review", _WHOLE, options.MODELS
     ),
-    "check": (
-        "show how review would read a table, and fit nothing",
-        None,
-        {"the analyses": REVIEW},
+    "check": _Command(
+        "show how review would read a table, and fit nothing", None, _WHOLE, options.MODELS
     ),
-    "report": ("fit one model and write a report, as HTML or Word", "report.html", _ONE_FIT),
-    "fit": ("fit one model and print its summary", None, _ONE_FIT),
+    "report": _Command(
+        "fit one model and write a report, as HTML or Word", "report.html", _ONE_FIT, MODELS
+    ),
+    "fit": _Command("fit one model and print its summary", None, _ONE_FIT, MODELS),
 }
 
 _EXAMPLES = """examples:
@@ -171,6 +173,16 @@ exit status: 0 done; 2 a problem with the input or options; 3 no convergence"""
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str, usage: str | None = None, **_: object) -> None:
+        super().__init__(
+            prog,
+            usage,
+            description,
+            epilog=_EXAMPLES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message} (see {self.prog} --help)\n")
 
@@ -217,24 +229,33 @@ def _add_output(command: argparse.ArgumentParser, name: str, default: str | None
         )
 
 
-def build_parser() -> argparse.ArgumentParser:
-    style: dict[str, Any] = {
-        "epilog": _EXAMPLES,
-        "formatter_class": argparse.RawDescriptionHelpFormatter,
-        "allow_abbrev": False,
-    }
-    parser = _Parser(
-        "statsmodels-dta", description="Meta-analysis of diagnostic test accuracy.", **style
+def _add_flag(group: argparse._ArgumentGroup, keyword: str, offer: Flag) -> None:
+    name, absent = flag(keyword), argparse.SUPPRESS
+    if offer.action in ("store_true", argparse.BooleanOptionalAction):
+        group.add_argument(name, action=offer.action, default=absent, help=offer.help)
+        return
+    group.add_argument(
+        name,
+        action="extend" if offer.gather else offer.action,
+        nargs="+" if offer.gather else offer.nargs,
+        default=absent,
+        type=offer.type or str,
+        choices=list(offer.choices) or None,
+        help=offer.help,
+        metavar=offer.metavar,
     )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser("statsmodels-dta", description="Meta-analysis of diagnostic test accuracy.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(dest="command", required=True)
-    for name, (text, output, groups) in _COMMANDS.items():
-        command = commands.add_parser(
+    parsers = parser.add_subparsers(dest="command", required=True)
+    for name, (job, output, groups, _) in COMMANDS.items():
+        command = parsers.add_parser(
             name,
-            help=text,
-            description=f"{text[0].upper()}{text[1:]}.",
+            help=job,
+            description=f"{job[0].upper()}{job[1:]}.",
             usage="%(prog)s (FILE | --example NAME) [options]",
-            **style,
         )
         _add_input(command)
         if name in ("fit", "report"):
@@ -247,16 +268,18 @@ def build_parser() -> argparse.ArgumentParser:
                 "--formula", default="~ 1", help="covariates, as in '~ year' (default: none)"
             )
         _add_output(command, name, output)
-        for heading, flags in (groups | {"reading the file": READING}).items():
+        for heading, flags in groups.items():
             group = command.add_argument_group(heading)
-            for keyword, settings in flags.items():
-                group.add_argument(flag(keyword), default=argparse.SUPPRESS, **settings)
+            for keyword, offer in flags.items():
+                _add_flag(group, keyword, offer)
     return parser
 
 
-def in_flags(message: str) -> str:
-    """A message, with its keywords as flags."""
-    keywords = [*READING, *MODEL, *FIT, *BOOTSTRAP, *REVIEW, "alpha", "formula"]
-    # "test=B vs test=A" is a label, and only "test= names" the keyword.
-    keywords.remove("test")
-    return for_command_line(message, keywords).replace("test= names", "--test names", 1)
+def reader_of(name: str) -> CommandReader:
+    """Words messages for one command, so that it advises no flag that it would refuse."""
+    command = COMMANDS[name]
+    keywords = {keyword for flags in command.groups.values() for keyword in flags}
+    keywords |= {"where", "exclude", "alpha", "prevalence", "model"}
+    if name in ("fit", "report"):
+        keywords.add("formula")
+    return CommandReader(keywords, command.models)

@@ -8,6 +8,7 @@ from scipy import linalg, optimize
 
 from .._typing import Array
 from ..errors import DataError, TooFewStudiesError, listing
+from ..messages import MARGIN, Call, Jargon, Message, Model, Remedy
 from .studies import Studies
 
 
@@ -15,7 +16,7 @@ def _title(studies: Studies, margin: str) -> str:
     name = studies.name_of(margin)
     if name == margin:
         return f"the predictor {margin!r}" if studies.has_counts else f"outcome {margin!r}"
-    return f"the {name} margin ({margin})"
+    return Message(Jargon(f"the {name} margin ({margin})", name))
 
 
 def check_enough(studies: Studies, varies: bool, simpler: str, pooled: Sequence[str] = ()) -> None:
@@ -31,13 +32,22 @@ def check_enough(studies: Studies, varies: bool, simpler: str, pooled: Sequence[
             continue
         needed = max(width + random, 3 if random and total < 3 else 1 + random)
         kind = "cohort " if is_prevalence else ""
-        remedy = "BivariateGLMM, which leaves prevalence out" if is_prevalence else simpler
+        remedy = (
+            Message(Model("BivariateGLMM"), ", which leaves prevalence out")
+            if is_prevalence
+            else simpler
+        )
         if width > 1:
-            remedy = "fewer covariates" + (f", or {remedy}" if spare == 0 or is_prevalence else "")
+            alternative = Message(", or ", remedy) if spare == 0 or is_prevalence else ""
+            remedy = Message("fewer covariates", alternative)
         raise TooFewStudiesError(
-            f"Too few studies for {_title(studies, margin)}: it has {count} {kind}"
-            f"{'study' if count == 1 else 'studies'} and this model needs at least {needed}. "
-            f"Use {remedy}."
+            Message(
+                "Too few studies for ",
+                _title(studies, margin),
+                f": it has {count} {kind}{'study' if count == 1 else 'studies'} and this model "
+                f"needs at least {needed}. ",
+                Remedy("Use ", remedy, "."),
+            )
         )
 
 
@@ -47,9 +57,11 @@ def check_overlap(studies: Studies, margins: Sequence[str], simpler: str) -> Non
         codes = studies.codes
         if not np.isin(codes[studies.informs(first)], codes[studies.informs(second)]).any():
             raise TooFewStudiesError(
-                f"No study has data on both {studies.name_of(first)} and "
-                f"{studies.name_of(second)}, so their correlation cannot be estimated. "
-                f"Use {simpler}."
+                Message(
+                    f"No study has data on both {studies.name_of(first)} and "
+                    f"{studies.name_of(second)}, so their correlation cannot be estimated. ",
+                    Remedy("Use ", simpler, "."),
+                )
             )
 
 
@@ -59,9 +71,14 @@ def check_rank(studies: Studies, margin: str) -> None:
     rows = studies.informs(margin)
     for column in design.redundant(rows):
         raise DataError(
-            f"The term {design.term_of(int(column))!r} is collinear in {_title(studies, margin)}: "
-            f"among the {rows.sum()} studies that inform it, {design.names[column]!r} is constant "
-            "or a combination of earlier terms. Remove it from that margin's formula."
+            Message(
+                f"The term {design.term_of(int(column))!r} is collinear in ",
+                _title(studies, margin),
+                f": among the {rows.sum()} studies that inform it, {design.names[column]!r} is "
+                "constant or a combination of earlier terms. Remove it from that ",
+                MARGIN,
+                "'s formula.",
+            )
         )
 
 
@@ -92,13 +109,20 @@ def check_separation(studies: Studies, margin: str) -> None:
         return
     push = (side[:, None] * basis @ flat)[side != 0]
     best = optimize.linprog(-push.sum(0), -push, np.zeros(len(push)), bounds=(-1, 1))
-    if best.status == 0 and best.fun < -1e-6:
+    if best.status == 0 and best.x is not None and (best.fun or 0.0) < -1e-6:
         direction = np.linalg.solve(triangle, flat @ best.x) * design.matrix[n > 0].std(0)
         columns = np.flatnonzero(np.abs(direction) > 1e-6 * np.abs(direction).max())
         terms = dict.fromkeys(design.term_of(int(column)) for column in columns)
         cut_off = studies.labels[n > 0][side != 0][push @ best.x > 1e-8]
         raise DataError(
-            f"The term {listing(terms)} separates {_title(studies, margin)}: it sets apart "
-            f"{listing(cut_off)}, all at 100% or 0%, so its coefficient is infinite. Remove it "
-            "from that margin's formula, merge levels, or use fit_subgroups."
+            Message(
+                f"The term {listing(terms)} separates ",
+                _title(studies, margin),
+                f": it sets apart {listing(cut_off)}, all at 100% or 0%, so its coefficient is "
+                "infinite. Remove it from that ",
+                MARGIN,
+                "'s formula, merge levels, or use ",
+                Call("fit_subgroups", "a separate analysis of each group"),
+                ".",
+            )
         )

@@ -1,15 +1,17 @@
 """Turn one column, given by name or as an array, into checked values."""
 
 import re
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._typing import Array, Column, Labels
 from ..errors import DataError, listing
 from ..files.cells.checks import blanks, is_blank
 from ..files.cells.headers import find_column, role_of
+from ..messages import Message, Model, Option, Remedy
 from .frames import named_table
 
 _COHORT = {"cohort", "cohortstudy", "prospectivecohort", "retrospectivecohort"}
@@ -37,7 +39,7 @@ def aligned(values: Any, index: pd.Index, what: str, strict: bool = False) -> An
     )
 
 
-def level_order(frame: pd.DataFrame, given: Any) -> dict[Any, int]:
+def level_order(frame: pd.DataFrame, given: Column) -> dict[Hashable, int]:
     """The position of each category of a column or array; empty if it is not categorical."""
     dtype = getattr(
         frame.get(given) if isinstance(given, str) else named_table(given), "dtype", None
@@ -45,7 +47,7 @@ def level_order(frame: pd.DataFrame, given: Any) -> dict[Any, int]:
     return {level: i for i, level in enumerate(getattr(dtype, "categories", ()))}
 
 
-def resolve(frame: pd.DataFrame, given: Any, what: str) -> Array:
+def resolve(frame: pd.DataFrame, given: Column, what: str) -> Array:
     """The values of a column name or an array."""
     if not isinstance(given, str):
         values = aligned(given, frame.index, what)
@@ -54,13 +56,15 @@ def resolve(frame: pd.DataFrame, given: Any, what: str) -> Array:
         given = "study"  # the name that read_studies gives to a file's "Study ID"
     if given not in frame.columns:
         raise DataError(
-            f"{what}={given!r} is not a column of the data, whose columns are "
-            f"{listing(frame.columns)}."
+            Message(
+                Option(what, given),
+                f" is not a column of the data, whose columns are {listing(frame.columns)}.",
+            )
         )
     return frame[given].to_numpy()
 
 
-def as_column(frame: pd.DataFrame, given: Any, what: str) -> tuple[pd.DataFrame, str]:
+def as_column(frame: pd.DataFrame, given: Column, what: str) -> tuple[pd.DataFrame, str]:
     """The frame and the name of its column that holds ``given``, which is added if need be."""
     values = resolve(frame, given, what)
     if isinstance(given, str) and given in frame.columns:
@@ -70,7 +74,7 @@ def as_column(frame: pd.DataFrame, given: Any, what: str) -> tuple[pd.DataFrame,
     return frame.assign(**{name: values}), name
 
 
-def study_labels(frame: pd.DataFrame, study: Any) -> pd.Index:
+def study_labels(frame: pd.DataFrame, study: Column | None) -> pd.Index:
     """Labels from ``study``, else from a column such as study or author, else from the index."""
     if study is None:
         for role in ("study", "author", "label"):
@@ -86,35 +90,50 @@ def study_labels(frame: pd.DataFrame, study: Any) -> pd.Index:
     return pd.Index(values, name="study")
 
 
-def design_word(value: Any) -> bool | None:
+def design_word(value: object) -> bool | None:
     """True for a cohort design, False for a case-control one, and None for anything else."""
     word = re.sub(r"[\W_]", "", str(value).lower())
     return True if word in _COHORT else False if word in _CASE_CONTROL else None
 
 
-def design_values(frame: pd.DataFrame, design: Any) -> tuple[Array, str]:
+def design_values(frame: pd.DataFrame, design: Column | None) -> tuple[Array, str]:
     """Each row's entry for ``design``, and the name to call the column by."""
     if design is None and (design := find_column(frame.columns, "design")) is None:
         raise DataError(
-            "The data have no column named 'design'. Pass design= a column name or an array of "
-            "'cohort' and 'case-control', or design='cohort' or design='case-control' if all "
-            "studies are alike. BivariateGLMM needs no design."
+            Message(
+                "The data have no column named 'design'. ",
+                Remedy(
+                    "Pass ",
+                    Option("design"),
+                    " a column name or an array of 'cohort' and 'case-control', or ",
+                    Option("design", "cohort"),
+                    " or ",
+                    Option("design", "case-control"),
+                    " if all studies are alike.",
+                ),
+                " ",
+                Remedy(Model("BivariateGLMM"), " needs no design."),
+            )
         )
     named = isinstance(design, str) and design in frame.columns
-    if not named and np.ndim(design) == 0 and design_word(design) is not None:
+    if not named and np.asarray(design, object).ndim == 0 and design_word(design) is not None:
         return np.full(len(frame), design), "design"
-    return resolve(frame, design, "design"), design if named else "design"
+    return resolve(frame, design, "design"), str(design) if named else "design"
 
 
-def cohort_flags(values: Array, labels: Any, column: str) -> Array:
+def cohort_flags(values: Array, labels: Labels, column: str) -> Array:
     """Whether each study is a cohort study."""
     flags = [design_word(value) for value in values.tolist()]
     if None in flags:
         i = flags.index(None)
         shown = "a blank" if is_blank(values.tolist()[i]) else repr(str(values[i]))
         raise DataError(
-            f"Study {str(labels[i])!r}, column {column!r}: {shown} is not a study design. Write "
-            "'cohort' or 'case-control', or use booleans with True for cohort. For a file, map "
-            "its values with designs=. BivariateGLMM needs no design."
+            Message(
+                f"Study {str(labels[i])!r}, column {column!r}: {shown} is not a study design. "
+                "Write 'cohort' or 'case-control', or use booleans with True for cohort. ",
+                Remedy("For a file, map its values with ", Option("designs"), "."),
+                " ",
+                Remedy(Model("BivariateGLMM"), " needs no design."),
+            )
         )
     return np.array(flags, bool)

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._typing import Array, Covariates, Labels
 from ..errors import DataError, listing
 from ..files.cells.checks import as_numbers, blanks, cell_error
 from .columns import aligned
@@ -41,7 +40,9 @@ class Design:
     def term_of(self, column: int) -> str:
         return next(term for term, columns in self.terms.items() if column in columns)
 
-    def for_new(self, exog: Any, transform: bool = True, lenient: bool = False) -> Array:
+    def for_new(
+        self, exog: Covariates | None, transform: bool = True, lenient: bool = False
+    ) -> Array:
         """The design matrix of new data."""
         if transform and self.formula is not None and isinstance(exog, pd.DataFrame):
             formula = self.formula
@@ -49,7 +50,7 @@ class Design:
         if isinstance(exog, pd.DataFrame) and set(self.names) <= set(map(str, exog.columns)):
             exog = exog.rename(columns=str)[self.names]
         elif self.names == ["Intercept"]:
-            return np.ones((len(np.atleast_2d(exog)), 1))
+            return np.ones((len(np.atleast_2d(np.asarray(exog))), 1))
         elif transform and self.formula is not None:
             raise DataError(
                 f"Give new data as a DataFrame with the columns {listing(self.formula.variables)}."
@@ -66,12 +67,14 @@ class Source:
     """Where a margin's covariates come from: a formula with its variables, or a matrix."""
 
     text: str | None = "1"
-    namespace: Mapping[str, Any] | None = None
+    namespace: Mapping[str, object] | None = None
     matrix: Array | None = None
     names: Sequence[str] = ()
 
     @classmethod
-    def from_array(cls, exog: Any, index: pd.Index, labels: Sequence[Any], what: str) -> "Source":
+    def from_array(
+        cls, exog: Covariates | None, index: pd.Index, labels: Labels, what: str
+    ) -> "Source":
         if exog is None:
             return cls()
         exog = aligned(exog, index, what)

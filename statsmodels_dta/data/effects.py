@@ -1,28 +1,43 @@
 """Build the table of studies from effect sizes and their standard errors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._typing import Array, Covariates, Numbers, Table
 from ..errors import DataError, listing
 from ..files.cells.checks import as_numbers, cell_error
+from ..messages import Message, Model, Option
 from . import columns
 from .designs import Source
 from .frames import as_frame, named_table, select_rows
 from .studies import Studies, report_loss, with_designs
 from .syntax import column_name, split_formula
-from .tables import formula_sources
+from .tables import Layout, formula_sources
+
+#: A column per outcome: their names, a mapping from outcomes to names, or the values.
+PerOutcome: TypeAlias = Sequence[str] | Mapping[str, str] | Table
+#: One number or column, a column per pair of outcomes, or matrices.
+Correlations: TypeAlias = Numbers | str | Sequence[str] | Table
+Value = TypeVar("Value")
+
+
+class Within(NamedTuple):
+    """The variation within studies, as it was given."""
+
+    se: PerOutcome | None
+    var: PerOutcome | None
+    corr: Correlations | None
 
 
 def outcome_names(formula: str) -> list[str]:
     return [column_name(term) for term in split_formula(formula)[0]]
 
 
-def _by_outcome(given: Mapping[str, Any], names: list[str], what: str) -> dict[str, Any]:
+def _by_outcome(given: Mapping[str, Value], names: list[str], what: str) -> dict[str, Value | None]:
     unknown = [name for name in given if name not in names]
     if unknown:
         raise DataError(f"{what} names {listing(unknown)}, but the outcomes are {listing(names)}.")
@@ -30,7 +45,12 @@ def _by_outcome(given: Mapping[str, Any], names: list[str], what: str) -> dict[s
 
 
 def from_formula(
-    formula: str, own: Mapping[str, str], data: Any, scope: Mapping[str, Any], **options: Any
+    formula: str,
+    own: Mapping[str, str],
+    data: Table,
+    scope: Mapping[str, object],
+    layout: Layout,
+    within: Within,
 ) -> Studies:
     """``own`` holds the formulas of those outcomes that have their own."""
     names = outcome_names(formula)
@@ -38,33 +58,36 @@ def from_formula(
     frame, outcomes, sources = formula_sources(
         formula, _by_outcome(own, names, "formulas"), data, scope
     )
-    return _assemble(frame, names, [values for _, values in outcomes], sources, **options)
+    return _assemble(frame, names, [values for _, values in outcomes], sources, layout, within)
 
 
-def from_arrays(endog: Any, exog: Any, **options: Any) -> Studies:
+def from_arrays(endog: Table, exog: Covariates | None, layout: Layout, within: Within) -> Studies:
     """``exog`` is one matrix for all outcomes, or a mapping from outcomes to matrices."""
     frame = as_frame(endog)
     if not any(isinstance(name, str) for name in frame.columns):
         frame = frame.set_axis([f"y{j + 1}" for j in range(frame.shape[1])], axis=1)
     names = [str(name) for name in frame.columns]
     _check_outcomes(names)
-    own = (
+    own: Mapping[str, Any] = (
         _by_outcome(exog, names, "exog")
         if isinstance(exog, Mapping)
         else dict.fromkeys(names, exog)
     )
-    labels = columns.study_labels(frame, options.get("study"))
+    labels = columns.study_labels(frame, layout.study)
     sources = {name: Source.from_array(x, frame.index, labels, "exog") for name, x in own.items()}
     return _assemble(
-        frame, names, [values.to_numpy() for _, values in frame.items()], sources, **options
+        frame, names, [values.to_numpy() for _, values in frame.items()], sources, layout, within
     )
 
 
 def _check_outcomes(names: list[str]) -> None:
     if len(set(names)) < max(len(names), 2):
         raise DataError(
-            "MultivariateMeta needs two or more different outcomes, as in 'y1 + y2 ~ 1'; "
-            f"it was given {listing(names) or 'none'}."
+            Message(
+                Model("MultivariateMeta"),
+                " needs two or more different outcomes, as in 'y1 + y2 ~ 1'; it was given "
+                f"{listing(names) or 'none'}.",
+            )
         )
 
 
@@ -86,18 +109,24 @@ def _assemble(
     names: list[str],
     outcomes: list[Array],
     sources: Mapping[str, Source],
-    *,
-    se: Any = None,
-    var: Any = None,
-    within_corr: Any = None,
-    study: Any = None,
-    subset: Any = None,
-    missing: str = "drop",
+    layout: Layout,
+    given_within: Within,
 ) -> Studies:
+    (se, var, within_corr), missing = given_within, layout.missing
     if (se is None) == (var is None):
-        raise DataError("Pass either se= or var=, with one column per outcome: se=['s1', 's2'].")
-    rows = select_rows(frame, subset)
-    labels = columns.study_labels(frame, study)[rows]
+        raise DataError(
+            Message(
+                "Pass either ",
+                Option("se"),
+                " or ",
+                Option("var"),
+                ", with one column per outcome: ",
+                Option("se", ["s1", "s2"]),
+                ".",
+            )
+        )
+    rows = select_rows(frame, layout.subset)
+    labels = columns.study_labels(frame, layout.study)[rows]
     what, given = ("se", se) if var is None else ("var", var)
     if isinstance(given, Mapping) and all(isinstance(name, str) for name in given.values()):
         given = list(_by_outcome(given, names, what).values())
@@ -109,7 +138,7 @@ def _assemble(
         endog[:, j] = as_numbers(outcomes[j][rows], labels, names[j])
         spread[:, j] = as_numbers(values[rows], labels, column)
         reported = ~np.isnan(endog[:, j])
-        for i in np.flatnonzero(reported & (spread[:, j] <= 0)):
+        for i in np.flatnonzero(reported & (spread[:, j] <= 0)).tolist():
             problem = f"is not a possible {'standard error' if var is None else 'variance'}"
             raise cell_error(labels[i], column, spread[i, j], problem)
         if (lost := reported & np.isnan(spread[:, j])).any():
@@ -120,7 +149,9 @@ def _assemble(
             endog[lost, j] = np.nan
     seen = ~np.isnan(endog)
     if (empty := ~seen.any(1)).any():
-        message = f"Dropped because every outcome is blank: {listing(labels[empty])}."
+        message = (
+            f"Dropped because every outcome is blank: {listing(labels[np.flatnonzero(empty)])}."
+        )
         notes.append(report_loss(message, missing))
     sd = np.where(seen, spread if var is None else np.sqrt(np.abs(spread)), 0.0)
     corr = _correlations(frame, within_corr, rows, labels, seen)
@@ -156,12 +187,12 @@ def _correlations(
         column = column.removesuffix("[0]") if shared else column
         both = seen[:, j] & seen[:, k]
         value = np.where(both, as_numbers(values[rows], labels, column), 0.0)
-        for i in np.flatnonzero(np.abs(value) >= 1):
+        for i in np.flatnonzero(np.abs(value) >= 1).tolist():
             problem = "is not a correlation strictly between -1 and 1"
             raise cell_error(labels[i], column, value[i], problem)
         corr[:, j, k] = corr[:, k, j] = value
     known = ~np.isnan(corr).any((1, 2))
-    for label in labels[known][np.linalg.eigvalsh(corr[known])[:, 0] < 1e-10]:
+    for label in labels[np.flatnonzero(known)][np.linalg.eigvalsh(corr[known])[:, 0] < 1e-10]:
         raise DataError(
             f"Study {str(label)!r}: the correlations in within_corr are impossible together (their "
             "matrix is not positive definite). Correct them."

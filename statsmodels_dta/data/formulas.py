@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+from patsy import DesignInfo
 
 from .._typing import Array
 from ..errors import DataError, listing
 from ..files.cells.checks import blanks, is_blank
 from ..files.writing.builtin_types import Reference
+from ..messages import Message
 from .columns import aligned
 from .syntax import names_in, uses
 
@@ -23,12 +25,12 @@ _KEEP_BLANKS = patsy.NAAction(NA_types=[])
 
 def capture(
     texts: list[str], frame: pd.DataFrame, scope: Mapping[str, Any]
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+) -> tuple[pd.DataFrame, dict[str, object]]:
     """Copy the caller's variables that formulas use.
 
     One with a value per row becomes a column, so that it follows the rows that are kept.
     """
-    namespace: dict[str, Any] = {"np": np}
+    namespace: dict[str, object] = {"np": np}
     for name, called in names_in(" + ".join(texts)).items():
         if name in frame.columns or name not in scope or (called and not callable(scope[name])):
             continue
@@ -73,10 +75,12 @@ def _like(column: pd.Series, fitted: pd.Series) -> pd.Series:
             f"The new data have {column.name} = {listing(dict.fromkeys(unseen))}, which is not "
             f"among its categories: {listing(levels)}."
         )
-    return pd.Series(pd.Categorical(values, dtype=fitted.dtype), column.index)
+    return pd.Series(
+        pd.Categorical(values, fitted.cat.categories, fitted.cat.ordered), column.index
+    )
 
 
-def blank_rows(text: str, namespace: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Array]:
+def blank_rows(text: str, namespace: Mapping[str, object], frame: pd.DataFrame) -> dict[str, Array]:
     """For each variable that a formula needs, the rows in which it is blank."""
     variables = Formula.columns_used(text, frame)
     if not variables:
@@ -99,7 +103,7 @@ class Formula:
     def __init__(
         self,
         text: str,
-        namespace: Mapping[str, Any],
+        namespace: Mapping[str, object],
         frame: pd.DataFrame,
         saved: Array | None = None,
     ) -> None:
@@ -125,7 +129,7 @@ class Formula:
         return pd.DataFrame(columns, index=self.frame.index)
 
     @cached_property
-    def fitted(self) -> Any:
+    def fitted(self) -> DesignInfo:
         """The design matrix of the formula's own rows."""
         namespace = {
             name: value.resolve() if isinstance(value, Reference) else value
@@ -145,7 +149,7 @@ class Formula:
                 "signs as Q('the name')."
             )
             raise DataError(
-                f"The formula {self.text!r} cannot be evaluated: {reason}. {remedy}"
+                Message(f"The formula {self.text!r} cannot be evaluated: {reason}. ", remedy)
             ) from error
         saved = self.saved
         if saved is not None and not (saved.shape == matrix.shape and np.allclose(saved, matrix)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..errors import DataError, TooFewStudiesError, listing
+from ..messages import Message, Model, Option, Remedy
 from .studies import VARIANCE, Studies
 
 #: A level needs this many studies on each margin for a covariance of its own.
@@ -83,9 +84,14 @@ class VarianceLevels:
             first = np.unique(studies.codes, return_index=True)[1]
             label = studies.labels[self.of_row != self.of_row[first][studies.codes]][0]
             raise DataError(
-                f"Study {str(label)!r} has tables at several levels of variance_by=, but with "
-                "groups= they share one random effect. Leave one of the two out, or use "
-                "MultilevelGLMM."
+                Message(
+                    f"Study {str(label)!r} has tables at several levels of ",
+                    Option("variance_by"),
+                    ", but with ",
+                    Option("groups"),
+                    " they share one random effect. ",
+                    Remedy("Leave one of the two out, or use ", Model("MultilevelGLMM"), "."),
+                )
             )
         if self.borrowers:
             level = self.borrowers[0]
@@ -99,9 +105,12 @@ def _fewest_studies(studies: Studies, rows: Array) -> int:
 def _too_few(studies: Studies, level: str, rows: Array) -> TooFewStudiesError:
     margin = min(studies.blocks, key=lambda margin: studies.count(margin, rows))
     return TooFewStudiesError(
-        f"Too few studies for a variance of its own at the level {level!r}: "
-        f"{studies.count(margin, rows)} inform {studies.name_of(margin)}, and it needs at least "
-        f"{FEWEST}. Use fewer levels, or leave variance_by= out."
+        Message(
+            f"Too few studies for a variance of its own at the level {level!r}: "
+            f"{studies.count(margin, rows)} inform {studies.name_of(margin)}, and it needs "
+            f"at least {FEWEST}. ",
+            Remedy("Use fewer levels, or leave ", Option("variance_by"), " out."),
+        )
     )
 
 

@@ -1,6 +1,6 @@
 """The covariates behind a model's designs, and the groups of rows that they make."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -60,24 +60,24 @@ def continuous(studies: Studies, margins: Sequence[str]) -> list[str]:
     found = []
     for name, column in covariates(studies, margins).items():
         designs = [studies.designs[m] for m in margins if name in covariates(studies, [m])]
-        if name == studies.cutoff_column or not _is_categorical(column, designs):
-            found.append(name)
+        if name in studies.scale_columns or not _is_categorical(column, designs):
+            found.append(str(name))
     return found
 
 
 def categorical(studies: Studies, margins: Sequence[str]) -> list[str]:
     """The covariates that make two or more groups."""
     table = covariates(studies, margins).drop(columns=continuous(studies, margins))
-    return [name for name, column in table.items() if column.nunique() > 1]
+    return [name for name in table.columns if table[name].nunique() > 1]
 
 
-def levels_of(studies: Studies, margins: Sequence[str], covariate: str) -> dict[Any, Array]:
+def levels_of(studies: Studies, margins: Sequence[str], covariate: str) -> dict[Hashable, Array]:
     """The rows at each level of a categorical covariate."""
     table = covariates(studies, margins)
     return {level: part.index.to_numpy() for level, part in table.groupby(covariate, observed=True)}
 
 
-def pattern_label(name: str, value: Any) -> str:
+def pattern_label(name: str, value: object) -> str:
     return f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
 
 
@@ -116,7 +116,7 @@ def rows_like(studies: Studies, margins: Sequence[str], new: pd.DataFrame) -> li
     if not names:
         return [everything] * len(new)
 
-    def keys(frame: pd.DataFrame) -> list[tuple[Any, ...]]:
+    def keys(frame: pd.DataFrame) -> list[tuple[object, ...]]:
         columns = (with_blank_level(frame[name]) for name in names)
         return [
             tuple(v if isinstance(v, float | int) else str(v) for v in row)

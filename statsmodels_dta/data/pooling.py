@@ -1,6 +1,6 @@
 """Say when a model pools rows that are plainly several tests or thresholds."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 from ..display import plural
 from ..errors import listing
@@ -20,13 +20,13 @@ NESTED = (
 
 
 def _as_covariate(model: Model, column: Hashable, opening: str = "Use ") -> Remedy:
-    return Remedy(opening, model, " with ", Option("formula", f"~ {term_for(column)}"), ".")
+    return Remedy(opening, model._replace(option=Option("formula", f"~ {term_for(column)}")), ".")
 
 
 def _several_thresholds(studies: Studies, column: Hashable, model: Model) -> list[str]:
     remedy = _as_covariate(model, column)
     if as_cutoffs(studies.frame[column].to_numpy(object)) is not None:
-        remedy = Remedy("Use ", Model("ThresholdGLMM"), " with ", Option("threshold", column), ".")
+        remedy = Remedy("Use ", Model("ThresholdGLMM", Option("threshold", column)), ".")
     count = studies.frame[column].nunique()
     return [
         f"Column {column!r} holds {count} different thresholds, which this model pools as one.",
@@ -34,7 +34,7 @@ def _several_thresholds(studies: Studies, column: Hashable, model: Model) -> lis
     ]
 
 
-def _unexplained(studies: Studies, rows: Rows, used: list[Hashable], model: Model) -> list[str]:
+def _unexplained(studies: Studies, rows: Rows, used: Sequence[Hashable], model: Model) -> list[str]:
     """``rows`` have been told apart by the ``used`` columns."""
     found = [c for c in candidates(studies.frame, rows, used) if c.explains]
     if found and found[0].kind == "thresholds":

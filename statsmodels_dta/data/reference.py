@@ -1,32 +1,37 @@
 """Checks for a model of an imperfect reference standard."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._typing import Array, Column, KnownAccuracy, Labels
 from ..errors import DataError, listing
 from ..files.cells.checks import as_numbers
 from ..files.cells.headers import find_column
+from ..messages import Message, Option
 from .columns import design_values, design_word, resolve
 from .studies import Studies, report_loss
 
 
-def checked_reference(reference: Any) -> Any:
+def checked_reference(reference: KnownAccuracy | None) -> KnownAccuracy | None:
     """None, or a pair in which each is a number or the name of a column."""
     if reference is None:
         return None
     if isinstance(reference, str) or np.shape(reference) != (2,):
         raise ValueError(
-            f"reference={reference!r} must be the reference's sensitivity and specificity, as two "
-            "proportions or two column names; or be left out, to estimate them."
+            Message(
+                Option("reference", reference),
+                " must be the reference's sensitivity and specificity, as two proportions or "
+                "two column names; or be left out, to estimate them.",
+            )
         )
     return tuple(value if isinstance(value, str) else float(value) for value in reference)
 
 
-def known_accuracy(frame: pd.DataFrame, labels: Any, reference: Any) -> Array | None:
+def known_accuracy(
+    frame: pd.DataFrame, labels: Labels, reference: KnownAccuracy | None
+) -> Array | None:
     """The reference's sensitivity and specificity in each study."""
     if reference is None:
         return None
@@ -38,7 +43,7 @@ def known_accuracy(frame: pd.DataFrame, labels: Any, reference: Any) -> Array | 
             for value in reference
         ]
     )
-    for i in np.flatnonzero(~((known <= 1).all(1) & (known.sum(1) > 1))):
+    for i in np.flatnonzero(~((known <= 1).all(1) & (known.sum(1) > 1))).tolist():
         names = [value for value in reference if isinstance(value, str)]
         where = f"Study {str(labels[i])!r}, column {listing(names)}: t" if names else "T"
         raise DataError(
@@ -48,7 +53,7 @@ def known_accuracy(frame: pd.DataFrame, labels: Any, reference: Any) -> Array | 
     return known
 
 
-def whole_cohorts(studies: Studies, design: Any, missing: str) -> Studies:
+def whole_cohorts(studies: Studies, design: Column | None, missing: str) -> Studies:
     """Refuse case-control studies, and leave out tables that lack a cell."""
     if design is not None or find_column(studies.frame.columns, "design") is not None:
         values, column = design_values(studies.frame, design)
@@ -62,6 +67,8 @@ def whole_cohorts(studies: Studies, design: Any, missing: str) -> Studies:
     if not (partial := np.isnan(studies.endog).any(1)).any():
         return studies
     note = report_loss(
-        f"Dropped, as this model needs all four cells: {listing(studies.labels[partial])}.", missing
+        "Dropped, as this model needs all four cells: "
+        f"{listing(studies.labels[np.flatnonzero(partial)])}.",
+        missing,
     )
     return replace(studies.subset(np.flatnonzero(~partial)), notes=(*studies.notes, note))

@@ -2,19 +2,20 @@
 
 import keyword
 import re
-from typing import Any
+from collections.abc import Hashable
 
 from ..errors import listing
 from ..files.cells.quadas import domain_of
+from ..messages import MARGINS, Message
 from .patterns import covariates
 from .studies import Studies
 from .syntax import column_name
 
 
-def term_for(column: Any) -> str:
+def term_for(column: Hashable) -> str:
     """A column as a formula term, in which its name stays text."""
     plain = isinstance(column, str) and column.isascii() and column.isidentifier()
-    return column if plain and not keyword.iskeyword(column) else f"Q({column!r})"
+    return str(column) if plain and not keyword.iskeyword(str(column)) else f"Q({column!r})"
 
 
 def _misread_covariates(studies: Studies) -> list[str]:
@@ -50,7 +51,11 @@ def data_remarks(studies: Studies) -> list[str]:
     for rows, lacking in ((tp + fn == 0, "diseased"), (tn + fp == 0, "non-diseased")):
         if rows.any():
             notes.append(
-                f"No {lacking} patients in study {listing(studies.labels[rows], 5)}, "
-                "which informs only the other margins."
+                Message(
+                    f"No {lacking} patients in study {listing(studies.labels[rows], 5)}, which "
+                    "informs only the other ",
+                    MARGINS,
+                    ".",
+                )
             )
     return notes

@@ -1,23 +1,23 @@
 """Keep or leave out rows by their values. Nothing here is run as code."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._typing import Array, Column
 from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..files.cells.checks import is_blank
 from ..files.cells.headers import role_of
 from ..files.cells.numbers import as_text, parse
 from ..files.cells.spellings import level_key
 from ..files.finding.layout import name_key
+from ..messages import Message, Part
 from .columns import study_labels
 
 
-def _key(value: Any) -> Any:
+def _key(value: object) -> Hashable:
     """Equal for values that a reviewer would call the same, such as 1 and "1.0"."""
     if is_blank(value):
         return None
@@ -25,18 +25,21 @@ def _key(value: Any) -> Any:
     return level_key(value) if number is None else float(number)
 
 
-def column_named(frame: pd.DataFrame, name: Any, what: str) -> Any:
+def column_named(frame: pd.DataFrame, name: Hashable, what: Part) -> Hashable:
     """The column that a name stands for, whatever its case."""
     if name in frame.columns:
         return name
     matches = [column for column in frame.columns if name_key(column) == name_key(name)]
-    matches = matches or ["study"] * (role_of(name) == "study" and "study" in frame.columns)
+    if not matches and role_of(name) == "study" and "study" in frame.columns:
+        return "study"
     if len(matches) != 1:
-        raise DataError(f"{what} names {name!r}, but the columns are {listing(frame.columns)}.")
+        raise DataError(
+            Message(what, f" names {name!r}, but the columns are {listing(frame.columns)}.")
+        )
     return matches[0]
 
 
-def matching(values: Sequence[Any], wanted: Sequence[Any], what: str) -> Array:
+def matching(values: Sequence[object], wanted: Sequence[object], what: str) -> Array:
     """Which values are among those wanted, each of which must match something."""
     keys = [_key(value) for value in values]
     if absent := [value for value in wanted if _key(value) not in keys]:
@@ -59,7 +62,10 @@ def _condition(frame: pd.DataFrame, text: str) -> Array:
 
 
 def select(
-    frame: pd.DataFrame, where: Sequence[str], exclude: Sequence[Any], study: Any = None
+    frame: pd.DataFrame,
+    where: Sequence[str],
+    exclude: Sequence[object],
+    study: Column | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows that meet every condition and are not excluded, and notes on the rest."""
     labels, keep, notes = study_labels(frame, study), np.ones(len(frame), bool), []

@@ -1,6 +1,6 @@
 """The validated table of studies that every model is built on."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from .._typing import Array
+from .._typing import Array, Column, Mask
 from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
 from ..files.cells.checks import blanks
+from ..messages import MARGIN, Jargon, Message, Option
 from .columns import level_order, resolve
 from .designs import Design, Source
 
@@ -81,7 +82,7 @@ class Studies:
         known = n > 0
         return np.where(known, y, 0.0), np.where(known, n, 0.0)
 
-    def patients(self, margin: str, rows: Any = slice(None)) -> Array:
+    def patients(self, margin: str, rows: Array | slice = slice(None)) -> Array:
         """Each study's patients on a margin. Its tables may share them, so the largest counts."""
         largest = np.zeros(len(self.study_labels))
         np.maximum.at(largest, self.codes[rows], self.binomial(margin)[1][rows])
@@ -102,15 +103,13 @@ class Studies:
     @property
     def exog_designs(self) -> list[str]:
         """Those that make up a model's ``exog``."""
-        return self.blocks + [CUTOFF] * (self.cutoff_column is not None)
+        return list(dict.fromkeys([*self.blocks, *(self.designs.keys() & {CUTOFF})]))
 
     @property
-    def cutoff_column(self) -> Any:
-        """The column of thresholds, if the model has one."""
-        formula = (
-            self.designs[CUTOFF].formula if self.has_counts and CUTOFF in self.designs else None
-        )
-        return formula and formula.variables[0]
+    def scale_columns(self) -> list[str]:
+        """The columns that place a row on the result's scale, and are no covariates."""
+        formulas = [self.designs[name].formula for name in self.exog_designs[len(self.blocks) :]]
+        return [formula.variables[0] for formula in formulas if formula]
 
     def informs(self, margin: str) -> Array:
         margin = _OWN_MARGIN.get(margin, margin) if self.has_counts else margin
@@ -137,7 +136,7 @@ class Studies:
         """Whether some study has several rows."""
         return len(self.study_labels) < len(self)
 
-    def spare(self, block: str, rows: Any = True) -> int:
+    def spare(self, block: str, rows: Mask = True) -> int:
         """Studies less coefficients, among some rows. One estimated within studies uses none."""
         used, matrix = self.informs(block) & rows, self.designs[block].matrix
         if rows is True and not self.has_repeats:
@@ -147,7 +146,7 @@ class Studies:
         within = np.linalg.matrix_rank(basis - basis[first[codes]], 1e-8)
         return len(first) - basis.shape[1] + int(within)
 
-    def count(self, margin: str, rows: Any = True) -> int:
+    def count(self, margin: str, rows: Mask = True) -> int:
         """The number of independent studies that inform a margin (or "any"), among some rows."""
         used = self.informs(margin) & rows
         return int(used.sum()) if self.groups is None else len(np.unique(self.codes[used]))
@@ -166,10 +165,10 @@ class Studies:
         sources = {margin: Source.of(design).take(rows) for margin, design in self.designs.items()}
         return with_designs(replace(self.take(rows), notes=()), sources, "drop")
 
-    def subgroups(self, by: Any) -> dict[Any, Array]:
+    def subgroups(self, by: Column) -> dict[Hashable, Array]:
         """The rows of each level of a column, a list of columns or an array."""
         several = isinstance(by, list) and all(isinstance(b, str) and b in self.frame for b in by)
-        parts = by if several else [by]
+        parts = by if isinstance(by, list) and several else [by]
         keys = [resolve(self.frame, part, "by") for part in parts]
         ranks = [level_order(self.frame, part) for part in parts]
         missing = np.any([blanks(key) for key in keys], 0)
@@ -179,13 +178,13 @@ class Studies:
                 f"{listing(self.labels[missing])}.",
                 DroppedDataWarning,
             )
-        levels: dict[Any, list[int]] = {}
+        levels: dict[Hashable, list[int]] = {}
         for row, key in enumerate(zip(*(key.tolist() for key in keys), strict=True)):
             if not missing[row]:
                 levels.setdefault(key if len(key) > 1 else key[0], []).append(row)
 
-        def place(level: Any, otherwise: Callable[[Any], Any]) -> list[Any]:
-            values = level if len(parts) > 1 else [level]
+        def place(level: Hashable, otherwise: Callable[[Any], Any]) -> list[Any]:
+            values = level if isinstance(level, tuple) and len(parts) > 1 else [level]
             return [rank.get(v, otherwise(v)) for rank, v in zip(ranks, values, strict=True)]
 
         try:
@@ -202,7 +201,9 @@ class Studies:
 def report_loss(message: str, missing: str) -> str:
     """Warn that data were left out, or refuse to leave them out."""
     if missing != "drop":
-        raise DataError(f"With missing={missing!r}, this is not allowed. {message}")
+        raise DataError(
+            Message("With ", Option("missing", missing), ", this is not allowed. ", message)
+        )
     return warn(message, DroppedDataWarning)
 
 
@@ -239,8 +240,11 @@ def with_designs(studies: Studies, sources: Mapping[str, Source], missing: str) 
             continue
         if not informs[margin][keep].any():
             raise DataError(
-                f"No study has data on {studies.name_of(margin)}. Check its columns; "
-                "every margin of the model needs some."
+                Message(
+                    f"No study has data on {studies.name_of(margin)}. Check its columns; every ",
+                    MARGIN,
+                    " of the model needs some.",
+                )
             )
         # Margins with one formula share its centres, knots and levels, if the studies allow.
         twins = (d for m, d in built.items() if source.text and sources[m].text == source.text)
@@ -263,9 +267,11 @@ def _absent_levels(frame: pd.DataFrame, design: Design) -> list[str]:
             values[design.rows].tolist()
         )
         if absent:
-            message = (
+            message = Message(
                 f"No cohort study has {name} = {listing(sorted(absent, key=str))}, so the term "
-                f"{name!r} of the prevalence margin (prev) has no estimate for it."
+                f"{name!r} of ",
+                Jargon("the prevalence margin (prev)", "prevalence"),
+                " has no estimate for it.",
             )
             notes.append(warn(message, DroppedDataWarning))
     return notes

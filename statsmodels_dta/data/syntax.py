@@ -3,7 +3,7 @@
 import ast
 import re
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import patsy
 
@@ -30,7 +30,7 @@ def _split(text: str, separator: str) -> list[str]:
     return [part.strip() for part in parts]
 
 
-def split_formula(formula: Any) -> tuple[list[str], str]:
+def split_formula(formula: object) -> tuple[list[str], str]:
     """The terms on the left of the tilde, and the right side."""
     if not isinstance(formula, str):
         raise TypeError(f"A formula is a string such as '~ 1', not {type(formula).__name__}.")

@@ -1,18 +1,19 @@
 """Build the table of studies from two-by-two counts."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from enum import Enum
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from .._typing import Array
+from .._typing import Array, Column, Covariates, Subset, Table
 from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..files.cells.checks import as_counts, blanks
 from ..files.cells.headers import CELLS, find_column, order_cells, role_of
 from ..files.cells.numbers import as_text
+from ..messages import MARGIN, Message
 from . import columns
 from .cutoffs import read_cutoffs
 from .designs import Source
@@ -22,15 +23,35 @@ from .studies import CUTOFF, VARIANCE, Studies, report_loss, with_designs
 from .syntax import column_name, split_formula
 from .thresholds import threshold_column
 
-#: Passed as ``design`` by models that have no prevalence margin.
-NO_DESIGN = object()
-#: Passed as ``groups`` for rows with the same label to be one study.
-BY_LABEL = object()
-#: Passed as ``threshold`` for its column to be found.
-BY_HEADER = object()
+
+class Find(Enum):
+    """Stands for a column that is to be found, and not named."""
+
+    BY_LABEL = "rows with the same label are one study"
+    BY_HEADER = "the column has a usual header"
 
 
-def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> tuple[str, Array]:
+BY_LABEL, BY_HEADER = Find.BY_LABEL, Find.BY_HEADER
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which rows to use, and which columns say more about them than their counts.
+
+    ``design`` is read only ``with_prevalence``.
+    """
+
+    study: Column | None = None
+    missing: str = "drop"
+    subset: Subset | None = None
+    with_prevalence: bool = False
+    design: Column | None = None
+    groups: Column | Find | None = None
+    variance_by: Column | None = None
+    threshold: Column | Find | None = None
+
+
+def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, object]) -> tuple[str, Array]:
     """The name and values of one term on the left of a formula."""
     name = column_name(term)
     if name not in frame.columns and (role := role_of(name)) in CELLS:
@@ -58,11 +79,11 @@ def cells_by_name(frame: pd.DataFrame) -> list[tuple[str, Array]]:
             f"No column was recognised as {listing(absent)} among {listing(frame.columns)}. Name "
             "the four cells on the left of the formula, in the order 'tp + fp + fn + tn ~ 1'."
         )
-    return [(name, frame[name].to_numpy()) for name in names]
+    return [(name, frame[name].to_numpy()) for name in names if name]
 
 
 def formula_sources(
-    formula: str, own: Mapping[str, str | None], data: Any, scope: Mapping[str, Any]
+    formula: str, own: Mapping[str, str | None], data: Table, scope: Mapping[str, object]
 ) -> tuple[pd.DataFrame, list[tuple[str, Array]], dict[str, Source]]:
     """The data with the caller's variables, the left side's columns, and each margin's source."""
     left, right = split_formula(formula)
@@ -76,9 +97,9 @@ def formula_sources(
 def from_formula(
     formula: str,
     own: Mapping[str, str | None],
-    data: Any,
-    scope: Mapping[str, Any],
-    **options: Any,
+    data: Table,
+    scope: Mapping[str, object],
+    layout: Layout,
 ) -> Studies:
     """``own`` holds each margin's own formula, or None."""
     frame, cells, sources = formula_sources(formula, own, data, scope)
@@ -87,23 +108,25 @@ def from_formula(
             f"The left of the formula names {len(cells)} columns, but must name four: "
             "'tp + fp + fn + tn ~ 1'. Leave it empty to find them by name."
         )
-    return _assemble(frame, _in_order(cells) if cells else cells_by_name(frame), sources, **options)
+    return _assemble(frame, _in_order(cells) if cells else cells_by_name(frame), sources, layout)
 
 
-def from_arrays(endog: Any, exog: Mapping[str, Any], **options: Any) -> Studies:
+def from_arrays(endog: Table, exog: Mapping[str, Covariates | None], layout: Layout) -> Studies:
     """``exog`` holds each margin's matrix, or None for an intercept."""
     frame = as_frame(endog)
     named = any(isinstance(name, str) for name in frame.columns)
     if frame.shape[1] == 4:
         frame = frame if named else frame.set_axis(CELLS, axis=1)
-        cells = _in_order([(name, values.to_numpy()) for name, values in frame.items()])
+        cells = _in_order(
+            [(name, frame.iloc[:, j].to_numpy()) for j, name in enumerate(frame.columns)]
+        )
     elif named:
         cells = cells_by_name(frame)
     else:
         raise DataError("endog needs a row per study and four columns: tp, fp, fn, tn.")
-    labels = columns.study_labels(frame, options.get("study"))
+    labels = columns.study_labels(frame, layout.study)
     sources = {m: Source.from_array(x, frame.index, labels, "exog") for m, x in exog.items()}
-    return _assemble(frame, cells, sources, **options)
+    return _assemble(frame, cells, sources, layout)
 
 
 def _in_order(cells: list[tuple[str, Array]]) -> list[tuple[str, Array]]:
@@ -117,19 +140,13 @@ def _assemble(
     frame: pd.DataFrame,
     cells: list[tuple[str, Array]],
     sources: Mapping[str, Source],
-    *,
-    design: Any = NO_DESIGN,
-    groups: Any = None,
-    variance_by: Any = None,
-    threshold: Any = None,
-    study: Any = None,
-    subset: Any = None,
-    missing: str = "drop",
+    layout: Layout,
 ) -> Studies:
-    rows, every_label = select_rows(frame, subset), columns.study_labels(frame, study)
+    study, missing, threshold = layout.study, layout.missing, layout.threshold
+    rows, every_label = select_rows(frame, layout.subset), columns.study_labels(frame, study)
     labels = every_label[rows]
-    if variance_by is not None:
-        frame, name = columns.as_column(frame, variance_by, "variance_by")
+    if layout.variance_by is not None:
+        frame, name = columns.as_column(frame, layout.variance_by, "variance_by")
         sources = {**sources, VARIANCE: Source(f"0 + C(Q({name!r}))")}
     if threshold is not None:
         given = threshold_column(frame) if threshold is BY_HEADER else threshold
@@ -143,14 +160,14 @@ def _assemble(
     notes = _note_gaps(endog, labels, names, missing)
     studies = Studies(frame.take(rows), labels, endog, names, notes=notes)
     used = studies.informs("sens") | studies.informs("spec")
-    if design is not NO_DESIGN:
-        values, column = columns.design_values(frame, design)
+    if layout.with_prevalence:
+        values, column = columns.design_values(frame, layout.design)
         cohort = np.zeros(len(rows), bool)
         cohort[used] = columns.cohort_flags(values[rows][used], labels[used], column)
         studies = replace(studies, cohort=cohort)
-    if groups is not None:
-        groups = members(frame, groups, every_label, study)[rows]
-        for i in np.flatnonzero(blanks(groups) & used):
+    if layout.groups is not None:
+        groups = members(frame, layout.groups, every_label, study)[rows]
+        for i in np.flatnonzero(blanks(groups) & used).tolist():
             raise DataError(
                 f"Study {str(labels[i])!r} is blank in groups. Give every row the name of "
                 "its study."
@@ -159,7 +176,9 @@ def _assemble(
     return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)
 
 
-def members(frame: pd.DataFrame, groups: Any, labels: pd.Index, study: Any) -> Array:
+def members(
+    frame: pd.DataFrame, groups: Column | Find, labels: pd.Index, study: Column | None
+) -> Array:
     """The study that each row belongs to."""
     # A file without labels is given row numbers as its column "study", and study= replaces them.
     relabelled = isinstance(groups, str) and groups == "study" and study is not None
@@ -179,16 +198,16 @@ def _note_gaps(endog: Array, labels: pd.Index, names: list[str], missing: str) -
     used = (tp + fn > 0) | (tn + fp > 0)
     notes = []
     for rows, outcome in (
-        (blank.any(1) & ~used, "Dropped because no margin is complete"),
+        (blank.any(1) & ~used, Message("Dropped because no ", MARGIN, " is complete")),
         (blank.any(1) & (tp + fn > 0), "Used for sensitivity only"),
         (blank.any(1) & (tn + fp > 0), "Used for specificity only"),
     ):
         if rows.any():
             where = listing(np.array(names)[blank[rows].any(0)])
-            message = f"{outcome} (blank in column {where}): {listing(labels[rows])}."
+            message = Message(outcome, f" (blank in column {where}): {listing(labels[rows])}.")
             notes.append(report_loss(message, missing))
     empty = ~blank.any(1) & ~used
     if empty.any():
-        message = f"Dropped because all four counts are zero: {listing(labels[empty])}."
-        notes.append(warn(message, DroppedDataWarning))
+        note = f"Dropped because all four counts are zero: {listing(labels[empty])}."
+        notes.append(warn(note, DroppedDataWarning))
     return tuple(notes)

@@ -1,8 +1,8 @@
 """Check that each study's counts at several thresholds can be of the same patients."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import pairwise, product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,21 +11,30 @@ from .._typing import Array
 from ..display import plural
 from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..files.cells.headers import role_of
+from ..messages import Message, Option, Remedy
 from .studies import CUTOFF, Studies, report_loss
 
 
-def threshold_column(frame: pd.DataFrame) -> Any:
+def threshold_column(frame: pd.DataFrame) -> Hashable:
     """The one column whose header says that it holds thresholds."""
     names = [name for name in frame.columns if role_of(name) == "threshold"]
     if len(names) != 1:
         raise DataError(
-            f"Name the column of thresholds with threshold=, among {listing(frame.columns)}."
+            Message(
+                "Name the column of thresholds with ",
+                Option("threshold"),
+                f", among {listing(frame.columns)}.",
+            )
         )
     return names[0]
 
 
 def cutoffs(studies: Studies) -> Array:
     return studies.designs[CUTOFF].matrix[:, 0]
+
+
+def cutoff_name(studies: Studies) -> str:
+    return studies.scale_columns[0]
 
 
 def negatives(studies: Studies) -> tuple[Array, Array]:
@@ -108,9 +117,16 @@ def consistent(studies: Studies, direction: int, missing: str) -> Studies:
     if apparent_direction(studies) == -direction:
         high = direction > 0
         raise DataError(
-            f"As the threshold rises, {'more' if high else 'fewer'} patients test positive, so "
-            f"{'low' if high else 'high'} results seem to be the positive ones. Pass "
-            f"positive={'low' if high else 'high'!r}, or check the order of the cells."
+            Message(
+                f"As the threshold rises, {'more' if high else 'fewer'} patients test "
+                f"positive, so {'low' if high else 'high'} results seem to be the positive "
+                "ones. ",
+                Remedy(
+                    "Pass ",
+                    Option("positive", "low" if high else "high"),
+                    ", or check the order of the cells.",
+                ),
+            )
         )
     (negative, total), levels = negatives(studies), cutoffs(studies)
     keep, notes = np.ones(len(studies), bool), list(studies.notes)
@@ -125,7 +141,7 @@ def consistent(studies: Studies, direction: int, missing: str) -> Studies:
             where = ", ".join(f"{level:g}" for level in np.sort(levels[lost]))
             message = (
                 f"Study {str(studies.labels[rows[0]])!r}: left out {plural(len(lost), 'row')}, at "
-                f"{studies.cutoff_column} = {where}, since {reason}. Check the extraction."
+                f"{cutoff_name(studies)} = {where}, since {reason}. Check the extraction."
             )
             notes.append(report_loss(message, missing))
     return (
@@ -137,7 +153,14 @@ def _check_covariates(studies: Studies, rows: Array) -> None:
     for design in (studies.designs[block] for block in studies.blocks):
         for column in np.flatnonzero(np.ptp(design.matrix[rows], axis=0) > 1e-12):
             raise DataError(
-                f"Study {str(studies.labels[rows[0]])!r}: {design.term_of(int(column))!r} differs "
-                "between its rows, which must be of one test in the same patients. Give each test "
-                "or group of patients a label of its own, or name such a column with groups=."
+                Message(
+                    f"Study {str(studies.labels[rows[0]])!r}: {design.term_of(int(column))!r} "
+                    "differs between its rows, which must be of one test in the same patients. ",
+                    Remedy(
+                        "Give each test or group of patients a label of its own, or name such a "
+                        "column with ",
+                        Option("groups"),
+                        ".",
+                    ),
+                )
             )

@@ -1,15 +1,15 @@
 """Residuals, and Chen's checks of normality and equal variance."""
 
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from .._typing import Array
+from .._typing import Array, Column
 from ..fitting.fit import Fit
-from ..fitting.problem.problem import Problem
+from ..fitting.problem import Problem
 
 
 def estimated_margins(problem: Problem) -> list[str]:
@@ -20,7 +20,7 @@ def link_residuals(fit: Fit) -> pd.DataFrame:
     """Observed values on the link scale, less the regression."""
     problem = fit.problem
     columns = {
-        problem.studies.name_of(margin): problem.link_residuals(fit.params, margin)
+        problem.studies.name_of(margin): problem.sampling.link_residuals(fit.params, margin)
         for margin in estimated_margins(problem)
     }
     return pd.DataFrame(columns, problem.studies.labels)
@@ -32,7 +32,7 @@ def standardised_residuals(fit: Fit) -> pd.DataFrame:
     for margin in estimated_margins(problem):
         used, (residual, variance) = (
             problem.studies.informs(margin),
-            problem.residuals(fit.params, margin),
+            problem.sampling.residuals(fit.params, margin),
         )
         slopes = fit.linearise(partial(problem.predictor, margin=margin, matrices=problem.matrices))
         matrix = slopes.grad[used, : problem.n_coef] / np.sqrt(variance[used, None])
@@ -45,7 +45,7 @@ def standardised_residuals(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(columns, problem.studies.labels)
 
 
-def residuals_by_subgroup(fit: Fit, by: Any) -> dict[str, dict[Any, Array]]:
+def residuals_by_subgroup(fit: Fit, by: Column | None) -> dict[str, dict[Hashable, Array]]:
     studies = fit.problem.studies
     groups = {"all": np.arange(len(studies))} if by is None else studies.subgroups(by)
     return {
@@ -54,7 +54,7 @@ def residuals_by_subgroup(fit: Fit, by: Any) -> dict[str, dict[Any, Array]]:
     }
 
 
-def check_assumptions(fit: Fit, by: Any) -> pd.DataFrame:
+def check_assumptions(fit: Fit, by: Column | None) -> pd.DataFrame:
     """A test needs three studies (Shapiro-Wilk), or two subgroups of two (Bartlett); else NaN."""
     rows = []
     for margin, groups in residuals_by_subgroup(fit, by).items():
@@ -64,7 +64,10 @@ def check_assumptions(fit: Fit, by: Any) -> pd.DataFrame:
             rows.append((margin, level, "shapiro", len(values), *result))
         if by is not None:
             samples = [v for v in groups.values() if len(v) >= 2 and np.ptp(v) > 1e-12]
-            result = stats.bartlett(*samples) if len(samples) >= 2 else (np.nan, np.nan)
+            result = np.nan, np.nan
+        if len(samples) >= 2:
+            bartlett = stats.bartlett(*samples)
+            result = float(bartlett.statistic), float(bartlett.pvalue)
             rows.append((margin, "all", "bartlett", sum(map(len, samples)), *result))
     return pd.DataFrame(
         rows, columns=["margin", "subgroup", "test", "studies", "statistic", "pvalue"]

@@ -4,10 +4,9 @@ For each pair, the model is refitted with those studies' two tables given means 
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,15 +18,12 @@ from ..data.studies import Studies
 from ..errors import DataError, NotSupportedError
 from ..fitting.estimation import estimate_from
 from ..fitting.fit import Fit
-from ..fitting.problem.problem import Problem
 from ..likelihoods.base import REAL
-from ..measures.comparison import DIFFERENCE, contrast
+from ..measures.comparison import DIFFERENCE
 from ..measures.network import Network
 from ..measures.points import Points, level_points
+from ..messages import Message, Model, Remedy
 from ..numerics.parallel import run_tasks
-
-#: Builds the same model for other covariates.
-Rebuild: TypeAlias = Callable[[Studies], Problem]
 
 _NAMES = {"sens": "sensitivity", "spec": "specificity"}
 _COLUMNS = [
@@ -79,17 +75,16 @@ def _compare(fit: Fit, margin: str, own: Array, kept: Array, alpha: float) -> li
     row = []
     for direct in (True, False) if kept.all() else (True,):
         quantity, linear = partial(difference, direct=direct), partial(on_link, direct=direct)
-        found = contrast(fit, quantity, DIFFERENCE, alpha, linear)
-        row += [found[part][0] for part in ("estimate", "lower", "upper")]
+        found = fit.contrast(quantity, DIFFERENCE, alpha, linear)
+        row += [found.estimate[0], found.lower[0], found.upper[0]]
     if kept.all():
-        found = contrast(fit, disagreement, REAL, alpha)
-        row += [found[part][0] for part in ("estimate", "se", "pvalue")]
+        found = fit.contrast(disagreement, REAL, alpha)
+        row += [found.estimate[0], found.se[0], found.pvalue[0]]
     return row
 
 
 def _pair(
     fit: Fit,
-    rebuild: Rebuild,
     network: Network,
     points: Points,
     pair: tuple[int, int],
@@ -104,9 +99,10 @@ def _pair(
     designs = {margin: split[0] for margin, split in splits.items() if split}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the fit in hand has given them already
-        wider = rebuild(replace(studies, designs=studies.designs | designs))
+        wider = fit.model.rebuilt(replace(studies, designs=studies.designs | designs))
         start = [
-            dict(zip(problem.names, fit.params, strict=True)).get(name, 0.0) for name in wider.names
+            dict(zip(problem.names, fit.params, strict=True)).get(name, 0.0)
+            for name in wider.problem.names
         ]
         refit = estimate_from(fit, wider, start)
     return [
@@ -118,18 +114,21 @@ def _pair(
 
 
 def check_consistency(
-    fit: Fit, rebuild: Rebuild, covariate: str | None, alpha: float, progress: bool | None = None
+    fit: Fit, covariate: str | None, alpha: float, progress: bool | None = None
 ) -> pd.DataFrame:
     problem = fit.problem
     network = Network.of(problem, covariate)
     if not network.head_to_head or problem.blocks != list(_NAMES):
         raise NotSupportedError(
-            f"Consistency needs studies that have two or more levels of {network.covariate!r}, and "
-            "a model that knows which tables those are. Use MultilevelGLMM."
+            Message(
+                "Consistency needs studies that have two or more levels of "
+                f"{network.covariate!r}, and a model that knows which tables those are. ",
+                Remedy("Use ", Model("MultilevelGLMM"), "."),
+            )
         )
     points = level_points(problem.studies, problem.blocks, network.covariate)
     assert points.labels is not None
-    tasks = [(fit, rebuild, network, points, pair, alpha) for pair in network.head_to_head]
+    tasks = [(fit, network, points, pair, alpha) for pair in network.head_to_head]
     rows = [row for pair in run_tasks(_pair, tasks, 1, progress, "Consistency") for row in pair]
     labels = [f"{points.labels[j]} vs {points.labels[i]}" for i, j in network.head_to_head]
     index = pd.MultiIndex.from_arrays(

@@ -10,16 +10,10 @@ from ..data.designs import Design, Source
 from ..errors import DataError, NotSupportedError
 from ..fitting.estimation import estimate_from
 from ..fitting.fit import Fit
-from .consistency import Rebuild
 from .model_choice import lr_test
 
 
-def curve_tests(fit: Fit, rebuild: Rebuild) -> pd.DataFrame:
-    if not fit.problem.models_curve:
-        raise NotSupportedError(
-            "These tests are of the accuracy, threshold and shape of HSROC. For this model, use "
-            "compare_lr_test or wald_test_terms."
-        )
+def curve_tests(fit: Fit) -> pd.DataFrame:
     studies = fit.problem.studies
     own, constant = (
         studies.designs,
@@ -35,7 +29,7 @@ def curve_tests(fit: Fit, rebuild: Rebuild) -> pd.DataFrame:
         ):
             return fit
         designs = {name: d for name, d in (own | {block: design}).items() if d is not None}
-        return estimate_from(fit, rebuild(replace(studies, designs=designs)), None)
+        return estimate_from(fit, fit.model.rebuilt(replace(studies, designs=designs)), None)
 
     # By test: the predictor, and its larger and smaller designs.
     tests = {"shape": ("shape", own[varying[0]], constant)} if varying else {}

@@ -11,6 +11,7 @@ from ..data.studies import VARIANCE
 from ..errors import UnreliableEstimateWarning, warn
 from ..fitting.fit import Fit
 from ..measures.network import compared
+from ..messages import Message, Model, Option, Remedy
 from .assumptions import estimated_margins
 
 #: "Plainly" is a p-value below this, with one group's variance so many times another's.
@@ -27,8 +28,8 @@ class _Bartlett(NamedTuple):
 def _bartlett(fit: Fit, margin: str, levels: dict[object, Array]) -> _Bartlett:
     """A study counts once at a level, and no level is taken to vary less than chance."""
     problem, studies = fit.problem, fit.problem.studies
-    residual, variance = problem.residuals(fit.params, margin)
-    chance = problem.observed_values(margin)[1] / variance
+    residual, variance = problem.sampling.residuals(fit.params, margin)
+    chance = problem.sampling.observed_values(margin)[1] / variance
     variances, spare = {}, []
     for level, rows in levels.items():
         rows = rows[np.isfinite(residual[rows] / variance[rows])]
@@ -38,7 +39,7 @@ def _bartlett(fit: Fit, margin: str, levels: dict[object, Array]) -> _Bartlett:
         share = 1 / np.bincount(study)[study]
         centred = residual[rows] - np.average(residual[rows], weights=share / variance[rows])
         spread = share @ (centred**2 / variance[rows]) / (count - 1)
-        variances[level] = float(max(spread, min(share @ chance[rows] / count, 1.0)))
+        variances[level] = max(float(spread), min(float(share @ chance[rows]) / count, 1.0))
         spare.append(count - 1)
     if len(spare) < 2:
         return _Bartlett(0.0, 0, {})
@@ -80,5 +81,5 @@ def warn_of_unequal_variances(fit: Fit) -> None:
     model = "MultilevelGLMM" if fit.problem.studies.has_repeats else "BivariateGLMM"
     for covariate in compared(fit.problem):
         if finding := unequal_variances(fit, covariate):
-            remedy = f"Use {model} with variance_by={covariate!r}."
-            warn(f"{finding} {remedy}", UnreliableEstimateWarning)
+            remedy = Remedy("Use ", Model(model, Option("variance_by", covariate)), ".")
+            warn(Message(f"{finding} ", remedy), UnreliableEstimateWarning)

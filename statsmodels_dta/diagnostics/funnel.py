@@ -1,17 +1,16 @@
 """Deeks' test for funnel-plot asymmetry."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 from statsmodels.regression.linear_model import WLS
 
-from .._typing import Array
+from .._typing import Array, Column
 from ..data.studies import Studies
 from ..errors import DataError, DroppedDataWarning, listing, warn
-from ..measures.descriptive import as_studies, corrected_cells
+from ..measures.descriptive import Reviewed, as_studies, corrected_cells
 from ..measures.points import group_points
 
 
@@ -43,7 +42,7 @@ def _odds_ratios(studies: Studies, correction: float) -> pd.DataFrame:
         for i, rows in enumerate(points.rows):
             group[rows] = i
         names = [label.partition(", at its average")[0] for label in points.labels]
-        table["covariates"] = pd.Categorical.from_codes(group, names)
+        table["covariates"] = pd.Categorical.from_codes(group.tolist(), pd.Index(names))
     return table
 
 
@@ -55,7 +54,9 @@ def _by_study(columns: Array, size: Array, codes: Array) -> tuple[Array, Array]:
     return np.column_stack(means), total / np.bincount(codes)
 
 
-def deeks_test(data: Any, *, study: Any = None, correction: float = 0.5) -> DeeksTest:
+def deeks_test(
+    data: Reviewed, *, study: Column | None = None, correction: float = 0.5
+) -> DeeksTest:
     """Deeks' test for funnel-plot asymmetry. A p-value below 0.10 is usually taken as a sign.
 
     ``data`` is a table with the four cells, or a model or fit of one. A model's covariates are

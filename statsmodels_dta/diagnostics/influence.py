@@ -84,8 +84,8 @@ class Influence:
         failed = np.isnan(x).any(1)
         if failed.any():
             warn(
-                f"The model cannot be fitted without {listing(labels[failed])}, on which it "
-                "depends entirely; those rows are NaN.",
+                f"The model cannot be fitted without {listing(labels[np.flatnonzero(failed)])}, "
+                "on which it depends entirely; those rows are NaN.",
                 UnreliableEstimateWarning,
             )
         params = problem.report(np.nan_to_num(x))
@@ -106,7 +106,8 @@ class Influence:
         )
         single = self.estimates_by_group.set_axis(study)[np.bincount(study)[study] == 1]
         self.estimates = single.reindex(studies).set_axis(labels)
-        self._study_of_row = study
+        #: The study of each row of ``estimates_by_group``.
+        self.study_of_row = study
 
         coef = problem.active[: likelihood.n_coef]
         change = fit.params[coef] - params[:, coef]

@@ -10,7 +10,8 @@ from .._typing import Array
 from ..errors import NotSupportedError, check_choice
 from ..fitting.covariance import covariance, inverse
 from ..fitting.fit import Fit
-from ..fitting.problem.problem import Problem
+from ..fitting.problem import Problem
+from ..messages import MARGINS, Call, Message, Option, Remedy
 
 
 def effective_parameters(fit: Fit, penalty: str = "trace") -> float:
@@ -68,16 +69,24 @@ def check_comparable(first: Fit, second: Fit) -> None:
     same_margins = set(a.margins) == set(b.margins)
     if not same_margins or not np.array_equal(a.data()[_row_order(a)], b.data()[_row_order(b)]):
         raise NotSupportedError(
-            "The fits use different data (studies, counts or margins), so their likelihoods cannot "
-            "be compared. A blank covariate may have dropped a study from one of them."
+            Message(
+                "The fits use different data (studies, counts or ",
+                MARGINS,
+                "), so their likelihoods cannot be compared. A blank covariate may have "
+                "dropped a study from one of them.",
+            )
         )
     if a.criterion.restricted:
         for margin in a.margins:
             left, right = _paired_designs(a, b, margin)
             if not (_spans(left, right) and _spans(right, left)):
                 raise NotSupportedError(
-                    "REML likelihoods with different covariates cannot be compared. Refit with "
-                    "estimator='ml', or use wald_test_terms."
+                    Message(
+                        "REML likelihoods with different covariates cannot be compared. ",
+                        Remedy(
+                            "Refit with ", Option("estimator", "ml"), ", or use wald_test_terms."
+                        ),
+                    )
                 )
 
 
@@ -118,8 +127,11 @@ def _restrictions(full: Problem, restricted: Problem) -> dict[str, Array]:
         directions[margin] = linalg.null_space(kept) if small.size else np.eye(large.shape[1])
     if not nested:
         raise NotSupportedError(
-            "The restricted model is not nested in this one. Call compare_lr_test on the larger "
-            "fit, with the same link and family in both, or use compare_models."
+            Message(
+                "The restricted model is not nested in this one. Call ",
+                Call("compare_lr_test", "a likelihood-ratio test"),
+                " on the larger fit, with the same link and family in both, or use compare_models.",
+            )
         )
     return directions
 

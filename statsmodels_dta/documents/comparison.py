@@ -1,8 +1,6 @@
 """Tables that compare the levels of a covariate."""
 
-import warnings
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +14,16 @@ from ..display import (
     short_comparison,
     with_limits,
 )
-from ..errors import DTAWarning
+from ..errors import quietly
+from ..fitting.estimation import FitOptions
 from ..fitting.fit import Fit
 from ..measures import comparison
 from ..measures.accuracy import Measures
+from ..measures.curves import accuracy_at
 from ..measures.forest import caveat
 from ..measures.points import at_cutoffs, average_point, level_points
-from ..measures.thresholds import covariate_points, reportable
+from ..measures.thresholds import covariate_points, optimal_threshold, reportable
+from .presenter import Subject
 from .tables import TextTable
 
 _MEASURES = {"sensitivity": "Sensitivity", "specificity": "Specificity"}
@@ -38,18 +39,18 @@ def contrasts_table(table: pd.DataFrame, covariate: str, kind: str, alpha: float
             for cell in cells
         ]
         rows.append([short_comparison(pair), *texts[0], *texts[1]])
-    unit = ", in percentage points" * (kind == "difference")
+    unit = ", in percentage points" if kind == "difference" else ""
     header = [part for name in _MEASURES.values() for part in (f"{name} ({level(alpha)} CI)", "p")]
     return TextTable(
         f"{kind.capitalize()}s between levels of {covariate}{unit}", ["Comparison", *header], rows
     )
 
 
-def curve_table(results: Any, alpha: float) -> TextTable:
-    table = results.accuracy_at(alpha=alpha)
+def curve_table(fit: Fit, alpha: float) -> TextTable:
+    table = accuracy_at(fit, None, None, None, alpha)
     groups = table.index.get_level_values(0) if table.index.nlevels > 1 else [""] * len(table)
     rows = [
-        [group, percent(spec), with_limits((sens, lower, upper), percent), "yes" * beyond]
+        [group, percent(spec), with_limits((sens, lower, upper), percent), "yes" if beyond else ""]
         for group, (spec, sens, _, lower, upper, beyond) in zip(
             groups, table.to_numpy(), strict=True
         )
@@ -60,9 +61,9 @@ def curve_table(results: Any, alpha: float) -> TextTable:
     return TextTable(title, header[kept], [row[kept] for row in rows])
 
 
-def optimum_table(results: Any, alpha: float) -> TextTable:
+def optimum_table(fit: Fit, alpha: float) -> TextTable:
     """The accuracy is that at the threshold as it is printed."""
-    fit, table, rows = results._fit, results.optimal_threshold(alpha=alpha), []
+    table, rows = optimal_threshold(fit, alpha=alpha), []
     points = covariate_points(fit, None)
     parts = table.groupby(level=0, sort=False) if table.index.nlevels > 1 else [("", table)]
     for i, (group, part) in enumerate(parts):
@@ -111,26 +112,26 @@ def overall_table(fit: Fit, covariate: str) -> TextTable:
     return TextTable(f"Overall test that the levels of {covariate} are alike", header, rows)
 
 
-def own_studies_table(results: Any, covariate: str, alpha: float) -> TextTable:
+def own_studies_table(subject: Subject, covariate: str, alpha: float) -> TextTable:
     """Each test's network estimate, beside that from its own studies alone."""
-    problem = results._fit.problem
+    (fit, model), problem = subject, subject.fit.problem
     at_levels = level_points(problem.studies, problem.inputs(["sens", "spec"]), covariate)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DTAWarning)  # the table marks each fallback that matters
-        fits = results.model._subgroups(covariate, small_sample=results.small_sample)
+    with quietly():  # the table marks each fallback that matters
+        fits = model.subgroup_fits(covariate, FitOptions(small_sample=fit.small_sample))
     rows = []
     for i, (name, own) in enumerate(fits.items()):
         sources = (
-            Measures(results._fit, at_levels.take([i])),
+            Measures(fit, at_levels.take([i])),
             Measures(
-                own._fit,
+                own,
                 average_point(own.model.studies, own.model.problem.inputs(["sens", "spec"])),
             ),
         )
         found = [source.estimate(measure, alpha) for measure in _MEASURES for source in sources]
-        mark = caveat(own._fit, np.arange(len(own.model.studies)))
+        mark = caveat(own, np.arange(len(own.model.studies)))
         cells = [with_limits(np.ravel([e.estimate, *e[2:]]), percent) for e in found]
-        rows.append([name, f"{own.nobs}" + f" ({mark})" * bool(mark and own.nobs > 1), *cells])
+        count = own.n_studies
+        rows.append([name, f"{count} ({mark})" if mark and count > 1 else count, *cells])
     header = [
         f"{name}: {source}" for name in _MEASURES.values() for source in ("network", "own studies")
     ]

@@ -1,20 +1,27 @@
 """A document as a list of blocks, from which its HTML and Word forms are both made."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar, cast
 
 import pandas as pd
 
 from ..errors import DataError, NotSupportedError
 from ..graphics.canvas import one_line
-from ..messages import for_report
+from ..messages import for_report, message_of
 from ..numerics.parallel import Progress
 from .tables import TextTable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Drawing
+
+    from ..graphics.figure import JournalFigure
 
 #: The lines of a forest plot, and the rows of traffic lights, that fit on a printed page.
 FOREST_LINES, QUADAS_ROWS = 48, 38
@@ -55,8 +62,12 @@ class Figure:
     name: str
     caption: str
     continued: bool
-    figure: Any
+    figure: JournalFigure
     forms: dict[str, bytes] = field(default_factory=dict)
+
+
+Block: TypeAlias = Heading | Paragraph | Items | Table | Figure
+Kind = TypeVar("Kind", bound=Block)
 
 
 def slug(text: str) -> str:
@@ -75,9 +86,11 @@ class Document:
     def __init__(self, title: str, subtitle: str) -> None:
         self.title, self.subtitle = one_line(title), one_line(subtitle)
         self.alerts: list[str] = []
-        self.blocks: list[Any] = []
+        self.blocks: list[Block] = []
+        #: What earlier sections have shown, for the methods to describe.
+        self.topics: set[str] = set()
 
-    def every(self, kind: type) -> list[Any]:
+    def every(self, kind: type[Kind]) -> list[Kind]:
         return [block for block in self.blocks if isinstance(block, kind)]
 
     def heading(self, text: str, level: int = 1) -> None:
@@ -87,11 +100,13 @@ class Document:
         self.blocks.append(Heading(one_line(text), level, f"section{len(self.blocks)}"))
 
     def say(self, text: str, style: str = "") -> None:
-        self.blocks += [Paragraph(one_line(text), style)] * bool(text)
+        if text:
+            self.blocks.append(Paragraph(one_line(text), style))
 
     def items(self, texts: Sequence[str], numbered: bool = False) -> Items:
-        self.blocks.append(Items(list(map(one_line, texts)), numbered))
-        return self.blocks[-1]
+        items = Items(list(map(one_line, texts)), numbered)
+        self.blocks.append(items)
+        return items
 
     def table(
         self, content: TextTable, name: str = "", note: str = "", frame: pd.DataFrame | None = None
@@ -104,13 +119,17 @@ class Document:
             name += f"_{number}"
         self.blocks.append(Table(number, name, content, one_line(note), frame))
 
-    def figure(self, pages: Any, caption: str, name: str) -> None:
+    def figure(self, pages: Drawing | Sequence[Drawing], caption: str, name: str) -> None:
         """``pages`` is a figure, or a list of those that continue one another."""
         number = max((figure.number for figure in self.every(Figure)), default=0) + 1
-        pages = pages if isinstance(pages, list) else [pages]
+        pages = pages if isinstance(pages, Sequence) else [pages]
         for i, page in enumerate(pages):
-            stem = f"figure_{number:02}_{slug(name)}" + f"_page_{i + 1}" * (len(pages) > 1)
-            self.blocks.append(Figure(number, stem, one_line(caption), i > 0, page))
+            stem = f"figure_{number:02}_{slug(name)}"
+            if len(pages) > 1:
+                stem += f"_page_{i + 1}"
+            self.blocks.append(
+                Figure(number, stem, one_line(caption), i > 0, cast("JournalFigure", page))
+            )
 
     def draw(self, forms: Sequence[str], dpi: int, progress: Progress) -> None:
         """Give each figure its "pdf", "svg" or "png" form."""
@@ -131,7 +150,7 @@ class Document:
         try:
             yield
         except (NotSupportedError, DataError) as error:
-            self.say(f"Not shown: {for_report(str(error))}", "note")
+            self.say(f"Not shown: {for_report(message_of(error))}", "note")
 
 
 def caption_of(figure: Figure) -> str:

@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._typing import Array, Json
 from .._version import __version__
+from ..diagnostics.model_choice import criterion
 from ..errors import DataError
-from ..fitting.fit import Fit
 from ..measures import comparison
 from ..measures.accuracy import Measures
-from ..measures.curves import with_curves
+from ..measures.association import association
 from ..measures.network import compared
+from ..measures.weights import study_weights
+from .notes import fit_notes
+from .presenter import Subject
 from .summary import formula_text
 
 FORMAT_VERSION = 1
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Built-in types only, with None for what JSON cannot hold: NaN and infinities."""
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
@@ -31,16 +35,16 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
-def _by_row(table: pd.DataFrame) -> dict[str, Any]:
-    return table.to_dict("index")
+def _by_row(table: pd.DataFrame) -> Json:
+    return {str(name): row for name, row in table.to_dict("index").items()}
 
 
-def _comparisons(fit: Fit, alpha: float) -> dict[str, Any]:
+def _comparisons(subject: Subject, alpha: float) -> Json:
     """For each categorical covariate: differences and ratios between its levels, and Wald tests."""
-    found = {}
+    (fit, model), found = subject, {}
     for name in compared(fit.problem):
         with suppress(DataError):  # a saved formula may use a function that is no longer there
-            table = with_curves(comparison.compare(fit, name, alpha), fit, name, alpha, None)
+            table = model.comparisons(fit, name, alpha)
             found[name] = {
                 "contrasts": {pair: _by_row(table.loc[pair]) for pair in table.index.unique(0)},
                 "overall_test": _by_row(comparison.overall_test(fit, name)),
@@ -48,36 +52,40 @@ def _comparisons(fit: Fit, alpha: float) -> dict[str, Any]:
     return found
 
 
-def to_dict(results: Any, alpha: float, prevalence: float | None) -> dict[str, Any]:
-    fit, weights = results._fit, results.study_weights()
-    problem, limits = fit.problem, results.conf_int(alpha)
+def to_dict(subject: Subject, alpha: float, prevalence: float | None) -> Json:
+    fit, model = subject
+    problem, weights = fit.problem, study_weights(fit)
     comparable = not problem.criterion.incomparable
+
+    def by_name(values: Array) -> dict[str, object]:
+        return dict(zip(problem.names, values, strict=True))
+
     content = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
-        "model": type(results.model).__name__,
-        "options": results.model.options,
+        "model": type(model).__name__,
+        "options": model.options,
         "covariates": formula_text(fit),
-        **results.fit_options,
-        "use_t": results.use_t,
+        **fit.keywords,
+        "use_t": fit.use_t,
         "alpha": alpha,
-        "nobs": results.nobs,
-        "converged": results.converged,
-        "at_boundary": results.at_boundary,
+        "nobs": fit.n_studies,
+        "converged": fit.converged,
+        "at_boundary": fit.at_boundary,
         "likelihood": problem.criterion.name,
-        "llf": results.llf,
-        "aic": results.aic if comparable else None,
-        "bic": results.bic if comparable else None,
-        "params": results.params.to_dict(),
-        "bse": results.bse.to_dict(),
-        "pvalues": results.pvalues.to_dict(),
-        "conf_int": dict(zip(limits.index, limits.to_numpy(), strict=True)),
-        "cov_params": results.cov_params().to_numpy(),
-        "association": _by_row(results.association(alpha)),
+        "llf": float(fit.terms.total),
+        "aic": criterion(fit, "aic") if comparable else None,
+        "bic": criterion(fit, "bic") if comparable else None,
+        "params": by_name(fit.params),
+        "bse": by_name(fit.bse),
+        "pvalues": by_name(fit.pvalues),
+        "conf_int": by_name(fit.wald_intervals(alpha)),
+        "cov_params": fit.public_cov,
+        "association": _by_row(association(fit, alpha)),
         "accuracy": None,
         "accuracy_by_covariates": None,
         "study_weights": {"studies": weights.index.tolist(), "percent": weights.to_dict("list")},
-        "notes": results.notes,
+        "notes": fit_notes(fit),
     }
     if problem.link:
         table = Measures.of(fit, None, prevalence, average=True).table(alpha)
@@ -88,7 +96,5 @@ def to_dict(results: Any, alpha: float, prevalence: float | None) -> dict[str, A
             content["accuracy_by_covariates"] = {
                 block: _by_row(table.loc[block]) for block in blocks
             }
-    if problem.has_reference:
-        table = results.reference_accuracy(alpha, "wald").reset_index()
-        content["reference_accuracy"] = table.to_dict("records")
-    return plain(content | {"comparisons": _comparisons(fit, alpha)})
+    content |= model.exported(fit, alpha)
+    return plain(content | {"comparisons": _comparisons(subject, alpha)})

@@ -1,27 +1,20 @@
 """The methods paragraph. Each sentence is derived from the fit that it describes."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Collection
 
 from .._version import __version__
 from ..diagnostics.assumptions import estimated_margins
 from ..display import level
 from ..fitting.fit import Fit
-from ..messages import for_report
+from ..messages import Message, for_report
 from ..numerics.links import LOGIT
+from .presenter import Cite, Subject
 from .summary import formula_text
-
-#: Takes a reference in full, and gives the number to cite it by.
-Cite: TypeAlias = Callable[[str], str]
 
 BURKE = (
     "Burke DL, Ensor J, Snell KIE, van der Windt D, Riley RD. Guidance for deriving and "
     "presenting percentage study weights in meta-analysis of test accuracy studies. Res Synth "
     "Methods 2018;9:163-78."
-)
-HARBORD = (
-    "Harbord RM, Deeks JJ, Egger M, Whiting P, Sterne JAC. A unification of models for "
-    "meta-analysis of diagnostic accuracy studies. Biostatistics 2007;8:239-51."
 )
 ZHOU = (
     "Zhou Y, Dendukuri N. Statistics for quantifying heterogeneity in univariate and bivariate "
@@ -49,7 +42,8 @@ class Citations:
         self.references: list[str] = []
 
     def __call__(self, reference: str) -> str:
-        self.references += [reference] * (reference not in self.references)
+        if reference not in self.references:
+            self.references.append(reference)
         return f"[{self.references.index(reference) + 1}]"
 
 
@@ -97,40 +91,43 @@ def _heterogeneity(fit: Fit, cite: Cite) -> list[str]:
     if not problem.likelihood.extra:
         return []
     parts = []
-    if problem.has_joint_i2 and problem.link is LOGIT:
+    if problem.variation.has_joint_i2 and problem.link is LOGIT:
         parts.append(f"I-squared follows Zhou and Dendukuri {cite(ZHOU)}.")
     if fit.small_sample:
         parts.append("Predictions for a new study allow for the uncertainty in the heterogeneity.")
     return parts
 
 
-def methods(
-    results: Any, alpha: float, with_curve: bool, with_funnel: bool
-) -> tuple[str, list[str]]:
-    """The paragraph, and the references that it cites by number."""
-    fit, cite = results._fit, Citations()
+def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[str, list[str]]:
+    """The paragraph, and the references that it cites by number. ``topics`` are the document's."""
+    (fit, model), cite = subject, Citations()
     problem, studies = fit.problem, fit.problem.studies
     parts = _extremes(fit)
     if problem.likelihood.margins:
-        parts += results.model._describe(cite)
+        parts += model.describe(cite)
         if not fit.converged:
             parts.append("The fit did not converge.")
         if studies.has_covariates:
             parts.append(f"The covariates were {formula_text(fit).removeprefix('~ ')}.")
         if problem.link and problem.likelihood.extra:
-            parts.append(for_report(f"Summary values describe the {problem.typical} study."))
+            parts.append(
+                for_report(
+                    Message("Summary values describe the ", problem.variation.typical, " study.")
+                )
+            )
         parts += _uncertainty(fit, alpha)
         which = "The other study weights" if problem.extreme else "Study weights"
         parts.append(f"{which} decompose the total information {cite(BURKE)}.")
-    if with_curve and not problem.models_curve and studies.cutoff_column is None:
+    if "curve" in topics and (source := model.curve_source(cite)):
         parts.append(
-            f"The summary ROC curve is that of the equivalent hierarchical model {cite(HARBORD)}."
+            f"The summary ROC curve is that of the equivalent hierarchical model {source}."
         )
     parts += _heterogeneity(fit, cite)
-    if with_funnel:
+    if "funnel" in topics:
         adjusted = any(studies.designs[margin].varies for margin in studies.accuracy_blocks)
+        how = ", adjusted for the covariates" if adjusted else ""
         parts.append(
-            f"Funnel asymmetry was tested by regression on effective sample size {cite(DEEKS)}"
-            f"{', adjusted for the covariates' * adjusted}."
+            "Funnel asymmetry was tested by regression on effective sample size "
+            f"{cite(DEEKS)}{how}."
         )
     return " ".join([*parts, f"The software was statsmodels-dta {__version__}."]), cite.references

@@ -1,17 +1,23 @@
 """A fit's technical tables, named for a clinician."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from .._typing import Array
 from ..diagnostics.influence import Influence
 from ..display import MEASURE_NAMES, level, number, percent
 from ..fitting.fit import Fit
 from ..likelihoods.base import Parameter
 from ..measures import forest
+from ..measures.heterogeneity import heterogeneity
+from ..measures.weights import study_weights
 from .tables import TextTable
+
+#: A column's header, and how to show its numbers.
+Shown: TypeAlias = tuple[str, Callable[[float], str]]
 
 #: Weights are given by coefficient if there are no more than this, and else by summary.
 _MOST_COEFFICIENTS = 4
@@ -45,7 +51,7 @@ def _in_words(fit: Fit, parameter: Parameter) -> str:
         return f"{_KINDS[parameter.kind]} of {subject}{where}"
     term = parameter.name.removeprefix(f"{parameter.margins[0]}_")
     if term == "Intercept":
-        return subject + ", baseline" * studies.designs[parameter.margins[0]].varies
+        return f"{subject}, baseline" if studies.designs[parameter.margins[0]].varies else subject
     for opening in ("[T.", "["):
         if term.endswith("]") and term.count("[") == 1 and opening in term:
             term = term[:-1].replace(opening, " = ")
@@ -57,9 +63,7 @@ def plain_names(fit: Fit) -> dict[str, str]:
     return {parameter.name: _in_words(fit, parameter) for parameter in fit.problem.parameters}
 
 
-def frame_table(
-    title: str, table: pd.DataFrame, shows: Mapping[str, tuple[str, Callable[[float], str]]]
-) -> TextTable:
+def frame_table(title: str, table: pd.DataFrame, shows: Mapping[str, Shown]) -> TextTable:
     """``shows`` has a header and a format for each column that is wanted."""
     columns = [name for name in shows if name in table]
     rows = [
@@ -72,9 +76,9 @@ def frame_table(
     return TextTable(title, ["", *(shows[name][0] for name in columns)], rows)
 
 
-def heterogeneity_table(results: Any, alpha: float) -> TextTable:
-    show = percent if results.model.studies.has_counts else number
-    shows: dict[str, Any] = {
+def heterogeneity_table(fit: Fit, alpha: float) -> TextTable:
+    show = percent if fit.problem.studies.has_counts else number
+    shows: dict[str, Shown] = {
         "tau": ("Tau", number),
         "tau_table": ("Tau within studies", number),
         "icc": ("Intraclass correlation", number),
@@ -83,7 +87,7 @@ def heterogeneity_table(results: Any, alpha: float) -> TextTable:
         "prediction_lower": (f"{level(alpha)} prediction interval: from", show),
         "prediction_upper": ("to", show),
     }
-    table = results.heterogeneity(alpha=alpha).dropna(how="all")
+    table = heterogeneity(fit, None, alpha).dropna(how="all")
     title = "Variation between studies, and the range expected in a new one"
     return frame_table(title, table.rename({"bivariate": "both together"}), shows)
 
@@ -92,14 +96,15 @@ def _weight(value: float) -> str:
     return f"{value:.1f}" if value > 1e-8 else ""
 
 
-def weights_table(results: Any, alpha: float) -> TextTable:
+def weights_table(fit: Fit, alpha: float) -> TextTable:
     """A study that cannot inform an estimate has a blank there."""
-    fit = results._fit
     if fit.problem.n_coef <= _MOST_COEFFICIENTS and fit.problem.blocks == fit.problem.margins:
         names = plain_names(fit)
-        weights = results.study_weights()
+        weights = study_weights(fit)
         rows = [[label, *map(_weight, row)] for label, *row in weights.itertuples()]
-        return TextTable("Study weights (%)", ["Study", *(names[name] for name in weights)], rows)
+        return TextTable(
+            "Study weights (%)", ["Study", *(names[name] for name in weights.columns)], rows
+        )
     studies, sections = fit.problem.studies, forest.sections(fit, alpha, None)
     rows = [
         [studies.labels[row], section.heading or "All studies", *map(_weight, weights)]
@@ -110,20 +115,21 @@ def weights_table(results: Any, alpha: float) -> TextTable:
     return TextTable("Study weights (%), each in the summary of its own group", header, rows)
 
 
-def influence_table(results: Any, influence: Influence, shown: Any) -> TextTable:
+def influence_table(fit: Fit, influence: Influence, shown: Array) -> TextTable:
     """``shown`` has the positions of the studies to list."""
-    table, counts = influence.estimates_by_group.copy(), results.model.studies.has_counts
+    table, counts = influence.estimates_by_group.copy(), fit.problem.studies.has_counts
     grouped = any(table.index.get_level_values("covariates"))
-    shows: dict[str, Any] = {
+    without = "of the group without it" if grouped else "without it"
+    shows: dict[str, Shown] = {
         name: (
-            f"{MEASURE_NAMES[name] if counts else name}{' of the group' * grouped} without it",
+            f"{MEASURE_NAMES[name] if counts else name} {without}",
             percent if counts else number,
         )
-        for name in table
+        for name in table.columns
     }
-    table["cooks_distance"] = influence.cooks_distance.to_numpy()[influence._study_of_row]
-    table = table[np.isin(influence._study_of_row, shown)]
+    table["cooks_distance"] = influence.cooks_distance.to_numpy()[influence.study_of_row]
+    table = table[np.isin(influence.study_of_row, shown)]
     shows["cooks_distance"] = ("Cook's distance", lambda v: "" if np.isnan(v) else f"{v:.2f}")
-    whole = len(shown) == results.nobs
+    whole = len(shown) == fit.n_studies
     title = "Leaving out each study" if whole else f"Leaving out the {len(shown)} most influential"
     return frame_table(title, table if grouped else table.droplevel("covariates"), shows)

@@ -5,20 +5,21 @@ from ..data.remarks import data_remarks
 from ..fitting.fit import Fit
 from ..measures import accuracy, heterogeneity
 from ..measures.network import networks
+from ..messages import MARGIN, PROFILE, Call, Message, Model, Option, ParameterName, Remedy, joined
 
 #: Below this many studies on a margin, uncorrected intervals are noticeably too narrow.
 _FEW = 20
 
 
 def _boundary_notes(fit: Fit) -> list[str]:
-    problem, found = fit.problem, []
+    problem, found = fit.problem, list[str]()
     held = [i for i in problem.active if fit.boundary[i] and i >= problem.n_coef]
     no_spread = [i for i in held if problem.parameters[i].kind in ("tau", "icc")]
     flat = {(problem.parameters[i].margins[0], problem.parameters[i].level) for i in no_spread}
+    names = [ParameterName(name) for name in problem.names]
     for i in no_spread:
-        found.append(
-            f"{problem.names[i]} is 0, a boundary: {problem.constant(problem.parameters[i])}."
-        )
+        meaning = problem.variation.constant(problem.parameters[i])
+        found.append(Message(names[i], " is 0, a boundary: ", meaning, "."))
     rest = [i for i in held if i not in no_spread]
     undefined = [
         i
@@ -27,20 +28,17 @@ def _boundary_notes(fit: Fit) -> list[str]:
         and fit.params[i] == problem.parameters[i].scale.back(0.0)
     ]
     if undefined:
-        names = ", ".join(problem.names[i] for i in undefined)
-        found.append(
-            f"{names}: not defined when a margin does not vary, and shown as no dependence."
-        )
+        which = joined(", ", (names[i] for i in undefined))
+        why = Message("not defined when a ", MARGIN, " does not vary, and shown as no dependence.")
+        found.append(Message(which, ": ", why))
     if singular := [i for i in rest if i not in undefined]:
-        values = ", ".join(f"{problem.names[i]} = {fit.params[i]:.4g}" for i in singular)
-        found.append(
-            f"On a boundary: {values}; {problem.singular}. This is common when studies are few."
-        )
+        values = joined(", ", (Message(names[i], f" = {fit.params[i]:.4g}") for i in singular))
+        meaning = Message(problem.variation.singular, ". This is common when studies are few.")
+        found.append(Message("On a boundary: ", values, "; ", meaning))
     if found:
-        remedy = "; conf_int(method='profile') gives one" if problem.criterion.is_full else ""
-        found[-1] += (
-            f" The fit is valid, but a parameter on a boundary has no Wald interval{remedy}."
-        )
+        remedy = Message("; ", PROFILE, " gives one") if problem.criterion.is_full else ""
+        valid = " The fit is valid, but a parameter on a boundary has no Wald interval"
+        found[-1] = Message(found[-1], valid, remedy, ".")
     return found
 
 
@@ -73,26 +71,41 @@ def fit_notes(fit: Fit) -> list[str]:
         found += filter(None, [network.gaps()])
         if not network.has.all():
             found.append(
-                f"The accuracy at each level of {network.covariate!r} is the network's estimate. "
-                "It is adjusted for the studies that happened to assess that level, and can lie "
-                "away from their own results, which fit_subgroups gives."
+                Message(
+                    f"The accuracy at each level of {network.covariate!r} is the network's "
+                    "estimate. It is adjusted for the studies that happened to assess that level, "
+                    "and can lie away from their own results, which ",
+                    Call("fit_subgroups", "a separate analysis of each group"),
+                    " gives.",
+                )
             )
     found += problem.remarks(fit.x)
     if problem.composite and "prev" in problem.margins and problem.link:
         found.append(
-            "A composite estimate of sensitivity is biased if sensitivity varies with prevalence; "
-            "HybridGLMM with likelihood='full' allows for that."
+            Message(
+                "A composite estimate of sensitivity is biased if sensitivity varies with "
+                "prevalence. ",
+                Remedy(Model("HybridGLMM", Option("likelihood", "full")), " allows for that."),
+            )
         )
     fewest = min(problem.margins, key=studies.count)
     few = f"Only {studies.count(fewest)} studies inform {studies.name_of(fewest)}"
     if problem.extra and studies.count(fewest) < _FEW:
         if fit.cov_type == "opg":
             found.append(
-                f"{few}, so standard errors from squared scores are erratic, and often far too "
-                "large. Consider small_sample=True, with the default covariance."
+                Message(
+                    f"{few}, so standard errors from squared scores are erratic, and often far too "
+                    "large. ",
+                    Remedy(
+                        "Consider ", Option("small_sample", True), ", with the default covariance."
+                    ),
+                )
             )
         elif not fit.small_sample:
             found.append(
-                f"{few}, so these intervals may be too narrow. Consider small_sample=True."
+                Message(
+                    f"{few}, so these intervals may be too narrow. ",
+                    Remedy("Consider ", Option("small_sample", True), "."),
+                )
             )
     return list(dict.fromkeys(found))

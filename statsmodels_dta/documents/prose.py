@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..display import level, number, percent, plural
-from ..fitting.fit import Estimate, Fit
+from ..fitting.estimates import Estimate
+from ..fitting.fit import Fit
 from ..measures.accuracy import Measures
 from ..measures.points import AVERAGE, choose_points
 from ..measures.prediction import margin_estimate

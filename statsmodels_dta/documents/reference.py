@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..display import level, percent, pvalue, with_limits
-from ..graphics.bias import plot_bias
+from ..graphics.bias import draw_bias
 from .document import Document
 from .tables import TextTable
 
@@ -33,9 +33,9 @@ def add_bias_analysis(document: Document, table: pd.DataFrame, name: str, alpha:
                 for m in ("sensitivity", "specificity")
             ),
             pvalue(row["pvalue"]),
-            "yes" * row["contradicted"],
+            "yes" if row["contradicted"] else "",
         ]
-        for assumed, row in table.iterrows()
+        for assumed, (_, row) in zip(table.index, table.iterrows(), strict=True)
     ]
     header = ["Reference's sensitivity", "Reference's specificity"]
     header += [f"{measure} ({level(alpha)} CI)" for measure in ("Sensitivity", "Specificity")]
@@ -43,4 +43,4 @@ def add_bias_analysis(document: Document, table: pd.DataFrame, name: str, alpha:
     note = "The p-value sets each assumption against the accuracy that fits the data best."
     content = TextTable(title, [*header, "p", "Contradicted"], rows)
     document.table(content, f"bias analysis {name}", note, table.reset_index())
-    document.figure(plot_bias(None, analysis=table), f"{title}.", f"bias {name}")
+    document.figure(draw_bias(table), f"{title}.", f"bias {name}")

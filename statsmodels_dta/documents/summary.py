@@ -1,17 +1,20 @@
 """The tables and notes of a summary, worded for a reviewer."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..diagnostics.model_choice import criterion
 from ..display import MEASURE_NAMES, PROPORTIONS, level, number, percent, pvalue
 from ..fitting.covariance import DESCRIPTIONS
 from ..fitting.fit import Fit
 from ..measures import accuracy, heterogeneity
+from ..measures.association import association
 from ..measures.points import average_point
-from .reference import reference_table
+from ..measures.weights import study_weights
+from ..messages import Message
+from .presenter import Subject
 from .tables import TextTable
 
 #: Weights are listed for at most this many studies, and in tables of this many coefficients.
@@ -31,8 +34,7 @@ def formula_text(fit: Fit) -> str:
     return "; ".join(f"{margin} ~ {text}" for margin, text in texts.items())
 
 
-def overview(results: Any, yname: str | None) -> list[tuple[str, str]]:
-    fit = results._fit
+def overview(fit: Fit, yname: str | None) -> list[tuple[str, str]]:
     problem, studies = fit.problem, fit.problem.studies
     count = str(fit.n_studies)
     if studies.cohort is not None:
@@ -40,8 +42,8 @@ def overview(results: Any, yname: str | None) -> list[tuple[str, str]]:
     elif studies.groups is not None:
         count += f" ({len(studies)} tables)"
     rows = [
-        ("Model", type(results.model).__name__),
-        ("Outcomes", yname or results.model.endog_names),
+        ("Model", type(fit.model).__name__),
+        ("Outcomes", yname or " + ".join(studies.endog_names)),
         ("Covariates", formula_text(fit) if studies.has_covariates else "none"),
         ("Studies", count),
     ]
@@ -61,10 +63,11 @@ def overview(results: Any, yname: str | None) -> list[tuple[str, str]]:
         tests += "; percentiles for accuracy"
     rows += [("Intervals", tests), ("Converged", "yes" if fit.converged else "NO")]
     if problem.criterion.maximised:
-        rows.append(("Log-likelihood", f"{results.llf:.3f} ({problem.criterion.name})"))
+        rows.append(("Log-likelihood", f"{fit.terms.total:.3f} ({problem.criterion.name})"))
     if not problem.criterion.incomparable:
         prefix = "CL-" if problem.composite else ""
-        rows.append((f"{prefix}AIC, {prefix}BIC", f"{results.aic:.2f}, {results.bic:.2f}"))
+        aic, bic = criterion(fit, "aic"), criterion(fit, "bic")
+        rows.append((f"{prefix}AIC, {prefix}BIC", f"{aic:.2f}, {bic:.2f}"))
     return rows
 
 
@@ -86,25 +89,25 @@ def _accuracy(fit: Fit, alpha: float, prevalence: float | None) -> TextTable:
             current = block
         show = percent if name in PROPORTIONS else number
         given = name == "prevalence" and prevalence is not None
-        label = MEASURE_NAMES[name] + " (as given)" * given
+        label = f"{MEASURE_NAMES[name]} (as given)" if given else MEASURE_NAMES[name]
         rows.append([label, show(estimate), *(["", ""] if given else map(show, (lower, upper)))])
     title = (
-        f"Accuracy in the {fit.problem.typical} study" if fit.problem.extra else "Pooled accuracy"
+        Message("Accuracy in the ", fit.problem.variation.typical, " study")
+        if fit.problem.extra
+        else "Pooled accuracy"
     )
     return TextTable(title, ["", "estimate", *_limits(alpha)], rows)
 
 
-def _coefficients(results: Any, names: Sequence[str], alpha: float) -> TextTable:
-    problem, statistic = results._fit.problem, "t" if results.use_t else "z"
+def _coefficients(fit: Fit, title: str, names: Sequence[str], alpha: float) -> TextTable:
+    problem, statistic = fit.problem, "t" if fit.use_t else "z"
     values = np.column_stack(
-        [results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)]
+        [fit.params, fit.bse, fit.tvalues, fit.pvalues, fit.wald_intervals(alpha)]
     )
     rows = [
         [name, number(b, 4), number(se, 4), number(z), pvalue(p), number(low), number(high)]
         for name, (b, se, z, p, low, high) in zip(names[: problem.n_coef], values, strict=False)
     ]
-    scale = f" ({problem.link.name} scale)" if problem.link else ""
-    title = "Coefficients" + scale * (problem.studies.cutoff_column is None)
     return TextTable(
         title, ["", "coef", "std err", statistic, f"P>|{statistic}|", *_limits(alpha)], rows
     )
@@ -136,11 +139,11 @@ def _heterogeneity(fit: Fit, alpha: float) -> pd.DataFrame:
     return table
 
 
-def _weights(results: Any, names: Sequence[str]) -> dict[str, TextTable]:
-    weights, title = results.study_weights(), "Study weights (%)"
+def _weights(fit: Fit, names: Sequence[str]) -> dict[str, TextTable]:
+    weights, title = study_weights(fit), "Study weights (%)"
     if len(weights) > _MOST_ROWS:
         weights = weights.iloc[np.sort(np.argsort(-weights.to_numpy().max(1))[:_MOST_ROWS])]
-        title += f": the {_MOST_ROWS} largest of {results.nobs}"
+        title += f": the {_MOST_ROWS} largest of {fit.n_studies}"
     tables = {}
     for first in range(0, weights.shape[1], _MOST_COLUMNS):
         part = weights.iloc[:, first : first + _MOST_COLUMNS]
@@ -150,7 +153,7 @@ def _weights(results: Any, names: Sequence[str]) -> dict[str, TextTable]:
         ]
         header = ["Study", *names[first : first + part.shape[1]]]
         tables[f"weights{first or ''}"] = TextTable(
-            title + ", continued" * bool(first), header, rows
+            f"{title}, continued" if first else title, header, rows
         )
     return tables
 
@@ -162,31 +165,28 @@ def parameter_names(fit: Fit, xname: Sequence[str] | None) -> list[str]:
 
 
 def tables(
-    results: Any,
+    subject: Subject,
     yname: str | None,
     xname: Sequence[str] | None,
     title: str | None,
     alpha: float,
     prevalence: float | None,
 ) -> dict[str, TextTable]:
-    fit = results._fit
+    fit, model = subject
     problem = fit.problem
     names = parameter_names(fit, xname)
     renamed = dict(zip(problem.names, names, strict=True)) | _ASSOCIATION_NAMES
-    boundary = [renamed[name] for name in results.at_boundary]
+    boundary = [renamed[name] for name in fit.at_boundary]
     found = {
-        "overview": TextTable(title or results.model.title, None, overview(results, yname)),
-        "coefficients": _coefficients(results, names, alpha),
+        "overview": TextTable(title or model.title, None, overview(fit, yname)),
+        "coefficients": _coefficients(fit, model.coefficients_title(fit), names, alpha),
     }
-    parts = {"association": results.association(alpha)}
+    parts = {"association": association(fit, alpha)}
     parts = {"heterogeneity": _heterogeneity(fit, alpha)} | parts if problem.extra else {}
-    for (name, table), heading in zip(parts.items(), problem.headings(), strict=False):
+    for (name, table), heading in zip(parts.items(), problem.variation.headings(), strict=False):
         table = table.drop(index=problem.absent, errors="ignore")
         if len(table):
             found[name] = _estimates(heading, table.rename(renamed), alpha, boundary)
     if problem.link or prevalence is not None:
         found["accuracy"] = _accuracy(fit, alpha, prevalence)
-    if problem.has_reference:
-        table, known = results.reference_accuracy(alpha, "wald"), results.model.options["reference"]
-        found["reference"] = reference_table(table, known, alpha, "wald")
-    return found | _weights(results, names)
+    return found | model.summary_tables(fit, alpha) | _weights(fit, names)

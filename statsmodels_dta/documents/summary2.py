@@ -1,14 +1,14 @@
 """statsmodels' second kind of summary, whose tables are DataFrames."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from statsmodels.iolib import summary2
 
+from ..fitting.fit import Fit
 from ..measures.accuracy import Measures
+from ..measures.weights import study_weights
 from . import summary
+from .notes import fit_notes
 from .tables import TextSummary, TextTable
 
 
@@ -19,7 +19,7 @@ class FrameSummary(summary2.Summary):
         tables = []
         for i, (frame, settings) in enumerate(zip(self.tables, self.settings, strict=True)):
 
-            def show(value: Any, form: str = settings["float_format"]) -> str:
+            def show(value: object, form: str = settings["float_format"]) -> str:
                 if not isinstance(value, float):
                     return str(value)
                 return "" if np.isnan(value) else form % value
@@ -44,32 +44,30 @@ class FrameSummary(summary2.Summary):
         return self._as_tables().as_html()
 
     def as_latex(self, label: str = "") -> str:
-        return self._as_tables().as_latex() + f"\n\\label{{{label}}}" * bool(label)
+        text = self._as_tables().as_latex()
+        return f"{text}\n\\label{{{label}}}" if label else text
 
 
 def frame_summary(
-    results: Any,
+    fit: Fit,
+    parameters: pd.DataFrame,
     yname: str | None,
-    xname: Sequence[str] | None,
-    title: str | None,
+    title: str,
     alpha: float,
     float_format: str,
 ) -> FrameSummary:
-    fit, names = results._fit, summary.parameter_names(results._fit, xname)
-    frames = {
-        "Parameters": summary2.summary_params(results, alpha=alpha, use_t=results.use_t).set_axis(
-            names
-        ),
-        "Accuracy": Measures.of(fit, average=True).table(alpha) if fit.problem.link else None,
-        "Study weights (%)": results.study_weights().set_axis(names[: fit.problem.n_coef], axis=1),
-    }
+    """``parameters`` is statsmodels' table of them, under the names to show."""
+    frames = {"Parameters": parameters}
+    if fit.problem.link:
+        frames["Accuracy"] = Measures.of(fit, average=True).table(alpha)
+    coefficients = parameters.index[: fit.problem.n_coef]
+    frames["Study weights (%)"] = study_weights(fit).set_axis(coefficients, axis=1)
     found = FrameSummary()
-    found.add_title(title or results.model.title)
-    found.add_df(pd.DataFrame(summary.overview(results, yname)), index=False, header=False)
+    found.add_title(title)
+    found.add_df(pd.DataFrame(summary.overview(fit, yname)), index=False, header=False)
     for heading, frame in frames.items():
-        if frame is not None:
-            found.add_df(frame, float_format=float_format)
-            found.settings[-1]["title"] = heading
-    for note in results.notes:
+        found.add_df(frame, float_format=float_format)
+        found.settings[-1]["title"] = heading
+    for note in fit_notes(fit):
         found.add_text(note)
     return found

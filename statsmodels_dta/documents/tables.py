@@ -7,7 +7,6 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
@@ -70,7 +69,7 @@ class TextTable(SimpleTable):
     """A ``SimpleTable`` whose first column holds labels, with escaping in every format."""
 
     def __init__(
-        self, title: str, header: Sequence[str] | None, rows: Sequence[Sequence[Any]]
+        self, title: str, header: Sequence[str] | None, rows: Sequence[Sequence[object]]
     ) -> None:
         self.header = list(header) if header else None
         self.body = [
@@ -82,7 +81,7 @@ class TextTable(SimpleTable):
     def lines(self) -> list[list[str]]:
         return [self.header, *self.body] if self.header else self.body
 
-    def as_text(self, **options: Any) -> str:
+    def as_text(self, **options: object) -> str:
         widths = [max(map(len, column)) for column in zip(*self.lines, strict=True)]
         spare = max(_WIDTH - sum(widths) - 2 * (len(widths) - 1), 0)
         if self.header:
@@ -100,10 +99,10 @@ class TextTable(SimpleTable):
             lines.insert(1, "-" * width)
         return "\n".join([self.title, "=" * width, *lines])
 
-    def as_csv(self, **options: Any) -> str:
+    def as_csv(self, **options: object) -> str:
         return csv_rows([[self.title], *self.lines])
 
-    def as_html(self, **options: Any) -> str:
+    def as_html(self, **options: object) -> str:
         def cells(tag: str, values: Sequence[str]) -> str:
             return "".join(f"<{tag}>{html.escape(value)}</{tag}>" for value in values)
 
@@ -114,7 +113,7 @@ class TextTable(SimpleTable):
         caption = cells("caption", [self.title])
         return f'<table class="simpletable">\n{caption}\n{head}<tbody>\n{rows}\n</tbody>\n</table>'
 
-    def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
+    def as_latex_tabular(self, center: bool = True, **options: object) -> str:
         rows = [" & ".join(map(latex_text, row)) + r" \\" for row in self.lines]
         if self.header:
             rows.insert(1, r"\hline")
@@ -123,7 +122,7 @@ class TextTable(SimpleTable):
         lines.insert(0, rf"\textbf{{{latex_text(self.title)}}}\par\nopagebreak\smallskip")
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return TextTable, (self.title, self.header, self.body)
 
 
@@ -151,9 +150,10 @@ class TextSummary(Summary):
             )
             for note in self._notes
         ]
-        return "\n\n".join(
-            [table.as_text() for table in self.tables] + ["\n".join(notes)] * bool(notes)
-        )
+        blocks = [table.as_text() for table in self.tables]
+        if notes:
+            blocks.append("\n".join(notes))
+        return "\n\n".join(blocks)
 
     def as_html(self) -> str:
         notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]

@@ -1,9 +1,11 @@
 """A document as a Word file, with real headings, tables and captions."""
 
+from __future__ import annotations
+
 import datetime
 import io
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +14,17 @@ from .._typing import Array
 from ..graphics.canvas import one_line, text_width
 from .document import Document, Figure, Heading, Items, Paragraph, Table, caption_of, is_numeric
 
+if TYPE_CHECKING:
+    from docx.document import Document as WordFile
+    from docx.oxml.xmlchemy import BaseOxmlElement as Element
+    from docx.text.paragraph import Paragraph as WordParagraph
+
 #: In inches: an A4 page, its margins, the room within them, and the padding of a cell.
 _PAGE, _MARGIN, _ROOM = (8.27, 11.69), 0.63, (7.0, 9.2)
 _PADDING = 0.05
 
 
-def _child(parent: Any, tag: str, **attributes: str) -> Any:
+def _child(parent: Element, tag: str, **attributes: str) -> Element:
     oxml = require("docx.oxml")
     element = oxml.OxmlElement(f"w:{tag}")
     for name, value in attributes.items():
@@ -26,24 +33,26 @@ def _child(parent: Any, tag: str, **attributes: str) -> Any:
     return element
 
 
-def _field(paragraph: Any, code: str, shown: str) -> None:
+def _field(paragraph: WordParagraph, code: str, shown: str) -> None:
     """A value that Word keeps up to date."""
     for kind in ("begin", "code", "separate", "shown", "end"):
-        run = paragraph.add_run(shown * (kind == "shown"))._r
+        run = paragraph.add_run(shown if kind == "shown" else "")._r
         if kind == "code":
             _child(run, "instrText").text = code
         elif kind != "shown":
             _child(run, "fldChar", fldCharType=kind)
 
 
-def _caption(word: Any, kind: str, number: int, text: str, repeated: bool = False) -> Any:
+def _caption(
+    word: WordFile, kind: str, number: int, text: str, repeated: bool = False
+) -> WordParagraph:
     paragraph = word.add_paragraph(f"{kind} ", "Caption")
     _field(paragraph, f"SEQ {kind} " + (r"\c" if repeated else r"\* ARABIC"), str(number))
     paragraph.add_run(f". {one_line(text)}")
     return paragraph
 
 
-def _new_file(document: Document) -> Any:
+def _new_file(document: Document) -> WordFile:
     word, units = require("docx").Document(), require("docx.shared")
     section, properties = word.sections[0], word.core_properties
     section.page_width, section.page_height = map(units.Inches, _PAGE)
@@ -89,7 +98,7 @@ def _widths(lines: list[list[str]], has_header: bool) -> tuple[Array, float]:
     return widths * np.clip(1, 0.6 * _ROOM[0] / widths.sum(), _ROOM[0] / widths.sum()), size
 
 
-def _add_table(word: Any, block: Table) -> None:
+def _add_table(word: WordFile, block: Table) -> None:
     units, content = require("docx.shared"), block.content
     _caption(word, "Table", block.number, content.title).paragraph_format.keep_with_next = True
     lines = [[_unbroken(one_line(cell)) for cell in row] for row in content.lines]
@@ -110,7 +119,7 @@ def _add_table(word: Any, block: Table) -> None:
     for i, line in enumerate(lines):
         row, is_header = _child(table._tbl, "tr"), bool(content.header) and not i
         settings = _child(row, "trPr")
-        for tag in ["cantSplit", *["tblHeader"] * is_header]:
+        for tag in ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]:
             _child(settings, tag)
         for text, width in zip(line, widths, strict=True):
             cell = _child(row, "tc")
@@ -127,7 +136,7 @@ def _add_table(word: Any, block: Table) -> None:
     word.add_paragraph(block.note, "Note")
 
 
-def _add_figure(word: Any, block: Figure) -> None:
+def _add_figure(word: WordFile, block: Figure) -> None:
     size, paragraph = block.figure.get_size_inches(), word.add_paragraph()
     width = require("docx.shared").Inches(size[0] * min(1, *(_ROOM / size)))
     picture = paragraph.add_run().add_picture(io.BytesIO(block.forms["png"]), width)
@@ -160,8 +169,10 @@ def as_docx(document: Document) -> bytes:
         elif isinstance(block, Items):
             for text in block.texts:
                 word.add_paragraph(text, "List Number" if block.numbered else "List Bullet")
+        elif isinstance(block, Table):
+            _add_table(word, block)
         else:
-            (_add_table if isinstance(block, Table) else _add_figure)(word, block)
+            _add_figure(word, block)
     buffer = io.BytesIO()
     word.save(buffer)
     return buffer.getvalue()

@@ -2,17 +2,18 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from .._typing import Array, Cell, File, Sheets
 from ..errors import AlteredDataWarning, DataError, DTAWarning, check_choice, listing, warn
-from ..messages import Message, message_of
+from ..messages import Message, Option, Remedy, message_of
 from .cells.headers import CELLS, TOTALS, find_column, role_of
 from .cells.numbers import CellReader, as_text
 from .cells.spellings import join_spellings, level_key
@@ -28,10 +29,11 @@ from .formats.grid import MAX_ROWS, Row, Sheet, too_large
 
 #: Where, in a frame's ``attrs``, the reader records the file's own headers of the labels and cells.
 HEADERS = "headers"
+Sources: TypeAlias = File | Sequence[File] | Mapping[str, File]
 
 
 def read_studies(
-    source: Any,
+    source: Sources,
     *,
     sheet: str | int | Sequence[str | int] | None = None,
     columns: Mapping[str, str] | None = None,
@@ -39,7 +41,7 @@ def read_studies(
     delimiter: str | None = None,
     decimal: str | None = None,
     round_counts: bool = False,
-    designs: Mapping[Any, str] | None = None,
+    designs: Mapping[Hashable, str] | None = None,
 ) -> pd.DataFrame:
     """Read two-by-two tables from text, a workbook, or a Stata, SPSS or R file.
 
@@ -86,13 +88,13 @@ class Reading:
     caller will name a column of labels later.
     """
 
-    sheet: Any = None
+    sheet: Sheets = None
     columns: Mapping[str, str] | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     round_counts: bool = False
-    designs: Mapping[Any, str] | None = None
+    designs: Mapping[Hashable, str] | None = None
     outcomes: Sequence[str] = ()
     labelled: bool = False
 
@@ -100,8 +102,8 @@ class Reading:
         return Wanted(self.outcomes, self.columns or {})
 
 
-def _named_sources(source: Any) -> Mapping[Any, Any]:
-    if not isinstance(source, list | tuple | Mapping):
+def _named_sources(source: Sources) -> Mapping[str, File]:
+    if isinstance(source, str | bytes) or not isinstance(source, Sequence | Mapping):
         return {"": source}
     if isinstance(source, Mapping):
         named = source
@@ -115,7 +117,7 @@ def _named_sources(source: Any) -> Mapping[Any, Any]:
     return named
 
 
-def read_table(source: Any, options: Reading) -> pd.DataFrame:
+def read_table(source: Sources, options: Reading) -> pd.DataFrame:
     if options.decimal is not None:
         check_choice("decimal", options.decimal, (".", ","))
     sources, frames = _named_sources(source), {}
@@ -135,7 +137,7 @@ def read_table(source: Any, options: Reading) -> pd.DataFrame:
 
 
 @contextmanager
-def _within(name: Any) -> Iterator[None]:
+def _within(name: object) -> Iterator[None]:
     """Say which of several files or sheets a message is about."""
     if not name:
         yield
@@ -145,11 +147,9 @@ def _within(name: Any) -> Iterator[None]:
             warnings.simplefilter("always", DTAWarning)
             yield
     except DataError as error:
-        raise DataError(f"In {str(name)!r}: {error}") from error
+        raise DataError(Message(f"In {str(name)!r}: ", message_of(error))) from error
     for item in caught:
-        text = message_of(item.message)
-        start = f"In {str(name)!r}: "
-        warn(Message(start, text) if isinstance(text, Message) else start + text, item.category)
+        warn(Message(f"In {str(name)!r}: ", message_of(item.message)), item.category)
 
 
 def _study_rows(content: Sheet, wanted: Wanted) -> tuple[list[str], list[Row], dict[str, str]]:
@@ -176,7 +176,7 @@ def _study_rows(content: Sheet, wanted: Wanted) -> tuple[list[str], list[Row], d
     return names, rows, wanted.roles(names) if sets else roles
 
 
-def _report(content: Sheet, numbers: list[int], labels: list[Any]) -> None:
+def _report(content: Sheet, numbers: list[int], labels: list[Cell]) -> None:
     for remark in content.remarks:
         warn(remark, AlteredDataWarning)
     for rows, message in (
@@ -216,7 +216,7 @@ def _read_sheet(content: Sheet, options: Reading, test: str) -> pd.DataFrame:
         ]
     _report(content, numbers, labels)
     reader = CellReader(list(table.values()), content.delimiter, options.decimal)
-    result: dict[str, Any] = {"study": labels}
+    result: dict[str, Sequence[Cell] | Array | pd.Series] = {"study": labels}
     if not options.outcomes:
         result |= take_counts(
             table, roles, wanted.counted(roles), reader, labels, options.round_counts
@@ -240,7 +240,7 @@ def _read_sheet(content: Sheet, options: Reading, test: str) -> pd.DataFrame:
 
 
 def _relabel(
-    frame: pd.DataFrame, sources: list[str], labels: list[Any], was_taken: bool
+    frame: pd.DataFrame, sources: list[str], labels: Sequence[Cell], was_taken: bool
 ) -> list[str]:
     """Replace labels that only number the rows. Returns the columns that the labels are now from.
 
@@ -253,8 +253,11 @@ def _relabel(
     if found is None:
         if not sources:
             warn(
-                "No column of study labels was recognised, so row numbers stand in, and each row "
-                "counts as a study of its own. Name one with columns={'study': 'your header'}.",
+                Message(
+                    "No column of study labels was recognised, so row numbers stand in, and each "
+                    "row counts as a study of its own. ",
+                    Remedy("Name one with ", Option("columns", {"study": "your header"}), "."),
+                ),
                 AlteredDataWarning,
             )
         return sources
@@ -262,8 +265,8 @@ def _relabel(
     if numbered is not None and was_taken:
         while numbered in frame.columns:
             numbered += "_"
-        frame[numbered] = labels
-    frame["study"] = found.labels
+        frame[numbered] = pd.Series(list(labels), frame.index)
+    frame["study"] = pd.Series(found.labels, frame.index)
     warn(found.statement(numbered), AlteredDataWarning)
     return list(map(str, found.columns))
 
@@ -292,18 +295,26 @@ def _stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return stacked
 
 
-def _with_designs(frame: pd.DataFrame, designs: Mapping[Any, str]) -> pd.DataFrame:
+def _with_designs(frame: pd.DataFrame, designs: Mapping[Hashable, str]) -> pd.DataFrame:
     if (column := find_column(frame.columns, "design")) is None:
         raise DataError(
-            "designs= needs a design column; name it with columns={'design': 'header'}."
+            Message(
+                Option("designs"),
+                " needs a design column; name it with ",
+                Option("columns", {"design": "header"}),
+                ".",
+            )
         )
     present = {level_key(value) for value in frame[column].dropna()}
     for value, meaning in designs.items():
         check_choice(f"designs[{value!r}]", meaning, ("cohort", "case-control"))
         if level_key(value) not in present:
             raise DataError(
-                f"designs= names {value!r}, but column {column!r} has only "
-                f"{listing(frame[column].dropna().unique())}."
+                Message(
+                    Option("designs"),
+                    f" names {value!r}, but column {column!r} has only "
+                    f"{listing(frame[column].dropna().unique())}.",
+                )
             )
     meanings = {level_key(value): meaning for value, meaning in designs.items()}
     return frame.assign(**{column: [meanings.get(level_key(v), v) for v in frame[column]]})

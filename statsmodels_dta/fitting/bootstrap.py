@@ -1,12 +1,11 @@
 """The bootstrap over studies, within design. A resample is a set of study weights."""
 
-from typing import Any
-
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Seed
 from ..errors import DataError, UnreliableEstimateWarning, warn
 from ..likelihoods.base import Likelihood
+from ..messages import Message, Option
 from ..numerics.parallel import run_tasks
 from .fit import Fit
 from .search import search
@@ -51,7 +50,7 @@ def _resample(
     return solution.x[solution.converged], solution.x[infinite]
 
 
-def as_seed(seed: Any) -> int:
+def as_seed(seed: Seed) -> int:
     """A whole number that reproduces the run, from anything that numpy accepts as a seed."""
     if isinstance(seed, int | np.integer):
         return int(seed)
@@ -63,17 +62,17 @@ def as_seed(seed: Any) -> int:
 def resample(
     fit: Fit,
     nrep: int = 1000,
-    seed: Any = None,
+    seed: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-) -> tuple[Array, Array, dict[str, Any]]:
+) -> tuple[Array, Array, dict[str, int]]:
     """Reported estimates of the resamples, and a record of the run.
 
     The first array has those that could be fitted. The second has those with an estimate of 100%
     or 0%, which have no variance to give but still belong in a percentile.
     """
     if not isinstance(nrep, int | np.integer) or nrep < 2:
-        raise ValueError(f"nrep={nrep!r} must be a whole number of at least 2.")
+        raise ValueError(Message(Option("nrep", nrep), " must be a whole number of at least 2."))
     problem, seed = fit.problem, as_seed(seed)
     cohort = problem.studies.cohort
     strata = np.zeros(fit.n_studies) if cohort is None else cohort
@@ -88,13 +87,17 @@ def resample(
     if len(infinite):
         record["infinite"] = len(infinite)
     if len(x) < 2:
-        raise DataError(f"{describe(record)} Use a simpler model, or cov_type='sandwich'.")
+        raise DataError(
+            Message(
+                f"{describe(record)} Use a simpler model, or ", Option("cov_type", "sandwich"), "."
+            )
+        )
     if record["failed"] > 0.05 * nrep:
         warn(f"{describe(record)} The intervals may be too narrow.", UnreliableEstimateWarning)
     return problem.report(x), problem.report(infinite), record
 
 
-def describe(record: dict[str, Any]) -> str:
+def describe(record: dict[str, int]) -> str:
     text = (
         f"Bootstrap of {record['nrep']} resamples with seed {record['seed']}; "
         f"{record['failed']} could not be fitted and were left out"

@@ -12,10 +12,12 @@ import numpy as np
 from .._typing import Array
 from ..errors import NotSupportedError, UnreliableEstimateWarning, listing, warn
 from ..likelihoods.base import Likelihood
+from ..messages import Message, Option, Remedy
 from ..numerics import jet
 from ..numerics.optimize import Terms
 from ..numerics.parallel import Progress
-from .fit import Fit, critical_value
+from .delta import critical_value
+from .fit import Fit
 from .search import MAXITER, climb, refine
 
 #: The penalty's curvature, relative to the likelihood's own.
@@ -121,8 +123,10 @@ def _cutoffs(fit: Fit, alpha: float) -> Array:
     problem = fit.problem
     if not (criterion := problem.criterion).is_full:
         raise NotSupportedError(
-            f"Profile intervals need a full likelihood, and this fit's is {criterion.name}. "
-            f"Use {criterion.remedy}, or cov_type='bootstrap'."
+            Message(
+                f"Profile intervals need a full likelihood, and this fit's is {criterion.name}. ",
+                Remedy("Use ", criterion.remedy, ", or ", Option("cov_type", "bootstrap"), "."),
+            )
         )
     if not fit.converged:
         raise NotSupportedError(

@@ -11,14 +11,27 @@ from ..numerics.optimize import Optimum, Terms, maximize
 
 MAXITER = 1000
 
-#: Gains at which a search stops: on a rule that will be refined, and on the final one.
-_ROUGH, _TIGHT = 1e-5, 1e-12
-#: With no more than this to gain, the last step on one rule is taken on the way to the next.
+# The search's tolerances. Each is a gain: the rise in log-likelihood that Newton's quadratic model
+# still promises. A gain of g leaves an estimate about sqrt(2 g) standard errors from the maximum.
+#: Enough on a rule that is about to be replaced; its last step is taken on the way to the next.
 _NEAR = 1e-3
-#: With no more than this to gain, a short last step is taken without evaluating it.
-_TRUSTED = 2e-10
-#: A fit has converged if no more than this can be gained.
+#: Enough to compare rival maxima, on a rule that will be refined.
+_ROUGH = 1e-5
+#: The most that a fit may leave and be called converged: 0.001 standard errors.
 _CONVERGED = 1e-6
+#: The goal of a resample, whose own Monte Carlo error is far larger.
+_RESAMPLED = 1e-8
+#: The goal under quadrature. Newton's next step squares the distance that is left, so it is taken
+#: unevaluated, and ends within rounding of the point that ``_TIGHT`` would reach.
+_TRUSTED = 2e-10
+#: The goal of an exact likelihood, which is as close as rounding allows.
+_TIGHT = 1e-12
+
+#: Nothing finer is affordable after the last rule, so it may differ from the one before by this
+#: many times ``Likelihood.agreement``. Its own error is at most about a third of that gap: in the
+#: latent-class model, whose ``agreement`` is loosest, 3e-4 of log-likelihood per study.
+_LAST_RULE = 20
+
 #: With this many studies per margin, a regular maximum has no rival except at tau = 0.
 _MANY_STUDIES = 15
 
@@ -71,7 +84,7 @@ def search(
         best, owner = _explore(
             likelihood, objective, weights, best, maxiter, quick, start is not None
         )
-    tolerance = 1e-8 if quick else _TIGHT if likelihood.n_rules == 1 else _TRUSTED
+    tolerance = _RESAMPLED if quick else _TIGHT if likelihood.n_rules == 1 else _TRUSTED
     best, verified = refine(likelihood, objective, best, owner, maxiter, tolerance)
 
     converged = verified & (best.gain < _CONVERGED) & ~likelihood.diverged(best.x)
@@ -231,8 +244,7 @@ def refine(
         terms, error = current.terms, np.zeros(len(rows))
         if rule:
             terms, error = _step_up(likelihood, objective, current, owner[rows], rule, maxiter)
-        # Nothing finer is affordable after the last rule, whose own error is far below this.
-        agreed = error < likelihood.agreement * (20 if rule == last else 1)
+        agreed = error < likelihood.agreement * (_LAST_RULE if rule == last else 1)
 
         def at_rule(x: Array, some: Array, rule: int = rule, whose: Array = owner[rows]) -> Terms:
             return objective(x, whose[some], rule)

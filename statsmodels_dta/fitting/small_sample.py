@@ -10,7 +10,7 @@ from scipy import special
 
 from .._typing import Array
 from .covariance import matrix_power
-from .problem.problem import Problem
+from .problem import Problem
 
 
 class Strata:
@@ -45,7 +45,7 @@ class Strata:
     def _block(
         problem: Problem, x: Array, block: str
     ) -> tuple[list[str], list[float], list[float], list[Array], Array]:
-        strata = None if block in problem.extreme else problem.strata(x, block)
+        strata = None if block in problem.extreme else problem.sampling.strata(x, block)
         if not strata:
             count, df = problem.studies.count(block), problem.block_df[problem.blocks.index(block)]
             identity = np.eye(len(problem.columns[block]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,16 @@ import patsy
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 from statsmodels.stats.multitest import multipletests
 
-from .._typing import Array
+from .._typing import Array, Table
 from ..errors import NotSupportedError, UnreliableEstimateWarning, listing, warn
-from .fit import Fit
+from ..messages import PROFILE, Call, Message, Remedy
+from .delta import DeltaMethod
+
+#: Text such as "sens_Intercept = 0", a list of such, a matrix, or a matrix and its target.
+Hypothesis: TypeAlias = str | Sequence[object] | Array | pd.DataFrame
 
 
-def constraints(fit: Fit, hypothesis: Any) -> tuple[Array, Array]:
+def constraints(fit: DeltaMethod, hypothesis: Hypothesis) -> tuple[Array, Array]:
     """``R`` and ``q`` of ``R params = q``, from any form that statsmodels accepts."""
     try:
         parsed = patsy.DesignInfo(fit.problem.names).linear_constraint(hypothesis)
@@ -36,12 +40,12 @@ def transform_cov(cov: Array, left: Array, right: Array) -> Array:
     )
 
 
-def _effect(fit: Fit, matrix: Array) -> Array:
+def _effect(fit: DeltaMethod, matrix: Array) -> Array:
     with np.errstate(invalid="ignore"):
         return np.where(matrix != 0, matrix * fit.params, 0.0).sum(1)
 
 
-def t_test(fit: Fit, hypothesis: Any, cov: Array, use_t: bool) -> ContrastResults:
+def t_test(fit: DeltaMethod, hypothesis: Hypothesis, cov: Array, use_t: bool) -> ContrastResults:
     matrix, target = constraints(fit, hypothesis)
     effect, sd = _effect(fit, matrix), np.sqrt(np.diag(transform_cov(cov, matrix, matrix)))
     statistic = (effect - target) / np.where(sd > 0, sd, np.nan)
@@ -55,7 +59,12 @@ def t_test(fit: Fit, hypothesis: Any, cov: Array, use_t: bool) -> ContrastResult
 
 
 def wald_test(
-    fit: Fit, hypothesis: Any, cov: Array, invcov: Any, use_f: bool, df_constraints: int | None
+    fit: DeltaMethod,
+    hypothesis: Hypothesis,
+    cov: Array,
+    invcov: Table | None,
+    use_f: bool,
+    df_constraints: int | None,
 ) -> ContrastResults:
     matrix, target = constraints(fit, hypothesis)
     gap, rank = _effect(fit, matrix) - target, len(matrix)
@@ -64,8 +73,16 @@ def wald_test(
         if np.isnan(block).any():
             names = np.array(fit.problem.names)[matrix.any(0) & np.isnan(np.diag(cov))]
             raise NotSupportedError(
-                f"There is no Wald test for {listing(names)}, which is on a boundary. "
-                "Use compare_lr_test or conf_int(method='profile')."
+                Message(
+                    f"There is no Wald test for {listing(names)}, which is on a boundary. ",
+                    Remedy(
+                        "Use ",
+                        Call("compare_lr_test", "a likelihood-ratio test"),
+                        " or ",
+                        PROFILE,
+                        ".",
+                    ),
+                )
             )
         scale = np.sqrt(np.where(np.diag(block) > 0, np.diag(block), 1.0))
         scale = np.outer(scale, scale)
@@ -82,7 +99,7 @@ def wald_test(
     return ContrastResults(chi2=statistic, statistic=statistic, df_denom=rank, distribution="chi2")
 
 
-def term_columns(fit: Fit) -> dict[str, list[int]]:
+def term_columns(fit: DeltaMethod) -> dict[str, list[int]]:
     """The positions of each term's coefficients, named as in ``sens_C(test)``."""
     return {
         f"{margin}_{term}": [fit.problem.columns[margin][c] for c in columns]
@@ -92,10 +109,10 @@ def term_columns(fit: Fit) -> dict[str, list[int]]:
 
 
 def test_terms(
-    fit: Fit,
+    fit: DeltaMethod,
     cov: Array,
     skip_single: bool,
-    extra: Sequence[tuple[str, Any]],
+    extra: Sequence[tuple[str, Hypothesis]],
     combine: Sequence[str],
 ) -> WaldTestResults:
     identity, terms = np.eye(len(fit.params)), term_columns(fit)
@@ -129,7 +146,7 @@ def test_terms(
 
 
 def test_pairs(
-    fit: Fit,
+    fit: DeltaMethod,
     cov: Array,
     term: str,
     methods: str | Sequence[str],

@@ -1,17 +1,41 @@
 """The index test's accuracy against what is assumed of the reference standard."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
 
 from ..display import MEASURE_NAMES
-from .canvas import Canvas, drop_outer_ticks, grey, key, name_axes, paper, style
+from .canvas import (
+    Canvas,
+    Keywords,
+    Panels,
+    drop_outer_ticks,
+    grey,
+    key,
+    name_axes,
+    paper,
+    style,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def plot_bias(results: Any, *, analysis: pd.DataFrame | None = None, ax: Any = None) -> Any:
+class _Analyses(Protocol):
+    def bias_analysis(self) -> pd.DataFrame: ...
+
+
+def plot_bias(
+    results: _Analyses, *, analysis: pd.DataFrame | None = None, ax: Panels = None
+) -> Figure:
     """A ``bias_analysis`` with its intervals. Pass that table as ``analysis`` to save refitting."""
-    table = results.bias_analysis() if analysis is None else analysis
+    return draw_bias(results.bias_analysis() if analysis is None else analysis, ax)
+
+
+def draw_bias(table: pd.DataFrame, ax: Panels = None) -> Figure:
     parts = list(table.groupby(level="reference_specificity", sort=False))
     labels = [f"Reference's specificity {value:g}" for value, _ in parts]
     canvas = Canvas(ax, 2, 2, (3.45, 3.0), [*labels, "Contradicted by the data"])
@@ -34,7 +58,7 @@ def plot_bias(results: Any, *, analysis: pd.DataFrame | None = None, ax: Any = N
             )
             for mark, face in ((False, look.colour), (True, paper())):
                 own = part["contradicted"].to_numpy() == mark
-                shown = {"color": look.colour, "markerfacecolor": face, "markersize": 5.5}
+                shown: Keywords = {"color": look.colour, "markerfacecolor": face, "markersize": 5.5}
                 axes.plot(
                     x[own],
                     part[name].to_numpy()[own],

@@ -1,18 +1,34 @@
 """Figures, text and styles. Nothing here touches pyplot or matplotlib's settings."""
 
+from __future__ import annotations
+
 import re
 import textwrap
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from .._extras import require
+from .._typing import Array, Labels
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+    from matplotlib.typing import ColorType
+
+#: Where to draw: on the caller's axes, one for each panel or one for all; or in a new figure.
+#: Passed on to matplotlib.
+Keywords: TypeAlias = dict[str, Any]
+Dashes: TypeAlias = str | tuple[float, tuple[float, ...]]
+Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
 FONT = 8.5
 #: Text is never read as mathematics or TeX, so a label prints as it was typed.
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": FONT}
+PLAIN: Keywords = {"parse_math": False, "usetex": False, "fontsize": FONT}
 
 # Okabe and Ito's colours for colour-blind readers; markers and dashes repeat them in greyscale.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", None, "#CC79A7", "#E69F00", "#56B4E9")
@@ -20,16 +36,16 @@ _MARKERS = "osD^vPX<>p*h"
 _DASHES = ("-", (0, (6, 2)), (0, (6, 2, 1, 2)), (0, (1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
 
 
-def ink() -> Any:
+def ink() -> ColorType:
     """The colour of text and lines in the caller's style."""
     return require("matplotlib").rcParams["text.color"]
 
 
-def paper() -> Any:
+def paper() -> ColorType:
     return require("matplotlib").rcParams["figure.facecolor"]
 
 
-def shade(share: float) -> Any:
+def shade(share: float) -> ColorType:
     """A colour between paper (0) and ink (1)."""
     colours = require("matplotlib.colors")
     back, front = (np.array(colours.to_rgb(colour)) for colour in (paper(), ink()))
@@ -38,18 +54,23 @@ def shade(share: float) -> Any:
     return colours.to_hex(back + share * (front - back))
 
 
-def grey() -> Any:
+def grey() -> ColorType:
     return shade(0.6)
 
 
-def faint() -> Any:
+def faint() -> ColorType:
     return shade(0.15)
 
 
+def figure_of(axes: Axes) -> Figure:
+    """As users get it back; for axes in a subfigure, that subfigure."""
+    return cast("Figure", axes.figure)
+
+
 class Style(NamedTuple):
-    colour: str
+    colour: ColorType
     marker: str
-    dashes: Any
+    dashes: Dashes
 
 
 def style(i: int) -> Style:
@@ -58,7 +79,7 @@ def style(i: int) -> Style:
     )
 
 
-def one_line(label: Any) -> str:
+def one_line(label: object) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(label)).split())
 
 
@@ -79,7 +100,7 @@ def text_width(text: str, bold: bool = False, size: float = FONT) -> float:
     return 1.04 * size * max(lines) / 72
 
 
-def wrapped(text: Any, inches: float, bold: bool = False, size: float = FONT) -> str:
+def wrapped(text: object, inches: float, bold: bool = False, size: float = FONT) -> str:
     """Break a label at spaces, and within a word only if that alone is too wide."""
     text = one_line(text)
     letters = len(text)
@@ -94,18 +115,20 @@ def wrapped(text: Any, inches: float, bold: bool = False, size: float = FONT) ->
     return lines
 
 
-def widest(labels: Sequence[Any], bold: bool = False) -> float:
+def widest(labels: Labels, bold: bool = False) -> float:
     return max((text_width(one_line(label), bold) for label in labels), default=0.0)
 
 
-def new_figure(width: float, height: float, layout: Any = "constrained") -> Any:
+def new_figure(
+    width: float, height: float, layout: Literal["constrained"] | None = "constrained"
+) -> Figure:
     require("matplotlib")
     from .figure import JournalFigure  # it needs matplotlib, which is an extra
 
-    figure: Any = JournalFigure((width, height), dpi=150, layout=layout)
+    figure = JournalFigure((width, height), dpi=150, layout=layout or "none")  # type: ignore[arg-type]
     require("matplotlib.backends.backend_agg").FigureCanvasAgg(figure)
     if layout == "constrained":
-        figure.get_layout_engine().set(w_pad=0.07, h_pad=0.07)
+        figure.set_layout_engine("constrained", w_pad=0.07, h_pad=0.07)
     return figure
 
 
@@ -117,7 +140,7 @@ class Canvas:
 
     def __init__(
         self,
-        ax: Any,
+        ax: Panels,
         count: int,
         columns: int,
         size: tuple[float, float],
@@ -133,8 +156,8 @@ class Canvas:
             self.figure = new_figure(width, rows * size[1] + legend_height)
             self.axes = [self.figure.add_subplot(rows, columns, i + 1) for i in range(count)]
         else:
-            self.axes = list(np.ravel(ax))
-            self.figure = self.axes[0].figure
+            self.axes = list(np.asarray(ax, object).ravel())
+            self.figure = figure_of(self.axes[0])
             if len(self.axes) == 1 < count:
                 host = self.axes[0]
                 host.set_axis_off()
@@ -143,7 +166,7 @@ class Canvas:
                 ]
                 self.axes = [
                     host.inset_axes(
-                        [x + 0.1 / columns, y + 0.1 / rows, 0.72 / columns, 0.72 / rows]
+                        (x + 0.1 / columns, y + 0.1 / rows, 0.72 / columns, 0.72 / rows)
                     )
                     for x, y in cells
                 ]
@@ -153,11 +176,11 @@ class Canvas:
             axes.spines[["top", "right"]].set_visible(False)
             axes.tick_params(labelsize=FONT)
 
-    def add_legend(self, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    def add_legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         """Below the panels, where it hides nothing."""
         if not handles:
             return
-        options = {"frameon": False, "fontsize": FONT, "handlelength": 3.0}
+        options: Keywords = {"frameon": False, "fontsize": FONT, "handlelength": 3.0}
         placeholders = ["x"] * len(handles)  # matplotlib would hide a label that starts with _
         if self.own:
             legend = self.figure.legend(
@@ -173,25 +196,25 @@ class Canvas:
             text.set(text=one_line(label), **PLAIN)
 
 
-def key(**options: Any) -> Any:
+def key(**options: Any) -> Line2D:
     """A line or marker to show in a legend."""
     return require("matplotlib.lines").Line2D([], [], **options)
 
 
-def name_axes(axes: Any, x: str = "", y: str = "", title: str = "") -> None:
+def name_axes(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
     axes.set_xlabel(one_line(x), **PLAIN)
     axes.set_ylabel(one_line(y), **PLAIN)
     axes.set_title(one_line(title), **PLAIN)
 
 
-def label_rows(axes: Any, labels: Sequence[Any], shown: bool = True) -> None:
+def label_rows(axes: Axes, labels: Labels, shown: bool = True) -> None:
     """One labelled row per item, from the top down."""
     axes.set_yticks(range(len(labels)), [one_line(label) * shown for label in labels], **PLAIN)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
 
 
-def drop_outer_ticks(axes: Any) -> None:
+def drop_outer_ticks(axes: Axes) -> None:
     """Fix the ticks to those in view, so that no label lies outside the figure."""
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         if type(axis.get_major_locator()).__name__ != "FixedLocator":
@@ -200,7 +223,7 @@ def drop_outer_ticks(axes: Any) -> None:
             )
 
 
-def log_ticks(axes: Any) -> None:
+def log_ticks(axes: Axes) -> None:
     """A logarithmic x axis with a few plain ticks, one of them at 1."""
     axes.set_xscale("log")
     low, high = np.log(axes.get_xlim())
@@ -211,7 +234,7 @@ def log_ticks(axes: Any) -> None:
     axes.minorticks_off()
 
 
-def split_pages(heights: Any, max_rows: int | None, ax: Any) -> list[Any]:
+def split_pages(heights: Sequence[float] | Array, max_rows: int | None, ax: Panels) -> list[Any]:
     """The positions of some lines, on as few pages as hold them, and evenly."""
     if max_rows is None:
         return [np.arange(len(heights))]

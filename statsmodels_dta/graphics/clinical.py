@@ -1,16 +1,20 @@
 """What a test result means for patients."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
+from .._typing import Covariates
 from ..display import MEASURE_NAMES, level, number, percent
 from ..measures.accuracy import Measures, predictive_values
 from .canvas import (
     PLAIN,
     Canvas,
+    Panels,
     faint,
     grey,
     ink,
@@ -21,17 +25,20 @@ from .canvas import (
     style,
     widest,
 )
-from .series import series_of
+from .series import Fits, series_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def plot_predictive_values(
-    results: Any,
+    results: Fits,
     *,
-    exog: Any = None,
+    exog: Covariates | None = None,
     labels: Sequence[str] | None = None,
     alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
+    ax: Panels = None,
+) -> Figure:
     """PPV and NPV against prevalence with pointwise bands, as in Chen's Figure 6.
 
     ``results`` is one fit, or a list or dict of them; each series gets a panel.
@@ -82,13 +89,13 @@ _PROBABILITIES = (0.001, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.999)
 
 
 def plot_fagan(
-    results: Any,
+    results: Fits,
     prevalence: float | None = None,
     *,
-    exog: Any = None,
+    exog: Covariates | None = None,
     alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
+    ax: Panels = None,
+) -> Figure:
     """Fagan's nomogram, from a pre-test probability (by default, the estimated prevalence)."""
     everything = series_of(results, exog, prevalence is None)
     width = max(3.9, widest([series.label for series in everything]) + 1.3)
@@ -145,14 +152,14 @@ _CELLS = {
 
 
 def plot_outcomes(
-    results: Any,
+    results: Fits,
     prevalence: float | None = None,
     *,
     patients: int = 1000,
-    exog: Any = None,
+    exog: Covariates | None = None,
     alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
+    ax: Panels = None,
+) -> Figure:
     """The results expected among some patients, at a prevalence (by default, the estimated one)."""
     everything = series_of(results, exog, prevalence is None)
     width = max(4.3, widest([series.label for series in everything]) + 0.3)

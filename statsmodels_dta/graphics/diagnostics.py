@@ -1,17 +1,24 @@
 """Figures that check a model: normality, influence and funnel asymmetry."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
 
+from .._typing import Column, Table
 from ..diagnostics.assumptions import residuals_by_subgroup
 from ..diagnostics.funnel import deeks_test
 from ..diagnostics.influence import Influence
 from ..display import pvalue
 from ..errors import NotSupportedError
+from ..fitting.fit import Fit, Results, fit_of
+from ..messages import MARGIN, Message
 from .canvas import (
     Canvas,
+    Keywords,
+    Panels,
     drop_outer_ticks,
     faint,
     grey,
@@ -23,22 +30,27 @@ from .canvas import (
     widest,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def _title(results: Any, margin: str) -> str:
-    return margin.capitalize() if results.model.studies.has_counts else margin
+
+def _title(results: Results | Fit, margin: str) -> str:
+    return margin.capitalize() if fit_of(results).problem.studies.has_counts else margin
 
 
-def _require_estimates(results: Any) -> None:
-    if not len(results._fit.problem.active):
+def _require_estimates(results: Results | Fit) -> None:
+    if not len(fit_of(results).problem.active):
         raise NotSupportedError(
-            "Every margin is at 100% or 0% in every study, so there are no residuals."
+            Message(
+                "Every ", MARGIN, " is at 100% or 0% in every study, so there are no residuals."
+            )
         )
 
 
-def plot_qq(results: Any, by: Any = None, *, ax: Any = None) -> Any:
+def plot_qq(results: Results | Fit, by: Column | None = None, *, ax: Panels = None) -> Figure:
     """Normal QQ plots of link-scale residuals: a column per margin and a row per subgroup."""
     _require_estimates(results)
-    residuals = residuals_by_subgroup(results._fit, by)
+    residuals = residuals_by_subgroup(fit_of(results), by)
     levels = list(next(iter(residuals.values())))
     panels = [(margin, name) for name in levels for margin in residuals]
     titles = [
@@ -58,7 +70,7 @@ def plot_qq(results: Any, by: Any = None, *, ax: Any = None) -> Any:
     return canvas.figure
 
 
-def plot_funnel(results: Any, *, ax: Any = None) -> Any:
+def plot_funnel(results: Results | Fit | Table, *, ax: Panels = None) -> Figure:
     """Deeks' funnel plot, with his regression line in each group that the covariates make.
 
     ``results`` may also be a table of studies.
@@ -68,10 +80,11 @@ def plot_funnel(results: Any, *, ax: Any = None) -> Any:
     grouped = "covariates" in table
     groups = dict(list(table.groupby("covariates", observed=True))) if grouped else {"Study": table}
     result = f"p {p.replace('<', '< ') if '<' in p else '= ' + p}"
-    labels = [*groups, f"Deeks' regression{' within groups' * grouped}, {result}"]
+    line = "Deeks' regression within groups" if grouped else "Deeks' regression"
+    labels = [*groups, f"{line}, {result}"]
     canvas = Canvas(ax, 1, 1, (4.9, 3.8), labels)
     axes, handles, shown = canvas.axes[0], [], [table["log_dor"].to_numpy()]
-    dashed: dict[str, Any] = {"linestyle": "--", "linewidth": 1.2}
+    dashed: Keywords = {"linestyle": "--", "linewidth": 1.2}
     for i, part in enumerate(groups.values()):
         log_dor, size = part[["log_dor", "ess"]].to_numpy().T
         spread, look = size**-0.5, style(i)
@@ -108,21 +121,25 @@ def plot_funnel(results: Any, *, ax: Any = None) -> Any:
 
 
 def plot_influence(
-    results: Any, *, influence: Influence | None = None, ax: Any = None, most: int | None = None
-) -> Any:
+    results: Results | Fit,
+    *,
+    influence: Influence | None = None,
+    ax: Panels = None,
+    most: int | None = None,
+) -> Figure:
     """Cook's distance and standardised residuals by study, or for the ``most`` influential.
 
     ``influence`` saves refitting.
     """
     _require_estimates(results)
-    influence = influence or results.get_influence()
+    influence = influence or Influence(fit_of(results))
     table = influence.summary_frame().iloc[influence.largest(most)]
     margins = [str(name) for name in influence.standardized_residuals.columns]
     labels = [*(_title(results, margin) for margin in margins), "Usual threshold"]
     canvas = Canvas(ax, 2, 2, (2.6, 0.7 + 0.18 * len(table)), labels, widest(table.index))
     (left, right), y = canvas.axes[:2], np.arange(len(table))
     left.barh(y, table["cooks_distance"], 0.6, color=grey(), gid="cooks_distance")
-    threshold = {"color": ink(), "linestyle": ":", "linewidth": 0.9}
+    threshold: Keywords = {"color": ink(), "linestyle": ":", "linewidth": 0.9}
     left.axvline(influence.cooks_threshold, **threshold)
     left.set_xlim(0, None)
     handles = []

@@ -1,25 +1,33 @@
 """The forest plot: a table of text with a panel for each margin."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Domains
 from ..display import MEASURE_NAMES
 from ..files.cells.quadas import DOMAINS
+from ..fitting.estimation import naive_fit
+from ..fitting.fit import Fit, Results, fit_of
 from ..measures import forest
-from .canvas import PLAIN, faint, grey, ink, new_figure, split_pages, style
+from .canvas import PLAIN, Keywords, faint, figure_of, grey, ink, new_figure, split_pages, style
 from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
 from .quadas import draw_lights
 from .series import NAIVE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 #: Inches: the height of a line of text, and the space that a row adds to its lines.
 _TEXT, _PADDING = 0.118, 0.045
 
 
 def _draw_panel(
-    axes: Any,
+    axes: Axes,
     lines: list[Line],
     ys: Array,
     everything: list[Line],
@@ -94,7 +102,7 @@ def _heights(columns: list[Column], lines: list[Line]) -> Array:
 
 
 def _light_headers(
-    host: Any, columns: list[Column], edges: Array, y: float, font: dict[str, Any]
+    host: Axes, columns: list[Column], edges: Array, y: float, font: Keywords
 ) -> None:
     for aspect, title in (("rob", "Bias"), ("ac", "Applic.")):
         own = [
@@ -115,21 +123,22 @@ def _light_headers(
 
 
 def _draw_page(
-    columns: list[Column], lines: list[Line], page: Array, is_counts: bool, ax: Any
-) -> Any:
+    columns: list[Column], lines: list[Line], page: Array, is_counts: bool, ax: Axes | None
+) -> Figure:
     heights = _heights(columns, lines)[[0, *(page + 1)]]
     ys, rule, floor = np.cumsum(heights) - heights / 2, heights[0], heights.sum() + 0.03
     edges = np.cumsum([GAP, *(column.width + GAP for column in columns)])
     width, height, shown = edges[-1], floor + 0.24, [lines[i] for i in page]
     if ax is None:
-        host, scale = new_figure(width, height, "none").add_axes((0, 0, 1, 1)), 1.0
+        host, scale = new_figure(width, height, None).add_axes((0, 0, 1, 1)), 1.0
     else:
         box = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
         host, scale = ax, min(1.3, box.width / width, box.height / height)
     host.set(xlim=(0, width), ylim=(height, 0))
     host.set_axis_off()
     host.hlines(rule, GAP, width - GAP, color=ink(), linewidth=0.7)
-    font, margin = PLAIN | {"fontsize": SIZE * scale, "va": "center"}, 0
+    font: Keywords = {**PLAIN, "fontsize": SIZE * scale, "va": "center"}
+    margin = 0
     for i, (column, left) in enumerate(zip(columns, edges, strict=False)):
         if column.kind == "panel":
             bounds = (
@@ -166,22 +175,22 @@ def _draw_page(
                         x, at, text, ha=column.kind, weight="bold" if bold else "normal", **font
                     )
     _light_headers(host, columns, edges, ys[0], font)
-    return host.figure
+    return figure_of(host)
 
 
 def plot_forest(
-    results: Any,
+    results: Results | Fit,
     *,
-    subgroups: Any = None,
+    subgroups: tuple[Mapping[Hashable, Array], Mapping[Hashable, Results]] | None = None,
     alpha: float = 0.05,
-    ax: Any = None,
+    ax: Axes | None = None,
     sort: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
-    quadas: Mapping[str, Any] | None = None,
+    quadas: Domains | None = None,
     max_rows: int | None = None,
     summary: bool = True,
     threshold: float | None = None,
-) -> Any:
+) -> Figure | list[Figure]:
     """Each study's counts, estimates and percentage weights, with summary diamonds.
 
     A marker's area is its study's weight in the summary below it. Categorical covariates make
@@ -202,15 +211,16 @@ def plot_forest(
     threshold
         For ``ThresholdGLMM``: the summary's, by default the median. Each study shows its nearest.
     """
-    fit = results._fit
+    fit = fit_of(results)
     studies = fit.problem.studies
+    parts = None
     if subgroups is not None:
-        subgroups = subgroups[0], {name: item._fit for name, item in subgroups[1].items()}
-    sections = forest.sections(fit, alpha, subgroups, threshold)
+        parts = subgroups[0], {name: fit_of(item) for name, item in subgroups[1].items()}
+    sections = forest.sections(fit, alpha, parts, threshold)
     columns = [columns] if isinstance(columns, str) else list(columns or [])
-    columns = list(dict.fromkeys([*filter(None, [studies.cutoff_column]), *columns]))
-    if results._naive is not None:
-        sections += forest.summaries_alone(forest.sections(results._naive._fit, alpha, None), NAIVE)
+    columns = list(dict.fromkeys([*studies.scale_columns, *columns]))
+    if (naive := naive_fit(fit)) is not None:
+        sections += forest.summaries_alone(forest.sections(naive, alpha, None), NAIVE)
     if not summary:
         sections = [s._replace(summary_label="", weights=np.nan * s.weights) for s in sections]
     lines = lines_of(fit, sections, sort, alpha)

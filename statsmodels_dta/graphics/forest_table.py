@@ -1,12 +1,12 @@
 """The text of a forest plot, arranged so that it fits a journal's page beside wide panels."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._typing import Array, Domains
 from ..data.judgements import quadas_columns, require_judgements
 from ..data.studies import Studies
 from ..display import level
@@ -40,23 +40,28 @@ class Column(NamedTuple):
 
 
 def _order(
-    section: forest.Section, sort: Any, studies: Studies, named: Mapping[str, Array]
+    section: forest.Section,
+    sort: str | Sequence[str] | None,
+    studies: Studies,
+    named: Mapping[str, Array],
 ) -> Array:
     """Positions of a section's rows. Weights fall; everything else rises, with blanks last."""
     keys = {}
     for i, name in enumerate([sort] if isinstance(sort, str) else sort or []):
         if name == "weight" and name not in studies.frame:
-            keys[i] = -np.nan_to_num(section.weights).sum(0)
+            keys[str(i)] = -np.nan_to_num(section.weights).sum(0)
         elif name in named:
-            keys[i] = named[name][section.rows]
+            keys[str(i)] = named[name][section.rows]
         else:
             check_choice("sort", name, [*named, "weight", *studies.frame.columns])
-            keys[i] = studies.frame[name].array[section.rows]
+            keys[str(i)] = studies.frame[name].array[section.rows]
     table = pd.DataFrame(keys, range(len(section.rows)))
     return table.sort_values(list(keys), kind="stable").index.to_numpy()
 
 
-def lines_of(fit: Fit, sections: list[forest.Section], sort: Any, alpha: float) -> list[Line]:
+def lines_of(
+    fit: Fit, sections: list[forest.Section], sort: str | Sequence[str] | None, alpha: float
+) -> list[Line]:
     studies, estimates, lines = fit.problem.studies, forest.study_estimates(fit, alpha), []
     names = map(studies.name_of, forest.shown_margins(fit))
     named = {
@@ -64,15 +69,15 @@ def lines_of(fit: Fit, sections: list[forest.Section], sort: Any, alpha: float) 
         **dict(zip(names, estimates[:, :, 0], strict=True)),
     }
     for section in sections:
-        lines += [Line("heading", section.heading)] * bool(section.heading)
+        if section.heading:
+            lines.append(Line("heading", section.heading))
         for i in _order(section, sort, studies, named):
             row = section.rows[i]
             lines.append(
                 Line("study", studies.labels[row], row, estimates[:, row], section.weights[:, i])
             )
-        lines += [Line("summary", section.summary_label, values=section.summary)] * bool(
-            section.summary_label
-        )
+        if section.summary_label:
+            lines.append(Line("summary", section.summary_label, values=section.summary))
     return lines
 
 
@@ -98,7 +103,10 @@ def _results(lines: list[Line], j: int, is_counts: bool, alpha: float) -> list[l
         "" if line.weights is None or np.isnan(line.weights[j]) else f"{line.weights[j]:.1f}%"
         for line in lines
     ]
-    return [[f"{level(alpha)} CI", *intervals], *[["Wt", *weights]] * any(weights)]
+    columns = [[f"{level(alpha)} CI", *intervals]]
+    if any(weights):
+        columns.append(["Wt", *weights])
+    return columns
 
 
 def _column(kind: str, *tiers: list[str]) -> Column:
@@ -109,7 +117,7 @@ def _column(kind: str, *tiers: list[str]) -> Column:
 
 
 def _extras(
-    studies: Studies, lines: list[Line], columns: Any, quadas: Any
+    studies: Studies, lines: list[Line], columns: Sequence[str], quadas: Domains | None
 ) -> tuple[list[Column], list[Column]]:
     """The caller's covariates, which follow the label, and judgements, which come last."""
     texts, lights = [], []
@@ -137,7 +145,12 @@ def _extras(
 
 
 def arrange(
-    studies: Studies, lines: list[Line], names: list[str], columns: Any, quadas: Any, alpha: float
+    studies: Studies,
+    lines: list[Line],
+    names: list[str],
+    columns: Sequence[str],
+    quadas: Domains | None,
+    alpha: float,
 ) -> list[Column]:
     """One line to a study if the panels then have room; else counts and weights go in two tiers."""
     cells = [

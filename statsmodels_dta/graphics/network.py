@@ -1,18 +1,24 @@
 """Figures that compare tests."""
 
+from __future__ import annotations
+
 import textwrap
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..display import MEASURE_NAMES, level, number, percentage_points, short_comparison, with_limits
+from ..fitting.fit import Fit, Results, fit_of
 from ..measures.comparison import compare
 from ..measures.network import Network
+from ..measures.points import Where
 from .canvas import (
     PLAIN,
     Canvas,
+    Keywords,
+    Panels,
     drop_outer_ticks,
     grey,
     label_rows,
@@ -24,10 +30,15 @@ from .canvas import (
     widest,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def plot_network(results: Any, covariate: str | None = None, *, ax: Any = None) -> Any:
+
+def plot_network(
+    results: Results | Fit, covariate: str | None = None, *, ax: Panels = None
+) -> Figure:
     """The tests, joined where studies compare them. Areas and widths show numbers of studies."""
-    network = Network.of(results._fit.problem, covariate)
+    network = Network.of(fit_of(results).problem, covariate)
     together, count = network.together, len(network.levels)
     names = [
         f"{one_line(name)} ({n})" for name, n in zip(network.levels, np.diag(together), strict=True)
@@ -44,12 +55,12 @@ def plot_network(results: Any, covariate: str | None = None, *, ax: Any = None) 
             x[[i, j]], y[[i, j]], color=grey(), linewidth=width, alpha=0.6, zorder=1, gid="edge"
         )
         # Off centre, since the midpoints of crossing chords coincide.
-        at = [part[i] + 0.42 * (part[j] - part[i]) for part in (x, y)]
-        axes.text(*at, str(together[i, j]), ha="center", va="center", bbox=backing, **PLAIN)
+        left, low = (part[i] + 0.42 * (part[j] - part[i]) for part in (x, y))
+        axes.text(left, low, str(together[i, j]), ha="center", va="center", bbox=backing, **PLAIN)
     area = 40 + 500 * np.diag(together) / together.max()
     axes.scatter(x, y, area, color=style(0).colour, zorder=3, clip_on=False, gid="tests")
     for name, across, up, reach in zip(names, x, y, np.sqrt(area) / 2 + 5, strict=True):
-        align = {
+        align: Keywords = {
             "ha": ("right", "center", "left")[np.digitize(across, (-0.1, 0.1))],
             "va": ("top", "center", "bottom")[np.digitize(up, (-0.7, 0.7))],
         }
@@ -68,15 +79,15 @@ def plot_network(results: Any, covariate: str | None = None, *, ax: Any = None) 
 
 
 def plot_comparisons(
-    results: Any,
-    exog: Any = None,
+    results: Results | Fit,
+    exog: Where | str = None,
     *,
-    reference: Any = None,
+    reference: object = None,
     alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
+    ax: Panels = None,
+) -> Figure:
     """A forest plot of ``compare_accuracy``: differences above, and ratios below."""
-    table = compare(results._fit, exog, alpha, reference=reference)
+    table = compare(fit_of(results), exog, alpha, reference=reference)
     pairs = list(table.index.unique(0))
     labels = [short_comparison(pair) for pair in pairs]
     canvas = Canvas(ax, 4, 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(labels))
@@ -98,7 +109,7 @@ def plot_comparisons(
             axes.locator_params(axis="x", nbins=4)
         label_rows(axes, labels, i % 2 == 0)
         drop_outer_ticks(axes)
-        for row, limits in zip(rows, part, strict=True):
+        for row, limits in zip(rows.tolist(), part, strict=True):
             axes.text(
                 1.03,
                 row,

@@ -1,21 +1,26 @@
 """QUADAS-2 judgements. Signs and hatching tell them apart without colour."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .._extras import require
+from .._typing import Column, Domains, Numbers, Table
 from ..data.columns import study_labels
 from ..data.frames import as_frame
 from ..data.judgements import require_judgements, worst_by_study
 from ..data.studies import Studies
 from ..data.tables import BY_LABEL, members
 from ..files.cells.quadas import DOMAINS
+from ..fitting.fit import Results
 from .canvas import (
     PLAIN,
     Canvas,
+    Keywords,
     grey,
     key,
     label_rows,
@@ -27,6 +32,10 @@ from .canvas import (
     wrapped,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 #: Each judgement's colour (light, dark and between, in greyscale), sign, and hatching.
 LOOKS = {
     "low": ("#9fdcc3", "+", ""),
@@ -37,7 +46,7 @@ LOOKS = {
 ASPECTS = {"rob": "Risk of bias", "ac": "Applicability concerns"}
 
 
-def draw_lights(axes: Any, x: Any, y: Any, values: Sequence[str], size: float) -> None:
+def draw_lights(axes: Axes, x: Numbers, y: Numbers, values: Sequence[str], size: float) -> None:
     """A disc with a sign for each judgement; ``size`` is its diameter in points."""
     path, font = (
         require("matplotlib.textpath").TextPath,
@@ -61,7 +70,7 @@ def draw_lights(axes: Any, x: Any, y: Any, values: Sequence[str], size: float) -
             )
 
 
-def _table(data: Any, quadas: Any, study: Any) -> pd.DataFrame:
+def _table(data: Table | Results, quadas: Domains | None, study: Column | None) -> pd.DataFrame:
     """A row per study, or several if its tables were judged differently."""
     studies = getattr(getattr(data, "model", data), "studies", None)
     frame = studies.frame if isinstance(studies, Studies) else as_frame(data)
@@ -81,7 +90,7 @@ def _names(table: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def _traffic_lights(table: pd.DataFrame, ax: Any) -> Any:
+def _traffic_lights(table: pd.DataFrame, ax: Axes | None) -> Figure:
     labels, names = [wrapped(label, 2.4) for label in table.index], _names(table)
     lines = max(label.count("\n") for label in labels)
     x = np.arange(table.shape[1]) + 0.5 * table.columns.str.startswith("ac")
@@ -92,18 +101,18 @@ def _traffic_lights(table: pd.DataFrame, ax: Any) -> Any:
         axes,
         np.tile(x, len(table)),
         np.arange(len(table)).repeat(len(x)),
-        table.to_numpy().ravel(),
+        table.to_numpy().ravel().tolist(),
         11,
     )
     axes.set_yticks(range(len(labels)), labels, **PLAIN)
-    small = PLAIN | {"fontsize": 7.5}
-    axes.set_xticks(x, [wrapped(DOMAINS[name], 0.6, size=7.5) for name in table], **small)
+    small: Keywords = PLAIN | {"fontsize": 7.5}
+    axes.set_xticks(x, [wrapped(DOMAINS[name], 0.6, size=7.5) for name in table.columns], **small)
     axes.set(xlim=(-0.5, x[-1] + 0.5), ylim=(len(table) - 0.4, -0.7))
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     for aspect, title in ASPECTS.items():
         if (own := table.columns.str.startswith(aspect)).any():
-            where: dict[str, Any] = {
+            where: Keywords = {
                 "xycoords": axes.get_xaxis_transform(),
                 "textcoords": "offset points",
             }
@@ -126,13 +135,13 @@ def _traffic_lights(table: pd.DataFrame, ax: Any) -> Any:
 
 
 def plot_quadas(
-    data: Any,
+    data: Table | Results,
     *,
-    quadas: Mapping[str, Any] | None = None,
-    study: Any = None,
+    quadas: Domains | None = None,
+    study: Column | None = None,
     max_rows: int | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Figure | list[Figure]:
     """Each study's QUADAS-2 judgements, as traffic lights.
 
     ``data`` is a table, or a model or fit of one. ``quadas`` maps domains such as "rob_PS" to other
@@ -158,8 +167,12 @@ def named_by_tests(tests: Mapping[str, pd.DataFrame], domains: Sequence[str]) ->
 
 
 def plot_quadas_summary(
-    data: Any, *, quadas: Mapping[str, Any] | None = None, study: Any = None, ax: Any = None
-) -> Any:
+    data: Table | Results,
+    *,
+    quadas: Domains | None = None,
+    study: Column | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """The share of studies with each judgement, by domain. The arguments are ``plot_quadas``'s.
 
     A study whose tables were judged differently counts once, at its least favourable.
@@ -171,7 +184,7 @@ def plot_quadas_summary(
     return _bars(panels, _names(table), ax)
 
 
-def plot_quadas_by_test(tests: Mapping[str, pd.DataFrame]) -> Any:
+def plot_quadas_by_test(tests: Mapping[str, pd.DataFrame]) -> Figure:
     """A bar for each test, from tables of its studies that hold only the index test's domains."""
     tables = {name: worst_by_study(_table(rows, None, None)) for name, rows in tests.items()}
     panels: dict[str, dict[str, pd.Series]] = {}
@@ -182,7 +195,9 @@ def plot_quadas_by_test(tests: Mapping[str, pd.DataFrame]) -> Any:
     return _bars(panels, _names(pd.concat(tables.values())), None)
 
 
-def _bars(panels: Mapping[str, Mapping[str, pd.Series]], names: Mapping[str, str], ax: Any) -> Any:
+def _bars(
+    panels: Mapping[str, Mapping[str, pd.Series]], names: Mapping[str, str], ax: Axes | None
+) -> Figure:
     """``panels`` has each study's judgement, by the panel's title and the bar's label."""
     labels = [label for part in panels.values() for label in part]
     height = max(1.8, 0.8 + 0.25 * max(map(len, panels.values())))
@@ -206,7 +221,7 @@ def _bars(panels: Mapping[str, Mapping[str, pd.Series]], names: Mapping[str, str
                     gid=name,
                 )
             )
-            for row in np.flatnonzero(share > 3):
+            for row in np.flatnonzero(share > 3).tolist():
                 backing = {"facecolor": paper(), "edgecolor": "none", "pad": 1}
                 axes.text(
                     left[row] + share[row] / 2,
@@ -221,5 +236,7 @@ def _bars(panels: Mapping[str, Mapping[str, pd.Series]], names: Mapping[str, str
         label_rows(axes, list(part))
         axes.set_xlim(0, 100)
         name_axes(axes, "Percentage of studies (with their number)", title=title)
-    canvas.add_legend(bars, [name.partition(" (")[0] for name in names.values()])
+    canvas.add_legend(
+        [bar[0] for bar in bars], [name.partition(" (")[0] for name in names.values()]
+    )
     return canvas.figure

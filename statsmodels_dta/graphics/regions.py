@@ -1,13 +1,19 @@
 """Confidence regions for pairs of measures."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from .._typing import Covariates
 from ..display import MEASURE_NAMES, PROPORTIONS, level
 from ..errors import NotSupportedError
 from ..measures.regions import region
-from .canvas import Canvas, drop_outer_ticks, key, name_axes, style
-from .series import series_of, summary_point
+from .canvas import Canvas, Panels, drop_outer_ticks, key, name_axes, style
+from .series import Fits, series_of, summary_point
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PAIRS = (
     ("specificity", "sensitivity"),
@@ -20,15 +26,15 @@ _PAIRS = (
 
 
 def plot_regions(
-    results: Any,
+    results: Fits,
     *,
     pairs: Sequence[tuple[str, str]] | None = None,
     prevalence: float | None = None,
-    exog: Any = None,
+    exog: Covariates | None = None,
     labels: Sequence[str] | None = None,
     alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
+    ax: Panels = None,
+) -> Figure:
     """Summary points with confidence regions for pairs of measures, as in Chen's Figure 5.
 
     ``results`` is one fit, or a list or dict of them. ``pairs`` holds (x, y) rows of

@@ -1,25 +1,51 @@
 """The ROC plane."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
+import pandas as pd
 
 from .._extras import require
-from .._typing import Array
+from .._typing import Array, Covariates, Domains
 from ..display import level
 from ..errors import NotSupportedError, check_choice
 from ..measures.regions import region
 from ..measures.sroc import sroc
-from .canvas import PLAIN, Canvas, Style, faint, grey, ink, key, name_axes, paper, style, wrapped
+from .canvas import (
+    PLAIN,
+    Canvas,
+    Dashes,
+    Keywords,
+    Panels,
+    Style,
+    faint,
+    grey,
+    ink,
+    key,
+    name_axes,
+    paper,
+    style,
+    wrapped,
+)
 from .roc_studies import colour_groups, draw_studies, label_studies, oval_sizes, study_paths
-from .series import Series, series_of, summary_point, with_naive
+from .series import Fits, Series, series_of, summary_point, with_naive
 from .thresholds import mark_thresholds
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+StudyMarks: TypeAlias = Literal["weights", "size", "crosshairs", "points", "none"]
+
 #: Each outline's name in the legend, dashes and width.
-_OUTLINES = {
+Outline: TypeAlias = Literal["confidence", "prediction", "curve"]
+_OUTLINES: dict[Outline, tuple[str, Dashes, float]] = {
     "curve": ("Summary ROC curve", "-", 1.5),
     "confidence": ("{} confidence region", (0, (4, 2)), 1.2),
     "prediction": ("{} prediction region", (0, (1, 2)), 1.2),
@@ -32,12 +58,14 @@ _STUDIES = {
 }
 
 
-def _thread() -> dict[str, Any]:
+def _thread() -> Keywords:
     return {"color": grey(), "linewidth": 0.5, "alpha": 0.6}
 
 
-def _outlines(group: list[Series], kinds: list[str], alpha: float) -> list[tuple[int, str, Any]]:
-    found = []
+def _outlines(
+    group: list[Series], kinds: Sequence[Outline], alpha: float
+) -> list[tuple[int, Outline, pd.DataFrame]]:
+    found: list[tuple[int, Outline, pd.DataFrame]] = []
     for (i, (_, fit, point)), name in product(enumerate(group), kinds):
         with suppress(NotSupportedError):  # the legend lists only what the model has
             table = (
@@ -57,7 +85,7 @@ def _legend(
     joined: bool,
     drawn: set[str],
     alpha: float,
-) -> list[tuple[Any, str]]:
+) -> list[tuple[Line2D, str]]:
     several = len(group) > 1
     entries = [
         (
@@ -88,7 +116,8 @@ def _legend(
                     name,
                 )
             )
-    entries += [(key(**_thread()), "Tables of one study")] * joined
+    if joined:
+        entries.append((key(**_thread()), "Tables of one study"))
     return entries + [
         (
             key(linestyle=dashes, linewidth=width, color=grey() if several else ink()),
@@ -100,7 +129,7 @@ def _legend(
 
 
 def _draw_all_studies(
-    axes: Any,
+    axes: Axes,
     group: list[Series],
     kind: str,
     colours: dict[int, dict[str, Array]],
@@ -130,9 +159,9 @@ def _draw_all_studies(
 
 
 def _draw_summaries(
-    axes: Any,
+    axes: Axes,
     group: list[Series],
-    outlines: list[tuple[int, str, Any]],
+    outlines: list[tuple[int, Outline, pd.DataFrame]],
     drawn: set[str],
     alpha: float,
 ) -> None:
@@ -151,7 +180,7 @@ def _draw_summaries(
             gid="summary",
         )
     for i, name, table in outlines:
-        if name == "curve" and group[i].fit.problem.studies.cutoff_column is not None:
+        if name == "curve":
             mark_thresholds(axes, group[i], colours[i])
         _, dashes, width = _OUTLINES[name]
         if name == "curve" and "band" in drawn:
@@ -173,24 +202,24 @@ def _draw_summaries(
 
 
 def plot_sroc(
-    results: Any,
+    results: Fits,
     *,
-    studies: str = "weights",
+    studies: StudyMarks = "weights",
     confidence: bool = True,
     prediction: bool = True,
     curve: bool = True,
-    exog: Any = None,
+    exog: Covariates | None = None,
     labels: Sequence[str] | None = None,
     alpha: float = 0.05,
-    ax: Any = None,
+    ax: Panels = None,
     join: bool = True,
     study_labels: bool = False,
     color_by: str | None = None,
-    quadas: Mapping[str, Any] | None = None,
+    quadas: Domains | None = None,
     panels: bool | None = None,
     summary: bool = True,
     band: bool | None = None,
-) -> Any:
+) -> Figure:
     """Studies in the ROC plane, with the summary point, regions and curve that the model has.
 
     Parameters
@@ -216,7 +245,7 @@ def plot_sroc(
     summary, band
         Whether to draw the summary point, and the curve's band: by default, that of ``HSROC``.
     """
-    check_choice("studies", studies, ("weights", "size", "crosshairs", "points", "none"))
+    check_choice("studies", studies, get_args(StudyMarks))
     everything = series_of(results if labels else with_naive(results), exog, False, labels)
     panels = len(everything) > 4 if panels is None else panels and len(everything) > 1
     groups = [[series] for series in everything] if panels else [everything]
@@ -233,7 +262,7 @@ def plot_sroc(
     paths = [study_paths(group) if join and studies != "none" else [] for group in groups]
     drawn = {name for found in outlines for _, name, _ in found}
     if band is None:
-        band = any(series.fit.problem.models_curve for series in everything)
+        band = any("band" in series.fit.problem.curve.drawn_with for series in everything)
     drawn |= {name for name, on in (("point", summary), ("band", band and "curve" in drawn)) if on}
     entries = _legend(groups[0], panels, studies, shades, any(paths), drawn, alpha)
     across = min(len(groups), 2 if len(groups) == 4 else 3 + (len(groups) > 9))

@@ -1,12 +1,14 @@
 """The studies in the ROC plane: their marks, labels and colours."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from .._extras import require
-from .._typing import Array
+from .._typing import Array, Domains
 from ..data.judgements import judgements, overall_risk, quadas_columns, require_judgements
 from ..data.patterns import pattern_label
 from ..data.studies import Studies
@@ -15,14 +17,17 @@ from ..files.cells.checks import blanks
 from ..files.cells.quadas import JUDGEMENTS
 from ..fitting.fit import Fit
 from ..measures import forest
-from .canvas import PLAIN, Style, faint, one_line, text_width
+from .canvas import PLAIN, Keywords, Style, faint, one_line, text_width
 from .series import Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: The diameter of the largest oval, in units of probability.
 _OVAL = 0.07
 
 
-def oval_sizes(series: Series, kind: str) -> Any:
+def oval_sizes(series: Series, kind: str) -> Array:
     """By margin and row, what the height and width of each oval are proportional to."""
     if kind == "weights":
         return np.nan_to_num(forest.row_weights(series.fit, series.point))
@@ -30,7 +35,7 @@ def oval_sizes(series: Series, kind: str) -> Any:
 
 
 def draw_studies(
-    axes: Any,
+    axes: Axes,
     series: Series,
     rows: Array,
     look: Style,
@@ -95,7 +100,7 @@ def study_paths(everything: list[Series]) -> list[Any]:
     return paths
 
 
-def colour_groups(studies: Studies, by: str, quadas: Any) -> dict[str, Array]:
+def colour_groups(studies: Studies, by: str, quadas: Domains | None) -> dict[str, Array]:
     """The rows of each colour, by its name in the legend."""
     if by == "risk_of_bias" and by not in studies.frame:
         risk = overall_risk(require_judgements(studies.frame, studies.labels, quadas))
@@ -114,8 +119,9 @@ def colour_groups(studies: Studies, by: str, quadas: Any) -> dict[str, Array]:
     return found | {f"{by} not reported": np.flatnonzero(blank)}
 
 
-def label_studies(axes: Any, fit: Fit, rows: Array, inches: float) -> None:
+def label_studies(axes: Axes, fit: Fit, rows: Array, inches: float) -> None:
     """Put each label at the first place beside its study that is still free."""
+    small: Keywords = {**PLAIN, "fontsize": 6.5}
     sens, spec = forest.study_estimates(fit, 0.05)[:, rows, 0]
     taken, height = list[tuple[float, float, float]](), 0.11 / inches
     for label, x, y in zip(fit.problem.studies.labels[rows], 1 - spec, sens, strict=True):
@@ -147,7 +153,7 @@ def label_studies(axes: Any, fit: Fit, rows: Array, inches: float) -> None:
             va="center",
             zorder=2,
             gid="label",
-            **PLAIN | {"fontsize": 6.5},
+            **small,
         )
         if up != y:
             axes.plot(

@@ -1,12 +1,13 @@
 """Turn one or several results into the series that a figure overlays."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from ..fitting.fit import Fit
+from ..fitting.estimation import naive_fit
+from ..fitting.fit import Fit, Results, fit_of
 from ..measures.accuracy import NEEDS_PREVALENCE, Measures
 from ..measures.forest import caveat
-from ..measures.points import Points, choose_points, group_points
+from ..measures.points import Points, Where, choose_points, group_points
 
 
 class Series(NamedTuple):
@@ -17,31 +18,43 @@ class Series(NamedTuple):
     point: Points
 
 
+#: One fit, or several in a list or by name.
+Fits: TypeAlias = (
+    "Results | Fit | Sequence[Results | Fit] | Mapping[Any, Results | Fit] | Sequence[Series]"
+)
+
 NAIVE = "Reference taken as perfect"
 
 
-def with_naive(results: Any) -> Any:
+def with_naive(results: Fits) -> Fits:
     """One fit that allows for an imperfect reference is shown beside the one that does not."""
-    naive = getattr(results, "_naive", None)
-    return results if naive is None else {"Adjusted for the reference": results, NAIVE: naive}
+    if isinstance(results, Mapping | Sequence) or (naive := naive_fit(fit_of(results))) is None:
+        return results
+    return {"Adjusted for the reference": results, NAIVE: naive}
+
+
+def _named(results: Sequence[Results | Fit]) -> list[tuple[str, Fit]]:
+    """By their models' titles, with numbers if those are alike."""
+    fits = [fit_of(item) for item in results]
+    if len({fit.model.title for fit in fits}) == len(fits):
+        return [(fit.model.title, fit) for fit in fits]
+    return [(f"{i}. {fit.model.title}", fit) for i, fit in enumerate(fits, 1)]
 
 
 def series_of(
-    results: Any, exog: Any, with_prevalence: bool, labels: Sequence[str] | None = None
+    results: Fits, exog: Where, with_prevalence: bool, labels: Sequence[str] | None = None
 ) -> list[Series]:
-    if isinstance(results, list) and results and isinstance(results[0], Series):
-        return results
     if isinstance(results, Mapping):
-        named = [(str(name), item) for name, item in results.items()]
-    elif isinstance(results, Sequence):
-        titles = [item.model.title for item in results]
-        numbered = len(set(titles)) < len(titles)
-        named = [(f"{i + 1}. " * numbered + titles[i], item) for i, item in enumerate(results)]
+        named = [(str(name), fit_of(item)) for name, item in results.items()]
+    elif not isinstance(results, Sequence):
+        named = [("", fit_of(results))]
+    elif ready := [item for item in results if isinstance(item, Series)]:
+        return ready
     else:
-        named = [("", results)]
+        named = _named([item for item in results if not isinstance(item, Series)])
     found = []
-    for name, item in named:
-        problem = item._fit.problem
+    for name, fit in named:
+        problem = fit.problem
         problem.require_counts("This figure")
         margins = problem.inputs(
             [m for m in problem.margins if with_prevalence or m != "prev"], spread=True
@@ -55,9 +68,9 @@ def series_of(
         for i in range(len(points)):
             pattern = "" if points.labels is None else str(points.labels[i])
             label = ", ".join(filter(None, [name, pattern]))
-            if label and (mark := caveat(item._fit, points.rows[i])):
+            if label and (mark := caveat(fit, points.rows[i])):
                 label += f" ({mark})"
-            found.append(Series(label, item._fit, points.take([i])))
+            found.append(Series(label, fit, points.take([i])))
     if labels is None:
         return found
     if len(labels) != len(found):
@@ -66,7 +79,7 @@ def series_of(
 
 
 def summary_point(
-    series: Series, names: Sequence[str], prevalence: Any, alpha: float
+    series: Series, names: Sequence[str], prevalence: float | None, alpha: float
 ) -> list[float]:
     needs = bool(set(names) & set(NEEDS_PREVALENCE))
     measures = Measures.of(series.fit, series.point, prevalence, with_prevalence=needs)

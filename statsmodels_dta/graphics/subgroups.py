@@ -1,15 +1,19 @@
 """Estimates by subgroup."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._typing import Covariates
 from ..display import MEASURE_NAMES, PROPORTIONS, level, plural, with_limits
 from ..measures.accuracy import Measures
 from .canvas import (
     PLAIN,
     Canvas,
+    Panels,
     drop_outer_ticks,
     faint,
     grey,
@@ -18,18 +22,21 @@ from .canvas import (
     style,
     widest,
 )
-from .series import series_of, with_naive
+from .series import Fits, series_of, with_naive
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def plot_subgroups(
-    results: Any,
+    results: Fits,
     *,
     measures: Sequence[str] | None = None,
-    exog: Any = None,
+    exog: Covariates | None = None,
     labels: Sequence[str] | None = None,
     alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
+    ax: Panels = None,
+) -> Figure:
     """A panel per measure, with each subgroup's estimate and interval, as in Chen's Figure 4.
 
     ``results`` is the value of ``fit_subgroups``, a list or dict of fits, or one fit with
@@ -40,11 +47,11 @@ def plot_subgroups(
     if measures is None:
         measures = [name for name in PROPORTIONS if any(name in table.names for table in tables)]
     counts = [len(set(s.fit.problem.studies.codes[s.point.rows[0]])) for s in everything]
-    rows = [
-        (s.label or "All studies")
-        + f", {plural(n, 'study', 'studies')}" * (not s.label.endswith("(one study only)"))
-        for s, n in zip(everything, counts, strict=True)
-    ]
+    rows = []
+    for series, count in zip(everything, counts, strict=True):
+        label = series.label or "All studies"
+        is_counted = label.endswith("(one study only)")
+        rows.append(label if is_counted else f"{label}, {plural(count, 'study', 'studies')}")
     columns = min(len(measures), 2)
     canvas = Canvas(ax, len(measures), columns, (2.7, 0.85 + 0.22 * len(rows)), margin=widest(rows))
     for panel, (axes, name) in enumerate(zip(canvas.axes, measures, strict=False)):

@@ -1,51 +1,76 @@
 """Figures along the scale of a test's result."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._typing import Array
-from ..data.thresholds import cutoffs
+from .._typing import Array, Covariates
+from ..data.thresholds import cutoff_name, cutoffs
 from ..display import MEASURE_NAMES, level
-from ..fitting.fit import Fit
+from ..fitting.fit import Fit, Results, fit_of
 from ..measures import forest
 from ..measures.points import at_cutoffs
 from ..measures.prediction import margin_estimate
-from ..measures.thresholds import axis_of, covariate_points
-from .canvas import PLAIN, Canvas, drop_outer_ticks, grey, ink, key, name_axes, paper, style
+from ..measures.thresholds import covariate_points
+from .canvas import (
+    PLAIN,
+    Canvas,
+    Keywords,
+    Panels,
+    drop_outer_ticks,
+    grey,
+    ink,
+    key,
+    name_axes,
+    paper,
+    style,
+)
 from .series import Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
 
 _MARGINS = ("sens", "spec")
 
 
 def _grid(fit: Fit, beyond: float) -> Array:
     """Thresholds across those observed, and a share of their range beyond each end."""
-    axis = axis_of(fit, "This figure")
+    axis = fit.problem.curve.axis("This figure")
     base = axis.base(cutoffs(fit.problem.studies))
     return axis.from_base(base.min() + np.ptp(base) * np.linspace(-beyond, 1 + beyond, 200))
 
 
-def _name_result(axes: Any, fit: Fit, y: str) -> None:
+def _name_result(axes: Axes, fit: Fit, y: str) -> None:
     """The axis is logarithmic if the model is, and if that makes a difference."""
     low, high = axes.get_xlim()
-    if axis_of(fit, "").transform != "identity" and high > 8 * low:
+    if fit.problem.curve.axis("").transform != "identity" and high > 8 * low:
         axes.set_xscale("log")
         steps = (1, 2, 5) if high < 300 * low else (1,)
         ticks = [s * 10.0**k for k in range(-12, 12) for s in steps if low <= s * 10.0**k <= high]
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.minorticks_off()
     drop_outer_ticks(axes)
-    name_axes(axes, str(fit.problem.studies.cutoff_column), y)
+    name_axes(axes, cutoff_name(fit.problem.studies), y)
 
 
-def plot_thresholds(results: Any, exog: Any = None, *, alpha: float = 0.05, ax: Any = None) -> Any:
+def plot_thresholds(
+    results: Results | Fit,
+    exog: Covariates | None = None,
+    *,
+    alpha: float = 0.05,
+    ax: Panels = None,
+) -> Figure:
     """Sensitivity and specificity against the threshold, with each study's points joined."""
-    fit, grid = results._fit, _grid(results._fit, 0.0)
+    fit, grid = fit_of(results), _grid(fit_of(results), 0.0)
     studies, points = fit.problem.studies, covariate_points(fit, exog)
     labels = [f"Summary and {level(alpha)} band"] if points.labels is None else [*points.labels]
     canvas = Canvas(ax, 2, 2, (3.45, 3.1), [*labels, "One study"])
     observed, levels = forest.study_estimates(fit, alpha)[:, :, 0], cutoffs(studies)
-    thin = {"marker": "o", "markersize": 2, "linewidth": 0.5, "alpha": 0.5}
+    thin: Keywords = {"marker": "o", "markersize": 2, "linewidth": 0.5, "alpha": 0.5}
     for axes, margin, values in zip(canvas.axes, _MARGINS, observed, strict=False):
         for i, rows in enumerate(points.rows):
             look, rows = style(i), rows[np.lexsort((levels[rows], studies.codes[rows]))]
@@ -63,16 +88,18 @@ def plot_thresholds(results: Any, exog: Any = None, *, alpha: float = 0.05, ax: 
                 grid, value, color=look.colour, linestyle=look.dashes, linewidth=1.8, gid="curve"
             )
         axes.set_ylim(-0.03, 1.03)
-        axes.set_xlim(_grid(fit, 0.02)[[0, -1]])
+        axes.set_xlim(*_grid(fit, 0.02)[[0, -1]])
         _name_result(axes, fit, MEASURE_NAMES[studies.name_of(margin)])
     handles = [key(color=style(i).colour, linestyle=style(i).dashes) for i in range(len(labels))]
     canvas.add_legend([*handles, key(color=grey(), **thin)], [*labels, "One study"])
     return canvas.figure
 
 
-def plot_distributions(results: Any, exog: Any = None, *, ax: Any = None) -> Any:
+def plot_distributions(
+    results: Results | Fit, exog: Covariates | None = None, *, ax: Panels = None
+) -> Figure:
     """The result's fitted densities in the typical study, with ticks at the thresholds used."""
-    fit, grid = results._fit, _grid(results._fit, 0.4)
+    fit, grid = fit_of(results), _grid(fit_of(results), 0.4)
     problem, points = fit.problem, covariate_points(fit, exog)
     labels = ["With the condition", "Without it", "Thresholds in the studies"]
     canvas = Canvas(
@@ -103,10 +130,14 @@ def plot_distributions(results: Any, exog: Any = None, *, ax: Any = None) -> Any
     return canvas.figure
 
 
-def mark_thresholds(axes: Any, series: Series, colour: Any) -> None:
+def mark_thresholds(axes: Axes, series: Series, colour: ColorType) -> None:
     """Label the summary curve in the ROC plane with observed thresholds that lie well apart."""
     fit, studies = series.fit, series.fit.problem.studies
-    levels, counts = np.unique(cutoffs(studies)[series.point.rows[0]], return_counts=True)
+    levels, counts = np.unique(
+        fit.problem.curve.thresholds(series.point.rows[0]), return_counts=True
+    )
+    if not len(levels):
+        return
     at, taken = at_cutoffs(studies, series.point, levels, False), list[Array]()
     sens, spec = (margin_estimate(fit, at, margin, 0.05).estimate for margin in _MARGINS)
     for i in np.argsort(-counts, kind="stable"):
@@ -115,5 +146,10 @@ def mark_thresholds(axes: Any, series: Series, colour: Any) -> None:
             taken.append(place)
             axes.plot(*place, "o", color=colour, markersize=3.5, zorder=5, gid="threshold")
             backing = {"facecolor": paper(), "edgecolor": "none", "pad": 0.5, "alpha": 0.8}
-            where = {"textcoords": "offset points", "va": "top", "bbox": backing, "zorder": 6}
-            axes.annotate(f"{levels[i]:g}", place, (5, -3), **where, **PLAIN)
+            where: Keywords = {
+                "textcoords": "offset points",
+                "va": "top",
+                "bbox": backing,
+                "zorder": 6,
+            }
+            axes.annotate(f"{levels[i]:g}", (place[0], place[1]), (5, -3), **where, **PLAIN)

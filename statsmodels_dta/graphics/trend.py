@@ -1,34 +1,40 @@
 """Estimates against a continuous covariate."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..data.patterns import continuous, covariates, patterns
 from ..display import MEASURE_NAMES, level
 from ..errors import NotSupportedError, check_choice
+from ..fitting.fit import Fit, Results, fit_of
 from ..measures import forest
 from ..measures.points import average_point, grid_points
 from ..measures.prediction import margin_estimate
-from .canvas import Canvas, drop_outer_ticks, key, name_axes, style
+from .canvas import Canvas, Panels, drop_outer_ticks, key, name_axes, style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def plot_covariate(
-    results: Any, covariate: str | None = None, *, alpha: float = 0.05, ax: Any = None
-) -> Any:
+    results: Results | Fit, covariate: str | None = None, *, alpha: float = 0.05, ax: Panels = None
+) -> Figure:
     """The fitted sensitivity and specificity with their bands, and the studies sized by weight.
 
     Categorical covariates get a curve each, and other continuous ones are held at their average.
     """
-    fit, margins = results._fit, forest.shown_margins(results._fit)
+    fit, margins = fit_of(results), forest.shown_margins(fit_of(results))
     studies, inputs = fit.problem.studies, fit.problem.inputs(margins)
     table = covariates(studies, inputs)
     names = [name for name, column in table.items() if column.dtype.kind in "iuf"]
     names = [name for name in continuous(studies, inputs) if name in names] or names
-    names = [name for name in names if name != studies.cutoff_column]
+    names = [name for name in names if name not in studies.scale_columns]
     if not names:
         raise NotSupportedError("This needs a continuous covariate in the formula, as in '~ year'.")
-    covariate = names[0] if covariate is None and len(names) == 1 else covariate
+    covariate = str(names[0]) if covariate is None and len(names) == 1 else covariate
     check_choice("covariate", covariate, names)
     groups = patterns(studies, inputs, [*continuous(studies, inputs), str(covariate)]) or {
         "": np.arange(len(studies))

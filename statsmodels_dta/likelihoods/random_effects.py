@@ -23,7 +23,9 @@ class Covariances:
         ]
 
     def each(
-        self, function: Callable[[BetweenCovariance, list[Value]], Any], values: Any
+        self,
+        function: Callable[[BetweenCovariance, list[Value]], Any],
+        values: Sequence[Value] | Array,
     ) -> list[Value]:
         """Apply a map from parameters to parameters, one covariance at a time."""
         results = list(values)
@@ -88,7 +90,10 @@ class RandomEffectsLikelihood(Likelihood):
         # One of several covariances, with many studies, has no distant maximum worth its cost.
         distant = len(own) == len(self.extra) or self.n_studies < 30
         for corr in between.strong_correlations():
-            for centre, size in [(afar, wide)] * distant + [(x, tau)] * bool(corr.all()):
+            starts = [(afar, wide)] if distant else []
+            if corr.all():
+                starts.append((x, tau))
+            for centre, size in starts:
                 points.append(centre.copy())
                 points[-1][:, own] = between.from_matrix(size[:, :, None] * corr * size[:, None])
         return points

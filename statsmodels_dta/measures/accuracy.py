@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._typing import Array, Value
+from .._typing import Array, Numbers, Value
 from ..data.studies import Studies
 from ..errors import NotSupportedError, check_choice
-from ..fitting.fit import Estimate, Fit, Quantity
-from ..fitting.problem.problem import Problem
+from ..fitting.estimates import Estimate, Estimates, Quantity
+from ..fitting.problem import Problem
 from ..likelihoods.base import POSITIVE, PROPORTION, Scale
-from .points import Points, average_point, choose_points
+from ..messages import Message, Model, Option, Remedy
+from .points import Points, Where, average_point, choose_points
 
 _SIGNED = Scale(lambda j: 2 * np.arctanh(j), lambda z: np.tanh(z / 2))
 
@@ -37,7 +38,7 @@ class Measures:
     With ``on_curve``, it fixes sensitivity or specificity, and the other follows the summary curve.
     """
 
-    fit: Fit
+    fit: Estimates
     points: Points
     given: Mapping[str, Any] = field(default_factory=dict)
     population_average: bool = False
@@ -46,9 +47,9 @@ class Measures:
     @classmethod
     def of(
         cls,
-        fit: Fit,
-        exog: Any = None,
-        prevalence: Any = None,
+        fit: Estimates,
+        exog: Where = None,
+        prevalence: Numbers | None = None,
         population_average: bool = False,
         average: bool = False,
         with_prevalence: bool = True,
@@ -67,8 +68,11 @@ class Measures:
         proportion = values.dtype.kind == "f" and ((values > 0) & (values < 1)).all()
         if not proportion or values.shape not in ((), (len(points),)):
             raise ValueError(
-                f"prevalence={prevalence!r} must be one proportion between 0 and 1, such as 0.2 "
-                "for 20%, or one for each row of exog."
+                Message(
+                    Option("prevalence", prevalence),
+                    " must be one proportion between 0 and 1, such as 0.2 for 20%, or one for each "
+                    "row of exog.",
+                )
             )
         return cls(fit, points, {"prev": values}, population_average)
 
@@ -81,8 +85,16 @@ class Measures:
         check_choice("measure", name, SCALES)
         if name not in self.names:
             raise NotSupportedError(
-                f"{name} depends on prevalence, which this model does not estimate. Pass "
-                "prevalence=, or fit HybridGLMM to a review with cohort studies."
+                Message(
+                    f"{name} depends on prevalence, which this model does not estimate. ",
+                    Remedy(
+                        "Pass ",
+                        Option("prevalence"),
+                        ", or fit ",
+                        Model("HybridGLMM"),
+                        " to a review with cohort studies.",
+                    ),
+                )
             )
 
     def log_probabilities(
@@ -96,13 +108,13 @@ class Measures:
         if self.on_curve and margin != "prev":
             other = self.given["spec" if margin == "sens" else "sens"]
             return link.log_probabilities(
-                problem.on_curve(params, margin, self.points.matrices, other)
+                problem.curve.at(params, margin, self.points.matrices, other)
             )
         matrices = self.points.matrices
         if not self.population_average:
             return link.log_probabilities(problem.predictor(params, margin, matrices) + shift)
         p = q = 0.0
-        for eta, weight in problem.new_studies(params, margin, matrices):
+        for eta, weight in problem.variation.new_studies(params, margin, matrices):
             log_p, log_q = link.log_probabilities(eta + shift)
             p, q = p + np.exp(log_p) * weight, q + np.exp(log_q) * weight
         return np.log(p), np.log(q)
@@ -133,7 +145,7 @@ class Measures:
         self, build: Callable[["Measures"], Quantity], scale: Scale, alpha: float
     ) -> Estimate:
         """The delta method, with the exact interval of any margin that has no random effect."""
-        result = self.fit.delta(build(self), alpha, scale)
+        result = self.fit.interval(build(self), alpha, scale)
         problem = self.fit.problem
         exact = problem.margins if self.fit.is_exact else problem.unvarying
         margins = [margin for margin in exact if margin not in self.given]
@@ -144,7 +156,7 @@ class Measures:
             *(exact_interval(problem, self.points, margin, alpha) for margin in margins)
         ):
             moved = replace(self, given={**self.given, **dict(zip(margins, corner, strict=True))})
-            other = self.fit.delta(build(moved), alpha, scale)
+            other = self.fit.interval(build(moved), alpha, scale)
             lower, upper = np.fmin(lower, other.lower), np.fmax(upper, other.upper)
         return Estimate(result.estimate, np.where(result.se > 0, result.se, np.nan), lower, upper)
 
@@ -199,7 +211,9 @@ def exact_interval(problem: Problem, points: Points, margin: str, alpha: float) 
     )
 
 
-def predictive_values(fit: Fit, exog: Any, prevalence: Any, alpha: float) -> pd.DataFrame:
+def predictive_values(
+    fit: Estimates, exog: Where, prevalence: Numbers | None, alpha: float
+) -> pd.DataFrame:
     """PPV and NPV against prevalence, with pointwise intervals."""
     grid = np.linspace(0.002, 0.998, 250) if prevalence is None else np.atleast_1d(prevalence)
     if not ((grid > 0) & (grid < 1)).all():
@@ -216,7 +230,7 @@ def predictive_values(fit: Fit, exog: Any, prevalence: Any, alpha: float) -> pd.
     return points.stack(frames)
 
 
-def looks_swapped(fit: Fit) -> bool:
+def looks_swapped(fit: Estimates) -> bool:
     """Whether the pooled odds ratio is below 1."""
     point = average_point(fit.problem.studies, fit.problem.inputs(["sens", "spec"]))
     return bool(fit.linearise(Measures(fit, point).quantity("dor")).value[0] < -1e-9)

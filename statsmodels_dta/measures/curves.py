@@ -2,28 +2,27 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Value
-from ..fitting.fit import Fit
+from .._typing import Array, Numbers, Value
+from ..fitting.estimates import Estimates
 from ..likelihoods.base import POSITIVE
 from ..numerics.links import LOGIT
 from .accuracy import MARGIN_OF, Measures
-from .comparison import DIFFERENCE, contrast, paired_points, pairs_table
-from .points import without_cutoff
+from .comparison import DIFFERENCE, paired_points, pairs_table
+from .points import Where, without_cutoff
 from .sroc import area, curve_points, observed_range
 
 
-def quartiles(fit: Fit) -> Array:
+def quartiles(fit: Estimates) -> Array:
     """Of the observed specificities. One of 100% or 0% counts as half a patient from it."""
     y, n = fit.problem.studies.binomial("spec")
     return np.quantile(np.clip(y, 0.5, n - 0.5)[n > 0] / n[n > 0], [0.25, 0.5, 0.75])
 
 
-def _checked(name: str, given: Any) -> Array:
+def _checked(name: str, given: Numbers) -> Array:
     values = np.atleast_1d(given)
     if values.ndim > 1 or values.dtype.kind != "f" or not ((values > 0) & (values < 1)).all():
         raise ValueError(f"{name}={given!r} must be proportions between 0 and 1, such as 0.9.")
@@ -31,7 +30,11 @@ def _checked(name: str, given: Any) -> Array:
 
 
 def accuracy_at(
-    fit: Fit, specificity: Any, sensitivity: Any, exog: Any, alpha: float
+    fit: Estimates,
+    specificity: Numbers | None,
+    sensitivity: Numbers | None,
+    exog: Where,
+    alpha: float,
 ) -> pd.DataFrame:
     if specificity is not None and sensitivity is not None:
         raise ValueError("Give specificity= or sensitivity=, and the curve gives the other.")
@@ -53,7 +56,7 @@ def accuracy_at(
 
 
 def compare_curves(
-    fit: Fit, exog: Any, specificity: Any, alpha: float, reference: Any
+    fit: Estimates, exog: Where | str, specificity: Numbers | None, alpha: float, reference: object
 ) -> pd.DataFrame:
     """Parallel curves have one relative odds ratio; others are compared at each specificity."""
     problem = fit.problem
@@ -62,7 +65,7 @@ def compare_curves(
         fit, exog, without_cutoff(problem.inputs(["sens", "spec"], True)), reference
     )
     for side in sides:
-        problem.require_curve("A comparison of curves", fit.params, side.matrices)
+        problem.curve.require("A comparison of curves", fit.params, side.matrices)
 
     def gap(params: Sequence[Value], at: float, odds: bool) -> Value:
         first, second = (
@@ -77,11 +80,11 @@ def compare_curves(
         first, second = (area(fit, params, side, 0.0, 1.0)[0] for side in sides)
         return second - first
 
-    one, other = (fit.linearise(partial(problem.curve_slope, matrices=s.matrices)) for s in sides)
+    one, other = (fit.linearise(partial(problem.curve.slope, matrices=s.matrices)) for s in sides)
     parallel = problem.link is LOGIT and np.allclose(one.grad, other.grad, 1e-12, 1e-12)
-    blocks = {"auc_difference": contrast(fit, areas, DIFFERENCE, alpha)}
+    blocks = {"auc_difference": fit.contrast(areas, DIFFERENCE, alpha)}
     if parallel:
-        odds = contrast(fit, partial(gap, at=0.5, odds=True), POSITIVE, alpha)
+        odds = fit.contrast(partial(gap, at=0.5, odds=True), POSITIVE, alpha)
         blocks = {"relative_odds_ratio": odds} | blocks
     stated = np.empty(0) if parallel else quartiles(fit)
     for at in stated if specificity is None else _checked("specificity", specificity):
@@ -90,15 +93,5 @@ def compare_curves(
             ("relative_odds_ratio", POSITIVE),
         ):
             quantity = partial(gap, at=at, odds=scale is POSITIVE)
-            blocks[f"{name}_at_{at:.6g}"] = contrast(fit, quantity, scale, alpha)
+            blocks[f"{name}_at_{at:.6g}"] = fit.contrast(quantity, scale, alpha)
     return pairs_table(sides, blocks)
-
-
-def with_curves(
-    table: pd.DataFrame, fit: Fit, exog: Any, alpha: float, reference: Any
-) -> pd.DataFrame:
-    """A table of ``compare``, with the curves' rows after each pair's if the model is of those."""
-    if not fit.problem.models_curve or fit.problem.likelihood.held(fit.x).any():
-        return table
-    both = pd.concat([table, compare_curves(fit, exog, None, alpha, reference)])
-    return both.iloc[np.argsort(pd.factorize(both.index.get_level_values(0))[0], kind="stable")]

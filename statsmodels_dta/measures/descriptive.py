@@ -1,29 +1,34 @@
 """What can be said before any model: each study's accuracy."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from statsmodels.stats.proportion import proportion_confint
 
-from .._typing import Array
+from .._typing import Array, Column, Table
 from ..data import tables
 from ..data.frames import named_table
 from ..data.studies import Studies
 from ..errors import NotSupportedError, check_choice
 from ..files.cells.headers import CELLS
-from ..fitting.fit import critical_value
+from ..fitting.delta import critical_value
+from ..fitting.fit import Fit, Results
+from ..messages import Message, Option
+
+#: A table of studies, or a fit of one.
+Reviewed: TypeAlias = Table | Studies | Results | Fit
 
 
-def as_studies(data: Any, study: Any) -> Studies:
+def as_studies(given: Reviewed, study: Column | None) -> Studies:
     """The studies of a table, a model or a fit."""
-    data = named_table(data)
+    data = named_table(given)
     model = data if isinstance(data, pd.DataFrame) else getattr(data, "model", data)
     studies = (
         model if isinstance(model, Studies | pd.DataFrame) else getattr(model, "studies", model)
     )
     if not isinstance(studies, Studies):
-        return tables.from_arrays(data, {"sens": None, "spec": None}, study=study)
+        return tables.from_arrays(data, {"sens": None, "spec": None}, tables.Layout(study))
     if not studies.has_counts:
         raise NotSupportedError("This needs two-by-two tables, and the model has effect sizes.")
     return studies
@@ -37,16 +42,18 @@ def corrected_cells(
     A margin with no patients is blanked: a correction must not invent it.
     """
     if not 0 <= correction < np.inf:
-        raise ValueError(f"correction={correction!r} must be zero or positive, such as 0.5.")
+        raise ValueError(
+            Message(Option("correction", correction), " must be zero or positive, such as 0.5.")
+        )
     cells = np.where(endog + endog[:, [2, 3, 0, 1]] > 0, endog, np.nan)
     received = ((cells == 0).any(1) | correct_all) & (correction > 0)
     return cells + correction * received[:, None], received
 
 
 def describe(
-    data: Any,
+    data: Reviewed,
     *,
-    study: Any = None,
+    study: Column | None = None,
     alpha: float = 0.05,
     method: str = "beta",
     correction: float = 0.5,

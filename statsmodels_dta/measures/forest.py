@@ -1,19 +1,19 @@
 """The numbers of a forest plot: each study's estimate and weight, under headings with summaries."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
 from ..data.studies import Studies
 from ..data.thresholds import cutoffs
-from ..fitting.fit import Fit, critical_value
+from ..fitting.delta import critical_value
+from ..fitting.estimates import Estimates
 from .descriptive import describe
-from .points import AVERAGE, Points, at_cutoffs, group_points, usual_cutoffs, without_cutoff
+from .points import AVERAGE, Points, at_cutoffs, group_points, without_cutoff
 from .prediction import margin_estimate
-from .thresholds import axis_of
 from .weights import summary_weights
 
 
@@ -27,11 +27,11 @@ class Section(NamedTuple):
     weights: Array  # percent, by row
 
 
-def shown_margins(fit: Fit) -> list[str]:
+def shown_margins(fit: Estimates) -> list[str]:
     return ["sens", "spec"] if fit.problem.link else fit.problem.margins
 
 
-def study_estimates(fit: Fit, alpha: float) -> Array:
+def study_estimates(fit: Estimates, alpha: float) -> Array:
     """By margin and row: the observed value with its limits."""
     problem = fit.problem
     if problem.link:
@@ -39,11 +39,11 @@ def study_estimates(fit: Fit, alpha: float) -> Array:
         names = map(problem.studies.name_of, shown_margins(fit))
         return np.array([table[[n, f"{n}_lower", f"{n}_upper"]].to_numpy() for n in names])
     reach = critical_value(alpha, np.inf) * np.array([0, -1, 1])
-    pairs = map(problem.observed_values, problem.margins)
+    pairs = map(problem.sampling.observed_values, problem.margins)
     return np.array([y[:, None] + reach * np.sqrt(variance)[:, None] for y, variance in pairs])
 
 
-def row_weights(fit: Fit, point: Points) -> Array:
+def row_weights(fit: Estimates, point: Points) -> Array:
     """By margin and row: the weight of the row's study in the summary at one point."""
     problem, margins = fit.problem, shown_margins(fit)
     weights = summary_weights(fit, point, margins)[:, problem.studies.codes]
@@ -52,12 +52,12 @@ def row_weights(fit: Fit, point: Points) -> Array:
         for row, margin in zip(weights, margins, strict=True):
             codes, part = problem.studies.codes[rows], problem.studies.binomial(margin)[1][rows]
             if margin not in problem.extreme:
-                part = problem.table_precision(fit.x, margin)[rows]
+                part = problem.sampling.table_precision(fit.x, margin)[rows]
             row[rows] *= part / (np.bincount(codes, part)[codes] + 1e-300)
     return weights
 
 
-def caveat(fit: Fit, rows: Array) -> str:
+def caveat(fit: Estimates, rows: Array) -> str:
     """What a reader must know about the summary of some rows."""
     if len(set(fit.problem.studies.codes[rows])) == 1:
         return "one study only"
@@ -72,7 +72,7 @@ def _nearest(studies: Studies, rows: Array, threshold: float) -> Array:
 
 
 def _sections(
-    fit: Fit, alpha: float, positions: Array, prefix: str, threshold: float | None
+    fit: Estimates, alpha: float, positions: Array, prefix: str, threshold: float | None
 ) -> list[Section]:
     studies, margins = fit.problem.studies, shown_margins(fit)
     points = group_points(studies, without_cutoff(fit.problem.inputs(margins)))
@@ -108,19 +108,16 @@ def _sections(
 
 
 def sections(
-    fit: Fit,
+    fit: Estimates,
     alpha: float,
-    subgroups: tuple[Mapping[Any, Array], Mapping[Any, Fit]] | None,
+    subgroups: tuple[Mapping[Hashable, Array], Mapping[Hashable, Estimates]] | None,
     threshold: float | None = None,
 ) -> list[Section]:
     """One section per covariate pattern, or per subgroup followed by the overall summaries.
 
     With several thresholds, each study shows its nearest to ``threshold``, or to the median one.
     """
-    if threshold is not None:
-        axis_of(fit, "threshold=")
-    elif fit.problem.studies.cutoff_column is not None:
-        threshold = usual_cutoffs(fit.problem.studies)[0]
+    threshold = fit.problem.curve.summary_threshold(threshold)
     overall = _sections(fit, alpha, np.arange(len(fit.problem.studies)), "", threshold)
     if subgroups is None:
         return overall

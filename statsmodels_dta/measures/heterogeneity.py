@@ -7,28 +7,30 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Value
-from ..fitting.fit import Estimate, Fit, critical_value
-from ..fitting.problem.parameters import Matrices
-from ..fitting.problem.problem import Problem
+from ..fitting.delta import critical_value
+from ..fitting.estimates import Estimate, Estimates
+from ..fitting.problem import Matrices, Problem
 from ..likelihoods.base import Scale
+from ..messages import Call, Message
 from ..numerics.links import LOGIT
-from .new_study import prediction_interval
-from .points import Points, choose_points
+from .points import Points, Where, choose_points
 
 _PAIRS = (("sens", "sens"), ("spec", "spec"), ("sens", "spec"))
 
 
-def spreads(fit: Fit, points: Points, margin: str, alpha: float) -> dict[str, Estimate]:
+def spreads(fit: Estimates, points: Points, margin: str, alpha: float) -> dict[str, Estimate]:
     """Each measure of a margin's heterogeneity. One that is zero has no Wald interval."""
     found = {}
-    for name, (value, scale) in fit.problem.spreads(
+    for name, (value, scale) in fit.problem.variation.spreads(
         list(fit.params), margin, points.matrices
     ).items():
 
         def on_scale(params: Sequence[Value], name: str = name, scale: Scale = scale) -> Value:
-            return scale.forward(fit.problem.spreads(params, margin, points.matrices)[name][0])
+            return scale.forward(
+                fit.problem.variation.spreads(params, margin, points.matrices)[name][0]
+            )
 
-        _, *rest = fit.delta(on_scale, alpha, scale, percentile=False)
+        _, *rest = fit.interval(on_scale, alpha, scale, percentile=False)
         if margin in fit.problem.pooled:
             value = value * np.nan
         found[name] = Estimate(value, *(np.where(value > 0, part, np.nan) for part in rest))
@@ -37,42 +39,57 @@ def spreads(fit: Fit, points: Points, margin: str, alpha: float) -> dict[str, Es
 
 def _has_joint_i2(problem: Problem) -> bool:
     return (
-        bool(problem.extra) and problem.has_joint_i2 and not (problem.composite or problem.pooled)
+        bool(problem.extra)
+        and problem.variation.has_joint_i2
+        and not (problem.composite or problem.pooled)
     )
 
 
-def _root_determinant(fit: Fit, matrices: Matrices) -> Array:
+def _root_determinant(fit: Estimates, matrices: Matrices) -> Array:
     """Of the between-study covariance; NaN where it is zero although the studies vary."""
-    sens, spec, both = (fit.problem.between(list(fit.params), *pair, matrices) for pair in _PAIRS)
+    sens, spec, both = (
+        fit.problem.variation.covariance(list(fit.params), *pair, matrices) for pair in _PAIRS
+    )
     determinant = sens * spec - both**2
     singular = (determinant <= 2e-9 * sens * spec) & (sens + spec > 0)
     return np.sqrt(np.where(singular, np.nan, determinant))
 
 
-def joint_i2_is_undefined(fit: Fit) -> bool:
+def joint_i2_is_undefined(fit: Estimates) -> bool:
     problem = fit.problem
     if not _has_joint_i2(problem) or problem.link is not LOGIT or problem.extreme.keys() - {"prev"}:
         return False
     return bool(np.isnan(_root_determinant(fit, problem.matrices)).any())
 
 
-def heterogeneity(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
+def prediction_interval(fit: Estimates, points: Points, margin: str, alpha: float) -> Array:
+    """The lower and upper limits of a new study's true value, at each point."""
     problem = fit.problem
-    problem.require_random_effects("heterogeneity()")
+    if margin in problem.unvarying:
+        return np.full((2, len(points)), np.nan)
+    each = [fit.new_study(margin, points.take([i]).matrices, alpha) for i in range(len(points))]
+    with np.errstate(all="ignore"):
+        limits = np.transpose(each)
+        return problem.link_of(margin).inverse(limits) if problem.link else limits
+
+
+def heterogeneity(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
+    problem = fit.problem
+    problem.variation.require(Message(Call("heterogeneity()", "heterogeneity")))
     points = choose_points(
         problem.studies, problem.inputs(problem.margins, spread=True), exog, average=True
     )
     blocks: dict[str, dict[str, Any]] = {}
     within: dict[str, Array] = {}
-    peers = [problem.peers(points.take([i]).matrices) for i in range(len(points))]
+    peers = [problem.variation.peers(points.take([i]).matrices) for i in range(len(points))]
     for margin in problem.margins:
         block = blocks[problem.studies.name_of(margin)] = {}
         for name, (value, _, lower, upper) in spreads(fit, points, margin, alpha).items():
             block |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
-        typical = [problem.within_variance(fit.params, margin, rows) for rows in peers]
+        typical = [problem.sampling.within_variance(fit.params, margin, rows) for rows in peers]
         if typical[0] is not None:
             within[margin] = np.array(typical)
-            variance = problem.new_variance(fit.params, margin, points.matrices)
+            variance = problem.variation.new_variance(fit.params, margin, points.matrices)
             block["i2"] = variance / (variance + within[margin])
         lower, upper = prediction_interval(fit, points, margin, alpha)
         block |= {"prediction_lower": lower, "prediction_upper": upper}
@@ -83,15 +100,15 @@ def heterogeneity(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
     return points.table(blocks, "margin")
 
 
-def random_effects(fit: Fit) -> pd.DataFrame:
+def random_effects(fit: Estimates) -> pd.DataFrame:
     """Each row's shrunken estimates, with 95% intervals that treat the parameters as known."""
     problem, studies = fit.problem, fit.problem.studies
-    problem.require_random_effects("random_effects")
+    problem.variation.require("random_effects")
     estimates, limits = {}, {}
     for margin in problem.margins:
         eta, half = problem.fitted(fit.params, margin), np.zeros(len(studies))
         if margin not in problem.extreme:
-            effect, spread = problem.effects(fit.x, margin)
+            effect, spread = problem.sampling.effects(fit.x, margin)
             eta, half = eta + effect, critical_value(0.05, np.inf) * spread
         with np.errstate(invalid="ignore"):
             values = eta + np.array([[0], [-1], [1]]) * half

@@ -1,6 +1,7 @@
 """Which tests were compared within the same studies."""
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -8,14 +9,14 @@ from scipy.sparse.csgraph import connected_components
 from .._typing import Array
 from ..data.patterns import categorical, levels_of
 from ..errors import NotSupportedError, check_choice, listing
-from ..fitting.problem.problem import Problem
+from ..fitting.problem import Problem
 
 
 class Network(NamedTuple):
     """The levels of a covariate, such as tests, and which studies have each."""
 
     covariate: str
-    levels: list[Any]
+    levels: list[Hashable]
     rows: list[Array]
     #: Studies by levels.
     has: Array

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import wraps
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._typing import Array, Covariates, Mask, Vector
 from ..data.frames import named_table
 from ..data.patterns import (
     MAX_PATTERNS,
@@ -20,8 +20,9 @@ from ..data.patterns import (
     rows_like,
 )
 from ..data.studies import CUTOFF, Studies
-from ..data.thresholds import cutoffs
+from ..data.thresholds import cutoff_name, cutoffs
 from ..errors import DataError, UnreliableEstimateWarning, listing, warn
+from ..messages import Message, Option
 
 AVERAGE = "average covariates"
 
@@ -59,7 +60,7 @@ class Points:
         }
         if self.labels is None:
             return pd.DataFrame(columns, pd.Index(list(blocks), name=level))
-        index = [self.labels.repeat(len(blocks)), list(blocks) * len(self)]
+        index = [self.labels.repeat(len(blocks)), pd.Index(list(blocks) * len(self))]
         return pd.DataFrame(columns, pd.MultiIndex.from_arrays(index, names=["covariates", level]))
 
     def stack(self, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -67,6 +68,10 @@ class Points:
         if self.labels is None:
             return frames[0]
         return pd.concat(frames, keys=list(self.labels), names=["covariates", None])
+
+
+#: Where to estimate: at new covariates, at some points, or (None) at those observed.
+Where: TypeAlias = Covariates | Points | None
 
 
 def _split_by_margin(studies: Studies, exog: Any) -> Any:
@@ -86,6 +91,11 @@ def _rows_of_matrices(studies: Studies, matrices: Mapping[str, Array]) -> list[A
     return [rows.get(row.round(9).tobytes(), everything) for row in new]
 
 
+def _has_cutoff(studies: Studies, designs: Sequence[str]) -> bool:
+    """An outcome of effect sizes may have any name, even that of the thresholds' design."""
+    return CUTOFF in designs and CUTOFF not in studies.blocks
+
+
 def _warn_beyond(studies: Studies, values: Array) -> None:
     low, high = cutoffs(studies).min(), cutoffs(studies).max()
     if len(outside := np.unique(values[(values < low) | (values > high)])):
@@ -100,7 +110,10 @@ def _warn_beyond(studies: Studies, values: Array) -> None:
 def new_points(
     studies: Studies, margins: Sequence[str], exog: Any, transform: bool = True
 ) -> Points:
-    """Points from new data: a table of covariates, a matrix, or a matrix for each margin."""
+    """Points from new data: a table of covariates, a matrix, or a matrix for each margin.
+
+    ``exog`` is as the user gave it, and is told apart here.
+    """
     known = covariates(studies, list(studies.designs))
     by_margin = isinstance(exog, Mapping) and bool(exog) and set(exog) <= set(studies.designs)
     if not by_margin or set(exog) & set(known):
@@ -123,7 +136,7 @@ def new_points(
         matrices[margin] = design.for_new(given, transform, lenient)
     count = max(map(len, matrices.values()))
     matrices = {m: np.broadcast_to(x, (count, x.shape[1])) for m, x in matrices.items()}
-    if studies.cutoff_column is not None and CUTOFF in matrices:
+    if _has_cutoff(studies, margins):
         _warn_beyond(studies, matrices[CUTOFF])
     rows = (
         rows_like(studies, margins, exog)
@@ -137,10 +150,10 @@ def without_cutoff(margins: Sequence[str]) -> list[str]:
     return [margin for margin in margins if margin != CUTOFF]
 
 
-def at_cutoffs(studies: Studies, points: Points, values: Any, named: bool = True) -> Points:
+def at_cutoffs(studies: Studies, points: Points, values: Vector, named: bool = True) -> Points:
     """Each point at each of some thresholds."""
     labels = points.labels if points.labels is not None else [""]
-    names = [pattern_label(studies.cutoff_column, float(value)) for value in values if named]
+    names = [pattern_label(cutoff_name(studies), float(value)) for value in values if named]
     points = points.take(np.arange(len(points)).repeat(len(values)))
     matrices = points.matrices | {CUTOFF: np.resize(values, (len(points), 1))}
     index = pd.Index([", ".join(filter(None, [a, b])) for a in labels for b in names])
@@ -157,7 +170,7 @@ def _at_usual_cutoff(function: Callable[..., Points]) -> Callable[..., Points]:
 
     @wraps(function)
     def points(studies: Studies, margins: Sequence[str], *more: Any) -> Points:
-        if studies.cutoff_column is None or CUTOFF not in margins:
+        if not _has_cutoff(studies, margins):
             return function(studies, margins, *more)
         found = function(studies, without_cutoff(margins), *more)
         return at_cutoffs(studies, found, usual_cutoffs(studies))
@@ -173,7 +186,7 @@ def average_point(studies: Studies, margins: Sequence[str]) -> Points:
 
 
 def choose_points(
-    studies: Studies, margins: Sequence[str], exog: Any = None, average: bool = False
+    studies: Studies, margins: Sequence[str], exog: Where = None, average: bool = False
 ) -> Points:
     """The points of ``exog``, else the observed patterns, else (if allowed) the average."""
     if isinstance(exog, Points):
@@ -181,7 +194,7 @@ def choose_points(
         return replace(exog, matrices=kept)
     if exog is not None:
         return new_points(studies, margins, exog)
-    if studies.cutoff_column is not None and CUTOFF in margins:
+    if _has_cutoff(studies, margins):
         values = np.unique(cutoffs(studies))
         values = values if len(values) <= 5 else usual_cutoffs(studies, (0.25, 0.5, 0.75))
         points = group_points(studies, without_cutoff(margins))
@@ -198,8 +211,12 @@ def choose_points(
     if average:
         return average_point(studies, margins)
     raise DataError(
-        f"The covariates take more than {MAX_PATTERNS} patterns, so choose where to estimate: pass "
-        f"exog=, a DataFrame with values of {listing(covariates(studies, margins).columns)}."
+        Message(
+            f"The covariates take more than {MAX_PATTERNS} patterns, so choose where to "
+            "estimate: pass ",
+            Option("exog"),
+            f", a DataFrame with values of {listing(covariates(studies, margins).columns)}.",
+        )
     )
 
 
@@ -221,7 +238,7 @@ def group_points(studies: Studies, margins: Sequence[str]) -> Points:
     return Points(matrices, pd.Index([label + suffix for label in found]), list(found.values()))
 
 
-def _design_at(studies: Studies, margin: str, covariate: str, values: Any, rows: Any) -> Array:
+def _design_at(studies: Studies, margin: str, covariate: str, values: Array, rows: Mask) -> Array:
     """For each value, the mean design of some rows if all had that value of the covariate."""
     design = studies.designs[margin]
     used = design.rows & studies.informs(margin)

@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Value
+from .._typing import Array, Covariates, Labels, Value, Vector
 from ..errors import check_choice
-from ..fitting.fit import Estimate, Fit
-from ..fitting.problem.problem import Problem
+from ..fitting.estimates import Estimate, Estimates
+from ..fitting.problem import Problem
 from .accuracy import Measures
 from .points import Points, new_points
 
 
-def prediction_points(problem: Problem, exog: Any, transform: bool, labels: Any = None) -> Points:
+def prediction_points(
+    problem: Problem, exog: Covariates | None, transform: bool, labels: Labels | None = None
+) -> Points:
     studies = problem.studies
     if exog is None:
         points = Points(
@@ -26,7 +27,7 @@ def prediction_points(problem: Problem, exog: Any, transform: bool, labels: Any 
     return points if labels is None else replace(points, labels=pd.Index(labels))
 
 
-def predict(problem: Problem, params: Any, points: Points, which: str) -> pd.DataFrame:
+def predict(problem: Problem, params: Vector, points: Points, which: str) -> pd.DataFrame:
     """A column per margin: probabilities (or effect sizes), or linear predictors."""
     check_choice("which", which, ("mean", "linear"))
     columns = {}
@@ -41,7 +42,7 @@ def predict(problem: Problem, params: Any, points: Points, which: str) -> pd.Dat
 
 
 def margin_estimate(
-    fit: Fit, points: Points, margin: str, alpha: float, linear: bool = False
+    fit: Estimates, points: Points, margin: str, alpha: float, linear: bool = False
 ) -> Estimate:
     """One margin's summary value at each point."""
     problem = fit.problem
@@ -51,13 +52,13 @@ def margin_estimate(
     def predictor(params: Sequence[Value]) -> Value:
         return problem.predictor(params, margin, points.matrices)
 
-    return fit.delta(predictor, alpha)
+    return fit.interval(predictor, alpha)
 
 
 class Prediction:
     """Predictions with standard errors, by row and margin (or for one measure)."""
 
-    def __init__(self, fit: Fit, points: Points, which: str) -> None:
+    def __init__(self, fit: Estimates, points: Points, which: str) -> None:
         problem = fit.problem
         self._margins = {problem.studies.name_of(margin): margin for margin in problem.margins}
         single = Measures(fit, points).names if problem.link else list(self._margins)

@@ -2,39 +2,41 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array, Value
 from ..errors import NotSupportedError
-from ..fitting.fit import Fit
-from ..fitting.problem.problem import Problem
+from ..fitting.estimates import Estimates
+from ..fitting.problem import Problem
 from ..likelihoods.base import POSITIVE, PROPORTION, REAL
+from ..messages import MARGIN, Message, Option
 from ..numerics import jet
 from ..numerics.links import LOGIT
 from ..numerics.quadrature import unit_rule
-from .points import Points, choose_points, without_cutoff
+from .points import Points, Where, choose_points, without_cutoff
 
 _MARGINS = ["sens", "spec"]
 
 
-def curve_points(fit: Fit, exog: Any, what: str) -> Points:
+def curve_points(fit: Estimates, exog: Where, what: str) -> Points:
     problem = fit.problem
     problem.require_counts(what)
     points = choose_points(
         problem.studies, without_cutoff(problem.inputs(_MARGINS, spread=True)), exog, average=True
     )
-    problem.require_curve(what, fit.params, points.matrices)
+    problem.curve.require(what, fit.params, points.matrices)
     return points
 
 
 def _mapping(problem: Problem, params: Sequence[Value], points: Points) -> dict[str, Value]:
     """The variances are on the log scale."""
     sens, spec = (problem.predictor(params, margin, points.matrices) for margin in _MARGINS)
-    ratio = problem.curve_slope(params, points.matrices) ** -0.5 * np.ones(len(points))
-    spread, cov = (problem.between(params, "sens", other, points.matrices) for other in _MARGINS)
+    ratio = problem.curve.slope(params, points.matrices) ** -0.5 * np.ones(len(points))
+    spread, cov = (
+        problem.variation.covariance(params, "sens", other, points.matrices) for other in _MARGINS
+    )
     product = spread * ratio * ratio  # of the two taus
 
     def log(variance: Value) -> Value:
@@ -49,17 +51,17 @@ def _mapping(problem: Problem, params: Sequence[Value], points: Points) -> dict[
     }
 
 
-def hsroc(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
+def hsroc(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
     points, blocks = curve_points(fit, exog, "hsroc()"), {}
-    fit.problem.require_hsroc("hsroc()")
+    fit.problem.curve.require_hsroc("hsroc()")
     for name in ("Lambda", "Theta", "beta", "var_accuracy", "var_threshold"):
 
         def quantity(params: Sequence[Value], name: str = name) -> Value:
             return _mapping(fit.problem, params, points)[name]
 
-        result = fit.delta(quantity, alpha, POSITIVE if name.startswith("var") else REAL)
-        # A variance of zero has percentiles, but no Wald interval.
-        unknown = 0 * result.se if fit.draws is None else 0.0
+        result = fit.interval(quantity, alpha, POSITIVE if name.startswith("var") else REAL)
+        # A variance of zero may have percentiles, but has no Wald interval.
+        unknown = np.where(np.isnan(result.se) & (result.lower == result.upper), np.nan, 0.0)
         blocks[name] = result._replace(
             lower=result.lower + unknown, upper=result.upper + unknown
         )._asdict()
@@ -67,14 +69,16 @@ def hsroc(fit: Fit, exog: Any, alpha: float) -> pd.DataFrame:
 
 
 def _log_sensitivity(
-    fit: Fit, params: Sequence[Value], points: Points, fpr: Array
+    fit: Estimates, params: Sequence[Value], points: Points, fpr: Array
 ) -> tuple[Value, Value]:
     """``log(sens)`` and ``log(1 - sens)`` on the curve."""
-    eta = fit.problem.on_curve(params, "sens", points.matrices, 1 - fpr)
+    eta = fit.problem.curve.at(params, "sens", points.matrices, 1 - fpr)
     return fit.problem.link_of("sens").log_probabilities(eta)
 
 
-def area(fit: Fit, params: Sequence[Value], points: Points, low: Any, high: Any) -> list[Value]:
+def area(
+    fit: Estimates, params: Sequence[Value], points: Points, low: Value, high: Value
+) -> list[Value]:
     """The mean heights below and above each curve, between two false-positive rates."""
     nodes, weights = (part[:, None, None] for part in unit_rule(200))  # node, resample, point
     logs = _log_sensitivity(fit, params, points, low + (high - low) * nodes)
@@ -82,7 +86,7 @@ def area(fit: Fit, params: Sequence[Value], points: Points, low: Any, high: Any)
     return [part[0] if isinstance(part, jet.Jet) else part for part in sums]
 
 
-def observed_range(fit: Fit, rows: Array) -> tuple[float, float]:
+def observed_range(fit: Estimates, rows: Array) -> tuple[float, float]:
     """The lowest and highest false-positive rates of some rows.
 
     A rate of 0 or 1 counts as half a patient from it, or the curve would run on into a corner.
@@ -100,7 +104,9 @@ def _checked_range(fpr_range: Sequence[float]) -> tuple[float, float]:
     return fpr_range[0], fpr_range[1]
 
 
-def sroc(fit: Fit, exog: Any, fpr_range: Sequence[float] | None, alpha: float) -> pd.DataFrame:
+def sroc(
+    fit: Estimates, exog: Where, fpr_range: Sequence[float] | None, alpha: float
+) -> pd.DataFrame:
     points = curve_points(fit, exog, "The summary ROC curve")
     frames = []
     for i, rows in enumerate(points.rows):
@@ -112,7 +118,7 @@ def sroc(fit: Fit, exog: Any, fpr_range: Sequence[float] | None, alpha: float) -
             log_p, log_q = _log_sensitivity(fit, params, point, fpr)
             return log_p - log_q
 
-        value, _, lower, upper = fit.delta(logit, alpha, PROPORTION)
+        value, _, lower, upper = fit.interval(logit, alpha, PROPORTION)
         frames.append(
             pd.DataFrame(
                 {"specificity": 1 - fpr, "sensitivity": value, "lower": lower, "upper": upper}
@@ -121,7 +127,9 @@ def sroc(fit: Fit, exog: Any, fpr_range: Sequence[float] | None, alpha: float) -
     return points.stack(frames)
 
 
-def auc(fit: Fit, exog: Any, fpr_range: Sequence[float] | None, alpha: float) -> pd.DataFrame:
+def auc(
+    fit: Estimates, exog: Where, fpr_range: Sequence[float] | None, alpha: float
+) -> pd.DataFrame:
     """The mean height of the curve: over all false-positive rates, and over part of them."""
     points = curve_points(fit, exog, "The area under the curve")
     ranges = [
@@ -131,34 +139,39 @@ def auc(fit: Fit, exog: Any, fpr_range: Sequence[float] | None, alpha: float) ->
     blocks, spans = {}, {"auc": np.array([0.0, 1.0]), "partial_auc": np.transpose(ranges)}
     for name, (low, high) in spans.items():
 
-        def logit(params: Sequence[Value], low: Any = low, high: Any = high) -> Value:
+        def logit(params: Sequence[Value], low: Value = low, high: Value = high) -> Value:
             under, over = area(fit, params, points, low, high)
             return np.log(under) - np.log(over)
 
-        found = fit.delta(logit, alpha, PROPORTION)._asdict()
+        found = fit.interval(logit, alpha, PROPORTION)._asdict()
         blocks[name] = found | {"fpr_from": low, "fpr_to": high}
     return points.table(blocks, "area")
 
 
-def revman(fit: Fit, exog: Any) -> pd.Series | pd.DataFrame:
-    """The model's parameters, under the names of RevMan's input boxes."""
+def revman(fit: Estimates, exog: Where) -> pd.DataFrame:
+    """A row per point, with the parameters under the names of RevMan's input boxes."""
     problem, params = fit.problem, list(fit.params)
     if problem.require_counts("to_revman()") is not LOGIT or problem.extreme.keys() - {"prev"}:
         raise NotSupportedError(
-            "RevMan draws from finite logits, so to_revman() needs link='logit' and no margin at "
-            "100% or 0% in every study."
+            Message(
+                "RevMan draws from finite logits, so to_revman() needs ",
+                Option("link", "logit"),
+                " and no ",
+                MARGIN,
+                " at 100% or 0% in every study.",
+            )
         )
-    problem.require_hsroc("to_revman()")
+    problem.curve.require_hsroc("to_revman()")
     points = choose_points(problem.studies, problem.inputs(_MARGINS, spread=True), exog)
     var_sens, var_spec, cov = (
-        problem.between(params, first, second, points.matrices)
+        problem.variation.covariance(params, first, second, points.matrices)
         for first, second in (("sens", "sens"), ("spec", "spec"), ("sens", "spec"))
     )
     sens, spec = (
         fit.linearise(partial(problem.predictor, margin=margin, matrices=points.matrices))
         for margin in _MARGINS
     )
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
             "E(logitSe)": sens.value,
             "E(logitSp)": spec.value,
@@ -173,8 +186,3 @@ def revman(fit: Fit, exog: Any) -> pd.Series | pd.DataFrame:
         },
         points.labels,
     )
-    if problem.models_curve:
-        names = ["Lambda", "Theta", "beta", "Var(accuracy)", "Var(threshold)"]
-        curve = hsroc(fit, points, 0.05)["estimate"].to_numpy().reshape(len(points), -1)
-        table = pd.concat([pd.DataFrame(curve, table.index, names), table], axis=1)
-    return table.iloc[0].rename("RevMan") if points.labels is None else table.T

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,27 +9,20 @@ from scipy import optimize
 
 from .._typing import Array, Value
 from ..data.thresholds import cutoffs
-from ..errors import NotSupportedError, UnreliableEstimateWarning, warn
-from ..fitting.fit import Estimate, Fit
+from ..errors import UnreliableEstimateWarning, warn
+from ..fitting.estimates import Estimate, Estimates
 from ..likelihoods.base import REAL, Scale
-from ..likelihoods.threshold.axis import Axis
 from .accuracy import Measures
-from .points import Points, at_cutoffs, choose_points, group_points, without_cutoff
+from .points import Points, Where, at_cutoffs, choose_points, group_points, without_cutoff
 
 
-def axis_of(fit: Fit, what: str) -> Axis:
-    if fit.problem.studies.cutoff_column is None:
-        raise NotSupportedError(f"{what} needs each table's threshold. Use ThresholdGLMM.")
-    return fit.problem.axis  # type: ignore[attr-defined]
-
-
-def covariate_points(fit: Fit, exog: Any) -> Points:
+def covariate_points(fit: Estimates, exog: Where) -> Points:
     """The groups to report on, without a threshold."""
     studies, inputs = fit.problem.studies, without_cutoff(fit.problem.inputs(["sens", "spec"]))
     return group_points(studies, inputs) if exog is None else choose_points(studies, inputs, exog)
 
 
-def _weight(weight: float | None, prevalence: float | None, costs: Any) -> float:
+def _weight(weight: float | None, prevalence: float | None, costs: Sequence[float] | None) -> float:
     if weight is not None and (prevalence is not None or costs is not None):
         raise ValueError("Give a weight on sensitivity, or a prevalence with costs, but not both.")
     if costs is not None and (prevalence is None or np.shape(costs) != (2,) or min(costs) <= 0):
@@ -47,9 +39,9 @@ def _weight(weight: float | None, prevalence: float | None, costs: Any) -> float
     return share * missed / (share * missed + (1 - share) * alarm)
 
 
-def _optimum(fit: Fit, point: Points, weight: float, alpha: float) -> tuple[Estimate, bool]:
+def _optimum(fit: Estimates, point: Points, weight: float, alpha: float) -> tuple[Estimate, bool]:
     """The threshold, and whether it lies outside those of the point's studies."""
-    axis = axis_of(fit, "optimal_threshold()")
+    axis = fit.problem.curve.axis("optimal_threshold()")
     everywhere = axis.base(cutoffs(fit.problem.studies))
     width, seen = np.ptp(everywhere), everywhere[point.rows[0]]
 
@@ -82,11 +74,11 @@ def _optimum(fit: Fit, point: Points, weight: float, alpha: float) -> tuple[Esti
         """To first order, the optimum moves so that the slope stays at zero."""
         return best - (slope(values, best) - slope(params, best)) / bend
 
-    found = fit.delta(moved, alpha, Scale(REAL.forward, axis.from_base), percentile=False)
+    found = fit.interval(moved, alpha, Scale(REAL.forward, axis.from_base), percentile=False)
     return found, not seen.min() <= best <= seen.max()
 
 
-def reportable(fit: Fit, point: Points, threshold: float) -> float:
+def reportable(fit: Estimates, point: Points, threshold: float) -> float:
     """A best threshold as it can be used: to three figures, or a whole number if all others are."""
     if np.isnan(threshold) or (cutoffs(fit.problem.studies) % 1).any():
         return float(f"{threshold:.3g}")
@@ -99,15 +91,22 @@ def reportable(fit: Fit, point: Points, threshold: float) -> float:
 
 
 def optimal_threshold(
-    fit: Fit, weight: float | None, prevalence: float | None, costs: Any, exog: Any, alpha: float
+    fit: Estimates,
+    weight: float | None = None,
+    prevalence: float | None = None,
+    costs: Sequence[float] | None = None,
+    exog: Where = None,
+    alpha: float = 0.05,
 ) -> pd.DataFrame:
-    axis_of(fit, "optimal_threshold()")
+    fit.problem.curve.axis("optimal_threshold()")
     points, share, frames = covariate_points(fit, exog), _weight(weight, prevalence, costs), []
     for i in range(len(points)):
         found, outside = _optimum(fit, points.take([i]), share, alpha)
         at = at_cutoffs(fit.problem.studies, points.take([i]), found.estimate, False)
         measures = Measures(fit, at, {} if prevalence is None else {"prev": prevalence})
-        names = ["sensitivity", "specificity", "youden", *["ppv", "npv"] * (prevalence is not None)]
+        names = ["sensitivity", "specificity", "youden"]
+        if prevalence is not None:
+            names += ["ppv", "npv"]
         rows = {"threshold": found} | {name: measures.estimate(name, alpha) for name in names}
         table = replace(at, labels=None).table({k: v._asdict() for k, v in rows.items()}, "measure")
         frames.append(table.assign(extrapolated=outside))

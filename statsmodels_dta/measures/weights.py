@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
 from ..errors import NotSupportedError
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
 from ..likelihoods.normal.gls import NormalNormal
-from .points import Points, new_points
+from ..messages import Message, Model
+from .points import Points, Where, new_points
 
 
-def contrast_weights(fit: Fit, contrasts: Array) -> Array:
+def contrast_weights(fit: Estimates, contrasts: Array) -> Array:
     """Studies by contrasts: ``100 c'C I_i C c / c'C c`` for each row ``c`` of coefficients."""
     problem = fit.problem
     likelihood = problem.likelihood
@@ -30,7 +30,7 @@ def contrast_weights(fit: Fit, contrasts: Array) -> Array:
     return np.where(weights < 1e-12, 0.0, weights)
 
 
-def summary_weights(fit: Fit, point: Points, margins: Sequence[str]) -> Array:
+def summary_weights(fit: Estimates, point: Points, margins: Sequence[str]) -> Array:
     """Margins by studies: the weights in each summary at one point; NaN if it has none."""
     problem = fit.problem
     contrasts = np.zeros((len(margins), problem.n_coef))
@@ -46,7 +46,7 @@ def summary_weights(fit: Fit, point: Points, margins: Sequence[str]) -> Array:
     return weights
 
 
-def study_weights(fit: Fit, exog: Any = None) -> pd.DataFrame:
+def study_weights(fit: Estimates, exog: Where = None) -> pd.DataFrame:
     problem, studies = fit.problem, fit.problem.studies
     if exog is None:
         weights = contrast_weights(fit, np.eye(problem.n_coef))
@@ -62,13 +62,18 @@ def study_weights(fit: Fit, exog: Any = None) -> pd.DataFrame:
     return tables[0] if len(tables) == 1 else pd.concat(tables, axis=1, keys=points.labels)
 
 
-def borrowing_of_strength(fit: Fit) -> pd.Series:
+def borrowing_of_strength(fit: Estimates) -> pd.Series:
     """The percentage by which the other outcomes reduce each coefficient's variance."""
     likelihood = fit.problem.likelihood
     if not isinstance(likelihood, NormalNormal):
         raise NotSupportedError(
-            "Borrowing of strength compares normal-theory variances, so it is defined for "
-            "BivariateNormal and MultivariateMeta only."
+            Message(
+                "Borrowing of strength compares normal-theory variances, so it is defined for ",
+                Model("BivariateNormal"),
+                " and ",
+                Model("MultivariateMeta"),
+                " only.",
+            )
         )
     joint, alone = (
         np.diag(likelihood.to_coef @ np.linalg.solve(information.sum(0), likelihood.to_coef.T))

@@ -1,16 +1,27 @@
 """The bivariate binomial-normal model of Chu and Cole (2006)."""
 
-from collections.abc import Sequence
-from typing import Any
-
+from .._typing import (
+    Column,
+    Covariates,
+    LinkChoice,
+    Missing,
+    Pooled,
+    Scope,
+    Structure,
+    Subset,
+    Table,
+)
+from ..data import tables
 from ..data.patterns import covariates
 from ..data.studies import VARIANCE, Studies
-from ..documents.methods import Cite
+from ..documents.presenter import Cite
 from ..errors import check_choice
+from ..fitting.problem import Problem
 from ..fitting.problem.criterion import FULL
-from ..fitting.problem.problem import Problem
 from ..likelihoods.between import STRUCTURES
+from ..messages import Message, Option
 from ..numerics.links import get_link
+from .shared.base import Fallback, caller_scope
 from .shared.counts import (
     LINK_FLAG,
     POOLED_FLAG,
@@ -18,6 +29,7 @@ from .shared.counts import (
     describe_glmm,
     glmm_problem,
     pooled_margins,
+    read_arrays,
     without_prevalence,
 )
 from .shared.registry import Flag, register
@@ -60,8 +72,8 @@ class BivariateGLMM(CountModel):
         "sens" or "spec", to give that margin no random effect and an exact interval.
     """
 
-    _flags = (
-        CountModel._flags
+    flags = (
+        CountModel.flags
         | LINK_FLAG
         | POOLED_FLAG
         | {
@@ -74,50 +86,90 @@ class BivariateGLMM(CountModel):
             ),
         }
     )
-    _data_keywords = ("study", "missing", "groups", "variance_by")
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Table | Studies,
+        exog: Covariates | None = None,
         *,
-        exog_sens: Any = None,
-        exog_spec: Any = None,
-        link: Any = "logit",
-        cov_struct: str = "unstructured",
-        groups: Any = None,
-        study: Any = None,
-        missing: str = "drop",
-        variance_by: Any = None,
-        pooled: str | Sequence[str] = (),
-        **unknown: Any,
+        exog_sens: Covariates | None = None,
+        exog_spec: Covariates | None = None,
+        link: LinkChoice = "logit",
+        cov_struct: Structure = "unstructured",
+        groups: Column | None = None,
+        study: Column | None = None,
+        missing: Missing = "drop",
+        variance_by: Column | None = None,
+        pooled: Pooled = (),
+        **unknown: object,
     ) -> None:
         self._refuse(unknown)
         check_choice("cov_struct", cov_struct, STRUCTURES)
-        link = get_link(link)
-        own = (None, exog_sens, exog_spec)
-        studies = self._studies(
-            endog, exog, own, groups=groups, variance_by=variance_by, study=study, missing=missing
-        )
+        function = get_link(link)
+        layout = tables.Layout(study, missing, groups=groups, variance_by=variance_by)
+        studies = read_arrays(endog, exog, {"sens": exog_sens, "spec": exog_spec}, layout)
         title = "Bivariate GLMM" + {
             "independent": ", independent margins",
             "fixed": ", fixed effect",
         }.get(cov_struct, "")
         layered = studies.has_repeats or VARIANCE in studies.designs
-        options: dict[str, Any] = {"link": link.name, "cov_struct": cov_struct}
+        options: dict[str, object] = {"link": function.name, "cov_struct": cov_struct}
         if VARIANCE in studies.designs:
             if cov_struct == "fixed":
-                raise ValueError("With cov_struct='fixed' there are no variances for variance_by=.")
+                raise ValueError(
+                    Message(
+                        "With ",
+                        Option("cov_struct", "fixed"),
+                        " there are no variances for ",
+                        Option("variance_by"),
+                        ".",
+                    )
+                )
             options["variance_by"] = covariates(studies, [VARIANCE]).columns[0]
             title += f", variances by {options['variance_by']}"
         if pooled := pooled_margins(studies, pooled):
             options["pooled"] = pooled
         problem = glmm_problem(
-            studies, link, cov_struct, FULL, LayeredProblem if layered else Problem, pooled
+            studies, function, cov_struct, FULL, LayeredProblem if layered else Problem, pooled
         )
         super().__init__(problem, options, title)
 
-    def _describe(self, cite: Cite) -> list[str]:
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Table,
+        subset: Subset | None = None,
+        *,
+        sens_formula: str | None = None,
+        spec_formula: str | None = None,
+        link: LinkChoice = "logit",
+        cov_struct: Structure = "unstructured",
+        groups: Column | None = None,
+        study: Column | None = None,
+        missing: Missing = "drop",
+        variance_by: Column | None = None,
+        pooled: Pooled = (),
+        eval_env: Scope = 0,
+        **unknown: object,
+    ) -> "BivariateGLMM":
+        """Build the model from a formula, such as ``"tp + fp + fn + tn ~ year"``, and a table.
+
+        With no left side, the cells are found by name. A margin's own formula takes the place of
+        the right side.
+
+        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
+        find the formula's other variables. The other keywords are those of the class.
+        """
+        cls._refuse_prevalence(unknown.pop("prev_formula", None))
+        cls._refuse_in_formula(unknown)
+        own = {"sens": sens_formula, "spec": spec_formula}
+        layout = tables.Layout(study, missing, subset, groups=groups, variance_by=variance_by)
+        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        options = {"link": link, "cov_struct": cov_struct, "pooled": pooled}
+        return cls.of(studies, options | unknown)._from(formula)
+
+    def describe(self, cite: Cite) -> list[str]:
         parts = [describe_glmm(self.problem, f"bivariate binomial model {cite(CHU)}")]
         if self.nobs < len(self.studies) and self.problem.likelihood.extra:
             parts.append("Tables from one study shared its random effects.")
@@ -125,18 +177,16 @@ class BivariateGLMM(CountModel):
             parts.append(f"Each level of {self.options['variance_by']} had its own variances.")
         return parts
 
-    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
+    def fallbacks(self, studies: Studies) -> list[Fallback]:
         options = {key: self.options[key] for key in ("link", "cov_struct")}
-        common = ("common variances", BivariateGLMM, without_prevalence(studies), options)
-        return [common] * ("variance_by" in self.options) + [fixed_effect(studies, options["link"])]
+        simplest = fixed_effect(studies, self.options["link"])
+        if "variance_by" not in self.options:
+            return [simplest]
+        return [Fallback("common variances", BivariateGLMM, simplest.studies, options), simplest]
 
 
-def fixed_effect(studies: Studies, link: str) -> tuple[str, Any, Studies, dict[str, Any]]:
+def fixed_effect(studies: Studies, link: object) -> Fallback:
     """The last resort for a subgroup of one or two studies."""
     description = "a fixed-effect bivariate model, whose intervals ignore heterogeneity"
-    return (
-        description,
-        BivariateGLMM,
-        without_prevalence(studies),
-        {"link": link, "cov_struct": "fixed"},
-    )
+    options = {"link": link, "cov_struct": "fixed"}
+    return Fallback(description, BivariateGLMM, without_prevalence(studies), options)

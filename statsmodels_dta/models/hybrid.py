@@ -1,19 +1,32 @@
 """The hybrid model of Chen and colleagues (2015), for case-control and cohort studies together."""
 
-from typing import Any
+from typing import Literal, TypeAlias
 
+from .._typing import (
+    Column,
+    Covariates,
+    LinkChoice,
+    Missing,
+    Scope,
+    Subset,
+    Table,
+)
+from ..data import tables
 from ..data.studies import Studies
-from ..documents.methods import Cite
+from ..documents.presenter import Cite
 from ..errors import check_choice
 from ..fitting.problem.criterion import COMPOSITE, FULL
+from ..messages import Message, Model
 from ..numerics.links import get_link
 from .bivariate import BivariateGLMM, fixed_effect
+from .shared.base import Fallback, caller_scope
 from .shared.counts import (
     LINK_FLAG,
     PREVALENCE_FLAGS,
     CountModel,
     describe_glmm,
     glmm_problem,
+    read_arrays,
     without_prevalence,
 )
 from .shared.registry import Flag, register
@@ -22,6 +35,8 @@ CHEN = (
     "Chen Y, Liu Y, Ning J, Cormier J, Chu H. A hybrid model for combining case-control and "
     "cohort studies in systematic reviews of diagnostic tests. J R Stat Soc C 2015;64:469-89."
 )
+
+LikelihoodChoice: TypeAlias = Literal["composite", "full"]
 
 
 @register("hybrid")
@@ -49,59 +64,90 @@ class HybridGLMM(CountModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     """
 
-    _flags = (
-        CountModel._flags
+    flags = (
+        CountModel.flags
         | LINK_FLAG
         | PREVALENCE_FLAGS
         | {
             "likelihood": Flag("composite (default) or full", ("composite", "full")),
         }
     )
-    _data_keywords = ("study", "missing", "design")
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Table | Studies,
+        exog: Covariates | None = None,
         *,
-        exog_prev: Any = None,
-        exog_sens: Any = None,
-        exog_spec: Any = None,
-        design: Any = None,
-        likelihood: str = "composite",
-        link: Any = "logit",
-        study: Any = None,
-        missing: str = "drop",
-        **unknown: Any,
+        exog_prev: Covariates | None = None,
+        exog_sens: Covariates | None = None,
+        exog_spec: Covariates | None = None,
+        design: Column | None = None,
+        likelihood: LikelihoodChoice = "composite",
+        link: LinkChoice = "logit",
+        study: Column | None = None,
+        missing: Missing = "drop",
+        **unknown: object,
     ) -> None:
         self._refuse(unknown)
-        check_choice("likelihood", likelihood, self._flags["likelihood"].choices)
-        link = get_link(link)
-        own = (exog_prev, exog_sens, exog_spec)
-        studies = self._studies(endog, exog, own, design=design, study=study, missing=missing)
+        check_choice("likelihood", likelihood, self.flags["likelihood"].choices)
+        function = get_link(link)
+        own = {"prev": exog_prev, "sens": exog_sens, "spec": exog_spec}
+        layout = tables.Layout(study, missing, with_prevalence=True, design=design)
+        studies = read_arrays(endog, exog, own, layout)
         structure = "independent" if likelihood == "composite" else "unstructured"
         problem = glmm_problem(
-            studies, link, structure, COMPOSITE if likelihood == "composite" else FULL
+            studies, function, structure, COMPOSITE if likelihood == "composite" else FULL
         )
         super().__init__(
             problem,
-            {"likelihood": likelihood, "link": link.name},
+            {"likelihood": likelihood, "link": function.name},
             f"Hybrid GLMM, {likelihood} likelihood",
         )
 
-    @staticmethod
-    def _with_prevalence(data_options: dict[str, Any]) -> bool:
-        return True
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Table,
+        subset: Subset | None = None,
+        *,
+        prev_formula: str | None = None,
+        sens_formula: str | None = None,
+        spec_formula: str | None = None,
+        design: Column | None = None,
+        likelihood: LikelihoodChoice = "composite",
+        link: LinkChoice = "logit",
+        study: Column | None = None,
+        missing: Missing = "drop",
+        eval_env: Scope = 0,
+        **unknown: object,
+    ) -> "HybridGLMM":
+        """Build the model from a formula, such as ``"tp + fp + fn + tn ~ year"``, and a table.
 
-    def _describe(self, cite: Cite) -> list[str]:
+        With no left side, the cells are found by name. A margin's own formula takes the place of
+        the right side.
+
+        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
+        find the formula's other variables. The other keywords are those of the class.
+        """
+        cls._refuse_in_formula(unknown)
+        own = {"prev": prev_formula, "sens": sens_formula, "spec": spec_formula}
+        layout = tables.Layout(study, missing, subset, with_prevalence=True, design=design)
+        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        options = {"likelihood": likelihood, "link": link}
+        return cls.of(studies, options | unknown)._from(formula)
+
+    def describe(self, cite: Cite) -> list[str]:
         name = f"hybrid model for case-control and cohort studies {cite(CHEN)}"
-        lacking = "prev" not in self.problem.margins
-        return [describe_glmm(self.problem, name), *["No study informed prevalence."] * lacking]
+        parts = [describe_glmm(self.problem, name)]
+        if "prev" not in self.problem.margins:
+            parts.append("No study informed prevalence.")
+        return parts
 
-    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
+    def fallbacks(self, studies: Studies) -> list[Fallback]:
         link = self.options["link"]
-        description = "BivariateGLMM, which gives no prevalence, PPV or NPV"
+        description = Message(Model("BivariateGLMM"), ", which gives no prevalence, PPV or NPV")
         return [
-            (description, BivariateGLMM, without_prevalence(studies), {"link": link}),
+            Fallback(description, BivariateGLMM, without_prevalence(studies), {"link": link}),
             fixed_effect(studies, link),
         ]

@@ -1,19 +1,27 @@
 """Meta-analysis of two or more effect sizes per study."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..data import effects
+from .._typing import (
+    Column,
+    Covariates,
+    Missing,
+    Scope,
+    Subset,
+    Table,
+)
+from ..data import effects, tables
 from ..data.studies import Studies
-from ..documents.methods import Cite
+from ..documents.presenter import Cite
 from ..errors import DataError, check_choice, listing
-from .shared.base import DTAModel, caller_scope
+from ..messages import Message, Option, Remedy
+from .shared.base import DTAModel, Fallback, caller_scope
 from .shared.normal_estimators import ESTIMATORS, normal_problem
-from .shared.registry import Flag, pair, register
+from .shared.registry import Flag, number_or_column, pair, register
 
 _JACKSON = (
     "Jackson D, Riley R, White IR. Multivariate meta-analysis: potential and promise. Stat Med "
@@ -21,11 +29,11 @@ _JACKSON = (
 )
 
 
-def _number_or_columns(words: list[str]) -> Any:
-    with suppress(ValueError):
-        (number,) = words
-        return float(number)
-    return words[0] if len(words) == 1 else words
+def _number_or_columns(words: list[str]) -> float | str | list[str]:
+    return number_or_column(words[0]) if len(words) == 1 else words
+
+
+EstimatorChoice: TypeAlias = Literal["pseudo", "riley", "reml", "ml", "mm", "fixed"]
 
 
 @register("multivariate")
@@ -51,7 +59,7 @@ class MultivariateMeta(DTAModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     """
 
-    _flags = DTAModel._flags | {
+    flags = DTAModel.flags | {
         "estimator": Flag("pseudo by default", ESTIMATORS),
         "se": Flag("each outcome's standard errors", metavar="COLUMN", gather=list),
         "var": Flag("each outcome's variances", metavar="COLUMN", gather=list),
@@ -62,34 +70,42 @@ class MultivariateMeta(DTAModel):
             "an outcome's own covariates, as in 'y2=~ 1'", (), "OUTCOME=FORMULA", pair, dict
         ),
     }
-    _data_keywords = ("study", "missing", "se", "var", "within_corr")
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Table | Studies,
+        exog: Covariates | None = None,
         *,
-        se: Any = None,
-        var: Any = None,
-        within_corr: Any = None,
-        estimator: str = "pseudo",
-        study: Any = None,
-        missing: str = "drop",
-        **unknown: Any,
+        se: effects.PerOutcome | None = None,
+        var: effects.PerOutcome | None = None,
+        within_corr: effects.Correlations | None = None,
+        estimator: EstimatorChoice = "pseudo",
+        study: Column | None = None,
+        missing: Missing = "drop",
+        **unknown: object,
     ) -> None:
         self._refuse(unknown)
         check_choice("estimator", estimator, ESTIMATORS)
-        studies = endog
-        if not isinstance(endog, Studies):
-            studies = effects.from_arrays(
-                endog, exog, se=se, var=var, within_corr=within_corr, study=study, missing=missing
-            )
+        if isinstance(endog, Studies):
+            studies = endog
+        else:
+            within = effects.Within(se, var, within_corr)
+            studies = effects.from_arrays(endog, exog, tables.Layout(study, missing), within)
+        assert studies.within is not None
         lacking = np.isnan(studies.within).any((1, 2))
         if ESTIMATORS[estimator].needs_correlations and lacking.any():
             raise DataError(
-                f"estimator={estimator!r} needs within-study correlations, and within_corr= "
-                f"has none for {listing(studies.labels[lacking], 5)}. Pass them, or use "
-                "estimator='pseudo' or 'riley', which need none."
+                Message(
+                    Option("estimator", estimator),
+                    " needs within-study correlations, and ",
+                    Option("within_corr"),
+                    f" has none for {listing(studies.labels[np.flatnonzero(lacking)], 5)}. ",
+                    Remedy(
+                        "Pass them, or use ",
+                        Option("estimator", "pseudo"),
+                        " or 'riley', which need none.",
+                    ),
+                )
             )
         problem = normal_problem(studies, studies.endog, studies.within, estimator)
         super().__init__(
@@ -102,38 +118,43 @@ class MultivariateMeta(DTAModel):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: Table,
+        subset: Subset | None = None,
         *,
         formulas: Mapping[str, str] | None = None,
-        eval_env: Any = 0,
-        **options: Any,
+        se: effects.PerOutcome | None = None,
+        var: effects.PerOutcome | None = None,
+        within_corr: effects.Correlations | None = None,
+        estimator: EstimatorChoice = "pseudo",
+        study: Column | None = None,
+        missing: Missing = "drop",
+        eval_env: Scope = 0,
+        **unknown: object,
     ) -> "MultivariateMeta":
         """Build the model from a formula such as ``"y1 + y2 ~ x"`` and a table.
 
         An outcome's own covariates go in ``formulas={"y2": "~ 1"}``, or as ``y2_formula="~ 1"``.
-        The other keywords are those of the class.
+
+        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
+        find the formula's other variables. The other keywords are those of the class.
         """
         own = dict(formulas or {})
         for name in effects.outcome_names(formula):
-            if f"{name}_formula" in options:
-                own[name] = options.pop(f"{name}_formula")
-        data_options = cls._split_options(options)
-        studies = effects.from_formula(
-            formula, own, data, caller_scope(eval_env), subset=subset, **data_options
-        )
-        model = cls(studies, **options)
-        model.formula = formula
-        return model
+            if (text := unknown.pop(f"{name}_formula", None)) is not None:
+                own[name] = str(text)
+        cls._refuse_in_formula(unknown)
+        layout, within = tables.Layout(study, missing, subset), effects.Within(se, var, within_corr)
+        studies = effects.from_formula(formula, own, data, caller_scope(eval_env), layout, within)
+        return cls.of(studies, {"estimator": estimator} | unknown)._from(formula)
 
-    def _describe(self, cite: Cite) -> list[str]:
+    def describe(self, cite: Cite) -> list[str]:
         name = f"multivariate normal model {cite(_JACKSON)}"
-        return [ESTIMATORS[self.options["estimator"]].describe(name, cite)]
+        return [ESTIMATORS[str(self.options["estimator"])].describe(name, cite)]
 
-    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
+    def fallbacks(self, studies: Studies) -> list[Fallback]:
         assert studies.within is not None
         description = "the fixed-effect estimator, whose intervals ignore heterogeneity"
         if np.isnan(studies.within).any():
             description += " and the unknown within-study correlations"
         known = replace(studies, within=np.nan_to_num(studies.within))
-        return [(description, MultivariateMeta, known, {"estimator": "fixed"})]
+        return [Fallback(description, MultivariateMeta, known, {"estimator": "fixed"})]

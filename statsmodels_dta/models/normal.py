@@ -1,15 +1,25 @@
 """The bivariate normal model of Reitsma and colleagues (2005)."""
 
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..data import checks
+from .._typing import (
+    Column,
+    Covariates,
+    Missing,
+    Scope,
+    Subset,
+    Table,
+)
+from ..data import checks, tables
 from ..data.studies import Studies
-from ..documents.methods import Cite
+from ..documents.presenter import Cite
 from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
 from ..measures.descriptive import corrected_cells
-from .shared.counts import CountModel
+from ..messages import Message, Model, Remedy
+from .shared.base import Fallback, caller_scope
+from .shared.counts import CountModel, read_arrays
 from .shared.normal_estimators import ESTIMATORS, normal_problem
 from .shared.registry import Flag, register
 
@@ -18,6 +28,10 @@ _REITSMA = (
     "analysis of sensitivity and specificity produces informative summary measures in diagnostic "
     "reviews. J Clin Epidemiol 2005;58:982-90."
 )
+
+EstimatorChoice: TypeAlias = Literal["reml", "ml", "mm", "fixed", "pseudo"]
+
+Corrected: TypeAlias = Literal["zero", "all", "all_if_zero"]
 
 
 @register("normal")
@@ -45,7 +59,7 @@ class BivariateNormal(CountModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     """
 
-    _flags = CountModel._flags | {
+    flags = CountModel.flags | {
         "estimator": Flag(
             "reml by default, and not riley", ("reml", "ml", "mm", "fixed", "pseudo")
         ),
@@ -58,32 +72,37 @@ class BivariateNormal(CountModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Table | Studies,
+        exog: Covariates | None = None,
         *,
-        exog_sens: Any = None,
-        exog_spec: Any = None,
-        estimator: str = "reml",
+        exog_sens: Covariates | None = None,
+        exog_spec: Covariates | None = None,
+        estimator: EstimatorChoice = "reml",
         correction: float = 0.5,
-        correction_for: str = "zero",
-        study: Any = None,
-        missing: str = "drop",
-        **unknown: Any,
+        correction_for: Corrected = "zero",
+        study: Column | None = None,
+        missing: Missing = "drop",
+        **unknown: object,
     ) -> None:
         self._refuse(unknown)
-        check_choice("estimator", estimator, self._flags["estimator"].choices)
-        check_choice("correction_for", correction_for, self._flags["correction_for"].choices)
-        studies = self._studies(
-            endog, exog, (None, exog_sens, exog_spec), study=study, missing=missing
-        )
+        check_choice("estimator", estimator, self.flags["estimator"].choices)
+        check_choice("correction_for", correction_for, self.flags["correction_for"].choices)
+        own = {"sens": exog_sens, "spec": exog_spec}
+        studies = read_arrays(endog, exog, own, tables.Layout(study, missing))
         cells, self.corrected = corrected_cells(studies.endog, correction, correction_for == "all")
         if correction_for == "all_if_zero" and self.corrected.any():
             cells, self.corrected = corrected_cells(studies.endog, correction, True)
         for i, j in np.argwhere(cells == 0):
             raise DataError(
-                f"Study {str(studies.labels[i])!r}, column {studies.endog_names[j]!r}: a "
-                "zero has no finite logit. Use a positive correction, or BivariateGLMM, which "
-                "needs none."
+                Message(
+                    f"Study {str(studies.labels[i])!r}, column {studies.endog_names[j]!r}: a zero "
+                    "has no finite logit. ",
+                    Remedy(
+                        "Use a positive correction, or ",
+                        Model("BivariateGLMM"),
+                        ", which needs none.",
+                    ),
+                )
             )
         notes = [
             f"A continuity correction of {correction:g} was added to every cell of "
@@ -91,10 +110,10 @@ class BivariateNormal(CountModel):
         ]
         for margin in studies.designs:
             if (value := checks.extreme_value(*studies.binomial(margin))) is not None:
-                message = (
+                message = Message(
                     f"Every study has {studies.name_of(margin)} {value:.0%}, so its estimate "
-                    "reflects only the continuity correction. BivariateGLMM gives the exact "
-                    "interval."
+                    "reflects only the continuity correction. ",
+                    Remedy(Model("BivariateGLMM"), " gives the exact interval."),
                 )
                 notes.append(warn(message, ExtremeMarginWarning))
         right, wrong = cells[:, [0, 3]], cells[:, [2, 1]]
@@ -107,14 +126,53 @@ class BivariateNormal(CountModel):
         }
         super().__init__(problem, options, f"Bivariate normal model, {ESTIMATORS[estimator].title}")
 
-    def _describe(self, cite: Cite) -> list[str]:
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Table,
+        subset: Subset | None = None,
+        *,
+        sens_formula: str | None = None,
+        spec_formula: str | None = None,
+        estimator: EstimatorChoice = "reml",
+        correction: float = 0.5,
+        correction_for: Corrected = "zero",
+        study: Column | None = None,
+        missing: Missing = "drop",
+        eval_env: Scope = 0,
+        **unknown: object,
+    ) -> "BivariateNormal":
+        """Build the model from a formula, such as ``"tp + fp + fn + tn ~ year"``, and a table.
+
+        With no left side, the cells are found by name. A margin's own formula takes the place of
+        the right side.
+
+        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
+        find the formula's other variables. The other keywords are those of the class.
+        """
+        cls._refuse_prevalence(unknown.pop("prev_formula", None))
+        cls._refuse_in_formula(unknown)
+        own = {"sens": sens_formula, "spec": spec_formula}
+        layout = tables.Layout(study, missing, subset)
+        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        options = {
+            "estimator": estimator,
+            "correction": correction,
+            "correction_for": correction_for,
+        }
+        return cls.of(studies, options | unknown)._from(formula)
+
+    def describe(self, cite: Cite) -> list[str]:
         name = f"bivariate normal model of logits {cite(_REITSMA)}"
-        fitted = ESTIMATORS[self.options["estimator"]].describe(name, cite)
+        fitted = ESTIMATORS[str(self.options["estimator"])].describe(name, cite)
         return [
             fitted,
             self.problem.notes[0] if self.corrected.any() else "No count was corrected.",
         ]
 
-    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
+    def fallbacks(self, studies: Studies) -> list[Fallback]:
         description = "the fixed-effect estimator, whose intervals ignore heterogeneity"
-        return [(description, BivariateNormal, studies, self.options | {"estimator": "fixed"})]
+        return [
+            Fallback(description, BivariateNormal, studies, self.options | {"estimator": "fixed"})
+        ]

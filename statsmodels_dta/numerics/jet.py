@@ -24,7 +24,7 @@ class Jet:
 
     __slots__ = ("grad", "hess", "value")
 
-    def __init__(self, value: Any, grad: Array, hess: Array | None) -> None:
+    def __init__(self, value: Value, grad: Array, hess: Array | None) -> None:
         self.value, self.grad, self.hess = np.asarray(value), grad, hess
 
     def apply(self, value: Array, first: Array, second: Array) -> Jet:
@@ -94,7 +94,7 @@ class Jet:
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any) -> Jet:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value) -> Jet:
         if ufunc in _REFLECTED:
             return getattr(self, _REFLECTED[ufunc])(inputs[0])
         result = ufunc(self.value)
@@ -163,7 +163,7 @@ def as_jet(x: Value, like: Jet) -> Jet:
     return Jet(x, np.zeros(size), None if like.hess is None else np.zeros((size, size)))
 
 
-def where(condition: Any, a: Value, b: Value) -> Value:
+def where(condition: Value, a: Value, b: Value) -> Value:
     """``numpy.where`` for jets and arrays."""
     if not isinstance(a, Jet) and not isinstance(b, Jet):
         return np.where(condition, a, b)
@@ -199,3 +199,9 @@ def compose(value: Array, grad: Array, hess: Array, inner: Jet) -> Jet:
         total = jacobian.swapaxes(-1, -2) @ hess @ jacobian
         total = total + np.einsum("...i,i...jk->...jk", grad, inner.hess)
     return Jet(value, (grad[..., None, :] @ jacobian)[..., 0, :], total)
+
+
+def root(variance: Value) -> Value:
+    """A square root whose derivative at zero is zero."""
+    positive = value_of(variance) > 0
+    return np.sqrt(variance + ~positive) * positive

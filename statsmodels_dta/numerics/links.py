@@ -1,12 +1,10 @@
 """Link functions, with binomial log-likelihoods that stay exact in the tails."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 from statsmodels.genmod.families import links
 
-from .._typing import Array, Value
+from .._typing import Array, LinkChoice, Value
 from ..errors import check_choice
 
 
@@ -20,7 +18,7 @@ class Link:
         """``log(p)`` and ``log(1 - p)``."""
         raise NotImplementedError
 
-    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+    def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
         """``y log(p) + (n - y) log(1 - p)`` and its first two derivatives in ``eta``."""
         raise NotImplementedError
 
@@ -33,7 +31,7 @@ class Link:
         """The link of ``1 - p`` to ``-eta``."""
         return self
 
-    def inverse(self, eta: Any) -> Array:
+    def inverse(self, eta: Value) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(self.log_probabilities(np.asarray(eta, float))[0])
 
@@ -41,7 +39,7 @@ class Link:
         """Expected information about ``eta`` from one patient: ``p (1 - p)`` for the logit."""
         return -self.binomial(eta, self.inverse(eta), 1.0)[2]
 
-    def empirical(self, y: Array, n: Array) -> tuple[Array, Array]:
+    def empirical(self, y: Array, n: Array | float) -> tuple[Array, Array]:
         """Observed values on the link scale, with 0.5 added to each count, and their precision."""
         eta = self.function((y + 0.5) / (n + 1))
         return eta, np.where(n > 0, (n + 1) * self.information(eta), 0.0)
@@ -54,7 +52,7 @@ class Logit(Link):
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
         return special.log_expit(eta), special.log_expit(-eta)
 
-    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+    def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
         eta = np.minimum(eta, 600.0)
         odds = np.exp(eta)
         total = 1 + odds
@@ -75,7 +73,7 @@ class Probit(Link):
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
         return special.log_ndtr(eta), special.log_ndtr(-eta)
 
-    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+    def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
         log_p, log_q = self.log_probabilities(eta)
         log_density = -0.5 * (eta * eta + np.log(2 * np.pi))
         up, down = np.exp(log_density - log_p), np.exp(log_density - log_q)
@@ -96,7 +94,7 @@ class CLogLog(Link):
         rate = np.exp(eta)
         return np.log(-np.expm1(-rate)), -rate
 
-    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+    def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
         rate = np.exp(np.clip(eta, -600.0, 100.0))
         p = -np.expm1(-rate)
         up = rate * np.exp(-rate) / p
@@ -120,7 +118,7 @@ class _LogLog(Link):
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
         return CLogLog().log_probabilities(-eta)[::-1]
 
-    def binomial(self, eta: Array, y: Any, n: Any) -> tuple[Array, Array, Array]:
+    def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
         value, first, second = CLogLog().binomial(-eta, n - y, n)
         return value, -first, second
 
@@ -129,7 +127,7 @@ LINKS: dict[str, Link] = {link.name: link for link in (Logit(), Probit(), CLogLo
 LOGIT = LINKS["logit"]
 
 
-def get_link(link: Any) -> Link:
+def get_link(link: LinkChoice) -> Link:
     """Look a link up by its name, or by a statsmodels link object."""
     name = type(link).__name__.lower() if isinstance(link, links.Link) else link
     check_choice("link", name, LINKS)

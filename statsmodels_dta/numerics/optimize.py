@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Rows
 
 #: Changes in a log-likelihood below this cannot be told from rounding error.
 _NOISE = 1e-7
@@ -21,10 +21,10 @@ class Terms(NamedTuple):
     loglike_obs: Array
     score_obs: Array
 
-    def take(self, rows: Any) -> "Terms":
+    def take(self, rows: Rows) -> "Terms":
         return Terms(*(field[rows] for field in self))
 
-    def put(self, rows: Any, other: "Terms") -> None:
+    def put(self, rows: Rows, other: "Terms") -> None:
         for field, new in zip(self, other, strict=True):
             field[rows] = new
 
@@ -43,11 +43,11 @@ class Optimum:
     #: The step that would bring that gain.
     step: Array
 
-    def take(self, rows: Any) -> "Optimum":
+    def take(self, rows: Rows) -> "Optimum":
         arrays = (field[rows] for field in (self.gain, self.iterations, self.step))
         return Optimum(self.x[rows], self.terms.take(rows), *arrays)
 
-    def put(self, rows: Any, other: "Optimum") -> None:
+    def put(self, rows: Rows, other: "Optimum") -> None:
         self.x[rows], self.gain[rows] = other.x, other.gain
         self.iterations[rows], self.step[rows] = other.iterations, other.step
         self.terms.put(rows, other.terms)
@@ -79,8 +79,8 @@ def maximize(
     objective: Objective,
     start: Array,
     bounds: tuple[Array, Array],
-    tolerance: Any,
-    maxiter: Any,
+    tolerance: float | Array,
+    maxiter: int | Array,
     terms: Terms | None = None,
     blur: float = 0.0,
 ) -> Optimum:

@@ -2,21 +2,26 @@
 
 import pickle
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults
+from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
-from .._typing import Array
+from .._typing import Array, Covariates, File, Labels, Optimiser, Seed, Table
 from ..diagnostics import assumptions, model_choice
 from ..errors import NotSupportedError, check_choice
 from ..files.writing.file import check_suffix, write_whole
 from ..fitting import bootstrap, covariance, profile, wald
 from ..fitting.estimation import METHODS
-from ..fitting.fit import Fit, two_sided
+from ..fitting.fit import Fit
+from ..fitting.wald import Hypothesis
 from ..measures import prediction
+from ..messages import Call, Message
+from .answers import Answers
 
 
 class LikelihoodResults(GenericLikelihoodModelResults):
@@ -24,7 +29,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     scale = 1.0
 
-    def __init__(self, model: Any, fit: Fit) -> None:
+    def __init__(self, model: Answers, fit: Fit) -> None:
         # The base constructor copies another results object; here the numbers live in a Fit.
         self.model, self._fit, self._names = model, fit, fit.problem.names
         self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
@@ -35,9 +40,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         )
         self.df_resid_inference = fit.df
         self.converged: bool = fit.converged
-        self.at_boundary = [
-            name for name, held in zip(self._names, fit.boundary, strict=True) if held
-        ]
+        self.at_boundary = fit.at_boundary
         self.cov_type, self.small_sample = fit.cov_type, fit.small_sample
         self.cov_kwds = {
             "description": f"From {covariance.DESCRIPTIONS[fit.cov_type]}.",
@@ -56,17 +59,12 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @use_t.setter
     def use_t(self, value: bool) -> None:
-        self._fit.use_t = bool(value)
+        self._fit = replace(self._fit, use_t=bool(value))
 
     @property
     def fit_options(self) -> dict[str, Any]:
         """The keywords of ``fit`` that repeat this analysis."""
-        options: dict[str, Any] = {"cov_type": self.cov_type, "small_sample": self.small_sample}
-        if self.use_t != bool(self.small_sample or self.model._published_df()):
-            options["use_t"] = self.use_t
-        if self.cov_type == "bootstrap":
-            options["cov_kwds"] = {key: self.cov_kwds[key] for key in ("nrep", "seed")}
-        return options
+        return self._fit.keywords
 
     @property
     def params(self) -> pd.Series:
@@ -78,12 +76,11 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def tvalues(self) -> pd.Series:
-        return self.params / self.bse
+        return self._series(self._fit.tvalues)
 
     @property
     def pvalues(self) -> pd.Series:
-        df = self._fit.degrees_of_freedom(np.eye(len(self._names)))
-        return self._series(two_sided(self.tvalues.to_numpy(), df))
+        return self._series(self._fit.pvalues)
 
     @property
     def llf(self) -> float:
@@ -107,23 +104,20 @@ class LikelihoodResults(GenericLikelihoodModelResults):
     def df_modelwc(self) -> float:
         return model_choice.effective_parameters(self._fit)
 
-    def _cov(self, cov_p: Any = None) -> Array:
-        if cov_p is not None:
-            return np.asarray(cov_p, float)
-        held = self._fit.boundary
-        return np.where(held[:, None] | held, np.nan, self._fit.cov)
+    def _cov(self, cov_p: Table | None = None) -> Array:
+        return self._fit.public_cov if cov_p is None else np.asarray(cov_p, float)
 
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
-        return self.cov_params()
+        return pd.DataFrame(self._cov(), self._names, self._names)
 
     def cov_params(
         self,
-        r_matrix: Any = None,
+        r_matrix: Table | None = None,
         column: Any = None,
         scale: float | None = None,
-        cov_p: Any = None,
-        other: Any = None,
+        cov_p: Table | None = None,
+        other: Table | None = None,
     ) -> Any:
         """The covariance that ``cov_type`` chose; NaN for a parameter on a boundary."""
         cov = self._cov(cov_p) * (1.0 if scale is None else scale)
@@ -139,7 +133,12 @@ class LikelihoodResults(GenericLikelihoodModelResults):
             return table
         return (table.loc if np.asarray(column).dtype.kind in "UO" else table.iloc)[column, column]
 
-    def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str = "wald") -> pd.DataFrame:
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        cols: int | str | Labels | None = None,
+        method: Literal["wald", "profile"] = "wald",
+    ) -> pd.DataFrame:
         """Intervals that stay within each parameter's range.
 
         ``method="profile"`` inverts the likelihood-ratio test. It needs a full likelihood, and
@@ -153,10 +152,12 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         table = pd.DataFrame(limits, self._names)
         if cols is None:
             return table
-        cols = np.atleast_1d(cols)
-        return table.loc[cols] if cols.dtype.kind in "UO" else table.iloc[cols]
+        rows = np.atleast_1d(np.asarray(cols))
+        return table.loc[rows] if rows.dtype.kind in "UO" else table.iloc[rows]
 
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+    def t_test(
+        self, r_matrix: Hypothesis, cov_p: Table | None = None, use_t: bool | None = None
+    ) -> ContrastResults:
         """Test linear hypotheses one by one, such as ``"sens_Intercept = spec_Intercept"``."""
         return wald.t_test(
             self._fit, r_matrix, self._cov(cov_p), self.use_t if use_t is None else use_t
@@ -164,27 +165,29 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     def wald_test(
         self,
-        r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        r_matrix: Hypothesis,
+        cov_p: Table | None = None,
+        invcov: Table | None = None,
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool | None = True,
-    ) -> Any:
+    ) -> ContrastResults:
         """Test linear hypotheses jointly. The statistic is always a scalar."""
         use_f = self.use_t if use_f is None else use_f
         return wald.wald_test(self._fit, r_matrix, self._cov(cov_p), invcov, use_f, df_constraints)
 
-    def f_test(self, r_matrix: Any, cov_p: Any = None, invcov: Any = None) -> Any:
+    def f_test(
+        self, r_matrix: Hypothesis, cov_p: Table | None = None, invcov: Table | None = None
+    ) -> ContrastResults:
         return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
 
     def wald_test_terms(
         self,
         skip_single: bool = False,
-        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        extra_constraints: Sequence[tuple[str, Hypothesis]] | None = None,
         combine_terms: Sequence[str] | None = None,
         scalar: bool | None = True,
-    ) -> Any:
+    ) -> WaldTestResults:
         """Test each term of each margin. ``combine_terms=["year"]`` tests one across margins."""
         return wald.test_terms(
             self._fit, self._cov(), skip_single, extra_constraints or [], combine_terms or []
@@ -195,8 +198,8 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         term_name: str,
         method: str | Sequence[str] = "hs",
         alpha: float = 0.05,
-        factor_labels: Any = None,
-    ) -> Any:
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
         """Compare each pair of levels of a term such as ``"sens_test"``."""
         return wald.test_pairs(self._fit, self._cov(), term_name, method, alpha, factor_labels)
 
@@ -208,16 +211,21 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         return model_choice.lr_test(self._fit, restricted._fit)
 
     def predict(
-        self, exog: Any = None, transform: bool = True, which: str = "mean"
+        self, exog: Covariates | None = None, transform: bool = True, which: str = "mean"
     ) -> pd.DataFrame:
         """A column per margin: summary values ("mean") or linear predictors ("linear").
 
         A frame of covariates keeps its index. Without one, rows are labelled by study.
         """
-        return self.model.predict(self._fit.params, exog, which, transform)
+        points = prediction.prediction_points(self._fit.problem, exog, transform)
+        return prediction.predict(self._fit.problem, self._fit.params, points, which)
 
     def get_prediction(
-        self, exog: Any = None, which: str = "mean", transform: bool = True, row_labels: Any = None
+        self,
+        exog: Covariates | None = None,
+        which: str = "mean",
+        transform: bool = True,
+        row_labels: Labels | None = None,
     ) -> prediction.Prediction:
         """Predictions with intervals. ``which`` may also be one measure, such as "ppv"."""
         points = prediction.prediction_points(self._fit.problem, exog, transform, row_labels)
@@ -236,12 +244,12 @@ class LikelihoodResults(GenericLikelihoodModelResults):
     def bootstrap(
         self,
         nrep: int = 100,
-        method: str = "newton",
+        method: Optimiser = "newton",
         disp: bool = False,
         store: bool = True,
-        rng: Any = None,
+        rng: Seed = None,
         *,
-        seed: Any = None,
+        seed: Seed = None,
         n_jobs: int | None = None,
     ) -> tuple[Array, Array, Array]:
         """Resample studies within design: the mean, standard deviation and table of estimates.
@@ -279,20 +287,26 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         half = self.score_obsv @ covariance.inverse(-self.hessv, ~self._fit.boundary)
         return self._cov() * 0 + half.T @ half
 
-    def get_nlfun(self, fun: Any) -> NoReturn:
-        raise NotSupportedError("get_nlfun is not available; use accuracy() or bootstrap().")
+    def get_nlfun(self, fun: object) -> NoReturn:
+        raise NotSupportedError(
+            Message(
+                "get_nlfun is not available; use ",
+                Call("accuracy()", "the table of accuracy"),
+                " or bootstrap().",
+            )
+        )
 
     def remove_data(self) -> NoReturn:
         raise NotSupportedError(
             "Weights, figures and predictions need the studies, so they cannot be removed."
         )
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: File, remove_data: bool = False) -> None:
         """Write the fit, with its data, to a file that ``load`` reads in any later version."""
         if remove_data:
             self.remove_data()
         check_suffix(fname, "pickle")
         write_whole(fname, pickle.dumps(self, protocol=4))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.model._reduce(self._fit)
+    def __reduce__(self) -> tuple[object, ...]:
+        return self.model.reduced(self._fit)

@@ -1,12 +1,12 @@
 """What a systematic review reports from a fit."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import pandas as pd
 
+from .._typing import Column, Covariates, Numbers, Seed
 from ..diagnostics import assumptions, consistency
-from ..diagnostics.curve_tests import curve_tests
 from ..diagnostics.equal_variances import warn_of_unequal_variances
 from ..diagnostics.influence import Influence
 from ..fitting.fit import Fit
@@ -21,7 +21,8 @@ from ..measures import (
     thresholds,
     weights,
 )
-from ..measures import reference as references
+from ..measures.points import Where
+from .answers import SENSITIVITIES, SPECIFICITIES, Answers
 
 
 class ReviewMethods:
@@ -31,11 +32,11 @@ class ReviewMethods:
     """
 
     _fit: Fit
-    model: Any
+    model: Answers
 
     def accuracy(
         self,
-        exog: Any = None,
+        exog: Covariates | None = None,
         prevalence: float | None = None,
         alpha: float = 0.05,
         population_average: bool = False,
@@ -57,11 +58,11 @@ class ReviewMethods:
 
     def compare_accuracy(
         self,
-        exog: Any = None,
+        exog: Covariates | str | None = None,
         alpha: float = 0.05,
         population_average: bool = False,
         *,
-        reference: Any = None,
+        reference: object = None,
     ) -> pd.DataFrame:
         """Differences and ratios of sensitivity and specificity between each pair of rows.
 
@@ -69,18 +70,18 @@ class ReviewMethods:
         With a ``reference`` level, each of the others is compared with it alone. ``HSROC``
         adds the rows of ``compare_curves``.
         """
-        table = comparison.compare(self._fit, exog, alpha, population_average, reference)
+        table = self.model.comparisons(self._fit, exog, alpha, population_average, reference)
         comparison.warn_of_gaps(self._fit)
         warn_of_unequal_variances(self._fit)
-        return curves.with_curves(table, self._fit, exog, alpha, reference)
+        return table
 
     def compare_curves(
         self,
-        exog: Any = None,
-        specificity: Any = None,
+        exog: Covariates | str | None = None,
+        specificity: Numbers | None = None,
         alpha: float = 0.05,
         *,
-        reference: Any = None,
+        reference: object = None,
     ) -> pd.DataFrame:
         """The difference between each pair of areas, and the relative odds ratio.
 
@@ -94,13 +95,13 @@ class ReviewMethods:
         """Likelihood-ratio tests of ``HSROC``: that covariates do not affect shape, threshold or
         accuracy, each with the other two as they were fitted; and that the curve is symmetric.
         """
-        return curve_tests(self._fit, self.model._rebuild)
+        return self.model.curve_tests(self._fit)
 
     def accuracy_at(
         self,
-        specificity: Any = None,
-        sensitivity: Any = None,
-        exog: Any = None,
+        specificity: Numbers | None = None,
+        sensitivity: Numbers | None = None,
+        exog: Covariates | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Sensitivity on the summary curve at each ``specificity``, or the other way round.
@@ -115,7 +116,7 @@ class ReviewMethods:
         weight: float | None = None,
         prevalence: float | None = None,
         costs: Sequence[float] | None = None,
-        exog: Any = None,
+        exog: Covariates | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The threshold that maximises ``weight * sensitivity + (1 - weight) * specificity``.
@@ -126,20 +127,20 @@ class ReviewMethods:
         """
         return thresholds.optimal_threshold(self._fit, weight, prevalence, costs, exog, alpha)
 
-    def reference_accuracy(self, alpha: float = 0.05, method: str = "profile") -> pd.DataFrame:
+    def reference_accuracy(
+        self, alpha: float = 0.05, method: Literal["profile", "wald"] = "profile"
+    ) -> pd.DataFrame:
         """An imperfect reference's sensitivity and specificity, with "profile" or "wald" limits.
 
         With ``reference_formula``, there is a block for each reference.
         """
-        return references.reference_accuracy(
-            self._fit, self.model.options.get("reference"), alpha, method
-        )
+        return self.model.reference_accuracy(self._fit, alpha, method)
 
     def bias_analysis(
         self,
-        sensitivity: Any = references.SENSITIVITIES,
-        specificity: Any = references.SPECIFICITIES,
-        exog: Any = None,
+        sensitivity: Numbers = SENSITIVITIES,
+        specificity: Numbers = SPECIFICITIES,
+        exog: Covariates | None = None,
         alpha: float = 0.05,
         *,
         progress: bool | None = None,
@@ -148,13 +149,12 @@ class ReviewMethods:
 
         A pair is ``contradicted`` if the likelihood-ratio test rejects it beside the best one.
         """
-        rebuild = self.model._with_reference
-        return references.bias_analysis(
-            self._fit, rebuild, sensitivity, specificity, exog, alpha, progress
+        return self.model.bias_analysis(
+            self._fit, (sensitivity, specificity), exog, alpha, progress
         )
 
     def rank_tests(
-        self, covariate: str | None = None, seed: Any = None, *, draws: int = 20_000
+        self, covariate: str | None = None, seed: Seed = None, *, draws: int = 20_000
     ) -> pd.DataFrame:
         """Each test's probability of each rank, by sensitivity, specificity and odds ratio.
 
@@ -173,13 +173,12 @@ class ReviewMethods:
         ``direct`` and ``indirect`` are differences of proportions. ``inconsistency`` is the gap
         between them on the link scale, which ``pvalue`` tests.
         """
-        rebuild = self.model._rebuild
-        table = consistency.check_consistency(self._fit, rebuild, covariate, alpha, progress)
+        table = consistency.check_consistency(self._fit, covariate, alpha, progress)
         warn_of_unequal_variances(self._fit)
         return table
 
     def predictive_values(
-        self, prevalence: Any = None, exog: Any = None, alpha: float = 0.05
+        self, prevalence: Numbers | None = None, exog: Covariates | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
         """PPV and NPV at each of several prevalences, with pointwise intervals."""
         return accuracy.predictive_values(self._fit, exog, prevalence, alpha)
@@ -188,7 +187,7 @@ class ReviewMethods:
         self,
         prevalence: float | None = None,
         patients: int = 1000,
-        exog: Any = None,
+        exog: Covariates | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The true and false results expected among some patients."""
@@ -196,7 +195,7 @@ class ReviewMethods:
             patients, alpha
         )
 
-    def study_weights(self, exog: Any = None) -> pd.DataFrame:
+    def study_weights(self, exog: Covariates | None = None) -> pd.DataFrame:
         """Percentage weights: a row per study, and a column per coefficient that sums to 100.
 
         With ``exog``, such as a threshold, the columns are the summary values at each of its rows.
@@ -211,7 +210,7 @@ class ReviewMethods:
         """The dependence parameters. The table is empty if the model estimates none."""
         return association.association(self._fit, alpha)
 
-    def heterogeneity(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+    def heterogeneity(self, exog: Where = None, alpha: float = 0.05) -> pd.DataFrame:
         """Each margin's tau and I-squared (or icc and sd), and its prediction interval."""
         return heterogeneity.heterogeneity(self._fit, exog, alpha)
 
@@ -220,18 +219,24 @@ class ReviewMethods:
         """Each study's estimates, shrunk towards the model, with 95% intervals."""
         return heterogeneity.random_effects(self._fit)
 
-    def hsroc(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+    def hsroc(self, exog: Covariates | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """The parameters of the equivalent HSROC model, by Harbord's mapping."""
         return sroc.hsroc(self._fit, exog, alpha)
 
     def sroc(
-        self, exog: Any = None, fpr_range: Sequence[float] | None = None, alpha: float = 0.05
+        self,
+        exog: Covariates | None = None,
+        fpr_range: Sequence[float] | None = None,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The summary ROC curve, by default over the observed false-positive rates."""
         return sroc.sroc(self._fit, exog, fpr_range, alpha)
 
     def auc(
-        self, exog: Any = None, fpr_range: Sequence[float] | None = None, alpha: float = 0.05
+        self,
+        exog: Covariates | None = None,
+        fpr_range: Sequence[float] | None = None,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The area under the whole curve, and that over ``fpr_range`` divided by its width."""
         return sroc.auc(self._fit, exog, fpr_range, alpha)
@@ -240,22 +245,24 @@ class ReviewMethods:
         self,
         x: str = "specificity",
         y: str = "sensitivity",
-        kind: str = "confidence",
-        exog: Any = None,
+        kind: Literal["confidence", "prediction"] = "confidence",
+        exog: Covariates | None = None,
         prevalence: float | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The boundary of a "confidence" or "prediction" region for two rows of ``accuracy()``."""
         return regions.region(self._fit, x, y, kind, exog, prevalence, alpha)
 
-    def to_revman(self, exog: Any = None) -> pd.Series | pd.DataFrame:
+    def to_revman(self, exog: Covariates | None = None) -> pd.Series | pd.DataFrame:
         """The parameters that RevMan asks for; with covariates, a column per pattern."""
-        return sroc.revman(self._fit, exog)
+        table = self.model.revman(self._fit, exog)
+        has_covariates = exog is not None or not isinstance(table.index, pd.RangeIndex)
+        return table.T if has_covariates else table.iloc[0].rename("RevMan")
 
     def get_influence(self, n_jobs: int | None = None, progress: bool | None = None) -> Influence:
         """Leave-one-out estimates, Cook's distances and standardised residuals."""
         return Influence(self._fit, n_jobs, progress)
 
-    def check_assumptions(self, by: Any = None) -> pd.DataFrame:
+    def check_assumptions(self, by: Column | None = None) -> pd.DataFrame:
         """Shapiro-Wilk tests by margin and subgroup, and Bartlett's test across the subgroups."""
         return assumptions.check_assumptions(self._fit, by)

@@ -1,24 +1,33 @@
 """The results class of every model."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import cached_property
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
+from statsmodels.iolib.summary2 import summary_params
 
 from .. import graphics
+from .._typing import Column, Covariates, File, Json
 from ..data.patterns import continuous, covariates
 from ..diagnostics.model_choice import comparison_table
 from ..documents import export, fit_report, summary
 from ..documents.notes import fit_notes
+from ..documents.presenter import Subject
 from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
-from ..errors import DataError
 from ..files.writing.file import check_suffix, write_whole
+from ..fitting.estimation import FitOptions
+from ..fitting.fit import Results
+from ..graphics.canvas import Panels
+from ..graphics.roc import StudyMarks
 from .contract import LikelihoodResults
 from .measures import ReviewMethods
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class DTAResults(ReviewMethods, LikelihoodResults):
@@ -40,6 +49,10 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     def notes(self) -> list[str]:
         return fit_notes(self._fit)
 
+    @property
+    def _subject(self) -> Subject:
+        return Subject(self._fit, self.model)
+
     def summary(
         self,
         yname: str | None = None,
@@ -49,7 +62,7 @@ class DTAResults(ReviewMethods, LikelihoodResults):
         prevalence: float | None = None,
     ) -> TextSummary:
         """The fit in tables, as text, HTML, LaTeX or CSV. ``prevalence`` adds PPV and NPV."""
-        tables = summary.tables(self, yname, xname, title, alpha, prevalence)
+        tables = summary.tables(self._subject, yname, xname, title, alpha, prevalence)
         return TextSummary(list(tables.values()), self.notes)
 
     def summary2(
@@ -61,58 +74,155 @@ class DTAResults(ReviewMethods, LikelihoodResults):
         float_format: str = "%.4f",
     ) -> FrameSummary:
         """A summary whose ``tables`` are DataFrames: overview, parameters, accuracy, weights."""
-        return frame_summary(self, yname, xname, title, alpha, float_format)
+        table = summary_params(self, alpha=alpha, use_t=self.use_t)
+        table = table.set_axis(summary.parameter_names(self._fit, xname))
+        return frame_summary(
+            self._fit, table, yname, title or self.model.title, alpha, float_format
+        )
 
-    def to_dict(self, alpha: float = 0.05, prevalence: float | None = None) -> dict[str, Any]:
+    def to_dict(self, alpha: float = 0.05, prevalence: float | None = None) -> Json:
         """The main results as built-in types that are valid in strict JSON."""
-        return export.to_dict(self, alpha, prevalence)
+        return export.to_dict(self._subject, alpha, prevalence)
 
     def to_html(
         self,
-        path: Any = None,
+        path: File | None = None,
         title: str | None = None,
         alpha: float = 0.05,
         prevalence: float | None = None,
     ) -> str:
         """A self-contained report, which is also written to ``path`` if one is given."""
         check_suffix(path, "html")
-        html = fit_report.render(self, "html", title, alpha, prevalence)
+        html = fit_report.render(self._subject, "html", title, alpha, prevalence)
         if path is not None:
             write_whole(path, html)
         return html.decode()
 
     def to_docx(
         self,
-        path: Any,
+        path: File,
         title: str | None = None,
         alpha: float = 0.05,
         prevalence: float | None = None,
     ) -> None:
         """Write the same report as a Word file."""
         check_suffix(path, "docx")
-        write_whole(path, fit_report.render(self, "docx", title, alpha, prevalence))
+        write_whole(path, fit_report.render(self._subject, "docx", title, alpha, prevalence))
 
-    def plot_forest(self, by: Any = None, **options: Any) -> Any:
-        """A forest plot. ``by`` adds subgroups, each with a fit of its own."""
+    def plot_forest(
+        self,
+        by: Column | None = None,
+        *,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+        sort: str | Sequence[str] | None = None,
+        columns: str | Sequence[str] | None = None,
+        quadas: Mapping[str, Hashable] | None = None,
+        max_rows: int | None = None,
+        summary: bool = True,
+        threshold: float | None = None,
+    ) -> Figure | list[Figure]:
+        """A forest plot; see ``graphics.plot_forest``. ``by`` adds subgroups, each with a fit."""
         fits = self._subgroups(by)
-        subgroups = None if fits is self else (self.model.studies.subgroups(by), fits)
-        return graphics.plot_forest(self, subgroups=subgroups, **options)
+        subgroups = None if fits is None else (self.model.studies.subgroups(by), fits)
+        return graphics.plot_forest(
+            self,
+            subgroups=subgroups,
+            alpha=alpha,
+            ax=ax,
+            sort=sort,
+            columns=columns,
+            quadas=quadas,
+            max_rows=max_rows,
+            summary=summary,
+            threshold=threshold,
+        )
 
-    def plot_sroc(self, by: Any = None, **options: Any) -> Any:
+    def plot_sroc(
+        self,
+        by: Column | None = None,
+        *,
+        studies: StudyMarks = "weights",
+        confidence: bool = True,
+        prediction: bool = True,
+        curve: bool = True,
+        exog: Covariates | None = None,
+        labels: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Panels = None,
+        join: bool = True,
+        study_labels: bool = False,
+        color_by: str | None = None,
+        quadas: Mapping[str, Hashable] | None = None,
+        panels: bool | None = None,
+        summary: bool = True,
+        band: bool | None = None,
+    ) -> Figure:
         """The ROC plane; see ``graphics.plot_sroc``. ``by`` overlays a fit per subgroup."""
-        return graphics.plot_sroc(self._subgroups(by), **options)
+        return graphics.plot_sroc(
+            self._subgroups(by) or self,
+            studies=studies,
+            confidence=confidence,
+            prediction=prediction,
+            curve=curve,
+            exog=exog,
+            labels=labels,
+            alpha=alpha,
+            ax=ax,
+            join=join,
+            study_labels=study_labels,
+            color_by=color_by,
+            quadas=quadas,
+            panels=panels,
+            summary=summary,
+            band=band,
+        )
 
-    def plot_subgroups(self, by: Any = None, **options: Any) -> Any:
+    def plot_subgroups(
+        self,
+        by: Column | None = None,
+        *,
+        measures: Sequence[str] | None = None,
+        exog: Covariates | None = None,
+        labels: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Panels = None,
+    ) -> Figure:
         """Estimates by subgroup or covariate pattern; see ``graphics.plot_subgroups``."""
-        return graphics.plot_subgroups(self._subgroups(by), **options)
+        fits = self._subgroups(by) or self
+        return graphics.plot_subgroups(
+            fits, measures=measures, exog=exog, labels=labels, alpha=alpha, ax=ax
+        )
 
-    def plot_regions(self, by: Any = None, **options: Any) -> Any:
+    def plot_regions(
+        self,
+        by: Column | None = None,
+        *,
+        pairs: Sequence[tuple[str, str]] | None = None,
+        prevalence: float | None = None,
+        exog: Covariates | None = None,
+        labels: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Panels = None,
+    ) -> Figure:
         """Confidence regions for pairs of measures; see ``graphics.plot_regions``."""
-        return graphics.plot_regions(self._subgroups(by), **options)
+        fits = self._subgroups(by) or self
+        return graphics.plot_regions(
+            fits, pairs=pairs, prevalence=prevalence, exog=exog, labels=labels, alpha=alpha, ax=ax
+        )
 
-    def plot_predictive_values(self, by: Any = None, **options: Any) -> Any:
+    def plot_predictive_values(
+        self,
+        by: Column | None = None,
+        *,
+        exog: Covariates | None = None,
+        labels: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Panels = None,
+    ) -> Figure:
         """PPV and NPV against prevalence; see ``graphics.plot_predictive_values``."""
-        return graphics.plot_predictive_values(self._subgroups(by), **options)
+        fits = self._subgroups(by) or self
+        return graphics.plot_predictive_values(fits, exog=exog, labels=labels, alpha=alpha, ax=ax)
 
     plot_network = graphics.plot_network
     plot_comparisons = graphics.plot_comparisons
@@ -128,27 +238,29 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     plot_fagan = graphics.plot_fagan
     plot_outcomes = graphics.plot_outcomes
 
-    @cached_property
-    def _naive(self) -> "DTAResults | None":
-        """The fit that takes the reference as perfect, if this one does not."""
-        with warnings.catch_warnings(), suppress(DataError):
-            warnings.simplefilter("ignore", UserWarning)
-            if (model := self.model._naive()) is not None:
-                results = model.fit(small_sample=self.small_sample)
-                return results if results.converged else None
-        return None
-
-    def _subgroups(self, by: Any) -> Any:
+    def _subgroups(self, by: Column | None) -> Mapping[Hashable, Results] | None:
         """A fit per subgroup, unless the model's one covariate already makes those groups."""
         studies, margins = self.model.studies, list(self.model.studies.designs)
         is_the_covariate = isinstance(by, str) and list(covariates(studies, margins)) == [by]
         if by is None or (is_the_covariate and not continuous(studies, margins)):
-            return self
-        return self.model._subgroups(by, **self.fit_options)
+            return None
+        return self.model.subgroups(by, FitOptions.repeating(self._fit))
+
+
+def subject_of(results: DTAResults) -> Subject:
+    """For the command line and reviews, which write documents of their own."""
+    return results._subject
+
+
+def with_notes(results: DTAResults, notes: Sequence[str]) -> DTAResults:
+    """New results, whose summary also has these notes."""
+    return DTAResults(results.model, results._fit.with_notes(notes))
 
 
 def compare_models(
-    *fits: Any, names: Sequence[str] | None = None, penalty: str = "trace"
+    *fits: DTAResults | Sequence[DTAResults] | Mapping[str, DTAResults],
+    names: Sequence[str] | None = None,
+    penalty: Literal["trace", "count"] = "trace",
 ) -> pd.DataFrame:
     """Set fits of the same data side by side, with their rank by AIC.
 
@@ -166,18 +278,20 @@ def compare_models(
     NotSupportedError
         If the data or the types of likelihood differ.
     """
+    given: list[object] = list(fits)
     if len(fits) == 1 and isinstance(fits[0], Mapping):
-        names, fits = names or list(fits[0]), tuple(fits[0].values())
+        names, given = names or list(fits[0]), list(fits[0].values())
     elif len(fits) == 1 and isinstance(fits[0], Sequence):
-        fits = tuple(fits[0])
-    if not fits or not all(isinstance(results, DTAResults) for results in fits):
+        given = list(fits[0])
+    found = [results._fit for results in given if isinstance(results, DTAResults)]
+    if not found or len(found) < len(given):
         raise TypeError(
             "compare_models takes fitted results: several, or one list or dict of them."
         )
     if names is None:
         names = [
-            f"{i}. {r.model.title}: {summary.formula_text(r._fit)}" for i, r in enumerate(fits, 1)
+            f"{i}. {fit.model.title}: {summary.formula_text(fit)}" for i, fit in enumerate(found, 1)
         ]
-    if len(names) != len(fits):
-        raise ValueError(f"There are {len(fits)} fits but {len(names)} names.")
-    return comparison_table([results._fit for results in fits], names, penalty)
+    if len(names) != len(found):
+        raise ValueError(f"There are {len(found)} fits but {len(names)} names.")
+    return comparison_table(found, names, penalty)

@@ -1,23 +1,29 @@
 """Fit a model, or the default one for a table, to each subgroup."""
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
+from .._typing import Column, CovType, Optimiser, Table, Vector
 from ..data.columns import design_word
 from ..data.frames import named_table
 from ..errors import FallbackWarning, check_keywords, listing, warn
 from ..files.cells.checks import is_blank
 from ..files.cells.headers import find_column
 from ..files.cells.numbers import as_text
+from ..fitting.estimation import FitOptions
+from ..fitting.fit import fit_of
+from ..fitting.search import MAXITER
+from ..messages import Message, Option, Remedy
 from ..models.bivariate import BivariateGLMM
 from ..models.hybrid import HybridGLMM
 from ..models.shared.base import DTAModel, keywords_of
-from ..models.subgroups import SubgroupResults, fit_each
+from ..models.subgroups import SubgroupResults
 from ..results.results import DTAResults
 
 
-def default_model(data: pd.DataFrame) -> tuple[Any, list[str]]:
+def default_model(data: pd.DataFrame) -> tuple[type[DTAModel], list[str]]:
     """The hybrid model if every study's design is known, and else the bivariate one; with notes."""
     if (column := find_column(data.columns, "design")) is None:
         return BivariateGLMM, []
@@ -25,18 +31,34 @@ def default_model(data: pd.DataFrame) -> tuple[Any, list[str]]:
     if not unknown:
         return HybridGLMM, []
     named = [as_text(value) for value in unknown if not is_blank(value)]
-    remedy = (
-        f"say what they mean, as in designs={{{named[0]!r}: 'cohort'}}" if named else "fill it in"
-    )
-    note = (
+    remedy = Remedy("For the hybrid model, fill it in.")
+    if named:
+        example = Option("designs", {named[0]: "cohort"})
+        remedy = Remedy("For the hybrid model, say what they mean, as in ", example, ".")
+    note = Message(
         f"Column {column!r} does not say cohort or case-control for every study (it has "
-        f"{listing(named, 5) or 'blanks'}), so the bivariate model was fitted, without prevalence. "
-        f"For the hybrid model, {remedy}."
+        f"{listing(named, 5) or 'blanks'}), so the bivariate model was fitted, without "
+        "prevalence. ",
+        remedy,
     )
     return BivariateGLMM, [warn(note, FallbackWarning)]
 
 
-def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
+def fit_subgroups(
+    model: DTAModel | DTAResults | Table,
+    by: Column,
+    *,
+    start_params: Vector | None = None,
+    method: Optimiser = "newton",
+    maxiter: int = MAXITER,
+    full_output: bool = True,
+    disp: bool = False,
+    cov_type: CovType | None = None,
+    cov_kwds: Mapping[str, object] | None = None,
+    use_t: bool | None = None,
+    small_sample: bool | None = None,
+    **unknown: object,
+) -> SubgroupResults:
     """Fit a model to each subgroup, falling back to a simpler one where there are too few studies.
 
     Parameters
@@ -46,23 +68,31 @@ def fit_subgroups(model: Any, by: Any, **fit_options: Any) -> SubgroupResults:
         hybrid model if a design column says cohort or case-control, else the bivariate one).
     by
         A column name, a list of them, or an array with a value per row of the model.
-    **fit_options
-        Passed to each ``fit``.
+    start_params, method, maxiter, full_output, disp, cov_type, cov_kwds, use_t, small_sample
+        As in ``fit``.
     """
-    model = named_table(model)
-    if isinstance(model, pd.DataFrame):
-        model = default_model(model)[0].from_formula("~ 1", model)
-    elif isinstance(model, DTAResults):
-        inherited = model.fit_options
-        if model.cov_type == model.model.problem.criterion.covariance_type(
-            None, model.small_sample
-        ):
-            del inherited["cov_type"]  # each subgroup's model has a default of its own
-        model, fit_options = model.model, inherited | fit_options
-    if not isinstance(model, DTAModel):
+    check_keywords("fit_subgroups", unknown, keywords_of(fit_subgroups))
+    source, usual = named_table(model), FitOptions()
+    if isinstance(source, pd.DataFrame):
+        source = default_model(source)[0].from_formula("~ 1", source)
+    elif isinstance(source, DTAResults):
+        usual = FitOptions.repeating(fit_of(source))
+        if fit_of(source).has_default_covariance:  # each subgroup's model has a default of its own
+            usual = replace(usual, cov_type=None)
+        source = source.model
+    if not isinstance(source, DTAModel):
         raise TypeError(
             "fit_subgroups takes a model, a fit or a table, as in "
             "fit_subgroups(HybridGLMM.from_formula('~ 1', data), by='stage')."
         )
-    check_keywords("fit_subgroups", fit_options, keywords_of(model.fit))
-    return fit_each(model, by, fit_options)
+    options = FitOptions(
+        start_params=start_params,
+        method=method,
+        maxiter=maxiter,
+        disp=disp,
+        cov_type=cov_type or usual.cov_type,
+        cov_kwds=usual.cov_kwds if cov_kwds is None else cov_kwds,
+        use_t=usual.use_t if use_t is None else use_t,
+        small_sample=usual.small_sample if small_sample is None else small_sample,
+    )
+    return source.subgroups(by, options)

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias, TypeVar
 import numpy as np
 
 from ..errors import check_alpha, check_choice
+from ..messages import Message, Option
 
 Item = TypeVar("Item")
 
@@ -33,7 +34,9 @@ def _thresholds(given: Numbers | None) -> list[float]:
     for value in values:
         is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
         if not is_number or not np.isfinite(value):
-            raise ValueError(f"at={value!r} must be a threshold, as a number without its unit.")
+            raise ValueError(
+                Message(Option("at", value), " must be a threshold, as a number without its unit.")
+            )
     return list(dict.fromkeys(map(float, values)))
 
 
@@ -58,15 +61,25 @@ class Options:
         check_alpha(self.alpha)
         check_choice("model", self.model or "bivariate", MODELS)
         if self.model is not None and (self.threshold is not None or self.at is not None):
-            raise ValueError("With threshold=, the threshold model is fitted; leave out model=.")
+            raise ValueError(
+                Message(
+                    "With ",
+                    Option("threshold"),
+                    ", the threshold model is fitted; leave out ",
+                    Option("model"),
+                    ".",
+                )
+            )
 
     def prevalences(self) -> list[float]:
         values: list[float] = as_list(self.prevalence)
         for value in values:
             if not isinstance(value, float | np.floating) or not 0 < value < 1:
                 raise ValueError(
-                    f"prevalence={value!r} must be a proportion between 0 and 1, such as 0.2 for "
-                    "20%."
+                    Message(
+                        Option("prevalence", value),
+                        " must be a proportion between 0 and 1, such as 0.2 for 20%.",
+                    )
                 )
         return list(dict.fromkeys(map(float, values)))
 

@@ -3,10 +3,10 @@
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from .._typing import FilePath, Json
 from ..data.frames import as_frame
 from ..errors import recorded
 from ..files.reader import read_studies
@@ -178,11 +178,11 @@ class Review:
         """Given a ``reference``, each test's ``bias_analysis()``."""
         return {name: table.copy() for name, table in self._analyses.bias.items()}
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Those tables and every fit, as in results.json."""
         return self._analyses.to_dict()
 
-    def write(self, folder: Any) -> Path:
+    def write(self, folder: FilePath) -> Path:
         """Write the report as HTML and Word, with its figures, tables, results and script.
 
         The folder is written whole or not at all. Only unedited files of an earlier run are

@@ -6,26 +6,25 @@ estimand to its true value. An estimand is a row of ``accuracy()`` or a ``t_test
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from .._typing import Array
+from .._typing import Array, Numbers, Seed
 from ..errors import check_choice
 from ..likelihoods.between import cholesky
 from ..likelihoods.copula.families import COPULAS
 
 
 def counts_table(
-    tp: Array, diseased: Array, tn: Array, healthy: Array, **more: Any
+    tp: Array, diseased: Array, tn: Array, healthy: Array, **more: object
 ) -> pd.DataFrame:
     cells = {"tp": tp, "fp": healthy - tn, "fn": diseased - tp, "tn": tn}
     return pd.DataFrame({"study": np.arange(1, len(tp) + 1), **cells, **more})
 
 
-def correlate(normals: Array, rho: Any) -> Array:
+def correlate(normals: Array, rho: Numbers) -> Array:
     """Give standard normals the correlations ``rho``, in the order (1, 2), (1, 3), (2, 3)."""
     corr = np.zeros((normals.shape[1],) * 2)
     corr[np.triu_indices_from(corr, 1)] = rho
@@ -103,7 +102,7 @@ class HybridDesign:
             "npv": (1 - prev) * spec / ((1 - prev) * spec + prev * (1 - sens)),
         }
 
-    def sample(self, seed: Any = None) -> pd.DataFrame:
+    def sample(self, seed: Seed = None) -> pd.DataFrame:
         rng, count = np.random.default_rng(seed), self.n_studies
         normals = rng.standard_normal((count, 3))
         effects = correlate(normals, self.rho)
@@ -198,7 +197,7 @@ class CopulaDesign:
             )
         )
 
-    def sample(self, seed: Any = None) -> pd.DataFrame:
+    def sample(self, seed: Seed = None) -> pd.DataFrame:
         rng, means = np.random.default_rng(seed), np.array([self.sensitivity, self.specificity])
         if (copula := COPULAS.get(self.model)) is None:
             effects = correlate(rng.standard_normal((self.n_studies, 2)), self.correlation)
@@ -249,7 +248,7 @@ class EffectSizeDesign:
             "y1_Intercept - y2_Intercept": first - second,
         }
 
-    def sample(self, seed: Any = None) -> pd.DataFrame:
+    def sample(self, seed: Seed = None) -> pd.DataFrame:
         rng, count = np.random.default_rng(seed), self.n_studies
         se = np.abs(rng.normal(0.25, np.sqrt(0.5), (count, 2)))
         low, high = np.broadcast_to(self.within_corr, 2)

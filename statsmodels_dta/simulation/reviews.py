@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._typing import Array
+from .._typing import Array, Seed
 from .designs import check_proportions, correlate, counts_table
 
 _TESTS = np.array(list(ascii_uppercase))
@@ -72,7 +72,7 @@ class MultilevelDesign:
             sens=special.logit(self.sensitivity), spec=special.logit(self.specificity)
         )
 
-    def sample(self, seed: Any = None) -> pd.DataFrame:
+    def sample(self, seed: Seed = None) -> pd.DataFrame:
         rng, count, size = np.random.default_rng(seed), self.n_studies, len(self.sensitivity)
         tests, diseased, healthy = _sizes(
             rng, count, self.tests or (size, size), self.diseased, self.healthy
@@ -126,7 +126,7 @@ class HSROCDesign:
         own = _coefficients(accuracy=self.accuracy, threshold=self.threshold)
         return own | {"shape_Intercept": self.shape}
 
-    def sample(self, seed: Any = None) -> pd.DataFrame:
+    def sample(self, seed: Seed = None) -> pd.DataFrame:
         rng = np.random.default_rng(seed)
         test = np.arange(len(self.accuracy)).repeat(self.n_studies)
         size = (2, len(test))
@@ -185,7 +185,7 @@ class ThresholdDesign:
             )
         }
 
-    def sample(self, seed: Any = None) -> pd.DataFrame:
+    def sample(self, seed: Seed = None) -> pd.DataFrame:
         rng, count = np.random.default_rng(seed), self.n_studies
         reported, *sizes = _sizes(rng, count, self.reported, self.diseased, self.healthy)
         effects = [correlate(rng.standard_normal((count, 2)), self.rho) for _ in range(2)]
@@ -248,7 +248,7 @@ class LatentClassDesign:
             "specificity": float(spec),
         }
 
-    def sample(self, seed: Any = None) -> pd.DataFrame:
+    def sample(self, seed: Seed = None) -> pd.DataFrame:
         check_proportions(
             prevalence=self.prevalence, sensitivity=self.sensitivity, specificity=self.specificity
         )

@@ -8,21 +8,45 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Any
+from types import FunctionType, MethodType
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._typing import Array, FilePath, Seed
 from .._version import __version__
 from ..errors import ConvergenceWarning, DTAWarning, check_alpha, check_choice, warn
 from ..files.writing.file import write_whole
+from ..fitting.fit import fit_of
 from ..measures.accuracy import SCALES, Measures
+from ..models.shared.base import DTAModel
 from ..numerics.parallel import run_tasks
+from ..results.results import DTAResults
 from .performance import performance
 
 #: Samples per task. Each has its own seed, so neither this nor ``n_jobs`` affects the numbers.
 _CHUNK = 20
+
+
+class Scenario(Protocol):
+    @property
+    def truth(self) -> Mapping[str, float]: ...
+
+    def sample(self, seed: Seed) -> pd.DataFrame: ...
+
+
+class _Outcome(NamedTuple):
+    """One fit's estimate, standard error and limits by estimand, unless it failed."""
+
+    estimates: Mapping[str, list[float]]
+    failure: str | None = None
+
+
+#: Each method's outcome on one sample.
+_Sample: TypeAlias = dict[str, _Outcome]
+Fitter: TypeAlias = Callable[[pd.DataFrame], DTAResults]
+Item = TypeVar("Item")
 
 
 class Method:
@@ -39,11 +63,15 @@ class Method:
     """
 
     def __init__(
-        self, model: Any, formula: str = "~ 1", fit: Mapping[str, Any] | None = None, **options: Any
+        self,
+        model: type[DTAModel],
+        formula: str = "~ 1",
+        fit: Mapping[str, Any] | None = None,
+        **options: object,
     ) -> None:
         self.model, self.formula, self.fit, self.options = model, formula, dict(fit or {}), options
 
-    def __call__(self, data: pd.DataFrame, seed: int = 0) -> Any:
+    def __call__(self, data: pd.DataFrame, seed: int = 0) -> DTAResults:
         fit = dict(self.fit)
         if fit.get("cov_type") == "bootstrap":
             fit["cov_kwds"] = {
@@ -58,10 +86,14 @@ class Method:
         return f"Method({self.model.__name__}, {self.formula!r}, fit={self.fit}, **{self.options})"
 
 
-def _estimates(results: Any, estimands: Sequence[str], alpha: float) -> dict[str, list[float]]:
+def _estimates(
+    results: DTAResults, estimands: Sequence[str], alpha: float
+) -> dict[str, list[float]]:
     """Estimate, standard error and limits of each estimand that the fit has."""
     found = {}
-    measures = Measures.of(results._fit, average=True) if SCALES.keys() & set(estimands) else None
+    measures = (
+        Measures.of(fit_of(results), average=True) if SCALES.keys() & set(estimands) else None
+    )
     for name in estimands:
         if measures is not None and name in SCALES:
             if name in measures.names:
@@ -76,46 +108,69 @@ def _estimates(results: Any, estimands: Sequence[str], alpha: float) -> dict[str
     return found
 
 
+def _attempt(
+    method: Fitter, data: pd.DataFrame, seed: int, estimands: Sequence[str], alpha: float
+) -> _Outcome:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DTAWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            results = method(data, seed) if isinstance(method, Method) else method(data.copy())
+            if not results.converged:
+                return _Outcome({}, "did not converge")
+            return _Outcome(_estimates(results, estimands, alpha))
+    except Exception as error:  # whatever the cause, it is counted and reported
+        return _Outcome({}, f"{type(error).__name__}: {error}")
+
+
 def _replicate(
-    scenario: Any, methods: Mapping[str, Any], entropy: list[int], samples: range, alpha: float
-) -> list[dict[str, Any]]:
-    """For each sample and method: its estimates, or the reason that it failed."""
-    outcomes = []
+    scenario: Scenario,
+    methods: Mapping[str, Fitter],
+    entropy: list[int],
+    samples: range,
+    alpha: float,
+) -> list[_Sample]:
+    outcomes, estimands = [], list(scenario.truth)
     for sample in samples:
         rng = np.random.default_rng([*entropy, sample])
-        data, outcome = scenario.sample(rng), dict[str, Any]()
+        data = scenario.sample(rng)
         seed = int(rng.integers(2**31))
-        for name, method in methods.items():
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", DTAWarning)
-                    warnings.simplefilter("ignore", ConvergenceWarning)
-                    results = (
-                        method(data, seed) if isinstance(method, Method) else method(data.copy())
-                    )
-                    outcome[name] = (
-                        _estimates(results, list(scenario.truth), alpha)
-                        if results.converged
-                        else "did not converge"
-                    )
-            except Exception as error:  # whatever the cause, it is counted and reported
-                outcome[name] = f"{type(error).__name__}: {error}"
-        outcomes.append(outcome)
+        outcomes.append(
+            {name: _attempt(each, data, seed, estimands, alpha) for name, each in methods.items()}
+        )
     return outcomes
 
 
-def _fingerprint(item: Any) -> str:
+def _save(path: Path, samples: list[_Sample]) -> None:
+    """In a checkpoint, each outcome is either its failure's text or its estimates."""
+    saved = [{name: o.failure or o.estimates for name, o in each.items()} for each in samples]
+    write_whole(path, json.dumps(saved).encode())
+
+
+def _load(path: Path) -> list[_Sample]:
+    return [
+        {name: _Outcome({}, o) if isinstance(o, str) else _Outcome(o) for name, o in each.items()}
+        for each in json.loads(path.read_text())
+    ]
+
+
+def _fingerprint(item: object) -> str:
     """Text that changes when a scenario or method does."""
     if isinstance(item, Method) or is_dataclass(item):
         return repr(item)
-    if (code := getattr(item, "__code__", None)) is not None:
+    if isinstance(item, MethodType):
+        item = item.__func__
+    if isinstance(item, FunctionType):
+        code = item.__code__
         captured = [cell.cell_contents for cell in item.__closure__ or ()]
         constants = [c for c in code.co_consts if not isinstance(c, type(code))]
         return repr((code.co_code, code.co_names, constants, item.__defaults__, captured))
     return pickle.dumps(item, protocol=4).hex()
 
 
-def _named(items: Any, label: Callable[[Any], str]) -> dict[str, Any]:
+def _named(
+    items: Mapping[str, Item] | Sequence[Item] | Item, label: Callable[[Item], str]
+) -> dict[str, Item]:
     if isinstance(items, Mapping):
         return {str(name): item for name, item in items.items()}
     items = items if isinstance(items, Sequence) else [items]
@@ -128,8 +183,8 @@ def _named(items: Any, label: Callable[[Any], str]) -> dict[str, Any]:
 
 
 def run(
-    scenarios: Any,
-    models: Any,
+    scenarios: Mapping[str, Scenario] | Sequence[Scenario] | Scenario,
+    models: Mapping[str, Fitter | type[DTAModel]] | Sequence[Fitter | type[DTAModel]] | Fitter,
     nrep: int = 1000,
     seed: int = 0,
     *,
@@ -137,7 +192,7 @@ def run(
     reference: str | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    checkpoint: Any = None,
+    checkpoint: FilePath | None = None,
 ) -> pd.DataFrame:
     """Fit every model to ``nrep`` samples of every scenario.
 
@@ -170,8 +225,8 @@ def run(
     check_alpha(alpha)
     if nrep < 1:
         raise ValueError(f"nrep={nrep!r} must be at least 1.")
-    methods = _named(models, lambda model: getattr(model, "__name__", repr(model)))
-    methods = {name: Method(m) if isinstance(m, type) else m for name, m in methods.items()}
+    given = _named(models, lambda model: getattr(model, "__name__", repr(model)))
+    methods = {name: Method(m) if isinstance(m, type) else m for name, m in given.items()}
     reference = next(iter(methods)) if reference is None else reference
     check_choice("reference", reference, methods)
     rows, failures = {}, {}
@@ -192,7 +247,7 @@ def run(
                 checkpoint, hashlib.sha256(repr(settings).encode()).hexdigest()[:24] + ".json"
             )
         if saved is not None and saved.exists():
-            outcomes = json.loads(saved.read_text())
+            outcomes = _load(saved)
         else:
             samples = range(nrep)
             tasks = [
@@ -205,9 +260,9 @@ def run(
                 for o in chunk
             ]
             if saved is not None:
-                write_whole(saved, json.dumps(outcomes).encode())
+                _save(saved, outcomes)
         for method in methods:
-            reasons = Counter(o[method] for o in outcomes if isinstance(o[method], str))
+            reasons = Counter(o[method].failure for o in outcomes if o[method].failure)
             if reasons:
                 failures[name, method] = dict(reasons)
             if reasons.total() == nrep:
@@ -232,8 +287,5 @@ def run(
     return table
 
 
-def _draws(outcomes: list[dict[str, Any]], method: str, estimand: str) -> Array:
-    found = (outcome[method] for outcome in outcomes)
-    return np.array(
-        [f[estimand] if isinstance(f, dict) and estimand in f else [np.nan] * 4 for f in found]
-    )
+def _draws(samples: list[_Sample], method: str, estimand: str) -> Array:
+    return np.array([each[method].estimates.get(estimand, [np.nan] * 4) for each in samples])

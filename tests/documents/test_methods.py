@@ -8,6 +8,7 @@ from scipy import stats
 from support import MODELS, build, rich_review
 
 from statsmodels_dta.documents.methods import methods
+from statsmodels_dta.results.results import subject_of
 
 OPTIONS = [
     {},
@@ -20,7 +21,7 @@ OPTIONS = [
 
 
 def paragraph(results):
-    text, references = methods(results, 0.05, False, False)
+    text, references = methods(subject_of(results), 0.05, ())
     assert re.findall(r"\[(\d+)\]", text) == [str(i + 1) for i in range(len(references))]
     return text
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy import special
-from support import MODELS, bivariate, close, fitted, load
+from support import MODELS, bivariate, close, drawn, fitted, load
 
 import statsmodels_dta as dta
 
@@ -25,10 +25,6 @@ FIGURES = {
     "fagan": {"prevalence": 0.2},
     "outcomes": {"prevalence": 0.2},
 }
-
-
-def drawn(figure, gid):
-    return figure.findobj(lambda artist: artist.get_gid() == gid)
 
 
 def texts(figure):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from support import bivariate, close, fitted, review, rich_review
+from support import bivariate, close, drawn, fitted, review, rich_review
 
 import statsmodels_dta as dta
 from statsmodels_dta.simulation import MultilevelDesign
@@ -106,9 +106,6 @@ def test_the_json_and_the_report_carry_the_comparison(formula):
 
 
 def test_figures():
-    def drawn(figure, gid):
-        return figure.findobj(lambda artist: artist.get_gid() == gid)
-
     data, results = DESIGN.sample(4), network()
     assert len(drawn(results.plot_network(), "edge")) == 3
     assert len(drawn(results.plot_sroc(), "joined")) == (data.groupby("study").size() > 1).sum()

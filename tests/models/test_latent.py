@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, special, stats
-from support import CELLS, bivariate, close, expected, fitted, latent_review, load, review
+from support import CELLS, bivariate, close, drawn, expected, fitted, latent_review, load, review
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
@@ -144,9 +144,6 @@ def test_the_bias_analysis_and_the_figures():
     close(
         table["pvalue"].iloc[0], stats.chi2.sf(2 * (fit(latent_review()).llf - want.llf), 2), 1e-6
     )
-
-    def drawn(figure, gid):
-        return figure.findobj(lambda artist: artist.get_gid() == gid)
 
     close(
         drawn(results.plot_bias(analysis=table), "contradicted")[0].get_ydata(),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from support import CELLS, close, expected, fitted, review, threshold_review
+from support import CELLS, close, drawn, expected, fitted, review, threshold_review
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
@@ -182,9 +182,6 @@ def test_a_study_with_one_margin_and_the_array_form():
 
 def test_figures():
     results = fit()
-
-    def drawn(figure, gid):
-        return figure.findobj(lambda artist: artist.get_gid() == gid)
 
     x, y = drawn(results.plot_thresholds(), "curve")[0].get_data()
     close(

@@ -87,9 +87,10 @@ def test_thresholds_with_units_and_signs():
 
 
 def test_each_test_has_its_own_unit_and_direction():
-    one = case("best_threshold_only")
+    one = case("thresholds_with_units")
+    one["Cutoff"] = one.Cutoff.str.extract(r"(\d+)")[0].astype(int)
     high = one.assign(test="marker", Cutoff=[f">{c},5 µg/L" for c in one.Cutoff])
-    low = one.assign(test="length", Cutoff=[f"≤ {40 - c} mm" for c in one.Cutoff])
+    low = one.assign(test="length", Cutoff=[f"≤ {400 // c} mm" for c in one.Cutoff])
     fits = dta.Review(pd.concat([high, low]), threshold="Cutoff").fits
     assert {name: fit.model.options["positive"] for name, fit in fits.items()} == {
         "marker": "high",

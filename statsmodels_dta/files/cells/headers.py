@@ -1,11 +1,12 @@
 """Recognise columns by the names that reviewers give them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any
 
+from ..._typing import Cell
 from ...errors import DataError, listing
+from ...messages import Message, Option, Remedy
 
 CELLS = ("tp", "fp", "fn", "tn")
 TOTALS = ("diseased", "nondiseased", "total")
@@ -78,7 +79,7 @@ def _lookup(words: Iterable[str]) -> str | None:
 
 
 @lru_cache(maxsize=4096)
-def role_of(header: Any) -> str | None:
+def role_of(header: object) -> str | None:
     """What a column holds ("tp", "diseased", "study", ...), judging by its name."""
     if not isinstance(header, str) or len(header) > 80:
         return None
@@ -106,7 +107,7 @@ def role_of(header: Any) -> str | None:
 
 
 @lru_cache(maxsize=4096)
-def cell_and_tag(header: Any) -> tuple[str, str] | None:
+def cell_and_tag(header: object) -> tuple[str, str] | None:
     """For a count of one of several tests, as in "tp2" or "CT TP": the cell, and the rest."""
     if (
         not isinstance(header, str)
@@ -124,21 +125,28 @@ def cell_and_tag(header: Any) -> tuple[str, str] | None:
     return None
 
 
-def find_column(columns: Iterable[Any], role: str) -> Any:
+def find_column(columns: Iterable[Cell], role: str) -> str | None:
     """The one column with a role, or None. Two are an error, unless one is the role's own name."""
     names = columns.tolist() if hasattr(columns, "tolist") else columns  # an Index iterates slowly
-    found = [column for column in names if role_of(column) == role]
+    found = [column for column in names if isinstance(column, str) and role_of(column) == role]
     if len(found) > 1 and role not in CELLS + TOTALS:
         found = [column for column in found if column.strip().lower() == role][:1] or found[:1]
     if len(found) > 1:
         raise DataError(
-            f"The columns {listing(found)} could each hold {role}. Rename or remove all but one, "
-            "or say which to use: on the left of the formula, or with columns= for a file."
+            Message(
+                f"The columns {listing(found)} could each hold {role}. ",
+                Remedy(
+                    "Rename or remove all but one, or say which to use: on the left of the "
+                    "formula, or with ",
+                    Option("columns"),
+                    " for a file.",
+                ),
+            )
         )
     return found[0] if found else None
 
 
-def order_cells(names: list[Any]) -> list[int]:
+def order_cells(names: Sequence[Cell]) -> list[int]:
     """Positions of tp, fp, fn and tn among four names: by name if known, else in that order."""
     roles = [role_of(name) for name in names]
     for name, role in zip(names, roles, strict=True):

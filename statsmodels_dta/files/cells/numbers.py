@@ -5,13 +5,13 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array
+from ..._typing import Array, Cell, Labels
 from ...errors import AlteredDataWarning, DataError, warn
+from ...messages import Message, Option, Remedy
 from ..formats.grid import Uncalculated
 from .checks import as_counts, as_numbers, cell_error
 from .headers import role_of
@@ -31,7 +31,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def is_missing(cell: Any) -> bool:
+def is_missing(cell: Cell) -> bool:
     return cell is None or (isinstance(cell, str) and cell.lower() in _BLANKS)
 
 
@@ -44,7 +44,7 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("−", "-")
 
 
-def parse(cell: Any, decimal: str) -> int | float | None:
+def parse(cell: Cell, decimal: str) -> int | float | None:
     """The number in a cell, or None."""
     if not isinstance(cell, str):
         return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else None
@@ -55,11 +55,11 @@ def parse(cell: Any, decimal: str) -> int | float | None:
     return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: Cell) -> bool:
     return parse(cell, ".") is not None or parse(cell, ",") is not None
 
 
-def decimal_marks(cells: Iterable[Any]) -> set[str]:
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks under which every cell is a number."""
     marks = {".", ","}
     for cell in set(cells):
@@ -70,7 +70,7 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     return marks
 
 
-def _whole(values: Array, labels: Sequence[Any], column: str, rounding: bool) -> Array:
+def _whole(values: Array, labels: Labels, column: str, rounding: bool) -> Array:
     gap = np.abs(values - np.round(values))
     broken = np.flatnonzero((gap > 1e-9) & (values > 0)).tolist()
     for i in broken:
@@ -79,9 +79,15 @@ def _whole(values: Array, labels: Sequence[Any], column: str, rounding: bool) ->
             raise cell_error(labels[i], column, values[i], problem)
         if not rounding:
             raise DataError(
-                f"Study {str(labels[i])!r}, column {column!r}: {values[i]:.10g} is not a whole "
-                "number of patients. If the counts were worked back from proportions, pass "
-                "round_counts=True."
+                Message(
+                    f"Study {str(labels[i])!r}, column {column!r}: {values[i]:.10g} is not a whole "
+                    "number of patients. ",
+                    Remedy(
+                        "If the counts were worked back from proportions, pass ",
+                        Option("round_counts", True),
+                        ".",
+                    ),
+                )
             )
     if len(broken):
         told = [f"{str(labels[i])!r} ({values[i]:.10g})" for i in broken[:20]]
@@ -90,20 +96,20 @@ def _whole(values: Array, labels: Sequence[Any], column: str, rounding: bool) ->
     return np.where(values > 0, np.round(values), values)
 
 
-def _as_dates(cells: Sequence[Any], column: str) -> pd.Series:
+def _as_dates(cells: Sequence[Cell], column: str) -> pd.Series:
     """Dates; but years, if the column is one of years or holds only New Year's Days."""
-    dates = pd.Series(pd.to_datetime(cells))
+    dates = pd.Series(pd.to_datetime(np.array(cells, object)))
     known = dates.dropna()
     is_years = role_of(column) == "year" or (known.dt.is_year_start.all() and known.nunique() > 1)
     return pd.Series(dates.dt.year.tolist()) if is_years else dates
 
 
-def _percentages(cells: Sequence[Any], decimal: str | None) -> pd.Series | None:
+def _percentages(cells: Sequence[Cell], decimal: str | None) -> pd.Series | None:
     """A column such as "40%" as proportions, which is what a workbook holds."""
     values = []
     for cell in cells:
         signed = isinstance(cell, str) and tidy(cell).endswith("%")
-        text = tidy(cell)[:-1].strip() if signed else cell
+        text = tidy(str(cell))[:-1].strip() if signed else cell
         number = parse(text, decimal or ("," if "," in str(text) else "."))
         if cell is not None and (number is None or (not signed and not 0 <= number <= 1)):
             return None
@@ -115,35 +121,44 @@ class CellReader:
     """Reads the columns of one file, using all of them to tell its decimal mark."""
 
     def __init__(
-        self, table: Sequence[Sequence[Any]], delimiter: str | None, decimal: str | None
+        self, table: Sequence[Sequence[Cell]], delimiter: str | None, decimal: str | None
     ) -> None:
         self.delimiter, self.declared = delimiter, decimal
         proven = {marks.pop() for marks in map(decimal_marks, table) if len(marks) == 1}
         self.decimal = decimal or (proven.pop() if len(proven) == 1 else None)
 
-    def _ambiguous(self, label: Any, column: str, cell: str) -> DataError:
+    def _ambiguous(self, label: object, column: str, cell: str) -> DataError:
         return DataError(
-            f"Study {str(label)!r}, column {column!r}: {cell!r} is ambiguous, as its mark may "
-            "separate thousands or decimals. Retype it, or pass decimal='.' or decimal=','."
+            Message(
+                f"Study {str(label)!r}, column {column!r}: {cell!r} is ambiguous, as its mark "
+                "may separate thousands or decimals. ",
+                Remedy(
+                    "Retype it, or pass ",
+                    Option("decimal", "."),
+                    " or ",
+                    Option("decimal", ","),
+                    ".",
+                ),
+            )
         )
 
-    def has_fractions(self, columns: Iterable[Sequence[Any]]) -> bool:
+    def has_fractions(self, columns: Iterable[Sequence[Cell]]) -> bool:
         """Whether some count is plainly not whole, so that 5.005 is no thousand."""
         plain = (c for cells in columns for c in cells if not _TWO_READINGS.fullmatch(str(c)))
         return any((parse(cell, self.decimal or ".") or 0) % 1 for cell in set(plain))
 
-    def sizes(self, cells: Sequence[Any], labels: Sequence[Any], column: str) -> Array:
+    def sizes(self, cells: Sequence[Cell], labels: Labels, column: str) -> Array:
         """Totals that serve only as a check; NaN where one cannot be read."""
         with suppress(DataError):
             return self.counts(cells, labels, column)
         return np.array(
-            [float(c) if str(c).isascii() and str(c).isdigit() else np.nan for c in cells]
+            [float(str(c)) if str(c).isascii() and str(c).isdigit() else np.nan for c in cells]
         )
 
     def counts(
         self,
-        cells: Sequence[Any],
-        labels: Sequence[Any],
+        cells: Sequence[Cell],
+        labels: Labels,
         column: str,
         fractions: bool = False,
         rounding: bool = False,
@@ -161,7 +176,7 @@ class CellReader:
             elif not is_missing(cell):
                 mark = known or self._count_mark(cell, padded)
                 if mark is None:
-                    raise self._ambiguous(labels[i], column, cell)
+                    raise self._ambiguous(labels[i], column, str(cell))
                 number = parse(cell, mark)
                 if isinstance(cell, Uncalculated):
                     raise DataError(f"Study {str(labels[i])!r}, column {column!r} holds {cell}.")
@@ -172,7 +187,7 @@ class CellReader:
             _whole(as_numbers(values, labels, column), labels, column, rounding), labels, column
         )
 
-    def _count_mark(self, cell: Any, padded: bool) -> str | None:
+    def _count_mark(self, cell: Cell, padded: bool) -> str | None:
         if not isinstance(cell, str) or not _TWO_READINGS.fullmatch(cell):
             return "," if parse(cell, ".") is None else "."
         mark, other = (",", ".") if "," in cell else (".", ",")
@@ -184,7 +199,7 @@ class CellReader:
             return None if cell.endswith("000") and self.delimiter == ";" else "."
         return None
 
-    def covariate(self, cells: Sequence[Any], labels: Sequence[Any], column: str) -> pd.Series:
+    def covariate(self, cells: Sequence[Cell], labels: Labels, column: str) -> pd.Series:
         """A column as numbers, booleans or dates if every cell is one, and otherwise as text."""
         cells = [None if is_missing(cell) else cell for cell in cells]
         present = [cell for cell in cells if cell is not None]
@@ -196,7 +211,7 @@ class CellReader:
         if all(isinstance(cell, datetime.date) for cell in distinct):
             return _as_dates(cells, column)
         if all(re.fullmatch(r"(19|20)\d\d-01-01( 00:00:00)?", str(cell)) for cell in distinct):
-            return _as_dates([cell and cell[:10] for cell in cells], column)
+            return _as_dates([cell and str(cell)[:10] for cell in cells], column)
         has_sign = any(isinstance(cell, str) and cell.endswith(("%", "％")) for cell in distinct)
         if has_sign and (shares := _percentages(cells, self.declared)) is not None:
             return shares
@@ -213,7 +228,7 @@ class CellReader:
         number = {cell: parse(cell, mark) for cell in distinct}
         return pd.Series([np.nan if cell is None else number[cell] for cell in cells])
 
-    def _usual(self, cells: Sequence[Any], labels: Sequence[Any], column: str) -> str:
+    def _usual(self, cells: Sequence[Cell], labels: Labels, column: str) -> str:
         """The decimal mark of a column that could have either."""
         for label, cell in zip(labels, cells, strict=True):
             if isinstance(cell, str) and _TWO_READINGS.fullmatch(cell):
@@ -223,7 +238,7 @@ class CellReader:
         return "."
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return unicodedata.normalize("NFC", str(cell)).replace("\r\n", "\n").replace("\xa0", " ")

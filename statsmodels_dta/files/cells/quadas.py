@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 from itertools import product
-from typing import Any
 
+from ..._typing import Cell
 from .checks import is_blank
 from .spellings import level_key
 
@@ -33,7 +33,7 @@ _JUDGING = re.compile(
 )
 
 
-def domain_of(header: Any) -> str | None:
+def domain_of(header: object) -> str | None:
     """The key in ``DOMAINS`` of a header such as "rob_PS" or "Applicability: index test"."""
     words = " ".join(re.findall(r"[a-z]+", str(header).lower())).removeprefix("quadas ")
     for (aspect, first), (topic, second) in product(_ASPECTS.items(), _TOPICS.items()):
@@ -42,20 +42,20 @@ def domain_of(header: Any) -> str | None:
     return None
 
 
-def topic_of(header: Any) -> str | None:
+def topic_of(header: object) -> str | None:
     """ "PS", "IT", "RS" or "FT", for a header such as "Index test" that names no aspect."""
     words = " ".join(re.findall(r"[a-z]+", str(header).lower())).removeprefix("quadas ")
     return next((topic for topic, form in _TOPICS.items() if re.fullmatch(form, words)), None)
 
 
-def mentions_quadas(header: Any) -> bool:
+def mentions_quadas(header: object) -> bool:
     words = " ".join(re.findall(r"[a-z]+", str(header).lower()))
     return bool(
         re.search(rf"\b(quadas|bias|rob|applicab\w*|{'|'.join(_TOPICS.values())})\b", words)
     )
 
 
-def holds_judgements(values: Iterable[Any]) -> bool:
+def holds_judgements(values: Iterable[Cell]) -> bool:
     """Whether a column's cells are nearly all words such as low, high and unclear."""
     words = [level_key(value) for value in values if not is_blank(value)]
     judging = [word for word in words if _JUDGING.fullmatch(word)]
@@ -66,7 +66,7 @@ def holds_judgements(values: Iterable[Any]) -> bool:
     return most_cells and (most_words or "unclear" in judging)
 
 
-def judgement_of(value: Any) -> str | None:
+def judgement_of(value: object) -> str | None:
     word = re.sub(r"( (risk|concerns?))?( of bias)?$", "", level_key(value))
     forms = ((name, (name, name[0], str(code))) for code, name in enumerate(JUDGEMENTS, 1))
     return next((name for name, spellings in forms if word in spellings), None)

@@ -2,23 +2,22 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._typing import Labels
 from ...errors import AlteredDataWarning, listing, warn
 from .numbers import as_text
 
 
-def level_key(value: Any) -> str:
+def level_key(value: object) -> str:
     """Ignores case, width, spacing and a trailing stop."""
     text = " ".join(unicodedata.normalize("NFKC", as_text(value)).casefold().split())
     return text.rstrip(".。 ") or text
 
 
-def join_spellings(column: pd.Series, labels: Sequence[Any]) -> pd.Series:
+def join_spellings(column: pd.Series, labels: Labels) -> pd.Series:
     """Give each level its commonest spelling, with a warning that names the studies."""
     counts = Counter(value for value in column.tolist() if isinstance(value, str))
     usual: dict[str, str] = {}

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._typing import Array
+from ..._typing import Array, Cell
 from ...errors import AlteredDataWarning, DataError, listing, warn
+from ...messages import Message, Option, Remedy
 from ..cells.checks import cell_error
 from ..cells.headers import CELLS, TOTALS
 from ..cells.non_evaluable import status_of
@@ -27,7 +28,7 @@ class _Stated(NamedTuple):
     slack: Array
 
 
-def _stated(cells: Sequence[Any], labels: Sequence[Any], column: str) -> _Stated:
+def _stated(cells: Sequence[Cell], labels: Sequence[Cell], column: str) -> _Stated:
     value, digits, signed = np.full((3, len(cells)), np.nan)
     for i, cell in enumerate(cells):
         if is_missing(cell):
@@ -49,14 +50,14 @@ def _stated(cells: Sequence[Any], labels: Sequence[Any], column: str) -> _Stated
     return _Stated(value * unit, unit * 10.0**-digits / 2)
 
 
-def _allowed(stated: _Stated, n: Array, slack: Any) -> tuple[Array, Array]:
+def _allowed(stated: _Stated, n: Array, slack: Array | float) -> tuple[Array, Array]:
     """The fewest and most events that would be printed as the stated proportion."""
     low, high = (n * (stated.value + side * slack) for side in (-1, 1))
     return np.maximum(np.ceil(low - 1e-9), 0), np.minimum(np.floor(high + 1e-9), n)
 
 
 def _work_back(
-    stated: _Stated, n: Array, labels: Sequence[Any], column: str, rounding: bool
+    stated: _Stated, n: Array, labels: Sequence[Cell], column: str, rounding: bool
 ) -> Array:
     # Spreadsheets drop trailing zeros, so 0.6 among two-digit values is first taken as 0.60.
     low, high = _allowed(stated, n, np.nanmin(stated.slack, initial=0.5))
@@ -64,8 +65,11 @@ def _work_back(
     counts, names = np.floor(stated.value * n + 0.5), np.asarray(labels, object)
     for i in np.flatnonzero((low > high) & (not rounding)).tolist():
         raise DataError(
-            f"Study {str(labels[i])!r}, column {column!r}: no whole number of {n[i]:g} patients "
-            f"gives {stated.value[i]:.10g}. Correct it, or take the nearest with round_counts=True."
+            Message(
+                f"Study {str(labels[i])!r}, column {column!r}: no whole number of {n[i]:g} "
+                f"patients gives {stated.value[i]:.10g}. ",
+                Remedy("Correct it, or take the nearest with ", Option("round_counts", True), "."),
+            )
         )
     message = f"Counts were worked back from {column!r} for {listing(names[~np.isnan(counts)])}."
     for rows, outcome in ((low < high, "several counts"), (low > high, "no count")):
@@ -77,7 +81,7 @@ def _work_back(
     return counts
 
 
-def _fill_sums(values: dict[str, Array], roles: Mapping[str, str], labels: Sequence[Any]) -> None:
+def _fill_sums(values: dict[str, Array], roles: Mapping[str, str], labels: Sequence[Cell]) -> None:
     for whole, first, second in SUMS * 3:
         absent = [role for role in (whole, first, second) if role not in values]
         if absent == [whole]:
@@ -94,7 +98,7 @@ def _fill_sums(values: dict[str, Array], roles: Mapping[str, str], labels: Seque
 
 
 def _check_total(
-    stated: Array, summed: Array, role: str, column: str, labels: Sequence[Any]
+    stated: Array, summed: Array, role: str, column: str, labels: Sequence[Cell]
 ) -> None:
     """A sample size may count people who were not analysed, so only a group's own is an error."""
     wrong = np.flatnonzero(np.abs(stated - summed) > 0.5).tolist()
@@ -118,7 +122,7 @@ def _check_total(
 
 
 def _check_rate(
-    cells: Sequence[Any], y: Array, n: Array, column: str, labels: Sequence[Any]
+    cells: Sequence[Cell], y: Array, n: Array, column: str, labels: Sequence[Cell]
 ) -> None:
     with suppress(DataError), np.errstate(all="ignore"):  # it is only a check
         stated = _stated(cells, labels, column)
@@ -133,7 +137,7 @@ def _check_rate(
 
 
 def _non_evaluable(
-    table: Mapping[str, Sequence[Any]], role: str, reader: CellReader, labels: Sequence[Any]
+    table: Mapping[str, Sequence[Cell]], role: str, reader: CellReader, labels: Sequence[Cell]
 ) -> Array:
     """The patients of one total whom the table counts as having no usable result."""
     names = [name for name in table if status_of(name) == role]
@@ -148,7 +152,7 @@ def take_counts(
     roles: Mapping[str, str],
     counted: list[str],
     reader: CellReader,
-    labels: list[Any],
+    labels: list[Cell],
     rounding: bool,
 ) -> dict[str, Array]:
     """Take the ``counted`` columns out of the table. Its other totals and rates are checked."""

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from ..._typing import Cell
 from ...errors import AlteredDataWarning, listing, warn
 from ..cells.checks import is_blank
 from ..cells.headers import role_of
@@ -13,11 +13,11 @@ from .layout import Unnamed
 from .rows import CITATION
 
 
-def _is_text(cells: Sequence[Any]) -> bool:
+def _is_text(cells: Sequence[Cell]) -> bool:
     return 2 * sum(isinstance(cell, str) and not is_number(cell) for cell in cells) > len(cells)
 
 
-def _unrecognised(table: Mapping[str, Sequence[Any]], roles: Mapping[str, str]) -> str | None:
+def _unrecognised(table: Mapping[str, Sequence[Cell]], roles: Mapping[str, str]) -> str | None:
     """An unnamed first column of text, or else one that mostly holds names with years."""
     first = next(iter(table))
     if isinstance(first, Unnamed) and _is_text(table[first]):
@@ -29,7 +29,7 @@ def _unrecognised(table: Mapping[str, Sequence[Any]], roles: Mapping[str, str]) 
     return None
 
 
-def label_columns(table: Mapping[str, Sequence[Any]], roles: Mapping[str, str]) -> list[str]:
+def label_columns(table: Mapping[str, Sequence[Cell]], roles: Mapping[str, str]) -> list[str]:
     """The column that labels the studies, or those of their authors and years; or none."""
     if "study" in roles:
         return [roles["study"]]
@@ -40,7 +40,7 @@ def label_columns(table: Mapping[str, Sequence[Any]], roles: Mapping[str, str]) 
     return [] if name is None else [name]
 
 
-def joined_labels(parts: Sequence[Sequence[Any]], numbers: Sequence[int]) -> list[Any]:
+def joined_labels(parts: Sequence[Sequence[Cell]], numbers: Sequence[int]) -> list[Cell]:
     """Each row's label from its name and any year. ``numbers`` stand in for blank names."""
     labels, unnamed = [], []
     for number, (name, *years) in zip(numbers, zip(*parts, strict=True), strict=True):
@@ -53,7 +53,8 @@ def joined_labels(parts: Sequence[Sequence[Any]], numbers: Sequence[int]) -> lis
             if not (is_missing(year) or is_blank(year))
         ]
         labels.append(" ".join(words + [y for y in years if y not in str(name)]) or f"row {number}")
-        unnamed += [labels[-1]] * (name is None)
+        if name is None:
+            unnamed.append(labels[-1])
     if unnamed:
         warn(
             f"Some rows have no label, and were taken as studies of their own: {listing(unnamed)}. "
@@ -62,4 +63,4 @@ def joined_labels(parts: Sequence[Sequence[Any]], numbers: Sequence[int]) -> lis
         )
     if all(re.fullmatch(r"0|[1-9][0-9]{0,15}", label) for label in labels):
         return [int(label) for label in labels]
-    return labels
+    return list(labels)

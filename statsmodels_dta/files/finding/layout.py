@@ -1,9 +1,10 @@
 """Find a table's header, and the column that plays each role."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from ..._typing import Cell
 from ...errors import DataError, listing
+from ...messages import Message, Option, Remedy
 from ..cells.headers import CELLS, RATES, TOTALS, find_column, role_of
 from ..cells.numbers import as_text, is_number
 from ..formats.grid import MAX_TITLE_ROWS, Row, Sheet
@@ -22,7 +23,7 @@ class Unnamed(str):
     """The name given to a column without a header."""
 
 
-def name_key(name: Any) -> str:
+def name_key(name: object) -> str:
     return " ".join(as_text(name).split()).casefold()
 
 
@@ -36,26 +37,31 @@ class Wanted:
         self.chosen = {str(role).lower(): name for role, name in pairs}
         if len(self.chosen) < len(pairs) or not set(self.chosen) <= set(_ROLES):
             raise DataError(
-                f"columns= must pair each header with a different one of {listing(_ROLES)}, "
-                "as in {'tp': 'Hits'}."
+                Message(
+                    Option("columns"),
+                    f" must pair each header with a different one of {listing(_ROLES)}, as in "
+                    "{'tp': 'Hits'}.",
+                )
             )
         self.mapped = {name_key(name): role for role, name in self.chosen.items()}
         if len(self.mapped) < len(self.chosen):
-            raise DataError("columns= gives one header two roles; give each its own column.")
+            raise DataError(
+                Message(Option("columns"), " gives one header two roles; give each its own column.")
+            )
 
     @staticmethod
-    def _derivable(roles: set[Any]) -> set[Any]:
+    def _derivable(roles: set[str | None]) -> set[str | None]:
         for _ in range(3):
             for members in map(set, SUMS):
                 roles = roles | members if len(members - roles) == 1 else roles
             roles = roles | {cell for rate, size, cell in SHARES if {rate, size} <= roles}
         return roles
 
-    def sets(self, names: Sequence[Any]) -> list[tuple[str, list[int]]]:
+    def sets(self, names: Sequence[Cell]) -> list[tuple[str, list[int]]]:
         """Tests that stand side by side, unless the caller has said which columns to count."""
         return [] if self.outcomes or self.chosen.keys() & set(CELLS) else count_sets(names)
 
-    def _found(self, cells: Sequence[Any]) -> set[Any]:
+    def _found(self, cells: Sequence[Cell]) -> set[str | None]:
         if self.outcomes:
             return {cell for cell in cells if cell in self.outcomes}
         if self.sets(cells):
@@ -63,7 +69,7 @@ class Wanted:
         roles = {self.mapped.get(name_key(c)) or role_of(c) for c in cells if c is not None}
         return self._derivable(roles) & set(CELLS)
 
-    def score(self, cells: Sequence[Any]) -> float:
+    def score(self, cells: Sequence[Cell]) -> float:
         return len(self._found(cells)) / len(self.outcomes or CELLS)
 
     def locate(self, rows: list[Row]) -> int:
@@ -82,21 +88,24 @@ class Wanted:
             )
         nearest = max(zip(scores, top, strict=True), key=lambda p: (p[0], len(p[1])))[1]
         absent = [name for name in self.outcomes or CELLS if name not in self._found(nearest)]
-        remedy = (
-            "Check the names."
-            if self.outcomes
-            else (f"Rename the columns, or map them: columns={{{absent[0]!r}: 'your header'}}.")
-        )
+        remedy = Remedy("Check the names.")
+        if not self.outcomes:
+            example = Option("columns", {absent[0]: "your header"})
+            remedy = Remedy("Rename the columns, or map them: ", example, ".")
         shown = listing(str(cell)[:40] for cell in nearest if cell is not None)
         raise DataError(
-            f"No column for {listing(absent)} was found; the headers are {shown}. {remedy}"
+            Message(f"No column for {listing(absent)} was found; the headers are {shown}. ", remedy)
         )
 
     def roles(self, names: list[str]) -> dict[str, str]:
         for role, name in self.chosen.items():
             matches = [n for n in names if name_key(n) == name_key(name)]
             if len(matches) != 1:
-                raise DataError(f"columns= names {name!r}, but the headers are {listing(names)}.")
+                raise DataError(
+                    Message(
+                        Option("columns"), f" names {name!r}, but the headers are {listing(names)}."
+                    )
+                )
             self.chosen[role] = matches[0]
         roles = dict(self.chosen)
         rest = [name for name in names if name not in roles.values() and name not in self.outcomes]

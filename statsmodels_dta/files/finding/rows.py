@@ -1,10 +1,10 @@
 """Tell the rows of studies from footnotes, headings and totals."""
 
 import re
-from typing import Any
 
 import numpy as np
 
+from ..._typing import Cell
 from ...errors import DataError, DroppedDataWarning, listing, warn
 from ..cells.headers import CELLS, role_of
 from ..cells.numbers import as_text, is_missing, is_number, parse
@@ -24,7 +24,7 @@ _FOOTNOTE = re.compile(
 CITATION = re.compile(r"[^\W\d][^:=]{0,50}?(19|20)\d\d[a-z]?\)?")
 
 
-def _is_remark(cells: list[Any], counts: list[Any], below_the_table: bool) -> bool:
+def _is_remark(cells: list[Cell], counts: list[Cell], below_the_table: bool) -> bool:
     """Whether a row without a numeric count is a heading or footnote, and not a study."""
     texts = [str(cell) for cell in cells if not is_missing(cell)]
     if not texts:
@@ -93,7 +93,7 @@ def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> lis
 
 
 def without_totals(rows: list[Row], labels: list[int], keys: list[int], counts: bool) -> list[Row]:
-    def is_named_total(cells: list[Any]) -> bool:
+    def is_named_total(cells: list[Cell]) -> bool:
         names = [cells[i] for i in labels if cells[i] is not None]
         names = names or [cell for cell in cells[: min(keys)] if cell is not None][:1] * bool(
             labels or min(keys) == 1

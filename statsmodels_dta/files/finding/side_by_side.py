@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
+from ..._typing import Cell
 from ...errors import DataError
 from ..cells.headers import CELLS, cell_and_tag, role_of
 from ..cells.numbers import as_text, is_missing
@@ -14,7 +14,7 @@ from ..formats.grid import Row
 _PAIR = ("index", "comparator")
 
 
-def count_sets(names: Sequence[Any]) -> list[tuple[str, list[int]]]:
+def count_sets(names: Sequence[Cell]) -> list[tuple[str, list[int]]]:
     """Each test's tag and the positions of its four cells; nothing for an ordinary table."""
     found: dict[tuple[str, int], dict[str, int]] = {}
     seen, tags = Counter[tuple[str, str]](), dict[str, str]()
@@ -40,7 +40,7 @@ def _stem(name: str, tag: str) -> str | None:
     return match and (match[1] or match[2]) if tag else None
 
 
-def _titles(sets: list[tuple[str, list[int]]], above: Sequence[Any]) -> list[str]:
+def _titles(sets: list[tuple[str, list[int]]], above: Sequence[Cell]) -> list[str]:
     """From the tier of the header above the counts, or else from their tags."""
     tops = [
         next((above[i] for i in sorted(at) if i < len(above) and above[i]), None) for _, at in sets
@@ -52,7 +52,7 @@ def _titles(sets: list[tuple[str, list[int]]], above: Sequence[Any]) -> list[str
 
 
 def stack_tests(
-    names: list[str], rows: list[Row], sets: list[tuple[str, list[int]]], above: Sequence[Any]
+    names: list[str], rows: list[Row], sets: list[tuple[str, list[int]]], above: Sequence[Cell]
 ) -> tuple[list[str], list[Row]]:
     """Other columns with a version for each test, such as cutoff1 and cutoff2, are stacked too."""
     counted = {i for _, at in sets for i in at}

@@ -7,9 +7,10 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import product
-from typing import Any
 
+from ..._typing import File, Sheets
 from ...errors import DataError, DTAWarning, warn
+from ...messages import Message, Option
 from . import statistical, workbooks
 from .grid import MAX_BYTES, MAX_UNPACKED_BYTES, HeaderScore, Sheet, read_bytes, too_large
 from .text import decode_text, text_sheet
@@ -56,7 +57,7 @@ def _library(what: str, remedy: str) -> Iterator[None]:
         warn(str(item.message), item.category)
 
 
-def _zipped(content: bytes, score: HeaderScore, sheet: Any) -> dict[str, Sheet]:
+def _zipped(content: bytes, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet]:
     members = zipfile.ZipFile(io.BytesIO(content)).infolist()
     if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
         raise too_large(f"{MAX_UNPACKED_BYTES // 10**6} MB unpacked")
@@ -70,7 +71,7 @@ def _zipped(content: bytes, score: HeaderScore, sheet: Any) -> dict[str, Sheet]:
 
 
 def open_sheets(
-    source: Any, score: HeaderScore, sheet: Any, encoding: str | None, delimiter: str | None
+    source: File, score: HeaderScore, sheet: Sheets, encoding: str | None, delimiter: str | None
 ) -> dict[str, Sheet]:
     """The sheets that have the wanted header, by name. A file of one table has a blank name."""
     content = read_bytes(source)
@@ -87,7 +88,11 @@ def open_sheets(
             return statistical.r_sheets(content, score, sheet)
     _refuse_known(content[:4000])
     if sheet not in (None, "all"):
-        raise DataError("sheet= applies to workbooks and R files only, and this file is neither.")
+        raise DataError(
+            Message(
+                Option("sheet"), " applies to workbooks and R files only, and this file is neither."
+            )
+        )
     if len(content) > MAX_BYTES:
         raise too_large(f"{MAX_BYTES // 10**6} MB")
     if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", content):

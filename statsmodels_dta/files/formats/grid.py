@@ -6,7 +6,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ..._typing import Cell, File, Sheets
 from ...errors import DataError, DroppedDataWarning, listing, warn
+from ...messages import Message, Option, Remedy
 
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
@@ -32,7 +34,7 @@ class Sheet:
     #: None unless the file is text.
     delimiter: str | None = None
     #: The order of the levels of labelled columns.
-    categories: dict[str, list[Any]] = field(default_factory=dict)
+    categories: dict[str, list[Cell]] = field(default_factory=dict)
     #: By row number, the columns whose value comes from a merged range that starts elsewhere.
     merged: dict[int, set[int]] = field(default_factory=dict)
     hidden: set[int] = field(default_factory=set)
@@ -49,7 +51,7 @@ class Uncalculated:
         return "a formula with no saved value (open the workbook and save it again)"
 
 
-def read_bytes(source: Any) -> bytes:
+def read_bytes(source: File) -> bytes:
     if hasattr(source, "read"):
         content = source.read(MAX_BYTES + 1)
         content = content.encode() if isinstance(content, str) else content
@@ -67,7 +69,7 @@ def too_large(limit: str) -> DataError:
     )
 
 
-def _clean(cell: Any) -> Any:
+def _clean(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
     return (
@@ -75,7 +77,7 @@ def _clean(cell: Any) -> Any:
     ).strip() or None
 
 
-def collect(rows: Iterable[tuple[int, Sequence[Any]]]) -> Iterator[Row]:
+def collect(rows: Iterable[tuple[int, Sequence[Cell]]]) -> Iterator[Row]:
     kept = cells = 0
     for number, row in rows:
         cells += len(row) + 1
@@ -96,7 +98,7 @@ def best_score(rows: Iterable[Row], score: HeaderScore) -> float:
 
 
 def choose_sheets(
-    names: list[str], top: Callable[[str], Iterable[Row]], score: HeaderScore, sheet: Any
+    names: list[str], top: Callable[[str], Iterable[Row]], score: HeaderScore, sheet: Sheets
 ) -> list[str]:
     """The sheets that were asked for, or the one with a table. ``top`` gives a sheet's rows."""
     if isinstance(sheet, list | tuple):
@@ -111,8 +113,16 @@ def choose_sheets(
     tables = [name for name in names if scores[name] == 1]
     if len(tables) > 1 and sheet is None:
         raise DataError(
-            f"The sheets {listing(tables)} each hold a table. Choose one with sheet=, or stack "
-            "them as one test each with sheet='all'."
+            Message(
+                f"The sheets {listing(tables)} each hold a table. ",
+                Remedy(
+                    "Choose one with ",
+                    Option("sheet"),
+                    ", or stack them as one test each with ",
+                    Option("sheet", "all"),
+                    ".",
+                ),
+            )
         )
     if tables and sheet and (rest := [name for name in names if 0.5 <= scores[name] < 1]):
         warn(

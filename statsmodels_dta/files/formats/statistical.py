@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..._extras import require
+from ..._typing import Sheets
 from ...errors import DataError
 from ..cells.numbers import is_missing
 from .grid import (
@@ -65,8 +66,8 @@ def _frame_sheet(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -
             sheet.categories[str(name)] = list(column.cat.categories)
         elif column.dtype == np.float32:  # keep 3.6 from becoming 3.5999999
             column = column.astype(str).astype(float)
-        if labels.get(name):
-            column = _with_labels(column, labels[name], sheet)
+        if labels.get(str(name)):
+            column = _with_labels(column, labels[str(name)], sheet)
         columns.append([None if pd.isna(value) is True else value for value in column.tolist()])
     sheet.rows = list(
         collect(enumerate([list(map(str, frame.columns)), *zip(*columns, strict=True)]))
@@ -75,6 +76,7 @@ def _frame_sheet(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -
 
 
 def stata_sheet(content: bytes) -> Sheet:
+    reader: Any  # the stubs lack its methods
     with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
         frame, sets = reader.read(MAX_ROWS + 1), reader.value_labels()
         names = reader._lbllist  # pandas has no public way to tell which set a column uses
@@ -141,7 +143,7 @@ def _r_objects(content: bytes) -> dict[str, Any]:
     return objects if isinstance(objects, dict) else {"data": objects}
 
 
-def r_sheets(content: bytes, score: HeaderScore, sheet: Any) -> dict[str, Sheet]:
+def r_sheets(content: bytes, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet]:
     """Each data frame or matrix counts as a sheet, with any row names as a first column."""
     frames = {}
     for name, item in _r_objects(content).items():

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ...errors import DataError
+from ...messages import Message, Option, Remedy
 from .grid import MAX_TITLE_ROWS, HeaderScore, Sheet, collect
 
 _DELIMITERS = ",;\t| "
@@ -34,14 +35,19 @@ def decode_text(content: bytes, encoding: str | None) -> str:
         except UnicodeDecodeError:
             continue
         except LookupError:
-            raise DataError(f"encoding={name!r} is not known; try 'utf-8' or 'cp1252'.") from None
+            raise DataError(
+                Message(Option("encoding", name), " is not known; try 'utf-8' or 'cp1252'.")
+            ) from None
         if name == "cp1252" and encoding is None:
             _check_western(text)
         if "\0" not in text:
             return text
     raise DataError(
-        f"The file is not text in {' or '.join(candidates)}, nor a kind of table that can be read. "
-        "Save it as CSV UTF-8, or pass encoding=."
+        Message(
+            f"The file is not text in {' or '.join(candidates)}, nor a kind of table that "
+            "can be read. ",
+            Remedy("Save it as CSV UTF-8, or pass ", Option("encoding"), "."),
+        )
     )
 
 
@@ -51,8 +57,14 @@ def _check_western(text: str) -> None:
         utf8_accent = re.search("Ã[\xa1-\xbf]|â€", run)
         if utf8_accent or (len(run) > 3 and sum(map(str.isalpha, run)) > 1):
             raise DataError(
-                f"The file is not UTF-8, and as Windows-1252 it has text like {run[:20]!r}. "
-                "Save it as CSV UTF-8, or pass encoding= (such as 'cp1251' or 'gbk')."
+                Message(
+                    f"The file is not UTF-8, and as Windows-1252 it has text like {run[:20]!r}. ",
+                    Remedy(
+                        "Save it as CSV UTF-8, or pass ",
+                        Option("encoding"),
+                        " (such as 'cp1251' or 'gbk').",
+                    ),
+                )
             )
 
 
@@ -111,6 +123,6 @@ def text_sheet(text: str, score: HeaderScore, delimiter: str | None) -> Sheet:
 
         delimiter = max(_DELIMITERS, key=quality)
     elif len(delimiter) != 1:
-        raise DataError(f"delimiter={delimiter!r} must be a single character.")
+        raise DataError(Message(Option("delimiter", delimiter), " must be a single character."))
     quoted = {i for i, line in enumerate(io.StringIO(text, newline=None), 1) if line[0] == '"'}
     return Sheet(list(collect(_parse(text, delimiter))), delimiter, quoted=quoted)

@@ -1,15 +1,19 @@
 """Workbooks, with what their cells alone do not show: merged ranges and hidden rows."""
 
+from __future__ import annotations
+
 import io
 import re
 import zipfile
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 from ..._extras import require
+from ..._typing import Cell, Sheets
 from ..cells.headers import role_of
 from .grid import (
     MAX_CELLS,
@@ -21,6 +25,9 @@ from .grid import (
     collect,
     too_large,
 )
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 #: The first and last row (from 1), then the first and last column (from 0).
 Range: TypeAlias = tuple[int, int, int, int]
@@ -36,10 +43,10 @@ class _Layout:
     uncalculated: list[tuple[int, int]] = field(default_factory=list)
 
 
-def _sheet(numbered: Iterable[tuple[int, Sequence[Any]]], layout: _Layout) -> Sheet:
+def _sheet(numbered: Iterable[tuple[int, Sequence[Cell]]], layout: _Layout) -> Sheet:
     rows = dict(collect(numbered))
 
-    def put(number: int, column: int, value: Any) -> None:
+    def put(number: int, column: int, value: object) -> None:
         cells = rows.setdefault(number, [])
         cells += [None] * (column + 1 - len(cells))
         cells[column] = value
@@ -66,7 +73,7 @@ def _sheet(numbered: Iterable[tuple[int, Sequence[Any]]], layout: _Layout) -> Sh
     return sheet
 
 
-def _xlsx_rows(worksheet: Any) -> Iterator[tuple[int, Sequence[Any]]]:
+def _xlsx_rows(worksheet: Worksheet) -> Iterator[tuple[int, Sequence[Cell]]]:
     worksheet.reset_dimensions()  # some programs record them wrongly
     return enumerate(worksheet.iter_rows(values_only=True), 1)
 
@@ -96,7 +103,7 @@ def _xlsx_layout(xml: bytes) -> _Layout:
     return layout
 
 
-def xlsx_sheets(content: bytes, score: HeaderScore, sheet: Any) -> dict[str, Sheet]:
+def xlsx_sheets(content: bytes, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet]:
     openpyxl, archive = require("openpyxl"), zipfile.ZipFile(io.BytesIO(content))
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     names = [worksheet.title for worksheet in book.worksheets]
@@ -111,7 +118,7 @@ def _ods_layouts(content: bytes) -> dict[str, _Layout]:
     layouts, layout, number, cells = {}, _Layout(), 1, 0
     xml = io.BytesIO(zipfile.ZipFile(io.BytesIO(content)).read("content.xml"))
 
-    def count(element: Any, name: str) -> int:
+    def count(element: Element, name: str) -> int:
         return int(element.get(f"{_TABLE}number-{name}", 1))
 
     for _, element in ElementTree.iterparse(xml):
@@ -126,9 +133,8 @@ def _ods_layouts(content: bytes) -> dict[str, _Layout]:
             column, width, repeats = 0, 0, count(element, "rows-repeated")
             for cell in element:
                 down, across = count(cell, "rows-spanned") - 1, count(cell, "columns-spanned") - 1
-                layout.merged += [(number, number + down, column, column + across)] * bool(
-                    down or across
-                )
+                if down or across:
+                    layout.merged.append((number, number + down, column, column + across))
                 if cell.get(f"{_TABLE}formula") and not cell.get(_VALUE_TYPE) and not len(cell):
                     layout.uncalculated.append((number, column))
                 column += count(cell, "columns-repeated")
@@ -156,17 +162,17 @@ def _xls_layouts(content: bytes) -> dict[str, _Layout]:
     }
 
 
-def _plain(cell: Any) -> Any:
+def _plain(cell: Cell) -> Cell:
     """calamine gives whole numbers as floats."""
     return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
 
 
 def _calamine_sheets(
-    content: bytes, score: HeaderScore, sheet: Any, layouts: dict[str, _Layout]
+    content: bytes, score: HeaderScore, sheet: Sheets, layouts: dict[str, _Layout]
 ) -> dict[str, Sheet]:
     book = require("python_calamine").CalamineWorkbook.from_filelike(io.BytesIO(content))
 
-    def rows(name: str) -> Iterator[tuple[int, list[Any]]]:
+    def rows(name: str) -> Iterator[tuple[int, list[Cell]]]:
         cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         return enumerate((list(map(_plain, row)) for row in cells), 1)
 
@@ -174,9 +180,9 @@ def _calamine_sheets(
     return {name: _sheet(rows(name), layouts[name]) for name in names}
 
 
-def ods_sheets(content: bytes, score: HeaderScore, sheet: Any) -> dict[str, Sheet]:
+def ods_sheets(content: bytes, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet]:
     return _calamine_sheets(content, score, sheet, _ods_layouts(content))
 
 
-def xls_sheets(content: bytes, score: HeaderScore, sheet: Any) -> dict[str, Sheet]:
+def xls_sheets(content: bytes, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet]:
     return _calamine_sheets(content, score, sheet, _xls_layouts(content))

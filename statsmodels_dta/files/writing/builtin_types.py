@@ -22,7 +22,7 @@ class Reference:
     module: str | None
     attribute: str | None
 
-    def resolve(self) -> Any:
+    def resolve(self) -> object:
         try:
             found = import_module(self.module or "__main__")
             return getattr(found, self.attribute) if self.attribute else found
@@ -35,7 +35,7 @@ class Reference:
         )
 
 
-def _reference(value: Any, name: str) -> Reference:
+def _reference(value: object, name: str) -> Reference:
     if isinstance(value, Reference):
         return value
     if isinstance(value, ModuleType):
@@ -47,7 +47,7 @@ def _reference(value: Any, name: str) -> Reference:
     return Reference(name, None, name)
 
 
-def encode(value: Any, name: str | None = None) -> Any:
+def encode(value: object, name: str | None = None) -> object:
     """Built-in types only. Anything else becomes a reference if it has a ``name``, or else text."""
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)

@@ -4,7 +4,8 @@ import os
 import secrets
 import shutil
 from pathlib import Path
-from typing import Any
+
+from ..._typing import File
 
 _FORMATS = {
     ".txt": "text", ".html": "html", ".htm": "html", ".tex": "latex",
@@ -17,7 +18,7 @@ _FORMATS = {
 }  # fmt: skip
 
 
-def write_whole(target: Any, content: bytes) -> None:
+def write_whole(target: File, content: bytes) -> None:
     """Write to an open file, or to a path by way of a temporary file beside it."""
     if hasattr(target, "write"):
         target.write(content)
@@ -41,13 +42,13 @@ def write_whole(target: Any, content: bytes) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def format_of(target: Any) -> str | None:
+def format_of(target: File | None) -> str | None:
     """The format that a file's name promises, if it is one that people know."""
     name = getattr(target, "name", None) if hasattr(target, "write") else target
     return _FORMATS.get(Path(name).suffix.lower()) if isinstance(name, str | Path) else None
 
 
-def check_suffix(target: Any, form: str) -> None:
+def check_suffix(target: File | None, form: str) -> None:
     """Refuse to write a format under a name that promises another."""
     promised = format_of(target)
     is_plain = promised == "text" and form in ("json", "csv", "latex")

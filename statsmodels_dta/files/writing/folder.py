@@ -8,8 +8,8 @@ import shutil
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
+from ..._typing import FilePath
 from ...errors import listing
 
 #: Lists each file that was written, with its checksum, so that a later run knows its own.
@@ -45,7 +45,7 @@ def _own_files(folder: Path) -> set[str]:
     }
 
 
-def check_folder(target: Any, names: Collection[str]) -> Path:
+def check_folder(target: FilePath, names: Collection[str]) -> Path:
     """Refuse a folder in which any of these names is taken by someone else's file."""
     folder = Path(target).expanduser().resolve()
     if folder.exists() and not folder.is_dir():
@@ -87,7 +87,7 @@ def _exchange(folder: Path, stage: Path, names: Collection[str]) -> None:
         raise
 
 
-def write_folder(target: Any, files: Mapping[str, bytes]) -> Path:
+def write_folder(target: FilePath, files: Mapping[str, bytes]) -> Path:
     """``files`` holds the contents by relative name. Other files in the folder are left alone."""
     folder = check_folder(target, files)
     listed = {"files": {name: _checksum(content) for name, content in files.items()}}

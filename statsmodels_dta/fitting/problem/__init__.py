@@ -1,1 +1,9 @@
 """A model before fitting, with a part for each of its jobs."""
+
+from .curve import Curve
+from .parameters import Matrices
+from .problem import JointProblem, Problem
+from .sampling import Sampling, Stratum
+from .variation import Variation
+
+__all__ = ["Curve", "JointProblem", "Matrices", "Problem", "Sampling", "Stratum", "Variation"]

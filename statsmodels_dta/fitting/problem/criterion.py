@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ...errors import check_choice
+from ...messages import Message, Option
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Criterion:
     covariances: tuple[str, ...] = ("nonrobust",)
     corrected: str | None = None
     remedy: str = "a full likelihood"
-    correlated: str = "likelihood='full'"
+    correlated: str = Message(Option("likelihood", "full"))
 
     @property
     def is_full(self) -> bool:

@@ -7,7 +7,7 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from ..._typing import Array, Value
+from ..._typing import Array, Value, Vector
 from ...data.designs import Design
 from ...data.studies import Studies
 from ...likelihoods.base import Likelihood, Parameter
@@ -143,12 +143,12 @@ class Parameters:
             params[..., i] = value
         return params
 
-    def working(self, params: Sequence[float] | Array) -> Array:
+    def working(self, params: Vector) -> Array:
         with np.errstate(all="ignore"):
             x = np.array(self.likelihood.working(self._checked(params)), float)
         return np.clip(np.nan_to_num(x), *self.likelihood.bounds)
 
-    def _checked(self, params: Sequence[float] | Array) -> Array:
+    def _checked(self, params: Vector) -> Array:
         if hasattr(params, "reindex") and set(params.keys()) == set(self.names):  # type: ignore
             params = params.reindex(self.names)
         values = np.asarray(params, float)
@@ -164,7 +164,7 @@ class Parameters:
                 )
         return values[self.active]
 
-    def terms(self, params: Sequence[float] | Array) -> Terms:
+    def terms(self, params: Vector) -> Terms:
         """The likelihood with its derivatives in the reported parameters."""
         values = self._inside(self._checked(params))
         size, active = len(self.names), self.active

@@ -1,10 +1,10 @@
 """Binomial counts as an integrand. Arrays are by integral, margin and table of the study."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Array
+from ..._typing import Array, Rows
 from ...numerics.links import Link
 
 
@@ -16,7 +16,7 @@ class Counts(NamedTuple):
     observed: Array
     precision: Array
 
-    def take(self, index: Any) -> "Counts":
+    def take(self, index: Rows) -> "Counts":
         return Counts(*(field[index] for field in self))
 
     def tiled(self, times: int) -> "Counts":

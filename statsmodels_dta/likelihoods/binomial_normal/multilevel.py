@@ -209,19 +209,13 @@ class Multilevel(BinomialLikelihood):
 
     def study_information(self, x: Array) -> Array:
         shared, own = (self.loadings @ x).swapaxes(0, 1)
-        root = np.sqrt(self.rows.n * self.link.information(self.slopes @ x + self._posterior(x)[0]))
-        loading, identity = root[:, :, None] * own, np.eye(self.dimension)
-        # Given u, a table's inverse covariance; then Woodbury's identity adds u.
-        given = (
-            root[:, :, None]
-            * np.linalg.inv(identity + loading @ loading.swapaxes(1, 2))
-            * root[:, None]
-        )
+        eta = self.slopes @ x + self._posterior(x)[0]
+        precision = self.rows.n * self.link.information(eta)
+        given = tiny_matrices.with_effects(precision[:, :, None] * np.eye(self.dimension), own)
+        # Given u, a study's information on the coefficients and on u; then u is added as an effect.
         columns = np.concatenate([self.design, shared], 2)
         sums = np.add.reduceat(
             (columns.swapaxes(1, 2) @ given @ columns)[self.by_study], self.firsts
         )
-        p = self.n_coef
-        return sums[:, :p, :p] - sums[:, :p, p:] @ np.linalg.solve(
-            identity + sums[:, p:, p:], sums[:, p:, :p]
-        )
+        of_u = np.eye(sums.shape[1])[:, self.n_coef :]
+        return tiny_matrices.with_effects(sums, of_u)[:, : self.n_coef, : self.n_coef]

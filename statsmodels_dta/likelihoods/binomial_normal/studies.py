@@ -1,13 +1,14 @@
 """The binomial-normal likelihood, in one, two or three dimensions."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
 from ...numerics.adaptive import Moments, input_slopes, integrate, posterior_mode
 from ...numerics.links import Link
+from ...numerics.tiny_matrices import with_effects
 from ..random_effects import Covariances
 from .base import RULES, BinomialLikelihood
 from .integrand import Binomials, Counts
@@ -79,7 +80,9 @@ class BinomialNormal(BinomialLikelihood):
         needed = np.where(self.counts.n[:, -1].any(1), dimension, max(dimension - 1, 2))
         blocks = []
         for size in sorted(set(needed.tolist())):
-            studies: Any = slice(None) if (needed == size).all() else np.flatnonzero(needed == size)
+            studies: slice | Array = (
+                slice(None) if (needed == size).all() else np.flatnonzero(needed == size)
+            )
             counts = self.counts.take((studies, slice(size)))
             corner = self.basis[studies, :size, :size]
             blocks.append(_Block(studies, 1, counts, design[studies, :size], corner))
@@ -133,8 +136,8 @@ class BinomialNormal(BinomialLikelihood):
     def study_information(self, x: Array) -> Array:
         eta, factor, effects, _ = self._posterior(x)
         precision = self.counts.n * self.link.information(eta + effects[:, :, None])
-        root = np.sqrt(precision).reshape(self.n_studies, -1, 1)
-        loading = root * np.repeat(factor, eta.shape[2], 1)
-        design = root * self.study_design.reshape(self.n_studies, -1, self.n_coef)
-        total = np.eye(root.shape[1]) + loading @ loading.swapaxes(1, 2)
-        return design.swapaxes(1, 2) @ np.linalg.solve(total, design)
+        # study, then (margin, table)
+        own = precision.reshape(self.n_studies, -1, 1) * np.eye(precision[0].size)
+        design = self.study_design.reshape(self.n_studies, -1, self.n_coef)
+        left = with_effects(own, np.repeat(factor, eta.shape[2], 1))
+        return design.swapaxes(1, 2) @ left @ design

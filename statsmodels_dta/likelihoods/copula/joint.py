@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array, Value
+from ...messages import Message, Option, ParameterName, Remedy
 from ...numerics import jet
 from ...numerics.jet import Jet
 from ...numerics.links import LOGIT
@@ -238,7 +239,7 @@ class BetaBinomialCopula(Likelihood):
     def at_boundary(self, x: Array) -> Array:
         binomial = x[self.spread] == 0
         theta = self._perfect(x) or (self.kind == "mixed" and binomial.any())
-        return np.append(binomial, [theta] * bool(self.copula)).astype(bool)
+        return np.append(binomial, [theta] if self.copula else []).astype(bool)
 
     def rank_correlations(self, theta: float) -> Array:
         """Kendall's tau and Spearman's rho of the rotated copula."""
@@ -295,8 +296,11 @@ class BetaBinomialCopula(Likelihood):
             )
         if self.kind == "continuous":
             notes.append(
-                "The continuous likelihood is an approximation that overstates high means and "
-                "understates dependence; likelihood='discrete' is exact."
+                Message(
+                    "The continuous likelihood is an approximation that overstates high means and "
+                    "understates dependence. ",
+                    Remedy(Option("likelihood", "discrete"), " is exact."),
+                )
             )
             _, position = self._margins(self.local @ x, np.arange(self.n_studies))
             assert position is not None
@@ -304,8 +308,12 @@ class BetaBinomialCopula(Likelihood):
             clipped = (tail < of_counts.CLIP).reshape(-1, 2).any(1) & self.observed.all(1)
             if clipped.any():
                 notes.append(
-                    f"Distribution functions were clipped at 1e-7 in {clipped.sum()} of the "
-                    "studies (such as those at 100%); theta depends on that choice."
+                    Message(
+                        f"Distribution functions were clipped at 1e-7 in {clipped.sum()} of the "
+                        "studies (such as those at 100%); ",
+                        ParameterName("theta"),
+                        " depends on that choice.",
+                    )
                 )
         return notes
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._typing import Array
+from ..._typing import Array, Value
 from ...numerics import jet
 from ...numerics.jet import Jet
 from ...numerics.quadrature import sum_rule
@@ -47,7 +47,7 @@ def tail_nodes(y: Array, n: Array, tails: bool) -> Nodes:
 
 
 def probabilities(
-    eta: Jet, s: Jet, y: Array, n: Array, nodes: Nodes, index: Array
+    eta: Value, s: Jet, y: Array, n: Array, nodes: Nodes, index: Array
 ) -> tuple[Jet, Position | None]:
     """The log probability of each count and, if ``nodes`` has tails, its position.
 

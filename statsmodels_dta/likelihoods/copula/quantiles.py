@@ -48,7 +48,7 @@ def _inverted(a: Array, b: Array, z: Array) -> Array:
     return np.where(high, -logit, logit)
 
 
-def _exact(eta: Jet, s: Jet) -> Jet:
+def _exact(eta: Value, s: Jet) -> Jet:
     a, b = special.expit(eta) / (s * s), special.expit(-eta) / (s * s)
     value = _inverted(*np.broadcast_arrays(a.value, b.value, _WIDER))
 

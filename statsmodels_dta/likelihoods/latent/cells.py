@@ -7,7 +7,7 @@ positive first. Arrays end with the axes of integrals and of nodes.
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,8 @@ class Chance(NamedTuple):
 
     p: Array
     q: Array
-    slope: Any = 0.0
-    growth: Any = 0.0
+    slope: Array | float = 0.0
+    growth: Array | float = 0.0
 
 
 #: How the chances of a positive and a negative result move with the chance of a positive one.

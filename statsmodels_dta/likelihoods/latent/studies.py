@@ -200,7 +200,9 @@ class LatentClass(RandomEffectsLikelihood):
         for sign in (-1, 1) if self.n_studies < 40 else ():
             far.append(self.start().copy())
             far[-1][-2:] = np.array([0.3, sign]) * max(far[-1][-2], 0.6)
-        points = near + [np.tile(point, (len(x), 1)) for point in far] * thorough
+        points = list(near)
+        if thorough:
+            points += [np.tile(point, (len(x), 1)) for point in far]
         return np.stack(points, 1), np.array(
             [3.0] * len(near) + [np.inf] * (len(points) - len(near))
         )

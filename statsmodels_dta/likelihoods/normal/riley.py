@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._typing import Array, Value
 from ...errors import NotSupportedError
+from ...messages import Message, Option, Remedy
 from ...numerics import jet
 from ...numerics.jet import Jet
 from ..base import Likelihood
@@ -103,6 +104,9 @@ class Riley(NormalNormal):
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
         raise NotSupportedError(
-            "Riley's model does not separate within-study from between-study correlation, so it "
-            "has no random effects. Use estimator='pseudo' or 'reml'."
+            Message(
+                "Riley's model does not separate within-study from between-study correlation, "
+                "so it has no random effects. ",
+                Remedy("Use ", Option("estimator", "pseudo"), " or 'reml'."),
+            )
         )

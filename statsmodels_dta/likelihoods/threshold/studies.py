@@ -53,7 +53,7 @@ class LocationScale(RandomEffectsLikelihood):
         )
         super().__init__(BLOCKS[: len(exog)], exog, has[groups][:, [0, 1, 0, 1, 2][: len(exog)]])
         self.axis, self.link, self.groups, self.n_studies = axis, link, groups, len(has)
-        self.random_scales, self.signature = random_scales, (axis.transform, axis.direction)
+        self.random_scales = random_scales
         self.between = BetweenCovariance(BLOCKS[:2], "unstructured")
         if random_scales:
             self.between = BetweenCovariance(BLOCKS[:4], "unstructured", [2, 3, 0, 1])

@@ -1,19 +1,36 @@
 """Beta-binomial margins joined by a copula, after Kuss, Hoyer and Solms (2014)."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal, TypeAlias, TypeVar
 
-from ..._typing import Array
+from ..._typing import (
+    Array,
+    Column,
+    Covariates,
+    Missing,
+    Scope,
+    Subset,
+    Table,
+)
+from ...data import tables
 from ...data.studies import Studies
-from ...documents.methods import Cite
+from ...documents.presenter import Cite
 from ...errors import check_choice
 from ...fitting.problem.criterion import COMPOSITE, FULL, Criterion
 from ...likelihoods.base import Likelihood
 from ...likelihoods.copula.families import COPULAS, ROTATIONS
 from ...likelihoods.copula.joint import BetaBinomialCopula, variance_parameters
+from ...messages import MARGINS, Message, Option, Remedy
 from ...numerics.links import LOGIT
 from ..bivariate import fixed_effect
-from ..shared.counts import PREVALENCE_FLAGS, CountModel, binomial_problem, without_prevalence
+from ..shared.base import Fallback, caller_scope
+from ..shared.counts import (
+    PREVALENCE_FLAGS,
+    CountModel,
+    binomial_problem,
+    read_arrays,
+    without_prevalence,
+)
 from ..shared.registry import Flag, register
 from .problem import BetaProblem
 
@@ -28,10 +45,18 @@ _NIKOLOULOPOULOS = (
 )
 _APPROXIMATE = Criterion(
     "approximate",
-    incomparable="The 'continuous' likelihood is an approximation, not a probability of the data, "
-    "so it cannot be compared. Use likelihood='discrete' or 'mixed'.",
-    remedy="likelihood='discrete'",
+    incomparable=Message(
+        "The 'continuous' likelihood is an approximation, not a probability of the "
+        "data, so it cannot be compared. ",
+        Remedy("Use ", Option("likelihood", "discrete"), " or 'mixed'."),
+    ),
+    remedy=Message(Option("likelihood", "discrete")),
 )
+
+Own = TypeVar("Own")
+Family: TypeAlias = Literal["gauss", "plackett", "clayton", "frank", "independence"]
+
+LikelihoodChoice: TypeAlias = Literal["discrete", "continuous", "mixed"]
 
 
 @register("copula")
@@ -62,8 +87,8 @@ class CopulaBetaBinomial(CountModel):
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
     """
 
-    _flags = (
-        CountModel._flags
+    flags = (
+        CountModel.flags
         | PREVALENCE_FLAGS
         | {
             "copula": Flag("the family (default: gauss)", COPULAS),
@@ -73,35 +98,41 @@ class CopulaBetaBinomial(CountModel):
             ),
         }
     )
-    _data_keywords = ("study", "missing", "design")
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Table | Studies,
+        exog: Covariates | None = None,
         *,
-        exog_prev: Any = None,
-        exog_sens: Any = None,
-        exog_spec: Any = None,
-        copula: str = "gauss",
+        exog_prev: Covariates | None = None,
+        exog_sens: Covariates | None = None,
+        exog_spec: Covariates | None = None,
+        copula: Family = "gauss",
         rotation: int = 0,
-        likelihood: str = "discrete",
-        design: Any = None,
-        study: Any = None,
-        missing: str = "drop",
-        **unknown: Any,
+        likelihood: LikelihoodChoice = "discrete",
+        design: Column | None = None,
+        study: Column | None = None,
+        missing: Missing = "drop",
+        **unknown: object,
     ) -> None:
         self._refuse(unknown)
         check_choice("copula", copula, COPULAS)
         check_choice("rotation", rotation, ROTATIONS)
-        check_choice("likelihood", likelihood, self._flags["likelihood"].choices)
-        own = (exog_prev, exog_sens, exog_spec)
-        studies = self._studies(endog, exog, own, design=design, study=study, missing=missing)
+        check_choice("likelihood", likelihood, self.flags["likelihood"].choices)
+        own = self._by_margin(design, exog_prev, exog_sens, exog_spec)
+        layout = tables.Layout(study, missing, with_prevalence="prev" in own, design=design)
+        studies = read_arrays(endog, exog, own, layout)
         family, hybrid = COPULAS[copula], studies.cohort is not None
         if hybrid and family:
             raise ValueError(
-                "With design=, the margins are joined by the sandwich and not by a copula. "
-                "Pass copula='independence', or leave design out."
+                Message(
+                    "With ",
+                    Option("design"),
+                    ", the ",
+                    MARGINS,
+                    " are joined by the sandwich and not by a copula. ",
+                    Remedy("Pass ", Option("copula", "independence"), ", or leave design out."),
+                )
             )
 
         def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
@@ -121,14 +152,52 @@ class CopulaBetaBinomial(CountModel):
             binomial_problem(studies, build, extra, criterion, LOGIT, BetaProblem), options, title
         )
 
-    @staticmethod
-    def _with_prevalence(data_options: dict[str, Any]) -> bool:
-        return data_options.get("design") is not None
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Table,
+        subset: Subset | None = None,
+        *,
+        prev_formula: str | None = None,
+        sens_formula: str | None = None,
+        spec_formula: str | None = None,
+        copula: Family = "gauss",
+        rotation: int = 0,
+        likelihood: LikelihoodChoice = "discrete",
+        design: Column | None = None,
+        study: Column | None = None,
+        missing: Missing = "drop",
+        eval_env: Scope = 0,
+        **unknown: object,
+    ) -> "CopulaBetaBinomial":
+        """Build the model from a formula, such as ``"tp + fp + fn + tn ~ year"``, and a table.
 
-    def _published_df(self) -> int | None:
+        With no left side, the cells are found by name. A margin's own formula takes the place of
+        the right side.
+
+        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
+        find the formula's other variables. The other keywords are those of the class.
+        """
+        cls._refuse_in_formula(unknown)
+        own = cls._by_margin(design, prev_formula, sens_formula, spec_formula)
+        layout = tables.Layout(study, missing, subset, with_prevalence="prev" in own, design=design)
+        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        options = {"copula": copula, "rotation": rotation, "likelihood": likelihood}
+        return cls.of(studies, options | unknown)._from(formula)
+
+    @classmethod
+    def _by_margin(cls, design: Column | None, prev: Own, sens: Own, spec: Own) -> dict[str, Own]:
+        """Each margin's own covariates. Prevalence is one only if the designs are given."""
+        if design is not None:
+            return {"prev": prev, "sens": sens, "spec": spec}
+        cls._refuse_prevalence(prev)
+        return {"sens": sens, "spec": spec}
+
+    def published_df(self) -> int | None:
         return self.nobs if self.problem.criterion is _APPROXIMATE else None
 
-    def _describe(self, cite: Cite) -> list[str]:
+    def describe(self, cite: Cite) -> list[str]:
         problem, (copula, rotation, likelihood) = self.problem, self.options.values()
         margins = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]
         if len(margins) == 1:
@@ -136,14 +205,17 @@ class CopulaBetaBinomial(CountModel):
         if copula == "independence":
             how = "composite likelihood" if problem.composite else "likelihood, as independent"
             return [f"We fitted beta-binomial distributions {cite(_KUSS)} by maximum {how}."]
+        turned = f", rotated by {rotation} degrees" if rotation else ""
         return [
-            f"We fitted beta-binomial distributions joined by the {copula.capitalize()} copula"
-            f"{f', rotated by {rotation} degrees' * bool(rotation)} {cite(_KUSS)}.",
+            f"We fitted beta-binomial distributions joined by the {str(copula).capitalize()} copula"
+            f"{turned} {cite(_KUSS)}.",
             f"We maximised its {likelihood} likelihood"
             f"{f' {cite(_NIKOLOULOPOULOS)}' if likelihood == 'mixed' else ''}.",
         ]
 
-    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
-        description = "the same margins without prevalence, so with no PPV or NPV"
-        smaller = (description, CopulaBetaBinomial, without_prevalence(studies), self.options)
+    def fallbacks(self, studies: Studies) -> list[Fallback]:
+        description = Message("the same ", MARGINS, " without prevalence, so with no PPV or NPV")
+        smaller = Fallback(
+            description, CopulaBetaBinomial, without_prevalence(studies), self.options
+        )
         return [smaller, fixed_effect(studies, "logit")]

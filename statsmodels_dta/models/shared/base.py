@@ -1,31 +1,42 @@
 """What all models share: statsmodels' interface to a likelihood, and ``fit``."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from functools import cache
-from typing import Any, ClassVar
+from typing import ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 import patsy
 from statsmodels.base.model import GenericLikelihoodModel
 
-from ..._typing import Array
+from ..._typing import Array, Column, Covariates, CovType, Optimiser, Scope, Vector
 from ...data.studies import Studies
-from ...documents.methods import Cite
-from ...errors import NotSupportedError, check_choice, check_keywords
-from ...fitting.estimation import estimate
-from ...fitting.fit import Fit
-from ...fitting.problem.problem import Problem
+from ...errors import (
+    DataError,
+    FallbackWarning,
+    NotSupportedError,
+    TooFewStudiesError,
+    check_keywords,
+    warn,
+)
+from ...fitting.estimation import FitOptions, estimate
+from ...fitting.fit import Fit, fit_of
+from ...fitting.problem import Problem
 from ...fitting.search import MAXITER
 from ...measures import prediction
-from ...results.results import DTAResults
-from ..subgroups import SubgroupResults, fit_each
+from ...messages import Message, message_of, without_advice
+from ...results.answers import Answers
+from ...results.results import DTAResults, with_notes
+from ..subgroups import SubgroupResults
 from . import persistence
 from .registry import Flag
 
+Self = TypeVar("Self", bound="DTAModel")
 
-def keywords_of(*functions: Any) -> list[str]:
+
+def keywords_of(*functions: Callable[..., object]) -> list[str]:
     """The keyword arguments that some functions accept between them."""
     names = (
         name
@@ -36,30 +47,42 @@ def keywords_of(*functions: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def caller_scope(eval_env: Any) -> Mapping[str, Any]:
+def caller_scope(eval_env: Scope) -> Mapping[str, object]:
     """The variables of whoever called ``from_formula``, or of an explicit environment."""
     if isinstance(eval_env, Mapping):
         return eval_env
     return {} if eval_env == -1 else patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
 
 
-class DTAModel(GenericLikelihoodModel):
+class Fallback(NamedTuple):
+    """A simpler model, for too few studies."""
+
+    description: str
+    model: "type[DTAModel]"
+    studies: Studies
+    options: Mapping[str, object]
+
+
+class DTAModel(Answers, GenericLikelihoodModel):
     """Base class. A subclass builds a ``Problem`` and passes it here with its options."""
 
     #: How the command line offers each keyword of ``from_formula``.
-    _flags: ClassVar[dict[str, Flag]] = {
+    flags: ClassVar[dict[str, Flag]] = {
         "study": Flag("column of study labels", metavar="COLUMN"),
         "missing": Flag(
             "drop rows with blanks, with a warning (default), or stop", ("drop", "raise")
         ),
     }
-    #: Keywords of the constructor that describe the data, not the likelihood.
-    _data_keywords: ClassVar[tuple[str, ...]] = ("study", "missing")
 
-    def __init__(self, problem: Problem, options: dict[str, Any], title: str) -> None:
+    def __init__(self, problem: Problem, options: Mapping[str, object], title: str) -> None:
         studies = problem.studies
-        super().__init__(studies.endog, None)
-        self.problem, self.studies, self.options, self.title = problem, studies, options, title
+        GenericLikelihoodModel.__init__(self, studies.endog, None)
+        self.problem, self.studies, self.options, self.title = (
+            problem,
+            studies,
+            dict(options),
+            title,
+        )
         self.formula: str | None = None
         self.exog = np.hstack([studies.designs[block].matrix for block in studies.exog_designs])
         self.data.exog, self.data.frame = self.exog, studies.frame
@@ -70,65 +93,75 @@ class DTAModel(GenericLikelihoodModel):
         self.df_resid = int(problem.block_df.max())
 
     @classmethod
+    def of(cls: type[Self], studies: Studies, options: Mapping[str, object]) -> Self:
+        """The model of studies that have been read already."""
+        constructor: Callable[..., Self] = cls
+        return constructor(studies, **options)
+
+    @classmethod
     @cache
-    def _formula_keywords(cls) -> list[str]:
+    def formula_keywords(cls) -> list[str]:
         return [k for k in keywords_of(cls.from_formula, cls.__init__) if not k.startswith("exog")]
 
     @classmethod
-    def _split_options(cls, options: dict[str, Any]) -> dict[str, Any]:
-        """Check ``from_formula``'s further keywords, and take out those that describe the data."""
-        check_keywords(f"{cls.__name__}.from_formula", options, cls._formula_keywords())
-        return {key: options.pop(key) for key in cls._data_keywords if key in options}
+    def _refuse_in_formula(cls, unknown: Mapping[str, object]) -> None:
+        """Allow only what a subclass's constructor adds."""
+        check_keywords(f"{cls.__name__}.from_formula", unknown, cls.formula_keywords())
 
-    def _refuse(self, unknown: Mapping[str, Any]) -> None:
+    def _refuse(self, unknown: Mapping[str, object]) -> None:
         if unknown:
             check_keywords(type(self).__name__, unknown, keywords_of(type(self).__init__))
 
-    def _get_init_kwds(self) -> dict[str, Any]:
+    def _from(self: Self, formula: str) -> Self:
+        self.formula = formula
+        return self
+
+    def _get_init_kwds(self) -> dict[str, object]:
         return dict(self.options)
 
-    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
-        """Simpler models for too few studies: description, class, studies and options."""
+    def fallbacks(self, studies: Studies) -> list[Fallback]:
+        """Simpler models for too few studies, in the order to try them."""
         raise NotImplementedError
 
-    def _describe(self, cite: Cite) -> list[str]:
-        """The sentences of a methods paragraph that say what was fitted, and how."""
-        raise NotImplementedError
-
-    def _published_df(self) -> int | None:
-        """The degrees of freedom of t, if the published method uses t and not z."""
+    def published_df(self) -> int | None:
         return None
 
-    def loglikeobs(self, params: Any) -> Array:
+    def naive(self) -> "DTAModel | None":
+        return None
+
+    def rebuilt(self: Self, studies: Studies) -> Self:
+        return self.of(studies, self.options)
+
+    def loglikeobs(self, params: Vector) -> Array:
         """The log-likelihood of each study."""
         return self.problem.likelihood.accurate(self.problem.working(params)).loglike_obs
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: Vector) -> float:
         return float(self.loglikeobs(params).sum())
 
-    def nloglikeobs(self, params: Any) -> Array:
+    def nloglikeobs(self, params: Vector) -> Array:
         return -self.loglikeobs(params)
 
-    def score_obs(self, params: Any) -> Array:
+    def score_obs(self, params: Vector) -> Array:
         """The gradient of each study's log-likelihood."""
         return self.problem.terms(params).score_obs
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: Vector) -> Array:
         return self.problem.terms(params).gradient
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: Vector) -> Array:
         return self.problem.terms(params).hessian
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: Vector) -> Array:
         """The observed information."""
         return -self.hessian(params)
 
-    def hessian_factor(self, *args: Any, **kwargs: Any) -> Array:
+    def hessian_factor(self, *args: object, **kwargs: object) -> Array:
         raise NotSupportedError(
             "A model with several margins has no Hessian factor; use hessian()."
         )
 
-    def expandparams(self, params: Any) -> Array:
+    def expandparams(self, params: Vector) -> Array:
         raise NotSupportedError("These models do not support holding parameters fixed.")
 
     reduceparams = expandparams
@@ -139,7 +172,11 @@ class DTAModel(GenericLikelihoodModel):
         return self.problem.report(self.problem.likelihood.start())
 
     def predict(
-        self, params: Any, exog: Any = None, which: str = "mean", transform: bool = True
+        self,
+        params: Vector,
+        exog: Covariates | None = None,
+        which: Literal["mean", "linear"] = "mean",
+        transform: bool = True,
     ) -> pd.DataFrame:
         """A column per margin, for the studies in hand or for new covariates."""
         points = prediction.prediction_points(self.problem, exog, transform)
@@ -147,17 +184,17 @@ class DTAModel(GenericLikelihoodModel):
 
     def fit(
         self,
-        start_params: Any = None,
-        method: str = "newton",
+        start_params: Vector | None = None,
+        method: Optimiser = "newton",
         maxiter: int = MAXITER,
         full_output: bool = True,
         disp: bool = False,
         *,
-        cov_type: str | None = None,
-        cov_kwds: Mapping[str, Any] | None = None,
+        cov_type: CovType | None = None,
+        cov_kwds: Mapping[str, object] | None = None,
         use_t: bool | None = None,
         small_sample: bool = False,
-        **unknown: Any,
+        **unknown: object,
     ) -> DTAResults:
         """Fit the model.
 
@@ -185,46 +222,72 @@ class DTAModel(GenericLikelihoodModel):
         """
         if unknown:
             check_keywords("fit", unknown, keywords_of(self.fit))
-        check_choice(
-            "small_sample",
-            bool(small_sample) if small_sample in (0, 1) else small_sample,
-            (False, True),
+        options = FitOptions(
+            start_params=start_params,
+            method=method,
+            maxiter=maxiter,
+            disp=disp,
+            cov_type=cov_type,
+            cov_kwds=cov_kwds,
+            use_t=use_t,
+            small_sample=small_sample,
         )
-        published = self._published_df()
-        use_t = bool(small_sample or published if use_t is None else use_t)
-        df = float(published or self.df_resid)
-        fit = estimate(
-            self.problem,
-            start_params,
-            method,
-            maxiter,
-            cov_type,
-            cov_kwds,
-            use_t,
-            df,
-            bool(small_sample),
-        )
+        return self.fit_with(options)
+
+    def fit_with(self, options: FitOptions) -> DTAResults:
+        fit = estimate(self, options)
         results = DTAResults(self, fit)
-        if disp:
+        if options.disp:
             outcome = "Converged" if fit.converged else "Did not converge"
             print(f"{outcome} after {fit.iterations} iterations; log-likelihood {results.llf:.4f}.")
         return results
 
-    def _rebuild(self, studies: Studies) -> Problem:
-        return type(self)(studies, **self.options).problem  # type: ignore[arg-type, call-arg]
+    def subgroups(self, by: Column, options: FitOptions) -> SubgroupResults:
+        fits = SubgroupResults()
+        for level, rows in self.studies.subgroups(by).items():
+            try:
+                chosen, reason = self._or_simpler(self.studies.subset(rows))
+            except DataError as error:
+                raise type(error)(
+                    Message(f"In subgroup {str(level)!r}: ", message_of(error))
+                ) from error
+            chosen.formula = self.formula
+            fits[level] = chosen.fit_with(
+                chosen._own_options(options, fell_back=reason is not None)
+            )
+            if reason is not None:
+                note = warn(Message(f"Subgroup {str(level)!r} ", reason), FallbackWarning)
+                fits[level], fits.fallbacks[level] = with_notes(fits[level], [note]), note
+        return fits
 
-    def _with_reference(self, reference: Any) -> Problem:
-        """For a model of an imperfect reference: itself, with another accuracy for that."""
-        raise NotImplementedError
+    def _own_options(self, options: FitOptions, fell_back: bool) -> FitOptions:
+        if fell_back and self.nobs < 3:  # nothing to resample, and no spread to be robust to
+            return FitOptions(method=options.method, maxiter=options.maxiter, disp=options.disp)
+        if not self.problem.composite and options.cov_type in ("composite", "opg"):
+            options = replace(options, cov_type=None)
+        return replace(options, start_params=None) if fell_back else options
 
-    def _naive(self) -> Any:
-        """The usual model, if this one corrects it and figures should show both."""
+    def _or_simpler(self, studies: Studies) -> tuple["DTAModel", Message | None]:
+        """The model, or else a simpler one and the reason."""
+        try:
+            return self.rebuilt(studies), None
+        except TooFewStudiesError as first:
+            error = first
+        for fallback in self.fallbacks(studies):
+            try:
+                simpler = fallback.model.of(fallback.studies, fallback.options)
+            except TooFewStudiesError as further:
+                error = further
+            else:
+                cause = without_advice(message_of(error))
+                return simpler, Message("fell back to ", fallback.description, ". ", cause)
+        raise error from None
 
-    def _subgroups(self, by: Any, **fit_options: Any) -> SubgroupResults:
-        return fit_each(self, by, fit_options)
+    def subgroup_fits(self, by: str, options: FitOptions) -> dict[Hashable, Fit]:
+        return {level: fit_of(results) for level, results in self.subgroups(by, options).items()}
 
-    def _reduce(self, fit: Fit | None) -> tuple[Any, ...]:
+    def reduced(self, fit: Fit | None) -> tuple[object, ...]:
         return persistence.reduced(self, fit)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._reduce(None)
+    def __reduce__(self) -> tuple[object, ...]:
+        return self.reduced(None)

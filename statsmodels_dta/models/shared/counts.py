@@ -2,28 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._typing import Array
+from ..._typing import Array, Covariates, Table
 from ...data import checks, tables
 from ...data.levels import VarianceLevels
 from ...data.studies import VARIANCE, Studies
 from ...errors import DataError, ExtremeMarginWarning, check_choice, warn
+from ...fitting.problem import Problem
 from ...fitting.problem.criterion import FULL, Criterion
-from ...fitting.problem.problem import Problem
 from ...likelihoods.base import Certain, Likelihood, Parameter
 from ...likelihoods.between import BetweenCovariance
 from ...likelihoods.binomial_normal.studies import BinomialNormal
 from ...likelihoods.random_effects import Covariances
+from ...messages import MARGINS, Message, Model, Option, Remedy
 from ...numerics.links import LINKS, Link
-from .base import DTAModel, caller_scope
+from .base import DTAModel
 from .registry import Flag
 
-Self = TypeVar("Self", bound="CountModel")
-
-FIXED_EFFECT = "a fixed-effect model: BivariateGLMM with cov_struct='fixed'"
+FIXED_EFFECT = Message(
+    "a fixed-effect model: ", Model("BivariateGLMM", Option("cov_struct", "fixed"))
+)
 
 LINK_FLAG = {"link": Flag("the link function (default: logit)", LINKS)}
 POOLED_FLAG = {"pooled": Flag("give this measure no random effect", ("sens", "spec"), gather=tuple)}
@@ -36,93 +36,40 @@ PREVALENCE_FLAGS = {
 class CountModel(DTAModel):
     """A model of two-by-two tables."""
 
-    _flags = DTAModel._flags | {
+    flags = DTAModel.flags | {
         "sens_formula": Flag("covariates of sensitivity alone", metavar="FORMULA"),
         "spec_formula": Flag("covariates of specificity alone", metavar="FORMULA"),
     }
 
-    @staticmethod
-    def _with_prevalence(data_options: dict[str, Any]) -> bool:
-        """Whether the model has a prevalence margin, given the keywords that describe the data."""
-        return False
-
     @classmethod
-    def _by_margin(
-        cls, data_options: dict[str, Any], prev: Any, sens: Any, spec: Any
-    ) -> dict[str, Any]:
-        if cls._with_prevalence(data_options):
-            data_options.setdefault("design", None)
-            return {"prev": prev, "sens": sens, "spec": spec}
-        if prev is not None:
+    def _refuse_prevalence(cls, covariates: object) -> None:
+        if covariates is not None:
             raise DataError(
-                f"Covariates were given for prevalence, which this {cls.__name__} does not model. "
-                "Use HybridGLMM, or CopulaBetaBinomial with design=."
+                Message(
+                    f"Covariates were given for prevalence, which this {cls.__name__} does not "
+                    "model. ",
+                    Remedy(
+                        "Use ",
+                        Model("HybridGLMM"),
+                        ", or ",
+                        Model("CopulaBetaBinomial", Option("design")),
+                        ".",
+                    ),
+                )
             )
-        data_options.pop("design", None)
-        return {"sens": sens, "spec": spec}
 
-    @classmethod
-    def from_formula(
-        cls: type[Self],
-        formula: str,
-        data: Any,
-        subset: Any = None,
-        *,
-        prev_formula: str | None = None,
-        sens_formula: str | None = None,
-        spec_formula: str | None = None,
-        eval_env: Any = 0,
-        **options: Any,
-    ) -> Self:
-        """Build the model from a formula and a table.
 
-        Parameters
-        ----------
-        formula
-            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
-        data
-            A DataFrame with a row per study.
-        subset
-            Booleans or index labels of the rows to use.
-        prev_formula, sens_formula, spec_formula
-            A margin's own covariates, in place of the right side of ``formula``.
-        eval_env
-            Where to find the formula's other variables; by default, the caller's scope.
-        **options
-            ``study``, ``missing`` and the model's own options; see the class.
-        """
-        data_options = cls._split_options(options)
-        own = cls._by_margin(data_options, prev_formula, sens_formula, spec_formula)
-        scope = caller_scope(eval_env)
-        return cls._from_formulas(formula, own, data, subset, scope, options, **data_options)
-
-    @classmethod
-    def _from_formulas(
-        cls: type[Self],
-        formula: str,
-        own: Mapping[str, str | None],
-        data: Any,
-        subset: Any,
-        scope: Mapping[str, Any],
-        options: dict[str, Any],
-        **data_options: Any,
-    ) -> Self:
-        """``own`` has each block's own formula, or None for that of them all."""
-        data_options |= cls._split_options(options)
-        studies = tables.from_formula(formula, own, data, scope, subset=subset, **data_options)
-        model = cls(studies, **options)  # type: ignore[call-arg, arg-type]
-        model.formula = formula
-        return model
-
-    def _studies(
-        self, endog: Any, exog: Any, own: tuple[Any, Any, Any], **data_options: Any
-    ) -> Studies:
-        if isinstance(endog, Studies):
-            return endog
-        matrices = self._by_margin(data_options, *own)
-        return tables.from_arrays(
-            endog, {m: exog if x is None else x for m, x in matrices.items()}, **data_options
-        )
+def read_arrays(
+    endog: Table | Studies,
+    exog: Covariates | None,
+    own: Mapping[str, Covariates | None],
+    layout: tables.Layout,
+) -> Studies:
+    """``own`` has each block's own covariates, or None for ``exog``."""
+    if isinstance(endog, Studies):
+        return endog
+    matrices = {block: exog if matrix is None else matrix for block, matrix in own.items()}
+    return tables.from_arrays(endog, matrices, layout)
 
 
 def without_prevalence(studies: Studies) -> Studies:
@@ -139,8 +86,11 @@ def refuse_extremes(studies: Studies, what: str) -> None:
             raise DataError(f"No study has data on {name}. Check its columns.")
         if (value := checks.extreme_value(*studies.binomial(margin))) is not None:
             raise DataError(
-                f"Every study has {name} {value:.0%}, a boundary at which there is no {what} to "
-                "estimate. Use BivariateGLMM, which gives the exact interval."
+                Message(
+                    f"Every study has {name} {value:.0%}, a boundary at which there is no {what} "
+                    "to estimate. ",
+                    Remedy("Use ", Model("BivariateGLMM"), ", which gives the exact interval."),
+                )
             )
 
 
@@ -151,8 +101,11 @@ def pooled_margins(studies: Studies, pooled: str | Sequence[str]) -> tuple[str, 
         check_choice("pooled", margin, ("sens", "spec"))
         if studies.designs[margin].varies:
             raise DataError(
-                f"Without a random effect, covariates of {studies.name_of(margin)} would seem far "
-                f"more certain than they are. Pass {margin}_formula='~ 1'."
+                Message(
+                    f"Without a random effect, covariates of {studies.name_of(margin)} would seem "
+                    "far more certain than they are. ",
+                    Remedy("Pass ", Option(f"{margin}_formula", "~ 1"), "."),
+                )
             )
     return tuple(margin for margin in ("sens", "spec") if margin in given)
 
@@ -192,7 +145,7 @@ def binomial_problem(
         elif extra and checks.all_or_nothing(studies, margin):
             unbounded.append(margin)
     if not pooled and any(parameter.kind in ("rho", "theta") for parameter in extra):
-        checks.check_overlap(studies, list(counts), "a model with independent margins")
+        checks.check_overlap(studies, list(counts), Message("a model with independent ", MARGINS))
     if not counts:
         likelihood: Likelihood = Certain(len(studies.study_labels))
     else:
@@ -249,10 +202,13 @@ def describe_glmm(problem: Problem, name: str) -> str:
     effects = "correlated normal" if "rho" in kinds else "normal" if kinds else "no"
     only = " and ".join(map(problem.studies.name_of, likelihood.margins))
     composite = problem.composite and len(likelihood.margins) > 1
+    what = f"{name} to {only} alone" if problem.extreme else name
+    how = "composite likelihood" if composite else "likelihood"
+    if kinds:
+        how += " with adaptive Gauss-Hermite quadrature"
     return (
-        f"We fitted the {name}{f' to {only} alone' * bool(problem.extreme)}, with a {link.name} "
-        f"link and {effects} random effects, by maximum {'composite ' * composite}likelihood"
-        f"{' with adaptive Gauss-Hermite quadrature' * bool(kinds)}."
+        f"We fitted the {what}, with a {link.name} link and {effects} random effects, by maximum "
+        f"{how}."
     ) + "".join(
         f" {problem.studies.name_of(margin).capitalize()} had no random effect; its exact interval "
         "was that of the pooled counts, divided by their design effect."

@@ -1,19 +1,21 @@
 """The estimators of the normal-normal model, which two models share."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Array
+from ..._typing import Array, Mask
 from ...data import checks
 from ...data.studies import Studies
-from ...documents.methods import Cite
+from ...documents.presenter import Cite
+from ...fitting.problem import Problem, Sampling, Variation
 from ...fitting.problem.criterion import Criterion
-from ...fitting.problem.problem import Problem
 from ...likelihoods.normal.gls import NormalNormal
 from ...likelihoods.normal.moments import MatrixMoments
 from ...likelihoods.normal.riley import Riley
+from ...messages import Message, Option, ParameterName, Remedy
 from ...numerics.links import LOGIT
 
 _CHEN = (
@@ -44,7 +46,9 @@ class Estimator(NamedTuple):
 
 
 _ML = Criterion(
-    covariances=("nonrobust", "HC2"), remedy="estimator='ml'", correlated="estimator='reml'"
+    covariances=("nonrobust", "HC2"),
+    remedy=Message(Option("estimator", "ml")),
+    correlated=Message(Option("estimator", "reml")),
 )
 _REML = replace(_ML, name="restricted", restricted=True)
 _PSEUDO = replace(
@@ -54,7 +58,10 @@ _MOMENTS = replace(
     _ML,
     name="moments",
     maximised=False,
-    incomparable="The method of moments maximises no likelihood. Use estimator='ml'.",
+    incomparable=Message(
+        "The method of moments maximises no likelihood. ",
+        Remedy("Use ", Option("estimator", "ml"), "."),
+    ),
 )
 
 ESTIMATORS = {
@@ -83,6 +90,29 @@ ESTIMATORS = {
 }
 
 
+class NormalVariation(Variation):
+    has_joint_i2 = False
+
+
+@dataclass(frozen=True)
+class NormalSampling(Sampling):
+    observed: tuple[Array, Array]
+
+    def observed_values(self, margin: str) -> tuple[Array, Array]:
+        j = self.problem.margins.index(margin)
+        return self.observed[0][:, j], self.observed[1][:, j]
+
+    def precision(self, x: Array, margin: str) -> Array:
+        return np.nan_to_num(1 / self.observed_values(margin)[1])
+
+    def within_variance(self, params: Array, margin: str, rows: Mask) -> float:
+        """Higgins and Thompson's, as metafor extends it to covariates."""
+        used = self.problem.studies.informs(margin)
+        weights = 1 / self.observed_values(margin)[1][used]
+        basis = np.linalg.qr(self.problem.matrices[margin][used] * np.sqrt(weights)[:, None])[0]
+        return (len(weights) - basis.shape[1]) / (weights @ (1 - (basis**2).sum(1)))
+
+
 @dataclass(frozen=True)
 class NormalProblem(Problem):
     """``observed`` holds the values and variances, by row and margin, that are fitted."""
@@ -90,21 +120,14 @@ class NormalProblem(Problem):
     observed: tuple[Array, Array]
 
     observation = "normal"
-    has_joint_i2 = False
 
-    def observed_values(self, margin: str) -> tuple[Array, Array]:
-        j = self.margins.index(margin)
-        return self.observed[0][:, j], self.observed[1][:, j]
+    @cached_property
+    def variation(self) -> NormalVariation:
+        return NormalVariation(self)
 
-    def precision(self, x: Array, margin: str) -> Array:
-        return np.nan_to_num(1 / self.observed_values(margin)[1])
-
-    def within_variance(self, params: Array, margin: str, rows: Any) -> float:
-        """Higgins and Thompson's, as metafor extends it to covariates."""
-        used = self.studies.informs(margin)
-        weights = 1 / self.observed_values(margin)[1][used]
-        basis = np.linalg.qr(self.matrices[margin][used] * np.sqrt(weights)[:, None])[0]
-        return (len(weights) - basis.shape[1]) / (weights @ (1 - (basis**2).sum(1)))
+    @cached_property
+    def sampling(self) -> NormalSampling:
+        return NormalSampling(self, self.variation, self.observed)
 
     def data(self) -> Array:
         order = np.argsort(self.margins)
@@ -115,8 +138,12 @@ class NormalProblem(Problem):
             return []
         at_limit = self.likelihood.at_boundary(x)[-1]
         return [
-            f"Riley's correlation {parameter.name} is {value:.3f}, at or near its limit, so the "
-            "standard errors are unreliable. Use estimator='pseudo'."
+            Message(
+                "Riley's correlation ",
+                ParameterName(parameter.name),
+                f" is {value:.3f}, at or near its limit, so the standard errors are unreliable. ",
+                Remedy("Use ", Option("estimator", "pseudo"), "."),
+            )
             for parameter, value in zip(self.parameters, self.report(x), strict=True)
             if parameter.kind == "rho" and (abs(value) > 0.95 or at_limit)
         ]
@@ -126,11 +153,13 @@ def normal_problem(
     studies: Studies, y: Array, within: Array, name: str, notes: tuple[str, ...] = ()
 ) -> Problem:
     estimator, margins = ESTIMATORS[name], list(studies.designs)
-    checks.check_enough(studies, name != "fixed", "a fixed-effect model: estimator='fixed'")
+    checks.check_enough(
+        studies, name != "fixed", Message("a fixed-effect model: ", Option("estimator", "fixed"))
+    )
     for margin in margins:
         checks.check_rank(studies, margin)
     if estimator.structure == "unstructured":
-        checks.check_overlap(studies, margins, "estimator='pseudo'")
+        checks.check_overlap(studies, margins, Message(Option("estimator", "pseudo")))
     variances = np.diagonal(within, axis1=1, axis2=2)
     if not estimator.needs_correlations:
         within = np.nan_to_num(variances)[:, :, None] * np.eye(len(margins))
@@ -140,8 +169,12 @@ def normal_problem(
         likelihood = Riley(margins, exog, y, within)
         if len(studies) < 10:
             notes += (
-                "With fewer than 10 studies, Riley's intervals are too narrow even with "
-                "small_sample=True. Those of estimator='pseudo' are not.",
+                Message(
+                    "With fewer than 10 studies, Riley's intervals are too narrow even with ",
+                    Option("small_sample", True),
+                    ". ",
+                    Remedy("Those of ", Option("estimator", "pseudo"), " are not."),
+                ),
             )
     else:
         # Logits already share a scale, and the published moment estimator is truncated on it.

@@ -6,7 +6,7 @@ and migrate older states in ``_restore``.
 """
 
 import warnings
-from typing import Any
+from typing import Any, TypeAlias
 
 from ..._version import __version__
 from ...data.designs import Design
@@ -15,10 +15,13 @@ from ...data.studies import Studies
 from ...errors import DTAWarning
 from ...files.writing.builtin_types import decode, encode
 from ...fitting.fit import Fit
+from ...results.answers import Answers
 from ...results.results import DTAResults
 from .registry import MODELS, saved_name
 
 VERSION = 1
+#: As read from a file, so its values are unchecked.
+State: TypeAlias = dict[str, Any]
 
 _STUDIES = ("frame", "labels", "endog", "endog_names", "cohort", "groups", "within", "notes")
 _DESIGN = ("matrix", "names", "terms", "rows")
@@ -28,15 +31,15 @@ _FIT = (
 )  # fmt: skip
 
 
-def _fields(source: Any, names: tuple[str, ...]) -> dict[str, Any]:
+def _fields(source: object, names: tuple[str, ...]) -> State:
     return {name: encode(getattr(source, name)) for name in names}
 
 
-def _values(state: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+def _values(state: State, names: tuple[str, ...]) -> State:
     return {name: decode(state[name]) for name in names}
 
 
-def state_of(model: Any, fit: Fit | None) -> dict[str, Any]:
+def state_of(model: Answers, fit: Fit | None) -> State:
     designs = []
     for margin, design in model.studies.designs.items():
         state = {"margin": margin, "formula": None, **_fields(design, _DESIGN)}
@@ -52,11 +55,11 @@ def state_of(model: Any, fit: Fit | None) -> dict[str, Any]:
         "formula": model.formula,
         "studies": _fields(model.studies, _STUDIES),
         "designs": designs,
-        "fit": None if fit is None else _fields(fit, _FIT),
+        "fit": None if fit is None else _fields(fit, _FIT) | {"notes": encode(list(fit.notes))},
     }
 
 
-def _restore(state: dict[str, Any]) -> Any:
+def _restore(state: State) -> Answers | DTAResults:
     """Rebuild a saved model or fit."""
     if state["format_version"] > VERSION:
         raise ValueError(
@@ -79,20 +82,20 @@ def _restore(state: dict[str, Any]) -> Any:
     classes = {model.__name__: model for model in MODELS.values()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DTAWarning)  # given when the model was first built
-        model = classes[state["model"]](
-            Studies(**fields, designs=designs), **decode(state["options"])
+        model = classes[state["model"]].of(
+            Studies(**fields, designs=designs), decode(state["options"])
         )
     model.formula = state["formula"]
     if state["fit"] is None:
         return model
     fit = _values(state["fit"], _FIT)
-    return DTAResults(model, Fit(model.problem, model.problem.working(fit["params"]), **fit))
+    return DTAResults(model, Fit(model, model.problem.working(fit["params"]), **fit))
 
 
 # Saved files name the function by its place at the top of the package, which must never change.
 _restore.__module__ = __name__.partition(".")[0]
 
 
-def reduced(model: Any, fit: Fit | None) -> tuple[Any, ...]:
+def reduced(model: Answers, fit: Fit | None) -> tuple[object, ...]:
     """What ``pickle`` stores."""
     return _restore, (state_of(model, fit),)

@@ -1,6 +1,7 @@
 """The one list of models, which the command line, the loader and the contract tests read."""
 
-from argparse import ArgumentTypeError
+import builtins
+from argparse import Action, ArgumentTypeError
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, TypeVar
 
@@ -8,20 +9,23 @@ from ...messages import MODEL_NAMES
 
 Model = TypeVar("Model", bound=type)
 
-#: Each model's class, by the name that ``--model`` takes.
-MODELS: dict[str, Any] = {}
+#: Each model's class, by the name that ``--model`` takes. They are
+#: all ``DTAModel``, which cannot be named here because it imports this module.
+MODELS: dict[str, type[Any]] = {}
 
 
 class Flag(NamedTuple):
-    """How the command line offers one of a model's keywords."""
+    """How the command line offers a keyword. The fields are as in ``argparse``."""
 
     help: str
-    choices: Collection[Any] = ()
+    choices: Collection[object] = ()
     metavar: str | None = None
     #: Converts each word that is typed.
-    type: Callable[[str], Any] | None = None
+    type: Callable[[str], object] | None = None
     #: If the flag takes several words, this turns their list into the keyword's value.
-    gather: Callable[[list[Any]], Any] | None = None
+    gather: Callable[[list[Any]], object] | None = None
+    action: "str | builtins.type[Action]" = "store"
+    nargs: str | None = None
 
 
 def pair(text: str) -> tuple[str, str]:
@@ -48,6 +52,6 @@ def register(name: str) -> Callable[[Model], Model]:
     return add
 
 
-def saved_name(model: Any) -> str:
+def saved_name(model: object) -> str:
     """The name of the registered class that a model is, or is derived from."""
     return next(cls.__name__ for cls in type(model).__mro__ if cls in MODELS.values())

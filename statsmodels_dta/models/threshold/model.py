@@ -1,18 +1,33 @@
 """Several thresholds per study: a location and a scale for the diseased and for the healthy."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 
+from ..._typing import (
+    Column,
+    Covariates,
+    LinkChoice,
+    Missing,
+    Scope,
+    Subset,
+    Table,
+)
 from ...data import checks, tables, thresholds
 from ...data.studies import Studies
-from ...documents.methods import Cite
+from ...documents.comparison import optimum_table
+from ...documents.document import Document
+from ...documents.presenter import Cite
+from ...documents.sections import add_thresholds
 from ...errors import DataError, TooFewStudiesError, check_choice
+from ...fitting.fit import Fit
 from ...fitting.problem.criterion import FULL
 from ...likelihoods.threshold.axis import TRANSFORMS, Axis
 from ...likelihoods.threshold.studies import BLOCKS, LocationScale
+from ...messages import Message, Option, Remedy
 from ...numerics.links import get_link
-from ..shared.base import DTAModel, caller_scope
+from ..shared.base import DTAModel, Fallback, caller_scope
 from ..shared.counts import LINK_FLAG, CountModel, refuse_extremes
 from ..shared.registry import Flag, register
 from .problem import ThresholdProblem
@@ -28,11 +43,18 @@ _FEWEST, _FEWEST_WITH_SEVERAL = 5, 3
 
 
 def _check(studies: Studies, transform: str, random: str) -> None:
-    levels, name = thresholds.cutoffs(studies), studies.cutoff_column
-    for i in np.flatnonzero(levels <= 0) if transform != "identity" else []:
+    levels, name = thresholds.cutoffs(studies), thresholds.cutoff_name(studies)
+    for i in np.flatnonzero(levels <= 0).tolist() if transform != "identity" else []:
         raise DataError(
-            f"Study {str(studies.labels[i])!r}, column {name!r}: {levels[i]:g} has no logarithm. "
-            "Use transform='identity', or add a constant to every threshold."
+            Message(
+                f"Study {str(studies.labels[i])!r}, column {name!r}: {levels[i]:g} has no "
+                "logarithm. ",
+                Remedy(
+                    "Use ",
+                    Option("transform", "identity"),
+                    ", or add a constant to every threshold.",
+                ),
+            )
         )
     refuse_extremes(studies, "distribution")
     checks.check_enough(studies, True, "each study's own results, from describe")
@@ -48,9 +70,20 @@ def _check(studies: Studies, transform: str, random: str) -> None:
     count, several = len(studies.study_labels), int((np.bincount(studies.codes) > 1).sum())
     if random != "location" and (count < _FEWEST or several < _FEWEST_WITH_SEVERAL):
         raise TooFewStudiesError(
-            f"Random scales need {_FEWEST} studies, {_FEWEST_WITH_SEVERAL} of them with several "
-            f"thresholds, and there are {count} and {several}. Use random='location'."
+            Message(
+                f"Random scales need {_FEWEST} studies, {_FEWEST_WITH_SEVERAL} of them with "
+                f"several thresholds, and there are {count} and {several}. ",
+                Remedy("Use ", Option("random", "location"), "."),
+            )
         )
+
+
+Own = TypeVar("Own")
+Direction: TypeAlias = Literal["high", "low"]
+
+Transform: TypeAlias = Literal["log", "identity", "boxcox"]
+
+Varying: TypeAlias = Literal["location-scale", "location"]
 
 
 @register("threshold")
@@ -85,8 +118,8 @@ class ThresholdGLMM(CountModel):
         "drop" leaves out blank and contradictory rows, with a warning; "raise" refuses them.
     """
 
-    _flags = (
-        DTAModel._flags
+    flags = (
+        DTAModel.flags
         | LINK_FLAG
         | {
             "threshold": Flag("the column of thresholds", metavar="COLUMN"),
@@ -98,34 +131,35 @@ class ThresholdGLMM(CountModel):
             "healthy_formula": Flag("covariates of the healthy alone", metavar="FORMULA"),
         }
     )
-    _data_keywords = ("study",)
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Table | Studies,
+        exog: Covariates | None = None,
         *,
-        exog_diseased: Any = None,
-        exog_healthy: Any = None,
-        threshold: Any = None,
-        groups: Any = None,
-        positive: str = "high",
-        transform: str = "log",
-        random: str = "location-scale",
-        link: Any = "logit",
-        study: Any = None,
-        missing: str = "drop",
-        **unknown: Any,
+        exog_diseased: Covariates | None = None,
+        exog_healthy: Covariates | None = None,
+        threshold: Column | None = None,
+        groups: Column | None = None,
+        positive: Direction = "high",
+        transform: Transform = "log",
+        random: Varying = "location-scale",
+        link: LinkChoice = "logit",
+        study: Column | None = None,
+        missing: Missing = "drop",
+        **unknown: object,
     ) -> None:
         self._refuse(unknown)
         check_choice("positive", positive, _DIRECTIONS)
         check_choice("transform", transform, TRANSFORMS)
         check_choice("random", random, _RANDOM)
-        link, studies = get_link(link), endog
-        if not isinstance(endog, Studies):
+        function = get_link(link)
+        if isinstance(endog, Studies):
+            studies = endog
+        else:
             own = [exog if matrix is None else matrix for matrix in (exog_diseased, exog_healthy)]
-            blocks, found = self._blocks(own, None, transform), self._found(threshold, groups)
-            studies = tables.from_arrays(endog, blocks, study=study, missing=missing, **found)
+            layout = self._layout(threshold, groups, study, missing)
+            studies = tables.from_arrays(endog, self._blocks(own, None, transform), layout)
         if transform != "identity":
             studies = thresholds.on_positive_scale(studies, _DIRECTIONS[positive])
         studies = thresholds.consistent(studies, _DIRECTIONS[positive], missing)
@@ -138,55 +172,88 @@ class ThresholdGLMM(CountModel):
             *thresholds.negatives(studies),
             studies.codes,
             Axis(transform, _DIRECTIONS[positive], float(middle)),
-            link,
+            function,
             random != "location",
         )
-        options = {"positive": positive, "transform": transform, "random": random}
-        options |= {"link": link.name, "threshold": studies.cutoff_column}
-        title = "Threshold GLMM" + ", common scales" * (random == "location")
-        super().__init__(
-            ThresholdProblem(studies, likelihood, likelihood.extra, FULL, link), options, title
-        )
-
-    @staticmethod
-    def _blocks(locations: list[Any], constant: Any, transform: str) -> dict[str, Any]:
-        return dict(
-            zip(BLOCKS, locations + [constant] * (2 + (transform == "boxcox")), strict=False)
-        )
-
-    @staticmethod
-    def _found(threshold: Any, groups: Any) -> dict[str, Any]:
-        return {
-            "threshold": tables.BY_HEADER if threshold is None else threshold,
-            "groups": tables.BY_LABEL if groups is None else groups,
+        options: dict[str, object] = {
+            "positive": positive,
+            "transform": transform,
+            "random": random,
         }
+        options |= {"link": function.name, "threshold": thresholds.cutoff_name(studies)}
+        title = "Threshold GLMM, common scales" if random == "location" else "Threshold GLMM"
+        super().__init__(
+            ThresholdProblem(studies, likelihood, likelihood.extra, FULL, function), options, title
+        )
 
     @classmethod
-    def from_formula(  # type: ignore[override]
+    def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: Table,
+        subset: Subset | None = None,
         *,
-        threshold: Any = None,
-        groups: Any = None,
         diseased_formula: str | None = None,
         healthy_formula: str | None = None,
-        eval_env: Any = 0,
-        **options: Any,
+        threshold: Column | None = None,
+        groups: Column | None = None,
+        positive: Direction = "high",
+        transform: Transform = "log",
+        random: Varying = "location-scale",
+        link: LinkChoice = "logit",
+        study: Column | None = None,
+        missing: Missing = "drop",
+        eval_env: Scope = 0,
+        **unknown: object,
     ) -> "ThresholdGLMM":
         """Build the model from a formula, which serves both locations, and a table.
 
-        The other keywords are those of the class.
+        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
+        find the formula's other variables. The other keywords are those of the class.
         """
-        own = cls._blocks([diseased_formula, healthy_formula], "1", options.get("transform", "log"))
-        found = cls._found(threshold, groups) | {"missing": options.get("missing", "drop")}
-        return cls._from_formulas(
-            formula, own, data, subset, caller_scope(eval_env), options, **found
+        cls._refuse_in_formula(unknown)
+        own = cls._blocks([diseased_formula, healthy_formula], "1", transform)
+        layout = replace(cls._layout(threshold, groups, study, missing), subset=subset)
+        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        options = {
+            "positive": positive,
+            "transform": transform,
+            "random": random,
+            "link": link,
+            "missing": missing,
+        }
+        return cls.of(studies, options | unknown)._from(formula)
+
+    @staticmethod
+    def _blocks(locations: list[Own], constant: Own, transform: str) -> dict[str, Own]:
+        """The two locations' covariates, then a constant for each scale and for any power."""
+        count = 3 if transform == "boxcox" else 2
+        return dict(zip(BLOCKS, locations + [constant] * count, strict=False))
+
+    @staticmethod
+    def _layout(
+        threshold: Column | None, groups: Column | None, study: Column | None, missing: str
+    ) -> tables.Layout:
+        return tables.Layout(
+            study,
+            missing,
+            groups=tables.BY_LABEL if groups is None else groups,
+            threshold=tables.BY_HEADER if threshold is None else threshold,
         )
 
-    def _describe(self, cite: Cite) -> list[str]:
-        options = self.options
+    def curve_source(self, cite: Cite) -> str:
+        return ""
+
+    def coefficients_title(self, fit: Fit) -> str:
+        return "Coefficients"
+
+    def add_to_accuracy(self, document: Document, fit: Fit, alpha: float) -> None:
+        document.table(optimum_table(fit, alpha))
+        add_thresholds(document, fit, alpha)
+
+    def describe(self, cite: Cite) -> list[str]:
+        options = {name: str(value) for name, value in self.options.items()}
+        scales = "" if options["random"] == "location" else " and the two log scales"
         shape = {"logit": "logistic", "probit": "normal", "cloglog": "extreme-value"}[
             options["link"]
         ]
@@ -197,10 +264,11 @@ class ThresholdGLMM(CountModel):
             "adaptive Gauss-Hermite quadrature.",
             f"{options['positive'].capitalize()} results were positive, and each study's counts "
             "between its thresholds were multinomial.",
-            "Each study had its own correlated normal effects on the two locations"
-            f"{' and the two log scales' * (options['random'] != 'location')}.",
+            f"Each study had its own correlated normal effects on the two locations{scales}.",
         ]
 
-    def _fallbacks(self, studies: Studies) -> list[tuple[str, Any, Studies, dict[str, Any]]]:
+    def fallbacks(self, studies: Studies) -> list[Fallback]:
         description = "common scales, whose intervals are too narrow if the scales vary"
-        return [(description, ThresholdGLMM, studies, self.options | {"random": "location"})]
+        return [
+            Fallback(description, ThresholdGLMM, studies, self.options | {"random": "location"})
+        ]

@@ -3,23 +3,23 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..._typing import Array, Value
+from ..._typing import Array, Mask, Value
 from ...data.studies import CUTOFF
 from ...data.thresholds import cutoffs
 from ...errors import DataError, NotSupportedError
-from ...fitting.problem.parameters import Matrices
-from ...fitting.problem.problem import JointProblem, Problem
+from ...fitting.problem import Curve, JointProblem, Matrices, Problem, Sampling, Variation
 from ...likelihoods.base import Parameter
 from ...likelihoods.threshold.axis import Axis
 from ...likelihoods.threshold.studies import BLOCKS, LocationScale
+from ...measures.points import usual_cutoffs
+from ...messages import Call, Message, Option, Remedy
+from ...numerics.jet import root
 from ...numerics.links import Link
 from ...numerics.quadrature import normal_rule
-from ..shared.several_covariances import root
 
 #: Each margin's location and log scale, and the sign that turns their ``z`` into its predictor.
 _PARTS = {"sens": (BLOCKS[0], BLOCKS[2], -1), "spec": (BLOCKS[1], BLOCKS[3], 1)}
@@ -28,24 +28,175 @@ _FEW, _FEW_WITH_SEVERAL = 10, 6
 _MISFIT = 0.01
 
 
+class ThresholdVariation(Variation):
+    problem: "ThresholdProblem"
+    has_joint_i2 = False
+
+    def _cov(self, params: Sequence[Value], first: str, second: str) -> Value:
+        one, other = self.problem.find("tau", first), self.problem.find("tau", second)
+        if one is None or other is None:
+            return 0.0
+        rho = self.problem.find("rho", first, second)
+        return params[one] * params[other] * (1.0 if rho is None else params[rho])
+
+    def covariance(
+        self, params: Sequence[Value], first: str, second: str, matrices: Matrices
+    ) -> Value:
+        """To first order in the effects, which is exact if the scales are common."""
+        slopes = (
+            zip(
+                _PARTS[m][:2],
+                (self.problem.rate(params, m), self.problem.predictor(params, m, matrices)),
+                strict=False,
+            )
+            for m in (first, second)
+        )
+        return sum(a * b * self._cov(params, j, k) for (j, a), (k, b) in product(*slopes))
+
+    def tau(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
+        return root(self.covariance(params, margin, margin, matrices))
+
+    def _effects(
+        self, params: Sequence[Value], margin: str, a: Value, b: Value
+    ) -> tuple[Value, Value]:
+        """A study's effects on a margin's location and log scale, from two normal scores."""
+        location, scale, _ = _PARTS[margin]
+        spread, rho = (
+            params[i] if (i := self.problem.find(*key)) else 0.0
+            for key in (("tau", scale), ("rho", location, scale))
+        )
+        return root(self._cov(params, location, location)) * (
+            rho * b + root(1 - rho * rho) * a
+        ), spread * b
+
+    def in_study(
+        self, params: Sequence[Value], margin: str, eta: Value, effects: tuple[Value, Value]
+    ) -> Value:
+        return (eta - effects[0] * self.problem.rate(params, margin)) * np.exp(-effects[1])
+
+    def new_studies(
+        self, params: Sequence[Value], margin: str, matrices: Matrices
+    ) -> Iterator[tuple[Value, float]]:
+        eta = self.problem.predictor(params, margin, matrices)
+        rules = (
+            zip(*normal_rule(size), strict=True)
+            for size in (31, 9 if len(self.problem.extra) > 3 else 1)
+        )
+        for (a, one), (b, other) in product(*rules):
+            yield (
+                self.in_study(params, margin, eta, self._effects(params, margin, a, b)),
+                one * other,
+            )
+
+    def skew(self, params: Array, margin: str, matrices: Matrices, z: Array) -> Array | float:
+        """From the quantiles over an even grid of the two effects' probabilities."""
+        if len(self.problem.extra) == 3:
+            return 1.0
+        values, scores = list(params), special.ndtri((np.arange(301) + 0.5) / 301)
+        effects = self._effects(values, margin, scores[:, None], scores)
+        eta, tau = (part(values, margin, matrices) for part in (self.problem.predictor, self.tau))
+        found = [
+            np.quantile(self.in_study(values, margin, e, effects), special.ndtr(z[:, 0]))
+            for e in eta
+        ]
+        return np.where(tau > 0, (np.transpose(found) - eta) / (z * tau + 1e-300), 1.0)
+
+    def constant(self, parameter: Parameter) -> str:
+        return "the studies vary in it no more than chance allows"
+
+    def headings(self) -> tuple[str, str]:
+        return (
+            "Heterogeneity (tau: standard deviation between studies)",
+            "Association between the effects (rho: correlation)",
+        )
+
+
+class ThresholdSampling(Sampling):
+    problem: "ThresholdProblem"
+    variation: ThresholdVariation
+
+    def effects(self, x: Array, margin: str) -> tuple[Array, Array]:
+        params, j = list(self.problem.report(x)), list(_PARTS).index(margin)
+        (effects, spread), eta = (
+            self.problem.likelihood.random_effects(x),
+            self.problem.fitted(self.problem.report(x), margin),
+        )
+        own = self.variation.in_study(params, margin, eta, (effects[:, j], effects[:, 2 + j]))
+        rate = self.problem.rate(params, margin) * np.exp(-effects[:, 2 + j])
+        moves = rate[:, None] * spread[:, j] + own[:, None] * spread[:, 2 + j]
+        return own - eta, np.linalg.norm(moves, axis=1)
+
+    def precision(self, x: Array, margin: str) -> Array:
+        """A study's rows are of the same patients, and so share their precision."""
+        return super().precision(x, margin) / self.problem.sizes[self.problem.studies.codes]
+
+    def within_variance(self, params: Array, margin: str, rows: Mask) -> None:
+        return None
+
+
+class ThresholdCurve(Curve):
+    problem: "ThresholdProblem"
+
+    def slope(self, params: Sequence[Value], matrices: Matrices) -> Value:
+        return -self.problem.rate(params, "sens") / self.problem.rate(params, "spec")
+
+    def require(self, what: str, params: Array, matrices: Matrices) -> None:
+        """The two distributions always give one."""
+
+    def require_hsroc(self, what: str) -> None:
+        raise NotSupportedError(
+            Message(
+                what,
+                " describes studies that each have one unknown threshold, and this model's are "
+                "known. ",
+                Remedy("Use ", Call("sroc()", "the ROC plane"), " for its curve."),
+            )
+        )
+
+    def axis(self, what: str) -> Axis:
+        return self.problem.axis
+
+    def thresholds(self, rows: Array) -> Array:
+        return cutoffs(self.problem.studies)[rows]
+
+    def summary_threshold(self, chosen: float | None) -> float:
+        return float(usual_cutoffs(self.problem.studies)[0]) if chosen is None else chosen
+
+
 class ThresholdProblem(JointProblem):
     """On the link scale, a margin is ``(g(threshold) - location) / scale``, with a sign."""
 
     likelihood: LocationScale
 
     observation = "multinomial"
-    has_joint_i2 = False
+
     scalars = BLOCKS[2:]
+
+    @cached_property
+    def variation(self) -> ThresholdVariation:
+        return ThresholdVariation(self)
+
+    @cached_property
+    def sampling(self) -> ThresholdSampling:
+        return ThresholdSampling(self, self.variation)
+
+    @cached_property
+    def curve(self) -> ThresholdCurve:
+        return ThresholdCurve(self, self.variation)
 
     @property
     def axis(self) -> Axis:
         return self.likelihood.axis
 
+    @cached_property
+    def sizes(self) -> Array:
+        return np.bincount(self.studies.codes)
+
     def link_of(self, margin: str) -> Link:
         link = self.require_counts(margin)
         return link.reflected if margin == "sens" else link
 
-    def _rate(self, params: Sequence[Value], margin: str) -> Value:
+    def rate(self, params: Sequence[Value], margin: str) -> Value:
         """The predictor's rise for each unit of the transformed threshold."""
         _, scale, sign = _PARTS[margin]
         return np.exp(-params[self.columns[scale][0]]) * (sign * self.axis.direction)
@@ -59,107 +210,7 @@ class ThresholdProblem(JointProblem):
             )
         position = self.axis.powered(self.axis.base(levels), params[self.n_coef - 1])
         location = self.regression(params, _PARTS[margin][0], matrices)
-        return (position - location) * self._rate(params, margin)
-
-    def curve_slope(self, params: Sequence[Value], matrices: Matrices) -> Value:
-        return -self._rate(params, "sens") / self._rate(params, "spec")
-
-    def require_curve(self, what: str, params: Array, matrices: Matrices) -> None:
-        """The two distributions always give one."""
-
-    def require_hsroc(self, what: str) -> None:
-        raise NotSupportedError(
-            f"{what} describes studies that each have one unknown threshold, and this model's are "
-            "known. Use sroc() for its curve."
-        )
-
-    def _cov(self, params: Sequence[Value], first: str, second: str) -> Value:
-        one, other = self.find("tau", first), self.find("tau", second)
-        if one is None or other is None:
-            return 0.0
-        rho = self.find("rho", first, second)
-        return params[one] * params[other] * (1.0 if rho is None else params[rho])
-
-    def between(
-        self, params: Sequence[Value], first: str, second: str, matrices: Matrices
-    ) -> Value:
-        """To first order in the effects, which is exact if the scales are common."""
-        slopes = (
-            zip(
-                _PARTS[m][:2],
-                (self._rate(params, m), self.predictor(params, m, matrices)),
-                strict=False,
-            )
-            for m in (first, second)
-        )
-        return sum(a * b * self._cov(params, j, k) for (j, a), (k, b) in product(*slopes))
-
-    def tau(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
-        return root(self.between(params, margin, margin, matrices))
-
-    def _effects(self, params: Sequence[Value], margin: str, a: Any, b: Any) -> tuple[Value, Value]:
-        """A study's effects on a margin's location and log scale, from two normal scores."""
-        location, scale, _ = _PARTS[margin]
-        spread, rho = (
-            params[i] if (i := self.find(*key)) else 0.0
-            for key in (("tau", scale), ("rho", location, scale))
-        )
-        return root(self._cov(params, location, location)) * (
-            rho * b + root(1 - rho * rho) * a
-        ), spread * b
-
-    def _in_study(
-        self, params: Sequence[Value], margin: str, eta: Value, effects: tuple[Value, Value]
-    ) -> Value:
-        return (eta - effects[0] * self._rate(params, margin)) * np.exp(-effects[1])
-
-    def new_studies(
-        self, params: Sequence[Value], margin: str, matrices: Matrices
-    ) -> Iterator[tuple[Value, float]]:
-        eta = self.predictor(params, margin, matrices)
-        rules = (
-            zip(*normal_rule(size), strict=True) for size in (31, 9 if len(self.extra) > 3 else 1)
-        )
-        for (a, one), (b, other) in product(*rules):
-            yield (
-                self._in_study(params, margin, eta, self._effects(params, margin, a, b)),
-                one * other,
-            )
-
-    def skew(self, params: Array, margin: str, matrices: Matrices, z: Array) -> Any:
-        """From the quantiles over an even grid of the two effects' probabilities."""
-        if len(self.extra) == 3:
-            return 1.0
-        values, scores = list(params), special.ndtri((np.arange(301) + 0.5) / 301)
-        effects = self._effects(values, margin, scores[:, None], scores)
-        eta, tau = (part(values, margin, matrices) for part in (self.predictor, self.tau))
-        found = [
-            np.quantile(self._in_study(values, margin, e, effects), special.ndtr(z[:, 0]))
-            for e in eta
-        ]
-        return np.where(tau > 0, (np.transpose(found) - eta) / (z * tau + 1e-300), 1.0)
-
-    def effects(self, x: Array, margin: str) -> tuple[Array, Array]:
-        params, j = list(self.report(x)), list(_PARTS).index(margin)
-        (effects, spread), eta = (
-            self.likelihood.random_effects(x),
-            self.fitted(self.report(x), margin),
-        )
-        own = self._in_study(params, margin, eta, (effects[:, j], effects[:, 2 + j]))
-        rate = self._rate(params, margin) * np.exp(-effects[:, 2 + j])
-        moves = rate[:, None] * spread[:, j] + own[:, None] * spread[:, 2 + j]
-        return own - eta, np.linalg.norm(moves, axis=1)
-
-    @cached_property
-    def _sizes(self) -> Array:
-        return np.bincount(self.studies.codes)
-
-    def precision(self, x: Array, margin: str) -> Array:
-        """A study's rows are of the same patients, and so share their precision."""
-        return super().precision(x, margin) / self._sizes[self.studies.codes]
-
-    def within_variance(self, params: Array, margin: str, rows: Any) -> None:
-        return None
+        return (position - location) * self.rate(params, margin)
 
     def data(self) -> Array:
         return np.column_stack([super().data(), cutoffs(self.studies)])
@@ -171,27 +222,26 @@ class ThresholdProblem(JointProblem):
             and self.axis.transform in (other.axis.transform, "boxcox")
         )
 
-    def constant(self, parameter: Parameter) -> str:
-        return "the studies vary in it no more than chance allows"
-
-    def headings(self) -> tuple[str, str]:
-        return (
-            "Heterogeneity (tau: standard deviation between studies)",
-            "Association between the effects (rho: correlation)",
-        )
-
     def remarks(self, x: Array) -> list[str]:
-        count, several, notes = len(self._sizes), int((self._sizes > 1).sum()), []
+        count, several, notes = len(self.sizes), int((self.sizes > 1).sum()), list[str]()
         if len(self.extra) == 3:
             notes.append(
-                "Every study is taken to have the same two scales. If they differ, these intervals "
-                "are too narrow, most of all at outer thresholds; random='location-scale' allows "
-                "for that."
+                Message(
+                    "Every study is taken to have the same two scales. If they differ, these "
+                    "intervals are too narrow, most of all at outer thresholds. ",
+                    Remedy(
+                        Option("random", "location-scale"),
+                        " allows for that.",
+                    ),
+                )
             )
         elif count < _FEW or several < _FEW_WITH_SEVERAL:
             notes.append(
-                f"With {count} studies, {several} of them with several thresholds, the ten "
-                "variance parameters are barely determined. The simpler model is random='location'."
+                Message(
+                    f"With {count} studies, {several} of them with several thresholds, the ten "
+                    "variance parameters are barely determined. ",
+                    Remedy("The simpler model is ", Option("random", "location"), "."),
+                )
             )
         pvalue = self.likelihood.misfit(x)
         notes.append(
@@ -213,8 +263,13 @@ class ThresholdProblem(JointProblem):
         if self.likelihood.held(x).any():
             return ["The power is on a boundary, so the transform does not suit these thresholds."]
         flat = (x[[self.columns[block][0] for block in BLOCKS[2:4]]] > 4).any()
+        if not flat:
+            return []
         other = "low" if self.axis.direction > 0 else "high"
         return [
-            "Accuracy hardly moves with the threshold, or moves the wrong way, so a scale runs to "
-            f"infinity. Check the units of the thresholds, or try positive={other!r}."
-        ] * bool(flat)
+            Message(
+                "Accuracy hardly moves with the threshold, or moves the wrong way, so a scale "
+                "runs to infinity. Check the units of the thresholds. ",
+                Remedy("Or try ", Option("positive", other), "."),
+            )
+        ]

@@ -1,18 +1,20 @@
 """A review's analyses, each run when it is first wanted."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 import pandas as pd
 
+from ..._typing import Json
 from ..._version import __version__
 from ...documents.export import FORMAT_VERSION, plain
 from ...errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWarning, quietly, warn
-from ...measures.reference import SENSITIVITIES, SPECIFICITIES
+from ...fitting.fit import fit_of
 from ...numerics.parallel import Progress
-from ...results.results import DTAResults
+from ...results.answers import SENSITIVITIES, SPECIFICITIES
+from ...results.results import DTAResults, with_notes
 from ..table.plan import Plan
 from . import findings, robustness, subgroups
 from .approach import Approach
@@ -38,11 +40,12 @@ class Analyses:
             name: self.approach.for_test(name).summarise(rows[name])
             for name in self.progress.over(rows, "Tests")
         }
-        self.fits = {k: s.results for k, s in self.summaries.items() if s.results is not None}
         for name, summary in self.summaries.items():
-            self._warn_of(name, summary, len(rows[name]))
+            self.summaries[name] = self._with_warnings(name, summary, len(rows[name]))
+        self.fits = {k: s.results for k, s in self.summaries.items() if s.results is not None}
 
-    def _warn_of(self, name: str, summary: Summary, tables: int) -> None:
+    def _with_warnings(self, name: str, summary: Summary, tables: int) -> Summary:
+        """Warn of a simpler model or of rows left out, and note that in the fit."""
         results, message = summary.results, f"Test {name!r}: {summary.reason}"
         if results is not None and summary.threshold is not None:
             for note in results.model.studies.notes:
@@ -50,13 +53,14 @@ class Analyses:
             levels = summary.rows[self.plan.threshold]
             if not all(levels.min() <= at <= levels.max() for at in self.plan.scales[name].at):
                 warn(message, UnreliableEstimateWarning)
-            return
+            return summary
         if results is not None and len(self.summaries) > 1 and summary.studies < FEWEST:
             message += " In comparisons it has no variance of its own, and takes another test's."
         if results is None:
             warn(message, FallbackWarning)
-        elif summary.is_fallback or len(results.endog) < tables or results._fit.problem.pooled:
-            results._fit.notes.append(warn(message, FallbackWarning))
+        elif summary.is_fallback or len(results.endog) < tables or fit_of(results).problem.pooled:
+            return replace(summary, results=with_notes(results, [warn(message, FallbackWarning)]))
+        return summary
 
     @cached_property
     def findings(self) -> pd.DataFrame:
@@ -141,7 +145,7 @@ class Analyses:
                 if summary.results is not self.fits.get(test):
                     yield {"analysis": name, "test": test}, summary.results
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         alpha = self.plan.alpha
         tables = {
             "summary_of_findings": self.findings,

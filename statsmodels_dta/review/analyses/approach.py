@@ -14,10 +14,11 @@ from ...data.remarks import term_for
 from ...diagnostics.equal_variances import unequal_variances
 from ...documents.document import Document
 from ...files.cells.headers import find_column
+from ...fitting.fit import fit_of
 from ...models.copula import CopulaBetaBinomial
 from ...models.hybrid import HybridGLMM
 from ...models.normal import BivariateNormal
-from ...models.shared.counts import CountModel
+from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
 from ..table.plan import with_levels
 from .attempts import NoFit, attempt, random_effects_model
@@ -30,7 +31,7 @@ class OtherModel(NamedTuple):
     """A model of one table per study, for a sensitivity analysis."""
 
     name: str
-    model: type[CountModel]
+    model: type[DTAModel]
     options: Mapping[str, object] = {}
 
 
@@ -64,7 +65,7 @@ class Effect(NamedTuple):
 
 
 def pvalues_of(results: DTAResults) -> list[float]:
-    problem, identity = results._fit.problem, np.eye(len(results.params))
+    problem, identity = fit_of(results).problem, np.eye(len(results.params))
     first, second = (
         [] if block in problem.extreme else problem.columns[block][1:]
         for block in problem.blocks[:2]
@@ -113,7 +114,7 @@ class Approach:
                     continue
                 note = fit.cautions.get(first) or fit.cautions.get(second, "")
                 for kind in (f"{measure}_difference", f"{measure}_ratio"):
-                    values = tables[id(fit)][first, second].loc[kind].tolist()
+                    values = tables[id(fit)][first, second].loc[[kind]].to_numpy()[0].tolist()
                     contrasts.found[first, second, kind] = Contrast._make([*values, note])
         return contrasts
 
@@ -189,5 +190,5 @@ class CommonVariances(Approach):
         effect = self.trend(with_levels(rows, column, names), column)
         if effect.regression is None:
             return effect
-        caution = unequal_variances(effect.regression._fit, column)
+        caution = unequal_variances(fit_of(effect.regression), column)
         return effect._replace(note=joined(effect.note, caution))

@@ -1,15 +1,14 @@
 """Try a fit, and give a reason fit for a report if there is none."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ...errors import DataError, NotSupportedError, quietly
+from ...fitting.estimation import FitOptions
 from ...messages import for_report, message_of
 from ...models.bivariate import BivariateGLMM
 from ...models.multilevel import MultilevelGLMM
-from ...models.shared.counts import CountModel
+from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
 
 
@@ -18,14 +17,15 @@ class NoFit(Exception):
 
 
 def attempt(
-    model: type[CountModel], rows: pd.DataFrame, formula: str = "~ 1", /, **options: Any
+    model: type[DTAModel], rows: pd.DataFrame, formula: str = "~ 1", /, **options: object
 ) -> DTAResults:
-    """A converged fit, with ``small_sample`` if it has random effects."""
+    """A converged fit: with ``small_sample`` given random effects, and exact if of one table."""
     fixed = options.get("cov_struct") == "fixed" or options.get("random") == "none"
     try:
         with quietly():
             built = model.from_formula(formula, rows, eval_env=-1, **options)
-            results = built.fit(small_sample=not fixed)
+            exact = fixed and len(rows) == 1
+            results = built.fit_with(FitOptions(small_sample=not fixed, exact=exact))
     except (DataError, NotSupportedError, np.linalg.LinAlgError) as error:
         raise NoFit(for_report(message_of(error)).partition(". ")[0].rstrip(".") + ".") from error
     if not results.converged:
@@ -33,5 +33,5 @@ def attempt(
     return results
 
 
-def random_effects_model(rows: pd.DataFrame) -> type[CountModel]:
+def random_effects_model(rows: pd.DataFrame) -> type[DTAModel]:
     return MultilevelGLMM if rows["study"].duplicated().any() else BivariateGLMM

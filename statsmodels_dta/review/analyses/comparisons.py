@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
+from ...fitting.fit import fit_of
 from ...measures.network import networks
 from ...messages import MODEL_NAMES
 from ...numerics.parallel import Progress
@@ -56,7 +57,7 @@ def within_studies(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float
 def _network_notes(joint: Contrasts, rows: pd.DataFrame, column: str) -> list[str]:
     notes = [*joint.notes, *(contrast.note for contrast in joint.found.values())]
     if joint.results is not None:
-        notes += [network.gaps() for network in networks(joint.results._fit.problem)]
+        notes += [network.gaps() for network in networks(fit_of(joint.results).problem)]
     if joint.found and not rows.drop_duplicates(["study", column])["study"].duplicated().any():
         notes.append(
             "No study assessed two of these tests, so any other difference between their studies "
@@ -87,7 +88,7 @@ def compare_tests(
             direct = joint
         elif len(shared) >= FEWEST:
             direct = approach.compare(rows, column, [first, second], plan.alpha)
-        fitted = random_effects_model(rows)
+        fitted: type = random_effects_model(rows)
         if direct.results is not None:
             pairs[first, second], fitted = direct.results, type(direct.results.model)
         simple = within_studies(*own) if shared else {}

@@ -12,6 +12,7 @@ from ...display import level, number, percent, plural, with_limits
 from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...errors import listing
+from ...fitting.fit import fit_of
 from ...measures.curves import compare_curves, quartiles
 from ...models.hsroc import HSROC
 from ...models.normal import BivariateNormal
@@ -75,7 +76,7 @@ class Curves(CommonVariances):
         except NoFit as why:
             point = summarise(rows)
             return replace(point, reason=f"There is no curve. {why} {point.reason}")
-        at = (like and like.specificity) or float(quartiles(results._fit)[1])
+        at = (like and like.specificity) or float(quartiles(fit_of(results))[1])
         return Summary(rows, results, model, joined(reason, unused(rows)), specificity=at)
 
     def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
@@ -100,8 +101,8 @@ class Curves(CommonVariances):
             contrasts.notes.append(f"The joint model of the tests could not be fitted. {reason}")
             return contrasts
         fit = GroupFit(contrasts.results, column, finite)
-        table = compare_curves(fit.results._fit, fit.points, None, alpha, None)
-        note = unequal_variances(fit.results._fit, column)
+        table = compare_curves(fit_of(fit.results), fit.points, None, alpha, None)
+        note = unequal_variances(fit_of(fit.results), column)
         for (first, second), part in fit.by_pair(table).items():
             for kind, values in zip(self.kinds, part.to_numpy().tolist(), strict=True):
                 contrasts.found[first, second, kind] = Contrast._make([*values, note])

@@ -26,7 +26,7 @@ def _at_prevalence(summary: Summary, prevalence: float, alpha: float) -> dict[st
         table = pd.concat([measures.outcomes(1000, alpha), measures.table(alpha)])
         table = table.set_axis(table.index.get_level_values(-1))
     return {
-        outcome_column(name, prevalence, end): table.loc[name, column]
+        outcome_column(name, prevalence, end): table[column][name]
         for name in OUTCOMES
         for column, end in ENDS.items()
     }

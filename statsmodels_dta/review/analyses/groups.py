@@ -13,6 +13,7 @@ from ...data.levels import VarianceLevels
 from ...data.remarks import term_for
 from ...data.studies import MARGIN_NAMES
 from ...errors import DataError, listing, quietly
+from ...fitting.fit import fit_of
 from ...measures.comparison import compare
 from ...measures.points import Points, level_points
 from ...results.results import DTAResults
@@ -41,7 +42,7 @@ class GroupFit:
 
     @property
     def points(self) -> Points:
-        problem = self.results._fit.problem
+        problem = fit_of(self.results).problem
         return level_points(problem.studies, problem.inputs(["sens", "spec"]), self.column)
 
     def by_pair(self, table: pd.DataFrame) -> dict[tuple[str, str], pd.DataFrame]:
@@ -52,7 +53,7 @@ class GroupFit:
         return {pair: table.iloc[i * size : (i + 1) * size] for i, pair in enumerate(pairs)}
 
     def contrasts(self, alpha: float) -> dict[tuple[str, str], pd.DataFrame]:
-        return self.by_pair(compare(self.results._fit, self.points, alpha))
+        return self.by_pair(compare(fit_of(self.results), self.points, alpha))
 
 
 def _is_paired(rows: pd.DataFrame, column: str) -> bool:
@@ -75,7 +76,9 @@ def _with_own_variances(
     try:
         with quietly():
             studies = tables.from_arrays(
-                rows, {"sens": None, "spec": None}, groups="study", variance_by=column
+                rows,
+                {"sens": None, "spec": None},
+                tables.Layout(groups="study", variance_by=column),
             )
         levels = VarianceLevels.of(studies)
     except DataError as error:

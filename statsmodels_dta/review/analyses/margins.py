@@ -9,8 +9,9 @@ from scipy import special
 from ...data.checks import extreme_value
 from ...data.studies import MARGIN_NAMES
 from ...display import plural
+from ...fitting.fit import fit_of
 from ...measures.accuracy import Measures
-from ...models.shared.counts import CountModel
+from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
 from .attempts import NoFit, attempt
 
@@ -61,14 +62,14 @@ class Counts(NamedTuple):
 
 def _is_useless(results: DTAResults, margin: str, counts: Counts) -> bool:
     """Whether the summary's interval reaches beyond what any one study alone allows."""
-    found = Measures.of(results._fit).estimate(MARGIN_NAMES[margin], 0.05)
+    found = Measures.of(fit_of(results)).estimate(MARGIN_NAMES[margin], 0.05)
     many, few, limit = counts.right, counts.wrong, found.lower[0]
     if few.sum() > many.sum():
         many, few, limit = few, many, 1 - found.upper[0]
     return bool(limit < np.nan_to_num(special.betaincinv(many, few + 1, 0.025)).min())
 
 
-def fit_margins(model: type[CountModel], rows: pd.DataFrame) -> tuple[DTAResults, str]:
+def fit_margins(model: type[DTAModel], rows: pd.DataFrame) -> tuple[DTAResults, str]:
     """A fit with a random effect on each margin that supports one, and a word on the rest."""
     counts = {margin: Counts.of(rows, margin) for margin in CELLS_OF}
     pooled = {margin: why for margin, own in counts.items() if (why := own.trouble())}

@@ -9,6 +9,7 @@ from ...diagnostics.influence import Influence, most_refits
 from ...display import plural
 from ...documents.model_tables import plain_names
 from ...errors import NotSupportedError, listing, quietly
+from ...fitting.fit import fit_of
 from ...messages import for_report
 from ...models.latent import LatentClassGLMM
 from ..table.plan import Plan, high_risk
@@ -28,7 +29,7 @@ _FAR, _FAR_IF_OUTSIDE = 0.05, 0.01
 def _influential(main: Summary) -> Array:
     assert main.results is not None
     with quietly():
-        influence = Influence(main.results._fit, 1, False, most_refits(main.results._fit))
+        influence = Influence(fit_of(main.results), 1, False, most_refits(fit_of(main.results)))
     distance = influence.cooks_distance
     return main.rows["study"].isin(distance.index[distance > influence.cooks_threshold]).to_numpy()
 
@@ -36,7 +37,7 @@ def _influential(main: Summary) -> Array:
 def _refitted(approach: Approach, main: Summary, rows: pd.DataFrame, what: str) -> Summary:
     """The reason for the model is given only if it is another, or pools a margin."""
     found = approach.summarise(rows, main)
-    pools = found.results is not None and found.results._fit.problem.pooled
+    pools = found.results is not None and fit_of(found.results).problem.pooled
     if found.model != main.model or pools:
         return replace(found, reason=f"{what} {found.reason}")
     return replace(found, reason=what)
@@ -55,7 +56,7 @@ def _without(approach: Approach, main: Summary, left_out: Array) -> Summary:
 def _under(other: OtherModel, main: Summary, single: pd.DataFrame, note: str) -> Summary:
     try:
         results = attempt(other.model, single, **other.options)
-        said = joined(note, *map(for_report, results._fit.cautions))
+        said = joined(note, *map(for_report, fit_of(results).cautions))
         found = Summary(single, results, other.name, said, main.specificity)
         found.measures()
     except NoFit as reason:
@@ -84,7 +85,7 @@ def _other_models(plan: Plan, approach: Approach, main: Summary) -> dict[str, Su
 
 def _boundary(summary: Summary) -> str:
     assert summary.results is not None
-    fit = summary.results._fit
+    fit = fit_of(summary.results)
     names = plain_names(fit)
     held = [names[fit.problem.names[i]] for i in fit.problem.active if fit.boundary[i]]
     if not held:

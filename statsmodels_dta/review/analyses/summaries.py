@@ -8,6 +8,7 @@ import pandas as pd
 from ...display import plural
 from ...errors import listing
 from ...files.cells.headers import CELLS
+from ...fitting.fit import fit_of
 from ...measures.accuracy import Measures
 from ...measures.points import at_cutoffs
 from ...measures.sroc import curve_points
@@ -76,7 +77,7 @@ class Summary:
 
     def measures(self, prevalence: float | None = None) -> Measures:
         assert self.results is not None
-        fit, point = self.results._fit, None
+        fit, point = fit_of(self.results), None
         if self.threshold is not None:
             point = at_cutoffs(fit.problem.studies, covariate_points(fit, None), [self.threshold])
         measures = Measures.of(fit, point, prevalence, with_prevalence=False)
@@ -98,7 +99,6 @@ def _simplest(rows: pd.DataFrame, single: pd.DataFrame, said: list[str]) -> Summ
     except NoFit as reason:
         return Summary(rows, None, FAILED, f"No model could be fitted. {reason}")
     if len(single) == 1:
-        results._fit.cov_kwds["exact"] = True
         said.append("There is one study, so its own result is given, with exact intervals.")
         return Summary(rows, results, SINGLE, joined(*said))
     if len(single) < FEWEST:

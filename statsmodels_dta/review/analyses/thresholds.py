@@ -9,8 +9,10 @@ import pandas as pd
 from ...display import plural
 from ...documents.comparison import optimum_table
 from ...documents.document import Document
+from ...documents.sections import add_thresholds
 from ...documents.tables import TextTable
 from ...errors import quietly
+from ...fitting.fit import fit_of
 from ...measures.thresholds import covariate_points, reportable
 from ...models.threshold import ThresholdGLMM
 from ...results.results import DTAResults
@@ -76,11 +78,11 @@ class Thresholds(CommonVariances):
         """Within the thresholds observed, and rounded before anything is computed at it."""
         levels = results.model.studies.frame[self.column]
         with quietly():
-            best = results.optimal_threshold().loc["threshold", "estimate"]
+            best = results.optimal_threshold()["estimate"]["threshold"]
         if not levels.min() <= best <= levels.max():
             grid = np.linspace(levels.min(), levels.max(), 2001)
             best = grid[np.argmax(results.predict({self.column: grid}).sum(axis=1))]
-        best = reportable(results._fit, covariate_points(results._fit, None), best)
+        best = reportable(fit_of(results), covariate_points(fit_of(results), None), best)
         return float(np.clip(best, levels.min(), levels.max()))
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
@@ -148,9 +150,9 @@ class Thresholds(CommonVariances):
         self, document: Document, summaries: Mapping[str, Summary], alpha: float
     ) -> None:
         parts = {
-            name: optimum_table(summary.results, alpha)
+            name: optimum_table(fit_of(summary.results), alpha)
             for name, summary in summaries.items()
-            if summary.threshold is not None
+            if summary.results is not None and summary.threshold is not None
         }
         rows = [[name, *table.body[0][1:]] for name, table in parts.items()]
         note = "Each of these was chosen from the data, so its accuracy is a little optimistic."
@@ -159,9 +161,4 @@ class Thresholds(CommonVariances):
 
     def add_figures(self, document: Document, name: str, summary: Summary, alpha: float) -> None:
         if summary.results is not None and summary.threshold is not None:
-            caption = f"{name}: accuracy against the threshold."
-            document.figure(
-                summary.results.plot_thresholds(alpha=alpha), caption, f"thresholds {name}"
-            )
-            caption = f"{name}: the fitted distributions of the result."
-            document.figure(summary.results.plot_distributions(), caption, f"distributions {name}")
+            add_thresholds(document, fit_of(summary.results), alpha, name)

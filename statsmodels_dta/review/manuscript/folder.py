@@ -1,7 +1,6 @@
 """The files of a review's folder."""
 
 import json
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..._extras import require
-from ...documents import closing
+from ..._typing import FilePath
 from ...documents.document import Figure, Table
 from ...documents.export import plain
 from ...documents.tables import csv_rows
@@ -43,7 +42,7 @@ print(json.dumps(review.to_dict(), indent=1))
 '''
 
 
-def _json(content: Any) -> bytes:
+def _json(content: object) -> bytes:
     return (json.dumps(plain(content), indent=1, allow_nan=False) + "\n").encode()
 
 
@@ -64,7 +63,7 @@ def _csv(table: Table) -> bytes:
 
 def write(
     analyses: Analyses,
-    folder: Any,
+    folder: FilePath,
     title: str | None,
     origin: Origin,
 ) -> Path:
@@ -78,15 +77,11 @@ def write(
         "data.json": _data(plan.table),
         "analysis.py": _SCRIPT.format(options=options).encode(),
     }
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        document, notes = manuscript(analyses, title, origin)
-        document.draw(["pdf", "svg", "png"], 600, analyses.progress)
+    document = manuscript(analyses, title, origin).build(
+        ["pdf", "svg", "png"], 600, analyses.progress
+    )
     for figure in document.every(Figure):
         files |= {f"figures/{figure.name}.{form}": data for form, data in figure.forms.items()}
-    drawing = (str(w.message) for w in caught if str(w.message).startswith("Glyph "))
-    notes.texts.extend(closing.remarks(drawing))
-    notes.texts.extend([] if notes.texts else ["None."])
     files |= {f"tables/{table.name}.csv": _csv(table) for table in document.every(Table)}
     files |= {"report.html": as_html(document).encode(), "report.docx": as_docx(document)}
     return write_folder(folder, files)

@@ -3,7 +3,8 @@
 from ..._version import __version__
 from ...diagnostics.influence import most_refits
 from ...display import level, plural
-from ...documents.methods import BURKE, DEEKS, HARBORD, ZHOU, Citations
+from ...documents.methods import BURKE, DEEKS, ZHOU, Citations
+from ...fitting.fit import fit_of
 from ..analyses.analyses import Analyses
 from ..analyses.comparisons import WITHIN
 from ..analyses.robustness import HIGH_RISK, INFLUENTIAL, INTENTION
@@ -13,14 +14,16 @@ from ..analyses.summaries import FEWEST
 def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[str]:
     described: dict[str, list[str]] = {}
     for name, results in analyses.fits.items():
-        if results._fit.problem.likelihood.margins and not results._fit.is_exact:
-            described.setdefault(" ".join(results.model._describe(cite)), []).append(name)
-    parts = ["Each test was summarised from its own studies."] * (len(analyses.summaries) > 1)
+        if fit_of(results).problem.likelihood.margins and not fit_of(results).is_exact:
+            described.setdefault(" ".join(results.model.describe(cite)), []).append(name)
+    parts = []
+    if len(analyses.summaries) > 1:
+        parts.append("Each test was summarised from its own studies.")
     for text, names in described.items():
         everyone = len(names) == len(analyses.summaries)
         parts.append(text if everyone else f"For {', '.join(names)}, {text[0].lower()}{text[1:]}")
     parts.append(analyses.approach.summary_methods)
-    fits = [results._fit for results in analyses.fits.values()]
+    fits = [fit_of(results) for results in analyses.fits.values()]
     if any(fit.is_exact or fit.problem.extreme for fit in fits):
         parts.append(
             "A single study, or a measure at 100% or 0% in every study, has the exact binomial "
@@ -35,10 +38,10 @@ def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[s
             "intervals use t with Satterthwaite's degrees of freedom, with variances corrected for "
             "the number of studies."
         )
-    varying = [fit.problem for fit in fits if fit.problem.extra]
-    if any(not p.models_curve and p.studies.cutoff_column is None for p in varying):
-        parts.append(f"A bivariate summary's ROC curve is the equivalent HSROC {cite(HARBORD)}.")
-    if any(problem.has_joint_i2 for problem in varying):
+    varying = [results for results in analyses.fits.values() if fit_of(results).problem.extra]
+    if source := max((results.model.curve_source(cite) for results in varying), default=""):
+        parts.append(f"A bivariate summary's ROC curve is the equivalent HSROC {source}.")
+    if any(fit_of(results).problem.variation.has_joint_i2 for results in varying):
         parts.append(f"I-squared follows Zhou and Dendukuri {cite(ZHOU)}.")
     if with_funnel:
         parts.append(f"Funnel asymmetry was tested against effective sample size {cite(DEEKS)}.")
@@ -50,7 +53,7 @@ def _comparisons(analyses: Analyses, cite: Citations) -> list[str]:
     parts = []
     if network is not None:
         parts += ["Tests were compared in one joint model, with the test as a covariate."]
-        parts += [*network.model._describe(cite), analyses.approach.comparison_methods]
+        parts += [*network.model.describe(cite), analyses.approach.comparison_methods]
     if analyses.comparisons.singly:
         parts.append(
             "Tests that one model of both measures could not compare were compared in a model of "
@@ -88,17 +91,18 @@ def _further(analyses: Analyses, cite: Citations) -> list[str]:
             "A study was influential if its Cook's distance exceeded four times the number of "
             "coefficients divided by the number of studies."
         )
-        if any(results.nobs > most_refits(results._fit) for results in analyses.fits.values()):
+        if any(results.nobs > most_refits(fit_of(results)) for results in analyses.fits.values()):
             parts.append("The smaller distances were approximated by one step of Newton's method.")
     others = [
         s.results
         for s in done.values()
         if s.model in ("normal", "copula", "hybrid", "symmetric", "latent-class")
     ]
-    parts += [f"The sensitivity analyses used {plural(len(others), 'other model')}."] * bool(others)
-    return parts + [
-        " ".join(r.model._describe(cite)[: 1 + r.model.problem.has_reference]) for r in others if r
-    ]
+    if others:
+        parts.append(f"The sensitivity analyses used {plural(len(others), 'other model')}.")
+    for results in filter(None, others):
+        parts += results.model.describe_briefly(cite)
+    return parts
 
 
 def methods(analyses: Analyses, with_funnel: bool) -> tuple[list[str], list[str]]:

@@ -2,19 +2,21 @@
 
 import json
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
 from ... import graphics
 from ...data.pooling import ignored_structure
 from ...display import percent, plural, with_limits
-from ...documents import closing
-from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document, Items
-from ...documents.fit_report import CELLS_CAPTION, FOREST_CAPTION
+from ...documents import sections
+from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document
 from ...documents.model_tables import plain_names
 from ...documents.reference import add_bias_analysis, reference_table
+from ...documents.report import Report, remarks
+from ...documents.sections import CELLS_CAPTION, FOREST_CAPTION
 from ...documents.tables import TextTable
-from ...graphics.canvas import one_line
+from ...fitting.fit import fit_of
 from ...graphics.quadas import named_by_tests, plot_quadas_by_test
 from ...graphics.series import Series, series_of
 from ...measures.network import networks
@@ -78,9 +80,7 @@ def _add_main_result(document: Document, analyses: Analyses) -> None:
         figure = graphics.plot_subgroups(series, measures=MEASURES, alpha=plan.alpha)
         document.figure(figure, "Each test's summary, from its own studies.", "summary")
     if 0 < len(analyses.fits) <= _MOST_CURVES:
-        with document.if_possible():
-            figure = graphics.plot_predictive_values(series, alpha=plan.alpha)
-            document.figure(figure, "Predictive values at each prevalence.", "predictive values")
+        sections.add_predictive_values(document, series, plan.alpha)
 
 
 def _notes(analyses: Analyses, origin: Origin) -> list[str]:
@@ -90,10 +90,10 @@ def _notes(analyses: Analyses, origin: Origin) -> list[str]:
         # The check of the table has said which rows were pooled, and the test's section why.
         told = ignored_structure(results.model.studies)
         own = [n for n in results.notes if n != told and not n.startswith(f"Test {name!r}: ")]
-        for note in closing.remarks(own, plain_names(results._fit)):
+        for note in remarks(own, plain_names(fit_of(results))):
             shared.setdefault(note, []).append(name)
     for name, results in analyses.latent_fits.items():
-        for note in closing.remarks(results.notes, plain_names(results._fit)):
+        for note in remarks(results.notes, plain_names(fit_of(results))):
             shared.setdefault(f"{IMPERFECT}: {note}", []).append(name)
     notes = [origin.reword(note) for note in origin.check.notes]
     for note, names in shared.items():
@@ -142,7 +142,9 @@ def _add_quality(document: Document, analyses: Analyses) -> None:
     document.figure(pages, "Each study's QUADAS-2 judgements.", "quadas")
 
 
-def _add_reference(document: Document, analyses: Analyses) -> None:
+def _add_sensitivity_analyses(document: Document, analyses: Analyses) -> None:
+    document.heading("Sensitivity analyses")
+    tables.add_robustness(document, analyses)
     alpha, several = analyses.plan.alpha, len(analyses.summaries) > 1
     for name, results in analyses.latent_fits.items():
         with document.if_possible():
@@ -162,54 +164,63 @@ def _add_test(document: Document, analyses: Analyses, name: str, summary: Summar
     if summary.results is None:
         return
     judged, alpha = analyses.plan.judged, analyses.plan.alpha
-    shown = {"sort": "sensitivity", "columns": judged, "summary": summary.specificity is None}
+    has_point = summary.specificity is None
     pages = summary.results.plot_forest(
-        alpha=alpha, max_rows=FOREST_LINES, threshold=summary.threshold, **shown
+        alpha=alpha,
+        max_rows=FOREST_LINES,
+        threshold=summary.threshold,
+        sort="sensitivity",
+        columns=judged,
+        summary=has_point,
     )
     caption = f"{name}: each study's estimates."
     if name == next(iter(analyses.fits)):
-        caption = f"{name}. {FOREST_CAPTION}" if shown["summary"] else caption
-        caption += CELLS_CAPTION + _LETTERS * bool(judged)
+        caption = f"{name}. {FOREST_CAPTION}" if has_point else caption
+        caption += CELLS_CAPTION
+        if judged:
+            caption += _LETTERS
     document.figure(pages, caption, f"forest {name}")
     analyses.approach.add_figures(document, name, summary, alpha)
 
 
 def _planes(analyses: Analyses, series: list[Series]) -> list[Any]:
     point, alpha = analyses.approach.has_point, analyses.plan.alpha
-    shown: dict[str, Any] = dict.fromkeys(["summary", "confidence", "prediction"], point) | {
-        "alpha": alpha
-    }
     return [
-        graphics.plot_sroc(series[i : i + _MOST_PANELS], panels=len(series) > 2, **shown)
+        graphics.plot_sroc(
+            series[i : i + _MOST_PANELS],
+            panels=len(series) > 2,
+            summary=point,
+            confidence=point,
+            prediction=point,
+            alpha=alpha,
+        )
         for i in range(0, len(series), _MOST_PANELS)
     ]
 
 
-def _add_tests(document: Document, analyses: Analyses) -> bool:
+def _add_tests(document: Document, analyses: Analyses) -> None:
     document.heading("Accuracy of each test")
     with document.if_possible():
         pages = _planes(analyses, _series(analyses.summaries))
         document.figure(pages, "The studies and their summaries in the ROC plane.", "roc")
-    with_funnel = tables.add_heterogeneity(document, analyses)
+    tables.add_heterogeneity(document, analyses)
     for name, summary in analyses.progress.over(analyses.summaries.items(), "Forest plots"):
         _add_test(document, analyses, name, summary)
-    return with_funnel
 
 
 def _add_comparisons(document: Document, analyses: Analyses) -> None:
     document.heading("Comparisons of tests")
     network, notes = analyses.comparisons.network, analyses.comparisons.notes
     if network is not None:
-        notes = [*notes, *network._fit.notes, *network._fit.cautions]
-    for note in closing.remarks(notes):
+        notes = [*notes, *fit_of(network).notes, *fit_of(network).cautions]
+    for note in remarks(notes):
         document.say(note)
     tables.add_comparisons(document, analyses)
-    if network is None or not analyses.approach.has_point:
-        return
     column = analyses.plan.test
-    if networks(network._fit.problem) and len(analyses.summaries) > 2:
-        caption = "Which tests were compared within studies. Numbers count the studies."
-        document.figure(network.plot_network(column), caption, "network")
+    if network is None or column is None or not analyses.approach.has_point:
+        return
+    if networks(fit_of(network).problem) and len(analyses.summaries) > 2:
+        sections.add_network(document, fit_of(network), column, "tests")
     reference = network.model.studies.frame[column].value_counts(sort=False).idxmax()
     with document.if_possible():
         figure = network.plot_comparisons(column, reference=reference, alpha=analyses.plan.alpha)
@@ -224,12 +235,11 @@ def _add_subgroups(document: Document, analyses: Analyses) -> None:
         tables.add_subgroups(document, analyses, covariate)
         series = []
         for part in parts:
-            series += _series(part.levels, f"{part.test}: " * several)
+            series += _series(part.levels, f"{part.test}: " if several else "")
             if not part.levels and part.effect.regression is not None:
-                with document.if_possible():
-                    figure = part.effect.regression.plot_covariate(covariate, alpha=alpha)
-                    caption = f"{part.test}: accuracy against {covariate}."
-                    document.figure(figure, caption, f"trend {covariate} {part.test}")
+                sections.add_trend(
+                    document, fit_of(part.effect.regression), covariate, alpha, part.test
+                )
         pages = (
             _planes(analyses, series)
             if not analyses.approach.has_point
@@ -241,29 +251,28 @@ def _add_subgroups(document: Document, analyses: Analyses) -> None:
         document.figure(pages, f"Subgroups by {covariate}.", f"subgroups {covariate}")
 
 
-def manuscript(analyses: Analyses, title: str | None, origin: Origin) -> tuple[Document, Items]:
-    """The document, and its list of notes, to which drawing it may add."""
-    plan, source = analyses.plan, origin.source
-    document = Document(title or "Review of diagnostic test accuracy", source.get("Input", ""))
-    document.alerts += [one_line(origin.reword(doubt)) for doubt in origin.check.doubts]
-    _add_main_result(document, analyses)
-    document.heading("Warnings and notes")
-    notes = document.items(_notes(analyses, origin))
-    _add_quality(document, analyses)
-    with_funnel = _add_tests(document, analyses)
-    _add_comparisons(document, analyses)
-    _add_subgroups(document, analyses)
-    document.heading("Sensitivity analyses")
-    tables.add_robustness(document, analyses)
-    _add_reference(document, analyses)
-    document.heading("Methods")
-    paragraphs, references = methods(analyses, with_funnel)
-    for paragraph in paragraphs:
-        document.say(paragraph)
-    document.items(references, numbered=True)
-    closing.add_terms(document)
-    closing.add_data(document, plan.table.drop(columns=plan.judged), plan.table["study"])
-    closing.add_record(
-        document, {**source, "Options": json.dumps(plan.options, ensure_ascii=False)}
+def _add_methods(document: Document, analyses: Analyses) -> None:
+    sections.add_methods(document, *methods(analyses, "funnel" in document.topics))
+
+
+def manuscript(analyses: Analyses, title: str | None, origin: Origin) -> Report:
+    plan = analyses.plan
+    parts = [
+        _add_quality,
+        _add_tests,
+        _add_comparisons,
+        _add_subgroups,
+        _add_sensitivity_analyses,
+        _add_methods,
+    ]
+    return Report(
+        title=title or "Review of diagnostic test accuracy",
+        subtitle=origin.source.get("Input", ""),
+        alerts=[origin.reword(doubt) for doubt in origin.check.doubts],
+        findings=partial(_add_main_result, analyses=analyses),
+        notes=_notes(analyses, origin),
+        sections=[partial(part, analyses=analyses) for part in parts],
+        data=plan.table.drop(columns=plan.judged),
+        labels=plan.table["study"],
+        record={**origin.source, "Options": json.dumps(plan.options, ensure_ascii=False)},
     )
-    return document, notes

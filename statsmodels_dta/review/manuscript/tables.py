@@ -1,9 +1,9 @@
 """A review's tables, as they are printed."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from ...display import level, number, percent, percentage_points, pvalue, with_l
 from ...documents.document import Document, is_numeric
 from ...documents.tables import TextTable
 from ...errors import DataError, NotSupportedError
+from ...fitting.fit import fit_of
 from ..analyses.analyses import Analyses
 from ..analyses.comparisons import WITHIN
 from ..analyses.findings import ENDS, OUTCOMES, outcome_column
@@ -41,14 +42,17 @@ _MARK_NOTES = {
     "§": "§ See the note on this comparison above.",
 }
 
+#: One row of a table of findings, by column.
+_Line: TypeAlias = Mapping[Hashable, Any]
 
-def _shown(line: Mapping[str, Any], column: str, show: Callable[[float], str], model: str) -> str:
+
+def _shown(line: _Line, column: str, show: Callable[[float], str], model: str) -> str:
     estimate, lower, upper = (line[column + end] for end in ENDS.values())
     text = show(estimate) if lower == upper else with_limits((estimate, lower, upper), show)
     return text + _MARKS.get(model, "") if text else "–"
 
 
-def _accuracy(line: Mapping[str, Any]) -> list[str]:
+def _accuracy(line: _Line) -> list[str]:
     return [_shown(line, name, percent, line["model"]) for name in MEASURES]
 
 
@@ -72,7 +76,7 @@ def _blank_repeats(rows: list[list[Any]]) -> list[list[Any]]:
     ]
 
 
-def _at(line: Mapping[str, Any]) -> str:
+def _at(line: _Line) -> str:
     return f" at {line['threshold']:g}" if np.isfinite(line.get("threshold", np.nan)) else ""
 
 
@@ -95,7 +99,7 @@ def add_findings(document: Document, analyses: Analyses) -> None:
     note = "Each test is summarised from its own studies, and each patient is counted once."
     note += f" {analyses.approach.summary_methods}"
     for name, results in analyses.fits.items():
-        for margin in results._fit.problem.pooled:
+        for margin in fit_of(results).problem.pooled:
             note += (
                 f" For {name}, the variation in {MARGIN_NAMES[margin]} could not be estimated, so "
                 "its counts were pooled."
@@ -149,8 +153,7 @@ def add_non_evaluable(document: Document, analyses: Analyses) -> None:
     document.table(TextTable("Non-evaluable results", header, rows), "non_evaluable", note, frame)
 
 
-def add_heterogeneity(document: Document, analyses: Analyses) -> bool:
-    """Returns whether any test had enough studies for Deeks' test."""
+def add_heterogeneity(document: Document, analyses: Analyses) -> None:
     alpha, rows, lines = analyses.plan.alpha, [], []
     for name, results in analyses.fits.items():
         try:
@@ -162,11 +165,12 @@ def add_heterogeneity(document: Document, analyses: Analyses) -> bool:
             funnel = deeks_test(results).pvalue if results.nobs >= FEWEST_FOR_FUNNEL else np.nan
         except DataError:
             funnel = np.nan
-        line, row = {"test": name}, [name]
+        line: dict[str, object] = {"test": name}
+        row = [name]
         for measure in MEASURES:
             own = spread.loc[measure].reindex(["tau", "i2", "prediction_lower", "prediction_upper"])
             line |= {f"{measure}_{key}": value for key, value in own.items()}
-            tau, i2, lower, upper = own
+            tau, i2, lower, upper = own.to_numpy(float)
             reach = f"{percent(lower)} to {percent(upper)}" if np.isfinite(lower) else "–"
             row += [number(tau, 2) or "–", "–" if np.isnan(i2) else f"{i2:.0%}", reach]
         lines.append(line | {"deeks_pvalue": funnel})
@@ -180,7 +184,8 @@ def add_heterogeneity(document: Document, analyses: Analyses) -> bool:
     )
     table = TextTable(title, ["Test", *header, "Deeks' p"], rows)
     document.table(table, "heterogeneity", note, pd.DataFrame(lines))
-    return any(row[-1] != "–" for row in rows)
+    if any(row[-1] != "–" for row in rows):
+        document.topics.add("funnel")
 
 
 def add_comparisons(document: Document, analyses: Analyses) -> None:
@@ -222,7 +227,8 @@ def add_subgroups(document: Document, analyses: Analyses, covariate: str) -> Non
             rows.append(
                 [test, *middle, *("" if i else pvalue(line[f"pvalue_{p}"]) or "–" for p in names)]
             )
-        notes += [f"{test}: {line['note']}"] * bool(line["note"])
+        if line["note"]:
+            notes.append(f"{test}: {line['note']}")
     middle = (
         ["Studies"] if is_trend else [covariate, "Studies", *_accuracy_header(analyses.plan.alpha)]
     )
@@ -240,10 +246,12 @@ def add_robustness(document: Document, analyses: Analyses) -> None:
         for r in frame.to_dict("records")
     ]
     header = ["Test", "Analysis", "Studies", *_accuracy_header(analyses.plan.alpha), "Note"]
-    note = (
-        "The beta-binomial model estimates the mean study, which lies nearer 50% than the typical "
-        "study of the other models."
-    ) * ("copula" in set(frame["model"]))
+    note = ""
+    if "copula" in set(frame["model"]):
+        note = (
+            "The beta-binomial model estimates the mean study, which lies nearer 50% than the "
+            "typical study of the other models."
+        )
     table = TextTable("Sensitivity analyses", header, _blank_repeats(rows))
     _add(document, table, "sensitivity_analyses", frame, note)
 

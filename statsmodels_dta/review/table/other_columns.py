@@ -11,7 +11,7 @@ from ...files.cells.checks import as_counts
 from ...files.cells.non_evaluable import mentions_non_evaluable, non_evaluable_columns, status_of
 from ...files.cells.quadas import DOMAINS, domain_of, holds_judgements, mentions_quadas, topic_of
 from ...files.cells.spellings import level_key
-from ...messages import Option, Remedy, sentences
+from ...messages import Message, Option, Remedy, sentences
 from ..options import Columns, as_list
 from .check import TableCheck
 from .plan import Unusable
@@ -67,13 +67,16 @@ def record_quadas(
 
 def _given(frame: pd.DataFrame, given: Columns) -> Unusable:
     """Headers that say whom they count are believed; otherwise the diseased come first."""
-    names = [str(column_named(frame, name, "non_evaluable=")) for name in as_list(given)]
+    names = [str(column_named(frame, name, Option("non_evaluable"))) for name in as_list(given)]
     found = Unusable(*(tuple(map(str, non_evaluable_columns(names, s))) for s in Unusable._fields))
     if len(found.columns) == len(names) and bool(found.diseased) == bool(found.nondiseased):
         return found
     if len(names) > 2:
         raise ValueError(
-            "non_evaluable= takes two columns, of the diseased and the healthy, or one total."
+            Message(
+                Option("non_evaluable"),
+                " takes two columns, of the diseased and the healthy, or one total.",
+            )
         )
     return Unusable(total=(names[0],)) if len(names) == 1 else Unusable((names[0],), (names[1],))
 

@@ -9,6 +9,7 @@ from ...data import tables
 from ...data.cutoffs import read_cutoffs
 from ...data.thresholds import apparent_direction, below_the_scale, cutoffs
 from ...errors import DataError, listing, quietly
+from ...messages import Message, Option
 from .plan import Scale
 
 OWN_BEST = (
@@ -22,7 +23,7 @@ def _scale(rows: pd.DataFrame, column: str, signed: int, at: list[float]) -> Sca
     try:
         with quietly():
             studies = tables.from_arrays(
-                rows, {"sens": None, "spec": None}, groups="study", threshold=column
+                rows, {"sens": None, "spec": None}, tables.Layout(groups="study", threshold=column)
             )
     except DataError:  # the fit will give the reason
         return Scale(signed or 1, False, at)
@@ -37,7 +38,12 @@ def _chosen(
     """Tests may have scales of their own, so a value serves those whose thresholds span it."""
     if isinstance(at, Mapping):
         if unknown := [name for name in at if name not in observed]:
-            raise DataError(f"at= names {listing(unknown)}, but the tests are {listing(observed)}.")
+            raise DataError(
+                Message(
+                    Option("at"),
+                    f" names {listing(unknown)}, but the tests are {listing(observed)}.",
+                )
+            )
         return {name: at.get(name, []) for name in observed}
     chosen: dict[str, list[float]] = {name: [] for name in observed}
     for value in at:
@@ -61,7 +67,13 @@ def read_scales(
         numeric = rows.assign(**{column: numbers[name]})
         scales[name] = _scale(numeric, column, read[name].direction, chosen[name])
         if scales[name].is_positive and min(chosen[name], default=1) <= 0:
-            raise DataError(f"The thresholds of {name!r} are all above zero, so at= must be too.")
+            raise DataError(
+                Message(
+                    f"The thresholds of {name!r} are all above zero, so ",
+                    Option("at"),
+                    " must be too.",
+                )
+            )
     return pd.concat(numbers.values()), scales
 
 

@@ -30,6 +30,7 @@ from ...files.cells.quadas import holds_judgements
 from ...files.finding.copies import agreed_copies, first_copies
 from ...files.finding.row_numbers import repeating_labels
 from ...files.reader import HEADERS
+from ...messages import Option
 from ..options import Options, Reference, as_list
 from .check import TableCheck
 from .doubts import shared_patients, unexplained_repeats
@@ -107,7 +108,7 @@ def _test_column(
     if given is False:
         why = f"there is one test, {_GIVEN}"
     elif given is not None:
-        test, why = column_named(sheet.frame, given, "test="), _GIVEN
+        test, why = column_named(sheet.frame, given, Option("test")), _GIVEN
         if holds_judgements(sheet.frame[test]):
             check.notes.append(f"Column {test!r} names the tests, {_GIVEN}, but holds judgements.")
     else:
@@ -175,8 +176,8 @@ def _reference(frame: pd.DataFrame, given: Reference) -> Reference:
     if given is None or given is True:
         return given
     return [
-        str(column_named(frame, value, "reference=")) if isinstance(value, str) else value
-        for value in checked_reference(given)
+        str(column_named(frame, value, Option("reference"))) if isinstance(value, str) else value
+        for value in checked_reference(given) or ()
     ]
 
 
@@ -211,7 +212,7 @@ def _count(check: TableCheck, plan: Plan) -> None:
     check.diseased, check.healthy = patients(plan.rows)
     tests = plan.by_test()
     check.tests = {name: rows["study"].nunique() for name, rows in tests.items()}
-    cutoffs = as_list(plan.threshold) or [n for n in plan.rows if role_of(n) == "threshold"]
+    cutoffs = as_list(plan.threshold) or [n for n in plan.rows.columns if role_of(n) == "threshold"]
     for column in map(str, cutoffs[:1]):
         if own := [name for name, rows in tests.items() if gives_own_thresholds(rows, column)]:
             where = f"In column {column!r}" + (f", for {listing(own, 5)}" if len(tests) > 1 else "")
@@ -222,10 +223,12 @@ def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
     sheet = _labelled(frame, options.study, check)
     sheet = sheet.take(agreed_copies(*sheet))
     frame, at = sheet.frame, options.thresholds()
-    subgroups = [column_named(frame, name, "subgroups=") for name in as_list(options.subgroups)]
+    subgroups = [
+        column_named(frame, name, Option("subgroups")) for name in as_list(options.subgroups)
+    ]
     threshold = None
     if options.threshold is not None:
-        threshold = column_named(frame, options.threshold, "threshold=")
+        threshold = column_named(frame, options.threshold, Option("threshold"))
     elif at:
         threshold = threshold_column(frame)
     quadas, explaining = quadas_columns(frame, options.quadas), [*subgroups, *as_list(threshold)]

@@ -10,10 +10,9 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ..fitting.fit import Fit, critical_value
-from ..fitting.problem.problem import Problem
-from .points import Points
-from .prediction import margin_estimate
+from ..numerics.tiny_matrices import with_effects
+from .delta import DeltaMethod, critical_value
+from .problem import Matrices, Problem
 
 
 def radius(dimension: int, alpha: float, df: float) -> float:
@@ -23,14 +22,14 @@ def radius(dimension: int, alpha: float, df: float) -> float:
     return np.sqrt(dimension * special.fdtri(dimension, df, 1 - alpha))
 
 
-def _replication(problem: Problem, point: Points, margin: str) -> tuple[int, int]:
+def _replication(problem: Problem, point: Matrices, margin: str) -> tuple[int, int]:
     """``m`` and ``m - p`` for the studies that are like a new one, on the block with the fewest."""
-    studies, rows = problem.studies, problem.peers(point.matrices)
+    studies, rows = problem.studies, problem.variation.peers(point)
     spare = min(studies.spare(b, rows) for b in problem.inputs([margin]) if b in problem.blocks)
     return studies.count(margin, rows), max(spare, 1)
 
 
-def prediction_df(fit: Fit, point: Points, margins: Sequence[str]) -> float:
+def prediction_df(fit: DeltaMethod, point: Matrices, margins: Sequence[str]) -> float:
     return max(min(_replication(fit.problem, point, margin)[1] for margin in margins) - 1, 1)
 
 
@@ -45,9 +44,8 @@ def _doubt(between: Array, precision: Array, spare: float) -> Array:
     precision, scale = np.minimum(precision, 4 * typical), np.sqrt(typical)
     variance, axes = np.linalg.eigh(between * np.outer(scale, scale))
     variance, axes = np.maximum(variance, 0.0), axes / scale[:, None]
-    loading = np.sqrt(precision)[:, :, None] * axes  # study, margin, axis
-    total = np.eye(len(between)) + (loading * variance) @ loading.swapaxes(1, 2)
-    weight = (loading * np.linalg.solve(total, loading)).sum(1)  # study, axis
+    left = with_effects(precision[:, :, None] * np.eye(len(between)), axes * np.sqrt(variance))
+    weight = np.einsum("ja,ijk,ka->ia", axes, left, axes)  # study, axis
     with np.errstate(divide="ignore", invalid="ignore"):
         first, second, third = ((weight**power).sum(0) for power in (1, 2, 3))
         restricted = second - 2 * third / first + (second / first) ** 2  # twice REML's information
@@ -58,7 +56,12 @@ def _doubt(between: Array, precision: Array, spare: float) -> Array:
 
 
 def _widened(
-    fit: Fit, point: Points, between: Array, margins: Sequence[str], dimension: int, alpha: float
+    fit: DeltaMethod,
+    point: Matrices,
+    between: Array,
+    margins: Sequence[str],
+    dimension: int,
+    alpha: float,
 ) -> Array:
     """The between-study covariance to predict with, in an interval (1) or a region (2)."""
     if not fit.small_sample:
@@ -67,9 +70,9 @@ def _widened(
     counts, spare = np.array([_replication(problem, point, margin) for margin in margins]).T
     # With huge studies these factors give Student's interval and Hotelling's region exactly.
     factor = np.sqrt(counts / np.maximum(spare - dimension + 1, 1))
-    rows, codes = problem.peers(point.matrices), problem.studies.codes
+    rows, codes = problem.variation.peers(point), problem.studies.codes
     precision = np.column_stack(
-        [np.bincount(codes, problem.precision(fit.x, margin) * rows) for margin in margins]
+        [np.bincount(codes, problem.sampling.precision(fit.x, margin) * rows) for margin in margins]
     )
     # The doubt is not itself an estimate, so it is counted at the normal radius and not at t's.
     discount = (radius(dimension, alpha, np.inf) / radius(dimension, alpha, df)) ** 2
@@ -77,12 +80,14 @@ def _widened(
     return between * np.outer(factor, factor) + doubt
 
 
-def new_covariance(fit: Fit, point: Points, margins: Sequence[str], alpha: float) -> Array:
+def new_covariance(
+    fit: DeltaMethod, point: Matrices, margins: Sequence[str], alpha: float
+) -> Array:
     """The covariance of a new study's random effects, for a region."""
     problem, params = fit.problem, list(fit.params)
     cov = np.array(
         [
-            [np.ravel(problem.between(params, a, b, point.matrices))[0] for a in margins]
+            [np.ravel(problem.variation.covariance(params, a, b, point))[0] for a in margins]
             for b in margins
         ]
     )
@@ -92,23 +97,17 @@ def new_covariance(fit: Fit, point: Points, margins: Sequence[str], alpha: float
     return cov
 
 
-def prediction_interval(fit: Fit, points: Points, margin: str, alpha: float) -> Array:
-    """The lower and upper limits at each point."""
-    problem = fit.problem
-    if margin in problem.unvarying:
-        return np.full((2, len(points)), np.nan)
-    eta, se, _, _ = margin_estimate(fit, points, margin, alpha, linear=True)
-    variance, df = np.zeros((2, len(points)))
-    for i in range(len(points)):
-        point = points.take([i])
-        between = np.reshape(problem.new_variance(fit.params, margin, point.matrices), (1, 1))
-        variance[i] = _widened(fit, point, between, [margin], 1, alpha)[0, 0]
-        df[i] = prediction_df(fit, point, [margin])
+def limits(fit: DeltaMethod, margin: str, point: Matrices, alpha: float) -> Array:
+    """On the link scale."""
+    variation = fit.problem.variation
+    eta = fit.linearise(lambda params: fit.problem.predictor(params, margin, point))
+    between = np.reshape(variation.new_variance(fit.params, margin, point), (1, 1))
+    variance = _widened(fit, point, between, [margin], 1, alpha)[0]
     sides = np.array([[-1.0], [1.0]])
     with np.errstate(all="ignore"):
         z = sides * critical_value(alpha, np.inf)
-        reach = problem.reach(eta, variance, z) * problem.skew(
-            fit.params, margin, points.matrices, z
+        reach = variation.reach(eta.value, variance, z) * variation.skew(
+            fit.params, margin, point, z
         )
-        limits = eta + sides * critical_value(alpha, df) * np.hypot(se, reach)
-        return problem.link_of(margin).inverse(limits) if problem.link else limits
+        critical = critical_value(alpha, prediction_df(fit, point, [margin]))
+        return (eta.value + sides * critical * np.hypot(fit.standard_error(eta.grad), reach))[:, 0]

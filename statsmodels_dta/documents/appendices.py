@@ -2,16 +2,15 @@
 
 import platform
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from importlib import metadata
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from .._typing import Labels
 from .._version import __version__
-from ..graphics.canvas import one_line
-from ..messages import for_report
-from .document import Document, Figure, Items, Paragraph, Table
+from .document import Block, Document, Figure, Items, Paragraph, Table
 from .tables import TextTable
 
 #: The data table is split into parts of this many columns, so that each fits a page.
@@ -40,12 +39,14 @@ _TERMS = {
 }
 
 
-def _text_of(block: Any) -> Iterable[str]:
+def _text_of(block: Block) -> Iterable[str]:
     if isinstance(block, Table):
         return [block.content.title, block.note, *(c for row in block.content.lines for c in row)]
     if isinstance(block, Figure):
         return [block.caption]
-    return block.texts if isinstance(block, Items) else [block.text] * isinstance(block, Paragraph)
+    if isinstance(block, Paragraph):
+        return [block.text]
+    return block.texts if isinstance(block, Items) else []
 
 
 def add_terms(document: Document) -> None:
@@ -56,20 +57,13 @@ def add_terms(document: Document) -> None:
         document.items(used)
 
 
-def remarks(messages: Iterable[str], names: Mapping[str, str] | None = None) -> list[str]:
-    """Notes and warnings, once each and in a report's words."""
-    lacking = (
-        "The font of the figures lacks some characters of the labels; the tables have them all."
-    )
-    texts = (lacking if text.startswith("Glyph ") else for_report(text, names) for text in messages)
-    return list(dict.fromkeys(map(one_line, texts)))
+def _cell(value: object) -> str:
+    if pd.isna(np.array([value], object)).all():
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _cell(value: Any) -> str:
-    return "" if pd.isna(value) is True else f"{value:.10g}" if isinstance(value, float) else value
-
-
-def add_data(document: Document, data: pd.DataFrame, labels: Sequence[Any]) -> None:
+def add_data(document: Document, data: pd.DataFrame, labels: Labels) -> None:
     document.heading("Data")
     data = data.drop(columns=[name for name in data.columns if list(data[name]) == list(labels)])
     for first in range(0, data.shape[1], _MOST_COLUMNS):
@@ -78,7 +72,7 @@ def add_data(document: Document, data: pd.DataFrame, labels: Sequence[Any]) -> N
             [label, *map(_cell, row)]
             for label, row in zip(labels, part.astype(object).to_numpy(), strict=True)
         ]
-        title = "The studies" + ", with further columns" * bool(first)
+        title = "The studies, with further columns" if first else "The studies"
         document.table(TextTable(title, ["Study", *map(str, part.columns)], rows), "studies")
 
 

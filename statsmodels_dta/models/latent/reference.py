@@ -3,41 +3,35 @@
 import warnings
 from collections.abc import Callable
 from itertools import product
-from typing import Any, TypeAlias, cast
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..data.patterns import covariates, pattern_label
-from ..data.reference import known_accuracy
-from ..errors import NotSupportedError, check_choice
-from ..fitting.estimation import estimate_from
-from ..fitting.fit import Fit, critical_value
-from ..fitting.problem.problem import Problem
-from ..fitting.profile import working_intervals
-from ..likelihoods.latent.studies import LatentClass
-from ..numerics.parallel import Progress
-from .accuracy import Measures
-from .points import average_point, choose_points
+from ..._typing import Covariates, KnownAccuracy, Numbers
+from ...data.patterns import covariates, pattern_label
+from ...data.reference import known_accuracy
+from ...errors import check_choice
+from ...fitting.delta import critical_value
+from ...fitting.estimates import Model
+from ...fitting.estimation import estimate_from
+from ...fitting.fit import Fit
+from ...fitting.profile import working_intervals
+from ...likelihoods.latent.studies import LatentClass
+from ...measures.accuracy import Measures
+from ...measures.points import average_point, choose_points
+from ...numerics.parallel import Progress
 
 #: Builds the same model for a reference of some accuracy, or for None an estimated one.
-WithReference: TypeAlias = Callable[[Any], Problem]
+WithReference: TypeAlias = Callable[[KnownAccuracy | None], Model]
 
-SENSITIVITIES, SPECIFICITIES = (1.0, 0.95, 0.9, 0.8), (1.0, 0.95, 0.9)
 _NAMES = {"ref_sens": "sensitivity", "ref_spec": "specificity"}
 
 
-def require_reference(fit: Fit, what: str) -> None:
-    if not fit.problem.has_reference:
-        raise NotSupportedError(
-            f"{what} is of an imperfect reference standard, and this model takes it as perfect. "
-            "Use LatentClassGLMM."
-        )
-
-
-def reference_accuracy(fit: Fit, known: Any, alpha: float, method: str) -> pd.DataFrame:
-    require_reference(fit, "reference_accuracy()")
+def reference_accuracy(
+    fit: Fit, known: KnownAccuracy | None, alpha: float, method: str
+) -> pd.DataFrame:
     check_choice("method", method, ("profile", "wald"))
     problem, columns = fit.problem, ["estimate", "lower", "upper"]
     likelihood = cast(LatentClass, problem.likelihood)
@@ -63,38 +57,37 @@ def reference_accuracy(fit: Fit, known: Any, alpha: float, method: str) -> pd.Da
         table = problem.link_of("sens").inverse(np.column_stack([point, limits]))
         rows = covariates(problem.studies, ["ref_sens"]).iloc[likelihood.pivots[3].repeat(2)]
         labels = [
-            ", ".join(pattern_label(*item) for item in row.items()) for _, row in rows.iterrows()
+            ", ".join(pattern_label(name, row[name]) for name in rows.columns)
+            for _, row in rows.iterrows()
         ]
         names = list(_NAMES.values()) * (len(index) // 2)
     if len(table) == 2:
         return pd.DataFrame(table, pd.Index(names, name="measure"), columns)
-    index = pd.MultiIndex.from_arrays([labels, names], names=["covariates", "measure"])
-    return pd.DataFrame(table, index, columns).sort_index()
+    blocks = pd.MultiIndex.from_arrays([labels, names], names=["covariates", "measure"])
+    return pd.DataFrame(table, blocks, columns).sort_index()
 
 
 def bias_analysis(
     fit: Fit,
     with_reference: WithReference,
-    sensitivity: Any,
-    specificity: Any,
-    exog: Any,
+    assumed: tuple[Numbers, Numbers],
+    exog: Covariates | None,
     alpha: float,
     progress: bool | None,
 ) -> pd.DataFrame:
-    require_reference(fit, "A bias analysis")
     studies, inputs = fit.problem.studies, fit.problem.inputs(fit.problem.margins)
     point = average_point(studies, inputs) if exog is None else choose_points(studies, inputs, exog)
     if len(point) > 1:
         raise ValueError("A bias analysis is of one row of exog; run one for each.")
-    grid = list(product(*(np.atleast_1d(given).tolist() for given in (sensitivity, specificity))))
-    problems, rows = [with_reference(pair) for pair in grid], []
+    grid = list(product(*(np.atleast_1d(given).tolist() for given in assumed)))
+    models, rows = [with_reference(pair) for pair in grid], []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the table marks each fit that fails
         best = fit
         if "ref_sens" not in fit.problem.blocks or studies.designs["ref_sens"].varies:
             best = estimate_from(fit, with_reference(None), None)
-        for problem in Progress(progress).over(problems, "Bias analysis"):
-            refit = estimate_from(fit, problem, None)
+        for model in Progress(progress).over(models, "Bias analysis"):
+            refit = estimate_from(fit, model, None)
             row = dict[str, float]()
             for name in ("sensitivity", "specificity", "prevalence"):
                 value, _, lower, upper = np.ravel(Measures(refit, point).estimate(name, alpha))

@@ -1,0 +1,84 @@
+"""What summaries and reports ask of a model. The defaults suit one with a summary point."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple, TypeAlias
+
+import pandas as pd
+
+from ..fitting.estimation import FitOptions
+from ..fitting.fit import Fit
+from ..measures import comparison
+from ..measures.points import Where
+from .document import Document
+from .tables import TextTable
+
+#: Takes a reference in full, and gives the number to cite it by.
+Cite: TypeAlias = Callable[[str], str]
+
+_HARBORD = (
+    "Harbord RM, Deeks JJ, Egger M, Whiting P, Sterne JAC. A unification of models for "
+    "meta-analysis of diagnostic accuracy studies. Biostatistics 2007;8:239-51."
+)
+
+
+class Presenter:
+    """Every model is one. It overrides what it has more to say about."""
+
+    title: str
+    options: dict[str, object]
+
+    def describe(self, cite: Cite) -> list[str]:
+        """The sentences of a methods paragraph that say what was fitted, and how."""
+        raise NotImplementedError
+
+    def describe_briefly(self, cite: Cite) -> list[str]:
+        """Those that a sensitivity analysis needs."""
+        return self.describe(cite)[:1]
+
+    def curve_source(self, cite: Cite) -> str:
+        """The citation of the mapping that gives its curve; blank if it models the curve itself."""
+        return cite(_HARBORD)
+
+    def subgroup_fits(self, by: str, options: FitOptions) -> Mapping[Hashable, Fit]:
+        raise NotImplementedError
+
+    def coefficients_title(self, fit: Fit) -> str:
+        link = fit.problem.link
+        return f"Coefficients ({link.name} scale)" if link else "Coefficients"
+
+    def comparisons(
+        self,
+        fit: Fit,
+        exog: Where | str,
+        alpha: float,
+        population_average: bool = False,
+        reference: object = None,
+    ) -> pd.DataFrame:
+        return comparison.compare(fit, exog, alpha, population_average, reference)
+
+    def summary_tables(self, fit: Fit, alpha: float) -> dict[str, TextTable]:
+        """Further tables of the summary, by name."""
+        return {}
+
+    def exported(self, fit: Fit, alpha: float) -> dict[str, object]:
+        """Further keys of the JSON."""
+        return {}
+
+    def add_to_accuracy(self, document: Document, fit: Fit, alpha: float) -> None:
+        """Whatever follows the ROC plane in a report."""
+
+    def add_section(self, document: Document, fit: Fit, alpha: float) -> None:
+        """A section of its own, before the comparisons."""
+
+    def add_to_comparison(self, document: Document, fit: Fit, covariate: str, alpha: float) -> None:
+        """Whatever follows the differences between one covariate's levels."""
+
+    def add_tests(self, document: Document, fit: Fit) -> None:
+        """Whatever follows all the comparisons."""
+
+
+class Subject(NamedTuple):
+    """A fit, with the model that presents it."""
+
+    fit: Fit
+    model: Presenter

@@ -1,0 +1,73 @@
+"""The one builder of reports. A report is a list of sections, inside a frame that all share."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import pandas as pd
+
+from .._typing import Labels
+from ..graphics.canvas import one_line
+from ..messages import for_report, message_of
+from ..numerics.parallel import Progress
+from . import appendices
+from .document import Document
+
+#: Adds its heading, tables and figures to a document.
+Section: TypeAlias = Callable[[Document], None]
+
+
+def remarks(messages: Iterable[str], names: Mapping[str, str] | None = None) -> list[str]:
+    """Notes and warnings, once each and in a report's words."""
+    lacking = (
+        "The font of the figures lacks some characters of the labels; the tables have them all."
+    )
+    texts = (lacking if text.startswith("Glyph ") else for_report(text, names) for text in messages)
+    return list(dict.fromkeys(map(one_line, texts)))
+
+
+@dataclass(frozen=True)
+class Report:
+    """The findings, then the notes, the other sections, the terms, the data and the record.
+
+    Attributes
+    ----------
+    alerts, notes
+        What heads the report, and what follows the findings; both already in their reader's words.
+    record
+        What is needed to repeat the analysis.
+    names
+        Parameters' names in words, for any warnings that the sections give.
+    """
+
+    title: str
+    subtitle: str
+    alerts: Sequence[str]
+    findings: Section
+    notes: Sequence[str]
+    sections: Sequence[Section]
+    data: pd.DataFrame
+    labels: Labels
+    record: Mapping[str, str]
+    names: Mapping[str, str] = field(default_factory=dict)
+
+    def build(self, forms: Sequence[str], dpi: int, progress: Progress) -> Document:
+        """With each figure drawn in some forms. Warnings from the work join the notes."""
+        document = Document(self.title, self.subtitle)
+        document.alerts += map(one_line, self.alerts)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            self.findings(document)
+            document.heading("Warnings and notes")
+            notes = document.items([])
+            for section in self.sections:
+                section(document)
+            document.draw(forms, dpi, progress)
+        given = (message_of(w.message) for w in caught if issubclass(w.category, UserWarning))
+        texts = [*map(one_line, self.notes), *remarks(given, self.names)]
+        notes.texts.extend(dict.fromkeys(texts or ["None."]))
+        appendices.add_terms(document)
+        appendices.add_data(document, self.data, self.labels)
+        appendices.add_record(document, self.record)
+        return document

@@ -1,0 +1,58 @@
+"""Parts of sections that both the report of one fit and that of a review have."""
+
+from collections.abc import Iterable, Sequence
+
+from .. import graphics
+from ..fitting.fit import Fit
+from ..graphics.series import Fits
+from .document import Document
+
+FOREST_CAPTION = (
+    "Each study's estimates, with their confidence intervals (CI). Wt is its weight, which the "
+    "marker's area shows, and a diamond is the summary."
+)
+CELLS_CAPTION = " TP, FP, FN and TN are true and false positives, and false and true negatives."
+
+
+def _about(test: str, caption: str) -> str:
+    """A caption that starts with its test, if the report has several."""
+    return f"{test}: {caption}" if test else caption[0].upper() + caption[1:]
+
+
+def add_predictive_values(document: Document, fits: Fits, alpha: float) -> None:
+    with document.if_possible():
+        figure = graphics.plot_predictive_values(fits, alpha=alpha)
+        document.figure(figure, "Predictive values at each prevalence.", "predictive values")
+
+
+def add_thresholds(document: Document, fit: Fit, alpha: float, test: str = "") -> None:
+    caption = _about(test, "accuracy against the threshold.")
+    document.figure(graphics.plot_thresholds(fit, alpha=alpha), caption, f"thresholds {test}")
+    caption = _about(test, "the fitted distributions of the result.")
+    document.figure(graphics.plot_distributions(fit), caption, f"distributions {test}")
+
+
+def add_trend(document: Document, fit: Fit, covariate: str, alpha: float, test: str = "") -> None:
+    with document.if_possible():
+        figure = graphics.plot_covariate(fit, covariate, alpha=alpha)
+        if test:
+            document.figure(
+                figure, f"{test}: accuracy against {covariate}.", f"trend {covariate} {test}"
+            )
+        else:
+            document.figure(
+                figure, f"The studies and their summary against {covariate}.", covariate
+            )
+
+
+def add_network(document: Document, fit: Fit, covariate: str, what: str) -> None:
+    """``what`` is the word for the covariate's levels."""
+    caption = f"Which {what} were compared within studies. Numbers count the studies."
+    document.figure(graphics.plot_network(fit, covariate), caption, "network")
+
+
+def add_methods(document: Document, paragraphs: Iterable[str], references: Sequence[str]) -> None:
+    document.heading("Methods")
+    for paragraph in paragraphs:
+        document.say(paragraph)
+    document.items(references, numbered=True)

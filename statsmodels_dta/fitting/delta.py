@@ -1,0 +1,168 @@
+"""Intervals by the delta method, or from the bootstrap's percentiles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._typing import Array
+from ..data.studies import VARIANCE
+from ..errors import UnreliableEstimateWarning, check_alpha, warn
+from ..likelihoods.base import REAL, Scale
+from ..numerics import jet
+from .covariance import matrix_power
+from .estimates import Estimate, Estimates, Quantity
+from .leverage import Leverage
+from .small_sample import Strata, hotelling_df
+
+
+def critical_value(alpha: float, df: Array | float) -> Array:
+    """The two-sided quantile of t, or of the normal distribution where ``df`` is infinite."""
+    check_alpha(alpha)
+    return np.where(np.isinf(df), -special.ndtri(alpha / 2), -special.stdtrit(df, alpha / 2))
+
+
+def two_sided(statistic: Array, df: Array | float) -> Array:
+    tail = -np.abs(statistic)
+    return 2 * np.where(np.isinf(df), special.ndtr(tail), special.stdtr(df, tail))
+
+
+def _quantiles(values: Array, shares: Sequence[float]) -> Array:
+    """As ``numpy.quantile``, but infinite values count, and give infinite quantiles."""
+    huge = 1e300
+    found = np.quantile(np.clip(values, -huge, huge), shares)
+    return np.where(np.abs(found) > huge**0.5, np.copysign(np.inf, found), found)
+
+
+@dataclass(frozen=True)
+class DeltaMethod(Estimates):
+    """Estimates that are taken to be normal, or t.
+
+    ``cov`` has zeros for a parameter that is held on its ``boundary``. ``df`` is the degrees of
+    freedom of t without the small-sample correction. ``draws`` holds any bootstrap estimates.
+    """
+
+    boundary: Array
+    cov_type: str
+    small_sample: bool
+    use_t: bool
+    df: float
+    draws: Array | None
+
+    @property
+    def corrects_each_level(self) -> bool:
+        """Whether the small-sample correction allows for a variance at each level of a column."""
+        return self.small_sample and VARIANCE in self.problem.studies.designs
+
+    @cached_property
+    def strata(self) -> Strata:
+        return Strata(self.problem, self.x)
+
+    @cached_property
+    def _stratum_covs(self) -> Array:
+        return self.strata.split(self.cov)
+
+    def shares(self, gradient: Array) -> Array:
+        """What each stratum (last axis) adds to the variance of some linear combinations."""
+        return np.einsum("...a,jab,...b->...j", gradient, self._stratum_covs, gradient)
+
+    def degrees_of_freedom(self, gradient: Array, use_t: bool | None = None) -> Array:
+        """For the linear combinations on the last axis of ``gradient``; infinite for z."""
+        use_t = self.use_t if use_t is None else use_t
+        if not use_t or not self.small_sample:
+            return np.full(gradient.shape[:-1], self.df if use_t else np.inf)
+        df = self.strata.satterthwaite(self.shares(gradient))
+        if self.cov_type != "HC2":
+            return df
+        rows, index = np.unique(
+            np.nan_to_num(gradient).reshape(df.size, -1), axis=0, return_inverse=True
+        )
+        own = np.array([self._leverage_df(row[None]) for row in rows])[index].reshape(df.shape)
+        return np.where(np.isinf(own), df, own)
+
+    def joint_degrees_of_freedom(self, matrix: Array, precision: Array) -> float:
+        """The denominator of F, for contrasts whose covariance has the inverse ``precision``."""
+        if not self.small_sample:
+            return self.df
+        if self.cov_type == "HC2" and np.isfinite(df := self._leverage_df(matrix)):
+            return df
+        if self.corrects_each_level and len(matrix) > 1:
+            rank = int(np.linalg.matrix_rank(matrix))
+            whitened = matrix_power(precision, 0.5) @ matrix
+            return hotelling_df(rank, self.strata.wishart_df(whitened, rank, self.cov))
+        shares = np.einsum("ab,jba->j", matrix.T @ precision @ matrix, self._stratum_covs)
+        return float(self.strata.satterthwaite(shares))
+
+    @cached_property
+    def leverage(self) -> Leverage:
+        return Leverage(*self.problem.likelihood.whitened(self.x))
+
+    def _leverage_df(self, matrix: Array) -> float:
+        likelihood = self.problem.likelihood
+        return self.leverage.degrees_of_freedom(matrix[:, : likelihood.n_coef] @ likelihood.to_coef)
+
+    def interval(
+        self, quantity: Quantity, alpha: float, scale: Scale = REAL, percentile: bool = True
+    ) -> Estimate:
+        value = self.linearise(quantity)
+        with np.errstate(all="ignore"):
+            df = self.degrees_of_freedom(value.grad)
+            half = critical_value(alpha, df) * self.standard_error(value.grad)
+            # What rests on coefficients at a boundary alone has no Wald interval.
+            n_coef = self.problem.n_coef
+            held = value.grad[..., :n_coef][..., self.boundary[:n_coef]].any(-1)
+            half = np.where(
+                np.isinf(value.value), 0.0, np.where(held & (half < 1e-6), np.nan, half)
+            )
+            lower, upper = value.value - half, value.value + half
+            if self.draws is not None and percentile:
+                lower, upper = self._percentiles(quantity, value.value, alpha, df)
+            natural = scale.back(value).broadcast()
+            se = np.where(np.isfinite(value.value), self.standard_error(natural.grad), np.nan)
+            return Estimate(natural.value, se, scale.back(lower), scale.back(upper))
+
+    def _percentiles(
+        self, quantity: Quantity, estimate: Array, alpha: float, df: Array
+    ) -> tuple[Array, Array]:
+        assert self.draws is not None
+        # Each parameter is a column of draws, which broadcasts against a row of points.
+        values = quantity(list(self.draws.T[:, :, None]))
+        values = np.broadcast_to(values, (len(self.draws), *estimate.shape))
+        # Hesterberg's expanded percentiles carry the small-sample correction.
+        width = critical_value(alpha, df) * (np.sqrt(1 + 1 / df) if self.small_sample else 1.0)
+        tails = np.broadcast_to(special.ndtr(-width), estimate.shape).ravel()
+        limits = np.full((2, estimate.size), estimate.ravel())
+        columns = values.reshape(len(values), -1).T
+        for i, column in enumerate(columns):
+            if not np.isnan(column).all():
+                limits[:, i] = _quantiles(column[~np.isnan(column)], [tails[i], 1 - tails[i]])
+        undefined = np.isnan(columns).mean(1)[np.isfinite(estimate.ravel())].max(initial=0.0)
+        if undefined > alpha / 2:
+            warn(
+                f"This quantity is undefined in {undefined:.0%} of the resamples, as when both "
+                "taus are 0. Its percentile interval is of the rest, and may be too narrow.",
+                UnreliableEstimateWarning,
+            )
+        return limits[0].reshape(estimate.shape), limits[1].reshape(estimate.shape)
+
+    @cached_property
+    def bse(self) -> Array:
+        return np.where(self.boundary, np.nan, np.sqrt(np.maximum(np.diag(self.cov), 0.0)))
+
+    def wald_intervals(self, alpha: float) -> Array:
+        """Drawn on each parameter's own scale, so that they stay within its range."""
+        half = critical_value(alpha, self.degrees_of_freedom(np.eye(len(self.params)))) * self.bse
+        limits = np.full((len(self.params), 2), np.nan)
+        with np.errstate(all="ignore"):
+            for i in np.flatnonzero(~self.boundary):
+                scale = self.problem.parameters[i].scale
+                point = scale.forward(jet.variables([self.params[i]], second=False)[0])
+                limits[i] = scale.back(point.value + point.grad * half[i] * np.array([-1, 1]))
+        return limits
+
+    def parameter_table(self, alpha: float) -> pd.DataFrame:
+        table = Estimate(self.params, self.bse, *self.wald_intervals(alpha).T)
+        return pd.DataFrame(table._asdict(), index=self.problem.names)

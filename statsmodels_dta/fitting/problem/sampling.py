@@ -1,0 +1,79 @@
+"""What each row's own data say, and how precisely."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array, Mask
+from ...numerics.links import LOGIT
+from .predictors import Predictors
+from .variation import Variation
+
+
+class Stratum(NamedTuple):
+    """One source of a block's information, with its number of independent units."""
+
+    units: float
+    information: Array
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """As it stands, the rows are independent binomial counts."""
+
+    problem: Predictors
+    variation: Variation
+
+    def observed_values(self, margin: str) -> tuple[Array, Array]:
+        """Each row's value on the link scale and its variance; NaN where there is none."""
+        values, precision = self.problem.link_of(margin).empirical(
+            *self.problem.studies.binomial(margin)
+        )
+        precision = np.where(precision > 0, precision, np.nan)
+        return values + 0 * precision, 1 / precision
+
+    def link_residuals(self, params: Array, margin: str) -> Array:
+        return self.observed_values(margin)[0] - self.problem.fitted(params, margin)
+
+    def residuals(self, params: Array, margin: str) -> tuple[Array, Array]:
+        """Each row's departure from the regression, and the variance of that."""
+        variance = self.observed_values(margin)[1]
+        tau = self.variation.tau(list(params), margin, self.problem.matrices)
+        return self.link_residuals(params, margin), variance + (0 if tau is None else tau**2)
+
+    def effects(self, x: Array, margin: str) -> tuple[Array, Array]:
+        """Each row's predicted random effect on a margin, and its standard deviation."""
+        j = [name for name in self.problem.margins if name not in self.problem.extreme].index(
+            margin
+        )
+        effects, spread = self.problem.likelihood.random_effects(x)
+        return effects[:, j], spread[:, j]
+
+    def precision(self, x: Array, margin: str) -> Array:
+        """The inverse of each row's sampling variance; zero where it has no data."""
+        eta = self.problem.fitted(self.problem.report(x), margin) + self.effects(x, margin)[0]
+        information = self.problem.link_of(margin).information(np.nan_to_num(eta))
+        return self.problem.studies.binomial(margin)[1] * information
+
+    def table_precision(self, x: Array, margin: str) -> Array:
+        """The same, with any variation between the tables of one study."""
+        return self.precision(x, margin)
+
+    def within_variance(self, params: Array, margin: str, rows: Mask) -> float | None:
+        """The typical sampling variance that I-squared sets tau^2 against; None for no I-squared.
+
+        Here it is the mean of ``1 / (n p (1 - p))`` over the random effects.
+        """
+        if self.problem.link is not LOGIT or margin in self.problem.unvarying:
+            return np.nan
+        used, tau = (
+            self.problem.studies.informs(margin) & rows,
+            self.variation.tau(list(params), margin, self.problem.matrices),
+        )
+        inverse = 2 + 2 * np.exp(tau**2 / 2) * np.cosh(self.problem.fitted(params, margin))
+        return np.mean(inverse[used] / self.problem.studies.binomial(margin)[1][used])
+
+    def strata(self, x: Array, block: str) -> dict[str, Stratum]:
+        """The sources of a block's information by their variance's level, if it has several."""
+        return {}

@@ -1,0 +1,101 @@
+"""Sensitivity and specificity from a curve's accuracy, threshold and shape."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array, Value
+from ...errors import NotSupportedError
+from ...fitting.problem import Curve, JointProblem, Matrices, Variation
+from ...likelihoods.base import Parameter
+from ...likelihoods.binomial_normal.hsroc import BLOCKS
+from ...messages import Message, Option, Remedy
+from ...numerics.jet import root
+
+#: Which way the threshold moves each margin.
+SIGN = {"sens": 1.0, "spec": -1.0}
+_SYMMETRIC = Remedy("Fit the symmetric curve: ", Option("shape_formula", "~ 0"), ".")
+
+
+class CurveVariation(Variation):
+    problem: "CurveProblem"
+
+    def _variances(self, params: Sequence[Value]) -> list[Value]:
+        """What accuracy and threshold each add to a margin's variance, on a symmetric curve."""
+        found = (self.problem.find("tau", name) for name in BLOCKS[:2])
+        return [
+            0.0 if i is None else params[i] * params[i] / k
+            for i, k in zip(found, (4, 1), strict=True)
+        ]
+
+    def covariance(
+        self, params: Sequence[Value], first: str, second: str, matrices: Matrices
+    ) -> Value:
+        accuracy, threshold = self._variances(params)
+        scale = np.exp(self.problem.shape(params, matrices) * (-(SIGN[first] + SIGN[second]) / 2))
+        return (accuracy + threshold * (SIGN[first] * SIGN[second])) * scale
+
+    def tau(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
+        return (
+            root(self.covariance(params, margin, margin, matrices)) if self.problem.extra else None
+        )
+
+    def constant(self, parameter: Parameter) -> str:
+        return f"the studies' {parameter.margins[0]} varies no more than chance allows"
+
+    def headings(self) -> tuple[str, str]:
+        return "Heterogeneity (tau: standard deviation between studies)", ""
+
+
+class ModelledCurve(Curve):
+    problem: "CurveProblem"
+    drawn_with = ("band",)
+
+    def slope(self, params: Sequence[Value], matrices: Matrices) -> Value:
+        return np.exp(-self.problem.shape(params, matrices))
+
+    def require(self, what: str, params: Array, matrices: Matrices) -> None:
+        if self.problem.likelihood.held(self.problem.working(params)).any():
+            raise NotSupportedError(
+                Message(what, " needs the shape, which these studies cannot give. ", _SYMMETRIC)
+            )
+
+    def require_hsroc(self, what: str) -> None:
+        """It is that model."""
+
+
+class CurveProblem(JointProblem):
+    @cached_property
+    def variation(self) -> CurveVariation:
+        return CurveVariation(self)
+
+    @cached_property
+    def curve(self) -> ModelledCurve:
+        return ModelledCurve(self, self.variation)
+
+    def shape(self, params: Sequence[Value], matrices: Matrices) -> Value:
+        return self.regression(params, "shape", matrices) if "shape" in self.blocks else 0.0
+
+    def predictor(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
+        accuracy, threshold = (self.regression(params, name, matrices) for name in BLOCKS[:2])
+        scale = np.exp(self.shape(params, matrices) * (-SIGN[margin] / 2))
+        return (accuracy / 2 + threshold * SIGN[margin]) * scale
+
+    def cautions(self, x: Array) -> list[str]:
+        if not self.likelihood.held(x).any():
+            return []
+        shape = self.shape(list(self.report(x)), self.matrices).mean()
+        reason = (
+            f"runs to infinity, since {'sensitivity' if shape > 0 else 'specificity'} varies no "
+            "more than chance allows"
+            if shape
+            else "is not determined, since no variation between studies traces it, and is set to 0"
+        )
+        return [
+            Message(
+                f"On a boundary: the shape {reason}. Sensitivity and specificity are still "
+                "estimated, but there is no curve, and the coefficients mean nothing. ",
+                _SYMMETRIC,
+            )
+        ]

@@ -1,0 +1,53 @@
+"""What results and reports have besides, when the reference standard is imperfect."""
+
+from typing import Literal
+
+import pandas as pd
+
+from ..._typing import Covariates, KnownAccuracy, Numbers
+from ...documents.document import Document
+from ...documents.reference import add_bias_analysis, reference_table
+from ...documents.tables import TextTable
+from ...fitting.estimates import Model
+from ...fitting.fit import Fit
+from ...results.answers import SENSITIVITIES, SPECIFICITIES, Answers
+from .reference import bias_analysis, reference_accuracy
+
+
+class ReferenceAnswers(Answers):
+    #: The reference's accuracy, unless it is estimated.
+    known: KnownAccuracy | None
+
+    def with_reference(self, reference: KnownAccuracy | None) -> Model:
+        raise NotImplementedError
+
+    def reference_accuracy(
+        self, fit: Fit, alpha: float, method: Literal["profile", "wald"]
+    ) -> pd.DataFrame:
+        return reference_accuracy(fit, self.known, alpha, method)
+
+    def bias_analysis(
+        self,
+        fit: Fit,
+        assumed: tuple[Numbers, Numbers],
+        exog: Covariates | None,
+        alpha: float,
+        progress: bool | None,
+    ) -> pd.DataFrame:
+        return bias_analysis(fit, self.with_reference, assumed, exog, alpha, progress)
+
+    def summary_tables(self, fit: Fit, alpha: float) -> dict[str, TextTable]:
+        table = self.reference_accuracy(fit, alpha, "wald")
+        return {"reference": reference_table(table, self.known, alpha, "wald")}
+
+    def exported(self, fit: Fit, alpha: float) -> dict[str, object]:
+        table = self.reference_accuracy(fit, alpha, "wald").reset_index()
+        return {"reference_accuracy": table.to_dict("records")}
+
+    def add_section(self, document: Document, fit: Fit, alpha: float) -> None:
+        document.heading("The reference standard")
+        with document.if_possible():
+            table = self.reference_accuracy(fit, alpha, "profile")
+            document.table(reference_table(table, self.known, alpha, "profile"))
+            table = self.bias_analysis(fit, (SENSITIVITIES, SPECIFICITIES), None, alpha, None)
+            add_bias_analysis(document, table, "", alpha)

@@ -1,0 +1,91 @@
+"""How studies, and the tables within them, vary."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array, Value
+from ...data.studies import VARIANCE
+from ...fitting.problem import Matrices, Stratum
+from ...likelihoods.base import POSITIVE, Parameter, Scale
+from ...numerics.jet import root
+from ..shared.several_covariances import (
+    LayeredProblem,
+    LayeredSampling,
+    LayeredVariation,
+    is_of_tables,
+)
+
+
+class MultilevelVariation(LayeredVariation):
+    def spreads(
+        self, params: Sequence[Value], margin: str, matrices: Matrices
+    ) -> dict[str, tuple[Value, Scale]]:
+        variances: dict[str, Value] = {}
+        for level, weight in self.weights(matrices).items():
+            name = "tau_table" if is_of_tables(level) else "tau"
+            variances[name] = (
+                variances.get(name, 0.0) + self.layer(params, level, margin, margin) * weight
+            )
+        return {name: (root(variance), POSITIVE) for name, variance in variances.items()}
+
+    def constant(self, parameter: Parameter) -> str:
+        name = self.problem.studies.name_of(parameter.margins[0])
+        if is_of_tables(parameter.level):
+            return f"within studies, {name} varies no more than chance and the covariates allow"
+        return f"tables from one study are no more alike in {name} than those from different ones"
+
+    def headings(self) -> tuple[str, str]:
+        return (
+            "Heterogeneity (tau: standard deviation of studies, and of tables within them)",
+            super().headings()[1],
+        )
+
+
+class MultilevelSampling(LayeredSampling):
+    def strata(self, x: Array, block: str) -> dict[str, Stratum]:
+        """With ``variance_by``, each covariance is a stratum.
+
+        The working values of a study have the covariance ``V = sum_j V_j``. Stratum ``j`` supplies
+        the information ``X' V^-1 V_j V^-1 X``, and has ``trace(V^-1 V_j)`` units.
+        """
+        if VARIANCE not in self.problem.studies.designs or self.variation.shares_effects:
+            return super().strata(x, block)
+        codes, design = self.problem.studies.codes, self.design(block)
+        precision = self.table_precision(x, block)
+        total, means, _ = self.within_studies(x, block, design)
+        shared = np.zeros(len(total))
+        shared[codes] = self.variation.by_row(x, block, of_tables=False)
+        left = 1 / (1 + shared * total)  # of a study's mean, once its own effect is allowed for
+        rest = design - ((1 - left)[:, None] * means)[codes]
+        units = (precision > 0) - precision * (shared * left)[codes]
+        found = {}
+        for level, weight in self.variation.weights(self.problem.matrices).items():
+            member = weight * np.ones(len(codes))
+            if is_of_tables(level):
+                found[level] = Stratum(member @ units, (rest.T * member * precision) @ rest)
+            else:
+                own = (np.bincount(codes, member) > 0) * (1 - left)
+                found[level] = Stratum(own.sum(), (means.T * own * total * left) @ means)
+        return found
+
+
+class MultilevelProblem(LayeredProblem):
+    @cached_property
+    def variation(self) -> MultilevelVariation:
+        return MultilevelVariation(self)
+
+    @cached_property
+    def sampling(self) -> MultilevelSampling:
+        return MultilevelSampling(self, self.variation)
+
+    def remarks(self, x: Array) -> list[str]:
+        notes, studies = super().remarks(x), self.studies
+        further = len(studies) - len(studies.study_labels)
+        if len({is_of_tables(p.level) for p in self.extra}) > 1 and further < 5:
+            notes.append(
+                f"The studies have only {further} tables beyond their first, so the split of the "
+                "heterogeneity between studies and tables is barely determined."
+            )
+        return notes

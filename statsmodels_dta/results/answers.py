@@ -1,0 +1,84 @@
+"""What results ask of their model. By default it refuses what only some models have."""
+
+from collections.abc import Hashable, Mapping
+from typing import Literal
+
+import pandas as pd
+
+from .._typing import Array, Column, Covariates, Numbers, Vector
+from ..data.studies import Studies
+from ..documents.presenter import Presenter
+from ..errors import NotSupportedError
+from ..fitting.estimation import FitOptions
+from ..fitting.fit import Fit, Results
+from ..measures import sroc
+from ..measures.points import Where
+from ..messages import Call, Message, Model, Remedy
+
+#: The reference standard's accuracies that a bias analysis assumes, unless it is given others.
+SENSITIVITIES, SPECIFICITIES = (1.0, 0.95, 0.9, 0.8), (1.0, 0.95, 0.9)
+
+
+def _perfect_reference(what: str) -> NotSupportedError:
+    return NotSupportedError(
+        Message(
+            what,
+            " is of an imperfect reference standard, and this model takes it as perfect. ",
+            Remedy("Use ", Model("LatentClassGLMM"), "."),
+        )
+    )
+
+
+class Answers(Presenter):
+    """Every model is one."""
+
+    studies: Studies
+    formula: str | None
+    endog: Array
+    exog: Array
+    nobs: int
+    df_model: int
+    df_resid: int
+    k_constant: int
+
+    def subgroups(self, by: Column, options: FitOptions) -> Mapping[Hashable, Results]:
+        raise NotImplementedError
+
+    def reduced(self, fit: Fit | None) -> tuple[object, ...]:
+        """What ``pickle`` stores."""
+        raise NotImplementedError
+
+    def score_obs(self, params: Vector) -> Array:
+        raise NotImplementedError
+
+    def hessian(self, params: Vector) -> Array:
+        raise NotImplementedError
+
+    def revman(self, fit: Fit, exog: Where) -> pd.DataFrame:
+        return sroc.revman(fit, exog)
+
+    def curve_tests(self, fit: Fit) -> pd.DataFrame:
+        raise NotSupportedError(
+            Message(
+                "These tests are of the accuracy, threshold and shape of HSROC. For this "
+                "model, use ",
+                Call("compare_lr_test", "a likelihood-ratio test"),
+                " or wald_test_terms.",
+            )
+        )
+
+    def reference_accuracy(
+        self, fit: Fit, alpha: float, method: Literal["profile", "wald"]
+    ) -> pd.DataFrame:
+        raise _perfect_reference("The reference's accuracy")
+
+    def bias_analysis(
+        self,
+        fit: Fit,
+        assumed: tuple[Numbers, Numbers],
+        exog: Covariates | None,
+        alpha: float,
+        progress: bool | None,
+    ) -> pd.DataFrame:
+        """``assumed`` has the reference's sensitivities, and its specificities."""
+        raise _perfect_reference("A bias analysis")
