@@ -20,13 +20,17 @@ PAIRED = (
     "multilevel",
     "multilevel_variance_by",
     "threshold_location",
+    "threshold_default",
     "threshold_boxcox",
 )
 #: Their sensitivity and specificity are not linear in the coefficients.
 NONLINEAR = ("hsroc", "threshold_location")
 SPLINE = "C(test) + bs(year, df=3)"
 every = pytest.mark.parametrize("name", MODELS | SLOW_MODELS)
-quick = pytest.mark.parametrize("name", MODELS)
+DEFAULTS = [
+    pytest.param(name, marks=pytest.mark.slow) for name in ("threshold_default", "latent_estimated")
+]
+quick = pytest.mark.parametrize("name", [*MODELS, *DEFAULTS])
 
 
 def coefficients(results):
@@ -157,6 +161,21 @@ def test_linear_prediction_matches_a_contrast(name):
     close(row, [test.effect[0], test.sd[0], *test.conf_int()[0]], 1e-10)
     pairs = results.t_test_pairwise(intercept.replace("Intercept", "test")).result_frame
     close(pairs.loc["c-a", "coef"], results.params[level_c], 1e-12)
+
+
+@pytest.mark.parametrize("name", NONLINEAR)
+def test_nonlinear_prediction_matches_a_numerical_delta_method(name):
+    results, new = fitted(name, "test"), {"test": ["c"], "cutoff": [25]}
+
+    def at(params):
+        return results.model.predict(params, new, which="linear").to_numpy().ravel()
+
+    steps = 1e-6 * np.eye(len(results.params))
+    slope = np.array([(at(results.params + h) - at(results.params - h)) / 2e-6 for h in steps])
+    se = np.sqrt(np.diag(slope.T @ results.cov_params().fillna(0).to_numpy() @ slope))
+    value, half = at(results.params), stats.norm.isf(0.025) * se
+    table = results.get_prediction(new, which="linear").summary_frame()
+    close(table, np.column_stack([value, se, value - half, value + half]), 1e-7)
 
 
 @every

@@ -15,6 +15,8 @@ import statsmodels_dta as dta
 NEW = {"test": ["b", "c"], "year": [2000, 2005]}
 #: What each file gave when it was saved. These files are never regenerated.
 RECORDED = json.loads((DATA / "format1" / "recorded.json").read_text())
+#: The same for all nine models, as the second release saved them.
+NINE = json.loads((DATA / "format1_nine_models" / "recorded.json").read_text())
 
 
 @pytest.mark.parametrize("name", RECORDED)
@@ -27,6 +29,17 @@ def test_format_1(name):
     close(results.predict(NEW), want["predict"], 1e-10)
     close([results.llf, *results.study_weights().iloc[-1]], want["llf_and_weights"], 1e-5)
     assert "Study 24" in str(results.summary())
+
+
+@pytest.mark.parametrize("name", NINE)
+def test_format_1_of_every_model(name):
+    results, want = dta.DTAResults.load(DATA / "format1_nine_models" / f"{name}.pickle"), NINE[name]
+    assert type(results.model).__name__ == name
+    assert results.params.to_dict() == want["params"]
+    close(results.conf_int(), np.array(want["conf_int"], float), 1e-10)
+    close(results.predict(NEW | {"cutoff": [25, 40]}), want["predict"], 1e-10)
+    close([results.llf, *results.study_weights().iloc[-1]], want["llf_and_weights"], 1e-5)
+    assert results.model.title in str(results.summary())
 
 
 def test_a_file_names_one_function_and_no_class(tmp_path):

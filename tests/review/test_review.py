@@ -60,6 +60,7 @@ def test_each_test_gets_the_richest_model_that_it_supports():
     assert "half" not in result.fits and "specificity" in found.note["half"]
     for name, model in (("Test A", dta.BivariateGLMM), ("Test B", dta.MultilevelGLMM)):
         close(found.loc[name, LIMITS], sensitivity(own(model, data[data.test == name])), 1e-9)
+    # The search stops within 1.4e-6 standard errors of the maximum, which here is 1.3e-7.
     close(found.loc["one", LIMITS], [0.9, *stats.binomtest(9, 10).proportion_ci()], 1e-7)
     close(found.loc["two", "sensitivity"], 50 / 59, 1e-7)
     shared = data[data.test == "Test B"].drop_duplicates("study")
@@ -179,9 +180,9 @@ def test_the_folder(written):
 def test_the_script_gives_the_same_results(written, tmp_path):
     printed = subprocess.check_output([sys.executable, written / "analysis.py"], cwd=tmp_path)
     saved = (written / "results.json").read_text()
-    # Two processes may round the last bits differently.
+    # Two processes may round the last bits differently, which the search magnifies to about 3e-13.
     assert json.loads(printed) == json.loads(
-        saved, parse_float=lambda text: pytest.approx(float(text), 1e-9)
+        saved, parse_float=lambda text: pytest.approx(float(text), 1e-10)
     )
 
 
