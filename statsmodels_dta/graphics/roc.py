@@ -260,7 +260,7 @@ def plot_sroc(
     }
     shades = list(dict.fromkeys(name for own in colours.values() for name in own if len(own[name])))
     paths = [study_paths(group) if join and studies != "none" else [] for group in groups]
-    drawn = {name for found in outlines for _, name, _ in found}
+    drawn: set[str] = {name for found in outlines for _, name, _ in found}
     if band is None:
         band = any("band" in series.fit.problem.curve.drawn_with for series in everything)
     drawn |= {name for name, on in (("point", summary), ("band", band and "curve" in drawn)) if on}
