@@ -65,9 +65,9 @@ def check_assumptions(fit: Fit, by: Column | None) -> pd.DataFrame:
         if by is not None:
             samples = [v for v in groups.values() if len(v) >= 2 and np.ptp(v) > 1e-12]
             result = np.nan, np.nan
-        if len(samples) >= 2:
-            bartlett = stats.bartlett(*samples)
-            result = float(bartlett.statistic), float(bartlett.pvalue)
+            if len(samples) >= 2:
+                bartlett = stats.bartlett(*samples)
+                result = float(bartlett.statistic), float(bartlett.pvalue)
             rows.append((margin, "all", "bartlett", sum(map(len, samples)), *result))
     return pd.DataFrame(
         rows, columns=["margin", "subgroup", "test", "studies", "statistic", "pvalue"]

@@ -55,7 +55,8 @@ def test_each_test_gets_the_richest_model_that_it_supports():
         "Test A": "bivariate", "Test B": "multilevel", "half": "not fitted",
         "one": "single study", "perfect": "bivariate", "two": "fixed effect",
     }  # fmt: skip
-    kinds = [item.category for item in caught]  # no column explains the repeats of Test B
+    # No column explains the repeats of Test B. Old libraries warn of deprecations of their own.
+    kinds = [item.category for item in caught if item.category is not DeprecationWarning]
     assert kinds == [dta.AmbiguousDataWarning] + [dta.FallbackWarning] * 3
     assert "half" not in result.fits and "specificity" in found.note["half"]
     for name, model in (("Test A", dta.BivariateGLMM), ("Test B", dta.MultilevelGLMM)):
