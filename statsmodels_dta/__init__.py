@@ -30,7 +30,7 @@ from .models import (
     ThresholdGLMM,
 )
 from .models.shared.persistence import _restore as _restore
-from .results.results import DTAResults, compare_models
+from .results.results import DTAResults, compare_models, regression_table
 from .review.fit_subgroups import fit_subgroups
 from .review.review import Review, check_table
 
@@ -66,5 +66,6 @@ __all__ = [
     "fit_subgroups",
     "graphics",
     "read_studies",
+    "regression_table",
     "simulation",
 ]

@@ -49,7 +49,9 @@ Seed: TypeAlias = (
 )
 
 Missing: TypeAlias = Literal["drop", "raise", "none"]
-CovType: TypeAlias = Literal["nonrobust", "composite", "opg", "sandwich", "HC0", "HC2", "bootstrap"]
+CovType: TypeAlias = Literal[
+    "nonrobust", "composite", "opg", "sandwich", "HC0", "HC2", "bootstrap", "cluster"
+]
 Optimiser: TypeAlias = Literal["newton", "bfgs", "lbfgs", "cg", "ncg", "nm", "powell"]
 Structure: TypeAlias = Literal["unstructured", "independent", "fixed"]
 LinkChoice: TypeAlias = Literal["logit", "probit", "cloglog"] | Link

@@ -113,7 +113,12 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
 
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    members = [name for cls in dta.DTAResults.__mro__[:3] for name in vars(cls)]
+    members = [
+        name
+        for cls in dta.DTAResults.__mro__
+        if cls.__module__.startswith("statsmodels_dta")
+        for name in vars(cls)
+    ]
     for name in [
         *dta.__all__,
         *dta.graphics.__all__,

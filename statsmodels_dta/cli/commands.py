@@ -13,14 +13,14 @@ from typing import Any, Literal
 from ..data.pooling import ignored_structure
 from ..documents import fit_report
 from ..documents.tables import TextSummary
-from ..errors import check_alpha
+from ..errors import AmbiguousDataWarning, DTAWarning, check_alpha, warn
 from ..files.writing.file import check_suffix, format_of, write_whole
 from ..files.writing.folder import check_folder
 from ..fitting.estimation import FitOptions
 from ..messages import MODEL_NAMES, Reader, flag, message_of
 from ..models.shared.counts import CountModel
 from ..models.shared.registry import MODELS, Flag
-from ..results.results import DTAResults, subject_of, with_notes
+from ..results.results import DTAResults, regression_table, subject_of, with_notes
 from ..review.analyses.analyses import Analyses
 from ..review.fit_subgroups import default_model
 from ..review.manuscript.folder import FIXED_NAMES, write
@@ -64,6 +64,13 @@ def _fit_options(arguments: Namespace) -> FitOptions:
     given, resampling = _given(arguments, options.FIT), _given(arguments, options.BOOTSTRAP)
     if resampling and given.get("cov_type") != "bootstrap":
         raise ValueError(f"{flag(next(iter(resampling)))} needs --cov-type bootstrap.")
+    if "cluster" in given:
+        if given.setdefault("cov_type", "cluster") != "cluster":
+            raise ValueError("--cluster chooses the covariance, so leave out --cov-type.")
+        groups = given.pop("cluster")
+        return FitOptions(**given, cov_kwds={"groups": groups})
+    if given.get("cov_type") == "cluster":
+        raise ValueError("Name the column of clusters with --cluster.")
     return FitOptions(**given, cov_kwds=resampling)
 
 
@@ -77,15 +84,15 @@ def _output(arguments: Namespace) -> str | None:
     return output
 
 
-def _fit(arguments: Namespace) -> tuple[Table, DTAResults]:
+def _fit(arguments: Namespace, formula: str) -> tuple[Table, DTAResults]:
     fit_options = _fit_options(arguments)
     implied = (model for keyword, model in _IMPLIED.items() if hasattr(arguments, keyword))
     name = arguments.model or next(implied, None)
     counts = name is None or issubclass(MODELS[name], CountModel)
-    table = load_table(arguments, _given(arguments, options.READING), arguments.formula, counts)
+    table = load_table(arguments, _given(arguments, options.READING), formula, counts)
     model, notes = (MODELS[name], []) if name else default_model(table.rows)
     model_options = _model_options(arguments, MODEL_NAMES[model.__name__])
-    built = model.from_formula(arguments.formula, table.rows, eval_env=-1, **model_options)
+    built = model.from_formula(formula, table.rows, eval_env=-1, **model_options)
     return table, with_notes(built.fit_with(fit_options), table.notes + notes)
 
 
@@ -114,6 +121,10 @@ class _Run:
     reader: Reader
     caught: list[warnings.WarningMessage]
 
+    @property
+    def formulas(self) -> list[str]:
+        return self.arguments.formula or ["~ 1"]
+
     def messages(self) -> list[str]:
         given = (w.message for w in self.caught if issubclass(w.category, UserWarning))
         return list(dict.fromkeys(map(message_of, given)))
@@ -140,7 +151,9 @@ class _Run:
         arguments, output = self.arguments, _output(self.arguments) or "report.html"
         form: Literal["html", "docx"] = "docx" if format_of(output) == "docx" else "html"
         check_suffix(output, form)
-        table, results = _fit(arguments)
+        if len(self.formulas) > 1:
+            warn("A report is of one model, so only the last --formula was used.", DTAWarning)
+        table, results = _fit(arguments, self.formulas[-1])
         source = {"Command": self.typed, **table.source}
         content = fit_report.render(
             subject_of(results),
@@ -155,17 +168,45 @@ class _Run:
 
     def fit(self) -> bool:
         """Print or write the summary, and return whether the fit converged."""
+        if len(self.formulas) > 1 or _given(self.arguments, options.TABLE):
+            return self._table()
         output = _output(self.arguments)
         named = format_of(output)
         form = self.arguments.format or (named if named and named in options.FORMATS else "text")
         check_suffix(output, form)
-        _, results = _fit(self.arguments)
+        _, results = _fit(self.arguments, self.formulas[0])
         text = self._summary(results, form)
         if output:
             self._write(output, f"{text}\n".encode(), results)
         else:
             _print(text)
         return results.converged
+
+    def _table(self) -> bool:
+        """Print or write the formulas' fits side by side."""
+        arguments, output = self.arguments, _output(self.arguments)
+        named = format_of(output)
+        form = (
+            arguments.format or (named if named in (*options.FORMATS, "docx") else None) or "text"
+        )
+        check_suffix(output, form)
+        fits = [_fit(arguments, formula)[1] for formula in self.formulas]
+        title, style = arguments.title or "Meta-regression", _given(arguments, options.TABLE)
+        table = regression_table(fits, alpha=arguments.alpha, title=title, **style)
+        for results in fits:
+            if note := ignored_structure(results.model.studies):
+                warn(note, AmbiguousDataWarning)
+        if form == "json":
+            content = [results.to_dict(arguments.alpha, arguments.prevalence) for results in fits]
+            text = json.dumps({"fits": content, "notes": table.notes}, indent=2, allow_nan=False)
+        else:
+            text = "" if form == "docx" else getattr(table, f"as_{form}")().rstrip()
+        if output and form == "docx":
+            table.to_docx(output)
+        elif output:
+            write_whole(output, f"{text}\n".encode())
+        _print(f"Wrote {output}" if output else text)
+        return all(results.converged for results in fits)
 
     def _pooling_note(self, results: DTAResults) -> str:
         return self.reader.read(ignored_structure(results.model.studies))

@@ -57,14 +57,20 @@ MODEL = {keyword: _model_flag(keyword) for model in MODELS.values() for keyword 
 FIT = {
     "cov_type": Flag(
         "covariance (default: the model's published one)",
-        ("nonrobust", "composite", "opg", "sandwich", "HC0", "HC2", "bootstrap"),
+        ("nonrobust", "composite", "opg", "sandwich", "HC0", "HC2", "bootstrap", "cluster"),
     ),
+    "cluster": Flag("cluster the errors by this column", metavar="COLUMN"),
     "small_sample": Flag(
         "correct intervals for few studies; advised below 20", action="store_true"
     ),
     "use_t": Flag("use t in place of z", action=argparse.BooleanOptionalAction),
     "method": Flag("optimiser to run before Newton's method", METHODS),
     "maxiter": Flag("most Newton steps", type=int),
+}
+TABLE = {
+    "below": Flag("what goes beneath each estimate (default: se)", ("se", "ci", "pvalue")),
+    "stars": Flag("mark significant coefficients", action="store_true"),
+    "odds_ratios": Flag("exponentiate coefficients of logits", action="store_true"),
 }
 BOOTSTRAP = {
     "nrep": Flag("resamples (default: 1000)", type=int),
@@ -157,7 +163,12 @@ COMMANDS = {
     "report": _Command(
         "fit one model and write a report, as HTML or Word", "report.html", _ONE_FIT, MODELS
     ),
-    "fit": _Command("fit one model and print its summary", None, _ONE_FIT, MODELS),
+    "fit": _Command(
+        "fit one model and print its summary, or a table of several formulas",
+        None,
+        _ONE_FIT | {"a table of several formulas": TABLE},
+        MODELS,
+    ),
 }
 
 _EXAMPLES = """examples:
@@ -265,7 +276,9 @@ def build_parser() -> argparse.ArgumentParser:
                 help="default: hybrid if a column says cohort or case-control, else bivariate",
             )
             command.add_argument(
-                "--formula", default="~ 1", help="covariates, as in '~ year' (default: none)"
+                "--formula",
+                action="append",
+                help="covariates, as in '~ year' (default: none); with fit, repeat it for a table",
             )
         _add_output(command, name, output)
         for heading, flags in groups.items():

@@ -111,8 +111,12 @@ class Influence:
 
         coef = problem.active[: likelihood.n_coef]
         change = fit.params[coef] - params[:, coef]
-        self.dfbetas = pd.DataFrame(change / fit.bse[coef], labels, np.array(problem.names)[coef])
-        precision = inverse(fit.cov[np.ix_(coef, coef)], ~fit.boundary[coef])
+        self.dfbetas = pd.DataFrame(
+            change / np.where(problem.fixed, np.nan, fit.bse)[coef],
+            labels,
+            np.array(problem.names)[coef],
+        )
+        precision = inverse(fit.cov[np.ix_(coef, coef)], ~(fit.boundary | problem.fixed)[coef])
         self.cooks_distance = pd.Series(
             ((change @ precision) * change).sum(1), labels, name="cooks_distance"
         )

@@ -18,7 +18,7 @@ def effective_parameters(fit: Fit, penalty: str = "trace") -> float:
     """``trace(J H^-1)`` for a composite likelihood, and otherwise the number of parameters."""
     check_choice("penalty", penalty, ("trace", "count"))
     if penalty == "count" or not fit.problem.composite:
-        return float(len(fit.params) - len(fit.problem.absent))
+        return float(len(fit.params) - len(fit.problem.absent) - fit.problem.n_constraints)
     scores, information, free = fit.equations
     return float(np.trace(scores.T @ scores @ inverse(information, free)))
 
@@ -76,6 +76,13 @@ def check_comparable(first: Fit, second: Fit) -> None:
                 "dropped a study from one of them.",
             )
         )
+    if a.criterion.restricted and (a.n_constraints or b.n_constraints):
+        raise NotSupportedError(
+            Message(
+                "REML likelihoods with constraints cannot be compared. ",
+                Remedy("Refit with ", Option("estimator", "ml"), ", or use score_test."),
+            )
+        )
     if a.criterion.restricted:
         for margin in a.margins:
             left, right = _paired_designs(a, b, margin)
@@ -97,7 +104,7 @@ def comparison_table(fits: Sequence[Fit], names: Sequence[str], penalty: str) ->
     studies = min(fit.n_studies for fit in fits)
     table = pd.DataFrame(
         {
-            "n_params": [len(fit.params) for fit in fits],
+            "n_params": [len(fit.params) - fit.problem.n_constraints for fit in fits],
             "d": [effective_parameters(fit, penalty) for fit in fits],
             "llf": [float(fit.terms.total) for fit in fits],
             "minus_2_llf": [-2 * float(fit.terms.total) for fit in fits],
@@ -113,26 +120,60 @@ def comparison_table(fits: Sequence[Fit], names: Sequence[str], penalty: str) ->
     return table
 
 
-def _restrictions(full: Problem, restricted: Problem) -> dict[str, Array]:
+def _free_size(problem: Problem) -> int:
+    return len(problem.active) - problem.n_constraints
+
+
+def _not_nested() -> NotSupportedError:
+    return NotSupportedError(
+        Message(
+            "The restricted model is not nested in this one. Call ",
+            Call("compare_lr_test", "a likelihood-ratio test"),
+            " on the larger fit, with the same link and family in both, or use compare_models.",
+        )
+    )
+
+
+def _reach(problem: Problem, like: Problem, x: Array) -> tuple[Array, Array]:
+    """The directions that a model's coefficients may take, and its estimate, in ``like``."""
+    own, other = problem.likelihood, like.likelihood
+    mapping = np.zeros((other.n_coef, own.n_coef))
+    for margin, block in zip(own.margins, own.slices, strict=True):
+        span = other.slices[other.margins.index(margin)]
+        large, small = _paired_designs(like, problem, margin)
+        large, small = large @ other.to_coef[span, span], small @ own.to_coef[block, block]
+        mapping[span, block] = np.linalg.lstsq(large, small, rcond=None)[0]
+    basis = own.constraint.basis if own.constraint else np.eye(own.n_coef)
+    return mapping @ basis, mapping @ x[: own.n_coef]
+
+
+def _constrained_restrictions(full: Fit, restricted: Fit) -> Array:
+    """The same directions, as columns, when either model has constraints."""
+    kept, point = _reach(restricted.problem, full.problem, restricted.x)
+    free = _reach(full.problem, full.problem, full.x)[0]
+    moved = point - full.x[: len(point)]
+    if not _spans(free, kept) or not np.allclose(free @ (free.T @ moved), moved, 0, 1e-6):
+        raise _not_nested()
+    return free @ linalg.null_space(kept.T @ free, 1e-9) if kept.size else free
+
+
+def _restrictions(full: Problem, restricted: Problem) -> list[Array]:
     """For each margin, the directions of the working coefficients that the smaller model drops."""
     a = full.likelihood
-    nested = full.contains(restricted) and len(restricted.names) < len(full.names)
-    nested, directions = nested and set(restricted.blocks) <= set(full.blocks), {}
+    nested = full.contains(restricted) and (
+        len(restricted.names) - restricted.n_constraints < len(full.names) - full.n_constraints
+    )
+    nested, directions = nested and set(restricted.blocks) <= set(full.blocks), []
     for margin, block in zip(a.margins, a.slices, strict=True):
         if not nested:
             break
         large, small = _paired_designs(full, restricted, margin)
         nested = _spans(large, small)
         kept = np.linalg.qr(small)[0].T @ large @ a.to_coef[block, block]
-        directions[margin] = linalg.null_space(kept) if small.size else np.eye(large.shape[1])
+        own = linalg.null_space(kept) if small.size else np.eye(large.shape[1])
+        directions.append(np.eye(a.n_coef)[:, block] @ own)
     if not nested:
-        raise NotSupportedError(
-            Message(
-                "The restricted model is not nested in this one. Call ",
-                Call("compare_lr_test", "a likelihood-ratio test"),
-                " on the larger fit, with the same link and family in both, or use compare_models.",
-            )
-        )
+        raise _not_nested()
     return directions
 
 
@@ -141,21 +182,23 @@ def lr_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
     check_comparable(full, restricted)
     problem = full.problem
     directions = _restrictions(problem, restricted.problem)
+    if problem.n_constraints or restricted.problem.n_constraints:
+        directions = [_constrained_restrictions(full, restricted)]
     full.warn_of_cautions()
+    full.warn_of_clusters("A likelihood-ratio test")
     statistic = max(2 * float(full.terms.total - restricted.terms.total), 0.0)
-    df = len(problem.active) - len(restricted.problem.active)
+    df = _free_size(problem) - _free_size(restricted.problem)
     if not df:
         return statistic, np.nan, df
     likelihood = problem.likelihood
     rows, excess = [], []
-    for margin, block in zip(likelihood.margins, likelihood.slices, strict=True):
-        dropped = directions[margin].shape[1]
-        rows.append(np.eye(likelihood.size)[:, block] @ directions[margin])
+    for own in directions:
+        dropped = own.shape[1]
+        rows.append(np.pad(own, ((0, len(likelihood.extra)), (0, 0))))
         # Bartlett's factor: the statistic's mean in a normal regression on this many studies.
         if dropped:
             contrasts = np.zeros((dropped, len(full.params)))
-            back = np.linalg.inv(likelihood.to_coef[block, block])
-            contrasts[:, problem.columns[margin]] = directions[margin].T @ back
+            contrasts[:, problem.active[: len(own)]] = own.T @ np.linalg.inv(likelihood.to_coef)
             shares = full.shares(contrasts).sum(0)
             spare = full.strata.satterthwaite(shares) - 1 + dropped / 2
             excess += [float(full.strata.units(shares) / max(spare, 0.5))] * dropped
@@ -163,7 +206,8 @@ def lr_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
     if problem.composite and excess:
         matrix = np.hstack(rows).T
         naive = matrix @ covariance(likelihood, full.equations, "nonrobust", False)[0] @ matrix.T
-        actual = matrix @ covariance(likelihood, full.equations, "composite", True)[0] @ matrix.T
+        kind = "composite" if "composite" in problem.criterion.covariances else "sandwich"
+        actual = matrix @ covariance(likelihood, full.equations, kind, True)[0] @ matrix.T
         weights[: len(excess)] = linalg.eigvalsh(actual * np.sqrt(np.outer(excess, excess)), naive)
     elif full.small_sample:
         weights[: len(excess)] = excess

@@ -65,7 +65,7 @@ def to_dict(subject: Subject, alpha: float, prevalence: float | None) -> Json:
         "package_version": __version__,
         "model": type(model).__name__,
         "options": model.options,
-        "covariates": formula_text(fit),
+        "covariates": formula_text(fit.problem),
         **fit.keywords,
         "use_t": fit.use_t,
         "alpha": alpha,

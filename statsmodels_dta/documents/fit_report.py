@@ -214,7 +214,7 @@ def _record(subject: Subject, alpha: float, prevalence: float | None) -> dict[st
     if fit.has_default_covariance:
         del keywords["cov_type"]
     options = model.options | keywords | {"alpha": alpha, "prevalence": prevalence}
-    outcomes, formula = " + ".join(studies.endog_names), summary.formula_text(fit)
+    outcomes, formula = " + ".join(studies.endog_names), summary.formula_text(fit.problem)
     return {
         "SHA-256 of the analysed rows, as CSV": hashlib.sha256(table.encode()).hexdigest(),
         "Model": f"{type(model).__name__}: {outcomes}; {formula}",

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from .._version import __version__
 from ..diagnostics.assumptions import estimated_margins
-from ..display import level
+from ..display import level, plural
 from ..fitting.fit import Fit
 from ..messages import Message, for_report
 from ..numerics.links import LOGIT
@@ -31,6 +31,7 @@ _COVARIANCES = {
     "composite": "each measure's observed information, with sandwich covariances between them",
     "opg": "the outer product of each measure's scores, with sandwich covariances between them",
     "sandwich": "the sandwich estimator",
+    "cluster": "the sandwich estimator, with scores summed within clusters of studies",
     "HC2": "the sandwich estimator, corrected for each study's leverage (HC2)",
 }
 
@@ -70,7 +71,10 @@ def _uncertainty(fit: Fit, alpha: float) -> list[str]:
         f"{fit.cov_kwds['nrep'] - fit.cov_kwds['failed']} bootstrap resamples of the studies"
     )
     parts = [f"Standard errors come from {source}."]
-    if fit.small_sample:
+    if fit.clusters is not None:
+        how = ", and we corrected for the leverage of each (CR2)" if fit.small_sample else ""
+        parts.append(f"There were {fit.cov_kwds['n_groups']} clusters{how}.")
+    elif fit.small_sample:
         parts.append("The coefficients' variances were corrected for the number of studies.")
     parts.append(f"Parameters have {level(alpha)} Wald intervals, using {_distribution(fit)}.")
     if fit.draws is not None:
@@ -108,7 +112,11 @@ def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[st
         if not fit.converged:
             parts.append("The fit did not converge.")
         if studies.has_covariates:
-            parts.append(f"The covariates were {formula_text(fit).removeprefix('~ ')}.")
+            parts.append(f"The covariates were {formula_text(fit.problem).removeprefix('~ ')}.")
+        if problem.n_constraints:
+            parts.append(
+                f"The coefficients met {plural(problem.n_constraints, 'linear constraint')}."
+            )
         if problem.link and problem.likelihood.extra:
             parts.append(
                 for_report(

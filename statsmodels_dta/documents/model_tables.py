@@ -39,10 +39,14 @@ _BLOCKS = {
 }
 
 
+def block_name(fit: Fit, block: str) -> str:
+    studies = fit.problem.studies
+    return _BLOCKS[block] if studies.has_counts and block in _BLOCKS else studies.name_of(block)
+
+
 def _in_words(fit: Fit, parameter: Parameter) -> str:
     studies = fit.problem.studies
-    words = _BLOCKS if studies.has_counts else {}
-    subject = " and ".join(words.get(m) or studies.name_of(m) for m in parameter.margins)
+    subject = " and ".join(block_name(fit, margin) for margin in parameter.margins)
     if parameter.name in fit.problem.scalars:
         return subject
     if parameter.kind != "coef":

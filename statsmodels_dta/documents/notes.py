@@ -9,6 +9,8 @@ from ..messages import MARGIN, PROFILE, Call, Message, Model, Option, ParameterN
 
 #: Below this many studies on a margin, uncorrected intervals are noticeably too narrow.
 _FEW = 20
+#: And below this many clusters.
+_FEW_CLUSTERS = 40
 
 
 def _boundary_notes(fit: Fit) -> list[str]:
@@ -90,7 +92,12 @@ def fit_notes(fit: Fit) -> list[str]:
         )
     fewest = min(problem.margins, key=studies.count)
     few = f"Only {studies.count(fewest)} studies inform {studies.name_of(fewest)}"
-    if problem.extra and studies.count(fewest) < _FEW:
+    if fit.clusters is not None:
+        if fit.cov_kwds["n_groups"] < _FEW_CLUSTERS and not fit.small_sample:
+            few = f"There are only {fit.cov_kwds['n_groups']} clusters"
+            remedy = Remedy("Consider ", Option("small_sample", True), ".")
+            found.append(Message(f"{few}, so these intervals may be too narrow. ", remedy))
+    elif problem.extra and studies.count(fewest) < _FEW:
         if fit.cov_type == "opg":
             found.append(
                 Message(

@@ -1,7 +1,7 @@
 """What summaries and reports ask of a model. The defaults suit one with a summary point."""
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ class Presenter:
     """Every model is one. It overrides what it has more to say about."""
 
     title: str
-    options: dict[str, object]
+    options: dict[str, Any]
 
     def describe(self, cite: Cite) -> list[str]:
         """The sentences of a methods paragraph that say what was fitted, and how."""

@@ -6,28 +6,33 @@ import numpy as np
 import pandas as pd
 
 from ..diagnostics.model_choice import criterion
-from ..display import MEASURE_NAMES, PROPORTIONS, level, number, percent, pvalue
+from ..display import MEASURE_NAMES, PROPORTIONS, level, number, percent, plural, pvalue
+from ..errors import quietly
 from ..fitting.covariance import DESCRIPTIONS
 from ..fitting.fit import Fit
+from ..fitting.problem import Problem
 from ..measures import accuracy, heterogeneity
 from ..measures.association import association
 from ..measures.points import average_point
 from ..measures.weights import study_weights
 from ..messages import Message
+from .notes import fit_notes
 from .presenter import Subject
-from .tables import TextTable
+from .tables import TextSummary, TextTable
 
-#: Weights are listed for at most this many studies, and in tables of this many coefficients.
-_MOST_ROWS, _MOST_COLUMNS = 200, 4
+#: Every study's weight is listed if there are no more than this, and else only the largest.
+_MOST_ROWS, _LARGEST = 30, 10
+#: The coefficients in one table of weights.
+_MOST_COLUMNS = 4
 
 _ASSOCIATION_NAMES = {"kendall_tau": "Kendall's tau", "spearman_rho": "Spearman's rho"}
 
 
-def formula_text(fit: Fit) -> str:
+def formula_text(problem: Problem) -> str:
     texts = {
         margin: design.formula.text if design.formula else " + ".join(design.names)
-        for margin, design in fit.problem.designs.items()
-        if margin not in fit.problem.scalars
+        for margin, design in problem.designs.items()
+        if margin not in problem.scalars
     }
     if len(set(texts.values())) == 1:
         return f"~ {next(iter(texts.values()))}"
@@ -44,7 +49,7 @@ def overview(fit: Fit, yname: str | None) -> list[tuple[str, str]]:
     rows = [
         ("Model", type(fit.model).__name__),
         ("Outcomes", yname or " + ".join(studies.endog_names)),
-        ("Covariates", formula_text(fit) if studies.has_covariates else "none"),
+        ("Covariates", formula_text(fit.problem) if studies.has_covariates else "none"),
         ("Studies", count),
     ]
     if studies.has_counts:
@@ -54,6 +59,8 @@ def overview(fit: Fit, yname: str | None) -> list[tuple[str, str]]:
             ("Patients", f"{diseased:,.0f} with the condition, {healthy:,.0f} without{repeated}")
         )
     rows.append(("Covariance", f"{fit.cov_type}: {DESCRIPTIONS[fit.cov_type]}"))
+    if fit.clusters is not None:
+        rows.append(("Clusters", str(fit.cov_kwds["n_groups"])))
     tests = (
         "t, with the small-sample correction" if fit.use_t else "z, with the small-sample variances"
     )
@@ -99,14 +106,17 @@ def _accuracy(fit: Fit, alpha: float, prevalence: float | None) -> TextTable:
     return TextTable(title, ["", "estimate", *_limits(alpha)], rows)
 
 
-def _coefficients(fit: Fit, title: str, names: Sequence[str], alpha: float) -> TextTable:
-    problem, statistic = fit.problem, "t" if fit.use_t else "z"
+def _coefficients(
+    fit: Fit, title: str, names: Sequence[str], alpha: float, count: int
+) -> TextTable:
+    """Of the first ``count`` parameters."""
+    statistic = "t" if fit.use_t else "z"
     values = np.column_stack(
         [fit.params, fit.bse, fit.tvalues, fit.pvalues, fit.wald_intervals(alpha)]
     )
     rows = [
         [name, number(b, 4), number(se, 4), number(z), pvalue(p), number(low), number(high)]
-        for name, (b, se, z, p, low, high) in zip(names[: problem.n_coef], values, strict=False)
+        for name, (b, se, z, p, low, high) in zip(names[:count], values, strict=False)
     ]
     return TextTable(
         title, ["", "coef", "std err", statistic, f"P>|{statistic}|", *_limits(alpha)], rows
@@ -142,15 +152,17 @@ def _heterogeneity(fit: Fit, alpha: float) -> pd.DataFrame:
 def _weights(fit: Fit, names: Sequence[str]) -> dict[str, TextTable]:
     weights, title = study_weights(fit), "Study weights (%)"
     if len(weights) > _MOST_ROWS:
-        weights = weights.iloc[np.sort(np.argsort(-weights.to_numpy().max(1))[:_MOST_ROWS])]
-        title += f": the {_MOST_ROWS} largest of {fit.n_studies}"
+        title += f": the {_LARGEST} largest of {fit.n_studies}"
     tables = {}
     for first in range(0, weights.shape[1], _MOST_COLUMNS):
         part = weights.iloc[:, first : first + _MOST_COLUMNS]
-        rows = [
-            [label, *(f"{w:.1f}" for w in row)]
-            for label, row in zip(part.index, part.to_numpy(), strict=True)
-        ]
+        shown = np.arange(len(part))
+        if len(part) > _MOST_ROWS:
+            shown = np.sort(np.argsort(-part.fillna(0).to_numpy().max(1), kind="stable")[:_LARGEST])
+        lines = list(zip(part.index[shown], part.to_numpy()[shown], strict=True))
+        if others := len(part) - len(shown):
+            lines.append((f"The other {others}", np.delete(part.to_numpy(), shown, 0).sum(0)))
+        rows = [[label, *("" if np.isnan(w) else f"{w:.1f}" for w in row)] for label, row in lines]
         header = ["Study", *names[first : first + part.shape[1]]]
         tables[f"weights{first or ''}"] = TextTable(
             f"{title}, continued" if first else title, header, rows
@@ -179,7 +191,9 @@ def tables(
     boundary = [renamed[name] for name in fit.at_boundary]
     found = {
         "overview": TextTable(title or model.title, None, overview(fit, yname)),
-        "coefficients": _coefficients(fit, model.coefficients_title(fit), names, alpha),
+        "coefficients": _coefficients(
+            fit, model.coefficients_title(fit), names, alpha, problem.n_coef
+        ),
     }
     parts = {"association": association(fit, alpha)}
     parts = {"heterogeneity": _heterogeneity(fit, alpha)} | parts if problem.extra else {}
@@ -190,3 +204,18 @@ def tables(
     if problem.link or prevalence is not None:
         found["accuracy"] = _accuracy(fit, alpha, prevalence)
     return found | model.summary_tables(fit, alpha) | _weights(fit, names)
+
+
+def brief(subject: Subject) -> TextSummary:
+    """What results show at a prompt: enough to know them by, and whether to trust them."""
+    fit, model = subject
+    title = f"{model.title}: {plural(fit.n_studies, 'study', 'studies')}"
+    title += f", {fit.cov_type} covariance" if fit.converged else ". DID NOT CONVERGE"
+    shown = [_coefficients(fit, title, fit.problem.names, 0.05, len(fit.params))]
+    if fit.problem.link and not fit.problem.studies.has_covariates:
+        with quietly():
+            shown.append(_accuracy(fit, 0.05, None))
+    count = len(fit_notes(fit))
+    return TextSummary(
+        shown, [f"summary() has {plural(count, 'note')} on this fit."] if count else []
+    )

@@ -22,6 +22,7 @@ _LATEX = {
     "”": "''", "≤": r"$\leq$", "≥": r"$\geq$", "±": r"$\pm$", "×": r"$\times$", "†": r"\dag{}",
     "°": r"$^\circ$", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}",
     "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ı": r"\i{}",
+    "²": "$^2$", "³": "$^3$",
     **dict(zip("αβγδεκλμπρστχω", (rf"$\{name}$" for name in [
         "alpha", "beta", "gamma", "delta", "epsilon", "kappa", "lambda", "mu", "pi", "rho",
         "sigma", "tau", "chi", "omega"]), strict=True)),
@@ -66,11 +67,19 @@ def csv_rows(rows: Sequence[Sequence[str]]) -> str:
 
 
 class TextTable(SimpleTable):
-    """A ``SimpleTable`` whose first column holds labels, with escaping in every format."""
+    """A ``SimpleTable`` whose first column holds labels, with escaping in every format.
+
+    ``headings`` has the positions of any rows that head a block of others.
+    """
 
     def __init__(
-        self, title: str, header: Sequence[str] | None, rows: Sequence[Sequence[object]]
+        self,
+        title: str,
+        header: Sequence[str] | None,
+        rows: Sequence[Sequence[object]],
+        headings: Sequence[int] = (),
     ) -> None:
+        self.headings = list(headings)
         self.header = list(header) if header else None
         self.body = [
             [" ".join(re.sub(r"[\x00-\x1f\x7f]", " ", str(c)).split()) for c in row] for row in rows
@@ -82,7 +91,11 @@ class TextTable(SimpleTable):
         return [self.header, *self.body] if self.header else self.body
 
     def as_text(self, **options: object) -> str:
-        widths = [max(map(len, column)) for column in zip(*self.lines, strict=True)]
+        body = self.body
+        if self.headings:
+            body = [r if i in self.headings else ["  " + r[0], *r[1:]] for i, r in enumerate(body)]
+        rows = [self.header, *body] if self.header else body
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         spare = max(_WIDTH - sum(widths) - 2 * (len(widths) - 1), 0)
         if self.header:
             widths[1:] = [width + min(spare // (len(widths) - 1), 4) for width in widths[1:]]
@@ -92,7 +105,7 @@ class TextTable(SimpleTable):
                 cell.rjust(width) if i and self.header else cell.ljust(width)
                 for i, (cell, width) in enumerate(zip(row, widths, strict=True))
             ).rstrip()
-            for row in self.lines
+            for row in rows
         ]
         width = max(_WIDTH, *map(len, lines))
         if self.header:
@@ -107,9 +120,18 @@ class TextTable(SimpleTable):
             return "".join(f"<{tag}>{html.escape(value)}</{tag}>" for value in values)
 
         head = f"<thead><tr>{cells('th', self.header)}</tr></thead>\n" if self.header else ""
-        rows = "\n".join(
-            f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>" for row in self.body
-        )
+
+        def line(i: int, row: Sequence[str]) -> str:
+            if not self.headings:
+                return f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>"
+            start = f'colspan="{len(row)}" style="text-align:left"'
+            if i not in self.headings:
+                start = 'style="text-align:left;padding-left:1.5em;font-weight:normal"'
+            values = "" if i in self.headings else cells("td", row[1:])
+            values = values.replace("<td>", '<td style="text-align:center;white-space:nowrap">')
+            return f"<tr><th {start}>{html.escape(row[0])}</th>{values}</tr>"
+
+        rows = "\n".join(line(i, row) for i, row in enumerate(self.body))
         caption = cells("caption", [self.title])
         return f'<table class="simpletable">\n{caption}\n{head}<tbody>\n{rows}\n</tbody>\n</table>'
 
@@ -123,7 +145,7 @@ class TextTable(SimpleTable):
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return TextTable, (self.title, self.header, self.body)
+        return TextTable, (self.title, self.header, self.body, self.headings)
 
 
 class TextSummary(Summary):

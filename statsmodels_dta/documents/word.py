@@ -129,7 +129,7 @@ def _add_table(word: WordFile, block: Table) -> None:
             if i < 2 or (len(lines) < 16 and i < len(lines) - 1):
                 _child(settings, "keepNext")
             font = _child(run := _child(paragraph, "r"), "rPr")
-            if is_header:
+            if is_header or i - bool(content.header) in content.headings:
                 _child(font, "b")
             _child(font, "sz", val=f"{2 * size:.0f}")
             _child(run, "t").text = text
@@ -147,11 +147,13 @@ def _add_figure(word: WordFile, block: Figure) -> None:
 
 def as_docx(document: Document) -> bytes:
     word = _new_file(document)
-    word.add_paragraph(document.title, "Title")
-    word.add_paragraph(document.subtitle, "Subtitle")
+    if document.title:
+        word.add_paragraph(document.title, "Title")
+        word.add_paragraph(document.subtitle, "Subtitle")
     for text in document.alerts:
         word.add_paragraph().add_run(one_line(text)).bold = True
-    word.add_heading("Contents")
+    if document.every(Heading):
+        word.add_heading("Contents")
     for heading in (block for block in document.every(Heading) if block.level == 1):
         paragraph = word.add_paragraph(style="List Bullet")
         run = paragraph.add_run(heading.text)._r

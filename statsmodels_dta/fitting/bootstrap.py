@@ -1,5 +1,7 @@
 """The bootstrap over studies, within design. A resample is a set of study weights."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._typing import Array, Seed
@@ -25,6 +27,26 @@ def safe_start(fit: Fit) -> Array:
     return likelihood.start() if stuck else fit.x
 
 
+def strata_of(fit: Fit) -> Array:
+    cohort = fit.problem.studies.cohort
+    return np.zeros(fit.n_studies) if cohort is None else cohort
+
+
+def study_counts(strata: Array, seed: Seed, count: int) -> Array:
+    """How often each study is drawn, with a row for each resample."""
+    rng = np.random.default_rng(seed)
+    weights = np.zeros((count, len(strata)))
+    for stratum in np.unique(strata):
+        size = int((strata == stratum).sum())
+        weights[:, strata == stratum] = rng.multinomial(size, np.full(size, 1 / size), count)
+    return weights
+
+
+def check_nrep(nrep: int) -> None:
+    if not isinstance(nrep, int | np.integer) or nrep < 2:
+        raise ValueError(Message(Option("nrep", nrep), " must be a whole number of at least 2."))
+
+
 def _resample(
     likelihood: Likelihood,
     start: Array,
@@ -34,11 +56,7 @@ def _resample(
     count: int,
 ) -> tuple[Array, Array]:
     """The resamples that converged, and those in which a coefficient ran off to infinity."""
-    rng = np.random.default_rng(seed)
-    weights = np.zeros((count, len(strata)))
-    for stratum in np.unique(strata):
-        size = int((strata == stratum).sum())
-        weights[:, strata == stratum] = rng.multinomial(size, np.full(size, 1 / size), count)
+    weights = study_counts(strata, seed, count)
     solution = search(likelihood, weights, start, quick=True)
     # A coefficient is also undetermined when a resample lacks its level, and then has no value.
     infinite = [
@@ -71,11 +89,9 @@ def resample(
     The first array has those that could be fitted. The second has those with an estimate of 100%
     or 0%, which have no variance to give but still belong in a percentile.
     """
-    if not isinstance(nrep, int | np.integer) or nrep < 2:
-        raise ValueError(Message(Option("nrep", nrep), " must be a whole number of at least 2."))
-    problem, seed = fit.problem, as_seed(seed)
-    cohort = problem.studies.cohort
-    strata = np.zeros(fit.n_studies) if cohort is None else cohort
+    check_nrep(nrep)
+    fit.warn_of_clusters("The bootstrap")
+    problem, seed, strata = fit.problem, as_seed(seed), strata_of(fit)
     size, start = batch_size(problem.likelihood), safe_start(fit)
     counts = [min(size, nrep - done) for done in range(0, nrep, size)]
     seeds = np.random.SeedSequence(seed).spawn(len(counts))
@@ -97,7 +113,7 @@ def resample(
     return problem.report(x), problem.report(infinite), record
 
 
-def describe(record: dict[str, int]) -> str:
+def describe(record: Mapping[str, int]) -> str:
     text = (
         f"Bootstrap of {record['nrep']} resamples with seed {record['seed']}; "
         f"{record['failed']} could not be fitted and were left out"

@@ -54,7 +54,7 @@ def sample(fit: DeltaMethod, count: int, seed: Seed) -> Array:
         return fit.draws
     rng, problem = np.random.default_rng(seed), fit.problem
     coef = problem.active[: problem.likelihood.n_coef]
-    coef = coef[~fit.boundary[coef]]
+    coef = coef[~(fit.boundary | problem.fixed)[coef]]
     scale = fit.bse[coef]
     root = matrix_power(fit.cov[np.ix_(coef, coef)] / np.outer(scale, scale), 0.5) * scale
     noise = rng.standard_normal((count, len(coef))) @ root

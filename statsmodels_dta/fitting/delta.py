@@ -1,8 +1,10 @@
 """Intervals by the delta method, or from the bootstrap's percentiles."""
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from ..data.studies import VARIANCE
 from ..errors import UnreliableEstimateWarning, check_alpha, warn
 from ..likelihoods.base import REAL, Scale
 from ..numerics import jet
+from . import clusters
 from .covariance import matrix_power
 from .estimates import Estimate, Estimates, Quantity
 from .leverage import Leverage
@@ -42,7 +45,8 @@ class DeltaMethod(Estimates):
     """Estimates that are taken to be normal, or t.
 
     ``cov`` has zeros for a parameter that is held on its ``boundary``. ``df`` is the degrees of
-    freedom of t without the small-sample correction. ``draws`` holds any bootstrap estimates.
+    freedom of t without the small-sample correction. ``draws`` holds any bootstrap estimates, and
+    ``cov_kwds`` records a bootstrap or the clusters, or that the intervals are exact.
     """
 
     boundary: Array
@@ -51,6 +55,18 @@ class DeltaMethod(Estimates):
     use_t: bool
     df: float
     draws: Array | None
+    cov_kwds: Mapping[str, Any]
+
+    @cached_property
+    def clusters(self) -> Array | None:
+        """The number of each study's cluster, if the covariance is clustered."""
+        if self.cov_type != "cluster":
+            return None
+        return clusters.cluster_codes(self.problem.studies, self.cov_kwds["groups"])
+
+    @property
+    def uses_leverage(self) -> bool:
+        return self.cov_type == "HC2" or (self.cov_type == "cluster" and self.small_sample)
 
     @property
     def corrects_each_level(self) -> bool:
@@ -75,8 +91,10 @@ class DeltaMethod(Estimates):
         if not use_t or not self.small_sample:
             return np.full(gradient.shape[:-1], self.df if use_t else np.inf)
         df = self.strata.satterthwaite(self.shares(gradient))
-        if self.cov_type != "HC2":
+        if not self.uses_leverage:
             return df
+        if self.clusters is not None:
+            df = np.minimum(df, self.df)
         rows, index = np.unique(
             np.nan_to_num(gradient).reshape(df.size, -1), axis=0, return_inverse=True
         )
@@ -87,22 +105,27 @@ class DeltaMethod(Estimates):
         """The denominator of F, for contrasts whose covariance has the inverse ``precision``."""
         if not self.small_sample:
             return self.df
-        if self.cov_type == "HC2" and np.isfinite(df := self._leverage_df(matrix)):
+        if self.uses_leverage and np.isfinite(df := self._leverage_df(matrix)):
             return df
         if self.corrects_each_level and len(matrix) > 1:
             rank = int(np.linalg.matrix_rank(matrix))
             whitened = matrix_power(precision, 0.5) @ matrix
             return hotelling_df(rank, self.strata.wishart_df(whitened, rank, self.cov))
         shares = np.einsum("ab,jba->j", matrix.T @ precision @ matrix, self._stratum_covs)
-        return float(self.strata.satterthwaite(shares))
+        df = float(self.strata.satterthwaite(shares))
+        return df if self.clusters is None else min(df, self.df)
 
-    @cached_property
-    def leverage(self) -> Leverage:
-        return Leverage(*self.problem.likelihood.whitened(self.x))
+    @property
+    @abstractmethod
+    def leverage(self) -> Leverage: ...
+
+    def in_working(self, matrix: Array) -> Array:
+        """Contrasts of the parameters, as contrasts of the working coefficients."""
+        likelihood = self.problem.likelihood
+        return matrix[:, self.problem.active[: likelihood.n_coef]] @ likelihood.to_coef
 
     def _leverage_df(self, matrix: Array) -> float:
-        likelihood = self.problem.likelihood
-        return self.leverage.degrees_of_freedom(matrix[:, : likelihood.n_coef] @ likelihood.to_coef)
+        return self.leverage.degrees_of_freedom(self.in_working(matrix))
 
     def interval(
         self, quantity: Quantity, alpha: float, scale: Scale = REAL, percentile: bool = True

@@ -58,6 +58,9 @@ class Model(Protocol):
     def rebuilt(self, studies: Studies) -> "Model":
         """The same model, of other studies or covariates."""
 
+    def unconstrained(self) -> "Model":
+        """The same model, without any constraints on its coefficients."""
+
     def naive(self) -> "Model | None":
         """The usual model, if this one corrects it and figures should show both."""
 

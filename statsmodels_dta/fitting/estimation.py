@@ -21,7 +21,8 @@ from ..errors import (
 from ..likelihoods.base import Likelihood
 from ..messages import Message, Option, Remedy
 from ..messages import Model as ModelName
-from . import bootstrap
+from ..numerics.optimize import Terms
+from . import bootstrap, clusters
 from .covariance import covariance, inverse
 from .estimates import Model
 from .fit import Fit
@@ -76,26 +77,45 @@ class FitOptions:
         keywords: dict[str, Any] = fit.keywords
         return cls(**keywords)
 
+    def for_parts(self, fit: Fit) -> "FitOptions":
+        """For some of the studies, whose model may have a default covariance of its own."""
+        return replace(self, cov_type=None) if fit.has_default_covariance else self
 
-def _maximum(model: Model, options: FitOptions, quick: bool) -> Fit:
-    """The estimates, as yet without a covariance."""
-    check_choice("method", options.method, METHODS)
+
+class _CovarianceNote(Message):
+    """A note that holds only for one covariance."""
+
+
+def _choices(model: Model, options: FitOptions) -> dict[str, Any]:
+    """The fields of a ``Fit`` that say how its uncertainty is measured."""
     if options.small_sample not in (0, 1):
         check_choice("small_sample", options.small_sample, (False, True))
-    maxiter, small_sample = options.maxiter, bool(options.small_sample)
-    if not isinstance(maxiter, int | np.integer) or maxiter < 0:
-        raise ValueError(Message(Option("maxiter", maxiter), " is not a number of iterations."))
-    problem, likelihood, published = model.problem, model.problem.likelihood, model.published_df()
+    problem, published = model.problem, model.published_df()
+    small_sample, given = bool(options.small_sample), options.cov_kwds or {}
     cov_type = problem.criterion.covariance_type(options.cov_type, small_sample)
-    valid = bootstrap.OPTIONS if cov_type == "bootstrap" else ()
-    check_keywords(f"cov_kwds for the {cov_type} covariance", options.cov_kwds or {}, valid)
-    start = None if options.start_params is None else problem.working(options.start_params)
-    if (first := METHODS[options.method]) and likelihood.size and problem.criterion.maximised:
-        start = _first_stage(
-            likelihood, likelihood.start() if start is None else start, first, maxiter
-        )
-    solution = search(likelihood, start=start, maxiter=maxiter, quick=quick)
-    x, boundary = solution.x[0], np.ones(len(problem.names), bool)
+    valid = {"bootstrap": bootstrap.OPTIONS, "cluster": clusters.OPTIONS}.get(cov_type, ())
+    check_keywords(f"cov_kwds for the {cov_type} covariance", given, valid)
+    df = published or problem.block_df.max()
+    record: dict[str, object] = {"exact": True} if options.exact else {}
+    if cov_type == "cluster":
+        groups = clusters.as_saved(problem.studies, given.get("groups"))
+        count = int(clusters.cluster_codes(problem.studies, groups).max()) + 1
+        correct = bool(given.get("use_correction", True))
+        df, record = count - 1, {"groups": groups, "use_correction": correct, "n_groups": count}
+    return {
+        "cov_type": cov_type,
+        "cov_kwds": record,
+        "small_sample": small_sample,
+        "use_t": bool(small_sample or published if options.use_t is None else options.use_t),
+        "df": float(df),
+        "draws": None,
+    }
+
+
+def at_point(model: Model, options: FitOptions, x: Array, terms: Terms | None = None) -> Fit:
+    """Some estimates, as yet without a covariance."""
+    problem, likelihood = model.problem, model.problem.likelihood
+    boundary = np.ones(len(problem.names), bool)
     held = likelihood.to_coef[:, likelihood.held(x)].any(1)
     boundary[problem.active] = np.append(held, likelihood.at_boundary(x))
     return Fit(
@@ -104,15 +124,30 @@ def _maximum(model: Model, options: FitOptions, quick: bool) -> Fit:
         params=problem.report(x),
         cov=np.zeros((len(boundary), len(boundary))),
         boundary=boundary,
-        cov_type=cov_type,
-        small_sample=small_sample,
-        use_t=bool(small_sample or published if options.use_t is None else options.use_t),
-        df=float(published or problem.block_df.max()),
-        draws=None,
+        converged=True,
+        iterations=0,
+        known_terms=likelihood.accurate(x) if terms is None else terms,
+        **_choices(model, options),
+    )
+
+
+def _maximum(model: Model, options: FitOptions, quick: bool) -> Fit:
+    check_choice("method", options.method, METHODS)
+    _choices(model, options)  # refuse them before the work of a search
+    problem, likelihood, maxiter = model.problem, model.problem.likelihood, options.maxiter
+    if not isinstance(maxiter, int | np.integer) or maxiter < 0:
+        raise ValueError(Message(Option("maxiter", maxiter), " is not a number of iterations."))
+    start = None if options.start_params is None else problem.working(options.start_params)
+    if (first := METHODS[options.method]) and likelihood.size and problem.criterion.maximised:
+        start = _first_stage(
+            likelihood, likelihood.start() if start is None else start, first, maxiter
+        )
+    solution = search(likelihood, start=start, maxiter=maxiter, quick=quick)
+    terms = None if solution.terms is None else solution.terms.take(0)
+    return replace(
+        at_point(model, options, solution.x[0], terms),
         converged=bool(solution.converged[0]) and not problem.unbounded,
         iterations=int(solution.iterations[0]),
-        cov_kwds={"exact": True} if options.exact else {},
-        known_terms=likelihood.accurate(x) if solution.terms is None else solution.terms.take(0),
     )
 
 
@@ -125,18 +160,54 @@ def _resampled(fit: Fit, cov_kwds: Mapping[str, Any]) -> Fit:
 
 
 def _from_equations(fit: Fit) -> Fit:
-    likelihood, active = fit.problem.likelihood, fit.problem.active
-    modelled = "nonrobust" if fit.cov_type == "HC2" else fit.cov_type
-    working, repaired = covariance(likelihood, fit.equations, modelled, fit.small_sample)
+    likelihood, active, repaired = fit.problem.likelihood, fit.problem.active, False
+    if fit.clusters is not None:
+        corrected = fit.leverage if fit.small_sample and likelihood.n_coef else None
+        use_correction = fit.cov_kwds["use_correction"]
+        working = clusters.covariance(fit.equations, fit.clusters, use_correction, corrected)
+    else:
+        modelled = "nonrobust" if fit.cov_type == "HC2" else fit.cov_type
+        working, repaired = covariance(likelihood, fit.equations, modelled, fit.small_sample)
     if fit.cov_type == "HC2":
         working[: likelihood.n_coef, : likelihood.n_coef] = fit.leverage.cov
     cov, jacobian = np.zeros_like(fit.cov), likelihood.jacobian(fit.x)
+    if likelihood.constraint:
+        jacobian = jacobian @ likelihood.constraint.projector(likelihood.size)
     cov[np.ix_(active, active)] = jacobian @ working @ jacobian.T
-    note = (
+    note = _CovarianceNote(
         "The composite covariance of the coefficients was not positive semi-definite and was "
         "repaired: its variances are kept, and its correlations are the sandwich's."
     )
     return replace(fit, cov=cov, notes=[*fit.notes, note] if repaired else fit.notes)
+
+
+def _with_covariance(fit: Fit, options: FitOptions) -> Fit:
+    if fit.cov_type == "bootstrap":
+        fit = _resampled(fit, options.cov_kwds or {})
+    else:
+        fit = _from_equations(fit)
+    if fit.cov_type in ("sandwich", "bootstrap", "HC2", "cluster") and fit.converged:
+        found = [warn(text, UnreliableEstimateWarning) for text in _collapses(fit)]
+        fit = fit.with_notes([_CovarianceNote(text) for text in found])
+    cov, free = fit.cov, ~fit.problem.fixed
+    if fit.small_sample and fit.clusters is None:
+        cov = inflate(fit.problem, fit.strata, cov)
+        cov = _within_constraint(fit, cov)
+    fit = replace(fit, cov=(cov + cov.T) / 2 * np.outer(free, free))
+    for message in fit.problem.doubts(fit.x, fit.cov):
+        warn(message, UnreliableEstimateWarning)
+    return fit
+
+
+def _within_constraint(fit: Fit, cov: Array) -> Array:
+    """Margins that share a coefficient may have been inflated unequally."""
+    likelihood = fit.problem.likelihood
+    if not likelihood.constraint:
+        return cov
+    coef, mapping = fit.problem.active[: likelihood.n_coef], np.eye(len(cov))
+    projector = likelihood.constraint.projector(likelihood.n_coef)
+    mapping[np.ix_(coef, coef)] = likelihood.to_coef @ projector @ np.linalg.inv(likelihood.to_coef)
+    return mapping @ cov @ mapping.T
 
 
 def estimate(model: Model, options: FitOptions, quick: bool = False) -> Fit:
@@ -145,23 +216,22 @@ def estimate(model: Model, options: FitOptions, quick: bool = False) -> Fit:
     if not fit.converged:
         fit = fit.with_notes([warn(_no_convergence(fit.problem), ConvergenceWarning)])
     fit.warn_of_cautions()
-    if fit.cov_type == "bootstrap":
-        fit = _resampled(fit, options.cov_kwds or {})
-    else:
-        fit = _from_equations(fit)
-    if fit.cov_type in ("sandwich", "bootstrap", "HC2") and fit.converged:
-        fit = fit.with_notes([warn(text, UnreliableEstimateWarning) for text in _collapses(fit)])
-    cov = inflate(fit.problem, fit.strata, fit.cov) if fit.small_sample else fit.cov
-    fit = replace(fit, cov=(cov + cov.T) / 2)
-    for message in fit.problem.doubts(fit.x, fit.cov):
-        warn(message, UnreliableEstimateWarning)
-    return fit
+    return _with_covariance(fit, options)
+
+
+def with_another_covariance(fit: Fit, options: FitOptions) -> Fit:
+    """The same estimates, with no new search."""
+    resampling = bootstrap.describe(fit.cov_kwds) if fit.cov_type == "bootstrap" else None
+    notes = [n for n in fit.notes if not isinstance(n, _CovarianceNote) and n != resampling]
+    bare = replace(fit, notes=notes, known_terms=fit.terms, **_choices(fit.model, options))
+    return _with_covariance(bare, options)
 
 
 def estimate_from(fit: Fit, model: Model, start: Sequence[float] | None) -> Fit:
     """Fit a closely related model, with the corrections of ``fit`` but without resampling."""
-    cov_type = None if fit.cov_type == "bootstrap" else fit.cov_type
-    options = FitOptions(start, cov_type=cov_type, use_t=fit.use_t, small_sample=fit.small_sample)
+    options = replace(FitOptions.repeating(fit), start_params=start, use_t=fit.use_t)
+    if fit.cov_type == "bootstrap":
+        options = replace(options, cov_type=None, cov_kwds=None)
     return replace(estimate(model, options, quick=start is not None), df=fit.df)
 
 
@@ -178,26 +248,29 @@ def _collapses(fit: Fit) -> Iterator[str]:
     """A variance taken from the spread of studies is zero for a level that has only one."""
     problem, likelihood = fit.problem, fit.problem.likelihood
     modelled = inverse(fit.equations.information, fit.equations.free)
+    directions = likelihood.directions(fit.x)
     for margin, block in zip(likelihood.margins, likelihood.slices, strict=True):
-        if not fit.equations.free[block].all():
+        own = linalg.orth(directions[block], 1e-9) if directions.size else directions[block]
+        if not fit.equations.free[block].all() or not own.size:
             continue
-        back, columns = np.linalg.inv(likelihood.to_coef[block, block]), problem.columns[margin]
+        back = own.T @ np.linalg.inv(likelihood.to_coef[block, block])
+        columns = problem.columns[margin]
         empirical = back @ fit.cov[np.ix_(columns, columns)] @ back.T
-        # HC2's degrees of freedom allow for a variance that is small by chance.
-        floor = 1e-6 if fit.cov_type == "HC2" else 0.01
-        if linalg.eigvalsh(empirical, modelled[block, block])[0] < floor:
-            yield (
-                Message(
-                    f"A {fit.cov_type} variance for {problem.studies.name_of(margin)} is under 1% "
-                    "of the model's own, as when one study alone decides a coefficient or the "
-                    "studies agree exactly. Its intervals are too narrow. ",
-                    Remedy(
-                        "Use ",
-                        Option("cov_type", "composite" if problem.composite else "nonrobust"),
-                        ".",
-                    ),
-                )
+        # With leverage, the degrees of freedom allow for a variance that is small by chance.
+        floor = 1e-6 if fit.uses_leverage else 0.01
+        name, unit = problem.studies.name_of(margin), "study" if fit.clusters is None else "cluster"
+        if linalg.eigvalsh(empirical, own.T @ modelled[block, block] @ own)[0] < floor:
+            yield Message(
+                f"A {fit.cov_type} variance for {name} is under 1% of the model's own, as when one "
+                f"{unit} alone decides a coefficient or the studies agree exactly. Its intervals "
+                "are too narrow. ",
+                Remedy("Use ", Option("cov_type", problem.criterion.covariances[0]), "."),
             )
+    if fit.clusters is not None and fit.small_sample and len(fit.leverage.modelled):
+        yield (
+            "One cluster alone decides a coefficient. That part of the variance is the model's "
+            "own, and does not allow for the clustering."
+        )
 
 
 def _no_convergence(problem: Problem) -> str:

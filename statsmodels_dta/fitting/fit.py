@@ -1,7 +1,7 @@
 """A fitted model as plain arrays. It never changes once made."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -11,9 +11,10 @@ from .._typing import Array, Seed
 from ..errors import UnreliableEstimateWarning, warn
 from ..likelihoods.base import Equations, Scale
 from ..numerics.optimize import Terms
-from . import contrasts, new_study, regions, wald
+from . import clusters, contrasts, new_study, regions, wald
 from .delta import DeltaMethod, two_sided
 from .estimates import Contrast, JointTest, Pair, Quantity
+from .leverage import Leverage
 from .problem import Matrices
 
 
@@ -21,13 +22,11 @@ from .problem import Matrices
 class Fit(DeltaMethod):
     """The maximum of a likelihood, and how it was found.
 
-    ``cov_kwds`` records a bootstrap, or that the intervals are exact. ``known_terms`` is the
-    likelihood at the estimate, if the search has it already.
+    ``known_terms`` is the likelihood at the estimate, if the search has it already.
     """
 
     converged: bool
     iterations: int
-    cov_kwds: Mapping[str, int] = field(default_factory=dict)
     notes: Sequence[str] = ()
     known_terms: Terms | None = None
 
@@ -38,6 +37,13 @@ class Fit(DeltaMethod):
     @cached_property
     def equations(self) -> Equations:
         return self.problem.likelihood.equations(self.x, self.terms)
+
+    @cached_property
+    def leverage(self) -> Leverage:
+        likelihood = self.problem.likelihood
+        if self.clusters is not None:
+            return clusters.leverage(self.problem, self.x, self.equations, self.clusters)
+        return Leverage(*likelihood.whitened(self.x), likelihood.directions(self.x))
 
     @property
     def is_exact(self) -> bool:
@@ -55,11 +61,14 @@ class Fit(DeltaMethod):
     @property
     def tvalues(self) -> Array:
         with np.errstate(all="ignore"):
-            return self.params / self.bse
+            return np.where(self.problem.fixed, np.nan, self.params / self.bse)
 
     @property
     def pvalues(self) -> Array:
-        return two_sided(self.tvalues, self.degrees_of_freedom(np.eye(len(self.params))))
+        """NaN for a variance, since Wald's test does not hold at the end of a range."""
+        found = two_sided(self.tvalues, self.degrees_of_freedom(np.eye(len(self.params))))
+        lowest = [parameter.scale.back(-np.inf) for parameter in self.problem.parameters]
+        return np.where(np.array(lowest) >= 0, np.nan, found)
 
     @property
     def has_default_covariance(self) -> bool:
@@ -73,6 +82,8 @@ class Fit(DeltaMethod):
             found["use_t"] = self.use_t
         if self.cov_type == "bootstrap":
             found["cov_kwds"] = {key: self.cov_kwds[key] for key in ("nrep", "seed")}
+        if self.cov_type == "cluster":
+            found["cov_kwds"] = {key: self.cov_kwds[key] for key in clusters.OPTIONS}
         return found
 
     @property
@@ -81,6 +92,11 @@ class Fit(DeltaMethod):
 
     def warn_of_cautions(self) -> None:
         for message in self.problem.cautions(self.x):
+            warn(message, UnreliableEstimateWarning)
+
+    def warn_of_clusters(self, what: str) -> None:
+        if self.clusters is not None:
+            message = f"{what} takes the studies to be independent, and so ignores the clusters."
             warn(message, UnreliableEstimateWarning)
 
     def with_notes(self, notes: Sequence[str]) -> "Fit":

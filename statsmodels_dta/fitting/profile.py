@@ -133,6 +133,7 @@ def _cutoffs(fit: Fit, alpha: float) -> Array:
             "Profile intervals are measured from the maximum, and this fit did not converge."
         )
     fit.warn_of_cautions()
+    fit.warn_of_clusters("A profile interval")
     active = problem.active
     cutoff = critical_value(alpha, fit.degrees_of_freedom(np.eye(len(fit.params))))[active]
     if fit.small_sample:
@@ -165,7 +166,8 @@ def profile_intervals(fit: Fit, alpha: float) -> Array:
             limits[active[i]] = [likelihood.from_profiled(i, value) for value in pair]
 
     kinds = np.array([problem.parameters[i].kind for i in active], str)
-    run(np.flatnonzero(kinds != "rho"))
+    limits[problem.fixed] = fit.params[problem.fixed, None]
+    run(np.flatnonzero((kinds != "rho") & ~problem.fixed[active]))
     open_questions = []
     for i in np.flatnonzero(kinds == "rho"):
         rho = problem.parameters[active[i]]

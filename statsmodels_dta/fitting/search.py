@@ -77,7 +77,9 @@ def search(
         return likelihood.evaluate(x, weights[owner], rule)
 
     owner = np.arange(batch)
-    first = np.zeros((batch, 1)) + (likelihood.start() if start is None else start)
+    first = np.zeros((batch, 1)) + likelihood.feasible(
+        likelihood.start() if start is None else start
+    )
     goal = _NEAR if likelihood.n_rules > 1 and likelihood.n_studies >= _MANY_STUDIES else _ROUGH
     best = climb(likelihood, objective, first, owner, maxiter, goal=goal)
     if best.iterations.min() < maxiter:
@@ -96,7 +98,7 @@ def search(
         best, converged = best.take(winners), converged[winners]
     last = (best.gain < _TRUSTED) & (np.abs(best.step).max(1, initial=0.0) < 1e-5)
     best.x = (best.x + best.step * last[:, None]).clip(*likelihood.bounds)
-    x = likelihood.settle(best.x, best.terms.hessian)
+    x = likelihood.feasible(likelihood.settle(best.x, best.terms.hessian))
     identified = _identified(likelihood, x, best.terms)
     exact = best.terms if converged.all() and (np.abs(x - best.x) <= 1e-6).all() else None
     return Solution(x, converged & identified, best.iterations, converged & ~identified, exact)
@@ -171,7 +173,7 @@ def _explore(
         if not len(slack):
             break
         whose = np.repeat(active, len(slack))
-        points = points.reshape(-1, likelihood.size).clip(*likelihood.bounds)
+        points = likelihood.feasible(points.reshape(-1, likelihood.size)).clip(*likelihood.bounds)
         height = np.where(np.isnan(leaders.terms.total), -np.inf, leaders.terms.total)
         needed = height[whose] - np.tile(slack, len(active))
         if not (possible := likelihood.ceiling(points, weights[whose]) > needed).any():

@@ -14,19 +14,20 @@ from .._typing import Array, Table
 from ..errors import NotSupportedError, UnreliableEstimateWarning, listing, warn
 from ..messages import PROFILE, Call, Message, Remedy
 from .delta import DeltaMethod
+from .problem import Problem
 
 #: Text such as "sens_Intercept = 0", a list of such, a matrix, or a matrix and its target.
 Hypothesis: TypeAlias = str | Sequence[object] | Array | pd.DataFrame
 
 
-def constraints(fit: DeltaMethod, hypothesis: Hypothesis) -> tuple[Array, Array]:
+def constraints(problem: Problem, hypothesis: Hypothesis) -> tuple[Array, Array]:
     """``R`` and ``q`` of ``R params = q``, from any form that statsmodels accepts."""
     try:
-        parsed = patsy.DesignInfo(fit.problem.names).linear_constraint(hypothesis)
+        parsed = patsy.DesignInfo(problem.names).linear_constraint(hypothesis)
     except (patsy.PatsyError, ValueError) as error:
         raise ValueError(
             f"The hypothesis cannot be read ({getattr(error, 'message', error)}). "
-            f"The parameters are {listing(fit.problem.names, 60)}."
+            f"The parameters are {listing(problem.names, 60)}."
         ) from error
     return np.asarray(parsed.coefs, float), np.asarray(parsed.constants, float).ravel()
 
@@ -46,7 +47,7 @@ def _effect(fit: DeltaMethod, matrix: Array) -> Array:
 
 
 def t_test(fit: DeltaMethod, hypothesis: Hypothesis, cov: Array, use_t: bool) -> ContrastResults:
-    matrix, target = constraints(fit, hypothesis)
+    matrix, target = constraints(fit.problem, hypothesis)
     effect, sd = _effect(fit, matrix), np.sqrt(np.diag(transform_cov(cov, matrix, matrix)))
     statistic = (effect - target) / np.where(sd > 0, sd, np.nan)
     df = fit.degrees_of_freedom(matrix, True)
@@ -66,7 +67,7 @@ def wald_test(
     use_f: bool,
     df_constraints: int | None,
 ) -> ContrastResults:
-    matrix, target = constraints(fit, hypothesis)
+    matrix, target = constraints(fit.problem, hypothesis)
     gap, rank = _effect(fit, matrix) - target, len(matrix)
     if invcov is None:
         block = transform_cov(cov, matrix, matrix)
@@ -93,6 +94,12 @@ def wald_test(
             warn(message, UnreliableEstimateWarning)
     rank = df_constraints or rank
     statistic = float(gap @ np.asarray(invcov) @ gap)
+    if use_f and fit.uses_leverage and fit.clusters is not None:
+        informed, df = fit.leverage.wishart(fit.in_working(matrix))
+        if informed == rank > 1:  # Hotelling's statistic
+            spare = max(df - rank + 1, 0.5)
+            scaled = statistic / rank * spare / (spare + rank - 1)
+            return ContrastResults(F=scaled, df_denom=spare, df_num=rank)
     if use_f:
         df = fit.joint_degrees_of_freedom(matrix, np.asarray(invcov))
         return ContrastResults(F=statistic / rank, df_denom=df, df_num=rank)
@@ -136,7 +143,7 @@ def test_terms(
         try:
             test = wald_test(fit, hypothesis, cov, None, fit.use_t, None)
         except NotSupportedError:
-            rows.append([np.nan, np.nan, len(constraints(fit, hypothesis)[0]), np.nan])
+            rows.append([np.nan, np.nan, len(constraints(fit.problem, hypothesis)[0]), np.nan])
             continue
         rank = test.df_num if fit.use_t else test.df_denom
         rows.append([test.statistic, float(test.pvalue), rank, test.df_denom])

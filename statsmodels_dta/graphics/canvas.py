@@ -209,7 +209,9 @@ def name_axes(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
 
 def label_rows(axes: Axes, labels: Labels, shown: bool = True) -> None:
     """One labelled row per item, from the top down."""
-    axes.set_yticks(range(len(labels)), [one_line(label) * shown for label in labels], **PLAIN)
+    axes.set_yticks(
+        range(len(labels)), [one_line(label) if shown else "" for label in labels], **PLAIN
+    )
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
 

@@ -11,11 +11,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from .._typing import Array, Value
 from ..numerics import jet
 from ..numerics.optimize import Terms
+from .constraint import Constraint
 
 
 class Scale(NamedTuple):
@@ -83,6 +84,8 @@ class Likelihood:
     #: Working parameters for which zero is a boundary.
     zeroable: Array
     bounds: tuple[Array, Array]
+    #: Linear restrictions on the coefficients, if there are any.
+    constraint: Constraint | None = None
 
     def __init__(self, margins: Sequence[str], exog: Sequence[Array], observed: Array) -> None:
         self.margins, self.observed = tuple(margins), observed
@@ -147,11 +150,24 @@ class Likelihood:
             weights = np.ones((len(x), self.n_studies))
         # Trial points may lie outside a model's support; the optimiser rejects what is not finite.
         with np.errstate(all="ignore"):
-            loglike, score, hessian = self._evaluate(x, weights, rule)
+            loglike, score, hessian = self._evaluate(self.feasible(x), weights, rule)
             if not weights.all():
                 loglike[weights == 0], score[weights == 0] = 0.0, 0.0
             gradient = (weights[:, None, :] @ score)[:, 0]
-            return Terms((weights * loglike).sum(1), gradient, hessian, loglike, score)
+            terms = Terms((weights * loglike).sum(1), gradient, hessian, loglike, score)
+            return self.constraint.restrict(terms, x) if self.constraint else terms
+
+    def feasible(self, x: Array) -> Array:
+        """The nearest points that meet any constraint."""
+        return self.constraint.project(x) if self.constraint else x
+
+    def directions(self, x: Array) -> Array:
+        """An orthonormal column for each way in which the coefficients were free to move."""
+        basis = self.constraint.basis if self.constraint else np.eye(self.n_coef)
+        held = self.held(x)
+        if not held.any():
+            return basis
+        return basis @ linalg.null_space(basis[held], 1e-9)
 
     def accurate(self, x: Array, derivatives: bool = False) -> Terms:
         """Evaluate at one point, with a rule that a coarser one confirms."""
@@ -262,6 +278,10 @@ class Likelihood:
 
     def whitened(self, x: Array) -> tuple[Array, Array]:
         """A normal model's design and residuals, scaled to unit covariance within each study."""
+        raise NotImplementedError
+
+    def whitening_metric(self, x: Array) -> Array:
+        """``L'L`` for each study, where ``L`` takes those residuals back to the outcomes' units."""
         raise NotImplementedError
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:

@@ -22,7 +22,7 @@ from ..data.patterns import (
 from ..data.studies import CUTOFF, Studies
 from ..data.thresholds import cutoff_name, cutoffs
 from ..errors import DataError, UnreliableEstimateWarning, listing, warn
-from ..messages import Message, Option
+from ..messages import Message, Option, Remedy
 
 AVERAGE = "average covariates"
 
@@ -115,6 +115,12 @@ def new_points(
     ``exog`` is as the user gave it, and is told apart here.
     """
     known = covariates(studies, list(studies.designs))
+    if isinstance(exog, float) and known.columns.empty and studies.has_counts and exog != 1:
+        message = Message(
+            f"This model has no covariates, so exog={exog!r} changes nothing. ",
+            Remedy("You probably meant ", Option("prevalence", exog), "."),
+        )
+        warn(message, UnreliableEstimateWarning)
     by_margin = isinstance(exog, Mapping) and bool(exog) and set(exog) <= set(studies.designs)
     if not by_margin or set(exog) & set(known):
         exog = named_table(exog)

@@ -20,8 +20,10 @@ def contrast_weights(fit: Estimates, contrasts: Array) -> Array:
     likelihood = problem.likelihood
     information = likelihood.study_information(fit.x)
     working = contrasts[:, problem.active[: likelihood.n_coef]] @ likelihood.to_coef
-    free, pull = ~likelihood.held(fit.x), np.zeros(working.T.shape)
-    pull[free] = np.linalg.solve(information.sum(0)[np.ix_(free, free)], working.T[free])
+    free = likelihood.directions(fit.x)
+    moved = free.T @ working.T
+    moved[:, np.linalg.norm(moved, axis=0) < 1e-9 * np.linalg.norm(working, axis=1)] = 0.0
+    pull = free @ np.linalg.solve(free.T @ information.sum(0) @ free, moved)
     shares = np.maximum(np.einsum("pc,ipc->ic", pull, information @ pull), 0.0)
     for margin in problem.extreme:  # the pooled counts weigh each study by its patients
         patients = problem.studies.patients(margin)

@@ -34,6 +34,7 @@ class Answers(Presenter):
 
     studies: Studies
     formula: str | None
+    endog_names: str
     endog: Array
     exog: Array
     nobs: int
@@ -42,6 +43,10 @@ class Answers(Presenter):
     k_constant: int
 
     def subgroups(self, by: Column, options: FitOptions) -> Mapping[Hashable, Results]:
+        raise NotImplementedError
+
+    def fit_part(self, rows: Array, options: FitOptions) -> tuple[Results, str | None]:
+        """The fit of some rows, with the reason if it is of a simpler model."""
         raise NotImplementedError
 
     def reduced(self, fit: Fit | None) -> tuple[object, ...]:

@@ -42,7 +42,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         self.converged: bool = fit.converged
         self.at_boundary = fit.at_boundary
         self.cov_type, self.small_sample = fit.cov_type, fit.small_sample
-        self.cov_kwds = {
+        self.cov_kwds: dict[str, object] = {
             "description": f"From {covariance.DESCRIPTIONS[fit.cov_type]}.",
             **fit.cov_kwds,
         }

@@ -2,35 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 from statsmodels.iolib.summary2 import summary_params
 
 from .. import graphics
-from .._typing import Column, Covariates, File, Json
+from .._typing import Column, Covariates, CovType, File, Json, Seed
 from ..data.patterns import continuous, covariates
 from ..diagnostics.model_choice import comparison_table
 from ..documents import export, fit_report, summary
 from ..documents.notes import fit_notes
 from ..documents.presenter import Subject
+from ..documents.regression import Below, RegressionTable, Style
 from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
 from ..files.writing.file import check_suffix, write_whole
-from ..fitting.estimation import FitOptions
-from ..fitting.fit import Results
+from ..fitting.estimation import FitOptions, with_another_covariance
+from ..fitting.fit import Fit, Results
 from ..graphics.canvas import Panels
 from ..graphics.roc import StudyMarks
-from .contract import LikelihoodResults
 from .measures import ReviewMethods
+from .other_tables import TableSupport
+from .regression import RegressionMethods
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class DTAResults(ReviewMethods, LikelihoodResults):
+class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
     """A fitted meta-analysis.
 
     Attributes
@@ -52,6 +54,41 @@ class DTAResults(ReviewMethods, LikelihoodResults):
     @property
     def _subject(self) -> Subject:
         return Subject(self._fit, self.model)
+
+    def __repr__(self) -> str:
+        return summary.brief(self._subject).as_text()
+
+    def _repr_html_(self) -> str:
+        return summary.brief(self._subject).as_html()
+
+    def get_robustcov_results(
+        self,
+        cov_type: CovType = "sandwich",
+        use_t: bool | None = None,
+        *,
+        small_sample: bool | None = None,
+        groups: Column | None = None,
+        use_correction: bool | None = None,
+        nrep: int | None = None,
+        seed: Seed = None,
+        n_jobs: int | None = None,
+    ) -> DTAResults:
+        """New results with the same estimates and another covariance. Nothing is fitted again.
+
+        ``groups`` and ``use_correction`` are for clusters, and the keywords after them for the
+        bootstrap. ``small_sample`` is by default that of this fit.
+        """
+        given: dict[str, object] = {"groups": groups, "use_correction": use_correction}
+        given |= {"nrep": nrep, "seed": seed, "n_jobs": n_jobs}
+        if small_sample is None:
+            small_sample, use_t = self.small_sample, self.use_t if use_t is None else use_t
+        options = FitOptions(
+            cov_type=cov_type,
+            cov_kwds={name: value for name, value in given.items() if value is not None},
+            use_t=use_t,
+            small_sample=small_sample,
+        )
+        return DTAResults(self.model, with_another_covariance(self._fit, options))
 
     def summary(
         self,
@@ -278,20 +315,74 @@ def compare_models(
     NotSupportedError
         If the data or the types of likelihood differ.
     """
-    given: list[object] = list(fits)
+    found, given = _listed("compare_models", fits, names)
+    usual = [
+        f"{i}. {fit.model.title}: {summary.formula_text(fit.problem)}"
+        for i, fit in enumerate(found, 1)
+    ]
+    return comparison_table(found, given or usual, penalty)
+
+
+def regression_table(
+    fits: DTAResults | Sequence[DTAResults] | Mapping[str, DTAResults],
+    names: Sequence[str] | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+    drop: str | Collection[str] = (),
+    below: Below = "se",
+    stars: bool = False,
+    odds_ratios: bool = False,
+    alpha: float = 0.05,
+    decimals: int = 3,
+    title: str = "Meta-regression",
+) -> RegressionTable:
+    """Set fits side by side, with a block for each margin and the terms aligned.
+
+    Parameters
+    ----------
+    fits
+        A list or dict of results, of any models.
+    names
+        The columns' headings; by default "(1)", "(2)" and so on.
+    labels, drop
+        New labels for, and names of, what to leave out: a variable, a term, a parameter, a row or
+        a block.
+    below
+        What goes beneath each estimate: "se", "ci" or "pvalue".
+    stars
+        Mark coefficients whose p-values are below 0.1, 0.05 and 0.01.
+    odds_ratios
+        Exponentiate the coefficients that are on the logit scale.
+    alpha, decimals, title
+        One minus the level of the intervals, the digits shown, and the caption.
+    """
+    found, given = _listed("regression_table", [fits], names)
+    style = Style(
+        labels=labels or {},
+        drop=[drop] if isinstance(drop, str) else drop,
+        below=below,
+        stars=stars,
+        odds_ratios=odds_ratios,
+        alpha=alpha,
+        decimals=decimals,
+        title=title,
+    )
+    return RegressionTable(
+        found, list(map(str, given)) or [f"({i + 1})" for i in range(len(found))], style
+    )
+
+
+def _listed(
+    owner: str, fits: Sequence[object], names: Sequence[str] | None
+) -> tuple[list[Fit], list[str]]:
+    """The fits, and their names if they have any."""
     if len(fits) == 1 and isinstance(fits[0], Mapping):
-        names, given = names or list(fits[0]), list(fits[0].values())
+        names, fits = list(fits[0]) if names is None else names, list(fits[0].values())
     elif len(fits) == 1 and isinstance(fits[0], Sequence):
-        given = list(fits[0])
-    found = [results._fit for results in given if isinstance(results, DTAResults)]
-    if not found or len(found) < len(given):
-        raise TypeError(
-            "compare_models takes fitted results: several, or one list or dict of them."
-        )
-    if names is None:
-        names = [
-            f"{i}. {fit.model.title}: {summary.formula_text(fit)}" for i, fit in enumerate(found, 1)
-        ]
-    if len(names) != len(found):
+        fits = fits[0]
+    found = [results._fit for results in fits if isinstance(results, DTAResults)]
+    if not found or len(found) < len(fits):
+        raise TypeError(f"{owner} takes fitted results: several, or one list or dict of them.")
+    if names is not None and len(names) != len(found):
         raise ValueError(f"There are {len(found)} fits but {len(names)} names.")
-    return comparison_table(found, names, penalty)
+    return found, [] if names is None else list(names)

@@ -1,7 +1,6 @@
 """Fit a model, or the default one for a table, to each subgroup."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import pandas as pd
 
@@ -76,9 +75,7 @@ def fit_subgroups(
     if isinstance(source, pd.DataFrame):
         source = default_model(source)[0].from_formula("~ 1", source)
     elif isinstance(source, DTAResults):
-        usual = FitOptions.repeating(fit_of(source))
-        if fit_of(source).has_default_covariance:  # each subgroup's model has a default of its own
-            usual = replace(usual, cov_type=None)
+        usual = FitOptions.repeating(fit_of(source)).for_parts(fit_of(source))
         source = source.model
     if not isinstance(source, DTAModel):
         raise TypeError(

@@ -4,10 +4,13 @@ import os
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from .._typing import FilePath, Json
 from ..data.frames import as_frame
+from ..display import level, percent, with_limits
+from ..documents.tables import TextSummary, TextTable
 from ..errors import recorded
 from ..files.reader import read_studies
 from ..results.results import DTAResults
@@ -153,6 +156,28 @@ class Review:
         self.fits: dict[str, DTAResults] = dict(self._analyses.fits)
         citation = getattr(data, "attrs", {}).get("citation")
         self._source = {"Input": str(citation)} if citation else {}
+
+    def _brief(self) -> TextSummary:
+        findings, rows = self.summary_of_findings(), []
+        for line in findings.to_dict("records"):
+            shown = [
+                with_limits([line[name], line[f"{name}_lower"], line[f"{name}_upper"]], percent)
+                for name in ("sensitivity", "specificity")
+            ]
+            at = line.get("threshold", np.nan)
+            test = line["test"] if pd.isna(at) else f"{line['test']}, at {at:g}"
+            rows.append([test, line["studies"], line["model"], *shown])
+        header = ["Test", "Studies", "Model", "Sensitivity", "Specificity"]
+        title = (
+            f"{self.title or 'Review'}: estimates with {level(self._analyses.plan.alpha)} intervals"
+        )
+        return TextSummary([TextTable(title, header, rows)], self._check.doubts)
+
+    def __repr__(self) -> str:
+        return self._brief().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._brief().as_html()
 
     def summary_of_findings(self) -> pd.DataFrame:
         """A row per test: studies, patients, model, accuracy, and results at each prevalence."""

@@ -45,7 +45,9 @@ def test_types_and_names(name):
     assert results.converged is True
     assert results.at_boundary == []
     assert list(results.params.index) == results.model.exog_names == list(results.cov_params())
-    assert np.isfinite([results.bse, results.tvalues, results.pvalues]).all()
+    assert np.isfinite([results.bse, results.tvalues]).all()
+    assert np.isfinite(results.pvalues[coefficients(results)]).all()
+    assert results.pvalues.filter(regex="^(tau|icc)_").isna().all()
 
 
 @every

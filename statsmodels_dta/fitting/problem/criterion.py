@@ -23,7 +23,7 @@ class Criterion:
     incomparable
         The reason, if it cannot be compared with any other.
     covariances
-        The values of ``cov_type`` that it has besides the sandwich and the bootstrap, with the
+        The values of ``cov_type`` that it has besides the sandwiches and the bootstrap, with the
         default first.
     corrected
         The default under ``small_sample``, if that is another.
@@ -49,7 +49,8 @@ class Criterion:
         """The default, or the checked choice."""
         if cov_type is None:
             return (self.corrected if small_sample else None) or self.covariances[0]
-        check_choice("cov_type", cov_type, [*self.covariances, "sandwich", "HC0", "bootstrap"])
+        valid = [*self.covariances, "sandwich", "HC0", "bootstrap", "cluster"]
+        check_choice("cov_type", cov_type, dict.fromkeys(valid))
         return "sandwich" if cov_type == "HC0" else cov_type
 
 

@@ -42,10 +42,31 @@ class Parameters:
     pools_df: ClassVar[bool] = False
     #: Blocks that are one number, named by the block alone.
     scalars: ClassVar[tuple[str, ...]] = ()
+    #: Other blocks that the main formula does not serve.
+    apart: ClassVar[tuple[str, ...]] = ()
 
     @cached_property
     def blocks(self) -> list[str]:
         return self.studies.blocks
+
+    @property
+    def regressed(self) -> list[str]:
+        """The blocks that the main formula serves."""
+        return [block for block in self.blocks if block not in (*self.scalars, *self.apart)]
+
+    @property
+    def n_constraints(self) -> int:
+        return self.likelihood.constraint.count if self.likelihood.constraint else 0
+
+    @cached_property
+    def fixed(self) -> Array:
+        """Which parameters the constraints leave no freedom."""
+        fixed, likelihood = np.zeros(len(self.parameters), bool), self.likelihood
+        if likelihood.constraint:
+            left = np.linalg.norm(likelihood.to_coef @ likelihood.constraint.basis, axis=1)
+            whole = np.linalg.norm(likelihood.to_coef, axis=1)
+            fixed[self.active[: likelihood.n_coef]] = left < 1e-9 * whole
+        return fixed
 
     @property
     def designs(self) -> dict[str, Design]:
@@ -104,7 +125,17 @@ class Parameters:
     @cached_property
     def block_df(self) -> Array:
         """Studies less coefficients, for each block."""
-        spare = np.maximum([self.studies.spare(block) for block in self.blocks], 1)
+        spare, constraint = (
+            np.array(list(map(self.studies.spare, self.blocks))),
+            self.likelihood.constraint,
+        )
+        for block, span in zip(self.likelihood.margins, self.likelihood.slices, strict=True):
+            if constraint:  # a study more for each coefficient that it fixes
+                own = constraint.basis[span]
+                freed = len(own) - (np.linalg.svd(own, compute_uv=False) > 1e-9).sum()
+                j = self.blocks.index(block)
+                spare[j] = min(spare[j] + freed, max(self.studies.count(block) - 1, spare[j]))
+        spare = np.maximum(spare, 1)
         return np.full_like(spare, spare.min()) if self.pools_df else spare
 
     @cached_property
@@ -140,7 +171,7 @@ class Parameters:
         for i, value in zip(
             self.active, self.likelihood.report(np.moveaxis(x, -1, 0)), strict=True
         ):
-            params[..., i] = value
+            params[..., i] = np.round(value, 11) + 0.0 if self.fixed[i] else value
         return params
 
     def working(self, params: Vector) -> Array:

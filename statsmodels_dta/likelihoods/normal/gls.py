@@ -50,7 +50,8 @@ class NormalNormal(RandomEffectsLikelihood):
         log_units = np.log(self.units) + 0.5 * np.log(2 * np.pi)
         self.constant = -(seen @ log_units)
         widths = np.array([block.stop - block.start for block in self.slices])
-        self.restricted_constant = widths @ (log_units + 0.5 * np.log(seen.sum(0)))
+        #: ``2 pi X'X`` in the outcomes' own units, which is diagonal.
+        self.squares = np.repeat(2 * np.pi * self.units**2 * seen.sum(0), widths)
         self.to_coef *= np.repeat(self.units, widths)
 
     @cached_property
@@ -94,14 +95,22 @@ class NormalNormal(RandomEffectsLikelihood):
         score[:, :, p:] = 0.5 * ((outer - inverse)[:, :, None] * slope).sum((3, 4))
         hessian = np.zeros((batch, self.size, self.size))
         if restricted:
-            log_information = np.linalg.slogdet(information)[1]
+            # REML pays only for the directions that are estimated.
+            basis = self.constraint.basis if self.constraint else np.eye(p)
+            estimated = basis.T @ information @ basis
+            log_information = np.linalg.slogdet(estimated)[1]
+            log_information -= np.linalg.slogdet((basis.T * self.squares) @ basis)[1]
             singular = ~np.isfinite(log_information)[:, None, None]
-            cov = np.linalg.inv(np.where(singular, np.eye(p), information))
+            cov = (
+                basis
+                @ np.linalg.inv(np.where(singular, np.eye(basis.shape[1]), estimated))
+                @ basis.T
+            )
             outer = outer + scaled @ cov[:, None] @ scaled.swapaxes(2, 3)
             moved = (slope @ scaled[:, :, None]).swapaxes(1, 2).reshape(batch, k, -1, p)
             change = cov[:, None] @ weighted[:, None] @ moved
             share = 1 / weights.sum(1, keepdims=True)
-            loglike += share * (self.restricted_constant - 0.5 * log_information[:, None])
+            loglike += -0.5 * share * log_information[:, None]
             score[:, :, p:] += (0.5 * share * np.einsum("bkpp->bk", change))[:, None]
             hessian[:, p:, p:] = 0.5 * np.einsum("bkpq,blqp->bkl", change, change)
 
@@ -151,6 +160,8 @@ class NormalNormal(RandomEffectsLikelihood):
         cross = information[:p, p:].copy()
         information[p:, p:] -= cross.T @ np.linalg.solve(information[:p, :p], cross)
         information[:p, p:], information[p:, :p] = 0.0, 0.0
+        if self.constraint:
+            scores = scores @ self.constraint.projector(self.size)
         return Equations(scores, information, free)
 
     def covariance(self, x: Array) -> Array:
@@ -166,6 +177,11 @@ class NormalNormal(RandomEffectsLikelihood):
         scaling = np.linalg.inv(np.linalg.cholesky(padded))
         residual = self.y - self.design @ x[: self.n_coef]
         return scaling @ self.design, np.einsum("ijk,ik->ij", scaling, residual)
+
+    def whitening_metric(self, x: Array) -> Array:
+        padded = np.where(self.mask, self.covariance(x), np.eye(len(self.margins)))
+        factor = self.units[:, None] * np.linalg.cholesky(padded)
+        return factor.swapaxes(1, 2) @ factor
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
         between = self.between.matrix(x[self.n_coef :])

@@ -198,7 +198,8 @@ class CopulaBetaBinomial(CountModel):
         return self.nobs if self.problem.criterion is _APPROXIMATE else None
 
     def describe(self, cite: Cite) -> list[str]:
-        problem, (copula, rotation, likelihood) = self.problem, self.options.values()
+        problem, copula = self.problem, self.options["copula"]
+        rotation, likelihood = self.options["rotation"], self.options["likelihood"]
         margins = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]
         if len(margins) == 1:
             return [f"We fitted a beta-binomial model to {margins[0]} by maximum likelihood."]

@@ -66,6 +66,8 @@ class ModelledCurve(Curve):
 
 
 class CurveProblem(JointProblem):
+    apart = ("shape",)
+
     @cached_property
     def variation(self) -> CurveVariation:
         return CurveVariation(self)

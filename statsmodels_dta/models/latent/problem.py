@@ -43,6 +43,8 @@ class LatentSampling(Sampling):
 
 
 class LatentProblem(Problem):
+    apart = ("ref_sens", "ref_spec")
+
     likelihood: LatentClass
 
     pools_df = True

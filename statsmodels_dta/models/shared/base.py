@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import ClassVar, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,24 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from ..._typing import Array, Column, Covariates, CovType, Optimiser, Scope, Vector
 from ...data.studies import Studies
+from ...display import plural
+from ...documents.summary import formula_text
 from ...errors import (
     DataError,
     FallbackWarning,
     NotSupportedError,
     TooFewStudiesError,
     check_keywords,
+    quietly,
     warn,
 )
+from ...fitting.clusters import as_saved
+from ...fitting.constraints import constrained, parse
 from ...fitting.estimation import FitOptions, estimate
 from ...fitting.fit import Fit, fit_of
 from ...fitting.problem import Problem
 from ...fitting.search import MAXITER
+from ...fitting.wald import Hypothesis
 from ...measures import prediction
 from ...messages import Message, message_of, without_advice
 from ...results.answers import Answers
@@ -63,6 +69,13 @@ class Fallback(NamedTuple):
     options: Mapping[str, object]
 
 
+class Part(NamedTuple):
+    """The fit of some rows, with the reason if it is of a simpler model."""
+
+    results: DTAResults
+    fallback: Message | None
+
+
 class DTAModel(Answers, GenericLikelihoodModel):
     """Base class. A subclass builds a ``Problem`` and passes it here with its options."""
 
@@ -77,26 +90,32 @@ class DTAModel(Answers, GenericLikelihoodModel):
     def __init__(self, problem: Problem, options: Mapping[str, object], title: str) -> None:
         studies = problem.studies
         GenericLikelihoodModel.__init__(self, studies.endog, None)
-        self.problem, self.studies, self.options, self.title = (
-            problem,
-            studies,
-            dict(options),
-            title,
-        )
+        self.studies, self.options, self.title = studies, dict(options), title
         self.formula: str | None = None
         self.exog = np.hstack([studies.designs[block].matrix for block in studies.exog_designs])
         self.data.exog, self.data.frame = self.exog, studies.frame
-        self.data.xnames, self.data.ynames = list(problem.names), " + ".join(studies.endog_names)
+        outcome = "Accuracy" if studies.has_counts else ", ".join(studies.endog_names)
+        self.data.xnames, self.data.ynames = list(problem.names), outcome
         self.nobs, self.nparams = problem.likelihood.n_studies, len(problem.names)
         self.k_extra, self.k_constant = len(problem.extra), len(problem.blocks)
-        self.df_model = problem.n_coef - self.k_constant
+        self._set_problem(problem)
+
+    def _set_problem(self, problem: Problem) -> None:
+        self.problem = problem
+        self.df_model = problem.n_coef - self.k_constant - problem.n_constraints
         self.df_resid = int(problem.block_df.max())
 
     @classmethod
     def of(cls: type[Self], studies: Studies, options: Mapping[str, object]) -> Self:
         """The model of studies that have been read already."""
         constructor: Callable[..., Self] = cls
-        return constructor(studies, **options)
+        rest: dict[str, Any] = dict(options)
+        equalities = rest.pop("constraints", None)
+        model = constructor(studies, **rest)
+        if equalities:
+            model._set_problem(constrained(model.problem, equalities))
+            model.options["constraints"] = equalities
+        return model
 
     @classmethod
     @cache
@@ -212,9 +231,10 @@ class DTAModel(Answers, GenericLikelihoodModel):
             Print a line on convergence.
         cov_type
             "composite" or "opg" for a composite likelihood and "nonrobust" for the rest; or for
-            any, "sandwich" (also "HC0") or "bootstrap".
+            any, "sandwich" (also "HC0"), "cluster" or "bootstrap".
         cov_kwds
-            For the bootstrap: ``nrep`` (1,000), ``seed``, ``n_jobs`` and ``progress``.
+            For the bootstrap: ``nrep`` (1,000), ``seed``, ``n_jobs`` and ``progress``. For
+            clusters: ``groups``, a column's name or its values, and ``use_correction`` (True).
         use_t
             Use t and F in place of z and chi-square.
         small_sample
@@ -234,6 +254,40 @@ class DTAModel(Answers, GenericLikelihoodModel):
         )
         return self.fit_with(options)
 
+    def fit_constrained(
+        self,
+        constraints: Hypothesis,
+        start_params: Vector | None = None,
+        *,
+        method: Optimiser = "newton",
+        maxiter: int = MAXITER,
+        disp: bool = False,
+        cov_type: CovType | None = None,
+        cov_kwds: Mapping[str, object] | None = None,
+        use_t: bool | None = None,
+        small_sample: bool = False,
+    ) -> DTAResults:
+        """Fit under linear constraints on the coefficients, such as ``"sens_age = spec_age"``.
+
+        ``constraints`` takes the forms of ``t_test``, and the rest is as in ``fit``. The results'
+        ``model`` keeps the constraints, so that every refit obeys them.
+        """
+        earlier = self.options.get("constraints", [])
+        equalities = [*earlier, *parse(self.problem, constraints)]
+        with quietly():
+            model = self.of(self.studies, self.options | {"constraints": equalities})
+        model.formula = self.formula
+        options = FitOptions(
+            start_params, method, maxiter, disp, cov_type, cov_kwds, use_t, small_sample
+        )
+        return model.fit_with(options)
+
+    def unconstrained(self: Self) -> Self:
+        if not self.problem.n_constraints:
+            return self
+        with quietly():
+            return self.of(self.studies, self.options | {"constraints": None})
+
     def fit_with(self, options: FitOptions) -> DTAResults:
         fit = estimate(self, options)
         results = DTAResults(self, fit)
@@ -242,22 +296,27 @@ class DTAModel(Answers, GenericLikelihoodModel):
             print(f"{outcome} after {fit.iterations} iterations; log-likelihood {results.llf:.4f}.")
         return results
 
+    def fit_part(self, rows: Array, options: FitOptions) -> Part:
+        chosen, reason = self._or_simpler(self.studies.subset(rows))
+        chosen.formula = self.formula
+        if options.cov_type == "cluster" and options.cov_kwds:
+            groups = as_saved(self.studies, options.cov_kwds.get("groups"))
+            own = groups if isinstance(groups, str) else [groups[row] for row in rows]
+            options = replace(options, cov_kwds={**options.cov_kwds, "groups": own})
+        return Part(chosen.fit_with(chosen._own_options(options, reason is not None)), reason)
+
     def subgroups(self, by: Column, options: FitOptions) -> SubgroupResults:
         fits = SubgroupResults()
         for level, rows in self.studies.subgroups(by).items():
             try:
-                chosen, reason = self._or_simpler(self.studies.subset(rows))
+                results, reason = self.fit_part(rows, options)
             except DataError as error:
-                raise type(error)(
-                    Message(f"In subgroup {str(level)!r}: ", message_of(error))
-                ) from error
-            chosen.formula = self.formula
-            fits[level] = chosen.fit_with(
-                chosen._own_options(options, fell_back=reason is not None)
-            )
+                where = f"In subgroup {str(level)!r}: "
+                raise type(error)(Message(where, message_of(error))) from error
+            fits[level] = results
             if reason is not None:
                 note = warn(Message(f"Subgroup {str(level)!r} ", reason), FallbackWarning)
-                fits[level], fits.fallbacks[level] = with_notes(fits[level], [note]), note
+                fits[level], fits.fallbacks[level] = with_notes(results, [note]), note
         return fits
 
     def _own_options(self, options: FitOptions, fell_back: bool) -> FitOptions:
@@ -273,7 +332,8 @@ class DTAModel(Answers, GenericLikelihoodModel):
             return self.rebuilt(studies), None
         except TooFewStudiesError as first:
             error = first
-        for fallback in self.fallbacks(studies):
+        # A simpler model would not have the same coefficients to constrain.
+        for fallback in [] if self.problem.n_constraints else self.fallbacks(studies):
             try:
                 simpler = fallback.model.of(fallback.studies, fallback.options)
             except TooFewStudiesError as further:
@@ -288,6 +348,10 @@ class DTAModel(Answers, GenericLikelihoodModel):
 
     def reduced(self, fit: Fit | None) -> tuple[object, ...]:
         return persistence.reduced(self, fit)
+
+    def __repr__(self) -> str:
+        covariates = formula_text(self.problem)
+        return f"<{self.title}: {covariates}; {plural(self.nobs, 'study', 'studies')}>"
 
     def __reduce__(self) -> tuple[object, ...]:
         return self.reduced(None)

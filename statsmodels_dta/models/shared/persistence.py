@@ -55,7 +55,9 @@ def state_of(model: Answers, fit: Fit | None) -> State:
         "formula": model.formula,
         "studies": _fields(model.studies, _STUDIES),
         "designs": designs,
-        "fit": None if fit is None else _fields(fit, _FIT) | {"notes": encode(list(fit.notes))},
+        "fit": None
+        if fit is None
+        else _fields(fit, _FIT) | {"notes": encode(list(map(str, fit.notes)))},
     }
 
 

@@ -1,0 +1,181 @@
+"""Permutation tests of covariates.
+
+The statistic is the score test's, at the fit without the covariate. That fit is the same under
+every permutation, and a study's score depends only on its own values. So each distinct pairing of
+a study with values is evaluated once, in one batch, and a permutation merely adds some of them up.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from .._typing import Array, Seed
+from ..data.designs import Design
+from ..data.studies import Studies
+from ..data.variables import columns_of, design_for, has_constant, values_of
+from ..errors import DataError, NotSupportedError, listing, quietly
+from ..fitting import bootstrap
+from ..fitting.estimation import FitOptions, estimate
+from ..fitting.fit import Fit
+from ..fitting.problem import Problem
+
+
+class Tested(NamedTuple):
+    """A variable, and the blocks in which all its terms are tested."""
+
+    variable: str
+    blocks: list[str]
+
+
+def choices(problem: Problem) -> dict[str, Tested]:
+    """Each variable in all its blocks, then in each alone, as in ``sens_age``."""
+    studies, whole, parts = problem.studies, dict[str, Tested](), {}
+    for block in problem.likelihood.margins:
+        for name in values_of(studies, [block]).columns:
+            whole.setdefault(name, Tested(name, [])).blocks.append(block)
+            parts[f"{block}_{name}"] = Tested(name, [block])
+    return parts | whole
+
+
+def _null_params(fit: Fit, tested: Tested) -> tuple[Array, Array]:
+    """The estimates without the variable, and a column for each direction that they could take."""
+    problem, studies = fit.problem, fit.problem.studies
+    designs, identity, spans = dict(studies.designs), np.eye(problem.n_coef), []
+    for block in problem.blocks:
+        design, own = designs[block], identity[:, problem.columns[block]]
+        if block in tested.blocks:
+            matrix, dropped = design.matrix[design.rows], columns_of(design, tested.variable)
+            kept = np.delete(np.eye(len(design.names)), dropped, 1)
+            if not kept.size or (has_constant(matrix) and not has_constant(matrix @ kept)):
+                constant = np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0]
+                kept = np.column_stack([constant, kept])
+            names = [f"x{j}" for j in range(kept.shape[1])]
+            terms = {name: [j] for j, name in enumerate(names)}
+            designs[block], own = (
+                Design(design.matrix @ kept, names, terms, design.rows),
+                own @ kept,
+            )
+        spans.append(own)
+    with quietly():
+        null = estimate(fit.model.rebuilt(replace(studies, designs=designs)), FitOptions())
+    if not null.converged:
+        raise NotSupportedError(f"The fit without {tested.variable!r} did not converge.")
+    span, (coef, extra) = np.hstack(spans), np.split(null.params, [null.problem.n_coef])
+    return np.append(span @ np.where(np.isfinite(coef), coef, 0.0), extra), span
+
+
+def _is_constant_within(values: Array, groups: Array) -> bool:
+    return len(set(zip(groups.tolist(), values.tolist(), strict=True))) == len(set(groups.tolist()))
+
+
+def _donors(fit: Fit, values: Array, seed: int, nrep: int) -> Array:
+    """Whose value each row takes, in the data and then in each permutation.
+
+    Values move between the largest units within which they are constant (clusters, studies or
+    tables), and stay inside the next larger unit.
+    """
+    studies = fit.problem.studies
+    layers = [np.zeros(len(studies), int), studies.codes, np.arange(len(studies))]
+    if fit.clusters is not None:
+        layers.insert(1, fit.clusters[studies.codes])
+    depth = next(i for i in range(1, len(layers)) if _is_constant_within(values, layers[i]))
+    _, first, unit = np.unique(layers[depth], return_index=True, return_inverse=True)
+    # Only cohort studies inform prevalence, and the others may lack its covariates.
+    cohort = np.ones(len(studies), bool) if studies.cohort is None else studies.cohort
+    kinds = np.column_stack([layers[depth - 1], values < 0, cohort])
+    strata = np.unique(kinds[first], axis=0, return_inverse=True)[1].ravel()
+    # The keys follow the labels, so that the order of the rows does not matter.
+    cells = np.nan_to_num(studies.endog[first]).T
+    order = np.lexsort([*cells, studies.labels.to_numpy().astype(str)[first]])
+    first, strata, unit = first[order], strata[order], np.argsort(order)[unit]
+    keys = np.random.default_rng(seed).random((nrep + 1, len(first)))
+    keys[0] = np.linspace(0, 0.5, len(first))
+    moved = np.empty(keys.shape, int)
+    moved[:, np.argsort(strata, kind="stable")] = np.argsort(keys + strata, axis=1)
+    return first[moved[:, unit]]
+
+
+def _pairings(studies: Studies, values: Array, donors: Array) -> tuple[Array, Array, Array, Array]:
+    """The distinct pairings of a study with values.
+
+    Returns the row, the donor and the pairing of each of their tables; and which pairing each
+    study has in each permutation.
+    """
+    rows, givers, owners, count = [], [], [], 0
+    chosen = np.empty((len(donors), len(studies.study_labels)), int)
+    for study in range(chosen.shape[1]):
+        own = np.flatnonzero(studies.codes == study)
+        _, first, which = np.unique(values[donors[:, own]], True, True, axis=0)
+        chosen[:, study] = count + which.ravel()
+        rows.append(np.tile(own, len(first)))
+        givers.append(donors[first][:, own].ravel())
+        owners.append(np.repeat(count + np.arange(len(first)), len(own)))
+        count += len(first)
+    return np.concatenate(rows), np.concatenate(givers), np.concatenate(owners), chosen
+
+
+def _statistics(fit: Fit, tested: Tested, seed: int, nrep: int) -> tuple[Array, int]:
+    """In the data and then in each permutation; and their degrees of freedom."""
+    studies, (params, span) = fit.problem.studies, _null_params(fit, tested)
+    table = values_of(studies, tested.blocks)
+    values = pd.factorize(table[tested.variable])[0]
+    rows, givers, owners, chosen = _pairings(studies, values, _donors(fit, values, seed, nrep))
+    moved = table.iloc[rows].reset_index(drop=True)
+    moved[tested.variable] = table[tested.variable].array.take(givers)
+    designs = {}
+    for name, design in studies.designs.items():
+        matrix = design_for(design, moved, rows) if name in tested.blocks else design.matrix[rows]
+        formula = None if name in tested.blocks else design.formula
+        designs[name] = replace(design, matrix=matrix, rows=design.rows[rows], formula=formula)
+    stacked = replace(studies.take(rows), designs=designs)
+    if studies.groups is not None:
+        stacked = replace(stacked, groups=owners)
+    with quietly():
+        problem = fit.model.rebuilt(stacked).problem
+    likelihood, x = problem.likelihood, problem.working(params)
+    scores = likelihood.accurate(x).score_obs[:, : likelihood.n_coef]
+    shares = likelihood.study_information(x)
+    score, information = scores[chosen[:, 0]], shares[chosen[:, 0]]
+    for column in chosen.T[1:]:
+        score, information = score + scores[column], information + shares[column]
+    kept = np.linalg.solve(likelihood.to_coef, span[problem.active[: likelihood.n_coef]])
+    kept = linalg.orth(kept / (np.linalg.norm(kept, axis=0) + 1e-300))
+    free = likelihood.directions(x)
+
+    def quadratic(basis: Array) -> Array:
+        inverse = np.linalg.pinv(basis.T @ information @ basis, 1e-10, hermitian=True)
+        return np.einsum("ra,rab,rb->r", score @ basis, inverse, score @ basis)
+
+    kept = linalg.orth(free @ (free.T @ kept), 1e-9)
+    return np.maximum(quadratic(free) - quadratic(kept), 0.0), free.shape[1] - kept.shape[1]
+
+
+def permutation_test(fit: Fit, terms: Sequence[str] | None, nrep: int, seed: Seed) -> pd.DataFrame:
+    bootstrap.check_nrep(nrep)
+    known = choices(fit.problem)
+    if fit.problem.n_constraints or not known:
+        raise NotSupportedError(
+            "A permutation test needs a fit with covariates and no constraints."
+        )
+    names = [name for name, (variable, _) in known.items() if name == variable]
+    names = names if terms is None else list(terms)
+    if unknown := [name for name in names if name not in known]:
+        raise DataError(f"{listing(unknown)} is not among the covariates: {listing(known)}.")
+    number = bootstrap.as_seed(seed)
+    found = [_statistics(fit, known[name], number, nrep) for name in names]
+    statistics, df = np.array([each for each, _ in found]), np.array([each for _, each in found])
+    # Statistics with different degrees of freedom are compared by their tail areas.
+    tails = special.chdtrc(df[:, None], statistics)
+    observed = tails[:, :1] * (1 + 1e-6)
+    table = {
+        "statistic": statistics[:, 0],
+        "df": df,
+        "pvalue": (statistics >= statistics[:, :1] * (1 - 1e-7) - 1e-10).mean(1),
+        "pvalue_adjusted": (tails.min(0) <= observed).mean(1),
+    }
+    table["pvalue_adjusted"] = np.maximum(table["pvalue_adjusted"], table["pvalue"])
+    return pd.DataFrame(table, pd.Index(names, name="term"))
