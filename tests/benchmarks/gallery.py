@@ -57,6 +57,7 @@ def figures():
         "qq": melanoma.plot_qq(),
         "influence": pooled.plot_influence(),
         "funnel": pooled.plot_funnel(),
+        "cumulative": pooled.plot_cumulative(),
     }
 
 
