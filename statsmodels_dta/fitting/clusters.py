@@ -6,7 +6,7 @@ import pandas as pd
 from .._typing import Array, Column
 from ..data.columns import resolve
 from ..data.studies import Studies
-from ..errors import DataError
+from ..errors import DataError, listing
 from ..files.cells.checks import blanks
 from ..likelihoods.base import Equations
 from ..messages import Message, Option, Remedy
@@ -32,6 +32,11 @@ def as_saved(studies: Studies, groups: Column | None) -> str | list[object]:
 
 def cluster_codes(studies: Studies, groups: Column) -> Array:
     """The number of each study's cluster."""
+    if isinstance(groups, str) and groups not in studies.frame.columns:
+        raise DataError(
+            f"There is no column {groups!r} of clusters; the columns are "
+            f"{listing(studies.frame.columns)}."
+        )
     values = resolve(studies.frame, groups, "groups")
     what = f"column {groups!r}" if isinstance(groups, str) else "the clusters"
     if values.ndim != 1:

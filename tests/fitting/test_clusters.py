@@ -107,6 +107,8 @@ def test_bad_clusters_are_refused():
         fit(None)
     with pytest.raises(dta.DataError, match="'Bernardo' is blank"):
         fit(["a", None] + ["b"] * 21)
+    with pytest.raises(dta.DataError, match="no column 'nope' of clusters"):
+        fit("nope")
     with pytest.raises(dta.DataError, match="two or more"):
         fit(["a"] * 23)
     with pytest.raises(dta.DataError, match="several values in column 'firsttemp'"):
