@@ -30,7 +30,8 @@ from .models import (
     ThresholdGLMM,
 )
 from .models.shared.persistence import _restore as _restore
-from .results.results import DTAResults, compare_models, regression_table
+from .results.results import DTAResults
+from .results.several import compare_models, regression_table
 from .review.fit_subgroups import fit_subgroups
 from .review.review import Review, check_table
 

@@ -20,7 +20,8 @@ from ..fitting.estimation import FitOptions
 from ..messages import MODEL_NAMES, Reader, flag, message_of
 from ..models.shared.counts import CountModel
 from ..models.shared.registry import MODELS, Flag
-from ..results.results import DTAResults, regression_table, subject_of, with_notes
+from ..results.results import DTAResults, subject_of, with_notes
+from ..results.several import regression_table
 from ..review.analyses.analyses import Analyses
 from ..review.fit_subgroups import default_model
 from ..review.manuscript.folder import FIXED_NAMES, write

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
-import pandas as pd
 from statsmodels.iolib.summary2 import summary_params
 
 from .. import graphics
 from .._typing import Column, Covariates, CovType, File, Json, Seed
 from ..data.patterns import continuous, covariates
-from ..diagnostics.model_choice import comparison_table
 from ..documents import export, fit_report, summary
 from ..documents.notes import fit_notes
 from ..documents.presenter import Subject
-from ..documents.regression import Below, RegressionTable, Style
 from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
 from ..files.writing.file import check_suffix, write_whole
 from ..fitting.estimation import FitOptions, with_another_covariance
-from ..fitting.fit import Fit, Results
+from ..fitting.fit import Results
 from ..graphics.canvas import Panels
 from ..graphics.roc import StudyMarks
 from .measures import ReviewMethods
@@ -292,97 +289,3 @@ def subject_of(results: DTAResults) -> Subject:
 def with_notes(results: DTAResults, notes: Sequence[str]) -> DTAResults:
     """New results, whose summary also has these notes."""
     return DTAResults(results.model, results._fit.with_notes(notes))
-
-
-def compare_models(
-    *fits: DTAResults | Sequence[DTAResults] | Mapping[str, DTAResults],
-    names: Sequence[str] | None = None,
-    penalty: Literal["trace", "count"] = "trace",
-) -> pd.DataFrame:
-    """Set fits of the same data side by side, with their rank by AIC.
-
-    Parameters
-    ----------
-    *fits
-        Results, or one list or dict of them.
-    names
-        Row labels.
-    penalty
-        For composite fits, ``d`` is ``trace(J H^-1)`` ("trace") or the parameter "count".
-
-    Raises
-    ------
-    NotSupportedError
-        If the data or the types of likelihood differ.
-    """
-    found, given = _listed("compare_models", fits, names)
-    usual = [
-        f"{i}. {fit.model.title}: {summary.formula_text(fit.problem)}"
-        for i, fit in enumerate(found, 1)
-    ]
-    return comparison_table(found, given or usual, penalty)
-
-
-def regression_table(
-    fits: DTAResults | Sequence[DTAResults] | Mapping[str, DTAResults],
-    names: Sequence[str] | None = None,
-    *,
-    labels: Mapping[str, str] | None = None,
-    drop: str | Collection[str] = (),
-    below: Below = "se",
-    stars: bool = False,
-    odds_ratios: bool = False,
-    alpha: float = 0.05,
-    decimals: int = 3,
-    title: str = "Meta-regression",
-) -> RegressionTable:
-    """Set fits side by side, with a block for each margin and the terms aligned.
-
-    Parameters
-    ----------
-    fits
-        A list or dict of results, of any models.
-    names
-        The columns' headings; by default "(1)", "(2)" and so on.
-    labels, drop
-        New labels for, and names of, what to leave out: a variable, a term, a parameter, a row or
-        a block.
-    below
-        What goes beneath each estimate: "se", "ci" or "pvalue".
-    stars
-        Mark coefficients whose p-values are below 0.1, 0.05 and 0.01.
-    odds_ratios
-        Exponentiate the coefficients that are on the logit scale.
-    alpha, decimals, title
-        One minus the level of the intervals, the digits shown, and the caption.
-    """
-    found, given = _listed("regression_table", [fits], names)
-    style = Style(
-        labels=labels or {},
-        drop=[drop] if isinstance(drop, str) else drop,
-        below=below,
-        stars=stars,
-        odds_ratios=odds_ratios,
-        alpha=alpha,
-        decimals=decimals,
-        title=title,
-    )
-    return RegressionTable(
-        found, list(map(str, given)) or [f"({i + 1})" for i in range(len(found))], style
-    )
-
-
-def _listed(
-    owner: str, fits: Sequence[object], names: Sequence[str] | None
-) -> tuple[list[Fit], list[str]]:
-    """The fits, and their names if they have any."""
-    if len(fits) == 1 and isinstance(fits[0], Mapping):
-        names, fits = list(fits[0]) if names is None else names, list(fits[0].values())
-    elif len(fits) == 1 and isinstance(fits[0], Sequence):
-        fits = fits[0]
-    found = [results._fit for results in fits if isinstance(results, DTAResults)]
-    if not found or len(found) < len(fits):
-        raise TypeError(f"{owner} takes fitted results: several, or one list or dict of them.")
-    if names is not None and len(names) != len(found):
-        raise ValueError(f"There are {len(found)} fits but {len(names)} names.")
-    return found, [] if names is None else list(names)
