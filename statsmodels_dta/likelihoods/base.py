@@ -18,6 +18,9 @@ from ..numerics import jet
 from ..numerics.optimize import Terms
 from .constraint import Constraint
 
+#: Pairs of a point and a row of the data whose values are found at once.
+_PAIRS = 6000
+
 
 class Scale(NamedTuple):
     """A map from a parameter's range to the real line, on which Wald intervals are drawn."""
@@ -156,6 +159,38 @@ class Likelihood:
             gradient = (weights[:, None, :] @ score)[:, 0]
             terms = Terms((weights * loglike).sum(1), gradient, hessian, loglike, score)
             return self.constraint.restrict(terms, x) if self.constraint else terms
+
+    def _values(self, x: Array, rule: int) -> Array:
+        """Override this if the totals are much cheaper without their derivatives."""
+        return self._evaluate(x, np.ones((len(x), self.n_studies)), rule)[0].sum(1)
+
+    def values(self, x: Array, rule: int = 0) -> Array:
+        """The whole log-likelihood at each row of ``x``; minus infinity outside its support."""
+        step = max(1, _PAIRS // len(self.observed))
+        with np.errstate(all="ignore"):
+            parts = [self._values(x[i : i + step], rule) for i in range(0, len(x), step)]
+        found = np.concatenate([np.empty(0), *parts])
+        return np.where(np.isfinite(found), found, -np.inf)
+
+    def _each_study(
+        self, x: Array, studies: Array, cost: float, value: Callable[[Array, Array], Array]
+    ) -> Array:
+        """Sum ``value`` over some studies at each point. ``cost`` is one's share of a call."""
+        points, own = np.arange(len(x)).repeat(len(studies)), np.tile(studies, len(x))
+        found, step = np.empty(len(own)), max(1, int(1 / cost))
+        for some in (slice(first, first + step) for first in range(0, len(own), step)):
+            found[some] = value(x[points[some]], own[some])
+        return found.reshape(len(x), len(studies)).sum(1)
+
+    def possible(self, x: Array) -> Array:
+        """Whether each row of ``x`` is near enough to be worth evaluating for a posterior."""
+        extra = slice(self.n_coef, None)
+        inside = (x[:, extra] >= self.bounds[0][extra]) & (x[:, extra] <= self.bounds[1][extra])
+        return inside.all(axis=1) & (np.abs(x).max(axis=1) < 1e3)
+
+    def association(self, rho: Array) -> Array:
+        """The values of its association parameters that are as strong as some correlations."""
+        return rho
 
     def feasible(self, x: Array) -> Array:
         """The nearest points that meet any constraint."""

@@ -45,8 +45,11 @@ class Integrand(Protocol):
     def slopes(self, effects: Array) -> tuple[Array, Array]:
         """The first derivative in each margin's effect, and the second with its sign changed."""
 
+    def loglike(self, margin: int, effects: Array) -> Array:
+        """One margin's log-likelihood, for effects by integral and node."""
+
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
-        """One margin's log-likelihood and two derivatives, for effects by integral and node.
+        """The same, with two derivatives.
 
         The first derivative is by integral, input and node. So is the second if inputs do not
         interact; otherwise it has two axes of inputs.
@@ -130,6 +133,13 @@ def normalised(log_weight: Array) -> tuple[Array, Array]:
     return peak + np.log(mass), weight
 
 
+def log_sum(log_weight: Array) -> Array:
+    """That logarithm alone."""
+    peak = log_weight.max(-1, keepdims=True)
+    weight = np.exp(np.maximum(log_weight - peak, -500.0))
+    return peak[..., 0] + np.log(weight @ np.ones(weight.shape[-1]))
+
+
 def log_volume(affine: Array) -> Array:
     """The log determinant of ``C``."""
     return np.log(np.diagonal(affine[..., 1:], axis1=-2, axis2=-1).prod(-1))
@@ -151,6 +161,27 @@ def integrate(
     return Moments(*map(np.concatenate, zip(*found, strict=True)))
 
 
+def log_integrals(integrand: Integrand, factor: Array, affine: Array, size: int) -> Array:
+    """The logarithms that ``integrate`` gives, without the moments that are most of its work."""
+    found, dimension = np.empty(len(factor)), factor.shape[1]
+    step = max(1, 2 * _CHUNK // (size**dimension * integrand.inputs))
+    for part in (slice(first, first + step) for first in range(0, len(factor), step)):
+        some, effects = integrand.take(part), factor[part] @ affine[part]
+        log_weight = np.zeros((len(effects), 1))
+        for j in range(dimension):
+            basis, _, grid_weight = normal_grid(size, j + 1)
+            loglike = some.loglike(j, effects[:, j, : j + 2] @ basis)
+            log_weight = _with_margin(log_weight, loglike, affine[part, j, : j + 2] @ basis)
+        found[part] = log_sum(log_weight + grid_weight)
+    return found + log_volume(affine)
+
+
+def _with_margin(log_weight: Array, loglike: Array, u: Array) -> Array:
+    # integral, node of the earlier margins, node of this one
+    level = (loglike - 0.5 * u * u).reshape(*log_weight.shape, -1)
+    return (level + log_weight[:, :, None]).reshape(len(level), -1)
+
+
 def _integrate(
     integrand: Integrand, factor: Array, affine: Array, size: int, dense: bool
 ) -> Moments:
@@ -161,10 +192,7 @@ def _integrate(
     for j in range(dimension):
         basis, _, grid_weight = normal_grid(size, j + 1)  # term, node
         loglike, first, second = integrand.at_nodes(j, effects[:, j, : j + 2] @ basis)
-        u = affine[:, j, : j + 2] @ basis
-        # integral, node of the earlier margins, node of this one
-        level = (loglike - 0.5 * u * u).reshape(count, log_weight.shape[1], -1)
-        log_weight = (level + log_weight[:, :, None]).reshape(count, -1)
+        log_weight = _with_margin(log_weight, loglike, affine[:, j, : j + 2] @ basis)
         if dense:
             later = len(normal_rule(size)[0]) ** (dimension - j - 1)
             first, second = np.repeat(first, later, -1), np.repeat(second, later, -1)

@@ -13,6 +13,8 @@ class Link:
 
     name: str
     function: links.Link
+    #: The standard deviation of its distribution, as a multiple of the logistic's.
+    width = 1.0
 
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
         """``log(p)`` and ``log(1 - p)``."""
@@ -21,6 +23,10 @@ class Link:
     def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
         """``y log(p) + (n - y) log(1 - p)`` and its first two derivatives in ``eta``."""
         raise NotImplementedError
+
+    def loglike(self, eta: Array, y: Array, n: Array | float) -> Array:
+        """The same, without the derivatives."""
+        return self.binomial(eta, y, n)[0]
 
     def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
         """``p``, ``1 - p``, the density and its logarithm's slope. No tail falls below 1e-90."""
@@ -59,6 +65,10 @@ class Logit(Link):
         expected = n * (odds / total)
         return y * eta - n * np.log(total), y - expected, -expected / total
 
+    def loglike(self, eta: Array, y: Array, n: Array | float) -> Array:
+        eta = np.minimum(eta, 600.0)
+        return y * eta - n * np.log(1 + np.exp(eta))
+
     def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
         odds = np.exp(np.clip(z, -200.0, 200.0))
         upper = 1 / (1 + odds)
@@ -69,6 +79,7 @@ class Logit(Link):
 class Probit(Link):
     name = "probit"
     function = links.Probit()
+    width = np.sqrt(3) / np.pi
 
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
         return special.log_ndtr(eta), special.log_ndtr(-eta)
@@ -89,6 +100,7 @@ class Probit(Link):
 class CLogLog(Link):
     name = "cloglog"
     function = links.CLogLog()
+    width = np.sqrt(0.5)
 
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
         rate = np.exp(eta)

@@ -14,6 +14,7 @@ from .adaptive import (
     Moments,
     input_slopes,
     integrate,
+    log_sum,
     log_volume,
     normalised,
     posterior_mode,
@@ -61,6 +62,13 @@ def integrate_loadings(
     for rest in np.moveaxis(turned[:, :, dimension:], 2, 0):
         hessian += rest.swapaxes(1, 2) @ square @ rest
     return value, score, hessian
+
+
+def log_outer_integral(pieces: Array, affine: Array, size: int, starts: Array) -> Array:
+    """The logarithms that ``outer_integral`` gives, from those of the pieces alone."""
+    basis, _, grid_weight = normal_grid(size, affine.shape[1])
+    summed = pieces if len(starts) == len(pieces) else np.add.reduceat(pieces, starts)
+    return log_sum(summed - 0.5 * ((affine @ basis) ** 2).sum(1) + grid_weight) + log_volume(affine)
 
 
 def outer_integral(

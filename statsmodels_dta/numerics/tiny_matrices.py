@@ -43,3 +43,8 @@ def with_effects(information: Array, factor: Array) -> Array:
     pull = information @ factor
     inner = np.eye(factor.shape[-1]) + factor.swapaxes(-1, -2) @ pull
     return information - pull @ np.linalg.solve(inner, pull.swapaxes(-1, -2))
+
+
+def lower_factor(loadings: Array) -> Array:
+    """The lower triangle ``L`` for which ``L L'`` is ``loadings @ loadings'``."""
+    return np.linalg.qr(loadings.swapaxes(-1, -2))[1].swapaxes(-1, -2)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._typing import Array, Value
 from ...numerics import jet
-from ...numerics.adaptive import input_slopes, integrate, posterior_mode
+from ...numerics.adaptive import input_slopes, integrate, log_integrals, posterior_mode
 from ...numerics.links import Link
 from ...numerics.nested import in_parameters
 from ...numerics.tiny_matrices import with_effects
@@ -99,6 +99,13 @@ class RutterGatsonis(Likelihood):
             (score.reshape(batch, -1, 1, 5) @ self.local)[:, :, 0],
             flat.T @ (hessian @ self.local).reshape(batch, -1, self.size),
         )
+
+    def _values(self, x: Array, rule: int) -> Array:
+        eta, _, factor, _ = self._linearised(x)
+        integrand = Binomials(eta[:, :, None], self.counts.tiled(len(x)), self.link)
+        size = RULES[2][rule] if self.extra else 1
+        found = log_integrals(integrand, factor, posterior_mode(integrand, factor), size)
+        return found.reshape(len(x), -1).sum(1) + self.constant.sum()
 
     def _matching(self, eta: Array, shape: float) -> Array:
         """The point without heterogeneity that is nearest to some predictors (study, margin)."""

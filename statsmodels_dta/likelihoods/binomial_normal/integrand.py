@@ -47,6 +47,11 @@ class Binomials(NamedTuple):
             return first[:, :, 0], -second[:, :, 0]
         return first.sum(2), -second.sum(2)
 
+    def loglike(self, margin: int, effects: Array) -> Array:
+        eta, y, n = (part[:, margin, :, None] for part in (self.eta, *self.counts[:2]))
+        loglike = self.link.loglike(eta + effects[:, None], y, n)
+        return loglike[:, 0] if self.inputs == 1 else loglike.sum(1)
+
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
         eta, y, n = (part[:, margin, :, None] for part in (self.eta, *self.counts[:2]))
         loglike, first, second = self.link.binomial(eta + effects[:, None], y, n)

@@ -13,9 +13,15 @@ import numpy as np
 
 from ..._typing import Array
 from ...numerics import tiny_matrices
-from ...numerics.adaptive import damping, input_slopes, integrate
+from ...numerics.adaptive import damping, input_slopes, integrate, log_integrals, posterior_mode
 from ...numerics.links import Link
-from ...numerics.nested import Derivatives, in_parameters, integrate_loadings, outer_integral
+from ...numerics.nested import (
+    Derivatives,
+    in_parameters,
+    integrate_loadings,
+    log_outer_integral,
+    outer_integral,
+)
 from ...numerics.quadrature import normal_grid
 from ..random_effects import Covariances
 from .base import RULES, BinomialLikelihood
@@ -39,6 +45,17 @@ class _Modes(NamedTuple):
     drift: Array
     #: ``C`` of ``v`` given ``u``, by table.
     inner: Array
+
+
+class _Inner(NamedTuple):
+    """An integral for each table at each outer node, then the studies' ``[mode, C]`` and tables."""
+
+    integrand: Binomials
+    factor: Array
+    affine: Array
+    outer: Array
+    rows: Array
+    starts: Array
 
 
 def _joint_mode(
@@ -157,27 +174,54 @@ class Multilevel(BinomialLikelihood):
         )
         return value, score, hessian
 
-    def _nested(self, x: Array, studies: Array, size: int, inner: int) -> Derivatives:
+    def _values(self, x: Array, rule: int) -> Array:
+        outer, inner = _NESTED[self.dimension][rule]
+        cost, size = self.sizes.max() / _CHUNK, RULES[self.dimension][rule]
+        nested = partial(self._nested_value, size=outer, inner=inner)
+        return (
+            self._each_study(x, np.flatnonzero(self.nested), cost, nested)
+            + self._each_study(
+                x, np.flatnonzero(~self.nested), cost, partial(self._added_value, size=size)
+            )
+            + self.constant.sum()
+        )
+
+    def _added_value(self, x: Array, studies: Array, size: int) -> Array:
         tables, rows, x, starts = self._tables(x, studies)
-        dimension, count = self.dimension, len(rows)
-        bases = self.loadings[rows]
-        shared, own = np.einsum("tljkp,tp->ltjk", bases, x)
+        loadings = np.concatenate(np.einsum("tljkp,tp->ltjk", self.loadings[rows], x), 2)
+        factor = tiny_matrices.lower_factor(loadings)
+        found = log_integrals(tables, factor, posterior_mode(tables, factor), size)
+        return np.add.reduceat(found, starts)
+
+    def _nested_value(self, x: Array, studies: Array, size: int, inner: int) -> Array:
+        at = self._at_outer_nodes(x, studies, size)
+        pieces = log_integrals(at.integrand, at.factor, at.affine, inner)
+        return log_outer_integral(pieces.reshape(len(at.rows), -1), at.outer, size, at.starts)
+
+    def _at_outer_nodes(self, x: Array, studies: Array, size: int) -> _Inner:
+        tables, rows, x, starts = self._tables(x, studies)
+        shared, own = np.einsum("tljkp,tp->ltjk", self.loadings[rows], x)
         modes = _joint_mode(tables, shared, own, starts, 1e-3)
         outer = np.repeat(modes.outer, self.sizes[studies], 0)
-        basis = normal_grid(size, dimension)[0]  # term, node
-        nodes = basis.shape[1]
+        basis = normal_grid(size, self.dimension)[0]  # term, node
 
         def at_nodes(affine: Array) -> Array:
             """From table, margin, term to (table, node), margin, and an axis of one."""
-            return (affine @ basis).swapaxes(1, 2).reshape(-1, dimension, 1)
+            return (affine @ basis).swapaxes(1, 2).reshape(-1, self.dimension, 1)
 
         def repeated(values: Array) -> Array:
-            return np.repeat(values, nodes, 0)
+            return np.repeat(values, basis.shape[1], 0)
 
         shifted = repeated(tables.eta) + at_nodes(shared @ outer)
         integrand = Binomials(shifted, Counts(*map(repeated, tables.counts)), self.link)
         affine = np.concatenate([at_nodes(modes.drift), repeated(modes.inner)], 2)
-        moments = integrate(integrand, repeated(own), affine, inner)
+        return _Inner(integrand, repeated(own), affine, modes.outer, rows, starts)
+
+    def _nested(self, x: Array, studies: Array, size: int, inner: int) -> Derivatives:
+        integrand, factor, affine, by_study, rows, starts = self._at_outer_nodes(x, studies, size)
+        dimension, count, bases = self.dimension, len(rows), self.loadings[rows]
+        outer = np.repeat(by_study, self.sizes[studies], 0)
+        moments = integrate(integrand, factor, affine, inner)
         # An inner integral's inputs are its predictors, then the entries of M.
         between, positions = self.table_covariance, self.table_positions[rows]
         unit = np.eye(dimension + positions.shape[1])
@@ -185,13 +229,13 @@ class Multilevel(BinomialLikelihood):
             affine, unit[:dimension, None], between.basis @ unit[dimension:], np.ones(1)
         )
         value, first, second = (
-            part.reshape(count, nodes, *part.shape[1:]) for part in in_parameters(moments, local)
+            part.reshape(count, -1, *part.shape[1:]) for part in in_parameters(moments, local)
         )
         slopes = np.zeros((count, len(unit), dimension + 1, self.size))  # table, input, term, x
         slopes[:, :dimension] = outer.swapaxes(1, 2)[:, None] @ bases[:, 0]
         slopes[:, :dimension, 0] += self.slopes[rows]
         slopes[np.arange(count)[:, None], np.arange(dimension, len(unit)), 0, positions] = 1.0
-        return outer_integral((value, first, second), slopes, modes.outer, size, starts)
+        return outer_integral((value, first, second), slopes, by_study, size, starts)
 
     def _posterior(self, x: Array) -> tuple[Array, Array]:
         """By row: its whole random effect, and a factor of that effect's covariance."""

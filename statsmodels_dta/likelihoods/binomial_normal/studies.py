@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...numerics.adaptive import Moments, input_slopes, integrate, posterior_mode
+from ...numerics.adaptive import Moments, input_slopes, integrate, log_integrals, posterior_mode
 from ...numerics.links import Link
 from ...numerics.tiny_matrices import with_effects
 from ..random_effects import Covariances
@@ -108,18 +108,31 @@ class BinomialNormal(BinomialLikelihood):
             hessian += slopes.reshape(flat).swapaxes(1, 2) @ (bend @ slopes).reshape(flat)
         return loglike, score, hessian
 
-    def _integrate(self, block: _Block, x: Array, rule: int) -> tuple[Moments, Array]:
-        """A block's integrals at each point in turn, and their inputs' derivatives in ``x``."""
-        batch, (count, dimension, tables, _) = len(x), block.design.shape
+    def _values(self, x: Array, rule: int) -> Array:
+        total = np.full(len(x), self.constant.sum())
+        for block in self.blocks:
+            total += log_integrals(*self._integrals(block, x, rule)).reshape(len(x), -1).sum(1)
+        return total
+
+    def _integrals(self, block: _Block, x: Array, rule: int) -> tuple[Binomials, Array, Array, int]:
+        """A block's integrals at each point in turn, as ``integrate`` takes them."""
+        _, dimension, tables, _ = block.design.shape
         # (point, integral), margin, then table for eta and coordinate of u for L
         eta = (x @ block.design.reshape(-1, self.size).T).reshape(-1, dimension, tables)
         factor = (x @ block.basis.reshape(-1, self.size).T).reshape(-1, dimension, dimension)
-        integrand = Binomials(eta, block.counts.tiled(batch), self.link)
-        affine = posterior_mode(integrand, factor)
-        moments = integrate(integrand, factor, affine, RULES[dimension][rule] if self.extra else 1)
-        by_point = affine.reshape(batch, count, dimension, -1)
+        integrand = Binomials(eta, block.counts.tiled(len(x)), self.link)
+        size = RULES[dimension][rule] if self.extra else 1
+        return integrand, factor, posterior_mode(integrand, factor), size
+
+    def _integrate(self, block: _Block, x: Array, rule: int) -> tuple[Moments, Array]:
+        """Their moments, and their inputs' derivatives in ``x``."""
+        count, dimension, tables, _ = block.design.shape
+        integrand, factor, affine, size = self._integrals(block, x, rule)
+        by_point = affine.reshape(len(x), count, dimension, -1)
         slopes = input_slopes(by_point, block.design, block.basis, np.ones(tables))
-        return moments, slopes.reshape(len(eta), -1, self.size)
+        return integrate(integrand, factor, affine, size), slopes.reshape(
+            len(factor), -1, self.size
+        )
 
     def _posterior(self, x: Array) -> tuple[Array, Array, Array, Array]:
         """Fixed predictors, ``L``, and each study's random effects with their covariance factor."""

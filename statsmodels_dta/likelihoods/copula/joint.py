@@ -241,6 +241,10 @@ class BetaBinomialCopula(Likelihood):
         theta = self._perfect(x) or (self.kind == "mixed" and binomial.any())
         return np.append(binomial, [theta] if self.copula else []).astype(bool)
 
+    def association(self, rho: Array) -> Array:
+        assert self.copula is not None
+        return self.copula.working.back(np.arctanh(rho))
+
     def rank_correlations(self, theta: float) -> Array:
         """Kendall's tau and Spearman's rho of the rotated copula."""
         assert self.copula is not None

@@ -14,7 +14,7 @@ from ..._typing import Array
 from ...numerics import tiny_matrices
 from ...numerics.adaptive import damping, input_slopes, normalised
 from ...numerics.links import Link
-from ...numerics.nested import Derivatives, outer_integral
+from ...numerics.nested import Derivatives, log_outer_integral, outer_integral
 from ...numerics.quadrature import normal_grid
 from ..between import BetweenCovariance
 from ..binomial_normal.base import LIMIT
@@ -123,12 +123,30 @@ class LatentClass(RandomEffectsLikelihood):
         square = (share @ products).reshape(-1, 4, 4) + np.diag([0, 0.02, 0.02, 0.02])
         return affine @ np.linalg.cholesky(square)
 
+    def _placed(self, x: Array, studies: Array) -> tuple[Array, Array, Array]:
+        """The predictors, ``L``, and the ``[mean, C]`` that places the nodes."""
+        eta = tiny_matrices.times(self.slopes[studies], x)
+        factor = np.einsum("jkp,ip->ijk", self.basis, x)
+        mode = self._mode(studies, eta, factor, 1e-2)
+        return eta, factor, self._moments(studies, eta, factor, mode)
+
+    def _is_swapped(self, eta: Array) -> Array:
+        """Swapping the classes gives the same likelihood, so only one side is allowed."""
+        return (self.link.inverse(eta[:, 3:]).sum(1) <= 1) & (self.known is None)
+
+    def _value(self, x: Array, studies: Array, size: int) -> Array:
+        eta, factor, affine = self._placed(x, studies)
+        loglike = self._at_nodes(studies, eta, factor @ affine, size).loglike()
+        found = log_outer_integral(loglike, affine, size, np.arange(len(x)))
+        return np.where(self._is_swapped(eta), np.nan, found)
+
+    def _values(self, x: Array, rule: int) -> Array:
+        size, everyone = _RULES[rule], np.arange(self.n_studies)
+        value = partial(self._value, size=size)
+        return self._each_study(x, everyone, size**3 / 50_000, value) + self.constant.sum()
+
     def _terms(self, x: Array, studies: Array, size: int) -> Derivatives:
-        eta, factor = (
-            tiny_matrices.times(self.slopes[studies], x),
-            np.einsum("jkp,ip->ijk", self.basis, x),
-        )
-        affine = self._moments(studies, eta, factor, self._mode(studies, eta, factor, 1e-2))
+        eta, factor, affine = self._placed(x, studies)
         inputs, step, parts = eta.shape[1], max(_CHUNK // size**3, 1), []
         slopes = input_slopes(affine, self.slopes[studies, :, None], self.basis, np.ones(1))
         slopes = slopes.reshape(len(x), inputs, 4, -1)
@@ -144,9 +162,7 @@ class LatentClass(RandomEffectsLikelihood):
                 outer_integral(pieces, slopes[some], affine[some], size, np.arange(len(pieces[0])))
             )
         value, score, hessian = map(np.concatenate, zip(*parts, strict=True))
-        # Swapping the classes gives the same likelihood, so only one side is allowed.
-        if self.known is None:
-            value[self.link.inverse(eta[:, 3:]).sum(1) <= 1] = np.nan
+        value[self._is_swapped(eta)] = np.nan
         return value, score, hessian
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:

@@ -75,6 +75,13 @@ class NormalNormal(RandomEffectsLikelihood):
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
         return self._terms(x, weights, self.restricted)
 
+    def _values(self, x: Array, rule: int) -> Array:
+        """Never restricted: that device stands in for integrating the coefficients out."""
+        inverse, log_determinant = self.invert(self._total_covariance(x[:, self.n_coef :]).value)
+        residual = self.y - np.einsum("ijp,bp->bij", self.design, x[:, : self.n_coef])
+        square = np.einsum("bij,bijk,bik->bi", residual, inverse, residual)
+        return (self.constant - 0.5 * (log_determinant + square)).sum(1)
+
     def _terms(self, x: Array, weights: Array, restricted: bool) -> tuple[Array, Array, Array]:
         batch, p, k = len(x), self.n_coef, len(self.extra)
         total = self._total_covariance(x[:, p:])

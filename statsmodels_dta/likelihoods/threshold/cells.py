@@ -92,11 +92,13 @@ class Cells:
         cell[1:] = lower[1:] * upper[:-1] - lower[:-1] * upper[1:]
         cell[starts] = lower[starts]
         cell, rest = np.maximum(cell, _TINY), upper[ends]
+        value = np.add.reduceat(below * np.log(cell), starts) + top * np.log(rest)
+        if not inputs:
+            return value, np.empty(0), np.empty(0)
         pull = below / cell
         onward = np.empty_like(z)
         onward[:-1], onward[ends] = pull[1:], top / rest
         pull = (pull - onward) * density  # d loglike / dz
-        value = np.add.reduceat(below * np.log(cell), starts) + top * np.log(rest)
 
         moves, changes, tops = [-rate, -z, *bends][:inputs], [], []  # dz / d input
         first = np.empty((len(starts), inputs, z.shape[1]))
@@ -140,6 +142,9 @@ class Cells:
         )
         pull, bend = (np.column_stack([part.ravel() for part in pair]) for pair in (first, second))
         return pull / self.rate, np.maximum(-bend, 0.0) / self.rate**2
+
+    def loglike(self, margin: int, effects: Array) -> Array:
+        return self.derivatives(margin, effects * self.rate[:, margin, None], 0)[0]
 
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
         return self.derivatives(margin, effects * self.rate[:, margin, None], self.inputs)

@@ -13,9 +13,9 @@ from scipy import special
 
 from ..._typing import Array, Value
 from ...numerics import jet, tiny_matrices
-from ...numerics.adaptive import damping, input_slopes, integrate, posterior_mode
+from ...numerics.adaptive import damping, input_slopes, integrate, log_integrals, posterior_mode
 from ...numerics.links import Link
-from ...numerics.nested import Derivatives, in_parameters, outer_integral
+from ...numerics.nested import Derivatives, in_parameters, log_outer_integral, outer_integral
 from ...numerics.quadrature import normal_grid
 from ..between import BetweenCovariance
 from ..binomial_normal.base import LIMIT, RULES
@@ -68,7 +68,7 @@ class LocationScale(RandomEffectsLikelihood):
             )
             for j in range(2)
         ]
-        self.constant = sum(map(log_orderings, self.series))
+        self.constant = log_orderings(self.series[0]) + log_orderings(self.series[1])
         self._standardise(exog)
         first = np.unique(groups, return_index=True)[1]
         #: d local / d x: study, local parameter (see ``Cells``), working parameter.
@@ -154,36 +154,54 @@ class LocationScale(RandomEffectsLikelihood):
             moments, input_slopes(affine, of_inputs, of_factor, unit[0, : cells.inputs])
         )
 
-    def _terms(self, x: Array, studies: Array, outer: int, inner: int) -> Derivatives:
-        count, series = len(x), [part.take(studies) for part in self.series]
-        local, factor = (
-            tiny_matrices.times(self.local[studies], x),
-            np.einsum("jkp,ip->ijk", self.basis, x),
-        )
-        triangle = np.broadcast_to(self.basis[:2, 2:][_TRIANGLE], (count, 3, self.size))
-        direct = np.concatenate([self.local[studies], triangle], 1)  # integral, input, parameter
+    def _at_scales(self, x: Array, studies: Array, outer: int) -> tuple[Cells, Array, Array]:
+        """An integral at each node of the scales, its triangle, and the scales' ``[mode, C]``."""
+        series = [part.take(studies) for part in self.series]
+        local = tiny_matrices.times(self.local[studies], x)
+        factor = np.einsum("jkp,ip->ijk", self.basis, x)
         if not self.random_scales:
-            value, first, second = self._given_scales(
-                self._cells(series, local), factor[:, :2, 2:], inner
-            )
-            return value, (first[:, None] @ direct)[:, 0], direct.swapaxes(1, 2) @ second @ direct
+            return self._cells(series, local), factor[:, :2, 2:], np.empty(0)
         affine = self._joint_mode(series, local, factor, 1e-2)[:, :2, :3]
         basis = normal_grid(outer, 2)[0]  # term, node
-        owner = np.arange(count).repeat(basis.shape[1])
+        owner = np.arange(len(x)).repeat(basis.shape[1])
         # integral, local parameter, node; then (integral, node), local parameter
         moved = (local[:, :, None] + factor[:, :, :2] @ affine @ basis).swapaxes(1, 2)
         cells = self._cells([part.take(owner) for part in series], moved.reshape(len(owner), -1))
+        return cells, factor[owner, :2, 2:], affine
+
+    def _value(self, x: Array, studies: Array, outer: int, inner: int) -> Array:
+        cells, factor, affine = self._at_scales(x, studies, outer)
+        mode = posterior_mode(cells, factor * cells.rate[:, :, None])
+        found = log_integrals(cells, factor, mode, inner)
+        if not self.random_scales:
+            return found
+        return log_outer_integral(found.reshape(len(x), -1), affine, outer, np.arange(len(x)))
+
+    def _sizes(self, rule: int) -> tuple[int, int]:
+        return _NESTED[rule] if self.random_scales else (1, RULES[2][rule])
+
+    def _values(self, x: Array, rule: int) -> Array:
+        (outer, inner), everyone = self._sizes(rule), np.arange(self.n_studies)
+        value = partial(self._value, outer=outer, inner=inner)
+        return self._each_study(x, everyone, outer**2 / _CHUNK, value) + self.constant.sum()
+
+    def _terms(self, x: Array, studies: Array, outer: int, inner: int) -> Derivatives:
+        count, (cells, factor, affine) = len(x), self._at_scales(x, studies, outer)
+        triangle = np.broadcast_to(self.basis[:2, 2:][_TRIANGLE], (count, 3, self.size))
+        direct = np.concatenate([self.local[studies], triangle], 1)  # integral, input, parameter
+        value, first, second = self._given_scales(cells, factor, inner)
+        if not self.random_scales:
+            return value, (first[:, None] @ direct)[:, 0], direct.swapaxes(1, 2) @ second @ direct
         value, first, second = (
-            part.reshape(count, -1, *part.shape[1:])
-            for part in self._given_scales(cells, factor[owner, :2, 2:], inner)
+            part.reshape(count, -1, *part.shape[1:]) for part in (value, first, second)
         )
         slopes = np.zeros((count, direct.shape[1], 3, self.size))  # integral, input, term, x
-        slopes[:, : local.shape[1]] = affine.swapaxes(1, 2)[:, None] @ self.basis[:, :2]
+        slopes[:, : len(self.basis)] = affine.swapaxes(1, 2)[:, None] @ self.basis[:, :2]
         slopes[:, :, 0] += direct
         return outer_integral((value, first, second), slopes, affine, outer, np.arange(count))
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
-        outer, inner = _NESTED[rule] if self.random_scales else (1, RULES[2][rule])
+        outer, inner = self._sizes(rule)
         cost = np.full(self.n_studies, outer**2 / _CHUNK)
         terms = partial(self._terms, outer=outer, inner=inner)
         loglike, score, hessian = self._study_by_study(x, weights, cost, terms)
