@@ -17,6 +17,7 @@ from .errors import (
     UnreliableEstimateWarning,
 )
 from .files.reader import read_studies
+from .fitting.bayes.priors import Priors
 from .measures.descriptive import describe
 from .models import (
     HSROC,
@@ -30,6 +31,7 @@ from .models import (
     ThresholdGLMM,
 )
 from .models.shared.persistence import _restore as _restore
+from .results.bayes import BayesResults
 from .results.results import DTAResults
 from .results.several import compare_models, regression_table
 from .review.fit_subgroups import fit_subgroups
@@ -38,6 +40,7 @@ from .review.review import Review, check_table
 __all__ = [
     "AlteredDataWarning",
     "AmbiguousDataWarning",
+    "BayesResults",
     "BivariateGLMM",
     "BivariateNormal",
     "ConvergenceWarning",
@@ -54,6 +57,7 @@ __all__ = [
     "MultilevelGLMM",
     "MultivariateMeta",
     "NotSupportedError",
+    "Priors",
     "Review",
     "ThresholdGLMM",
     "TooFewStudiesError",

@@ -7,6 +7,7 @@ _EXTRA_OF = {
     "matplotlib": "plot",
     "openpyxl": "excel",
     **dict.fromkeys(["jinja2", "docx", "python_calamine", "xlrd", "pyreadstat", "rdata"], "report"),
+    "arviz": "arviz",
     "joblib": "parallel",
     "tqdm": "parallel",
 }

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,6 +51,37 @@ def pvalue(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.3f}" if value >= 0.001 else "<0.001"
 
 
+def probability(value: float) -> str:
+    """A share of a posterior's draws, which is never known to be 0 or 1."""
+    if np.isnan(value):
+        return ""
+    return "<0.01" if value < 0.01 else ">0.99" if value > 0.99 else f"{value:.2f}"
+
+
+class Wording(NamedTuple):
+    """What an interval is called, and how the evidence for a difference is named and shown."""
+
+    interval: str
+    short: str
+    evidence: str
+    heading: str
+    show: Callable[[float], str]
+
+    def limits(self, alpha: float) -> str:
+        return f"{level(alpha)} {self.short}"
+
+
+CONFIDENCE = Wording("confidence", "CI", "pvalue", "p", pvalue)
+CREDIBLE = Wording("credible", "CrI", "probability", "Pr(higher)", probability)
+_EITHER = CONFIDENCE._replace(interval="confidence or credible", short="CI or CrI")
+
+
+def shared(wordings: Iterable[Wording]) -> Wording:
+    """The words for a table or figure of several results."""
+    distinct = set(wordings) or {CONFIDENCE}
+    return distinct.pop() if len(distinct) == 1 else _EITHER
+
+
 def with_limits(values: Iterable[Any], show: Callable[[float], str]) -> str:
     """An estimate and its two limits."""
     estimate, lower, upper = values
@@ -71,3 +102,8 @@ def short_comparison(label: str) -> str:
 
 def plural(count: int, one: str, several: str = "") -> str:
     return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+def capitalised(text: str) -> str:
+    """Unlike ``str.capitalize``, it leaves the rest alone."""
+    return text[:1].upper() + text[1:]

@@ -71,7 +71,7 @@ def quietly() -> Iterator[None]:
     """For work whose warnings are kept as notes, or were given already."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DTAWarning)
-        warnings.filterwarnings("ignore", "The fit did not converge")
+        warnings.filterwarnings("ignore", "The (fit|posterior) did not converge")
         yield
 
 

@@ -46,6 +46,9 @@ _OPTIONS = {
     "round_counts": "rounding",
     "variance_by": "variances by {}",
     "pooled": "no random effect on {}",
+    "bayes": "a Bayesian fit",
+    "reference_sensitivity": "a prior on the reference's sensitivity {}",
+    "reference_specificity": "a prior on the reference's specificity {}",
 }
 #: Keywords that only the command line has.
 _FLAGS_ONLY = ("where", "exclude")
@@ -100,6 +103,7 @@ Part: TypeAlias = str | Term
 
 MARGIN, MARGINS = Jargon("margin", "measure"), Jargon("margins", "measures")
 PROFILE = Call("conf_int(method='profile')", "a profile likelihood")
+BAYES = Option("bayes", True)
 
 
 class Message(str):
@@ -158,6 +162,8 @@ class Reader:
         return not (isinstance(term, Option) and term.keyword in _FLAGS_ONLY)
 
     def word(self, term: Term) -> str:
+        if isinstance(term, Option) and term.keyword == BAYES.keyword:
+            return "fit_bayes()"
         if isinstance(term, Option):
             return f"{term.keyword}=" if term.value is ... else f"{term.keyword}={term.value!r}"
         if isinstance(term, Model) and term.option:

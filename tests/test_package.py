@@ -115,7 +115,7 @@ def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     members = [
         name
-        for cls in dta.DTAResults.__mro__
+        for cls in dta.BayesResults.__mro__
         if cls.__module__.startswith("statsmodels_dta")
         for name in vars(cls)
     ]

@@ -16,8 +16,12 @@ from ..documents.tables import TextSummary
 from ..errors import AmbiguousDataWarning, DTAWarning, check_alpha, warn
 from ..files.writing.file import check_suffix, format_of, write_whole
 from ..files.writing.folder import check_folder
+from ..fitting.bayes.posterior import BayesOptions
+from ..fitting.bayes.priors import Priors
 from ..fitting.estimation import FitOptions
+from ..fitting.refits import Method
 from ..messages import MODEL_NAMES, Reader, flag, message_of
+from ..models.hybrid import HybridGLMM
 from ..models.shared.counts import CountModel
 from ..models.shared.registry import MODELS, Flag
 from ..results.results import DTAResults, subject_of, with_notes
@@ -35,6 +39,8 @@ from .analysis import Table, load_table
 _IMPLIED = {
     "threshold": "threshold",
     "reference": "latent-class",
+    "reference_sensitivity": "latent-class",
+    "reference_specificity": "latent-class",
     "design": "hybrid",
     "variance_by": "bivariate",
 }
@@ -61,8 +67,24 @@ def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
     return _given(arguments, flags)
 
 
-def _fit_options(arguments: Namespace) -> FitOptions:
+def _priors(arguments: Namespace) -> Priors:
+    given = _given(arguments, options.PRIORS)
+    return Priors.of(given.pop("priors", {}) | given)
+
+
+def _method(arguments: Namespace) -> Method:
+    """Any flag of the posterior chooses it."""
     given, resampling = _given(arguments, options.FIT), _given(arguments, options.BOOTSTRAP)
+    if bayes := _given(arguments, options.BAYES):
+        if others := [name for name in (*given, *resampling) if name != "seed"]:
+            raise ValueError(
+                f"{flag(others[0])} is an option of maximum likelihood; a posterior does not need "
+                "it."
+            )
+        usual = BayesOptions()
+        return BayesOptions(
+            _priors(arguments), bayes.get("draws", usual.draws), resampling.get("seed", usual.seed)
+        )
     if resampling and given.get("cov_type") != "bootstrap":
         raise ValueError(f"{flag(next(iter(resampling)))} needs --cov-type bootstrap.")
     if "cluster" in given:
@@ -86,15 +108,17 @@ def _output(arguments: Namespace) -> str | None:
 
 
 def _fit(arguments: Namespace, formula: str) -> tuple[Table, DTAResults]:
-    fit_options = _fit_options(arguments)
+    method = _method(arguments)
     implied = (model for keyword, model in _IMPLIED.items() if hasattr(arguments, keyword))
     name = arguments.model or next(implied, None)
     counts = name is None or issubclass(MODELS[name], CountModel)
     table = load_table(arguments, _given(arguments, options.READING), formula, counts)
     model, notes = (MODELS[name], []) if name else default_model(table.rows)
     model_options = _model_options(arguments, MODEL_NAMES[model.__name__])
+    if name is None and model is HybridGLMM and isinstance(method, BayesOptions):
+        model_options.setdefault("likelihood", "full")
     built = model.from_formula(formula, table.rows, eval_env=-1, **model_options)
-    return table, with_notes(built.fit_with(fit_options), table.notes + notes)
+    return table, with_notes(built.fit_with(method), table.notes + notes)
 
 
 def _print(text: str) -> None:
@@ -110,7 +134,7 @@ def _review_options(arguments: Namespace) -> Options:
         if "test" in given:
             raise ValueError("--one-test says that no column names tests, so leave out --test.")
         given["test"] = False
-    return Options(**given, alpha=arguments.alpha)
+    return Options(**given, alpha=arguments.alpha, priors=_priors(arguments))
 
 
 @dataclass(frozen=True)

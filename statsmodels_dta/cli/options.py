@@ -68,13 +68,50 @@ FIT = {
     "maxiter": Flag("most Newton steps", type=int),
 }
 TABLE = {
-    "below": Flag("what goes beneath each estimate (default: se)", ("se", "ci", "pvalue")),
+    "below": Flag(
+        "what goes beneath each estimate (default: se)", ("se", "ci", "pvalue", "probability")
+    ),
     "stars": Flag("mark significant coefficients", action="store_true"),
     "odds_ratios": Flag("exponentiate coefficients of logits", action="store_true"),
 }
+
+
+def _prior(text: str) -> tuple[str, object]:
+    """A name with one number, or with the two limits of a range."""
+    name, _, value = text.rpartition("=")
+    try:
+        numbers = [float(word) for word in value.split(",")]
+    except ValueError:
+        numbers = []
+    if not name or len(numbers) not in (1, 2):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER or NAME=LOW,HIGH")
+    return name.strip(), numbers[0] if len(numbers) == 1 else tuple(numbers)
+
+
+PRIORS = {
+    **{
+        f"reference_{name}": Flag(
+            f"two proportions, between which the reference's {name} is 95%% sure to lie",
+            metavar="P",
+            type=float,
+            gather=tuple,
+        )
+        for name in ("sensitivity", "specificity")
+    },
+    "priors": Flag(
+        "replace others, as in tau=2 or sensitivity=0.7,0.95",
+        metavar="NAME=VALUE",
+        type=_prior,
+        gather=dict,
+    ),
+}
+BAYES = {
+    "bayes": Flag("report the posterior; advised for two or three studies", action="store_true"),
+    "draws": Flag("from the posterior (default: 4000)", type=int),
+} | PRIORS
 BOOTSTRAP = {
     "nrep": Flag("resamples (default: 1000)", type=int),
-    "seed": Flag("makes the resamples repeatable", type=int),
+    "seed": Flag("makes the resamples repeatable; with --bayes, that of the draws", type=int),
     "n_jobs": Flag("worker processes", type=int),
 }
 
@@ -135,6 +172,10 @@ REVIEW = {
         nargs="*",
     ),
     "model": Flag("hsroc reports curves in place of points (default: bivariate)", options.MODELS),
+    "estimation": Flag(
+        "auto (default) reports a posterior only for two or three studies, or almost no errors",
+        options.ESTIMATIONS,
+    ),
 }
 
 
@@ -150,9 +191,10 @@ _READING = {"reading the file": READING}
 _ONE_FIT = {
     "model options": MODEL,
     "fitting": FIT,
+    "priors and posteriors": BAYES,
     "with --cov-type bootstrap": BOOTSTRAP,
 } | _READING
-_WHOLE = {"the analyses": REVIEW} | _READING
+_WHOLE = {"the analyses": REVIEW, "priors": PRIORS} | _READING
 COMMANDS = {
     "review": _Command(
         "analyse a whole review, and write a folder to submit", "review", _WHOLE, options.MODELS
@@ -176,6 +218,7 @@ _EXAMPLES = """examples:
   statsmodels-dta review review.xlsx -o submission --test Assay --prevalence 0.05 0.2
   statsmodels-dta report review.xlsx -o report.docx
   statsmodels-dta fit --example melanoma_ct --small-sample
+  statsmodels-dta fit review.csv --reference-specificity 0.95 0.99
   statsmodels-dta fit review.csv --formula "~ test" --model multilevel
   statsmodels-dta fit --example periodontal --model multivariate \\
       --formula "pd + al ~ 1" --var var_pd var_al

@@ -8,7 +8,7 @@ from scipy import linalg, optimize
 
 from .._typing import Array
 from ..errors import DataError, TooFewStudiesError, listing
-from ..messages import MARGIN, Call, Jargon, Message, Model, Remedy
+from ..messages import BAYES, MARGIN, Call, Jargon, Message, Model, Remedy
 from .studies import Studies
 
 
@@ -19,16 +19,20 @@ def _title(studies: Studies, margin: str) -> str:
     return Message(Jargon(f"the {name} margin ({margin})", name))
 
 
-def check_enough(studies: Studies, varies: bool, simpler: str, pooled: Sequence[str] = ()) -> None:
-    """Refuse a margin with too few studies. ``simpler`` names the model without random effects."""
-    total = len(studies.study_labels)
+def check_enough(studies: Studies, varies: bool, simpler: str, pooled: Sequence[str] = ()) -> str:
+    """Refuse a margin with too few studies. ``simpler`` names the model without random effects.
+
+    Studies that are enough only for a posterior are let through, and the reason is returned.
+    """
+    total, reason = len(studies.study_labels), ""
     for margin in sorted(studies.blocks, key=lambda margin: margin == "prev"):
         random = varies and margin not in pooled
         count, width = studies.count(margin), len(studies.designs[margin].names)
         is_prevalence = studies.has_counts and margin == "prev"
         # Rows of one study can compare tests, so they count towards the coefficients.
         spare = studies.informs(margin).sum() - width
-        if spare >= random and (not random or (count >= 2 and total >= 3)):
+        enough_with_priors = spare >= random and (not random or count >= 2)
+        if enough_with_priors and (not random or total >= 3):
             continue
         needed = max(width + random, 3 if random and total < 3 else 1 + random)
         kind = "cohort " if is_prevalence else ""
@@ -40,20 +44,24 @@ def check_enough(studies: Studies, varies: bool, simpler: str, pooled: Sequence[
         if width > 1:
             alternative = Message(", or ", remedy) if spare == 0 or is_prevalence else ""
             remedy = Message("fewer covariates", alternative)
-        raise TooFewStudiesError(
-            Message(
-                "Too few studies for ",
-                _title(studies, margin),
-                f": it has {count} {kind}{'study' if count == 1 else 'studies'} and this model "
-                f"needs at least {needed}. ",
-                Remedy("Use ", remedy, "."),
-            )
+        message = Message(
+            "Too few studies for ",
+            _title(studies, margin),
+            f": it has {count} {kind}{'study' if count == 1 else 'studies'} and this model "
+            f"needs at least {needed}. ",
+            Remedy("Use ", remedy, "."),
         )
+        if not enough_with_priors and not (studies.with_priors and spare >= 0):
+            raise TooFewStudiesError(message)
+        reason = reason or Message(
+            *message.parts, Remedy(" Or use ", BAYES, ", whose priors allow for so few.")
+        )
+    return reason
 
 
 def check_overlap(studies: Studies, margins: Sequence[str], simpler: str) -> None:
     """Refuse to estimate a correlation between margins that no study reports together."""
-    for first, second in combinations(margins, 2):
+    for first, second in combinations(() if studies.with_priors else margins, 2):
         codes = studies.codes
         if not np.isin(codes[studies.informs(first)], codes[studies.informs(second)]).any():
             raise TooFewStudiesError(
@@ -98,7 +106,7 @@ def check_separation(studies: Studies, margin: str) -> None:
     design = studies.designs[margin]
     y, n = studies.binomial(margin)
     side = ((y == n) * 1.0 - (y == 0))[n > 0]
-    if not design.varies or not side.any():
+    if studies.with_priors or not design.varies or not side.any():
         return
     basis, triangle = np.linalg.qr(design.matrix[n > 0])
     inside = basis[side == 0]

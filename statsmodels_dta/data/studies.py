@@ -41,6 +41,9 @@ class Studies:
         The study that each row belongs to, if rows share random effects.
     within
         The within-study covariances of effect sizes; NaN for an unknown correlation.
+    with_priors
+        Whether they are for a posterior. Priors keep every parameter finite, so a model then
+        neither refuses few studies nor sets aside a margin at 100%.
     """
 
     frame: pd.DataFrame
@@ -52,6 +55,7 @@ class Studies:
     within: Array | None = None
     designs: dict[str, Design] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    with_priors: bool = False
 
     def __len__(self) -> int:
         return len(self.endog)
@@ -159,6 +163,29 @@ class Studies:
             if (value := getattr(self, name)) is not None
         }
         return replace(self, frame=self.frame.iloc[rows], designs={}, **arrays)
+
+    def in_standard_order(self) -> "Studies":
+        """The same rows and designs, in an order that depends only on what they hold."""
+        parts = [self.endog, *(design.matrix for design in self.designs.values())]
+        parts += [
+            part.reshape(len(self), -1) for part in (self.cohort, self.within) if part is not None
+        ]
+        rank = np.unique(np.nan_to_num(np.hstack(parts), nan=-1.0), axis=0, return_inverse=True)[
+            1
+        ].ravel()
+        contents = [
+            tuple(np.sort(rank[self.codes == code])) for code in range(len(self.study_labels))
+        ]
+        order = np.array(
+            sorted(
+                range(len(self)), key=lambda i: (contents[self.codes[i]], self.codes[i], rank[i])
+            )
+        )
+        designs = {
+            name: replace(design, matrix=design.matrix[order], rows=design.rows[order])
+            for name, design in self.designs.items()
+        }
+        return replace(self.take(order), designs=designs)
 
     def subset(self, rows: Array) -> "Studies":
         """Some rows as a review of their own, with the same formulas."""

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg, stats
 
 from .._typing import Array, Column
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
 from ..fitting.problem import Problem
 
 
@@ -16,7 +16,7 @@ def estimated_margins(problem: Problem) -> list[str]:
     return [margin for margin in problem.margins if margin not in problem.extreme]
 
 
-def link_residuals(fit: Fit) -> pd.DataFrame:
+def link_residuals(fit: Estimates) -> pd.DataFrame:
     """Observed values on the link scale, less the regression."""
     problem = fit.problem
     columns = {
@@ -26,7 +26,7 @@ def link_residuals(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(columns, problem.studies.labels)
 
 
-def standardised_residuals(fit: Fit) -> pd.DataFrame:
+def standardised_residuals(fit: Estimates) -> pd.DataFrame:
     """Residuals over their standard deviation, which allows for heterogeneity and leverage."""
     problem, columns = fit.problem, {}
     for margin in estimated_margins(problem):
@@ -45,7 +45,7 @@ def standardised_residuals(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(columns, problem.studies.labels)
 
 
-def residuals_by_subgroup(fit: Fit, by: Column | None) -> dict[str, dict[Hashable, Array]]:
+def residuals_by_subgroup(fit: Estimates, by: Column | None) -> dict[str, dict[Hashable, Array]]:
     studies = fit.problem.studies
     groups = {"all": np.arange(len(studies))} if by is None else studies.subgroups(by)
     return {
@@ -54,7 +54,7 @@ def residuals_by_subgroup(fit: Fit, by: Column | None) -> dict[str, dict[Hashabl
     }
 
 
-def check_assumptions(fit: Fit, by: Column | None) -> pd.DataFrame:
+def check_assumptions(fit: Estimates, by: Column | None) -> pd.DataFrame:
     """A test needs three studies (Shapiro-Wilk), or two subgroups of two (Bartlett); else NaN."""
     rows = []
     for margin, groups in residuals_by_subgroup(fit, by).items():

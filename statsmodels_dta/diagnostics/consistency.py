@@ -79,7 +79,7 @@ def _compare(fit: Fit, margin: str, own: Array, kept: Array, alpha: float) -> li
         row += [found.estimate[0], found.lower[0], found.upper[0]]
     if kept.all():
         found = fit.contrast(disagreement, REAL, alpha)
-        row += [found.estimate[0], found.se[0], found.pvalue[0]]
+        row += [found.estimate[0], found.se[0], found.evidence[0]]
     return row
 
 

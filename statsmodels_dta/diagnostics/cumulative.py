@@ -9,13 +9,13 @@ import pandas as pd
 from .._typing import Array, Column, Covariates
 from ..data.studies import Studies
 from ..errors import DataError, FallbackWarning, listing, quietly, warn
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
 from ..measures import points
 from ..measures.prediction import margin_estimate
 from ..numerics.parallel import Progress
 
 #: Fits some rows, and says whether that needed a simpler model.
-FitRows: TypeAlias = Callable[[Array], tuple[Fit, bool]]
+FitRows: TypeAlias = Callable[[Array], tuple[Estimates, bool]]
 
 
 def _steps(studies: Studies, by: Column | None) -> dict[object, Array]:
@@ -31,7 +31,9 @@ def _steps(studies: Studies, by: Column | None) -> dict[object, Array]:
     return steps
 
 
-def _summary(fit: Fit, whole: Fit, exog: Covariates | None, alpha: float) -> dict[str, float]:
+def _summary(
+    fit: Estimates, whole: Estimates, exog: Covariates | None, alpha: float
+) -> dict[str, float]:
     studies, inputs = fit.problem.studies, fit.problem.inputs(fit.problem.margins)
     if exog is not None:
         point = points.new_points(studies, inputs, exog)
@@ -49,7 +51,7 @@ def _summary(fit: Fit, whole: Fit, exog: Covariates | None, alpha: float) -> dic
 
 
 def cumulative(
-    fit: Fit,
+    fit: Estimates,
     fit_rows: FitRows,
     by: Column | None,
     exog: Covariates | None,

@@ -9,7 +9,7 @@ from .._typing import Array
 from ..data.patterns import covariates, levels_of
 from ..data.studies import VARIANCE
 from ..errors import UnreliableEstimateWarning, warn
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
 from ..measures.network import compared
 from ..messages import Message, Model, Option, Remedy
 from .assumptions import estimated_margins
@@ -25,7 +25,7 @@ class _Bartlett(NamedTuple):
     variances: dict[object, float]
 
 
-def _bartlett(fit: Fit, margin: str, levels: dict[object, Array]) -> _Bartlett:
+def _bartlett(fit: Estimates, margin: str, levels: dict[object, Array]) -> _Bartlett:
     """A study counts once at a level, and no level is taken to vary less than chance."""
     problem, studies = fit.problem, fit.problem.studies
     residual, variance = problem.sampling.residuals(fit.params, margin)
@@ -49,7 +49,7 @@ def _bartlett(fit: Fit, margin: str, levels: dict[object, Array]) -> _Bartlett:
     return _Bartlett(statistic / correction, len(df) - 1, variances)
 
 
-def unequal_variances(fit: Fit, covariate: str) -> str:
+def unequal_variances(fit: Estimates, covariate: str) -> str:
     """A statement that a covariate's levels vary unequally; blank unless they plainly do."""
     problem, studies = fit.problem, fit.problem.studies
     has_own = VARIANCE in studies.designs and covariate in covariates(studies, [VARIANCE])
@@ -77,7 +77,7 @@ def unequal_variances(fit: Fit, covariate: str) -> str:
     )
 
 
-def warn_of_unequal_variances(fit: Fit) -> None:
+def warn_of_unequal_variances(fit: Estimates) -> None:
     model = "MultilevelGLMM" if fit.problem.studies.has_repeats else "BivariateGLMM"
     for covariate in compared(fit.problem):
         if finding := unequal_variances(fit, covariate):

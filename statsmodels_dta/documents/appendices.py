@@ -21,6 +21,10 @@ _TERMS = {
     "typical study": "Typical study: the one in the middle. Half of all studies would find a "
     "higher value, and half a lower one.",
     r"\bCI\b|confidence": "Confidence interval (CI) or region: how precisely the summary is known.",
+    r"\bCrI\b|credible": "Credible interval (CrI) or region: where the summary lies with that "
+    "probability, given the studies and the priors.",
+    r"\bpriors?\b": "Prior and posterior: what is believed before the studies, and after. A "
+    "weak prior rules out only the implausible, and lets a few studies give an honest interval.",
     "prediction": "Prediction interval or region: where the true accuracy in a new setting should "
     "lie. It is wide when studies disagree.",
     r"\btau\b": "Tau: the standard deviation of the true values between studies, on the model's "

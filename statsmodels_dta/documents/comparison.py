@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..display import (
-    level,
+    Wording,
     number,
     percent,
     percentage_points,
@@ -15,8 +15,9 @@ from ..display import (
     with_limits,
 )
 from ..errors import quietly
-from ..fitting.estimation import FitOptions
+from ..fitting.estimates import Estimates
 from ..fitting.fit import Fit
+from ..fitting.refits import plainly
 from ..measures import comparison
 from ..measures.accuracy import Measures
 from ..measures.curves import accuracy_at
@@ -29,24 +30,33 @@ from .tables import TextTable
 _MEASURES = {"sensitivity": "Sensitivity", "specificity": "Specificity"}
 
 
-def contrasts_table(table: pd.DataFrame, covariate: str, kind: str, alpha: float) -> TextTable:
+def contrasts_table(
+    table: pd.DataFrame, covariate: str, kind: str, wording: Wording, alpha: float
+) -> TextTable:
     """``table`` is from ``compare``, and ``kind`` is "difference" or "ratio"."""
     show, rows = percentage_points if kind == "difference" else partial(number, decimals=2), []
     for pair in table.index.unique(0):
         cells = [table.loc[pair].loc[f"{name}_{kind}"] for name in _MEASURES]
         texts = [
-            (with_limits(cell[["estimate", "lower", "upper"]], show), pvalue(cell["pvalue"]))
+            (
+                with_limits(cell[["estimate", "lower", "upper"]], show),
+                wording.show(cell[wording.evidence]),
+            )
             for cell in cells
         ]
         rows.append([short_comparison(pair), *texts[0], *texts[1]])
     unit = ", in percentage points" if kind == "difference" else ""
-    header = [part for name in _MEASURES.values() for part in (f"{name} ({level(alpha)} CI)", "p")]
+    header = [
+        part
+        for name in _MEASURES.values()
+        for part in (f"{name} ({wording.limits(alpha)})", wording.heading)
+    ]
     return TextTable(
         f"{kind.capitalize()}s between levels of {covariate}{unit}", ["Comparison", *header], rows
     )
 
 
-def curve_table(fit: Fit, alpha: float) -> TextTable:
+def curve_table(fit: Estimates, alpha: float) -> TextTable:
     table = accuracy_at(fit, None, None, None, alpha)
     groups = table.index.get_level_values(0) if table.index.nlevels > 1 else [""] * len(table)
     rows = [
@@ -55,13 +65,17 @@ def curve_table(fit: Fit, alpha: float) -> TextTable:
             groups, table.to_numpy(), strict=True
         )
     ]
-    header = ["", "Specificity", f"Sensitivity ({level(alpha)} CI)", "Beyond its studies"]
+    header = ["", "Specificity", f"Sensitivity ({fit.wording.limits(alpha)})", "Beyond its studies"]
     kept = slice(not any(groups), 3 + bool(table["extrapolated"].any()))
     title = "The summary curve, at the quartiles of the studies' specificities"
     return TextTable(title, header[kept], [row[kept] for row in rows])
 
 
-def optimum_table(fit: Fit, alpha: float) -> TextTable:
+def optimum_title(wording: Wording, alpha: float) -> str:
+    return f"The threshold that maximises Youden's index ({wording.limits(alpha)})"
+
+
+def optimum_table(fit: Estimates, alpha: float) -> TextTable:
     """The accuracy is that at the threshold as it is printed."""
     table, rows = optimal_threshold(fit, alpha=alpha), []
     points = covariate_points(fit, None)
@@ -78,12 +92,10 @@ def optimum_table(fit: Fit, alpha: float) -> TextTable:
         within = "no" if part["extrapolated"].any() else "yes"
         rows.append([group, shown, *(with_limits(values, percent) for values in found), within])
     header = ["", "Threshold", *_MEASURES.values(), "Within those observed"]
-    return TextTable(
-        f"The threshold that maximises Youden's index ({level(alpha)} CI)", header, rows
-    )
+    return TextTable(optimum_title(fit.wording, alpha), header, rows)
 
 
-def curves_table(table: pd.DataFrame, alpha: float) -> TextTable:
+def curves_table(table: pd.DataFrame, wording: Wording, alpha: float) -> TextTable:
     """``table`` is from ``compare_curves``."""
     rows = []
     for (pair, name), (estimate, _, lower, upper, p) in zip(
@@ -91,10 +103,17 @@ def curves_table(table: pd.DataFrame, alpha: float) -> TextTable:
     ):
         name = name.replace("auc", "area").replace("_at_", " at specificity ").replace("_", " ")
         rows.append(
-            [short_comparison(pair), name, with_limits((estimate, lower, upper), number), pvalue(p)]
+            [
+                short_comparison(pair),
+                name,
+                with_limits((estimate, lower, upper), number),
+                wording.show(p),
+            ]
         )
     return TextTable(
-        "Comparisons of curves", ["Comparison", "", f"Estimate ({level(alpha)} CI)", "p"], rows
+        "Comparisons of curves",
+        ["Comparison", "", f"Estimate ({wording.limits(alpha)})", wording.heading],
+        rows,
     )
 
 
@@ -117,7 +136,7 @@ def own_studies_table(subject: Subject, covariate: str, alpha: float) -> TextTab
     (fit, model), problem = subject, subject.fit.problem
     at_levels = level_points(problem.studies, problem.inputs(["sens", "spec"]), covariate)
     with quietly():  # the table marks each fallback that matters
-        fits = model.subgroup_fits(covariate, FitOptions(small_sample=fit.small_sample))
+        fits = model.subgroup_fits(covariate, plainly(fit))
     rows = []
     for i, (name, own) in enumerate(fits.items()):
         sources = (
@@ -136,7 +155,8 @@ def own_studies_table(subject: Subject, covariate: str, alpha: float) -> TextTab
         f"{name}: {source}" for name in _MEASURES.values() for source in ("network", "own studies")
     ]
     return TextTable(
-        f"The network's estimates, and those from each level's own studies ({level(alpha)} CI)",
+        "The network's estimates, and those from each level's own studies "
+        f"({fit.wording.limits(alpha)})",
         [covariate, "Studies", *header],
         rows,
     )

@@ -77,7 +77,7 @@ def slug(text: str) -> str:
 
 def is_numeric(cell: str) -> bool:
     """Whether a cell is a number, alone or with its interval."""
-    return bool(re.fullmatch(r"[<+−-]?(\d[\d.,e+-]*|inf)%?( \(.*\d.*\)| to \S+)?[*†‡§]?", cell))
+    return bool(re.fullmatch(r"[<+−-]?(\d[\d.,e+-]*|inf)%?( \(.*\d.*\)| to \S+)?[*†‡§¶]?", cell))
 
 
 class Document:

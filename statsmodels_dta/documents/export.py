@@ -9,13 +9,13 @@ import pandas as pd
 
 from .._typing import Array, Json
 from .._version import __version__
-from ..diagnostics.model_choice import criterion
 from ..errors import DataError
 from ..measures import comparison
 from ..measures.accuracy import Measures
 from ..measures.association import association
 from ..measures.network import compared
 from ..measures.weights import study_weights
+from .inference import inference_of
 from .notes import fit_notes
 from .presenter import Subject
 from .summary import formula_text
@@ -46,16 +46,17 @@ def _comparisons(subject: Subject, alpha: float) -> Json:
         with suppress(DataError):  # a saved formula may use a function that is no longer there
             table = model.comparisons(fit, name, alpha)
             found[name] = {
-                "contrasts": {pair: _by_row(table.loc[pair]) for pair in table.index.unique(0)},
-                "overall_test": _by_row(comparison.overall_test(fit, name)),
+                "contrasts": {pair: _by_row(table.loc[pair]) for pair in table.index.unique(0)}
             }
+            if inference_of(fit).has_tests:
+                found[name]["overall_test"] = _by_row(comparison.overall_test(fit, name))
     return found
 
 
 def to_dict(subject: Subject, alpha: float, prevalence: float | None) -> Json:
     fit, model = subject
     problem, weights = fit.problem, study_weights(fit)
-    comparable = not problem.criterion.incomparable
+    table = fit.parameter_table(alpha)
 
     def by_name(values: Array) -> dict[str, object]:
         return dict(zip(problem.names, values, strict=True))
@@ -66,20 +67,14 @@ def to_dict(subject: Subject, alpha: float, prevalence: float | None) -> Json:
         "model": type(model).__name__,
         "options": model.options,
         "covariates": formula_text(fit.problem),
-        **fit.keywords,
-        "use_t": fit.use_t,
+        **inference_of(fit).exported(),
         "alpha": alpha,
         "nobs": fit.n_studies,
         "converged": fit.converged,
         "at_boundary": fit.at_boundary,
-        "likelihood": problem.criterion.name,
-        "llf": float(fit.terms.total),
-        "aic": criterion(fit, "aic") if comparable else None,
-        "bic": criterion(fit, "bic") if comparable else None,
         "params": by_name(fit.params),
-        "bse": by_name(fit.bse),
-        "pvalues": by_name(fit.pvalues),
-        "conf_int": by_name(fit.wald_intervals(alpha)),
+        "bse": by_name(table["se"].to_numpy()),
+        "conf_int": by_name(table[["lower", "upper"]].to_numpy()),
         "cov_params": fit.public_cov,
         "association": _by_row(association(fit, alpha)),
         "accuracy": None,

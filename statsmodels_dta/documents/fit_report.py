@@ -16,8 +16,8 @@ from ..data.patterns import continuous, covariates
 from ..data.pooling import ignored_structure
 from ..data.studies import Studies
 from ..diagnostics.equal_variances import warn_of_unequal_variances
-from ..diagnostics.influence import Influence, most_refits
 from ..display import level, number
+from ..fitting.fit import fit_of
 from ..measures import sroc
 from ..measures.comparison import compare
 from ..measures.forest import shown_margins
@@ -28,6 +28,7 @@ from ..numerics.parallel import Progress
 from . import export, model_tables, prose, sections, summary
 from .comparison import contrasts_table, curve_table, overall_table, own_studies_table
 from .document import FOREST_LINES, Document
+from .inference import inference_of
 from .methods import methods
 from .notes import fit_notes
 from .presenter import Subject
@@ -91,7 +92,7 @@ class _Sections:
         fit, studies, alpha = self.fit, self.studies, self.alpha
         document.heading("Accuracy" if studies.has_counts else "Effects")
         self._add_summary_table(document, "accuracy")
-        caption = sections.FOREST_CAPTION
+        caption = sections.forest_caption(fit)
         if studies.has_counts:
             self._add_curve(document)
             caption += sections.CELLS_CAPTION
@@ -124,17 +125,19 @@ class _Sections:
         self.model.add_section(document, self.fit, self.alpha)
 
     def comparisons(self, document: Document) -> None:
-        fit, alpha = self.fit, self.alpha
+        fit, alpha, has_tests = self.fit, self.alpha, inference_of(self.fit).has_tests
         document.heading("Comparisons")
         warn_of_unequal_variances(fit)
         for name in compared(fit.problem):
             with document.if_possible():
-                document.table(overall_table(fit, name))
+                if has_tests:
+                    document.table(overall_table(fit_of(fit), name))
                 table = compare(fit, name, alpha)
                 for kind in ("difference", "ratio"):
-                    document.table(contrasts_table(table, name, kind, alpha))
+                    document.table(contrasts_table(table, name, kind, fit.wording, alpha))
                 self.model.add_to_comparison(document, fit, name, alpha)
-        self.model.add_tests(document, fit)
+        if has_tests:
+            self.model.add_tests(document, fit_of(fit))
         for network in networks(fit.problem):
             if not network.has.all():
                 with document.if_possible():
@@ -150,25 +153,8 @@ class _Sections:
         document.heading("Study weights")
         document.table(model_tables.weights_table(self.fit, self.alpha))
 
-    def influence(self, document: Document) -> None:
-        document.heading("Influence")
-        most = most_refits(self.fit)
-        influence = Influence(self.fit, most=most)
-        with document.if_possible():
-            figure = graphics.plot_influence(self.fit, influence=influence, most=most)
-            document.figure(
-                figure, "Studies beyond the dotted lines deserve a second look.", "cook"
-            )
-        document.table(model_tables.influence_table(self.fit, influence, influence.largest(most)))
-
-    def funnel(self, document: Document) -> None:
-        if not self.studies.has_counts:
-            return
-        document.heading("Small-study effects")
-        with document.if_possible():
-            caption = "Deeks' funnel plot. A p-value below 0.10 suggests asymmetry."
-            document.figure(graphics.plot_funnel(self.fit), caption, "funnel")
-            document.topics.add("funnel")
+    def checks(self, document: Document) -> None:
+        inference_of(self.fit).add_checks(document, self.alpha)
 
     def coefficients(self, document: Document) -> None:
         document.heading("Model and coefficients")
@@ -209,10 +195,8 @@ def _used(studies: Studies, data: pd.DataFrame) -> pd.DataFrame:
 
 def _record(subject: Subject, alpha: float, prevalence: float | None) -> dict[str, str]:
     fit, model = subject
-    studies, keywords = fit.problem.studies, fit.keywords
+    studies, keywords = fit.problem.studies, inference_of(fit).options()
     table = studies.frame.to_csv(index=False, lineterminator="\n")
-    if fit.has_default_covariance:
-        del keywords["cov_type"]
     options = model.options | keywords | {"alpha": alpha, "prevalence": prevalence}
     outcomes, formula = " + ".join(studies.endog_names), summary.formula_text(fit.problem)
     return {
@@ -254,8 +238,7 @@ def render(
             parts.comparisons,
             parts.heterogeneity,
             parts.weights,
-            parts.influence,
-            parts.funnel,
+            parts.checks,
             parts.coefficients,
             parts.methods,
         ],

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 
 from .._version import __version__
-from ..diagnostics.assumptions import estimated_margins
-from ..display import level, plural
-from ..fitting.fit import Fit
+from ..display import plural
+from ..fitting.estimates import Estimates
 from ..messages import Message, for_report
 from ..numerics.links import LOGIT
+from .inference import inference_of
 from .presenter import Cite, Subject
 from .summary import formula_text
 
@@ -26,15 +26,6 @@ DEEKS = (
     "Epidemiol 2005;58:882-93."
 )
 
-_COVARIANCES = {
-    "nonrobust": "the information matrix",
-    "composite": "each measure's observed information, with sandwich covariances between them",
-    "opg": "the outer product of each measure's scores, with sandwich covariances between them",
-    "sandwich": "the sandwich estimator",
-    "cluster": "the sandwich estimator, with scores summed within clusters of studies",
-    "HC2": "the sandwich estimator, corrected for each study's leverage (HC2)",
-}
-
 
 class Citations:
     """Numbers references in the order in which they are first cited."""
@@ -48,7 +39,7 @@ class Citations:
         return f"[{self.references.index(reference) + 1}]"
 
 
-def _extremes(fit: Fit) -> list[str]:
+def _extremes(fit: Estimates) -> list[str]:
     studies = fit.problem.studies
     return [
         f"Every study had {studies.name_of(margin)} {value:.0%}, so it was not modelled: it has "
@@ -57,48 +48,13 @@ def _extremes(fit: Fit) -> list[str]:
     ]
 
 
-def _distribution(fit: Fit) -> str:
-    if not fit.use_t:
-        return "the normal distribution"
-    if fit.small_sample:
-        return "t with Satterthwaite's degrees of freedom"
-    return f"t with {fit.df:g} degrees of freedom"
-
-
-def _uncertainty(fit: Fit, alpha: float) -> list[str]:
-    problem = fit.problem
-    source = _COVARIANCES.get(fit.cov_type) or (
-        f"{fit.cov_kwds['nrep'] - fit.cov_kwds['failed']} bootstrap resamples of the studies"
-    )
-    parts = [f"Standard errors come from {source}."]
-    if fit.clusters is not None:
-        how = ", and we corrected for the leverage of each (CR2)" if fit.small_sample else ""
-        parts.append(f"There were {fit.cov_kwds['n_groups']} clusters{how}.")
-    elif fit.small_sample:
-        parts.append("The coefficients' variances were corrected for the number of studies.")
-    parts.append(f"Parameters have {level(alpha)} Wald intervals, using {_distribution(fit)}.")
-    if fit.draws is not None:
-        what = "Accuracy measures" if problem.link else "The main result and the forest plot"
-        widened = ", widened to match t" if fit.use_t else ", widened" if fit.small_sample else ""
-        parts.append(f"{what} take their limits from the resamples' percentiles{widened}.")
-    elif problem.link:
-        names = [problem.studies.name_of(margin) for margin in estimated_margins(problem)]
-        what = " and ".join(names) if problem.extreme else "accuracy measures"
-        parts.append(f"Intervals for {what} come from the delta method.")
-    if problem.extreme:
-        parts.append("Those of derived measures were widened to span the exact ones.")
-    return parts
-
-
-def _heterogeneity(fit: Fit, cite: Cite) -> list[str]:
+def _heterogeneity(fit: Estimates, cite: Cite) -> list[str]:
     problem = fit.problem
     if not problem.likelihood.extra:
         return []
     parts = []
     if problem.variation.has_joint_i2 and problem.link is LOGIT:
         parts.append(f"I-squared follows Zhou and Dendukuri {cite(ZHOU)}.")
-    if fit.small_sample:
-        parts.append("Predictions for a new study allow for the uncertainty in the heterogeneity.")
     return parts
 
 
@@ -123,7 +79,7 @@ def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[st
                     Message("Summary values describe the ", problem.variation.typical, " study.")
                 )
             )
-        parts += _uncertainty(fit, alpha)
+        parts += inference_of(fit).methods(alpha)
         which = "The other study weights" if problem.extreme else "Study weights"
         parts.append(f"{which} decompose the total information {cite(BURKE)}.")
     if "curve" in topics and (source := model.curve_source(cite)):

@@ -9,6 +9,7 @@ import pandas as pd
 from .._typing import Array
 from ..diagnostics.influence import Influence
 from ..display import MEASURE_NAMES, level, number, percent
+from ..fitting.estimates import Estimates
 from ..fitting.fit import Fit
 from ..likelihoods.base import Parameter
 from ..measures import forest
@@ -39,12 +40,12 @@ _BLOCKS = {
 }
 
 
-def block_name(fit: Fit, block: str) -> str:
+def block_name(fit: Estimates, block: str) -> str:
     studies = fit.problem.studies
     return _BLOCKS[block] if studies.has_counts and block in _BLOCKS else studies.name_of(block)
 
 
-def _in_words(fit: Fit, parameter: Parameter) -> str:
+def _in_words(fit: Estimates, parameter: Parameter) -> str:
     studies = fit.problem.studies
     subject = " and ".join(block_name(fit, margin) for margin in parameter.margins)
     if parameter.name in fit.problem.scalars:
@@ -62,7 +63,7 @@ def _in_words(fit: Fit, parameter: Parameter) -> str:
     return f"{subject}, {term}"
 
 
-def plain_names(fit: Fit) -> dict[str, str]:
+def plain_names(fit: Estimates) -> dict[str, str]:
     """Each parameter's name in words."""
     return {parameter.name: _in_words(fit, parameter) for parameter in fit.problem.parameters}
 
@@ -80,7 +81,7 @@ def frame_table(title: str, table: pd.DataFrame, shows: Mapping[str, Shown]) -> 
     return TextTable(title, ["", *(shows[name][0] for name in columns)], rows)
 
 
-def heterogeneity_table(fit: Fit, alpha: float) -> TextTable:
+def heterogeneity_table(fit: Estimates, alpha: float) -> TextTable:
     show = percent if fit.problem.studies.has_counts else number
     shows: dict[str, Shown] = {
         "tau": ("Tau", number),
@@ -100,7 +101,7 @@ def _weight(value: float) -> str:
     return f"{value:.1f}" if value > 1e-8 else ""
 
 
-def weights_table(fit: Fit, alpha: float) -> TextTable:
+def weights_table(fit: Estimates, alpha: float) -> TextTable:
     """A study that cannot inform an estimate has a blank there."""
     if fit.problem.n_coef <= _MOST_COEFFICIENTS and fit.problem.blocks == fit.problem.margins:
         names = plain_names(fit)

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from ..fitting.estimation import FitOptions
+from ..fitting.estimates import Estimates
 from ..fitting.fit import Fit
+from ..fitting.refits import Method
 from ..measures import comparison
 from ..measures.points import Where
 from .document import Document
@@ -39,16 +40,16 @@ class Presenter:
         """The citation of the mapping that gives its curve; blank if it models the curve itself."""
         return cite(_HARBORD)
 
-    def subgroup_fits(self, by: str, options: FitOptions) -> Mapping[Hashable, Fit]:
+    def subgroup_fits(self, by: str, options: Method) -> Mapping[Hashable, Estimates]:
         raise NotImplementedError
 
-    def coefficients_title(self, fit: Fit) -> str:
+    def coefficients_title(self, fit: Estimates) -> str:
         link = fit.problem.link
         return f"Coefficients ({link.name} scale)" if link else "Coefficients"
 
     def comparisons(
         self,
-        fit: Fit,
+        fit: Estimates,
         exog: Where | str,
         alpha: float,
         population_average: bool = False,
@@ -56,21 +57,23 @@ class Presenter:
     ) -> pd.DataFrame:
         return comparison.compare(fit, exog, alpha, population_average, reference)
 
-    def summary_tables(self, fit: Fit, alpha: float) -> dict[str, TextTable]:
+    def summary_tables(self, fit: Estimates, alpha: float) -> dict[str, TextTable]:
         """Further tables of the summary, by name."""
         return {}
 
-    def exported(self, fit: Fit, alpha: float) -> dict[str, object]:
+    def exported(self, fit: Estimates, alpha: float) -> dict[str, object]:
         """Further keys of the JSON."""
         return {}
 
-    def add_to_accuracy(self, document: Document, fit: Fit, alpha: float) -> None:
+    def add_to_accuracy(self, document: Document, fit: Estimates, alpha: float) -> None:
         """Whatever follows the ROC plane in a report."""
 
-    def add_section(self, document: Document, fit: Fit, alpha: float) -> None:
+    def add_section(self, document: Document, fit: Estimates, alpha: float) -> None:
         """A section of its own, before the comparisons."""
 
-    def add_to_comparison(self, document: Document, fit: Fit, covariate: str, alpha: float) -> None:
+    def add_to_comparison(
+        self, document: Document, fit: Estimates, covariate: str, alpha: float
+    ) -> None:
         """Whatever follows the differences between one covariate's levels."""
 
     def add_tests(self, document: Document, fit: Fit) -> None:
@@ -80,5 +83,5 @@ class Presenter:
 class Subject(NamedTuple):
     """A fit, with the model that presents it."""
 
-    fit: Fit
+    fit: Estimates
     model: Presenter

@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from ..display import level, number, percent, plural
-from ..fitting.estimates import Estimate
-from ..fitting.fit import Fit
+from ..display import number, percent, plural
+from ..fitting.estimates import Estimate, Estimates
 from ..measures.accuracy import Measures
 from ..measures.points import AVERAGE, choose_points
 from ..measures.prediction import margin_estimate
 
 
-def findings(fit: Fit, alpha: float, prevalence: float | None) -> list[str]:
+def findings(fit: Estimates, alpha: float, prevalence: float | None) -> list[str]:
     """A paragraph for each covariate pattern."""
     problem = fit.problem
 
     def said(result: Estimate, i: int) -> str:
         show = percent if problem.link else number
         estimate, lower, upper = (show(part[i]) for part in (result.estimate, *result[2:]))
-        return f"{estimate} ({level(alpha)} CI {lower} to {upper})"
+        return f"{estimate} ({fit.wording.limits(alpha)} {lower} to {upper})"
 
     if problem.link:
         measures = Measures.of(fit, None, prevalence, average=True)

@@ -10,20 +10,26 @@ import numpy as np
 import pandas as pd
 
 from .._typing import File
-from ..display import level, number, pvalue
+from ..display import capitalised, level, number, shared
 from ..errors import check_alpha, check_choice, listing
 from ..files.writing.file import check_suffix, write_whole
-from ..fitting.fit import Fit
-from ..messages import for_report
+from ..fitting.estimates import Estimates
+from ..messages import Message, Option, Remedy, for_report
 from .booktabs import as_booktabs
 from .document import Document
+from .inference import inference_of
 from .regression_rows import ABOUT, ASSOCIATION, HETEROGENEITY, Entry, cautions, entries, statistics
 from .tables import TextTable, csv_rows
 from .word import as_docx
 
-Below: TypeAlias = Literal["se", "ci", "pvalue"]
+Below: TypeAlias = Literal["se", "ci", "pvalue", "probability"]
 
-_FIELDS = {"se": ["se"], "ci": ["lower", "upper"], "pvalue": ["pvalue"]}
+_FIELDS = {
+    "se": ["se"],
+    "ci": ["lower", "upper"],
+    "pvalue": ["evidence"],
+    "probability": ["evidence"],
+}
 _STARS = (0.1, 0.05, 0.01)
 
 
@@ -66,10 +72,19 @@ def _relabelled(entry: Entry, labels: Mapping[str, str]) -> str:
 class RegressionTable:
     """A column for each fit. ``notes`` explain it, and say what cannot be compared."""
 
-    def __init__(self, fits: Sequence[Fit], names: Sequence[str], style: Style) -> None:
+    def __init__(self, fits: Sequence[Estimates], names: Sequence[str], style: Style) -> None:
         check_alpha(style.alpha)
         check_choice("below", style.below, _FIELDS)
         self.names, self.title, self._style = list(names), style.title, style
+        self._inferences = list(map(inference_of, fits))
+        self._wording = shared(fit.wording for fit in fits)
+        if _FIELDS[style.below] == ["evidence"] and any(f.wording != self._wording for f in fits):
+            raise ValueError(
+                Message(
+                    "A test and a posterior's probability cannot share a row. ",
+                    Remedy("Use ", Option("below", "ci"), "."),
+                )
+            )
         columns = [entries(fit, style.alpha, style.odds_ratios) for fit in fits]
         about = [statistics(fit) for fit in fits]
         known = {name for own in columns for entry in own for name in (entry.block, *entry.names)}
@@ -96,12 +111,15 @@ class RegressionTable:
 
     def _legend(self) -> str:
         style = self._style
+        errors = " or ".join(dict.fromkeys(inference.errors for inference in self._inferences))
         text = {
-            "se": "Standard errors in parentheses.",
-            "ci": f"{level(style.alpha)} confidence intervals in brackets.",
-            "pvalue": "P-values in parentheses.",
-        }[style.below]
-        if style.stars:
+            "se": f"{capitalised(errors)} in parentheses.",
+            "lower": f"{level(style.alpha)} {self._wording.interval} intervals in brackets.",
+            "evidence": f"{self._inferences[0].evidence} in parentheses.",
+        }[_FIELDS[style.below][0]]
+        if not all(inference.has_tests for inference in self._inferences):
+            text += " A posterior's estimates are its medians."
+        if style.stars and any(inference.has_tests for inference in self._inferences):
             text += " " + ", ".join(f"{'*' * n} p < {p:g}" for n, p in enumerate(_STARS, 1)) + "."
         if style.odds_ratios:
             text += " Only blocks that say so are odds ratios, and their intercepts are odds."
@@ -121,10 +139,10 @@ class RegressionTable:
         def show(value: float) -> str:
             return number(value, style.decimals)
 
-        count = sum(entry.pvalue < p for p in _STARS) if style.stars and entry.is_coefficient else 0
+        count = sum(entry.evidence < p for p in _STARS) if style.stars and entry.is_tested else 0
         beneath = f"[{show(entry.lower)}, {show(entry.upper)}]" if entry.se > 0 else ""
         if style.below != "ci":
-            text = show(entry.se) if style.below == "se" else pvalue(entry.pvalue)
+            text = show(entry.se) if style.below == "se" else self._wording.show(entry.evidence)
             beneath = f"({text})" if text else ""
         return show(entry.estimate) + "*" * count, beneath
 
@@ -152,7 +170,8 @@ class RegressionTable:
         for block, rows in self._rows.items():
             for row in rows.values():
                 for field in ["estimate", *_FIELDS[self._style.below]]:
-                    index.append((labels.get(block, block), self._label(row), field))
+                    name = self._wording.evidence if field == "evidence" else field
+                    index.append((labels.get(block, block), self._label(row), name))
                     body.append([float(getattr(e, field)) if e else np.nan for e in row])
         for name, cells in self._about.items():
             index.append((labels.get(ABOUT, ABOUT), labels.get(name, name), "value"))

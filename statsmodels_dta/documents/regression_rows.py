@@ -1,24 +1,24 @@
 """What one fit puts in a regression table, and the notes on a set of fits."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnostics.explained import shares_explained
-from ..diagnostics.model_choice import check_comparable, criterion
-from ..errors import DataError, NotSupportedError, listing
-from ..fitting.fit import Fit
+from ..diagnostics.model_choice import check_comparable
+from ..display import capitalised
+from ..errors import NotSupportedError, listing
+from ..fitting.estimates import Estimates
+from ..fitting.fit import fit_of
+from ..likelihoods.base import POSITIVE
 from ..messages import MODEL_NAMES, Message, message_of, without_advice
 from ..numerics.links import LOGIT
+from .inference import inference_of
 from .model_tables import block_name, plain_names
 from .terms import term_labels
 
 HETEROGENEITY, ASSOCIATION, ABOUT = "Heterogeneity", "Association", "Fit"
-
-_COVARIANCES = {"nonrobust": "model-based", "opg": "outer product", "cluster": "clustered"}
 
 
 class Entry(NamedTuple):
@@ -31,26 +31,28 @@ class Entry(NamedTuple):
     se: float
     lower: float
     upper: float
-    pvalue: float
-    is_coefficient: bool
+    evidence: float
+    #: Whether that is a p-value of a coefficient, and so may earn stars.
+    is_tested: bool
 
 
-def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def has_odds(fit: Fit, block: str) -> bool:
+def has_odds(fit: Estimates, block: str) -> bool:
     """Whether a block's coefficients are log odds ratios."""
     return fit.problem.link is LOGIT and block in ("prev", "sens", "spec", "ref_sens", "ref_spec")
 
 
-def entries(fit: Fit, alpha: float, odds_ratios: bool) -> list[Entry]:
+def _odds_error(fit: Estimates, i: int, alpha: float) -> float:
+    found = fit.interval(lambda params: params[i] * np.ones(1), alpha, POSITIVE, percentile=False)
+    return float(found.se[0])
+
+
+def entries(fit: Estimates, alpha: float, odds_ratios: bool) -> list[Entry]:
     problem, words, found = fit.problem, plain_names(fit), []
     names: tuple[str, ...]
-    numbers = np.column_stack([fit.params, fit.bse, fit.wald_intervals(alpha), fit.pvalues])
+    numbers = np.column_stack([fit.parameter_table(alpha), fit.parameter_evidence()])
     for block, design in problem.designs.items():
         heading = block_name(fit, block)
-        heading = _capital(heading) if problem.link else heading
+        heading = capitalised(heading) if problem.link else heading
         exponentiate = odds_ratios and has_odds(fit, block)
         if exponentiate:
             heading += " (odds ratios)"
@@ -59,15 +61,19 @@ def entries(fit: Fit, alpha: float, odds_ratios: bool) -> list[Entry]:
         ):
             value, se, lower, upper, p = numbers[i]
             if exponentiate:
+                se = _odds_error(fit, i, alpha) if se > 0 else se
                 value, lower, upper = np.exp([value, lower, upper])
-                se *= value
             names = (problem.names[i], label, design.names[j], design.term_of(j))
             names += tuple(name for name in _variables(fit, block) if label.startswith(f"{name}: "))
-            found.append(Entry(heading, label, names, value, se, lower, upper, p, True))
+            found.append(
+                Entry(
+                    heading, label, names, value, se, lower, upper, p, inference_of(fit).has_tests
+                )
+            )
     for i, parameter in enumerate(problem.extra, problem.n_coef):
         if i in problem.active:
             block = HETEROGENEITY if parameter.kind in ("tau", "icc") else ASSOCIATION
-            label, (value, se, lower, upper, p) = _capital(words[parameter.name]), numbers[i]
+            label, (value, se, lower, upper, p) = capitalised(words[parameter.name]), numbers[i]
             if parameter.kind == "theta":  # its scale is the family's own
                 label = f"Theta ({fit.model.title.split(', ')[1]})"
             names = (parameter.name, label)
@@ -75,44 +81,29 @@ def entries(fit: Fit, alpha: float, odds_ratios: bool) -> list[Entry]:
     return found
 
 
-def _variables(fit: Fit, block: str) -> list[str]:
+def _variables(fit: Estimates, block: str) -> list[str]:
     formula = fit.problem.studies.designs[block].formula
     return formula.variables if formula else []
 
 
-def statistics(fit: Fit) -> dict[str, float | str]:
+def statistics(fit: Estimates) -> dict[str, float | str]:
     problem, studies = fit.problem, fit.problem.studies
     kind = type(fit.model).__name__
     found: dict[str, float | str] = {"Model": MODEL_NAMES.get(kind, kind)}
     if problem.link:
         found["Link"] = problem.link.name
     found |= {"Studies": fit.n_studies, "Tables" if studies.has_counts else "Rows": len(studies)}
-    if fit.clusters is not None:
-        found["Clusters"] = fit.cov_kwds["n_groups"]
-    if problem.criterion.maximised:
-        found["Log-likelihood"] = float(fit.terms.total)
-    if not problem.criterion.incomparable:
-        found["AIC"] = criterion(fit, "aic")
-    if studies.has_covariates:
-        with suppress(DataError, NotSupportedError):
-            for margin, share in shares_explained(fit).items():
-                found[f"Heterogeneity explained, {studies.name_of(margin)} (%)"] = 100 * share
-    kind = _COVARIANCES.get(fit.cov_type, fit.cov_type)
-    return (
-        found
-        | {"Likelihood": problem.criterion.name, "Covariance": kind}
-        | {"Small-sample correction": "yes" if fit.small_sample else "no"}
-    )
+    return found | inference_of(fit).statistics()
 
 
-def _rows(fit: Fit) -> list[tuple[str, bytes]]:
+def _rows(fit: Estimates) -> list[tuple[str, bytes]]:
     """Cells that are alike identify a row, whatever its label."""
     studies = fit.problem.studies
     cells = np.nan_to_num(studies.endog, nan=-1.0)
     return [(str(label), row.tobytes()) for label, row in zip(studies.labels, cells, strict=True)]
 
 
-def _different_rows(fits: Sequence[Fit], names: Sequence[str]) -> list[str]:
+def _different_rows(fits: Sequence[Estimates], names: Sequence[str]) -> list[str]:
     rows = list(map(_rows, fits))
     cells = [sorted(key for _, key in own) for own in rows]
     if all(own == cells[0] for own in cells):
@@ -127,12 +118,14 @@ def _different_rows(fits: Sequence[Fit], names: Sequence[str]) -> list[str]:
     return [f"The fits used different rows{detail}."]
 
 
-def cautions(fits: Sequence[Fit], names: Sequence[str]) -> list[str]:
+def cautions(fits: Sequence[Estimates], names: Sequence[str]) -> list[str]:
     """What stops the columns from being read side by side, or at all."""
     found, pairs = _different_rows(fits, names), dict[str, list[str]]()
     for (first, one), (second, other) in combinations(zip(names, fits, strict=True), 2):
+        if not (inference_of(one).has_tests and inference_of(other).has_tests):
+            continue
         try:
-            check_comparable(one, other)
+            check_comparable(fit_of(one), fit_of(other))
         except NotSupportedError as error:
             reason = without_advice(message_of(error))
             pairs.setdefault(reason, []).append(f"{first} with {second}")

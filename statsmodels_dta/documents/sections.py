@@ -3,15 +3,22 @@
 from collections.abc import Iterable, Sequence
 
 from .. import graphics
-from ..fitting.fit import Fit
+from ..display import CONFIDENCE
+from ..fitting.estimates import Estimates
 from ..graphics.series import Fits
 from .document import Document
 
-FOREST_CAPTION = (
-    "Each study's estimates, with their confidence intervals (CI). Wt is its weight, which the "
-    "marker's area shows, and a diamond is the summary."
-)
 CELLS_CAPTION = " TP, FP, FN and TN are true and false positives, and false and true negatives."
+
+
+def forest_caption(fit: Estimates) -> str:
+    own, summary = "confidence intervals (CI)", ""
+    if fit.wording is not CONFIDENCE:
+        own, summary = "own intervals", f", with its {fit.wording.interval} interval"
+    return (
+        f"Each study's estimates, with their {own}. Wt is its weight, which the marker's area "
+        f"shows, and a diamond is the summary{summary}."
+    )
 
 
 def _about(test: str, caption: str) -> str:
@@ -25,14 +32,16 @@ def add_predictive_values(document: Document, fits: Fits, alpha: float) -> None:
         document.figure(figure, "Predictive values at each prevalence.", "predictive values")
 
 
-def add_thresholds(document: Document, fit: Fit, alpha: float, test: str = "") -> None:
+def add_thresholds(document: Document, fit: Estimates, alpha: float, test: str = "") -> None:
     caption = _about(test, "accuracy against the threshold.")
     document.figure(graphics.plot_thresholds(fit, alpha=alpha), caption, f"thresholds {test}")
     caption = _about(test, "the fitted distributions of the result.")
     document.figure(graphics.plot_distributions(fit), caption, f"distributions {test}")
 
 
-def add_trend(document: Document, fit: Fit, covariate: str, alpha: float, test: str = "") -> None:
+def add_trend(
+    document: Document, fit: Estimates, covariate: str, alpha: float, test: str = ""
+) -> None:
     with document.if_possible():
         figure = graphics.plot_covariate(fit, covariate, alpha=alpha)
         if test:
@@ -45,7 +54,7 @@ def add_trend(document: Document, fit: Fit, covariate: str, alpha: float, test: 
             )
 
 
-def add_network(document: Document, fit: Fit, covariate: str, what: str) -> None:
+def add_network(document: Document, fit: Estimates, covariate: str, what: str) -> None:
     """``what`` is the word for the covariate's levels."""
     caption = f"Which {what} were compared within studies. Numbers count the studies."
     document.figure(graphics.plot_network(fit, covariate), caption, "network")

@@ -5,17 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.model_choice import criterion
-from ..display import MEASURE_NAMES, PROPORTIONS, level, number, percent, plural, pvalue
+from ..display import MEASURE_NAMES, PROPORTIONS, level, number, percent, plural
 from ..errors import quietly
-from ..fitting.covariance import DESCRIPTIONS
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
 from ..fitting.problem import Problem
 from ..measures import accuracy, heterogeneity
 from ..measures.association import association
 from ..measures.points import average_point
 from ..measures.weights import study_weights
 from ..messages import Message
+from .inference import inference_of
 from .notes import fit_notes
 from .presenter import Subject
 from .tables import TextSummary, TextTable
@@ -39,8 +38,8 @@ def formula_text(problem: Problem) -> str:
     return "; ".join(f"{margin} ~ {text}" for margin, text in texts.items())
 
 
-def overview(fit: Fit, yname: str | None) -> list[tuple[str, str]]:
-    problem, studies = fit.problem, fit.problem.studies
+def overview(fit: Estimates, yname: str | None) -> list[tuple[str, str]]:
+    studies = fit.problem.studies
     count = str(fit.n_studies)
     if studies.cohort is not None:
         count += f" ({studies.cohort.sum()} cohort, {(~studies.cohort).sum()} case-control)"
@@ -58,31 +57,14 @@ def overview(fit: Fit, yname: str | None) -> list[tuple[str, str]]:
         rows.append(
             ("Patients", f"{diseased:,.0f} with the condition, {healthy:,.0f} without{repeated}")
         )
-    rows.append(("Covariance", f"{fit.cov_type}: {DESCRIPTIONS[fit.cov_type]}"))
-    if fit.clusters is not None:
-        rows.append(("Clusters", str(fit.cov_kwds["n_groups"])))
-    tests = (
-        "t, with the small-sample correction" if fit.use_t else "z, with the small-sample variances"
-    )
-    if not fit.small_sample:
-        tests = f"t with {fit.df:g} degrees of freedom" if fit.use_t else "z"
-    if fit.draws is not None and problem.link:
-        tests += "; percentiles for accuracy"
-    rows += [("Intervals", tests), ("Converged", "yes" if fit.converged else "NO")]
-    if problem.criterion.maximised:
-        rows.append(("Log-likelihood", f"{fit.terms.total:.3f} ({problem.criterion.name})"))
-    if not problem.criterion.incomparable:
-        prefix = "CL-" if problem.composite else ""
-        aic, bic = criterion(fit, "aic"), criterion(fit, "bic")
-        rows.append((f"{prefix}AIC, {prefix}BIC", f"{aic:.2f}, {bic:.2f}"))
-    return rows
+    return rows + inference_of(fit).overview()
 
 
 def _limits(alpha: float) -> list[str]:
     return [f"{level(alpha)} lower", f"{level(alpha)} upper"]
 
 
-def _accuracy(fit: Fit, alpha: float, prevalence: float | None) -> TextTable:
+def _accuracy(fit: Estimates, alpha: float, prevalence: float | None) -> TextTable:
     table = (
         accuracy.Measures.of(fit, None, prevalence, average=True)
         .table(alpha)
@@ -103,27 +85,25 @@ def _accuracy(fit: Fit, alpha: float, prevalence: float | None) -> TextTable:
         if fit.problem.extra
         else "Pooled accuracy"
     )
-    return TextTable(title, ["", "estimate", *_limits(alpha)], rows)
+    return TextTable(title, ["", inference_of(fit).estimate, *_limits(alpha)], rows)
 
 
 def _coefficients(
-    fit: Fit, title: str, names: Sequence[str], alpha: float, count: int
+    fit: Estimates, title: str, names: Sequence[str], alpha: float, count: int
 ) -> TextTable:
     """Of the first ``count`` parameters."""
-    statistic = "t" if fit.use_t else "z"
-    values = np.column_stack(
-        [fit.params, fit.bse, fit.tvalues, fit.pvalues, fit.wald_intervals(alpha)]
-    )
+    inference = inference_of(fit)
+    table = inference.parameters(alpha)
     rows = [
-        [name, number(b, 4), number(se, 4), number(z), pvalue(p), number(low), number(high)]
-        for name, (b, se, z, p, low, high) in zip(names[:count], values, strict=False)
+        [name, *inference.cells(row)]
+        for name, row in zip(names[:count], table.to_numpy().tolist(), strict=False)
     ]
-    return TextTable(
-        title, ["", "coef", "std err", statistic, f"P>|{statistic}|", *_limits(alpha)], rows
-    )
+    return TextTable(title, ["", *table.columns], rows)
 
 
-def _estimates(title: str, table: pd.DataFrame, alpha: float, boundary: Sequence[str]) -> TextTable:
+def _estimates(
+    fit: Estimates, title: str, table: pd.DataFrame, alpha: float, boundary: Sequence[str]
+) -> TextTable:
     rows = [
         [
             name,
@@ -134,10 +114,11 @@ def _estimates(title: str, table: pd.DataFrame, alpha: float, boundary: Sequence
         ]
         for name, (value, se, low, high) in zip(table.index, table.to_numpy(), strict=True)
     ]
-    return TextTable(title, ["", "estimate", "std err", *_limits(alpha)], rows)
+    inference = inference_of(fit)
+    return TextTable(title, ["", inference.estimate, inference.error, *_limits(alpha)], rows)
 
 
-def _heterogeneity(fit: Fit, alpha: float) -> pd.DataFrame:
+def _heterogeneity(fit: Estimates, alpha: float) -> pd.DataFrame:
     """The parameters, then any other kind of measure at the average covariates."""
     problem, table = fit.problem, fit.parameter_table(alpha)
     table = table[[parameter.kind in ("tau", "icc") for parameter in problem.parameters]].copy()
@@ -149,7 +130,7 @@ def _heterogeneity(fit: Fit, alpha: float) -> pd.DataFrame:
     return table
 
 
-def _weights(fit: Fit, names: Sequence[str]) -> dict[str, TextTable]:
+def _weights(fit: Estimates, names: Sequence[str]) -> dict[str, TextTable]:
     weights, title = study_weights(fit), "Study weights (%)"
     if len(weights) > _MOST_ROWS:
         title += f": the {_LARGEST} largest of {fit.n_studies}"
@@ -170,7 +151,7 @@ def _weights(fit: Fit, names: Sequence[str]) -> dict[str, TextTable]:
     return tables
 
 
-def parameter_names(fit: Fit, xname: Sequence[str] | None) -> list[str]:
+def parameter_names(fit: Estimates, xname: Sequence[str] | None) -> list[str]:
     if xname is not None and len(xname) != len(fit.params):
         raise ValueError(f"xname needs {len(fit.params)} names, one for each parameter.")
     return list(fit.problem.names if xname is None else xname)
@@ -200,17 +181,18 @@ def tables(
     for (name, table), heading in zip(parts.items(), problem.variation.headings(), strict=False):
         table = table.drop(index=problem.absent, errors="ignore")
         if len(table):
-            found[name] = _estimates(heading, table.rename(renamed), alpha, boundary)
+            found[name] = _estimates(fit, heading, table.rename(renamed), alpha, boundary)
     if problem.link or prevalence is not None:
         found["accuracy"] = _accuracy(fit, alpha, prevalence)
-    return found | model.summary_tables(fit, alpha) | _weights(fit, names)
+    found |= model.summary_tables(fit, alpha) | inference_of(fit).tables(names)
+    return found | _weights(fit, names)
 
 
 def brief(subject: Subject) -> TextSummary:
     """What results show at a prompt: enough to know them by, and whether to trust them."""
     fit, model = subject
     title = f"{model.title}: {plural(fit.n_studies, 'study', 'studies')}"
-    title += f", {fit.cov_type} covariance" if fit.converged else ". DID NOT CONVERGE"
+    title += f", {inference_of(fit).label}" if fit.converged else ". DID NOT CONVERGE"
     shown = [_coefficients(fit, title, fit.problem.names, 0.05, len(fit.params))]
     if fit.problem.link and not fit.problem.studies.has_covariates:
         with quietly():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib import summary2
 
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
 from ..measures.accuracy import Measures
 from ..measures.weights import study_weights
 from . import summary
@@ -49,7 +49,7 @@ class FrameSummary(summary2.Summary):
 
 
 def frame_summary(
-    fit: Fit,
+    fit: Estimates,
     parameters: pd.DataFrame,
     yname: str | None,
     title: str,

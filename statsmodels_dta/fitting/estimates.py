@@ -1,19 +1,20 @@
 """What a measure may ask of a model's estimates.
 
 A measure is written once, as a ``Quantity``: a function of the parameters. The delta method and the
-bootstrap each give it an interval through this class, and so may a posterior.
+bootstrap each give it an interval through this class, and so does a posterior.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array, Seed, Value
 from ..data.studies import Studies
+from ..display import CONFIDENCE, Wording
 from ..likelihoods.base import REAL, Scale
 from ..numerics import jet
 from .problem import Matrices, Problem
@@ -33,11 +34,16 @@ class Estimate(NamedTuple):
 
 
 class Contrast(NamedTuple):
+    """``evidence`` is the p-value for no difference, or the probability of one above zero."""
+
     estimate: Array
     se: Array
     lower: Array
     upper: Array
-    pvalue: Array
+    evidence: Array
+
+    def columns(self, wording: Wording) -> dict[str, Array]:
+        return dict(zip([*Estimate._fields, wording.evidence], self, strict=True))
 
 
 class JointTest(NamedTuple):
@@ -68,6 +74,9 @@ class Model(Protocol):
         """The degrees of freedom of t, if the published method uses t and not z."""
 
 
+Self = TypeVar("Self", bound="Estimates")
+
+
 @dataclass(frozen=True)
 class Estimates(ABC):
     """``params`` are the reported parameters, with covariance ``cov``; ``x``, the working ones."""
@@ -76,6 +85,10 @@ class Estimates(ABC):
     x: Array
     params: Array
     cov: Array
+    converged: bool = field(default=True, kw_only=True)
+    notes: Sequence[str] = field(default=(), kw_only=True)
+
+    wording: ClassVar[Wording] = CONFIDENCE
 
     @property
     def problem(self) -> Problem:
@@ -89,6 +102,27 @@ class Estimates(ABC):
     def is_exact(self) -> bool:
         """Whether this is one table, to be reported with its exact binomial intervals."""
         return False
+
+    @property
+    def exact_margins(self) -> list[str]:
+        """Those whose intervals are the exact binomial ones."""
+        return self.problem.margins if self.is_exact else self.problem.unvarying
+
+    @property
+    def at_boundary(self) -> list[str]:
+        return []
+
+    @property
+    def public_cov(self) -> Array:
+        return self.cov
+
+    @property
+    def cautions(self) -> list[str]:
+        """Reasons to doubt the intervals."""
+        return self.problem.cautions(self.x)
+
+    def with_notes(self: Self, notes: Sequence[str]) -> Self:
+        return replace(self, notes=[*self.notes, *notes])
 
     def linearise(self, quantity: Quantity) -> jet.Jet:
         variables = jet.variables(self.params, second=False)
@@ -111,7 +145,7 @@ class Estimates(ABC):
     def contrast(
         self, quantity: Quantity, scale: Scale, alpha: float, on_link: Quantity | None = None
     ) -> Contrast:
-        """The same, with the p-value for zero on ``scale``.
+        """The same, with the evidence against zero on ``scale``.
 
         ``on_link`` is the same contrast of linear predictors, if there is one.
         """
@@ -129,6 +163,14 @@ class Estimates(ABC):
         """A row per parameter, with the columns of ``Estimate``."""
 
     @abstractmethod
+    def parameter_evidence(self) -> Array:
+        """That of ``Contrast`` for each parameter; NaN for one that cannot be negative."""
+
+    @abstractmethod
+    def own_values(self, margin: str, alpha: float) -> Array:
+        """Each row's own value on the link scale, given its data; then its two limits."""
+
+    @abstractmethod
     def region(self, pair: Pair, point: Matrices, varying: Sequence[str], alpha: float) -> Array:
         """The closed boundary of a region for two quantities at one point, with a row for each.
 
@@ -138,3 +180,14 @@ class Estimates(ABC):
     @abstractmethod
     def new_study(self, margin: str, point: Matrices, alpha: float) -> Array:
         """The two limits of a new study's value on the link scale, at one point."""
+
+
+class Results(Protocol):
+    """What users hold: the statsmodels face of a fit or a posterior."""
+
+    _estimates: Estimates
+
+
+def estimates_of(source: Results | Estimates) -> Estimates:
+    """The one way from users' results to their numbers, for a public function that takes them."""
+    return source if isinstance(source, Estimates) else source._estimates

@@ -1,7 +1,6 @@
 """From a problem to a fit: search, covariance, corrections and notes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,15 +10,13 @@ from scipy import linalg, optimize
 from .._typing import Array, Optimiser, Vector
 from ..errors import (
     ConvergenceWarning,
-    DataError,
     UnreliableEstimateWarning,
     check_choice,
     check_keywords,
-    quietly,
     warn,
 )
 from ..likelihoods.base import Likelihood
-from ..messages import Message, Option, Remedy
+from ..messages import BAYES, Message, Option, Remedy
 from ..messages import Model as ModelName
 from ..numerics.optimize import Terms
 from . import bootstrap, clusters
@@ -77,10 +74,6 @@ class FitOptions:
         keywords: dict[str, Any] = fit.keywords
         return cls(**keywords)
 
-    def for_parts(self, fit: Fit) -> "FitOptions":
-        """For some of the studies, whose model may have a default covariance of its own."""
-        return replace(self, cov_type=None) if fit.has_default_covariance else self
-
 
 class _CovarianceNote(Message):
     """A note that holds only for one covariance."""
@@ -132,6 +125,7 @@ def at_point(model: Model, options: FitOptions, x: Array, terms: Terms | None = 
 
 
 def _maximum(model: Model, options: FitOptions, quick: bool) -> Fit:
+    model.problem.require_maximum()
     check_choice("method", options.method, METHODS)
     _choices(model, options)  # refuse them before the work of a search
     problem, likelihood, maxiter = model.problem, model.problem.likelihood, options.maxiter
@@ -235,15 +229,6 @@ def estimate_from(fit: Fit, model: Model, start: Sequence[float] | None) -> Fit:
     return replace(estimate(model, options, quick=start is not None), df=fit.df)
 
 
-def naive_fit(fit: Fit) -> Fit | None:
-    """The fit that this one corrects, such as that which takes the reference as perfect."""
-    with quietly(), suppress(DataError):
-        if (model := fit.model.naive()) is not None:
-            naive = estimate(model, FitOptions(small_sample=fit.small_sample))
-            return naive if naive.converged else None
-    return None
-
-
 def _collapses(fit: Fit) -> Iterator[str]:
     """A variance taken from the spread of studies is zero for a level that has only one."""
     problem, likelihood = fit.problem, fit.problem.likelihood
@@ -285,4 +270,5 @@ def _no_convergence(problem: Problem) -> str:
         remedy = Remedy("Use ", ModelName("BivariateGLMM", Option("pooled", margins)), ".")
     else:
         remedy = Remedy("Use ", ModelName("BivariateGLMM"), ", which leaves prevalence out.")
-    return Message(failed, cause, remedy)
+    priors = Remedy(" Or use ", BAYES, ", whose priors bound it.")
+    return Message(failed, cause, remedy, "" if problem.criterion.instead else priors)

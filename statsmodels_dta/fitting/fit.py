@@ -1,19 +1,19 @@
 """A fitted model as plain arrays. It never changes once made."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from .._typing import Array, Seed
-from ..errors import UnreliableEstimateWarning, warn
+from ..errors import NotSupportedError, UnreliableEstimateWarning, warn
 from ..likelihoods.base import Equations, Scale
+from ..messages import Call, Message
 from ..numerics.optimize import Terms
 from . import clusters, contrasts, new_study, regions, wald
-from .delta import DeltaMethod, two_sided
-from .estimates import Contrast, JointTest, Pair, Quantity
+from .delta import DeltaMethod, critical_value, two_sided
+from .estimates import Contrast, Estimates, JointTest, Pair, Quantity, Results, estimates_of
 from .leverage import Leverage
 from .problem import Matrices
 
@@ -25,9 +25,7 @@ class Fit(DeltaMethod):
     ``known_terms`` is the likelihood at the estimate, if the search has it already.
     """
 
-    converged: bool
     iterations: int
-    notes: Sequence[str] = ()
     known_terms: Terms | None = None
 
     @cached_property
@@ -67,8 +65,7 @@ class Fit(DeltaMethod):
     def pvalues(self) -> Array:
         """NaN for a variance, since Wald's test does not hold at the end of a range."""
         found = two_sided(self.tvalues, self.degrees_of_freedom(np.eye(len(self.params))))
-        lowest = [parameter.scale.back(-np.inf) for parameter in self.problem.parameters]
-        return np.where(np.array(lowest) >= 0, np.nan, found)
+        return np.where(self.problem.signed, found, np.nan)
 
     @property
     def has_default_covariance(self) -> bool:
@@ -99,8 +96,16 @@ class Fit(DeltaMethod):
             message = f"{what} takes the studies to be independent, and so ignores the clusters."
             warn(message, UnreliableEstimateWarning)
 
-    def with_notes(self, notes: Sequence[str]) -> "Fit":
-        return replace(self, notes=[*self.notes, *notes])
+    def parameter_evidence(self) -> Array:
+        return self.pvalues
+
+    def own_values(self, margin: str, alpha: float) -> Array:
+        """The limits take the parameters as known."""
+        eta = self.problem.fitted(self.params, margin)
+        if margin in self.problem.extreme:
+            return np.tile(eta, (3, 1))
+        effect, spread = self.problem.sampling.effects(self.x, margin)
+        return eta + effect + np.array([[0], [-1], [1]]) * critical_value(alpha, np.inf) * spread
 
     def contrast(
         self, quantity: Quantity, scale: Scale, alpha: float, on_link: Quantity | None = None
@@ -123,12 +128,15 @@ class Fit(DeltaMethod):
         return new_study.limits(self, margin, point, alpha)
 
 
-class Results(Protocol):
-    """What users hold: the statsmodels face of a fit."""
-
-    _fit: Fit
-
-
-def fit_of(source: "Results | Fit") -> Fit:
-    """The one way from users' results to their numbers, for a public function that takes them."""
-    return source if isinstance(source, Fit) else source._fit
+def fit_of(source: Results | Estimates) -> Fit:
+    """The same as ``estimates_of``, for what only the maximum of a likelihood has."""
+    if not isinstance(found := estimates_of(source), Fit):
+        raise NotSupportedError(
+            Message(
+                "This belongs to a fit by maximum likelihood, and these results are a posterior. "
+                "Use ",
+                Call("the results of fit(), or probability()", "a fit by maximum likelihood"),
+                ".",
+            )
+        )
+    return found

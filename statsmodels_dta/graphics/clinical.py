@@ -198,7 +198,8 @@ def plot_outcomes(
         share = percent((estimate[0] + estimate[1]) / patients)
         name_axes(
             axes,
-            f"Expected of {patients:,} patients at {share} prevalence ({level(alpha)} CI)",
+            f"Expected of {patients:,} patients at {share} prevalence "
+            f"({fit.wording.limits(alpha)})",
             title=label,
         )
     return canvas.figure

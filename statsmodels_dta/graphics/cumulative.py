@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..display import MEASURE_NAMES, PROPORTIONS, level, plural
+from ..display import MEASURE_NAMES, PROPORTIONS, plural
 from ..files.cells.numbers import as_text
 from .canvas import (
     Canvas,
@@ -41,8 +41,11 @@ def _labels(table: pd.DataFrame) -> list[str]:
     return labels
 
 
-def draw_cumulative(table: pd.DataFrame, alpha: float, ax: Panels) -> Figure:
-    """``table`` is from ``cumulative``. A dotted line marks the last estimate."""
+def draw_cumulative(table: pd.DataFrame, limits: str, ax: Panels) -> Figure:
+    """``table`` is from ``cumulative``, and ``limits`` names its intervals.
+
+    A dotted line marks the last estimate.
+    """
     names = [name for name in table.columns if f"{name}_lower" in table.columns]
     labels, simpler, colour = _labels(table), table["simpler"].to_numpy(), style(0).colour
     legend, rows = [_SIMPLER] if simpler.any() else [], np.arange(len(table))
@@ -63,7 +66,7 @@ def draw_cumulative(table: pd.DataFrame, alpha: float, ax: Panels) -> Figure:
         drop_outer_ticks(axes)
         axes.grid(axis="x", color=faint(), linewidth=0.5)
         axes.set_axisbelow(True)
-        name_axes(axes, f"Estimate and {level(alpha)} CI", title=MEASURE_NAMES.get(name, name))
+        name_axes(axes, f"Estimate and {limits}", title=MEASURE_NAMES.get(name, name))
     if legend:
         canvas.add_legend([key(marker="o", linestyle="", color=colour, mfc=paper())], legend)
     return canvas.figure

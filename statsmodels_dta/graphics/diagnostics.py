@@ -13,7 +13,8 @@ from ..diagnostics.funnel import deeks_test
 from ..diagnostics.influence import Influence
 from ..display import pvalue
 from ..errors import NotSupportedError
-from ..fitting.fit import Fit, Results, fit_of
+from ..fitting.estimates import Estimates, Results, estimates_of
+from ..fitting.fit import fit_of
 from ..messages import MARGIN, Message
 from .canvas import (
     Canvas,
@@ -34,12 +35,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _title(results: Results | Fit, margin: str) -> str:
-    return margin.capitalize() if fit_of(results).problem.studies.has_counts else margin
+def _title(results: Results | Estimates, margin: str) -> str:
+    return margin.capitalize() if estimates_of(results).problem.studies.has_counts else margin
 
 
-def _require_estimates(results: Results | Fit) -> None:
-    if not len(fit_of(results).problem.active):
+def _require_estimates(results: Results | Estimates) -> None:
+    if not len(estimates_of(results).problem.active):
         raise NotSupportedError(
             Message(
                 "Every ", MARGIN, " is at 100% or 0% in every study, so there are no residuals."
@@ -47,10 +48,10 @@ def _require_estimates(results: Results | Fit) -> None:
         )
 
 
-def plot_qq(results: Results | Fit, by: Column | None = None, *, ax: Panels = None) -> Figure:
+def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panels = None) -> Figure:
     """Normal QQ plots of link-scale residuals: a column per margin and a row per subgroup."""
     _require_estimates(results)
-    residuals = residuals_by_subgroup(fit_of(results), by)
+    residuals = residuals_by_subgroup(estimates_of(results), by)
     levels = list(next(iter(residuals.values())))
     panels = [(margin, name) for name in levels for margin in residuals]
     titles = [
@@ -70,7 +71,7 @@ def plot_qq(results: Results | Fit, by: Column | None = None, *, ax: Panels = No
     return canvas.figure
 
 
-def plot_funnel(results: Results | Fit | Table, *, ax: Panels = None) -> Figure:
+def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> Figure:
     """Deeks' funnel plot, with his regression line in each group that the covariates make.
 
     ``results`` may also be a table of studies.
@@ -121,7 +122,7 @@ def plot_funnel(results: Results | Fit | Table, *, ax: Panels = None) -> Figure:
 
 
 def plot_influence(
-    results: Results | Fit,
+    results: Results | Estimates,
     *,
     influence: Influence | None = None,
     ax: Panels = None,

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._typing import Array, Domains
-from ..display import MEASURE_NAMES
+from ..display import CONFIDENCE, MEASURE_NAMES, level
 from ..files.cells.quadas import DOMAINS
-from ..fitting.estimation import naive_fit
-from ..fitting.fit import Fit, Results, fit_of
+from ..fitting.estimates import Estimates, Results, estimates_of
+from ..fitting.refits import naive_estimates
 from ..measures import forest
 from .canvas import PLAIN, Keywords, faint, figure_of, grey, ink, new_figure, split_pages, style
 from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
@@ -179,7 +179,7 @@ def _draw_page(
 
 
 def plot_forest(
-    results: Results | Fit,
+    results: Results | Estimates,
     *,
     subgroups: tuple[Mapping[Hashable, Array], Mapping[Hashable, Results]] | None = None,
     alpha: float = 0.05,
@@ -211,22 +211,24 @@ def plot_forest(
     threshold
         For ``ThresholdGLMM``: the summary's, by default the median. Each study shows its nearest.
     """
-    fit = fit_of(results)
+    fit = estimates_of(results)
     studies = fit.problem.studies
     parts = None
     if subgroups is not None:
-        parts = subgroups[0], {name: fit_of(item) for name, item in subgroups[1].items()}
+        parts = subgroups[0], {name: estimates_of(item) for name, item in subgroups[1].items()}
     sections = forest.sections(fit, alpha, parts, threshold)
     columns = [columns] if isinstance(columns, str) else list(columns or [])
     columns = list(dict.fromkeys([*studies.scale_columns, *columns]))
-    if (naive := naive_fit(fit)) is not None:
+    if (naive := naive_estimates(fit)) is not None:
         sections += forest.summaries_alone(forest.sections(naive, alpha, None), NAIVE)
     if not summary:
         sections = [s._replace(summary_label="", weights=np.nan * s.weights) for s in sections]
     lines = lines_of(fit, sections, sort, alpha)
     names = [studies.name_of(margin) for margin in forest.shown_margins(fit)]
     names = [MEASURE_NAMES[name] if studies.has_counts else name for name in names]
-    table = arrange(studies, lines, names, columns, quadas, alpha)
+    # The studies' own intervals are never credible ones.
+    limits = fit.wording.limits(alpha) if fit.wording is CONFIDENCE else f"{level(alpha)} interval"
+    table = arrange(studies, lines, names, columns, quadas, limits)
     pages = split_pages(_heights(table, lines)[1:] / (_TEXT + _PADDING), max_rows, ax)
     for i in range(len(pages) - 1):
         before, after = pages[i : i + 2]

@@ -9,11 +9,10 @@ import pandas as pd
 from .._typing import Array, Domains
 from ..data.judgements import quadas_columns, require_judgements
 from ..data.studies import Studies
-from ..display import level
 from ..errors import check_choice
 from ..files.cells.checks import is_blank
 from ..files.cells.numbers import as_text
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
 from ..measures import forest
 from .canvas import one_line, text_width, wrapped
 
@@ -60,7 +59,7 @@ def _order(
 
 
 def lines_of(
-    fit: Fit, sections: list[forest.Section], sort: str | Sequence[str] | None, alpha: float
+    fit: Estimates, sections: list[forest.Section], sort: str | Sequence[str] | None, alpha: float
 ) -> list[Line]:
     studies, estimates, lines = fit.problem.studies, forest.study_estimates(fit, alpha), []
     names = map(studies.name_of, forest.shown_margins(fit))
@@ -92,7 +91,7 @@ def _by_row(lines: list[Line], header: str, texts: Sequence[str]) -> list[str]:
     return [header, *(texts[line.row] if line.kind == "study" else "" for line in lines)]
 
 
-def _results(lines: list[Line], j: int, is_counts: bool, alpha: float) -> list[list[str]]:
+def _results(lines: list[Line], j: int, is_counts: bool, limits: str) -> list[list[str]]:
     """One margin's intervals, and its weights."""
     size = np.nanmedian([np.ptp(line.values[j]) for line in lines if line.values is not None])
     decimals = 2 if is_counts else int(np.clip(np.ceil(-np.log10(size)) + 1, 0, 12))
@@ -103,7 +102,7 @@ def _results(lines: list[Line], j: int, is_counts: bool, alpha: float) -> list[l
         "" if line.weights is None or np.isnan(line.weights[j]) else f"{line.weights[j]:.1f}%"
         for line in lines
     ]
-    columns = [[f"{level(alpha)} CI", *intervals]]
+    columns = [[limits, *intervals]]
     if any(weights):
         columns.append(["Wt", *weights])
     return columns
@@ -150,7 +149,7 @@ def arrange(
     names: list[str],
     columns: Sequence[str],
     quadas: Domains | None,
-    alpha: float,
+    limits: str,
 ) -> list[Column]:
     """One line to a study if the panels then have room; else counts and weights go in two tiers."""
     cells = [
@@ -166,7 +165,7 @@ def arrange(
         counts = [cells[i::2] for i in range(len(cells) // 2)] if stacked else [[c] for c in cells]
         rest = [*texts, *(_column("right", *tiers) for tiers in counts)]
         for j, name in enumerate(names):
-            results = _results(lines, j, studies.has_counts, alpha)
+            results = _results(lines, j, studies.has_counts, limits)
             rest.append(Column("panel", [[name]], 0.0))
             rest += [
                 _column("right", *tiers)
@@ -184,9 +183,9 @@ def arrange(
     needed = max(summaries, default=0.0) - beyond
     label_width = max(label_width, min(needed, max(room, 0.9 - beyond)))
     reach = label_width + beyond
-    limits = {"study": label_width, "summary": reach, "heading": WIDTH - 2 * GAP}
+    widths = {"study": label_width, "summary": reach, "heading": WIDTH - 2 * GAP}
     first = [
-        wrapped(line.label, limits[line.kind] + 1e-9, line.kind != "study", SIZE) for line in lines
+        wrapped(line.label, widths[line.kind] + 1e-9, line.kind != "study", SIZE) for line in lines
     ]
     panel = max((WIDTH - fixed - label_width) / len(names), _PANEL)
     rest = [

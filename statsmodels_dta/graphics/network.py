@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..display import MEASURE_NAMES, level, number, percentage_points, short_comparison, with_limits
-from ..fitting.fit import Fit, Results, fit_of
+from ..display import MEASURE_NAMES, number, percentage_points, short_comparison, with_limits
+from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures.comparison import compare
 from ..measures.network import Network
 from ..measures.points import Where
@@ -35,10 +35,10 @@ if TYPE_CHECKING:
 
 
 def plot_network(
-    results: Results | Fit, covariate: str | None = None, *, ax: Panels = None
+    results: Results | Estimates, covariate: str | None = None, *, ax: Panels = None
 ) -> Figure:
     """The tests, joined where studies compare them. Areas and widths show numbers of studies."""
-    network = Network.of(fit_of(results).problem, covariate)
+    network = Network.of(estimates_of(results).problem, covariate)
     together, count = network.together, len(network.levels)
     names = [
         f"{one_line(name)} ({n})" for name, n in zip(network.levels, np.diag(together), strict=True)
@@ -79,7 +79,7 @@ def plot_network(
 
 
 def plot_comparisons(
-    results: Results | Fit,
+    results: Results | Estimates,
     exog: Where | str = None,
     *,
     reference: object = None,
@@ -87,7 +87,7 @@ def plot_comparisons(
     ax: Panels = None,
 ) -> Figure:
     """A forest plot of ``compare_accuracy``: differences above, and ratios below."""
-    table = compare(fit_of(results), exog, alpha, reference=reference)
+    table = compare(estimates_of(results), exog, alpha, reference=reference)
     pairs = list(table.index.unique(0))
     labels = [short_comparison(pair) for pair in pairs]
     canvas = Canvas(ax, 4, 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(labels))
@@ -119,5 +119,9 @@ def plot_comparisons(
                 **PLAIN,
             )
         unit = "Percentage points" if kind == "difference" else "Ratio"
-        name_axes(axes, f"{unit} ({level(alpha)} CI)", title=f"{MEASURE_NAMES[name]} {kind}")
+        name_axes(
+            axes,
+            f"{unit} ({estimates_of(results).wording.limits(alpha)})",
+            title=f"{MEASURE_NAMES[name]} {kind}",
+        )
     return canvas.figure

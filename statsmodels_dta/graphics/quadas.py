@@ -16,7 +16,7 @@ from ..data.judgements import require_judgements, worst_by_study
 from ..data.studies import Studies
 from ..data.tables import BY_LABEL, members
 from ..files.cells.quadas import DOMAINS
-from ..fitting.fit import Results
+from ..fitting.estimates import Results
 from .canvas import (
     PLAIN,
     Canvas,

@@ -45,7 +45,7 @@ def plot_regions(
         estimated = any("prev" in series.point.matrices for series in everything)
         pairs = _PAIRS[: 6 if estimated else 1 if prevalence is None else 2]
     names = [
-        series.label or f"Summary point and {level(alpha)} confidence region"
+        series.label or f"Summary point and {level(alpha)} {series.fit.wording.interval} region"
         for series in everything
     ]
     canvas = Canvas(ax, len(pairs), min(len(pairs), 2), (3.2, 2.8), names)
@@ -75,7 +75,7 @@ def plot_regions(
                     color=look.colour,
                     linestyle=look.dashes,
                     linewidth=1.2,
-                    gid="confidence",
+                    gid=series.fit.wording.interval,
                 )
             except NotSupportedError as error:
                 errors.append(error)

@@ -33,7 +33,7 @@ from .canvas import (
     wrapped,
 )
 from .roc_studies import colour_groups, draw_studies, label_studies, oval_sizes, study_paths
-from .series import Fits, Series, series_of, summary_point, with_naive
+from .series import Fits, Series, series_of, summary_point, with_naive, wording_of
 from .thresholds import mark_thresholds
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ StudyMarks: TypeAlias = Literal["weights", "size", "crosshairs", "points", "none
 Outline: TypeAlias = Literal["confidence", "prediction", "curve"]
 _OUTLINES: dict[Outline, tuple[str, Dashes, float]] = {
     "curve": ("Summary ROC curve", "-", 1.5),
-    "confidence": ("{} confidence region", (0, (4, 2)), 1.2),
+    "confidence": ("{} {} region", (0, (4, 2)), 1.2),
     "prediction": ("{} prediction region", (0, (1, 2)), 1.2),
 }
 _STUDIES = {
@@ -84,6 +84,7 @@ def _legend(
     shades: list[str],
     joined: bool,
     drawn: set[str],
+    interval: str,
     alpha: float,
 ) -> list[tuple[Line2D, str]]:
     several = len(group) > 1
@@ -121,7 +122,7 @@ def _legend(
     return entries + [
         (
             key(linestyle=dashes, linewidth=width, color=grey() if several else ink()),
-            label.format(level(alpha)),
+            label.format(level(alpha), interval),
         )
         for name, (label, dashes, width) in _OUTLINES.items()
         if name in drawn
@@ -197,7 +198,7 @@ def _draw_summaries(
             color=colours[i],
             path_effects=[edge],
             zorder=4,
-            gid=name,
+            gid=group[i].fit.wording.interval if name == "confidence" else name,
         )
 
 
@@ -264,7 +265,16 @@ def plot_sroc(
     if band is None:
         band = any("band" in series.fit.problem.curve.drawn_with for series in everything)
     drawn |= {name for name, on in (("point", summary), ("band", band and "curve" in drawn)) if on}
-    entries = _legend(groups[0], panels, studies, shades, any(paths), drawn, alpha)
+    entries = _legend(
+        groups[0],
+        panels,
+        studies,
+        shades,
+        any(paths),
+        drawn,
+        wording_of(everything).interval,
+        alpha,
+    )
     across = min(len(groups), 2 if len(groups) == 4 else 3 + (len(groups) > 9))
     size = (6.9 / across, 6.9 / across + 0.1) if panels else (4.9, 4.95)
     canvas = Canvas(ax, len(groups), across, size, [label for _, label in entries])

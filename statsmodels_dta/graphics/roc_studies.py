@@ -15,7 +15,7 @@ from ..data.studies import Studies
 from ..errors import check_choice
 from ..files.cells.checks import blanks
 from ..files.cells.quadas import JUDGEMENTS
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
 from ..measures import forest
 from .canvas import PLAIN, Keywords, Style, faint, one_line, text_width
 from .series import Series
@@ -119,7 +119,7 @@ def colour_groups(studies: Studies, by: str, quadas: Domains | None) -> dict[str
     return found | {f"{by} not reported": np.flatnonzero(blank)}
 
 
-def label_studies(axes: Axes, fit: Fit, rows: Array, inches: float) -> None:
+def label_studies(axes: Axes, fit: Estimates, rows: Array, inches: float) -> None:
     """Put each label at the first place beside its study that is still free."""
     small: Keywords = {**PLAIN, "fontsize": 6.5}
     sens, spec = forest.study_estimates(fit, 0.05)[:, rows, 0]

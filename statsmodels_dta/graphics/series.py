@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from ..fitting.estimation import naive_fit
-from ..fitting.fit import Fit, Results, fit_of
+from ..display import Wording, shared
+from ..fitting.estimates import Estimates, Results, estimates_of
+from ..fitting.refits import naive_estimates
 from ..measures.accuracy import NEEDS_PREVALENCE, Measures
 from ..measures.forest import caveat
 from ..measures.points import Points, Where, choose_points, group_points
@@ -14,28 +15,30 @@ class Series(NamedTuple):
     """One fit at one set of covariate values."""
 
     label: str
-    fit: Fit
+    fit: Estimates
     point: Points
 
 
+_One: TypeAlias = Results | Estimates
 #: One fit, or several in a list or by name.
-Fits: TypeAlias = (
-    "Results | Fit | Sequence[Results | Fit] | Mapping[Any, Results | Fit] | Sequence[Series]"
-)
+Fits: TypeAlias = _One | Sequence[_One] | Mapping[Any, _One] | Sequence[Series]
 
 NAIVE = "Reference taken as perfect"
 
 
 def with_naive(results: Fits) -> Fits:
     """One fit that allows for an imperfect reference is shown beside the one that does not."""
-    if isinstance(results, Mapping | Sequence) or (naive := naive_fit(fit_of(results))) is None:
+    if (
+        isinstance(results, Mapping | Sequence)
+        or (naive := naive_estimates(estimates_of(results))) is None
+    ):
         return results
     return {"Adjusted for the reference": results, NAIVE: naive}
 
 
-def _named(results: Sequence[Results | Fit]) -> list[tuple[str, Fit]]:
+def _named(results: Sequence[Results | Estimates]) -> list[tuple[str, Estimates]]:
     """By their models' titles, with numbers if those are alike."""
-    fits = [fit_of(item) for item in results]
+    fits = [estimates_of(item) for item in results]
     if len({fit.model.title for fit in fits}) == len(fits):
         return [(fit.model.title, fit) for fit in fits]
     return [(f"{i}. {fit.model.title}", fit) for i, fit in enumerate(fits, 1)]
@@ -45,9 +48,9 @@ def series_of(
     results: Fits, exog: Where, with_prevalence: bool, labels: Sequence[str] | None = None
 ) -> list[Series]:
     if isinstance(results, Mapping):
-        named = [(str(name), fit_of(item)) for name, item in results.items()]
+        named = [(str(name), estimates_of(item)) for name, item in results.items()]
     elif not isinstance(results, Sequence):
-        named = [("", fit_of(results))]
+        named = [("", estimates_of(results))]
     elif ready := [item for item in results if isinstance(item, Series)]:
         return ready
     else:
@@ -76,6 +79,10 @@ def series_of(
     if len(labels) != len(found):
         raise ValueError(f"There are {len(found)} series but {len(labels)} labels.")
     return [series._replace(label=str(label)) for series, label in zip(found, labels, strict=True)]
+
+
+def wording_of(series: Sequence[Series]) -> Wording:
+    return shared(each.fit.wording for each in series)
 
 
 def summary_point(

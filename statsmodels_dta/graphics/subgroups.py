@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._typing import Covariates
-from ..display import MEASURE_NAMES, PROPORTIONS, level, plural, with_limits
+from ..display import MEASURE_NAMES, PROPORTIONS, plural, with_limits
 from ..measures.accuracy import Measures
 from .canvas import (
     PLAIN,
@@ -22,7 +22,7 @@ from .canvas import (
     style,
     widest,
 )
-from .series import Fits, series_of, with_naive
+from .series import Fits, series_of, with_naive, wording_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,5 +84,7 @@ def plot_subgroups(
         drop_outer_ticks(axes)
         axes.grid(axis="x", color=faint(), linewidth=0.5)
         axes.set_axisbelow(True)
-        name_axes(axes, f"Estimate and {level(alpha)} CI", title=MEASURE_NAMES[name])
+        name_axes(
+            axes, f"Estimate and {wording_of(everything).limits(alpha)}", title=MEASURE_NAMES[name]
+        )
     return canvas.figure

@@ -9,7 +9,7 @@ import numpy as np
 from .._typing import Array, Covariates
 from ..data.thresholds import cutoff_name, cutoffs
 from ..display import MEASURE_NAMES, level
-from ..fitting.fit import Fit, Results, fit_of
+from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures import forest
 from ..measures.points import at_cutoffs
 from ..measures.prediction import margin_estimate
@@ -37,14 +37,14 @@ if TYPE_CHECKING:
 _MARGINS = ("sens", "spec")
 
 
-def _grid(fit: Fit, beyond: float) -> Array:
+def _grid(fit: Estimates, beyond: float) -> Array:
     """Thresholds across those observed, and a share of their range beyond each end."""
     axis = fit.problem.curve.axis("This figure")
     base = axis.base(cutoffs(fit.problem.studies))
     return axis.from_base(base.min() + np.ptp(base) * np.linspace(-beyond, 1 + beyond, 200))
 
 
-def _name_result(axes: Axes, fit: Fit, y: str) -> None:
+def _name_result(axes: Axes, fit: Estimates, y: str) -> None:
     """The axis is logarithmic if the model is, and if that makes a difference."""
     low, high = axes.get_xlim()
     if fit.problem.curve.axis("").transform != "identity" and high > 8 * low:
@@ -58,14 +58,14 @@ def _name_result(axes: Axes, fit: Fit, y: str) -> None:
 
 
 def plot_thresholds(
-    results: Results | Fit,
+    results: Results | Estimates,
     exog: Covariates | None = None,
     *,
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
     """Sensitivity and specificity against the threshold, with each study's points joined."""
-    fit, grid = fit_of(results), _grid(fit_of(results), 0.0)
+    fit, grid = estimates_of(results), _grid(estimates_of(results), 0.0)
     studies, points = fit.problem.studies, covariate_points(fit, exog)
     labels = [f"Summary and {level(alpha)} band"] if points.labels is None else [*points.labels]
     canvas = Canvas(ax, 2, 2, (3.45, 3.1), [*labels, "One study"])
@@ -96,10 +96,10 @@ def plot_thresholds(
 
 
 def plot_distributions(
-    results: Results | Fit, exog: Covariates | None = None, *, ax: Panels = None
+    results: Results | Estimates, exog: Covariates | None = None, *, ax: Panels = None
 ) -> Figure:
     """The result's fitted densities in the typical study, with ticks at the thresholds used."""
-    fit, grid = fit_of(results), _grid(fit_of(results), 0.4)
+    fit, grid = estimates_of(results), _grid(estimates_of(results), 0.4)
     problem, points = fit.problem, covariate_points(fit, exog)
     labels = ["With the condition", "Without it", "Thresholds in the studies"]
     canvas = Canvas(

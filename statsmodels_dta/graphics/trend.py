@@ -9,7 +9,7 @@ import numpy as np
 from ..data.patterns import continuous, covariates, patterns
 from ..display import MEASURE_NAMES, level
 from ..errors import NotSupportedError, check_choice
-from ..fitting.fit import Fit, Results, fit_of
+from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures import forest
 from ..measures.points import average_point, grid_points
 from ..measures.prediction import margin_estimate
@@ -20,13 +20,17 @@ if TYPE_CHECKING:
 
 
 def plot_covariate(
-    results: Results | Fit, covariate: str | None = None, *, alpha: float = 0.05, ax: Panels = None
+    results: Results | Estimates,
+    covariate: str | None = None,
+    *,
+    alpha: float = 0.05,
+    ax: Panels = None,
 ) -> Figure:
     """The fitted sensitivity and specificity with their bands, and the studies sized by weight.
 
     Categorical covariates get a curve each, and other continuous ones are held at their average.
     """
-    fit, margins = fit_of(results), forest.shown_margins(fit_of(results))
+    fit, margins = estimates_of(results), forest.shown_margins(estimates_of(results))
     studies, inputs = fit.problem.studies, fit.problem.inputs(margins)
     table = covariates(studies, inputs)
     names = [name for name, column in table.items() if column.dtype.kind in "iuf"]

@@ -147,8 +147,7 @@ class Measures:
         """The delta method, with the exact interval of any margin that has no random effect."""
         result = self.fit.interval(build(self), alpha, scale)
         problem = self.fit.problem
-        exact = problem.margins if self.fit.is_exact else problem.unvarying
-        margins = [margin for margin in exact if margin not in self.given]
+        margins = [margin for margin in self.fit.exact_margins if margin not in self.given]
         if not margins:
             return result
         lower, upper = (result.estimate,) * 2 if self.fit.is_exact or problem.pooled else result[2:]

@@ -111,8 +111,10 @@ def paired_points(
     return points.take(first), points.take(second)
 
 
-def pairs_table(sides: tuple[Points, Points], contrasts: Mapping[str, Contrast]) -> pd.DataFrame:
-    blocks = {name: contrast._asdict() for name, contrast in contrasts.items()}
+def pairs_table(
+    fit: Estimates, sides: tuple[Points, Points], contrasts: Mapping[str, Contrast]
+) -> pd.DataFrame:
+    blocks = {name: contrast.columns(fit.wording) for name, contrast in contrasts.items()}
     first, second = (side.labels for side in sides)
     assert first is not None and second is not None
     labels = pd.Index([f"{b} vs {a}" for a, b in zip(first, second, strict=True)])
@@ -149,7 +151,7 @@ def compare(
         for kind, scale in (("difference", DIFFERENCE), ("ratio", POSITIVE)):
             quantity = partial(gap, margin=margin, kind=kind)
             blocks[f"{name}_{kind}"] = fit.contrast(quantity, scale, alpha, on_link)
-    return pairs_table(sides, blocks)
+    return pairs_table(fit, sides, blocks)
 
 
 def warn_of_gaps(fit: Estimates) -> None:

@@ -94,4 +94,4 @@ def compare_curves(
         ):
             quantity = partial(gap, at=at, odds=scale is POSITIVE)
             blocks[f"{name}_at_{at:.6g}"] = fit.contrast(quantity, scale, alpha)
-    return pairs_table(sides, blocks)
+    return pairs_table(fit, sides, blocks)

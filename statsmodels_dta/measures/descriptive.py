@@ -13,11 +13,11 @@ from ..data.studies import Studies
 from ..errors import NotSupportedError, check_choice
 from ..files.cells.headers import CELLS
 from ..fitting.delta import critical_value
-from ..fitting.fit import Fit, Results
+from ..fitting.estimates import Estimates, Results
 from ..messages import Message, Option
 
 #: A table of studies, or a fit of one.
-Reviewed: TypeAlias = Table | Studies | Results | Fit
+Reviewed: TypeAlias = Table | Studies | Results | Estimates
 
 
 def as_studies(given: Reviewed, study: Column | None) -> Studies:

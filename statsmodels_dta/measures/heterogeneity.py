@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Value
-from ..fitting.delta import critical_value
 from ..fitting.estimates import Estimate, Estimates
 from ..fitting.problem import Matrices, Problem
 from ..likelihoods.base import Scale
@@ -30,7 +29,8 @@ def spreads(fit: Estimates, points: Points, margin: str, alpha: float) -> dict[s
                 fit.problem.variation.spreads(params, margin, points.matrices)[name][0]
             )
 
-        _, *rest = fit.interval(on_scale, alpha, scale, percentile=False)
+        estimate, *rest = fit.interval(on_scale, alpha, scale, percentile=False)
+        value = np.where(value > 0, estimate, value)
         if margin in fit.problem.pooled:
             value = value * np.nan
         found[name] = Estimate(value, *(np.where(value > 0, part, np.nan) for part in rest))
@@ -101,17 +101,13 @@ def heterogeneity(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
 
 
 def random_effects(fit: Estimates) -> pd.DataFrame:
-    """Each row's shrunken estimates, with 95% intervals that treat the parameters as known."""
+    """Each row's shrunken estimates, with 95% intervals."""
     problem, studies = fit.problem, fit.problem.studies
     problem.variation.require("random_effects")
     estimates, limits = {}, {}
     for margin in problem.margins:
-        eta, half = problem.fitted(fit.params, margin), np.zeros(len(studies))
-        if margin not in problem.extreme:
-            effect, spread = problem.sampling.effects(fit.x, margin)
-            eta, half = eta + effect, critical_value(0.05, np.inf) * spread
         with np.errstate(invalid="ignore"):
-            values = eta + np.array([[0], [-1], [1]]) * half
+            values = fit.own_values(margin, 0.05)
             values = problem.link_of(margin).inverse(values) if problem.link else values
         if problem.link and margin == "prev":  # a case-control study has no prevalence of its own
             values[:, ~studies.informs(margin)] = np.nan

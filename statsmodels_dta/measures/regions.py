@@ -1,4 +1,4 @@
-"""Joint confidence and prediction regions for a pair of measures."""
+"""Joint confidence, credible and prediction regions for a pair of measures."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -33,17 +33,18 @@ def region(
     fit: Estimates,
     x: str,
     y: str,
-    kind: Literal["confidence", "prediction"],
+    kind: Literal["confidence", "credible", "prediction"],
     exog: Where,
     prevalence: Numbers | None,
     alpha: float,
 ) -> pd.DataFrame:
     """A closed boundary on the link, logit or log scale, transformed back."""
-    check_choice("kind", kind, ("confidence", "prediction"))
+    check_choice("kind", kind, dict.fromkeys(["confidence", fit.wording.interval, "prediction"]))
     check_alpha(alpha)
     problem, varying, frames = fit.problem, [], []
     problem.require_counts("A region")
-    problem.variation.refuse_pooled("A region")
+    if fit.exact_margins:
+        problem.variation.refuse_pooled("A region")
     needs = x in NEEDS_PREVALENCE or y in NEEDS_PREVALENCE
     measures = Measures.of(fit, exog, prevalence, average=True, with_prevalence=needs, spread=True)
     for name in (x, y):

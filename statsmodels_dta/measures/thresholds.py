@@ -12,6 +12,7 @@ from ..data.thresholds import cutoffs
 from ..errors import UnreliableEstimateWarning, warn
 from ..fitting.estimates import Estimate, Estimates
 from ..likelihoods.base import REAL, Scale
+from ..numerics.jet import Jet
 from .accuracy import Measures
 from .points import Points, Where, at_cutoffs, choose_points, group_points, without_cutoff
 
@@ -37,6 +38,14 @@ def _weight(weight: float | None, prevalence: float | None, costs: Sequence[floa
         )
     missed, alarm = (1.0, 1.0) if costs is None else costs
     return share * missed / (share * missed + (1 - share) * alarm)
+
+
+def _peaks(heights: Array, grid: Array) -> Array:
+    """Where each row is highest, by a parabola through three points of an even grid."""
+    i = np.clip(heights.argmax(1), 1, len(grid) - 2)[:, None]
+    left, middle, right = (np.take_along_axis(heights, i + side, 1) for side in (-1, 0, 1))
+    offset = (right - left) / (2 * np.maximum(2 * middle - left - right, 1e-300))
+    return grid[i] + np.clip(offset, -1, 1) * (grid[1] - grid[0])
 
 
 def _optimum(fit: Estimates, point: Points, weight: float, alpha: float) -> tuple[Estimate, bool]:
@@ -72,10 +81,12 @@ def _optimum(fit: Estimates, point: Points, weight: float, alpha: float) -> tupl
 
     def moved(values: Sequence[Value]) -> Value:
         """To first order, the optimum moves so that the slope stays at zero."""
+        if not isinstance(values[0], Jet):
+            return _peaks(gain(values, grid), grid)
         return best - (slope(values, best) - slope(params, best)) / bend
 
     found = fit.interval(moved, alpha, Scale(REAL.forward, axis.from_base), percentile=False)
-    return found, not seen.min() <= best <= seen.max()
+    return found, not seen.min() <= axis.base(found.estimate)[0] <= seen.max()
 
 
 def reportable(fit: Estimates, point: Points, threshold: float) -> float:

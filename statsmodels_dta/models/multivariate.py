@@ -20,7 +20,7 @@ from ..documents.presenter import Cite
 from ..errors import DataError, check_choice, listing
 from ..messages import Message, Option, Remedy
 from .shared.base import DTAModel, Fallback, caller_scope
-from .shared.normal_estimators import ESTIMATORS, normal_problem
+from .shared.normal_estimators import ESTIMATORS, estimator_of, normal_problem
 from .shared.registry import Flag, number_or_column, pair, register
 
 _JACKSON = (
@@ -111,7 +111,7 @@ class MultivariateMeta(DTAModel):
         super().__init__(
             problem,
             {"estimator": estimator},
-            f"Multivariate meta-analysis, {ESTIMATORS[estimator].title}",
+            f"Multivariate meta-analysis, {estimator_of(studies, estimator).title}",
         )
 
     @classmethod
@@ -149,7 +149,7 @@ class MultivariateMeta(DTAModel):
 
     def describe(self, cite: Cite) -> list[str]:
         name = f"multivariate normal model {cite(_JACKSON)}"
-        return [ESTIMATORS[str(self.options["estimator"])].describe(name, cite)]
+        return [estimator_of(self.studies, str(self.options["estimator"])).describe(name, cite)]
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:
         assert studies.within is not None

@@ -20,7 +20,7 @@ from ..measures.descriptive import corrected_cells
 from ..messages import Message, Model, Remedy
 from .shared.base import Fallback, caller_scope
 from .shared.counts import CountModel, read_arrays
-from .shared.normal_estimators import ESTIMATORS, normal_problem
+from .shared.normal_estimators import estimator_of, normal_problem
 from .shared.registry import Flag, register
 
 _REITSMA = (
@@ -124,7 +124,9 @@ class BivariateNormal(CountModel):
             "correction": correction,
             "correction_for": correction_for,
         }
-        super().__init__(problem, options, f"Bivariate normal model, {ESTIMATORS[estimator].title}")
+        super().__init__(
+            problem, options, f"Bivariate normal model, {estimator_of(studies, estimator).title}"
+        )
 
     @classmethod
     def from_formula(
@@ -165,7 +167,7 @@ class BivariateNormal(CountModel):
 
     def describe(self, cite: Cite) -> list[str]:
         name = f"bivariate normal model of logits {cite(_REITSMA)}"
-        fitted = ESTIMATORS[str(self.options["estimator"])].describe(name, cite)
+        fitted = estimator_of(self.studies, str(self.options["estimator"])).describe(name, cite)
         return [
             fitted,
             self.problem.notes[0] if self.corrected.any() else "No count was corrected.",

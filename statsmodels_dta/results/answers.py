@@ -9,8 +9,9 @@ from .._typing import Array, Column, Covariates, Numbers, Vector
 from ..data.studies import Studies
 from ..documents.presenter import Presenter
 from ..errors import NotSupportedError
-from ..fitting.estimation import FitOptions
-from ..fitting.fit import Fit, Results
+from ..fitting.estimates import Estimates, Results
+from ..fitting.fit import Fit
+from ..fitting.refits import Method
 from ..measures import sroc
 from ..measures.points import Where
 from ..messages import Call, Message, Model, Remedy
@@ -42,14 +43,14 @@ class Answers(Presenter):
     df_resid: int
     k_constant: int
 
-    def subgroups(self, by: Column, options: FitOptions) -> Mapping[Hashable, Results]:
+    def subgroups(self, by: Column, options: Method) -> Mapping[Hashable, Results]:
         raise NotImplementedError
 
-    def fit_part(self, rows: Array, options: FitOptions) -> tuple[Results, str | None]:
+    def fit_part(self, rows: Array, options: Method) -> tuple[Results, str | None]:
         """The fit of some rows, with the reason if it is of a simpler model."""
         raise NotImplementedError
 
-    def reduced(self, fit: Fit | None) -> tuple[object, ...]:
+    def reduced(self, fit: Estimates | None) -> tuple[object, ...]:
         """What ``pickle`` stores."""
         raise NotImplementedError
 
@@ -59,7 +60,7 @@ class Answers(Presenter):
     def hessian(self, params: Vector) -> Array:
         raise NotImplementedError
 
-    def revman(self, fit: Fit, exog: Where) -> pd.DataFrame:
+    def revman(self, fit: Estimates, exog: Where) -> pd.DataFrame:
         return sroc.revman(fit, exog)
 
     def curve_tests(self, fit: Fit) -> pd.DataFrame:
@@ -73,7 +74,7 @@ class Answers(Presenter):
         )
 
     def reference_accuracy(
-        self, fit: Fit, alpha: float, method: Literal["profile", "wald"]
+        self, fit: Estimates, alpha: float, method: Literal["profile", "wald"]
     ) -> pd.DataFrame:
         raise _perfect_reference("The reference's accuracy")
 

@@ -16,8 +16,9 @@ from ..diagnostics import assumptions, model_choice
 from ..errors import NotSupportedError, check_choice
 from ..files.writing.file import check_suffix, write_whole
 from ..fitting import bootstrap, covariance, profile, wald
+from ..fitting.estimates import Estimates
 from ..fitting.estimation import METHODS
-from ..fitting.fit import Fit
+from ..fitting.fit import Fit, fit_of
 from ..fitting.wald import Hypothesis
 from ..measures import prediction
 from ..messages import Call, Message
@@ -29,18 +30,19 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     scale = 1.0
 
-    def __init__(self, model: Answers, fit: Fit) -> None:
-        # The base constructor copies another results object; here the numbers live in a Fit.
-        self.model, self._fit, self._names = model, fit, fit.problem.names
+    def __init__(self, model: Answers, estimates: Estimates) -> None:
+        # The base constructor copies another results object; here the numbers live in Estimates.
+        self.model, self._estimates, self._names = model, estimates, estimates.problem.names
         self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
-        self.df_model, self.df_resid, self.k_constant = (
-            model.df_model,
-            model.df_resid,
-            model.k_constant,
-        )
+        self.df_model, self.df_resid = model.df_model, model.df_resid
+        self.k_constant, self.at_boundary = model.k_constant, estimates.at_boundary
+        self.converged: bool = estimates.converged
+        self._cache: dict[str, Any] = {}
+        self._record_method()
+
+    def _record_method(self) -> None:
+        fit = self._fit
         self.df_resid_inference = fit.df
-        self.converged: bool = fit.converged
-        self.at_boundary = fit.at_boundary
         self.cov_type, self.small_sample = fit.cov_type, fit.small_sample
         self.cov_kwds: dict[str, object] = {
             "description": f"From {covariance.DESCRIPTIONS[fit.cov_type]}.",
@@ -48,7 +50,11 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         }
         self.mle_retvals = {"converged": fit.converged, "iterations": fit.iterations}
         self.mle_settings = {"optimizer": "newton"}
-        self._cache: dict[str, Any] = {}
+
+    @property
+    def _fit(self) -> Fit:
+        """Whatever reads this is refused, with the reason, if the results are a posterior."""
+        return fit_of(self._estimates)
 
     def _series(self, values: Array) -> pd.Series:
         return pd.Series(values, self._names, copy=True)
@@ -59,7 +65,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @use_t.setter
     def use_t(self, value: bool) -> None:
-        self._fit = replace(self._fit, use_t=bool(value))
+        self._estimates = replace(self._fit, use_t=bool(value))
 
     @property
     def fit_options(self) -> dict[str, Any]:
@@ -68,7 +74,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def params(self) -> pd.Series:
-        return self._series(self._fit.params)
+        return self._series(self._estimates.params)
 
     @property
     def bse(self) -> pd.Series:
@@ -105,7 +111,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         return model_choice.effective_parameters(self._fit)
 
     def _cov(self, cov_p: Table | None = None) -> Array:
-        return self._fit.public_cov if cov_p is None else np.asarray(cov_p, float)
+        return self._estimates.public_cov if cov_p is None else np.asarray(cov_p, float)
 
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
@@ -145,10 +151,10 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         also gives an interval to a parameter on a boundary.
         """
         check_choice("method", method, ("wald", "profile"))
-        fit = self._fit
-        limits = (
-            fit.wald_intervals(alpha) if method == "wald" else profile.profile_intervals(fit, alpha)
-        )
+        if method == "profile":
+            limits = profile.profile_intervals(self._fit, alpha)
+        else:
+            limits = self._estimates.parameter_table(alpha)[["lower", "upper"]].to_numpy()
         table = pd.DataFrame(limits, self._names)
         if cols is None:
             return table
@@ -228,8 +234,8 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         row_labels: Labels | None = None,
     ) -> prediction.Prediction:
         """Predictions with intervals. ``which`` may also be one measure, such as "ppv"."""
-        points = prediction.prediction_points(self._fit.problem, exog, transform, row_labels)
-        return prediction.Prediction(self._fit, points, which)
+        points = prediction.prediction_points(self._estimates.problem, exog, transform, row_labels)
+        return prediction.Prediction(self._estimates, points, which)
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
@@ -239,7 +245,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
     @property
     def resid(self) -> pd.DataFrame:
         """Observed values on the link scale, less the linear predictors."""
-        return assumptions.link_residuals(self._fit)
+        return assumptions.link_residuals(self._estimates)
 
     def bootstrap(
         self,
@@ -309,4 +315,4 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         write_whole(fname, pickle.dumps(self, protocol=4))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return self.model.reduced(self._fit)
+        return self.model.reduced(self._estimates)

@@ -1,19 +1,29 @@
 """The marginal effects of a fit, laid out as statsmodels does for a model of several outcomes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..display import MEASURE_NAMES, level, number, pvalue
+from ..display import MEASURE_NAMES, level, number, probability, pvalue
+from ..documents.inference import inference_of
 from ..documents.tables import TextSummary, TextTable
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
+from ..fitting.fit import fit_of
 from ..measures import marginal
 from ..messages import Message
 
-#: As statsmodels spells them.
-_COLUMNS = ["dy/dx", "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
+
+class _Column(NamedTuple):
+    """Its name in a frame and in print, and its values by effect and measure."""
+
+    name: str
+    heading: str
+    values: Array
+    show: Callable[[float], str]
 
 
 class MarginalEffects:
@@ -22,12 +32,13 @@ class MarginalEffects:
     Attributes
     ----------
     margeff, margeff_se, tvalues, pvalues : ndarray
-        A row for each of ``effects``, and a column for each of ``measures``.
+        A row for each of ``effects``, and a column for each of ``measures``. For a posterior,
+        ``summary_frame`` has the probability of a rise in place of the last two.
     effects, measures : list of str
         A factor has an effect for each level but its reference.
     """
 
-    def __init__(self, fit: Fit, at: str, given: Mapping[str, object], dummy: bool) -> None:
+    def __init__(self, fit: Estimates, at: str, given: Mapping[str, object], dummy: bool) -> None:
         self._fit, self._setting = fit, marginal.setting(fit, at, given)
         self._changes = marginal.changes(fit, self._setting, dummy)
         self.margeff_options = {"at": at, "atexog": dict(given), "method": "dydx", "dummy": dummy}
@@ -35,8 +46,40 @@ class MarginalEffects:
         self.measures = marginal.measure_names(fit)
         self._at = ", ".join([at, *(f"{name} = {value}" for name, value in given.items())])
         self._by_alpha: dict[float, Array] = {}
-        self.margeff, self.margeff_se, _, _, self.pvalues = self._contrasts(0.05)
-        self.tvalues = self.margeff / np.where(self.margeff_se > 0, self.margeff_se, np.nan)
+        self.margeff, self.margeff_se, _, _, self._evidence = self._contrasts(0.05)
+
+    @property
+    def tvalues(self) -> Array:
+        fit_of(self._fit)
+        return self.margeff / np.where(self.margeff_se > 0, self.margeff_se, np.nan)
+
+    @property
+    def pvalues(self) -> Array:
+        fit_of(self._fit)
+        return self._evidence
+
+    def _columns(self, alpha: float) -> list[_Column]:
+        _, _, lower, upper, _ = self._contrasts(alpha)
+        ends = f"{level(alpha)} lower", f"{level(alpha)} upper"
+        precise = partial(number, decimals=4)
+        first = _Column("dy/dx", "dy/dx", self.margeff, precise)
+        if not inference_of(self._fit).has_tests:
+            return [
+                first,
+                _Column("Std. Dev.", "std dev", self.margeff_se, precise),
+                _Column("Pr(>0)", "Pr(>0)", self._evidence, probability),
+                _Column("Cred. Int. Low", ends[0], lower, number),
+                _Column("Cred. Int. Hi.", ends[1], upper, number),
+            ]
+        statistic = "t" if fit_of(self._fit).use_t else "z"
+        return [  # as statsmodels spells them
+            first,
+            _Column("Std. Err.", "std err", self.margeff_se, precise),
+            _Column("z", statistic, self.tvalues, number),
+            _Column("Pr(>|z|)", f"P>|{statistic}|", self.pvalues, pvalue),
+            _Column("Conf. Int. Low", ends[0], lower, number),
+            _Column("Cont. Int. Hi.", ends[1], upper, number),
+        ]
 
     def _contrasts(self, alpha: float) -> Array:
         """The fields of ``Contrast``, by effects, by measures."""
@@ -58,32 +101,18 @@ class MarginalEffects:
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each measure ("endog") and effect ("exog")."""
-        parts = [self.margeff, self.margeff_se, self.tvalues, self.pvalues]
-        table = np.column_stack(
-            [part.ravel("F") for part in [*parts, *self._contrasts(alpha)[2:4]]]
-        )
+        columns = {column.name: column.values.ravel("F") for column in self._columns(alpha)}
         index = pd.MultiIndex.from_product([self.measures, self.effects], names=["endog", "exog"])
-        return pd.DataFrame(table, index, _COLUMNS)
+        return pd.DataFrame(columns, index)
 
     def summary(self, alpha: float = 0.05) -> TextSummary:
         """A table for each measure, as text, HTML, LaTeX or CSV."""
-        problem, statistic = self._fit.problem, "t" if self._fit.use_t else "z"
-        header = ["", "dy/dx", "std err", statistic, f"P>|{statistic}|"]
-        header += [f"{level(alpha)} lower", f"{level(alpha)} upper"]
-        numbers = self.summary_frame(alpha).to_numpy().reshape(len(self.measures), -1, 6)
-        tables = []
-        for name, part in zip(self.measures, numbers, strict=True):
+        problem, columns, tables = self._fit.problem, self._columns(alpha), []
+        header = ["", *(column.heading for column in columns)]
+        for j, name in enumerate(self.measures):
             rows = [
-                [
-                    label,
-                    number(b, 4),
-                    number(se, 4),
-                    number(z),
-                    pvalue(p),
-                    number(low),
-                    number(high),
-                ]
-                for label, (b, se, z, p, low, high) in zip(self.effects, part, strict=True)
+                [label, *(column.show(column.values[i, j]) for column in columns)]
+                for i, label in enumerate(self.effects)
             ]
             title = MEASURE_NAMES[name] if problem.link else name
             tables.append(TextTable(f"{title}: marginal effects (at {self._at})", header, rows))

@@ -9,7 +9,8 @@ from .._typing import Column, Covariates, Numbers, Seed
 from ..diagnostics import assumptions, consistency
 from ..diagnostics.equal_variances import warn_of_unequal_variances
 from ..diagnostics.influence import Influence
-from ..fitting.fit import Fit
+from ..fitting.estimates import Estimates
+from ..fitting.fit import fit_of
 from ..measures import (
     accuracy,
     association,
@@ -31,7 +32,7 @@ class ReviewMethods:
     ``exog`` defaults to the observed patterns if there are at most 12.
     """
 
-    _fit: Fit
+    _estimates: Estimates
     model: Answers
 
     def accuracy(
@@ -54,7 +55,9 @@ class ReviewMethods:
         population_average
             Average over the random effects, giving the mean study and not the median one.
         """
-        return accuracy.Measures.of(self._fit, exog, prevalence, population_average).table(alpha)
+        return accuracy.Measures.of(self._estimates, exog, prevalence, population_average).table(
+            alpha
+        )
 
     def compare_accuracy(
         self,
@@ -70,9 +73,9 @@ class ReviewMethods:
         With a ``reference`` level, each of the others is compared with it alone. ``HSROC``
         adds the rows of ``compare_curves``.
         """
-        table = self.model.comparisons(self._fit, exog, alpha, population_average, reference)
-        comparison.warn_of_gaps(self._fit)
-        warn_of_unequal_variances(self._fit)
+        table = self.model.comparisons(self._estimates, exog, alpha, population_average, reference)
+        comparison.warn_of_gaps(self._estimates)
+        warn_of_unequal_variances(self._estimates)
         return table
 
     def compare_curves(
@@ -89,13 +92,13 @@ class ReviewMethods:
         default, at the observed quartiles. ``exog`` and ``reference`` are as in
         ``compare_accuracy``.
         """
-        return curves.compare_curves(self._fit, exog, specificity, alpha, reference)
+        return curves.compare_curves(self._estimates, exog, specificity, alpha, reference)
 
     def curve_tests(self) -> pd.DataFrame:
         """Likelihood-ratio tests of ``HSROC``: that covariates do not affect shape, threshold or
         accuracy, each with the other two as they were fitted; and that the curve is symmetric.
         """
-        return self.model.curve_tests(self._fit)
+        return self.model.curve_tests(fit_of(self))
 
     def accuracy_at(
         self,
@@ -109,7 +112,7 @@ class ReviewMethods:
         The default is the quartiles of the observed specificities. ``extrapolated`` marks points
         beyond the observed range.
         """
-        return curves.accuracy_at(self._fit, specificity, sensitivity, exog, alpha)
+        return curves.accuracy_at(self._estimates, specificity, sensitivity, exog, alpha)
 
     def optimal_threshold(
         self,
@@ -125,7 +128,7 @@ class ReviewMethods:
         ``prevalence``, and perhaps the ``costs`` of a false negative and of a false positive. The
         other rows are the accuracy at that threshold, taken as fixed.
         """
-        return thresholds.optimal_threshold(self._fit, weight, prevalence, costs, exog, alpha)
+        return thresholds.optimal_threshold(self._estimates, weight, prevalence, costs, exog, alpha)
 
     def reference_accuracy(
         self, alpha: float = 0.05, method: Literal["profile", "wald"] = "profile"
@@ -134,7 +137,7 @@ class ReviewMethods:
 
         With ``reference_formula``, there is a block for each reference.
         """
-        return self.model.reference_accuracy(self._fit, alpha, method)
+        return self.model.reference_accuracy(self._estimates, alpha, method)
 
     def bias_analysis(
         self,
@@ -150,7 +153,7 @@ class ReviewMethods:
         A pair is ``contradicted`` if the likelihood-ratio test rejects it beside the best one.
         """
         return self.model.bias_analysis(
-            self._fit, (sensitivity, specificity), exog, alpha, progress
+            fit_of(self), (sensitivity, specificity), exog, alpha, progress
         )
 
     def rank_tests(
@@ -161,8 +164,8 @@ class ReviewMethods:
         Rank 1 is the best. Ranks hide how small a difference is, so read them beside
         ``compare_accuracy``.
         """
-        table = comparison.ranks(self._fit, covariate, seed, draws)
-        comparison.warn_of_gaps(self._fit)
+        table = comparison.ranks(self._estimates, covariate, seed, draws)
+        comparison.warn_of_gaps(self._estimates)
         return table
 
     def check_consistency(
@@ -173,15 +176,15 @@ class ReviewMethods:
         ``direct`` and ``indirect`` are differences of proportions. ``inconsistency`` is the gap
         between them on the link scale, which ``pvalue`` tests.
         """
-        table = consistency.check_consistency(self._fit, covariate, alpha, progress)
-        warn_of_unequal_variances(self._fit)
+        table = consistency.check_consistency(fit_of(self), covariate, alpha, progress)
+        warn_of_unequal_variances(self._estimates)
         return table
 
     def predictive_values(
         self, prevalence: Numbers | None = None, exog: Covariates | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
         """PPV and NPV at each of several prevalences, with pointwise intervals."""
-        return accuracy.predictive_values(self._fit, exog, prevalence, alpha)
+        return accuracy.predictive_values(self._estimates, exog, prevalence, alpha)
 
     def expected_outcomes(
         self,
@@ -191,7 +194,7 @@ class ReviewMethods:
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The true and false results expected among some patients."""
-        return accuracy.Measures.of(self._fit, exog, prevalence, average=True).outcomes(
+        return accuracy.Measures.of(self._estimates, exog, prevalence, average=True).outcomes(
             patients, alpha
         )
 
@@ -200,28 +203,28 @@ class ReviewMethods:
 
         With ``exog``, such as a threshold, the columns are the summary values at each of its rows.
         """
-        return weights.study_weights(self._fit, exog)
+        return weights.study_weights(self._estimates, exog)
 
     def borrowing_of_strength(self) -> pd.Series:
         """The percentage of each coefficient's precision that comes from the other outcomes."""
-        return weights.borrowing_of_strength(self._fit)
+        return weights.borrowing_of_strength(self._estimates)
 
     def association(self, alpha: float = 0.05) -> pd.DataFrame:
         """The dependence parameters. The table is empty if the model estimates none."""
-        return association.association(self._fit, alpha)
+        return association.association(self._estimates, alpha)
 
     def heterogeneity(self, exog: Where = None, alpha: float = 0.05) -> pd.DataFrame:
         """Each margin's tau and I-squared (or icc and sd), and its prediction interval."""
-        return heterogeneity.heterogeneity(self._fit, exog, alpha)
+        return heterogeneity.heterogeneity(self._estimates, exog, alpha)
 
     @property
     def random_effects(self) -> pd.DataFrame:
         """Each study's estimates, shrunk towards the model, with 95% intervals."""
-        return heterogeneity.random_effects(self._fit)
+        return heterogeneity.random_effects(self._estimates)
 
     def hsroc(self, exog: Covariates | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """The parameters of the equivalent HSROC model, by Harbord's mapping."""
-        return sroc.hsroc(self._fit, exog, alpha)
+        return sroc.hsroc(self._estimates, exog, alpha)
 
     def sroc(
         self,
@@ -230,7 +233,7 @@ class ReviewMethods:
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The summary ROC curve, by default over the observed false-positive rates."""
-        return sroc.sroc(self._fit, exog, fpr_range, alpha)
+        return sroc.sroc(self._estimates, exog, fpr_range, alpha)
 
     def auc(
         self,
@@ -239,30 +242,33 @@ class ReviewMethods:
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The area under the whole curve, and that over ``fpr_range`` divided by its width."""
-        return sroc.auc(self._fit, exog, fpr_range, alpha)
+        return sroc.auc(self._estimates, exog, fpr_range, alpha)
 
     def region(
         self,
         x: str = "specificity",
         y: str = "sensitivity",
-        kind: Literal["confidence", "prediction"] = "confidence",
+        kind: Literal["confidence", "credible", "prediction"] = "confidence",
         exog: Covariates | None = None,
         prevalence: float | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The boundary of a "confidence" or "prediction" region for two rows of ``accuracy()``."""
-        return regions.region(self._fit, x, y, kind, exog, prevalence, alpha)
+        """The boundary of a "confidence" or "prediction" region for two rows of ``accuracy()``.
+
+        For a posterior, the first is its "credible" region.
+        """
+        return regions.region(self._estimates, x, y, kind, exog, prevalence, alpha)
 
     def to_revman(self, exog: Covariates | None = None) -> pd.Series | pd.DataFrame:
         """The parameters that RevMan asks for; with covariates, a column per pattern."""
-        table = self.model.revman(self._fit, exog)
+        table = self.model.revman(self._estimates, exog)
         has_covariates = exog is not None or not isinstance(table.index, pd.RangeIndex)
         return table.T if has_covariates else table.iloc[0].rename("RevMan")
 
     def get_influence(self, n_jobs: int | None = None, progress: bool | None = None) -> Influence:
         """Leave-one-out estimates, Cook's distances and standardised residuals."""
-        return Influence(self._fit, n_jobs, progress)
+        return Influence(fit_of(self), n_jobs, progress)
 
     def check_assumptions(self, by: Column | None = None) -> pd.DataFrame:
         """Shapiro-Wilk tests by margin and subgroup, and Bartlett's test across the subgroups."""
-        return assumptions.check_assumptions(self._fit, by)
+        return assumptions.check_assumptions(self._estimates, by)

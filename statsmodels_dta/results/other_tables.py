@@ -6,7 +6,7 @@ from typing import ClassVar
 import pandas as pd
 
 from ..documents.model_tables import plain_names
-from ..fitting.fit import fit_of
+from ..fitting.estimates import estimates_of
 from .contract import LikelihoodResults
 
 _STATISTICS = {"N": "nobs", "ll": "llf", "aic": "aic", "bic": "bic", "se_type": "cov_type"}
@@ -39,7 +39,7 @@ class _PlugIn:
 
     @property
     def __maketables_var_labels__(self) -> dict[str, str]:
-        return plain_names(fit_of(self._results))
+        return plain_names(estimates_of(self._results))
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, str | None]:

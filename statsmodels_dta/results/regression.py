@@ -14,8 +14,9 @@ from ..diagnostics.cumulative import cumulative
 from ..diagnostics.explained import explained_heterogeneity
 from ..diagnostics.permutation import permutation_test
 from ..errors import check_choice
-from ..fitting.estimation import FitOptions
-from ..fitting.fit import Fit, fit_of
+from ..fitting.estimates import Estimates, estimates_of
+from ..fitting.fit import fit_of
+from ..fitting.refits import for_parts
 from ..graphics.canvas import Panels
 from ..graphics.cumulative import draw_cumulative
 from .answers import Answers
@@ -35,7 +36,7 @@ def _one_row(values: Covariates) -> dict[str, object]:
 
 
 class RegressionMethods:
-    _fit: Fit
+    _estimates: Estimates
     model: Answers
 
     def get_margeff(
@@ -63,9 +64,9 @@ class RegressionMethods:
         check_choice("method", method, ("dydx",))
         given = {} if atexog is None else _one_row(atexog)
         if not isinstance(at, str):
-            return MarginalEffects(self._fit, "overall", given | _one_row(at), dummy)
+            return MarginalEffects(self._estimates, "overall", given | _one_row(at), dummy)
         check_choice("at", at, ("overall", "mean", "median", "zero"))
-        return MarginalEffects(self._fit, at, given, dummy)
+        return MarginalEffects(self._estimates, at, given, dummy)
 
     def score_test(
         self,
@@ -90,11 +91,11 @@ class RegressionMethods:
             By default the coefficients are taken to be orthogonal to the variances.
         """
         check_choice("hypothesis", hypothesis, ("joint", "separate"))
-        joint = hypothesis == "joint"
+        fit, joint = fit_of(self), hypothesis == "joint"
         if exog_extra is not None:
-            return score_test.of_covariates(self._fit, exog_extra, joint, observed)
+            return score_test.of_covariates(fit, exog_extra, joint, observed)
         if equalities := self.model.options.get("constraints"):
-            return score_test.of_constraints(self._fit, equalities, joint, observed)
+            return score_test.of_constraints(fit, equalities, joint, observed)
         raise ValueError("Give exog_extra, or call score_test on the results of fit_constrained.")
 
     def explained_heterogeneity(
@@ -111,7 +112,7 @@ class RegressionMethods:
         ``lower`` and ``upper`` are percentiles of ``nrep`` resamples of the studies. The lower is
         0 unless the margin's covariates are significant.
         """
-        return explained_heterogeneity(self._fit, alpha, nrep, seed, n_jobs, progress)
+        return explained_heterogeneity(fit_of(self), alpha, nrep, seed, n_jobs, progress)
 
     def permutation_test(
         self, terms: str | Sequence[str] | None = None, nrep: int = 1000, seed: Seed = None
@@ -123,8 +124,8 @@ class RegressionMethods:
         the covariates, it has a row each, and also ``df`` and ``pvalue_adjusted``.
         """
         if not isinstance(terms, str):
-            return permutation_test(self._fit, terms, nrep, seed)
-        return permutation_test(self._fit, [terms], nrep, seed)[["statistic", "pvalue"]].iloc[0]
+            return permutation_test(fit_of(self), terms, nrep, seed)
+        return permutation_test(fit_of(self), [terms], nrep, seed)[["statistic", "pvalue"]].iloc[0]
 
     def cumulative(
         self,
@@ -140,13 +141,13 @@ class RegressionMethods:
         which ``model`` and ``simpler`` show. With covariates the summary is at ``exog``, one row;
         by default, at each step's own average.
         """
-        options = FitOptions.repeating(self._fit).for_parts(self._fit)
+        options = for_parts(self._estimates)
 
-        def fit_rows(rows: Array) -> tuple[Fit, bool]:
+        def fit_rows(rows: Array) -> tuple[Estimates, bool]:
             results, fallback = self.model.fit_part(rows, options)
-            return fit_of(results), fallback is not None
+            return estimates_of(results), fallback is not None
 
-        return cumulative(self._fit, fit_rows, by, exog, alpha, progress)
+        return cumulative(self._estimates, fit_rows, by, exog, alpha, progress)
 
     def plot_cumulative(
         self,
@@ -157,4 +158,6 @@ class RegressionMethods:
         ax: Panels = None,
     ) -> Figure:
         """The rows of ``cumulative``, with a panel for each margin."""
-        return draw_cumulative(self.cumulative(by, exog, alpha), alpha, ax)
+        return draw_cumulative(
+            self.cumulative(by, exog, alpha), self._estimates.wording.limits(alpha), ax
+        )

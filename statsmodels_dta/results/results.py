@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar, cast
 
+import pandas as pd
 from statsmodels.iolib.summary2 import summary_params
 
 from .. import graphics
@@ -12,12 +13,13 @@ from .._typing import Column, Covariates, CovType, File, Json, Seed
 from ..data.patterns import continuous, covariates
 from ..documents import export, fit_report, summary
 from ..documents.notes import fit_notes
-from ..documents.presenter import Subject
+from ..documents.presenter import Presenter, Subject
 from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
 from ..files.writing.file import check_suffix, write_whole
+from ..fitting.estimates import Results, estimates_of
 from ..fitting.estimation import FitOptions, with_another_covariance
-from ..fitting.fit import Results
+from ..fitting.refits import repeating
 from ..graphics.canvas import Panels
 from ..graphics.roc import StudyMarks
 from .measures import ReviewMethods
@@ -46,11 +48,11 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
 
     @property
     def notes(self) -> list[str]:
-        return fit_notes(self._fit)
+        return fit_notes(self._estimates)
 
     @property
     def _subject(self) -> Subject:
-        return Subject(self._fit, self.model)
+        return Subject(self._estimates, cast(Presenter, self._estimates.model))
 
     def __repr__(self) -> str:
         return summary.brief(self._subject).as_text()
@@ -75,6 +77,7 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         ``groups`` and ``use_correction`` are for clusters, and the keywords after them for the
         bootstrap. ``small_sample`` is by default that of this fit.
         """
+        fit = self._fit
         given: dict[str, object] = {"groups": groups, "use_correction": use_correction}
         given |= {"nrep": nrep, "seed": seed, "n_jobs": n_jobs}
         if small_sample is None:
@@ -85,7 +88,7 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
             use_t=use_t,
             small_sample=small_sample,
         )
-        return DTAResults(self.model, with_another_covariance(self._fit, options))
+        return DTAResults(self.model, with_another_covariance(fit, options))
 
     def summary(
         self,
@@ -108,11 +111,12 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         float_format: str = "%.4f",
     ) -> FrameSummary:
         """A summary whose ``tables`` are DataFrames: overview, parameters, accuracy, weights."""
-        table = summary_params(self, alpha=alpha, use_t=self.use_t)
-        table = table.set_axis(summary.parameter_names(self._fit, xname))
-        return frame_summary(
-            self._fit, table, yname, title or self.model.title, alpha, float_format
-        )
+        fit = self._estimates
+        table = self._parameter_frame(alpha).set_axis(summary.parameter_names(fit, xname))
+        return frame_summary(fit, table, yname, title or fit.model.title, alpha, float_format)
+
+    def _parameter_frame(self, alpha: float) -> pd.DataFrame:
+        return summary_params(self, alpha=alpha, use_t=self.use_t)
 
     def to_dict(self, alpha: float = 0.05, prevalence: float | None = None) -> Json:
         """The main results as built-in types that are valid in strict JSON."""
@@ -278,7 +282,10 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         is_the_covariate = isinstance(by, str) and list(covariates(studies, margins)) == [by]
         if by is None or (is_the_covariate and not continuous(studies, margins)):
             return None
-        return self.model.subgroups(by, FitOptions.repeating(self._fit))
+        return self.model.subgroups(by, repeating(self._estimates))
+
+
+Own = TypeVar("Own", bound=DTAResults)
 
 
 def subject_of(results: DTAResults) -> Subject:
@@ -286,6 +293,6 @@ def subject_of(results: DTAResults) -> Subject:
     return results._subject
 
 
-def with_notes(results: DTAResults, notes: Sequence[str]) -> DTAResults:
+def with_notes(results: Own, notes: Sequence[str]) -> Own:
     """New results, whose summary also has these notes."""
-    return DTAResults(results.model, results._fit.with_notes(notes))
+    return type(results)(results.model, estimates_of(results).with_notes(notes))

@@ -8,7 +8,8 @@ import pandas as pd
 from ..diagnostics.model_choice import comparison_table
 from ..documents import summary
 from ..documents.regression import Below, RegressionTable, Style
-from ..fitting.fit import Fit, fit_of
+from ..fitting.estimates import Estimates, estimates_of
+from ..fitting.fit import fit_of
 from .results import DTAResults
 
 
@@ -38,7 +39,7 @@ def compare_models(
         f"{i}. {fit.model.title}: {summary.formula_text(fit.problem)}"
         for i, fit in enumerate(found, 1)
     ]
-    return comparison_table(found, given or usual, penalty)
+    return comparison_table(list(map(fit_of, found)), given or usual, penalty)
 
 
 def regression_table(
@@ -66,7 +67,7 @@ def regression_table(
         New labels for, and names of, what to leave out: a variable, a term, a parameter, a row or
         a block.
     below
-        What goes beneath each estimate: "se", "ci" or "pvalue".
+        What goes beneath each estimate: "se", "ci" or "pvalue"; for posteriors, "probability".
     stars
         Mark coefficients whose p-values are below 0.1, 0.05 and 0.01.
     odds_ratios
@@ -92,13 +93,13 @@ def regression_table(
 
 def _listed(
     owner: str, fits: Sequence[object], names: Sequence[str] | None
-) -> tuple[list[Fit], list[str]]:
+) -> tuple[list[Estimates], list[str]]:
     """The fits, and their names if they have any."""
     if len(fits) == 1 and isinstance(fits[0], Mapping):
         names, fits = list(fits[0]) if names is None else names, list(fits[0].values())
     elif len(fits) == 1 and isinstance(fits[0], Sequence):
         fits = fits[0]
-    found = [fit_of(results) for results in fits if isinstance(results, DTAResults)]
+    found = [estimates_of(results) for results in fits if isinstance(results, DTAResults)]
     if not found or len(found) < len(fits):
         raise TypeError(f"{owner} takes fitted results: several, or one list or dict of them.")
     if names is not None and len(names) != len(found):

@@ -11,8 +11,9 @@ from ..errors import FallbackWarning, check_keywords, listing, warn
 from ..files.cells.checks import is_blank
 from ..files.cells.headers import find_column
 from ..files.cells.numbers import as_text
+from ..fitting.estimates import estimates_of
 from ..fitting.estimation import FitOptions
-from ..fitting.fit import fit_of
+from ..fitting.refits import Method, for_parts
 from ..fitting.search import MAXITER
 from ..messages import Message, Option, Remedy
 from ..models.bivariate import BivariateGLMM
@@ -63,25 +64,33 @@ def fit_subgroups(
     Parameters
     ----------
     model
-        A model, or a fit (whose options are then the default), or a table of studies (for the
-        hybrid model if a design column says cohort or case-control, else the bivariate one).
+        A model, or a fit or posterior (whose options are then the default), or a table of studies
+        (for the hybrid model if a design column says cohort or case-control, else the bivariate
+        one).
     by
         A column name, a list of them, or an array with a value per row of the model.
     start_params, method, maxiter, full_output, disp, cov_type, cov_kwds, use_t, small_sample
         As in ``fit``.
     """
     check_keywords("fit_subgroups", unknown, keywords_of(fit_subgroups))
-    source, usual = named_table(model), FitOptions()
+    source = named_table(model)
+    usual: Method = FitOptions()
     if isinstance(source, pd.DataFrame):
         source = default_model(source)[0].from_formula("~ 1", source)
     elif isinstance(source, DTAResults):
-        usual = FitOptions.repeating(fit_of(source)).for_parts(fit_of(source))
+        usual = for_parts(estimates_of(source))
         source = source.model
     if not isinstance(source, DTAModel):
         raise TypeError(
             "fit_subgroups takes a model, a fit or a table, as in "
             "fit_subgroups(HybridGLMM.from_formula('~ 1', data), by='stage')."
         )
+    if not isinstance(usual, FitOptions):
+        if any(
+            option is not None for option in (start_params, cov_type, cov_kwds, use_t, small_sample)
+        ):
+            raise ValueError("A posterior's subgroups keep its priors, and take no options of fit.")
+        return source.subgroups(by, usual)
     options = FitOptions(
         start_params=start_params,
         method=method,

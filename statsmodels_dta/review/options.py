@@ -1,12 +1,13 @@
 """What a review is asked to do."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..errors import check_alpha, check_choice
+from ..fitting.bayes.priors import Priors
 from ..messages import Message, Option
 
 Item = TypeVar("Item")
@@ -18,6 +19,9 @@ Numbers: TypeAlias = float | Sequence[float]
 Reference: TypeAlias = Sequence[float | str] | Literal[True] | None
 ModelName: TypeAlias = Literal["bivariate", "hsroc"]
 
+Estimation: TypeAlias = Literal["auto", "likelihood", "bayes"]
+
+ESTIMATIONS = ("auto", "likelihood", "bayes")
 MODELS = ("bivariate", "hsroc")
 
 
@@ -56,10 +60,20 @@ class Options:
     alpha: float = 0.05
     at: Numbers | Mapping[str, Numbers] | None = None
     non_evaluable: Columns | None = None
+    estimation: Estimation = "auto"
+    priors: Priors = field(default_factory=Priors)
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)
         check_choice("model", self.model or "bivariate", MODELS)
+        check_choice("estimation", self.estimation, ESTIMATIONS)
+        if self.priors.given and self.estimation == "likelihood":
+            raise ValueError(
+                Message(
+                    Option("estimation", "likelihood"),
+                    " uses no priors; leave out one or the other.",
+                )
+            )
         if self.model is not None and (self.threshold is not None or self.at is not None):
             raise ValueError(
                 Message(

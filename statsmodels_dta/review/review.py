@@ -13,11 +13,14 @@ from ..display import level, percent, with_limits
 from ..documents.tables import TextSummary, TextTable
 from ..errors import recorded
 from ..files.reader import read_studies
+from ..fitting.bayes.priors import Priors
+from ..results.bayes import BayesResults
 from ..results.results import DTAResults
 from .analyses.analyses import Analyses
 from .manuscript.folder import write
 from .manuscript.sections import Origin
-from .options import Columns, ModelName, Numbers, Options, Reference
+from .manuscript.tables import model_of
+from .options import Columns, Estimation, ModelName, Numbers, Options, Reference
 from .table.check import TableCheck
 from .table.plan import Plan
 from .table.understanding import understand
@@ -46,6 +49,8 @@ def check_table(
     progress: bool | None = None,
     at: Numbers | Mapping[str, Numbers] | None = None,
     non_evaluable: Columns | None = None,
+    estimation: Estimation = "auto",
+    priors: Priors | Mapping[str, object] | None = None,
 ) -> TableCheck:
     """Say how ``Review`` would read a table, given the same arguments. Nothing is fitted.
 
@@ -68,6 +73,8 @@ def check_table(
         alpha=alpha,
         at=at,
         non_evaluable=non_evaluable,
+        estimation=estimation,
+        priors=Priors.of(priors),
     )
     return _understood(data, options)[1]
 
@@ -111,11 +118,21 @@ class Review:
     non_evaluable
         The columns that count the diseased and the healthy with no usable result; or one column of
         both; or an empty list for none. By default, those whose headers say so.
+    estimation
+        "auto" reports a posterior where the likelihood's interval is wrong or useless: with two or
+        three studies, or almost no errors. "likelihood" or "bayes" reports that throughout.
+        Comparisons and tests of subgroups are always by likelihood.
+    priors
+        A ``Priors``, or a dict of its keywords, for those posteriors. A range for the reference's
+        sensitivity or specificity adds the latent-class model's posterior.
 
     Attributes
     ----------
     fits : dict
-        Each test's fit. A test that could not be fitted is absent; the tables give the reason.
+        Each test's fit by maximum likelihood. A test that could not be fitted is absent; the tables
+        give the reason.
+    posteriors : dict
+        The posterior of each test for which the tables report one.
     """
 
     def __init__(
@@ -136,6 +153,8 @@ class Review:
         progress: bool | None = None,
         at: Numbers | Mapping[str, Numbers] | None = None,
         non_evaluable: Columns | None = None,
+        estimation: Estimation = "auto",
+        priors: Priors | Mapping[str, object] | None = None,
     ) -> None:
         options = Options(
             test=test,
@@ -150,10 +169,13 @@ class Review:
             alpha=alpha,
             at=at,
             non_evaluable=non_evaluable,
+            estimation=estimation,
+            priors=Priors.of(priors),
         )
         plan, self._check = _understood(data, options)
         self._analyses, self.title = Analyses(plan, progress), title
         self.fits: dict[str, DTAResults] = dict(self._analyses.fits)
+        self.posteriors: dict[str, BayesResults] = dict(self._analyses.posteriors)
         citation = getattr(data, "attrs", {}).get("citation")
         self._source = {"Input": str(citation)} if citation else {}
 
@@ -166,7 +188,7 @@ class Review:
             ]
             at = line.get("threshold", np.nan)
             test = line["test"] if pd.isna(at) else f"{line['test']}, at {at:g}"
-            rows.append([test, line["studies"], line["model"], *shown])
+            rows.append([test, line["studies"], model_of(line), *shown])
         header = ["Test", "Studies", "Model", "Sensitivity", "Specificity"]
         title = (
             f"{self.title or 'Review'}: estimates with {level(self._analyses.plan.alpha)} intervals"

@@ -57,6 +57,9 @@ def figures():
         "qq": melanoma.plot_qq(),
         "influence": pooled.plot_influence(),
         "funnel": pooled.plot_funnel(),
+        "posterior": dta.BivariateGLMM(dta.datasets.load("telomerase")[:3])
+        .fit_bayes()
+        .plot_posterior(),
         "cumulative": pooled.plot_cumulative(),
     }
 

@@ -117,8 +117,10 @@ def test_too_few_studies_names_the_margin_count_and_remedy():
     data = load("melanoma_ct")
     with pytest.raises(dta.TooFewStudiesError, match="prevalence.* 1 cohort study.*BivariateGLMM"):
         dta.HybridGLMM(data[:8])
-    with pytest.raises(dta.TooFewStudiesError, match="sensitivity.* 2 studies.*cov_struct='fixed'"):
-        dta.BivariateGLMM(data[2:4])
+    with pytest.raises(dta.TooFewStudiesError, match="sensitivity.* 2 studies.*'fixed'.*fit_bayes"):
+        dta.BivariateGLMM(data[2:4]).fit()
+    with pytest.raises(dta.TooFewStudiesError, match="sensitivity.* 1 study"):
+        dta.BivariateGLMM(data[2:3])
     assert bivariate(data[2:4], cov_struct="fixed").converged
 
 

@@ -17,6 +17,7 @@ NEW = {"test": ["b", "c"], "year": [2000, 2005]}
 RECORDED = json.loads((DATA / "format1" / "recorded.json").read_text())
 #: The same for all nine models, as the second release saved them.
 NINE = json.loads((DATA / "format1_nine_models" / "recorded.json").read_text())
+POSTERIORS = json.loads((DATA / "format2" / "recorded.json").read_text())
 
 
 @pytest.mark.parametrize("name", RECORDED)
@@ -40,6 +41,21 @@ def test_format_1_of_every_model(name):
     close(results.predict(NEW | {"cutoff": [25, 40]}), want["predict"], 1e-10)
     close([results.llf, *results.study_weights().iloc[-1]], want["llf_and_weights"], 1e-5)
     assert results.model.title in str(results.summary())
+
+
+@pytest.mark.parametrize("name", POSTERIORS)
+def test_format_2(name):
+    results, want = dta.BayesResults.load(DATA / "format2" / f"{name}.pickle"), POSTERIORS[name]
+    assert results.params.to_dict() == want["params"] and repr(results.priors) == want["priors"]
+    close(results.conf_int(), want["conf_int"], 1e-12)
+    close(results.accuracy(), want["accuracy"], 1e-9)
+    assert "credible" in str(results.summary())
+
+
+def test_only_a_posterior_needs_format_2():
+    model = build("fixed")
+    versions = [r.__reduce__()[1][0]["format_version"] for r in (model.fit(), model.fit_bayes())]
+    assert versions == [1, 2]
 
 
 def test_a_file_names_one_function_and_no_class(tmp_path):
@@ -84,4 +100,4 @@ def test_a_local_function_stops_only_new_predictions(monkeypatch):
 def test_a_later_format_is_refused():
     restore, (state,) = build("fixed").__reduce__()
     with pytest.raises(ValueError, match="Upgrade"):
-        restore(state | {"format_version": 2})
+        restore(state | {"format_version": 3})

@@ -246,7 +246,7 @@ def test_a_review_of_two_tests_with_thresholds():
     )
     with pytest.warns(dta.FallbackWarning, match="'few'"):
         result = dta.Review(data, threshold="cutoff", subgroups="year", prevalence=0.2)
-    assert list(result.summary_of_findings()["model"]) == ["fixed effect", "threshold", "threshold"]
+    assert list(result.summary_of_findings()["model"]) == ["bivariate", "threshold", "threshold"]
     found = result.summary_of_findings()
     close(found["tp_per_1000_at_0.2"], 200 * found["sensitivity"], 1e-9)
     assert result.fits["low"].model.options["positive"] == "low"

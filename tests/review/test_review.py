@@ -49,7 +49,7 @@ def uneven():
 def test_each_test_gets_the_richest_model_that_it_supports():
     data = uneven()
     with pytest.warns(dta.FallbackWarning) as caught:
-        result = dta.Review(data, prevalence=0.2)
+        result = dta.Review(data, prevalence=0.2, estimation="likelihood")
     found = result.summary_of_findings().set_index("test")
     assert found["model"].to_dict() == {
         "Test A": "bivariate", "Test B": "multilevel", "half": "not fitted",

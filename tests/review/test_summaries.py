@@ -23,7 +23,7 @@ def case(name):
 
 
 def finding(data, **options):
-    return dta.Review(data, **options).summary_of_findings().iloc[0]
+    return dta.Review(data, estimation="likelihood", **options).summary_of_findings().iloc[0]
 
 
 def by_itself(data, measure):

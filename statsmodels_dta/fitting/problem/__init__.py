@@ -2,8 +2,17 @@
 
 from .curve import Curve
 from .parameters import Matrices
-from .problem import JointProblem, Problem
+from .problem import JointProblem, PriorUnit, Problem
 from .sampling import Sampling, Stratum
 from .variation import Variation
 
-__all__ = ["Curve", "JointProblem", "Matrices", "Problem", "Sampling", "Stratum", "Variation"]
+__all__ = [
+    "Curve",
+    "JointProblem",
+    "Matrices",
+    "PriorUnit",
+    "Problem",
+    "Sampling",
+    "Stratum",
+    "Variation",
+]

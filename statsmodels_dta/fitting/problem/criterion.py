@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...errors import check_choice
-from ...messages import Message, Option
+from ...messages import Message, Model, Option
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Criterion:
         The default under ``small_sample``, if that is another.
     remedy, correlated
         The options that give a full likelihood, and an estimate of the correlation.
+    instead
+        If it is no probability of the data, and so has no posterior: what to use in its place.
     """
 
     name: str = "full"
@@ -40,6 +42,7 @@ class Criterion:
     corrected: str | None = None
     remedy: str = "a full likelihood"
     correlated: str = Message(Option("likelihood", "full"))
+    instead: str = ""
 
     @property
     def is_full(self) -> bool:
@@ -55,4 +58,9 @@ class Criterion:
 
 
 FULL = Criterion()
-COMPOSITE = Criterion("composite", composite=True, covariances=("composite", "opg"))
+COMPOSITE = Criterion(
+    "composite",
+    composite=True,
+    covariances=("composite", "opg"),
+    instead=Message(Model("HybridGLMM", Option("likelihood", "full"))),
+)

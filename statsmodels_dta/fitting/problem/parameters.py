@@ -85,6 +85,11 @@ class Parameters:
         return [parameter.name for parameter in self.parameters]
 
     @property
+    def signed(self) -> Array:
+        """Which parameters may be negative."""
+        return np.array([parameter.scale.back(-np.inf) < 0 for parameter in self.parameters])
+
+    @property
     def n_coef(self) -> int:
         return len(self.parameters) - len(self.extra)
 

@@ -3,15 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
+from ...errors import TooFewStudiesError
 from .curve import Curve
 from .predictors import Predictors
 from .sampling import Sampling
 from .variation import Variation
+
+
+class PriorUnit(NamedTuple):
+    """A block's default priors, from those of a logit.
+
+    Its values have a ``centre``, and ``size`` times the logit's standard deviation; or else they
+    lie between two ``proportions``. Its tau is ``spread`` times as large.
+    """
+
+    size: float
+    spread: float
+    centre: float = 0.0
+    proportions: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -22,9 +36,12 @@ class Problem(Predictors):
     ----------
     unbounded
         Margins whose heterogeneity has no finite estimate.
+    too_few
+        The reason, if the studies are enough for a posterior but not for a maximum.
     """
 
     unbounded: tuple[str, ...] = field(default=(), kw_only=True)
+    too_few: str = field(default="", kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     #: What the likelihood is a probability of. Only those of one kind can be compared.
@@ -45,6 +62,14 @@ class Problem(Predictors):
     def data(self) -> Array:
         """The numbers that the likelihood is of, by row."""
         return np.column_stack([part for m in self.margins for part in self.studies.binomial(m)])
+
+    def require_maximum(self) -> None:
+        if self.too_few:
+            raise TooFewStudiesError(self.too_few)
+
+    def prior_unit(self, block: str) -> PriorUnit:
+        width = self.require_counts("A default prior").width
+        return PriorUnit(width, width)
 
     def contains(self, other: "Problem") -> bool:
         """Whether another problem's link and random effects are a special case of this one's."""

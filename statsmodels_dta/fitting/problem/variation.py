@@ -117,6 +117,15 @@ class Variation:
         for node, weight in zip(*normal_rule(1 if tau is None else 61), strict=True):
             yield eta if tau is None else eta + tau * node, weight
 
+    def new_value(
+        self, params: Sequence[Value], margin: str, matrices: Matrices, z: Array
+    ) -> Array:
+        """A new study's value on the link scale, from two normal scores on the first axis."""
+        return (
+            self.problem.predictor(params, margin, matrices)
+            + self.tau(params, margin, matrices) * z[0]
+        )
+
     def skew(self, params: Array, margin: str, matrices: Matrices, z: Array) -> Array | float:
         """How many times further than if it were normal a new study with each score ``z`` lies."""
         return 1.0

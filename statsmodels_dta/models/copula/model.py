@@ -28,6 +28,7 @@ from ..shared.counts import (
     PREVALENCE_FLAGS,
     CountModel,
     binomial_problem,
+    fitted_by,
     read_arrays,
     without_prevalence,
 )
@@ -51,6 +52,7 @@ _APPROXIMATE = Criterion(
         Remedy("Use ", Option("likelihood", "discrete"), " or 'mixed'."),
     ),
     remedy=Message(Option("likelihood", "discrete")),
+    instead=Message(Option("likelihood", "discrete")),
 )
 
 Own = TypeVar("Own")
@@ -201,17 +203,22 @@ class CopulaBetaBinomial(CountModel):
         problem, copula = self.problem, self.options["copula"]
         rotation, likelihood = self.options["rotation"], self.options["likelihood"]
         margins = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]
+        if problem.studies.with_priors:
+            method = f"We used Bayesian inference with its {likelihood} likelihood"
+        else:
+            method = f"We maximised its {likelihood} likelihood"
         if len(margins) == 1:
             return [f"We fitted a beta-binomial model to {margins[0]} by maximum likelihood."]
         if copula == "independence":
-            how = "composite likelihood" if problem.composite else "likelihood, as independent"
-            return [f"We fitted beta-binomial distributions {cite(_KUSS)} by maximum {how}."]
+            how = f"{fitted_by(problem)}, as independent"
+            if problem.composite:
+                how = "by maximum composite likelihood"
+            return [f"We fitted beta-binomial distributions {cite(_KUSS)} {how}."]
         turned = f", rotated by {rotation} degrees" if rotation else ""
         return [
             f"We fitted beta-binomial distributions joined by the {str(copula).capitalize()} copula"
             f"{turned} {cite(_KUSS)}.",
-            f"We maximised its {likelihood} likelihood"
-            f"{f' {cite(_NIKOLOULOPOULOS)}' if likelihood == 'mixed' else ''}.",
+            f"{method}{f' {cite(_NIKOLOULOPOULOS)}' if likelihood == 'mixed' else ''}.",
         ]
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:

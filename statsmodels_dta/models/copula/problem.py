@@ -8,7 +8,7 @@ from scipy import special
 
 from ..._typing import Array, Mask, Value
 from ...errors import NotSupportedError
-from ...fitting.problem import Matrices, Problem, Sampling, Variation
+from ...fitting.problem import Matrices, PriorUnit, Problem, Sampling, Variation
 from ...likelihoods.base import PROPORTION, Likelihood, Scale
 from ...likelihoods.copula.joint import BetaBinomialCopula
 from ...likelihoods.copula.quantiles import logit_quantile
@@ -74,6 +74,12 @@ class BetaVariation(Variation):
     def new_variance(self, params: Array, margin: str, matrices: Matrices) -> Array:
         return self.icc(params, margin) / (1 - self.icc(params, margin))
 
+    def new_value(
+        self, params: Sequence[Value], margin: str, matrices: Matrices, z: Array
+    ) -> Array:
+        icc, eta = self.icc(params, margin), self.problem.predictor(params, margin, matrices)
+        return logit_quantile(eta, np.sqrt(icc / (1 - icc)), z[0])
+
     def reach(self, eta: Array, variance: Array, z: Array) -> Array:
         return (logit_quantile(eta, np.sqrt(variance), z) - eta) / np.abs(z)
 
@@ -104,12 +110,18 @@ class BetaProblem(Problem):
     def sampling(self) -> BetaSampling:
         return BetaSampling(self, self.variation)
 
+    def prior_unit(self, block: str) -> PriorUnit:
+        """Near a mean of 85%, the square root of the icc's odds is a third of tau."""
+        return PriorUnit(1.0, 1 / 3)
+
     def contains(self, other: Problem) -> bool:
         same_copula = self.likelihood.signature == other.likelihood.signature
         return super().contains(other) and (same_copula or "theta" not in other.names)
 
     def cautions(self, x: Array) -> list[str]:
         joined = _joined(self.likelihood)
+        if self.studies.with_priors:  # this concerns the curvature at a maximum
+            return []
         if not joined or not joined.copula or joined.copula.bounded_from == -np.inf or x[-1] >= 0:
             return []
         first, second = (0, 180) if sum(joined.flips) == 1 else (90, 270)

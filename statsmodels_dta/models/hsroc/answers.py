@@ -9,6 +9,7 @@ from ...documents.comparison import curves_table
 from ...documents.document import Document
 from ...documents.model_tables import Shown, frame_table
 from ...documents.presenter import Cite
+from ...fitting.estimates import Estimates
 from ...fitting.fit import Fit
 from ...measures import sroc
 from ...measures.curves import compare_curves
@@ -29,7 +30,7 @@ class CurveAnswers(Answers):
 
     def comparisons(
         self,
-        fit: Fit,
+        fit: Estimates,
         exog: Where | str,
         alpha: float,
         population_average: bool = False,
@@ -43,7 +44,7 @@ class CurveAnswers(Answers):
         pairs = pd.factorize(both.index.get_level_values(0))[0]
         return both.iloc[np.argsort(pairs, kind="stable")]
 
-    def revman(self, fit: Fit, exog: Where) -> pd.DataFrame:
+    def revman(self, fit: Estimates, exog: Where) -> pd.DataFrame:
         table = super().revman(fit, exog)
         inputs = fit.problem.inputs(["sens", "spec"], spread=True)
         points = choose_points(fit.problem.studies, inputs, exog)
@@ -53,8 +54,12 @@ class CurveAnswers(Answers):
     def curve_tests(self, fit: Fit) -> pd.DataFrame:
         return curve_tests(fit)
 
-    def add_to_comparison(self, document: Document, fit: Fit, covariate: str, alpha: float) -> None:
-        document.table(curves_table(compare_curves(fit, covariate, None, alpha, None), alpha))
+    def add_to_comparison(
+        self, document: Document, fit: Estimates, covariate: str, alpha: float
+    ) -> None:
+        document.table(
+            curves_table(compare_curves(fit, covariate, None, alpha, None), fit.wording, alpha)
+        )
 
     def add_tests(self, document: Document, fit: Fit) -> None:
         title = "Likelihood-ratio tests of the covariates' effects on the curve, and of symmetry"

@@ -30,7 +30,7 @@ from ...likelihoods.random_effects import Covariances
 from ...messages import Message, Option
 from ...numerics.links import get_link
 from ..shared.base import DTAModel, Fallback, caller_scope
-from ..shared.counts import LINK_FLAG, CountModel, refuse_extremes
+from ..shared.counts import LINK_FLAG, CountModel, fitted_by, refuse_extremes
 from ..shared.registry import Flag, register
 from .answers import CurveAnswers
 from .problem import SIGN, CurveProblem
@@ -111,7 +111,7 @@ class HSROC(CurveAnswers, CountModel):
                 own["shape"] = exog_shape
             studies = tables.from_arrays(endog, own, tables.Layout(study, missing))
         simpler = Message(Option("random", "none"), " with ", Option("shape_formula", "~ 0"))
-        checks.check_enough(studies, random != "none", simpler)
+        too_few = checks.check_enough(studies, random != "none", simpler)
         refuse_extremes(studies, "curve")
         for block in studies.blocks:
             checks.check_rank(studies, block)
@@ -128,7 +128,9 @@ class HSROC(CurveAnswers, CountModel):
         bivariate = BinomialNormal(list(SIGN), [matrix] * 2, y, n, function, between, studies.codes)
         matrices = [studies.designs[block].matrix for block in studies.blocks]
         likelihood = RutterGatsonis(matrices, _RANDOM[random], function, bivariate, _optimum)
-        problem = CurveProblem(studies, likelihood, likelihood.extra, FULL, function)
+        problem = CurveProblem(
+            studies, likelihood, likelihood.extra, FULL, function, too_few=too_few
+        )
         title = "HSROC" if "shape" in studies.designs else "HSROC, symmetric"
         title += {"both": "", "none": ", fixed effect"}.get(random, f", random {random} only")
         super().__init__(problem, {"random": random, "link": function.name}, title)
@@ -172,7 +174,7 @@ class HSROC(CurveAnswers, CountModel):
         how = " with adaptive Gauss-Hermite quadrature" if random else ""
         parts = [
             f"We fitted the hierarchical summary ROC model {cite(RUTTER)}, with a "
-            f"{self.options['link']} link and {effects}, by maximum likelihood{how}."
+            f"{self.options['link']} link and {effects}, {fitted_by(self.problem)}{how}."
         ]
         if "shape" not in self.studies.designs:
             parts.append("The curve was symmetric.")

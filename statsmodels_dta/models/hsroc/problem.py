@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._typing import Array, Value
 from ...errors import NotSupportedError
-from ...fitting.problem import Curve, JointProblem, Matrices, Variation
+from ...fitting.problem import Curve, JointProblem, Matrices, PriorUnit, Variation
 from ...likelihoods.base import Parameter
 from ...likelihoods.binomial_normal.hsroc import BLOCKS
 from ...messages import Message, Option, Remedy
@@ -75,6 +75,13 @@ class CurveProblem(JointProblem):
     @cached_property
     def curve(self) -> ModelledCurve:
         return ModelledCurve(self, self.variation)
+
+    def prior_unit(self, block: str) -> PriorUnit:
+        """Accuracy is the sum of two logits, threshold half their gap, and shape a log ratio."""
+        if block == "shape":
+            return PriorUnit(0.2, 0.0)
+        size = super().prior_unit(block).size * np.sqrt(2.0 if block == "accuracy" else 0.5)
+        return PriorUnit(size, size)
 
     def shape(self, params: Sequence[Value], matrices: Matrices) -> Value:
         return self.regression(params, "shape", matrices) if "shape" in self.blocks else 0.0

@@ -6,10 +6,11 @@ import pandas as pd
 
 from ..._typing import Covariates, KnownAccuracy, Numbers
 from ...documents.document import Document
+from ...documents.inference import inference_of
 from ...documents.reference import add_bias_analysis, reference_table
 from ...documents.tables import TextTable
-from ...fitting.estimates import Model
-from ...fitting.fit import Fit
+from ...fitting.estimates import Estimates, Model
+from ...fitting.fit import Fit, fit_of
 from ...results.answers import SENSITIVITIES, SPECIFICITIES, Answers
 from .reference import bias_analysis, reference_accuracy
 
@@ -22,7 +23,7 @@ class ReferenceAnswers(Answers):
         raise NotImplementedError
 
     def reference_accuracy(
-        self, fit: Fit, alpha: float, method: Literal["profile", "wald"]
+        self, fit: Estimates, alpha: float, method: Literal["profile", "wald"]
     ) -> pd.DataFrame:
         return reference_accuracy(fit, self.known, alpha, method)
 
@@ -36,18 +37,23 @@ class ReferenceAnswers(Answers):
     ) -> pd.DataFrame:
         return bias_analysis(fit, self.with_reference, assumed, exog, alpha, progress)
 
-    def summary_tables(self, fit: Fit, alpha: float) -> dict[str, TextTable]:
-        table = self.reference_accuracy(fit, alpha, "wald")
-        return {"reference": reference_table(table, self.known, alpha, "wald")}
+    def _table(self, fit: Estimates, alpha: float, method: Literal["profile", "wald"]) -> TextTable:
+        kind = method if inference_of(fit).has_tests else fit.wording.interval
+        return reference_table(self.reference_accuracy(fit, alpha, method), self.known, alpha, kind)
 
-    def exported(self, fit: Fit, alpha: float) -> dict[str, object]:
+    def summary_tables(self, fit: Estimates, alpha: float) -> dict[str, TextTable]:
+        return {"reference": self._table(fit, alpha, "wald")}
+
+    def exported(self, fit: Estimates, alpha: float) -> dict[str, object]:
         table = self.reference_accuracy(fit, alpha, "wald").reset_index()
         return {"reference_accuracy": table.to_dict("records")}
 
-    def add_section(self, document: Document, fit: Fit, alpha: float) -> None:
+    def add_section(self, document: Document, fit: Estimates, alpha: float) -> None:
         document.heading("The reference standard")
         with document.if_possible():
-            table = self.reference_accuracy(fit, alpha, "profile")
-            document.table(reference_table(table, self.known, alpha, "profile"))
-            table = self.bias_analysis(fit, (SENSITIVITIES, SPECIFICITIES), None, alpha, None)
-            add_bias_analysis(document, table, "", alpha)
+            document.table(self._table(fit, alpha, "profile"))
+            if inference_of(fit).has_tests:
+                table = self.bias_analysis(
+                    fit_of(fit), (SENSITIVITIES, SPECIFICITIES), None, alpha, None
+                )
+                add_bias_analysis(document, table, "", alpha)

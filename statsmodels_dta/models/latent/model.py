@@ -31,6 +31,7 @@ from ..shared.counts import (
     LINK_FLAG,
     PREVALENCE_FLAGS,
     CountModel,
+    fitted_by,
     refuse_extremes,
     without_prevalence,
 )
@@ -115,7 +116,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
             studies = tables.from_arrays(endog, blocks, layout)
         studies = whole_cohorts(studies, design, missing)
         refuse_extremes(studies, "error of the reference")
-        checks.check_enough(
+        too_few = checks.check_enough(
             studies, True, Message(Model("BivariateGLMM", Option("cov_struct", "fixed")))
         )
         for block in studies.blocks:
@@ -131,7 +132,9 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         options = {"reference": reference, "link": function.name}
         self.known = reference
         super().__init__(
-            LatentProblem(studies, likelihood, likelihood.extra, FULL, function), options, title
+            LatentProblem(studies, likelihood, likelihood.extra, FULL, function, too_few=too_few),
+            options,
+            title,
         )
 
     @classmethod
@@ -207,8 +210,8 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
             how = f"taken as {how}"
         return [
             f"We fitted the latent-class model {cite(_LIU)}, with a {self.options['link']} link, "
-            "normal effects on the true prevalence and correlated ones on the index test, by "
-            "maximum likelihood with adaptive Gauss-Hermite quadrature.",
+            "normal effects on the true prevalence and correlated ones on the index test, "
+            f"{fitted_by(self.problem)} with adaptive Gauss-Hermite quadrature.",
             f"The reference's sensitivity and specificity were {how}, and the two tests were taken "
             "to err independently.",
         ]

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array, Mask
-from ...fitting.problem import Problem, Sampling, Variation
+from ...fitting.problem import PriorUnit, Problem, Sampling, Variation
 from ...likelihoods.latent.studies import BLOCKS, LatentClass
-from ...messages import PROFILE, Call, Message, Option, Remedy
+from ...messages import BAYES, PROFILE, Call, Message, Option, Remedy
 
 #: An interval for the reference's accuracy that is wider than this says little.
 _VAGUE = 0.1
@@ -60,6 +60,11 @@ class LatentProblem(Problem):
     @cached_property
     def margins(self) -> list[str]:
         return list(BLOCKS[:3])
+
+    def prior_unit(self, block: str) -> PriorUnit:
+        """A reference standard is at least a fair test."""
+        unit = super().prior_unit(block)
+        return unit._replace(proportions=(0.6, 0.999)) if block in self.apart else unit
 
     def contains(self, other: Problem) -> bool:
         if not isinstance(other, LatentProblem) or not super().contains(other):
@@ -114,6 +119,7 @@ class LatentProblem(Problem):
                         Call("bias_analysis()", "a bias analysis"),
                         ".",
                     ),
+                    Remedy(" A range for it can be a prior, with ", BAYES, "."),
                 )
             )
         return found

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._typing import Covariates, KnownAccuracy, Numbers
+from ..._typing import Array, Covariates, KnownAccuracy, Numbers
 from ...data.patterns import covariates, pattern_label
 from ...data.reference import known_accuracy
 from ...errors import check_choice
 from ...fitting.delta import critical_value
-from ...fitting.estimates import Model
+from ...fitting.estimates import Estimates, Model
 from ...fitting.estimation import estimate_from
 from ...fitting.fit import Fit
 from ...fitting.profile import working_intervals
@@ -29,8 +29,29 @@ WithReference: TypeAlias = Callable[[KnownAccuracy | None], Model]
 _NAMES = {"ref_sens": "sensitivity", "ref_spec": "specificity"}
 
 
+def _on_link(fit: Estimates, index: Array, alpha: float, method: str) -> Array:
+    """The estimate and limits of some working coefficients, by row."""
+    problem, likelihood = fit.problem, fit.problem.likelihood
+    back = np.linalg.inv(likelihood.to_coef)[index]
+    if not isinstance(fit, Fit):
+        found = fit.interval(lambda params: np.hstack(params[: len(back.T)]) @ back.T, alpha)
+        return np.column_stack([found.estimate, found.lower, found.upper])
+    se, held = (
+        fit.standard_error(np.pad(back, ((0, 0), (0, len(problem.extra))))),
+        likelihood.held(fit.x)[index],
+    )
+    se[held] = np.nan
+    df = fit.degrees_of_freedom(np.eye(len(fit.params))[0])
+    limits = fit.x[index, None] + np.outer(critical_value(alpha, df) * se, [-1, 1])
+    if method == "profile":
+        limits = working_intervals(fit, index, se, alpha)
+    return np.column_stack(
+        [np.where(held, np.copysign(np.inf, fit.x[index]), fit.x[index]), limits]
+    )
+
+
 def reference_accuracy(
-    fit: Fit, known: KnownAccuracy | None, alpha: float, method: str
+    fit: Estimates, known: KnownAccuracy | None, alpha: float, method: str
 ) -> pd.DataFrame:
     check_choice("method", method, ("profile", "wald"))
     problem, columns = fit.problem, ["estimate", "lower", "upper"]
@@ -44,17 +65,7 @@ def reference_accuracy(
         )
     else:
         index = np.arange(likelihood.slices[3].start, likelihood.n_coef).reshape(2, -1).T.ravel()
-        back = np.linalg.inv(likelihood.to_coef)[index]
-        se = fit.standard_error(np.pad(back, ((0, 0), (0, len(problem.extra)))))
-        se[likelihood.held(fit.x)[index]] = np.nan
-        df = fit.degrees_of_freedom(np.eye(len(fit.params))[0])
-        limits = fit.x[index, None] + np.outer(critical_value(alpha, df) * se, [-1, 1])
-        if method == "profile":
-            limits = working_intervals(fit, index, se, alpha)
-        point = np.where(
-            likelihood.held(fit.x)[index], np.copysign(np.inf, fit.x[index]), fit.x[index]
-        )
-        table = problem.link_of("sens").inverse(np.column_stack([point, limits]))
+        table = problem.link_of("sens").inverse(_on_link(fit, index, alpha, method))
         rows = covariates(problem.studies, ["ref_sens"]).iloc[likelihood.pivots[3].repeat(2)]
         labels = [
             ", ".join(pattern_label(name, row[name]) for name in rows.columns)

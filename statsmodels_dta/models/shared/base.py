@@ -11,7 +11,7 @@ import pandas as pd
 import patsy
 from statsmodels.base.model import GenericLikelihoodModel
 
-from ..._typing import Array, Column, Covariates, CovType, Optimiser, Scope, Vector
+from ..._typing import Array, Column, Covariates, CovType, Optimiser, Scope, Seed, Vector
 from ...data.studies import Studies
 from ...display import plural
 from ...documents.summary import formula_text
@@ -24,16 +24,22 @@ from ...errors import (
     quietly,
     warn,
 )
+from ...fitting.bayes.estimation import posterior, whole_seed
+from ...fitting.bayes.posterior import BayesOptions
+from ...fitting.bayes.prior import applicable
+from ...fitting.bayes.priors import Priors
 from ...fitting.clusters import as_saved
 from ...fitting.constraints import constrained, parse
+from ...fitting.estimates import Estimates, estimates_of
 from ...fitting.estimation import FitOptions, estimate
-from ...fitting.fit import Fit, fit_of
 from ...fitting.problem import Problem
+from ...fitting.refits import Method
 from ...fitting.search import MAXITER
 from ...fitting.wald import Hypothesis
 from ...measures import prediction
 from ...messages import Message, message_of, without_advice
 from ...results.answers import Answers
+from ...results.bayes import BayesResults
 from ...results.results import DTAResults, with_notes
 from ..subgroups import SubgroupResults
 from . import persistence
@@ -282,13 +288,39 @@ class DTAModel(Answers, GenericLikelihoodModel):
         )
         return model.fit_with(options)
 
+    def fit_bayes(
+        self,
+        priors: Priors | Mapping[str, object] | None = None,
+        draws: int = 4000,
+        seed: Seed = 0,
+        *,
+        progress: bool | None = None,
+    ) -> BayesResults:
+        """Draw from the posterior. It gives honest intervals from two studies, or from few errors.
+
+        Parameters
+        ----------
+        priors
+            A ``Priors``, or a dict of its keywords. The defaults are weak.
+        draws
+            How many to keep. Proposals are made until about as many are effective.
+        seed
+            The same seed gives the same draws, in any order of the rows.
+        progress
+            Whether to show a progress bar; by default, once the work has taken two seconds.
+        """
+        options = BayesOptions(Priors.of(priors), draws, whole_seed(seed), progress)
+        return BayesResults(self, posterior(self, options))
+
     def unconstrained(self: Self) -> Self:
         if not self.problem.n_constraints:
             return self
         with quietly():
             return self.of(self.studies, self.options | {"constraints": None})
 
-    def fit_with(self, options: FitOptions) -> DTAResults:
+    def fit_with(self, options: Method) -> DTAResults:
+        if isinstance(options, BayesOptions):
+            return BayesResults(self, posterior(self, options))
         fit = estimate(self, options)
         results = DTAResults(self, fit)
         if options.disp:
@@ -296,7 +328,11 @@ class DTAModel(Answers, GenericLikelihoodModel):
             print(f"{outcome} after {fit.iterations} iterations; log-likelihood {results.llf:.4f}.")
         return results
 
-    def fit_part(self, rows: Array, options: FitOptions) -> Part:
+    def fit_part(self, rows: Array, options: Method) -> Part:
+        if isinstance(options, BayesOptions):  # priors need no simpler model
+            chosen = self.rebuilt(replace(self.studies.subset(rows), with_priors=True))
+            chosen.formula, priors = self.formula, applicable(options.priors, chosen.problem)
+            return Part(chosen.fit_with(replace(options, priors=priors)), None)
         chosen, reason = self._or_simpler(self.studies.subset(rows))
         chosen.formula = self.formula
         if options.cov_type == "cluster" and options.cov_kwds:
@@ -305,7 +341,7 @@ class DTAModel(Answers, GenericLikelihoodModel):
             options = replace(options, cov_kwds={**options.cov_kwds, "groups": own})
         return Part(chosen.fit_with(chosen._own_options(options, reason is not None)), reason)
 
-    def subgroups(self, by: Column, options: FitOptions) -> SubgroupResults:
+    def subgroups(self, by: Column, options: Method) -> SubgroupResults:
         fits = SubgroupResults()
         for level, rows in self.studies.subgroups(by).items():
             try:
@@ -329,13 +365,16 @@ class DTAModel(Answers, GenericLikelihoodModel):
     def _or_simpler(self, studies: Studies) -> tuple["DTAModel", Message | None]:
         """The model, or else a simpler one and the reason."""
         try:
-            return self.rebuilt(studies), None
+            same = self.rebuilt(studies)
+            same.problem.require_maximum()
+            return same, None
         except TooFewStudiesError as first:
             error = first
         # A simpler model would not have the same coefficients to constrain.
         for fallback in [] if self.problem.n_constraints else self.fallbacks(studies):
             try:
                 simpler = fallback.model.of(fallback.studies, fallback.options)
+                simpler.problem.require_maximum()
             except TooFewStudiesError as further:
                 error = further
             else:
@@ -343,10 +382,12 @@ class DTAModel(Answers, GenericLikelihoodModel):
                 return simpler, Message("fell back to ", fallback.description, ". ", cause)
         raise error from None
 
-    def subgroup_fits(self, by: str, options: FitOptions) -> dict[Hashable, Fit]:
-        return {level: fit_of(results) for level, results in self.subgroups(by, options).items()}
+    def subgroup_fits(self, by: str, options: Method) -> dict[Hashable, Estimates]:
+        return {
+            level: estimates_of(results) for level, results in self.subgroups(by, options).items()
+        }
 
-    def reduced(self, fit: Fit | None) -> tuple[object, ...]:
+    def reduced(self, fit: Estimates | None) -> tuple[object, ...]:
         return persistence.reduced(self, fit)
 
     def __repr__(self) -> str:

@@ -84,7 +84,8 @@ def refuse_extremes(studies: Studies, what: str) -> None:
         name = studies.name_of(margin)
         if not studies.informs(margin).any():
             raise DataError(f"No study has data on {name}. Check its columns.")
-        if (value := checks.extreme_value(*studies.binomial(margin))) is not None:
+        value = checks.extreme_value(*studies.binomial(margin))
+        if value is not None and not studies.with_priors:
             raise DataError(
                 Message(
                     f"Every study has {name} {value:.0%}, a boundary at which there is no {what} "
@@ -120,11 +121,14 @@ def binomial_problem(
     pooled: Sequence[str] = (),
 ) -> Problem:
     """Check the studies, set aside margins at 100% or 0%, and build the likelihood of the rest."""
-    checks.check_enough(studies, bool(extra), FIXED_EFFECT, pooled)
+    too_few = checks.check_enough(studies, bool(extra), FIXED_EFFECT, pooled)
     extreme, counts, unbounded, notes = {}, {}, [], []
     for margin in studies.blocks:
         checks.check_rank(studies, margin)
         y, n = studies.binomial(margin)
+        if studies.with_priors:
+            counts[margin] = y, n
+            continue
         if (value := checks.extreme_value(y, n)) is not None:
             extreme[margin] = value
             message = (
@@ -160,6 +164,7 @@ def binomial_problem(
         extreme=extreme,
         pooled=tuple(margin for margin in pooled if margin in counts),
         unbounded=tuple(unbounded),
+        too_few=too_few,
         notes=tuple(notes),
     )
 
@@ -195,6 +200,10 @@ def glmm_problem(
     return binomial_problem(studies, build, extra, criterion, link, problem, pooled)
 
 
+def fitted_by(problem: Problem) -> str:
+    return "by Bayesian inference" if problem.studies.with_priors else "by maximum likelihood"
+
+
 def describe_glmm(problem: Problem, name: str) -> str:
     """What was fitted to the margins that are not at 100% or 0%."""
     likelihood, link = problem.likelihood, problem.require_counts(name)
@@ -203,14 +212,16 @@ def describe_glmm(problem: Problem, name: str) -> str:
     only = " and ".join(map(problem.studies.name_of, likelihood.margins))
     composite = problem.composite and len(likelihood.margins) > 1
     what = f"{name} to {only} alone" if problem.extreme else name
-    how = "composite likelihood" if composite else "likelihood"
+    how = "by maximum composite likelihood" if composite else fitted_by(problem)
     if kinds:
         how += " with adaptive Gauss-Hermite quadrature"
+    exact = "; its exact interval was that of the pooled counts, divided by their design effect"
+    if problem.studies.with_priors:
+        exact = ""
     return (
-        f"We fitted the {what}, with a {link.name} link and {effects} random effects, by maximum "
-        f"{how}."
-    ) + "".join(
-        f" {problem.studies.name_of(margin).capitalize()} had no random effect; its exact interval "
-        "was that of the pooled counts, divided by their design effect."
-        for margin in problem.pooled
+        f"We fitted the {what}, with a {link.name} link and {effects} random effects, {how}."
+        + "".join(
+            f" {problem.studies.name_of(margin).capitalize()} had no random effect{exact}."
+            for margin in problem.pooled
+        )
     )

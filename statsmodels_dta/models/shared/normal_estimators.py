@@ -10,7 +10,7 @@ from ..._typing import Array, Mask
 from ...data import checks
 from ...data.studies import Studies
 from ...documents.presenter import Cite
-from ...fitting.problem import Problem, Sampling, Variation
+from ...fitting.problem import PriorUnit, Problem, Sampling, Variation
 from ...fitting.problem.criterion import Criterion
 from ...likelihoods.normal.gls import NormalNormal
 from ...likelihoods.normal.moments import MatrixMoments
@@ -52,7 +52,11 @@ _ML = Criterion(
 )
 _REML = replace(_ML, name="restricted", restricted=True)
 _PSEUDO = replace(
-    _REML, name="composite restricted", composite=True, covariances=("opg", "composite", "HC2")
+    _REML,
+    name="composite restricted",
+    composite=True,
+    covariances=("opg", "composite", "HC2"),
+    instead=Message(Option("estimator", "reml")),
 )
 _MOMENTS = replace(
     _ML,
@@ -88,6 +92,17 @@ ESTIMATORS = {
         "fixed effect", _ML, "fixed", True, "generalised least squares without random effects"
     ),
 }
+
+
+def estimator_of(studies: Studies, name: str) -> Estimator:
+    """The estimators of one model all have the same posterior."""
+    estimator = ESTIMATORS[name]
+    if not studies.with_priors:
+        return estimator
+    if name in ("reml", "ml", "mm"):
+        return ESTIMATORS["ml"]._replace(title="random effects", method="Bayesian inference")
+    method = {"riley": "with one overall correlation", "fixed": "without random effects"}
+    return estimator._replace(method=f"Bayesian inference {method.get(name, '')}")
 
 
 class NormalVariation(Variation):
@@ -129,12 +144,21 @@ class NormalProblem(Problem):
     def sampling(self) -> NormalSampling:
         return NormalSampling(self, self.variation, self.observed)
 
+    def prior_unit(self, block: str) -> PriorUnit:
+        """An effect size has no natural unit, so the studies' own sizes and spread serve."""
+        if self.link:
+            return super().prior_unit(block)
+        values, variances = self.sampling.observed_values(block)
+        typical = np.exp(np.nanmean(np.log(variances)))
+        size, spread = np.sqrt(np.array([np.nanmean(values**2), np.nanvar(values)]) + typical)
+        return PriorUnit(size, spread)
+
     def data(self) -> Array:
         order = np.argsort(self.margins)
         return np.nan_to_num(np.hstack([part[:, order] for part in self.observed]), nan=-np.inf)
 
     def cautions(self, x: Array) -> list[str]:
-        if not isinstance(self.likelihood, Riley):
+        if not isinstance(self.likelihood, Riley) or self.studies.with_priors:
             return []
         at_limit = self.likelihood.at_boundary(x)[-1]
         return [
@@ -152,8 +176,8 @@ class NormalProblem(Problem):
 def normal_problem(
     studies: Studies, y: Array, within: Array, name: str, notes: tuple[str, ...] = ()
 ) -> Problem:
-    estimator, margins = ESTIMATORS[name], list(studies.designs)
-    checks.check_enough(
+    estimator, margins = estimator_of(studies, name), list(studies.designs)
+    too_few = checks.check_enough(
         studies, name != "fixed", Message("a fixed-effect model: ", Option("estimator", "fixed"))
     )
     for margin in margins:
@@ -167,7 +191,7 @@ def normal_problem(
     likelihood: NormalNormal
     if name == "riley":
         likelihood = Riley(margins, exog, y, within)
-        if len(studies) < 10:
+        if len(studies) < 10 and not studies.with_priors:
             notes += (
                 Message(
                     "With fewer than 10 studies, Riley's intervals are too narrow even with ",
@@ -178,7 +202,7 @@ def normal_problem(
             )
     else:
         # Logits already share a scale, and the published moment estimator is truncated on it.
-        likelihood = (MatrixMoments if name == "mm" else NormalNormal)(
+        likelihood = (NormalNormal if estimator.criterion.maximised else MatrixMoments)(
             margins,
             exog,
             y,
@@ -193,5 +217,12 @@ def normal_problem(
         criterion = replace(criterion, corrected="HC2")
     observed = y, np.where(np.isnan(y), np.nan, variances)
     return NormalProblem(
-        studies, likelihood, likelihood.extra, criterion, link, observed, notes=notes
+        studies,
+        likelihood,
+        likelihood.extra,
+        criterion,
+        link,
+        observed,
+        notes=notes,
+        too_few=too_few,
     )

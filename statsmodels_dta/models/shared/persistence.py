@@ -14,12 +14,19 @@ from ...data.formulas import Formula
 from ...data.studies import Studies
 from ...errors import DTAWarning
 from ...files.writing.builtin_types import decode, encode
+from ...fitting.bayes.estimation import with_priors
+from ...fitting.bayes.posterior import BayesOptions, Posterior
+from ...fitting.bayes.priors import Priors
+from ...fitting.bayes.sampler import Sample
+from ...fitting.estimates import Estimates, Model
 from ...fitting.fit import Fit
 from ...results.answers import Answers
+from ...results.bayes import BayesResults
 from ...results.results import DTAResults
 from .registry import MODELS, saved_name
 
-VERSION = 1
+#: Format 2 adds posteriors. What needs nothing of it is still written as format 1.
+VERSION = 2
 #: As read from a file, so its values are unchecked.
 State: TypeAlias = dict[str, Any]
 
@@ -29,6 +36,7 @@ _FIT = (
     "params", "cov", "boundary", "converged", "iterations", "cov_type", "small_sample", "use_t",
     "df", "cov_kwds", "draws", "notes",
 )  # fmt: skip
+_SAMPLE = ("draws", "ess", "narrower", "tail", "heaviest", "quadrature", "evaluations")
 
 
 def _fields(source: object, names: tuple[str, ...]) -> State:
@@ -39,26 +47,46 @@ def _values(state: State, names: tuple[str, ...]) -> State:
     return {name: decode(state[name]) for name in names}
 
 
-def state_of(model: Answers, fit: Fit | None) -> State:
+def _posterior_state(fit: Posterior) -> State:
+    options = fit.options
+    return _fields(fit.found, _SAMPLE) | {
+        "priors": encode(options.priors.to_dict()),
+        "seed": options.seed,
+        "notes": list(map(str, fit.notes)),
+    }
+
+
+def _restore_posterior(model: Model, state: State) -> Posterior:
+    found = Sample(**_values(state, _SAMPLE))
+    options = BayesOptions(Priors.of(decode(state["priors"])), len(found.draws), state["seed"])
+    return Posterior.of(with_priors(model), found, options).with_notes(state["notes"])
+
+
+def state_of(model: Answers, fit: Estimates | None) -> State:
     designs = []
     for margin, design in model.studies.designs.items():
-        state = {"margin": margin, "formula": None, **_fields(design, _DESIGN)}
+        state: State = {"margin": margin, "formula": None, **_fields(design, _DESIGN)}
         if design.formula is not None:
             state["formula"] = design.formula.text
             state["namespace"] = encode(design.formula.namespace, "namespace")
         designs.append(state)
-    return {
-        "format_version": VERSION,
+    state = {
+        "format_version": 1,
         "package_version": __version__,
         "model": saved_name(model),
         "options": encode(model.options),
         "formula": model.formula,
         "studies": _fields(model.studies, _STUDIES),
         "designs": designs,
-        "fit": None
-        if fit is None
-        else _fields(fit, _FIT) | {"notes": encode(list(map(str, fit.notes)))},
+        "fit": None,
     }
+    if isinstance(fit, Fit):
+        state["fit"] = _fields(fit, _FIT) | {"notes": encode(list(map(str, fit.notes)))}
+    if isinstance(fit, Posterior) or model.studies.with_priors:
+        state |= {"format_version": 2, "with_priors": model.studies.with_priors}
+    if isinstance(fit, Posterior):
+        state["posterior"] = _posterior_state(fit)
+    return state
 
 
 def _restore(state: State) -> Answers | DTAResults:
@@ -85,9 +113,12 @@ def _restore(state: State) -> Answers | DTAResults:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DTAWarning)  # given when the model was first built
         model = classes[state["model"]].of(
-            Studies(**fields, designs=designs), decode(state["options"])
+            Studies(**fields, designs=designs, with_priors=state.get("with_priors", False)),
+            decode(state["options"]),
         )
     model.formula = state["formula"]
+    if "posterior" in state:
+        return BayesResults(model, _restore_posterior(model, state["posterior"]))
     if state["fit"] is None:
         return model
     fit = _values(state["fit"], _FIT)
@@ -98,6 +129,6 @@ def _restore(state: State) -> Answers | DTAResults:
 _restore.__module__ = __name__.partition(".")[0]
 
 
-def reduced(model: Answers, fit: Fit | None) -> tuple[object, ...]:
+def reduced(model: Answers, fit: Estimates | None) -> tuple[object, ...]:
     """What ``pickle`` stores."""
     return _restore, (state_of(model, fit),)

@@ -21,14 +21,14 @@ from ...documents.document import Document
 from ...documents.presenter import Cite
 from ...documents.sections import add_thresholds
 from ...errors import DataError, TooFewStudiesError, check_choice
-from ...fitting.fit import Fit
+from ...fitting.estimates import Estimates
 from ...fitting.problem.criterion import FULL
 from ...likelihoods.threshold.axis import TRANSFORMS, Axis
 from ...likelihoods.threshold.studies import BLOCKS, LocationScale
 from ...messages import Message, Option, Remedy
 from ...numerics.links import get_link
 from ..shared.base import DTAModel, Fallback, caller_scope
-from ..shared.counts import LINK_FLAG, CountModel, refuse_extremes
+from ..shared.counts import LINK_FLAG, CountModel, fitted_by, refuse_extremes
 from ..shared.registry import Flag, register
 from .problem import ThresholdProblem
 
@@ -42,7 +42,8 @@ _DIRECTIONS, _RANDOM = {"high": 1, "low": -1}, ("location-scale", "location")
 _FEWEST, _FEWEST_WITH_SEVERAL = 5, 3
 
 
-def _check(studies: Studies, transform: str, random: str) -> None:
+def _check(studies: Studies, transform: str, random: str) -> str:
+    """Returns the reason, if the studies are enough only for a posterior."""
     levels, name = thresholds.cutoffs(studies), thresholds.cutoff_name(studies)
     for i in np.flatnonzero(levels <= 0).tolist() if transform != "identity" else []:
         raise DataError(
@@ -57,7 +58,7 @@ def _check(studies: Studies, transform: str, random: str) -> None:
             )
         )
     refuse_extremes(studies, "distribution")
-    checks.check_enough(studies, True, "each study's own results, from describe")
+    too_few = checks.check_enough(studies, True, "each study's own results, from describe")
     checks.check_overlap(studies, ["sens", "spec"], "BivariateGLMM")
     needed = 3 if transform == "boxcox" else 2
     for block in BLOCKS[:2]:
@@ -68,7 +69,8 @@ def _check(studies: Studies, transform: str, random: str) -> None:
                 f"a distribution. Use {'BivariateGLMM' if needed == 2 else 'the log transform'}."
             )
     count, several = len(studies.study_labels), int((np.bincount(studies.codes) > 1).sum())
-    if random != "location" and (count < _FEWEST or several < _FEWEST_WITH_SEVERAL):
+    are_few = count < _FEWEST or several < _FEWEST_WITH_SEVERAL
+    if random != "location" and are_few and not studies.with_priors:
         raise TooFewStudiesError(
             Message(
                 f"Random scales need {_FEWEST} studies, {_FEWEST_WITH_SEVERAL} of them with "
@@ -76,6 +78,7 @@ def _check(studies: Studies, transform: str, random: str) -> None:
                 Remedy("Use ", Option("random", "location"), "."),
             )
         )
+    return too_few
 
 
 Own = TypeVar("Own")
@@ -163,7 +166,7 @@ class ThresholdGLMM(CountModel):
         if transform != "identity":
             studies = thresholds.on_positive_scale(studies, _DIRECTIONS[positive])
         studies = thresholds.consistent(studies, _DIRECTIONS[positive], missing)
-        _check(studies, transform, random)
+        too_few = _check(studies, transform, random)
         levels = thresholds.cutoffs(studies)
         middle = levels.mean() if transform == "identity" else np.exp(np.log(levels).mean())
         likelihood = LocationScale(
@@ -183,7 +186,11 @@ class ThresholdGLMM(CountModel):
         options |= {"link": function.name, "threshold": thresholds.cutoff_name(studies)}
         title = "Threshold GLMM, common scales" if random == "location" else "Threshold GLMM"
         super().__init__(
-            ThresholdProblem(studies, likelihood, likelihood.extra, FULL, function), options, title
+            ThresholdProblem(
+                studies, likelihood, likelihood.extra, FULL, function, too_few=too_few
+            ),
+            options,
+            title,
         )
 
     @classmethod
@@ -244,10 +251,10 @@ class ThresholdGLMM(CountModel):
     def curve_source(self, cite: Cite) -> str:
         return ""
 
-    def coefficients_title(self, fit: Fit) -> str:
+    def coefficients_title(self, fit: Estimates) -> str:
         return "Coefficients"
 
-    def add_to_accuracy(self, document: Document, fit: Fit, alpha: float) -> None:
+    def add_to_accuracy(self, document: Document, fit: Estimates, alpha: float) -> None:
         document.table(optimum_table(fit, alpha))
         add_thresholds(document, fit, alpha)
 
@@ -260,7 +267,7 @@ class ThresholdGLMM(CountModel):
         result = {"log": "logarithm of the ", "boxcox": "Box-Cox transform of the ", "identity": ""}
         return [
             f"We fitted {shape} distributions to the {result[options['transform']]}result in "
-            f"those with and without the condition {cite(_HOYER)}, by maximum likelihood with "
+            f"those with and without the condition {cite(_HOYER)}, {fitted_by(self.problem)} with "
             "adaptive Gauss-Hermite quadrature.",
             f"{options['positive'].capitalize()} results were positive, and each study's counts "
             "between its thresholds were multinomial.",

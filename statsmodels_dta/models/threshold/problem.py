@@ -11,7 +11,15 @@ from ..._typing import Array, Mask, Value
 from ...data.studies import CUTOFF
 from ...data.thresholds import cutoffs
 from ...errors import DataError, NotSupportedError
-from ...fitting.problem import Curve, JointProblem, Matrices, Problem, Sampling, Variation
+from ...fitting.problem import (
+    Curve,
+    JointProblem,
+    Matrices,
+    PriorUnit,
+    Problem,
+    Sampling,
+    Variation,
+)
 from ...likelihoods.base import Parameter
 from ...likelihoods.threshold.axis import Axis
 from ...likelihoods.threshold.studies import BLOCKS, LocationScale
@@ -87,6 +95,12 @@ class ThresholdVariation(Variation):
                 self.in_study(params, margin, eta, self._effects(params, margin, a, b)),
                 one * other,
             )
+
+    def new_value(
+        self, params: Sequence[Value], margin: str, matrices: Matrices, z: Array
+    ) -> Array:
+        eta = self.problem.predictor(params, margin, matrices)
+        return self.in_study(params, margin, eta, self._effects(params, margin, z[0], z[1]))
 
     def skew(self, params: Array, margin: str, matrices: Matrices, z: Array) -> Array | float:
         """From the quantiles over an even grid of the two effects' probabilities."""
@@ -192,6 +206,14 @@ class ThresholdProblem(JointProblem):
     def sizes(self) -> Array:
         return np.bincount(self.studies.codes)
 
+    def prior_unit(self, block: str) -> PriorUnit:
+        """The result has no natural unit, so a rough estimate of its scale serves as one."""
+        unit = abs(self.likelihood.unit)
+        if block in BLOCKS[:2]:
+            size = unit * super().prior_unit(block).size
+            return PriorUnit(size, size, float(self.axis.base(np.array(self.axis.middle))))
+        return PriorUnit(0.2, 1 / 3, 0.0 if block == "power" else float(np.log(unit)))
+
     def link_of(self, margin: str) -> Link:
         link = self.require_counts(margin)
         return link.reflected if margin == "sens" else link
@@ -245,7 +267,7 @@ class ThresholdProblem(JointProblem):
             )
         pvalue = self.likelihood.misfit(x)
         notes.append(
-            f"The fitted distributions do not match the counts within studies (p < {_MISFIT}), so "
+            "The fitted distributions do not match the counts within studies, so "
             "estimates at outer thresholds may be biased. Compare other links and transforms."
             if pvalue < _MISFIT
             else "Estimates at outer thresholds rest on the tails of the assumed distribution, and "

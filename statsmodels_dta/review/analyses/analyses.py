@@ -14,12 +14,14 @@ from ...errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWar
 from ...fitting.fit import fit_of
 from ...numerics.parallel import Progress
 from ...results.answers import SENSITIVITIES, SPECIFICITIES
+from ...results.bayes import BayesResults, under_other_priors
 from ...results.results import DTAResults, with_notes
 from ..table.plan import Plan
 from . import findings, robustness, subgroups
 from .approach import Approach
 from .comparisons import Comparisons, compare_tests
 from .curves import Curves
+from .posteriors import Reporter
 from .summaries import ESTIMATES, FEWEST, Summary, joined
 from .thresholds import Thresholds
 
@@ -37,16 +39,30 @@ class Analyses:
         self.plan, self.approach, self.progress = plan, _approach(plan), Progress(progress)
         rows = plan.by_test()
         self.summaries = {
-            name: self.approach.for_test(name).summarise(rows[name])
+            name: self._reporter(name).summarise(rows[name])
             for name in self.progress.over(rows, "Tests")
         }
         for name, summary in self.summaries.items():
-            self.summaries[name] = self._with_warnings(name, summary, len(rows[name]))
-        self.fits = {k: s.results for k, s in self.summaries.items() if s.results is not None}
+            noted = self._with_warnings(name, summary, len(rows[name]))
+            self.summaries[name] = replace(summary, replaced=noted) if summary.replaced else noted
+        #: What the tables report for each test; then the fits by likelihood, and the posteriors.
+        self.reported = {k: s.results for k, s in self.summaries.items() if s.results is not None}
+        self.fits = {
+            k: self.summaries[k].by_likelihood.results or own for k, own in self.reported.items()
+        }
+        self.posteriors = {
+            k: own for k, own in self.reported.items() if isinstance(own, BayesResults)
+        }
 
-    def _with_warnings(self, name: str, summary: Summary, tables: int) -> Summary:
-        """Warn of a simpler model or of rows left out, and note that in the fit."""
+    def _reporter(self, test: str) -> Reporter:
+        return Reporter(self.plan, self.approach.for_test(test), self.progress.show)
+
+    def _with_warnings(self, name: str, reported: Summary, tables: int) -> Summary:
+        """Warn of a simpler model or of rows left out, and note that in the likelihood's fit."""
+        summary = reported.by_likelihood
         results, message = summary.results, f"Test {name!r}: {summary.reason}"
+        if reported.replaced is not None:
+            message += " The tables report a Bayesian posterior in its place."
         if results is not None and summary.threshold is not None:
             for note in results.model.studies.notes:
                 warn(note, DroppedDataWarning)
@@ -68,13 +84,14 @@ class Analyses:
 
     @cached_property
     def comparisons(self) -> Comparisons:
-        return compare_tests(self.plan, self.approach, self.summaries, self.progress)
+        summaries = {name: summary.by_likelihood for name, summary in self.summaries.items()}
+        return compare_tests(self.plan, self.approach, summaries, self.progress)
 
     @cached_property
     def subgroups(self) -> list[subgroups.Subgroups]:
         tasks = list(product(self.plan.subgroups, self.summaries.items()))
         return [
-            subgroups.subgroups_of(self.plan, self.approach.for_test(name), name, summary, column)
+            subgroups.subgroups_of(self._reporter(name), name, summary, column)
             for column, (name, summary) in self.progress.over(tasks, "Subgroups")
         ]
 
@@ -87,14 +104,16 @@ class Analyses:
     def robustness(self) -> dict[str, dict[str, Summary]]:
         tests = self.progress.over(self.summaries.items(), "Sensitivity analyses")
         return {
-            name: robustness.analyses_of(self.plan, self.approach.for_test(name), summary)
+            name: robustness.analyses_of(self._reporter(name), summary)
+            | robustness.of_subgroups(
+                (p for p in self.subgroups if p.test == name), self.plan.alpha
+            )
             for name, summary in tests
         }
 
-    @cached_property
-    def latent_fits(self) -> dict[str, DTAResults]:
-        """By test, the fit that allows for an imperfect reference."""
-        found = {name: own.get(robustness.IMPERFECT) for name, own in self.robustness.items()}
+    def results_of(self, analysis: str) -> dict[str, DTAResults]:
+        """Those of one sensitivity analysis, by test."""
+        found = {name: own.get(analysis) for name, own in self.robustness.items()}
         return {name: s.results for name, s in found.items() if s and s.results is not None}
 
     @cached_property
@@ -107,13 +126,27 @@ class Analyses:
                 s.model,
                 *s.estimates(self.plan.alpha).values(),
                 joined(s.cautions, s.reason),
+                s.estimation,
             ]
             for test, analyses in self.robustness.items()
             for name, s in analyses.items()
         ]
         return pd.DataFrame(
-            lines, columns=["test", "analysis", "studies", "model", *ESTIMATES, "note"]
+            lines,
+            columns=["test", "analysis", "studies", "model", *ESTIMATES, "note", "estimation"],
         )
+
+    @cached_property
+    def prior_sensitivity(self) -> pd.DataFrame:
+        lines = []
+        for name, results in self.progress.over(self.posteriors.items(), "Other priors"):
+            with quietly():
+                for priors, other in under_other_priors(results).items():
+                    summary = replace(
+                        self.summaries[name], results=other if other.converged else None
+                    )
+                    lines.append([name, priors, *summary.estimates(self.plan.alpha).values()])
+        return pd.DataFrame(lines, columns=["test", "priors", *ESTIMATES])
 
     @cached_property
     def bias(self) -> dict[str, pd.DataFrame]:
@@ -127,7 +160,7 @@ class Analyses:
             name: results.bias_analysis(
                 sens, spec, alpha=self.plan.alpha, progress=self.progress.show
             )
-            for name, results in self.latent_fits.items()
+            for name, results in self.results_of(robustness.IMPERFECT).items()
         }
 
     def other_fits(self) -> Iterator[tuple[dict[str, str], DTAResults | None]]:
@@ -142,7 +175,7 @@ class Analyses:
                 yield {"analysis": "Subgroup", **about, "subgroup": name}, summary.results
         for test, analyses in self.robustness.items():
             for name, summary in analyses.items():
-                if summary.results is not self.fits.get(test):
+                if all(summary.results is not own.get(test) for own in (self.fits, self.reported)):
                     yield {"analysis": name, "test": test}, summary.results
 
     def to_dict(self) -> Json:
@@ -165,6 +198,9 @@ class Analyses:
                         k: v.reset_index().to_dict("records") for k, v in self.bias.items()
                     },
                     "fits": {name: fit.to_dict(alpha) for name, fit in self.fits.items()},
+                    "posteriors": {
+                        name: fit.to_dict(alpha) for name, fit in self.posteriors.items()
+                    },
                     "other_fits": [
                         about | {"fit": fit.to_dict(alpha)}
                         for about, fit in self.progress.over(others, "Results")

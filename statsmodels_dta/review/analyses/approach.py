@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import ClassVar, NamedTuple
 
@@ -15,6 +15,7 @@ from ...diagnostics.equal_variances import unequal_variances
 from ...documents.document import Document
 from ...files.cells.headers import find_column
 from ...fitting.fit import fit_of
+from ...models.bivariate import BivariateGLMM
 from ...models.copula import CopulaBetaBinomial
 from ...models.hybrid import HybridGLMM
 from ...models.normal import BivariateNormal
@@ -96,6 +97,13 @@ class Approach:
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
         """``like`` is the test's main summary, if this is of some of its rows."""
         return summarise(rows)
+
+    def with_priors(self, summary: Summary) -> DTAModel:
+        """The whole model of a summary's rows, whatever simpler one the likelihood needed."""
+        rows = summary.rows
+        groups = "study" if rows["study"].duplicated().any() else None
+        read = BivariateGLMM.from_formula("~ 1", rows, cov_struct="fixed", groups=groups).studies
+        return random_effects_model(rows).of(replace(read, with_priors=True), {})
 
     def comparable(self, main: Summary) -> pd.DataFrame:
         """The rows by which a test is compared with others."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...data.remarks import term_for
 from ...diagnostics.equal_variances import unequal_variances
-from ...display import level, number, percent, plural, with_limits
+from ...display import number, percent, plural, with_limits
 from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...errors import listing
@@ -16,13 +16,24 @@ from ...fitting.fit import fit_of
 from ...measures.curves import compare_curves, quartiles
 from ...models.hsroc import HSROC
 from ...models.normal import BivariateNormal
+from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
 from ..table.plan import split, with_levels
 from .approach import CommonVariances, Contrast, Contrasts, OtherModel
 from .attempts import NoFit, attempt
 from .groups import GroupFit
 from .margins import CELLS_OF, Counts
-from .summaries import FEWEST, FIXED, NARROW, Summary, joined, largest_tables, summarise, unused
+from .summaries import (
+    FEWEST,
+    FIXED,
+    NARROW,
+    Summary,
+    joined,
+    largest_tables,
+    summarise,
+    unused,
+    wording_of,
+)
 
 _SYMMETRIC = {"shape_formula": "~ 0"}
 
@@ -75,9 +86,21 @@ class Curves(CommonVariances):
             results, model, reason = _best_curve(single)
         except NoFit as why:
             point = summarise(rows)
-            return replace(point, reason=f"There is no curve. {why} {point.reason}")
+            return replace(
+                point,
+                reason=f"There is no curve. {why} {point.reason}",
+                setting=f"There is no curve. {why}",
+            )
         at = (like and like.specificity) or float(quartiles(fit_of(results))[1])
-        return Summary(rows, results, model, joined(reason, unused(rows)), specificity=at)
+        return Summary(
+            rows, results, model, joined(reason, unused(rows)), specificity=at, setting=unused(rows)
+        )
+
+    def with_priors(self, summary: Summary) -> DTAModel:
+        if summary.specificity is None:
+            return super().with_priors(summary)
+        read = HSROC.from_formula("~ 1", largest_tables(summary.rows), random="none").studies
+        return HSROC.of(replace(read, with_priors=True), {})
 
     def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
         return _curve(largest_tables(rows), formula, **own)
@@ -118,6 +141,7 @@ class Curves(CommonVariances):
         self, document: Document, summaries: Mapping[str, Summary], alpha: float
     ) -> None:
         rows, frames = [], []
+        limits = wording_of(summaries.values()).limits(alpha)
         for name, summary in summaries.items():
             if summary.results is None or summary.specificity is None:
                 continue
@@ -131,7 +155,7 @@ class Curves(CommonVariances):
             for i, (spec, sens, _, lower, upper) in enumerate(points.to_numpy()):
                 first = ["", ""] if i else [name, with_limits(area, number)]
                 rows.append([*first, percent(spec), with_limits((sens, lower, upper), percent)])
-        header = ["Test", f"Area under the curve ({level(alpha)} CI)", "Specificity"]
-        table = TextTable("Summary ROC curves", [*header, f"Sensitivity ({level(alpha)} CI)"], rows)
+        header = ["Test", f"Area under the curve ({limits})", "Specificity"]
+        table = TextTable("Summary ROC curves", [*header, f"Sensitivity ({limits})"], rows)
         note = "Each curve is read at the quartiles of its studies' specificities."
         document.table(table, "curves", note, pd.concat(frames) if frames else None)

@@ -45,7 +45,7 @@ def _line(plan: Plan, name: str, summary: Summary) -> dict[str, object]:
     if plan.unusable.columns:
         found = rates(summary.rows, plan.unusable)
         line |= {rate: found[rate] for rate in RATES}
-    return line
+    return line | {"estimation": summary.estimation}
 
 
 def summary_of_findings(plan: Plan, summaries: Mapping[str, Summary]) -> pd.DataFrame:

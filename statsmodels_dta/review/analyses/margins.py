@@ -2,23 +2,21 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
 from ...data.checks import extreme_value
 from ...data.studies import MARGIN_NAMES
+from ...diagnostics.few_errors import FEW_ERRORS, is_useless
 from ...display import plural
 from ...fitting.fit import fit_of
-from ...measures.accuracy import Measures
 from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
 from .attempts import NoFit, attempt
 
 #: Each margin's cells of right and of wrong results.
 CELLS_OF = {"sens": ("tp", "fn"), "spec": ("tn", "fp")}
-#: Fewer errors than the first number say nothing of heterogeneity, and than the second may not.
-_NO_ERRORS, _FEW_ERRORS = 3, 5
+#: Fewer errors than this say nothing of heterogeneity.
+_NO_ERRORS = 3
 
 
 class Counts(NamedTuple):
@@ -60,23 +58,14 @@ class Counts(NamedTuple):
         return self.rare_results() if self.rarer < _NO_ERRORS else ""
 
 
-def _is_useless(results: DTAResults, margin: str, counts: Counts) -> bool:
-    """Whether the summary's interval reaches beyond what any one study alone allows."""
-    found = Measures.of(fit_of(results)).estimate(MARGIN_NAMES[margin], 0.05)
-    many, few, limit = counts.right, counts.wrong, found.lower[0]
-    if few.sum() > many.sum():
-        many, few, limit = few, many, 1 - found.upper[0]
-    return bool(limit < np.nan_to_num(special.betaincinv(many, few + 1, 0.025)).min())
-
-
 def fit_margins(model: type[DTAModel], rows: pd.DataFrame) -> tuple[DTAResults, str]:
     """A fit with a random effect on each margin that supports one, and a word on the rest."""
     counts = {margin: Counts.of(rows, margin) for margin in CELLS_OF}
     pooled = {margin: why for margin, own in counts.items() if (why := own.trouble())}
-    few = [m for m, own in counts.items() if 0 < own.rarer < _FEW_ERRORS and m not in pooled]
+    few = [m for m, own in counts.items() if 0 < own.rarer < FEW_ERRORS and m not in pooled]
     try:
         results = attempt(model, rows, pooled=list(pooled))
-        few = [margin for margin in few if _is_useless(results, margin, counts[margin])]
+        few = [margin for margin in few if is_useless(fit_of(results), margin)]
     except NoFit:
         if not few:
             raise

@@ -1,5 +1,6 @@
 """Sensitivity analyses: a test's summary without some studies, and under other models."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import pandas as pd
@@ -9,18 +10,25 @@ from ...diagnostics.influence import Influence, most_refits
 from ...display import plural
 from ...documents.model_tables import plain_names
 from ...errors import NotSupportedError, listing, quietly
+from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
 from ...messages import for_report
 from ...models.latent import LatentClassGLMM
-from ..table.plan import Plan, high_risk
+from ..table.plan import high_risk
 from .approach import Approach, OtherModel
 from .attempts import NoFit, attempt
 from .non_evaluable import counted_as_wrong
-from .summaries import FAILED, FEWEST, MEASURES, Summary, joined, largest_tables, summarise
+from .posteriors import Reporter
+from .subgroups import Subgroups
+from .summaries import FAILED, FEWEST, MEASURES, Summary, joined, largest_tables
 
 MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
 HIGH_RISK, INFLUENTIAL = "Without high-risk studies", "Without influential studies"
 INTENTION = "Intention to diagnose"
+BY_LIKELIHOOD, POSTERIOR = "By maximum likelihood", "Bayesian posterior"
+REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
+#: Up to this many studies, the posterior is worth setting beside the likelihood's answer.
+_SOME = 5
 #: An estimate is far from the main one if it moves by the first, or by the second and out of the
 #: main interval.
 _FAR, _FAR_IF_OUTSIDE = 0.05, 0.01
@@ -34,23 +42,23 @@ def _influential(main: Summary) -> Array:
     return main.rows["study"].isin(distance.index[distance > influence.cooks_threshold]).to_numpy()
 
 
-def _refitted(approach: Approach, main: Summary, rows: pd.DataFrame, what: str) -> Summary:
+def _refitted(reporter: Reporter, main: Summary, rows: pd.DataFrame, what: str) -> Summary:
     """The reason for the model is given only if it is another, or pools a margin."""
-    found = approach.summarise(rows, main)
-    pools = found.results is not None and fit_of(found.results).problem.pooled
-    if found.model != main.model or pools:
+    found = reporter.summarise(rows, main)
+    pools = found.results is not None and estimates_of(found.results).problem.pooled
+    if (found.model, found.estimation) != (main.model, main.estimation) or pools:
         return replace(found, reason=f"{what} {found.reason}")
     return replace(found, reason=what)
 
 
-def _without(approach: Approach, main: Summary, left_out: Array) -> Summary:
+def _without(reporter: Reporter, main: Summary, left_out: Array) -> Summary:
     if not left_out.any():
         return replace(main, reason="There are none.")
     if left_out.all():
         return Summary(main.rows[:0], None, FAILED, "No study is left.")
     labels = listing(main.rows["study"][left_out].unique(), 1000)
     what = f"Left out {plural(int(left_out.sum()), 'table')}: {labels}."
-    return _refitted(approach, main, main.rows[~left_out], what)
+    return _refitted(reporter, main, main.rows[~left_out], what)
 
 
 def _under(other: OtherModel, main: Summary, single: pd.DataFrame, note: str) -> Summary:
@@ -66,8 +74,24 @@ def _under(other: OtherModel, main: Summary, single: pd.DataFrame, note: str) ->
     return found
 
 
-def _other_models(plan: Plan, approach: Approach, main: Summary) -> dict[str, Summary]:
-    single, found, note = largest_tables(approach.comparable(main)), dict[str, Summary](), ""
+def _other_estimation(reporter: Reporter, main: Summary) -> dict[str, Summary]:
+    if main.replaced is not None:
+        return {BY_LIKELIHOOD: main.replaced}
+    if reporter.plan.estimation == "likelihood" or not FEWEST < main.studies <= _SOME:
+        return {}
+    try:
+        return {POSTERIOR: reporter.posterior(main)}
+    except NoFit as reason:
+        return {POSTERIOR: Summary(main.rows, None, FAILED, str(reason))}
+
+
+def _other_models(reporter: Reporter, main: Summary) -> dict[str, Summary]:
+    plan, approach = reporter.plan, reporter.approach
+    single, found, note = (
+        largest_tables(approach.comparable(main.by_likelihood)),
+        dict[str, Summary](),
+        "",
+    )
     if single.empty:
         return found
     if len(single) < len(main.rows):
@@ -75,7 +99,9 @@ def _other_models(plan: Plan, approach: Approach, main: Summary) -> dict[str, Su
     if main.threshold is not None:
         note = joined(note, "Only those near the threshold count.")
     if note and approach.has_point:
-        found["One table from each study"] = replace(summarise(single), reason=note)
+        found["One table from each study"] = replace(
+            replace(reporter, approach=Approach()).summarise(single), reason=note
+        )
     models = approach.other_models(single)
     if plan.reference is not None:
         options = {"reference": plan.known_reference}
@@ -85,9 +111,9 @@ def _other_models(plan: Plan, approach: Approach, main: Summary) -> dict[str, Su
 
 def _boundary(summary: Summary) -> str:
     assert summary.results is not None
-    fit = fit_of(summary.results)
-    names = plain_names(fit)
-    held = [names[fit.problem.names[i]] for i in fit.problem.active if fit.boundary[i]]
+    fit = estimates_of(summary.results)
+    names, estimated = plain_names(fit), [fit.problem.names[i] for i in fit.problem.active]
+    held = [names[name] for name in fit.at_boundary if name in estimated]
     if not held:
         return ""
     more = f" and {len(held) - 2} more" if len(held) > 2 else ""
@@ -112,20 +138,36 @@ def _with_cautions(summary: Summary, main: Summary, alpha: float) -> Summary:
     return replace(summary, cautions=joined(_distance(summary, main, alpha), _boundary(summary)))
 
 
-def analyses_of(plan: Plan, approach: Approach, main: Summary) -> dict[str, Summary]:
+def of_subgroups(parts: Iterable[Subgroups], alpha: float) -> dict[str, Summary]:
+    """The likelihood's answer for each subgroup whose posterior is reported."""
+    return {
+        f"{BY_LIKELIHOOD}, where {part.covariate} is {level}": _with_cautions(
+            own.replaced, own, alpha
+        )
+        for part in parts
+        for level, own in part.levels.items()
+        if own.replaced is not None
+    }
+
+
+def analyses_of(reporter: Reporter, main: Summary) -> dict[str, Summary]:
     """The main summary, then each analysis that its studies allow."""
+    plan = reporter.plan
     found, rows = {MAIN: replace(main, reason="")}, main.rows
     if main.results is None:
         return found
+    found |= _other_estimation(reporter, main)
     if any(name.startswith("rob") for name in plan.judged):
-        found[HIGH_RISK] = _without(approach, main, high_risk(rows))
-    if main.studies > FEWEST and not main.is_fallback:
-        found[INFLUENTIAL] = _without(approach, main, _influential(main))
+        found[HIGH_RISK] = _without(reporter, main, high_risk(rows))
+    if main.studies > FEWEST and not main.by_likelihood.is_fallback:
+        found[INFLUENTIAL] = _without(reporter, main, _influential(main.by_likelihood))
     if plan.without:
         named = rows["study"].isin(plan.without).to_numpy()
-        found["Without the named studies"] = _without(approach, main, named)
+        found["Without the named studies"] = _without(reporter, main, named)
     if plan.unusable.diseased:
-        found[INTENTION] = _refitted(approach, main, *counted_as_wrong(rows, plan.unusable))
+        found[INTENTION] = _refitted(reporter, main, *counted_as_wrong(rows, plan.unusable))
     if main.studies >= FEWEST:
-        found |= _other_models(plan, approach, main)
+        found |= _other_models(reporter, main)
+    if reporter.has_reference_priors:
+        found[REFERENCE_PRIORS] = reporter.imperfect(main)
     return {name: _with_cautions(summary, main, plan.alpha) for name, summary in found.items()}

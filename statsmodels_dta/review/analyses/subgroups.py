@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import listing
-from ..table.plan import Plan, split
+from ..table.plan import split
 from .approach import Approach, Effect
+from .posteriors import Reporter
 from .summaries import ESTIMATES, Summary, joined
 
 
@@ -16,7 +17,17 @@ def tested(approach: Approach) -> list[str]:
 
 def columns(approach: Approach) -> list[str]:
     pvalues = [f"pvalue_{name}" for name in tested(approach)]
-    return ["test", "covariate", "subgroup", "studies", "model", *ESTIMATES, *pvalues, "note"]
+    return [
+        "test",
+        "covariate",
+        "subgroup",
+        "studies",
+        "model",
+        *ESTIMATES,
+        *pvalues,
+        "note",
+        "estimation",
+    ]
 
 
 class Subgroups(NamedTuple):
@@ -32,23 +43,32 @@ class Subgroups(NamedTuple):
         start, end = [self.test, self.covariate], [*self.effect.pvalues, self.effect.note]
         if not self.levels:
             model = "" if np.isnan(self.effect.pvalues).all() else "regression"
-            return [[*start, "", self.studies, model, *[np.nan] * len(ESTIMATES), *end]]
+            return [
+                [*start, "", self.studies, model, *[np.nan] * len(ESTIMATES), *end, "likelihood"]
+            ]
         return [
-            [*start, name, part.studies, part.model, *part.estimates(alpha).values(), *end]
+            [
+                *start,
+                name,
+                part.studies,
+                part.model,
+                *part.estimates(alpha).values(),
+                *end,
+                part.estimation,
+            ]
             for name, part in self.levels.items()
         ]
 
 
-def subgroups_of(
-    plan: Plan, approach: Approach, test: str, main: Summary, column: str
-) -> Subgroups:
+def subgroups_of(reporter: Reporter, test: str, main: Summary, column: str) -> Subgroups:
+    plan, approach = reporter.plan, reporter.approach
     blank, said = main.rows[column].isna(), []
     if blank.any():
         said.append(
             f"Left out, having no value: {listing(main.rows['study'][blank].unique(), 10)}."
         )
     rows, parts = main.rows[~blank], {} if plan.is_trend(column) else split(main.rows, column)
-    levels = {name: approach.summarise(part, main) for name, part in parts.items()}
+    levels = {name: reporter.summarise(part, main) for name, part in parts.items()}
     rough = [name for name, summary in levels.items() if summary.threshold is None]
     if main.threshold is not None and rough:
         said.append(

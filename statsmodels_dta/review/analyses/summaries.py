@@ -1,20 +1,22 @@
 """Summarise some rows by the richest model that they support, and say why."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ...display import plural
+from ...display import Wording, plural, shared
 from ...errors import listing
 from ...files.cells.headers import CELLS
-from ...fitting.fit import fit_of
+from ...fitting.estimates import estimates_of
 from ...measures.accuracy import Measures
 from ...measures.points import at_cutoffs
 from ...measures.sroc import curve_points
 from ...measures.thresholds import covariate_points
 from ...models.bivariate import BivariateGLMM
 from ...models.multilevel import MultilevelGLMM
+from ...results.bayes import BayesResults
 from ...results.results import DTAResults
 from .attempts import NoFit, attempt
 from .margins import CELLS_OF, Counts, fit_margins
@@ -24,6 +26,7 @@ MEASURES = ("sensitivity", "specificity")
 ESTIMATES = [f"{name}{end}" for name in MEASURES for end in ("", "_lower", "_upper")]
 
 FIXED, SINGLE, FAILED = "fixed effect", "single study", "not fitted"
+BAYES = "bayes"
 #: Fewer studies than this cannot show how much they vary.
 FEWEST = 3
 NARROW = "its intervals ignore differences between studies, and may be far too narrow."
@@ -52,7 +55,8 @@ class Summary:
 
     With a ``specificity``, the summary is the point of the curve that has it; and likewise
     with a ``threshold``. ``also_at`` holds any other thresholds at which to report. ``cautions``
-    are those of a sensitivity analysis.
+    are those of a sensitivity analysis. If ``results`` are a posterior, ``replaced`` is the summary
+    by maximum likelihood.
     """
 
     rows: pd.DataFrame
@@ -63,6 +67,17 @@ class Summary:
     threshold: float | None = None
     also_at: tuple[float, ...] = ()
     cautions: str = ""
+    #: The part of the reason that says which rows were used, and where they were read.
+    setting: str = ""
+    replaced: "Summary | None" = None
+
+    @property
+    def by_likelihood(self) -> "Summary":
+        return self.replaced or self
+
+    @property
+    def estimation(self) -> str:
+        return BAYES if isinstance(self.results, BayesResults) else "likelihood"
 
     @property
     def studies(self) -> int:
@@ -77,7 +92,7 @@ class Summary:
 
     def measures(self, prevalence: float | None = None) -> Measures:
         assert self.results is not None
-        fit, point = fit_of(self.results), None
+        fit, point = estimates_of(self.results), None
         if self.threshold is not None:
             point = at_cutoffs(fit.problem.studies, covariate_points(fit, None), [self.threshold])
         measures = Measures.of(fit, point, prevalence, with_prevalence=False)
@@ -91,6 +106,10 @@ class Summary:
             return dict.fromkeys(ESTIMATES, np.nan)
         found = np.array([self.measures().estimate(name, alpha) for name in MEASURES])
         return dict(zip(ESTIMATES, found[:, [0, 2, 3]].flat, strict=True))
+
+
+def wording_of(summaries: Iterable[Summary]) -> Wording:
+    return shared(estimates_of(s.results).wording for s in summaries if s.results is not None)
 
 
 def _simplest(rows: pd.DataFrame, single: pd.DataFrame, said: list[str]) -> Summary:

@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ...display import plural
-from ...documents.comparison import optimum_table
+from ...documents.comparison import optimum_table, optimum_title
 from ...documents.document import Document
 from ...documents.sections import add_thresholds
 from ...documents.tables import TextTable
 from ...errors import quietly
+from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
 from ...measures.thresholds import covariate_points, reportable
+from ...models.shared.base import DTAModel
 from ...models.threshold import ThresholdGLMM
 from ...results.results import DTAResults
 from ..table.plan import Scale
 from .approach import Approach, CommonVariances, Effect
 from .attempts import NoFit, attempt
-from .summaries import Summary, joined, summarise
+from .summaries import Summary, joined, summarise, wording_of
 
 #: Two thresholds are alike if the model's sensitivity and specificity differ by no more than this.
 _NEAR = 0.05
@@ -95,7 +97,7 @@ class Thresholds(CommonVariances):
                 reason = (
                     f"The studies do not report several thresholds, so none was read at {at[0]:g}."
                 )
-                return replace(point, reason=joined(reason, point.reason))
+                return replace(point, reason=joined(reason, point.reason), setting=reason)
             return point
         try:
             results, caution = self._fit(rows, "~ 1")
@@ -103,23 +105,33 @@ class Thresholds(CommonVariances):
             near = at[0] if at else levels.mode().median()
             point = summarise(self._nearest(rows, near))
             reason = f"The threshold model failed, so the tables nearest to {near:g} are used."
-            return replace(point, reason=f"{reason} {why} {point.reason}")
+            return replace(
+                point, reason=f"{reason} {why} {point.reason}", setting=f"{reason} {why}"
+            )
         how = "chosen in advance" if self.scales[self.test].at else "chosen from the data"
         first, *others = at = at or [self._best(results)]
-        reason = (
+        setting = (
             f"With {len(results.endog)} tables from {plural(results.nobs, 'study', 'studies')}, "
             f"the threshold model was fitted, with {results.model.options['positive']} results as "
             f"positive, and read at {' and '.join(f'{value:g}' for value in at)}, {how}."
         )
         for value in at:
             if not levels.min() <= value <= levels.max():
-                reason += (
+                setting += (
                     f" No study reports a threshold as far out as {value:g}, so that estimate "
                     "rests on the model's tails."
                 )
+        reason = joined(setting, caution)
         return Summary(
-            rows, results, "threshold", joined(reason, caution), None, first, tuple(others)
+            rows, results, "threshold", reason, None, first, tuple(others), setting=setting
         )
+
+    def with_priors(self, summary: Summary) -> DTAModel:
+        if summary.results is None or summary.threshold is None:
+            return super().with_priors(summary)
+        model = summary.results.model
+        options = model.options | {"random": "location-scale"}
+        return ThresholdGLMM.of(replace(model.studies, with_priors=True), options)
 
     def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
         return self._fit(rows, formula, **own)[0]
@@ -150,15 +162,16 @@ class Thresholds(CommonVariances):
         self, document: Document, summaries: Mapping[str, Summary], alpha: float
     ) -> None:
         parts = {
-            name: optimum_table(fit_of(summary.results), alpha)
+            name: optimum_table(estimates_of(summary.results), alpha)
             for name, summary in summaries.items()
             if summary.results is not None and summary.threshold is not None
         }
         rows = [[name, *table.body[0][1:]] for name, table in parts.items()]
         note = "Each of these was chosen from the data, so its accuracy is a little optimistic."
         for table in list(parts.values())[:1]:
-            document.table(TextTable(table.title, table.header, rows), "best thresholds", note)
+            title = optimum_title(wording_of(summaries[name] for name in parts), alpha)
+            document.table(TextTable(title, table.header, rows), "best thresholds", note)
 
     def add_figures(self, document: Document, name: str, summary: Summary, alpha: float) -> None:
         if summary.results is not None and summary.threshold is not None:
-            add_thresholds(document, fit_of(summary.results), alpha, name)
+            add_thresholds(document, estimates_of(summary.results), alpha, name)

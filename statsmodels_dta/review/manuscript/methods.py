@@ -3,8 +3,13 @@
 from ..._version import __version__
 from ...diagnostics.influence import most_refits
 from ...display import level, plural
+from ...documents.inference.posterior import priors_sentence
 from ...documents.methods import BURKE, DEEKS, ZHOU, Citations
+from ...fitting.bayes.posterior import Posterior
+from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
+from ...messages import MODEL_NAMES
+from ...results.results import subject_of
 from ..analyses.analyses import Analyses
 from ..analyses.comparisons import WITHIN
 from ..analyses.robustness import HIGH_RISK, INFLUENTIAL, INTENTION
@@ -13,9 +18,11 @@ from ..analyses.summaries import FEWEST
 
 def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[str]:
     described: dict[str, list[str]] = {}
-    for name, results in analyses.fits.items():
-        if fit_of(results).problem.likelihood.margins and not fit_of(results).is_exact:
-            described.setdefault(" ".join(results.model.describe(cite)), []).append(name)
+    for name, results in analyses.reported.items():
+        if estimates_of(results).problem.likelihood.margins and not estimates_of(results).is_exact:
+            described.setdefault(" ".join(subject_of(results).model.describe(cite)), []).append(
+                name
+            )
     parts = []
     if len(analyses.summaries) > 1:
         parts.append("Each test was summarised from its own studies.")
@@ -23,7 +30,7 @@ def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[s
         everyone = len(names) == len(analyses.summaries)
         parts.append(text if everyone else f"For {', '.join(names)}, {text[0].lower()}{text[1:]}")
     parts.append(analyses.approach.summary_methods)
-    fits = [fit_of(results) for results in analyses.fits.values()]
+    fits = [fit_of(own) for name, own in analyses.fits.items() if name not in analyses.posteriors]
     if any(fit.is_exact or fit.problem.extreme for fit in fits):
         parts.append(
             "A single study, or a measure at 100% or 0% in every study, has the exact binomial "
@@ -33,18 +40,49 @@ def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[s
         parts.append(f"Study weights decompose the total information {cite(BURKE)}.")
     if any(fit.small_sample for fit in fits):
         parts.append(
-            "With random effects, summaries describe the typical study. Their "
-            f"{level(analyses.plan.alpha)} "
-            "intervals use t with Satterthwaite's degrees of freedom, with variances corrected for "
-            "the number of studies."
+            "With random effects, summaries describe the typical study. "
+            f"{'By maximum likelihood, their' if analyses.posteriors else 'Their'} "
+            f"{level(analyses.plan.alpha)} intervals use t with Satterthwaite's degrees of "
+            "freedom, with variances corrected for the number of studies."
         )
-    varying = [results for results in analyses.fits.values() if fit_of(results).problem.extra]
+    varying = [
+        results for results in analyses.reported.values() if estimates_of(results).problem.extra
+    ]
     if source := max((results.model.curve_source(cite) for results in varying), default=""):
         parts.append(f"A bivariate summary's ROC curve is the equivalent HSROC {source}.")
-    if any(fit_of(results).problem.variation.has_joint_i2 for results in varying):
+    if any(estimates_of(results).problem.variation.has_joint_i2 for results in varying):
         parts.append(f"I-squared follows Zhou and Dendukuri {cite(ZHOU)}.")
     if with_funnel:
         parts.append(f"Funnel asymmetry was tested against effective sample size {cite(DEEKS)}.")
+    return parts
+
+
+def _posteriors(analyses: Analyses) -> list[str]:
+    """Why they were used, and their priors."""
+    everywhere = [s for own in analyses.robustness.values() for s in own.values()]
+    everywhere += [s for part in analyses.subgroups for s in part.levels.values()]
+    found = [estimates_of(s.results) for s in everywhere if s.results is not None]
+    if not (posteriors := [fit for fit in found if isinstance(fit, Posterior)]):
+        return []
+    if analyses.plan.estimation == "bayes":
+        parts = ["Summaries of two or more studies are Bayesian."]
+    else:
+        parts = [
+            "Where a test or subgroup had two or three studies, or almost no errors, the "
+            "likelihood cannot bound the variation between studies, and its summary is Bayesian. "
+            "With four or five studies, the posterior is a sensitivity analysis."
+        ]
+    parts.append(
+        f"A posterior is given by its median and equal-tailed {level(analyses.plan.alpha)} "
+        f"credible interval, from at least {min(len(fit.draws) for fit in posteriors):,} draws by "
+        "adaptive importance sampling. Where it is the main result, that of maximum likelihood "
+        "is among the sensitivity analyses."
+    )
+    by_model = {priors_sentence(fit): MODEL_NAMES[type(fit.model).__name__] for fit in posteriors}
+    for text, model in by_model.items():
+        parts.append(text if len(by_model) == 1 else f"For the {model} model, t{text[1:]}")
+    if len(analyses.summaries) > 1 or analyses.subgroups:
+        parts.append("Comparisons and tests of subgroups are by maximum likelihood.")
     return parts
 
 
@@ -101,7 +139,7 @@ def _further(analyses: Analyses, cite: Citations) -> list[str]:
     if others:
         parts.append(f"The sensitivity analyses used {plural(len(others), 'other model')}.")
     for results in filter(None, others):
-        parts += results.model.describe_briefly(cite)
+        parts += subject_of(results).model.describe_briefly(cite)
     return parts
 
 
@@ -110,6 +148,7 @@ def methods(analyses: Analyses, with_funnel: bool) -> tuple[list[str], list[str]
     cite = Citations()
     paragraphs = [
         _summaries(analyses, cite, with_funnel),
+        _posteriors(analyses),
         _comparisons(analyses, cite),
         [*_further(analyses, cite), f"The software was statsmodels-dta {__version__}."],
     ]

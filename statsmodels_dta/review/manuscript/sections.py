@@ -14,15 +14,16 @@ from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document
 from ...documents.model_tables import plain_names
 from ...documents.reference import add_bias_analysis, reference_table
 from ...documents.report import Report, remarks
-from ...documents.sections import CELLS_CAPTION, FOREST_CAPTION
+from ...documents.sections import CELLS_CAPTION, forest_caption
 from ...documents.tables import TextTable
-from ...fitting.fit import fit_of
+from ...fitting.estimates import estimates_of
 from ...graphics.quadas import named_by_tests, plot_quadas_by_test
 from ...graphics.series import Series, series_of
 from ...measures.network import networks
+from ...results.results import DTAResults
 from ..analyses.analyses import Analyses
 from ..analyses.findings import ENDS
-from ..analyses.robustness import IMPERFECT
+from ..analyses.robustness import IMPERFECT, REFERENCE_PRIORS
 from ..analyses.summaries import MEASURES, Summary
 from ..table.check import TableCheck
 from . import tables
@@ -70,7 +71,10 @@ def _add_main_result(document: Document, analyses: Analyses) -> None:
         (line,) = frame.to_dict("records")
         said = [with_limits([line[m + end] for end in ENDS.values()], percent) for m in MEASURES]
         if analyses.approach.has_point:
-            document.say(f"Its sensitivity is {said[0]}, and its specificity {said[1]}.", "finding")
+            text = f"Its sensitivity is {said[0]}, and its specificity {said[1]}."
+            if analyses.posteriors:
+                text += " These are posterior medians, with credible intervals."
+            document.say(text, "finding")
     tables.add_findings(document, analyses)
     tables.add_non_evaluable(document, analyses)
     analyses.approach.add_findings(document, analyses.summaries, plan.alpha)
@@ -79,22 +83,23 @@ def _add_main_result(document: Document, analyses: Analyses) -> None:
     if len(series) > 1:
         figure = graphics.plot_subgroups(series, measures=MEASURES, alpha=plan.alpha)
         document.figure(figure, "Each test's summary, from its own studies.", "summary")
-    if 0 < len(analyses.fits) <= _MOST_CURVES:
+    if 0 < len(analyses.reported) <= _MOST_CURVES:
         sections.add_predictive_values(document, series, plan.alpha)
 
 
 def _notes(analyses: Analyses, origin: Origin) -> list[str]:
     """A note that several tests share is given once."""
     shared: dict[str, list[str]] = {}
-    for name, results in analyses.fits.items():
+    for name, results in analyses.reported.items():
         # The check of the table has said which rows were pooled, and the test's section why.
         told = ignored_structure(results.model.studies)
         own = [n for n in results.notes if n != told and not n.startswith(f"Test {name!r}: ")]
-        for note in remarks(own, plain_names(fit_of(results))):
+        for note in remarks(own, plain_names(estimates_of(results))):
             shared.setdefault(note, []).append(name)
-    for name, results in analyses.latent_fits.items():
-        for note in remarks(results.notes, plain_names(fit_of(results))):
-            shared.setdefault(f"{IMPERFECT}: {note}", []).append(name)
+    for analysis in (IMPERFECT, REFERENCE_PRIORS):
+        for name, results in analyses.results_of(analysis).items():
+            for note in remarks(results.notes, plain_names(estimates_of(results))):
+                shared.setdefault(f"{analysis}: {note}", []).append(name)
     notes = [origin.reword(note) for note in origin.check.notes]
     for note, names in shared.items():
         notes.append(f"{', '.join(names)}: {note}" if len(analyses.summaries) > 1 else note)
@@ -142,20 +147,29 @@ def _add_quality(document: Document, analyses: Analyses) -> None:
     document.figure(pages, "Each study's QUADAS-2 judgements.", "quadas")
 
 
+def _add_reference(
+    document: Document, analyses: Analyses, name: str, results: DTAResults, kind: str
+) -> None:
+    """``kind`` is that of the intervals."""
+    with document.if_possible():
+        accuracy = results.reference_accuracy(analyses.plan.alpha)
+        table = reference_table(
+            accuracy, results.model.options["reference"], analyses.plan.alpha, kind
+        )
+        if len(analyses.summaries) > 1:
+            table = TextTable(f"{table.title}, in the studies of {name}", table.header, table.body)
+        document.table(table, f"reference {name}", frame=accuracy.reset_index())
+
+
 def _add_sensitivity_analyses(document: Document, analyses: Analyses) -> None:
     document.heading("Sensitivity analyses")
     tables.add_robustness(document, analyses)
-    alpha, several = analyses.plan.alpha, len(analyses.summaries) > 1
-    for name, results in analyses.latent_fits.items():
-        with document.if_possible():
-            accuracy = results.reference_accuracy(alpha)
-            table = reference_table(accuracy, results.model.options["reference"], alpha, "profile")
-            if several:
-                table = TextTable(
-                    f"{table.title}, in the studies of {name}", table.header, table.body
-                )
-            document.table(table, f"reference {name}", frame=accuracy.reset_index())
-        add_bias_analysis(document, analyses.bias[name], name, alpha)
+    for name, results in analyses.results_of(IMPERFECT).items():
+        _add_reference(document, analyses, name, results, "profile")
+        add_bias_analysis(document, analyses.bias[name], name, analyses.plan.alpha)
+    for name, results in analyses.results_of(REFERENCE_PRIORS).items():
+        _add_reference(document, analyses, name, results, "credible")
+    tables.add_prior_sensitivity(document, analyses)
 
 
 def _add_test(document: Document, analyses: Analyses, name: str, summary: Summary) -> None:
@@ -174,8 +188,10 @@ def _add_test(document: Document, analyses: Analyses, name: str, summary: Summar
         summary=has_point,
     )
     caption = f"{name}: each study's estimates."
-    if name == next(iter(analyses.fits)):
-        caption = f"{name}. {FOREST_CAPTION}" if has_point else caption
+    if name == next(iter(analyses.reported)):
+        caption = (
+            f"{name}. {forest_caption(estimates_of(summary.results))}" if has_point else caption
+        )
         caption += CELLS_CAPTION
         if judged:
             caption += _LETTERS
@@ -212,15 +228,15 @@ def _add_comparisons(document: Document, analyses: Analyses) -> None:
     document.heading("Comparisons of tests")
     network, notes = analyses.comparisons.network, analyses.comparisons.notes
     if network is not None:
-        notes = [*notes, *fit_of(network).notes, *fit_of(network).cautions]
+        notes = [*notes, *estimates_of(network).notes, *estimates_of(network).cautions]
     for note in remarks(notes):
         document.say(note)
     tables.add_comparisons(document, analyses)
     column = analyses.plan.test
     if network is None or column is None or not analyses.approach.has_point:
         return
-    if networks(fit_of(network).problem) and len(analyses.summaries) > 2:
-        sections.add_network(document, fit_of(network), column, "tests")
+    if networks(estimates_of(network).problem) and len(analyses.summaries) > 2:
+        sections.add_network(document, estimates_of(network), column, "tests")
     reference = network.model.studies.frame[column].value_counts(sort=False).idxmax()
     with document.if_possible():
         figure = network.plot_comparisons(column, reference=reference, alpha=analyses.plan.alpha)
@@ -238,7 +254,7 @@ def _add_subgroups(document: Document, analyses: Analyses) -> None:
             series += _series(part.levels, f"{part.test}: " if several else "")
             if not part.levels and part.effect.regression is not None:
                 sections.add_trend(
-                    document, fit_of(part.effect.regression), covariate, alpha, part.test
+                    document, estimates_of(part.effect.regression), covariate, alpha, part.test
                 )
         pages = (
             _planes(analyses, series)

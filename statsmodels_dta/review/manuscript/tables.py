@@ -10,17 +10,27 @@ import pandas as pd
 
 from ...data.studies import MARGIN_NAMES
 from ...diagnostics.funnel import deeks_test
-from ...display import level, number, percent, percentage_points, pvalue, with_limits
+from ...display import (
+    CONFIDENCE,
+    CREDIBLE,
+    level,
+    number,
+    percent,
+    percentage_points,
+    pvalue,
+    shared,
+    with_limits,
+)
 from ...documents.document import Document, is_numeric
 from ...documents.tables import TextTable
 from ...errors import DataError, NotSupportedError
-from ...fitting.fit import fit_of
+from ...fitting.estimates import estimates_of
 from ..analyses.analyses import Analyses
 from ..analyses.comparisons import WITHIN
 from ..analyses.findings import ENDS, OUTCOMES, outcome_column
 from ..analyses.non_evaluable import RATES, rates
 from ..analyses.subgroups import tested
-from ..analyses.summaries import FAILED, FIXED, MEASURES, SINGLE
+from ..analyses.summaries import BAYES, FAILED, FIXED, MEASURES, SINGLE
 
 #: Fewer studies give Deeks' test too little power to report.
 FEWEST_FOR_FUNNEL = 10
@@ -33,12 +43,14 @@ _COMPARED: dict[str, tuple[str, Callable[[float], str]]] = {
     "relative_odds_ratio": ("Relative odds ratio", partial(number, decimals=2)),
     "auc_difference": ("Area under the curve", percentage_points),
 }
-_MARKS = {FIXED: "*", WITHIN: "‡", SINGLE: "†"}
+_MARKS = {FIXED: "*", WITHIN: "‡", SINGLE: "†", BAYES: "¶"}
 _MARK_NOTES = {
     "*": "* Ignores differences between studies, so the interval may be far too narrow.",
     "†": "† One study's own result.",
     "‡": "‡ The mean of the studies' own differences. They are too few, or too extreme, for an "
     "interval.",
+    "¶": "¶ Bayesian: the posterior median, with its credible interval (CrI). The methods give the "
+    "priors.",
     "§": "§ See the note on this comparison above.",
 }
 
@@ -52,12 +64,26 @@ def _shown(line: _Line, column: str, show: Callable[[float], str], model: str) -
     return text + _MARKS.get(model, "") if text else "–"
 
 
+def _kind(line: _Line) -> str:
+    """What decides a line's mark."""
+    return BAYES if line["estimation"] == BAYES else line["model"]
+
+
+def model_of(line: _Line) -> str:
+    return f"{line['model']} (Bayesian)" if line["estimation"] == BAYES else line["model"]
+
+
 def _accuracy(line: _Line) -> list[str]:
-    return [_shown(line, name, percent, line["model"]) for name in MEASURES]
+    return [_shown(line, name, percent, _kind(line)) for name in MEASURES]
 
 
-def _accuracy_header(alpha: float) -> list[str]:
-    return [f"{name.capitalize()} ({level(alpha)} CI)" for name in MEASURES]
+def _limits(frame: pd.DataFrame, alpha: float) -> str:
+    kinds = frame["estimation"][frame["model"] != FAILED]
+    return shared(CREDIBLE if kind == BAYES else CONFIDENCE for kind in kinds).limits(alpha)
+
+
+def _accuracy_header(frame: pd.DataFrame, alpha: float) -> list[str]:
+    return [f"{name.capitalize()} ({_limits(frame, alpha)})" for name in MEASURES]
 
 
 def _add(
@@ -89,17 +115,17 @@ def add_findings(document: Document, analyses: Analyses) -> None:
             r["studies"],
             f"{r['diseased']:,}",
             f"{r['healthy']:,}",
-            r["model"] + _at(r),
+            model_of(r) + _at(r),
             *_accuracy(r),
         ]
         for r in lines
     ]
     header = ["Test", "Studies", "With the condition", "Without it", "Model"]
-    table = TextTable("Summary of findings", header + _accuracy_header(alpha), rows)
+    table = TextTable("Summary of findings", header + _accuracy_header(frame, alpha), rows)
     note = "Each test is summarised from its own studies, and each patient is counted once."
     note += f" {analyses.approach.summary_methods}"
-    for name, results in analyses.fits.items():
-        for margin in fit_of(results).problem.pooled:
+    for name, results in analyses.reported.items():
+        for margin in estimates_of(results).problem.pooled:
             note += (
                 f" For {name}, the variation in {MARGIN_NAMES[margin]} could not be estimated, so "
                 "its counts were pooled."
@@ -111,14 +137,14 @@ def add_findings(document: Document, analyses: Analyses) -> None:
         rows = [
             [
                 r["test"] + _at(r),
-                *(_shown(r, *pair, r["model"]) for pair in zip(columns, shows, strict=True)),
+                *(_shown(r, *pair, _kind(r)) for pair in zip(columns, shows, strict=True)),
             ]
             for r in lines
             if r["model"] != FAILED
         ]
         title = (
             f"Expected results among 1,000 patients, of whom {1000 * prevalence:.6g} have the "
-            f"condition ({level(alpha)} CI)"
+            f"condition ({_limits(frame, alpha)})"
         )
         wanted = ["test", *(column + end for column in columns for end in ENDS.values())]
         part = frame[wanted if analyses.plan.threshold is None else [*wanted, "threshold"]]
@@ -155,7 +181,7 @@ def add_non_evaluable(document: Document, analyses: Analyses) -> None:
 
 def add_heterogeneity(document: Document, analyses: Analyses) -> None:
     alpha, rows, lines = analyses.plan.alpha, [], []
-    for name, results in analyses.fits.items():
+    for name, results in analyses.reported.items():
         try:
             spread = results.heterogeneity(analyses.summaries[name].measures().points, alpha)
             spread = spread.set_axis(spread.index.get_level_values("margin"))
@@ -230,7 +256,9 @@ def add_subgroups(document: Document, analyses: Analyses, covariate: str) -> Non
         if line["note"]:
             notes.append(f"{test}: {line['note']}")
     middle = (
-        ["Studies"] if is_trend else [covariate, "Studies", *_accuracy_header(analyses.plan.alpha)]
+        ["Studies"]
+        if is_trend
+        else [covariate, "Studies", *_accuracy_header(frame, analyses.plan.alpha)]
     )
     header = ["Test", *middle, *(f"p for {name}" for name in names)]
     title = f"Tests for a trend with {covariate}" if is_trend else f"Subgroups by {covariate}"
@@ -245,7 +273,7 @@ def add_robustness(document: Document, analyses: Analyses) -> None:
         [r["test"], r["analysis"], r["studies"], *_accuracy(r), _brief(r["note"])]
         for r in frame.to_dict("records")
     ]
-    header = ["Test", "Analysis", "Studies", *_accuracy_header(analyses.plan.alpha), "Note"]
+    header = ["Test", "Analysis", "Studies", *_accuracy_header(frame, analyses.plan.alpha), "Note"]
     note = ""
     if "copula" in set(frame["model"]):
         note = (
@@ -254,6 +282,22 @@ def add_robustness(document: Document, analyses: Analyses) -> None:
         )
     table = TextTable("Sensitivity analyses", header, _blank_repeats(rows))
     _add(document, table, "sensitivity_analyses", frame, note)
+
+
+def add_prior_sensitivity(document: Document, analyses: Analyses) -> None:
+    frame, alpha = analyses.prior_sensitivity, analyses.plan.alpha
+    rows = [
+        [r["test"], r["priors"].capitalize(), *(_shown(r, name, percent, "") for name in MEASURES)]
+        for r in frame.to_dict("records")
+    ]
+    header = [
+        "Test",
+        "Priors",
+        *(f"{name.capitalize()} ({CREDIBLE.limits(alpha)})" for name in MEASURES),
+    ]
+    table = TextTable("The posteriors under other priors", header, _blank_repeats(rows))
+    note = "The narrower priors are half as wide as those given, and the wider ones twice as wide."
+    document.table(table, "prior_sensitivity", note, frame)
 
 
 def _brief(note: str) -> str:

@@ -12,7 +12,8 @@ from ...data.judgements import judgements, overall_risk
 from ...files.cells.checks import is_blank
 from ...files.cells.numbers import as_text
 from ...files.cells.quadas import DOMAINS
-from ..options import ModelName, Reference
+from ...fitting.bayes.priors import Priors
+from ..options import Estimation, ModelName, Reference
 
 #: The name of a review's only test, if no column names it.
 ONLY_TEST = "Index test"
@@ -69,6 +70,8 @@ class Plan:
     reference: Reference
     scales: dict[str, Scale]
     unusable: Unusable
+    estimation: Estimation
+    priors: Priors
 
     @property
     def options(self) -> dict[str, object]:
@@ -84,6 +87,8 @@ class Plan:
             "reference": self.reference,
             "at": {name: scale.at for name, scale in self.scales.items() if scale.at} or None,
             "non_evaluable": self.unusable.columns,
+            "estimation": self.estimation,
+            "priors": self.priors.to_dict() or None,
         }
 
     @property

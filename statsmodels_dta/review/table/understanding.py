@@ -275,6 +275,8 @@ def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
         reference=reference,
         scales=scales,
         unusable=unusable,
+        estimation=options.estimation,
+        priors=options.priors,
     )
 
 

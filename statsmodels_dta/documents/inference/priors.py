@@ -1,0 +1,46 @@
+"""Priors in words."""
+
+from collections.abc import Mapping
+
+from ...display import percent
+from ...fitting.bayes.posterior import Posterior
+from ...fitting.bayes.prior import Statement
+from ..model_tables import block_name
+
+
+def in_words(fit: Posterior, statement: Statement) -> str:
+    numbers = [f"{value + 0.0:.3g}" for value in statement.numbers]
+    kind = fit.problem.parameters[statement.positions[0]].kind
+    if statement.form == "normal":
+        return f"normal, with mean {numbers[0]} and standard deviation {numbers[1]}"
+    if statement.form == "exponential":
+        scale = " on the square root of its odds" if kind == "icc" else ""
+        return f"exponential{scale}, with 5% above {numbers[0]}"
+    if statement.form == "lkj":
+        return f"LKJ({numbers[0]})" + (
+            ", as for a correlation as strong" if kind == "theta" else ""
+        )
+    if statement.form == "proportions":
+        lower, upper = map(percent, statement.numbers)
+        return f"normal on the link scale, with 95% between {lower} and {upper}"
+    if statement.form == "range":
+        return f"95% between {numbers[0]} and {numbers[1]}"
+    return statement.distribution
+
+
+def _subjects(fit: Posterior, statement: Statement, names: Mapping[str, str]) -> list[str]:
+    """The coefficients that share a block's prior are named together."""
+    problem = fit.problem
+    if statement.block and len(problem.columns[statement.block]) > 1:
+        is_whole = len(statement.positions) == len(problem.columns[statement.block])
+        rest = "" if is_whole else ", for its other coefficients"
+        return [f"{block_name(fit, statement.block)} at each pattern of the covariates{rest}"]
+    return [names[problem.names[i]] for i in statement.positions]
+
+
+def stated(fit: Posterior, names: Mapping[str, str]) -> dict[str, list[str]]:
+    """Each prior in words, with what it is of. ``names`` has the parameters' own."""
+    found: dict[str, list[str]] = {}
+    for statement in fit.prior.statements:
+        found.setdefault(in_words(fit, statement), []).extend(_subjects(fit, statement, names))
+    return found

@@ -1,0 +1,1 @@
+"""From a problem and priors to draws from the posterior."""

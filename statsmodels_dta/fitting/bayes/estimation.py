@@ -1,0 +1,75 @@
+"""From a model and priors to a checked posterior."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._typing import Seed
+from ...errors import (
+    ConvergenceWarning,
+    NotSupportedError,
+    UnreliableEstimateWarning,
+    quietly,
+    warn,
+)
+from ...messages import Message, Option, Remedy
+from ...numerics.parallel import Progress
+from ..estimates import Model
+from .posterior import BayesOptions, Posterior
+from .prior import Prior
+from .sampler import sample
+
+_FEWEST_DRAWS = 100
+
+
+def whole_seed(seed: Seed) -> int:
+    """A number that can be recorded, so that any posterior can be repeated."""
+    if isinstance(seed, int | np.integer):
+        return int(seed)
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**31))
+    return int(np.random.default_rng(seed).integers(2**31))
+
+
+def with_priors(model: Model) -> Model:
+    """The same model, with nothing refused or set aside that priors can estimate."""
+    if model.studies.with_priors:
+        return model
+    with quietly():
+        return model.rebuilt(replace(model.studies, with_priors=True))
+
+
+def posterior(model: Model, options: BayesOptions) -> Posterior:
+    criterion = model.problem.criterion
+    if criterion.instead:
+        raise NotSupportedError(
+            Message(
+                f"The {criterion.name} likelihood is not a probability of the data, so it has no "
+                "posterior. ",
+                Remedy("Use ", criterion.instead, "."),
+            )
+        )
+    if not isinstance(options.draws, int | np.integer) or options.draws < _FEWEST_DRAWS:
+        raise ValueError(
+            Message(
+                Option("draws", options.draws),
+                f" must be a whole number, of {_FEWEST_DRAWS} or more.",
+            )
+        )
+    model = with_priors(model)
+    with quietly():  # the order of the rows must not change a single draw
+        ordered = model.rebuilt(model.studies.in_standard_order())
+    prior = Prior(ordered.problem, options.priors, options.spread)
+    found = Posterior.of(
+        model, sample(prior, int(options.draws), options.seed, Progress(options.progress)), options
+    )
+    for message in found.cautions:
+        warn(message, UnreliableEstimateWarning)
+    if found.converged:
+        return found
+    message = Message(
+        f"The posterior did not converge, since {', and '.join(found.found.failures)}; do not "
+        "report it. ",
+        Remedy("Raise ", Option("draws"), ", give narrower priors, or fit a simpler model."),
+    )
+    return found.with_notes([warn(message, ConvergenceWarning)])

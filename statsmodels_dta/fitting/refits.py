@@ -1,0 +1,54 @@
+"""Estimate another model in the way that some estimates were made."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import TypeAlias
+
+from ..errors import DataError, quietly
+from .bayes.estimation import posterior
+from .bayes.posterior import BayesOptions, Posterior
+from .bayes.prior import applicable
+from .estimates import Estimates
+from .estimation import FitOptions, estimate
+from .fit import fit_of
+
+#: By maximum likelihood, or with priors.
+Method: TypeAlias = FitOptions | BayesOptions
+
+
+def repeating(estimates: Estimates) -> Method:
+    if isinstance(estimates, Posterior):
+        return estimates.options
+    return FitOptions.repeating(fit_of(estimates))
+
+
+def for_parts(estimates: Estimates) -> Method:
+    """For some of the studies, whose model may have a default covariance of its own."""
+    method = repeating(estimates)
+    if isinstance(method, FitOptions) and fit_of(estimates).has_default_covariance:
+        return replace(method, cov_type=None)
+    return method
+
+
+def plainly(estimates: Estimates) -> Method:
+    """With the same corrections or priors, but with no resampling or clusters."""
+    method = repeating(estimates)
+    return (
+        FitOptions(small_sample=method.small_sample) if isinstance(method, FitOptions) else method
+    )
+
+
+def naive_estimates(estimates: Estimates) -> Estimates | None:
+    """Those that these correct, such as those which take the reference as perfect."""
+    with quietly(), suppress(DataError):
+        if (model := estimates.model.naive()) is not None:
+            method = plainly(estimates)
+            naive: Estimates
+            if isinstance(method, FitOptions):
+                naive = estimate(model, method)
+            else:
+                naive = posterior(
+                    model, replace(method, priors=applicable(method.priors, model.problem))
+                )
+            return naive if naive.converged else None
+    return None

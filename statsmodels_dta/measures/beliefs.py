@@ -1,0 +1,152 @@
+"""What only a posterior can say: how probable a claim is, and how much the priors matter."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array, Numbers, Value
+from ..errors import check_choice, listing
+from ..fitting.bayes.estimation import posterior
+from ..fitting.bayes.posterior import Posterior
+from ..fitting.bayes.sampler import NARROWER
+from ..fitting.estimates import Estimates
+from ..fitting.wald import constraints
+from ..messages import Message, Option
+from .accuracy import SCALES, Measures
+from .points import Points, Where, choose_points
+from .prediction import margin_estimate
+
+#: The priors matter if halving their widths moves a result by this share of its interval's width,
+#: and moves a proportion by at least the second number.
+_MATTERS, _NOTICEABLE = 0.1, 0.01
+#: A posterior that is this wide beside its prior has learned little from the studies.
+_UNINFORMED = 0.8
+
+
+def _holds(fit: Posterior, claim: str) -> Array:
+    """By draw. A name may itself hold a sign, so each sign is tried in turn."""
+    for sign in re.finditer("[<>]=?", claim):
+        with suppress(ValueError):
+            equality = f"{claim[: sign.start()]} = {claim[sign.end() :]}"
+            (row,), (target,) = constraints(fit.problem, equality)
+            gap = fit.draws @ row - target
+            return (gap > 0 if ">" in sign[0] else gap < 0)[:, None]
+    raise ValueError(
+        f"The claim {claim!r} cannot be read. Write one inequality, such as "
+        f"'{fit.problem.names[0]} > 0'. The parameters are {listing(fit.problem.names, 60)}."
+    )
+
+
+def _points(fit: Estimates, exog: Where) -> Points:
+    return choose_points(fit.problem.studies, fit.problem.inputs(fit.problem.margins), exog, True)
+
+
+def _exceeds(
+    fit: Posterior, limits: Mapping[str, float], exog: Where, prevalence: Numbers | None
+) -> tuple[Points, list[Array]]:
+    """For each limit: by draw and point, whether it is exceeded."""
+    problem, found = fit.problem, []
+    if not problem.link:
+        points = _points(fit, exog)
+        for name, limit in limits.items():
+            check_choice("outcome", name, problem.margins)
+            found.append(
+                problem.predictor(list(fit.draws.T[:, :, None]), name, points.matrices) > limit
+            )
+        return points, found
+    needs = bool({"prevalence", "ppv", "npv"} & limits.keys())
+    measures = Measures.of(fit, exog, prevalence, with_prevalence=needs)
+    for name, limit in limits.items():
+        measures.check(name)
+        lowest, highest = SCALES[name].back(np.array([-np.inf, np.inf]))
+        if not lowest <= limit <= highest:
+            raise ValueError(
+                Message(Option(name, limit), f" must lie between {lowest:g} and {highest:g}.")
+            )
+        values: Value = SCALES[name].back(fit.values(measures.quantity(name)))
+        found.append(np.where(np.isnan(values), np.nan, values > limit))
+    return measures.points, found
+
+
+def probability(
+    fit: Posterior,
+    claims: Sequence[str],
+    limits: Mapping[str, float],
+    exog: Where,
+    prevalence: Numbers | None,
+) -> float | pd.Series:
+    if not claims and not limits:
+        raise ValueError("Give a limit, such as sensitivity=0.9, or a claim about the parameters.")
+    holds, labels = [_holds(fit, claim) for claim in claims], None
+    if limits:
+        points, exceeded = _exceeds(fit, limits, exog, prevalence)
+        holds, labels = holds + exceeded, points.labels
+    shares = np.prod(np.broadcast_arrays(*holds), 0).mean(0)
+    return float(shares[0]) if labels is None else pd.Series(shares, labels, name="probability")
+
+
+def main_results(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
+    """Each margin's summary value, by covariate pattern."""
+    points, name_of = _points(fit, exog), fit.problem.studies.name_of
+    blocks = {
+        name_of(m): margin_estimate(fit, points, m, alpha)._asdict() for m in fit.problem.margins
+    }
+    return points.table(blocks, "measure")
+
+
+def under_other_priors(fit: Posterior) -> dict[str, Posterior]:
+    narrower, wider = (
+        posterior(fit.model, replace(fit.options, spread=spread))
+        for spread in (NARROWER, 1 / NARROWER)
+    )
+    return {"narrower": narrower, "as given": fit, "wider": wider}
+
+
+def prior_sensitivity(fit: Posterior, exog: Where, alpha: float) -> pd.DataFrame:
+    tables = {
+        name: main_results(own, exog, alpha) * (1.0 if own.converged else np.nan)
+        for name, own in under_other_priors(fit).items()
+    }
+    return pd.concat(tables, names=["priors"])
+
+
+class Shift(NamedTuple):
+    """How far narrower priors move a result: its label, and "estimate", "lower" or "upper"."""
+
+    result: str
+    part: str
+    size: float
+
+
+def largest_shift(fit: Posterior) -> Shift | None:
+    """None unless it matters."""
+    given, narrower = (
+        main_results(own, None, 0.05)[["estimate", "lower", "upper"]]
+        for own in (fit, fit.under_narrower_priors)
+    )
+    moves = (narrower - given).abs()
+    shares = moves.div(given["upper"] - given["lower"], axis=0).fillna(0.0).to_numpy()
+    sizes = np.where(shares >= _MATTERS, shares, 0.0)
+    if fit.problem.link:  # proportions share a scale, on which to find the largest
+        sizes = np.where((shares >= _MATTERS) & (moves > _NOTICEABLE), moves, 0.0)
+    if not sizes.any():
+        return None
+    row, column = divmod(int(sizes.argmax()), sizes.shape[1])
+    key = given.index[row]
+    label = f"{key[1]} at {key[0]}" if isinstance(key, tuple) else str(key)
+    return Shift(label, given.columns[column], float(moves.to_numpy()[row, column]))
+
+
+def uninformed(fit: Posterior) -> list[str]:
+    """The coefficients whose posteriors are about as wide as their priors."""
+    after, before = (
+        np.ptp(np.quantile(draws, [0.1, 0.9], axis=0), axis=0)
+        for draws in (fit.draws, fit.prior_draws)
+    )
+    names = fit.problem.names[: fit.problem.n_coef]
+    return [name for i, name in enumerate(names) if after[i] > _UNINFORMED * before[i] > 0]

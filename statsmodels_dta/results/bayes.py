@@ -1,0 +1,146 @@
+"""The results of ``fit_bayes``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from .._extras import require
+from .._typing import Covariates
+from ..documents.inference.posterior import ByPosterior, diagnostics
+from ..documents.model_tables import plain_names
+from ..errors import check_choice
+from ..fitting.bayes.posterior import Posterior
+from ..fitting.bayes.priors import Priors
+from ..graphics.canvas import Panels
+from ..graphics.posterior import draw_posterior
+from ..measures import beliefs
+from .results import DTAResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class BayesResults(DTAResults):
+    """A posterior. Every estimate is a median of its draws, with an equal-tailed credible interval.
+
+    It has the members of ``DTAResults``. In comparisons, ``probability`` is that of a difference
+    above zero. What only the maximum of a likelihood has, such as a test or AIC, raises
+    ``NotSupportedError``.
+
+    Attributes
+    ----------
+    params, bse : Series
+        The posterior medians and standard deviations.
+    converged : bool
+        Whether the draws passed the checks in ``diagnostics``.
+    """
+
+    def _record_method(self) -> None:
+        self.cov_type = "posterior"
+
+    @property
+    def _posterior(self) -> Posterior:
+        return cast(Posterior, self._estimates)
+
+    @property
+    def priors(self) -> Priors:
+        return self._posterior.options.priors
+
+    @property
+    def fit_options(self) -> dict[str, Any]:
+        """The keywords of ``fit_bayes`` that repeat this analysis."""
+        return ByPosterior(self._posterior).options() | {"priors": self.priors}
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._series(np.sqrt(np.diag(self._posterior.cov)))
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Equally weighted draws, with the columns of ``params``."""
+        return pd.DataFrame(self._posterior.draws, columns=self._names, copy=True)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """A row per parameter: its effective draws, ``ess``, and its mean's Monte Carlo error.
+
+        ``tail_shape`` is that of the importance weights, and ``quadrature_error`` the standard
+        deviation of the log-likelihood's error over the posterior.
+        """
+        return diagnostics(self._posterior)
+
+    def _parameter_frame(self, alpha: float) -> pd.DataFrame:
+        return ByPosterior(self._posterior).parameters(alpha)
+
+    def predict(
+        self, exog: Covariates | None = None, transform: bool = True, which: str = "mean"
+    ) -> pd.DataFrame:
+        """A column per margin: the medians of summary values ("mean") or predictors ("linear")."""
+        check_choice("which", which, ("mean", "linear"))
+        found, problem = self.get_prediction(exog, which, transform), self._posterior.problem
+        names = list(map(problem.studies.name_of, problem.margins))
+        return pd.DataFrame(found.predicted, found.row_labels, names)
+
+    def probability(
+        self,
+        *claims: str,
+        exog: Covariates | None = None,
+        prevalence: float | None = None,
+        **limits: float,
+    ) -> float | pd.Series:
+        """The posterior probability that all the limits are exceeded, and all the claims hold.
+
+        Parameters
+        ----------
+        *claims
+            Inequalities in the parameters, such as ``"sens_age > 0"``.
+        exog, prevalence
+            As in ``accuracy``. With covariates, the result has a value for each pattern.
+        **limits
+            By a row of ``accuracy()``, such as ``sensitivity=0.9``, or by an outcome's name.
+        """
+        return beliefs.probability(self._posterior, claims, limits, exog, prevalence)
+
+    def prior_sensitivity(
+        self, exog: Covariates | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Each margin's summary under priors half as wide, as given, and twice as wide."""
+        return beliefs.prior_sensitivity(self._posterior, exog, alpha)
+
+    def plot_posterior(
+        self,
+        parameters: str | Sequence[str] | None = None,
+        *,
+        alpha: float = 0.05,
+        ax: Panels = None,
+    ) -> Figure:
+        """A panel for each parameter, or for those named, with its prior and its posterior."""
+        return draw_posterior(self._posterior, parameters, plain_names(self._posterior), alpha, ax)
+
+    def to_arviz(self) -> object:
+        """The draws as one chain, and draws from the prior, as ArviZ's ``from_dict`` makes them.
+
+        Resampling repeats some draws, which ArviZ cannot see, so trust ``diagnostics`` for ``ess``.
+        """
+        arviz, fit = require("arviz"), self._posterior
+        names = [name.replace("/", "|") for name in self._names]  # a slash would start a group
+        groups = {
+            group: dict(zip(names, draws.T[:, None].copy(), strict=True))
+            for group, draws in (
+                ("posterior", fit.draws),
+                ("prior", fit.prior_draws[: len(fit.draws)]),
+            )
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups)
+        return arviz.from_dict(groups)
+
+
+def under_other_priors(results: BayesResults) -> dict[str, BayesResults]:
+    """For reviews, which read each at a point of their own."""
+    others = beliefs.under_other_priors(results._posterior)
+    return {name: BayesResults(results.model, other) for name, other in others.items()}
