@@ -5,7 +5,7 @@ regressions on them, and it has a skew and a tail weight of its own (the sinh-ar
 can follow the funnel that a small standard deviation makes, and a bend between two parameters.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -150,6 +150,12 @@ class Transport:
     factor: Array
     n_curved: int
     coefficients: tuple[Array, ...] = ()
+    #: The standard deviation of the scores.
+    width: float = 1.0
+
+    def widened(self, by: float) -> "Transport":
+        """Its draws lose about the same share of their efficiency in any number of dimensions."""
+        return replace(self, width=1 + by / np.sqrt(len(self.mean)))
 
     def _conditional(self, x: Array, j: int) -> _Conditional:
         return _Conditional(*_features(x[:, :j], self.n_curved))
@@ -160,7 +166,7 @@ class Transport:
     def draw(self, uniforms: Array) -> Array:
         """A point from each row, whose first uniform chooses the kind of draw."""
         uniforms = np.clip(uniforms, 1e-12, 1 - 1e-12)
-        z, choice = special.ndtri(uniforms[:, 1:]), uniforms[:, 0]
+        z, choice = self.width * special.ndtri(uniforms[:, 1:]), uniforms[:, 0]
         stretched = np.flatnonzero(1 - choice < _STRETCHED)
         z[stretched, ((1 - choice[stretched]) / _STRETCHED * z.shape[1]).astype(int)] *= _STRETCH
         x, student = z.copy(), choice < _STUDENT
@@ -177,8 +183,8 @@ class Transport:
         for j, coef in enumerate(self.coefficients):
             z[:, j], slope = self._conditional(x, j).to_score(coef, x[:, j])
             slopes += slope
-        density = np.logaddexp(_log_scores(z) + slopes, _log_student(x))
-        return density - np.log(np.diag(self.factor)).sum()
+        density = np.logaddexp(_log_scores(z / self.width) + slopes, _log_student(x / self.width))
+        return density - np.log(self.width * np.diag(self.factor)).sum()
 
     def fitted(self, points: Array, weights: Array) -> "Transport":
         """A closer one. The weights sum to one."""

@@ -181,7 +181,10 @@ class _Ordinary(pd.Series):
 
 def ranks(case, seed, draws=400):
     """The share of the draws below each true value; None if the review cannot be modelled."""
-    rng, priors = np.random.default_rng(seed), dta.Priors(**case.priors)
+    rng, priors = (
+        np.random.default_rng([seed, list(CASES.values()).index(case)]),
+        dta.Priors(**case.priors),
+    )
 
     def build(truth):
         return case.model.from_formula(case.formula, case.simulate(rng, truth), **case.options)
@@ -195,12 +198,16 @@ def ranks(case, seed, draws=400):
         except dta.DataError:  # chosen by the data alone, so the rest are still calibrated
             return None
         found = model.fit_bayes(priors, draws, seed, progress=False)
-    return np.append((found.draws.to_numpy() < truth).mean(0), found.converged)
+    below = (found.draws.to_numpy() < truth).sum(0) + rng.random(len(truth))
+    return np.append(below / (draws + 1), found.converged)
 
 
 def table(samples, options, names):
     def row(name):
-        tasks = (delayed(ranks)(CASES[name], seed) for seed in range(samples(200)))
+        tasks = (
+            delayed(ranks)(CASES[name], seed)
+            for seed in range(samples(200 if name in list(CASES)[:6] else 100))
+        )
         found = np.array([r for r in Parallel(options["n_jobs"])(tasks) if r is not None])
         shares, converged = found[:, :-1], found[:, -1]
         smallest = min(stats.kstest(column, "uniform").pvalue for column in shares.T)

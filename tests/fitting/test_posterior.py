@@ -93,6 +93,15 @@ def test_monte_carlo_errors_are_no_larger_than_stated():
     )
 
 
+@pytest.mark.slow
+def test_the_tails_get_their_share():
+    """Weighting the draws to which a proposal was fitted leaves about 4% outside these limits."""
+    model = dta.HSROC(load("telomerase")[:3])
+    lower, upper = model.fit_bayes(draws=60_000).conf_int().to_numpy().T
+    draws = np.vstack([model.fit_bayes(draws=1000, seed=seed).draws for seed in range(1, 21)])
+    assert ((draws < lower) | (draws > upper)).mean() == pytest.approx(0.05, abs=0.004)
+
+
 @pytest.mark.parametrize(
     "name", ["bivariate", "hybrid_full", "multilevel", "threshold_location", "effects_reml"]
 )
@@ -140,7 +149,8 @@ def test_every_estimator_of_the_normal_model_has_one_posterior():
 
 def test_a_failed_check_is_a_warning(monkeypatch):
     model = dta.BivariateGLMM(load("telomerase")[:2])
-    monkeypatch.setattr(sampler, "_BUDGET", 0.1)
+    poor = Transport(np.zeros(5), 3 * np.eye(5), 5)
+    monkeypatch.setattr(Transport, "widened", lambda *_: poor)
     with pytest.warns(dta.ConvergenceWarning, match="effective draws"):
         found = model.fit_bayes()
     assert (

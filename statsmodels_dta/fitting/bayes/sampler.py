@@ -2,7 +2,8 @@
 
 The random effects are integrated out by the likelihood's own quadrature. The first proposal is the
 normal approximation at the posterior's mode, and each later one is fitted to all the weighted draws
-so far. A draw is weighted against the mixture of all the proposals, so none is wasted.
+so far. The draws that count are then made afresh: those to which a proposal was fitted would get
+too little weight in the tails, and so give intervals that are too narrow.
 """
 
 from typing import NamedTuple
@@ -19,10 +20,12 @@ from ...numerics.tiny_matrices import lower_factor
 from ...numerics.transport import Transport
 from .prior import Prior
 
-#: A proposal is good enough to draw the rest from if this share of its own draws is effective.
-_EFFICIENT = 0.6
-#: The most evaluations for each effective draw that is wanted.
-_BUDGET = 25
+#: A proposal is good enough if this share of its own draws is effective.
+_EFFICIENT = 0.7
+#: The most rounds of adaptation, and the most fresh starts from a proposal that is refitted.
+_ROUNDS, _ATTEMPTS = 9, 3
+#: The most draws in one attempt, for each effective draw that is wanted.
+_BUDGET = 6
 #: The most that the quadrature's error in the log-likelihood may vary over the posterior. No
 #: posterior mean is then off by more than this many standard deviations.
 QUADRATURE = 0.03
@@ -34,6 +37,8 @@ FEWEST, HEAVIEST = 400, 0.7
 NARROWER = 0.5
 #: Points in one step of the progress bar.
 _STEP = 500
+#: A proposal that is fitted to weighted draws tends to be too narrow, so the last is widened.
+_WIDENING = 0.35
 
 
 class Sample(NamedTuple):
@@ -74,6 +79,55 @@ class Sample(NamedTuple):
         return found
 
 
+class _Batch(NamedTuple):
+    """One proposal's draws of the scores, with their log-likelihoods and log densities."""
+
+    proposal: Transport
+    u: Array
+    loglike: Array
+    proposed: Array
+
+    @property
+    def log_weights(self) -> Array:
+        return self.loglike - (self.u * self.u).sum(1) / 2 - self.proposed
+
+    @property
+    def weights(self) -> Array:
+        return importance.normalised(self.log_weights)
+
+    @property
+    def effective(self) -> float:
+        return importance.effective_draws(self.weights)
+
+    def plus(self, other: "_Batch") -> "_Batch":
+        return _Batch(other.proposal, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
+
+
+class _History:
+    """All the draws so far, each weighted against the mixture of all their proposals."""
+
+    def __init__(self, first: _Batch) -> None:
+        self.proposals = [(first.proposal, len(first.u))]
+        self.pooled = first._replace(proposed=first.proposed + np.log(len(first.u)))
+
+    def add(self, batch: _Batch) -> None:
+        old, log_count = self.pooled, np.log(len(batch.u))
+        with np.errstate(all="ignore"):
+            earlier = [
+                np.log(count) + other.log_density(batch.u) for other, count in self.proposals
+            ]
+            at_old = np.logaddexp(old.proposed, log_count + batch.proposal.log_density(old.u))
+        at_new = np.logaddexp.reduce([log_count + batch.proposed, *earlier])
+        self.pooled = old._replace(proposed=at_old).plus(batch._replace(proposed=at_new))
+        self.proposals.append((batch.proposal, len(batch.u)))
+
+    def fitted(self) -> Transport:
+        u = self.pooled.u
+        return self.pooled.proposal.fitted(
+            u, importance.flattened(self.pooled.log_weights, 10 * u.shape[1])
+        )
+
+
 class _Sampler:
     def __init__(self, prior: Prior, wanted: float, seed: Seed, progress: Progress) -> None:
         """``wanted`` is the number of effective draws."""
@@ -82,10 +136,6 @@ class _Sampler:
         self.rng = np.random.default_rng(np.random.default_rng(seed).integers(2**63))
         self.sequence = qmc.Sobol(prior.size + 1, seed=int(self.rng.integers(2**32)))
         self.rule, self.evaluations = 0, 0
-        #: Each proposal, with the number of its draws.
-        self.proposals: list[tuple[Transport, int]] = []
-        #: By draw: its scores, its log-likelihood, and its log density under all the proposals.
-        self.u, self.loglike, self.proposed = np.empty((0, prior.size)), np.empty(0), np.empty(0)
 
     def show(self, percent: float) -> None:
         while self.shown <= percent:
@@ -138,36 +188,28 @@ class _Sampler:
         curved = size if size <= 16 else len(self.likelihood.extra)
         return Transport(found.x[0], factor * np.sign(np.diag(factor)), curved)
 
-    @property
-    def log_weights(self) -> Array:
-        return self.loglike - (self.u * self.u).sum(1) / 2 - self.proposed
-
-    @property
-    def effective(self) -> float:
-        return importance.effective_draws(importance.normalised(self.log_weights))
-
-    def draw(self, proposal: Transport, count: int) -> float:
-        """Add some draws, and return the share of them that would be effective by themselves."""
+    def draw(self, proposal: Transport, count: int, goal: float) -> _Batch:
         with np.errstate(all="ignore"):
             u = proposal.draw(self.sequence.random(count))
             u = u[(np.abs(u) < 1e6).all(1)]
-            own = proposal.log_density(u)
-            earlier = [np.log(n) + other.log_density(u) for other, n in self.proposals]
-            old = np.logaddexp(self.proposed, np.log(count) + proposal.log_density(self.u))
-        loglike = self._loglike(
-            u, self.rule, 0.8 * min((len(self.u) + count) / (2 * self.wanted), 1)
-        )
-        self.proposals.append((proposal, count))
-        self.u, self.loglike = np.vstack([self.u, u]), np.append(self.loglike, loglike)
-        self.proposed = np.append(old, np.logaddexp.reduce([np.log(count) + own, *earlier]))
-        alone = importance.normalised(loglike - (u * u).sum(1) / 2 - own)
-        return importance.effective_draws(alone) / count
+            proposed = proposal.log_density(u)
+        return _Batch(proposal, u, self._loglike(u, self.rule, goal), proposed)
 
-    def refitted(self) -> Transport:
-        weights = importance.flattened(self.log_weights, 10 * self.prior.size)
-        return self.proposals[-1][0].fitted(self.u, weights)
+    def adapt(self) -> _History:
+        """Each round adds half as many draws again. Sobol's sequence starts with a power of two."""
+        history = _History(self.draw(self.at_mode(), 512 if self.prior.size < 12 else 1024, 0.04))
+        for done in range(2, _ROUNDS + 1):
+            count = max(len(history.pooled.u) // 2, 512)
+            batch = self.draw(history.fitted(), count, 0.04 * done)
+            history.add(batch)
+            if (
+                batch.effective > _EFFICIENT * count
+                or history.pooled.effective > 100 * self.prior.size
+            ):
+                break
+        return history
 
-    def refine(self) -> float:
+    def choose_rule(self, batch: _Batch) -> float:
         """Move to the first rule that the next confirms at some draws, and return their gap.
 
         After the last rule there is only its gap to the one before, which overstates its error.
@@ -175,40 +217,29 @@ class _Sampler:
         if self.likelihood.n_rules == 1:
             return 0.0
         count = 48 if self.likelihood.is_slow else 96
-        chosen = importance.resampled(importance.normalised(self.log_weights), count, self.rng)
+        u = batch.u[importance.resampled(batch.weights, count, self.rng)]
         finest = min(self.likelihood.n_rules - 1, _FINEST)
-        rule = min(self.rule, finest - 1)
-        coarse = self._loglike(self.u[chosen], rule)
-        while rule < finest:
-            fine = self._loglike(self.u[chosen], rule + 1)
-            error = float(np.std(fine - coarse)) if np.isfinite(fine).all() else np.inf
+        self.rule = min(self.rule, finest - 1)
+        coarse = self._loglike(u, self.rule)
+        while self.rule < finest:
+            fine = self._loglike(u, self.rule + 1)
+            error = float(np.std(fine - coarse)) if np.isfinite(fine + coarse).all() else np.inf
             if error <= QUADRATURE:
                 break
-            rule, coarse = rule + 1, fine
-        if rule > self.rule:
-            matters = self.log_weights > self.log_weights.max() - 20
-            self.loglike[matters] = self._loglike(self.u[matters], rule, 0.98)
-            self.rule = rule
+            self.rule, coarse = self.rule + 1, fine
         return error
 
-    def is_done(self) -> bool:
-        wanted = self.wanted
-        heaviest = importance.normalised(self.log_weights).max()
-        has_enough = self.effective >= wanted and heaviest < min(8 / wanted, 2 / FEWEST)
-        return has_enough or len(self.u) >= _BUDGET * wanted
+    def has_enough(self, batch: _Batch) -> bool:
+        return batch.effective >= self.wanted and batch.weights.max() < 2 / FEWEST
 
-    def run(self) -> None:
-        """While the proposal is poor, each round adds half as many draws again."""
-        if not self.proposals:  # Sobol's sequence must start with a power of two
-            self.draw(self.at_mode(), 512 if self.prior.size < 12 else 1024)
-        efficiency, wanted = 0.0, self.wanted
-        while not self.is_done():
-            count = max(wanted - self.effective, 0.2 * wanted) / max(efficiency, 0.1)
-            if efficiency < _EFFICIENT:
-                count = min(count, len(self.u) / 2)
-            is_new = len(self.proposals) < 30
-            proposal = self.refitted() if is_new else self.proposals[-1][0]
-            efficiency = self.draw(proposal, max(int(count), 512))
+    def afresh(self, proposal: Transport) -> _Batch:
+        most, batch = _BUDGET * self.wanted, self.draw(proposal, int(1.2 * self.wanted), 0.85)
+        while not self.has_enough(batch) and len(batch.u) < most:
+            growth = np.clip(1.05 * self.wanted / batch.effective - 1, 0.15, 1.0)
+            batch = batch.plus(
+                self.draw(proposal, int(growth * len(batch.u)), (self.shown + 99) / 200)
+            )
+        return batch
 
 
 def _effective_by_parameter(draws: Array, chosen: Array) -> Array:
@@ -223,19 +254,23 @@ def sample(prior: Prior, count: int, seed: Seed, progress: Progress) -> Sample:
     is_dear = prior.problem.likelihood.is_slow or prior.size > 16
     wanted = max(count / 2 if is_dear else count, 2 * FEWEST)
     sampler = _Sampler(prior, wanted, seed, progress)
-    while True:
-        sampler.run()
-        error = sampler.refine()
-        if sampler.is_done():
+    history = sampler.adapt()
+    error = sampler.choose_rule(history.pooled)
+    batch = sampler.afresh(history.fitted().widened(_WIDENING))
+    for _ in range(1, _ATTEMPTS):
+        if sampler.has_enough(batch):
             break
+        history.add(batch)
+        error = sampler.choose_rule(history.pooled)
+        batch = sampler.afresh(history.fitted().widened(_WIDENING))
     sampler.show(100)
-    weights = importance.normalised(sampler.log_weights)
+    weights = batch.weights
     chosen = importance.resampled(weights, count, sampler.rng)
-    draws = prior.params(sampler.u[chosen])
+    draws = prior.params(batch.u[chosen])
     return Sample(
         draws=draws,
-        ess=np.minimum(_effective_by_parameter(draws, chosen), sampler.effective),
-        narrower=prior.log_ratio(sampler.u[chosen], NARROWER),
+        ess=np.minimum(_effective_by_parameter(draws, chosen), batch.effective),
+        narrower=prior.log_ratio(batch.u[chosen], NARROWER),
         tail=importance.tail_shape(weights),
         heaviest=float(weights.max()),
         quadrature=error,
