@@ -6,7 +6,7 @@ from types import ModuleType
 _EXTRA_OF = {
     "matplotlib": "plot",
     "openpyxl": "excel",
-    **dict.fromkeys(["jinja2", "docx", "python_calamine", "xlrd", "pyreadstat", "rdata"], "report"),
+    **dict.fromkeys(["jinja2", "docx", "xlrd", "pyreadstat", "rdata"], "report"),
     "arviz": "arviz",
     "joblib": "parallel",
     "tqdm": "parallel",

@@ -89,7 +89,8 @@ def warn(message: str, category: type[Warning]) -> str:
     """Warn at the caller's own line, and return the message for use as a summary note."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+    inside = (__package__, "contextlib")
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
     return message

@@ -4,6 +4,8 @@ Python's users read ``cov_struct='fixed'``, those of the command line ``--cov-st
 those of a report "no random effects". Text is never searched, so the user's own is left alone.
 """
 
+import os
+import re
 import shlex
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -44,6 +46,8 @@ _OPTIONS = {
     "reference": "a known accuracy {}",
     "transform": "the {} transform",
     "round_counts": "rounding",
+    "quadas_file": "a file of judgements",
+    "quadas_sheet": "the sheet of judgements",
     "variance_by": "variances by {}",
     "pooled": "no random effect on {}",
     "bayes": "a Bayesian fit",
@@ -52,6 +56,11 @@ _OPTIONS = {
 }
 #: Keywords that only the command line has.
 _FLAGS_ONLY = ("where", "exclude")
+#: Flags whose work a keyword of another name does.
+_IN_PYTHON = {
+    "quadas_file": "Review's quadas=",
+    "quadas_sheet": "Review's quadas=pd.read_excel(file, sheet)",
+}
 
 
 class Option(NamedTuple):
@@ -155,6 +164,20 @@ def flag(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
 
+def quoted(word: str) -> str:
+    """As it is typed in sh, cmd and PowerShell alike; or if they cannot agree, on this system."""
+    if re.fullmatch(r"[\w./:=+-]+", word, re.ASCII):
+        return word
+    if not re.search(r"""["$`“”]|!(?!=)|\\(\\|$)""", word):
+        return f'"{word}"'
+    if os.name != "nt":
+        return shlex.quote(word)
+    if re.search("[$`“”]", word):  # PowerShell would read these within double quotes
+        return "'" + word.replace("'", "''") + "'"
+    doubled = re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""')
+    return f'"{doubled}"'
+
+
 class Reader:
     """Python's user."""
 
@@ -164,6 +187,8 @@ class Reader:
     def word(self, term: Term) -> str:
         if isinstance(term, Option) and term.keyword == BAYES.keyword:
             return "fit_bayes()"
+        if isinstance(term, Option) and term.keyword in _IN_PYTHON:
+            return _IN_PYTHON[term.keyword]
         if isinstance(term, Option):
             return f"{term.keyword}=" if term.value is ... else f"{term.keyword}={term.value!r}"
         if isinstance(term, Model) and term.option:
@@ -250,7 +275,7 @@ class CommandReader(Reader):
             return term[0]
         if term.keyword == "test" and term.value is False:
             return "--one-test"
-        return " ".join([flag(term.keyword), *map(shlex.quote, term.words)])
+        return " ".join([flag(term.keyword), *map(quoted, term.words)])
 
     def opening(self, term: Term) -> str:
         return ReportReader().opening(term) if self._is_in_words(term) else self.word(term)

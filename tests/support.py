@@ -1,6 +1,8 @@
 """Data and fits that several test files use."""
 
 import json
+import warnings
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -36,6 +38,24 @@ def review(name):
     if not SHARED.exists():
         pytest.skip("the reference reviews in ../shared are not present")
     return pd.read_csv(SHARED / "reviews" / f"{name}.csv")
+
+
+def case(name):
+    return pd.read_csv(CASES / f"{name}.csv")
+
+
+def clean():
+    return pd.read_csv(DATA / "inputs" / "clean.csv").to_numpy().tolist()
+
+
+@contextmanager
+def said():
+    """Collects the package's warnings."""
+    messages = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", dta.DTAWarning)
+        yield messages
+    messages += [str(item.message) for item in caught]
 
 
 def close(actual, desired, atol=0.0, rtol=0.0):

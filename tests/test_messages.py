@@ -34,7 +34,7 @@ CASES = [
     (
         Message("Map ", Option("columns", {"tp": "my hits"}), "."),
         "Map columns={'tp': 'my hits'}.",
-        "Map --columns 'tp=my hits'.",
+        'Map --columns "tp=my hits".',
         "Map the columns option tp=my hits.",
     ),
     ("Study link=1 HybridGLMM has a wide margin.",) * 4,

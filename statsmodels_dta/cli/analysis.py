@@ -18,7 +18,7 @@ from ..data.tables import BY_LABEL, members
 from ..errors import DataError, recorded
 from ..files.cells.headers import CELLS, role_of
 from ..files.finding.copies import without_copies
-from ..files.formats.grid import read_bytes
+from ..files.formats.source import read_bytes
 from ..files.reader import Reading, read_table
 from ..messages import Message, Option
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 import sys
 import warnings
 from argparse import Namespace
@@ -12,15 +11,16 @@ from typing import Any, Literal
 
 from ..data.pooling import ignored_structure
 from ..documents import fit_report
-from ..documents.tables import TextSummary
+from ..documents.tables import TextSummary, csv_bytes
 from ..errors import AmbiguousDataWarning, DTAWarning, check_alpha, warn
-from ..files.writing.file import check_suffix, format_of, write_whole
+from ..files.formats.detect import open_judgements
+from ..files.writing.file import check_file, check_suffix, format_of, write_whole
 from ..files.writing.folder import check_folder
 from ..fitting.bayes.posterior import BayesOptions
 from ..fitting.bayes.priors import Priors
 from ..fitting.estimation import FitOptions
 from ..fitting.refits import Method
-from ..messages import MODEL_NAMES, Reader, flag, message_of
+from ..messages import MODEL_NAMES, Reader, flag, message_of, quoted
 from ..models.hybrid import HybridGLMM
 from ..models.shared.counts import CountModel
 from ..models.shared.registry import MODELS, Flag
@@ -34,6 +34,7 @@ from ..review.options import Options
 from ..review.table.understanding import understand
 from . import options
 from .analysis import Table, load_table
+from .printing import show
 
 #: Flags that choose a model, if none is named.
 _IMPLIED = {
@@ -99,6 +100,8 @@ def _method(arguments: Namespace) -> Method:
 
 def _output(arguments: Namespace) -> str | None:
     output = arguments.output and os.path.expanduser(arguments.output)
+    if output:
+        check_file(output)
     for file in map(os.path.expanduser, arguments.file):
         if output and os.path.exists(output) and os.path.samefile(file, output):
             raise ValueError(
@@ -121,9 +124,8 @@ def _fit(arguments: Namespace, formula: str) -> tuple[Table, DTAResults]:
     return table, with_notes(built.fit_with(method), table.notes + notes)
 
 
-def _print(text: str) -> None:
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+def _encoded(text: str, form: str) -> bytes:
+    return csv_bytes(f"{text}\n") if form == "csv" else f"{text}\n".encode()
 
 
 def _review_options(arguments: Namespace) -> Options:
@@ -134,6 +136,11 @@ def _review_options(arguments: Namespace) -> Options:
         if "test" in given:
             raise ValueError("--one-test says that no column names tests, so leave out --test.")
         given["test"] = False
+    file, sheet = given.pop("quadas_file", None), given.pop("quadas_sheet", None)
+    if file or sheet:
+        if not file and not arguments.file:
+            raise ValueError("--quadas-sheet needs a workbook; name it with --quadas-file.")
+        given["judgements"] = open_judgements(file or arguments.file[0], sheet)
     return Options(**given, alpha=arguments.alpha, priors=_priors(arguments))
 
 
@@ -161,14 +168,14 @@ class _Run:
             check_folder(arguments.output, FIXED_NAMES)
         table = load_table(arguments, _given(arguments, options.READING))
         plan, check = understand(table.rows, _review_options(arguments), self.messages())
-        _print(check.summary(self.reader.read))
+        show(check.summary(self.reader.read))
         if arguments.command == "check":
             self.caught.clear()  # the summary has them all
             return True
         analyses = Analyses(plan, None)
         origin = Origin(check, {"Command": self.typed, **table.source}, self.reader.read)
         folder = write(analyses, arguments.output, arguments.title, origin)
-        _print(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
+        show(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
         return bool(analyses.fits)
 
     def report(self) -> bool:
@@ -202,9 +209,9 @@ class _Run:
         _, results = _fit(self.arguments, self.formulas[0])
         text = self._summary(results, form)
         if output:
-            self._write(output, f"{text}\n".encode(), results)
+            self._write(output, _encoded(text, form), results)
         else:
-            _print(text)
+            show(text)
         return results.converged
 
     def _table(self) -> bool:
@@ -229,8 +236,8 @@ class _Run:
         if output and form == "docx":
             table.to_docx(output)
         elif output:
-            write_whole(output, f"{text}\n".encode())
-        _print(f"Wrote {output}" if output else text)
+            write_whole(output, _encoded(text, form))
+        show(f"Wrote {output}" if output else text)
         return all(results.converged for results in fits)
 
     def _pooling_note(self, results: DTAResults) -> str:
@@ -239,8 +246,8 @@ class _Run:
     def _write(self, output: str, content: bytes, results: DTAResults) -> None:
         write_whole(output, content)
         if note := self._pooling_note(results):
-            _print(f"Note: {note}")
-        _print(f"Wrote {output}")
+            show(f"Note: {note}")
+        show(f"Wrote {output}")
 
     def _summary(self, results: DTAResults, form: str) -> str:
         alpha, prevalence = self.arguments.alpha, self.arguments.prevalence
@@ -264,7 +271,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             check_alpha(arguments.alpha)
-            run = _Run(arguments, shlex.join(["statsmodels-dta", *argv]), reader, caught)
+            run = _Run(arguments, " ".join(map(quoted, ["statsmodels-dta", *argv])), reader, caught)
             jobs = {"review": run.review, "check": run.review, "report": run.report, "fit": run.fit}
             converged = jobs[arguments.command]()
     except BrokenPipeError:  # the reader, such as head, has all that it wants
@@ -272,12 +279,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except KeyboardInterrupt:
         return 130
+    except MemoryError:
+        show("error: There is not enough memory. Use fewer tests, levels or rows.", sys.stderr)
+        return 2
     except (OSError, ValueError, ImportError) as error:
         message = reader.read(message_of(error))
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename}: {error.strerror}."
-        print("error:", " ".join(message.split()), file=sys.stderr)
+        show(f"error: {' '.join(message.split())}", sys.stderr)
         return 2
     for message in run.messages():
-        print("warning:", reader.read(message), file=sys.stderr)
+        show(f"warning: {reader.read(message)}", sys.stderr)
     return 0 if converged else 3

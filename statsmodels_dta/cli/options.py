@@ -137,6 +137,10 @@ def gather_thresholds(given: list[tuple[str, float]]) -> list[float] | dict[str,
 REVIEW = {
     "test": Flag("the column that names each row's test (default: detected)", metavar="COLUMN"),
     "one_test": Flag("no column names tests: every row is of the same one", action="store_true"),
+    "compare": Flag("the tests to compare (default: all)", metavar="TEST", gather=list),
+    "comparator": Flag(
+        "the test to set the others against (default: the most studied)", metavar="TEST"
+    ),
     "subgroups": Flag(
         "columns by which to divide each test's studies", metavar="COLUMN", gather=list
     ),
@@ -149,6 +153,8 @@ REVIEW = {
         type=pair,
         gather=dict,
     ),
+    "quadas_file": Flag("a table of QUADAS-2 judgements, to join by study label", metavar="FILE"),
+    "quadas_sheet": Flag("the sheet of judgements, in that file or else the input", metavar="NAME"),
     "without": Flag("studies to leave out in a sensitivity analysis", metavar="LABEL", gather=list),
     "study": MODEL["study"],
     "reference": Flag(
@@ -248,7 +254,7 @@ def _add_input(command: argparse.ArgumentParser) -> None:
         nargs="*",
         default=[],
         metavar="FILE",
-        help="text, workbook, Stata, SPSS or R file; several are stacked as one test each",
+        help="text, workbook, RevMan, Stata, SPSS or R file; several are stacked as one test each",
     )
     source.add_argument("--example", choices=datasets.names(), help="a shipped review")
     rows = command.add_argument_group("choosing rows")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import listing
 from ..files.cells.headers import role_of
-from ..files.cells.quadas import holds_judgements
+from ..files.cells.judgements import holds_judgements
 from ..messages import Option, Remedy, sentences
 from .repeats import Candidate, Rows, candidates, codes_of
 

@@ -11,9 +11,10 @@ import pandas as pd
 from .._typing import Array
 from ..files.cells.checks import blanks
 from ..files.cells.headers import role_of, words_of
+from ..files.cells.judgements import holds_judgements
 from ..files.cells.non_evaluable import mentions_non_evaluable
 from ..files.cells.numbers import as_text
-from ..files.cells.quadas import domain_of, holds_judgements
+from ..files.cells.quadas import domain_of
 from ..files.cells.spellings import level_key
 from ..files.finding.copies import numbers_rows
 from ..files.finding.patients import group_sizes, same_patients

@@ -9,11 +9,9 @@ import pandas as pd
 from .._typing import Array, Column
 from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..files.cells.checks import is_blank
-from ..files.cells.headers import role_of
 from ..files.cells.numbers import as_text, parse
 from ..files.cells.spellings import level_key
-from ..files.finding.layout import name_key
-from ..messages import Message, Part
+from ..files.finding.layout import column_named
 from .columns import study_labels
 
 
@@ -23,20 +21,6 @@ def _key(value: object) -> Hashable:
         return None
     number = parse(as_text(value).strip(), ".")
     return level_key(value) if number is None else float(number)
-
-
-def column_named(frame: pd.DataFrame, name: Hashable, what: Part) -> Hashable:
-    """The column that a name stands for, whatever its case."""
-    if name in frame.columns:
-        return name
-    matches = [column for column in frame.columns if name_key(column) == name_key(name)]
-    if not matches and role_of(name) == "study" and "study" in frame.columns:
-        return "study"
-    if len(matches) != 1:
-        raise DataError(
-            Message(what, f" names {name!r}, but the columns are {listing(frame.columns)}.")
-        )
-    return matches[0]
 
 
 def matching(values: Sequence[object], wanted: Sequence[object], what: str) -> Array:

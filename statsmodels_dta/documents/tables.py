@@ -56,7 +56,7 @@ def latex_text(text: str) -> str:
 
 def csv_text(text: str) -> str:
     """Keep a spreadsheet from reading a label as a formula."""
-    is_number = re.fullmatch(r"-\d+(\.\d+)?(e[+-]?\d+)?", text)
+    is_number = re.fullmatch(r"-\d+(\.\d+)?(e[+-]?\d+|%)?", text)
     return "'" + text if text.lstrip().startswith(tuple("=+-@")) and not is_number else text
 
 
@@ -64,6 +64,11 @@ def csv_rows(rows: Sequence[Sequence[str]]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([map(csv_text, row) for row in rows])
     return buffer.getvalue()
+
+
+def csv_bytes(text: str) -> bytes:
+    """Excel needs the byte-order mark to read anything beyond ASCII."""
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
 
 
 class TextTable(SimpleTable):

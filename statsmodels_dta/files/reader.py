@@ -19,6 +19,7 @@ from .cells.numbers import CellReader, as_text
 from .cells.spellings import join_spellings, level_key
 from .finding.copies import without_copies
 from .finding.counts import take_counts
+from .finding.joining import add_judgements
 from .finding.labels import joined_labels, label_columns
 from .finding.layout import Unnamed, Wanted, column_names, name_key
 from .finding.row_numbers import repeating_labels
@@ -26,6 +27,7 @@ from .finding.rows import body_rows, without_totals
 from .finding.side_by_side import stack_tests
 from .formats.detect import open_sheets
 from .formats.grid import MAX_ROWS, Row, Sheet, too_large
+from .formats.revman import tidy_table
 
 #: Where, in a frame's ``attrs``, the reader records the file's own headers of the labels and cells.
 HEADERS = "headers"
@@ -43,7 +45,7 @@ def read_studies(
     round_counts: bool = False,
     designs: Mapping[Hashable, str] | None = None,
 ) -> pd.DataFrame:
-    """Read two-by-two tables from text, a workbook, or a Stata, SPSS or R file.
+    """Read two-by-two tables from text, a workbook, or a RevMan, Stata, SPSS or R file.
 
     Parameters
     ----------
@@ -121,16 +123,23 @@ def read_table(source: Sources, options: Reading) -> pd.DataFrame:
     if options.decimal is not None:
         check_choice("decimal", options.decimal, (".", ","))
     sources, frames = _named_sources(source), {}
+    beside: dict[str, dict[str, Sheet]] = {}
     for file, item in sources.items():
         with _within(file if len(sources) > 1 else ""):
             sheets = open_sheets(
                 item, options.wanted().score, options.sheet, options.encoding, options.delimiter
             )
         for name, content in sheets.items():
+            tidy_table(content)
             test = ", ".join([str(file)] * (len(sources) > 1) + [name] * (len(sheets) > 1))
             with _within(test):
                 frames[test] = _read_sheet(content, options, test)
+            beside[test] = content.judgements
     frame = _stacked(frames) if len(frames) > 1 else next(iter(frames.values()))
+    parts = np.repeat(list(frames), [len(part) for part in frames.values()])
+    for judgements in {id(own): own for own in beside.values() if own}.values():
+        rows = np.isin(parts, [test for test, own in beside.items() if own is judgements])
+        add_judgements(frame, rows, judgements)
     for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
         frame[name] = join_spellings(frame[name], frame["study"])
     return _with_designs(frame, options.designs) if options.designs else frame

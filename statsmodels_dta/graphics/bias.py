@@ -75,4 +75,4 @@ def draw_bias(table: pd.DataFrame, ax: Panels = None) -> Figure:
     ]
     hollow = key(color=grey(), marker="o", markerfacecolor=paper(), linestyle="")
     canvas.add_legend([*handles, hollow], [*labels, "Contradicted by the data"])
-    return canvas.figure
+    return canvas.finished()

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._extras import require
 from .._typing import Array, Labels
+from .fonts import choose_fonts, families_for, ignoring_glyphs, usual_families
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -27,6 +28,8 @@ Dashes: TypeAlias = str | tuple[float, tuple[float, ...]]
 Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
 FONT = 8.5
+#: The most letters of a label in a figure.
+_LONGEST = 80
 #: Text is never read as mathematics or TeX, so a label prints as it was typed.
 PLAIN: Keywords = {"parse_math": False, "usetex": False, "fontsize": FONT}
 
@@ -83,19 +86,28 @@ def one_line(label: object) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(label)).split())
 
 
+def shortened(label: object, letters: int = _LONGEST) -> str:
+    """On one line, and without its middle if it is long: its end often tells it from others."""
+    text = one_line(label)
+    if len(text) <= letters:
+        return text
+    return f"{text[: letters - letters // 3 - 1].rstrip()}…{text[-(letters // 3) :].lstrip()}"
+
+
 @lru_cache(maxsize=4096)
 def _advance(character: str, bold: bool, family: tuple[str, ...]) -> float:
     """A character's width at a size of one point, in points."""
     font = require("matplotlib.font_manager").FontProperties(
-        family=list(family), size=100, weight="bold" if bold else "normal"
+        family=list(families_for(character, family)), size=100, weight="bold" if bold else "normal"
     )
     measure = require("matplotlib.textpath").text_to_path.get_text_width_height_descent
-    return (measure(f"|{character}|", font, False)[0] - measure("||", font, False)[0]) / 100
+    with ignoring_glyphs():
+        return (measure(f"|{character}|", font, False)[0] - measure("||", font, False)[0]) / 100
 
 
 def text_width(text: str, bold: bool = False, size: float = FONT) -> float:
     """In inches, with a margin for hinting."""
-    family = tuple(require("matplotlib").rcParams["font.family"])
+    family = usual_families()
     lines = (sum(_advance(c, bold, family) for c in line) for line in text.split("\n"))
     return 1.04 * size * max(lines) / 72
 
@@ -116,7 +128,7 @@ def wrapped(text: object, inches: float, bold: bool = False, size: float = FONT)
 
 
 def widest(labels: Labels, bold: bool = False) -> float:
-    return max((text_width(one_line(label), bold) for label in labels), default=0.0)
+    return max((text_width(shortened(label), bold) for label in labels), default=0.0)
 
 
 def new_figure(
@@ -176,6 +188,9 @@ class Canvas:
             axes.spines[["top", "right"]].set_visible(False)
             axes.tick_params(labelsize=FONT)
 
+    def finished(self) -> Figure:
+        return choose_fonts(self.figure)
+
     def add_legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         """Below the panels, where it hides nothing."""
         if not handles:
@@ -193,7 +208,7 @@ class Canvas:
         else:
             legend = self.axes[0].legend(handles, placeholders, loc="best", **options)
         for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=one_line(label), **PLAIN)
+            text.set(text=shortened(label), **PLAIN)
 
 
 def key(**options: Any) -> Line2D:
@@ -210,7 +225,7 @@ def name_axes(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
 def label_rows(axes: Axes, labels: Labels, shown: bool = True) -> None:
     """One labelled row per item, from the top down."""
     axes.set_yticks(
-        range(len(labels)), [one_line(label) if shown else "" for label in labels], **PLAIN
+        range(len(labels)), [shortened(label) if shown else "" for label in labels], **PLAIN
     )
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)

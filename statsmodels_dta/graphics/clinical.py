@@ -82,7 +82,7 @@ def plot_predictive_values(
         axes.set(xlim=(0, 1), ylim=(0, 1.02), yticks=np.linspace(0, 1, 6))
         name_axes(axes, "Prevalence", "Predictive value", label)
     canvas.add_legend(*zip(*entries, strict=True))
-    return canvas.figure
+    return canvas.finished()
 
 
 _PROBABILITIES = (0.001, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.999)
@@ -140,7 +140,7 @@ def plot_fagan(
         axes.legend(
             loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=PLAIN["fontsize"]
         )
-    return canvas.figure
+    return canvas.finished()
 
 
 _CELLS = {
@@ -202,4 +202,4 @@ def plot_outcomes(
             f"({fit.wording.limits(alpha)})",
             title=label,
         )
-    return canvas.figure
+    return canvas.finished()

@@ -69,4 +69,4 @@ def draw_cumulative(table: pd.DataFrame, limits: str, ax: Panels) -> Figure:
         name_axes(axes, f"Estimate and {limits}", title=MEASURE_NAMES.get(name, name))
     if legend:
         canvas.add_legend([key(marker="o", linestyle="", color=colour, mfc=paper())], legend)
-    return canvas.figure
+    return canvas.finished()

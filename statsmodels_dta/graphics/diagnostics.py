@@ -68,7 +68,7 @@ def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panel
         axes.plot(expected, values, "o", color=style(0).colour, markersize=4, gid="residuals")
         drop_outer_ticks(axes)
         name_axes(axes, "Normal quantile", "Residual" if len(values) else "No studies", title)
-    return canvas.figure
+    return canvas.finished()
 
 
 def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> Figure:
@@ -118,7 +118,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     drop_outer_ticks(axes)
     name_axes(axes, "Diagnostic odds ratio", "1 / √(effective sample size)")
     canvas.add_legend(handles, labels)
-    return canvas.figure
+    return canvas.finished()
 
 
 def plot_influence(
@@ -164,4 +164,4 @@ def plot_influence(
         drop_outer_ticks(axes)
         name_axes(axes, name)
     canvas.add_legend([*handles, key(**threshold)], labels)
-    return canvas.figure
+    return canvas.finished()

@@ -5,15 +5,24 @@ from collections.abc import Callable
 from typing import Any
 
 import matplotlib
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
+
+from .fonts import has_truetype_fonts, ignoring_glyphs
 
 
 class JournalFigure(Figure):
     """Its PDF and PostScript files embed TrueType fonts, since journals refuse Type 3."""
 
+    def draw(self, renderer: RendererBase) -> None:
+        with ignoring_glyphs():
+            super().draw(renderer)
+
     def savefig(self, *args: Any, **options: Any) -> None:
-        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        kind = 42 if has_truetype_fonts(self) else 3
+        with matplotlib.rc_context({"pdf.fonttype": kind, "ps.fonttype": kind}), ignoring_glyphs():
             super().savefig(*args, **options)
 
     def _render(self, form: str, **options: Any) -> bytes:
@@ -24,6 +33,7 @@ class JournalFigure(Figure):
         settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dta", "savefig.bbox": None}
         with matplotlib.rc_context(settings):
             self.savefig(buffer, format=form, **options)
+        FigureCanvasAgg(self)  # the old canvas keeps its renderer, with every pixel
         return buffer.getvalue()
 
     def as_vector(self, form: str) -> bytes:

@@ -14,6 +14,7 @@ from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.refits import naive_estimates
 from ..measures import forest
 from .canvas import PLAIN, Keywords, faint, figure_of, grey, ink, new_figure, split_pages, style
+from .fonts import choose_fonts
 from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
 from .quadas import draw_lights
 from .series import NAIVE
@@ -175,7 +176,7 @@ def _draw_page(
                         x, at, text, ha=column.kind, weight="bold" if bold else "normal", **font
                     )
     _light_headers(host, columns, edges, ys[0], font)
-    return figure_of(host)
+    return choose_fonts(figure_of(host))
 
 
 def plot_forest(

@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Domains
-from ..data.judgements import quadas_columns, require_judgements
+from ..data.judgements import domains_in, require_judgements
 from ..data.studies import Studies
 from ..errors import check_choice
 from ..files.cells.checks import is_blank
 from ..files.cells.numbers import as_text
 from ..fitting.estimates import Estimates
 from ..measures import forest
-from .canvas import one_line, text_width, wrapped
+from .canvas import shortened, text_width, wrapped
 
 #: The size of the text in points, and in inches the page's width and the gap between columns.
 SIZE, WIDTH, GAP = 7.0, 7.0, 0.065
 #: The panels get at least this share of the width, and each at least this many inches.
 _SHARE, _PANEL = 0.38, 1.1
+#: The most letters of a study's label.
+_LONGEST = 60
 
 
 class Line(NamedTuple):
@@ -122,14 +124,10 @@ def _extras(
     texts, lights = [], []
     for name in columns:
         check_choice("columns", name, ["quadas", *studies.frame.columns])
-        domains = quadas_columns(studies.frame, quadas)
-        wanted = [
-            domain
-            for domain, header in domains.items()
-            if header == name or name not in studies.frame
-        ]
+        wanted = domains_in(studies.frame, name, quadas)
         if wanted or name not in studies.frame:
             table = require_judgements(studies.frame, studies.labels, quadas)
+            wanted = wanted or list(table.columns)
             lights += [
                 Column("lights", [_by_row(lines, d, table[d].tolist())], 0.075) for d in wanted
             ]
@@ -138,7 +136,7 @@ def _extras(
             "" if is_blank(v) else f"{v:.4g}" if isinstance(v, float) and v % 1 else as_text(v)
             for v in studies.frame[name].tolist()
         ]
-        cells = [wrapped(value, 0.8, size=SIZE) for value in values]
+        cells = [wrapped(shortened(value, _LONGEST), 0.8, size=SIZE) for value in values]
         texts.append(_column("left", _by_row(lines, wrapped(name, 0.8, True, SIZE), cells)))
     return texts, lights
 
@@ -159,7 +157,7 @@ def arrange(
         )
     ]
     texts, lights = _extras(studies, lines, columns, quadas)
-    labels = [one_line(line.label) for line in lines if line.kind == "study"]
+    labels = [shortened(line.label, _LONGEST) for line in lines if line.kind == "study"]
     wanted = max(text_width(label, size=SIZE) for label in ["Study ", *labels])
     for stacked in (False, True):
         counts = [cells[i::2] for i in range(len(cells) // 2)] if stacked else [[c] for c in cells]
@@ -185,7 +183,13 @@ def arrange(
     reach = label_width + beyond
     widths = {"study": label_width, "summary": reach, "heading": WIDTH - 2 * GAP}
     first = [
-        wrapped(line.label, widths[line.kind] + 1e-9, line.kind != "study", SIZE) for line in lines
+        wrapped(
+            shortened(line.label, _LONGEST) if line.kind == "study" else shortened(line.label),
+            widths[line.kind] + 1e-9,
+            line.kind != "study",
+            SIZE,
+        )
+        for line in lines
     ]
     panel = max((WIDTH - fixed - label_width) / len(names), _PANEL)
     rest = [

@@ -24,8 +24,8 @@ from .canvas import (
     label_rows,
     log_ticks,
     name_axes,
-    one_line,
     paper,
+    shortened,
     style,
     widest,
 )
@@ -41,7 +41,8 @@ def plot_network(
     network = Network.of(estimates_of(results).problem, covariate)
     together, count = network.together, len(network.levels)
     names = [
-        f"{one_line(name)} ({n})" for name, n in zip(network.levels, np.diag(together), strict=True)
+        f"{shortened(name)} ({n})"
+        for name, n in zip(network.levels, np.diag(together), strict=True)
     ]
     names = [textwrap.fill(name, 24) for name in names]
     side, margin = 2.2 + 0.13 * count, widest([line for name in names for line in name.split("\n")])
@@ -75,7 +76,7 @@ def plot_network(
     wide, tall = 1 + (2 * margin + 0.6) / side, 1 + 1.0 / side
     axes.set(xlim=(-wide, wide), ylim=(-tall, tall))
     axes.set_axis_off()
-    return canvas.figure
+    return canvas.finished()
 
 
 def plot_comparisons(
@@ -124,4 +125,4 @@ def plot_comparisons(
             f"{unit} ({estimates_of(results).wording.limits(alpha)})",
             title=f"{MEASURE_NAMES[name]} {kind}",
         )
-    return canvas.figure
+    return canvas.finished()

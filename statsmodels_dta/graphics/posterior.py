@@ -81,4 +81,4 @@ def draw_posterior(
         key(color=grey(), linestyle="--"),
     ]
     canvas.add_legend(keys, labels)
-    return canvas.figure
+    return canvas.finished()

@@ -26,6 +26,7 @@ from .canvas import (
     label_rows,
     name_axes,
     paper,
+    shortened,
     split_pages,
     text_width,
     widest,
@@ -91,10 +92,9 @@ def _names(table: pd.DataFrame) -> dict[str, str]:
 
 
 def _traffic_lights(table: pd.DataFrame, ax: Axes | None) -> Figure:
-    labels, names = [wrapped(label, 2.4) for label in table.index], _names(table)
-    lines = max(label.count("\n") for label in labels)
+    labels, names = [shortened(label, 56) for label in table.index], _names(table)
     x = np.arange(table.shape[1]) + 0.5 * table.columns.str.startswith("ac")
-    size = (0.66 * (x[-1] + 1), 0.85 + (0.19 + 0.12 * lines) * len(table))
+    size = (0.66 * (x[-1] + 1), 0.85 + 0.19 * len(table))
     canvas = Canvas(ax, 1, 1, size, list(names.values()), max(map(text_width, labels)) + 0.2)
     axes = canvas.axes[0]
     draw_lights(
@@ -131,7 +131,7 @@ def _traffic_lights(table: pd.DataFrame, ax: Axes | None) -> Figure:
         if name
     ]
     canvas.add_legend(discs, list(names.values())[:3])
-    return canvas.figure
+    return canvas.finished()
 
 
 def plot_quadas(
@@ -239,4 +239,4 @@ def _bars(
     canvas.add_legend(
         [bar[0] for bar in bars], [name.partition(" (")[0] for name in names.values()]
     )
-    return canvas.figure
+    return canvas.finished()

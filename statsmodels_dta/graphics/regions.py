@@ -90,4 +90,4 @@ def plot_regions(
     canvas.add_legend(
         [key(color=s.colour, marker=s.marker, linestyle=s.dashes) for s in looks], names
     )
-    return canvas.figure
+    return canvas.finished()

@@ -29,6 +29,7 @@ from .canvas import (
     key,
     name_axes,
     paper,
+    shortened,
     style,
     wrapped,
 )
@@ -290,6 +291,6 @@ def plot_sroc(
         ticks = np.linspace(0, 1, 3 if panels else 6)
         axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
         name_axes(axes, "1 − specificity", "Sensitivity")
-        axes.set_title(wrapped(group[0].label, size[0] - 0.6) * panels, **PLAIN)
+        axes.set_title(wrapped(shortened(group[0].label), size[0] - 0.6) * panels, **PLAIN)
     canvas.add_legend(*zip(*entries, strict=True))
-    return canvas.figure
+    return canvas.finished()

@@ -9,15 +9,15 @@ import pandas as pd
 
 from .._extras import require
 from .._typing import Array, Domains
-from ..data.judgements import judgements, overall_risk, quadas_columns, require_judgements
+from ..data.judgements import domains_in, judgements, overall_risk, require_judgements
 from ..data.patterns import pattern_label
 from ..data.studies import Studies
 from ..errors import check_choice
 from ..files.cells.checks import blanks
-from ..files.cells.quadas import JUDGEMENTS
+from ..files.cells.judgements import JUDGEMENTS
 from ..fitting.estimates import Estimates
 from ..measures import forest
-from .canvas import PLAIN, Keywords, Style, faint, one_line, text_width
+from .canvas import PLAIN, Keywords, Style, faint, shortened, text_width
 from .series import Series
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ def colour_groups(studies: Studies, by: str, quadas: Domains | None) -> dict[str
         }
     check_choice("color_by", by, ["risk_of_bias", *studies.frame.columns])
     column = studies.frame[by].reset_index(drop=True)
-    if domains := [d for d, name in quadas_columns(studies.frame, quadas).items() if name == by]:
+    if domains := domains_in(studies.frame, by, quadas):
         column = pd.Series(judgements(studies.frame, studies.labels, quadas)[domains[0]].to_numpy())
     elif column.dtype.kind in "iuf" and column.nunique() > 6:
         column = pd.qcut(column, 4, duplicates="drop")
@@ -127,7 +127,7 @@ def label_studies(axes: Axes, fit: Estimates, rows: Array, inches: float) -> Non
     for label, x, y in zip(fit.problem.studies.labels[rows], 1 - spec, sens, strict=True):
         if np.isnan(x + y):
             continue
-        width = text_width(one_line(label), size=6.5) / inches
+        width = text_width(shortened(label, 30), size=6.5) / inches
         places = [
             (x + 0.014 + 0.003 * abs(step) if right else x - 0.014 - width, y + step * height)
             for step in sorted(range(-14, 15), key=abs)
@@ -149,7 +149,7 @@ def label_studies(axes: Axes, fit: Estimates, rows: Array, inches: float) -> Non
         axes.text(
             left,
             up,
-            one_line(label),
+            shortened(label, 30),
             va="center",
             zorder=2,
             gid="label",

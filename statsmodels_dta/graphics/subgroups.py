@@ -87,4 +87,4 @@ def plot_subgroups(
         name_axes(
             axes, f"Estimate and {wording_of(everything).limits(alpha)}", title=MEASURE_NAMES[name]
         )
-    return canvas.figure
+    return canvas.finished()

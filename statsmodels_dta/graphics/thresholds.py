@@ -92,7 +92,7 @@ def plot_thresholds(
         _name_result(axes, fit, MEASURE_NAMES[studies.name_of(margin)])
     handles = [key(color=style(i).colour, linestyle=style(i).dashes) for i in range(len(labels))]
     canvas.add_legend([*handles, key(color=grey(), **thin)], [*labels, "One study"])
-    return canvas.figure
+    return canvas.finished()
 
 
 def plot_distributions(
@@ -127,7 +127,7 @@ def plot_distributions(
             axes, axes.get_xlabel(), "Density", "" if points.labels is None else points.labels[i]
         )
     canvas.add_legend(handles, labels)
-    return canvas.figure
+    return canvas.finished()
 
 
 def mark_thresholds(axes: Axes, series: Series, colour: ColorType) -> None:

@@ -75,4 +75,4 @@ def plot_covariate(
     canvas.add_legend(
         [key(color=style(i).colour, linestyle=style(i).dashes) for i in range(len(labels))], labels
     )
-    return canvas.figure
+    return canvas.finished()

@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
+import pandas as pd
 
+from .._typing import FilePath
 from ..errors import check_alpha, check_choice
+from ..files.formats.grid import Sheet
 from ..fitting.bayes.priors import Priors
 from ..messages import Message, Option
 
@@ -19,6 +22,8 @@ Numbers: TypeAlias = float | Sequence[float]
 Reference: TypeAlias = Sequence[float | str] | Literal[True] | None
 ModelName: TypeAlias = Literal["bivariate", "hsroc"]
 
+#: Headers by their domains; or a table of judgements, or the path of one.
+Quadas: TypeAlias = Mapping[str, Hashable] | pd.DataFrame | FilePath | None
 Estimation: TypeAlias = Literal["auto", "likelihood", "bayes"]
 
 ESTIMATIONS = ("auto", "likelihood", "bayes")
@@ -62,6 +67,10 @@ class Options:
     non_evaluable: Columns | None = None
     estimation: Estimation = "auto"
     priors: Priors = field(default_factory=Priors)
+    #: A table of QUADAS-2 judgements apart from the counts. ``quadas`` then maps its headers.
+    judgements: Sheet | None = None
+    compare: Columns = ()
+    comparator: Hashable | None = None
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)

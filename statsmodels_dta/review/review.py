@@ -12,6 +12,8 @@ from ..data.frames import as_frame
 from ..display import level, percent, with_limits
 from ..documents.tables import TextSummary, TextTable
 from ..errors import recorded
+from ..files.formats.detect import open_judgements
+from ..files.formats.grid import Sheet
 from ..files.reader import read_studies
 from ..fitting.bayes.priors import Priors
 from ..results.bayes import BayesResults
@@ -20,7 +22,7 @@ from .analyses.analyses import Analyses
 from .manuscript.folder import write
 from .manuscript.sections import Origin
 from .manuscript.tables import model_of
-from .options import Columns, Estimation, ModelName, Numbers, Options, Reference
+from .options import Columns, Estimation, ModelName, Numbers, Options, Quadas, Reference
 from .table.check import TableCheck
 from .table.plan import Plan
 from .table.understanding import understand
@@ -32,12 +34,18 @@ def _understood(data: object, options: Options) -> tuple[Plan, TableCheck]:
     return understand(frame, options, earlier)
 
 
+def _judgements(quadas: Quadas) -> Sheet | None:
+    if quadas is None or isinstance(quadas, Mapping):
+        return None
+    return open_judgements(quadas if isinstance(quadas, str | os.PathLike) else as_frame(quadas))
+
+
 def check_table(
     data: object,
     test: Hashable | None = None,
     subgroups: Columns = (),
     prevalence: Numbers = (),
-    quadas: Mapping[str, Hashable] | None = None,
+    quadas: Quadas = None,
     *,
     study: Hashable | Sequence[object] | None = None,
     without: Columns = (),
@@ -51,6 +59,8 @@ def check_table(
     non_evaluable: Columns | None = None,
     estimation: Estimation = "auto",
     priors: Priors | Mapping[str, object] | None = None,
+    compare: Columns = (),
+    comparator: Hashable | None = None,
 ) -> TableCheck:
     """Say how ``Review`` would read a table, given the same arguments. Nothing is fitted.
 
@@ -64,7 +74,8 @@ def check_table(
         test=test,
         subgroups=subgroups,
         prevalence=prevalence,
-        quadas=quadas,
+        quadas=quadas if isinstance(quadas, Mapping) else None,
+        judgements=_judgements(quadas),
         study=study,
         without=without,
         model=model,
@@ -75,6 +86,8 @@ def check_table(
         non_evaluable=non_evaluable,
         estimation=estimation,
         priors=Priors.of(priors),
+        compare=compare,
+        comparator=comparator,
     )
     return _understood(data, options)[1]
 
@@ -94,7 +107,8 @@ class Review:
     prevalence
         Proportions at which to give the expected results among 1,000 patients.
     quadas
-        Maps QUADAS-2 domains such as "rob_PS" to headers that are not recognised.
+        Maps QUADAS-2 domains such as "rob_PS" to headers that are not recognised. Or a table of
+        judgements, or the path of one, to be joined by study label.
     study
         The label column. Rows with the same label are one study.
     without
@@ -125,6 +139,11 @@ class Review:
     priors
         A ``Priors``, or a dict of its keywords, for those posteriors. A range for the reference's
         sensitivity or specificity adds the latent-class model's posterior.
+    compare
+        The tests to compare with each other; by default, all.
+    comparator
+        The test to set the others against. By default, with more than four tests, the report's
+        main text takes the one with most studies.
 
     Attributes
     ----------
@@ -141,7 +160,7 @@ class Review:
         test: Hashable | None = None,
         subgroups: Columns = (),
         prevalence: Numbers = (),
-        quadas: Mapping[str, Hashable] | None = None,
+        quadas: Quadas = None,
         *,
         study: Hashable | Sequence[object] | None = None,
         without: Columns = (),
@@ -155,12 +174,15 @@ class Review:
         non_evaluable: Columns | None = None,
         estimation: Estimation = "auto",
         priors: Priors | Mapping[str, object] | None = None,
+        compare: Columns = (),
+        comparator: Hashable | None = None,
     ) -> None:
         options = Options(
             test=test,
             subgroups=subgroups,
             prevalence=prevalence,
-            quadas=quadas,
+            quadas=quadas if isinstance(quadas, Mapping) else None,
+            judgements=_judgements(quadas),
             study=study,
             without=without,
             model=model,
@@ -171,6 +193,8 @@ class Review:
             non_evaluable=non_evaluable,
             estimation=estimation,
             priors=Priors.of(priors),
+            compare=compare,
+            comparator=comparator,
         )
         plan, self._check = _understood(data, options)
         self._analyses, self.title = Analyses(plan, progress), title
@@ -220,6 +244,13 @@ class Review:
     def sensitivity_analyses(self) -> pd.DataFrame:
         """Each test's summary without certain studies, and under other models."""
         return self._analyses.robustness_table.copy()
+
+    def judgements(self) -> pd.DataFrame:
+        """A row per study and test, with each QUADAS-2 domain as "low", "high", "unclear" or "".
+
+        Where a study's tables of one test were judged differently, the least favourable counts.
+        """
+        return self._analyses.plan.judgements()
 
     def bias_analyses(self) -> dict[str, pd.DataFrame]:
         """Given a ``reference``, each test's ``bias_analysis()``."""

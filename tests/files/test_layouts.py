@@ -234,7 +234,7 @@ def test_files_and_sheets_are_stacked(tmp_path, capsys):
     for sheet in ("all", ["CT", 1]):
         pd.testing.assert_frame_equal(read(tmp_path / "both.xlsx", sheet=sheet)[0], table)
     assert main(["fit", *files]) == 0
-    assert "--model multilevel --formula '~ test'" in capsys.readouterr().out.partition("\n")[0]
+    assert '--model multilevel --formula "~ test"' in capsys.readouterr().out.partition("\n")[0]
 
 
 def zipped(name, content):
@@ -259,7 +259,7 @@ ODS_BOMB = (
         ("no_header.csv", "no header row"),
         ("Study TP FP FN TN age\nA 1 2 3 4 5\nB 1 2 3 4\n", "Row 3.*Write NA"),
         ("TP,FP,FN,TN\n20,5,4,60,89\n35,12,3,70,120\n", "more cells than the header"),
-        ('<?xml version="1.0"?>\n<COCHRANE_REVIEW>\n', "RevMan 5.*Export"),
+        ('<?xml version="1.0"?>\n<COCHRANE_REVIEW/>\n', "RevMan 5 review has no two-by-two"),
         (lambda: zipped("word/document.xml", "x"), "word-processor"),
         (lambda: zipped("content.xml", ODS_BOMB), "20,000,000 cells"),
         (lambda: gzip.compress(b"RDX3\n" + bytes(sheets.MAX_UNPACKED_BYTES), 1), "unpacked"),

@@ -133,9 +133,6 @@ def test_quadas_columns():
     mapped = dta.Review(data, quadas={"rob_IT": "Blinded?"})._analyses.plan.table
     for domain in ("rob_PS", "rob_IT"):
         assert list(mapped[domain]) == list(load("simulated_review")[domain])
-    data.loc[3, "ac_RS"] = "moderate"
-    with pytest.raises(dta.DataError, match=f"'{data.study[3]}', column 'ac_RS': 'moderate'"):
-        dta.Review(data)
 
 
 @pytest.mark.parametrize("name", ["iqcode_quadas", "anti_ccp"])
@@ -218,3 +215,22 @@ def test_a_failed_write_changes_nothing(tmp_path, monkeypatch, failing):
     with pytest.raises(OSError, match="No space"):
         folder.write_folder(tmp_path, {"a.txt": b"2", "tables/b.csv": b"3"})
     assert contents(tmp_path) == before and len(os.listdir(tmp_path)) == 2
+
+
+def test_a_comparator_and_the_tests_to_compare(monkeypatch):
+    data = load("simulated_review")
+
+    def differences(**options):
+        table = dta.Review(data, **options).comparisons()
+        table = table[table["measure"] == "sensitivity_difference"]
+        return table.set_index(["test", "versus"])["estimate"]
+
+    every, against = differences(), differences(comparator="test b")
+    assert list(against.index) == [("Test A", "Test B"), ("Test C", "Test B")]
+    close(against, [-every["Test B", "Test A"], every["Test C", "Test B"]], 1e-4)
+    # Beyond the limit for one model, each pair has a model of its own.
+    alone = differences(compare=["Test C"], comparator="Test B")
+    monkeypatch.setattr("statsmodels_dta.review.analyses.comparisons.MOST_TOGETHER", 2)
+    close(differences(comparator="Test B").iloc[1:], alone, 1e-6)
+    with pytest.raises(dta.DataError, match="No row has 'Test D' as its test"):
+        dta.Review(data, comparator="Test D")

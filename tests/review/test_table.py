@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from support import CASES, CELLS, DATA, close, load, review
+from support import CASES, CELLS, DATA, case, close, load, review
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
@@ -19,10 +19,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 CLEAN = [0.7941, 0.8916]
 THREE = {"Antigen": 0.776, "Culture": 0.530, "PCR": 0.938}
 readers = pytest.mark.parametrize("read", [str, pd.read_csv], ids=["path", "frame"])
-
-
-def case(name):
-    return pd.read_csv(CASES / f"{name}.csv")
 
 
 def said(data, **options):
@@ -86,10 +82,10 @@ def test_a_domain_named_index_test_is_a_domain():
         roles = dta.check_table(table).roles
         assert [roles[f"rob_{d}"] for d in ("PS", "IT", "RS", "FT")] == list(data.columns[5:])
         assert roles["test"] is None
-    data.loc[0, "Index Test"] = "moderate"
+    data.loc[:2, "Index Test"] = "Low/High"
     check = dta.check_table(data)
-    assert check.roles["test"] is None and check.unused_quadas == ["Index Test"]
-    assert "quadas={'rob_IT': 'Index Test'}" in check.doubts[0]
+    assert check.roles["test"] is None and check.roles["rob_IT"] == "Index Test"
+    assert "'Low/High' for 'Alder 2010'" in check.notes[0]
 
 
 def test_the_guesses_can_be_overruled():
@@ -244,3 +240,9 @@ def test_the_table_is_not_changed():
     twice = pd.concat([data, data])
     assert dta.check_table(twice).tables == len(data)
     pd.testing.assert_frame_equal(twice[CELLS], pd.concat([load("simulated_review")] * 2)[CELLS])
+
+
+def test_too_many_tests_are_refused_before_any_fit():
+    data = pd.DataFrame({"study": [*range(101)] * 2, "test": [f"T{i}" for i in range(101)] * 2})
+    with pytest.raises(dta.DataError, match="101 tests, and a review takes at most 100"):
+        dta.Review(data.assign(tp=range(5, 207), fp=3, fn=4, tn=50), test="test")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Cell, Labels
-from ...errors import AlteredDataWarning, DataError, warn
+from ...errors import AlteredDataWarning, DataError, listing, warn
 from ...messages import Message, Option, Remedy
 from ..formats.grid import Uncalculated
 from .checks import as_counts, as_numbers, cell_error
@@ -18,6 +18,8 @@ from .headers import role_of
 
 _BLANKS = {"na", "n/a", "n.a.", "nr", "n/r", "n.r.", "nan", "null", "#n/a", "not reported"}
 _BLANKS |= {"-", "--", "–", "—", "−", "."}
+#: What a spreadsheet shows, and exports, for a formula that failed. "#N/A" is a blank.
+_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|Err:\d{3}")
 _BOOLEANS = {"true": True, "false": False}
 #: Either a thousands separator or three decimals.
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -33,6 +35,10 @@ _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def is_missing(cell: Cell) -> bool:
     return cell is None or (isinstance(cell, str) and cell.lower() in _BLANKS)
+
+
+def is_error(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
 
 
 def tidy(text: str) -> str:
@@ -201,7 +207,15 @@ class CellReader:
 
     def covariate(self, cells: Sequence[Cell], labels: Labels, column: str) -> pd.Series:
         """A column as numbers, booleans or dates if every cell is one, and otherwise as text."""
-        cells = [None if is_missing(cell) else cell for cell in cells]
+        if errors := [i for i, cell in enumerate(cells) if is_error(cell)]:
+            warn(
+                f"Column {column!r} holds the spreadsheet's error "
+                f"{' or '.join(dict.fromkeys(str(cells[i]) for i in errors))} for "
+                f"{listing(labels[i] for i in errors)}, which was read as blank. Correct the "
+                "formula.",
+                AlteredDataWarning,
+            )
+        cells = [None if is_missing(cell) or is_error(cell) else cell for cell in cells]
         present = [cell for cell in cells if cell is not None]
         distinct = set(present)
         if not present:

@@ -7,7 +7,7 @@ from ..._typing import Cell
 from ...errors import AlteredDataWarning, listing, warn
 from ..cells.checks import is_blank
 from ..cells.headers import role_of
-from ..cells.numbers import as_text, is_missing, is_number
+from ..cells.numbers import as_text, is_error, is_missing, is_number
 from ..formats.grid import Uncalculated
 from .layout import Unnamed
 from .rows import CITATION
@@ -44,13 +44,13 @@ def joined_labels(parts: Sequence[Sequence[Cell]], numbers: Sequence[int]) -> li
     """Each row's label from its name and any year. ``numbers`` stand in for blank names."""
     labels, unnamed = [], []
     for number, (name, *years) in zip(numbers, zip(*parts, strict=True), strict=True):
-        if isinstance(name, Uncalculated) or is_blank(name):
+        if isinstance(name, Uncalculated) or is_blank(name) or is_error(name):
             name = None
         words = [] if name is None else [as_text(name)]
         years = [
             as_text(getattr(year, "year", year))
             for year in years
-            if not (is_missing(year) or is_blank(year))
+            if not (is_missing(year) or is_blank(year) or is_error(year))
         ]
         labels.append(" ".join(words + [y for y in years if y not in str(name)]) or f"row {number}")
         if name is None:

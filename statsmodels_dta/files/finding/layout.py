@@ -1,10 +1,12 @@
 """Find a table's header, and the column that plays each role."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+
+import pandas as pd
 
 from ..._typing import Cell
 from ...errors import DataError, listing
-from ...messages import Message, Option, Remedy
+from ...messages import Message, Option, Part, Remedy
 from ..cells.headers import CELLS, RATES, TOTALS, find_column, role_of
 from ..cells.numbers import as_text, is_number
 from ..formats.grid import MAX_TITLE_ROWS, Row, Sheet
@@ -25,6 +27,24 @@ class Unnamed(str):
 
 def name_key(name: object) -> str:
     return " ".join(as_text(name).split()).casefold()
+
+
+def column_named(frame: pd.DataFrame, name: Hashable, what: Part) -> Hashable:
+    """The column that a name stands for, whatever its case."""
+    if name in frame.columns:
+        return name
+    matches = [column for column in frame.columns if name_key(column) == name_key(name)]
+    if not matches:  # RevMan marks its covariates
+        matches = [
+            column for column in frame.columns if name_key(column) == name_key(f"Cov: {name}")
+        ]
+    if not matches and role_of(name) == "study" and "study" in frame.columns:
+        return "study"
+    if len(matches) != 1:
+        raise DataError(
+            Message(what, f" names {name!r}, but the columns are {listing(frame.columns)}.")
+        )
+    return matches[0]
 
 
 class Wanted:

@@ -6,23 +6,27 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import product
+from itertools import product, zip_longest
+
+import pandas as pd
 
 from ..._typing import File, Sheets
-from ...errors import DataError, DTAWarning, warn
-from ...messages import Message, Option
-from . import statistical, workbooks
-from .grid import MAX_BYTES, MAX_UNPACKED_BYTES, HeaderScore, Sheet, read_bytes, too_large
+from ...errors import DataError, DTAWarning, listing, quietly, warn
+from ...messages import Message, Option, Remedy, message_of
+from ..cells.judgements import holds_judgements
+from ..cells.quadas import judgement_score
+from . import revman, statistical
+from .grid import MAX_BYTES, MAX_UNPACKED_BYTES, Book, HeaderScore, Sheet, best_score, too_large
+from .ods import ods_book
+from .r import R_SIGNATURE, r_book
+from .source import read_bytes, unpacked
 from .text import decode_text, text_sheet
+from .xls import xls_book
+from .xlsx import xlsx_book
 
 _AS_TABLE = "Copy its table into a spreadsheet, and save that as .xlsx or CSV."
 #: Kinds that cannot be read: how each starts (or a member of its archive), its name, and a remedy.
 _UNREADABLE = (
-    (
-        rb"(?s).{0,2000}?<COCHRANE_REVIEW",
-        "a RevMan 5 review (.rm5)",
-        "Export its data from RevMan as CSV, or copy each test's table into a spreadsheet.",
-    ),
     (rb"%PDF", "a PDF", _AS_TABLE),
     (rb"{\\rtf|word/document\.xml", "a word-processor document", _AS_TABLE),
     (rb"(?is)\W{0,9}<(!doctype html|html|table)", "a web page", _AS_TABLE),
@@ -54,20 +58,87 @@ def _library(what: str, remedy: str) -> Iterator[None]:
     except Exception as error:
         raise DataError(f"The {what} cannot be read ({error}). {remedy}") from error
     for item in caught:
-        warn(str(item.message), item.category)
+        warn(message_of(item.message), item.category)
 
 
-def _zipped(content: bytes, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet]:
-    members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+def _from_book(book: Book, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet]:
+    """The sheets that are wanted, each with any others that hold judgements and no counts."""
+    sheets = {name: book.open(name) for name in book.choose(score, sheet)}
+    judgements = {
+        name: book.open(name)
+        for name in book.names
+        if name not in sheets
+        and name not in book.hidden
+        and best_score(book.top(name), judgement_score) == 1
+        and best_score(book.top(name), score) < 1
+    }
+    for content in sheets.values():
+        content.judgements = judgements
+    return sheets
+
+
+def _only_table(content: Sheet, sheet: Sheets) -> dict[str, Sheet]:
+    if sheet not in (None, "all"):
+        raise DataError(
+            Message(
+                Option("sheet"), " applies to workbooks and R files only, and this file is neither."
+            )
+        )
+    return {"": content}
+
+
+def _zipped(
+    content: bytes, score: HeaderScore, sheet: Sheets, encoding: str | None
+) -> dict[str, Sheet]:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
         raise too_large(f"{MAX_UNPACKED_BYTES // 10**6} MB unpacked")
-    names = [member.filename for member in members]
+    names = archive.namelist()
     _refuse_known(*map(str.encode, names))
     if "content.xml" in names:
-        return workbooks.ods_sheets(content, score, sheet)
-    if "[Content_Types].xml" not in names:
-        raise DataError("This is a zip archive, and not a workbook. Unpack it first.")
-    return workbooks.xlsx_sheets(content, score, sheet)
+        return _from_book(ods_book(archive.read("content.xml")), score, sheet)
+    if "[Content_Types].xml" in names:
+        return _from_book(xlsx_book(archive), score, sheet)
+    return _only_table(revman.package_sheet(archive, score, encoding), sheet)
+
+
+def _single_sheet(
+    content: bytes, score: HeaderScore, encoding: str | None, delimiter: str | None
+) -> Sheet:
+    _refuse_known(content[:4000])
+    if len(content) > MAX_BYTES:
+        raise too_large(f"{MAX_BYTES // 10**6} MB")
+    if revman.REVIEW_SIGNATURE.match(content):
+        with _library("RevMan 5 file", "Export its data from RevMan again."):
+            return revman.review_sheet(content)
+    if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", content):
+        with _library("Stata file", "Save it again."):
+            return statistical.stata_sheet(content)
+    if content.startswith((b"$FL2", b"$FL3")):
+        with _library("SPSS file", "Save it again."):
+            return statistical.spss_sheet(content)
+    return text_sheet(decode_text(content, encoding), score, delimiter)
+
+
+def open_judgements(source: File | pd.DataFrame, sheet: str | None = None) -> Sheet:
+    """A table of QUADAS-2 judgements, which may share its file with the counts."""
+    if isinstance(source, pd.DataFrame):
+        is_labelled = source.index.name is not None or source.index.dtype.kind == "O"
+        return statistical.frame_sheet(source.reset_index() if is_labelled else source, {})
+    with quietly():  # what is said of the counts in it does not matter here
+        sheets = open_sheets(source, judgement_score, sheet or "all", None, None)
+    first = next(iter(sheets.values()))
+    if revman.RISK_OF_BIAS in first.judgements:
+        return first.judgements[revman.RISK_OF_BIAS]
+    judging = [
+        name
+        for name, content in sheets.items()
+        if any(map(holds_judgements, zip_longest(*(cells for _, cells in content.rows[2:]))))
+    ]
+    if len(judging) > 1:
+        remedy = Remedy("Choose one with ", Option("quadas_sheet"), ".")
+        raise DataError(Message(f"The sheets {listing(judging)} each hold judgements. ", remedy))
+    return sheets[judging[0]] if judging else first
 
 
 def open_sheets(
@@ -76,29 +147,14 @@ def open_sheets(
     """The sheets that have the wanted header, by name. A file of one table has a blank name."""
     content = read_bytes(source)
     if content.startswith(b"PK\x03\x04"):
-        with _library("workbook", "Save it again as .xlsx."):
-            return _zipped(content, score, sheet)
+        with _library("workbook or archive", "Save it again."):
+            return _zipped(content, score, sheet, encoding)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         with _library("old or password-protected workbook", "Save it as .xlsx."):
-            return workbooks.xls_sheets(content, score, sheet)
+            return _from_book(xls_book(content), score, sheet)
     with _library("compressed file", "Unpack it first."):
-        content = statistical.unpacked(content)
-    if statistical.R_SIGNATURE.match(content):
+        content = unpacked(content)
+    if R_SIGNATURE.match(content):
         with _library("R file", "Save the table with write.csv."):
-            return statistical.r_sheets(content, score, sheet)
-    _refuse_known(content[:4000])
-    if sheet not in (None, "all"):
-        raise DataError(
-            Message(
-                Option("sheet"), " applies to workbooks and R files only, and this file is neither."
-            )
-        )
-    if len(content) > MAX_BYTES:
-        raise too_large(f"{MAX_BYTES // 10**6} MB")
-    if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", content):
-        with _library("Stata file", "Save it again."):
-            return {"": statistical.stata_sheet(content)}
-    if content.startswith((b"$FL2", b"$FL3")):
-        with _library("SPSS file", "Save it again."):
-            return {"": statistical.spss_sheet(content)}
-    return {"": text_sheet(decode_text(content, encoding), score, delimiter)}
+            return _from_book(r_book(content), score, sheet)
+    return _only_table(_single_sheet(content, score, encoding, delimiter), sheet)

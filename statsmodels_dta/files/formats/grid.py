@@ -1,13 +1,13 @@
 """Rows of cells, as every kind of file gives them, within the limits on size."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
-from ..._typing import Cell, File, Sheets
-from ...errors import DataError, DroppedDataWarning, listing, warn
+from ..._typing import Cell, Sheets
+from ...errors import AlteredDataWarning, DataError, DroppedDataWarning, listing, warn
 from ...messages import Message, Option, Remedy
 
 MAX_BYTES = 50_000_000
@@ -19,6 +19,9 @@ MAX_CELLS = 20_000_000
 MAX_TITLE_ROWS = 100
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+#: How Excel stores a control character, such as the carriage return of a pasted line break.
+_ESCAPED = re.compile(r"_x00[01][0-9A-F]_")
 
 #: A row's number in the file, and its cells: stripped text, typed values, or None.
 Row = tuple[int, list[Any]]
@@ -42,25 +45,15 @@ class Sheet:
     quoted: set[int] = field(default_factory=set)
     #: What was changed in opening it.
     remarks: list[str] = field(default_factory=list)
+    #: The QUADAS-2 judgements that the same file holds apart from the counts, by their name there.
+    judgements: dict[str, "Sheet"] = field(default_factory=dict)
 
 
 class Uncalculated:
     """A workbook's formula that was saved without its value."""
 
     def __str__(self) -> str:
-        return "a formula with no saved value (open the workbook and save it again)"
-
-
-def read_bytes(source: File) -> bytes:
-    if hasattr(source, "read"):
-        content = source.read(MAX_BYTES + 1)
-        content = content.encode() if isinstance(content, str) else content
-    else:
-        with Path(source).expanduser().open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise too_large(f"{MAX_BYTES // 10**6} MB")
-    return content
+        return "a formula with no saved value (open the workbook, recalculate it and save it)"
 
 
 def too_large(limit: str) -> DataError:
@@ -72,6 +65,8 @@ def too_large(limit: str) -> DataError:
 def _clean(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
+    if "_x00" in cell:
+        cell = _ESCAPED.sub(" ", cell.replace("_x000D_\n", "\n"))
     return (
         cell if cell.isascii() and "\x1a" not in cell else cell.translate(_INVISIBLE)
     ).strip() or None
@@ -97,36 +92,63 @@ def best_score(rows: Iterable[Row], score: HeaderScore) -> float:
     return max((score(cells) for _, cells in islice(rows, MAX_TITLE_ROWS)), default=0.0)
 
 
-def choose_sheets(
-    names: list[str], top: Callable[[str], Iterable[Row]], score: HeaderScore, sheet: Sheets
-) -> list[str]:
-    """The sheets that were asked for, or the one with a table. ``top`` gives a sheet's rows."""
-    if isinstance(sheet, list | tuple):
-        return [name for one in sheet for name in choose_sheets(names, top, score, one)]
-    if isinstance(sheet, int) and 0 <= sheet < len(names):
-        return [names[sheet]]
-    if sheet in names:
-        return [sheet]
-    if sheet not in (None, "all") or not names:
-        raise DataError(f"There is no sheet {sheet!r}; the file has {listing(names) or 'none'}.")
-    scores = {name: best_score(top(name), score) for name in names}
-    tables = [name for name in names if scores[name] == 1]
-    if len(tables) > 1 and sheet is None:
-        raise DataError(
-            Message(
-                f"The sheets {listing(tables)} each hold a table. ",
-                Remedy(
-                    "Choose one with ",
-                    Option("sheet"),
-                    ", or stack them as one test each with ",
-                    Option("sheet", "all"),
-                    ".",
-                ),
+@dataclass(frozen=True)
+class Book:
+    """A file of several named tables, each of which is opened only if it is wanted."""
+
+    names: list[str]
+    #: A sheet's rows, from which only the first are taken.
+    top: Callable[[str], Iterable[Row]]
+    open: Callable[[str], Sheet]
+    hidden: Collection[str] = ()
+
+    def scores(self, score: HeaderScore) -> dict[str, float]:
+        return {name: best_score(self.top(name), score) for name in self.names}
+
+    def choose(self, score: HeaderScore, sheet: Sheets) -> list[str]:
+        """The sheets that were asked for, or the one with a table."""
+        if isinstance(sheet, list | tuple):
+            return [name for one in sheet for name in self.choose(score, one)]
+        if isinstance(sheet, int) and 0 <= sheet < len(self.names):
+            return [self.names[sheet]]
+        if sheet in self.names:
+            return [sheet]
+        if sheet not in (None, "all") or not self.names:
+            raise DataError(
+                f"There is no sheet {sheet!r}; the file has {listing(self.names) or 'none'}."
             )
-        )
-    if tables and sheet and (rest := [name for name in names if 0.5 <= scores[name] < 1]):
+        scores = self.scores(score)
+        tables = self._visible([name for name in self.names if scores[name] == 1])
+        if len(tables) > 1 and sheet is None:
+            raise DataError(
+                Message(
+                    f"The sheets {listing(tables)} each hold a table. ",
+                    Remedy(
+                        "Choose one with ",
+                        Option("sheet"),
+                        ", or stack them as one test each with ",
+                        Option("sheet", "all"),
+                        ".",
+                    ),
+                )
+            )
+        if tables and sheet and (rest := [name for name in self.names if 0.5 <= scores[name] < 1]):
+            warn(
+                f"The sheets {listing(rest)} were left out, as they lack some counts.",
+                DroppedDataWarning,
+            )
+        return tables or [max(self.names, key=scores.__getitem__)]
+
+    def _visible(self, tables: list[str]) -> list[str]:
+        """A hidden sheet is usually a draft, so it is read only if there is no other."""
+        hidden = [name for name in tables if name in self.hidden]
+        if not hidden:
+            return tables
+        if hidden == tables:
+            warn(f"The only table is on a hidden sheet: {listing(hidden)}.", AlteredDataWarning)
+            return tables
+        remedy = Remedy("To read one, name it with ", Option("sheet"), ".")
         warn(
-            f"The sheets {listing(rest)} were left out, as they lack some counts.",
-            DroppedDataWarning,
+            Message(f"Hidden sheets were left out: {listing(hidden)}. ", remedy), DroppedDataWarning
         )
-    return tables or [max(names, key=scores.__getitem__)]
+        return [name for name in tables if name not in hidden]

@@ -10,6 +10,7 @@ from itertools import islice
 from ...errors import DataError
 from ...messages import Message, Option, Remedy
 from .grid import MAX_TITLE_ROWS, HeaderScore, Sheet, collect
+from .tabs import line_up
 
 _DELIMITERS = ",;\t| "
 _MARKS = (
@@ -55,7 +56,7 @@ def _check_western(text: str) -> None:
     """Nearly any bytes decode as Windows-1252, so look for signs of another encoding."""
     for run in re.findall(r"[^\x00-\x7f]{2,}", text):
         utf8_accent = re.search("Ã[\xa1-\xbf]|â€", run)
-        if utf8_accent or (len(run) > 3 and sum(map(str.isalpha, run)) > 1):
+        if utf8_accent or (len(run) > 3 and len(set(run) - set("\xa0“”‘’«»…–—•†‡§")) > 1):
             raise DataError(
                 Message(
                     f"The file is not UTF-8, and as Windows-1252 it has text like {run[:20]!r}. ",
@@ -119,10 +120,15 @@ def text_sheet(text: str, score: HeaderScore, delimiter: str | None) -> Sheet:
             except DataError:  # the full reading reports it, if this delimiter is the right one
                 pass
             # Spaces are the last resort: a title that lists the four cells passes for a header.
-            return (best if candidate != " " else (best == 1) * 0.9), head.count(candidate)
+            if candidate == " ":
+                return (best == 1) * 0.9, min(head.count(candidate), 1)
+            return best, head.count(candidate)
 
         delimiter = max(_DELIMITERS, key=quality)
     elif len(delimiter) != 1:
         raise DataError(Message(Option("delimiter", delimiter), " must be a single character."))
     quoted = {i for i, line in enumerate(io.StringIO(text, newline=None), 1) if line[0] == '"'}
-    return Sheet(list(collect(_parse(text, delimiter))), delimiter, quoted=quoted)
+    sheet = Sheet(list(collect(_parse(text, delimiter))), delimiter, quoted=quoted)
+    if delimiter == "\t":
+        line_up(sheet, score)
+    return sheet

@@ -34,6 +34,14 @@ _CHUNK = 4000
 _TRIANGLE = ([0, 1, 1], [0, 0, 1])
 
 
+def _bounded(information: Array) -> Array:
+    """Finite, and still positive semi-definite: no entry exceeds what its diagonal allows."""
+    information = np.nan_to_num(information)
+    roots = np.sqrt(np.clip(np.diagonal(information, axis1=1, axis2=2), 0, 1e13))
+    most = roots[:, :, None] * roots[:, None, :]
+    return np.clip(information, -most, most)
+
+
 class LocationScale(RandomEffectsLikelihood):
     """``negative`` and ``total`` are by row, for the diseased and then the healthy."""
 
@@ -129,7 +137,7 @@ class LocationScale(RandomEffectsLikelihood):
                     pull[:, j::2], information[:, j::2, j::2] = first[..., 0], -second[..., 0]
                 # A wider scale leaves the location more room, which favours it once that is summed.
                 pull[:, 2 + j] += 1 - 1 / (1 + information[:, j, j] * inner[:, j])
-            information = np.clip(np.nan_to_num(information), -1e13, 1e13)
+            information = _bounded(information)
             gradient = tiny_matrices.times(transpose, np.nan_to_num(pull)) - u
             curvature = transpose @ information @ factor[:, :4]
             # The ridge keeps the factor positive definite when rounding would not.

@@ -1,6 +1,6 @@
 """Compare a review's tests: in one model of them all, and in the head-to-head studies alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -23,16 +23,26 @@ COLUMNS = ["test", "versus", "measure", "estimate", "lower", "upper", "pvalue", 
 COLUMNS += ["direct", "direct_lower", "direct_upper", "direct_model", "note"]
 #: The ``direct_model`` of a difference that no model gave.
 WITHIN = "within studies"
+#: A joint model's time grows with the cube of the number of tests.
+MOST_TOGETHER = 16
+_MOST_WITHOUT_COMPARATOR = 4
+
+
+class Pair(NamedTuple):
+    versus: str
+    test: str
 
 
 class Comparisons(NamedTuple):
     table: pd.DataFrame
     network: DTAResults | None
     #: The fits of the head-to-head studies, by pair of tests.
-    pairs: dict[tuple[str, str], DTAResults]
+    pairs: dict[Pair, DTAResults]
     notes: list[str]
     #: Whether some comparison is from a model of one measure alone.
     singly: bool = False
+    #: The test that the main text sets the others against, if there is one.
+    comparator: str | None = None
 
 
 def within_studies(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
@@ -66,50 +76,76 @@ def _network_notes(joint: Contrasts, rows: pd.DataFrame, column: str) -> list[st
     return list(dict.fromkeys(filter(None, notes)))
 
 
+def _lines(
+    kinds: Sequence[str],
+    pair: Pair,
+    own: Sequence[pd.DataFrame],
+    whole: Contrasts,
+    direct: Contrasts,
+) -> list[list[object]]:
+    """``own`` has each test's rows from the head-to-head studies."""
+    shared, lines = own[0]["study"].nunique(), []
+    simple = within_studies(*own) if shared else {}
+    fitted = type(direct.results.model) if direct.results else random_effects_model(pd.concat(own))
+    for kind in kinds:
+        key = (*pair, kind)
+        overall = whole.found.get(key, Contrast())
+        head, model = direct.found.get(key), MODEL_NAMES[fitted.__name__]
+        if head is None:
+            head, model = Contrast(simple.get(kind, np.nan)), WITHIN if kind in simple else ""
+        note = overall.note or head.note
+        lines.append([pair.test, pair.versus, kind, *overall[:4], shared, *head[:3], model, note])
+    return lines
+
+
+def _pairs(plan: Plan, names: list[str], comparator: str | None) -> list[Pair]:
+    """Every pair, unless a comparator was named or the tests are too many for one model."""
+    if comparator is None or (plan.comparator is None and len(names) <= MOST_TOGETHER):
+        return [Pair(first, second) for first, second in combinations(names, 2)]
+    return [Pair(comparator, name) for name in names if name != comparator]
+
+
 def compare_tests(
     plan: Plan, approach: Approach, summaries: Mapping[str, Summary], progress: Progress
 ) -> Comparisons:
-    tests = {name: approach.comparable(summary) for name, summary in summaries.items()}
+    chosen = [name for name in summaries if not plan.compare or name in plan.compare]
+    tests = {name: approach.comparable(summaries[name]) for name in chosen}
     column, notes, joint = plan.test, [], Contrasts()
     if len(tests) > 1 and (empty := [name for name, rows in tests.items() if rows.empty]):
         notes.append(f"No table of {listing(empty)} is near its threshold, so it is not compared.")
         tests = {name: rows for name, rows in tests.items() if name not in empty}
     if column is None or len(tests) < 2:
         return Comparisons(pd.DataFrame([], columns=COLUMNS), None, {}, notes)
+    comparator = plan.comparator if plan.comparator in tests else None
+    if comparator is None and len(tests) > _MOST_WITHOUT_COMPARATOR:
+        comparator = max(tests, key=lambda name: tests[name]["study"].nunique())
+    names = sorted(tests, key=lambda name: name != plan.comparator)
     everything = pd.concat(tests.values()).sort_index()
-    for _ in progress.over([column], "Joint model"):
-        joint = approach.compare(everything, column, list(tests), plan.alpha)
-    lines, pairs = [], {}
-    for first, second in progress.over(list(combinations(tests, 2)), "Comparisons"):
-        shared = set(tests[first]["study"]) & set(tests[second]["study"])
-        own = [tests[name][tests[name]["study"].isin(shared)] for name in (first, second)]
+    in_pairs = len(tests) > MOST_TOGETHER
+    for _ in progress.over([] if in_pairs else [column], "Joint model"):
+        joint = approach.compare(everything, column, names, plan.alpha)
+    lines, fits, singly = [], {}, joint.singly
+    for pair in progress.over(_pairs(plan, names, comparator), "Comparisons"):
+        whole, fitted = joint, everything
+        if in_pairs:
+            fitted = pd.concat([tests[name] for name in pair]).sort_index()
+            whole = approach.compare(fitted, column, list(pair), plan.alpha)
+            notes, singly = notes + whole.notes, singly or whole.singly
+        shared = set(tests[pair.versus]["study"]) & set(tests[pair.test]["study"])
+        own = [tests[name][tests[name]["study"].isin(shared)] for name in pair]
         rows, direct = pd.concat(own).sort_index(), Contrasts()
-        if len(rows) == len(everything) and len(shared) >= FEWEST:
-            direct = joint
+        if len(rows) == len(fitted) and len(shared) >= FEWEST:
+            direct = whole
         elif len(shared) >= FEWEST:
-            direct = approach.compare(rows, column, [first, second], plan.alpha)
-        fitted: type = random_effects_model(rows)
+            direct = approach.compare(rows, column, list(pair), plan.alpha)
         if direct.results is not None:
-            pairs[first, second], fitted = direct.results, type(direct.results.model)
-        simple = within_studies(*own) if shared else {}
-        for kind in approach.kinds:
-            whole = joint.found.get((first, second, kind), Contrast())
-            head, model = direct.found.get((first, second, kind)), MODEL_NAMES[fitted.__name__]
-            if head is None:
-                head, model = Contrast(simple.get(kind, np.nan)), WITHIN if kind in simple else ""
-            lines.append(
-                [
-                    second,
-                    first,
-                    kind,
-                    *whole[:4],
-                    len(shared),
-                    *head[:3],
-                    model,
-                    whole.note or head.note,
-                ]
-            )
-    notes += _network_notes(joint, everything, column)
-    return Comparisons(
-        pd.DataFrame(lines, columns=COLUMNS), joint.results, pairs, notes, joint.singly
-    )
+            fits[pair] = direct.results
+        lines += _lines(approach.kinds, pair, own, whole, direct)
+    if in_pairs:
+        notes.append(
+            f"More than {MOST_TOGETHER} tests are too many for one model, so each was compared "
+            f"with {comparator} in a model of those two alone."
+        )
+    notes = list(dict.fromkeys(notes + _network_notes(joint, everything, column)))
+    table = pd.DataFrame(lines, columns=COLUMNS)
+    return Comparisons(table, joint.results, fits, notes, singly, comparator)

@@ -11,15 +11,22 @@ from ..._extras import require
 from ..._typing import FilePath
 from ...documents.document import Figure, Table
 from ...documents.export import plain
-from ...documents.tables import csv_rows
+from ...documents.tables import csv_bytes, csv_rows
 from ...documents.web_page import as_html
 from ...documents.word import as_docx
 from ...files.writing.folder import check_folder, write_folder
 from ..analyses.analyses import Analyses
 from .sections import Origin, manuscript
 
-#: The files that every review has.
-FIXED_NAMES = ("report.html", "report.docx", "results.json", "data.json", "analysis.py")
+#: Files that every review has.
+FIXED_NAMES: tuple[str, ...] = (
+    "report.html",
+    "report.docx",
+    "results.json",
+    "data.json",
+    "analysis.py",
+)
+FIXED_NAMES += ("tables/summary_of_findings.csv",)
 
 _SCRIPT = '''"""Repeat this review from data.json, and print what results.json holds."""
 
@@ -56,9 +63,7 @@ def _csv(table: Table) -> bytes:
     lines: Sequence[Sequence[Any]] = table.content.lines
     if table.frame is not None:
         lines = [list(table.frame.columns), *table.frame.astype(object).to_numpy()]
-    text = csv_rows([["" if pd.isna(cell) else str(cell) for cell in line] for line in lines])
-    # Excel needs the mark to read anything beyond ASCII.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")
+    return csv_bytes(csv_rows([["" if pd.isna(c) else str(c) for c in line] for line in lines]))
 
 
 def write(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ...display import plural
+from ...files.cells.quadas import DOMAINS
 from ...graphics.canvas import one_line
 
 _WIDTH = 88
@@ -66,7 +67,8 @@ class TableCheck:
             "Columns",
         ]
         indent = max(map(len, self.roles)) + 4
-        for role, column in self.roles.items():
+        for role in sorted(self.roles, key=DOMAINS.__contains__):
+            column = self.roles[role]
             taken = repr(column) if column else "none"
             lines.append(_wrapped(role, f"{taken}: {self.reasons[role]}", indent))
         if not any(role.startswith(("rob_", "ac_")) for role in self.roles):

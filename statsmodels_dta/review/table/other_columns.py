@@ -1,68 +1,18 @@
-"""Find the columns of QUADAS-2 judgements and of non-evaluable results, and say what was found."""
+"""Find the columns of non-evaluable results, and say what was found."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 
 import pandas as pd
 
 from ..._typing import Array
-from ...data.selection import column_named
 from ...errors import DataError, listing
 from ...files.cells.checks import as_counts
 from ...files.cells.non_evaluable import mentions_non_evaluable, non_evaluable_columns, status_of
-from ...files.cells.quadas import DOMAINS, domain_of, holds_judgements, mentions_quadas, topic_of
-from ...files.cells.spellings import level_key
+from ...files.finding.layout import column_named
 from ...messages import Message, Option, Remedy, sentences
 from ..options import Columns, as_list
 from .check import TableCheck
 from .plan import Unusable
-
-_ASPECTS = {"rob": "risk of bias", "ac": "applicability"}
-
-
-def _may_be_domain(frame: pd.DataFrame, name: Hashable) -> bool:
-    """Low and high alone may be a risk group, so the header or an "unclear" must agree."""
-    words = set(map(level_key, frame[name].dropna()))
-    if holds_judgements(frame[name]):
-        return mentions_quadas(name) or any(word.startswith("unclear") for word in words)
-    return len(words) > 1 and words <= {"1", "2", "3"} and mentions_quadas(name)
-
-
-def record_quadas(
-    check: TableCheck,
-    frame: pd.DataFrame,
-    found: Mapping[str, Hashable],
-    given: Mapping[str, Hashable],
-    used: list[Hashable],
-) -> None:
-    """``found`` has the column of each domain, and ``used`` the columns with other roles."""
-    named, guessed = [*given, *given.values()], {}
-    for domain, name in found.items():
-        meaning = f"{_ASPECTS[domain.partition('_')[0]]} in {DOMAINS[domain].lower()}"
-        if name in named:
-            why = "as you said"
-        elif domain_of(name):
-            why = "by its header"
-        else:
-            why, guessed[domain] = "by its header and its judgements", name
-        check.roles[domain], check.reasons[domain] = str(name), f"{meaning}, {why}"
-    if bias := [name for domain, name in guessed.items() if domain.startswith("rob")]:
-        example = Option("quadas", {f"ac_{(topic_of(bias[0]) or '').replace('FT', 'PS')}": bias[0]})
-        finding = f"The judgements in {listing(bias)} were taken to be of risk of bias."
-        remedy = Remedy("If one is of applicability, say so, as in ", example, ".")
-        check.notes.append(sentences([finding, remedy]))
-    spare = [name for name in frame.columns if name not in (*found.values(), *used)]
-    check.unused_quadas = [str(name) for name in spare if _may_be_domain(frame, name)]
-    if check.unused_quadas:
-        free = next((domain for domain in DOMAINS if domain not in found), None)
-        finding = (
-            f"{listing(check.unused_quadas, 8)} may hold QUADAS-2 judgements, but went unused."
-        )
-        if free is None or given:
-            check.notes.append(finding)
-        else:
-            example = Option("quadas", {free: check.unused_quadas[0]})
-            remedy = Remedy("Name each one's domain, as in ", example, ".")
-            check.doubts.append(sentences([finding, remedy]))
 
 
 def _given(frame: pd.DataFrame, given: Columns) -> Unusable:

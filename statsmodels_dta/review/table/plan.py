@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from ...data.judgements import judgements, overall_risk
+from ...data.judgements import judgements, overall_risk, worst_by_study
 from ...files.cells.checks import is_blank
 from ...files.cells.numbers import as_text
 from ...files.cells.quadas import DOMAINS
@@ -17,6 +17,8 @@ from ..options import Estimation, ModelName, Reference
 
 #: The name of a review's only test, if no column names it.
 ONLY_TEST = "Index test"
+#: More than any real review has; and each costs a second or two.
+MOST_TESTS = 100
 #: A numeric covariate with more values than this is a trend, and not a set of subgroups.
 _MOST_LEVELS = 6
 
@@ -72,6 +74,9 @@ class Plan:
     unusable: Unusable
     estimation: Estimation
     priors: Priors
+    #: The tests to compare; none means all.
+    compare: list[str]
+    comparator: str | None
 
     @property
     def options(self) -> dict[str, object]:
@@ -89,6 +94,8 @@ class Plan:
             "non_evaluable": self.unusable.columns,
             "estimation": self.estimation,
             "priors": self.priors.to_dict() or None,
+            "compare": self.compare,
+            "comparator": self.comparator,
         }
 
     @property
@@ -110,6 +117,18 @@ class Plan:
     def judged(self) -> list[str]:
         """The QUADAS-2 domains that the table has."""
         return [domain for domain in DOMAINS if domain in self.rows]
+
+    def judgements(self) -> pd.DataFrame:
+        """A row per study and test, in the order of the studies."""
+        parts = []
+        for name, rows in self.by_test().items():
+            words = rows[self.judged].astype(object).fillna("").set_axis(pd.Index(rows["study"]))
+            part = worst_by_study(words).reset_index()
+            part.insert(1, "test", name)
+            parts.append(part)
+        table = pd.concat(parts)
+        order = pd.Index(self.rows["study"].unique()).get_indexer(pd.Index(table["study"]))
+        return table.iloc[np.argsort(order, kind="stable")].reset_index(drop=True)
 
 
 def text_or_none(value: object) -> str | None:

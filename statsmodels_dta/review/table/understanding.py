@@ -9,10 +9,9 @@ import pandas as pd
 from ..._typing import Array
 from ...data import columns, tables
 from ...data.index_tests import choose_test
-from ...data.judgements import judgements, quadas_columns
 from ...data.reference import checked_reference, known_accuracy
 from ...data.repeats import Rows, candidates, kind_by_header
-from ...data.selection import column_named, matching
+from ...data.selection import matching
 from ...data.thresholds import threshold_column
 from ...errors import (
     AlteredDataWarning,
@@ -25,17 +24,20 @@ from ...errors import (
 )
 from ...files.cells.checks import as_counts, is_blank
 from ...files.cells.headers import CELLS, find_column, role_of
+from ...files.cells.judgements import holds_judgements
 from ...files.cells.numbers import as_text
-from ...files.cells.quadas import holds_judgements
+from ...files.cells.quadas import DOMAINS
 from ...files.finding.copies import agreed_copies, first_copies
+from ...files.finding.layout import column_named
 from ...files.finding.row_numbers import repeating_labels
 from ...files.reader import HEADERS
-from ...messages import Option
+from ...messages import Option, Remedy, sentences
 from ..options import Options, Reference, as_list
 from .check import TableCheck
 from .doubts import shared_patients, unexplained_repeats
-from .other_columns import find_unusable, record_quadas
-from .plan import Plan, Scale, by_test, patients, text_or_none
+from .other_columns import find_unusable
+from .plan import MOST_TESTS, Plan, Scale, by_test, patients, text_or_none
+from .quality import record_unused, with_judgements
 from .thresholds import OWN_BEST, gives_own_thresholds, read_scales
 
 _GIVEN = "as you said"
@@ -143,17 +145,12 @@ def _plain(column: pd.Series) -> Array | pd.Categorical:
     return np.array(list(map(text_or_none, values)), object)
 
 
-def _table(
-    sheet: _Sheet, wanted: Sequence[Hashable], quadas: Mapping[str, Hashable]
-) -> pd.DataFrame:
-    """The labels, the cells, the wanted columns, and the judgements in words."""
+def _table(sheet: _Sheet, wanted: Sequence[Hashable]) -> pd.DataFrame:
+    """The labels, the cells and the wanted columns."""
     table: dict[str, Array | pd.Categorical] = {"study": sheet.labels}
     table |= dict(zip(CELLS, sheet.cells.T, strict=True))
-    judged = judgements(sheet.frame, sheet.labels, quadas)
-    words: dict[Hashable, pd.Series] = {d: judged[d].replace("", np.nan) for d in quadas}
-    words |= {header: words[domain] for domain, header in quadas.items()}
-    for name in [*wanted, *quadas]:
-        table.setdefault(str(name), _plain(words[name] if name in words else sheet.frame[name]))
+    for name in wanted:
+        table.setdefault(str(name), _plain(sheet.frame[name]))
     return pd.DataFrame(table)
 
 
@@ -219,10 +216,30 @@ def _count(check: TableCheck, plan: Plan) -> None:
             check.notes.append(f"{where}: {OWN_BEST[0].lower()}{OWN_BEST[1:]}")
 
 
+def _check_number_of_tests(frame: pd.DataFrame, test: Hashable | None) -> None:
+    if test is not None and (count := frame[test].nunique()) > MOST_TESTS:
+        raise DataError(
+            sentences(
+                [
+                    f"Column {test!r} names {count} tests, and a review takes at most "
+                    f"{MOST_TESTS}. Join names that mean one test, or review some at a time.",
+                    Remedy("If another column names the tests, give it as ", Option("test"), "."),
+                    Remedy("If none does, pass ", Option("test", False), "."),
+                ]
+            )
+        )
+
+
+def _named_tests(tests: list[str], wanted: Sequence[object]) -> list[str]:
+    chosen = matching(tests, wanted, "as its test")
+    return [name for name, is_chosen in zip(tests, chosen, strict=True) if is_chosen]
+
+
 def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
     sheet = _labelled(frame, options.study, check)
     sheet = sheet.take(agreed_copies(*sheet))
-    frame, at = sheet.frame, options.thresholds()
+    frame, judged = with_judgements(check, sheet.frame, sheet.labels, options)
+    sheet, at = sheet._replace(frame=frame), options.thresholds()
     subgroups = [
         column_named(frame, name, Option("subgroups")) for name in as_list(options.subgroups)
     ]
@@ -231,9 +248,13 @@ def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
         threshold = column_named(frame, options.threshold, Option("threshold"))
     elif at:
         threshold = threshold_column(frame)
-    quadas, explaining = quadas_columns(frame, options.quadas), [*subgroups, *as_list(threshold)]
+    domains = [domain for domain in DOMAINS if domain in judged.values]
+    explaining = [*subgroups, *as_list(threshold)]
     labelling = [name for name in frame.columns if str(name) == check.roles["study"]]
-    test = _test_column(sheet, options.test, explaining, [*labelling, *quadas.values()], check)
+    test = _test_column(
+        sheet, options.test, explaining, [*labelling, *judged.used, *domains], check
+    )
+    _check_number_of_tests(frame, test)
     if test in subgroups:
         raise DataError(f"Column {test!r} names the tests, so it cannot make subgroups too.")
     check.roles["threshold"] = None if threshold is None else str(threshold)
@@ -248,9 +269,9 @@ def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
     telling = _telling(sheet, used)
     sheet = sheet.take(first_copies(*sheet, [*used, *telling]))
     unusable = find_unusable(check, sheet.frame, sheet.labels, options.non_evaluable)
-    record_quadas(check, sheet.frame, quadas, options.quadas or {}, used)
+    record_unused(check, judged, options, used)
     reference = _reference(frame, options.reference)
-    table = _table(sheet, [*used, *telling, *_carried(frame, threshold, reference)], quadas)
+    table = _table(sheet, [*used, *telling, *_carried(frame, threshold, reference), *domains])
     for name in unusable.columns:
         table[name] = as_counts(sheet.frame[name].to_numpy(), sheet.labels, name)
     keep = _usable(sheet, test)
@@ -262,6 +283,9 @@ def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
         known_accuracy(rows, rows["study"].to_numpy(), reference)
     _add_doubts(check, sheet.take(keep), options, used)
     named = matching(table["study"].tolist(), as_list(options.without), "as its label")
+    tests = list(by_test(rows, check.roles["test"]))
+    compare = _named_tests(tests, as_list(options.compare))
+    comparator = _named_tests(tests, as_list(options.comparator))[:1]
     return Plan(
         table=table,
         rows=rows,
@@ -277,6 +301,8 @@ def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
         unusable=unusable,
         estimation=options.estimation,
         priors=options.priors,
+        compare=list(dict.fromkeys(compare + comparator)) if compare else [],
+        comparator=comparator[0] if comparator else None,
     )
 
 
