@@ -106,3 +106,11 @@ def test_other_folders_and_archives_are_refused(tmp_path):
         archive.writestr("notes.csv", "a,b")
     with pytest.raises(dta.DataError, match="nor a RevMan package"):
         dta.read_studies(tmp_path / "other.zip")
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8", "utf-8-sig", "utf-16"])
+def test_a_review_saved_again_by_an_editor_keeps_its_accents(encoding):
+    text = (CASES / "revman5.rm5").read_bytes().decode("latin-1")
+    first = read(CASES / "revman5.rm5")[0]["study"].iloc[0]
+    saved = text.replace(f'NAME="{first}"', 'NAME="Müller 2001"').encode(encoding)
+    assert read(io.BytesIO(saved))[0]["study"].iloc[0] == "Müller 2001"

@@ -108,9 +108,9 @@ def _single_sheet(
     _refuse_known(content[:4000])
     if len(content) > MAX_BYTES:
         raise too_large(f"{MAX_BYTES // 10**6} MB")
-    if revman.REVIEW_SIGNATURE.match(content):
+    if revman.is_review(content):
         with _library("RevMan 5 file", "Export its data from RevMan again."):
-            return revman.review_sheet(content)
+            return revman.review_sheet(content, encoding)
     if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", content):
         with _library("Stata file", "Save it again."):
             return statistical.stata_sheet(content)

@@ -15,7 +15,7 @@ from .grid import MAX_BYTES, HeaderScore, Row, Sheet, collect, too_large
 from .markup import elements
 from .text import decode_text, text_sheet
 
-REVIEW_SIGNATURE = re.compile(rb"(?s)\W{0,3}<.{0,2000}?(?<=<)COCHRANE_REVIEW")
+_REVIEW_SIGNATURE = re.compile(rb"(?s)\W{0,3}<.{0,2000}?(?<=<)COCHRANE_REVIEW")
 #: How the names of a package's tables end.
 TEST_DATA, DATA_ROWS, RISK_OF_BIAS = "study-test-data.csv", "data-rows.csv", "risk-of-bias.csv"
 #: What starts the header of a covariate.
@@ -44,8 +44,23 @@ def _unread_parts(root: Element) -> list[str]:
     return [*parts, "its text and analyses"]
 
 
-def review_sheet(xml: bytes) -> Sheet:
+def is_review(content: bytes) -> bool:
+    return bool(_REVIEW_SIGNATURE.match(content[:8000].replace(b"\0", b"")))
+
+
+def _as_saved(xml: bytes, encoding: str | None) -> bytes:
+    """An editor may save the file in Unicode, and leave RevMan's declaration of Latin-1."""
+    if encoding is None and b"\0" not in xml[:100]:
+        try:
+            xml.decode("utf-8")
+        except UnicodeDecodeError:
+            return xml
+    return re.sub(r"^\s*<\?xml.*?\?>", "", decode_text(xml, encoding), count=1).encode()
+
+
+def review_sheet(xml: bytes, encoding: str | None) -> Sheet:
     """A row for each table of each test."""
+    xml = _as_saved(xml, encoding)
     if xml.count(b"<") > _MAX_TAGS:
         raise too_large(f"{_MAX_TAGS:,} XML tags")
     (root,) = deque(elements(xml), maxlen=1)
