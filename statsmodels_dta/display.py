@@ -39,16 +39,65 @@ def number(value: float, decimals: int = 3) -> str:
 
 
 def percent(value: float) -> str:
-    """One decimal, or more where that would round to 0% or 100%."""
+    """One decimal. Only 0 and 1 themselves are shown as 0% and 100%."""
     if np.isnan(value):
         return ""
     gap = min(value, 1 - value)
-    decimals = 1 if gap == 0 else int(np.clip(np.ceil(-np.log10(200 * gap)), 1, 6))
-    return f"{100 * value:.{decimals}f}%"
+    if 0 < gap < 0.00005:
+        return "<0.01%" if value < 0.5 else ">99.99%"
+    return f"{100 * value:.{2 if 0 < gap <= 0.0005 else 1}f}%"
+
+
+def whole_percent(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    if 0 < min(value, 1 - value) <= 0.005:
+        return "<1%" if value < 0.5 else ">99%"
+    return f"{100 * value:.0f}%"
+
+
+def short_of_ends(value: float) -> float:
+    """For a model's limit, which reaches 0 or 1 only by rounding."""
+    return float(np.clip(value, 1e-15, 1 - 1e-15))
+
+
+def people(count: float, group: float) -> str:
+    """So many of a group. A few are not rounded to nobody, nor nearly all to everybody."""
+    if np.isnan(count):
+        return ""
+    gap = min(count, group - count)
+    if 1e-12 < gap < 0.05:
+        return "<0.1" if count < group / 2 else f">{group - 0.1:,.1f}"
+    return f"{abs(count):,.{int(1e-12 < gap <= 0.5 or abs(group - round(group)) > 1e-9)}f}"
+
+
+def ratio(value: float) -> str:
+    """About three digits, or as many as tell it from 1."""
+    if np.isnan(value):
+        return ""
+    if value in (0, np.inf):
+        return "∞" if value else "0"
+    if not 1e-3 <= value <= 1e5:
+        return "<0.001" if value < 1 else ">100,000"
+    decimals = 0 if value >= 99.95 else 1 if value >= 9.995 else 2 if value >= 0.0995 else 3
+    if 5e-5 < abs(value - 1) <= 0.005:
+        decimals = 3 if abs(value - 1) > 5e-4 else 4
+    return f"{value:,.{decimals}f}"
 
 
 def pvalue(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.3f}" if value >= 0.001 else "<0.001"
+    """Three decimals; or four, if three would hide that it is below 0.05."""
+    if np.isnan(value):
+        return ""
+    if not 0.001 <= value < 0.9995:
+        return "<0.001" if value < 0.5 else ">0.999"
+    return f"{min(value, 0.0499):.4f}" if 0.0495 <= value < 0.05 else f"{value:.3f}"
+
+
+def p_equals(value: float) -> str:
+    """As in a sentence."""
+    text = pvalue(value)
+    return f"p {text[0]} {text[1:]}" if text[:1] in ("<", ">") else f"p = {text}"
 
 
 def probability(value: float) -> str:
@@ -82,15 +131,30 @@ def shared(wordings: Iterable[Wording]) -> Wording:
     return distinct.pop() if len(distinct) == 1 else _EITHER
 
 
-def with_limits(values: Iterable[Any], show: Callable[[float], str]) -> str:
-    """An estimate and its two limits."""
+def with_limits(values: Iterable[Any], show: Callable[[float], str], name: str = "") -> str:
+    """An estimate and its two limits, which may be given a name such as "95% CI"."""
     estimate, lower, upper = values
-    return show(estimate) + ("" if np.isnan(lower) else f" ({show(lower)} to {show(upper)})")
+    if np.isnan(lower):
+        return show(estimate)
+    if show in (percent, whole_percent) and 0 < estimate < 1:
+        lower, upper = short_of_ends(lower), short_of_ends(upper)
+    return f"{show(estimate)} ({f'{name} ' if name else ''}{show(lower)} to {show(upper)})"
 
 
 def percentage_points(value: float) -> str:
-    """A difference of proportions, in percentage points."""
-    return "" if np.isnan(value) else f"{round(100 * value, 1) + 0.0:+.1f}".replace("-", "−")
+    """A difference of proportions, with as many decimals as tell it from zero."""
+    if np.isnan(value):
+        return ""
+    if abs(value) < 5e-9:
+        return "0.0"
+    decimals = max(1, int(np.ceil(-np.log10(199.99 * abs(value)))))
+    return f"{100 * value:+.{decimals}f}".replace("-", "−")
+
+
+def in_a_list(items: Iterable[str], last: str = "and") -> str:
+    """As in "a, b and c"."""
+    *others, final = list(items) or [""]
+    return f"{', '.join(others)} {last} {final}" if others else final
 
 
 def short_comparison(label: str) -> str:

@@ -7,36 +7,10 @@ from ..display import plural
 from ..fitting.estimates import Estimates
 from ..messages import Message, for_report
 from ..numerics.links import LOGIT
+from .citations import BURKE, DEEKS, ZHOU, Citations
 from .inference import inference_of
 from .presenter import Cite, Subject
 from .summary import formula_text
-
-BURKE = (
-    "Burke DL, Ensor J, Snell KIE, van der Windt D, Riley RD. Guidance for deriving and "
-    "presenting percentage study weights in meta-analysis of test accuracy studies. Res Synth "
-    "Methods 2018;9:163-78."
-)
-ZHOU = (
-    "Zhou Y, Dendukuri N. Statistics for quantifying heterogeneity in univariate and bivariate "
-    "meta-analyses of binary data. Stat Med 2014;33:2701-17."
-)
-DEEKS = (
-    "Deeks JJ, Macaskill P, Irwig L. The performance of tests of publication bias and other "
-    "sample size effects in systematic reviews of diagnostic test accuracy was assessed. J Clin "
-    "Epidemiol 2005;58:882-93."
-)
-
-
-class Citations:
-    """Numbers references in the order in which they are first cited."""
-
-    def __init__(self) -> None:
-        self.references: list[str] = []
-
-    def __call__(self, reference: str) -> str:
-        if reference not in self.references:
-            self.references.append(reference)
-        return f"[{self.references.index(reference) + 1}]"
 
 
 def _extremes(fit: Estimates) -> list[str]:

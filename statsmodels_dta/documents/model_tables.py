@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..diagnostics.influence import Influence
-from ..display import MEASURE_NAMES, level, number, percent
+from ..display import MEASURE_NAMES, level, number, percent, short_of_ends, whole_percent
 from ..fitting.estimates import Estimates
 from ..fitting.fit import Fit
 from ..likelihoods.base import Parameter
@@ -82,13 +82,15 @@ def frame_table(title: str, table: pd.DataFrame, shows: Mapping[str, Shown]) -> 
 
 
 def heterogeneity_table(fit: Estimates, alpha: float) -> TextTable:
-    show = percent if fit.problem.studies.has_counts else number
+    def show(value: float) -> str:
+        return percent(short_of_ends(value)) if fit.problem.studies.has_counts else number(value)
+
     shows: dict[str, Shown] = {
         "tau": ("Tau", number),
         "tau_table": ("Tau within studies", number),
         "icc": ("Intraclass correlation", number),
         "sd": ("Standard deviation", number),
-        "i2": ("I²", lambda value: "" if np.isnan(value) else f"{value:.0%}"),
+        "i2": ("I²", whole_percent),
         "prediction_lower": (f"{level(alpha)} prediction interval: from", show),
         "prediction_upper": ("to", show),
     }

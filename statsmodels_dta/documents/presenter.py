@@ -10,16 +10,12 @@ from ..fitting.fit import Fit
 from ..fitting.refits import Method
 from ..measures import comparison
 from ..measures.points import Where
+from .citations import HARBORD
 from .document import Document
 from .tables import TextTable
 
 #: Takes a reference in full, and gives the number to cite it by.
 Cite: TypeAlias = Callable[[str], str]
-
-_HARBORD = (
-    "Harbord RM, Deeks JJ, Egger M, Whiting P, Sterne JAC. A unification of models for "
-    "meta-analysis of diagnostic accuracy studies. Biostatistics 2007;8:239-51."
-)
 
 
 class Presenter:
@@ -38,7 +34,7 @@ class Presenter:
 
     def curve_source(self, cite: Cite) -> str:
         """The citation of the mapping that gives its curve; blank if it models the curve itself."""
-        return cite(_HARBORD)
+        return cite(HARBORD)
 
     def subgroup_fits(self, by: str, options: Method) -> Mapping[Hashable, Estimates]:
         raise NotImplementedError

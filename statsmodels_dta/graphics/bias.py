@@ -14,6 +14,7 @@ from .canvas import (
     Panels,
     drop_outer_ticks,
     grey,
+    in_percent,
     key,
     name_axes,
     paper,
@@ -37,7 +38,7 @@ def plot_bias(
 
 def draw_bias(table: pd.DataFrame, ax: Panels = None) -> Figure:
     parts = list(table.groupby(level="reference_specificity", sort=False))
-    labels = [f"Reference's specificity {value:g}" for value, _ in parts]
+    labels = [f"Reference's specificity {100 * value:g}%" for value, _ in parts]
     canvas = Canvas(ax, 2, 2, (3.45, 3.0), [*labels, "Contradicted by the data"])
     assumed = table.index.unique("reference_sensitivity").sort_values()
     step = np.diff(assumed).min(initial=0.1) / (2 * len(parts) + 2)
@@ -67,6 +68,7 @@ def draw_bias(table: pd.DataFrame, ax: Panels = None) -> Figure:
                     **shown,
                 )
         axes.set_xticks(assumed)
+        in_percent(axes.xaxis, axes.yaxis)
         drop_outer_ticks(axes)
         name_axes(axes, "Reference's sensitivity", f"{MEASURE_NAMES[name]} of the index test")
     handles = [

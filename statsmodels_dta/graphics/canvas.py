@@ -17,6 +17,7 @@ from .fonts import choose_fonts, families_for, ignoring_glyphs, usual_families
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
     from matplotlib.typing import ColorType
@@ -229,6 +230,16 @@ def label_rows(axes: Axes, labels: Labels, shown: bool = True) -> None:
     )
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
+
+
+def in_percent(*axis: Axis) -> None:
+    """Label axes of proportions as the tables give them."""
+    for each in axis:
+        each.set_major_formatter(_percent_tick)
+
+
+def _percent_tick(value: float, _: float) -> str:
+    return f"{round(100 * value, 6) + 0.0:g}%"
 
 
 def drop_outer_ticks(axes: Axes) -> None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from .._typing import Covariates
-from ..display import MEASURE_NAMES, level, number, percent
+from ..display import MEASURE_NAMES, level, number, people, percent, with_limits
 from ..measures.accuracy import Measures, predictive_values
 from .canvas import (
     PLAIN,
@@ -17,6 +18,7 @@ from .canvas import (
     Panels,
     faint,
     grey,
+    in_percent,
     ink,
     key,
     label_rows,
@@ -80,6 +82,7 @@ def plot_predictive_values(
             estimate = Measures(fit, point).estimate("prevalence", alpha).estimate[0]
             axes.axvline(estimate, color=grey(), linestyle=":", linewidth=1.2, gid="prevalence")
         axes.set(xlim=(0, 1), ylim=(0, 1.02), yticks=np.linspace(0, 1, 6))
+        in_percent(axes.xaxis, axes.yaxis)
         name_axes(axes, "Prevalence", "Predictive value", label)
     canvas.add_legend(*zip(*entries, strict=True))
     return canvas.finished()
@@ -180,9 +183,10 @@ def plot_outcomes(
         for bar in bars[1:3]:
             bar.set_hatch("////")
         axes.hlines(range(4), lower, upper, color=ink(), linewidth=1.2)
+        groups = np.repeat([estimate[:2].sum(), estimate[2:].sum()], 2).round()
         for y, values in enumerate(zip(estimate, lower, upper, strict=True)):
             axes.annotate(
-                "{:,.0f} ({:,.0f} to {:,.0f})".format(*values),
+                with_limits(values, partial(people, group=groups[y])),
                 (values[2], y),
                 (4, 0),
                 textcoords="offset points",

@@ -15,6 +15,7 @@ from .canvas import (
     drop_outer_ticks,
     faint,
     grey,
+    in_percent,
     key,
     label_rows,
     name_axes,
@@ -62,6 +63,7 @@ def draw_cumulative(table: pd.DataFrame, limits: str, ax: Panels) -> Figure:
         if name in PROPORTIONS:
             low, high = axes.get_xlim()
             axes.set_xlim(max(low, -0.02), min(high, 1.02))
+            in_percent(axes.xaxis)
         axes.locator_params(axis="x", nbins=4)
         drop_outer_ticks(axes)
         axes.grid(axis="x", color=faint(), linewidth=0.5)

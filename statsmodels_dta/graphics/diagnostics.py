@@ -11,7 +11,7 @@ from .._typing import Column, Table
 from ..diagnostics.assumptions import residuals_by_subgroup
 from ..diagnostics.funnel import deeks_test
 from ..diagnostics.influence import Influence
-from ..display import pvalue
+from ..display import p_equals
 from ..errors import NotSupportedError
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.fit import fit_of
@@ -77,10 +77,9 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     ``results`` may also be a table of studies.
     """
     test = deeks_test(results)
-    table, p = test.studies, pvalue(test.pvalue)
+    table, result = test.studies, p_equals(test.pvalue)
     grouped = "covariates" in table
     groups = dict(list(table.groupby("covariates", observed=True))) if grouped else {"Study": table}
-    result = f"p {p.replace('<', '< ') if '<' in p else '= ' + p}"
     line = "Deeks' regression within groups" if grouped else "Deeks' regression"
     labels = [*groups, f"{line}, {result}"]
     canvas = Canvas(ax, 1, 1, (4.9, 3.8), labels)

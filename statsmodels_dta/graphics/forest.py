@@ -71,7 +71,7 @@ def _draw_panel(
         axes.axvline(centres[0], color=grey(), linewidth=0.6, linestyle=(0, (3, 3)), zorder=1)
     if is_counts:
         axes.set_xlim(-0.05, 1.05)
-        axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
+        axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "50", "", "100"])
     else:
         low, high = (end([value for _, value in values]) for end in (np.nanmin, np.nanmax))
         axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
@@ -91,9 +91,7 @@ def _heights(columns: list[Column], lines: list[Line]) -> Array:
     """In inches: the header's, then each line's."""
     texts = np.ones(len(lines) + 1)
     for column in (c for c in columns if c.kind != "lights"):
-        needed = np.sum(
-            [[text.count("\n") + bool(text) for text in tier] for tier in column.tiers], 0
-        )
+        needed = [text.count("\n") + 1 for text in column.texts]
         texts[: len(needed)] = np.maximum(texts[: len(needed)], needed)
     if any(column.kind == "lights" for column in columns):
         texts[0] = max(texts[0], 2)
@@ -107,9 +105,9 @@ def _light_headers(
 ) -> None:
     for aspect, title in (("rob", "Bias"), ("ac", "Applic.")):
         own = [
-            (c.tiers[0][0], left + c.width / 2)
+            (c.texts[0], left + c.width / 2)
             for c, left in zip(columns, edges, strict=False)
-            if c.kind == "lights" and c.tiers[0][0].startswith(aspect)
+            if c.kind == "lights" and c.texts[0].startswith(aspect)
         ]
         for domain, x in own:
             host.text(x, y + _TEXT / 2, DOMAINS[domain][0], ha="center", **font)
@@ -154,27 +152,24 @@ def _draw_page(
             host.text(
                 left + column.width / 2,
                 ys[0],
-                column.tiers[0][0],
+                column.texts[0],
                 ha="center",
                 weight="bold",
                 **font,
             )
             margin += 1
         elif column.kind == "lights":
-            values = [column.tiers[0][k + 1] for k in page]
+            values = [column.texts[k + 1] for k in page]
             draw_lights(
-                host, np.full(len(page), left + column.width / 2), ys[1:], values, 8 * scale
+                host, np.full(len(page), left + column.width / 2), ys[1:], values, 7.5 * scale
             )
         else:
             x = left + column.width * (column.kind == "right")
             for k, y in zip([0, *(page + 1)], ys, strict=True):
-                texts = [tier[k] for tier in column.tiers if tier[k]]
-                bold = not k or (not i and lines[k - 1].kind != "study")
-                for tier, text in enumerate(texts):
-                    at = y + (tier - (len(texts) - 1) / 2) * _TEXT
-                    host.text(
-                        x, at, text, ha=column.kind, weight="bold" if bold else "normal", **font
-                    )
+                is_bold = not k or (not i and lines[k - 1].kind != "study")
+                if text := column.texts[k]:
+                    weight = "bold" if is_bold else "normal"
+                    host.text(x, y, text, ha=column.kind, weight=weight, **font)
     _light_headers(host, columns, edges, ys[0], font)
     return choose_fonts(figure_of(host))
 
@@ -228,7 +223,7 @@ def plot_forest(
     names = [studies.name_of(margin) for margin in forest.shown_margins(fit)]
     names = [MEASURE_NAMES[name] if studies.has_counts else name for name in names]
     # The studies' own intervals are never credible ones.
-    limits = fit.wording.limits(alpha) if fit.wording is CONFIDENCE else f"{level(alpha)} interval"
+    limits = fit.wording.limits(alpha) if fit.wording is CONFIDENCE else f"{level(alpha)} limits"
     table = arrange(studies, lines, names, columns, quadas, limits)
     pages = split_pages(_heights(table, lines)[1:] / (_TEXT + _PADDING), max_rows, ax)
     for i in range(len(pages) - 1):

@@ -1,6 +1,6 @@
 """The text of a forest plot, arranged so that it fits a journal's page beside wide panels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from .._typing import Array, Domains
 from ..data.judgements import domains_in, require_judgements
 from ..data.studies import Studies
+from ..display import percent, whole_percent, with_limits
 from ..errors import check_choice
 from ..files.cells.checks import is_blank
 from ..files.cells.numbers import as_text
@@ -17,9 +18,9 @@ from ..measures import forest
 from .canvas import shortened, text_width, wrapped
 
 #: The size of the text in points, and in inches the page's width and the gap between columns.
-SIZE, WIDTH, GAP = 7.0, 7.0, 0.065
-#: The panels get at least this share of the width, and each at least this many inches.
-_SHARE, _PANEL = 0.38, 1.1
+SIZE, WIDTH, GAP = 7.0, 7.0, 0.06
+#: In inches: the narrowest panel, and the room that labels are sure of before they wrap.
+_PANEL, _LABEL = 0.8, 1.15
 #: The most letters of a study's label.
 _LONGEST = 60
 
@@ -33,10 +34,10 @@ class Line(NamedTuple):
 
 
 class Column(NamedTuple):
-    """``tiers`` holds a header and a text per line; two tiers are set one above the other."""
+    """``texts`` holds a header, and then a text for each line."""
 
     kind: str  # "left", "right", "panel" or "lights"
-    tiers: list[list[str]]
+    texts: list[str]
     width: float
 
 
@@ -82,39 +83,42 @@ def lines_of(
     return lines
 
 
-def _interval(values: Array, decimals: int) -> str:
+def _interval(values: Array, show: Callable[[float], str]) -> str:
     if np.isnan(values[0]):
         return "–"
-    estimate, lower, upper = (f"{value:.{decimals}f}".replace("-", "−") for value in values)
-    return f"{estimate} ({lower}, {upper})"
+    return with_limits(values, show).replace("%", "").replace(" to ", ", ").replace("-", "−")
 
 
 def _by_row(lines: list[Line], header: str, texts: Sequence[str]) -> list[str]:
     return [header, *(texts[line.row] if line.kind == "study" else "" for line in lines)]
 
 
-def _results(lines: list[Line], j: int, is_counts: bool, limits: str) -> list[list[str]]:
-    """One margin's intervals, and its weights."""
+def _results(lines: list[Line], j: int, is_counts: bool, limits: str) -> list[Column]:
+    """One margin's intervals, and its weights. A summary has the tables' decimal, and so runs on
+    below the weights."""
     size = np.nanmedian([np.ptp(line.values[j]) for line in lines if line.values is not None])
-    decimals = 2 if is_counts else int(np.clip(np.ceil(-np.log10(size)) + 1, 0, 12))
-    intervals = [
-        "" if line.values is None else _interval(line.values[j], decimals) for line in lines
-    ]
+    decimals = 0 if is_counts else int(np.clip(np.ceil(-np.log10(size)) + 1, 0, 12))
+    shows = {"study": whole_percent, "summary": percent}
+    if not is_counts:
+        shows = dict.fromkeys(shows, f"{{:.{decimals}f}}".format)
+    intervals = ["" if v is None else _interval(v[j], shows[kind]) for kind, _, _, v, _ in lines]
     weights = [
-        "" if line.weights is None or np.isnan(line.weights[j]) else f"{line.weights[j]:.1f}%"
+        "" if line.weights is None or np.isnan(line.weights[j]) else percent(line.weights[j] / 100)
         for line in lines
     ]
-    columns = [[limits, *intervals]]
-    if any(weights):
-        columns.append(["Wt", *weights])
-    return columns
+    header = f"Percent\n({limits})" if is_counts else limits
+    whole = _column("left", [header, *intervals])
+    if not any(weights):
+        return [whole]
+    own = [text for text, line in zip(intervals, lines, strict=True) if line.kind == "study"]
+    last = _column("right", ["Wt", *weights])
+    width = max(_column("left", [header, *own]).width + 0.04, whole.width - last.width - GAP)
+    return [whole._replace(width=width), last]
 
 
-def _column(kind: str, *tiers: list[str]) -> Column:
-    widths = (
-        text_width(text, not i, SIZE) for tier in tiers for i, text in enumerate(tier) if text
-    )
-    return Column(kind, list(tiers), max(widths, default=0.0))
+def _column(kind: str, texts: list[str]) -> Column:
+    widths = (text_width(text, not i, SIZE) for i, text in enumerate(texts) if text)
+    return Column(kind, texts, max(widths, default=0.0))
 
 
 def _extras(
@@ -128,9 +132,7 @@ def _extras(
         if wanted or name not in studies.frame:
             table = require_judgements(studies.frame, studies.labels, quadas)
             wanted = wanted or list(table.columns)
-            lights += [
-                Column("lights", [_by_row(lines, d, table[d].tolist())], 0.075) for d in wanted
-            ]
+            lights += [Column("lights", _by_row(lines, d, table[d].tolist()), 0.06) for d in wanted]
             continue
         values = [
             "" if is_blank(v) else f"{v:.4g}" if isinstance(v, float) and v % 1 else as_text(v)
@@ -149,53 +151,35 @@ def arrange(
     quadas: Domains | None,
     limits: str,
 ) -> list[Column]:
-    """One line to a study if the panels then have room; else counts and weights go in two tiers."""
-    cells = [
-        _by_row(lines, name, ["–" if np.isnan(count) else f"{count:.0f}" for count in counts])
-        for name, counts in zip(
+    """One line to a study. The figure is wider than a page only if it has many further columns."""
+    counts = [
+        _column("right", _by_row(lines, name, ["–" if np.isnan(n) else f"{n:.0f}" for n in cells]))
+        for name, cells in zip(
             ("TP", "FP", "FN", "TN"), studies.endog.T if studies.has_counts else (), strict=False
         )
     ]
     texts, lights = _extras(studies, lines, columns, quadas)
-    labels = [shortened(line.label, _LONGEST) for line in lines if line.kind == "study"]
-    wanted = max(text_width(label, size=SIZE) for label in ["Study ", *labels])
-    for stacked in (False, True):
-        counts = [cells[i::2] for i in range(len(cells) // 2)] if stacked else [[c] for c in cells]
-        rest = [*texts, *(_column("right", *tiers) for tiers in counts)]
-        for j, name in enumerate(names):
-            results = _results(lines, j, studies.has_counts, limits)
-            rest.append(Column("panel", [[name]], 0.0))
-            rest += [
-                _column("right", *tiers)
-                for tiers in ([results] if stacked else [[r] for r in results])
-            ]
-        rest += lights
-        fixed = sum(column.width + GAP for column in rest) + 2 * GAP
-        room = WIDTH - fixed - max(_SHARE * WIDTH, _PANEL * len(names))
-        if room >= wanted:
-            break
+    results = [_results(lines, j, studies.has_counts, limits) for j in range(len(names))]
+    others = [*texts, *counts, *(column for own in results for column in own), *lights]
+    room = WIDTH - sum(column.width + GAP for column in others) - (len(names) + 2) * GAP
+    labels = [shortened(line.label, _LONGEST if line.kind == "study" else 80) for line in lines]
     # A summary's label may run on under the counts, and a heading across the page.
-    label_width = max(min(wanted, room), min(wanted, 0.8))
-    beyond = sum(c.width + GAP for c in rest[: len(texts) + len(counts)])
-    summaries = (text_width(line.label, True, SIZE) for line in lines if line.kind == "summary")
-    needed = max(summaries, default=0.0) - beyond
-    label_width = max(label_width, min(needed, max(room, 0.9 - beyond)))
-    reach = label_width + beyond
-    widths = {"study": label_width, "summary": reach, "heading": WIDTH - 2 * GAP}
+    beyond = {
+        "study": 0.0,
+        "summary": sum(c.width + GAP for c in [*texts, *counts]),
+        "heading": WIDTH - 1,
+    }
+    wanted = max(
+        text_width(label, line.kind != "study", SIZE) - beyond[line.kind]
+        for label, line in zip([*labels, "Study"], [*lines, Line("study", "")], strict=True)
+    )
+    width = min(wanted + 0.03, max(room - _PANEL * len(names), _LABEL), 2.2)
     first = [
-        wrapped(
-            shortened(line.label, _LONGEST) if line.kind == "study" else shortened(line.label),
-            widths[line.kind] + 1e-9,
-            line.kind != "study",
-            SIZE,
-        )
-        for line in lines
+        wrapped(label, width + beyond[line.kind], line.kind != "study", SIZE)
+        for label, line in zip(labels, lines, strict=True)
     ]
-    panel = max((WIDTH - fixed - label_width) / len(names), _PANEL)
-    rest = [
-        c._replace(width=panel, tiers=[[wrapped(c.tiers[0][0], panel, True, SIZE)]])
-        if c.kind == "panel"
-        else c
-        for c in rest
-    ]
-    return [Column("left", [["Study", *first]], label_width), *rest]
+    panel = max((room - width) / len(names), _PANEL)
+    table = [Column("left", ["Study", *first], width), *texts, *counts]
+    for name, own in zip(names, results, strict=True):
+        table += [Column("panel", [wrapped(name, panel, True, SIZE)], panel), *own]
+    return table + lights

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import textwrap
-from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..display import MEASURE_NAMES, number, percentage_points, short_comparison, with_limits
+from ..display import MEASURE_NAMES, percentage_points, ratio, short_comparison, with_limits
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures.comparison import compare
 from ..measures.network import Network
@@ -97,7 +96,7 @@ def plot_comparisons(
         part = table.xs(f"{name}_{kind}", level="measure")[
             ["estimate", "lower", "upper"]
         ].to_numpy()
-        show = percentage_points if kind == "difference" else partial(number, decimals=2)
+        show = percentage_points if kind == "difference" else ratio
         values, rows = part * (100 if kind == "difference" else 1), np.arange(len(pairs))
         axes.axvline(kind == "ratio", color=grey(), linewidth=0.7, linestyle=(0, (3, 3)))
         axes.hlines(

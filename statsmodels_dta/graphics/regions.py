@@ -9,7 +9,7 @@ from .._typing import Covariates
 from ..display import MEASURE_NAMES, PROPORTIONS, level
 from ..errors import NotSupportedError
 from ..measures.regions import region
-from .canvas import Canvas, Panels, drop_outer_ticks, key, name_axes, style
+from .canvas import Canvas, Panels, drop_outer_ticks, in_percent, key, name_axes, style
 from .series import Fits, series_of, summary_point
 
 if TYPE_CHECKING:
@@ -81,9 +81,10 @@ def plot_regions(
                 errors.append(error)
         if len(errors) == len(everything):
             raise errors[0]
-        for name, limit in ((x, axes.set_xlim), (y, axes.set_ylim)):
+        for name, limit, axis in ((x, axes.set_xlim, axes.xaxis), (y, axes.set_ylim, axes.yaxis)):
             if name in PROPORTIONS:
                 limit(-0.02, 1.02)
+                in_percent(axis)
         drop_outer_ticks(axes)
         name_axes(axes, "1 − specificity" if flip else MEASURE_NAMES[x], MEASURE_NAMES[y])
     looks = map(style, range(len(everything)))

@@ -25,6 +25,7 @@ from .canvas import (
     Style,
     faint,
     grey,
+    in_percent,
     ink,
     key,
     name_axes,
@@ -276,7 +277,7 @@ def plot_sroc(
         wording_of(everything).interval,
         alpha,
     )
-    across = min(len(groups), 2 if len(groups) == 4 else 3 + (len(groups) > 9))
+    across = min(len(groups), 2 if len(groups) <= 4 else 3)
     size = (6.9 / across, 6.9 / across + 0.1) if panels else (4.9, 4.95)
     canvas = Canvas(ax, len(groups), across, size, [label for _, label in entries])
     for axes, group, own, threads in zip(canvas.axes, groups, outlines, paths, strict=False):
@@ -288,8 +289,9 @@ def plot_sroc(
                 axes, group, studies, colours, shades, study_labels, size[0] - 0.6, alpha
             )
         _draw_summaries(axes, group, own, drawn, alpha)
-        ticks = np.linspace(0, 1, 3 if panels else 6)
+        ticks = np.linspace(0, 1, 3 if across > 2 else 6)
         axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
+        in_percent(axes.xaxis, axes.yaxis)
         name_axes(axes, "1 − specificity", "Sensitivity")
         axes.set_title(wrapped(shortened(group[0].label), size[0] - 0.6) * panels, **PLAIN)
     canvas.add_legend(*zip(*entries, strict=True))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._typing import Covariates
-from ..display import MEASURE_NAMES, PROPORTIONS, plural, with_limits
+from ..display import MEASURE_NAMES, PROPORTIONS, number, percent, plural, ratio, with_limits
 from ..measures.accuracy import Measures
 from .canvas import (
     PLAIN,
@@ -17,6 +18,7 @@ from .canvas import (
     drop_outer_ticks,
     faint,
     grey,
+    in_percent,
     label_rows,
     name_axes,
     style,
@@ -26,6 +28,12 @@ from .series import Fits, series_of, with_naive, wording_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _show(measure: str) -> Callable[[float], str]:
+    if measure in PROPORTIONS:
+        return percent
+    return partial(number, decimals=2) if measure == "youden" else ratio
 
 
 def plot_subgroups(
@@ -75,16 +83,23 @@ def plot_subgroups(
                 y, result[2], result[3], color=style(0).colour, linewidth=1.3, gid="interval"
             )
             axes.plot(result[0], y, "o", color=style(0).colour, markersize=5, gid="estimate")
-            text = with_limits(np.delete(result, 1), "{:.2f}".format).replace(" to ", ", ")
+            text = (
+                with_limits(np.delete(result, 1), _show(name))
+                .replace("%", "")
+                .replace(" to ", ", ")
+            )
             axes.text(1.02, y, text, transform=axes.get_yaxis_transform(), va="center", **PLAIN)
         label_rows(axes, rows, panel % columns == 0)
         if name in PROPORTIONS:
             axes.set_xlim(-0.04, 1.04)
-            axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
+            axes.set_xticks([0, 0.5, 1])
+            in_percent(axes.xaxis)
         drop_outer_ticks(axes)
         axes.grid(axis="x", color=faint(), linewidth=0.5)
         axes.set_axisbelow(True)
         name_axes(
-            axes, f"Estimate and {wording_of(everything).limits(alpha)}", title=MEASURE_NAMES[name]
+            axes,
+            f"Estimate and {wording_of(everything).limits(alpha)}",
+            title=MEASURE_NAMES[name] + (", %" if name in PROPORTIONS else ""),
         )
     return canvas.finished()

@@ -21,6 +21,7 @@ from .canvas import (
     Panels,
     drop_outer_ticks,
     grey,
+    in_percent,
     ink,
     key,
     name_axes,
@@ -88,6 +89,7 @@ def plot_thresholds(
                 grid, value, color=look.colour, linestyle=look.dashes, linewidth=1.8, gid="curve"
             )
         axes.set_ylim(-0.03, 1.03)
+        in_percent(axes.yaxis)
         axes.set_xlim(*_grid(fit, 0.02)[[0, -1]])
         _name_result(axes, fit, MEASURE_NAMES[studies.name_of(margin)])
     handles = [key(color=style(i).colour, linestyle=style(i).dashes) for i in range(len(labels))]

@@ -13,7 +13,7 @@ from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures import forest
 from ..measures.points import average_point, grid_points
 from ..measures.prediction import margin_estimate
-from .canvas import Canvas, Panels, drop_outer_ticks, key, name_axes, style
+from .canvas import Canvas, Panels, drop_outer_ticks, in_percent, key, name_axes, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,6 +69,7 @@ def plot_covariate(
     for axes, margin in zip(canvas.axes, map(studies.name_of, margins), strict=False):
         if studies.has_counts:
             axes.set_ylim(-0.03, 1.03)
+            in_percent(axes.yaxis)
         axes.locator_params(axis="x", nbins=5, integer=bool(np.nanmax(x % 1) == 0))
         drop_outer_ticks(axes)
         name_axes(axes, str(covariate), MEASURE_NAMES[margin] if studies.has_counts else margin)

@@ -14,6 +14,7 @@ from .._typing import (
 from ..data import tables
 from ..data.patterns import covariates
 from ..data.studies import VARIANCE, Studies
+from ..documents.citations import CHU
 from ..documents.presenter import Cite
 from ..errors import check_choice
 from ..fitting.problem import Problem
@@ -34,11 +35,6 @@ from .shared.counts import (
 )
 from .shared.registry import Flag, register
 from .shared.several_covariances import LayeredProblem
-
-CHU = (
-    "Chu H, Cole SR. Bivariate meta-analysis of sensitivity and specificity with sparse data: a "
-    "generalized linear mixed model approach. J Clin Epidemiol 2006;59:1331-2."
-)
 
 
 @register("bivariate")

@@ -13,6 +13,7 @@ from .._typing import (
 )
 from ..data import tables
 from ..data.studies import Studies
+from ..documents.citations import CHEN
 from ..documents.presenter import Cite
 from ..errors import check_choice
 from ..fitting.problem.criterion import COMPOSITE, FULL
@@ -30,11 +31,6 @@ from .shared.counts import (
     without_prevalence,
 )
 from .shared.registry import Flag, register
-
-CHEN = (
-    "Chen Y, Liu Y, Ning J, Cormier J, Chu H. A hybrid model for combining case-control and "
-    "cohort studies in systematic reviews of diagnostic tests. J R Stat Soc C 2015;64:469-89."
-)
 
 LikelihoodChoice: TypeAlias = Literal["composite", "full"]
 

@@ -16,17 +16,13 @@ from .._typing import (
 )
 from ..data import effects, tables
 from ..data.studies import Studies
+from ..documents.citations import JACKSON
 from ..documents.presenter import Cite
 from ..errors import DataError, check_choice, listing
 from ..messages import Message, Option, Remedy
 from .shared.base import DTAModel, Fallback, caller_scope
 from .shared.normal_estimators import ESTIMATORS, estimator_of, normal_problem
 from .shared.registry import Flag, number_or_column, pair, register
-
-_JACKSON = (
-    "Jackson D, Riley R, White IR. Multivariate meta-analysis: potential and promise. Stat Med "
-    "2011;30:2481-98."
-)
 
 
 def _number_or_columns(words: list[str]) -> float | str | list[str]:
@@ -148,7 +144,7 @@ class MultivariateMeta(DTAModel):
         return cls.of(studies, {"estimator": estimator} | unknown)._from(formula)
 
     def describe(self, cite: Cite) -> list[str]:
-        name = f"multivariate normal model {cite(_JACKSON)}"
+        name = f"multivariate normal model {cite(JACKSON)}"
         return [estimator_of(self.studies, str(self.options["estimator"])).describe(name, cite)]
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:

@@ -14,6 +14,7 @@ from .._typing import (
 )
 from ..data import checks, tables
 from ..data.studies import Studies
+from ..documents.citations import REITSMA
 from ..documents.presenter import Cite
 from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
 from ..measures.descriptive import corrected_cells
@@ -22,12 +23,6 @@ from .shared.base import Fallback, caller_scope
 from .shared.counts import CountModel, read_arrays
 from .shared.normal_estimators import estimator_of, normal_problem
 from .shared.registry import Flag, register
-
-_REITSMA = (
-    "Reitsma JB, Glas AS, Rutjes AWS, Scholten RJPM, Bossuyt PM, Zwinderman AH. Bivariate "
-    "analysis of sensitivity and specificity produces informative summary measures in diagnostic "
-    "reviews. J Clin Epidemiol 2005;58:982-90."
-)
 
 EstimatorChoice: TypeAlias = Literal["reml", "ml", "mm", "fixed", "pseudo"]
 
@@ -166,7 +161,7 @@ class BivariateNormal(CountModel):
         return cls.of(studies, options | unknown)._from(formula)
 
     def describe(self, cite: Cite) -> list[str]:
-        name = f"bivariate normal model of logits {cite(_REITSMA)}"
+        name = f"bivariate normal model of logits {cite(REITSMA)}"
         fitted = estimator_of(self.studies, str(self.options["estimator"])).describe(name, cite)
         return [
             fitted,

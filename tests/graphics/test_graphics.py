@@ -102,9 +102,7 @@ def test_forest():
     close(spec.get_sizes() / spec.get_sizes().sum(), weights["spec_Intercept"] / 100, 1e-10)
     diamond = drawn(figure, "summary")[0].get_xy()[:3, 0]
     close(diamond, results.accuracy().loc["sensitivity", ["lower", "estimate", "upper"]], 1e-12)
-    assert {"Akinyinka", "259", "0.73 (0.64, 0.81)", "5.1%"} <= {
-        label for label, _ in texts(figure)
-    }
+    assert {"Akinyinka", "259", "73 (64, 81)", "5.1%"} <= {label for label, _ in texts(figure)}
 
 
 def test_forest_with_subgroups():

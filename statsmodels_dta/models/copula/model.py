@@ -14,6 +14,7 @@ from ..._typing import (
 )
 from ...data import tables
 from ...data.studies import Studies
+from ...documents.citations import KUSS, NIKOLOULOPOULOS
 from ...documents.presenter import Cite
 from ...errors import check_choice
 from ...fitting.problem.criterion import COMPOSITE, FULL, Criterion
@@ -35,15 +36,6 @@ from ..shared.counts import (
 from ..shared.registry import Flag, register
 from .problem import BetaProblem
 
-_KUSS = (
-    "Kuss O, Hoyer A, Solms A. Meta-analysis for diagnostic accuracy studies: a new statistical "
-    "model using beta-binomial distributions and bivariate copulas. Stat Med 2014;33:17-30."
-)
-_NIKOLOULOPOULOS = (
-    "Nikoloulopoulos AK. A mixed effect model for bivariate meta-analysis of diagnostic test "
-    "accuracy studies using a copula representation of the random effects distribution. Stat Med "
-    "2015;34:3842-65."
-)
 _APPROXIMATE = Criterion(
     "approximate",
     incomparable=Message(
@@ -213,12 +205,12 @@ class CopulaBetaBinomial(CountModel):
             how = f"{fitted_by(problem)}, as independent"
             if problem.composite:
                 how = "by maximum composite likelihood"
-            return [f"We fitted beta-binomial distributions {cite(_KUSS)} {how}."]
+            return [f"We fitted beta-binomial distributions {cite(KUSS)} {how}."]
         turned = f", rotated by {rotation} degrees" if rotation else ""
         return [
             f"We fitted beta-binomial distributions joined by the {str(copula).capitalize()} copula"
-            f"{turned} {cite(_KUSS)}.",
-            f"{method}{f' {cite(_NIKOLOULOPOULOS)}' if likelihood == 'mixed' else ''}.",
+            f"{turned} {cite(KUSS)}.",
+            f"{method}{f' {cite(NIKOLOULOPOULOS)}' if likelihood == 'mixed' else ''}.",
         ]
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:

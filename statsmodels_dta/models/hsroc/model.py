@@ -18,6 +18,7 @@ from ..._typing import (
 from ...data import checks, tables
 from ...data.studies import Studies
 from ...data.syntax import is_empty
+from ...documents.citations import RUTTER
 from ...documents.presenter import Cite
 from ...errors import check_choice
 from ...fitting.problem.criterion import FULL
@@ -34,11 +35,6 @@ from ..shared.counts import LINK_FLAG, CountModel, fitted_by, refuse_extremes
 from ..shared.registry import Flag, register
 from .answers import CurveAnswers
 from .problem import SIGN, CurveProblem
-
-RUTTER = (
-    "Rutter CM, Gatsonis CA. A hierarchical regression approach to meta-analysis of diagnostic "
-    "test accuracy evaluations. Stat Med 2001;20:2865-84."
-)
 
 _RANDOM = {"both": BLOCKS[:2], "accuracy": BLOCKS[:1], "threshold": BLOCKS[1:2], "none": ()}
 

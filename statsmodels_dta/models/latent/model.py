@@ -20,6 +20,7 @@ from ...data.designs import Source
 from ...data.reference import checked_reference, known_accuracy, whole_cohorts
 from ...data.studies import Studies
 from ...data.syntax import split_formula
+from ...documents.citations import LIU
 from ...documents.presenter import Cite
 from ...fitting.problem.criterion import FULL
 from ...likelihoods.latent.studies import BLOCKS, LatentClass
@@ -38,11 +39,6 @@ from ..shared.counts import (
 from ..shared.registry import Flag, number_or_column, register
 from .answers import ReferenceAnswers
 from .problem import LatentProblem
-
-_LIU = (
-    "Liu Y, Chen Y, Chu H. A unification of models for meta-analysis of diagnostic accuracy "
-    "studies without a gold standard. Biometrics 2015;71:538-47."
-)
 
 Own = TypeVar("Own")
 
@@ -209,7 +205,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
             )
             how = f"taken as {how}"
         return [
-            f"We fitted the latent-class model {cite(_LIU)}, with a {self.options['link']} link, "
+            f"We fitted the latent-class model {cite(LIU)}, with a {self.options['link']} link, "
             "normal effects on the true prevalence and correlated ones on the index test, "
             f"{fitted_by(self.problem)} with adaptive Gauss-Hermite quadrature.",
             f"The reference's sensitivity and specificity were {how}, and the two tests were taken "

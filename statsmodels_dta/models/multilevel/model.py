@@ -21,6 +21,7 @@ from ...data import tables
 from ...data.levels import VarianceLevels
 from ...data.patterns import covariates
 from ...data.studies import VARIANCE, Studies
+from ...documents.citations import CHU, NYAGA
 from ...documents.presenter import Cite
 from ...errors import TooFewStudiesError, check_choice
 from ...fitting.problem.criterion import FULL
@@ -31,7 +32,7 @@ from ...likelihoods.binomial_normal.studies import BinomialNormal
 from ...likelihoods.random_effects import Covariances
 from ...messages import Message, Model, Option, Remedy
 from ...numerics.links import get_link
-from ..bivariate import CHU, BivariateGLMM, fixed_effect
+from ..bivariate import BivariateGLMM, fixed_effect
 from ..shared.base import Fallback, caller_scope
 from ..shared.counts import (
     LINK_FLAG,
@@ -46,11 +47,6 @@ from ..shared.counts import (
 from ..shared.registry import Flag, register
 from ..shared.several_covariances import is_of_tables
 from .problem import MultilevelProblem
-
-_NYAGA = (
-    "Nyaga VN, Aerts M, Arbyn M. ANOVA model for network meta-analysis of diagnostic test accuracy "
-    "data. Stat Methods Med Res 2018;27:1766-84."
-)
 
 
 class _Layer(NamedTuple):
@@ -257,7 +253,7 @@ class MultilevelGLMM(CountModel):
         return cls.of(studies, options | unknown)._from(formula)
 
     def describe(self, cite: Cite) -> list[str]:
-        name = f"two-level extension {cite(_NYAGA)} of the bivariate binomial model {cite(CHU)}"
+        name = f"two-level extension {cite(NYAGA)} of the bivariate binomial model {cite(CHU)}"
         parts, extra = [describe_glmm(self.problem, name)], self.problem.likelihood.extra
         for of_tables, unit in ((False, "study"), (True, "table within a study")):
             if kinds := {p.kind for p in extra if is_of_tables(p.level) == of_tables}:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._typing import Array, Mask
 from ...data import checks
 from ...data.studies import Studies
+from ...documents.citations import CHEN_PSEUDO, JACKSON_MOMENTS, RILEY
 from ...documents.presenter import Cite
 from ...fitting.problem import PriorUnit, Problem, Sampling, Variation
 from ...fitting.problem.criterion import Criterion
@@ -17,19 +18,6 @@ from ...likelihoods.normal.moments import MatrixMoments
 from ...likelihoods.normal.riley import Riley
 from ...messages import Message, Option, ParameterName, Remedy
 from ...numerics.links import LOGIT
-
-_CHEN = (
-    "Chen Y, Hong C, Riley RD. An alternative pseudolikelihood method for multivariate random- "
-    "effects meta-analysis. Stat Med 2015;34:361-80."
-)
-_RILEY = (
-    "Riley RD, Thompson JR, Abrams KR. An alternative model for bivariate random-effects meta- "
-    "analysis when the within-study correlations are unknown. Biostatistics 2008;9:172-86."
-)
-_JACKSON = (
-    "Jackson D, White IR, Riley RD. A matrix-based method of moments for fitting the multivariate "
-    "random effects model for meta-analysis and meta-regression. Biom J 2013;55:231-45."
-)
 
 
 class Estimator(NamedTuple):
@@ -69,14 +57,14 @@ _MOMENTS = replace(
 )
 
 ESTIMATORS = {
-    "pseudo": Estimator("pseudo-REML", _PSEUDO, "independent", False, "pseudo-REML", _CHEN),
+    "pseudo": Estimator("pseudo-REML", _PSEUDO, "independent", False, "pseudo-REML", CHEN_PSEUDO),
     "riley": Estimator(
         "Riley's overall correlation",
         replace(_REML, name="Riley"),
         "unstructured",
         False,
         "REML with one overall correlation",
-        _RILEY,
+        RILEY,
     ),
     "reml": Estimator("REML", _REML, "unstructured", True, "restricted maximum likelihood"),
     "ml": Estimator("maximum likelihood", _ML, "unstructured", True, "maximum likelihood"),
@@ -86,7 +74,7 @@ ESTIMATORS = {
         "unstructured",
         True,
         "the matrix method of moments",
-        _JACKSON,
+        JACKSON_MOMENTS,
     ),
     "fixed": Estimator(
         "fixed effect", _ML, "fixed", True, "generalised least squares without random effects"

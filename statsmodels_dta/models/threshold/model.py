@@ -16,6 +16,7 @@ from ..._typing import (
 )
 from ...data import checks, tables, thresholds
 from ...data.studies import Studies
+from ...documents.citations import HOYER
 from ...documents.comparison import optimum_table
 from ...documents.document import Document
 from ...documents.presenter import Cite
@@ -31,11 +32,6 @@ from ..shared.base import DTAModel, Fallback, caller_scope
 from ..shared.counts import LINK_FLAG, CountModel, fitted_by, refuse_extremes
 from ..shared.registry import Flag, register
 from .problem import ThresholdProblem
-
-_HOYER = (
-    "Hoyer A, Hirt S, Kuss O. Meta-analysis of full ROC curves using bivariate time-to-event "
-    "models for interval-censored data. Res Synth Methods 2018;9:62-72."
-)
 
 _DIRECTIONS, _RANDOM = {"high": 1, "low": -1}, ("location-scale", "location")
 #: Random scales need this many studies, and this many of them with several thresholds.
@@ -267,7 +263,7 @@ class ThresholdGLMM(CountModel):
         result = {"log": "logarithm of the ", "boxcox": "Box-Cox transform of the ", "identity": ""}
         return [
             f"We fitted {shape} distributions to the {result[options['transform']]}result in "
-            f"those with and without the condition {cite(_HOYER)}, {fitted_by(self.problem)} with "
+            f"those with and without the condition {cite(HOYER)}, {fitted_by(self.problem)} with "
             "adaptive Gauss-Hermite quadrature.",
             f"{options['positive'].capitalize()} results were positive, and each study's counts "
             "between its thresholds were multinomial.",

@@ -3,8 +3,13 @@
 from ..._version import __version__
 from ...diagnostics.influence import most_refits
 from ...display import level, plural
+from ...documents.citations import (
+    BURKE,
+    DEEKS,
+    ZHOU,
+    Citations,
+)
 from ...documents.inference.posterior import priors_sentence
-from ...documents.methods import BURKE, DEEKS, ZHOU, Citations
 from ...fitting.bayes.posterior import Posterior
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
