@@ -132,6 +132,7 @@ class Case(NamedTuple):
     formula: str = "~ 1"
     options: dict = {}
     priors: dict = {}
+    reviews: int = 200
 
 
 CASES = {
@@ -148,8 +149,9 @@ CASES = {
         "y1 + y2 ~ 1",
         {"se": ["s1", "s2"], "within_corr": 0.5, "estimator": "ml"},
         {"y1_Intercept": 2, "y2_Intercept": 2, "tau_y1": 1, "tau_y2": 1},
+        reviews=1400,
     ),
-    "Copula, discrete": Case(copula_of_counts, dta.CopulaBetaBinomial),
+    "Copula, discrete": Case(copula_of_counts, dta.CopulaBetaBinomial, reviews=100),
     "Threshold, random scales": Case(
         threshold,
         dta.ThresholdGLMM,
@@ -158,14 +160,19 @@ CASES = {
         | dict.fromkeys(["log_scale_diseased", "log_scale_healthy"], 0.5)
         | dict.fromkeys(["tau_diseased", "tau_healthy"], 2)
         | dict.fromkeys(["tau_log_scale_diseased", "tau_log_scale_healthy"], 0.7),
+        reviews=100,
     ),
     "Copula, mixed": Case(
-        copula_of_probabilities, dta.CopulaBetaBinomial, options={"likelihood": "mixed"}
+        copula_of_probabilities,
+        dta.CopulaBetaBinomial,
+        options={"likelihood": "mixed"},
+        reviews=100,
     ),
     "Latent class, estimated reference": Case(
         latent,
         dta.LatentClassGLMM,
         priors={"coef": 1.5, "tau": 2, "reference_sensitivity": (0.7, 0.95)},
+        reviews=100,
     ),
 }
 
@@ -204,10 +211,7 @@ def ranks(case, seed, draws=400):
 
 def table(samples, options, names):
     def row(name):
-        tasks = (
-            delayed(ranks)(CASES[name], seed)
-            for seed in range(samples(200 if name in list(CASES)[:6] else 100))
-        )
+        tasks = (delayed(ranks)(CASES[name], seed) for seed in range(samples(CASES[name].reviews)))
         found = np.array([r for r in Parallel(options["n_jobs"])(tasks) if r is not None])
         shares, converged = found[:, :-1], found[:, -1]
         smallest = min(stats.kstest(column, "uniform").pvalue for column in shares.T)
