@@ -48,7 +48,9 @@ def _effect(fit: DeltaMethod, matrix: Array) -> Array:
 
 def t_test(fit: DeltaMethod, hypothesis: Hypothesis, cov: Array, use_t: bool) -> ContrastResults:
     matrix, target = constraints(fit.problem, hypothesis)
-    effect, sd = _effect(fit, matrix), np.sqrt(np.diag(transform_cov(cov, matrix, matrix)))
+    # The variance of a constrained contrast is zero, which rounding may take just below.
+    variance = np.maximum(np.diag(transform_cov(cov, matrix, matrix)), 0.0)
+    effect, sd = _effect(fit, matrix), np.sqrt(variance)
     statistic = (effect - target) / np.where(sd > 0, sd, np.nan)
     df = fit.degrees_of_freedom(matrix, True)
     df_denom = float(df[0]) if np.ptp(df) == 0 else df
