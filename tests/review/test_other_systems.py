@@ -23,7 +23,9 @@ def test_labels_get_a_font_or_a_warning():
         figure.savefig(io.BytesIO(), format="pdf")
     (label,) = [text for text in figure.findobj(Text) if text.get_text() == "张 2019"]
     has_font = any(fonts._has(family, "张") for family in label.get_fontfamily())
-    assert not warned if has_font else "Noto Sans CJK" in warned[0]
+    # A machine may have fonts for some of the scripts and not for others.
+    assert any("CJK, " in text or "(CJK)" in text or ", CJK" in text for text in warned) != has_font
+    assert all("Noto Sans CJK" in text for text in warned)
 
 
 def test_a_character_that_no_font_has():
