@@ -17,6 +17,7 @@ MEASURE_NAMES = {
     "dor": "Diagnostic odds ratio",
     "youden": "Youden's index",
 }
+MEASURES = ("sensitivity", "specificity")
 PROPORTIONS = ("sensitivity", "specificity", "prevalence", "ppv", "npv")
 
 

@@ -11,11 +11,11 @@ from typing import Any, Literal
 
 from ..data.pooling import ignored_structure
 from ..documents import fit_report
+from ..documents.fit_paper import Authors
 from ..documents.tables import TextSummary, csv_bytes
 from ..errors import AmbiguousDataWarning, DTAWarning, check_alpha, warn
 from ..files.formats.detect import open_judgements
 from ..files.writing.file import check_file, check_suffix, format_of, write_whole
-from ..files.writing.folder import check_folder
 from ..fitting.bayes.posterior import BayesOptions
 from ..fitting.bayes.priors import Priors
 from ..fitting.estimation import FitOptions
@@ -28,8 +28,8 @@ from ..results.results import DTAResults, subject_of, with_notes
 from ..results.several import regression_table
 from ..review.analyses.analyses import Analyses
 from ..review.fit_subgroups import default_model
-from ..review.manuscript.folder import FIXED_NAMES, write
-from ..review.manuscript.sections import Origin
+from ..review.manuscript.folder import check_destination, write
+from ..review.manuscript.notes import Origin
 from ..review.options import Options
 from ..review.table.understanding import understand
 from . import options
@@ -129,7 +129,7 @@ def _encoded(text: str, form: str) -> bytes:
 
 
 def _review_options(arguments: Namespace) -> Options:
-    given = _given(arguments, options.REVIEW)
+    given = _given(arguments, options.REVIEW | options.MANUSCRIPT)
     if given.get("reference") == []:
         given["reference"] = True
     if given.pop("one_test", False):
@@ -165,7 +165,7 @@ class _Run:
         """Say how the table was read, and write any folder. False if no test could be fitted."""
         arguments = self.arguments
         if arguments.command == "review":
-            check_folder(arguments.output, FIXED_NAMES)
+            check_destination(arguments.output)
         table = load_table(arguments, _given(arguments, options.READING))
         plan, check = understand(table.rows, _review_options(arguments), self.messages())
         show(check.summary(self.reader.read))
@@ -193,6 +193,7 @@ class _Run:
             arguments.title,
             arguments.alpha,
             arguments.prevalence,
+            Authors(**_given(arguments, options.MANUSCRIPT)),
             fit_report.Origin(table.data, source, self.messages()),
         )
         self._write(output, content, results)

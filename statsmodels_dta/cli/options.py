@@ -185,6 +185,19 @@ REVIEW = {
 }
 
 
+MANUSCRIPT = {
+    "condition": Flag("the target condition, as it would stand in a sentence", metavar="NAME"),
+    "reference_standard": Flag("the reference standard, likewise", metavar="NAME"),
+    "index_test": Flag("the index test, likewise", metavar="NAME"),
+    "characteristics": Flag(
+        "columns for the table of included studies (default: up to five with no other role)",
+        metavar="COLUMN",
+        nargs="*",
+    ),
+    "grade": Flag("a filled-in copy of a review's tables/grade.csv", metavar="FILE"),
+}
+
+
 class _Command(NamedTuple):
     job: str
     default_output: str | None
@@ -200,7 +213,7 @@ _ONE_FIT = {
     "priors and posteriors": BAYES,
     "with --cov-type bootstrap": BOOTSTRAP,
 } | _READING
-_WHOLE = {"the analyses": REVIEW, "priors": PRIORS} | _READING
+_WHOLE = {"the analyses": REVIEW, "the manuscript": MANUSCRIPT, "priors": PRIORS} | _READING
 COMMANDS = {
     "review": _Command(
         "analyse a whole review, and write a folder to submit", "review", _WHOLE, options.MODELS
@@ -209,7 +222,10 @@ COMMANDS = {
         "show how review would read a table, and fit nothing", None, _WHOLE, options.MODELS
     ),
     "report": _Command(
-        "fit one model and write a report, as HTML or Word", "report.html", _ONE_FIT, MODELS
+        "fit one model and write a report, as HTML or Word",
+        "report.html",
+        {"the manuscript": MANUSCRIPT} | _ONE_FIT,
+        MODELS,
     ),
     "fit": _Command(
         "fit one model and print its summary, or a table of several formulas",

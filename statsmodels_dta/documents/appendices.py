@@ -35,6 +35,9 @@ _TERMS = {
     "A fixed-effect model makes none, so its intervals are too narrow if studies do differ.",
     "HSROC": "HSROC: the hierarchical summary ROC model. Accuracy sets how high the curve lies, "
     "threshold where studies lie along it, and shape how far it is from symmetric.",
+    "likelihood ratio": "Likelihood ratio (LR): how much a positive or a negative result "
+    "multiplies the odds of the condition. The diagnostic odds ratio is the first divided by the "
+    "second.",
     "Youden": "Youden's index: sensitivity plus specificity, less 100%.",
     "location in the|two locations": "Location and scale: the middle and spread of the results.",
     "Cook's": "Cook's distance: how far the results move when a study is left out.",
@@ -55,10 +58,11 @@ def _text_of(block: Block) -> Iterable[str]:
 
 def add_terms(document: Document) -> None:
     """Explain those terms that the document has used."""
-    text = " ".join(part for block in document.blocks for part in _text_of(block))
+    blocks = [block for part in document.parts for block in part.blocks]
+    text = " ".join(words for block in blocks for words in _text_of(block))
     if used := [meaning for term, meaning in _TERMS.items() if re.search(term, text, re.I)]:
-        document.heading("Terms")
-        document.items(used)
+        document.supplement.heading("Terms")
+        document.supplement.items(used)
 
 
 def _cell(value: object) -> str:

@@ -1,5 +1,11 @@
 """The papers that reports cite."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
+#: Takes a reference in full, and gives the number to cite it by.
+Cite: TypeAlias = Callable[[str], str]
+
 BURKE = (
     "Burke DL, Ensor J, Snell KIE, van der Windt D, Riley RD. Guidance for deriving and "
     "presenting percentage study weights in meta-analysis of test accuracy studies. Res Synth "

@@ -5,17 +5,16 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar, cast
 
 import pandas as pd
 
+from ..display import in_a_list
 from ..errors import DataError, NotSupportedError
 from ..graphics.canvas import one_line
 from ..messages import for_report, message_of
-from ..numerics.parallel import Progress
+from .press import Picture, Press
 from .tables import TextTable
 
 if TYPE_CHECKING:
@@ -25,6 +24,8 @@ if TYPE_CHECKING:
 
 #: The lines of a forest plot, and the rows of traffic lights, that fit on a printed page.
 FOREST_LINES, QUADAS_ROWS = 48, 38
+#: What only the authors can write, as ``gap`` marks it.
+GAP = re.compile(r"(\[Authors: [^\]]*\])")
 
 
 class Heading(NamedTuple):
@@ -37,6 +38,8 @@ class Paragraph(NamedTuple):
     text: str
     #: "", "finding" or "note".
     style: str = ""
+    #: The names of tables and figures to point to, once all have their numbers.
+    see: Sequence[str] = ()
 
 
 class Items(NamedTuple):
@@ -45,25 +48,23 @@ class Items(NamedTuple):
 
 
 class Table(NamedTuple):
-    """``frame`` has the unrounded numbers, if there are any. ``name`` is safe as a file's."""
+    """``name`` is safe as a file's."""
 
-    number: int
+    number: str
     name: str
     content: TextTable
     note: str
-    frame: pd.DataFrame | None
 
 
-@dataclass
-class Figure:
-    """One page of a numbered figure."""
+class Figure(NamedTuple):
+    """One page of a numbered figure. ``stem`` is its file's name."""
 
-    number: int
+    number: str
     name: str
+    stem: str
     caption: str
     continued: bool
-    figure: JournalFigure
-    forms: dict[str, bytes] = field(default_factory=dict)
+    picture: Picture
 
 
 Block: TypeAlias = Heading | Paragraph | Items | Table | Figure
@@ -75,20 +76,54 @@ def slug(text: str) -> str:
     return "_".join(re.findall("[a-z0-9]+", plain.lower()))[:48].strip("_")
 
 
+def gap(what: str) -> str:
+    return f"[Authors: {what}]"
+
+
 def is_numeric(cell: str) -> bool:
     """Whether a cell is a number, alone or with its interval."""
-    return bool(re.fullmatch(r"[<+−-]?(\d[\d.,e+-]*|inf)%?( \(.*\d.*\)| to \S+)?[*†‡§¶]?", cell))
+    number = r"[<>+−-]?(\d[\d.,e+-]*|inf|∞)%?"
+    return bool(re.fullmatch(rf"{number}( \(.*\d.*\)| to \S+)?[*†‡§¶]?", cell))
+
+
+def _run_of(kind: str, numbers: list[str]) -> str:
+    """As in "Table 2" or "Figures S1 to S4"."""
+    if len(numbers) == 1:
+        return f"{kind} {numbers[0]}"
+    prefix, first = numbers[0].rstrip("0123456789"), int(numbers[0].lstrip("S"))
+    if len(numbers) > 2 and numbers == [f"{prefix}{first + i}" for i in range(len(numbers))]:
+        return f"{kind}s {numbers[0]} to {numbers[-1]}"
+    return f"{kind}s {in_a_list(numbers)}"
 
 
 class Document:
-    """Tables and figures are numbered as they are added."""
+    """Tables and figures are numbered as they are added. Without a press, it has no figures.
 
-    def __init__(self, title: str, subtitle: str) -> None:
-        self.title, self.subtitle = one_line(title), one_line(subtitle)
+    Attributes
+    ----------
+    supplement
+        Where to put what is not for the main text: the document itself, unless it is given one.
+    files
+        By name, each table's unrounded numbers; or its text, if it has no others.
+    """
+
+    def __init__(self, title: str, subtitle: str, press: Press | None = None) -> None:
+        self.title, self.subtitle, self.press = one_line(title), one_line(subtitle), press
         self.alerts: list[str] = []
         self.blocks: list[Block] = []
         #: What earlier sections have shown, for the methods to describe.
         self.topics: set[str] = set()
+        self.supplement = self
+        self.files: dict[str, pd.DataFrame | TextTable] = {}
+        self._prefix = ""
+
+    def add_supplement(self) -> None:
+        self.supplement = Document(f"Supplement: {self.title}", self.subtitle, self.press)
+        self.supplement._prefix, self.supplement.files = "S", self.files
+
+    @property
+    def parts(self) -> list[Document]:
+        return [self] if self.supplement is self else [self, self.supplement]
 
     def every(self, kind: type[Kind]) -> list[Kind]:
         return [block for block in self.blocks if isinstance(block, kind)]
@@ -99,9 +134,9 @@ class Document:
             self.blocks.pop()
         self.blocks.append(Heading(one_line(text), level, f"section{len(self.blocks)}"))
 
-    def say(self, text: str, style: str = "") -> None:
-        if text:
-            self.blocks.append(Paragraph(one_line(text), style))
+    def say(self, text: str, style: str = "", see: Sequence[str] = ()) -> None:
+        if text.strip():
+            self.blocks.append(Paragraph(one_line(text), style, list(map(slug, see))))
 
     def items(self, texts: Sequence[str], numbered: bool = False) -> Items:
         items = Items(list(map(one_line, texts)), numbered)
@@ -113,36 +148,47 @@ class Document:
     ) -> None:
         if not content.body:
             return
-        earlier, name = self.every(Table), slug(name or content.title) or "table"
-        number = len(earlier) + 1
-        while name in (table.name for table in earlier):
+        number = f"{self._prefix}{len(self.every(Table)) + 1}"
+        name = slug(name or content.title) or "table"
+        while name in self.files:
             name += f"_{number}"
-        self.blocks.append(Table(number, name, content, one_line(note), frame))
+        self.files[name] = content if frame is None else frame
+        self.blocks.append(Table(number, name, content, one_line(note)))
 
     def figure(self, pages: Drawing | Sequence[Drawing], caption: str, name: str) -> None:
         """``pages`` is a figure, or a list of those that continue one another."""
-        number = max((figure.number for figure in self.every(Figure)), default=0) + 1
+        if self.press is None:
+            return
+        count = len({figure.number for figure in self.every(Figure)}) + 1
         pages = pages if isinstance(pages, Sequence) else [pages]
         for i, page in enumerate(pages):
-            stem = f"figure_{number:02}_{slug(name)}"
+            stem = f"figure_{self._prefix}{count:02}_{slug(name)}"
             if len(pages) > 1:
                 stem += f"_page_{i + 1}"
-            self.blocks.append(
-                Figure(number, stem, one_line(caption), i > 0, cast("JournalFigure", page))
-            )
+            picture = self.press.take(cast("JournalFigure", page))
+            number = f"{self._prefix}{count}"
+            self.blocks.append(Figure(number, slug(name), stem, one_line(caption), i > 0, picture))
 
-    def draw(self, forms: Sequence[str], dpi: int, progress: Progress) -> None:
-        """Give each figure its "pdf", "svg" or "png" form."""
-        jobs = []
-        with ThreadPoolExecutor(1) as pool:
-            for block in progress.over(self.every(Figure), "Figures"):
-                if "png" in forms:
-                    jobs.append((block, pool.submit(block.figure.as_png(dpi))))
-                block.forms |= {
-                    form: block.figure.as_vector(form) for form in forms if form != "png"
-                }
-        for block, job in jobs:
-            block.forms["png"] = job.result()
+    def _pointer(self, names: Sequence[str]) -> str:
+        tables = [t.number for part in self.parts for t in part.every(Table) if t.name in names]
+        figures = [f.number for part in self.parts for f in part.every(Figure) if f.name in names]
+        kinds = {"Table": tables, "Figure": list(dict.fromkeys(figures))}
+        return "; ".join(_run_of(kind, numbers) for kind, numbers in kinds.items() if numbers)
+
+    def finish(self) -> None:
+        """Point each paragraph to its tables and figures, and drop any empty last section."""
+        for part in self.parts:
+            while part.blocks and isinstance(part.blocks[-1], Heading):
+                part.blocks.pop()
+            for i, block in enumerate(part.blocks):
+                if isinstance(block, Paragraph) and (pointer := self._pointer(block.see)):
+                    if block.text.endswith((").", "]")):
+                        text = f"{block.text} See {pointer.replace('; ', ' and ')}."
+                    else:
+                        text = f"{block.text.removesuffix('.')} ({pointer})."
+                    part.blocks[i] = Paragraph(text, block.style)
+        if self.press is not None:
+            self.press.finish()
 
     @contextmanager
     def if_possible(self) -> Iterator[None]:

@@ -16,7 +16,7 @@ from ..data.patterns import continuous, covariates
 from ..data.pooling import ignored_structure
 from ..data.studies import Studies
 from ..diagnostics.equal_variances import warn_of_unequal_variances
-from ..display import level, number
+from ..display import level, number, p_equals
 from ..fitting.fit import fit_of
 from ..measures import sroc
 from ..measures.comparison import compare
@@ -24,14 +24,17 @@ from ..measures.forest import shown_margins
 from ..measures.network import compared, networks
 from ..measures.points import without_cutoff
 from ..messages import for_report
-from ..numerics.parallel import Progress
 from . import export, model_tables, prose, sections, summary
 from .comparison import contrasts_table, curve_table, overall_table, own_studies_table
 from .document import FOREST_LINES, Document
+from .fit_paper import Authors, paper_of
 from .inference import inference_of
 from .methods import methods
 from .notes import fit_notes
+from .paper import accuracy, grade, included, parameters, summaries, variation
+from .paper.paper import Paper
 from .presenter import Subject
+from .press import Press
 from .report import Report, remarks
 from .tables import TextTable
 from .web_page import as_html
@@ -51,9 +54,12 @@ class Origin:
 
 
 class _Sections:
-    """Each public method adds one section."""
+    """Each public method adds one section. A fit of effect sizes has no ``paper``."""
 
-    def __init__(self, subject: Subject, alpha: float, prevalence: float | None) -> None:
+    def __init__(
+        self, subject: Subject, alpha: float, prevalence: float | None, paper: Paper | None
+    ) -> None:
+        self.paper = paper
         self.subject, self.alpha, self.prevalence = subject, alpha, prevalence
         self.fit, self.model, self.studies = subject.fit, subject.model, subject.fit.problem.studies
         names = list(model_tables.plain_names(self.fit).values())
@@ -68,6 +74,26 @@ class _Sections:
         document.heading("Main result")
         for paragraph in prose.findings(self.fit, self.alpha, self.prevalence):
             document.say(paragraph, "finding")
+
+    def drafts(self, document: Document) -> None:
+        if self.paper is None:
+            return
+        document.heading("Draft of the abstract's results")
+        document.say(" ".join(summaries.abstract_results(self.paper)))
+        summaries.add_plain_summary(document, self.paper)
+
+    def included(self, document: Document) -> None:
+        if self.paper is None:
+            return
+        document.heading("Included studies")
+        included.say_studies(document, self.paper)
+        included.add_overview(document, self.paper)
+        included.add_characteristics(document, self.paper)
+        if not self.paper.judgements.columns.empty:
+            document.heading("Risk of bias and applicability")
+            document.topics.add("quadas")
+            included.say_quality(document, self.paper)
+            included.add_quality(document, self.paper)
 
     def _add_curve(self, document: Document) -> None:
         fit, alpha = self.fit, self.alpha
@@ -91,6 +117,11 @@ class _Sections:
     def accuracy(self, document: Document) -> None:
         fit, studies, alpha = self.fit, self.studies, self.alpha
         document.heading("Accuracy" if studies.has_counts else "Effects")
+        if self.paper is not None:
+            for finding in self.paper.main:
+                accuracy.say_accuracy(document, self.paper, finding, ["summary of findings"])
+            accuracy.say_others(document, self.paper)
+            accuracy.add_findings(document, self.paper, "", None)
         self._add_summary_table(document, "accuracy")
         caption = sections.forest_caption(fit)
         if studies.has_counts:
@@ -102,14 +133,16 @@ class _Sections:
         else:
             with document.if_possible():
                 pages = graphics.plot_forest(fit, alpha=alpha, max_rows=FOREST_LINES)
-                document.figure(pages, caption, "forest")
+                document.figure(pages, f"Forest plot. {caption}", "forest")
+                document.topics.add("forest")
         for name in continuous(studies, without_cutoff(fit.problem.inputs(shown_margins(fit)))):
             sections.add_trend(document, fit, name, alpha)
 
     def meaning(self, document: Document) -> None:
-        if not self.studies.has_counts:
+        if self.paper is None:
             return
         document.heading("What a result means for a patient")
+        accuracy.add_outcomes(document, self.paper, self.paper.findings, "per 1000")
         sections.add_predictive_values(document, self.fit, self.alpha)
         if self.prevalence is None and "prev" not in self.fit.problem.margins:
             return
@@ -147,7 +180,10 @@ class _Sections:
     def heterogeneity(self, document: Document) -> None:
         document.heading("Heterogeneity")
         with document.if_possible():
-            document.table(model_tables.heterogeneity_table(self.fit, self.alpha))
+            table = model_tables.heterogeneity_table(self.fit, self.alpha)
+            if self.paper is not None and all(f.has_one_spread for f in self.paper.main):
+                variation.say_heterogeneity(document, self.paper)
+            document.table(table, "heterogeneity")
 
     def weights(self, document: Document) -> None:
         document.heading("Study weights")
@@ -156,16 +192,43 @@ class _Sections:
     def checks(self, document: Document) -> None:
         inference_of(self.fit).add_checks(document, self.alpha)
 
+    def funnel(self, document: Document) -> None:
+        if self.paper is None:
+            return
+        document.heading("Small-study effects")
+        test = self.paper.findings[0].funnel  # it is of all the studies
+        if test is None:
+            document.say(variation.TOO_FEW)
+            return
+        found = "was" if test.pvalue < variation.ASYMMETRIC else "was no"
+        text = f"There {found} evidence of funnel asymmetry ({p_equals(test.pvalue)})."
+        document.say(f"{text} {variation.FUNNEL_CAVEAT}", see=["funnel"])
+        caption = f"Deeks' funnel plot. {variation.FUNNEL_CAPTION}"
+        document.figure(graphics.plot_funnel(self.fit), caption, "funnel")
+        document.topics.add("funnel")
+
+    def certainty(self, document: Document) -> None:
+        if self.paper is None:
+            return
+        document.heading("Certainty of the evidence")
+        document.topics.add("grade")
+        grade.say_certainty(document, self.paper, "judge the five GRADE domains")
+        grade.add_profiles(document, self.paper, self.paper.findings, "grade profile")
+
     def coefficients(self, document: Document) -> None:
         document.heading("Model and coefficients")
         overview = [row for row in self._tables["overview"].body if row[0] != "Covariance"]
         document.table(TextTable("The model", None, overview))
         for name in ("coefficients", "heterogeneity", "association"):
             self._add_summary_table(document, name)
+        if self.paper is not None:
+            parameters.add_parameters(document, self.paper)
 
     def methods(self, document: Document) -> None:
         paragraph, references = methods(self.subject, self.alpha, document.topics)
-        sections.add_methods(document, [paragraph], references)
+        document.heading("Methods")
+        document.say(paragraph)
+        sections.add_references(document, references)
 
 
 def _used(studies: Studies, data: pd.DataFrame) -> pd.DataFrame:
@@ -212,6 +275,7 @@ def render(
     title: str | None,
     alpha: float,
     prevalence: float | None,
+    authors: Authors,
     origin: Origin | None = None,
 ) -> bytes:
     fit, origin = subject.fit, origin or Origin()
@@ -224,14 +288,17 @@ def render(
     alerts = [for_report(pooled)] if (pooled := ignored_structure(studies)) else []
     if not fit.converged:
         alerts.append("The fit did not converge. Do not report the numbers on this page.")
-    parts = _Sections(subject, alpha, prevalence)
+    paper = paper_of(fit, alpha, prevalence, authors) if studies.has_counts else None
+    parts = _Sections(subject, alpha, prevalence, paper)
     report = Report(
         title=title or default,
         subtitle=subject.model.title,
         alerts=alerts,
-        findings=parts.findings,
+        opening=[parts.findings],
         notes=remarks([*fit_notes(fit), *origin.warnings], names),
         sections=[
+            parts.drafts,
+            parts.included,
             parts.accuracy,
             parts.meaning,
             parts.own,
@@ -239,6 +306,8 @@ def render(
             parts.heterogeneity,
             parts.weights,
             parts.checks,
+            parts.funnel,
+            parts.certainty,
             parts.coefficients,
             parts.methods,
         ],
@@ -247,5 +316,5 @@ def render(
         record={**origin.source, **_record(subject, alpha, prevalence)},
         names=names,
     )
-    document = report.build(["svg" if form == "html" else "png"], 300, Progress())
+    document = report.build(Press(["svg" if form == "html" else "png"], 300))
     return as_html(document).encode() if form == "html" else as_docx(document)

@@ -7,10 +7,26 @@ from ..display import plural
 from ..fitting.estimates import Estimates
 from ..messages import Message, for_report
 from ..numerics.links import LOGIT
-from .citations import BURKE, DEEKS, ZHOU, Citations
+from .citations import BURKE, CLOPPER, COOK, DEEKS, GRADE_1, GRADE_2, QUADAS, ZHOU, Citations
 from .inference import inference_of
+from .paper.finding import FEWEST_FOR_FUNNEL
 from .presenter import Cite, Subject
 from .summary import formula_text
+
+
+def quadas_sentence(cite: Cite) -> str:
+    return f"Risk of bias and applicability were assessed with QUADAS-2 {cite(QUADAS)}."
+
+
+def funnel_sentence(cite: Cite, how: str = "") -> str:
+    return (
+        f"With {FEWEST_FOR_FUNNEL} studies or more, funnel asymmetry was tested by regression on "
+        f"effective sample size {cite(DEEKS)}{how}."
+    )
+
+
+def grade_sentence(cite: Cite) -> str:
+    return f"The evidence profiles follow GRADE {cite(GRADE_1)} {cite(GRADE_2)}."
 
 
 def _extremes(fit: Estimates) -> list[str]:
@@ -36,7 +52,10 @@ def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[st
     """The paragraph, and the references that it cites by number. ``topics`` are the document's."""
     (fit, model), cite = subject, Citations()
     problem, studies = fit.problem, fit.problem.studies
-    parts = _extremes(fit)
+    parts = [quadas_sentence(cite)] if "quadas" in topics else []
+    if "forest" in topics and studies.has_counts:
+        parts.append(f"Each study's estimates have exact binomial intervals {cite(CLOPPER)}.")
+    parts += _extremes(fit)
     if problem.likelihood.margins:
         parts += model.describe(cite)
         if not fit.converged:
@@ -53,7 +72,7 @@ def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[st
                     Message("Summary values describe the ", problem.variation.typical, " study.")
                 )
             )
-        parts += inference_of(fit).methods(alpha)
+        parts += inference_of(fit).methods(alpha, cite)
         which = "The other study weights" if problem.extreme else "Study weights"
         parts.append(f"{which} decompose the total information {cite(BURKE)}.")
     if "curve" in topics and (source := model.curve_source(cite)):
@@ -64,8 +83,9 @@ def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[st
     if "funnel" in topics:
         adjusted = any(studies.designs[margin].varies for margin in studies.accuracy_blocks)
         how = ", adjusted for the covariates" if adjusted else ""
-        parts.append(
-            "Funnel asymmetry was tested by regression on effective sample size "
-            f"{cite(DEEKS)}{how}."
-        )
+        parts.append(funnel_sentence(cite, how))
+    if "influence" in topics:
+        parts.append(f"A study's influence is its Cook's distance {cite(COOK)}.")
+    if "grade" in topics:
+        parts.append(grade_sentence(cite))
     return " ".join([*parts, f"The software was statsmodels-dta {__version__}."]), cite.references

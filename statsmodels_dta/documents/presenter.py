@@ -1,7 +1,7 @@
 """What summaries and reports ask of a model. The defaults suit one with a summary point."""
 
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -10,12 +10,9 @@ from ..fitting.fit import Fit
 from ..fitting.refits import Method
 from ..measures import comparison
 from ..measures.points import Where
-from .citations import HARBORD
+from .citations import HARBORD, Cite
 from .document import Document
 from .tables import TextTable
-
-#: Takes a reference in full, and gives the number to cite it by.
-Cite: TypeAlias = Callable[[str], str]
 
 
 class Presenter:

@@ -10,9 +10,9 @@ import pandas as pd
 from .._typing import Labels
 from ..graphics.canvas import one_line
 from ..messages import for_report, message_of
-from ..numerics.parallel import Progress
 from . import appendices
 from .document import Document
+from .press import Press
 
 #: Adds its heading, tables and figures to a document.
 Section: TypeAlias = Callable[[Document], None]
@@ -29,45 +29,52 @@ def remarks(messages: Iterable[str], names: Mapping[str, str] | None = None) -> 
 
 @dataclass(frozen=True)
 class Report:
-    """The findings, then the notes, the other sections, the terms, the data and the record.
+    """The opening sections, then the notes, the other sections, the terms, the data and the record.
 
     Attributes
     ----------
     alerts, notes
-        What heads the report, and what follows the findings; both already in their reader's words.
+        What heads the report, and what follows its opening; both already in their reader's words.
     record
         What is needed to repeat the analysis.
     names
         Parameters' names in words, for any warnings that the sections give.
+    has_supplement
+        Whether the notes, the terms, the data and the record are in a second document.
     """
 
     title: str
     subtitle: str
     alerts: Sequence[str]
-    findings: Section
+    opening: Sequence[Section]
     notes: Sequence[str]
     sections: Sequence[Section]
     data: pd.DataFrame
     labels: Labels
     record: Mapping[str, str]
     names: Mapping[str, str] = field(default_factory=dict)
+    has_supplement: bool = False
 
-    def build(self, forms: Sequence[str], dpi: int, progress: Progress) -> Document:
-        """With each figure drawn in some forms. Warnings from the work join the notes."""
-        document = Document(self.title, self.subtitle)
+    def build(self, press: Press) -> Document:
+        """Warnings from the work join the notes."""
+        document = Document(self.title, self.subtitle, press)
         document.alerts += map(one_line, self.alerts)
+        if self.has_supplement:
+            document.add_supplement()
+        rest = document.supplement
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            self.findings(document)
-            document.heading("Warnings and notes")
-            notes = document.items([])
+            for section in self.opening:
+                section(document)
+            rest.heading("Warnings and notes")
+            notes = rest.items([])
             for section in self.sections:
                 section(document)
-            document.draw(forms, dpi, progress)
         given = (message_of(w.message) for w in caught if issubclass(w.category, UserWarning))
         texts = [*map(one_line, self.notes), *remarks(given, self.names)]
         notes.texts.extend(dict.fromkeys(texts or ["None."]))
         appendices.add_terms(document)
-        appendices.add_data(document, self.data, self.labels)
-        appendices.add_record(document, self.record)
+        appendices.add_data(rest, self.data, self.labels)
+        appendices.add_record(rest, self.record)
+        document.finish()
         return document

@@ -1,6 +1,6 @@
 """Parts of sections that both the report of one fit and that of a review have."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from .. import graphics
 from ..display import CONFIDENCE
@@ -36,7 +36,7 @@ def add_thresholds(document: Document, fit: Estimates, alpha: float, test: str =
     caption = _about(test, "accuracy against the threshold.")
     document.figure(graphics.plot_thresholds(fit, alpha=alpha), caption, f"thresholds {test}")
     caption = _about(test, "the fitted distributions of the result.")
-    document.figure(graphics.plot_distributions(fit), caption, f"distributions {test}")
+    document.supplement.figure(graphics.plot_distributions(fit), caption, f"distributions {test}")
 
 
 def add_trend(
@@ -60,8 +60,6 @@ def add_network(document: Document, fit: Estimates, covariate: str, what: str) -
     document.figure(graphics.plot_network(fit, covariate), caption, "network")
 
 
-def add_methods(document: Document, paragraphs: Iterable[str], references: Sequence[str]) -> None:
-    document.heading("Methods")
-    for paragraph in paragraphs:
-        document.say(paragraph)
+def add_references(document: Document, references: Sequence[str]) -> None:
+    document.heading("References")
     document.items(references, numbered=True)

@@ -6,7 +6,7 @@ import re
 from importlib import resources
 
 from .._extras import require
-from .document import Document, Figure, caption_of, is_numeric
+from .document import GAP, Document, Figure, caption_of, is_numeric
 
 
 def _cell(text: str, columns: int) -> str:
@@ -21,9 +21,13 @@ def _cell(text: str, columns: int) -> str:
     return f'<span class="long">{html.escape(text)}</span>' if long else html.escape(text)
 
 
+def _prose(text: str) -> str:
+    return GAP.sub(r"<mark>\1</mark>", html.escape(text))
+
+
 def _source(figure: Figure) -> str:
     """As an image of its own, an SVG cannot act on the page or share ids with another."""
-    return "data:image/svg+xml;base64," + base64.b64encode(figure.forms["svg"]).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(figure.picture.forms["svg"]).decode()
 
 
 def as_html(document: Document) -> str:
@@ -35,6 +39,11 @@ def as_html(document: Document) -> str:
     blocks = [(type(block).__name__, block) for block in document.blocks]
     return str(
         settings.from_string(template).render(
-            document=document, blocks=blocks, cell=_cell, source=_source, caption=caption_of
+            document=document,
+            blocks=blocks,
+            cell=_cell,
+            prose=_prose,
+            source=_source,
+            caption=caption_of,
         )
     )

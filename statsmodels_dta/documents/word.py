@@ -12,7 +12,17 @@ import numpy as np
 from .._extras import require
 from .._typing import Array
 from ..graphics.canvas import one_line, text_width
-from .document import Document, Figure, Heading, Items, Paragraph, Table, caption_of, is_numeric
+from .document import (
+    GAP,
+    Document,
+    Figure,
+    Heading,
+    Items,
+    Paragraph,
+    Table,
+    caption_of,
+    is_numeric,
+)
 
 if TYPE_CHECKING:
     from docx.document import Document as WordFile
@@ -22,6 +32,11 @@ if TYPE_CHECKING:
 #: In inches: an A4 page, its margins, the room within them, and the padding of a cell.
 _PAGE, _MARGIN, _ROOM = (8.27, 11.69), 0.63, (7.0, 9.2)
 _PADDING = 0.05
+#: Text is measured in the figures' font. Arial is at most this share as wide.
+_NARROWER = 0.93
+#: Each style's type, in points.
+_SIZES = {"Normal": 10, "Caption": 9, "Reference": 9, "Note": 8, "Table Text": 8}
+_SIZES |= {"Title": 18, "Subtitle": 10, "Heading 1": 13, "Heading 2": 11}
 
 
 def _child(parent: Element, tag: str, **attributes: str) -> Element:
@@ -44,12 +59,67 @@ def _field(paragraph: WordParagraph, code: str, shown: str) -> None:
 
 
 def _caption(
-    word: WordFile, kind: str, number: int, text: str, repeated: bool = False
+    word: WordFile, kind: str, number: str, text: str, repeated: bool = False
 ) -> WordParagraph:
-    paragraph = word.add_paragraph(f"{kind} ", "Caption")
-    _field(paragraph, f"SEQ {kind} " + (r"\c" if repeated else r"\* ARABIC"), str(number))
-    paragraph.add_run(f". {one_line(text)}")
+    prefix = number.rstrip("0123456789")
+    paragraph = word.add_paragraph(f"{kind} {prefix}", "Caption")
+    _field(
+        paragraph,
+        f"SEQ {kind} " + (r"\c" if repeated else r"\* ARABIC"),
+        number.removeprefix(prefix),
+    )
+    paragraph.add_run(".")
+    for run in paragraph.runs:
+        run.style = "Strong"
+    paragraph.add_run(f" {one_line(text)}")
     return paragraph
+
+
+def _add_prose(word: WordFile, text: str, style: str | None) -> WordParagraph:
+    paragraph = word.add_paragraph(style=style)
+    for part in filter(None, GAP.split(text)):
+        paragraph.add_run(part, "For the Authors" if GAP.fullmatch(part) else None)
+    return paragraph
+
+
+def _add_table_style(word: WordFile) -> None:
+    """Rules above, below and under the header, as journals set them."""
+    style = word.styles.add_style("Journal Table", 3).element
+    borders = _child(table := _child(style, "tblPr"), "tblBorders")
+    for side, colour in (("top", "000000"), ("bottom", "000000"), ("insideH", "D9D9D9")):
+        _child(borders, side, val="single", sz="4", color=colour)
+    padding = _child(table, "tblCellMar")
+    for side in ("left", "right"):
+        _child(padding, side, w=f"{_PADDING * 1440:.0f}", type="dxa")
+    header = _child(_child(style, "tblStylePr", type="firstRow"), "tcPr")
+    _child(_child(header, "tcBorders"), "bottom", val="single", sz="4", color="000000")
+
+
+def _add_styles(word: WordFile) -> None:
+    units, styles = require("docx.shared"), word.styles
+    for name in ("Table Text", "Note", "Reference", "Alert"):
+        styles.add_style(name, 1).base_style = styles["Normal"]
+    styles.add_style("Table Heading", 1).base_style = styles["Table Text"]
+    styles["Reference"].base_style = styles["List Number"]
+    _child(
+        styles.add_style("For the Authors", 2).element.get_or_add_rPr(),
+        "shd",
+        val="clear",
+        fill="FFF3A3",
+    )
+    _add_table_style(word)
+    for name, size in _SIZES.items():
+        style = styles[name]
+        style.font.size, style.font.color.rgb = units.Pt(size), units.RGBColor(0, 0, 0)
+        style.element.rPr._remove_rFonts()  # a theme's font would outrank the one named
+        style.font.name = "Arial"
+        style.paragraph_format.line_spacing = 1.15 if name == "Normal" else 1.0
+        style.paragraph_format.space_after = units.Pt(1 if name == "Table Text" else 6)
+    styles["Table Heading"].font.bold = styles["Alert"].font.bold = True
+    styles["Caption"].font.bold = False
+    styles["Caption"].paragraph_format.keep_together = True
+    for name, space in (("Caption", 10), ("Note", 4), ("Table Text", 1)):
+        styles[name].paragraph_format.space_before = units.Pt(space)
 
 
 def _new_file(document: Document) -> WordFile:
@@ -63,18 +133,7 @@ def _new_file(document: Document) -> WordFile:
     _field(section.footer.paragraphs[0], "PAGE", "1")
     properties.title, properties.author, properties.comments = document.title[:255], "", ""
     properties.created = properties.modified = datetime.datetime.now(datetime.timezone.utc)
-    for name in ("Table Text", "Note"):
-        word.styles.add_style(name, 1).base_style = word.styles["Normal"]
-    sizes = {"Normal": 10, "Caption": 9, "Note": 8, "Table Text": 8, "Title": 20, "Heading 1": 13}
-    for name, size in (sizes | {"Heading 2": 11, "Subtitle": 11}).items():
-        style = word.styles[name]
-        style.font.size, style.font.color.rgb = units.Pt(size), units.RGBColor(0, 0, 0)
-        style.paragraph_format.line_spacing = 1.0
-        style.paragraph_format.space_after = units.Pt(1 if name == "Table Text" else 6)
-    word.styles["Normal"].font.name = "Arial"
-    word.styles["Caption"].paragraph_format.keep_together = True
-    for name, space in (("Caption", 10), ("Note", 4), ("Table Text", 1)):
-        word.styles[name].paragraph_format.space_before = units.Pt(space)
+    _add_styles(word)
     return word
 
 
@@ -87,10 +146,10 @@ def _widths(lines: list[list[str]], has_header: bool) -> tuple[Array, float]:
     least, most = np.zeros((2, len(lines[0])))
     for j, column in enumerate(zip(*lines, strict=True)):
         for cell, bold in {(cell, has_header and not i) for i, cell in enumerate(column)}:
-            # Measured in the figures' font, which is wider than any that Word would substitute.
             words = [cell] if not j and len(cell) < 16 else cell.split(" ")
             least[j] = max(least[j], *(text_width(word[:26], bold, 1) for word in words))
             most[j] = max(most[j], least[j], 0 if bold else text_width(cell[:90], False, 1))
+    least, most = _NARROWER * least, _NARROWER * most
     room = _ROOM[0] - 2 * _PADDING * len(least)
     size = float(np.clip(np.floor(2 * room / least.sum()) / 2, 5, 8))
     share = np.clip((room / size - least.sum()) / max((most - least).sum(), 1e-9), 0, 1)
@@ -98,79 +157,93 @@ def _widths(lines: list[list[str]], has_header: bool) -> tuple[Array, float]:
     return widths * np.clip(1, 0.6 * _ROOM[0] / widths.sum(), _ROOM[0] / widths.sum()), size
 
 
+def _add_cell(row: Element, text: str, widths: Array, style: str, size: float, keep: bool) -> None:
+    """``widths`` are of the columns that it spans. ``keep`` holds it with the next row."""
+    cell = _child(row, "tc")
+    _child(settings := _child(cell, "tcPr"), "tcW", w=f"{widths.sum() * 1440:.0f}", type="dxa")
+    if len(widths) > 1:
+        _child(settings, "gridSpan", val=str(len(widths)))
+    paragraph = _child(cell, "p")
+    _child(settings := _child(paragraph, "pPr"), "pStyle", val=style)
+    if keep:
+        _child(settings, "keepNext")
+    run = _child(paragraph, "r")
+    if size != _SIZES["Table Text"]:
+        _child(_child(run, "rPr"), "sz", val=f"{2 * size:.0f}")
+    _child(run, "t").text = text
+
+
 def _add_table(word: WordFile, block: Table) -> None:
     units, content = require("docx.shared"), block.content
     _caption(word, "Table", block.number, content.title).paragraph_format.keep_with_next = True
     lines = [[_unbroken(one_line(cell)) for cell in row] for row in content.lines]
-    (widths, size), table = _widths(lines, bool(content.header)), word.add_table(0, len(lines[0]))
+    headings = [i + bool(content.header) for i in content.headings]
+    measured = [line for i, line in enumerate(lines) if i not in headings]
+    widths, size = _widths(measured, bool(content.header))
+    table = word.add_table(0, len(lines[0]), "Journal Table")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
         column.width = units.Inches(width)
-    borders = _child(table._tbl.tblPr, "tblBorders")
-    table._tbl.tblPr.xpath("w:tblLayout")[0].addprevious(borders)
-    for side, colour in (("top", "000000"), ("bottom", "000000"), ("insideH", "D9D9D9")):
-        _child(borders, side, val="single", sz="4", color=colour)
-    padding = _child(table._tbl.tblPr, "tblCellMar")
-    table._tbl.tblPr.xpath("w:tblLayout")[0].addnext(padding)
-    for side in ("left", "right"):
-        _child(padding, side, w=f"{_PADDING * 1440:.0f}", type="dxa")
-    style = word.styles["Table Text"].style_id
+    _child(table._tbl.tblPr, "tblCaption", val=one_line(content.title)[:255])
+    plain, bold = (word.styles[name].style_id for name in ("Table Text", "Table Heading"))
     # Rows are written as XML, since python-docx takes longer for each as a table grows.
     for i, line in enumerate(lines):
         row, is_header = _child(table._tbl, "tr"), bool(content.header) and not i
         settings = _child(row, "trPr")
         for tag in ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]:
             _child(settings, tag)
-        for text, width in zip(line, widths, strict=True):
-            cell = _child(row, "tc")
-            _child(_child(cell, "tcPr"), "tcW", w=f"{width * 1440:.0f}", type="dxa")
-            paragraph = _child(cell, "p")
-            _child(settings := _child(paragraph, "pPr"), "pStyle", val=style)
-            if i < 2 or (len(lines) < 16 and i < len(lines) - 1):
-                _child(settings, "keepNext")
-            font = _child(run := _child(paragraph, "r"), "rPr")
-            if is_header or i - bool(content.header) in content.headings:
-                _child(font, "b")
-            _child(font, "sz", val=f"{2 * size:.0f}")
-            _child(run, "t").text = text
-    word.add_paragraph(block.note, "Note")
+        if i in headings:
+            _add_cell(row, line[0], widths, bold, size, True)
+            continue
+        is_last = i == len(lines) - 1
+        keep = bool(block.note) if is_last else i < 2 or len(lines) < 16
+        for j, text in enumerate(line):
+            _add_cell(row, text, widths[j : j + 1], bold if is_header else plain, size, keep)
+    _add_prose(word, block.note, "Note")
 
 
 def _add_figure(word: WordFile, block: Figure) -> None:
-    size, paragraph = block.figure.get_size_inches(), word.add_paragraph()
-    width = require("docx.shared").Inches(size[0] * min(1, *(_ROOM / size)))
-    picture = paragraph.add_run().add_picture(io.BytesIO(block.forms["png"]), width)
-    picture._inline.docPr.set("descr", block.caption)
-    paragraph.paragraph_format.keep_with_next = True
+    picture, paragraph = block.picture, word.add_paragraph()
+    width = min(picture.width, _ROOM[0], picture.width * _ROOM[1] / picture.height)
+    shape = paragraph.add_run().add_picture(
+        io.BytesIO(picture.forms["png"]), require("docx.shared").Inches(width)
+    )
+    shape._inline.docPr.set("descr", block.caption)
+    paragraph.alignment, paragraph.paragraph_format.keep_with_next = 1, True
     _caption(word, "Figure", block.number, caption_of(block), block.continued)
 
 
-def as_docx(document: Document) -> bytes:
-    word = _new_file(document)
-    if document.title:
-        word.add_paragraph(document.title, "Title")
-        word.add_paragraph(document.subtitle, "Subtitle")
-    for text in document.alerts:
-        word.add_paragraph().add_run(one_line(text)).bold = True
+def _add_contents(word: WordFile, document: Document) -> None:
     if document.every(Heading):
         word.add_heading("Contents")
     for heading in (block for block in document.every(Heading) if block.level == 1):
         paragraph = word.add_paragraph(style="List Bullet")
         run = paragraph.add_run(heading.text)._r
         _child(paragraph._p, "hyperlink", anchor=heading.anchor).append(run)
+
+
+def as_docx(document: Document) -> bytes:
+    word = _new_file(document)
+    if document.title:
+        _add_prose(word, document.title, "Title")
+        word.add_paragraph(document.subtitle, "Subtitle")
+    for text in document.alerts:
+        word.add_paragraph(text, "Alert")
+    if document.supplement is document:  # a journal wants no contents in the main text
+        _add_contents(word, document)
     for i, block in enumerate(document.blocks):
         if isinstance(block, Heading):
             element = word.add_heading(block.text, block.level)._p
             _child(element, "bookmarkStart", id=str(i), name=block.anchor)
             _child(element, "bookmarkEnd", id=str(i))
         elif isinstance(block, Paragraph):
-            paragraph = word.add_paragraph(style="Note" if block.style == "note" else None)
-            paragraph.add_run(block.text)
-            if isinstance(document.blocks[i - 1], Heading):
+            paragraph = _add_prose(word, block.text, "Note" if block.style == "note" else None)
+            before, after = document.blocks[i - 1], document.blocks[i + 1 : i + 2]
+            if isinstance(before, Heading) and after and isinstance(after[0], Figure):
                 paragraph.paragraph_format.keep_with_next = True
         elif isinstance(block, Items):
             for text in block.texts:
-                word.add_paragraph(text, "List Number" if block.numbered else "List Bullet")
+                word.add_paragraph(text, "Reference" if block.numbered else "List Bullet")
         elif isinstance(block, Table):
             _add_table(word, block)
         else:

@@ -76,6 +76,9 @@ class Measures:
             )
         return cls(fit, points, {"prev": values}, population_average)
 
+    def at_prevalence(self, prevalence: float) -> "Measures":
+        return replace(self, given={**self.given, "prev": prevalence})
+
     @property
     def names(self) -> list[str]:
         known = "prev" in self.given or "prev" in self.points.matrices

@@ -14,8 +14,7 @@ from .._typing import (
 from ..data import tables
 from ..data.patterns import covariates
 from ..data.studies import VARIANCE, Studies
-from ..documents.citations import CHU
-from ..documents.presenter import Cite
+from ..documents.citations import CHU, Cite
 from ..errors import check_choice
 from ..fitting.problem import Problem
 from ..fitting.problem.criterion import FULL

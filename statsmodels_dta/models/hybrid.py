@@ -13,8 +13,7 @@ from .._typing import (
 )
 from ..data import tables
 from ..data.studies import Studies
-from ..documents.citations import CHEN
-from ..documents.presenter import Cite
+from ..documents.citations import CHEN, Cite
 from ..errors import check_choice
 from ..fitting.problem.criterion import COMPOSITE, FULL
 from ..messages import Message, Model

@@ -16,8 +16,7 @@ from .._typing import (
 )
 from ..data import effects, tables
 from ..data.studies import Studies
-from ..documents.citations import JACKSON
-from ..documents.presenter import Cite
+from ..documents.citations import JACKSON, Cite
 from ..errors import DataError, check_choice, listing
 from ..messages import Message, Option, Remedy
 from .shared.base import DTAModel, Fallback, caller_scope

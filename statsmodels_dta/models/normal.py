@@ -14,8 +14,7 @@ from .._typing import (
 )
 from ..data import checks, tables
 from ..data.studies import Studies
-from ..documents.citations import REITSMA
-from ..documents.presenter import Cite
+from ..documents.citations import REITSMA, Cite
 from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
 from ..measures.descriptive import corrected_cells
 from ..messages import Message, Model, Remedy

@@ -10,8 +10,10 @@ from statsmodels.iolib.summary2 import summary_params
 
 from .. import graphics
 from .._typing import Column, Covariates, CovType, File, Json, Seed
+from ..data.grades import GradeTable
 from ..data.patterns import continuous, covariates
 from ..documents import export, fit_report, summary
+from ..documents.fit_paper import Authors
 from ..documents.notes import fit_notes
 from ..documents.presenter import Presenter, Subject
 from ..documents.summary2 import FrameSummary, frame_summary
@@ -128,10 +130,17 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         title: str | None = None,
         alpha: float = 0.05,
         prevalence: float | None = None,
+        *,
+        condition: str | None = None,
+        reference_standard: str | None = None,
+        index_test: str | None = None,
+        characteristics: Sequence[Hashable] | None = None,
+        grade: GradeTable | None = None,
     ) -> str:
         """A self-contained report, which is also written to ``path`` if one is given."""
         check_suffix(path, "html")
-        html = fit_report.render(self._subject, "html", title, alpha, prevalence)
+        authors = Authors(condition, reference_standard, index_test, characteristics, grade)
+        html = fit_report.render(self._subject, "html", title, alpha, prevalence, authors)
         if path is not None:
             write_whole(path, html)
         return html.decode()
@@ -142,10 +151,19 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         title: str | None = None,
         alpha: float = 0.05,
         prevalence: float | None = None,
+        *,
+        condition: str | None = None,
+        reference_standard: str | None = None,
+        index_test: str | None = None,
+        characteristics: Sequence[Hashable] | None = None,
+        grade: GradeTable | None = None,
     ) -> None:
         """Write the same report as a Word file."""
         check_suffix(path, "docx")
-        write_whole(path, fit_report.render(self._subject, "docx", title, alpha, prevalence))
+        authors = Authors(condition, reference_standard, index_test, characteristics, grade)
+        write_whole(
+            path, fit_report.render(self._subject, "docx", title, alpha, prevalence, authors)
+        )
 
     def plot_forest(
         self,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import FilePath
+from ..data.grades import GradeTable
 from ..errors import check_alpha, check_choice
 from ..files.formats.grid import Sheet
 from ..fitting.bayes.priors import Priors
@@ -71,6 +72,11 @@ class Options:
     judgements: Sheet | None = None
     compare: Columns = ()
     comparator: Hashable | None = None
+    condition: str | None = None
+    reference_standard: str | None = None
+    index_test: str | None = None
+    characteristics: Columns | None = None
+    grade: GradeTable | None = None
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)

@@ -1,6 +1,7 @@
 """A whole review, from its table to its manuscript."""
 
 import os
+import textwrap
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from .._typing import FilePath, Json
 from ..data.frames import as_frame
+from ..data.grades import GradeTable
 from ..display import level, percent, with_limits
 from ..documents.tables import TextSummary, TextTable
 from ..errors import recorded
@@ -19,8 +21,10 @@ from ..fitting.bayes.priors import Priors
 from ..results.bayes import BayesResults
 from ..results.results import DTAResults
 from .analyses.analyses import Analyses
+from .manuscript.draft import Draft
 from .manuscript.folder import write
-from .manuscript.sections import Origin
+from .manuscript.notes import Origin
+from .manuscript.sections import in_words
 from .manuscript.tables import model_of
 from .options import Columns, Estimation, ModelName, Numbers, Options, Quadas, Reference
 from .table.check import TableCheck
@@ -61,6 +65,11 @@ def check_table(
     priors: Priors | Mapping[str, object] | None = None,
     compare: Columns = (),
     comparator: Hashable | None = None,
+    condition: str | None = None,
+    reference_standard: str | None = None,
+    index_test: str | None = None,
+    characteristics: Columns | None = None,
+    grade: GradeTable | None = None,
 ) -> TableCheck:
     """Say how ``Review`` would read a table, given the same arguments. Nothing is fitted.
 
@@ -88,6 +97,11 @@ def check_table(
         priors=Priors.of(priors),
         compare=compare,
         comparator=comparator,
+        condition=condition,
+        reference_standard=reference_standard,
+        index_test=index_test,
+        characteristics=characteristics,
+        grade=grade,
     )
     return _understood(data, options)[1]
 
@@ -144,6 +158,12 @@ class Review:
     comparator
         The test to set the others against. By default, with more than four tests, the report's
         main text takes the one with most studies.
+    condition, reference_standard, index_test
+        Names for the manuscript's prose, as they would stand within a sentence.
+    characteristics
+        Columns for the table of included studies. By default, up to five that have no other role.
+    grade
+        The authors' GRADE judgements: a filled-in copy of tables/grade.csv, or its path.
 
     Attributes
     ----------
@@ -176,6 +196,11 @@ class Review:
         priors: Priors | Mapping[str, object] | None = None,
         compare: Columns = (),
         comparator: Hashable | None = None,
+        condition: str | None = None,
+        reference_standard: str | None = None,
+        index_test: str | None = None,
+        characteristics: Columns | None = None,
+        grade: GradeTable | None = None,
     ) -> None:
         options = Options(
             test=test,
@@ -195,6 +220,11 @@ class Review:
             priors=Priors.of(priors),
             compare=compare,
             comparator=comparator,
+            condition=condition,
+            reference_standard=reference_standard,
+            index_test=index_test,
+            characteristics=characteristics,
+            grade=grade,
         )
         plan, self._check = _understood(data, options)
         self._analyses, self.title = Analyses(plan, progress), title
@@ -224,6 +254,12 @@ class Review:
 
     def _repr_html_(self) -> str:
         return self._brief().as_html()
+
+    def summary(self) -> str:
+        """The findings as text: each test's accuracy, and then the results in words."""
+        paragraphs = in_words(Draft.of(self._analyses))
+        wrapped = (textwrap.fill(text, 88, break_on_hyphens=False) for text in paragraphs)
+        return "\n\n".join([self._brief().as_text(), *wrapped])
 
     def summary_of_findings(self) -> pd.DataFrame:
         """A row per test: studies, patients, model, accuracy, and results at each prevalence."""
@@ -261,9 +297,10 @@ class Review:
         return self._analyses.to_dict()
 
     def write(self, folder: FilePath) -> Path:
-        """Write the report as HTML and Word, with its figures, tables, results and script.
+        """Write the manuscript and its supplement, with figures, tables, results and a script.
 
         The folder is written whole or not at all. Only unedited files of an earlier run are
-        replaced; if any other is in the way, ``FileExistsError`` is raised.
+        replaced; if any other is in the way, ``FileExistsError`` is raised. A tables/grade.csv
+        that has been filled in is left as it is.
         """
         return write(self._analyses, folder, self.title, Origin(self._check, self._source))

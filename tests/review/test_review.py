@@ -166,13 +166,16 @@ def test_the_folder(written):
         ElementTree.parse(written / "figures" / f"{stem}.svg")
         with Image.open(written / "figures" / f"{stem}.png") as image:
             assert round(image.info["dpi"][0]) == 600
-    word, html = (
-        docx.Document(written / "report.docx"),
-        (written / "report.html").read_text("utf-8"),
-    )
-    assert word.tables[0].cell(1, 0).text == HOSTILE and "<b>" not in html
-    assert len(word.tables) == html.count("<table>") == len(os.listdir(written / "tables"))
-    assert len(word.inline_shapes) == html.count("<img") == len(stems)
+    words = [docx.Document(written / f"{name}.docx") for name in ("report", "supplement")]
+    pages = [(written / f"{name}.html").read_text("utf-8") for name in ("report", "supplement")]
+    assert words[0].tables[0].cell(1, 0).text == HOSTILE
+    for word, html in zip(words, pages, strict=True):
+        assert len(word.tables) == html.count("<table>") and "<b>" not in html
+        assert len(word.inline_shapes) == html.count("<img")
+    assert sum(len(word.inline_shapes) for word in words) == len(stems)
+    names = "per_1000_at_10_percent heterogeneity comparisons sensitivity_analyses studies record "
+    names += "characteristics grade parameters"
+    assert set(names.split()) <= {path.stem for path in (written / "tables").iterdir()}
 
 
 def test_the_script_gives_the_same_results(written, tmp_path):

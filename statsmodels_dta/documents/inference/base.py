@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import pandas as pd
 
+from ..citations import Cite
 from ..document import Document
 from ..tables import TextTable
 
@@ -48,7 +49,7 @@ class Inference(ABC):
         return []
 
     @abstractmethod
-    def methods(self, alpha: float) -> list[str]:
+    def methods(self, alpha: float, cite: Cite) -> list[str]:
         """Sentences of a methods paragraph."""
 
     @abstractmethod

@@ -16,6 +16,7 @@ from ...errors import DataError, NotSupportedError
 from ...fitting.covariance import DESCRIPTIONS
 from ...fitting.fit import Fit
 from .. import model_tables
+from ..citations import SATTERTHWAITE, Cite
 from ..document import Document
 from .base import Inference
 from .likelihood_notes import boundary_notes, few_studies
@@ -31,15 +32,15 @@ _COVARIANCES = {
 _SHORT = {"nonrobust": "model-based", "opg": "outer product", "cluster": "clustered"}
 
 
-def _distribution(fit: Fit) -> str:
+def _distribution(fit: Fit, cite: Cite) -> str:
     if not fit.use_t:
         return "the normal distribution"
     if fit.small_sample:
-        return "t with Satterthwaite's degrees of freedom"
+        return f"t with Satterthwaite's degrees of freedom {cite(SATTERTHWAITE)}"
     return f"t with {fit.df:g} degrees of freedom"
 
 
-def _uncertainty(fit: Fit, alpha: float) -> list[str]:
+def _uncertainty(fit: Fit, alpha: float, cite: Cite) -> list[str]:
     problem = fit.problem
     source = _COVARIANCES.get(fit.cov_type) or (
         f"{fit.cov_kwds['nrep'] - fit.cov_kwds['failed']} bootstrap resamples of the studies"
@@ -50,7 +51,9 @@ def _uncertainty(fit: Fit, alpha: float) -> list[str]:
         parts.append(f"There were {fit.cov_kwds['n_groups']} clusters{how}.")
     elif fit.small_sample:
         parts.append("The coefficients' variances were corrected for the number of studies.")
-    parts.append(f"Parameters have {level(alpha)} Wald intervals, using {_distribution(fit)}.")
+    parts.append(
+        f"Parameters have {level(alpha)} Wald intervals, using {_distribution(fit, cite)}."
+    )
     if fit.draws is not None:
         what = "Accuracy measures" if problem.link else "The main result and the forest plot"
         widened = ", widened to match t" if fit.use_t else ", widened" if fit.small_sample else ""
@@ -68,22 +71,17 @@ def _uncertainty(fit: Fit, alpha: float) -> list[str]:
 
 def _add_influence(fit: Fit, document: Document) -> None:
     document.heading("Influence")
+    document.topics.add("influence")
     most = most_refits(fit)
     influence = Influence(fit, most=most)
     with document.if_possible():
         figure = graphics.plot_influence(fit, influence=influence, most=most)
-        document.figure(figure, "Studies beyond the dotted lines deserve a second look.", "cook")
+        document.figure(
+            figure,
+            "Each study's influence. Those beyond the dotted lines deserve a second look.",
+            "cook",
+        )
     document.table(model_tables.influence_table(fit, influence, influence.largest(most)))
-
-
-def _add_funnel(fit: Fit, document: Document) -> None:
-    if not fit.problem.studies.has_counts:
-        return
-    document.heading("Small-study effects")
-    with document.if_possible():
-        caption = "Deeks' funnel plot. A p-value below 0.10 suggests asymmetry."
-        document.figure(graphics.plot_funnel(fit), caption, "funnel")
-        document.topics.add("funnel")
 
 
 @dataclass(frozen=True)
@@ -144,8 +142,8 @@ class ByLikelihood(Inference):
     def notes_on_intervals(self) -> list[str]:
         return few_studies(self.fit)
 
-    def methods(self, alpha: float) -> list[str]:
-        return _uncertainty(self.fit, alpha)
+    def methods(self, alpha: float, cite: Cite) -> list[str]:
+        return _uncertainty(self.fit, alpha, cite)
 
     def options(self) -> dict[str, object]:
         keywords = self.fit.keywords
@@ -186,4 +184,3 @@ class ByLikelihood(Inference):
 
     def add_checks(self, document: Document, alpha: float) -> None:
         _add_influence(self.fit, document)
-        _add_funnel(self.fit, document)

@@ -10,6 +10,7 @@ from ...fitting.bayes.posterior import Posterior
 from ...graphics.posterior import draw_posterior
 from ...measures import beliefs
 from ...messages import Call, Message, ParameterName, joined
+from ..citations import Cite
 from ..document import Document
 from ..model_tables import plain_names
 from ..tables import TextTable
@@ -111,7 +112,7 @@ class ByPosterior(Inference):
             )
         return found
 
-    def methods(self, alpha: float) -> list[str]:
+    def methods(self, alpha: float, cite: Cite) -> list[str]:
         return [
             priors_sentence(self.fit),
             f"We made {len(self.fit.draws):,} draws from the posterior by adaptive importance "

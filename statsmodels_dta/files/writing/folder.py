@@ -61,6 +61,13 @@ def _own_files(folder: Path) -> list[str]:
     return [] if listed is None else [*_unchanged(folder, listed), MANIFEST]
 
 
+def is_edited(target: FilePath, name: str) -> bool:
+    """Whether a folder has a file of this name that is not as an earlier run wrote it."""
+    folder = _opened(target)
+    listed = {own: checksum for own, checksum in (_listed(folder) or {}).items() if own == name}
+    return os.path.lexists(folder / name) and not _unchanged(folder, listed)
+
+
 def _move(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     os.replace(source, target)
@@ -125,11 +132,11 @@ def _opened(target: FilePath) -> Path:
     return folder
 
 
-def check_folder(target: FilePath, names: Collection[str]) -> None:
+def check_folder(target: FilePath, names: Collection[str], spared: Collection[str] = ()) -> None:
     """Before any work, refuse a folder where these names or an earlier run's cannot be written."""
     folder = _opened(target)
     earlier = [name for name in _listed(folder) or () if _is_plain(folder, name)]
-    _refuse_others(target, folder, [*names, *earlier])
+    _refuse_others(target, folder, [name for name in (*names, *earlier) if name not in spared])
 
 
 def _stage(stage: Path, files: Mapping[str, bytes]) -> None:
@@ -141,8 +148,13 @@ def _stage(stage: Path, files: Mapping[str, bytes]) -> None:
     write_whole(stage / "new" / MANIFEST, json.dumps(listed, indent=1).encode())
 
 
-def write_folder(target: FilePath, files: Mapping[str, bytes]) -> Path:
-    """``files`` holds the contents by relative name. Other files in the folder are left alone."""
+def write_folder(
+    target: FilePath, files: Mapping[str, bytes], spared: Collection[str] = ()
+) -> Path:
+    """``files`` holds the contents by relative name.
+
+    Other files in the folder are left alone, and so are any of an earlier run that are ``spared``.
+    """
     folder = _opened(target)
     _refuse_others(target, folder, files)
     is_new = not folder.exists()
@@ -153,7 +165,7 @@ def write_folder(target: FilePath, files: Mapping[str, bytes]) -> Path:
             if is_new:
                 _move(stage / "new", folder)
                 return folder
-        for name in _own_files(folder):
+        for name in (own for own in _own_files(folder) if own not in spared):
             with named(folder / name):
                 _move(folder / name, stage / "old" / name)
         for name in [*files, MANIFEST]:

@@ -14,8 +14,7 @@ from ..._typing import (
 )
 from ...data import tables
 from ...data.studies import Studies
-from ...documents.citations import KUSS, NIKOLOULOPOULOS
-from ...documents.presenter import Cite
+from ...documents.citations import KUSS, NIKOLOULOPOULOS, Cite
 from ...errors import check_choice
 from ...fitting.problem.criterion import COMPOSITE, FULL, Criterion
 from ...likelihoods.base import Likelihood

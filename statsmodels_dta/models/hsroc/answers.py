@@ -5,10 +5,10 @@ import pandas as pd
 
 from ...diagnostics.curve_tests import curve_tests
 from ...display import number, pvalue
+from ...documents.citations import Cite
 from ...documents.comparison import curves_table
 from ...documents.document import Document
 from ...documents.model_tables import Shown, frame_table
-from ...documents.presenter import Cite
 from ...fitting.estimates import Estimates
 from ...fitting.fit import Fit
 from ...measures import sroc

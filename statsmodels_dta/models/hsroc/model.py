@@ -18,8 +18,7 @@ from ..._typing import (
 from ...data import checks, tables
 from ...data.studies import Studies
 from ...data.syntax import is_empty
-from ...documents.citations import RUTTER
-from ...documents.presenter import Cite
+from ...documents.citations import RUTTER, Cite
 from ...errors import check_choice
 from ...fitting.problem.criterion import FULL
 from ...fitting.search import search

@@ -20,8 +20,7 @@ from ...data.designs import Source
 from ...data.reference import checked_reference, known_accuracy, whole_cohorts
 from ...data.studies import Studies
 from ...data.syntax import split_formula
-from ...documents.citations import LIU
-from ...documents.presenter import Cite
+from ...documents.citations import LIU, Cite
 from ...fitting.problem.criterion import FULL
 from ...likelihoods.latent.studies import BLOCKS, LatentClass
 from ...messages import Message, Model, Option

@@ -21,8 +21,7 @@ from ...data import tables
 from ...data.levels import VarianceLevels
 from ...data.patterns import covariates
 from ...data.studies import VARIANCE, Studies
-from ...documents.citations import CHU, NYAGA
-from ...documents.presenter import Cite
+from ...documents.citations import CHU, NYAGA, Cite
 from ...errors import TooFewStudiesError, check_choice
 from ...fitting.problem.criterion import FULL
 from ...likelihoods.base import Likelihood

@@ -9,8 +9,7 @@ import numpy as np
 from ..._typing import Array, Mask
 from ...data import checks
 from ...data.studies import Studies
-from ...documents.citations import CHEN_PSEUDO, JACKSON_MOMENTS, RILEY
-from ...documents.presenter import Cite
+from ...documents.citations import CHEN_PSEUDO, JACKSON_MOMENTS, RILEY, Cite
 from ...fitting.problem import PriorUnit, Problem, Sampling, Variation
 from ...fitting.problem.criterion import Criterion
 from ...likelihoods.normal.gls import NormalNormal

@@ -16,10 +16,9 @@ from ..._typing import (
 )
 from ...data import checks, tables, thresholds
 from ...data.studies import Studies
-from ...documents.citations import HOYER
+from ...documents.citations import HOYER, Cite
 from ...documents.comparison import optimum_table
 from ...documents.document import Document
-from ...documents.presenter import Cite
 from ...documents.sections import add_thresholds
 from ...errors import DataError, TooFewStudiesError, check_choice
 from ...fitting.estimates import Estimates

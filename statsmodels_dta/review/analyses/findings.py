@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ...documents.paper.finding import RATIOS
 from ..table.plan import Plan, patients
 from .non_evaluable import RATES, rates
 from .summaries import Summary
@@ -45,7 +46,7 @@ def _line(plan: Plan, name: str, summary: Summary) -> dict[str, object]:
     if plan.unusable.columns:
         found = rates(summary.rows, plan.unusable)
         line |= {rate: found[rate] for rate in RATES}
-    return line | {"estimation": summary.estimation}
+    return line | {"estimation": summary.estimation} | summary.estimates(plan.alpha, RATIOS)
 
 
 def summary_of_findings(plan: Plan, summaries: Mapping[str, Summary]) -> pd.DataFrame:
@@ -57,3 +58,9 @@ def summary_of_findings(plan: Plan, summaries: Mapping[str, Summary]) -> pd.Data
             for one in main.at_each_threshold()
         ]
     )
+
+
+def at_prevalence(findings: pd.DataFrame, prevalence: float) -> pd.DataFrame:
+    """The columns of the summary of findings that are of one prevalence."""
+    wanted = [outcome_column(name, prevalence, end) for name in OUTCOMES for end in ENDS.values()]
+    return findings[["test", *wanted, *(["threshold"] if "threshold" in findings else [])]]

@@ -32,6 +32,11 @@ _SOME = 5
 #: An estimate is far from the main one if it moves by the first, or by the second and out of the
 #: main interval.
 _FAR, _FAR_IF_OUTSIDE = 0.05, 0.01
+FAR_MEANS = (
+    "A sensitivity analysis was taken to change a result if it moved it by more than "
+    f"{100 * _FAR:g} "
+    f"percentage points, or by more than {100 * _FAR_IF_OUTSIDE:g} and out of its interval."
+)
 
 
 def _influential(main: Summary) -> Array:
@@ -120,16 +125,23 @@ def _boundary(summary: Summary) -> str:
     return f"It ended on a boundary ({'; '.join(held[:2])}{more})."
 
 
-def _distance(summary: Summary, main: Summary, alpha: float) -> str:
-    own, usual, moves = summary.estimates(alpha), main.estimates(alpha), []
+def moves(summary: Summary, main: Summary, alpha: float) -> dict[str, float]:
+    """The measures that are far from the main result, and by how much."""
+    own, usual, found = summary.estimates(alpha), main.estimates(alpha), {}
     for name in MEASURES:
         gap = own[name] - usual[name]
         inside = usual[f"{name}_lower"] <= own[name] <= usual[f"{name}_upper"]
         if abs(gap) > (_FAR if inside else _FAR_IF_OUTSIDE):
-            moves.append(
-                f"{name} is {100 * abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
-            )
-    return f"It is far from the main result: {' and '.join(moves)}." if moves else ""
+            found[name] = gap
+    return found
+
+
+def _distance(summary: Summary, main: Summary, alpha: float) -> str:
+    said = [
+        f"{name} is {100 * abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
+        for name, gap in moves(summary, main, alpha).items()
+    ]
+    return f"It is far from the main result: {' and '.join(said)}." if said else ""
 
 
 def _with_cautions(summary: Summary, main: Summary, alpha: float) -> Summary:

@@ -1,12 +1,12 @@
 """Summarise some rows by the richest model that they support, and say why."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ...display import Wording, plural, shared
+from ...display import MEASURES, Wording, plural, shared
 from ...errors import listing
 from ...files.cells.headers import CELLS
 from ...fitting.estimates import estimates_of
@@ -21,7 +21,6 @@ from ...results.results import DTAResults
 from .attempts import NoFit, attempt
 from .margins import CELLS_OF, Counts, fit_margins
 
-MEASURES = ("sensitivity", "specificity")
 #: The columns that hold a summary, in every table of a review.
 ESTIMATES = [f"{name}{end}" for name in MEASURES for end in ("", "_lower", "_upper")]
 
@@ -101,11 +100,12 @@ class Summary:
         curve_points(measures.fit, None, "This analysis")
         return replace(measures, given={**measures.given, "spec": self.specificity}, on_curve=True)
 
-    def estimates(self, alpha: float) -> dict[str, float]:
+    def estimates(self, alpha: float, names: Sequence[str] = MEASURES) -> dict[str, float]:
+        columns = [name + end for name in names for end in ("", "_lower", "_upper")]
         if self.results is None:
-            return dict.fromkeys(ESTIMATES, np.nan)
-        found = np.array([self.measures().estimate(name, alpha) for name in MEASURES])
-        return dict(zip(ESTIMATES, found[:, [0, 2, 3]].flat, strict=True))
+            return dict.fromkeys(columns, np.nan)
+        found = np.array([self.measures().estimate(name, alpha) for name in names])
+        return dict(zip(columns, found[:, [0, 2, 3]].flat, strict=True))
 
 
 def wording_of(summaries: Iterable[Summary]) -> Wording:

@@ -9,24 +9,30 @@ import pandas as pd
 
 from ..._extras import require
 from ..._typing import FilePath
-from ...documents.document import Figure, Table
+from ...data.grades import is_filled_in
+from ...documents.document import Figure, slug
 from ...documents.export import plain
-from ...documents.tables import csv_bytes, csv_rows
+from ...documents.paper.grade import grade_frame
+from ...documents.press import Press
+from ...documents.tables import TextTable, csv_bytes, csv_rows
 from ...documents.web_page import as_html
 from ...documents.word import as_docx
-from ...files.writing.folder import check_folder, write_folder
+from ...errors import DTAWarning, warn
+from ...files.writing.folder import check_folder, is_edited, write_folder
+from ...messages import Message, Option
 from ..analyses.analyses import Analyses
-from .sections import Origin, manuscript
+from ..analyses.findings import at_prevalence
+from ..table.plan import Plan
+from .draft import Draft
+from .notes import Origin
+from .sections import manuscript
 
 #: Files that every review has.
-FIXED_NAMES: tuple[str, ...] = (
-    "report.html",
-    "report.docx",
-    "results.json",
-    "data.json",
-    "analysis.py",
-)
-FIXED_NAMES += ("tables/summary_of_findings.csv",)
+_FIXED_NAMES = ["report.html", "report.docx", "supplement.html", "supplement.docx"]
+_FIXED_NAMES += ["results.json", "data.json", "analysis.py", "tables/summary_of_findings.csv"]
+#: The one that is there to be edited.
+_GRADE = "tables/grade.csv"
+_DPI = 600
 
 _SCRIPT = '''"""Repeat this review from data.json, and print what results.json holds."""
 
@@ -53,40 +59,63 @@ def _json(content: object) -> bytes:
     return (json.dumps(plain(content), indent=1, allow_nan=False) + "\n").encode()
 
 
-def _data(table: pd.DataFrame) -> bytes:
+def _data(plan: Plan) -> bytes:
+    table = plan.table.assign(**{str(k): v.array for k, v in plan.characteristics.items()})
     columns = {name: column.tolist() for name, column in table.items()}
     factors = table.select_dtypes("category").items()
     return _json({"columns": columns, "categories": {k: [*v.cat.categories] for k, v in factors}})
 
 
-def _csv(table: Table) -> bytes:
-    lines: Sequence[Sequence[Any]] = table.content.lines
-    if table.frame is not None:
-        lines = [list(table.frame.columns), *table.frame.astype(object).to_numpy()]
+def _csv(table: pd.DataFrame | TextTable) -> bytes:
+    lines: Sequence[Sequence[Any]]
+    if isinstance(table, pd.DataFrame):
+        lines = [list(table.columns), *table.astype(object).to_numpy()]
+    else:
+        lines = table.lines
     return csv_bytes(csv_rows([["" if pd.isna(c) else str(c) for c in line] for line in lines]))
 
 
-def write(
-    analyses: Analyses,
-    folder: FilePath,
-    title: str | None,
-    origin: Origin,
-) -> Path:
+def check_destination(folder: FilePath) -> None:
+    check_folder(folder, _FIXED_NAMES, spared=[_GRADE])
+
+
+def _keeps_grade(folder: FilePath, plan: Plan) -> bool:
+    """Judgements are replaced only by others, and only in a file that nobody has edited."""
+    path = Path(folder).expanduser() / _GRADE
+    if not is_edited(folder, _GRADE) and (
+        plan.grades or not path.exists() or not is_filled_in(path)
+    ):
+        return False
+    if not plan.grades:
+        text = f"Your {_GRADE} was kept, but not used. To use it, give it as "
+        warn(Message(text, Option("grade", str(path)), "."), DTAWarning)
+    return True
+
+
+def write(analyses: Analyses, folder: FilePath, title: str | None, origin: Origin) -> Path:
     for module in ("matplotlib", "jinja2", "docx"):
         require(module)
-    check_folder(folder, FIXED_NAMES)
+    check_destination(folder)
     plan = analyses.plan
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
     files = {
         "results.json": _json(analyses.to_dict()),
-        "data.json": _data(plan.table),
+        "data.json": _data(plan),
         "analysis.py": _SCRIPT.format(options=options).encode(),
     }
-    document = manuscript(analyses, title, origin).build(
-        ["pdf", "svg", "png"], 600, analyses.progress
-    )
-    for figure in document.every(Figure):
-        files |= {f"figures/{figure.name}.{form}": data for form, data in figure.forms.items()}
-    files |= {f"tables/{table.name}.csv": _csv(table) for table in document.every(Table)}
-    files |= {"report.html": as_html(document).encode(), "report.docx": as_docx(document)}
-    return write_folder(folder, files)
+    draft = Draft.of(analyses)
+    document = manuscript(draft, title, origin).build(Press(["pdf", "svg", "png"], _DPI))
+    tables = dict(document.files)
+    for prevalence in plan.prevalence:
+        name = slug(f"per 1000 at {100 * prevalence:g} percent")
+        tables[name] = at_prevalence(analyses.findings, prevalence)
+    files |= {f"tables/{name}.csv": _csv(table) for name, table in tables.items()}
+    for name, part in zip(("report", "supplement"), document.parts, strict=True):
+        files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": as_docx(part)}
+        for figure in part.every(Figure):
+            files |= {
+                f"figures/{figure.stem}.{k}": data for k, data in figure.picture.forms.items()
+            }
+    if _keeps_grade(folder, plan):
+        return write_folder(folder, files, spared=[_GRADE])
+    return write_folder(folder, files | {_GRADE: _csv(grade_frame(draft.paper))})

@@ -2,14 +2,12 @@
 
 from ..._version import __version__
 from ...diagnostics.influence import most_refits
-from ...display import level, plural
-from ...documents.citations import (
-    BURKE,
-    DEEKS,
-    ZHOU,
-    Citations,
-)
+from ...display import in_a_list, level
+from ...documents import citations
+from ...documents.citations import Citations
+from ...documents.document import Document, gap
 from ...documents.inference.posterior import priors_sentence
+from ...documents.methods import funnel_sentence, grade_sentence, quadas_sentence
 from ...fitting.bayes.posterior import Posterior
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
@@ -17,38 +15,48 @@ from ...messages import MODEL_NAMES
 from ...results.results import subject_of
 from ..analyses.analyses import Analyses
 from ..analyses.comparisons import WITHIN
-from ..analyses.robustness import HIGH_RISK, INFLUENTIAL, INTENTION
-from ..analyses.summaries import FEWEST
+from ..analyses.robustness import FAR_MEANS, HIGH_RISK, INFLUENTIAL, INTENTION
+from ..analyses.summaries import BAYES, FEWEST, FIXED
+from .draft import Draft
+
+_MODELS = {
+    "bivariate": "bivariate random-effects",
+    "multilevel": "multilevel bivariate",
+    "hsroc": "hierarchical summary ROC",
+    "threshold": "multiple-threshold",
+    FIXED: "fixed-effect",
+}
 
 
 def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[str]:
+    parts = [f"Each study's estimates have exact binomial intervals {cite(citations.CLOPPER)}."]
     described: dict[str, list[str]] = {}
     for name, results in analyses.reported.items():
         if estimates_of(results).problem.likelihood.margins and not estimates_of(results).is_exact:
             described.setdefault(" ".join(subject_of(results).model.describe(cite)), []).append(
                 name
             )
-    parts = []
     if len(analyses.summaries) > 1:
         parts.append("Each test was summarised from its own studies.")
     for text, names in described.items():
         everyone = len(names) == len(analyses.summaries)
-        parts.append(text if everyone else f"For {', '.join(names)}, {text[0].lower()}{text[1:]}")
+        parts.append(text if everyone else f"For {in_a_list(names)}, {text[0].lower()}{text[1:]}")
     parts.append(analyses.approach.summary_methods)
     fits = [fit_of(own) for name, own in analyses.fits.items() if name not in analyses.posteriors]
     if any(fit.is_exact or fit.problem.extreme for fit in fits):
         parts.append(
             "A single study, or a measure at 100% or 0% in every study, has the exact binomial "
-            "interval."
+            f"interval {cite(citations.CLOPPER)}."
         )
     if described:
-        parts.append(f"Study weights decompose the total information {cite(BURKE)}.")
+        parts.append(f"Study weights decompose the total information {cite(citations.BURKE)}.")
     if any(fit.small_sample for fit in fits):
         parts.append(
             "With random effects, summaries describe the typical study. "
             f"{'By maximum likelihood, their' if analyses.posteriors else 'Their'} "
             f"{level(analyses.plan.alpha)} intervals use t with Satterthwaite's degrees of "
-            "freedom, with variances corrected for the number of studies."
+            f"freedom {cite(citations.SATTERTHWAITE)}, with variances corrected for the number of "
+            "studies."
         )
     varying = [
         results for results in analyses.reported.values() if estimates_of(results).problem.extra
@@ -56,9 +64,9 @@ def _summaries(analyses: Analyses, cite: Citations, with_funnel: bool) -> list[s
     if source := max((results.model.curve_source(cite) for results in varying), default=""):
         parts.append(f"A bivariate summary's ROC curve is the equivalent HSROC {source}.")
     if any(estimates_of(results).problem.variation.has_joint_i2 for results in varying):
-        parts.append(f"I-squared follows Zhou and Dendukuri {cite(ZHOU)}.")
+        parts.append(f"I-squared follows Zhou and Dendukuri {cite(citations.ZHOU)}.")
     if with_funnel:
-        parts.append(f"Funnel asymmetry was tested against effective sample size {cite(DEEKS)}.")
+        parts.append(funnel_sentence(cite))
     return parts
 
 
@@ -102,6 +110,9 @@ def _comparisons(analyses: Analyses, cite: Citations) -> list[str]:
             "Tests that one model of both measures could not compare were compared in a model of "
             "each measure alone."
         )
+    if (comparator := analyses.comparisons.comparator) is not None:
+        why = "" if analyses.plan.comparator else ", which had most studies"
+        parts.append(f"The comparator was {comparator}{why}.")
     if pairs:
         parts.append(
             f"For each pair of tests with {FEWEST} or more head-to-head studies, the same "
@@ -110,8 +121,8 @@ def _comparisons(analyses: Analyses, cite: Citations) -> list[str]:
     if (table["direct_model"] == WITHIN).any():
         parts.append(
             "Where head-to-head studies were too few for a model, or it could not be fitted, "
-            "their own differences were averaged with Mantel and Haenszel's weights, and have no "
-            "interval."
+            "their own differences were averaged with Mantel and Haenszel's weights "
+            f"{cite(citations.MANTEL)}, and have no interval."
         )
     return parts
 
@@ -123,7 +134,10 @@ def _further(analyses: Analyses, cite: Citations) -> list[str]:
         parts.append(analyses.approach.subgroup_methods)
     done = {k: s for found in analyses.robustness.values() for k, s in found.items() if s.results}
     if HIGH_RISK in done:
-        parts.append("A study was at high risk of bias if it was so judged in any QUADAS-2 domain.")
+        parts.append(
+            "A sensitivity analysis left out the studies at high risk of bias in any QUADAS-2 "
+            "domain."
+        )
     if INTENTION in done:
         parts.append(
             "By intention to diagnose, a non-evaluable result was a false negative in those with "
@@ -131,30 +145,59 @@ def _further(analyses: Analyses, cite: Citations) -> list[str]:
         )
     if INFLUENTIAL in done:
         parts.append(
-            "A study was influential if its Cook's distance exceeded four times the number of "
-            "coefficients divided by the number of studies."
+            "A sensitivity analysis left out the influential studies, whose Cook's distance "
+            f"{cite(citations.COOK)} exceeded four times the number of coefficients divided by the "
+            "number of studies."
         )
         if any(results.nobs > most_refits(fit_of(results)) for results in analyses.fits.values()):
             parts.append("The smaller distances were approximated by one step of Newton's method.")
-    others = [
-        s.results
-        for s in done.values()
-        if s.model in ("normal", "copula", "hybrid", "symmetric", "latent-class")
-    ]
+    others = {
+        name: s.results
+        for name, s in done.items()
+        if s.model in ("normal", "copula", "hybrid", "symmetric", "latent-class") and s.results
+    }
     if others:
-        parts.append(f"The sensitivity analyses used {plural(len(others), 'other model')}.")
-    for results in filter(None, others):
+        parts.append("Other models served as sensitivity analyses.")
+    for results in others.values():
         parts += subject_of(results).model.describe_briefly(cite)
-    return parts
+    return [*parts, FAR_MEANS] if len(done) > 1 else parts
 
 
-def methods(analyses: Analyses, with_funnel: bool) -> tuple[list[str], list[str]]:
-    """Paragraphs, and the references that they cite by number."""
-    cite = Citations()
+def in_brief(draft: Draft) -> str:
+    """For the abstract."""
+    summaries = [draft.analyses.summaries[test] for test in draft.main_tests]
+    models = dict.fromkeys(
+        ("Bayesian " if s.estimation == BAYES else "") + _MODELS.get(s.model, s.model)
+        for s in summaries
+        if s.studies > 1
+    )
+    parts = ["We assessed the studies with QUADAS-2."] if draft.plan.judged else []
+    if models:
+        parts.append(f"We summarised accuracy with {in_a_list(models)} models.")
+    return " ".join(parts)
+
+
+def add_methods(document: Document, draft: Draft, cite: Citations) -> None:
+    analyses, names = draft.analyses, draft.paper.names
+    document.heading("Methods")
+    document.heading("Studies and data", 2)
+    document.say(gap("give the protocol and its registration, and the eligibility criteria"))
+    document.say(
+        gap("give the sources, the search and its date, and how studies and data were taken")
+    )
+    document.say(
+        f"The target condition was {names.condition or gap('name and define it')}, and the "
+        f"reference standard was {names.reference_standard or gap('name and define it')}."
+    )
+    if draft.plan.judged:
+        document.say(f"{quadas_sentence(cite)} {gap('say who made the judgements, and how')}")
+    document.heading("Statistical analysis", 2)
     paragraphs = [
-        _summaries(analyses, cite, with_funnel),
+        _summaries(analyses, cite, any(finding.funnel for finding in draft.paper.findings)),
         _posteriors(analyses),
         _comparisons(analyses, cite),
-        [*_further(analyses, cite), f"The software was statsmodels-dta {__version__}."],
+        _further(analyses, cite),
+        [grade_sentence(cite), f"The software was statsmodels-dta {__version__}."],
     ]
-    return [" ".join(filter(None, parts)) for parts in paragraphs], cite.references
+    for parts in paragraphs:
+        document.say(" ".join(filter(None, parts)))

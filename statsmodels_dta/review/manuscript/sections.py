@@ -1,294 +1,231 @@
-"""A review's report, section by section."""
+"""A review's manuscript and its supplement, section by section, in the order of PRISMA-DTA."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from itertools import groupby
-from typing import Any, NamedTuple
 
-from ... import graphics
-from ...data.pooling import ignored_structure
-from ...display import percent, plural, with_limits
+from ...display import in_a_list
 from ...documents import sections
-from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document
-from ...documents.model_tables import plain_names
-from ...documents.reference import add_bias_analysis, reference_table
+from ...documents.citations import Citations
+from ...documents.document import Document, Paragraph, gap
+from ...documents.paper import accuracy, grade, included, parameters, summaries, variation
+from ...documents.paper.paper import ONLY_TEST
 from ...documents.report import Report, remarks
-from ...documents.sections import CELLS_CAPTION, forest_caption
-from ...documents.tables import TextTable
 from ...fitting.estimates import estimates_of
-from ...graphics.quadas import named_by_tests, plot_quadas_by_test
-from ...graphics.series import Series, series_of
-from ...measures.network import networks
-from ...results.results import DTAResults
-from ..analyses.analyses import Analyses
-from ..analyses.findings import ENDS
-from ..analyses.robustness import IMPERFECT, REFERENCE_PRIORS
-from ..analyses.summaries import MEASURES, Summary
-from ..table.check import TableCheck
-from . import tables
-from .methods import methods
+from . import comparisons, figures, further, methods, tables
+from .draft import MOST_IN_FULL, Draft
+from .notes import Origin, add_notes_for_authors, diagnostics
 
-#: The most tests in one figure of ROC planes, and in one of predictive values.
-_MOST_PANELS, _MOST_CURVES = 16, 4
-
-_LETTERS = (
-    " The QUADAS-2 judgements are of patient selection (P), index test (I), reference standard (R) "
-    "and flow and timing (F): + is low, − high and ? unclear."
-)
+#: The table of more studies than this is in the supplement.
+_MOST_DESCRIBED = 40
+_HOW_TO_GRADE = "judge the five GRADE domains in tables/grade.csv, and pass it back"
 
 
-class Origin(NamedTuple):
-    """What was understood of the table, where it came from, and how its owner names options."""
-
-    check: TableCheck
-    source: Mapping[str, str]
-    reword: Callable[[str], str] = str
-
-
-def _series(summaries: Mapping[str, Summary], prefix: str = "") -> list[Series]:
-    """Each summary as the figures take it, at the point that the tables give."""
-    found = []
-    for name, summary in summaries.items():
-        if summary.results is not None:
-            measures = summary.measures()
-            found += series_of({prefix + name: summary.results}, measures.points, False)
-    return found
+def _tests(draft: Draft) -> str:
+    """Their name in a title; blank if they have none."""
+    names = draft.paper.tests
+    if draft.paper.names.index_test or names == [ONLY_TEST]:
+        return draft.paper.names.index_test or ""
+    return in_a_list(names) if len(names) <= MOST_IN_FULL else f"{len(names)} tests"
 
 
-def _add_main_result(document: Document, analyses: Analyses) -> None:
-    plan, frame = analyses.plan, analyses.findings
+def _title(draft: Draft) -> str:
+    if condition := draft.paper.names.condition:
+        tests = _tests(draft) or gap("name the index test")
+        return (
+            f"Diagnostic accuracy of {tests} for {condition}: a systematic review and meta-analysis"
+        )
+    return "Review of diagnostic test accuracy"
+
+
+def _objective(draft: Draft) -> str:
+    names = draft.paper.names
+    verb = "estimate" if draft.analyses.comparisons.table.empty else "estimate and compare"
+    return (
+        f"To {verb} the accuracy of {_tests(draft) or gap('name the index test')} for "
+        f"{names.condition or gap('name the target condition')}, against "
+        f"{names.reference_standard or gap('name the reference standard')}, in "
+        f"{gap('describe the participants and the setting')}."
+    )
+
+
+def _add_abstract(document: Document, draft: Draft) -> None:
+    results = [*summaries.abstract_results(draft.paper), *comparisons.for_abstract(draft)]
+    search = gap("give the eligibility criteria, and the sources and dates of the search")
+    parts = {
+        "Objectives": _objective(draft),
+        "Methods": f"{search} {methods.in_brief(draft)}",
+        "Results": " ".join([*results, further.sensitivity_for_abstract(draft)]),
+        "Conclusions": gap("give the strengths, limitations, meaning, funding and registration"),
+    }
+    document.heading("Abstract")
+    for heading, text in parts.items():
+        document.heading(heading, 2)
+        document.say(text)
+    summaries.add_plain_summary(document, draft.paper)
+
+
+def _add_findings(document: Document, draft: Draft) -> None:
     document.heading("Summary of findings")
+    note = tables.findings_note(draft)
+    accuracy.add_findings(document, draft.paper, note, draft.analyses.findings)
+    accuracy.add_outcomes(document, draft.paper, draft.paper.main, "per 1000")
+
+
+def _add_background(document: Document, draft: Draft) -> None:
+    document.heading("Introduction")
     document.say(
-        f"This review has {plural(len(plan.rows), 'table')} from "
-        f"{plural(plan.rows['study'].nunique(), 'study', 'studies')}, on "
-        f"{plural(len(analyses.summaries), 'test')}. Sensitivity is the share of people with the "
-        "condition whom a test finds, and specificity the share of people without it whom it "
-        "clears."
+        gap("give the rationale, the clinical pathway, and the role of the index test in it")
     )
-    series = _series(analyses.summaries)
-    if len(frame) == len(series) == 1:
-        (line,) = frame.to_dict("records")
-        said = [with_limits([line[m + end] for end in ENDS.values()], percent) for m in MEASURES]
-        if analyses.approach.has_point:
-            text = f"Its sensitivity is {said[0]}, and its specificity {said[1]}."
-            if analyses.posteriors:
-                text += " These are posterior medians, with credible intervals."
-            document.say(text, "finding")
-    tables.add_findings(document, analyses)
-    tables.add_non_evaluable(document, analyses)
-    analyses.approach.add_findings(document, analyses.summaries, plan.alpha)
-    if not analyses.approach.has_point:
-        return
-    if len(series) > 1:
-        figure = graphics.plot_subgroups(series, measures=MEASURES, alpha=plan.alpha)
-        document.figure(figure, "Each test's summary, from its own studies.", "summary")
-    if 0 < len(analyses.reported) <= _MOST_CURVES:
-        sections.add_predictive_values(document, series, plan.alpha)
+    document.say(f"Our objective was t{_objective(draft)[1:]}")
 
 
-def _notes(analyses: Analyses, origin: Origin) -> list[str]:
-    """A note that several tests share is given once."""
-    shared: dict[str, list[str]] = {}
-    for name, results in analyses.reported.items():
-        # The check of the table has said which rows were pooled, and the test's section why.
-        told = ignored_structure(results.model.studies)
-        own = [n for n in results.notes if n != told and not n.startswith(f"Test {name!r}: ")]
-        for note in remarks(own, plain_names(estimates_of(results))):
-            shared.setdefault(note, []).append(name)
-    for analysis in (IMPERFECT, REFERENCE_PRIORS):
-        for name, results in analyses.results_of(analysis).items():
-            for note in remarks(results.notes, plain_names(estimates_of(results))):
-                shared.setdefault(f"{analysis}: {note}", []).append(name)
-    notes = [origin.reword(note) for note in origin.check.notes]
-    for note, names in shared.items():
-        notes.append(f"{', '.join(names)}: {note}" if len(analyses.summaries) > 1 else note)
-    return notes + _pointers(analyses)
+def _add_studies(document: Document, draft: Draft) -> None:
+    paper, rest = draft.paper, document.supplement
+    document.heading("Results")
+    document.heading("Included studies", 2)
+    document.say(gap("give the numbers screened and excluded, with reasons and a flow diagram"))
+    included.say_studies(document, paper)
+    rest.heading("Included studies")
+    included.add_overview(rest, paper)
+    is_short = len(paper.characteristics) <= _MOST_DESCRIBED
+    included.add_characteristics(document if is_short else rest, paper)
+    if draft.plan.unusable.columns:
+        text = "Participants with a non-evaluable result are left out of the summaries."
+        document.say(text, see=["non evaluable"])
+    tables.add_non_evaluable(rest, draft.analyses)
+    document.heading("Risk of bias and applicability", 2)
+    rest.heading("Risk of bias and applicability")
+    included.say_quality(document, paper)
+    included.add_quality(document, paper)
+    figures.add_quality(rest, draft)
 
 
-def _pointers(analyses: Analyses) -> list[str]:
-    """Where else the report has cautions, so that this list never says that there are none."""
-    places = []
-    if any(summary.is_fallback for summary in analyses.summaries.values()):
-        places.append("the tests that have too few studies for the usual model")
-    if analyses.comparisons.notes:
-        places.append("the comparisons")
-    if any(part.effect.note for part in analyses.subgroups):
-        places.append("the subgroups")
-    if any(s.cautions for own in analyses.robustness.values() for s in own.values()):
-        places.append(
-            "the sensitivity analyses that ended on a boundary or far from the main result"
-        )
-    return [f"See also the notes beside {'; '.join(places)}."] if places else []
+def _say_accuracy(document: Document, draft: Draft) -> None:
+    for i, finding in enumerate(draft.paper.main):
+        see = [f"forest {finding.test}", f"thresholds {finding.name}"]
+        if not i:
+            see += ["summary of findings", "per 1000", "roc", "predictive values"]
+        accuracy.say_accuracy(document, draft.paper, finding, see)
+    accuracy.say_others(document, draft.paper)
 
 
-def _add_quality(document: Document, analyses: Analyses) -> None:
-    document.heading("Risk of bias and applicability")
-    plan = analyses.plan
-    if not plan.judged:
-        return
-    rows = plan.rows[["study", *plan.judged]]
-    caption = "QUADAS-2 judgements, as shares of the studies."
-    distinct = rows.drop_duplicates()
-    if len(distinct) > rows["study"].nunique():
-        caption += (
-            " A study whose tables were judged differently counts once, at its least favourable."
-        )
-    document.figure(graphics.plot_quadas_summary(rows), caption, "quadas summary")
-    of_index = [domain for domain in plan.judged if domain.endswith("_IT")]
-    tests = plan.by_test()
-    if of_index and len(tests) > 1:
-        figure = plot_quadas_by_test(
-            {name: own[["study", *of_index]] for name, own in tests.items()}
-        )
-        caption = "QUADAS-2 judgements of the index test, as shares of each test's own studies."
-        document.figure(figure, caption, "quadas by test")
-    pages = graphics.plot_quadas(named_by_tests(tests, plan.judged), max_rows=QUADAS_ROWS)
-    document.figure(pages, "Each study's QUADAS-2 judgements.", "quadas")
+def _add_accuracy(document: Document, draft: Draft) -> None:
+    paper, rest = draft.paper, document.supplement
+    document.heading("Accuracy", 2)
+    _say_accuracy(document, draft)
+    rest.heading("Accuracy of each test")
+    accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
+    draft.analyses.approach.add_findings(rest, draft.analyses.summaries, paper.alpha)
+    parameters.add_parameters(rest, paper)
+    figures.add_accuracy(document, draft)
 
 
-def _add_reference(
-    document: Document, analyses: Analyses, name: str, results: DTAResults, kind: str
-) -> None:
-    """``kind`` is that of the intervals."""
-    with document.if_possible():
-        accuracy = results.reference_accuracy(analyses.plan.alpha)
-        table = reference_table(
-            accuracy, results.model.options["reference"], analyses.plan.alpha, kind
-        )
-        if len(analyses.summaries) > 1:
-            table = TextTable(f"{table.title}, in the studies of {name}", table.header, table.body)
-        document.table(table, f"reference {name}", frame=accuracy.reset_index())
+def _say_variation(document: Document, draft: Draft) -> None:
+    variation.say_heterogeneity(document, draft.paper)
+    further.say_subgroups(document, draft)
 
 
-def _add_sensitivity_analyses(document: Document, analyses: Analyses) -> None:
-    document.heading("Sensitivity analyses")
-    tables.add_robustness(document, analyses)
-    for name, results in analyses.results_of(IMPERFECT).items():
-        _add_reference(document, analyses, name, results, "profile")
-        add_bias_analysis(document, analyses.bias[name], name, analyses.plan.alpha)
-    for name, results in analyses.results_of(REFERENCE_PRIORS).items():
-        _add_reference(document, analyses, name, results, "credible")
-    tables.add_prior_sensitivity(document, analyses)
+def _add_variation(document: Document, draft: Draft) -> None:
+    rest = document.supplement
+    document.heading("Heterogeneity", 2)
+    _say_variation(document, draft)
+    rest.heading("Heterogeneity")
+    variation.add_heterogeneity(rest, draft.paper)
+    rest.heading("Subgroups")
+    for covariate in draft.plan.subgroups:
+        tables.add_subgroups(rest, draft.analyses, covariate)
+        figures.add_subgroups(rest, draft, covariate)
 
 
-def _add_test(document: Document, analyses: Analyses, name: str, summary: Summary) -> None:
-    document.heading(name, 2)
-    document.say(summary.reason)
-    if summary.results is None:
-        return
-    judged, alpha = analyses.plan.judged, analyses.plan.alpha
-    has_point = summary.specificity is None
-    pages = summary.results.plot_forest(
-        alpha=alpha,
-        max_rows=FOREST_LINES,
-        threshold=summary.threshold,
-        sort="sensitivity",
-        columns=judged,
-        summary=has_point,
-    )
-    caption = f"{name}: each study's estimates."
-    if name == next(iter(analyses.reported)):
-        caption = (
-            f"{name}. {forest_caption(estimates_of(summary.results))}" if has_point else caption
-        )
-        caption += CELLS_CAPTION
-        if judged:
-            caption += _LETTERS
-    document.figure(pages, caption, f"forest {name}")
-    analyses.approach.add_figures(document, name, summary, alpha)
-
-
-def _planes(analyses: Analyses, series: list[Series]) -> list[Any]:
-    point, alpha = analyses.approach.has_point, analyses.plan.alpha
-    return [
-        graphics.plot_sroc(
-            series[i : i + _MOST_PANELS],
-            panels=len(series) > 2,
-            summary=point,
-            confidence=point,
-            prediction=point,
-            alpha=alpha,
-        )
-        for i in range(0, len(series), _MOST_PANELS)
-    ]
-
-
-def _add_tests(document: Document, analyses: Analyses) -> None:
-    document.heading("Accuracy of each test")
-    with document.if_possible():
-        pages = _planes(analyses, _series(analyses.summaries))
-        document.figure(pages, "The studies and their summaries in the ROC plane.", "roc")
-    tables.add_heterogeneity(document, analyses)
-    for name, summary in analyses.progress.over(analyses.summaries.items(), "Forest plots"):
-        _add_test(document, analyses, name, summary)
-
-
-def _add_comparisons(document: Document, analyses: Analyses) -> None:
-    document.heading("Comparisons of tests")
-    network, notes = analyses.comparisons.network, analyses.comparisons.notes
+def _add_comparisons(document: Document, draft: Draft) -> None:
+    network, notes = draft.analyses.comparisons.network, draft.analyses.comparisons.notes
+    document.heading("Comparisons of tests", 2)
+    document.supplement.heading("Comparisons of tests")
+    comparisons.say_comparisons(document, draft)
     if network is not None:
         notes = [*notes, *estimates_of(network).notes, *estimates_of(network).cautions]
     for note in remarks(notes):
-        document.say(note)
-    tables.add_comparisons(document, analyses)
-    column = analyses.plan.test
-    if network is None or column is None or not analyses.approach.has_point:
-        return
-    if networks(estimates_of(network).problem) and len(analyses.summaries) > 2:
-        sections.add_network(document, estimates_of(network), column, "tests")
-    reference = network.model.studies.frame[column].value_counts(sort=False).idxmax()
-    with document.if_possible():
-        figure = network.plot_comparisons(column, reference=reference, alpha=analyses.plan.alpha)
-        caption = f"Each test against {reference}, which has the most tables, in the joint model."
-        document.figure(figure, caption, "comparisons")
+        document.supplement.say(note)
+    comparisons.add_tables(document, draft)
+    figures.add_comparisons(document, draft)
 
 
-def _add_subgroups(document: Document, analyses: Analyses) -> None:
-    document.heading("Subgroups")
-    alpha, several = analyses.plan.alpha, len(analyses.summaries) > 1
-    for covariate, parts in groupby(analyses.subgroups, lambda part: part.covariate):
-        tables.add_subgroups(document, analyses, covariate)
-        series = []
-        for part in parts:
-            series += _series(part.levels, f"{part.test}: " if several else "")
-            if not part.levels and part.effect.regression is not None:
-                sections.add_trend(
-                    document, estimates_of(part.effect.regression), covariate, alpha, part.test
-                )
-        pages = (
-            _planes(analyses, series)
-            if not analyses.approach.has_point
-            else [
-                graphics.plot_subgroups(series[i : i + QUADAS_ROWS], measures=MEASURES, alpha=alpha)
-                for i in range(0, len(series), QUADAS_ROWS)
-            ]
-        )
-        document.figure(pages, f"Subgroups by {covariate}.", f"subgroups {covariate}")
+def _add_robustness(document: Document, draft: Draft) -> None:
+    document.heading("Sensitivity analyses", 2)
+    further.say_sensitivity(document, draft)
+    document.supplement.heading("Sensitivity analyses")
+    tables.add_sensitivity_analyses(document.supplement, draft.analyses)
+    document.heading("Small-study effects", 2)
+    variation.say_funnels(document, draft.paper, [f"funnel {test}" for test in draft.paper.tests])
+    document.supplement.heading("Small-study effects")
+    figures.add_funnels(document, draft)
 
 
-def _add_methods(document: Document, analyses: Analyses) -> None:
-    sections.add_methods(document, *methods(analyses, "funnel" in document.topics))
+def _add_certainty(document: Document, draft: Draft) -> None:
+    paper, rest = draft.paper, document.supplement
+    document.heading("Certainty of the evidence", 2)
+    grade.say_certainty(document, paper, _HOW_TO_GRADE)
+    grade.add_profiles(document, paper, paper.main, "grade profile")
+    rest.heading("Certainty of the evidence")
+    grade.add_profiles(rest, paper, paper.others, "grade profile of other tests")
 
 
-def manuscript(analyses: Analyses, title: str | None, origin: Origin) -> Report:
-    plan = analyses.plan
-    parts = [
-        _add_quality,
-        _add_tests,
+def _add_discussion(document: Document, cite: Citations) -> None:
+    document.heading("Discussion")
+    document.say(gap("summarise the evidence, with its limitations and those of the review"))
+    document.say(gap("give the conclusions, and the implications for practice and research"))
+    document.heading("Funding and conflicts of interest")
+    document.say(gap("give the sources of funding, the funders' role, and any conflicts"))
+    sections.add_references(document, cite.references)
+
+
+def in_words(draft: Draft) -> list[str]:
+    """The paragraphs of the results, without their tables and figures."""
+    document, paper = Document("", ""), draft.paper
+    included.say_studies(document, paper)
+    if draft.plan.judged:
+        included.say_quality(document, paper)
+    for say in (
+        _say_accuracy,
+        _say_variation,
+        comparisons.say_comparisons,
+        further.say_sensitivity,
+    ):
+        say(document, draft)
+    if paper.prevalence_source:
+        document.say(f"The prevalence above is {paper.prevalence_source}.")
+    return [paragraph.text for paragraph in document.every(Paragraph)]
+
+
+def manuscript(draft: Draft, title: str | None, origin: Origin) -> Report:
+    plan, cite = draft.plan, Citations()
+    parts: list[Callable[..., None]] = [
+        _add_abstract,
+        _add_findings,
+        _add_background,
+        partial(methods.add_methods, cite=cite),
+        _add_studies,
+        _add_accuracy,
+        _add_variation,
         _add_comparisons,
-        _add_subgroups,
-        _add_sensitivity_analyses,
-        _add_methods,
+        _add_robustness,
+        _add_certainty,
     ]
+    options = {name: value for name, value in plan.options.items() if name != "grade"}
     return Report(
-        title=title or "Review of diagnostic test accuracy",
+        title=title or _title(draft),
         subtitle=origin.source.get("Input", ""),
         alerts=[origin.reword(doubt) for doubt in origin.check.doubts],
-        findings=partial(_add_main_result, analyses=analyses),
-        notes=_notes(analyses, origin),
-        sections=[partial(part, analyses=analyses) for part in parts],
+        opening=[],
+        notes=diagnostics(draft.analyses),
+        sections=[
+            *(partial(part, draft=draft) for part in parts),
+            partial(_add_discussion, cite=cite),
+            partial(add_notes_for_authors, draft=draft, origin=origin),
+        ],
         data=plan.table.drop(columns=plan.judged),
         labels=plan.table["study"],
-        record={**origin.source, "Options": json.dumps(plan.options, ensure_ascii=False)},
+        record={**origin.source, "Options": json.dumps(options, ensure_ascii=False)},
+        has_supplement=True,
     )

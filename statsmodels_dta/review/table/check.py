@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ...display import plural
 from ...files.cells.quadas import DOMAINS
 from ...graphics.canvas import one_line
+from ...messages import Message, Option, Remedy
 
 _WIDTH = 88
 
@@ -39,6 +40,8 @@ class TableCheck:
         Each test's number of studies.
     unused_quadas : list of str
         Columns that look like QUADAS-2 judgements, but were not used.
+    characteristics : list of str
+        The columns for the table of included studies.
     doubts : list of str
         What is not clear, each with the way to settle it.
     notes : list of str
@@ -55,6 +58,7 @@ class TableCheck:
     unused_quadas: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    characteristics: list[str] = field(default_factory=list)
 
     def summary(self, reword: Callable[[str], str] = str) -> str:
         """All of it as text. ``reword`` is for a reader whose options are not Python's."""
@@ -66,7 +70,7 @@ class TableCheck:
             "",
             "Columns",
         ]
-        indent = max(map(len, self.roles)) + 4
+        indent = max(map(len, [*self.roles, "described"])) + 4
         for role in sorted(self.roles, key=DOMAINS.__contains__):
             column = self.roles[role]
             taken = repr(column) if column else "none"
@@ -76,6 +80,12 @@ class TableCheck:
         if self.unused_quadas:
             unused = ", ".join(map(repr, self.unused_quadas))
             lines.append(_wrapped("not used", f"{unused}: they may be QUADAS-2 domains", indent))
+        if self.characteristics:
+            shown = (
+                f"{', '.join(map(repr, self.characteristics))}: for the table of included studies. "
+            )
+            remedy = Remedy("Name others with ", Option("characteristics"), ".")
+            lines.append(_wrapped("described", reword(Message(shown, remedy)), indent))
         if self.roles["test"] is not None:
             lines += ["", "Tests"]
             for name, count in self.tests.items():

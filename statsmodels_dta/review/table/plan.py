@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
+from ...data.characteristics import study_sizes
+from ...data.grades import Grades, as_records
 from ...data.judgements import judgements, overall_risk, worst_by_study
+from ...documents.paper.paper import ONLY_TEST, Names
 from ...files.cells.checks import is_blank
 from ...files.cells.numbers import as_text
 from ...files.cells.quadas import DOMAINS
 from ...fitting.bayes.priors import Priors
 from ..options import Estimation, ModelName, Reference
 
-#: The name of a review's only test, if no column names it.
-ONLY_TEST = "Index test"
 #: More than any real review has; and each costs a second or two.
 MOST_TESTS = 100
 #: A numeric covariate with more values than this is a trend, and not a set of subgroups.
@@ -77,6 +78,10 @@ class Plan:
     #: The tests to compare; none means all.
     compare: list[str]
     comparator: str | None
+    names: Names
+    #: The columns that describe the studies, by row of ``table``. No fit reads them.
+    characteristics: pd.DataFrame
+    grades: Grades
 
     @property
     def options(self) -> dict[str, object]:
@@ -96,6 +101,9 @@ class Plan:
             "priors": self.priors.to_dict() or None,
             "compare": self.compare,
             "comparator": self.comparator,
+            **self.names._asdict(),
+            "characteristics": list(self.characteristics.columns),
+            "grade": as_records(self.grades) or None,
         }
 
     @property
@@ -153,9 +161,8 @@ def with_levels(rows: pd.DataFrame, column: str, order: Sequence[str]) -> pd.Dat
 
 
 def patients(rows: pd.DataFrame) -> tuple[int, int]:
-    """The diseased and the healthy. A study's tables may share them, so its largest counts."""
-    sizes = pd.concat([rows["tp"] + rows["fn"], rows["fp"] + rows["tn"]], axis=1)
-    diseased, healthy = np.nansum(sizes.groupby(rows["study"]).max().to_numpy(), 0)
+    """The diseased and the healthy, each counted once."""
+    diseased, healthy = study_sizes(rows).sum()
     return int(diseased), int(healthy)
 
 

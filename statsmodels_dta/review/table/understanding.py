@@ -8,11 +8,14 @@ import pandas as pd
 
 from ..._typing import Array
 from ...data import columns, tables
+from ...data.characteristics import choose_characteristics
+from ...data.grades import read_grades
 from ...data.index_tests import choose_test
 from ...data.reference import checked_reference, known_accuracy
 from ...data.repeats import Rows, candidates, kind_by_header
 from ...data.selection import matching
 from ...data.thresholds import threshold_column
+from ...documents.paper.paper import Names
 from ...errors import (
     AlteredDataWarning,
     AmbiguousDataWarning,
@@ -286,6 +289,11 @@ def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
     tests = list(by_test(rows, check.roles["test"]))
     compare = _named_tests(tests, as_list(options.compare))
     comparator = _named_tests(tests, as_list(options.comparator))[:1]
+    taken = [*check.roles.values(), *judged.used, *judged.unused, *domains, *unusable.columns]
+    described = choose_characteristics(
+        sheet.frame, sheet.labels, options.characteristics, explaining, taken
+    )
+    check.characteristics = list(map(str, described))
     return Plan(
         table=table,
         rows=rows,
@@ -303,6 +311,9 @@ def _plan(frame: pd.DataFrame, options: Options, check: TableCheck) -> Plan:
         priors=options.priors,
         compare=list(dict.fromkeys(compare + comparator)) if compare else [],
         comparator=comparator[0] if comparator else None,
+        names=Names.of(options.condition, options.reference_standard, options.index_test),
+        characteristics=_table(sheet, described)[check.characteristics],
+        grades=read_grades(options.grade, tests),
     )
 
 

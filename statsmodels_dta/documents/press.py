@@ -1,0 +1,37 @@
+"""Turn figures into files, and let go of each as soon as that is done."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..graphics.figure import JournalFigure
+
+
+@dataclass
+class Picture:
+    """Its width and height in inches, and its bytes as "pdf", "svg" or "png"."""
+
+    width: float
+    height: float
+    forms: dict[str, bytes] = field(default_factory=dict)
+
+
+class Press:
+    """The pictures that it gives have their forms once ``finish`` returns."""
+
+    def __init__(self, forms: Sequence[str], dpi: int) -> None:
+        self.forms, self.dpi = forms, dpi
+
+    def take(self, figure: JournalFigure) -> Picture:
+        picture = Picture(*figure.get_size_inches())
+        for form in self.forms:
+            picture.forms[form] = (
+                figure.as_png(self.dpi)() if form == "png" else figure.as_vector(form)
+            )
+        return picture
+
+    def finish(self) -> None:
+        pass
