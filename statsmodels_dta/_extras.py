@@ -9,7 +9,6 @@ _EXTRA_OF = {
     **dict.fromkeys(["jinja2", "docx", "xlrd", "pyreadstat", "rdata"], "report"),
     "arviz": "arviz",
     "joblib": "parallel",
-    "tqdm": "parallel",
 }
 
 

@@ -71,14 +71,14 @@ def test_a_fit_loads_no_extra():
     script = (
         "import sys, statsmodels_dta as dta;"
         "dta.HybridGLMM(dta.datasets.load('melanoma_ct')).fit().summary();"
-        "print({'matplotlib', 'openpyxl', 'jinja2', 'joblib', 'tqdm', 'dask'} & set(sys.modules))"
+        "print({'matplotlib', 'openpyxl', 'jinja2', 'joblib', 'dask'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
 def test_a_missing_extra_is_named(monkeypatch, capsys):
     results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
-    for name in ("matplotlib", "joblib", "tqdm"):
+    for name in ("matplotlib", "joblib"):
         monkeypatch.setitem(sys.modules, name, None)
     with pytest.raises(ImportError, match=r"statsmodels-dta\[plot\]"):
         results.plot_sroc()

@@ -24,6 +24,7 @@ from ..messages import MODEL_NAMES, Reader, flag, message_of, quoted
 from ..models.hybrid import HybridGLMM
 from ..models.shared.counts import CountModel
 from ..models.shared.registry import MODELS, Flag
+from ..numerics.progress import Progress
 from ..results.results import DTAResults, subject_of, with_notes
 from ..results.several import regression_table
 from ..review.analyses.analyses import Analyses
@@ -274,7 +275,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             check_alpha(arguments.alpha)
             run = _Run(arguments, " ".join(map(quoted, ["statsmodels-dta", *argv])), reader, caught)
             jobs = {"review": run.review, "check": run.review, "report": run.report, "fit": run.fit}
-            converged = jobs[arguments.command]()
+            with Progress().stage("Working"):
+                converged = jobs[arguments.command]()
     except BrokenPipeError:  # the reader, such as head, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

@@ -3,6 +3,8 @@
 import sys
 from typing import TextIO
 
+from ..numerics.progress import line_cleared
+
 #: Signs that mean the same in ASCII.
 _SPELT = {"−": "-", "–": "-", "≥": ">=", "≤": "<=", "∞": "inf", "×": "x", "…": "...", "’": "'"}
 
@@ -17,7 +19,8 @@ def show(text: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     lacking = _lacking(text, stream)
     replacements = {c: _SPELT.get(c, f"[U+{ord(c):04X}]") for c in lacking}
-    print(text.translate(str.maketrans(replacements)), file=stream, flush=True)
+    with line_cleared():
+        print(text.translate(str.maketrans(replacements)), file=stream, flush=True)
     if lacking and stream is not sys.stderr:
         told = ", ".join(f"U+{ord(c):04X} as {new}" for c, new in list(replacements.items())[:5])
         print(

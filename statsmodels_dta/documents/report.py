@@ -10,6 +10,7 @@ import pandas as pd
 from .._typing import Labels
 from ..graphics.canvas import one_line
 from ..messages import for_report, message_of
+from ..numerics.progress import Progress
 from . import appendices
 from .document import Document
 from .press import Press
@@ -68,7 +69,7 @@ class Report:
                 section(document)
             rest.heading("Warnings and notes")
             notes = rest.items([])
-            for section in self.sections:
+            for section in Progress().over(self.sections, "Sections"):
                 section(document)
         given = (message_of(w.message) for w in caught if issubclass(w.category, UserWarning))
         texts = [*map(one_line, self.notes), *remarks(given, self.names)]

@@ -15,7 +15,7 @@ from ..likelihoods.base import Likelihood
 from ..messages import Message, Option, Remedy
 from ..numerics import jet
 from ..numerics.optimize import Terms
-from ..numerics.parallel import Progress
+from ..numerics.progress import Progress
 from .delta import critical_value
 from .fit import Fit
 from .search import MAXITER, climb, refine
@@ -56,6 +56,7 @@ def _pull(
     return found.x, found.terms.loglike_obs.sum(1), _profiled(likelihood, found.x, index).value
 
 
+@Progress().stage("Profile limits")
 def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff: Array) -> Array:
     """For each parameter, the two profiled values at which the root deviance is its cut-off.
 
@@ -78,12 +79,8 @@ def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff:
     room, point = np.abs(end - centre), np.tile(fit.x, (count, 1))
     distance = np.minimum(cutoff * scale, room)
     limit = np.where(room < 1e-9, end, np.nan)
-    ticks, waiting = Progress().over(range(count), "Profile limits"), count + 1
-    for attempt in range(41):
-        rows = np.flatnonzero(np.isnan(limit) & (attempt < 40))
-        for _ in range(waiting - len(rows)):
-            next(ticks, None)
-        waiting = len(rows)
+    for attempt in range(40):
+        rows = np.flatnonzero(np.isnan(limit))
         if not len(rows):
             break
         # The default start keeps the search off saddles and second maxima on a boundary.

@@ -13,7 +13,7 @@ from ...errors import (
     warn,
 )
 from ...messages import Message, Option, Remedy
-from ...numerics.parallel import Progress
+from ...numerics.progress import Progress
 from ..estimates import Model
 from .posterior import BayesOptions, Posterior
 from .prior import Prior
@@ -60,9 +60,8 @@ def posterior(model: Model, options: BayesOptions) -> Posterior:
     with quietly():  # the order of the rows must not change a single draw
         ordered = model.rebuilt(model.studies.in_standard_order())
     prior = Prior(ordered.problem, options.priors, options.spread)
-    found = Posterior.of(
-        model, sample(prior, int(options.draws), options.seed, Progress(options.progress)), options
-    )
+    with Progress(options.progress).stage("Posterior", 100) as stage:
+        found = Posterior.of(model, sample(prior, int(options.draws), options.seed, stage), options)
     for message in found.cautions:
         warn(message, UnreliableEstimateWarning)
     if found.converged:

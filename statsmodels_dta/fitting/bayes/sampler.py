@@ -15,7 +15,7 @@ from ..._typing import Array, Seed
 from ...errors import DataError
 from ...numerics import importance
 from ...numerics.optimize import Terms, maximize
-from ...numerics.parallel import Progress
+from ...numerics.progress import Stage
 from ...numerics.tiny_matrices import lower_factor
 from ...numerics.transport import Transport
 from .prior import Prior
@@ -129,18 +129,16 @@ class _History:
 
 
 class _Sampler:
-    def __init__(self, prior: Prior, wanted: float, seed: Seed, progress: Progress) -> None:
+    def __init__(self, prior: Prior, wanted: float, seed: Seed, stage: Stage) -> None:
         """``wanted`` is the number of effective draws."""
         self.prior, self.wanted, self.likelihood = prior, wanted, prior.problem.likelihood
-        self.bar, self.shown = progress.over(range(100), "Posterior"), 0
+        self.stage = stage
         self.rng = np.random.default_rng(np.random.default_rng(seed).integers(2**63))
         self.sequence = qmc.Sobol(prior.size + 1, seed=int(self.rng.integers(2**32)))
         self.rule, self.evaluations = 0, 0
 
     def show(self, percent: float) -> None:
-        while self.shown <= percent:
-            next(self.bar, None)
-            self.shown += 1
+        self.stage.done = max(self.stage.done, int(percent))
 
     def _working(self, u: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -153,7 +151,7 @@ class _Sampler:
         possible = np.flatnonzero(self.likelihood.possible(x))
         parts = np.split(possible, range(_STEP, len(possible), _STEP))
         for part, percent in zip(
-            parts, np.linspace(self.shown, 100 * goal, len(parts) + 1)[1:], strict=True
+            parts, np.linspace(self.stage.done, 100 * goal, len(parts) + 1)[1:], strict=True
         ):
             found[part] = self.likelihood.values(x[part], rule)
             self.show(percent)
@@ -237,7 +235,7 @@ class _Sampler:
         while not self.has_enough(batch) and len(batch.u) < most:
             growth = np.clip(1.05 * self.wanted / batch.effective - 1, 0.15, 1.0)
             batch = batch.plus(
-                self.draw(proposal, int(growth * len(batch.u)), (self.shown + 99) / 200)
+                self.draw(proposal, int(growth * len(batch.u)), (self.stage.done + 99) / 200)
             )
         return batch
 
@@ -250,10 +248,11 @@ def _effective_by_parameter(draws: Array, chosen: Array) -> Array:
     return np.minimum(found, len(draws) ** 2 / repeats.sum())
 
 
-def sample(prior: Prior, count: int, seed: Seed, progress: Progress) -> Sample:
+def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
+    """``stage`` counts to 100."""
     is_dear = prior.problem.likelihood.is_slow or prior.size > 16
     wanted = max(count / 2 if is_dear else count, 2 * FEWEST)
-    sampler = _Sampler(prior, wanted, seed, progress)
+    sampler = _Sampler(prior, wanted, seed, stage)
     history = sampler.adapt()
     error = sampler.choose_rule(history.pooled)
     batch = sampler.afresh(history.fitted().widened(_WIDENING))

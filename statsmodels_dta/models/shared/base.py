@@ -38,6 +38,7 @@ from ...fitting.search import MAXITER
 from ...fitting.wald import Hypothesis
 from ...measures import prediction
 from ...messages import Message, message_of, without_advice
+from ...numerics.progress import Progress
 from ...results.answers import Answers
 from ...results.bayes import BayesResults
 from ...results.results import DTAResults, with_notes
@@ -321,7 +322,8 @@ class DTAModel(Answers, GenericLikelihoodModel):
     def fit_with(self, options: Method) -> DTAResults:
         if isinstance(options, BayesOptions):
             return BayesResults(self, posterior(self, options))
-        fit = estimate(self, options)
+        with Progress((options.cov_kwds or {}).get("progress")).stage("Fitting"):
+            fit = estimate(self, options)
         results = DTAResults(self, fit)
         if options.disp:
             outcome = "Converged" if fit.converged else "Did not converge"

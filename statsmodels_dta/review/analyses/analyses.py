@@ -12,7 +12,7 @@ from ..._version import __version__
 from ...documents.export import FORMAT_VERSION, plain
 from ...errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWarning, quietly, warn
 from ...fitting.fit import fit_of
-from ...numerics.parallel import Progress
+from ...numerics.progress import Progress
 from ...results.answers import SENSITIVITIES, SPECIFICITIES
 from ...results.bayes import BayesResults, under_other_priors
 from ...results.results import DTAResults, with_notes

@@ -11,7 +11,7 @@ from ...errors import listing
 from ...fitting.fit import fit_of
 from ...measures.network import networks
 from ...messages import MODEL_NAMES
-from ...numerics.parallel import Progress
+from ...numerics.progress import Progress
 from ...results.results import DTAResults
 from ..table.plan import Plan
 from .approach import Approach, Contrast, Contrasts
@@ -122,8 +122,9 @@ def compare_tests(
     names = sorted(tests, key=lambda name: name != plan.comparator)
     everything = pd.concat(tests.values()).sort_index()
     in_pairs = len(tests) > MOST_TOGETHER
-    for _ in progress.over([] if in_pairs else [column], "Joint model"):
-        joint = approach.compare(everything, column, names, plan.alpha)
+    if not in_pairs:
+        with progress.stage("Joint model"):
+            joint = approach.compare(everything, column, names, plan.alpha)
     lines, fits, singly = [], {}, joint.singly
     for pair in progress.over(_pairs(plan, names, comparator), "Comparisons"):
         whole, fitted = joint, everything
