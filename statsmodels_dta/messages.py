@@ -57,10 +57,7 @@ _OPTIONS = {
 #: Keywords that only the command line has.
 _FLAGS_ONLY = ("where", "exclude")
 #: Flags whose work a keyword of another name does.
-_IN_PYTHON = {
-    "quadas_file": "Review's quadas=",
-    "quadas_sheet": "Review's quadas=pd.read_excel(file, sheet)",
-}
+_IN_PYTHON = {"quadas_file": "Review's quadas=", "quadas_sheet": "Review's quadas_sheet="}
 
 
 class Option(NamedTuple):

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ..graphics.canvas import Spot
+
 if TYPE_CHECKING:
     from ..graphics.figure import JournalFigure
 
@@ -17,6 +19,7 @@ class Picture:
     width: float
     height: float
     forms: dict[str, bytes] = field(default_factory=dict)
+    spots: list[Spot] = field(default_factory=list)
 
 
 class Press:
@@ -31,6 +34,7 @@ class Press:
             picture.forms[form] = (
                 figure.as_png(self.dpi)() if form == "png" else figure.as_vector(form)
             )
+        picture.spots = figure.spots()
         return picture
 
     def finish(self) -> None:

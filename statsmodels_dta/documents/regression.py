@@ -146,7 +146,8 @@ class RegressionTable:
             beneath = f"({text})" if text else ""
         return show(entry.estimate) + "*" * count, beneath
 
-    def _table(self) -> TextTable:
+    def as_table(self) -> TextTable:
+        """The cells as they are printed."""
         body, headings, labels = list[list[str]](), [], self._style.labels
         blank = [""] * len(self.names)
         for block, rows in self._rows.items():
@@ -186,13 +187,13 @@ class RegressionTable:
         return pd.DataFrame(body, rows_index, self.names)
 
     def as_text(self) -> str:
-        table = self._table().as_text()
+        table = self.as_table().as_text()
         width = max(map(len, table.splitlines()))
         return "\n".join([table, "=" * width, *(textwrap.fill(note, width) for note in self.notes)])
 
     def as_html(self) -> str:
         notes = (f"<p><small>{html.escape(note)}</small></p>" for note in self.notes)
-        return "\n".join([self._table().as_html(), *notes])
+        return "\n".join([self.as_table().as_html(), *notes])
 
     def as_csv(self) -> str:
         """The rows of ``to_frame``, then the notes."""
@@ -205,13 +206,13 @@ class RegressionTable:
 
     def as_latex(self, label: str | None = None) -> str:
         """A ``table`` that needs only the booktabs package. ``label`` is for ``\\ref``."""
-        return as_booktabs(self._table(), self.notes, label)
+        return as_booktabs(self.as_table(), self.notes, label)
 
     def to_docx(self, path: File) -> None:
         """Write the table, with its notes, as a Word file."""
         check_suffix(path, "docx")
         document = Document("", "")
-        document.table(self._table(), note=" ".join(self.notes))
+        document.table(self.as_table(), note=" ".join(self.notes))
         write_whole(path, as_docx(document))
 
     __str__ = __repr__ = as_text

@@ -3,10 +3,15 @@
 import base64
 import html
 import re
+from functools import cache
 from importlib import resources
+from typing import TYPE_CHECKING
 
 from .._extras import require
-from .document import GAP, Document, Figure, caption_of, is_numeric
+from .document import GAP, Document, Figure, Table, caption_of, is_numeric
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 
 def _cell(text: str, columns: int) -> str:
@@ -25,25 +30,30 @@ def _prose(text: str) -> str:
     return GAP.sub(r"<mark>\1</mark>", html.escape(text))
 
 
-def _source(figure: Figure) -> str:
+def image_source(figure: Figure) -> str:
     """As an image of its own, an SVG cannot act on the page or share ids with another."""
     return "data:image/svg+xml;base64," + base64.b64encode(figure.picture.forms["svg"]).decode()
 
 
-def as_html(document: Document) -> str:
+@cache
+def _template(name: str) -> "Template":
     jinja2 = require("jinja2")
-    template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
     settings = jinja2.Environment(
         autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    blocks = [(type(block).__name__, block) for block in document.blocks]
-    return str(
-        settings.from_string(template).render(
-            document=document,
-            blocks=blocks,
-            cell=_cell,
-            prose=_prose,
-            source=_source,
-            caption=caption_of,
-        )
+    return settings.from_string(resources.files(__package__).joinpath(name).read_text("utf-8"))
+
+
+def table_html(table: Table) -> str:
+    return _template("table.html").render(block=table, cell=_cell)
+
+
+def as_html(document: Document) -> str:
+    return _template("page.html").render(
+        document=document,
+        blocks=[(type(block).__name__, block) for block in document.blocks],
+        table=table_html,
+        prose=_prose,
+        source=image_source,
+        caption=caption_of,
     )

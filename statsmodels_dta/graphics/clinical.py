@@ -165,10 +165,18 @@ def plot_outcomes(
 ) -> Figure:
     """The results expected among some patients, at a prevalence (by default, the estimated one)."""
     everything = series_of(results, exog, prevalence is None)
-    width = max(4.3, widest([series.label for series in everything]) + 0.3)
-    canvas = Canvas(ax, len(everything), 1, (width, 2.2), margin=widest(list(_CELLS.values())))
-    for axes, (label, fit, point) in zip(canvas.axes, everything, strict=False):
-        table = Measures.of(fit, point, prevalence, average=True).outcomes(patients, alpha)
+    labels = [series.label for series in everything]
+    measures = [Measures.of(s.fit, s.point, prevalence, average=True) for s in everything]
+    return draw_outcomes(labels, measures, patients, alpha, ax)
+
+
+def draw_outcomes(
+    labels: Sequence[str], measures: Sequence[Measures], patients: int, alpha: float, ax: Panels
+) -> Figure:
+    width = max(4.3, widest(labels) + 0.3)
+    canvas = Canvas(ax, len(labels), 1, (width, 2.2), margin=widest(list(_CELLS.values())))
+    for axes, label, own in zip(canvas.axes, labels, measures, strict=False):
+        table = own.outcomes(patients, alpha)
         estimate, lower, upper = (
             table.set_axis(table.index.get_level_values(-1)).loc[list(_CELLS)].to_numpy().T
         )
@@ -203,7 +211,7 @@ def plot_outcomes(
         name_axes(
             axes,
             f"Expected of {patients:,} patients at {share} prevalence "
-            f"({fit.wording.limits(alpha)})",
+            f"({own.fit.wording.limits(alpha)})",
             title=label,
         )
     return canvas.finished()

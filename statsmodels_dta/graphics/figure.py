@@ -2,19 +2,34 @@
 
 import io
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from .canvas import Spot
 from .fonts import has_truetype_fonts, ignoring_glyphs
 
 
 class JournalFigure(Figure):
     """Its PDF and PostScript files embed TrueType fonts, since journals refuse Type 3."""
+
+    @cached_property
+    def studies(self) -> list[tuple[Axes, Spot]]:
+        return []
+
+    def spots(self) -> list[Spot]:
+        """Once it is laid out: each study's place, as shares of the figure from its top left."""
+        found = []
+        for axes, (label, x, y) in self.studies:
+            across, up = (axes.transData - self.transFigure).transform((x or 0.0, y))
+            found.append(Spot(label, None if x is None else float(across), float(1 - up)))
+        return found
 
     def draw(self, renderer: RendererBase) -> None:
         with ignoring_glyphs():

@@ -13,7 +13,20 @@ from ..files.cells.quadas import DOMAINS
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.refits import naive_estimates
 from ..measures import forest
-from .canvas import PLAIN, Keywords, faint, figure_of, grey, ink, new_figure, split_pages, style
+from .canvas import (
+    PLAIN,
+    Keywords,
+    Spot,
+    faint,
+    figure_of,
+    grey,
+    ink,
+    new_figure,
+    note_study,
+    one_line,
+    split_pages,
+    style,
+)
 from .fonts import choose_fonts
 from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
 from .quadas import draw_lights
@@ -171,6 +184,9 @@ def _draw_page(
                     weight = "bold" if is_bold else "normal"
                     host.text(x, y, text, ha=column.kind, weight=weight, **font)
     _light_headers(host, columns, edges, ys[0], font)
+    for line, y in zip(shown, ys[1:], strict=True):
+        if line.kind == "study":
+            note_study(host, Spot(one_line(line.label), None, y))
     return choose_fonts(figure_of(host))
 
 

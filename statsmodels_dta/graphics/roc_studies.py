@@ -17,7 +17,7 @@ from ..files.cells.checks import blanks
 from ..files.cells.judgements import JUDGEMENTS
 from ..fitting.estimates import Estimates
 from ..measures import forest
-from .canvas import PLAIN, Keywords, Style, faint, shortened, text_width
+from .canvas import PLAIN, Keywords, Spot, Style, faint, note_study, one_line, shortened, text_width
 from .series import Series
 
 if TYPE_CHECKING:
@@ -47,6 +47,9 @@ def draw_studies(
     sens, spec = forest.study_estimates(series.fit, alpha)[:, rows]
     known = ~np.isnan(sens[:, 0] + spec[:, 0])
     sens, fpr = sens[known], 1 - spec[known]
+    labels = series.fit.problem.studies.labels[rows[known]]
+    for label, x, y in zip(labels, fpr[:, 0], sens[:, 0], strict=True):
+        note_study(axes, Spot(one_line(label), x, y))
     if kind == "crosshairs":
         axes.hlines(
             sens[:, 0],

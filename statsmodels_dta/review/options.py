@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._typing import FilePath
+from .._typing import File
 from ..data.grades import GradeTable
 from ..errors import check_alpha, check_choice
 from ..files.formats.grid import Sheet
@@ -23,8 +23,8 @@ Numbers: TypeAlias = float | Sequence[float]
 Reference: TypeAlias = Sequence[float | str] | Literal[True] | None
 ModelName: TypeAlias = Literal["bivariate", "hsroc"]
 
-#: Headers by their domains; or a table of judgements, or the path of one.
-Quadas: TypeAlias = Mapping[str, Hashable] | pd.DataFrame | FilePath | None
+#: Headers by their domains; or a table of judgements, or a file of one.
+Quadas: TypeAlias = Mapping[str, Hashable] | pd.DataFrame | File | None
 Estimation: TypeAlias = Literal["auto", "likelihood", "bayes"]
 
 ESTIMATIONS = ("auto", "likelihood", "bayes")

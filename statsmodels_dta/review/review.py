@@ -1,5 +1,6 @@
 """A whole review, from its table to its manuscript."""
 
+import io
 import os
 import textwrap
 from collections.abc import Hashable, Mapping, Sequence
@@ -38,10 +39,14 @@ def _understood(data: object, options: Options) -> tuple[Plan, TableCheck]:
     return understand(frame, options, earlier)
 
 
-def _judgements(quadas: Quadas) -> Sheet | None:
+def _judgements(quadas: Quadas, sheet: str | None) -> Sheet | None:
+    if isinstance(quadas, str | os.PathLike | io.IOBase):
+        return open_judgements(quadas, sheet)
+    if sheet is not None:
+        raise ValueError("quadas_sheet= needs a workbook as quadas=.")
     if quadas is None or isinstance(quadas, Mapping):
         return None
-    return open_judgements(quadas if isinstance(quadas, str | os.PathLike) else as_frame(quadas))
+    return open_judgements(as_frame(quadas))
 
 
 def check_table(
@@ -70,6 +75,7 @@ def check_table(
     index_test: str | None = None,
     characteristics: Columns | None = None,
     grade: GradeTable | None = None,
+    quadas_sheet: str | None = None,
 ) -> TableCheck:
     """Say how ``Review`` would read a table, given the same arguments. Nothing is fitted.
 
@@ -84,7 +90,7 @@ def check_table(
         subgroups=subgroups,
         prevalence=prevalence,
         quadas=quadas if isinstance(quadas, Mapping) else None,
-        judgements=_judgements(quadas),
+        judgements=_judgements(quadas, quadas_sheet),
         study=study,
         without=without,
         model=model,
@@ -164,6 +170,8 @@ class Review:
         Columns for the table of included studies. By default, up to five that have no other role.
     grade
         The authors' GRADE judgements: a filled-in copy of tables/grade.csv, or its path.
+    quadas_sheet
+        The sheet of judgements, if ``quadas`` is a workbook with several.
 
     Attributes
     ----------
@@ -201,13 +209,14 @@ class Review:
         index_test: str | None = None,
         characteristics: Columns | None = None,
         grade: GradeTable | None = None,
+        quadas_sheet: str | None = None,
     ) -> None:
         options = Options(
             test=test,
             subgroups=subgroups,
             prevalence=prevalence,
             quadas=quadas if isinstance(quadas, Mapping) else None,
-            judgements=_judgements(quadas),
+            judgements=_judgements(quadas, quadas_sheet),
             study=study,
             without=without,
             model=model,
@@ -304,3 +313,8 @@ class Review:
         that has been filled in is left as it is.
         """
         return write(self._analyses, folder, self.title, Origin(self._check, self._source))
+
+
+def analyses_of(review: Review) -> Analyses:
+    """For the package's own pages, which show a review a part at a time."""
+    return review._analyses

@@ -187,7 +187,7 @@ def test_characteristics():
 
 def test_grade_is_filled_in_passed_back_and_never_overwritten(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(JournalFigure, "as_vector", lambda self, form: b"")
-    monkeypatch.setattr("statsmodels_dta.review.manuscript.folder._DPI", 20)
+    monkeypatch.setattr("statsmodels_dta.review.manuscript.folder.DPI", 20)
     load("telomerase").assign(test="=kit").to_csv(tmp_path / "in.csv", index=False)
     command = ["review", str(tmp_path / "in.csv"), "-o", str(tmp_path / "out"), "--test", "test"]
     path = tmp_path / "out" / "tables" / "grade.csv"

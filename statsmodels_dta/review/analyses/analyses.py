@@ -1,6 +1,6 @@
 """A review's analyses, each run when it is first wanted."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -19,10 +19,11 @@ from ...results.results import DTAResults, with_notes
 from ..table.plan import Plan
 from . import findings, robustness, subgroups
 from .approach import Approach
-from .comparisons import Comparisons, compare_tests
+from .comparisons import Comparisons, comparable_rows, comparator_of, compare_tests
 from .curves import Curves
 from .posteriors import Reporter
-from .summaries import ESTIMATES, FEWEST, Summary, joined
+from .subgroups import Adjusted
+from .summaries import ESTIMATES, FEWEST, Summary
 from .thresholds import Thresholds
 
 
@@ -83,9 +84,16 @@ class Analyses:
         return findings.summary_of_findings(self.plan, self.summaries)
 
     @cached_property
+    def _comparable(self) -> dict[str, pd.DataFrame]:
+        return comparable_rows(self.plan, self.approach, self.summaries)
+
+    @property
+    def comparator(self) -> str | None:
+        return comparator_of(self.plan, self._comparable)
+
+    @cached_property
     def comparisons(self) -> Comparisons:
-        summaries = {name: summary.by_likelihood for name, summary in self.summaries.items()}
-        return compare_tests(self.plan, self.approach, summaries, self.progress)
+        return compare_tests(self.plan, self.approach, self._comparable, self.progress)
 
     @cached_property
     def subgroups(self) -> list[subgroups.Subgroups]:
@@ -94,6 +102,21 @@ class Analyses:
             subgroups.subgroups_of(self._reporter(name), name, summary, column)
             for column, (name, summary) in self.progress.over(tasks, "Subgroups")
         ]
+
+    @cached_property
+    def adjusted(self) -> dict[str, Adjusted]:
+        """By test, if there are several covariates: the regression on all of them together."""
+        tests = self.summaries.items() if len(self.plan.subgroups) > 1 else ()
+        return {
+            name: subgroups.adjusted(self._reporter(name), summary)
+            for name, summary in self.progress.over(tests, "Meta-regression")
+        }
+
+    def without(self, labels: Collection[str]) -> dict[str, Summary]:
+        return {
+            name: robustness.without_named(self._reporter(name), summary, labels)
+            for name, summary in self.progress.over(self.summaries.items(), "Tests")
+        }
 
     @cached_property
     def subgroup_table(self) -> pd.DataFrame:
@@ -118,23 +141,7 @@ class Analyses:
 
     @cached_property
     def robustness_table(self) -> pd.DataFrame:
-        lines = [
-            [
-                test,
-                name,
-                s.studies,
-                s.model,
-                *s.estimates(self.plan.alpha).values(),
-                joined(s.cautions, s.reason),
-                s.estimation,
-            ]
-            for test, analyses in self.robustness.items()
-            for name, s in analyses.items()
-        ]
-        return pd.DataFrame(
-            lines,
-            columns=["test", "analysis", "studies", "model", *ESTIMATES, "note", "estimation"],
-        )
+        return robustness.table_of(self.robustness, self.plan.alpha)
 
     @cached_property
     def prior_sensitivity(self) -> pd.DataFrame:
@@ -173,6 +180,8 @@ class Analyses:
             yield {"analysis": "Meta-regression", **about}, part.effect.regression
             for name, summary in part.levels.items():
                 yield {"analysis": "Subgroup", **about, "subgroup": name}, summary.results
+        for test, together in self.adjusted.items():
+            yield {"analysis": "All covariates together", "test": test}, together.regression
         for test, analyses in self.robustness.items():
             for name, summary in analyses.items():
                 if all(summary.results is not own.get(test) for own in (self.fits, self.reported)):

@@ -136,18 +136,22 @@ class Approach:
         whole = groups.joint.results if groups.joint and groups.joint.levels == names else None
         return Effect(whole, pvalues, joined(*dict.fromkeys([*groups.notes, *said])))
 
+    def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
+        """With common variances. ``own`` has the formula of a single block."""
+        return attempt(random_effects_model(rows), rows, formula, **own)
+
     def trend(self, rows: pd.DataFrame, column: str) -> Effect:
         """If one margin cannot be fitted, the other can still be tested."""
         formula, pvalues = f"~ {term_for(column)}", [np.nan] * 3
         try:
-            results = attempt(random_effects_model(rows), rows, formula)
+            results = self.regress(rows, formula)
             return Effect(results, pvalues_of(results), "")
         except NoFit as reason:
             why = str(reason)
         for i, margin in enumerate(CELLS_OF):
             if not Counts.of(own := alone(rows, margin), margin).trouble():
                 with suppress(NoFit):
-                    pvalues[i] = pvalues_of(attempt(random_effects_model(own), own, formula))[i]
+                    pvalues[i] = pvalues_of(self.regress(own, formula))[i]
         return Effect(None, pvalues, f"The model of both measures could not be fitted. {why}")
 
     def other_models(self, rows: pd.DataFrame) -> dict[str, OtherModel]:
@@ -176,10 +180,6 @@ class CommonVariances(Approach):
         "Differences and trends were tested by meta-regression with common variances, using F "
         "tests."
     )
-
-    def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
-        """``own`` has the formula of a single block."""
-        raise NotImplementedError
 
     def trend(self, rows: pd.DataFrame, column: str) -> Effect:
         formula = f"~ {term_for(column)}"

@@ -41,8 +41,6 @@ class Comparisons(NamedTuple):
     notes: list[str]
     #: Whether some comparison is from a model of one measure alone.
     singly: bool = False
-    #: The test that the main text sets the others against, if there is one.
-    comparator: str | None = None
 
 
 def within_studies(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
@@ -105,20 +103,33 @@ def _pairs(plan: Plan, names: list[str], comparator: str | None) -> list[Pair]:
     return [Pair(comparator, name) for name in names if name != comparator]
 
 
-def compare_tests(
-    plan: Plan, approach: Approach, summaries: Mapping[str, Summary], progress: Progress
-) -> Comparisons:
+def comparable_rows(
+    plan: Plan, approach: Approach, summaries: Mapping[str, Summary]
+) -> dict[str, pd.DataFrame]:
     chosen = [name for name in summaries if not plan.compare or name in plan.compare]
-    tests = {name: approach.comparable(summaries[name]) for name in chosen}
+    return {name: approach.comparable(summaries[name].by_likelihood) for name in chosen}
+
+
+def comparator_of(plan: Plan, tests: Mapping[str, pd.DataFrame]) -> str | None:
+    """The test that the main text sets the others against, if there is one."""
+    studies = {name: rows["study"].nunique() for name, rows in tests.items() if not rows.empty}
+    if plan.comparator in studies and len(studies) > 1:
+        return plan.comparator
+    return (
+        max(studies, key=studies.__getitem__) if len(studies) > _MOST_WITHOUT_COMPARATOR else None
+    )
+
+
+def compare_tests(
+    plan: Plan, approach: Approach, tests: Mapping[str, pd.DataFrame], progress: Progress
+) -> Comparisons:
     column, notes, joint = plan.test, [], Contrasts()
     if len(tests) > 1 and (empty := [name for name, rows in tests.items() if rows.empty]):
         notes.append(f"No table of {listing(empty)} is near its threshold, so it is not compared.")
         tests = {name: rows for name, rows in tests.items() if name not in empty}
     if column is None or len(tests) < 2:
         return Comparisons(pd.DataFrame([], columns=COLUMNS), None, {}, notes)
-    comparator = plan.comparator if plan.comparator in tests else None
-    if comparator is None and len(tests) > _MOST_WITHOUT_COMPARATOR:
-        comparator = max(tests, key=lambda name: tests[name]["study"].nunique())
+    comparator = comparator_of(plan, tests)
     names = sorted(tests, key=lambda name: name != plan.comparator)
     everything = pd.concat(tests.values()).sort_index()
     in_pairs = len(tests) > MOST_TOGETHER
@@ -149,4 +160,4 @@ def compare_tests(
         )
     notes = list(dict.fromkeys(notes + _network_notes(joint, everything, column)))
     table = pd.DataFrame(lines, columns=COLUMNS)
-    return Comparisons(table, joint.results, fits, notes, singly, comparator)
+    return Comparisons(table, joint.results, fits, notes, singly)

@@ -1,6 +1,6 @@
 """Sensitivity analyses: a test's summary without some studies, and under other models."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -20,11 +20,11 @@ from .attempts import NoFit, attempt
 from .non_evaluable import counted_as_wrong
 from .posteriors import Reporter
 from .subgroups import Subgroups
-from .summaries import FAILED, FEWEST, MEASURES, Summary, joined, largest_tables
+from .summaries import ESTIMATES, FAILED, FEWEST, MEASURES, Summary, joined, largest_tables
 
 MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
 HIGH_RISK, INFLUENTIAL = "Without high-risk studies", "Without influential studies"
-INTENTION = "Intention to diagnose"
+INTENTION, NAMED = "Intention to diagnose", "Without the named studies"
 BY_LIKELIHOOD, POSTERIOR = "By maximum likelihood", "Bayesian posterior"
 REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
 #: Up to this many studies, the posterior is worth setting beside the likelihood's answer.
@@ -150,6 +150,11 @@ def _with_cautions(summary: Summary, main: Summary, alpha: float) -> Summary:
     return replace(summary, cautions=joined(_distance(summary, main, alpha), _boundary(summary)))
 
 
+def without_named(reporter: Reporter, main: Summary, labels: Collection[str]) -> Summary:
+    found = _without(reporter, main, main.rows["study"].isin(labels).to_numpy())
+    return _with_cautions(found, main, reporter.plan.alpha)
+
+
 def of_subgroups(parts: Iterable[Subgroups], alpha: float) -> dict[str, Summary]:
     """The likelihood's answer for each subgroup whose posterior is reported."""
     return {
@@ -174,8 +179,7 @@ def analyses_of(reporter: Reporter, main: Summary) -> dict[str, Summary]:
     if main.studies > FEWEST and not main.by_likelihood.is_fallback:
         found[INFLUENTIAL] = _without(reporter, main, _influential(main.by_likelihood))
     if plan.without:
-        named = rows["study"].isin(plan.without).to_numpy()
-        found["Without the named studies"] = _without(reporter, main, named)
+        found[NAMED] = without_named(reporter, main, plan.without)
     if plan.unusable.diseased:
         found[INTENTION] = _refitted(reporter, main, *counted_as_wrong(rows, plan.unusable))
     if main.studies >= FEWEST:
@@ -183,3 +187,21 @@ def analyses_of(reporter: Reporter, main: Summary) -> dict[str, Summary]:
     if reporter.has_reference_priors:
         found[REFERENCE_PRIORS] = reporter.imperfect(main)
     return {name: _with_cautions(summary, main, plan.alpha) for name, summary in found.items()}
+
+
+def table_of(by_test: Mapping[str, Mapping[str, Summary]], alpha: float) -> pd.DataFrame:
+    lines = [
+        [
+            test,
+            name,
+            s.studies,
+            s.model,
+            *s.estimates(alpha).values(),
+            joined(s.cautions, s.reason),
+            s.estimation,
+        ]
+        for test, analyses in by_test.items()
+        for name, s in analyses.items()
+    ]
+    columns = ["test", "analysis", "studies", "model", *ESTIMATES, "note", "estimation"]
+    return pd.DataFrame(lines, columns=columns)

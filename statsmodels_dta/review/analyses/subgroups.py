@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data.remarks import term_for
 from ...errors import listing
-from ..table.plan import split
+from ...results.results import DTAResults
+from ..table.plan import split, with_levels
 from .approach import Approach, Effect
+from .attempts import NoFit
 from .posteriors import Reporter
 from .summaries import ESTIMATES, Summary, joined
 
@@ -82,3 +85,29 @@ def subgroups_of(reporter: Reporter, test: str, main: Summary, column: str) -> S
         effect = approach.trend(rows, column)
     effect = effect._replace(note=joined(*said, effect.note))
     return Subgroups(test, column, rows["study"].nunique(), levels, effect)
+
+
+class Adjusted(NamedTuple):
+    """A test's regression on all the covariates together; and what to say of it, or of its lack."""
+
+    regression: DTAResults | None
+    note: str
+
+
+def adjusted(reporter: Reporter, main: Summary) -> Adjusted:
+    plan, said = reporter.plan, []
+    blank = main.rows[plan.subgroups].isna().any(axis=1)
+    rows = main.rows[~blank]
+    if blank.any():
+        said.append(f"It leaves out {listing(main.rows['study'][blank].unique(), 10)}, for blanks.")
+    varying = [name for name in plan.subgroups if rows[name].nunique() > 1]
+    if len(varying) < 2:
+        return Adjusted(None, "")
+    for name in varying:
+        if not plan.is_trend(name):
+            rows = with_levels(rows, name, list(split(rows, name)))
+    try:
+        results = reporter.approach.regress(rows, f"~ {' + '.join(map(term_for, varying))}")
+    except NoFit as reason:
+        return Adjusted(None, f"The covariates could not be fitted together. {reason}")
+    return Adjusted(results, joined("The joint model has one variance for all the studies.", *said))

@@ -134,6 +134,8 @@ class Thresholds(CommonVariances):
         return ThresholdGLMM.of(replace(model.studies, with_priors=True), options)
 
     def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
+        if rows[self.column].nunique() < 2:
+            return super().regress(rows, formula, **own)
         return self._fit(rows, formula, **own)[0]
 
     def trend(self, rows: pd.DataFrame, column: str) -> Effect:

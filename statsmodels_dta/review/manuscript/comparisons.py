@@ -92,7 +92,7 @@ def _pairs(draft: Draft, comparator: str | None) -> list[list[_Compared]]:
 
 
 def _main_pairs(draft: Draft) -> list[list[_Compared]]:
-    pairs = _pairs(draft, draft.analyses.comparisons.comparator)
+    pairs = _pairs(draft, draft.analyses.comparator)
     return [pair for pair in pairs if {pair[0].test, pair[0].versus} <= set(draft.main_tests)]
 
 
@@ -175,7 +175,7 @@ def _say_others(document: Document, pairs: list[list[_Compared]]) -> None:
 
 
 def say_comparisons(document: Document, draft: Draft) -> None:
-    pairs, main = _pairs(draft, draft.analyses.comparisons.comparator), _main_pairs(draft)
+    pairs, main = _pairs(draft, draft.analyses.comparator), _main_pairs(draft)
     if not pairs:
         return
     text = (
@@ -222,7 +222,7 @@ def _add_table(document: Document, draft: Draft, comparator: str | None, name: s
 
 def add_tables(document: Document, draft: Draft) -> None:
     """Those with any comparator are in the main text, and all pairs in the supplement."""
-    comparator = draft.analyses.comparisons.comparator
+    comparator = draft.analyses.comparator
     if len(_pairs(draft, comparator)) == len(_pairs(draft, None)):
         _add_table(document, draft, comparator, "comparisons")
     else:

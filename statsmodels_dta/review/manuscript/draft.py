@@ -71,7 +71,7 @@ def _finding(plan: Plan, test: str, summary: Summary) -> Finding:
 
 def _main_tests(analyses: Analyses) -> list[str]:
     """The comparator, and the most studied of those to be compared."""
-    plan, comparator = analyses.plan, analyses.comparisons.comparator
+    plan, comparator = analyses.plan, analyses.comparator
     names = [name for name in analyses.reported if name in plan.compare] or list(analyses.reported)
     if len(names) > MOST_IN_FULL:
         names.sort(key=lambda name: -analyses.summaries[name].studies)

@@ -39,7 +39,7 @@ def _series(summaries: Mapping[str, Summary]) -> list[Series]:
     return found
 
 
-def _of_tests(draft: Draft, tests: list[str]) -> list[Series]:
+def series_of_tests(draft: Draft, tests: list[str]) -> list[Series]:
     return _series({draft.label(test): draft.analyses.summaries[test] for test in tests})
 
 
@@ -123,7 +123,7 @@ def _add_planes(document: Document, draft: Draft, tests: list[str], name: str) -
             "outer one where a new study is expected to lie."
         )
     with document.if_possible():
-        document.figure(_planes(draft, _of_tests(draft, tests)), caption, name)
+        document.figure(_planes(draft, series_of_tests(draft, tests)), caption, name)
 
 
 def add_accuracy(document: Document, draft: Draft) -> None:
@@ -134,12 +134,12 @@ def add_accuracy(document: Document, draft: Draft) -> None:
         _add_forest(document, draft, test)
     _add_planes(document, draft, draft.main_tests, "roc")
     if has_point and len(tests) > 1:
-        pages = _summaries(draft, _of_tests(draft, tests))
+        pages = _summaries(draft, series_of_tests(draft, tests))
         caption = "Each test's summary sensitivity and specificity, from its own studies."
         (document if len(tests) > MOST_IN_FULL else rest).figure(pages, caption, "summary")
     if has_point and draft.main_tests:
         has_room = len(tests) <= 2 and draft.plan.threshold is None
-        series = _of_tests(draft, draft.main_tests)
+        series = series_of_tests(draft, draft.main_tests)
         sections.add_predictive_values(document if has_room else rest, series, alpha)
     _add_planes(rest, draft, [t for t in tests if t not in draft.main_tests], "roc of other tests")
     for test, summary in analyses.summaries.items():
@@ -165,7 +165,7 @@ def add_funnels(document: Document, draft: Draft) -> None:
 
 def add_comparisons(document: Document, draft: Draft) -> None:
     analyses, column = draft.analyses, draft.plan.test
-    network, comparator = analyses.comparisons.network, analyses.comparisons.comparator
+    network, comparator = analyses.comparisons.network, analyses.comparator
     if network is None or column is None or not analyses.approach.has_point:
         return
     if networks(estimates_of(network).problem) and len(analyses.summaries) > 2:

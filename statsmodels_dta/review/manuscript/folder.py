@@ -31,8 +31,8 @@ from .sections import manuscript
 _FIXED_NAMES = ["report.html", "report.docx", "supplement.html", "supplement.docx"]
 _FIXED_NAMES += ["results.json", "data.json", "analysis.py", "tables/summary_of_findings.csv"]
 #: The one that is there to be edited.
-_GRADE = "tables/grade.csv"
-_DPI = 600
+GRADE = "tables/grade.csv"
+DPI = 600
 
 _SCRIPT = '''"""Repeat this review from data.json, and print what results.json holds."""
 
@@ -66,7 +66,7 @@ def _data(plan: Plan) -> bytes:
     return _json({"columns": columns, "categories": {k: [*v.cat.categories] for k, v in factors}})
 
 
-def _csv(table: pd.DataFrame | TextTable) -> bytes:
+def as_csv(table: pd.DataFrame | TextTable) -> bytes:
     lines: Sequence[Sequence[Any]]
     if isinstance(table, pd.DataFrame):
         lines = [list(table.columns), *table.astype(object).to_numpy()]
@@ -76,26 +76,26 @@ def _csv(table: pd.DataFrame | TextTable) -> bytes:
 
 
 def check_destination(folder: FilePath) -> None:
-    check_folder(folder, _FIXED_NAMES, spared=[_GRADE])
+    check_folder(folder, _FIXED_NAMES, spared=[GRADE])
 
 
 def _keeps_grade(folder: FilePath, plan: Plan) -> bool:
     """Judgements are replaced only by others, and only in a file that nobody has edited."""
-    path = Path(folder).expanduser() / _GRADE
-    if not is_edited(folder, _GRADE) and (
+    path = Path(folder).expanduser() / GRADE
+    if not is_edited(folder, GRADE) and (
         plan.grades or not path.exists() or not is_filled_in(path)
     ):
         return False
     if not plan.grades:
-        text = f"Your {_GRADE} was kept, but not used. To use it, give it as "
+        text = f"Your {GRADE} was kept, but not used. To use it, give it as "
         warn(Message(text, Option("grade", str(path)), "."), DTAWarning)
     return True
 
 
-def write(analyses: Analyses, folder: FilePath, title: str | None, origin: Origin) -> Path:
+def files_of(analyses: Analyses, title: str | None, origin: Origin) -> dict[str, bytes]:
+    """By their paths in the folder."""
     for module in ("matplotlib", "jinja2", "docx"):
         require(module)
-    check_destination(folder)
     plan = analyses.plan
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
     files = {
@@ -104,18 +104,26 @@ def write(analyses: Analyses, folder: FilePath, title: str | None, origin: Origi
         "analysis.py": _SCRIPT.format(options=options).encode(),
     }
     draft = Draft.of(analyses)
-    document = manuscript(draft, title, origin).build(Press(["pdf", "svg", "png"], _DPI))
+    document = manuscript(draft, title, origin).build(Press(["pdf", "svg", "png"], DPI))
     tables = dict(document.files)
     for prevalence in plan.prevalence:
         name = slug(f"per 1000 at {100 * prevalence:g} percent")
         tables[name] = at_prevalence(analyses.findings, prevalence)
-    files |= {f"tables/{name}.csv": _csv(table) for name, table in tables.items()}
+    files |= {f"tables/{name}.csv": as_csv(table) for name, table in tables.items()}
     for name, part in zip(("report", "supplement"), document.parts, strict=True):
         files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": as_docx(part)}
         for figure in part.every(Figure):
             files |= {
                 f"figures/{figure.stem}.{k}": data for k, data in figure.picture.forms.items()
             }
-    if _keeps_grade(folder, plan):
-        return write_folder(folder, files, spared=[_GRADE])
-    return write_folder(folder, files | {_GRADE: _csv(grade_frame(draft.paper))})
+    return files | {GRADE: as_csv(grade_frame(draft.paper))}
+
+
+def write(analyses: Analyses, folder: FilePath, title: str | None, origin: Origin) -> Path:
+    check_destination(folder)
+    with analyses.progress.stage("Writing"):
+        files = files_of(analyses, title, origin)
+    if _keeps_grade(folder, analyses.plan):
+        del files[GRADE]
+        return write_folder(folder, files, spared=[GRADE])
+    return write_folder(folder, files)

@@ -110,7 +110,7 @@ def _comparisons(analyses: Analyses, cite: Citations) -> list[str]:
             "Tests that one model of both measures could not compare were compared in a model of "
             "each measure alone."
         )
-    if (comparator := analyses.comparisons.comparator) is not None:
+    if (comparator := analyses.comparator) is not None:
         why = "" if analyses.plan.comparator else ", which had most studies"
         parts.append(f"The comparator was {comparator}{why}.")
     if pairs:
@@ -132,6 +132,8 @@ def _further(analyses: Analyses, cite: Citations) -> list[str]:
     if analyses.subgroups:
         parts.append("Each subgroup was summarised in the same way as a test.")
         parts.append(analyses.approach.subgroup_methods)
+    if any(together.regression is not None for together in analyses.adjusted.values()):
+        parts.append("The covariates were also fitted together, with common variances.")
     done = {k: s for found in analyses.robustness.values() for k, s in found.items() if s.results}
     if HIGH_RISK in done:
         parts.append(

@@ -24,23 +24,38 @@ class Origin(NamedTuple):
     reword: Callable[[str], str] = str
 
 
-def diagnostics(analyses: Analyses) -> list[str]:
+def _once(analyses: Analyses, by_test: Mapping[str, list[str]]) -> list[str]:
     """A note that several tests share is given once."""
     shared: dict[str, list[str]] = {}
+    for name, notes in by_test.items():
+        for note in notes:
+            shared.setdefault(note, []).append(name)
+    if len(analyses.summaries) == 1:
+        return list(shared)
+    return [f"{', '.join(names)}: {note}" for note, names in shared.items()]
+
+
+def on_main_fits(analyses: Analyses) -> list[str]:
+    by_test = {}
     for name, results in analyses.reported.items():
         # The check of the table has said which rows were pooled, and the test's section why.
         told = ignored_structure(results.model.studies)
         own = [n for n in results.notes if n != told and not n.startswith(f"Test {name!r}: ")]
-        for note in remarks(own, plain_names(estimates_of(results))):
-            shared.setdefault(note, []).append(name)
+        by_test[name] = remarks(own, plain_names(estimates_of(results)))
+    return _once(analyses, by_test)
+
+
+def on_imperfect_reference(analyses: Analyses) -> list[str]:
+    by_test: dict[str, list[str]] = {}
     for analysis in (IMPERFECT, REFERENCE_PRIORS):
         for name, results in analyses.results_of(analysis).items():
             for note in remarks(results.notes, plain_names(estimates_of(results))):
-                shared.setdefault(f"{analysis}: {note}", []).append(name)
-    notes = []
-    for note, names in shared.items():
-        notes.append(f"{', '.join(names)}: {note}" if len(analyses.summaries) > 1 else note)
-    return notes + _pointers(analyses)
+                by_test.setdefault(name, []).append(f"{analysis}: {note}")
+    return _once(analyses, by_test)
+
+
+def diagnostics(analyses: Analyses) -> list[str]:
+    return [*on_main_fits(analyses), *on_imperfect_reference(analyses), *_pointers(analyses)]
 
 
 def _pointers(analyses: Analyses) -> list[str]:
@@ -61,7 +76,7 @@ def _pointers(analyses: Analyses) -> list[str]:
 
 def _choices(draft: Draft) -> list[str]:
     """What was chosen for the authors, and how to choose otherwise."""
-    plan, comparator, said = draft.plan, draft.analyses.comparisons.comparator, list[str]()
+    plan, comparator, said = draft.plan, draft.analyses.comparator, list[str]()
     if not plan.names.condition:
         said.append(Message("Name the target condition with ", Option("condition"), "."))
     if not plan.prevalence:

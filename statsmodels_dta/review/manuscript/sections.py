@@ -136,9 +136,10 @@ def _add_variation(document: Document, draft: Draft) -> None:
     for covariate in draft.plan.subgroups:
         tables.add_subgroups(rest, draft.analyses, covariate)
         figures.add_subgroups(rest, draft, covariate)
+    tables.add_regressions(rest, draft.analyses)
 
 
-def _add_comparisons(document: Document, draft: Draft) -> None:
+def add_comparisons(document: Document, draft: Draft) -> None:
     network, notes = draft.analyses.comparisons.network, draft.analyses.comparisons.notes
     document.heading("Comparisons of tests", 2)
     document.supplement.heading("Comparisons of tests")
@@ -155,7 +156,9 @@ def _add_robustness(document: Document, draft: Draft) -> None:
     document.heading("Sensitivity analyses", 2)
     further.say_sensitivity(document, draft)
     document.supplement.heading("Sensitivity analyses")
-    tables.add_sensitivity_analyses(document.supplement, draft.analyses)
+    tables.add_robustness(document.supplement, draft.analyses)
+    tables.add_imperfect_reference(document.supplement, draft.analyses)
+    tables.add_prior_sensitivity(document.supplement, draft.analyses)
     document.heading("Small-study effects", 2)
     variation.say_funnels(document, draft.paper, [f"funnel {test}" for test in draft.paper.tests])
     document.supplement.heading("Small-study effects")
@@ -208,7 +211,7 @@ def manuscript(draft: Draft, title: str | None, origin: Origin) -> Report:
         _add_studies,
         _add_accuracy,
         _add_variation,
-        _add_comparisons,
+        add_comparisons,
         _add_robustness,
         _add_certainty,
     ]

@@ -1,7 +1,8 @@
 """The tables of a review's supplement, and the note on its findings."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -13,13 +14,16 @@ from ...documents.paper.finding import Limits
 from ...documents.paper.marks import add_marked
 from ...documents.reference import add_bias_analysis, reference_table
 from ...documents.tables import TextTable
+from ...errors import quietly
 from ...fitting.estimates import estimates_of
+from ...messages import for_report
 from ...results.results import DTAResults
+from ...results.several import regression_table
 from ..analyses.analyses import Analyses
 from ..analyses.findings import ENDS
 from ..analyses.non_evaluable import RATES, rates
-from ..analyses.robustness import IMPERFECT, REFERENCE_PRIORS
-from ..analyses.subgroups import tested
+from ..analyses.robustness import IMPERFECT, MAIN, NAMED, REFERENCE_PRIORS, table_of
+from ..analyses.subgroups import Adjusted, tested
 from ..analyses.summaries import BAYES, FAILED
 from .draft import Draft, mark_of
 
@@ -135,24 +139,60 @@ def add_subgroups(document: Document, analyses: Analyses, covariate: str) -> Non
     add_marked(document, table, f"subgroups {covariate}", frame, " ".join([note, *notes]))
 
 
-def _add_robustness(document: Document, analyses: Analyses) -> None:
-    frame = analyses.robustness_table
+def add_regressions(document: Document, analyses: Analyses) -> None:
+    """For each test: each covariate alone, and all together."""
+    for test in analyses.summaries:
+        fits = {
+            f"{part.covariate} alone": part.effect.regression
+            for part in analyses.subgroups
+            if part.test == test and part.effect.regression is not None
+        }
+        together = analyses.adjusted.get(test, Adjusted(None, ""))
+        if together.regression is not None:
+            fits["All together"] = together.regression
+        if not fits:
+            continue
+        title = "Meta-regression" + (f" for {test}" if len(analyses.summaries) > 1 else "")
+        with quietly():
+            table = regression_table(fits, below="ci", alpha=analyses.plan.alpha, title=title)
+        note = " ".join([*map(for_report, table.notes), together.note])
+        frame = table.to_frame().reset_index(allow_duplicates=True)
+        document.table(table.as_table(), f"meta regression {test}", note, frame)
+
+
+def _add_analyses(document: Document, frame: pd.DataFrame, alpha: float, title: str) -> None:
     rows = [
         [r["test"], r["analysis"], r["studies"], *_accuracy(r), _brief(r["note"])]
         for r in frame.to_dict("records")
     ]
-    header = ["Test", "Analysis", "Studies", *_accuracy_header(frame, analyses.plan.alpha), "Note"]
+    header = ["Test", "Analysis", "Studies", *_accuracy_header(frame, alpha), "Note"]
     note = ""
     if "copula" in set(frame["model"]):
         note = (
             "The beta-binomial model estimates the mean study, which lies nearer 50% than the "
             "typical study of the other models."
         )
-    table = TextTable("Sensitivity analyses", header, _blank_repeats(rows))
-    add_marked(document, table, "sensitivity_analyses", frame, note)
+    add_marked(document, TextTable(title, header, _blank_repeats(rows)), title, frame, note)
 
 
-def _add_prior_sensitivity(document: Document, analyses: Analyses) -> None:
+def add_robustness(document: Document, analyses: Analyses, only: Collection[str] = ()) -> None:
+    frame = analyses.robustness_table
+    if only:
+        frame = frame[frame["analysis"].isin(only)]
+    _add_analyses(document, frame, analyses.plan.alpha, "Sensitivity analyses")
+
+
+def add_left_out(document: Document, analyses: Analyses, labels: Collection[str]) -> None:
+    """One sensitivity analysis, without the cost of the others."""
+    without = analyses.without(labels) if labels else {}
+    found = {test: {MAIN: replace(main, reason="")} for test, main in analyses.summaries.items()}
+    for test, summary in without.items():
+        found[test][NAMED] = summary
+    frame = table_of(found, analyses.plan.alpha)
+    _add_analyses(document, frame, analyses.plan.alpha, "With and without the chosen studies")
+
+
+def add_prior_sensitivity(document: Document, analyses: Analyses) -> None:
     frame, alpha = analyses.prior_sensitivity, analyses.plan.alpha
     rows = [
         [r["test"], r["priors"].capitalize(), *(_shown(r, name) or "–" for name in MEASURES)]
@@ -187,11 +227,9 @@ def _add_reference(
         document.table(table, f"reference {name}", frame=accuracy.reset_index())
 
 
-def add_sensitivity_analyses(document: Document, analyses: Analyses) -> None:
-    _add_robustness(document, analyses)
+def add_imperfect_reference(document: Document, analyses: Analyses) -> None:
     for name, results in analyses.results_of(IMPERFECT).items():
         _add_reference(document, analyses, name, results, "profile")
         add_bias_analysis(document, analyses.bias[name], name, analyses.plan.alpha)
     for name, results in analyses.results_of(REFERENCE_PRIORS).items():
         _add_reference(document, analyses, name, results, "credible")
-    _add_prior_sensitivity(document, analyses)
