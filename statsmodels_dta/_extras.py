@@ -12,14 +12,15 @@ _EXTRA_OF = {
 }
 
 
-def require(module: str) -> ModuleType:
+def require(module: str, extra: str | None = None) -> ModuleType:
     """Import an optional module, or say which extra provides it."""
     package = module.partition(".")[0]
     try:
         import_module(package)
         return import_module(module)
     except ImportError as error:
+        extra = extra or _EXTRA_OF[package]
         raise ImportError(
-            f"This needs {package}, which comes with the {_EXTRA_OF[package]!r} extra: "
-            f"pip install 'statsmodels-dta[{_EXTRA_OF[package]}]'"
+            f"This needs {package}, which comes with the {extra!r} extra: "
+            f"pip install 'statsmodels-dta[{extra}]'"
         ) from error

@@ -18,6 +18,7 @@ from statsmodels_dta.cli import main
 LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
+    {"app"},
     {"review", "simulation"},
     {"models"},
     {"results"},

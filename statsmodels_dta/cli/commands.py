@@ -9,6 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import pandas as pd
+
+from .._extras import require
 from ..data.pooling import ignored_structure
 from ..documents import fit_report
 from ..documents.fit_paper import Authors
@@ -265,12 +268,25 @@ class _Run:
         return text
 
 
+def _serve(arguments: Namespace) -> None:
+    for module in ("shiny", "matplotlib", "jinja2", "docx", "openpyxl"):
+        require(module, "app")
+    from ..app.serve import serve  # it needs those
+
+    serve(arguments.file, arguments.port, not arguments.no_browser)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     arguments = options.build_parser().parse_args(argv)
-    reader = options.reader_of(arguments.command)
+    reader = Reader() if arguments.command == "app" else options.reader_of(arguments.command)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        if arguments.command == "app":
+            _serve(arguments)
+            return 0
+        # Kept in pyarrow, text reserves 1 GB of addresses, and BLAS then hangs under a memory cap.
+        plain_text = pd.option_context("mode.string_storage", "python")
+        with plain_text, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             check_alpha(arguments.alpha)
             run = _Run(arguments, " ".join(map(quoted, ["statsmodels-dta", *argv])), reader, caught)

@@ -6,6 +6,7 @@ from typing import NamedTuple, NoReturn
 
 from .. import datasets
 from .._version import __version__
+from ..display import capitalised
 from ..fitting.estimation import METHODS
 from ..messages import CommandReader, flag
 from ..models.shared.registry import MODELS, Flag, number_or_column, pair
@@ -236,6 +237,7 @@ COMMANDS = {
 }
 
 _EXAMPLES = """examples:
+  statsmodels-dta app
   statsmodels-dta check review.xlsx
   statsmodels-dta review review.xlsx -o submission --test Assay --prevalence 0.05 0.2
   statsmodels-dta report review.xlsx -o report.docx
@@ -322,6 +324,12 @@ def _add_flag(group: argparse._ArgumentGroup, keyword: str, offer: Flag) -> None
     )
 
 
+def _add_app(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", nargs="*", metavar="FILE", help="a table to open at once")
+    command.add_argument("--port", type=int, default=0, metavar="N", help="default: any free one")
+    command.add_argument("--no-browser", action="store_true", help="only print the address")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser("statsmodels-dta", description="Meta-analysis of diagnostic test accuracy.")
     parser.add_argument("--version", action="version", version=__version__)
@@ -330,7 +338,7 @@ def build_parser() -> argparse.ArgumentParser:
         command = parsers.add_parser(
             name,
             help=job,
-            description=f"{job[0].upper()}{job[1:]}.",
+            description=f"{capitalised(job)}.",
             usage="%(prog)s (FILE | --example NAME) [options]",
         )
         _add_input(command)
@@ -350,6 +358,8 @@ def build_parser() -> argparse.ArgumentParser:
             group = command.add_argument_group(heading)
             for keyword, offer in flags.items():
                 _add_flag(group, keyword, offer)
+    job = "do a whole review in your browser, with no flags"
+    _add_app(parsers.add_parser("app", help=job, description=f"{capitalised(job)}."))
     return parser
 
 

@@ -34,9 +34,8 @@ class Stage:
 _stages: list[Stage] = []
 
 
-def under_way() -> str:
-    """The innermost two stages, as in "Tests: 1/3, Posterior: 40/100"."""
-    return ", ".join([str(stage) for stage in list(_stages) if stage.show is not False][-2:])
+def stages_under_way() -> list[str]:
+    return [str(stage) for stage in list(_stages) if stage.show is not False]
 
 
 def _is_watched() -> bool:
@@ -81,7 +80,7 @@ class _Line:
                 seconds = time.monotonic() - stages[0].start
                 is_long = stages[0].show is None and seconds > _PATIENCE and _is_watched()
                 if is_long or any(stage.show for stage in stages):
-                    self.write(f"{under_way()} [{seconds:.0f} s]")
+                    self.write(f"{', '.join(stages_under_way()[-2:])} [{seconds:.0f} s]")
 
 
 _line = _Line()

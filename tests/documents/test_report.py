@@ -11,6 +11,7 @@ from html.parser import HTMLParser
 
 import docx
 import pytest
+from driver import chromium
 from support import bivariate, fitted, load
 
 from statsmodels_dta.cli import main
@@ -83,11 +84,7 @@ def test_the_report_is_complete_and_self_contained(report):
 
 
 def test_the_report_in_a_browser(report, tmp_path):
-    browser = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
+    browser = chromium()
     if browser is None:
         pytest.skip("Chromium is not installed")
     flags = (

@@ -23,11 +23,11 @@ def test_one_long_step(monkeypatch, is_terminal, show, is_shown):
             if not stream.getvalue():
                 time.sleep(0.05)
     assert ("Tests: 0/1, Fitting [" in stream.getvalue()) == is_shown == bool(stream.getvalue())
-    assert progress.under_way() == ""
+    assert progress.stages_under_way() == []
 
 
 def test_an_error_ends_its_stage():
     with pytest.raises(ZeroDivisionError):
         for value in progress.Progress().over([1, 0], "Tests"):
             assert 1 / value
-    assert progress.under_way() == ""
+    assert progress.stages_under_way() == []

@@ -1,0 +1,225 @@
+"""The Shiny app: the page's frame, and the joining of each tab to its browser."""
+
+import asyncio
+import secrets
+from collections.abc import Awaitable
+from dataclasses import replace
+from pathlib import Path
+
+from htmltools import HTMLDependency, Tag, TagList, head_content, tags
+from shiny import App, Inputs, Outputs, Session, reactive, render
+
+from ..files.formats.grid import MAX_BYTES
+from .choices import Choices, Source, Upload
+from .controls import Control
+from .recipe import shown_name
+from .screens import Screens
+from .tab import Tab, with_source
+from .transfers import TOO_LARGE, Transfers
+from .worker import Workers
+
+_PARTS = ("steps", "views", "title", "actions", "form", "result", "words")
+#: The most closed tabs that a reload can resume, and the most files in one table.
+_MOST_KEPT, _MOST_FILES = 20, 100
+
+
+def _file_input(name: str, label: str, hint: str, is_multiple: bool) -> Tag:
+    return tags.div(
+        tags.label(label, for_=name),
+        tags.p(hint, class_="note", id=f"{name}-hint"),
+        tags.input(
+            {"data-shiny-no-bind-input": "", "aria-describedby": f"{name}-hint"},
+            id=name,
+            type="file",
+            multiple="" if is_multiple else None,
+        ),
+        class_="drop",
+    )
+
+
+def _frame() -> Tag:
+    part = {name: tags.div(id=name, class_="part") for name in _PARTS}
+    files = tags.div(
+        _file_input(
+            "studies",
+            "Table of studies",
+            "Drop it here, or choose it: Excel, CSV, RevMan, Stata, SPSS or R, with a row for each "
+            "two-by-two table. Several files are read as one test each.",
+            True,
+        ),
+        _file_input(
+            "judgements",
+            "File of judgements",
+            "Optional: QUADAS-2, if it is in another file.",
+            False,
+        ),
+        id="files",
+    )
+    status = tags.div(
+        tags.progress(aria_label="Work under way"),
+        tags.span(id="doing"),
+        tags.button("Cancel", id="cancel", type="button"),
+        id="status",
+        hidden="",
+    )
+    return tags.html(
+        # This displaces Shiny's own, whose inline script the page's policy would refuse.
+        HTMLDependency("shiny-busy-indicators", "9999"),
+        head_content(
+            tags.title("statsmodels-dta"),
+            tags.meta(name="viewport", content="width=device-width, initial-scale=1"),
+            tags.link(rel="icon", href="data:,"),
+            tags.link(rel="stylesheet", href="static/app.css"),
+            tags.script(src="static/app.js", defer=""),
+        ),
+        tags.body(
+            {"data-most-bytes": str(MAX_BYTES), "data-place": "open"},
+            tags.header(tags.h1("Review of test accuracy"), part["steps"]),
+            tags.main(
+                part["views"],
+                tags.div(
+                    tags.p(id="closed", class_="error", role="alert", hidden=""),
+                    tags.p(id="announcement", class_="unseen", role="status"),
+                    status,
+                    part["title"],
+                    files,
+                    *(part[name] for name in _PARTS[3:]),
+                    id="content",
+                    tabindex="-1",
+                ),
+            ),
+            tags.footer("statsmodels-dta. Your data stay on this computer.", class_="note"),
+        ),
+        lang="en",
+    )
+
+
+def _texts(sent: object) -> list[str]:
+    """The browser's messages are lists of text. Anything else is taken as empty."""
+    if isinstance(sent, list | tuple) and all(isinstance(item, str) for item in sent):
+        return list(sent)
+    return []
+
+
+class _Visit:
+    """One connection of a tab."""
+
+    def __init__(self, page: "Page", session: Session) -> None:
+        self.page, self.session, self.name = page, session, secrets.token_urlsafe(16)
+        self.tab = Tab(page.workers, self.redraw, self.deliver)
+        self.offered: dict[str, Control] = {}
+        self.parts = {name: reactive.Value("") for name in _PARTS}
+        self._heard = ""
+        self._drawn: dict[str, object] = {}
+        self._tasks: set[asyncio.Future[None]] = set()
+
+    def _soon(self, work: Awaitable[None]) -> None:
+        task = asyncio.ensure_future(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    def redraw(self) -> None:
+        self._soon(self._draw())
+
+    def deliver(self, file: Upload) -> None:
+        ticket = self.page.transfers.put(file)
+        self._soon(self.session.send_custom_message("download", {"ticket": ticket}))
+
+    def _is_new(self, name: str, made_from: object) -> bool:
+        is_new = self._drawn.get(name) != made_from
+        self._drawn[name] = made_from
+        return is_new
+
+    def _changed_parts(self) -> dict[str, TagList]:
+        tab, screens = self.tab, Screens(self.tab, self.offered)
+        # While a view's options change, its last answer stays, dimmed.
+        answer = tab.answer or (tab.latest if tab.latest_place == tab.choices.place else None)
+        parts = {
+            "steps": TagList(screens.steps()),
+            "views": TagList(screens.views()),
+            "title": TagList(screens.title()),
+            "actions": TagList(screens.actions()),
+        }
+        state = (tab.choices.place, answer, tab.problem, tab.is_cancelled, tab.choices.judgements)
+        if self._is_new("result", state):
+            parts |= {"result": TagList(screens.result(answer))}
+            parts |= {"words": TagList(screens.words(answer))}
+        return parts | {"form": screens.draw.form(screens.groups())}
+
+    async def _draw(self) -> None:
+        async with reactive.lock():
+            tab = self.tab
+            self.page.keep(self.name, tab.choices)
+            for name, part in self._changed_parts().items():
+                if self._is_new(f"{name} html", html := str(part)):
+                    self.parts[name].set(html)
+            await reactive.flush()
+            is_waiting = tab.answer is None and tab.choices.place != "open" and not tab.is_cancelled
+            state: dict[str, object] = {"name": self.name, "place": tab.choices.place}
+            state |= {"status": tab.status, "is_waiting": is_waiting, "heard": self._heard}
+            await self.session.send_custom_message("state", state)
+
+    def _open(self, kind: str, pairs: list[str]) -> None:
+        """``pairs`` has each file's name and then its ticket."""
+        files = []
+        for name, ticket in zip(pairs[::2], pairs[1::2], strict=False):
+            if (file := self.page.transfers.take(ticket)) is not None:
+                files.append(file._replace(name=shown_name(name)))
+        if not files or 2 * len(files) != len(pairs) or len(files) > _MOST_FILES:
+            self.tab.refuse(f"The upload failed. Try again, with at most {_MOST_FILES} files.")
+        elif kind == "judgements":
+            choices = replace(self.tab.choices, judgements=files[0])
+            self.tab.choose(choices.at("confirm") if choices.source.files else choices)
+        else:
+            self.tab.choose(with_source(self.tab.choices, Source(tuple(files))))
+
+    def receive(self, sent: object) -> None:
+        """A message has its number, its kind, and what that needs."""
+        if len(words := _texts(sent)) < 2:
+            return
+        self._heard, kind, *rest = words
+        if kind == "start":
+            self.tab.choose(self.page.kept.get("".join(rest), self.page.first))
+        elif kind == "control" and len(rest) == 2 and rest[0] in self.offered:
+            self.tab.use(self.offered[rest[0]], rest[1])
+        elif kind in ("studies", "judgements"):
+            self._open(kind, rest)
+        elif kind == "too_large":
+            self.tab.refuse(TOO_LARGE)
+        elif kind == "cancel":
+            self.tab.cancel()
+        else:
+            self.redraw()
+
+
+class Page:
+    """``kept`` has recent tabs' choices, so that one that is reloaded can go on."""
+
+    def __init__(self, first: Choices, workers: Workers, transfers: Transfers) -> None:
+        self.first, self.workers, self.transfers = first, workers, transfers
+        self.kept: dict[str, Choices] = {}
+        static = {"/static": Path(__file__).with_name("static")}
+        self.app = App(_frame(), self._serve, static_assets=static)
+
+    def keep(self, name: str, choices: Choices) -> None:
+        self.kept.pop(name, None)
+        self.kept = dict([*self.kept.items(), (name, choices)][-_MOST_KEPT:])
+
+    def _serve(self, inputs: Inputs, outputs: Outputs, session: Session) -> None:
+        visit = _Visit(self, session)
+        session.on_ended(visit.tab.close)
+
+        def show(name: str) -> None:
+            @outputs(id=name, suspend_when_hidden=False)
+            @render.text
+            def part() -> str:
+                """``app.js`` shows it as HTML."""
+                return visit.parts[name]()
+
+        for name in _PARTS:
+            show(name)
+
+        @reactive.effect
+        @reactive.event(inputs.event)
+        def _() -> None:
+            visit.receive(inputs.event())

@@ -1,0 +1,88 @@
+"""Start the page on this machine alone, and clear up after it."""
+
+import os
+import secrets
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import webbrowser
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.routing import Mount, Route
+
+from ..files.formats.source import read_bytes
+from .choices import Choices, Source, Upload
+from .guard import Guard
+from .page import Page
+from .tab import with_source
+from .transfers import Transfers
+from .worker import Workers
+
+_ADDRESS = "127.0.0.1"
+
+
+def _listening(port: int) -> socket.socket:
+    if not 0 <= port < 2**16:
+        raise ValueError(f"--port {port} must be from 0 to 65535.")
+    try:
+        return socket.create_server((_ADDRESS, port))
+    except OSError:
+        print(f"Port {port} is taken, so another is used.", file=sys.stderr)
+        return socket.create_server((_ADDRESS, 0))
+
+
+@contextmanager
+def _own_temporary_folder() -> Iterator[None]:
+    """Libraries and stopped workers may leave files, so all are sent to one place."""
+    with tempfile.TemporaryDirectory(prefix="statsmodels-dta-") as folder:
+        tempfile.tempdir = os.environ["TMPDIR"] = folder
+        try:
+            yield
+        finally:
+            tempfile.tempdir = None
+            del os.environ["TMPDIR"]
+
+
+def _first_choices(paths: Sequence[str]) -> Choices:
+    files = tuple(Upload(Path(path).name, read_bytes(path)) for path in paths)
+    return with_source(Choices(), Source(files)) if files else Choices()
+
+
+def serve(paths: Sequence[str], port: int, opens_browser: bool) -> None:
+    """Runs until it is interrupted."""
+    first, listener = _first_choices(paths), _listening(port)
+    host, token = f"{_ADDRESS}:{listener.getsockname()[1]}", secrets.token_urlsafe(24)
+    for name in ("SIGTERM", "SIGHUP"):  # they must pass through the clearing up, as Ctrl+C does
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    with listener, _own_temporary_folder(), suppress(KeyboardInterrupt):
+        transfers, workers = Transfers(), Workers()
+        try:
+            routes = [
+                Route("/upload", transfers.upload, methods=["POST"]),
+                Route("/download/{ticket}", transfers.download),
+                Mount("/", Page(first, workers, transfers).app),
+            ]
+            app = Guard(Starlette(routes=[Mount(f"/{token}", routes=routes)]), host, token)
+            settings = uvicorn.Config(
+                app,
+                lifespan="off",
+                log_level="error",
+                proxy_headers=False,
+                ws_max_size=2**20,
+                ws_ping_timeout=None,
+                timeout_graceful_shutdown=1,
+            )
+            address = f"http://{host}/{token}/"
+            print(f"Open {address}\nKeep this window open. Ctrl+C stops the app.", flush=True)
+            if opens_browser:
+                threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            uvicorn.Server(settings).run([listener])
+        finally:
+            workers.stop()

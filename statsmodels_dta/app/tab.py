@@ -1,0 +1,152 @@
+"""The state of one browser tab, and the order in which its work is done."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from .. import datasets
+from .choices import Choices, Source, Upload
+from .controls import Control
+from .jobs import FITTING, Answer, Request
+from .template import TEMPLATE, template
+from .worker import Worker, Workers
+
+#: Seconds: for which work that is no longer wanted may go on, as stopping it loses the fits; and
+#: after which work is shown to be under way.
+_GRACE, _NOTICED = 3.0, 0.4
+_MOST_ANSWERS = 30
+#: A short description of each example that has counts.
+EXAMPLES = {
+    "fever": "Ear thermometers for fever in children",
+    "telomerase": "Telomerase for bladder cancer",
+    "melanoma_ct": "CT for distant metastasis of melanoma",
+    "alzheimer": "PET for Alzheimer's disease",
+    "simulated_review": "Three simulated tests, with QUADAS-2",
+}
+
+
+def with_source(choices: Choices, source: Source) -> Choices:
+    """Earlier choices are kept, since the new file is often the old one corrected."""
+    return replace(choices, source=source, place="confirm", is_confirmed=False)
+
+
+def with_example(choices: Choices, name: str) -> Choices:
+    if not name:
+        return choices
+    content = datasets.load(name).to_csv(index=False, lineterminator="\n").encode()
+    return with_source(choices, Source((Upload(f"{name}.csv", content),), name))
+
+
+class Tab:
+    """
+    Attributes
+    ----------
+    latest
+        The last answer on show, from which the controls are drawn while another is awaited.
+    readable
+        The last source that could be read.
+    """
+
+    def __init__(
+        self, workers: Workers, redraw: Callable[[], None], deliver: Callable[[Upload], None]
+    ) -> None:
+        self._workers, self._redraw, self._deliver = workers, redraw, deliver
+        self._worker: Worker | None = None
+        self._answers: dict[Choices, Answer] = {}
+        self._downloads: list[Request] = []
+        self._task: asyncio.Task[None] | None = None
+        self.choices, self.readable = Choices(), Source()
+        self.latest, self.latest_place = Answer(), ""
+        self.status, self.problem, self.is_cancelled = "", "", False
+
+    @property
+    def answer(self) -> Answer | None:
+        """For the present choices, if it has come."""
+        return self._answers.get(self.choices)
+
+    def choose(self, choices: Choices) -> None:
+        if choices.source != self.choices.source:
+            self.latest, self.latest_place = Answer(), ""
+        self.choices, self.problem, self.is_cancelled = choices, "", False
+        self._carry_on()
+
+    def use(self, control: Control, sent: str) -> None:
+        if control.file == TEMPLATE:
+            self._deliver(Upload(TEMPLATE, template()))
+        elif control.file:
+            request = Request(self.choices, control.file)
+            if request not in self._downloads:
+                self._downloads.append(request)
+            self.choose(self.choices)
+        else:
+            self.choose(control.used(self.choices, sent))
+
+    def refuse(self, problem: str) -> None:
+        self.problem = problem
+        self._redraw()
+
+    def cancel(self) -> None:
+        self._downloads.clear()
+        self.is_cancelled = True
+        self._redraw()
+
+    def close(self) -> None:
+        self.is_cancelled = True
+        if self._worker is not None:
+            self._worker.stop()
+
+    def _wanted(self) -> Request | None:
+        if self.is_cancelled:
+            return None
+        if self._downloads:
+            return self._downloads[0]
+        if self.choices.place == "open" or self.answer is not None:
+            return None
+        return Request(self.choices)
+
+    def _carry_on(self) -> None:
+        if (answer := self.answer) is not None:
+            self.latest, self.latest_place = answer, self.choices.place
+            if answer.check is not None:
+                self.readable = self.choices.source
+        if self._task is None and (request := self._wanted()) is not None:
+            self._task = asyncio.create_task(self._work(request))
+        self._redraw()
+
+    def _is_worth_finishing(self, request: Request, stages: list[str], seconds: float) -> bool:
+        if self.is_cancelled:
+            return False
+        if request == self._wanted() or seconds < _GRACE:
+            return True
+        # Every view needs the main fits, so they go on if only the view has changed.
+        return FITTING in stages and request.choices.at("") == self.choices.at("")
+
+    async def _work(self, request: Request) -> None:
+        start = time.monotonic()
+
+        def goes_on(stages: list[str]) -> bool:
+            seconds = time.monotonic() - start
+            doing = ", ".join(stages[1:][-2:]) or "Working"
+            status = f"{doing} ({seconds:.0f} s)" if seconds > _NOTICED else ""
+            if status and request.file:
+                status = f"For {request.file}: {status}"
+            if status != self.status:
+                self.status = status
+                self._redraw()
+            return self._is_worth_finishing(request, stages, seconds)
+
+        if self._worker is None or not self._worker.is_alive:
+            self._worker = self._workers.take()
+        answer = await self._worker.ask(request, goes_on)
+        if request in self._downloads:
+            self._downloads.remove(request)
+        if answer is not None and request.file:
+            self.problem = answer.error
+            if not answer.error:
+                self._deliver(Upload(request.file, answer.file))
+        elif answer is not None:
+            self._answers[request.choices] = answer
+            self._answers = dict(list(self._answers.items())[-_MOST_ANSWERS:])
+        self._task, self.status = None, ""
+        self._carry_on()

@@ -1,0 +1,244 @@
+"""The views of a review. Each shows some of the manuscript's own sections."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from .. import graphics
+from ..documents import sections
+from ..documents.document import FOREST_LINES, Document
+from ..documents.paper import accuracy, grade, included, parameters, variation
+from ..documents.paper.finding import Finding
+from ..graphics.clinical import draw_outcomes
+from ..graphics.roc import StudyMarks
+from ..review.analyses.robustness import IMPERFECT, MAIN, REFERENCE_PRIORS
+from ..review.manuscript import figures, further, notes, tables
+from ..review.manuscript.draft import Draft
+from ..review.manuscript.sections import add_comparisons
+from . import forms
+from .choices import NO, YES
+from .controls import Group
+from .forms import Known
+
+_POINTING = "Point at a study to see its name."
+_MARKS: dict[str, StudyMarks] = {"size": "size", "crosshairs": "crosshairs", "points": "points"}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What a view is drawn from."""
+
+    draft: Draft
+    known: Known
+    left_out: Sequence[str]
+
+    def is_on(self, name: str) -> bool:
+        """For a box that starts ticked."""
+        return self.known.choices.get(name) != NO
+
+    @property
+    def test(self) -> str:
+        return forms.chosen_test(self.known)
+
+    def findings(self, document: Document) -> list[Finding]:
+        """Those of the chosen test; if it has none, the document says why."""
+        found = [f for f in self.draft.paper.findings if f.test == self.test and f.measures]
+        if not found:
+            document.say(self.draft.analyses.summaries[self.test].reason)
+        return found
+
+
+def _add_notes(document: Document, texts: Sequence[str]) -> None:
+    if texts:
+        document.heading("Notes")
+        document.items(texts)
+
+
+def _add_table_of_findings(document: Document, draft: Draft) -> None:
+    accuracy.add_findings(
+        document, draft.paper, tables.findings_note(draft), draft.analyses.findings
+    )
+
+
+def _findings(document: Document, scene: Scene) -> None:
+    draft, paper = scene.draft, scene.draft.paper
+    _add_table_of_findings(document, draft)
+    document.say(included.studies_sentence(paper))
+    for finding in paper.main:
+        document.say(" ".join([accuracy.accuracy_sentence(finding), *accuracy.cautions(finding)]))
+    accuracy.say_others(document, paper)
+    reasons = [f"{name}: {own.reason}" for name, own in draft.analyses.summaries.items()]
+    _add_notes(document, [*reasons, *notes.on_main_fits(draft.analyses)])
+
+
+def _outcomes(document: Document, scene: Scene) -> None:
+    paper = replace(scene.draft.paper, prevalence_source="")
+    if findings := scene.findings(document):
+        prevalence = paper.prevalences[0]
+        measures = [f.measures.at_prevalence(prevalence) for f in findings if f.measures]
+        figure = draw_outcomes([f.label for f in findings], measures, 1000, paper.alpha, None)
+        caption = accuracy.outcomes_sentence(paper, findings[0], prevalence)
+        document.figure(figure, caption, "per 1000")
+    accuracy.add_outcomes(document, paper, [f for f in paper.findings if f.measures], "per 1000")
+
+
+def _roc(document: Document, scene: Scene) -> None:
+    draft, choices = scene.draft, scene.known.choices
+    boxes = forms.roc(scene.known)[0].controls
+    tests = [box.key.about for box in boxes if box.value(choices) == YES] if boxes else [scene.test]
+    series, has_point = figures.series_of_tests(draft, tests), draft.analyses.approach.has_point
+    if not series:
+        document.say("Tick a test that has a summary.")
+        return
+    colours = [*draft.plan.subgroups, *(["risk_of_bias"] if draft.plan.judged else [])]
+    figure = graphics.plot_sroc(
+        series,
+        studies=_MARKS.get(choices.get("marks"), "weights"),
+        confidence=has_point and scene.is_on("confidence"),
+        prediction=has_point and scene.is_on("prediction"),
+        curve=scene.is_on("curve"),
+        study_labels=choices.get("study_labels") == YES,
+        color_by=choices.get("color_by") if choices.get("color_by") in colours else None,
+        panels=scene.is_on("panels"),
+        summary=has_point,
+        alpha=draft.plan.alpha,
+    )
+    document.figure(figure, "The studies and their summaries in the ROC plane.", "roc")
+    document.say(_POINTING, "note")
+
+
+def _forest(document: Document, scene: Scene) -> None:
+    summary, plan = scene.draft.analyses.summaries[scene.test], scene.draft.plan
+    if not (findings := scene.findings(document)) or findings[0].measures is None:
+        return
+    fit = findings[0].measures.fit
+    pages = graphics.plot_forest(
+        fit,
+        alpha=plan.alpha,
+        max_rows=FOREST_LINES,
+        threshold=summary.threshold,
+        sort=scene.known.choices.get("sort") or "sensitivity",
+        columns=plan.judged if scene.is_on("lights") else [],
+        summary=summary.specificity is None and scene.is_on("summary"),
+    )
+    caption = f"Forest plot for {scene.test}. {sections.forest_caption(fit)}"
+    document.figure(pages, caption + sections.CELLS_CAPTION, f"forest {scene.test}")
+    document.say(_POINTING, "note")
+
+
+def _quality(document: Document, scene: Scene) -> None:
+    if not scene.draft.plan.judged:
+        document.say(
+            "No QUADAS-2 judgements were found. Give their columns roles under “Confirm”, or add a "
+            "file of them under “Open”."
+        )
+        return
+    included.say_quality(document, scene.draft.paper)
+    included.add_quality(document, scene.draft.paper)
+    figures.add_quality(document, scene.draft)
+
+
+def _comparisons(document: Document, scene: Scene) -> None:
+    ticked = [t for t in scene.known.table.tests if scene.known.choices.get("compare", t) != NO]
+    if len(ticked) < 2:
+        document.say("A comparison needs two tests or more.")
+        return
+    add_comparisons(document, scene.draft)
+    # The view has a heading of its own.
+    document.blocks[:1] = []
+
+
+def _heterogeneity(document: Document, scene: Scene) -> None:
+    draft = scene.draft
+    variation.say_heterogeneity(document, draft.paper)
+    variation.add_heterogeneity(document, draft.paper)
+    variation.say_funnels(document, draft.paper, [])
+    figures.add_funnels(document, draft)
+
+
+def _subgroups(document: Document, scene: Scene) -> None:
+    draft = scene.draft
+    if not draft.plan.subgroups:
+        document.say("Tick a covariate. Any further column of your table can be one.")
+    further.say_subgroups(document, draft)
+    for covariate in draft.plan.subgroups:
+        tables.add_subgroups(document, draft.analyses, covariate)
+        figures.add_subgroups(document, draft, covariate)
+    tables.add_regressions(document, draft.analyses)
+
+
+def _thresholds(document: Document, scene: Scene) -> None:
+    analyses, alpha = scene.draft.analyses, scene.draft.plan.alpha
+    _add_table_of_findings(document, scene.draft)
+    analyses.approach.add_findings(document, analyses.summaries, alpha)
+    for test, summary in analyses.summaries.items():
+        document.say(f"{test}: {summary.reason}")
+        analyses.approach.add_figures(document, test, summary, alpha)
+
+
+def _reference(document: Document, scene: Scene) -> None:
+    analyses, plan = scene.draft.analyses, scene.draft.plan
+    if plan.reference is None and not any(n.startswith("reference") for n in plan.priors.given):
+        document.say("The reference standard is taken as perfect, until you give its accuracy.")
+        return
+    tables.add_robustness(document, analyses, [MAIN, IMPERFECT, REFERENCE_PRIORS])
+    tables.add_imperfect_reference(document, analyses)
+    document.say("The latent-class model takes the test and the reference to err independently.")
+    _add_notes(document, notes.on_imperfect_reference(analyses))
+
+
+def _priors(document: Document, scene: Scene) -> None:
+    analyses = scene.draft.analyses
+    _add_table_of_findings(document, scene.draft)
+    if not analyses.posteriors:
+        document.say("No test is reported by a posterior, so the priors do not affect this table.")
+    tables.add_prior_sensitivity(document, analyses)
+    for test, results in analyses.posteriors.items():
+        figure = results.plot_posterior(alpha=scene.draft.plan.alpha)
+        document.figure(figure, f"{test}: each prior beside its posterior.", f"posterior {test}")
+
+
+def _left_out(document: Document, scene: Scene) -> None:
+    tables.add_left_out(document, scene.draft.analyses, scene.left_out)
+
+
+def _robustness(document: Document, scene: Scene) -> None:
+    further.say_sensitivity(document, scene.draft)
+    tables.add_robustness(document, scene.draft.analyses)
+    tables.add_non_evaluable(document, scene.draft.analyses)
+
+
+def _parameters(document: Document, scene: Scene) -> None:
+    parameters.add_parameters(document, scene.draft.paper)
+    if not document.blocks:
+        document.say("No test's model has the parameters that RevMan takes.")
+
+
+def _grade(document: Document, scene: Scene) -> None:
+    findings = scene.findings(document)
+    grade.add_profiles(document, scene.draft.paper, findings, "grade profile")
+
+
+class View(NamedTuple):
+    title: str
+    form: Callable[[Known], list[Group]]
+    build: Callable[[Document, Scene], None]
+
+
+VIEWS = {
+    "findings": View("Summary of findings", forms.nothing, _findings),
+    "outcomes": View("Per 1,000 people", forms.outcomes, _outcomes),
+    "roc": View("ROC plot", forms.roc, _roc),
+    "forest": View("Forest plot", forms.forest, _forest),
+    "quality": View("QUADAS-2", forms.nothing, _quality),
+    "comparisons": View("Comparisons", forms.comparisons, _comparisons),
+    "heterogeneity": View("Heterogeneity and funnel plots", forms.nothing, _heterogeneity),
+    "subgroups": View("Subgroups and meta-regression", forms.subgroups, _subgroups),
+    "thresholds": View("Thresholds", forms.thresholds, _thresholds),
+    "reference": View("Imperfect reference", forms.reference, _reference),
+    "priors": View("Priors", forms.priors, _priors),
+    "left_out": View("Leave out studies", forms.left_out, _left_out),
+    "robustness": View("Sensitivity analyses", forms.nothing, _robustness),
+    "parameters": View("RevMan's parameters", forms.nothing, _parameters),
+    "grade": View("GRADE", forms.grade, _grade),
+}

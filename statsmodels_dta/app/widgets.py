@@ -1,0 +1,142 @@
+"""Controls, tables and figures as HTML. Every text passes through htmltools, which escapes it."""
+
+from collections.abc import Sequence
+
+from htmltools import HTML, Tag, TagAttrs, TagChild, TagList, tags
+
+from ..documents.document import Block, Figure, Heading, Items, Paragraph, Table, caption_of
+from ..documents.web_page import image_source, table_html
+from ..graphics.canvas import Spot
+from .choices import Choices
+from .controls import Control, Group, download
+
+#: A figure is shown this many pixels to the inch, so that its small print can be read.
+_ZOOM = 125
+
+
+class Widgets:
+    """Draws controls, and keeps each in ``offered``, so that only those can be used."""
+
+    def __init__(self, choices: Choices, offered: dict[str, Control]) -> None:
+        self.choices, self.offered = choices, offered
+
+    def _marked(self, control: Control) -> TagAttrs:
+        self.offered[control.id] = control
+        return {"id": control.id, "data-control": control.id, "data-shiny-no-bind-input": ""}
+
+    def button(self, control: Control, kind: str = "", **attributes: str | None) -> Tag:
+        return tags.button(
+            self._marked(control), control.label, type="button", class_=kind or None, **attributes
+        )
+
+    def menu(self, control: Control) -> Tag:
+        value = control.value(self.choices)
+        options = [
+            tags.option(words, value=str(i), selected="" if option == value else None)
+            for i, (option, words) in enumerate(control.options.items())
+        ]
+        return tags.select(self._marked(control), *options)
+
+    def _slider(self, control: Control) -> TagList:
+        """With a box for an exact number."""
+        value, marked = control.value(self.choices), self._marked(control)
+        limits: TagAttrs = {"min": "0.1", "max": "99.9", "step": "0.1", "value": value}
+        typed: TagAttrs = {**marked, "id": f"{control.id}-typed"}
+        typed["aria-label"] = f"{control.label}, typed"
+        return TagList(
+            tags.input(marked, limits, type="range"),
+            tags.input(typed, type="number", step="any", value=value),
+        )
+
+    def field(self, control: Control) -> Tag:
+        value, label = control.value(self.choices), tags.label(control.label, for_=control.id)
+        if control.kind == "box":
+            is_ticked = "" if value == list(control.options)[1] else None
+            tick = tags.input(self._marked(control), type="checkbox", checked=is_ticked)
+            return tags.div(tick, label, class_="box")
+        entry: TagChild
+        if control.kind == "menu":
+            entry = self.menu(control)
+        elif control.kind == "slider":
+            entry = self._slider(control)
+        else:
+            step = "any" if control.kind == "number" else None
+            entry = tags.input(self._marked(control), type=control.kind, value=value, step=step)
+        hint = tags.small(control.hint) if control.hint else None
+        return tags.div(label, tags.div(entry), hint, class_=f"field {control.kind}")
+
+    def _fieldset(self, group: Group) -> Tag:
+        return tags.fieldset(
+            tags.legend(group.title),
+            tags.p(group.hint, class_="note") if group.hint else None,
+            tags.div(*map(self.field, group.controls), class_="fields"),
+        )
+
+    def form(self, groups: Sequence[Group]) -> TagList:
+        return TagList([self._fieldset(group) for group in groups if group.controls])
+
+    def _downloads(self, what: str, stem: str, forms: Sequence[str]) -> Tag:
+        buttons = [
+            self.button(
+                download(form.upper(), f"{stem}.{form}"),
+                "small",
+                aria_label=f"Download {what} as {form.upper()}",
+            )
+            for form in forms
+        ]
+        return tags.p(tags.span("Download", class_="note"), *buttons, class_="buttons")
+
+    def _figure(self, figure: Figure) -> Tag:
+        picture = figure.picture
+        size = (
+            f"width: {picture.width * _ZOOM:.0f}px; min-width: {picture.width * _ZOOM * 0.7:.0f}px"
+        )
+        image = tags.img(src=image_source(figure), alt=figure.caption)
+        drawn = tags.div(image, *_spots(picture.spots), class_="picture", style=size)
+        name = f"Figure {figure.number}"
+        return tags.figure(
+            scrolling(figure.stem.replace("_", " "), drawn),
+            self._downloads(name, figure.stem, ["png", "pdf", "svg"]),
+            tags.figcaption(tags.strong(f"{name}. "), caption_of(figure)),
+        )
+
+    def block(self, block: Block) -> TagChild:
+        if isinstance(block, Heading):
+            return tags.h3(block.text)
+        if isinstance(block, Paragraph):
+            return tags.p(block.text, class_=block.style or None)
+        if isinstance(block, Items):
+            return bullets(block.texts)
+        if isinstance(block, Table):
+            name = f"Table {block.number}"
+            return TagList(
+                scrolling(name, HTML(table_html(block))),
+                tags.p(block.note, class_="note") if block.note else None,
+                self._downloads(name, block.name, ["csv"]),
+            )
+        return self._figure(block)
+
+
+def _spots(spots: Sequence[Spot]) -> list[Tag]:
+    """Studies at one place are named together."""
+    by_place: dict[tuple[float | None, float], list[str]] = {}
+    for label, x, y in spots:
+        by_place.setdefault((x and round(x, 3), round(y, 3)), []).append(label)
+    found = []
+    for (x, y), labels in by_place.items():
+        place = f"top: {y:.1%}" if x is None else f"left: {x:.1%}; top: {y:.1%}"
+        kind = "line" if x is None else "point left" if x > 0.5 else "point"
+        name = tags.span("; ".join(dict.fromkeys(labels)), role="tooltip")
+        found.append(tags.span(name, class_=f"spot {kind}", style=place))
+    return found
+
+
+def bullets(texts: Sequence[TagChild]) -> Tag:
+    return tags.ul(*map(tags.li, texts))
+
+
+def scrolling(name: str, content: TagChild, kind: str = "") -> Tag:
+    """What is too wide for the window can be scrolled by keyboard too."""
+    return tags.div(
+        content, class_=f"scrolling {kind}", tabindex="0", role="group", aria_label=name
+    )
