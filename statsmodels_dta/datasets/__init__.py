@@ -31,18 +31,53 @@ _CITATIONS = {
 
 
 def names() -> list[str]:
-    """The names that ``load`` accepts."""
+    """The names that ``load`` accepts.
+
+    Returns
+    -------
+    list of str
+        The datasets.
+    """
     return list(_CITATIONS)
 
 
 def citation(name: str) -> str:
-    """The source to credit for a dataset."""
+    """The source to credit for a dataset.
+
+    Parameters
+    ----------
+    name
+        One of ``names()``.
+
+    Returns
+    -------
+    str
+        A reference.
+    """
     check_choice("name", name, _CITATIONS)
     return _CITATIONS[name]
 
 
 def load(name: str) -> pd.DataFrame:
-    """A fresh copy of a dataset, with its source in ``attrs["citation"]``."""
+    """A fresh copy of a dataset, with its source in ``attrs["citation"]``.
+
+    Parameters
+    ----------
+    name
+        One of ``names()``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each two-by-two table, or for each trial.
+
+    Examples
+    --------
+    >>> dta.datasets.load("fever").head(2)
+           study  tp  fp  fn   tn  firsttemp
+    0  Akinyinka  77  14  28  259          0
+    1   Bernardo   0   2   3   33          0
+    """
     source = citation(name)
     with resources.files(__name__).joinpath(f"{name}.csv").open("rb") as file:
         data = pd.read_csv(file)

@@ -59,9 +59,25 @@ def deeks_test(
 ) -> DeeksTest:
     """Deeks' test for funnel-plot asymmetry. A p-value below 0.10 is usually taken as a sign.
 
-    ``data`` is a table with the four cells, or a model or fit of one. A model's covariates are
-    adjusted for, and each of its studies counts once. ``correction`` is added to the cells of a
-    study with a zero.
+    Parameters
+    ----------
+    data
+        A table with the four cells, or a model or fit of one. A model's covariates are adjusted
+        for, and each of its studies counts once.
+    study
+        The label column.
+    correction
+        Added to the cells of a study with a zero.
+
+    Returns
+    -------
+    DeeksTest
+        With slope, se, statistic, pvalue, df, intercept and studies.
+
+    Examples
+    --------
+    >>> round(dta.deeks_test(dta.datasets.load("fever")).pvalue, 2)
+    0.66
     """
     studies = as_studies(data, study)
     table = _odds_ratios(studies, correction)

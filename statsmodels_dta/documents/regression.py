@@ -187,11 +187,13 @@ class RegressionTable:
         return pd.DataFrame(body, rows_index, self.names)
 
     def as_text(self) -> str:
+        """The table and its notes as plain text."""
         table = self.as_table().as_text()
         width = max(map(len, table.splitlines()))
         return "\n".join([table, "=" * width, *(textwrap.fill(note, width) for note in self.notes)])
 
     def as_html(self) -> str:
+        """The table and its notes as HTML."""
         notes = (f"<p><small>{html.escape(note)}</small></p>" for note in self.notes)
         return "\n".join([self.as_table().as_html(), *notes])
 
@@ -205,11 +207,28 @@ class RegressionTable:
         )
 
     def as_latex(self, label: str | None = None) -> str:
-        """A ``table`` that needs only the booktabs package. ``label`` is for ``\\ref``."""
+        """A ``table`` that needs only the booktabs package.
+
+        Parameters
+        ----------
+        label
+            For cross-references.
+
+        Returns
+        -------
+        str
+            The LaTeX.
+        """
         return as_booktabs(self.as_table(), self.notes, label)
 
     def to_docx(self, path: File) -> None:
-        """Write the table, with its notes, as a Word file."""
+        """Write the table, with its notes, as a Word file.
+
+        Parameters
+        ----------
+        path
+            Where to write it.
+        """
         check_suffix(path, "docx")
         document = Document("", "")
         document.table(self.as_table(), note=" ".join(self.notes))

@@ -52,12 +52,12 @@ def read_studies(
     source
         A path or an open file. A list of them, or a dict by name, is stacked as one test each.
     sheet
-        The name or position (from 0) of a worksheet, or the name of an R data frame. Needed only
-        if several hold a table. A list of them, or "all", is stacked as one test each.
+        The name or position (from 0) of a worksheet, or the name of an R data frame. Needed only if
+        several hold a table. A list of them, or "all", is stacked as one test each.
     columns
-        Headers that are not recognised, as ``{"tp": "Hits"}`` or ``{"Hits": "tp"}``. The roles
-        are tp, fp, fn, tn, diseased, nondiseased, total, sensitivity, specificity, study, author,
-        year and design.
+        Headers that are not recognised, as ``{"tp": "Hits"}`` or ``{"Hits": "tp"}``. The roles are
+        tp, fp, fn, tn, diseased, nondiseased, total, sensitivity, specificity, study, author, year
+        and design.
     encoding, delimiter, decimal
         Override what is detected in a text file.
     round_counts
@@ -75,6 +75,14 @@ def read_studies(
     ------
     DataError
         If the table cannot be found, a count is impossible, or something is ambiguous.
+
+    Examples
+    --------
+    >>> import io
+    >>> text = "Author;True positives;FP;FN;TN\\nA 2020;45;12;5;138"
+    >>> dta.read_studies(io.StringIO(text))
+        study  tp  fp  fn   tn  Author
+    0  A 2020  45  12   5  138  A 2020
     """
     options = Reading(sheet, columns, encoding, delimiter, decimal, round_counts, designs)
     frame = read_table(source, options)

@@ -32,7 +32,22 @@ class _Analyses(Protocol):
 def plot_bias(
     results: _Analyses, *, analysis: pd.DataFrame | None = None, ax: Panels = None
 ) -> Figure:
-    """A ``bias_analysis`` with its intervals. Pass that table as ``analysis`` to save refitting."""
+    """The index test's accuracy under each assumed accuracy of the reference.
+
+    Parameters
+    ----------
+    results
+        A fit of ``LatentClassGLMM``.
+    analysis
+        Its ``bias_analysis()``, to save refitting.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
+    """
     return draw_bias(results.bias_analysis() if analysis is None else analysis, ax)
 
 

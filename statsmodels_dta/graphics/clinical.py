@@ -43,7 +43,23 @@ def plot_predictive_values(
 ) -> Figure:
     """PPV and NPV against prevalence with pointwise bands, as in Chen's Figure 6.
 
-    ``results`` is one fit, or a list or dict of them; each series gets a panel.
+    Parameters
+    ----------
+    results
+        One fit, or a list or dict of them. Each series gets a panel.
+    exog
+        A table of covariate values, with a row for each estimate.
+    labels
+        A name for each series.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
     """
     everything = series_of(results, exog, True, labels)
     entries = [
@@ -99,7 +115,26 @@ def plot_fagan(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """Fagan's nomogram, from a pre-test probability (by default, the estimated prevalence)."""
+    """Fagan's nomogram: the probability of the condition after each result.
+
+    Parameters
+    ----------
+    results
+        A fit or a posterior.
+    prevalence
+        The probability before the test; by default, the estimated prevalence.
+    exog
+        A table of covariate values, with a row for each estimate.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
+    """
     everything = series_of(results, exog, prevalence is None)
     width = max(3.9, widest([series.label for series in everything]) + 1.3)
     canvas = Canvas(ax, len(everything), min(len(everything), 2), (width, 5.2))
@@ -163,7 +198,28 @@ def plot_outcomes(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """The results expected among some patients, at a prevalence (by default, the estimated one)."""
+    """The results expected among some patients.
+
+    Parameters
+    ----------
+    results
+        A fit or a posterior.
+    prevalence
+        A known prevalence, in place of any that the model estimates.
+    patients
+        How many are tested.
+    exog
+        A table of covariate values, with a row for each estimate.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
+    """
     everything = series_of(results, exog, prevalence is None)
     labels = [series.label for series in everything]
     measures = [Measures.of(s.fit, s.point, prevalence, average=True) for s in everything]

@@ -49,7 +49,22 @@ def _require_estimates(results: Results | Estimates) -> None:
 
 
 def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panels = None) -> Figure:
-    """Normal QQ plots of link-scale residuals: a column per margin and a row per subgroup."""
+    """Normal QQ plots of link-scale residuals: a column per margin and a row per subgroup.
+
+    Parameters
+    ----------
+    results
+        A fit or a posterior.
+    by
+        The column, or values, that make the subgroups.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
+    """
     _require_estimates(results)
     residuals = residuals_by_subgroup(estimates_of(results), by)
     levels = list(next(iter(residuals.values())))
@@ -74,7 +89,17 @@ def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panel
 def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> Figure:
     """Deeks' funnel plot, with his regression line in each group that the covariates make.
 
-    ``results`` may also be a table of studies.
+    Parameters
+    ----------
+    results
+        A fit, or a table of studies.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
     """
     test = deeks_test(results)
     table, result = test.studies, p_equals(test.pvalue)
@@ -127,9 +152,23 @@ def plot_influence(
     ax: Panels = None,
     most: int | None = None,
 ) -> Figure:
-    """Cook's distance and standardised residuals by study, or for the ``most`` influential.
+    """Cook's distance and standardised residuals by study.
 
-    ``influence`` saves refitting.
+    Parameters
+    ----------
+    results
+        A fit.
+    influence
+        Its ``get_influence()``, to save refitting.
+    ax
+        Axes to draw in, in place of a new figure.
+    most
+        Show only so many of the most influential.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
     """
     _require_estimates(results)
     influence = influence or Influence(fit_of(results))

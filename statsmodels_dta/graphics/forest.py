@@ -206,10 +206,18 @@ def plot_forest(
     """Each study's counts, estimates and percentage weights, with summary diamonds.
 
     A marker's area is its study's weight in the summary below it. Categorical covariates make
-    sections. For other subgroups use ``results.plot_forest(by=...)``, which fills in ``subgroups``.
+    sections.
 
     Parameters
     ----------
+    results
+        A fit or a posterior.
+    subgroups
+        Other sections, as ``results.plot_forest(by=...)`` fills them in.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
     sort
         Within each section, by "study", "weight", a measure such as "sensitivity", or columns.
     columns
@@ -222,6 +230,11 @@ def plot_forest(
         Whether to show the summaries and the weights in them.
     threshold
         For ``ThresholdGLMM``: the summary's, by default the median. Each study shows its nearest.
+
+    Returns
+    -------
+    Figure or list of Figure
+        A list of pages if ``max_rows`` is given.
     """
     fit = estimates_of(results)
     studies = fit.problem.studies

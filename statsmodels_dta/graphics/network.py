@@ -36,7 +36,22 @@ if TYPE_CHECKING:
 def plot_network(
     results: Results | Estimates, covariate: str | None = None, *, ax: Panels = None
 ) -> Figure:
-    """The tests, joined where studies compare them. Areas and widths show numbers of studies."""
+    """The tests, joined where studies compare them. Areas and widths show numbers of studies.
+
+    Parameters
+    ----------
+    results
+        A fit or a posterior.
+    covariate
+        The factor that names the tests, if the model has several.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
+    """
     network = Network.of(estimates_of(results).problem, covariate)
     together, count = network.together, len(network.levels)
     names = [
@@ -86,7 +101,24 @@ def plot_comparisons(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """A forest plot of ``compare_accuracy``: differences above, and ratios below."""
+    """A forest plot of ``compare_accuracy``: differences above, and ratios below.
+
+    Parameters
+    ----------
+    results
+        A fit or a posterior.
+    exog, reference
+        As in ``compare_accuracy``.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
+    """
     table = compare(estimates_of(results), exog, alpha, reference=reference)
     pairs = list(table.index.unique(0))
     labels = [short_comparison(pair) for pair in pairs]

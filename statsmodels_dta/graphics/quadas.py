@@ -144,8 +144,23 @@ def plot_quadas(
 ) -> Figure | list[Figure]:
     """Each study's QUADAS-2 judgements, as traffic lights.
 
-    ``data`` is a table, or a model or fit of one. ``quadas`` maps domains such as "rob_PS" to other
-    headers. With ``max_rows``, the result is a list of figures, one for each page.
+    Parameters
+    ----------
+    data
+        A table, or a model or fit of one.
+    quadas
+        Maps QUADAS-2 domains such as "rob_PS" to headers that are not recognised.
+    study
+        The label column.
+    max_rows
+        Split the plot into pages of this many studies.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure or list of Figure
+        A list of pages if ``max_rows`` is given.
     """
     table = _table(data, quadas, study)
     pages = [
@@ -173,9 +188,25 @@ def plot_quadas_summary(
     study: Column | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """The share of studies with each judgement, by domain. The arguments are ``plot_quadas``'s.
+    """The share of studies with each judgement, by domain.
 
     A study whose tables were judged differently counts once, at its least favourable.
+
+    Parameters
+    ----------
+    data
+        A table, or a model or fit of one.
+    quadas
+        Maps QUADAS-2 domains such as "rob_PS" to headers that are not recognised.
+    study
+        The label column.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
     """
     table = worst_by_study(_table(data, quadas, study))
     panels: dict[str, dict[str, pd.Series]] = {}

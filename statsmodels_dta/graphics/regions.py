@@ -37,8 +37,27 @@ def plot_regions(
 ) -> Figure:
     """Summary points with confidence regions for pairs of measures, as in Chen's Figure 5.
 
-    ``results`` is one fit, or a list or dict of them. ``pairs`` holds (x, y) rows of
-    ``accuracy()``; by default, those of Chen's six that the fits have.
+    Parameters
+    ----------
+    results
+        One fit, or a list or dict of them.
+    pairs
+        (x, y) rows of ``accuracy()``; by default, those of Chen's six that the fits have.
+    prevalence
+        A known prevalence, in place of any that the model estimates.
+    exog
+        A table of covariate values, with a row for each estimate.
+    labels
+        A name for each series.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
     """
     everything = series_of(results, exog, prevalence is None, labels)
     if pairs is None:

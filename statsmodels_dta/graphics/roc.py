@@ -236,6 +236,10 @@ def plot_sroc(
         Whether to draw each.
     exog, labels
         The covariate values to show, and a name for each series.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
     join
         Draw a line through the tables of each study that has several.
     study_labels
@@ -247,6 +251,11 @@ def plot_sroc(
         Give each series a panel of its own; by default, if there are more than four.
     summary, band
         Whether to draw the summary point, and the curve's band: by default, that of ``HSROC``.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
     """
     check_choice("studies", studies, get_args(StudyMarks))
     everything = series_of(results if labels else with_naive(results), exog, False, labels)

@@ -47,8 +47,25 @@ def plot_subgroups(
 ) -> Figure:
     """A panel per measure, with each subgroup's estimate and interval, as in Chen's Figure 4.
 
-    ``results`` is the value of ``fit_subgroups``, a list or dict of fits, or one fit with
-    covariates. ``measures`` are rows of ``accuracy()``; by default, the proportions.
+    Parameters
+    ----------
+    results
+        The value of ``fit_subgroups``, a list or dict of fits, or one fit with covariates.
+    measures
+        Rows of ``accuracy()``; by default, the proportions.
+    exog
+        A table of covariate values, with a row for each estimate.
+    labels
+        A name for each series.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
     """
     everything = series_of(results if labels else with_naive(results), exog, True, labels)
     tables = [Measures.of(series.fit, series.point) for series in everything]

@@ -65,7 +65,24 @@ def plot_thresholds(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """Sensitivity and specificity against the threshold, with each study's points joined."""
+    """Sensitivity and specificity against the threshold, with each study's points joined.
+
+    Parameters
+    ----------
+    results
+        A fit or posterior of ``ThresholdGLMM``.
+    exog
+        A table of covariate values, with a row for each estimate.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
+    """
     fit, grid = estimates_of(results), _grid(estimates_of(results), 0.0)
     studies, points = fit.problem.studies, covariate_points(fit, exog)
     labels = [f"Summary and {level(alpha)} band"] if points.labels is None else [*points.labels]
@@ -100,7 +117,22 @@ def plot_thresholds(
 def plot_distributions(
     results: Results | Estimates, exog: Covariates | None = None, *, ax: Panels = None
 ) -> Figure:
-    """The result's fitted densities in the typical study, with ticks at the thresholds used."""
+    """The result's fitted densities in the typical study, with ticks at the thresholds used.
+
+    Parameters
+    ----------
+    results
+        A fit or posterior of ``ThresholdGLMM``.
+    exog
+        A table of covariate values, with a row for each estimate.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
+    """
     fit, grid = estimates_of(results), _grid(estimates_of(results), 0.4)
     problem, points = fit.problem, covariate_points(fit, exog)
     labels = ["With the condition", "Without it", "Thresholds in the studies"]

@@ -29,6 +29,22 @@ def plot_covariate(
     """The fitted sensitivity and specificity with their bands, and the studies sized by weight.
 
     Categorical covariates get a curve each, and other continuous ones are held at their average.
+
+    Parameters
+    ----------
+    results
+        A fit or a posterior.
+    covariate
+        The continuous one to draw against, if the model has several.
+    alpha
+        One minus the level of the intervals.
+    ax
+        Axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    Figure
+        The one that was drawn in.
     """
     fit, margins = estimates_of(results), forest.shown_margins(estimates_of(results))
     studies, inputs = fit.problem.studies, fit.problem.inputs(margins)

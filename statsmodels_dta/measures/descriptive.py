@@ -78,6 +78,14 @@ def describe(
     DataFrame
         The cells; sensitivity, specificity, lr_pos, lr_neg and dor, each with ``_lower`` and
         ``_upper``; and ``corrected``.
+
+    Examples
+    --------
+    >>> dta.describe(dta.datasets.load("fever"))[["sensitivity", "specificity"]].round(2).head(2)
+               sensitivity  specificity
+    study
+    Akinyinka         0.73         0.95
+    Bernardo          0.00         0.94
     """
     check_choice("method", method, ("beta", "wilson", "jeffreys"))
     studies, z = as_studies(data, study), critical_value(alpha, np.inf)

@@ -87,16 +87,39 @@ class Prediction:
 
     @property
     def se(self) -> Array:
+        """The standard errors, in the shape of ``predicted``."""
         return self._field("se")
 
     predicted_mean, se_mean = predicted, se
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """The shape of ``predicted``, with lower and upper limits on a last axis."""
+        """The intervals of the predictions.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        ndarray
+            The shape of ``predicted``, with lower and upper limits on a last axis.
+        """
         return np.stack([self._field("lower", alpha), self._field("upper", alpha)], -1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The columns predicted, se, ci_lower and ci_upper, by row and margin."""
+        """The predictions as a table.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns predicted, se, ci_lower and ci_upper, by row and margin.
+        """
         columns = ("predicted", "se", "ci_lower", "ci_upper")
         blocks = {n: dict(zip(columns, e, strict=True)) for n, e in self._estimates(alpha).items()}
         table = self._points.table(blocks, "margin").rename_axis(["row", "margin"])

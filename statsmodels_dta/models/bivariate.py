@@ -65,6 +65,13 @@ class BivariateGLMM(CountModel):
         A column name or array. Each of its levels has its own taus and correlation.
     pooled
         "sens" or "spec", to give that margin no random effect and an exact interval.
+
+    Examples
+    --------
+    >>> data = dta.datasets.load("fever")
+    >>> results = dta.BivariateGLMM.from_formula("tp + fp + fn + tn ~ 1", data).fit()
+    >>> results.accuracy()["estimate"].round(2).head(2).to_dict()
+    {'sensitivity': 0.71, 'specificity': 0.96}
     """
 
     flags = (
@@ -148,13 +155,28 @@ class BivariateGLMM(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "BivariateGLMM":
-        """Build the model from a formula, such as ``"tp + fp + fn + tn ~ year"``, and a table.
+        """Build the model from a formula and a table.
 
-        With no left side, the cells are found by name. A margin's own formula takes the place of
-        the right side.
+        Parameters
+        ----------
+        formula
+            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
+            The right side serves both margins.
+        data
+            A table with those columns.
+        subset
+            Booleans, or index labels, of the rows to use.
+        sens_formula, spec_formula
+            A margin's own covariates, in place of the right side.
+        link, cov_struct, groups, study, missing, variance_by, pooled
+            As in the class.
+        eval_env
+            Where to find the formula's other variables, as in patsy.
 
-        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
-        find the formula's other variables. The other keywords are those of the class.
+        Returns
+        -------
+        BivariateGLMM
+            Ready to ``fit``.
         """
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)

@@ -52,6 +52,13 @@ class MultivariateMeta(DTAModel):
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+
+    Examples
+    --------
+    >>> data = dta.datasets.load("periodontal")
+    >>> model = dta.MultivariateMeta.from_formula("pd + al ~ 1", data, var=["var_pd", "var_al"])
+    >>> model.fit().params.round(2).head(2).to_dict()
+    {'pd_Intercept': 0.36, 'al_Intercept': -0.35}
     """
 
     flags = DTAModel.flags | {
@@ -126,12 +133,28 @@ class MultivariateMeta(DTAModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "MultivariateMeta":
-        """Build the model from a formula such as ``"y1 + y2 ~ x"`` and a table.
+        """Build the model from a formula and a table.
 
-        An outcome's own covariates go in ``formulas={"y2": "~ 1"}``, or as ``y2_formula="~ 1"``.
+        Parameters
+        ----------
+        formula
+            The outcomes and their covariates, such as ``"y1 + y2 ~ x"``.
+        data
+            A table with those columns.
+        subset
+            Booleans, or index labels, of the rows to use.
+        formulas
+            An outcome's own covariates, as in ``{"y2": "~ 1"}``. ``y2_formula="~ 1"`` does the
+            same.
+        se, var, within_corr, estimator, study, missing
+            As in the class.
+        eval_env
+            Where to find the formula's other variables, as in patsy.
 
-        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
-        find the formula's other variables. The other keywords are those of the class.
+        Returns
+        -------
+        MultivariateMeta
+            Ready to ``fit``.
         """
         own = dict(formulas or {})
         for name in effects.outcome_names(formula):

@@ -51,6 +51,13 @@ class BivariateNormal(CountModel):
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+
+    Examples
+    --------
+    >>> data = dta.datasets.load("fever")
+    >>> results = dta.BivariateNormal(data).fit()
+    >>> results.accuracy()["estimate"].round(2).head(2).to_dict()
+    {'sensitivity': 0.69, 'specificity': 0.94}
     """
 
     flags = CountModel.flags | {
@@ -139,13 +146,28 @@ class BivariateNormal(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "BivariateNormal":
-        """Build the model from a formula, such as ``"tp + fp + fn + tn ~ year"``, and a table.
+        """Build the model from a formula and a table.
 
-        With no left side, the cells are found by name. A margin's own formula takes the place of
-        the right side.
+        Parameters
+        ----------
+        formula
+            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
+            The right side serves both margins.
+        data
+            A table with those columns.
+        subset
+            Booleans, or index labels, of the rows to use.
+        sens_formula, spec_formula
+            A margin's own covariates, in place of the right side.
+        estimator, correction, correction_for, study, missing
+            As in the class.
+        eval_env
+            Where to find the formula's other variables, as in patsy.
 
-        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
-        find the formula's other variables. The other keywords are those of the class.
+        Returns
+        -------
+        BivariateNormal
+            Ready to ``fit``.
         """
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)

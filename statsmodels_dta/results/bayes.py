@@ -48,6 +48,7 @@ class BayesResults(DTAResults):
 
     @property
     def priors(self) -> Priors:
+        """The priors that were used."""
         return self._posterior.options.priors
 
     @property
@@ -57,6 +58,7 @@ class BayesResults(DTAResults):
 
     @property
     def bse(self) -> pd.Series:
+        """The posterior standard deviations."""
         return self._series(np.sqrt(np.diag(self._posterior.cov)))
 
     @property
@@ -79,7 +81,22 @@ class BayesResults(DTAResults):
     def predict(
         self, exog: Covariates | None = None, transform: bool = True, which: str = "mean"
     ) -> pd.DataFrame:
-        """A column per margin: the medians of summary values ("mean") or predictors ("linear")."""
+        """The posterior medians of the typical study's values at some covariates.
+
+        Parameters
+        ----------
+        exog
+            A table of covariates, whose index is kept. By default, the studies in use.
+        transform
+            False takes ``exog`` as a matrix like ``model.exog``.
+        which
+            "mean" for summary values, or "linear" for linear predictors.
+
+        Returns
+        -------
+        DataFrame
+            A column for each margin.
+        """
         check_choice("which", which, ("mean", "linear"))
         found, problem = self.get_prediction(exog, which, transform), self._posterior.problem
         names = list(map(problem.studies.name_of, problem.margins))
@@ -102,13 +119,37 @@ class BayesResults(DTAResults):
             As in ``accuracy``. With covariates, the result has a value for each pattern.
         **limits
             By a row of ``accuracy()``, such as ``sensitivity=0.9``, or by an outcome's name.
+
+        Returns
+        -------
+        float or Series
+            A Series by pattern, if there are covariates.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("telomerase")).fit_bayes()
+        >>> round(results.probability(sensitivity=0.7, specificity=0.7), 1)
+        1.0
         """
         return beliefs.probability(self._posterior, claims, limits, exog, prevalence)
 
     def prior_sensitivity(
         self, exog: Covariates | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Each margin's summary under priors half as wide, as given, and twice as wide."""
+        """Each margin's summary under priors half as wide, as given, and twice as wide.
+
+        Parameters
+        ----------
+        exog
+            A table of covariate values, with a row for each estimate.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A block for each of "narrower", "as given" and "wider".
+        """
         return beliefs.prior_sensitivity(self._posterior, exog, alpha)
 
     def plot_posterior(
@@ -118,13 +159,33 @@ class BayesResults(DTAResults):
         alpha: float = 0.05,
         ax: Panels = None,
     ) -> Figure:
-        """A panel for each parameter, or for those named, with its prior and its posterior."""
+        """A panel for each parameter, with its prior and its posterior.
+
+        Parameters
+        ----------
+        parameters
+            The names of those to show; by default, all.
+        alpha
+            One minus the level of the intervals.
+        ax
+            Axes to draw in, in place of a new figure.
+
+        Returns
+        -------
+        Figure
+            The one that was drawn in.
+        """
         return draw_posterior(self._posterior, parameters, plain_names(self._posterior), alpha, ax)
 
     def to_arviz(self) -> object:
         """The draws as one chain, and draws from the prior, as ArviZ's ``from_dict`` makes them.
 
         Resampling repeats some draws, which ArviZ cannot see, so trust ``diagnostics`` for ``ess``.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            With the groups posterior and prior.
         """
         arviz, fit = require("arviz"), self._posterior
         names = [name.replace("/", "|") for name in self._names]  # a slash would start a group

@@ -1,7 +1,6 @@
 """The members that statsmodels users expect of any results."""
 
 import pickle
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal, NoReturn
@@ -9,7 +8,6 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults
-from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
 from .._typing import Array, Covariates, File, Labels, Optimiser, Seed, Table
 from ..diagnostics import assumptions, model_choice
@@ -19,14 +17,13 @@ from ..fitting import bootstrap, covariance, profile, wald
 from ..fitting.estimates import Estimates
 from ..fitting.estimation import METHODS
 from ..fitting.fit import Fit, fit_of
-from ..fitting.wald import Hypothesis
 from ..measures import prediction
 from ..messages import Call, Message
 from .answers import Answers
 
 
 class LikelihoodResults(GenericLikelihoodModelResults):
-    """Estimates, one covariance, and the tests and intervals that follow from it."""
+    """Estimates, one covariance, and the intervals and predictions that follow from it."""
 
     scale = 1.0
 
@@ -61,6 +58,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def use_t(self) -> bool:
+        """Whether tests and intervals use t and F, in place of z and chi-square."""
         return self._fit.use_t
 
     @use_t.setter
@@ -74,22 +72,27 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def params(self) -> pd.Series:
+        """The estimates: coefficients, then the spreads between studies, then associations."""
         return self._series(self._estimates.params)
 
     @property
     def bse(self) -> pd.Series:
+        """The standard errors; NaN for a parameter on a boundary."""
         return self._series(self._fit.bse)
 
     @property
     def tvalues(self) -> pd.Series:
+        """The estimates divided by their standard errors."""
         return self._series(self._fit.tvalues)
 
     @property
     def pvalues(self) -> pd.Series:
+        """Two-sided p-values. A variance has none, since Wald's test does not hold at zero."""
         return self._series(self._fit.pvalues)
 
     @property
     def llf(self) -> float:
+        """The log-likelihood at the maximum, with its binomial coefficients."""
         return float(self._fit.terms.total)
 
     @property
@@ -103,11 +106,26 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         return self.info_criteria("bic")
 
     def info_criteria(self, crit: str, penalty: str = "trace") -> float:
-        """AIC or BIC. A composite fit's ``penalty`` is "trace", ``trace(J H^-1)``, or "count"."""
+        """An information criterion.
+
+        Parameters
+        ----------
+        crit
+            "aic" or "bic".
+        penalty
+            For a composite fit: "trace" for ``trace(J H^-1)``, or "count" for the number of
+            parameters.
+
+        Returns
+        -------
+        float
+            The criterion. Lower is better.
+        """
         return model_choice.criterion(self._fit, crit, penalty)
 
     @property
     def df_modelwc(self) -> float:
+        """The number of parameters that AIC and BIC count."""
         return model_choice.effective_parameters(self._fit)
 
     def _cov(self, cov_p: Table | None = None) -> Array:
@@ -115,6 +133,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
+        """The same as ``cov_params()``, since the scale is 1."""
         return pd.DataFrame(self._cov(), self._names, self._names)
 
     def cov_params(
@@ -125,7 +144,24 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         cov_p: Table | None = None,
         other: Table | None = None,
     ) -> Any:
-        """The covariance that ``cov_type`` chose; NaN for a parameter on a boundary."""
+        """The covariance that ``cov_type`` chose; NaN for a parameter on a boundary.
+
+        Parameters
+        ----------
+        r_matrix, other
+            Linear combinations, to give ``r_matrix @ cov @ other.T``. They are the same by default.
+        column
+            The names or positions of the parameters to keep.
+        scale
+            A number to multiply by.
+        cov_p
+            A covariance to use in place of the fit's.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            By parameter; or with ``r_matrix``, of the combinations.
+        """
         cov = self._cov(cov_p) * (1.0 if scale is None else scale)
         if r_matrix is not None and column is None:
             left = np.asarray(r_matrix, float)
@@ -147,8 +183,27 @@ class LikelihoodResults(GenericLikelihoodModelResults):
     ) -> pd.DataFrame:
         """Intervals that stay within each parameter's range.
 
-        ``method="profile"`` inverts the likelihood-ratio test. It needs a full likelihood, and
-        also gives an interval to a parameter on a boundary.
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+        cols
+            The names or positions of the parameters to keep.
+        method
+            "wald", or "profile" to invert the likelihood-ratio test. That needs a full likelihood,
+            and also gives an interval to a parameter on a boundary.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits, in the columns 0 and 1.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> results.conf_int(cols="tau_sens", method="profile").round(2)
+                     0     1
+        tau_sens  0.74  1.72
         """
         check_choice("method", method, ("wald", "profile"))
         if method == "profile":
@@ -161,67 +216,24 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         rows = np.atleast_1d(np.asarray(cols))
         return table.loc[rows] if rows.dtype.kind in "UO" else table.iloc[rows]
 
-    def t_test(
-        self, r_matrix: Hypothesis, cov_p: Table | None = None, use_t: bool | None = None
-    ) -> ContrastResults:
-        """Test linear hypotheses one by one, such as ``"sens_Intercept = spec_Intercept"``."""
-        return wald.t_test(
-            self._fit, r_matrix, self._cov(cov_p), self.use_t if use_t is None else use_t
-        )
-
-    def wald_test(
-        self,
-        r_matrix: Hypothesis,
-        cov_p: Table | None = None,
-        invcov: Table | None = None,
-        use_f: bool | None = None,
-        df_constraints: int | None = None,
-        scalar: bool | None = True,
-    ) -> ContrastResults:
-        """Test linear hypotheses jointly. The statistic is always a scalar."""
-        use_f = self.use_t if use_f is None else use_f
-        return wald.wald_test(self._fit, r_matrix, self._cov(cov_p), invcov, use_f, df_constraints)
-
-    def f_test(
-        self, r_matrix: Hypothesis, cov_p: Table | None = None, invcov: Table | None = None
-    ) -> ContrastResults:
-        return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
-
-    def wald_test_terms(
-        self,
-        skip_single: bool = False,
-        extra_constraints: Sequence[tuple[str, Hypothesis]] | None = None,
-        combine_terms: Sequence[str] | None = None,
-        scalar: bool | None = True,
-    ) -> WaldTestResults:
-        """Test each term of each margin. ``combine_terms=["year"]`` tests one across margins."""
-        return wald.test_terms(
-            self._fit, self._cov(), skip_single, extra_constraints or [], combine_terms or []
-        )
-
-    def t_test_pairwise(
-        self,
-        term_name: str,
-        method: str | Sequence[str] = "hs",
-        alpha: float = 0.05,
-        factor_labels: Sequence[str] | None = None,
-    ) -> MultiCompResult:
-        """Compare each pair of levels of a term such as ``"sens_test"``."""
-        return wald.test_pairs(self._fit, self._cov(), term_name, method, alpha, factor_labels)
-
-    def compare_lr_test(self, restricted: "LikelihoodResults") -> tuple[float, float, int]:
-        """The likelihood-ratio statistic, p-value and degrees of freedom against a nested fit.
-
-        For composite fits the p-value is adjusted for the dependence between margins.
-        """
-        return model_choice.lr_test(self._fit, restricted._fit)
-
     def predict(
         self, exog: Covariates | None = None, transform: bool = True, which: str = "mean"
     ) -> pd.DataFrame:
-        """A column per margin: summary values ("mean") or linear predictors ("linear").
+        """The typical study's values at some covariates.
 
-        A frame of covariates keeps its index. Without one, rows are labelled by study.
+        Parameters
+        ----------
+        exog
+            A table of covariates, whose index is kept. By default, the studies in use.
+        transform
+            False takes ``exog`` as a matrix like ``model.exog``.
+        which
+            "mean" for summary values, or "linear" for linear predictors.
+
+        Returns
+        -------
+        DataFrame
+            A column for each margin.
         """
         points = prediction.prediction_points(self._fit.problem, exog, transform)
         return prediction.predict(self._fit.problem, self._fit.params, points, which)
@@ -233,7 +245,22 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         transform: bool = True,
         row_labels: Labels | None = None,
     ) -> prediction.Prediction:
-        """Predictions with intervals. ``which`` may also be one measure, such as "ppv"."""
+        """Predictions with intervals.
+
+        Parameters
+        ----------
+        exog, transform
+            As in ``predict``.
+        which
+            "mean", "linear", or one measure, such as "ppv".
+        row_labels
+            Names for the rows.
+
+        Returns
+        -------
+        Prediction
+            With ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
+        """
         points = prediction.prediction_points(self._estimates.problem, exog, transform, row_labels)
         return prediction.Prediction(self._estimates, points, which)
 
@@ -258,10 +285,29 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         seed: Seed = None,
         n_jobs: int | None = None,
     ) -> tuple[Array, Array, Array]:
-        """Resample studies within design: the mean, standard deviation and table of estimates.
+        """Resample the studies within each design, and fit each resample.
 
-        Resamples that cannot be fitted are left out and counted in ``bootstrap_failed``.
-        ``rng`` is another name for ``seed``. Refits use Newton's method whatever ``method`` is.
+        Those that cannot be fitted are left out, and counted in ``bootstrap_failed``.
+
+        Parameters
+        ----------
+        nrep
+            The number of resamples.
+        method
+            Accepted as in statsmodels. Refits use Newton's method.
+        disp
+            Show progress.
+        store
+            Keep the table as ``bootstrap_results``.
+        rng, seed
+            Two names for the seed or generator.
+        n_jobs
+            The number of workers, as in joblib.
+
+        Returns
+        -------
+        tuple of ndarray
+            The mean and standard deviation of the estimates, and their table.
         """
         check_choice("method", method, METHODS)
         draws, _, record = bootstrap.resample(
@@ -275,10 +321,12 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @cached_property
     def score_obsv(self) -> Array:
+        """Each study's score at the estimates."""
         return self.model.score_obs(self._fit.params)
 
     @cached_property
     def hessv(self) -> Array:
+        """The Hessian of the log-likelihood at the estimates."""
         return self.model.hessian(self._fit.params)
 
     @property
@@ -294,6 +342,13 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         return self._cov() * 0 + half.T @ half
 
     def get_nlfun(self, fun: object) -> NoReturn:
+        """Raise ``NotSupportedError``. Use ``accuracy`` or ``bootstrap``.
+
+        Parameters
+        ----------
+        fun
+            Accepted as in statsmodels.
+        """
         raise NotSupportedError(
             Message(
                 "get_nlfun is not available; use ",
@@ -303,12 +358,22 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         )
 
     def remove_data(self) -> NoReturn:
+        """Raise ``NotSupportedError``, since weights, figures and predictions need the studies."""
         raise NotSupportedError(
             "Weights, figures and predictions need the studies, so they cannot be removed."
         )
 
     def save(self, fname: File, remove_data: bool = False) -> None:
-        """Write the fit, with its data, to a file that ``load`` reads in any later version."""
+        """Write the fit, with its data, to a file that ``load`` reads in any later version.
+
+        Parameters
+        ----------
+        fname
+            A path, or a file that is open for bytes. It is a pickle, so load only those that you
+            trust.
+        remove_data
+            True raises ``NotSupportedError``.
+        """
         if remove_data:
             self.remove_data()
         check_suffix(fname, "pickle")

@@ -96,17 +96,50 @@ class MarginalEffects:
         return self._by_alpha[alpha]
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Effects, by lower and upper limit, by measures."""
+        """The intervals of the effects.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        ndarray
+            Effects, by lower and upper limit, by measures.
+        """
         return self._contrasts(alpha)[2:4].swapaxes(0, 1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row for each measure ("endog") and effect ("exog")."""
+        """The effects, with their tests and intervals.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each measure ("endog") and effect ("exog").
+        """
         columns = {column.name: column.values.ravel("F") for column in self._columns(alpha)}
         index = pd.MultiIndex.from_product([self.measures, self.effects], names=["endog", "exog"])
         return pd.DataFrame(columns, index)
 
     def summary(self, alpha: float = 0.05) -> TextSummary:
-        """A table for each measure, as text, HTML, LaTeX or CSV."""
+        """A table for each measure.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        Summary
+            As text, HTML, LaTeX or CSV.
+        """
         problem, columns, tables = self._fit.problem, self._columns(alpha), []
         header = ["", *(column.heading for column in columns)]
         for j, name in enumerate(self.measures):

@@ -1,6 +1,5 @@
 """What a systematic review reports from a fit."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 import pandas as pd
@@ -15,11 +14,7 @@ from ..measures import (
     accuracy,
     association,
     comparison,
-    curves,
     heterogeneity,
-    regions,
-    sroc,
-    thresholds,
     weights,
 )
 from ..measures.points import Where
@@ -47,13 +42,26 @@ class ReviewMethods:
         Parameters
         ----------
         exog
-            The covariate values to estimate at.
+            A table of covariate values, each of whose rows gets a block of the result. By default,
+            the observed patterns if there are at most 12.
         prevalence
             A known prevalence for PPV and NPV, in place of any that the model estimates.
         alpha
             One minus the level of the intervals.
         population_average
             Average over the random effects, giving the mean study and not the median one.
+
+        Returns
+        -------
+        DataFrame
+            The rows sensitivity, specificity, lr_pos, lr_neg, dor and youden; given a prevalence,
+            also prevalence, ppv and npv. It has the columns estimate, se, lower and upper.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> results.accuracy(prevalence=0.2)["estimate"].round(2).head(5).to_dict()
+        {'sensitivity': 0.71, 'specificity': 0.96, 'prevalence': 0.2, 'ppv': 0.81, 'npv': 0.93}
         """
         return accuracy.Measures.of(self._estimates, exog, prevalence, population_average).table(
             alpha
@@ -69,73 +77,58 @@ class ReviewMethods:
     ) -> pd.DataFrame:
         """Differences and ratios of sensitivity and specificity between each pair of rows.
 
-        ``exog`` may also be a covariate's name, to compare its levels with the others held fixed.
-        With a ``reference`` level, each of the others is compared with it alone. ``HSROC``
-        adds the rows of ``compare_curves``.
+        Parameters
+        ----------
+        exog
+            A table of covariate values; or a covariate's name, to compare its levels with the
+            others held fixed.
+        alpha
+            One minus the level of the intervals.
+        population_average
+            Compare the mean studies, and not the median ones.
+        reference
+            A level with which alone each of the others is compared.
+
+        Returns
+        -------
+        DataFrame
+            By pair and measure: the estimate, its limits and its p-value. ``HSROC`` adds the rows
+            of ``compare_curves``.
+
+        Examples
+        --------
+        >>> data = dta.datasets.load("simulated_review")
+        >>> results = dta.MultilevelGLMM.from_formula("~ test", data).fit()
+        >>> results.compare_accuracy(reference="Test A")["estimate"].round(2).head(4)
+        comparison                  measure
+        test=Test B vs test=Test A  sensitivity_difference    0.11
+                                    sensitivity_ratio         1.16
+                                    specificity_difference   -0.05
+                                    specificity_ratio         0.95
+        Name: estimate, dtype: float64
         """
         table = self.model.comparisons(self._estimates, exog, alpha, population_average, reference)
         comparison.warn_of_gaps(self._estimates)
         warn_of_unequal_variances(self._estimates)
         return table
 
-    def compare_curves(
-        self,
-        exog: Covariates | str | None = None,
-        specificity: Numbers | None = None,
-        alpha: float = 0.05,
-        *,
-        reference: object = None,
-    ) -> pd.DataFrame:
-        """The difference between each pair of areas, and the relative odds ratio.
-
-        Curves of different shapes have no one ratio, and are compared at each ``specificity``: by
-        default, at the observed quartiles. ``exog`` and ``reference`` are as in
-        ``compare_accuracy``.
-        """
-        return curves.compare_curves(self._estimates, exog, specificity, alpha, reference)
-
-    def curve_tests(self) -> pd.DataFrame:
-        """Likelihood-ratio tests of ``HSROC``: that covariates do not affect shape, threshold or
-        accuracy, each with the other two as they were fitted; and that the curve is symmetric.
-        """
-        return self.model.curve_tests(fit_of(self))
-
-    def accuracy_at(
-        self,
-        specificity: Numbers | None = None,
-        sensitivity: Numbers | None = None,
-        exog: Covariates | None = None,
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """Sensitivity on the summary curve at each ``specificity``, or the other way round.
-
-        The default is the quartiles of the observed specificities. ``extrapolated`` marks points
-        beyond the observed range.
-        """
-        return curves.accuracy_at(self._estimates, specificity, sensitivity, exog, alpha)
-
-    def optimal_threshold(
-        self,
-        weight: float | None = None,
-        prevalence: float | None = None,
-        costs: Sequence[float] | None = None,
-        exog: Covariates | None = None,
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """The threshold that maximises ``weight * sensitivity + (1 - weight) * specificity``.
-
-        The weight is 0.5 by default, which gives Youden's index. In its place give a
-        ``prevalence``, and perhaps the ``costs`` of a false negative and of a false positive. The
-        other rows are the accuracy at that threshold, taken as fixed.
-        """
-        return thresholds.optimal_threshold(self._estimates, weight, prevalence, costs, exog, alpha)
-
     def reference_accuracy(
         self, alpha: float = 0.05, method: Literal["profile", "wald"] = "profile"
     ) -> pd.DataFrame:
-        """An imperfect reference's sensitivity and specificity, with "profile" or "wald" limits.
+        """An imperfect reference's sensitivity and specificity.
 
-        With ``reference_formula``, there is a block for each reference.
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+        method
+            The kind of limits: "profile" or "wald".
+
+        Returns
+        -------
+        DataFrame
+            The two estimates with their limits. With ``reference_formula``, a block for each
+            reference.
         """
         return self.model.reference_accuracy(self._estimates, alpha, method)
 
@@ -150,7 +143,22 @@ class ReviewMethods:
     ) -> pd.DataFrame:
         """The index test's accuracy for each assumed sensitivity and specificity of the reference.
 
-        A pair is ``contradicted`` if the likelihood-ratio test rejects it beside the best one.
+        Parameters
+        ----------
+        sensitivity, specificity
+            The reference's. Every pair of them is tried.
+        exog
+            A table of covariate values, with a row for each estimate.
+        alpha
+            One minus the level of the intervals.
+        progress
+            Whether to show progress; by default, on a terminal once the work is slow.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair. It is ``contradicted`` if the likelihood-ratio test rejects it
+            beside the best one.
         """
         return self.model.bias_analysis(
             fit_of(self), (sensitivity, specificity), exog, alpha, progress
@@ -163,6 +171,20 @@ class ReviewMethods:
 
         Rank 1 is the best. Ranks hide how small a difference is, so read them beside
         ``compare_accuracy``.
+
+        Parameters
+        ----------
+        covariate
+            The factor that names the tests, if the model has several.
+        seed
+            An integer or a generator, for repeatable draws.
+        draws
+            The number of draws from the estimates' distribution.
+
+        Returns
+        -------
+        DataFrame
+            A row for each measure and test, with the probability of each rank.
         """
         table = comparison.ranks(self._estimates, covariate, seed, draws)
         comparison.warn_of_gaps(self._estimates)
@@ -173,8 +195,20 @@ class ReviewMethods:
     ) -> pd.DataFrame:
         """For each pair of tests, the head-to-head studies' difference beside the others'.
 
-        ``direct`` and ``indirect`` are differences of proportions. ``inconsistency`` is the gap
-        between them on the link scale, which ``pvalue`` tests.
+        Parameters
+        ----------
+        covariate
+            The factor that names the tests, if the model has several.
+        alpha
+            One minus the level of the intervals.
+        progress
+            Whether to show progress; by default, on a terminal once the work is slow.
+
+        Returns
+        -------
+        DataFrame
+            ``direct`` and ``indirect`` are differences of proportions. ``inconsistency`` is the gap
+            between them on the link scale, which ``pvalue`` tests.
         """
         table = consistency.check_consistency(fit_of(self), covariate, alpha, progress)
         warn_of_unequal_variances(self._estimates)
@@ -183,7 +217,22 @@ class ReviewMethods:
     def predictive_values(
         self, prevalence: Numbers | None = None, exog: Covariates | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """PPV and NPV at each of several prevalences, with pointwise intervals."""
+        """PPV and NPV at each of several prevalences, with pointwise intervals.
+
+        Parameters
+        ----------
+        prevalence
+            Proportions; by default, a grid over the whole range.
+        exog
+            A table of covariate values, with a row for each estimate.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each prevalence.
+        """
         return accuracy.predictive_values(self._estimates, exog, prevalence, alpha)
 
     def expected_outcomes(
@@ -193,28 +242,109 @@ class ReviewMethods:
         exog: Covariates | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The true and false results expected among some patients."""
+        """The true and false results expected among some patients.
+
+        Parameters
+        ----------
+        prevalence
+            A known prevalence, in place of any that the model estimates.
+        patients
+            How many are tested.
+        exog
+            A table of covariate values, with a row for each estimate.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell, with its limits.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> results.expected_outcomes(prevalence=0.2)["estimate"].round().to_dict()
+        {'tp': 141.0, 'fn': 59.0, 'tn': 767.0, 'fp': 33.0}
+        """
         return accuracy.Measures.of(self._estimates, exog, prevalence, average=True).outcomes(
             patients, alpha
         )
 
     def study_weights(self, exog: Covariates | None = None) -> pd.DataFrame:
-        """Percentage weights: a row per study, and a column per coefficient that sums to 100.
+        """Each study's percentage weight in each coefficient.
 
-        With ``exog``, such as a threshold, the columns are the summary values at each of its rows.
+        Parameters
+        ----------
+        exog
+            Covariate values, such as a threshold. The columns are then the summary values at each.
+
+        Returns
+        -------
+        DataFrame
+            A row for each study, and a column for each coefficient that sums to 100.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> results.study_weights().round(1).head(2)
+                   sens_Intercept  spec_Intercept
+        study
+        Akinyinka             5.1             5.6
+        Bernardo              2.7             3.8
         """
         return weights.study_weights(self._estimates, exog)
 
     def borrowing_of_strength(self) -> pd.Series:
-        """The percentage of each coefficient's precision that comes from the other outcomes."""
+        """The percentage of each coefficient's precision that comes from the other outcomes.
+
+        Returns
+        -------
+        Series
+            By coefficient.
+        """
         return weights.borrowing_of_strength(self._estimates)
 
     def association(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The dependence parameters. The table is empty if the model estimates none."""
+        """The dependence between the margins.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Correlations, or a copula's theta, kendall_tau and spearman_rho, with their limits. It
+            is empty if the model estimates none.
+        """
         return association.association(self._estimates, alpha)
 
     def heterogeneity(self, exog: Where = None, alpha: float = 0.05) -> pd.DataFrame:
-        """Each margin's tau and I-squared (or icc and sd), and its prediction interval."""
+        """Each margin's tau and I-squared (or icc and sd), and its prediction interval.
+
+        Parameters
+        ----------
+        exog
+            A table of covariate values, with a row for each estimate.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each margin, and one for the two together if the model has that I-squared.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> results.heterogeneity()[["tau", "i2"]].round(2)
+                      tau    i2
+        margin
+        sensitivity  1.11  0.72
+        specificity  1.21  0.57
+        bivariate     NaN  0.59
+        """
         return heterogeneity.heterogeneity(self._estimates, exog, alpha)
 
     @property
@@ -222,53 +352,34 @@ class ReviewMethods:
         """Each study's estimates, shrunk towards the model, with 95% intervals."""
         return heterogeneity.random_effects(self._estimates)
 
-    def hsroc(self, exog: Covariates | None = None, alpha: float = 0.05) -> pd.DataFrame:
-        """The parameters of the equivalent HSROC model, by Harbord's mapping."""
-        return sroc.hsroc(self._estimates, exog, alpha)
-
-    def sroc(
-        self,
-        exog: Covariates | None = None,
-        fpr_range: Sequence[float] | None = None,
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """The summary ROC curve, by default over the observed false-positive rates."""
-        return sroc.sroc(self._estimates, exog, fpr_range, alpha)
-
-    def auc(
-        self,
-        exog: Covariates | None = None,
-        fpr_range: Sequence[float] | None = None,
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """The area under the whole curve, and that over ``fpr_range`` divided by its width."""
-        return sroc.auc(self._estimates, exog, fpr_range, alpha)
-
-    def region(
-        self,
-        x: str = "specificity",
-        y: str = "sensitivity",
-        kind: Literal["confidence", "credible", "prediction"] = "confidence",
-        exog: Covariates | None = None,
-        prevalence: float | None = None,
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """The boundary of a "confidence" or "prediction" region for two rows of ``accuracy()``.
-
-        For a posterior, the first is its "credible" region.
-        """
-        return regions.region(self._estimates, x, y, kind, exog, prevalence, alpha)
-
-    def to_revman(self, exog: Covariates | None = None) -> pd.Series | pd.DataFrame:
-        """The parameters that RevMan asks for; with covariates, a column per pattern."""
-        table = self.model.revman(self._estimates, exog)
-        has_covariates = exog is not None or not isinstance(table.index, pd.RangeIndex)
-        return table.T if has_covariates else table.iloc[0].rename("RevMan")
-
     def get_influence(self, n_jobs: int | None = None, progress: bool | None = None) -> Influence:
-        """Leave-one-out estimates, Cook's distances and standardised residuals."""
+        """Leave-one-out estimates, Cook's distances and standardised residuals.
+
+        Parameters
+        ----------
+        n_jobs
+            The number of workers, as in joblib.
+        progress
+            Whether to show progress; by default, on a terminal once the work is slow.
+
+        Returns
+        -------
+        Influence
+            Its ``summary_frame()`` has a row for each study.
+        """
         return Influence(fit_of(self), n_jobs, progress)
 
     def check_assumptions(self, by: Column | None = None) -> pd.DataFrame:
-        """Shapiro-Wilk tests by margin and subgroup, and Bartlett's test across the subgroups."""
+        """Shapiro-Wilk tests by margin and subgroup, and Bartlett's test across the subgroups.
+
+        Parameters
+        ----------
+        by
+            The column, or values, that make the subgroups.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test, with its statistic and p-value.
+        """
         return assumptions.check_assumptions(self._estimates, by)

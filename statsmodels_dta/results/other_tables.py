@@ -78,5 +78,10 @@ class TableSupport(_PlugIn, LikelihoodResults):
         """Only the plug-in attributes, which add readable labels, the log-likelihood and AIC.
 
         maketables passes them over on any object that looks like statsmodels' own results.
+
+        Returns
+        -------
+        object
+            To give to maketables in place of the results.
         """
         return ForMakeTables(self)

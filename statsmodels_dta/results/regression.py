@@ -51,15 +51,27 @@ class RegressionMethods:
         Parameters
         ----------
         at
-            "overall" averages the effects at each row's covariates. "mean", "median" and "zero"
-            put the numbers there, and factors at their shares. Values, such as ``{"age": 50}``,
-            fix those variables and average over the others.
+            "overall" averages the effects at each row's covariates. "mean", "median" and "zero" put
+            the numbers there, and factors at their shares. Values, such as ``{"age": 50}``, fix
+            those variables and average over the others.
         method
             Only "dydx".
         atexog
             Values as for ``at``, to fix some variables while ``at`` serves the rest.
         dummy
             Take a number that is always 0 or 1 as a factor.
+
+        Returns
+        -------
+        MarginalEffects
+            The effects, with their standard errors, intervals and ``summary()``.
+
+        Examples
+        --------
+        >>> data = dta.datasets.load("simulated_review").query("test == 'Test A'")
+        >>> results = dta.BivariateGLMM.from_formula("~ setting", data).fit()
+        >>> results.get_margeff().summary_frame()["dy/dx"].round(2).iloc[:1].to_dict()
+        {('sensitivity', 'setting: Primary care vs Hospital'): 0.13}
         """
         check_choice("method", method, ("dydx",))
         given = {} if atexog is None else _one_row(atexog)
@@ -89,6 +101,11 @@ class RegressionMethods:
         observed
             True uses the whole observed information, which rejects far too often with few studies.
             By default the coefficients are taken to be orthogonal to the variances.
+
+        Returns
+        -------
+        ScoreTest
+            A named tuple, as ``hypothesis`` describes.
         """
         check_choice("hypothesis", hypothesis, ("joint", "separate"))
         fit, joint = fit_of(self), hypothesis == "joint"
@@ -109,8 +126,24 @@ class RegressionMethods:
     ) -> pd.DataFrame:
         """By margin, ``r2 = max(0, 1 - tau^2 / tau0^2)`` against the fit without covariates.
 
-        ``lower`` and ``upper`` are percentiles of ``nrep`` resamples of the studies. The lower is
-        0 unless the margin's covariates are significant.
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+        nrep
+            The number of resamples of the studies, whose percentiles are the limits.
+        seed
+            An integer or a generator, for repeatable draws.
+        n_jobs
+            The number of workers, as in joblib.
+        progress
+            Whether to show progress; by default, on a terminal once the work is slow.
+
+        Returns
+        -------
+        DataFrame
+            By margin: r2, lower and upper. The lower limit is 0 unless the margin's covariates are
+            significant.
         """
         return explained_heterogeneity(fit_of(self), alpha, nrep, seed, n_jobs, progress)
 
@@ -119,9 +152,21 @@ class RegressionMethods:
     ) -> pd.Series | pd.DataFrame:
         """Test covariates by moving their values between studies, or else within them.
 
-        A name such as "age" tests all its terms on every margin, and "sens_age" on one. For one
-        name the result is a Series of ``statistic`` and ``pvalue``. For a list, or by default all
-        the covariates, it has a row each, and also ``df`` and ``pvalue_adjusted``.
+        Parameters
+        ----------
+        terms
+            A name or a list; by default, every covariate. "age" tests all its terms on every
+            margin, and "sens_age" on one.
+        nrep
+            The number of permutations.
+        seed
+            An integer or a generator, for repeatable draws.
+
+        Returns
+        -------
+        Series or DataFrame
+            For one name, statistic and pvalue. Otherwise a row each, with df and pvalue_adjusted
+            too.
         """
         if not isinstance(terms, str):
             return permutation_test(fit_of(self), terms, nrep, seed)
@@ -135,11 +180,24 @@ class RegressionMethods:
         *,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """Each margin's summary as studies are added in the order of ``by``, or else of the rows.
+        """Each margin's summary as the studies are added.
 
-        Studies that tie enter together. A step with too few for the model gets a simpler one,
-        which ``model`` and ``simpler`` show. With covariates the summary is at ``exog``, one row;
-        by default, at each step's own average.
+        Parameters
+        ----------
+        by
+            The column, or values, that order them; by default, their rows. Ties enter together.
+        exog
+            One row of covariate values; by default, each step's own average.
+        alpha
+            One minus the level of the intervals.
+        progress
+            Whether to show progress; by default, on a terminal once the work is slow.
+
+        Returns
+        -------
+        DataFrame
+            A row for each step. One with too few studies for the model gets a simpler one, which
+            ``model`` and ``simpler`` show.
         """
         options = for_parts(self._estimates)
 
@@ -157,7 +215,20 @@ class RegressionMethods:
         alpha: float = 0.05,
         ax: Panels = None,
     ) -> Figure:
-        """The rows of ``cumulative``, with a panel for each margin."""
+        """The rows of ``cumulative``, with a panel for each margin.
+
+        Parameters
+        ----------
+        by, exog, alpha
+            As in ``cumulative``.
+        ax
+            Axes to draw in, in place of a new figure.
+
+        Returns
+        -------
+        Figure
+            The one that was drawn in.
+        """
         return draw_cumulative(
             self.cumulative(by, exog, alpha), self._estimates.wording.limits(alpha), ax
         )

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, TypeVar, cast
 
 import pandas as pd
 from statsmodels.iolib.summary2 import summary_params
 
-from .. import graphics
-from .._typing import Column, Covariates, CovType, File, Json, Seed
+from .._typing import Column, CovType, File, Json, Seed
 from ..data.grades import GradeTable
-from ..data.patterns import continuous, covariates
 from ..documents import export, fit_report, summary
 from ..documents.fit_paper import Authors
 from ..documents.notes import fit_notes
@@ -19,21 +17,22 @@ from ..documents.presenter import Presenter, Subject
 from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
 from ..files.writing.file import check_suffix, write_whole
-from ..fitting.estimates import Results, estimates_of
+from ..fitting.estimates import estimates_of
 from ..fitting.estimation import FitOptions, with_another_covariance
-from ..fitting.refits import repeating
-from ..graphics.canvas import Panels
-from ..graphics.roc import StudyMarks
+from .curves import CurveMethods
+from .figures import FigureMethods
+from .hypotheses import HypothesisMethods
 from .measures import ReviewMethods
 from .other_tables import TableSupport
 from .regression import RegressionMethods
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    pass
 
 
-class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
+class DTAResults(
+    ReviewMethods, CurveMethods, RegressionMethods, HypothesisMethods, FigureMethods, TableSupport
+):
     """A fitted meta-analysis.
 
     Attributes
@@ -50,6 +49,7 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
 
     @property
     def notes(self) -> list[str]:
+        """Anything unusual about the data or the fit, as the summary lists it."""
         return fit_notes(self._estimates)
 
     @property
@@ -76,8 +76,21 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
     ) -> DTAResults:
         """New results with the same estimates and another covariance. Nothing is fitted again.
 
-        ``groups`` and ``use_correction`` are for clusters, and the keywords after them for the
-        bootstrap. ``small_sample`` is by default that of this fit.
+        Parameters
+        ----------
+        cov_type, use_t
+            As in ``fit``.
+        small_sample
+            Whether to correct for few studies; by default, as this fit does.
+        groups, use_correction
+            For clusters: a column's name or its values, and whether to correct for their number.
+        nrep, seed, n_jobs
+            For the bootstrap: the resamples, their seed, and the workers.
+
+        Returns
+        -------
+        DTAResults
+            The fit itself is left as it is.
         """
         fit = self._fit
         given: dict[str, object] = {"groups": groups, "use_correction": use_correction}
@@ -100,7 +113,28 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         alpha: float = 0.05,
         prevalence: float | None = None,
     ) -> TextSummary:
-        """The fit in tables, as text, HTML, LaTeX or CSV. ``prevalence`` adds PPV and NPV."""
+        """The fit in tables: parameters, accuracy, heterogeneity, study weights and notes.
+
+        Parameters
+        ----------
+        yname, xname, title
+            Other names for the outcome, the parameters and the summary.
+        alpha
+            One minus the level of the intervals.
+        prevalence
+            A known prevalence, for PPV and NPV.
+
+        Returns
+        -------
+        Summary
+            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> "Sensitivity" in results.summary().as_text()
+        True
+        """
         tables = summary.tables(self._subject, yname, xname, title, alpha, prevalence)
         return TextSummary(list(tables.values()), self.notes)
 
@@ -112,7 +146,22 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         alpha: float = 0.05,
         float_format: str = "%.4f",
     ) -> FrameSummary:
-        """A summary whose ``tables`` are DataFrames: overview, parameters, accuracy, weights."""
+        """A summary whose ``tables`` are DataFrames: overview, parameters, accuracy, weights.
+
+        Parameters
+        ----------
+        yname, xname, title
+            Other names for the outcome, the parameters and the summary.
+        alpha
+            One minus the level of the intervals.
+        float_format
+            How numbers are printed.
+
+        Returns
+        -------
+        Summary
+            Of statsmodels' second kind.
+        """
         fit = self._estimates
         table = self._parameter_frame(alpha).set_axis(summary.parameter_names(fit, xname))
         return frame_summary(fit, table, yname, title or fit.model.title, alpha, float_format)
@@ -121,7 +170,20 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         return summary_params(self, alpha=alpha, use_t=self.use_t)
 
     def to_dict(self, alpha: float = 0.05, prevalence: float | None = None) -> Json:
-        """The main results as built-in types that are valid in strict JSON."""
+        """The main results as built-in types that are valid in strict JSON.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals.
+        prevalence
+            A known prevalence, for PPV and NPV.
+
+        Returns
+        -------
+        dict
+            In the JSON format of the command line.
+        """
         return export.to_dict(self._subject, alpha, prevalence)
 
     def to_html(
@@ -137,7 +199,26 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         characteristics: Sequence[Hashable] | None = None,
         grade: GradeTable | None = None,
     ) -> str:
-        """A self-contained report, which is also written to ``path`` if one is given."""
+        """A self-contained report, with results in words, tables, figures and methods.
+
+        Parameters
+        ----------
+        path
+            Where to write it, if anywhere.
+        title
+            Its heading.
+        alpha
+            One minus the level of the intervals.
+        prevalence
+            That at which to give predictive values and expected results.
+        condition, reference_standard, index_test, characteristics, grade
+            As in ``Review``.
+
+        Returns
+        -------
+        str
+            The page.
+        """
         check_suffix(path, "html")
         authors = Authors(condition, reference_standard, index_test, characteristics, grade)
         html = fit_report.render(self._subject, "html", title, alpha, prevalence, authors)
@@ -158,149 +239,20 @@ class DTAResults(ReviewMethods, RegressionMethods, TableSupport):
         characteristics: Sequence[Hashable] | None = None,
         grade: GradeTable | None = None,
     ) -> None:
-        """Write the same report as a Word file."""
+        """Write the report of ``to_html`` as a Word file.
+
+        Parameters
+        ----------
+        path
+            Where to write it.
+        title, alpha, prevalence, condition, reference_standard, index_test, characteristics, grade
+            As in ``to_html``.
+        """
         check_suffix(path, "docx")
         authors = Authors(condition, reference_standard, index_test, characteristics, grade)
         write_whole(
             path, fit_report.render(self._subject, "docx", title, alpha, prevalence, authors)
         )
-
-    def plot_forest(
-        self,
-        by: Column | None = None,
-        *,
-        alpha: float = 0.05,
-        ax: Axes | None = None,
-        sort: str | Sequence[str] | None = None,
-        columns: str | Sequence[str] | None = None,
-        quadas: Mapping[str, Hashable] | None = None,
-        max_rows: int | None = None,
-        summary: bool = True,
-        threshold: float | None = None,
-    ) -> Figure | list[Figure]:
-        """A forest plot; see ``graphics.plot_forest``. ``by`` adds subgroups, each with a fit."""
-        fits = self._subgroups(by)
-        subgroups = None if fits is None else (self.model.studies.subgroups(by), fits)
-        return graphics.plot_forest(
-            self,
-            subgroups=subgroups,
-            alpha=alpha,
-            ax=ax,
-            sort=sort,
-            columns=columns,
-            quadas=quadas,
-            max_rows=max_rows,
-            summary=summary,
-            threshold=threshold,
-        )
-
-    def plot_sroc(
-        self,
-        by: Column | None = None,
-        *,
-        studies: StudyMarks = "weights",
-        confidence: bool = True,
-        prediction: bool = True,
-        curve: bool = True,
-        exog: Covariates | None = None,
-        labels: Sequence[str] | None = None,
-        alpha: float = 0.05,
-        ax: Panels = None,
-        join: bool = True,
-        study_labels: bool = False,
-        color_by: str | None = None,
-        quadas: Mapping[str, Hashable] | None = None,
-        panels: bool | None = None,
-        summary: bool = True,
-        band: bool | None = None,
-    ) -> Figure:
-        """The ROC plane; see ``graphics.plot_sroc``. ``by`` overlays a fit per subgroup."""
-        return graphics.plot_sroc(
-            self._subgroups(by) or self,
-            studies=studies,
-            confidence=confidence,
-            prediction=prediction,
-            curve=curve,
-            exog=exog,
-            labels=labels,
-            alpha=alpha,
-            ax=ax,
-            join=join,
-            study_labels=study_labels,
-            color_by=color_by,
-            quadas=quadas,
-            panels=panels,
-            summary=summary,
-            band=band,
-        )
-
-    def plot_subgroups(
-        self,
-        by: Column | None = None,
-        *,
-        measures: Sequence[str] | None = None,
-        exog: Covariates | None = None,
-        labels: Sequence[str] | None = None,
-        alpha: float = 0.05,
-        ax: Panels = None,
-    ) -> Figure:
-        """Estimates by subgroup or covariate pattern; see ``graphics.plot_subgroups``."""
-        fits = self._subgroups(by) or self
-        return graphics.plot_subgroups(
-            fits, measures=measures, exog=exog, labels=labels, alpha=alpha, ax=ax
-        )
-
-    def plot_regions(
-        self,
-        by: Column | None = None,
-        *,
-        pairs: Sequence[tuple[str, str]] | None = None,
-        prevalence: float | None = None,
-        exog: Covariates | None = None,
-        labels: Sequence[str] | None = None,
-        alpha: float = 0.05,
-        ax: Panels = None,
-    ) -> Figure:
-        """Confidence regions for pairs of measures; see ``graphics.plot_regions``."""
-        fits = self._subgroups(by) or self
-        return graphics.plot_regions(
-            fits, pairs=pairs, prevalence=prevalence, exog=exog, labels=labels, alpha=alpha, ax=ax
-        )
-
-    def plot_predictive_values(
-        self,
-        by: Column | None = None,
-        *,
-        exog: Covariates | None = None,
-        labels: Sequence[str] | None = None,
-        alpha: float = 0.05,
-        ax: Panels = None,
-    ) -> Figure:
-        """PPV and NPV against prevalence; see ``graphics.plot_predictive_values``."""
-        fits = self._subgroups(by) or self
-        return graphics.plot_predictive_values(fits, exog=exog, labels=labels, alpha=alpha, ax=ax)
-
-    plot_network = graphics.plot_network
-    plot_comparisons = graphics.plot_comparisons
-    plot_covariate = graphics.plot_covariate
-    plot_thresholds = graphics.plot_thresholds
-    plot_distributions = graphics.plot_distributions
-    plot_bias = graphics.plot_bias
-    plot_quadas = graphics.plot_quadas
-    plot_quadas_summary = graphics.plot_quadas_summary
-    plot_qq = graphics.plot_qq
-    plot_funnel = graphics.plot_funnel
-    plot_influence = graphics.plot_influence
-    plot_fagan = graphics.plot_fagan
-    plot_outcomes = graphics.plot_outcomes
-
-    def _subgroups(self, by: Column | None) -> Mapping[Hashable, Results] | None:
-        """A fit per subgroup, unless the model's one covariate already makes those groups."""
-        studies, margins = self.model.studies, list(self.model.studies.designs)
-        is_the_covariate = isinstance(by, str) and list(covariates(studies, margins)) == [by]
-        if by is None or (is_the_covariate and not continuous(studies, margins)):
-            return None
-        return self.model.subgroups(by, repeating(self._estimates))
 
 
 Own = TypeVar("Own", bound=DTAResults)

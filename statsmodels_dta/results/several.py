@@ -29,10 +29,22 @@ def compare_models(
     penalty
         For composite fits, ``d`` is ``trace(J H^-1)`` ("trace") or the parameter "count".
 
+    Returns
+    -------
+    DataFrame
+        A row for each fit: n_params, d, llf, minus_2_llf, aic, bic, delta_aic and rank.
+
     Raises
     ------
     NotSupportedError
         If the data or the types of likelihood differ.
+
+    Examples
+    --------
+    >>> data = dta.datasets.load("fever")
+    >>> fits = {link: dta.BivariateGLMM(data, link=link).fit() for link in ("logit", "probit")}
+    >>> dta.compare_models(fits)["aic"].round(1).to_dict()
+    {'logit': 287.5, 'probit': 286.9}
     """
     found, given = _listed("compare_models", fits, names)
     usual = [
@@ -64,8 +76,8 @@ def regression_table(
     names
         The columns' headings; by default "(1)", "(2)" and so on.
     labels, drop
-        New labels for, and names of, what to leave out: a variable, a term, a parameter, a row or
-        a block.
+        New labels for, and names of, what to leave out: a variable, a term, a parameter, a row or a
+        block.
     below
         What goes beneath each estimate: "se", "ci" or "pvalue"; for posteriors, "probability".
     stars
@@ -74,6 +86,17 @@ def regression_table(
         Exponentiate the coefficients that are on the logit scale.
     alpha, decimals, title
         One minus the level of the intervals, the digits shown, and the caption.
+
+    Returns
+    -------
+    RegressionTable
+        With ``as_text``, ``as_html``, ``as_latex``, ``as_csv``, ``to_docx`` and ``to_frame``.
+
+    Examples
+    --------
+    >>> data = dta.datasets.load("simulated_review").query("test == 'Test A'")
+    >>> results = dta.BivariateGLMM.from_formula("~ setting", data).fit()
+    >>> dta.regression_table([results], ["By setting"]).to_docx("table.docx")
     """
     found, given = _listed("regression_table", [fits], names)
     style = Style(

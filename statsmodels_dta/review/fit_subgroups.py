@@ -71,6 +71,17 @@ def fit_subgroups(
         A column name, a list of them, or an array with a value per row of the model.
     start_params, method, maxiter, full_output, disp, cov_type, cov_kwds, use_t, small_sample
         As in ``fit``.
+
+    Returns
+    -------
+    dict
+        The fits by subgroup. It also has ``accuracy()``, ``plot()`` and ``fallbacks``.
+
+    Examples
+    --------
+    >>> data = dta.datasets.load("simulated_review").query("test == 'Test B'")
+    >>> sorted(dta.fit_subgroups(data, "setting"))
+    ['Hospital', 'Primary care']
     """
     check_keywords("fit_subgroups", unknown, keywords_of(fit_subgroups))
     source = named_table(model)

@@ -77,13 +77,28 @@ def check_table(
     grade: GradeTable | None = None,
     quadas_sheet: str | None = None,
 ) -> TableCheck:
-    """Say how ``Review`` would read a table, given the same arguments. Nothing is fitted.
+    """Say how ``Review`` would read a table. Nothing is fitted.
+
+    Parameters
+    ----------
+    data, test, subgroups, prevalence, quadas, study, without, model, threshold, reference, alpha
+        As in ``Review``.
+    title, progress, at, non_evaluable, estimation, priors, compare, comparator, condition
+        As in ``Review``.
+    reference_standard, index_test, characteristics, grade, quadas_sheet
+        As in ``Review``.
 
     Returns
     -------
     TableCheck
         Its ``roles`` are the columns taken, its ``doubts`` what is not clear, and ``summary()``
         gives both as text, with the counts. Each doubt is also an ``AmbiguousDataWarning``.
+
+    Examples
+    --------
+    >>> check = dta.check_table(dta.datasets.load("simulated_review"))
+    >>> check.tests, check.doubts
+    ({'Test A': 11, 'Test B': 12, 'Test C': 9}, [])
     """
     options = Options(
         test=test,
@@ -180,6 +195,13 @@ class Review:
         give the reason.
     posteriors : dict
         The posterior of each test for which the tables report one.
+
+    Examples
+    --------
+    >>> review = dta.Review(dta.datasets.load("fever"), prevalence=0.2)
+    >>> review.summary_of_findings()[["studies", "sensitivity", "specificity"]].round(2)
+       studies  sensitivity  specificity
+    0       23         0.71         0.96
     """
 
     def __init__(
@@ -265,44 +287,89 @@ class Review:
         return self._brief().as_html()
 
     def summary(self) -> str:
-        """The findings as text: each test's accuracy, and then the results in words."""
+        """The findings as text: each test's accuracy, and then the results in words.
+
+        Returns
+        -------
+        str
+            To be printed.
+        """
         paragraphs = in_words(Draft.of(self._analyses))
         wrapped = (textwrap.fill(text, 88, break_on_hyphens=False) for text in paragraphs)
         return "\n\n".join([self._brief().as_text(), *wrapped])
 
     def summary_of_findings(self) -> pd.DataFrame:
-        """A row per test: studies, patients, model, accuracy, and results at each prevalence."""
+        """The main results.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test: studies, patients, model, accuracy, and the results at each
+            prevalence.
+        """
         return self._analyses.findings.copy()
 
     def comparisons(self) -> pd.DataFrame:
         """Differences and ratios of ``test`` against ``versus``, from one model of all the tests.
 
-        The ``direct`` columns are from the studies that assessed both. With fewer than three
-        of those, they have no interval.
+        Returns
+        -------
+        DataFrame
+            A row for each pair and measure. The ``direct`` columns are from the studies that
+            assessed both. With fewer than three of those, they have no interval.
         """
         return self._analyses.comparisons.table.copy()
 
     def subgroup_analyses(self) -> pd.DataFrame:
-        """A row per test and subgroup, with the p-values for a difference between subgroups."""
+        """Each test's accuracy in the ``subgroups``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test and subgroup, with the p-values for a difference between subgroups.
+        """
         return self._analyses.subgroup_table.copy()
 
     def sensitivity_analyses(self) -> pd.DataFrame:
-        """Each test's summary without certain studies, and under other models."""
+        """Each test's summary without certain studies, and under other models.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test and analysis, with a note on what it changed.
+        """
         return self._analyses.robustness_table.copy()
 
     def judgements(self) -> pd.DataFrame:
-        """A row per study and test, with each QUADAS-2 domain as "low", "high", "unclear" or "".
+        """The QUADAS-2 judgements, as they were read.
 
         Where a study's tables of one test were judged differently, the least favourable counts.
+
+        Returns
+        -------
+        DataFrame
+            A row for each study and test, with each domain as "low", "high", "unclear" or "".
         """
         return self._analyses.plan.judgements()
 
     def bias_analyses(self) -> dict[str, pd.DataFrame]:
-        """Given a ``reference``, each test's ``bias_analysis()``."""
+        """Each test's ``bias_analysis()``.
+
+        Returns
+        -------
+        dict of DataFrame
+            By test. It is empty without a ``reference``.
+        """
         return {name: table.copy() for name, table in self._analyses.bias.items()}
 
     def to_dict(self) -> Json:
-        """Those tables and every fit, as in results.json."""
+        """The tables and every fit, as in results.json.
+
+        Returns
+        -------
+        dict
+            Built-in types that are valid in strict JSON.
+        """
         return self._analyses.to_dict()
 
     def write(self, folder: FilePath) -> Path:
@@ -311,6 +378,16 @@ class Review:
         The folder is written whole or not at all. Only unedited files of an earlier run are
         replaced; if any other is in the way, ``FileExistsError`` is raised. A tables/grade.csv
         that has been filled in is left as it is.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if need be.
+
+        Returns
+        -------
+        Path
+            The folder.
         """
         return write(self._analyses, folder, self.title, Origin(self._check, self._source))
 

@@ -87,6 +87,7 @@ class HybridDesign:
 
     @property
     def truth(self) -> dict[str, float]:
+        """The true value of each estimand, by which ``run`` judges the fits."""
         if self.slopes is not None:
             values = np.column_stack([self._intercepts, self.slopes]).ravel().tolist()
             names = [
@@ -103,6 +104,18 @@ class HybridDesign:
         }
 
     def sample(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw one review.
+
+        Parameters
+        ----------
+        seed
+            An integer or a generator, for repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+            Its table of studies.
+        """
         rng, count = np.random.default_rng(seed), self.n_studies
         normals = rng.standard_normal((count, 3))
         effects = correlate(normals, self.rho)
@@ -173,6 +186,7 @@ class CopulaDesign:
 
     @property
     def truth(self) -> dict[str, float]:
+        """The true value of each estimand, by which ``run`` judges the fits."""
         return {"sensitivity": self.sensitivity, "specificity": self.specificity}
 
     @property
@@ -198,6 +212,18 @@ class CopulaDesign:
         )
 
     def sample(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw one review.
+
+        Parameters
+        ----------
+        seed
+            An integer or a generator, for repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+            Its table of studies.
+        """
         rng, means = np.random.default_rng(seed), np.array([self.sensitivity, self.specificity])
         if (copula := COPULAS.get(self.model)) is None:
             effects = correlate(rng.standard_normal((self.n_studies, 2)), self.correlation)
@@ -241,6 +267,7 @@ class EffectSizeDesign:
 
     @property
     def truth(self) -> dict[str, float]:
+        """The true value of each estimand, by which ``run`` judges the fits."""
         first, second = self.means
         return {
             "y1_Intercept": first,
@@ -249,6 +276,18 @@ class EffectSizeDesign:
         }
 
     def sample(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw one review.
+
+        Parameters
+        ----------
+        seed
+            An integer or a generator, for repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+            Its table of studies.
+        """
         rng, count = np.random.default_rng(seed), self.n_studies
         se = np.abs(rng.normal(0.25, np.sqrt(0.5), (count, 2)))
         low, high = np.broadcast_to(self.within_corr, 2)

@@ -73,6 +73,18 @@ class MultilevelDesign:
         )
 
     def sample(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw one review.
+
+        Parameters
+        ----------
+        seed
+            An integer or a generator, for repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+            Its table of studies.
+        """
         rng, count, size = np.random.default_rng(seed), self.n_studies, len(self.sensitivity)
         tests, diseased, healthy = _sizes(
             rng, count, self.tests or (size, size), self.diseased, self.healthy
@@ -127,6 +139,18 @@ class HSROCDesign:
         return own | {"shape_Intercept": self.shape}
 
     def sample(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw one review.
+
+        Parameters
+        ----------
+        seed
+            An integer or a generator, for repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+            Its table of studies.
+        """
         rng = np.random.default_rng(seed)
         test = np.arange(len(self.accuracy)).repeat(self.n_studies)
         size = (2, len(test))
@@ -175,6 +199,7 @@ class ThresholdDesign:
 
     @property
     def truth(self) -> dict[str, float]:
+        """The true value of each estimand, by which ``run`` judges the fits."""
         groups = zip(("diseased", "healthy"), self.location, self.scale, strict=True)
         return {
             name: float(value)
@@ -186,6 +211,18 @@ class ThresholdDesign:
         }
 
     def sample(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw one review.
+
+        Parameters
+        ----------
+        seed
+            An integer or a generator, for repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+            Its table of studies.
+        """
         rng, count = np.random.default_rng(seed), self.n_studies
         reported, *sizes = _sizes(rng, count, self.reported, self.diseased, self.healthy)
         effects = [correlate(rng.standard_normal((count, 2)), self.rho) for _ in range(2)]
@@ -239,6 +276,7 @@ class LatentClassDesign:
 
     @property
     def truth(self) -> dict[str, float]:
+        """The true value of each estimand, by which ``run`` judges the fits."""
         sens, spec = (1 - self.copied) * np.array(
             [self.sensitivity, self.specificity]
         ) + self.copied * np.array(self.reference)
@@ -249,6 +287,18 @@ class LatentClassDesign:
         }
 
     def sample(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw one review.
+
+        Parameters
+        ----------
+        seed
+            An integer or a generator, for repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+            Its table of studies.
+        """
         check_proportions(
             prevalence=self.prevalence, sensitivity=self.sensitivity, specificity=self.specificity
         )

@@ -221,6 +221,13 @@ def run(
         By scenario, model and estimand: failures, convergence, bias, empirical and model-based
         standard errors, coverage, MSE and relative efficiency, each with its Monte Carlo error.
         Failed fits count in ``failed`` and ``convergence`` only; ``attrs["failures"]`` has why.
+
+    Examples
+    --------
+    >>> design = dta.simulation.HybridDesign(n_studies=10)
+    >>> table = dta.simulation.run([design], [dta.HybridGLMM], nrep=5)
+    >>> "coverage" in table
+    True
     """
     check_alpha(alpha)
     if nrep < 1:

@@ -135,7 +135,7 @@ class Priors:
 
     Examples
     --------
-    >>> Priors(reference_specificity=(0.95, 0.99), tau_sens=1.5)
+    >>> dta.Priors(reference_specificity=(0.95, 0.99), tau_sens=1.5)
     Priors(reference_specificity=(0.95, 0.99), tau_sens=1.5)
     """
 
@@ -168,7 +168,18 @@ class Priors:
 
     @classmethod
     def of(cls, given: "Priors | Mapping[str, object] | None") -> "Priors":
-        """From what a user passed: priors, their keywords, or None for the defaults."""
+        """Priors from any of the forms that are accepted.
+
+        Parameters
+        ----------
+        given
+            Priors, a dict of their keywords, or None for the defaults.
+
+        Returns
+        -------
+        Priors
+            Ready for ``fit_bayes``.
+        """
         if isinstance(given, Priors):
             return given
         if given is not None and not isinstance(given, Mapping):
@@ -178,7 +189,13 @@ class Priors:
         return cls(**dict(given or {}))  # type: ignore[arg-type]
 
     def to_dict(self) -> dict[str, float | tuple[float | str, ...]]:
-        """The keywords that give these priors, as built-in types."""
+        """The keywords that give these priors, as built-in types.
+
+        Returns
+        -------
+        dict
+            ``Priors(**priors.to_dict())`` gives the same priors.
+        """
         found: dict[str, float | tuple[float | str, ...]] = {}
         for name, belief in self.given.items():
             if isinstance(belief, Distribution):

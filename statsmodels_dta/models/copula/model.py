@@ -78,6 +78,13 @@ class CopulaBetaBinomial(CountModel):
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+
+    Examples
+    --------
+    >>> data = dta.datasets.load("telomerase")
+    >>> results = dta.CopulaBetaBinomial(data, copula="plackett").fit()
+    >>> results.accuracy()["estimate"].round(2).head(2).to_dict()
+    {'sensitivity': 0.77, 'specificity': 0.84}
     """
 
     flags = (
@@ -164,13 +171,28 @@ class CopulaBetaBinomial(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "CopulaBetaBinomial":
-        """Build the model from a formula, such as ``"tp + fp + fn + tn ~ year"``, and a table.
+        """Build the model from a formula and a table.
 
-        With no left side, the cells are found by name. A margin's own formula takes the place of
-        the right side.
+        Parameters
+        ----------
+        formula
+            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
+            The right side serves every margin.
+        data
+            A table with those columns.
+        subset
+            Booleans, or index labels, of the rows to use.
+        prev_formula, sens_formula, spec_formula
+            A margin's own covariates, in place of the right side.
+        copula, rotation, likelihood, design, study, missing
+            As in the class.
+        eval_env
+            Where to find the formula's other variables, as in patsy.
 
-        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
-        find the formula's other variables. The other keywords are those of the class.
+        Returns
+        -------
+        CopulaBetaBinomial
+            Ready to ``fit``.
         """
         cls._refuse_in_formula(unknown)
         own = cls._by_margin(design, prev_formula, sens_formula, spec_formula)

@@ -67,6 +67,12 @@ class HSROC(CurveAnswers, CountModel):
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+
+    Examples
+    --------
+    >>> results = dta.HSROC(dta.datasets.load("fever")).fit()
+    >>> results.auc()["estimate"].round(2).to_dict()
+    {'auc': 0.94, 'partial_auc': 0.88}
     """
 
     flags = (
@@ -147,12 +153,30 @@ class HSROC(CurveAnswers, CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "HSROC":
-        """Build the model from a formula, which serves accuracy and threshold, and a table.
+        """Build the model from a formula and a table.
 
-        ``shape_formula="~ 0"`` gives a symmetric curve.
+        Parameters
+        ----------
+        formula
+            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
+            The right side serves accuracy and threshold.
+        data
+            A table with those columns.
+        subset
+            Booleans, or index labels, of the rows to use.
+        accuracy_formula, threshold_formula
+            The own covariates of each, in place of the right side.
+        shape_formula
+            Those of the shape. ``"~ 0"`` gives a symmetric curve.
+        random, link, study, missing
+            As in the class.
+        eval_env
+            Where to find the formula's other variables, as in patsy.
 
-        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
-        find the formula's other variables. The other keywords are those of the class.
+        Returns
+        -------
+        HSROC
+            Ready to ``fit``.
         """
         cls._refuse_in_formula(unknown)
         own = {"accuracy": accuracy_formula, "threshold": threshold_formula}

@@ -66,6 +66,13 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+
+    Examples
+    --------
+    >>> data = dta.simulation.LatentClassDesign().sample(1)
+    >>> results = dta.LatentClassGLMM(data, reference=(0.85, 0.95)).fit()
+    >>> results.accuracy()["estimate"].round(2).head(2).to_dict()
+    {'sensitivity': 0.79, 'specificity': 0.9}
     """
 
     flags = (
@@ -151,12 +158,30 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "LatentClassGLMM":
-        """Build the model from a formula, which serves prevalence and the index test, and a table.
+        """Build the model from a formula and a table.
 
-        ``reference_formula`` serves studies that used different references.
+        Parameters
+        ----------
+        formula
+            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
+            The right side serves prevalence and the index test.
+        data
+            A table with those columns.
+        subset
+            Booleans, or index labels, of the rows to use.
+        prev_formula, sens_formula, spec_formula
+            A margin's own covariates, in place of the right side.
+        reference_formula
+            Covariates of the reference, for studies that used different ones.
+        reference, design, link, study, missing
+            As in the class.
+        eval_env
+            Where to find the formula's other variables, as in patsy.
 
-        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
-        find the formula's other variables. The other keywords are those of the class.
+        Returns
+        -------
+        LatentClassGLMM
+            Ready to ``fit``.
         """
         cls._refuse_in_formula(unknown)
         given = split_formula(reference_formula)[1] != "1"

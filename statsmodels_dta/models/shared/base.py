@@ -159,27 +159,96 @@ class DTAModel(Answers, GenericLikelihoodModel):
         return self.of(studies, self.options)
 
     def loglikeobs(self, params: Vector) -> Array:
-        """The log-likelihood of each study."""
+        """The log-likelihood of each study.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each study.
+        """
         return self.problem.likelihood.accurate(self.problem.working(params)).loglike_obs
 
     def loglike(self, params: Vector) -> float:
+        """The log-likelihood.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        float
+            The sum over the studies.
+        """
         return float(self.loglikeobs(params).sum())
 
     def nloglikeobs(self, params: Vector) -> Array:
         return -self.loglikeobs(params)
 
     def score_obs(self, params: Vector) -> Array:
-        """The gradient of each study's log-likelihood."""
+        """The gradient of each study's log-likelihood.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            Studies by parameters.
+        """
         return self.problem.terms(params).score_obs
 
     def score(self, params: Vector) -> Array:
+        """The gradient of the log-likelihood.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
         return self.problem.terms(params).gradient
 
     def hessian(self, params: Vector) -> Array:
+        """The second derivatives of the log-likelihood.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            Parameters by parameters.
+        """
         return self.problem.terms(params).hessian
 
     def information(self, params: Vector) -> Array:
-        """The observed information."""
+        """The observed information.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            The negative of the Hessian.
+        """
         return -self.hessian(params)
 
     def hessian_factor(self, *args: object, **kwargs: object) -> Array:
@@ -204,7 +273,20 @@ class DTAModel(Answers, GenericLikelihoodModel):
         which: Literal["mean", "linear"] = "mean",
         transform: bool = True,
     ) -> pd.DataFrame:
-        """A column per margin, for the studies in hand or for new covariates."""
+        """The typical study's values, under some parameters.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+        exog, which, transform
+            As in the results' ``predict``.
+
+        Returns
+        -------
+        DataFrame
+            A column for each margin.
+        """
         points = prediction.prediction_points(self.problem, exog, transform)
         return prediction.predict(self.problem, params, points, which)
 
@@ -246,6 +328,17 @@ class DTAModel(Answers, GenericLikelihoodModel):
             Use t and F in place of z and chi-square.
         small_sample
             Correct every interval, test and region for few studies.
+
+        Returns
+        -------
+        DTAResults
+            The estimates, and all that follows from them.
+
+        Examples
+        --------
+        >>> model = dta.BivariateGLMM(dta.datasets.load("telomerase"))
+        >>> model.fit(small_sample=True).params.round(2).head(2).to_dict()
+        {'sens_Intercept': 1.19, 'spec_Intercept': 2.34}
         """
         if unknown:
             check_keywords("fit", unknown, keywords_of(self.fit))
@@ -274,10 +367,19 @@ class DTAModel(Answers, GenericLikelihoodModel):
         use_t: bool | None = None,
         small_sample: bool = False,
     ) -> DTAResults:
-        """Fit under linear constraints on the coefficients, such as ``"sens_age = spec_age"``.
+        """Fit under linear constraints on the coefficients.
 
-        ``constraints`` takes the forms of ``t_test``, and the rest is as in ``fit``. The results'
-        ``model`` keeps the constraints, so that every refit obeys them.
+        Parameters
+        ----------
+        constraints
+            In any form of ``t_test``, such as ``"sens_age = spec_age"``.
+        start_params, method, maxiter, disp, cov_type, cov_kwds, use_t, small_sample
+            As in ``fit``.
+
+        Returns
+        -------
+        DTAResults
+            Its ``model`` keeps the constraints, so that every refit obeys them.
         """
         earlier = self.options.get("constraints", [])
         equalities = [*earlier, *parse(self.problem, constraints)]
@@ -308,7 +410,18 @@ class DTAModel(Answers, GenericLikelihoodModel):
         seed
             The same seed gives the same draws, in any order of the rows.
         progress
-            Whether to show a progress bar; by default, once the work has taken two seconds.
+            Whether to show progress; by default, on a terminal once the work is slow.
+
+        Returns
+        -------
+        BayesResults
+            The posterior.
+
+        Examples
+        --------
+        >>> model = dta.BivariateGLMM(dta.datasets.load("telomerase")[:2])
+        >>> model.fit_bayes().converged
+        True
         """
         options = BayesOptions(Priors.of(priors), draws, whole_seed(seed), progress)
         return BayesResults(self, posterior(self, options))

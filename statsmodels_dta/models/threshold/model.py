@@ -114,6 +114,13 @@ class ThresholdGLMM(CountModel):
         The label column, or an array of labels.
     missing
         "drop" leaves out blank and contradictory rows, with a warning; "raise" refuses them.
+
+    Examples
+    --------
+    >>> data = dta.simulation.ThresholdDesign().sample(1)
+    >>> results = dta.ThresholdGLMM(data, threshold="cutoff").fit()
+    >>> results.optimal_threshold()["estimate"].round(1).head(3).to_dict()
+    {'threshold': 23.7, 'sensitivity': 0.8, 'specificity': 0.8}
     """
 
     flags = (
@@ -208,10 +215,28 @@ class ThresholdGLMM(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "ThresholdGLMM":
-        """Build the model from a formula, which serves both locations, and a table.
+        """Build the model from a formula and a table.
 
-        ``subset`` has booleans or index labels of the rows to use, and ``eval_env`` is where to
-        find the formula's other variables. The other keywords are those of the class.
+        Parameters
+        ----------
+        formula
+            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
+            The right side serves both locations.
+        data
+            A table with those columns.
+        subset
+            Booleans, or index labels, of the rows to use.
+        diseased_formula, healthy_formula
+            One location's own covariates, in place of the right side.
+        threshold, groups, positive, transform, random, link, study, missing
+            As in the class.
+        eval_env
+            Where to find the formula's other variables, as in patsy.
+
+        Returns
+        -------
+        ThresholdGLMM
+            Ready to ``fit``.
         """
         cls._refuse_in_formula(unknown)
         own = cls._blocks([diseased_formula, healthy_formula], "1", transform)

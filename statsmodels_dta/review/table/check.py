@@ -61,7 +61,18 @@ class TableCheck:
     characteristics: list[str] = field(default_factory=list)
 
     def summary(self, reword: Callable[[str], str] = str) -> str:
-        """All of it as text. ``reword`` is for a reader whose options are not Python's."""
+        """The roles, counts, notes and doubts as text.
+
+        Parameters
+        ----------
+        reword
+            Words each message for a reader whose options are not Python's.
+
+        Returns
+        -------
+        str
+            To be printed.
+        """
         counts = [plural(self.studies, "study", "studies"), plural(len(self.tests), "test")]
         lines = [
             f"The table has {', '.join(counts)} and {plural(self.tables, 'table')}, of "

@@ -1,0 +1,231 @@
+"""What a fit says of the ROC plane, and of thresholds."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import pandas as pd
+
+from .._typing import Covariates, Numbers
+from ..fitting.estimates import Estimates
+from ..fitting.fit import fit_of
+from ..measures import (
+    curves,
+    regions,
+    sroc,
+    thresholds,
+)
+from .answers import Answers
+
+
+class CurveMethods:
+    _estimates: Estimates
+    model: Answers
+
+    def compare_curves(
+        self,
+        exog: Covariates | str | None = None,
+        specificity: Numbers | None = None,
+        alpha: float = 0.05,
+        *,
+        reference: object = None,
+    ) -> pd.DataFrame:
+        """The difference between each pair of areas, and the relative odds ratio.
+
+        Parameters
+        ----------
+        exog, reference
+            As in ``compare_accuracy``.
+        specificity
+            Where to compare curves of different shapes, which have no one ratio; by default, at the
+            observed quartiles.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By pair and measure: the estimate, its limits and its p-value.
+        """
+        return curves.compare_curves(self._estimates, exog, specificity, alpha, reference)
+
+    def curve_tests(self) -> pd.DataFrame:
+        """Likelihood-ratio tests of an ``HSROC`` fit.
+
+        They test that covariates do not affect shape, threshold or accuracy, each with the other
+        two as they were fitted; and that the curve is symmetric.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test, with its statistic, degrees of freedom and p-value.
+        """
+        return self.model.curve_tests(fit_of(self))
+
+    def accuracy_at(
+        self,
+        specificity: Numbers | None = None,
+        sensitivity: Numbers | None = None,
+        exog: Covariates | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Sensitivity on the summary curve at each specificity, or the other way round.
+
+        Parameters
+        ----------
+        specificity, sensitivity
+            Give values of one of them. By default, the quartiles of the observed specificities.
+        exog
+            A table of covariate values, with a row for each estimate.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point, with its limits. ``extrapolated`` marks those beyond the observed
+            range.
+        """
+        return curves.accuracy_at(self._estimates, specificity, sensitivity, exog, alpha)
+
+    def optimal_threshold(
+        self,
+        weight: float | None = None,
+        prevalence: float | None = None,
+        costs: Sequence[float] | None = None,
+        exog: Covariates | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The threshold that maximises ``weight * sensitivity + (1 - weight) * specificity``.
+
+        Parameters
+        ----------
+        weight
+            By default 0.5, which gives Youden's index.
+        prevalence, costs
+            In place of a weight: a prevalence, and perhaps the costs of a false negative and of a
+            false positive.
+        exog
+            A table of covariate values, with a row for each estimate.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The threshold with its limits, and then the accuracy there, taking it as fixed.
+        """
+        return thresholds.optimal_threshold(self._estimates, weight, prevalence, costs, exog, alpha)
+
+    def hsroc(self, exog: Covariates | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The parameters of the equivalent HSROC model, by Harbord's mapping.
+
+        Parameters
+        ----------
+        exog
+            A table of covariate values, with a row for each estimate.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The rows Lambda, Theta, beta, var_accuracy and var_threshold, with their limits.
+        """
+        return sroc.hsroc(self._estimates, exog, alpha)
+
+    def sroc(
+        self,
+        exog: Covariates | None = None,
+        fpr_range: Sequence[float] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The summary ROC curve.
+
+        Parameters
+        ----------
+        exog
+            A table of covariate values, with a row for each estimate.
+        fpr_range
+            The lowest and highest false-positive rates; by default, those observed.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Points along the curve, with a pointwise band.
+        """
+        return sroc.sroc(self._estimates, exog, fpr_range, alpha)
+
+    def auc(
+        self,
+        exog: Covariates | None = None,
+        fpr_range: Sequence[float] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The area under the whole curve, and that over ``fpr_range`` divided by its width.
+
+        Parameters
+        ----------
+        exog
+            A table of covariate values, with a row for each estimate.
+        fpr_range
+            The lowest and highest false-positive rates; by default, those observed.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The rows auc and partial_auc, with their limits.
+        """
+        return sroc.auc(self._estimates, exog, fpr_range, alpha)
+
+    def region(
+        self,
+        x: str = "specificity",
+        y: str = "sensitivity",
+        kind: Literal["confidence", "credible", "prediction"] = "confidence",
+        exog: Covariates | None = None,
+        prevalence: float | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The boundary of a joint region for two measures.
+
+        Parameters
+        ----------
+        x, y
+            Rows of ``accuracy()``.
+        kind
+            "confidence" ("credible" for a posterior) for the summary, or "prediction" for a new
+            study.
+        exog
+            A table of covariate values, with a row for each estimate.
+        prevalence
+            A known prevalence, in place of any that the model estimates.
+        alpha
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Points around the boundary.
+        """
+        return regions.region(self._estimates, x, y, kind, exog, prevalence, alpha)
+
+    def to_revman(self, exog: Covariates | None = None) -> pd.Series | pd.DataFrame:
+        """The parameters that RevMan asks for.
+
+        Parameters
+        ----------
+        exog
+            A table of covariate values, with a row for each estimate.
+
+        Returns
+        -------
+        Series or DataFrame
+            By the names of RevMan's boxes; with covariates, a column for each pattern.
+        """
+        table = self.model.revman(self._estimates, exog)
+        has_covariates = exog is not None or not isinstance(table.index, pd.RangeIndex)
+        return table.T if has_covariates else table.iloc[0].rename("RevMan")

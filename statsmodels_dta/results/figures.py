@@ -1,0 +1,235 @@
+"""The figures of a fit, as its methods."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from .. import graphics
+from .._typing import Column, Covariates
+from ..data.patterns import continuous, covariates
+from ..fitting.estimates import Results
+from ..fitting.refits import repeating
+from ..graphics.canvas import Panels
+from ..graphics.roc import StudyMarks
+from .contract import LikelihoodResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class FigureMethods(LikelihoodResults):
+    def plot_forest(
+        self,
+        by: Column | None = None,
+        *,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+        sort: str | Sequence[str] | None = None,
+        columns: str | Sequence[str] | None = None,
+        quadas: Mapping[str, Hashable] | None = None,
+        max_rows: int | None = None,
+        summary: bool = True,
+        threshold: float | None = None,
+    ) -> Figure | list[Figure]:
+        """Each study's counts, estimates and weights, with summary diamonds.
+
+        Parameters
+        ----------
+        by
+            A column, or values, that make subgroups. Each is fitted apart.
+        alpha, ax, sort, columns, quadas, max_rows, summary, threshold
+            As in :func:`~statsmodels_dta.graphics.plot_forest`.
+
+        Returns
+        -------
+        Figure or list of Figure
+            A list of pages if ``max_rows`` is given.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> results.plot_forest().savefig("forest.pdf")
+        """
+        fits = self._subgroups(by)
+        subgroups = None if fits is None else (self.model.studies.subgroups(by), fits)
+        return graphics.plot_forest(
+            self,
+            subgroups=subgroups,
+            alpha=alpha,
+            ax=ax,
+            sort=sort,
+            columns=columns,
+            quadas=quadas,
+            max_rows=max_rows,
+            summary=summary,
+            threshold=threshold,
+        )
+
+    def plot_sroc(
+        self,
+        by: Column | None = None,
+        *,
+        studies: StudyMarks = "weights",
+        confidence: bool = True,
+        prediction: bool = True,
+        curve: bool = True,
+        exog: Covariates | None = None,
+        labels: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Panels = None,
+        join: bool = True,
+        study_labels: bool = False,
+        color_by: str | None = None,
+        quadas: Mapping[str, Hashable] | None = None,
+        panels: bool | None = None,
+        summary: bool = True,
+        band: bool | None = None,
+    ) -> Figure:
+        """The studies in the ROC plane, with the summary point, regions and curve.
+
+        Parameters
+        ----------
+        by
+            A column, or values, that make subgroups. Each is fitted apart.
+        studies, confidence, prediction, curve, exog, labels, alpha, ax, join, study_labels
+            As in :func:`~statsmodels_dta.graphics.plot_sroc`.
+        color_by, quadas, panels, summary, band
+            As in :func:`~statsmodels_dta.graphics.plot_sroc`.
+
+        Returns
+        -------
+        Figure
+            The one that was drawn in.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> results.plot_sroc().savefig("sroc.pdf")
+        """
+        return graphics.plot_sroc(
+            self._subgroups(by) or self,
+            studies=studies,
+            confidence=confidence,
+            prediction=prediction,
+            curve=curve,
+            exog=exog,
+            labels=labels,
+            alpha=alpha,
+            ax=ax,
+            join=join,
+            study_labels=study_labels,
+            color_by=color_by,
+            quadas=quadas,
+            panels=panels,
+            summary=summary,
+            band=band,
+        )
+
+    def plot_subgroups(
+        self,
+        by: Column | None = None,
+        *,
+        measures: Sequence[str] | None = None,
+        exog: Covariates | None = None,
+        labels: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Panels = None,
+    ) -> Figure:
+        """The estimates in each subgroup or covariate pattern.
+
+        Parameters
+        ----------
+        by
+            A column, or values, that make subgroups. Each is fitted apart.
+        measures, exog, labels, alpha, ax
+            As in :func:`~statsmodels_dta.graphics.plot_subgroups`.
+
+        Returns
+        -------
+        Figure
+            The one that was drawn in.
+        """
+        fits = self._subgroups(by) or self
+        return graphics.plot_subgroups(
+            fits, measures=measures, exog=exog, labels=labels, alpha=alpha, ax=ax
+        )
+
+    def plot_regions(
+        self,
+        by: Column | None = None,
+        *,
+        pairs: Sequence[tuple[str, str]] | None = None,
+        prevalence: float | None = None,
+        exog: Covariates | None = None,
+        labels: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Panels = None,
+    ) -> Figure:
+        """Confidence regions for pairs of measures.
+
+        Parameters
+        ----------
+        by
+            A column, or values, that make subgroups. Each is fitted apart.
+        pairs, prevalence, exog, labels, alpha, ax
+            As in :func:`~statsmodels_dta.graphics.plot_regions`.
+
+        Returns
+        -------
+        Figure
+            The one that was drawn in.
+        """
+        fits = self._subgroups(by) or self
+        return graphics.plot_regions(
+            fits, pairs=pairs, prevalence=prevalence, exog=exog, labels=labels, alpha=alpha, ax=ax
+        )
+
+    def plot_predictive_values(
+        self,
+        by: Column | None = None,
+        *,
+        exog: Covariates | None = None,
+        labels: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Panels = None,
+    ) -> Figure:
+        """PPV and NPV against prevalence.
+
+        Parameters
+        ----------
+        by
+            A column, or values, that make subgroups. Each is fitted apart.
+        exog, labels, alpha, ax
+            As in :func:`~statsmodels_dta.graphics.plot_predictive_values`.
+
+        Returns
+        -------
+        Figure
+            The one that was drawn in.
+        """
+        fits = self._subgroups(by) or self
+        return graphics.plot_predictive_values(fits, exog=exog, labels=labels, alpha=alpha, ax=ax)
+
+    plot_network = graphics.plot_network
+    plot_comparisons = graphics.plot_comparisons
+    plot_covariate = graphics.plot_covariate
+    plot_thresholds = graphics.plot_thresholds
+    plot_distributions = graphics.plot_distributions
+    plot_bias = graphics.plot_bias
+    plot_quadas = graphics.plot_quadas
+    plot_quadas_summary = graphics.plot_quadas_summary
+    plot_qq = graphics.plot_qq
+    plot_funnel = graphics.plot_funnel
+    plot_influence = graphics.plot_influence
+    plot_fagan = graphics.plot_fagan
+    plot_outcomes = graphics.plot_outcomes
+
+    def _subgroups(self, by: Column | None) -> Mapping[Hashable, Results] | None:
+        """A fit per subgroup, unless the model's one covariate already makes those groups."""
+        studies, margins = self.model.studies, list(self.model.studies.designs)
+        is_the_covariate = isinstance(by, str) and list(covariates(studies, margins)) == [by]
+        if by is None or (is_the_covariate and not continuous(studies, margins)):
+            return None
+        return self.model.subgroups(by, repeating(self._estimates))

@@ -1,0 +1,169 @@
+"""The tests that statsmodels users expect of any results."""
+
+from collections.abc import Sequence
+
+from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
+
+from .._typing import Table
+from ..diagnostics import model_choice
+from ..fitting import wald
+from ..fitting.wald import Hypothesis
+from .contract import LikelihoodResults
+
+
+class HypothesisMethods(LikelihoodResults):
+    def t_test(
+        self, r_matrix: Hypothesis, cov_p: Table | None = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        """Test linear hypotheses one by one.
+
+        Parameters
+        ----------
+        r_matrix
+            A string of constraints on the names of ``params``, a matrix, or a matrix and its
+            values.
+        cov_p
+            A covariance to use in place of the fit's.
+        use_t
+            Whether to use t in place of z; by default, as the fit does.
+
+        Returns
+        -------
+        ContrastResults
+            Each contrast's estimate, standard error, p-value and interval.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> test = results.t_test("sens_Intercept = spec_Intercept")
+        >>> bool(test.pvalue < 0.05)
+        True
+        """
+        return wald.t_test(
+            self._fit, r_matrix, self._cov(cov_p), self.use_t if use_t is None else use_t
+        )
+
+    def wald_test(
+        self,
+        r_matrix: Hypothesis,
+        cov_p: Table | None = None,
+        invcov: Table | None = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = True,
+    ) -> ContrastResults:
+        """Test linear hypotheses jointly.
+
+        Parameters
+        ----------
+        r_matrix
+            A string of constraints on the names of ``params``, a matrix, or a matrix and its
+            values.
+        cov_p
+            A covariance to use in place of the fit's.
+        invcov
+            The inverse covariance of the contrasts, to use in place of the fit's.
+        use_f
+            Whether to use F in place of chi-square; by default, ``use_t``.
+        df_constraints
+            The numerator's degrees of freedom; by default, the rank of the contrasts.
+        scalar
+            Accepted as in statsmodels. The statistic is always a scalar.
+
+        Returns
+        -------
+        ContrastResults
+            The statistic and its p-value.
+        """
+        use_f = self.use_t if use_f is None else use_f
+        return wald.wald_test(self._fit, r_matrix, self._cov(cov_p), invcov, use_f, df_constraints)
+
+    def f_test(
+        self, r_matrix: Hypothesis, cov_p: Table | None = None, invcov: Table | None = None
+    ) -> ContrastResults:
+        """Test linear hypotheses jointly, by F.
+
+        Parameters
+        ----------
+        r_matrix, cov_p, invcov
+            As in ``wald_test``.
+
+        Returns
+        -------
+        ContrastResults
+            The F statistic and its p-value.
+        """
+        return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Hypothesis]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool | None = True,
+    ) -> WaldTestResults:
+        """Test each term of each margin.
+
+        Parameters
+        ----------
+        skip_single
+            Leave out terms of one column.
+        extra_constraints
+            Further tests, as pairs of a name and a hypothesis.
+        combine_terms
+            Terms to test across the margins, such as ``["year"]``.
+        scalar
+            Accepted as in statsmodels. The statistics are always scalars.
+
+        Returns
+        -------
+        WaldTestResults
+            Its ``table`` has a row for each test.
+        """
+        return wald.test_terms(
+            self._fit, self._cov(), skip_single, extra_constraints or [], combine_terms or []
+        )
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | Sequence[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
+        """Compare each pair of a factor's levels.
+
+        Parameters
+        ----------
+        term_name
+            The margin and the term, as in "sens_test".
+        method
+            One or more adjustments of statsmodels' ``multipletests``.
+        alpha
+            The level of the tests.
+        factor_labels
+            Other names for the levels.
+
+        Returns
+        -------
+        MultiCompResult
+            Its ``result_frame`` has a row for each pair.
+        """
+        return wald.test_pairs(self._fit, self._cov(), term_name, method, alpha, factor_labels)
+
+    def compare_lr_test(self, restricted: LikelihoodResults) -> tuple[float, float, int]:
+        """The likelihood-ratio test against a nested fit.
+
+        For composite fits the p-value is adjusted for the dependence between margins.
+
+        Parameters
+        ----------
+        restricted
+            A fit of the same studies, by a model within this one.
+
+        Returns
+        -------
+        tuple
+            The statistic, its p-value, and the degrees of freedom.
+        """
+        return model_choice.lr_test(self._fit, restricted._fit)
