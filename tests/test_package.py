@@ -91,7 +91,6 @@ def test_a_missing_extra_is_named(monkeypatch, capsys):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    dta.datasets.load("fever").to_csv("review.csv", index=False)
     text = page.read_text("utf-8")
     sessions = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.S))
     assert "```python" not in text, "write examples as pycon, so that they run"
