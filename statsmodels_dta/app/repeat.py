@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import quietly
 from ..messages import Option, flag, quoted
-from .recipe import Keywords, Recipe
+from .recipe import NAMES, Keywords, Recipe
 
 #: The file of judgements that the command reads.
 GRADE_FILE = "grade.csv"
@@ -39,7 +39,7 @@ def _flags(keyword: str, value: object) -> list[str]:
         return []
     if keyword == "sheet":  # its name must match exactly
         return [f"--sheet={name}" for name in Option(keyword, value).words]
-    if keyword in ("quadas_sheet", "delimiter"):
+    if keyword in ("quadas_sheet", "delimiter", *NAMES):
         return [f"{flag(keyword)}={value}"]
     if keyword == "at" and isinstance(value, Mapping):
         return _flag(keyword, [f"{test}={at}" for test, own in value.items() for at in own])

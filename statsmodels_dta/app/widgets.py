@@ -6,7 +6,7 @@ from htmltools import HTML, Tag, TagAttrs, TagChild, TagList, tags
 
 from ..documents.document import Block, Figure, Heading, Items, Paragraph, Table, caption_of
 from ..documents.web_page import image_source, table_html
-from ..graphics.canvas import Spot
+from ..graphics.spots import Spot
 from .choices import Choices
 from .controls import Control, Group, download
 

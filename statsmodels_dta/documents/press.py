@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ..graphics.canvas import Spot
+from ..graphics.spots import Spot
 
 if TYPE_CHECKING:
     from ..graphics.figure import JournalFigure

@@ -71,20 +71,6 @@ def figure_of(axes: Axes) -> Figure:
     return cast("Figure", axes.figure)
 
 
-class Spot(NamedTuple):
-    """Where a study is drawn, so that a page can name it. Without an ``x``, it is a whole line."""
-
-    label: str
-    x: float | None
-    y: float
-
-
-def note_study(axes: Axes, spot: Spot) -> None:
-    """Only our own figures keep these."""
-    if (studies := getattr(axes.figure, "studies", None)) is not None:
-        studies.append((axes, spot))
-
-
 class Style(NamedTuple):
     colour: ColorType
     marker: str

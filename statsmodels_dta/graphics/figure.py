@@ -12,8 +12,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .canvas import Spot
 from .fonts import has_truetype_fonts, ignoring_glyphs
+from .spots import Spot
 
 
 class JournalFigure(Figure):

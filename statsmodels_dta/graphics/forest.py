@@ -16,13 +16,11 @@ from ..measures import forest
 from .canvas import (
     PLAIN,
     Keywords,
-    Spot,
     faint,
     figure_of,
     grey,
     ink,
     new_figure,
-    note_study,
     one_line,
     split_pages,
     style,
@@ -31,6 +29,7 @@ from .fonts import choose_fonts
 from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
 from .quadas import draw_lights
 from .series import NAIVE
+from .spots import Spot, note_study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,8 +17,9 @@ from ..files.cells.checks import blanks
 from ..files.cells.judgements import JUDGEMENTS
 from ..fitting.estimates import Estimates
 from ..measures import forest
-from .canvas import PLAIN, Keywords, Spot, Style, faint, note_study, one_line, shortened, text_width
+from .canvas import PLAIN, Keywords, Style, faint, one_line, shortened, text_width
 from .series import Series
+from .spots import Spot, note_study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,6 +19,7 @@ from ..files.formats.detect import open_judgements
 from ..files.formats.grid import Sheet
 from ..files.reader import read_studies
 from ..fitting.bayes.priors import Priors
+from ..messages import Message, Option
 from ..results.bayes import BayesResults
 from ..results.results import DTAResults
 from .analyses.analyses import Analyses
@@ -39,11 +40,13 @@ def _understood(data: object, options: Options) -> tuple[Plan, TableCheck]:
     return understand(frame, options, earlier)
 
 
-def _judgements(quadas: Quadas, sheet: str | None) -> Sheet | None:
+def _judgements(quadas: Quadas, sheet: str | None = None) -> Sheet | None:
     if isinstance(quadas, str | os.PathLike | io.IOBase):
         return open_judgements(quadas, sheet)
     if sheet is not None:
-        raise ValueError("quadas_sheet= needs a workbook as quadas=.")
+        raise ValueError(
+            Message(Option("quadas_sheet"), " needs a workbook as ", Option("quadas"), ".")
+        )
     if quadas is None or isinstance(quadas, Mapping):
         return None
     return open_judgements(as_frame(quadas))
