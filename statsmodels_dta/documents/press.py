@@ -32,7 +32,7 @@ class Press:
         picture = Picture(*figure.get_size_inches())
         for form in self.forms:
             picture.forms[form] = (
-                figure.as_png(self.dpi)() if form == "png" else figure.as_vector(form)
+                figure.as_png(self.dpi) if form == "png" else figure.as_vector(form)
             )
         picture.spots = figure.spots()
         return picture

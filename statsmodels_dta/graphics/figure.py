@@ -1,17 +1,18 @@
 """The class of our figures. This module imports matplotlib, so it is loaded on first use."""
 
 import io
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from matplotlib.text import Text
 
+from . import png
 from .fonts import has_truetype_fonts, ignoring_glyphs
 from .spots import Spot
 
@@ -40,32 +41,37 @@ class JournalFigure(Figure):
         with matplotlib.rc_context({"pdf.fonttype": kind, "ps.fonttype": kind}), ignoring_glyphs():
             super().savefig(*args, **options)
 
-    def _render(self, form: str, **options: Any) -> bytes:
-        if self.get_layout_engine() is not None:  # lay it out once, and not for every form
-            self.draw_without_rendering()
+    def _lay_out(self) -> None:
+        """Once, and not for every form."""
+        if (engine := self.get_layout_engine()) is not None:
+            with ignoring_glyphs():
+                engine.execute(self)
             self.set_layout_engine(None)
-        buffer = io.BytesIO()
-        settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dta", "savefig.bbox": None}
-        with matplotlib.rc_context(settings):
-            self.savefig(buffer, format=form, **options)
-        FigureCanvasAgg(self)  # the old canvas keeps its renderer, with every pixel
-        return buffer.getvalue()
 
     def as_vector(self, form: str) -> bytes:
         """As "pdf" or "svg". In an SVG, text stays text."""
-        unwanted = ["CreationDate"] if form == "pdf" else ["Date", "Creator", "Type"]
-        return self._render(form, metadata=dict.fromkeys(unwanted))
+        self._lay_out()
+        buffer, unwanted = (
+            io.BytesIO(),
+            ["CreationDate"] if form == "pdf" else ["Date", "Creator", "Type"],
+        )
+        settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dta", "savefig.bbox": None}
+        with matplotlib.rc_context(settings):
+            self.savefig(buffer, format=form, metadata=dict.fromkeys(unwanted))
+        return buffer.getvalue()
 
-    def as_png(self, dpi: int) -> Callable[[], bytes]:
-        """Draw now, and return the slow step of compression, which another thread may take."""
-        raw = self._render("tiff", dpi=dpi, pil_kwargs={"compression": "raw"})
-
-        def compress() -> bytes:
-            image, buffer = Image.open(io.BytesIO(raw), formats=["TIFF"]), io.BytesIO()
-            image.convert("RGB").save(buffer, "png", compress_level=2, dpi=(dpi, dpi))
-            return buffer.getvalue()
-
-        return compress
+    def as_png(self, dpi: int) -> bytes:
+        self._lay_out()
+        usual, canvas = self.dpi, FigureCanvasAgg(self)
+        self.set_dpi(dpi)
+        canvas.draw()
+        content = png.as_png(np.asarray(canvas.buffer_rgba()), dpi)
+        self.set_dpi(usual)
+        # Each text keeps the renderer that drew it, and so every pixel.
+        for text in self.findobj(Text):
+            text._renderer = None  # type: ignore[attr-defined]
+        FigureCanvasAgg(self)
+        return content
 
     def _repr_png_(self) -> bytes:
         """Lets a notebook show a figure that pyplot does not know of."""

@@ -7,6 +7,7 @@ convert to and from the parameters that users see.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,10 +17,18 @@ from scipy import linalg, special
 from .._typing import Array, Value
 from ..numerics import jet
 from ..numerics.optimize import Terms
+from ..numerics.runs import Runs
 from .constraint import Constraint
 
 #: Pairs of a point and a row of the data whose values are found at once.
 _PAIRS = 6000
+
+
+@cache
+def _keep_memory() -> None:
+    """Quadrature frees its arrays as fast as it makes them, and glibc hands each back to the
+    system, unless it has once freed a larger one. That costs up to half the time."""
+    np.empty(30 * 2**20, np.uint8)
 
 
 class Scale(NamedTuple):
@@ -93,6 +102,7 @@ class Likelihood:
     def __init__(self, margins: Sequence[str], exog: Sequence[Array], observed: Array) -> None:
         self.margins, self.observed = tuple(margins), observed
         self.n_studies = len(observed)
+        _keep_memory()
         edges = np.cumsum([0] + [matrix.shape[1] for matrix in exog])
         self.n_coef = int(edges[-1])
         self.slices = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
@@ -144,7 +154,9 @@ class Likelihood:
             at = points[first:last], studies[first:last]
             loglike[at], score[at], bends = terms(x[at[0]], at[1])
             starts = np.flatnonzero(np.diff(at[0], prepend=-1))
-            hessian[at[0][starts]] += np.add.reduceat(bends * weights[at][:, None, None], starts)
+            hessian[at[0][starts]] += Runs(starts, len(bends)).sums(
+                bends * weights[at][:, None, None]
+            )
         return loglike, score, hessian
 
     def evaluate(self, x: Array, weights: Array | None = None, rule: int = 0) -> Terms:

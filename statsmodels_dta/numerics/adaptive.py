@@ -28,14 +28,15 @@ from . import tiny_matrices
 from .quadrature import normal_grid, normal_rule
 
 #: Nodes evaluated at once: few enough to stay in the processor's cache.
-_CHUNK = 16_000
+_CHUNK = 48_000
 
 
 class Integrand(Protocol):
     """A log-likelihood given the random effects: a sum over margins, and concave in each."""
 
     @property
-    def inputs(self) -> int: ...
+    def width(self) -> int:
+        """About how many values an integral has at each node, for sizing the work."""
 
     def take(self, integrals: slice) -> "Integrand": ...
 
@@ -153,7 +154,7 @@ def integrate(
     Moments of a margin with the terms after its own are left at zero unless ``dense``. They matter
     only if a parameter moves ``L`` above its diagonal.
     """
-    step = max(1, _CHUNK // (size ** factor.shape[1] * integrand.inputs))
+    step = max(1, _CHUNK // (size ** factor.shape[1] * integrand.width))
     if step >= len(factor):
         return _integrate(integrand, factor, affine, size, dense)
     parts = (slice(first, first + step) for first in range(0, len(factor), step))
@@ -164,7 +165,7 @@ def integrate(
 def log_integrals(integrand: Integrand, factor: Array, affine: Array, size: int) -> Array:
     """The logarithms that ``integrate`` gives, without the moments that are most of its work."""
     found, dimension = np.empty(len(factor)), factor.shape[1]
-    step = max(1, 2 * _CHUNK // (size**dimension * integrand.inputs))
+    step = max(1, _CHUNK // (size**dimension * integrand.width))
     for part in (slice(first, first + step) for first in range(0, len(factor), step)):
         some, effects = integrand.take(part), factor[part] @ affine[part]
         log_weight = np.zeros((len(effects), 1))

@@ -20,6 +20,7 @@ from .adaptive import (
     posterior_mode,
 )
 from .quadrature import normal_grid
+from .runs import Runs
 
 #: Values, gradients and Hessians.
 Derivatives: TypeAlias = tuple[Array, Array, Array]
@@ -90,24 +91,22 @@ def outer_integral(
     basis, products, grid_weight = normal_grid(size, terms - 1)
     slopes = slopes.reshape(count, inputs * terms, -1)
     owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=count))
-
-    def summed(values: Array) -> Array:
-        return values if len(starts) == count else np.add.reduceat(values, starts)
-
+    summed = Runs(starts, count).sums
     log_mass, weight = normalised(
         summed(value) - 0.5 * ((affine @ basis) ** 2).sum(1) + grid_weight
     )
-    # Fisher's identity, from the score at each node: integral, node, parameter.
-    at_nodes = summed(
-        (first[..., None] * basis.T[:, None]).reshape(count, -1, inputs * terms) @ slopes
+    # The pieces' scores at each node: piece, (input, term), node.
+    scores = (first.swapaxes(1, 2)[:, :, None] * basis).reshape(count, inputs * terms, -1)
+    # Louis's identity needs E[h b b']: piece, input, input, term, term.
+    weighted = second.reshape(count, -1, inputs * inputs).swapaxes(1, 2) * weight[owner, None]
+    bend = (weighted.reshape(-1, len(products)) @ products).reshape(
+        count, inputs, inputs, terms, terms
     )
-    score = (weight[:, None] @ at_nodes)[:, 0]
-    at_nodes -= score[:, None]
-    # Louis's, from E[h b b']: piece, input, input, term, term.
-    bend = second.reshape(count, -1, inputs * inputs).swapaxes(1, 2) @ (
-        weight[owner, :, None] * products
-    )
-    bend = bend.reshape(count, inputs, inputs, terms, terms).swapaxes(2, 3)
-    hessian = summed(slopes.swapaxes(1, 2) @ bend.reshape(count, inputs * terms, -1) @ slopes)
-    hessian += at_nodes.swapaxes(1, 2) @ (weight[:, :, None] * at_nodes)
+    bend = bend.swapaxes(2, 3).reshape(count, inputs * terms, -1)
+    hessian = summed(slopes.swapaxes(1, 2) @ bend @ slopes)
+    # Fisher's needs the whole score at each node: integral, parameter, node.
+    at_nodes = summed(slopes.swapaxes(1, 2) @ scores)
+    score = (at_nodes @ weight[:, :, None])[:, :, 0]
+    at_nodes -= score[:, :, None]
+    hessian += (at_nodes * weight[:, None]) @ at_nodes.swapaxes(1, 2)
     return log_mass + log_volume(affine), score, hessian

@@ -31,7 +31,7 @@ class Binomials(NamedTuple):
     link: Link
 
     @property
-    def inputs(self) -> int:
+    def width(self) -> int:
         return self.eta.shape[2]
 
     def take(self, integrals: slice) -> "Binomials":
@@ -43,16 +43,16 @@ class Binomials(NamedTuple):
 
     def slopes(self, effects: Array) -> tuple[Array, Array]:
         _, first, second = self.link.binomial(self.eta + effects[:, :, None], *self.counts[:2])
-        if self.inputs == 1:
+        if self.width == 1:
             return first[:, :, 0], -second[:, :, 0]
         return first.sum(2), -second.sum(2)
 
     def loglike(self, margin: int, effects: Array) -> Array:
         eta, y, n = (part[:, margin, :, None] for part in (self.eta, *self.counts[:2]))
         loglike = self.link.loglike(eta + effects[:, None], y, n)
-        return loglike[:, 0] if self.inputs == 1 else loglike.sum(1)
+        return loglike[:, 0] if self.width == 1 else loglike.sum(1)
 
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
         eta, y, n = (part[:, margin, :, None] for part in (self.eta, *self.counts[:2]))
         loglike, first, second = self.link.binomial(eta + effects[:, None], y, n)
-        return loglike[:, 0] if self.inputs == 1 else loglike.sum(1), first, second
+        return loglike[:, 0] if self.width == 1 else loglike.sum(1), first, second

@@ -23,6 +23,7 @@ from ...numerics.nested import (
     outer_integral,
 )
 from ...numerics.quadrature import normal_grid
+from ...numerics.runs import Runs
 from ..random_effects import Covariances
 from .base import RULES, BinomialLikelihood
 from .integrand import Binomials, Counts
@@ -168,10 +169,8 @@ class Multilevel(BinomialLikelihood):
         # table, margin, coordinate of (u, v), parameter
         basis = np.concatenate([self.loadings[rows, 0], self.loadings[rows, 1]], 2)
         loadings = np.einsum("tjkp,tp->tjk", basis, x)
-        value, score, hessian = (
-            np.add.reduceat(part, starts)
-            for part in integrate_loadings(tables, loadings, self.slopes[rows], basis, size)
-        )
+        by_table = integrate_loadings(tables, loadings, self.slopes[rows], basis, size)
+        value, score, hessian = map(Runs(starts, len(rows)).sums, by_table)
         return value, score, hessian
 
     def _values(self, x: Array, rule: int) -> Array:

@@ -6,7 +6,6 @@ positive first. Arrays end with the axes of integrals and of nodes.
 """
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +30,13 @@ def _outer(index: Array, reference: Array) -> Array:
     return index[:, None] * reference
 
 
+def given_state(share: Array, index: Sequence[Array], reference: Sequence[Array]) -> Array:
+    """The chance of each cell together with one true state, whose own chance is ``share``."""
+    return _outer(np.array(index), share * np.array(reference))
+
+
 class Table:
-    """``counts`` is by index result, reference result, integral, and an axis of one for nodes."""
+    """At one node. ``counts`` is by the two results and integral, with a last axis of one."""
 
     def __init__(self, counts: Array, chances: Sequence[Chance]) -> None:
         self.counts, self.chances = counts, chances
@@ -69,26 +73,3 @@ class Table:
             [given.reshape(inputs, 4, -1), shared * np.sqrt(counts.sum((0, 1)) * by_reference)]
         ).T
         return (own * counts).sum((1, 2)).T, parts.swapaxes(1, 2) @ parts
-
-    def derivatives(self, inputs: int) -> tuple[Array, Array]:
-        """The first by input, and the second by two, before the axes of integrals and nodes."""
-        pull, changes = self.counts / self.cells, self._changes(inputs)
-        weight = pull / self.cells
-        # The cells are linear in each probability, so only mixed second derivatives remain.
-        across, down = pull[0] - pull[1], pull[:, 0] - pull[:, 1]
-        mixed = {(0, 1 + k): (across * self.reference[k]).sum(0) for k in range(2)}
-        for k, share in enumerate((self.prev.p, self.prev.q)[: inputs - 3]):
-            mixed[0, 3 + k] = (down * self.index[k]).sum(0)
-            mixed[1 + k, 3 + k] = share * (across[0] - across[1])
-        first = np.empty((inputs, *self.cells.shape[2:]))
-        second = np.empty((inputs, *first.shape))
-        for a in range(inputs):
-            first[a] = np.einsum("ij...,ij...->...", pull, changes[a]) * self.chances[a].slope
-        for a, b in combinations_with_replacement(range(inputs), 2):
-            if a == b:
-                weighted = weight * changes[a]
-            bend = mixed.get((a, b), 0.0) - np.einsum("ij...,ij...->...", weighted, changes[b])
-            second[a, b] = second[b, a] = bend * (self.chances[a].slope * self.chances[b].slope)
-            if a == b:
-                second[a, a] += first[a] * self.chances[a].growth
-        return first, second

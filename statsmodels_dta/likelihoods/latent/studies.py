@@ -15,17 +15,18 @@ from ...numerics import tiny_matrices
 from ...numerics.adaptive import damping, input_slopes, normalised
 from ...numerics.links import Link
 from ...numerics.nested import Derivatives, log_outer_integral, outer_integral
-from ...numerics.quadrature import normal_grid
+from ...numerics.quadrature import normal_grid, normal_rule
 from ..between import BetweenCovariance
 from ..binomial_normal.base import LIMIT
 from ..random_effects import Covariances, RandomEffectsLikelihood
 from .cells import Chance, Table
+from .inner import OverSpecificity
 
 BLOCKS = ("prev", "sens", "spec", "ref_sens", "ref_spec")
 
 _RULES = (5, 8, 12, 17, 24, 34)
 #: Nodes evaluated at once: few enough to stay in the processor's cache.
-_CHUNK = 8000
+_CHUNK = 24_000
 #: A probability this near to 0 or 1 stands for it.
 _EDGE = 1e-6
 #: Accuracies of the reference to start from: the first by default, and the rest as rivals.
@@ -70,17 +71,30 @@ class LatentClass(RandomEffectsLikelihood):
         self.basis = np.zeros((len(exog), 3, self.size))
         self.basis[0, 0, self.n_coef], self.basis[1:3, 1:, self.n_coef + 1 :] = 1.0, self.pair.basis
 
-    def _table(self, studies: Array, inputs: Sequence[Array] | Array) -> Table:
-        """Each input is by integral and node."""
+    def _chances(self, studies: Array, inputs: Sequence[Array] | Array) -> list[Chance]:
+        """``studies`` has the shape that the reference's known accuracy should take."""
         chances = [Chance(*self.link.distribution(eta)) for eta in inputs]
         if self.known is not None:
-            chances += [Chance(p[:, None], 1 - p[:, None]) for p in self.known[studies].T]
-        return Table(self.counts[:, :, studies], chances)
+            chances += [Chance(p[studies], 1 - p[studies]) for p in self.known.T]
+        return chances
 
-    def _at_nodes(self, studies: Array, eta: Array, effects: Array, size: int) -> Table:
-        """``effects`` is by integral, input and term. The reference has none."""
-        moved = eta[:, :3, None] + effects[:, :3] @ normal_grid(size, 3)[0]
-        return self._table(studies, [*moved.swapaxes(0, 1), *eta.T[3:, :, None]])
+    def _table(self, studies: Array, inputs: Array) -> Table:
+        """Each input is by integral, with an axis of one."""
+        return Table(self.counts[:, :, studies], self._chances(studies[:, None], inputs))
+
+    def _inner(
+        self, studies: Array, eta: Array, factor: Array, affine: Array, size: int
+    ) -> OverSpecificity:
+        """An integral for each study at each node of the first two coordinates."""
+        basis, z = normal_grid(size, 2)[0], normal_rule(size)[0][:, None]
+        owner = np.arange(len(studies)).repeat(basis.shape[1])
+        effects = factor @ affine  # integral, input, term
+        moved = eta[:, :, None] + effects[:, :, :3] @ basis
+        inputs = list(moved.swapaxes(0, 1).reshape(eta.shape[1], -1))
+        inputs[2] = inputs[2] + z * effects[owner, 2, 3]
+        u = (affine[:, 2, :3] @ basis).ravel() + z * affine[owner, 2, 3]
+        chances = self._chances(studies[owner], inputs)
+        return OverSpecificity(self.counts[:, :, studies[owner], 0], chances, u)
 
     def _mode(self, studies: Array, eta: Array, factor: Array, tolerance: float) -> Array:
         """``[mode, C]``, by Fisher's scoring, whose curvature is positive even where the
@@ -116,9 +130,11 @@ class LatentClass(RandomEffectsLikelihood):
 
     def _moments(self, studies: Array, eta: Array, factor: Array, affine: Array) -> Array:
         """Move the nodes to the posterior's mean and spread, which suit a skewed one better."""
-        basis, products, weight = normal_grid(5, 3)
-        value = self._at_nodes(studies, eta, factor @ affine, 5).loglike()
-        share = normalised(np.nan_to_num(value) - ((affine @ basis) ** 2).sum(1) / 2 + weight)[1]
+        basis, _, weight = normal_grid(5, 2)
+        outer = weight - ((affine[:, :2, :3] @ basis) ** 2).sum(1) / 2
+        terms = np.nan_to_num(self._inner(studies, eta, factor, affine, 5).log_terms)
+        share = normalised((terms + outer.ravel()).T.reshape(len(eta), -1))[1]
+        products = normal_grid(5, 3)[1]
         # The Cholesky factor of E[b b'] has the mean in its first column, and then the spread's.
         square = (share @ products).reshape(-1, 4, 4) + np.diag([0, 0.02, 0.02, 0.02])
         return affine @ np.linalg.cholesky(square)
@@ -136,8 +152,9 @@ class LatentClass(RandomEffectsLikelihood):
 
     def _value(self, x: Array, studies: Array, size: int) -> Array:
         eta, factor, affine = self._placed(x, studies)
-        loglike = self._at_nodes(studies, eta, factor @ affine, size).loglike()
-        found = log_outer_integral(loglike, affine, size, np.arange(len(x)))
+        inner = self._inner(studies, eta, factor, affine, size).value().reshape(len(x), -1)
+        found = log_outer_integral(inner, affine[:, :2, :3], size, np.arange(len(x)))
+        found += np.log(affine[:, 2, 3])
         return np.where(self._is_swapped(eta), np.nan, found)
 
     def _values(self, x: Array, rule: int) -> Array:
@@ -149,19 +166,20 @@ class LatentClass(RandomEffectsLikelihood):
         eta, factor, affine = self._placed(x, studies)
         inputs, step, parts = eta.shape[1], max(_CHUNK // size**3, 1), []
         slopes = input_slopes(affine, self.slopes[studies, :, None], self.basis, np.ones(1))
-        slopes = slopes.reshape(len(x), inputs, 4, -1)
+        whole = slopes.reshape(len(x), inputs, 4, -1)
+        # Specificity's term in the last coordinate is one more input.
+        slopes = np.concatenate([whole[:, :, :3], 0 * whole[:, :1, :3]], 1)
+        slopes[:, inputs, 0] = whole[:, 2, 3]
         for some in (slice(first, first + step) for first in range(0, len(x), step)):
-            table = self._at_nodes(studies[some], eta[some], factor[some] @ affine[some], size)
-            first, second = table.derivatives(inputs)
-            pieces = (
-                table.loglike(),
-                np.moveaxis(first, 0, -1),
-                np.moveaxis(second, (0, 1), (-2, -1)),
+            inner = self._inner(studies[some], eta[some], factor[some], affine[some], size)
+            count = len(studies[some])
+            value, first, second = (
+                part.reshape(count, -1, *part.shape[1:]) for part in inner.derivatives(inputs)
             )
-            parts.append(
-                outer_integral(pieces, slopes[some], affine[some], size, np.arange(len(pieces[0])))
-            )
+            outer, each = affine[some, :2, :3], np.arange(count)
+            parts.append(outer_integral((value, first, second), slopes[some], outer, size, each))
         value, score, hessian = map(np.concatenate, zip(*parts, strict=True))
+        value += np.log(affine[:, 2, 3])
         value[self._is_swapped(eta)] = np.nan
         return value, score, hessian
 

@@ -7,13 +7,13 @@ An integral has a *row* for each threshold of its study, and its rows are consec
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
 from ...numerics.links import Link
+from ...numerics.runs import Runs
 
 #: Keeps the ratios of a cell finite where it has no chance.
 _TINY = 1e-100
@@ -60,20 +60,24 @@ class Cells:
         self.series, self.local, self.transform, self.link = series, local, transform, link
         self.inputs, self.rate = local.shape[1] - 2, np.exp(-local[:, 2:4])
 
+    @property
+    def width(self) -> int:
+        return max(self.inputs, len(self.series[1].position) // len(self.local))
+
     def take(self, integrals: slice) -> "Cells":
         series = [part.take(integrals) for part in self.series]
         return Cells(series, self.local[integrals], self.transform, self.link)
 
     @cached_property
-    def _rows(self) -> list[tuple[Array, list[Array]]]:
-        """By margin: the starts, then ``1 / scale``, ``z`` and its derivatives in the power."""
+    def _rows(self) -> list[tuple[Runs, list[Array]]]:
+        """By margin: the rows, then ``1 / scale``, ``z`` and its derivatives in the power."""
         found = []
         for j, part in enumerate(self.series):
             columns = self.rate[:, j], self.local[:, j], self.local[:, -1]
             rate, location, power = (np.repeat(column, part.sizes) for column in columns)
             position, *bends = self.transform(part.position, power)
             terms = [rate, (position - location) * rate, *(bend * rate for bend in bends)]
-            found.append((part.starts, [term[:, None] for term in terms]))
+            found.append((Runs(part.starts, len(rate)), [term[:, None] for term in terms]))
         return found
 
     def derivatives(
@@ -83,52 +87,63 @@ class Cells:
 
         Unless ``curved``, ``z`` is taken as linear in them, so that the Hessian is never positive.
         """
-        part, (starts, (rate, z, *bends)) = self.series[margin], self._rows[margin]
-        z, ends = z - np.repeat(shift, part.sizes, 0), starts + part.sizes - 1
+        part, (runs, (rate, z, *bends)) = self.series[margin], self._rows[margin]
+        starts, ends = runs.starts, runs.starts + part.sizes - 1
+        z = z - np.repeat(shift, part.sizes, 0)
         below, top = part.below[:, None], part.top[:, None]
         lower, upper, density, growth = self.link.distribution(z)
         # F(z) - F(before), in a form that is exact in both tails
-        cell = np.empty_like(z)
-        cell[1:] = lower[1:] * upper[:-1] - lower[:-1] * upper[1:]
+        cell = lower.copy()
+        cell[1:] *= upper[:-1]
+        cell[1:] -= lower[:-1] * upper[1:]
         cell[starts] = lower[starts]
-        cell, rest = np.maximum(cell, _TINY), upper[ends]
-        value = np.add.reduceat(below * np.log(cell), starts) + top * np.log(rest)
+        cell, rest = np.maximum(cell, _TINY, out=cell), upper[ends]
+        value = runs.sums(below * np.log(cell)) + top * np.log(rest)
         if not inputs:
             return value, np.empty(0), np.empty(0)
-        pull = below / cell
-        onward = np.empty_like(z)
-        onward[:-1], onward[ends] = pull[1:], top / rest
-        pull = (pull - onward) * density  # d loglike / dz
+        ratio, top_ratio = below / cell, top / rest
+        pull = np.empty_like(z)  # d loglike / dz
+        np.subtract(ratio[:-1], ratio[1:], out=pull[:-1])
+        pull[ends] = ratio[ends] - top_ratio
+        pull *= density
+        ratio /= cell
+        top_ratio /= rest
 
-        moves, changes, tops = [-rate, -z, *bends][:inputs], [], []  # dz / d input
+        def by_move(values: Array, i: int) -> Array:
+            """Times dz / d input, leaving out ``factors[i]``, which is the same in all rows."""
+            return values * (z, *bends)[i - 1] if i else values
+
+        factors, changes, tops = [-rate[starts], -1.0, 1.0], [], []
         first = np.empty((len(starts), inputs, z.shape[1]))
-        for i, move in enumerate(moves):
-            first[:, i] = np.add.reduceat(pull * move, starts)
-            flow = density * move
-            change = flow.copy()
-            change[1:] -= flow[:-1]
+        for i in range(inputs):
+            first[:, i] = factors[i] * runs.sums(by_move(pull, i))
+            flow = by_move(density, i)
+            change = np.empty_like(z)
+            np.subtract(flow[1:], flow[:-1], out=change[1:])
             change[starts] = flow[starts]
-            changes.append(change / cell)
-            tops.append(flow[ends] / rest)
+            changes.append(change)
+            tops.append(flow[ends])
         second, growth = np.empty((len(starts), inputs, *first.shape[1:])), growth * pull
-        for a, b in combinations_with_replacement(range(inputs), 2):
-            terms = growth * moves[a] * moves[b] - below * changes[a] * changes[b]
-            if curved and a == 2:
-                terms += pull * bends[1]
-            total = np.add.reduceat(terms, starts) - top * tops[a] * tops[b]
-            if curved and 1 in (a, b):  # every dz is inversely proportional to the scale
-                total -= first[:, a + b - 1]
-            second[:, a, b] = second[:, b, a] = total
+        for a in range(inputs):
+            grown, changed, topped = by_move(growth, a), ratio * changes[a], top_ratio * tops[a]
+            for b in range(a, inputs):
+                terms = by_move(grown, b) - changed * changes[b]
+                if curved and a == 2:
+                    terms += pull * bends[1]
+                total = (runs.sums(terms) - topped * tops[b]) * (factors[a] * factors[b])
+                if curved and 1 in (a, b):  # every dz is inversely proportional to the scale
+                    total -= first[:, a + b - 1]
+                second[:, a, b] = second[:, b, a] = total
         return value, first, second
 
     def approximate(self, margin: int) -> tuple[Array, Array]:
         """A gradient and information in location and log scale, from the observed ``z`` alone."""
-        part, (starts, (rate, z, *_)) = self.series[margin], self._rows[margin]
+        part, (runs, (rate, z, *_)) = self.series[margin], self._rows[margin]
         moves = -np.hstack([rate, z])
         weighted = moves * part.precision[:, None]
         return (
-            np.add.reduceat(weighted * (part.observed[:, None] - z), starts),
-            np.add.reduceat(weighted[:, :, None] * moves[:, None], starts),
+            runs.sums(weighted * (part.observed[:, None] - z)),
+            runs.sums(weighted[:, :, None] * moves[:, None]),
         )
 
     def guess(self) -> tuple[Array, Array]:
