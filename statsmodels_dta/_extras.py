@@ -4,6 +4,7 @@ from importlib import import_module
 from types import ModuleType
 
 _EXTRA_OF = {
+    "threadpoolctl": "report",
     "matplotlib": "plot",
     "openpyxl": "excel",
     **dict.fromkeys(["jinja2", "docx", "xlrd", "pyreadstat", "rdata"], "report"),

@@ -144,6 +144,7 @@ def _comparisons(document: Document, scene: Scene) -> None:
         document.say("A comparison needs two tests or more.")
         return
     add_comparisons(document, scene.draft)
+    figures.add_comparisons(document, scene.draft)
     # The view has a heading of its own.
     document.blocks[:1] = []
 

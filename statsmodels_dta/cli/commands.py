@@ -1,5 +1,6 @@
 """Run a command, and turn a user's error into one message."""
 
+import gc
 import json
 import os
 import sys
@@ -27,6 +28,7 @@ from ..messages import MODEL_NAMES, Reader, flag, message_of, quoted
 from ..models.hybrid import HybridGLMM
 from ..models.shared.counts import CountModel
 from ..models.shared.registry import MODELS, Flag
+from ..numerics.helpers import one_thread
 from ..numerics.progress import Progress
 from ..results.results import DTAResults, subject_of, with_notes
 from ..results.several import regression_table
@@ -277,6 +279,8 @@ def _serve(arguments: Namespace) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours, and the libraries' objects will last as long as it does
+        gc.freeze()
     argv = list(sys.argv[1:] if argv is None else argv)
     arguments = options.build_parser().parse_args(argv)
     reader = Reader() if arguments.command == "app" else options.reader_of(arguments.command)
@@ -286,7 +290,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0
         # Kept in pyarrow, text reserves 1 GB of addresses, and BLAS then hangs under a memory cap.
         plain_text = pd.option_context("mode.string_storage", "python")
-        with plain_text, warnings.catch_warnings(record=True) as caught:
+        with plain_text, one_thread(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             check_alpha(arguments.alpha)
             run = _Run(arguments, " ".join(map(quoted, ["statsmodels-dta", *argv])), reader, caught)

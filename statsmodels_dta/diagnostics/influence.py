@@ -15,6 +15,9 @@ from ..measures.prediction import predict
 from ..numerics.parallel import run_tasks
 from .assumptions import standardised_residuals
 
+#: A rough distance this many times the threshold, or this many times below it, is believed.
+_CLEAR = 1.5
+
 
 def most_refits(fit: Fit) -> int:
     """A report refits without only so many studies, so that its time grows only with theirs."""
@@ -37,6 +40,46 @@ def _leave_out(likelihood: Likelihood, start: Array, studies: Array) -> Array:
     weights[np.arange(len(studies)), studies] = 0.0
     solution = search(likelihood, weights, start, quick=likelihood.n_studies > 30)
     return np.where(solution.converged[:, None], solution.x, np.nan)
+
+
+def _refits(
+    likelihood: Likelihood, start: Array, studies: Array, n_jobs: int | None, progress: bool | None
+) -> Array:
+    size = batch_size(likelihood)
+    tasks = [(likelihood, start, studies[i : i + size]) for i in range(0, len(studies), size)]
+    found = run_tasks(_leave_out, tasks, n_jobs, progress, "Leave one out")
+    return np.vstack([np.empty((0, likelihood.size)), *found])
+
+
+def _cooks_distances(fit: Fit, x: Array) -> Array:
+    """NaN where a row of ``x`` is."""
+    problem = fit.problem
+    coef = problem.active[: problem.likelihood.n_coef]
+    change = (fit.params - problem.report(np.nan_to_num(x)))[:, coef]
+    precision = inverse(fit.cov[np.ix_(coef, coef)], ~(fit.boundary | problem.fixed)[coef])
+    return np.where(np.isnan(x).any(1), np.nan, ((change @ precision) * change).sum(1))
+
+
+def _cooks_threshold(fit: Fit) -> float:
+    return 4 * fit.problem.likelihood.n_coef / fit.problem.likelihood.n_studies
+
+
+def influential_studies(fit: Fit) -> pd.Index:
+    """Those whose Cook's distance exceeds the usual threshold.
+
+    A slow likelihood is first refitted roughly, and exactly only where the answer is then in doubt.
+    """
+    likelihood, most, start = fit.problem.likelihood, most_refits(fit), safe_start(fit)
+    if not likelihood.is_slow:
+        found = Influence(fit, 1, False, most)
+        return found.cooks_distance.index[found.cooks_distance > found.cooks_threshold]
+    x, sizes = _one_step(fit)
+    refitted, threshold = np.argsort(-sizes)[:most], _cooks_threshold(fit)
+    x[refitted] = _refits(likelihood.rough(), start, refitted, 1, False)
+    ratio = _cooks_distances(fit, x[refitted]) / threshold
+    in_doubt = refitted[~((ratio < 1 / _CLEAR) | (ratio > _CLEAR))]
+    x[in_doubt] = _refits(likelihood, start, in_doubt, 1, False)
+    return fit.problem.studies.study_labels[_cooks_distances(fit, x) > threshold]
 
 
 class Influence:
@@ -70,17 +113,13 @@ class Influence:
     ) -> None:
         """With ``most``, only that many studies are refitted; the rest get one Newton step."""
         problem, likelihood = fit.problem, fit.problem.likelihood
-        labels, size = problem.studies.study_labels, batch_size(likelihood)
+        labels = problem.studies.study_labels
         studies = refitted = np.arange(len(labels))
         x = np.empty((len(labels), likelihood.size))
         if most is not None and most < len(labels):
             x, sizes = _one_step(fit)
             refitted = np.argsort(-sizes)[:most]
-        batches = np.split(refitted, range(size, len(refitted), size))
-        tasks = [(likelihood, safe_start(fit), batch) for batch in batches]
-        x[refitted] = np.vstack(
-            list(run_tasks(_leave_out, tasks, n_jobs, progress, "Leave one out"))
-        )
+        x[refitted] = _refits(likelihood, safe_start(fit), refitted, n_jobs, progress)
         failed = np.isnan(x).any(1)
         if failed.any():
             warn(
@@ -116,11 +155,8 @@ class Influence:
             labels,
             np.array(problem.names)[coef],
         )
-        precision = inverse(fit.cov[np.ix_(coef, coef)], ~(fit.boundary | problem.fixed)[coef])
-        self.cooks_distance = pd.Series(
-            ((change @ precision) * change).sum(1), labels, name="cooks_distance"
-        )
-        self.cooks_threshold = 4 * len(coef) / len(labels)
+        self.cooks_distance = pd.Series(_cooks_distances(fit, x), labels, name="cooks_distance")
+        self.cooks_threshold = _cooks_threshold(fit)
         self.standardized_residuals = standardised_residuals(fit)
         self._codes = problem.studies.codes
 

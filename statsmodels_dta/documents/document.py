@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar, cast
 
@@ -159,15 +159,35 @@ class Document:
         """``pages`` is a figure, or a list of those that continue one another."""
         if self.press is None:
             return
-        count = len({figure.number for figure in self.every(Figure)}) + 1
         pages = pages if isinstance(pages, Sequence) else [pages]
-        for i, page in enumerate(pages):
+        pictures = [self.press.take(cast("JournalFigure", page)) for page in pages]
+        self._add_pictures(pictures, caption, name)
+
+    def _add_pictures(self, pages: Sequence[Picture], caption: str, name: str) -> None:
+        count = len({figure.number for figure in self.every(Figure)}) + 1
+        for i, picture in enumerate(pages):
             stem = f"figure_{self._prefix}{count:02}_{slug(name)}"
             if len(pages) > 1:
                 stem += f"_page_{i + 1}"
-            picture = self.press.take(cast("JournalFigure", page))
             number = f"{self._prefix}{count}"
             self.blocks.append(Figure(number, slug(name), stem, one_line(caption), i > 0, picture))
+
+    def extend(self, other: Document) -> None:
+        """Add the blocks of an unfinished document, and of its supplement, under new numbers."""
+        for own, part in zip(self.parts, other.parts, strict=True):
+            own.topics |= part.topics
+            for block in part.blocks:
+                if isinstance(block, Heading):
+                    own.heading(block.text, block.level)
+                elif isinstance(block, Table):
+                    file = part.files[block.name]
+                    frame = file if isinstance(file, pd.DataFrame) else None
+                    own.table(block.content, block.name, block.note, frame)
+                elif not isinstance(block, Figure):
+                    own.blocks.append(block)
+                elif not block.continued:
+                    pages = [f.picture for f in part.every(Figure) if f.number == block.number]
+                    own._add_pictures(pages, block.caption, block.name)
 
     def _pointer(self, names: Sequence[str]) -> str:
         tables = [t.number for part in self.parts for t in part.every(Table) if t.name in names]
@@ -187,8 +207,6 @@ class Document:
                     else:
                         text = f"{block.text.removesuffix('.')} ({pointer})."
                     part.blocks[i] = Paragraph(text, block.style)
-        if self.press is not None:
-            self.press.finish()
 
     @contextmanager
     def if_possible(self) -> Iterator[None]:
@@ -197,6 +215,10 @@ class Document:
             yield
         except (NotSupportedError, DataError) as error:
             self.say(f"Not shown: {for_report(message_of(error))}", "note")
+
+
+#: Adds its heading, tables and figures to a document.
+Section: TypeAlias = Callable[[Document], None]
 
 
 def caption_of(figure: Figure) -> str:

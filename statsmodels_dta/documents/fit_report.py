@@ -25,6 +25,7 @@ from ..measures.network import compared, networks
 from ..measures.points import without_cutoff
 from ..messages import for_report
 from . import export, model_tables, prose, sections, summary
+from .advance import InAdvance
 from .comparison import contrasts_table, curve_table, overall_table, own_studies_table
 from .document import FOREST_LINES, Document
 from .fit_paper import Authors, paper_of
@@ -153,9 +154,6 @@ class _Sections:
             figure = graphics.plot_fagan(self.fit, self.prevalence, alpha=self.alpha)
             caption = "The probability of the condition before and after the test."
             document.figure(figure, caption, "fagan")
-
-    def own(self, document: Document) -> None:
-        self.model.add_section(document, self.fit, self.alpha)
 
     def comparisons(self, document: Document) -> None:
         fit, alpha, has_tests = self.fit, self.alpha, inference_of(self.fit).has_tests
@@ -290,31 +288,37 @@ def render(
         alerts.append("The fit did not converge. Do not report the numbers on this page.")
     paper = paper_of(fit, alpha, prevalence, authors) if studies.has_counts else None
     parts = _Sections(subject, alpha, prevalence, paper)
+    press = Press(["svg" if form == "html" else "png"], 300)
+    own = subject.model.own_sections(fit, alpha)
+    slow = InAdvance(
+        [*own, parts.checks, parts.accuracy, parts.meaning, parts.funnel], press, False
+    )
+    order = [
+        parts.drafts,
+        parts.included,
+        parts.accuracy,
+        parts.meaning,
+        *own,
+        parts.comparisons,
+        parts.heterogeneity,
+        parts.weights,
+        parts.checks,
+        parts.funnel,
+        parts.certainty,
+        parts.coefficients,
+        parts.methods,
+    ]
     report = Report(
         title=title or default,
         subtitle=subject.model.title,
         alerts=alerts,
         opening=[parts.findings],
         notes=remarks([*fit_notes(fit), *origin.warnings], names),
-        sections=[
-            parts.drafts,
-            parts.included,
-            parts.accuracy,
-            parts.meaning,
-            parts.own,
-            parts.comparisons,
-            parts.heterogeneity,
-            parts.weights,
-            parts.checks,
-            parts.funnel,
-            parts.certainty,
-            parts.coefficients,
-            parts.methods,
-        ],
+        sections=[slow.placing(section) for section in order],
         data=_used(studies, studies.frame if origin.data is None else origin.data),
         labels=studies.labels if origin.data is None else origin.data["study"],
         record={**origin.source, **_record(subject, alpha, prevalence)},
         names=names,
     )
-    document = report.build(Press(["svg" if form == "html" else "png"], 300))
+    document = report.build(press)
     return as_html(document).encode() if form == "html" else as_docx(document)

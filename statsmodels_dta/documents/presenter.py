@@ -11,7 +11,7 @@ from ..fitting.refits import Method
 from ..measures import comparison
 from ..measures.points import Where
 from .citations import HARBORD, Cite
-from .document import Document
+from .document import Document, Section
 from .tables import TextTable
 
 
@@ -61,8 +61,9 @@ class Presenter:
     def add_to_accuracy(self, document: Document, fit: Estimates, alpha: float) -> None:
         """Whatever follows the ROC plane in a report."""
 
-    def add_section(self, document: Document, fit: Estimates, alpha: float) -> None:
-        """A section of its own, before the comparisons."""
+    def own_sections(self, fit: Estimates, alpha: float) -> list[Section]:
+        """They come before the comparisons, and may be made at the same time."""
+        return []
 
     def add_to_comparison(
         self, document: Document, fit: Estimates, covariate: str, alpha: float

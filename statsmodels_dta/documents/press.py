@@ -6,10 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from .._extras import require
 from ..graphics.spots import Spot
 
 if TYPE_CHECKING:
     from ..graphics.figure import JournalFigure
+
+_MODULES = {
+    "png": ["matplotlib.figure", "matplotlib.backends.backend_agg"],
+    "svg": ["matplotlib.figure", "matplotlib.backends.backend_svg"],
+    "pdf": ["matplotlib.figure", "matplotlib.backends.backend_pdf", "fontTools.subset"],
+}
 
 
 @dataclass
@@ -23,10 +30,10 @@ class Picture:
 
 
 class Press:
-    """The pictures that it gives have their forms once ``finish`` returns."""
-
     def __init__(self, forms: Sequence[str], dpi: int) -> None:
         self.forms, self.dpi = forms, dpi
+        for module in [module for form in forms for module in _MODULES[form]]:
+            require(module, "plot")  # once, and not in each helper
 
     def take(self, figure: JournalFigure) -> Picture:
         picture = Picture(*figure.get_size_inches())
@@ -36,6 +43,3 @@ class Press:
             )
         picture.spots = figure.spots()
         return picture
-
-    def finish(self) -> None:
-        pass

@@ -1,9 +1,8 @@
 """The one builder of reports. A report is a list of sections, inside a frame that all share."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 import pandas as pd
 
@@ -12,11 +11,8 @@ from ..graphics.canvas import one_line
 from ..messages import for_report, message_of
 from ..numerics.progress import Progress
 from . import appendices
-from .document import Document
+from .document import Document, Section
 from .press import Press
-
-#: Adds its heading, tables and figures to a document.
-Section: TypeAlias = Callable[[Document], None]
 
 
 def remarks(messages: Iterable[str], names: Mapping[str, str] | None = None) -> list[str]:

@@ -48,6 +48,14 @@ def _child(parent: Element, tag: str, **attributes: str) -> Element:
     return element
 
 
+def _paragraph(word: WordFile, text: str, style: str | None) -> WordParagraph:
+    """python-docx would search all the styles each time. An id is a name without its spaces."""
+    paragraph = word.add_paragraph(text)
+    if style:
+        paragraph._p.style = style.replace(" ", "")
+    return paragraph
+
+
 def _field(paragraph: WordParagraph, code: str, shown: str) -> None:
     """A value that Word keeps up to date."""
     for kind in ("begin", "code", "separate", "shown", "end"):
@@ -62,7 +70,7 @@ def _caption(
     word: WordFile, kind: str, number: str, text: str, repeated: bool = False
 ) -> WordParagraph:
     prefix = number.rstrip("0123456789")
-    paragraph = word.add_paragraph(f"{kind} {prefix}", "Caption")
+    paragraph = _paragraph(word, f"{kind} {prefix}", "Caption")
     _field(
         paragraph,
         f"SEQ {kind} " + (r"\c" if repeated else r"\* ARABIC"),
@@ -70,13 +78,13 @@ def _caption(
     )
     paragraph.add_run(".")
     for run in paragraph.runs:
-        run.style = "Strong"
+        run._r.style = "Strong"
     paragraph.add_run(f" {one_line(text)}")
     return paragraph
 
 
 def _add_prose(word: WordFile, text: str, style: str | None) -> WordParagraph:
-    paragraph = word.add_paragraph(style=style)
+    paragraph = _paragraph(word, "", style)
     for part in filter(None, GAP.split(text)):
         paragraph.add_run(part, "For the Authors" if GAP.fullmatch(part) else None)
     return paragraph
@@ -243,7 +251,7 @@ def as_docx(document: Document) -> bytes:
                 paragraph.paragraph_format.keep_with_next = True
         elif isinstance(block, Items):
             for text in block.texts:
-                word.add_paragraph(text, "Reference" if block.numbered else "List Bullet")
+                _paragraph(word, text, "Reference" if block.numbered else "List Bullet")
         elif isinstance(block, Table):
             _add_table(word, block)
         else:

@@ -6,6 +6,7 @@ parameterisation is needed. The targets are then bracketed until the deviance me
 """
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,15 +57,42 @@ def _pull(
     return found.x, found.terms.loglike_obs.sum(1), _profiled(likelihood, found.x, index).value
 
 
+class _Limits(NamedTuple):
+    """By parameter and side: the profiled value, and the last target's distance and point."""
+
+    values: Array
+    distance: Array
+    point: Array
+
+
 @Progress().stage("Profile limits")
 def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff: Array) -> Array:
     """For each parameter, the two profiled values at which the root deviance is its cut-off.
 
     ``wald`` is a guide to the steps: its standard error, or NaN on a boundary.
     """
+    guide = None
+    if likelihood.is_slow:
+        rough = likelihood.rough()
+        top = rough.evaluate(fit.x[None], rule=rough.n_rules - 1).total[0]
+        guide = _bracket(fit.x, top, rough, index, wald, cutoff, None)
+    top = fit.terms.total
+    return _bracket(fit.x, top, likelihood, index, wald, cutoff, guide).values.reshape(-1, 2)
+
+
+def _bracket(
+    estimate: Array,
+    top: Array,
+    likelihood: Likelihood,
+    index: Array,
+    wald: Array,
+    cutoff: Array,
+    guide: _Limits | None,
+) -> _Limits:
+    """``top`` is the log-likelihood at the ``estimate``. A ``guide`` gives the first targets."""
     side, count, default = np.tile([-1.0, 1.0], len(index)), 2 * len(index), likelihood.start()
     index, cutoff, wald = index.repeat(2), cutoff.repeat(2), np.nan_to_num(wald, nan=3.0).repeat(2)
-    centre = _profiled(likelihood, np.tile(fit.x, (count, 1)), index).value
+    centre = _profiled(likelihood, np.tile(estimate, (count, 1)), index).value
     end = np.array(
         [likelihood.profiled_range(i)[s > 0] for i, s in zip(index, side.tolist(), strict=True)]
     )
@@ -76,8 +104,12 @@ def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff:
 
     # Distances from the estimate: target, value reached, and root deviance, inside and outside.
     inside, outside = np.zeros((3, count)), np.full((3, count), np.nan)
-    room, point = np.abs(end - centre), np.tile(fit.x, (count, 1))
+    room, point = np.abs(end - centre), np.tile(estimate, (count, 1))
     distance = np.minimum(cutoff * scale, room)
+    if guide is not None:
+        known = ~np.isnan(guide.values)
+        distance[known], point[known] = guide.distance[known], guide.point[known]
+    tried = distance.copy()
     limit = np.where(room < 1e-9, end, np.nan)
     for attempt in range(40):
         rows = np.flatnonzero(np.isnan(limit))
@@ -91,9 +123,10 @@ def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff:
             ]
         )
         starts = np.stack([point[rows], others], 1)
+        tried[rows] = distance[rows]
         target = centre[rows] + side[rows] * distance[rows]
         x, loglike, value = _pull(likelihood, starts, index[rows], target, scale[rows])
-        root = np.sqrt(2 * np.maximum(fit.terms.total - np.nan_to_num(loglike, nan=-1e6), 0))
+        root = np.sqrt(2 * np.maximum(top - np.nan_to_num(loglike, nan=-1e6), 0))
         state = np.array([distance[rows], side[rows] * (value - centre[rows]), root])
         within = root < cutoff[rows]
         inside[:, rows[within]], outside[:, rows[~within]] = state[:, within], state[:, ~within]
@@ -110,9 +143,12 @@ def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff:
         limit[rows] = np.where(reached, end[rows], centre[rows] + side[rows] * done)
         share = np.clip(share, 0.02, 0.98) if attempt < 6 or attempt % 2 else 0.5
         onward = inside[0] * np.clip(1.05 * cutoff / (inside[2] + 1e-9), 1.02, 3.0)
+        if guide is not None and attempt == 0:  # it is already near, so do not aim beyond
+            onward = inside[0] * np.clip(cutoff / (inside[2] + 1e-9), 1.0, 3.0)
+            share = np.clip((cutoff - inside[2]) / (outside[2] - inside[2]), 0.02, 1.0)
         bracketed = inside[0] + share * (outside[0] - inside[0])
         distance = np.where(np.isnan(outside[0]), np.minimum(onward, room), bracketed)
-    return limit.reshape(-1, 2)
+    return _Limits(limit, tried, point)
 
 
 def _cutoffs(fit: Fit, alpha: float) -> Array:

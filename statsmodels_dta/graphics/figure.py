@@ -1,6 +1,7 @@
 """The class of our figures. This module imports matplotlib, so it is loaded on first use."""
 
 import io
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from matplotlib.text import Text
 from . import png
 from .fonts import has_truetype_fonts, ignoring_glyphs
 from .spots import Spot
+from .trimmed_fonts import trimmed_fonts
 
 
 class JournalFigure(Figure):
@@ -56,7 +58,8 @@ class JournalFigure(Figure):
             ["CreationDate"] if form == "pdf" else ["Date", "Creator", "Type"],
         )
         settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dta", "savefig.bbox": None}
-        with matplotlib.rc_context(settings):
+        fonts = trimmed_fonts(self) if form == "pdf" else nullcontext()
+        with matplotlib.rc_context(settings), fonts:
             self.savefig(buffer, format=form, metadata=dict.fromkeys(unwanted))
         return buffer.getvalue()
 

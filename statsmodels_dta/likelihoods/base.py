@@ -6,6 +6,7 @@ convert to and from the parameters that users see.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -226,6 +227,12 @@ class Likelihood:
                     terms = self.evaluate(x[None], rule=rule + 1)
                 break
         return terms.take(0)
+
+    def rough(self) -> "Likelihood":
+        """The same on its two coarsest rules, which are believed. It guides a slow one's work."""
+        rough = copy(self)
+        rough.n_rules, rough.agreement = min(self.n_rules, 2), np.inf
+        return rough
 
     def start(self) -> Array:
         raise NotImplementedError

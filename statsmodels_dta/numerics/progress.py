@@ -52,8 +52,11 @@ class _Line:
     def __init__(self) -> None:
         self.lock, self.width = threading.RLock(), 0
         self.thread: threading.Thread | None = None
+        self.is_silent = False
 
     def write(self, text: str, end: str = "") -> None:
+        if self.is_silent:
+            return
         with self.lock:
             text = text[: shutil.get_terminal_size().columns - 1]
             print(f"\r{text.ljust(self.width)}", end=end, file=sys.stderr, flush=True)
@@ -84,6 +87,15 @@ class _Line:
 
 
 _line = _Line()
+
+
+def is_line(thread: threading.Thread) -> bool:
+    return thread is _line.thread
+
+
+def fall_silent() -> None:
+    """For a helper, which shares its terminal."""
+    _line.is_silent = True
 
 
 @contextmanager

@@ -33,8 +33,9 @@ class Unprinted(Press):
 
 def written_up(data, **options):
     review = dta.Review(data, **options)
-    report = manuscript(Draft.of(review._analyses), None, Origin(review._check, {}))
-    return review, report.build(Unprinted([], 0))
+    press = Unprinted([], 0)
+    report = manuscript(Draft.of(review._analyses), None, Origin(review._check, {}), press)
+    return review, report.build(press)
 
 
 def prose(document):

@@ -73,7 +73,7 @@ def _add_influence(fit: Fit, document: Document) -> None:
     document.heading("Influence")
     document.topics.add("influence")
     most = most_refits(fit)
-    influence = Influence(fit, most=most)
+    influence = Influence(fit, 1, most=most)
     with document.if_possible():
         figure = graphics.plot_influence(fit, influence=influence, most=most)
         document.figure(

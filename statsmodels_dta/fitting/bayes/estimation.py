@@ -13,6 +13,7 @@ from ...errors import (
     warn,
 )
 from ...messages import Message, Option, Remedy
+from ...numerics.helpers import one_thread
 from ...numerics.progress import Progress
 from ..estimates import Model
 from .posterior import BayesOptions, Posterior
@@ -39,6 +40,7 @@ def with_priors(model: Model) -> Model:
         return model.rebuilt(replace(model.studies, with_priors=True))
 
 
+@one_thread()
 def posterior(model: Model, options: BayesOptions) -> Posterior:
     criterion = model.problem.criterion
     if criterion.instead:

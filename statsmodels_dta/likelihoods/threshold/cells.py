@@ -113,7 +113,8 @@ class Cells:
             """Times dz / d input, leaving out ``factors[i]``, which is the same in all rows."""
             return values * (z, *bends)[i - 1] if i else values
 
-        factors, changes, tops = [-rate[starts], -1.0, 1.0], [], []
+        factors: list[Array | float] = [-rate[starts], -1.0, 1.0]
+        changes, tops = [], []
         first = np.empty((len(starts), inputs, z.shape[1]))
         for i in range(inputs):
             first[:, i] = factors[i] * runs.sums(by_move(pull, i))

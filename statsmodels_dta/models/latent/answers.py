@@ -5,7 +5,7 @@ from typing import Literal
 import pandas as pd
 
 from ..._typing import Covariates, KnownAccuracy, Numbers
-from ...documents.document import Document
+from ...documents.document import Document, Section
 from ...documents.inference import inference_of
 from ...documents.reference import add_bias_analysis, reference_table
 from ...documents.tables import TextTable
@@ -48,12 +48,17 @@ class ReferenceAnswers(Answers):
         table = self.reference_accuracy(fit, alpha, "wald").reset_index()
         return {"reference_accuracy": table.to_dict("records")}
 
-    def add_section(self, document: Document, fit: Estimates, alpha: float) -> None:
-        document.heading("The reference standard")
-        with document.if_possible():
-            document.table(self._table(fit, alpha, "profile"))
-            if inference_of(fit).has_tests:
-                table = self.bias_analysis(
-                    fit_of(fit), (SENSITIVITIES, SPECIFICITIES), None, alpha, None
-                )
+    def own_sections(self, fit: Estimates, alpha: float) -> list[Section]:
+        def add_accuracy(document: Document) -> None:
+            document.heading("The reference standard")
+            with document.if_possible():
+                document.table(self._table(fit, alpha, "profile"))
+
+        def add_bias(document: Document) -> None:
+            with document.if_possible():
+                assumed = SENSITIVITIES, SPECIFICITIES
+                table = self.bias_analysis(fit_of(fit), assumed, None, alpha, None)
                 add_bias_analysis(document, table, "", alpha)
+
+        has_bias = inference_of(fit).has_tests and fit.converged
+        return [add_accuracy, add_bias] if has_bias else [add_accuracy]

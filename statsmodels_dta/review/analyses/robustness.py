@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..._typing import Array
-from ...diagnostics.influence import Influence, most_refits
+from ...diagnostics.influence import influential_studies
 from ...display import plural
 from ...documents.model_tables import plain_names
 from ...errors import NotSupportedError, listing, quietly
@@ -42,9 +42,7 @@ FAR_MEANS = (
 def _influential(main: Summary) -> Array:
     assert main.results is not None
     with quietly():
-        influence = Influence(fit_of(main.results), 1, False, most_refits(fit_of(main.results)))
-    distance = influence.cooks_distance
-    return main.rows["study"].isin(distance.index[distance > influence.cooks_threshold]).to_numpy()
+        return main.rows["study"].isin(influential_studies(fit_of(main.results))).to_numpy()
 
 
 def _refitted(reporter: Reporter, main: Summary, rows: pd.DataFrame, what: str) -> Summary:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ... import graphics
 from ...display import MEASURES, level
 from ...documents import sections
-from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document
+from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document, Section
 from ...documents.paper.paper import in_a_sentence, once_each
 from ...documents.paper.variation import FUNNEL_CAPTION
 from ...fitting.estimates import estimates_of
@@ -82,7 +83,7 @@ def add_quality(document: Document, draft: Draft) -> None:
     document.figure(pages, "Each study's QUADAS-2 judgements.", "quadas")
 
 
-def _add_forest(document: Document, draft: Draft, test: str) -> None:
+def _add_forest(document: Document, draft: Draft, test: str, is_first: bool) -> None:
     summary, plan = draft.analyses.summaries[test], draft.plan
     assert summary.results is not None
     has_point = summary.specificity is None
@@ -95,8 +96,7 @@ def _add_forest(document: Document, draft: Draft, test: str) -> None:
         summary=has_point,
     )
     caption = f"Forest plot of sensitivity and specificity for {in_a_sentence(draft.label(test))}."
-    if "forest" not in document.topics:  # the first of a document explains itself
-        document.topics.add("forest")
+    if is_first:  # the first of a document explains itself
         if has_point:
             caption += f" {sections.forest_caption(estimates_of(summary.results))}"
         caption += sections.CELLS_CAPTION + (_LETTERS if plan.judged else "")
@@ -126,29 +126,49 @@ def _add_planes(document: Document, draft: Draft, tests: list[str], name: str) -
         document.figure(_planes(draft, series_of_tests(draft, tests)), caption, name)
 
 
-def add_accuracy(document: Document, draft: Draft) -> None:
-    analyses, rest, alpha = draft.analyses, document.supplement, draft.plan.alpha
-    tests, has_point = list(analyses.reported), analyses.approach.has_point
-    in_main = _in_main_text(draft)
-    for test in in_main:
-        _add_forest(document, draft, test)
-    _add_planes(document, draft, draft.main_tests, "roc")
-    if has_point and len(tests) > 1:
+def _add_summaries(document: Document, draft: Draft) -> None:
+    tests, rest = list(draft.analyses.reported), document.supplement
+    if len(tests) > 1:
         pages = _summaries(draft, series_of_tests(draft, tests))
         caption = "Each test's summary sensitivity and specificity, from its own studies."
         (document if len(tests) > MOST_IN_FULL else rest).figure(pages, caption, "summary")
-    if has_point and draft.main_tests:
+    if draft.main_tests:
         has_room = len(tests) <= 2 and draft.plan.threshold is None
         series = series_of_tests(draft, draft.main_tests)
-        sections.add_predictive_values(document if has_room else rest, series, alpha)
-    _add_planes(rest, draft, [t for t in tests if t not in draft.main_tests], "roc of other tests")
-    for test, summary in analyses.summaries.items():
-        rest.heading(draft.label(test), 2)
-        rest.say(summary.reason)
-        if summary.results is not None and test not in in_main:
-            _add_forest(rest, draft, test)
-        place = document if len(tests) == 1 else rest
-        analyses.approach.add_figures(place, draft.label(test), summary, alpha)
+        sections.add_predictive_values(document if has_room else rest, series, draft.plan.alpha)
+
+
+def _add_other_planes(document: Document, draft: Draft) -> None:
+    tests = [test for test in draft.analyses.reported if test not in draft.main_tests]
+    _add_planes(document.supplement, draft, tests, "roc of other tests")
+
+
+def _add_test(document: Document, draft: Draft, test: str, forests: list[str]) -> None:
+    """``forests`` are the tests whose forest plots are in the supplement."""
+    analyses, rest = draft.analyses, document.supplement
+    summary = analyses.summaries[test]
+    rest.heading(draft.label(test), 2)
+    rest.say(summary.reason)
+    if test in forests:
+        _add_forest(rest, draft, test, test == forests[0])
+    place = document if len(analyses.reported) == 1 else rest
+    analyses.approach.add_figures(place, draft.label(test), summary, draft.plan.alpha)
+
+
+def of_accuracy(draft: Draft) -> list[Section]:
+    in_main = _in_main_text(draft)
+    others = [test for test in draft.analyses.reported if test not in in_main]
+    found: list[Section] = [
+        partial(_add_forest, draft=draft, test=test, is_first=not i)
+        for i, test in enumerate(in_main)
+    ]
+    found.append(partial(_add_planes, draft=draft, tests=draft.main_tests, name="roc"))
+    if draft.analyses.approach.has_point:
+        found.append(partial(_add_summaries, draft=draft))
+    found.append(partial(_add_other_planes, draft=draft))
+    for test in draft.analyses.summaries:
+        found.append(partial(_add_test, draft=draft, test=test, forests=others))
+    return found
 
 
 def add_funnels(document: Document, draft: Draft) -> None:

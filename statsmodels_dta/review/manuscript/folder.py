@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ...documents.word import as_docx
 from ...errors import DTAWarning, warn
 from ...files.writing.folder import check_folder, is_edited, write_folder
 from ...messages import Message, Option
+from ...numerics.helpers import Shared
 from ..analyses.analyses import Analyses
 from ..analyses.findings import at_prevalence
 from ..table.plan import Plan
@@ -96,22 +98,23 @@ def files_of(analyses: Analyses, title: str | None, origin: Origin) -> dict[str,
     """By their paths in the folder."""
     for module in ("matplotlib", "jinja2", "docx"):
         require(module)
-    plan = analyses.plan
+    plan, draft, press = analyses.plan, Draft.of(analyses), Press(["pdf", "svg", "png"], DPI)
+    report = manuscript(draft, title, origin, press)
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
     files = {
         "results.json": _json(analyses.to_dict()),
         "data.json": _data(plan),
         "analysis.py": _SCRIPT.format(options=options).encode(),
     }
-    draft = Draft.of(analyses)
-    document = manuscript(draft, title, origin).build(Press(["pdf", "svg", "png"], DPI))
+    document = report.build(press)
     tables = dict(document.files)
     for prevalence in plan.prevalence:
         name = slug(f"per 1000 at {100 * prevalence:g} percent")
         tables[name] = at_prevalence(analyses.findings, prevalence)
     files |= {f"tables/{name}.csv": as_csv(table) for name, table in tables.items()}
-    for name, part in zip(("report", "supplement"), document.parts, strict=True):
-        files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": as_docx(part)}
+    in_word = Shared([partial(as_docx, part) for part in document.parts], "Word files").results()
+    for name, part, word in zip(("report", "supplement"), document.parts, in_word, strict=True):
+        files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": word}
         for figure in part.every(Figure):
             files |= {
                 f"figures/{figure.stem}.{k}": data for k, data in figure.picture.forms.items()

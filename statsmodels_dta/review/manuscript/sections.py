@@ -6,10 +6,12 @@ from functools import partial
 
 from ...display import in_a_list
 from ...documents import sections
+from ...documents.advance import InAdvance
 from ...documents.citations import Citations
-from ...documents.document import Document, Paragraph, gap
+from ...documents.document import Document, Paragraph, Section, gap
 from ...documents.paper import accuracy, grade, included, parameters, summaries, variation
 from ...documents.paper.paper import ONLY_TEST
+from ...documents.press import Press
 from ...documents.report import Report, remarks
 from ...fitting.estimates import estimates_of
 from . import comparisons, figures, further, methods, tables
@@ -97,8 +99,11 @@ def _add_studies(document: Document, draft: Draft) -> None:
     document.heading("Risk of bias and applicability", 2)
     rest.heading("Risk of bias and applicability")
     included.say_quality(document, paper)
-    included.add_quality(document, paper)
-    figures.add_quality(rest, draft)
+
+
+def _add_quality(document: Document, draft: Draft) -> None:
+    included.add_quality(document, draft.paper)
+    figures.add_quality(document.supplement, draft)
 
 
 def _say_accuracy(document: Document, draft: Draft) -> None:
@@ -118,7 +123,6 @@ def _add_accuracy(document: Document, draft: Draft) -> None:
     accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
     draft.analyses.approach.add_findings(rest, draft.analyses.summaries, paper.alpha)
     parameters.add_parameters(rest, paper)
-    figures.add_accuracy(document, draft)
 
 
 def _say_variation(document: Document, draft: Draft) -> None:
@@ -140,6 +144,7 @@ def _add_variation(document: Document, draft: Draft) -> None:
 
 
 def add_comparisons(document: Document, draft: Draft) -> None:
+    """Without their figures."""
     network, notes = draft.analyses.comparisons.network, draft.analyses.comparisons.notes
     document.heading("Comparisons of tests", 2)
     document.supplement.heading("Comparisons of tests")
@@ -149,7 +154,6 @@ def add_comparisons(document: Document, draft: Draft) -> None:
     for note in remarks(notes):
         document.supplement.say(note)
     comparisons.add_tables(document, draft)
-    figures.add_comparisons(document, draft)
 
 
 def _add_robustness(document: Document, draft: Draft) -> None:
@@ -162,7 +166,6 @@ def _add_robustness(document: Document, draft: Draft) -> None:
     document.heading("Small-study effects", 2)
     variation.say_funnels(document, draft.paper, [f"funnel {test}" for test in draft.paper.tests])
     document.supplement.heading("Small-study effects")
-    figures.add_funnels(document, draft)
 
 
 def _add_certainty(document: Document, draft: Draft) -> None:
@@ -201,19 +204,33 @@ def in_words(draft: Draft) -> list[str]:
     return [paragraph.text for paragraph in document.every(Paragraph)]
 
 
-def manuscript(draft: Draft, title: str | None, origin: Origin) -> Report:
+def manuscript(draft: Draft, title: str | None, origin: Origin, press: Press) -> Report:
+    """The figures that need only the main fits are begun at once, before the other analyses."""
     plan, cite = draft.plan, Citations()
-    parts: list[Callable[..., None]] = [
-        _add_abstract,
-        _add_findings,
-        _add_background,
-        partial(methods.add_methods, cite=cite),
-        _add_studies,
-        _add_accuracy,
-        _add_variation,
-        add_comparisons,
-        _add_robustness,
-        _add_certainty,
+
+    def of(*parts: Callable[..., None]) -> list[Section]:
+        return [partial(part, draft=draft) for part in parts]
+
+    quality, funnels = of(_add_quality, figures.add_funnels)
+    drawn = figures.of_accuracy(draft)
+    early = InAdvance([quality, funnels, *drawn], press, True)
+    notes = diagnostics(draft.analyses)
+    varied, compared, checked = of(_add_variation, figures.add_comparisons, _add_robustness)
+    late = InAdvance([compared, varied, checked], press, True)
+    order: list[Section] = [
+        *of(_add_abstract, _add_findings, _add_background),
+        *of(partial(methods.add_methods, cite=cite), _add_studies),
+        quality,
+        *of(_add_accuracy),
+        *drawn,
+        varied,
+        *of(add_comparisons),
+        compared,
+        checked,
+        funnels,
+        *of(_add_certainty),
+        partial(_add_discussion, cite=cite),
+        partial(add_notes_for_authors, draft=draft, origin=origin),
     ]
     options = {name: value for name, value in plan.options.items() if name != "grade"}
     return Report(
@@ -221,12 +238,8 @@ def manuscript(draft: Draft, title: str | None, origin: Origin) -> Report:
         subtitle=origin.source.get("Input", ""),
         alerts=[origin.reword(doubt) for doubt in origin.check.doubts],
         opening=[],
-        notes=diagnostics(draft.analyses),
-        sections=[
-            *(partial(part, draft=draft) for part in parts),
-            partial(_add_discussion, cite=cite),
-            partial(add_notes_for_authors, draft=draft, origin=origin),
-        ],
+        notes=notes,
+        sections=[late.placing(early.placing(section)) for section in order],
         data=plan.table.drop(columns=plan.judged),
         labels=plan.table["study"],
         record={**origin.source, "Options": json.dumps(options, ensure_ascii=False)},
