@@ -16,7 +16,7 @@ from ..numerics.parallel import run_tasks
 from .assumptions import standardised_residuals
 
 #: A rough distance this many times the threshold, or this many times below it, is believed.
-_CLEAR = 1.5
+_CLEAR = 1.4
 
 
 def most_refits(fit: Fit) -> int:
@@ -39,7 +39,9 @@ def _leave_out(likelihood: Likelihood, start: Array, studies: Array) -> Array:
     weights = np.ones((len(studies), likelihood.n_studies))
     weights[np.arange(len(studies)), studies] = 0.0
     solution = search(likelihood, weights, start, quick=likelihood.n_studies > 30)
-    return np.where(solution.converged[:, None], solution.x, np.nan)
+    # A rough search may stall beside its maximum, which is near enough.
+    is_found = ~solution.flat if likelihood.is_rough else solution.converged
+    return np.where(is_found[:, None], solution.x, np.nan)
 
 
 def _refits(

@@ -17,6 +17,8 @@ MAXITER = 1000
 _NEAR = 1e-3
 #: Enough to compare rival maxima, on a rule that will be refined.
 _ROUGH = 1e-5
+#: The goal of a rough likelihood, whose values and gradients disagree; and the most it may leave.
+_GUIDING, _GUIDED = 1e-4, 5e-3
 #: The most that a fit may leave and be called converged: 0.001 standard errors.
 _CONVERGED = 1e-6
 #: The goal of a resample, whose own Monte Carlo error is far larger.
@@ -89,7 +91,7 @@ def search(
     tolerance = _RESAMPLED if quick else _TIGHT if likelihood.n_rules == 1 else _TRUSTED
     best, verified = refine(likelihood, objective, best, owner, maxiter, tolerance)
 
-    converged = verified & (best.gain < _CONVERGED) & ~likelihood.diverged(best.x)
+    converged = verified & ~likelihood.diverged(best.x)
     # A rival that merely ties must not displace a verified maximum.
     if len(owner) > batch:
         height = np.nan_to_num(best.terms.total, nan=-np.inf) + 1e-4 * converged
@@ -100,7 +102,11 @@ def search(
     best.x = (best.x + best.step * last[:, None]).clip(*likelihood.bounds)
     x = likelihood.feasible(likelihood.settle(best.x, best.terms.hessian))
     identified = _identified(likelihood, x, best.terms)
-    exact = best.terms if converged.all() and (np.abs(x - best.x) <= 1e-6).all() else None
+    # A search that failed with steps to spare has tried the last rule, so no better terms exist.
+    is_final = converged | (
+        likelihood.is_slow & (best.iterations < maxiter) & ~likelihood.diverged(best.x)
+    )
+    exact = best.terms if is_final.all() and (np.abs(x - best.x) <= 1e-6).all() else None
     return Solution(x, converged & identified, best.iterations, converged & ~identified, exact)
 
 
@@ -254,6 +260,8 @@ def refine(
         budget, goal = np.where(agreed, 400, 15), np.where(agreed, tolerance, _ROUGH)
         if likelihood.is_slow and rule > 2:  # a rule that will be superseded is climbed roughly
             budget, goal = np.where(agreed, 40, 4), np.where(agreed, tolerance, _NEAR)
+        if likelihood.is_rough:
+            budget, goal = np.full(len(rows), 6), np.full(len(rows), _GUIDING)
         budget = np.minimum(maxiter - current.iterations, budget)
         result = maximize(
             at_rule, current.x, likelihood.bounds, goal, budget, terms, _blur(likelihood)
@@ -261,7 +269,8 @@ def refine(
         result.iterations += current.iterations
         stayed = (np.abs(result.x - current.x).max(1) < 0.1) | (rule == last)
         best.put(rows, result)
-        verified[rows] = agreed & stayed & (result.gain < _CONVERGED)
+        left = _GUIDED if likelihood.is_rough else _CONVERGED
+        verified[rows] = agreed & stayed & (result.gain < left)
         going = ~verified[rows] & (result.iterations < maxiter)
         if rule > 2:
             going &= ~likelihood.diverged(result.x)

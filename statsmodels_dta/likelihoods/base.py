@@ -88,6 +88,8 @@ class Likelihood:
     has_slow_derivatives = False
     #: Whether a fit takes long enough that refits should be few, and report progress often.
     is_slow = False
+    #: Whether it is a ``rough`` copy, whose maxima need only be near.
+    is_rough = False
     #: Rules -1, -2, ... down to minus this round off the likelihood's kinks, each more widely.
     n_blunted = 0
     #: Tells apart likelihoods whose parameters have the same names but other meanings.
@@ -231,7 +233,7 @@ class Likelihood:
     def rough(self) -> "Likelihood":
         """The same on its two coarsest rules, which are believed. It guides a slow one's work."""
         rough = copy(self)
-        rough.n_rules, rough.agreement = min(self.n_rules, 2), np.inf
+        rough.n_rules, rough.agreement, rough.is_rough = min(self.n_rules, 2), np.inf, True
         return rough
 
     def start(self) -> Array:
