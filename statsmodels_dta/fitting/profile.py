@@ -23,6 +23,8 @@ from .search import MAXITER, climb, refine
 
 #: The penalty's curvature, relative to the likelihood's own.
 _STIFFNESS = 400.0
+#: Misses of the root deviance: at a limit, at a rough one, and from which one step reaches a limit.
+_CLOSE, _ROUGHLY, _NEAR = 1e-3, 5e-3, 0.03
 
 
 def _profiled(likelihood: Likelihood, x: Array, index: Array) -> jet.Jet:
@@ -122,7 +124,8 @@ def _bracket(
                 np.tile(default[likelihood.n_coef :], (len(rows), 1)),
             ]
         )
-        starts = np.stack([point[rows], others], 1)
+        is_guided = guide is not None and attempt == 0 and known.all()  # it has tried both
+        starts = np.stack([point[rows]] if is_guided else [point[rows], others], 1)
         tried[rows] = distance[rows]
         target = centre[rows] + side[rows] * distance[rows]
         x, loglike, value = _pull(likelihood, starts, index[rows], target, scale[rows])
@@ -134,18 +137,22 @@ def _bracket(
 
         share = (cutoff - inside[2]) / (outside[2] - inside[2])
         crossing = inside[1] + share * (outside[1] - inside[1])
-        close = np.abs(root - cutoff[rows]) < 1e-3
+        miss, found = cutoff[rows] - root, state[1]
+        close = np.abs(miss) < (_ROUGHLY if likelihood.is_rough else _CLOSE)
+        if guide is not None:
+            # The penalty's pull is the profile's slope, so one step of Newton's needs no more fits.
+            slope = _STIFFNESS * (distance[rows] - found) / scale[rows] ** 2
+            step = miss * root / np.where(slope > 0, slope, np.nan)
+            is_near = (np.abs(miss) < _NEAR) & (np.abs(step) < _NEAR * found)
+            close, found = close | is_near, np.where(is_near, found + step, found)
         narrow = (outside[0] - inside[0] < 1e-4 * scale)[rows]
         stuck = np.array([likelihood.held(point).any() for point in x])
         stuck &= state[1] < distance[rows] - scale[rows]  # at a bound that stands for infinity
         reached = within & (((distance >= room) | (distance > 1e3 * scale))[rows] | stuck)
-        done = np.where(narrow, crossing[rows], np.where(close, state[1], np.nan))
+        done = np.where(narrow, crossing[rows], np.where(close, found, np.nan))
         limit[rows] = np.where(reached, end[rows], centre[rows] + side[rows] * done)
         share = np.clip(share, 0.02, 0.98) if attempt < 6 or attempt % 2 else 0.5
         onward = inside[0] * np.clip(1.05 * cutoff / (inside[2] + 1e-9), 1.02, 3.0)
-        if guide is not None and attempt == 0:  # it is already near, so do not aim beyond
-            onward = inside[0] * np.clip(cutoff / (inside[2] + 1e-9), 1.0, 3.0)
-            share = np.clip((cutoff - inside[2]) / (outside[2] - inside[2]), 0.02, 1.0)
         bracketed = inside[0] + share * (outside[0] - inside[0])
         distance = np.where(np.isnan(outside[0]), np.minimum(onward, room), bracketed)
     return _Limits(limit, tried, point)

@@ -132,6 +132,7 @@ def climb(
     goal: float = _ROUGH,
 ) -> Optimum:
     """Go roughly to the nearest maximum, on the coarsest rule."""
+    goal = _NEAR if likelihood.is_rough else goal
 
     def on_rule(rule: int, x: Array, whose: Array, steps: int, terms: Terms | None) -> Optimum:
         def at(points: Array, rows: Array) -> Terms:
