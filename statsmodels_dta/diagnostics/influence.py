@@ -57,7 +57,7 @@ def _cooks_distances(fit: Fit, x: Array) -> Array:
     """NaN where a row of ``x`` is."""
     problem = fit.problem
     coef = problem.active[: problem.likelihood.n_coef]
-    change = (fit.params - problem.report(np.nan_to_num(x)))[:, coef]
+    change = fit.params[coef] - problem.report(np.nan_to_num(x))[:, coef]
     precision = inverse(fit.cov[np.ix_(coef, coef)], ~(fit.boundary | problem.fixed)[coef])
     return np.where(np.isnan(x).any(1), np.nan, ((change @ precision) * change).sum(1))
 

@@ -10,6 +10,8 @@ from support import CELLS, close, drawn, expected, fitted, review, threshold_rev
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
+from statsmodels_dta.diagnostics.influence import influential_studies
+from statsmodels_dta.fitting.fit import fit_of
 
 
 def fit(data=None, formula="~ 1", random="location", **options):
@@ -253,3 +255,11 @@ def test_a_review_of_two_tests_with_thresholds():
     joint = result._analyses.comparisons.network.model.studies.frame
     assert set(joint.query("test == 'high'").cutoff) <= {20, 25, 30}
     assert result.subgroup_analyses()["pvalue_both"].notna().any()
+
+
+@pytest.mark.slow
+def test_rough_refits_find_the_influential_studies_that_exact_ones_do():
+    results = dta.ThresholdGLMM(dta.simulation.ThresholdDesign(8).sample(1)).fit()
+    exact = results.get_influence()
+    beyond = exact.cooks_distance.index[exact.cooks_distance > exact.cooks_threshold]
+    assert len(beyond) and list(influential_studies(fit_of(results))) == list(beyond)
