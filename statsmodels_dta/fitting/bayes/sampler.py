@@ -67,11 +67,15 @@ class Sample(NamedTuple):
     evaluations: int
 
     @property
+    def has_too_few(self) -> bool:
+        return bool(np.nanmin(self.ess, initial=len(self.draws)) < min(FEWEST, len(self.draws) / 4))
+
+    @property
     def failures(self) -> list[str]:
         """The checks that it does not pass."""
-        found, fewest = [], float(np.nanmin(self.ess, initial=len(self.draws)))
-        if fewest < min(FEWEST, len(self.draws) / 4):
-            found.append(f"it has only {fewest:.0f} effective draws")
+        found = []
+        if self.has_too_few:
+            found.append(f"it has only {np.nanmin(self.ess):.0f} effective draws")
         if self.tail > HEAVIEST and self.heaviest > 2 / FEWEST:
             found.append(f"a few proposals have too much weight (Pareto shape {self.tail:.2f})")
         if not self.quadrature <= QUADRATURE:
@@ -248,6 +252,21 @@ def _effective_by_parameter(draws: Array, chosen: Array) -> Array:
     return np.minimum(found, len(draws) ** 2 / repeats.sum())
 
 
+def _resampled(sampler: _Sampler, batch: _Batch, count: int, error: float) -> Sample:
+    prior, weights = sampler.prior, batch.weights
+    chosen = importance.resampled(weights, count, sampler.rng)
+    draws = prior.params(batch.u[chosen])
+    return Sample(
+        draws=draws,
+        ess=np.minimum(_effective_by_parameter(draws, chosen), batch.effective),
+        narrower=prior.log_ratio(batch.u[chosen], NARROWER),
+        tail=importance.tail_shape(weights),
+        heaviest=float(weights.max()),
+        quadrature=error,
+        evaluations=sampler.evaluations,
+    )
+
+
 def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
     """``stage`` counts to 100."""
     is_dear = prior.problem.likelihood.is_slow or prior.size > 16
@@ -262,16 +281,10 @@ def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
         history.add(batch)
         error = sampler.choose_rule(history.pooled)
         batch = sampler.afresh(history.fitted().widened(_WIDENING))
+    found = _resampled(sampler, batch, count, error)
+    # The weights may suffice as a whole, and still be heavy in one parameter's tail.
+    if found.has_too_few and sampler.has_enough(batch):
+        batch = batch.plus(sampler.draw(batch.proposal, len(batch.u), 0.99))
+        found = _resampled(sampler, batch, count, error)
     sampler.show(100)
-    weights = batch.weights
-    chosen = importance.resampled(weights, count, sampler.rng)
-    draws = prior.params(batch.u[chosen])
-    return Sample(
-        draws=draws,
-        ess=np.minimum(_effective_by_parameter(draws, chosen), batch.effective),
-        narrower=prior.log_ratio(batch.u[chosen], NARROWER),
-        tail=importance.tail_shape(weights),
-        heaviest=float(weights.max()),
-        quadrature=error,
-        evaluations=sampler.evaluations,
-    )
+    return found
