@@ -32,7 +32,7 @@ _TERMS = {
     "QUADAS|risk of bias": "QUADAS-2: the authors' judgements of each study's risk of bias, and of "
     "whether it applies to the review's question.",
     "heterogeneity": "Heterogeneity: differences between studies beyond chance.",
-    r"\bp [=<>]|p-value|\bp for|Deeks' p": "P-value (p): how often chance alone would give a "
+    r"\bp [=<>]|p-value|\bp for|Deeks' p": "The value p: how often chance alone would give a "
     "difference this large. A large one does not show that there is none.",
     "percentage points": "Percentage points: one percentage less another.",
     "head.to.head|indirect evidence": "Head to head (direct): from studies that assessed both "
@@ -86,7 +86,8 @@ def _text_of(block: Block) -> Iterable[str]:
         return [block.caption]
     if isinstance(block, Paragraph):
         return [block.text]
-    return block.texts if isinstance(block, Items) else []
+    # A numbered list is of references, whose titles are not our words.
+    return block.texts if isinstance(block, Items) and not block.numbered else []
 
 
 def explanations(blocks: Iterable[Block], more: str = "") -> list[str]:

@@ -54,7 +54,9 @@ def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[st
     problem, studies = fit.problem, fit.problem.studies
     parts = [quadas_sentence(cite)] if "quadas" in topics else []
     if "forest" in topics and studies.has_counts:
-        parts.append(f"Each study's estimates have exact binomial intervals {cite(CLOPPER)}.")
+        # That paper's title would be the only "confidence" in the report of a posterior.
+        source = f" {cite(CLOPPER)}" if inference_of(fit).has_tests else ""
+        parts.append(f"Each study's estimates have exact binomial intervals{source}.")
     parts += _extremes(fit)
     if problem.likelihood.margins:
         parts += model.describe(cite)

@@ -64,7 +64,7 @@ def test_from_a_workbook_to_a_manuscript(user, tmp_path, monkeypatch):
     data = data.rename(columns={"Found": "tp"})
 
     user.open(tmp_path / "my review.xlsx")
-    assert "true positives" in user.text("#result .error").lower()
+    assert "the roles above the columns" in user.text("#result .error")
     user.choose("Role of Found", "True positives")
     assert f"{data.study.nunique()} studies, 2 tests and {len(data)} tables" in user.text()
     user.click("Analyse")

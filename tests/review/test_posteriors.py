@@ -102,7 +102,7 @@ def test_curves_and_thresholds(options, model, tmp_path):
 def test_the_folder_says_so_and_its_script_pins_the_choice(tmp_path):
     sizes()[1:11].to_csv(path := tmp_path / "few.csv", index=False)
     assert main(["review", str(path), "-o", str(tmp_path / "out"), "--priors", "tau=2"]) == 0
-    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    page = "".join(path.read_text("utf-8") for path in (tmp_path / "out").glob("*.html"))
     for text in (
         "bivariate (Bayesian)",
         "CI or CrI",

@@ -237,3 +237,11 @@ def test_a_comparator_and_the_tests_to_compare(monkeypatch):
     close(differences(comparator="Test B").iloc[1:], alone, 1e-6)
     with pytest.raises(dta.DataError, match="No row has 'Test D' as its test"):
         dta.Review(data, comparator="Test D")
+
+
+def test_covariates_are_also_fitted_together():
+    data = load("simulated_review").query("test == 'Test B'")
+    others = dta.Review(data, subgroups=["setting", "year"]).to_dict()["other_fits"]
+    (found,) = [each["fit"] for each in others if each["analysis"] == "All covariates together"]
+    direct = dta.BivariateGLMM.from_formula("~ setting + year", data).fit()
+    assert found["llf"] == pytest.approx(direct.llf)

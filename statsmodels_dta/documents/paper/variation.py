@@ -16,7 +16,7 @@ FUNNEL_CAVEAT = (
     "Deeks' test has little power when the studies' odds ratios vary, so it cannot rule out "
     "publication bias; and asymmetry may have other causes."
 )
-FUNNEL_CAPTION = f"A p-value below {ASYMMETRIC:.2f} suggests asymmetry. {FUNNEL_CAVEAT}"
+FUNNEL_CAPTION = f"Deeks' p below {ASYMMETRIC:.2f} suggests asymmetry. {FUNNEL_CAVEAT}"
 
 
 def _spread_sentence(finding: Finding) -> str:
