@@ -13,7 +13,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 #: Seconds: after which work counts as long, and between one showing and the next.
-_PATIENCE, _TICK = 2.0, 0.25
+_PATIENCE, _TICK = 0.7, 0.2
 
 
 @dataclass(eq=False)

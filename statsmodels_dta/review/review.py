@@ -163,7 +163,7 @@ class Review:
     title
         The report's heading.
     progress
-        Whether to show progress; by default on a terminal, once the work has taken two seconds.
+        Whether to show progress; by default, on a terminal once the work is slow.
     at
         Thresholds chosen in advance, or a dict of them by test. The first serves the comparisons,
         subgroups and sensitivity analyses.
