@@ -1,7 +1,6 @@
 """Time fits beside lme4, glmmTMB and metafor in one run, on one core. It needs R with all three.
 
-An argument runs one part: "papers", "extensions", or a model's row of the scaling table. With
-"commands" it times whole commands instead, on every core.
+An argument runs one part: "papers", "extensions", or a model's row of the scaling table.
 """
 
 import os
@@ -91,7 +90,18 @@ def against_peers():
         return np.mean([ours(partial(method, data), repeats) for data in reviews])
 
     bootstrap = Method(dta.HybridGLMM, fit={"cov_type": "bootstrap", "cov_kwds": {"nrep": 2000}})
-    mixed = Method(dta.CopulaBetaBinomial, likelihood="mixed")
+    mixed = [
+        (
+            f"Mixed {name.capitalize()} copula on fever",
+            ours(
+                partial(Method(dta.CopulaBetaBinomial, likelihood="mixed", copula=name), fever), 7
+            ),
+            "2 glmer fits",
+            2 * glmer,
+            1 if name == "gauss" else "",
+        )
+        for name in ("gauss", "plackett", "frank")
+    ]
     trivariate = np.mean([theirs("glmer", data, 5) for data in reviews])
     rows = [
         ("BivariateGLMM on fever", on_fever("BivariateGLMM"), "glmer", glmer, 10),
@@ -109,8 +119,8 @@ def against_peers():
             trivariate,
             1,
         ),
-        ("Discrete copula on fever", on_fever("CopulaBetaBinomial"), "glmer", glmer, 2),
-        ("Mixed copula on fever", ours(partial(mixed, fever), 7), "2 glmer fits", 2 * glmer, 1),
+        ("Discrete Gauss copula on fever", on_fever("CopulaBetaBinomial"), "glmer", glmer, 2),
+        *mixed,
         (
             "BivariateNormal REML on fever",
             on_fever("BivariateNormal"),
@@ -163,30 +173,6 @@ def extensions():
     print_timings(rows)
 
 
-def seconds(command, data, *flags):
-    """Of a whole command, with its start-up."""
-    with tempfile.TemporaryDirectory() as folder:
-        data.to_csv(Path(folder, "in.csv"), index=False)
-        start = time.perf_counter()
-        arguments = [sys.executable, "-m", "statsmodels_dta", command, "in.csv", *flags]
-        subprocess.run(arguments, cwd=folder, check=True, capture_output=True)
-        return time.perf_counter() - start
-
-
-def commands():
-    """A review and a report, each beside one of ten times as many tables."""
-    network = pd.read_csv(REVIEWS / "hpv_network.csv")
-    copies = pd.concat(network.assign(study=network.study + f" {i}") for i in range(10))
-    rows = []
-    for command, name, small, large in (
-        ("review", "hpv_network", network, copies),
-        ("report", "30 studies", *(HybridDesign(count).sample(0) for count in (30, 300))),
-    ):
-        one, ten = (seconds(command, data, "--prevalence", "0.1") for data in (small, large))
-        rows.append([f"`{command}` of {name}", f"{one:.1f}", f"{ten:.1f}", f"{ten / one:.1f}"])
-    print_table(["Command", "Seconds", "With ten times the tables", "Step"], rows)
-
-
 def scaling(name):
     """One row of the scaling table. It has a process of its own, so that peak memory is its own."""
     design = DESIGNS.get(name, partial(HybridDesign, rho=CORRELATIONS[2]))
@@ -215,12 +201,12 @@ if __name__ == "__main__":
     if os.environ.get("OMP_NUM_THREADS") != "1":  # thread pools are sized when numpy is imported
         single = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | single)
-    if hasattr(os, "sched_setaffinity") and sys.argv[1:] != ["commands"]:
+    if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     if sys.argv[1:] and sys.argv[1] in MODELS:
         scaling(sys.argv[1])
     elif sys.argv[1:]:
-        {"papers": against_peers, "extensions": extensions, "commands": commands}[sys.argv[1]]()
+        {"papers": against_peers, "extensions": extensions}[sys.argv[1]]()
     else:
         against_peers()
         extensions()
