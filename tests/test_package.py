@@ -107,7 +107,7 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
         re.M,
     ):
         assert main(shlex.split(command)) == 0
-    for link in re.findall(r"\]\(([^)#]+)", text):
+    for link in re.findall(r"\]\((?!https:)([^)#]+)", text):
         assert (page.parent / link).exists(), link
 
 
