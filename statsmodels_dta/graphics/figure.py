@@ -67,7 +67,8 @@ class JournalFigure(Figure):
         self._lay_out()
         usual, canvas = self.dpi, FigureCanvasAgg(self)
         self.set_dpi(dpi)
-        canvas.draw()
+        with matplotlib.rc_context({"text.hinting": "no_hinting"}):  # it only slows a print
+            canvas.draw()
         content = png.as_png(np.asarray(canvas.buffer_rgba()), dpi)
         self.set_dpi(usual)
         # Each text keeps the renderer that drew it, and so every pixel.

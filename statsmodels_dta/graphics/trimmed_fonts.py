@@ -19,7 +19,7 @@ from matplotlib.text import Text
 
 from .._extras import require
 
-_COMMON = frozenset([*map(chr, range(32, 256)), *"\n−–—‘’“”…†‡≤≥∞"])
+_COMMON = frozenset([*map(chr, range(32, 256)), *"\n−–—‘’“”…†‡≤≥∞√"])
 #: The font's older table of kerning serves in place of these.
 _UNUSED = ["GDEF", "GPOS", "GSUB", "MATH", "FFTM"]
 

@@ -101,19 +101,20 @@ def files_of(analyses: Analyses, title: str | None, origin: Origin) -> dict[str,
     plan, draft, press = analyses.plan, Draft.of(analyses), Press(["pdf", "svg", "png"], DPI)
     report = manuscript(draft, title, origin, press)
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
+    document = report.build(press)
+    in_word = Shared([partial(as_docx, part) for part in document.parts], "Word files")
     files = {
         "results.json": _json(analyses.to_dict()),
         "data.json": _data(plan),
         "analysis.py": _SCRIPT.format(options=options).encode(),
     }
-    document = report.build(press)
     tables = dict(document.files)
     for prevalence in plan.prevalence:
         name = slug(f"per 1000 at {100 * prevalence:g} percent")
         tables[name] = at_prevalence(analyses.findings, prevalence)
     files |= {f"tables/{name}.csv": as_csv(table) for name, table in tables.items()}
-    in_word = Shared([partial(as_docx, part) for part in document.parts], "Word files").results()
-    for name, part, word in zip(("report", "supplement"), document.parts, in_word, strict=True):
+    names = ("report", "supplement")
+    for name, part, word in zip(names, document.parts, in_word.results(), strict=True):
         files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": word}
         for figure in part.every(Figure):
             files |= {
