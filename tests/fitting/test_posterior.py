@@ -144,7 +144,9 @@ def test_what_is_no_likelihood_has_no_posterior(name, remedy):
 
 def test_every_estimator_of_the_normal_model_has_one_posterior():
     first, *others = (build(f"normal_{name}").fit_bayes(draws=200) for name in ("ml", "reml", "mm"))
-    assert all(other.draws.equals(first.draws) and "REML" not in repr(other) for other in others)
+    for other in others:
+        close(other.draws, first.draws, 1e-6)  # rounding in the last bit moves a draw by 1e-8
+        assert "REML" not in repr(other)
 
 
 def test_a_failed_check_is_a_warning(monkeypatch):

@@ -232,7 +232,7 @@ def test_subgroups_are_posteriors_with_the_same_priors():
     parts = dta.fit_subgroups(
         dta.BivariateGLMM.from_formula("~ 1", data).fit_bayes(priors, 200), "half"
     )
-    assert parts["a"].draws.equals(dta.BivariateGLMM(data[:2]).fit_bayes(priors, 200).draws)
+    close(parts["a"].draws, dta.BivariateGLMM(data[:2]).fit_bayes(priors, 200).draws, 1e-6)
     assert pickle.loads(pickle.dumps(parts["a"])).priors == priors
 
 

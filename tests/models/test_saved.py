@@ -48,7 +48,7 @@ def test_format_2(name):
     results, want = dta.BayesResults.load(DATA / "format2" / f"{name}.pickle"), POSTERIORS[name]
     assert results.params.to_dict() == want["params"] and repr(results.priors) == want["priors"]
     close(results.conf_int(), want["conf_int"], 1e-12)
-    close(results.accuracy(), want["accuracy"], 1e-9)
+    close(results.accuracy(), want["accuracy"], 1e-12, 1e-12)  # an odds ratio reaches 1e7
     assert "credible" in str(results.summary())
 
 
