@@ -57,24 +57,29 @@ class OverSpecificity:
         """The mean and covariance of six things: the diseased in each cell, then the score of
         specificity, alone and times ``z``. The last two include that score's own derivative."""
         first, second = (part[::-1] for part in _scores(self.chances[_SPEC]))  # by index result
-        each = self.counts[:, :, None] / self.cells
-        diseased, healthy = each * self.diseased, each * self.healthy
-        spread = diseased * self.healthy / self.cells  # of the diseased in a cell, given z
-        by_result = healthy.sum(1)
-        score = (by_result * first).sum(0)
-        things = np.concatenate([diseased.reshape(4, *score.shape), [score, score * self.z]])
+        share = self.healthy / self.cells
+        things = np.empty((6, *weight.shape))
+        diseased = things[:4].reshape(share.shape)  # a view, so this fills in the first four
+        np.divide(self.counts[:, :, None] * self.diseased, self.cells, out=diseased)
+        spread = diseased * share  # of the diseased in a cell, given z
+        by_result = np.einsum("tri,trzi->tzi", self.counts, share)
+        things[4] = np.einsum("tzi,tzi->zi", by_result, first)
+        things[5] = things[4] * self.z
         mean = np.einsum("azi,zi->ai", things, weight)
         things -= mean[:, None]
-        cov = np.einsum("azi,bzi->abi", things * weight, things)
+        cov = np.empty((6, *mean.shape))
+        for a, thing in enumerate(things):
+            cov[a, a:] = cov[a:, a] = np.einsum("zi,bzi->bi", thing * weight, things[a:])
 
         powers = self.z.T ** np.arange(3)[:, None]
         spread *= weight
         cov[range(4), range(4)] += spread.sum(2).reshape(4, -1)
         spread *= first[:, None]
-        cross = powers[:2] @ spread.reshape(4, *score.shape)
+        cross = powers[:2] @ spread.reshape(4, *weight.shape)
         cov[:4, 4:] -= cross
         cov[4:, :4] -= cross.swapaxes(0, 1)
-        own = powers @ (spread.sum(1) * first + weight * by_result * second).sum(0)
+        bend = np.einsum("trzi,tzi->zi", spread, first)
+        own = powers @ (bend + weight * np.einsum("tzi,tzi->zi", by_result, second))
         cov[4:, 4:] += own[[[0, 1], [1, 2]]]
         return mean, cov
 

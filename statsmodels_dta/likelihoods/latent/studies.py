@@ -45,7 +45,9 @@ class LatentClass(RandomEffectsLikelihood):
         self, exog: Sequence[Array], counts: Array, known: Array | None, link: Link
     ) -> None:
         super().__init__(BLOCKS[: len(exog)], exog, np.ones((len(counts), len(exog)), bool))
-        self.counts, self.known, self.link = counts.T.reshape(2, 2, -1, 1), known, link
+        # Floats, and always picked by `take`: sums are slow unless the last axis is contiguous.
+        self.counts = np.ascontiguousarray(counts.T, float).reshape(2, 2, -1, 1)
+        self.known, self.link = known, link
         self.pair = BetweenCovariance(BLOCKS[1:3], "unstructured")
         self._declare_covariances(
             Covariances(BetweenCovariance(BLOCKS[:1], "independent"), self.pair), LIMIT
@@ -80,7 +82,7 @@ class LatentClass(RandomEffectsLikelihood):
 
     def _table(self, studies: Array, inputs: Array) -> Table:
         """Each input is by integral, with an axis of one."""
-        return Table(self.counts[:, :, studies], self._chances(studies[:, None], inputs))
+        return Table(self.counts.take(studies, 2), self._chances(studies[:, None], inputs))
 
     def _inner(
         self, studies: Array, eta: Array, factor: Array, affine: Array, size: int
@@ -94,7 +96,7 @@ class LatentClass(RandomEffectsLikelihood):
         inputs[2] = inputs[2] + z * effects[owner, 2, 3]
         u = (affine[:, 2, :3] @ basis).ravel() + z * affine[owner, 2, 3]
         chances = self._chances(studies[owner], inputs)
-        return OverSpecificity(self.counts[:, :, studies[owner], 0], chances, u)
+        return OverSpecificity(self.counts[..., 0].take(studies[owner], 2), chances, u)
 
     def _mode(self, studies: Array, eta: Array, factor: Array, tolerance: float) -> Array:
         """``[mode, C]``, by Fisher's scoring, whose curvature is positive even where the
