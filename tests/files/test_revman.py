@@ -52,6 +52,15 @@ def test_three_tests(name, tmp_path, capsys):
     assert "8 studies, 3 tests and 22 tables" in out and "no doubts" in out
 
 
+@pytest.mark.parametrize("title", ["", "Our review\nExported in May,,,\n\n"])
+@pytest.mark.parametrize("spelt", [str, str.upper])
+def test_data_rows_count_once_below_a_title_and_in_any_case(title, spelt):
+    header, rest = (CASES / "revman_web_data_rows.csv").read_text("utf-8-sig").split("\n", 1)
+    table, message = read(io.StringIO(f"{title}{spelt(header)}\n{rest}"))
+    assert tables(table) == tables(case("three_tests").rename(columns=str.lower))
+    assert "counted once" in message
+
+
 def test_revman_5_keeps_its_encoding_and_names_what_it_left():
     text = (CASES / "revman5.rm5").read_bytes()
     text = text.replace(

@@ -11,7 +11,7 @@ from ...errors import DataError, DroppedDataWarning, listing, warn
 from ...messages import Message, Option, Remedy
 from ..cells.headers import role_of
 from ..cells.numbers import as_text
-from .grid import MAX_BYTES, HeaderScore, Row, Sheet, collect, too_large
+from .grid import MAX_BYTES, MAX_TITLE_ROWS, HeaderScore, Row, Sheet, collect, too_large
 from .markup import elements
 from .text import decode_text, text_sheet
 
@@ -23,6 +23,8 @@ COVARIATE = "Cov: "
 
 _MAX_TAGS = 5_000_000
 _CELLS = ("TP", "FP", "FN", "TN")
+#: The headers that mark a table as the data rows.
+_OF_DATA_ROWS = ("Analysis number", "Test number", "Test name", "Study", *_CELLS)
 _OF_ANALYSES = ("Analysis number", "Analysis name", "Subgroup by", "Subgroup item", "Subgroup")
 _GIVE_JUDGEMENTS = Remedy(
     "Give the judgements in a table of their own, with ", Option("quadas_file"), "."
@@ -95,8 +97,14 @@ def review_sheet(xml: bytes, encoding: str | None) -> Sheet:
     return Sheet(list(collect(enumerate(rows))))
 
 
+def _positions(header: list[Cell], names: tuple[str, ...]) -> list[int]:
+    """Of the columns with these names, whatever their case."""
+    wanted = {name.casefold() for name in names}
+    return [i for i, name in enumerate(header) if as_text(name).strip().casefold() in wanted]
+
+
 def _keep_columns(sheet: Sheet, unwanted: tuple[str, ...]) -> None:
-    dropped = {i for i, name in enumerate(sheet.rows[0][1]) if name in unwanted}
+    dropped = _positions(sheet.rows[0][1], unwanted)
     for _, cells in sheet.rows:
         cells[:] = [cell for i, cell in enumerate(cells) if i not in dropped]
 
@@ -104,8 +112,7 @@ def _keep_columns(sheet: Sheet, unwanted: tuple[str, ...]) -> None:
 def _count_once(sheet: Sheet) -> None:
     """The data rows list a table again for each analysis that it is in."""
     _keep_columns(sheet, _OF_ANALYSES)
-    header = sheet.rows[0][1]
-    telling = [i for i, name in enumerate(header) if name in ("Test number", "Study", *_CELLS)]
+    telling = _positions(sheet.rows[0][1], ("Test number", "Study", *_CELLS))
     first: dict[tuple[Cell, ...], Row] = {}
     for number, cells in sheet.rows:
         first.setdefault(tuple(cells[i] for i in telling if i < len(cells)), (number, cells))
@@ -120,9 +127,11 @@ def _count_once(sheet: Sheet) -> None:
 
 def tidy_table(sheet: Sheet) -> None:
     """If a sheet is one of a package's tables, make it a row for each two-by-two table."""
-    header = set(map(as_text, sheet.rows[0][1])) if sheet.rows else set()
-    if {"Analysis number", "Test number", "Test name", "Study", *_CELLS} <= header:
-        _count_once(sheet)
+    for i, (_, cells) in enumerate(sheet.rows[:MAX_TITLE_ROWS]):
+        if all(_positions(cells, (name,)) for name in _OF_DATA_ROWS):
+            sheet.rows = sheet.rows[i:]
+            _count_once(sheet)
+            return
 
 
 def package_members(names: list[str]) -> dict[str, str]:
