@@ -1,6 +1,7 @@
 """RevMan's files hold the review of three tests."""
 
 import io
+import re
 import zipfile
 
 import pandas as pd
@@ -22,7 +23,7 @@ def read(source):
 
 
 def tables(frame):
-    test = next(name for name in frame.columns if name.lower() in ("test", "test name"))
+    test = next(name for name in frame.columns if re.fullmatch(r"(?i)test[ ._]*(name)?", name))
     return sorted(frame[[test, *CELLS]].to_numpy().tolist())
 
 
@@ -54,9 +55,11 @@ def test_three_tests(name, tmp_path, capsys):
 
 @pytest.mark.parametrize("title", ["", "Our review\nExported in May,,,\n\n"])
 @pytest.mark.parametrize("spelt", [str, str.upper])
-def test_data_rows_count_once_below_a_title_and_in_any_case(title, spelt):
+@pytest.mark.parametrize("space", [" ", "  ", ".", "_", ""])
+def test_data_rows_count_once_below_a_title_and_however_spelt(title, spelt, space):
     header, rest = (CASES / "revman_web_data_rows.csv").read_text("utf-8-sig").split("\n", 1)
-    table, message = read(io.StringIO(f"{title}{spelt(header)}\n{rest}"))
+    header = spelt(header).replace(" ", space)
+    table, message = read(io.StringIO(f"{title}{header}\n{rest}"))
     assert tables(table) == tables(case("three_tests").rename(columns=str.lower))
     assert "counted once" in message
 

@@ -3,14 +3,14 @@
 import re
 import zipfile
 from collections import deque
+from collections.abc import Sequence
 from pathlib import PurePosixPath
 from xml.etree.ElementTree import Element
 
 from ..._typing import Cell
 from ...errors import DataError, DroppedDataWarning, listing, warn
 from ...messages import Message, Option, Remedy
-from ..cells.headers import role_of
-from ..cells.numbers import as_text
+from ..cells.headers import role_of, words_of
 from .grid import MAX_BYTES, MAX_TITLE_ROWS, HeaderScore, Row, Sheet, collect, too_large
 from .markup import elements
 from .text import decode_text, text_sheet
@@ -97,13 +97,17 @@ def review_sheet(xml: bytes, encoding: str | None) -> Sheet:
     return Sheet(list(collect(enumerate(rows))))
 
 
+def _keys(names: Sequence[Cell]) -> list[str]:
+    """Without case and spacing, so that "Test.name" and "testname" are alike."""
+    return ["".join(words_of(name)) for name in names]
+
+
 def _positions(header: list[Cell], names: tuple[str, ...]) -> list[int]:
-    """Of the columns with these names, whatever their case."""
-    wanted = {name.casefold() for name in names}
-    return [i for i, name in enumerate(header) if as_text(name).strip().casefold() in wanted]
+    wanted = _keys(names)
+    return [i for i, key in enumerate(_keys(header)) if key in wanted]
 
 
-def _keep_columns(sheet: Sheet, unwanted: tuple[str, ...]) -> None:
+def _drop_columns(sheet: Sheet, unwanted: tuple[str, ...]) -> None:
     dropped = _positions(sheet.rows[0][1], unwanted)
     for _, cells in sheet.rows:
         cells[:] = [cell for i, cell in enumerate(cells) if i not in dropped]
@@ -111,7 +115,7 @@ def _keep_columns(sheet: Sheet, unwanted: tuple[str, ...]) -> None:
 
 def _count_once(sheet: Sheet) -> None:
     """The data rows list a table again for each analysis that it is in."""
-    _keep_columns(sheet, _OF_ANALYSES)
+    _drop_columns(sheet, _OF_ANALYSES)
     telling = _positions(sheet.rows[0][1], ("Test number", "Study", *_CELLS))
     first: dict[tuple[Cell, ...], Row] = {}
     for number, cells in sheet.rows:
@@ -127,8 +131,9 @@ def _count_once(sheet: Sheet) -> None:
 
 def tidy_table(sheet: Sheet) -> None:
     """If a sheet is one of a package's tables, make it a row for each two-by-two table."""
+    marks = set(_keys(_OF_DATA_ROWS))
     for i, (_, cells) in enumerate(sheet.rows[:MAX_TITLE_ROWS]):
-        if all(_positions(cells, (name,)) for name in _OF_DATA_ROWS):
+        if marks.issubset(_keys(cells)):
             sheet.rows = sheet.rows[i:]
             _count_once(sheet)
             return
@@ -167,7 +172,7 @@ def package_sheet(archive: zipfile.ZipFile, score: HeaderScore, encoding: str | 
     if not sheet.rows:
         raise DataError(f"The package's {source!r} is empty.")
     tidy_table(sheet)
-    _keep_columns(sheet, ("Test number",))
+    _drop_columns(sheet, ("Test number",))
     header = sheet.rows[0][1]
     for i, name in enumerate(header):
         if name in ("Test", "Test name"):
