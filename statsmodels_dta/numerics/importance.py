@@ -27,13 +27,25 @@ def flattened(log_weights: Array, wanted: float) -> Array:
 
 
 def tail_shape(weights: Array) -> float:
-    """The shape of a Pareto distribution fitted to the largest weights, by probability-weighted
-    moments. From 0.5 up their variance seems infinite, and from 1 up their mean."""
-    count = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
+    """The shape of a generalised Pareto distribution fitted to the largest weights.
+
+    From 0.5 up their variance seems infinite, and from 1 up their mean. The estimator is Zhang and
+    Stephens': the likelihood is profiled over the ratio of shape to scale, and averaged on a grid.
+    """
+    count = int(np.ceil(min(len(weights) / 5, 3 * np.sqrt(len(weights)))))
     top = np.sort(weights)[-count - 1 :]
-    excess = top[1:] - top[0]
-    first, second = excess.mean(), (excess * (1 - (np.arange(count) + 0.65) / count)).mean()
-    return float(2 - first / (first - 2 * second)) if first > 0 else -np.inf
+    excess = top[top > top[0]] - top[0]
+    size = len(excess)
+    if size < 5:  # the weights are all equal, or a few have everything
+        return np.inf if size else -np.inf
+    points, quartile = 30 + int(np.sqrt(size)), excess[int(size / 4 + 0.5) - 1]
+    with np.errstate(all="ignore"):
+        ratios = (np.sqrt(points / np.arange(0.5, points)) - 1) / (3 * quartile) - 1 / excess[-1]
+        shapes = np.log1p(np.outer(ratios, excess)).mean(1)
+        profile = size * (np.log(ratios / shapes) - shapes - 1)
+        shape = np.log1p(normalised(profile) @ ratios * excess).mean()
+    # Drawn towards 0.5 as if by ten more weights, as in ArviZ.
+    return float((size * shape + 5) / (size + 10)) if np.isfinite(shape) else np.inf
 
 
 def resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:

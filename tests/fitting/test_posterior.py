@@ -188,10 +188,21 @@ def test_a_transport_learns_a_funnel_and_its_density_is_that_of_its_draws():
     assert importance.effective_draws(ratio / ratio.sum()) > 0.9 * len(ratio)
 
 
-@pytest.mark.parametrize("shape", [-0.3, 0.2, 0.5])
+@pytest.mark.parametrize("shape", [-0.3, 0.2, 0.5, 0.8, 1.2])
 def test_the_shape_of_a_tail(shape):
     weights = stats.genpareto(shape).rvs(400_000, np.random.default_rng(2))
     assert importance.tail_shape(weights) == pytest.approx(shape, abs=0.07)
+
+
+def test_the_shape_of_a_tail_against_arviz():
+    """Its psislw gives these for the logarithms of the same weights."""
+    weights = [stats.genpareto(shape).ppf(np.arange(0.5, 4000) / 4000) for shape in (0.2, 0.8)]
+    close([importance.tail_shape(own) for own in weights], [0.219311, 0.777324], 1e-5)
+
+
+def test_a_tail_that_is_too_heavy_is_usually_found():
+    draws = stats.genpareto(0.8).rvs((300, 4000), np.random.default_rng(0))
+    assert np.mean([importance.tail_shape(weights) > 0.7 for weights in draws]) > 0.7
 
 
 @pytest.mark.slow
