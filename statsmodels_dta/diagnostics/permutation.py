@@ -17,11 +17,16 @@ from .._typing import Array, Seed
 from ..data.designs import Design
 from ..data.studies import Studies
 from ..data.variables import columns_of, design_for, has_constant, values_of
+from ..display import plural
 from ..errors import DataError, NotSupportedError, listing, quietly
 from ..fitting import bootstrap
 from ..fitting.estimation import FitOptions, estimate
 from ..fitting.fit import Fit
 from ..fitting.problem import Problem
+from .arrangements import Arrangements
+
+#: With fewer arrangements than this, no p-value can reach 0.05.
+_FEWEST = 20
 
 
 class Tested(NamedTuple):
@@ -68,35 +73,19 @@ def _null_params(fit: Fit, tested: Tested) -> tuple[Array, Array]:
     return np.append(span @ np.where(np.isfinite(coef), coef, 0.0), extra), span
 
 
-def _is_constant_within(values: Array, groups: Array) -> bool:
-    return len(set(zip(groups.tolist(), values.tolist(), strict=True))) == len(set(groups.tolist()))
-
-
-def _donors(fit: Fit, values: Array, seed: int, nrep: int) -> Array:
-    """Whose value each row takes, in the data and then in each permutation.
-
-    Values move between the largest units within which they are constant (clusters, studies or
-    tables), and stay inside the next larger unit.
-    """
+def _arrangements(fit: Fit, tested: Tested, values: Array) -> Arrangements:
     studies = fit.problem.studies
-    layers = [np.zeros(len(studies), int), studies.codes, np.arange(len(studies))]
-    if fit.clusters is not None:
-        layers.insert(1, fit.clusters[studies.codes])
-    depth = next(i for i in range(1, len(layers)) if _is_constant_within(values, layers[i]))
-    _, first, unit = np.unique(layers[depth], return_index=True, return_inverse=True)
-    # Only cohort studies inform prevalence, and the others may lack its covariates.
-    cohort = np.ones(len(studies), bool) if studies.cohort is None else studies.cohort
-    kinds = np.column_stack([layers[depth - 1], values < 0, cohort])
-    strata = np.unique(kinds[first], axis=0, return_inverse=True)[1].ravel()
-    # The keys follow the labels, so that the order of the rows does not matter.
-    cells = np.nan_to_num(studies.endog[first]).T
-    order = np.lexsort([*cells, studies.labels.to_numpy().astype(str)[first]])
-    first, strata, unit = first[order], strata[order], np.argsort(order)[unit]
-    keys = np.random.default_rng(seed).random((nrep + 1, len(first)))
-    keys[0] = np.linspace(0, 0.5, len(first))
-    moved = np.empty(keys.shape, int)
-    moved[:, np.argsort(strata, kind="stable")] = np.argsort(keys + strata, axis=1)
-    return first[moved[:, unit]]
+    strata = np.zeros(len(studies), bool)
+    if "prev" in tested.blocks and studies.cohort is not None:
+        strata = studies.cohort  # only cohorts inform prevalence, so they keep their own levels
+    found = Arrangements(studies, fit.clusters, values, strata)
+    if found.count < _FEWEST:
+        raise NotSupportedError(
+            f"The values of {tested.variable!r} can be arranged among these studies in only "
+            f"{plural(found.count, 'way')}, so a permutation test could never reach p = 0.05. "
+            "Name the other covariates alone, or use the test of a fit with small_sample=True."
+        )
+    return found
 
 
 def _pairings(studies: Studies, values: Array, donors: Array) -> tuple[Array, Array, Array, Array]:
@@ -123,7 +112,8 @@ def _statistics(fit: Fit, tested: Tested, seed: int, nrep: int) -> tuple[Array, 
     studies, (params, span) = fit.problem.studies, _null_params(fit, tested)
     table = values_of(studies, tested.blocks)
     values = pd.factorize(table[tested.variable])[0]
-    rows, givers, owners, chosen = _pairings(studies, values, _donors(fit, values, seed, nrep))
+    donors = _arrangements(fit, tested, values).donors(nrep, seed)
+    rows, givers, owners, chosen = _pairings(studies, values, donors)
     moved = table.iloc[rows].reset_index(drop=True)
     moved[tested.variable] = table[tested.variable].array.take(givers)
     designs = {}

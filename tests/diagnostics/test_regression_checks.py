@@ -4,9 +4,11 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import build, close, drawn, fitted, load, review_for, rich_review
 
 import statsmodels_dta as dta
+from statsmodels_dta.diagnostics.arrangements import Arrangements
 
 
 def test_heterogeneity_explained_against_metafor():
@@ -62,13 +64,50 @@ def test_permutation_is_seeded_and_ignores_order_and_coding():
         found.permutation_test("age")
 
 
-def test_a_covariate_that_varies_within_studies_stays_within_them():
-    """If it varies in only one study, there are just two arrangements."""
-    data = review_for("multilevel")
-    data["x"] = data.pair.astype(float)
-    data.loc[0, "x"] += 0.5
-    pvalue = build("multilevel", "x", data).fit().permutation_test("x", seed=1).pvalue
-    assert pvalue == 1 or abs(pvalue - 0.5) < 0.05
+def with_an_effect(data, chosen):
+    """Two in three of the chosen rows' true positives are missed."""
+    lost = np.where(chosen, 2 * data.tp // 3, 0)
+    return data.assign(tp=data.tp - lost, fn=data.fn + lost)
+
+
+def test_the_design_itself_can_be_permuted():
+    data = rich_review()
+    data = with_an_effect(data, data.design == "cohort")
+    results = dta.HybridGLMM.from_formula("~ 1", data, sens_formula="~ design").fit()
+    assert results.permutation_test(nrep=999, seed=1).pvalue.item() < 0.01
+
+
+@pytest.mark.parametrize("unit", ["study", "cluster", "every study"])
+def test_units_that_have_both_levels_do_not_hold_the_others_still(unit):
+    data = review_for("multilevel").assign(x=lambda rows: (rows.pair % 2).astype(float))
+    data.loc[0, "x"] = 1.0
+    data = with_an_effect(data, data.x == 1)
+    if unit == "every study":
+        data["x"] += np.linspace(0, 0.01, len(data))
+    if unit == "cluster":
+        results = build("bivariate", "x", data).fit(
+            cov_type="cluster", cov_kwds={"groups": data.pair}
+        )
+    else:
+        results = build("multilevel", "x", data).fit()
+    assert results.permutation_test("x", nrep=499, seed=1).pvalue.item() < 0.03
+
+
+def test_every_arrangement_is_as_likely_as_any_other():
+    """Studies of 2, 2, 1, 3 and 2 rows. The first two are mixed: 2 x 2 x 2 x 3 arrangements."""
+    values = np.array([0, 1, 0, 2, 0, 1, 1, 1, 1, 1])
+    data = rich_review()[:10].assign(pair=np.repeat(range(5), [2, 2, 1, 3, 2]))
+    found = Arrangements(build("groups", "1", data).studies, None, values, np.zeros(10))
+    drawn = values[found.donors(24_000, 0)]
+    counts = np.unique(drawn, axis=0, return_counts=True)[1]
+    assert (drawn[0] == values).all() and found.count == len(counts) == 24
+    assert stats.chisquare(counts).pvalue > 0.01
+
+
+def test_too_few_arrangements_are_refused():
+    data = rich_review()[:8].assign(x=[1] + [0] * 7)
+    with pytest.raises(dta.NotSupportedError, match="only 8 ways"):
+        build("fixed", "x", data).fit().permutation_test()
 
 
 def test_cumulative_steps_are_fits_of_the_studies_so_far():
