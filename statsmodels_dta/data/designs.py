@@ -1,13 +1,14 @@
 """The design matrix of one margin."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array, Covariates, Labels
-from ..errors import DataError, listing
+from ..errors import DataError, NotSupportedError, listing
 from ..files.cells.checks import as_numbers, blanks, cell_error
 from .columns import aligned
 from .formulas import Formula, blank_rows
@@ -129,7 +130,8 @@ class Source:
         if self.text == "1":
             matrix[:] = 1.0
         elif not rows.all():
-            matrix[~rows] = formula.evaluate_where_possible(frame[~rows])
+            with suppress(NotSupportedError):  # the fit needs none of these rows
+                matrix[~rows] = formula.evaluate_where_possible(frame[~rows])
         return Design(matrix, names, terms, rows, formula)
 
 

@@ -1,11 +1,11 @@
 """Evaluate formulas with patsy, on the fitted studies and on new ones."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,16 @@ import patsy
 from patsy import DesignInfo
 
 from .._typing import Array
-from ..errors import DataError, listing
+from ..errors import DataError, NotSupportedError, listing
 from ..files.cells.checks import blanks, is_blank
 from ..files.writing.builtin_types import Reference
 from ..messages import Message
 from .columns import aligned
-from .syntax import names_in, uses
+from .row_by_row import refuse, row_by_row
+from .syntax import column_name, names_in, uses
 
 _KEEP_BLANKS = patsy.NAAction(NA_types=[])
+Built = TypeVar("Built")
 
 
 def capture(
@@ -80,6 +82,16 @@ def _like(column: pd.Series, fitted: pd.Series) -> pd.Series:
     )
 
 
+def _through_patsy(build: Callable[..., Built], *arguments: object) -> Built:
+    """patsy wraps every error that a term raises, and a refusal must reach the user as it is."""
+    try:
+        return build(*arguments, NA_action=_KEEP_BLANKS)
+    except patsy.PatsyError as error:
+        if isinstance(error.__cause__, NotSupportedError):
+            raise error.__cause__ from None
+        raise
+
+
 def blank_rows(text: str, namespace: Mapping[str, object], frame: pd.DataFrame) -> dict[str, Array]:
     """For each variable that a formula needs, the rows in which it is blank."""
     variables = Formula.columns_used(text, frame)
@@ -129,13 +141,16 @@ class Formula:
         return pd.DataFrame(columns, index=self.frame.index)
 
     @cached_property
-    def fitted(self) -> DesignInfo:
-        """The design matrix of the formula's own rows."""
-        namespace = {
+    def _scope(self) -> dict[str, object]:
+        return {
             name: value.resolve() if isinstance(value, Reference) else value
             for name, value in self.namespace.items()
         }
-        environment = patsy.EvalEnvironment([namespace])
+
+    @cached_property
+    def fitted(self) -> patsy.DesignMatrix:
+        """The design matrix of the formula's own rows."""
+        environment = patsy.EvalEnvironment([self._scope])
         try:
             with np.errstate(all="ignore"):
                 matrix = patsy.dmatrix(self.text, self._data, environment, _KEEP_BLANKS)
@@ -159,6 +174,22 @@ class Formula:
             )
         return matrix
 
+    @cached_property
+    def _for_new_rows(self) -> DesignInfo:
+        """The terms, in a form that gives a row the same values whatever rows are beside it."""
+        info, fitted = self.fitted.design_info, np.asarray(self.fitted)
+        if all(column_name(factor.name()) in self.variables for factor in info.factor_infos):
+            return info
+        terms, scope = row_by_row(info, self._data, self._scope)
+        with np.errstate(all="ignore"):
+            environment = patsy.EvalEnvironment([scope])
+            info = _through_patsy(patsy.dmatrix, terms, self._data, environment).design_info
+            for row in {*fitted.argmin(0), *fitted.argmax(0)}:
+                alone = _through_patsy(patsy.build_design_matrices, [info], self._data.iloc[[row]])
+                if not np.allclose(alone[0], fitted[row]):
+                    refuse(repr(self.text))
+        return info
+
     def describe(self) -> tuple[Array, list[str], dict[str, list[int]]]:
         """The matrix of the formula's own rows, its column names, and the columns of each term."""
         if self.text == "1":  # patsy would take a tenth of the time of the whole fit
@@ -178,21 +209,27 @@ class Formula:
         absent = [name for name in self.variables if name not in frame.columns]
         if absent:
             raise DataError(f"The new data lack {listing(absent)}, which {self.text!r} needs.")
-        blank = blank_rows(self.text, self.namespace, frame)
-        return ~np.any([np.zeros(len(frame), bool), *blank.values()], 0)
+        rows = frame
+        if uses(self.text).fillers:  # a blank may be filled from the fitted rows
+            both = [own[self.variables].astype(object) for own in (frame, self.frame)]
+            rows = pd.concat(both, ignore_index=True)
+        blank = blank_rows(self.text, self.namespace, rows)
+        return ~np.any([np.zeros(len(rows), bool), *blank.values()], 0)[: len(frame)]
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
         """The design matrix of new rows, which is NaN where a variable is blank."""
         if self.text == "1":
             return np.ones((len(frame), 1))
-        info, known = self.fitted.design_info, self.complete(frame)
+        info, known = self._for_new_rows, self.complete(frame)
         matrix = np.full((len(frame), len(info.column_names)), np.nan)
         if not known.any():
             return matrix
         columns = {v: _like(_for_patsy(frame[v][known]), self._data[v]) for v in self.variables}
         data = pd.DataFrame(columns, index=frame.index[known])
         try:
-            matrix[known] = patsy.build_design_matrices([info], data, NA_action=_KEEP_BLANKS)[0]
+            matrix[known] = _through_patsy(patsy.build_design_matrices, [info], data)[0]
+        except NotSupportedError:
+            raise
         except (patsy.PatsyError, NotImplementedError) as error:
             raise DataError(
                 f"The new data do not fit the formula {self.text!r}: "
