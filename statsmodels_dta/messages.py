@@ -21,6 +21,7 @@ _OPTIONS = {
     "cov_struct": "{} random effects",
     "cov_type=nonrobust": "the model-based covariance",
     "cov_type": "the {} covariance",
+    "cluster": "errors clustered by {}",
     "likelihood": "the {} likelihood",
     "estimator=pseudo": "pseudo-REML",
     "estimator=ml": "maximum likelihood",
@@ -184,6 +185,8 @@ class Reader:
     def word(self, term: Term) -> str:
         if isinstance(term, Option) and term.keyword == BAYES.keyword:
             return "fit_bayes()"
+        if isinstance(term, Option) and term.keyword == "cluster":
+            return f"cov_type='cluster', cov_kwds={{'groups': {term.value!r}}}"
         if isinstance(term, Option) and term.keyword in _IN_PYTHON:
             return _IN_PYTHON[term.keyword]
         if isinstance(term, Option):

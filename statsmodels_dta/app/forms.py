@@ -201,7 +201,7 @@ def priors(known: Known) -> list[Group]:
         "bayes": "Bayesian throughout",
         "likelihood": "Maximum likelihood throughout",
     }
-    hint = "It is needed with two or three studies, or with almost no errors."
+    hint = "It is needed with two or three studies, almost no errors, or one very large study."
     groups = [Group("Method", [menu("Estimation", "estimation", kinds)], hint)]
     if known.choices.get("estimation") != "likelihood":
         tau = number("Largest plausible tau", "tau")

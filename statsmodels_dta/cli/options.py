@@ -180,7 +180,7 @@ REVIEW = {
     ),
     "model": Flag("hsroc reports curves in place of points (default: bivariate)", options.MODELS),
     "estimation": Flag(
-        "auto (default) reports a posterior only for two or three studies, or almost no errors",
+        "auto (default) reports a posterior only where the likelihood's interval is not sound",
         options.ESTIMATIONS,
     ),
 }

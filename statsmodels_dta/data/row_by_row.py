@@ -89,8 +89,9 @@ class _Rewriter(ast.NodeTransformer):
         value = self._value(code, self.data) if variables else None
         if np.isscalar(value) or isinstance(value, pd.Timestamp):
             return ast.Name(self._stored(value))
-        is_column = isinstance(value, pd.Series | pd.Categorical | np.ndarray)
-        if not is_column or np.shape(value) != (len(self.data),) or self._remembers(code):
+        if not isinstance(value, pd.Series | pd.Categorical | np.ndarray):
+            return node
+        if value.shape != (len(self.data),) or self._remembers(code):
             return node
         values, keys = pd.Series(value), _keys([self.data[name] for name in variables])
         alone = ((i, self._value(code, self.data.iloc[[i]])) for i in range(len(keys)))

@@ -23,6 +23,7 @@ from ..fitting import bootstrap
 from ..fitting.estimation import FitOptions, estimate
 from ..fitting.fit import Fit
 from ..fitting.problem import Problem
+from ..messages import Message, Option, Remedy
 from .arrangements import Arrangements
 
 #: With fewer arrangements than this, no p-value can reach 0.05.
@@ -81,9 +82,11 @@ def _arrangements(fit: Fit, tested: Tested, values: Array) -> Arrangements:
     found = Arrangements(studies, fit.clusters, values, strata)
     if found.count < _FEWEST:
         raise NotSupportedError(
-            f"The values of {tested.variable!r} can be arranged among these studies in only "
-            f"{plural(found.count, 'way')}, so a permutation test could never reach p = 0.05. "
-            "Name the other covariates alone, or use the test of a fit with small_sample=True."
+            Message(
+                f"The values of {tested.variable!r} can be arranged among these studies in only "
+                f"{plural(found.count, 'way')}, so a permutation test could never reach p = 0.05. ",
+                Remedy("Use the tests of a fit with ", Option("small_sample", True), "."),
+            )
         )
     return found
 

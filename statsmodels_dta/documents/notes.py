@@ -34,6 +34,7 @@ def fit_notes(fit: Estimates) -> list[str]:
             "between-study covariance, which a correlation of -1 or 1, or one tau of 0, makes zero "
             "however much the studies vary."
         )
+    found += filter(None, [heterogeneity.inflated_i2(fit)])
     for network in networks(problem):
         found += filter(None, [network.gaps()])
         if not network.has.all():

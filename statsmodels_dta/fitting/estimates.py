@@ -119,7 +119,7 @@ class Estimates(ABC):
     @property
     def cautions(self) -> list[str]:
         """Reasons to doubt the intervals."""
-        return self.problem.cautions(self.x)
+        return self.problem.cautions(self.x) + self.problem.dependence()
 
     def with_notes(self: Self, notes: Sequence[str]) -> Self:
         return replace(self, notes=[*self.notes, *notes])

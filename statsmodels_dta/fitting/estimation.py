@@ -188,7 +188,7 @@ def _with_covariance(fit: Fit, options: FitOptions) -> Fit:
         cov = inflate(fit.problem, fit.strata, cov)
         cov = _within_constraint(fit, cov)
     fit = replace(fit, cov=(cov + cov.T) / 2 * np.outer(free, free))
-    for message in fit.problem.doubts(fit.x, fit.cov):
+    for message in fit.doubts:
         warn(message, UnreliableEstimateWarning)
     return fit
 

@@ -11,7 +11,7 @@ from ..errors import NotSupportedError, UnreliableEstimateWarning, warn
 from ..likelihoods.base import Equations, Scale
 from ..messages import Call, Message
 from ..numerics.optimize import Terms
-from . import clusters, contrasts, new_study, regions, wald
+from . import clusters, contrasts, lopsided, new_study, regions, wald
 from .delta import DeltaMethod, critical_value, two_sided
 from .estimates import Contrast, Estimates, JointTest, Pair, Quantity, Results, estimates_of
 from .leverage import Leverage
@@ -83,9 +83,17 @@ class Fit(DeltaMethod):
             found["cov_kwds"] = {key: self.cov_kwds[key] for key in clusters.OPTIONS}
         return found
 
+    @cached_property
+    def doubts(self) -> list[str]:
+        """Reasons to doubt the intervals that depend on the covariance."""
+        found = self.problem.doubts(self.x, self.cov) + lopsided.cautions(self)
+        if self.cov_type not in ("cluster", "sandwich", "bootstrap"):
+            found += self.problem.dependence()
+        return found
+
     @property
     def cautions(self) -> list[str]:
-        return self.problem.cautions(self.x) + self.problem.doubts(self.x, self.cov)
+        return self.problem.cautions(self.x) + self.doubts
 
     def warn_of_cautions(self) -> None:
         for message in self.problem.cautions(self.x):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Value
+from ..files.finding.patients import group_sizes, same_patients
 from ..fitting.estimates import Estimate, Estimates
 from ..fitting.problem import Matrices, Problem
 from ..likelihoods.base import Scale
@@ -15,6 +16,10 @@ from ..numerics.links import LOGIT
 from .points import Points, Where, choose_points
 
 _PAIRS = (("sens", "sens"), ("spec", "spec"), ("sens", "spec"))
+SHARED_PATIENTS = (
+    "Some studies' tables seem to be of the same patients. Their chance errors then agree, and "
+    "pass for variation between studies, so I-squared and tau are inflated."
+)
 
 
 def spreads(fit: Estimates, points: Points, margin: str, alpha: float) -> dict[str, Estimate]:
@@ -62,6 +67,16 @@ def joint_i2_is_undefined(fit: Estimates) -> bool:
     return bool(np.isnan(_root_determinant(fit, problem.matrices)).any())
 
 
+def inflated_i2(fit: Estimates) -> str:
+    """A caution, if tables that the model takes as independent seem to be of the same patients."""
+    problem, studies = fit.problem, fit.problem.studies
+    if not (studies.has_counts and studies.has_repeats and problem.likelihood.extra):
+        return ""
+    if problem.sampling.within_variance(fit.params, problem.margins[0], True) is None:
+        return ""
+    return SHARED_PATIENTS if same_patients(group_sizes(studies.endog), studies.codes).any() else ""
+
+
 def prediction_interval(fit: Estimates, points: Points, margin: str, alpha: float) -> Array:
     """The lower and upper limits of a new study's true value, at each point."""
     problem = fit.problem
@@ -97,7 +112,10 @@ def heterogeneity(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
         root = _root_determinant(fit, points.matrices)
         joint = root / (root + np.sqrt(within["sens"] * within["spec"]))
         blocks["bivariate"] = dict.fromkeys(blocks["sensitivity"], np.nan) | {"i2": joint}
-    return points.table(blocks, "margin")
+    table = points.table(blocks, "margin")
+    if note := inflated_i2(fit):
+        table.attrs["note"] = note
+    return table
 
 
 def random_effects(fit: Estimates) -> pd.DataFrame:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Value
-from ..errors import NotSupportedError
+from ..errors import NotSupportedError, UnreliableEstimateWarning, warn
 from ..fitting.estimates import Estimates
 from ..fitting.problem import Problem
 from ..likelihoods.base import POSITIVE, PROPORTION, REAL
-from ..messages import MARGIN, Message, Option
+from ..messages import BAYES, MARGIN, Message, Option, Remedy
 from ..numerics import jet
 from ..numerics.links import LOGIT
 from ..numerics.quadrature import unit_rule
@@ -127,6 +127,19 @@ def sroc(
     return points.stack(frames)
 
 
+def _warn_of_boundary(fit: Estimates) -> None:
+    """Holding the correlation at -1 or 1 makes the curve's slope seem better known than it is."""
+    problem = fit.problem
+    held = [i for i, name in enumerate(problem.names) if name in fit.at_boundary]
+    if any(problem.parameters[i].kind == "rho" and abs(fit.params[i]) > 0.999 for i in held):
+        message = Message(
+            "The correlation is on a boundary, so the interval of the area under the curve may be "
+            "too narrow. ",
+            Remedy("Use ", BAYES, "."),
+        )
+        warn(message, UnreliableEstimateWarning)
+
+
 def auc(
     fit: Estimates, exog: Where, fpr_range: Sequence[float] | None, alpha: float
 ) -> pd.DataFrame:
@@ -136,6 +149,7 @@ def auc(
         observed_range(fit, rows) if fpr_range is None else _checked_range(fpr_range)
         for rows in points.rows
     ]
+    _warn_of_boundary(fit)
     blocks, spans = {}, {"auc": np.array([0.0, 1.0]), "partial_auc": np.transpose(ranges)}
     for name, (low, high) in spans.items():
 

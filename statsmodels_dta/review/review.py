@@ -172,8 +172,9 @@ class Review:
         both; or an empty list for none. By default, those whose headers say so.
     estimation
         "auto" reports a posterior where the likelihood's interval is wrong or useless: with two or
-        three studies, or almost no errors. "likelihood" or "bayes" reports that throughout.
-        Comparisons and tests of subgroups are always by likelihood.
+        three studies, almost no errors, or a few studies that dominate the rest. "likelihood"
+        or "bayes" reports that throughout. Comparisons and tests of subgroups are always by
+        likelihood.
     priors
         A ``Priors``, or a dict of its keywords, for those posteriors. A range for the reference's
         sensitivity or specificity adds the latent-class model's posterior.

@@ -89,7 +89,7 @@ def test_units_that_have_both_levels_do_not_hold_the_others_still(unit):
             cov_type="cluster", cov_kwds={"groups": data.pair}
         )
     else:
-        results = build("multilevel", "x", data).fit()
+        results = build("multilevel", "x", data).fit(cov_type="sandwich")
     assert results.permutation_test("x", nrep=499, seed=1).pvalue.item() < 0.03
 
 

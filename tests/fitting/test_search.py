@@ -63,7 +63,8 @@ def test_the_higher_of_two_maxima_in_tau():
         ]
     )
     assert profile[0] > profile[1] and (np.diff(profile) > 0).any()
-    assert model.fit().llf >= profile.max() - 1e-6
+    with pytest.warns(dta.UnreliableEstimateWarning, match="very large studies"):
+        assert model.fit().llf >= profile.max() - 1e-6
 
 
 def test_large_tau_with_studies_at_the_limits():

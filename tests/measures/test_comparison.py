@@ -57,6 +57,7 @@ def test_ranks_of_two_tests_are_a_tail_area():
     assert "how small" in table.attrs["note"]
 
 
+@pytest.mark.filterwarnings("ignore:Studies have several tables at one value")
 def test_consistency_against_a_formula_with_the_same_terms():
     data = DESIGN.sample(4)
     both = data.groupby("study").test.transform(lambda tests: {"A", "C"} <= set(tests))

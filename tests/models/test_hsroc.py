@@ -32,6 +32,7 @@ def test_reference_values(key, want):
 
 @pytest.mark.parametrize("name", ["fever", "telomerase", "alzheimer", "cervical_ct", "ca125"])
 @pytest.mark.parametrize("link", ["logit", "cloglog"])
+@pytest.mark.filterwarnings("ignore:The correlation is on a boundary")
 def test_with_intercepts_it_is_the_bivariate_model(name, link):
     data = review(name)
     ours = hsroc(data, small_sample=True, link=link)

@@ -50,6 +50,7 @@ def test_bivariate_normal(name, estimators):
 
 
 @pytest.mark.parametrize(("name", "want"), expected("mada_auc"))
+@pytest.mark.filterwarnings("ignore:The correlation is on a boundary")
 def test_auc(name, want):
     close(dta.BivariateNormal(review(name)).fit().auc().loc["auc", "estimate"], want, 0.015)
 

@@ -1,9 +1,12 @@
 """How much the studies differ, and whether small ones differ from large ones."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from ...display import MEASURES, in_a_list, level, number, p_equals, pvalue, whole_percent
+from ...measures.heterogeneity import inflated_i2
 from ..document import Document
 from ..tables import TextTable
 from .finding import FEWEST_FOR_FUNNEL, Finding, Spread
@@ -34,6 +37,16 @@ def _spread_sentence(finding: Finding) -> str:
     return f"{text} The variation in {unknown[0]} could not be estimated." if unknown else text
 
 
+def _shared_patients(findings: Sequence[Finding]) -> list[str]:
+    names = [subject(f) for f in findings if f.measures and inflated_i2(f.measures.fit)]
+    if not names:
+        return []
+    return [
+        f"For {in_a_list(names)}, some studies gave several tables that seem to be of the same "
+        "patients, which inflates I²."
+    ]
+
+
 def say_heterogeneity(document: Document, paper: Paper) -> None:
     findings = once_each(paper.main)
     parts = list(map(_spread_sentence, findings))
@@ -43,7 +56,7 @@ def say_heterogeneity(document: Document, paper: Paper) -> None:
             f"The {level(paper.alpha)} prediction interval is the range in which the true accuracy "
             "in a new study is expected to lie.",
         )
-    document.say(" ".join(parts), see=["heterogeneity"])
+    document.say(" ".join([*parts, *_shared_patients(findings)]), see=["heterogeneity"])
 
 
 def say_funnels(document: Document, paper: Paper, see: list[str]) -> None:
@@ -84,5 +97,6 @@ def add_heterogeneity(document: Document, paper: Paper) -> None:
     header = [f"{name.capitalize()}: {part}" for name in MEASURES for part in parts]
     title = "Variation between studies, and the range expected in a new one"
     note = f"Deeks' test is given with {FEWEST_FOR_FUNNEL} studies or more."
+    note = " ".join([note, *_shared_patients(once_each(paper.findings))])
     table = TextTable(title, ["Test", *header, "Deeks' p"], rows)
     document.table(table, "heterogeneity", note, pd.DataFrame(lines))

@@ -4,11 +4,12 @@ from .curve import Curve
 from .parameters import Matrices
 from .problem import JointProblem, PriorUnit, Problem
 from .sampling import Sampling, Stratum
-from .variation import Variation
+from .variation import Layer, Variation
 
 __all__ = [
     "Curve",
     "JointProblem",
+    "Layer",
     "Matrices",
     "PriorUnit",
     "Problem",

@@ -92,6 +92,10 @@ class Problem(Predictors):
         """Further such reasons, which the covariance shows."""
         return []
 
+    def dependence(self) -> list[str]:
+        """Further such reasons, which do not hold if the errors are clustered by study."""
+        return []
+
 
 class JointProblem(Problem):
     """Sensitivity and specificity each draw on several blocks of coefficients."""

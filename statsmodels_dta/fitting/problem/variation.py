@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,14 @@ from ...messages import MARGINS, Jargon, Message, Remedy
 from ...numerics.quadrature import normal_rule
 from .parameters import Matrices
 from .predictors import Predictors
+
+
+class Layer(NamedTuple):
+    """A variance on the link scale: the ``rows`` that have it, and its value by row."""
+
+    of_tables: bool
+    rows: Array
+    variance: Array
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,12 @@ class Variation:
         product = self.tau(params, first, matrices) * self.tau(params, second, matrices)
         rho = self.problem.find("rho", first, second)
         return product if first == second else product * (0.0 if rho is None else params[rho])
+
+    def layers(self, params: Array, margin: str) -> list[Layer]:
+        """Each variance that is estimated for a margin."""
+        everyone = np.ones(len(self.problem.studies))
+        tau = self.tau(list(params), margin, self.problem.matrices)
+        return [] if tau is None else [Layer(False, everyone, everyone * tau**2)]
 
     def peers(self, point: Matrices) -> Mask:
         """The rows whose between-study covariance is that at one point; True for all."""

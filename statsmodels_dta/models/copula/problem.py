@@ -8,12 +8,13 @@ from scipy import special
 
 from ..._typing import Array, Mask, Value
 from ...errors import NotSupportedError
-from ...fitting.problem import Matrices, PriorUnit, Problem, Sampling, Variation
+from ...fitting.problem import Layer, Matrices, PriorUnit, Problem, Sampling, Variation
 from ...likelihoods.base import PROPORTION, Likelihood, Scale
 from ...likelihoods.copula.joint import BetaBinomialCopula
 from ...likelihoods.copula.quantiles import logit_quantile
 from ...messages import MARGINS, Message, Model, Option, Remedy
 from ...numerics import jet
+from ...numerics.links import LOGIT
 
 #: No proportions have a standard deviation above a half.
 _SD = Scale(np.log, lambda x: jet.clip(np.exp(x), 0.0, 0.5))
@@ -73,6 +74,11 @@ class BetaVariation(Variation):
 
     def new_variance(self, params: Array, margin: str, matrices: Matrices) -> Array:
         return self.icc(params, margin) / (1 - self.icc(params, margin))
+
+    def layers(self, params: Array, margin: str) -> list[Layer]:
+        information = LOGIT.information(np.nan_to_num(self.problem.fitted(params, margin)))
+        variance = self.new_variance(params, margin, self.problem.matrices) / information
+        return [Layer(False, np.ones(len(variance)), variance)]
 
     def new_value(
         self, params: Sequence[Value], margin: str, matrices: Matrices, z: Array

@@ -1,14 +1,17 @@
 """How studies, and the tables within them, vary."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from ..._typing import Array, Value
+from ...data.patterns import covariates
 from ...data.studies import VARIANCE
 from ...fitting.problem import Matrices, Stratum
 from ...likelihoods.base import POSITIVE, Parameter, Scale
+from ...messages import Message, Option, Remedy
 from ...numerics.jet import root
 from ..shared.several_covariances import (
     LayeredProblem,
@@ -16,6 +19,10 @@ from ..shared.several_covariances import (
     LayeredVariation,
     is_of_tables,
 )
+
+#: Replicates matter if the average table is one of more than this many. A variance can be too small
+#: by that factor at most, and a test at 5% then errs in under 7%.
+_REPLICATED = 1.15
 
 
 class MultilevelVariation(LayeredVariation):
@@ -79,6 +86,38 @@ class MultilevelProblem(LayeredProblem):
     @cached_property
     def sampling(self) -> MultilevelSampling:
         return MultilevelSampling(self, self.variation)
+
+    def dependence(self) -> list[str]:
+        studies = self.studies
+        if (name := self._replicated) is None:
+            return []
+        groups = studies.study_labels[studies.codes].tolist()
+        by_study = (c for c, own in studies.frame.items() if own.tolist() == groups)
+        return [
+            Message(
+                f"Studies have several tables at one value of {name!r}, as when there are several "
+                "readers or models. The model takes them as independent replicates of a "
+                "difference, so its comparisons are too confident. ",
+                Remedy(
+                    "Use ",
+                    Option("cluster", next(by_study, "study")),
+                    " and ",
+                    Option("small_sample", True),
+                    ".",
+                ),
+            )
+        ]
+
+    @cached_property
+    def _replicated(self) -> Hashable | None:
+        """A covariate that varies within studies, and whose values they repeat."""
+        codes = self.studies.codes
+        for name, values in covariates(self.studies, self.blocks).items():
+            cells = np.column_stack([codes, pd.factorize(values)[0]])
+            tables = np.unique(cells, axis=0, return_counts=True)[1]
+            if len(tables) > codes.max() + 1 and tables @ tables > _REPLICATED * tables.sum():
+                return name
+        return None
 
     def remarks(self, x: Array) -> list[str]:
         notes, studies = super().remarks(x), self.studies

@@ -9,7 +9,7 @@ from scipy import special
 from ..._typing import Array, Mask, Value
 from ...data.levels import VarianceLevels
 from ...data.studies import VARIANCE
-from ...fitting.problem import Matrices, Problem, Sampling, Stratum, Variation
+from ...fitting.problem import Layer, Matrices, Problem, Sampling, Stratum, Variation
 from ...messages import Message, Model, Remedy
 from ...numerics import jet
 
@@ -45,12 +45,23 @@ class LayeredVariation(Variation):
             return 0.0
         return params[one] * params[other] * (1.0 if rho is None else params[rho])
 
+    def layers(self, params: Array, margin: str) -> list[Layer]:
+        everyone = np.ones(len(self.problem.studies))
+        return [
+            Layer(
+                is_of_tables(level),
+                everyone * weight,
+                everyone * self.layer(list(params), level, margin, margin),
+            )
+            for level, weight in self.weights(self.problem.matrices).items()
+        ]
+
     def by_row(self, x: Array, margin: str, of_tables: bool) -> Array:
         """By row: the variance of its table's effect, or of its study's."""
-        params, variance = list(self.problem.report(x)), np.zeros(len(self.problem.studies))
-        for level, weight in self.weights(self.problem.matrices).items():
-            if is_of_tables(level) == of_tables:
-                variance += self.layer(params, level, margin, margin) * weight
+        variance = np.zeros(len(self.problem.studies))
+        for layer in self.layers(self.problem.report(x), margin):
+            if layer.of_tables == of_tables:
+                variance += layer.rows * layer.variance
         return variance
 
     @property

@@ -11,7 +11,9 @@ from ..._typing import Json
 from ..._version import __version__
 from ...documents.export import FORMAT_VERSION, plain
 from ...errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWarning, quietly, warn
+from ...fitting import lopsided
 from ...fitting.fit import fit_of
+from ...messages import Message
 from ...numerics.progress import Progress
 from ...results.answers import SENSITIVITIES, SPECIFICITIES
 from ...results.bayes import BayesResults, under_other_priors
@@ -64,6 +66,9 @@ class Analyses:
         results, message = summary.results, f"Test {name!r}: {summary.reason}"
         if reported.replaced is not None:
             message += " The tables report a Bayesian posterior in its place."
+        elif results is not None:
+            for caution in lopsided.cautions(fit_of(results)):
+                warn(Message(f"Test {name!r}: ", caution), UnreliableEstimateWarning)
         if results is not None and summary.threshold is not None:
             for note in results.model.studies.notes:
                 warn(note, DroppedDataWarning)

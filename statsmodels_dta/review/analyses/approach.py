@@ -22,7 +22,7 @@ from ...models.normal import BivariateNormal
 from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
 from ..table.plan import with_levels
-from .attempts import NoFit, attempt, random_effects_model
+from .attempts import NoFit, attempt, corrections, random_effects_model
 from .groups import fit_groups
 from .margins import CELLS_OF, Counts, alone
 from .summaries import MEASURES, Summary, joined, summarise
@@ -55,6 +55,8 @@ class Contrasts:
     notes: list[str] = field(default_factory=list)
     #: Whether some are from a model of one margin alone.
     singly: bool = False
+    #: What was done to the standard errors of any of those models.
+    corrections: list[str] = field(default_factory=list)
 
 
 class Effect(NamedTuple):
@@ -114,6 +116,7 @@ class Approach:
         fits = [fit for fit in (groups.joint, *groups.singly.values()) if fit is not None]
         tables = {id(fit): fit.contrasts(alpha) for fit in fits}
         contrasts = Contrasts(notes=list(groups.notes), singly=bool(groups.singly))
+        contrasts.corrections = [said for fit in fits for said in corrections(fit.results)]
         if groups.joint is not None:
             contrasts.results = groups.joint.results
         for first, second in combinations(names, 2):
@@ -132,7 +135,7 @@ class Approach:
             if (fit := groups.fit_of(margin, names)) is not None:
                 own = pvalues_of(fit.results)
                 pvalues[i], pvalues[2] = own[i], own[2]
-                said += fit.cautions.values()
+                said += [*fit.cautions.values(), *corrections(fit.results)]
         whole = groups.joint.results if groups.joint and groups.joint.levels == names else None
         return Effect(whole, pvalues, joined(*dict.fromkeys([*groups.notes, *said])))
 
@@ -145,7 +148,7 @@ class Approach:
         formula, pvalues = f"~ {term_for(column)}", [np.nan] * 3
         try:
             results = self.regress(rows, formula)
-            return Effect(results, pvalues_of(results), "")
+            return Effect(results, pvalues_of(results), joined(*corrections(results)))
         except NoFit as reason:
             why = str(reason)
         for i, margin in enumerate(CELLS_OF):
@@ -185,7 +188,7 @@ class CommonVariances(Approach):
         formula = f"~ {term_for(column)}"
         try:
             results = self.regress(rows, formula)
-            return Effect(results, pvalues_of(results), "")
+            return Effect(results, pvalues_of(results), joined(*corrections(results)))
         except NoFit as reason:
             why = str(reason)
         for block, name in self.tested.items():

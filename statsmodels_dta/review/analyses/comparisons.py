@@ -41,6 +41,8 @@ class Comparisons(NamedTuple):
     notes: list[str]
     #: Whether some comparison is from a model of one measure alone.
     singly: bool = False
+    #: What was done to the standard errors of any of them.
+    corrections: Sequence[str] = ()
 
 
 def within_studies(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
@@ -136,7 +138,7 @@ def compare_tests(
     if not in_pairs:
         with progress.stage("Joint model"):
             joint = approach.compare(everything, column, names, plan.alpha)
-    lines, fits, singly = [], {}, joint.singly
+    lines, fits, singly, corrections = [], {}, joint.singly, list[str]()
     for pair in progress.over(_pairs(plan, names, comparator), "Comparisons"):
         whole, fitted = joint, everything
         if in_pairs:
@@ -152,6 +154,7 @@ def compare_tests(
             direct = approach.compare(rows, column, list(pair), plan.alpha)
         if direct.results is not None:
             fits[pair] = direct.results
+        corrections += whole.corrections + direct.corrections
         lines += _lines(approach.kinds, pair, own, whole, direct)
     if in_pairs:
         notes.append(
@@ -160,4 +163,4 @@ def compare_tests(
         )
     notes = list(dict.fromkeys(notes + _network_notes(joint, everything, column)))
     table = pd.DataFrame(lines, columns=COLUMNS)
-    return Comparisons(table, joint.results, fits, notes, singly)
+    return Comparisons(table, joint.results, fits, notes, singly, list(dict.fromkeys(corrections)))

@@ -20,7 +20,7 @@ from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
 from ..table.plan import split, with_levels
 from .approach import CommonVariances, Contrast, Contrasts, OtherModel
-from .attempts import NoFit, attempt
+from .attempts import NoFit, attempt, corrections
 from .groups import GroupFit
 from .margins import CELLS_OF, Counts
 from .summaries import (
@@ -123,6 +123,7 @@ class Curves(CommonVariances):
         except NoFit as reason:
             contrasts.notes.append(f"The joint model of the tests could not be fitted. {reason}")
             return contrasts
+        contrasts.corrections = corrections(contrasts.results)
         fit = GroupFit(contrasts.results, column, finite)
         table = compare_curves(fit_of(fit.results), fit.points, None, alpha, None)
         note = unequal_variances(fit_of(fit.results), column)

@@ -40,6 +40,11 @@ class Counts(NamedTuple):
     def rarer(self) -> int:
         return int(min(self.right.sum(), self.wrong.sum()))
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether half the studies have at most one result of the rarer kind."""
+        return bool((min(self, key=sum) <= 1).mean() >= 0.5)
+
     def rare_results(self) -> str:
         kind = "wrong" if self.wrong.sum() <= self.right.sum() else "right"
         return (

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
+from ..._typing import Array
 from ...data.studies import MARGIN_NAMES
-from ...diagnostics.few_errors import is_useless
 from ...display import capitalised, plural
 from ...fitting.bayes.priors import Priors
 from ...fitting.fit import fit_of
+from ...fitting.lopsided import TOO_NARROW, relative_width
 from ...messages import MODEL_NAMES
 from ...models.latent import LatentClassGLMM
 from ...models.shared.base import DTAModel
@@ -23,21 +26,72 @@ from .summaries import FAILED, Summary, joined, largest_tables
 _FEW = 3
 #: Draws enough for a limit to be within about a point. A slow likelihood gets fewer.
 _DRAWS, _SLOW_DRAWS = 10_000, 4000
+#: Enough to compare the widths of two intervals.
+_TRIAL_DRAWS = 1000
+#: The real posterior is drawn if the likelihood's interval is under this share of the rough one's.
+_SUSPECT = 0.9
+#: With few errors, an interval is of no use if it is so many times as wide as the posterior's, or
+#: allows so many times the odds of an error.
+_TOO_WIDE, _TOO_LOW = 1.5, 2.0
+_UNBOUNDED = "the likelihood cannot bound the variation between studies"
 _REFERENCE = ("reference_sensitivity", "reference_specificity")
 
 
+def _too_narrow(margin: str) -> str:
+    return (
+        "the likelihood takes the variation between studies as known, which makes its interval "
+        f"for {MARGIN_NAMES[margin]} too narrow"
+    )
+
+
 def _why(summary: Summary) -> str:
-    """The reason that the likelihood's answer will not do; blank if it will."""
+    """The reason, if the likelihood's answer plainly will not do."""
     assert summary.results is not None
-    if summary.studies <= _FEW:
-        return f"there are only {summary.studies} studies"
     fit = fit_of(summary.results)
+    if summary.studies <= _FEW:
+        return f"since there are only {summary.studies} studies, {_UNBOUNDED}"
     for margin in CELLS_OF:
         counts, name = Counts.of(summary.rows, margin), MARGIN_NAMES[margin]
         if len(counts.right) <= _FEW:
-            return f"{name} is reported by only {plural(len(counts.right), 'study', 'studies')}"
-        if margin in fit.problem.pooled or is_useless(fit, margin):
-            return f"for {name} {counts.trouble() or counts.rare_results()}"
+            few = plural(len(counts.right), "study", "studies")
+            return f"since {name} is reported by only {few}, {_UNBOUNDED}"
+        if margin in fit.problem.pooled:
+            return f"since for {name} {counts.trouble() or counts.rare_results()}, {_UNBOUNDED}"
+    for margin in CELLS_OF:
+        if relative_width(fit, margin) < TOO_NARROW:
+            return _too_narrow(margin)
+    return ""
+
+
+def _is_suspect(summary: Summary) -> bool:
+    """A cheap screen, which spares most summaries the cost of a posterior."""
+    assert summary.results is not None
+    fit = fit_of(summary.results)
+    return any(
+        relative_width(fit, margin) < _SUSPECT or Counts.of(summary.rows, margin).is_sparse
+        for margin in CELLS_OF
+        if margin not in fit.problem.extreme
+    )
+
+
+def _limits(summary: Summary, margin: str) -> Array:
+    """Of the 95% interval, on the logit scale."""
+    found = summary.measures().estimate(MARGIN_NAMES[margin], 0.05)
+    return special.logit([found.lower[0], found.upper[0]])
+
+
+def _disagreement(summary: Summary, posterior: Summary) -> str:
+    """Why the likelihood's interval will not do, beside the posterior's; blank if it will."""
+    for margin in CELLS_OF:
+        counts = Counts.of(summary.rows, margin)
+        own, other = _limits(summary, margin), _limits(posterior, margin)
+        if counts.extreme is not None:
+            continue
+        if np.ptp(own) < TOO_NARROW * np.ptp(other):
+            return _too_narrow(margin)
+        is_wide = np.ptp(own) > _TOO_WIDE * np.ptp(other) or other[0] - own[0] > np.log(_TOO_LOW)
+        if counts.is_sparse and is_wide:
+            return f"since for {MARGIN_NAMES[margin]} {counts.rare_results()}, {_UNBOUNDED}"
     return ""
 
 
@@ -53,19 +107,21 @@ class Reporter:
     def has_reference_priors(self) -> bool:
         return any(name in self.plan.priors.given for name in _REFERENCE)
 
-    def _draw(self, model: DTAModel, priors: Priors) -> BayesResults:
+    def _draw(self, model: DTAModel, priors: Priors, is_trial: bool = False) -> BayesResults:
+        if is_trial:
+            return model.fit_bayes(priors, _TRIAL_DRAWS, progress=self.progress)
         draws = _SLOW_DRAWS if model.problem.likelihood.is_slow else _DRAWS
         results = model.fit_bayes(priors, draws, progress=self.progress)
         if not results.converged:
             raise NoFit("It did not converge.")
         return results
 
-    def posterior(self, summary: Summary) -> Summary:
+    def posterior(self, summary: Summary, is_trial: bool = False) -> Summary:
         """Of the same rows, at the same point, with no reason given."""
         given = self.plan.priors.to_dict()
         priors = Priors.of({name: given[name] for name in given if name not in _REFERENCE})
         with trying():
-            results = self._draw(self.approach.with_priors(summary), priors)
+            results = self._draw(self.approach.with_priors(summary), priors, is_trial)
         name = MODEL_NAMES[type(results.model).__name__]
         return replace(summary, results=results, model=name, reason="", replaced=summary)
 
@@ -85,17 +141,20 @@ class Reporter:
         if self.plan.estimation == "likelihood" or summary.results is None or summary.studies < 2:
             return summary
         why = _why(summary)
-        if not why and self.plan.estimation == "auto":
+        is_chosen = bool(why) or self.plan.estimation == "bayes"
+        if not is_chosen and not _is_suspect(summary):
             return summary
         try:
+            if not is_chosen:
+                why = _disagreement(summary, self.posterior(summary, is_trial=True))
+                if not why:
+                    return summary
             found = self.posterior(summary)
         except NoFit as failure:
             return replace(summary, reason=f"{summary.reason} There is no posterior. {failure}")
         what = f"the {found.model} model's Bayesian posterior is reported, with credible intervals."
         if why:
-            what = (
-                f"since {why}, the likelihood cannot bound the variation between studies, so {what}"
-            )
+            what = f"{why}, so {what}"
         return replace(found, reason=joined(summary.setting, capitalised(what)))
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:

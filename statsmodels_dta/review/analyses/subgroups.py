@@ -9,7 +9,7 @@ from ...errors import listing
 from ...results.results import DTAResults
 from ..table.plan import split, with_levels
 from .approach import Approach, Effect
-from .attempts import NoFit
+from .attempts import NoFit, corrections
 from .posteriors import Reporter
 from .summaries import ESTIMATES, Summary, joined
 
@@ -110,4 +110,5 @@ def adjusted(reporter: Reporter, main: Summary) -> Adjusted:
         results = reporter.approach.regress(rows, f"~ {' + '.join(map(term_for, varying))}")
     except NoFit as reason:
         return Adjusted(None, f"The covariates could not be fitted together. {reason}")
+    said += corrections(results)
     return Adjusted(results, joined("The joint model has one variance for all the studies.", *said))

@@ -11,9 +11,11 @@ from ...documents.methods import funnel_sentence, grade_sentence, quadas_sentenc
 from ...fitting.bayes.posterior import Posterior
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
+from ...fitting.lopsided import TOO_NARROW, WIDENED
 from ...messages import MODEL_NAMES
 from ...results.results import subject_of
 from ..analyses.analyses import Analyses
+from ..analyses.attempts import CLUSTERED
 from ..analyses.comparisons import WITHIN
 from ..analyses.robustness import FAR_MEANS, HIGH_RISK, INFLUENTIAL, INTENTION
 from ..analyses.summaries import BAYES, FEWEST, FIXED
@@ -81,9 +83,12 @@ def _posteriors(analyses: Analyses) -> list[str]:
         parts = ["Summaries of two or more studies are Bayesian."]
     else:
         parts = [
-            "Where a test or subgroup had two or three studies, or almost no errors, the "
-            "likelihood cannot bound the variation between studies, and its summary is Bayesian. "
-            "With four or five studies, the posterior is a sensitivity analysis."
+            "The likelihood cannot bound the variation between two or three studies, or between "
+            "studies with almost no errors, and can give a very large study nearly all the weight. "
+            "A summary is therefore Bayesian if it has so few studies or errors, or if the "
+            f"likelihood's interval was under about {TOO_NARROW:g} times as wide as the "
+            "posterior's on the logit scale. With four or five studies, the posterior is "
+            "otherwise a sensitivity analysis."
         ]
     parts.append(
         f"A posterior is given by its median and equal-tailed {level(analyses.plan.alpha)} "
@@ -117,6 +122,16 @@ def _comparisons(analyses: Analyses, cite: Citations) -> list[str]:
         parts.append(
             f"For each pair of tests with {FEWEST} or more head-to-head studies, the same "
             "model was fitted to those studies alone."
+        )
+    if CLUSTERED in analyses.comparisons.corrections:
+        parts.append(
+            "Where studies gave several tables for one test, as for several readers, the standard "
+            "errors were clustered by study."
+        )
+    if WIDENED in analyses.comparisons.corrections:
+        parts.append(
+            "Where a few very large studies had most of the weight, the standard errors were "
+            "widened by averaging over the posterior of the variances, in a normal approximation."
         )
     if (table["direct_model"] == WITHIN).any():
         parts.append(

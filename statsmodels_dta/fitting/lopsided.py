@@ -1,0 +1,207 @@
+"""Set a likelihood's intervals against a rough posterior's, where a few studies dominate.
+
+The likelihood takes the variation between studies as known. If that is estimated to be small, a
+very large study has nearly all the weight, and no correction for few studies repairs it. The rough
+posterior takes a margin's observed values as normal, and averages over each of its variances in
+turn, under the default prior. It takes about a millisecond.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Array
+from ..messages import BAYES, Message, Remedy
+from ..numerics.importance import normalised
+from .covariance import matrix_power
+from .delta import DeltaMethod, critical_value
+from .problem import Layer
+from .small_sample import inflate
+
+#: An interval that is less than this share of the posterior's width is too narrow.
+TOO_NARROW = 0.8
+#: The weights are even if Kish's effective number is above this share of their number.
+_EVEN = 0.8
+#: Standard deviations, evenly spaced in their logarithm, and the logarithm of each one's prior.
+_TAUS = np.geomspace(0.005, 5, 32)
+_PRIOR = np.log(_TAUS) + np.log(0.05) * _TAUS / 3
+_Z = float(critical_value(0.05, np.inf))
+
+WIDENED = (
+    "A few very large studies have most of the weight, so the standard errors were widened to "
+    "allow for the uncertainty in how much the studies vary."
+)
+Own = TypeVar("Own", bound=DeltaMethod)
+
+
+def _are_even(weights: Array) -> bool:
+    return bool(weights.mean() ** 2 > _EVEN * (weights**2).mean())
+
+
+class _Regressions(NamedTuple):
+    """By value of a variance. ``loglike`` is the restricted likelihood's."""
+
+    coef: Array
+    cov: Array
+    loglike: Array
+
+
+class _Check(NamedTuple):
+    """``cov`` is that of ``gradient @ params`` at which the intervals would be the posterior's."""
+
+    relative_width: float
+    gradient: Array
+    cov: Array
+
+
+@dataclass(frozen=True)
+class _Margin:
+    """The rows that inform a margin. The methods' ``columns`` are covariates, then values."""
+
+    variance: Array
+    study: Array
+    layers: Sequence[Layer]
+
+    def between(self, of_tables: bool, varied: Layer | None = None) -> Array:
+        """By value on the grid and by row: a variance, with one layer's taken from the grid."""
+        total = np.zeros((1 if varied is None else len(_TAUS), len(self.study)))
+        for layer in self.layers:
+            if layer.of_tables == of_tables:
+                total += layer.rows * (_TAUS[:, None] ** 2 if layer is varied else layer.variance)
+        return total
+
+    def is_even(self, of_tables: bool) -> bool:
+        """The studies' weights, or the tables', on which comparisons within studies rest."""
+        unit = np.arange(len(self.study)) if of_tables else self.study
+        _, first, unit = np.unique(unit, return_index=True, return_inverse=True)
+        within = 1 / np.bincount(unit, 1 / self.variance)
+        return _are_even(1 / (within + self.between(of_tables)[0, first]))
+
+    def regress(self, columns: Array, varied: Layer | None = None) -> _Regressions:
+        """At the fitted variances, or at each value of one layer's."""
+        precision = 1 / (self.variance + self.between(True, varied))
+        _, first, study = np.unique(self.study, return_index=True, return_inverse=True)
+        member, shared = np.eye(len(first))[study], self.between(False, varied)[:, first]
+        weighted = precision[:, :, None] * columns  # value, row, column
+        sums, spread = member.T @ weighted, 1 + shared * (precision @ member)
+        cross = columns.T @ weighted
+        cross -= sums.swapaxes(1, 2) @ (sums * (shared / spread)[:, :, None])
+        cov = np.linalg.inv(cross[:, :-1, :-1])
+        coef = (cov @ cross[:, :-1, -1:])[:, :, 0]
+        misfit = cross[:, -1, -1] - (coef * cross[:, :-1, -1]).sum(1)
+        volume = np.log(spread).sum(1) - np.log(precision).sum(1) - np.linalg.slogdet(cov)[1]
+        return _Regressions(coef, cov, -(misfit + volume) / 2)
+
+    def posterior_cov(self, columns: Array) -> Array:
+        """The coefficients' covariance as fitted, with what each variance's uncertainty adds."""
+        fitted = self.regress(columns).cov[0]
+        of_studies, of_tables = fitted.copy(), fitted.copy()
+        for layer in self.layers:
+            coef, cov, loglike = self.regress(columns, layer)
+            weights = normalised(_PRIOR + loglike)
+            moves = coef - weights @ coef
+            averaged = np.tensordot(weights, cov, 1) + (moves.T * weights) @ moves
+            total = of_tables if layer.of_tables else of_studies
+            total += _excess(averaged, fitted)
+        # Both kinds would explain the same scatter, so the larger counts, and not their sum.
+        return of_studies + _excess(of_tables, of_studies)
+
+
+def _excess(wanted: Array, had: Array) -> Array:
+    """What to add to one covariance, so that it is in no direction smaller than another."""
+    root = matrix_power(wanted, 0.5)
+    whiten = np.linalg.inv(root)
+    values, axes = np.linalg.eigh(whiten @ had @ whiten)
+    return root @ (axes * np.maximum(1 - values, 0.0)) @ axes.T @ root
+
+
+def _corrected(fit: DeltaMethod) -> DeltaMethod:
+    """Intervals that are too narrow only for want of ``small_sample`` have a note of their own."""
+    if fit.small_sample or fit.clusters is not None:
+        return fit
+    return replace(
+        fit, small_sample=True, use_t=True, cov=inflate(fit.problem, fit.strata, fit.cov)
+    )
+
+
+def _check(fit: DeltaMethod, margin: str) -> _Check | None:
+    """None if the studies' sizes or weights are even, or the margin has no variance between them."""
+    problem = fit.problem
+    if (
+        problem.link is None
+        or not fit.converged
+        or not problem.likelihood.extra
+        or margin in problem.unvarying
+    ):
+        return None
+    if _are_even(problem.studies.patients(margin)):
+        return None
+    values, variance = problem.sampling.observed_values(margin)
+    used = np.isfinite(variance) & problem.studies.informs(margin)
+    layers = [
+        Layer(layer.of_tables, layer.rows[used], layer.variance[used])
+        for layer in problem.variation.layers(fit.params, margin)
+    ]
+    rough = _Margin(variance[used], problem.studies.codes[used], layers)
+    if all(map(rough.is_even, {layer.of_tables for layer in layers})):
+        return None
+    eta = fit.linearise(partial(problem.predictor, margin=margin, matrices=problem.matrices))
+    design = eta.grad[used]
+    scale = np.linalg.norm(design, axis=0) + 1e-300
+    basis, sizes, axes = np.linalg.svd(design / scale, full_matrices=False)
+    rank = int((sizes > 1e-9 * sizes[0]).sum())
+    basis, gradient = basis[:, :rank], sizes[:rank, None] * axes[:rank] * scale
+    columns = np.column_stack([basis, (values - eta.value)[used]])
+    fitted, cov = rough.regress(columns).cov[0], rough.posterior_cov(columns)
+    # The summary at each row's covariates, and its departure from the average.
+    contrasts = np.vstack([basis, basis - basis.mean(0)])
+    contrasts = contrasts[np.linalg.norm(contrasts, axis=1) > 1e-9]
+    fit = _corrected(fit)
+    critical = critical_value(0.05, fit.degrees_of_freedom(contrasts @ gradient)) / _Z
+    own = fit.standard_error(contrasts @ gradient)
+    before, after = (np.sqrt(((contrasts @ c) * contrasts).sum(1)) for c in (fitted, cov))
+    if not (own > 1e-6 * before).all():  # it is constrained, or has no Wald interval
+        return None
+    # Where the model knows more than the rough one does, as of thresholds, that is no narrowness.
+    widths = critical * np.maximum(own, before) / after
+    return _Check(float(widths.min()), gradient, cov / critical[widths.argmin()] ** 2)
+
+
+def relative_width(fit: DeltaMethod, margin: str) -> float:
+    """Of the likelihood's intervals to the rough posterior's: the least of a margin's."""
+    found = _check(fit, margin)
+    return 1.0 if found is None else found.relative_width
+
+
+def cautions(fit: DeltaMethod) -> list[str]:
+    problem = fit.problem
+    narrow = [margin for margin in problem.margins if relative_width(fit, margin) < TOO_NARROW]
+    if not narrow or WIDENED in fit.notes:
+        return []
+    instead = problem.criterion.instead
+    return [
+        Message(
+            f"The intervals for {' and '.join(map(problem.studies.name_of, narrow))} are too "
+            "narrow. A few very large studies have most of the weight, only because the variation "
+            "between studies is taken to be known and small. ",
+            Remedy("Use ", BAYES, Message(" with ", instead) if instead else "", "."),
+        )
+    ]
+
+
+def widened(fit: Own) -> Own:
+    """A fit with ``small_sample``, with the posterior's widths if its own are too narrow."""
+    checks = [found for margin in fit.problem.margins if (found := _check(fit, margin))]
+    if all(check.relative_width >= TOO_NARROW for check in checks):
+        return fit
+    added = [
+        _excess(cov, gradient @ fit.cov @ gradient.T) if width < TOO_NARROW else 0 * cov
+        for width, gradient, cov in checks
+    ]
+    back = np.linalg.pinv(np.vstack([check.gradient for check in checks]))
+    cov = fit.cov + back @ linalg.block_diag(*added) @ back.T
+    return replace(fit, cov=cov).with_notes([WIDENED])
