@@ -18,6 +18,8 @@ RECORDED = json.loads((DATA / "format1" / "recorded.json").read_text())
 #: The same for all nine models, as the second release saved them.
 NINE = json.loads((DATA / "format1_nine_models" / "recorded.json").read_text())
 POSTERIORS = json.loads((DATA / "format2" / "recorded.json").read_text())
+#: Every model, clusters, a constraint and a posterior, as the third release saved them.
+THIRD = json.loads((DATA / "format2_nine_models" / "recorded.json").read_text())
 
 
 @pytest.mark.parametrize("name", RECORDED)
@@ -50,6 +52,15 @@ def test_format_2(name):
     close(results.conf_int(), want["conf_int"], 1e-12)
     close(results.accuracy(), want["accuracy"], 1e-12, 1e-12)  # an odds ratio reaches 1e7
     assert "credible" in str(results.summary())
+
+
+@pytest.mark.parametrize("name", THIRD)
+def test_files_of_the_third_release(name):
+    results = dta.DTAResults.load(DATA / "format2_nine_models" / f"{name}.pickle")
+    assert results.params.to_dict() == THIRD[name]["params"]
+    close(results.conf_int(), np.array(THIRD[name]["conf_int"], float), 1e-10)
+    close(results.predict(NEW | {"cutoff": [25, 40]}), THIRD[name]["predict"], 1e-10)
+    assert results.model.title in str(results.summary())
 
 
 def test_only_a_posterior_needs_format_2():
