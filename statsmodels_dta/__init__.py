@@ -16,7 +16,7 @@ from .errors import (
     TooFewStudiesError,
     UnreliableEstimateWarning,
 )
-from .files.reader import read_studies
+from .extraction.reader import read_studies
 from .fitting.bayes.priors import Priors
 from .measures.descriptive import describe
 from .models import (

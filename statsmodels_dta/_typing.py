@@ -70,3 +70,5 @@ Domains: TypeAlias = Mapping[str, Hashable]
 Sheets: TypeAlias = str | int | Sequence[str | int] | None
 #: As ``json`` reads and writes it.
 Json: TypeAlias = dict[str, Any]
+
+GradeTable: TypeAlias = Table | FilePath

@@ -172,3 +172,7 @@ def plural(count: int, one: str, several: str = "") -> str:
 def capitalised(text: str) -> str:
     """Unlike ``str.capitalize``, it leaves the rest alone."""
     return text[:1].upper() + text[1:]
+
+
+def one_line(label: object) -> str:
+    return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(label)).split())

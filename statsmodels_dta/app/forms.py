@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..data.grades import CERTAINTIES, DOMAINS
 from ..display import MEASURES
+from ..extraction.grades import CERTAINTIES, DOMAINS
 from . import roles
 from .choices import Choices, Key
 from .controls import Control, Group, as_options, box, menu, number, text

@@ -12,25 +12,25 @@ from typing import Generic, NamedTuple, TypeVar
 import pandas as pd
 
 from .. import datasets
-from ..data.grades import read_grades
+from ..cells.numbers import as_text
 from ..documents.document import Block, Document, Figure
 from ..documents.paper.grade import grade_frame
 from ..documents.paper.paper import median_prevalence
 from ..documents.press import Press
 from ..errors import DTAWarning, quietly, recorded
-from ..files.cells.numbers import as_text
+from ..extraction.grades import read_grades
 from ..messages import message_of
-from ..numerics.progress import Progress
 from ..review.manuscript.draft import Draft
 from ..review.manuscript.folder import DPI, as_csv, files_of
 from ..review.manuscript.notes import Origin
 from ..review.review import analyses_of
 from ..review.table.check import TableCheck
+from ..system.progress import Progress
 from .advice import in_words
 from .choices import Choices, Source
 from .forms import Known
-from .glance import Glance, Grid, glance_at
 from .overview import Overview, as_grid, read_columns, unread_columns
+from .preview import Grid, Preview, preview_of
 from .recipe import Recipe, for_reading, with_analyses, with_roles
 from .repeat import GRADE_FILE, Repeat, repeat
 from .views import VIEWS, Scene
@@ -130,7 +130,7 @@ def _zipped(files: dict[str, bytes]) -> bytes:
 
 class Desk:
     def __init__(self) -> None:
-        self._glances, self._judged = _Last[list[Glance]](), _Last[list[str]]()
+        self._previews, self._judged = _Last[list[Preview]](), _Last[list[str]]()
         self._read, self._check = _Last[_Read](), _Last[TableCheck]()
         self._draft, self._folder = _Last[Draft](), _Last[dict[str, bytes]]()
 
@@ -158,12 +158,12 @@ class Desk:
         """Each step leaves in the answer what is known so far, in case the next one fails."""
         how = choices.get("encoding") or None, choices.get("delimiter") or None
         files, judgements = choices.source.files, choices.judgements
-        glances = self._glances.get((files, how), lambda: [glance_at(f, *how) for f in files])
+        previews = self._previews.get((files, how), lambda: [preview_of(f, *how) for f in files])
         judged = self._judged.get(
-            judgements, lambda: list(glance_at(judgements).sheets) if judgements else []
+            judgements, lambda: list(preview_of(judgements).sheets) if judgements else []
         )
-        reading, sheets = for_reading(choices, glances), glances[0].sheets
-        answer.grid = sheets[[*choices.ticked("sheet", sheets), glances[0].likeliest][0]]
+        reading, sheets = for_reading(choices, previews), previews[0].sheets
+        answer.grid = sheets[[*choices.ticked("sheet", sheets), previews[0].likeliest][0]]
         answer.table = Overview(list(sheets), judged, unread_columns(answer.grid, choices))
         read, in_file = self._read.get(reading, lambda: _read(reading)), answer.grid.header
         answer.grid = as_grid(read.data)

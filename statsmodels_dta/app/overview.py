@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..files.cells.checks import is_blank
-from ..files.cells.headers import CELLS, role_of
-from ..files.cells.numbers import as_text
-from ..files.reader import HEADERS
+from ..cells.checks import is_blank
+from ..cells.headers import CELLS, role_of
+from ..cells.numbers import as_text
+from ..extraction.reader import HEADERS
 from ..review.table.check import TableCheck
 from . import roles
 from .choices import Choices
-from .glance import Grid
+from .preview import Grid
 
 
 class Column(NamedTuple):

@@ -9,7 +9,7 @@ from pathlib import Path
 from htmltools import HTMLDependency, Tag, TagList, head_content, tags
 from shiny import App, Inputs, Outputs, Session, reactive, render
 
-from ..files.formats.grid import MAX_BYTES
+from ..extraction.formats.grid import MAX_BYTES
 from .choices import Choices, Source, Upload
 from .controls import Control
 from .recipe import shown_name

@@ -11,16 +11,16 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..data.grades import DOMAINS
-from ..data.selection import select
 from ..display import MEASURES
 from ..errors import DataError, quietly
-from ..files.reader import read_studies
+from ..extraction.grades import DOMAINS
+from ..extraction.reader import read_studies
+from ..extraction.selection import select
 from ..review.review import Review, check_table
 from ..review.table.check import TableCheck
 from . import roles
 from .choices import NO, YES, Choices, Source, Upload
-from .glance import Glance
+from .preview import Preview
 
 #: They are passed on.
 Keywords: TypeAlias = dict[str, Any]
@@ -87,9 +87,9 @@ def _proportion(text: str, what: str, up_to_one: bool = False) -> float:
     return value
 
 
-def for_reading(choices: Choices, glances: Sequence[Glance]) -> Recipe:
-    sheets = choices.ticked("sheet", [name for name in glances[0].sheets if name])
-    grids = [own.sheets.get(name) for own in glances for name in sheets or [own.likeliest]]
+def for_reading(choices: Choices, previews: Sequence[Preview]) -> Recipe:
+    sheets = choices.ticked("sheet", [name for name in previews[0].sheets if name])
+    grids = [own.sheets.get(name) for own in previews for name in sheets or [own.likeliest]]
     headers = [header for grid in grids if grid is not None for header in grid.header]
     reading = {name: choices.get(name) for name in ("encoding", "delimiter", "decimal")} | {
         "sheet": sheets[0] if len(sheets) == 1 else sheets,

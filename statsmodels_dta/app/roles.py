@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from ..files.cells.quadas import DOMAINS
+from ..cells.quadas import DOMAINS
 from .choices import Choices, Key
 
 OTHER, TEST, THRESHOLD = "other", "test", "threshold"

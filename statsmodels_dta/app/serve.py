@@ -16,7 +16,7 @@ import uvicorn
 from starlette.applications import Starlette
 from starlette.routing import Mount, Route
 
-from ..files.formats.source import read_bytes
+from ..extraction.formats.source import read_bytes
 from .choices import Choices, Source, Upload
 from .guard import Guard
 from .page import Page

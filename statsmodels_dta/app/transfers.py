@@ -6,7 +6,7 @@ from urllib.parse import quote
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from ..files.formats.grid import MAX_BYTES, too_large
+from ..extraction.formats.grid import MAX_BYTES, too_large
 from .choices import Upload
 
 TOO_LARGE = str(too_large(f"{MAX_BYTES // 10**6} MB"))

@@ -6,7 +6,7 @@ from htmltools import HTML, Tag, TagAttrs, TagChild, TagList, tags
 
 from ..documents.document import Block, Figure, Heading, Items, Paragraph, Table, caption_of
 from ..documents.web_page import image_source, table_html
-from ..graphics.spots import Spot
+from ..graphics.study_positions import StudyPosition
 from .choices import Choices
 from .controls import Control, Group, download
 
@@ -92,7 +92,7 @@ class Widgets:
             f"width: {picture.width * _ZOOM:.0f}px; min-width: {picture.width * _ZOOM * 0.7:.0f}px"
         )
         image = tags.img(src=image_source(figure), alt=figure.caption)
-        drawn = tags.div(image, *_spots(picture.spots), class_="picture", style=size)
+        drawn = tags.div(image, *_spots(picture.positions), class_="picture", style=size)
         name = f"Figure {figure.number}"
         return tags.figure(
             scrolling(figure.stem.replace("_", " "), drawn),
@@ -117,10 +117,10 @@ class Widgets:
         return self._figure(block)
 
 
-def _spots(spots: Sequence[Spot]) -> list[Tag]:
+def _spots(positions: Sequence[StudyPosition]) -> list[Tag]:
     """Studies at one place are named together."""
     by_place: dict[tuple[float | None, float], list[str]] = {}
-    for label, x, y in spots:
+    for label, x, y in positions:
         by_place.setdefault((x and round(x, 3), round(y, 3)), []).append(label)
     found = []
     for (x, y), labels in by_place.items():

@@ -11,7 +11,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from .._extras import require
-from ..numerics.progress import Progress, stages_under_way
+from ..system.progress import Progress, stages_under_way
 from .jobs import Answer, Desk, Request
 
 #: Seconds between reports of progress, and between looks for an answer.

@@ -18,8 +18,7 @@ from ..documents import fit_report
 from ..documents.fit_paper import Authors
 from ..documents.tables import TextSummary, csv_bytes
 from ..errors import AmbiguousDataWarning, DTAWarning, check_alpha, warn
-from ..files.formats.detect import open_judgements
-from ..files.writing.file import check_file, check_suffix, format_of, write_whole
+from ..extraction.formats.detect import open_judgements
 from ..fitting.bayes.posterior import BayesOptions
 from ..fitting.bayes.priors import Priors
 from ..fitting.estimation import FitOptions
@@ -28,8 +27,6 @@ from ..messages import MODEL_NAMES, Reader, flag, message_of, quoted
 from ..models.hybrid import HybridGLMM
 from ..models.shared.counts import CountModel
 from ..models.shared.registry import MODELS, Flag
-from ..numerics.helpers import one_thread
-from ..numerics.progress import Progress
 from ..results.results import DTAResults, subject_of, with_notes
 from ..results.several import regression_table
 from ..review.analyses.analyses import Analyses
@@ -38,8 +35,11 @@ from ..review.manuscript.folder import check_destination, write
 from ..review.manuscript.notes import Origin
 from ..review.options import Options
 from ..review.table.understanding import understand
+from ..system.files import check_file, check_suffix, format_of, write_whole
+from ..system.forks import one_thread
+from ..system.progress import Progress
 from . import options
-from .analysis import Table, load_table
+from .loading import Table, load_table
 from .printing import show
 
 #: Flags that choose a model, if none is named.
@@ -273,7 +273,7 @@ class _Run:
 def _serve(arguments: Namespace) -> None:
     for module in ("shiny", "matplotlib", "jinja2", "docx", "openpyxl"):
         require(module, "app")
-    from ..app.serve import serve  # it needs those
+    from ..app.serve import serve
 
     serve(arguments.file, arguments.port, not arguments.no_browser)
 

@@ -3,7 +3,7 @@
 import sys
 from typing import TextIO
 
-from ..numerics.progress import line_cleared
+from ..system.progress import line_cleared
 
 #: Signs that mean the same in ASCII.
 _SPELT = {"−": "-", "–": "-", "≥": ">=", "≤": "<=", "∞": "inf", "×": "x", "…": "...", "’": "'"}

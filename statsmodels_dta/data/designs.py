@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Covariates, Labels
+from ..cells.checks import as_numbers, blanks, cell_error
+from ..cells.columns import aligned
 from ..errors import DataError, NotSupportedError, listing
-from ..files.cells.checks import as_numbers, blanks, cell_error
-from .columns import aligned
 from .formulas import Formula, blank_rows
 
 

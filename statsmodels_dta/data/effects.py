@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Covariates, Numbers, Table
+from ..cells import columns
+from ..cells.checks import as_numbers, cell_error
+from ..cells.frames import as_frame, named_table, select_rows
 from ..errors import DataError, listing
-from ..files.cells.checks import as_numbers, cell_error
 from ..messages import Message, Model, Option
-from . import columns
 from .designs import Source
-from .frames import as_frame, named_table, select_rows
 from .studies import Studies, report_loss, with_designs
 from .syntax import column_name, split_formula
 from .tables import Layout, formula_sources

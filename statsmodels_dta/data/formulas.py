@@ -13,11 +13,11 @@ import patsy
 from patsy import DesignInfo
 
 from .._typing import Array
+from ..cells.checks import blanks, is_blank
+from ..cells.columns import aligned
 from ..errors import DataError, NotSupportedError, listing
-from ..files.cells.checks import blanks, is_blank
-from ..files.writing.builtin_types import Reference
 from ..messages import Message
-from .columns import aligned
+from ..system.builtin_types import Reference
 from .row_by_row import refuse, row_by_row
 from .syntax import column_name, names_in, uses
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Domains, Labels
+from ..cells.quadas import DOMAINS
 from ..errors import AlteredDataWarning, DataError, listing, warn
-from ..files.cells.quadas import DOMAINS
-from ..files.finding.domains import read_judgements
+from ..extraction.quadas.domains import read_judgements
 from ..messages import Message, Option, Remedy
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..files.cells.checks import blanks
+from ..cells.checks import blanks
 from .designs import Design
 from .studies import Studies
 from .syntax import uses

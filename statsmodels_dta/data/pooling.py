@@ -2,21 +2,16 @@
 
 from collections.abc import Hashable, Sequence
 
+from ..cells.cutoffs import as_cutoffs
+from ..cells.headers import role_of
 from ..display import plural
 from ..errors import listing
-from ..files.cells.headers import role_of
+from ..extraction.index_tests import choose_test
+from ..extraction.repeats import NESTED, Rows, candidates, codes_of
 from ..messages import Model, Option, Remedy, sentences
-from .cutoffs import as_cutoffs
-from .index_tests import choose_test
 from .patterns import covariates
 from .remarks import term_for
-from .repeats import Rows, candidates, codes_of
 from .studies import Studies
-
-NESTED = (
-    "Within a study the rows have the same patients, and the positives of each include those of "
-    "the next, so they look like thresholds. Pooling them describes no one threshold."
-)
 
 
 def _as_covariate(model: Model, column: Hashable, opening: str = "Use ") -> Remedy:

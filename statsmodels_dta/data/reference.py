@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Column, KnownAccuracy, Labels
+from ..cells.checks import as_numbers
+from ..cells.columns import design_values, design_word, resolve
+from ..cells.headers import find_column
 from ..errors import DataError, listing
-from ..files.cells.checks import as_numbers
-from ..files.cells.headers import find_column
 from ..messages import Message, Option
-from .columns import design_values, design_word, resolve
 from .studies import Studies, report_loss
 
 

@@ -4,8 +4,8 @@ import keyword
 import re
 from collections.abc import Hashable
 
+from ..cells.quadas import domain_of
 from ..errors import listing
-from ..files.cells.quadas import domain_of
 from ..messages import MARGINS, Message
 from .patterns import covariates
 from .studies import Studies

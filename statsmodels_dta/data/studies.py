@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import linalg
 
 from .._typing import Array, Column, Mask
+from ..cells.checks import blanks
+from ..cells.columns import level_order, resolve
 from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
-from ..files.cells.checks import blanks
 from ..messages import MARGIN, Jargon, Message, Option
-from .columns import level_order, resolve
 from .designs import Design, Source
 
 MARGIN_NAMES = {"prev": "prevalence", "sens": "sensitivity", "spec": "specificity"}

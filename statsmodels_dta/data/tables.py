@@ -2,36 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from enum import Enum
 
 import numpy as np
 import pandas as pd
 import patsy
 
 from .._typing import Array, Column, Covariates, Subset, Table
+from ..cells import columns
+from ..cells.checks import as_counts, blanks
+from ..cells.columns import BY_HEADER, Find, cells_by_name, members, threshold_column
+from ..cells.cutoffs import read_cutoffs
+from ..cells.frames import as_frame, select_rows
+from ..cells.headers import CELLS, find_column, order_cells, role_of
 from ..errors import DataError, DroppedDataWarning, listing, warn
-from ..files.cells.checks import as_counts, blanks
-from ..files.cells.headers import CELLS, find_column, order_cells, role_of
-from ..files.cells.numbers import as_text
 from ..messages import MARGIN, Message
-from . import columns
-from .cutoffs import read_cutoffs
 from .designs import Source
 from .formulas import capture
-from .frames import as_frame, select_rows
 from .studies import CUTOFF, VARIANCE, Studies, report_loss, with_designs
 from .syntax import column_name, split_formula
-from .thresholds import threshold_column
-
-
-class Find(Enum):
-    """Stands for a column that is to be found, and not named."""
-
-    BY_LABEL = "rows with the same label are one study"
-    BY_HEADER = "the column has a usual header"
-
-
-BY_LABEL, BY_HEADER = Find.BY_LABEL, Find.BY_HEADER
 
 
 @dataclass(frozen=True)
@@ -68,18 +56,6 @@ def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, object]) -
             f"are {listing(frame.columns)}."
         ) from None
     return name, np.asarray(columns.aligned(values, frame.index, term, strict=True))
-
-
-def cells_by_name(frame: pd.DataFrame) -> list[tuple[str, Array]]:
-    headers = frame.columns.tolist()
-    names = [find_column(headers, cell) for cell in CELLS]
-    if None in names:
-        absent = [cell for cell, name in zip(CELLS, names, strict=True) if name is None]
-        raise DataError(
-            f"No column was recognised as {listing(absent)} among {listing(frame.columns)}. Name "
-            "the four cells on the left of the formula, in the order 'tp + fp + fn + tn ~ 1'."
-        )
-    return [(name, frame[name].to_numpy()) for name in names if name]
 
 
 def formula_sources(
@@ -174,22 +150,6 @@ def _assemble(
             )
         studies = replace(studies, groups=groups)
     return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)
-
-
-def members(
-    frame: pd.DataFrame, groups: Column | Find, labels: pd.Index, study: Column | None
-) -> Array:
-    """The study that each row belongs to."""
-    # A file without labels is given row numbers as its column "study", and study= replaces them.
-    relabelled = isinstance(groups, str) and groups == "study" and study is not None
-    if groups is BY_LABEL and study is None and find_column(frame.columns, "study") is None:
-        year = find_column(frame.columns, "year")
-        if year is not None and find_column(frame.columns, "author") is not None:
-            pairs = zip(labels, frame[year], strict=True)  # an author may have several studies
-            return np.array([f"{name} {as_text(when)}" for name, when in pairs], object)
-    if groups is BY_LABEL or (relabelled and (groups not in frame or frame[groups].is_unique)):
-        return labels.to_numpy()
-    return columns.resolve(frame, groups, "groups")
 
 
 def _note_gaps(endog: Array, labels: pd.Index, names: list[str], missing: str) -> tuple[str, ...]:

@@ -23,7 +23,7 @@ from ..measures.comparison import DIFFERENCE
 from ..measures.network import Network
 from ..measures.points import Points, level_points
 from ..messages import Message, Model, Remedy
-from ..numerics.parallel import run_tasks
+from ..system.workers import run_tasks
 
 _NAMES = {"sens": "sensitivity", "spec": "specificity"}
 _COLUMNS = [

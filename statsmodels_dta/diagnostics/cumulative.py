@@ -12,7 +12,7 @@ from ..errors import DataError, FallbackWarning, listing, quietly, warn
 from ..fitting.estimates import Estimates
 from ..measures import points
 from ..measures.prediction import margin_estimate
-from ..numerics.progress import Progress
+from ..system.progress import Progress
 
 #: Fits some rows, and says whether that needed a simpler model.
 FitRows: TypeAlias = Callable[[Array], tuple[Estimates, bool]]

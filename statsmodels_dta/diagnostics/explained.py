@@ -18,7 +18,7 @@ from ..fitting.problem import Problem
 from ..fitting.search import search
 from ..likelihoods.base import Likelihood
 from ..measures.points import average_point
-from ..numerics.parallel import run_tasks
+from ..system.workers import run_tasks
 
 
 def _without_covariates(fit: Fit) -> Fit:

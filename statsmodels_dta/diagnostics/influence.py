@@ -12,7 +12,7 @@ from ..fitting.search import search
 from ..likelihoods.base import Likelihood
 from ..measures.points import group_points
 from ..measures.prediction import predict
-from ..numerics.parallel import run_tasks
+from ..system.workers import run_tasks
 from .assumptions import standardised_residuals
 
 #: A rough distance this many times the threshold, or this many times below it, is believed.

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import linalg, special
 
 from .._typing import Array, Covariates
-from ..data.columns import aligned
-from ..data.frames import named_table
+from ..cells.checks import blanks
+from ..cells.columns import aligned
+from ..cells.frames import named_table
 from ..data.studies import Studies
 from ..errors import DataError, NotSupportedError, quietly
-from ..files.cells.checks import blanks
 from ..fitting import clusters
 from ..fitting.constraints import Equality, describe, in_working
 from ..fitting.covariance import covariance, inverse

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..errors import warn
 from ..messages import message_of
-from ..numerics.helpers import Shared
+from ..system.forks import Shared
 from .document import Document, Section
 from .press import Press
 

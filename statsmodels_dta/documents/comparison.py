@@ -20,10 +20,10 @@ from ..fitting.fit import Fit
 from ..fitting.refits import plainly
 from ..measures import comparison
 from ..measures.accuracy import Measures
+from ..measures.best_threshold import covariate_points, optimal_threshold, reportable
 from ..measures.curves import accuracy_at
 from ..measures.forest import caveat
 from ..measures.points import at_cutoffs, average_point, level_points
-from ..measures.thresholds import covariate_points, optimal_threshold, reportable
 from .presenter import Subject
 from .tables import TextTable
 

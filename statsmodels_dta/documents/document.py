@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar, cast
 
 import pandas as pd
 
-from ..display import in_a_list
+from ..display import in_a_list, one_line
 from ..errors import DataError, NotSupportedError
-from ..graphics.canvas import one_line
 from ..messages import for_report, message_of
 from .press import Picture, Press
 from .tables import TextTable

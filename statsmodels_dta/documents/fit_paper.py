@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.characteristics import by_study, choose_characteristics
-from ..data.grades import GradeTable, read_grades
+from .._typing import GradeTable
+from ..cells.headers import CELLS
 from ..data.judgements import worst_by_study
 from ..data.patterns import covariates
 from ..display import CREDIBLE
-from ..files.cells.headers import CELLS
-from ..files.finding.domains import read_judgements
+from ..extraction.characteristics import by_study, choose_characteristics
+from ..extraction.grades import read_grades
+from ..extraction.quadas.domains import read_judgements
 from ..fitting.estimates import Estimates
 from ..measures.accuracy import Measures
 from ..measures.points import AVERAGE, Points, average_point

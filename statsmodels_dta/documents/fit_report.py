@@ -11,7 +11,7 @@ import pandas as pd
 
 from .. import graphics
 from .._typing import Array
-from ..data.columns import design_word
+from ..cells.columns import design_word
 from ..data.patterns import continuous, covariates
 from ..data.pooling import ignored_structure
 from ..data.studies import Studies

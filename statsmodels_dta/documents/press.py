@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from .._extras import require
-from ..graphics.spots import Spot
+from ..graphics.study_positions import StudyPosition
 
 if TYPE_CHECKING:
     from ..graphics.figure import JournalFigure
@@ -26,7 +26,7 @@ class Picture:
     width: float
     height: float
     forms: dict[str, bytes] = field(default_factory=dict)
-    spots: list[Spot] = field(default_factory=list)
+    positions: list[StudyPosition] = field(default_factory=list)
 
 
 class Press:
@@ -41,5 +41,5 @@ class Press:
             picture.forms[form] = (
                 figure.as_png(self.dpi) if form == "png" else figure.as_vector(form)
             )
-        picture.spots = figure.spots()
+        picture.positions = figure.positions()
         return picture

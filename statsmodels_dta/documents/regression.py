@@ -12,9 +12,9 @@ import pandas as pd
 from .._typing import File
 from ..display import capitalised, level, number, shared
 from ..errors import check_alpha, check_choice, listing
-from ..files.writing.file import check_suffix, write_whole
 from ..fitting.estimates import Estimates
 from ..messages import Message, Option, Remedy, for_report
+from ..system.files import check_suffix, write_whole
 from .booktabs import as_booktabs
 from .document import Document
 from .inference import inference_of

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from .._typing import Labels
-from ..graphics.canvas import one_line
+from ..display import one_line
 from ..messages import for_report, message_of
-from ..numerics.progress import Progress
+from ..system.progress import Progress
 from . import appendices
 from .document import Document, Section
 from .press import Press

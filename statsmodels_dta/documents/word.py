@@ -11,7 +11,8 @@ import numpy as np
 
 from .._extras import require
 from .._typing import Array
-from ..graphics.canvas import one_line, text_width
+from ..display import one_line
+from ..graphics.canvas import text_width
 from .document import (
     GAP,
     Document,

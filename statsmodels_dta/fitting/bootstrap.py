@@ -8,7 +8,7 @@ from .._typing import Array, Seed
 from ..errors import DataError, UnreliableEstimateWarning, warn
 from ..likelihoods.base import Likelihood
 from ..messages import Message, Option
-from ..numerics.parallel import run_tasks
+from ..system.workers import run_tasks
 from .fit import Fit
 from .search import search
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Column
-from ..data.columns import resolve
+from ..cells.checks import blanks
+from ..cells.columns import resolve
 from ..data.studies import Studies
 from ..errors import DataError, listing
-from ..files.cells.checks import blanks
 from ..likelihoods.base import Equations
 from ..messages import Message, Option, Remedy
 from .covariance import inverse, matrix_power

@@ -129,7 +129,7 @@ def _corrected(fit: DeltaMethod) -> DeltaMethod:
 
 
 def _check(fit: DeltaMethod, margin: str) -> _Check | None:
-    """None if the studies' sizes or weights are even, or the margin has no variance between them."""
+    """None if the studies' sizes or weights are even, or the margin has no random effect."""
     problem = fit.problem
     if (
         problem.link is None

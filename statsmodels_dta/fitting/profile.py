@@ -16,7 +16,7 @@ from ..likelihoods.base import Likelihood
 from ..messages import Message, Option, Remedy
 from ..numerics import jet
 from ..numerics.optimize import Terms
-from ..numerics.progress import Progress
+from ..system.progress import Progress
 from .delta import critical_value
 from .fit import Fit
 from .search import MAXITER, climb, refine

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 from ..errors import DataError, quietly
 from .bayes.estimation import posterior
+from .bayes.normal_scores import applicable
 from .bayes.posterior import BayesOptions, Posterior
-from .bayes.prior import applicable
 from .estimates import Estimates
 from .estimation import FitOptions, estimate
 from .fit import fit_of

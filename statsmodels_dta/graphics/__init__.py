@@ -12,7 +12,7 @@ from .quadas import plot_quadas, plot_quadas_summary
 from .regions import plot_regions
 from .roc import plot_sroc
 from .subgroups import plot_subgroups
-from .thresholds import plot_distributions, plot_thresholds
+from .threshold_plots import plot_distributions, plot_thresholds
 from .trend import plot_covariate
 
 __all__ = [

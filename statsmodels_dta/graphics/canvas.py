@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import textwrap
 from collections.abc import Sequence
 from functools import lru_cache
@@ -12,6 +11,7 @@ import numpy as np
 
 from .._extras import require
 from .._typing import Array, Labels
+from ..display import one_line
 from .fonts import choose_fonts, families_for, ignoring_glyphs, usual_families
 
 if TYPE_CHECKING:
@@ -83,10 +83,6 @@ def style(i: int) -> Style:
     )
 
 
-def one_line(label: object) -> str:
-    return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(label)).split())
-
-
 def shortened(label: object, letters: int = _LONGEST) -> str:
     """On one line, and without its middle if it is long: its end often tells it from others."""
     text = one_line(label)
@@ -136,7 +132,7 @@ def new_figure(
     width: float, height: float, layout: Literal["constrained"] | None = "constrained"
 ) -> Figure:
     require("matplotlib")
-    from .figure import JournalFigure  # it needs matplotlib, which is an extra
+    from .figure import JournalFigure
 
     figure = JournalFigure((width, height), dpi=150, layout=layout or "none")  # type: ignore[arg-type]
     require("matplotlib.backends.backend_agg").FigureCanvasAgg(figure)

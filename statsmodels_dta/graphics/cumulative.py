@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..cells.numbers import as_text
 from ..display import MEASURE_NAMES, PROPORTIONS, plural
-from ..files.cells.numbers import as_text
 from .canvas import (
     Canvas,
     Panels,

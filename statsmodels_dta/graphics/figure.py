@@ -15,7 +15,7 @@ from matplotlib.text import Text
 
 from . import png
 from .fonts import has_truetype_fonts, ignoring_glyphs
-from .spots import Spot
+from .study_positions import StudyPosition
 from .trimmed_fonts import trimmed_fonts
 
 
@@ -23,15 +23,15 @@ class JournalFigure(Figure):
     """Its PDF and PostScript files embed TrueType fonts, since journals refuse Type 3."""
 
     @cached_property
-    def studies(self) -> list[tuple[Axes, Spot]]:
+    def studies(self) -> list[tuple[Axes, StudyPosition]]:
         return []
 
-    def spots(self) -> list[Spot]:
+    def positions(self) -> list[StudyPosition]:
         """Once it is laid out: each study's place, as shares of the figure from its top left."""
         found = []
         for axes, (label, x, y) in self.studies:
             across, up = (axes.transData - self.transFigure).transform((x or 0.0, y))
-            found.append(Spot(label, None if x is None else float(across), float(1 - up)))
+            found.append(StudyPosition(label, None if x is None else float(across), float(1 - up)))
         return found
 
     def draw(self, renderer: RendererBase) -> None:

@@ -8,28 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._typing import Array, Domains
-from ..display import CONFIDENCE, MEASURE_NAMES, level
-from ..files.cells.quadas import DOMAINS
+from ..cells.quadas import DOMAINS
+from ..display import CONFIDENCE, MEASURE_NAMES, level, one_line
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.refits import naive_estimates
 from ..measures import forest
-from .canvas import (
-    PLAIN,
-    Keywords,
-    faint,
-    figure_of,
-    grey,
-    ink,
-    new_figure,
-    one_line,
-    split_pages,
-    style,
-)
+from .canvas import PLAIN, Keywords, faint, figure_of, grey, ink, new_figure, split_pages, style
 from .fonts import choose_fonts
 from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
 from .quadas import draw_lights
 from .series import NAIVE
-from .spots import Spot, note_study
+from .study_positions import StudyPosition, note_study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -185,7 +174,7 @@ def _draw_page(
     _light_headers(host, columns, edges, ys[0], font)
     for line, y in zip(shown, ys[1:], strict=True):
         if line.kind == "study":
-            note_study(host, Spot(one_line(line.label), None, y))
+            note_study(host, StudyPosition(one_line(line.label), None, y))
     return choose_fonts(figure_of(host))
 
 

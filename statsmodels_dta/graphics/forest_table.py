@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Domains
+from ..cells.checks import is_blank
+from ..cells.numbers import as_text
 from ..data.judgements import domains_in, require_judgements
 from ..data.studies import Studies
 from ..display import percent, whole_percent, with_limits
 from ..errors import check_choice
-from ..files.cells.checks import is_blank
-from ..files.cells.numbers import as_text
 from ..fitting.estimates import Estimates
 from ..measures import forest
 from .canvas import shortened, text_width, wrapped

@@ -10,12 +10,11 @@ import pandas as pd
 
 from .._extras import require
 from .._typing import Column, Domains, Numbers, Table
-from ..data.columns import study_labels
-from ..data.frames import as_frame
+from ..cells.columns import BY_LABEL, members, study_labels
+from ..cells.frames import as_frame
+from ..cells.quadas import DOMAINS
 from ..data.judgements import require_judgements, worst_by_study
 from ..data.studies import Studies
-from ..data.tables import BY_LABEL, members
-from ..files.cells.quadas import DOMAINS
 from ..fitting.estimates import Results
 from .canvas import (
     PLAIN,

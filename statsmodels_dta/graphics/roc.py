@@ -36,7 +36,7 @@ from .canvas import (
 )
 from .roc_studies import colour_groups, draw_studies, label_studies, oval_sizes, study_paths
 from .series import Fits, Series, series_of, summary_point, with_naive, wording_of
-from .thresholds import mark_thresholds
+from .threshold_plots import mark_thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

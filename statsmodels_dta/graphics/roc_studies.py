@@ -9,17 +9,18 @@ import pandas as pd
 
 from .._extras import require
 from .._typing import Array, Domains
+from ..cells.checks import blanks
+from ..cells.judgements import JUDGEMENTS
 from ..data.judgements import domains_in, judgements, overall_risk, require_judgements
 from ..data.patterns import pattern_label
 from ..data.studies import Studies
+from ..display import one_line
 from ..errors import check_choice
-from ..files.cells.checks import blanks
-from ..files.cells.judgements import JUDGEMENTS
 from ..fitting.estimates import Estimates
 from ..measures import forest
-from .canvas import PLAIN, Keywords, Style, faint, one_line, shortened, text_width
+from .canvas import PLAIN, Keywords, Style, faint, shortened, text_width
 from .series import Series
-from .spots import Spot, note_study
+from .study_positions import StudyPosition, note_study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +51,7 @@ def draw_studies(
     sens, fpr = sens[known], 1 - spec[known]
     labels = series.fit.problem.studies.labels[rows[known]]
     for label, x, y in zip(labels, fpr[:, 0], sens[:, 0], strict=True):
-        note_study(axes, Spot(one_line(label), x, y))
+        note_study(axes, StudyPosition(one_line(label), x, y))
     if kind == "crosshairs":
         axes.hlines(
             sens[:, 0],

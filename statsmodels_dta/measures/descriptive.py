@@ -7,11 +7,11 @@ import pandas as pd
 from statsmodels.stats.proportion import proportion_confint
 
 from .._typing import Array, Column, Table
+from ..cells.frames import named_table
+from ..cells.headers import CELLS
 from ..data import tables
-from ..data.frames import named_table
 from ..data.studies import Studies
 from ..errors import NotSupportedError, check_choice
-from ..files.cells.headers import CELLS
 from ..fitting.delta import critical_value
 from ..fitting.estimates import Estimates, Results
 from ..messages import Message, Option

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ..data.studies import Studies
-from ..data.thresholds import cutoffs
+from ..data.threshold_counts import cutoffs
 from ..fitting.delta import critical_value
 from ..fitting.estimates import Estimates
 from .descriptive import describe

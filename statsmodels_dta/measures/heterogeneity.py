@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Value
-from ..files.finding.patients import group_sizes, same_patients
+from ..extraction.patients import group_sizes, same_patients
 from ..fitting.estimates import Estimate, Estimates
 from ..fitting.problem import Matrices, Problem
 from ..likelihoods.base import Scale

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array, Value
+from ..cells.checks import is_blank
 from ..data.studies import Studies
 from ..data.variables import columns_of, design_for, is_factor, values_of
 from ..errors import DataError, NotSupportedError, listing
-from ..files.cells.checks import is_blank
 from ..fitting.estimates import Contrast, Estimates
 from ..likelihoods.base import REAL
 from ..numerics.jet import Jet

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Covariates, Mask, Vector
-from ..data.frames import named_table
+from ..cells.frames import named_table
 from ..data.patterns import (
     MAX_PATTERNS,
     continuous,
@@ -20,7 +20,7 @@ from ..data.patterns import (
     rows_like,
 )
 from ..data.studies import CUTOFF, Studies
-from ..data.thresholds import cutoff_name, cutoffs
+from ..data.threshold_counts import cutoff_name, cutoffs
 from ..errors import DataError, UnreliableEstimateWarning, listing, warn
 from ..messages import Message, Option, Remedy
 

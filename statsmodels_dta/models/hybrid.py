@@ -2,15 +2,7 @@
 
 from typing import Literal, TypeAlias
 
-from .._typing import (
-    Column,
-    Covariates,
-    LinkChoice,
-    Missing,
-    Scope,
-    Subset,
-    Table,
-)
+from .._typing import Column, Covariates, LinkChoice, Missing, Scope, Subset, Table
 from ..data import tables
 from ..data.studies import Studies
 from ..documents.citations import CHEN, Cite

@@ -6,14 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .._typing import (
-    Column,
-    Covariates,
-    Missing,
-    Scope,
-    Subset,
-    Table,
-)
+from .._typing import Column, Covariates, Missing, Scope, Subset, Table
 from ..data import effects, tables
 from ..data.studies import Studies
 from ..documents.citations import JACKSON, Cite

@@ -4,14 +4,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .._typing import (
-    Column,
-    Covariates,
-    Missing,
-    Scope,
-    Subset,
-    Table,
-)
+from .._typing import Column, Covariates, Missing, Scope, Subset, Table
 from ..data import checks, tables
 from ..data.studies import Studies
 from ..documents.citations import REITSMA, Cite

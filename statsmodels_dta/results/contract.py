@@ -12,13 +12,13 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from .._typing import Array, Covariates, File, Labels, Optimiser, Seed, Table
 from ..diagnostics import assumptions, model_choice
 from ..errors import NotSupportedError, check_choice
-from ..files.writing.file import check_suffix, write_whole
 from ..fitting import bootstrap, covariance, profile, wald
 from ..fitting.estimates import Estimates
 from ..fitting.estimation import METHODS
 from ..fitting.fit import Fit, fit_of
 from ..measures import prediction
 from ..messages import Call, Message
+from ..system.files import check_suffix, write_whole
 from .answers import Answers
 
 

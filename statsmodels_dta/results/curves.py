@@ -8,12 +8,7 @@ import pandas as pd
 from .._typing import Covariates, Numbers
 from ..fitting.estimates import Estimates
 from ..fitting.fit import fit_of
-from ..measures import (
-    curves,
-    regions,
-    sroc,
-    thresholds,
-)
+from ..measures import best_threshold, curves, regions, sroc
 from .answers import Answers
 
 
@@ -114,7 +109,9 @@ class CurveMethods:
         DataFrame
             The threshold with its limits, and then the accuracy there, taking it as fixed.
         """
-        return thresholds.optimal_threshold(self._estimates, weight, prevalence, costs, exog, alpha)
+        return best_threshold.optimal_threshold(
+            self._estimates, weight, prevalence, costs, exog, alpha
+        )
 
     def hsroc(self, exog: Covariates | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """The parameters of the equivalent HSROC model, by Harbord's mapping.

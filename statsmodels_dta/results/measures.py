@@ -10,13 +10,7 @@ from ..diagnostics.equal_variances import warn_of_unequal_variances
 from ..diagnostics.influence import Influence
 from ..fitting.estimates import Estimates
 from ..fitting.fit import fit_of
-from ..measures import (
-    accuracy,
-    association,
-    comparison,
-    heterogeneity,
-    weights,
-)
+from ..measures import accuracy, association, comparison, heterogeneity, weights
 from ..measures.points import Where
 from .answers import SENSITIVITIES, SPECIFICITIES, Answers
 

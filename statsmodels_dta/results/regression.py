@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from .._typing import Array, Column, Covariates, Seed
-from ..data.frames import as_frame
+from ..cells.frames import as_frame
 from ..diagnostics import score_test
 from ..diagnostics.cumulative import cumulative
 from ..diagnostics.explained import explained_heterogeneity

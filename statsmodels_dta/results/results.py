@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING, TypeVar, cast
 import pandas as pd
 from statsmodels.iolib.summary2 import summary_params
 
-from .._typing import Column, CovType, File, Json, Seed
-from ..data.grades import GradeTable
+from .._typing import Column, CovType, File, GradeTable, Json, Seed
 from ..documents import export, fit_report, summary
 from ..documents.fit_paper import Authors
 from ..documents.notes import fit_notes
 from ..documents.presenter import Presenter, Subject
 from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
-from ..files.writing.file import check_suffix, write_whole
 from ..fitting.estimates import estimates_of
 from ..fitting.estimation import FitOptions, with_another_covariance
+from ..system.files import check_suffix, write_whole
 from .curves import CurveMethods
 from .figures import FigureMethods
 from .hypotheses import HypothesisMethods

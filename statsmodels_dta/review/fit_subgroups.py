@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import pandas as pd
 
 from .._typing import Column, CovType, Optimiser, Table, Vector
-from ..data.columns import design_word
-from ..data.frames import named_table
+from ..cells.checks import is_blank
+from ..cells.columns import design_word
+from ..cells.frames import named_table
+from ..cells.headers import find_column
+from ..cells.numbers import as_text
 from ..errors import FallbackWarning, check_keywords, listing, warn
-from ..files.cells.checks import is_blank
-from ..files.cells.headers import find_column
-from ..files.cells.numbers import as_text
 from ..fitting.estimates import estimates_of
 from ..fitting.estimation import FitOptions
 from ..fitting.refits import Method, for_parts

@@ -7,10 +7,9 @@ from typing import Literal, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._typing import File
-from ..data.grades import GradeTable
+from .._typing import File, GradeTable
 from ..errors import check_alpha, check_choice
-from ..files.formats.grid import Sheet
+from ..extraction.formats.grid import Sheet
 from ..fitting.bayes.priors import Priors
 from ..messages import Message, Option
 

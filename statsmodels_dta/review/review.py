@@ -9,15 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._typing import FilePath, Json
-from ..data.frames import as_frame
-from ..data.grades import GradeTable
+from .._typing import FilePath, GradeTable, Json
+from ..cells.frames import as_frame
 from ..display import level, percent, with_limits
 from ..documents.tables import TextSummary, TextTable
 from ..errors import recorded
-from ..files.formats.detect import open_judgements
-from ..files.formats.grid import Sheet
-from ..files.reader import read_studies
+from ..extraction.formats.detect import open_judgements
+from ..extraction.formats.grid import Sheet
+from ..extraction.reader import read_studies
 from ..fitting.bayes.priors import Priors
 from ..messages import Message, Option
 from ..results.bayes import BayesResults

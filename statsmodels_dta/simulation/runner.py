@@ -17,12 +17,12 @@ import pandas as pd
 from .._typing import Array, FilePath, Seed
 from .._version import __version__
 from ..errors import ConvergenceWarning, DTAWarning, check_alpha, check_choice, warn
-from ..files.writing.file import write_whole
 from ..fitting.fit import fit_of
 from ..measures.accuracy import SCALES, Measures
 from ..models.shared.base import DTAModel
-from ..numerics.parallel import run_tasks
 from ..results.results import DTAResults
+from ..system.files import write_whole
+from ..system.workers import run_tasks
 from .performance import performance
 
 #: Samples per task. Each has its own seed, so neither this nor ``n_jobs`` affects the numbers.

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from driver import running
 
-from statsmodels_dta.files.formats.grid import MAX_BYTES
+from statsmodels_dta.extraction.formats.grid import MAX_BYTES
 
 SOCKET = {
     "Connection": "Upgrade",

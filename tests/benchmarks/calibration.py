@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from scipy import special, stats
 
 import statsmodels_dta as dta
-from statsmodels_dta.fitting.bayes.prior import Prior
+from statsmodels_dta.fitting.bayes.normal_scores import Prior
 
 PATIENTS = 60
 

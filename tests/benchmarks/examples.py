@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import statsmodels_dta as dta
-from statsmodels_dta.files.cells.quadas import DOMAINS
+from statsmodels_dta.cells.quadas import DOMAINS
 
 
 def review():

@@ -19,7 +19,7 @@ from statsmodels_dta.documents.tables import TextTable
 from statsmodels_dta.graphics import trimmed_fonts
 from statsmodels_dta.graphics.canvas import new_figure
 from statsmodels_dta.graphics.png import as_png
-from statsmodels_dta.numerics import helpers
+from statsmodels_dta.system import forks
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="helpers are used only on Linux")
@@ -98,9 +98,9 @@ def test_a_section_made_in_advance_is_numbered_in_its_place():
 
 def test_a_report_is_the_same_without_helpers(monkeypatch):
     results = bivariate("telomerase")
-    monkeypatch.setattr(helpers, "_spare_cores", lambda: 0)
+    monkeypatch.setattr(forks, "_spare_cores", lambda: 0)
     alone = results.to_html(prevalence=0.2)
-    monkeypatch.setattr(helpers, "_spare_cores", lambda: int(sys.platform == "linux"))
+    monkeypatch.setattr(forks, "_spare_cores", lambda: int(sys.platform == "linux"))
     assert results.to_html(prevalence=0.2) == alone
 
 

@@ -14,7 +14,7 @@ from support import CELLS, DATA, bivariate, close
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
-from statsmodels_dta.files.formats import grid as sheets
+from statsmodels_dta.extraction.formats import grid as sheets
 
 INPUTS = DATA / "inputs"
 CLEAN = pd.read_csv(INPUTS / "clean.csv").rename(columns=str.lower)

@@ -10,7 +10,7 @@ import pytest
 from support import CELLS
 
 import statsmodels_dta as dta
-from statsmodels_dta.files.formats import grid as files
+from statsmodels_dta.extraction.formats import grid as files
 
 CLEAN = pd.DataFrame(
     {

@@ -9,8 +9,8 @@ import pytest
 from support import CASES, CELLS, case, said
 
 import statsmodels_dta as dta
+from statsmodels_dta.cells.quadas import DOMAINS
 from statsmodels_dta.cli import main
-from statsmodels_dta.files.cells.quadas import DOMAINS
 
 PACKAGE = zipfile.ZipFile(CASES / "revman_web.zip")
 COUNTS, JUDGEMENTS, _ = PACKAGE.namelist()

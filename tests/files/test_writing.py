@@ -8,14 +8,14 @@ from pathlib import Path
 import pytest
 
 from statsmodels_dta.cli import commands, main
-from statsmodels_dta.files.writing import folder
+from statsmodels_dta.system import folders
 
 OLD = {"report.docx": b"old", "same.txt": b"same", "tables/gone.csv": b"old"}
 NEW = {"report.docx": b"new", "same.txt": b"same", "figures/added.png": b"new"}
 
 
 def contents(root):
-    paths = [path for path in root.rglob("*") if path.is_file() and path.name != folder.MANIFEST]
+    paths = [path for path in root.rglob("*") if path.is_file() and path.name != folders.MANIFEST]
     paths = [path for path in paths if path.stat().st_size]  # not the probe of a folder
     return {path.relative_to(root).as_posix(): path.read_bytes() for path in paths}
 
@@ -47,7 +47,7 @@ def interrupted(monkeypatch, target, steps):
     with monkeypatch.context() as patch:
         at_each_step(patch, act)
         try:
-            folder.write_folder(target, NEW)
+            folders.write_folder(target, NEW)
         except KeyboardInterrupt:
             return True
     return False
@@ -56,13 +56,13 @@ def interrupted(monkeypatch, target, steps):
 @pytest.mark.parametrize("again", [None, 1, 4])
 def test_ctrl_c_at_every_step(tmp_path, monkeypatch, again):
     for step in itertools.count():
-        target = folder.write_folder(tmp_path / str(step), OLD)
+        target = folders.write_folder(tmp_path / str(step), OLD)
         if not interrupted(monkeypatch, target, {step, step + (again or 0)}):
             break
         if again is None:
             visible = {name: c for name, c in contents(target).items() if not name.startswith(".")}
             assert visible in (OLD, NEW)
-        folder.check_folder(target, NEW)
+        folders.check_folder(target, NEW)
         assert contents(target) in (OLD, NEW)
     assert step > 20
 
@@ -73,28 +73,28 @@ def test_a_kill_at_every_step(tmp_path, monkeypatch, before):
     root, copies = tmp_path / "root", []
     root.mkdir()
     if before:
-        folder.write_folder(root / "out", before)
+        folders.write_folder(root / "out", before)
 
     def copy():
         copies.append(shutil.copytree(root, tmp_path / str(len(copies))))
 
     with monkeypatch.context() as patch:
         at_each_step(patch, copy)
-        folder.write_folder(root / "out", NEW)
+        folders.write_folder(root / "out", NEW)
     for state in copies:
         shutil.rmtree(root)
         state.rename(root)
-        folder.check_folder(root / "out", NEW)
+        folders.check_folder(root / "out", NEW)
         found = {name.removeprefix("out/"): c for name, c in contents(root).items()}
         assert found in (
             before,
             NEW,
         )
-        assert NEW.items() <= contents(folder.write_folder(root / "out", NEW)).items()
+        assert NEW.items() <= contents(folders.write_folder(root / "out", NEW)).items()
 
 
 def test_a_locked_file_is_named(tmp_path, monkeypatch):
-    folder.write_folder(tmp_path, OLD)
+    folders.write_folder(tmp_path, OLD)
     replace = os.replace
 
     def locked(source, target):
@@ -104,7 +104,7 @@ def test_a_locked_file_is_named(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "replace", locked)
     with pytest.raises(PermissionError, match="open in Word.*report.docx"):
-        folder.write_folder(tmp_path, NEW)
+        folders.write_folder(tmp_path, NEW)
     assert contents(tmp_path) == OLD
 
 
@@ -114,7 +114,7 @@ def test_the_destination_is_checked_first(tmp_path, monkeypatch, capsys):
         return capsys.readouterr().err
 
     monkeypatch.setattr(commands, "load_table", None)
-    folder.write_folder(tmp_path / "out", NEW)
+    folders.write_folder(tmp_path / "out", NEW)
     (tmp_path / "out" / "figures" / "added.png").write_text("edited")
     assert "figures/added.png" in refused("review", tmp_path / "out")
     assert "same.txt" in refused("review", tmp_path / "out" / "same.txt" / "inner")

@@ -7,7 +7,7 @@ from scipy import special, stats
 from support import build, close, load, rich_review
 
 import statsmodels_dta as dta
-from statsmodels_dta.fitting.bayes.prior import Prior
+from statsmodels_dta.fitting.bayes.normal_scores import Prior
 
 
 def draws(model, spread=1.0, **given):

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from statsmodels_dta.numerics import progress
+from statsmodels_dta.system import progress
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import pytest
 from support import CASES, CELLS, case, clean, said
 
 import statsmodels_dta as dta
+from statsmodels_dta.cells.judgements import judgement_of
+from statsmodels_dta.cells.quadas import domain_of
 from statsmodels_dta.cli import main
-from statsmodels_dta.files.cells.judgements import judgement_of
-from statsmodels_dta.files.cells.quadas import domain_of
 from statsmodels_dta.review.options import Options
 from statsmodels_dta.review.review import _judgements, _understood
 

@@ -12,9 +12,9 @@ from support import CELLS, bivariate, close, load, table
 import statsmodels_dta as dta
 from statsmodels_dta import display
 from statsmodels_dta.cli import main
-from statsmodels_dta.data.grades import DOMAINS
 from statsmodels_dta.documents.document import Figure, Paragraph, Table
 from statsmodels_dta.documents.press import Picture, Press
+from statsmodels_dta.extraction.grades import DOMAINS
 from statsmodels_dta.graphics.figure import JournalFigure
 from statsmodels_dta.review.manuscript.draft import Draft
 from statsmodels_dta.review.manuscript.notes import Origin

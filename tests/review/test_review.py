@@ -17,7 +17,7 @@ from support import CELLS, close, load, review, table
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
 from statsmodels_dta.diagnostics.influence import Influence
-from statsmodels_dta.files.writing import folder
+from statsmodels_dta.system import folders
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 
@@ -193,30 +193,30 @@ def contents(path):
 
 def test_only_our_own_unedited_files_are_replaced(tmp_path):
     (tmp_path / "mine.txt").write_text("kept")
-    folder.write_folder(tmp_path, {"a.txt": b"1", "tables/old.csv": b"2"})
-    folder.write_folder(tmp_path, {"a.txt": b"3"})
-    assert contents(tmp_path).keys() == {"mine.txt", "a.txt", folder.MANIFEST}
+    folders.write_folder(tmp_path, {"a.txt": b"1", "tables/old.csv": b"2"})
+    folders.write_folder(tmp_path, {"a.txt": b"3"})
+    assert contents(tmp_path).keys() == {"mine.txt", "a.txt", folders.MANIFEST}
     (tmp_path / "a.txt").write_text("edited")
     before = contents(tmp_path)
     for name in ("a.txt", "mine.txt", "mine.txt/inner"):
         with pytest.raises(FileExistsError, match=name):
-            folder.write_folder(tmp_path, {"new.txt": b"", name: b""})
+            folders.write_folder(tmp_path, {"new.txt": b"", name: b""})
     assert contents(tmp_path) == before
 
 
 @pytest.mark.parametrize("failing", range(5))
 def test_a_failed_write_changes_nothing(tmp_path, monkeypatch, failing):
-    folder.write_folder(tmp_path, {"a.txt": b"1"})
-    before, move, calls = contents(tmp_path), folder._move, iter(range(99))
+    folders.write_folder(tmp_path, {"a.txt": b"1"})
+    before, move, calls = contents(tmp_path), folders._move, iter(range(99))
 
     def flaky(*paths):
         if next(calls) == failing:
             raise OSError(28, "No space left on device")
         return move(*paths)
 
-    monkeypatch.setattr(folder, "_move", flaky)
+    monkeypatch.setattr(folders, "_move", flaky)
     with pytest.raises(OSError, match="No space"):
-        folder.write_folder(tmp_path, {"a.txt": b"2", "tables/b.csv": b"3"})
+        folders.write_folder(tmp_path, {"a.txt": b"2", "tables/b.csv": b"3"})
     assert contents(tmp_path) == before and len(os.listdir(tmp_path)) == 2
 
 

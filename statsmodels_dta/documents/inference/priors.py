@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from ...display import percent
+from ...fitting.bayes.normal_scores import Statement
 from ...fitting.bayes.posterior import Posterior
-from ...fitting.bayes.prior import Statement
 from ..model_tables import block_name
 
 

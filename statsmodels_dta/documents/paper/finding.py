@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...data.characteristics import study_sizes
 from ...diagnostics.funnel import DeeksTest, deeks_test
 from ...display import (
     CONFIDENCE,
@@ -21,6 +20,7 @@ from ...display import (
     with_limits,
 )
 from ...errors import DataError, NotSupportedError
+from ...extraction.characteristics import study_sizes
 from ...measures.accuracy import Measures
 from ...measures.heterogeneity import heterogeneity
 from ...measures.weights import summary_weights

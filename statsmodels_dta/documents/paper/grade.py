@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ...data.grades import DOMAINS, NOT_RATED, Grade, Graded
 from ...data.judgements import overall_risk
 from ...display import MEASURES, in_a_list, level, p_equals, plural, whole_percent
+from ...extraction.grades import DOMAINS, NOT_RATED, Grade, Graded
 from ..document import Document, gap
 from ..tables import TextTable
 from .finding import FEWEST_FOR_FUNNEL, Finding, Spread, among_100

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from ... import graphics
-from ...data.characteristics import study_sizes
+from ...cells.quadas import DOMAINS
 from ...data.judgements import overall_risk
 from ...display import in_a_list, percent, plural
-from ...files.cells.quadas import DOMAINS
+from ...extraction.characteristics import study_sizes
 from ..document import Document, gap
 from ..tables import TextTable
 from .paper import Paper

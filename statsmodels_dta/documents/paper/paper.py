@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...data.characteristics import study_sizes
-from ...data.columns import design_word
-from ...data.grades import Grades
-from ...display import shared
-from ...files.cells.headers import find_column
-from ...graphics.canvas import one_line
+from ...cells.columns import design_word
+from ...cells.headers import find_column
+from ...display import one_line, shared
+from ...extraction.characteristics import study_sizes
+from ...extraction.grades import Grades
 from ..document import gap
 from .finding import Finding
 

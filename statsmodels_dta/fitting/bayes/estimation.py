@@ -13,11 +13,11 @@ from ...errors import (
     warn,
 )
 from ...messages import Message, Option, Remedy
-from ...numerics.helpers import one_thread
-from ...numerics.progress import Progress
+from ...system.forks import one_thread
+from ...system.progress import Progress
 from ..estimates import Model
+from .normal_scores import Prior
 from .posterior import BayesOptions, Posterior
-from .prior import Prior
 from .sampler import sample
 
 _FEWEST_DRAWS = 100

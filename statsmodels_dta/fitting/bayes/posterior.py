@@ -16,7 +16,7 @@ from ...numerics import importance
 from ..estimates import Contrast, Estimate, Estimates, Model, Pair, Quantity
 from ..problem import Matrices
 from . import regions
-from .prior import Prior
+from .normal_scores import Prior
 from .priors import Priors
 from .sampler import Sample
 

@@ -15,10 +15,10 @@ from ..._typing import Array, Seed
 from ...errors import DataError
 from ...numerics import importance
 from ...numerics.optimize import Terms, maximize
-from ...numerics.progress import Stage
 from ...numerics.tiny_matrices import lower_factor
 from ...numerics.transport import Transport
-from .prior import Prior
+from ...system.progress import Stage
+from .normal_scores import Prior
 
 #: A proposal is good enough if this share of its own draws is effective.
 _EFFICIENT = 0.7

@@ -3,15 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, TypeAlias, TypeVar
 
-from ..._typing import (
-    Array,
-    Column,
-    Covariates,
-    Missing,
-    Scope,
-    Subset,
-    Table,
-)
+from ..._typing import Array, Column, Covariates, Missing, Scope, Subset, Table
 from ...data import tables
 from ...data.studies import Studies
 from ...documents.citations import KUSS, NIKOLOULOPOULOS, Cite

@@ -5,16 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..._typing import (
-    Array,
-    Column,
-    Covariates,
-    LinkChoice,
-    Missing,
-    Scope,
-    Subset,
-    Table,
-)
+from ..._typing import Array, Column, Covariates, LinkChoice, Missing, Scope, Subset, Table
 from ...data import checks, tables
 from ...data.studies import Studies
 from ...data.syntax import is_empty

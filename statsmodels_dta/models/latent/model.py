@@ -5,16 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._typing import (
-    Column,
-    Covariates,
-    KnownAccuracy,
-    LinkChoice,
-    Missing,
-    Scope,
-    Subset,
-    Table,
-)
+from ..._typing import Column, Covariates, KnownAccuracy, LinkChoice, Missing, Scope, Subset, Table
 from ...data import checks, tables
 from ...data.designs import Source
 from ...data.reference import checked_reference, known_accuracy, whole_cohorts

@@ -21,7 +21,7 @@ from ...fitting.profile import working_intervals
 from ...likelihoods.latent.studies import LatentClass
 from ...measures.accuracy import Measures
 from ...measures.points import average_point, choose_points
-from ...numerics.progress import Progress
+from ...system.progress import Progress
 
 #: Builds the same model for a reference of some accuracy, or for None an estimated one.
 WithReference: TypeAlias = Callable[[KnownAccuracy | None], Model]

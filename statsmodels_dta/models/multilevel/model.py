@@ -17,6 +17,7 @@ from ..._typing import (
     Subset,
     Table,
 )
+from ...cells.columns import BY_LABEL
 from ...data import tables
 from ...data.levels import VarianceLevels
 from ...data.patterns import covariates
@@ -162,7 +163,7 @@ class MultilevelGLMM(CountModel):
         layout = tables.Layout(
             study,
             missing,
-            groups=tables.BY_LABEL if groups is None else groups,
+            groups=BY_LABEL if groups is None else groups,
             variance_by=variance_by,
         )
         studies = read_arrays(endog, exog, {"sens": exog_sens, "spec": exog_spec}, layout)
@@ -261,7 +262,7 @@ class MultilevelGLMM(CountModel):
             study,
             missing,
             subset,
-            groups=tables.BY_LABEL if groups is None else groups,
+            groups=BY_LABEL if groups is None else groups,
             variance_by=variance_by,
         )
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)

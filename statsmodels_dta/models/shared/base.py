@@ -25,8 +25,8 @@ from ...errors import (
     warn,
 )
 from ...fitting.bayes.estimation import posterior, whole_seed
+from ...fitting.bayes.normal_scores import applicable
 from ...fitting.bayes.posterior import BayesOptions
-from ...fitting.bayes.prior import applicable
 from ...fitting.bayes.priors import Priors
 from ...fitting.clusters import as_saved
 from ...fitting.constraints import constrained, parse
@@ -38,10 +38,10 @@ from ...fitting.search import MAXITER
 from ...fitting.wald import Hypothesis
 from ...measures import prediction
 from ...messages import Message, message_of, without_advice
-from ...numerics.progress import Progress
 from ...results.answers import Answers
 from ...results.bayes import BayesResults
 from ...results.results import DTAResults, with_notes
+from ...system.progress import Progress
 from ..subgroups import SubgroupResults
 from . import persistence
 from .registry import Flag

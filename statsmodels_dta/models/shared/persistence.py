@@ -13,7 +13,6 @@ from ...data.designs import Design
 from ...data.formulas import Formula
 from ...data.studies import Studies
 from ...errors import DTAWarning
-from ...files.writing.builtin_types import decode, encode
 from ...fitting.bayes.estimation import with_priors
 from ...fitting.bayes.posterior import BayesOptions, Posterior
 from ...fitting.bayes.priors import Priors
@@ -23,6 +22,7 @@ from ...fitting.fit import Fit
 from ...results.answers import Answers
 from ...results.bayes import BayesResults
 from ...results.results import DTAResults
+from ...system.builtin_types import decode, encode
 from .registry import MODELS, saved_name
 
 #: Format 2 adds posteriors. What needs nothing of it is still written as format 1.

@@ -5,16 +5,9 @@ from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..._typing import (
-    Column,
-    Covariates,
-    LinkChoice,
-    Missing,
-    Scope,
-    Subset,
-    Table,
-)
-from ...data import checks, tables, thresholds
+from ..._typing import Column, Covariates, LinkChoice, Missing, Scope, Subset, Table
+from ...cells.columns import BY_HEADER, BY_LABEL
+from ...data import checks, tables, threshold_counts
 from ...data.studies import Studies
 from ...documents.citations import HOYER, Cite
 from ...documents.comparison import optimum_table
@@ -39,7 +32,7 @@ _FEWEST, _FEWEST_WITH_SEVERAL = 5, 3
 
 def _check(studies: Studies, transform: str, random: str) -> str:
     """Returns the reason, if the studies are enough only for a posterior."""
-    levels, name = thresholds.cutoffs(studies), thresholds.cutoff_name(studies)
+    levels, name = threshold_counts.cutoffs(studies), threshold_counts.cutoff_name(studies)
     for i in np.flatnonzero(levels <= 0).tolist() if transform != "identity" else []:
         raise DataError(
             Message(
@@ -166,15 +159,15 @@ class ThresholdGLMM(CountModel):
             layout = self._layout(threshold, groups, study, missing)
             studies = tables.from_arrays(endog, self._blocks(own, None, transform), layout)
         if transform != "identity":
-            studies = thresholds.on_positive_scale(studies, _DIRECTIONS[positive])
-        studies = thresholds.consistent(studies, _DIRECTIONS[positive], missing)
+            studies = threshold_counts.on_positive_scale(studies, _DIRECTIONS[positive])
+        studies = threshold_counts.consistent(studies, _DIRECTIONS[positive], missing)
         too_few = _check(studies, transform, random)
-        levels = thresholds.cutoffs(studies)
+        levels = threshold_counts.cutoffs(studies)
         middle = levels.mean() if transform == "identity" else np.exp(np.log(levels).mean())
         likelihood = LocationScale(
             [studies.designs[block].matrix for block in studies.blocks],
             levels,
-            *thresholds.negatives(studies),
+            *threshold_counts.negatives(studies),
             studies.codes,
             Axis(transform, _DIRECTIONS[positive], float(middle)),
             function,
@@ -185,7 +178,7 @@ class ThresholdGLMM(CountModel):
             "transform": transform,
             "random": random,
         }
-        options |= {"link": function.name, "threshold": thresholds.cutoff_name(studies)}
+        options |= {"link": function.name, "threshold": threshold_counts.cutoff_name(studies)}
         title = "Threshold GLMM, common scales" if random == "location" else "Threshold GLMM"
         super().__init__(
             ThresholdProblem(
@@ -264,8 +257,8 @@ class ThresholdGLMM(CountModel):
         return tables.Layout(
             study,
             missing,
-            groups=tables.BY_LABEL if groups is None else groups,
-            threshold=tables.BY_HEADER if threshold is None else threshold,
+            groups=BY_LABEL if groups is None else groups,
+            threshold=BY_HEADER if threshold is None else threshold,
         )
 
     def curve_source(self, cite: Cite) -> str:

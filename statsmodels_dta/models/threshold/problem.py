@@ -9,7 +9,7 @@ from scipy import special
 
 from ..._typing import Array, Mask, Value
 from ...data.studies import CUTOFF
-from ...data.thresholds import cutoffs
+from ...data.threshold_counts import cutoffs
 from ...errors import DataError, NotSupportedError
 from ...fitting.problem import (
     Curve,

@@ -14,19 +14,19 @@ from ...errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWar
 from ...fitting import lopsided
 from ...fitting.fit import fit_of
 from ...messages import Message
-from ...numerics.progress import Progress
 from ...results.answers import SENSITIVITIES, SPECIFICITIES
 from ...results.bayes import BayesResults, under_other_priors
 from ...results.results import DTAResults, with_notes
+from ...system.progress import Progress
 from ..table.plan import Plan
 from . import findings, robustness, subgroups
 from .approach import Approach
+from .by_threshold import Thresholds
 from .comparisons import Comparisons, comparable_rows, comparator_of, compare_tests
 from .curves import Curves
 from .posteriors import Reporter
 from .subgroups import Adjusted
 from .summaries import ESTIMATES, FEWEST, Summary
-from .thresholds import Thresholds
 
 
 def _approach(plan: Plan) -> Approach:

@@ -9,11 +9,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...data.columns import design_word
+from ...cells.columns import design_word
+from ...cells.headers import find_column
 from ...data.remarks import term_for
 from ...diagnostics.equal_variances import unequal_variances
 from ...documents.document import Document
-from ...files.cells.headers import find_column
 from ...fitting.fit import fit_of
 from ...models.bivariate import BivariateGLMM
 from ...models.copula import CopulaBetaBinomial

@@ -11,8 +11,8 @@ from ...errors import listing
 from ...fitting.fit import fit_of
 from ...measures.network import networks
 from ...messages import MODEL_NAMES
-from ...numerics.progress import Progress
 from ...results.results import DTAResults
+from ...system.progress import Progress
 from ..table.plan import Plan
 from .approach import Approach, Contrast, Contrasts
 from .attempts import random_effects_model

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...files.cells.headers import CELLS
+from ...cells.headers import CELLS
 from ..table.plan import Unusable
 from .summaries import largest_tables
 

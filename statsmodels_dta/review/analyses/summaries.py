@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ...cells.headers import CELLS
 from ...display import MEASURES, Wording, plural, shared
 from ...errors import listing
-from ...files.cells.headers import CELLS
 from ...fitting.estimates import estimates_of
 from ...measures.accuracy import Measures
+from ...measures.best_threshold import covariate_points
 from ...measures.points import at_cutoffs
 from ...measures.sroc import curve_points
-from ...measures.thresholds import covariate_points
 from ...models.bivariate import BivariateGLMM
 from ...models.multilevel import MultilevelGLMM
 from ...results.bayes import BayesResults

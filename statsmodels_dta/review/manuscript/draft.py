@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...data.characteristics import by_study
 from ...data.judgements import worst_by_study
 from ...documents.paper import marks
 from ...documents.paper.finding import Finding
 from ...documents.paper.paper import Paper, median_prevalence
+from ...extraction.characteristics import by_study
 from ...fitting.estimates import estimates_of
 from ..analyses.analyses import Analyses
 from ..analyses.summaries import BAYES, FIXED, SINGLE, Summary

@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..._extras import require
 from ..._typing import FilePath
-from ...data.grades import is_filled_in
 from ...documents.document import Figure, slug
 from ...documents.export import plain
 from ...documents.paper.grade import grade_frame
@@ -19,9 +18,10 @@ from ...documents.tables import TextTable, csv_bytes, csv_rows
 from ...documents.web_page import as_html
 from ...documents.word import as_docx
 from ...errors import DTAWarning, warn
-from ...files.writing.folder import check_folder, is_edited, write_folder
+from ...extraction.grades import is_filled_in
 from ...messages import Message, Option
-from ...numerics.helpers import Shared
+from ...system.folders import check_folder, is_edited, write_folder
+from ...system.forks import Shared
 from ..analyses.analyses import Analyses
 from ..analyses.findings import at_prevalence
 from ..table.plan import Plan

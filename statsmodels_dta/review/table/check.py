@@ -4,9 +4,8 @@ import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ...display import plural
-from ...files.cells.quadas import DOMAINS
-from ...graphics.canvas import one_line
+from ...cells.quadas import DOMAINS
+from ...display import one_line, plural
 from ...messages import Message, Option, Remedy
 
 _WIDTH = 88

@@ -6,13 +6,12 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import pandas as pd
 
-from ...data.index_tests import ONE_TEST, names_tests
-from ...data.pooling import NESTED
-from ...data.repeats import Candidate, Rows, candidates
+from ...cells.numbers import as_text
 from ...display import plural
 from ...errors import listing
-from ...files.cells.numbers import as_text
-from ...files.finding.patients import group_sizes
+from ...extraction.index_tests import ONE_TEST, names_tests
+from ...extraction.patients import group_sizes
+from ...extraction.repeats import NESTED, Candidate, Rows, candidates
 from ...messages import Option, Remedy, sentences
 
 

@@ -5,10 +5,10 @@ from collections.abc import Hashable
 import pandas as pd
 
 from ..._typing import Array
+from ...cells.checks import as_counts
+from ...cells.columns import column_named
+from ...cells.non_evaluable import mentions_non_evaluable, non_evaluable_columns, status_of
 from ...errors import DataError, listing
-from ...files.cells.checks import as_counts
-from ...files.cells.non_evaluable import mentions_non_evaluable, non_evaluable_columns, status_of
-from ...files.finding.layout import column_named
 from ...messages import Message, Option, Remedy, sentences
 from ..options import Columns, as_list
 from .check import TableCheck

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from ...data.characteristics import study_sizes
-from ...data.grades import Grades, as_records
+from ...cells.checks import is_blank
+from ...cells.numbers import as_text
+from ...cells.quadas import DOMAINS
 from ...data.judgements import judgements, overall_risk, worst_by_study
 from ...documents.paper.paper import ONLY_TEST, Names
-from ...files.cells.checks import is_blank
-from ...files.cells.numbers import as_text
-from ...files.cells.quadas import DOMAINS
+from ...extraction.characteristics import study_sizes
+from ...extraction.grades import Grades, as_records
 from ...fitting.bayes.priors import Priors
 from ..options import Estimation, ModelName, Reference
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
+from ...cells.quadas import DOMAINS
 from ...errors import AlteredDataWarning, DataError, listing, warn
-from ...files.cells.quadas import DOMAINS
-from ...files.finding.domains import Judged, read_judgements
-from ...files.finding.joining import joined_judgements
+from ...extraction.quadas.domains import Judged, read_judgements
+from ...extraction.quadas.joining import joined_judgements
 from ..options import Options
 from .check import TableCheck
 

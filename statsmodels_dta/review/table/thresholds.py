@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ...cells.cutoffs import read_cutoffs
 from ...data import tables
-from ...data.cutoffs import read_cutoffs
-from ...data.thresholds import apparent_direction, below_the_scale, cutoffs
+from ...data.threshold_counts import apparent_direction, below_the_scale, cutoffs
 from ...errors import DataError, listing, quietly
 from ...messages import Message, Option
 from .plan import Scale

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from ...data import columns, tables
-from ...data.characteristics import choose_characteristics
-from ...data.grades import read_grades
-from ...data.index_tests import choose_test
+from ...cells import columns
+from ...cells.checks import as_counts, is_blank
+from ...cells.columns import BY_LABEL, cells_by_name, column_named, members, threshold_column
+from ...cells.headers import CELLS, find_column, role_of
+from ...cells.judgements import holds_judgements
+from ...cells.numbers import as_text
+from ...cells.quadas import DOMAINS
 from ...data.reference import checked_reference, known_accuracy
-from ...data.repeats import Rows, candidates, kind_by_header
-from ...data.selection import matching
-from ...data.thresholds import threshold_column
 from ...documents.paper.paper import Names
 from ...errors import (
     AlteredDataWarning,
@@ -25,15 +25,14 @@ from ...errors import (
     recorded,
     warn,
 )
-from ...files.cells.checks import as_counts, is_blank
-from ...files.cells.headers import CELLS, find_column, role_of
-from ...files.cells.judgements import holds_judgements
-from ...files.cells.numbers import as_text
-from ...files.cells.quadas import DOMAINS
-from ...files.finding.copies import agreed_copies, first_copies
-from ...files.finding.layout import column_named
-from ...files.finding.row_numbers import repeating_labels
-from ...files.reader import HEADERS
+from ...extraction.characteristics import choose_characteristics
+from ...extraction.copies import agreed_copies, first_copies
+from ...extraction.grades import read_grades
+from ...extraction.index_tests import choose_test
+from ...extraction.reader import HEADERS
+from ...extraction.repeats import Rows, candidates, kind_by_header
+from ...extraction.selection import matching
+from ...extraction.sheets.row_numbers import repeating_labels
 from ...messages import Option, Remedy, sentences
 from ..options import Options, Reference, as_list
 from .check import TableCheck
@@ -77,8 +76,8 @@ def _labelled(
     frame: pd.DataFrame, study: Hashable | Sequence[object] | None, check: TableCheck
 ) -> _Sheet:
     as_read: Mapping[str, str] = frame.attrs.get(HEADERS, {})
-    labels = tables.members(frame, tables.BY_LABEL, columns.study_labels(frame, study), study)
-    named = tables.cells_by_name(frame)
+    labels = members(frame, BY_LABEL, columns.study_labels(frame, study), study)
+    named = cells_by_name(frame)
     cells = np.column_stack([as_counts(values, labels, name) for name, values in named])
     if study is not None:
         header, why = study if isinstance(study, str) else "an array", _GIVEN

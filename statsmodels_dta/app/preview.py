@@ -1,0 +1,63 @@
+"""A first look at a file, which shows something of it even if it cannot be read."""
+
+import io
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .._typing import Cell
+from ..cells.numbers import as_text, is_number
+from ..errors import quietly
+from ..extraction.formats.detect import open_sheets
+from ..extraction.formats.grid import MAX_TITLE_ROWS, Sheet, best_score
+from ..extraction.sheets.layout import Wanted, column_names
+from .choices import Upload
+
+#: Fewer words than this in a row are a title, and not a header.
+_FEWEST_WORDS = 3
+
+
+class Grid(NamedTuple):
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+
+
+class Preview(NamedTuple):
+    """``sheets`` has each that holds some table; a file of one table has a blank name."""
+
+    sheets: dict[str, Grid]
+    #: The one that looks most like a table of counts.
+    likeliest: str = ""
+
+
+def _any_header(cells: Sequence[Cell]) -> float:
+    return float(sum(isinstance(c, str) and not is_number(c) for c in cells) >= _FEWEST_WORDS)
+
+
+def _grid(content: Sheet) -> Grid:
+    if not content.rows:
+        return Grid()
+    top, wanted = [cells for _, cells in content.rows[:MAX_TITLE_ROWS]], Wanted((), {})
+    position = max(range(len(top)), key=lambda i: (wanted.score(top[i]), _any_header(top[i])))
+    header = list(map(str, column_names(content, position)))
+    rows = [
+        ["" if cell is None else as_text(cell) for cell in [*cells, *[None] * len(header)]]
+        for _, cells in content.rows[position + 1 :]
+    ]
+    return Grid(header, [row[: len(header)] for row in rows])
+
+
+def preview_of(file: Upload, encoding: str | None = None, delimiter: str | None = None) -> Preview:
+    score = Wanted((), {}).score
+    try:
+        with quietly():
+            sheets = open_sheets(
+                io.BytesIO(file.content),
+                lambda cells: max(score(cells), _any_header(cells)),
+                "all",
+                encoding,
+                delimiter,
+            )
+            likeliest = max(sheets, key=lambda name: best_score(sheets[name].rows, score))
+            return Preview({name: _grid(content) for name, content in sheets.items()}, likeliest)
+    except ValueError:  # reading it properly will say why
+        return Preview({"": Grid()})

@@ -1,0 +1,1 @@
+"""What a reviewer's table means: its rows, roles and doubts, found in stages."""

@@ -1,0 +1,105 @@
+"""Leave out rows that are no new evidence: each reviewer's copy of a table, and exact repeats."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..cells.columns import numbers_rows
+from ..cells.headers import words_of
+from ..cells.spellings import level_key
+from ..display import plural
+from ..errors import DataError, DroppedDataWarning, listing, warn
+from ..messages import Message, Option, Remedy
+
+_REVIEWER = re.compile(r"(reviewer|extractor)( name)?|extracted by")
+
+
+def _reviewer_column(frame: pd.DataFrame) -> Hashable | None:
+    """Reviewers of images give different results, so more than the header must show extraction."""
+    is_export = any("covidence" in words_of(name) for name in frame.columns)
+    for name in frame.columns:
+        header = " ".join(words_of(name))
+        if _REVIEWER.fullmatch(header):
+            has_consensus = "consensus" in map(level_key, frame[name])
+            if is_export or has_consensus or header == "reviewer name":
+                return name
+    return None
+
+
+def _agreed_rows(
+    cells: Array, reviewers: Array, rows: Array, where: str, column: Hashable
+) -> Array:
+    """One study's consensus rows; or one reviewer's, if all who gave counts gave the same."""
+    consensus = rows[[level_key(name) == "consensus" for name in reviewers[rows]]]
+    if np.isfinite(cells[consensus]).any():
+        return consensus
+    copies = [rows[reviewers[rows] == name] for name in sorted(set(reviewers[rows]))]
+    first, *others = [own for own in copies if np.isfinite(cells[own]).any()] or copies
+
+    def tables(own: Array) -> list[list[float]]:
+        return sorted(np.nan_to_num(cells[own], nan=-1).tolist())
+
+    for other in others:
+        if tables(other) != tables(first):
+            names = reviewers[[first[0], other[0]]]
+            raise DataError(
+                Message(
+                    f"{where}: {names[0]!r} and {names[1]!r} extracted different counts, and there "
+                    "is no consensus row. Settle it, and keep one copy or mark it 'Consensus'. ",
+                    Remedy(
+                        "To use one reviewer's, pass ", Option("where", f"{column}={names[0]}"), "."
+                    ),
+                )
+            )
+    return first
+
+
+def agreed_copies(frame: pd.DataFrame, labels: Array, cells: Array) -> Array:
+    """Which rows to keep, if the table has each reviewer's extraction as Covidence exports it."""
+    keep = np.ones(len(frame), bool)
+    if (column := _reviewer_column(frame)) is None:
+        return keep
+    reviewers = np.array([str(name) for name in frame[column]], object)
+    codes = pd.factorize(labels)[0]
+    for rows in pd.Series(codes).groupby(codes).indices.values():
+        rows = np.asarray(rows)
+        where = f"Study {str(labels[rows[0]])!r}, column {column!r}"
+        keep[rows] = np.isin(rows, _agreed_rows(cells, reviewers, rows, where, column))
+    if not keep.all():
+        warn(
+            f"Column {column!r} shows a copy of the counts from each reviewer. Each study's "
+            "consensus was used, or else the copy on which they agree. That leaves out "
+            f"{plural(int((~keep).sum()), 'row')}, of {listing(pd.unique(labels[~keep]), 10)}.",
+            DroppedDataWarning,
+        )
+    return keep
+
+
+def first_copies(
+    frame: pd.DataFrame, labels: Array, cells: Array, telling: Sequence[Hashable]
+) -> Array:
+    """Which rows to keep of those alike in label, counts and the ``telling`` columns."""
+    if pd.Index(labels).is_unique:
+        return np.ones(len(frame), bool)
+    columns = [labels, *cells.T, *(frame[name].astype(str).to_numpy() for name in telling)]
+    repeats = pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
+    repeats = repeats & np.isfinite(cells).any(1)
+    if repeats.any():
+        warn(
+            f"Left out {plural(int(repeats.sum()), 'row')} whose counts exactly repeat another's "
+            f"of the same study and test: {listing(pd.unique(labels[repeats]), 10)}. If they are "
+            "of other patients, give them labels of their own.",
+            DroppedDataWarning,
+        )
+    return ~repeats
+
+
+def without_copies(frame: pd.DataFrame, labels: Array, cells: Array) -> pd.DataFrame:
+    """Without reviewers' copies, and rows that differ from another in nothing but a row number."""
+    keep = agreed_copies(frame, labels, cells)
+    frame, labels, cells = frame[keep], labels[keep], cells[keep]
+    telling = [name for name in frame.columns if not numbers_rows(frame, name)]
+    return frame[first_copies(frame, labels, cells, telling)]

@@ -1,0 +1,191 @@
+"""Cochrane's files: a RevMan 5 review, and a RevMan Web data package or one of its tables."""
+
+import re
+import zipfile
+from collections import deque
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+from xml.etree.ElementTree import Element
+
+from ..._typing import Cell
+from ...cells.headers import role_of, words_of
+from ...errors import DataError, DroppedDataWarning, listing, warn
+from ...messages import Message, Option, Remedy
+from .grid import MAX_BYTES, MAX_TITLE_ROWS, HeaderScore, Row, Sheet, collect, too_large
+from .markup import elements
+from .text import decode_text, text_sheet
+
+_REVIEW_SIGNATURE = re.compile(rb"(?s)\W{0,3}<.{0,2000}?(?<=<)COCHRANE_REVIEW")
+#: How the names of a package's tables end.
+TEST_DATA, DATA_ROWS, RISK_OF_BIAS = "study-test-data.csv", "data-rows.csv", "risk-of-bias.csv"
+#: What starts the header of a covariate.
+COVARIATE = "Cov: "
+
+_MAX_TAGS = 5_000_000
+_CELLS = ("TP", "FP", "FN", "TN")
+#: The headers that mark a table as the data rows.
+_OF_DATA_ROWS = ("Analysis number", "Test number", "Test name", "Study", *_CELLS)
+_OF_ANALYSES = ("Analysis number", "Analysis name", "Subgroup by", "Subgroup item", "Subgroup")
+_GIVE_JUDGEMENTS = Remedy(
+    "Give the judgements in a table of their own, with ", Option("quadas_file"), "."
+)
+
+
+def _name(element: Element) -> str:
+    name = element.find("NAME")
+    return "" if name is None else "".join(name.itertext())
+
+
+def _unread_parts(root: Element) -> list[str]:
+    parts = []
+    for part in root:
+        if re.search("QUALITY|QUADAS", part.tag) and len(part):
+            parts.append(f"its judgements of quality ({part.tag})")
+    if covariates := root.findall(".//COVARIATES/*"):
+        parts.append(f"its covariates ({listing(map(_name, covariates))})")
+    return [*parts, "its text and analyses"]
+
+
+def is_review(content: bytes) -> bool:
+    return bool(_REVIEW_SIGNATURE.match(content[:8000].replace(b"\0", b"")))
+
+
+def _as_saved(xml: bytes, encoding: str | None) -> bytes:
+    """An editor may save the file in Unicode, and leave RevMan's declaration of Latin-1."""
+    if encoding is None and b"\0" not in xml[:100]:
+        try:
+            xml.decode("utf-8")
+        except UnicodeDecodeError:
+            return xml
+    return re.sub(r"^\s*<\?xml.*?\?>", "", decode_text(xml, encoding), count=1).encode()
+
+
+def review_sheet(xml: bytes, encoding: str | None) -> Sheet:
+    """A row for each table of each test."""
+    xml = _as_saved(xml, encoding)
+    if xml.count(b"<") > _MAX_TAGS:
+        raise too_large(f"{_MAX_TAGS:,} XML tags")
+    (root,) = deque(elements(xml), maxlen=1)
+    studies = {study.get("ID"): study for study in root.iterfind(".//INCLUDED_STUDIES/STUDY")}
+    rows: list[list[Cell]] = [["Study", "Year", "test", *_CELLS]]
+    tests, empty = root.findall(".//TESTS/TEST"), []
+    names = [_name(test) for test in tests]
+    for number, (test, name) in enumerate(zip(tests, names, strict=True), 1):
+        if not name or names.count(name) > 1:  # RevMan tells its tests apart by number
+            name = f"{name} (test {number})"
+        entries = test.findall("TEST_DATA/TEST_DATA_ENTRY")
+        if not entries:
+            empty.append(name)
+        for entry in entries:
+            study = studies.get(entry.get("STUDY_ID"))
+            if study is None:
+                raise DataError(
+                    f"Test {name!r} has counts for {entry.get('STUDY_ID')!r}, which is not among "
+                    "the included studies. Correct that in RevMan."
+                )
+            rows.append([study.get("NAME"), study.get("YEAR"), name, *map(entry.get, _CELLS)])
+    if len(rows) == 1:
+        raise DataError(
+            "This RevMan 5 review has no two-by-two tables of a test. Only reviews of diagnostic "
+            "test accuracy can be read."
+        )
+    unread = "; ".join(_unread_parts(root))
+    finding = f"The RevMan file's studies, tests and counts were read. These were not: {unread}. "
+    warn(Message(finding, _GIVE_JUDGEMENTS), DroppedDataWarning)
+    if empty:
+        warn(f"Tests with no counts were left out: {listing(empty)}.", DroppedDataWarning)
+    return Sheet(list(collect(enumerate(rows))))
+
+
+def _keys(names: Sequence[Cell]) -> list[str]:
+    """Without case and spacing, so that "Test.name" and "testname" are alike."""
+    return ["".join(words_of(name)) for name in names]
+
+
+def _positions(header: list[Cell], names: tuple[str, ...]) -> list[int]:
+    wanted = _keys(names)
+    return [i for i, key in enumerate(_keys(header)) if key in wanted]
+
+
+def _drop_columns(sheet: Sheet, unwanted: tuple[str, ...]) -> None:
+    dropped = _positions(sheet.rows[0][1], unwanted)
+    for _, cells in sheet.rows:
+        cells[:] = [cell for i, cell in enumerate(cells) if i not in dropped]
+
+
+def _count_once(sheet: Sheet) -> None:
+    """The data rows list a table again for each analysis that it is in."""
+    _drop_columns(sheet, _OF_ANALYSES)
+    telling = _positions(sheet.rows[0][1], ("Test number", "Study", *_CELLS))
+    first: dict[tuple[Cell, ...], Row] = {}
+    for number, cells in sheet.rows:
+        first.setdefault(tuple(cells[i] for i in telling if i < len(cells)), (number, cells))
+    repeats, sheet.rows = len(sheet.rows) - len(first), list(first.values())
+    warn(
+        f"These are RevMan's data rows, so each table was counted once, whatever analyses it is in "
+        f"({repeats} repeated rows). Their subgroups were not read. Tests in no analysis, "
+        "covariates and judgements are only in the whole data package.",
+        DroppedDataWarning,
+    )
+
+
+def tidy_table(sheet: Sheet) -> None:
+    """If a sheet is one of a package's tables, make it a row for each two-by-two table."""
+    marks = set(_keys(_OF_DATA_ROWS))
+    for i, (_, cells) in enumerate(sheet.rows[:MAX_TITLE_ROWS]):
+        if marks.issubset(_keys(cells)):
+            sheet.rows = sheet.rows[i:]
+            _count_once(sheet)
+            return
+
+
+def package_members(names: list[str]) -> dict[str, str]:
+    """Which of a folder's or an archive's files are the tables of a package."""
+    found = {}
+    for ending in (TEST_DATA, DATA_ROWS, RISK_OF_BIAS):
+        own = [n for n in names if n.endswith(ending) and not PurePosixPath(n).name.startswith(".")]
+        if len(own) > 1:
+            raise DataError(
+                f"There is more than one RevMan package here: {listing(own)}. Give one."
+            )
+        if own:
+            found[ending] = own[0]
+    return found
+
+
+def package_sheet(archive: zipfile.ZipFile, score: HeaderScore, encoding: str | None) -> Sheet:
+    """The counts, with the judgements beside them."""
+    members = package_members(archive.namelist())
+    source = members.get(TEST_DATA) or members.get(DATA_ROWS)
+    if source is None:
+        raise DataError(
+            f"This is not a workbook, nor a RevMan package with a file that ends in {TEST_DATA!r}. "
+            "Give the file of the table itself."
+        )
+
+    def table(name: str) -> Sheet:
+        if archive.getinfo(name).file_size > MAX_BYTES:
+            raise too_large(f"{MAX_BYTES // 10**6} MB")
+        return text_sheet(decode_text(archive.read(name), encoding), score, None)
+
+    sheet = table(source)
+    if not sheet.rows:
+        raise DataError(f"The package's {source!r} is empty.")
+    tidy_table(sheet)
+    _drop_columns(sheet, ("Test number",))
+    header = sheet.rows[0][1]
+    for i, name in enumerate(header):
+        if name in ("Test", "Test name"):
+            header[i] = "test"
+        elif isinstance(name, str) and role_of(name.removeprefix(COVARIATE)) is None:
+            header[i] = name.removeprefix(COVARIATE)
+    read = [source]
+    if RISK_OF_BIAS in members:
+        read.append(members[RISK_OF_BIAS])
+        sheet.judgements[RISK_OF_BIAS] = table(read[-1])
+    rest = [PurePosixPath(n).name for n in archive.namelist() if n not in read and n[-1] != "/"]
+    if rest := [name for name in rest if not name.startswith(".")]:
+        warn(
+            f"These parts of the RevMan package were not read: {listing(rest)}.", DroppedDataWarning
+        )
+    return sheet

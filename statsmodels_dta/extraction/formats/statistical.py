@@ -1,0 +1,79 @@
+"""The data files of Stata and SPSS."""
+
+import io
+import re
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._extras import require
+from ...cells.numbers import is_missing
+from .grid import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, Sheet, collect, too_large
+
+
+def _with_labels(column: pd.Series, labels: Mapping[Any, str], sheet: Sheet) -> pd.Series:
+    """Labels replace the codes if every value has one. Otherwise the values are real numbers."""
+    present, name = set(column.dropna()), str(column.name)
+    used = {code: label for code, label in labels.items() if code in present}
+    if present == set(used):
+        sheet.categories[name] = [labels[code] for code in sorted(labels)]
+        return column.map(used)
+    blank = [
+        code
+        for code, text in used.items()
+        if is_missing(text) or re.match("(?i)missing|unknown", text)
+    ]
+    if used:
+        shown = ", ".join(f"{code} = {text!r}" for code, text in used.items())
+        outcome = f"{' and '.join(map(str, blank))} as blank" if blank else "its labels ignored"
+        sheet.remarks.append(
+            f"Column {name!r} has labels for only some values ({shown}), so it was read as "
+            f"numbers, with {outcome}."
+        )
+    return column.mask(column.isin(blank))
+
+
+def frame_sheet(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> Sheet:
+    if len(frame) > MAX_ROWS:
+        raise too_large(f"{MAX_ROWS:,} rows")
+    if frame.size > MAX_CELLS:
+        raise too_large(f"{MAX_CELLS:,} cells")
+    sheet, columns = Sheet([]), []
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            sheet.categories[str(name)] = list(column.cat.categories)
+        elif column.dtype == np.float32:  # keep 3.6 from becoming 3.5999999
+            column = column.astype(str).astype(float)
+        if labels.get(str(name)):
+            column = _with_labels(column, labels[str(name)], sheet)
+        columns.append([None if pd.isna(value) is True else value for value in column.tolist()])
+    sheet.rows = list(
+        collect(enumerate([list(map(str, frame.columns)), *zip(*columns, strict=True)]))
+    )
+    return sheet
+
+
+def stata_sheet(content: bytes) -> Sheet:
+    reader: Any  # the stubs lack its methods
+    with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
+        frame, sets = reader.read(MAX_ROWS + 1), reader.value_labels()
+        names = reader._lbllist  # pandas has no public way to tell which set a column uses
+    return frame_sheet(frame, {c: sets.get(name, {}) for c, name in zip(frame, names, strict=True)})
+
+
+def spss_sheet(content: bytes) -> Sheet:
+    read = require("pyreadstat").read_sav
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table.sav")
+        path.write_bytes(content)
+        meta = read(str(path), metadataonly=True)[1]
+        row_bytes = max(sum(meta.variable_storage_width.values()), 8 * meta.number_columns, 1)
+        most = min(MAX_ROWS, MAX_UNPACKED_BYTES // row_bytes)
+        frame = read(str(path), row_limit=most + 1)[0]
+    if MAX_ROWS >= len(frame) > most:
+        raise too_large(f"{MAX_UNPACKED_BYTES // 10**6} MB unpacked")
+    return frame_sheet(frame, meta.variable_value_labels)

@@ -1,0 +1,166 @@
+"""The authors' GRADE judgements, read from a filled-in copy of a review's grade.csv."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from .._typing import Cell, GradeTable
+from ..cells.checks import is_blank
+from ..cells.frames import as_frame
+from ..cells.headers import words_of
+from ..cells.numbers import as_text
+from ..display import MEASURES
+from ..errors import DataError, UnreliableEstimateWarning, listing, warn
+from .formats.detect import open_sheets
+
+DOMAINS = ("risk_of_bias", "indirectness", "inconsistency", "imprecision", "publication_bias")
+#: From the most certain down.
+CERTAINTIES = ("high", "moderate", "low", "very low")
+NOT_RATED = "not rated"
+
+#: The levels that each judgement takes from the certainty.
+LEVELS = {"not serious": 0, "serious": 1, "very serious": 2, "extremely serious": 3}
+LEVELS |= {"undetected": 0, "strongly suspected": 1}
+_SYNONYMS = {
+    **dict.fromkeys(["no", "none", "0", "not detected", "not suspected"], "not serious"),
+    **dict.fromkeys(["1", "suspected"], "serious"),
+    "2": "very serious",
+    "3": "extremely serious",
+}
+#: Publication bias has words of its own.
+_OF_PUBLICATION = {"not serious": "undetected", "serious": "strongly suspected"}
+
+
+class Graded(NamedTuple):
+    test: str
+    measure: str
+
+
+@dataclass(frozen=True)
+class Grade:
+    """``domains`` has those that were judged, and ``stated`` any certainty that was written in."""
+
+    domains: Mapping[str, str] = field(default_factory=dict)
+    stated: str = ""
+    explanation: str = ""
+
+    @property
+    def implied(self) -> str:
+        """Accuracy studies start as high certainty. It is blank until all five are judged."""
+        if len(self.domains) < len(DOMAINS):
+            return ""
+        lost = sum(LEVELS[judgement] for judgement in self.domains.values())
+        return CERTAINTIES[min(lost, len(CERTAINTIES) - 1)]
+
+    def lowered_for(self) -> list[str]:
+        return [name.replace("_", " ") for name, word in self.domains.items() if LEVELS[word]]
+
+    @property
+    def certainty(self) -> str:
+        return self.stated or self.implied or NOT_RATED
+
+
+Grades: TypeAlias = Mapping[Graded, Grade]
+
+
+def _key(header: object) -> str:
+    return "_".join(words_of(header))
+
+
+def _header_score(cells: Sequence[Cell]) -> float:
+    return len({"test", "measure"} & set(map(_key, cells))) / 2
+
+
+def _lines(given: GradeTable) -> list[dict[str, str]]:
+    """Each row's text, by its column."""
+    if isinstance(given, str | os.PathLike):
+        (sheet, *_) = open_sheets(given, _header_score, None, None, None).values()
+        rows = [cells for _, cells in sheet.rows]
+    else:
+        frame = as_frame(given)
+        rows = [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
+    while rows and _header_score(rows[0]) < 1:
+        rows = rows[1:]
+    if not rows or not {*DOMAINS, "certainty"} & set(map(_key, rows[0])):
+        raise DataError(
+            "The GRADE judgements need the columns 'test' and 'measure', and one for each domain. "
+            "Fill in a copy of tables/grade.csv from the review's folder."
+        )
+    header = list(map(_key, rows[0]))
+    return [
+        {name: as_text(cell) for name, cell in zip(header, row, strict=False) if not is_blank(cell)}
+        for row in rows[1:]
+    ]
+
+
+def _word(line: Mapping[str, str], column: str) -> str:
+    """One cell, in the words that reports use."""
+    text = " ".join(word for word in words_of(line.get(column, "")) if word not in ("neg", "pos"))
+    if text in ("", NOT_RATED):
+        return ""
+    if column == "certainty":
+        word, choices = text.removesuffix(" certainty"), list(CERTAINTIES)
+    else:
+        word, choices = _SYNONYMS.get(text, text), list(LEVELS)[:4]
+    if column == "publication_bias":
+        word = _OF_PUBLICATION.get(word, word)
+        choices = [_OF_PUBLICATION.get(choice, choice) for choice in choices]
+    if word not in choices:
+        raise DataError(
+            f"The GRADE judgements have {line[column]!r} in column {column!r}, for the "
+            f"{line['measure']} of {line['test']!r}. Write one of {listing(choices)}, or leave it "
+            "blank."
+        )
+    return word
+
+
+def _which(line: Mapping[str, str], tests: Sequence[str]) -> Graded:
+    def plain(name: str) -> str:
+        return " ".join(name.lstrip("'").casefold().split())
+
+    name, measure = line.get("test", ""), line.get("measure", "").lower()
+    found = [name] if name in tests else [test for test in tests if plain(test) == plain(name)]
+    if len(found) != 1 or measure not in MEASURES:
+        raise DataError(
+            f"The GRADE judgements have a row for the {measure!r} of {name!r}. Column 'test' must "
+            f"be one of {listing(tests)}, and 'measure' one of {listing(MEASURES)}."
+        )
+    return Graded(found[0], measure)
+
+
+def is_filled_in(given: GradeTable) -> bool:
+    written = [line.get(name) for line in _lines(given) for name in (*DOMAINS, "certainty")]
+    return bool(set(written) - {None, NOT_RATED})
+
+
+def read_grades(given: GradeTable | None, tests: Sequence[str]) -> Grades:
+    found: dict[Graded, Grade] = {}
+    for line in [] if given is None else _lines(given):
+        if all(
+            line.get(name, NOT_RATED) == NOT_RATED
+            for name in (*DOMAINS, "certainty", "explanation")
+        ):
+            continue
+        which = _which(line, tests)
+        domains = {domain: word for domain in DOMAINS if (word := _word(line, domain))}
+        grade = Grade(domains, _word(line, "certainty"), line.get("explanation", "").lstrip("'"))
+        about = f"the {which.measure} of {which.test!r}"
+        if found.setdefault(which, grade) != grade:
+            raise DataError(f"The GRADE judgements have two rows for {about}. Keep one.")
+        if grade.stated and grade.implied and grade.stated != grade.implied:
+            warn(
+                f"The certainty of {about} is given as {grade.stated}, though its five domains "
+                f"imply {grade.implied}. It is reported as given; leave it blank to follow them.",
+                UnreliableEstimateWarning,
+            )
+    return found
+
+
+def as_records(grades: Grades) -> list[dict[str, str]]:
+    """Rows from which ``read_grades`` gives the same again."""
+    return [
+        {**which._asdict(), **grade.domains}
+        | {"certainty": grade.stated, "explanation": grade.explanation}
+        for which, grade in grades.items()
+    ]

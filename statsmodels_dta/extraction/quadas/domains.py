@@ -1,0 +1,260 @@
+"""Find the columns of each QUADAS-2 domain, and each row's judgement in them."""
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..._typing import Cell, Domains, Labels
+from ...cells.columns import column_named
+from ...cells.judgements import (
+    CODES,
+    aspect_of,
+    holds_answers,
+    holds_judgements,
+    is_between,
+    is_unjudged,
+    judgement_of,
+    legend_of,
+)
+from ...cells.numbers import as_text
+from ...cells.quadas import DOMAINS, Heading, domain_of, heading_of, mentions_quadas
+from ...errors import DataError, listing
+from ...messages import Message, Option, Remedy, sentences
+from .named_tests import group_of, tests_of_rows
+
+
+class _Candidate(NamedTuple):
+    name: Hashable
+    heading: Heading
+
+
+@dataclass
+class Judged:
+    """A table's judgements, and how they were found."""
+
+    #: By domain, each row's "low", "high" or "unclear"; or "" if it has none.
+    values: dict[str, list[str]] = field(default_factory=dict)
+    #: The columns of each domain: one, or one for each test.
+    columns: dict[str, list[Hashable]] = field(default_factory=dict)
+    #: Columns whose headers do not say whether they are of bias or of applicability.
+    guessed: list[Hashable] = field(default_factory=list)
+    #: Columns that look like a domain, but were not used.
+    unused: list[Hashable] = field(default_factory=list)
+    #: How words and codes were read, and what was lost.
+    readings: list[str] = field(default_factory=list)
+    losses: list[str] = field(default_factory=list)
+
+    @property
+    def used(self) -> list[Hashable]:
+        return [name for names in self.columns.values() for name in names]
+
+    def notes(self) -> list[str]:
+        """All that was assumed."""
+        bias = {
+            n: d for d, own in self.columns.items() for n in own if n in self.guessed and "rob" in d
+        }
+        if not bias:
+            return self.readings
+        name, domain = next(iter(bias.items()))
+        example = Option("quadas", {f"ac_{domain[-2:].replace('FT', 'PS')}": name})
+        finding = f"The judgements in {listing(bias)} were taken to be of risk of bias."
+        remedy = Remedy("If one is of applicability, say so, as in ", example, ".")
+        return [*self.readings, sentences([finding, remedy])]
+
+    def unused_statement(self) -> str:
+        finding = f"{listing(self.unused, 8)} may hold QUADAS-2 judgements, but went unused."
+        free = [domain for domain in DOMAINS if domain not in self.values]
+        if not free:
+            return finding
+        example = Option("quadas", {free[0]: self.unused[0]})
+        remedy = Remedy(
+            "Name each one's domain, as in ", example, ", and write low, high or unclear."
+        )
+        return sentences([finding, remedy])
+
+
+def _present(column: pd.Series) -> list[Cell]:
+    return [value for value in column.tolist() if not is_unjudged(value)]
+
+
+def _is_readable(column: pd.Series, codes: dict[str, str]) -> bool:
+    values = _present(column)
+    known = {value: judgement_of(value, legend_of(column.name) or codes) for value in set(values)}
+    readable = sum(known[value] is not None for value in values)
+    return 2 * readable >= len(values) and not holds_answers(values)
+
+
+def _codes(frame: pd.DataFrame) -> dict[str, str]:
+    """MetaDTA's; or none if a 0 shows that they are someone else's."""
+    for name in frame.columns:
+        if domain_of(name) and not legend_of(name) and "0" in map(as_text, _present(frame[name])):
+            return {}
+    return CODES
+
+
+def _candidates(frame: pd.DataFrame, codes: dict[str, str]) -> list[_Candidate]:
+    """Columns with the header of a domain and its judgements, the plainest headers first."""
+    # Beside "1c", "1a" and "1b" are signalling questions.
+    has_questions = any(re.search(r"(?i)(\b|_)[1-4]\W?c$", str(name)) for name in frame.columns)
+    plain, vague = [], []
+    for name in frame.columns:
+        heading = heading_of(name)
+        if heading is None or (heading.is_code and heading.aspect and has_questions):
+            continue
+        if not _is_readable(frame[name], codes):
+            continue
+        if heading.aspect:
+            plain.append(_Candidate(name, heading))
+        elif _present(frame[name]):
+            vague.append(_Candidate(name, heading))
+    if len({c.heading.topic for c in vague}) < 3:  # 1, 2 and 3 under "Index test" number the tests
+        vague = [c for c in vague if holds_judgements(frame[c.name]) and not _is_ordinary(c)]
+    return sorted(plain, key=lambda c: c.heading.is_code) + vague
+
+
+def _is_ordinary(candidate: _Candidate) -> bool:
+    """ "Population" and "D1" head other things, unless other domains stand beside them."""
+    return not re.search(r"(?i)select|index|ref|flow|timing|\b(ps|it|rs|ft)\b", str(candidate.name))
+
+
+def _by_domain(
+    frame: pd.DataFrame, candidates: list[_Candidate], judged: Judged
+) -> dict[str, dict[str, Hashable]]:
+    """Each domain's columns, by the test that they name; by "" if they name none."""
+    found: dict[str, dict[str, Hashable]] = {}
+    for name, (topic, aspect, rest, _) in candidates:
+        if aspect is None:
+            aspect = aspect_of(_present(frame[name]))
+        if aspect is None:
+            # The first of a name is of bias and a second of applicability, as in the tool's table.
+            earlier = found.get(f"rob_{topic}", {}).get(rest)
+            if earlier is not None and earlier not in judged.guessed:
+                continue
+            aspect = "rob" if earlier is None else "ac"
+            judged.guessed.append(name)
+        if f"{aspect}_{topic}" in DOMAINS:
+            found.setdefault(f"{aspect}_{topic}", {}).setdefault(rest, name)
+    return found
+
+
+def _mapped(frame: pd.DataFrame, quadas: Domains) -> dict[str, Hashable]:
+    """``quadas`` pairs domains and headers, either way round."""
+    found = {}
+    for first, second in quadas.items():
+        domain: Hashable = first
+        header: Hashable = second
+        if not domain_of(first) or (first in frame and second not in frame):
+            domain, header = second, first
+        if (key := domain_of(domain)) is None:
+            raise DataError(
+                Message(Option("quadas"), f" must pair each header with one of {listing(DOMAINS)}.")
+            )
+        found[key] = column_named(frame, header, Option("quadas"))
+    return found
+
+
+def _column_of_rows(
+    domain: str, columns: dict[str, Hashable], tests: Sequence[str], rows: int, judged: Judged
+) -> list[Hashable | None]:
+    """The column from which each row takes a domain."""
+    general, groups = columns.get(""), [group for group in columns if group]
+    own = {test: group_of(test, groups) for test in dict.fromkeys(tests) if test}
+    if not any(own.values()):
+        is_for_all = len(own) < 2 or not domain.endswith("IT")
+        if general is None and len(groups) == 1 and is_for_all:
+            only = columns[groups[0]]
+            general = None if only in judged.guessed else only
+        return [general] * rows
+    if general is None and (left := [test for test, group in own.items() if group is None]):
+        judged.losses.append(
+            f"The columns of {domain} are for particular tests, and none is for "
+            f"{listing(left, 10)}, which is left unjudged. Start the test's name with the name in "
+            "its column's header."
+        )
+    return [columns[group] if (group := own.get(test)) else general for test in tests]
+
+
+def _read(
+    frame: pd.DataFrame, labels: Labels, name: Hashable, codes: dict[str, str], judged: Judged
+) -> list[str]:
+    values = frame[name].tolist()
+    words = {v: judgement_of(v, legend_of(name) or codes) for v in set(_present(frame[name]))}
+    unread = [i for i, value in enumerate(values) if words.get(value, "") is None]
+    if unread:
+        told = dict.fromkeys(f"{as_text(values[i])[:40]!r} for {str(labels[i])!r}" for i in unread)
+        judged.losses.append(
+            f"Column {name!r} has {', '.join(list(told)[:10])}. That is no QUADAS-2 judgement, so "
+            "it was left unjudged. Write low, high or unclear."
+        )
+    return [words.get(value) or "" for value in values]
+
+
+def _note_readings(frame: pd.DataFrame, judged: Judged) -> None:
+    cells = {name: set(_present(frame[name])) for name in judged.used}
+    between = {as_text(v)[:30] for own in cells.values() for v in own if is_between(v)}
+    if between:
+        judged.readings.append(
+            f"QUADAS-2 has no judgement {listing(sorted(between), 5)}, so that was read as "
+            "unclear. If it means low or high, write that."
+        )
+    coded = [
+        name
+        for name, own in cells.items()
+        if name not in DOMAINS and not legend_of(name) and set(map(as_text, own)) & set(CODES)
+    ]
+    if coded:
+        judged.readings.append(
+            f"In {listing(coded, 7)}, 1 was read as low, 2 as high and 3 as unclear. If your codes "
+            "differ, write the words."
+        )
+
+
+def _may_be_domain(column: pd.Series) -> bool:
+    """Low and high alone may be a risk group, so the header or an "unclear" must agree."""
+    heading, values = heading_of(column.name), _present(column)
+    if heading is not None and heading.aspect and not (heading.rest or heading.is_code):
+        return bool(values)
+    if not values or holds_answers(values) or re.match(r"(?i)\W*overall", str(column.name)):
+        return False
+    words = {as_text(value).lower() for value in values}
+    if holds_judgements(values):
+        is_question = heading is None and "?" in str(column.name) and words == {"unclear"}
+        is_telling = any(word.startswith("unclear") for word in words)
+        return not is_question and (mentions_quadas(column.name) or is_telling)
+    return (
+        len(words) > 1
+        and words <= {"0", *CODES}
+        and mentions_quadas(column.name)
+        and words != {"0", "1"}
+    )
+
+
+def read_judgements(
+    frame: pd.DataFrame,
+    labels: Labels,
+    quadas: Domains | None = None,
+    test: Hashable | None = None,
+    beside: pd.DataFrame | None = None,
+) -> Judged:
+    """``test`` is the column of tests, if it is known. It is in ``beside``, if not in the frame."""
+    judged, codes, mapped = Judged(), _codes(frame), _mapped(frame, quadas or {})
+    free = [c for c in _candidates(frame, codes) if c.name not in mapped.values()]
+    found = _by_domain(frame, free, judged) | {key: {"": name} for key, name in mapped.items()}
+    groups = {group for columns in found.values() for group in columns if group}
+    tests = tests_of_rows(frame if beside is None else beside, groups, test) if groups else []
+    for domain in [domain for domain in DOMAINS if domain in found]:
+        sources = _column_of_rows(domain, found[domain], tests, len(frame), judged)
+        names = [name for name in dict.fromkeys(sources) if name is not None]
+        if names:
+            words = {name: _read(frame, labels, name, codes, judged) for name in names}
+            judged.columns[domain] = names
+            judged.values[domain] = [
+                words[n][i] if n in words else "" for i, n in enumerate(sources)
+            ]
+    _note_readings(frame, judged)
+    spare = [name for name in frame.columns if name not in judged.used]
+    judged.unused = [name for name in spare if _may_be_domain(frame[name])]
+    return judged

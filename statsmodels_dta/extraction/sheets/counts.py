@@ -1,0 +1,182 @@
+"""The four cells: as they stand, or worked back from totals, sensitivity and specificity."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._typing import Array, Cell
+from ...cells.checks import cell_error
+from ...cells.headers import CELLS, TOTALS
+from ...cells.non_evaluable import status_of
+from ...cells.numbers import is_missing, parse, tidy
+from ...errors import AlteredDataWarning, DataError, listing, warn
+from ...messages import Message, Option, Remedy
+from .cell_reader import CellReader
+from .layout import SHARES, SUMS
+
+#: A number, perhaps with a percent sign, then perhaps an interval or counts in brackets.
+_STATED = re.compile(r"([\d.,]+(?:[eE][+-]?\d+)?)\s*(%)?\s*([(\[].*)?")
+
+
+class _Stated(NamedTuple):
+    """Proportions as printed, with half a unit of the last digit of each."""
+
+    value: Array
+    slack: Array
+
+
+def _stated(cells: Sequence[Cell], labels: Sequence[Cell], column: str) -> _Stated:
+    value, digits, signed = np.full((3, len(cells)), np.nan)
+    for i, cell in enumerate(cells):
+        if is_missing(cell):
+            continue
+        match = _STATED.fullmatch(f"{cell:.10g}" if isinstance(cell, float) else tidy(str(cell)))
+        number = match and parse(match[1].replace(",", "."), ".")
+        if not match or number is None or number > 100:
+            raise cell_error(labels[i], column, cell, "is not a proportion or a percentage")
+        decimals = -int(Decimal(match[1].replace(",", ".")).as_tuple().exponent)
+        value[i], digits[i], signed[i] = number, decimals, bool(match[2])
+    if (value[signed == 0] > 1).any():
+        for i in np.flatnonzero((signed == 0) & (value > 0) & (value <= 1)).tolist():
+            problem = (
+                "may be a proportion, but the column has percentages (add a % sign if it is one)"
+            )
+            raise cell_error(labels[i], column, cells[i], problem)
+        signed[:] = 1
+    unit = np.where(signed == 1, 0.01, 1.0)
+    return _Stated(value * unit, unit * 10.0**-digits / 2)
+
+
+def _allowed(stated: _Stated, n: Array, slack: Array | float) -> tuple[Array, Array]:
+    """The fewest and most events that would be printed as the stated proportion."""
+    low, high = (n * (stated.value + side * slack) for side in (-1, 1))
+    return np.maximum(np.ceil(low - 1e-9), 0), np.minimum(np.floor(high + 1e-9), n)
+
+
+def _work_back(
+    stated: _Stated, n: Array, labels: Sequence[Cell], column: str, rounding: bool
+) -> Array:
+    # Spreadsheets drop trailing zeros, so 0.6 among two-digit values is first taken as 0.60.
+    low, high = _allowed(stated, n, np.nanmin(stated.slack, initial=0.5))
+    low, high = np.where(low > high, _allowed(stated, n, stated.slack), (low, high))
+    counts, names = np.floor(stated.value * n + 0.5), np.asarray(labels, object)
+    for i in np.flatnonzero((low > high) & (not rounding)).tolist():
+        raise DataError(
+            Message(
+                f"Study {str(labels[i])!r}, column {column!r}: no whole number of {n[i]:g} "
+                f"patients gives {stated.value[i]:.10g}. ",
+                Remedy("Correct it, or take the nearest with ", Option("round_counts", True), "."),
+            )
+        )
+    message = f"Counts were worked back from {column!r} for {listing(names[~np.isnan(counts)])}."
+    for rows, outcome in ((low < high, "several counts"), (low > high, "no count")):
+        if rows.any():
+            message += (
+                f" The digits allow {outcome} for {listing(names[rows])}, so the nearest was taken."
+            )
+    warn(message, AlteredDataWarning)
+    return counts
+
+
+def _fill_sums(values: dict[str, Array], roles: Mapping[str, str], labels: Sequence[Cell]) -> None:
+    for whole, first, second in SUMS * 3:
+        absent = [role for role in (whole, first, second) if role not in values]
+        if absent == [whole]:
+            values[whole] = values[first] + values[second]
+        elif len(absent) == 1:
+            given = second if absent == [first] else first
+            values[absent[0]] = values[whole] - values[given]
+            for i in np.flatnonzero(values[absent[0]] < 0).tolist():
+                raise DataError(
+                    f"Study {str(labels[i])!r}, column {roles.get(whole, whole)!r}: "
+                    f"{values[whole][i]:g} is less than {roles.get(given, given)!r}. Correct one "
+                    "of them."
+                )
+
+
+def _check_total(
+    stated: Array, summed: Array, role: str, column: str, labels: Sequence[Cell]
+) -> None:
+    """A sample size may count people who were not analysed, so only a group's own is an error."""
+    wrong = np.flatnonzero(np.abs(stated - summed) > 0.5).tolist()
+    if len(wrong) and "diseased" in column.lower():
+        _, first, second = next(members for members in SUMS if members[0] == role)
+        raise DataError(
+            f"Study {str(labels[wrong[0]])!r}, column {column!r}: {stated[wrong[0]]:g} is not "
+            f"{first} + {second}. Correct one of them."
+        )
+    if len(wrong):
+        told = [
+            f"{str(labels[i])!r} has {stated[i]:g}, and its cells sum to {summed[i]:g}"
+            for i in wrong[:20]
+        ]
+        more = f"; and {len(wrong) - 20} more" * (len(wrong) > 20)
+        warn(
+            f"Column {column!r} contradicts the cells, which were used: {'; '.join(told)}{more}. "
+            "Check them.",
+            AlteredDataWarning,
+        )
+
+
+def _check_rate(
+    cells: Sequence[Cell], y: Array, n: Array, column: str, labels: Sequence[Cell]
+) -> None:
+    with suppress(DataError), np.errstate(all="ignore"):  # it is only a check
+        stated = _stated(cells, labels, column)
+        # Allow for a patient either way, and for a continuity correction.
+        wrong = np.abs(stated.value - y / n) > 2 * np.minimum(stated.slack, 0.05) + 1 / n
+        if wrong.any():
+            warn(
+                f"Column {column!r} contradicts the cells, which were used, for "
+                f"{listing(np.asarray(labels, object)[wrong])}. Check that none is swapped.",
+                AlteredDataWarning,
+            )
+
+
+def _non_evaluable(
+    table: Mapping[str, Sequence[Cell]], role: str, reader: CellReader, labels: Sequence[Cell]
+) -> Array:
+    """The patients of one total whom the table counts as having no usable result."""
+    names = [name for name in table if status_of(name) == role]
+    if role == "total" and not names:
+        names = [name for name in table if status_of(name)]
+    counts = [np.nan_to_num(reader.sizes(table[name], labels, name)) for name in names]
+    return np.sum([np.zeros(len(labels)), *counts], 0)
+
+
+def take_counts(
+    table: dict[str, Any],
+    roles: Mapping[str, str],
+    counted: list[str],
+    reader: CellReader,
+    labels: list[Cell],
+    rounding: bool,
+) -> dict[str, Array]:
+    """Take the ``counted`` columns out of the table. Its other totals and rates are checked."""
+    taken = {role: table.pop(name) for role, name in roles.items() if name in counted}
+    whole = {role: taken[role] for role in CELLS + TOTALS if role in taken}
+    fractions = reader.has_fractions(whole.values())
+    values = {
+        role: reader.counts(cells, labels, roles[role], fractions, rounding)
+        for role, cells in whole.items()
+    }
+    _fill_sums(values, roles, labels)
+    for rate, size, cell in SHARES:
+        if rate in taken:
+            stated = _stated(taken[rate], labels, roles[rate])
+            values[cell] = _work_back(stated, values[size], labels, roles[rate], rounding)
+            _fill_sums(values, roles, labels)
+        elif rate in roles:
+            _check_rate(table[roles[rate]], values[cell], values[size], roles[rate], labels)
+    for role in TOTALS:
+        if role in roles and role not in taken:
+            sizes = reader.sizes(table[roles[role]], labels, roles[role])
+            # A total may or may not count the patients who had no usable result.
+            unusable = _non_evaluable(table, role, reader, labels)
+            sizes = np.where(sizes == values[role] + unusable, values[role], sizes)
+            _check_total(sizes, values[role], role, roles[role], labels)
+    return {c: values[c] if np.isnan(values[c]).any() else values[c].astype("int64") for c in CELLS}

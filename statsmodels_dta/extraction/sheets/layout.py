@@ -1,0 +1,166 @@
+"""Find a table's header, and the column that plays each role."""
+
+from collections.abc import Mapping, Sequence
+
+from ..._typing import Cell
+from ...cells.columns import name_key
+from ...cells.headers import CELLS, RATES, TOTALS, find_column, role_of
+from ...cells.numbers import as_text, is_number
+from ...errors import DataError, listing
+from ...messages import Message, Option, Remedy
+from ..formats.grid import MAX_TITLE_ROWS, Row, Sheet
+from .side_by_side import count_sets
+
+_ROLES = (*CELLS, *TOTALS, *RATES, "study", "author", "year", "design")
+SUMS = (
+    ("diseased", "tp", "fn"),
+    ("nondiseased", "fp", "tn"),
+    ("total", "diseased", "nondiseased"),
+)
+SHARES = (("sensitivity", "diseased", "tp"), ("specificity", "nondiseased", "tn"))
+
+
+class Unnamed(str):
+    """The name given to a column without a header."""
+
+
+class Wanted:
+    """The columns that are wanted, and the caller's names for them."""
+
+    def __init__(self, outcomes: Sequence[str], columns: Mapping[str, str]) -> None:
+        self.outcomes = list(outcomes)
+        forward = all(str(key).lower() in _ROLES for key in columns)
+        pairs = [(k, v) if forward else (v, k) for k, v in columns.items()]
+        self.chosen = {str(role).lower(): name for role, name in pairs}
+        if len(self.chosen) < len(pairs) or not set(self.chosen) <= set(_ROLES):
+            raise DataError(
+                Message(
+                    Option("columns"),
+                    f" must pair each header with a different one of {listing(_ROLES)}, as in "
+                    "{'tp': 'Hits'}.",
+                )
+            )
+        self.mapped = {name_key(name): role for role, name in self.chosen.items()}
+        if len(self.mapped) < len(self.chosen):
+            raise DataError(
+                Message(Option("columns"), " gives one header two roles; give each its own column.")
+            )
+
+    @staticmethod
+    def _derivable(roles: set[str | None]) -> set[str | None]:
+        for _ in range(3):
+            for members in map(set, SUMS):
+                roles = roles | members if len(members - roles) == 1 else roles
+            roles = roles | {cell for rate, size, cell in SHARES if {rate, size} <= roles}
+        return roles
+
+    def sets(self, names: Sequence[Cell]) -> list[tuple[str, list[int]]]:
+        """Tests that stand side by side, unless the caller has said which columns to count."""
+        return [] if self.outcomes or self.chosen.keys() & set(CELLS) else count_sets(names)
+
+    def _found(self, cells: Sequence[Cell]) -> set[str | None]:
+        if self.outcomes:
+            return {cell for cell in cells if cell in self.outcomes}
+        if self.sets(cells):
+            return set(CELLS)
+        roles = {self.mapped.get(name_key(c)) or role_of(c) for c in cells if c is not None}
+        return self._derivable(roles) & set(CELLS)
+
+    def score(self, cells: Sequence[Cell]) -> float:
+        return len(self._found(cells)) / len(self.outcomes or CELLS)
+
+    def locate(self, rows: list[Row]) -> int:
+        if not rows:
+            raise DataError("The file is empty.")
+        top = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
+        scores = [self.score(cells) for cells in top]
+        if 1 in scores:
+            position = scores.index(1)
+            # A title that lists the abbreviations can pass for the header just below it.
+            return position + (scores[position + 1 : position + 2] == [1])
+        if not any(scores) and all(sum(map(is_number, cells)) >= 4 for cells in top[:2]):
+            raise DataError(
+                "The file has no header row, so the order of its counts is not known. Add a first "
+                "row that names the columns, such as: study, TP, FP, FN, TN."
+            )
+        nearest = max(zip(scores, top, strict=True), key=lambda p: (p[0], len(p[1])))[1]
+        absent = [name for name in self.outcomes or CELLS if name not in self._found(nearest)]
+        remedy = Remedy("Check the names.")
+        if not self.outcomes:
+            example = Option("columns", {absent[0]: "your header"})
+            remedy = Remedy("Rename the columns, or map them: ", example, ".")
+        shown = listing(str(cell)[:40] for cell in nearest if cell is not None)
+        raise DataError(
+            Message(f"No column for {listing(absent)} was found; the headers are {shown}. ", remedy)
+        )
+
+    def roles(self, names: list[str]) -> dict[str, str]:
+        for role, name in self.chosen.items():
+            matches = [n for n in names if name_key(n) == name_key(name)]
+            if len(matches) != 1:
+                raise DataError(
+                    Message(
+                        Option("columns"), f" names {name!r}, but the headers are {listing(names)}."
+                    )
+                )
+            self.chosen[role] = matches[0]
+        roles = dict(self.chosen)
+        rest = [name for name in names if name not in roles.values() and name not in self.outcomes]
+        for role in (*_ROLES, "label"):
+            spare = role in TOTALS + RATES and set(CELLS) <= self._derivable(set(roles))
+            if role in roles or (self.outcomes and role in CELLS + TOTALS + RATES):
+                continue
+            if spare:  # only used as a check, so only if one column has the role
+                matches = [n for n in rest if role_of(n) == role and n.lower() not in ("se", "sp")]
+                found = matches[0] if len(matches) == 1 else None
+            else:
+                found = find_column(rest, role)
+            if found is not None:
+                roles[role] = found
+        return roles
+
+    def counted(self, roles: Mapping[str, str]) -> list[str]:
+        """The columns that the four cells come from."""
+        used: list[str] = []
+        for role in CELLS + TOTALS + RATES:
+            known = self._derivable(set(used))
+            gives = next((cell for rate, _, cell in SHARES if rate == role), role)
+            if role in roles and (role in CELLS or gives not in known):
+                used.append(role)
+        return [roles[role] for role in used]
+
+
+def _has_row_names(content: Sheet, position: int) -> bool:
+    """R writes a table's row names, but no header above them."""
+    header, below = content.rows[position][1], content.rows[position + 1 :]
+    if not below or any(len(cells) != len(header) + 1 for _, cells in below):
+        return False
+    first = [cells[0] for _, cells in below]
+    if len(set(first)) < len(first) or all(cells[-1] is None for _, cells in below):
+        return False
+    return (
+        first == [str(i + 1) for i in range(len(first))]
+        and len(first) > 2
+        or all(number in content.quoted for number, _ in below)
+        or (role_of(header[0]) in CELLS and not any(map(is_number, first)))
+    )
+
+
+def column_names(content: Sheet, position: int) -> list[str]:
+    header = list(content.rows[position][1])
+    if content.delimiter is None:
+        header += [None] * (max(len(cells) for _, cells in content.rows) - len(header))
+    elif _has_row_names(content, position):
+        header.insert(0, None)
+        content.rows[position] = content.rows[position][0], list(header)
+    above = content.rows[position - 1][1] if position else []
+    if len(set(above) - {None}) > 1:  # a header in two tiers, with merged cells
+        for i, cell in enumerate(above[: len(header)]):
+            header[i] = cell if header[i] is None else header[i]
+    names: list[str] = []
+    for i, cell in enumerate(header):
+        name = Unnamed(f"column_{i + 1}") if cell is None else " ".join(as_text(cell).split())
+        if name in names and role_of(name) not in CELLS + TOTALS:
+            name = f"{name}.{sum(n == name or n.startswith(f'{name}.') for n in names)}"
+        names.append(name)
+    return names

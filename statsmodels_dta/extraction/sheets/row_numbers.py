@@ -1,0 +1,92 @@
+"""Find the studies of a table whose labels only number its rows."""
+
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._typing import Array
+from ...cells.checks import blanks
+from ...cells.headers import find_column, role_of, words_of
+from ...cells.numbers import as_text
+from ...messages import Message, Option
+from ..patients import group_sizes, same_patients
+from .labels import joined_labels
+from .rows import CITATION
+
+_NUMBER = re.compile(r"[^\W\d]{0,3}[#_ .-]?\d+([.,]0*)?")
+
+
+class Relabelling(NamedTuple):
+    """Labels that repeat, and the columns that they come from."""
+
+    labels: list[object]
+    columns: list[Hashable]
+
+    def statement(self, numbered: Hashable | None) -> str:
+        """``numbered`` is the column that had been taken for the labels, if any."""
+        names = " and ".join(map(repr, self.columns))
+        found = (
+            f"The {len(self.labels)} rows were taken as {len(set(self.labels))} studies, by "
+            f"{names}."
+        )
+        if numbered is None:
+            return Message(f"{found} To use another column, pass ", Option("study"), ".")
+        return Message(
+            f"Column {numbered!r} only numbers the rows. {found} If each row is a study of its "
+            "own, pass ",
+            Option("study", numbered),
+            ".",
+        )
+
+
+class _Source(NamedTuple):
+    columns: list[Hashable]
+    #: Whether the header or the form of the cells shows that they name studies.
+    is_plain: bool
+
+
+def _sources(frame: pd.DataFrame) -> Iterator[_Source]:
+    """Columns that might label the studies, the likeliest first."""
+    for name in frame.columns:
+        if role_of(name) == "study":
+            yield _Source([name], True)
+    author, year = (find_column(frame.columns, role) for role in ("author", "year"))
+    if author is not None and year is not None:
+        yield _Source([author, year], True)
+    others = [name for name in frame.columns if role_of(name) in (None, "author", "label")]
+    for name in others:
+        if np.mean([bool(CITATION.fullmatch(str(cell))) for cell in frame[name]]) > 0.5:
+            # A manual or a guideline has a year too, but many more studies share it.
+            yield _Source(
+                [name], role_of(name) == "author" or 3 * frame[name].nunique() > len(frame)
+            )
+    for name in sorted(others, key=lambda name: role_of(name) is None):
+        is_identifier = {"id", "pmid", "covidence"} & set(words_of(name))
+        if frame[name].dtype.kind == "O" or is_identifier or role_of(name):
+            yield _Source([name], False)
+
+
+def repeating_labels(
+    frame: pd.DataFrame, labels: Sequence[object], cells: Array
+) -> Relabelling | None:
+    """Better labels, if these are numbers unique to each row and another column repeats."""
+    if len(set(labels)) < len(labels) or not all(_NUMBER.fullmatch(as_text(x)) for x in labels):
+        return None
+    sizes = group_sizes(cells)
+    for columns, is_plain in _sources(frame):
+        blank = blanks(frame[columns[0]].to_numpy())
+        if blank.mean() > 0.2 or not frame[columns][~blank].duplicated().any():
+            continue
+        names, *years = (frame[name].tolist() for name in columns)
+        # A row without a name keeps its number, and so stays a study of its own.
+        names = [old if gap else name for name, old, gap in zip(names, labels, blank, strict=True)]
+        found = joined_labels([names, *years], range(len(frame)))
+        alike = same_patients(sizes, pd.factorize(np.array(found, object))[0])
+        # If every study has the same size, equal sizes show nothing.
+        sizes_differ = not same_patients(sizes, np.zeros(len(sizes), int)).all()
+        if is_plain or (len(alike) >= 3 and alike.mean() >= 0.75 and sizes_differ):
+            return Relabelling(found, columns)
+    return None

@@ -1,0 +1,116 @@
+"""Tell the rows of studies from footnotes, headings and totals."""
+
+import re
+
+import numpy as np
+
+from ..._typing import Cell
+from ...cells.headers import CELLS, role_of
+from ...cells.numbers import Uncalculated, as_text, is_missing, is_number, parse
+from ...errors import DataError, DroppedDataWarning, listing, warn
+from ..formats.grid import Row, Sheet
+
+_TOTAL_ROW = re.compile(
+    r"\W*((grand|sub)\W?)?(totals?|sum|overall|pooled|combined|summary|all( studies)?|mean|average)"
+    r"( (estimates?|patients|studies))?\W*(\((?!\d{4}\w?\)).*\))?\W*",
+    re.I,
+)
+
+
+_FOOTNOTE = re.compile(
+    r"(?i)[*†‡§¶#]|(notes?|sources?|abbreviations?|legend|key|[tf][pn])\b\s*([:=,]|$)"
+)
+#: A name and a year.
+CITATION = re.compile(r"[^\W\d][^:=]{0,50}?(19|20)\d\d[a-z]?\)?")
+
+
+def _is_remark(cells: list[Cell], counts: list[Cell], below_the_table: bool) -> bool:
+    """Whether a row without a numeric count is a heading or footnote, and not a study."""
+    texts = [str(cell) for cell in cells if not is_missing(cell)]
+    if not texts:
+        return True
+    if any(isinstance(cell, Uncalculated) for cell in counts):
+        return not isinstance(cells[0], Uncalculated) and bool(_TOTAL_ROW.fullmatch(texts[0]))
+    if all(count is not None and is_missing(count) for count in counts) or CITATION.fullmatch(
+        texts[0]
+    ):
+        return False
+    prose = any(len(str(count).split()) > 1 for count in counts if not is_missing(count))
+    return len(texts) == 1 or (below_the_table and (prose or bool(_FOOTNOTE.match(texts[0]))))
+
+
+def _leave_out(rows: list[Row], reason: str) -> None:
+    if rows:
+        texts = (" ".join(as_text(c) for c in cells if c is not None)[:50] for _, cells in rows)
+        numbers = ", ".join(str(number) for number, _ in rows[:20])
+        warn(f"Row {numbers} left out, as {reason}: {listing(texts)}.", DroppedDataWarning)
+
+
+def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> list[Row]:
+    """The rows of studies, each as wide as the header."""
+    header = content.rows[position][1]
+    below = content.rows[position + 1 :]
+    keyed = [[cells[k] if k < len(cells) else None for k in keys] for _, cells in below]
+    numeric = [any(map(is_number, values)) for values in keyed]
+    last = max((i for i, flag in enumerate(numeric) if flag), default=-1)
+    rows, remarks, repeats, continued, short = [], [], [], [], []
+    for i, ((number, cells), values) in enumerate(zip(below, keyed, strict=True)):
+        if not numeric[i]:
+            if values == [header[k] for k in keys]:
+                if [c for c in cells if c is not None] != [c for c in header if c is not None]:
+                    raise DataError(f"A second table starts on row {number}. Keep one per sheet.")
+                repeats.append((number, cells))
+                continue
+            if sum(role_of(cell) in CELLS for cell in cells) >= 4 and i < last:
+                raise DataError(f"A second table starts on row {number}. Keep one per sheet.")
+            if _is_remark(cells, values, i > last):
+                remarks.append((number, cells))
+                continue
+        if set(keys) <= content.merged.get(number, set()):
+            continued.append((number, cells))
+            continue
+        if content.delimiter == " " and len(cells) < width:
+            raise DataError(
+                f"Row {number} ({as_text(cells[0])!r}) has fewer cells than the header, and spaces "
+                "do not show which is blank. Write NA in its place."
+            )
+        if any(cell is not None for cell in cells[width:]):
+            raise DataError(
+                f"Row {number} ({as_text(cells[0])!r}) has more cells than the header. Put "
+                f"quotation marks around values that contain {content.delimiter!r}, or name "
+                "every column."
+            )
+        if content.delimiter and any(name is not None for name in header[len(cells) :]):
+            short.append(number)
+        rows.append((number, (cells + [None] * width)[:width]))
+    _leave_out(remarks, "a footnote or heading without counts")
+    _leave_out(repeats, "a repeat of the header")
+    _leave_out(continued, "its counts are merged with those above")
+    if short:
+        message = "has fewer cells than the header, and its last columns were read as blank"
+        warn(f"Row {', '.join(map(str, short[:20]))} {message}.", DroppedDataWarning)
+    return rows
+
+
+def without_totals(rows: list[Row], labels: list[int], keys: list[int], counts: bool) -> list[Row]:
+    def is_named_total(cells: list[Cell]) -> bool:
+        names = [cells[i] for i in labels if cells[i] is not None]
+        names = names or [cell for cell in cells[: min(keys)] if cell is not None][:1] * bool(
+            labels or min(keys) == 1
+        )
+        return any(isinstance(n, str) and len(n) < 80 and _TOTAL_ROW.fullmatch(n) for n in names)
+
+    named = [is_named_total(cells) for _, cells in rows]
+    _leave_out([row for row, flag in zip(rows, named, strict=True) if flag], "a total")
+    rows = [row for row, flag in zip(rows, named, strict=True) if not flag]
+    if counts and len(rows) > 3:
+        values = np.array(
+            [
+                [parse(cells[k], ".") or parse(cells[k], ",") or 0 for k in keys]
+                for _, cells in rows
+            ],
+            float,
+        )
+        for i in np.flatnonzero((2 * values == values.sum(0)).all(1) & values.any(1))[-1:]:
+            _leave_out([rows.pop(i)], "its counts are the totals of the other rows")
+    return rows

@@ -1,0 +1,85 @@
+"""Rows that hold the counts of two or more tests, turned into a row per test."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from ..._typing import Cell
+from ...cells.headers import CELLS, cell_and_tag, role_of
+from ...cells.numbers import as_text, is_missing
+from ...errors import DataError
+from ..formats.grid import Row
+
+#: The columns that name the first and second tests, in metadta's layout.
+_PAIR = ("index", "comparator")
+
+
+def count_sets(names: Sequence[Cell]) -> list[tuple[str, list[int]]]:
+    """Each test's tag and the positions of its four cells; nothing for an ordinary table."""
+    found: dict[tuple[str, int], dict[str, int]] = {}
+    seen, tags = Counter[tuple[str, str]](), dict[str, str]()
+    for position, name in enumerate(names):
+        if parts := cell_and_tag(name):
+            cell, tag = parts[0], tags.setdefault(parts[1].casefold(), parts[1])
+            found.setdefault((tag, seen[cell, tag]), {})[cell] = position
+            seen[cell, tag] += 1
+    sets = [(tag, [at[c] for c in CELLS]) for (tag, _), at in found.items() if len(at) == 4]
+    if any(not tag for tag, _ in sets):  # beside plain counts, "TP verified" is something else
+        sets = [(tag, at) for tag, at in sets if not tag or tag.isdigit()]
+    for (tag, repeat), at in found.items():
+        if len(sets) > 1 and len(at) == 3:
+            absent = next(cell for cell in CELLS if cell not in at)
+            raise DataError(
+                f"The counts of test {tag or repeat + 1!r} have no column for {absent}."
+            )
+    return sets if len(sets) > 1 or any(tag for tag, _ in sets) else []
+
+
+def _stem(name: str, tag: str) -> str | None:
+    match = re.fullmatch(rf"(?i)(.+?)[\W_]*{re.escape(tag)}\)?|{re.escape(tag)}[\W_]+(.+)", name)
+    return match and (match[1] or match[2]) if tag else None
+
+
+def _titles(sets: list[tuple[str, list[int]]], above: Sequence[Cell]) -> list[str]:
+    """From the tier of the header above the counts, or else from their tags."""
+    tops = [
+        next((above[i] for i in sorted(at) if i < len(above) and above[i]), None) for _, at in sets
+    ]
+    for titles in (tops, [tag for tag, _ in sets]):
+        if all(titles) and len(set(titles)) == len(sets):
+            return list(map(as_text, titles))
+    return [str(i + 1) for i in range(len(sets))]
+
+
+def stack_tests(
+    names: list[str], rows: list[Row], sets: list[tuple[str, list[int]]], above: Sequence[Cell]
+) -> tuple[list[str], list[Row]]:
+    """Other columns with a version for each test, such as cutoff1 and cutoff2, are stacked too."""
+    counted = {i for _, at in sets for i in at}
+    stems = [
+        {stem: i for i, name in enumerate(names) if i not in counted and (stem := _stem(name, tag))}
+        for tag, _ in sets
+    ]
+    stacked = {
+        stem: [own[stem] for own in stems] for stem in stems[0] if all(stem in s for s in stems)
+    }
+    lowered = [name.lower() for name in names]
+    if len(sets) == 2 and set(_PAIR) <= set(lowered):
+        stacked["test"] = [lowered.index(name) for name in _PAIR]
+    naming = next((stacked.pop(stem) for stem in list(stacked) if role_of(stem) == "test"), [])
+    taken = counted | set(naming) | {i for at in stacked.values() for i in at}
+    shared, titles, long = (
+        [i for i in range(len(names)) if i not in taken],
+        _titles(sets, above),
+        [],
+    )
+    for number, cells in rows:
+        reported = [
+            k for k, (_, at) in enumerate(sets) if not all(is_missing(cells[i]) for i in at)
+        ]
+        for k in reported or [0]:
+            test = cells[naming[k]] if naming else titles[k]
+            own = [*sets[k][1], *shared, *(at[k] for at in stacked.values())]
+            long.append((number, [test, *(cells[i] for i in own)]))
+    others = ["test_" if names[i] == "test" else names[i] for i in shared]
+    return ["test", *CELLS, *others, *stacked], long

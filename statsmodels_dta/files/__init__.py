@@ -1,1 +1,0 @@
-"""Bytes in, a frame out; and writing a file whole."""

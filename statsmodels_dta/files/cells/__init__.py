@@ -1,1 +1,0 @@
-"""What one header or one cell means, as people type it."""

@@ -1,1 +1,0 @@
-"""Write files and folders safely, in forms that last."""

@@ -1,0 +1,1 @@
+"""Safe writing, helper processes and progress."""

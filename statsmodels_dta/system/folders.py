@@ -1,0 +1,177 @@
+"""Write a folder whole or not at all, and never replace a file that we did not write.
+
+New files are written to ``new`` in a hidden stage. The old ones then move to its ``old``, and the
+new ones take their places, with the manifest last. So while the stage still has a manifest, the
+swap is unfinished, and can be undone from what the stage holds, by this run or the next.
+"""
+
+import hashlib
+import json
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from .._typing import FilePath
+from ..errors import listing
+from .files import check_writable, named, write_whole
+
+#: Lists each file that was written, with its checksum, so that a later run knows its own.
+MANIFEST = ".statsmodels-dta.json"
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _is_plain(folder: Path, name: str) -> bool:
+    """Whether a name stays inside the folder, with no link or file on the way."""
+    path = folder / name
+    return (
+        not Path(name).is_absolute()
+        and path.resolve() == path
+        and (path.parent.is_dir() or not path.parent.exists())
+    )
+
+
+def _listed(folder: Path) -> dict[str, str] | None:
+    """The checksums in a manifest; or None if there is none."""
+    try:
+        return dict(json.loads((folder / MANIFEST).read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _unchanged(folder: Path, listed: Mapping[str, str]) -> list[str]:
+    return [
+        name
+        for name, checksum in listed.items()
+        if _is_plain(folder, name)
+        and (folder / name).is_file()
+        and _checksum((folder / name).read_bytes()) == checksum
+    ]
+
+
+def _own_files(folder: Path) -> list[str]:
+    """Those that an earlier run wrote, and that nobody has changed since."""
+    listed = _listed(folder)
+    return [] if listed is None else [*_unchanged(folder, listed), MANIFEST]
+
+
+def is_edited(target: FilePath, name: str) -> bool:
+    """Whether a folder has a file of this name that is not as an earlier run wrote it."""
+    folder = _opened(target)
+    listed = {own: checksum for own, checksum in (_listed(folder) or {}).items() if own == name}
+    return os.path.lexists(folder / name) and not _unchanged(folder, listed)
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    os.replace(source, target)
+
+
+def _clear(folder: Path, stage: Path) -> None:
+    """Undo any unfinished swap, and remove its stage. It may be interrupted and repeated."""
+    new, old = stage / "new", stage / "old"
+    if (listed := _listed(new)) is not None:
+        placed = {name: listed[name] for name in listed if not (new / name).exists()}
+        for name in _unchanged(folder, placed):
+            _move(folder / name, new / name)
+        for path in sorted(old.rglob("*")):
+            name = path.relative_to(old).as_posix()
+            if path.is_file() and _is_plain(folder, name) and not os.path.lexists(folder / name):
+                _move(path, folder / name)
+        (new / MANIFEST).unlink()
+        for parent in {(folder / name).parent for name in listed if _is_plain(folder, name)} - {
+            folder
+        }:
+            with suppress(OSError):
+                parent.rmdir()  # only if it is empty
+    shutil.rmtree(stage, ignore_errors=True)
+
+
+def _outer_stage(folder: Path) -> Path:
+    """For a folder that does not exist yet. Its name lets a later run remove it."""
+    nearest = next((path for path in folder.parents if path.exists()), folder.parent)
+    return nearest / f".{_checksum(os.fsencode(folder))[:12]}.new"
+
+
+def _restore(folder: Path) -> None:
+    """Clear up after a run that was killed."""
+    shutil.rmtree(_outer_stage(folder), ignore_errors=True)
+    for path in folder.glob(".*.part"):
+        is_stage = re.fullmatch(r"\.[0-9a-f]{12}\.part", path.name) and not path.is_symlink()
+        if is_stage and path.is_dir() and {part.name for part in path.iterdir()} <= {"new", "old"}:
+            _clear(folder, path)
+
+
+def _refuse_others(target: FilePath, folder: Path, names: Collection[str]) -> None:
+    own = _own_files(folder)
+    taken = [
+        name
+        for name in dict.fromkeys([*names, MANIFEST])
+        if name not in own and (os.path.lexists(folder / name) or not _is_plain(folder, name))
+    ]
+    if taken:
+        raise FileExistsError(
+            f"Nothing was written: {str(target)!r} has {listing(taken, 5)}, which this program did "
+            "not write, or which you have edited since. Move that away, or choose another folder."
+        )
+    for name in dict.fromkeys([*names, *own, MANIFEST]):
+        check_writable(folder / name)
+
+
+def _opened(target: FilePath) -> Path:
+    folder = Path(target).expanduser().resolve()
+    if folder.exists() and not folder.is_dir():
+        raise FileExistsError(f"{str(target)!r} is a file. Name a folder, new or existing.")
+    _restore(folder)
+    return folder
+
+
+def check_folder(target: FilePath, names: Collection[str], spared: Collection[str] = ()) -> None:
+    """Before any work, refuse a folder where these names or an earlier run's cannot be written."""
+    folder = _opened(target)
+    earlier = [name for name in _listed(folder) or () if _is_plain(folder, name)]
+    _refuse_others(target, folder, [name for name in (*names, *earlier) if name not in spared])
+
+
+def _stage(stage: Path, files: Mapping[str, bytes]) -> None:
+    (stage / "new").mkdir(parents=True)
+    for name, content in files.items():
+        (path := stage / "new" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    listed = {"files": {name: _checksum(content) for name, content in files.items()}}
+    write_whole(stage / "new" / MANIFEST, json.dumps(listed, indent=1).encode())
+
+
+def write_folder(
+    target: FilePath, files: Mapping[str, bytes], spared: Collection[str] = ()
+) -> Path:
+    """``files`` holds the contents by relative name.
+
+    Other files in the folder are left alone, and so are any of an earlier run that are ``spared``.
+    """
+    folder = _opened(target)
+    _refuse_others(target, folder, files)
+    is_new = not folder.exists()
+    stage = _outer_stage(folder) if is_new else folder / f".{secrets.token_hex(6)}.part"
+    try:
+        with named(target):
+            _stage(stage, files)
+            if is_new:
+                _move(stage / "new", folder)
+                return folder
+        for name in (own for own in _own_files(folder) if own not in spared):
+            with named(folder / name):
+                _move(folder / name, stage / "old" / name)
+        for name in [*files, MANIFEST]:
+            with named(folder / name):
+                _move(stage / "new" / name, folder / name)
+    finally:
+        with suppress(OSError):  # the next run will try again
+            _clear(folder, stage)
+    return folder
