@@ -8,10 +8,10 @@ from latex2mathml.converter import convert
 
 import statsmodels_dta as dta
 from statsmodels_dta.diagnostics.influence import Influence
-from statsmodels_dta.documents.regression import RegressionTable
+from statsmodels_dta.extraction.check import TableCheck
 from statsmodels_dta.measures.prediction import Prediction
 from statsmodels_dta.results.marginal_effects import MarginalEffects
-from statsmodels_dta.review.table.check import TableCheck
+from statsmodels_dta.summaries.regression import RegressionTable
 
 project, release = "statsmodels-dta", dta.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import IO, Any, Literal, Protocol, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from patsy import EvalEnvironment
-from statsmodels.genmod.families.links import Link
+
+if TYPE_CHECKING:
+    from statsmodels.genmod.families.links import Link
 
 #: Numbers, positions or flags. Each function's docstring names the axes.
 Array: TypeAlias = NDArray[Any]
@@ -54,7 +56,7 @@ CovType: TypeAlias = Literal[
 ]
 Optimiser: TypeAlias = Literal["newton", "bfgs", "lbfgs", "cg", "ncg", "nm", "powell"]
 Structure: TypeAlias = Literal["unstructured", "independent", "fixed"]
-LinkChoice: TypeAlias = Literal["logit", "probit", "cloglog"] | Link
+LinkChoice: TypeAlias = "Literal['logit', 'probit', 'cloglog'] | Link"
 #: Where a formula's other variables are: so many callers up, -1 for nowhere, or given outright.
 Scope: TypeAlias = int | Mapping[str, object] | EvalEnvironment
 #: Booleans or index labels of the rows to use.
@@ -72,3 +74,11 @@ Sheets: TypeAlias = str | int | Sequence[str | int] | None
 Json: TypeAlias = dict[str, Any]
 
 GradeTable: TypeAlias = Table | FilePath
+#: Headers by their QUADAS-2 domains; or a table of judgements, or a file of one.
+Quadas: TypeAlias = Domains | pd.DataFrame | File | None
+
+
+class HasPriors(Protocol):
+    """A ``Priors``, for the layers below that class."""
+
+    def to_dict(self) -> Mapping[str, object]: ...

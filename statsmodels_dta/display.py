@@ -1,10 +1,11 @@
 """How measures are named and numbers are shown, in tables and figures alike."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 MEASURE_NAMES = {
     "sensitivity": "Sensitivity",
@@ -176,3 +177,25 @@ def capitalised(text: str) -> str:
 
 def one_line(label: object) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(label)).split())
+
+
+#: The name of the only test, in tables of data.
+ONLY_TEST = "Index test"
+
+
+class Names(NamedTuple):
+    """Those that the authors gave, for the prose."""
+
+    condition: str | None = None
+    reference_standard: str | None = None
+    index_test: str | None = None
+
+    @classmethod
+    def of(cls, *given: str | None) -> "Names":
+        return cls(*(None if name is None else one_line(name) or None for name in given))
+
+
+def ordered_index(keys: Iterable[Sequence[Hashable]], names: Sequence[str]) -> pd.MultiIndex:
+    """Levels in order of appearance keep the codes sorted, which pandas needs to index quickly."""
+    parts = [pd.factorize(pd.Index(part)) for part in zip(*keys, strict=True)]
+    return pd.MultiIndex([own for _, own in parts], [c.tolist() for c, _ in parts], names=names)

@@ -2,28 +2,11 @@
 
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import FrameType
 
-import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
-
 from .messages import Message, Option, message_of
-
-__all__ = [
-    "AlteredDataWarning",
-    "AmbiguousDataWarning",
-    "ConvergenceWarning",
-    "DTAWarning",
-    "DataError",
-    "DroppedDataWarning",
-    "ExtremeMarginWarning",
-    "FallbackWarning",
-    "NotSupportedError",
-    "TooFewStudiesError",
-    "UnreliableEstimateWarning",
-]
 
 
 class DataError(ValueError):
@@ -105,7 +88,7 @@ def listing(items: Iterable[object], limit: int = 20) -> str:
 
 def check_choice(name: str, value: object, valid: Collection[object]) -> None:
     """Refuse a value that is not among the valid ones."""
-    if not isinstance(value, str | int | float | np.bool_) or value not in valid:
+    if not isinstance(value, Hashable) or value not in valid:
         choices = ", ".join(map(repr, valid))
         raise ValueError(Message(Option(name, value), f" is not valid; use one of {choices}."))
 

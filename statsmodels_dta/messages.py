@@ -259,7 +259,7 @@ class CommandReader(Reader):
             return term.keyword in self.keywords
         if isinstance(term, Model):
             has_option = term.option is None or self.has(term.option)
-            return MODEL_NAMES[term.name] in self.models and has_option
+            return MODEL_NAMES.get(term.name) in self.models and has_option
         return True
 
     def _is_in_words(self, term: Term) -> bool:

@@ -9,7 +9,7 @@ import shlex
 import pytest
 from support import ROOT, load
 
-from statsmodels_dta.cli import main, options
+from statsmodels_dta.cli import fit_flags, main, options, parser
 from statsmodels_dta.messages import MODEL_NAMES, Message, Model, Option, Remedy, for_report
 
 CASES = [
@@ -49,14 +49,14 @@ SOURCES = [
 @pytest.mark.parametrize(("message", "python", "command", "report"), CASES)
 def test_each_reader_words_the_terms(message, python, command, report):
     for copy in (message, pickle.loads(pickle.dumps(message))):
-        assert (copy, options.reader_of("fit").read(copy)) == (python, command)
+        assert (copy, parser.reader_of("fit").read(copy)) == (python, command)
         assert for_report(copy) == report
 
 
 def test_advice_that_a_command_cannot_follow_is_left_out():
     message = Message("Too few. ", Remedy("Use ", Option("random", "location"), "."))
-    assert options.reader_of("fit").read(message) == "Too few. Use --random location."
-    assert options.reader_of("review").read(message) == "Too few."
+    assert parser.reader_of("fit").read(message) == "Too few. Use --random location."
+    assert parser.reader_of("review").read(message) == "Too few."
 
 
 def written_terms():
@@ -75,22 +75,22 @@ def written_terms():
 def accepts(command, words, capsys):
     """Whether the parser takes these words, but for a value that the advice leaves to the user."""
     try:
-        options.build_parser().parse_args([command, "file.csv", *words])
+        parser.build_parser([command]).parse_args([command, "file.csv", *words])
     except SystemExit:
         return "expected" in capsys.readouterr().err
     return True
 
 
-@pytest.mark.parametrize("command", options.COMMANDS)
+@pytest.mark.parametrize("command", ["review", "check", "report", "fit"])
 def test_every_flag_that_a_command_advises_is_one_that_it_accepts(command, capsys):
-    worded = {options.reader_of(command).word(term) for term in written_terms()}
+    worded = {parser.reader_of(command).word(term) for term in written_terms()}
     flags = sorted(text for text in worded if text.startswith("--"))
     assert len(flags) > 20 and not any("--" in text for text in worded - set(flags))
     assert [text for text in flags if not accepts(command, shlex.split(text), capsys)] == []
 
 
 def test_no_sentence_names_an_option_or_a_model_as_plain_text():
-    keywords = [*options.READING, *options.MODEL, *options.FIT, *options.REVIEW]
+    keywords = [*options.READING, *fit_flags.MODEL, *fit_flags.FIT, *options.REVIEW]
     models = [name for name in MODEL_NAMES if name != "HSROC"]  # which is also its name in prose
     named = re.compile(rf"(?<![\w'`(-])(({'|'.join(keywords)})=|({'|'.join(models)})\b|--[a-z])")
     for tree in SOURCES:

@@ -14,17 +14,17 @@ import pandas as pd
 from .. import datasets
 from ..cells.numbers import as_text
 from ..documents.document import Block, Document, Figure
-from ..documents.paper.grade import grade_frame
-from ..documents.paper.paper import median_prevalence
-from ..documents.press import Press
+from ..documents.pictures import Renderer
 from ..errors import DTAWarning, quietly, recorded
+from ..extraction.check import TableCheck
 from ..extraction.grades import read_grades
+from ..manuscript.of_review.draft import Draft
+from ..manuscript.of_review.notes import Origin
+from ..manuscript.parts.grade import grade_frame
+from ..manuscript.parts.paper import median_prevalence
 from ..messages import message_of
-from ..review.manuscript.draft import Draft
-from ..review.manuscript.folder import DPI, as_csv, files_of
-from ..review.manuscript.notes import Origin
+from ..review.folder import DPI, as_csv, files_of
 from ..review.review import analyses_of
-from ..review.table.check import TableCheck
 from ..system.progress import Progress
 from .advice import in_words
 from .choices import Choices, Source
@@ -218,7 +218,7 @@ class Desk:
         choices, file = request
         answer.prevalence = f"{round(100 * median_prevalence(draft.plan.rows), 6):g}"
         stem, _, form = file.rpartition(".")
-        document = Document("", "", None if form == "csv" else Press([form or "svg"], DPI))
+        document = Document("", "", None if form == "csv" else Renderer([form or "svg"], DPI))
         scene = Scene(draft, Known(choices, answer.table), recipe.review.get("without", ()))
         VIEWS[choices.place].build(document, scene)
         document.finish()

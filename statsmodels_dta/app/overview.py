@@ -8,8 +8,8 @@ import pandas as pd
 from ..cells.checks import is_blank
 from ..cells.headers import CELLS, role_of
 from ..cells.numbers import as_text
-from ..extraction.reader import HEADERS
-from ..review.table.check import TableCheck
+from ..extraction.check import TableCheck
+from ..extraction.table import HEADERS
 from . import roles
 from .choices import Choices
 from .preview import Grid

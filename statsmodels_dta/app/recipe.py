@@ -13,11 +13,13 @@ import pandas as pd
 
 from ..display import MEASURES
 from ..errors import DataError, quietly
+from ..extraction.check import TableCheck
 from ..extraction.grades import DOMAINS
 from ..extraction.reader import read_studies
 from ..extraction.selection import select
-from ..review.review import Review, check_table
-from ..review.table.check import TableCheck
+from ..extraction.table import Table
+from ..review.planning import check_table
+from ..review.review import Review
 from . import roles
 from .choices import NO, YES, Choices, Source, Upload
 from .preview import Preview
@@ -50,7 +52,7 @@ class Recipe:
         return read_studies(files, **self.reading)
 
     def rows(self, data: pd.DataFrame) -> pd.DataFrame:
-        return select(data, self.where, ())[0]
+        return select(Table.of(data), self.where, ()).frame
 
     def _keywords(self) -> Keywords:
         if self.judgements is None:
@@ -104,7 +106,7 @@ def for_reading(choices: Choices, previews: Sequence[Preview]) -> Recipe:
 def _holds(data: pd.DataFrame, condition: str) -> bool:
     try:
         with quietly():
-            select(data, [condition], ())
+            select(Table.of(data), [condition], ())
     except DataError:
         return False
     return True

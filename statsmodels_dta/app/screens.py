@@ -6,8 +6,8 @@ from dataclasses import replace
 from htmltools import Tag, TagChild, TagList, tags
 
 from ..display import plural
-from ..documents.glossary import explanations
-from ..review.table.check import TableCheck
+from ..extraction.check import TableCheck
+from ..manuscript.glossary import explanations
 from . import forms, roles
 from .advice import in_words, offers
 from .choices import Choices

@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .. import graphics
-from ..documents import sections
 from ..documents.document import FOREST_LINES, Document
-from ..documents.paper import accuracy, grade, included, parameters, variation
-from ..documents.paper.finding import Finding
 from ..graphics.clinical import draw_outcomes
 from ..graphics.roc import StudyMarks
-from ..review.analyses.robustness import IMPERFECT, MAIN, REFERENCE_PRIORS
-from ..review.manuscript import figures, further, notes, tables
-from ..review.manuscript.draft import Draft
-from ..review.manuscript.sections import add_comparisons
+from ..manuscript.of_review import figures, notes, secondary_analyses, tables
+from ..manuscript.of_review.draft import Draft
+from ..manuscript.of_review.sections import add_comparisons
+from ..manuscript.parts import accuracy, grade, included, parameters, shared_blocks, variation
+from ..manuscript.parts.finding import Finding
+from ..results.review.sensitivity import IMPERFECT, MAIN, REFERENCE_PRIORS
 from . import forms
 from .choices import NO, YES
 from .controls import Group
@@ -121,8 +120,8 @@ def _forest(document: Document, scene: Scene) -> None:
         columns=plan.judged if scene.is_on("lights") else [],
         summary=summary.specificity is None and scene.is_on("summary"),
     )
-    caption = f"Forest plot for {scene.test}. {sections.forest_caption(fit)}"
-    document.figure(pages, caption + sections.CELLS_CAPTION, f"forest {scene.test}")
+    caption = f"Forest plot for {scene.test}. {shared_blocks.forest_caption(fit)}"
+    document.figure(pages, caption + shared_blocks.CELLS_CAPTION, f"forest {scene.test}")
     document.say(_POINTING, "note")
 
 
@@ -161,7 +160,7 @@ def _subgroups(document: Document, scene: Scene) -> None:
     draft = scene.draft
     if not draft.plan.subgroups:
         document.say("Tick a covariate. Any further column of your table can be one.")
-    further.say_subgroups(document, draft)
+    secondary_analyses.say_subgroups(document, draft)
     for covariate in draft.plan.subgroups:
         tables.add_subgroups(document, draft.analyses, covariate)
         figures.add_subgroups(document, draft, covariate)
@@ -204,7 +203,7 @@ def _left_out(document: Document, scene: Scene) -> None:
 
 
 def _robustness(document: Document, scene: Scene) -> None:
-    further.say_sensitivity(document, scene.draft)
+    secondary_analyses.say_sensitivity(document, scene.draft)
     tables.add_robustness(document, scene.draft.analyses)
     tables.add_non_evaluable(document, scene.draft.analyses)
 

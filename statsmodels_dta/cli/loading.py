@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import warnings
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,25 +12,59 @@ from typing import Any
 import pandas as pd
 
 from .. import datasets
-from ..cells.columns import BY_LABEL, members, study_labels
 from ..cells.headers import CELLS, role_of
-from ..data.effects import outcome_names
+from ..data.syntax import outcome_names
 from ..errors import DataError, recorded
-from ..extraction.copies import without_copies
 from ..extraction.formats.source import read_bytes
-from ..extraction.reader import Reading, read_table
+from ..extraction.reader import read_files
 from ..extraction.selection import select
-from ..messages import Message, Option
+from ..extraction.sheets.stages import Reading
+from ..extraction.stages import OF_ROWS
+from ..extraction.table import Table, through
+from ..fitting.bayes.priors import Priors
+from ..flags import Flag
+from ..messages import Message, Option, Reader, message_of
+from ..options import Options
+from . import options
 
 
 @dataclass(frozen=True)
-class Table:
-    """``data`` is everything that was read, and ``rows`` what was selected from it."""
+class Run:
+    """One use of a command. ``caught`` fills with its warnings."""
+
+    arguments: Namespace
+    typed: str
+    reader: Reader
+    caught: list[warnings.WarningMessage]
+
+    def messages(self) -> list[str]:
+        given = (w.message for w in self.caught if issubclass(w.category, UserWarning))
+        return list(dict.fromkeys(map(message_of, given)))
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """``data`` is everything that was read, and ``notes`` say why ``table`` has less."""
 
     data: pd.DataFrame
-    rows: pd.DataFrame
+    table: Table
     source: dict[str, str]
     notes: list[str]
+
+
+def given_flags(arguments: Namespace, flags: Mapping[str, Flag]) -> dict[str, Any]:
+    """The keywords of the flags that were typed. Their values are whatever each flag makes."""
+    given = {}
+    for name, offer in flags.items():
+        if hasattr(arguments, name):
+            value = getattr(arguments, name)
+            given[name] = offer.gather(value) if offer.gather else value
+    return given
+
+
+def priors_of(arguments: Namespace) -> Priors:
+    given = given_flags(arguments, options.PRIORS)
+    return Priors.of(given.pop("priors", {}) | given)
 
 
 def _contents(arguments: Namespace) -> tuple[dict[str, bytes], dict[str, str]]:
@@ -47,9 +82,8 @@ def _contents(arguments: Namespace) -> tuple[dict[str, bytes], dict[str, str]]:
     return contents, {"Input": name, "SHA-256 of the input": sums}
 
 
-def load_table(
-    arguments: Namespace, reading: Mapping[str, Any], formula: str = "~ 1", counts: bool = True
-) -> Table:
+def load_table(arguments: Namespace, formula: str = "~ 1", counts: bool = True) -> Loaded:
+    reading = given_flags(arguments, options.READING)
     left, study = outcome_names(formula), getattr(arguments, "study", None)
     if not counts and not left:
         raise DataError(
@@ -64,11 +98,9 @@ def load_table(
     if len(reading.get("sheet", ())) == 1:
         reading = {**reading, "sheet": reading["sheet"][0]}
     files = {name: io.BytesIO(content) for name, content in contents.items()}
-    data = read_table(files, Reading(**reading, outcomes=outcomes, labelled=study is not None))
-    rows, notes = select(data, arguments.where, arguments.exclude, study)
-    if not outcomes:
-        with recorded() as dropped:
-            labels = members(rows, BY_LABEL, study_labels(rows, study), study)
-            rows = without_copies(rows, labels, rows[list(CELLS)].to_numpy(float))
-        notes += dropped
-    return Table(data, rows, source, notes)
+    read = read_files(files, Reading(**reading, outcomes=outcomes, labelled=study is not None))
+    with recorded() as notes:
+        table = select(read, arguments.where, arguments.exclude, study)
+        if not outcomes:
+            table = through(OF_ROWS, table, Options(None, study=study))
+    return Loaded(read.frame, table, source, notes)

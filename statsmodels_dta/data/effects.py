@@ -15,7 +15,7 @@ from ..errors import DataError, listing
 from ..messages import Message, Model, Option
 from .designs import Source
 from .studies import Studies, report_loss, with_designs
-from .syntax import column_name, split_formula
+from .syntax import outcome_names
 from .tables import Layout, formula_sources
 
 #: A column per outcome: their names, a mapping from outcomes to names, or the values.
@@ -31,10 +31,6 @@ class Within(NamedTuple):
     se: PerOutcome | None
     var: PerOutcome | None
     corr: Correlations | None
-
-
-def outcome_names(formula: str) -> list[str]:
-    return [column_name(term) for term in split_formula(formula)[0]]
 
 
 def _by_outcome(given: Mapping[str, Value], names: list[str], what: str) -> dict[str, Value | None]:

@@ -3,18 +3,23 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
+from .._lazy import Deferred
 from .._typing import Array, Column, Mask
 from ..cells.checks import blanks
 from ..cells.columns import level_order, resolve
 from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
 from ..messages import MARGIN, Jargon, Message, Option
 from .designs import Design, Source
+
+if TYPE_CHECKING:
+    from scipy import linalg
+else:
+    linalg = Deferred("scipy.linalg")
 
 MARGIN_NAMES = {"prev": "prevalence", "sens": "sensitivity", "spec": "specificity"}
 #: The design that says whose between-study covariance each row has. It has no coefficients.

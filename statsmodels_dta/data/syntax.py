@@ -102,3 +102,7 @@ def uses(text: str) -> Uses:
 def is_empty(formula: str) -> bool:
     """Whether a formula has no terms at all, as "~ 0" has."""
     return split_formula(formula)[1].replace(" ", "") in ("0", "-1")
+
+
+def outcome_names(formula: str) -> list[str]:
+    return [column_name(term) for term in split_formula(formula)[0]]

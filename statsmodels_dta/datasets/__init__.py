@@ -1,10 +1,17 @@
 """Reviews printed in the papers that this package implements, and simulated ones."""
 
+from __future__ import annotations
+
 from importlib import resources
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
+from .._lazy import Deferred
 from ..errors import check_choice
+
+if TYPE_CHECKING:
+    import pandas as pd
+else:
+    pd = Deferred("pandas")
 
 __all__ = ["citation", "load", "names"]
 

@@ -1,1 +1,1 @@
-"""Tables and prose, and their forms: text, HTML, LaTeX, CSV and JSON."""
+"""Blocks and tables, and their forms: text, HTML, LaTeX, CSV and Word. It knows no statistics."""

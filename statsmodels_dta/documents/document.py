@@ -13,7 +13,7 @@ import pandas as pd
 from ..display import in_a_list, one_line
 from ..errors import DataError, NotSupportedError
 from ..messages import for_report, message_of
-from .press import Picture, Press
+from .pictures import Picture, Renderer
 from .tables import TextTable
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def _run_of(kind: str, numbers: list[str]) -> str:
 
 
 class Document:
-    """Tables and figures are numbered as they are added. Without a press, it has no figures.
+    """Tables and figures are numbered as they are added. Without a renderer, it has no figures.
 
     Attributes
     ----------
@@ -106,8 +106,8 @@ class Document:
         By name, each table's unrounded numbers; or its text, if it has no others.
     """
 
-    def __init__(self, title: str, subtitle: str, press: Press | None = None) -> None:
-        self.title, self.subtitle, self.press = one_line(title), one_line(subtitle), press
+    def __init__(self, title: str, subtitle: str, renderer: Renderer | None = None) -> None:
+        self.title, self.subtitle, self.renderer = one_line(title), one_line(subtitle), renderer
         self.alerts: list[str] = []
         self.blocks: list[Block] = []
         #: What earlier sections have shown, for the methods to describe.
@@ -117,7 +117,7 @@ class Document:
         self._prefix = ""
 
     def add_supplement(self) -> None:
-        self.supplement = Document(f"Supplement: {self.title}", self.subtitle, self.press)
+        self.supplement = Document(f"Supplement: {self.title}", self.subtitle, self.renderer)
         self.supplement._prefix, self.supplement.files = "S", self.files
 
     @property
@@ -156,10 +156,10 @@ class Document:
 
     def figure(self, pages: Drawing | Sequence[Drawing], caption: str, name: str) -> None:
         """``pages`` is a figure, or a list of those that continue one another."""
-        if self.press is None:
+        if self.renderer is None:
             return
         pages = pages if isinstance(pages, Sequence) else [pages]
-        pictures = [self.press.take(cast("JournalFigure", page)) for page in pages]
+        pictures = [self.renderer.take(cast("JournalFigure", page)) for page in pages]
         self._add_pictures(pictures, caption, name)
 
     def _add_pictures(self, pages: Sequence[Picture], caption: str, name: str) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from ..cells.spellings import level_key
 from ..display import plural
 from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..messages import Message, Option, Remedy
+from ..options import Options
+from .repeats import MOSTLY, candidates, kind_by_header
+from .table import Table
 
 _REVIEWER = re.compile(r"(reviewer|extractor)( name)?|extracted by")
 
@@ -57,11 +61,12 @@ def _agreed_rows(
     return first
 
 
-def agreed_copies(frame: pd.DataFrame, labels: Array, cells: Array) -> Array:
-    """Which rows to keep, if the table has each reviewer's extraction as Covidence exports it."""
-    keep = np.ones(len(frame), bool)
+def drop_reviewers_copies(table: Table, options: Options) -> Table:
+    """If the table has each reviewer's extraction, as Covidence exports it."""
+    frame, labels, cells = table.frame, table.labels, table.cells
     if (column := _reviewer_column(frame)) is None:
-        return keep
+        return table
+    keep = np.ones(len(frame), bool)
     reviewers = np.array([str(name) for name in frame[column]], object)
     codes = pd.factorize(labels)[0]
     for rows in pd.Series(codes).groupby(codes).indices.values():
@@ -75,15 +80,14 @@ def agreed_copies(frame: pd.DataFrame, labels: Array, cells: Array) -> Array:
             f"{plural(int((~keep).sum()), 'row')}, of {listing(pd.unique(labels[~keep]), 10)}.",
             DroppedDataWarning,
         )
-    return keep
+    return table.without(~keep, "it is one reviewer's copy of the counts")
 
 
-def first_copies(
-    frame: pd.DataFrame, labels: Array, cells: Array, telling: Sequence[Hashable]
-) -> Array:
-    """Which rows to keep of those alike in label, counts and the ``telling`` columns."""
+def _without_repeats(table: Table, telling: Sequence[Hashable]) -> Table:
+    """The first of the rows that are alike in label, counts and the ``telling`` columns."""
+    frame, labels, cells = table.frame, table.labels, table.cells
     if pd.Index(labels).is_unique:
-        return np.ones(len(frame), bool)
+        return table
     columns = [labels, *cells.T, *(frame[name].astype(str).to_numpy() for name in telling)]
     repeats = pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
     repeats = repeats & np.isfinite(cells).any(1)
@@ -94,12 +98,24 @@ def first_copies(
             "of other patients, give them labels of their own.",
             DroppedDataWarning,
         )
-    return ~repeats
+    return table.without(repeats, "its counts repeat those of another row of its study and test")
 
 
-def without_copies(frame: pd.DataFrame, labels: Array, cells: Array) -> pd.DataFrame:
-    """Without reviewers' copies, and rows that differ from another in nothing but a row number."""
-    keep = agreed_copies(frame, labels, cells)
-    frame, labels, cells = frame[keep], labels[keep], cells[keep]
-    telling = [name for name in frame.columns if not numbers_rows(frame, name)]
-    return frame[first_copies(frame, labels, cells, telling)]
+def drop_exact_repeats(table: Table, options: Options) -> Table:
+    """A file's rows that differ from another in nothing but a row number."""
+    if not table.is_read:
+        return table
+    return _without_repeats(table, [n for n in table.frame if not numbers_rows(table.frame, n)])
+
+
+def drop_repeats_of_a_test(table: Table, options: Options) -> Table:
+    """Equal counts are two tables only if they differ in a column along which others vary."""
+    used = table.used
+    repeats = pd.DataFrame(table.cells).assign(unit=table.rows(used).units).duplicated().to_numpy()
+    if not repeats.any():
+        return table
+    distinct = table.take(~repeats)
+    found = candidates(distinct.frame, distinct.rows(used), used)
+    telling: list[Hashable] = [n for n in table.frame.columns if kind_by_header(n) == "thresholds"]
+    telling += [candidate.column for candidate in found if candidate.explains >= MOSTLY]
+    return _without_repeats(replace(table, telling=telling), [*used, *telling])

@@ -10,7 +10,7 @@ from ..cells.headers import role_of
 from ..cells.judgements import holds_judgements
 from ..errors import listing
 from ..messages import Option, Remedy, sentences
-from .repeats import Candidate, Rows, candidates, codes_of
+from .repeats import MOSTLY, NEARLY_ALL, SELDOM_SHARED, Candidate, Rows, candidates, codes_of
 
 ONE_TEST = Remedy("If they are all one test, pass ", Option("test", False), ".")
 
@@ -47,7 +47,7 @@ def _by_header(
             continue
         candidate = Candidate.of(frame, name, rows)
         if _is_prose(candidate):
-            differs = studies >= 3 and candidate.shared < 1 / 3
+            differs = studies >= 3 and candidate.shared < SELDOM_SHARED
         else:
             differs = studies >= 5 and not candidate.shared
         if differs and len(candidate.values) > 2:
@@ -73,9 +73,9 @@ def _same_groups(frame: pd.DataFrame, first: Hashable, second: Hashable) -> bool
 def _by_contents(frame: pd.DataFrame, rows: Rows, found: list[Candidate]) -> Candidate | None:
     """The column that clearly names tests, going by the repeats that it explains."""
     usable = [c for c in found if c.recurs and (codes_of(frame[c.column]) >= 0).all()]
-    rivals = [c for c in usable if c.kind == "tests" and c.explains >= 0.5]
+    rivals = [c for c in usable if c.kind == "tests" and c.explains >= MOSTLY]
     if not rivals and rows.share_patients and len(rows.repeated) > 1:
-        rivals = [c for c in usable if c.explains >= 0.9]
+        rivals = [c for c in usable if c.explains >= NEARLY_ALL]
     if not rivals or rivals[0].kind in ("thresholds", "other"):
         return None
     best = rivals[0]

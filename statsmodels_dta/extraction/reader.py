@@ -1,38 +1,31 @@
 """Find the table of studies in a reviewer's files."""
 
 import warnings
-from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Cell, File, Sheets
+from .._typing import File
 from ..cells.columns import name_key
-from ..cells.headers import CELLS, TOTALS, find_column, role_of
+from ..cells.headers import find_column
 from ..cells.numbers import as_text
 from ..cells.spellings import join_spellings, level_key
-from ..errors import AlteredDataWarning, DataError, DTAWarning, check_choice, listing, warn
-from ..messages import Message, Option, Remedy, message_of
-from .copies import without_copies
+from ..errors import DataError, DTAWarning, check_choice, listing, warn
+from ..messages import Message, Option, message_of
+from ..options import Options
 from .formats.detect import open_sheets
-from .formats.grid import MAX_ROWS, Row, Sheet, too_large
+from .formats.grid import MAX_ROWS, Sheet, too_large
 from .formats.revman import tidy_table
 from .quadas.joining import add_judgements
-from .sheets.cell_reader import CellReader
-from .sheets.counts import take_counts
-from .sheets.labels import joined_labels, label_columns
-from .sheets.layout import Unnamed, Wanted, column_names
-from .sheets.row_numbers import repeating_labels
-from .sheets.rows import body_rows, without_totals
-from .sheets.side_by_side import stack_tests
+from .sheets.stages import Reading, read_sheet
+from .stages import OF_ROWS
+from .table import Account, Table, through
 
-#: Where, in a frame's ``attrs``, the reader records the file's own headers of the labels and cells.
-HEADERS = "headers"
 Sources: TypeAlias = File | Sequence[File] | Mapping[str, File]
 
 
@@ -86,32 +79,10 @@ def read_studies(
         study  tp  fp  fn   tn  Author
     0  A 2020  45  12   5  138  A 2020
     """
-    options = Reading(sheet, columns, encoding, delimiter, decimal, round_counts, designs)
-    frame = read_table(source, options)
-    cells = frame[list(CELLS)].to_numpy(float)
-    return without_copies(frame, frame["study"].to_numpy(), cells).reset_index(drop=True)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The keywords of ``read_studies``.
-
-    With ``outcomes``, the table has those columns in place of counts. ``labelled`` says that the
-    caller will name a column of labels later.
-    """
-
-    sheet: Sheets = None
-    columns: Mapping[str, str] | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    round_counts: bool = False
-    designs: Mapping[Hashable, str] | None = None
-    outcomes: Sequence[str] = ()
-    labelled: bool = False
-
-    def wanted(self) -> Wanted:
-        return Wanted(self.outcomes, self.columns or {})
+    reading = Reading(sheet, columns, encoding, delimiter, decimal, round_counts, designs)
+    return through(OF_ROWS, read_files(source, reading), Options(source)).frame.reset_index(
+        drop=True
+    )
 
 
 def _named_sources(source: Sources) -> Mapping[str, File]:
@@ -129,30 +100,32 @@ def _named_sources(source: Sources) -> Mapping[str, File]:
     return named
 
 
-def read_table(source: Sources, options: Reading) -> pd.DataFrame:
-    if options.decimal is not None:
-        check_choice("decimal", options.decimal, (".", ","))
-    sources, frames = _named_sources(source), {}
-    beside: dict[str, dict[str, Sheet]] = {}
+def _sheets(source: Sources, reading: Reading) -> Iterator[tuple[str, Sheet]]:
+    """Each with its name, if there are several."""
+    sources = _named_sources(source)
     for file, item in sources.items():
-        with _within(file if len(sources) > 1 else ""):
-            sheets = open_sheets(
-                item, options.wanted().score, options.sheet, options.encoding, options.delimiter
-            )
+        of_file = [str(file)] if len(sources) > 1 else []
+        with _within("".join(of_file)):
+            score = reading.wanted().score
+            sheets = open_sheets(item, score, reading.sheet, reading.encoding, reading.delimiter)
         for name, content in sheets.items():
             tidy_table(content)
-            test = ", ".join([str(file)] * (len(sources) > 1) + [name] * (len(sheets) > 1))
-            with _within(test):
-                frames[test] = _read_sheet(content, options, test)
-            beside[test] = content.judgements
-    frame = _stacked(frames) if len(frames) > 1 else next(iter(frames.values()))
-    parts = np.repeat(list(frames), [len(part) for part in frames.values()])
+            yield ", ".join([*of_file, name] if len(sheets) > 1 else of_file), content
+
+
+def read_files(source: Sources, reading: Reading) -> Table:
+    """Every row of the files that has a study's results."""
+    if reading.decimal is not None:
+        check_choice("decimal", reading.decimal, (".", ","))
+    parts, beside = dict[str, Table](), dict[str, dict[str, Sheet]]()
+    for part, content in _sheets(source, reading):
+        with _within(part):
+            parts[part], beside[part] = read_sheet(content, reading, part), content.judgements
+    table = _stacked(parts) if len(parts) > 1 else next(iter(parts.values()))
     for judgements in {id(own): own for own in beside.values() if own}.values():
-        rows = np.isin(parts, [test for test, own in beside.items() if own is judgements])
-        add_judgements(frame, rows, judgements)
-    for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
-        frame[name] = join_spellings(frame[name], frame["study"])
-    return _with_designs(frame, options.designs) if options.designs else frame
+        rows = np.array([beside[place.part] is judgements for place in table.places])
+        add_judgements(table.frame, rows, judgements)
+    return through((join_levels, map_designs), table, reading)
 
 
 @contextmanager
@@ -171,128 +144,10 @@ def _within(name: object) -> Iterator[None]:
         warn(Message(f"In {str(name)!r}: ", message_of(item.message)), item.category)
 
 
-def _study_rows(content: Sheet, wanted: Wanted) -> tuple[list[str], list[Row], dict[str, str]]:
-    """The columns' names, a row for each table, and the column that plays each role."""
-    position = wanted.locate(content.rows)
-    names = column_names(content, position)
-    sets = wanted.sets(names)
-    keys = [i for _, at in sets for i in at]
-    roles = wanted.roles([n for n in names if not sets or role_of(n) not in CELLS + TOTALS])
-    keys = keys or [names.index(name) for name in wanted.outcomes or wanted.counted(roles)]
-    labelling = [names.index(roles[r]) for r in ("study", "author", "label") if r in roles]
-    rows = body_rows(content, position, keys, len(names))
-    rows = without_totals(rows, labelling, keys, not wanted.outcomes)
-    if not rows:
-        raise DataError("The file has a header but no studies below it.")
-    if len(sets) == 1:
-        names = [CELLS[keys.index(i)] if i in keys else name for i, name in enumerate(names)]
-    elif sets:
-        names, rows = stack_tests(
-            names, rows, sets, content.rows[position - 1][1] if position else []
-        )
-    if len(rows) > MAX_ROWS:
-        raise too_large(f"{MAX_ROWS:,} rows")
-    return names, rows, wanted.roles(names) if sets else roles
-
-
-def _report(content: Sheet, numbers: list[int], labels: list[Cell]) -> None:
-    for remark in content.remarks:
-        warn(remark, AlteredDataWarning)
-    for rows, message in (
-        (content.merged, "Merged cells were repeated in each row that they span, for {}."),
-        (content.hidden, "Rows that are hidden in the workbook were read too: {}."),
-        (
-            {number for number, count in Counter(numbers).items() if count > 1},
-            "Tests that stand side by side were given a row each, and the column 'test', for {}.",
-        ),
-    ):
-        if found := [
-            label for number, label in zip(numbers, labels, strict=True) if number in rows
-        ]:
-            warn(message.format(listing(dict.fromkeys(found))), AlteredDataWarning)
-
-
-def _read_sheet(content: Sheet, options: Reading, test: str) -> pd.DataFrame:
-    wanted = options.wanted()
-    names, rows, roles = _study_rows(content, wanted)
-    numbers = [number for number, _ in rows]
-    table = {
-        name: cells
-        for name, cells in zip(names, zip(*(cells for _, cells in rows), strict=True), strict=True)
-        if not isinstance(name, Unnamed) or any(cell is not None for cell in cells)
-    }
-    sources, own = label_columns(table, roles), None
-    if sources:
-        labels = joined_labels([table[name] for name in sources], numbers)
-        # Authors and years stay as covariates too.
-        if "study" in roles or isinstance(sources[0], Unnamed):
-            own = table.pop(sources[0])
-    else:
-        # Rows of different sheets that have the same number are not the same study.
-        labels = [
-            f"{test} {i + 1}" if test else i + 1
-            for i in pd.factorize(np.array(numbers))[0].tolist()
-        ]
-    _report(content, numbers, labels)
-    reader = CellReader(list(table.values()), content.delimiter, options.decimal)
-    result: dict[str, Sequence[Cell] | Array | pd.Series] = {"study": labels}
-    if not options.outcomes:
-        result |= take_counts(
-            table, roles, wanted.counted(roles), reader, labels, options.round_counts
-        )
-    for name, cells in table.items():
-        target = "design" if wanted.chosen.get("design") == name else str(name)
-        while target in result:
-            target += "_"
-        column = reader.covariate(cells, labels, name)
-        if name in content.categories and any(isinstance(value, str) for value in column):
-            order = [as_text(level).strip() for level in content.categories[name]]
-            column = column.astype(pd.CategoricalDtype(list(dict.fromkeys(order))))
-        result[target] = column
-    frame = pd.DataFrame(result)
-    if not options.labelled and "study" not in wanted.chosen:
-        sources = _relabel(frame, sources, numbers if not sources else labels, own is not None)
-    worked_from = " and ".join(name for name in wanted.counted(roles) if role_of(name) not in CELLS)
-    frame.attrs[HEADERS] = {cell: str(roles.get(cell, worked_from)) for cell in CELLS}
-    frame.attrs[HEADERS]["study"] = " and ".join(sources)
-    return frame
-
-
-def _relabel(
-    frame: pd.DataFrame, sources: list[str], labels: Sequence[Cell], was_taken: bool
-) -> list[str]:
-    """Replace labels that only number the rows. Returns the columns that the labels are now from.
-
-    ``was_taken`` says that the numbers' own column is no longer in the frame.
-    """
-    found = None
-    if set(CELLS) <= set(frame.columns):
-        cells = frame[list(CELLS)].to_numpy(float)
-        found = repeating_labels(frame.drop(columns="study"), labels, cells)
-    if found is None:
-        if not sources:
-            warn(
-                Message(
-                    "No column of study labels was recognised, so row numbers stand in, and each "
-                    "row counts as a study of its own. ",
-                    Remedy("Name one with ", Option("columns", {"study": "your header"}), "."),
-                ),
-                AlteredDataWarning,
-            )
-        return sources
-    numbered = str(sources[0]) if sources else None
-    if numbered is not None and was_taken:
-        while numbered in frame.columns:
-            numbered += "_"
-        frame[numbered] = pd.Series(list(labels), frame.index)
-    frame["study"] = pd.Series(found.labels, frame.index)
-    warn(found.statement(numbered), AlteredDataWarning)
-    return list(map(str, found.columns))
-
-
-def _stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def _stacked(tables: Mapping[str, Table]) -> Table:
     """One table, with each part's name as its test; or as its source, if it names its own tests."""
     spelling: dict[str, str] = {}
+    frames = {part: table.frame for part, table in tables.items()}
     parts = [
         frame.rename(columns=lambda name: spelling.setdefault(name_key(name), name))
         if frame.columns.map(name_key).is_unique
@@ -311,10 +166,24 @@ def _stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         is_text = any(isinstance(value, str) for value in values)
         stacked[column] = pd.Series([as_text(v) if is_text and pd.notna(v) else v for v in values])
     stacked.attrs = dict(parts[0].attrs)
-    return stacked
+    account = Account(
+        rows=tuple(row for table in tables.values() for row in table.account.rows),
+        columns=tuple(taken for table in tables.values() for taken in table.account.columns),
+    )
+    return Table(stacked, [p for table in tables.values() for p in table.places], account, True)
 
 
-def _with_designs(frame: pd.DataFrame, designs: Mapping[Hashable, str]) -> pd.DataFrame:
+def join_levels(table: Table, reading: Reading) -> Table:
+    frame = table.frame.copy()
+    for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
+        frame[name] = join_spellings(frame[name], frame["study"])
+    return replace(table, frame=frame)
+
+
+def map_designs(table: Table, reading: Reading) -> Table:
+    frame, designs = table.frame, reading.designs
+    if not designs:
+        return table
     if (column := find_column(frame.columns, "design")) is None:
         raise DataError(
             Message(
@@ -336,4 +205,5 @@ def _with_designs(frame: pd.DataFrame, designs: Mapping[Hashable, str]) -> pd.Da
                 )
             )
     meanings = {level_key(value): meaning for value, meaning in designs.items()}
-    return frame.assign(**{column: [meanings.get(level_key(v), v) for v in frame[column]]})
+    mapped = [meanings.get(level_key(value), value) for value in frame[column]]
+    return replace(table, frame=frame.assign(**{column: mapped}))

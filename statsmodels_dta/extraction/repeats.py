@@ -23,6 +23,14 @@ from .patients import group_sizes, same_patients
 #: What a column seems to hold. "other" is known to be something else, such as the reader.
 Kind: TypeAlias = Literal["tests", "thresholds", "other", "unknown"]
 
+#: Shares of the repeats that a column tells apart. A header that speaks of tests needs only the
+#: first; one that says nothing needs the second, and rows of the same patients.
+MOSTLY, NEARLY_ALL = 0.5, 0.9
+#: If fewer rows than this share their value with another study, prose describes and does not name.
+SELDOM_SHARED = 1 / 3
+#: Sizes are alike by chance in some studies, so this share of them must have the same patients.
+_SAME_PATIENTS = 0.7
+
 _OF_TESTS = re.compile(
     r"((index|imaging|diagnostic|screening|name of|type of) )*"
     r"(test|index|technique|(bio ?)?marker|assay|modalit(y|ie)|analyte|questionnaire|instrument|"
@@ -86,7 +94,7 @@ class Rows:
     def share_patients(self) -> bool:
         """Whether the rows of most units have the same numbers of diseased and healthy."""
         alike = same_patients(group_sizes(self.cells), self.units)
-        return bool(len(alike) and alike.mean() >= 0.7)
+        return bool(len(alike) and alike.mean() >= _SAME_PATIENTS)
 
     def nested(self, order: Array | None = None) -> bool:
         """Whether, along some order, the positives only rise or only fall in the same patients."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ..cells.columns import column_named, study_labels
 from ..cells.numbers import as_text, parse
 from ..cells.spellings import level_key
 from ..errors import DataError, DroppedDataWarning, listing, warn
+from .table import Table
 
 
 def _key(value: object) -> Hashable:
@@ -45,13 +47,11 @@ def _condition(frame: pd.DataFrame, text: str) -> Array:
 
 
 def select(
-    frame: pd.DataFrame,
-    where: Sequence[str],
-    exclude: Sequence[object],
-    study: Column | None = None,
-) -> tuple[pd.DataFrame, list[str]]:
-    """The rows that meet every condition and are not excluded, and notes on the rest."""
-    labels, keep, notes = study_labels(frame, study), np.ones(len(frame), bool), []
+    table: Table, where: Sequence[str], exclude: Sequence[object], study: Column | None = None
+) -> Table:
+    """The rows that meet every condition and are not excluded."""
+    frame, account = table.frame, replace(table.account, stage="select")
+    labels, keep = study_labels(frame, study), np.ones(len(frame), bool)
     tests = [(_condition(frame, text), f"not meeting {text!r}") for text in where]
     if len(exclude):
         tests.append((~matching(labels.tolist(), exclude, "as its label"), "excluded by name"))
@@ -59,8 +59,9 @@ def select(
         if (lost := keep & ~passes).any():
             count = f"{lost.sum()} of {len(frame)} rows"
             message = f"Left out, as {reason} ({count}): {listing(labels[lost].unique())}."
-            notes.append(warn(message, DroppedDataWarning))
+            warn(message, DroppedDataWarning)
+            account = account.leaving_out(table.places_of(lost), reason)
         keep &= passes
     if not keep.any():
         raise DataError("No row meets all the conditions.")
-    return frame[keep], notes
+    return replace(table.take(keep), account=account)

@@ -6,15 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._typing import Array, Optimiser, Vector
-from ..errors import (
-    ConvergenceWarning,
-    UnreliableEstimateWarning,
-    check_choice,
-    check_keywords,
-    warn,
-)
+from ..errors import UnreliableEstimateWarning, check_choice, check_keywords, warn
 from ..likelihoods.base import Likelihood
 from ..messages import BAYES, Message, Option, Remedy
 from ..messages import Model as ModelName

@@ -18,6 +18,7 @@ from ..documents.citations import CHU, Cite
 from ..errors import check_choice
 from ..fitting.problem import Problem
 from ..fitting.problem.criterion import FULL
+from ..flags import Flag
 from ..likelihoods.between import STRUCTURES
 from ..messages import Message, Option
 from ..numerics.links import get_link
@@ -32,7 +33,7 @@ from .shared.counts import (
     read_arrays,
     without_prevalence,
 )
-from .shared.registry import Flag, register
+from .shared.registry import register
 from .shared.several_covariances import LayeredProblem
 
 

@@ -8,6 +8,7 @@ from ..data.studies import Studies
 from ..documents.citations import CHEN, Cite
 from ..errors import check_choice
 from ..fitting.problem.criterion import COMPOSITE, FULL
+from ..flags import Flag
 from ..messages import Message, Model
 from ..numerics.links import get_link
 from .bivariate import BivariateGLMM, fixed_effect
@@ -21,7 +22,7 @@ from .shared.counts import (
     read_arrays,
     without_prevalence,
 )
-from .shared.registry import Flag, register
+from .shared.registry import register
 
 LikelihoodChoice: TypeAlias = Literal["composite", "full"]
 

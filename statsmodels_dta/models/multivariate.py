@@ -11,10 +11,11 @@ from ..data import effects, tables
 from ..data.studies import Studies
 from ..documents.citations import JACKSON, Cite
 from ..errors import DataError, check_choice, listing
+from ..flags import Flag, number_or_column, pair
 from ..messages import Message, Option, Remedy
 from .shared.base import DTAModel, Fallback, caller_scope
 from .shared.normal_estimators import ESTIMATORS, estimator_of, normal_problem
-from .shared.registry import Flag, number_or_column, pair, register
+from .shared.registry import register
 
 
 def _number_or_columns(words: list[str]) -> float | str | list[str]:

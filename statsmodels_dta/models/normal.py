@@ -9,12 +9,13 @@ from ..data import checks, tables
 from ..data.studies import Studies
 from ..documents.citations import REITSMA, Cite
 from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
+from ..flags import Flag
 from ..measures.descriptive import corrected_cells
 from ..messages import Message, Model, Remedy
 from .shared.base import Fallback, caller_scope
 from .shared.counts import CountModel, read_arrays
 from .shared.normal_estimators import estimator_of, normal_problem
-from .shared.registry import Flag, register
+from .shared.registry import register
 
 EstimatorChoice: TypeAlias = Literal["reml", "ml", "mm", "fixed", "pseudo"]
 

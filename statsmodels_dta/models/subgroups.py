@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .._typing import Covariates
-from ..graphics import plot_subgroups
-from ..graphics.canvas import Panels
 from ..results.results import DTAResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ..graphics.canvas import Panels
 
 
 class SubgroupResults(dict[Hashable, DTAResults]):
@@ -49,4 +49,6 @@ class SubgroupResults(dict[Hashable, DTAResults]):
         ax: Panels = None,
     ) -> Figure:
         """Estimates by subgroup; see ``graphics.plot_subgroups``."""
+        from ..graphics import plot_subgroups
+
         return plot_subgroups(self, measures=measures, exog=exog, labels=labels, alpha=alpha, ax=ax)

@@ -7,7 +7,6 @@ import pandas as pd
 
 from .._typing import Array, Column, Covariates, Numbers, Vector
 from ..data.studies import Studies
-from ..documents.presenter import Presenter
 from ..errors import NotSupportedError
 from ..fitting.estimates import Estimates, Results
 from ..fitting.fit import Fit
@@ -15,6 +14,7 @@ from ..fitting.refits import Method
 from ..measures import sroc
 from ..measures.points import Where
 from ..messages import Call, Message, Model, Remedy
+from ..summaries.presenter import Authors, Presenter, Subject
 
 #: The reference standard's accuracies that a bias analysis assumes, unless it is given others.
 SENSITIVITIES, SPECIFICITIES = (1.0, 0.95, 0.9, 0.8), (1.0, 0.95, 0.9)
@@ -52,6 +52,17 @@ class Answers(Presenter):
 
     def reduced(self, fit: Estimates | None) -> tuple[object, ...]:
         """What ``pickle`` stores."""
+        raise NotImplementedError
+
+    def report(
+        self,
+        subject: Subject,
+        form: Literal["html", "docx"],
+        title: str | None,
+        alpha: float,
+        prevalence: float | None,
+        authors: Authors,
+    ) -> bytes:
         raise NotImplementedError
 
     def score_obs(self, params: Vector) -> Array:

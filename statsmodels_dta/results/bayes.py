@@ -10,18 +10,18 @@ import pandas as pd
 
 from .._extras import require
 from .._typing import Covariates
-from ..documents.inference.posterior import ByPosterior, diagnostics
-from ..documents.model_tables import plain_names
 from ..errors import check_choice
 from ..fitting.bayes.posterior import Posterior
 from ..fitting.bayes.priors import Priors
-from ..graphics.canvas import Panels
-from ..graphics.posterior import draw_posterior
 from ..measures import beliefs
+from ..summaries.inference.posterior import ByPosterior, diagnostics
+from ..summaries.model_tables import plain_names
 from .results import DTAResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ..graphics.canvas import Panels
 
 
 class BayesResults(DTAResults):
@@ -175,6 +175,8 @@ class BayesResults(DTAResults):
         Figure
             The one that was drawn in.
         """
+        from ..graphics.posterior import draw_posterior
+
         return draw_posterior(self._posterior, parameters, plain_names(self._posterior), alpha, ax)
 
     def to_arviz(self) -> object:

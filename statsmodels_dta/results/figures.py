@@ -5,18 +5,22 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from .. import graphics
+from .._lazy import Deferred, as_method
 from .._typing import Column, Covariates
 from ..data.patterns import continuous, covariates
 from ..fitting.estimates import Results
 from ..fitting.refits import repeating
-from ..graphics.canvas import Panels
-from ..graphics.roc import StudyMarks
 from .contract import LikelihoodResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from .. import graphics
+    from ..graphics.canvas import Panels
+    from ..graphics.roc import StudyMarks
+else:
+    graphics = Deferred("statsmodels_dta.graphics")
 
 
 class FigureMethods(LikelihoodResults):
@@ -212,19 +216,19 @@ class FigureMethods(LikelihoodResults):
         fits = self._subgroups(by) or self
         return graphics.plot_predictive_values(fits, exog=exog, labels=labels, alpha=alpha, ax=ax)
 
-    plot_network = graphics.plot_network
-    plot_comparisons = graphics.plot_comparisons
-    plot_covariate = graphics.plot_covariate
-    plot_thresholds = graphics.plot_thresholds
-    plot_distributions = graphics.plot_distributions
-    plot_bias = graphics.plot_bias
-    plot_quadas = graphics.plot_quadas
-    plot_quadas_summary = graphics.plot_quadas_summary
-    plot_qq = graphics.plot_qq
-    plot_funnel = graphics.plot_funnel
-    plot_influence = graphics.plot_influence
-    plot_fagan = graphics.plot_fagan
-    plot_outcomes = graphics.plot_outcomes
+    plot_network = as_method(lambda: graphics.plot_network)
+    plot_comparisons = as_method(lambda: graphics.plot_comparisons)
+    plot_covariate = as_method(lambda: graphics.plot_covariate)
+    plot_thresholds = as_method(lambda: graphics.plot_thresholds)
+    plot_distributions = as_method(lambda: graphics.plot_distributions)
+    plot_bias = as_method(lambda: graphics.plot_bias)
+    plot_quadas = as_method(lambda: graphics.plot_quadas)
+    plot_quadas_summary = as_method(lambda: graphics.plot_quadas_summary)
+    plot_qq = as_method(lambda: graphics.plot_qq)
+    plot_funnel = as_method(lambda: graphics.plot_funnel)
+    plot_influence = as_method(lambda: graphics.plot_influence)
+    plot_fagan = as_method(lambda: graphics.plot_fagan)
+    plot_outcomes = as_method(lambda: graphics.plot_outcomes)
 
     def _subgroups(self, by: Column | None) -> Mapping[Hashable, Results] | None:
         """A fit per subgroup, unless the model's one covariate already makes those groups."""

@@ -9,12 +9,12 @@ import pandas as pd
 
 from .._typing import Array
 from ..display import MEASURE_NAMES, level, number, probability, pvalue
-from ..documents.inference import inference_of
 from ..documents.tables import TextSummary, TextTable
 from ..fitting.estimates import Estimates
 from ..fitting.fit import fit_of
 from ..measures import marginal
 from ..messages import Message
+from ..summaries.inference import inference_of
 
 
 class _Column(NamedTuple):

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import pandas as pd
 
-from ..documents.model_tables import plain_names
 from ..fitting.estimates import estimates_of
+from ..summaries.model_tables import plain_names
 from .contract import LikelihoodResults
 
 _STATISTICS = {"N": "nobs", "ll": "llf", "aic": "aic", "bic": "bic", "se_type": "cov_type"}

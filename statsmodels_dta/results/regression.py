@@ -17,13 +17,13 @@ from ..errors import check_choice
 from ..fitting.estimates import Estimates, estimates_of
 from ..fitting.fit import fit_of
 from ..fitting.refits import for_parts
-from ..graphics.canvas import Panels
-from ..graphics.cumulative import draw_cumulative
 from .answers import Answers
 from .marginal_effects import MarginalEffects
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ..graphics.canvas import Panels
 
 
 def _one_row(values: Covariates) -> dict[str, object]:
@@ -229,6 +229,8 @@ class RegressionMethods:
         Figure
             The one that was drawn in.
         """
+        from ..graphics.cumulative import draw_cumulative
+
         return draw_cumulative(
             self.cumulative(by, exog, alpha), self._estimates.wording.limits(alpha), ax
         )

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TypeVar, cast
 
 import pandas as pd
 from statsmodels.iolib.summary2 import summary_params
 
 from .._typing import Column, CovType, File, GradeTable, Json, Seed
-from ..documents import export, fit_report, summary
-from ..documents.fit_paper import Authors
-from ..documents.notes import fit_notes
-from ..documents.presenter import Presenter, Subject
-from ..documents.summary2 import FrameSummary, frame_summary
 from ..documents.tables import TextSummary
 from ..fitting.estimates import estimates_of
 from ..fitting.estimation import FitOptions, with_another_covariance
+from ..summaries import export, summary
+from ..summaries.notes import fit_notes
+from ..summaries.presenter import Authors, Presenter, Subject
+from ..summaries.summary2 import FrameSummary, frame_summary
 from ..system.files import check_suffix, write_whole
 from .curves import CurveMethods
 from .figures import FigureMethods
@@ -24,9 +23,6 @@ from .hypotheses import HypothesisMethods
 from .measures import ReviewMethods
 from .other_tables import TableSupport
 from .regression import RegressionMethods
-
-if TYPE_CHECKING:
-    pass
 
 
 class DTAResults(
@@ -220,7 +216,7 @@ class DTAResults(
         """
         check_suffix(path, "html")
         authors = Authors(condition, reference_standard, index_test, characteristics, grade)
-        html = fit_report.render(self._subject, "html", title, alpha, prevalence, authors)
+        html = self.model.report(self._subject, "html", title, alpha, prevalence, authors)
         if path is not None:
             write_whole(path, html)
         return html.decode()
@@ -250,7 +246,7 @@ class DTAResults(
         check_suffix(path, "docx")
         authors = Authors(condition, reference_standard, index_test, characteristics, grade)
         write_whole(
-            path, fit_report.render(self._subject, "docx", title, alpha, prevalence, authors)
+            path, self.model.report(self._subject, "docx", title, alpha, prevalence, authors)
         )
 
 

@@ -6,10 +6,10 @@ from typing import Literal
 import pandas as pd
 
 from ..diagnostics.model_choice import comparison_table
-from ..documents import summary
-from ..documents.regression import Below, RegressionTable, Style
 from ..fitting.estimates import Estimates, estimates_of
 from ..fitting.fit import fit_of
+from ..summaries import summary
+from ..summaries.regression import Below, RegressionTable, Style
 from .results import DTAResults
 
 

@@ -1,132 +1,26 @@
 """A whole review, from its table to its manuscript."""
 
-import io
-import os
 import textwrap
-from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import FilePath, GradeTable, Json
-from ..cells.frames import as_frame
+from .._typing import FilePath, Json
 from ..display import level, percent, with_limits
 from ..documents.tables import TextSummary, TextTable
-from ..errors import recorded
-from ..extraction.formats.detect import open_judgements
-from ..extraction.formats.grid import Sheet
-from ..extraction.reader import read_studies
-from ..fitting.bayes.priors import Priors
-from ..messages import Message, Option
+from ..errors import check_keywords
+from ..manuscript.of_review.draft import Draft
+from ..manuscript.of_review.notes import Origin
+from ..manuscript.of_review.sections import in_words
+from ..manuscript.of_review.tables import model_of
+from ..options import NAMES, Options, constructor_of
 from ..results.bayes import BayesResults
 from ..results.results import DTAResults
-from .analyses.analyses import Analyses
-from .manuscript.draft import Draft
-from .manuscript.folder import write
-from .manuscript.notes import Origin
-from .manuscript.sections import in_words
-from .manuscript.tables import model_of
-from .options import Columns, Estimation, ModelName, Numbers, Options, Quadas, Reference
-from .table.check import TableCheck
-from .table.plan import Plan
-from .table.understanding import understand
-
-
-def _understood(data: object, options: Options) -> tuple[Plan, TableCheck]:
-    with recorded() as earlier:
-        frame = read_studies(data) if isinstance(data, str | os.PathLike) else as_frame(data)
-    return understand(frame, options, earlier)
-
-
-def _judgements(quadas: Quadas, sheet: str | None = None) -> Sheet | None:
-    if isinstance(quadas, str | os.PathLike | io.IOBase):
-        return open_judgements(quadas, sheet)
-    if sheet is not None:
-        raise ValueError(
-            Message(Option("quadas_sheet"), " needs a workbook as ", Option("quadas"), ".")
-        )
-    if quadas is None or isinstance(quadas, Mapping):
-        return None
-    return open_judgements(as_frame(quadas))
-
-
-def check_table(
-    data: object,
-    test: Hashable | None = None,
-    subgroups: Columns = (),
-    prevalence: Numbers = (),
-    quadas: Quadas = None,
-    *,
-    study: Hashable | Sequence[object] | None = None,
-    without: Columns = (),
-    model: ModelName | None = None,
-    threshold: Hashable | None = None,
-    reference: Reference = None,
-    alpha: float = 0.05,
-    title: str | None = None,
-    progress: bool | None = None,
-    at: Numbers | Mapping[str, Numbers] | None = None,
-    non_evaluable: Columns | None = None,
-    estimation: Estimation = "auto",
-    priors: Priors | Mapping[str, object] | None = None,
-    compare: Columns = (),
-    comparator: Hashable | None = None,
-    condition: str | None = None,
-    reference_standard: str | None = None,
-    index_test: str | None = None,
-    characteristics: Columns | None = None,
-    grade: GradeTable | None = None,
-    quadas_sheet: str | None = None,
-) -> TableCheck:
-    """Say how ``Review`` would read a table. Nothing is fitted.
-
-    Parameters
-    ----------
-    data, test, subgroups, prevalence, quadas, study, without, model, threshold, reference, alpha
-        As in ``Review``.
-    title, progress, at, non_evaluable, estimation, priors, compare, comparator, condition
-        As in ``Review``.
-    reference_standard, index_test, characteristics, grade, quadas_sheet
-        As in ``Review``.
-
-    Returns
-    -------
-    TableCheck
-        Its ``roles`` are the columns taken, its ``doubts`` what is not clear, and ``summary()``
-        gives both as text, with the counts. Each doubt is also an ``AmbiguousDataWarning``.
-
-    Examples
-    --------
-    >>> check = dta.check_table(dta.datasets.load("simulated_review"))
-    >>> check.tests, check.doubts
-    ({'Test A': 11, 'Test B': 12, 'Test C': 9}, [])
-    """
-    options = Options(
-        test=test,
-        subgroups=subgroups,
-        prevalence=prevalence,
-        quadas=quadas if isinstance(quadas, Mapping) else None,
-        judgements=_judgements(quadas, quadas_sheet),
-        study=study,
-        without=without,
-        model=model,
-        threshold=threshold,
-        reference=reference,
-        alpha=alpha,
-        at=at,
-        non_evaluable=non_evaluable,
-        estimation=estimation,
-        priors=Priors.of(priors),
-        compare=compare,
-        comparator=comparator,
-        condition=condition,
-        reference_standard=reference_standard,
-        index_test=index_test,
-        characteristics=characteristics,
-        grade=grade,
-    )
-    return _understood(data, options)[1]
+from .analyses.analyses import AnalysesOnDemand
+from .folder import write
+from .planning import plan_of
 
 
 class Review:
@@ -207,64 +101,15 @@ class Review:
     0       23         0.71         0.96
     """
 
-    def __init__(
-        self,
-        data: object,
-        test: Hashable | None = None,
-        subgroups: Columns = (),
-        prevalence: Numbers = (),
-        quadas: Quadas = None,
-        *,
-        study: Hashable | Sequence[object] | None = None,
-        without: Columns = (),
-        model: ModelName | None = None,
-        threshold: Hashable | None = None,
-        reference: Reference = None,
-        alpha: float = 0.05,
-        title: str | None = None,
-        progress: bool | None = None,
-        at: Numbers | Mapping[str, Numbers] | None = None,
-        non_evaluable: Columns | None = None,
-        estimation: Estimation = "auto",
-        priors: Priors | Mapping[str, object] | None = None,
-        compare: Columns = (),
-        comparator: Hashable | None = None,
-        condition: str | None = None,
-        reference_standard: str | None = None,
-        index_test: str | None = None,
-        characteristics: Columns | None = None,
-        grade: GradeTable | None = None,
-        quadas_sheet: str | None = None,
-    ) -> None:
-        options = Options(
-            test=test,
-            subgroups=subgroups,
-            prevalence=prevalence,
-            quadas=quadas if isinstance(quadas, Mapping) else None,
-            judgements=_judgements(quadas, quadas_sheet),
-            study=study,
-            without=without,
-            model=model,
-            threshold=threshold,
-            reference=reference,
-            alpha=alpha,
-            at=at,
-            non_evaluable=non_evaluable,
-            estimation=estimation,
-            priors=Priors.of(priors),
-            compare=compare,
-            comparator=comparator,
-            condition=condition,
-            reference_standard=reference_standard,
-            index_test=index_test,
-            characteristics=characteristics,
-            grade=grade,
-        )
-        plan, self._check = _understood(data, options)
-        self._analyses, self.title = Analyses(plan, progress), title
+    @constructor_of(Options)
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        check_keywords("Review", keywords, NAMES)
+        options = Options(*arguments, **keywords)
+        plan, self._check = plan_of(options)
+        self._analyses, self.title = AnalysesOnDemand(plan, options.progress), options.title
         self.fits: dict[str, DTAResults] = dict(self._analyses.fits)
         self.posteriors: dict[str, BayesResults] = dict(self._analyses.posteriors)
-        citation = getattr(data, "attrs", {}).get("citation")
+        citation = getattr(options.data, "attrs", {}).get("citation")
         self._source = {"Input": str(citation)} if citation else {}
 
     def _brief(self) -> TextSummary:
@@ -395,6 +240,6 @@ class Review:
         return write(self._analyses, folder, self.title, Origin(self._check, self._source))
 
 
-def analyses_of(review: Review) -> Analyses:
+def analyses_of(review: Review) -> AnalysesOnDemand:
     """For the package's own pages, which show a review a part at a time."""
     return review._analyses

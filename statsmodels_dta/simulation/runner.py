@@ -13,10 +13,12 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._typing import Array, FilePath, Seed
 from .._version import __version__
-from ..errors import ConvergenceWarning, DTAWarning, check_alpha, check_choice, warn
+from ..display import ordered_index
+from ..errors import DTAWarning, check_alpha, check_choice, warn
 from ..fitting.fit import fit_of
 from ..measures.accuracy import SCALES, Measures
 from ..models.shared.base import DTAModel
@@ -285,10 +287,7 @@ def run(
                             draws, _draws(outcomes, reference, estimand)[:, 0], truth
                         )
     # Levels in order of appearance keep the codes sorted, which pandas needs to index quickly.
-    codes, levels = zip(
-        *(pd.factorize(pd.Index(part)) for part in zip(*rows, strict=True)), strict=True
-    )
-    index = pd.MultiIndex(levels, codes, names=["scenario", "model", "estimand"])
+    index = ordered_index(rows, ["scenario", "model", "estimand"])
     table = pd.DataFrame(list(rows.values()), index)
     table.attrs["failures"] = failures
     return table

@@ -136,3 +136,9 @@ class Progress:
             for item in items:
                 yield item
                 stage.done += 1
+
+
+def announce(word: str) -> None:
+    """On a terminal, at once. Whatever is printed next covers it."""
+    if _is_watched():
+        _line.write(word, "\r")

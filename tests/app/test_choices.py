@@ -17,7 +17,7 @@ from statsmodels_dta.app.template import template
 from statsmodels_dta.app.views import VIEWS
 from statsmodels_dta.cli import main
 from statsmodels_dta.documents.document import Table
-from statsmodels_dta.review.manuscript import folder
+from statsmodels_dta.review import folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 

@@ -10,7 +10,7 @@ import pytest
 from support import close, load, rich_review
 
 import statsmodels_dta as dta
-from statsmodels_dta.cli import main, options
+from statsmodels_dta.cli import fit_flags, main
 from statsmodels_dta.models.shared.registry import MODELS
 
 
@@ -96,7 +96,7 @@ def test_flags_reach_the_model(capsys, flags, model, formula, model_options, fit
 
 def test_every_model_option_has_a_flag():
     keywords = {keyword for model in MODELS.values() for keyword in model.formula_keywords()}
-    assert keywords - {"subset", "eval_env"} == set(options.MODEL)
+    assert keywords - {"subset", "eval_env"} == set(fit_flags.MODEL)
     assert all(set(model.flags) <= set(model.formula_keywords()) for model in MODELS.values())
 
 

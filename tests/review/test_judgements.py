@@ -9,8 +9,8 @@ import statsmodels_dta as dta
 from statsmodels_dta.cells.judgements import judgement_of
 from statsmodels_dta.cells.quadas import domain_of
 from statsmodels_dta.cli import main
-from statsmodels_dta.review.options import Options
-from statsmodels_dta.review.review import _judgements, _understood
+from statsmodels_dta.options import Options
+from statsmodels_dta.review.planning import plan_of
 
 CLEAN = pd.DataFrame(clean(), columns=["study", *CELLS])
 WORDS = ["low", "high", "unclear", "low"] * 2
@@ -19,7 +19,7 @@ WORDS = ["low", "high", "unclear", "low"] * 2
 def understood(data, table=None, **options):
     """The judgements without any fit, and all that was said."""
     with said():
-        plan, check = _understood(data, Options(judgements=_judgements(table), **options))
+        plan, check = plan_of(Options(data, **{"quadas": table} | options))
     return plan.judgements(), " ".join([*check.notes, *check.doubts])
 
 

@@ -52,7 +52,7 @@ def _whole(values: Array, labels: Labels, column: str, rounding: bool) -> Array:
             )
     if len(broken):
         told = [f"{str(labels[i])!r} ({values[i]:.10g})" for i in broken[:20]]
-        more = f" and {len(broken) - 20} more" * (len(broken) > 20)
+        more = f" and {len(broken) - 20} more" if len(broken) > 20 else ""
         warn(f"Column {column!r} was rounded for {', '.join(told)}{more}.", AlteredDataWarning)
     return np.where(values > 0, np.round(values), values)
 

@@ -114,7 +114,7 @@ def _check_total(
             f"{str(labels[i])!r} has {stated[i]:g}, and its cells sum to {summed[i]:g}"
             for i in wrong[:20]
         ]
-        more = f"; and {len(wrong) - 20} more" * (len(wrong) > 20)
+        more = f"; and {len(wrong) - 20} more" if len(wrong) > 20 else ""
         warn(
             f"Column {column!r} contradicts the cells, which were used: {'; '.join(told)}{more}. "
             "Check them.",

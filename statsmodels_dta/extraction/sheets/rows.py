@@ -1,6 +1,7 @@
 """Tell the rows of studies from footnotes, headings and totals."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,14 +40,22 @@ def _is_remark(cells: list[Cell], counts: list[Cell], below_the_table: bool) -> 
     return len(texts) == 1 or (below_the_table and (prose or bool(_FOOTNOTE.match(texts[0]))))
 
 
-def _leave_out(rows: list[Row], reason: str) -> None:
+class Sorted(NamedTuple):
+    """``left_out`` has the reason, by the row's number."""
+
+    kept: list[Row]
+    left_out: dict[int, str]
+
+
+def _leave_out(rows: list[Row], reason: str) -> dict[int, str]:
     if rows:
         texts = (" ".join(as_text(c) for c in cells if c is not None)[:50] for _, cells in rows)
         numbers = ", ".join(str(number) for number, _ in rows[:20])
         warn(f"Row {numbers} left out, as {reason}: {listing(texts)}.", DroppedDataWarning)
+    return {number: reason for number, _ in rows}
 
 
-def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> list[Row]:
+def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> Sorted:
     """The rows of studies, each as wide as the header."""
     header = content.rows[position][1]
     below = content.rows[position + 1 :]
@@ -83,25 +92,24 @@ def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> lis
         if content.delimiter and any(name is not None for name in header[len(cells) :]):
             short.append(number)
         rows.append((number, (cells + [None] * width)[:width]))
-    _leave_out(remarks, "a footnote or heading without counts")
-    _leave_out(repeats, "a repeat of the header")
-    _leave_out(continued, "its counts are merged with those above")
+    left_out = _leave_out(remarks, "a footnote or heading without counts")
+    left_out |= _leave_out(repeats, "a repeat of the header")
+    left_out |= _leave_out(continued, "its counts are merged with those above")
     if short:
         message = "has fewer cells than the header, and its last columns were read as blank"
         warn(f"Row {', '.join(map(str, short[:20]))} {message}.", DroppedDataWarning)
-    return rows
+    return Sorted(rows, left_out)
 
 
-def without_totals(rows: list[Row], labels: list[int], keys: list[int], counts: bool) -> list[Row]:
+def without_totals(rows: list[Row], labels: list[int], keys: list[int], counts: bool) -> Sorted:
     def is_named_total(cells: list[Cell]) -> bool:
         names = [cells[i] for i in labels if cells[i] is not None]
-        names = names or [cell for cell in cells[: min(keys)] if cell is not None][:1] * bool(
-            labels or min(keys) == 1
-        )
+        if not names and (labels or min(keys) == 1):
+            names = [cell for cell in cells[: min(keys)] if cell is not None][:1]
         return any(isinstance(n, str) and len(n) < 80 and _TOTAL_ROW.fullmatch(n) for n in names)
 
     named = [is_named_total(cells) for _, cells in rows]
-    _leave_out([row for row, flag in zip(rows, named, strict=True) if flag], "a total")
+    left_out = _leave_out([row for row, flag in zip(rows, named, strict=True) if flag], "a total")
     rows = [row for row, flag in zip(rows, named, strict=True) if not flag]
     if counts and len(rows) > 3:
         values = np.array(
@@ -112,5 +120,5 @@ def without_totals(rows: list[Row], labels: list[int], keys: list[int], counts: 
             float,
         )
         for i in np.flatnonzero((2 * values == values.sum(0)).all(1) & values.any(1))[-1:]:
-            _leave_out([rows.pop(i)], "its counts are the totals of the other rows")
-    return rows
+            left_out |= _leave_out([rows.pop(i)], "its counts are the totals of the other rows")
+    return Sorted(rows, left_out)

@@ -3,15 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._typing import Seed
-from ...errors import (
-    ConvergenceWarning,
-    NotSupportedError,
-    UnreliableEstimateWarning,
-    quietly,
-    warn,
-)
+from ...errors import NotSupportedError, UnreliableEstimateWarning, quietly, warn
 from ...messages import Message, Option, Remedy
 from ...system.forks import one_thread
 from ...system.progress import Progress

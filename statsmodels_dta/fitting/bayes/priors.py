@@ -3,13 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import NamedTuple, Protocol, TypeAlias, cast
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
-from scipy import stats
 
-from ..._typing import Array
+from ..._lazy import Deferred
+from ..._typing import Array, HasPriors
 from ...messages import Message, Option
+
+if TYPE_CHECKING:
+    from scipy import stats
+else:
+    stats = Deferred("scipy.stats")
 
 
 class Frozen(Protocol):
@@ -70,7 +75,7 @@ def _is_number(value: object) -> bool:
 
 def _as_sequence(given: object) -> list[object]:
     """A frozen distribution becomes its name and its arguments."""
-    if isinstance(family := getattr(given, "dist", None), stats.rv_continuous):
+    if (family := getattr(given, "dist", None)) and isinstance(family, stats.rv_continuous):
         if not hasattr(stats, family.name):
             return []
         names, held = _argument_names(family.name), vars(given)
@@ -167,7 +172,7 @@ class Priors:
         object.__setattr__(self, "given", given)
 
     @classmethod
-    def of(cls, given: "Priors | Mapping[str, object] | None") -> "Priors":
+    def of(cls, given: HasPriors | Mapping[str, object] | None) -> "Priors":
         """Priors from any of the forms that are accepted.
 
         Parameters

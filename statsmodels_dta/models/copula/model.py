@@ -9,6 +9,7 @@ from ...data.studies import Studies
 from ...documents.citations import KUSS, NIKOLOULOPOULOS, Cite
 from ...errors import check_choice
 from ...fitting.problem.criterion import COMPOSITE, FULL, Criterion
+from ...flags import Flag
 from ...likelihoods.base import Likelihood
 from ...likelihoods.copula.families import COPULAS, ROTATIONS
 from ...likelihoods.copula.joint import BetaBinomialCopula, variance_parameters
@@ -24,7 +25,7 @@ from ..shared.counts import (
     read_arrays,
     without_prevalence,
 )
-from ..shared.registry import Flag, register
+from ..shared.registry import register
 from .problem import BetaProblem
 
 _APPROXIMATE = Criterion(

@@ -6,15 +6,15 @@ import pandas as pd
 from ...diagnostics.curve_tests import curve_tests
 from ...display import number, pvalue
 from ...documents.citations import Cite
-from ...documents.comparison import curves_table
 from ...documents.document import Document
-from ...documents.model_tables import Shown, frame_table
 from ...fitting.estimates import Estimates
 from ...fitting.fit import Fit
 from ...measures import sroc
 from ...measures.curves import compare_curves
 from ...measures.points import Where, choose_points
 from ...results.answers import Answers
+from ...summaries.comparison import curves_table
+from ...summaries.model_tables import Shown, frame_table
 
 _REVMAN = ["Lambda", "Theta", "beta", "Var(accuracy)", "Var(threshold)"]
 _TESTS: dict[str, Shown] = {

@@ -13,6 +13,7 @@ from ...documents.citations import RUTTER, Cite
 from ...errors import check_choice
 from ...fitting.problem.criterion import FULL
 from ...fitting.search import search
+from ...flags import Flag
 from ...likelihoods.base import Likelihood
 from ...likelihoods.between import BetweenCovariance
 from ...likelihoods.binomial_normal.hsroc import BLOCKS, RutterGatsonis
@@ -22,7 +23,7 @@ from ...messages import Message, Option
 from ...numerics.links import get_link
 from ..shared.base import DTAModel, Fallback, caller_scope
 from ..shared.counts import LINK_FLAG, CountModel, fitted_by, refuse_extremes
-from ..shared.registry import Flag, register
+from ..shared.registry import register
 from .answers import CurveAnswers
 from .problem import SIGN, CurveProblem
 

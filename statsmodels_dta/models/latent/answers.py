@@ -6,12 +6,12 @@ import pandas as pd
 
 from ..._typing import Covariates, KnownAccuracy, Numbers
 from ...documents.document import Document, Section
-from ...documents.inference import inference_of
-from ...documents.reference import add_bias_analysis, reference_table
 from ...documents.tables import TextTable
 from ...fitting.estimates import Estimates, Model
 from ...fitting.fit import Fit, fit_of
 from ...results.answers import SENSITIVITIES, SPECIFICITIES, Answers
+from ...summaries.inference import inference_of
+from ...summaries.reference import reference_table
 from .reference import bias_analysis, reference_accuracy
 
 
@@ -49,6 +49,8 @@ class ReferenceAnswers(Answers):
         return {"reference_accuracy": table.to_dict("records")}
 
     def own_sections(self, fit: Estimates, alpha: float) -> list[Section]:
+        from ...manuscript.parts.shared_blocks import add_bias_analysis
+
         def add_accuracy(document: Document) -> None:
             document.heading("The reference standard")
             with document.if_possible():

@@ -13,6 +13,7 @@ from ...data.studies import Studies
 from ...data.syntax import split_formula
 from ...documents.citations import LIU, Cite
 from ...fitting.problem.criterion import FULL
+from ...flags import Flag, number_or_column
 from ...likelihoods.latent.studies import BLOCKS, LatentClass
 from ...messages import Message, Model, Option
 from ...numerics.links import get_link
@@ -26,7 +27,7 @@ from ..shared.counts import (
     refuse_extremes,
     without_prevalence,
 )
-from ..shared.registry import Flag, number_or_column, register
+from ..shared.registry import register
 from .answers import ReferenceAnswers
 from .problem import LatentProblem
 

@@ -25,6 +25,7 @@ from ...data.studies import VARIANCE, Studies
 from ...documents.citations import CHU, NYAGA, Cite
 from ...errors import TooFewStudiesError, check_choice
 from ...fitting.problem.criterion import FULL
+from ...flags import Flag
 from ...likelihoods.base import Likelihood
 from ...likelihoods.between import STRUCTURES, BetweenCovariance
 from ...likelihoods.binomial_normal.multilevel import Multilevel
@@ -44,7 +45,7 @@ from ..shared.counts import (
     read_arrays,
     without_prevalence,
 )
-from ..shared.registry import Flag, register
+from ..shared.registry import register
 from ..shared.several_covariances import is_of_tables
 from .problem import MultilevelProblem
 

@@ -7,23 +7,13 @@ from functools import cache
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 import patsy
 from statsmodels.base.model import GenericLikelihoodModel
 
-from ..._typing import Array, Column, Covariates, CovType, Optimiser, Scope, Seed, Vector
+from ..._typing import Array, Column, CovType, Optimiser, Scope, Seed, Vector
 from ...data.studies import Studies
 from ...display import plural
-from ...documents.summary import formula_text
-from ...errors import (
-    DataError,
-    FallbackWarning,
-    NotSupportedError,
-    TooFewStudiesError,
-    check_keywords,
-    quietly,
-    warn,
-)
+from ...errors import DataError, FallbackWarning, TooFewStudiesError, check_keywords, quietly, warn
 from ...fitting.bayes.estimation import posterior, whole_seed
 from ...fitting.bayes.normal_scores import applicable
 from ...fitting.bayes.posterior import BayesOptions
@@ -36,15 +26,17 @@ from ...fitting.problem import Problem
 from ...fitting.refits import Method
 from ...fitting.search import MAXITER
 from ...fitting.wald import Hypothesis
-from ...measures import prediction
+from ...flags import Flag
 from ...messages import Message, message_of, without_advice
 from ...results.answers import Answers
 from ...results.bayes import BayesResults
 from ...results.results import DTAResults, with_notes
+from ...summaries.presenter import Authors, Subject
+from ...summaries.summary import formula_text
 from ...system.progress import Progress
 from ..subgroups import SubgroupResults
 from . import persistence
-from .registry import Flag
+from .likelihood_methods import LikelihoodMethods
 
 Self = TypeVar("Self", bound="DTAModel")
 
@@ -83,7 +75,7 @@ class Part(NamedTuple):
     fallback: Message | None
 
 
-class DTAModel(Answers, GenericLikelihoodModel):
+class DTAModel(LikelihoodMethods, Answers):
     """Base class. A subclass builds a ``Problem`` and passes it here with its options."""
 
     #: How the command line offers each keyword of ``from_formula``.
@@ -157,138 +149,6 @@ class DTAModel(Answers, GenericLikelihoodModel):
 
     def rebuilt(self: Self, studies: Studies) -> Self:
         return self.of(studies, self.options)
-
-    def loglikeobs(self, params: Vector) -> Array:
-        """The log-likelihood of each study.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
-
-        Returns
-        -------
-        ndarray
-            A value for each study.
-        """
-        return self.problem.likelihood.accurate(self.problem.working(params)).loglike_obs
-
-    def loglike(self, params: Vector) -> float:
-        """The log-likelihood.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
-
-        Returns
-        -------
-        float
-            The sum over the studies.
-        """
-        return float(self.loglikeobs(params).sum())
-
-    def nloglikeobs(self, params: Vector) -> Array:
-        return -self.loglikeobs(params)
-
-    def score_obs(self, params: Vector) -> Array:
-        """The gradient of each study's log-likelihood.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
-
-        Returns
-        -------
-        ndarray
-            Studies by parameters.
-        """
-        return self.problem.terms(params).score_obs
-
-    def score(self, params: Vector) -> Array:
-        """The gradient of the log-likelihood.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
-
-        Returns
-        -------
-        ndarray
-            A value for each parameter.
-        """
-        return self.problem.terms(params).gradient
-
-    def hessian(self, params: Vector) -> Array:
-        """The second derivatives of the log-likelihood.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
-
-        Returns
-        -------
-        ndarray
-            Parameters by parameters.
-        """
-        return self.problem.terms(params).hessian
-
-    def information(self, params: Vector) -> Array:
-        """The observed information.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
-
-        Returns
-        -------
-        ndarray
-            The negative of the Hessian.
-        """
-        return -self.hessian(params)
-
-    def hessian_factor(self, *args: object, **kwargs: object) -> Array:
-        raise NotSupportedError(
-            "A model with several margins has no Hessian factor; use hessian()."
-        )
-
-    def expandparams(self, params: Vector) -> Array:
-        raise NotSupportedError("These models do not support holding parameters fixed.")
-
-    reduceparams = expandparams
-
-    @property
-    def start_params(self) -> Array:
-        """Where ``fit`` starts by default."""
-        return self.problem.report(self.problem.likelihood.start())
-
-    def predict(
-        self,
-        params: Vector,
-        exog: Covariates | None = None,
-        which: Literal["mean", "linear"] = "mean",
-        transform: bool = True,
-    ) -> pd.DataFrame:
-        """The typical study's values, under some parameters.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
-        exog, which, transform
-            As in the results' ``predict``.
-
-        Returns
-        -------
-        DataFrame
-            A column for each margin.
-        """
-        points = prediction.prediction_points(self.problem, exog, transform)
-        return prediction.predict(self.problem, params, points, which)
 
     def fit(
         self,
@@ -501,6 +361,19 @@ class DTAModel(Answers, GenericLikelihoodModel):
         return {
             level: estimates_of(results) for level, results in self.subgroups(by, options).items()
         }
+
+    def report(
+        self,
+        subject: Subject,
+        form: Literal["html", "docx"],
+        title: str | None,
+        alpha: float,
+        prevalence: float | None,
+        authors: Authors,
+    ) -> bytes:
+        from ...manuscript.of_fit.sections import render
+
+        return render(subject, form, title, alpha, prevalence, authors)
 
     def reduced(self, fit: Estimates | None) -> tuple[object, ...]:
         return persistence.reduced(self, fit)

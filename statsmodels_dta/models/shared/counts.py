@@ -12,6 +12,7 @@ from ...data.studies import VARIANCE, Studies
 from ...errors import DataError, ExtremeMarginWarning, check_choice, warn
 from ...fitting.problem import Problem
 from ...fitting.problem.criterion import FULL, Criterion
+from ...flags import Flag
 from ...likelihoods.base import Certain, Likelihood, Parameter
 from ...likelihoods.between import BetweenCovariance
 from ...likelihoods.binomial_normal.studies import BinomialNormal
@@ -19,7 +20,6 @@ from ...likelihoods.random_effects import Covariances
 from ...messages import MARGINS, Message, Model, Option, Remedy
 from ...numerics.links import LINKS, Link
 from .base import DTAModel
-from .registry import Flag
 
 FIXED_EFFECT = Message(
     "a fixed-effect model: ", Model("BivariateGLMM", Option("cov_struct", "fixed"))

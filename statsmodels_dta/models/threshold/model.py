@@ -10,19 +10,19 @@ from ...cells.columns import BY_HEADER, BY_LABEL
 from ...data import checks, tables, threshold_counts
 from ...data.studies import Studies
 from ...documents.citations import HOYER, Cite
-from ...documents.comparison import optimum_table
 from ...documents.document import Document
-from ...documents.sections import add_thresholds
 from ...errors import DataError, TooFewStudiesError, check_choice
 from ...fitting.estimates import Estimates
 from ...fitting.problem.criterion import FULL
+from ...flags import Flag
 from ...likelihoods.threshold.axis import TRANSFORMS, Axis
 from ...likelihoods.threshold.studies import BLOCKS, LocationScale
 from ...messages import Message, Option, Remedy
 from ...numerics.links import get_link
+from ...summaries.comparison import optimum_table
 from ..shared.base import DTAModel, Fallback, caller_scope
 from ..shared.counts import LINK_FLAG, CountModel, fitted_by, refuse_extremes
-from ..shared.registry import Flag, register
+from ..shared.registry import register
 from .problem import ThresholdProblem
 
 _DIRECTIONS, _RANDOM = {"high": 1, "low": -1}, ("location-scale", "location")
@@ -268,6 +268,8 @@ class ThresholdGLMM(CountModel):
         return "Coefficients"
 
     def add_to_accuracy(self, document: Document, fit: Estimates, alpha: float) -> None:
+        from ...manuscript.parts.shared_blocks import add_thresholds
+
         document.table(optimum_table(fit, alpha))
         add_thresholds(document, fit, alpha)
 

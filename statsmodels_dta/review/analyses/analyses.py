@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..._typing import Json
 from ..._version import __version__
-from ...documents.export import FORMAT_VERSION, plain
 from ...errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWarning, quietly, warn
 from ...fitting import lopsided
 from ...fitting.fit import fit_of
@@ -17,16 +16,18 @@ from ...messages import Message
 from ...results.answers import SENSITIVITIES, SPECIFICITIES
 from ...results.bayes import BayesResults, under_other_priors
 from ...results.results import DTAResults, with_notes
+from ...results.review.analyses import Adjusted, Comparisons
+from ...results.review.plan import Plan
+from ...results.review.sensitivity import table_of
+from ...results.review.summary import ESTIMATES, FEWEST, Summary
+from ...summaries.export import FORMAT_VERSION, plain
 from ...system.progress import Progress
-from ..table.plan import Plan
 from . import findings, robustness, subgroups
 from .approach import Approach
 from .by_threshold import Thresholds
-from .comparisons import Comparisons, comparable_rows, comparator_of, compare_tests
+from .comparisons import comparable_rows, comparator_of, compare_tests
 from .curves import Curves
 from .posteriors import Reporter
-from .subgroups import Adjusted
-from .summaries import ESTIMATES, FEWEST, Summary
 
 
 def _approach(plan: Plan) -> Approach:
@@ -35,8 +36,8 @@ def _approach(plan: Plan) -> Approach:
     return Curves() if plan.model == "hsroc" else Approach()
 
 
-class Analyses:
-    """The layers that write a review read this; users read ``Review``."""
+class AnalysesOnDemand:
+    """What the manuscript reads as ``Analyses``. Users read ``Review``."""
 
     def __init__(self, plan: Plan, progress: bool | None) -> None:
         self.plan, self.approach, self.progress = plan, _approach(plan), Progress(progress)
@@ -48,7 +49,6 @@ class Analyses:
         for name, summary in self.summaries.items():
             noted = self._with_warnings(name, summary, len(rows[name]))
             self.summaries[name] = replace(summary, replaced=noted) if summary.replaced else noted
-        #: What the tables report for each test; then the fits by likelihood, and the posteriors.
         self.reported = {k: s.results for k, s in self.summaries.items() if s.results is not None}
         self.fits = {
             k: self.summaries[k].by_likelihood.results or own for k, own in self.reported.items()
@@ -92,7 +92,7 @@ class Analyses:
     def _comparable(self) -> dict[str, pd.DataFrame]:
         return comparable_rows(self.plan, self.approach, self.summaries)
 
-    @property
+    @cached_property
     def comparator(self) -> str | None:
         return comparator_of(self.plan, self._comparable)
 
@@ -140,13 +140,12 @@ class Analyses:
         }
 
     def results_of(self, analysis: str) -> dict[str, DTAResults]:
-        """Those of one sensitivity analysis, by test."""
         found = {name: own.get(analysis) for name, own in self.robustness.items()}
         return {name: s.results for name, s in found.items() if s and s.results is not None}
 
     @cached_property
     def robustness_table(self) -> pd.DataFrame:
-        return robustness.table_of(self.robustness, self.plan.alpha)
+        return table_of(self.robustness, self.plan.alpha)
 
     @cached_property
     def prior_sensitivity(self) -> pd.DataFrame:

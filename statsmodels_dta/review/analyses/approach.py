@@ -13,19 +13,22 @@ from ...cells.columns import design_word
 from ...cells.headers import find_column
 from ...data.remarks import term_for
 from ...diagnostics.equal_variances import unequal_variances
-from ...documents.document import Document
+from ...display import MEASURES
 from ...fitting.fit import fit_of
+from ...messages import sentences
 from ...models.bivariate import BivariateGLMM
 from ...models.copula import CopulaBetaBinomial
 from ...models.hybrid import HybridGLMM
 from ...models.normal import BivariateNormal
 from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
-from ..table.plan import with_levels
+from ...results.review.analyses import Effect, Presentation
+from ...results.review.plan import with_levels
+from ...results.review.summary import Summary
 from .attempts import NoFit, attempt, corrections, random_effects_model
 from .groups import fit_groups
 from .margins import CELLS_OF, Counts, alone
-from .summaries import MEASURES, Summary, joined, summarise
+from .summaries import summarise
 
 
 class OtherModel(NamedTuple):
@@ -59,14 +62,6 @@ class Contrasts:
     corrections: list[str] = field(default_factory=list)
 
 
-class Effect(NamedTuple):
-    """A covariate's p-values in the first two blocks of a regression, and then in both."""
-
-    regression: DTAResults | None
-    pvalues: list[float]
-    note: str
-
-
 def pvalues_of(results: DTAResults) -> list[float]:
     problem, identity = fit_of(results).problem, np.eye(len(results.params))
     first, second = (
@@ -77,20 +72,9 @@ def pvalues_of(results: DTAResults) -> list[float]:
     return [float(results.wald_test(identity[own]).pvalue) if own else np.nan for own in tested]
 
 
-class Approach:
-    #: Whether the result is a point, which the figures can then show.
-    has_point: ClassVar[bool] = True
+class Approach(Presentation):
     #: The rows of each comparison of two tests.
     kinds: ClassVar[list[str]] = [f"{m}_{k}" for m in MEASURES for k in ("difference", "ratio")]
-    #: What subgroups may differ in, by the block of coefficients that says so.
-    tested: ClassVar[dict[str, str]] = {"sens": "sensitivity", "spec": "specificity"}
-    #: Sentences for the methods: on the summaries, the comparisons and the subgroups.
-    summary_methods = ""
-    comparison_methods = ""
-    subgroup_methods = (
-        "Differences were tested by meta-regression in which each subgroup had its own variances, "
-        "and trends with common ones, using F tests."
-    )
 
     def for_test(self, name: str) -> "Approach":
         """The approach with whatever is particular to one test."""
@@ -137,7 +121,7 @@ class Approach:
                 pvalues[i], pvalues[2] = own[i], own[2]
                 said += [*fit.cautions.values(), *corrections(fit.results)]
         whole = groups.joint.results if groups.joint and groups.joint.levels == names else None
-        return Effect(whole, pvalues, joined(*dict.fromkeys([*groups.notes, *said])))
+        return Effect(whole, pvalues, sentences(dict.fromkeys([*groups.notes, *said])))
 
     def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
         """With common variances. ``own`` has the formula of a single block."""
@@ -148,7 +132,7 @@ class Approach:
         formula, pvalues = f"~ {term_for(column)}", [np.nan] * 3
         try:
             results = self.regress(rows, formula)
-            return Effect(results, pvalues_of(results), joined(*corrections(results)))
+            return Effect(results, pvalues_of(results), sentences(corrections(results)))
         except NoFit as reason:
             why = str(reason)
         for i, margin in enumerate(CELLS_OF):
@@ -167,14 +151,6 @@ class Approach:
             models["Hybrid model, with prevalence"] = OtherModel("hybrid", HybridGLMM)
         return models
 
-    def add_findings(
-        self, document: Document, summaries: Mapping[str, Summary], alpha: float
-    ) -> None:
-        """Whatever goes with the summary of findings."""
-
-    def add_figures(self, document: Document, name: str, summary: Summary, alpha: float) -> None:
-        """Whatever goes with a test's forest plot."""
-
 
 class CommonVariances(Approach):
     """For a model that has no variance by level, and so must say if the subgroups need one."""
@@ -188,7 +164,7 @@ class CommonVariances(Approach):
         formula = f"~ {term_for(column)}"
         try:
             results = self.regress(rows, formula)
-            return Effect(results, pvalues_of(results), joined(*corrections(results)))
+            return Effect(results, pvalues_of(results), sentences(corrections(results)))
         except NoFit as reason:
             why = str(reason)
         for block, name in self.tested.items():
@@ -202,4 +178,4 @@ class CommonVariances(Approach):
         if effect.regression is None:
             return effect
         caution = unequal_variances(fit_of(effect.regression), column)
-        return effect._replace(note=joined(effect.note, caution))
+        return effect._replace(note=sentences([effect.note, caution]))

@@ -16,11 +16,7 @@ from ...models.bivariate import BivariateGLMM
 from ...models.multilevel import MultilevelGLMM
 from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
-
-CLUSTERED = (
-    "Some studies gave several tables for one test or subgroup, as for several readers, so the "
-    "standard errors are clustered by study."
-)
+from ...results.review.analyses import CLUSTERED
 
 
 class NoFit(Exception):

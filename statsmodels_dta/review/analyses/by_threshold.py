@@ -7,21 +7,24 @@ import numpy as np
 import pandas as pd
 
 from ...display import plural
-from ...documents.comparison import optimum_table, optimum_title
 from ...documents.document import Document
-from ...documents.sections import add_thresholds
 from ...documents.tables import TextTable
 from ...errors import quietly
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
+from ...manuscript.parts.shared_blocks import add_thresholds
 from ...measures.best_threshold import covariate_points, reportable
+from ...messages import sentences
 from ...models.shared.base import DTAModel
 from ...models.threshold import ThresholdGLMM
 from ...results.results import DTAResults
-from ..table.plan import Scale
-from .approach import Approach, CommonVariances, Effect
+from ...results.review.analyses import Effect
+from ...results.review.plan import Scale
+from ...results.review.summary import Summary, wording_of
+from ...summaries.comparison import optimum_table, optimum_title
+from .approach import Approach, CommonVariances
 from .attempts import NoFit, attempt
-from .summaries import Summary, joined, summarise, wording_of
+from .summaries import summarise
 
 #: Two thresholds are alike if the model's sensitivity and specificity differ by no more than this.
 _NEAR = 0.05
@@ -97,7 +100,7 @@ class Thresholds(CommonVariances):
                 reason = (
                     f"The studies do not report several thresholds, so none was read at {at[0]:g}."
                 )
-                return replace(point, reason=joined(reason, point.reason), setting=reason)
+                return replace(point, reason=sentences([reason, point.reason]), setting=reason)
             return point
         try:
             results, caution = self._fit(rows, "~ 1")
@@ -121,7 +124,7 @@ class Thresholds(CommonVariances):
                     f" No study reports a threshold as far out as {value:g}, so that estimate "
                     "rests on the model's tails."
                 )
-        reason = joined(setting, caution)
+        reason = sentences([setting, caution])
         return Summary(
             rows, results, "threshold", reason, None, first, tuple(others), setting=setting
         )

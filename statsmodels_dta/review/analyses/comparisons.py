@@ -2,47 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...display import MEASURES
 from ...errors import listing
 from ...fitting.fit import fit_of
 from ...measures.network import networks
 from ...messages import MODEL_NAMES
-from ...results.results import DTAResults
+from ...results.review.analyses import WITHIN, Comparisons, Pair
+from ...results.review.plan import Plan
+from ...results.review.summary import FEWEST, Summary, largest_tables
 from ...system.progress import Progress
-from ..table.plan import Plan
 from .approach import Approach, Contrast, Contrasts
 from .attempts import random_effects_model
 from .margins import CELLS_OF, Counts
-from .summaries import FEWEST, MEASURES, Summary, largest_tables
 
 COLUMNS = ["test", "versus", "measure", "estimate", "lower", "upper", "pvalue", "direct_studies"]
 COLUMNS += ["direct", "direct_lower", "direct_upper", "direct_model", "note"]
-#: The ``direct_model`` of a difference that no model gave.
-WITHIN = "within studies"
 #: A joint model's time grows with the cube of the number of tests.
 MOST_TOGETHER = 16
 _MOST_WITHOUT_COMPARATOR = 4
-
-
-class Pair(NamedTuple):
-    versus: str
-    test: str
-
-
-class Comparisons(NamedTuple):
-    table: pd.DataFrame
-    network: DTAResults | None
-    #: The fits of the head-to-head studies, by pair of tests.
-    pairs: dict[Pair, DTAResults]
-    notes: list[str]
-    #: Whether some comparison is from a model of one measure alone.
-    singly: bool = False
-    #: What was done to the standard errors of any of them.
-    corrections: Sequence[str] = ()
 
 
 def within_studies(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:

@@ -14,26 +14,18 @@ from ...documents.tables import TextTable
 from ...errors import listing
 from ...fitting.fit import fit_of
 from ...measures.curves import compare_curves, quartiles
+from ...messages import sentences
 from ...models.hsroc import HSROC
 from ...models.normal import BivariateNormal
 from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
-from ..table.plan import split, with_levels
+from ...results.review.plan import split, with_levels
+from ...results.review.summary import FEWEST, FIXED, Summary, largest_tables, wording_of
 from .approach import CommonVariances, Contrast, Contrasts, OtherModel
 from .attempts import NoFit, attempt, corrections
 from .groups import GroupFit
 from .margins import CELLS_OF, Counts
-from .summaries import (
-    FEWEST,
-    FIXED,
-    NARROW,
-    Summary,
-    joined,
-    largest_tables,
-    summarise,
-    unused,
-    wording_of,
-)
+from .summaries import NARROW, summarise, unused
 
 _SYMMETRIC = {"shape_formula": "~ 0"}
 
@@ -93,7 +85,12 @@ class Curves(CommonVariances):
             )
         at = (like and like.specificity) or float(quartiles(fit_of(results))[1])
         return Summary(
-            rows, results, model, joined(reason, unused(rows)), specificity=at, setting=unused(rows)
+            rows,
+            results,
+            model,
+            sentences([reason, unused(rows)]),
+            specificity=at,
+            setting=unused(rows),
         )
 
     def with_priors(self, summary: Summary) -> DTAModel:

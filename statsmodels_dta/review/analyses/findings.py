@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...documents.paper.finding import RATIOS
-from ..table.plan import Plan, patients
-from .non_evaluable import RATES, rates
-from .summaries import Summary
+from ...manuscript.parts.finding import RATIOS
+from ...results.review.non_evaluable import RATES, rates
+from ...results.review.plan import Plan, patients
+from ...results.review.summary import ENDS, Summary
 
-ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 #: What is given at each prevalence: the cells per 1,000 patients, then the predictive values.
 OUTCOMES = ("tp", "fn", "fp", "tn", "ppv", "npv")
 

@@ -17,7 +17,7 @@ from ...fitting.fit import fit_of
 from ...measures.comparison import compare
 from ...measures.points import Points, level_points
 from ...results.results import DTAResults
-from ..table.plan import split, with_levels
+from ...results.review.plan import split, with_levels
 from .attempts import NoFit, attempt, random_effects_model
 from .margins import CELLS_OF, Counts, alone
 

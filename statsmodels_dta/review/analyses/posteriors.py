@@ -12,15 +12,15 @@ from ...display import capitalised, plural
 from ...fitting.bayes.priors import Priors
 from ...fitting.fit import fit_of
 from ...fitting.lopsided import TOO_NARROW, relative_width
-from ...messages import MODEL_NAMES
+from ...messages import MODEL_NAMES, sentences
 from ...models.latent import LatentClassGLMM
 from ...models.shared.base import DTAModel
 from ...results.bayes import BayesResults
-from ..table.plan import Plan
+from ...results.review.plan import Plan
+from ...results.review.summary import FAILED, Summary, largest_tables
 from .approach import Approach
 from .attempts import NoFit, trying
 from .margins import CELLS_OF, Counts
-from .summaries import FAILED, Summary, joined, largest_tables
 
 #: With no more studies than this, the likelihood's interval is too narrow or uselessly wide.
 _FEW = 3
@@ -155,7 +155,7 @@ class Reporter:
         what = f"the {found.model} model's Bayesian posterior is reported, with credible intervals."
         if why:
             what = f"{why}, so {what}"
-        return replace(found, reason=joined(summary.setting, capitalised(what)))
+        return replace(found, reason=sentences([summary.setting, capitalised(what)]))
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
         return self.reported(self.approach.summarise(rows, like))

@@ -1,6 +1,6 @@
 """Sensitivity analyses: a test's summary without some studies, and under other models."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import pandas as pd
@@ -8,35 +8,34 @@ import pandas as pd
 from ..._typing import Array
 from ...diagnostics.influence import influential_studies
 from ...display import plural
-from ...documents.model_tables import plain_names
 from ...errors import NotSupportedError, listing, quietly
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
-from ...messages import for_report
+from ...messages import for_report, sentences
 from ...models.latent import LatentClassGLMM
-from ..table.plan import high_risk
+from ...results.review.analyses import Subgroups
+from ...results.review.non_evaluable import counted_as_wrong
+from ...results.review.plan import high_risk
+from ...results.review.sensitivity import (
+    BY_LIKELIHOOD,
+    HIGH_RISK,
+    IMPERFECT,
+    INFLUENTIAL,
+    INTENTION,
+    MAIN,
+    NAMED,
+    POSTERIOR,
+    REFERENCE_PRIORS,
+    moves,
+)
+from ...results.review.summary import FAILED, FEWEST, Summary, largest_tables
+from ...summaries.model_tables import plain_names
 from .approach import Approach, OtherModel
 from .attempts import NoFit, attempt
-from .non_evaluable import counted_as_wrong
 from .posteriors import Reporter
-from .subgroups import Subgroups
-from .summaries import ESTIMATES, FAILED, FEWEST, MEASURES, Summary, joined, largest_tables
 
-MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
-HIGH_RISK, INFLUENTIAL = "Without high-risk studies", "Without influential studies"
-INTENTION, NAMED = "Intention to diagnose", "Without the named studies"
-BY_LIKELIHOOD, POSTERIOR = "By maximum likelihood", "Bayesian posterior"
-REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
 #: Up to this many studies, the posterior is worth setting beside the likelihood's answer.
 _SOME = 5
-#: An estimate is far from the main one if it moves by the first, or by the second and out of the
-#: main interval.
-_FAR, _FAR_IF_OUTSIDE = 0.05, 0.01
-FAR_MEANS = (
-    "A sensitivity analysis was taken to change a result if it moved it by more than "
-    f"{100 * _FAR:g} "
-    f"percentage points, or by more than {100 * _FAR_IF_OUTSIDE:g} and out of its interval."
-)
 
 
 def _influential(main: Summary) -> Array:
@@ -67,7 +66,7 @@ def _without(reporter: Reporter, main: Summary, left_out: Array) -> Summary:
 def _under(other: OtherModel, main: Summary, single: pd.DataFrame, note: str) -> Summary:
     try:
         results = attempt(other.model, single, **other.options)
-        said = joined(note, *map(for_report, fit_of(results).cautions))
+        said = sentences([note, *map(for_report, fit_of(results).cautions)])
         found = Summary(single, results, other.name, said, main.specificity)
         found.measures()
     except NoFit as reason:
@@ -100,7 +99,7 @@ def _other_models(reporter: Reporter, main: Summary) -> dict[str, Summary]:
     if len(single) < len(main.rows):
         note = "One table of each study was used."
     if main.threshold is not None:
-        note = joined(note, "Only those near the threshold count.")
+        note = sentences([note, "Only those near the threshold count."])
     if note and approach.has_point:
         found["One table from each study"] = replace(
             replace(reporter, approach=Approach()).summarise(single), reason=note
@@ -123,17 +122,6 @@ def _boundary(summary: Summary) -> str:
     return f"It ended on a boundary ({'; '.join(held[:2])}{more})."
 
 
-def moves(summary: Summary, main: Summary, alpha: float) -> dict[str, float]:
-    """The measures that are far from the main result, and by how much."""
-    own, usual, found = summary.estimates(alpha), main.estimates(alpha), {}
-    for name in MEASURES:
-        gap = own[name] - usual[name]
-        inside = usual[f"{name}_lower"] <= own[name] <= usual[f"{name}_upper"]
-        if abs(gap) > (_FAR if inside else _FAR_IF_OUTSIDE):
-            found[name] = gap
-    return found
-
-
 def _distance(summary: Summary, main: Summary, alpha: float) -> str:
     said = [
         f"{name} is {100 * abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
@@ -145,7 +133,9 @@ def _distance(summary: Summary, main: Summary, alpha: float) -> str:
 def _with_cautions(summary: Summary, main: Summary, alpha: float) -> Summary:
     if summary.results is None or summary.results is main.results:
         return summary
-    return replace(summary, cautions=joined(_distance(summary, main, alpha), _boundary(summary)))
+    return replace(
+        summary, cautions=sentences([_distance(summary, main, alpha), _boundary(summary)])
+    )
 
 
 def without_named(reporter: Reporter, main: Summary, labels: Collection[str]) -> Summary:
@@ -185,21 +175,3 @@ def analyses_of(reporter: Reporter, main: Summary) -> dict[str, Summary]:
     if reporter.has_reference_priors:
         found[REFERENCE_PRIORS] = reporter.imperfect(main)
     return {name: _with_cautions(summary, main, plan.alpha) for name, summary in found.items()}
-
-
-def table_of(by_test: Mapping[str, Mapping[str, Summary]], alpha: float) -> pd.DataFrame:
-    lines = [
-        [
-            test,
-            name,
-            s.studies,
-            s.model,
-            *s.estimates(alpha).values(),
-            joined(s.cautions, s.reason),
-            s.estimation,
-        ]
-        for test, analyses in by_test.items()
-        for name, s in analyses.items()
-    ]
-    columns = ["test", "analysis", "studies", "model", *ESTIMATES, "note", "estimation"]
-    return pd.DataFrame(lines, columns=columns)

@@ -1,21 +1,16 @@
 """Each test's subgroups, with a test for a difference between them."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...data.remarks import term_for
 from ...errors import listing
-from ...results.results import DTAResults
-from ..table.plan import split, with_levels
-from .approach import Approach, Effect
+from ...messages import sentences
+from ...results.review.analyses import Adjusted, Effect, Subgroups, tested
+from ...results.review.plan import split, with_levels
+from ...results.review.summary import ESTIMATES, Summary
+from .approach import Approach
 from .attempts import NoFit, corrections
 from .posteriors import Reporter
-from .summaries import ESTIMATES, Summary, joined
-
-
-def tested(approach: Approach) -> list[str]:
-    return [*approach.tested.values(), "both"]
 
 
 def columns(approach: Approach) -> list[str]:
@@ -31,36 +26,6 @@ def columns(approach: Approach) -> list[str]:
         "note",
         "estimation",
     ]
-
-
-class Subgroups(NamedTuple):
-    """One test by one covariate. A trend has no ``levels``."""
-
-    test: str
-    covariate: str
-    studies: int
-    levels: dict[str, Summary]
-    effect: Effect
-
-    def lines(self, alpha: float) -> list[list[object]]:
-        start, end = [self.test, self.covariate], [*self.effect.pvalues, self.effect.note]
-        if not self.levels:
-            model = "" if np.isnan(self.effect.pvalues).all() else "regression"
-            return [
-                [*start, "", self.studies, model, *[np.nan] * len(ESTIMATES), *end, "likelihood"]
-            ]
-        return [
-            [
-                *start,
-                name,
-                part.studies,
-                part.model,
-                *part.estimates(alpha).values(),
-                *end,
-                part.estimation,
-            ]
-            for name, part in self.levels.items()
-        ]
 
 
 def subgroups_of(reporter: Reporter, test: str, main: Summary, column: str) -> Subgroups:
@@ -83,15 +48,8 @@ def subgroups_of(reporter: Reporter, test: str, main: Summary, column: str) -> S
         effect = approach.subgroup_effect(rows, column, list(parts))
     else:
         effect = approach.trend(rows, column)
-    effect = effect._replace(note=joined(*said, effect.note))
+    effect = effect._replace(note=sentences([*said, effect.note]))
     return Subgroups(test, column, rows["study"].nunique(), levels, effect)
-
-
-class Adjusted(NamedTuple):
-    """A test's regression on all the covariates together; and what to say of it, or of its lack."""
-
-    regression: DTAResults | None
-    note: str
 
 
 def adjusted(reporter: Reporter, main: Summary) -> Adjusted:
@@ -111,4 +69,6 @@ def adjusted(reporter: Reporter, main: Summary) -> Adjusted:
     except NoFit as reason:
         return Adjusted(None, f"The covariates could not be fitted together. {reason}")
     said += corrections(results)
-    return Adjusted(results, joined("The joint model has one variance for all the studies.", *said))
+    return Adjusted(
+        results, sentences(["The joint model has one variance for all the studies.", *said])
+    )

@@ -1,0 +1,206 @@
+"""The commands that fit one model: fit and report."""
+
+import json
+import os
+from argparse import Namespace
+from typing import Any, Literal
+
+from ..data.pooling import ignored_structure
+from ..documents.tables import TextSummary, csv_bytes
+from ..errors import AmbiguousDataWarning, DTAWarning, warn
+from ..fitting.bayes.posterior import BayesOptions
+from ..fitting.estimation import FitOptions
+from ..fitting.refits import Method
+from ..manuscript.of_fit import sections
+from ..messages import MODEL_NAMES, flag
+from ..models.hybrid import HybridGLMM
+from ..models.shared.counts import CountModel
+from ..models.shared.registry import MODELS
+from ..results.results import DTAResults, subject_of, with_notes
+from ..results.several import regression_table
+from ..review.fit_subgroups import default_model
+from ..summaries.presenter import Authors
+from ..system.files import check_file, check_suffix, format_of, write_whole
+from ..system.forks import one_thread
+from . import fit_flags, options
+from .loading import Loaded, Run, given_flags, load_table, priors_of
+from .printing import show
+
+#: Flags that choose a model, if none is named.
+_IMPLIED = {
+    "threshold": "threshold",
+    "reference": "latent-class",
+    "reference_sensitivity": "latent-class",
+    "reference_specificity": "latent-class",
+    "design": "hybrid",
+    "variance_by": "bivariate",
+}
+
+
+def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
+    flags = MODELS[model].flags
+    for name in sorted(given_flags(arguments, fit_flags.MODEL).keys() - flags.keys()):
+        takers = [other for other, cls in MODELS.items() if name in cls.flags]
+        raise ValueError(
+            f"{flag(name)} is not an option of the {model} model; use --model "
+            f"{' or '.join(takers)}."
+        )
+    return given_flags(arguments, flags)
+
+
+def _method(arguments: Namespace) -> Method:
+    """Any flag of the posterior chooses it."""
+    given, resampling = (
+        given_flags(arguments, fit_flags.FIT),
+        given_flags(arguments, fit_flags.BOOTSTRAP),
+    )
+    if bayes := given_flags(arguments, fit_flags.BAYES):
+        if others := [name for name in (*given, *resampling) if name != "seed"]:
+            raise ValueError(
+                f"{flag(others[0])} is an option of maximum likelihood; a posterior does not need "
+                "it."
+            )
+        usual = BayesOptions()
+        return BayesOptions(
+            priors_of(arguments),
+            bayes.get("draws", usual.draws),
+            resampling.get("seed", usual.seed),
+        )
+    if resampling and given.get("cov_type") != "bootstrap":
+        raise ValueError(f"{flag(next(iter(resampling)))} needs --cov-type bootstrap.")
+    if "cluster" in given:
+        if given.setdefault("cov_type", "cluster") != "cluster":
+            raise ValueError("--cluster chooses the covariance, so leave out --cov-type.")
+        groups = given.pop("cluster")
+        return FitOptions(**given, cov_kwds={"groups": groups})
+    if given.get("cov_type") == "cluster":
+        raise ValueError("Name the column of clusters with --cluster.")
+    return FitOptions(**given, cov_kwds=resampling)
+
+
+def _output(arguments: Namespace) -> str | None:
+    output = arguments.output and os.path.expanduser(arguments.output)
+    if output:
+        check_file(output)
+    for file in map(os.path.expanduser, arguments.file):
+        if output and os.path.exists(output) and os.path.samefile(file, output):
+            raise ValueError(
+                f"The output {output!r} is the input file. Choose another name with -o."
+            )
+    return output
+
+
+def _fit(arguments: Namespace, formula: str) -> tuple[Loaded, DTAResults]:
+    method = _method(arguments)
+    implied = (model for keyword, model in _IMPLIED.items() if hasattr(arguments, keyword))
+    name = arguments.model or next(implied, None)
+    counts = name is None or issubclass(MODELS[name], CountModel)
+    loaded = load_table(arguments, formula, counts)
+    model, notes = (MODELS[name], []) if name else default_model(loaded.table.frame)
+    model_options = _model_options(arguments, MODEL_NAMES[model.__name__])
+    if name is None and model is HybridGLMM and isinstance(method, BayesOptions):
+        model_options.setdefault("likelihood", "full")
+    built = model.from_formula(formula, loaded.table.frame, eval_env=-1, **model_options)
+    return loaded, with_notes(built.fit_with(method), loaded.notes + notes)
+
+
+def _encoded(text: str, form: str) -> bytes:
+    return csv_bytes(f"{text}\n") if form == "csv" else f"{text}\n".encode()
+
+
+class _OneFit(Run):
+    @property
+    def formulas(self) -> list[str]:
+        return self.arguments.formula or ["~ 1"]
+
+    def report(self) -> bool:
+        """Write the report, and return whether the fit converged."""
+        arguments, output = self.arguments, _output(self.arguments) or "report.html"
+        form: Literal["html", "docx"] = "docx" if format_of(output) == "docx" else "html"
+        check_suffix(output, form)
+        if len(self.formulas) > 1:
+            warn("A report is of one model, so only the last --formula was used.", DTAWarning)
+        loaded, results = _fit(arguments, self.formulas[-1])
+        source = {"Command": self.typed, **loaded.source}
+        content = sections.render(
+            subject_of(results),
+            form,
+            arguments.title,
+            arguments.alpha,
+            arguments.prevalence,
+            Authors(**given_flags(arguments, options.MANUSCRIPT)),
+            sections.Origin(loaded.data, source, self.messages()),
+        )
+        self._write(output, content, results)
+        return results.converged
+
+    def fit(self) -> bool:
+        """Print or write the summary, and return whether the fit converged."""
+        if len(self.formulas) > 1 or given_flags(self.arguments, fit_flags.TABLE):
+            return self._table()
+        output = _output(self.arguments)
+        named = format_of(output)
+        form = self.arguments.format or (named if named and named in options.FORMATS else "text")
+        check_suffix(output, form)
+        _, results = _fit(self.arguments, self.formulas[0])
+        text = self._summary(results, form)
+        if output:
+            self._write(output, _encoded(text, form), results)
+        else:
+            show(text)
+        return results.converged
+
+    def _table(self) -> bool:
+        """Print or write the formulas' fits side by side."""
+        arguments, output = self.arguments, _output(self.arguments)
+        named = format_of(output)
+        form = (
+            arguments.format or (named if named in (*options.FORMATS, "docx") else None) or "text"
+        )
+        check_suffix(output, form)
+        fits = [_fit(arguments, formula)[1] for formula in self.formulas]
+        title, style = arguments.title or "Meta-regression", given_flags(arguments, fit_flags.TABLE)
+        table = regression_table(fits, alpha=arguments.alpha, title=title, **style)
+        for results in fits:
+            if note := ignored_structure(results.model.studies):
+                warn(note, AmbiguousDataWarning)
+        if form == "json":
+            content = [results.to_dict(arguments.alpha, arguments.prevalence) for results in fits]
+            text = json.dumps({"fits": content, "notes": table.notes}, indent=2, allow_nan=False)
+        else:
+            text = "" if form == "docx" else getattr(table, f"as_{form}")().rstrip()
+        if output and form == "docx":
+            table.to_docx(output)
+        elif output:
+            write_whole(output, _encoded(text, form))
+        show(f"Wrote {output}" if output else text)
+        return all(results.converged for results in fits)
+
+    def _pooling_note(self, results: DTAResults) -> str:
+        return self.reader.read(ignored_structure(results.model.studies))
+
+    def _write(self, output: str, content: bytes, results: DTAResults) -> None:
+        write_whole(output, content)
+        if note := self._pooling_note(results):
+            show(f"Note: {note}")
+        show(f"Wrote {output}")
+
+    def _summary(self, results: DTAResults, form: str) -> str:
+        alpha, prevalence = self.arguments.alpha, self.arguments.prevalence
+        notes = [self.reader.read(note) for note in results.notes]
+        if form == "json":
+            content = results.to_dict(alpha, prevalence)
+            content |= {"notes": notes, "warnings": list(map(self.reader.read, self.messages()))}
+            return json.dumps(content, indent=2, allow_nan=False)
+        summary = results.summary(title=self.arguments.title, alpha=alpha, prevalence=prevalence)
+        text = getattr(TextSummary(summary.tables, notes), f"as_{form}")()
+        if form == "text" and (note := self._pooling_note(results)):
+            return f"Note: {note}\n\n{text}"
+        return text
+
+
+def one_fit(run: Run) -> bool:
+    """Whether the fit converged."""
+    job = _OneFit(**vars(run))
+    with one_thread():
+        return job.report() if run.arguments.command == "report" else job.fit()

@@ -1,0 +1,188 @@
+"""The commands, and the parser of their flags."""
+
+import argparse
+from collections.abc import Collection, Mapping
+from typing import NamedTuple, NoReturn
+
+from .. import datasets, options
+from .._version import __version__
+from ..flags import Flag
+from ..messages import CommandReader, flag
+from .options import FORMATS, MANUSCRIPT, PRIORS, READING, REVIEW
+
+_JOBS = {
+    "review": "analyse a whole review, and write a folder to submit",
+    "check": "show how review would read a table, and fit nothing",
+    "report": "fit one model and write a report, as HTML or Word",
+    "fit": "fit one model and print its summary, or a table of several formulas",
+    "app": "do a whole review in your browser, with no flags",
+}
+_OUTPUTS = {"review": "review", "report": "report.html"}
+
+
+class _Offer(NamedTuple):
+    """A command's flags under their headings, and what its ``--model`` takes."""
+
+    groups: Mapping[str, Mapping[str, Flag]]
+    models: Collection[str]
+
+
+def _offer(command: str) -> _Offer:
+    reading, manuscript = {"reading the file": READING}, {"the manuscript": MANUSCRIPT}
+    if command in ("review", "check"):
+        groups = {"the analyses": REVIEW, **manuscript, "priors": PRIORS, **reading}
+        return _Offer(groups, options.MODELS)
+    from ..models.shared.registry import MODELS
+    from . import fit_flags
+
+    groups = {
+        "model options": fit_flags.MODEL,
+        "fitting": fit_flags.FIT,
+        "priors and posteriors": fit_flags.BAYES,
+        "with --cov-type bootstrap": fit_flags.BOOTSTRAP,
+        **reading,
+    }
+    if command == "report":
+        return _Offer(manuscript | groups, MODELS)
+    return _Offer(groups | {"a table of several formulas": fit_flags.TABLE}, MODELS)
+
+
+_EXAMPLES = """examples:
+  statsmodels-dta app
+  statsmodels-dta check review.xlsx
+  statsmodels-dta review review.xlsx -o submission --test Assay --prevalence 0.05 0.2
+  statsmodels-dta report review.xlsx -o report.docx
+  statsmodels-dta fit --example melanoma_ct --small-sample
+  statsmodels-dta fit review.csv --reference-specificity 0.95 0.99
+  statsmodels-dta fit review.csv --formula "~ test" --model multilevel
+  statsmodels-dta fit --example periodontal --model multivariate \\
+      --formula "pd + al ~ 1" --var var_pd var_al
+
+exit status: 0 done; 2 a problem with the input or options; 3 no convergence"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str, usage: str | None = None, **_: object) -> None:
+        super().__init__(
+            prog,
+            usage,
+            description,
+            epilog=_EXAMPLES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see {self.prog} --help)\n")
+
+
+def _add_input(command: argparse.ArgumentParser) -> None:
+    source = command.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "file",
+        nargs="*",
+        default=[],
+        metavar="FILE",
+        help="text, workbook, RevMan, Stata, SPSS or R file; several are stacked as one test each",
+    )
+    source.add_argument("--example", choices=datasets.names(), help="a shipped review")
+    rows = command.add_argument_group("choosing rows")
+    for name, text, metavar in (
+        ("--where", "keep these values, or with != the others", "COLUMN=VALUE[,VALUE]"),
+        ("--exclude", "leave a study out of everything", "LABEL"),
+    ):
+        rows.add_argument(
+            name, action="append", default=[], help=f"{text}; may be repeated", metavar=metavar
+        )
+
+
+def _add_output(command: argparse.ArgumentParser, name: str, default: str | None) -> None:
+    output = command.add_argument_group("output")
+    where = "not used; check prints" if name == "check" else f"default: {default or 'print it'}"
+    output.add_argument("-o", "--output", metavar="PATH", default=default, help=where)
+    output.add_argument(
+        "--alpha", type=float, default=0.05, help="0.05 gives 95%% intervals (default)"
+    )
+    output.add_argument("--title", help="heading of the summary or report")
+    if name in ("fit", "report"):
+        output.add_argument(
+            "--prevalence", type=float, help="a proportion at which to give PPV and NPV"
+        )
+    if name == "fit":
+        form = output.add_mutually_exclusive_group()
+        form.add_argument(
+            "--format", choices=FORMATS, help="default: that of the output's suffix, or else text"
+        )
+        form.add_argument(
+            "--json", dest="format", action="store_const", const="json", help="as --format json"
+        )
+
+
+def _add_flag(group: argparse._ArgumentGroup, keyword: str, offer: Flag) -> None:
+    name, absent = flag(keyword), argparse.SUPPRESS
+    if offer.action in ("store_true", argparse.BooleanOptionalAction):
+        group.add_argument(name, action=offer.action, default=absent, help=offer.help)
+        return
+    group.add_argument(
+        name,
+        action="extend" if offer.gather else offer.action,
+        nargs="+" if offer.gather else offer.nargs,
+        default=absent,
+        type=offer.type or str,
+        choices=list(offer.choices) or None,
+        help=offer.help,
+        metavar=offer.metavar,
+    )
+
+
+def _add_app(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", nargs="*", metavar="FILE", help="a table to open at once")
+    command.add_argument("--port", type=int, default=0, metavar="N", help="default: any free one")
+    command.add_argument("--no-browser", action="store_true", help="only print the address")
+
+
+def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
+    groups, models = _offer(name)
+    command.usage = "%(prog)s (FILE | --example NAME) [options]"
+    _add_input(command)
+    if name in ("fit", "report"):
+        command.add_argument(
+            "--model",
+            choices=list(models),
+            help="default: hybrid if a column says cohort or case-control, else bivariate",
+        )
+        command.add_argument(
+            "--formula",
+            action="append",
+            help="covariates, as in '~ year' (default: none); with fit, repeat it for a table",
+        )
+    _add_output(command, name, _OUTPUTS.get(name))
+    for heading, flags in groups.items():
+        group = command.add_argument_group(heading)
+        for keyword, offer in flags.items():
+            _add_flag(group, keyword, offer)
+
+
+def build_parser(words: Collection[str]) -> argparse.ArgumentParser:
+    """Only the first command among the words is given its flags."""
+    parser = _Parser("statsmodels-dta", description="Meta-analysis of diagnostic test accuracy.")
+    parser.add_argument("--version", action="version", version=__version__)
+    parsers = parser.add_subparsers(dest="command", required=True)
+    chosen = next((word for word in words if word in _JOBS), None)
+    for name, job in _JOBS.items():
+        command = parsers.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
+        if name == "app":
+            _add_app(command)
+        elif name == chosen:
+            _add_analysis(command, name)
+    return parser
+
+
+def reader_of(name: str) -> CommandReader:
+    """Words messages for one command, so that it advises no flag that it would refuse."""
+    groups, models = _offer(name)
+    keywords = {keyword for flags in groups.values() for keyword in flags}
+    keywords |= {"where", "exclude", "alpha", "prevalence", "model"}
+    if name in ("fit", "report"):
+        keywords.add("formula")
+    return CommandReader(keywords, models)

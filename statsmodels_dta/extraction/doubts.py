@@ -1,0 +1,106 @@
+"""Doubts about which rows belong together, once the labels and the tests have been chosen."""
+
+import re
+from collections.abc import Collection, Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..cells.numbers import as_text
+from ..display import plural
+from ..errors import listing
+from ..messages import Option, Remedy, sentences
+from ..options import Options
+from .index_tests import ONE_TEST, names_tests
+from .patients import group_sizes
+from .repeats import NESTED, Candidate, Rows, candidates
+from .table import Table
+
+
+def _remedies(candidate: Candidate, may_name_tests: bool) -> list[str]:
+    column = candidate.column
+    said = [f"They differ in column {column!r} ({listing(candidate.values, 4)})."]
+    if candidate.kind == "thresholds" and candidate.is_numeric:
+        return [*said, Remedy("If it holds thresholds, pass ", Option("threshold", column), ".")]
+    if may_name_tests:
+        said.append(names_tests(column))
+    return [
+        *said,
+        Remedy(
+            "To give each a summary of its own within a test, pass ",
+            Option("subgroups", column),
+            ".",
+        ),
+        Remedy("To keep one, pass ", Option("where", f"{column}={candidate.values[0]}"), "."),
+    ]
+
+
+def unexplained_repeats(
+    frame: pd.DataFrame, rows: Rows, used: Collection[Hashable], has_test: bool, is_settled: bool
+) -> tuple[str, bool]:
+    """What to say of rows that the ``used`` columns leave together, and whether it is a doubt.
+
+    ``is_settled`` says that the user has declared them all to be of one test.
+    """
+    found = [candidate for candidate in candidates(frame, rows, used) if candidate.explains]
+    found = [c for c in found if c.explains >= found[0].explains / 2][:3]
+    thresholds = [candidate for candidate in found if candidate.kind == "thresholds"]
+    count = plural(len(rows.repeated), "study has", "studies have")
+    said = [f"{count} several tables that were pooled as one test ({listing(rows.repeated, 3)})."]
+    if not found and rows.nested():
+        add = Remedy("Add a column of thresholds, and name it with ", Option("threshold"), ".")
+        return sentences([*said, NESTED, add]), True
+    if is_settled and not thresholds:
+        return said[0], False
+    if rows.share_patients:
+        said.append("Their group sizes are equal, so they seem to be of the same patients.")
+    else:
+        said.append("Their group sizes differ. If they are separate studies, label them apart.")
+    for candidate in thresholds if is_settled else found:
+        said += _remedies(candidate, candidate.kind != "thresholds")
+    if not found:
+        said.append("No column tells them apart; add one that does, or keep one table of each.")
+    if not has_test and not thresholds:
+        said.append(ONE_TEST)
+    return sentences(said), True
+
+
+def _stem(label: object) -> str:
+    """A name and its year, without a suffix such as "a" or "(MRI)"."""
+    match = re.match(r".*?\D(19|20)\d\d", as_text(label))
+    return match[0].casefold() if match else ""
+
+
+def shared_patients(rows: Rows) -> str:
+    """A doubt about studies whose labels differ, but whose patients seem to be the same."""
+    sizes = pd.DataFrame(group_sizes(rows.cells), columns=["diseased", "healthy"])
+    studies = sizes.assign(label=rows.labels).dropna().drop_duplicates()
+    studies["stem"] = [_stem(label) for label in studies["label"]]
+    twins = studies.duplicated(["diseased", "healthy"], keep=False)
+    namesakes = studies.duplicated(["diseased", "healthy", "stem"], keep=False)
+    namesakes &= studies["stem"] != ""
+    # Studies may share a size by chance, and a design may fix it; so most must, and not all one.
+    kinds = len(studies[twins].drop_duplicates(["diseased", "healthy"]))
+    is_common = twins.sum() >= 0.6 * len(studies) and kinds >= max(3, np.sqrt(len(studies)))
+    doubtful = studies[twins if is_common else namesakes].sort_values(["diseased", "healthy"])
+    if doubtful.empty:
+        return ""
+    finding = (
+        f"{doubtful['label'].nunique()} labels share their numbers of patients with another "
+        f"({listing(doubtful['label'].unique(), 4)}), yet each was counted as a study. If they are "
+        "of the same patients, give them one label."
+    )
+    confirm = Remedy("If they are not, confirm the labels with ", Option("study", "study"), ".")
+    return sentences([finding, confirm])
+
+
+def raise_doubts(table: Table, options: Options) -> Table:
+    kept, account = table.take(~table.set_aside), table.account
+    if (rows := kept.rows(table.used)).repeats:
+        has_test, is_settled = table.test is not None, options.test is False
+        text, is_doubt = unexplained_repeats(kept.frame, rows, table.used, has_test, is_settled)
+        account = account.saying(doubts=[text]) if is_doubt else account.saying([text])
+    if options.study is None and (doubt := shared_patients(kept.rows())):
+        account = account.saying(doubts=[doubt])
+    return replace(table, account=account)

@@ -1,0 +1,74 @@
+"""Find the columns of non-evaluable results, and say what was found."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import pandas as pd
+
+from .._typing import Array
+from ..cells.checks import as_counts
+from ..cells.columns import column_named
+from ..cells.non_evaluable import mentions_non_evaluable, non_evaluable_columns, status_of
+from ..errors import DataError, listing
+from ..messages import Message, Option, Remedy, sentences
+from ..options import Columns, Options, as_list
+from .table import AS_YOU_SAID, Table, Unusable
+
+
+def _given(frame: pd.DataFrame, given: Columns) -> Unusable:
+    """Headers that say whom they count are believed; otherwise the diseased come first."""
+    names = [str(column_named(frame, name, Option("non_evaluable"))) for name in as_list(given)]
+    found = Unusable(*(tuple(map(str, non_evaluable_columns(names, s))) for s in Unusable._fields))
+    if len(found.columns) == len(names) and bool(found.diseased) == bool(found.nondiseased):
+        return found
+    if len(names) > 2:
+        raise ValueError(
+            Message(
+                Option("non_evaluable"),
+                " takes two columns, of the diseased and the healthy, or one total.",
+            )
+        )
+    return Unusable(total=(names[0],)) if len(names) == 1 else Unusable((names[0],), (names[1],))
+
+
+def _holds_counts(frame: pd.DataFrame, name: Hashable, labels: Array) -> bool:
+    try:
+        return bool((as_counts(frame[name].to_numpy(), labels, name) >= 0).any())
+    except DataError:
+        return False
+
+
+def find_non_evaluable(table: Table, options: Options) -> Table:
+    frame, labels, account, given = table.frame, table.labels, table.account, options.non_evaluable
+    if given is not None:
+        found = _given(frame, () if given is False else given)
+    else:
+        mentioned = [name for name in frame.columns if mentions_non_evaluable(name)]
+        counts = [name for name in mentioned if _holds_counts(frame, name, labels)]
+        diseased, healthy, total = (
+            tuple(map(str, non_evaluable_columns(counts, status))) for status in Unusable._fields
+        )
+        found = Unusable(diseased, healthy) if diseased and healthy else Unusable(total=total)
+        left = [
+            name
+            for name in mentioned
+            if (name in counts or status_of(name)) and str(name) not in found.columns
+        ]
+        if left and not found.diseased:
+            finding = f"{listing(left)} may count non-evaluable results, but went unused."
+            remedy = Remedy(
+                "Name the counts of the diseased and of the healthy, or one total, with ",
+                Option("non_evaluable"),
+                ".",
+            )
+            account = account.saying([sentences([finding, remedy])])
+    whom = ("of the diseased", "of the healthy", "of all patients")
+    if found.columns:
+        told = [f"{listing(names)} {who}" for names, who in zip(found, whom, strict=True) if names]
+        why = f"{' and '.join(told)}, {'by their headers' if given is None else AS_YOU_SAID}"
+        account = account.taking(" and ".join(found.columns), "non_evaluable", why)
+        if given is None:
+            finding = f"Non-evaluable results were counted from {' and '.join(told)}."
+            remedy = Remedy("To name other columns, or none, use ", Option("non_evaluable"), ".")
+            account = account.saying([sentences([finding, remedy])])
+    return replace(table, unusable=found, account=account)

@@ -1,0 +1,240 @@
+"""The stages that turn one sheet's grid into a table of studies."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from ..._typing import Array, Cell, Sheets
+from ...cells.headers import CELLS, RATES, TOTALS, role_of
+from ...cells.numbers import as_text
+from ...errors import AlteredDataWarning, DataError, listing, warn
+from ...messages import Message, Option, Remedy
+from ..formats.grid import MAX_ROWS, Row, Sheet, too_large
+from ..table import CHECKED, HEADERS, Place, Table, through
+from .cell_reader import CellReader
+from .counts import take_counts
+from .labels import joined_labels, label_columns
+from .layout import Unnamed, Wanted, column_names
+from .row_numbers import repeating_labels
+from .rows import Sorted, body_rows, without_totals
+from .side_by_side import stack_tests
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The keywords of ``read_studies``.
+
+    With ``outcomes``, the table has those columns in place of counts. ``labelled`` says that the
+    caller will name a column of labels later.
+    """
+
+    sheet: Sheets = None
+    columns: Mapping[str, str] | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    round_counts: bool = False
+    designs: Mapping[Hashable, str] | None = None
+    outcomes: Sequence[str] = ()
+    labelled: bool = False
+
+    def wanted(self) -> Wanted:
+        return Wanted(self.outcomes, self.columns or {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Grid(Table):
+    """A table that has no frame yet.
+
+    Attributes
+    ----------
+    header, names
+        The header's position among the sheet's rows, and the columns' names.
+    keys
+        The positions of the columns that hold counts.
+    body
+        The rows of studies.
+    sources, read_labels
+        The columns that the labels are from, and the labels as those give them.
+    """
+
+    content: Sheet
+    part: str
+    wanted: Wanted
+    header: int = 0
+    names: list[str] = field(default_factory=list)
+    keys: list[int] = field(default_factory=list)
+    roles: dict[str, str] = field(default_factory=dict)
+    body: list[Row] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)
+    read_labels: list[Cell] = field(default_factory=list)
+
+    @property
+    def numbers(self) -> list[int]:
+        return [number for number, _ in self.body]
+
+    @property
+    def columns(self) -> dict[str, Sequence[Cell]]:
+        """Those that have a header or a value."""
+        columns = zip(*(cells for _, cells in self.body), strict=True)
+        return {
+            name: cells
+            for name, cells in zip(self.names, columns, strict=True)
+            if not isinstance(name, Unnamed) or any(cell is not None for cell in cells)
+        }
+
+    @property
+    def has_own_labels(self) -> bool:
+        """Whether a column holds nothing but the labels. Authors and years are covariates too."""
+        return bool(self.sources) and (
+            "study" in self.roles or isinstance(self.sources[0], Unnamed)
+        )
+
+    def keeping(self, found: Sorted) -> "_Grid":
+        account = self.account
+        for number, reason in found.left_out.items():
+            account = account.leaving_out([Place(self.part, number)], reason)
+        return replace(self, body=found.kept, account=account)
+
+
+def find_header(grid: _Grid, reading: Reading) -> _Grid:
+    wanted = grid.wanted
+    header = wanted.locate(grid.content.rows)
+    names = column_names(grid.content, header)
+    sets = wanted.sets(names)
+    roles = wanted.roles([n for n in names if not sets or role_of(n) not in CELLS + TOTALS])
+    keys = [i for _, at in sets for i in at]
+    keys = keys or [names.index(name) for name in wanted.outcomes or wanted.counted(roles)]
+    return replace(grid, header=header, names=names, keys=keys, roles=roles)
+
+
+def drop_remarks(grid: _Grid, reading: Reading) -> _Grid:
+    return grid.keeping(body_rows(grid.content, grid.header, grid.keys, len(grid.names)))
+
+
+def drop_totals(grid: _Grid, reading: Reading) -> _Grid:
+    roles = [role for role in ("study", "author", "label") if role in grid.roles]
+    labelling = [grid.names.index(grid.roles[role]) for role in roles]
+    grid = grid.keeping(without_totals(grid.body, labelling, grid.keys, not reading.outcomes))
+    if not grid.body:
+        raise DataError("The file has a header but no studies below it.")
+    return grid
+
+
+def stack_side_by_side(grid: _Grid, reading: Reading) -> _Grid:
+    names, body, sets = grid.names, grid.body, grid.wanted.sets(grid.names)
+    if len(sets) == 1:
+        names = [CELLS[grid.keys.index(i)] if i in grid.keys else n for i, n in enumerate(names)]
+    elif sets:
+        above = grid.content.rows[grid.header - 1][1] if grid.header else []
+        names, body = stack_tests(names, body, sets, above)
+    if len(body) > MAX_ROWS:
+        raise too_large(f"{MAX_ROWS:,} rows")
+    roles = grid.wanted.roles(names) if sets else grid.roles
+    return replace(grid, names=names, body=body, roles=roles)
+
+
+def read_labels(grid: _Grid, reading: Reading) -> _Grid:
+    columns = grid.columns
+    if sources := label_columns(columns, grid.roles):
+        labels = joined_labels([columns[name] for name in sources], grid.numbers)
+    else:
+        # Rows of different sheets that have the same number are not the same study.
+        order = {number: i + 1 for i, number in enumerate(dict.fromkeys(grid.numbers))}
+        labels = [f"{grid.part} {order[n]}" if grid.part else order[n] for n in grid.numbers]
+    return replace(grid, sources=sources, read_labels=labels)
+
+
+def report_layout(grid: _Grid, reading: Reading) -> _Grid:
+    content, labelled = grid.content, list(zip(grid.numbers, grid.read_labels, strict=True))
+    for remark in content.remarks:
+        warn(remark, AlteredDataWarning)
+    for rows, message in (
+        (content.merged, "Merged cells were repeated in each row that they span, for {}."),
+        (content.hidden, "Rows that are hidden in the workbook were read too: {}."),
+        (
+            {number for number, count in Counter(grid.numbers).items() if count > 1},
+            "Tests that stand side by side were given a row each, and the column 'test', for {}.",
+        ),
+    ):
+        if found := [label for number, label in labelled if number in rows]:
+            warn(message.format(listing(dict.fromkeys(found))), AlteredDataWarning)
+    return grid
+
+
+def read_cells(grid: _Grid, reading: Reading) -> _Grid:
+    columns, labels, account = grid.columns, grid.read_labels, grid.account
+    if grid.has_own_labels:
+        del columns[grid.sources[0]]
+    reader = CellReader(list(columns.values()), grid.content.delimiter, reading.decimal)
+    result: dict[str, Sequence[Cell] | Array | pd.Series] = {"study": labels}
+    if not reading.outcomes:
+        counted = grid.wanted.counted(grid.roles)
+        result |= take_counts(columns, grid.roles, counted, reader, labels, reading.round_counts)
+        for role, name in grid.roles.items():
+            if role in TOTALS + RATES and name not in counted:
+                account = account.taking(name, CHECKED, "against the counts")
+    for name, cells in columns.items():
+        target = "design" if grid.wanted.chosen.get("design") == name else str(name)
+        while target in result:
+            target += "_"
+        column = reader.covariate(cells, labels, name)
+        if name in grid.content.categories and any(isinstance(value, str) for value in column):
+            order = [as_text(level).strip() for level in grid.content.categories[name]]
+            column = column.astype(pd.CategoricalDtype(list(dict.fromkeys(order))))
+        result[target] = column
+    places = [Place(grid.part, number) for number in grid.numbers]
+    return replace(grid, frame=pd.DataFrame(result), places=places, account=account)
+
+
+def replace_row_numbers(grid: _Grid, reading: Reading) -> _Grid:
+    """Labels that only number the rows give way to a column that names the studies."""
+    if reading.labelled or "study" in grid.wanted.chosen:
+        return grid
+    frame, found = grid.frame.copy(), None
+    labels: Sequence[Cell] = grid.read_labels if grid.sources else grid.numbers
+    if set(CELLS) <= set(frame.columns):
+        cells = frame[list(CELLS)].to_numpy(float)
+        found = repeating_labels(frame.drop(columns="study"), labels, cells)
+    if found is None and not grid.sources:
+        message = Message(
+            "No column of study labels was recognised, so row numbers stand in, and each row "
+            "counts as a study of its own. ",
+            Remedy("Name one with ", Option("columns", {"study": "your header"}), "."),
+        )
+        warn(message, AlteredDataWarning)
+    if found is None:
+        return grid
+    numbered = str(grid.sources[0]) if grid.sources else None
+    if numbered is not None and grid.has_own_labels:
+        while numbered in frame.columns:
+            numbered += "_"
+        frame[numbered] = pd.Series(list(labels), frame.index)
+    frame["study"] = pd.Series(found.labels, frame.index)
+    warn(found.statement(numbered), AlteredDataWarning)
+    return replace(grid, frame=frame, sources=list(map(str, found.columns)))
+
+
+STAGES = (
+    find_header,
+    drop_remarks,
+    drop_totals,
+    stack_side_by_side,
+    read_labels,
+    report_layout,
+    read_cells,
+    replace_row_numbers,
+)
+
+
+def read_sheet(content: Sheet, reading: Reading, part: str) -> Table:
+    blank = _Grid(pd.DataFrame(), [], content=content, part=part, wanted=reading.wanted())
+    grid = through(STAGES, blank, reading)
+    worked_from = " and ".join(
+        n for n in grid.wanted.counted(grid.roles) if role_of(n) not in CELLS
+    )
+    grid.frame.attrs[HEADERS] = {cell: str(grid.roles.get(cell, worked_from)) for cell in CELLS}
+    grid.frame.attrs[HEADERS]["study"] = " and ".join(grid.sources)
+    return Table(grid.frame, grid.places, grid.account, is_read=True)

@@ -1,0 +1,167 @@
+"""The stages that find what a table means. Each takes the table so far, and returns the next.
+
+A file's own stages, in ``sheets/stages.py`` and ``reader.py``, come first.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..cells.checks import as_counts, blanks
+from ..cells.columns import (
+    BY_LABEL,
+    cells_by_name,
+    column_named,
+    members,
+    study_labels,
+    threshold_column,
+)
+from ..cells.headers import CELLS, find_column, role_of
+from ..cells.judgements import holds_judgements
+from ..cells.numbers import as_text
+from ..errors import AlteredDataWarning, DataError, DroppedDataWarning, listing, warn
+from ..messages import Option, Remedy, sentences
+from ..options import Options, as_list
+from .characteristics import choose_characteristics
+from .copies import drop_exact_repeats, drop_repeats_of_a_test, drop_reviewers_copies
+from .doubts import raise_doubts
+from .index_tests import choose_test
+from .non_evaluable import find_non_evaluable
+from .quadas.stages import list_unused_judgements, read_quadas
+from .sheets.row_numbers import repeating_labels
+from .table import AS_YOU_SAID, DESCRIBED, HEADERS, Table
+
+#: More than any real review has; and each costs a second or two.
+MOST_TESTS = 100
+
+
+def _label_headers(frame: pd.DataFrame) -> list[Hashable]:
+    """The columns that the models' own labels come from."""
+    study, author, year, label = (
+        find_column(frame.columns, role) for role in ("study", "author", "year", "label")
+    )
+    if study is None and author is not None:
+        return [author] if year is None else [author, year]
+    return as_list(study or label)
+
+
+def find_studies(table: Table, options: Options) -> Table:
+    """Each row's label and counts."""
+    frame, study, why = table.frame, options.study, "its values name the studies"
+    as_read: Mapping[str, str] = frame.attrs.get(HEADERS, {})
+    labels = members(frame, BY_LABEL, study_labels(frame, study), study)
+    named = cells_by_name(frame[list(CELLS)] if table.is_read else frame)
+    cells = np.column_stack([as_counts(values, labels, name) for name, values in named])
+    if study is not None:
+        header, why = study if isinstance(study, str) else "an array", AS_YOU_SAID
+    elif "study" in as_read:  # the reader has already looked for better ones
+        header = as_read["study"]
+    else:
+        headers = _label_headers(frame)
+        better = repeating_labels(frame.drop(columns=headers[:1]), labels.tolist(), cells)
+        if better is not None:
+            warn(better.statement(headers[0] if headers else None), AlteredDataWarning)
+            labels, headers = np.array(better.labels, object), better.columns
+        header = " and ".join(map(str, headers))
+    why = why if header else "each row counts as a study"
+    account = table.account.taking(header or None, "study", why)
+    for cell, (name, _) in zip(CELLS, named, strict=True):
+        header = as_read.get(cell, str(name))
+        why = "by its header" if role_of(header) == cell else "read or worked out from it"
+        account = account.taking(header, cell, why)
+    labels = np.array(list(map(as_text, labels)), object)
+    return replace(table, labels=labels, cells=cells, account=account)
+
+
+def find_covariates(table: Table, options: Options) -> Table:
+    """The subgroups and the thresholds."""
+    frame, threshold, why = table.frame, None, "each table is taken as it stands"
+    at = options.thresholds()
+    subgroups = [column_named(frame, n, Option("subgroups")) for n in as_list(options.subgroups)]
+    if options.threshold is not None:
+        threshold, why = column_named(frame, options.threshold, Option("threshold")), AS_YOU_SAID
+    elif at:
+        threshold, why = threshold_column(frame), "by its header"
+    account = table.account.taking(threshold, "threshold", why)
+    return replace(table, subgroups=subgroups, threshold=threshold, account=account)
+
+
+def find_tests(table: Table, options: Options) -> Table:
+    frame, account = table.frame, table.account
+    test: Hashable | None = None
+    if options.test is False:
+        why = f"there is one test, {AS_YOU_SAID}"
+    elif options.test is not None:
+        test, why = column_named(frame, options.test, Option("test")), AS_YOU_SAID
+        if holds_judgements(frame[test]):
+            note = f"Column {test!r} names the tests, {AS_YOU_SAID}, but holds judgements."
+            account = account.saying([note])
+    else:
+        excluded = [name for name in table.explaining if role_of(name) != "test"]
+        labelling = [name for name in frame.columns if str(name) in account.used_as("study")]
+        taken = [*excluded, *labelling, *table.judged.used, *table.judged.values]
+        choice = choose_test(frame, table.rows(excluded), taken)
+        test, why = choice.column, choice.reason
+        account = account.saying(choice.notes, choice.doubts)
+    if test is not None and (count := frame[test].nunique()) > MOST_TESTS:
+        raise DataError(
+            sentences(
+                [
+                    f"Column {test!r} names {count} tests, and a review takes at most "
+                    f"{MOST_TESTS}. Join names that mean one test, or review some at a time.",
+                    Remedy("If another column names the tests, give it as ", Option("test"), "."),
+                    Remedy("If none does, pass ", Option("test", False), "."),
+                ]
+            )
+        )
+    if test in table.subgroups:
+        raise DataError(f"Column {test!r} names the tests, so it cannot make subgroups too.")
+    return replace(table, test=test, account=account.taking(test, "test", why))
+
+
+def set_aside_blank_rows(table: Table, options: Options) -> Table:
+    (tp, fp, fn, tn), account = table.cells.T, table.account
+    aside = np.zeros(len(tp), bool)
+    reasons = {"it has no counts for sensitivity or specificity": ~((tp + fn > 0) | (fp + tn > 0))}
+    if table.test is not None:
+        reasons[f"column {table.test!r} is blank"] = blanks(
+            table.frame[table.test].to_numpy(object)
+        )
+    for reason, rows in reasons.items():
+        if (lost := rows & ~aside).any():
+            warn(f"Dropped because {reason}: {listing(table.labels[lost])}.", DroppedDataWarning)
+            account = account.leaving_out(table.places_of(lost), reason)
+        aside |= rows
+    if aside.all():
+        raise DataError("No study is left to analyse.")
+    return replace(table, set_aside=aside, account=account)
+
+
+def find_characteristics(table: Table, options: Options) -> Table:
+    account, judged = table.account, table.judged
+    taken = [*(role.column for role in account.roles.values()), *judged.used, *judged.unused]
+    taken += [*judged.values, *table.unusable.columns]
+    described = choose_characteristics(
+        table.frame, table.labels, options.characteristics, table.explaining, taken
+    )
+    for name in described:
+        account = account.taking(name, DESCRIBED, "for the table of included studies")
+    return replace(table, described=described, account=account)
+
+
+#: They give the rows that are evidence, which is all that one model needs.
+OF_ROWS = (find_studies, drop_reviewers_copies, drop_exact_repeats)
+#: A review goes on to give the other columns their roles.
+OF_ROLES = (
+    read_quadas,
+    find_covariates,
+    find_tests,
+    drop_repeats_of_a_test,
+    find_non_evaluable,
+    list_unused_judgements,
+    set_aside_blank_rows,
+    raise_doubts,
+    find_characteristics,
+)

@@ -1,0 +1,34 @@
+"""How a keyword is offered on the command line."""
+
+import builtins
+from argparse import Action, ArgumentTypeError
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+
+class Flag(NamedTuple):
+    """How the command line offers a keyword. The fields are as in ``argparse``."""
+
+    help: str
+    choices: Collection[object] = ()
+    metavar: str | None = None
+    #: Converts each word that is typed.
+    type: Callable[[str], object] | None = None
+    #: If the flag takes several words, this turns their list into the keyword's value.
+    gather: Callable[[list[Any]], object] | None = None
+    action: "str | builtins.type[Action]" = "store"
+    nargs: str | None = None
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def number_or_column(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,1 @@
+"""Every section of a paper, for one fit or a whole review."""

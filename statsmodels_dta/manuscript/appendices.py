@@ -1,0 +1,53 @@
+"""What every report ends with: its terms, its data, and what is needed to repeat it."""
+
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Labels
+from .._version import __version__
+from ..documents.document import Document
+from ..documents.tables import TextTable
+from .glossary import explanations
+
+#: The data table is split into parts of this many columns, so that each fits a page.
+_MOST_COLUMNS = 8
+
+
+def add_terms(document: Document) -> None:
+    if used := explanations(block for part in document.parts for block in part.blocks):
+        document.supplement.heading("Terms")
+        document.supplement.items(used)
+
+
+def _cell(value: object) -> str:
+    if pd.isna(np.array([value], object)).all():
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def add_data(document: Document, data: pd.DataFrame, labels: Labels) -> None:
+    document.heading("Data")
+    data = data.drop(columns=[name for name in data.columns if list(data[name]) == list(labels)])
+    for first in range(0, data.shape[1], _MOST_COLUMNS):
+        part = data.iloc[:, first : first + _MOST_COLUMNS]
+        rows = [
+            [label, *map(_cell, row)]
+            for label, row in zip(labels, part.astype(object).to_numpy(), strict=True)
+        ]
+        title = "The studies, with further columns" if first else "The studies"
+        document.table(TextTable(title, ["Study", *map(str, part.columns)], rows), "studies")
+
+
+def add_record(document: Document, rows: Mapping[str, str]) -> None:
+    versions = [f"statsmodels-dta {__version__}", f"Python {platform.python_version()}"]
+    versions += [
+        f"{name} {metadata.version(name)}"
+        for name in ("statsmodels", "numpy", "scipy", "pandas", "patsy", "matplotlib")
+    ]
+    lines = [*rows.items(), ("Versions", ", ".join(versions))]
+    document.heading("Reproducibility")
+    document.table(TextTable("What is needed to repeat this analysis", None, lines), "record")

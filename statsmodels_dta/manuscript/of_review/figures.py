@@ -1,0 +1,213 @@
+"""A review's figures. The main text has about five, and the supplement the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ... import graphics
+from ...display import MEASURES, level
+from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document, Section
+from ...fitting.estimates import estimates_of
+from ...graphics.quadas import named_by_tests, plot_quadas_by_test
+from ...graphics.series import Series, series_of
+from ...measures.network import networks
+from ...results.review.summary import Summary
+from ..parts import shared_blocks
+from ..parts.paper import in_a_sentence, once_each
+from ..parts.variation import FUNNEL_CAPTION
+from .draft import MOST_IN_FULL, Draft
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The most ROC planes on a page, and the most studies in the main text's forest plots.
+_PANELS, _FOREST_ROWS = 4, 2 * FOREST_LINES
+
+_LETTERS = (
+    " The QUADAS-2 judgements are of patient selection (P), index test (I), reference standard (R) "
+    "and flow and timing (F): + is low, − high and ? unclear."
+)
+
+
+def _series(summaries: Mapping[str, Summary]) -> list[Series]:
+    """Each summary as the figures take it, at the point that the tables give."""
+    found = []
+    for name, summary in summaries.items():
+        if summary.results is not None:
+            found += series_of({name: summary.results}, summary.measures().points, False)
+    return found
+
+
+def series_of_tests(draft: Draft, tests: list[str]) -> list[Series]:
+    return _series({draft.label(test): draft.analyses.summaries[test] for test in tests})
+
+
+def _planes(draft: Draft, series: list[Series]) -> list[Figure]:
+    point = draft.analyses.approach.has_point
+    return [
+        graphics.plot_sroc(
+            series[i : i + _PANELS],
+            panels=len(series) > 2,
+            summary=point,
+            confidence=point,
+            prediction=point,
+            alpha=draft.plan.alpha,
+        )
+        for i in range(0, len(series), _PANELS)
+    ]
+
+
+def _summaries(draft: Draft, series: list[Series]) -> list[Figure]:
+    return [
+        graphics.plot_subgroups(
+            series[i : i + QUADAS_ROWS], measures=MEASURES, alpha=draft.plan.alpha
+        )
+        for i in range(0, len(series), QUADAS_ROWS)
+    ]
+
+
+def add_quality(document: Document, draft: Draft) -> None:
+    plan, tests = draft.plan, draft.plan.by_test()
+    if not plan.judged:
+        return
+    of_index = [domain for domain in plan.judged if domain.endswith("_IT")]
+    if of_index and len(tests) > 1:
+        figure = plot_quadas_by_test(
+            {name: own[["study", *of_index]] for name, own in tests.items()}
+        )
+        caption = "QUADAS-2 judgements of the index test, as shares of each test's own studies."
+        document.figure(figure, caption, "quadas by test")
+    pages = graphics.plot_quadas(named_by_tests(tests, plan.judged), max_rows=QUADAS_ROWS)
+    document.figure(pages, "Each study's QUADAS-2 judgements.", "quadas")
+
+
+def _add_forest(document: Document, draft: Draft, test: str, is_first: bool) -> None:
+    summary, plan = draft.analyses.summaries[test], draft.plan
+    assert summary.results is not None
+    has_point = summary.specificity is None
+    pages = summary.results.plot_forest(
+        alpha=plan.alpha,
+        max_rows=FOREST_LINES,
+        threshold=summary.threshold,
+        sort="sensitivity",
+        columns=plan.judged,
+        summary=has_point,
+    )
+    caption = f"Forest plot of sensitivity and specificity for {in_a_sentence(draft.label(test))}."
+    if is_first:  # the first of a document explains itself
+        if has_point:
+            caption += f" {shared_blocks.forest_caption(estimates_of(summary.results))}"
+        caption += shared_blocks.CELLS_CAPTION + (_LETTERS if plan.judged else "")
+    if summary.threshold is not None:
+        caption += f" Each study is shown at its threshold nearest to {summary.threshold:g}."
+    document.figure(pages, caption, f"forest {test}")
+
+
+def _in_main_text(draft: Draft) -> list[str]:
+    """The tests whose forest plots it has room for."""
+    tests = draft.main_tests[:1] if draft.paper.others else draft.main_tests
+    for chosen in (tests, tests[:1]):
+        if sum(draft.analyses.summaries[test].studies for test in chosen) <= _FOREST_ROWS:
+            return chosen
+    return []
+
+
+def _add_planes(document: Document, draft: Draft, tests: list[str], name: str) -> None:
+    caption = "The studies and their summary curves in the ROC plane."
+    if draft.analyses.approach.has_point:
+        caption = (
+            "The studies and their summaries in the ROC plane. Where they are drawn, the inner "
+            f"{level(draft.plan.alpha)} region shows how precisely the summary is known, and the "
+            "outer one where a new study is expected to lie."
+        )
+    with document.if_possible():
+        document.figure(_planes(draft, series_of_tests(draft, tests)), caption, name)
+
+
+def _add_summaries(document: Document, draft: Draft) -> None:
+    tests, rest = list(draft.analyses.reported), document.supplement
+    if len(tests) > 1:
+        pages = _summaries(draft, series_of_tests(draft, tests))
+        caption = "Each test's summary sensitivity and specificity, from its own studies."
+        (document if len(tests) > MOST_IN_FULL else rest).figure(pages, caption, "summary")
+    if draft.main_tests:
+        has_room = len(tests) <= 2 and draft.plan.threshold is None
+        series = series_of_tests(draft, draft.main_tests)
+        shared_blocks.add_predictive_values(
+            document if has_room else rest, series, draft.plan.alpha
+        )
+
+
+def _add_other_planes(document: Document, draft: Draft) -> None:
+    tests = [test for test in draft.analyses.reported if test not in draft.main_tests]
+    _add_planes(document.supplement, draft, tests, "roc of other tests")
+
+
+def _add_test(document: Document, draft: Draft, test: str, forests: list[str]) -> None:
+    """``forests`` are the tests whose forest plots are in the supplement."""
+    analyses, rest = draft.analyses, document.supplement
+    summary = analyses.summaries[test]
+    rest.heading(draft.label(test), 2)
+    rest.say(summary.reason)
+    if test in forests:
+        _add_forest(rest, draft, test, test == forests[0])
+    place = document if len(analyses.reported) == 1 else rest
+    analyses.approach.add_figures(place, draft.label(test), summary, draft.plan.alpha)
+
+
+def of_accuracy(draft: Draft) -> list[Section]:
+    in_main = _in_main_text(draft)
+    others = [test for test in draft.analyses.reported if test not in in_main]
+    found: list[Section] = [
+        partial(_add_forest, draft=draft, test=test, is_first=not i)
+        for i, test in enumerate(in_main)
+    ]
+    found.append(partial(_add_planes, draft=draft, tests=draft.main_tests, name="roc"))
+    if draft.analyses.approach.has_point:
+        found.append(partial(_add_summaries, draft=draft))
+    found.append(partial(_add_other_planes, draft=draft))
+    for test in draft.analyses.summaries:
+        found.append(partial(_add_test, draft=draft, test=test, forests=others))
+    return found
+
+
+def add_funnels(document: Document, draft: Draft) -> None:
+    has_room = len(draft.paper.tests) == 1 and draft.plan.threshold is None
+    for finding in once_each(draft.paper.findings):
+        if finding.measures is not None and finding.funnel is not None:
+            caption = (
+                f"Funnel plot for {in_a_sentence(draft.label(finding.test))}. {FUNNEL_CAPTION}"
+            )
+            figure = graphics.plot_funnel(finding.measures.fit)
+            place = document if has_room else document.supplement
+            place.figure(figure, caption, f"funnel {finding.test}")
+
+
+def add_comparisons(document: Document, draft: Draft) -> None:
+    analyses, column = draft.analyses, draft.plan.test
+    network, comparator = analyses.comparisons.network, analyses.comparator
+    if network is None or column is None or not analyses.approach.has_point:
+        return
+    if networks(estimates_of(network).problem) and len(analyses.summaries) > 2:
+        shared_blocks.add_network(document.supplement, estimates_of(network), column, "tests")
+    counts = network.model.studies.frame[column].value_counts(sort=False)
+    reference = comparator if comparator in counts.index else counts.idxmax()
+    place = document if len(counts) > MOST_IN_FULL else document.supplement
+    with document.supplement.if_possible():
+        figure = network.plot_comparisons(column, reference=reference, alpha=draft.plan.alpha)
+        caption = f"Differences and ratios of each test against {reference}, from all the studies."
+        place.figure(figure, caption, "comparisons")
+
+
+def add_subgroups(document: Document, draft: Draft, covariate: str) -> None:
+    analyses, series = draft.analyses, []
+    for part in (part for part in analyses.subgroups if part.covariate == covariate):
+        prefix = f"{part.test}: " if len(analyses.summaries) > 1 else ""
+        series += _series({prefix + name: own for name, own in part.levels.items()})
+        if not part.levels and part.effect.regression is not None:
+            fit = estimates_of(part.effect.regression)
+            shared_blocks.add_trend(document, fit, covariate, draft.plan.alpha, part.test)
+    pages = _summaries(draft, series) if analyses.approach.has_point else _planes(draft, series)
+    document.figure(pages, f"Accuracy in the subgroups by {covariate}.", f"subgroups {covariate}")

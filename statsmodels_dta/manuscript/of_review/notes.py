@@ -1,0 +1,103 @@
+"""The software's own notes: those for the authors, and the diagnostics of the supplement."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from ...data.pooling import ignored_structure
+from ...display import in_a_list
+from ...documents.document import Document
+from ...extraction.check import TableCheck
+from ...fitting.estimates import estimates_of
+from ...messages import Message, Option
+from ...results.review.analyses import Analyses
+from ...results.review.sensitivity import IMPERFECT, REFERENCE_PRIORS
+from ...summaries.model_tables import plain_names
+from ..report import remarks
+from .draft import Draft
+
+
+class Origin(NamedTuple):
+    """What was understood of the table, where it came from, and how its owner names options."""
+
+    check: TableCheck
+    source: Mapping[str, str]
+    reword: Callable[[str], str] = str
+
+
+def _once(analyses: Analyses, by_test: Mapping[str, list[str]]) -> list[str]:
+    """A note that several tests share is given once."""
+    shared: dict[str, list[str]] = {}
+    for name, notes in by_test.items():
+        for note in notes:
+            shared.setdefault(note, []).append(name)
+    if len(analyses.summaries) == 1:
+        return list(shared)
+    return [f"{', '.join(names)}: {note}" for note, names in shared.items()]
+
+
+def on_main_fits(analyses: Analyses) -> list[str]:
+    by_test = {}
+    for name, results in analyses.reported.items():
+        # The check of the table has said which rows were pooled, and the test's section why.
+        told = ignored_structure(results.model.studies)
+        own = [n for n in results.notes if n != told and not n.startswith(f"Test {name!r}: ")]
+        by_test[name] = remarks(own, plain_names(estimates_of(results)))
+    return _once(analyses, by_test)
+
+
+def on_imperfect_reference(analyses: Analyses) -> list[str]:
+    by_test: dict[str, list[str]] = {}
+    for analysis in (IMPERFECT, REFERENCE_PRIORS):
+        for name, results in analyses.results_of(analysis).items():
+            for note in remarks(results.notes, plain_names(estimates_of(results))):
+                by_test.setdefault(name, []).append(f"{analysis}: {note}")
+    return _once(analyses, by_test)
+
+
+def diagnostics(analyses: Analyses) -> list[str]:
+    return [*on_main_fits(analyses), *on_imperfect_reference(analyses), *_pointers(analyses)]
+
+
+def _pointers(analyses: Analyses) -> list[str]:
+    """Where else the report has cautions, so that this list never says that there are none."""
+    places = []
+    if any(summary.is_fallback for summary in analyses.summaries.values()):
+        places.append("the tests that have too few studies for the usual model")
+    if analyses.comparisons.notes:
+        places.append("the comparisons")
+    if any(part.effect.note for part in analyses.subgroups):
+        places.append("the subgroups")
+    if any(s.cautions for own in analyses.robustness.values() for s in own.values()):
+        places.append(
+            "the sensitivity analyses that ended on a boundary or far from the main result"
+        )
+    return [f"See also the notes beside {'; '.join(places)}."] if places else []
+
+
+def _choices(draft: Draft) -> list[str]:
+    """What was chosen for the authors, and how to choose otherwise."""
+    plan, comparator, said = draft.plan, draft.analyses.comparator, list[str]()
+    if not plan.names.condition:
+        said.append(Message("Name the target condition with ", Option("condition"), "."))
+    if not plan.prevalence:
+        start = "The prevalence is the median of the studies. Give your own with "
+        said.append(Message(start, Option("prevalence"), "."))
+    if columns := list(map(repr, plan.characteristics.columns)):
+        start = f"The table of included studies shows {in_a_list(columns)}. Name others with "
+        said.append(Message(start, Option("characteristics"), "."))
+    if comparator is not None and plan.comparator is None:
+        start = f"The comparator is {comparator}, which has most studies. Name another with "
+        said.append(Message(start, Option("comparator"), "."))
+    if draft.paper.others and not plan.compare:
+        start = f"The text gives {in_a_list(draft.main_tests)} in full. Choose other tests with "
+        said.append(Message(start, Option("compare"), "."))
+    if not plan.grades:
+        start = "To rate the certainty, fill in tables/grade.csv and pass it back with "
+        said.append(Message(start, Option("grade"), "."))
+    return said
+
+
+def add_notes_for_authors(document: Document, draft: Draft, origin: Origin) -> None:
+    document.heading("Notes for the authors, to delete before submission")
+    first = "Each highlighted gap is yours to write. Read the supplement's warnings and notes too."
+    document.items([first, *map(origin.reword, [*origin.check.notes, *_choices(draft)])])

@@ -1,0 +1,245 @@
+"""A review's manuscript and its supplement, section by section, in the order of PRISMA-DTA."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+
+from ...display import ONLY_TEST, in_a_list
+from ...documents.citations import Citations
+from ...documents.document import Document, Paragraph, Section, gap
+from ...documents.pictures import Renderer
+from ...documents.slow_sections import InAdvance
+from ...fitting.estimates import estimates_of
+from ..parts import accuracy, grade, included, parameters, shared_blocks, summaries, variation
+from ..report import Report, remarks
+from . import comparisons, figures, methods, secondary_analyses, tables
+from .draft import MOST_IN_FULL, Draft
+from .notes import Origin, add_notes_for_authors, diagnostics
+
+#: The table of more studies than this is in the supplement.
+_MOST_DESCRIBED = 40
+_HOW_TO_GRADE = "judge the five GRADE domains in tables/grade.csv, and pass it back"
+
+
+def _tests(draft: Draft) -> str:
+    """Their name in a title; blank if they have none."""
+    names = draft.paper.tests
+    if draft.paper.names.index_test or names == [ONLY_TEST]:
+        return draft.paper.names.index_test or ""
+    return in_a_list(names) if len(names) <= MOST_IN_FULL else f"{len(names)} tests"
+
+
+def _title(draft: Draft) -> str:
+    if condition := draft.paper.names.condition:
+        tests = _tests(draft) or gap("name the index test")
+        return (
+            f"Diagnostic accuracy of {tests} for {condition}: a systematic review and meta-analysis"
+        )
+    return "Review of diagnostic test accuracy"
+
+
+def _objective(draft: Draft) -> str:
+    names = draft.paper.names
+    verb = "estimate" if draft.analyses.comparisons.table.empty else "estimate and compare"
+    return (
+        f"To {verb} the accuracy of {_tests(draft) or gap('name the index test')} for "
+        f"{names.condition or gap('name the target condition')}, against "
+        f"{names.reference_standard or gap('name the reference standard')}, in "
+        f"{gap('describe the participants and the setting')}."
+    )
+
+
+def _add_abstract(document: Document, draft: Draft) -> None:
+    results = [*summaries.abstract_results(draft.paper), *comparisons.for_abstract(draft)]
+    search = gap("give the eligibility criteria, and the sources and dates of the search")
+    parts = {
+        "Objectives": _objective(draft),
+        "Methods": f"{search} {methods.in_brief(draft)}",
+        "Results": " ".join([*results, secondary_analyses.sensitivity_for_abstract(draft)]),
+        "Conclusions": gap("give the strengths, limitations, meaning, funding and registration"),
+    }
+    document.heading("Abstract")
+    for heading, text in parts.items():
+        document.heading(heading, 2)
+        document.say(text)
+    summaries.add_plain_summary(document, draft.paper)
+
+
+def _add_findings(document: Document, draft: Draft) -> None:
+    document.heading("Summary of findings")
+    note = tables.findings_note(draft)
+    accuracy.add_findings(document, draft.paper, note, draft.analyses.findings)
+    accuracy.add_outcomes(document, draft.paper, draft.paper.main, "per 1000")
+
+
+def _add_background(document: Document, draft: Draft) -> None:
+    document.heading("Introduction")
+    document.say(
+        gap("give the rationale, the clinical pathway, and the role of the index test in it")
+    )
+    document.say(f"Our objective was t{_objective(draft)[1:]}")
+
+
+def _add_studies(document: Document, draft: Draft) -> None:
+    paper, rest = draft.paper, document.supplement
+    document.heading("Results")
+    document.heading("Included studies", 2)
+    document.say(gap("give the numbers screened and excluded, with reasons and a flow diagram"))
+    included.say_studies(document, paper)
+    rest.heading("Included studies")
+    included.add_overview(rest, paper)
+    is_short = len(paper.characteristics) <= _MOST_DESCRIBED
+    included.add_characteristics(document if is_short else rest, paper)
+    if draft.plan.unusable.columns:
+        text = "Participants with a non-evaluable result are left out of the summaries."
+        document.say(text, see=["non evaluable"])
+    tables.add_non_evaluable(rest, draft.analyses)
+    document.heading("Risk of bias and applicability", 2)
+    rest.heading("Risk of bias and applicability")
+    included.say_quality(document, paper)
+
+
+def _add_quality(document: Document, draft: Draft) -> None:
+    included.add_quality(document, draft.paper)
+    figures.add_quality(document.supplement, draft)
+
+
+def _say_accuracy(document: Document, draft: Draft) -> None:
+    for i, finding in enumerate(draft.paper.main):
+        see = [f"forest {finding.test}", f"thresholds {finding.name}"]
+        if not i:
+            see += ["summary of findings", "per 1000", "roc", "predictive values"]
+        accuracy.say_accuracy(document, draft.paper, finding, see)
+    accuracy.say_others(document, draft.paper)
+
+
+def _add_accuracy(document: Document, draft: Draft) -> None:
+    paper, rest = draft.paper, document.supplement
+    document.heading("Accuracy", 2)
+    _say_accuracy(document, draft)
+    rest.heading("Accuracy of each test")
+    accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
+    draft.analyses.approach.add_findings(rest, draft.analyses.summaries, paper.alpha)
+    parameters.add_parameters(rest, paper)
+
+
+def _say_variation(document: Document, draft: Draft) -> None:
+    variation.say_heterogeneity(document, draft.paper)
+    secondary_analyses.say_subgroups(document, draft)
+
+
+def _add_variation(document: Document, draft: Draft) -> None:
+    rest = document.supplement
+    document.heading("Heterogeneity", 2)
+    _say_variation(document, draft)
+    rest.heading("Heterogeneity")
+    variation.add_heterogeneity(rest, draft.paper)
+    rest.heading("Subgroups")
+    for covariate in draft.plan.subgroups:
+        tables.add_subgroups(rest, draft.analyses, covariate)
+        figures.add_subgroups(rest, draft, covariate)
+    tables.add_regressions(rest, draft.analyses)
+
+
+def add_comparisons(document: Document, draft: Draft) -> None:
+    """Without their figures."""
+    network, notes = draft.analyses.comparisons.network, draft.analyses.comparisons.notes
+    document.heading("Comparisons of tests", 2)
+    document.supplement.heading("Comparisons of tests")
+    comparisons.say_comparisons(document, draft)
+    if network is not None:
+        notes = [*notes, *estimates_of(network).notes, *estimates_of(network).cautions]
+    for note in remarks(notes):
+        document.supplement.say(note)
+    comparisons.add_tables(document, draft)
+
+
+def _add_robustness(document: Document, draft: Draft) -> None:
+    document.heading("Sensitivity analyses", 2)
+    secondary_analyses.say_sensitivity(document, draft)
+    document.supplement.heading("Sensitivity analyses")
+    tables.add_robustness(document.supplement, draft.analyses)
+    tables.add_imperfect_reference(document.supplement, draft.analyses)
+    tables.add_prior_sensitivity(document.supplement, draft.analyses)
+    document.heading("Small-study effects", 2)
+    variation.say_funnels(document, draft.paper, [f"funnel {test}" for test in draft.paper.tests])
+    document.supplement.heading("Small-study effects")
+
+
+def _add_certainty(document: Document, draft: Draft) -> None:
+    paper, rest = draft.paper, document.supplement
+    document.heading("Certainty of the evidence", 2)
+    grade.say_certainty(document, paper, _HOW_TO_GRADE)
+    grade.add_profiles(document, paper, paper.main, "grade profile")
+    rest.heading("Certainty of the evidence")
+    grade.add_profiles(rest, paper, paper.others, "grade profile of other tests")
+
+
+def _add_discussion(document: Document, cite: Citations) -> None:
+    document.heading("Discussion")
+    document.say(gap("summarise the evidence, with its limitations and those of the review"))
+    document.say(gap("give the conclusions, and the implications for practice and research"))
+    document.heading("Funding and conflicts of interest")
+    document.say(gap("give the sources of funding, the funders' role, and any conflicts"))
+    shared_blocks.add_references(document, cite.references)
+
+
+def in_words(draft: Draft) -> list[str]:
+    """The paragraphs of the results, without their tables and figures."""
+    document, paper = Document("", ""), draft.paper
+    included.say_studies(document, paper)
+    if draft.plan.judged:
+        included.say_quality(document, paper)
+    for say in (
+        _say_accuracy,
+        _say_variation,
+        comparisons.say_comparisons,
+        secondary_analyses.say_sensitivity,
+    ):
+        say(document, draft)
+    if paper.prevalence_source:
+        document.say(f"The prevalence above is {paper.prevalence_source}.")
+    return [paragraph.text for paragraph in document.every(Paragraph)]
+
+
+def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Renderer) -> Report:
+    """The figures that need only the main fits are begun at once, before the other analyses."""
+    plan, cite = draft.plan, Citations()
+
+    def of(*parts: Callable[..., None]) -> list[Section]:
+        return [partial(part, draft=draft) for part in parts]
+
+    quality, funnels = of(_add_quality, figures.add_funnels)
+    drawn = figures.of_accuracy(draft)
+    early = InAdvance([quality, funnels, *drawn], renderer, True)
+    notes = diagnostics(draft.analyses)
+    varied, compared, checked = of(_add_variation, figures.add_comparisons, _add_robustness)
+    late = InAdvance([compared, varied, checked], renderer, True)
+    order: list[Section] = [
+        *of(_add_abstract, _add_findings, _add_background),
+        *of(partial(methods.add_methods, cite=cite), _add_studies),
+        quality,
+        *of(_add_accuracy),
+        *drawn,
+        varied,
+        *of(add_comparisons),
+        compared,
+        checked,
+        funnels,
+        *of(_add_certainty),
+        partial(_add_discussion, cite=cite),
+        partial(add_notes_for_authors, draft=draft, origin=origin),
+    ]
+    options = {name: value for name, value in plan.options.items() if name != "grade"}
+    return Report(
+        title=title or _title(draft),
+        subtitle=origin.source.get("Input", ""),
+        alerts=[origin.reword(doubt) for doubt in origin.check.doubts],
+        opening=[],
+        notes=notes,
+        sections=[late.placing(early.placing(section)) for section in order],
+        data=plan.table.drop(columns=plan.judged),
+        labels=plan.table["study"],
+        record={**origin.source, "Options": json.dumps(options, ensure_ascii=False)},
+        has_supplement=True,
+    )

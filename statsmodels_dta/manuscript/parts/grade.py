@@ -1,0 +1,166 @@
+"""GRADE evidence profiles: the evidence that can be computed, beside the authors' judgements."""
+
+import numpy as np
+import pandas as pd
+
+from ...data.judgements import overall_risk
+from ...display import MEASURES, in_a_list, level, p_equals, plural, whole_percent
+from ...documents.document import Document, gap
+from ...documents.tables import TextTable
+from ...extraction.grades import DOMAINS, NOT_RATED, Grade, Graded
+from .finding import FEWEST_FOR_FUNNEL, Finding, Spread, among_100
+from .paper import Paper, once_each, subject
+
+_NOTE = (
+    "TP, FN, TN and FP are true positives, false negatives, true negatives and false positives. "
+    "Weight is a study's share in the summary. The judgements are the authors'."
+)
+
+
+def _weight_judged(finding: Finding, measure: str, aspect: str, what: str) -> str:
+    judged = finding.judgements.filter(regex=f"^{aspect}_")
+    if judged.columns.empty:
+        return "No QUADAS-2 judgements"
+    weights = finding.weights[measure]
+    if weights.isna().any():
+        return "The studies have no weights"
+    judged = judged.reindex(weights.index).fillna("")
+    overall = overall_risk(judged.add_prefix("rob_"))
+    high, unclear = (
+        whole_percent(round(weights[overall == word].sum(), 12)) for word in ("high", "unclear")
+    )
+    return f"{high} of the weight at high {what}; {unclear} unclear"
+
+
+def _inconsistency(finding: Finding, measure: str) -> str:
+    spread = finding.spreads.get(measure, Spread())
+    if not spread.reach:
+        return "Variation between studies was not estimated"
+    share = "" if np.isnan(spread.i2) else f"; I² {whole_percent(spread.i2)}"
+    return f"{level(finding.alpha)} prediction interval {spread.reach}{share}"
+
+
+def _imprecision(finding: Finding, measure: str) -> str:
+    limits = finding.accuracy[measure]
+    if limits.is_fixed:
+        return "Fixed, to read the curve there"
+    width = f"{max(100 * (limits.upper - limits.lower), 0.1):.1f}"
+    return f"The {finding.wording.limits(finding.alpha)} is {width} points wide"
+
+
+def _publication_bias(finding: Finding) -> str:
+    if finding.funnel is not None:
+        return f"Deeks' test, {p_equals(finding.funnel.pvalue)}"
+    if len(finding.sizes) < FEWEST_FOR_FUNNEL:
+        return "Too few studies to test"
+    return "Deeks' test could not be made"
+
+
+def _evidence(finding: Finding, measure: str) -> dict[str, str]:
+    """By domain."""
+    found = [
+        _weight_judged(finding, measure, "rob", "risk"),
+        _weight_judged(finding, measure, "ac", "concern about applicability"),
+        _inconsistency(finding, measure),
+        _imprecision(finding, measure),
+        _publication_bias(finding),
+    ]
+    return dict(zip(DOMAINS, found, strict=True))
+
+
+def _people(finding: Finding, measure: str) -> pd.Series:
+    """By study, among those that report the measure."""
+    sizes = finding.sizes["diseased" if measure == "sensitivity" else "healthy"]
+    return sizes[sizes > 0]
+
+
+def _per_1000(finding: Finding, measure: str, prevalence: float) -> str:
+    found = finding.outcomes(prevalence)
+    if measure == "sensitivity":
+        return f"TP {found.tp}; FN {found.fn}"
+    return f"TN {found.tn}; FP {found.fp}"
+
+
+def _grade(paper: Paper, finding: Finding, measure: str) -> Grade:
+    return paper.grades.get(Graded(finding.test, measure), Grade())
+
+
+def grade_frame(paper: Paper) -> pd.DataFrame:
+    """What the authors fill in: a row for each test and measure."""
+    lines = []
+    for finding in once_each([f for f in paper.findings if f.measures is not None]):
+        for measure in MEASURES:
+            grade, people = _grade(paper, finding, measure), _people(finding, measure)
+            line: dict[str, object] = {"test": finding.test, "measure": measure}
+            line |= {"studies": len(people), "participants": people.sum()}
+            line["summary"] = finding.shown(measure, named=True)
+            for prevalence in paper.prevalences:
+                line[f"per_1000_at_{prevalence:.10g}"] = _per_1000(finding, measure, prevalence)
+            for domain, evidence in _evidence(finding, measure).items():
+                line |= {f"{domain}_evidence": evidence, domain: grade.domains.get(domain, "")}
+            lines.append(line | {"certainty": grade.certainty, "explanation": grade.explanation})
+    return pd.DataFrame(
+        lines, columns=None if lines else ["test", "measure", *DOMAINS, "certainty"]
+    )
+
+
+def _column(paper: Paper, finding: Finding, measure: str) -> dict[str, list[str]]:
+    """One measure's evidence and judgement, by the profile's row."""
+    grade, people = _grade(paper, finding, measure), _people(finding, measure)
+    rows = {
+        "Studies and participants": [
+            f"{plural(len(people), 'study', 'studies')}; {people.sum():,}",
+            "",
+        ],
+        "Summary": [finding.shown(measure, named=True), ""],
+    }
+    for prevalence in paper.prevalences:
+        name = f"Per 1,000, at {among_100(prevalence)} prevalence"
+        rows[name] = [_per_1000(finding, measure, prevalence), ""]
+    for domain, evidence in _evidence(finding, measure).items():
+        rows[domain.replace("_", " ").capitalize()] = [
+            evidence,
+            grade.domains.get(domain, NOT_RATED),
+        ]
+    return rows | {"Certainty": [grade.explanation, grade.certainty]}
+
+
+def add_profiles(document: Document, paper: Paper, findings: list[Finding], name: str) -> None:
+    rows, headings = list[list[str]](), []
+    for finding in once_each(findings):
+        headings.append(len(rows))
+        rows.append([finding.label, "", "", "", ""])
+        first, second = (_column(paper, finding, measure) for measure in MEASURES)
+        rows += [[item, *first[item], *second[item]] for item in first]
+    header = ["", "Sensitivity: evidence", "Judgement", "Specificity: evidence", "Judgement"]
+    document.table(TextTable("GRADE evidence profile", header, rows, headings), name, _NOTE)
+
+
+def certainty_sentence(paper: Paper, finding: Finding) -> str:
+    """Blank if it has not been rated."""
+    first, second = (_grade(paper, finding, measure).certainty for measure in MEASURES)
+    if first == second == NOT_RATED:
+        return ""
+    if first == second:
+        return f"The certainty of the evidence was {first} for both measures."
+    return (
+        f"The certainty of the evidence was {first} for sensitivity and {second} for specificity."
+    )
+
+
+def say_certainty(document: Document, paper: Paper, advice: str) -> None:
+    """``advice`` tells the authors how to rate it."""
+    parts, unrated = [], False
+    for finding in once_each(paper.main):
+        grades = {measure: _grade(paper, finding, measure) for measure in MEASURES}
+        unrated |= any(grade.certainty == NOT_RATED for grade in grades.values())
+        if text := certainty_sentence(paper, finding):
+            parts.append(f"For {subject(finding)}, t{text[1:]}")
+        for measure, grade in grades.items():
+            if grade.certainty != NOT_RATED and (lowered := grade.lowered_for()):
+                parts.append(f"That of {measure} was rated down for {in_a_list(lowered)}.")
+    if paper.main and not parts:
+        parts.append("The certainty of the evidence is not rated.")
+    if unrated:
+        parts.append(gap(advice))
+    document.say(" ".join(parts), see=["grade profile", "grade profile of other tests"])

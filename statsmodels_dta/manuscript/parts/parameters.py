@@ -1,0 +1,76 @@
+"""The bivariate and HSROC parameters that RevMan asks for, and the area under the curve."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ...display import number
+from ...documents.document import Document
+from ...documents.tables import TextTable
+from ...errors import NotSupportedError
+from ...measures import sroc
+from .finding import Finding, Limits
+from .paper import Paper, once_each
+
+_BIVARIATE = ["E(logitSe)", "E(logitSp)", "Var(logitSe)", "Var(logitSp)", "Cov(logits)"]
+_BIVARIATE += ["Corr(logits)", "SE(E(logitSe))", "SE(E(logitSp))", "Cov(Es)", "Studies"]
+_HSROC = ["Lambda", "Theta", "beta", "Var(accuracy)", "Var(threshold)"]
+_AREA = ["auc", "auc_lower", "auc_upper"]
+#: The most tests side by side.
+_ACROSS = 5
+
+
+def _parameters(finding: Finding) -> pd.Series:
+    """Blank where the model does not have them."""
+    found = pd.Series(np.nan, [*_BIVARIATE, *_HSROC, *_AREA])
+    if finding.measures is None or not finding.has_one_spread:
+        return found
+    fit, points = finding.measures.fit, finding.measures.points
+    with suppress(NotSupportedError):
+        found[_BIVARIATE] = sroc.revman(fit, points)[_BIVARIATE].to_numpy()[0]
+    with suppress(NotSupportedError):
+        found[_HSROC] = sroc.hsroc(fit, points, finding.alpha)["estimate"].to_numpy()
+    with suppress(NotSupportedError):
+        areas = sroc.auc(fit, points, None, finding.alpha)
+        found[_AREA] = areas[list(Limits._fields)].to_numpy()[0]
+    return found
+
+
+def _frame(paper: Paper) -> pd.DataFrame:
+    findings = once_each(paper.findings)
+    frame = pd.DataFrame([_parameters(finding) for finding in findings])
+    frame.insert(0, "test", [finding.test for finding in findings])
+    return frame
+
+
+def _cell(name: str, value: float) -> str:
+    if np.isnan(value):
+        return "–"
+    return f"{value:.0f}" if name == "Studies" else f"{round(value, 6) + 0.0:.6f}".replace("-", "−")
+
+
+def add_parameters(document: Document, paper: Paper) -> None:
+    frame = _frame(paper)
+    pairs = zip(once_each(paper.findings), frame.drop(columns="test").iterrows(), strict=True)
+    known = {finding: line for finding, (_, line) in pairs if line.notna().any()}
+    for first in range(0, len(known), _ACROSS):
+        findings = list(known)[first : first + _ACROSS]
+        lines = [known[finding] for finding in findings]
+        rows, headings = list[list[str]](), []
+        for heading, names in (("Bivariate model", _BIVARIATE), ("HSROC model", _HSROC)):
+            if any(line[names].notna().any() for line in lines):
+                headings.append(len(rows))
+                rows.append([heading, *[""] * len(lines)])
+                rows += [[name, *(_cell(name, line[name]) for line in lines)] for name in names]
+        areas = [Limits(*line[_AREA]).text(number) or "–" for line in lines]
+        rows.append([f"Area under the curve ({paper.limits(findings)})", *areas])
+        note = (
+            "The rows have the names of RevMan's input boxes. The area extends the curve beyond "
+            "the studies. A dash is what the test's model does not have: a curve needs variation "
+            "between studies in both measures."
+        )
+        title = "Parameters of the summary ROC curves" + (", continued" if first else "")
+        table = TextTable(title, ["", *(finding.name for finding in findings)], rows, headings)
+        document.table(table, "parameters", note, None if first else frame)
+    document.files.setdefault("parameters", frame)

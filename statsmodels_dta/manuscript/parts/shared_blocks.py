@@ -1,0 +1,92 @@
+"""Parts of sections that both the report of one fit and that of a review have."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ... import graphics
+from ...display import CONFIDENCE, level, percent, pvalue, with_limits
+from ...documents.document import Document
+from ...documents.tables import TextTable
+from ...fitting.estimates import Estimates
+from ...graphics.bias import draw_bias
+from ...graphics.series import Fits
+
+CELLS_CAPTION = " TP, FP, FN and TN are true and false positives, and false and true negatives."
+
+
+def forest_caption(fit: Estimates) -> str:
+    own, summary = "confidence intervals (CI)", ""
+    if fit.wording is not CONFIDENCE:
+        own, summary = "own intervals", f", with its {fit.wording.interval} interval"
+    return (
+        f"Each study's estimates, with their {own}. Wt is its weight, which the marker's area "
+        f"shows, and a diamond is the summary{summary}."
+    )
+
+
+def _about(test: str, caption: str) -> str:
+    """A caption that starts with its test, if the report has several."""
+    return f"{test}: {caption}" if test else caption[0].upper() + caption[1:]
+
+
+def add_predictive_values(document: Document, fits: Fits, alpha: float) -> None:
+    with document.if_possible():
+        figure = graphics.plot_predictive_values(fits, alpha=alpha)
+        document.figure(figure, "Predictive values at each prevalence.", "predictive values")
+
+
+def add_thresholds(document: Document, fit: Estimates, alpha: float, test: str = "") -> None:
+    caption = _about(test, "accuracy against the threshold.")
+    document.figure(graphics.plot_thresholds(fit, alpha=alpha), caption, f"thresholds {test}")
+    caption = _about(test, "the fitted distributions of the result.")
+    document.supplement.figure(graphics.plot_distributions(fit), caption, f"distributions {test}")
+
+
+def add_trend(
+    document: Document, fit: Estimates, covariate: str, alpha: float, test: str = ""
+) -> None:
+    with document.if_possible():
+        figure = graphics.plot_covariate(fit, covariate, alpha=alpha)
+        if test:
+            document.figure(
+                figure, f"{test}: accuracy against {covariate}.", f"trend {covariate} {test}"
+            )
+        else:
+            document.figure(
+                figure, f"The studies and their summary against {covariate}.", covariate
+            )
+
+
+def add_network(document: Document, fit: Estimates, covariate: str, what: str) -> None:
+    """``what`` is the word for the covariate's levels."""
+    caption = f"Which {what} were compared within studies. Numbers count the studies."
+    document.figure(graphics.plot_network(fit, covariate), caption, "network")
+
+
+def add_references(document: Document, references: Sequence[str]) -> None:
+    document.heading("References")
+    document.items(references, numbered=True)
+
+
+def add_bias_analysis(document: Document, table: pd.DataFrame, name: str, alpha: float) -> None:
+    """``table`` is from ``bias_analysis``, and ``name`` is the test's, if there are several."""
+    rows = [
+        [
+            *map(percent, assumed),
+            *(
+                with_limits(row[[m, f"{m}_lower", f"{m}_upper"]], percent) or "–"
+                for m in ("sensitivity", "specificity")
+            ),
+            pvalue(row["pvalue"]),
+            "yes" if row["contradicted"] else "",
+        ]
+        for assumed, (_, row) in zip(table.index, table.iterrows(), strict=True)
+    ]
+    header = ["Reference's sensitivity", "Reference's specificity"]
+    header += [f"{measure} ({level(alpha)} CI)" for measure in ("Sensitivity", "Specificity")]
+    title = f"Accuracy of {name or 'the index test'} under assumed accuracies of the reference"
+    note = "The p-value sets each assumption against the accuracy that fits the data best."
+    content = TextTable(title, [*header, "p", "Contradicted"], rows)
+    document.table(content, f"bias analysis {name}", note, table.reset_index())
+    document.figure(draw_bias(table), f"{title}.", f"bias {name}")

@@ -1,0 +1,147 @@
+"""The methods that statsmodels expects of any likelihood model."""
+
+from typing import Literal
+
+import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModel
+
+from ..._typing import Array, Covariates, Vector
+from ...errors import NotSupportedError
+from ...fitting.problem import Problem
+from ...measures import prediction
+
+
+class LikelihoodMethods(GenericLikelihoodModel):
+    problem: Problem
+
+    def loglikeobs(self, params: Vector) -> Array:
+        """The log-likelihood of each study.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each study.
+        """
+        return self.problem.likelihood.accurate(self.problem.working(params)).loglike_obs
+
+    def loglike(self, params: Vector) -> float:
+        """The log-likelihood.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        float
+            The sum over the studies.
+        """
+        return float(self.loglikeobs(params).sum())
+
+    def nloglikeobs(self, params: Vector) -> Array:
+        return -self.loglikeobs(params)
+
+    def score_obs(self, params: Vector) -> Array:
+        """The gradient of each study's log-likelihood.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            Studies by parameters.
+        """
+        return self.problem.terms(params).score_obs
+
+    def score(self, params: Vector) -> Array:
+        """The gradient of the log-likelihood.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
+        return self.problem.terms(params).gradient
+
+    def hessian(self, params: Vector) -> Array:
+        """The second derivatives of the log-likelihood.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            Parameters by parameters.
+        """
+        return self.problem.terms(params).hessian
+
+    def information(self, params: Vector) -> Array:
+        """The observed information.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            The negative of the Hessian.
+        """
+        return -self.hessian(params)
+
+    def hessian_factor(self, *args: object, **kwargs: object) -> Array:
+        raise NotSupportedError(
+            "A model with several margins has no Hessian factor; use hessian()."
+        )
+
+    def expandparams(self, params: Vector) -> Array:
+        raise NotSupportedError("These models do not support holding parameters fixed.")
+
+    reduceparams = expandparams
+
+    @property
+    def start_params(self) -> Array:
+        """Where ``fit`` starts by default."""
+        return self.problem.report(self.problem.likelihood.start())
+
+    def predict(
+        self,
+        params: Vector,
+        exog: Covariates | None = None,
+        which: Literal["mean", "linear"] = "mean",
+        transform: bool = True,
+    ) -> pd.DataFrame:
+        """The typical study's values, under some parameters.
+
+        Parameters
+        ----------
+        params
+            On the scale of the results' ``params``.
+        exog, which, transform
+            As in the results' ``predict``.
+
+        Returns
+        -------
+        DataFrame
+            A column for each margin.
+        """
+        points = prediction.prediction_points(self.problem, exog, transform)
+        return prediction.predict(self.problem, params, points, which)

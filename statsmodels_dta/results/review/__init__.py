@@ -1,0 +1,1 @@
+"""What a review asked and found, as its manuscript is given it."""

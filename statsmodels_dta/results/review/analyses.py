@@ -1,0 +1,148 @@
+"""A review's analyses, as the manuscript reads them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ...documents.document import Document
+from ..bayes import BayesResults
+from ..results import DTAResults
+from .plan import Plan
+from .summary import ESTIMATES, Summary
+
+CLUSTERED = (
+    "Some studies gave several tables for one test or subgroup, as for several readers, so the "
+    "standard errors are clustered by study."
+)
+
+
+class Effect(NamedTuple):
+    """A covariate's p-values in the first two blocks of a regression, and then in both."""
+
+    regression: DTAResults | None
+    pvalues: list[float]
+    note: str
+
+
+#: The ``direct_model`` of a difference that no model gave.
+WITHIN = "within studies"
+
+
+class Pair(NamedTuple):
+    versus: str
+    test: str
+
+
+class Comparisons(NamedTuple):
+    table: pd.DataFrame
+    network: DTAResults | None
+    #: The fits of the head-to-head studies, by pair of tests.
+    pairs: dict[Pair, DTAResults]
+    notes: list[str]
+    #: Whether some comparison is from a model of one measure alone.
+    singly: bool = False
+    #: What was done to the standard errors of any of them.
+    corrections: Sequence[str] = ()
+
+
+class Presentation:
+    """What a manuscript asks of the way that the tests were modelled. These suit summary points."""
+
+    #: Whether the result is a point, which the figures can then show.
+    has_point: ClassVar[bool] = True
+    #: What subgroups may differ in, by the block of coefficients that says so.
+    tested: ClassVar[dict[str, str]] = {"sens": "sensitivity", "spec": "specificity"}
+    #: Sentences for the methods: on the summaries, the comparisons and the subgroups.
+    summary_methods = ""
+    comparison_methods = ""
+    subgroup_methods = (
+        "Differences were tested by meta-regression in which each subgroup had its own variances, "
+        "and trends with common ones, using F tests."
+    )
+
+    def add_findings(
+        self, document: Document, summaries: Mapping[str, Summary], alpha: float
+    ) -> None:
+        """Whatever goes with the summary of findings."""
+
+    def add_figures(self, document: Document, name: str, summary: Summary, alpha: float) -> None:
+        """Whatever goes with a test's forest plot."""
+
+
+def tested(approach: Presentation) -> list[str]:
+    return [*approach.tested.values(), "both"]
+
+
+class Subgroups(NamedTuple):
+    """One test by one covariate. A trend has no ``levels``."""
+
+    test: str
+    covariate: str
+    studies: int
+    levels: dict[str, Summary]
+    effect: Effect
+
+    def lines(self, alpha: float) -> list[list[object]]:
+        start, end = [self.test, self.covariate], [*self.effect.pvalues, self.effect.note]
+        if not self.levels:
+            model = "" if np.isnan(self.effect.pvalues).all() else "regression"
+            return [
+                [*start, "", self.studies, model, *[np.nan] * len(ESTIMATES), *end, "likelihood"]
+            ]
+        return [
+            [
+                *start,
+                name,
+                part.studies,
+                part.model,
+                *part.estimates(alpha).values(),
+                *end,
+                part.estimation,
+            ]
+            for name, part in self.levels.items()
+        ]
+
+
+class Adjusted(NamedTuple):
+    """A test's regression on all the covariates together; and what to say of it, or of its lack."""
+
+    regression: DTAResults | None
+    note: str
+
+
+class Analyses(Protocol):
+    """Each is by test, unless it is a table. A review makes them when they are first read."""
+
+    plan: Plan
+    summaries: dict[str, Summary]
+    #: What the tables report; then the fits by likelihood, and the posteriors.
+    reported: dict[str, DTAResults]
+    fits: dict[str, DTAResults]
+    posteriors: dict[str, BayesResults]
+
+    @property
+    def findings(self) -> pd.DataFrame: ...
+    @property
+    def comparator(self) -> str | None: ...
+    @property
+    def comparisons(self) -> Comparisons: ...
+    @property
+    def subgroups(self) -> list[Subgroups]: ...
+    @property
+    def subgroup_table(self) -> pd.DataFrame: ...
+    @property
+    def adjusted(self) -> dict[str, Adjusted]: ...
+    @property
+    def robustness(self) -> dict[str, dict[str, Summary]]: ...
+    @property
+    def robustness_table(self) -> pd.DataFrame: ...
+    @property
+    def prior_sensitivity(self) -> pd.DataFrame: ...
+    @property
+    def bias(self) -> dict[str, pd.DataFrame]: ...
+    @property
+    def approach(self) -> Presentation: ...
+    def results_of(self, analysis: str) -> dict[str, DTAResults]: ...
+    def without(self, labels: Collection[str]) -> dict[str, Summary]: ...

@@ -1,0 +1,52 @@
+"""The names of a review's sensitivity analyses, and how far each is from the main result."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ...display import MEASURES
+from ...messages import sentences
+from .summary import ESTIMATES, Summary
+
+MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
+HIGH_RISK, INFLUENTIAL = "Without high-risk studies", "Without influential studies"
+INTENTION, NAMED = "Intention to diagnose", "Without the named studies"
+BY_LIKELIHOOD, POSTERIOR = "By maximum likelihood", "Bayesian posterior"
+REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
+#: An estimate is far from the main one if it moves by the first, or by the second and out of the
+#: main interval.
+_FAR, _FAR_IF_OUTSIDE = 0.05, 0.01
+FAR_MEANS = (
+    "A sensitivity analysis was taken to change a result if it moved it by more than "
+    f"{100 * _FAR:g} "
+    f"percentage points, or by more than {100 * _FAR_IF_OUTSIDE:g} and out of its interval."
+)
+
+
+def moves(summary: Summary, main: Summary, alpha: float) -> dict[str, float]:
+    """The measures that are far from the main result, and by how much."""
+    own, usual, found = summary.estimates(alpha), main.estimates(alpha), {}
+    for name in MEASURES:
+        gap = own[name] - usual[name]
+        inside = usual[f"{name}_lower"] <= own[name] <= usual[f"{name}_upper"]
+        if abs(gap) > (_FAR if inside else _FAR_IF_OUTSIDE):
+            found[name] = gap
+    return found
+
+
+def table_of(by_test: Mapping[str, Mapping[str, Summary]], alpha: float) -> pd.DataFrame:
+    lines = [
+        [
+            test,
+            name,
+            s.studies,
+            s.model,
+            *s.estimates(alpha).values(),
+            sentences([s.cautions, s.reason]),
+            s.estimation,
+        ]
+        for test, analyses in by_test.items()
+        for name, s in analyses.items()
+    ]
+    columns = ["test", "analysis", "studies", "model", *ESTIMATES, "note", "estimation"]
+    return pd.DataFrame(lines, columns=columns)

@@ -1,0 +1,125 @@
+"""The files of a review's folder."""
+
+import json
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._extras import require
+from .._typing import FilePath
+from ..documents.document import Figure, slug
+from ..documents.pictures import Renderer
+from ..documents.tables import TextTable, csv_bytes, csv_rows
+from ..documents.web_page import as_html
+from ..documents.word import as_docx
+from ..errors import DTAWarning, warn
+from ..extraction.grades import is_filled_in
+from ..manuscript.of_review.draft import Draft
+from ..manuscript.of_review.notes import Origin
+from ..manuscript.of_review.sections import manuscript
+from ..manuscript.parts.grade import grade_frame
+from ..messages import Message, Option
+from ..results.review.plan import Plan
+from ..summaries.export import plain
+from ..system.folders import is_edited, write_folder
+from ..system.forks import Shared
+from .analyses.analyses import AnalysesOnDemand
+from .analyses.findings import at_prevalence
+from .destination import GRADE, check_destination
+
+DPI = 600
+
+_SCRIPT = '''"""Repeat this review from data.json, and print what results.json holds."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+import statsmodels_dta as dta
+
+saved = json.loads(Path(__file__).with_name("data.json").read_text("utf-8"))
+data = pd.DataFrame(saved["columns"])
+for name, levels in saved["categories"].items():
+    data[name] = pd.Categorical(data[name], levels)
+
+review = dta.Review(
+    data,
+{options})
+print(json.dumps(review.to_dict(), indent=1))
+'''
+
+
+def _json(content: object) -> bytes:
+    return (json.dumps(plain(content), indent=1, allow_nan=False) + "\n").encode()
+
+
+def _data(plan: Plan) -> bytes:
+    table = plan.table.assign(**{str(k): v.array for k, v in plan.characteristics.items()})
+    columns = {name: column.tolist() for name, column in table.items()}
+    factors = table.select_dtypes("category").items()
+    return _json({"columns": columns, "categories": {k: [*v.cat.categories] for k, v in factors}})
+
+
+def as_csv(table: pd.DataFrame | TextTable) -> bytes:
+    lines: Sequence[Sequence[Any]]
+    if isinstance(table, pd.DataFrame):
+        lines = [list(table.columns), *table.astype(object).to_numpy()]
+    else:
+        lines = table.lines
+    return csv_bytes(csv_rows([["" if pd.isna(c) else str(c) for c in line] for line in lines]))
+
+
+def _keeps_grade(folder: FilePath, plan: Plan) -> bool:
+    """Judgements are replaced only by others, and only in a file that nobody has edited."""
+    path = Path(folder).expanduser() / GRADE
+    if not is_edited(folder, GRADE) and (
+        plan.grades or not path.exists() or not is_filled_in(path)
+    ):
+        return False
+    if not plan.grades:
+        text = f"Your {GRADE} was kept, but not used. To use it, give it as "
+        warn(Message(text, Option("grade", str(path)), "."), DTAWarning)
+    return True
+
+
+def files_of(analyses: AnalysesOnDemand, title: str | None, origin: Origin) -> dict[str, bytes]:
+    """By their paths in the folder."""
+    for module in ("matplotlib", "jinja2", "docx"):
+        require(module)
+    plan, draft, renderer = analyses.plan, Draft.of(analyses), Renderer(["pdf", "svg", "png"], DPI)
+    report = manuscript(draft, title, origin, renderer)
+    options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
+    document = report.build(renderer)
+    in_word = Shared([partial(as_docx, part) for part in document.parts], "Word files")
+    files = {
+        "results.json": _json(analyses.to_dict()),
+        "data.json": _data(plan),
+        "analysis.py": _SCRIPT.format(options=options).encode(),
+    }
+    tables = dict(document.files)
+    for prevalence in plan.prevalence:
+        name = slug(f"per 1000 at {100 * prevalence:g} percent")
+        tables[name] = at_prevalence(analyses.findings, prevalence)
+    files |= {f"tables/{name}.csv": as_csv(table) for name, table in tables.items()}
+    names = ("report", "supplement")
+    for name, part, word in zip(names, document.parts, in_word.results(), strict=True):
+        files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": word}
+        for figure in part.every(Figure):
+            files |= {
+                f"figures/{figure.stem}.{k}": data for k, data in figure.picture.forms.items()
+            }
+    return files | {GRADE: as_csv(grade_frame(draft.paper))}
+
+
+def write(analyses: AnalysesOnDemand, folder: FilePath, title: str | None, origin: Origin) -> Path:
+    check_destination(folder)
+    with analyses.progress.stage("Writing"):
+        files = files_of(analyses, title, origin)
+    if _keeps_grade(folder, analyses.plan):
+        del files[GRADE]
+        return write_folder(folder, files, spared=[GRADE])
+    return write_folder(folder, files)

@@ -1,1 +1,0 @@
-"""A review's report, and the folder that holds it."""

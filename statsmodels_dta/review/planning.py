@@ -1,0 +1,231 @@
+"""From a reviewer's table to the plan of a review. Nothing here fits a model."""
+
+import io
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array, Quadas
+from ..cells import columns
+from ..cells.checks import as_counts, is_blank
+from ..cells.columns import column_named
+from ..cells.frames import as_frame
+from ..cells.headers import CELLS, find_column, role_of
+from ..cells.numbers import as_text
+from ..cells.quadas import DOMAINS
+from ..data.reference import checked_reference, known_accuracy
+from ..display import Names
+from ..errors import AmbiguousDataWarning, check_keywords, listing, recorded, warn
+from ..extraction.check import TableCheck
+from ..extraction.formats.detect import open_judgements
+from ..extraction.formats.grid import Sheet
+from ..extraction.grades import read_grades
+from ..extraction.reader import read_files
+from ..extraction.selection import matching
+from ..extraction.sheets.stages import Reading
+from ..extraction.stages import OF_ROLES, OF_ROWS
+from ..extraction.table import DESCRIBED, UNUSED, Table, through
+from ..fitting.bayes.priors import Priors
+from ..messages import Message, Option
+from ..options import NAMES, Options, Reference, as_list, function_of
+from ..results.review.plan import Plan, Scale, by_test, patients, text_or_none
+from .scales import OWN_BEST, gives_own_thresholds, read_scales
+
+#: Options that bear on no result, or whose work is done once the plan has its table.
+UNRECORDED = ("data", "quadas", "quadas_sheet", "study", "title", "progress")
+
+
+def _plain(column: pd.Series) -> Array | pd.Categorical:
+    """Numbers, or else text; so that the table can be saved as JSON and come back the same."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = list(dict.fromkeys(map(as_text, column.cat.categories)))
+        return pd.Categorical(list(map(text_or_none, column.tolist())), levels)
+    values = [None if is_blank(value) else value for value in column.tolist()]
+    if all(type(value) in (int, float, type(None)) for value in values):
+        return np.array(values, float)
+    return np.array(list(map(text_or_none, values)), object)
+
+
+def _with_columns(table: Table, wanted: Sequence[Hashable]) -> pd.DataFrame:
+    """The labels, the cells and the wanted columns."""
+    found: dict[str, Array | pd.Categorical] = {"study": table.labels}
+    found |= dict(zip(CELLS, table.cells.T, strict=True))
+    for name in wanted:
+        found.setdefault(str(name), _plain(table.frame[name]))
+    return pd.DataFrame(found)
+
+
+def _reference(frame: pd.DataFrame, given: Reference) -> Reference:
+    if given is None or given is True:
+        return given
+    return [
+        str(column_named(frame, value, Option("reference"))) if isinstance(value, str) else value
+        for value in checked_reference(given) or ()
+    ]
+
+
+def _carried(
+    frame: pd.DataFrame, threshold: Hashable | None, reference: Reference
+) -> list[Hashable]:
+    """Further columns that the fits read."""
+    found = as_list(threshold) or [name for name in frame.columns if role_of(name) == "threshold"]
+    if reference is not None and reference is not True:
+        found += [value for value in reference if isinstance(value, str)]
+    if (design := find_column(frame.columns, "design")) is not None:
+        is_known = None not in map(columns.design_word, frame[design].tolist())
+        if is_known or reference is not None:
+            found.append(design)
+    return found
+
+
+def _named_tests(tests: list[str], wanted: Sequence[object]) -> list[str]:
+    chosen = matching(tests, wanted, "as its test")
+    return [name for name, is_chosen in zip(tests, chosen, strict=True) if is_chosen]
+
+
+def _priors(options: Options) -> Priors:
+    priors = Priors.of(options.priors)
+    if priors.given and options.estimation == "likelihood":
+        raise ValueError(
+            Message(
+                Option("estimation", "likelihood"), " uses no priors; leave out one or the other."
+            )
+        )
+    return priors
+
+
+def _plan(table: Table, options: Options) -> Plan:
+    test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
+    priors, reference = _priors(options), _reference(table.frame, options.reference)
+    domains = [domain for domain in DOMAINS if domain in table.judged.values]
+    carried = _carried(table.frame, table.threshold, reference)
+    saved = _with_columns(table, [*table.used, *table.telling, *carried, *domains])
+    for name in table.unusable.columns:
+        saved[name] = as_counts(table.frame[name].to_numpy(), table.labels, name)
+    rows, scales = saved[~table.set_aside], dict[str, Scale]()
+    if threshold is not None:
+        numbers, scales = read_scales(by_test(rows, test), threshold, options.thresholds())
+        rows = rows.assign(**{threshold: numbers})
+    if reference is not True:
+        known_accuracy(rows, rows["study"].to_numpy(), reference)
+    named = matching(saved["study"].tolist(), as_list(options.without), "as its label")
+    tests, described = list(by_test(rows, test)), list(map(str, table.described))
+    compare = _named_tests(tests, as_list(options.compare))
+    comparator = _named_tests(tests, as_list(options.comparator))[:1]
+    return Plan(
+        asked={name: getattr(options, name) for name in NAMES if name not in UNRECORDED},
+        table=saved,
+        rows=rows,
+        test=test,
+        subgroups=list(dict.fromkeys(map(str, table.subgroups))),
+        prevalence=options.prevalences(),
+        without=list(saved["study"][named].unique()),
+        alpha=float(options.alpha),
+        model=options.model,
+        threshold=threshold,
+        reference=reference,
+        scales=scales,
+        unusable=table.unusable,
+        estimation=options.estimation,
+        priors=priors,
+        compare=list(dict.fromkeys(compare + comparator)) if compare else [],
+        comparator=comparator[0] if comparator else None,
+        names=Names.of(options.condition, options.reference_standard, options.index_test),
+        characteristics=_with_columns(table, table.described)[described],
+        grades=read_grades(options.grade, tests),
+    )
+
+
+def _own_thresholds(plan: Plan) -> list[str]:
+    """A note, if the studies of some test each give a threshold of their own."""
+    tests = plan.by_test()
+    cutoffs = as_list(plan.threshold) or [n for n in plan.rows.columns if role_of(n) == "threshold"]
+    for column in map(str, cutoffs[:1]):
+        if own := [name for name, rows in tests.items() if gives_own_thresholds(rows, column)]:
+            where = f"In column {column!r}" + (f", for {listing(own, 5)}" if len(tests) > 1 else "")
+            return [f"{where}: {OWN_BEST[0].lower()}{OWN_BEST[1:]}"]
+    return []
+
+
+def understand(
+    table: Table, options: Options, earlier: Sequence[str] = ()
+) -> tuple[Plan, TableCheck]:
+    """The table has been through the stages ``OF_ROWS``, whose warnings were the ``earlier``."""
+    with recorded() as changes:
+        table = through(OF_ROLES, table, options)
+        plan = _plan(table, options)
+    account, (diseased, healthy) = table.account, patients(plan.rows)
+    roles = sorted(account.roles.values(), key=lambda t: t.use in ("threshold", "non_evaluable"))
+    check = TableCheck(
+        roles={taken.use: taken.column for taken in roles},
+        reasons={taken.use: taken.reason for taken in roles},
+        studies=plan.rows["study"].nunique(),
+        tables=len(plan.rows),
+        diseased=diseased,
+        healthy=healthy,
+        tests={name: rows["study"].nunique() for name, rows in plan.by_test().items()},
+        unused_quadas=account.used_as(UNUSED),
+        doubts=list(account.doubts),
+        notes=list(dict.fromkeys([*earlier, *changes, *account.notes, *_own_thresholds(plan)])),
+        characteristics=account.used_as(DESCRIBED),
+    )
+    for doubt in check.doubts:
+        warn(doubt, AmbiguousDataWarning)
+    return plan, check
+
+
+def _judgements(quadas: Quadas, sheet: str | None) -> Sheet | None:
+    if isinstance(quadas, str | os.PathLike | io.IOBase):
+        return open_judgements(quadas, sheet)
+    if sheet is not None:
+        raise ValueError(
+            Message(Option("quadas_sheet"), " needs a workbook as ", Option("quadas"), ".")
+        )
+    if quadas is None or isinstance(quadas, Mapping):
+        return None
+    return open_judgements(as_frame(quadas))
+
+
+def plan_of(options: Options) -> tuple[Plan, TableCheck]:
+    """From a caller's frame or file."""
+    data, beside = options.data, _judgements(options.quadas, options.quadas_sheet)
+    with recorded() as earlier:
+        if isinstance(data, str | os.PathLike):
+            table = read_files(data, Reading())
+        else:
+            table = Table.of(as_frame(data))
+        table = through(OF_ROWS, replace(table, beside=beside), options)
+    return understand(table, options, earlier)
+
+
+@function_of(Options)
+def check_table(*arguments: Any, **keywords: Any) -> TableCheck:
+    """Say how ``Review`` would read a table. Nothing is fitted.
+
+    Parameters
+    ----------
+    data, test, subgroups, prevalence, quadas, study, without, model, threshold, reference, alpha
+        As in ``Review``.
+    title, progress, at, non_evaluable, estimation, priors, compare, comparator, condition
+        As in ``Review``.
+    reference_standard, index_test, characteristics, grade, quadas_sheet
+        As in ``Review``.
+
+    Returns
+    -------
+    TableCheck
+        Its ``roles`` are the columns taken, its ``doubts`` what is not clear, and ``summary()``
+        gives both as text, with the counts. Each doubt is also an ``AmbiguousDataWarning``.
+
+    Examples
+    --------
+    >>> check = dta.check_table(dta.datasets.load("simulated_review"))
+    >>> check.tests, check.doubts
+    ({'Test A': 11, 'Test B': 12, 'Test C': 9}, [])
+    """
+    check_keywords("check_table", keywords, NAMES)
+    return plan_of(Options(*arguments, **keywords))[1]

@@ -1,0 +1,83 @@
+"""Each test's thresholds: their numbers, their direction, and those chosen in advance."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..cells.cutoffs import read_cutoffs
+from ..data import tables
+from ..data.threshold_counts import apparent_direction, below_the_scale, cutoffs
+from ..errors import DataError, listing, quietly
+from ..messages import Message, Option
+from ..results.review.plan import Scale
+
+OWN_BEST = (
+    "Each study gives one threshold, and they differ. Any that a study chose from its own data, "
+    "rather than in advance, flatters the test."
+)
+
+
+def _scale(rows: pd.DataFrame, column: str, signed: int, at: list[float]) -> Scale:
+    """The counts show the direction if any study has several thresholds; else the signs may."""
+    try:
+        with quietly():
+            studies = tables.from_arrays(
+                rows, {"sens": None, "spec": None}, tables.Layout(groups="study", threshold=column)
+            )
+    except DataError:  # the fit will give the reason
+        return Scale(signed or 1, False, at)
+    direction = apparent_direction(studies) or signed or 1
+    informative = cutoffs(studies)[~below_the_scale(studies, direction)]
+    return Scale(direction, bool((informative > 0).all()), at)
+
+
+def _chosen(
+    at: list[float] | Mapping[str, list[float]], observed: Mapping[str, pd.Series]
+) -> dict[str, list[float]]:
+    """Tests may have scales of their own, so a value serves those whose thresholds span it."""
+    if isinstance(at, Mapping):
+        if unknown := [name for name in at if name not in observed]:
+            raise DataError(
+                Message(
+                    Option("at"),
+                    f" names {listing(unknown)}, but the tests are {listing(observed)}.",
+                )
+            )
+        return {name: at.get(name, []) for name in observed}
+    chosen: dict[str, list[float]] = {name: [] for name in observed}
+    for value in at:
+        spanning = [name for name, own in observed.items() if own.min() <= value <= own.max()]
+        for name in spanning or observed:
+            chosen[name].append(value)
+    return chosen
+
+
+def read_scales(
+    tests: Mapping[str, pd.DataFrame], column: str, at: list[float] | Mapping[str, list[float]]
+) -> tuple[pd.Series, dict[str, Scale]]:
+    """Every row's threshold as a number, and each test's scale."""
+    read = {
+        name: read_cutoffs(rows[column].to_numpy(), rows["study"].to_numpy(), column)
+        for name, rows in tests.items()
+    }
+    numbers = {name: pd.Series(read[name].values, rows.index) for name, rows in tests.items()}
+    chosen, scales = _chosen(at, numbers), {}
+    for name, rows in tests.items():
+        numeric = rows.assign(**{column: numbers[name]})
+        scales[name] = _scale(numeric, column, read[name].direction, chosen[name])
+        if scales[name].is_positive and min(chosen[name], default=1) <= 0:
+            raise DataError(
+                Message(
+                    f"The thresholds of {name!r} are all above zero, so ",
+                    Option("at"),
+                    " must be too.",
+                )
+            )
+    return pd.concat(numbers.values()), scales
+
+
+def gives_own_thresholds(rows: pd.DataFrame, column: str) -> bool:
+    """Whether nearly every study of a test reports just one threshold, and these vary."""
+    each = rows.dropna(subset=column).groupby("study")[column].nunique()
+    return rows[column].nunique() >= 3 and bool(np.mean(each == 1) >= 0.8)

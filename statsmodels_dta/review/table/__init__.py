@@ -1,1 +1,0 @@
-"""What a review's table holds. Nothing here fits a model."""

@@ -1,0 +1,1 @@
+"""statsmodels' own tables of a fit: summaries, regression tables and JSON."""

@@ -1,0 +1,162 @@
+"""Tables that compare the levels of a covariate."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..display import (
+    Wording,
+    number,
+    percent,
+    percentage_points,
+    pvalue,
+    short_comparison,
+    with_limits,
+)
+from ..documents.tables import TextTable
+from ..errors import quietly
+from ..fitting.estimates import Estimates
+from ..fitting.fit import Fit
+from ..fitting.refits import plainly
+from ..measures import comparison
+from ..measures.accuracy import Measures
+from ..measures.best_threshold import covariate_points, optimal_threshold, reportable
+from ..measures.curves import accuracy_at
+from ..measures.forest import caveat
+from ..measures.points import at_cutoffs, average_point, level_points
+from .presenter import Subject
+
+_MEASURES = {"sensitivity": "Sensitivity", "specificity": "Specificity"}
+
+
+def contrasts_table(
+    table: pd.DataFrame, covariate: str, kind: str, wording: Wording, alpha: float
+) -> TextTable:
+    """``table`` is from ``compare``, and ``kind`` is "difference" or "ratio"."""
+    show, rows = percentage_points if kind == "difference" else partial(number, decimals=2), []
+    for pair in table.index.unique(0):
+        cells = [table.loc[pair].loc[f"{name}_{kind}"] for name in _MEASURES]
+        texts = [
+            (
+                with_limits(cell[["estimate", "lower", "upper"]], show),
+                wording.show(cell[wording.evidence]),
+            )
+            for cell in cells
+        ]
+        rows.append([short_comparison(pair), *texts[0], *texts[1]])
+    unit = ", in percentage points" if kind == "difference" else ""
+    header = [
+        part
+        for name in _MEASURES.values()
+        for part in (f"{name} ({wording.limits(alpha)})", wording.heading)
+    ]
+    return TextTable(
+        f"{kind.capitalize()}s between levels of {covariate}{unit}", ["Comparison", *header], rows
+    )
+
+
+def curve_table(fit: Estimates, alpha: float) -> TextTable:
+    table = accuracy_at(fit, None, None, None, alpha)
+    groups = table.index.get_level_values(0) if table.index.nlevels > 1 else [""] * len(table)
+    rows = [
+        [group, percent(spec), with_limits((sens, lower, upper), percent), "yes" if beyond else ""]
+        for group, (spec, sens, _, lower, upper, beyond) in zip(
+            groups, table.to_numpy(), strict=True
+        )
+    ]
+    header = ["", "Specificity", f"Sensitivity ({fit.wording.limits(alpha)})", "Beyond its studies"]
+    kept = slice(not any(groups), 3 + bool(table["extrapolated"].any()))
+    title = "The summary curve, at the quartiles of the studies' specificities"
+    return TextTable(title, header[kept], [row[kept] for row in rows])
+
+
+def optimum_title(wording: Wording, alpha: float) -> str:
+    return f"The threshold that maximises Youden's index ({wording.limits(alpha)})"
+
+
+def optimum_table(fit: Estimates, alpha: float) -> TextTable:
+    """The accuracy is that at the threshold as it is printed."""
+    table, rows = optimal_threshold(fit, alpha=alpha), []
+    points = covariate_points(fit, None)
+    parts = table.groupby(level=0, sort=False) if table.index.nlevels > 1 else [("", table)]
+    for i, (group, part) in enumerate(parts):
+        best, lower, upper = part[["estimate", "lower", "upper"]].to_numpy()[0]
+        if np.isnan(best):
+            rows.append([group, "none", "", "", "no"])
+            continue
+        best = reportable(fit, points.take([i]), best)
+        measures = Measures(fit, at_cutoffs(fit.problem.studies, points.take([i]), [best], False))
+        found = [np.ravel(measures.estimate(name, alpha))[[0, 2, 3]] for name in _MEASURES]
+        shown = f"{best:g} ({lower:.3g} to {upper:.3g})"
+        within = "no" if part["extrapolated"].any() else "yes"
+        rows.append([group, shown, *(with_limits(values, percent) for values in found), within])
+    header = ["", "Threshold", *_MEASURES.values(), "Within those observed"]
+    return TextTable(optimum_title(fit.wording, alpha), header, rows)
+
+
+def curves_table(table: pd.DataFrame, wording: Wording, alpha: float) -> TextTable:
+    """``table`` is from ``compare_curves``."""
+    rows = []
+    for (pair, name), (estimate, _, lower, upper, p) in zip(
+        table.index, table.to_numpy(), strict=True
+    ):
+        name = name.replace("auc", "area").replace("_at_", " at specificity ").replace("_", " ")
+        rows.append(
+            [
+                short_comparison(pair),
+                name,
+                with_limits((estimate, lower, upper), number),
+                wording.show(p),
+            ]
+        )
+    return TextTable(
+        "Comparisons of curves",
+        ["Comparison", "", f"Estimate ({wording.limits(alpha)})", wording.heading],
+        rows,
+    )
+
+
+def overall_table(fit: Fit, covariate: str) -> TextTable:
+    rows = [
+        [
+            _MEASURES.get(str(name), "Both together"),
+            number(statistic, 2),
+            f"{df:.0f}" + ("" if np.isnan(other) else f" and {other:.1f}"),
+            pvalue(p),
+        ]
+        for name, (statistic, df, other, p) in comparison.overall_test(fit, covariate).iterrows()
+    ]
+    header = ["", "F" if fit.use_t else "Chi-square", "Degrees of freedom", "p"]
+    return TextTable(f"Overall test that the levels of {covariate} are alike", header, rows)
+
+
+def own_studies_table(subject: Subject, covariate: str, alpha: float) -> TextTable:
+    """Each test's network estimate, beside that from its own studies alone."""
+    (fit, model), problem = subject, subject.fit.problem
+    at_levels = level_points(problem.studies, problem.inputs(["sens", "spec"]), covariate)
+    with quietly():  # the table marks each fallback that matters
+        fits = model.subgroup_fits(covariate, plainly(fit))
+    rows = []
+    for i, (name, own) in enumerate(fits.items()):
+        sources = (
+            Measures(fit, at_levels.take([i])),
+            Measures(
+                own,
+                average_point(own.model.studies, own.model.problem.inputs(["sens", "spec"])),
+            ),
+        )
+        found = [source.estimate(measure, alpha) for measure in _MEASURES for source in sources]
+        mark = caveat(own, np.arange(len(own.model.studies)))
+        cells = [with_limits(np.ravel([e.estimate, *e[2:]]), percent) for e in found]
+        count = own.n_studies
+        rows.append([name, f"{count} ({mark})" if mark and count > 1 else count, *cells])
+    header = [
+        f"{name}: {source}" for name in _MEASURES.values() for source in ("network", "own studies")
+    ]
+    return TextTable(
+        "The network's estimates, and those from each level's own studies "
+        f"({fit.wording.limits(alpha)})",
+        [covariate, "Studies", *header],
+        rows,
+    )
