@@ -195,7 +195,7 @@ class Names(NamedTuple):
         return cls(*(None if name is None else one_line(name) or None for name in given))
 
 
-def ordered_index(keys: Iterable[Sequence[Hashable]], names: Sequence[str]) -> pd.MultiIndex:
+def ordered_index(keys: Iterable[Sequence[Hashable]], names: list[str]) -> pd.MultiIndex:
     """Levels in order of appearance keep the codes sorted, which pandas needs to index quickly."""
     parts = [pd.factorize(pd.Index(part)) for part in zip(*keys, strict=True)]
     return pd.MultiIndex([own for _, own in parts], [c.tolist() for c, _ in parts], names=names)

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import graphlib
+import inspect
 import re
 import shlex
 import subprocess
@@ -13,7 +14,10 @@ import pytest
 from support import ROOT
 
 import statsmodels_dta as dta
-from statsmodels_dta.cli import main
+from statsmodels_dta.cli import main, options
+from statsmodels_dta.cli.parser import reader_of
+from statsmodels_dta.options import NAMES, Options
+from statsmodels_dta.review.planning import UNRECORDED, plan_of
 
 LAYERS = [
     {"__init__", "__main__"},
@@ -35,7 +39,7 @@ LAYERS = [
     {"numerics"},
     {"system"},
     {"display", "errors", "flags", "messages", "options"},
-    {"_extras", "_lazy", "_typing", "_version"},
+    {"_docstrings", "_extras", "_lazy", "_typing", "_version"},
 ]
 SOURCE = ROOT / "statsmodels_dta"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,13 +77,52 @@ def test_imports_run_down_the_layers_and_never_in_a_circle():
     graphlib.TopologicalSorter(graph).prepare()
 
 
-def test_a_fit_loads_no_extra():
-    script = (
-        "import sys, statsmodels_dta as dta;"
-        "dta.HybridGLMM(dta.datasets.load('melanoma_ct')).fit().summary();"
-        "print({'matplotlib', 'openpyxl', 'jinja2', 'joblib', 'dask'} & set(sys.modules))"
+def loaded_by(script):
+    """The libraries, and the package's own rooms and their parts."""
+    script = f"import sys; {script}; print(*sys.modules, file=sys.stderr)"
+    names = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert names.returncode == 0, names.stderr
+    return {name.removeprefix("statsmodels_dta.") for name in names.stderr.split()}
+
+
+def test_a_fit_loads_no_extra_reader_figure_or_manuscript():
+    loaded = loaded_by(
+        "import statsmodels_dta as dta;"
+        "print(dta.HybridGLMM(dta.datasets.load('melanoma_ct')).fit().summary())"
     )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+    unused = {"matplotlib", "openpyxl", "jinja2", "joblib", "dask", "graphics", "manuscript"}
+    unused |= {"extraction.reader", "extraction.formats", "review", "results.review", "simulation"}
+    assert "models.hybrid" in loaded and not loaded & unused
+
+
+def test_help_and_check_load_nothing_slow():
+    run = "from statsmodels_dta.cli import main; main({})"
+    helped = loaded_by(
+        "from statsmodels_dta.cli.parser import build_parser; build_parser(['review']).print_help()"
+    )
+    assert "cli.parser" in helped and not helped & {"numpy", "pandas"}
+    checked = loaded_by(run.format(["check", "--example", "fever"]))
+    assert "extraction.stages" in checked
+    assert not checked & {"statsmodels", "scipy.stats", "scipy.linalg", "models", "graphics"}
+
+
+def test_every_public_name_completes_and_loads():
+    assert set(dta.__all__) <= set(dir(dta)) and len(dta.__all__) == 35
+    assert all(getattr(dta, name) is not None for name in dta.__all__)
+    assert not hasattr(dta, "Bivariate")
+
+
+def test_a_review_option_is_declared_once():
+    """Its function, its flags and its record all follow ``Options``."""
+    for function in (dta.Review, dta.check_table):
+        assert list(inspect.signature(function).parameters) == NAMES
+    offered = reader_of("review").keywords - {*options.READING, "where", "exclude"}
+    spelt_otherwise = {"one_test", "quadas_file", "reference_sensitivity", "reference_specificity"}
+    assert offered - spelt_otherwise == set(NAMES) - {"data", "title", "progress"}
+    plan, _ = plan_of(Options(dta.datasets.load("fever")))
+    assert [*plan.options] == [name for name in NAMES if name not in UNRECORDED]
+    with pytest.raises(TypeError, match="does not take 'subgroup'"):
+        dta.Review(dta.datasets.load("fever"), subgroup="firsttemp")
 
 
 def test_a_missing_extra_is_named(monkeypatch, capsys):

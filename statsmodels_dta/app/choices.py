@@ -4,26 +4,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from ..extraction.source import Source, Upload
+
 #: The value of a box that is ticked, and of one that has been unticked.
 YES, NO = "yes", "no"
-
-
-class Upload(NamedTuple):
-    """The name is for showing, and is never a path."""
-
-    name: str
-    content: bytes
-
-
-class Source(NamedTuple):
-    """The table of studies. An example is a file too, with its name in ``example``."""
-
-    files: tuple[Upload, ...] = ()
-    example: str = ""
-
-    @property
-    def name(self) -> str:
-        return self.example or ", ".join(file.name for file in self.files)
 
 
 class Key(NamedTuple):

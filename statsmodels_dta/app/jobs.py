@@ -1,6 +1,5 @@
 """The work that a tab asks for. It runs in that tab's own process, which remembers the last."""
 
-import hashlib
 import io
 import traceback
 import warnings
@@ -27,7 +26,7 @@ from ..review.folder import DPI, as_csv, files_of
 from ..review.review import analyses_of
 from ..system.progress import Progress
 from .advice import in_words
-from .choices import Choices, Source
+from .choices import Choices
 from .forms import Known
 from .overview import Overview, as_grid, read_columns, unread_columns
 from .preview import Grid, Preview, preview_of
@@ -105,16 +104,8 @@ def _draft(recipe: Recipe, data: pd.DataFrame) -> Draft:
         return Draft.of(analyses_of(recipe.analyse(data)))
 
 
-def _input(source: Source) -> dict[str, str]:
-    name = source.name
-    if source.example:
-        name = f"The example {source.example}. {datasets.citation(source.example)}"
-    sums = ", ".join(hashlib.sha256(file.content).hexdigest() for file in source.files)
-    return {"Input": name, "SHA-256 of the input": sums}
-
-
 def _folder(recipe: Recipe, data: pd.DataFrame, check: TableCheck) -> dict[str, bytes]:
-    source = {"Command": repeat(recipe, data).command, **_input(recipe.source)}
+    source = {"Command": repeat(recipe, data).command, **recipe.source.record(datasets.citation)}
     with quietly():
         review = recipe.analyse(data)
         return files_of(analyses_of(review), review.title, Origin(check, source, in_words))

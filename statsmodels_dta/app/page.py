@@ -10,7 +10,8 @@ from htmltools import HTMLDependency, Tag, TagList, head_content, tags
 from shiny import App, Inputs, Outputs, Session, reactive, render
 
 from ..extraction.formats.grid import MAX_BYTES
-from .choices import Choices, Source, Upload
+from ..extraction.source import Source, Upload
+from .choices import Choices
 from .controls import Control
 from .recipe import shown_name
 from .screens import Screens

@@ -10,7 +10,7 @@ from ..errors import quietly
 from ..extraction.formats.detect import open_sheets
 from ..extraction.formats.grid import MAX_TITLE_ROWS, Sheet, best_score
 from ..extraction.sheets.layout import Wanted, column_names
-from .choices import Upload
+from ..extraction.source import Upload
 
 #: Fewer words than this in a row are a title, and not a header.
 _FEWEST_WORDS = 3

@@ -6,7 +6,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal, InvalidOperation
 from itertools import product
-from pathlib import PurePosixPath
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -17,11 +16,12 @@ from ..extraction.check import TableCheck
 from ..extraction.grades import DOMAINS
 from ..extraction.reader import read_studies
 from ..extraction.selection import select
+from ..extraction.source import Source, Upload
 from ..extraction.table import Table
 from ..review.planning import check_table
 from ..review.review import Review
 from . import roles
-from .choices import NO, YES, Choices, Source, Upload
+from .choices import NO, YES, Choices
 from .preview import Preview
 
 #: They are passed on.
@@ -46,10 +46,7 @@ class Recipe:
     review: Keywords = field(default_factory=dict)
 
     def read(self) -> pd.DataFrame:
-        files = {PurePosixPath(f.name).stem: io.BytesIO(f.content) for f in self.source.files}
-        if len(files) < len(self.source.files):
-            raise DataError("Each file's name becomes that of its test, so the names must differ.")
-        return read_studies(files, **self.reading)
+        return read_studies(self.source.opened(), **self.reading)
 
     def rows(self, data: pd.DataFrame) -> pd.DataFrame:
         return select(Table.of(data), self.where, ()).frame

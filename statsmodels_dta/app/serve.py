@@ -17,7 +17,8 @@ from starlette.applications import Starlette
 from starlette.routing import Mount, Route
 
 from ..extraction.formats.source import read_bytes
-from .choices import Choices, Source, Upload
+from ..extraction.source import Source, Upload
+from .choices import Choices
 from .guard import Guard
 from .page import Page
 from .tab import with_source

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .. import datasets
-from .choices import Choices, Source, Upload
+from ..extraction.source import Source, Upload
+from .choices import Choices
 from .controls import Control
 from .jobs import FITTING, Answer, Request
 from .template import TEMPLATE, template

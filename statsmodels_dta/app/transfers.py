@@ -7,7 +7,7 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from ..extraction.formats.grid import MAX_BYTES, too_large
-from .choices import Upload
+from ..extraction.source import Upload
 
 TOO_LARGE = str(too_large(f"{MAX_BYTES // 10**6} MB"))
 #: The most bytes that may be waiting, beyond which the oldest are let go.

@@ -11,7 +11,6 @@ import pandas as pd
 from .._typing import Array, Column, Labels
 from ..errors import DataError, listing
 from ..messages import Message, Model, Option, Part, Remedy
-from . import columns
 from .checks import blanks, is_blank
 from .frames import named_table
 from .headers import CELLS, find_column, role_of, words_of
@@ -199,7 +198,7 @@ def members(
             return np.array([f"{name} {as_text(when)}" for name, when in pairs], object)
     if groups is BY_LABEL or (relabelled and (groups not in frame or frame[groups].is_unique)):
         return labels.to_numpy()
-    return columns.resolve(frame, groups, "groups")
+    return resolve(frame, groups, "groups")
 
 
 def threshold_column(frame: pd.DataFrame) -> Hashable:

@@ -1,7 +1,5 @@
 """From the flags to a table, with the record of where it came from."""
 
-import hashlib
-import io
 import warnings
 from argparse import Namespace
 from collections.abc import Mapping
@@ -19,6 +17,7 @@ from ..extraction.formats.source import read_bytes
 from ..extraction.reader import read_files
 from ..extraction.selection import select
 from ..extraction.sheets.stages import Reading
+from ..extraction.source import Source, Upload
 from ..extraction.stages import OF_ROWS
 from ..extraction.table import Table, through
 from ..fitting.bayes.priors import Priors
@@ -67,19 +66,11 @@ def priors_of(arguments: Namespace) -> Priors:
     return Priors.of(given.pop("priors", {}) | given)
 
 
-def _contents(arguments: Namespace) -> tuple[dict[str, bytes], dict[str, str]]:
-    if (example := arguments.example) is not None:
-        contents = {
-            example: datasets.load(example).to_csv(index=False, lineterminator="\n").encode()
-        }
-        name = f"The example {example}. {datasets.citation(example)}"
-    else:
-        contents = {Path(path).stem: read_bytes(path) for path in arguments.file}
-        name = ", ".join(Path(path).name for path in arguments.file)
-        if len(contents) < len(arguments.file):
-            raise DataError("Each file's name becomes that of its test, so the names must differ.")
-    sums = ", ".join(hashlib.sha256(content).hexdigest() for content in contents.values())
-    return contents, {"Input": name, "SHA-256 of the input": sums}
+def _source(arguments: Namespace) -> Source:
+    if (example := arguments.example) is None:
+        return Source(tuple(Upload(Path(path).name, read_bytes(path)) for path in arguments.file))
+    text = datasets.load(example).to_csv(index=False, lineterminator="\n")
+    return Source((Upload(example, text.encode()),), example)
 
 
 def load_table(arguments: Namespace, formula: str = "~ 1", counts: bool = True) -> Loaded:
@@ -94,13 +85,14 @@ def load_table(arguments: Namespace, formula: str = "~ 1", counts: bool = True) 
     # If the formula says which columns hold the cells, they keep their own names.
     named = len(left) == 4 and not {role_of(name) for name in left} <= set(CELLS)
     outcomes = left if not counts or (named and "columns" not in reading) else ()
-    contents, source = _contents(arguments)
+    source = _source(arguments)
     if len(reading.get("sheet", ())) == 1:
         reading = {**reading, "sheet": reading["sheet"][0]}
-    files = {name: io.BytesIO(content) for name, content in contents.items()}
-    read = read_files(files, Reading(**reading, outcomes=outcomes, labelled=study is not None))
+    read = read_files(
+        source.opened(), Reading(**reading, outcomes=outcomes, labelled=study is not None)
+    )
     with recorded() as notes:
         table = select(read, arguments.where, arguments.exclude, study)
         if not outcomes:
             table = through(OF_ROWS, table, Options(None, study=study))
-    return Loaded(read.frame, table, source, notes)
+    return Loaded(read.frame, table, source.record(datasets.citation), notes)

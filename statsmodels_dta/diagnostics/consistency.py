@@ -84,11 +84,7 @@ def _compare(fit: Fit, margin: str, own: Array, kept: Array, alpha: float) -> li
 
 
 def _pair(
-    fit: Fit,
-    network: Network,
-    points: Points,
-    pair: tuple[int, int],
-    alpha: float,
+    fit: Fit, network: Network, points: Points, pair: tuple[int, int], alpha: float
 ) -> list[list[float]]:
     problem, studies = fit.problem, fit.problem.studies
     both = network.has[studies.codes, pair[0]] & network.has[studies.codes, pair[1]]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 import pandas as pd
 
+from .._docstrings import usual_parameters
 from ..display import MEASURE_NAMES
 from .canvas import (
     Canvas,
@@ -29,6 +30,7 @@ class _Analyses(Protocol):
     def bias_analysis(self) -> pd.DataFrame: ...
 
 
+@usual_parameters
 def plot_bias(
     results: _Analyses, *, analysis: pd.DataFrame | None = None, ax: Panels = None
 ) -> Figure:
@@ -40,8 +42,6 @@ def plot_bias(
         A fit of ``LatentClassGLMM``.
     analysis
         Its ``bias_analysis()``, to save refitting.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from .._docstrings import usual_parameters
 from .._typing import Covariates
 from ..display import MEASURE_NAMES, level, number, people, percent, with_limits
 from ..measures.accuracy import Measures, predictive_values
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@usual_parameters
 def plot_predictive_values(
     results: Fits,
     *,
@@ -47,14 +49,8 @@ def plot_predictive_values(
     ----------
     results
         One fit, or a list or dict of them. Each series gets a panel.
-    exog
-        A table of covariate values, with a row for each estimate.
     labels
         A name for each series.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------
@@ -107,6 +103,7 @@ def plot_predictive_values(
 _PROBABILITIES = (0.001, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.999)
 
 
+@usual_parameters
 def plot_fagan(
     results: Fits,
     prevalence: float | None = None,
@@ -123,12 +120,6 @@ def plot_fagan(
         A fit or a posterior.
     prevalence
         The probability before the test; by default, the estimated prevalence.
-    exog
-        A table of covariate values, with a row for each estimate.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------
@@ -189,6 +180,7 @@ _CELLS = {
 }
 
 
+@usual_parameters
 def plot_outcomes(
     results: Fits,
     prevalence: float | None = None,
@@ -208,12 +200,6 @@ def plot_outcomes(
         A known prevalence, in place of any that the model estimates.
     patients
         How many are tested.
-    exog
-        A table of covariate values, with a row for each estimate.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
+from .._docstrings import usual_parameters
 from .._typing import Column, Table
 from ..diagnostics.assumptions import residuals_by_subgroup
 from ..diagnostics.funnel import deeks_test
@@ -48,6 +49,7 @@ def _require_estimates(results: Results | Estimates) -> None:
         )
 
 
+@usual_parameters
 def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panels = None) -> Figure:
     """Normal QQ plots of link-scale residuals: a column per margin and a row per subgroup.
 
@@ -57,8 +59,6 @@ def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panel
         A fit or a posterior.
     by
         The column, or values, that make the subgroups.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------
@@ -86,6 +86,7 @@ def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panel
     return canvas.finished()
 
 
+@usual_parameters
 def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> Figure:
     """Deeks' funnel plot, with his regression line in each group that the covariates make.
 
@@ -93,8 +94,6 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     ----------
     results
         A fit, or a table of studies.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------
@@ -145,6 +144,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     return canvas.finished()
 
 
+@usual_parameters
 def plot_influence(
     results: Results | Estimates,
     *,
@@ -160,8 +160,6 @@ def plot_influence(
         A fit.
     influence
         Its ``get_influence()``, to save refitting.
-    ax
-        Axes to draw in, in place of a new figure.
     most
         Show only so many of the most influential.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._docstrings import usual_parameters
 from .._typing import Array, Domains
 from ..cells.quadas import DOMAINS
 from ..display import CONFIDENCE, MEASURE_NAMES, level, one_line
@@ -151,12 +152,7 @@ def _draw_page(
             _draw_panel(panel, shown, ys[1:], lines, margin, is_counts, scale)
             panel.set_ylim(floor, rule)
             host.text(
-                left + column.width / 2,
-                ys[0],
-                column.texts[0],
-                ha="center",
-                weight="bold",
-                **font,
+                left + column.width / 2, ys[0], column.texts[0], ha="center", weight="bold", **font
             )
             margin += 1
         elif column.kind == "lights":
@@ -178,6 +174,7 @@ def _draw_page(
     return choose_fonts(figure_of(host))
 
 
+@usual_parameters
 def plot_forest(
     results: Results | Estimates,
     *,
@@ -202,10 +199,6 @@ def plot_forest(
         A fit or a posterior.
     subgroups
         Other sections, as ``results.plot_forest(by=...)`` fills them in.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
     sort
         Within each section, by "study", "weight", a measure such as "sensitivity", or columns.
     columns

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._docstrings import usual_parameters
 from ..display import MEASURE_NAMES, percentage_points, ratio, short_comparison, with_limits
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures.comparison import compare
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@usual_parameters
 def plot_network(
     results: Results | Estimates, covariate: str | None = None, *, ax: Panels = None
 ) -> Figure:
@@ -44,8 +46,6 @@ def plot_network(
         A fit or a posterior.
     covariate
         The factor that names the tests, if the model has several.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------
@@ -93,6 +93,7 @@ def plot_network(
     return canvas.finished()
 
 
+@usual_parameters
 def plot_comparisons(
     results: Results | Estimates,
     exog: Where | str = None,
@@ -109,10 +110,6 @@ def plot_comparisons(
         A fit or a posterior.
     exog, reference
         As in ``compare_accuracy``.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._docstrings import usual_parameters
 from .._extras import require
 from .._typing import Column, Domains, Numbers, Table
 from ..cells.columns import BY_LABEL, members, study_labels
@@ -133,6 +134,7 @@ def _traffic_lights(table: pd.DataFrame, ax: Axes | None) -> Figure:
     return canvas.finished()
 
 
+@usual_parameters
 def plot_quadas(
     data: Table | Results,
     *,
@@ -153,8 +155,6 @@ def plot_quadas(
         The label column.
     max_rows
         Split the plot into pages of this many studies.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------
@@ -180,6 +180,7 @@ def named_by_tests(tests: Mapping[str, pd.DataFrame], domains: Sequence[str]) ->
     return table.drop(columns="test")
 
 
+@usual_parameters
 def plot_quadas_summary(
     data: Table | Results,
     *,
@@ -199,8 +200,6 @@ def plot_quadas_summary(
         Maps QUADAS-2 domains such as "rob_PS" to headers that are not recognised.
     study
         The label column.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from .._docstrings import usual_parameters
 from .._typing import Covariates
 from ..display import MEASURE_NAMES, PROPORTIONS, level
 from ..errors import NotSupportedError
@@ -25,6 +26,7 @@ _PAIRS = (
 )
 
 
+@usual_parameters
 def plot_regions(
     results: Fits,
     *,
@@ -45,14 +47,8 @@ def plot_regions(
         (x, y) rows of ``accuracy()``; by default, those of Chen's six that the fits have.
     prevalence
         A known prevalence, in place of any that the model estimates.
-    exog
-        A table of covariate values, with a row for each estimate.
     labels
         A name for each series.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------

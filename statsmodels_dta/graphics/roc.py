@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
+from .._docstrings import usual_parameters
 from .._extras import require
 from .._typing import Array, Covariates, Domains
 from ..display import level
@@ -204,6 +205,7 @@ def _draw_summaries(
         )
 
 
+@usual_parameters
 def plot_sroc(
     results: Fits,
     *,
@@ -236,10 +238,6 @@ def plot_sroc(
         Whether to draw each.
     exog, labels
         The covariate values to show, and a name for each series.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
     join
         Draw a line through the tables of each study that has several.
     study_labels

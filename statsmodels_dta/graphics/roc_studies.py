@@ -151,15 +151,7 @@ def label_studies(axes: Axes, fit: Estimates, rows: Array, inches: float) -> Non
         )
         left, up = next(free, places[0])
         taken.append((left, left + width, up))
-        axes.text(
-            left,
-            up,
-            shortened(label, 30),
-            va="center",
-            zorder=2,
-            gid="label",
-            **small,
-        )
+        axes.text(left, up, shortened(label, 30), va="center", zorder=2, gid="label", **small)
         if up != y:
             axes.plot(
                 [x, left + width * (left < x)], [y, up], color=faint(), linewidth=0.5, zorder=0.5

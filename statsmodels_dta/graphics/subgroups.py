@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._docstrings import usual_parameters
 from .._typing import Covariates
 from ..display import MEASURE_NAMES, PROPORTIONS, number, percent, plural, ratio, with_limits
 from ..measures.accuracy import Measures
@@ -36,6 +37,7 @@ def _show(measure: str) -> Callable[[float], str]:
     return partial(number, decimals=2) if measure == "youden" else ratio
 
 
+@usual_parameters
 def plot_subgroups(
     results: Fits,
     *,
@@ -53,14 +55,8 @@ def plot_subgroups(
         The value of ``fit_subgroups``, a list or dict of fits, or one fit with covariates.
     measures
         Rows of ``accuracy()``; by default, the proportions.
-    exog
-        A table of covariate values, with a row for each estimate.
     labels
         A name for each series.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------

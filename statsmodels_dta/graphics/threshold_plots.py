@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._docstrings import usual_parameters
 from .._typing import Array, Covariates
 from ..data.threshold_counts import cutoff_name, cutoffs
 from ..display import MEASURE_NAMES, level
@@ -58,6 +59,7 @@ def _name_result(axes: Axes, fit: Estimates, y: str) -> None:
     name_axes(axes, cutoff_name(fit.problem.studies), y)
 
 
+@usual_parameters
 def plot_thresholds(
     results: Results | Estimates,
     exog: Covariates | None = None,
@@ -71,12 +73,6 @@ def plot_thresholds(
     ----------
     results
         A fit or posterior of ``ThresholdGLMM``.
-    exog
-        A table of covariate values, with a row for each estimate.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------
@@ -114,6 +110,7 @@ def plot_thresholds(
     return canvas.finished()
 
 
+@usual_parameters
 def plot_distributions(
     results: Results | Estimates, exog: Covariates | None = None, *, ax: Panels = None
 ) -> Figure:
@@ -123,10 +120,6 @@ def plot_distributions(
     ----------
     results
         A fit or posterior of ``ThresholdGLMM``.
-    exog
-        A table of covariate values, with a row for each estimate.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------

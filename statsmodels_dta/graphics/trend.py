@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._docstrings import usual_parameters
 from ..data.patterns import continuous, covariates, patterns
 from ..display import MEASURE_NAMES, level
 from ..errors import NotSupportedError, check_choice
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@usual_parameters
 def plot_covariate(
     results: Results | Estimates,
     covariate: str | None = None,
@@ -36,10 +38,6 @@ def plot_covariate(
         A fit or a posterior.
     covariate
         The continuous one to draw against, if the model has several.
-    alpha
-        One minus the level of the intervals.
-    ax
-        Axes to draw in, in place of a new figure.
 
     Returns
     -------

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.proportion import proportion_confint
 
+from .._docstrings import usual_parameters
 from .._typing import Array, Column, Table
 from ..cells.frames import named_table
 from ..cells.headers import CELLS
@@ -50,6 +51,7 @@ def corrected_cells(
     return cells + correction * received[:, None], received
 
 
+@usual_parameters
 def describe(
     data: Reviewed,
     *,
@@ -66,8 +68,6 @@ def describe(
         A table with the four cells, or a model or fit of one.
     study
         The label column.
-    alpha
-        One minus the level of the intervals.
     method
         The interval for proportions: "beta" (Clopper-Pearson), "wilson" or "jeffreys".
     correction

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._docstrings import usual_parameters
 from .._typing import Array, Covariates, Labels, Value, Vector
 from ..errors import check_choice
 from ..fitting.estimates import Estimate, Estimates
@@ -92,13 +93,9 @@ class Prediction:
 
     predicted_mean, se_mean = predicted, se
 
+    @usual_parameters
     def conf_int(self, alpha: float = 0.05) -> Array:
         """The intervals of the predictions.
-
-        Parameters
-        ----------
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -107,13 +104,9 @@ class Prediction:
         """
         return np.stack([self._field("lower", alpha), self._field("upper", alpha)], -1)
 
+    @usual_parameters
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The predictions as a table.
-
-        Parameters
-        ----------
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------

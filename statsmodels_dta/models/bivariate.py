@@ -1,5 +1,6 @@
 """The bivariate binomial-normal model of Chu and Cole (2006)."""
 
+from .._docstrings import formula_docstring
 from .._typing import (
     Column,
     Covariates,
@@ -138,6 +139,7 @@ class BivariateGLMM(CountModel):
         super().__init__(problem, options, title)
 
     @classmethod
+    @formula_docstring("both margins")
     def from_formula(
         cls,
         formula: str,
@@ -156,29 +158,6 @@ class BivariateGLMM(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "BivariateGLMM":
-        """Build the model from a formula and a table.
-
-        Parameters
-        ----------
-        formula
-            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
-            The right side serves both margins.
-        data
-            A table with those columns.
-        subset
-            Booleans, or index labels, of the rows to use.
-        sens_formula, spec_formula
-            A margin's own covariates, in place of the right side.
-        link, cov_struct, groups, study, missing, variance_by, pooled
-            As in the class.
-        eval_env
-            Where to find the formula's other variables, as in patsy.
-
-        Returns
-        -------
-        BivariateGLMM
-            Ready to ``fit``.
-        """
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)
         own = {"sens": sens_formula, "spec": spec_formula}

@@ -2,6 +2,7 @@
 
 from typing import Literal, TypeAlias
 
+from .._docstrings import formula_docstring
 from .._typing import Column, Covariates, LinkChoice, Missing, Scope, Subset, Table
 from ..data import tables
 from ..data.studies import Studies
@@ -63,9 +64,7 @@ class HybridGLMM(CountModel):
         CountModel.flags
         | LINK_FLAG
         | PREVALENCE_FLAGS
-        | {
-            "likelihood": Flag("composite (default) or full", ("composite", "full")),
-        }
+        | {"likelihood": Flag("composite (default) or full", ("composite", "full"))}
     )
 
     def __init__(
@@ -100,6 +99,7 @@ class HybridGLMM(CountModel):
         )
 
     @classmethod
+    @formula_docstring("every margin")
     def from_formula(
         cls,
         formula: str,
@@ -117,29 +117,6 @@ class HybridGLMM(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "HybridGLMM":
-        """Build the model from a formula and a table.
-
-        Parameters
-        ----------
-        formula
-            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
-            The right side serves every margin.
-        data
-            A table with those columns.
-        subset
-            Booleans, or index labels, of the rows to use.
-        prev_formula, sens_formula, spec_formula
-            A margin's own covariates, in place of the right side.
-        design, likelihood, link, study, missing
-            As in the class.
-        eval_env
-            Where to find the formula's other variables, as in patsy.
-
-        Returns
-        -------
-        HybridGLMM
-            Ready to ``fit``.
-        """
         cls._refuse_in_formula(unknown)
         own = {"prev": prev_formula, "sens": sens_formula, "spec": spec_formula}
         layout = tables.Layout(study, missing, subset, with_prevalence=True, design=design)

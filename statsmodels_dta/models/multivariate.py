@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from .._docstrings import formula_docstring
 from .._typing import Column, Covariates, Missing, Scope, Subset, Table
 from ..data import effects, tables
 from ..data.studies import Studies
@@ -111,6 +112,11 @@ class MultivariateMeta(DTAModel):
         )
 
     @classmethod
+    @formula_docstring(
+        "every outcome",
+        formula='The outcomes and their covariates, such as ``"y1 + y2 ~ x"``.',
+        formulas='An outcome\'s own covariates, as in ``{"y2": "~ 1"}`` or ``y2_formula="~ 1"``.',
+    )
     def from_formula(
         cls,
         formula: str,
@@ -127,29 +133,6 @@ class MultivariateMeta(DTAModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "MultivariateMeta":
-        """Build the model from a formula and a table.
-
-        Parameters
-        ----------
-        formula
-            The outcomes and their covariates, such as ``"y1 + y2 ~ x"``.
-        data
-            A table with those columns.
-        subset
-            Booleans, or index labels, of the rows to use.
-        formulas
-            An outcome's own covariates, as in ``{"y2": "~ 1"}``. ``y2_formula="~ 1"`` does the
-            same.
-        se, var, within_corr, estimator, study, missing
-            As in the class.
-        eval_env
-            Where to find the formula's other variables, as in patsy.
-
-        Returns
-        -------
-        MultivariateMeta
-            Ready to ``fit``.
-        """
         own = dict(formulas or {})
         for name in effects.outcome_names(formula):
             if (text := unknown.pop(f"{name}_formula", None)) is not None:

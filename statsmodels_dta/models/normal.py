@@ -4,6 +4,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from .._docstrings import formula_docstring
 from .._typing import Column, Covariates, Missing, Scope, Subset, Table
 from ..data import checks, tables
 from ..data.studies import Studies
@@ -124,6 +125,7 @@ class BivariateNormal(CountModel):
         )
 
     @classmethod
+    @formula_docstring("both margins")
     def from_formula(
         cls,
         formula: str,
@@ -140,29 +142,6 @@ class BivariateNormal(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "BivariateNormal":
-        """Build the model from a formula and a table.
-
-        Parameters
-        ----------
-        formula
-            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
-            The right side serves both margins.
-        data
-            A table with those columns.
-        subset
-            Booleans, or index labels, of the rows to use.
-        sens_formula, spec_formula
-            A margin's own covariates, in place of the right side.
-        estimator, correction, correction_for, study, missing
-            As in the class.
-        eval_env
-            Where to find the formula's other variables, as in patsy.
-
-        Returns
-        -------
-        BivariateNormal
-            Ready to ``fit``.
-        """
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)
         own = {"sens": sens_formula, "spec": spec_formula}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
+from .._docstrings import usual_parameters
 from .._extras import require
 from .._typing import Covariates
 from ..errors import check_choice
@@ -133,17 +134,11 @@ class BayesResults(DTAResults):
         """
         return beliefs.probability(self._posterior, claims, limits, exog, prevalence)
 
+    @usual_parameters
     def prior_sensitivity(
         self, exog: Covariates | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
         """Each margin's summary under priors half as wide, as given, and twice as wide.
-
-        Parameters
-        ----------
-        exog
-            A table of covariate values, with a row for each estimate.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -152,6 +147,7 @@ class BayesResults(DTAResults):
         """
         return beliefs.prior_sensitivity(self._posterior, exog, alpha)
 
+    @usual_parameters
     def plot_posterior(
         self,
         parameters: str | Sequence[str] | None = None,
@@ -165,10 +161,6 @@ class BayesResults(DTAResults):
         ----------
         parameters
             The names of those to show; by default, all.
-        alpha
-            One minus the level of the intervals.
-        ax
-            Axes to draw in, in place of a new figure.
 
         Returns
         -------

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults
 
+from .._docstrings import usual_parameters
 from .._typing import Array, Covariates, File, Labels, Optimiser, Seed, Table
 from ..diagnostics import assumptions, model_choice
 from ..errors import NotSupportedError, check_choice
@@ -175,6 +176,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
             return table
         return (table.loc if np.asarray(column).dtype.kind in "UO" else table.iloc)[column, column]
 
+    @usual_parameters
     def conf_int(
         self,
         alpha: float = 0.05,
@@ -185,8 +187,6 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
         Parameters
         ----------
-        alpha
-            One minus the level of the intervals.
         cols
             The names or positions of the parameters to keep.
         method

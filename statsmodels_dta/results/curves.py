@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from .._docstrings import usual_parameters
 from .._typing import Covariates, Numbers
 from ..fitting.estimates import Estimates
 from ..fitting.fit import fit_of
@@ -16,6 +17,7 @@ class CurveMethods:
     _estimates: Estimates
     model: Answers
 
+    @usual_parameters
     def compare_curves(
         self,
         exog: Covariates | str | None = None,
@@ -33,8 +35,6 @@ class CurveMethods:
         specificity
             Where to compare curves of different shapes, which have no one ratio; by default, at the
             observed quartiles.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -56,6 +56,7 @@ class CurveMethods:
         """
         return self.model.curve_tests(fit_of(self))
 
+    @usual_parameters
     def accuracy_at(
         self,
         specificity: Numbers | None = None,
@@ -69,10 +70,6 @@ class CurveMethods:
         ----------
         specificity, sensitivity
             Give values of one of them. By default, the quartiles of the observed specificities.
-        exog
-            A table of covariate values, with a row for each estimate.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -82,6 +79,7 @@ class CurveMethods:
         """
         return curves.accuracy_at(self._estimates, specificity, sensitivity, exog, alpha)
 
+    @usual_parameters
     def optimal_threshold(
         self,
         weight: float | None = None,
@@ -99,10 +97,6 @@ class CurveMethods:
         prevalence, costs
             In place of a weight: a prevalence, and perhaps the costs of a false negative and of a
             false positive.
-        exog
-            A table of covariate values, with a row for each estimate.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -113,15 +107,9 @@ class CurveMethods:
             self._estimates, weight, prevalence, costs, exog, alpha
         )
 
+    @usual_parameters
     def hsroc(self, exog: Covariates | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """The parameters of the equivalent HSROC model, by Harbord's mapping.
-
-        Parameters
-        ----------
-        exog
-            A table of covariate values, with a row for each estimate.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -130,6 +118,7 @@ class CurveMethods:
         """
         return sroc.hsroc(self._estimates, exog, alpha)
 
+    @usual_parameters
     def sroc(
         self,
         exog: Covariates | None = None,
@@ -140,12 +129,8 @@ class CurveMethods:
 
         Parameters
         ----------
-        exog
-            A table of covariate values, with a row for each estimate.
         fpr_range
             The lowest and highest false-positive rates; by default, those observed.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -154,6 +139,7 @@ class CurveMethods:
         """
         return sroc.sroc(self._estimates, exog, fpr_range, alpha)
 
+    @usual_parameters
     def auc(
         self,
         exog: Covariates | None = None,
@@ -164,12 +150,8 @@ class CurveMethods:
 
         Parameters
         ----------
-        exog
-            A table of covariate values, with a row for each estimate.
         fpr_range
             The lowest and highest false-positive rates; by default, those observed.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -178,6 +160,7 @@ class CurveMethods:
         """
         return sroc.auc(self._estimates, exog, fpr_range, alpha)
 
+    @usual_parameters
     def region(
         self,
         x: str = "specificity",
@@ -196,12 +179,8 @@ class CurveMethods:
         kind
             "confidence" ("credible" for a posterior) for the summary, or "prediction" for a new
             study.
-        exog
-            A table of covariate values, with a row for each estimate.
         prevalence
             A known prevalence, in place of any that the model estimates.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -210,13 +189,9 @@ class CurveMethods:
         """
         return regions.region(self._estimates, x, y, kind, exog, prevalence, alpha)
 
+    @usual_parameters
     def to_revman(self, exog: Covariates | None = None) -> pd.Series | pd.DataFrame:
         """The parameters that RevMan asks for.
-
-        Parameters
-        ----------
-        exog
-            A table of covariate values, with a row for each estimate.
 
         Returns
         -------

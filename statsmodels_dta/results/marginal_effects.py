@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._docstrings import usual_parameters
 from .._typing import Array
 from ..display import MEASURE_NAMES, level, number, probability, pvalue
 from ..documents.tables import TextSummary, TextTable
@@ -95,13 +96,9 @@ class MarginalEffects:
             self._by_alpha[alpha] = np.moveaxis(np.array(found)[..., 0], -1, 0)
         return self._by_alpha[alpha]
 
+    @usual_parameters
     def conf_int(self, alpha: float = 0.05) -> Array:
         """The intervals of the effects.
-
-        Parameters
-        ----------
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -110,13 +107,9 @@ class MarginalEffects:
         """
         return self._contrasts(alpha)[2:4].swapaxes(0, 1)
 
+    @usual_parameters
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The effects, with their tests and intervals.
-
-        Parameters
-        ----------
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -127,13 +120,9 @@ class MarginalEffects:
         index = pd.MultiIndex.from_product([self.measures, self.effects], names=["endog", "exog"])
         return pd.DataFrame(columns, index)
 
+    @usual_parameters
     def summary(self, alpha: float = 0.05) -> TextSummary:
         """A table for each measure.
-
-        Parameters
-        ----------
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------

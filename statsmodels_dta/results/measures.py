@@ -4,6 +4,7 @@ from typing import Literal
 
 import pandas as pd
 
+from .._docstrings import usual_parameters
 from .._typing import Column, Covariates, Numbers, Seed
 from ..diagnostics import assumptions, consistency
 from ..diagnostics.equal_variances import warn_of_unequal_variances
@@ -24,6 +25,7 @@ class ReviewMethods:
     _estimates: Estimates
     model: Answers
 
+    @usual_parameters
     def accuracy(
         self,
         exog: Covariates | None = None,
@@ -40,8 +42,6 @@ class ReviewMethods:
             the observed patterns if there are at most 12.
         prevalence
             A known prevalence for PPV and NPV, in place of any that the model estimates.
-        alpha
-            One minus the level of the intervals.
         population_average
             Average over the random effects, giving the mean study and not the median one.
 
@@ -61,6 +61,7 @@ class ReviewMethods:
             alpha
         )
 
+    @usual_parameters
     def compare_accuracy(
         self,
         exog: Covariates | str | None = None,
@@ -76,8 +77,6 @@ class ReviewMethods:
         exog
             A table of covariate values; or a covariate's name, to compare its levels with the
             others held fixed.
-        alpha
-            One minus the level of the intervals.
         population_average
             Compare the mean studies, and not the median ones.
         reference
@@ -106,6 +105,7 @@ class ReviewMethods:
         warn_of_unequal_variances(self._estimates)
         return table
 
+    @usual_parameters
     def reference_accuracy(
         self, alpha: float = 0.05, method: Literal["profile", "wald"] = "profile"
     ) -> pd.DataFrame:
@@ -113,8 +113,6 @@ class ReviewMethods:
 
         Parameters
         ----------
-        alpha
-            One minus the level of the intervals.
         method
             The kind of limits: "profile" or "wald".
 
@@ -126,6 +124,7 @@ class ReviewMethods:
         """
         return self.model.reference_accuracy(self._estimates, alpha, method)
 
+    @usual_parameters
     def bias_analysis(
         self,
         sensitivity: Numbers = SENSITIVITIES,
@@ -141,10 +140,6 @@ class ReviewMethods:
         ----------
         sensitivity, specificity
             The reference's. Every pair of them is tried.
-        exog
-            A table of covariate values, with a row for each estimate.
-        alpha
-            One minus the level of the intervals.
         progress
             Whether to show progress; by default, on a terminal once the work is slow.
 
@@ -184,6 +179,7 @@ class ReviewMethods:
         comparison.warn_of_gaps(self._estimates)
         return table
 
+    @usual_parameters
     def check_consistency(
         self, covariate: str | None = None, alpha: float = 0.05, *, progress: bool | None = None
     ) -> pd.DataFrame:
@@ -193,8 +189,6 @@ class ReviewMethods:
         ----------
         covariate
             The factor that names the tests, if the model has several.
-        alpha
-            One minus the level of the intervals.
         progress
             Whether to show progress; by default, on a terminal once the work is slow.
 
@@ -208,6 +202,7 @@ class ReviewMethods:
         warn_of_unequal_variances(self._estimates)
         return table
 
+    @usual_parameters
     def predictive_values(
         self, prevalence: Numbers | None = None, exog: Covariates | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
@@ -217,10 +212,6 @@ class ReviewMethods:
         ----------
         prevalence
             Proportions; by default, a grid over the whole range.
-        exog
-            A table of covariate values, with a row for each estimate.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -229,6 +220,7 @@ class ReviewMethods:
         """
         return accuracy.predictive_values(self._estimates, exog, prevalence, alpha)
 
+    @usual_parameters
     def expected_outcomes(
         self,
         prevalence: float | None = None,
@@ -244,10 +236,6 @@ class ReviewMethods:
             A known prevalence, in place of any that the model estimates.
         patients
             How many are tested.
-        exog
-            A table of covariate values, with a row for each estimate.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -298,13 +286,9 @@ class ReviewMethods:
         """
         return weights.borrowing_of_strength(self._estimates)
 
+    @usual_parameters
     def association(self, alpha: float = 0.05) -> pd.DataFrame:
         """The dependence between the margins.
-
-        Parameters
-        ----------
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------
@@ -314,15 +298,9 @@ class ReviewMethods:
         """
         return association.association(self._estimates, alpha)
 
+    @usual_parameters
     def heterogeneity(self, exog: Where = None, alpha: float = 0.05) -> pd.DataFrame:
         """Each margin's tau and I-squared (or icc and sd), and its prediction interval.
-
-        Parameters
-        ----------
-        exog
-            A table of covariate values, with a row for each estimate.
-        alpha
-            One minus the level of the intervals.
 
         Returns
         -------

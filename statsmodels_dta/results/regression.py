@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
+from .._docstrings import usual_parameters
 from .._typing import Array, Column, Covariates, Seed
 from ..cells.frames import as_frame
 from ..diagnostics import score_test
@@ -115,6 +116,7 @@ class RegressionMethods:
             return score_test.of_constraints(fit, equalities, joint, observed)
         raise ValueError("Give exog_extra, or call score_test on the results of fit_constrained.")
 
+    @usual_parameters
     def explained_heterogeneity(
         self,
         alpha: float = 0.05,
@@ -128,8 +130,6 @@ class RegressionMethods:
 
         Parameters
         ----------
-        alpha
-            One minus the level of the intervals.
         nrep
             The number of resamples of the studies, whose percentiles are the limits.
         seed
@@ -172,6 +172,7 @@ class RegressionMethods:
             return permutation_test(fit_of(self), terms, nrep, seed)
         return permutation_test(fit_of(self), [terms], nrep, seed)[["statistic", "pvalue"]].iloc[0]
 
+    @usual_parameters
     def cumulative(
         self,
         by: Column | None = None,
@@ -188,8 +189,6 @@ class RegressionMethods:
             The column, or values, that order them; by default, their rows. Ties enter together.
         exog
             One row of covariate values; by default, each step's own average.
-        alpha
-            One minus the level of the intervals.
         progress
             Whether to show progress; by default, on a terminal once the work is slow.
 
@@ -207,6 +206,7 @@ class RegressionMethods:
 
         return cumulative(self._estimates, fit_rows, by, exog, alpha, progress)
 
+    @usual_parameters
     def plot_cumulative(
         self,
         by: Column | None = None,
@@ -221,8 +221,6 @@ class RegressionMethods:
         ----------
         by, exog, alpha
             As in ``cumulative``.
-        ax
-            Axes to draw in, in place of a new figure.
 
         Returns
         -------

@@ -8,6 +8,7 @@ from typing import TypeVar, cast
 import pandas as pd
 from statsmodels.iolib.summary2 import summary_params
 
+from .._docstrings import usual_parameters
 from .._typing import Column, CovType, File, GradeTable, Json, Seed
 from ..documents.tables import TextSummary
 from ..fitting.estimates import estimates_of
@@ -100,6 +101,7 @@ class DTAResults(
         )
         return DTAResults(self.model, with_another_covariance(fit, options))
 
+    @usual_parameters
     def summary(
         self,
         yname: str | None = None,
@@ -114,8 +116,6 @@ class DTAResults(
         ----------
         yname, xname, title
             Other names for the outcome, the parameters and the summary.
-        alpha
-            One minus the level of the intervals.
         prevalence
             A known prevalence, for PPV and NPV.
 
@@ -133,6 +133,7 @@ class DTAResults(
         tables = summary.tables(self._subject, yname, xname, title, alpha, prevalence)
         return TextSummary(list(tables.values()), self.notes)
 
+    @usual_parameters
     def summary2(
         self,
         yname: str | None = None,
@@ -147,8 +148,6 @@ class DTAResults(
         ----------
         yname, xname, title
             Other names for the outcome, the parameters and the summary.
-        alpha
-            One minus the level of the intervals.
         float_format
             How numbers are printed.
 
@@ -164,13 +163,12 @@ class DTAResults(
     def _parameter_frame(self, alpha: float) -> pd.DataFrame:
         return summary_params(self, alpha=alpha, use_t=self.use_t)
 
+    @usual_parameters
     def to_dict(self, alpha: float = 0.05, prevalence: float | None = None) -> Json:
         """The main results as built-in types that are valid in strict JSON.
 
         Parameters
         ----------
-        alpha
-            One minus the level of the intervals.
         prevalence
             A known prevalence, for PPV and NPV.
 
@@ -181,6 +179,7 @@ class DTAResults(
         """
         return export.to_dict(self._subject, alpha, prevalence)
 
+    @usual_parameters
     def to_html(
         self,
         path: File | None = None,
@@ -202,8 +201,6 @@ class DTAResults(
             Where to write it, if anywhere.
         title
             Its heading.
-        alpha
-            One minus the level of the intervals.
         prevalence
             That at which to give predictive values and expected results.
         condition, reference_standard, index_test, characteristics, grade

@@ -4,6 +4,7 @@ A design has ``sample(seed)``, which gives a table of studies, and ``truth``, wh
 estimand to its true value. An estimand is a row of ``accuracy()`` or a ``t_test`` expression.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,8 +38,28 @@ def check_proportions(**values: float) -> None:
             raise ValueError(f"{name}={value!r} must lie between 0 and 1.")
 
 
+class Sampled(ABC):
+    @abstractmethod
+    def _draw(self, rng: np.random.Generator) -> pd.DataFrame: ...
+
+    def sample(self, seed: Seed = None) -> pd.DataFrame:
+        """Draw one review.
+
+        Parameters
+        ----------
+        seed
+            An integer or a generator, for repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+            Its table of studies.
+        """
+        return self._draw(np.random.default_rng(seed))
+
+
 @dataclass(frozen=True)
-class HybridDesign:
+class HybridDesign(Sampled):
     """Chen's design: case-control and cohort studies with correlated random effects on logits.
 
     Parameters
@@ -103,20 +124,8 @@ class HybridDesign:
             "npv": (1 - prev) * spec / ((1 - prev) * spec + prev * (1 - sens)),
         }
 
-    def sample(self, seed: Seed = None) -> pd.DataFrame:
-        """Draw one review.
-
-        Parameters
-        ----------
-        seed
-            An integer or a generator, for repeatable draws.
-
-        Returns
-        -------
-        DataFrame
-            Its table of studies.
-        """
-        rng, count = np.random.default_rng(seed), self.n_studies
+    def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        count = self.n_studies
         normals = rng.standard_normal((count, 3))
         effects = correlate(normals, self.rho)
         if self.other_rho is not None:
@@ -147,7 +156,7 @@ class HybridDesign:
 
 
 @dataclass(frozen=True)
-class CopulaDesign:
+class CopulaDesign(Sampled):
     """Kuss's design: equal groups, with beta margins and a copula, or with logit-normal margins.
 
     Parameters
@@ -211,20 +220,8 @@ class CopulaDesign:
             )
         )
 
-    def sample(self, seed: Seed = None) -> pd.DataFrame:
-        """Draw one review.
-
-        Parameters
-        ----------
-        seed
-            An integer or a generator, for repeatable draws.
-
-        Returns
-        -------
-        DataFrame
-            Its table of studies.
-        """
-        rng, means = np.random.default_rng(seed), np.array([self.sensitivity, self.specificity])
+    def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        means = np.array([self.sensitivity, self.specificity])
         if (copula := COPULAS.get(self.model)) is None:
             effects = correlate(rng.standard_normal((self.n_studies, 2)), self.correlation)
             p = special.expit(special.logit(means) + np.sqrt(self._variance) * effects)
@@ -243,7 +240,7 @@ class CopulaDesign:
 
 
 @dataclass(frozen=True)
-class EffectSizeDesign:
+class EffectSizeDesign(Sampled):
     """The pseudo-REML paper's design: two normal effect sizes, ``y1`` and ``y2``, per study.
 
     Standard errors ``s1`` and ``s2`` are absolute values of a normal variable with mean 0.25 and
@@ -275,20 +272,8 @@ class EffectSizeDesign:
             "y1_Intercept - y2_Intercept": first - second,
         }
 
-    def sample(self, seed: Seed = None) -> pd.DataFrame:
-        """Draw one review.
-
-        Parameters
-        ----------
-        seed
-            An integer or a generator, for repeatable draws.
-
-        Returns
-        -------
-        DataFrame
-            Its table of studies.
-        """
-        rng, count = np.random.default_rng(seed), self.n_studies
+    def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        count = self.n_studies
         se = np.abs(rng.normal(0.25, np.sqrt(0.5), (count, 2)))
         low, high = np.broadcast_to(self.within_corr, 2)
         corr = rng.uniform(low, high, count)

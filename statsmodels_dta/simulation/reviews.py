@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._typing import Array, Seed
-from .designs import check_proportions, correlate, counts_table
+from .._typing import Array
+from .designs import Sampled, check_proportions, correlate, counts_table
 
 _TESTS = np.array(list(ascii_uppercase))
 
@@ -30,7 +30,7 @@ def _sizes(rng: np.random.Generator, count: int, *ranges: tuple[int, int]) -> li
 
 
 @dataclass(frozen=True)
-class MultilevelDesign:
+class MultilevelDesign(Sampled):
     """Studies that each assess some of the tests A, B, and so on, in the same numbers of patients.
 
     Parameters
@@ -72,20 +72,8 @@ class MultilevelDesign:
             sens=special.logit(self.sensitivity), spec=special.logit(self.specificity)
         )
 
-    def sample(self, seed: Seed = None) -> pd.DataFrame:
-        """Draw one review.
-
-        Parameters
-        ----------
-        seed
-            An integer or a generator, for repeatable draws.
-
-        Returns
-        -------
-        DataFrame
-            Its table of studies.
-        """
-        rng, count, size = np.random.default_rng(seed), self.n_studies, len(self.sensitivity)
+    def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        count, size = self.n_studies, len(self.sensitivity)
         tests, diseased, healthy = _sizes(
             rng, count, self.tests or (size, size), self.diseased, self.healthy
         )
@@ -101,7 +89,7 @@ class MultilevelDesign:
 
 
 @dataclass(frozen=True)
-class HSROCDesign:
+class HSROCDesign(Sampled):
     """Separate studies of the tests A, B, and so on, whose curves have one shape.
 
     Parameters
@@ -138,20 +126,7 @@ class HSROCDesign:
         own = _coefficients(accuracy=self.accuracy, threshold=self.threshold)
         return own | {"shape_Intercept": self.shape}
 
-    def sample(self, seed: Seed = None) -> pd.DataFrame:
-        """Draw one review.
-
-        Parameters
-        ----------
-        seed
-            An integer or a generator, for repeatable draws.
-
-        Returns
-        -------
-        DataFrame
-            Its table of studies.
-        """
-        rng = np.random.default_rng(seed)
+    def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
         test = np.arange(len(self.accuracy)).repeat(self.n_studies)
         size = (2, len(test))
         noise = rng.standard_normal(size) if self.df is None else rng.standard_t(self.df, size)
@@ -165,7 +140,7 @@ class HSROCDesign:
 
 
 @dataclass(frozen=True)
-class ThresholdDesign:
+class ThresholdDesign(Sampled):
     """Studies that report a log-logistic marker at some of a list of thresholds.
 
     Parameters
@@ -210,20 +185,8 @@ class ThresholdDesign:
             )
         }
 
-    def sample(self, seed: Seed = None) -> pd.DataFrame:
-        """Draw one review.
-
-        Parameters
-        ----------
-        seed
-            An integer or a generator, for repeatable draws.
-
-        Returns
-        -------
-        DataFrame
-            Its table of studies.
-        """
-        rng, count = np.random.default_rng(seed), self.n_studies
+    def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        count = self.n_studies
         reported, *sizes = _sizes(rng, count, self.reported, self.diseased, self.healthy)
         effects = [correlate(rng.standard_normal((count, 2)), self.rho) for _ in range(2)]
         location, scale = (
@@ -242,7 +205,7 @@ class ThresholdDesign:
 
 
 @dataclass(frozen=True)
-class LatentClassDesign:
+class LatentClassDesign(Sampled):
     """Cohort studies in which the reference standard errs.
 
     Parameters
@@ -286,23 +249,11 @@ class LatentClassDesign:
             "specificity": float(spec),
         }
 
-    def sample(self, seed: Seed = None) -> pd.DataFrame:
-        """Draw one review.
-
-        Parameters
-        ----------
-        seed
-            An integer or a generator, for repeatable draws.
-
-        Returns
-        -------
-        DataFrame
-            Its table of studies.
-        """
+    def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
         check_proportions(
             prevalence=self.prevalence, sensitivity=self.sensitivity, specificity=self.specificity
         )
-        rng, count = np.random.default_rng(seed), self.n_studies
+        count = self.n_studies
         prev = special.expit(
             special.logit(self.prevalence) + self.tau_prev * rng.standard_normal(count)
         )

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._docstrings import usual_parameters
 from .._typing import Array, FilePath, Seed
 from .._version import __version__
 from ..display import ordered_index
@@ -184,6 +185,7 @@ def _named(
     return named
 
 
+@usual_parameters
 def run(
     scenarios: Mapping[str, Scenario] | Sequence[Scenario] | Scenario,
     models: Mapping[str, Fitter | type[DTAModel]] | Sequence[Fitter | type[DTAModel]] | Fitter,
@@ -206,8 +208,6 @@ def run(
         A dict or list of ``Method`` objects, model classes, or functions from a table to results.
     nrep, seed
         A scenario's samples depend only on ``seed`` and its name.
-    alpha
-        One minus the level of the intervals.
     reference
         The model that efficiency is relative to; by default the first.
     n_jobs

@@ -142,8 +142,7 @@ def own_studies_table(subject: Subject, covariate: str, alpha: float) -> TextTab
         sources = (
             Measures(fit, at_levels.take([i])),
             Measures(
-                own,
-                average_point(own.model.studies, own.model.problem.inputs(["sens", "spec"])),
+                own, average_point(own.model.studies, own.model.problem.inputs(["sens", "spec"]))
             ),
         )
         found = [source.estimate(measure, alpha) for measure in _MEASURES for source in sources]

@@ -10,13 +10,14 @@ from support import CASES, CELLS, load
 
 import statsmodels_dta as dta
 from statsmodels_dta.app import advice, controls, jobs, recipe
-from statsmodels_dta.app.choices import NO, YES, Choices, Key, Source, Upload
+from statsmodels_dta.app.choices import NO, YES, Choices, Key
 from statsmodels_dta.app.jobs import Desk, Request
 from statsmodels_dta.app.tab import EXAMPLES, with_example
 from statsmodels_dta.app.template import template
 from statsmodels_dta.app.views import VIEWS
 from statsmodels_dta.cli import main
 from statsmodels_dta.documents.document import Table
+from statsmodels_dta.extraction.source import Source, Upload
 from statsmodels_dta.review import folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")

@@ -90,5 +90,23 @@ def large(scale, options):
     print_table(["Review", "Seconds", "MB"], [row])
 
 
+def start(scale, options):
+    def seconds(*arguments):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+        return time.perf_counter() - began
+
+    table = str(ROOT / "tests" / "data" / "inputs" / "clean.csv")
+    commands = {"`--version`": ["--version"], "`--help`": ["--help"], "`check`": ["check", table]}
+    rows = []
+    for name, words in commands.items():
+        ratios = [
+            seconds("-m", "statsmodels_dta", *words) / seconds("-c", "import pandas")
+            for _ in range(9)
+        ]
+        rows.append([name, f"{np.median(ratios):.2f}"])
+    print_table(["Command", "Times as long as importing pandas"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {"release": against_the_release, "large": large})
+    main(__doc__, {"release": against_the_release, "large": large, "start": start})

@@ -12,11 +12,7 @@ from ..formats.grid import MAX_TITLE_ROWS, Row, Sheet
 from .side_by_side import count_sets
 
 _ROLES = (*CELLS, *TOTALS, *RATES, "study", "author", "year", "design")
-SUMS = (
-    ("diseased", "tp", "fn"),
-    ("nondiseased", "fp", "tn"),
-    ("total", "diseased", "nondiseased"),
-)
+SUMS = (("diseased", "tp", "fn"), ("nondiseased", "fp", "tn"), ("total", "diseased", "nondiseased"))
 SHARES = (("sensitivity", "diseased", "tp"), ("specificity", "nondiseased", "tn"))
 
 

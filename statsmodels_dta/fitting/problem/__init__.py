@@ -5,15 +5,3 @@ from .parameters import Matrices
 from .problem import JointProblem, PriorUnit, Problem
 from .sampling import Sampling, Stratum
 from .variation import Layer, Variation
-
-__all__ = [
-    "Curve",
-    "JointProblem",
-    "Layer",
-    "Matrices",
-    "PriorUnit",
-    "Problem",
-    "Sampling",
-    "Stratum",
-    "Variation",
-]

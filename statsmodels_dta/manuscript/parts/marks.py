@@ -22,9 +22,7 @@ FIXED = Mark(
     "These intervals ignore differences between studies, and may be far too narrow.",
 )
 SINGLE = Mark(
-    "†",
-    "One study's own result.",
-    "This rests on one study, and may not hold in other settings.",
+    "†", "One study's own result.", "This rests on one study, and may not hold in other settings."
 )
 WITHIN = Mark(
     "‡",

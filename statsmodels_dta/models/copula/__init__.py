@@ -1,5 +1,3 @@
 """Beta-binomial margins joined by a copula."""
 
 from .model import CopulaBetaBinomial
-
-__all__ = ["CopulaBetaBinomial"]

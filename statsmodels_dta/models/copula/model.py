@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, TypeAlias, TypeVar
 
+from ..._docstrings import formula_docstring
 from ..._typing import Array, Column, Covariates, Missing, Scope, Subset, Table
 from ...data import tables
 from ...data.studies import Studies
@@ -146,6 +147,7 @@ class CopulaBetaBinomial(CountModel):
         )
 
     @classmethod
+    @formula_docstring("every margin")
     def from_formula(
         cls,
         formula: str,
@@ -164,29 +166,6 @@ class CopulaBetaBinomial(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "CopulaBetaBinomial":
-        """Build the model from a formula and a table.
-
-        Parameters
-        ----------
-        formula
-            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
-            The right side serves every margin.
-        data
-            A table with those columns.
-        subset
-            Booleans, or index labels, of the rows to use.
-        prev_formula, sens_formula, spec_formula
-            A margin's own covariates, in place of the right side.
-        copula, rotation, likelihood, design, study, missing
-            As in the class.
-        eval_env
-            Where to find the formula's other variables, as in patsy.
-
-        Returns
-        -------
-        CopulaBetaBinomial
-            Ready to ``fit``.
-        """
         cls._refuse_in_formula(unknown)
         own = cls._by_margin(design, prev_formula, sens_formula, spec_formula)
         layout = tables.Layout(study, missing, subset, with_prevalence="prev" in own, design=design)

@@ -1,5 +1,3 @@
 """HSROC regression."""
 
 from .model import HSROC
-
-__all__ = ["HSROC"]

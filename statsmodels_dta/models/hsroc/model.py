@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ..._docstrings import formula_docstring
 from ..._typing import Array, Column, Covariates, LinkChoice, Missing, Scope, Subset, Table
 from ...data import checks, tables
 from ...data.studies import Studies
@@ -129,6 +130,10 @@ class HSROC(CurveAnswers, CountModel):
         super().__init__(problem, {"random": random, "link": function.name}, title)
 
     @classmethod
+    @formula_docstring(
+        "accuracy and threshold",
+        shape_formula='Those of the shape. ``"~ 0"`` gives a symmetric curve.',
+    )
     def from_formula(
         cls,
         formula: str,
@@ -145,31 +150,6 @@ class HSROC(CurveAnswers, CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "HSROC":
-        """Build the model from a formula and a table.
-
-        Parameters
-        ----------
-        formula
-            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
-            The right side serves accuracy and threshold.
-        data
-            A table with those columns.
-        subset
-            Booleans, or index labels, of the rows to use.
-        accuracy_formula, threshold_formula
-            The own covariates of each, in place of the right side.
-        shape_formula
-            Those of the shape. ``"~ 0"`` gives a symmetric curve.
-        random, link, study, missing
-            As in the class.
-        eval_env
-            Where to find the formula's other variables, as in patsy.
-
-        Returns
-        -------
-        HSROC
-            Ready to ``fit``.
-        """
         cls._refuse_in_formula(unknown)
         own = {"accuracy": accuracy_formula, "threshold": threshold_formula}
         if not is_empty(shape_formula):

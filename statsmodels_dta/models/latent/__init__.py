@@ -1,5 +1,3 @@
 """An imperfect reference standard."""
 
 from .model import LatentClassGLMM
-
-__all__ = ["LatentClassGLMM"]

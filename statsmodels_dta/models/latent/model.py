@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..._docstrings import formula_docstring
 from ..._typing import Column, Covariates, KnownAccuracy, LinkChoice, Missing, Scope, Subset, Table
 from ...data import checks, tables
 from ...data.designs import Source
@@ -132,6 +133,10 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         )
 
     @classmethod
+    @formula_docstring(
+        "prevalence and the index test",
+        reference_formula="Covariates of the reference, for studies that used different ones.",
+    )
     def from_formula(
         cls,
         formula: str,
@@ -150,31 +155,6 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "LatentClassGLMM":
-        """Build the model from a formula and a table.
-
-        Parameters
-        ----------
-        formula
-            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
-            The right side serves prevalence and the index test.
-        data
-            A table with those columns.
-        subset
-            Booleans, or index labels, of the rows to use.
-        prev_formula, sens_formula, spec_formula
-            A margin's own covariates, in place of the right side.
-        reference_formula
-            Covariates of the reference, for studies that used different ones.
-        reference, design, link, study, missing
-            As in the class.
-        eval_env
-            Where to find the formula's other variables, as in patsy.
-
-        Returns
-        -------
-        LatentClassGLMM
-            Ready to ``fit``.
-        """
         cls._refuse_in_formula(unknown)
         given = split_formula(reference_formula)[1] != "1"
         own = cls._blocks(

@@ -1,5 +1,3 @@
 """Several tables per study."""
 
 from .model import MultilevelGLMM
-
-__all__ = ["MultilevelGLMM"]

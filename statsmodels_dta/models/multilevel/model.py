@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._docstrings import formula_docstring
 from ..._typing import (
     Array,
     Column,
@@ -162,10 +163,7 @@ class MultilevelGLMM(CountModel):
         check_choice("table_cov_struct", table_cov_struct, STRUCTURES)
         function = get_link(link)
         layout = tables.Layout(
-            study,
-            missing,
-            groups=BY_LABEL if groups is None else groups,
-            variance_by=variance_by,
+            study, missing, groups=BY_LABEL if groups is None else groups, variance_by=variance_by
         )
         studies = read_arrays(endog, exog, {"sens": exog_sens, "spec": exog_spec}, layout)
         if not studies.has_repeats and "fixed" not in (cov_struct, table_cov_struct):
@@ -214,6 +212,7 @@ class MultilevelGLMM(CountModel):
         super().__init__(problem, options, title)
 
     @classmethod
+    @formula_docstring("both margins")
     def from_formula(
         cls,
         formula: str,
@@ -233,29 +232,6 @@ class MultilevelGLMM(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "MultilevelGLMM":
-        """Build the model from a formula and a table.
-
-        Parameters
-        ----------
-        formula
-            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
-            The right side serves both margins.
-        data
-            A table with those columns.
-        subset
-            Booleans, or index labels, of the rows to use.
-        sens_formula, spec_formula
-            A margin's own covariates, in place of the right side.
-        groups, cov_struct, table_cov_struct, link, study, missing, variance_by, pooled
-            As in the class.
-        eval_env
-            Where to find the formula's other variables, as in patsy.
-
-        Returns
-        -------
-        MultilevelGLMM
-            Ready to ``fit``.
-        """
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)
         own = {"sens": sens_formula, "spec": spec_formula}

@@ -5,6 +5,7 @@ from typing import Literal
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
+from ..._docstrings import usual_parameters
 from ..._typing import Array, Covariates, Vector
 from ...errors import NotSupportedError
 from ...fitting.problem import Problem
@@ -14,13 +15,9 @@ from ...measures import prediction
 class LikelihoodMethods(GenericLikelihoodModel):
     problem: Problem
 
+    @usual_parameters
     def loglikeobs(self, params: Vector) -> Array:
         """The log-likelihood of each study.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
 
         Returns
         -------
@@ -29,13 +26,9 @@ class LikelihoodMethods(GenericLikelihoodModel):
         """
         return self.problem.likelihood.accurate(self.problem.working(params)).loglike_obs
 
+    @usual_parameters
     def loglike(self, params: Vector) -> float:
         """The log-likelihood.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
 
         Returns
         -------
@@ -47,13 +40,9 @@ class LikelihoodMethods(GenericLikelihoodModel):
     def nloglikeobs(self, params: Vector) -> Array:
         return -self.loglikeobs(params)
 
+    @usual_parameters
     def score_obs(self, params: Vector) -> Array:
         """The gradient of each study's log-likelihood.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
 
         Returns
         -------
@@ -62,13 +51,9 @@ class LikelihoodMethods(GenericLikelihoodModel):
         """
         return self.problem.terms(params).score_obs
 
+    @usual_parameters
     def score(self, params: Vector) -> Array:
         """The gradient of the log-likelihood.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
 
         Returns
         -------
@@ -77,13 +62,9 @@ class LikelihoodMethods(GenericLikelihoodModel):
         """
         return self.problem.terms(params).gradient
 
+    @usual_parameters
     def hessian(self, params: Vector) -> Array:
         """The second derivatives of the log-likelihood.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
 
         Returns
         -------
@@ -92,13 +73,9 @@ class LikelihoodMethods(GenericLikelihoodModel):
         """
         return self.problem.terms(params).hessian
 
+    @usual_parameters
     def information(self, params: Vector) -> Array:
         """The observed information.
-
-        Parameters
-        ----------
-        params
-            On the scale of the results' ``params``.
 
         Returns
         -------
@@ -122,6 +99,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
         """Where ``fit`` starts by default."""
         return self.problem.report(self.problem.likelihood.start())
 
+    @usual_parameters
     def predict(
         self,
         params: Vector,
@@ -133,8 +111,6 @@ class LikelihoodMethods(GenericLikelihoodModel):
 
         Parameters
         ----------
-        params
-            On the scale of the results' ``params``.
         exog, which, transform
             As in the results' ``predict``.
 

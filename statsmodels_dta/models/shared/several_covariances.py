@@ -164,10 +164,7 @@ class LayeredProblem(Problem):
             "A study's tables share its random effects, so the difference between two "
             "tests is taken to be the same in every study. If it is not, comparisons are "
             "too confident. ",
-            Remedy(
-                Model("MultilevelGLMM"),
-                " allows for that.",
-            ),
+            Remedy(Model("MultilevelGLMM"), " allows for that."),
         )
         return [assumption] if self.variation.shares_effects and self.extra else []
 

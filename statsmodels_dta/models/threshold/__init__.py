@@ -1,5 +1,3 @@
 """Several thresholds per study."""
 
 from .model import ThresholdGLMM
-
-__all__ = ["ThresholdGLMM"]

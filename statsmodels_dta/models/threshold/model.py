@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 
+from ..._docstrings import formula_docstring
 from ..._typing import Column, Covariates, LinkChoice, Missing, Scope, Subset, Table
 from ...cells.columns import BY_HEADER, BY_LABEL
 from ...data import checks, tables, threshold_counts
@@ -189,6 +190,7 @@ class ThresholdGLMM(CountModel):
         )
 
     @classmethod
+    @formula_docstring("both locations")
     def from_formula(
         cls,
         formula: str,
@@ -208,29 +210,6 @@ class ThresholdGLMM(CountModel):
         eval_env: Scope = 0,
         **unknown: object,
     ) -> "ThresholdGLMM":
-        """Build the model from a formula and a table.
-
-        Parameters
-        ----------
-        formula
-            Such as ``"tp + fp + fn + tn ~ year"``. With no left side, the cells are found by name.
-            The right side serves both locations.
-        data
-            A table with those columns.
-        subset
-            Booleans, or index labels, of the rows to use.
-        diseased_formula, healthy_formula
-            One location's own covariates, in place of the right side.
-        threshold, groups, positive, transform, random, link, study, missing
-            As in the class.
-        eval_env
-            Where to find the formula's other variables, as in patsy.
-
-        Returns
-        -------
-        ThresholdGLMM
-            Ready to ``fit``.
-        """
         cls._refuse_in_formula(unknown)
         own = cls._blocks([diseased_formula, healthy_formula], "1", transform)
         layout = replace(cls._layout(threshold, groups, study, missing), subset=subset)

@@ -251,10 +251,7 @@ class ThresholdProblem(JointProblem):
                 Message(
                     "Every study is taken to have the same two scales. If they differ, these "
                     "intervals are too narrow, most of all at outer thresholds. ",
-                    Remedy(
-                        Option("random", "location-scale"),
-                        " allows for that.",
-                    ),
+                    Remedy(Option("random", "location-scale"), " allows for that."),
                 )
             )
         elif count < _FEW or several < _FEW_WITH_SEVERAL:

@@ -1,0 +1,24 @@
+"""Settings that every run of the tests shares."""
+
+import os
+
+import pytest
+
+# The matrices are small, and the tests already use every core. Workers inherit these.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+#: Files that take long, and whose rooms others touch too.
+THOROUGH = {
+    *("test_browser", "test_contract", "test_regression_contract", "test_posterior"),
+    *("test_posterior_results", "test_posteriors", "test_report", "test_few_studies"),
+    *("test_clayton", "test_reference_reviews", "test_summaries", "test_comparisons"),
+    *("test_choices", "test_row_by_row", "test_other_members"),
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem not in THOROUGH and not item.get_closest_marker("slow"):
+            item.add_marker("quick")
