@@ -80,8 +80,8 @@ def warn(message: str, category: type[Warning]) -> str:
 
 
 def listing(items: Iterable[object], limit: int = 20) -> str:
-    """Quote items for a message, cutting a long list short."""
-    names = [repr(str(item)) for item in items]
+    """Quote items for a message, each once, cutting a long list short."""
+    names = list(dict.fromkeys(repr(str(item)) for item in items))
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + rest
 

@@ -100,6 +100,15 @@ class Options:
     def quadas_headers(self) -> Mapping[str, Hashable] | None:
         return self.quadas if isinstance(self.quadas, Mapping) else None
 
+    @property
+    def confirms_labels(self) -> bool:
+        return isinstance(self.study, str) and self.study == "study"
+
+    def names(self, column: Hashable) -> bool:
+        """Whether a column was given a use, which shows that its owner has seen it."""
+        given = [self.test, *as_list(self.subgroups), *as_list(self.characteristics)]
+        return str(column).casefold() in (str(name).casefold() for name in given if name)
+
     def prevalences(self) -> list[float]:
         values: list[float] = as_list(self.prevalence)
         for value in values:

@@ -17,6 +17,7 @@ from statsmodels_dta.models.shared import registry
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 CASES = DATA / "cases"
+SHEETS = DATA / "sheets"
 SHARED = ROOT.parent / "shared" / "data"
 PAIRED_SEED, THRESHOLD_SEED = 2, 0
 CELLS = ["tp", "fp", "fn", "tn"]

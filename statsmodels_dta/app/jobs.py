@@ -8,15 +8,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
 
-import pandas as pd
-
 from .. import datasets
-from ..cells.numbers import as_text
 from ..documents.document import Block, Document, Figure
 from ..documents.pictures import Renderer
 from ..errors import DTAWarning, quietly, recorded
 from ..extraction.check import TableCheck
 from ..extraction.grades import read_grades
+from ..extraction.table import Table
 from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.notes import Origin
 from ..manuscript.parts.grade import grade_frame
@@ -75,13 +73,13 @@ class _Last(Generic[Value]):
 
 
 class _Read(NamedTuple):
-    data: pd.DataFrame
+    data: Table
     notes: list[str]
 
 
 class _Understood(NamedTuple):
     recipe: Recipe
-    data: pd.DataFrame
+    data: Table
     check: TableCheck
 
 
@@ -99,13 +97,16 @@ def _check(recipe: Recipe, read: _Read) -> TableCheck:
     return replace(check, notes=list(dict.fromkeys([*read.notes, *selected, *check.notes])))
 
 
-def _draft(recipe: Recipe, data: pd.DataFrame) -> Draft:
+def _draft(recipe: Recipe, data: Table) -> Draft:
     with quietly(), Progress().stage(FITTING):  # the views give each reason
         return Draft.of(analyses_of(recipe.analyse(data)))
 
 
-def _folder(recipe: Recipe, data: pd.DataFrame, check: TableCheck) -> dict[str, bytes]:
-    source = {"Command": repeat(recipe, data).command, **recipe.source.record(datasets.citation)}
+def _folder(recipe: Recipe, data: Table, check: TableCheck) -> dict[str, bytes]:
+    source = {
+        "Command": repeat(recipe, data.frame).command,
+        **recipe.source.record(datasets.citation),
+    }
     with quietly():
         review = recipe.analyse(data)
         return files_of(analyses_of(review), review.title, Origin(check, source, in_words))
@@ -157,20 +158,17 @@ class Desk:
         answer.grid = sheets[[*choices.ticked("sheet", sheets), previews[0].likeliest][0]]
         answer.table = Overview(list(sheets), judged, unread_columns(answer.grid, choices))
         read, in_file = self._read.get(reading, lambda: _read(reading)), answer.grid.header
-        answer.grid = as_grid(read.data)
-        answer.table = answer.table._replace(
-            columns=read_columns(read.data, in_file, choices, None)
-        )
-        recipe = with_roles(reading, choices, read.data, judged)
+        frame = read.data.frame
+        answer.grid = as_grid(frame)
+        answer.table = answer.table._replace(columns=read_columns(frame, in_file, choices, None))
+        recipe = with_roles(reading, choices, frame, judged)
         answer.check = check = self._check.get(recipe, lambda: _check(recipe, read))
-        with quietly():
-            labels = list(dict.fromkeys(map(as_text, recipe.rows(read.data)["study"])))
         answer.table = answer.table._replace(
-            columns=read_columns(read.data, in_file, choices, check),
+            columns=read_columns(frame, in_file, choices, check),
             tests=list(check.tests),
-            studies=labels,
+            studies=list(check.rows["study"][check.rows["used"]].unique()),
             characteristics=check.characteristics,
-            is_judged=any(role.startswith(("rob_", "ac_")) for role in check.roles),
+            is_judged=check.quadas_tool is not None,
         )
         return _Understood(recipe, read.data, check)
 
@@ -179,11 +177,11 @@ class Desk:
         understood, data, check = self._understand(answer, choices)
         if choices.place == "confirm":
             return
-        recipe = with_analyses(understood, choices, data, check, answer.table.studies)
+        recipe = with_analyses(understood, choices, data.frame, check, answer.table.studies)
         if choices.place in VIEWS:
             self._view(answer, request, self._shown(recipe, data), recipe)
             return
-        answer.repeat = repeat(recipe, data)
+        answer.repeat = repeat(recipe, data.frame)
         if file == SCRIPT:
             answer.file = answer.repeat.script.encode()
         elif file == GRADE_FILE:
@@ -192,7 +190,7 @@ class Desk:
             files = self._folder.get(recipe, lambda: _folder(recipe, data, check))
             answer.file = _zipped(files) if file == ARCHIVE else files[file]
 
-    def _shown(self, recipe: Recipe, data: pd.DataFrame) -> Draft:
+    def _shown(self, recipe: Recipe, data: Table) -> Draft:
         """The prevalences and the judgements are put in without fitting again."""
         fitted = recipe.for_fits()
         draft = self._draft.get(fitted, lambda: _draft(fitted, data))

@@ -14,8 +14,9 @@ from ..display import MEASURES
 from ..errors import DataError, quietly
 from ..extraction.check import TableCheck
 from ..extraction.grades import DOMAINS
-from ..extraction.reader import read_studies
+from ..extraction.reader import read_files
 from ..extraction.selection import select
+from ..extraction.sheets.stages import Reading
 from ..extraction.source import Source, Upload
 from ..extraction.table import Table
 from ..review.planning import check_table
@@ -45,21 +46,21 @@ class Recipe:
     judgements: Upload | None = None
     review: Keywords = field(default_factory=dict)
 
-    def read(self) -> pd.DataFrame:
-        return read_studies(self.source.opened(), **self.reading)
+    def read(self) -> Table:
+        return read_files(self.source.opened(), Reading(**self.reading))
 
-    def rows(self, data: pd.DataFrame) -> pd.DataFrame:
-        return select(Table.of(data), self.where, ()).frame
+    def rows(self, data: Table) -> Table:
+        return select(data, self.where, ())
 
     def _keywords(self) -> Keywords:
         if self.judgements is None:
             return self.review
         return self.review | {"quadas": io.BytesIO(self.judgements.content)}
 
-    def check(self, data: pd.DataFrame) -> TableCheck:
+    def check(self, data: Table) -> TableCheck:
         return check_table(self.rows(data), **self._keywords())
 
-    def analyse(self, data: pd.DataFrame) -> Review:
+    def analyse(self, data: Table) -> Review:
         return Review(self.rows(data), **self._keywords())
 
     def for_fits(self) -> "Recipe":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..errors import quietly
+from ..extraction.table import Table
 from ..messages import Option, flag, quoted
 from .recipe import NAMES, Keywords, Recipe
 
@@ -86,9 +87,15 @@ def _reading(recipe: Recipe) -> list[str]:
 def _selection(recipe: Recipe, data: pd.DataFrame) -> list[str]:
     """By the values themselves, as the conditions matched them."""
     with quietly():
-        kept = recipe.rows(data)
-    names = [n for n in data.columns if any(text.startswith(f"{n}=") for text in recipe.where)]
-    return [f"data = data[data[{n!a}].isin({kept[n].drop_duplicates().tolist()!a})]" for n in names]
+        kept = recipe.rows(Table.of(data)).frame
+    lines = []
+    for name in data.columns:
+        if any(text.startswith((f"{name}=", f"{name}!=")) for text in recipe.where):
+            condition = f"data[{name!a}].isin({kept[name].dropna().drop_duplicates().tolist()!a})"
+            if kept[name].isna().any():
+                condition += f" | data[{name!a}].isna()"
+            lines.append(f"data = data[{condition}]")
+    return lines
 
 
 def _script(recipe: Recipe, data: pd.DataFrame) -> str:

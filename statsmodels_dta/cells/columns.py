@@ -222,3 +222,9 @@ def numbers_rows(frame: pd.DataFrame, name: Hashable) -> bool:
     """Whether a column only gives each row an identifier."""
     is_named_so = _ROW_NUMBER.fullmatch(" ".join(words_of(name))) and role_of(name) != "test"
     return bool(is_named_so) and frame[name].is_unique
+
+
+def study_ids(frame: pd.DataFrame) -> list[object] | None:
+    """Those of a further column that is headed as the labels are."""
+    names = [name for name in frame.columns if name != "study" and role_of(name) == "study"]
+    return frame[names[0]].tolist() if names else None

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..errors import AlteredDataWarning, DataError, warn
+from ..errors import AlteredDataWarning, DataError, listing, warn
 from .checks import as_numbers, blanks, cell_error
+from .numbers import as_text
 
 #: Each sign's direction (1 if high results are positive), and whether it includes the threshold.
 _SIGNS = {
@@ -53,6 +54,7 @@ def _unit(text: str) -> str:
 
 def _read(cell: object, label: object, column: Hashable) -> _Cell:
     text = " ".join(unicodedata.normalize("NFKC", str(cell)).casefold().split()).replace("−", "-")
+    text = re.sub(r"(?<![\d.,])1 ?: ?(?=\d)", "", text)  # a titre of 1:40 is a dilution of 40
     if (match := _CUTOFF.fullmatch(text)) is None:
         raise cell_error(label, column, cell, "is not a number, with or without a sign and a unit")
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match["number"]):
@@ -107,3 +109,14 @@ def as_cutoffs(values: Array) -> Array | None:
     except DataError:
         return None
     return numbers
+
+
+def threshold_range(values: Array) -> str:
+    """As in "4 to 100", if a column has different thresholds; otherwise blank."""
+    cells = [as_text(cell) for cell in values[~blanks(values)].tolist()]
+    numbers = [as_cutoffs(np.array([cell], object)) for cell in cells]
+    read = {own[0]: cell for own, cell in zip(numbers, cells, strict=True) if own is not None}
+    if len(read) > 1:
+        return f"{read[min(read)]} to {read[max(read)]}"
+    distinct = list(dict.fromkeys(cell.casefold() for cell in cells))
+    return listing(distinct, 3) if len(distinct) > 1 and not read else ""

@@ -7,6 +7,7 @@ from functools import lru_cache
 from .._typing import Cell
 from ..errors import DataError, listing
 from ..messages import Message, Option, Remedy
+from .languages import foreign_role
 
 CELLS = ("tp", "fp", "fn", "tn")
 TOTALS = ("diseased", "nondiseased", "total")
@@ -75,7 +76,7 @@ def _label_role(words: list[str], text: str) -> str | None:
 
 def _lookup(words: Iterable[str]) -> str | None:
     key = "".join(words)
-    return _ROLE_OF.get(key) or _ROLE_OF.get(key.removesuffix("s"))
+    return _ROLE_OF.get(key) or _ROLE_OF.get(key.removesuffix("s")) or foreign_role(key)
 
 
 @lru_cache(maxsize=4096)
@@ -85,8 +86,9 @@ def role_of(header: object) -> str | None:
         return None
     if rate := _RATE.fullmatch(header):
         return RATES[not rate[1]]
-    if re.search(r"%|percent", header, re.I):
-        return None
+    if re.search(r"%|％|percent", header, re.I):
+        role = foreign_role("".join(words_of(header)))
+        return role if role in RATES else None
     text, words = header.strip().lower(), words_of(header)
     if role := _lookup(words) or _label_role(words, text):
         return role
@@ -129,12 +131,14 @@ def find_column(columns: Iterable[Cell], role: str) -> str | None:
     """The one column with a role, or None. Two are an error, unless one is the role's own name."""
     names = columns.tolist() if hasattr(columns, "tolist") else columns  # an Index iterates slowly
     found = [column for column in names if isinstance(column, str) and role_of(column) == role]
+    if len(found) > 1:  # beside "TN", "RN" is no count
+        found = [name for name in found if not foreign_role("".join(words_of(name)))] or found
     if len(found) > 1 and role not in CELLS + TOTALS:
         found = [column for column in found if column.strip().lower() == role][:1] or found[:1]
     if len(found) > 1:
         raise DataError(
             Message(
-                f"The columns {listing(found)} could each hold {role}. ",
+                f"The columns {', '.join(map(repr, found))} could each hold {role}. ",
                 Remedy(
                     "Rename or remove all but one, or say which to use: on the left of the "
                     "formula, or with ",

@@ -14,10 +14,15 @@ CODES = {str(code): name for code, name in enumerate(JUDGEMENTS, 1)}
 
 #: Words of other tools, for which QUADAS-2 has only "unclear".
 _BETWEEN = r"some concerns?|some|moderate|medium|intermediate|no information|unknown|uncertain"
-_WORDS = {"low": r"low|l|lr|☺", "high": r"high|h|hr|☹", "unclear": rf"unclear|u|ur|\?|{_BETWEEN}"}
+_WORDS = {
+    "low": r"low|l|lr|☺",
+    "high": r"high|h|hr|☹",
+    "unclear": rf"unclear|insufficient( info(rmation)?)?|ii|u|ur|\?|{_BETWEEN}",
+}
 _WHAT = r"([ _-]?(risk|concerns?|rob|bias))?( (of|for|regarding|about) (bias|applicability))?"
 #: A reason may follow, unless it starts with another judgement.
 _REASON = r"((?<=\w{3})\s*[(:;,.–—-]\s*(?![\s(]*(low|high|unclear)\W*$)\S.*)?"
+_TELLING = {"unclear", "insufficient information"}
 _ANSWER = re.compile(r"(probably )?(yes|no)|y|n|true|false")
 
 
@@ -59,7 +64,7 @@ def holds_judgements(values: Iterable[Cell]) -> bool:
     words = [_key(value) for value in values if not is_unjudged(value)]
     known = {word for word in set(words) if judgement_of(word, {})}
     most_cells = sum(word in known for word in words) >= 0.8 * len(words)
-    return most_cells and (len(known) > 2 / 3 * len(set(words)) or "unclear" in known)
+    return most_cells and (len(known) > 2 / 3 * len(set(words)) or bool(known & _TELLING))
 
 
 def aspect_of(values: Sequence[Cell]) -> str | None:

@@ -1,7 +1,7 @@
-"""Recognise the domains of QUADAS-2 by the words of a header, in any order or style."""
+"""Recognise the domains of QUADAS-2 and QUADAS-3 by a header's words, in any order or style."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,6 +18,26 @@ DOMAINS = {
     "ac_IT": "Index test",
     "ac_RS": "Reference standard",
 }
+#: The column that names the tool, where the domains stand under those names.
+TOOL = "quadas_tool"
+
+
+class Tool(NamedTuple):
+    """Its own words: for each domain, and for the judgement that is held as "unclear"."""
+
+    name: str
+    domains: Mapping[str, str]
+    unclear: str
+
+    def word(self, judgement: str) -> str:
+        return self.unclear if judgement == "unclear" else judgement
+
+
+_OF_THIRD = {"PS": "Participants", "IT": "Index test", "RS": "Target condition", "FT": "Analysis"}
+QUADAS_2 = Tool("QUADAS-2", DOMAINS, "unclear")
+QUADAS_3 = Tool(
+    "QUADAS-3", {key: _OF_THIRD[key[-2:]] for key in DOMAINS}, "insufficient information"
+)
 _NUMBERED = {"1": "PS", "2": "IT", "3": "RS", "4": "FT"}
 
 
@@ -37,8 +57,8 @@ class _Words(NamedTuple):
 #: In order of precedence: "patient flow" is flow, and "index test (flow cytometry)" is not.
 _TOPICS = {
     "IT": _Words("index", "it idx ind", "test tests"),
-    "FT": _Words("flow timing", "ft", "patient patients time"),
-    "RS": _Words("reference ref", "rs standard std gold", "test tests target condition"),
+    "FT": _Words("flow timing", "ft analysis", "patient patients time"),
+    "RS": _Words("reference ref", "rs standard std gold target", "test tests condition"),
     "PS": _Words(
         "selection",
         "ps patient patients participant participants sample population subject subjects pt sel",
@@ -82,7 +102,9 @@ class Heading(NamedTuple):
 
 def _words(header: str) -> list[str]:
     """With words that were run together, as in "refbias", taken apart."""
-    header = re.sub(r"(?i)quadas\W?(2|ii)(?![a-z\d])", " quadas ", header).replace("RoB", "Rob")
+    header = re.sub(r"(?i)quadas\W?([23]|iii?)(?![a-z\d])", " quadas ", header).replace(
+        "RoB", "Rob"
+    )
     header = re.sub(r"(?i)\d\s*[=:]\s*(?=low|high|unclear)|\.\d$", " ", header)
     words = []
     for word in re.findall(r"[^\W\d]+|\d+", " ".join(words_of(header))):
@@ -95,6 +117,11 @@ def _named(words: Sequence[str], kinds: dict[str, _Words]) -> str | None:
     plain = [key for key, own in kinds.items() if set(own.plain.split()) & set(words)]
     weak = [key for key, own in kinds.items() if set(own.weak.split()) & set(words)]
     return next(iter(plain + weak), None)
+
+
+def is_comparative(header: object) -> bool:
+    """QUADAS-C judges comparisons, so its columns are no domain of a test's own accuracy."""
+    return bool(re.search(r"(?i)quadas[\W_]?c(?![a-z])", str(header)))
 
 
 def _overall_question(text: str) -> Heading | None:
@@ -116,7 +143,7 @@ def heading_of(header: object) -> Heading | None:
     """None for signalling questions, reasons and whatever else is no judgement of a domain."""
     if not isinstance(header, str) or len(header) > 400:
         return None
-    if _EXPLAINING.search(" ".join(words_of(header))):
+    if _EXPLAINING.search(" ".join(words_of(header))) or is_comparative(header):
         return None
     if asked := _overall_question(header):
         return asked

@@ -18,7 +18,7 @@ from ..extraction.reader import read_files
 from ..extraction.selection import select
 from ..extraction.sheets.stages import Reading
 from ..extraction.source import Source, Upload
-from ..extraction.stages import OF_ROWS
+from ..extraction.stages import OF_COLUMNS, OF_ROWS
 from ..extraction.table import Table, through
 from ..fitting.bayes.priors import Priors
 from ..flags import Flag
@@ -95,4 +95,7 @@ def load_table(arguments: Namespace, formula: str = "~ 1", counts: bool = True) 
         table = select(read, arguments.where, arguments.exclude, study)
         if not outcomes:
             table = through(OF_ROWS, table, Options(None, study=study))
+        if not outcomes and arguments.command in ("fit", "report"):
+            table = through(OF_COLUMNS, table, Options(None))
+            table.account.warn_of_doubts()
     return Loaded(read.frame, table, source.record(datasets.citation), notes)

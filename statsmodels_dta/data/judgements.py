@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Domains, Labels
-from ..cells.quadas import DOMAINS
+from ..cells.quadas import DOMAINS, Tool
 from ..errors import AlteredDataWarning, DataError, listing, warn
 from ..extraction.quadas.domains import read_judgements
 from ..messages import Message, Option, Remedy
@@ -57,3 +57,7 @@ def overall_risk(table: pd.DataFrame) -> Array:
     bias = table.loc[:, table.columns.str.startswith("rob")].to_numpy(str)
     low = (bias == "low").all(1) & bool(bias.shape[1])
     return np.where((bias == "high").any(1), "high", np.where(low, "low", "unclear"))
+
+
+def tool_of(frame: pd.DataFrame, quadas: Domains | None = None) -> Tool:
+    return read_judgements(frame, frame.index, quadas).tool

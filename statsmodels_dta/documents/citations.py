@@ -94,6 +94,7 @@ QUADAS = (
     "assessment of diagnostic accuracy studies. Ann Intern Med 2011;155:529-36. "
     "doi:10.7326/0003-4819-155-8-201110180-00009"
 )
+QUADAS_THIRD = "Whiting PF, et al. QUADAS-3. 2026. doi:10.7326/ANNALS-25-02104"
 REITSMA = (
     "Reitsma JB, Glas AS, Rutjes AWS, Scholten RJPM, Bossuyt PM, Zwinderman AH. Bivariate "
     "analysis of sensitivity and specificity produces informative summary measures in diagnostic "

@@ -18,12 +18,6 @@ _MOST_COLUMNS, _LONGEST = 5, 40
 _MOST_LISTED = 3
 
 
-def study_sizes(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each study's diseased and healthy. Its tables may share them, so the largest counts."""
-    sizes = pd.DataFrame({"diseased": rows["tp"] + rows["fn"], "healthy": rows["fp"] + rows["tn"]})
-    return sizes.groupby(rows["study"].to_numpy(), sort=False).max().fillna(0).astype(int)
-
-
 def _describes_studies(column: pd.Series, labels: Labels) -> bool:
     known = [(str(s), as_text(v)) for s, v in zip(labels, column, strict=True) if not is_blank(v)]
     if 2 * len(known) < len(column) or not known or holds_judgements(column):

@@ -4,11 +4,22 @@ import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..cells.quadas import DOMAINS
+import pandas as pd
+
+from ..cells.quadas import DOMAINS, QUADAS_2
 from ..display import one_line, plural
+from ..errors import listing
 from ..messages import Message, Option, Remedy
+from .account import COLUMN_COLUMNS, ROW_COLUMNS
+from .table import CHECKED, UNUSED
 
 _WIDTH = 88
+#: The most row numbers that are printed for one reason.
+_MOST_ROWS = 8
+
+
+def _empty(columns: list[str]) -> Callable[[], pd.DataFrame]:
+    return lambda: pd.DataFrame(columns=columns)
 
 
 def _wrapped(label: str, text: str, indent: int) -> str:
@@ -34,11 +45,21 @@ class TableCheck:
     reasons : dict
         Why each was taken.
     studies, tables, diseased, healthy : int
-        What will be analysed. A study's patients are counted once.
+        What will be analysed. No patient is counted twice.
+    is_lower_bound : bool
+        Whether there may be more patients, since a study's tables may be of different ones.
+    rows : DataFrame
+        A line for each row of the file: its ``row`` as a spreadsheet numbers it, ``study``,
+        ``test``, whether it is ``used``, and if not the ``reason``.
+    columns : DataFrame
+        A line for each ``column``: its ``use`` (a role, "checked", "described" or "unused") and
+        the ``reason``.
+    quadas_tool : str or None
+        "QUADAS-2" or "QUADAS-3".
     tests : dict
         Each test's number of studies.
     unused_quadas : list of str
-        Columns that look like QUADAS-2 judgements, but were not used.
+        Columns that look like QUADAS judgements, but were not used.
     characteristics : list of str
         The columns for the table of included studies.
     doubts : list of str
@@ -58,6 +79,21 @@ class TableCheck:
     doubts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     characteristics: list[str] = field(default_factory=list)
+    quadas_tool: str | None = None
+    is_lower_bound: bool = False
+    rows: pd.DataFrame = field(default_factory=_empty(ROW_COLUMNS), compare=False)
+    columns: pd.DataFrame = field(default_factory=_empty(COLUMN_COLUMNS), compare=False)
+
+    def _rows_in_brief(self) -> list[str]:
+        left_out = self.rows[~self.rows["used"].astype(bool)]
+        if left_out.empty:
+            return ["Every row is used."]
+        lines = [f"Rows: {len(self.rows) - len(left_out):,} used, and {len(left_out):,} left out"]
+        for reason, own in left_out.groupby("reason", sort=False):
+            numbers = list(map(str, own["row"].unique()))
+            shown = ", ".join(numbers[:_MOST_ROWS]) + (", …" if len(numbers) > _MOST_ROWS else "")
+            lines.append(_wrapped("-", f"{reason}: {'rows' if numbers[1:] else 'row'} {shown}", 4))
+        return lines
 
     def summary(self, reword: Callable[[str], str] = str) -> str:
         """The roles, counts, notes and doubts as text.
@@ -75,8 +111,11 @@ class TableCheck:
         counts = [plural(self.studies, "study", "studies"), plural(len(self.tests), "test")]
         lines = [
             f"The table has {', '.join(counts)} and {plural(self.tables, 'table')}, of "
+            f"{'at least ' if self.is_lower_bound else ''}"
             f"{plural(self.diseased + self.healthy, 'patient')}:",
             f"{self.diseased:,} with the condition and {self.healthy:,} without.",
+            "",
+            *self._rows_in_brief(),
             "",
             "Columns",
         ]
@@ -85,17 +124,19 @@ class TableCheck:
             column = self.roles[role]
             taken = repr(column) if column else "none"
             lines.append(_wrapped(role, f"{taken}: {self.reasons[role]}", indent))
-        if not any(role.startswith(("rob_", "ac_")) for role in self.roles):
-            lines.append(_wrapped("QUADAS-2", "no domain was found", indent))
-        if self.unused_quadas:
-            unused = ", ".join(map(repr, self.unused_quadas))
-            lines.append(_wrapped("not used", f"{unused}: they may be QUADAS-2 domains", indent))
+        if self.quadas_tool is None:
+            lines.append(_wrapped("QUADAS", "no domain was found", indent))
+        elif self.quadas_tool != QUADAS_2.name:
+            lines.append(_wrapped("QUADAS", f"the judgements are of {self.quadas_tool}", indent))
         if self.characteristics:
             shown = (
                 f"{', '.join(map(repr, self.characteristics))}: for the table of included studies. "
             )
             remedy = Remedy("Name others with ", Option("characteristics"), ".")
             lines.append(_wrapped("described", reword(Message(shown, remedy)), indent))
+        for use, label in ((CHECKED, "checked"), (UNUSED, "not used")):
+            if names := self.columns["column"][self.columns["use"] == use].tolist():
+                lines.append(_wrapped(label, listing(names), indent))
         if self.roles["test"] is not None:
             lines += ["", "Tests"]
             for name, count in self.tests.items():

@@ -16,7 +16,7 @@ from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..messages import Message, Option, Remedy
 from ..options import Options
 from .repeats import MOSTLY, candidates, kind_by_header
-from .table import Table
+from .table import CHECKED, Table
 
 _REVIEWER = re.compile(r"(reviewer|extractor)( name)?|extracted by")
 
@@ -115,7 +115,9 @@ def drop_repeats_of_a_test(table: Table, options: Options) -> Table:
     if not repeats.any():
         return table
     distinct = table.take(~repeats)
-    found = candidates(distinct.frame, distinct.rows(used), used)
+    found = candidates(
+        distinct.frame, distinct.rows(used), [*used, *table.account.used_as(CHECKED)]
+    )
     telling: list[Hashable] = [n for n in table.frame.columns if kind_by_header(n) == "thresholds"]
     telling += [candidate.column for candidate in found if candidate.explains >= MOSTLY]
     return _without_repeats(replace(table, telling=telling), [*used, *telling])

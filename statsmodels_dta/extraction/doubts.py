@@ -13,9 +13,9 @@ from ..errors import listing
 from ..messages import Option, Remedy, sentences
 from ..options import Options
 from .index_tests import ONE_TEST, names_tests
-from .patients import group_sizes
+from .patients import group_sizes, same_patients
 from .repeats import NESTED, Candidate, Rows, candidates
-from .table import Table
+from .table import CHECKED, Gravity, Table
 
 
 def _remedies(candidate: Candidate, may_name_tests: bool) -> list[str]:
@@ -54,7 +54,9 @@ def unexplained_repeats(
     if is_settled and not thresholds:
         return said[0], False
     if rows.share_patients:
-        said.append("Their group sizes are equal, so they seem to be of the same patients.")
+        is_equal = same_patients(group_sizes(rows.cells), rows.units, 0.0).all()
+        how = "equal" if is_equal else "mostly within a tenth of each other"
+        said.append(f"Their group sizes are {how}, so they seem to be of the same patients.")
     else:
         said.append("Their group sizes differ. If they are separate studies, label them apart.")
     for candidate in thresholds if is_settled else found:
@@ -99,8 +101,10 @@ def raise_doubts(table: Table, options: Options) -> Table:
     kept, account = table.take(~table.set_aside), table.account
     if (rows := kept.rows(table.used)).repeats:
         has_test, is_settled = table.test is not None, options.test is False
-        text, is_doubt = unexplained_repeats(kept.frame, rows, table.used, has_test, is_settled)
-        account = account.saying(doubts=[text]) if is_doubt else account.saying([text])
-    if options.study is None and (doubt := shared_patients(kept.rows())):
-        account = account.saying(doubts=[doubt])
+        text, is_doubt = unexplained_repeats(
+            kept.frame, rows, [*table.used, *account.used_as(CHECKED)], has_test, is_settled
+        )
+        account = account.doubting(Gravity.MIXED, text) if is_doubt else account.noting(text)
+    if not options.confirms_labels and (doubt := shared_patients(kept.rows())):
+        account = account.doubting(Gravity.COUNTED_TWICE, doubt)
     return replace(table, account=account)

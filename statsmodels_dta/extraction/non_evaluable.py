@@ -61,14 +61,16 @@ def find_non_evaluable(table: Table, options: Options) -> Table:
                 Option("non_evaluable"),
                 ".",
             )
-            account = account.saying([sentences([finding, remedy])])
+            account = account.noting(sentences([finding, remedy]))
     whom = ("of the diseased", "of the healthy", "of all patients")
     if found.columns:
         told = [f"{listing(names)} {who}" for names, who in zip(found, whom, strict=True) if names]
         why = f"{' and '.join(told)}, {'by their headers' if given is None else AS_YOU_SAID}"
         account = account.taking(" and ".join(found.columns), "non_evaluable", why)
+        for name in found.columns:
+            account = account.using(name, "non_evaluable", why)
         if given is None:
             finding = f"Non-evaluable results were counted from {' and '.join(told)}."
             remedy = Remedy("To name other columns, or none, use ", Option("non_evaluable"), ".")
-            account = account.saying([sentences([finding, remedy])])
+            account = account.noting(sentences([finding, remedy]))
     return replace(table, unusable=found, account=account)

@@ -6,7 +6,11 @@ import pandas as pd
 from .._typing import Array
 
 #: A few patients may lack one test's result, so sizes within this share of each other are alike.
-_SLACK = 0.1
+ALIKE = 0.1
+#: Totals within this share of each other are of the same people.
+_SAME_TOTAL = 0.02
+#: Numbers with the condition differ if they do by this share of the larger, and by so many people.
+_OTHER_SHARE, _OTHER_PEOPLE = 0.15, 4
 
 
 def group_sizes(cells: Array) -> Array:
@@ -15,9 +19,16 @@ def group_sizes(cells: Array) -> Array:
     return np.column_stack([tp + fn, fp + tn])
 
 
-def same_patients(sizes: Array, groups: Array, slack: float = _SLACK) -> Array:
+def same_patients(sizes: Array, groups: Array, slack: float = ALIKE) -> Array:
     """For each group that has several rows, whether their sizes are alike."""
     by_group = pd.DataFrame(sizes).groupby(groups)
     largest, smallest = by_group.max().fillna(0), by_group.min().fillna(0)
     alike = (smallest >= (1 - slack) * largest).all(axis=1)
     return alike[by_group.size() > 1].to_numpy()
+
+
+def of_other_conditions(first: Array, second: Array) -> bool:
+    """Whether two rows' sizes are of the same people, with other numbers who have the condition."""
+    least = max(_OTHER_PEOPLE, _OTHER_SHARE * max(first[0], second[0]))
+    is_same = abs(first.sum() - second.sum()) <= _SAME_TOTAL * max(first.sum(), second.sum())
+    return bool(is_same and abs(first[0] - second[0]) >= least)

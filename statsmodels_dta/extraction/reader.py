@@ -23,8 +23,8 @@ from .formats.grid import MAX_ROWS, Sheet, too_large
 from .formats.revman import tidy_table
 from .quadas.joining import add_judgements
 from .sheets.stages import Reading, read_sheet
-from .stages import OF_ROWS
-from .table import Account, Table, through
+from .stages import OF_COLUMNS, OF_ROWS
+from .table import Account, Gravity, Table, through
 
 Sources: TypeAlias = File | Sequence[File] | Mapping[str, File]
 
@@ -80,9 +80,9 @@ def read_studies(
     0  A 2020  45  12   5  138  A 2020
     """
     reading = Reading(sheet, columns, encoding, delimiter, decimal, round_counts, designs)
-    return through(OF_ROWS, read_files(source, reading), Options(source)).frame.reset_index(
-        drop=True
-    )
+    table = through((*OF_ROWS, *OF_COLUMNS), read_files(source, reading), Options(source))
+    table.account.warn_of_doubts()
+    return table.frame.reset_index(drop=True)
 
 
 def _named_sources(source: Sources) -> Mapping[str, File]:
@@ -124,7 +124,9 @@ def read_files(source: Sources, reading: Reading) -> Table:
     table = _stacked(parts) if len(parts) > 1 else next(iter(parts.values()))
     for judgements in {id(own): own for own in beside.values() if own}.values():
         rows = np.array([beside[place.part] is judgements for place in table.places])
-        add_judgements(table.frame, rows, judgements)
+        doubts = add_judgements(table.frame, rows, judgements)
+        table = replace(table, account=table.account.doubting(Gravity.JUDGEMENTS, *doubts))
+    table = replace(table, added=list(table.frame.columns))
     return through((join_levels, map_designs), table, reading)
 
 
@@ -170,7 +172,10 @@ def _stacked(tables: Mapping[str, Table]) -> Table:
         rows=tuple(row for table in tables.values() for row in table.account.rows),
         columns=tuple(taken for table in tables.values() for taken in table.account.columns),
     )
-    return Table(stacked, [p for table in tables.values() for p in table.places], account, True)
+    places = [place for table in tables.values() for place in table.places]
+    own = (pair for table in tables.values() for pair in table.headers.items())
+    headers = {header: spelling.get(name_key(name), name) for header, name in own}
+    return Table(stacked, places, account, True, headers=headers)
 
 
 def join_levels(table: Table, reading: Reading) -> Table:

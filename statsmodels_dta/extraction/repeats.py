@@ -13,7 +13,7 @@ from ..cells.checks import blanks
 from ..cells.columns import numbers_rows
 from ..cells.cutoffs import as_cutoffs
 from ..cells.headers import role_of, words_of
-from ..cells.judgements import holds_judgements
+from ..cells.judgements import holds_answers, holds_judgements
 from ..cells.non_evaluable import mentions_non_evaluable
 from ..cells.numbers import as_text
 from ..cells.quadas import domain_of
@@ -38,7 +38,9 @@ _OF_TESTS = re.compile(
     r"( (test|name|type|used|evaluated|studied|assessed))*"
 )
 _OF_THRESHOLDS = re.compile(r"\b(thresholds?|thresh|cut ?offs?|cut ?points?|cut)\b")
-_OF_RESULTS = re.compile(r"\b(sens(itivity)?|spec(ificity)?|[pn]pv|lr|dor|auc|youden|accuracy)\b")
+_OF_RESULTS = re.compile(
+    r"\b(sen(s|sitivity)?|spe(c|cificity)?|[pn]pv|lr|dor|auc|youden|accuracy)\b"
+)
 _OF_OTHERS = re.compile(
     r"\b(reader|observer|rater|reviewer|operator|radiologist|sample|specimen|time|timing|day|visit|"
     r"subgroup|group|population|cohort|set|arm|site|centre|center|setting|country|sex|gender|age|"
@@ -53,6 +55,18 @@ def kind_by_header(name: Hashable) -> Kind:
     if role_of(name) == "test" or _OF_TESTS.fullmatch(header):
         return "tests"
     return "other" if _OF_OTHERS.search(header) else "unknown"
+
+
+def threshold_columns(frame: pd.DataFrame) -> list[Hashable]:
+    """Those that are headed as thresholds, and are not a question about them."""
+    return [
+        name
+        for name, column in frame.items()
+        if kind_by_header(name) == "thresholds"
+        and not _OF_RESULTS.search(" ".join(words_of(name)))
+        and not re.search(r"(?i)\?|pre\W?(specified|defined)|method|chosen|selection", str(name))
+        and not (holds_answers(column) or holds_judgements(column))
+    ]
 
 
 def codes_of(column: pd.Series) -> Array:
@@ -150,13 +164,19 @@ class Candidate:
         return cls(name, kind, values, explains, shared, numbers is not None)
 
 
+def _holds_years(name: Hashable, column: pd.Series) -> bool:
+    is_headed = "year" in "".join(words_of(name))
+    is_numeric = column.dtype.kind in "iuf"
+    return is_numeric and is_headed and bool(column.dropna().between(1900, 2100).all())
+
+
 def _describes_tables(frame: pd.DataFrame, name: Hashable) -> bool:
     """False for counts, what is worked out from them, labels, judgements and answers."""
-    if role_of(name) not in (None, "test", "threshold", "label", "design", "year"):
+    if role_of(name) not in (None, "test", "threshold", "label", "design"):
         return False
     if domain_of(name) or mentions_non_evaluable(name) or numbers_rows(frame, name):
         return False
-    if _OF_RESULTS.search(" ".join(words_of(name))):
+    if _OF_RESULTS.search(" ".join(words_of(name))) or _holds_years(name, frame[name]):
         return False
     return codes_of(frame[name]).max(initial=-1) > 0 and not holds_judgements(frame[name])
 

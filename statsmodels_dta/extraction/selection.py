@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Column
+from .._typing import Array, Column, Labels
 from ..cells.checks import is_blank
-from ..cells.columns import column_named, study_labels
+from ..cells.columns import column_named, study_ids, study_labels
 from ..cells.numbers import as_text, parse
 from ..cells.spellings import level_key
 from ..errors import DataError, DroppedDataWarning, listing, warn
@@ -34,6 +34,15 @@ def matching(values: Sequence[object], wanted: Sequence[object], what: str) -> A
     return np.array([key in chosen for key in keys], bool)
 
 
+def named_studies(frame: pd.DataFrame, labels: Labels, wanted: Sequence[object]) -> Array:
+    """The rows of some studies: by their labels, or by the IDs that gave way to their names."""
+    known, ids = set(map(_key, labels)), study_ids(frame)
+    by_id = [value for value in wanted if _key(value) not in known and ids is not None]
+    by_id = [value for value in by_id if _key(value) in map(_key, ids or ())]
+    rows = matching(list(labels), [value for value in wanted if value not in by_id], "as its label")
+    return rows | matching(ids, by_id, "as its label") if ids and by_id else rows
+
+
 def _condition(frame: pd.DataFrame, text: str) -> Array:
     # A column's name may itself hold "=", so each sign is tried in turn.
     splits = [(text[: m.start()].strip(), m[0], text[m.end() :]) for m in re.finditer("!?=", text)]
@@ -50,17 +59,18 @@ def select(
     table: Table, where: Sequence[str], exclude: Sequence[object], study: Column | None = None
 ) -> Table:
     """The rows that meet every condition and are not excluded."""
-    frame, account = table.frame, replace(table.account, stage="select")
+    table = replace(table, account=replace(table.account, stage="select"))
+    frame, account = table.frame, table.account
     labels, keep = study_labels(frame, study), np.ones(len(frame), bool)
     tests = [(_condition(frame, text), f"not meeting {text!r}") for text in where]
     if len(exclude):
-        tests.append((~matching(labels.tolist(), exclude, "as its label"), "excluded by name"))
+        tests.append((~named_studies(frame, labels, exclude), "excluded by name"))
     for passes, reason in tests:
         if (lost := keep & ~passes).any():
             count = f"{lost.sum()} of {len(frame)} rows"
             message = f"Left out, as {reason} ({count}): {listing(labels[lost].unique())}."
             warn(message, DroppedDataWarning)
-            account = account.leaving_out(table.places_of(lost), reason)
+            account = account.leaving_out(table.left_out(lost, reason, labels))
         keep &= passes
     if not keep.any():
         raise DataError("No row meets all the conditions.")

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._typing import Array
 from ..cells.checks import as_counts, blanks
 from ..cells.columns import (
     BY_LABEL,
@@ -21,17 +22,24 @@ from ..cells.columns import (
 from ..cells.headers import CELLS, find_column, role_of
 from ..cells.judgements import holds_judgements
 from ..cells.numbers import as_text
+from ..cells.quadas import TOOL
+from ..display import MEASURES, plural
 from ..errors import AlteredDataWarning, DataError, DroppedDataWarning, listing, warn
 from ..messages import Option, Remedy, sentences
 from ..options import Options, as_list
+from .arithmetic import check_arithmetic, note_further_counts
 from .characteristics import choose_characteristics
 from .copies import drop_exact_repeats, drop_repeats_of_a_test, drop_reviewers_copies
 from .doubts import raise_doubts
 from .index_tests import choose_test
+from .marked_rows import doubt_marked_rows, doubt_second_title
 from .non_evaluable import find_non_evaluable
+from .patients import group_sizes
+from .pooling_doubts import doubt_opposite_counts, doubt_pooling
 from .quadas.stages import list_unused_judgements, read_quadas
+from .sheets.labels import named_labels
 from .sheets.row_numbers import repeating_labels
-from .table import AS_YOU_SAID, DESCRIBED, HEADERS, Table
+from .table import AS_YOU_SAID, CHECKED, DESCRIBED, HEADERS, UNUSED, Gravity, Table
 
 #: More than any real review has; and each costs a second or two.
 MOST_TESTS = 100
@@ -60,11 +68,18 @@ def find_studies(table: Table, options: Options) -> Table:
         header = as_read["study"]
     else:
         headers = _label_headers(frame)
+        roles = {r: name for r in ("study", "author", "year") if (name := find_column(frame, r))}
+        columns = {name: frame[name].tolist() for name in roles.values()}
+        if by_name := named_labels(columns, roles, list(map(str, headers))):
+            warn(by_name.statement, AlteredDataWarning)
+            labels, headers = np.array(by_name.labels, object), [*by_name.columns]
         better = repeating_labels(frame.drop(columns=headers[:1]), labels.tolist(), cells)
         if better is not None:
             warn(better.statement(headers[0] if headers else None), AlteredDataWarning)
             labels, headers = np.array(better.labels, object), better.columns
         header = " and ".join(map(str, headers))
+        for own in headers:
+            table = replace(table, account=table.account.using(own, "study", why))
     why = why if header else "each row counts as a study"
     account = table.account.taking(header or None, "study", why)
     for cell, (name, _) in zip(CELLS, named, strict=True):
@@ -85,11 +100,23 @@ def find_covariates(table: Table, options: Options) -> Table:
     elif at:
         threshold, why = threshold_column(frame), "by its header"
     account = table.account.taking(threshold, "threshold", why)
+    for name in subgroups:
+        account = account.using(name, "subgroups", AS_YOU_SAID)
     return replace(table, subgroups=subgroups, threshold=threshold, account=account)
 
 
+def _has_counts(table: Table) -> Array:
+    return np.asarray((group_sizes(table.cells) > 0).any(1))
+
+
 def find_tests(table: Table, options: Options) -> Table:
-    frame, account = table.frame, table.account
+    if not _has_counts(table).any():
+        raise DataError(
+            f"No study is left to analyse: the {plural(len(table.frame), 'row')} of the table "
+            "have no counts. Fill in TP and FN, or FP and TN, or all four."
+        )
+    counted, account = table.take(_has_counts(table)), table.account
+    frame = counted.frame
     test: Hashable | None = None
     if options.test is False:
         why = f"there is one test, {AS_YOU_SAID}"
@@ -97,14 +124,14 @@ def find_tests(table: Table, options: Options) -> Table:
         test, why = column_named(frame, options.test, Option("test")), AS_YOU_SAID
         if holds_judgements(frame[test]):
             note = f"Column {test!r} names the tests, {AS_YOU_SAID}, but holds judgements."
-            account = account.saying([note])
+            account = account.noting(note)
     else:
         excluded = [name for name in table.explaining if role_of(name) != "test"]
-        labelling = [name for name in frame.columns if str(name) in account.used_as("study")]
+        labelling = [name for name in frame.columns if str(name) == account.roles["study"].column]
         taken = [*excluded, *labelling, *table.judged.used, *table.judged.values]
-        choice = choose_test(frame, table.rows(excluded), taken)
+        choice = choose_test(frame, counted.rows(excluded), [*taken, *account.used_as(CHECKED)])
         test, why = choice.column, choice.reason
-        account = account.saying(choice.notes, choice.doubts)
+        account = account.noting(*choice.notes).doubting(Gravity.MIXED, *choice.doubts)
     if test is not None and (count := frame[test].nunique()) > MOST_TESTS:
         raise DataError(
             sentences(
@@ -116,15 +143,19 @@ def find_tests(table: Table, options: Options) -> Table:
                 ]
             )
         )
+    if (
+        test is not None
+        and (empty := table.frame[test][~table.frame[test].isin(frame[test])].dropna()).size
+    ):
+        account = account.noting(f"These tests have no counts in any row: {listing(empty, 5)}.")
     if test in table.subgroups:
         raise DataError(f"Column {test!r} names the tests, so it cannot make subgroups too.")
     return replace(table, test=test, account=account.taking(test, "test", why))
 
 
 def set_aside_blank_rows(table: Table, options: Options) -> Table:
-    (tp, fp, fn, tn), account = table.cells.T, table.account
-    aside = np.zeros(len(tp), bool)
-    reasons = {"it has no counts for sensitivity or specificity": ~((tp + fn > 0) | (fp + tn > 0))}
+    account, aside = table.account, np.zeros(len(table.frame), bool)
+    reasons = {"it has no counts for sensitivity or specificity": ~_has_counts(table)}
     if table.test is not None:
         reasons[f"column {table.test!r} is blank"] = blanks(
             table.frame[table.test].to_numpy(object)
@@ -132,27 +163,40 @@ def set_aside_blank_rows(table: Table, options: Options) -> Table:
     for reason, rows in reasons.items():
         if (lost := rows & ~aside).any():
             warn(f"Dropped because {reason}: {listing(table.labels[lost])}.", DroppedDataWarning)
-            account = account.leaving_out(table.places_of(lost), reason)
+            account = account.leaving_out(table.left_out(lost, reason))
         aside |= rows
     if aside.all():
         raise DataError("No study is left to analyse.")
+    for known, measure in zip((group_sizes(table.cells) > 0).T[::-1], MEASURES, strict=True):
+        if (partial := ~known & ~aside).any():
+            studies = listing(table.labels[partial])
+            account = account.noting(f"These have counts that inform {measure} only: {studies}.")
     return replace(table, set_aside=aside, account=account)
 
 
 def find_characteristics(table: Table, options: Options) -> Table:
     account, judged = table.account, table.judged
     taken = [*(role.column for role in account.roles.values()), *judged.used, *judged.unused]
-    taken += [*judged.values, *table.unusable.columns]
+    taken += [*judged.values, *table.unusable.columns, *account.used_as(UNUSED), TOOL]
+    taken += account.used_as(CHECKED)
     described = choose_characteristics(
         table.frame, table.labels, options.characteristics, table.explaining, taken
     )
     for name in described:
-        account = account.taking(name, DESCRIBED, "for the table of included studies")
+        account = account.using(name, DESCRIBED, "for the table of included studies")
     return replace(table, described=described, account=account)
 
 
 #: They give the rows that are evidence, which is all that one model needs.
 OF_ROWS = (find_studies, drop_reviewers_copies, drop_exact_repeats)
+#: They look for what the other columns say against those rows.
+OF_COLUMNS = (
+    doubt_opposite_counts,
+    check_arithmetic,
+    note_further_counts,
+    doubt_marked_rows,
+    doubt_second_title,
+)
 #: A review goes on to give the other columns their roles.
 OF_ROLES = (
     read_quadas,
@@ -163,5 +207,6 @@ OF_ROLES = (
     list_unused_judgements,
     set_aside_blank_rows,
     raise_doubts,
+    doubt_pooling,
     find_characteristics,
 )

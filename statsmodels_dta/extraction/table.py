@@ -1,13 +1,16 @@
 """A reviewer's table as far as it is understood, with what each stage did to it."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._typing import Array, Labels
+from ..cells.numbers import as_text
+from ..errors import AmbiguousDataWarning, warn
 from ..options import as_list
 from .formats.grid import Sheet
 from .quadas.domains import Judged
@@ -21,25 +24,45 @@ CHECKED, DESCRIBED, UNUSED = "checked", "described", "unused"
 
 
 class Place(NamedTuple):
-    """``part`` names one of several files or sheets. A frame's rows are numbered from 1."""
+    """``part`` names one of several files or sheets. A frame's header counts as its row 1."""
 
     part: str
     row: int
 
 
 class LeftOut(NamedTuple):
+    """``cells`` is empty for a row that is no study's, such as a footnote."""
+
     stage: str
     place: Place
     reason: str
+    study: str = ""
+    cells: Mapping[Hashable, object] = {}
 
 
 class Taken(NamedTuple):
-    """``column`` is None if no column has a role that one might have had."""
+    """A role is one that the check lists. Its ``column`` may be None, or join several."""
 
     stage: str
     column: str | None
     use: str
     reason: str
+    is_role: bool
+
+
+class Gravity(IntEnum):
+    """How wrong a result may be, from the worst."""
+
+    WRONG_ROWS = 1
+    OTHER_CONDITION = 2
+    MIXED = 3
+    COUNTED_TWICE = 4
+    JUDGEMENTS = 5
+
+
+class Doubt(NamedTuple):
+    gravity: Gravity
+    text: str
 
 
 @dataclass(frozen=True)
@@ -51,21 +74,32 @@ class Account:
     rows: tuple[LeftOut, ...] = ()
     columns: tuple[Taken, ...] = ()
     notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
-    def leaving_out(self, places: Iterable[Place], reason: str) -> "Account":
-        return replace(self, rows=(*self.rows, *(LeftOut(self.stage, p, reason) for p in places)))
+    def leaving_out(self, rows: Iterable[LeftOut]) -> "Account":
+        return replace(self, rows=(*self.rows, *rows))
 
-    def taking(self, column: Hashable | None, use: str, reason: str) -> "Account":
-        taken = Taken(self.stage, None if column is None else str(column), use, reason)
+    def using(self, column: Hashable, use: str, reason: str, is_role: bool = False) -> "Account":
+        taken = Taken(self.stage, None if column is None else str(column), use, reason, is_role)
         return replace(self, columns=(*self.columns, taken))
 
-    def saying(self, notes: Sequence[str] = (), doubts: Sequence[str] = ()) -> "Account":
-        return replace(self, notes=(*self.notes, *notes), doubts=(*self.doubts, *doubts))
+    def taking(self, column: Hashable | None, role: str, reason: str) -> "Account":
+        return self.using(column, role, reason, is_role=True)
+
+    def noting(self, *notes: str) -> "Account":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def doubting(self, gravity: Gravity, *texts: str) -> "Account":
+        return replace(self, doubts=(*self.doubts, *(Doubt(gravity, text) for text in texts)))
+
+    def warn_of_doubts(self) -> list[str]:
+        """The gravest first."""
+        doubts = (doubt.text for doubt in sorted(self.doubts, key=lambda doubt: doubt.gravity))
+        return [warn(text, AmbiguousDataWarning) for text in dict.fromkeys(doubts)]
 
     @property
     def roles(self) -> dict[str, Taken]:
-        return {t.use: t for t in self.columns if t.use not in (CHECKED, DESCRIBED, UNUSED)}
+        return {taken.use: taken for taken in self.columns if taken.is_role}
 
     def used_as(self, use: str) -> list[str]:
         return [t.column for t in self.columns if t.use == use and t.column is not None]
@@ -93,6 +127,8 @@ class Table:
         Whether it comes straight from a file, and so has the columns study, tp, fp, fn and tn.
     beside
         A table of QUADAS-2 judgements that was given apart from it.
+    headers, added
+        A file's own headers, each with its column in the frame; and the columns that it lacked.
     labels, cells
         Each row's study, and its tp, fp, fn and tn.
     telling
@@ -104,6 +140,8 @@ class Table:
     account: Account = Account()
     is_read: bool = False
     beside: Sheet | None = None
+    headers: Mapping[str, str] = field(default_factory=dict)
+    added: Sequence[Hashable] = ()
     labels: Array = field(default_factory=lambda: np.empty(0, object))
     cells: Array = field(default_factory=lambda: np.empty((0, 4)))
     judged: Judged = field(default_factory=Judged)
@@ -118,7 +156,7 @@ class Table:
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Table":
-        return cls(frame, [Place("", i + 1) for i in range(len(frame))])
+        return cls(frame, [Place("", i + 2) for i in range(len(frame))])
 
     @property
     def explaining(self) -> list[Hashable]:
@@ -138,8 +176,14 @@ class Table:
             return table
         return replace(table, labels=self.labels[keep], cells=self.cells[keep])
 
+    def left_out(self, rows: Array, reason: str, labels: Labels | None = None) -> list[LeftOut]:
+        names = np.asarray(self.labels if labels is None else labels, object)[rows]
+        lines = zip(self.places_of(rows), names, self.frame[rows].to_dict("records"), strict=True)
+        stage = self.account.stage
+        return [LeftOut(stage, place, reason, as_text(name), own) for place, name, own in lines]
+
     def without(self, rows: Array, reason: str) -> "Table":
-        account = self.account.leaving_out(self.places_of(rows), reason)
+        account = self.account.leaving_out(self.left_out(rows, reason))
         return replace(self.take(~rows), account=account)
 
     def rows(self, divided_by: Sequence[Hashable] = ()) -> Rows:

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._docstrings import usual_parameters
 from .._typing import Array, Domains
-from ..cells.quadas import DOMAINS
 from ..display import CONFIDENCE, MEASURE_NAMES, level, one_line
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.refits import naive_estimates
@@ -111,8 +110,8 @@ def _light_headers(
             for c, left in zip(columns, edges, strict=False)
             if c.kind == "lights" and c.texts[0].startswith(aspect)
         ]
-        for domain, x in own:
-            host.text(x, y + _TEXT / 2, DOMAINS[domain][0], ha="center", **font)
+        for header, x in own:
+            host.text(x, y + _TEXT / 2, header[-1], ha="center", **font)
         if own:
             host.text(
                 np.mean([x for _, x in own]),

@@ -9,7 +9,7 @@ import pandas as pd
 from .._typing import Array, Domains
 from ..cells.checks import is_blank
 from ..cells.numbers import as_text
-from ..data.judgements import domains_in, require_judgements
+from ..data.judgements import domains_in, require_judgements, tool_of
 from ..data.studies import Studies
 from ..display import percent, whole_percent, with_limits
 from ..errors import check_choice
@@ -34,7 +34,7 @@ class Line(NamedTuple):
 
 
 class Column(NamedTuple):
-    """``texts`` holds a header, and then a text for each line."""
+    """``texts`` holds a header, and then a text for each line. Lights are headed as "rob_P"."""
 
     kind: str  # "left", "right", "panel" or "lights"
     texts: list[str]
@@ -132,7 +132,12 @@ def _extras(
         if wanted or name not in studies.frame:
             table = require_judgements(studies.frame, studies.labels, quadas)
             wanted = wanted or list(table.columns)
-            lights += [Column("lights", _by_row(lines, d, table[d].tolist()), 0.06) for d in wanted]
+            tool = tool_of(studies.frame, quadas)
+            for domain in wanted:
+                header = f"{domain.partition('_')[0]}_{tool.domains[domain][0]}"
+                lights.append(
+                    Column("lights", _by_row(lines, header, table[domain].tolist()), 0.06)
+                )
             continue
         values = [
             "" if is_blank(v) else f"{v:.4g}" if isinstance(v, float) and v % 1 else as_text(v)

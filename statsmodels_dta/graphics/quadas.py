@@ -1,4 +1,4 @@
-"""QUADAS-2 judgements. Signs and hatching tell them apart without colour."""
+"""QUADAS judgements. Signs and hatching tell them apart without colour."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from .._extras import require
 from .._typing import Column, Domains, Numbers, Table
 from ..cells.columns import BY_LABEL, members, study_labels
 from ..cells.frames import as_frame
-from ..cells.quadas import DOMAINS
-from ..data.judgements import require_judgements, worst_by_study
+from ..cells.quadas import Tool
+from ..data.judgements import require_judgements, tool_of, worst_by_study
 from ..data.studies import Studies
 from ..fitting.estimates import Results
 from .canvas import (
@@ -71,7 +71,9 @@ def draw_lights(axes: Axes, x: Numbers, y: Numbers, values: Sequence[str], size:
             )
 
 
-def _table(data: Table | Results, quadas: Domains | None, study: Column | None) -> pd.DataFrame:
+def _table(
+    data: Table | Results, quadas: Domains | None, study: Column | None
+) -> tuple[pd.DataFrame, Tool]:
     """A row per study, or several if its tables were judged differently."""
     studies = getattr(getattr(data, "model", data), "studies", None)
     frame = studies.frame if isinstance(studies, Studies) else as_frame(data)
@@ -79,20 +81,20 @@ def _table(data: Table | Results, quadas: Domains | None, study: Column | None) 
     if labels.has_duplicates:  # an author may have studies of several years
         labels = pd.Index(members(frame, BY_LABEL, labels, study))
     table = require_judgements(frame, labels, quadas)
-    return table[~table.reset_index().duplicated().to_numpy()]
+    return table[~table.reset_index().duplicated().to_numpy()], tool_of(frame, quadas)
 
 
-def _names(table: pd.DataFrame) -> dict[str, str]:
+def _names(table: pd.DataFrame, tool: Tool) -> dict[str, str]:
     used = set(table.to_numpy().ravel())
     return {
-        name: f"{name.capitalize()} ({LOOKS[name][1]})" if name else "Not judged"
+        name: f"{tool.word(name).capitalize()} ({LOOKS[name][1]})" if name else "Not judged"
         for name in LOOKS
         if name or name in used
     }
 
 
-def _traffic_lights(table: pd.DataFrame, ax: Axes | None) -> Figure:
-    labels, names = [shortened(label, 56) for label in table.index], _names(table)
+def _traffic_lights(table: pd.DataFrame, tool: Tool, ax: Axes | None) -> Figure:
+    labels, names = [shortened(label, 56) for label in table.index], _names(table, tool)
     x = np.arange(table.shape[1]) + 0.5 * table.columns.str.startswith("ac")
     size = (0.66 * (x[-1] + 1), 0.85 + 0.19 * len(table))
     canvas = Canvas(ax, 1, 1, size, list(names.values()), max(map(text_width, labels)) + 0.2)
@@ -106,7 +108,9 @@ def _traffic_lights(table: pd.DataFrame, ax: Axes | None) -> Figure:
     )
     axes.set_yticks(range(len(labels)), labels, **PLAIN)
     small: Keywords = PLAIN | {"fontsize": 7.5}
-    axes.set_xticks(x, [wrapped(DOMAINS[name], 0.6, size=7.5) for name in table.columns], **small)
+    axes.set_xticks(
+        x, [wrapped(tool.domains[name], 0.6, size=7.5) for name in table.columns], **small
+    )
     axes.set(xlim=(-0.5, x[-1] + 0.5), ylim=(len(table) - 0.4, -0.7))
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
@@ -161,9 +165,9 @@ def plot_quadas(
     Figure or list of Figure
         A list of pages if ``max_rows`` is given.
     """
-    table = _table(data, quadas, study)
+    table, tool = _table(data, quadas, study)
     pages = [
-        _traffic_lights(table.iloc[rows], ax)
+        _traffic_lights(table.iloc[rows], tool, ax)
         for rows in split_pages(np.ones(len(table)), max_rows, ax)
     ]
     return pages if max_rows else pages[0]
@@ -206,22 +210,25 @@ def plot_quadas_summary(
     Figure
         The one that was drawn in.
     """
-    table = worst_by_study(_table(data, quadas, study))
+    table, tool = _table(data, quadas, study)
+    table = worst_by_study(table)
     panels: dict[str, dict[str, pd.Series]] = {}
     for domain in table.columns:
-        panels.setdefault(ASPECTS[domain.partition("_")[0]], {})[DOMAINS[domain]] = table[domain]
-    return _bars(panels, _names(table), ax)
+        panels.setdefault(ASPECTS[domain.partition("_")[0]], {})[tool.domains[domain]] = table[
+            domain
+        ]
+    return _bars(panels, _names(table, tool), ax)
 
 
-def plot_quadas_by_test(tests: Mapping[str, pd.DataFrame]) -> Figure:
+def plot_quadas_by_test(tests: Mapping[str, pd.DataFrame], tool: Tool) -> Figure:
     """A bar for each test, from tables of its studies that hold only the index test's domains."""
-    tables = {name: worst_by_study(_table(rows, None, None)) for name, rows in tests.items()}
+    tables = {name: worst_by_study(_table(rows, None, None)[0]) for name, rows in tests.items()}
     panels: dict[str, dict[str, pd.Series]] = {}
     for name, table in tables.items():
         for domain in table.columns:
             title = f"{ASPECTS[domain.partition('_')[0]]}: index test"
             panels.setdefault(title, {})[name] = table[domain]
-    return _bars(panels, _names(pd.concat(tables.values())), None)
+    return _bars(panels, _names(pd.concat(tables.values()), tool), None)
 
 
 def _bars(

@@ -11,7 +11,8 @@ from .._extras import require
 from .._typing import Array, Domains
 from ..cells.checks import blanks
 from ..cells.judgements import JUDGEMENTS
-from ..data.judgements import domains_in, judgements, overall_risk, require_judgements
+from ..cells.quadas import QUADAS_2
+from ..data.judgements import domains_in, judgements, overall_risk, require_judgements, tool_of
 from ..data.patterns import pattern_label
 from ..data.studies import Studies
 from ..display import one_line
@@ -109,13 +110,15 @@ def colour_groups(studies: Studies, by: str, quadas: Domains | None) -> dict[str
     """The rows of each colour, by its name in the legend."""
     if by == "risk_of_bias" and by not in studies.frame:
         risk = overall_risk(require_judgements(studies.frame, studies.labels, quadas))
-        return {
-            f"{name.capitalize()} risk of bias": np.flatnonzero(risk == name) for name in JUDGEMENTS
-        }
+        names = {name: f"{name.capitalize()} risk of bias" for name in JUDGEMENTS}
+        if (tool := tool_of(studies.frame, quadas)) is not QUADAS_2:
+            names["unclear"] = tool.unclear.capitalize()
+        return {shown: np.flatnonzero(risk == name) for name, shown in names.items()}
     check_choice("color_by", by, ["risk_of_bias", *studies.frame.columns])
     column = studies.frame[by].reset_index(drop=True)
     if domains := domains_in(studies.frame, by, quadas):
         column = pd.Series(judgements(studies.frame, studies.labels, quadas)[domains[0]].to_numpy())
+        column = column.map(tool_of(studies.frame, quadas).word)
     elif column.dtype.kind in "iuf" and column.nunique() > 6:
         column = pd.qcut(column, 4, duplicates="drop")
     blank = blanks(column.to_numpy())

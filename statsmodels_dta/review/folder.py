@@ -100,7 +100,7 @@ def files_of(analyses: AnalysesOnDemand, title: str | None, origin: Origin) -> d
         "data.json": _data(plan),
         "analysis.py": _SCRIPT.format(options=options).encode(),
     }
-    tables = dict(document.files)
+    tables = {**document.files, "rows": analyses.account, "columns": origin.check.columns}
     for prevalence in plan.prevalence:
         name = slug(f"per 1000 at {100 * prevalence:g} percent")
         tables[name] = at_prevalence(analyses.findings, prevalence)

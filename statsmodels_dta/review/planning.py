@@ -14,21 +14,24 @@ from ..cells import columns
 from ..cells.checks import as_counts, is_blank
 from ..cells.columns import column_named
 from ..cells.frames import as_frame
-from ..cells.headers import CELLS, find_column, role_of
+from ..cells.headers import CELLS, find_column
 from ..cells.numbers import as_text
-from ..cells.quadas import DOMAINS
+from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
 from ..display import Names
-from ..errors import AmbiguousDataWarning, check_keywords, listing, recorded, warn
+from ..errors import check_keywords, listing, recorded
+from ..extraction.account import column_account, row_account
 from ..extraction.check import TableCheck
 from ..extraction.formats.detect import open_judgements
 from ..extraction.formats.grid import Sheet
 from ..extraction.grades import read_grades
+from ..extraction.people import at_least, parting_columns
 from ..extraction.reader import read_files
-from ..extraction.selection import matching
+from ..extraction.repeats import threshold_columns
+from ..extraction.selection import matching, named_studies
 from ..extraction.sheets.stages import Reading
-from ..extraction.stages import OF_ROLES, OF_ROWS
-from ..extraction.table import DESCRIBED, UNUSED, Table, through
+from ..extraction.stages import OF_COLUMNS, OF_ROLES, OF_ROWS
+from ..extraction.table import AS_YOU_SAID, DESCRIBED, Gravity, Table, through
 from ..fitting.bayes.priors import Priors
 from ..messages import Message, Option
 from ..options import NAMES, Options, Reference, as_list, function_of
@@ -68,18 +71,26 @@ def _reference(frame: pd.DataFrame, given: Reference) -> Reference:
     ]
 
 
-def _carried(
-    frame: pd.DataFrame, threshold: Hashable | None, reference: Reference
-) -> list[Hashable]:
-    """Further columns that the fits read."""
-    found = as_list(threshold) or [name for name in frame.columns if role_of(name) == "threshold"]
+def _carried(table: Table, reference: Reference) -> dict[Hashable, str]:
+    """Further columns that the fits or the manuscript read, each with its use."""
+    frame = table.frame
+    found = dict.fromkeys(as_list(table.threshold) or threshold_columns(frame), "threshold")
     if reference is not None and reference is not True:
-        found += [value for value in reference if isinstance(value, str)]
+        found |= {value: "reference" for value in reference if isinstance(value, str)}
     if (design := find_column(frame.columns, "design")) is not None:
         is_known = None not in map(columns.design_word, frame[design].tolist())
         if is_known or reference is not None:
-            found.append(design)
+            found[design] = "design"
     return found
+
+
+def _with_carried(table: Table, options: Options) -> Table:
+    account = table.account
+    for name, use in _carried(table, _reference(table.frame, options.reference)).items():
+        if name not in (*table.used, *table.described):
+            why = AS_YOU_SAID if use == "reference" else "by its header"
+            account = account.using(name, use, why)
+    return replace(table, account=account)
 
 
 def _named_tests(tests: list[str], wanted: Sequence[object]) -> list[str]:
@@ -102,8 +113,10 @@ def _plan(table: Table, options: Options) -> Plan:
     test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
     priors, reference = _priors(options), _reference(table.frame, options.reference)
     domains = [domain for domain in DOMAINS if domain in table.judged.values]
-    carried = _carried(table.frame, table.threshold, reference)
+    carried = [*_carried(table, reference), *parting_columns(table.frame, table.labels)]
     saved = _with_columns(table, [*table.used, *table.telling, *carried, *domains])
+    if table.judged.tool is not QUADAS_2:
+        saved[TOOL] = table.judged.tool.name
     for name in table.unusable.columns:
         saved[name] = as_counts(table.frame[name].to_numpy(), table.labels, name)
     rows, scales = saved[~table.set_aside], dict[str, Scale]()
@@ -112,7 +125,7 @@ def _plan(table: Table, options: Options) -> Plan:
         rows = rows.assign(**{threshold: numbers})
     if reference is not True:
         known_accuracy(rows, rows["study"].to_numpy(), reference)
-    named = matching(saved["study"].tolist(), as_list(options.without), "as its label")
+    named = named_studies(table.frame, table.labels, as_list(options.without))
     tests, described = list(by_test(rows, test)), list(map(str, table.described))
     compare = _named_tests(tests, as_list(options.compare))
     comparator = _named_tests(tests, as_list(options.comparator))[:1]
@@ -137,13 +150,15 @@ def _plan(table: Table, options: Options) -> Plan:
         names=Names.of(options.condition, options.reference_standard, options.index_test),
         characteristics=_with_columns(table, table.described)[described],
         grades=read_grades(options.grade, tests),
+        tool=table.judged.tool,
+        account=row_account(table),
     )
 
 
 def _own_thresholds(plan: Plan) -> list[str]:
     """A note, if the studies of some test each give a threshold of their own."""
     tests = plan.by_test()
-    cutoffs = as_list(plan.threshold) or [n for n in plan.rows.columns if role_of(n) == "threshold"]
+    cutoffs = as_list(plan.threshold) or threshold_columns(plan.rows)
     for column in map(str, cutoffs[:1]):
         if own := [name for name, rows in tests.items() if gives_own_thresholds(rows, column)]:
             where = f"In column {column!r}" + (f", for {listing(own, 5)}" if len(tests) > 1 else "")
@@ -156,9 +171,11 @@ def understand(
 ) -> tuple[Plan, TableCheck]:
     """The table has been through the stages ``OF_ROWS``, whose warnings were the ``earlier``."""
     with recorded() as changes:
-        table = through(OF_ROLES, table, options)
+        table = through((*OF_COLUMNS, *OF_ROLES, _with_carried), table, options)
         plan = _plan(table, options)
-    account, (diseased, healthy) = table.account, patients(plan.rows)
+    unread = [scale.unread for scale in plan.scales.values() if scale.unread]
+    account = table.account.doubting(Gravity.MIXED, *unread)
+    diseased, healthy = patients(plan.rows)
     roles = sorted(account.roles.values(), key=lambda t: t.use in ("threshold", "non_evaluable"))
     check = TableCheck(
         roles={taken.use: taken.column for taken in roles},
@@ -168,13 +185,15 @@ def understand(
         diseased=diseased,
         healthy=healthy,
         tests={name: rows["study"].nunique() for name, rows in plan.by_test().items()},
-        unused_quadas=account.used_as(UNUSED),
-        doubts=list(account.doubts),
+        unused_quadas=list(map(str, table.judged.unused)),
+        doubts=account.warn_of_doubts(),
         notes=list(dict.fromkeys([*earlier, *changes, *account.notes, *_own_thresholds(plan)])),
         characteristics=account.used_as(DESCRIBED),
+        quadas_tool=plan.tool.name if plan.judged else None,
+        is_lower_bound=bool(at_least(plan.rows)),
+        rows=plan.account.reset_index(drop=True),
+        columns=column_account(table),
     )
-    for doubt in check.doubts:
-        warn(doubt, AmbiguousDataWarning)
     return plan, check
 
 
@@ -191,13 +210,13 @@ def _judgements(quadas: Quadas, sheet: str | None) -> Sheet | None:
 
 
 def plan_of(options: Options) -> tuple[Plan, TableCheck]:
-    """From a caller's frame or file."""
+    """From a caller's frame or file, or a table that the app has read."""
     data, beside = options.data, _judgements(options.quadas, options.quadas_sheet)
     with recorded() as earlier:
         if isinstance(data, str | os.PathLike):
             table = read_files(data, Reading())
         else:
-            table = Table.of(as_frame(data))
+            table = data if isinstance(data, Table) else Table.of(as_frame(data))
         table = through(OF_ROWS, replace(table, beside=beside), options)
     return understand(table, options, earlier)
 

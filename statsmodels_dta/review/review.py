@@ -92,6 +92,9 @@ class Review:
         give the reason.
     posteriors : dict
         The posterior of each test for which the tables report one.
+    rows, columns : DataFrame
+        What became of each row and column of the table, as in ``TableCheck``. Rows that a test's
+        model left out are not ``used``.
 
     Examples
     --------
@@ -109,6 +112,8 @@ class Review:
         self._analyses, self.title = AnalysesOnDemand(plan, options.progress), options.title
         self.fits: dict[str, DTAResults] = dict(self._analyses.fits)
         self.posteriors: dict[str, BayesResults] = dict(self._analyses.posteriors)
+        self.rows: pd.DataFrame = self._analyses.account.copy()
+        self.columns: pd.DataFrame = self._check.columns.copy()
         citation = getattr(options.data, "attrs", {}).get("citation")
         self._source = {"Input": str(citation)} if citation else {}
 
@@ -189,7 +194,7 @@ class Review:
         return self._analyses.robustness_table.copy()
 
     def judgements(self) -> pd.DataFrame:
-        """The QUADAS-2 judgements, as they were read.
+        """The QUADAS judgements, as they were read.
 
         Where a study's tables of one test were judged differently, the least favourable counts.
 
@@ -197,6 +202,8 @@ class Review:
         -------
         DataFrame
             A row for each study and test, with each domain as "low", "high", "unclear" or "".
+            QUADAS-3's domains stand in the columns of QUADAS-2's, and its "insufficient
+            information" is "unclear".
         """
         return self._analyses.plan.judgements()
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..cells.cutoffs import read_cutoffs
+from ..cells.cutoffs import Cutoffs, read_cutoffs
 from ..data import tables
 from ..data.threshold_counts import apparent_direction, below_the_scale, cutoffs
 from ..errors import DataError, listing, quietly
-from ..messages import Message, Option
+from ..messages import Message, Option, message_of, sentences
 from ..results.review.plan import Scale
 
 OWN_BEST = (
@@ -57,10 +57,14 @@ def read_scales(
     tests: Mapping[str, pd.DataFrame], column: str, at: list[float] | Mapping[str, list[float]]
 ) -> tuple[pd.Series, dict[str, Scale]]:
     """Every row's threshold as a number, and each test's scale."""
-    read = {
-        name: read_cutoffs(rows[column].to_numpy(), rows["study"].to_numpy(), column)
-        for name, rows in tests.items()
-    }
+    read, unread = dict[str, Cutoffs](), dict[str, DataError]()
+    for name, rows in tests.items():
+        try:
+            read[name] = read_cutoffs(rows[column].to_numpy(), rows["study"].to_numpy(), column)
+        except DataError as error:
+            read[name], unread[name] = Cutoffs(np.full(len(rows), np.nan), 0), error
+    if len(unread) == len(tests):
+        raise next(iter(unread.values()))
     numbers = {name: pd.Series(read[name].values, rows.index) for name, rows in tests.items()}
     chosen, scales = _chosen(at, numbers), {}
     for name, rows in tests.items():
@@ -74,6 +78,9 @@ def read_scales(
                     " must be too.",
                 )
             )
+    for name, why in unread.items():
+        said = f"The thresholds of {name!r} could not be read, so its tables were pooled."
+        scales[name] = scales[name]._replace(unread=sentences([said, message_of(why)]))
     return pd.concat(numbers.values()), scales
 
 

@@ -7,7 +7,7 @@ from support import said
 from statsmodels_dta.extraction.reader import read_files
 from statsmodels_dta.extraction.selection import select
 from statsmodels_dta.extraction.sheets.stages import Reading
-from statsmodels_dta.extraction.stages import OF_ROLES, OF_ROWS
+from statsmodels_dta.extraction.stages import OF_COLUMNS, OF_ROLES, OF_ROWS
 from statsmodels_dta.extraction.table import Place, through
 from statsmodels_dta.options import Options
 
@@ -28,7 +28,7 @@ Total,,69,15,18,259,361,
 def understood(source, exclude=(), **reading):
     with said():
         table = select(read_files(source, Reading(**reading)), (), exclude)
-        return through((*OF_ROWS, *OF_ROLES), table, Options(None))
+        return through((*OF_ROWS, *OF_COLUMNS, *OF_ROLES), table, Options(None))
 
 
 def test_each_stage_says_which_rows_it_left_out():

@@ -199,12 +199,17 @@ def test_nested_rows_look_like_thresholds():
 @pytest.mark.parametrize(
     "name",
     ["anti_ccp", "arthritis_pairs", "ascus", "auditc", "catheter", "dementia", "fever",
-     "hpv_network", "iqcode_quadas", "melanoma_ct", "pap", "rheumatoid_factor", "simulated_review",
-     "skin_tests"],
+     "hpv_network", "melanoma_ct", "pap", "simulated_review", "skin_tests"],
 )  # fmt: skip
 def test_tidy_reviews_raise_no_doubt(name):
     check = dta.check_table(data := review(name))
     assert (check.doubts, check.tables) == ([], len(data))
+
+
+@pytest.mark.parametrize("name", ["iqcode_quadas", "rheumatoid_factor"])
+def test_reviews_of_mixed_thresholds_raise_only_that_doubt(name):
+    (doubt,) = dta.check_table(review(name)).doubts
+    assert "different thresholds" in doubt
 
 
 def test_check_prints_flags_that_settle_each_doubt(capsys):

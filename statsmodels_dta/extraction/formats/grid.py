@@ -43,6 +43,8 @@ class Sheet:
     hidden: set[int] = field(default_factory=set)
     #: Rows of a text file that start with a quotation mark.
     quoted: set[int] = field(default_factory=set)
+    #: The reason that each of some rows was taken out in opening it, by its number.
+    left_out: dict[int, str] = field(default_factory=dict)
     #: What was changed in opening it.
     remarks: list[str] = field(default_factory=list)
     #: The QUADAS-2 judgements that the same file holds apart from the counts, by their name there.

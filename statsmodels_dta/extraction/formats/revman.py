@@ -2,13 +2,14 @@
 
 import re
 import zipfile
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 from xml.etree.ElementTree import Element
 
 from ..._typing import Cell
 from ...cells.headers import role_of, words_of
+from ...cells.numbers import as_text
 from ...errors import DataError, DroppedDataWarning, listing, warn
 from ...messages import Message, Option, Remedy
 from .grid import MAX_BYTES, MAX_TITLE_ROWS, HeaderScore, Row, Sheet, collect, too_large
@@ -120,19 +121,37 @@ def _count_once(sheet: Sheet) -> None:
     first: dict[tuple[Cell, ...], Row] = {}
     for number, cells in sheet.rows:
         first.setdefault(tuple(cells[i] for i in telling if i < len(cells)), (number, cells))
-    repeats, sheet.rows = len(sheet.rows) - len(first), list(first.values())
+    repeats = {number for number, _ in sheet.rows} - {number for number, _ in first.values()}
+    sheet.left_out = dict.fromkeys(repeats, "it lists a table again, for another analysis")
+    sheet.rows = list(first.values())
     warn(
         f"These are RevMan's data rows, so each table was counted once, whatever analyses it is in "
-        f"({repeats} repeated rows). Their subgroups were not read. Tests in no analysis, "
+        f"({len(repeats)} repeated rows). Their subgroups were not read. Tests in no analysis, "
         "covariates and judgements are only in the whole data package.",
         DroppedDataWarning,
     )
+
+
+def _number_namesakes(header: list[Cell], rows: list[Row]) -> None:
+    """RevMan tells its tests apart by number, and two may have one name."""
+    numbers, names = _positions(header, ("Test number",)), _positions(header, ("Test", "Test name"))
+    if not numbers or not names:
+        return
+    tests = [cells for _, cells in rows if len(cells) > max(numbers[0], names[0])]
+    distinct = {(cells[names[0]], cells[numbers[0]]) for cells in tests if cells != header}
+    counts = Counter(name for name, number in distinct if name and number is not None)
+    for cells in tests:
+        if counts[cells[names[0]]] > 1:
+            cells[names[0]] = f"{cells[names[0]]} (test {as_text(cells[numbers[0]])})"
 
 
 def tidy_table(sheet: Sheet) -> None:
     """If a sheet is one of a package's tables, make it a row for each two-by-two table."""
     marks = set(_keys(_OF_DATA_ROWS))
     for i, (_, cells) in enumerate(sheet.rows[:MAX_TITLE_ROWS]):
+        if set(_keys(("Study", "Test number", *_CELLS))).issubset(_keys(cells)):
+            is_revmans = marks.issubset(_keys(cells)) or "totalcount" in _keys(cells)
+            _number_namesakes(cells, sheet.rows[i + 1 :] if is_revmans else [])
         if marks.issubset(_keys(cells)):
             sheet.rows = sheet.rows[i:]
             _count_once(sheet)
@@ -172,6 +191,7 @@ def package_sheet(archive: zipfile.ZipFile, score: HeaderScore, encoding: str | 
     if not sheet.rows:
         raise DataError(f"The package's {source!r} is empty.")
     tidy_table(sheet)
+    _number_namesakes(sheet.rows[0][1], sheet.rows[1:])
     _drop_columns(sheet, ("Test number",))
     header = sheet.rows[0][1]
     for i, name in enumerate(header):

@@ -129,6 +129,6 @@ def text_sheet(text: str, score: HeaderScore, delimiter: str | None) -> Sheet:
         raise DataError(Message(Option("delimiter", delimiter), " must be a single character."))
     quoted = {i for i, line in enumerate(io.StringIO(text, newline=None), 1) if line[0] == '"'}
     sheet = Sheet(list(collect(_parse(text, delimiter))), delimiter, quoted=quoted)
-    if delimiter == "\t":
+    if delimiter == "\t" or (delimiter == " " and "\t" in text):
         line_up(sheet, score)
     return sheet

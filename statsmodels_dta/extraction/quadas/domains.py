@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._typing import Cell, Domains, Labels
 from ...cells.columns import column_named
+from ...cells.headers import words_of
 from ...cells.judgements import (
     CODES,
     aspect_of,
@@ -20,10 +21,21 @@ from ...cells.judgements import (
     legend_of,
 )
 from ...cells.numbers import as_text
-from ...cells.quadas import DOMAINS, Heading, domain_of, heading_of, mentions_quadas
+from ...cells.quadas import (
+    DOMAINS,
+    QUADAS_2,
+    QUADAS_3,
+    TOOL,
+    Heading,
+    Tool,
+    domain_of,
+    heading_of,
+    is_comparative,
+    mentions_quadas,
+)
 from ...errors import DataError, listing
 from ...messages import Message, Option, Remedy, sentences
-from .named_tests import group_of, tests_of_rows
+from .named_tests import group_of, rival_groups, tests_of_rows
 
 
 class _Candidate(NamedTuple):
@@ -46,6 +58,8 @@ class Judged:
     #: How words and codes were read, and what was lost.
     readings: list[str] = field(default_factory=list)
     losses: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    tool: Tool = QUADAS_2
 
     @property
     def used(self) -> list[Hashable]:
@@ -110,9 +124,29 @@ def _candidates(frame: pd.DataFrame, codes: dict[str, str]) -> list[_Candidate]:
             plain.append(_Candidate(name, heading))
         elif _present(frame[name]):
             vague.append(_Candidate(name, heading))
+    if not any(c.heading.topic == "IT" for c in plain + vague):  # other tools judge an analysis too
+        plain, vague = ([c for c in own if not _is_of_third(c.name)] for own in (plain, vague))
     if len({c.heading.topic for c in vague}) < 3:  # 1, 2 and 3 under "Index test" number the tests
         vague = [c for c in vague if holds_judgements(frame[c.name]) and not _is_ordinary(c)]
     return sorted(plain, key=lambda c: c.heading.is_code) + vague
+
+
+def _is_of_third(name: Hashable) -> bool:
+    """Whether a header names a domain that only QUADAS-3 has."""
+    words = " ".join(words_of(name))
+    return bool(re.search("analysis|target", words)) and not re.search("ref|flow|index", words)
+
+
+def _tool(frame: pd.DataFrame, names: Sequence[Hashable]) -> Tool:
+    """By the headers of the domains; or, if those are silent, by the judgements' words."""
+    headers = " ".join(map(str, names)).lower()
+    if TOOL in frame and (frame[TOOL] == QUADAS_3.name).any() or re.search(r"quadas\W?3", headers):
+        return QUADAS_3
+    if re.search("flow|timing|reference", headers):
+        return QUADAS_2
+    cells = (as_text(cell).lower() for name in names for cell in _present(frame[name]))
+    is_third = any(map(_is_of_third, names)) or any(c.startswith("insufficient") for c in cells)
+    return QUADAS_3 if is_third else QUADAS_2
 
 
 def _is_ordinary(candidate: _Candidate) -> bool:
@@ -162,6 +196,12 @@ def _column_of_rows(
     """The column from which each row takes a domain."""
     general, groups = columns.get(""), [group for group in columns if group]
     own = {test: group_of(test, groups) for test in dict.fromkeys(tests) if test}
+    for test, group in own.items():
+        if group and (rivals := rival_groups(test, group, groups)):
+            judged.doubts.append(
+                f"The judgements of {listing([group, *rivals])} could each be those of {test!r}. "
+                "The first was taken. Rename the test or the columns, so that only one matches."
+            )
     if not any(own.values()):
         is_for_all = len(own) < 2 or not domain.endswith("IT")
         if general is None and len(groups) == 1 and is_for_all:
@@ -197,8 +237,8 @@ def _note_readings(frame: pd.DataFrame, judged: Judged) -> None:
     between = {as_text(v)[:30] for own in cells.values() for v in own if is_between(v)}
     if between:
         judged.readings.append(
-            f"QUADAS-2 has no judgement {listing(sorted(between), 5)}, so that was read as "
-            "unclear. If it means low or high, write that."
+            f"{judged.tool.name} has no judgement {listing(sorted(between), 5)}, so that was read "
+            f"as {judged.tool.unclear}. If it means low or high, write that."
         )
     coded = [
         name
@@ -215,6 +255,8 @@ def _note_readings(frame: pd.DataFrame, judged: Judged) -> None:
 def _may_be_domain(column: pd.Series) -> bool:
     """Low and high alone may be a risk group, so the header or an "unclear" must agree."""
     heading, values = heading_of(column.name), _present(column)
+    if column.name == TOOL or is_comparative(column.name):
+        return False
     if heading is not None and heading.aspect and not (heading.rest or heading.is_code):
         return bool(values)
     if not values or holds_answers(values) or re.match(r"(?i)\W*overall", str(column.name)):
@@ -222,7 +264,7 @@ def _may_be_domain(column: pd.Series) -> bool:
     words = {as_text(value).lower() for value in values}
     if holds_judgements(values):
         is_question = heading is None and "?" in str(column.name) and words == {"unclear"}
-        is_telling = any(word.startswith("unclear") for word in words)
+        is_telling = any(word.startswith(("unclear", "insufficient")) for word in words)
         return not is_question and (mentions_quadas(column.name) or is_telling)
     return (
         len(words) > 1
@@ -254,6 +296,7 @@ def read_judgements(
             judged.values[domain] = [
                 words[n][i] if n in words else "" for i, n in enumerate(sources)
             ]
+    judged.tool = _tool(frame, judged.used)
     _note_readings(frame, judged)
     spare = [name for name in frame.columns if name not in judged.used]
     judged.unused = [name for name in spare if _may_be_domain(frame[name])]

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Cell, Domains, Labels
+from ...cells.columns import study_ids
 from ...cells.headers import find_column, role_of
 from ...cells.judgements import holds_judgements, is_unjudged
 from ...cells.numbers import as_text
-from ...cells.quadas import judgement_score
+from ...cells.quadas import QUADAS_2, TOOL, judgement_score
 from ...cells.spellings import level_key
 from ...errors import AlteredDataWarning, DataError, listing, quietly, warn
 from ...messages import Option, Remedy, sentences
@@ -114,6 +115,9 @@ def joined_judgements(
     table, others = _as_table(sheet)
     own = list(map(as_text, labels))
     partners = _partners(list(dict.fromkeys(own)), list(dict.fromkeys(others)))
+    if not partners and (ids := study_ids(frame)):  # the names took the place of the IDs
+        pairs = zip(own, map(as_text, ids), strict=True)
+        partners = {label: number for label, number in pairs if number in others}
     naming = [n for n in table.columns if role_of(n) == "test" and not holds_judgements(table[n])]
     groups = [as_text(value) for value in table[naming[0]]] if naming else []
     tests = (tests_of_rows(frame, set(groups), test) if groups else []) or [""] * len(own)
@@ -156,8 +160,11 @@ def _unjoined(own: Sequence[str], others: Sequence[str], partners: dict[str, str
     return [" ".join([*told, "Spell each label the same way in both tables."])] if told else []
 
 
-def add_judgements(frame: pd.DataFrame, rows: Array, sheets: Mapping[str, Sheet]) -> None:
-    """Give some rows of a table, as it is read, the judgements in other parts of their file."""
+def add_judgements(frame: pd.DataFrame, rows: Array, sheets: Mapping[str, Sheet]) -> list[str]:
+    """Give some rows of a table, as it is read, the judgements in other parts of their file.
+
+    It returns any doubts.
+    """
     own = frame[rows]
     labels = own["study"].tolist()
     found = {}
@@ -174,8 +181,13 @@ def add_judgements(frame: pd.DataFrame, rows: Array, sheets: Mapping[str, Sheet]
                 frame[domain] = pd.Series(np.nan, frame.index, object)
             frame.loc[rows, domain] = [value or np.nan for value in judged.values[domain]]
         told = []
+        if new and judged.tool is not QUADAS_2:
+            frame[TOOL] = judged.tool.name
         if new:
-            told += [f"The QUADAS-2 judgements in {name!r} were joined by label.", *judged.readings]
+            told += [
+                f"The {judged.tool.name} judgements in {name!r} were joined by label.",
+                *judged.readings,
+            ]
             told += judged.losses
         if new and set(judged.guessed) & set(judged.used):
             told.append(
@@ -195,3 +207,4 @@ def add_judgements(frame: pd.DataFrame, rows: Array, sheets: Mapping[str, Sheet]
         else:
             told.append(Remedy("To choose the judgements, give ", Option("quadas_sheet"), "."))
         warn(sentences(told), AlteredDataWarning)
+    return [doubt for judged in found.values() for doubt in judged.doubts]

@@ -32,6 +32,12 @@ def group_of(test: object, groups: Collection[str]) -> str | None:
     return inside[0] if len(inside) == 1 else None
 
 
+def rival_groups(test: object, chosen: str, groups: Collection[str]) -> list[str]:
+    """Other names that are in the test's, and are no part of the chosen one."""
+    inside = [group for group in groups if "".join(_tokens(group)) in _runs(test, True)]
+    return [group for group in inside if "".join(_tokens(group)) not in _runs(chosen, True)]
+
+
 def tests_of_rows(frame: pd.DataFrame, groups: Collection[str], test: Hashable | None) -> list[str]:
     """Each row's test: from the column ``test``, or else the one that has most of these names.
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Array, Domains
-from ...cells.quadas import DOMAINS
+from ...cells.quadas import DOMAINS, QUADAS_2, TOOL, is_comparative
 from ...errors import AlteredDataWarning, DataError, listing, warn
 from ...options import Options
-from ..table import AS_YOU_SAID, UNUSED, Account, Table
+from ..table import AS_YOU_SAID, CHECKED, UNUSED, Account, Gravity, Table
 from .domains import Judged, read_judgements
 from .joining import joined_judgements
 
@@ -18,7 +18,7 @@ _ASPECTS = {"rob": "risk of bias", "ac": "applicability"}
 def _recorded(account: Account, judged: Judged, headers: Domains, where: str = "") -> Account:
     named = [*headers, *headers.values()]
     for domain, names in judged.columns.items():
-        meaning = f"{_ASPECTS[domain.partition('_')[0]]} in {DOMAINS[domain].lower()}"
+        meaning = f"{_ASPECTS[domain.partition('_')[0]]} in {judged.tool.domains[domain].lower()}"
         if names[0] in named:
             why = AS_YOU_SAID
         elif names[0] in judged.guessed:
@@ -28,9 +28,11 @@ def _recorded(account: Account, judged: Judged, headers: Domains, where: str = "
         if len(names) > 1:
             why += f", with {len(names) - 1} more for other tests"
         account = account.taking(names[0], domain, f"{meaning}, {why}{where}")
+        for name in names[1:]:
+            account = account.using(name, domain, f"{meaning}, for some tests")
     for loss in judged.losses:
         warn(loss, AlteredDataWarning)
-    return account.saying(judged.notes())
+    return account.noting(*judged.notes()).doubting(Gravity.JUDGEMENTS, *judged.doubts)
 
 
 def _in_words(values: list[str]) -> Array:
@@ -52,10 +54,11 @@ def read_quadas(table: Table, options: Options) -> Table:
             )
         if replaced := [name for d in other.values for name in judged.columns.pop(d, [])]:
             note = f"The table of judgements was used in place of {listing(replaced)}."
-            account = account.saying([note])
+            account = account.noting(note)
     account = _recorded(account, judged, headers)
     account = _recorded(account, other, headers, ", in the table of judgements")
     judged.values |= other.values
+    judged.tool = other.tool if other.values else judged.tool
     judged.unused += other.unused
     # Later steps take any column with a domain's own name to hold judgements in words.
     frame = frame.rename(
@@ -65,6 +68,9 @@ def read_quadas(table: Table, options: Options) -> Table:
         names = judged.columns.get(domain, [])
         for name in [domain, *names] if len(names) == 1 else [domain]:
             frame[name] = _in_words(values)
+    if judged.tool is not QUADAS_2:
+        frame[TOOL] = judged.tool.name
+        account = account.using(TOOL, CHECKED, "it names the tool of the judgements")
     return replace(table, frame=frame, judged=judged, account=account)
 
 
@@ -73,9 +79,11 @@ def list_unused_judgements(table: Table, options: Options) -> Table:
     judged = replace(table.judged, unused=[n for n in table.judged.unused if n not in table.used])
     account = table.account
     for name in judged.unused:
-        account = account.taking(name, UNUSED, "it may be a QUADAS-2 domain")
+        account = account.using(name, UNUSED, "it may be a domain of QUADAS")
+    for name in filter(is_comparative, table.frame.columns):
+        account = account.using(name, UNUSED, "QUADAS-C judges comparisons, and is not read")
     if judged.unused and (options.quadas_headers or len(judged.values) == len(DOMAINS)):
-        account = account.saying([judged.unused_statement()])
+        account = account.noting(judged.unused_statement())
     elif judged.unused:
-        account = account.saying(doubts=[judged.unused_statement()])
+        account = account.doubting(Gravity.JUDGEMENTS, judged.unused_statement())
     return replace(table, judged=judged, account=account)

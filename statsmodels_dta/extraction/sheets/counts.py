@@ -29,7 +29,7 @@ class _Stated(NamedTuple):
     slack: Array
 
 
-def _stated(cells: Sequence[Cell], labels: Sequence[Cell], column: str) -> _Stated:
+def stated_rates(cells: Sequence[Cell], labels: Sequence[Cell], column: str) -> _Stated:
     value, digits, signed = np.full((3, len(cells)), np.nan)
     for i, cell in enumerate(cells):
         if is_missing(cell):
@@ -51,7 +51,7 @@ def _stated(cells: Sequence[Cell], labels: Sequence[Cell], column: str) -> _Stat
     return _Stated(value * unit, unit * 10.0**-digits / 2)
 
 
-def _allowed(stated: _Stated, n: Array, slack: Array | float) -> tuple[Array, Array]:
+def allowed_counts(stated: _Stated, n: Array, slack: Array | float) -> tuple[Array, Array]:
     """The fewest and most events that would be printed as the stated proportion."""
     low, high = (n * (stated.value + side * slack) for side in (-1, 1))
     return np.maximum(np.ceil(low - 1e-9), 0), np.minimum(np.floor(high + 1e-9), n)
@@ -61,8 +61,8 @@ def _work_back(
     stated: _Stated, n: Array, labels: Sequence[Cell], column: str, rounding: bool
 ) -> Array:
     # Spreadsheets drop trailing zeros, so 0.6 among two-digit values is first taken as 0.60.
-    low, high = _allowed(stated, n, np.nanmin(stated.slack, initial=0.5))
-    low, high = np.where(low > high, _allowed(stated, n, stated.slack), (low, high))
+    low, high = allowed_counts(stated, n, np.nanmin(stated.slack, initial=0.5))
+    low, high = np.where(low > high, allowed_counts(stated, n, stated.slack), (low, high))
     counts, names = np.floor(stated.value * n + 0.5), np.asarray(labels, object)
     for i in np.flatnonzero((low > high) & (not rounding)).tolist():
         raise DataError(
@@ -126,7 +126,7 @@ def _check_rate(
     cells: Sequence[Cell], y: Array, n: Array, column: str, labels: Sequence[Cell]
 ) -> None:
     with suppress(DataError), np.errstate(all="ignore"):  # it is only a check
-        stated = _stated(cells, labels, column)
+        stated = stated_rates(cells, labels, column)
         # Allow for a patient either way, and for a continuity correction.
         wrong = np.abs(stated.value - y / n) > 2 * np.minimum(stated.slack, 0.05) + 1 / n
         if wrong.any():
@@ -167,7 +167,7 @@ def take_counts(
     _fill_sums(values, roles, labels)
     for rate, size, cell in SHARES:
         if rate in taken:
-            stated = _stated(taken[rate], labels, roles[rate])
+            stated = stated_rates(taken[rate], labels, roles[rate])
             values[cell] = _work_back(stated, values[size], labels, roles[rate], rounding)
             _fill_sums(values, roles, labels)
         elif rate in roles:

@@ -1,6 +1,5 @@
 """Find the studies of a table whose labels only number its rows."""
 
-import re
 from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,10 +12,8 @@ from ...cells.headers import find_column, role_of, words_of
 from ...cells.numbers import as_text
 from ...messages import Message, Option
 from ..patients import group_sizes, same_patients
-from .labels import joined_labels
+from .labels import NUMBER, joined_labels
 from .rows import CITATION
-
-_NUMBER = re.compile(r"[^\W\d]{0,3}[#_ .-]?\d+([.,]0*)?")
 
 
 class Relabelling(NamedTuple):
@@ -73,7 +70,7 @@ def repeating_labels(
     frame: pd.DataFrame, labels: Sequence[object], cells: Array
 ) -> Relabelling | None:
     """Better labels, if these are numbers unique to each row and another column repeats."""
-    if len(set(labels)) < len(labels) or not all(_NUMBER.fullmatch(as_text(x)) for x in labels):
+    if len(set(labels)) < len(labels) or not all(NUMBER.fullmatch(as_text(x)) for x in labels):
         return None
     sizes = group_sizes(cells)
     for columns, is_plain in _sources(frame):

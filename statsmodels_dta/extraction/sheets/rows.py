@@ -1,6 +1,7 @@
 """Tell the rows of studies from footnotes, headings and totals."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +41,24 @@ def _is_remark(cells: list[Cell], counts: list[Cell], below_the_table: bool) -> 
     return len(texts) == 1 or (below_the_table and (prose or bool(_FOOTNOTE.match(texts[0]))))
 
 
+def _is_subheader(cells: list[Cell], counts: list[Cell]) -> bool:
+    """Whether a row above the first study has words for its counts, and names no study."""
+    words = [c for c in counts if isinstance(c, str) and not is_missing(c) and not is_number(c)]
+    is_unlabelled = cells[0] is None or cells[0] in counts or role_of(cells[0]) is not None
+    return len(words) >= 2 and is_unlabelled
+
+
+def title_of(cells: list[Cell]) -> str:
+    return " ".join(dict.fromkeys(as_text(cell) for cell in cells if cell is not None))
+
+
 class Sorted(NamedTuple):
     """``left_out`` has the reason, by the row's number."""
 
     kept: list[Row]
     left_out: dict[int, str]
+    #: Those above a repeat of the header, by their rows' numbers.
+    titles: Mapping[int, str] = {}
 
 
 def _leave_out(rows: list[Row], reason: str) -> dict[int, str]:
@@ -62,17 +76,20 @@ def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> Sor
     keyed = [[cells[k] if k < len(cells) else None for k in keys] for _, cells in below]
     numeric = [any(map(is_number, values)) for values in keyed]
     last = max((i for i, flag in enumerate(numeric) if flag), default=-1)
-    rows, remarks, repeats, continued, short = [], [], [], [], []
+    first, titles = next((i for i, flag in enumerate(numeric) if flag), 0), {}
+    rows, repeats, continued, short, remarks = [], [], [], [], list[Row]()
     for i, ((number, cells), values) in enumerate(zip(below, keyed, strict=True)):
         if not numeric[i]:
             if values == [header[k] for k in keys]:
                 if [c for c in cells if c is not None] != [c for c in header if c is not None]:
                     raise DataError(f"A second table starts on row {number}. Keep one per sheet.")
                 repeats.append((number, cells))
+                if remarks and remarks[-1][0] == below[i - 1][0]:
+                    titles[number] = title_of(remarks[-1][1])
                 continue
             if sum(role_of(cell) in CELLS for cell in cells) >= 4 and i < last:
                 raise DataError(f"A second table starts on row {number}. Keep one per sheet.")
-            if _is_remark(cells, values, i > last):
+            if _is_remark(cells, values, i > last) or (i < first and _is_subheader(cells, values)):
                 remarks.append((number, cells))
                 continue
         if set(keys) <= content.merged.get(number, set()):
@@ -98,7 +115,7 @@ def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> Sor
     if short:
         message = "has fewer cells than the header, and its last columns were read as blank"
         warn(f"Row {', '.join(map(str, short[:20]))} {message}.", DroppedDataWarning)
-    return Sorted(rows, left_out)
+    return Sorted(rows, left_out, titles)
 
 
 def without_totals(rows: list[Row], labels: list[int], keys: list[int], counts: bool) -> Sorted:

@@ -1,5 +1,6 @@
 """The stages that turn one sheet's grid into a table of studies."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,15 +12,17 @@ from ...cells.headers import CELLS, RATES, TOTALS, role_of
 from ...cells.numbers import as_text
 from ...errors import AlteredDataWarning, DataError, listing, warn
 from ...messages import Message, Option, Remedy
-from ..formats.grid import MAX_ROWS, Row, Sheet, too_large
-from ..table import CHECKED, HEADERS, Place, Table, through
+from ..formats.grid import MAX_ROWS, MAX_TITLE_ROWS, Row, Sheet, too_large
+from ..marked_rows import TITLE
+from ..table import CHECKED, HEADERS, LeftOut, Place, Table, through
 from .cell_reader import CellReader
 from .counts import take_counts
-from .labels import joined_labels, label_columns
+from .labels import joined_labels, label_columns, named_labels
 from .layout import Unnamed, Wanted, column_names
 from .row_numbers import repeating_labels
-from .rows import Sorted, body_rows, without_totals
+from .rows import Sorted, body_rows, title_of, without_totals
 from .side_by_side import stack_tests
+from .sizes import sizes_for_rates
 
 
 @dataclass(frozen=True)
@@ -93,25 +96,50 @@ class _Grid(Table):
         )
 
     def keeping(self, found: Sorted) -> "_Grid":
-        account = self.account
-        for number, reason in found.left_out.items():
-            account = account.leaving_out([Place(self.part, number)], reason)
-        return replace(self, body=found.kept, account=account)
+        stage = self.account.stage
+        rows = (LeftOut(stage, Place(self.part, n), why) for n, why in found.left_out.items())
+        return replace(self, body=found.kept, account=self.account.leaving_out(rows))
+
+
+def _with_sizes(grid: _Grid, reading: Reading) -> Wanted:
+    """If the headers do not give the counts, the rates may show which columns are their sizes."""
+    wanted, top = grid.wanted, grid.content.rows[:MAX_TITLE_ROWS]
+    if reading.outcomes or any(wanted.score(cells) == 1 for _, cells in top):
+        return wanted
+    if not (sizes := sizes_for_rates(grid.content)):
+        return wanted
+    told = " and ".join(f"{name!r} as {role}" for role, name in sizes.items())
+    finding = f"Only they make whole counts of the rates, so {told} were taken. "
+    remedy = Remedy("To name others, use ", Option("columns", sizes), ".")
+    warn(Message(f"No header gives the groups' sizes. {finding}", remedy), AlteredDataWarning)
+    return Wanted((), sizes | wanted.chosen)
 
 
 def find_header(grid: _Grid, reading: Reading) -> _Grid:
-    wanted = grid.wanted
+    wanted = _with_sizes(grid, reading)
     header = wanted.locate(grid.content.rows)
     names = column_names(grid.content, header)
     sets = wanted.sets(names)
     roles = wanted.roles([n for n in names if not sets or role_of(n) not in CELLS + TOTALS])
     keys = [i for _, at in sets for i in at]
     keys = keys or [names.index(name) for name in wanted.outcomes or wanted.counted(roles)]
-    return replace(grid, header=header, names=names, keys=keys, roles=roles)
+    grid = grid.keeping(Sorted([], grid.content.left_out))
+    return replace(grid, wanted=wanted, header=header, names=names, keys=keys, roles=roles)
 
 
 def drop_remarks(grid: _Grid, reading: Reading) -> _Grid:
-    return grid.keeping(body_rows(grid.content, grid.header, grid.keys, len(grid.names)))
+    """If a second title has its own header, each row is given its title."""
+    found = body_rows(grid.content, grid.header, grid.keys, len(grid.names))
+    grid = grid.keeping(found)
+    first = title_of(grid.content.rows[grid.header - 1][1]) if grid.header else "First table"
+    titles = {n: t for n, t in found.titles.items() if not re.search(r"(?i)\bcont(inued|d|\.)", t)}
+    if not set(titles.values()) - {first} or TITLE in grid.names:
+        return grid
+    body = [
+        (number, [*cells, [first, *(t for n, t in titles.items() if n < number)][-1]])
+        for number, cells in grid.body
+    ]
+    return replace(grid, body=body, names=[*grid.names, TITLE])
 
 
 def drop_totals(grid: _Grid, reading: Reading) -> _Grid:
@@ -133,12 +161,26 @@ def stack_side_by_side(grid: _Grid, reading: Reading) -> _Grid:
     if len(body) > MAX_ROWS:
         raise too_large(f"{MAX_ROWS:,} rows")
     roles = grid.wanted.roles(names) if sets else grid.roles
-    return replace(grid, names=names, body=body, roles=roles)
+    account, headers = grid.account, {name: name for name in grid.columns}
+    for _, at in sets:
+        for cell, i in zip(CELLS, at, strict=True):
+            account = account.using(grid.names[i], cell, "by its header")
+    for name in [name for name in headers if name not in names]:  # one test's, as "cutoff1" is
+        headers[name] = max((own for own in names if own in name), key=len, default="test")
+    return replace(grid, names=names, body=body, roles=roles, account=account, headers=headers)
 
 
 def read_labels(grid: _Grid, reading: Reading) -> _Grid:
-    columns = grid.columns
-    if sources := label_columns(columns, grid.roles):
+    columns, is_chosen = grid.columns, reading.labelled or "study" in grid.wanted.chosen
+    sources = label_columns(columns, grid.roles)
+    if not is_chosen and (named := named_labels(columns, grid.roles, sources)):
+        warn(named.statement, AlteredDataWarning)
+        account = grid.account.using(sources[0], "study", "it says which rows are one study")
+        roles = {role: name for role, name in grid.roles.items() if role != "study"}
+        return replace(
+            grid, sources=named.columns, read_labels=named.labels, roles=roles, account=account
+        )
+    if sources:
         labels = joined_labels([columns[name] for name in sources], grid.numbers)
     else:
         # Rows of different sheets that have the same number are not the same study.
@@ -166,16 +208,21 @@ def report_layout(grid: _Grid, reading: Reading) -> _Grid:
 
 def read_cells(grid: _Grid, reading: Reading) -> _Grid:
     columns, labels, account = grid.columns, grid.read_labels, grid.account
+    headers = dict(grid.headers)
     if grid.has_own_labels:
         del columns[grid.sources[0]]
     reader = CellReader(list(columns.values()), grid.content.delimiter, reading.decimal)
     result: dict[str, Sequence[Cell] | Array | pd.Series] = {"study": labels}
+    if not grid.sources:  # until it is read, the user knows a row only by its number
+        labels = [f"row {number}" for number in grid.numbers]
     if not reading.outcomes:
         counted = grid.wanted.counted(grid.roles)
         result |= take_counts(columns, grid.roles, counted, reader, labels, reading.round_counts)
         for role, name in grid.roles.items():
-            if role in TOTALS + RATES and name not in counted:
-                account = account.taking(name, CHECKED, "against the counts")
+            if name in counted:
+                account = account.using(name, role, "the counts were read or worked out from it")
+            elif role in TOTALS + RATES:
+                account = account.using(name, CHECKED, "against the counts")
     for name, cells in columns.items():
         target = "design" if grid.wanted.chosen.get("design") == name else str(name)
         while target in result:
@@ -185,8 +232,12 @@ def read_cells(grid: _Grid, reading: Reading) -> _Grid:
             order = [as_text(level).strip() for level in grid.content.categories[name]]
             column = column.astype(pd.CategoricalDtype(list(dict.fromkeys(order))))
         result[target] = column
+        if name in headers:
+            headers[name] = target
     places = [Place(grid.part, number) for number in grid.numbers]
-    return replace(grid, frame=pd.DataFrame(result), places=places, account=account)
+    return replace(
+        grid, frame=pd.DataFrame(result), places=places, account=account, headers=headers
+    )
 
 
 def replace_row_numbers(grid: _Grid, reading: Reading) -> _Grid:
@@ -237,4 +288,7 @@ def read_sheet(content: Sheet, reading: Reading, part: str) -> Table:
     )
     grid.frame.attrs[HEADERS] = {cell: str(grid.roles.get(cell, worked_from)) for cell in CELLS}
     grid.frame.attrs[HEADERS]["study"] = " and ".join(grid.sources)
-    return Table(grid.frame, grid.places, grid.account, is_read=True)
+    account = grid.account
+    for name in grid.sources:
+        account = account.using(name, "study", "its values name the studies")
+    return Table(grid.frame, grid.places, account, is_read=True, headers=grid.headers)

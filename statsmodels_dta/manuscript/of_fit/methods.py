@@ -5,6 +5,7 @@ from collections.abc import Collection
 from ..._version import __version__
 from ...display import plural
 from ...documents.citations import BURKE, CLOPPER, COOK, ZHOU, Citations
+from ...extraction.quadas.domains import read_judgements
 from ...fitting.estimates import Estimates
 from ...messages import Message, for_report
 from ...numerics.links import LOGIT
@@ -38,7 +39,10 @@ def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[st
     """The paragraph, and the references that it cites by number. ``topics`` are the document's."""
     (fit, model), cite = subject, Citations()
     problem, studies = fit.problem, fit.problem.studies
-    parts = [quadas_sentence(cite)] if "quadas" in topics else []
+    parts = []
+    if "quadas" in topics:
+        judged = read_judgements(studies.frame, studies.labels, None)
+        parts.append(quadas_sentence(cite, judged.tool, judged.values))
     if "forest" in topics and studies.has_counts:
         # That paper's title would be the only "confidence" in the report of a posterior.
         source = f" {cite(CLOPPER)}" if inference_of(fit).has_tests else ""

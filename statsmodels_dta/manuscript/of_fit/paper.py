@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ...cells.headers import CELLS
+from ...cells.quadas import TOOL
 from ...data.judgements import worst_by_study
 from ...data.patterns import covariates
 from ...display import CREDIBLE, ONLY_TEST, Names
 from ...extraction.characteristics import by_study, choose_characteristics
 from ...extraction.grades import read_grades
+from ...extraction.people import parting_columns
 from ...extraction.quadas.domains import read_judgements
 from ...fitting.estimates import Estimates
 from ...measures.accuracy import Measures
@@ -79,10 +81,12 @@ def paper_of(fit: Estimates, alpha: float, prevalence: float | None, authors: Au
     studies = fit.problem.studies
     labels = studies.study_labels[studies.codes]
     rows = pd.DataFrame(studies.endog[:, :4], columns=list(CELLS)).assign(study=labels)
+    for name in parting_columns(studies.frame, labels):
+        rows[name] = studies.frame[name].to_numpy()
     judged = read_judgements(studies.frame, labels, None)
     judgements = worst_by_study(pd.DataFrame(judged.values, pd.Index(labels, name="study")))
     first = [name for name in covariates(studies, list(studies.designs)) if name in studies.frame]
-    taken = [*studies.endog_names, *judged.used, *judged.unused]
+    taken = [*studies.endog_names, *judged.used, *judged.unused, TOOL]
     described = choose_characteristics(studies.frame, labels, authors.characteristics, first, taken)
     names = Names.of(authors.condition, authors.reference_standard, authors.index_test)
     findings = _findings(fit, rows, judgements, names.index_test or ONLY_TEST, alpha)
@@ -99,4 +103,5 @@ def paper_of(fit: Estimates, alpha: float, prevalence: float | None, authors: Au
         prevalence_source=source,
         grades=read_grades(authors.grade, [finding.test for finding in findings]),
         alpha=alpha,
+        tool=judged.tool,
     )

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ...cells.cutoffs import threshold_range
 from ...data.judgements import worst_by_study
 from ...extraction.characteristics import by_study
+from ...extraction.repeats import threshold_columns
 from ...fitting.estimates import estimates_of
+from ...messages import sentences
 from ...results.review.analyses import Analyses
 from ...results.review.plan import Plan
 from ...results.review.summary import BAYES, FIXED, SINGLE, Summary
@@ -35,6 +38,17 @@ def label_of(plan: Plan, test: str) -> str:
     return plan.names.index_test if is_only and plan.names.index_test else test
 
 
+def _thresholds(plan: Plan, test: str, summary: Summary) -> str:
+    """Those that a summary pools, where no model takes account of them."""
+    if plan.threshold is not None:
+        is_unread = plan.scales[test].unread
+        return "Its thresholds could not be read, so this pools them." if is_unread else ""
+    for name in threshold_columns(summary.used):
+        if found := threshold_range(summary.used[name].to_numpy()):
+            return f"The studies used different thresholds ({found})."
+    return ""
+
+
 def _caveat(plan: Plan, test: str, summary: Summary) -> str:
     if summary.threshold is not None and not plan.scales[test].at:
         return (
@@ -59,12 +73,12 @@ def _finding(plan: Plan, test: str, summary: Summary) -> Finding:
     return Finding(
         test=test,
         name=label_of(plan, test),
-        rows=summary.rows,
-        judgements=_judgements(plan, summary.rows),
+        rows=summary.used,
+        judgements=_judgements(plan, summary.used),
         measures=None if summary.results is None else summary.measures(),
         alpha=plan.alpha,
         mark=mark_of(summary.model, summary.estimation),
-        caveat=_caveat(plan, test, summary),
+        caveat=sentences([_thresholds(plan, test, summary), _caveat(plan, test, summary)]),
         threshold=summary.threshold,
     )
 
@@ -101,17 +115,19 @@ class Draft:
             for test, summary in analyses.summaries.items()
             for one in summary.at_each_threshold()
         ]
+        used = pd.concat([summary.used for summary in analyses.summaries.values()]).sort_index()
         paper = Paper(
             names=plan.names,
-            rows=plan.rows,
+            rows=used,
             characteristics=_characteristics(plan),
-            judgements=_judgements(plan, plan.rows),
+            judgements=_judgements(plan, used),
             findings=findings,
             main=[finding for test in main for finding in findings if finding.test == test],
             prevalences=plan.prevalence or [median_prevalence(plan.rows)],
             prevalence_source="" if plan.prevalence else "the median of the studies",
             grades=plan.grades,
             alpha=plan.alpha,
+            tool=plan.tool,
         )
         return cls(analyses, paper, main)
 

@@ -7,12 +7,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ... import graphics
-from ...display import MEASURES, level
+from ...cells.quadas import TOOL
+from ...display import MEASURES, in_a_list, level
 from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document, Section
 from ...fitting.estimates import estimates_of
 from ...graphics.quadas import named_by_tests, plot_quadas_by_test
 from ...graphics.series import Series, series_of
 from ...measures.network import networks
+from ...results.review.plan import Plan
 from ...results.review.summary import Summary
 from ..parts import shared_blocks
 from ..parts.paper import in_a_sentence, once_each
@@ -25,10 +27,17 @@ if TYPE_CHECKING:
 #: The most ROC planes on a page, and the most studies in the main text's forest plots.
 _PANELS, _FOREST_ROWS = 4, 2 * FOREST_LINES
 
-_LETTERS = (
-    " The QUADAS-2 judgements are of patient selection (P), index test (I), reference standard (R) "
-    "and flow and timing (F): + is low, − high and ? unclear."
-)
+
+def _letters(plan: Plan) -> str:
+    """The key to a forest plot's judgements."""
+    if not plan.judged:
+        return ""
+    names = dict.fromkeys(plan.tool.domains[domain] for domain in plan.judged)
+    keyed = in_a_list(f"{name.lower()} ({name[0]})" for name in names)
+    return (
+        f" The {plan.tool.name} judgements are of {keyed}: + is low, − high and ? "
+        f"{plan.tool.unclear}."
+    )
 
 
 def _series(summaries: Mapping[str, Summary]) -> list[Series]:
@@ -72,15 +81,17 @@ def add_quality(document: Document, draft: Draft) -> None:
     plan, tests = draft.plan, draft.plan.by_test()
     if not plan.judged:
         return
+    tool = plan.tool.name
     of_index = [domain for domain in plan.judged if domain.endswith("_IT")]
     if of_index and len(tests) > 1:
         figure = plot_quadas_by_test(
-            {name: own[["study", *of_index]] for name, own in tests.items()}
+            {name: own[["study", *of_index]] for name, own in tests.items()}, plan.tool
         )
-        caption = "QUADAS-2 judgements of the index test, as shares of each test's own studies."
+        caption = f"{tool} judgements of the index test, as shares of each test's own studies."
         document.figure(figure, caption, "quadas by test")
-    pages = graphics.plot_quadas(named_by_tests(tests, plan.judged), max_rows=QUADAS_ROWS)
-    document.figure(pages, "Each study's QUADAS-2 judgements.", "quadas")
+    rows = named_by_tests(tests, plan.judged).assign(**{TOOL: tool})
+    pages = graphics.plot_quadas(rows, max_rows=QUADAS_ROWS)
+    document.figure(pages, f"Each study's {tool} judgements.", "quadas")
 
 
 def _add_forest(document: Document, draft: Draft, test: str, is_first: bool) -> None:
@@ -99,7 +110,7 @@ def _add_forest(document: Document, draft: Draft, test: str, is_first: bool) -> 
     if is_first:  # the first of a document explains itself
         if has_point:
             caption += f" {shared_blocks.forest_caption(estimates_of(summary.results))}"
-        caption += shared_blocks.CELLS_CAPTION + (_LETTERS if plan.judged else "")
+        caption += shared_blocks.CELLS_CAPTION + _letters(plan)
     if summary.threshold is not None:
         caption += f" Each study is shown at its threshold nearest to {summary.threshold:g}."
     document.figure(pages, caption, f"forest {test}")

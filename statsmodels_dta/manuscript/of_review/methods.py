@@ -149,8 +149,8 @@ def _further(analyses: Analyses, cite: Citations) -> list[str]:
     done = {k: s for found in analyses.robustness.values() for k, s in found.items() if s.results}
     if HIGH_RISK in done:
         parts.append(
-            "A sensitivity analysis left out the studies at high risk of bias in any QUADAS-2 "
-            "domain."
+            "A sensitivity analysis left out the studies at high risk of bias in any "
+            f"{analyses.plan.tool.name} domain."
         )
     if INTENTION in done:
         parts.append(
@@ -185,7 +185,7 @@ def in_brief(draft: Draft) -> str:
         for s in summaries
         if s.studies > 1
     )
-    parts = ["We assessed the studies with QUADAS-2."] if draft.plan.judged else []
+    parts = [f"We assessed the studies with {draft.plan.tool.name}."] if draft.plan.judged else []
     if models:
         parts.append(f"We summarised accuracy with {in_a_list(models)} models.")
     return " ".join(parts)
@@ -204,7 +204,8 @@ def add_methods(document: Document, draft: Draft, cite: Citations) -> None:
         f"reference standard was {names.reference_standard or gap('name and define it')}."
     )
     if draft.plan.judged:
-        document.say(f"{quadas_sentence(cite)} {gap('say who made the judgements, and how')}")
+        assessed = quadas_sentence(cite, draft.plan.tool, draft.plan.judged)
+        document.say(f"{assessed} {gap('say who made the judgements, and how')}")
     document.heading("Statistical analysis", 2)
     paragraphs = [
         _summaries(analyses, cite, any(finding.funnel for finding in draft.paper.findings)),

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from functools import partial
 
+from ...cells.quadas import TOOL
 from ...display import ONLY_TEST, in_a_list
 from ...documents.citations import Citations
 from ...documents.document import Document, Paragraph, Section, gap
@@ -238,7 +239,7 @@ def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Render
         opening=[],
         notes=notes,
         sections=[late.placing(early.placing(section)) for section in order],
-        data=plan.table.drop(columns=plan.judged),
+        data=plan.table.drop(columns=[*plan.judged, TOOL], errors="ignore"),
         labels=plan.table["study"],
         record={**origin.source, "Options": json.dumps(options, ensure_ascii=False)},
         has_supplement=True,

@@ -5,6 +5,7 @@ import pandas as pd
 from ...display import MEASURES, in_a_list, percent, plural
 from ...documents.document import Document
 from ...documents.tables import TextTable
+from ...extraction.people import at_least
 from .finding import RATIOS, Finding, among_100, among_1000
 from .marks import add_marked
 from .paper import Paper, subject
@@ -19,8 +20,8 @@ def accuracy_sentence(finding: Finding, with_counts: bool = True) -> str:
     (diseased, healthy), counts = finding.sizes.sum(), ""
     if with_counts:
         counts = (
-            f" ({plural(len(finding.sizes), 'study', 'studies')}; {diseased:,} participants with "
-            f"the condition and {healthy:,} without)"
+            f" ({plural(len(finding.sizes), 'study', 'studies')}; {at_least(finding.rows)}"
+            f"{diseased:,} participants with the condition and {healthy:,} without)"
         )
     sensitivity = finding.shown("sensitivity", named=True)
     opening = f"For {subject(finding)}{counts}, sensitivity was {sensitivity}"

@@ -20,7 +20,7 @@ from ...display import (
     with_limits,
 )
 from ...errors import DataError, NotSupportedError
-from ...extraction.characteristics import study_sizes
+from ...extraction.people import study_sizes
 from ...measures.accuracy import Measures
 from ...measures.heterogeneity import heterogeneity
 from ...measures.weights import summary_weights
@@ -92,7 +92,7 @@ class Finding:
     rows
         Its tables, with the columns study, tp, fp, fn and tn.
     judgements
-        By study, for all that have weight in it: a column for each QUADAS-2 domain.
+        By study, for all that have weight in it: a column for each QUADAS domain.
     measures
         At one point; None if no model could be fitted.
     caveat

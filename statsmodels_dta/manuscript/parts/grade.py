@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...cells.quadas import Tool
 from ...data.judgements import overall_risk
 from ...display import MEASURES, in_a_list, level, p_equals, plural, whole_percent
 from ...documents.document import Document, gap
@@ -17,10 +18,10 @@ _NOTE = (
 )
 
 
-def _weight_judged(finding: Finding, measure: str, aspect: str, what: str) -> str:
+def _weight_judged(finding: Finding, measure: str, aspect: str, what: str, tool: Tool) -> str:
     judged = finding.judgements.filter(regex=f"^{aspect}_")
     if judged.columns.empty:
-        return "No QUADAS-2 judgements"
+        return f"No {tool.name} judgements"
     weights = finding.weights[measure]
     if weights.isna().any():
         return "The studies have no weights"
@@ -29,7 +30,7 @@ def _weight_judged(finding: Finding, measure: str, aspect: str, what: str) -> st
     high, unclear = (
         whole_percent(round(weights[overall == word].sum(), 12)) for word in ("high", "unclear")
     )
-    return f"{high} of the weight at high {what}; {unclear} unclear"
+    return f"{high} of the weight at high {what}; {unclear} {tool.unclear}"
 
 
 def _inconsistency(finding: Finding, measure: str) -> str:
@@ -56,11 +57,11 @@ def _publication_bias(finding: Finding) -> str:
     return "Deeks' test could not be made"
 
 
-def _evidence(finding: Finding, measure: str) -> dict[str, str]:
+def _evidence(finding: Finding, measure: str, tool: Tool) -> dict[str, str]:
     """By domain."""
     found = [
-        _weight_judged(finding, measure, "rob", "risk"),
-        _weight_judged(finding, measure, "ac", "concern about applicability"),
+        _weight_judged(finding, measure, "rob", "risk", tool),
+        _weight_judged(finding, measure, "ac", "concern about applicability", tool),
         _inconsistency(finding, measure),
         _imprecision(finding, measure),
         _publication_bias(finding),
@@ -96,7 +97,7 @@ def grade_frame(paper: Paper) -> pd.DataFrame:
             line["summary"] = finding.shown(measure, named=True)
             for prevalence in paper.prevalences:
                 line[f"per_1000_at_{prevalence:.10g}"] = _per_1000(finding, measure, prevalence)
-            for domain, evidence in _evidence(finding, measure).items():
+            for domain, evidence in _evidence(finding, measure, paper.tool).items():
                 line |= {f"{domain}_evidence": evidence, domain: grade.domains.get(domain, "")}
             lines.append(line | {"certainty": grade.certainty, "explanation": grade.explanation})
     return pd.DataFrame(
@@ -117,7 +118,7 @@ def _column(paper: Paper, finding: Finding, measure: str) -> dict[str, list[str]
     for prevalence in paper.prevalences:
         name = f"Per 1,000, at {among_100(prevalence)} prevalence"
         rows[name] = [_per_1000(finding, measure, prevalence), ""]
-    for domain, evidence in _evidence(finding, measure).items():
+    for domain, evidence in _evidence(finding, measure, paper.tool).items():
         rows[domain.replace("_", " ").capitalize()] = [
             evidence,
             grade.domains.get(domain, NOT_RATED),

@@ -3,16 +3,17 @@
 import pandas as pd
 
 from ... import graphics
-from ...cells.quadas import DOMAINS
+from ...cells.quadas import TOOL, Tool
 from ...data.judgements import overall_risk
 from ...display import in_a_list, percent, plural
 from ...documents.document import Document, gap
 from ...documents.tables import TextTable
-from ...extraction.characteristics import study_sizes
+from ...extraction.people import at_least, study_sizes
+from .methods import aspects
 from .paper import Paper
 
 _ASPECTS = {"rob": "Risk of bias", "ac": "Applicability"}
-_JUDGEMENTS = {"low": "Low", "high": "High", "unclear": "Unclear", "": "Not judged"}
+_JUDGEMENTS = ("low", "high", "unclear", "")
 _OVERALL = "Risk of bias: overall"
 
 
@@ -24,7 +25,7 @@ def _overview(paper: Paper) -> dict[str, str]:
         "Studies": f"{len(sizes):,}",
         "Tests or groups": f"{len(paper.tests):,}",
         "Two-by-two tables": f"{len(paper.rows):,}",
-        "Participants": f"{totals.sum():,}",
+        "Participants": f"{at_least(paper.rows)}{totals.sum():,}",
         "With the condition": f"{sizes['diseased'].sum():,}",
         "Without it": f"{sizes['healthy'].sum():,}",
         "Participants in a study": f"{totals.min():,} to {totals.max():,}",
@@ -48,8 +49,8 @@ def say_studies(document: Document, paper: Paper) -> None:
     shown, parts = _overview(paper), [studies_sentence(paper)]
     if shown["Two-by-two tables"] != shown["Studies"]:
         parts.append(
-            f"The studies gave {shown['Two-by-two tables']} two-by-two tables; each participant is "
-            "counted once."
+            f"The studies gave {shown['Two-by-two tables']} two-by-two tables; no participant is "
+            "counted twice."
         )
     if paper.rows["study"].nunique() > 1:
         parts.append(
@@ -75,12 +76,13 @@ def add_characteristics(document: Document, paper: Paper) -> None:
     totals = sizes.sum(axis=1)
     shares = (sizes["diseased"] / totals).where((sizes > 0).all(axis=1))
     described = paper.characteristics.reindex(sizes.index)
+    is_known = (paper.rows["tp"] + paper.rows["fn"]).notna().groupby(paper.rows["study"]).any()
     rows = [
         [
             study,
             *(text or "not reported" for text in described.loc[study]),
-            f"{totals[study]:,}",
-            f"{sizes['diseased'][study]:,}",
+            f"{at_least(paper.rows[paper.rows['study'] == study])}{totals[study]:,}",
+            f"{sizes['diseased'][study]:,}" if is_known[study] else "not reported",
             percent(shares[study]) or "–",
         ]
         for study in sizes.index
@@ -97,7 +99,9 @@ def _counts(paper: Paper) -> pd.DataFrame:
     """The number of studies, by domain and judgement."""
     judged = paper.judgements
     columns = {
-        f"{_ASPECTS[domain.partition('_')[0]]}: {DOMAINS[domain].lower()}": judged[domain]
+        f"{_ASPECTS[domain.partition('_')[0]]}: {paper.tool.domains[domain].lower()}": judged[
+            domain
+        ]
         for domain in judged.columns
     }
     if any(domain.startswith("rob") for domain in judged.columns):
@@ -110,13 +114,21 @@ def _so_many(count: int, total: int) -> str:
     return {0: "none", total: "all"}.get(count, f"{count:,}")
 
 
+def _rated(judgement: str, tool: Tool) -> str:
+    """As it follows "the risk was"."""
+    word = tool.word(judgement)
+    return word if word == judgement else f"rated “{word}”"
+
+
 def risk_sentence(paper: Paper) -> str:
     counts = _counts(paper)
     if _OVERALL not in counts.index:
         return ""
     total = len(paper.judgements)
     if total == 1:
-        return f"Its overall risk of bias was {overall_risk(paper.judgements)[0]}."
+        return (
+            f"Its overall risk of bias was {_rated(overall_risk(paper.judgements)[0], paper.tool)}."
+        )
     low, high = (_so_many(counts[word][_OVERALL], total) for word in ("low", "high"))
     return (
         f"Of the {total:,} studies, {high} had a high risk of bias in at least one domain, and "
@@ -125,7 +137,7 @@ def risk_sentence(paper: Paper) -> str:
     )
 
 
-def _domains_sentence(counts: pd.DataFrame, aspect: str, what: str) -> str:
+def _domains_sentence(counts: pd.DataFrame, aspect: str, what: str, tool: Tool) -> str:
     own = counts[counts.index.str.startswith(aspect) & (counts.index != _OVERALL)]
     own = own.rename(lambda name: name.partition(": ")[2])
     said = []
@@ -133,7 +145,7 @@ def _domains_sentence(counts: pd.DataFrame, aspect: str, what: str) -> str:
         found = own[judgement][own[judgement] > 0].sort_values(ascending=False, kind="stable")
         if len(found):
             where = (f"{name} in {plural(n, 'study', 'studies')}" for name, n in found.items())
-            said.append(f"{what} was {judgement} for {in_a_list(where)}.")
+            said.append(f"{what} was {_rated(judgement, tool)} for {in_a_list(where)}.")
     if len(own) and not said:
         return f"{what} was low wherever it was judged."
     return " ".join(said)
@@ -142,14 +154,14 @@ def _domains_sentence(counts: pd.DataFrame, aspect: str, what: str) -> str:
 def say_quality(document: Document, paper: Paper) -> None:
     if paper.judgements.columns.empty:
         document.say(
-            gap("assess the risk of bias and applicability; the table has no QUADAS-2 judgements")
+            gap("assess the risk of bias and applicability; the table has no QUADAS judgements")
         )
         return
     counts = _counts(paper)
     parts = [
         risk_sentence(paper),
-        _domains_sentence(counts, _ASPECTS["rob"], "The risk of bias"),
-        _domains_sentence(counts, _ASPECTS["ac"], "Concern about applicability"),
+        _domains_sentence(counts, _ASPECTS["rob"], "The risk of bias", paper.tool),
+        _domains_sentence(counts, _ASPECTS["ac"], "Concern about applicability", paper.tool),
     ]
     if counts[""].any():
         parts.append("Some judgements are missing.")
@@ -163,12 +175,16 @@ def add_quality(document: Document, paper: Paper) -> None:
     counts, note = _counts(paper), ""
     if len(paper.rows) > len(paper.judgements):
         note = "A study whose tables were judged differently counts once, at its least favourable."
-    figure = graphics.plot_quadas_summary(paper.judgements.rename_axis("study").reset_index())
-    caption = f"Risk of bias and applicability by QUADAS-2, as shares of the studies. {note}"
+    judged = paper.judgements.rename_axis("study").reset_index()
+    figure = graphics.plot_quadas_summary(judged.assign(**{TOOL: paper.tool.name}))
+    caption = f"{aspects(judged.columns)} by {paper.tool.name}, as shares of the studies. {note}"
     document.figure(figure, caption, "quadas summary")
     counts = counts.loc[:, counts.any() | (counts.columns != "")]
     rows = [[name, *(f"{n:,}" for n in row)] for name, *row in counts.itertuples()]
-    header = ["Domain", *(_JUDGEMENTS[word] for word in counts.columns)]
+    header = [
+        "Domain",
+        *(paper.tool.word(word).capitalize() or "Not judged" for word in counts.columns),
+    ]
     note = f"The overall risk is high if that of any domain is, and low if that of all is. {note}"
-    table = TextTable("The number of studies with each QUADAS-2 judgement", header, rows)
+    table = TextTable(f"The number of studies with each {paper.tool.name} judgement", header, rows)
     document.supplement.table(table, "quadas counts", note)

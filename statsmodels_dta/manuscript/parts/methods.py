@@ -1,6 +1,9 @@
 """Sentences of the methods that do not depend on the model."""
 
-from ...documents.citations import DEEKS, GRADE_1, GRADE_2, QUADAS
+from collections.abc import Iterable
+
+from ...cells.quadas import QUADAS_2, Tool
+from ...documents.citations import DEEKS, GRADE_1, GRADE_2, QUADAS, QUADAS_THIRD
 from ...fitting.bayes.posterior import Posterior
 from ...summaries.inference.priors_in_words import stated
 from ...summaries.model_tables import plain_names
@@ -8,8 +11,18 @@ from ...summaries.presenter import Cite
 from .finding import FEWEST_FOR_FUNNEL
 
 
-def quadas_sentence(cite: Cite) -> str:
-    return f"Risk of bias and applicability were assessed with QUADAS-2 {cite(QUADAS)}."
+def aspects(domains: Iterable[str]) -> str:
+    """What some domains are judgements of."""
+    judged = {domain.partition("_")[0] for domain in domains}
+    if "ac" not in judged:
+        return "Risk of bias"
+    return "Risk of bias and applicability" if "rob" in judged else "Applicability"
+
+
+def quadas_sentence(cite: Cite, tool: Tool, domains: Iterable[str]) -> str:
+    judged, source = aspects(domains), QUADAS if tool is QUADAS_2 else QUADAS_THIRD
+    verb = "were" if " and " in judged else "was"
+    return f"{judged} {verb} assessed with {tool.name} {cite(source)}."
 
 
 def funnel_sentence(cite: Cite, how: str = "") -> str:

@@ -7,10 +7,11 @@ import pandas as pd
 
 from ...cells.columns import design_word
 from ...cells.headers import find_column
+from ...cells.quadas import Tool
 from ...display import ONLY_TEST, Names, shared
 from ...documents.document import gap
-from ...extraction.characteristics import study_sizes
 from ...extraction.grades import Grades
+from ...extraction.people import study_sizes
 from .finding import Finding
 
 
@@ -22,7 +23,7 @@ class Paper:
     rows
         Every table, with the columns study, tp, fp, fn and tn.
     characteristics, judgements
-        By study: text that describes it, and its least favourable QUADAS-2 judgements.
+        By study: text that describes it, and its least favourable judgements by the ``tool``.
     main
         The findings that the prose gives in full. Each has a model.
     prevalence_source
@@ -39,6 +40,7 @@ class Paper:
     prevalence_source: str
     grades: Grades
     alpha: float
+    tool: Tool
 
     @property
     def condition(self) -> str:

@@ -10,11 +10,11 @@ import pandas as pd
 from ..._typing import Array
 from ...cells.checks import is_blank
 from ...cells.numbers import as_text
-from ...cells.quadas import DOMAINS
+from ...cells.quadas import DOMAINS, Tool
 from ...data.judgements import judgements, overall_risk, worst_by_study
 from ...display import ONLY_TEST, Names
-from ...extraction.characteristics import study_sizes
 from ...extraction.grades import Grades, as_records
+from ...extraction.people import study_sizes
 from ...extraction.table import Unusable
 from ...fitting.bayes.priors import Priors
 from ...options import Estimation, ModelName, Reference
@@ -32,6 +32,8 @@ class Scale(NamedTuple):
     is_positive: bool
     #: Those chosen in advance.
     at: list[float]
+    #: A doubt, if its thresholds could not be read.
+    unread: str = ""
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,9 @@ class Plan:
     grades: Grades
     #: The options that bear on the results, as they were given.
     asked: Mapping[str, object]
+    tool: Tool
+    #: What became of each row of the file. The index is its row in ``table``, or -1.
+    account: pd.DataFrame
 
     @property
     def options(self) -> dict[str, object]:
@@ -103,7 +108,7 @@ class Plan:
 
     @property
     def judged(self) -> list[str]:
-        """The QUADAS-2 domains that the table has."""
+        """The QUADAS domains that the table has."""
         return [domain for domain in DOMAINS if domain in self.rows]
 
     def judgements(self) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -54,9 +55,16 @@ class Summary:
     def estimation(self) -> str:
         return BAYES if isinstance(self.results, BayesResults) else "likelihood"
 
+    @cached_property
+    def used(self) -> pd.DataFrame:
+        """The rows that its model kept."""
+        if self.results is None:
+            return self.rows
+        return self.rows[self.rows.index.isin(self.results.model.studies.frame.index)]
+
     @property
     def studies(self) -> int:
-        return self.rows["study"].nunique()
+        return self.used["study"].nunique()
 
     @property
     def is_fallback(self) -> bool:

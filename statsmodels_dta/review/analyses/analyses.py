@@ -85,6 +85,18 @@ class AnalysesOnDemand:
         return summary
 
     @cached_property
+    def account(self) -> pd.DataFrame:
+        """The plan's, with the rows that the main models left out."""
+        lines = self.plan.account.copy()
+        for summary in self.summaries.values():
+            lost = lines.index.isin(summary.rows.index.difference(summary.used.index))
+            if summary.results is not None and lost.any():
+                why = " ".join(summary.results.model.studies.notes) or summary.reason
+                lines.loc[lost, "used"] = False
+                lines.loc[lost, "reason"] = f"the model left it out. {why}"
+        return lines.reset_index(drop=True)
+
+    @cached_property
     def findings(self) -> pd.DataFrame:
         return findings.summary_of_findings(self.plan, self.summaries)
 

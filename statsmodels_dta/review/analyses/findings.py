@@ -33,7 +33,7 @@ def _at_prevalence(summary: Summary, prevalence: float, alpha: float) -> dict[st
 
 
 def _line(plan: Plan, name: str, summary: Summary) -> dict[str, object]:
-    diseased, healthy = patients(summary.rows)
+    diseased, healthy = patients(summary.used)
     line: dict[str, object] = {"test": name, "studies": summary.studies}
     line |= {"diseased": diseased, "healthy": healthy, "model": summary.model}
     line |= summary.estimates(plan.alpha)

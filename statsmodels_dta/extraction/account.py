@@ -1,0 +1,68 @@
+"""The account of a table, as its owner reads it: a line for each row, and for each column."""
+
+import pandas as pd
+
+from ..cells.checks import blanks, is_blank
+from ..cells.headers import CELLS
+from ..cells.numbers import as_text
+from ..display import ONLY_TEST
+from .table import UNUSED, Table
+
+ROW_COLUMNS = ["row", "study", "test", "used", "reason"]
+COLUMN_COLUMNS = ["column", "use", "reason"]
+
+
+def row_account(table: Table) -> pd.DataFrame:
+    """A row of several tests has a line for each. The index is its place in ``table``, or -1."""
+
+    def test_of(value: object) -> str:
+        if table.test is None:
+            return ONLY_TEST
+        return "" if is_blank(value) else as_text(value)
+
+    tests = [None] * len(table.frame) if table.test is None else table.frame[table.test].tolist()
+    lines = [
+        (place, label, test_of(test), True, "", i)
+        for i, (place, label, test) in enumerate(
+            zip(table.places, table.labels, tests, strict=True)
+        )
+        if not table.set_aside[i]
+    ]
+    for left in table.account.rows:
+        test = test_of(left.cells.get(table.test)) if left.cells else ""
+        lines.append((left.place, left.study, test, False, left.reason, -1))
+    parts = list(dict.fromkeys(place.part for place in [*table.places, *(own[0] for own in lines)]))
+    lines.sort(key=lambda line: (parts.index(line[0].part), line[0].row))
+    rows = [(place.row, *rest) for place, *rest, _ in lines]
+    return pd.DataFrame(rows, [i for *_, i in lines], ROW_COLUMNS)
+
+
+def _unused(column: pd.Series | None) -> str:
+    if column is None or blanks(column.to_numpy(object)).all():
+        return "it is blank"
+    if column.astype(str).nunique() == 1:
+        return "it has one value throughout"
+    return "it has no role, equals no sum or rate of the counts, and was not chosen to be shown"
+
+
+def column_account(table: Table) -> pd.DataFrame:
+    """Each header of the file, and any column that was added from its other parts."""
+    frame, account = table.frame, table.account
+    headers = dict(table.headers) or {str(name): str(name) for name in frame.columns}
+    made = {*headers.values(), *(("study", *CELLS) if table.is_read else ())}
+    headers |= {name: name for name in map(str, table.added) if name not in made}
+    # A role outranks any other use, and a later stage an earlier one.
+    uses = {
+        t.column: t for t in sorted(account.columns, key=lambda t: (t.is_role, t.use != UNUSED))
+    }
+    own = {t.column: t for t in account.columns if t.stage in ("read_cells", "stack_side_by_side")}
+    lines, columns = [], {str(name): column for name, column in frame.items()}
+    for header, name in headers.items():
+        taken = uses.get(name) or uses.get(header)
+        if header in own and not (taken and taken.is_role and taken.use == own[header].use):
+            taken = taken if taken and taken.use in ("test", "threshold") else own[header]
+        if taken is None:
+            lines.append((header, UNUSED, _unused(columns.get(name))))
+        else:
+            lines.append((header, taken.use, taken.reason))
+    return pd.DataFrame(lines, columns=COLUMN_COLUMNS)

@@ -1,0 +1,194 @@
+"""What pooling would hide: other thresholds, another condition, and the same patients twice."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from difflib import SequenceMatcher
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from ..cells.cutoffs import threshold_range
+from ..cells.headers import CELLS, RATES, TOTALS, role_of
+from ..cells.numbers import as_text
+from ..cells.quadas import DOMAINS, heading_of
+from ..cells.spellings import level_key
+from ..errors import listing
+from ..messages import Option, Remedy, sentences
+from ..options import Options, as_list
+from .patients import group_sizes, of_other_conditions
+from .repeats import codes_of, threshold_columns
+from .table import CHECKED, Gravity, Table, Taken
+
+#: Smaller tables than this can be equal by chance.
+_FEWEST_FOR_TWINS = 40
+#: Labels are nearly the same if they share this much of their letters, in order.
+_NEARLY = 0.85
+
+
+def _against_its_header(taken: Taken, says: str) -> str:
+    return (
+        f"Column {taken.column!r} was taken as {taken.use}, as you said, but its header says "
+        f"{says}. If the header is right, take that choice back; if not, correct it."
+    )
+
+
+def doubt_opposite_counts(table: Table, options: Options) -> Table:
+    account, of_counts = table.account, CELLS + TOTALS + RATES
+    for taken in account.columns:
+        says = role_of(taken.column)
+        if taken.use in of_counts and says in of_counts and taken.use != says and not taken.is_role:
+            account = account.doubting(Gravity.WRONG_ROWS, _against_its_header(taken, str(says)))
+    return replace(table, account=account)
+
+
+def _opposite_roles(table: Table, options: Options) -> Iterator[str]:
+    for taken in table.account.roles.values():
+        says, heading = role_of(taken.column), heading_of(taken.column)
+        if taken.use in ("test", "threshold") and says in (
+            *CELLS,
+            *TOTALS,
+            *RATES,
+            "study",
+            "year",
+        ):
+            yield _against_its_header(taken, str(says))
+        aspect = heading.aspect if heading and taken.use in DOMAINS else None
+        if aspect is not None and not taken.use.startswith(aspect):
+            yield _against_its_header(taken, "applicability" if aspect == "ac" else "risk of bias")
+
+
+def _of_other_conditions(table: Table) -> list[tuple[int, int]]:
+    """Pairs of one study's rows. Between tests, which are not pooled, one study is not enough."""
+    sizes, pairs = group_sizes(table.cells), []
+    tests = np.zeros(len(sizes)) if table.test is None else codes_of(table.frame[table.test])
+    kinds = np.column_stack([sizes, tests])
+    for rows in pd.Series(table.labels).groupby(table.labels, sort=False).indices.values():
+        rows = np.asarray(rows)[np.unique(kinds[rows], axis=0, return_index=True)[1]]
+        pairs += [
+            (i, j) for i, j in combinations(rows[:60], 2) if of_other_conditions(sizes[i], sizes[j])
+        ]
+    if within := [(i, j) for i, j in pairs if tests[i] == tests[j]]:
+        return within
+    positives = table.cells[:, :2].sum(1)  # the diseased, if FP and FN were exchanged
+    is_exchanged = any(sizes[j, 0] == positives[i] or sizes[i, 0] == positives[j] for i, j in pairs)
+    return pairs if is_exchanged or len({table.labels[i] for i, _ in pairs}) > 1 else []
+
+
+def _other_condition(table: Table, options: Options) -> Iterator[str]:
+    if not (pairs := _of_other_conditions(table)):
+        return
+    (first, second), frame = np.transpose(pairs), table.frame
+    spare = [*CELLS, *table.account.used_as(CHECKED), *table.judged.used, *table.judged.values]
+    codes = {name: codes_of(frame[name]) for name in frame.columns if name not in spare}
+    telling = [name for name, own in codes.items() if (own[first] != own[second]).all()]
+    cutoffs = [table.threshold, *threshold_columns(frame)]
+    telling = sorted((n for n in telling if n not in cutoffs), key=lambda n: codes[n].max())
+    if any(options.names(name) for name in telling):
+        return
+    said = [
+        f"In {listing(table.labels[first], 4)}, rows have the same total but different numbers "
+        "with the condition, so they seem to be of different target conditions, or FP and FN are "
+        "exchanged in one."
+    ]
+    for name in telling[:2]:
+        values = frame[name].dropna()
+        said += [
+            f"They differ in column {name!r} ({listing(values, 4)}).",
+            Remedy("To summarise each apart, pass ", Option("test", name), "."),
+            Remedy("To keep one, pass ", Option("where", f"{name}={as_text(values.iloc[0])}"), "."),
+        ]
+    if not telling:
+        said.append("No column tells them apart; correct them, or add one that does.")
+    yield sentences(said)
+
+
+def _mixed_thresholds(table: Table, options: Options) -> Iterator[str]:
+    """Between the studies of one test. Several within a study are the repeats' doubt."""
+    if options.model is not None or table.threshold is not None:
+        return
+    tests = np.zeros(len(table.frame)) if table.test is None else table.frame[table.test]
+    for name in threshold_columns(table.frame):
+        rows = table.rows(table.used)
+        if name in table.used or rows.divided_by(table.frame[name]).repeats < rows.repeats:
+            continue
+        parts = table.frame[name].groupby(np.asarray(tests))
+        ranges = {test: found for test, own in parts if (found := threshold_range(own.to_numpy()))}
+        if not ranges:
+            continue
+        told = [own if table.test is None else f"{own} for {t!r}" for t, own in ranges.items()]
+        usual = as_text(table.frame[name].mode()[0])
+        yield sentences(
+            [
+                f"The studies use different thresholds in column {name!r} ({'; '.join(told[:4])}), "
+                "so a pooled point describes none of them.",
+                Remedy("For a curve, pass ", Option("model", "hsroc"), "."),
+                Remedy("For the threshold model, pass ", Option("threshold", name), "."),
+                Remedy("To keep one, pass ", Option("where", f"{name}={usual}"), "."),
+                Remedy("To pool them anyway, pass ", Option("model", "bivariate"), "."),
+            ]
+        )
+
+
+def _equal_counts(table: Table, options: Options) -> Iterator[str]:
+    tables = pd.DataFrame(table.cells).assign(label=table.labels)
+    tables["test"] = 0 if table.test is None else codes_of(table.frame[table.test])
+    tables = tables[table.cells.sum(1) >= _FEWEST_FOR_TWINS].drop_duplicates()
+    groups = [own.tolist() for _, own in tables.groupby([0, 1, 2, 3, "test"])["label"]]
+    named = set(map(level_key, as_list(options.without)))
+    twins = [own for own in groups if len(own) > 1 and not named & set(map(level_key, own))]
+    if twins:
+        told = dict.fromkeys(" and ".join(map(repr, own)) for own in twins)
+        yield sentences(
+            [
+                f"The same counts stand under different labels ({'; '.join(list(told)[:4])}), so "
+                "one study may have been counted twice.",
+                Remedy("To leave one out, pass ", Option("exclude", twins[0][-1]), "."),
+                Remedy(
+                    "To keep both, and see the result without one, pass ",
+                    Option("without", twins[0][-1]),
+                    ".",
+                ),
+            ]
+        )
+
+
+def _near_labels(table: Table, options: Options) -> Iterator[str]:
+    """Such as a misspelt name, or a year that is one out. Shared stems have their own doubt."""
+    if options.confirms_labels:
+        return
+    studies = pd.DataFrame(group_sizes(table.cells)).assign(label=table.labels).drop_duplicates()
+    pairs = []
+    for _, own in studies.groupby([0, 1])["label"]:
+        for first, second in combinations(own.tolist()[:50], 2):
+            names = ["".join(filter(str.isalpha, label.casefold())) for label in (first, second)]
+            is_numbered = names[0] == names[1] and not re.search(r"(19|20)\d\d", first)
+            if (
+                all(names)
+                and not is_numbered
+                and SequenceMatcher(None, names[0], names[1]).ratio() >= _NEARLY
+            ):
+                pairs.append(f"{first!r} and {second!r}")
+    told = " ".join(doubt.text for doubt in table.account.doubts)
+    if pairs := [pair for pair in pairs if not all(own in told for own in pair.split(" and "))]:
+        finding = (
+            f"Some labels nearly match, and have the same numbers of patients "
+            f"({'; '.join(list(dict.fromkeys(pairs))[:4])}). If they are one study, spell them "
+            "alike."
+        )
+        confirm = Remedy("If they are not, confirm the labels with ", Option("study", "study"), ".")
+        yield sentences([finding, confirm])
+
+
+def doubt_pooling(table: Table, options: Options) -> Table:
+    for gravity, find in (
+        (Gravity.WRONG_ROWS, _opposite_roles),
+        (Gravity.OTHER_CONDITION, _other_condition),
+        (Gravity.MIXED, _mixed_thresholds),
+        (Gravity.COUNTED_TWICE, _equal_counts),
+        (Gravity.COUNTED_TWICE, _near_labels),
+    ):
+        for doubt in find(table.take(~table.set_aside), options):
+            table = replace(table, account=table.account.doubting(gravity, doubt))
+    return table
