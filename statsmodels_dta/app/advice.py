@@ -6,7 +6,7 @@ from functools import partial
 
 from ..messages import Message, Model, Option, Part, ReportReader, Term
 from . import roles
-from .choices import YES, Choices, Key
+from .choices import NO, YES, Choices, Key
 from .controls import Control, button
 
 #: Where each keyword is on the page.
@@ -31,6 +31,8 @@ _CONTROLS = {
     "condition": "“Take away”",
     "characteristics": "“Take away”",
 }
+
+_MODELS = {"hsroc": "Report a curve", "bivariate": "Pool the thresholds"}
 
 
 def _with_test(choices: Choices, column: str) -> Choices:
@@ -69,6 +71,14 @@ def _offer(option: Option) -> Control | None:
         return _setting(f"“{value}” labels the studies", Key("role", value), "study")
     if keyword == "where":
         return _setting(f"Keep only {value}", Key(keyword, value), YES)
+    if keyword == "model" and value in _MODELS:
+        return _setting(_MODELS[value], Key(keyword), value)
+    if keyword == "characteristics":
+        return _setting(f"“{value}” only describes the rows", Key("seen", value), YES)
+    if keyword == "exclude":
+        return _setting(f"Leave out “{value}”", Key("where", f"study!={value}"), YES)
+    if keyword == "without":
+        return _setting(f"Keep “{value}”, and see the result without it", Key("include", value), NO)
     if keyword == "decimal":
         return _setting(f"The decimal mark is “{value}”", Key(keyword), value)
     return None

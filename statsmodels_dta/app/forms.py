@@ -67,6 +67,9 @@ def reading(known: Known) -> list[Group]:
         sheets = {"": "Detect"} | as_options(table.judgement_sheets)
         controls.append(menu("Sheet of judgements", "quadas_sheet", sheets))
     settled = [box(f"Keep only {text}", "where", text) for text in choices.each("where")]
+    settled += [
+        box(f"“{name}” only describes the rows", "seen", name) for name in choices.each("seen")
+    ]
     for name, label in (
         ("one_test", "All rows are of one test"),
         ("all_sheets", "Each sheet is one test"),
@@ -129,7 +132,7 @@ def forest(known: Known) -> list[Group]:
         box("Summary and weights", "summary", is_ticked=True),
     ]
     if known.table.is_judged:
-        options.append(box("QUADAS-2 judgements", "lights", is_ticked=True))
+        options.append(box("QUADAS judgements", "lights", is_ticked=True))
     return [Group("Options", options)]
 
 
@@ -161,6 +164,8 @@ def thresholds(known: Known) -> list[Group]:
     )
     if not taken:
         models = {"": "A summary point", "hsroc": "A summary curve (HSROC)"}
+        if known.choices.get("model") == "bivariate":
+            models["bivariate"] = "A summary point, whatever the thresholds"
         hint = "A curve suits studies whose thresholds differ, but are not recorded."
         return [Group("Model", [column, menu("Report", "model", models)], hint)]
     groups = [Group("Model", [column], "Leave a test's thresholds blank to report its best.")]

@@ -177,7 +177,7 @@ class Desk:
         understood, data, check = self._understand(answer, choices)
         if choices.place == "confirm":
             return
-        recipe = with_analyses(understood, choices, data.frame, check, answer.table.studies)
+        recipe = with_analyses(understood, choices, data.frame, check)
         if choices.place in VIEWS:
             self._view(answer, request, self._shown(recipe, data), recipe)
             return

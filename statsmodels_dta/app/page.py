@@ -51,7 +51,7 @@ def _frame() -> Tag:
         _file_input(
             "judgements",
             "File of judgements",
-            "Optional: QUADAS-2, if it is in another file.",
+            "Optional: QUADAS judgements, if they are in another file.",
             False,
         ),
         id="files",

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from ..cells.numbers import as_text
 from ..display import MEASURES
 from ..errors import DataError, quietly
 from ..extraction.check import TableCheck
@@ -129,7 +130,15 @@ def with_roles(
     if choices.get("labels_confirmed") == YES:
         review["study"] = "study"
     wanted = choices.ticked("where", choices.each("where"))
-    return replace(recipe, review=review, where=[text for text in wanted if _holds(data, text)])
+    where = [text for text in wanted if _holds(data, text)]
+    with quietly():
+        labels = dict.fromkeys(map(as_text, select(Table.of(data), where, ()).frame["study"]))
+    answers = {
+        "model": "" if "threshold" in review else choices.get("model"),
+        "without": [label for label in labels if choices.get("include", label) == NO],
+        "characteristics": choices.ticked("seen", headers),
+    }
+    return replace(recipe, review=review | _given(answers), where=where)
 
 
 def _range(choices: Choices, name: str) -> tuple[float, ...]:
@@ -188,7 +197,7 @@ def _grades(choices: Choices, tests: Sequence[str]) -> list[dict[str, str]]:
 
 
 def with_analyses(
-    recipe: Recipe, choices: Choices, data: pd.DataFrame, check: TableCheck, studies: Sequence[str]
+    recipe: Recipe, choices: Choices, data: pd.DataFrame, check: TableCheck
 ) -> Recipe:
     """Adds what is done with the table. Choices about tests that it lacks are passed over."""
     tests, texts = list(check.tests), filter(None, map(choices.get, PREVALENCES))
@@ -197,14 +206,11 @@ def with_analyses(
         "prevalence": [_proportion(text, "prevalence") for text in texts],
         "comparator": choices.get("comparator") if choices.get("comparator") in tests else "",
         "compare": compared if compared != tests else [],
-        "without": [label for label in studies if choices.get("include", label) == NO],
         "priors": _priors(choices),
         "grade": _grades(choices, tests),
     }
     if "threshold" in recipe.review:
         review["at"] = _thresholds(choices, tests)
-    else:
-        review["model"] = choices.get("model")
     review = recipe.review | _given(review | _reference(choices))
     headers, usual = list(map(str, data.columns)), check.characteristics
     described = [name for name in usual if choices.get("describe", name) != NO]

@@ -135,9 +135,7 @@ class Screens:
         if self.place == "confirm":
             return TagList(*parts, *self._confirm(answer))
         if answer.check is None or answer.check.doubts:
-            text = (
-                "There is a doubt about which rows belong together, so these results may be wrong."
-            )
+            text = "There is a doubt about the table, so these results may be wrong."
             back = self.draw.button(link("See the table", "confirm"))
             parts.append(tags.div(tags.p(text) if answer.check else None, back, class_="doubt"))
         parts += map(self.draw.block, answer.blocks)
@@ -158,7 +156,10 @@ class Screens:
             f"{plural(check.studies, 'study', 'studies')}, {plural(len(check.tests), 'test')} and "
             f"{plural(check.tables, 'table')}"
         )
-        people = f": {check.diseased:,} people with the condition, and {check.healthy:,} without."
+        people = (
+            f": {'at least ' if check.is_lower_bound else ''}{check.diseased:,} people with the "
+            f"condition, and {check.healthy:,} without."
+        )
         tests = [f"{name} ({plural(n, 'study', 'studies')})" for name, n in check.tests.items()]
         return [
             tags.p(tags.strong(counts), people),
@@ -196,7 +197,7 @@ class Screens:
             "index_test": "the test's name",
             "title": "the title",
             "reference": "an imperfect reference",
-            "model": "summary curves",
+            "model": "the kind of summary",
             "at": "thresholds",
             **dict.fromkeys(["estimation", "sensitivity", "specificity", "tau"], "priors"),
         }

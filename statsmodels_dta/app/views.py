@@ -128,7 +128,7 @@ def _forest(document: Document, scene: Scene) -> None:
 def _quality(document: Document, scene: Scene) -> None:
     if not scene.draft.plan.judged:
         document.say(
-            "No QUADAS-2 judgements were found. Give their columns roles under “Confirm”, or add a "
+            "No QUADAS judgements were found. Give their columns roles under “Confirm”, or add a "
             "file of them under “Open”."
         )
         return
@@ -230,7 +230,7 @@ VIEWS = {
     "outcomes": View("Per 1,000 people", forms.outcomes, _outcomes),
     "roc": View("ROC plot", forms.roc, _roc),
     "forest": View("Forest plot", forms.forest, _forest),
-    "quality": View("QUADAS-2", forms.nothing, _quality),
+    "quality": View("QUADAS", forms.nothing, _quality),
     "comparisons": View("Comparisons", forms.comparisons, _comparisons),
     "heterogeneity": View("Heterogeneity and funnel plots", forms.nothing, _heterogeneity),
     "subgroups": View("Subgroups and meta-regression", forms.subgroups, _subgroups),

@@ -109,7 +109,7 @@ def _traffic_lights(table: pd.DataFrame, tool: Tool, ax: Axes | None) -> Figure:
     axes.set_yticks(range(len(labels)), labels, **PLAIN)
     small: Keywords = PLAIN | {"fontsize": 7.5}
     axes.set_xticks(
-        x, [wrapped(tool.domains[name], 0.6, size=7.5) for name in table.columns], **small
+        x, [wrapped(tool.domains[name], 0.65, size=7.5) for name in table.columns], **small
     )
     axes.set(xlim=(-0.5, x[-1] + 0.5), ylim=(len(table) - 0.4, -0.7))
     axes.tick_params(length=0, labeltop=True, labelbottom=False)

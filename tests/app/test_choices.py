@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import CASES, CELLS, load
+from support import CASES, CELLS, SHEETS, load
 
 import statsmodels_dta as dta
 from statsmodels_dta.app import advice, controls, jobs, recipe
@@ -165,8 +165,18 @@ def test_the_template_and_the_examples_are_read_without_doubt():
         assert answer(with_example(Choices(), name)).check.doubts == []
 
 
+@pytest.mark.parametrize("name", ["excluded_rows", "mixed_thresholds", "two_stacked_tables"])
+def test_every_button_settles_its_doubt(name):
+    choices = chosen([Upload("a.csv", (SHEETS / f"{name}.csv").read_bytes())], place="confirm")
+    for doubt in answer(choices).check.doubts:
+        assert len(buttons := advice.offers(doubt)) >= 2
+        for button in buttons:
+            assert doubt not in answer(button.change(choices, YES)).check.doubts, button.label
+
+
 def test_no_advice_asks_for_typing():
-    for path in sorted([*CASES.iterdir(), *(CASES.parent / "inputs").iterdir()]):
+    folders = [CASES, SHEETS, CASES.parent / "inputs"]
+    for path in sorted(path for own in folders for path in own.iterdir()):
         found = Desk().answer(Request(chosen([Upload(path.name, path.read_bytes())]).at("confirm")))
         messages = [*found.check.doubts, *found.check.notes] if found.check else []
         text = " ".join(map(advice.in_words, [found.error, *messages]))
