@@ -116,7 +116,8 @@ def threshold_range(values: Array) -> str:
     cells = [as_text(cell) for cell in values[~blanks(values)].tolist()]
     numbers = [as_cutoffs(np.array([cell], object)) for cell in cells]
     read = {own[0]: cell for own, cell in zip(numbers, cells, strict=True) if own is not None}
+    words = {cell.casefold(): cell for own, cell in zip(numbers, cells, strict=True) if own is None}
     if len(read) > 1:
-        return f"{read[min(read)]} to {read[max(read)]}"
-    distinct = list(dict.fromkeys(cell.casefold() for cell in cells))
-    return listing(distinct, 3) if len(distinct) > 1 and not read else ""
+        others = f", and {listing(words.values(), 2)}" if words else ""
+        return f"{read[min(read)]} to {read[max(read)]}{others}"
+    return listing(words.values(), 3) if len(words) > 1 and not read else ""

@@ -94,6 +94,8 @@ def role_of(header: object) -> str | None:
         return role
     if re.match(r"(threshold|cut\W?(off|point))s?\s*[(\[,]", text):  # with its unit
         return "threshold"
+    if foreign_role("".join(words_of(re.split(r"[(\[（]", text)[0]))) == "threshold":
+        return "threshold"
     if words[:1] == ["no"] and words[1:2] != ["of"] and not text.startswith("no."):
         return None  # "no cases" may be a negation or a number
     core = [word for word in words if word not in _FILLER]
@@ -103,8 +105,8 @@ def role_of(header: object) -> str | None:
     if role is None and len(core) > 1:
         # An abbreviation beside the words, as in "True positives (TP)".
         for short, long in ((core[-1], core[:-1]), (core[0], core[1:])):
-            if short in CELLS and _lookup(long) == short:
-                return short
+            if (cell := _lookup([short])) in CELLS and _lookup(long) == cell:
+                return cell
     return role if role in CELLS + TOTALS[:2] else None
 
 

@@ -108,10 +108,29 @@ def _differing(table: Table, name: Hashable, values: Array, match: _Match) -> Ac
     return table.account.doubting(Gravity.WRONG_ROWS, sentences([finding, swapped, remedy]))
 
 
+def _against_a_rate(table: Table, name: Hashable) -> list[str]:
+    """A doubt, if a column that is headed as a rate contradicts most of the cells."""
+    values, role = _numbers(table.frame[name]), role_of(name)
+    if role not in RATES or np.isfinite(values).sum() < _FEWEST:
+        return []
+    own = [match for match in _matches(values, table.cells) if match.meaning == f"the {role}"]
+    if not own or own[0].differs.sum() <= own[0].agrees.sum():
+        return []
+    other = _best_match(values, table.cells)
+    equals = "" if other is None else f", and equals {other.meaning}"
+    finding = f"Column {name!r} contradicts the cells in most rows{equals}. The cells were used."
+    remedy = Remedy(
+        "If their headers are exchanged, give their roles with ", Option("columns"), "."
+    )
+    return [sentences([finding, remedy, "Otherwise correct or remove that column."])]
+
+
 def check_arithmetic(table: Table, options: Options) -> Table:
     """A column that mostly equals a sum or a rate of the cells is a check on them."""
     taken = [own.column for own in table.account.columns]
     for name, column in table.frame.items():
+        doubts = _against_a_rate(table, name)
+        table = replace(table, account=table.account.doubting(Gravity.WRONG_ROWS, *doubts))
         if str(name) in taken or role_of(name) in (*CELLS, "study", "year"):
             continue
         if role_of(name) in TOTALS + RATES and HEADERS in table.frame.attrs:  # by the reader

@@ -52,7 +52,8 @@ def _marked(name: Hashable, column: pd.Series) -> Array:
     words = [word for word in words_of(name) if not _BESIDE.fullmatch(word)]
     if len(words) == 1 and _KEEPS.fullmatch(words[0]) and (yes | no | blank).mean() > 0.8:
         return ~yes if no.any() or yes.any() else said
-    is_count = column.dtype.kind in "iuf" and not (yes | no | blank).all()
+    says_number = "n" in words_of(name) and "y" not in words_of(name)
+    is_count = column.dtype.kind in "iuf" and (says_number or not (yes | no | blank).all())
     if len(words) == 1 and _DROPS.fullmatch(words[0]) and not is_count:
         return ~no & ~blank
     # "Excluded" in most rows of "Patients with HIV" describes the studies, and marks none.
@@ -61,12 +62,16 @@ def _marked(name: Hashable, column: pd.Series) -> Array:
     return said if is_about_rows or is_plain else np.zeros(len(cells), bool)
 
 
+def _can_be_listed(values: list[str]) -> bool:
+    return len(values) <= 3 and not any("," in value for value in values)
+
+
 def _filter(name: Hashable, column: pd.Series, marked: Array) -> Option:
     kept, lost = (
         list(dict.fromkeys("" if is_blank(cell) else as_text(cell) for cell in column[rows]))
         for rows in (~marked, marked)
     )
-    if len(kept) <= 3 and not any("," in value for value in kept):
+    if _can_be_listed(kept) and (any(kept) or not _can_be_listed(lost)):
         return Option("where", f"{name}={','.join(kept)}")
     return Option("where", f"{name}!={','.join(lost)}")
 

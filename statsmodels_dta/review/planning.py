@@ -40,6 +40,7 @@ from .scales import OWN_BEST, gives_own_thresholds, read_scales
 
 #: Options that bear on no result, or whose work is done once the plan has its table.
 UNRECORDED = ("data", "quadas", "quadas_sheet", "study", "title", "progress")
+_WHY_CARRIED = {"reference": AS_YOU_SAID, "groups": "it tells a study's rows apart"}
 
 
 def _plain(column: pd.Series) -> Array | pd.Categorical:
@@ -74,7 +75,8 @@ def _reference(frame: pd.DataFrame, given: Reference) -> Reference:
 def _carried(table: Table, reference: Reference) -> dict[Hashable, str]:
     """Further columns that the fits or the manuscript read, each with its use."""
     frame = table.frame
-    found = dict.fromkeys(as_list(table.threshold) or threshold_columns(frame), "threshold")
+    found = dict.fromkeys([*table.telling, *parting_columns(frame, table.labels)], "groups")
+    found |= dict.fromkeys(as_list(table.threshold) or threshold_columns(frame), "threshold")
     if reference is not None and reference is not True:
         found |= {value: "reference" for value in reference if isinstance(value, str)}
     if (design := find_column(frame.columns, "design")) is not None:
@@ -88,8 +90,7 @@ def _with_carried(table: Table, options: Options) -> Table:
     account = table.account
     for name, use in _carried(table, _reference(table.frame, options.reference)).items():
         if name not in (*table.used, *table.described):
-            why = AS_YOU_SAID if use == "reference" else "by its header"
-            account = account.using(name, use, why)
+            account = account.using(name, use, _WHY_CARRIED.get(use, "by its header"))
     return replace(table, account=account)
 
 
@@ -113,8 +114,8 @@ def _plan(table: Table, options: Options) -> Plan:
     test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
     priors, reference = _priors(options), _reference(table.frame, options.reference)
     domains = [domain for domain in DOMAINS if domain in table.judged.values]
-    carried = [*_carried(table, reference), *parting_columns(table.frame, table.labels)]
-    saved = _with_columns(table, [*table.used, *table.telling, *carried, *domains])
+    carried = _carried(table, reference)
+    saved = _with_columns(table, [*table.used, *carried, *domains])
     if table.judged.tool is not QUADAS_2:
         saved[TOOL] = table.judged.tool.name
     for name in table.unusable.columns:

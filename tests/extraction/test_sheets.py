@@ -212,6 +212,7 @@ def test_files_that_are_clean(name):
     ["Étude;Vrais positifs;Faux positifs;Faux négatifs;Vrais négatifs", "Studie;RP;FP;FN;RN",
      "Studie;Richtig positiv;Falsch positiv;Falsch negativ;Richtig negativ", "Estudio;VP;FP;FN;VN",
      "Studio;Veri positivi;Falsi positivi;Falsi negativi;Veri negativi",
+     "Autor;Verdaderos positivos (VP);Falsos positivos (FP);FN;Verdaderos negativos (n)",
      "研究;真阳性;假阳性;假阴性;真阴性"],
 )  # fmt: skip
 def test_headers_in_other_languages(header):
@@ -257,3 +258,13 @@ def test_no_advice_to_take_a_rate_or_a_year_for_a_threshold_or_a_test():
     data["Spe"] = (data.tn / (data.fp + data.tn)).round(3)
     data["PubYear"] = 2000 + data.groupby("study").cumcount()
     assert not re.search("='(Spe|PubYear)'", " ".join(dta.check_table(data).doubts))
+
+
+def test_a_rate_that_contradicts_most_rows_is_a_doubt():
+    data = tidy().assign(Sensitivity=lambda d: (d.TP / (d.TP + d.FP)).round(2))
+    (doubt,) = dta.check_table(data).doubts
+    assert "equals the positive predictive value" in doubt
+
+
+def test_a_count_of_excluded_patients_marks_no_rows():
+    assert not dta.check_table(tidy().assign(**{"Excluded (n)": [0] * 6 + [1] * 2})).doubts
