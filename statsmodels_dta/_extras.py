@@ -7,7 +7,7 @@ _EXTRA_OF = {
     "threadpoolctl": "report",
     "matplotlib": "plot",
     "openpyxl": "excel",
-    **dict.fromkeys(["jinja2", "docx", "xlrd", "pyreadstat", "rdata"], "report"),
+    **dict.fromkeys(["jinja2", "docx", "filelock", "xlrd", "pyreadstat", "rdata"], "report"),
     "arviz": "arviz",
     "joblib": "parallel",
 }

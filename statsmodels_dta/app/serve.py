@@ -4,11 +4,10 @@ import os
 import secrets
 import signal
 import socket
+import subprocess
 import sys
 import tempfile
-import threading
-import webbrowser
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -50,6 +49,12 @@ def _own_temporary_folder() -> Iterator[None]:
             del os.environ["TMPDIR"]
 
 
+def _open_browser(address: str, environment: Mapping[str, str]) -> None:
+    """It outlives the app, so it must not inherit the app's temporary folder."""
+    code = "import sys, webbrowser; webbrowser.open(sys.argv[1])"
+    subprocess.Popen([sys.executable, "-I", "-c", code, address], env=environment)
+
+
 def _first_choices(paths: Sequence[str]) -> Choices:
     files = tuple(Upload(Path(path).name, read_bytes(path)) for path in paths)
     return with_source(Choices(), Source(files)) if files else Choices()
@@ -62,6 +67,7 @@ def serve(paths: Sequence[str], port: int, opens_browser: bool) -> None:
     for name in ("SIGTERM", "SIGHUP"):  # they must pass through the clearing up, as Ctrl+C does
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.default_int_handler)
+    environment = dict(os.environ)
     with listener, _own_temporary_folder(), suppress(KeyboardInterrupt):
         transfers, workers = Transfers(), Workers()
         try:
@@ -83,7 +89,7 @@ def serve(paths: Sequence[str], port: int, opens_browser: bool) -> None:
             address = f"http://{host}/{token}/"
             print(f"Open {address}\nKeep this window open. Ctrl+C stops the app.", flush=True)
             if opens_browser:
-                threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+                _open_browser(address, environment)
             uvicorn.Server(settings).run([listener])
         finally:
             workers.stop()

@@ -69,8 +69,21 @@ class Tab:
     def choose(self, choices: Choices) -> None:
         if choices.source != self.choices.source:
             self.latest, self.latest_place = Answer(), ""
-        self.choices, self.problem, self.is_cancelled = choices, "", False
+        self.problem, self.is_cancelled = self._renew_downloads(choices), False
+        self.choices = choices
         self._carry_on()
+
+    def _renew_downloads(self, choices: Choices) -> str:
+        """A manuscript follows the choices. Says which downloads could not."""
+        waiting, lost, self._downloads = self._downloads, [], []
+        for request in waiting:
+            present = choices.at(request.choices.place)
+            is_same_table = present.source == request.choices.source
+            if present == request.choices or (is_same_table and present.place == "take"):
+                self._downloads.append(Request(present, request.file))
+            else:
+                lost.append(request.file)
+        return f"The review changed, so {', '.join(lost)} was not downloaded." if lost else ""
 
     def use(self, control: Control, sent: str) -> None:
         if control.file == TEMPLATE:
@@ -142,11 +155,11 @@ class Tab:
         answer = await self._worker.ask(request, goes_on)
         if request in self._downloads:
             self._downloads.remove(request)
-        if answer is not None and request.file:
-            self.problem = answer.error
-            if not answer.error:
+            if answer is not None and answer.error:
+                self.problem = answer.error
+            elif answer is not None:
                 self._deliver(Upload(request.file, answer.file))
-        elif answer is not None:
+        elif answer is not None and not request.file:
             self._answers[request.choices] = answer
             self._answers = dict(list(self._answers.items())[-_MOST_ANSWERS:])
         self._task, self.status = None, ""

@@ -4,8 +4,9 @@ import errno
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._typing import File, FilePath
@@ -19,6 +20,36 @@ _FORMATS = {
         "rds", "rda",
     ]},
 }  # fmt: skip
+#: Seconds to wait before each further try at a rename.
+_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
+
+
+def rename(source: Path, target: Path) -> None:
+    """Windows refuses while a virus scanner or a search index holds a file, so this tries again."""
+    for pause in _PAUSES:
+        try:
+            return os.replace(source, target)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(source, target)
+
+
+def write_new(path: Path, content: bytes) -> None:
+    """It is on the disk when this returns."""
+    with path.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def beside(path: Path, suffix: str = "") -> Path:
+    """A free name for finished work that could not be put in its place."""
+    return path.with_name(f"{path.name.removesuffix(suffix)}-new-{secrets.token_hex(3)}{suffix}")
+
+
+def with_rescue(error: PermissionError, kept: Path) -> PermissionError:
+    reason = f"{error.strerror}. What was written is kept in {str(kept)!r}"
+    return PermissionError(error.errno, reason, error.filename)
 
 
 @contextmanager
@@ -75,14 +106,18 @@ def write_whole(target: File, content: bytes) -> None:
     temporary = path.with_name(f".{secrets.token_hex(6)}.part")
     try:
         with named(target):
-            with temporary.open("xb") as file:
-                file.write(content)
-                os.fsync(file.fileno())
+            write_new(temporary, content)
             if path.exists():
                 shutil.copymode(path, temporary)
-            os.replace(temporary, path)
+            rename(temporary, path)
+    except PermissionError as error:
+        if not temporary.exists():
+            raise
+        write_new(kept := beside(path, path.suffix), content)
+        raise with_rescue(error, kept) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(PermissionError):
+            temporary.unlink(missing_ok=True)
 
 
 def format_of(target: File | None) -> str | None:

@@ -3,6 +3,7 @@
 New files are written to ``new`` in a hidden stage. The old ones then move to its ``old``, and the
 new ones take their places, with the manifest last. So while the stage still has a manifest, the
 swap is unfinished, and can be undone from what the stage holds, by this run or the next.
+A run holds the folder's lock meanwhile, so any stage that it finds is that of a run that died.
 """
 
 import hashlib
@@ -11,16 +12,20 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+import tempfile
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .._extras import require
 from .._typing import FilePath
 from ..errors import listing
-from .files import check_writable, named, write_whole
+from .files import beside, check_writable, named, rename, with_rescue, write_new
 
 #: Lists each file that was written, with its checksum, so that a later run knows its own.
 MANIFEST = ".statsmodels-dta.json"
+#: Seconds to wait for another run that is writing the same folder.
+_PATIENCE = 120
 
 
 def _checksum(content: bytes) -> str:
@@ -63,14 +68,14 @@ def _own_files(folder: Path) -> list[str]:
 
 def is_edited(target: FilePath, name: str) -> bool:
     """Whether a folder has a file of this name that is not as an earlier run wrote it."""
-    folder = _opened(target)
-    listed = {own: checksum for own, checksum in (_listed(folder) or {}).items() if own == name}
-    return os.path.lexists(folder / name) and not _unchanged(folder, listed)
+    with _opened(target) as folder:
+        listed = {own: checksum for own, checksum in (_listed(folder) or {}).items() if own == name}
+        return os.path.lexists(folder / name) and not _unchanged(folder, listed)
 
 
 def _move(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    os.replace(source, target)
+    rename(source, target)
 
 
 def _clear(folder: Path, stage: Path) -> None:
@@ -124,47 +129,56 @@ def _refuse_others(target: FilePath, folder: Path, names: Collection[str]) -> No
         check_writable(folder / name)
 
 
-def _opened(target: FilePath) -> Path:
+@contextmanager
+def _opened(target: FilePath) -> Iterator[Path]:
+    """The folder, locked. The system frees the lock of a run that is killed."""
     folder = Path(target).expanduser().resolve()
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{str(target)!r} is a file. Name a folder, new or existing.")
-    _restore(folder)
-    return folder
+    # Each user has locks of their own, since they could not open another's.
+    identity = os.fsencode(os.path.normcase(f"{os.path.expanduser('~')} {folder}"))
+    path = Path(tempfile.gettempdir(), f"statsmodels-dta-{_checksum(identity)[:24]}.lock")
+    lock = require("filelock").FileLock(path)
+    try:
+        lock.acquire(_PATIENCE)
+    except TimeoutError:
+        raise TimeoutError(f"Another run is still writing {str(target)!r}. Try again.") from None
+    try:
+        _restore(folder)
+        yield folder
+    finally:
+        lock.release()
 
 
 def check_folder(target: FilePath, names: Collection[str], spared: Collection[str] = ()) -> None:
     """Before any work, refuse a folder where these names or an earlier run's cannot be written."""
-    folder = _opened(target)
-    earlier = [name for name in _listed(folder) or () if _is_plain(folder, name)]
-    _refuse_others(target, folder, [name for name in (*names, *earlier) if name not in spared])
+    with _opened(target) as folder:
+        earlier = [name for name in _listed(folder) or () if _is_plain(folder, name)]
+        _refuse_others(target, folder, [name for name in (*names, *earlier) if name not in spared])
 
 
-def _stage(stage: Path, files: Mapping[str, bytes]) -> None:
-    (stage / "new").mkdir(parents=True)
+def _fill(folder: Path, files: Mapping[str, bytes]) -> None:
+    """A new folder. If it is removed meanwhile, this fails."""
+    folder.mkdir(parents=True)
+    for parent in {(folder / name).parent for name in files}:
+        parent.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
-        (path := stage / "new" / name).parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        write_new(folder / name, content)
     listed = {"files": {name: _checksum(content) for name, content in files.items()}}
-    write_whole(stage / "new" / MANIFEST, json.dumps(listed, indent=1).encode())
+    write_new(folder / MANIFEST, json.dumps(listed, indent=1).encode())
 
 
-def write_folder(
-    target: FilePath, files: Mapping[str, bytes], spared: Collection[str] = ()
-) -> Path:
-    """``files`` holds the contents by relative name.
-
-    Other files in the folder are left alone, and so are any of an earlier run that are ``spared``.
-    """
-    folder = _opened(target)
-    _refuse_others(target, folder, files)
+def _swap(
+    target: FilePath, folder: Path, files: Mapping[str, bytes], spared: Collection[str]
+) -> None:
     is_new = not folder.exists()
     stage = _outer_stage(folder) if is_new else folder / f".{secrets.token_hex(6)}.part"
     try:
         with named(target):
-            _stage(stage, files)
+            _fill(stage / "new", files)
             if is_new:
                 _move(stage / "new", folder)
-                return folder
+                return
         for name in (own for own in _own_files(folder) if own not in spared):
             with named(folder / name):
                 _move(folder / name, stage / "old" / name)
@@ -174,4 +188,23 @@ def write_folder(
     finally:
         with suppress(OSError):  # the next run will try again
             _clear(folder, stage)
+
+
+def write_folder(
+    target: FilePath, files: Mapping[str, bytes], spared: Collection[str] = ()
+) -> Path:
+    """``files`` holds the contents by relative name.
+
+    Other files in the folder are left alone, and so are any of an earlier run that are ``spared``.
+    """
+    with _opened(target) as folder:
+        try:
+            _refuse_others(target, folder, files)
+            _swap(target, folder, files, spared)
+        except PermissionError as error:
+            try:
+                _fill(kept := beside(folder), files)
+            except OSError:
+                raise error from None
+            raise with_rescue(error, kept) from error
     return folder

@@ -3,12 +3,15 @@
 import itertools
 import os
 import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from statsmodels_dta.cli import loading, main
-from statsmodels_dta.system import folders
+from statsmodels_dta.system import files, folders
 
 OLD = {"report.docx": b"old", "same.txt": b"same", "tables/gone.csv": b"old"}
 NEW = {"report.docx": b"new", "same.txt": b"same", "figures/added.png": b"new"}
@@ -33,7 +36,7 @@ def at_each_step(monkeypatch, act):
 
     for name in ("replace", "unlink", "rmdir"):
         monkeypatch.setattr(os, name, watched(getattr(os, name)))
-    monkeypatch.setattr(Path, "write_bytes", watched(Path.write_bytes))
+    monkeypatch.setattr(folders, "write_new", watched(files.write_new))
 
 
 def interrupted(monkeypatch, target, steps):
@@ -93,19 +96,68 @@ def test_a_kill_at_every_step(tmp_path, monkeypatch, before):
         assert NEW.items() <= contents(folders.write_folder(root / "out", NEW)).items()
 
 
-def test_a_locked_file_is_named(tmp_path, monkeypatch):
-    folders.write_folder(tmp_path, OLD)
+def refusing(monkeypatch, is_refused):
     replace = os.replace
 
-    def locked(source, target):
-        if Path(source) == tmp_path / "report.docx":
+    def held(source, target):
+        if is_refused(Path(source)):
             raise PermissionError(13, "The file is in use")
         replace(source, target)
 
-    monkeypatch.setattr(os, "replace", locked)
-    with pytest.raises(PermissionError, match="open in Word.*report.docx"):
-        folders.write_folder(tmp_path, NEW)
-    assert contents(tmp_path) == OLD
+    monkeypatch.setattr(os, "replace", held)
+    monkeypatch.setattr(files.time, "sleep", lambda seconds: None)
+
+
+def test_a_locked_file_is_named_and_the_work_is_kept(tmp_path, monkeypatch):
+    folder = folders.write_folder(tmp_path / "out", OLD)
+    refusing(monkeypatch, lambda source: source == folder / "report.docx")
+    with pytest.raises(PermissionError, match="open in Word.*out-new-.*report.docx"):
+        folders.write_folder(folder, NEW)
+    (kept,) = tmp_path.glob("out-new-*")
+    assert (contents(folder), contents(kept)) == (OLD, NEW)
+
+
+def test_a_file_that_cannot_be_put_in_place_is_kept(tmp_path, monkeypatch):
+    refusing(monkeypatch, lambda source: True)
+    with pytest.raises(PermissionError, match="kept in"):
+        files.write_whole(tmp_path / "report.docx", b"new")
+    assert [(path.suffix, path.read_bytes()) for path in tmp_path.iterdir()] == [(".docx", b"new")]
+
+
+def test_a_brief_refusal_is_waited_out(tmp_path, monkeypatch):
+    refusals = itertools.cycle([True, True, False])
+    refusing(monkeypatch, lambda source: next(refusals))
+    for wanted in (OLD, NEW):
+        assert contents(folders.write_folder(tmp_path / "out", wanted)) == wanted
+
+
+def test_a_file_is_whole_before_it_is_synced(tmp_path, monkeypatch):
+    sizes = []
+    monkeypatch.setattr(os, "fsync", lambda number: sizes.append(os.fstat(number).st_size))
+    files.write_whole(tmp_path / "a.txt", b"four")
+    assert sizes == [4]
+
+
+def test_runs_on_one_folder_take_turns(tmp_path):
+    runs = [{f"tables/{i}.csv": bytes([65 + run]) for i in range(30)} for run in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda own: folders.write_folder(tmp_path / "out", own), runs))
+    assert contents(tmp_path / "out") in runs
+
+
+def test_the_lock_of_a_killed_run_blocks_nothing(tmp_path, monkeypatch):
+    code = (
+        "import sys; from statsmodels_dta.system.folders import _opened\n"
+        "with _opened(sys.argv[1]): print(flush=True); input()"
+    )
+    monkeypatch.setattr(folders, "_PATIENCE", 0)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, tmp_path], **pipes) as other:
+        other.stdout.readline()
+        with pytest.raises(TimeoutError, match="Another run"):
+            folders.write_folder(tmp_path, NEW)
+        other.kill()
+    assert contents(folders.write_folder(tmp_path, NEW)) == NEW
 
 
 def test_the_destination_is_checked_first(tmp_path, monkeypatch, capsys):
