@@ -24,13 +24,19 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Choices:
-    """``place`` is the step or view on show. The ``settings`` run from the oldest."""
+    """``place`` is the step or view on show. The ``settings`` run from the oldest.
+
+    When another table is opened, the choices so far become the ``earlier`` ones, until their owner
+    says what it is. Those that rested on the old table are then ``held``. Neither has any effect.
+    """
 
     source: Source = Source()
     judgements: Upload | None = None
     settings: tuple[Setting, ...] = ()
     place: str = "open"
     is_confirmed: bool = False
+    earlier: "Choices | None" = None
+    held: tuple[Setting, ...] = ()
 
     def get(self, name: str, about: str = "") -> str:
         return dict(self.settings).get(Key(name, about), "")
@@ -48,6 +54,11 @@ class Choices:
         """A blank value gives the choice back to the program."""
         kept = tuple(setting for setting in self.settings if setting.key != key)
         return replace(self, settings=(*kept, Setting(key, value)) if value else kept)
+
+    def can_show(self, place: str, views: Collection[str]) -> bool:
+        if place == "take" or place in views:
+            return self.is_confirmed
+        return place == "open" or (place == "confirm" and bool(self.source.files))
 
     def at(self, place: str) -> "Choices":
         return replace(self, place=place)

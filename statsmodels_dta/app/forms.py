@@ -29,6 +29,7 @@ _ENCODINGS = {
     "mac_roman": "Older Mac",
 }
 _SEPARATORS = {"": "Detect", ",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
+_ENDS = "In a range, 0 and 100 are taken as 0.1 and 99.9."
 _ORDINALS = ("Second", "Third")
 _SERIOUS = ["not serious", "serious", "very serious", "extremely serious"]
 _JUDGEMENTS = dict.fromkeys(DOMAINS, _SERIOUS)
@@ -86,12 +87,13 @@ def nothing(known: Known) -> list[Group]:
 
 def chosen_test(known: Known) -> str:
     test = known.choices.get("shown_test")
-    return test if test in known.table.tests else known.table.tests[0]
+    return test if test in known.table.tests else known.table.most_studied
 
 
 def _test_menu(known: Known) -> list[Control]:
     tests = known.table.tests
-    return [menu("Test", "shown_test", as_options(tests))] if len(tests) > 1 else []
+    control = replace(menu("Test", "shown_test", as_options(tests)), usual=chosen_test(known))
+    return [control] if len(tests) > 1 else []
 
 
 def outcomes(known: Known) -> list[Group]:
@@ -197,6 +199,8 @@ def reference(known: Known) -> list[Group]:
     if known.choices.get("reference") == "range":
         controls += _ranges("reference_")
     hint = "This adds a sensitivity analysis. The main results stay as they are."
+    if known.choices.get("reference") == "range":
+        hint += f" {_ENDS}"
     return [Group("Reference standard", controls, hint)]
 
 
@@ -213,7 +217,7 @@ def priors(known: Known) -> list[Group]:
         hint = (
             "Give ranges of which you were 95% sure before these studies. Blank is a weak prior, "
         )
-        hint += "in which tau is below 3."
+        hint += f"in which tau is below 3. {_ENDS}"
         groups.append(Group("Priors", [*_ranges(""), tau], hint))
     return groups
 

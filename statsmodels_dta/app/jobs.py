@@ -166,6 +166,7 @@ class Desk:
         answer.table = answer.table._replace(
             columns=read_columns(frame, in_file, choices, check),
             tests=list(check.tests),
+            most_studied=max(check.tests, key=check.tests.__getitem__),
             studies=list(check.rows["study"][check.rows["used"]].unique()),
             characteristics=check.characteristics,
             is_judged=check.quadas_tool is not None,

@@ -33,6 +33,7 @@ class Overview(NamedTuple):
     studies: Sequence[str] = ()
     characteristics: Sequence[str] = ()
     is_judged: bool = False
+    most_studied: str = ""
 
     def having(self, *wanted: str) -> list[str]:
         return [column.header for column in self.columns if column.role in wanted]
@@ -77,7 +78,7 @@ def read_columns(
     for name in map(str, data.columns):
         if name in ("study", *CELLS):
             header = data.attrs[HEADERS][name]
-            is_own = header in in_file and header not in data.columns.drop(name)
+            is_own = header in in_file and header not in data.columns.drop(["study", *CELLS])
             is_own &= name == "study" or list(data.attrs[HEADERS].values()).count(header) == 1
             options = _options(choices, True)[1:] if is_own else []
             columns.append(Column(header or "Row number", name, options))

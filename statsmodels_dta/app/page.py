@@ -11,12 +11,14 @@ from shiny import App, Inputs, Outputs, Session, reactive, render
 
 from ..extraction.formats.grid import MAX_BYTES
 from ..extraction.source import Source, Upload
+from .another_table import with_source
 from .choices import Choices
 from .controls import Control
 from .recipe import shown_name
 from .screens import Screens
-from .tab import Tab, with_source
+from .tab import Tab
 from .transfers import TOO_LARGE, Transfers
+from .views import VIEWS
 from .worker import Workers
 
 _PARTS = ("steps", "views", "title", "actions", "form", "result", "words")
@@ -141,7 +143,8 @@ class _Visit:
             "title": TagList(screens.title()),
             "actions": TagList(screens.actions()),
         }
-        state = (tab.choices.place, answer, tab.problem, tab.is_cancelled, tab.choices.judgements)
+        shown = tab.choices.place, tab.choices.judgements, tab.choices.earlier, tab.choices.held
+        state = (shown, answer, tab.problem, tab.is_cancelled)
         if self._is_new("result", state):
             parts |= {"result": TagList(screens.result(answer))}
             parts |= {"words": TagList(screens.words(answer))}
@@ -180,7 +183,10 @@ class _Visit:
             return
         self._heard, kind, *rest = words
         if kind == "start":
+            self.tab.closed = self.page.closed
             self.tab.choose(self.page.kept.get("".join(rest), self.page.first))
+        elif kind == "back" and self.tab.choices.can_show(place := "".join(rest), VIEWS):
+            self.tab.choose(self.tab.choices.at(place))
         elif kind == "control" and len(rest) == 2 and rest[0] in self.offered:
             self.tab.use(self.offered[rest[0]], rest[1])
         elif kind in ("studies", "judgements"):
@@ -194,11 +200,15 @@ class _Visit:
 
 
 class Page:
-    """``kept`` has recent tabs' choices, so that one that is reloaded can go on."""
+    """``kept`` has recent tabs' choices, so that one that is reloaded can go on.
+
+    Those of the last to be ``closed`` are offered to a new tab.
+    """
 
     def __init__(self, first: Choices, workers: Workers, transfers: Transfers) -> None:
         self.first, self.workers, self.transfers = first, workers, transfers
         self.kept: dict[str, Choices] = {}
+        self.closed: Choices | None = None
         static = {"/static": Path(__file__).with_name("static")}
         self.app = App(_frame(), self._serve, static_assets=static)
 
@@ -206,9 +216,14 @@ class Page:
         self.kept.pop(name, None)
         self.kept = dict([*self.kept.items(), (name, choices)][-_MOST_KEPT:])
 
+    def _close(self, tab: Tab) -> None:
+        tab.close()
+        if tab.choices.settings:
+            self.closed = tab.choices
+
     def _serve(self, inputs: Inputs, outputs: Outputs, session: Session) -> None:
         visit = _Visit(self, session)
-        session.on_ended(visit.tab.close)
+        session.on_ended(lambda: self._close(visit.tab))
 
         def show(name: str) -> None:
             @outputs(id=name, suspend_when_hidden=False)

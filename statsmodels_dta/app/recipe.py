@@ -35,6 +35,7 @@ GRADED = (*DOMAINS, "certainty", "explanation")
 PREVALENCES, THRESHOLDS = ("prevalence", "prevalence_2", "prevalence_3"), ("at", "at_2")
 #: Keywords that change what is written, and no fit of the findings.
 _NOT_FITTED = (*NAMES, "characteristics", "prevalence", "grade", "without")
+_NEAR_ENDS = {Decimal(0): "0.1", Decimal(100): "99.9"}
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,8 @@ def _range(choices: Choices, name: str) -> tuple[float, ...]:
     ends = [choices.get(name, end) for end in ("from", "to")]
     if not all(ends):
         return ()
-    lower, upper = (_proportion(text, what) for text in ends)
+    # No prior reaches an end of the scale.
+    lower, upper = (_proportion(_NEAR_ENDS.get(_number(text), text), what) for text in ends)
     if lower >= upper:
         raise DataError(f"The {what} runs from {ends[0]}% to {ends[1]}%. Give the lower end first.")
     return lower, upper
@@ -156,7 +158,13 @@ def _range(choices: Choices, name: str) -> tuple[float, ...]:
 def _reference(choices: Choices) -> Keywords:
     kind, known = choices.get("reference"), [choices.get("known", name) for name in MEASURES]
     if kind == "known" and all(known):
-        return {"reference": [_proportion(text, "reference's accuracy", True) for text in known]}
+        accuracy = [_proportion(text, "reference's accuracy", True) for text in known]
+        if sum(accuracy) <= 1:
+            raise DataError(
+                f"A reference of {known[0]}% and {known[1]}% is no better than chance. Give "
+                "percentages, such as 90."
+            )
+        return {"reference": accuracy}
     return {"reference": kind == "estimated"}
 
 

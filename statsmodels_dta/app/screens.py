@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from htmltools import Tag, TagChild, TagList, tags
 
 from ..display import plural
 from ..extraction.check import TableCheck
 from ..manuscript.glossary import explanations
-from . import forms, roles
+from . import another_table, forms, roles
 from .advice import in_words, offers
-from .choices import Choices
+from .choices import Choices, Key
 from .controls import Control, Group, button, download, link, menu
 from .forms import Known
 from .jobs import ARCHIVE, SCRIPT, Answer
 from .overview import Column
 from .repeat import GRADE_FILE
-from .tab import EXAMPLES, Tab, with_example, with_source
+from .tab import EXAMPLES, Tab, with_example
 from .template import TEMPLATE
 from .views import VIEWS
 from .widgets import Widgets, bullets, scrolling
@@ -32,7 +33,7 @@ def _analyse(choices: Choices) -> Choices:
 
 
 def _afresh(choices: Choices) -> Choices:
-    return replace(choices, settings=(), judgements=None)
+    return replace(choices, settings=(), judgements=None, earlier=None, held=())
 
 
 def _without_judgements(choices: Choices) -> Choices:
@@ -45,13 +46,12 @@ class Screens:
         self.draw = Widgets(tab.choices, offered)
 
     def steps(self) -> Tag:
-        is_open = {"open": True, "confirm": bool(self.choices.source.files)}
         here = "findings" if self.place in VIEWS else self.place
         buttons = [
             self.draw.button(
                 link(f"{i}. {name}", place),
                 aria_current="step" if place == here else None,
-                disabled=None if is_open.get(place, self.choices.is_confirmed) else "",
+                disabled=None if self.choices.can_show(place, VIEWS) else "",
             )
             for i, (place, name) in enumerate(_STEPS.items(), 1)
         ]
@@ -88,7 +88,8 @@ class Screens:
             return [Group("Or try an example", [replace(examples, change=with_example)])]
         if self.place == "confirm":
             return forms.reading(known) if latest.table.sheets else []
-        if not latest.table.tests:
+        # These two keep their menus of columns, one of which may have caused an error.
+        if not latest.table.tests and self.place not in ("thresholds", "subgroups"):
             return []
         return forms.manuscript(known) if self.place == "take" else VIEWS[self.place].form(known)
 
@@ -97,7 +98,8 @@ class Screens:
         draw = self.draw
         if self.place == "confirm":
             buttons = [draw.button(button("Analyse", _analyse), "primary")]
-            buttons.append(draw.button(button("Clear my choices", _afresh)))
+            question = "Clear every choice, with any names and GRADE judgements?"
+            buttons.append(draw.button(button("Clear my choices", _afresh), data_asks=question))
         elif self.place == "take":
             buttons = [
                 draw.button(download("Manuscript (Word)", "report.docx"), "primary"),
@@ -134,7 +136,8 @@ class Screens:
             parts.append(self._message(answer.error, "error"))
         if self.place == "confirm":
             return TagList(*parts, *self._confirm(answer))
-        if answer.check is None or answer.check.doubts:
+        is_asked = self.choices.earlier is not None or self.choices.held
+        if answer.check is None or answer.check.doubts or is_asked:
             text = "There is a doubt about the table, so these results may be wrong."
             back = self.draw.button(link("See the table", "confirm"))
             parts.append(tags.div(tags.p(text) if answer.check else None, back, class_="doubt"))
@@ -145,6 +148,9 @@ class Screens:
 
     def _open(self) -> TagChild:
         parts: list[TagChild] = []
+        if (closed := self.tab.closed) is not None and not self.choices.source.files:
+            resume = button("Go on with it", lambda _: closed)
+            parts.append(self._question(f"A review of {closed.source.name} was closed.", resume))
         if (judgements := self.choices.judgements) is not None:
             remove = self.draw.button(button("Remove them", _without_judgements), "small")
             parts.append(tags.p(f"Judgements are read from {judgements.name}. ", remove))
@@ -170,40 +176,49 @@ class Screens:
         parts: list[TagChild] = []
         check, readable = answer.check, self.tab.readable
         if check is None and readable.files and readable != self.choices.source:
-            back = button(f"Go back to {readable.name}", lambda own: with_source(own, readable))
+            back = button(
+                f"Go back to {readable.name}", partial(another_table.with_source, source=readable)
+            )
             parts.append(tags.p(self.draw.button(back)))
+        parts += self._earlier_choices()
         if check is not None:
             parts += self._counts(check)
             parts += [self._message(doubt, "doubt") for doubt in check.doubts]
         if self.choices.judgements is not None:
             parts.append(tags.p(f"Judgements are read from {self.choices.judgements.name}."))
-        if kept := self._kept(answer):
-            parts.append(tags.p(f"Your earlier choices still apply: {kept}.", class_="doubt"))
         parts.append(self._table(answer))
         if check is not None and check.notes:
             parts += [tags.h3("What was changed or assumed")]
             parts += [self._message(note, "remark") for note in check.notes]
         return parts
 
-    def _kept(self, answer: Answer) -> str:
-        """Those that this step does not show, in case the new table is of another review."""
-        names = {key.name.partition(" ")[0] for key, _ in self.choices.settings}
-        kinds = {
-            "grade": "GRADE judgements",
-            "include": "studies left out",
-            "prevalence": "the prevalence",
-            "condition": "the condition's name",
-            "reference_standard": "the reference standard's name",
-            "index_test": "the test's name",
-            "title": "the title",
-            "reference": "an imperfect reference",
-            "model": "the kind of summary",
-            "at": "thresholds",
-            **dict.fromkeys(["estimation", "sensitivity", "specificity", "tau"], "priors"),
-        }
-        if self.choices.is_confirmed or answer.check is None:
-            return ""
-        return ", ".join(dict.fromkeys(words for name, words in kinds.items() if name in names))
+    def _question(self, text: str, *answers: Control) -> Tag:
+        buttons = tags.p(*map(self.draw.button, answers), class_="buttons")
+        return tags.div(tags.p(text), buttons, class_="doubt")
+
+    def _earlier_choices(self) -> list[Tag]:
+        if (earlier := self.choices.earlier) is not None:
+            text = (
+                f"Is this table a correction of {earlier.source.name}, or a new review? Until you "
+                "say, none of your earlier choices applies."
+            )
+            correction = button("A correction", another_table.as_correction)
+            return [
+                self._question(
+                    text, correction, button("A new review", another_table.as_new_review)
+                )
+            ]
+        questions = []
+        for setting in self.choices.held:
+            words = another_table.in_words(setting)
+            acts = {"It still holds": another_table.applying, "Drop it": another_table.dropping}
+            answers = [
+                replace(button(label, partial(act, setting=setting)), key=Key(label, words))
+                for label, act in acts.items()
+            ]
+            text = f"You chose this for the earlier table, and it does not apply now: {words}."
+            questions.append(self._question(text, *answers))
+        return questions
 
     def _role(self, column: Column) -> Tag:
         if not column.options:

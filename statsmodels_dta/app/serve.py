@@ -17,10 +17,10 @@ from starlette.routing import Mount, Route
 
 from ..extraction.formats.source import read_bytes
 from ..extraction.source import Source, Upload
+from .another_table import with_source
 from .choices import Choices
 from .guard import Guard
 from .page import Page
-from .tab import with_source
 from .transfers import Transfers
 from .worker import Workers
 

@@ -3,10 +3,10 @@
 import asyncio
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
 from .. import datasets
 from ..extraction.source import Source, Upload
+from .another_table import with_source
 from .choices import Choices
 from .controls import Control
 from .jobs import FITTING, Answer, Request
@@ -27,11 +27,6 @@ EXAMPLES = {
 }
 
 
-def with_source(choices: Choices, source: Source) -> Choices:
-    """Earlier choices are kept, since the new file is often the old one corrected."""
-    return replace(choices, source=source, place="confirm", is_confirmed=False)
-
-
 def with_example(choices: Choices, name: str) -> Choices:
     if not name:
         return choices
@@ -47,6 +42,8 @@ class Tab:
         The last answer on show, from which the controls are drawn while another is awaited.
     readable
         The last source that could be read.
+    closed
+        The choices of a tab that was closed before this one was opened.
     """
 
     def __init__(
@@ -58,6 +55,7 @@ class Tab:
         self._downloads: list[Request] = []
         self._task: asyncio.Task[None] | None = None
         self.choices, self.readable = Choices(), Source()
+        self.closed: Choices | None = None
         self.latest, self.latest_place = Answer(), ""
         self.status, self.problem, self.is_cancelled = "", "", False
 

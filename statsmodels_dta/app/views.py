@@ -66,6 +66,7 @@ def _findings(document: Document, scene: Scene) -> None:
     for finding in paper.main:
         document.say(" ".join([accuracy.accuracy_sentence(finding), *accuracy.cautions(finding)]))
     accuracy.say_others(document, paper)
+    figures.add_planes(document, draft, draft.main_tests, "roc")
     reasons = [f"{name}: {own.reason}" for name, own in draft.analyses.summaries.items()]
     _add_notes(document, [*reasons, *notes.on_main_fits(draft.analyses)])
 

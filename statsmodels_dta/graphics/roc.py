@@ -80,6 +80,11 @@ def _outlines(
     return found
 
 
+def _after_tests(group: list[Series], shades: list[str]) -> list[tuple[int, str]]:
+    """The shades' styles, which must not be those of the summaries."""
+    return list(enumerate(shades, len(group) if len(group) > 1 else 0))
+
+
 def _legend(
     group: list[Series],
     panels: bool,
@@ -113,7 +118,7 @@ def _legend(
             color=grey() if several or shades else style(0).colour,
         )
         entries.append((mark, _STUDIES[studies].format(level(alpha))))
-        for i, name in enumerate(shades):
+        for i, name in _after_tests(group, shades):
             entries.append(
                 (
                     key(marker=style(i).marker, markersize=4, color=style(i).colour, linestyle=""),
@@ -153,7 +158,7 @@ def _draw_all_studies(
             own = colours[id(series.fit)]
             parts = [
                 (np.intersect1d(rows, own.get(name, [])).astype(int), style(k))
-                for k, name in enumerate(shades)
+                for k, name in _after_tests(group, shades)
             ]
         for some, look in parts:
             marked = bool(shades) or (len(group) > 1 and not shared)

@@ -208,3 +208,41 @@ def test_every_screen_passes_axe_in_a_wide_and_a_narrow_window(user):
         user.click(title)
         check()
         assert "Words on this page" in user.text("main") or title == "4. Take away"
+
+
+def test_a_new_table_is_asked_about_and_so_is_clearing(user):
+    user.open(CASES / "assay_beside_marker.csv")
+    user.page.locator(".doubt button", has_text="names the tests").first.click()
+    user.wait()
+    user.click("Clear my choices")  # the question is dismissed
+    assert user.page.locator(".doubt").count() == 0
+    user.click("1. Open")
+    user.open(CASES / "three_tests.csv")
+    user.click("A correction")
+    assert "has the role “Name of the test”" in user.text(".doubt")
+    user.click("Drop it")
+    assert user.page.locator(".doubt").count() == 0
+
+
+def test_a_menu_that_caused_an_error_stays(user):
+    analyse(user, SIMULATED)
+    user.click("Thresholds")
+    user.choose("Column of thresholds", "setting")
+    assert "is not a number" in user.text("#result .error")
+    user.choose("Column of thresholds", "None")
+    assert user.page.locator("#result .error").count() == 0
+
+
+def test_back_stays_in_the_app_and_work_outlives_its_tab(user, new_user):
+    first = new_user()
+    analyse(first, FEVER)
+    first.click("4. Take away")
+    first.type("Title", "Fever in children")
+    first.page.go_back()
+    first.page.wait_for_selector("body[data-place=findings]")
+    first.page.close()
+    user.click("1. Open")  # by now the server has seen the other tab close
+    second = new_user()
+    second.click("Go on with it", "4. Take away")
+    assert second.field("Title").input_value() == "Fever in children"
+    second.page.close()

@@ -9,7 +9,7 @@ import pytest
 from support import CASES, CELLS, SHEETS, load
 
 import statsmodels_dta as dta
-from statsmodels_dta.app import advice, controls, jobs, recipe
+from statsmodels_dta.app import advice, another_table, controls, jobs, recipe
 from statsmodels_dta.app.choices import NO, YES, Choices, Key
 from statsmodels_dta.app.jobs import Desk, Request
 from statsmodels_dta.app.tab import EXAMPLES, with_example
@@ -194,3 +194,25 @@ def test_text_from_the_browser_is_only_text(tmp_path):
     menu = controls.menu("Model", "model", {"": "Point", "hsroc": "Curve"})
     assert menu.used(Choices(), code) == Choices()
     assert menu.used(Choices(), "1").get("model") == "hsroc"
+
+
+def test_choices_that_rested_on_a_table_are_asked_again():
+    swapped = FEVER.rename(columns={"fp": "fn", "fn": "fp"})
+    settings = [("role", "fp", "fn"), ("role", "fn", "fp"), ("one_test", YES), ("title", "Fever")]
+    first = chosen([csv(swapped)], *settings, place="confirm")
+    assert all(column.options for column in answer(first).table.columns)
+    second = another_table.with_source(first, Source((csv(FEVER),)))
+    assert second.settings == () and another_table.with_source(second, first.source) == first
+    corrected = another_table.as_correction(second)
+    assert corrected.get("title") == "Fever" and len(corrected.held) == 3
+    assert answer(corrected).check.diseased == (FEVER.tp + FEVER.fn).sum()
+    assert another_table.applying(corrected, corrected.held[-1]).get("one_test") == YES
+    assert another_table.as_new_review(second) == Choices(second.source, place="confirm")
+
+
+def test_boxes_in_percent_speak_in_percent_and_take_100():
+    known = [("known", name, "0.9") for name in ("sensitivity", "specificity")]
+    error = Desk().answer(Request(chosen([csv(FEVER)], ("reference", "known"), *known))).error
+    assert "percentages" in error and "proportion" not in error
+    ends = [("sensitivity", "from", "60"), ("sensitivity", "to", "100")]
+    assert "(0.6, 0.999)" in answer(chosen([csv(FEVER)], *ends)).repeat.script

@@ -1,7 +1,10 @@
 """Who may talk to the app, and what it leaves behind."""
 
 import http.client
+import os
 import socket
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -57,3 +60,15 @@ def test_bad_arguments(arguments, said, capsys):
 
     assert main(["app", "--no-browser", *arguments]) != 0
     assert said in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the stand-in browser is a shell script")
+def test_the_browser_does_not_inherit_the_temporary_folder(tmp_path):
+    (browser := tmp_path / "browser").write_text('#!/bin/sh\necho "$TMPDIR"\n')
+    browser.chmod(0o700)
+    command = [sys.executable, "-m", "statsmodels_dta", "app"]
+    environment = os.environ | {"BROWSER": str(browser), "TMPDIR": str(tmp_path)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as app:
+        lines = [app.stdout.readline().strip() for _ in range(3)]
+        app.terminate()
+    assert lines[2] == str(tmp_path)

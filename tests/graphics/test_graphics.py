@@ -266,3 +266,12 @@ def test_pdfs_embed_truetype_and_ink_follows_the_style(tmp_path):
     figure.savefig(tmp_path / "forest.pdf")
     content = (tmp_path / "forest.pdf").read_bytes()
     assert b"/FontFile2" in content and b"/Type3" not in content
+
+
+def test_tests_and_shades_share_no_style():
+    review = dta.Review(dta.datasets.load("simulated_review"), estimation="likelihood")
+    figure = dta.graphics.plot_sroc(review.fits, color_by="risk_of_bias")
+    (legend,) = figure.legends or [figure.axes[0].get_legend()]
+    keys = zip(legend.get_texts(), legend.legend_handles, strict=True)
+    own = [key for text, key in keys if "Test" in text.get_text() or "risk" in text.get_text()]
+    assert len({key.get_color() for key in own}) == len({key.get_marker() for key in own}) == 6

@@ -39,6 +39,7 @@ document.addEventListener("pointerdown", () => (isByKeyboard = false));
 
 document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
+  if (button?.dataset.asks && !window.confirm(button.dataset.asks)) return;
   if (button?.dataset.control) use(button, "");
   else if (button?.id === "cancel") send("cancel");
 });
@@ -140,7 +141,16 @@ $(document).on("shiny:disconnected", () => {
   byId("closed").hidden = false;
 });
 
+// Each step and view is an entry of the history, so that Back stays in the app.
+window.addEventListener("popstate", ({ state }) => state && send("back", state));
+
+function remember(place) {
+  if (history.state === null) history.replaceState(place, "");
+  else if (history.state !== place) history.pushState(place, "");
+}
+
 Shiny.addCustomMessageHandler("state", (state) => {
+  if (state.heard === String(sent)) remember(state.place);
   sessionStorage.setItem("tab", state.name);
   if (document.body.dataset.place !== state.place) window.scrollTo(0, 0);
   document.body.dataset.place = state.place;

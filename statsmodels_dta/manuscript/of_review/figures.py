@@ -125,7 +125,7 @@ def _in_main_text(draft: Draft) -> list[str]:
     return []
 
 
-def _add_planes(document: Document, draft: Draft, tests: list[str], name: str) -> None:
+def add_planes(document: Document, draft: Draft, tests: list[str], name: str) -> None:
     caption = "The studies and their summary curves in the ROC plane."
     if draft.analyses.approach.has_point:
         caption = (
@@ -153,7 +153,7 @@ def _add_summaries(document: Document, draft: Draft) -> None:
 
 def _add_other_planes(document: Document, draft: Draft) -> None:
     tests = [test for test in draft.analyses.reported if test not in draft.main_tests]
-    _add_planes(document.supplement, draft, tests, "roc of other tests")
+    add_planes(document.supplement, draft, tests, "roc of other tests")
 
 
 def _add_test(document: Document, draft: Draft, test: str, forests: list[str]) -> None:
@@ -175,7 +175,7 @@ def of_accuracy(draft: Draft) -> list[Section]:
         partial(_add_forest, draft=draft, test=test, is_first=not i)
         for i, test in enumerate(in_main)
     ]
-    found.append(partial(_add_planes, draft=draft, tests=draft.main_tests, name="roc"))
+    found.append(partial(add_planes, draft=draft, tests=draft.main_tests, name="roc"))
     if draft.analyses.approach.has_point:
         found.append(partial(_add_summaries, draft=draft))
     found.append(partial(_add_other_planes, draft=draft))
