@@ -3,11 +3,13 @@
 import pandas as pd
 
 from ... import graphics
+from ...cells.headers import CELLS
 from ...cells.quadas import TOOL, Tool
 from ...data.judgements import overall_risk
 from ...display import in_a_list, percent, plural
 from ...documents.document import Document, gap
 from ...documents.tables import TextTable
+from ...extraction.patients import group_sizes
 from ...extraction.people import at_least, study_sizes
 from .methods import aspects
 from .paper import Paper
@@ -76,19 +78,23 @@ def add_characteristics(document: Document, paper: Paper) -> None:
     totals = sizes.sum(axis=1)
     shares = (sizes["diseased"] / totals).where((sizes > 0).all(axis=1))
     described = paper.characteristics.reindex(sizes.index)
-    is_known = (paper.rows["tp"] + paper.rows["fn"]).notna().groupby(paper.rows["study"]).any()
+    reported = pd.DataFrame(
+        group_sizes(paper.rows[list(CELLS)].to_numpy(float)), columns=sizes.columns
+    )
+    is_known = reported.notna().groupby(paper.rows["study"].to_numpy()).any()
     rows = [
         [
             study,
             *(text or "not reported" for text in described.loc[study]),
             f"{at_least(paper.rows[paper.rows['study'] == study])}{totals[study]:,}",
-            f"{sizes['diseased'][study]:,}" if is_known[study] else "not reported",
+            f"{sizes['diseased'][study]:,}" if is_known["diseased"][study] else "not reported",
             percent(shares[study]) or "–",
         ]
         for study in sizes.index
     ]
     header = ["Study", *described.columns, "Participants", "With the condition", "Share with it"]
-    frame = sizes.assign(participants=totals, prevalence=shares).rename_axis("study").reset_index()
+    frame = sizes.astype("Int64").where(is_known).assign(participants=totals, prevalence=shares)
+    frame = frame.rename_axis("study").reset_index()
     for name, column in described.items():
         frame[f"{name} (as given)" if name in frame else name] = column.to_numpy()
     table = TextTable("Characteristics of the included studies", header, rows)
