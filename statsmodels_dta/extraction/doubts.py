@@ -17,6 +17,8 @@ from .patients import group_sizes, same_patients
 from .repeats import NESTED, Candidate, Rows, candidates
 from .table import CHECKED, Gravity, Table
 
+CONFIRM_LABELS = Remedy("If they are not, confirm the labels with ", Option("study", "study"), ".")
+
 
 def _remedies(candidate: Candidate, may_name_tests: bool) -> list[str]:
     column = candidate.column
@@ -93,8 +95,7 @@ def shared_patients(rows: Rows) -> str:
         f"({listing(doubtful['label'].unique(), 4)}), yet each was counted as a study. If they are "
         "of the same patients, give them one label."
     )
-    confirm = Remedy("If they are not, confirm the labels with ", Option("study", "study"), ".")
-    return sentences([finding, confirm])
+    return sentences([finding, CONFIRM_LABELS])
 
 
 def raise_doubts(table: Table, options: Options) -> Table:

@@ -17,6 +17,7 @@ from ..cells.spellings import level_key
 from ..errors import listing
 from ..messages import Option, Remedy, sentences
 from ..options import Options, as_list
+from .doubts import CONFIRM_LABELS
 from .patients import group_sizes, of_other_conditions
 from .repeats import codes_of, threshold_columns
 from .table import CHECKED, Gravity, Table, Taken
@@ -177,8 +178,7 @@ def _near_labels(table: Table, options: Options) -> Iterator[str]:
             f"({'; '.join(list(dict.fromkeys(pairs))[:4])}). If they are one study, spell them "
             "alike."
         )
-        confirm = Remedy("If they are not, confirm the labels with ", Option("study", "study"), ".")
-        yield sentences([finding, confirm])
+        yield sentences([finding, CONFIRM_LABELS])
 
 
 def doubt_pooling(table: Table, options: Options) -> Table:
