@@ -153,7 +153,7 @@ def rare_errors(count, specificity, tau, rng):
     )
     line = dta.Review(design.sample(rng)).summary_of_findings().iloc[0]
     lower, upper = line.specificity_lower, line.specificity_upper
-    return "pooled" in line.note, lower <= specificity <= upper, lower < 0.9
+    return line.estimation == "bayes", lower <= specificity <= upper, lower < 0.9
 
 
 def margins(samples, options):
@@ -162,7 +162,7 @@ def margins(samples, options):
         for design in ((6, 0.995, 0.5), (6, 0.995, 1.5), (4, 0.99, 1.0))
     ]
     print_table(
-        ["Studies", "Specificity", "tau", "Pooled", "Covered", "Lower limit under 90%"], rows
+        ["Studies", "Specificity", "tau", "Posterior", "Covered", "Lower limit under 90%"], rows
     )
 
 
