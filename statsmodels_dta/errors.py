@@ -65,7 +65,10 @@ def recorded() -> Iterator[list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DTAWarning)
         yield messages
-    messages += [warn(message_of(item.message), item.category) for item in caught]
+    for item in caught:
+        message = warn(message_of(item.message), item.category)
+        if not issubclass(item.category, DeprecationWarning):  # that is a library's, and for us
+            messages.append(message)
 
 
 def warn(message: str, category: type[Warning]) -> str:
