@@ -33,7 +33,7 @@ CONTENTS = {
         "Python <guide>",
         *("models", "gallery", "reference", "evidence", "install", "code"),
     ],
-    "clinicians": ["app", "review", "files"],
+    "clinicians": ["app", "review", "project", "files"],
     "guide": ["regression", "bayes", "inference", "migrating"],
     "models": [
         *("bivariate", "multilevel", "hsroc", "threshold", "latent"),

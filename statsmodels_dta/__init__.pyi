@@ -35,4 +35,5 @@ from .results.several import compare_models as compare_models
 from .results.several import regression_table as regression_table
 from .review.fit_subgroups import fit_subgroups as fit_subgroups
 from .review.planning import check_table as check_table
+from .review.project.project import Project as Project
 from .review.review import Review as Review

@@ -55,7 +55,7 @@ _OPTIONS = {
     "reference_sensitivity": "a prior on the reference's sensitivity {}",
     "reference_specificity": "a prior on the reference's specificity {}",
 }
-#: Keywords that only the command line has.
+#: Keywords that ``Review`` and the models lack.
 _FLAGS_ONLY = ("where", "exclude")
 #: Flags whose work a keyword of another name does.
 _IN_PYTHON = {"quadas_file": "Review's quadas=", "quadas_sheet": "Review's quadas_sheet="}
@@ -129,6 +129,10 @@ class Message(str):
 
 class Remedy(Message):
     """Sentences of advice, which a reader leaves out unless it has all that they name."""
+
+
+class OfParameters(Message):
+    """A note that only a reader of the model's parameters needs."""
 
 
 def joined(separator: str, parts: Iterable[Part]) -> Message:

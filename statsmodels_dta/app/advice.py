@@ -1,12 +1,13 @@
 """Messages in the page's own words, with a button for each remedy that it can apply."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from ..messages import Message, Model, Option, Part, ReportReader, Term
+from ..review.project.keys import KEYS
 from . import roles
-from .choices import NO, YES, Choices, Key
+from .choices import Choices
 from .controls import Control, button
 
 #: Where each keyword is on the page.
@@ -22,6 +23,7 @@ _CONTROLS = {
     "round_counts": "“Round counts”",
     "quadas_file": "“File of judgements”",
     "quadas_sheet": "“Sheet of judgements”",
+    "priors": "“Priors”",
     "at": "“Thresholds”",
     "estimation": "“Estimation”",
     "comparator": "“Comparisons”",
@@ -32,56 +34,40 @@ _CONTROLS = {
     "characteristics": "“Take away”",
 }
 
-_MODELS = {"hsroc": "Report a curve", "bivariate": "Pool the thresholds"}
+#: The remedies that a button applies: by keyword and value, or by keyword for any text.
+_BUTTONS: dict[Option | str, str] = {
+    Option("test", False): "All rows are of one test",
+    Option("round_counts", True): "Round the counts",
+    Option("sheet", "all"): "Each sheet is one test",
+    Option("study", "study"): "They are separate studies",
+    Option("model", "hsroc"): "Report a curve",
+    Option("model", "bivariate"): "Pool the thresholds",
+    "test": "“{}” names the tests",
+    "threshold": "“{}” holds thresholds",
+    "subgroups": "“{}” makes subgroups",
+    "study": "“{}” labels the studies",
+    "where": "Keep only {}",
+    "characteristics": "“{}” only describes the rows",
+    "exclude": "Leave out “{}”",
+    "without": "Keep “{}”, and see the result without it",
+    "decimal": "The decimal mark is “{}”",
+}
 
 
-def _with_test(choices: Choices, column: str) -> Choices:
-    return choices.changed(Key("one_test"), "").changed(Key("role", column), roles.TEST)
-
-
-def _as_one_test(choices: Choices) -> Choices:
-    for header in roles.all_with(choices, roles.TEST, list(choices.each("role"))):
-        choices = choices.changed(Key("role", header), "")
-    return choices.changed(Key("one_test"), YES)
-
-
-def _setting(label: str, key: Key, value: str) -> Control:
-    return button(label, partial(Choices.changed, key=key, value=value))
+def _act(keyword: str, value: str | bool) -> Callable[[Choices], Choices]:
+    if keyword in (roles.THRESHOLD, roles.SUBGROUP) or (keyword == "study" and value != "study"):
+        return partial(roles.with_role, header=str(value), role=keyword, taken=roles.OTHER)
+    if KEYS[keyword].kind.is_list:
+        return partial(Choices.listing, key=keyword, item=value)
+    return partial(Choices.setting, key=keyword, value=value)
 
 
 def _offer(option: Option) -> Control | None:
     keyword, value = option
-    if option == ("test", False):
-        return button("All rows are of one test", _as_one_test)
-    if option == ("round_counts", True):
-        return _setting("Round the counts", Key(keyword), YES)
-    if option == ("sheet", "all"):
-        return _setting("Each sheet is one test", Key("all_sheets"), YES)
-    if option == ("study", "study"):
-        return _setting("They are separate studies", Key("labels_confirmed"), YES)
-    if not isinstance(value, str):
+    if not isinstance(value, str | bool):
         return None
-    if keyword == "test":
-        return button(f"“{value}” names the tests", partial(_with_test, column=value))
-    if keyword == "threshold":
-        return button(f"“{value}” holds thresholds", partial(roles.with_threshold, header=value))
-    if keyword == "subgroups":
-        return _setting(f"“{value}” makes subgroups", Key("role", value), roles.SUBGROUP)
-    if keyword == "study":
-        return _setting(f"“{value}” labels the studies", Key("role", value), "study")
-    if keyword == "where":
-        return _setting(f"Keep only {value}", Key(keyword, value), YES)
-    if keyword == "model" and value in _MODELS:
-        return _setting(_MODELS[value], Key(keyword), value)
-    if keyword == "characteristics":
-        return _setting(f"“{value}” only describes the rows", Key("seen", value), YES)
-    if keyword == "exclude":
-        return _setting(f"Leave out “{value}”", Key("where", f"study!={value}"), YES)
-    if keyword == "without":
-        return _setting(f"Keep “{value}”, and see the result without it", Key("include", value), NO)
-    if keyword == "decimal":
-        return _setting(f"The decimal mark is “{value}”", Key(keyword), value)
-    return None
+    label = _BUTTONS.get(option) or (_BUTTONS.get(keyword) if isinstance(value, str) else None)
+    return button(label.format(value), _act(keyword, value)) if label else None
 
 
 class PageReader(ReportReader):

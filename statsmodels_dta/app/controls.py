@@ -20,7 +20,7 @@ class Control:
     usual
         Its value until it is chosen.
     change
-        What it does, if that is not to keep its value under its key.
+        What it does, if that is not to keep its value among the settings. It may raise DataError.
     file
         The name of what a button downloads.
     """
@@ -67,6 +67,28 @@ def menu(label: str, name: str, options: Mapping[str, str], hint: str = "") -> C
 
 def box(label: str, name: str, about: str = "", is_ticked: bool = False) -> Control:
     return Control("box", label, Key(name, about), {NO: "", YES: ""}, YES if is_ticked else NO)
+
+
+def tick(label: str, key: Key, is_ticked: bool, act: Callable[[Choices, bool], Choices]) -> Control:
+    """A box that changes the project."""
+    control = box(label, *key, is_ticked)
+    return replace(control, change=lambda choices, value: act(choices, value == YES))
+
+
+def _of_keyword(control: Control, choices: Choices) -> Control:
+    name = control.key.name
+    usual = str(choices.keyword(name, ""))
+    return replace(control, usual=usual, change=lambda own, value: own.setting(name, value))
+
+
+def choice_menu(label: str, keyword: str, options: Mapping[str, str], choices: Choices) -> Control:
+    """For a key of the project. A value that only its file could have given is offered too."""
+    held = str(choices.keyword(keyword, ""))
+    return _of_keyword(menu(label, keyword, {**options, held: options.get(held, held)}), choices)
+
+
+def choice_text(label: str, keyword: str, choices: Choices) -> Control:
+    return _of_keyword(text(label, keyword), choices)
 
 
 def text(label: str, name: str, about: str = "", hint: str = "") -> Control:

@@ -1,84 +1,35 @@
-"""The controls of each step and view."""
+"""The controls of each view."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 from ..display import MEASURES
-from ..extraction.grades import CERTAINTIES, DOMAINS
+from ..extraction.grades import CERTAINTIES, DOMAINS, JUDGED
+from ..options import as_list
 from . import roles
-from .choices import Choices, Key
-from .controls import Control, Group, as_options, box, menu, number, text
-from .overview import Column, Overview
-from .recipe import GRADED, PREVALENCES, THRESHOLDS, grade_key
+from .choices import DRAFT, Choices, Key
+from .controls import (
+    Control,
+    Group,
+    as_options,
+    box,
+    choice_menu,
+    choice_text,
+    menu,
+    number,
+    text,
+    tick,
+)
+from .overview import Known
+from .percentages import NEAR_ENDS, in_a_row
 
-_ENCODINGS = {
-    "": "Detect",
-    "utf-8": "UTF-8",
-    "cp1252": "Western European",
-    "cp1250": "Central European",
-    "cp1251": "Cyrillic",
-    "cp1253": "Greek",
-    "cp1254": "Turkish",
-    "cp1255": "Hebrew",
-    "cp1256": "Arabic",
-    "gb18030": "Chinese, simplified",
-    "big5": "Chinese, traditional",
-    "cp932": "Japanese",
-    "cp949": "Korean",
-    "mac_roman": "Older Mac",
-}
-_SEPARATORS = {"": "Detect", ",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
 _ENDS = "In a range, 0 and 100 are taken as 0.1 and 99.9."
-_ORDINALS = ("Second", "Third")
+_PREVALENCES = ("Prevalence (%)", "Second prevalence (%)", "Third prevalence (%)")
+_REFERENCE_RANGES = [f"reference_{name}" for name in MEASURES]
 _SERIOUS = ["not serious", "serious", "very serious", "extremely serious"]
 _JUDGEMENTS = dict.fromkeys(DOMAINS, _SERIOUS)
 _JUDGEMENTS["publication_bias"] = ["undetected", "strongly suspected"]
-
-
-class Known(NamedTuple):
-    """What a form is made from. ``prevalence`` is the studies' median, as a percentage."""
-
-    choices: Choices
-    table: Overview
-    prevalence: str = ""
-
-
-def role_menu(column: Column) -> Control:
-    def change(choices: Choices, role: str) -> Choices:
-        return roles.with_role(choices, column.header, role, column.role)
-
-    options = {role: roles.NAMES[role] for role in column.options}
-    label = f"Role of {column.header}"
-    return Control("menu", label, Key("role", column.header), options, column.role, change=change)
-
-
-def reading(known: Known) -> list[Group]:
-    table, choices, groups = known.table, known.choices, []
-    if len(table.sheets) > 1:
-        hint = "Tick several to read each as one test. With none, the one with counts is read."
-        groups.append(Group("Sheets", [box(name, "sheet", name) for name in table.sheets], hint))
-    controls = [
-        menu("Encoding", "encoding", _ENCODINGS),
-        menu("Separator", "delimiter", _SEPARATORS),
-        menu("Decimal mark", "decimal", {"": "Detect", ".": "Point", ",": "Comma"}),
-        box("Round counts", "round_counts"),
-    ]
-    if len(table.judgement_sheets) > 1:
-        sheets = {"": "Detect"} | as_options(table.judgement_sheets)
-        controls.append(menu("Sheet of judgements", "quadas_sheet", sheets))
-    settled = [box(f"Keep only {text}", "where", text) for text in choices.each("where")]
-    settled += [
-        box(f"“{name}” only describes the rows", "seen", name) for name in choices.each("seen")
-    ]
-    for name, label in (
-        ("one_test", "All rows are of one test"),
-        ("all_sheets", "Each sheet is one test"),
-        ("labels_confirmed", "Each label is a separate study"),
-    ):
-        if choices.get(name):
-            settled.append(box(label, name))
-    return [*groups, Group("What you have settled", settled), Group("Reading the file", controls)]
 
 
 def nothing(known: Known) -> list[Group]:
@@ -96,24 +47,43 @@ def _test_menu(known: Known) -> list[Control]:
     return [control] if len(tests) > 1 else []
 
 
+def one_test(known: Known) -> list[Group]:
+    return [Group("Options", _test_menu(known))]
+
+
 def outcomes(known: Known) -> list[Group]:
-    first, *others = PREVALENCES
-    slider = Control("slider", "Prevalence (%)", Key(first), usual=known.prevalence)
-    further = [
-        number(f"{n} prevalence (%)", name) for n, name in zip(_ORDINALS, others, strict=True)
-    ]
+    median = [float(known.prevalence) / 100] if known.prevalence else []
+    first, *further = in_a_row(
+        _PREVALENCES,
+        Key("prevalence"),
+        known.choices,
+        lambda choices: choices.listed("prevalence") or [round(value, 8) for value in median],
+        lambda choices, values: choices.setting("prevalence", values),
+        per=100,
+    )
+    controls = [replace(first, kind="slider"), *further, *_test_menu(known)]
     hint = "It starts at the studies' median. The manuscript gives each prevalence that you set."
-    return [Group("Where the test would be used", [slider, *further, *_test_menu(known)], hint)]
+    return [Group("Where the test would be used", controls, hint)]
+
+
+def _appearance(plot: str) -> Group:
+    controls = [text("Title of the plot", "title", plot), number("Width (cm)", "width", plot)]
+    if plot == "roc":
+        controls.append(number("Height (cm)", "height", plot))
+    controls += [number(f"Show {name} from (%)", name, plot) for name in MEASURES]
+    return Group("Title, size and axes", controls)
 
 
 def roc(known: Known) -> list[Group]:
     tests = known.table.tests
     shown = [box(test, "in_roc", test, i < 4) for i, test in enumerate(tests) if len(tests) > 1]
     marks = {"": "Ovals, by weight", "size": "Ovals, by size", "crosshairs": "Crosshairs"}
-    colours = {"": "Test"} | as_options(known.table.having(roles.SUBGROUP))
+    subgroups = as_options(known.table.having(roles.SUBGROUP))
+    colours = {"": "Test"} | subgroups
     if known.table.is_judged:
         colours["risk_of_bias"] = "Risk of bias"
     options = [
+        menu("Summaries by", "summaries", {"": "Test"} | subgroups),
         menu("Studies as", "marks", marks | {"points": "Points"}),
         menu("Colour by", "color_by", colours),
         box("Confidence region", "confidence", is_ticked=True),
@@ -123,7 +93,8 @@ def roc(known: Known) -> list[Group]:
     ]
     if shown:
         options.append(box("A panel for each test", "panels", is_ticked=True))
-    return [Group("Tests", shown), Group("Options", options)]
+    hint = "" if subgroups else "For summaries by subgroup, tick a covariate under “Subgroups”."
+    return [Group("Tests", shown), Group("Options", options, hint), _appearance("roc")]
 
 
 def forest(known: Known) -> list[Group]:
@@ -135,55 +106,125 @@ def forest(known: Known) -> list[Group]:
     ]
     if known.table.is_judged:
         options.append(box("QUADAS judgements", "lights", is_ticked=True))
-    return [Group("Options", options)]
+    return [Group("Options", options), _appearance("forest")]
+
+
+def _listed(known: Known, keyword: str, items: Sequence[str], is_in: bool = True) -> list[Control]:
+    """A box for each item, which is ticked if it ``is_in`` a key's list."""
+
+    def change(choices: Choices, is_ticked: bool, item: str) -> Choices:
+        return choices.listing(keyword, item, is_ticked == is_in)
+
+    held = list(map(str, known.choices.listed(keyword)))
+    return [
+        tick(item, Key(keyword, item), (item in held) == is_in, partial(change, item=item))
+        for item in items
+    ]
+
+
+def _among(known: Known, keyword: str, items: Sequence[str], usual: Sequence[str]) -> list[Control]:
+    """As ``_listed``, for a key that stands for some ``usual`` items until it is given."""
+
+    def ticked(choices: Choices) -> list[str]:
+        return list(map(str, choices.keyword(keyword, usual)))
+
+    def change(choices: Choices, is_ticked: bool, item: str) -> Choices:
+        others = [own for own in ticked(choices) if own != item]
+        new = [*others, item] if is_ticked else others
+        is_all = set(new) == set(items) == set(usual) and keyword == "compare"
+        return choices.setting(keyword, None if is_all else new)
+
+    held = ticked(known.choices)
+    return [tick(own, Key(keyword, own), own in held, partial(change, item=own)) for own in items]
 
 
 def comparisons(known: Known) -> list[Group]:
     tests = known.table.tests
     if len(tests) < 2:
         return []
-    usual = "The most studied" if len(tests) > 4 else "Each other"
-    against = menu("Set the tests against", "comparator", {"": usual} | as_options(tests))
-    boxes = [box(test, "compare", test, True) for test in tests] if len(tests) > 2 else []
+    options = {"": "The most studied" if len(tests) > 4 else "Each other"} | as_options(tests)
+    against = choice_menu("Set the tests against", "comparator", options, known.choices)
+    boxes = _among(known, "compare", tests, tests) if len(tests) > 2 else []
     return [Group("Comparator", [against]), Group("Tests to compare", boxes)]
 
 
 def subgroups(known: Known) -> list[Group]:
+    def change(choices: Choices, is_ticked: bool, name: str) -> Choices:
+        role = roles.SUBGROUP if is_ticked else roles.OTHER
+        return roles.with_role(choices, name, role, roles.OTHER)
+
     boxes = [
-        Control("box", name, Key("role", name), {roles.OTHER: "", roles.SUBGROUP: ""}, roles.OTHER)
+        tick(
+            name,
+            Key(roles.SUBGROUP, name),
+            roles.chosen(known.choices, name) == roles.SUBGROUP,
+            partial(change, name=name),
+        )
         for name in known.table.having(roles.OTHER, roles.SUBGROUP)
     ]
     hint = "A column of many numbers gives a trend. Two or more are also fitted together."
     return [Group("Covariates", boxes, hint)]
 
 
+def _chosen_in_advance(known: Known, test: str) -> list[Control]:
+    def held(choices: Choices) -> list[float]:
+        at = choices.keyword("at")
+        return as_list(at.get(test) if isinstance(at, dict) else at)
+
+    def put(choices: Choices, values: list[float]) -> Choices:
+        if len(known.table.tests) == 1 and "test" not in choices.recipe.choices:
+            return choices.setting("at", values)
+        if not isinstance(choices.keyword("at", {}), dict):
+            choices = choices.setting("at", dict.fromkeys(known.table.tests, held(choices)))
+        return choices.entering("at", test, values)
+
+    return in_a_row(("Report at", "And at"), Key("at", test), known.choices, held, put)
+
+
 def thresholds(known: Known) -> list[Group]:
-    table = known.table
+    table, choices = known.table, known.choices
     columns = {"": "None"} | as_options(table.having(roles.OTHER, roles.THRESHOLD))
-    taken = roles.one_each(known.choices, [roles.THRESHOLD], columns).get(roles.THRESHOLD, "")
-    column = replace(
-        menu("Column of thresholds", "threshold", columns), usual=taken, change=roles.with_threshold
-    )
-    if not taken:
+    column = choice_menu("Column of thresholds", "threshold", columns, choices)
+    column = replace(column, change=roles.with_threshold)
+    if not column.usual and not choices.keyword("at"):
         models = {"": "A summary point", "hsroc": "A summary curve (HSROC)"}
-        if known.choices.get("model") == "bivariate":
+        if choices.keyword("model") == "bivariate":
             models["bivariate"] = "A summary point, whatever the thresholds"
         hint = "A curve suits studies whose thresholds differ, but are not recorded."
-        return [Group("Model", [column, menu("Report", "model", models)], hint)]
+        return [Group("Model", [column, choice_menu("Report", "model", models, choices)], hint)]
     groups = [Group("Model", [column], "Leave a test's thresholds blank to report its best.")]
     for test in table.tests:
-        labels = ("Report at", "And at")
-        own = [number(label, name, test) for label, name in zip(labels, THRESHOLDS, strict=True)]
-        groups.append(Group(f"{test}: thresholds chosen in advance", own))
+        title = f"{test}: thresholds chosen in advance"
+        groups.append(Group(title, _chosen_in_advance(known, test)))
     return groups
 
 
-def _ranges(prefix: str) -> list[Control]:
-    return [
-        number(f"{name.capitalize()} {end} (%)", prefix + name, end)
-        for name in MEASURES
-        for end in ("from", "to")
-    ]
+def _prior(choices: Choices, name: str) -> list[object]:
+    return as_list(choices.keyword("priors", {}).get(name))
+
+
+def _range(known: Known, name: str) -> list[Control]:
+    def put(choices: Choices, ends: list[float]) -> Choices:
+        return choices.entering("priors", name, [NEAR_ENDS.get(end, end) for end in ends])
+
+    measure = name.removeprefix("reference_").capitalize()
+    labels, held = [f"{measure} {end} (%)" for end in ("from", "to")], partial(_prior, name=name)
+    return in_a_row(labels, Key(name), known.choices, held, put, per=100, is_pair=True)
+
+
+def _kind_of_reference(choices: Choices) -> str:
+    if (given := choices.keyword("reference")) is not None:
+        return "estimated" if given is True else "known"
+    if any(_prior(choices, name) for name in _REFERENCE_RANGES):
+        return "range"
+    return choices.get(f"{DRAFT}kind of reference")
+
+
+def _with_kind_of_reference(choices: Choices, kind: str) -> Choices:
+    for name in _REFERENCE_RANGES:
+        choices = choices.entering("priors", name, None)
+    choices = choices.setting("reference", kind == "estimated")
+    return choices.changed(Key(f"{DRAFT}kind of reference"), "" if kind == "estimated" else kind)
 
 
 def reference(known: Known) -> list[Group]:
@@ -193,13 +234,24 @@ def reference(known: Known) -> list[Group]:
         "range": "Imperfect, within a range",
         "estimated": "Imperfect, to be estimated",
     }
-    controls = [menu("The reference standard is", "reference", kinds)]
-    if known.choices.get("reference") == "known":
-        controls += [number(f"Its {name} (%)", "known", name) for name in MEASURES]
-    if known.choices.get("reference") == "range":
-        controls += _ranges("reference_")
+    kind, control = (
+        _kind_of_reference(known.choices),
+        menu("The reference standard is", "kind", kinds),
+    )
+    controls = [replace(control, usual=kind, change=_with_kind_of_reference)]
     hint = "This adds a sensitivity analysis. The main results stay as they are."
-    if known.choices.get("reference") == "range":
+    if kind == "known":
+        controls += in_a_row(
+            [f"Its {name} (%)" for name in MEASURES],
+            Key("known"),
+            known.choices,
+            lambda choices: choices.listed("reference"),
+            lambda choices, pair: _with_kind_of_reference(choices, kind).setting("reference", pair),
+            per=100,
+            is_pair=True,
+        )
+    if kind == "range":
+        controls += [control for name in _REFERENCE_RANGES for control in _range(known, name)]
         hint += f" {_ENDS}"
     return [Group("Reference standard", controls, hint)]
 
@@ -210,56 +262,92 @@ def priors(known: Known) -> list[Group]:
         "bayes": "Bayesian throughout",
         "likelihood": "Maximum likelihood throughout",
     }
+    choices = known.choices
     hint = "It is needed with two or three studies, almost no errors, or one very large study."
-    groups = [Group("Method", [menu("Estimation", "estimation", kinds)], hint)]
-    if known.choices.get("estimation") != "likelihood":
-        tau = number("Largest plausible tau", "tau")
+    groups = [Group("Method", [choice_menu("Estimation", "estimation", kinds, choices)], hint)]
+    if choices.keyword("estimation") != "likelihood" or choices.keyword("priors"):
+        tau = in_a_row(
+            ["Largest plausible tau"],
+            Key("tau"),
+            choices,
+            partial(_prior, name="tau"),
+            lambda own, values: own.entering("priors", "tau", values[0] if values else None),
+        )
         hint = (
             "Give ranges of which you were 95% sure before these studies. Blank is a weak prior, "
+            f"in which tau is below 3. {_ENDS}"
         )
-        hint += f"in which tau is below 3. {_ENDS}"
-        groups.append(Group("Priors", [*_ranges(""), tau], hint))
+        ranges = [control for name in MEASURES for control in _range(known, name)]
+        groups.append(Group("Priors", [*ranges, *tau], hint))
     return groups
 
 
 def left_out(known: Known) -> list[Group]:
-    boxes = [box(label, "include", label, True) for label in known.table.studies]
-    hint = "The manuscript gives the result without those unticked as a sensitivity analysis."
-    return [Group("Studies", boxes, hint)]
+    studies, excluded = known.table.studies, list(map(str, known.choices.listed("exclude")))
+    main = [
+        replace(control, label=f"Include {control.label}")
+        for control in _listed(known, "exclude", studies, False)
+    ]
+    kept = _listed(known, "without", [own for own in studies if own not in excluded], False)
+    hint = "The manuscript also gives the result without those that you untick."
+    return [
+        Group("In a sensitivity analysis", kept, hint),
+        Group("In the main analysis", main, "Those that you untick are left out of everything."),
+    ]
 
 
-def _judgement(label: str, key: Key, words: Sequence[str], blank: str = "Not rated") -> Control:
-    return Control("menu", label, key, {"": blank} | {word: word.capitalize() for word in words})
+def _graded(known: Known, measure: str, column: str, label: str, words: Sequence[str]) -> Control:
+    """A menu of some words, or without them a box for text."""
+    which = {"test": chosen_test(known), "measure": measure}
+
+    def is_own(record: dict[str, str]) -> bool:
+        return all(str(record.get(k)).casefold() == own.casefold() for k, own in which.items())
+
+    def held(choices: Choices) -> dict[str, str]:
+        return next(filter(is_own, choices.listed("grade")), which)
+
+    def change(choices: Choices, value: str) -> Choices:
+        new = {name: own for name, own in (held(choices) | {column: value}).items() if own != ""}
+        records = [new if is_own(own) else own for own in choices.listed("grade")]
+        records += [] if new in records else [new]
+        return choices.setting("grade", [own for own in records if own.keys() & set(JUDGED)])
+
+    key, usual = (
+        Key(f"grade {measure} {column}", which["test"]),
+        held(known.choices).get(column, ""),
+    )
+    if not words:
+        return Control("text", label, key, usual=str(usual), change=change)
+    blank = "Follow the domains" if column == "certainty" else "Not rated"
+    options = {word: word.capitalize() or blank for word in ("", *words, str(usual).lower())}
+    return Control("menu", label, key, options, str(usual).lower(), change=change)
 
 
 def grade(known: Known) -> list[Group]:
-    test, groups = chosen_test(known), [Group("Evidence on", _test_menu(known))]
+    groups = [Group("Evidence on", _test_menu(known))]
     for measure in MEASURES:
-        key = {column: Key(grade_key(measure, column), test) for column in GRADED}
         controls = [
-            _judgement(domain.replace("_", " ").capitalize(), key[domain], _JUDGEMENTS[domain])
-            for domain in DOMAINS
+            _graded(known, measure, name, name.replace("_", " ").capitalize(), words)
+            for name, words in (
+                *_JUDGEMENTS.items(),
+                ("certainty", CERTAINTIES),
+                ("explanation", ()),
+            )
         ]
-        controls.append(
-            _judgement("Certainty", key["certainty"], CERTAINTIES, "Follow the domains")
-        )
-        controls.append(text("Explanation", *key["explanation"]))
         groups.append(Group(f"Your judgements of {measure}", controls))
     return groups
 
 
 def manuscript(known: Known) -> list[Group]:
+    table, choices = known.table, known.choices
     names = [
-        text("Target condition", "condition"),
-        text("Reference standard", "reference_standard"),
-        text("Index test", "index_test"),
-        text("Title", "title"),
+        choice_text("Target condition", "condition", choices),
+        choice_text("Reference standard", "reference_standard", choices),
+        choice_text("Index test", "index_test", choices),
+        choice_text("Title", "title", choices),
     ]
-    table = known.table
-    boxes = [
-        box(name, "describe", name, name in table.characteristics)
-        for name in table.having(roles.OTHER, roles.SUBGROUP, roles.THRESHOLD)
-    ]
+    columns = table.having(roles.OTHER, roles.SUBGROUP, roles.THRESHOLD)
+    boxes = _among(known, "characteristics", columns, table.characteristics)
     return [
         Group("Names for the manuscript", names, "Write them as they would stand in a sentence."),
         Group("Columns for the table of included studies", boxes),

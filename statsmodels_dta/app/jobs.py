@@ -1,9 +1,7 @@
 """The work that a tab asks for. It runs in that tab's own process, which remembers the last."""
 
-import io
 import traceback
 import warnings
-import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
@@ -11,31 +9,37 @@ from typing import Generic, NamedTuple, TypeVar
 from .. import datasets
 from ..documents.document import Block, Document, Figure
 from ..documents.pictures import Renderer
-from ..errors import DTAWarning, quietly, recorded
+from ..errors import DTAWarning, quietly
 from ..extraction.check import TableCheck
-from ..extraction.grades import read_grades
-from ..extraction.table import Table
+from ..extraction.selection import BY_NAME
+from ..extraction.sheets.layout import Wanted
 from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.notes import Origin
-from ..manuscript.parts.grade import grade_frame
 from ..manuscript.parts.paper import median_prevalence
 from ..messages import message_of
+from ..results.review.plan import Plan
+from ..review.analyses.analyses import AnalysesOnDemand
 from ..review.folder import DPI, as_csv, files_of
-from ..review.review import analyses_of
+from ..review.project.archive import zipped
+from ..review.project.keys import KEYS, MANUSCRIPT, READING, ROLES, ROWS
+from ..review.project.recipe import Read, Recipe
 from ..system.progress import Progress
+from . import roles
 from .advice import in_words
 from .choices import Choices
-from .forms import Known
-from .overview import Overview, as_grid, read_columns, unread_columns
+from .overview import Known, Overview, as_grid, read_columns, unread_columns, with_filters
+from .percentages import check_percentages
 from .preview import Grid, Preview, preview_of
-from .recipe import Recipe, for_reading, with_analyses, with_roles
-from .repeat import GRADE_FILE, Repeat, repeat
 from .views import VIEWS, Scene
 
 Value = TypeVar("Value")
 
-ARCHIVE, SCRIPT = "review.zip", "repeat_review.py"
+ARCHIVE = "review.zip"
 FITTING = "Fitting each test"
+#: The keys that decide how the table is read, how it is understood, and the fits of its findings.
+_READ = (*READING, "corrections", "study")
+_UNDERSTOOD = (*READING, *ROWS, *ROLES, "at")
+_FITTED = KEYS.keys() - {*MANUSCRIPT, "prevalence", "without"}
 
 
 class Request(NamedTuple):
@@ -55,7 +59,6 @@ class Answer:
     prevalence: str = ""
     blocks: Sequence[Block] = ()
     warnings: list[str] = field(default_factory=list)
-    repeat: Repeat | None = None
     file: bytes = b""
     error: str = ""
 
@@ -72,58 +75,22 @@ class _Last(Generic[Value]):
         return self.kept[1]
 
 
-class _Read(NamedTuple):
-    data: Table
-    notes: list[str]
-
-
-class _Understood(NamedTuple):
-    recipe: Recipe
-    data: Table
-    check: TableCheck
-
-
-def _read(recipe: Recipe) -> _Read:
-    with quietly(), recorded() as notes:
-        data = recipe.read()
-    return _Read(data, notes)
-
-
-def _check(recipe: Recipe, read: _Read) -> TableCheck:
-    with quietly():
-        with recorded() as selected:
-            recipe.rows(read.data)
-        check = recipe.check(read.data)
-    return replace(check, notes=list(dict.fromkeys([*read.notes, *selected, *check.notes])))
-
-
-def _draft(recipe: Recipe, data: Table) -> Draft:
+def _draft(recipe: Recipe, read: Read) -> Draft:
     with quietly(), Progress().stage(FITTING):  # the views give each reason
-        return Draft.of(analyses_of(recipe.analyse(data)))
+        return Draft.of(AnalysesOnDemand(recipe.understand(read)[0], None))
 
 
-def _folder(recipe: Recipe, data: Table, check: TableCheck) -> dict[str, bytes]:
-    source = {
-        "Command": repeat(recipe, data.frame).command,
-        **recipe.source.record(datasets.citation),
-    }
+def _folder(recipe: Recipe, read: Read) -> dict[str, bytes]:
     with quietly():
-        review = recipe.analyse(data)
-        return files_of(analyses_of(review), review.title, Origin(check, source, in_words))
-
-
-def _zipped(files: dict[str, bytes]) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
+        plan, check = recipe.understand(read)
+        origin = Origin(check, recipe.source.record(datasets.citation), in_words)
+        return files_of(AnalysesOnDemand(plan, None), recipe, origin)
 
 
 class Desk:
     def __init__(self) -> None:
         self._previews, self._judged = _Last[list[Preview]](), _Last[list[str]]()
-        self._read, self._check = _Last[_Read](), _Last[TableCheck]()
+        self._read, self._check, self._plan = _Last[Read](), _Last[TableCheck](), _Last[Plan]()
         self._draft, self._folder = _Last[Draft](), _Last[dict[str, bytes]]()
 
     def answer(self, request: Request) -> Answer:
@@ -146,70 +113,77 @@ class Desk:
             )
         return answer
 
-    def _understand(self, answer: Answer, choices: Choices) -> _Understood:
-        """Each step leaves in the answer what is known so far, in case the next one fails."""
-        how = choices.get("encoding") or None, choices.get("delimiter") or None
-        files, judgements = choices.source.files, choices.judgements
+    def _look(self, answer: Answer, choices: Choices) -> None:
+        """What can be shown of the file, even if it cannot be read."""
+        how = choices.keyword("encoding"), choices.keyword("delimiter")
+        files, judgements = choices.source.files, choices.recipe.judgements
         previews = self._previews.get((files, how), lambda: [preview_of(f, *how) for f in files])
         judged = self._judged.get(
             judgements, lambda: list(preview_of(judgements).sheets) if judgements else []
         )
-        reading, sheets = for_reading(choices, previews), previews[0].sheets
-        answer.grid = sheets[[*choices.ticked("sheet", sheets), previews[0].likeliest][0]]
-        answer.table = Overview(list(sheets), judged, unread_columns(answer.grid, choices))
-        read, in_file = self._read.get(reading, lambda: _read(reading)), answer.grid.header
-        frame = read.data.frame
-        answer.grid = as_grid(frame)
-        answer.table = answer.table._replace(columns=read_columns(frame, in_file, choices, None))
-        recipe = with_roles(reading, choices, frame, judged)
-        answer.check = check = self._check.get(recipe, lambda: _check(recipe, read))
+        sheets = previews[0].sheets
+        wanted = [name for name in choices.listed("sheet") if name in sheets]
+        answer.grid = grid = sheets[[*wanted, previews[0].likeliest][0]]
+        columns = unread_columns(grid, choices)
+        answer.table = Overview(
+            sheets=list(sheets),
+            judgement_sheets=judged,
+            columns=columns,
+            unread=columns,
+            has_counts=Wanted((), roles.of_reading(choices)).score(grid.header) == 1,
+            written=choices.recipe.written() if choices.place == "confirm" else (),
+        )
+
+    def _understand(self, answer: Answer, choices: Choices) -> Read:
+        """Each step leaves in the answer what is known so far, in case the next one fails."""
+        self._look(answer, choices)
+        reading, recipe = choices.recipe.only(_READ), choices.recipe.only(_UNDERSTOOD)
+        read, in_file = self._read.get(reading, reading.read), answer.grid.header
+        frame = read.table.frame
+        answer.grid, columns = as_grid(frame), read_columns(frame, in_file, choices, None)
+        answer.table = answer.table._replace(columns=columns, has_counts=True)
+        answer.table = with_filters(answer.table, answer.grid, choices)
+        answer.check = check = self._check.get(recipe, lambda: recipe.understand(read)[1])
+        rows = check.rows[check.rows["used"] | (check.rows["reason"] == BY_NAME)]
         answer.table = answer.table._replace(
             columns=read_columns(frame, in_file, choices, check),
             tests=list(check.tests),
             most_studied=max(check.tests, key=check.tests.__getitem__),
-            studies=list(check.rows["study"][check.rows["used"]].unique()),
+            studies=list(rows["study"].unique()),
             characteristics=check.characteristics,
             is_judged=check.quadas_tool is not None,
         )
-        return _Understood(recipe, read.data, check)
+        return read
 
     def _fill(self, answer: Answer, request: Request) -> None:
-        choices, file = request
-        understood, data, check = self._understand(answer, choices)
-        if choices.place == "confirm":
-            return
-        recipe = with_analyses(understood, choices, data.frame, check)
+        (choices, file), recipe = request, request.choices.recipe
+        with quietly():
+            read = self._understand(answer, choices)
+            if choices.place == "confirm":
+                return
+            check_percentages(choices)
+            plan = self._plan.get(recipe, lambda: recipe.understand(read)[0])
         if choices.place in VIEWS:
-            self._view(answer, request, self._shown(recipe, data), recipe)
-            return
-        answer.repeat = repeat(recipe, data.frame)
-        if file == SCRIPT:
-            answer.file = answer.repeat.script.encode()
-        elif file == GRADE_FILE:
-            answer.file = as_csv(grade_frame(self._shown(recipe, data).paper))
+            self._view(answer, request, self._shown(recipe, read, plan), plan)
         elif file:
-            files = self._folder.get(recipe, lambda: _folder(recipe, data, check))
-            answer.file = _zipped(files) if file == ARCHIVE else files[file]
+            saved = choices.to_save()
+            files = self._folder.get(saved, lambda: _folder(saved, read))
+            answer.file = zipped(files) if file == ARCHIVE else files[file]
 
-    def _shown(self, recipe: Recipe, data: Table) -> Draft:
+    def _shown(self, recipe: Recipe, read: Read, plan: Plan) -> Draft:
         """The prevalences and the judgements are put in without fitting again."""
-        fitted = recipe.for_fits()
-        draft = self._draft.get(fitted, lambda: _draft(fitted, data))
-        paper = replace(
-            draft.paper,
-            prevalences=list(
-                dict.fromkeys(recipe.review.get("prevalence", draft.paper.prevalences))
-            ),
-            grades=read_grades(recipe.review.get("grade"), draft.paper.tests),
-        )
+        fitted = recipe.only(_FITTED)
+        draft = self._draft.get(fitted, lambda: _draft(fitted, read))
+        prevalences = plan.prevalence or draft.paper.prevalences
+        paper = replace(draft.paper, prevalences=prevalences, grades=plan.grades)
         return replace(draft, paper=paper)
 
-    def _view(self, answer: Answer, request: Request, draft: Draft, recipe: Recipe) -> None:
+    def _view(self, answer: Answer, request: Request, draft: Draft, plan: Plan) -> None:
         choices, file = request
         answer.prevalence = f"{round(100 * median_prevalence(draft.plan.rows), 6):g}"
         stem, _, form = file.rpartition(".")
         document = Document("", "", None if form == "csv" else Renderer([form or "svg"], DPI))
-        scene = Scene(draft, Known(choices, answer.table), recipe.review.get("without", ()))
+        scene = Scene(draft, Known(choices, answer.table), plan.without)
         VIEWS[choices.place].build(document, scene)
         document.finish()
         if not file:

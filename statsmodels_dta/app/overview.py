@@ -1,18 +1,21 @@
 """What the controls need to know of the table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from ..cells.checks import is_blank
+from ..cells.columns import name_key
 from ..cells.headers import CELLS, role_of
-from ..cells.numbers import as_text
+from ..cells.numbers import as_text, parse
 from ..extraction.check import TableCheck
-from ..extraction.table import HEADERS
+from ..extraction.table import HEADERS, WrittenRow
 from . import roles
-from .choices import Choices
+from .choices import DRAFT, Choices
 from .preview import Grid
+
+FILTERED = f"{DRAFT}filter"
 
 
 class Column(NamedTuple):
@@ -34,9 +37,26 @@ class Overview(NamedTuple):
     characteristics: Sequence[str] = ()
     is_judged: bool = False
     most_studied: str = ""
+    #: The file's own columns, and whether their headers give the counts.
+    unread: Sequence[Column] = ()
+    has_counts: bool = True
+    written: Sequence[WrittenRow] = ()
+    #: The headers by the names that conditions use, the one being filtered by, and its values.
+    filterable: Mapping[str, str] = {}
+    filtered: str = ""
+    values: Sequence[str] = ()
 
     def having(self, *wanted: str) -> list[str]:
         return [column.header for column in self.columns if column.role in wanted]
+
+
+class Known(NamedTuple):
+    """What a form is made from. ``prevalence`` is the studies' median, as a percentage."""
+
+    choices: Choices
+    table: Overview
+    prevalence: str = ""
+    error: str = ""
 
 
 def _options(choices: Choices, is_in_file: bool) -> list[str]:
@@ -44,16 +64,18 @@ def _options(choices: Choices, is_in_file: bool) -> list[str]:
         roles.OTHER,
         *(roles.OF_READING if is_in_file else ()),
         *roles.OF_REVIEW,
-        *(roles.OF_QUADAS if choices.judgements is None else ()),
+        *(roles.OF_QUADAS if choices.recipe.judgements is None else ()),
     ]
 
 
 def unread_columns(grid: Grid, choices: Choices) -> list[Column]:
     """The roles are those that were chosen, or else those that the headers suggest."""
-    chosen, columns = roles.one_each(choices, roles.OF_READING, grid.header), []
+    chosen, columns = roles.of_reading(choices), []
     for header in grid.header:
-        role = choices.get("role", header) or role_of(header) or roles.OTHER
-        if role not in _options(choices, True) or chosen.get(role, header) != header:
+        role = roles.chosen(choices, header) or role_of(header) or roles.OTHER
+        if role not in _options(choices, True) or name_key(chosen.get(role, header)) != name_key(
+            header
+        ):
             role = roles.OTHER
         columns.append(Column(header, role, _options(choices, True)))
     return columns
@@ -61,9 +83,9 @@ def unread_columns(grid: Grid, choices: Choices) -> list[Column]:
 
 def _role(name: str, choices: Choices, check: TableCheck | None) -> str:
     if check is None:
-        chosen = choices.get("role", name)
+        chosen = roles.chosen(choices, name)
         return chosen if chosen in _options(choices, False) else roles.OTHER
-    if choices.get("role", name) == roles.SUBGROUP:
+    if roles.chosen(choices, name) == roles.SUBGROUP:
         return roles.SUBGROUP
     if name in (check.roles.get(roles.UNUSABLE) or "").split(" and "):
         return roles.UNUSABLE
@@ -92,3 +114,13 @@ def as_grid(data: pd.DataFrame) -> Grid:
     rows = data.astype(object).to_numpy().tolist()
     cells = [["" if is_blank(cell) else as_text(cell) for cell in row] for row in rows]
     return Grid(list(map(str, data.columns)), cells)
+
+
+def with_filters(table: Overview, grid: Grid, choices: Choices) -> Overview:
+    """``grid`` has every row that was read, under the names of the table's columns."""
+    names = {name: column.header for name, column in zip(grid.header, table.columns, strict=True)}
+    if (column := choices.get(FILTERED)) not in names:
+        return table._replace(filterable=names)
+    cells = {row[grid.header.index(column)] for row in grid.rows}
+    values = sorted(cells, key=lambda cell: (parse(cell, ".") or 0, cell.casefold()))
+    return table._replace(filterable=names, filtered=column, values=values)

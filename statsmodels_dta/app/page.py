@@ -2,26 +2,26 @@
 
 import asyncio
 import secrets
-from collections.abc import Awaitable
-from dataclasses import replace
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from htmltools import HTMLDependency, Tag, TagList, head_content, tags
 from shiny import App, Inputs, Outputs, Session, reactive, render
 
 from ..extraction.formats.grid import MAX_BYTES
-from ..extraction.source import Source, Upload
-from .another_table import with_source
+from ..extraction.source import Upload
+from ..messages import message_of
 from .choices import Choices
 from .controls import Control
-from .recipe import shown_name
+from .opening import shown_name
+from .saving import PASTED, Opened, detached
 from .screens import Screens
 from .tab import Tab
 from .transfers import TOO_LARGE, Transfers
 from .views import VIEWS
 from .worker import Workers
 
-_PARTS = ("steps", "views", "title", "actions", "form", "result", "words")
+_PARTS = ("steps", "saving", "views", "title", "problem", "actions", "form", "result", "words")
 #: The most closed tabs that a reload can resume, and the most files in one table.
 _MOST_KEPT, _MOST_FILES = 20, 100
 
@@ -47,8 +47,16 @@ def _frame() -> Tag:
             "studies",
             "Table of studies",
             "Drop it here, or choose it: Excel, CSV, RevMan, Stata, SPSS or R, with a row for each "
-            "two-by-two table. Several files are read as one test each.",
+            "two-by-two table. Several files are read as one test each. A project that you saved "
+            "opens here too.",
             True,
+        ),
+        tags.div(
+            tags.label("Or paste a table", for_="pasted"),
+            tags.p("Copy it from your spreadsheet, with its row of headings.", class_="note"),
+            tags.textarea({"data-shiny-no-bind-input": ""}, id="pasted", rows="3", wrap="off"),
+            tags.button("Use the pasted table", id="paste", type="button", data_name=PASTED),
+            class_="drop",
         ),
         _file_input(
             "judgements",
@@ -77,7 +85,7 @@ def _frame() -> Tag:
         ),
         tags.body(
             {"data-most-bytes": str(MAX_BYTES), "data-place": "open"},
-            tags.header(tags.h1("Review of test accuracy"), part["steps"]),
+            tags.header(tags.h1("Review of test accuracy"), part["steps"], part["saving"]),
             tags.main(
                 part["views"],
                 tags.div(
@@ -86,7 +94,7 @@ def _frame() -> Tag:
                     status,
                     part["title"],
                     files,
-                    *(part[name] for name in _PARTS[3:]),
+                    *(part[name] for name in _PARTS[4:]),
                     id="content",
                     tabindex="-1",
                 ),
@@ -139,12 +147,13 @@ class _Visit:
         answer = tab.answer or (tab.latest if tab.latest_place == tab.choices.place else None)
         parts = {
             "steps": TagList(screens.steps()),
+            "saving": TagList(screens.saving()),
+            "problem": TagList(screens.problem()),
             "views": TagList(screens.views()),
             "title": TagList(screens.title()),
             "actions": TagList(screens.actions()),
         }
-        shown = tab.choices.place, tab.choices.judgements, tab.choices.earlier, tab.choices.held
-        state = (shown, answer, tab.problem, tab.is_cancelled)
+        state = (tab.choices, answer, tab.closed, tab.is_cancelled)
         if self._is_new("result", state):
             parts |= {"result": TagList(screens.result(answer))}
             parts |= {"words": TagList(screens.words(answer))}
@@ -153,7 +162,7 @@ class _Visit:
     async def _draw(self) -> None:
         async with reactive.lock():
             tab = self.tab
-            self.page.keep(self.name, tab.choices)
+            self.page.keep(self.name, Opened(tab.choices, tab.saved))
             for name, part in self._changed_parts().items():
                 if self._is_new(f"{name} html", html := str(part)):
                     self.parts[name].set(html)
@@ -161,6 +170,7 @@ class _Visit:
             is_waiting = tab.answer is None and tab.choices.place != "open" and not tab.is_cancelled
             state: dict[str, object] = {"name": self.name, "place": tab.choices.place}
             state |= {"status": tab.status, "is_waiting": is_waiting, "heard": self._heard}
+            state["is_unsaved"] = tab.is_unsaved
             await self.session.send_custom_message("state", state)
 
     def _open(self, kind: str, pairs: list[str]) -> None:
@@ -172,19 +182,26 @@ class _Visit:
         if not files or 2 * len(files) != len(pairs) or len(files) > _MOST_FILES:
             self.tab.refuse(f"The upload failed. Try again, with at most {_MOST_FILES} files.")
         elif kind == "judgements":
-            choices = replace(self.tab.choices, judgements=files[0])
-            self.tab.choose(choices.at("confirm") if choices.source.files else choices)
+            self.tab.add_judgements(files[0])
         else:
-            self.tab.choose(with_source(self.tab.choices, Source(tuple(files))))
+            self.tab.open(files)
 
     def receive(self, sent: object) -> None:
         """A message has its number, its kind, and what that needs."""
         if len(words := _texts(sent)) < 2:
             return
         self._heard, kind, *rest = words
+        try:
+            self._act(kind, rest)
+        except ValueError as error:
+            self.tab.refuse(message_of(error))
+        except OSError as error:
+            self.tab.refuse(f"{error.filename}: {error.strerror}.")
+
+    def _act(self, kind: str, rest: list[str]) -> None:
         if kind == "start":
             self.tab.closed = self.page.closed
-            self.tab.choose(self.page.kept.get("".join(rest), self.page.first))
+            self.tab.begin(self.page.kept.get("".join(rest)) or self.page.first())
         elif kind == "back" and self.tab.choices.can_show(place := "".join(rest), VIEWS):
             self.tab.choose(self.tab.choices.at(place))
         elif kind == "control" and len(rest) == 2 and rest[0] in self.offered:
@@ -202,24 +219,24 @@ class _Visit:
 class Page:
     """``kept`` has recent tabs' choices, so that one that is reloaded can go on.
 
-    Those of the last to be ``closed`` are offered to a new tab.
+    A new tab starts from ``first``, and is offered the last unsaved work that was ``closed``.
     """
 
-    def __init__(self, first: Choices, workers: Workers, transfers: Transfers) -> None:
+    def __init__(self, first: Callable[[], Opened], workers: Workers, transfers: Transfers) -> None:
         self.first, self.workers, self.transfers = first, workers, transfers
-        self.kept: dict[str, Choices] = {}
+        self.kept: dict[str, Opened] = {}
         self.closed: Choices | None = None
         static = {"/static": Path(__file__).with_name("static")}
         self.app = App(_frame(), self._serve, static_assets=static)
 
-    def keep(self, name: str, choices: Choices) -> None:
+    def keep(self, name: str, state: Opened) -> None:
         self.kept.pop(name, None)
-        self.kept = dict([*self.kept.items(), (name, choices)][-_MOST_KEPT:])
+        self.kept = dict([*self.kept.items(), (name, state)][-_MOST_KEPT:])
 
     def _close(self, tab: Tab) -> None:
         tab.close()
-        if tab.choices.settings:
-            self.closed = tab.choices
+        if tab.is_unsaved:
+            self.closed = detached(tab.choices)
 
     def _serve(self, inputs: Inputs, outputs: Outputs, session: Session) -> None:
         visit = _Visit(self, session)

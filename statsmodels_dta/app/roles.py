@@ -1,9 +1,10 @@
 """The roles that a column can be given, and the keywords that they come to."""
 
-from collections.abc import Collection, Sequence
-
+from ..cells.columns import name_key
 from ..cells.quadas import DOMAINS
-from .choices import Choices, Key
+from ..errors import DataError
+from ..extraction.sheets.layout import Wanted
+from .choices import Choices
 
 OTHER, TEST, THRESHOLD = "other", "test", "threshold"
 SUBGROUP, UNUSABLE = "subgroups", "non_evaluable"
@@ -34,30 +35,57 @@ OF_QUADAS = {
 NAMES = {OTHER: "Other information", **OF_READING, **OF_REVIEW, **OF_QUADAS}
 
 
-def with_role(choices: Choices, header: str, role: str, taken: str) -> Choices:
-    """``taken`` is its role so far, which must not be guessed again if it is now given another."""
-    if not choices.get("role", header) and taken in (TEST, UNUSABLE):
-        choices = choices.changed(Key("was", header), taken)
-    return choices.changed(Key("role", header), role)
+def of_reading(choices: Choices) -> dict[str, str]:
+    """The header of each role that the reader was given."""
+    try:
+        return Wanted((), choices.keyword("columns", {})).chosen
+    except DataError:  # reading the table will say why
+        return {}
+
+
+def chosen(choices: Choices, header: str) -> str:
+    """The role that a column was given; or a blank."""
+    given = [*of_reading(choices).items(), *choices.keyword("quadas", {}).items()]
+    given += [(role, name) for role in OF_REVIEW for name in choices.listed(role)]
+    return next((role for role, name in given if name_key(name) == name_key(header)), "")
+
+
+def without_reading(choices: Choices, role: str) -> Choices:
+    return choices.setting("columns", of_reading(choices)).entering("columns", role, None)
 
 
 def with_threshold(choices: Choices, header: str) -> Choices:
     """A blank header is no column."""
-    for other, role in choices.each("role").items():
-        if role == THRESHOLD:
-            choices = choices.changed(Key("role", other), "")
-    return choices.changed(Key("role", header), THRESHOLD) if header else choices
+    if not header:
+        return choices.setting(THRESHOLD, None).setting("at", None)
+    return with_role(choices, header, THRESHOLD, OTHER)
 
 
-def one_each(choices: Choices, roles: Collection[str], headers: Collection[str]) -> dict[str, str]:
-    """The header for each role that has been given. Of two, the later choice counts."""
-    given = choices.each("role").items()
-    return {role: header for header, role in given if role in roles and header in headers}
+def _without_role(choices: Choices, header: str) -> Choices:
+    role = chosen(choices, header)
+    if role in OF_QUADAS:
+        return choices.entering("quadas", role, None)
+    if role == THRESHOLD:
+        return with_threshold(choices, "")
+    if role not in OF_REVIEW:
+        return without_reading(choices, role)
+    others = [name for name in choices.listed(role) if name_key(name) != name_key(header)]
+    return choices.setting(role, others or None)
 
 
-def all_with(choices: Choices, role: str, headers: Sequence[str]) -> list[str]:
-    return [header for header in headers if choices.get("role", header) == role]
-
-
-def was_overruled(choices: Choices, role: str, headers: Collection[str]) -> bool:
-    return any(was == role and header in headers for header, was in choices.each("was").items())
+def with_role(choices: Choices, header: str, role: str, taken: str) -> Choices:
+    """``taken`` is its role so far, which must not be guessed again if it is now given another."""
+    choices = _without_role(choices, header)
+    if taken == TEST:
+        choices = choices.setting(TEST, False)
+    if taken == UNUSABLE:
+        choices = choices.setting(UNUSABLE, choices.listed(UNUSABLE))
+    if role in OF_READING:
+        return without_reading(choices, role).entering("columns", role, header)
+    if role in OF_QUADAS:
+        return choices.entering("quadas", role, header)
+    if role == THRESHOLD:
+        return choices.setting("model", None).setting(THRESHOLD, header)
+    if role == TEST:
+        return choices.setting(TEST, header)
+    return choices if role == OTHER else choices.listing(role, header)

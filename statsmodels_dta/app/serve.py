@@ -7,8 +7,9 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import uvicorn
@@ -17,10 +18,12 @@ from starlette.routing import Mount, Route
 
 from ..extraction.formats.source import read_bytes
 from ..extraction.source import Source, Upload
-from .another_table import with_source
+from ..review.project.archive import is_project
 from .choices import Choices
 from .guard import Guard
+from .opening import with_source
 from .page import Page
+from .saving import Opened, open_project
 from .transfers import Transfers
 from .worker import Workers
 
@@ -55,14 +58,20 @@ def _open_browser(address: str, environment: Mapping[str, str]) -> None:
     subprocess.Popen([sys.executable, "-I", "-c", code, address], env=environment)
 
 
-def _first_choices(paths: Sequence[str]) -> Choices:
+def _first(paths: Sequence[str]) -> Callable[[], Opened]:
+    """A project is read again for each new tab, since the last may have changed it."""
+    if any(map(is_project, paths)):
+        if len(paths) > 1:
+            raise ValueError("A project names its own data, so give it alone.")
+        open_project(paths[0])  # any mistake in it is told at once
+        return partial(open_project, paths[0])
     files = tuple(Upload(Path(path).name, read_bytes(path)) for path in paths)
-    return with_source(Choices(), Source(files)) if files else Choices()
+    return partial(Opened, with_source(Choices(), Source(files)) if files else Choices())
 
 
 def serve(paths: Sequence[str], port: int, opens_browser: bool) -> None:
     """Runs until it is interrupted."""
-    first, listener = _first_choices(paths), _listening(port)
+    first, listener = _first(paths), _listening(port)
     host, token = f"{_ADDRESS}:{listener.getsockname()[1]}", secrets.token_urlsafe(24)
     for name in ("SIGTERM", "SIGHUP"):  # they must pass through the clearing up, as Ctrl+C does
         if hasattr(signal, name):

@@ -2,14 +2,15 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from .. import datasets
 from ..extraction.source import Source, Upload
-from .another_table import with_source
+from ..review.project.archive import as_archive, from_uploads
 from .choices import Choices
 from .controls import Control
-from .jobs import FITTING, Answer, Request
+from .jobs import ARCHIVE, FITTING, Answer, Request
+from .opening import as_new_review, with_judgements, with_source
+from .saving import BUNDLE, Opened, Saved, detached, is_unsaved, open_project, opened, save
 from .template import TEMPLATE, template
 from .worker import Worker, Workers
 
@@ -27,11 +28,8 @@ EXAMPLES = {
 }
 
 
-def with_example(choices: Choices, name: str) -> Choices:
-    if not name:
-        return choices
-    content = datasets.load(name).to_csv(index=False, lineterminator="\n").encode()
-    return with_source(choices, Source((Upload(f"{name}.csv", content),), name))
+#: What the button that opens the project file again asks for.
+REOPEN = "reopen"
 
 
 class Tab:
@@ -43,7 +41,7 @@ class Tab:
     readable
         The last source that could be read.
     closed
-        The choices of a tab that was closed before this one was opened.
+        Unsaved work, of a tab that was closed or that another review took the place of.
     """
 
     def __init__(
@@ -54,7 +52,7 @@ class Tab:
         self._answers: dict[Choices, Answer] = {}
         self._downloads: list[Request] = []
         self._task: asyncio.Task[None] | None = None
-        self.choices, self.readable = Choices(), Source()
+        self.choices, self.readable, self.saved = Choices(), Source(), Saved()
         self.closed: Choices | None = None
         self.latest, self.latest_place = Answer(), ""
         self.status, self.problem, self.is_cancelled = "", "", False
@@ -64,12 +62,38 @@ class Tab:
         """For the present choices, if it has come."""
         return self._answers.get(self.choices)
 
+    @property
+    def is_unsaved(self) -> bool:
+        return is_unsaved(self.choices, self.saved)
+
     def choose(self, choices: Choices) -> None:
         if choices.source != self.choices.source:
             self.latest, self.latest_place = Answer(), ""
+        if choices.is_asking and choices.place != "open":
+            choices = choices.at("confirm")
         self.problem, self.is_cancelled = self._renew_downloads(choices), False
-        self.choices = choices
+        if self.is_unsaved and self.choices.earlier and choices == as_new_review(self.choices):
+            self.closed = detached(self.choices)
+        self.choices, self.saved = choices, save(choices, self.saved)
         self._carry_on()
+
+    def begin(self, project: Opened) -> None:
+        """Any unsaved work that gives way can be taken up again."""
+        if self.is_unsaved:
+            self.closed = detached(self.choices)
+        self.saved = project.saved
+        self.choose(project.choices)
+
+    def open(self, files: Sequence[Upload]) -> None:
+        """A table; or a project, for which no path is ever read."""
+        if (recipe := from_uploads(files)) is None:
+            self.choose(with_source(self.choices, Source(tuple(files))))
+        else:
+            self.begin(opened(recipe))
+
+    def add_judgements(self, file: Upload) -> None:
+        choices = with_judgements(self.choices, file)
+        self.choose(choices.at("confirm") if choices.source.files else choices)
 
     def _renew_downloads(self, choices: Choices) -> str:
         """A manuscript follows the choices. Says which downloads could not."""
@@ -86,6 +110,11 @@ class Tab:
     def use(self, control: Control, sent: str) -> None:
         if control.file == TEMPLATE:
             self._deliver(Upload(TEMPLATE, template()))
+        elif control.file == BUNDLE:
+            self._hand_over(self.choices, Upload(BUNDLE, as_archive(self.choices.to_save())))
+            self._redraw()
+        elif control.file == REOPEN:
+            self.begin(open_project(str(self.choices.recipe.path)))
         elif control.file:
             request = Request(self.choices, control.file)
             if request not in self._downloads:
@@ -93,6 +122,11 @@ class Tab:
             self.choose(self.choices)
         else:
             self.choose(control.used(self.choices, sent))
+
+    def _hand_over(self, choices: Choices, file: Upload) -> None:
+        if file.name in (BUNDLE, ARCHIVE) and choices.recipe.path is None:
+            self.saved = Saved(choices.to_save())
+        self._deliver(file)
 
     def refuse(self, problem: str) -> None:
         self.problem = problem
@@ -156,7 +190,7 @@ class Tab:
             if answer is not None and answer.error:
                 self.problem = answer.error
             elif answer is not None:
-                self._deliver(Upload(request.file, answer.file))
+                self._hand_over(request.choices, Upload(request.file, answer.file))
         elif answer is not None and not request.file:
             self._answers[request.choices] = answer
             self._answers = dict(list(self._answers.items())[-_MOST_ANSWERS:])

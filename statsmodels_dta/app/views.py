@@ -5,9 +5,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .. import graphics
+from ..display import MEASURES, plural
 from ..documents.document import FOREST_LINES, Document
+from ..errors import DataError
+from ..graphics.adjustments import Adjustments, adjust_forest, adjust_plane
 from ..graphics.clinical import draw_outcomes
 from ..graphics.roc import StudyMarks
+from ..graphics.series import Series
 from ..manuscript.of_review import figures, notes, secondary_analyses, tables
 from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.sections import add_comparisons
@@ -17,9 +21,13 @@ from ..results.review.sensitivity import IMPERFECT, MAIN, REFERENCE_PRIORS
 from . import forms
 from .choices import NO, YES
 from .controls import Group
-from .forms import Known
+from .overview import Known
+from .percentages import number_of
+from .study_table import add_studies
 
 _POINTING = "Point at a study to see its name."
+#: Centimetres, between which a plot can be read and printed.
+_SMALLEST, _LARGEST = 8, 40
 _MARKS: dict[str, StudyMarks] = {"size": "size", "crosshairs": "crosshairs", "points": "points"}
 
 
@@ -38,6 +46,17 @@ class Scene:
     @property
     def test(self) -> str:
         return forms.chosen_test(self.known)
+
+    def adjustments(self, plot: str) -> Adjustments:
+        get = self.known.choices.get
+        sizes = [number_of(get(n, plot)) if get(n, plot) else None for n in ("width", "height")]
+        if any(size is not None and not _SMALLEST <= size <= _LARGEST for size in sizes):
+            raise DataError(f"Give a size from {_SMALLEST} to {_LARGEST} cm, or leave it blank.")
+        sensitivity, specificity = (number_of(get(name, plot) or "0", 100) for name in MEASURES)
+        if not (0 <= sensitivity < 1 and 0 <= specificity < 1):
+            raise DataError("An axis must start at 0% or more, and below 100%.")
+        width, height = (size and size / 2.54 for size in sizes)
+        return Adjustments(get("title", plot), width, height, (sensitivity, specificity))
 
     def findings(self, document: Document) -> list[Finding]:
         """Those of the chosen test; if it has none, the document says why."""
@@ -68,7 +87,7 @@ def _findings(document: Document, scene: Scene) -> None:
     accuracy.say_others(document, paper)
     figures.add_planes(document, draft, draft.main_tests, "roc")
     reasons = [f"{name}: {own.reason}" for name, own in draft.analyses.summaries.items()]
-    _add_notes(document, [*reasons, *notes.on_main_fits(draft.analyses)])
+    _add_notes(document, [*reasons, *notes.on_main_fits(draft.analyses, of_parameters=False)])
 
 
 def _outcomes(document: Document, scene: Scene) -> None:
@@ -82,29 +101,56 @@ def _outcomes(document: Document, scene: Scene) -> None:
     accuracy.add_outcomes(document, paper, [f for f in paper.findings if f.measures], "per 1000")
 
 
-def _roc(document: Document, scene: Scene) -> None:
+def _planes(scene: Scene) -> dict[str, list[Series]]:
+    """What each ROC plot shows, by its caption. By subgroup, each test has a plot."""
     draft, choices = scene.draft, scene.known.choices
     boxes = forms.roc(scene.known)[0].controls
     tests = [box.key.about for box in boxes if box.value(choices) == YES] if boxes else [scene.test]
-    series, has_point = figures.series_of_tests(draft, tests), draft.analyses.approach.has_point
-    if not series:
-        document.say("Tick a test that has a summary.")
+    if (covariate := choices.get("summaries")) not in draft.plan.subgroups:
+        caption = "The studies and their summaries in the ROC plane."
+        return {caption: figures.series_of_tests(draft, tests)}
+    return {
+        f"{part.test}: the studies and their summaries by {covariate}.": figures.series_of_each(
+            part.levels
+        )
+        for part in draft.analyses.subgroups
+        if part.covariate == covariate and part.test in tests
+    }
+
+
+def _roc(document: Document, scene: Scene) -> None:
+    draft, choices = scene.draft, scene.known.choices
+    planes = {caption: series for caption, series in _planes(scene).items() if series}
+    if not planes:
+        document.say(
+            "Tick a test that has a summary. A column that gives a trend has no subgroups."
+        )
         return
     colours = [*draft.plan.subgroups, *(["risk_of_bias"] if draft.plan.judged else [])]
-    figure = graphics.plot_sroc(
-        series,
-        studies=_MARKS.get(choices.get("marks"), "weights"),
-        confidence=has_point and scene.is_on("confidence"),
-        prediction=has_point and scene.is_on("prediction"),
-        curve=scene.is_on("curve"),
-        study_labels=choices.get("study_labels") == YES,
-        color_by=choices.get("color_by") if choices.get("color_by") in colours else None,
-        panels=scene.is_on("panels"),
-        summary=has_point,
-        alpha=draft.plan.alpha,
-    )
-    document.figure(figure, "The studies and their summaries in the ROC plane.", "roc")
+    has_point, is_by_test = draft.analyses.approach.has_point, not choices.get("summaries")
+    for caption, series in planes.items():
+        figure = graphics.plot_sroc(
+            series,
+            studies=_MARKS.get(choices.get("marks"), "weights"),
+            confidence=has_point and scene.is_on("confidence"),
+            prediction=has_point and scene.is_on("prediction"),
+            curve=scene.is_on("curve"),
+            study_labels=choices.get("study_labels") == YES,
+            color_by=choices.get("color_by") if choices.get("color_by") in colours else None,
+            panels=scene.is_on("panels") if is_by_test else None,
+            summary=has_point,
+            alpha=draft.plan.alpha,
+        )
+        if hidden := adjust_plane(figure, scene.adjustments("roc")):
+            caption += f" The axes leave out {plural(hidden, 'point')}."
+        document.figure(figure, caption, "roc")
     document.say(_POINTING, "note")
+
+
+def _studies(document: Document, scene: Scene) -> None:
+    if scene.findings(document):
+        summary = scene.draft.analyses.summaries[scene.test]
+        add_studies(document, scene.test, summary, scene.known.choices)
 
 
 def _forest(document: Document, scene: Scene) -> None:
@@ -121,6 +167,8 @@ def _forest(document: Document, scene: Scene) -> None:
         columns=plan.judged if scene.is_on("lights") else [],
         summary=summary.specificity is None and scene.is_on("summary"),
     )
+    for page in pages if isinstance(pages, list) else [pages]:
+        adjust_forest(page, scene.adjustments("forest"))
     caption = f"Forest plot for {scene.test}. {shared_blocks.forest_caption(fit)}"
     document.figure(pages, caption + shared_blocks.CELLS_CAPTION, f"forest {scene.test}")
     document.say(_POINTING, "note")
@@ -139,8 +187,7 @@ def _quality(document: Document, scene: Scene) -> None:
 
 
 def _comparisons(document: Document, scene: Scene) -> None:
-    ticked = [t for t in scene.known.table.tests if scene.known.choices.get("compare", t) != NO]
-    if len(ticked) < 2:
+    if len(scene.draft.plan.compare or scene.known.table.tests) < 2:
         document.say("A comparison needs two tests or more.")
         return
     add_comparisons(document, scene.draft)
@@ -213,6 +260,7 @@ def _parameters(document: Document, scene: Scene) -> None:
     parameters.add_parameters(document, scene.draft.paper)
     if not document.blocks:
         document.say("No test's model has the parameters that RevMan takes.")
+    _add_notes(document, notes.on_main_fits(scene.draft.analyses, of_data=False))
 
 
 def _grade(document: Document, scene: Scene) -> None:
@@ -231,6 +279,7 @@ VIEWS = {
     "outcomes": View("Per 1,000 people", forms.outcomes, _outcomes),
     "roc": View("ROC plot", forms.roc, _roc),
     "forest": View("Forest plot", forms.forest, _forest),
+    "studies": View("Each study", forms.one_test, _studies),
     "quality": View("QUADAS", forms.nothing, _quality),
     "comparisons": View("Comparisons", forms.comparisons, _comparisons),
     "heterogeneity": View("Heterogeneity and funnel plots", forms.nothing, _heterogeneity),

@@ -1,14 +1,16 @@
 """Controls, tables and figures as HTML. Every text passes through htmltools, which escapes it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from htmltools import HTML, Tag, TagAttrs, TagChild, TagList, tags
 
 from ..documents.document import Block, Figure, Heading, Items, Paragraph, Table, caption_of
 from ..documents.web_page import image_source, table_html
 from ..graphics.study_positions import StudyPosition
+from . import study_table
 from .choices import Choices
-from .controls import Control, Group, download
+from .controls import Control, Group, button, download
 
 #: A figure is shown this many pixels to the inch, so that its small print can be read.
 _ZOOM = 125
@@ -50,6 +52,8 @@ class Widgets:
 
     def field(self, control: Control) -> Tag:
         value, label = control.value(self.choices), tags.label(control.label, for_=control.id)
+        if control.kind == "button":
+            return self.button(control)
         if control.kind == "box":
             is_ticked = "" if value == list(control.options)[1] else None
             tick = tags.input(self._marked(control), type="checkbox", checked=is_ticked)
@@ -100,6 +104,19 @@ class Widgets:
             tags.figcaption(tags.strong(f"{name}. "), caption_of(figure)),
         )
 
+    def _sortable(self, table: Table) -> Tag:
+        (order, rises), headers = study_table.order_of(self.choices), []
+        for column, text in zip(study_table.HEADERS, table.content.lines[0], strict=True):
+            control = button(text, partial(study_table.sorted_by, column=column))
+            direction = ("ascending" if rises else "descending") if column == order else None
+            headers.append(tags.th(self.button(control), scope="col", aria_sort=direction))
+        body = [
+            tags.tr(tags.th(label, scope="row"), *(tags.td(c, class_="whole") for c in cells))
+            for label, *cells in table.content.body
+        ]
+        caption = tags.caption(table.content.title)
+        return tags.table(caption, tags.thead(tags.tr(*headers)), tags.tbody(*body))
+
     def block(self, block: Block) -> TagChild:
         if isinstance(block, Heading):
             return tags.h3(block.text)
@@ -108,9 +125,9 @@ class Widgets:
         if isinstance(block, Items):
             return bullets(block.texts)
         if isinstance(block, Table):
-            name = f"Table {block.number}"
+            name, is_sortable = f"Table {block.number}", block.name == study_table.NAME
             return TagList(
-                scrolling(name, HTML(table_html(block))),
+                scrolling(name, self._sortable(block) if is_sortable else HTML(table_html(block))),
                 tags.p(block.note, class_="note") if block.note else None,
                 self._downloads(name, block.name, ["csv"]),
             )
@@ -129,6 +146,11 @@ def _spots(positions: Sequence[StudyPosition]) -> list[Tag]:
         name = tags.span("; ".join(dict.fromkeys(labels)), role="tooltip")
         found.append(tags.span(name, class_=f"spot {kind}", style=place))
     return found
+
+
+def question(text: TagChild, answers: Sequence[Tag], kind: str = "doubt") -> Tag:
+    buttons = tags.p(*answers, class_="buttons") if answers else None
+    return tags.div(tags.p(text), buttons, class_=kind, role="alert" if kind == "error" else None)
 
 
 def bullets(texts: Sequence[TagChild]) -> Tag:

@@ -20,7 +20,7 @@ from .printing import show
 
 
 def _serve(arguments: Namespace) -> None:
-    for module in ("shiny", "matplotlib", "jinja2", "docx", "openpyxl"):
+    for module in ("shiny", "matplotlib", "jinja2", "docx", "openpyxl", "tomlkit"):
         require(module, "app")
     from ..app.serve import serve
 
@@ -40,7 +40,8 @@ def _analyse(arguments: Namespace, typed: str, reader: Reader) -> int:
         from .fits import one_fit as job
     with plain_text, warnings.catch_warnings(record=True) as caught, Progress().stage("Working"):
         warnings.simplefilter("always", UserWarning)
-        check_alpha(arguments.alpha)
+        if arguments.alpha is not None:
+            check_alpha(arguments.alpha)
         run = Run(arguments, typed, reader, caught)
         converged = job(run)
     for message in run.messages():

@@ -24,6 +24,7 @@ from ..fitting.bayes.priors import Priors
 from ..flags import Flag
 from ..messages import Message, Option, Reader, message_of
 from ..options import Options
+from ..review.project.archive import example_source, is_project
 from . import options
 
 
@@ -67,10 +68,13 @@ def priors_of(arguments: Namespace) -> Priors:
 
 
 def _source(arguments: Namespace) -> Source:
-    if (example := arguments.example) is None:
-        return Source(tuple(Upload(Path(path).name, read_bytes(path)) for path in arguments.file))
-    text = datasets.load(example).to_csv(index=False, lineterminator="\n")
-    return Source((Upload(example, text.encode()),), example)
+    if arguments.example is not None:
+        return example_source(arguments.example)
+    if any(map(is_project, arguments.file)):
+        raise ValueError(
+            f"A project is for check, review and app. Give {arguments.command} the table."
+        )
+    return Source(tuple(Upload(Path(path).name, read_bytes(path)) for path in arguments.file))
 
 
 def load_table(arguments: Namespace, formula: str = "~ 1", counts: bool = True) -> Loaded:
@@ -88,14 +92,11 @@ def load_table(arguments: Namespace, formula: str = "~ 1", counts: bool = True) 
     source = _source(arguments)
     if len(reading.get("sheet", ())) == 1:
         reading = {**reading, "sheet": reading["sheet"][0]}
-    read = read_files(
-        source.opened(), Reading(**reading, outcomes=outcomes, labelled=study is not None)
-    )
+    read = read_files(source.opened(), Reading(**reading, outcomes=outcomes, study=study))
     with recorded() as notes:
         table = select(read, arguments.where, arguments.exclude, study)
         if not outcomes:
             table = through(OF_ROWS, table, Options(None, study=study))
-        if not outcomes and arguments.command in ("fit", "report"):
             table = through(OF_COLUMNS, table, Options(None))
             table.account.warn_of_doubts()
     return Loaded(read.frame, table, source.record(datasets.citation), notes)

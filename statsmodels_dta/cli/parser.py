@@ -49,8 +49,8 @@ def _offer(command: str) -> _Offer:
 
 _EXAMPLES = """examples:
   statsmodels-dta app
-  statsmodels-dta check review.xlsx
-  statsmodels-dta review review.xlsx -o submission --test Assay --prevalence 0.05 0.2
+  statsmodels-dta check review.xlsx --test Assay --save review.toml
+  statsmodels-dta review review.toml -o submission --prevalence 0.05 0.2
   statsmodels-dta report review.xlsx -o report.docx
   statsmodels-dta fit --example melanoma_ct --small-sample
   statsmodels-dta fit review.csv --reference-specificity 0.95 0.99
@@ -83,12 +83,13 @@ def _add_input(command: argparse.ArgumentParser) -> None:
         nargs="*",
         default=[],
         metavar="FILE",
-        help="text, workbook, RevMan, Stata, SPSS or R file; several are stacked as one test each",
+        help="text, workbook, RevMan, Stata, SPSS or R file; several are stacked as one test each. "
+        "Or, for check and review, a project",
     )
     source.add_argument("--example", choices=datasets.names(), help="a shipped review")
     rows = command.add_argument_group("choosing rows")
     for name, text, metavar in (
-        ("--where", "keep these values, or with != the others", "COLUMN=VALUE[,VALUE]"),
+        ("--where", "keep these values; or use !=, <, <=, > or >=", "COLUMN=VALUE[,VALUE]"),
         ("--exclude", "leave a study out of everything", "LABEL"),
     ):
         rows.add_argument(
@@ -100,9 +101,15 @@ def _add_output(command: argparse.ArgumentParser, name: str, default: str | None
     output = command.add_argument_group("output")
     where = "not used; check prints" if name == "check" else f"default: {default or 'print it'}"
     output.add_argument("-o", "--output", metavar="PATH", default=default, help=where)
+    is_review = name in ("review", "check")
     output.add_argument(
-        "--alpha", type=float, default=0.05, help="0.05 gives 95%% intervals (default)"
+        "--alpha",
+        type=float,
+        default=None if is_review else 0.05,  # a project may have its own
+        help="0.05 gives 95%% intervals (default)",
     )
+    if is_review:
+        output.add_argument("--save", metavar="FILE", help="keep every choice in a .toml project")
     output.add_argument("--title", help="heading of the summary or report")
     if name in ("fit", "report"):
         output.add_argument(
@@ -136,7 +143,12 @@ def _add_flag(group: argparse._ArgumentGroup, keyword: str, offer: Flag) -> None
 
 
 def _add_app(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", nargs="*", metavar="FILE", help="a table to open at once")
+    command.add_argument(
+        "file",
+        nargs="*",
+        metavar="FILE",
+        help="a table to open at once, or a project, which is then saved as you go",
+    )
     command.add_argument("--port", type=int, default=0, metavar="N", help="default: any free one")
     command.add_argument("--no-browser", action="store_true", help="only print the address")
 

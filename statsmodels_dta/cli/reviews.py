@@ -1,60 +1,76 @@
 """The commands that take a whole review: check and review."""
 
 from argparse import Namespace
-from dataclasses import replace
 
-from ..extraction.formats.detect import open_judgements
-from ..extraction.formats.grid import Sheet
-from ..options import Options
+from .. import datasets
+from .._typing import Json
+from ..errors import DTAWarning, quietly, warn
+from ..messages import flag
 from ..review.destination import check_destination
-from ..review.planning import understand
+from ..review.project.archive import is_project
+from ..review.project.keys import checked
+from ..review.project.project import Project, recipe_now
 from ..system.forks import one_thread
 from . import options
-from .loading import Run, given_flags, load_table, priors_of
+from .loading import Run, given_flags, priors_of
 from .printing import show
 
 
-def _options(arguments: Namespace) -> Options:
-    given = given_flags(arguments, options.REVIEW | options.MANUSCRIPT)
+def _choices(arguments: Namespace) -> Json:
+    """Those of the flags that were typed."""
+    given = given_flags(arguments, options.READING | options.REVIEW | options.MANUSCRIPT)
     if given.get("reference") == []:
         given["reference"] = True
     if given.pop("one_test", False):
         if "test" in given:
             raise ValueError("--one-test says that no column names tests, so leave out --test.")
         given["test"] = False
-    given.pop("quadas_file", None)
-    return Options(None, **given, alpha=arguments.alpha, priors=priors_of(arguments))
+    for name in ("where", "exclude", "alpha", "title"):
+        given[name] = getattr(arguments, name)
+    return checked(given | {"priors": priors_of(arguments)})
 
 
-def _judgements(arguments: Namespace) -> Sheet | None:
-    file, sheet = (getattr(arguments, name, None) for name in ("quadas_file", "quadas_sheet"))
-    if not file and not sheet:
-        return None
-    if not file and not arguments.file:
-        raise ValueError("--quadas-sheet needs a workbook; name it with --quadas-file.")
-    return open_judgements(file or arguments.file[0], sheet)
+def _project(arguments: Namespace) -> Project:
+    files, given = arguments.file, _choices(arguments)
+    if not any(map(is_project, files)):
+        return Project(files, example=arguments.example, **given)
+    if len(files) > 1:
+        raise ValueError("A project names its own data, so give it alone.")
+    project = Project.load(files[0])
+    for key, value in given.items():
+        if (held := project.choices.get(key, value)) != value and isinstance(held, list | dict):
+            warn(f"{flag(key)} replaces the project's {held!r:.200}, and does not add.", DTAWarning)
+    project.choices |= given
+    return project
 
 
 def review(run: Run) -> bool:
     """Say how the table was read, and write any folder. False if no test could be fitted."""
-    arguments = run.arguments
+    arguments, project = run.arguments, _project(run.arguments)
+    recipe, typed = recipe_now(project), len(run.caught)
     if arguments.command == "review":
-        check_destination(arguments.output)
-    loaded = load_table(arguments)
-    table = replace(loaded.table, beside=_judgements(arguments))
-    plan, check = understand(table, _options(arguments), run.messages())
+        check_destination(arguments.output, recipe)
+    plan, check = recipe.understand()
     show(check.summary(run.reader.read))
     if arguments.command == "check":
-        run.caught.clear()  # the summary has them all
+        del run.caught[typed:]  # the summary has them all
+    if arguments.save:
+        project.save(arguments.save)
+        show(f"\nSaved the choices in {arguments.save}.")
+        is_accepted, recipe = bool(recipe.changes()), recipe_now(project)
+        if is_accepted:
+            with quietly():
+                plan, check = recipe.understand()
+    if arguments.command == "check":
         return True
     # Only now, with something on the screen, are the models loaded.
     from ..manuscript.of_review.notes import Origin
     from ..review.analyses.analyses import AnalysesOnDemand
     from ..review.folder import write
 
-    origin = Origin(check, {"Command": run.typed, **loaded.source}, run.reader.read)
+    source = {"Command": run.typed, **recipe.source.record(datasets.citation)}
     with one_thread():
-        analyses = AnalysesOnDemand(plan, None)
-        folder = write(analyses, arguments.output, arguments.title, origin)
+        analyses = AnalysesOnDemand(plan, recipe.choices.get("progress"))
+        folder = write(analyses, arguments.output, recipe, Origin(check, source, run.reader.read))
     show(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
     return bool(analyses.fits)

@@ -10,6 +10,7 @@ from .table import UNUSED, Table
 
 ROW_COLUMNS = ["row", "study", "test", "used", "reason"]
 COLUMN_COLUMNS = ["column", "use", "reason"]
+CORRECTION_COLUMNS = ["row", "study", "column", "old", "new", "reason"]
 
 
 def row_account(table: Table) -> pd.DataFrame:
@@ -66,3 +67,11 @@ def column_account(table: Table) -> pd.DataFrame:
         else:
             lines.append((header, taken.use, taken.reason))
     return pd.DataFrame(lines, columns=COLUMN_COLUMNS)
+
+
+def correction_account(table: Table) -> pd.DataFrame:
+    lines = [
+        (place.row, f"{study} ({place.part})" if place.part else study, column, old, str(new), why)
+        for place, study, column, old, new, why in table.account.corrected
+    ]
+    return pd.DataFrame(lines, columns=CORRECTION_COLUMNS)

@@ -10,7 +10,7 @@ from ..cells.quadas import DOMAINS, QUADAS_2
 from ..display import one_line, plural
 from ..errors import listing
 from ..messages import Message, Option, Remedy
-from .account import COLUMN_COLUMNS, ROW_COLUMNS
+from .account import COLUMN_COLUMNS, CORRECTION_COLUMNS, ROW_COLUMNS
 from .table import CHECKED, UNUSED
 
 _WIDTH = 88
@@ -54,6 +54,9 @@ class TableCheck:
     columns : DataFrame
         A line for each ``column``: its ``use`` (a role, "checked", "described" or "unused") and
         the ``reason``.
+    corrections : DataFrame
+        A line for each cell that a project corrected: its ``row``, ``study`` and ``column``, the
+        ``old`` and ``new`` values, and the ``reason``.
     quadas_tool : str or None
         "QUADAS-2" or "QUADAS-3".
     tests : dict
@@ -83,6 +86,7 @@ class TableCheck:
     is_lower_bound: bool = False
     rows: pd.DataFrame = field(default_factory=_empty(ROW_COLUMNS), compare=False)
     columns: pd.DataFrame = field(default_factory=_empty(COLUMN_COLUMNS), compare=False)
+    corrections: pd.DataFrame = field(default_factory=_empty(CORRECTION_COLUMNS), compare=False)
 
     def _rows_in_brief(self) -> list[str]:
         left_out = self.rows[~self.rows["used"].astype(bool)]

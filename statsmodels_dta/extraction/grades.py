@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from io import BytesIO
 from typing import NamedTuple, TypeAlias
 
 from .._typing import Cell, GradeTable
@@ -15,6 +16,9 @@ from ..errors import DataError, UnreliableEstimateWarning, listing, warn
 from .formats.detect import open_sheets
 
 DOMAINS = ("risk_of_bias", "indirectness", "inconsistency", "imprecision", "publication_bias")
+#: What the authors fill in, and all that is read.
+JUDGED = (*DOMAINS, "certainty", "explanation")
+COLUMNS = ("test", "measure", *JUDGED)
 #: From the most certain down.
 CERTAINTIES = ("high", "moderate", "low", "very low")
 NOT_RATED = "not rated"
@@ -72,9 +76,9 @@ def _header_score(cells: Sequence[Cell]) -> float:
     return len({"test", "measure"} & set(map(_key, cells))) / 2
 
 
-def _lines(given: GradeTable) -> list[dict[str, str]]:
+def _lines(given: GradeTable | BytesIO) -> list[dict[str, str]]:
     """Each row's text, by its column."""
-    if isinstance(given, str | os.PathLike):
+    if isinstance(given, str | os.PathLike | BytesIO):
         (sheet, *_) = open_sheets(given, _header_score, None, None, None).values()
         rows = [cells for _, cells in sheet.rows]
     else:
@@ -82,7 +86,7 @@ def _lines(given: GradeTable) -> list[dict[str, str]]:
         rows = [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
     while rows and _header_score(rows[0]) < 1:
         rows = rows[1:]
-    if not rows or not {*DOMAINS, "certainty"} & set(map(_key, rows[0])):
+    if not rows or not set(JUDGED) & set(map(_key, rows[0])):
         raise DataError(
             "The GRADE judgements need the columns 'test' and 'measure', and one for each domain. "
             "Fill in a copy of tables/grade.csv from the review's folder."
@@ -134,14 +138,18 @@ def is_filled_in(given: GradeTable) -> bool:
     return bool(set(written) - {None, NOT_RATED})
 
 
+def grade_records(given: GradeTable | BytesIO) -> list[dict[str, str]]:
+    """The rows in which anything is judged, with only the columns that are read."""
+    records = [
+        {name: line[name] for name in COLUMNS if line.get(name, NOT_RATED) != NOT_RATED}
+        for line in _lines(given)
+    ]
+    return [record for record in records if record.keys() & set(JUDGED)]
+
+
 def read_grades(given: GradeTable | None, tests: Sequence[str]) -> Grades:
     found: dict[Graded, Grade] = {}
-    for line in [] if given is None else _lines(given):
-        if all(
-            line.get(name, NOT_RATED) == NOT_RATED
-            for name in (*DOMAINS, "certainty", "explanation")
-        ):
-            continue
+    for line in [] if given is None else grade_records(given):
         which = _which(line, tests)
         domains = {domain: word for domain in DOMAINS if (word := _word(line, domain))}
         grade = Grade(domains, _word(line, "certainty"), line.get("explanation", "").lstrip("'"))

@@ -11,20 +11,22 @@ import numpy as np
 import pandas as pd
 
 from .._typing import File
+from ..cells.checks import is_blank
 from ..cells.columns import name_key
 from ..cells.headers import find_column
 from ..cells.numbers import as_text
 from ..cells.spellings import join_spellings, level_key
-from ..errors import DataError, DTAWarning, check_choice, listing, warn
+from ..errors import DataError, DTAWarning, check_choice, listing, quietly, warn
 from ..messages import Message, Option, message_of
 from ..options import Options
+from .corrections import Correction, correct
 from .formats.detect import open_sheets
 from .formats.grid import MAX_ROWS, Sheet, too_large
 from .formats.revman import tidy_table
 from .quadas.joining import add_judgements
-from .sheets.stages import Reading, read_sheet
+from .sheets.stages import Grid, Reading, find_rows, read_rows, with_cell, written_rows
 from .stages import OF_COLUMNS, OF_ROWS
-from .table import Account, Gravity, Table, through
+from .table import Account, Gravity, Table, WrittenRow, through
 
 Sources: TypeAlias = File | Sequence[File] | Mapping[str, File]
 
@@ -113,20 +115,46 @@ def _sheets(source: Sources, reading: Reading) -> Iterator[tuple[str, Sheet]]:
             yield ", ".join([*of_file, name] if len(sheets) > 1 else of_file), content
 
 
-def read_files(source: Sources, reading: Reading) -> Table:
-    """Every row of the files that has a study's results."""
+def _grids(source: Sources, reading: Reading) -> dict[str, Grid]:
     if reading.decimal is not None:
         check_choice("decimal", reading.decimal, (".", ","))
-    parts, beside = dict[str, Table](), dict[str, dict[str, Sheet]]()
+    grids = {}
     for part, content in _sheets(source, reading):
         with _within(part):
-            parts[part], beside[part] = read_sheet(content, reading, part), content.judgements
+            grids[part] = find_rows(content, reading, part)
+    return grids
+
+
+def _written(grids: Mapping[str, Grid], reading: Reading) -> list[WrittenRow]:
+    return [row for grid in grids.values() for row in written_rows(grid, reading)]
+
+
+def as_written(source: Sources, reading: Reading) -> list[WrittenRow]:
+    """The studies' rows before any cell is read, so that even an impossible count is there."""
+    with quietly():
+        return _written(_grids(source, reading), reading)
+
+
+def read_files(source: Sources, reading: Reading, corrections: Sequence[Correction] = ()) -> Table:
+    """Every row of the files that has a study's results."""
+    grids, parts = _grids(source, reading), dict[str, Table]()
+    made, lapsed = correct(_written(grids, reading) if corrections else [], corrections)
+    positions = [i for grid in grids.values() for i in range(len(grid.body))]
+    for position, cell in made:
+        part, value = cell.place.part, None if is_blank(cell.new) else cell.new
+        grids[part] = with_cell(grids[part], positions[position], cell.column, value)
+    for part, grid in grids.items():
+        with _within(part):
+            parts[part] = read_rows(grid, reading)
+    beside = {part: grid.content.judgements for part, grid in grids.items()}
     table = _stacked(parts) if len(parts) > 1 else next(iter(parts.values()))
     for judgements in {id(own): own for own in beside.values() if own}.values():
         rows = np.array([beside[place.part] is judgements for place in table.places])
         doubts = add_judgements(table.frame, rows, judgements)
         table = replace(table, account=table.account.doubting(Gravity.JUDGEMENTS, *doubts))
-    table = replace(table, added=list(table.frame.columns))
+    account = replace(table.account, corrected=tuple(cell for _, cell in made))
+    account = account.doubting(Gravity.CHANGED, *lapsed)
+    table = replace(table, added=list(table.frame.columns), account=account)
     return through((join_levels, map_designs), table, reading)
 
 

@@ -1,22 +1,26 @@
 """Keep or leave out rows by their values. Nothing here is run as code."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array, Column, Labels
 from ..cells.checks import is_blank
-from ..cells.columns import column_named, study_ids, study_labels
+from ..cells.columns import column_named, name_key, study_ids, study_labels
 from ..cells.numbers import as_text, parse
 from ..cells.spellings import level_key
 from ..errors import DataError, DroppedDataWarning, listing, warn
 from .table import Table
 
+_COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+BY_NAME = "excluded by name"
 
-def _key(value: object) -> Hashable:
+
+def value_key(value: object) -> Hashable:
     """Equal for values that a reviewer would call the same, such as 1 and "1.0"."""
     if is_blank(value):
         return None
@@ -26,33 +30,66 @@ def _key(value: object) -> Hashable:
 
 def matching(values: Sequence[object], wanted: Sequence[object], what: str) -> Array:
     """Which values are among those wanted, each of which must match something."""
-    keys = [_key(value) for value in values]
-    if absent := [value for value in wanted if _key(value) not in keys]:
+    keys = [value_key(value) for value in values]
+    if absent := [value for value in wanted if value_key(value) not in keys]:
         present = dict.fromkeys(as_text(value) for value in values if not is_blank(value))
         raise DataError(f"No row has {listing(absent)} {what}; there are {listing(present, 40)}.")
-    chosen = set(map(_key, wanted))
+    chosen = set(map(value_key, wanted))
     return np.array([key in chosen for key in keys], bool)
 
 
 def named_studies(frame: pd.DataFrame, labels: Labels, wanted: Sequence[object]) -> Array:
     """The rows of some studies: by their labels, or by the IDs that gave way to their names."""
-    known, ids = set(map(_key, labels)), study_ids(frame)
-    by_id = [value for value in wanted if _key(value) not in known and ids is not None]
-    by_id = [value for value in by_id if _key(value) in map(_key, ids or ())]
+    known, ids = set(map(value_key, labels)), study_ids(frame)
+    by_id = [value for value in wanted if value_key(value) not in known and ids is not None]
+    by_id = [value for value in by_id if value_key(value) in map(value_key, ids or ())]
     rows = matching(list(labels), [value for value in wanted if value not in by_id], "as its label")
     return rows | matching(ids, by_id, "as its label") if ids and by_id else rows
 
 
-def _condition(frame: pd.DataFrame, text: str) -> Array:
-    # A column's name may itself hold "=", so each sign is tried in turn.
-    splits = [(text[: m.start()].strip(), m[0], text[m.end() :]) for m in re.finditer("!?=", text)]
-    if not splits:
-        raise DataError(f"The condition {text!r} is not COLUMN=VALUE[,VALUE] or COLUMN!=VALUE.")
-    name, sign, wanted = next((split for split in splits if split[0] in frame.columns), splits[0])
-    values = frame[column_named(frame, name, "The condition")].tolist()
-    whole = _key(wanted) in map(_key, values)  # a value may hold a comma
-    found = matching(values, [wanted] if whole else wanted.split(","), f"in column {name!r}")
-    return found if sign == "=" else ~found
+class Condition(NamedTuple):
+    """Written as COLUMN=VALUE[,VALUE], or with != for the others, or as in year>=2010."""
+
+    column: str
+    sign: str
+    wanted: str
+
+    @classmethod
+    def of(cls, text: str, columns: Collection[Hashable]) -> "Condition":
+        # A column's name may itself hold a sign, so each is tried in turn.
+        signs = re.finditer("[!<>]?=|[<>]", text)
+        splits = [cls(text[: m.start()].strip(), m[0], text[m.end() :]) for m in signs]
+        if not splits:
+            raise DataError(
+                f"The condition {text!r} is not COLUMN=VALUE[,VALUE], COLUMN!=VALUE or a "
+                "comparison such as year>=2010."
+            )
+        known = set(map(name_key, columns))
+        return next((split for split in splits if name_key(split.column) in known), splits[0])
+
+    def _compared(self, values: Sequence[object]) -> Array:
+        """A blank meets no comparison."""
+        keys, limit = list(map(value_key, values)), value_key(self.wanted)
+        texts = [value for value, key in zip(values, keys, strict=True) if isinstance(key, str)]
+        if texts or not isinstance(limit, float):
+            raise DataError(
+                f"The condition {''.join(self)!r} compares numbers, but "
+                f"{listing(texts or [self.wanted], 3)} is not one."
+            )
+        return np.asarray(_COMPARISONS[self.sign](np.array(keys, float), limit))
+
+    def met_by(self, values: Sequence[object]) -> Array:
+        if self.sign in _COMPARISONS:
+            return self._compared(values)
+        is_whole = value_key(self.wanted) in map(value_key, values)  # a value may hold a comma
+        wanted = [self.wanted] if is_whole else self.wanted.split(",")
+        found = matching(values, wanted, f"in column {self.column!r}")
+        return found if self.sign == "=" else ~found
+
+
+def _meeting(frame: pd.DataFrame, text: str) -> Array:
+    condition = Condition.of(text, frame.columns)
+    return condition.met_by(frame[column_named(frame, condition.column, "The condition")].tolist())
 
 
 def select(
@@ -62,9 +99,9 @@ def select(
     table = replace(table, account=replace(table.account, stage="select"))
     frame, account = table.frame, table.account
     labels, keep = study_labels(frame, study), np.ones(len(frame), bool)
-    tests = [(_condition(frame, text), f"not meeting {text!r}") for text in where]
+    tests = [(_meeting(frame, text), f"not meeting {text!r}") for text in where]
     if len(exclude):
-        tests.append((~named_studies(frame, labels, exclude), "excluded by name"))
+        tests.append((~named_studies(frame, labels, exclude), BY_NAME))
     for passes, reason in tests:
         if (lost := keep & ~passes).any():
             count = f"{lost.sum()} of {len(frame)} rows"

@@ -26,6 +26,10 @@ class Source(NamedTuple):
     def name(self) -> str:
         return self.example or ", ".join(file.name for file in self.files)
 
+    @property
+    def sha256(self) -> str:
+        return ", ".join(hashlib.sha256(file.content).hexdigest() for file in self.files)
+
     def opened(self) -> dict[str, io.BytesIO]:
         files = {PurePosixPath(file.name).stem: io.BytesIO(file.content) for file in self.files}
         if len(files) < len(self.files):
@@ -36,5 +40,4 @@ class Source(NamedTuple):
         name = (
             f"The example {self.example}. {citation(self.example)}" if self.example else self.name
         )
-        sums = ", ".join(hashlib.sha256(file.content).hexdigest() for file in self.files)
-        return {"Input": name, "SHA-256 of the input": sums}
+        return {"Input": name, "SHA-256 of the input": self.sha256}

@@ -30,6 +30,23 @@ class Place(NamedTuple):
     row: int
 
 
+class WrittenRow(NamedTuple):
+    """A study's row as its file has it: each cell as text, by its header."""
+
+    place: Place
+    study: str
+    cells: Mapping[str, str]
+
+
+class Corrected(NamedTuple):
+    place: Place
+    study: str
+    column: str
+    old: str
+    new: str | float
+    reason: str
+
+
 class LeftOut(NamedTuple):
     """``cells`` is empty for a row that is no study's, such as a footnote."""
 
@@ -53,6 +70,7 @@ class Taken(NamedTuple):
 class Gravity(IntEnum):
     """How wrong a result may be, from the worst."""
 
+    CHANGED = 0
     WRONG_ROWS = 1
     OTHER_CONDITION = 2
     MIXED = 3
@@ -75,6 +93,7 @@ class Account:
     columns: tuple[Taken, ...] = ()
     notes: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
+    corrected: tuple[Corrected, ...] = ()
 
     def leaving_out(self, rows: Iterable[LeftOut]) -> "Account":
         return replace(self, rows=(*self.rows, *rows))
@@ -153,6 +172,8 @@ class Table:
     #: Rows that a review saves with its data, but cannot analyse.
     set_aside: Array = field(default_factory=lambda: np.empty(0, bool))
     described: Sequence[Hashable] = ()
+    #: Further columns that the fits or the manuscript read.
+    carried: Sequence[Hashable] = ()
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Table":

@@ -1,7 +1,11 @@
 """Whether a review's folder can be written, which is asked before any work is done."""
 
+from pathlib import Path
+
 from .._typing import FilePath
 from ..system.folders import check_folder
+from .project.archive import INPUT, PROJECT
+from .project.recipe import Recipe
 
 #: Files that every review has.
 _FIXED_NAMES = ["report.html", "report.docx", "supplement.html", "supplement.docx"]
@@ -10,5 +14,10 @@ _FIXED_NAMES += ["results.json", "data.json", "analysis.py", "tables/summary_of_
 GRADE = "tables/grade.csv"
 
 
-def check_destination(folder: FilePath) -> None:
-    check_folder(folder, _FIXED_NAMES, spared=[GRADE])
+def holds_project(folder: FilePath, recipe: Recipe) -> bool:
+    return recipe.path == Path(folder).expanduser().resolve() / PROJECT
+
+
+def check_destination(folder: FilePath, recipe: Recipe) -> None:
+    own = [PROJECT, INPUT] if holds_project(folder, recipe) else []
+    check_folder(folder, [*_FIXED_NAMES, PROJECT], spared=[GRADE, *own])

@@ -17,6 +17,7 @@ from ..documents.web_page import as_html
 from ..documents.word import as_docx
 from ..errors import DTAWarning, warn
 from ..extraction.grades import is_filled_in
+from ..extraction.source import Source, Upload
 from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.notes import Origin
 from ..manuscript.of_review.sections import manuscript
@@ -28,7 +29,10 @@ from ..system.folders import is_edited, write_folder
 from ..system.forks import Shared
 from .analyses.analyses import AnalysesOnDemand
 from .analyses.findings import at_prevalence
-from .destination import GRADE, check_destination
+from .destination import GRADE, check_destination, holds_project
+from .project.archive import INPUT, PROJECT, for_folder
+from .project.keys import checked
+from .project.recipe import Recipe
 
 DPI = 600
 
@@ -64,6 +68,11 @@ def _data(plan: Plan) -> bytes:
     return _json({"columns": columns, "categories": {k: [*v.cat.categories] for k, v in factors}})
 
 
+def recipe_of_plan(plan: Plan) -> Recipe:
+    """For a review that was not made from a project. Its data are the columns that it used."""
+    return Recipe(Source((Upload("data.json", _data(plan)),)), checked(plan.keywords))
+
+
 def as_csv(table: pd.DataFrame | TextTable) -> bytes:
     lines: Sequence[Sequence[Any]]
     if isinstance(table, pd.DataFrame):
@@ -86,12 +95,12 @@ def _keeps_grade(folder: FilePath, plan: Plan) -> bool:
     return True
 
 
-def files_of(analyses: AnalysesOnDemand, title: str | None, origin: Origin) -> dict[str, bytes]:
+def files_of(analyses: AnalysesOnDemand, recipe: Recipe, origin: Origin) -> dict[str, bytes]:
     """By their paths in the folder."""
-    for module in ("matplotlib", "jinja2", "docx"):
+    for module in ("matplotlib", "jinja2", "docx", "tomlkit"):
         require(module)
     plan, draft, renderer = analyses.plan, Draft.of(analyses), Renderer(["pdf", "svg", "png"], DPI)
-    report = manuscript(draft, title, origin, renderer)
+    report = manuscript(draft, recipe.choices.get("title"), origin, renderer)
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
     document = report.build(renderer)
     in_word = Shared([partial(as_docx, part) for part in document.parts], "Word files")
@@ -99,6 +108,7 @@ def files_of(analyses: AnalysesOnDemand, title: str | None, origin: Origin) -> d
         "results.json": _json(analyses.to_dict()),
         "data.json": _data(plan),
         "analysis.py": _SCRIPT.format(options=options).encode(),
+        **for_folder(recipe),
     }
     tables = {**document.files, "rows": analyses.account, "columns": origin.check.columns}
     for prevalence in plan.prevalence:
@@ -115,11 +125,20 @@ def files_of(analyses: AnalysesOnDemand, title: str | None, origin: Origin) -> d
     return files | {GRADE: as_csv(grade_frame(draft.paper))}
 
 
-def write(analyses: AnalysesOnDemand, folder: FilePath, title: str | None, origin: Origin) -> Path:
-    check_destination(folder)
+def _keeps_project(folder: FilePath, recipe: Recipe, files: dict[str, bytes]) -> bool:
+    """The project that is being run is never changed, even in the folder that is written."""
+    if not holds_project(folder, recipe):
+        return False
+    is_ours = not any(is_edited(folder, name) for name in (PROJECT, INPUT))
+    return not is_ours or files[PROJECT] != recipe.text.encode()
+
+
+def write(analyses: AnalysesOnDemand, folder: FilePath, recipe: Recipe, origin: Origin) -> Path:
+    check_destination(folder, recipe)
     with analyses.progress.stage("Writing"):
-        files = files_of(analyses, title, origin)
-    if _keeps_grade(folder, analyses.plan):
-        del files[GRADE]
-        return write_folder(folder, files, spared=[GRADE])
-    return write_folder(folder, files)
+        files = files_of(analyses, recipe, origin)
+    spared = [GRADE] if _keeps_grade(folder, analyses.plan) else []
+    if _keeps_project(folder, recipe, files):
+        spared += [PROJECT, INPUT]
+    files = {name: content for name, content in files.items() if name not in spared}
+    return write_folder(folder, files, spared)

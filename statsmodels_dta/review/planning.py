@@ -20,7 +20,7 @@ from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
 from ..display import Names
 from ..errors import check_keywords, listing, recorded
-from ..extraction.account import column_account, row_account
+from ..extraction.account import column_account, correction_account, row_account
 from ..extraction.check import TableCheck
 from ..extraction.formats.detect import open_judgements
 from ..extraction.formats.grid import Sheet
@@ -87,11 +87,11 @@ def _carried(table: Table, reference: Reference) -> dict[Hashable, str]:
 
 
 def _with_carried(table: Table, options: Options) -> Table:
-    account = table.account
-    for name, use in _carried(table, _reference(table.frame, options.reference)).items():
+    account, carried = table.account, _carried(table, _reference(table.frame, options.reference))
+    for name, use in carried.items():
         if name not in (*table.used, *table.described):
             account = account.using(name, use, _WHY_CARRIED.get(use, "by its header"))
-    return replace(table, account=account)
+    return replace(table, account=account, carried=list(carried))
 
 
 def _named_tests(tests: list[str], wanted: Sequence[object]) -> list[str]:
@@ -114,8 +114,7 @@ def _plan(table: Table, options: Options) -> Plan:
     test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
     priors, reference = _priors(options), _reference(table.frame, options.reference)
     domains = [domain for domain in DOMAINS if domain in table.judged.values]
-    carried = _carried(table, reference)
-    saved = _with_columns(table, [*table.used, *carried, *domains])
+    saved = _with_columns(table, [*table.used, *table.carried, *domains])
     if table.judged.tool is not QUADAS_2:
         saved[TOOL] = table.judged.tool.name
     for name in table.unusable.columns:
@@ -194,6 +193,7 @@ def understand(
         is_lower_bound=bool(at_least(plan.rows)),
         rows=plan.account.reset_index(drop=True),
         columns=column_account(table),
+        corrections=correction_account(table),
     )
     return plan, check
 
@@ -211,13 +211,13 @@ def _judgements(quadas: Quadas, sheet: str | None) -> Sheet | None:
 
 
 def plan_of(options: Options) -> tuple[Plan, TableCheck]:
-    """From a caller's frame or file, or a table that the app has read."""
+    """From a caller's frame or file."""
     data, beside = options.data, _judgements(options.quadas, options.quadas_sheet)
     with recorded() as earlier:
         if isinstance(data, str | os.PathLike):
             table = read_files(data, Reading())
         else:
-            table = data if isinstance(data, Table) else Table.of(as_frame(data))
+            table = Table.of(as_frame(data))
         table = through(OF_ROWS, replace(table, beside=beside), options)
     return understand(table, options, earlier)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import datasets
 from .._typing import FilePath, Json
 from ..display import level, percent, with_limits
 from ..documents.tables import TextSummary, TextTable
@@ -18,9 +19,11 @@ from ..manuscript.of_review.tables import model_of
 from ..options import NAMES, Options, constructor_of
 from ..results.bayes import BayesResults
 from ..results.results import DTAResults
+from ..results.review.plan import Plan
 from .analyses.analyses import AnalysesOnDemand
-from .folder import write
+from .folder import recipe_of_plan, write
 from .planning import plan_of
+from .project.recipe import Recipe
 
 
 class Review:
@@ -108,14 +111,25 @@ class Review:
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         check_keywords("Review", keywords, NAMES)
         options = Options(*arguments, **keywords)
-        plan, self._check = plan_of(options)
-        self._analyses, self.title = AnalysesOnDemand(plan, options.progress), options.title
+        plan, check = plan_of(options)
+        citation = getattr(options.data, "attrs", {}).get("citation")
+        origin = Origin(check, {"Input": str(citation)} if citation else {})
+        self._analyse(plan, origin, None, options.title, options.progress)
+
+    def _analyse(
+        self,
+        plan: Plan,
+        origin: Origin,
+        recipe: Recipe | None,
+        title: str | None,
+        progress: bool | None,
+    ) -> None:
+        self._analyses, self.title = AnalysesOnDemand(plan, progress), title
+        self._origin, self._recipe = origin, recipe
         self.fits: dict[str, DTAResults] = dict(self._analyses.fits)
         self.posteriors: dict[str, BayesResults] = dict(self._analyses.posteriors)
         self.rows: pd.DataFrame = self._analyses.account.copy()
-        self.columns: pd.DataFrame = self._check.columns.copy()
-        citation = getattr(options.data, "attrs", {}).get("citation")
-        self._source = {"Input": str(citation)} if citation else {}
+        self.columns: pd.DataFrame = origin.check.columns.copy()
 
     def _brief(self) -> TextSummary:
         findings, rows = self.summary_of_findings(), []
@@ -131,7 +145,7 @@ class Review:
         title = (
             f"{self.title or 'Review'}: estimates with {level(self._analyses.plan.alpha)} intervals"
         )
-        return TextSummary([TextTable(title, header, rows)], self._check.doubts)
+        return TextSummary([TextTable(title, header, rows)], self._origin.check.doubts)
 
     def __repr__(self) -> str:
         return self._brief().as_text()
@@ -228,7 +242,7 @@ class Review:
         return self._analyses.to_dict()
 
     def write(self, folder: FilePath) -> Path:
-        """Write the manuscript and its supplement, with figures, tables, results and a script.
+        """Write the manuscript and its supplement, with figures, tables, results and a project.
 
         The folder is written whole or not at all. Only unedited files of an earlier run are
         replaced; if any other is in the way, ``FileExistsError`` is raised. A tables/grade.csv
@@ -244,9 +258,12 @@ class Review:
         Path
             The folder.
         """
-        return write(self._analyses, folder, self.title, Origin(self._check, self._source))
+        recipe = self._recipe or recipe_of_plan(self._analyses.plan)
+        return write(self._analyses, folder, recipe.setting("title", self.title), self._origin)
 
 
-def analyses_of(review: Review) -> AnalysesOnDemand:
-    """For the package's own pages, which show a review a part at a time."""
-    return review._analyses
+def review_of(recipe: Recipe) -> Review:
+    review, (plan, check) = Review.__new__(Review), recipe.understand()
+    origin, given = Origin(check, recipe.source.record(datasets.citation)), recipe.choices
+    review._analyse(plan, origin, recipe, given.get("title"), given.get("progress"))
+    return review

@@ -5,7 +5,7 @@ from ..data.remarks import data_remarks
 from ..fitting.estimates import Estimates
 from ..measures import accuracy, heterogeneity
 from ..measures.network import networks
-from ..messages import Call, Message, Model, Option, Remedy
+from ..messages import Call, Message, Model, OfParameters, Option, Remedy
 from .inference import inference_of
 
 
@@ -30,9 +30,11 @@ def fit_notes(fit: Estimates) -> list[str]:
         found += inference.notes_on_estimates()
     if heterogeneity.joint_i2_is_undefined(fit):
         found.append(
-            "The bivariate I-squared is left blank. It rests on the determinant of the "
-            "between-study covariance, which a correlation of -1 or 1, or one tau of 0, makes zero "
-            "however much the studies vary."
+            OfParameters(
+                "The bivariate I-squared is left blank. It rests on the determinant of the "
+                "between-study covariance, which a correlation of -1 or 1, or one tau of 0, makes "
+                "zero however much the studies vary."
+            )
         )
     found += filter(None, [heterogeneity.inflated_i2(fit)])
     for network in networks(problem):

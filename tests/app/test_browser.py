@@ -65,7 +65,7 @@ def test_from_a_workbook_to_a_manuscript(user, tmp_path, monkeypatch):
 
     user.open(tmp_path / "my review.xlsx")
     assert "the roles above the columns" in user.text("#result .error")
-    user.choose("Role of Found", "True positives")
+    user.choose("Column of true positives", "Found")
     assert f"{data.study.nunique()} studies, 2 tests and {len(data)} tables" in user.text()
     user.click("Analyse")
     first = data.query("test == 'Test A'")
@@ -105,14 +105,70 @@ def test_from_a_workbook_to_a_manuscript(user, tmp_path, monkeypatch):
     numbers = json.loads(folder.read("results.json"))
 
     monkeypatch.chdir(tmp_path)
-    Path("grade.csv").write_bytes(user.download("Your GRADE judgements"))
+    Path("project.zip").write_bytes(user.download("Save project"))
     assert main(shlex.split(user.text("#command"))[1:]) == 0
     assert json.loads(Path("review/results.json").read_text()) == numbers
-    Path("review").rename("by command")
-    exec(user.download("Python script"), {})
-    assert json.loads(Path("review/results.json").read_text()) == numbers
-    for written in ("review", "by command"):
-        assert Path(written, "tables/grade.csv").read_bytes() == folder.read("tables/grade.csv")
+    assert Path("review/tables/grade.csv").read_bytes() == folder.read("tables/grade.csv")
+    assert "project.zip" in user.text("#script")
+
+
+def manuscript_of(user):
+    user.click("4. Take away")
+    archive = zipfile.ZipFile(io.BytesIO(user.download("Whole folder (zip)")))
+    return {name: archive.read(name) for name in ("report.html", "supplement.html", "results.json")}
+
+
+@pytest.mark.slow
+def test_a_review_outlives_the_app(new_user, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = load("fever")[:12]
+    data.assign(fp=data.fp.where(data.study != "Brennan", 120)).to_excel("t.xlsx", index=False)
+    assert main(["check", "t.xlsx", "--save", "review.toml"]) == 0
+    browser = new_user().page.context.browser
+    with running("review.toml") as server:
+        user = User(browser, server)
+        user.choose("Row", "Brennan, row 4")
+        user.choose("Cell", "fp: 120")
+        user.type("New value", "12")
+        user.type("Reason", "A slip of the keyboard")
+        user.click("Correct it", "Analyse", "Leave out studies")
+        user.tick("Include Bernardo")
+        user.click("GRADE")
+        user.choose("Imprecision", "Serious")
+        user.click("4. Take away")
+        user.type("Target condition", "fever")
+        first = manuscript_of(user)
+        assert user.text("#saving") == "Saved in review.toml"
+        user.page.close()
+    assert b"A slip of the keyboard" in first["supplement.html"]
+    with running("review.toml") as server:
+        user = User(browser, server)
+        assert manuscript_of(user) == first
+        user.page.close()
+    assert main(["review", "review.toml"]) == 0
+    assert Path("review/results.json").read_bytes() == first["results.json"]
+    expected = dta.Review(data[data.study != "Bernardo"]).summary_of_findings()
+    found = pd.read_csv("review/tables/summary_of_findings.csv")
+    assert found.specificity[0] == pytest.approx(expected.specificity[0])
+
+
+def test_a_pasted_table_is_saved_in_one_file_and_opened_again(user, new_user, tmp_path):
+    user.field("Or paste a table").fill(load("fever").to_csv(sep="\t", index=False))
+    user.click("Use the pasted table")
+    user.page.wait_for_selector("body[data-place=confirm]")
+    user.click("Analyse", "Each study", "TN", "TN")
+    largest = load("fever").set_index("study").tn.idxmax()
+    assert user.text("tbody th") == largest
+    is_held = "!window.dispatchEvent(new Event('beforeunload', {cancelable: true}))"
+    assert "Not saved" in user.text("#saving") and user.page.evaluate(is_held)
+    (tmp_path / "mine.zip").write_bytes(user.download("Save project"))
+    user.wait()
+    assert "Not saved" not in user.text("#saving") and not user.page.evaluate(is_held)
+    other = new_user()
+    other.open(tmp_path / "mine.zip")
+    other.click("Analyse", "Each study")
+    assert other.text() == user.text()
+    other.page.close()
 
 
 def test_a_doubt_is_settled_beside_it_and_a_bad_file_loses_nothing(user, tmp_path):
@@ -219,9 +275,9 @@ def test_a_new_table_is_asked_about_and_so_is_clearing(user):
     user.click("1. Open")
     user.open(CASES / "three_tests.csv")
     user.click("A correction")
-    assert "has the role “Name of the test”" in user.text(".doubt")
+    assert "names the tests" in user.text(".doubt") and user.button("Analyse").is_disabled()
     user.click("Drop it")
-    assert user.page.locator(".doubt").count() == 0
+    assert user.page.locator(".doubt").count() == 0 and user.button("Analyse").is_enabled()
 
 
 def test_a_menu_that_caused_an_error_stays(user):

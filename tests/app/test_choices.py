@@ -1,7 +1,6 @@
 """What the choices come to, with no browser."""
 
 import io
-import shlex
 from pathlib import Path
 
 import pandas as pd
@@ -9,16 +8,20 @@ import pytest
 from support import CASES, CELLS, SHEETS, load
 
 import statsmodels_dta as dta
-from statsmodels_dta.app import advice, another_table, controls, jobs, recipe
-from statsmodels_dta.app.choices import NO, YES, Choices, Key
+from statsmodels_dta.app import advice, controls, forms, jobs, opening, saving, table_forms
+from statsmodels_dta.app.choices import YES, Choices, Key
 from statsmodels_dta.app.jobs import Desk, Request
-from statsmodels_dta.app.tab import EXAMPLES, with_example
+from statsmodels_dta.app.opening import with_example
+from statsmodels_dta.app.overview import Known
+from statsmodels_dta.app.tab import EXAMPLES
 from statsmodels_dta.app.template import template
 from statsmodels_dta.app.views import VIEWS
 from statsmodels_dta.cli import main
-from statsmodels_dta.documents.document import Table
+from statsmodels_dta.documents.document import Figure, Items, Table
 from statsmodels_dta.extraction.source import Source, Upload
 from statsmodels_dta.review import folder
+from statsmodels_dta.review.project.archive import as_archive, from_uploads
+from statsmodels_dta.review.project.recipe import Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 
@@ -38,10 +41,32 @@ def workbook(**sheets):
     return Upload("book.xlsx", buffer.getvalue())
 
 
-def chosen(files, *settings, place="take", judgements=None):
-    choices = Choices(Source(tuple(files)), judgements, place=place)
-    for *key, value in settings:
-        choices = choices.changed(Key(*key), value)
+def chosen(files, place="take", judgements=None, **keywords):
+    return Choices(Recipe(Source(tuple(files)), keywords, judgements), place=place)
+
+
+def shown(choices, place):
+    """The controls of one place, by their labels. The first of a label counts."""
+    found = Desk().answer(Request(choices.at("confirm")))
+    known = Known(choices, found.table, "10", found.error)
+    if place == "confirm":
+        groups = [table_forms.counts(known), *table_forms.reading(known)]
+        own = [table_forms.role_menu(column) for column in found.table.columns if column.options]
+    else:
+        groups, own = (forms.manuscript if place == "take" else VIEWS[place].form)(known), []
+    own += [control for group in groups for control in group.controls]
+    return {control.label: control for control in reversed(own)}
+
+
+def using(choices, *steps):
+    """Each step is a place, a control's label, and its new value."""
+    for place, label, value in steps:
+        control = shown(choices, place)[label]
+        if isinstance(value, bool):
+            value = str(int(value))
+        elif control.options:
+            value = str(list(control.options).index(value))
+        choices = control.used(choices, value)
     return choices
 
 
@@ -56,85 +81,156 @@ ODD = SIMULATED.replace({"Test A": "-a=b 'c'", "Simulated 2": "--d"}).rename(
     columns={"setting": "-where, now", "test": "Kind"}
 )
 JUDGED = [name for name in SIMULATED if name.startswith(("rob_", "ac_"))]
-RECIPES = {
-    "example": lambda: with_example(Choices(), "fever").at("take"),
-    "odd names": lambda: chosen(
-        [csv(ODD, "-my $table.csv")],
-        ("role", "Kind", "test"),
-        ("role", "-where, now", "subgroups"),
-        ("comparator", "-a=b 'c'"),
-        ("compare", "Test C", NO),
-        ("include", "--d", NO),
-        ("prevalence", "7.3"),
-        ("title", '-5% "less"'),
-        ("describe", "year", NO),
+ONCE = SIMULATED[["study", *JUDGED]].drop_duplicates("study")
+#: The files, what is done with them, and the keywords that it should come to.
+JOURNEYS = {
+    "odd names": (
+        chosen([csv(ODD, "-my $table.csv")]),
+        [
+            ("confirm", "Role of Kind", "test"),
+            ("subgroups", "-where, now", True),
+            ("comparisons", "Set the tests against", "-a=b 'c'"),
+            ("comparisons", "Test C", False),
+            ("left_out", "--d", False),
+            ("outcomes", "Prevalence (%)", "7.3"),
+            ("take", "Title", '-5% "less"'),
+        ],
+        {
+            "test": "Kind",
+            "subgroups": ["-where, now"],
+            "comparator": "-a=b 'c'",
+            "compare": ["-a=b 'c'", "Test B"],
+            "without": ["--d"],
+            "prevalence": [0.073],
+            "title": '-5% "less"',
+        },
     ),
-    "selection": lambda: chosen(
-        [csv(SIMULATED)], ("where", "test=Test B", YES), ("model", "hsroc")
+    "filters": (
+        chosen([csv(SIMULATED)]),
+        [
+            ("grade", "Risk of bias", "serious"),
+            ("confirm", "Filter by", "test"),
+            *[("confirm", name, False) for name in ("Test A", "Test B", "Test C")],
+            ("confirm", "Test A", True),
+            ("confirm", "Filter by", "year"),
+            ("confirm", "From", "2012"),
+            ("left_out", "Include Simulated 1", False),
+            ("thresholds", "Report", "hsroc"),
+        ],
+        {
+            "grade": [{"test": "Test B", "measure": "sensitivity", "risk_of_bias": "serious"}],
+            "where": ["test!=Test B", "test!=Test C", "year>=2012"],
+            "exclude": ["Simulated 1"],
+            "model": "hsroc",
+        },
     ),
-    "priors": lambda: chosen(
-        [csv(FEVER)],
-        ("estimation", "bayes"),
-        ("tau", "2"),
-        ("reference", "range"),
-        *[(name, "from", "60") for name in ("sensitivity", "reference_specificity")],
-        *[(name, "to", "99.5") for name in ("sensitivity", "reference_specificity")],
+    "priors": (
+        chosen([csv(FEVER)]),
+        [
+            ("priors", "Estimation", "bayes"),
+            ("priors", "Largest plausible tau", "2"),
+            ("priors", "Sensitivity from (%)", "60"),
+            ("priors", "Sensitivity to (%)", "100"),
+            ("reference", "The reference standard is", "range"),
+            ("reference", "Specificity to (%)", "99.5"),
+            ("reference", "Specificity from (%)", "60"),
+            ("reference", "Sensitivity from (%)", "50"),
+        ],
+        {
+            "estimation": "bayes",
+            "priors": {
+                "tau": 2,
+                "sensitivity": [0.6, 0.999],
+                "reference_specificity": [0.6, 0.995],
+            },
+        },
     ),
-    "known reference": lambda: chosen(
-        [csv(FEVER)],
-        ("reference", "known"),
-        ("known", "sensitivity", "90"),
-        ("known", "specificity", "100"),
+    "known reference": (
+        chosen([csv(FEVER)]),
+        [
+            ("reference", "The reference standard is", "known"),
+            ("reference", "Its sensitivity (%)", "90"),
+            ("reference", "Its specificity (%)", "100"),
+        ],
+        {"reference": [0.9, 1]},
     ),
-    "thresholds": lambda: chosen(
-        [csv(SIMULATED.assign(cut=SIMULATED.year - 2012))],
-        ("role", "cut", "threshold"),
-        ("at", "Test A", "-1.5"),
+    "thresholds": (
+        chosen([csv(SIMULATED.assign(cut=SIMULATED.year - 2012))]),
+        [
+            ("thresholds", "Report", "hsroc"),
+            ("thresholds", "Column of thresholds", "cut"),
+            ("thresholds", "Report at", "-1.5"),
+        ],
+        {"threshold": "cut", "at": {"Test A": [-1.5]}},
     ),
-    "one test": lambda: chosen([case("three_tests.csv")], ("one_test", YES)),
-    "sheets": lambda: chosen(
-        [workbook(A=FEVER[:8], B=FEVER[8:16], C=FEVER[16:])],
-        ("sheet", "A", YES),
-        ("sheet", "C", YES),
+    "sheets": (
+        chosen([workbook(A=FEVER[:8], B=FEVER[8:16], C=FEVER[16:])]),
+        [("confirm", "A", True), ("confirm", "C", True)],
+        {"sheet": ["A", "C"]},
     ),
-    "files": lambda: chosen([csv(FEVER[:8], "ear.csv"), csv(FEVER[8:], "mouth.csv")]),
-    "judgements": lambda: chosen(
-        [csv(SIMULATED.drop(columns=JUDGED))],
-        ("quadas_sheet", "Final"),
-        judgements=workbook(
-            Draft=SIMULATED[["study", *JUDGED]].drop_duplicates("study").replace("Low", "High"),
-            Final=SIMULATED[["study", *JUDGED]].drop_duplicates("study"),
+    "files": (chosen([csv(FEVER[:8], "ear.csv"), csv(FEVER[8:], "mouth.csv")]), [], {}),
+    "example": (with_example(Choices(), "fever").at("take"), [], {}),
+    "judgements": (
+        chosen(
+            [csv(SIMULATED.drop(columns=JUDGED))],
+            judgements=workbook(Draft=ONCE.replace("Low", "High"), Final=ONCE),
         ),
+        [("confirm", "Sheet of judgements", "Final")],
+        {"quadas_sheet": "Final"},
+    ),
+    "counts": (
+        chosen([csv(FEVER.rename(columns=dict(zip(CELLS, "abcd", strict=True))))]),
+        [
+            ("confirm", "Column of true positives", "a"),
+            ("confirm", "Column of false positives", "b"),
+            ("confirm", "Column of false negatives", "c"),
+            ("confirm", "Column of true negatives", "d"),
+        ],
+        {"columns": dict(zip(CELLS, "abcd", strict=True))},
+    ),
+    "an impossible count": (
+        chosen([csv(FEVER.assign(fn=FEVER.fn.where(FEVER.study != "Brennan", -53)))]),
+        [
+            ("confirm", "New value", "53"),
+            ("confirm", "Reason", "Sign"),
+            ("confirm", "Correct it", ""),
+        ],
+        {
+            "corrections": [
+                {"study": "Brennan", "column": "fn", "old": -53, "new": 53, "reason": "Sign"}
+            ]
+        },
     ),
 }
 
 
-@pytest.mark.parametrize("name", RECIPES)
-def test_the_command_and_the_script_ask_for_the_same_review(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", JOURNEYS)
+def test_the_saved_project_asks_for_the_same_review(name, tmp_path, monkeypatch):
     """The folder is not made: its numbers follow from its plan."""
-    plans, choices = [], RECIPES[name]()
+    plans, (choices, steps, expected) = [], JOURNEYS[name]
+    choices = using(choices, *steps)
+    assert choices.recipe.choices == expected
 
-    def files_of(analyses, title, origin):
-        plans.append((analyses.plan.keywords, analyses.plan.table.to_csv(index=False), title))
+    def files_of(analyses, recipe, origin):
+        plans.append((analyses.plan.keywords, analyses.plan.table.to_csv(), recipe.choices))
         return {folder.GRADE: b""}
 
     for module in (folder, jobs):
         monkeypatch.setattr(module, "files_of", files_of)
     monkeypatch.chdir(tmp_path)
-    for file in filter(None, [*choices.source.files, choices.judgements]):
-        Path(file.name).write_bytes(file.content)
-    repeat = answer(choices, jobs.ARCHIVE).repeat
-    exec(repeat.script, {})
-    Path("review").rename("by script")
-    assert main(shlex.split(repeat.command)[1:]) == 0
-    assert plans[1] == plans[0] and plans[2] == plans[0]
+    answer(choices, jobs.ARCHIVE)
+    Path("project.zip").write_bytes(saved := as_archive(choices.to_save()))
+    dta.Project.load("project.zip").review().write("by script")
+    assert main(["review", "project.zip"]) == 0
+    answer(opening.with_project(from_uploads([Upload("p.zip", saved)])).at("take"), jobs.ARCHIVE)
+    assert plans == [plans[0]] * 4
 
 
 def test_the_slider_and_the_judgements_cause_no_refit(monkeypatch):
     desk, choices = Desk(), chosen([csv(FEVER)], place="outcomes")
     desk.answer(Request(choices))
     monkeypatch.setattr(dta.BivariateGLMM, "fit", None)
-    choices = choices.changed(Key("prevalence"), "20").changed(Key("title"), "Fever")
+    choices = choices.setting("prevalence", [0.2]).setting("title", "Fever")
     (table,) = [b for b in desk.answer(Request(choices)).blocks if isinstance(b, Table)]
     assert "200 with the condition" in table.content.as_text()
 
@@ -144,9 +240,9 @@ def test_the_slider_and_the_judgements_cause_no_refit(monkeypatch):
     "choices",
     [
         chosen([csv(FEVER[:1])]),
-        chosen([case("every_study_0_or_100.csv")], ("estimation", "likelihood")),
-        chosen([case("thresholds.csv")], ("role", "threshold", "threshold")),
-        chosen([csv(FEVER[:9])], ("model", "hsroc"), ("role", "year", "subgroups")),
+        chosen([case("every_study_0_or_100.csv")], estimation="likelihood"),
+        chosen([case("thresholds.csv")], threshold="Cutoff"),
+        chosen([csv(FEVER[:9])], model="hsroc", subgroups=["firsttemp"]),
     ],
     ids=["one study", "extremes", "thresholds", "curves"],
 )
@@ -187,10 +283,11 @@ def test_no_advice_asks_for_typing():
 def test_text_from_the_browser_is_only_text(tmp_path):
     code = f"__import__('pathlib').Path({str(tmp_path / 'ran')!r}).touch()"
     data = FEVER[CELLS].assign(**{code: ["a", "b"] * 11 + ["a"]})
-    assert answer(chosen([csv(data)], ("role", code, "subgroups"), place="subgroups")).blocks
-    assert "not a number" in Desk().answer(Request(chosen([csv(data)], ("tau", code)))).error
+    assert answer(chosen([csv(data)], place="subgroups", subgroups=[code])).blocks
+    with pytest.raises(dta.DataError, match="not a number"):
+        using(chosen([csv(data)]), ("priors", "Largest plausible tau", code))
     assert not list(tmp_path.iterdir())
-    assert recipe.shown_name("..\\../etc/pass\nwd") == "passwd"
+    assert opening.shown_name("..\\../etc/pass\nwd") == "passwd"
     menu = controls.menu("Model", "model", {"": "Point", "hsroc": "Curve"})
     assert menu.used(Choices(), code) == Choices()
     assert menu.used(Choices(), "1").get("model") == "hsroc"
@@ -198,21 +295,88 @@ def test_text_from_the_browser_is_only_text(tmp_path):
 
 def test_choices_that_rested_on_a_table_are_asked_again():
     swapped = FEVER.rename(columns={"fp": "fn", "fn": "fp"})
-    settings = [("role", "fp", "fn"), ("role", "fn", "fp"), ("one_test", YES), ("title", "Fever")]
-    first = chosen([csv(swapped)], *settings, place="confirm")
+    first = chosen(
+        [csv(swapped)], "confirm", columns={"fn": "fp", "fp": "fn"}, test=False, title="T"
+    )
     assert all(column.options for column in answer(first).table.columns)
-    second = another_table.with_source(first, Source((csv(FEVER),)))
-    assert second.settings == () and another_table.with_source(second, first.source) == first
-    corrected = another_table.as_correction(second)
-    assert corrected.get("title") == "Fever" and len(corrected.held) == 3
+    second = opening.with_source(first, Source((csv(FEVER),)))
+    assert opening.with_source(second, first.source) == first
+    assert opening.as_new_review(second) == chosen([csv(FEVER)], "confirm")
+    corrected = opening.as_correction(second)
+    assert "Cells of 'fp' changed" in corrected.change
+    assert [choice.key for choice in corrected.open_questions] == ["columns", "columns", "test"]
+    for choice in corrected.asked[:2]:
+        corrected = corrected.dropping(choice)
+    assert corrected.is_asking and not opening.confirming(corrected, corrected.asked).is_asking
+    assert corrected.recipe.choices == {"test": False, "title": "T"}
     assert answer(corrected).check.diseased == (FEVER.tp + FEVER.fn).sum()
-    assert another_table.applying(corrected, corrected.held[-1]).get("one_test") == YES
-    assert another_table.as_new_review(second) == Choices(second.source, place="confirm")
 
 
-def test_boxes_in_percent_speak_in_percent_and_take_100():
-    known = [("known", name, "0.9") for name in ("sensitivity", "specificity")]
-    error = Desk().answer(Request(chosen([csv(FEVER)], ("reference", "known"), *known))).error
-    assert "percentages" in error and "proportion" not in error
-    ends = [("sensitivity", "from", "60"), ("sensitivity", "to", "100")]
-    assert "(0.6, 0.999)" in answer(chosen([csv(FEVER)], *ends)).repeat.script
+def test_boxes_in_percent_speak_in_percent():
+    error = Desk().answer(Request(chosen([csv(FEVER)], reference=[0.009, 0.009]))).error
+    assert "0.9% and 0.9%" in error and "proportion" not in error
+
+
+def blocks(choices, kind):
+    return [block for block in answer(choices).blocks if isinstance(block, kind)]
+
+
+def test_the_first_results_leave_the_parameters_notes_to_their_view():
+    choices = with_example(Choices(), "telomerase")
+    assert "correlation" not in str(blocks(choices.at("findings"), Items))
+    assert "correlation" in str(blocks(choices.at("parameters"), Items))
+
+
+def test_the_table_of_studies_sorts_by_numbers():
+    choices = chosen([csv(FEVER)], "studies").changed(Key("order"), "-tn")
+    (table,) = blocks(choices, Table)
+    expected = FEVER.sort_values("tn", ascending=False, kind="stable")
+    assert [line[0] for line in table.content.body] == list(expected.study)
+    saved = pd.read_csv(io.BytesIO(answer(choices, "studies.csv").file))
+    assert saved.sensitivity.to_numpy() == pytest.approx(expected.tp / (expected.tp + expected.fn))
+    assert saved.weight_specificity.sum() == pytest.approx(1)
+
+
+def test_a_plot_takes_a_title_a_size_axes_and_subgroups():
+    choices = chosen([csv(FEVER)], subgroups=["firsttemp"])
+    for place in ("roc", "forest"):
+        steps = [("Title of the plot", "$x_1$ <b>"), ("Width (cm)", "25.4")]
+        steps += [("Show specificity from (%)", "90")]
+        choices = using(choices, *((place, *step) for step in steps))
+        (figure,) = blocks(choices.at(place), Figure)
+        assert figure.picture.width == pytest.approx(10)
+        assert b"$x_1$ &lt;b&gt;" in figure.picture.forms["svg"]
+    (figure,) = blocks(using(choices, ("roc", "Summaries by", "firsttemp")).at("roc"), Figure)
+    beyond = (FEVER.fp / (FEVER.fp + FEVER.tn) > 0.104).sum()
+    assert f"by firsttemp. The axes leave out {beyond} points" in figure.caption
+
+
+def test_an_uploaded_project_reads_no_path(tmp_path):
+    (tmp_path / "private.csv").write_bytes(csv(FEVER).content)
+    table = csv(FEVER[:5])
+    for key in ("data", "quadas_file", "grade"):
+        named = {"data": table.name, key: (tmp_path / "private.csv").as_posix()}
+        text = "format = 1\n" + "".join(f'{name} = "{path}"\n' for name, path in named.items())
+        with pytest.raises(dta.DataError, match="needs 'private.csv'"):
+            from_uploads([Upload("review.toml", text.encode()), table])
+
+
+def test_saving_as_you_go_keeps_comments_and_overwrites_nothing(tmp_path):
+    (tmp_path / "table.csv").write_bytes(first := csv(FEVER[:9]).content)
+    path = tmp_path / "review.toml"
+    path.write_text('format = 1\ndata = "table.csv"  # from Ann\nalpha = 0.1\ntest = false\n')
+    choices, saved = saving.open_project(str(path))
+    other = saved
+    choices = opening.with_source(choices.setting("title", "T"), Source((csv(FEVER),)))
+    assert saving.save(choices, saved) == saved and saving.is_unsaved(choices, saved)
+    choices = opening.confirming(opening.as_correction(choices), choices.asked)
+    saved = saving.save(choices, saved)
+    assert not saving.is_unsaved(choices, saved) and (tmp_path / "table.csv").read_bytes() == first
+    project, text = dta.Project.load(path), path.read_text()
+    assert "# from Ann" in text and (project.choices["alpha"], project.choices["title"]) == (
+        0.1,
+        "T",
+    )
+    assert (project.check().studies, project.check().doubts) == (len(FEVER), [])
+    assert "another tab" in saving.save(choices.setting("title", "U"), other).problem
+    assert saving.save(opening.as_new_review(choices), saved) == saved and path.read_text() == text

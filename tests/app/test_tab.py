@@ -2,10 +2,11 @@
 
 import asyncio
 
-from statsmodels_dta.app.choices import Choices, Key
+from statsmodels_dta.app.choices import Choices
 from statsmodels_dta.app.controls import download
 from statsmodels_dta.app.jobs import Answer
-from statsmodels_dta.app.tab import Tab, with_example
+from statsmodels_dta.app.opening import with_example
+from statsmodels_dta.app.tab import Tab
 
 
 class Echo:
@@ -16,7 +17,7 @@ class Echo:
 
     async def ask(self, request, goes_on):
         await asyncio.sleep(0)
-        return Answer(file=request.choices.get("title").encode())
+        return Answer(file=request.choices.keyword("title", "").encode())
 
 
 def downloaded_after(change):
@@ -36,7 +37,7 @@ def downloaded_after(change):
 
 
 def test_a_download_follows_a_later_choice():
-    assert downloaded_after(lambda own: own.changed(Key("title"), "New")) == ([b"New"], "")
+    assert downloaded_after(lambda own: own.setting("title", "New")) == ([b"New"], "")
 
 
 def test_a_new_table_cancels_a_download_and_says_so():

@@ -45,7 +45,7 @@ def pictures(scale, options):
         user.choose("Example", "Ear thermometers for fever in children")
         take("confirm", 520)
         user.click("Analyse")
-        take("findings", 400)
+        take("findings", 900)
         user.click("Per 1,000 people")
         user.type("Prevalence (%), typed", "20")
         take("outcomes", 760)

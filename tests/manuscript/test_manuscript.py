@@ -34,7 +34,9 @@ class Unprinted(Renderer):
 def written_up(data, **options):
     review = dta.Review(data, **options)
     renderer = Unprinted([], 0)
-    report = manuscript(Draft.of(review._analyses), None, Origin(review._check, {}), renderer)
+    report = manuscript(
+        Draft.of(review._analyses), None, Origin(review._origin.check, {}), renderer
+    )
     return review, report.build(renderer)
 
 

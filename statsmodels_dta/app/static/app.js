@@ -42,6 +42,9 @@ document.addEventListener("click", (event) => {
   if (button?.dataset.asks && !window.confirm(button.dataset.asks)) return;
   if (button?.dataset.control) use(button, "");
   else if (button?.id === "cancel") send("cancel");
+  else if (button?.id === "paste" && byId("pasted").value.trim()) {
+    upload("studies", [new File([byId("pasted").value], button.dataset.name)]);
+  }
 });
 
 document.addEventListener("input", ({ target }) => {
@@ -149,7 +152,11 @@ function remember(place) {
   else if (history.state !== place) history.pushState(place, "");
 }
 
+let isUnsaved = false;
+window.addEventListener("beforeunload", (event) => isUnsaved && event.preventDefault());
+
 Shiny.addCustomMessageHandler("state", (state) => {
+  isUnsaved = state.is_unsaved;
   if (state.heard === String(sent)) remember(state.place);
   sessionStorage.setItem("tab", state.name);
   if (document.body.dataset.place !== state.place) window.scrollTo(0, 0);

@@ -15,7 +15,7 @@ from ...cells.judgements import holds_judgements
 from ...cells.quadas import judgement_score
 from ...errors import DataError, DTAWarning, listing, quietly, warn
 from ...messages import Message, Option, Remedy, message_of
-from . import revman, statistical
+from . import revman, saved_table, statistical
 from .grid import MAX_BYTES, MAX_UNPACKED_BYTES, Book, HeaderScore, Sheet, best_score, too_large
 from .ods import ods_book
 from .r import R_SIGNATURE, r_book
@@ -114,6 +114,9 @@ def _single_sheet(
     if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", content):
         with _library("Stata file", "Save it again."):
             return statistical.stata_sheet(content)
+    if re.match(saved_table.SIGNATURE, content):
+        with _library("JSON file", "Only the data.json of a review's folder is read."):
+            return saved_table.saved_sheet(content)
     if content.startswith((b"$FL2", b"$FL3")):
         with _library("SPSS file", "Save it again."):
             return statistical.spss_sheet(content)

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from ..._typing import Array, Cell, Sheets
+from ...cells.columns import name_key
 from ...cells.headers import CELLS, RATES, TOTALS, role_of
 from ...cells.numbers import as_text
-from ...errors import AlteredDataWarning, DataError, listing, warn
+from ...errors import AlteredDataWarning, DataError, listing, quietly, warn
 from ...messages import Message, Option, Remedy
 from ..formats.grid import MAX_ROWS, MAX_TITLE_ROWS, Row, Sheet, too_large
 from ..marked_rows import TITLE
-from ..table import CHECKED, HEADERS, LeftOut, Place, Table, through
+from ..table import CHECKED, HEADERS, LeftOut, Place, Table, WrittenRow, through
 from .cell_reader import CellReader
 from .counts import take_counts
 from .labels import joined_labels, label_columns, named_labels
@@ -29,8 +30,8 @@ from .sizes import sizes_for_rates
 class Reading:
     """The keywords of ``read_studies``.
 
-    With ``outcomes``, the table has those columns in place of counts. ``labelled`` says that the
-    caller will name a column of labels later.
+    With ``outcomes``, the table has those columns in place of counts. ``study`` is the column of
+    labels that the caller will name later.
     """
 
     sheet: Sheets = None
@@ -41,14 +42,14 @@ class Reading:
     round_counts: bool = False
     designs: Mapping[Hashable, str] | None = None
     outcomes: Sequence[str] = ()
-    labelled: bool = False
+    study: str | None = None
 
     def wanted(self) -> Wanted:
         return Wanted(self.outcomes, self.columns or {})
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Grid(Table):
+class Grid(Table):
     """A table that has no frame yet.
 
     Attributes
@@ -95,13 +96,19 @@ class _Grid(Table):
             "study" in self.roles or isinstance(self.sources[0], Unnamed)
         )
 
-    def keeping(self, found: Sorted) -> "_Grid":
+    def is_labelled(self, reading: Reading) -> bool:
+        """Whether the caller names the labels. With no such header, "study" confirms our own."""
+        if reading.study == "study" and "study" not in map(name_key, self.names):
+            return "study" in self.wanted.chosen
+        return reading.study is not None or "study" in self.wanted.chosen
+
+    def keeping(self, found: Sorted) -> "Grid":
         stage = self.account.stage
         rows = (LeftOut(stage, Place(self.part, n), why) for n, why in found.left_out.items())
         return replace(self, body=found.kept, account=self.account.leaving_out(rows))
 
 
-def _with_sizes(grid: _Grid, reading: Reading) -> Wanted:
+def _with_sizes(grid: Grid, reading: Reading) -> Wanted:
     """If the headers do not give the counts, the rates may show which columns are their sizes."""
     wanted, top = grid.wanted, grid.content.rows[:MAX_TITLE_ROWS]
     if reading.outcomes or any(wanted.score(cells) == 1 for _, cells in top):
@@ -115,7 +122,7 @@ def _with_sizes(grid: _Grid, reading: Reading) -> Wanted:
     return Wanted((), sizes | wanted.chosen)
 
 
-def find_header(grid: _Grid, reading: Reading) -> _Grid:
+def find_header(grid: Grid, reading: Reading) -> Grid:
     wanted = _with_sizes(grid, reading)
     header = wanted.locate(grid.content.rows)
     names = column_names(grid.content, header)
@@ -127,7 +134,7 @@ def find_header(grid: _Grid, reading: Reading) -> _Grid:
     return replace(grid, wanted=wanted, header=header, names=names, keys=keys, roles=roles)
 
 
-def drop_remarks(grid: _Grid, reading: Reading) -> _Grid:
+def drop_remarks(grid: Grid, reading: Reading) -> Grid:
     """If a second title has its own header, each row is given its title."""
     found = body_rows(grid.content, grid.header, grid.keys, len(grid.names))
     grid = grid.keeping(found)
@@ -142,7 +149,7 @@ def drop_remarks(grid: _Grid, reading: Reading) -> _Grid:
     return replace(grid, body=body, names=[*grid.names, TITLE])
 
 
-def drop_totals(grid: _Grid, reading: Reading) -> _Grid:
+def drop_totals(grid: Grid, reading: Reading) -> Grid:
     roles = [role for role in ("study", "author", "label") if role in grid.roles]
     labelling = [grid.names.index(grid.roles[role]) for role in roles]
     grid = grid.keeping(without_totals(grid.body, labelling, grid.keys, not reading.outcomes))
@@ -151,7 +158,7 @@ def drop_totals(grid: _Grid, reading: Reading) -> _Grid:
     return grid
 
 
-def stack_side_by_side(grid: _Grid, reading: Reading) -> _Grid:
+def stack_side_by_side(grid: Grid, reading: Reading) -> Grid:
     names, body, sets = grid.names, grid.body, grid.wanted.sets(grid.names)
     if len(sets) == 1:
         names = [CELLS[grid.keys.index(i)] if i in grid.keys else n for i, n in enumerate(names)]
@@ -170,8 +177,8 @@ def stack_side_by_side(grid: _Grid, reading: Reading) -> _Grid:
     return replace(grid, names=names, body=body, roles=roles, account=account, headers=headers)
 
 
-def read_labels(grid: _Grid, reading: Reading) -> _Grid:
-    columns, is_chosen = grid.columns, reading.labelled or "study" in grid.wanted.chosen
+def read_labels(grid: Grid, reading: Reading) -> Grid:
+    columns, is_chosen = grid.columns, grid.is_labelled(reading)
     sources = label_columns(columns, grid.roles)
     if not is_chosen and (named := named_labels(columns, grid.roles, sources)):
         warn(named.statement, AlteredDataWarning)
@@ -189,7 +196,7 @@ def read_labels(grid: _Grid, reading: Reading) -> _Grid:
     return replace(grid, sources=sources, read_labels=labels)
 
 
-def report_layout(grid: _Grid, reading: Reading) -> _Grid:
+def report_layout(grid: Grid, reading: Reading) -> Grid:
     content, labelled = grid.content, list(zip(grid.numbers, grid.read_labels, strict=True))
     for remark in content.remarks:
         warn(remark, AlteredDataWarning)
@@ -206,7 +213,7 @@ def report_layout(grid: _Grid, reading: Reading) -> _Grid:
     return grid
 
 
-def read_cells(grid: _Grid, reading: Reading) -> _Grid:
+def read_cells(grid: Grid, reading: Reading) -> Grid:
     columns, labels, account = grid.columns, grid.read_labels, grid.account
     headers = dict(grid.headers)
     if grid.has_own_labels:
@@ -240,9 +247,9 @@ def read_cells(grid: _Grid, reading: Reading) -> _Grid:
     )
 
 
-def replace_row_numbers(grid: _Grid, reading: Reading) -> _Grid:
+def replace_row_numbers(grid: Grid, reading: Reading) -> Grid:
     """Labels that only number the rows give way to a column that names the studies."""
-    if reading.labelled or "study" in grid.wanted.chosen:
+    if grid.is_labelled(reading):
         return grid
     frame, found = grid.frame.copy(), None
     labels: Sequence[Cell] = grid.read_labels if grid.sources else grid.numbers
@@ -268,21 +275,38 @@ def replace_row_numbers(grid: _Grid, reading: Reading) -> _Grid:
     return replace(grid, frame=frame, sources=list(map(str, found.columns)))
 
 
-STAGES = (
-    find_header,
-    drop_remarks,
-    drop_totals,
-    stack_side_by_side,
-    read_labels,
-    report_layout,
-    read_cells,
-    replace_row_numbers,
-)
+#: Cells are corrected between these two.
+TO_ROWS = (find_header, drop_remarks, drop_totals, stack_side_by_side)
+TO_FRAME = (read_labels, report_layout, read_cells, replace_row_numbers)
 
 
-def read_sheet(content: Sheet, reading: Reading, part: str) -> Table:
-    blank = _Grid(pd.DataFrame(), [], content=content, part=part, wanted=reading.wanted())
-    grid = through(STAGES, blank, reading)
+def find_rows(content: Sheet, reading: Reading, part: str) -> Grid:
+    blank = Grid(pd.DataFrame(), [], content=content, part=part, wanted=reading.wanted())
+    return through(TO_ROWS, blank, reading)
+
+
+def written_rows(grid: Grid, reading: Reading) -> list[WrittenRow]:
+    with quietly():
+        labels, columns = read_labels(grid, reading).read_labels, grid.columns
+    return [
+        WrittenRow(
+            Place(grid.part, number),
+            as_text(labels[i]),
+            {str(name): "" if own[i] is None else as_text(own[i]) for name, own in columns.items()},
+        )
+        for i, number in enumerate(grid.numbers)
+    ]
+
+
+def with_cell(grid: Grid, position: int, column: str, value: Cell) -> Grid:
+    body, (number, cells) = list(grid.body), grid.body[position]
+    named = zip(grid.names, cells, strict=True)
+    body[position] = number, [value if name == column else cell for name, cell in named]
+    return replace(grid, body=body)
+
+
+def read_rows(grid: Grid, reading: Reading) -> Table:
+    grid = through(TO_FRAME, grid, reading)
     worked_from = " and ".join(
         n for n in grid.wanted.counted(grid.roles) if role_of(n) not in CELLS
     )

@@ -40,7 +40,7 @@ def _letters(plan: Plan) -> str:
     )
 
 
-def _series(summaries: Mapping[str, Summary]) -> list[Series]:
+def series_of_each(summaries: Mapping[str, Summary]) -> list[Series]:
     """Each summary as the figures take it, at the point that the tables give."""
     found = []
     for name, summary in summaries.items():
@@ -50,7 +50,7 @@ def _series(summaries: Mapping[str, Summary]) -> list[Series]:
 
 
 def series_of_tests(draft: Draft, tests: list[str]) -> list[Series]:
-    return _series({draft.label(test): draft.analyses.summaries[test] for test in tests})
+    return series_of_each({draft.label(test): draft.analyses.summaries[test] for test in tests})
 
 
 def _planes(draft: Draft, series: list[Series]) -> list[Figure]:
@@ -213,12 +213,12 @@ def add_comparisons(document: Document, draft: Draft) -> None:
 
 
 def add_subgroups(document: Document, draft: Draft, covariate: str) -> None:
-    analyses, series = draft.analyses, []
+    analyses, found = draft.analyses, []
     for part in (part for part in analyses.subgroups if part.covariate == covariate):
         prefix = f"{part.test}: " if len(analyses.summaries) > 1 else ""
-        series += _series({prefix + name: own for name, own in part.levels.items()})
+        found += series_of_each({prefix + name: own for name, own in part.levels.items()})
         if not part.levels and part.effect.regression is not None:
             fit = estimates_of(part.effect.regression)
             shared_blocks.add_trend(document, fit, covariate, draft.plan.alpha, part.test)
-    pages = _summaries(draft, series) if analyses.approach.has_point else _planes(draft, series)
+    pages = _summaries(draft, found) if analyses.approach.has_point else _planes(draft, found)
     document.figure(pages, f"Accuracy in the subgroups by {covariate}.", f"subgroups {covariate}")

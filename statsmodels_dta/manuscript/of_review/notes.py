@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ...data.pooling import ignored_structure
-from ...display import in_a_list
+from ...display import in_a_list, plural
 from ...documents.document import Document
+from ...documents.tables import TextTable
 from ...extraction.check import TableCheck
 from ...fitting.estimates import estimates_of
-from ...messages import Message, Option
+from ...messages import Message, OfParameters, Option
 from ...results.review.analyses import Analyses
 from ...results.review.sensitivity import IMPERFECT, REFERENCE_PRIORS
 from ...summaries.model_tables import plain_names
@@ -35,12 +36,13 @@ def _once(analyses: Analyses, by_test: Mapping[str, list[str]]) -> list[str]:
     return [f"{', '.join(names)}: {note}" for note, names in shared.items()]
 
 
-def on_main_fits(analyses: Analyses) -> list[str]:
+def on_main_fits(analyses: Analyses, of_data: bool = True, of_parameters: bool = True) -> list[str]:
     by_test = {}
     for name, results in analyses.reported.items():
         # The check of the table has said which rows were pooled, and the test's section why.
         told = ignored_structure(results.model.studies)
         own = [n for n in results.notes if n != told and not n.startswith(f"Test {name!r}: ")]
+        own = [n for n in own if (of_parameters if isinstance(n, OfParameters) else of_data)]
         by_test[name] = remarks(own, plain_names(estimates_of(results)))
     return _once(analyses, by_test)
 
@@ -95,6 +97,20 @@ def _choices(draft: Draft) -> list[str]:
         start = "To rate the certainty, fill in tables/grade.csv and pass it back with "
         said.append(Message(start, Option("grade"), "."))
     return said
+
+
+def add_corrections(document: Document, origin: Origin) -> None:
+    frame, rest = origin.check.corrections, document.supplement
+    if frame.empty:
+        return
+    text = f"We corrected {plural(len(frame), 'cell')} of the extracted data before the analysis."
+    document.say(text, see=["corrections"])
+    lines = [
+        [c.study, c.row, c.column, c.old or "Blank", c.new or "Blank", c.reason]
+        for c in frame.itertuples()
+    ]
+    header = ["Study", "Row", "Column", "Extracted", "Corrected", "Reason"]
+    rest.table(TextTable("Corrections to the data", header, lines), "corrections", frame=frame)
 
 
 def add_notes_for_authors(document: Document, draft: Draft, origin: Origin) -> None:

@@ -15,7 +15,7 @@ from ..parts import accuracy, grade, included, parameters, shared_blocks, summar
 from ..report import Report, remarks
 from . import comparisons, figures, methods, secondary_analyses, tables
 from .draft import MOST_IN_FULL, Draft
-from .notes import Origin, add_notes_for_authors, diagnostics
+from .notes import Origin, add_corrections, add_notes_for_authors, diagnostics
 
 #: The table of more studies than this is in the supplement.
 _MOST_DESCRIBED = 40
@@ -81,7 +81,7 @@ def _add_background(document: Document, draft: Draft) -> None:
     document.say(f"Our objective was t{_objective(draft)[1:]}")
 
 
-def _add_studies(document: Document, draft: Draft) -> None:
+def _add_studies(document: Document, draft: Draft, origin: Origin) -> None:
     paper, rest = draft.paper, document.supplement
     document.heading("Results")
     document.heading("Included studies", 2)
@@ -91,6 +91,7 @@ def _add_studies(document: Document, draft: Draft) -> None:
     included.add_overview(rest, paper)
     is_short = len(paper.characteristics) <= _MOST_DESCRIBED
     included.add_characteristics(document if is_short else rest, paper)
+    add_corrections(document, origin)
     if draft.plan.unusable.columns:
         text = "Participants with a non-evaluable result are left out of the summaries."
         document.say(text, see=["non evaluable"])
@@ -218,7 +219,7 @@ def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Render
     late = InAdvance([compared, varied, checked], renderer, True)
     order: list[Section] = [
         *of(_add_abstract, _add_findings, _add_background),
-        *of(partial(methods.add_methods, cite=cite), _add_studies),
+        *of(partial(methods.add_methods, cite=cite), partial(_add_studies, origin=origin)),
         quality,
         *of(_add_accuracy),
         *drawn,

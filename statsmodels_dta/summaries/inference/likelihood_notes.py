@@ -2,7 +2,17 @@
 
 from ...diagnostics.few_errors import has_few_errors, is_useless
 from ...fitting.fit import Fit
-from ...messages import BAYES, MARGIN, PROFILE, Message, Option, ParameterName, Remedy, joined
+from ...messages import (
+    BAYES,
+    MARGIN,
+    PROFILE,
+    Message,
+    OfParameters,
+    Option,
+    ParameterName,
+    Remedy,
+    joined,
+)
 
 #: Below this many studies on a margin, uncorrected intervals are noticeably too narrow.
 _FEW = 20
@@ -40,7 +50,7 @@ def boundary_notes(fit: Fit) -> list[str]:
         remedy = Message("; ", PROFILE, " gives one") if problem.criterion.is_full else ""
         valid = " The fit is valid, but a parameter on a boundary has no Wald interval"
         found[-1] = Message(found[-1], valid, remedy, ".")
-    return found
+    return list(map(OfParameters, found))
 
 
 def _unbounded(fit: Fit) -> list[str]:

@@ -1,0 +1,147 @@
+"""The step at which the table is confirmed: what was read, what is in doubt, what was chosen."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from htmltools import Tag, TagChild, TagList, tags
+
+from ..display import plural
+from ..extraction.check import TableCheck
+from ..extraction.source import Source
+from ..review.project.keys import Choice, each_choice
+from . import opening, roles, table_forms
+from .advice import in_words, offers
+from .choices import Choices, Key
+from .controls import Control, button
+from .jobs import Answer
+from .overview import Column, Known
+from .widgets import Widgets, bullets, question, scrolling
+
+#: The most of the table that is shown, besides the rows that an error names.
+_MOST_ROWS, _MOST_COLUMNS = 200, 150
+
+
+def _about(choice: Choice, control: Control) -> Control:
+    return replace(control, key=Key(control.label, ascii(choice)))
+
+
+def _drop(choice: Choice) -> Control:
+    return _about(choice, button("Drop it", partial(Choices.dropping, choice=choice)))
+
+
+class Confirming:
+    """``readable`` is the last source that could be read."""
+
+    def __init__(self, draw: Widgets, readable: Source) -> None:
+        self.draw, self.choices, self.readable = draw, draw.choices, readable
+
+    def _question(self, text: str, *answers: Control, kind: str = "doubt") -> Tag:
+        return question(text, [self.draw.button(answer) for answer in answers], kind)
+
+    def _message(self, text: str, kind: str) -> Tag:
+        return self._question(in_words(text), *offers(text), kind=kind)
+
+    def parts(self, answer: Answer) -> list[TagChild]:
+        check, choices, parts = answer.check, self.choices, self._questions()
+        if answer.error:
+            parts.append(self._message(answer.error, "error"))
+        if check is None and self.readable.files and self.readable != choices.source:
+            back = partial(opening.with_source, source=self.readable)
+            parts.append(tags.p(self.draw.button(button(f"Go back to {self.readable.name}", back))))
+        parts.append(self.draw.form([table_forms.counts(Known(choices, answer.table))]))
+        if check is not None:
+            parts += self._counts(check)
+            parts += [self._message(doubt, "doubt") for doubt in check.doubts]
+        if choices.recipe.judgements is not None:
+            parts.append(tags.p(f"Judgements are read from {choices.recipe.judgements.name}."))
+        parts.append(self._table(answer))
+        if check is not None and check.notes:
+            parts += [tags.h3("What was changed or assumed")]
+            parts += [self._message(note, "remark") for note in check.notes]
+        return [*parts, *self._chosen()]
+
+    def _questions(self) -> list[TagChild]:
+        """Those that a change of table raises."""
+        choices, asked = self.choices, self.choices.open_questions
+        parts: list[TagChild] = []
+        if (earlier := choices.earlier) is not None:
+            text = f"Is this table a correction of {earlier.source.name}, or a new review?"
+            correction = button("A correction", opening.as_correction)
+            new = button("A new review", opening.as_new_review)
+            parts.append(self._question(text, correction, new))
+        if choices.change:
+            parts.append(self._question(f"The table has changed. {choices.change}", kind="remark"))
+        for choice in asked if earlier is None else ():
+            holds = button("It still holds", partial(opening.confirming, confirmed=[choice]))
+            text = f"You chose this for the earlier table: {choice.words}."
+            parts.append(self._question(text, _about(choice, holds), _drop(choice)))
+        if earlier is None and len(asked) > 1:
+            every = button("They all still hold", partial(opening.confirming, confirmed=asked))
+            parts.append(tags.p(self.draw.button(every)))
+        return parts
+
+    def _chosen(self) -> list[TagChild]:
+        """Every choice of the project, with those that no control here could have made."""
+        lines = [
+            TagList(
+                f"{choice.words}. ",
+                self.draw.button(_drop(choice), "small", aria_label=f"Drop: {choice.words}"),
+            )
+            for choice in each_choice(self.choices.recipe.choices)
+        ]
+        if not lines or self.choices.is_asking:
+            return []
+        return [tags.h3("Your choices"), tags.div(bullets(lines), id="chosen")]
+
+    def _counts(self, check: TableCheck) -> list[TagChild]:
+        counts = (
+            f"{plural(check.studies, 'study', 'studies')}, {plural(len(check.tests), 'test')} and "
+            f"{plural(check.tables, 'table')}"
+        )
+        people = (
+            f": {'at least ' if check.is_lower_bound else ''}{check.diseased:,} people with the "
+            f"condition, and {check.healthy:,} without."
+        )
+        tests = [f"{name} ({plural(n, 'study', 'studies')})" for name, n in check.tests.items()]
+        return [
+            tags.p(tags.strong(counts), people),
+            tags.p(f"Tests: {'; '.join(tests)}.") if check.roles["test"] else None,
+        ]
+
+    def _role(self, column: Column) -> Tag:
+        if not column.options:
+            return tags.td(roles.NAMES[column.role], class_="role")
+        control = table_forms.role_menu(column)
+        chosen = self.draw.menu(control)
+        chosen.attrs["aria-label"] = control.label
+        return tags.td(chosen, class_="role")
+
+    def _table(self, answer: Answer) -> TagChild:
+        columns, rows = answer.table.columns[:_MOST_COLUMNS], answer.grid.rows
+        if not columns:
+            return None
+        named = {i for i, row in enumerate(rows) if answer.error and _is_named(row, answer.error)}
+        shown = sorted({*range(min(len(rows), _MOST_ROWS)), *sorted(named)[:_MOST_ROWS]})
+        body = [
+            tags.tr(
+                *(tags.td(cell[:200]) for cell in rows[i][:_MOST_COLUMNS]),
+                class_="named" if i in named else None,
+            )
+            for i in shown
+        ]
+        head = tags.thead(
+            tags.tr(*(tags.th(column.header, scope="col") for column in columns)),
+            tags.tr(*map(self._role, columns)),
+        )
+        text = "Below each heading is its column's role, which you can change."
+        if len(shown) < len(rows) or len(columns) < len(answer.table.columns):
+            text += f" This shows {len(shown):,} of {len(rows):,} rows, in {len(columns)} columns."
+        table = tags.table(head, tags.tbody(*body))
+        return TagList(tags.p(text, class_="note"), scrolling("Your table", table, "data"))
+
+
+def _is_named(row: Sequence[str], error: str) -> bool:
+    """Messages quote a study's label, which may be an author and a year."""
+    labels = [*row[:4], *(f"{a} {b}" for a, b in zip(row[:3], row[1:4], strict=False))]
+    return any(f"tudy {label!r}" in error for label in labels if label)

@@ -1,0 +1,1 @@
+"""A review's choices, and the file that keeps them."""

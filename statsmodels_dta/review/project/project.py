@@ -1,0 +1,205 @@
+"""A review's choices, kept in a file beside its data."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ..._typing import FilePath, Json
+from ...errors import AlteredDataWarning, listing, warn
+from ...extraction.changes import Fingerprint
+from ...extraction.check import TableCheck
+from ...extraction.grades import grade_records
+from ...system.files import write_whole
+from .archive import from_disk, project_in, recipe_of
+from .keys import checked, each_choice
+from .recipe import CHANGED, Recipe
+from .toml_file import Stored, as_text, decoded, parse
+
+if TYPE_CHECKING:
+    from ..review import Review
+
+
+def _with_paths(choices: Json, rename: Callable[[str], str]) -> Json:
+    named = {k: choices[k] for k in ("quadas_file", "grade") if isinstance(choices.get(k), str)}
+    renamed: Json = {key: rename(name) for key, name in named.items()}
+    if "data" in choices:
+        renamed["data"] = list(map(rename, choices["data"]))
+    return choices | renamed
+
+
+def _absolute(name: FilePath, folder: Path = Path()) -> Path:
+    """It keeps its own name, even if it is a link."""
+    path = folder / Path(name).expanduser()
+    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+
+
+def _relative(name: str, folder: Path) -> str:
+    try:
+        relative = Path(os.path.relpath(_absolute(name), folder)).as_posix()
+    except ValueError:  # it is on another drive
+        return _absolute(name).as_posix()
+    return f"./{relative}" if relative.startswith("~") else relative
+
+
+def saved_text(stored: Stored, path: Path, earlier: str) -> str:
+    """The text for a file at a path. The choices name their files from the working folder."""
+    choices = _with_paths(stored.choices, lambda name: _relative(name, path.parent))
+    return as_text(Stored(choices, stored.seen), earlier)
+
+
+class Project:
+    """A review's data and every choice about them, which can be saved, edited and reopened.
+
+    The files are read anew for each ``check`` and ``review``, and are never changed.
+
+    Parameters
+    ----------
+    data
+        The path of the table, or a list of paths to stack as one test each.
+    **choices
+        The keywords of ``read_studies`` and ``Review``, and these. ``where``: conditions such as
+        "setting=Hospital" or "year>=2010". ``exclude``: studies to leave out of everything.
+        ``corrections``: dicts of a cell's ``study``, ``column``, ``old`` and ``new`` values and
+        ``reason``, with ``where={"Test": "CT"}`` if the study has several rows. ``quadas_file``:
+        a table of judgements. ``example``: a shipped review, in place of ``data``.
+
+    Attributes
+    ----------
+    choices : dict
+        Those, with ``data``. They may be changed.
+
+    Examples
+    --------
+    >>> project = dta.Project(example="fever", exclude=["Bernardo"])
+    >>> project.check().studies
+    22
+    """
+
+    def __init__(
+        self, data: FilePath | Sequence[FilePath] | None = None, **choices: object
+    ) -> None:
+        if isinstance(data, pd.DataFrame):
+            raise TypeError(
+                "A project names the file of its data. Save the table, and give its path."
+            )
+        if isinstance(grade := choices.get("grade"), pd.DataFrame):
+            choices["grade"] = grade_records(grade)
+        given = checked({"data": data, **choices})
+        self.choices: Json = _with_paths(given, lambda name: str(_absolute(name)))
+        self._seen: Fingerprint | None = None
+        self._path: Path | None = None
+        self._text = ""
+
+    def __repr__(self) -> str:
+        return f"Project({', '.join(f'{key}={value!r}' for key, value in self.choices.items())})"
+
+    @classmethod
+    def load(cls, path: FilePath) -> Project:
+        """Open a project.
+
+        Parameters
+        ----------
+        path
+            A project file, or a zip archive that the app saved.
+
+        Returns
+        -------
+        Project
+            With the choices of the file.
+
+        Raises
+        ------
+        ValueError
+            If the file has a mistake, which is named, or is of a newer format.
+        """
+        content, file = from_disk(os.fspath(path)), _absolute(path)
+        if (member := project_in(content)) is not None:
+            file /= member
+            content = from_disk(str(file))
+        project = cls()
+        project._text = decoded(content, os.fspath(path))
+        choices, project._seen = parse(project._text, os.fspath(path))
+        project.choices = _with_paths(choices, lambda name: str(_absolute(name, file.parent)))
+        project._path = file if file.is_file() else None
+        return project
+
+    def check(self) -> TableCheck:
+        """Say how the table is read, and what has changed in it since the project was saved.
+
+        Returns
+        -------
+        TableCheck
+            As from ``check_table``.
+        """
+        return recipe_now(self).understand()[1]
+
+    def review(self) -> Review:
+        """Do the review.
+
+        Returns
+        -------
+        Review
+            The folder that it writes has this project, with a copy of its data.
+        """
+        from ..review import review_of  # only now are the models loaded
+
+        return review_of(recipe_now(self))
+
+    def save(self, path: FilePath | None = None) -> Path:
+        """Write the choices as TOML, and accept them for the table as it now is.
+
+        Comments in the file are kept. If choices in it would be lost that this project did not
+        load, it is first copied to a name that ends in ".bak".
+
+        Parameters
+        ----------
+        path
+            A name that ends in ".toml". By default, the one last loaded or saved.
+
+        Returns
+        -------
+        Path
+            The file.
+        """
+        target = self._path if path is None else _absolute(path)
+        if target is None or target.suffix.lower() != ".toml":
+            raise ValueError("Name the project's file with the suffix .toml, as in review.toml.")
+        recipe, earlier = recipe_now(self), self._text
+        stored = Stored(checked(self.choices), recipe.accepted().seen)
+        if target.exists() and (held := target.read_bytes()):
+            earlier = decoded(held, target.name)
+            if earlier != self._text:
+                _keep_if_lost(target, parse(earlier, target.name).choices, recipe.choices)
+        text = saved_text(stored, target, earlier)
+        write_whole(target, text.encode())
+        if changed := recipe.changes():
+            warn(f"{CHANGED} {changed} Its choices are now saved for that.", AlteredDataWarning)
+        self._seen, self._path, self._text = stored.seen, target, text
+        return target
+
+
+def _keep_if_lost(path: Path, held: Json, choices: Json) -> None:
+    kept = each_choice(choices)
+    if lost := [choice.key for choice in each_choice(held) if choice not in kept]:
+        copy = path.with_name(f"{path.name}.bak")
+        write_whole(copy, path.read_bytes())
+        text = f"{path.name!r} had other choices of {listing(lost)}. It is kept as {copy.name!r}."
+        warn(text, AlteredDataWarning)
+
+
+def recipe_now(project: Project) -> Recipe:
+    """With its files as they are now."""
+    try:
+        recipe = recipe_of(Stored(checked(project.choices), project._seen), from_disk)
+    except FileNotFoundError as error:
+        if project._path is None:
+            raise
+        reason = f"{project._path.name} names this file, which is not there. Correct its path"
+        raise FileNotFoundError(error.errno, reason, error.filename) from None
+    return replace(recipe, path=project._path, text=project._text)
