@@ -102,8 +102,8 @@ def from_uploads(files: Sequence[Upload]) -> Recipe | None:
     """None if no file is a project. Whatever it names is looked for among these alone."""
     contents = dict(files)
 
-    def fetch(name: str, place: PurePosixPath = PurePosixPath()) -> bytes:
-        parts = (place / name).parts
+    def fetch(name: str, place: str = "") -> bytes:
+        parts = PurePosixPath(place, name).parts
         for i, part in enumerate(parts):
             if part in contents:
                 return _member(contents[part], parts[i + 1 :])
@@ -112,10 +112,10 @@ def from_uploads(files: Sequence[Upload]) -> Recipe | None:
 
     for name, content in files:
         if name.lower().endswith(".toml"):
-            text, place = decoded(content, name), PurePosixPath()
+            text, place = decoded(content, name), ""
         elif (member := project_in(content)) is not None:
             text = decoded(fetch(f"{name}/{member}"), PROJECT)
-            place = PurePosixPath(name, member).parent
+            place = str(PurePosixPath(name, member).parent)
         else:
             continue
         recipe = recipe_of(parse(text, name), partial(fetch, place=place))

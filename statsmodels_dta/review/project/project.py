@@ -76,9 +76,9 @@ class Project:
 
     Examples
     --------
-    >>> project = dta.Project(example="fever", exclude=["Bernardo"])
+    >>> project = dta.Project(example="fever", prevalence=0.2)
     >>> project.check().studies
-    22
+    23
     """
 
     def __init__(
