@@ -175,6 +175,10 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def lower_first(text: str) -> str:
+    return text[:1].lower() + text[1:]
+
+
 def one_line(label: object) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(label)).split())
 
@@ -199,3 +203,38 @@ def ordered_index(keys: Iterable[Sequence[Hashable]], names: list[str]) -> pd.Mu
     """Levels in order of appearance keep the codes sorted, which pandas needs to index quickly."""
     parts = [pd.factorize(pd.Index(part)) for part in zip(*keys, strict=True)]
     return pd.MultiIndex([own for _, own in parts], [c.tolist() for c, _ in parts], names=names)
+
+
+def with_unit(text: str, unit: str) -> str:
+    return text + unit if unit[:1] in ("", "%", "°") else f"{text} {unit}"
+
+
+def so_many(count: int, total: int, what: str = "studies") -> str:
+    """Of some studies, as in "all 13 studies" and "5 of the 13 studies"."""
+    if total == 1:
+        return "the study" if count else "no study"
+    if count == total:
+        return f"both {what}" if total == 2 else f"all {total:,} {what}"
+    return f"{f'{count:,}' if count else 'none'} of the {total:,} {what}"
+
+
+class PrintedNames(dict[str, str]):
+    """By a column's header or a level; or for one column's level, as in "sex: 1"."""
+
+    def column(self, header: object) -> str:
+        return self.get(str(header), str(header))
+
+    def level(self, header: object, value: str) -> str:
+        return self.get(f"{header}: {value}", self.get(value, value))
+
+    def in_note(self, text: str, header: object = "") -> str:
+        """The program's own notes quote each name."""
+        for old, new in self.items():
+            text = text.replace(repr(old.removeprefix(f"{header}: ")), repr(new))
+        return text
+
+    def in_a_sentence(self, header: object) -> str:
+        """As in "the setting". An abbreviation keeps its capitals."""
+        name = self.column(header)
+        is_word = name.partition(" ")[0][1:].islower()
+        return f"the {lower_first(name) if is_word else name}"

@@ -163,7 +163,7 @@ def message_of(problem: BaseException | str) -> str:
 
 
 def flag(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
+    return "--label" if keyword == "labels" else "--" + keyword.replace("_", "-")
 
 
 def quoted(word: str) -> str:

@@ -80,6 +80,9 @@ class Options:
     characteristics: Columns | None = None
     grade: GradeTable | None = None
     quadas_sheet: str | None = None
+    labels: Mapping[str, str] | None = None
+    unit: str | Mapping[str, str] | None = None
+    flow: Mapping[str, int | Mapping[str, int]] | None = None
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)

@@ -31,7 +31,8 @@ _CONTROLS = {
     "prevalence": "“Per 1,000 people”",
     "grade": "“GRADE”",
     "condition": "“Take away”",
-    "characteristics": "“Take away”",
+    **dict.fromkeys(["characteristics", "labels", "unit"], "“Take away”"),
+    "flow": "“Flow of studies”",
 }
 
 #: The remedies that a button applies: by keyword and value, or by keyword for any text.

@@ -15,7 +15,6 @@ from .controls import (
     as_options,
     box,
     choice_menu,
-    choice_text,
     menu,
     number,
     text,
@@ -77,7 +76,8 @@ def _appearance(plot: str) -> Group:
 def roc(known: Known) -> list[Group]:
     tests = known.table.tests
     shown = [box(test, "in_roc", test, i < 4) for i, test in enumerate(tests) if len(tests) > 1]
-    marks = {"": "Ovals, by weight", "size": "Ovals, by size", "crosshairs": "Crosshairs"}
+    marks = {"": "Ovals", "weights": "Ovals, by weight", "size": "Ovals, by size"}
+    marks["crosshairs"] = "Crosshairs"
     subgroups = as_options(known.table.having(roles.SUBGROUP))
     colours = {"": "Test"} | subgroups
     if known.table.is_judged:
@@ -122,7 +122,7 @@ def _listed(known: Known, keyword: str, items: Sequence[str], is_in: bool = True
     ]
 
 
-def _among(known: Known, keyword: str, items: Sequence[str], usual: Sequence[str]) -> list[Control]:
+def among(known: Known, keyword: str, items: Sequence[str], usual: Sequence[str]) -> list[Control]:
     """As ``_listed``, for a key that stands for some ``usual`` items until it is given."""
 
     def ticked(choices: Choices) -> list[str]:
@@ -144,7 +144,7 @@ def comparisons(known: Known) -> list[Group]:
         return []
     options = {"": "The most studied" if len(tests) > 4 else "Each other"} | as_options(tests)
     against = choice_menu("Set the tests against", "comparator", options, known.choices)
-    boxes = _among(known, "compare", tests, tests) if len(tests) > 2 else []
+    boxes = among(known, "compare", tests, tests) if len(tests) > 2 else []
     return [Group("Comparator", [against]), Group("Tests to compare", boxes)]
 
 
@@ -336,19 +336,3 @@ def grade(known: Known) -> list[Group]:
         ]
         groups.append(Group(f"Your judgements of {measure}", controls))
     return groups
-
-
-def manuscript(known: Known) -> list[Group]:
-    table, choices = known.table, known.choices
-    names = [
-        choice_text("Target condition", "condition", choices),
-        choice_text("Reference standard", "reference_standard", choices),
-        choice_text("Index test", "index_test", choices),
-        choice_text("Title", "title", choices),
-    ]
-    columns = table.having(roles.OTHER, roles.SUBGROUP, roles.THRESHOLD)
-    boxes = _among(known, "characteristics", columns, table.characteristics)
-    return [
-        Group("Names for the manuscript", names, "Write them as they would stand in a sentence."),
-        Group("Columns for the table of included studies", boxes),
-    ]

@@ -11,6 +11,7 @@ from ..documents.document import Block, Document, Figure
 from ..documents.pictures import Renderer
 from ..errors import DTAWarning, quietly
 from ..extraction.check import TableCheck
+from ..extraction.repeats import threshold_columns
 from ..extraction.selection import BY_NAME
 from ..extraction.sheets.layout import Wanted
 from ..manuscript.of_review.draft import Draft
@@ -27,7 +28,15 @@ from ..system.progress import Progress
 from . import roles
 from .advice import in_words
 from .choices import Choices
-from .overview import Known, Overview, as_grid, read_columns, unread_columns, with_filters
+from .overview import (
+    Known,
+    Overview,
+    as_grid,
+    read_columns,
+    subgroup_levels,
+    unread_columns,
+    with_filters,
+)
 from .percentages import check_percentages
 from .preview import Grid, Preview, preview_of
 from .views import VIEWS, Scene
@@ -39,7 +48,7 @@ FITTING = "Fitting each test"
 #: The keys that decide how the table is read, how it is understood, and the fits of its findings.
 _READ = (*READING, "corrections", "study")
 _UNDERSTOOD = (*READING, *ROWS, *ROLES, "at")
-_FITTED = KEYS.keys() - {*MANUSCRIPT, "prevalence", "without"}
+_FITTED = KEYS.keys() - {*MANUSCRIPT, "prevalence", "without"} | {"labels", "unit"}
 
 
 class Request(NamedTuple):
@@ -151,6 +160,8 @@ class Desk:
             most_studied=max(check.tests, key=check.tests.__getitem__),
             studies=list(rows["study"].unique()),
             characteristics=check.characteristics,
+            has_thresholds=bool(check.roles["threshold"] or threshold_columns(frame)),
+            levels=subgroup_levels(answer.grid, choices),
             is_judged=check.quadas_tool is not None,
         )
         return read
@@ -162,7 +173,9 @@ class Desk:
             if choices.place == "confirm":
                 return
             check_percentages(choices)
-            plan = self._plan.get(recipe, lambda: recipe.understand(read)[0])
+            # Counts of the flow that do not yet add up stop only the manuscript.
+            planned = recipe if choices.place == "take" else recipe.setting("flow", None)
+            plan = self._plan.get(planned, lambda: planned.understand(read)[0])
         if choices.place in VIEWS:
             self._view(answer, request, self._shown(recipe, read, plan), plan)
         elif file:

@@ -8,13 +8,15 @@ import pandas as pd
 from ..cells.checks import is_blank
 from ..cells.columns import name_key
 from ..cells.headers import CELLS, role_of
-from ..cells.numbers import as_text, parse
+from ..cells.numbers import as_text, parse, says_unknown
 from ..extraction.check import TableCheck
 from ..extraction.table import HEADERS, WrittenRow
 from . import roles
 from .choices import DRAFT, Choices
 from .preview import Grid
 
+#: A covariate with more values is not offered a printed name for each.
+_MOST_LEVELS = 12
 FILTERED = f"{DRAFT}filter"
 
 
@@ -37,6 +39,9 @@ class Overview(NamedTuple):
     characteristics: Sequence[str] = ()
     is_judged: bool = False
     most_studied: str = ""
+    has_thresholds: bool = False
+    #: Those of the subgroups, as in "sex: 1".
+    levels: Sequence[str] = ()
     #: The file's own columns, and whether their headers give the counts.
     unread: Sequence[Column] = ()
     has_counts: bool = True
@@ -124,3 +129,12 @@ def with_filters(table: Overview, grid: Grid, choices: Choices) -> Overview:
     cells = {row[grid.header.index(column)] for row in grid.rows}
     values = sorted(cells, key=lambda cell: (parse(cell, ".") or 0, cell.casefold()))
     return table._replace(filterable=names, filtered=column, values=values)
+
+
+def subgroup_levels(grid: Grid, choices: Choices) -> list[str]:
+    found = []
+    for i, name in enumerate(grid.header):
+        if roles.chosen(choices, name) == roles.SUBGROUP:
+            levels = sorted({row[i] for row in grid.rows if row[i] and not says_unknown(row[i])})
+            found += [f"{name}: {level}" for level in levels if len(levels) <= _MOST_LEVELS]
+    return found

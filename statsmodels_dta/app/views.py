@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from .. import graphics
 from ..display import MEASURES, plural
@@ -12,7 +12,7 @@ from ..graphics.adjustments import Adjustments, adjust_forest, adjust_plane
 from ..graphics.clinical import draw_outcomes
 from ..graphics.roc import StudyMarks
 from ..graphics.series import Series
-from ..manuscript.of_review import figures, notes, secondary_analyses, tables
+from ..manuscript.of_review import figures, notes, readings, robustness, subgroups, tables
 from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.sections import add_comparisons
 from ..manuscript.parts import accuracy, grade, included, parameters, shared_blocks, variation
@@ -28,7 +28,7 @@ from .study_table import add_studies
 _POINTING = "Point at a study to see its name."
 #: Centimetres, between which a plot can be read and printed.
 _SMALLEST, _LARGEST = 8, 40
-_MARKS: dict[str, StudyMarks] = {"size": "size", "crosshairs": "crosshairs", "points": "points"}
+_MARKS: dict[str, StudyMarks] = {mark: mark for mark in get_args(StudyMarks)}
 
 
 @dataclass(frozen=True)
@@ -73,17 +73,14 @@ def _add_notes(document: Document, texts: Sequence[str]) -> None:
 
 
 def _add_table_of_findings(document: Document, draft: Draft) -> None:
-    accuracy.add_findings(
-        document, draft.paper, tables.findings_note(draft), draft.analyses.findings
-    )
+    accuracy.add_ratios(document, draft.paper, tables.findings_note(draft), draft.analyses.findings)
 
 
 def _findings(document: Document, scene: Scene) -> None:
     draft, paper = scene.draft, scene.draft.paper
     _add_table_of_findings(document, draft)
     document.say(included.studies_sentence(paper))
-    for finding in paper.main:
-        document.say(" ".join([accuracy.accuracy_sentence(finding), *accuracy.cautions(finding)]))
+    document.say(" ".join(accuracy.accuracy_sentences(paper.main)))
     accuracy.say_others(document, paper)
     figures.add_planes(document, draft, draft.main_tests, "roc")
     reasons = [f"{name}: {own.reason}" for name, own in draft.analyses.summaries.items()]
@@ -96,7 +93,7 @@ def _outcomes(document: Document, scene: Scene) -> None:
         prevalence = paper.prevalences[0]
         measures = [f.measures.at_prevalence(prevalence) for f in findings if f.measures]
         figure = draw_outcomes([f.label for f in findings], measures, 1000, paper.alpha, None)
-        caption = accuracy.outcomes_sentence(paper, findings[0], prevalence)
+        caption = accuracy.outcomes_sentence(paper, findings[:1], prevalence)
         document.figure(figure, caption, "per 1000")
     accuracy.add_outcomes(document, paper, [f for f in paper.findings if f.measures], "per 1000")
 
@@ -109,10 +106,9 @@ def _planes(scene: Scene) -> dict[str, list[Series]]:
     if (covariate := choices.get("summaries")) not in draft.plan.subgroups:
         caption = "The studies and their summaries in the ROC plane."
         return {caption: figures.series_of_tests(draft, tests)}
+    about = f"the studies and their summaries by {draft.plan.labels.column(covariate)}."
     return {
-        f"{part.test}: the studies and their summaries by {covariate}.": figures.series_of_each(
-            part.levels
-        )
+        f"{draft.label(part.test)}: {about}": figures.series_of_subgroups(draft, part)
         for part in draft.analyses.subgroups
         if part.covariate == covariate and part.test in tests
     }
@@ -131,7 +127,7 @@ def _roc(document: Document, scene: Scene) -> None:
     for caption, series in planes.items():
         figure = graphics.plot_sroc(
             series,
-            studies=_MARKS.get(choices.get("marks"), "weights"),
+            studies=_MARKS.get(choices.get("marks"), "size" if len(series) > 1 else "weights"),
             confidence=has_point and scene.is_on("confidence"),
             prediction=has_point and scene.is_on("prediction"),
             curve=scene.is_on("curve"),
@@ -163,6 +159,7 @@ def _forest(document: Document, scene: Scene) -> None:
         alpha=plan.alpha,
         max_rows=FOREST_LINES,
         threshold=summary.threshold,
+        labels=plan.labels,
         sort=scene.known.choices.get("sort") or "sensitivity",
         columns=plan.judged if scene.is_on("lights") else [],
         summary=summary.specificity is None and scene.is_on("summary"),
@@ -208,20 +205,19 @@ def _subgroups(document: Document, scene: Scene) -> None:
     draft = scene.draft
     if not draft.plan.subgroups:
         document.say("Tick a covariate. Any further column of your table can be one.")
-    secondary_analyses.say_subgroups(document, draft)
+    subgroups.say_subgroups(document, draft)
     for covariate in draft.plan.subgroups:
-        tables.add_subgroups(document, draft.analyses, covariate)
+        subgroups.add_subgroups(document, draft, covariate)
         figures.add_subgroups(document, draft, covariate)
-    tables.add_regressions(document, draft.analyses)
+    subgroups.add_regressions(document, draft)
 
 
 def _thresholds(document: Document, scene: Scene) -> None:
-    analyses, alpha = scene.draft.analyses, scene.draft.plan.alpha
     _add_table_of_findings(document, scene.draft)
-    analyses.approach.add_findings(document, analyses.summaries, alpha)
-    for test, summary in analyses.summaries.items():
-        document.say(f"{test}: {summary.reason}")
-        analyses.approach.add_figures(document, test, summary, alpha)
+    readings.add_readings(document, scene.draft)
+    for test, summary in scene.draft.analyses.summaries.items():
+        document.say(f"{scene.draft.label(test)}: {summary.reason}")
+        figures.add_thresholds(document, scene.draft, test)
 
 
 def _reference(document: Document, scene: Scene) -> None:
@@ -251,7 +247,7 @@ def _left_out(document: Document, scene: Scene) -> None:
 
 
 def _robustness(document: Document, scene: Scene) -> None:
-    secondary_analyses.say_sensitivity(document, scene.draft)
+    robustness.say_sensitivity(document, scene.draft)
     tables.add_robustness(document, scene.draft.analyses)
     tables.add_non_evaluable(document, scene.draft.analyses)
 

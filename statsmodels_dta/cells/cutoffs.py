@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ..display import in_a_list
 from ..errors import AlteredDataWarning, DataError, listing, warn
 from .checks import as_numbers, blanks, cell_error
 from .numbers import as_text
@@ -21,12 +22,14 @@ _SIGNS = {
     **dict.fromkeys([">", "above", "over"], (1, False)),
     **dict.fromkeys(["<", "below", "under"], (-1, False)),
 }
+_MOST_LISTED = 4
 _CUTOFF = re.compile(
     r"(?P<before>[≥⩾≧≤⩽≦]|[<>]=?|=[<>]|above|over|below|under|=)? ?"
     r"(?P<number>[+-]?(\d+([.,]\d+)?|\.\d+)(e[+-]?\d+)?) ?"
     r"(?P<unit>(?!or\b|to\b|and\b)([^\W\d]|[%°×]|/[^\W\d])\S*"
     r"( (?!or\b|to\b|and\b)[^\d\s]\S*){0,2})? ?"
-    r"(?P<after>\+|or (more|above|higher|less|below|lower))?"
+    r"(?P<after>\+|or (more|above|higher|less|below|lower))?",
+    re.IGNORECASE,
 )
 
 
@@ -121,3 +124,45 @@ def threshold_range(values: Array) -> str:
         others = f", and {listing(words.values(), 2)}" if words else ""
         return f"{read[min(read)]} to {read[max(read)]}{others}"
     return listing(words.values(), 3) if len(words) > 1 and not read else ""
+
+
+class Used(NamedTuple):
+    """The thresholds of some tables, in words. ``text`` lacks any ``unit`` that they all share.
+
+    ``needs_unit`` says that they are bare numbers, and ``unreported`` counts the blanks.
+    """
+
+    text: str = ""
+    unit: str = ""
+    is_mixed: bool = False
+    needs_unit: bool = False
+    unreported: int = 0
+
+
+def _split(cell: str) -> tuple[str, str]:
+    """A threshold with its sign, and its unit as it was typed."""
+    text = " ".join(cell.split())
+    match = _CUTOFF.fullmatch(text)
+    if match is None or not match["unit"]:
+        return text, ""
+    return " ".join(text.replace(match["unit"], " ", 1).split()), match["unit"]
+
+
+def thresholds_used(values: Array) -> Used:
+    cells = [as_text(cell) for cell in values[~blanks(values)].tolist()]
+    unreported = len(values) - len(cells)
+    numbers = [as_cutoffs(np.array([cell], object)) for cell in cells]
+    read = [
+        (own[0], *_split(cell)) for own, cell in zip(numbers, cells, strict=True) if own is not None
+    ]
+    units = {_unit(unit.casefold()): unit for _, _, unit in reversed(read) if unit}
+    if len(read) < len(cells) or len(units) > 1:  # they are not on one scale, so have no range
+        distinct = list({cell.casefold(): cell for cell in cells}.values())
+        more = [f"{len(distinct) - _MOST_LISTED} more"] if len(distinct) > _MOST_LISTED else []
+        text = in_a_list([*(f"“{cell}”" for cell in distinct[:_MOST_LISTED]), *more])
+        return Used(text, "", len(distinct) > 1, False, unreported)
+    if not read:
+        return Used(unreported=unreported)
+    (least, first, _), (most, last, _), unit = min(read), max(read), "".join(units.values())
+    text = first if least == most else f"{first} to {last}"
+    return Used(text, unit, least < most, not unit, unreported)

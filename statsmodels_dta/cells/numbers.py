@@ -7,6 +7,10 @@ from .._typing import Cell
 
 _BLANKS = {"na", "n/a", "n.a.", "nr", "n/r", "n.r.", "nan", "null", "#n/a", "not reported"}
 _BLANKS |= {"-", "--", "–", "—", "−", "."}
+_UNKNOWN = re.compile(
+    r"(not[ _-]?(specified|stated|reported|given|known|available|recorded|described|provided|"
+    r"mentioned)|un(known|specified|stated|reported)|missing|no (data|information)|\?+)\.?"
+)
 #: What a spreadsheet shows, and exports, for a formula that failed. "#N/A" is a blank.
 _ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|Err:\d{3}")
 
@@ -49,6 +53,12 @@ def parse(cell: Cell, decimal: str) -> int | float | None:
 
 def is_number(cell: Cell) -> bool:
     return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def says_unknown(cell: Cell) -> bool:
+    """Whether a covariate's cell says that the study did not give it. "Unclear" is a judgement."""
+    text = " ".join(cell.casefold().split()) if isinstance(cell, str) else ""
+    return text in _BLANKS or bool(_UNKNOWN.fullmatch(text))
 
 
 def as_text(cell: Cell) -> str:

@@ -143,3 +143,53 @@ MANUSCRIPT = {
     ),
     "grade": Flag("a filled-in copy of a review's tables/grade.csv", metavar="FILE"),
 }
+
+
+def _by_name(text: str) -> tuple[str, str]:
+    """A value, perhaps after a name. Only the name may hold an equals sign."""
+    name, _, value = text.rpartition("=")
+    return name.strip(), value.strip()
+
+
+def _units(given: list[tuple[str, str]]) -> str | dict[str, str]:
+    units = dict(given)
+    if "" in units and len(given) > 1:
+        raise ValueError("With --unit, give one unit, or name the test of each.")
+    return units.get("", units)
+
+
+def _flow(given: list[tuple[str, str]]) -> dict[str, int | dict[str, int]]:
+    totals, parts = dict[str, int](), dict[str, dict[str, int]]()
+    for names, count in given:
+        name, _, part = names.partition(":")
+        if not count.isdecimal():
+            raise ValueError(f"With --flow, give {names or count!r} a whole number, as NAME=COUNT.")
+        if part:
+            parts.setdefault(name.strip(), {})[part.strip()] = int(count)
+        else:
+            totals[name] = int(count)
+    for name, own in parts.items():
+        if totals.get(name, sum(own.values())) != sum(own.values()):
+            raise ValueError(f"With --flow, the parts of {name!r} do not add up to {totals[name]}.")
+    return {**totals, **parts}
+
+
+#: Those that only a whole review's manuscript has.
+OF_REVIEW = {
+    "labels": Flag(
+        "printed names for columns and levels", metavar="OLD=NEW", type=pair, gather=dict
+    ),
+    "unit": Flag(
+        "of the thresholds, where the cells give none",
+        metavar="[TEST=]UNIT",
+        type=_by_name,
+        gather=_units,
+    ),
+    "flow": Flag(
+        "counts for the PRISMA diagram: identified, duplicates, excluded, not_retrieved and "
+        "reports_excluded, as in identified=900 'reports_excluded:No table=12'",
+        metavar="NAME[:PART]=COUNT",
+        type=_by_name,
+        gather=_flow,
+    ),
+}

@@ -8,7 +8,7 @@ from .. import datasets, options
 from .._version import __version__
 from ..flags import Flag
 from ..messages import CommandReader, flag
-from .options import FORMATS, MANUSCRIPT, PRIORS, READING, REVIEW
+from .options import FORMATS, MANUSCRIPT, OF_REVIEW, PRIORS, READING, REVIEW
 
 _JOBS = {
     "review": "analyse a whole review, and write a folder to submit",
@@ -30,6 +30,7 @@ class _Offer(NamedTuple):
 def _offer(command: str) -> _Offer:
     reading, manuscript = {"reading the file": READING}, {"the manuscript": MANUSCRIPT}
     if command in ("review", "check"):
+        manuscript = {"the manuscript": MANUSCRIPT | OF_REVIEW}
         groups = {"the analyses": REVIEW, **manuscript, "priors": PRIORS, **reading}
         return _Offer(groups, options.MODELS)
     from ..models.shared.registry import MODELS
@@ -132,6 +133,7 @@ def _add_flag(group: argparse._ArgumentGroup, keyword: str, offer: Flag) -> None
         return
     group.add_argument(
         name,
+        dest=keyword,
         action="extend" if offer.gather else offer.action,
         nargs="+" if offer.gather else offer.nargs,
         default=absent,

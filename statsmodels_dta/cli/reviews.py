@@ -18,7 +18,9 @@ from .printing import show
 
 def _choices(arguments: Namespace) -> Json:
     """Those of the flags that were typed."""
-    given = given_flags(arguments, options.READING | options.REVIEW | options.MANUSCRIPT)
+    given = given_flags(
+        arguments, options.READING | options.REVIEW | options.MANUSCRIPT | options.OF_REVIEW
+    )
     if given.get("reference") == []:
         given["reference"] = True
     if given.pop("one_test", False):

@@ -13,12 +13,15 @@ from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..measures.descriptive import Reviewed, as_studies, corrected_cells
 from ..measures.points import group_points
 
+_SEVERAL = "Study with tables in several groups"
+
 
 @dataclass(frozen=True)
 class DeeksTest:
     """The slope of the log odds ratio on ``1 / sqrt(effective sample size)``, with its t test.
 
     With covariates, ``intercept`` is at their average, and ``studies`` names each row's group.
+    ``points`` are what was regressed: a study with several tables is their weighted mean.
     """
 
     slope: float
@@ -28,6 +31,7 @@ class DeeksTest:
     df: int
     intercept: float
     studies: pd.DataFrame = field(repr=False)
+    points: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
 
 def _odds_ratios(studies: Studies, correction: float) -> pd.DataFrame:
@@ -54,6 +58,16 @@ def _by_study(columns: Array, size: Array, codes: Array) -> tuple[Array, Array]:
     return np.column_stack(means), total / np.bincount(codes)
 
 
+def _points(table: pd.DataFrame, columns: Array, weights: Array, codes: Array) -> pd.DataFrame:
+    points = table[~pd.Series(codes).duplicated().to_numpy()]
+    points = points.assign(log_dor=columns[:, 0], spread=columns[:, 1], ess=weights)
+    if "covariates" not in table:
+        return points
+    is_mixed = table["covariates"].groupby(codes, sort=False).nunique().to_numpy() > 1
+    groups = points["covariates"].cat.add_categories(_SEVERAL)
+    return points.assign(covariates=groups.mask(is_mixed, _SEVERAL))
+
+
 def deeks_test(
     data: Reviewed, *, study: Column | None = None, correction: float = 0.5
 ) -> DeeksTest:
@@ -72,7 +86,7 @@ def deeks_test(
     Returns
     -------
     DeeksTest
-        With slope, se, statistic, pvalue, df, intercept and studies.
+        With slope, se, statistic, pvalue, df, intercept, studies and points.
 
     Examples
     --------
@@ -105,4 +119,5 @@ def deeks_test(
         float(v[0]) for v in (line.params, line.bse, line.tvalues, line.pvalues)
     )
     intercept = float(np.average(log_dor - slope * size**-0.5, weights=size))
-    return DeeksTest(slope, se, statistic, pvalue, int(line.df_resid), intercept, table)
+    points = _points(table, columns, weights, studies.codes[usable])
+    return DeeksTest(slope, se, statistic, pvalue, int(line.df_resid), intercept, table, points)

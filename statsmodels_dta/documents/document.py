@@ -143,7 +143,11 @@ class Document:
         return items
 
     def table(
-        self, content: TextTable, name: str = "", note: str = "", frame: pd.DataFrame | None = None
+        self,
+        content: TextTable,
+        name: str = "",
+        note: str = "",
+        frame: pd.DataFrame | TextTable | None = None,
     ) -> None:
         if not content.body:
             return
@@ -179,9 +183,7 @@ class Document:
                 if isinstance(block, Heading):
                     own.heading(block.text, block.level)
                 elif isinstance(block, Table):
-                    file = part.files[block.name]
-                    frame = file if isinstance(file, pd.DataFrame) else None
-                    own.table(block.content, block.name, block.note, frame)
+                    own.table(block.content, block.name, block.note, part.files[block.name])
                 elif not isinstance(block, Figure):
                     own.blocks.append(block)
                 elif not block.continued:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ..graphics.figure import JournalFigure
     from ..graphics.study_positions import StudyPosition
 
+_WORD_DPI = 300
 _MODULES = {
     "png": ["matplotlib.figure", "matplotlib.backends.backend_agg"],
     "svg": ["matplotlib.figure", "matplotlib.backends.backend_svg"],
@@ -21,11 +22,12 @@ _MODULES = {
 
 @dataclass
 class Picture:
-    """Its width and height in inches, and its bytes as "pdf", "svg" or "png"."""
+    """Its width and height in inches, and its bytes as "pdf", "svg" or "png", and ``for_word``."""
 
     width: float
     height: float
     forms: dict[str, bytes] = field(default_factory=dict)
+    for_word: bytes = b""
     positions: list[StudyPosition] = field(default_factory=list)
 
 
@@ -37,9 +39,12 @@ class Renderer:
 
     def take(self, figure: JournalFigure) -> Picture:
         picture = Picture(*figure.get_size_inches())
-        for form in self.forms:
-            picture.forms[form] = (
-                figure.as_png(self.dpi) if form == "png" else figure.as_vector(form)
-            )
+        picture.forms = {form: figure.as_vector(form) for form in self.forms if form != "png"}
+        if "png" in self.forms:
+            from ..graphics import png  # it needs Pillow, which comes with matplotlib
+
+            pixels = figure.pixels(self.dpi)
+            picture.forms["png"] = png.as_png(pixels, self.dpi)
+            picture.for_word = png.reduced(pixels, max(self.dpi // _WORD_DPI, 1))
         picture.positions = figure.positions()
         return picture

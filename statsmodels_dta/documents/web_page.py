@@ -22,8 +22,8 @@ def _cell(text: str, columns: int) -> str:
             r'<span class="whole">\1</span>',
             html.escape(text),
         )
-    long = any(len(word) > 22 and not is_numeric(word) for word in text.split())
-    return f'<span class="long">{html.escape(text)}</span>' if long else html.escape(text)
+    long = any(len(word) > 45 and not is_numeric(word) for word in text.split())
+    return f'<span class="long">{html.escape(text)}</span>' if long else _prose(text)
 
 
 def _prose(text: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import io
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,8 @@ _PAGE, _MARGIN, _ROOM = (8.27, 11.69), 0.63, (7.0, 9.2)
 _PADDING = 0.05
 #: Text is measured in the figures' font. Arial is at most this share as wide.
 _NARROWER = 0.93
+#: A word of more letters, such as a checksum, may break.
+_LONGEST = 45
 #: Each style's type, in points.
 _SIZES = {"Normal": 10, "Caption": 9, "Reference": 9, "Note": 8, "Table Text": 8}
 _SIZES |= {"Title": 18, "Subtitle": 10, "Heading 1": 13, "Heading 2": 11}
@@ -120,7 +122,8 @@ def _add_styles(word: WordFile) -> None:
     for name, size in _SIZES.items():
         style = styles[name]
         style.font.size, style.font.color.rgb = units.Pt(size), units.RGBColor(0, 0, 0)
-        style.element.rPr._remove_rFonts()  # a theme's font would outrank the one named
+        for fonts in style.element.xpath("w:rPr/w:rFonts"):  # a theme's would outrank ours
+            fonts.getparent().remove(fonts)
         style.font.name = "Arial"
         style.paragraph_format.line_spacing = 1.15 if name == "Normal" else 1.0
         style.paragraph_format.space_after = units.Pt(1 if name == "Table Text" else 6)
@@ -129,6 +132,15 @@ def _add_styles(word: WordFile) -> None:
     styles["Caption"].paragraph_format.keep_together = True
     for name, space in (("Caption", 10), ("Note", 4), ("Table Text", 1)):
         styles[name].paragraph_format.space_before = units.Pt(space)
+
+
+def _leave_compatibility_mode(word: WordFile) -> None:
+    """python-docx's template says that it is for an old Word."""
+    (compat,) = word.settings.element.xpath("w:compat")
+    for old in word.settings.element.xpath("w:compat/*[@w:name='compatibilityMode']"):
+        compat.remove(old)
+    source = "http://schemas.microsoft.com/office/word"
+    _child(compat, "compatSetting", name="compatibilityMode", uri=source, val="15")
 
 
 def _new_file(document: Document) -> WordFile:
@@ -143,6 +155,7 @@ def _new_file(document: Document) -> WordFile:
     properties.title, properties.author, properties.comments = document.title[:255], "", ""
     properties.created = properties.modified = datetime.datetime.now(datetime.timezone.utc)
     _add_styles(word)
+    _leave_compatibility_mode(word)
     return word
 
 
@@ -150,23 +163,41 @@ def _unbroken(cell: str) -> str:
     return re.sub(r"\(.*", lambda m: m[0].replace(" ", "\xa0"), cell) if is_numeric(cell) else cell
 
 
-def _widths(lines: list[list[str]], has_header: bool) -> tuple[Array, float]:
-    """Columns wide enough that no number breaks, and the size of type that allows them."""
-    least, most = np.zeros((2, len(lines[0])))
+class _Needs(NamedTuple):
+    """By column, in inches: the width at which no word breaks, and that at which no line does."""
+
+    least: Array
+    most: Array
+
+
+def _needs(lines: list[list[str]], has_header: bool) -> _Needs:
+    least, most, size = *np.zeros((2, len(lines[0]))), _NARROWER * _SIZES["Table Text"]
     for j, column in enumerate(zip(*lines, strict=True)):
         for cell, bold in {(cell, has_header and not i) for i, cell in enumerate(column)}:
             words = [cell] if not j and len(cell) < 16 else cell.split(" ")
-            least[j] = max(least[j], *(text_width(word[:26], bold, 1) for word in words))
-            most[j] = max(most[j], least[j], 0 if bold else text_width(cell[:90], False, 1))
-    least, most = _NARROWER * least, _NARROWER * most
-    room = _ROOM[0] - 2 * _PADDING * len(least)
-    size = float(np.clip(np.floor(2 * room / least.sum()) / 2, 5, 8))
-    share = np.clip((room / size - least.sum()) / max((most - least).sum(), 1e-9), 0, 1)
-    widths = (least + share * (most - least)) * size + 2 * _PADDING
-    return widths * np.clip(1, 0.6 * _ROOM[0] / widths.sum(), _ROOM[0] / widths.sum()), size
+            least[j] = max(least[j], *(text_width(word[:_LONGEST], bold, size) for word in words))
+            whole = text_width(cell[:90], bold, size)
+            most[j] = max(most[j], least[j], whole / 2 if bold else whole)
+    return _Needs(least + 2 * _PADDING, most + 2 * _PADDING)
 
 
-def _add_cell(row: Element, text: str, widths: Array, style: str, size: float, keep: bool) -> None:
+def _parts(least: Array) -> list[list[int]]:
+    """The columns of each part of a table that is too wide for a page. Each has the first."""
+    parts = [[0]]
+    for j in range(1, len(least)):
+        if len(parts[-1]) > 1 and least[[*parts[-1], j]].sum() > _ROOM[0]:
+            parts.append([0])
+        parts[-1].append(j)
+    return parts
+
+
+def _widths(least: Array, most: Array) -> Array:
+    share = np.clip((_ROOM[0] - least.sum()) / max((most - least).sum(), 1e-9), 0, 1)
+    widths = least + share * (most - least)
+    return widths * np.clip(1, 0.6 * _ROOM[0] / widths.sum(), _ROOM[0] / widths.sum())
+
+
+def _add_cell(row: Element, text: str, widths: Array, style: str, keep: bool) -> None:
     """``widths`` are of the columns that it spans. ``keep`` holds it with the next row."""
     cell = _child(row, "tc")
     _child(settings := _child(cell, "tcPr"), "tcW", w=f"{widths.sum() * 1440:.0f}", type="dxa")
@@ -176,19 +207,18 @@ def _add_cell(row: Element, text: str, widths: Array, style: str, size: float, k
     _child(settings := _child(paragraph, "pPr"), "pStyle", val=style)
     if keep:
         _child(settings, "keepNext")
-    run = _child(paragraph, "r")
-    if size != _SIZES["Table Text"]:
-        _child(_child(run, "rPr"), "sz", val=f"{2 * size:.0f}")
-    _child(run, "t").text = text
+    for part in GAP.split(text):
+        run = _child(paragraph, "r")
+        if GAP.fullmatch(part):
+            _child(_child(run, "rPr"), "rStyle", val="FortheAuthors")
+        _child(run, "t").text = part
+        if part != part.strip():
+            run[-1].set(require("docx.oxml").ns.qn("xml:space"), "preserve")
 
 
-def _add_table(word: WordFile, block: Table) -> None:
+def _add_rows(word: WordFile, block: Table, lines: list[list[str]], widths: Array) -> None:
     units, content = require("docx.shared"), block.content
-    _caption(word, "Table", block.number, content.title).paragraph_format.keep_with_next = True
-    lines = [[_unbroken(one_line(cell)) for cell in row] for row in content.lines]
     headings = [i + bool(content.header) for i in content.headings]
-    measured = [line for i, line in enumerate(lines) if i not in headings]
-    widths, size = _widths(measured, bool(content.header))
     table = word.add_table(0, len(lines[0]), "Journal Table")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
@@ -202,12 +232,30 @@ def _add_table(word: WordFile, block: Table) -> None:
         for tag in ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]:
             _child(settings, tag)
         if i in headings:
-            _add_cell(row, line[0], widths, bold, size, True)
+            _add_cell(row, line[0], widths, bold, True)
             continue
         is_last = i == len(lines) - 1
         keep = bool(block.note) if is_last else i < 2 or len(lines) < 16
         for j, text in enumerate(line):
-            _add_cell(row, text, widths[j : j + 1], bold if is_header else plain, size, keep)
+            _add_cell(row, text, widths[j : j + 1], bold if is_header else plain, keep)
+
+
+def _add_table(word: WordFile, block: Table) -> None:
+    """The type is never made smaller. If need be, intervals break, and then the table does."""
+    content, has_header = block.content, bool(block.content.header)
+    headings = [i + has_header for i in content.headings]
+    for keep_whole in (_unbroken, str):
+        lines = [[keep_whole(one_line(cell)) for cell in row] for row in content.lines]
+        least, most = _needs([own for i, own in enumerate(lines) if i not in headings], has_header)
+        if least.sum() <= _ROOM[0]:
+            break
+    for i, columns in enumerate(_parts(least)):
+        caption = _caption(
+            word, "Table", block.number, "(continued)" if i else content.title, i > 0
+        )
+        caption.paragraph_format.keep_with_next = True
+        part = [[line[j] for j in columns] for line in lines]
+        _add_rows(word, block, part, _widths(least[columns], most[columns]))
     _add_prose(word, block.note, "Note")
 
 
@@ -215,7 +263,7 @@ def _add_figure(word: WordFile, block: Figure) -> None:
     picture, paragraph = block.picture, word.add_paragraph()
     width = min(picture.width, _ROOM[0], picture.width * _ROOM[1] / picture.height)
     shape = paragraph.add_run().add_picture(
-        io.BytesIO(picture.forms["png"]), require("docx.shared").Inches(width)
+        io.BytesIO(picture.for_word), require("docx.shared").Inches(width)
     )
     shape._inline.docPr.set("descr", block.caption)
     paragraph.alignment, paragraph.paragraph_format.keep_with_next = 1, True
@@ -235,6 +283,7 @@ def as_docx(document: Document) -> bytes:
     word = _new_file(document)
     if document.title:
         _add_prose(word, document.title, "Title")
+    if document.title and document.subtitle:
         word.add_paragraph(document.subtitle, "Subtitle")
     for text in document.alerts:
         word.add_paragraph(text, "Alert")

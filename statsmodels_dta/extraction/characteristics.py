@@ -1,5 +1,6 @@
 """What a table says of each study, apart from its results."""
 
+import re
 from collections.abc import Collection, Hashable, Sequence
 
 import pandas as pd
@@ -7,15 +8,28 @@ import pandas as pd
 from .._typing import Labels
 from ..cells.checks import is_blank
 from ..cells.columns import column_named
-from ..cells.headers import cell_and_tag, role_of
+from ..cells.headers import cell_and_tag, role_of, words_of
 from ..cells.judgements import holds_judgements
 from ..cells.numbers import as_text
 from ..messages import Option
+from .repeats import kind_by_header
 
 #: No more columns than this are chosen unasked, and none with longer text.
 _MOST_COLUMNS, _LONGEST = 5, 40
 #: A study with more numbers than this in one column is given their range.
 _MOST_LISTED = 3
+_IDENTIFIER = re.compile(
+    r"(.* )?(id|identifier|pmid|pmcid|doi|url|key)( (no|number))?|(record|row|serial|ref|study|"
+    r"reference|paper|article|citation)? ?(no|nr|num|number)|(extracted|checked|entered) by"
+)
+#: After the threshold, what a reader most needs to know of a study, in order.
+_WANTED = (
+    r"\bsetting",
+    r"\b(reference|ref standard|gold)\b",
+    r"\bdesign",
+    r"\b(population|participants|patients|age)\b",
+    r"\bcountr",
+)
 
 
 def _describes_studies(column: pd.Series, labels: Labels) -> bool:
@@ -26,6 +40,17 @@ def _describes_studies(column: pd.Series, labels: Labels) -> bool:
     repeats_labels = all(len(text) > 2 and text in label for label, text in known)
     is_of_studies = len(set(known)) <= 1.5 * len({label for label, _ in known})
     return is_short and is_of_studies and not repeats_labels
+
+
+def _is_identifier(header: Hashable) -> bool:
+    return bool(_IDENTIFIER.fullmatch(" ".join(words_of(header)))) or "#" in str(header)
+
+
+def _rank(header: Hashable) -> int:
+    if kind_by_header(header) == "thresholds":
+        return 0
+    words = " ".join(words_of(header))
+    return next((i for i, own in enumerate(_WANTED, 1) if re.search(own, words)), len(_WANTED) + 1)
 
 
 def choose_characteristics(
@@ -48,6 +73,7 @@ def choose_characteristics(
         and not (role_of(name) is None and cell_and_tag(name))
         and _describes_studies(frame[name], labels)
     ]
+    others = sorted((name for name in others if not _is_identifier(name)), key=_rank)
     return [*dict.fromkeys(first), *others[: max(_MOST_COLUMNS - len(first), 0)]]
 
 

@@ -57,8 +57,8 @@ class Grade:
         lost = sum(LEVELS[judgement] for judgement in self.domains.values())
         return CERTAINTIES[min(lost, len(CERTAINTIES) - 1)]
 
-    def lowered_for(self) -> list[str]:
-        return [name.replace("_", " ") for name, word in self.domains.items() if LEVELS[word]]
+    def lowered(self) -> list[str]:
+        return [name for name, word in self.domains.items() if LEVELS[word]]
 
     @property
     def certainty(self) -> str:

@@ -1,7 +1,7 @@
 """What may explain why a study has several rows, judged by columns' contents and headers."""
 
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -12,7 +12,7 @@ from .._typing import Array
 from ..cells.checks import blanks
 from ..cells.columns import numbers_rows
 from ..cells.cutoffs import as_cutoffs
-from ..cells.headers import role_of, words_of
+from ..cells.headers import cell_and_tag, role_of, words_of
 from ..cells.judgements import holds_answers, holds_judgements
 from ..cells.non_evaluable import mentions_non_evaluable
 from ..cells.numbers import as_text
@@ -28,6 +28,8 @@ Kind: TypeAlias = Literal["tests", "thresholds", "other", "unknown"]
 MOSTLY, NEARLY_ALL = 0.5, 0.9
 #: If fewer rows than this share their value with another study, prose describes and does not name.
 SELDOM_SHARED = 1 / 3
+#: The most columns that tell rows apart in a figure, and the most letters in one.
+_MOST_SHOWN, _LONGEST_SHOWN = 2, 40
 #: Sizes are alike by chance in some studies, so this share of them must have the same patients.
 _SAME_PATIENTS = 0.7
 
@@ -120,6 +122,36 @@ class Rows:
         if len(steps) < 3 or not self.share_patients:
             return False
         return bool(max((steps >= 0).all(1).mean(), (steps <= 0).all(1).mean()) >= 0.9)
+
+
+def telling_apart(frame: pd.DataFrame, rows: Rows, first: Sequence[Hashable]) -> list[Hashable]:
+    """A few columns that show a reader how the rows of one unit differ, besides those ``first``."""
+    for name in first:
+        rows = rows.divided_by(frame[name])
+    if not rows.repeats:
+        return []
+    # A result or a remark differs in every row, and explains nothing.
+    others = [
+        name
+        for name, column in frame.items()
+        if role_of(name) in (None, "test", "threshold", "design")
+        and (role_of(name) or not cell_and_tag(name))
+        and column.astype(str).str.len().max() <= _LONGEST_SHOWN
+        and (
+            column.dtype.kind == "O"
+            or column.nunique() <= len(column) / 2
+            or kind_by_header(name) != "unknown"
+        )
+    ]
+    found: list[Hashable] = []
+    while others and rows.repeats and len(found) < _MOST_SHOWN:
+        divided = {name: rows.divided_by(frame[name]) for name in others}
+        left = {name: (own.repeats, frame[name].nunique()) for name, own in divided.items()}
+        best = min(left, key=left.__getitem__)
+        if divided[best].repeats == rows.repeats:
+            break
+        found, rows = [*found, best], divided[best]
+    return found
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ..cells.columns import (
 )
 from ..cells.headers import CELLS, find_column, role_of
 from ..cells.judgements import holds_judgements
-from ..cells.numbers import as_text
+from ..cells.numbers import as_text, says_unknown
 from ..cells.quadas import TOOL
 from ..display import MEASURES, plural
 from ..errors import AlteredDataWarning, DataError, DroppedDataWarning, listing, warn
@@ -90,6 +90,23 @@ def find_studies(table: Table, options: Options) -> Table:
     return replace(table, labels=labels, cells=cells, account=account)
 
 
+def _without_unknowns(frame: pd.DataFrame, name: Hashable, labels: Array) -> pd.DataFrame:
+    """Studies that do not say which subgroup they are of make no subgroup."""
+    column = frame[name]
+    unknown = np.array([says_unknown(value) for value in column.tolist()], bool)
+    if not unknown.any():
+        return frame
+    warn(
+        f"In column {name!r}, {listing(column[unknown])} was taken as missing, and as no subgroup, "
+        f"for {listing(labels[unknown])}.",
+        AlteredDataWarning,
+    )
+    frame, column = frame.copy(), column.mask(unknown)
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    frame[name] = numbers if numbers.count() == column.count() else column
+    return frame
+
+
 def find_covariates(table: Table, options: Options) -> Table:
     """The subgroups and the thresholds."""
     frame, threshold, why = table.frame, None, "each table is taken as it stands"
@@ -102,7 +119,8 @@ def find_covariates(table: Table, options: Options) -> Table:
     account = table.account.taking(threshold, "threshold", why)
     for name in subgroups:
         account = account.using(name, "subgroups", AS_YOU_SAID)
-    return replace(table, subgroups=subgroups, threshold=threshold, account=account)
+        frame = _without_unknowns(frame, name, table.labels)
+    return replace(table, frame=frame, subgroups=subgroups, threshold=threshold, account=account)
 
 
 def _has_counts(table: Table) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast
@@ -31,6 +32,8 @@ Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 FONT = 8.5
 #: The most letters of a label in a figure.
 _LONGEST = 80
+#: Only a word of more letters is ever broken.
+LONGEST_WORD = 30
 #: Text is never read as mathematics or TeX, so a label prints as it was typed.
 PLAIN: Keywords = {"parse_math": False, "usetex": False, "fontsize": FONT}
 
@@ -109,18 +112,24 @@ def text_width(text: str, bold: bool = False, size: float = FONT) -> float:
     return 1.04 * size * max(lines) / 72
 
 
+def _is_word(text: str) -> bool:
+    """Chinese and Japanese may break anywhere."""
+    return len(text) <= LONGEST_WORD and all(unicodedata.east_asian_width(c) != "W" for c in text)
+
+
 def wrapped(text: object, inches: float, bold: bool = False, size: float = FONT) -> str:
-    """Break a label at spaces, and within a word only if that alone is too wide."""
+    """Break a label at spaces, and within a word only if that is very long."""
     text = one_line(text)
     letters = len(text)
+    fewest = max([1, *(len(word) for word in text.split() if _is_word(word))])
     while (
         text_width(
             lines := textwrap.fill(text, max(letters, 1), break_on_hyphens=False), bold, size
         )
         > inches
-        and letters > 1
+        and letters > fewest
     ):
-        letters = min(letters, max(map(len, lines.split("\n")))) - 1
+        letters = max(min(letters, max(map(len, lines.split("\n")))) - 1, fewest)
     return lines
 
 

@@ -101,7 +101,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
         The one that was drawn in.
     """
     test = deeks_test(results)
-    table, result = test.studies, p_equals(test.pvalue)
+    table, result = test.points, p_equals(test.pvalue)
     grouped = "covariates" in table
     groups = dict(list(table.groupby("covariates", observed=True))) if grouped else {"Study": table}
     line = "Deeks' regression within groups" if grouped else "Deeks' regression"
@@ -110,8 +110,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     axes, handles, shown = canvas.axes[0], [], [table["log_dor"].to_numpy()]
     dashed: Keywords = {"linestyle": "--", "linewidth": 1.2}
     for i, part in enumerate(groups.values()):
-        log_dor, size = part[["log_dor", "ess"]].to_numpy().T
-        spread, look = size**-0.5, style(i)
+        (log_dor, spread, size), look = part[["log_dor", "spread", "ess"]].to_numpy().T, style(i)
         ends = np.array([spread.min(), spread.max()])
         shown.append(np.average(log_dor - test.slope * spread, weights=size) + test.slope * ends)
         handles += axes.plot(
@@ -134,7 +133,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     axes.set_xscale("log")
     decades = np.concatenate(shown) / np.log(10)
     ticks = 10.0 ** np.arange(np.floor(decades.min() - 0.05), np.ceil(decades.max() + 0.05) + 1)
-    axes.set(xlim=(ticks[0], ticks[-1]), ylim=(1.08 * table["ess"].min() ** -0.5, 0))
+    axes.set(xlim=(ticks[0], ticks[-1]), ylim=(1.08 * table["spread"].max(), 0))
     ticks = ticks[:: 1 + len(ticks) // 8]
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.tick_params(which="minor", labelbottom=False)

@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from . import png
+from .._typing import Array
 from .fonts import has_truetype_fonts, ignoring_glyphs
 from .study_positions import StudyPosition
 from .trimmed_fonts import trimmed_fonts
@@ -63,13 +63,14 @@ class JournalFigure(Figure):
             self.savefig(buffer, format=form, metadata=dict.fromkeys(unwanted))
         return buffer.getvalue()
 
-    def as_png(self, dpi: int) -> bytes:
+    def pixels(self, dpi: int) -> Array:
+        """By row, column and RGBA."""
         self._lay_out()
         usual, canvas = self.dpi, FigureCanvasAgg(self)
         self.set_dpi(dpi)
         with matplotlib.rc_context({"text.hinting": "no_hinting"}):  # it only slows a print
             canvas.draw()
-        content = png.as_png(np.asarray(canvas.buffer_rgba()), dpi)
+        content = np.asarray(canvas.buffer_rgba())
         self.set_dpi(usual)
         # Each text keeps the renderer that drew it, and so every pixel.
         for text in self.findobj(Text):

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._docstrings import usual_parameters
 from .._typing import Array, Domains
-from ..display import CONFIDENCE, MEASURE_NAMES, level, one_line
+from ..display import CONFIDENCE, MEASURE_NAMES, PrintedNames, level, one_line
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.refits import naive_estimates
 from ..measures import forest
@@ -186,6 +186,7 @@ def plot_forest(
     max_rows: int | None = None,
     summary: bool = True,
     threshold: float | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Figure | list[Figure]:
     """Each study's counts, estimates and percentage weights, with summary diamonds.
 
@@ -201,7 +202,8 @@ def plot_forest(
     sort
         Within each section, by "study", "weight", a measure such as "sensitivity", or columns.
     columns
-        Columns of the data to show; "quadas" stands for all its QUADAS-2 judgements.
+        Columns of the data to show; "quadas" stands for all its QUADAS-2 judgements. Any that tell
+        apart a study's rows are added.
     quadas
         Maps domains such as "rob_PS" to other headers.
     max_rows
@@ -210,6 +212,8 @@ def plot_forest(
         Whether to show the summaries and the weights in them.
     threshold
         For ``ThresholdGLMM``: the summary's, by default the median. Each study shows its nearest.
+    labels
+        Printed names for the headers and values of ``columns``.
 
     Returns
     -------
@@ -233,7 +237,7 @@ def plot_forest(
     names = [MEASURE_NAMES[name] if studies.has_counts else name for name in names]
     # The studies' own intervals are never credible ones.
     limits = fit.wording.limits(alpha) if fit.wording is CONFIDENCE else f"{level(alpha)} limits"
-    table = arrange(studies, lines, names, columns, quadas, limits)
+    table = arrange(studies, lines, names, columns, quadas, limits, PrintedNames(labels or {}))
     pages = split_pages(_heights(table, lines)[1:] / (_TEXT + _PADDING), max_rows, ax)
     for i in range(len(pages) - 1):
         before, after = pages[i : i + 2]

@@ -9,13 +9,15 @@ import pandas as pd
 from .._typing import Array, Domains
 from ..cells.checks import is_blank
 from ..cells.numbers import as_text
+from ..cells.quadas import DOMAINS
 from ..data.judgements import domains_in, require_judgements, tool_of
 from ..data.studies import Studies
-from ..display import percent, whole_percent, with_limits
+from ..display import PrintedNames, percent, whole_percent, with_limits
 from ..errors import check_choice
+from ..extraction.repeats import Rows, telling_apart
 from ..fitting.estimates import Estimates
 from ..measures import forest
-from .canvas import shortened, text_width, wrapped
+from .canvas import LONGEST_WORD, shortened, text_width, wrapped
 
 #: The size of the text in points, and in inches the page's width and the gap between columns.
 SIZE, WIDTH, GAP = 7.0, 7.0, 0.06
@@ -121,12 +123,40 @@ def _column(kind: str, texts: list[str]) -> Column:
     return Column(kind, texts, max(widths, default=0.0))
 
 
+def _repeats(studies: Studies, lines: list[Line]) -> tuple[pd.DataFrame, Rows]:
+    """The rows on show, with a unit for each study in each section."""
+    sections = np.cumsum([line.kind != "study" for line in lines])
+    own = [
+        (line.row, section) for line, section in zip(lines, sections, strict=True) if line.row >= 0
+    ]
+    positions, sections = np.array(own, int).reshape(-1, 2).T
+    rows = Rows.by_study(studies.labels.to_numpy()[positions], studies.endog[positions])
+    return studies.frame.take(positions), rows.divided_by(pd.Series(sections))
+
+
+def _apart(studies: Studies, lines: list[Line], columns: Sequence[str]) -> list[str]:
+    """Columns to add, so that no two lines of a study look alike."""
+    frame, rows = _repeats(studies, lines)
+    judged = [name for name in frame if name in DOMAINS or name in studies.endog_names]
+    first = [name for name in columns if name in frame and name not in judged]
+    return list(map(str, telling_apart(frame.drop(columns=judged), rows, first)))
+
+
+def _text_column(lines: list[Line], header: str, values: Sequence[str]) -> Column:
+    cells = [wrapped(shortened(value, _LONGEST), 0.8, size=SIZE) for value in values]
+    return _column("left", _by_row(lines, wrapped(header, 0.8, True, SIZE), cells))
+
+
 def _extras(
-    studies: Studies, lines: list[Line], columns: Sequence[str], quadas: Domains | None
+    studies: Studies,
+    lines: list[Line],
+    columns: Sequence[str],
+    quadas: Domains | None,
+    labels: PrintedNames,
 ) -> tuple[list[Column], list[Column]]:
     """The caller's covariates, which follow the label, and judgements, which come last."""
     texts, lights = [], []
-    for name in columns:
+    for name in [*columns, *_apart(studies, lines, columns)]:
         check_choice("columns", name, ["quadas", *studies.frame.columns])
         wanted = domains_in(studies.frame, name, quadas)
         if wanted or name not in studies.frame:
@@ -143,8 +173,8 @@ def _extras(
             "" if is_blank(v) else f"{v:.4g}" if isinstance(v, float) and v % 1 else as_text(v)
             for v in studies.frame[name].tolist()
         ]
-        cells = [wrapped(shortened(value, _LONGEST), 0.8, size=SIZE) for value in values]
-        texts.append(_column("left", _by_row(lines, wrapped(name, 0.8, True, SIZE), cells)))
+        printed = [labels.level(name, value) for value in values]
+        texts.append(_text_column(lines, labels.column(name), printed))
     return texts, lights
 
 
@@ -155,6 +185,7 @@ def arrange(
     columns: Sequence[str],
     quadas: Domains | None,
     limits: str,
+    printed: PrintedNames,
 ) -> list[Column]:
     """One line to a study. The figure is wider than a page only if it has many further columns."""
     counts = [
@@ -163,7 +194,7 @@ def arrange(
             ("TP", "FP", "FN", "TN"), studies.endog.T if studies.has_counts else (), strict=False
         )
     ]
-    texts, lights = _extras(studies, lines, columns, quadas)
+    texts, lights = _extras(studies, lines, columns, quadas, printed)
     results = [_results(lines, j, studies.has_counts, limits) for j in range(len(names))]
     others = [*texts, *counts, *(column for own in results for column in own), *lights]
     room = WIDTH - sum(column.width + GAP for column in others) - (len(names) + 2) * GAP
@@ -179,6 +210,8 @@ def arrange(
         for label, line in zip([*labels, "Study"], [*lines, Line("study", "")], strict=True)
     )
     width = min(wanted + 0.03, max(room - _PANEL * len(names), _LABEL), 2.2)
+    words = [word for line in lines if line.kind == "study" for word in str(line.label).split()]
+    width = max([width, *(text_width(word[:LONGEST_WORD], size=SIZE) for word in words)])
     first = [
         wrapped(label, width + beyond[line.kind], line.kind != "study", SIZE)
         for label, line in zip(labels, lines, strict=True)

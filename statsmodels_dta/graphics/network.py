@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import textwrap
+from collections.abc import Mapping
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -28,6 +28,7 @@ from .canvas import (
     shortened,
     style,
     widest,
+    wrapped,
 )
 
 if TYPE_CHECKING:
@@ -36,7 +37,11 @@ if TYPE_CHECKING:
 
 @usual_parameters
 def plot_network(
-    results: Results | Estimates, covariate: str | None = None, *, ax: Panels = None
+    results: Results | Estimates,
+    covariate: str | None = None,
+    *,
+    ax: Panels = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Figure:
     """The tests, joined where studies compare them. Areas and widths show numbers of studies.
 
@@ -46,6 +51,8 @@ def plot_network(
         A fit or a posterior.
     covariate
         The factor that names the tests, if the model has several.
+    labels
+        Printed names for the levels.
 
     Returns
     -------
@@ -55,10 +62,10 @@ def plot_network(
     network = Network.of(estimates_of(results).problem, covariate)
     together, count = network.together, len(network.levels)
     names = [
-        f"{shortened(name)} ({n})"
+        f"{shortened((labels or {}).get(str(name), name))} ({n})"
         for name, n in zip(network.levels, np.diag(together), strict=True)
     ]
-    names = [textwrap.fill(name, 24) for name in names]
+    names = [wrapped(name, 1.5) for name in names]
     side, margin = 2.2 + 0.13 * count, widest([line for name in names for line in name.split("\n")])
     canvas = Canvas(ax, 1, 1, (side + 2 * margin + 0.7, side + 1.1))
     axes, angle = canvas.axes[0], 2 * np.pi * (np.arange(count) + 0.5 * (count == 2)) / count
@@ -101,6 +108,7 @@ def plot_comparisons(
     reference: object = None,
     alpha: float = 0.05,
     ax: Panels = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Figure:
     """A forest plot of ``compare_accuracy``: differences above, and ratios below.
 
@@ -110,6 +118,8 @@ def plot_comparisons(
         A fit or a posterior.
     exog, reference
         As in ``compare_accuracy``.
+    labels
+        Printed names for the levels.
 
     Returns
     -------
@@ -118,8 +128,9 @@ def plot_comparisons(
     """
     table = compare(estimates_of(results), exog, alpha, reference=reference)
     pairs = list(table.index.unique(0))
-    labels = [short_comparison(pair) for pair in pairs]
-    canvas = Canvas(ax, 4, 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(labels))
+    sides = (short_comparison(pair).split(" vs ") for pair in pairs)
+    printed = [" vs ".join((labels or {}).get(side, side) for side in own) for own in sides]
+    canvas = Canvas(ax, 4, 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(printed))
     panels = product(("difference", "ratio"), ("sensitivity", "specificity"))
     for i, (axes, (kind, name)) in enumerate(zip(canvas.axes, panels, strict=False)):
         part = table.xs(f"{name}_{kind}", level="measure")[
@@ -136,7 +147,7 @@ def plot_comparisons(
             log_ticks(axes)
         else:
             axes.locator_params(axis="x", nbins=4)
-        label_rows(axes, labels, i % 2 == 0)
+        label_rows(axes, printed, i % 2 == 0)
         drop_outer_ticks(axes)
         for row, limits in zip(rows.tolist(), part, strict=True):
             axes.text(

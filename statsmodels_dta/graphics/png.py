@@ -1,5 +1,6 @@
 """Write a PNG a strip at a time. On large drawings it takes a third of Pillow's time and memory."""
 
+import io
 import struct
 import zlib
 
@@ -9,6 +10,8 @@ from PIL import Image
 from .._typing import Array
 
 _STRIP = 64
+#: Choosing a few colours averages white with its neighbours.
+_NEARLY_WHITE = 250
 #: The format's numbers for its colour type, and for the filter that subtracts the row above.
 _RGB, _UP = 2, 2
 
@@ -38,3 +41,14 @@ def as_png(pixels: Array, dpi: int) -> bytes:
         _chunk(b"IEND", b""),
     ]
     return b"\x89PNG\r\n\x1a\n" + b"".join(chunks)
+
+
+def reduced(pixels: Array, factor: int) -> bytes:
+    """A copy with fewer pixels and colours, at an eighth of the size, to go in a document."""
+    image = Image.fromarray(pixels).convert("RGB").reduce(factor)
+    image, buffer = image.quantize(128, Image.Quantize.FASTOCTREE), io.BytesIO()
+    colours = np.reshape(image.getpalette() or [], (-1, 3))
+    colours[colours.min(1) >= _NEARLY_WHITE] = 255
+    image.putpalette(colours.ravel().tolist())
+    image.save(buffer, "png", compress_level=4)
+    return buffer.getvalue()

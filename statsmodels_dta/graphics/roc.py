@@ -145,9 +145,9 @@ def _draw_all_studies(
     shades: list[str],
     named: bool,
     inches: float,
+    largest: float,
     alpha: float,
 ) -> None:
-    largest = max(oval_sizes(series, kind).max() for series in group)
     counts = [series.fit.problem.studies.endog[series.point.rows[0]].tobytes() for series in group]
     for i, series in enumerate(group):
         if counts.index(counts[i]) < i:  # fits of the same studies show them once
@@ -161,7 +161,7 @@ def _draw_all_studies(
                 for k, name in _after_tests(group, shades)
             ]
         for some, look in parts:
-            marked = bool(shades) or (len(group) > 1 and not shared)
+            marked = bool(shades) or kind == "size" or (len(group) > 1 and not shared)
             draw_studies(axes, series, some, look, kind, largest, marked, alpha)
         if named:
             label_studies(axes, series.fit, rows, inches)
@@ -292,13 +292,14 @@ def plot_sroc(
     across = min(len(groups), 2 if len(groups) <= 4 else 3)
     size = (6.9 / across, 6.9 / across + 0.1) if panels else (4.9, 4.95)
     canvas = Canvas(ax, len(groups), across, size, [label for _, label in entries])
+    largest = max(oval_sizes(series, studies).max() for series in everything)  # in every panel
     for axes, group, own, threads in zip(canvas.axes, groups, outlines, paths, strict=False):
         axes.plot([0, 1], [0, 1], color=faint(), linewidth=0.8, zorder=0)
         for path in threads:
             axes.plot(*path.T, zorder=1, gid="joined", **_thread())
         if studies != "none":
             _draw_all_studies(
-                axes, group, studies, colours, shades, study_labels, size[0] - 0.6, alpha
+                axes, group, studies, colours, shades, study_labels, size[0] - 0.6, largest, alpha
             )
         _draw_summaries(axes, group, own, drawn, alpha)
         ticks = np.linspace(0, 1, 3 if across > 2 else 6)

@@ -9,6 +9,8 @@ import pandas as pd
 
 from .._typing import Labels
 from .._version import __version__
+from ..cells.headers import CELLS
+from ..display import PrintedNames
 from ..documents.document import Document
 from ..documents.tables import TextTable
 from .glossary import explanations
@@ -29,7 +31,7 @@ def _cell(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def add_data(document: Document, data: pd.DataFrame, labels: Labels) -> None:
+def add_data(document: Document, data: pd.DataFrame, labels: Labels, printed: PrintedNames) -> None:
     document.heading("Data")
     data = data.drop(columns=[name for name in data.columns if list(data[name]) == list(labels)])
     for first in range(0, data.shape[1], _MOST_COLUMNS):
@@ -39,7 +41,16 @@ def add_data(document: Document, data: pd.DataFrame, labels: Labels) -> None:
             for label, row in zip(labels, part.astype(object).to_numpy(), strict=True)
         ]
         title = "The studies, with further columns" if first else "The studies"
-        document.table(TextTable(title, ["Study", *map(str, part.columns)], rows), "studies")
+        own = TextTable(title, ["Study", *map(str, part.columns)], rows)
+        header = [name.upper() if name in CELLS else printed.column(name) for name in own.lines[0]]
+        rows = [
+            [
+                c if n in ("Study", *CELLS) else printed.level(n, c)
+                for n, c in zip(own.lines[0], row, strict=True)
+            ]
+            for row in own.body
+        ]
+        document.table(TextTable(title, header, rows), "studies", frame=own)
 
 
 def add_record(document: Document, rows: Mapping[str, str]) -> None:

@@ -29,8 +29,8 @@ _TERMS = {
     "forest": "Forest plot: each study's result and its interval, on a line of its own.",
     r"\bweight": "Weight: a study's share in a summary.",
     "threshold": "Threshold: the value beyond which a result counts as positive.",
-    "QUADAS|risk of bias": "QUADAS: the authors' judgements of each study's risk of bias, and of "
-    "whether it applies to the review's question.",
+    "QUADAS|risk of bias": "QUADAS: a tool by which the authors judge each study, domain by "
+    "domain.",
     "heterogeneity": "Heterogeneity: differences between studies beyond chance.",
     r"\bp [=<>]|p-value|\bp for|Deeks' p": "The value p: how often chance alone would give a "
     "difference this large. A large one does not show that there is none.",

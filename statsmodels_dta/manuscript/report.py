@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from .._typing import Labels
-from ..display import one_line
+from ..display import PrintedNames, one_line
 from ..documents.document import Document, Section
 from ..documents.pictures import Renderer
 from ..messages import for_report, message_of
@@ -51,6 +51,7 @@ class Report:
     record: Mapping[str, str]
     names: Mapping[str, str] = field(default_factory=dict)
     has_supplement: bool = False
+    printed: PrintedNames = field(default_factory=PrintedNames)
 
     def build(self, renderer: Renderer) -> Document:
         """Warnings from the work join the notes."""
@@ -71,7 +72,7 @@ class Report:
         texts = [*map(one_line, self.notes), *remarks(given, self.names)]
         notes.texts.extend(dict.fromkeys(texts or ["None."]))
         appendices.add_terms(document)
-        appendices.add_data(rest, self.data, self.labels)
+        appendices.add_data(rest, self.data, self.labels, self.printed)
         appendices.add_record(rest, self.record)
         document.finish()
         return document

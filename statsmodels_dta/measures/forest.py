@@ -81,13 +81,15 @@ def _sections(
     found = []
     if threshold is not None:
         nearest = [_nearest(studies, rows, threshold) for rows in points.rows]
-        points = at_cutoffs(studies, replace(points, rows=nearest), [threshold])
+        points = at_cutoffs(studies, replace(points, rows=nearest), [threshold], False)
     for i, rows in enumerate(points.rows):
         point, label = points.take([i]), "" if points.labels is None else points.labels[i]
         estimates = [margin_estimate(fit, point, margin, alpha) for margin in margins]
         summary = np.array([[e.estimate[0], e.lower[0], e.upper[0]] for e in estimates])
         heading = ", ".join(filter(None, [prefix, "" if label == AVERAGE else label]))
         name = f"Summary at {AVERAGE}" if label == AVERAGE else "Summary"
+        if threshold is not None:  # the studies above it are at thresholds of their own
+            name += f"{',' if label == AVERAGE else ' at'} threshold {threshold:.10g}"
         name += f" ({mark})" if (mark := caveat(fit, rows)) else ""
         name *= bool(prefix) or not fit.is_exact  # it would only repeat the one study
         found.append(

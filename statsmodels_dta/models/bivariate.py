@@ -171,7 +171,9 @@ class BivariateGLMM(CountModel):
         if self.nobs < len(self.studies) and self.problem.likelihood.extra:
             parts.append("Tables from one study shared its random effects.")
         if "variance_by" in self.options:
-            parts.append(f"Each level of {self.options['variance_by']} had its own variances.")
+            parts.append(
+                f"It had separate variances for each level of {self.options['variance_by']}."
+            )
         return parts
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:

@@ -1,7 +1,7 @@
 """The files of a review's folder."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -73,12 +73,13 @@ def recipe_of_plan(plan: Plan) -> Recipe:
     return Recipe(Source((Upload("data.json", _data(plan)),)), checked(plan.keywords))
 
 
-def as_csv(table: pd.DataFrame | TextTable) -> bytes:
+def as_csv(table: pd.DataFrame | TextTable, own_names: Mapping[str, str] | None = None) -> bytes:
+    """``own_names`` replace those that a table of text prints."""
     lines: Sequence[Sequence[Any]]
     if isinstance(table, pd.DataFrame):
         lines = [list(table.columns), *table.astype(object).to_numpy()]
     else:
-        lines = table.lines
+        lines = [[(own_names or {}).get(cell, cell) for cell in line] for line in table.lines]
     return csv_bytes(csv_rows([["" if pd.isna(c) else str(c) for c in line] for line in lines]))
 
 
@@ -114,7 +115,8 @@ def files_of(analyses: AnalysesOnDemand, recipe: Recipe, origin: Origin) -> dict
     for prevalence in plan.prevalence:
         name = slug(f"per 1000 at {100 * prevalence:g} percent")
         tables[name] = at_prevalence(analyses.findings, prevalence)
-    files |= {f"tables/{name}.csv": as_csv(table) for name, table in tables.items()}
+    own = draft.own_names()
+    files |= {f"tables/{name}.csv": as_csv(table, own) for name, table in tables.items()}
     names = ("report", "supplement")
     for name, part, word in zip(names, document.parts, in_word.results(), strict=True):
         files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": word}

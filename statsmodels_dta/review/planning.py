@@ -18,16 +18,18 @@ from ..cells.headers import CELLS, find_column
 from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
-from ..display import Names
+from ..display import Names, one_line
 from ..errors import check_keywords, listing, recorded
 from ..extraction.account import column_account, correction_account, row_account
 from ..extraction.check import TableCheck
+from ..extraction.flow import read_flow
 from ..extraction.formats.detect import open_judgements
 from ..extraction.formats.grid import Sheet
 from ..extraction.grades import read_grades
+from ..extraction.labels import read_labels
 from ..extraction.people import at_least, parting_columns
 from ..extraction.reader import read_files
-from ..extraction.repeats import threshold_columns
+from ..extraction.repeats import telling_apart, threshold_columns
 from ..extraction.selection import matching, named_studies
 from ..extraction.sheets.stages import Reading
 from ..extraction.stages import OF_COLUMNS, OF_ROLES, OF_ROWS
@@ -39,7 +41,7 @@ from ..results.review.plan import Plan, Scale, by_test, patients, text_or_none
 from .scales import OWN_BEST, gives_own_thresholds, read_scales
 
 #: Options that bear on no result, or whose work is done once the plan has its table.
-UNRECORDED = ("data", "quadas", "quadas_sheet", "study", "title", "progress")
+UNRECORDED = ("data", "quadas", "quadas_sheet", "study", "title", "progress", "labels")
 _WHY_CARRIED = {"reference": AS_YOU_SAID, "groups": "it tells a study's rows apart"}
 
 
@@ -75,7 +77,11 @@ def _reference(frame: pd.DataFrame, given: Reference) -> Reference:
 def _carried(table: Table, reference: Reference) -> dict[Hashable, str]:
     """Further columns that the fits or the manuscript read, each with its use."""
     frame = table.frame
-    found = dict.fromkeys([*table.telling, *parting_columns(frame, table.labels)], "groups")
+    free = frame.drop(
+        columns=[name for name in frame if name in (*table.judged.used, *table.judged.values)]
+    )
+    apart = telling_apart(free, table.rows(as_list(table.test)), table.explaining)
+    found = dict.fromkeys([*table.telling, *parting_columns(frame, table.labels), *apart], "groups")
     found |= dict.fromkeys(as_list(table.threshold) or threshold_columns(frame), "threshold")
     if reference is not None and reference is not True:
         found |= {value: "reference" for value in reference if isinstance(value, str)}
@@ -97,6 +103,14 @@ def _with_carried(table: Table, options: Options) -> Table:
 def _named_tests(tests: list[str], wanted: Sequence[object]) -> list[str]:
     chosen = matching(tests, wanted, "as its test")
     return [name for name, is_chosen in zip(tests, chosen, strict=True) if is_chosen]
+
+
+def _units(given: str | Mapping[str, str] | None, tests: list[str]) -> dict[str, str]:
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(tests, one_line(given)) if given else {}
+    return {
+        test: one_line(unit) for name, unit in given.items() for test in _named_tests(tests, [name])
+    }
 
 
 def _priors(options: Options) -> Priors:
@@ -129,6 +143,7 @@ def _plan(table: Table, options: Options) -> Plan:
     tests, described = list(by_test(rows, test)), list(map(str, table.described))
     compare = _named_tests(tests, as_list(options.compare))
     comparator = _named_tests(tests, as_list(options.comparator))[:1]
+    characteristics = _with_columns(table, table.described)[described]
     return Plan(
         asked={name: getattr(options, name) for name in NAMES if name not in UNRECORDED},
         table=saved,
@@ -148,9 +163,14 @@ def _plan(table: Table, options: Options) -> Plan:
         compare=list(dict.fromkeys(compare + comparator)) if compare else [],
         comparator=comparator[0] if comparator else None,
         names=Names.of(options.condition, options.reference_standard, options.index_test),
-        characteristics=_with_columns(table, table.described)[described],
+        characteristics=characteristics,
         grades=read_grades(options.grade, tests),
         tool=table.judged.tool,
+        labels=read_labels(
+            options.labels, table.frame, pd.concat([saved, characteristics], axis=1)
+        ),
+        units=_units(options.unit, tests),
+        flow=read_flow(options.flow, rows["study"].nunique()),
         account=row_account(table),
     )
 
@@ -232,7 +252,7 @@ def check_table(*arguments: Any, **keywords: Any) -> TableCheck:
         As in ``Review``.
     title, progress, at, non_evaluable, estimation, priors, compare, comparator, condition
         As in ``Review``.
-    reference_standard, index_test, characteristics, grade, quadas_sheet
+    reference_standard, index_test, characteristics, grade, quadas_sheet, labels, unit, flow
         As in ``Review``.
 
     Returns

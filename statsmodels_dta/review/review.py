@@ -87,6 +87,16 @@ class Review:
         The authors' GRADE judgements: a filled-in copy of tables/grade.csv, or its path.
     quadas_sheet
         The sheet of judgements, if ``quadas`` is a workbook with several.
+    labels
+        Printed names, by a column's header or a level; or for one column's level, as in "sex: 1".
+        The CSV files and JSON keep the table's own.
+    unit
+        That of the thresholds, or a dict of them by test, where the cells give none.
+    flow
+        The counts of the PRISMA flow diagram: "identified", "duplicates", "screened", "excluded",
+        "sought", "not_retrieved", "assessed", "reports_excluded", "reports" and "included". Each
+        is a number, or a dict of numbers by source or reason. They must add up, and any that the
+        others fix may be left out.
 
     Attributes
     ----------

@@ -26,10 +26,6 @@ class Presenter:
         """The sentences of a methods paragraph that say what was fitted, and how."""
         raise NotImplementedError
 
-    def describe_briefly(self, cite: Cite) -> list[str]:
-        """Those that a sensitivity analysis needs."""
-        return self.describe(cite)[:1]
-
     def curve_source(self, cite: Cite) -> str:
         """The citation of the mapping that gives its curve; blank if it models the curve itself."""
         return cite(HARBORD)

@@ -8,9 +8,10 @@ import pytest
 from support import CASES, CELLS, SHEETS, load
 
 import statsmodels_dta as dta
-from statsmodels_dta.app import advice, controls, forms, jobs, opening, saving, table_forms
+from statsmodels_dta.app import advice, controls, jobs, opening, saving, table_forms
 from statsmodels_dta.app.choices import YES, Choices, Key
 from statsmodels_dta.app.jobs import Desk, Request
+from statsmodels_dta.app.manuscript_forms import manuscript
 from statsmodels_dta.app.opening import with_example
 from statsmodels_dta.app.overview import Known
 from statsmodels_dta.app.tab import EXAMPLES
@@ -53,7 +54,7 @@ def shown(choices, place):
         groups = [table_forms.counts(known), *table_forms.reading(known)]
         own = [table_forms.role_menu(column) for column in found.table.columns if column.options]
     else:
-        groups, own = (forms.manuscript if place == "take" else VIEWS[place].form)(known), []
+        groups, own = (manuscript if place == "take" else VIEWS[place].form)(known), []
     own += [control for group in groups for control in group.controls]
     return {control.label: control for control in reversed(own)}
 

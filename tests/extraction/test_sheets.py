@@ -84,7 +84,7 @@ def test_mixed_thresholds_are_a_doubt_and_stay_in_the_manuscript():
     for model in ("bivariate", "hsroc"):
         assert not check("mixed_thresholds", model=model).doubts
         summary = dta.Review(sheet("mixed_thresholds"), model=model).summary()
-        assert "thresholds (4 to 100)" in " ".join(summary.split())
+        assert "thresholds (4 to 100 [Authors: give the unit])" in " ".join(summary.split())
 
 
 def test_a_column_that_equals_a_group_size_checks_the_cells():
@@ -228,7 +228,7 @@ def test_a_titre_is_a_threshold_and_unreadable_ones_cost_only_their_test():
     assert "'Titre' could not be read" in doubt
     review = dta.Review(data, threshold="Cutoff", estimation="likelihood")
     assert list(review.fits) == ["ELISA", "Titre"]
-    assert "could not be read, so this pools them" in " ".join(review.summary().split())
+    assert "thresholds could not be read as numbers" in " ".join(review.summary().split())
 
 
 def test_labels_that_nearly_match_with_the_same_patients():

@@ -51,6 +51,11 @@ def prose(document):
     return " ".join(texts)
 
 
+def numbers(text):
+    found = re.findall(NUMBER, text)
+    return [float(n.strip("%").replace(",", "").replace("−", "-")) for n in found]
+
+
 def six_tests():
     data = load("simulated_review")[["study", *CELLS, "test"]]
     others = data.assign(test=data.test.map({"Test A": "D", "Test B": "E", "Test C": "F"}))
@@ -67,6 +72,9 @@ REVIEWS = {
     "three studies": lambda: written_up(load("telomerase")[:3], alpha=0.1),
     "perfect": lambda: written_up(table([20, 31, 9, 14], [0] * 4, [3, 2, 1, 5], [9000] * 4)),
     "one study": lambda: written_up(table([20], [0], [0], [50], rob_PS=["high"])),
+    "trend": lambda: written_up(
+        load("simulated_review").query("test == 'Test B'"), subgroups="year"
+    ),
     "no model": lambda: written_up(table([20, 9], [0, 0], [3, 1], [0, 0])),
 }
 
@@ -105,32 +113,28 @@ def test_every_number_in_the_prose_is_in_a_table(get, name):
 def test_each_sentence_has_its_own_test_s_numbers(get):
     review, document = get("three tests")
     for line in review.summary_of_findings().to_dict("records"):
-        (found,) = [
-            p.text for p in document.every(Paragraph) if p.text.startswith(f"For {line['test']} (")
-        ]
-        said = [
-            float(n.strip("%").replace(",", ""))
-            for n in re.findall(NUMBER, found.replace("95% CI", ""))
-        ]
+        found = re.search(rf"For {line['test']} \(.*?\)\.", prose(document).split("Figure")[1])[0]
+        said = numbers(found.replace("95% CI", ""))
         ends = ("", "_lower", "_upper")
         wanted = [line["studies"], line["diseased"], line["healthy"]]
         wanted += [100 * line[m + end] for m in ("sensitivity", "specificity") for end in ends]
-        wanted += [line[m + end] for m in ("lr_pos", "lr_neg") for end in ends]
-        close(said[:15], wanted, 0.0501)
-        counts = [[line[f"{cell}_per_1000_at_0.2{end}"] for end in ends] for cell in ("fn", "fp")]
-        close(said[24:33], [1000, 200, *counts[0], *counts[1], 800], 0.5)
+        close(said, wanted, 0.0501)
+        rows = document.every(Table)[0].content.body
+        own = rows[[row[0] for row in rows].index(line["test"]) + 1 :][:4]
+        for row, cell in zip(own, ("tp", "fn", "tn", "fp"), strict=True):
+            close(numbers(row[4]), [line[f"{cell}_per_1000_at_0.2{end}"] for end in ends], 0.5)
         close(line["lr_pos"], line["sensitivity"] / (1 - line["specificity"]), 1e-9)
         close(line["dor"], line["lr_pos"] / line["lr_neg"], 1e-9)
     assert "had gout" in prose(document) and "gout" in document.title
-    assert found.partition(" (Fig")[0].partition(" (Tab")[0] in " ".join(review.summary().split())
+    assert found in " ".join(review.summary().split())
 
 
 def test_a_comparison_claims_only_what_its_interval_allows(get):
     review, document = get("six tests")
     text, pairs = prose(document), review.comparisons().set_index(["test", "versus", "measure"])
-    words = r"(was higher|was lower|no evidence of a difference in \w+) \(\S+ percentage points"
+    words = r"(was higher|was lower|did not clearly differ) \(\S+?(?: percentage points)?"
     claims = re.findall(rf"{words}, (?:95% CI )?({NUMBER}) to ({NUMBER})", text)
-    assert {claim[:6] for claim, _, _ in claims} >= {"was lo", "no evi"}
+    assert {claim for claim, _, _ in claims} >= {"was lower", "did not clearly differ"}
     for claim, *limits in claims:
         lower, upper = (float(limit.replace("−", "-")) for limit in limits)
         assert ("higher" in claim, "lower" in claim) == (lower > 0, upper < 0)
@@ -161,7 +165,7 @@ def test_the_evidence_for_grade_and_the_parameters(get):
     review, document = get("three tests")
     data, fit = load("simulated_review").query("test == 'Test B'"), review.fits["Test B"]
     high = (data.filter(like="rob_") == "high").any(axis=1).to_numpy()
-    profile = next(t.content.body for t in document.every(Table) if t.name == "grade_profile")
+    profile = document.files["grade_profile"].body
     rows = {row[0]: row for row in profile[12:22]}
     assert profile[11][0] == "Test B"
     assert rows["Risk of bias"][1].startswith(f"{fit.study_weights().iloc[high, 0].sum():.0f}% of")
@@ -197,8 +201,8 @@ def test_grade_is_filled_in_passed_back_and_never_overwritten(tmp_path, monkeypa
 
     def certainty(*flags):
         assert main([*command, *flags]) == 0
-        profile = docx.Document(tmp_path / "out" / "report.docx").tables[-1]
-        return [cell.text for cell in profile.rows[-1].cells][2::2]
+        profile = docx.Document(tmp_path / "out" / "report.docx").tables[0]
+        return [profile.cell(row, 4).text.partition(" (")[0].lower() for row in (3, 5)]
 
     assert certainty() == ["not rated"] * 2
     filled = pd.read_csv(path).assign(**dict.fromkeys(DOMAINS, "Not serious"))
@@ -234,7 +238,7 @@ def test_a_report_of_one_model_has_the_same_sections():
     html = bivariate("telomerase").to_html(condition="<b>cancer", prevalence=0.2, grade=grade)
     for part in ("Plain-language", "have &lt;b&gt;cancer", "E(logitSe)", "low for specificity"):
         assert part in html
-    assert "Characteristics of the included" in html and "Positive LR" in html
+    assert "Characteristics of the included" in html and "Positive likelihood ratio" in html
 
 
 def test_numbers_as_an_editor_wants_them():

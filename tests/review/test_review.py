@@ -168,13 +168,13 @@ def test_the_folder(written):
             assert round(image.info["dpi"][0]) == 600
     words = [docx.Document(written / f"{name}.docx") for name in ("report", "supplement")]
     pages = [(written / f"{name}.html").read_text("utf-8") for name in ("report", "supplement")]
-    assert words[0].tables[0].cell(1, 0).text == HOSTILE
+    assert words[0].tables[0].cell(2, 0).text == HOSTILE
     for word, html in zip(words, pages, strict=True):
         assert len(word.tables) == html.count("<table>") and "<b>" not in html
         assert len(word.inline_shapes) == html.count("<img")
     assert sum(len(word.inline_shapes) for word in words) == len(stems)
     names = "per_1000_at_10_percent heterogeneity comparisons sensitivity_analyses studies record "
-    names += "characteristics grade parameters"
+    names += "characteristics grade parameters evidence_summary per_1000 grade_profile"
     assert set(names.split()) <= {path.stem for path in (written / "tables").iterdir()}
 
 

@@ -139,7 +139,7 @@ def test_the_reported_threshold_is_rounded_once(tmp_path):
     data = case("thresholds").assign(Cutoff=lambda d: d.Cutoff / 10)
     text = text_of(dta.Review(data, threshold="Cutoff").write(tmp_path))
     accuracy = r"(\S+% \(.*?\)) (\S+% \(.*?\))"
-    in_findings = re.search(rf"at a threshold of (\S+) [\d ]+ {accuracy}", text)
+    in_findings = re.search(rf"at a threshold of (\S+) \d+ \(\d+ tables\) {accuracy}", text)
     in_best = re.search(rf"Within those observed Index test (\S+) \(.*?\) {accuracy}", text)
     assert in_findings.groups() == in_best.groups()
 

@@ -84,6 +84,10 @@ class Problem(Predictors):
         """Summary notes on the model's assumptions, and on anything unusual at the estimate."""
         return self.likelihood.remarks(x)
 
+    def misfit(self, x: Array) -> str:
+        """A sentence, if the model plainly does not describe the counts."""
+        return ""
+
     def cautions(self, x: Array) -> list[str]:
         """Reasons why intervals and tests do not hold at the estimate."""
         return []

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..._typing import Array
+from ...cells.cutoffs import Used, thresholds_used
 from ...cells.headers import CELLS
 from ...cells.quadas import TOOL
 from ...data.judgements import worst_by_study
@@ -14,16 +16,14 @@ from ...extraction.characteristics import by_study, choose_characteristics
 from ...extraction.grades import read_grades
 from ...extraction.people import parting_columns
 from ...extraction.quadas.domains import read_judgements
+from ...extraction.repeats import threshold_columns
 from ...fitting.estimates import Estimates
 from ...measures.accuracy import Measures
 from ...measures.points import AVERAGE, Points, average_point
 from ...summaries.presenter import Authors
 from ..parts import marks
 from ..parts.finding import Finding
-from ..parts.paper import Paper, median_prevalence, rounded_prevalence
-
-#: The most groups whose results the prose gives in full.
-_MOST_IN_FULL = 4
+from ..parts.paper import MOST_IN_FULL, Paper, median_prevalence, rounded_prevalence
 
 
 def _mark(fit: Estimates) -> marks.Mark | None:
@@ -47,6 +47,16 @@ def _with_spread(fit: Estimates, point: Points) -> Points:
     return replace(point, matrices=matrices)
 
 
+def _thresholds(fit: Estimates, positions: Array) -> Used:
+    """Those that the model takes no account of."""
+    studies = fit.problem.studies
+    modelled = [*covariates(studies, list(studies.designs)), *studies.scale_columns]
+    for name in threshold_columns(studies.frame):
+        if name not in modelled and not studies.scale_columns:
+            return thresholds_used(studies.frame[name].to_numpy()[positions])
+    return Used()
+
+
 def _findings(
     fit: Estimates, rows: pd.DataFrame, judgements: pd.DataFrame, name: str, alpha: float
 ) -> list[Finding]:
@@ -58,13 +68,14 @@ def _findings(
             test = str(points.labels[i])
             label = f"{name} at {test}" if test == AVERAGE else test
         part = rows.iloc[own] if len(own) else rows
-        caveat = (
-            "" if fit.converged else "The fit did not converge, so do not report these numbers."
-        )
-        if fit.converged and fit.n_studies > 1 and part["study"].nunique() == 1:
-            caveat = "Only one study is of this kind."
+        caveats = [fit.problem.misfit(fit.x)]
+        if not fit.converged:
+            caveats = ["The fit did not converge, so do not report these numbers."]
+        elif fit.n_studies > 1 and part["study"].nunique() == 1:
+            caveats.append("Only one study is of this kind.")
         measures = Measures(fit, _with_spread(fit, points.take([i])))
-        found.append(Finding(test, label, part, judgements, measures, alpha, _mark(fit), caveat))
+        finding = Finding(test, label, part, judgements, measures, alpha, _mark(fit), caveats)
+        found.append(replace(finding, used=_thresholds(fit, part.index.to_numpy())))
     return found
 
 
@@ -91,7 +102,7 @@ def paper_of(fit: Estimates, alpha: float, prevalence: float | None, authors: Au
     names = Names.of(authors.condition, authors.reference_standard, authors.index_test)
     findings = _findings(fit, rows, judgements, names.index_test or ONLY_TEST, alpha)
     share, source = _prevalence(fit, rows) if prevalence is None else (prevalence, "")
-    most_studied = sorted(findings, key=lambda finding: -len(finding.sizes))[:_MOST_IN_FULL]
+    most_studied = sorted(findings, key=lambda finding: -len(finding.sizes))[:MOST_IN_FULL]
     return Paper(
         names=names,
         rows=rows,

@@ -36,6 +36,7 @@ from ...summaries.inference import inference_of
 from ...summaries.notes import fit_notes
 from ...summaries.presenter import Authors, Subject
 from ..parts import accuracy, grade, included, parameters, shared_blocks, summaries, variation
+from ..parts.evidence_summary import add_evidence_summary
 from ..parts.paper import Paper
 from ..report import Report, remarks
 from . import main_result
@@ -90,10 +91,9 @@ class _Sections:
             return
         document.heading("Included studies")
         included.say_studies(document, self.paper)
-        included.add_overview(document, self.paper)
         included.add_characteristics(document, self.paper)
         if not self.paper.judgements.columns.empty:
-            document.heading("Risk of bias and applicability")
+            document.heading(included.quality_heading(self.paper))
             document.topics.add("quadas")
             included.say_quality(document, self.paper)
             included.add_quality(document, self.paper)
@@ -121,10 +121,9 @@ class _Sections:
         fit, studies, alpha = self.fit, self.studies, self.alpha
         document.heading("Accuracy" if studies.has_counts else "Effects")
         if self.paper is not None:
-            for finding in self.paper.main:
-                accuracy.say_accuracy(document, self.paper, finding, ["summary of findings"])
+            accuracy.say_accuracy(document, self.paper, ["evidence summary"])
             accuracy.say_others(document, self.paper)
-            accuracy.add_findings(document, self.paper, "", None)
+            add_evidence_summary(document, self.paper)
         self._add_summary_table(document, "accuracy")
         caption = shared_blocks.forest_caption(fit)
         if studies.has_counts:
@@ -145,7 +144,8 @@ class _Sections:
         if self.paper is None:
             return
         document.heading("What a result means for a patient")
-        accuracy.add_outcomes(document, self.paper, self.paper.findings, "per 1000")
+        if len(self.paper.main) < len(self.paper.findings):  # or the summary of findings has them
+            accuracy.add_outcomes(document, self.paper, self.paper.findings, "per 1000")
         shared_blocks.add_predictive_values(document, self.fit, self.alpha)
         if self.prevalence is None and "prev" not in self.fit.problem.margins:
             return
@@ -200,8 +200,8 @@ class _Sections:
         if test is None:
             document.say(variation.TOO_FEW)
             return
-        found = "was" if test.pvalue < variation.ASYMMETRIC else "was no"
-        text = f"There {found} evidence of funnel asymmetry ({p_equals(test.pvalue)})."
+        found = "asymmetric" if test.pvalue < variation.ASYMMETRIC else "not clearly asymmetric"
+        text = f"The funnel plot was {found} ({p_equals(test.pvalue)})."
         document.say(f"{text} {variation.FUNNEL_CAVEAT}", see=["funnel"])
         caption = f"Deeks' funnel plot. {variation.FUNNEL_CAPTION}"
         document.figure(graphics.plot_funnel(self.fit), caption, "funnel")

@@ -1,24 +1,26 @@
 """A review's analyses, in the form that the manuscript is written from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ...cells.cutoffs import threshold_range
+from ...cells.cutoffs import Used, thresholds_used
 from ...data.judgements import worst_by_study
+from ...data.studies import MARGIN_NAMES
+from ...display import MEASURES, PrintedNames
 from ...extraction.characteristics import by_study
 from ...extraction.repeats import threshold_columns
+from ...fitting import lopsided
 from ...fitting.estimates import estimates_of
-from ...messages import sentences
+from ...fitting.fit import fit_of
+from ...options import as_list
 from ...results.review.analyses import Analyses
 from ...results.review.plan import Plan
-from ...results.review.summary import BAYES, FIXED, SINGLE, Summary
+from ...results.review.summary import BAYES, ENDS, FIXED, SINGLE, Summary
 from ..parts import marks
-from ..parts.finding import Finding
-from ..parts.paper import Paper, median_prevalence
-
-#: The most tests whose results the main text gives in full.
-MOST_IN_FULL = 4
+from ..parts.finding import Finding, Limits
+from ..parts.included import TESTS
+from ..parts.paper import MOST_IN_FULL, Paper, median_prevalence
 
 
 def mark_of(model: str, estimation: str) -> marks.Mark | None:
@@ -32,44 +34,69 @@ def _judgements(plan: Plan, rows: pd.DataFrame) -> pd.DataFrame:
     return worst_by_study(words.set_axis(pd.Index(rows["study"])))
 
 
+def limits_of(summary: Summary, alpha: float) -> dict[str, Limits]:
+    found = summary.estimates(alpha)
+    return {name: Limits(*(found[name + end] for end in ENDS.values())) for name in MEASURES}
+
+
+def marked(cell: str, summary: Summary | None) -> str:
+    mark = summary and mark_of(summary.model, summary.estimation)
+    return cell + mark.sign if cell and mark else cell or "–"
+
+
 def label_of(plan: Plan, test: str) -> str:
     """The authors may name their only test."""
     is_only = plan.test is None or plan.rows[plan.test].nunique() == 1
-    return plan.names.index_test if is_only and plan.names.index_test else test
+    if is_only and plan.names.index_test:
+        return plan.names.index_test
+    return plan.labels.level(plan.test, test)
 
 
-def _thresholds(plan: Plan, test: str, summary: Summary) -> str:
-    """Those that a summary pools, where no model takes account of them."""
-    if plan.threshold is not None:
-        is_unread = plan.scales[test].unread
-        return "Its thresholds could not be read, so this pools them." if is_unread else ""
-    for name in threshold_columns(summary.used):
-        if found := threshold_range(summary.used[name].to_numpy()):
-            return f"The studies used different thresholds ({found})."
+def _used(plan: Plan, test: str, summary: Summary) -> Used:
+    """The plan's table has the thresholds as they were typed."""
+    for name in as_list(plan.threshold) or threshold_columns(summary.used):
+        used = thresholds_used(plan.table[name][summary.used.index].to_numpy())
+        if used.needs_unit and test in plan.units:
+            return used._replace(unit=plan.units[test], needs_unit=False)
+        if used.text:
+            return used
+    return Used()
+
+
+def _of_threshold(plan: Plan, test: str, summary: Summary) -> str:
+    if plan.threshold is None:
+        return ""
+    scale, levels = plan.scales[test], summary.rows[plan.threshold]
+    if scale.unread:
+        return "The thresholds could not be read as numbers."
+    if summary.threshold is None and levels.nunique() > 1:
+        return "No model of the thresholds could be fitted, so the nearest tables stand in."
+    if summary.threshold is None:
+        is_missed = scale.at and summary.setting
+        return "No study reports the threshold that was chosen in advance." if is_missed else ""
+    if not scale.at:
+        return "The threshold was chosen from the data, so the accuracy is a little optimistic."
+    if not levels.min() <= summary.threshold <= levels.max():
+        return "No study reports a threshold so far out, so the result rests on the model's tails."
     return ""
 
 
-def _caveat(plan: Plan, test: str, summary: Summary) -> str:
-    if summary.threshold is not None and not plan.scales[test].at:
-        return (
-            "That threshold was chosen from the data, so the accuracy there is a little optimistic."
-        )
-    if summary.threshold is not None:
-        levels = summary.rows[plan.threshold]
-        if not levels.min() <= summary.threshold <= levels.max():
-            return "No study reports a threshold so far out, so this rests on the model's tails."
-    elif plan.threshold is not None and summary.rows[plan.threshold].nunique() > 1:
-        return (
-            "No model of the thresholds could be fitted, so this mixes the studies' nearest ones."
-        )
-    elif plan.threshold is not None and plan.scales[test].at and summary.setting:
-        return "Its studies do not report the threshold that was chosen in advance."
-    if summary.results is not None and estimates_of(summary.results).problem.pooled:
-        return "The counts of one measure were pooled, since its variation could not be estimated."
-    return ""
+def _caveats(plan: Plan, test: str, summary: Summary) -> list[str]:
+    said = [_of_threshold(plan, test, summary)]
+    if summary.results is not None:
+        fit = estimates_of(summary.results)
+        said.append(fit.problem.misfit(fit.x))
+        for margin in fit.problem.pooled:
+            name = MARGIN_NAMES[margin]
+            said.append(
+                f"The counts for {name} were pooled, as its variation could not be estimated."
+            )
+        if summary.estimation != BAYES and lopsided.cautions(fit_of(summary.results)):
+            said.append("A few very large studies dominate, so the intervals are too narrow.")
+    return list(filter(None, said))
 
 
-def _finding(plan: Plan, test: str, summary: Summary) -> Finding:
+def finding_of(plan: Plan, test: str, summary: Summary) -> Finding:
     return Finding(
         test=test,
         name=label_of(plan, test),
@@ -78,8 +105,9 @@ def _finding(plan: Plan, test: str, summary: Summary) -> Finding:
         measures=None if summary.results is None else summary.measures(),
         alpha=plan.alpha,
         mark=mark_of(summary.model, summary.estimation),
-        caveat=sentences([_thresholds(plan, test, summary), _caveat(plan, test, summary)]),
+        caveats=_caveats(plan, test, summary),
         threshold=summary.threshold,
+        used=_used(plan, test, summary),
     )
 
 
@@ -96,8 +124,14 @@ def _main_tests(analyses: Analyses) -> list[str]:
 def _characteristics(plan: Plan) -> pd.DataFrame:
     columns = plan.characteristics.loc[plan.table.index.isin(plan.rows.index)].copy()
     if plan.test is not None and plan.rows[plan.test].nunique() > 1 and plan.test not in columns:
-        columns["Tests" if "Tests" not in columns else plan.test] = plan.rows[plan.test]
+        columns[TESTS if TESTS not in columns else plan.test] = plan.rows[plan.test]
     return by_study(columns, plan.rows["study"])
+
+
+def _with_tests(plan: Plan) -> PrintedNames:
+    """The column that lists a study's tests has a header of ours."""
+    tests = {f"{TESTS}: {test}": label_of(plan, test) for test in plan.by_test()}
+    return PrintedNames(plan.labels | tests)
 
 
 @dataclass(frozen=True)
@@ -111,7 +145,7 @@ class Draft:
     def of(cls, analyses: Analyses) -> "Draft":
         plan, main = analyses.plan, _main_tests(analyses)
         findings = [
-            _finding(plan, test, one)
+            finding_of(plan, test, one)
             for test, summary in analyses.summaries.items()
             for one in summary.at_each_threshold()
         ]
@@ -128,6 +162,7 @@ class Draft:
             grades=plan.grades,
             alpha=plan.alpha,
             tool=plan.tool,
+            labels=_with_tests(plan),
         )
         return cls(analyses, paper, main)
 
@@ -137,3 +172,10 @@ class Draft:
 
     def label(self, test: str) -> str:
         return label_of(self.plan, test)
+
+    def own_names(self) -> dict[str, str]:
+        """For each cell that prints a name of the authors', the same with the table's own."""
+        tests = {self.label(test): test for test in self.paper.tests}
+        names = {f.label: replace(f, name=f.test).label for f in self.paper.findings}
+        pairs = {f"{a} vs {b}": f"{tests[a]} vs {tests[b]}" for a in tests for b in tests}
+        return tests | names | pairs

@@ -14,12 +14,15 @@ from ...fitting.estimates import estimates_of
 from ...graphics.quadas import named_by_tests, plot_quadas_by_test
 from ...graphics.series import Series, series_of
 from ...measures.network import networks
+from ...messages import for_report
+from ...results.review.analyses import Subgroups
 from ...results.review.plan import Plan
 from ...results.review.summary import Summary
 from ..parts import shared_blocks
-from ..parts.paper import in_a_sentence, once_each
+from ..parts.paper import MOST_IN_FULL, in_a_sentence, once_each
 from ..parts.variation import FUNNEL_CAPTION
-from .draft import MOST_IN_FULL, Draft
+from .comparisons import add_linked
+from .draft import Draft
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +43,7 @@ def _letters(plan: Plan) -> str:
     )
 
 
-def series_of_each(summaries: Mapping[str, Summary]) -> list[Series]:
+def _series(summaries: Mapping[str, Summary]) -> list[Series]:
     """Each summary as the figures take it, at the point that the tables give."""
     found = []
     for name, summary in summaries.items():
@@ -50,7 +53,12 @@ def series_of_each(summaries: Mapping[str, Summary]) -> list[Series]:
 
 
 def series_of_tests(draft: Draft, tests: list[str]) -> list[Series]:
-    return series_of_each({draft.label(test): draft.analyses.summaries[test] for test in tests})
+    return _series({draft.label(test): draft.analyses.summaries[test] for test in tests})
+
+
+def series_of_subgroups(draft: Draft, part: Subgroups, prefix: str = "") -> list[Series]:
+    printed = partial(draft.plan.labels.level, part.covariate)
+    return _series({prefix + printed(name): own for name, own in part.levels.items()})
 
 
 def _planes(draft: Draft, series: list[Series]) -> list[Figure]:
@@ -58,6 +66,7 @@ def _planes(draft: Draft, series: list[Series]) -> list[Figure]:
     return [
         graphics.plot_sroc(
             series[i : i + _PANELS],
+            studies="size" if len(series) > 1 else "weights",  # a weight is only within a test
             panels=len(series) > 2,
             summary=point,
             confidence=point,
@@ -78,7 +87,8 @@ def _summaries(draft: Draft, series: list[Series]) -> list[Figure]:
 
 
 def add_quality(document: Document, draft: Draft) -> None:
-    plan, tests = draft.plan, draft.plan.by_test()
+    plan = draft.plan
+    tests = {draft.label(name): rows for name, rows in plan.by_test().items()}
     if not plan.judged:
         return
     tool = plan.tool.name
@@ -98,7 +108,9 @@ def _add_forest(document: Document, draft: Draft, test: str, is_first: bool) -> 
     summary, plan = draft.analyses.summaries[test], draft.plan
     assert summary.results is not None
     has_point = summary.specificity is None
-    pages = summary.results.plot_forest(
+    pages = graphics.plot_forest(
+        summary.results,
+        labels=plan.labels,
         alpha=plan.alpha,
         max_rows=FOREST_LINES,
         threshold=summary.threshold,
@@ -144,7 +156,7 @@ def _add_summaries(document: Document, draft: Draft) -> None:
         caption = "Each test's summary sensitivity and specificity, from its own studies."
         (document if len(tests) > MOST_IN_FULL else rest).figure(pages, caption, "summary")
     if draft.main_tests:
-        has_room = len(tests) <= 2 and draft.plan.threshold is None
+        has_room = len(tests) == 1 and draft.plan.flow is None and draft.plan.threshold is None
         series = series_of_tests(draft, draft.main_tests)
         shared_blocks.add_predictive_values(
             document if has_room else rest, series, draft.plan.alpha
@@ -156,16 +168,26 @@ def _add_other_planes(document: Document, draft: Draft) -> None:
     add_planes(document.supplement, draft, tests, "roc of other tests")
 
 
+def add_thresholds(document: Document, draft: Draft, test: str) -> None:
+    finding = next(own for own in draft.paper.findings if own.test == test)
+    if finding.measures is not None and finding.threshold is not None:
+        name = draft.plan.labels.get(str(draft.plan.threshold), "Threshold")
+        axis = f"{name} ({finding.unit})" if finding.unit else name
+        shared_blocks.add_thresholds(
+            document, finding.measures.fit, finding.alpha, finding.name, axis
+        )
+
+
 def _add_test(document: Document, draft: Draft, test: str, forests: list[str]) -> None:
     """``forests`` are the tests whose forest plots are in the supplement."""
     analyses, rest = draft.analyses, document.supplement
     summary = analyses.summaries[test]
     rest.heading(draft.label(test), 2)
-    rest.say(summary.reason)
+    rest.say(draft.plan.labels.in_note(for_report(summary.reason)))
     if test in forests:
         _add_forest(rest, draft, test, test == forests[0])
     place = document if len(analyses.reported) == 1 else rest
-    analyses.approach.add_figures(place, draft.label(test), summary, draft.plan.alpha)
+    add_thresholds(place, draft, test)
 
 
 def of_accuracy(draft: Draft) -> list[Section]:
@@ -197,28 +219,31 @@ def add_funnels(document: Document, draft: Draft) -> None:
 
 
 def add_comparisons(document: Document, draft: Draft) -> None:
+    add_linked(document, draft)
     analyses, column = draft.analyses, draft.plan.test
     network, comparator = analyses.comparisons.network, analyses.comparator
     if network is None or column is None or not analyses.approach.has_point:
         return
-    if networks(estimates_of(network).problem) and len(analyses.summaries) > 2:
-        shared_blocks.add_network(document.supplement, estimates_of(network), column, "tests")
+    labels, fit = {test: draft.label(test) for test in analyses.summaries}, estimates_of(network)
+    if networks(fit.problem) and len(analyses.summaries) > 2:
+        shared_blocks.add_network(document.supplement, fit, column, "tests", labels)
     counts = network.model.studies.frame[column].value_counts(sort=False)
     reference = comparator if comparator in counts.index else counts.idxmax()
-    place = document if len(counts) > MOST_IN_FULL else document.supplement
     with document.supplement.if_possible():
-        figure = network.plot_comparisons(column, reference=reference, alpha=draft.plan.alpha)
-        caption = f"Differences and ratios of each test against {reference}, from all the studies."
-        place.figure(figure, caption, "comparisons")
+        figure = graphics.plot_comparisons(
+            fit, column, reference=reference, alpha=draft.plan.alpha, labels=labels
+        )
+        caption = f"Each test against {draft.label(str(reference))}, from all the studies."
+        document.supplement.figure(figure, caption, "comparisons")
 
 
 def add_subgroups(document: Document, draft: Draft, covariate: str) -> None:
-    analyses, found = draft.analyses, []
+    analyses, found, name = draft.analyses, [], draft.plan.labels.column(covariate)
     for part in (part for part in analyses.subgroups if part.covariate == covariate):
-        prefix = f"{part.test}: " if len(analyses.summaries) > 1 else ""
-        found += series_of_each({prefix + name: own for name, own in part.levels.items()})
+        test = draft.label(part.test)
+        found += series_of_subgroups(draft, part, f"{test}: " * (len(analyses.summaries) > 1))
         if not part.levels and part.effect.regression is not None:
             fit = estimates_of(part.effect.regression)
-            shared_blocks.add_trend(document, fit, covariate, draft.plan.alpha, part.test)
+            shared_blocks.add_trend(document, fit, covariate, draft.plan.alpha, test, name)
     pages = _summaries(draft, found) if analyses.approach.has_point else _planes(draft, found)
-    document.figure(pages, f"Accuracy in the subgroups by {covariate}.", f"subgroups {covariate}")
+    document.figure(pages, f"Accuracy in the subgroups by {name}.", f"subgroups {covariate}")

@@ -1,6 +1,7 @@
 """The software's own notes: those for the authors, and the diagnostics of the supplement."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 from ...data.pooling import ignored_structure
@@ -14,7 +15,12 @@ from ...results.review.analyses import Analyses
 from ...results.review.sensitivity import IMPERFECT, REFERENCE_PRIORS
 from ...summaries.model_tables import plain_names
 from ..report import remarks
-from .draft import Draft
+from .draft import Draft, label_of
+
+_BOUNDARY = (
+    "A variance or correlation is estimated on a boundary, at the end of its range. This is common "
+    "with few studies, and the summaries are still valid."
+)
 
 
 class Origin(NamedTuple):
@@ -33,7 +39,8 @@ def _once(analyses: Analyses, by_test: Mapping[str, list[str]]) -> list[str]:
             shared.setdefault(note, []).append(name)
     if len(analyses.summaries) == 1:
         return list(shared)
-    return [f"{', '.join(names)}: {note}" for note, names in shared.items()]
+    printed = partial(label_of, analyses.plan)
+    return [f"{', '.join(map(printed, names))}: {note}" for note, names in shared.items()]
 
 
 def on_main_fits(analyses: Analyses, of_data: bool = True, of_parameters: bool = True) -> list[str]:
@@ -57,7 +64,10 @@ def on_imperfect_reference(analyses: Analyses) -> list[str]:
 
 
 def diagnostics(analyses: Analyses) -> list[str]:
-    return [*on_main_fits(analyses), *on_imperfect_reference(analyses), *_pointers(analyses)]
+    bounded = {name: [_BOUNDARY] for name, own in analyses.reported.items() if own.at_boundary}
+    notes = [*on_main_fits(analyses, of_parameters=False), *_once(analyses, bounded)]
+    notes += on_imperfect_reference(analyses)
+    return [*map(analyses.plan.labels.in_note, notes), *_pointers(analyses)]
 
 
 def _pointers(analyses: Analyses) -> list[str]:
@@ -70,10 +80,8 @@ def _pointers(analyses: Analyses) -> list[str]:
     if any(part.effect.note for part in analyses.subgroups):
         places.append("the subgroups")
     if any(s.cautions for own in analyses.robustness.values() for s in own.values()):
-        places.append(
-            "the sensitivity analyses that ended on a boundary or far from the main result"
-        )
-    return [f"See also the notes beside {'; '.join(places)}."] if places else []
+        places.append("the sensitivity analyses")
+    return [f"See also the notes beside {in_a_list(places)}."] if places else []
 
 
 def _choices(draft: Draft) -> list[str]:
@@ -84,14 +92,26 @@ def _choices(draft: Draft) -> list[str]:
     if not plan.prevalence:
         start = "The prevalence is the median of the studies. Give your own with "
         said.append(Message(start, Option("prevalence"), "."))
-    if columns := list(map(repr, plan.characteristics.columns)):
+    if plan.flow is None:
+        said.append(
+            Message("For a PRISMA flow diagram, give its counts with ", Option("flow"), ".")
+        )
+    if any(finding.used.needs_unit for finding in draft.paper.findings):
+        said.append(Message("Give the thresholds' unit with ", Option("unit"), "."))
+    if (plan.subgroups or len(plan.characteristics.columns)) and not plan.labels:
+        said.append(
+            Message("To print other names for columns and levels, use ", Option("labels"), ".")
+        )
+    if columns := [repr(plan.labels.column(name)) for name in plan.characteristics.columns]:
         start = f"The table of included studies shows {in_a_list(columns)}. Name others with "
         said.append(Message(start, Option("characteristics"), "."))
     if comparator is not None and plan.comparator is None:
-        start = f"The comparator is {comparator}, which has most studies. Name another with "
+        name = draft.label(comparator)
+        start = f"The comparator is {name}, which has most studies. Name another with "
         said.append(Message(start, Option("comparator"), "."))
     if draft.paper.others and not plan.compare:
-        start = f"The text gives {in_a_list(draft.main_tests)} in full. Choose other tests with "
+        tests = in_a_list(map(draft.label, draft.main_tests))
+        start = f"The text gives {tests} in full. Choose other tests with "
         said.append(Message(start, Option("compare"), "."))
     if not plan.grades:
         start = "To rate the certainty, fill in tables/grade.csv and pass it back with "

@@ -5,16 +5,20 @@ from collections.abc import Callable
 from functools import partial
 
 from ...cells.quadas import TOOL
-from ...display import ONLY_TEST, in_a_list
+from ...display import plural
 from ...documents.citations import Citations
 from ...documents.document import Document, Paragraph, Section, gap
 from ...documents.pictures import Renderer
 from ...documents.slow_sections import InAdvance
 from ...fitting.estimates import estimates_of
+from ...graphics.flow import draw_flow
+from ...messages import OfParameters
 from ..parts import accuracy, grade, included, parameters, shared_blocks, summaries, variation
+from ..parts.evidence_summary import add_evidence_summary
 from ..report import Report, remarks
-from . import comparisons, figures, methods, secondary_analyses, tables
-from .draft import MOST_IN_FULL, Draft
+from . import comparisons, figures, methods, readings, robustness, subgroups, tables
+from .draft import Draft
+from .limitations import add_limitations
 from .notes import Origin, add_corrections, add_notes_for_authors, diagnostics
 
 #: The table of more studies than this is in the supplement.
@@ -22,17 +26,9 @@ _MOST_DESCRIBED = 40
 _HOW_TO_GRADE = "judge the five GRADE domains in tables/grade.csv, and pass it back"
 
 
-def _tests(draft: Draft) -> str:
-    """Their name in a title; blank if they have none."""
-    names = draft.paper.tests
-    if draft.paper.names.index_test or names == [ONLY_TEST]:
-        return draft.paper.names.index_test or ""
-    return in_a_list(names) if len(names) <= MOST_IN_FULL else f"{len(names)} tests"
-
-
 def _title(draft: Draft) -> str:
     if condition := draft.paper.names.condition:
-        tests = _tests(draft) or gap("name the index test")
+        tests = draft.paper.tests_in_words
         return (
             f"Diagnostic accuracy of {tests} for {condition}: a systematic review and meta-analysis"
         )
@@ -43,7 +39,7 @@ def _objective(draft: Draft) -> str:
     names = draft.paper.names
     verb = "estimate" if draft.analyses.comparisons.table.empty else "estimate and compare"
     return (
-        f"To {verb} the accuracy of {_tests(draft) or gap('name the index test')} for "
+        f"To {verb} the accuracy of {draft.paper.tests_in_words} for "
         f"{names.condition or gap('name the target condition')}, against "
         f"{names.reference_standard or gap('name the reference standard')}, in "
         f"{gap('describe the participants and the setting')}."
@@ -56,7 +52,7 @@ def _add_abstract(document: Document, draft: Draft) -> None:
     parts = {
         "Objectives": _objective(draft),
         "Methods": f"{search} {methods.in_brief(draft)}",
-        "Results": " ".join([*results, secondary_analyses.sensitivity_for_abstract(draft)]),
+        "Results": " ".join([*results, *robustness.for_abstract(draft)]),
         "Conclusions": gap("give the strengths, limitations, meaning, funding and registration"),
     }
     document.heading("Abstract")
@@ -68,9 +64,7 @@ def _add_abstract(document: Document, draft: Draft) -> None:
 
 def _add_findings(document: Document, draft: Draft) -> None:
     document.heading("Summary of findings")
-    note = tables.findings_note(draft)
-    accuracy.add_findings(document, draft.paper, note, draft.analyses.findings)
-    accuracy.add_outcomes(document, draft.paper, draft.paper.main, "per 1000")
+    add_evidence_summary(document, draft.paper)
 
 
 def _add_background(document: Document, draft: Draft) -> None:
@@ -81,11 +75,30 @@ def _add_background(document: Document, draft: Draft) -> None:
     document.say(f"Our objective was t{_objective(draft)[1:]}")
 
 
+def _add_flow(document: Document, draft: Draft) -> None:
+    if (flow := draft.plan.flow) is None:
+        document.say(gap("give the numbers screened and excluded, with reasons and a flow diagram"))
+        return
+    counts, analysed = flow.counts, draft.paper.rows["study"].nunique()
+    text = (
+        f"The search found {plural(counts['identified'], 'record')}. We screened "
+        f"{counts['screened']:,}, and assessed {plural(counts['assessed'], 'report')} in full. "
+        f"The review has {plural(counts['included'], 'study', 'studies')}"
+    )
+    text += (
+        f", of which {analysed:,} are in the meta-analysis."
+        if analysed < counts["included"]
+        else "."
+    )
+    document.say(text, see=["flow"])
+    document.figure(draw_flow(flow, analysed), "PRISMA flow diagram.", "flow")
+
+
 def _add_studies(document: Document, draft: Draft, origin: Origin) -> None:
     paper, rest = draft.paper, document.supplement
     document.heading("Results")
     document.heading("Included studies", 2)
-    document.say(gap("give the numbers screened and excluded, with reasons and a flow diagram"))
+    _add_flow(document, draft)
     included.say_studies(document, paper)
     rest.heading("Included studies")
     included.add_overview(rest, paper)
@@ -96,8 +109,8 @@ def _add_studies(document: Document, draft: Draft, origin: Origin) -> None:
         text = "Participants with a non-evaluable result are left out of the summaries."
         document.say(text, see=["non evaluable"])
     tables.add_non_evaluable(rest, draft.analyses)
-    document.heading("Risk of bias and applicability", 2)
-    rest.heading("Risk of bias and applicability")
+    document.heading(included.quality_heading(paper), 2)
+    rest.heading(included.quality_heading(paper))
     included.say_quality(document, paper)
 
 
@@ -107,11 +120,10 @@ def _add_quality(document: Document, draft: Draft) -> None:
 
 
 def _say_accuracy(document: Document, draft: Draft) -> None:
-    for i, finding in enumerate(draft.paper.main):
-        see = [f"forest {finding.test}", f"thresholds {finding.name}"]
-        if not i:
-            see += ["summary of findings", "per 1000", "roc", "predictive values"]
-        accuracy.say_accuracy(document, draft.paper, finding, see)
+    see = ["evidence summary", "summary of findings", "roc"]
+    for finding in draft.paper.main:
+        see += [f"forest {finding.test}", f"thresholds {finding.name}"]
+    accuracy.say_accuracy(document, draft.paper, see)
     accuracy.say_others(document, draft.paper)
 
 
@@ -120,14 +132,16 @@ def _add_accuracy(document: Document, draft: Draft) -> None:
     document.heading("Accuracy", 2)
     _say_accuracy(document, draft)
     rest.heading("Accuracy of each test")
+    accuracy.add_ratios(rest, paper, tables.findings_note(draft), draft.analyses.findings)
+    accuracy.add_outcomes(rest, paper, paper.main, "per 1000")
     accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
-    draft.analyses.approach.add_findings(rest, draft.analyses.summaries, paper.alpha)
+    readings.add_readings(document, draft)
     parameters.add_parameters(rest, paper)
 
 
 def _say_variation(document: Document, draft: Draft) -> None:
     variation.say_heterogeneity(document, draft.paper)
-    secondary_analyses.say_subgroups(document, draft)
+    subgroups.say_subgroups(document, draft)
 
 
 def _add_variation(document: Document, draft: Draft) -> None:
@@ -138,9 +152,9 @@ def _add_variation(document: Document, draft: Draft) -> None:
     variation.add_heterogeneity(rest, draft.paper)
     rest.heading("Subgroups")
     for covariate in draft.plan.subgroups:
-        tables.add_subgroups(rest, draft.analyses, covariate)
+        subgroups.add_subgroups(rest, draft, covariate)
         figures.add_subgroups(rest, draft, covariate)
-    tables.add_regressions(rest, draft.analyses)
+    subgroups.add_regressions(rest, draft)
 
 
 def add_comparisons(document: Document, draft: Draft) -> None:
@@ -151,14 +165,14 @@ def add_comparisons(document: Document, draft: Draft) -> None:
     comparisons.say_comparisons(document, draft)
     if network is not None:
         notes = [*notes, *estimates_of(network).notes, *estimates_of(network).cautions]
-    for note in remarks(notes):
-        document.supplement.say(note)
+    for note in remarks(note for note in notes if not isinstance(note, OfParameters)):
+        document.supplement.say(draft.plan.labels.in_note(note, draft.plan.test))
     comparisons.add_tables(document, draft)
 
 
 def _add_robustness(document: Document, draft: Draft) -> None:
     document.heading("Sensitivity analyses", 2)
-    secondary_analyses.say_sensitivity(document, draft)
+    robustness.say_sensitivity(document, draft)
     document.supplement.heading("Sensitivity analyses")
     tables.add_robustness(document.supplement, draft.analyses)
     tables.add_imperfect_reference(document.supplement, draft.analyses)
@@ -172,14 +186,21 @@ def _add_certainty(document: Document, draft: Draft) -> None:
     paper, rest = draft.paper, document.supplement
     document.heading("Certainty of the evidence", 2)
     grade.say_certainty(document, paper, _HOW_TO_GRADE)
-    grade.add_profiles(document, paper, paper.main, "grade profile")
     rest.heading("Certainty of the evidence")
-    grade.add_profiles(rest, paper, paper.others, "grade profile of other tests")
+    grade.add_profiles(rest, paper, paper.main, "grade profile")
+    rated = [f for f in paper.others if any(key.test == f.test for key in paper.grades)]
+    grade.add_profiles(rest, paper, rated, "grade profile of other tests")
+    if paper.others:  # its file has every test
+        whole = Document("", "")
+        grade.add_profiles(whole, paper, paper.others, "grade profile of other tests")
+        document.files.update(whole.files)
 
 
-def _add_discussion(document: Document, cite: Citations) -> None:
+def _add_discussion(document: Document, draft: Draft, cite: Citations) -> None:
     document.heading("Discussion")
-    document.say(gap("summarise the evidence, with its limitations and those of the review"))
+    document.say(gap("summarise the evidence, and set it beside other reviews"))
+    add_limitations(document, draft)
+    document.heading("Conclusions", 2)
     document.say(gap("give the conclusions, and the implications for practice and research"))
     document.heading("Funding and conflicts of interest")
     document.say(gap("give the sources of funding, the funders' role, and any conflicts"))
@@ -194,9 +215,10 @@ def in_words(draft: Draft) -> list[str]:
         included.say_quality(document, paper)
     for say in (
         _say_accuracy,
+        readings.say_best,
         _say_variation,
         comparisons.say_comparisons,
-        secondary_analyses.say_sensitivity,
+        robustness.say_sensitivity,
     ):
         say(document, draft)
     if paper.prevalence_source:
@@ -229,13 +251,13 @@ def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Render
         checked,
         funnels,
         *of(_add_certainty),
-        partial(_add_discussion, cite=cite),
+        partial(_add_discussion, draft=draft, cite=cite),
         partial(add_notes_for_authors, draft=draft, origin=origin),
     ]
-    options = {name: value for name, value in plan.options.items() if name != "grade"}
+    options = {k: v for k, v in plan.options.items() if v and k not in ("grade", "flow")}
     return Report(
         title=title or _title(draft),
-        subtitle=origin.source.get("Input", ""),
+        subtitle="",
         alerts=[origin.reword(doubt) for doubt in origin.check.doubts],
         opening=[],
         notes=notes,
@@ -244,4 +266,5 @@ def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Render
         labels=plan.table["study"],
         record={**origin.source, "Options": json.dumps(options, ensure_ascii=False)},
         has_supplement=True,
+        printed=plan.labels,
     )

@@ -1,30 +1,35 @@
 """The tables of a review's supplement, and the note on its findings."""
 
 import re
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ...data.studies import MARGIN_NAMES
-from ...display import CONFIDENCE, CREDIBLE, MEASURES, in_a_list, percent, pvalue, shared
+from ...display import CONFIDENCE, CREDIBLE, MEASURES, in_a_list, percent, shared
 from ...documents.document import Document
 from ...documents.tables import TextTable
-from ...errors import quietly
-from ...fitting.estimates import estimates_of
-from ...messages import for_report
 from ...results.results import DTAResults
-from ...results.review.analyses import Adjusted, Analyses, tested
+from ...results.review.analyses import Analyses
 from ...results.review.non_evaluable import RATES, rates
-from ...results.review.sensitivity import IMPERFECT, MAIN, NAMED, REFERENCE_PRIORS, table_of
+from ...results.review.plan import Plan
+from ...results.review.sensitivity import (
+    IMPERFECT,
+    MAIN,
+    NAMED,
+    NONE_FOUND,
+    REFERENCE_PRIORS,
+    table_of,
+)
 from ...results.review.summary import BAYES, ENDS, FAILED
-from ...results.several import regression_table
 from ...summaries.reference import reference_table
+from ..parts.accuracy import studies_and_tables
 from ..parts.finding import Limits
 from ..parts.marks import add_marked
+from ..parts.paper import in_a_sentence
 from ..parts.shared_blocks import add_bias_analysis
-from .draft import Draft, mark_of
+from .draft import Draft, label_of, mark_of
 
 #: One row of a table of findings, by column.
 _Line: TypeAlias = Mapping[Hashable, Any]
@@ -53,18 +58,10 @@ def _accuracy_header(frame: pd.DataFrame, alpha: float) -> list[str]:
     return [f"{name.capitalize()} ({_limits(frame, alpha)})" for name in MEASURES]
 
 
-def _blank_repeats(rows: list[list[Any]]) -> list[list[Any]]:
-    """Name each test once."""
-    names = [None, *(row[0] for row in rows)]
-    return [
-        ["" if row[0] == last else row[0], *row[1:]] for row, last in zip(rows, names, strict=False)
-    ]
-
-
 def findings_note(draft: Draft) -> str:
     analyses, by_model = draft.analyses, dict[str, list[str]]()
     for line in analyses.findings.drop_duplicates("test").to_dict("records"):
-        by_model.setdefault(model_of(line), []).append(line["test"])
+        by_model.setdefault(model_of(line), []).append(draft.label(line["test"]))
     if len(by_model) == 1:
         parts = [f"Model: {next(iter(by_model))}."]
     else:
@@ -75,13 +72,6 @@ def findings_note(draft: Draft) -> str:
         parts = [f"Models: {'; '.join(others)}; otherwise {usual}."]
     if len(analyses.summaries) > 1:
         parts.append("Each test is summarised from its own studies.")
-    parts.append(analyses.approach.summary_methods)
-    for name, results in analyses.reported.items():
-        for margin in estimates_of(results).problem.pooled:
-            parts.append(
-                f"For {name}, the variation in {MARGIN_NAMES[margin]} could not be estimated, so "
-                "its counts were pooled."
-            )
     return " ".join(parts)
 
 
@@ -93,7 +83,7 @@ def add_non_evaluable(document: Document, analyses: Analyses) -> None:
     shown = RATES if unusable.diseased else RATES[:1]
     rows = [
         [
-            name,
+            label_of(analyses.plan, name),
             line["studies"],
             f"{line['results']:,.0f}",
             *(percent(line[rate]) or "–" for rate in shown),
@@ -112,73 +102,53 @@ def add_non_evaluable(document: Document, analyses: Analyses) -> None:
     document.table(TextTable("Non-evaluable results", header, rows), "non_evaluable", note, frame)
 
 
-def add_subgroups(document: Document, analyses: Analyses, covariate: str) -> None:
-    frame = analyses.subgroup_table[analyses.subgroup_table["covariate"] == covariate]
-    is_trend, rows, notes = analyses.plan.is_trend(covariate), [], []
-    names = tested(analyses.approach)
+def _by_test(
+    plan: Plan, frame: pd.DataFrame, cells: Callable[[_Line], list[str]]
+) -> tuple[list[list[str]], list[int]]:
+    """Rows, under a heading for each test if there are several; and the headings' positions."""
+    rows, headings = list[list[str]](), []
     for test, part in frame.groupby("test", sort=False):
-        for i, line in enumerate(part.to_dict("records")):
-            middle = [line["studies"]]
-            if not is_trend:
-                middle = [line["subgroup"], line["studies"], *_accuracy(line)]
-            rows.append(
-                [test, *middle, *("" if i else pvalue(line[f"pvalue_{p}"]) or "–" for p in names)]
+        own = [cells(line) for line in part.to_dict("records")]
+        if len(plan.by_test()) > 1:
+            headings.append(len(rows))
+            rows.append([label_of(plan, str(test)), *[""] * (len(own[0]) - 1)])
+        rows += own
+    return rows, headings
+
+
+def _analysis(plan: Plan, name: str) -> str:
+    for column in plan.subgroups:
+        start, found, level = name.partition(f", where {column} is ")
+        if found:
+            return (
+                f"{start}, where {plan.labels.column(column)} is {plan.labels.level(column, level)}"
             )
-        if line["note"]:
-            notes.append(f"{test}: {line['note']}")
-    middle = (
-        ["Studies"]
-        if is_trend
-        else [covariate, "Studies", *_accuracy_header(frame, analyses.plan.alpha)]
-    )
-    header = ["Test", *middle, *(f"p for {name}" for name in names)]
-    title = f"Tests for a trend with {covariate}" if is_trend else f"Subgroups by {covariate}"
-    note = "" if is_trend else "The p-values test for any difference between a test's subgroups."
-    table = TextTable(title, header, _blank_repeats(rows))
-    add_marked(document, table, f"subgroups {covariate}", frame, " ".join([note, *notes]))
+    return name
 
 
-def add_regressions(document: Document, analyses: Analyses) -> None:
-    """For each test: each covariate alone, and all together."""
-    for test in analyses.summaries:
-        fits = {
-            f"{part.covariate} alone": part.effect.regression
-            for part in analyses.subgroups
-            if part.test == test and part.effect.regression is not None
-        }
-        together = analyses.adjusted.get(test, Adjusted(None, ""))
-        if together.regression is not None:
-            fits["All together"] = together.regression
-        if not fits:
-            continue
-        title = "Meta-regression" + (f" for {test}" if len(analyses.summaries) > 1 else "")
-        with quietly():
-            table = regression_table(fits, below="ci", alpha=analyses.plan.alpha, title=title)
-        note = " ".join([*map(for_report, table.notes), together.note])
-        frame = table.to_frame().reset_index(allow_duplicates=True)
-        document.table(table.as_table(), f"meta regression {test}", note, frame)
+def _add_analyses(document: Document, frame: pd.DataFrame, plan: Plan, title: str) -> None:
+    """An analysis that found nothing to leave out is only in the CSV file."""
 
+    def cells(line: _Line) -> list[str]:
+        count = studies_and_tables(line["studies"], line["tables"])
+        return [_analysis(plan, line["analysis"]), count, *_accuracy(line), _brief(line["note"])]
 
-def _add_analyses(document: Document, frame: pd.DataFrame, alpha: float, title: str) -> None:
-    rows = [
-        [r["test"], r["analysis"], r["studies"], *_accuracy(r), _brief(r["note"])]
-        for r in frame.to_dict("records")
-    ]
-    header = ["Test", "Analysis", "Studies", *_accuracy_header(frame, alpha), "Note"]
+    rows, headings = _by_test(plan, frame[frame["note"] != NONE_FOUND], cells)
+    header = ["Analysis", "Studies", *_accuracy_header(frame, plan.alpha), "Note"]
     note = ""
     if "copula" in set(frame["model"]):
         note = (
             "The beta-binomial model estimates the mean study, which lies nearer 50% than the "
             "typical study of the other models."
         )
-    add_marked(document, TextTable(title, header, _blank_repeats(rows)), title, frame, note)
+    add_marked(document, TextTable(title, header, rows, headings), title, frame, note)
 
 
 def add_robustness(document: Document, analyses: Analyses, only: Collection[str] = ()) -> None:
     frame = analyses.robustness_table
     if only:
         frame = frame[frame["analysis"].isin(only)]
-    _add_analyses(document, frame, analyses.plan.alpha, "Sensitivity analyses")
+    _add_analyses(document, frame, analyses.plan, "Sensitivity analyses")
 
 
 def add_left_out(document: Document, analyses: Analyses, labels: Collection[str]) -> None:
@@ -188,27 +158,25 @@ def add_left_out(document: Document, analyses: Analyses, labels: Collection[str]
     for test, summary in without.items():
         found[test][NAMED] = summary
     frame = table_of(found, analyses.plan.alpha)
-    _add_analyses(document, frame, analyses.plan.alpha, "With and without the chosen studies")
+    _add_analyses(document, frame, analyses.plan, "With and without the chosen studies")
 
 
 def add_prior_sensitivity(document: Document, analyses: Analyses) -> None:
     frame, alpha = analyses.prior_sensitivity, analyses.plan.alpha
-    rows = [
-        [r["test"], r["priors"].capitalize(), *(_shown(r, name) or "–" for name in MEASURES)]
-        for r in frame.to_dict("records")
-    ]
-    header = [
-        "Test",
-        "Priors",
-        *(f"{name.capitalize()} ({CREDIBLE.limits(alpha)})" for name in MEASURES),
-    ]
-    table = TextTable("The posteriors under other priors", header, _blank_repeats(rows))
+    rows, headings = _by_test(
+        analyses.plan,
+        frame,
+        lambda line: [line["priors"].capitalize(), *(_shown(line, m) or "–" for m in MEASURES)],
+    )
+    header = ["Priors", *(f"{name.capitalize()} ({CREDIBLE.limits(alpha)})" for name in MEASURES)]
+    table = TextTable("The posteriors under other priors", header, rows, headings)
     note = "The narrower priors are half as wide as those given, and the wider ones twice as wide."
     document.table(table, "prior_sensitivity", note, frame)
 
 
 def _brief(note: str) -> str:
-    """A long list of studies is whole in the table's CSV file."""
+    """The table's CSV file has any long list of studies, and the parameters on a boundary."""
+    note = re.sub(r"It ended on a boundary \(.*?\)\.", "It ended on a boundary.", note)
     return re.sub(r": '.{250,}'(?=\.)", ", listed in the CSV file", note)
 
 
@@ -222,13 +190,18 @@ def _add_reference(
             accuracy, results.model.options["reference"], analyses.plan.alpha, kind
         )
         if len(analyses.summaries) > 1:
-            table = TextTable(f"{table.title}, in the studies of {name}", table.header, table.body)
+            table = TextTable(
+                f"{table.title}, in the studies of {label_of(analyses.plan, name)}",
+                table.header,
+                table.body,
+            )
         document.table(table, f"reference {name}", frame=accuracy.reset_index())
 
 
 def add_imperfect_reference(document: Document, analyses: Analyses) -> None:
     for name, results in analyses.results_of(IMPERFECT).items():
         _add_reference(document, analyses, name, results, "profile")
-        add_bias_analysis(document, analyses.bias[name], name, analyses.plan.alpha)
+        printed = in_a_sentence(label_of(analyses.plan, name))
+        add_bias_analysis(document, analyses.bias[name], name, analyses.plan.alpha, printed)
     for name, results in analyses.results_of(REFERENCE_PRIORS).items():
         _add_reference(document, analyses, name, results, "credible")

@@ -1,6 +1,6 @@
 """One summary of accuracy. The prose and the tables both take their numbers from here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...cells.cutoffs import Used
 from ...diagnostics.funnel import DeeksTest, deeks_test
 from ...display import (
     CONFIDENCE,
@@ -18,7 +19,9 @@ from ...display import (
     ratio,
     short_of_ends,
     with_limits,
+    with_unit,
 )
+from ...documents.document import gap
 from ...errors import DataError, NotSupportedError
 from ...extraction.people import study_sizes
 from ...measures.accuracy import Measures
@@ -95,8 +98,10 @@ class Finding:
         By study, for all that have weight in it: a column for each QUADAS domain.
     measures
         At one point; None if no model could be fitted.
-    caveat
+    caveats
         What a reader must be told whenever it is quoted.
+    threshold, used
+        That at which it is read, if any; and those of its studies, with their unit.
     """
 
     test: str
@@ -106,18 +111,38 @@ class Finding:
     measures: Measures | None
     alpha: float
     mark: Mark | None = None
-    caveat: str = ""
+    caveats: Sequence[str] = ()
     threshold: float | None = None
+    used: Used = Used()
+
+    @property
+    def unit(self) -> str:
+        return self.used.unit
+
+    @property
+    def unit_gap(self) -> str:
+        return f" {gap('give the unit')}" if self.used.needs_unit else ""
+
+    @property
+    def thresholds(self) -> str:
+        """Blank if the table does not give them."""
+        text = self.used.text if self.threshold is None else f"{self.threshold:.10g}"
+        return text and with_unit(text, self.unit)
 
     @property
     def label(self) -> str:
         if self.threshold is None:
             return self.name
-        return f"{self.name} at a threshold of {self.threshold:g}"
+        return f"{self.name} at a threshold of {self.thresholds}"
 
     @cached_property
     def sizes(self) -> pd.DataFrame:
         return study_sizes(self.rows)
+
+    def people(self, measure: str) -> pd.Series:
+        """By study, among those that report the measure."""
+        sizes = self.sizes["diseased" if measure == "sensitivity" else "healthy"]
+        return sizes[sizes > 0]
 
     @property
     def wording(self) -> Wording:

@@ -8,9 +8,9 @@ from ...data.judgements import overall_risk
 from ...display import MEASURES, in_a_list, level, p_equals, plural, whole_percent
 from ...documents.document import Document, gap
 from ...documents.tables import TextTable
-from ...extraction.grades import DOMAINS, NOT_RATED, Grade, Graded
+from ...extraction.grades import DOMAINS, NOT_RATED
 from .finding import FEWEST_FOR_FUNNEL, Finding, Spread, among_100
-from .paper import Paper, once_each, subject
+from .paper import Paper, once_each, once_for_all, subject
 
 _NOTE = (
     "TP, FN, TN and FP are true positives, false negatives, true negatives and false positives. "
@@ -21,7 +21,7 @@ _NOTE = (
 def _weight_judged(finding: Finding, measure: str, aspect: str, what: str, tool: Tool) -> str:
     judged = finding.judgements.filter(regex=f"^{aspect}_")
     if judged.columns.empty:
-        return f"No {tool.name} judgements"
+        return "Not assessed"
     weights = finding.weights[measure]
     if weights.isna().any():
         return "The studies have no weights"
@@ -69,12 +69,6 @@ def _evidence(finding: Finding, measure: str, tool: Tool) -> dict[str, str]:
     return dict(zip(DOMAINS, found, strict=True))
 
 
-def _people(finding: Finding, measure: str) -> pd.Series:
-    """By study, among those that report the measure."""
-    sizes = finding.sizes["diseased" if measure == "sensitivity" else "healthy"]
-    return sizes[sizes > 0]
-
-
 def _per_1000(finding: Finding, measure: str, prevalence: float) -> str:
     found = finding.outcomes(prevalence)
     if measure == "sensitivity":
@@ -82,16 +76,12 @@ def _per_1000(finding: Finding, measure: str, prevalence: float) -> str:
     return f"TN {found.tn}; FP {found.fp}"
 
 
-def _grade(paper: Paper, finding: Finding, measure: str) -> Grade:
-    return paper.grades.get(Graded(finding.test, measure), Grade())
-
-
 def grade_frame(paper: Paper) -> pd.DataFrame:
     """What the authors fill in: a row for each test and measure."""
     lines = []
     for finding in once_each([f for f in paper.findings if f.measures is not None]):
         for measure in MEASURES:
-            grade, people = _grade(paper, finding, measure), _people(finding, measure)
+            grade, people = paper.grade(finding, measure), finding.people(measure)
             line: dict[str, object] = {"test": finding.test, "measure": measure}
             line |= {"studies": len(people), "participants": people.sum()}
             line["summary"] = finding.shown(measure, named=True)
@@ -107,7 +97,7 @@ def grade_frame(paper: Paper) -> pd.DataFrame:
 
 def _column(paper: Paper, finding: Finding, measure: str) -> dict[str, list[str]]:
     """One measure's evidence and judgement, by the profile's row."""
-    grade, people = _grade(paper, finding, measure), _people(finding, measure)
+    grade, people = paper.grade(finding, measure), finding.people(measure)
     rows = {
         "Studies and participants": [
             f"{plural(len(people), 'study', 'studies')}; {people.sum():,}",
@@ -137,31 +127,39 @@ def add_profiles(document: Document, paper: Paper, findings: list[Finding], name
     document.table(TextTable("GRADE evidence profile", header, rows, headings), name, _NOTE)
 
 
-def certainty_sentence(paper: Paper, finding: Finding) -> str:
-    """Blank if it has not been rated."""
-    first, second = (_grade(paper, finding, measure).certainty for measure in MEASURES)
-    if first == second == NOT_RATED:
-        return ""
-    if first == second:
-        return f"The certainty of the evidence was {first} for both measures."
-    return (
-        f"The certainty of the evidence was {first} for sensitivity and {second} for specificity."
+def _certainty(paper: Paper, finding: Finding) -> str:
+    rated = {m: own for m in MEASURES if (own := paper.grade(finding, m).certainty) != NOT_RATED}
+    said = in_a_list(f"{own} for {measure}" for measure, own in rated.items())
+    if len(rated) == len(MEASURES) and len(set(rated.values())) == 1:
+        said = f"{rated[MEASURES[0]]} for both measures"
+    return said and f"The certainty of the evidence was {said}."
+
+
+def _lowered(paper: Paper, finding: Finding) -> list[str]:
+    reasons: dict[str, list[str]] = {}
+    for measure in MEASURES:
+        grade = paper.grade(finding, measure)
+        if grade.certainty != NOT_RATED and grade.lowered():
+            why = in_a_list(name.replace("_", " ") for name in grade.lowered())
+            reasons.setdefault(why, []).append(measure)
+    return [f"We rated down {in_a_list(own)} for {why}." for why, own in reasons.items()]
+
+
+def certainty_sentences(paper: Paper, with_reasons: bool = False) -> list[str]:
+    """None, if nothing has been rated."""
+    return once_for_all(
+        {
+            subject(f): [_certainty(paper, f), *(_lowered(paper, f) if with_reasons else ())]
+            for f in once_each(paper.main)
+        }
     )
 
 
 def say_certainty(document: Document, paper: Paper, advice: str) -> None:
     """``advice`` tells the authors how to rate it."""
-    parts, unrated = [], False
-    for finding in once_each(paper.main):
-        grades = {measure: _grade(paper, finding, measure) for measure in MEASURES}
-        unrated |= any(grade.certainty == NOT_RATED for grade in grades.values())
-        if text := certainty_sentence(paper, finding):
-            parts.append(f"For {subject(finding)}, t{text[1:]}")
-        for measure, grade in grades.items():
-            if grade.certainty != NOT_RATED and (lowered := grade.lowered_for()):
-                parts.append(f"That of {measure} was rated down for {in_a_list(lowered)}.")
+    parts = certainty_sentences(paper, with_reasons=True)
     if paper.main and not parts:
         parts.append("The certainty of the evidence is not rated.")
-    if unrated:
+    if any(paper.grade(f, m).certainty == NOT_RATED for f in paper.main for m in MEASURES):
         parts.append(gap(advice))
     document.say(" ".join(parts), see=["grade profile", "grade profile of other tests"])

@@ -1,22 +1,40 @@
 """The included studies: their number, characteristics and quality."""
 
+import re
+
 import pandas as pd
 
 from ... import graphics
-from ...cells.headers import CELLS
+from ...cells.headers import CELLS, find_column, role_of
 from ...cells.quadas import TOOL, Tool
 from ...data.judgements import overall_risk
-from ...display import in_a_list, percent, plural
+from ...display import in_a_list, percent, plural, so_many
 from ...documents.document import Document, gap
 from ...documents.tables import TextTable
 from ...extraction.patients import group_sizes
 from ...extraction.people import at_least, study_sizes
+from ...extraction.repeats import kind_by_header
 from .methods import aspects
 from .paper import Paper
 
 _ASPECTS = {"rob": "Risk of bias", "ac": "Applicability"}
 _JUDGEMENTS = ("low", "high", "unclear", "")
 _OVERALL = "Risk of bias: overall"
+#: The column of characteristics that lists each study's tests.
+TESTS = "Tests"
+#: The most characteristics that the prose describes, and the most values of one.
+_MOST_DESCRIBED, _MOST_LEVELS = 3, 4
+
+
+def _years(paper: Paper) -> str:
+    """From a column, or else from the labels if every one has a year."""
+    column = find_column(paper.characteristics.columns, "year")
+    texts = paper.rows["study"].unique() if column is None else paper.characteristics[column]
+    found = [re.findall(r"(?<![\d/.-])(?:19[4-9]|20[0-4])\d(?!\d)", str(text)) for text in texts]
+    if not all(found):
+        return ""
+    first, last = min(own[-1] for own in found), max(own[-1] for own in found)
+    return first if first == last else f"{first} to {last}"
 
 
 def _overview(paper: Paper) -> dict[str, str]:
@@ -36,41 +54,71 @@ def _overview(paper: Paper) -> dict[str, str]:
         if len(shares)
         else "–",
         "Its median": percent(shares.median()) or "–",
-    }
+    } | ({"Years": years} if (years := _years(paper)) else {})
 
 
 def studies_sentence(paper: Paper) -> str:
     shown, count = _overview(paper), paper.rows["study"].nunique()
     return (
         f"We included {plural(count, 'study', 'studies')} with {shown['Participants']} "
-        f"participants, of whom {shown['With the condition']} had {paper.condition}."
+        f"participants, of whom {at_least(paper.rows)}{shown['With the condition']} had "
+        f"{paper.condition}."
     )
+
+
+def _described(paper: Paper) -> list[str]:
+    """The characteristics that take only a few values."""
+    said = []
+    for name, column in paper.characteristics.items():
+        counts = (
+            column[column != ""]
+            .value_counts(sort=False)
+            .sort_values(ascending=False, kind="stable")
+        )
+        is_simple = 0 < len(counts) <= min(_MOST_LEVELS, len(column) - 1)
+        is_told = kind_by_header(name) in ("thresholds", "tests") or role_of(name) == "year"
+        if not is_simple or is_told or name == TESTS or column.str.contains("; ").any():
+            continue
+        parts = [f"{_printed(paper, name, str(level))} in {n:,}" for level, n in counts.items()]
+        if blank := (column == "").sum():
+            parts.append(f"not reported in {blank:,}")
+        parts[0] += " studies" if counts.iloc[0] > 1 else " study"
+        said.append(f"T{paper.labels.in_a_sentence(name)[1:]} was {in_a_list(parts)}.")
+    return said[:_MOST_DESCRIBED]
 
 
 def say_studies(document: Document, paper: Paper) -> None:
     shown, parts = _overview(paper), [studies_sentence(paper)]
     if shown["Two-by-two tables"] != shown["Studies"]:
         parts.append(
-            f"The studies gave {shown['Two-by-two tables']} two-by-two tables; no participant is "
-            "counted twice."
+            f"The studies gave {shown['Two-by-two tables']} two-by-two tables, and we counted each "
+            "participant once."
         )
     if paper.rows["study"].nunique() > 1:
+        if years := shown.get("Years"):
+            parts.append(f"The studies date from {years}.")
         parts.append(
-            f"A study had from {shown['Participants in a study']} participants (median "
+            f"{'They' if years else 'The studies'} had {'about ' * bool(at_least(paper.rows))}"
+            f"{shown['Participants in a study']} participants each (median "
             f"{shown['Their median']})."
         )
         if shown["Its median"] != "–":
             parts.append(
                 f"The share with {paper.condition} ranged from "
-                f"{shown['Share with the condition']}, "
-                f"with a median of {shown['Its median']}."
+                f"{shown['Share with the condition']} (median {shown['Its median']})."
             )
+        parts += _described(paper)
     document.say(" ".join(parts), see=["characteristics", "overview"])
 
 
 def add_overview(document: Document, paper: Paper) -> None:
     rows = list(_overview(paper).items())
     document.table(TextTable("The included studies in numbers", ["", "Number"], rows), "overview")
+
+
+def _printed(paper: Paper, header: object, text: str) -> str:
+    """A study's levels are joined by semicolons."""
+    return "; ".join(paper.labels.level(header, level) for level in text.split("; "))
 
 
 def add_characteristics(document: Document, paper: Paper) -> None:
@@ -85,14 +133,15 @@ def add_characteristics(document: Document, paper: Paper) -> None:
     rows = [
         [
             study,
-            *(text or "not reported" for text in described.loc[study]),
+            *(_printed(paper, n, t) or "not reported" for n, t in described.loc[study].items()),
             f"{at_least(paper.rows[paper.rows['study'] == study])}{totals[study]:,}",
             f"{sizes['diseased'][study]:,}" if is_known["diseased"][study] else "not reported",
             percent(shares[study]) or "–",
         ]
         for study in sizes.index
     ]
-    header = ["Study", *described.columns, "Participants", "With the condition", "Share with it"]
+    header = ["Study", *map(paper.labels.column, described.columns)]
+    header += ["Participants", "With the condition", "Share with it"]
     frame = sizes.astype("Int64").where(is_known).assign(participants=totals, prevalence=shares)
     frame = frame.rename_axis("study").reset_index()
     for name, column in described.items():
@@ -116,8 +165,16 @@ def _counts(paper: Paper) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), list(rows), list(_JUDGEMENTS))
 
 
-def _so_many(count: int, total: int) -> str:
-    return {0: "none", total: "all"}.get(count, f"{count:,}")
+def judged_as(paper: Paper, aspect: str, word: str) -> int:
+    """The number of studies with an overall judgement of bias ("rob") or applicability ("ac")."""
+    judged = paper.judgements.filter(regex=f"^{aspect}_")
+    return (
+        0 if judged.columns.empty else int((overall_risk(judged.add_prefix("rob_")) == word).sum())
+    )
+
+
+def quality_heading(paper: Paper) -> str:
+    return aspects(paper.judgements.columns if len(paper.judgements.columns) else ["rob", "ac"])
 
 
 def _rated(judgement: str, tool: Tool) -> str:
@@ -135,24 +192,28 @@ def risk_sentence(paper: Paper) -> str:
         return (
             f"Its overall risk of bias was {_rated(overall_risk(paper.judgements)[0], paper.tool)}."
         )
-    low, high = (_so_many(counts[word][_OVERALL], total) for word in ("low", "high"))
-    return (
-        f"Of the {total:,} studies, {high} had a high risk of bias in at least one domain, and "
-        f"{low} had a "
-        "low risk in every domain that was assessed."
-    )
+    low, high = (judged_as(paper, "rob", word) for word in ("low", "high"))
+    if low == total:
+        return f"The risk of bias was low in {so_many(low, total)}, wherever it was assessed."
+    text = f"The risk of bias was high in at least one domain for {so_many(high, total)}"
+    return f"{text}." if high == total else f"{text}, and low in every domain for {low or 'none'}."
 
 
 def _domains_sentence(counts: pd.DataFrame, aspect: str, what: str, tool: Tool) -> str:
     own = counts[counts.index.str.startswith(aspect) & (counts.index != _OVERALL)]
     own = own.rename(lambda name: name.partition(": ")[2])
-    said = []
+    said: list[str] = []
     for judgement in ("high", "unclear"):
         found = own[judgement][own[judgement] > 0].sort_values(ascending=False, kind="stable")
-        if len(found):
-            where = (f"{name} in {plural(n, 'study', 'studies')}" for name, n in found.items())
-            said.append(f"{what} was {_rated(judgement, tool)} for {in_a_list(where)}.")
-    if len(own) and not said:
+        where = [
+            f"{name} ({plural(n, 'study', 'studies') if not i else f'{n:,}'})"
+            for i, (name, n) in enumerate(found.items())
+        ]
+        if where:
+            said.append(
+                f"{'It' if said else what} was {_rated(judgement, tool)} for {in_a_list(where)}."
+            )
+    if len(own) and not said and aspect != _ASPECTS["rob"]:
         return f"{what} was low wherever it was judged."
     return " ".join(said)
 
@@ -166,11 +227,11 @@ def say_quality(document: Document, paper: Paper) -> None:
     counts = _counts(paper)
     parts = [
         risk_sentence(paper),
-        _domains_sentence(counts, _ASPECTS["rob"], "The risk of bias", paper.tool),
+        _domains_sentence(counts, _ASPECTS["rob"], "By domain, it", paper.tool),
         _domains_sentence(counts, _ASPECTS["ac"], "Concern about applicability", paper.tool),
     ]
-    if counts[""].any():
-        parts.append("Some judgements are missing.")
+    if missing := int((paper.judgements == "").any(axis=1).sum()):
+        parts.append(f"A judgement is missing for {so_many(missing, len(paper.judgements))}.")
     document.say(" ".join(parts), see=["quadas counts", "quadas summary", "quadas"])
 
 

@@ -1,10 +1,11 @@
 """The signs that follow a number in a table, and their footnotes."""
 
+import re
 from typing import NamedTuple
 
 import pandas as pd
 
-from ...documents.document import Document, is_numeric
+from ...documents.document import Document
 from ...documents.tables import TextTable
 
 
@@ -19,10 +20,12 @@ class Mark(NamedTuple):
 FIXED = Mark(
     "*",
     "Ignores differences between studies, so the interval may be far too narrow.",
-    "These intervals ignore differences between studies, and may be far too narrow.",
+    "The intervals ignore differences between studies, and may be far too narrow.",
 )
 SINGLE = Mark(
-    "†", "One study's own result.", "This rests on one study, and may not hold in other settings."
+    "†",
+    "One study's own result.",
+    "The result rests on one study, and may not hold in other settings.",
 )
 WITHIN = Mark(
     "‡",
@@ -33,7 +36,7 @@ BAYES = Mark(
     "¶",
     "Bayesian: the posterior median, with its credible interval (CrI). The methods give the "
     "priors.",
-    "These estimates are Bayesian, and depend in part on the priors.",
+    "The estimates are Bayesian, and depend in part on the priors.",
 )
 
 
@@ -41,7 +44,7 @@ def add_marked(
     document: Document, table: TextTable, name: str, frame: pd.DataFrame | None, note: str = ""
 ) -> None:
     """A table, with the footnote of each sign in it."""
-    signs = {cell[-1:] for row in table.body for cell in row[1:] if is_numeric(cell)}
+    signs = {cell[-1:] for row in table.body for cell in row[1:] if re.search(r"[\d)%].$", cell)}
     marks = [mark for mark in (FIXED, SINGLE, WITHIN, NOTED, BAYES) if mark.sign in signs]
     footnotes = [f"{mark.sign} {mark.footnote}" for mark in marks]
     document.table(table, name, " ".join([note, *footnotes]), frame)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from ...cells.quadas import QUADAS_2, Tool
+from ...display import in_a_list
 from ...documents.citations import DEEKS, GRADE_1, GRADE_2, QUADAS, QUADAS_THIRD
 from ...fitting.bayes.posterior import Posterior
 from ...summaries.inference.priors_in_words import stated
@@ -27,17 +28,22 @@ def quadas_sentence(cite: Cite, tool: Tool, domains: Iterable[str]) -> str:
 
 def funnel_sentence(cite: Cite, how: str = "") -> str:
     return (
-        f"With {FEWEST_FOR_FUNNEL} studies or more, funnel asymmetry was tested by regression on "
-        f"effective sample size {cite(DEEKS)}{how}."
+        f"With {FEWEST_FOR_FUNNEL} studies or more, we tested for funnel asymmetry by Deeks' "
+        f"regression of the log odds ratio on effective sample size {cite(DEEKS)}{how}."
     )
 
 
+def grade_sources(cite: Cite) -> str:
+    return f"{cite(GRADE_1)} {cite(GRADE_2)}"
+
+
 def grade_sentence(cite: Cite) -> str:
-    return f"The evidence profiles follow GRADE {cite(GRADE_1)} {cite(GRADE_2)}."
+    return f"The evidence profiles follow GRADE {grade_sources(cite)}."
 
 
 def priors_sentence(fit: Posterior) -> str:
-    parts = (f"for {', '.join(of)}: {prior}" for prior, of in stated(fit, plain_names(fit)).items())
+    priors = stated(fit, plain_names(fit)).items()
+    parts = (f"{prior}{',' * (',' in prior)} for {in_a_list(of)}" for prior, of in priors)
     link, scale = fit.problem.link, ""
     if link and not fit.problem.scalars:
         scale = f", with coefficients on the {link.name} scale,"

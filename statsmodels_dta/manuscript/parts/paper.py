@@ -1,6 +1,7 @@
 """What a manuscript is written from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,14 @@ import pandas as pd
 from ...cells.columns import design_word
 from ...cells.headers import find_column
 from ...cells.quadas import Tool
-from ...display import ONLY_TEST, Names, shared
+from ...display import ONLY_TEST, Names, PrintedNames, in_a_list, lower_first, shared
 from ...documents.document import gap
-from ...extraction.grades import Grades
+from ...extraction.grades import Grade, Graded, Grades
 from ...extraction.people import study_sizes
 from .finding import Finding
+
+#: The most tests whose results the main text gives in full.
+MOST_IN_FULL = 4
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Paper:
     grades: Grades
     alpha: float
     tool: Tool
+    labels: PrintedNames = field(default_factory=PrintedNames)
 
     @property
     def condition(self) -> str:
@@ -49,6 +54,18 @@ class Paper:
     @property
     def tests(self) -> list[str]:
         return list(dict.fromkeys(finding.test for finding in self.findings))
+
+    @property
+    def tests_in_words(self) -> str:
+        names = list(dict.fromkeys(finding.name for finding in self.findings))
+        if names == [ONLY_TEST]:
+            return gap("name the index test")
+        if len(names) > 1 and self.names.index_test:
+            return self.names.index_test
+        return in_a_list(names) if len(names) <= MOST_IN_FULL else f"{len(names)} tests"
+
+    def grade(self, finding: Finding, measure: str) -> Grade:
+        return self.grades.get(Graded(finding.test, measure), Grade())
 
     @property
     def others(self) -> list[Finding]:
@@ -75,6 +92,27 @@ def in_a_sentence(label: str) -> str:
 
 def subject(finding: Finding) -> str:
     return in_a_sentence(finding.label)
+
+
+def once_for_all(said: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each sentence once, with the subjects of which it is true."""
+    subjects: dict[str, list[str]] = {}
+    for name, texts in said.items():
+        for text in filter(None, texts):
+            subjects.setdefault(text, []).append(name)
+    everyone = list(said)
+    ordered = sorted(subjects, key=lambda t: (-len(subjects[t]), everyone.index(subjects[t][0])))
+    found, last = [], everyone if len(everyone) == 1 else []
+    for text in ordered:
+        names = subjects[text]
+        if names == last == everyone:  # it follows another sentence about them all
+            found.append(text)
+        elif len(names) == len(everyone) > 2:
+            found.append(f"In each case, {lower_first(text)}")
+        else:
+            found.append(f"For {in_a_list(names)}, {lower_first(text)}")
+        last = names
+    return found
 
 
 def once_each(findings: list[Finding]) -> list[Finding]:

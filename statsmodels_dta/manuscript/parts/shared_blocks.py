@@ -1,6 +1,9 @@
 """Parts of sections that both the report of one fit and that of a review have."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -10,7 +13,12 @@ from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...fitting.estimates import Estimates
 from ...graphics.bias import draw_bias
+from ...graphics.canvas import shortened
+from ...graphics.fonts import choose_fonts
 from ...graphics.series import Fits
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CELLS_CAPTION = " TP, FP, FN and TN are true and false positives, and false and true negatives."
 
@@ -36,32 +44,48 @@ def add_predictive_values(document: Document, fits: Fits, alpha: float) -> None:
         document.figure(figure, "Predictive values at each prevalence.", "predictive values")
 
 
-def add_thresholds(document: Document, fit: Estimates, alpha: float, test: str = "") -> None:
-    caption = _about(test, "accuracy against the threshold.")
-    document.figure(graphics.plot_thresholds(fit, alpha=alpha), caption, f"thresholds {test}")
+def _with_axis(figure: Figure, name: str) -> Figure:
+    """Name the horizontal axes as they are to be printed, if a name is given."""
+    for axes in figure.axes:
+        if name and axes.get_xlabel():
+            axes.xaxis.label.set_text(shortened(name))
+    return choose_fonts(figure)
+
+
+def add_thresholds(
+    document: Document, fit: Estimates, alpha: float, test: str = "", axis: str = ""
+) -> None:
+    figure = _with_axis(graphics.plot_thresholds(fit, alpha=alpha), axis)
+    document.figure(figure, _about(test, "accuracy against the threshold."), f"thresholds {test}")
+    figure = _with_axis(graphics.plot_distributions(fit), axis)
     caption = _about(test, "the fitted distributions of the result.")
-    document.supplement.figure(graphics.plot_distributions(fit), caption, f"distributions {test}")
+    document.supplement.figure(figure, caption, f"distributions {test}")
 
 
 def add_trend(
-    document: Document, fit: Estimates, covariate: str, alpha: float, test: str = ""
+    document: Document, fit: Estimates, covariate: str, alpha: float, test: str = "", name: str = ""
 ) -> None:
+    """``name`` is the covariate's in print."""
     with document.if_possible():
-        figure = graphics.plot_covariate(fit, covariate, alpha=alpha)
+        figure = _with_axis(graphics.plot_covariate(fit, covariate, alpha=alpha), name)
+        name = name or covariate
         if test:
-            document.figure(
-                figure, f"{test}: accuracy against {covariate}.", f"trend {covariate} {test}"
-            )
+            caption = f"{test}: accuracy against {name}."
+            document.figure(figure, caption, f"trend {covariate} {test}")
         else:
-            document.figure(
-                figure, f"The studies and their summary against {covariate}.", covariate
-            )
+            document.figure(figure, f"The studies and their summary against {name}.", covariate)
 
 
-def add_network(document: Document, fit: Estimates, covariate: str, what: str) -> None:
+def add_network(
+    document: Document,
+    fit: Estimates,
+    covariate: str,
+    what: str,
+    labels: Mapping[str, str] | None = None,
+) -> None:
     """``what`` is the word for the covariate's levels."""
     caption = f"Which {what} were compared within studies. Numbers count the studies."
-    document.figure(graphics.plot_network(fit, covariate), caption, "network")
+    document.figure(graphics.plot_network(fit, covariate, labels=labels), caption, "network")
 
 
 def add_references(document: Document, references: Sequence[str]) -> None:
@@ -69,7 +93,9 @@ def add_references(document: Document, references: Sequence[str]) -> None:
     document.items(references, numbered=True)
 
 
-def add_bias_analysis(document: Document, table: pd.DataFrame, name: str, alpha: float) -> None:
+def add_bias_analysis(
+    document: Document, table: pd.DataFrame, name: str, alpha: float, printed: str = ""
+) -> None:
     """``table`` is from ``bias_analysis``, and ``name`` is the test's, if there are several."""
     rows = [
         [
@@ -85,7 +111,8 @@ def add_bias_analysis(document: Document, table: pd.DataFrame, name: str, alpha:
     ]
     header = ["Reference's sensitivity", "Reference's specificity"]
     header += [f"{measure} ({level(alpha)} CI)" for measure in ("Sensitivity", "Specificity")]
-    title = f"Accuracy of {name or 'the index test'} under assumed accuracies of the reference"
+    printed = printed or name or "the index test"
+    title = f"Accuracy of {printed} under assumed accuracies of the reference"
     note = "The p-value sets each assumption against the accuracy that fits the data best."
     content = TextTable(title, [*header, "p", "Contradicted"], rows)
     document.table(content, f"bias analysis {name}", note, table.reset_index())

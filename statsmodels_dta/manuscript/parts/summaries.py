@@ -2,39 +2,29 @@
 
 import re
 
-from ...display import in_a_list, plural
+from ...display import MEASURES, ONLY_TEST, in_a_list, plural, so_many
 from ...documents.document import Document, gap
-from .accuracy import accuracy_sentence, cautions, imprecise, outcomes_sentence
+from ...extraction.grades import NOT_RATED
+from .accuracy import accuracy_sentences, imprecise, outcomes_sentence
 from .finding import Finding, among_1000
-from .grade import certainty_sentence
-from .included import risk_sentence, studies_sentence
-from .paper import Paper, once_each, subject
+from .grade import certainty_sentences
+from .included import judged_as, risk_sentence, studies_sentence
+from .paper import Paper, once_each, once_for_all, subject
+from .variation import varied
 
-#: A prediction interval wider than this is a sign that accuracy depends on the setting.
-_VARIED = 0.3
-
-
-def _varied(finding: Finding) -> list[str]:
-    return [
-        name
-        for name, spread in finding.spreads.items()
-        if spread.prediction_upper - spread.prediction_lower > _VARIED
-    ]
+#: What each measure is of, in plain words.
+_NUMBERS = {"sensitivity": "found and missed", "specificity": "who would wrongly test positive"}
 
 
 def abstract_results(paper: Paper) -> list[str]:
     parts, findings = [studies_sentence(paper), risk_sentence(paper)], once_each(paper.main)
-    for finding in findings:
-        parts += [
-            accuracy_sentence(finding, with_counts=len(paper.tests) > 1),
-            *cautions(finding),
-            certainty_sentence(paper, finding),
-        ]
+    parts += accuracy_sentences(findings, "studies" if len(paper.tests) > 1 else "none")
+    parts += certainty_sentences(paper)
     if len(findings) == 1:
-        parts.append(outcomes_sentence(paper, findings[0], paper.prevalences[0]))
-    if varied := [subject(finding) for finding in findings if _varied(finding)]:
-        which = f" of {in_a_list(varied)}" if len(findings) > 1 else ""
-        parts.append(f"In a new setting, the accuracy{which} could be far from these summaries.")
+        parts.append(outcomes_sentence(paper, findings, paper.prevalences[0]))
+    if varying := [subject(finding) for finding in findings if varied(finding)]:
+        which = "" if len(varying) == len(findings) else f" of {in_a_list(varying)}"
+        parts.append(f"In a new setting, the accuracy{which} could be far from these estimates.")
     return list(filter(None, parts))
 
 
@@ -46,20 +36,36 @@ def _plainly(count: str) -> str:
     return count.replace("<", "fewer than ").replace(">", "more than ")
 
 
+def _plain_name(finding: Finding) -> str:
+    return "the test" if finding.name == ONLY_TEST else finding.name
+
+
 def _plain_result(paper: Paper, finding: Finding) -> str:
-    found = finding.outcomes(paper.prevalences[0])
-    parts = [
-        f"With {subject(finding)}, {_plainly(found.tp)} of those with {paper.condition} would be "
-        f"found, and {_plainly(found.fn)} would be missed. Of those without it, "
-        f"{_plainly(found.fp)} would wrongly test positive."
-    ]
-    if imprecise(finding) or (finding.mark and len(finding.sizes) < 5):
-        parts.append("There is little evidence, so these numbers are uncertain.")
-    if _varied(finding):
-        parts.append("The test may do much better or worse than this in some places.")
-    return " ".join(
-        [*parts, certainty_sentence(paper, finding).replace("both measures", "these numbers")]
+    found, line = finding.outcomes(paper.prevalences[0]), ""
+    if finding.threshold is not None:
+        line = f", and {finding.thresholds} as the line between a positive and a negative result"
+    return (
+        f"With {_plain_name(finding)}{line}, {_plainly(found.tp.partition(' (')[0])} of those with "
+        f"{paper.condition} would be found, and {_plainly(found.fn)} would be missed. Of those "
+        f"without it, {_plainly(found.fp)} would wrongly test positive."
     )
+
+
+def _plain_cautions(paper: Paper, finding: Finding) -> list[str]:
+    said = []
+    if imprecise(finding) or (finding.mark and len(finding.sizes) < 5):
+        said.append("There is little evidence, so the numbers are uncertain.")
+    if finding.threshold is None and finding.used.is_mixed:
+        said.append("The studies did not agree on what counts as a positive result.")
+    if varied(finding):
+        said.append("The results may be much better or worse than this in some places.")
+    rated = {m: own for m in MEASURES if (own := paper.grade(finding, m).certainty) != NOT_RATED}
+    if len(rated) == len(MEASURES) and len(set(rated.values())) == 1:
+        said.append(f"Our confidence in the numbers is {rated[MEASURES[0]]}.")
+    elif rated:
+        parts = (f"{own} for the numbers {_NUMBERS[measure]}" for measure, own in rated.items())
+        said.append(f"Our confidence is {', and '.join(parts)}.")
+    return said
 
 
 def add_plain_summary(document: Document, paper: Paper) -> None:
@@ -79,19 +85,23 @@ def add_plain_summary(document: Document, paper: Paper) -> None:
     if paper.main:
         parts.append(
             f"Imagine that 1,000 people are tested, and that {among_1000(prevalence)} of them have "
-            f"{paper.condition} and {among_1000(1 - prevalence)} do not. {paper.prevalence_gap()}"
+            f"{paper.condition} and {among_1000(1 - prevalence)} do not."
+        )
+    if paper.main and paper.prevalence_source:
+        parts.append(gap("this share comes from the studies; give the one among your patients"))
+    document.say(" ".join(parts))
+    findings = once_each(paper.main)
+    for finding in findings:
+        document.say(_plain_result(paper, finding))
+    parts = once_for_all({_plain_name(f): _plain_cautions(paper, f) for f in findings})
+    if len({frozenset(finding.sizes.index) for finding in findings}) > 1:
+        parts.append("The numbers come from different studies, so cannot show which test is best.")
+    if high := judged_as(paper, "rob", "high"):
+        parts.append(
+            f"In {so_many(high, len(paper.judgements))}, the methods could have made a test look "
+            "better or worse than it is."
         )
     document.say(" ".join(parts))
-    for finding in once_each(paper.main):
-        document.say(_plain_result(paper, finding))
-    if len(once_each(paper.main)) > 1:
-        document.say(
-            "These numbers may come from different studies, so they do not show which test is best."
-        )
-    if (paper.judgements.filter(regex="^rob_") == "high").to_numpy().any():
-        document.say(
-            "Some studies were done in ways that could make a test look better or worse than it is."
-        )
     document.say(
         gap("say to whom the results apply, what they mean for them, and how up to date they are")
     )

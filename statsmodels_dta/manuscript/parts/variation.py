@@ -5,36 +5,48 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...display import MEASURES, in_a_list, level, number, p_equals, pvalue, whole_percent
+from ...display import MEASURES, in_a_list, level, p_equals, pvalue, whole_percent
 from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...measures.heterogeneity import inflated_i2
 from .finding import FEWEST_FOR_FUNNEL, Finding, Spread
-from .paper import Paper, in_a_sentence, once_each, subject
+from .paper import Paper, in_a_sentence, once_each, once_for_all, subject
 
 #: A smaller p-value of Deeks' test is taken as a sign of asymmetry.
 ASYMMETRIC = 0.10
+#: A prediction interval wider than this is a sign that accuracy depends on the setting.
+_VARIED = 0.3
 TOO_FEW = "There were too few studies to test for funnel asymmetry."
 FUNNEL_CAVEAT = (
     "Deeks' test has little power when the studies' odds ratios vary, so it cannot rule out "
     "publication bias; and asymmetry may have other causes."
 )
-FUNNEL_CAPTION = f"Deeks' p below {ASYMMETRIC:.2f} suggests asymmetry. {FUNNEL_CAVEAT}"
+FUNNEL_CAPTION = f"Each point is a study. Deeks' p below {ASYMMETRIC:.2f} suggests asymmetry."
 
 
-def _spread_sentence(finding: Finding) -> str:
-    said, unknown = [], []
-    for name in MEASURES:
-        spread = finding.spreads.get(name, Spread())
-        if not spread.reach:
-            unknown.append(name)
-            continue
+def varied(finding: Finding) -> list[str]:
+    """The measures that depend much on the setting."""
+    return [
+        name
+        for name, spread in finding.spreads.items()
+        if spread.prediction_upper - spread.prediction_lower > _VARIED
+    ]
+
+
+def _reaches(finding: Finding) -> str:
+    said = []
+    for name, spread in finding.spreads.items():
         share = "" if np.isnan(spread.i2) else f" (I² {whole_percent(spread.i2)})"
-        said.append(f"{spread.reach} for {name}{share}")
-    if not said:
-        return f"For {subject(finding)}, the variation between studies was not estimated."
-    text = f"For {subject(finding)}, it was {in_a_list(said)}."
-    return f"{text} The variation in {unknown[0]} could not be estimated." if unknown else text
+        if spread.reach:
+            said.append(f"{spread.reach} for {name}{share}")
+    return in_a_list(said)
+
+
+def _unknown(finding: Finding) -> list[str]:
+    names = [name for name in MEASURES if not finding.spreads.get(name, Spread()).reach]
+    if len(names) == len(MEASURES):
+        return ["The variation between studies was not estimated."]
+    return [f"The variation in {name} could not be estimated." for name in names]
 
 
 def _shared_patients(findings: Sequence[Finding]) -> list[str]:
@@ -42,20 +54,23 @@ def _shared_patients(findings: Sequence[Finding]) -> list[str]:
     if not names:
         return []
     return [
-        f"For {in_a_list(names)}, some studies gave several tables that seem to be of the same "
-        "patients, which inflates I²."
+        f"For {in_a_list(names)}, a study's several tables may be of the same patients, which "
+        "inflates I²."
     ]
 
 
 def say_heterogeneity(document: Document, paper: Paper) -> None:
     findings = once_each(paper.main)
-    parts = list(map(_spread_sentence, findings))
-    if any(spread.reach for finding in findings for spread in finding.spreads.values()):
-        parts.insert(
-            0,
-            f"The {level(paper.alpha)} prediction interval is the range in which the true accuracy "
-            "in a new study is expected to lie.",
-        )
+    known = {subject(finding): text for finding in findings if (text := _reaches(finding))}
+    parts = [f"For {name} it was {text}." for name, text in known.items()]
+    opening = (
+        f"The {level(paper.alpha)} prediction interval, within which the true accuracy in a new "
+        "study is expected to lie,"
+    )
+    for name, text in list(known.items())[:1]:
+        whose = f" of {name}" if len(findings) > 1 else ""
+        parts[0] = f"{opening.replace('accuracy', f'accuracy{whose}')} was {text}."
+    parts += once_for_all({subject(finding): _unknown(finding) for finding in findings})
     document.say(" ".join([*parts, *_shared_patients(findings)]), see=["heterogeneity"])
 
 
@@ -63,19 +78,22 @@ def say_funnels(document: Document, paper: Paper, see: list[str]) -> None:
     if not any(finding.funnel for finding in paper.findings):
         document.say(TOO_FEW)
         return
-    signs, others = list[str](), list[str]()
+    signs, others, untested = list[str](), list[str](), list[str]()
     for finding in once_each(paper.findings):
-        if finding.funnel is not None:
-            text = f"{in_a_sentence(finding.name)} ({p_equals(finding.funnel.pvalue)})"
-            if finding.funnel.pvalue < ASYMMETRIC:
-                signs.append(text)
-            elif finding in paper.main:
-                others.append(text)
+        name = in_a_sentence(finding.name)
+        if finding.funnel is None:
+            untested += [name] if finding in paper.main else []
+        elif finding.funnel.pvalue < ASYMMETRIC:
+            signs.append(f"{name} ({p_equals(finding.funnel.pvalue)})")
+        elif finding in paper.main:
+            others.append(f"{name} ({p_equals(finding.funnel.pvalue)})")
     parts = []
     if signs:
         parts.append(f"The funnel plot was asymmetric for {in_a_list(signs)}.")
     if others:
-        parts.append(f"There was no evidence of funnel asymmetry for {in_a_list(others, 'or')}.")
+        parts.append(f"There was no clear funnel asymmetry for {in_a_list(others, 'or')}.")
+    if untested:
+        parts.append(f"There were too few studies of {in_a_list(untested)} to test.")
     document.say(" ".join([*parts, FUNNEL_CAVEAT]), see=see)
 
 
@@ -90,7 +108,11 @@ def add_heterogeneity(document: Document, paper: Paper) -> None:
         for name in MEASURES:
             spread = finding.spreads.get(name, Spread())
             line |= {f"{name}_{key}": value for key, value in spread._asdict().items()}
-            cells += [number(spread.tau, 2), whole_percent(spread.i2), spread.reach]
+            cells += [
+                "" if np.isnan(spread.tau) else f"{spread.tau:.2f}",
+                whole_percent(spread.i2),
+                spread.reach,
+            ]
         lines.append(line | {"deeks_pvalue": funnel})
         rows.append([finding.label, *(cell or "–" for cell in [*cells, pvalue(funnel)])])
     parts = ("tau", "I²", f"{level(paper.alpha)} prediction interval")

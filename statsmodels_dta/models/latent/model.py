@@ -208,9 +208,6 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
             "to err independently.",
         ]
 
-    def describe_briefly(self, cite: Cite) -> list[str]:
-        return self.describe(cite)
-
     def fallbacks(self, studies: Studies) -> list[Fallback]:
         simplest = fixed_effect(studies, self.options["link"])
         description = f"{simplest.description}, with the reference taken as perfect"

@@ -254,13 +254,16 @@ class MultilevelGLMM(CountModel):
     def describe(self, cite: Cite) -> list[str]:
         name = f"two-level extension {cite(NYAGA)} of the bivariate binomial model {cite(CHU)}"
         parts, extra = [describe_glmm(self.problem, name)], self.problem.likelihood.extra
-        for of_tables, unit in ((False, "study"), (True, "table within a study")):
+        levels: dict[str, list[str]] = {}
+        for of_tables, unit in ((False, "studies"), (True, "tables within studies")):
             if kinds := {p.kind for p in extra if is_of_tables(p.level) == of_tables}:
                 how = "correlated" if "rho" in kinds else "independent"
-                parts.append(f"Each {unit} had its own {how} effects.")
+                levels.setdefault(how, []).append(f"for {unit}")
+        said = [f"{how} random effects {' and '.join(units)}" for how, units in levels.items()]
+        own = ""
         if "variance_by" in self.options:
-            parts.append(f"Each level of {self.options['variance_by']} had its own variances.")
-        return parts
+            own = f", with separate variances for each level of {self.options['variance_by']}"
+        return [*parts, f"It had {', and '.join(said)}{own}."] if said else parts
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:
         link = self.options["link"]

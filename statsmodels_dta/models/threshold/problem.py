@@ -244,6 +244,14 @@ class ThresholdProblem(JointProblem):
             and self.axis.transform in (other.axis.transform, "boxcox")
         )
 
+    def misfit(self, x: Array) -> str:
+        if not self.likelihood.misfit(x) < _MISFIT:
+            return ""
+        return (
+            "The model does not fit the counts well: its distributions do not match those within "
+            "studies, so estimates at outer thresholds may be biased."
+        )
+
     def remarks(self, x: Array) -> list[str]:
         count, several, notes = len(self.sizes), int((self.sizes > 1).sum()), list[str]()
         if len(self.extra) == 3:
@@ -262,14 +270,11 @@ class ThresholdProblem(JointProblem):
                     Remedy("The simpler model is ", Option("random", "location"), "."),
                 )
             )
-        pvalue = self.likelihood.misfit(x)
-        notes.append(
-            "The fitted distributions do not match the counts within studies, so "
-            "estimates at outer thresholds may be biased. Compare other links and transforms."
-            if pvalue < _MISFIT
-            else "Estimates at outer thresholds rest on the tails of the assumed distribution, and "
-            "the intervals do not allow for another. Compare other links and transforms."
+        usual = (
+            "Estimates at outer thresholds rest on the tails of the assumed distribution, and the "
+            "intervals do not allow for another."
         )
+        notes.append(f"{self.misfit(x) or usual} Compare other links and transforms.")
         if not several:
             notes.append(
                 "No study has several thresholds, so their effect is judged between studies alone, "

@@ -6,7 +6,6 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from ...documents.document import Document
 from ..bayes import BayesResults
 from ..results import DTAResults
 from .plan import Plan
@@ -35,6 +34,13 @@ class Pair(NamedTuple):
     test: str
 
 
+class HeadToHead(NamedTuple):
+    """By test: its tables from the studies that assessed both, and their ``ESTIMATES``."""
+
+    rows: Mapping[str, pd.DataFrame]
+    estimates: Mapping[str, list[float]]
+
+
 class Comparisons(NamedTuple):
     table: pd.DataFrame
     network: DTAResults | None
@@ -45,6 +51,7 @@ class Comparisons(NamedTuple):
     singly: bool = False
     #: What was done to the standard errors of any of them.
     corrections: Sequence[str] = ()
+    head_to_head: Mapping[Pair, HeadToHead] = {}
 
 
 class Presentation:
@@ -57,18 +64,9 @@ class Presentation:
     #: Sentences for the methods: on the summaries, the comparisons and the subgroups.
     summary_methods = ""
     comparison_methods = ""
-    subgroup_methods = (
-        "Differences were tested by meta-regression in which each subgroup had its own variances, "
-        "and trends with common ones, using F tests."
-    )
-
-    def add_findings(
-        self, document: Document, summaries: Mapping[str, Summary], alpha: float
-    ) -> None:
-        """Whatever goes with the summary of findings."""
-
-    def add_figures(self, document: Document, name: str, summary: Summary, alpha: float) -> None:
-        """Whatever goes with a test's forest plot."""
+    subgroup_variances = "separate variances for each subgroup"
+    #: Which of a study's tables stands for it, where only one can.
+    one_table = "its largest"
 
 
 def tested(approach: Presentation) -> list[str]:
@@ -83,13 +81,23 @@ class Subgroups(NamedTuple):
     studies: int
     levels: dict[str, Summary]
     effect: Effect
+    tables: int
 
     def lines(self, alpha: float) -> list[list[object]]:
         start, end = [self.test, self.covariate], [*self.effect.pvalues, self.effect.note]
         if not self.levels:
             model = "" if np.isnan(self.effect.pvalues).all() else "regression"
             return [
-                [*start, "", self.studies, model, *[np.nan] * len(ESTIMATES), *end, "likelihood"]
+                [
+                    *start,
+                    "",
+                    self.studies,
+                    model,
+                    *[np.nan] * len(ESTIMATES),
+                    *end,
+                    "likelihood",
+                    self.tables,
+                ]
             ]
         return [
             [
@@ -100,6 +108,7 @@ class Subgroups(NamedTuple):
                 *part.estimates(alpha).values(),
                 *end,
                 part.estimation,
+                part.tables,
             ]
             for name, part in self.levels.items()
         ]

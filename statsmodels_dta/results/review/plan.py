@@ -12,7 +12,8 @@ from ...cells.checks import is_blank
 from ...cells.numbers import as_text
 from ...cells.quadas import DOMAINS, Tool
 from ...data.judgements import judgements, overall_risk, worst_by_study
-from ...display import ONLY_TEST, Names
+from ...display import ONLY_TEST, Names, PrintedNames
+from ...extraction.flow import Flow
 from ...extraction.grades import Grades, as_records
 from ...extraction.people import study_sizes
 from ...extraction.table import Unusable
@@ -74,6 +75,10 @@ class Plan:
     #: The options that bear on the results, as they were given.
     asked: Mapping[str, object]
     tool: Tool
+    labels: PrintedNames
+    #: The thresholds' units that the authors gave, by test.
+    units: dict[str, str]
+    flow: Flow | None
     #: What became of each row of the file. The index is its row in ``table``, or -1.
     account: pd.DataFrame
 
@@ -87,6 +92,8 @@ class Plan:
             **self.names._asdict(),
             "characteristics": list(self.characteristics.columns),
             "grade": as_records(self.grades) or None,
+            "unit": self.units or None,
+            "flow": self.flow and self.flow.to_dict(),
         }
         settled = {**self.asked, **vars(self), **plain}
         return {name: settled[name] for name in self.asked}
@@ -94,7 +101,8 @@ class Plan:
     @property
     def keywords(self) -> dict[str, object]:
         """Those of ``Review`` that give this plan from ``table``."""
-        return self.options | {"test": False if self.test is None else self.test, "study": "study"}
+        given = {"test": False if self.test is None else self.test, "study": "study"}
+        return self.options | given | {"labels": dict(self.labels) or None}
 
     @property
     def known_reference(self) -> Sequence[float | str] | None:

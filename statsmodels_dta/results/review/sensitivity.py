@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ...display import MEASURES
+from ...display import MEASURES, plural
 from ...messages import sentences
 from .summary import ESTIMATES, Summary
 
@@ -12,20 +12,31 @@ MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
 HIGH_RISK, INFLUENTIAL = "Without high-risk studies", "Without influential studies"
 INTENTION, NAMED = "Intention to diagnose", "Without the named studies"
 BY_LIKELIHOOD, POSTERIOR = "By maximum likelihood", "Bayesian posterior"
+#: The note of an analysis that had no study to leave out.
+NONE_FOUND = "There are none."
+ONE_TABLE = "One table from each study"
 REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
 #: An estimate is far from the main one if it moves by the first, or by the second and out of the
 #: main interval.
 _FAR, _FAR_IF_OUTSIDE = 0.05, 0.01
 FAR_MEANS = (
-    "A sensitivity analysis was taken to change a result if it moved it by more than "
-    f"{100 * _FAR:g} "
-    f"percentage points, or by more than {100 * _FAR_IF_OUTSIDE:g} and out of its interval."
+    f"We took an estimate to have changed if it moved by more than {100 * _FAR:g} percentage "
+    f"points, or by more than {100 * _FAR_IF_OUTSIDE:g} and out of its interval."
 )
 
 
+def left_out(rows: pd.DataFrame, kept: pd.DataFrame) -> str:
+    """As in "3 studies"; or in tables, if a study keeps some of its own."""
+    gone = rows["study"][~rows.index.isin(kept.index)]
+    if gone.isin(kept["study"]).any():
+        return plural(len(gone), "table")
+    return plural(gone.nunique(), "study", "studies")
+
+
 def moves(summary: Summary, main: Summary, alpha: float) -> dict[str, float]:
-    """The measures that are far from the main result, and by how much."""
-    own, usual, found = summary.estimates(alpha), main.estimates(alpha), {}
+    """The measures that are far from the main result, or from their like, and by how much."""
+    own, found = summary.estimates(alpha), {}
+    usual = summary.beside.estimates if summary.beside else main.estimates(alpha)
     for name in MEASURES:
         gap = own[name] - usual[name]
         inside = usual[f"{name}_lower"] <= own[name] <= usual[f"{name}_upper"]
@@ -44,9 +55,10 @@ def table_of(by_test: Mapping[str, Mapping[str, Summary]], alpha: float) -> pd.D
             *s.estimates(alpha).values(),
             sentences([s.cautions, s.reason]),
             s.estimation,
+            s.tables,
         ]
         for test, analyses in by_test.items()
         for name, s in analyses.items()
     ]
-    columns = ["test", "analysis", "studies", "model", *ESTIMATES, "note", "estimation"]
+    columns = ["test", "analysis", "studies", "model", *ESTIMATES, "note", "estimation", "tables"]
     return pd.DataFrame(lines, columns=columns)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,13 @@ FIXED, SINGLE, FAILED = "fixed effect", "single study", "not fitted"
 BAYES = "bayes"
 #: Fewer studies than this cannot show how much they vary.
 FEWEST = 3
+
+
+class Beside(NamedTuple):
+    """What another model's estimates are to be compared with, if not the main result."""
+
+    words: str
+    estimates: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,10 @@ class Summary:
     #: The part of the reason that says which rows were used, and where they were read.
     setting: str = ""
     replaced: "Summary | None" = None
+    why_bayesian: str = ""
+    #: Whether it is a sensitivity analysis of the model, and not of the studies or their counts.
+    checks_model: bool = False
+    beside: Beside | None = None
 
     @property
     def by_likelihood(self) -> "Summary":
@@ -67,6 +79,10 @@ class Summary:
         return self.used["study"].nunique()
 
     @property
+    def tables(self) -> int:
+        return len(self.used)
+
+    @property
     def is_fallback(self) -> bool:
         return self.model in (FIXED, SINGLE, FAILED)
 
@@ -84,11 +100,14 @@ class Summary:
         curve_points(measures.fit, None, "This analysis")
         return replace(measures, given={**measures.given, "spec": self.specificity}, on_curve=True)
 
-    def estimates(self, alpha: float, names: Sequence[str] = MEASURES) -> dict[str, float]:
+    def estimates(
+        self, alpha: float, names: Sequence[str] = MEASURES, of_mean: bool = False
+    ) -> dict[str, float]:
         columns = [name + end for name in names for end in ("", "_lower", "_upper")]
         if self.results is None:
             return dict.fromkeys(columns, np.nan)
-        found = np.array([self.measures().estimate(name, alpha) for name in names])
+        measures = replace(self.measures(), population_average=of_mean)
+        found = np.array([measures.estimate(name, alpha) for name in names])
         return dict(zip(columns, found[:, [0, 2, 3]].flat, strict=True))
 
 

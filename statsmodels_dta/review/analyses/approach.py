@@ -37,6 +37,8 @@ class OtherModel(NamedTuple):
     name: str
     model: type[DTAModel]
     options: Mapping[str, object] = {}
+    #: Whether it estimates the mean of the studies, and not their median.
+    gives_mean: bool = False
 
 
 class Contrast(NamedTuple):
@@ -55,6 +57,8 @@ class Contrasts:
 
     results: DTAResults | None = None
     found: dict[tuple[str, str, str], Contrast] = field(default_factory=dict)
+    #: By test and measure: the estimate and its limits.
+    accuracy: dict[tuple[str, str], list[float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     #: Whether some are from a model of one margin alone.
     singly: bool = False
@@ -107,6 +111,8 @@ class Approach(Presentation):
             for margin, measure in zip(CELLS_OF, MEASURES, strict=True):
                 if (fit := groups.fit_of(margin, [first, second])) is None:
                     continue
+                for name in (first, second) if len(names) == 2 else ():
+                    contrasts.accuracy[name, measure] = fit.accuracy(measure, name, alpha)
                 note = fit.cautions.get(first) or fit.cautions.get(second, "")
                 for kind in (f"{measure}_difference", f"{measure}_ratio"):
                     values = tables[id(fit)][first, second].loc[[kind]].to_numpy()[0].tolist()
@@ -144,7 +150,7 @@ class Approach(Presentation):
     def other_models(self, rows: pd.DataFrame) -> dict[str, OtherModel]:
         models = {
             "Normal approximation": OtherModel("normal", BivariateNormal),
-            "Beta-binomial copula model": OtherModel("copula", CopulaBetaBinomial),
+            "Beta-binomial copula model": OtherModel("copula", CopulaBetaBinomial, gives_mean=True),
         }
         design = find_column(rows.columns, "design")
         if design is not None and None not in map(design_word, rows[design].tolist()):
@@ -155,10 +161,7 @@ class Approach(Presentation):
 class CommonVariances(Approach):
     """For a model that has no variance by level, and so must say if the subgroups need one."""
 
-    subgroup_methods = (
-        "Differences and trends were tested by meta-regression with common variances, using F "
-        "tests."
-    )
+    subgroup_variances = "common variances"
 
     def trend(self, rows: pd.DataFrame, column: str) -> Effect:
         formula = f"~ {term_for(column)}"

@@ -7,12 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...display import plural
-from ...documents.document import Document
-from ...documents.tables import TextTable
 from ...errors import quietly
-from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
-from ...manuscript.parts.shared_blocks import add_thresholds
 from ...measures.best_threshold import covariate_points, reportable
 from ...messages import sentences
 from ...models.shared.base import DTAModel
@@ -20,8 +16,7 @@ from ...models.threshold import ThresholdGLMM
 from ...results.results import DTAResults
 from ...results.review.analyses import Effect
 from ...results.review.plan import Scale
-from ...results.review.summary import Summary, wording_of
-from ...summaries.comparison import optimum_table, optimum_title
+from ...results.review.summary import Summary
 from .approach import Approach, CommonVariances
 from .attempts import NoFit, attempt
 from .summaries import summarise
@@ -34,29 +29,27 @@ class Thresholds(CommonVariances):
     """``test`` says which of the ``scales`` is in use."""
 
     tested = {"diseased": "sensitivity", "healthy": "specificity"}
-    comparison_methods = (
-        "Each study gave each test its table nearest to that test's chosen threshold, if the "
-        f"fitted accuracy there was within {100 * _NEAR:g} points of that at the chosen one."
+    one_table = (
+        "that nearest to the chosen threshold, if the fitted sensitivity and specificity there "
+        f"were both within {100 * _NEAR:g} percentage points of those at the chosen one"
     )
+    comparison_methods = f"Each study gave each test one table: {one_table}."
 
     def __init__(self, column: str, scales: Mapping[str, Scale], test: str = "") -> None:
         self.column, self.scales, self.test = column, scales, test
         chosen = [name for name, scale in scales.items() if scale.at]
         from_data = (
-            "is summarised at the threshold that maximises Youden's index within those observed. "
-            "That threshold was chosen from the data, so the accuracy there is a little optimistic."
+            "was summarised at the threshold that gave the greatest sum of sensitivity and "
+            "specificity (Youden's index), within those observed."
         )
         if len(chosen) == len(scales):
             self.summary_methods = (
                 "The thresholds at which accuracy is given were chosen in advance."
             )
         elif chosen:
-            self.summary_methods = (
-                f"The thresholds of {', '.join(chosen)} were chosen in advance. Each other test "
-                f"{from_data}"
-            )
+            self.summary_methods = f"Where we chose no threshold in advance, a test {from_data}"
         else:
-            self.summary_methods = f"A test with several thresholds {from_data}"
+            self.summary_methods = f"{'The' if len(scales) == 1 else 'Each'} test {from_data}"
 
     def for_test(self, name: str) -> "Thresholds":
         return Thresholds(self.column, self.scales, name)
@@ -162,21 +155,3 @@ class Thresholds(CommonVariances):
                 {self.column: [main.threshold, *rows[self.column]]}
             ).to_numpy()
         return rows[np.abs(fitted[1:] - fitted[0]).max(1) <= _NEAR]
-
-    def add_findings(
-        self, document: Document, summaries: Mapping[str, Summary], alpha: float
-    ) -> None:
-        parts = {
-            name: optimum_table(estimates_of(summary.results), alpha)
-            for name, summary in summaries.items()
-            if summary.results is not None and summary.threshold is not None
-        }
-        rows = [[name, *table.body[0][1:]] for name, table in parts.items()]
-        note = "Each of these was chosen from the data, so its accuracy is a little optimistic."
-        for table in list(parts.values())[:1]:
-            title = optimum_title(wording_of(summaries[name] for name in parts), alpha)
-            document.table(TextTable(title, table.header, rows), "best thresholds", note)
-
-    def add_figures(self, document: Document, name: str, summary: Summary, alpha: float) -> None:
-        if summary.results is not None and summary.threshold is not None:
-            add_thresholds(document, estimates_of(summary.results), alpha, name)

@@ -11,7 +11,7 @@ from ...errors import listing
 from ...fitting.fit import fit_of
 from ...measures.network import networks
 from ...messages import MODEL_NAMES
-from ...results.review.analyses import WITHIN, Comparisons, Pair
+from ...results.review.analyses import WITHIN, Comparisons, HeadToHead, Pair
 from ...results.review.plan import Plan
 from ...results.review.summary import FEWEST, Summary, largest_tables
 from ...system.progress import Progress
@@ -21,28 +21,45 @@ from .margins import CELLS_OF, Counts
 
 COLUMNS = ["test", "versus", "measure", "estimate", "lower", "upper", "pvalue", "direct_studies"]
 COLUMNS += ["direct", "direct_lower", "direct_upper", "direct_model", "note"]
+COLUMNS += ["studies", "tables", "direct_tables"]
 #: A joint model's time grows with the cube of the number of tests.
 MOST_TOGETHER = 16
 _MOST_WITHOUT_COMPARATOR = 4
 
 
-def within_studies(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
-    """The second test against the first within each study, by Mantel and Haenszel's weights.
-
-    There is no interval, since so few studies cannot show how much the contrast varies.
-    """
+def _means(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, tuple[float, float]]:
+    """Each test's accuracy in the same studies, by Mantel and Haenszel's weights."""
     found = {}
     for margin, measure in zip(CELLS_OF, MEASURES, strict=True):
         a, b = (Counts.of(largest_tables(rows), margin) for rows in (first, second))
         size_a, size_b = a.right + a.wrong, b.right + b.wrong
         weight = (size_a * size_b / (size_a + size_b)).dropna()
-        if weight.empty:
-            continue
-        mean_a = (weight * a.right / size_a).sum() / weight.sum()
-        mean_b = (weight * b.right / size_b).sum() / weight.sum()
+        if not weight.empty:
+            mean_a = (weight * a.right / size_a).sum() / weight.sum()
+            found[measure] = mean_a, (weight * b.right / size_b).sum() / weight.sum()
+    return found
+
+
+def within_studies(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
+    """The second test against the first within each study.
+
+    There is no interval, since so few studies cannot show how much the contrast varies.
+    """
+    found = {}
+    for measure, (mean_a, mean_b) in _means(first, second).items():
         found[f"{measure}_difference"] = mean_b - mean_a
         found[f"{measure}_ratio"] = mean_b / mean_a if mean_a else np.nan
     return found
+
+
+def _head_to_head(pair: Pair, own: Sequence[pd.DataFrame], direct: Contrasts) -> HeadToHead:
+    means, estimates = _means(*own), dict[str, list[float]]()
+    for i, name in enumerate(pair):
+        estimates[name] = []
+        for measure in MEASURES:
+            alone = [means[measure][i] if measure in means else np.nan, np.nan, np.nan]
+            estimates[name] += direct.accuracy.get((name, measure), alone)
+    return HeadToHead(dict(zip(pair, own, strict=True)), estimates)
 
 
 def _network_notes(joint: Contrasts, rows: pd.DataFrame, column: str) -> list[str]:
@@ -63,8 +80,11 @@ def _lines(
     own: Sequence[pd.DataFrame],
     whole: Contrasts,
     direct: Contrasts,
+    used: pd.DataFrame,
 ) -> list[list[object]]:
-    """``own`` has each test's rows from the head-to-head studies."""
+    """``own`` has each test's rows from the head-to-head studies, and ``used`` the whole's."""
+    used = used if whole.results is None else whole.results.model.studies.frame
+    counts = [used["study"].nunique(), len(used), sum(map(len, own))]
     shared, lines = own[0]["study"].nunique(), []
     simple = within_studies(*own) if shared else {}
     fitted = type(direct.results.model) if direct.results else random_effects_model(pd.concat(own))
@@ -76,7 +96,7 @@ def _lines(
             head, model = Contrast(simple.get(kind, np.nan)), WITHIN if kind in simple else ""
         note = overall.note or head.note
         lines.append([pair.test, pair.versus, kind, *overall[:4], shared, *head[:3], model, note])
-    return lines
+    return [[*line, *counts] for line in lines]
 
 
 def _pairs(plan: Plan, names: list[str], comparator: str | None) -> list[Pair]:
@@ -120,6 +140,7 @@ def compare_tests(
         with progress.stage("Joint model"):
             joint = approach.compare(everything, column, names, plan.alpha)
     lines, fits, singly, corrections = [], {}, joint.singly, list[str]()
+    paired: dict[Pair, HeadToHead] = {}
     for pair in progress.over(_pairs(plan, names, comparator), "Comparisons"):
         whole, fitted = joint, everything
         if in_pairs:
@@ -136,7 +157,9 @@ def compare_tests(
         if direct.results is not None:
             fits[pair] = direct.results
         corrections += whole.corrections + direct.corrections
-        lines += _lines(approach.kinds, pair, own, whole, direct)
+        lines += _lines(approach.kinds, pair, own, whole, direct, fitted)
+        if shared and approach.has_point:
+            paired[pair] = _head_to_head(pair, own, direct)
     if in_pairs:
         notes.append(
             f"More than {MOST_TOGETHER} tests are too many for one model, so each was compared "
@@ -144,4 +167,5 @@ def compare_tests(
         )
     notes = list(dict.fromkeys(notes + _network_notes(joint, everything, column)))
     table = pd.DataFrame(lines, columns=COLUMNS)
-    return Comparisons(table, joint.results, fits, notes, singly, list(dict.fromkeys(corrections)))
+    corrections = list(dict.fromkeys(corrections))
+    return Comparisons(table, joint.results, fits, notes, singly, corrections, paired)

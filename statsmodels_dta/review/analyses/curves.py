@@ -1,6 +1,5 @@
 """A review by summary curves, for studies whose thresholds differ."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,9 +7,7 @@ import pandas as pd
 
 from ...data.remarks import term_for
 from ...diagnostics.equal_variances import unequal_variances
-from ...display import number, percent, plural, with_limits
-from ...documents.document import Document
-from ...documents.tables import TextTable
+from ...display import plural
 from ...errors import listing
 from ...fitting.fit import fit_of
 from ...measures.curves import compare_curves, quartiles
@@ -20,7 +17,7 @@ from ...models.normal import BivariateNormal
 from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
 from ...results.review.plan import split, with_levels
-from ...results.review.summary import FEWEST, FIXED, Summary, largest_tables, wording_of
+from ...results.review.summary import FEWEST, FIXED, Summary, largest_tables
 from .approach import CommonVariances, Contrast, Contrasts, OtherModel
 from .attempts import NoFit, attempt, corrections
 from .groups import GroupFit
@@ -134,26 +131,3 @@ class Curves(CommonVariances):
             "Symmetric curve": OtherModel("symmetric", HSROC, _SYMMETRIC),
             "Normal approximation": OtherModel("normal", BivariateNormal),
         }
-
-    def add_findings(
-        self, document: Document, summaries: Mapping[str, Summary], alpha: float
-    ) -> None:
-        rows, frames = [], []
-        limits = wording_of(summaries.values()).limits(alpha)
-        for name, summary in summaries.items():
-            if summary.results is None or summary.specificity is None:
-                continue
-            points = summary.results.accuracy_at(alpha=alpha).drop(columns="extrapolated")
-            area = summary.results.auc(alpha=alpha).loc["auc", ["estimate", "lower", "upper"]]
-            frames.append(
-                points.assign(
-                    test=name, auc=area.iloc[0], auc_lower=area.iloc[1], auc_upper=area.iloc[2]
-                )
-            )
-            for i, (spec, sens, _, lower, upper) in enumerate(points.to_numpy()):
-                first = ["", ""] if i else [name, with_limits(area, number)]
-                rows.append([*first, percent(spec), with_limits((sens, lower, upper), percent)])
-        header = ["Test", f"Area under the curve ({limits})", "Specificity"]
-        table = TextTable("Summary ROC curves", [*header, f"Sensitivity ({limits})"], rows)
-        note = "Each curve is read at the quartiles of its studies' specificities."
-        document.table(table, "curves", note, pd.concat(frames) if frames else None)

@@ -45,7 +45,8 @@ def _line(plan: Plan, name: str, summary: Summary) -> dict[str, object]:
     if plan.unusable.columns:
         found = rates(summary.rows, plan.unusable)
         line |= {rate: found[rate] for rate in RATES}
-    return line | {"estimation": summary.estimation} | summary.estimates(plan.alpha, RATIOS)
+    line |= {"estimation": summary.estimation} | summary.estimates(plan.alpha, RATIOS)
+    return line | {"tables": summary.tables}
 
 
 def summary_of_findings(plan: Plan, summaries: Mapping[str, Summary]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from ...data.remarks import term_for
 from ...data.studies import MARGIN_NAMES
 from ...errors import DataError, listing, quietly
 from ...fitting.fit import fit_of
+from ...measures.accuracy import Measures
 from ...measures.comparison import compare
 from ...measures.points import Points, level_points
 from ...results.results import DTAResults
@@ -51,6 +52,12 @@ class GroupFit:
         size = len(table) // len(pairs)
         table = table[CONTRAST].droplevel(0)
         return {pair: table.iloc[i * size : (i + 1) * size] for i, pair in enumerate(pairs)}
+
+    def accuracy(self, measure: str, level: str, alpha: float) -> list[float]:
+        """The estimate and its limits."""
+        point = self.points.take([self.levels.index(level)])
+        found = Measures(fit_of(self.results), point).estimate(measure, alpha)
+        return [found.estimate[0], found.lower[0], found.upper[0]]
 
     def contrasts(self, alpha: float) -> dict[tuple[str, str], pd.DataFrame]:
         return self.by_pair(compare(fit_of(self.results), self.points, alpha))

@@ -155,7 +155,8 @@ class Reporter:
         what = f"the {found.model} model's Bayesian posterior is reported, with credible intervals."
         if why:
             what = f"{why}, so {what}"
-        return replace(found, reason=sentences([summary.setting, capitalised(what)]))
+        reason = sentences([summary.setting, capitalised(what)])
+        return replace(found, reason=reason, why_bayesian=why)
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
         return self.reported(self.approach.summarise(rows, like))

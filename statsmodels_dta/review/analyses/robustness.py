@@ -7,12 +7,13 @@ import pandas as pd
 
 from ..._typing import Array
 from ...diagnostics.influence import influential_studies
-from ...display import plural
+from ...display import in_a_list, percent
 from ...errors import NotSupportedError, listing, quietly
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
 from ...messages import for_report, sentences
 from ...models.latent import LatentClassGLMM
+from ...results.review import sensitivity
 from ...results.review.analyses import Subgroups
 from ...results.review.non_evaluable import counted_as_wrong
 from ...results.review.plan import high_risk
@@ -24,11 +25,12 @@ from ...results.review.sensitivity import (
     INTENTION,
     MAIN,
     NAMED,
+    ONE_TABLE,
     POSTERIOR,
     REFERENCE_PRIORS,
     moves,
 )
-from ...results.review.summary import FAILED, FEWEST, Summary, largest_tables
+from ...results.review.summary import FAILED, FEWEST, Beside, Summary, largest_tables
 from ...summaries.model_tables import plain_names
 from .approach import Approach, OtherModel
 from .attempts import NoFit, attempt
@@ -55,12 +57,14 @@ def _refitted(reporter: Reporter, main: Summary, rows: pd.DataFrame, what: str) 
 
 def _without(reporter: Reporter, main: Summary, left_out: Array) -> Summary:
     if not left_out.any():
-        return replace(main, reason="There are none.")
+        return replace(main, reason=sensitivity.NONE_FOUND)
     if left_out.all():
         return Summary(main.rows[:0], None, FAILED, "No study is left.")
     labels = listing(main.rows["study"][left_out].unique(), 1000)
-    what = f"Left out {plural(int(left_out.sum()), 'table')}: {labels}."
-    return _refitted(reporter, main, main.rows[~left_out], what)
+    kept = main.rows[~left_out]
+    return _refitted(
+        reporter, main, kept, f"Left out {sensitivity.left_out(main.rows, kept)}: {labels}."
+    )
 
 
 def _under(other: OtherModel, main: Summary, single: pd.DataFrame, note: str) -> Summary:
@@ -87,28 +91,33 @@ def _other_estimation(reporter: Reporter, main: Summary) -> dict[str, Summary]:
         return {POSTERIOR: Summary(main.rows, None, FAILED, str(reason))}
 
 
+def _beside(base: Summary, other: OtherModel, alpha: float) -> Beside | None:
+    """Like is set beside like: the same tables, and a mean beside a mean."""
+    if base.results is None:
+        return None
+    if other.gives_mean:
+        words = "the mean of the binomial model of the same tables"
+        return Beside(words, base.estimates(alpha, of_mean=True))
+    return Beside("the binomial model of the same tables", base.estimates(alpha))
+
+
 def _other_models(reporter: Reporter, main: Summary) -> dict[str, Summary]:
-    plan, approach = reporter.plan, reporter.approach
-    single, found, note = (
-        largest_tables(approach.comparable(main.by_likelihood)),
-        dict[str, Summary](),
-        "",
-    )
+    plan, approach, base = reporter.plan, reporter.approach, main.by_likelihood
+    single, found, note = largest_tables(approach.comparable(base)), dict[str, Summary](), ""
     if single.empty:
         return found
     if len(single) < len(main.rows):
-        note = "One table of each study was used."
-    if main.threshold is not None:
-        note = sentences([note, "Only those near the threshold count."])
-    if note and approach.has_point:
-        found["One table from each study"] = replace(
-            replace(reporter, approach=Approach()).summarise(single), reason=note
-        )
-    models = approach.other_models(single)
+        note = f"One table of each study was used: {approach.one_table}."
+    if (note or main.threshold is not None) and approach.has_point:
+        alone = replace(reporter, approach=Approach()).summarise(single)
+        found[ONE_TABLE], base = replace(alone, reason=note, checks_model=True), alone.by_likelihood
+    for name, other in approach.other_models(single).items():
+        beside = _beside(base, other, plan.alpha)
+        found[name] = replace(_under(other, main, single, note), checks_model=True, beside=beside)
     if plan.reference is not None:
-        options = {"reference": plan.known_reference}
-        models[IMPERFECT] = OtherModel("latent-class", LatentClassGLMM, options)
-    return found | {name: _under(other, main, single, note) for name, other in models.items()}
+        other = OtherModel("latent-class", LatentClassGLMM, {"reference": plan.known_reference})
+        found[IMPERFECT] = _under(other, main, single, note)
+    return found
 
 
 def _boundary(summary: Summary) -> str:
@@ -123,9 +132,13 @@ def _boundary(summary: Summary) -> str:
 
 
 def _distance(summary: Summary, main: Summary, alpha: float) -> str:
+    far, beside = moves(summary, main, alpha), summary.beside
+    if far and beside is not None:
+        values = in_a_list(f"a {name} of {percent(beside.estimates[name])}" for name in far)
+        return f"It is far from {beside.words}, with {values}."
     said = [
         f"{name} is {100 * abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
-        for name, gap in moves(summary, main, alpha).items()
+        for name, gap in far.items()
     ]
     return f"It is far from the main result: {' and '.join(said)}." if said else ""
 
@@ -161,7 +174,8 @@ def analyses_of(reporter: Reporter, main: Summary) -> dict[str, Summary]:
     found, rows = {MAIN: replace(main, reason="")}, main.rows
     if main.results is None:
         return found
-    found |= _other_estimation(reporter, main)
+    for name, summary in _other_estimation(reporter, main).items():
+        found[name] = replace(summary, checks_model=True)
     if any(name.startswith("rob") for name in plan.judged):
         found[HIGH_RISK] = _without(reporter, main, high_risk(rows))
     if main.studies > FEWEST and not main.by_likelihood.is_fallback:

@@ -25,6 +25,7 @@ def columns(approach: Approach) -> list[str]:
         *pvalues,
         "note",
         "estimation",
+        "tables",
     ]
 
 
@@ -49,7 +50,7 @@ def subgroups_of(reporter: Reporter, test: str, main: Summary, column: str) -> S
     else:
         effect = approach.trend(rows, column)
     effect = effect._replace(note=sentences([*said, effect.note]))
-    return Subgroups(test, column, rows["study"].nunique(), levels, effect)
+    return Subgroups(test, column, rows["study"].nunique(), levels, effect, len(rows))
 
 
 def adjusted(reporter: Reporter, main: Summary) -> Adjusted:

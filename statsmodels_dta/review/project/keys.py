@@ -107,6 +107,13 @@ MANUSCRIPT = {
     "condition": Key(_TEXT, "The condition is “{value}”"),
     "reference_standard": Key(_TEXT, "The reference standard is “{value}”"),
     "index_test": Key(_TEXT, "The index test is “{value}”"),
+    "labels": Key(_table_of('{ age_grp = "Age" }', _TEXT), "“{name}” is printed as “{value}”"),
+    "unit": Key(
+        _either(_TEXT, _table_of('{ CT = "mm" }', _TEXT)), "For {name}, the unit is {value}"
+    ),
+    "flow": Key(
+        _one("a table such as { identified = 900 }", dict), "In the flow, {name} is {value}"
+    ),
     "grade": Key(_either(_TEXT, _RECORDS), "GRADE's judgements of the {measure} of “{test}”", True),
 }
 #: What the app's views show. It changes no result.
@@ -208,7 +215,7 @@ class Choice(NamedTuple):
             if (key, value) == (self.key, self.value):
                 return words
         parts = {"name": self.name or "each test", "value": self.value, "test": "", "measure": ""}
-        if isinstance(self.value, dict):
+        if isinstance(self.value, dict) and not self.name:
             parts |= self.value
         elif isinstance(self.value, list):
             parts["value"] = " and ".join(map(str, self.value))

@@ -46,6 +46,8 @@ def _subject(choice: Choice) -> object:
     """The test or study that a choice is about, if any."""
     if choice.key == "grade":
         return choice.value.get("test")
+    if choice.key == "labels":
+        return choice.name.rpartition(": ")[2]
     return choice.value if choice.key in ("without", "compare", "comparator") else choice.name
 
 
@@ -54,7 +56,7 @@ def _applicable(choices: Json, everything: Table, kept: Table) -> Json:
     if len(kept.frame) == len(everything.frame):
         return choices
     gone = _values(everything.frame) - _values(kept.frame) - {None}
-    about = [c for c in each_choice(choices) if c.key not in (*READING, "quadas", "priors")]
+    about = [c for c in each_choice(choices) if c.key not in (*READING, "quadas", "priors", "flow")]
     if waiting := [choice for choice in about if value_key(_subject(choice)) in gone]:
         names = listing(map(_subject, waiting))
         warn(f"Choices about {names} are not used, as their rows are left out.", DroppedDataWarning)

@@ -1,0 +1,163 @@
+"""The summary of findings, laid out as Cochrane and GRADE have it."""
+
+from string import ascii_lowercase
+from typing import NamedTuple
+
+import pandas as pd
+
+from ...display import MEASURES, capitalised, in_a_list
+from ...documents.document import Document, gap
+from ...documents.tables import TextTable
+from ...extraction.grades import NOT_RATED, Grade
+from ...extraction.people import at_least
+from .finding import Finding, among_100, among_1000
+from .marks import add_marked
+from .paper import Paper, once_for_all, subject
+
+NAME = "evidence summary"
+#: The most prevalences side by side.
+_ACROSS = 3
+
+
+class _Result(NamedTuple):
+    words: str
+    cell: str
+
+
+#: The two results that each measure decides.
+_RESULTS = {
+    "sensitivity": (_Result("True positives", "tp"), _Result("False negatives (missed)", "fn")),
+    "specificity": (_Result("True negatives", "tn"), _Result("False positives", "fp")),
+}
+
+
+def _reason(grade: Grade) -> str:
+    lowered = [f"{name.replace('_', ' ')} ({grade.domains[name]})" for name in grade.lowered()]
+    explanation = grade.explanation.strip()
+    if explanation and explanation[-1] not in ".!?":
+        explanation += "."
+    return f"Rated down for {in_a_list(lowered)}. {explanation}".strip() if lowered else explanation
+
+
+class _Footnotes:
+    """Lettered in order. A reason that is given again keeps its letter."""
+
+    def __init__(self) -> None:
+        self._letters: dict[str, str] = {}
+
+    def certainty(self, grade: Grade) -> str:
+        if not (reason := _reason(grade)):
+            return capitalised(grade.certainty)
+        turns, place = divmod(len(self._letters), len(ascii_lowercase))
+        letter = self._letters.setdefault(reason, ascii_lowercase[place] * (turns + 1))
+        return f"{capitalised(grade.certainty)} ({letter})"
+
+    def __str__(self) -> str:
+        return " ".join(f"({letter}) {reason}" for reason, letter in self._letters.items())
+
+
+def _evidence(finding: Finding, people: pd.Series) -> str:
+    return f"{len(people):,} ({at_least(finding.rows)}{people.sum():,})"
+
+
+def _heading(finding: Finding) -> str:
+    thresholds = finding.thresholds
+    if finding.threshold is not None:
+        return f"{finding.label}{finding.unit_gap}"
+    if not thresholds:
+        return finding.label
+    which = "thresholds" if finding.used.is_mixed else "threshold"
+    return f"{finding.label}; {which} {thresholds}{finding.unit_gap}"
+
+
+def _in_full(paper: Paper, finding: Finding, footnotes: _Footnotes) -> list[list[str]]:
+    rows, outcomes = [], [finding.outcomes(share) for share in paper.prevalences[:_ACROSS]]
+    for measure, (right, wrong) in _RESULTS.items():
+        accuracy = f"{measure.capitalize()} {finding.marked(finding.shown(measure))}"
+        about = [accuracy, _evidence(finding, finding.people(measure))]
+        counts = [[getattr(own, result.cell) for own in outcomes] for result in (right, wrong)]
+        certainty = footnotes.certainty(paper.grade(finding, measure))
+        rows.append([right.words, *about, *counts[0], certainty])
+        rows.append([wrong.words, "", "", *counts[1], ""])
+    return rows
+
+
+def _in_brief(paper: Paper, finding: Finding, footnotes: _Footnotes) -> list[list[str]]:
+    prevalences = paper.prevalences[:_ACROSS]
+    if finding.measures is None:
+        evidence = _evidence(finding, finding.sizes.sum(axis=1))
+        return [[_heading(finding), "No summary", evidence, *["–"] * (len(prevalences) + 1)]]
+    return [
+        [
+            _heading(finding) if measure == MEASURES[0] else "",
+            f"{measure.capitalize()} {finding.marked(finding.shown(measure))}",
+            _evidence(finding, finding.people(measure)),
+            *(
+                f"{wrong.cell.upper()} {getattr(finding.outcomes(p), wrong.cell)}"
+                for p in prevalences
+            ),
+            footnotes.certainty(paper.grade(finding, measure)),
+        ]
+        for measure, (_, wrong) in _RESULTS.items()
+    ]
+
+
+def _frame(paper: Paper) -> pd.DataFrame:
+    """Unrounded, with a row for each finding and measure."""
+    lines = []
+    for finding in paper.findings:
+        for measure in MEASURES:
+            people, grade = finding.people(measure), paper.grade(finding, measure)
+            line: dict[str, object] = {"test": finding.test, "threshold": finding.thresholds}
+            line |= {"measure": measure, "studies": len(people), "participants": people.sum()}
+            line |= (limits := finding.accuracy[measure])._asdict()
+            for share in paper.prevalences:
+                group = 1000 * (share if measure == "sensitivity" else 1 - share)
+                line[f"right_per_1000_at_{share:.10g}"] = group * limits.estimate
+                line[f"wrong_per_1000_at_{share:.10g}"] = group * (1 - limits.estimate)
+            lines.append(line | {"certainty": grade.certainty, "footnote": _reason(grade)})
+    return pd.DataFrame(lines)
+
+
+def _question(paper: Paper) -> str:
+    names = paper.names
+    return (
+        f"Question: how accurate {'are' if len(paper.tests) > 1 else 'is'} {paper.tests_in_words} "
+        f"for {names.condition or gap('name the target condition')}, against "
+        f"{names.reference_standard or gap('name the reference standard')}, in "
+        f"{gap('describe the participants and the setting')}?"
+    )
+
+
+def _notes(paper: Paper, footnotes: _Footnotes) -> list[str]:
+    notes = [str(footnotes)]
+    notes += once_for_all({subject(f): f.caveats for f in paper.findings if f.measures is not None})
+    if paper.others:
+        notes.append("FN and FP are false negatives and false positives.")
+    if any(paper.grade(f, m).certainty != NOT_RATED for f in paper.findings for m in MEASURES):
+        notes.append("Certainty is by GRADE.")
+    if not any(finding.thresholds for finding in paper.findings):
+        notes.append(gap("say what counted as a positive result"))
+    return [*notes, "The intervals take the prevalence as known.", paper.prevalence_gap()]
+
+
+def add_evidence_summary(document: Document, paper: Paper, note: str = "") -> None:
+    header = ["Result", f"Accuracy ({paper.limits(paper.findings)})", "Studies (people)"]
+    header += [
+        f"Per 1,000 at {among_100(p)} prevalence ({among_1000(p)} with, {among_1000(1 - p)} "
+        "without)"
+        for p in paper.prevalences[:_ACROSS]
+    ]
+    header.append("Certainty")
+    footnotes, rest = _Footnotes(), [f for f in paper.findings if f not in paper.main]
+    blocks = [(_question(paper), list[list[str]]())]
+    blocks += [(_heading(f), _in_full(paper, f, footnotes)) for f in paper.main]
+    if rest:
+        lines = [row for finding in rest for row in _in_brief(paper, finding, footnotes)]
+        blocks.append(("In brief" if paper.main else "Not summarised", lines))
+    rows, headings = list[list[str]](), []
+    for heading, own in blocks:
+        headings.append(len(rows))
+        rows += [[heading, *[""] * (len(header) - 1)], *own]
+    table = TextTable("Summary of findings", header, rows, headings)
+    add_marked(document, table, NAME, _frame(paper), " ".join([*_notes(paper, footnotes), note]))
