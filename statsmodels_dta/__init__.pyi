@@ -4,6 +4,8 @@ from . import datasets as datasets
 from . import graphics as graphics
 from . import simulation as simulation
 from ._version import __version__ as __version__
+from .diagnostics.conventional import conventional_table as conventional_table
+from .diagnostics.conventional import threshold_correlation as threshold_correlation
 from .diagnostics.funnel import deeks_test as deeks_test
 from .errors import AlteredDataWarning as AlteredDataWarning
 from .errors import AmbiguousDataWarning as AmbiguousDataWarning
@@ -19,6 +21,7 @@ from .extraction.reader import read_studies as read_studies
 from .fitting.bayes.priors import Priors as Priors
 from .fitting.estimation import ConvergenceWarning as ConvergenceWarning
 from .measures.descriptive import describe as describe
+from .models.auc import AUCMeta as AUCMeta
 from .models.bivariate import BivariateGLMM as BivariateGLMM
 from .models.copula import CopulaBetaBinomial as CopulaBetaBinomial
 from .models.hsroc import HSROC as HSROC
@@ -29,6 +32,7 @@ from .models.multivariate import MultivariateMeta as MultivariateMeta
 from .models.normal import BivariateNormal as BivariateNormal
 from .models.shared.persistence import _restore as _restore
 from .models.threshold import ThresholdGLMM as ThresholdGLMM
+from .models.univariate import UnivariateGLMM as UnivariateGLMM
 from .results.bayes import BayesResults as BayesResults
 from .results.results import DTAResults as DTAResults
 from .results.several import compare_models as compare_models

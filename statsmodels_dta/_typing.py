@@ -52,7 +52,15 @@ Seed: TypeAlias = (
 
 Missing: TypeAlias = Literal["drop", "raise", "none"]
 CovType: TypeAlias = Literal[
-    "nonrobust", "composite", "opg", "sandwich", "HC0", "HC2", "bootstrap", "cluster"
+    "nonrobust",
+    "composite",
+    "opg",
+    "sandwich",
+    "HC0",
+    "HC2",
+    "bootstrap",
+    "cluster",
+    "hartung-knapp",
 ]
 Optimiser: TypeAlias = Literal["newton", "bfgs", "lbfgs", "cg", "ncg", "nm", "powell"]
 Structure: TypeAlias = Literal["unstructured", "independent", "fixed"]

@@ -17,9 +17,23 @@ MEASURE_NAMES = {
     "lr_neg": "Negative likelihood ratio",
     "dor": "Diagnostic odds ratio",
     "youden": "Youden's index",
+    "auc": "Area under the curve",
 }
 MEASURES = ("sensitivity", "specificity")
+RATIOS = ("lr_pos", "lr_neg", "dor")
+#: The people of whom each is a share.
+AMONG = {
+    "sensitivity": "with the condition",
+    "specificity": "without the condition",
+    "ppv": "with a positive result",
+    "npv": "with a negative result",
+}
 PROPORTIONS = ("sensitivity", "specificity", "prevalence", "ppv", "npv")
+
+
+def in_words(measure: str) -> str:
+    """As it stands within a sentence."""
+    return MEASURE_NAMES.get(measure, measure).lower()
 
 
 def level(alpha: float) -> str:

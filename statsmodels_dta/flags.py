@@ -27,6 +27,12 @@ def pair(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+def only_one(words: list[str]) -> str:
+    if len(words) != 1:
+        raise ValueError(f"This model takes one column there, and was given {len(words)}.")
+    return words[0]
+
+
 def number_or_column(text: str) -> float | str:
     try:
         return float(text)

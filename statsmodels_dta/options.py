@@ -25,6 +25,7 @@ Numbers: TypeAlias = float | Sequence[float]
 Reference: TypeAlias = Sequence[float | str] | Literal[True] | None
 ModelName: TypeAlias = Literal["bivariate", "hsroc"]
 Estimation: TypeAlias = Literal["auto", "likelihood", "bayes"]
+MARGIN_OF = {"sensitivity": "sens", "specificity": "spec", "ppv": "ppv", "npv": "npv"}
 MODELS, ESTIMATIONS = get_args(ModelName), get_args(Estimation)
 
 
@@ -83,6 +84,9 @@ class Options:
     labels: Mapping[str, str] | None = None
     unit: str | Mapping[str, str] | None = None
     flow: Mapping[str, int | Mapping[str, int]] | None = None
+    measures: str | Sequence[str] | None = None
+    auc: Hashable | None = None
+    conventional: bool = False
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)
@@ -111,6 +115,13 @@ class Options:
         """Whether a column was given a use, which shows that its owner has seen it."""
         given = [self.test, *as_list(self.subgroups), *as_list(self.characteristics)]
         return str(column).casefold() in (str(name).casefold() for name in given if name)
+
+    def margins(self) -> list[str]:
+        """Those of the measures that may be reported."""
+        names = [self.measures] if isinstance(self.measures, str) else self.measures or ()
+        for name in names:
+            check_choice("measures", name, MARGIN_OF)
+        return [MARGIN_OF[name] for name in names or MARGIN_OF]
 
     def prevalences(self) -> list[float]:
         values: list[float] = as_list(self.prevalence)

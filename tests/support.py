@@ -84,6 +84,7 @@ def rich_review():
         pair=np.repeat(np.arange(12), 2),
         **{name: effects[name] for name in ("y1", "y2")},
         **{name: effects[name] + 0.1 for name in ("s1", "s2")},
+        auc=special.expit(1.2 + 0.6 * effects["y1"]),
     )
 
 
@@ -146,6 +147,9 @@ MODELS = {
         for e in ("reml", "ml", "mm", "pseudo")
     },
     **{f"effects_{e}": _effects(e) for e in ("pseudo", "riley", "reml", "mm", "fixed")},
+    "univariate": (dta.UnivariateGLMM, {}),
+    "univariate_ppv": (dta.UnivariateGLMM, {"measure": "ppv", "link": "probit"}),
+    "multilevel_univariate": (dta.UnivariateGLMM, {"measure": "specificity", "groups": "pair"}),
 }
 MODELS |= {
     name: (model, {})
@@ -163,7 +167,7 @@ SLOW_MODELS = {
 
 def build(name, covariates="1", data=None):
     model, options = (MODELS | SLOW_MODELS)[name]
-    left = "y1 + y2" if model is dta.MultivariateMeta else "tp + fp + fn + tn"
+    left = {dta.MultivariateMeta: "y1 + y2", dta.AUCMeta: "auc"}.get(model, "tp + fp + fn + tn")
     return model.from_formula(
         f"{left} ~ {covariates}", review_for(name) if data is None else data, **options
     )

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
+from .. import display
+from ..display import in_a_list
 from ..messages import Message, Model, Option, Part, ReportReader, Term
 from ..review.project.keys import KEYS
 from . import roles
@@ -43,6 +45,7 @@ _BUTTONS: dict[Option | str, str] = {
     Option("study", "study"): "They are separate studies",
     Option("model", "hsroc"): "Report a curve",
     Option("model", "bivariate"): "Pool the thresholds",
+    Option("auc", False): "Leave out the areas",
     "test": "“{}” names the tests",
     "threshold": "“{}” holds thresholds",
     "subgroups": "“{}” makes subgroups",
@@ -65,6 +68,9 @@ def _act(keyword: str, value: str | bool) -> Callable[[Choices], Choices]:
 
 def _offer(option: Option) -> Control | None:
     keyword, value = option
+    if keyword == "measures" and isinstance(value, list):
+        names = in_a_list(map(display.in_words, value))
+        return button(f"Report {names}", partial(Choices.setting, key=keyword, value=value))
     if not isinstance(value, str | bool):
         return None
     label = _BUTTONS.get(option) or (_BUTTONS.get(keyword) if isinstance(value, str) else None)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ..display import MEASURES
+from ..display import MEASURE_NAMES, MEASURES, in_words
 from ..extraction.grades import CERTAINTIES, DOMAINS, JUDGED
 from ..options import as_list
 from . import roles
@@ -98,7 +98,7 @@ def roc(known: Known) -> list[Group]:
 
 
 def forest(known: Known) -> list[Group]:
-    orders = {"sensitivity": "Sensitivity", "specificity": "Specificity", "study": "Label"}
+    orders = {name: MEASURE_NAMES[name] for name in known.table.measures} | {"study": "Label"}
     options = [
         *_test_menu(known),
         menu("Sort by", "sort", orders | {"weight": "Weight"}),
@@ -282,6 +282,15 @@ def priors(known: Known) -> list[Group]:
     return groups
 
 
+def conventional(known: Known) -> list[Group]:
+    def change(choices: Choices, is_ticked: bool) -> Choices:
+        return choices.setting("conventional", is_ticked or None)
+
+    is_on = bool(known.choices.keyword("conventional"))
+    control = tick("Pool each measure alone too", Key("conventional"), is_on, change)
+    return [Group("Supplement", [control], "The main results stay as they are.")]
+
+
 def left_out(known: Known) -> list[Group]:
     studies, excluded = known.table.studies, list(map(str, known.choices.listed("exclude")))
     main = [
@@ -325,7 +334,7 @@ def _graded(known: Known, measure: str, column: str, label: str, words: Sequence
 
 def grade(known: Known) -> list[Group]:
     groups = [Group("Evidence on", _test_menu(known))]
-    for measure in MEASURES:
+    for measure in known.table.measures:
         controls = [
             _graded(known, measure, name, name.replace("_", " ").capitalize(), words)
             for name, words in (
@@ -334,5 +343,5 @@ def grade(known: Known) -> list[Group]:
                 ("explanation", ()),
             )
         ]
-        groups.append(Group(f"Your judgements of {measure}", controls))
+        groups.append(Group(f"Your judgements of {in_words(measure)}", controls))
     return groups

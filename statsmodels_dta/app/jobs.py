@@ -16,7 +16,7 @@ from ..extraction.selection import BY_NAME
 from ..extraction.sheets.layout import Wanted
 from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.notes import Origin
-from ..manuscript.parts.paper import median_prevalence
+from ..manuscript.parts.paper import usual_prevalences
 from ..messages import message_of
 from ..results.review.plan import Plan
 from ..review.analyses.analyses import AnalysesOnDemand
@@ -157,6 +157,7 @@ class Desk:
         answer.table = answer.table._replace(
             columns=read_columns(frame, in_file, choices, check),
             tests=list(check.tests),
+            measures=check.measures,
             most_studied=max(check.tests, key=check.tests.__getitem__),
             studies=list(rows["study"].unique()),
             characteristics=check.characteristics,
@@ -193,7 +194,8 @@ class Desk:
 
     def _view(self, answer: Answer, request: Request, draft: Draft, plan: Plan) -> None:
         choices, file = request
-        answer.prevalence = f"{round(100 * median_prevalence(draft.plan.rows), 6):g}"
+        for median in usual_prevalences(draft.plan.rows):
+            answer.prevalence = f"{round(100 * median, 6):g}"
         stem, _, form = file.rpartition(".")
         document = Document("", "", None if form == "csv" else Renderer([form or "svg"], DPI))
         scene = Scene(draft, Known(choices, answer.table), plan.without)

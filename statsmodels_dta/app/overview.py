@@ -9,6 +9,7 @@ from ..cells.checks import is_blank
 from ..cells.columns import name_key
 from ..cells.headers import CELLS, role_of
 from ..cells.numbers import as_text, parse, says_unknown
+from ..display import MEASURES
 from ..extraction.check import TableCheck
 from ..extraction.table import HEADERS, WrittenRow
 from . import roles
@@ -39,6 +40,7 @@ class Overview(NamedTuple):
     characteristics: Sequence[str] = ()
     is_judged: bool = False
     most_studied: str = ""
+    measures: Sequence[str] = MEASURES
     has_thresholds: bool = False
     #: Those of the subgroups, as in "sex: 1".
     levels: Sequence[str] = ()

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ..cells.headers import CELLS
-from ..display import CONFIDENCE, MEASURES, percent, with_limits
+from ..cells.measures import cells_of
+from ..display import CONFIDENCE, MEASURE_NAMES, in_words, percent, with_limits
 from ..documents.document import Document
 from ..documents.tables import TextTable
 from ..fitting.estimates import estimates_of
 from ..measures import forest
-from ..results.review.summary import ENDS, Summary
+from ..options import MARGIN_OF
+from ..results.review.summary import ENDS, Summary, with_ends
 from .choices import Choices, Key
 
 NAME = "studies"
@@ -18,9 +20,15 @@ _ORDER, _DESCENDING = Key("order"), "-"
 HEADERS = {
     "study": "Study",
     **{cell: cell.upper() for cell in CELLS},
-    **{name: f"{name.capitalize()} (95% CI)" for name in MEASURES},
-    **{f"weight_{name}": f"Weight in {name}" for name in MEASURES},
+    **{name: f"{MEASURE_NAMES[name]} (95% CI)" for name in MARGIN_OF},
+    **{f"weight_{name}": f"Weight in {in_words(name)}" for name in MARGIN_OF},
 }
+
+
+def column_of(header: str) -> str:
+    return next(
+        name for name, text in HEADERS.items() if text.split(" (")[0] == header.split(" (")[0]
+    )
 
 
 def order_of(choices: Choices) -> tuple[str, bool]:
@@ -38,22 +46,30 @@ def sorted_by(choices: Choices, column: str) -> Choices:
 
 def _frame(summary: Summary, alpha: float) -> pd.DataFrame:
     """The rows and weights are those of the forest plot."""
-    assert summary.results is not None
-    fit = estimates_of(summary.results)
-    sections = forest.sections(fit, alpha, None, summary.threshold)
-    rows = np.concatenate([section.rows for section in sections])
-    weights = np.hstack([section.weights for section in sections]) / 100
-    frame = fit.problem.studies.frame[["study", *CELLS]].iloc[rows].copy()
-    estimates = forest.study_estimates(fit, alpha)[:, rows]
-    for name, own, weight in zip(MEASURES, estimates, weights, strict=True):
-        frame[[name + end for end in ENDS.values()]] = own
-        frame[f"weight_{name}"] = weight if summary.specificity is None else np.nan
-    return frame
+    frame = summary.used[["study", *cells_of(summary.by_margin)]].copy()
+    shown = pd.Series(False, frame.index)
+    for fit in map(estimates_of, summary.fits):
+        sections = forest.sections(fit, alpha, None, summary.threshold)
+        rows = np.concatenate([section.rows for section in sections])
+        weights = np.hstack([section.weights for section in sections]) / 100
+        labels, estimates = (
+            fit.problem.studies.frame.index[rows],
+            forest.study_estimates(fit, alpha),
+        )
+        shown[labels] = True
+        for name, own, weight in zip(forest.shown_measures(fit), estimates, weights, strict=True):
+            frame[with_ends([name])] = pd.DataFrame(own[rows], labels)
+            frame[f"weight_{name}"] = pd.Series(
+                weight if summary.specificity is None else np.nan, labels
+            )
+    return frame[shown]
 
 
 def add_studies(document: Document, test: str, summary: Summary, choices: Choices) -> None:
     alpha, (column, rises) = choices.keyword("alpha", 0.05), order_of(choices)
-    frame = _frame(summary, alpha).sort_values(
+    frame, cells = _frame(summary, alpha), cells_of(summary.by_margin)
+    column = column if column in frame else "study"
+    frame = frame.sort_values(
         column,
         ascending=rises,
         kind="stable",
@@ -62,16 +78,20 @@ def add_studies(document: Document, test: str, summary: Summary, choices: Choice
     lines = [
         [
             line["study"],
-            *("" if pd.isna(line[cell]) else f"{line[cell]:,.0f}" for cell in CELLS),
+            *("" if pd.isna(line[cell]) else f"{line[cell]:,.0f}" for cell in cells),
             *(
                 with_limits([line[name + end] for end in ENDS.values()], percent)
-                for name in MEASURES
+                for name in summary.measured
             ),
-            *(percent(line[f"weight_{name}"]) for name in MEASURES),
+            *(percent(line[f"weight_{name}"]) for name in summary.measured),
         ]
         for line in frame.to_dict("records")
     ]
-    header = [text.replace("95% CI", CONFIDENCE.limits(alpha)) for text in HEADERS.values()]
+    header = [
+        text.replace("95% CI", CONFIDENCE.limits(alpha))
+        for name, text in HEADERS.items()
+        if name in frame
+    ]
     note = "Click a heading to sort by it. A study's tables share its weight."
     if summary.threshold is not None:
         note += f" Each study is shown at its threshold nearest to {summary.threshold:g}."

@@ -8,15 +8,17 @@ from .. import graphics
 from ..display import MEASURES, plural
 from ..documents.document import FOREST_LINES, Document
 from ..errors import DataError
+from ..fitting.estimates import estimates_of
 from ..graphics.adjustments import Adjustments, adjust_forest, adjust_plane
 from ..graphics.clinical import draw_outcomes
 from ..graphics.roc import StudyMarks
 from ..graphics.series import Series
-from ..manuscript.of_review import figures, notes, readings, robustness, subgroups, tables
+from ..manuscript.of_review import beside, figures, notes, readings, robustness, subgroups, tables
 from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.sections import add_comparisons
 from ..manuscript.parts import accuracy, grade, included, parameters, shared_blocks, variation
 from ..manuscript.parts.finding import Finding
+from ..measures.forest import shown_measures
 from ..results.review.sensitivity import IMPERFECT, MAIN, REFERENCE_PRIORS
 from . import forms
 from .choices import NO, YES
@@ -82,14 +84,20 @@ def _findings(document: Document, scene: Scene) -> None:
     document.say(included.studies_sentence(paper))
     document.say(" ".join(accuracy.accuracy_sentences(paper.main)))
     accuracy.say_others(document, paper)
+    beside.say_areas(document, draft)
     figures.add_planes(document, draft, draft.main_tests, "roc")
+    if not paper.has_pair:
+        _forest(document, scene)
     reasons = [f"{name}: {own.reason}" for name, own in draft.analyses.summaries.items()]
     _add_notes(document, [*reasons, *notes.on_main_fits(draft.analyses, of_parameters=False)])
 
 
 def _outcomes(document: Document, scene: Scene) -> None:
     paper = replace(scene.draft.paper, prevalence_source="")
-    if findings := scene.findings(document):
+    findings = scene.findings(document)
+    if findings and not findings[0].has_pair:
+        document.say(accuracy.outcomes_sentence(paper, findings, None))
+    elif findings:
         prevalence = paper.prevalences[0]
         measures = [f.measures.at_prevalence(prevalence) for f in findings if f.measures]
         figure = draw_outcomes([f.label for f in findings], measures, 1000, paper.alpha, None)
@@ -117,6 +125,9 @@ def _planes(scene: Scene) -> dict[str, list[Series]]:
 def _roc(document: Document, scene: Scene) -> None:
     draft, choices = scene.draft, scene.known.choices
     planes = {caption: series for caption, series in _planes(scene).items() if series}
+    if not draft.plan.has_pair():
+        document.say("A ROC plot needs whole two-by-two tables. See the forest plot.")
+        return
     if not planes:
         document.say(
             "Tick a test that has a summary. A column that gives a trend has no subgroups."
@@ -151,23 +162,25 @@ def _studies(document: Document, scene: Scene) -> None:
 
 def _forest(document: Document, scene: Scene) -> None:
     summary, plan = scene.draft.analyses.summaries[scene.test], scene.draft.plan
-    if not (findings := scene.findings(document)) or findings[0].measures is None:
-        return
-    fit = findings[0].measures.fit
-    pages = graphics.plot_forest(
-        fit,
-        alpha=plan.alpha,
-        max_rows=FOREST_LINES,
-        threshold=summary.threshold,
-        labels=plan.labels,
-        sort=scene.known.choices.get("sort") or "sensitivity",
-        columns=plan.judged if scene.is_on("lights") else [],
-        summary=summary.specificity is None and scene.is_on("summary"),
-    )
-    for page in pages if isinstance(pages, list) else [pages]:
-        adjust_forest(page, scene.adjustments("forest"))
-    caption = f"Forest plot for {scene.test}. {shared_blocks.forest_caption(fit)}"
-    document.figure(pages, caption + shared_blocks.CELLS_CAPTION, f"forest {scene.test}")
+    for fit in map(estimates_of, summary.fits if scene.findings(document) else ()):
+        names, order = shown_measures(fit), scene.known.choices.get("sort")
+        pages = graphics.plot_forest(
+            fit,
+            alpha=plan.alpha,
+            max_rows=FOREST_LINES,
+            threshold=summary.threshold,
+            labels=plan.labels,
+            sort=order if order in (*names, "study", "weight") else names[0],
+            columns=plan.judged if scene.is_on("lights") else [],
+            summary=summary.specificity is None and scene.is_on("summary"),
+        )
+        for page in pages if isinstance(pages, list) else [pages]:
+            adjust_forest(page, scene.adjustments("forest"))
+        caption = f"Forest plot for {scene.test}. {shared_blocks.forest_caption(fit)}"
+        caption += shared_blocks.cells_caption(fit.problem.studies.measured)
+        document.figure(
+            pages, caption, f"forest {scene.test}" + f" {names[0]}" * bool(summary.further)
+        )
     document.say(_POINTING, "note")
 
 
@@ -259,6 +272,13 @@ def _parameters(document: Document, scene: Scene) -> None:
     _add_notes(document, notes.on_main_fits(scene.draft.analyses, of_data=False))
 
 
+def _conventional(document: Document, scene: Scene) -> None:
+    beside.add_conventional(document, scene.draft)
+    beside.add_areas(document, scene.draft)
+    if not document.blocks:
+        document.say("Referees often ask for each measure pooled alone. Tick the box to add it.")
+
+
 def _grade(document: Document, scene: Scene) -> None:
     findings = scene.findings(document)
     grade.add_profiles(document, scene.draft.paper, findings, "grade profile")
@@ -286,5 +306,6 @@ VIEWS = {
     "left_out": View("Leave out studies", forms.left_out, _left_out),
     "robustness": View("Sensitivity analyses", forms.nothing, _robustness),
     "parameters": View("RevMan's parameters", forms.nothing, _parameters),
+    "conventional": View("Conventional analyses", forms.conventional, _conventional),
     "grade": View("GRADE", forms.grade, _grade),
 }

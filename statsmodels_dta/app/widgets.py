@@ -106,7 +106,8 @@ class Widgets:
 
     def _sortable(self, table: Table) -> Tag:
         (order, rises), headers = study_table.order_of(self.choices), []
-        for column, text in zip(study_table.HEADERS, table.content.lines[0], strict=True):
+        for text in table.content.lines[0]:
+            column = study_table.column_of(text)
             control = button(text, partial(study_table.sorted_by, column=column))
             direction = ("ascending" if rises else "descending") if column == order else None
             headers.append(tags.th(self.button(control), scope="col", aria_sort=direction))

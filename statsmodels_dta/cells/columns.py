@@ -1,7 +1,7 @@
 """Find a column by its name or its header, or take it as an array, and check its values."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from enum import Enum
 from typing import Any
 
@@ -173,16 +173,19 @@ class Find(Enum):
 BY_LABEL, BY_HEADER = Find.BY_LABEL, Find.BY_HEADER
 
 
-def cells_by_name(frame: pd.DataFrame) -> list[tuple[str, Array]]:
-    headers = frame.columns.tolist()
-    names = [find_column(headers, cell) for cell in CELLS]
-    if None in names:
-        absent = [cell for cell, name in zip(CELLS, names, strict=True) if name is None]
+def cells_by_name(frame: pd.DataFrame, needed: Collection[str] = CELLS) -> list[tuple[str, Array]]:
+    """A cell that is not needed, and has no column, is blank."""
+    names = {cell: find_column(frame.columns.tolist(), cell) for cell in CELLS}
+    if absent := [cell for cell in needed if names[cell] is None]:
         raise DataError(
             f"No column was recognised as {listing(absent)} among {listing(frame.columns)}. Name "
-            "the four cells on the left of the formula, in the order 'tp + fp + fn + tn ~ 1'."
+            f"the {'four' if len(needed) == len(CELLS) else 'two'} cells on the left of the "
+            f"formula, in the order '{' + '.join(needed)} ~ 1'."
         )
-    return [(name, frame[name].to_numpy()) for name in names if name]
+    return [
+        (name, frame[name].to_numpy()) if name else (cell, np.full(len(frame), np.nan))
+        for cell, name in names.items()
+    ]
 
 
 def members(

@@ -27,7 +27,17 @@ MODEL = {keyword: _model_flag(keyword) for model in MODELS.values() for keyword 
 FIT = {
     "cov_type": Flag(
         "covariance (default: the model's published one)",
-        ("nonrobust", "composite", "opg", "sandwich", "HC0", "HC2", "bootstrap", "cluster"),
+        (
+            "nonrobust",
+            "composite",
+            "opg",
+            "sandwich",
+            "HC0",
+            "HC2",
+            "bootstrap",
+            "cluster",
+            "hartung-knapp",
+        ),
     ),
     "cluster": Flag("cluster the errors by this column", metavar="COLUMN"),
     "small_sample": Flag(

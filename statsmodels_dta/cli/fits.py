@@ -5,6 +5,7 @@ import os
 from argparse import Namespace
 from typing import Any, Literal
 
+from ..cells.areas import AREA
 from ..data.pooling import ignored_structure
 from ..documents.tables import TextSummary, csv_bytes
 from ..errors import AmbiguousDataWarning, DTAWarning, warn
@@ -16,9 +17,10 @@ from ..messages import MODEL_NAMES, flag
 from ..models.hybrid import HybridGLMM
 from ..models.shared.counts import CountModel
 from ..models.shared.registry import MODELS
+from ..models.univariate import UnivariateGLMM
 from ..results.results import DTAResults, subject_of, with_notes
 from ..results.several import regression_table
-from ..review.fit_subgroups import default_model
+from ..review.fit_subgroups import first_measure, usual_model
 from ..summaries.presenter import Authors
 from ..system.files import check_file, check_suffix, format_of, write_whole
 from ..system.forks import one_thread
@@ -34,6 +36,9 @@ _IMPLIED = {
     "reference_specificity": "latent-class",
     "design": "hybrid",
     "variance_by": "bivariate",
+    "measure": "univariate",
+    "limits": "auc",
+    "sizes": "auc",
 }
 
 
@@ -95,11 +100,13 @@ def _fit(arguments: Namespace, formula: str) -> tuple[Loaded, DTAResults]:
     implied = (model for keyword, model in _IMPLIED.items() if hasattr(arguments, keyword))
     name = arguments.model or next(implied, None)
     counts = name is None or issubclass(MODELS[name], CountModel)
-    loaded = load_table(arguments, formula, counts)
-    model, notes = (MODELS[name], []) if name else default_model(loaded.table.frame)
+    loaded = load_table(arguments, formula, counts, [AREA] if name == "auc" else [])
+    model, notes = (MODELS[name], []) if name else usual_model(loaded.table.frame)
     model_options = _model_options(arguments, MODEL_NAMES[model.__name__])
     if name is None and model is HybridGLMM and isinstance(method, BayesOptions):
         model_options.setdefault("likelihood", "full")
+    if model is UnivariateGLMM and "measure" not in model_options:
+        model_options["measure"] = first_measure(loaded.table.frame)
     built = model.from_formula(formula, loaded.table.frame, eval_env=-1, **model_options)
     return loaded, with_notes(built.fit_with(method), loaded.notes + notes)
 

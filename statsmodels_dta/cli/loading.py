@@ -2,7 +2,7 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -77,9 +77,12 @@ def _source(arguments: Namespace) -> Source:
     return Source(tuple(Upload(Path(path).name, read_bytes(path)) for path in arguments.file))
 
 
-def load_table(arguments: Namespace, formula: str = "~ 1", counts: bool = True) -> Loaded:
+def load_table(
+    arguments: Namespace, formula: str = "~ 1", counts: bool = True, usual: Sequence[str] = ()
+) -> Loaded:
+    """A model that has no ``counts`` may have ``usual`` outcomes."""
     reading = given_flags(arguments, options.READING)
-    left, study = outcome_names(formula), getattr(arguments, "study", None)
+    left, study = outcome_names(formula) or usual, getattr(arguments, "study", None)
     if not counts and not left:
         raise DataError(
             Message(
@@ -87,7 +90,7 @@ def load_table(arguments: Namespace, formula: str = "~ 1", counts: bool = True) 
             )
         )
     # If the formula says which columns hold the cells, they keep their own names.
-    named = len(left) == 4 and not {role_of(name) for name in left} <= set(CELLS)
+    named = len(left) in (2, 4) and not {role_of(name) for name in left} <= set(CELLS)
     outcomes = left if not counts or (named and "columns" not in reading) else ()
     source = _source(arguments)
     if len(reading.get("sheet", ())) == 1:

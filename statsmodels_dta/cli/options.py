@@ -125,6 +125,17 @@ REVIEW = {
         nargs="*",
     ),
     "model": Flag("hsroc reports curves in place of points (default: bivariate)", options.MODELS),
+    "measures": Flag(
+        "those to report (default: sensitivity and specificity, or else what the counts allow)",
+        options.MARGIN_OF,
+        gather=list,
+    ),
+    "auc": Flag(
+        "the column of areas under the curve to pool too, or False (default: detected)",
+        metavar="COLUMN",
+        type=lambda text: False if text.lower() == "false" else text,
+    ),
+    "conventional": Flag("add each measure pooled alone to the supplement", action="store_true"),
     "estimation": Flag(
         "auto (default) reports a posterior only where the likelihood's interval is not sound",
         options.ESTIMATIONS,

@@ -9,12 +9,12 @@ from scipy import linalg, optimize
 from .._typing import Array
 from ..errors import DataError, TooFewStudiesError, listing
 from ..messages import BAYES, MARGIN, Call, Jargon, Message, Model, Remedy
-from .studies import Studies
+from .studies import MARGIN_NAMES, Studies
 
 
 def _title(studies: Studies, margin: str) -> str:
     name = studies.name_of(margin)
-    if name == margin:
+    if name == margin and not (studies.has_counts and margin in MARGIN_NAMES):
         return f"the predictor {margin!r}" if studies.has_counts else f"outcome {margin!r}"
     return Message(Jargon(f"the {name} margin ({margin})", name))
 

@@ -20,7 +20,7 @@ def _as_covariate(model: Model, column: Hashable, opening: str = "Use ") -> Reme
 
 def _several_thresholds(studies: Studies, column: Hashable, model: Model) -> list[str]:
     remedy = _as_covariate(model, column)
-    if as_cutoffs(studies.frame[column].to_numpy(object)) is not None:
+    if studies.has_pair and as_cutoffs(studies.frame[column].to_numpy(object)) is not None:
         remedy = Remedy("Use ", Model("ThresholdGLMM", Option("threshold", column)), ".")
     count = studies.frame[column].nunique()
     return [
@@ -56,6 +56,7 @@ def _pooled_rows(studies: Studies) -> list[str]:
     labels = studies.labels.to_numpy() if studies.groups is None else studies.groups
     rows = Rows.by_study(labels, studies.endog)
     model = Model("MultilevelGLMM" if rows.repeats else "BivariateGLMM")
+    model = model if studies.has_pair else Model("UnivariateGLMM")
     test = choose_test(frame, rows).column
     for name in used:
         rows = rows.divided_by(frame[name]) if name in frame.columns else rows
@@ -69,7 +70,7 @@ def _pooled_rows(studies: Studies) -> list[str]:
     if rows.repeats:
         return _unexplained(studies, rows, used, model)
     cutoffs = [name for name in frame.columns if role_of(name) == "threshold"]
-    if "sens" in studies.designs and not any(name in used for name in cutoffs):
+    if studies.measured[0] in studies.designs and not any(name in used for name in cutoffs):
         for name in cutoffs:
             if frame[name].nunique() > 1:
                 return _several_thresholds(studies, name, model)

@@ -4,12 +4,15 @@ import keyword
 import re
 from collections.abc import Hashable
 
+from ..cells.measures import PAIR
 from ..cells.quadas import domain_of
 from ..errors import listing
 from ..messages import MARGINS, Message
 from .patterns import covariates
 from .studies import Studies
 from .syntax import column_name
+
+AT_THEIR_PREVALENCES = "A pooled predictive value holds only at the prevalences of these studies."
 
 
 def term_for(column: Hashable) -> str:
@@ -45,7 +48,9 @@ def _misread_covariates(studies: Studies) -> list[str]:
 
 def data_remarks(studies: Studies) -> list[str]:
     notes = _misread_covariates(studies)
-    if not studies.has_counts:
+    if studies.has_counts and not set(studies.measured) <= set(PAIR):
+        notes.append(AT_THEIR_PREVALENCES)
+    if not studies.has_pair:
         return notes
     tp, fp, fn, tn = studies.endog.T
     for rows, lacking in ((tp + fn == 0, "diseased"), (tn + fp == 0, "non-diseased")):

@@ -12,8 +12,12 @@ from .._lazy import Deferred
 from .._typing import Array, Column, Mask
 from ..cells.checks import blanks
 from ..cells.columns import level_order, resolve
-from ..errors import DataError, DroppedDataWarning, check_choice, listing, warn
-from ..messages import MARGIN, Jargon, Message, Option
+from ..cells.headers import CELLS
+from ..cells.measures import CELLS_OF, PAIR, binomial, cells_of
+from ..display import in_words
+from ..errors import DataError, DroppedDataWarning, NotSupportedError, check_choice, listing, warn
+from ..messages import MARGIN, Jargon, Message, Model, Option, Remedy
+from ..options import MARGIN_OF
 from .designs import Design, Source
 
 if TYPE_CHECKING:
@@ -21,7 +25,7 @@ if TYPE_CHECKING:
 else:
     linalg = Deferred("scipy.linalg")
 
-MARGIN_NAMES = {"prev": "prevalence", "sens": "sensitivity", "spec": "specificity"}
+MARGIN_NAMES = {"prev": "prevalence"} | {margin: name for name, margin in MARGIN_OF.items()}
 #: The design that says whose between-study covariance each row has. It has no coefficients.
 VARIANCE = "variance_by"
 #: The design that holds each row's threshold. It has none either.
@@ -69,6 +73,32 @@ class Studies:
     def has_counts(self) -> bool:
         return self.within is None
 
+    @property
+    def measured(self) -> list[str]:
+        """The margins that the studies are shown by: all but prevalence."""
+        if not self.has_counts:
+            return self.blocks
+        return [margin for margin in CELLS_OF if margin in self.designs] or list(PAIR)
+
+    @property
+    def has_pair(self) -> bool:
+        """Whether they are of both sensitivity and specificity."""
+        return self.has_counts and self.measured == list(PAIR)
+
+    @property
+    def outcome_names(self) -> list[str]:
+        """Those of ``endog_names`` that are used."""
+        if not self.has_counts:
+            return self.endog_names
+        return [self.endog_names[CELLS.index(cell)] for cell in cells_of(self.measured)]
+
+    def require_pair(self, what: str) -> None:
+        if not self.has_pair:
+            only = in_words(self.name_of(self.measured[0]))
+            raise NotSupportedError(
+                Message(what, f" needs sensitivity and specificity, and this is of {only} alone.")
+            )
+
     def name_of(self, margin: str) -> str:
         return MARGIN_NAMES.get(margin, margin) if self.has_counts else margin
 
@@ -83,11 +113,10 @@ class Studies:
         return {}
 
     def _binomial(self, margin: str) -> tuple[Array, Array]:
+        if margin != "prev":
+            return binomial(self.endog, margin)
         tp, fp, fn, tn = self.endog.T
-        if margin == "prev":
-            y, n = tp + fn, (tp + fp + fn + tn) * self.cohort
-        else:
-            y, n = (tp, tp + fn) if margin == "sens" else (tn, tn + fp)
+        y, n = tp + fn, (tp + fp + fn + tn) * self.cohort
         known = n > 0
         return np.where(known, y, 0.0), np.where(known, n, 0.0)
 
@@ -123,7 +152,7 @@ class Studies:
     def informs(self, margin: str) -> Array:
         margin = _OWN_MARGIN.get(margin, margin) if self.has_counts else margin
         if self.has_counts and margin not in MARGIN_NAMES:
-            return self.informs("sens") | self.informs("spec")
+            return np.any([self.informs(own) for own in self.measured], 0)
         if self.has_counts:
             return self.binomial(margin)[1] > 0
         return ~np.isnan(self.endog[:, self.endog_names.index(margin)])
@@ -275,7 +304,8 @@ def with_designs(studies: Studies, sources: Mapping[str, Source], missing: str) 
                 Message(
                     f"No study has data on {studies.name_of(margin)}. Check its columns; every ",
                     MARGIN,
-                    " of the model needs some.",
+                    " of the model needs some. ",
+                    Remedy("For one measure alone, use ", Model("UnivariateGLMM"), "."),
                 )
             )
         # Margins with one formula share its centres, knots and levels, if the studies allow.

@@ -1,6 +1,6 @@
 """Build the table of studies from two-by-two counts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +13,14 @@ from ..cells.checks import as_counts, blanks
 from ..cells.columns import BY_HEADER, Find, cells_by_name, members, threshold_column
 from ..cells.cutoffs import read_cutoffs
 from ..cells.frames import as_frame, select_rows
-from ..cells.headers import CELLS, find_column, order_cells, role_of
+from ..cells.headers import CELLS, TOTALS, find_column, order_cells, role_of
+from ..cells.measures import CELLS_OF, PAIR, informs
+from ..display import in_words
 from ..errors import DataError, DroppedDataWarning, listing, warn
-from ..messages import MARGIN, Message
+from ..messages import MARGIN, Message, Option, Remedy
 from .designs import Source
 from .formulas import capture
-from .studies import CUTOFF, VARIANCE, Studies, report_loss, with_designs
+from .studies import CUTOFF, MARGIN_NAMES, VARIANCE, Studies, report_loss, with_designs
 from .syntax import column_name, split_formula
 
 
@@ -79,37 +81,67 @@ def from_formula(
 ) -> Studies:
     """``own`` holds each margin's own formula, or None."""
     frame, cells, sources = formula_sources(formula, own, data, scope)
-    if cells and len(cells) != 4:
+    needed = _needed(own)
+    if len(cells) not in (0, len(CELLS), len(needed)):
         raise DataError(
-            f"The left of the formula names {len(cells)} columns, but must name four: "
-            "'tp + fp + fn + tn ~ 1'. Leave it empty to find them by name."
+            f"The left of the formula names {len(cells)} columns, but must name "
+            f"{'four' if len(needed) == len(CELLS) else 'two'}: '{' + '.join(needed)} ~ 1'. Leave "
+            "it empty to find them by name."
         )
-    return _assemble(frame, _in_order(cells) if cells else cells_by_name(frame), sources, layout)
+    found = _in_order(cells, needed) if cells else cells_by_name(frame, needed)
+    return _assemble(frame, found, sources, layout)
+
+
+def _needed(margins: Collection[str]) -> Sequence[str]:
+    """The cells: of a single measure, the right results and then the wrong ones."""
+    return CELLS_OF[next(iter(margins))] if len(margins) == 1 else CELLS
 
 
 def from_arrays(endog: Table, exog: Mapping[str, Covariates | None], layout: Layout) -> Studies:
     """``exog`` holds each margin's matrix, or None for an intercept."""
     frame = as_frame(endog)
     named = any(isinstance(name, str) for name in frame.columns)
-    if frame.shape[1] == 4:
-        frame = frame if named else frame.set_axis(CELLS, axis=1)
-        cells = _in_order(
-            [(name, frame.iloc[:, j].to_numpy()) for j, name in enumerate(frame.columns)]
+    needed = _needed(exog)
+    has_names = all(find_column(frame.columns, cell) for cell in needed) if named else False
+    if frame.shape[1] in (len(CELLS), len(needed)) and not (has_names and needed is not CELLS):
+        frame = (
+            frame
+            if named
+            else frame.set_axis(list(needed if frame.shape[1] == 2 else CELLS), axis=1)
         )
+        given = [(name, frame.iloc[:, j].to_numpy()) for j, name in enumerate(frame.columns)]
+        cells = _in_order(given, needed)
     elif named:
-        cells = cells_by_name(frame)
+        cells = cells_by_name(frame, needed)
     else:
-        raise DataError("endog needs a row per study and four columns: tp, fp, fn, tn.")
+        count = "four" if needed is CELLS else "two"
+        raise DataError(f"endog needs a row per study and {count} columns: {', '.join(needed)}.")
     labels = columns.study_labels(frame, layout.study)
     sources = {m: Source.from_array(x, frame.index, labels, "exog") for m, x in exog.items()}
     return _assemble(frame, cells, sources, layout)
 
 
-def _in_order(cells: list[tuple[str, Array]]) -> list[tuple[str, Array]]:
+def _in_order(cells: list[tuple[str, Array]], needed: Sequence[str]) -> list[tuple[str, Array]]:
     names = [name for name, _ in cells]
-    if len(set(names)) < 4:
+    if len(set(names)) < len(names):
         raise DataError(f"The cells {listing(names)} name one column twice; name each once.")
-    return [cells[i] for i in order_cells(names)]
+    if len(cells) == len(CELLS):
+        return [cells[i] for i in order_cells(names)]
+    roles = [role_of(name) for name in names]
+    if set(roles) == set(needed):
+        needed = list(map(str, roles))
+    elif any(
+        role in (*CELLS, *TOTALS) and role != cell for role, cell in zip(roles, needed, strict=True)
+    ):
+        raise DataError(
+            Message(
+                f"This measure needs {listing(needed)}, the right results and then the wrong ones, "
+                f"but was given {listing(names)}. ",
+                Remedy("Name those, or another ", Option("measure"), "."),
+            )
+        )
+    given = dict(zip(needed, cells, strict=True))
+    return [given.get(cell, (cell, np.full(len(cells[0][1]), np.nan))) for cell in CELLS]
 
 
 def _assemble(
@@ -133,9 +165,13 @@ def _assemble(
         frame[name] = values
     endog = np.column_stack([as_counts(values[rows], labels, name) for name, values in cells])
     names = [str(name) for name, _ in cells]
-    notes = _note_gaps(endog, labels, names, missing)
+    margins = list(PAIR) if _needed(sources) is CELLS else list(sources)
+    used = informs(endog, margins)
+    if len(margins) == 1:
+        notes = _note_unused(labels[~used], margins[0], missing)
+    else:
+        notes = _note_gaps(endog, labels, names, missing)
     studies = Studies(frame.take(rows), labels, endog, names, notes=notes)
-    used = studies.informs("sens") | studies.informs("spec")
     if layout.with_prevalence:
         values, column = columns.design_values(frame, layout.design)
         cohort = np.zeros(len(rows), bool)
@@ -150,6 +186,14 @@ def _assemble(
             )
         studies = replace(studies, groups=groups)
     return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)
+
+
+def _note_unused(labels: pd.Index, margin: str, missing: str) -> tuple[str, ...]:
+    if labels.empty:
+        return ()
+    measure, cells = in_words(MARGIN_NAMES[margin]), " and ".join(CELLS_OF[margin])
+    message = f"Dropped because they have no counts for {measure} ({cells}): {listing(labels)}."
+    return (report_loss(message, missing),)
 
 
 def _note_gaps(endog: Array, labels: pd.Index, names: list[str], missing: str) -> tuple[str, ...]:

@@ -55,7 +55,7 @@ def _split(studies: Studies, margin: str, marks: Array) -> tuple[Design, Array] 
 
 def _compare(fit: Fit, margin: str, own: Array, kept: Array, alpha: float) -> list[float]:
     """A row of the table. Unless both tests have other studies, it ends after the direct part."""
-    problem, link = fit.problem, fit.problem.require_counts("A difference")
+    problem, link = fit.problem, fit.problem.require_pair("A difference")
 
     def ends(params: Sequence[Value], direct: bool) -> list[Value]:
         matrix = np.hstack([own, np.eye(2)[:, kept] * direct])

@@ -55,7 +55,7 @@ def unequal_variances(fit: Estimates, covariate: str) -> str:
     has_own = VARIANCE in studies.designs and covariate in covariates(studies, [VARIANCE])
     if has_own or not problem.likelihood.extra:
         return ""
-    levels = levels_of(studies, problem.inputs(["sens", "spec"]), covariate)
+    levels = levels_of(studies, problem.inputs(studies.measured), covariate)
     margins = [margin for margin in estimated_margins(problem) if margin != "prev"]
     tests = {margin: _bartlett(fit, margin, levels) for margin in margins}
     tests = {margin: test for margin, test in tests.items() if test.df}
@@ -82,4 +82,7 @@ def warn_of_unequal_variances(fit: Estimates) -> None:
     for covariate in compared(fit.problem):
         if finding := unequal_variances(fit, covariate):
             remedy = Remedy("Use ", Model(model, Option("variance_by", covariate)), ".")
-            warn(Message(f"{finding} ", remedy), UnreliableEstimateWarning)
+            warn(
+                Message(f"{finding} ", remedy if fit.problem.studies.has_pair else ""),
+                UnreliableEstimateWarning,
+            )

@@ -25,6 +25,14 @@ CHU = (
     "generalized linear mixed model approach. J Clin Epidemiol 2006;59:1331-2. "
     "doi:10.1016/j.jclinepi.2006.06.011"
 )
+DEBRAY = (
+    "Debray TPA, Damen JAAG, Snell KIE, et al. A guide to systematic review and meta-analysis of "
+    "prediction model performance. BMJ 2017;356:i6460. doi:10.1136/bmj.i6460"
+)
+DERSIMONIAN = (
+    "DerSimonian R, Laird N. Meta-analysis in clinical trials. Control Clin Trials 1986;7:177-88. "
+    "doi:10.1016/0197-2456(86)90046-2"
+)
 CLOPPER = (
     "Clopper CJ, Pearson ES. The use of confidence or fiducial limits illustrated in the case of "
     "the binomial. Biometrika 1934;26:404-13. doi:10.1093/biomet/26.4.404"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..cells.quadas import DOMAINS, QUADAS_2
-from ..display import one_line, plural
+from ..display import MEASURES, in_a_list, in_words, one_line, plural
 from ..errors import listing
 from ..messages import Message, Option, Remedy
 from .account import COLUMN_COLUMNS, CORRECTION_COLUMNS, ROW_COLUMNS
@@ -59,6 +59,8 @@ class TableCheck:
         ``old`` and ``new`` values, and the ``reason``.
     quadas_tool : str or None
         "QUADAS-2" or "QUADAS-3".
+    measures : list of str
+        Those that the counts allow for some test.
     tests : dict
         Each test's number of studies.
     unused_quadas : list of str
@@ -87,6 +89,7 @@ class TableCheck:
     rows: pd.DataFrame = field(default_factory=_empty(ROW_COLUMNS), compare=False)
     columns: pd.DataFrame = field(default_factory=_empty(COLUMN_COLUMNS), compare=False)
     corrections: pd.DataFrame = field(default_factory=_empty(CORRECTION_COLUMNS), compare=False)
+    measures: list[str] = field(default_factory=lambda: list(MEASURES))
 
     def _rows_in_brief(self) -> list[str]:
         left_out = self.rows[~self.rows["used"].astype(bool)]
@@ -113,11 +116,15 @@ class TableCheck:
             To be printed.
         """
         counts = [plural(self.studies, "study", "studies"), plural(len(self.tests), "test")]
+        people = (
+            f", of {'at least ' if self.is_lower_bound else ''}"
+            f"{plural(self.diseased + self.healthy, 'patient')}:\n"
+            f"{self.diseased:,} with the condition and {self.healthy:,} without."
+        )
+        if not set(MEASURES) <= set(self.measures):
+            people = f".\nIt gives {in_a_list(map(in_words, self.measures))} only."
         lines = [
-            f"The table has {', '.join(counts)} and {plural(self.tables, 'table')}, of "
-            f"{'at least ' if self.is_lower_bound else ''}"
-            f"{plural(self.diseased + self.healthy, 'patient')}:",
-            f"{self.diseased:,} with the condition and {self.healthy:,} without.",
+            f"The table has {', '.join(counts)} and {plural(self.tables, 'table')}{people}",
             "",
             *self._rows_in_brief(),
             "",

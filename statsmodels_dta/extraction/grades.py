@@ -11,8 +11,8 @@ from ..cells.checks import is_blank
 from ..cells.frames import as_frame
 from ..cells.headers import words_of
 from ..cells.numbers import as_text
-from ..display import MEASURES
 from ..errors import DataError, UnreliableEstimateWarning, listing, warn
+from ..options import MARGIN_OF
 from .formats.detect import open_sheets
 
 DOMAINS = ("risk_of_bias", "indirectness", "inconsistency", "imprecision", "publication_bias")
@@ -125,10 +125,10 @@ def _which(line: Mapping[str, str], tests: Sequence[str]) -> Graded:
 
     name, measure = line.get("test", ""), line.get("measure", "").lower()
     found = [name] if name in tests else [test for test in tests if plain(test) == plain(name)]
-    if len(found) != 1 or measure not in MEASURES:
+    if len(found) != 1 or measure not in MARGIN_OF:
         raise DataError(
             f"The GRADE judgements have a row for the {measure!r} of {name!r}. Column 'test' must "
-            f"be one of {listing(tests)}, and 'measure' one of {listing(MEASURES)}."
+            f"be one of {listing(tests)}, and 'measure' one of {listing(MARGIN_OF)}."
         )
     return Graded(found[0], measure)
 

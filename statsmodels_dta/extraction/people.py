@@ -70,4 +70,6 @@ def at_least(rows: pd.DataFrame) -> str:
     """The words that go before a count of people, if it may be too low."""
     totals = [g.sum(1) for own in _by_study(rows).values() for g in own]
     may_differ = any(own.min() < (1 - ALIKE) * own.max() for own in totals)
-    return "at least " if may_differ or rows[list(CELLS)].isna().to_numpy().any() else ""
+    blank = rows[list(CELLS)].isna().to_numpy()
+    has_gaps = blank[:, ~blank.all(0)].any()  # a cell that no row has is of nobody who is counted
+    return "at least " if may_differ or has_gaps else ""

@@ -66,7 +66,8 @@ def read_studies(
     -------
     DataFrame
         The columns study, tp, fp, fn and tn, then every other column. Exact repeats of a row, and
-        each reviewer's copy in a Covidence export, are left out with a warning.
+        each reviewer's copy in a Covidence export, are left out with a warning. A table of one or
+        two measures has blanks for the cells that it lacks.
 
     Raises
     ------

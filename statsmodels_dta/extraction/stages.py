@@ -21,6 +21,7 @@ from ..cells.columns import (
 )
 from ..cells.headers import CELLS, find_column, role_of
 from ..cells.judgements import holds_judgements
+from ..cells.measures import CELLS_OF, PAIR, allowed, informs, margins_of
 from ..cells.numbers import as_text, says_unknown
 from ..cells.quadas import TOOL
 from ..display import MEASURES, plural
@@ -33,10 +34,12 @@ from .copies import drop_exact_repeats, drop_repeats_of_a_test, drop_reviewers_c
 from .doubts import raise_doubts
 from .index_tests import choose_test
 from .marked_rows import doubt_marked_rows, doubt_second_title
+from .measures import find_areas, find_measures, in_prose
 from .non_evaluable import find_non_evaluable
 from .patients import group_sizes
 from .pooling_doubts import doubt_opposite_counts, doubt_pooling
 from .quadas.stages import list_unused_judgements, read_quadas
+from .repeats import codes_of
 from .sheets.labels import named_labels
 from .sheets.row_numbers import repeating_labels
 from .table import AS_YOU_SAID, CHECKED, DESCRIBED, HEADERS, UNUSED, Gravity, Table
@@ -60,7 +63,9 @@ def find_studies(table: Table, options: Options) -> Table:
     frame, study, why = table.frame, options.study, "its values name the studies"
     as_read: Mapping[str, str] = frame.attrs.get(HEADERS, {})
     labels = members(frame, BY_LABEL, study_labels(frame, study), study)
-    named = cells_by_name(frame[list(CELLS)] if table.is_read else frame)
+    present = [cell for cell in CELLS if table.is_read or find_column(frame.columns, cell)]
+    needed = present if margins_of(present) else CELLS
+    named = cells_by_name(frame[list(CELLS)] if table.is_read else frame, needed)
     cells = np.column_stack([as_counts(values, labels, name) for name, values in named])
     if study is not None:
         header, why = study if isinstance(study, str) else "an array", AS_YOU_SAID
@@ -85,7 +90,14 @@ def find_studies(table: Table, options: Options) -> Table:
     for cell, (name, _) in zip(CELLS, named, strict=True):
         header = as_read.get(cell, str(name))
         why = "by its header" if role_of(header) == cell else "read or worked out from it"
-        account = account.taking(header, cell, why)
+        if (
+            role_of(header) != cell
+            and np.isnan(cells[:, CELLS.index(cell)]).all()
+            or cell not in present
+        ):
+            account = account.taking(None, cell, "no column was found")
+        else:
+            account = account.taking(header, cell, why)
     labels = np.array(list(map(as_text, labels)), object)
     return replace(table, labels=labels, cells=cells, account=account)
 
@@ -124,7 +136,7 @@ def find_covariates(table: Table, options: Options) -> Table:
 
 
 def _has_counts(table: Table) -> Array:
-    return np.asarray((group_sizes(table.cells) > 0).any(1))
+    return informs(table.cells, CELLS_OF)
 
 
 def find_tests(table: Table, options: Options) -> Table:
@@ -146,7 +158,7 @@ def find_tests(table: Table, options: Options) -> Table:
     else:
         excluded = [name for name in table.explaining if role_of(name) != "test"]
         labelling = [name for name in frame.columns if str(name) == account.roles["study"].column]
-        taken = [*excluded, *labelling, *table.judged.used, *table.judged.values]
+        taken = [*excluded, *labelling, *table.judged.used, *table.judged.values, *table.areas]
         choice = choose_test(frame, counted.rows(excluded), [*taken, *account.used_as(CHECKED)])
         test, why = choice.column, choice.reason
         account = account.noting(*choice.notes).doubting(Gravity.MIXED, *choice.doubts)
@@ -173,7 +185,20 @@ def find_tests(table: Table, options: Options) -> Table:
 
 def set_aside_blank_rows(table: Table, options: Options) -> Table:
     account, aside = table.account, np.zeros(len(table.frame), bool)
-    reasons = {"it has no counts for sensitivity or specificity": ~_has_counts(table)}
+    tests = codes_of(table.frame[table.test]) if table.test is not None else 0 * aside
+    reasons: dict[str, Array] = {}
+    is_pair = np.zeros(len(aside), bool)
+    for code in np.unique(tests):
+        own = tests == code
+        margins = allowed(table.cells[own], options.margins()) or list(PAIR)
+        is_pair[own] = margins == list(PAIR)
+        reason = f"it has no counts for {in_prose(margins).replace(' and ', ' or ')}"
+        reasons[reason] = reasons.get(reason, False) | (own & ~informs(table.cells, margins))
+        if margins != list(PAIR):
+            whose = (
+                "The table" if table.test is None else repr(table.frame[table.test][own].iloc[0])
+            )
+            account = account.noting(f"{whose} gives {in_prose(margins)} only.")
     if table.test is not None:
         reasons[f"column {table.test!r} is blank"] = blanks(
             table.frame[table.test].to_numpy(object)
@@ -186,7 +211,7 @@ def set_aside_blank_rows(table: Table, options: Options) -> Table:
     if aside.all():
         raise DataError("No study is left to analyse.")
     for known, measure in zip((group_sizes(table.cells) > 0).T[::-1], MEASURES, strict=True):
-        if (partial := ~known & ~aside).any():
+        if (partial := ~known & ~aside & is_pair).any():
             studies = listing(table.labels[partial])
             account = account.noting(f"These have counts that inform {measure} only: {studies}.")
     return replace(table, set_aside=aside, account=account)
@@ -196,7 +221,7 @@ def find_characteristics(table: Table, options: Options) -> Table:
     account, judged = table.account, table.judged
     taken = [*(role.column for role in account.roles.values()), *judged.used, *judged.unused]
     taken += [*judged.values, *table.unusable.columns, *account.used_as(UNUSED), TOOL]
-    taken += account.used_as(CHECKED)
+    taken += [*account.used_as(CHECKED), *table.areas]
     described = choose_characteristics(
         table.frame, table.labels, options.characteristics, table.explaining, taken
     )
@@ -209,6 +234,7 @@ def find_characteristics(table: Table, options: Options) -> Table:
 OF_ROWS = (find_studies, drop_reviewers_copies, drop_exact_repeats)
 #: They look for what the other columns say against those rows.
 OF_COLUMNS = (
+    find_measures,
     doubt_opposite_counts,
     check_arithmetic,
     note_further_counts,
@@ -219,6 +245,7 @@ OF_COLUMNS = (
 OF_ROLES = (
     read_quadas,
     find_covariates,
+    find_areas,
     find_tests,
     drop_repeats_of_a_test,
     find_non_evaluable,

@@ -172,6 +172,8 @@ class Table:
     #: Rows that a review saves with its data, but cannot analyse.
     set_aside: Array = field(default_factory=lambda: np.empty(0, bool))
     described: Sequence[Hashable] = ()
+    #: The column of reported areas under the curve, and any that give their variances.
+    areas: Sequence[Hashable] = ()
     #: Further columns that the fits or the manuscript read.
     carried: Sequence[Hashable] = ()
 

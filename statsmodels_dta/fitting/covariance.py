@@ -11,6 +11,7 @@ DESCRIPTIONS = {
     "sandwich": "the sandwich, which is robust to a wrong model",
     "opg": "each margin's squared scores, joined by the sandwich",
     "HC2": "the sandwich, corrected for each study's leverage",
+    "hartung-knapp": "the model's, scaled by the studies' scatter",
     "cluster": "the sandwich, with scores summed within clusters",
     "bootstrap": "resampling studies",
 }

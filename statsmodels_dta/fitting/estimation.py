@@ -19,6 +19,7 @@ from .covariance import covariance, inverse
 from .estimates import Model
 from .fit import Fit
 from .problem import Problem
+from .problem.criterion import HARTUNG_KNAPP
 from .search import MAXITER, search
 from .small_sample import inflate
 
@@ -32,6 +33,13 @@ METHODS = {
     "nm": "Nelder-Mead",
     "powell": "Powell",
 }
+#: Under this factor, Hartung and Knapp's interval is apt to be too narrow.
+_CLOSE = 0.5
+_TOO_CLOSE = Message(
+    "The studies agree more closely than their own standard errors predict, which may make Hartung "
+    "and Knapp's interval too narrow. ",
+    Remedy("Use ", Option("small_sample", True), "."),
+)
 
 
 def _first_stage(likelihood: Likelihood, start: Array, method: str, maxiter: int) -> Array:
@@ -148,6 +156,14 @@ def _resampled(fit: Fit, cov_kwds: Mapping[str, Any]) -> Fit:
     return fit.with_notes([bootstrap.describe(record)])
 
 
+def _scatter(fit: Fit) -> float:
+    """Hartung and Knapp's factor, for a model of one margin. Few studies must not shrink it."""
+    (margin,) = fit.problem.margins
+    residuals, variances = fit.problem.sampling.residuals(fit.params, margin)
+    factor = float((residuals**2 / variances).sum() / fit.problem.block_df[0])
+    return max(factor, 1.0) if fit.small_sample else factor
+
+
 def _from_equations(fit: Fit) -> Fit:
     likelihood, active, repaired = fit.problem.likelihood, fit.problem.active, False
     if fit.clusters is not None:
@@ -155,10 +171,12 @@ def _from_equations(fit: Fit) -> Fit:
         use_correction = fit.cov_kwds["use_correction"]
         working = clusters.covariance(fit.equations, fit.clusters, use_correction, corrected)
     else:
-        modelled = "nonrobust" if fit.cov_type == "HC2" else fit.cov_type
+        modelled = "nonrobust" if fit.cov_type in ("HC2", HARTUNG_KNAPP) else fit.cov_type
         working, repaired = covariance(likelihood, fit.equations, modelled, fit.small_sample)
     if fit.cov_type == "HC2":
         working[: likelihood.n_coef, : likelihood.n_coef] = fit.leverage.cov
+    if fit.cov_type == HARTUNG_KNAPP:
+        working[: likelihood.n_coef, : likelihood.n_coef] *= _scatter(fit)
     cov, jacobian = np.zeros_like(fit.cov), likelihood.jacobian(fit.x)
     if likelihood.constraint:
         jacobian = jacobian @ likelihood.constraint.projector(likelihood.size)
@@ -175,11 +193,13 @@ def _with_covariance(fit: Fit, options: FitOptions) -> Fit:
         fit = _resampled(fit, options.cov_kwds or {})
     else:
         fit = _from_equations(fit)
+    if fit.cov_type == HARTUNG_KNAPP and _scatter(fit) < _CLOSE:
+        fit = fit.with_notes([_CovarianceNote(warn(_TOO_CLOSE, UnreliableEstimateWarning))])
     if fit.cov_type in ("sandwich", "bootstrap", "HC2", "cluster") and fit.converged:
         found = [warn(text, UnreliableEstimateWarning) for text in _collapses(fit)]
         fit = fit.with_notes([_CovarianceNote(text) for text in found])
     cov, free = fit.cov, ~fit.problem.fixed
-    if fit.small_sample and fit.clusters is None:
+    if fit.small_sample and fit.clusters is None and fit.cov_type != HARTUNG_KNAPP:
         cov = inflate(fit.problem, fit.strata, cov)
         cov = _within_constraint(fit, cov)
     fit = replace(fit, cov=(cov + cov.T) / 2 * np.outer(free, free))

@@ -138,7 +138,7 @@ def _check(fit: DeltaMethod, margin: str) -> _Check | None:
         or margin in problem.unvarying
     ):
         return None
-    if _are_even(problem.studies.patients(margin)):
+    if problem.studies.has_counts and _are_even(problem.studies.patients(margin)):
         return None
     values, variance = problem.sampling.observed_values(margin)
     used = np.isfinite(variance) & problem.studies.informs(margin)

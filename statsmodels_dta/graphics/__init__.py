@@ -7,6 +7,7 @@ from .bias import plot_bias
 from .clinical import plot_fagan, plot_outcomes, plot_predictive_values
 from .diagnostics import plot_funnel, plot_influence, plot_qq
 from .forest import plot_forest
+from .likelihood_ratios import plot_likelihood_ratios
 from .network import plot_comparisons, plot_network
 from .quadas import plot_quadas, plot_quadas_summary
 from .regions import plot_regions
@@ -24,6 +25,7 @@ __all__ = [
     "plot_forest",
     "plot_funnel",
     "plot_influence",
+    "plot_likelihood_ratios",
     "plot_network",
     "plot_outcomes",
     "plot_predictive_values",

@@ -12,7 +12,7 @@ from .._typing import Column, Table
 from ..diagnostics.assumptions import residuals_by_subgroup
 from ..diagnostics.funnel import deeks_test
 from ..diagnostics.influence import Influence
-from ..display import p_equals
+from ..display import MEASURE_NAMES, p_equals
 from ..errors import NotSupportedError
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.fit import fit_of
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 
 def _title(results: Results | Estimates, margin: str) -> str:
-    return margin.capitalize() if estimates_of(results).problem.studies.has_counts else margin
+    return MEASURE_NAMES[margin] if estimates_of(results).problem.link else margin
 
 
 def _require_estimates(results: Results | Estimates) -> None:

@@ -9,13 +9,24 @@ import numpy as np
 
 from .._docstrings import usual_parameters
 from .._typing import Array, Domains
-from ..display import CONFIDENCE, MEASURE_NAMES, PrintedNames, level, one_line
+from ..display import CONFIDENCE, PrintedNames, level, one_line
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.refits import naive_estimates
 from ..measures import forest
-from .canvas import PLAIN, Keywords, faint, figure_of, grey, ink, new_figure, split_pages, style
+from .canvas import (
+    PLAIN,
+    Keywords,
+    faint,
+    figure_of,
+    grey,
+    ink,
+    log_ticks,
+    new_figure,
+    split_pages,
+    style,
+)
 from .fonts import choose_fonts
-from .forest_table import GAP, SIZE, Column, Line, arrange, lines_of
+from .forest_table import GAP, SIZE, Column, Line, Panel, arrange, lines_of
 from .quadas import draw_lights
 from .series import NAIVE
 from .study_positions import StudyPosition, note_study
@@ -34,7 +45,7 @@ def _draw_panel(
     ys: Array,
     everything: list[Line],
     j: int,
-    is_counts: bool,
+    panel: Panel,
     scale: float,
 ) -> None:
     """``everything`` has the lines of every page, which share their scale and marker sizes."""
@@ -70,13 +81,18 @@ def _draw_panel(
     values = [(line.kind, line.values[j]) for line in everything if line.values is not None]
     if len(centres := [value[0] for kind, value in values if kind == "summary"]) == 1:
         axes.axvline(centres[0], color=grey(), linewidth=0.6, linestyle=(0, (3, 3)), zorder=1)
-    if is_counts:
+    if panel.scale == "log":
+        shown = np.clip([value for _, value in values], 1e-4, 1e5)
+        axes.set_xlim(min(np.nanmin(shown), 1) / 1.3, max(np.nanmax(shown), 1) * 1.3)
+        log_ticks(axes)
+        axes.axvline(1, color=faint(), linewidth=0.8, zorder=0)
+    elif panel.scale == "percent":
         axes.set_xlim(-0.05, 1.05)
         axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "50", "", "100"])
     else:
         low, high = (end([value for _, value in values]) for end in (np.nanmin, np.nanmax))
         axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-        axes.locator_params(axis="x", nbins=3)
+        axes.locator_params(axis="x", nbins=7 if axes.get_position().width > 0.4 else 3)
         low, high = axes.get_xlim()
         ticks = [tick for tick in axes.get_xticks() if low <= tick <= high]
         axes.set_xticks(ticks, [f"{round(tick, 14) + 0.0:g}".replace("-", "−") for tick in ticks])
@@ -123,7 +139,7 @@ def _light_headers(
 
 
 def _draw_page(
-    columns: list[Column], lines: list[Line], page: Array, is_counts: bool, ax: Axes | None
+    columns: list[Column], lines: list[Line], page: Array, panels: list[Panel], ax: Axes | None
 ) -> Figure:
     heights = _heights(columns, lines)[[0, *(page + 1)]]
     ys, rule, floor = np.cumsum(heights) - heights / 2, heights[0], heights.sum() + 0.03
@@ -148,7 +164,7 @@ def _draw_page(
                 (floor - rule) / height,
             )
             panel = host.figure.add_axes(bounds) if ax is None else host.inset_axes(bounds)
-            _draw_panel(panel, shown, ys[1:], lines, margin, is_counts, scale)
+            _draw_panel(panel, shown, ys[1:], lines, margin, panels[margin], scale)
             panel.set_ylim(floor, rule)
             host.text(
                 left + column.width / 2, ys[0], column.texts[0], ha="center", weight="bold", **font
@@ -187,6 +203,7 @@ def plot_forest(
     summary: bool = True,
     threshold: float | None = None,
     labels: Mapping[str, str] | None = None,
+    measures: str | Sequence[str] | None = None,
 ) -> Figure | list[Figure]:
     """Each study's counts, estimates and percentage weights, with summary diamonds.
 
@@ -214,6 +231,9 @@ def plot_forest(
         For ``ThresholdGLMM``: the summary's, by default the median. Each study shows its nearest.
     labels
         Printed names for the headers and values of ``columns``.
+    measures
+        The panels: any of the model's own measures, "lr_pos", "lr_neg" and "dor". A ratio's diamond
+        is the model's, and a study that has a zero has 0.5 added to its cells.
 
     Returns
     -------
@@ -225,19 +245,18 @@ def plot_forest(
     parts = None
     if subgroups is not None:
         parts = subgroups[0], {name: estimates_of(item) for name, item in subgroups[1].items()}
-    sections = forest.sections(fit, alpha, parts, threshold)
+    names = forest.shown_measures(fit, measures)
+    sections = forest.sections(fit, alpha, parts, threshold, names)
     columns = [columns] if isinstance(columns, str) else list(columns or [])
     columns = list(dict.fromkeys([*studies.scale_columns, *columns]))
     if (naive := naive_estimates(fit)) is not None:
-        sections += forest.summaries_alone(forest.sections(naive, alpha, None), NAIVE)
+        sections += forest.summaries_alone(forest.sections(naive, alpha, None, None, names), NAIVE)
     if not summary:
         sections = [s._replace(summary_label="", weights=np.nan * s.weights) for s in sections]
-    lines = lines_of(fit, sections, sort, alpha)
-    names = [studies.name_of(margin) for margin in forest.shown_margins(fit)]
-    names = [MEASURE_NAMES[name] if studies.has_counts else name for name in names]
+    lines, panels = lines_of(fit, sections, sort, alpha, names), [Panel.of(fit, n) for n in names]
     # The studies' own intervals are never credible ones.
     limits = fit.wording.limits(alpha) if fit.wording is CONFIDENCE else f"{level(alpha)} limits"
-    table = arrange(studies, lines, names, columns, quadas, limits, PrintedNames(labels or {}))
+    table = arrange(studies, lines, panels, columns, quadas, limits, PrintedNames(labels or {}))
     pages = split_pages(_heights(table, lines)[1:] / (_TEXT + _PADDING), max_rows, ax)
     for i in range(len(pages) - 1):
         before, after = pages[i : i + 2]
@@ -245,5 +264,5 @@ def plot_forest(
             pages[i], pages[i + 1] = np.append(before, after[0]), after[1:]
         elif len(before) > 1 and lines[before[-1]].kind == "heading":
             pages[i], pages[i + 1] = before[:-1], np.append(before[-1], after)
-    figures = [_draw_page(table, lines, page, studies.has_counts, ax) for page in pages]
+    figures = [_draw_page(table, lines, page, panels, ax) for page in pages]
     return figures if max_rows else figures[0]

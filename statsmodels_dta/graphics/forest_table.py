@@ -1,18 +1,28 @@
 """The text of a forest plot, arranged so that it fits a journal's page beside wide panels."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array, Domains
 from ..cells.checks import is_blank
+from ..cells.headers import CELLS
+from ..cells.measures import cells_of
 from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS
 from ..data.judgements import domains_in, require_judgements, tool_of
 from ..data.studies import Studies
-from ..display import PrintedNames, percent, whole_percent, with_limits
+from ..display import (
+    MEASURE_NAMES,
+    RATIOS,
+    PrintedNames,
+    percent,
+    ratio,
+    whole_percent,
+    with_limits,
+)
 from ..errors import check_choice
 from ..extraction.repeats import Rows, telling_apart
 from ..fitting.estimates import Estimates
@@ -33,6 +43,17 @@ class Line(NamedTuple):
     row: int = -1
     values: Array | None = None  # by margin: estimate, lower, upper
     weights: Array | None = None
+
+
+class Panel(NamedTuple):
+    title: str
+    scale: Literal["percent", "log", "linear"]
+
+    @classmethod
+    def of(cls, fit: Estimates, name: str) -> "Panel":
+        if not fit.problem.studies.has_counts:
+            return cls(MEASURE_NAMES[name] if fit.problem.link else name, "linear")
+        return cls(MEASURE_NAMES[name], "log" if name in RATIOS else "percent")
 
 
 class Column(NamedTuple):
@@ -64,10 +85,13 @@ def _order(
 
 
 def lines_of(
-    fit: Estimates, sections: list[forest.Section], sort: str | Sequence[str] | None, alpha: float
+    fit: Estimates,
+    sections: list[forest.Section],
+    sort: str | Sequence[str] | None,
+    alpha: float,
+    names: Sequence[str],
 ) -> list[Line]:
-    studies, estimates, lines = fit.problem.studies, forest.study_estimates(fit, alpha), []
-    names = map(studies.name_of, forest.shown_margins(fit))
+    studies, estimates, lines = fit.problem.studies, forest.study_estimates(fit, alpha, names), []
     named = {
         "study": studies.labels.to_numpy(),
         **dict(zip(names, estimates[:, :, 0], strict=True)),
@@ -95,20 +119,22 @@ def _by_row(lines: list[Line], header: str, texts: Sequence[str]) -> list[str]:
     return [header, *(texts[line.row] if line.kind == "study" else "" for line in lines)]
 
 
-def _results(lines: list[Line], j: int, is_counts: bool, limits: str) -> list[Column]:
+def _results(lines: list[Line], j: int, panel: Panel, limits: str) -> list[Column]:
     """One margin's intervals, and its weights. A summary has the tables' decimal, and so runs on
     below the weights."""
-    size = np.nanmedian([np.ptp(line.values[j]) for line in lines if line.values is not None])
-    decimals = 0 if is_counts else int(np.clip(np.ceil(-np.log10(size)) + 1, 0, 12))
-    shows = {"study": whole_percent, "summary": percent}
-    if not is_counts:
+    shows: dict[str, Callable[[float], str]] = {"study": whole_percent, "summary": percent}
+    if panel.scale == "log":
+        shows = dict.fromkeys(shows, ratio)
+    elif panel.scale == "linear":
+        size = np.nanmedian([np.ptp(line.values[j]) for line in lines if line.values is not None])
+        decimals = int(np.clip(np.ceil(-np.log10(size)) + 1, 0, 12))
         shows = dict.fromkeys(shows, f"{{:.{decimals}f}}".format)
     intervals = ["" if v is None else _interval(v[j], shows[kind]) for kind, _, _, v, _ in lines]
     weights = [
         "" if line.weights is None or np.isnan(line.weights[j]) else percent(line.weights[j] / 100)
         for line in lines
     ]
-    header = f"Percent\n({limits})" if is_counts else limits
+    header = f"Percent\n({limits})" if panel.scale == "percent" else limits
     whole = _column("left", [header, *intervals])
     if not any(weights):
         return [whole]
@@ -181,23 +207,21 @@ def _extras(
 def arrange(
     studies: Studies,
     lines: list[Line],
-    names: list[str],
+    panels: list[Panel],
     columns: Sequence[str],
     quadas: Domains | None,
     limits: str,
     printed: PrintedNames,
 ) -> list[Column]:
     """One line to a study. The figure is wider than a page only if it has many further columns."""
-    counts = [
-        _column("right", _by_row(lines, name, ["–" if np.isnan(n) else f"{n:.0f}" for n in cells]))
-        for name, cells in zip(
-            ("TP", "FP", "FN", "TN"), studies.endog.T if studies.has_counts else (), strict=False
-        )
-    ]
+    counts = []
+    for cell in cells_of(studies.measured) if studies.has_counts else ():
+        own = ["–" if np.isnan(n) else f"{n:.0f}" for n in studies.endog[:, CELLS.index(cell)]]
+        counts.append(_column("right", _by_row(lines, cell.upper(), own)))
     texts, lights = _extras(studies, lines, columns, quadas, printed)
-    results = [_results(lines, j, studies.has_counts, limits) for j in range(len(names))]
+    results = [_results(lines, j, panel, limits) for j, panel in enumerate(panels)]
     others = [*texts, *counts, *(column for own in results for column in own), *lights]
-    room = WIDTH - sum(column.width + GAP for column in others) - (len(names) + 2) * GAP
+    room = WIDTH - sum(column.width + GAP for column in others) - (len(panels) + 2) * GAP
     labels = [shortened(line.label, _LONGEST if line.kind == "study" else 80) for line in lines]
     # A summary's label may run on under the counts, and a heading across the page.
     beyond = {
@@ -209,15 +233,15 @@ def arrange(
         text_width(label, line.kind != "study", SIZE) - beyond[line.kind]
         for label, line in zip([*labels, "Study"], [*lines, Line("study", "")], strict=True)
     )
-    width = min(wanted + 0.03, max(room - _PANEL * len(names), _LABEL), 2.2)
+    width = min(wanted + 0.03, max(room - _PANEL * len(panels), _LABEL), 2.2)
     words = [word for line in lines if line.kind == "study" for word in str(line.label).split()]
     width = max([width, *(text_width(word[:LONGEST_WORD], size=SIZE) for word in words)])
     first = [
         wrapped(label, width + beyond[line.kind], line.kind != "study", SIZE)
         for label, line in zip(labels, lines, strict=True)
     ]
-    panel = max((room - width) / len(names), _PANEL)
+    panel = max((room - width) / len(panels), _PANEL)
     table = [Column("left", ["Study", *first], width), *texts, *counts]
-    for name, own in zip(names, results, strict=True):
-        table += [Column("panel", [wrapped(name, panel, True, SIZE)], panel), *own]
+    for (title, _), numbers in zip(panels, results, strict=True):
+        table += [Column("panel", [wrapped(title, panel, True, SIZE)], panel), *numbers]
     return table + lights

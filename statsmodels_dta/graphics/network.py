@@ -12,6 +12,7 @@ from .._docstrings import usual_parameters
 from ..display import MEASURE_NAMES, percentage_points, ratio, short_comparison, with_limits
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures.comparison import compare
+from ..measures.forest import shown_measures
 from ..measures.network import Network
 from ..measures.points import Where
 from .canvas import (
@@ -130,8 +131,9 @@ def plot_comparisons(
     pairs = list(table.index.unique(0))
     sides = (short_comparison(pair).split(" vs ") for pair in pairs)
     printed = [" vs ".join((labels or {}).get(side, side) for side in own) for own in sides]
-    canvas = Canvas(ax, 4, 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(printed))
-    panels = product(("difference", "ratio"), ("sensitivity", "specificity"))
+    names = shown_measures(estimates_of(results))
+    canvas = Canvas(ax, 2 * len(names), 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(printed))
+    panels = product(("difference", "ratio"), names)
     for i, (axes, (kind, name)) in enumerate(zip(canvas.axes, panels, strict=False)):
         part = table.xs(f"{name}_{kind}", level="measure")[
             ["estimate", "lower", "upper"]

@@ -45,7 +45,11 @@ def _named(results: Sequence[Results | Estimates]) -> list[tuple[str, Estimates]
 
 
 def series_of(
-    results: Fits, exog: Where, with_prevalence: bool, labels: Sequence[str] | None = None
+    results: Fits,
+    exog: Where,
+    with_prevalence: bool,
+    labels: Sequence[str] | None = None,
+    of_pair: bool = True,
 ) -> list[Series]:
     if isinstance(results, Mapping):
         named = [(str(name), estimates_of(item)) for name, item in results.items()]
@@ -58,7 +62,7 @@ def series_of(
     found = []
     for name, fit in named:
         problem = fit.problem
-        problem.require_counts("This figure")
+        (problem.require_pair if of_pair else problem.require_link)("This figure")
         margins = problem.inputs(
             [m for m in problem.margins if with_prevalence or m != "prev"], spread=True
         )

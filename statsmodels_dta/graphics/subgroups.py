@@ -10,6 +10,7 @@ import numpy as np
 
 from .._docstrings import usual_parameters
 from .._typing import Covariates
+from ..cells.areas import AREA
 from ..display import MEASURE_NAMES, PROPORTIONS, number, percent, plural, ratio, with_limits
 from ..measures.accuracy import Measures
 from .canvas import (
@@ -63,10 +64,12 @@ def plot_subgroups(
     Figure
         The one that was drawn in.
     """
-    everything = series_of(results if labels else with_naive(results), exog, True, labels)
+    everything = series_of(results if labels else with_naive(results), exog, True, labels, False)
     tables = [Measures.of(series.fit, series.point) for series in everything]
     if measures is None:
-        measures = [name for name in PROPORTIONS if any(name in table.names for table in tables)]
+        measures = [
+            name for name in (*PROPORTIONS, AREA) if any(name in table.names for table in tables)
+        ]
     counts = [len(set(s.fit.problem.studies.codes[s.point.rows[0]])) for s in everything]
     rows = []
     for series, count in zip(everything, counts, strict=True):

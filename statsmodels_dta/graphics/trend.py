@@ -44,7 +44,7 @@ def plot_covariate(
     Figure
         The one that was drawn in.
     """
-    fit, margins = estimates_of(results), forest.shown_margins(estimates_of(results))
+    fit, margins = estimates_of(results), estimates_of(results).problem.studies.measured
     studies, inputs = fit.problem.studies, fit.problem.inputs(margins)
     table = covariates(studies, inputs)
     names = [name for name, column in table.items() if column.dtype.kind in "iuf"]
@@ -58,7 +58,7 @@ def plot_covariate(
         "": np.arange(len(studies))
     }
     labels = [label or f"Summary and {level(alpha)} band" for label in groups]
-    canvas = Canvas(ax, len(margins), 2, (3.4, 3.0), labels)
+    canvas = Canvas(ax, len(margins), min(len(margins), 2), (3.4, 3.0), labels)
     observed, x = forest.study_estimates(fit, alpha)[:, :, 0], table[covariate].to_numpy(float)
     weights = np.nan_to_num(forest.row_weights(fit, average_point(studies, inputs)))
     for i, rows in enumerate(groups.values()):
@@ -86,7 +86,7 @@ def plot_covariate(
             in_percent(axes.yaxis)
         axes.locator_params(axis="x", nbins=5, integer=bool(np.nanmax(x % 1) == 0))
         drop_outer_ticks(axes)
-        name_axes(axes, str(covariate), MEASURE_NAMES[margin] if studies.has_counts else margin)
+        name_axes(axes, str(covariate), MEASURE_NAMES[margin] if fit.problem.link else margin)
     canvas.add_legend(
         [key(color=style(i).colour, linestyle=style(i).dashes) for i in range(len(labels))], labels
     )

@@ -25,9 +25,10 @@ SCALES = {
     **dict.fromkeys(["sensitivity", "specificity", "prevalence", "ppv", "npv"], PROPORTION),
     **dict.fromkeys(["lr_pos", "lr_neg", "dor"], POSITIVE),
     "youden": _SIGNED,
+    "auc": PROPORTION,
 }
-NEEDS_PREVALENCE = ("prevalence", "ppv", "npv")
 MARGIN_OF = {"sensitivity": "sens", "specificity": "spec", "prevalence": "prev"}
+NEEDS_PREVALENCE = ("prevalence", "ppv", "npv")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Measures:
         spread: bool = False,
     ) -> "Measures":
         problem = fit.problem
-        problem.require_counts("An accuracy measure")
+        problem.require_link("An accuracy measure")
         estimated = with_prevalence and prevalence is None
         margins = [margin for margin in problem.margins if estimated or margin != "prev"]
         points = choose_points(
@@ -64,6 +65,7 @@ class Measures:
         )
         if prevalence is None:
             return cls(fit, points, {}, population_average)
+        problem.require_pair(Message(Option("prevalence")))
         values = np.asarray(prevalence)
         proportion = values.dtype.kind == "f" and ((values > 0) & (values < 1)).all()
         if not proportion or values.shape not in ((), (len(points),)):
@@ -80,25 +82,38 @@ class Measures:
         return replace(self, given={**self.given, "prev": prevalence})
 
     @property
+    def _own(self) -> dict[str, str]:
+        """The margins that are measures themselves, by their names."""
+        studies = self.fit.problem.studies
+        return {studies.name_of(margin): margin for margin in ("prev", *studies.measured)}
+
+    @property
     def names(self) -> list[str]:
+        studies = self.fit.problem.studies
+        if not studies.has_pair:
+            return [studies.name_of(margin) for margin in studies.measured]
         known = "prev" in self.given or "prev" in self.points.matrices
-        return [name for name in SCALES if known or name not in NEEDS_PREVALENCE]
+        return [
+            name for name in SCALES if name != "auc" and (known or name not in NEEDS_PREVALENCE)
+        ]
 
     def check(self, name: str) -> None:
-        check_choice("measure", name, SCALES)
-        if name not in self.names:
-            raise NotSupportedError(
-                Message(
-                    f"{name} depends on prevalence, which this model does not estimate. ",
-                    Remedy(
-                        "Pass ",
-                        Option("prevalence"),
-                        ", or fit ",
-                        Model("HybridGLMM"),
-                        " to a review with cohort studies.",
-                    ),
-                )
+        if name in self.names:
+            return
+        check_choice("measure", name, [known for known in SCALES if known != "auc"])
+        self.fit.problem.require_pair(name)
+        raise NotSupportedError(
+            Message(
+                f"{name} depends on prevalence, which this model does not estimate. ",
+                Remedy(
+                    "Pass ",
+                    Option("prevalence"),
+                    ", or fit ",
+                    Model("HybridGLMM"),
+                    " to a review with cohort studies.",
+                ),
             )
+        )
 
     def log_probabilities(
         self, params: Sequence[Value], margin: str, shift: Value = 0.0
@@ -129,8 +144,8 @@ class Measures:
             def logs(margin: str) -> tuple[Value, Value]:
                 return self.log_probabilities(params, margin, (shifts or {}).get(margin, 0.0))
 
-            if name in MARGIN_OF:
-                log_p, log_q = logs(MARGIN_OF[name])
+            if name in self._own:
+                log_p, log_q = logs(self._own[name])
                 return log_p - log_q
             (sens, missed), (spec, false_alarm) = logs("sens"), logs("spec")
             lr_pos, lr_neg = sens - false_alarm, missed - spec
@@ -220,6 +235,7 @@ def predictive_values(
     grid = np.linspace(0.002, 0.998, 250) if prevalence is None else np.atleast_1d(prevalence)
     if not ((grid > 0) & (grid < 1)).all():
         raise ValueError("Each prevalence must lie between 0 and 1, such as 0.2 for 20%.")
+    fit.problem.require_pair("A predictive value at a prevalence")
     points = Measures.of(fit, exog, average=True, with_prevalence=False).points
     frames = []
     for i in range(len(points)):

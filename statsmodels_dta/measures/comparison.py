@@ -18,7 +18,7 @@ from ..fitting.estimates import Contrast, Estimates
 from ..likelihoods.base import POSITIVE, REAL, Scale
 from ..messages import Message, Option
 from ..numerics import jet
-from .accuracy import MARGIN_OF, Measures
+from .accuracy import Measures
 from .network import Network, chosen_covariate, compared, networks
 from .points import (
     Points,
@@ -30,8 +30,13 @@ from .points import (
     without_cutoff,
 )
 
-_MEASURES = ("sensitivity", "specificity")
 RANKS_NOTE = "Ranks hide how small a difference is; read them beside the differences' intervals."
+
+
+def _measures(fit: Estimates) -> dict[str, str]:
+    """Those that are compared, each with its margin."""
+    studies = fit.problem.studies
+    return {studies.name_of(margin): margin for margin in studies.measured}
 
 
 def _points_and_pairs(
@@ -130,9 +135,9 @@ def compare(
     reference: object = None,
 ) -> pd.DataFrame:
     """Differences and ratios of sensitivity and specificity between each pair of points."""
-    fit.problem.require_counts("A comparison of tests")
+    fit.problem.require_link("A comparison of tests")
     sides = paired_points(
-        fit, exog, fit.problem.inputs(["sens", "spec"], population_average), reference
+        fit, exog, fit.problem.inputs(fit.problem.studies.measured, population_average), reference
     )
     first, second = (Measures(fit, side, {}, population_average) for side in sides)
 
@@ -145,8 +150,7 @@ def compare(
         return b - a
 
     blocks = {}
-    for name in _MEASURES:
-        margin = MARGIN_OF[name]
+    for name, margin in _measures(fit).items():
         on_link = None if population_average else partial(link_gap, margin=margin)
         for kind, scale in (("difference", DIFFERENCE), ("ratio", POSITIVE)):
             quantity = partial(gap, margin=margin, kind=kind)
@@ -163,18 +167,18 @@ def warn_of_gaps(fit: Estimates) -> None:
 def _levels(fit: Estimates, covariate: str | None) -> Points:
     problem = fit.problem
     return level_points(
-        problem.studies, problem.inputs(["sens", "spec"]), chosen_covariate(problem, covariate)
+        problem.studies,
+        problem.inputs(problem.studies.measured),
+        chosen_covariate(problem, covariate),
     )
 
 
 def overall_test(fit: Estimates, covariate: str) -> pd.DataFrame:
     """Wald tests that a covariate's levels are alike: in each measure, and in both."""
     problem, points, hypotheses = fit.problem, _levels(fit, covariate), dict[str, Array]()
-    for name in _MEASURES:
-        if MARGIN_OF[name] not in problem.extreme:
-            eta = fit.linearise(
-                partial(problem.predictor, margin=MARGIN_OF[name], matrices=points.matrices)
-            )
+    for name, margin in _measures(fit).items():
+        if margin not in problem.extreme:
+            eta = fit.linearise(partial(problem.predictor, margin=margin, matrices=points.matrices))
             gaps = np.column_stack([eta.grad, eta.value])
             gaps = (gaps[1:] - gaps[0])[np.abs(eta.grad[1:] - eta.grad[0]).max(1) > 1e-12]
             hypotheses |= {name: gaps} if len(gaps) else {}
@@ -197,7 +201,7 @@ def ranks(fit: Estimates, covariate: str | None, seed: Seed, count: int) -> pd.D
     network, measures = Network.of(fit.problem, covariate), Measures(fit, _levels(fit, covariate))
     draws, size, tables = fit.sample(count, seed), len(network.levels), {}
     places = np.arange(1, size + 1)
-    for name in (*_MEASURES, "dor"):
+    for name in (name for name in measures.names if name in (*_measures(fit), "dor")):
         with np.errstate(all="ignore"):
             values = np.broadcast_to(
                 measures.quantity(name)(list(draws.T[:, :, None])), (len(draws), size)

@@ -60,7 +60,7 @@ def compare_curves(
 ) -> pd.DataFrame:
     """Parallel curves have one relative odds ratio; others are compared at each specificity."""
     problem = fit.problem
-    problem.require_counts("A comparison of curves")
+    problem.require_pair("A comparison of curves")
     sides = paired_points(
         fit, exog, without_cutoff(problem.inputs(["sens", "spec"], True)), reference
     )

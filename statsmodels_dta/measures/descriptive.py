@@ -1,6 +1,6 @@
 """What can be said before any model: each study's accuracy."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from ..cells.frames import named_table
 from ..cells.headers import CELLS
 from ..data import tables
 from ..data.studies import Studies
+from ..display import RATIOS
 from ..errors import NotSupportedError, check_choice
 from ..fitting.delta import critical_value
 from ..fitting.estimates import Estimates, Results
@@ -32,6 +33,7 @@ def as_studies(given: Reviewed, study: Column | None) -> Studies:
         return tables.from_arrays(data, {"sens": None, "spec": None}, tables.Layout(study))
     if not studies.has_counts:
         raise NotSupportedError("This needs two-by-two tables, and the model has effect sizes.")
+    studies.require_pair("This")
     return studies
 
 
@@ -49,6 +51,33 @@ def corrected_cells(
     cells = np.where(endog + endog[:, [2, 3, 0, 1]] > 0, endog, np.nan)
     received = ((cells == 0).any(1) | correct_all) & (correction > 0)
     return cells + correction * received[:, None], received
+
+
+class Observed(NamedTuple):
+    value: Array
+    variance: Array
+
+
+def log_measures(cells: Array) -> dict[str, Observed]:
+    """The logits of sensitivity and specificity, and the logarithms of the three ratios."""
+    tp, fp, fn, tn = cells.T
+    diseased, healthy = tp + fn, fp + tn
+    with np.errstate(all="ignore"):
+        sizes = 1 / diseased + 1 / healthy
+        return {
+            "sensitivity": Observed(np.log(tp / fn), 1 / tp + 1 / fn),
+            "specificity": Observed(np.log(tn / fp), 1 / tn + 1 / fp),
+            "lr_pos": Observed(np.log(tp * healthy / (fp * diseased)), 1 / tp + 1 / fp - sizes),
+            "lr_neg": Observed(np.log(fn * healthy / (tn * diseased)), 1 / fn + 1 / tn - sizes),
+            "dor": Observed(np.log(tp * tn / (fp * fn)), (1 / cells).sum(1)),
+        }
+
+
+def own_proportions(studies: Studies, margin: str, alpha: float, method: str = "beta") -> Array:
+    """Each row's estimate and its two limits, on the first axis."""
+    y, n = studies.binomial(margin)
+    known, n = np.where(n > 0, 1.0, np.nan), np.maximum(n, 1)
+    return known * np.array([y / n, *proportion_confint(y, n, alpha, method)])
 
 
 @usual_parameters
@@ -95,29 +124,11 @@ def describe(
         columns.update({name: value, f"{name}_lower": lower, f"{name}_upper": upper})
 
     for margin in ("sens", "spec"):
-        y, n = studies.binomial(margin)
-        known, n = np.where(n > 0, 1.0, np.nan), np.maximum(n, 1)
-        add(
-            studies.name_of(margin),
-            *known * np.array([y / n, *proportion_confint(y, n, alpha, method)]),
-        )
+        add(studies.name_of(margin), *own_proportions(studies, margin, alpha, method))
     cells, corrected = corrected_cells(studies.endog, correction)
-    tp, fp, fn, tn = cells.T
-    diseased, healthy = tp + fn, fp + tn
-    with np.errstate(all="ignore"):
-        for name, ratio, variance in (
-            (
-                "lr_pos",
-                tp * healthy / (fp * diseased),
-                1 / tp - 1 / diseased + 1 / fp - 1 / healthy,
-            ),
-            (
-                "lr_neg",
-                fn * healthy / (tn * diseased),
-                1 / fn - 1 / diseased + 1 / tn - 1 / healthy,
-            ),
-            ("dor", tp * tn / (fp * fn), (1 / cells).sum(1)),
-        ):
-            factor = np.exp(z * np.sqrt(variance))
+    logs = log_measures(cells)
+    for name in RATIOS:
+        with np.errstate(all="ignore"):
+            ratio, factor = np.exp(logs[name].value), np.exp(z * np.sqrt(logs[name].variance))
             add(name, ratio, ratio / factor, ratio * factor)
     return pd.DataFrame(columns | {"corrected": corrected}, studies.labels)

@@ -45,6 +45,7 @@ def spreads(fit: Estimates, points: Points, margin: str, alpha: float) -> dict[s
 def _has_joint_i2(problem: Problem) -> bool:
     return (
         bool(problem.extra)
+        and problem.studies.has_pair
         and problem.variation.has_joint_i2
         and not (problem.composite or problem.pooled)
     )

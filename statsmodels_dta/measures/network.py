@@ -23,7 +23,7 @@ class Network(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, covariate: str | None) -> "Network":
-        studies, inputs = problem.studies, problem.inputs(["sens", "spec"])
+        studies, inputs = problem.studies, problem.inputs(problem.studies.measured)
         covariate = chosen_covariate(problem, covariate)
         levels = levels_of(studies, inputs, covariate)
         everyone = np.arange(len(studies.study_labels))
@@ -54,11 +54,15 @@ class Network(NamedTuple):
 
 def compared(problem: Problem) -> list[str]:
     """The categorical covariates of sensitivity and specificity."""
-    return categorical(problem.studies, problem.inputs(["sens", "spec"])) if problem.link else []
+    return (
+        categorical(problem.studies, problem.inputs(problem.studies.measured))
+        if problem.link
+        else []
+    )
 
 
 def chosen_covariate(problem: Problem, covariate: str | None) -> str:
-    problem.require_counts("A comparison of tests")
+    problem.require_link("A comparison of tests")
     names = compared(problem)
     if not names:
         raise NotSupportedError(

@@ -42,7 +42,7 @@ def region(
     check_choice("kind", kind, dict.fromkeys(["confidence", fit.wording.interval, "prediction"]))
     check_alpha(alpha)
     problem, varying, frames = fit.problem, [], []
-    problem.require_counts("A region")
+    problem.require_pair("A region")
     if fit.exact_margins:
         problem.variation.refuse_pooled("A region")
     needs = x in NEEDS_PREVALENCE or y in NEEDS_PREVALENCE

@@ -22,7 +22,7 @@ _MARGINS = ["sens", "spec"]
 
 def curve_points(fit: Estimates, exog: Where, what: str) -> Points:
     problem = fit.problem
-    problem.require_counts(what)
+    problem.require_pair(what)
     points = choose_points(
         problem.studies, without_cutoff(problem.inputs(_MARGINS, spread=True)), exog, average=True
     )
@@ -165,7 +165,7 @@ def auc(
 def revman(fit: Estimates, exog: Where) -> pd.DataFrame:
     """A row per point, with the parameters under the names of RevMan's input boxes."""
     problem, params = fit.problem, list(fit.params)
-    if problem.require_counts("to_revman()") is not LOGIT or problem.extreme.keys() - {"prev"}:
+    if problem.require_pair("to_revman()") is not LOGIT or problem.extreme.keys() - {"prev"}:
         raise NotSupportedError(
             Message(
                 "RevMan draws from finite logits, so to_revman() needs ",

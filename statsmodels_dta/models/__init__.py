@@ -3,4 +3,16 @@
 Importing a model registers it.
 """
 
-from . import bivariate, copula, hsroc, hybrid, latent, multilevel, multivariate, normal, threshold
+from . import (
+    auc,
+    bivariate,
+    copula,
+    hsroc,
+    hybrid,
+    latent,
+    multilevel,
+    multivariate,
+    normal,
+    threshold,
+    univariate,
+)

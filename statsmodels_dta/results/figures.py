@@ -36,6 +36,7 @@ class FigureMethods(LikelihoodResults):
         max_rows: int | None = None,
         summary: bool = True,
         threshold: float | None = None,
+        measures: str | Sequence[str] | None = None,
     ) -> Figure | list[Figure]:
         """Each study's counts, estimates and weights, with summary diamonds.
 
@@ -43,7 +44,7 @@ class FigureMethods(LikelihoodResults):
         ----------
         by
             A column, or values, that make subgroups. Each is fitted apart.
-        alpha, ax, sort, columns, quadas, max_rows, summary, threshold
+        alpha, ax, sort, columns, quadas, max_rows, summary, threshold, measures
             As in :func:`~statsmodels_dta.graphics.plot_forest`.
 
         Returns
@@ -69,6 +70,7 @@ class FigureMethods(LikelihoodResults):
             max_rows=max_rows,
             summary=summary,
             threshold=threshold,
+            measures=measures,
         )
 
     def plot_sroc(
@@ -216,6 +218,7 @@ class FigureMethods(LikelihoodResults):
         fits = self._subgroups(by) or self
         return graphics.plot_predictive_values(fits, exog=exog, labels=labels, alpha=alpha, ax=ax)
 
+    plot_likelihood_ratios = as_method(lambda: graphics.plot_likelihood_ratios)
     plot_network = as_method(lambda: graphics.plot_network)
     plot_comparisons = as_method(lambda: graphics.plot_comparisons)
     plot_covariate = as_method(lambda: graphics.plot_covariate)

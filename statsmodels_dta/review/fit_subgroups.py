@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from .._typing import Column, CovType, Optimiser, Table, Vector
 from ..cells.checks import is_blank
-from ..cells.columns import design_word
+from ..cells.columns import cells_by_name, design_word
 from ..cells.frames import named_table
 from ..cells.headers import find_column
+from ..cells.measures import allowed
 from ..cells.numbers import as_text
+from ..display import MEASURES, in_a_list, in_words
 from ..errors import FallbackWarning, check_keywords, listing, warn
+from ..extraction.measures import names_of
 from ..fitting.estimates import estimates_of
 from ..fitting.estimation import FitOptions
 from ..fitting.refits import Method, for_parts
@@ -20,7 +24,18 @@ from ..models.bivariate import BivariateGLMM
 from ..models.hybrid import HybridGLMM
 from ..models.shared.base import DTAModel, keywords_of
 from ..models.subgroups import SubgroupResults
+from ..models.univariate import UnivariateGLMM
 from ..results.results import DTAResults
+
+
+def _measures(data: pd.DataFrame) -> list[str]:
+    """Those that the counts allow. Whatever is no count is left for the model to refuse."""
+    cells = [pd.to_numeric(values, errors="coerce") for _, values in cells_by_name(data, ())]
+    return names_of(allowed(np.column_stack(cells).astype(float))) or list(MEASURES)
+
+
+def first_measure(data: pd.DataFrame) -> str:
+    return _measures(data)[0]
 
 
 def default_model(data: pd.DataFrame) -> tuple[type[DTAModel], list[str]]:
@@ -42,6 +57,17 @@ def default_model(data: pd.DataFrame) -> tuple[type[DTAModel], list[str]]:
         remedy,
     )
     return BivariateGLMM, [warn(note, FallbackWarning)]
+
+
+def usual_model(data: pd.DataFrame) -> tuple[type[DTAModel], list[str]]:
+    """As ``default_model``, for a table that may lack a measure."""
+    if (measures := _measures(data)) == list(MEASURES):
+        return default_model(data)
+    first, *others = measures
+    note = f"The table allows only {in_a_list(map(in_words, measures))}. "
+    note += f"This is of {in_words(first)}. " if others else ""
+    remedies = (Remedy("Pass ", Option("measure", other), " for the other.") for other in others)
+    return UnivariateGLMM, [warn(Message(note, *remedies), FallbackWarning)]
 
 
 def fit_subgroups(

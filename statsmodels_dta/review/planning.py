@@ -15,11 +15,12 @@ from ..cells.checks import as_counts, is_blank
 from ..cells.columns import column_named
 from ..cells.frames import as_frame
 from ..cells.headers import CELLS, find_column
+from ..cells.measures import PAIR, allowed
 from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
 from ..display import Names, one_line
-from ..errors import check_keywords, listing, recorded
+from ..errors import DataError, check_keywords, listing, recorded
 from ..extraction.account import column_account, correction_account, row_account
 from ..extraction.check import TableCheck
 from ..extraction.flow import read_flow
@@ -83,6 +84,7 @@ def _carried(table: Table, reference: Reference) -> dict[Hashable, str]:
     apart = telling_apart(free, table.rows(as_list(table.test)), table.explaining)
     found = dict.fromkeys([*table.telling, *parting_columns(frame, table.labels), *apart], "groups")
     found |= dict.fromkeys(as_list(table.threshold) or threshold_columns(frame), "threshold")
+    found |= dict.fromkeys(table.areas, "auc")
     if reference is not None and reference is not True:
         found |= {value: "reference" for value in reference if isinstance(value, str)}
     if (design := find_column(frame.columns, "design")) is not None:
@@ -95,7 +97,7 @@ def _carried(table: Table, reference: Reference) -> dict[Hashable, str]:
 def _with_carried(table: Table, options: Options) -> Table:
     account, carried = table.account, _carried(table, _reference(table.frame, options.reference))
     for name, use in carried.items():
-        if name not in (*table.used, *table.described):
+        if name not in (*table.used, *table.described, *table.areas):
             account = account.using(name, use, _WHY_CARRIED.get(use, "by its header"))
     return replace(table, account=account, carried=list(carried))
 
@@ -124,6 +126,24 @@ def _priors(options: Options) -> Priors:
     return priors
 
 
+def _margins(tests: Mapping[str, pd.DataFrame], options: Options) -> dict[str, list[str]]:
+    found = {
+        name: allowed(rows[list(CELLS)].to_numpy(float), options.margins())
+        for name, rows in tests.items()
+    }
+    asked = {"model": options.model == "hsroc", "threshold": options.threshold, "at": options.at}
+    for keyword, value in (asked | {"reference": options.reference}).items():
+        if value and list(PAIR) not in found.values():
+            raise DataError(
+                Message(
+                    "No test has both sensitivity and specificity, so leave out ",
+                    Option(keyword),
+                    ".",
+                )
+            )
+    return found
+
+
 def _plan(table: Table, options: Options) -> Plan:
     test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
     priors, reference = _priors(options), _reference(table.frame, options.reference)
@@ -134,6 +154,7 @@ def _plan(table: Table, options: Options) -> Plan:
     for name in table.unusable.columns:
         saved[name] = as_counts(table.frame[name].to_numpy(), table.labels, name)
     rows, scales = saved[~table.set_aside], dict[str, Scale]()
+    margins = _margins(by_test(rows, test), options)
     if threshold is not None:
         numbers, scales = read_scales(by_test(rows, test), threshold, options.thresholds())
         rows = rows.assign(**{threshold: numbers})
@@ -172,6 +193,9 @@ def _plan(table: Table, options: Options) -> Plan:
         units=_units(options.unit, tests),
         flow=read_flow(options.flow, rows["study"].nunique()),
         account=row_account(table),
+        margins=margins,
+        auc=str(table.areas[0]) if table.areas else None,
+        conventional=bool(options.conventional),
     )
 
 
@@ -210,6 +234,7 @@ def understand(
         notes=list(dict.fromkeys([*earlier, *changes, *account.notes, *_own_thresholds(plan)])),
         characteristics=account.used_as(DESCRIBED),
         quadas_tool=plan.tool.name if plan.judged else None,
+        measures=plan.measures,
         is_lower_bound=bool(at_least(plan.rows)),
         rows=plan.account.reset_index(drop=True),
         columns=column_account(table),
@@ -253,6 +278,8 @@ def check_table(*arguments: Any, **keywords: Any) -> TableCheck:
     title, progress, at, non_evaluable, estimation, priors, compare, comparator, condition
         As in ``Review``.
     reference_standard, index_test, characteristics, grade, quadas_sheet, labels, unit, flow
+        As in ``Review``.
+    measures, auc, conventional
         As in ``Review``.
 
     Returns

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .. import datasets
 from .._typing import FilePath, Json
-from ..display import level, percent, with_limits
+from ..display import MEASURE_NAMES, level, percent, with_limits
 from ..documents.tables import TextSummary, TextTable
 from ..errors import check_keywords
 from ..manuscript.of_review.draft import Draft
@@ -97,6 +97,14 @@ class Review:
         "sought", "not_retrieved", "assessed", "reports_excluded", "reports" and "included". Each
         is a number, or a dict of numbers by source or reason. They must add up, and any that the
         others fix may be left out.
+    measures
+        Any of "sensitivity", "specificity", "ppv" and "npv". A test that has the first two is
+        summarised by them; any other, by each of the rest alone. By default, the counts decide.
+    auc
+        The column of the studies' own areas under the curve, which are pooled beside the main
+        result; or False for none. By default, one whose header says so.
+    conventional
+        Add to the supplement each measure pooled alone, and figures of the ratios.
 
     Attributes
     ----------
@@ -143,15 +151,16 @@ class Review:
 
     def _brief(self) -> TextSummary:
         findings, rows = self.summary_of_findings(), []
+        measures = self._analyses.plan.measures
         for line in findings.to_dict("records"):
             shown = [
                 with_limits([line[name], line[f"{name}_lower"], line[f"{name}_upper"]], percent)
-                for name in ("sensitivity", "specificity")
+                for name in measures
             ]
             at = line.get("threshold", np.nan)
             test = line["test"] if pd.isna(at) else f"{line['test']}, at {at:g}"
             rows.append([test, line["studies"], model_of(line), *shown])
-        header = ["Test", "Studies", "Model", "Sensitivity", "Specificity"]
+        header = ["Test", "Studies", "Model", *(MEASURE_NAMES[name] for name in measures)]
         title = (
             f"{self.title or 'Review'}: estimates with {level(self._analyses.plan.alpha)} intervals"
         )
@@ -216,6 +225,16 @@ class Review:
             A row for each test and analysis, with a note on what it changed.
         """
         return self._analyses.robustness_table.copy()
+
+    def reported_areas(self) -> pd.DataFrame:
+        """The pool of the areas under the curve that each test's studies reported.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test, with a prediction interval. It is empty without a column of areas.
+        """
+        return self._analyses.area_table.copy()
 
     def judgements(self) -> pd.DataFrame:
         """The QUADAS judgements, as they were read.

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..display import (
+    MEASURE_NAMES,
+    MEASURES,
     Wording,
     number,
     percent,
@@ -23,11 +25,9 @@ from ..measures import comparison
 from ..measures.accuracy import Measures
 from ..measures.best_threshold import covariate_points, optimal_threshold, reportable
 from ..measures.curves import accuracy_at
-from ..measures.forest import caveat
+from ..measures.forest import caveat, shown_measures
 from ..measures.points import at_cutoffs, average_point, level_points
 from .presenter import Subject
-
-_MEASURES = {"sensitivity": "Sensitivity", "specificity": "Specificity"}
 
 
 def contrasts_table(
@@ -35,8 +35,9 @@ def contrasts_table(
 ) -> TextTable:
     """``table`` is from ``compare``, and ``kind`` is "difference" or "ratio"."""
     show, rows = percentage_points if kind == "difference" else partial(number, decimals=2), []
+    names = [own.removesuffix(f"_{kind}") for own in table.index.unique(1) if own.endswith(kind)]
     for pair in table.index.unique(0):
-        cells = [table.loc[pair].loc[f"{name}_{kind}"] for name in _MEASURES]
+        cells = [table.loc[pair].loc[f"{name}_{kind}"] for name in names]
         texts = [
             (
                 with_limits(cell[["estimate", "lower", "upper"]], show),
@@ -44,12 +45,12 @@ def contrasts_table(
             )
             for cell in cells
         ]
-        rows.append([short_comparison(pair), *texts[0], *texts[1]])
+        rows.append([short_comparison(pair), *(part for text in texts for part in text)])
     unit = ", in percentage points" if kind == "difference" else ""
     header = [
         part
-        for name in _MEASURES.values()
-        for part in (f"{name} ({wording.limits(alpha)})", wording.heading)
+        for name in names
+        for part in (f"{MEASURE_NAMES[name]} ({wording.limits(alpha)})", wording.heading)
     ]
     return TextTable(
         f"{kind.capitalize()}s between levels of {covariate}{unit}", ["Comparison", *header], rows
@@ -87,11 +88,11 @@ def optimum_table(fit: Estimates, alpha: float) -> TextTable:
             continue
         best = reportable(fit, points.take([i]), best)
         measures = Measures(fit, at_cutoffs(fit.problem.studies, points.take([i]), [best], False))
-        found = [np.ravel(measures.estimate(name, alpha))[[0, 2, 3]] for name in _MEASURES]
+        found = [np.ravel(measures.estimate(name, alpha))[[0, 2, 3]] for name in MEASURES]
         shown = f"{best:g} ({lower:.3g} to {upper:.3g})"
         within = "no" if part["extrapolated"].any() else "yes"
         rows.append([group, shown, *(with_limits(values, percent) for values in found), within])
-    header = ["", "Threshold", *_MEASURES.values(), "Within those observed"]
+    header = ["", "Threshold", "Sensitivity", "Specificity", "Within those observed"]
     return TextTable(optimum_title(fit.wording, alpha), header, rows)
 
 
@@ -120,7 +121,7 @@ def curves_table(table: pd.DataFrame, wording: Wording, alpha: float) -> TextTab
 def overall_table(fit: Fit, covariate: str) -> TextTable:
     rows = [
         [
-            _MEASURES.get(str(name), "Both together"),
+            MEASURE_NAMES.get(str(name), "Both together"),
             number(statistic, 2),
             f"{df:.0f}" + ("" if np.isnan(other) else f" and {other:.1f}"),
             pvalue(p),
@@ -134,7 +135,7 @@ def overall_table(fit: Fit, covariate: str) -> TextTable:
 def own_studies_table(subject: Subject, covariate: str, alpha: float) -> TextTable:
     """Each test's network estimate, beside that from its own studies alone."""
     (fit, model), problem = subject, subject.fit.problem
-    at_levels = level_points(problem.studies, problem.inputs(["sens", "spec"]), covariate)
+    at_levels = level_points(problem.studies, problem.inputs(problem.studies.measured), covariate)
     with quietly():  # the table marks each fallback that matters
         fits = model.subgroup_fits(covariate, plainly(fit))
     rows = []
@@ -142,16 +143,23 @@ def own_studies_table(subject: Subject, covariate: str, alpha: float) -> TextTab
         sources = (
             Measures(fit, at_levels.take([i])),
             Measures(
-                own, average_point(own.model.studies, own.model.problem.inputs(["sens", "spec"]))
+                own,
+                average_point(
+                    own.model.studies, own.model.problem.inputs(own.model.studies.measured)
+                ),
             ),
         )
-        found = [source.estimate(measure, alpha) for measure in _MEASURES for source in sources]
+        found = [
+            source.estimate(measure, alpha) for measure in shown_measures(fit) for source in sources
+        ]
         mark = caveat(own, np.arange(len(own.model.studies)))
         cells = [with_limits(np.ravel([e.estimate, *e[2:]]), percent) for e in found]
         count = own.n_studies
         rows.append([name, f"{count} ({mark})" if mark and count > 1 else count, *cells])
     header = [
-        f"{name}: {source}" for name in _MEASURES.values() for source in ("network", "own studies")
+        f"{MEASURE_NAMES[name]}: {source}"
+        for name in shown_measures(fit)
+        for source in ("network", "own studies")
     ]
     return TextTable(
         "The network's estimates, and those from each level's own studies "

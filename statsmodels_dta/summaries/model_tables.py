@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..diagnostics.influence import Influence
-from ..display import MEASURE_NAMES, level, number, percent, short_of_ends, whole_percent
+from ..display import MEASURE_NAMES, in_words, level, number, percent, short_of_ends, whole_percent
 from ..documents.tables import TextTable
 from ..fitting.estimates import Estimates
 from ..fitting.fit import Fit
@@ -42,6 +42,8 @@ _BLOCKS = {
 
 def block_name(fit: Estimates, block: str) -> str:
     studies = fit.problem.studies
+    if fit.problem.link and block in studies.measured:
+        return in_words(studies.name_of(block))
     return _BLOCKS[block] if studies.has_counts and block in _BLOCKS else studies.name_of(block)
 
 
@@ -118,7 +120,7 @@ def weights_table(fit: Estimates, alpha: float) -> TextTable:
         for section in sections
         for row, weights in zip(section.rows, section.weights.T, strict=True)
     ]
-    header = ["Study", "Summary", *map(studies.name_of, forest.shown_margins(fit))]
+    header = ["Study", "Summary", *forest.shown_measures(fit)]
     return TextTable("Study weights (%), each in the summary of its own group", header, rows)
 
 
@@ -129,7 +131,7 @@ def influence_table(fit: Fit, influence: Influence, shown: Array) -> TextTable:
     without = "of the group without it" if grouped else "without it"
     shows: dict[str, Shown] = {
         name: (
-            f"{MEASURE_NAMES[name] if counts else name} {without}",
+            f"{MEASURE_NAMES[name] if fit.problem.link else name} {without}",
             percent if counts else number,
         )
         for name in table.columns

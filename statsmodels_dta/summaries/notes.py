@@ -15,7 +15,7 @@ def fit_notes(fit: Estimates) -> list[str]:
     found = [*fit.notes, *fit.cautions]
     if structure := ignored_structure(studies):
         found.insert(0 if fit.converged else len(found), structure)
-    if problem.link and accuracy.looks_swapped(fit):
+    if studies.has_pair and accuracy.looks_swapped(fit):
         found.append(
             "The pooled odds ratio is below 1, so the test seems worse than chance. Check that the "
             "cells are not swapped: they were read as "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.studies import MARGIN_NAMES
 from ..diagnostics.model_choice import check_comparable
 from ..display import capitalised
 from ..errors import NotSupportedError, listing
@@ -38,7 +39,7 @@ class Entry(NamedTuple):
 
 def has_odds(fit: Estimates, block: str) -> bool:
     """Whether a block's coefficients are log odds ratios."""
-    return fit.problem.link is LOGIT and block in ("prev", "sens", "spec", "ref_sens", "ref_spec")
+    return fit.problem.link is LOGIT and block in (*MARGIN_NAMES, "ref_sens", "ref_spec")
 
 
 def _odds_error(fit: Estimates, i: int, alpha: float) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..display import MEASURE_NAMES, PROPORTIONS, level, number, percent, plural
+from ..display import AMONG, MEASURE_NAMES, PROPORTIONS, level, number, percent, plural
 from ..documents.tables import TextSummary, TextTable
 from ..errors import quietly
 from ..fitting.estimates import Estimates
@@ -47,16 +47,15 @@ def overview(fit: Estimates, yname: str | None) -> list[tuple[str, str]]:
         count += f" ({len(studies)} tables)"
     rows = [
         ("Model", type(fit.model).__name__),
-        ("Outcomes", yname or " + ".join(studies.endog_names)),
+        ("Outcomes", yname or " + ".join(studies.outcome_names)),
         ("Covariates", formula_text(fit.problem) if studies.has_covariates else "none"),
         ("Studies", count),
     ]
     if studies.has_counts:
-        diseased, healthy = (studies.patients(margin).sum() for margin in ("sens", "spec"))
-        repeated = " (counted once)" if studies.has_repeats else ""
-        rows.append(
-            ("Patients", f"{diseased:,.0f} with the condition, {healthy:,.0f} without{repeated}")
-        )
+        first, *others = studies.measured
+        patients = f"{studies.patients(first).sum():,.0f} {AMONG[studies.name_of(first)]}"
+        patients += "".join(f", {studies.patients(other).sum():,.0f} without" for other in others)
+        rows.append(("Patients", patients + " (counted once)" * studies.has_repeats))
     return rows + inference_of(fit).overview()
 
 

@@ -10,6 +10,8 @@ fits <- list(
   glmmTMB = function() glmmTMB(cbind(y, rest) ~ 0 + margin + (0 + margin | study), long, binomial),
   nested = function() glmmTMB(cbind(y, rest) ~ 0 + margin:test + (0 + margin | cluster) +
                                 (0 + margin | study), long, binomial),
+  one = function() glmer(cbind(y, rest) ~ 1 + (1 | study), long[long$margin == "sens", ], binomial),
+  rma = function() rma(logit, variance, data = long, subset = margin == "sens", test = "knha"),
   rma.mv = function() rma.mv(logit, variance, mods = ~ 0 + margin, random = ~ margin | study,
                              struct = "UN", data = long)
 )

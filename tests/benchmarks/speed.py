@@ -1,6 +1,6 @@
 """Time fits beside lme4, glmmTMB and metafor in one run, on one core. It needs R with all three.
 
-An argument runs one part: "papers", "extensions", or a model's row of the scaling table.
+An argument runs one part: "papers", "extensions", "one", or a model's row of the scaling table.
 """
 
 import os
@@ -173,6 +173,20 @@ def extensions():
     print_timings(rows)
 
 
+def one_measure():
+    """The peers are given the same studies' sensitivities, and the areas are made of those."""
+    fever = dta.datasets.load("fever")
+    areas = fever.assign(auc=(fever.tp + 0.5) / (fever.tp + fever.fn + 1))
+    rows = [
+        ("UnivariateGLMM on fever", Method(dta.UnivariateGLMM), fever, "one", "glmer"),
+        ("AUCMeta, 23 studies", Method(dta.AUCMeta), areas, "rma", "rma"),
+    ]
+    print_timings(
+        (work, ours(partial(method, data), 50), name, theirs(peer, fever, 50), 5)
+        for work, method, data, peer, name in rows
+    )
+
+
 def scaling(name):
     """One row of the scaling table. It has a process of its own, so that peak memory is its own."""
     design = DESIGNS.get(name, partial(HybridDesign, rho=CORRELATIONS[2]))
@@ -206,10 +220,11 @@ if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[1] in MODELS:
         scaling(sys.argv[1])
     elif sys.argv[1:]:
-        {"papers": against_peers, "extensions": extensions}[sys.argv[1]]()
+        {"papers": against_peers, "extensions": extensions, "one": one_measure}[sys.argv[1]]()
     else:
         against_peers()
         extensions()
+        one_measure()
         lines = [
             subprocess.check_output([sys.executable, __file__, name], text=True) for name in MODELS
         ]

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy import special
-from support import MODELS, bivariate, close, drawn, fitted, load
+from support import MODELS, bivariate, build, close, drawn, fitted, load
 
 import statsmodels_dta as dta
 
@@ -70,7 +70,7 @@ def test_nothing_overlaps_or_is_clipped(name, count, by):
     assert not any(t.get_parse_math() for t in figure.findobj(Text) if "$" in t.get_text())
 
 
-@pytest.mark.parametrize("model", [name for name in MODELS if not name.startswith("effects")])
+@pytest.mark.parametrize("model", [name for name in MODELS if build(name).studies.has_pair])
 def test_every_model_has_every_figure(model):
     for name, options in FIGURES.items():
         assert getattr(fitted(model), f"plot_{name}")(**options).axes[-1].has_data()

@@ -41,7 +41,9 @@ def test_each_sentence_is_true(name):
         assert ("percentiles" in text) == ("12 bootstrap resamples" in text) == resampled
         assert ("delta method" in text) == (not resampled and not name.startswith("effects"))
         assert ("corrected for the number" in text) == results.small_sample
-        assert ("sandwich" in text) == (results.cov_type not in ("nonrobust", "bootstrap"))
+        assert ("Hartung" in text) == (results.cov_type == "hartung-knapp")
+        others = ("nonrobust", "bootstrap", "hartung-knapp")
+        assert ("sandwich" in text) == (results.cov_type not in others)
         assert ("shared its random effects" in text) == (name == "groups")
         if "random effects, by" in text:
             assert ("correlated" in text) == results.params.index.str.startswith("rho").any()

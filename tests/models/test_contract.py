@@ -19,6 +19,7 @@ PAIRED = (
     "groups",
     "multilevel",
     "multilevel_variance_by",
+    "multilevel_univariate",
     "threshold_location",
     "threshold_default",
     "threshold_boxcox",

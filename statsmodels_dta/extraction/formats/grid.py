@@ -83,6 +83,10 @@ def collect(rows: Iterable[tuple[int, Sequence[Cell]]]) -> Iterator[Row]:
             yield number, cleaned[:MAX_COLUMNS]
 
 
+#: The score of a header that has the cells of some measures, but not all four.
+PARTIAL = 0.99
+
+
 def best_score(rows: Iterable[Row], score: HeaderScore) -> float:
     return max((score(cells) for _, cells in islice(rows, MAX_TITLE_ROWS)), default=0.0)
 
@@ -113,7 +117,8 @@ class Book:
                 f"There is no sheet {sheet!r}; the file has {listing(self.names) or 'none'}."
             )
         scores = self.scores(score)
-        tables = self._visible([name for name in self.names if scores[name] == 1])
+        least = 1 if 1 in scores.values() and not sheet else PARTIAL
+        tables = self._visible([name for name in self.names if scores[name] >= least])
         if len(tables) > 1 and sheet is None:
             raise DataError(
                 Message(
@@ -127,7 +132,11 @@ class Book:
                     ),
                 )
             )
-        if tables and sheet and (rest := [name for name in self.names if 0.5 <= scores[name] < 1]):
+        if (
+            tables
+            and sheet
+            and (rest := [name for name in self.names if 0.5 <= scores[name] < least])
+        ):
             warn(
                 f"The sheets {listing(rest)} were left out, as they lack some counts.",
                 DroppedDataWarning,

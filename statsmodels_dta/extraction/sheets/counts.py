@@ -148,6 +148,25 @@ def _non_evaluable(
     return np.sum([np.zeros(len(labels)), *counts], 0)
 
 
+def _blank_the_rest(
+    values: dict[str, Array], roles: Mapping[str, str], labels: Sequence[Cell]
+) -> None:
+    """A group may lack both its cells only if nobody is known to be in it."""
+    for whole, *cells in SUMS[:2]:
+        if not values.keys() & set(cells) and np.nansum(values.get(whole, 0)):
+            column = roles.get(whole) or roles["total"]
+            raise DataError(
+                Message(
+                    f"No column for {listing(cells)} was found, though column {column!r} shows "
+                    "that there were such patients. ",
+                    Remedy("Name one with ", Option("columns", {cells[0]: "your header"}), ". "),
+                    "If they were not tested, delete that column.",
+                )
+            )
+    for role in (*CELLS, *TOTALS):
+        values.setdefault(role, np.full(len(labels), np.nan))
+
+
 def take_counts(
     table: dict[str, Any],
     roles: Mapping[str, str],
@@ -172,6 +191,7 @@ def take_counts(
             _fill_sums(values, roles, labels)
         elif rate in roles:
             _check_rate(table[roles[rate]], values[cell], values[size], roles[rate], labels)
+    _blank_the_rest(values, roles, labels)
     for role in TOTALS:
         if role in roles and role not in taken:
             sizes = reader.sizes(table[roles[role]], labels, roles[role])

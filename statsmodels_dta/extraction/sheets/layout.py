@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 from ..._typing import Cell
+from ...cells.areas import AREA, area_columns
 from ...cells.columns import name_key
 from ...cells.headers import CELLS, RATES, TOTALS, find_column, role_of
+from ...cells.measures import margins_of
 from ...cells.numbers import as_text, is_number
 from ...errors import DataError, listing
-from ...messages import Message, Option, Remedy
-from ..formats.grid import MAX_TITLE_ROWS, Row, Sheet
+from ...messages import Message, Model, Option, Remedy
+from ..formats.grid import MAX_TITLE_ROWS, PARTIAL, Row, Sheet
 from .side_by_side import count_sets
 
 _ROLES = (*CELLS, *TOTALS, *RATES, "study", "author", "year", "design")
@@ -56,24 +58,33 @@ class Wanted:
 
     def _found(self, cells: Sequence[Cell]) -> set[str | None]:
         if self.outcomes:
-            return {cell for cell in cells if cell in self.outcomes}
+            areas = {AREA} if area_columns(filter(None, cells)).areas else set()
+            return {cell for cell in (*cells, *areas) if cell in self.outcomes}
         if self.sets(cells):
             return set(CELLS)
-        roles = {self.mapped.get(name_key(c)) or role_of(c) for c in cells if c is not None}
-        return self._derivable(roles) & set(CELLS)
+        return self._derivable(self._roles_of(cells)) & set(CELLS)
+
+    def _roles_of(self, cells: Sequence[Cell]) -> set[str | None]:
+        return {self.mapped.get(name_key(c)) or role_of(c) for c in cells if c is not None}
 
     def score(self, cells: Sequence[Cell]) -> float:
-        return len(self._found(cells)) / len(self.outcomes or CELLS)
+        """A table that states a rate must have the cells of that rate."""
+        found = self._found(cells)
+        if not self.outcomes and margins_of(found) and len(found) < len(CELLS):
+            roles = self._roles_of(cells)
+            if all(cell in found for rate, _, cell in SHARES if rate in roles):
+                return PARTIAL
+        return len(found) / len(self.outcomes or CELLS)
 
     def locate(self, rows: list[Row]) -> int:
         if not rows:
             raise DataError("The file is empty.")
         top = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
         scores = [self.score(cells) for cells in top]
-        if 1 in scores:
-            position = scores.index(1)
+        if (best := max(scores)) >= PARTIAL:
+            position = scores.index(best)
             # A title that lists the abbreviations can pass for the header just below it.
-            return position + (scores[position + 1 : position + 2] == [1])
+            return position + (scores[position + 1 : position + 2] == [best])
         if not any(scores) and all(sum(map(is_number, cells)) >= 4 for cells in top[:2]):
             raise DataError(
                 "The file has no header row, so the order of its counts is not known. Add a first "
@@ -85,6 +96,8 @@ class Wanted:
         if not self.outcomes:
             example = Option("columns", {absent[0]: "your header"})
             remedy = Remedy("Rename the columns, or map them: ", example, ".")
+        if not self.outcomes and area_columns(filter(None, nearest)).areas:
+            remedy = Remedy("For areas under the curve alone, fit ", Model("AUCMeta"), ".")
         shown = listing(str(cell)[:40] for cell in nearest if cell is not None)
         raise DataError(
             Message(f"No column for {listing(absent)} was found; the headers are {shown}. ", remedy)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from ..._typing import Array, Cell, Sheets
+from ...cells.areas import area_columns
 from ...cells.columns import name_key
 from ...cells.headers import CELLS, RATES, TOTALS, role_of
 from ...cells.numbers import as_text
@@ -129,7 +130,8 @@ def find_header(grid: Grid, reading: Reading) -> Grid:
     sets = wanted.sets(names)
     roles = wanted.roles([n for n in names if not sets or role_of(n) not in CELLS + TOTALS])
     keys = [i for _, at in sets for i in at]
-    keys = keys or [names.index(name) for name in wanted.outcomes or wanted.counted(roles)]
+    outcomes = [n if n in names else str(area_columns(names).areas[0]) for n in wanted.outcomes]
+    keys = keys or [names.index(name) for name in outcomes or wanted.counted(roles)]
     grid = grid.keeping(Sorted([], grid.content.left_out))
     return replace(grid, wanted=wanted, header=header, names=names, keys=keys, roles=roles)
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ...errors import check_choice
 from ...messages import Message, Model, Option
 
+HARTUNG_KNAPP = "hartung-knapp"
+
 
 @dataclass(frozen=True)
 class Criterion:

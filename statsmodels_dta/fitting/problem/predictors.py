@@ -23,7 +23,7 @@ class Predictors(Parameters):
     def composite(self) -> bool:
         return self.criterion.composite
 
-    def require_counts(self, what: str) -> Link:
+    def require_link(self, what: str) -> Link:
         if self.link is None:
             raise NotSupportedError(
                 Message(
@@ -34,8 +34,13 @@ class Predictors(Parameters):
             )
         return self.link
 
+    def require_pair(self, what: str) -> Link:
+        link = self.require_link(what)
+        self.studies.require_pair(what)
+        return link
+
     def link_of(self, margin: str) -> Link:
-        return self.require_counts(margin)
+        return self.require_link(margin)
 
     @cached_property
     def margins(self) -> list[str]:

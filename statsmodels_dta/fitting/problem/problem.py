@@ -68,7 +68,7 @@ class Problem(Predictors):
             raise TooFewStudiesError(self.too_few)
 
     def prior_unit(self, block: str) -> PriorUnit:
-        width = self.require_counts("A default prior").width
+        width = self.require_link("A default prior").width
         return PriorUnit(width, width)
 
     def contains(self, other: "Problem") -> bool:

@@ -10,6 +10,7 @@ from ...documents.tables import TextTable
 from ...fitting.bayes.posterior import Posterior
 from ...fitting.estimates import Estimates
 from ...fitting.fit import Fit, fit_of
+from ...fitting.problem.criterion import HARTUNG_KNAPP
 from ...graphics.posterior import draw_posterior
 from ...measures import beliefs
 from ...summaries import model_tables
@@ -22,6 +23,7 @@ _COVARIANCES = {
     "opg": "the outer product of each measure's scores, with sandwich covariances between them",
     "sandwich": "the sandwich estimator",
     "cluster": "the sandwich estimator, with scores summed within clusters of studies",
+    "hartung-knapp": "the model, scaled by the studies' scatter as Hartung and Knapp proposed",
     "HC2": "the sandwich estimator, corrected for each study's leverage (HC2)",
 }
 
@@ -43,6 +45,8 @@ def _by_likelihood(fit: Fit, alpha: float, cite: Cite) -> list[str]:
     if fit.clusters is not None:
         how = ", and we corrected for the leverage of each (CR2)" if fit.small_sample else ""
         parts.append(f"There were {fit.cov_kwds['n_groups']} clusters{how}.")
+    elif fit.small_sample and fit.cov_type == HARTUNG_KNAPP:
+        parts.append("That scale was corrected for the number of studies, by keeping it above 1.")
     elif fit.small_sample:
         parts.append("The coefficients' variances were corrected for the number of studies.")
     parts.append(
@@ -81,7 +85,7 @@ def _add_influence(fit: Fit, document: Document) -> None:
 def sensitivity_table(fit: Posterior, alpha: float) -> TextTable:
     table, show = (
         beliefs.prior_sensitivity(fit, None, alpha),
-        percent if fit.problem.link else number,
+        percent if fit.problem.studies.has_counts else number,
     )
     parts = [table.loc[name].drop(columns="se") for name in table.index.unique(0)]
     rows = []

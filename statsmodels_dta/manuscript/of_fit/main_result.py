@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...display import number, percent, plural
+from ...display import in_words, number, percent, plural
 from ...fitting.estimates import Estimate, Estimates
 from ...measures.accuracy import Measures
 from ...measures.points import AVERAGE, choose_points
@@ -14,7 +14,7 @@ def findings(fit: Estimates, alpha: float, prevalence: float | None) -> list[str
     problem = fit.problem
 
     def said(result: Estimate, i: int) -> str:
-        show = percent if problem.link else number
+        show = percent if problem.studies.has_counts else number
         estimate, lower, upper = (show(part[i]) for part in (result.estimate, *result[2:]))
         return f"{estimate} ({fit.wording.limits(alpha)} {lower} to {upper})"
 
@@ -34,6 +34,10 @@ def findings(fit: Estimates, alpha: float, prevalence: float | None) -> list[str
             if label == AVERAGE
             else f"Where {label}"
         )
+        if problem.link and not problem.studies.has_pair:
+            ((name, result),) = found.items()
+            paragraphs.append(f"{text}, the pooled {in_words(name)} is {said(result, i)}.")
+            continue
         if not problem.link:
             effects = [f"{said(result, i)} for {name}" for name, result in found.items()]
             paragraphs.append(f"{text}, the pooled effect is {' and '.join(effects)}.")

@@ -79,13 +79,15 @@ def _findings(
     return found
 
 
-def _prevalence(fit: Estimates, rows: pd.DataFrame) -> tuple[float, str]:
+def _prevalences(fit: Estimates, rows: pd.DataFrame) -> tuple[list[float], str]:
     """One to use if none is given, and where it came from."""
+    if not fit.problem.studies.has_pair:
+        return [], ""
     if "prev" not in fit.problem.margins:
-        return median_prevalence(rows), "the median of the studies"
+        return [median_prevalence(rows)], "the median of the studies"
     point = average_point(fit.problem.studies, fit.problem.inputs(fit.problem.margins))
     estimate = Measures(fit, point).estimate("prevalence", 0.05).estimate[0]
-    return rounded_prevalence(estimate), "the model's estimate, rounded"
+    return [rounded_prevalence(estimate)], "the model's estimate, rounded"
 
 
 def paper_of(fit: Estimates, alpha: float, prevalence: float | None, authors: Authors) -> Paper:
@@ -101,7 +103,7 @@ def paper_of(fit: Estimates, alpha: float, prevalence: float | None, authors: Au
     described = choose_characteristics(studies.frame, labels, authors.characteristics, first, taken)
     names = Names.of(authors.condition, authors.reference_standard, authors.index_test)
     findings = _findings(fit, rows, judgements, names.index_test or ONLY_TEST, alpha)
-    share, source = _prevalence(fit, rows) if prevalence is None else (prevalence, "")
+    shares, source = _prevalences(fit, rows) if prevalence is None else ([prevalence], "")
     most_studied = sorted(findings, key=lambda finding: -len(finding.sizes))[:MOST_IN_FULL]
     return Paper(
         names=names,
@@ -110,7 +112,7 @@ def paper_of(fit: Estimates, alpha: float, prevalence: float | None, authors: Au
         judgements=judgements,
         findings=findings,
         main=[finding for finding in findings if finding in most_studied],
-        prevalences=[share],
+        prevalences=shares,
         prevalence_source=source,
         grades=read_grades(authors.grade, [finding.test for finding in findings]),
         alpha=alpha,

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,7 +11,9 @@ import pandas as pd
 
 from ... import graphics
 from ..._typing import Array
+from ...cells.areas import AREA, area_columns
 from ...cells.columns import design_word
+from ...cells.headers import CELLS, TOTALS, role_of
 from ...data.patterns import continuous, covariates
 from ...data.pooling import ignored_structure
 from ...data.studies import Studies
@@ -26,7 +28,6 @@ from ...documents.word import as_docx
 from ...fitting.fit import fit_of
 from ...measures import sroc
 from ...measures.comparison import compare
-from ...measures.forest import shown_margins
 from ...measures.network import compared, networks
 from ...measures.points import without_cutoff
 from ...messages import for_report
@@ -119,16 +120,17 @@ class _Sections:
 
     def accuracy(self, document: Document) -> None:
         fit, studies, alpha = self.fit, self.studies, self.alpha
-        document.heading("Accuracy" if studies.has_counts else "Effects")
+        document.heading("Accuracy" if fit.problem.link else "Effects")
         if self.paper is not None:
             accuracy.say_accuracy(document, self.paper, ["evidence summary"])
             accuracy.say_others(document, self.paper)
             add_evidence_summary(document, self.paper)
         self._add_summary_table(document, "accuracy")
         caption = shared_blocks.forest_caption(fit)
-        if studies.has_counts:
+        if studies.has_pair:
             self._add_curve(document)
-            caption += shared_blocks.CELLS_CAPTION
+        if studies.has_counts:
+            caption += shared_blocks.cells_caption(studies.measured)
         self.model.add_to_accuracy(document, fit, alpha)
         if len(studies) > _MOST_TABLES:
             document.say(f"There is no forest plot of more than {_MOST_TABLES} rows.", "note")
@@ -137,11 +139,11 @@ class _Sections:
                 pages = graphics.plot_forest(fit, alpha=alpha, max_rows=FOREST_LINES)
                 document.figure(pages, f"Forest plot. {caption}", "forest")
                 document.topics.add("forest")
-        for name in continuous(studies, without_cutoff(fit.problem.inputs(shown_margins(fit)))):
+        for name in continuous(studies, without_cutoff(fit.problem.inputs(studies.measured))):
             shared_blocks.add_trend(document, fit, name, alpha)
 
     def meaning(self, document: Document) -> None:
-        if self.paper is None:
+        if self.paper is None or not self.paper.has_pair:
             return
         document.heading("What a result means for a patient")
         if len(self.paper.main) < len(self.paper.findings):  # or the summary of findings has them
@@ -193,7 +195,7 @@ class _Sections:
         add_checks(document, self.fit, self.alpha)
 
     def funnel(self, document: Document) -> None:
-        if self.paper is None:
+        if self.paper is None or not self.paper.has_pair:
             return
         document.heading("Small-study effects")
         test = self.paper.findings[0].funnel  # it is of all the studies
@@ -233,7 +235,11 @@ class _Sections:
 
 def _used(studies: Studies, data: pd.DataFrame) -> pd.DataFrame:
     """The columns that the model read."""
-    names = {*studies.endog_names, *covariates(studies, list(studies.designs))}
+    names: set[Hashable] = {*studies.endog_names, *covariates(studies, list(studies.designs))}
+    if AREA in studies.designs:
+        found = area_columns(data.columns)
+        names |= {*found.areas, found.se, *(found.limits or ())}
+        names |= {name for name in data.columns if role_of(name) in (*CELLS, *TOTALS)}
     # The rest were read into arrays that have no names, so they are known by their values.
     arrays = [studies.cohort, studies.groups]
     if studies.within is not None:
@@ -261,7 +267,7 @@ def _record(subject: Subject, alpha: float, prevalence: float | None) -> dict[st
     studies, keywords = fit.problem.studies, inference_of(fit).options()
     table = studies.frame.to_csv(index=False, lineterminator="\n")
     options = model.options | keywords | {"alpha": alpha, "prevalence": prevalence}
-    outcomes, formula = " + ".join(studies.endog_names), summary.formula_text(fit.problem)
+    outcomes, formula = " + ".join(studies.outcome_names), summary.formula_text(fit.problem)
     return {
         "SHA-256 of the analysed rows, as CSV": hashlib.sha256(table.encode()).hexdigest(),
         "Model": f"{type(model).__name__}: {outcomes}; {formula}",
@@ -282,7 +288,7 @@ def render(
     studies, names = fit.problem.studies, model_tables.plain_names(fit)
     default = (
         "Meta-analysis of diagnostic test accuracy"
-        if studies.has_counts
+        if fit.problem.link
         else "Multivariate meta-analysis"
     )
     alerts = [for_report(pooled)] if (pooled := ignored_structure(studies)) else []

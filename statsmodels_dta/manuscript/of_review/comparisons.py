@@ -21,7 +21,7 @@ from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...graphics.linked import Linked, draw_linked
 from ...results.review.analyses import WITHIN, HeadToHead, Pair
-from ...results.review.summary import ESTIMATES, FEWEST, largest_tables
+from ...results.review.summary import ESTIMATES, FEWEST, largest_tables, with_ends
 from ..parts import marks
 from ..parts.accuracy import studies_and_tables
 from ..parts.finding import Limits, among_100
@@ -29,6 +29,7 @@ from .draft import Draft
 
 #: A head-to-head estimate under this share of the overall one does not support it.
 _MUCH_SMALLER = 0.5
+_ERRORS = {"sensitivity": "missed cases", "specificity": "false positives"}
 
 
 class _Kind(NamedTuple):
@@ -174,6 +175,7 @@ def _direct_sentence(draft: Draft, pair: list[_Compared]) -> str:
     if not sizes:
         return f"No estimate could be made from {studies} {both}."
     what = "differences were" if draft.analyses.approach.has_point else "estimates were"
+    what = what.replace("s were", " was") if len(sizes) == 1 else what
     said = [f"In {studies} {both}, the {what} {in_a_list(sizes)}.", *map(_agreement, pair)]
     return " ".join(filter(None, said))
 
@@ -188,13 +190,13 @@ def _per_1000(line: _Compared, limits: Limits, prevalence: float) -> str:
 
 
 def _consequence(draft: Draft, pair: list[_Compared]) -> str:
-    share = draft.paper.prevalences[0]
-    if not draft.analyses.approach.has_point or any(np.isnan(c.overall.estimate) for c in pair):
+    share, is_known = draft.paper.prevalence, not any(np.isnan(c.overall.estimate) for c in pair)
+    if share is None or not draft.analyses.approach.has_point or not is_known:
         return ""
-    missed, alarmed = (_per_1000(line, line.overall, share) for line in pair)
+    changes = (f"the {_ERRORS[c.kind.name]} by {_per_1000(c, c.overall, share)}" for c in pair)
     return (
-        f"Among 1,000 people at a prevalence of {among_100(share)}, that would change the missed "
-        f"cases by {missed}, and the false positives by {alarmed}."
+        f"Among 1,000 people at a prevalence of {among_100(share)}, that would change "
+        f"{', and '.join(changes)}."
     )
 
 
@@ -236,7 +238,7 @@ def say_comparisons(document: Document, draft: Draft) -> None:
     _say_others(document, draft, [pair for pair in pairs if pair[0][:2] not in in_full])
     said, used, total = (
         [],
-        max(pair[0].studies for pair in pairs),
+        max(line.studies for pair in pairs for line in pair),
         draft.paper.rows["study"].nunique(),
     )
     if used < total:
@@ -282,7 +284,7 @@ def _add_table(document: Document, draft: Draft, comparator: str | None, name: s
     )
     ratios = "" if draft.analyses.approach.has_point else ", or a ratio above 1,"
     note = f"A difference above 0{ratios} favours the test named first."
-    if len(used := {pair[0].studies for pair in pairs}) == 1:
+    if len(used := {line.studies for pair in pairs for line in pair}) == 1:
         note += f" “All studies” are the {used.pop():,} that the model used."
     if len(pairs) > 1:
         note += " The p-values are not adjusted for the number of comparisons."
@@ -298,25 +300,27 @@ def _head_to_head(draft: Draft, line: _Compared) -> HeadToHead | None:
 
 def _add_head_to_head(document: Document, draft: Draft) -> None:
     rows, lines = [], []
+    starts = {name: ESTIMATES.index(name) for name in draft.plan.measures if name in ESTIMATES}
     for line, *_ in _pairs(draft, draft.analyses.comparator):
         own = _head_to_head(draft, line)
         for i, test in enumerate(line[:2]) if own is not None else ():
             assert own is not None
             values, tables = own.estimates[test], len(own.rows[test])
-            cells = [Limits(*values[j : j + 3]).text(percent) or "–" for j in (0, 3)]
+            cells = [Limits(*values[j : j + 3]).text(percent) or "–" for j in starts.values()]
             count = studies_and_tables(line.direct_studies, tables)
             rows.append(["" if i else _named(draft, line), draft.label(test), count, *cells])
             lines.append([line.test, line.versus, test, line.direct_studies, tables, *values])
-    header = ["Comparison", "Test", "Studies", "Sensitivity", "Specificity"]
+    header = ["Comparison", "Test", "Studies", *map(str.capitalize, starts)]
     title = f"Each test's accuracy in the head-to-head studies ({level(draft.plan.alpha)} CI)"
     note = "An estimate with no interval is the mean of studies that are too few, or too extreme."
     frame = pd.DataFrame(lines, columns=["test", "versus", "of", "studies", "tables", *ESTIMATES])
-    has_means = frame[ESTIMATES].isna().any(axis=None)
+    has_means = frame[with_ends(starts)].isna().any(axis=None)
     document.table(TextTable(title, header, rows), "head to head", note if has_means else "", frame)
 
 
 def _add_differences(document: Document, draft: Draft) -> None:
-    pairs, rows, headings = _pairs(draft, draft.analyses.comparator), list[list[str]](), []
+    pairs = [pair for pair in _pairs(draft, draft.analyses.comparator) if len(pair) == len(_ERRORS)]
+    rows, headings = list[list[str]](), []
     for share in draft.paper.prevalences if pairs else ():
         headings.append(len(rows))
         rows.append([f"At a prevalence of {among_100(share)}", *[""] * 4])
@@ -337,7 +341,9 @@ def _add_differences(document: Document, draft: Draft) -> None:
 def add_linked(document: Document, draft: Draft) -> None:
     pairs = []
     for line, *_ in _main_pairs(draft):
-        if (own := _head_to_head(draft, line)) is None:
+        if (own := _head_to_head(draft, line)) is None or not all(
+            map(draft.plan.has_pair, line[:2])
+        ):
             continue
         tables = [largest_tables(own.rows[test]).sort_values("study") for test in line[:2]]
         studies = np.array(

@@ -6,21 +6,21 @@ import pandas as pd
 
 from ...cells.cutoffs import Used, thresholds_used
 from ...data.judgements import worst_by_study
-from ...data.studies import MARGIN_NAMES
-from ...display import MEASURES, PrintedNames
+from ...display import PrintedNames
 from ...extraction.characteristics import by_study
+from ...extraction.measures import in_prose
 from ...extraction.repeats import threshold_columns
 from ...fitting import lopsided
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
-from ...options import as_list
+from ...options import MARGIN_OF, as_list
 from ...results.review.analyses import Analyses
 from ...results.review.plan import Plan
 from ...results.review.summary import BAYES, ENDS, FIXED, SINGLE, Summary
 from ..parts import marks
 from ..parts.finding import Finding, Limits
 from ..parts.included import TESTS
-from ..parts.paper import MOST_IN_FULL, Paper, median_prevalence
+from ..parts.paper import MOST_IN_FULL, Paper, usual_prevalences
 
 
 def mark_of(model: str, estimation: str) -> marks.Mark | None:
@@ -35,8 +35,8 @@ def _judgements(plan: Plan, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def limits_of(summary: Summary, alpha: float) -> dict[str, Limits]:
-    found = summary.estimates(alpha)
-    return {name: Limits(*(found[name + end] for end in ENDS.values())) for name in MEASURES}
+    found = summary.estimates(alpha, list(MARGIN_OF))
+    return {name: Limits(*(found[name + end] for end in ENDS.values())) for name in MARGIN_OF}
 
 
 def marked(cell: str, summary: Summary | None) -> str:
@@ -64,7 +64,7 @@ def _used(plan: Plan, test: str, summary: Summary) -> Used:
 
 
 def _of_threshold(plan: Plan, test: str, summary: Summary) -> str:
-    if plan.threshold is None:
+    if plan.threshold is None or not plan.has_pair(test):
         return ""
     scale, levels = plan.scales[test], summary.rows[plan.threshold]
     if scale.unread:
@@ -83,17 +83,17 @@ def _of_threshold(plan: Plan, test: str, summary: Summary) -> str:
 
 def _caveats(plan: Plan, test: str, summary: Summary) -> list[str]:
     said = [_of_threshold(plan, test, summary)]
-    if summary.results is not None:
-        fit = estimates_of(summary.results)
+    for results in summary.fits:
+        fit = estimates_of(results)
         said.append(fit.problem.misfit(fit.x))
         for margin in fit.problem.pooled:
-            name = MARGIN_NAMES[margin]
+            name = in_prose([margin])
             said.append(
                 f"The counts for {name} were pooled, as its variation could not be estimated."
             )
-        if summary.estimation != BAYES and lopsided.cautions(fit_of(summary.results)):
+        if summary.estimation != BAYES and lopsided.cautions(fit_of(results)):
             said.append("A few very large studies dominate, so the intervals are too narrow.")
-    return list(filter(None, said))
+    return list(dict.fromkeys(filter(None, said)))
 
 
 def finding_of(plan: Plan, test: str, summary: Summary) -> Finding:
@@ -108,6 +108,7 @@ def finding_of(plan: Plan, test: str, summary: Summary) -> Finding:
         caveats=_caveats(plan, test, summary),
         threshold=summary.threshold,
         used=_used(plan, test, summary),
+        further=summary.each()[1:],
     )
 
 
@@ -157,7 +158,7 @@ class Draft:
             judgements=_judgements(plan, used),
             findings=findings,
             main=[finding for test in main for finding in findings if finding.test == test],
-            prevalences=plan.prevalence or [median_prevalence(plan.rows)],
+            prevalences=plan.prevalence or usual_prevalences(plan.rows),
             prevalence_source="" if plan.prevalence else "the median of the studies",
             grades=plan.grades,
             alpha=plan.alpha,

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 from ... import graphics
 from ...cells.quadas import TOOL
-from ...display import MEASURES, in_a_list, level
+from ...display import in_a_list, in_words, level
 from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document, Section
 from ...fitting.estimates import estimates_of
 from ...graphics.quadas import named_by_tests, plot_quadas_by_test
 from ...graphics.series import Series, series_of
+from ...measures.forest import shown_measures
 from ...measures.network import networks
 from ...messages import for_report
 from ...results.review.analyses import Subgroups
@@ -43,22 +44,24 @@ def _letters(plan: Plan) -> str:
     )
 
 
-def _series(summaries: Mapping[str, Summary]) -> list[Series]:
+def _series(summaries: Mapping[str, Summary], of_pairs: bool = True) -> list[Series]:
     """Each summary as the figures take it, at the point that the tables give."""
     found = []
     for name, summary in summaries.items():
-        if summary.results is not None:
-            found += series_of({name: summary.results}, summary.measures().points, False)
+        for own in summary.each() if summary.has_pair or not of_pairs else ():
+            found += series_of({name: own.fit}, own.points, False, of_pair=False)
     return found
 
 
-def series_of_tests(draft: Draft, tests: list[str]) -> list[Series]:
-    return _series({draft.label(test): draft.analyses.summaries[test] for test in tests})
+def series_of_tests(draft: Draft, tests: list[str], of_pairs: bool = True) -> list[Series]:
+    return _series({draft.label(test): draft.analyses.summaries[test] for test in tests}, of_pairs)
 
 
-def series_of_subgroups(draft: Draft, part: Subgroups, prefix: str = "") -> list[Series]:
+def series_of_subgroups(
+    draft: Draft, part: Subgroups, prefix: str = "", of_pairs: bool = True
+) -> list[Series]:
     printed = partial(draft.plan.labels.level, part.covariate)
-    return _series({prefix + printed(name): own for name, own in part.levels.items()})
+    return _series({prefix + printed(name): own for name, own in part.levels.items()}, of_pairs)
 
 
 def _planes(draft: Draft, series: list[Series]) -> list[Figure]:
@@ -78,11 +81,14 @@ def _planes(draft: Draft, series: list[Series]) -> list[Figure]:
 
 
 def _summaries(draft: Draft, series: list[Series]) -> list[Figure]:
+    """Those of the same measures share a figure."""
+    alike: dict[tuple[str, ...], list[Series]] = {}
+    for own in series:
+        alike.setdefault(tuple(shown_measures(own.fit)), []).append(own)
     return [
-        graphics.plot_subgroups(
-            series[i : i + QUADAS_ROWS], measures=MEASURES, alpha=draft.plan.alpha
-        )
-        for i in range(0, len(series), QUADAS_ROWS)
+        graphics.plot_subgroups(own[i : i + QUADAS_ROWS], measures=names, alpha=draft.plan.alpha)
+        for names, own in alike.items()
+        for i in range(0, len(own), QUADAS_ROWS)
     ]
 
 
@@ -106,26 +112,28 @@ def add_quality(document: Document, draft: Draft) -> None:
 
 def _add_forest(document: Document, draft: Draft, test: str, is_first: bool) -> None:
     summary, plan = draft.analyses.summaries[test], draft.plan
-    assert summary.results is not None
     has_point = summary.specificity is None
-    pages = graphics.plot_forest(
-        summary.results,
-        labels=plan.labels,
-        alpha=plan.alpha,
-        max_rows=FOREST_LINES,
-        threshold=summary.threshold,
-        sort="sensitivity",
-        columns=plan.judged,
-        summary=has_point,
-    )
-    caption = f"Forest plot of sensitivity and specificity for {in_a_sentence(draft.label(test))}."
-    if is_first:  # the first of a document explains itself
-        if has_point:
-            caption += f" {shared_blocks.forest_caption(estimates_of(summary.results))}"
-        caption += shared_blocks.CELLS_CAPTION + _letters(plan)
-    if summary.threshold is not None:
-        caption += f" Each study is shown at its threshold nearest to {summary.threshold:g}."
-    document.figure(pages, caption, f"forest {test}")
+    for i, fit in enumerate(map(estimates_of, summary.fits)):
+        names = shown_measures(fit)
+        pages = graphics.plot_forest(
+            fit,
+            labels=plan.labels,
+            alpha=plan.alpha,
+            max_rows=FOREST_LINES,
+            threshold=summary.threshold,
+            sort=names[0],
+            columns=plan.judged,
+            summary=has_point,
+        )
+        what = in_a_list(map(in_words, names))
+        caption = f"Forest plot of {what} for {in_a_sentence(draft.label(test))}."
+        if is_first and not i:  # the first of a document explains itself
+            if has_point:
+                caption += f" {shared_blocks.forest_caption(fit)}"
+            caption += shared_blocks.cells_caption(summary.by_margin) + _letters(plan)
+        if summary.threshold is not None:
+            caption += f" Each study is shown at its threshold nearest to {summary.threshold:g}."
+        document.figure(pages, caption, f"forest {test}" + f" {names[0]}" * bool(i))
 
 
 def _in_main_text(draft: Draft) -> list[str]:
@@ -152,12 +160,12 @@ def add_planes(document: Document, draft: Draft, tests: list[str], name: str) ->
 def _add_summaries(document: Document, draft: Draft) -> None:
     tests, rest = list(draft.analyses.reported), document.supplement
     if len(tests) > 1:
-        pages = _summaries(draft, series_of_tests(draft, tests))
-        caption = "Each test's summary sensitivity and specificity, from its own studies."
+        pages = _summaries(draft, series_of_tests(draft, tests, False))
+        what = in_a_list(map(in_words, draft.plan.measures))
+        caption = f"Each test's summary {what}, from its own studies."
         (document if len(tests) > MOST_IN_FULL else rest).figure(pages, caption, "summary")
-    if draft.main_tests:
+    if series := series_of_tests(draft, draft.main_tests):
         has_room = len(tests) == 1 and draft.plan.flow is None and draft.plan.threshold is None
-        series = series_of_tests(draft, draft.main_tests)
         shared_blocks.add_predictive_values(
             document if has_room else rest, series, draft.plan.alpha
         )
@@ -241,9 +249,9 @@ def add_subgroups(document: Document, draft: Draft, covariate: str) -> None:
     analyses, found, name = draft.analyses, [], draft.plan.labels.column(covariate)
     for part in (part for part in analyses.subgroups if part.covariate == covariate):
         test = draft.label(part.test)
-        found += series_of_subgroups(draft, part, f"{test}: " * (len(analyses.summaries) > 1))
-        if not part.levels and part.effect.regression is not None:
-            fit = estimates_of(part.effect.regression)
+        prefix = f"{test}: " * (len(analyses.summaries) > 1)
+        found += series_of_subgroups(draft, part, prefix, not analyses.approach.has_point)
+        for fit in map(estimates_of, [] if part.levels else part.effect.regressions):
             shared_blocks.add_trend(document, fit, covariate, draft.plan.alpha, test, name)
     pages = _summaries(draft, found) if analyses.approach.has_point else _planes(draft, found)
     document.figure(pages, f"Accuracy in the subgroups by {name}.", f"subgroups {covariate}")

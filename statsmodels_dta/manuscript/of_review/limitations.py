@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...display import in_a_list, so_many
+from ...display import in_a_list, in_words, so_many
 from ...documents.document import Document, gap
 from ...results.review.sensitivity import HIGH_RISK, IMPERFECT, REFERENCE_PRIORS
 from ..parts.accuracy import imprecise
@@ -42,7 +42,10 @@ def _of_finding(draft: Draft, finding: Finding) -> list[str]:
             "Different thresholds were pooled, so the summary cannot guide the choice of one."
         )
     said += finding.caveats
-    if finding.funnel is None:
+    if not finding.has_pair:
+        only = in_a_list(map(in_words, finding.measured))
+        said.append(f"The studies give only {only}, so describe the test's accuracy only in part.")
+    elif finding.funnel is None:
         said.append("There were too few studies to look for publication bias.")
     elif finding.funnel.pvalue < ASYMMETRIC:
         larger = "more" if np.sign(finding.funnel.slope) > 0 else "less"
@@ -61,6 +64,10 @@ def add_limitations(document: Document, draft: Draft) -> None:
             f"Few studies or none assessed both {', or both '.join(pairs)}, so differences between "
             "studies may confound "
             + ("that comparison." if len(pairs) == 1 else "those comparisons.")
+        )
+    if not paper.has_pair:
+        said.append(
+            gap("if lesions were counted, say that one patient's were taken as independent")
         )
     if draft.plan.unusable.columns:
         said.append("Leaving out non-evaluable results may flatter the accuracy.")

@@ -28,11 +28,13 @@ from ...results.review.sensitivity import (
 from ...results.review.summary import BAYES, FEWEST, FIXED, Summary
 from ..parts.methods import funnel_sentence, grade_sources, priors_sentence, quadas_sentence
 from ..parts.paper import in_a_sentence
+from . import beside
 from .draft import Draft
 
 _MODELS = {
     "bivariate": "bivariate random-effects",
     "multilevel": "multilevel bivariate",
+    "univariate": "univariate random-effects",
     "hsroc": "hierarchical summary ROC",
     "threshold": "multiple-threshold",
     FIXED: "fixed-effect",
@@ -56,6 +58,8 @@ def _models(draft: Draft, cite: Citations) -> list[str]:
     for name, results in analyses.reported.items():
         if estimates_of(results).problem.likelihood.margins and not estimates_of(results).is_exact:
             text = " ".join(subject_of(results).model.describe(cite))
+            for own in analyses.summaries[name].further:
+                text += " " + " ".join(subject_of(own).model.describe(cite))
             if len(analyses.posteriors) < len(analyses.reported):
                 text = text.replace("by Bayesian inference", "by maximum likelihood")
             described.setdefault(text, []).append(name)
@@ -157,7 +161,9 @@ def _comparisons(draft: Draft, cite: Citations) -> list[str]:
         )
         described = " ".join(network.model.describe(cite))
         parts.append(described.replace(f"each level of {draft.plan.test}", "each test"))
-    if comparisons.singly:
+    if comparisons.singly and network is None:
+        parts.append("We compared the tests on each measure alone, with the test as a covariate.")
+    elif comparisons.singly:
         parts.append("Tests that it could not compare were compared on each measure alone.")
     if not comparisons.table.empty:
         parts.append(analyses.approach.comparison_methods)
@@ -197,6 +203,8 @@ def _subgroups(draft: Draft) -> list[str]:
             f"We summarised each subgroup by {in_a_list(names)} in the same way, and tested for a "
             f"difference by meta-regression, with {draft.analyses.approach.subgroup_variances}."
         )
+    if parts and plan.has_pair() and not all(map(plan.has_pair, plan.margins)):
+        parts.append("For a measure that was modelled alone, the subgroups had one variance.")
     if names := [plan.labels.in_a_sentence(name) for name in plan.subgroups if plan.is_trend(name)]:
         parts.append(f"We tested for a linear trend with {in_a_list(names)} by meta-regression.")
     if any(together.regression is not None for together in draft.analyses.adjusted.values()):
@@ -265,7 +273,8 @@ def _small_studies(draft: Draft, cite: Citations) -> list[str]:
         n for n, own in rows.items() if any((r[list(CELLS)] == 0).any(axis=None) for r in own)
     ]:
         parts.append(
-            f"For {in_a_list(uses)} only, we added 0.5 to each cell of a table with a zero."
+            f"For {in_a_list(uses)}{' only' * (not draft.analyses.conventional)}, we added 0.5 to "
+            "each cell of a table with a zero."
         )
     return parts
 
@@ -309,6 +318,7 @@ def add_methods(document: Document, draft: Draft, cite: Citations) -> None:
         _comparisons(draft, cite),
         _subgroups(draft),
         _robustness(draft, cite),
+        beside.methods(draft, cite),
         _small_studies(draft, cite),
     ]
     rated = (

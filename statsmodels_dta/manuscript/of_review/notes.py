@@ -48,7 +48,8 @@ def on_main_fits(analyses: Analyses, of_data: bool = True, of_parameters: bool =
     for name, results in analyses.reported.items():
         # The check of the table has said which rows were pooled, and the test's section why.
         told = ignored_structure(results.model.studies)
-        own = [n for n in results.notes if n != told and not n.startswith(f"Test {name!r}: ")]
+        notes = dict.fromkeys(n for fit in analyses.summaries[name].fits for n in fit.notes)
+        own = [n for n in notes if n != told and not n.startswith(f"Test {name!r}: ")]
         own = [n for n in own if (of_parameters if isinstance(n, OfParameters) else of_data)]
         by_test[name] = remarks(own, plain_names(estimates_of(results)))
     return _once(analyses, by_test)
@@ -89,7 +90,7 @@ def _choices(draft: Draft) -> list[str]:
     plan, comparator, said = draft.plan, draft.analyses.comparator, list[str]()
     if not plan.names.condition:
         said.append(Message("Name the target condition with ", Option("condition"), "."))
-    if not plan.prevalence:
+    if not plan.prevalence and draft.paper.prevalences:
         start = "The prevalence is the median of the studies. Give your own with "
         said.append(Message(start, Option("prevalence"), "."))
     if plan.flow is None:

@@ -29,6 +29,8 @@ def _common(draft: Draft, summary: Summary) -> pd.Series:
 
 
 def _add_thresholds(document: Document, draft: Draft, findings: list[Finding], name: str) -> None:
+    if not findings:
+        return
     rows, headings, lines, share = list[list[str]](), [], [], draft.paper.prevalences[0]
     for finding in findings:
         summary = draft.analyses.summaries[finding.test]

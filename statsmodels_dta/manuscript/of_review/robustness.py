@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ...display import MEASURES, capitalised, in_a_list, percent, plural
+from ...display import capitalised, in_a_list, in_words, percent, plural
 from ...documents.document import Document
 from ...results.review.sensitivity import (
     BY_LIKELIHOOD,
@@ -56,7 +56,7 @@ def _result(summary: Summary, measures: list[str], alpha: float, in_brief: bool 
             continue
         value = found[name].text(percent, "" if said else limits)
         value = percent(found[name].estimate) if in_brief else value
-        said.append(f"{name} {'' if said else 'was '}{value}")
+        said.append(f"{in_words(name)} {'' if said else 'was '}{value}")
     return in_a_list(said)
 
 
@@ -82,7 +82,7 @@ def _of_studies(name: str, own: Summary, main: Summary, alpha: float, in_brief: 
         counted = f", from {plural(own.studies, 'study', 'studies')}"
     mark = mark_of(own.model, own.estimation)
     caveat = f" {mark.caveat}" if mark and mark != mark_of(main.model, main.estimation) else ""
-    result = _result(own, list(MEASURES), alpha, in_brief)
+    result = _result(own, own.measured, alpha, in_brief)
     return f"{opening}, {result}{counted}.{'' if in_brief else caveat}"
 
 

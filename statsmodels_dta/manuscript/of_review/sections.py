@@ -16,7 +16,7 @@ from ...messages import OfParameters
 from ..parts import accuracy, grade, included, parameters, shared_blocks, summaries, variation
 from ..parts.evidence_summary import add_evidence_summary
 from ..report import Report, remarks
-from . import comparisons, figures, methods, readings, robustness, subgroups, tables
+from . import beside, comparisons, figures, methods, readings, robustness, subgroups, tables
 from .draft import Draft
 from .limitations import add_limitations
 from .notes import Origin, add_corrections, add_notes_for_authors, diagnostics
@@ -123,8 +123,10 @@ def _say_accuracy(document: Document, draft: Draft) -> None:
     see = ["evidence summary", "summary of findings", "roc"]
     for finding in draft.paper.main:
         see += [f"forest {finding.test}", f"thresholds {finding.name}"]
+        see += [f"forest {finding.test} {name}" for name in finding.measured]
     accuracy.say_accuracy(document, draft.paper, see)
     accuracy.say_others(document, draft.paper)
+    beside.say_areas(document, draft)
 
 
 def _add_accuracy(document: Document, draft: Draft) -> None:
@@ -137,6 +139,7 @@ def _add_accuracy(document: Document, draft: Draft) -> None:
     accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
     readings.add_readings(document, draft)
     parameters.add_parameters(rest, paper)
+    beside.add_areas(rest, draft)
 
 
 def _say_variation(document: Document, draft: Draft) -> None:
@@ -221,7 +224,7 @@ def in_words(draft: Draft) -> list[str]:
         robustness.say_sensitivity,
     ):
         say(document, draft)
-    if paper.prevalence_source:
+    if paper.prevalence_source and paper.prevalences:
         document.say(f"The prevalence above is {paper.prevalence_source}.")
     return [paragraph.text for paragraph in document.every(Paragraph)]
 
@@ -233,9 +236,9 @@ def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Render
     def of(*parts: Callable[..., None]) -> list[Section]:
         return [partial(part, draft=draft) for part in parts]
 
-    quality, funnels = of(_add_quality, figures.add_funnels)
+    quality, funnels, conventional = of(_add_quality, figures.add_funnels, beside.add_conventional)
     drawn = figures.of_accuracy(draft)
-    early = InAdvance([quality, funnels, *drawn], renderer, True)
+    early = InAdvance([quality, funnels, conventional, *drawn], renderer, True)
     notes = diagnostics(draft.analyses)
     varied, compared, checked = of(_add_variation, figures.add_comparisons, _add_robustness)
     late = InAdvance([compared, varied, checked], renderer, True)
@@ -251,6 +254,7 @@ def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Render
         checked,
         funnels,
         *of(_add_certainty),
+        conventional,
         partial(_add_discussion, draft=draft, cite=cite),
         partial(add_notes_for_authors, draft=draft, origin=origin),
     ]

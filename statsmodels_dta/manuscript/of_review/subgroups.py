@@ -5,14 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...display import CONFIDENCE, MEASURES, in_a_list, p_equals, percent, pvalue, so_many
+from ...display import (
+    CONFIDENCE,
+    MEASURE_NAMES,
+    in_a_list,
+    in_words,
+    p_equals,
+    percent,
+    pvalue,
+    so_many,
+)
 from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...errors import DataError, NotSupportedError, quietly
+from ...extraction.measures import names_of
 from ...fitting.estimates import estimates_of
 from ...measures.accuracy import Measures
+from ...measures.forest import shown_measures
 from ...messages import for_report
-from ...results.review.analyses import Adjusted, Subgroups, tested
+from ...options import MARGIN_OF
+from ...results.review.analyses import Adjusted, Effect, Subgroups, all_tested
 from ...results.review.summary import Summary, wording_of
 from ...results.several import regression_table
 from ...summaries.regression_rows import ABOUT, ASSOCIATION, HETEROGENEITY
@@ -37,24 +49,30 @@ class _Level(NamedTuple):
 
 def _ends(draft: Draft, part: Subgroups) -> list[_Level]:
     """A trend's accuracy at the quartiles of its covariate."""
-    fitted, main = part.effect.regression, draft.analyses.summaries[part.test]
-    if fitted is None or not draft.analyses.approach.has_point:
+    fits, main = (
+        list(map(estimates_of, part.effect.regressions)),
+        draft.analyses.summaries[part.test],
+    )
+    if not fits or not draft.analyses.approach.has_point:
         return []
     values = np.unique(main.used[part.covariate].quantile([0.25, 0.75], interpolation="nearest"))
     where = {part.covariate: values}
     if main.threshold is not None:
         where[str(draft.plan.threshold)] = np.full(len(values), main.threshold)
-    fit, alpha = estimates_of(fitted), draft.plan.alpha
+    alpha, blank = draft.plan.alpha, dict.fromkeys(MARGIN_OF, Limits())
     try:
         with quietly():
-            found = {m: Measures.of(fit, where).estimate(m, alpha) for m in MEASURES}
+            found = {
+                m: Measures.of(f, where).estimate(m, alpha) for f in fits for m in shown_measures(f)
+            }
     except (DataError, NotSupportedError):
         return []
     return [
         _Level(
             f"{value:.10g}",
-            {m: Limits(own.estimate[i], own.lower[i], own.upper[i]) for m, own in found.items()},
-            fit.wording.limits(alpha),
+            blank
+            | {m: Limits(own.estimate[i], own.lower[i], own.upper[i]) for m, own in found.items()},
+            fits[0].wording.limits(alpha),
         )
         for i, value in enumerate(values)
     ]
@@ -90,7 +108,10 @@ def _estimates(levels: list[_Level], measure: str, covariate: str) -> str:
 
 
 def _pvalues(draft: Draft, part: Subgroups) -> dict[str, float]:
-    return dict(zip(draft.analyses.approach.tested.values(), part.effect.pvalues, strict=False))
+    found, plan = part.effect.named(draft.analyses.approach), draft.plan
+    if plan.has_pair(part.test):
+        return {name: found[name] for name in draft.analyses.approach.tested.values()}
+    return {name: found.get(name, np.nan) for name in names_of(plan.margins[part.test])}
 
 
 def _sizes(draft: Draft, part: Subgroups, names: list[str]) -> list[str]:
@@ -108,14 +129,14 @@ def _sizes(draft: Draft, part: Subgroups, names: list[str]) -> list[str]:
         # A curve's accuracy shows in its sensitivity at one specificity.
         measure = "sensitivity" if name == "accuracy" else name
         if (
-            measure in MEASURES
+            measure in MARGIN_OF
             and len(levels) > 1
             and (sizes := _estimates(levels, measure, covariate))
         ):
             how = "" if measure == name else ", at one specificity on the curves,"
-            said.append(f"The {measure} of {test}{how} was {sizes}{evidence}.")
+            said.append(f"The {in_words(measure)} of {test}{how} was {sizes}{evidence}.")
         elif p < draft.plan.alpha:
-            said.append(f"The {name} of {test} varied with {covariate}{evidence}.")
+            said.append(f"The {in_words(name)} of {test} varied with {covariate}{evidence}.")
     return said
 
 
@@ -163,26 +184,28 @@ def add_subgroups(document: Document, draft: Draft, covariate: str) -> None:
     analyses, labels = draft.analyses, draft.plan.labels
     frame = analyses.subgroup_table[analyses.subgroup_table["covariate"] == covariate]
     parts = [part for part in analyses.subgroups if part.covariate == covariate]
-    rows, headings, notes, names = list[list[str]](), [], [], tested(analyses.approach)
+    rows, headings, notes = list[list[str]](), [], []
+    names, measures = all_tested(draft.plan, analyses.approach), draft.plan.measures
     for part in parts:
         if len(parts) > 1:
             headings.append(len(rows))
-            rows.append([draft.label(part.test), *[""] * (3 + len(names))])
-        unknown = _Level("All", dict.fromkeys(MEASURES, Limits()), "")
+            rows.append([draft.label(part.test), *[""] * (1 + len(measures) + len(names))])
+        unknown = _Level("All", dict.fromkeys(measures, Limits()), "")
+        pvalues = part.effect.named(analyses.approach)
         for i, (name, accuracy, _, own) in enumerate(_levels(draft, part) or [unknown]):
             count = studies_and_tables(part.studies, part.tables) * (not i)
             if own is not None:
                 count = studies_and_tables(own.studies, own.tables)
-            cells = [marked(accuracy[measure].text(percent), own) for measure in MEASURES]
-            evidence = ["" if i else pvalue(p) or "–" for p in part.effect.pvalues]
+            cells = [marked(accuracy[measure].text(percent), own) for measure in measures]
+            evidence = ["" if i else pvalue(pvalues.get(n, np.nan)) or "–" for n in names]
             rows.append([name, count, *cells, *evidence])
         if part.effect.note:
             about = f"{draft.label(part.test)}: " if len(parts) > 1 else ""
             notes.append(about + labels.in_note(for_report(part.effect.note), covariate))
     limits = wording_of(s for part in parts for s in part.levels.values()).limits(draft.plan.alpha)
     printed = labels.column(covariate)
-    header = [printed, "Studies", *(f"{name.capitalize()} ({limits})" for name in MEASURES)]
-    header += [f"p for {name}" for name in names]
+    header = [printed, "Studies", *(f"{MEASURE_NAMES[name]} ({limits})" for name in measures)]
+    header += [f"p for {in_words(name)}" for name in names]
     title, note = f"Subgroups by {printed}", "The p-values test for any difference between them."
     if draft.plan.is_trend(covariate):
         title = f"Trends with {printed}"
@@ -218,22 +241,25 @@ def add_regressions(document: Document, draft: Draft) -> None:
     """For each test: each covariate alone, and all together."""
     analyses, labels = draft.analyses, draft.plan.labels
     for test in analyses.summaries:
-        fits = {
-            f"{part.covariate} alone": part.effect.regression
-            for part in analyses.subgroups
-            if part.test == test and part.effect.regression is not None
-        }
+        fits, header = {}, [""]
         together = analyses.adjusted.get(test, Adjusted(None, ""))
-        if together.regression is not None:
-            fits["All together"] = together.regression
+        columns: list[tuple[str, str, Effect | Adjusted]] = [
+            (f"{part.covariate} alone", f"{labels.column(part.covariate)} alone", part.effect)
+            for part in analyses.subgroups
+            if part.test == test
+        ]
+        columns.append(("All together", "All together", together))
+        for name, printed, own in columns:
+            for results in filter(None, [own.regression, *own.further]):
+                measure = shown_measures(estimates_of(results))[0]
+                fits[f"{name}, {measure}" if own.further else name] = results
+                header.append(printed)
         if not fits:
             continue
         title = "Meta-regression" + (f" for {draft.label(test)}" * (len(analyses.summaries) > 1))
         with quietly():
             table = regression_table(fits, below="ci", alpha=analyses.plan.alpha, title=title)
         shown = _coefficients(draft, table.as_table())
-        alone = {f"{name} alone": f"{labels.column(name)} alone" for name in draft.plan.subgroups}
-        header = ["", *(alone.get(name, name) for name in fits)]
         note = f"Coefficients, with {CONFIDENCE.limits(draft.plan.alpha)} in brackets."
         document.table(
             TextTable(title, header, shown.body, shown.headings),

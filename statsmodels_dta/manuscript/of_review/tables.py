@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ...display import CONFIDENCE, CREDIBLE, MEASURES, in_a_list, percent, shared
+from ...display import CONFIDENCE, CREDIBLE, MEASURE_NAMES, in_a_list, percent, shared
 from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...results.results import DTAResults
@@ -43,9 +43,9 @@ def model_of(line: _Line) -> str:
     return f"{line['model']} (Bayesian)" if line["estimation"] == BAYES else line["model"]
 
 
-def _accuracy(line: _Line) -> list[str]:
+def _accuracy(line: _Line, plan: Plan) -> list[str]:
     mark = mark_of(line["model"], line["estimation"])
-    cells = [_shown(line, name) for name in MEASURES]
+    cells = [_shown(line, name) for name in plan.measures]
     return [cell + (mark.sign if mark else "") if cell else "–" for cell in cells]
 
 
@@ -54,8 +54,8 @@ def _limits(frame: pd.DataFrame, alpha: float) -> str:
     return shared(CREDIBLE if kind == BAYES else CONFIDENCE for kind in kinds).limits(alpha)
 
 
-def _accuracy_header(frame: pd.DataFrame, alpha: float) -> list[str]:
-    return [f"{name.capitalize()} ({_limits(frame, alpha)})" for name in MEASURES]
+def _accuracy_header(frame: pd.DataFrame, plan: Plan) -> list[str]:
+    return [f"{MEASURE_NAMES[name]} ({_limits(frame, plan.alpha)})" for name in plan.measures]
 
 
 def findings_note(draft: Draft) -> str:
@@ -131,10 +131,15 @@ def _add_analyses(document: Document, frame: pd.DataFrame, plan: Plan, title: st
 
     def cells(line: _Line) -> list[str]:
         count = studies_and_tables(line["studies"], line["tables"])
-        return [_analysis(plan, line["analysis"]), count, *_accuracy(line), _brief(line["note"])]
+        return [
+            _analysis(plan, line["analysis"]),
+            count,
+            *_accuracy(line, plan),
+            _brief(line["note"]),
+        ]
 
     rows, headings = _by_test(plan, frame[frame["note"] != NONE_FOUND], cells)
-    header = ["Analysis", "Studies", *_accuracy_header(frame, plan.alpha), "Note"]
+    header = ["Analysis", "Studies", *_accuracy_header(frame, plan), "Note"]
     note = ""
     if "copula" in set(frame["model"]):
         note = (
@@ -157,18 +162,18 @@ def add_left_out(document: Document, analyses: Analyses, labels: Collection[str]
     found = {test: {MAIN: replace(main, reason="")} for test, main in analyses.summaries.items()}
     for test, summary in without.items():
         found[test][NAMED] = summary
-    frame = table_of(found, analyses.plan.alpha)
+    frame = table_of(found, analyses.plan)
     _add_analyses(document, frame, analyses.plan, "With and without the chosen studies")
 
 
 def add_prior_sensitivity(document: Document, analyses: Analyses) -> None:
-    frame, alpha = analyses.prior_sensitivity, analyses.plan.alpha
+    frame, alpha, names = analyses.prior_sensitivity, analyses.plan.alpha, analyses.plan.measures
     rows, headings = _by_test(
         analyses.plan,
         frame,
-        lambda line: [line["priors"].capitalize(), *(_shown(line, m) or "–" for m in MEASURES)],
+        lambda line: [line["priors"].capitalize(), *(_shown(line, m) or "–" for m in names)],
     )
-    header = ["Priors", *(f"{name.capitalize()} ({CREDIBLE.limits(alpha)})" for name in MEASURES)]
+    header = ["Priors", *(f"{MEASURE_NAMES[name]} ({CREDIBLE.limits(alpha)})" for name in names)]
     table = TextTable("The posteriors under other priors", header, rows, headings)
     note = "The narrower priors are half as wide as those given, and the wider ones twice as wide."
     document.table(table, "prior_sensitivity", note, frame)

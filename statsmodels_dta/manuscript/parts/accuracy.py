@@ -5,11 +5,22 @@ from typing import Literal, TypeAlias
 
 import pandas as pd
 
-from ...display import MEASURES, in_a_list, percent, plural, so_many
+from ...data.remarks import AT_THEIR_PREVALENCES
+from ...display import (
+    AMONG,
+    MEASURE_NAMES,
+    MEASURES,
+    RATIOS,
+    in_a_list,
+    in_words,
+    percent,
+    plural,
+    so_many,
+)
 from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...extraction.people import at_least
-from .finding import RATIOS, Finding, among_100, among_1000
+from .finding import Finding, among_100, among_1000
 from .marks import add_marked
 from .paper import Paper, once_for_all, subject
 
@@ -26,20 +37,23 @@ def _accuracy_sentence(finding: Finding, counted: Counted, is_first: bool) -> st
     (diseased, healthy), least = finding.sizes.sum(), at_least(finding.rows)
     studies = plural(len(finding.sizes), "study", "studies")
     people = f"{least}{diseased:,} people with the condition and {least}{healthy:,} without"
+    if not finding.has_pair:
+        people = in_a_list(f"{finding.people(m).sum():,} {AMONG[m]}" for m in finding.measured)
     counts = {"none": "", "studies": f" ({studies})", "people": f" ({studies}; {people})"}[counted]
     unit = "" if finding.threshold is None else finding.unit_gap
-    sensitivity = finding.shown("sensitivity", named=is_first or finding.mark is not None)
-    opening = f"For {subject(finding)}{unit}{counts}, sensitivity was {sensitivity}"
+    first, *others = finding.measured
+    value = finding.shown(first, named=is_first or finding.mark is not None)
+    opening = f"For {subject(finding)}{unit}{counts}, {in_words(first)} was {value}"
     if finding.accuracy["specificity"].is_fixed:
         return (
             f"{opening} on the summary curve, at a specificity of {finding.shown('specificity')}."
         )
-    return f"{opening} and specificity {finding.shown('specificity')}."
+    return f"{in_a_list([opening, *(f'{in_words(m)} {finding.shown(m)}' for m in others)])}."
 
 
 def imprecise(finding: Finding) -> list[str]:
     limits = finding.accuracy
-    return [name for name in MEASURES if limits[name].upper - limits[name].lower > _WIDE]
+    return [in_words(m) for m in finding.measured if limits[m].upper - limits[m].lower > _WIDE]
 
 
 def thresholds_sentence(finding: Finding) -> str:
@@ -60,6 +74,8 @@ def thresholds_sentence(finding: Finding) -> str:
 def cautions(finding: Finding) -> list[str]:
     said = [thresholds_sentence(finding), finding.mark.caveat if finding.mark else ""]
     said += finding.caveats
+    if not set(finding.measured) <= set(MEASURES):
+        said.append(AT_THEIR_PREVALENCES)
     if wide := imprecise(finding):
         said.append(f"The studies leave {in_a_list(wide)} very uncertain.")
     if finding.accuracy["dor"].upper < 1:
@@ -78,7 +94,25 @@ def accuracy_sentences(findings: Sequence[Finding], counted: Counted = "people")
     return said + once_for_all({subject(finding): cautions(finding) for finding in findings})
 
 
-def outcomes_sentence(paper: Paper, findings: Sequence[Finding], prevalence: float) -> str:
+def errors_sentence(paper: Paper, finding: Finding, measure: str) -> str:
+    """For a measure that was modelled alone."""
+    wrong, test = finding.per_1000(measure, None)[1], subject(finding)
+    if measure == "sensitivity":
+        return f"Of 1,000 with {paper.condition}, {test} would miss {wrong}."
+    if measure == "specificity":
+        return f"Of 1,000 without {paper.condition}, {test} would be wrongly positive in {wrong}."
+    kind = "positive" if measure == "ppv" else "negative"
+    return f"Of 1,000 {kind} results of {test}, {wrong} would be wrong."
+
+
+def outcomes_sentence(paper: Paper, findings: Sequence[Finding], prevalence: float | None) -> str:
+    pairs = [finding for finding in findings if finding.has_pair]
+    said = [_among_1000(paper, pairs, prevalence)] if pairs and prevalence is not None else []
+    said += [errors_sentence(paper, f, m) for f in findings if not f.has_pair for m in f.measured]
+    return " ".join(said)
+
+
+def _among_1000(paper: Paper, findings: Sequence[Finding], prevalence: float) -> str:
     (first, *others), said = findings, []
     for finding in others:
         own = finding.outcomes(prevalence)
@@ -102,12 +136,14 @@ def say_accuracy(document: Document, paper: Paper, see: list[str]) -> None:
             f"{first.shown('lr_neg')}."
         )
     document.say(" ".join(parts), see=see)
-    prevalences = paper.prevalences[:1] if others else paper.prevalences
-    said = [outcomes_sentence(paper, paper.main, share) for share in prevalences]
+    said = [outcomes_sentence(paper, paper.main, paper.prevalence)]
+    if first.has_pair and not others:
+        said += [outcomes_sentence(paper, paper.main, share) for share in paper.prevalences[1:]]
     document.say(" ".join(said), see=["per 1000", "predictive values"])
 
 
 def _extent(findings: list[Finding], measure: str) -> str:
+    findings = [finding for finding in findings if measure in finding.measured]
     ordered = sorted(findings, key=lambda finding: finding.accuracy[measure].estimate)
     low, high = (
         f"{percent(finding.accuracy[measure].estimate)} for {finding.label}"
@@ -122,10 +158,12 @@ def say_others(document: Document, paper: Paper) -> None:
     if len(others) == 1:
         parts += accuracy_sentences(others)
     elif others:
+        first, *rest = (m for m in paper.measured if any(m in f.measured for f in others))
+        said = [f"the estimates of {in_words(first)} ran {_extent(others, first)}"]
+        said += [f"those of {in_words(name)} {_extent(others, name)}" for name in rest]
         parts.append(
-            f"Among the others, the estimates of sensitivity ran {_extent(others, 'sensitivity')}, "
-            f"and those of specificity {_extent(others, 'specificity')}. Each is from its own "
-            "studies, so they do not rank the tests."
+            f"Among the others, {', and '.join(said)}. Each is from its own studies, so they do "
+            "not rank the tests."
         )
     if unfitted := [subject(finding) for finding in paper.findings if finding.measures is None]:
         parts.append(f"No summary could be estimated for {in_a_list(unfitted)}.")
@@ -137,23 +175,29 @@ def studies_and_tables(studies: int, tables: int) -> str:
 
 
 def add_ratios(document: Document, paper: Paper, note: str, frame: pd.DataFrame | None) -> None:
+    ratios = RATIOS if paper.has_pair else ()
     rows = [
         [
             finding.label,
             studies_and_tables(len(finding.sizes), len(finding.rows)),
-            *(finding.marked(finding.shown(name)) for name in (*MEASURES, *RATIOS)),
+            *(finding.marked(finding.shown(name)) for name in (*paper.measured, *ratios)),
         ]
         for finding in paper.findings
     ]
-    header = ["Test", "Studies", "Sensitivity", "Specificity"]
-    header += ["Positive LR", "Negative LR", "Diagnostic odds ratio"]
-    title = f"Accuracy, likelihood ratios and odds ratios ({paper.limits(paper.findings)})"
-    note = f"LR is the likelihood ratio. {note}"
+    header, title = ["Test", "Studies", *(MEASURE_NAMES[m] for m in paper.measured)], "Accuracy"
+    if ratios:
+        header += ["Positive LR", "Negative LR", "Diagnostic odds ratio"]
+        title, note = (
+            f"{title}, likelihood ratios and odds ratios",
+            f"LR is the likelihood ratio. {note}",
+        )
+    title += f" ({paper.limits(paper.findings)})"
     add_marked(document, TextTable(title, header, rows), "summary of findings", frame, note)
 
 
 def add_outcomes(document: Document, paper: Paper, findings: list[Finding], name: str) -> None:
     rows, headings = list[list[str]](), []
+    findings = [f for f in findings if paper.has_pair and set(f.measured) & set(MEASURES)]
     for prevalence in paper.prevalences if findings else []:
         headings.append(len(rows))
         heading = (

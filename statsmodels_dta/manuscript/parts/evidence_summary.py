@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...display import MEASURES, capitalised, in_a_list
+from ...data.remarks import AT_THEIR_PREVALENCES
+from ...display import AMONG, MEASURE_NAMES, MEASURES, capitalised, in_a_list
 from ...documents.document import Document, gap
 from ...documents.tables import TextTable
 from ...extraction.grades import NOT_RATED, Grade
@@ -28,6 +29,8 @@ class _Result(NamedTuple):
 _RESULTS = {
     "sensitivity": (_Result("True positives", "tp"), _Result("False negatives (missed)", "fn")),
     "specificity": (_Result("True negatives", "tn"), _Result("False positives", "fp")),
+    "ppv": (_Result("Positive results that are right", "tp"), _Result("And wrong", "fp")),
+    "npv": (_Result("Negative results that are right", "tn"), _Result("And wrong", "fn")),
 }
 
 
@@ -70,35 +73,46 @@ def _heading(finding: Finding) -> str:
     return f"{finding.label}; {which} {thresholds}{finding.unit_gap}"
 
 
+def _counts(paper: Paper, finding: Finding, measure: str) -> list[tuple[str, str]]:
+    """By column: the right and the wrong results."""
+    if measure in MEASURES and paper.prevalences:
+        return [finding.per_1000(measure, share) for share in paper.prevalences[:_ACROSS]]
+    right, wrong = (f"{n} of 1,000 {AMONG[measure]}" for n in finding.per_1000(measure, None))
+    return [(right, wrong), *[("", "")] * (len(paper.prevalences[:_ACROSS]) - 1)]
+
+
+def _about(finding: Finding, measure: str) -> list[str]:
+    accuracy = f"{MEASURE_NAMES[measure]} {finding.marked(finding.shown(measure))}"
+    return [accuracy, _evidence(finding, finding.people(measure))]
+
+
 def _in_full(paper: Paper, finding: Finding, footnotes: _Footnotes) -> list[list[str]]:
-    rows, outcomes = [], [finding.outcomes(share) for share in paper.prevalences[:_ACROSS]]
-    for measure, (right, wrong) in _RESULTS.items():
-        accuracy = f"{measure.capitalize()} {finding.marked(finding.shown(measure))}"
-        about = [accuracy, _evidence(finding, finding.people(measure))]
-        counts = [[getattr(own, result.cell) for own in outcomes] for result in (right, wrong)]
+    rows = []
+    for measure in finding.measured:
+        right, wrong = _RESULTS[measure]
+        rights, wrongs = zip(*_counts(paper, finding, measure), strict=True)
         certainty = footnotes.certainty(paper.grade(finding, measure))
-        rows.append([right.words, *about, *counts[0], certainty])
-        rows.append([wrong.words, "", "", *counts[1], ""])
+        rows.append([right.words, *_about(finding, measure), *rights, certainty])
+        rows.append([wrong.words, "", "", *wrongs, ""])
     return rows
 
 
 def _in_brief(paper: Paper, finding: Finding, footnotes: _Footnotes) -> list[list[str]]:
-    prevalences = paper.prevalences[:_ACROSS]
     if finding.measures is None:
         evidence = _evidence(finding, finding.sizes.sum(axis=1))
-        return [[_heading(finding), "No summary", evidence, *["–"] * (len(prevalences) + 1)]]
+        blanks = ["–"] * (max(len(paper.prevalences[:_ACROSS]), 1) + 1)
+        return [[_heading(finding), "No summary", evidence, *blanks]]
     return [
         [
-            _heading(finding) if measure == MEASURES[0] else "",
-            f"{measure.capitalize()} {finding.marked(finding.shown(measure))}",
-            _evidence(finding, finding.people(measure)),
+            "" if i else _heading(finding),
+            *_about(finding, measure),
             *(
-                f"{wrong.cell.upper()} {getattr(finding.outcomes(p), wrong.cell)}"
-                for p in prevalences
+                wrong and f"{_RESULTS[measure][1].cell.upper()} {wrong}"
+                for _, wrong in _counts(paper, finding, measure)
             ),
             footnotes.certainty(paper.grade(finding, measure)),
         ]
-        for measure, (_, wrong) in _RESULTS.items()
+        for i, measure in enumerate(finding.measured)
     ]
 
 
@@ -106,12 +120,12 @@ def _frame(paper: Paper) -> pd.DataFrame:
     """Unrounded, with a row for each finding and measure."""
     lines = []
     for finding in paper.findings:
-        for measure in MEASURES:
+        for measure in finding.measured:
             people, grade = finding.people(measure), paper.grade(finding, measure)
             line: dict[str, object] = {"test": finding.test, "threshold": finding.thresholds}
             line |= {"measure": measure, "studies": len(people), "participants": people.sum()}
             line |= (limits := finding.accuracy[measure])._asdict()
-            for share in paper.prevalences:
+            for share in paper.prevalences if measure in MEASURES else ():
                 group = 1000 * (share if measure == "sensitivity" else 1 - share)
                 line[f"right_per_1000_at_{share:.10g}"] = group * limits.estimate
                 line[f"wrong_per_1000_at_{share:.10g}"] = group * (1 - limits.estimate)
@@ -134,10 +148,14 @@ def _notes(paper: Paper, footnotes: _Footnotes) -> list[str]:
     notes += once_for_all({subject(f): f.caveats for f in paper.findings if f.measures is not None})
     if paper.others:
         notes.append("FN and FP are false negatives and false positives.")
-    if any(paper.grade(f, m).certainty != NOT_RATED for f in paper.findings for m in MEASURES):
+    if any(paper.grade(f, m).certainty != NOT_RATED for f in paper.findings for m in f.measured):
         notes.append("Certainty is by GRADE.")
     if not any(finding.thresholds for finding in paper.findings):
         notes.append(gap("say what counted as a positive result"))
+    if not set(paper.measured) <= set(MEASURES):
+        notes.append(AT_THEIR_PREVALENCES)
+    if not paper.prevalences:
+        return notes
     return [*notes, "The intervals take the prevalence as known.", paper.prevalence_gap()]
 
 
@@ -147,7 +165,7 @@ def add_evidence_summary(document: Document, paper: Paper, note: str = "") -> No
         f"Per 1,000 at {among_100(p)} prevalence ({among_1000(p)} with, {among_1000(1 - p)} "
         "without)"
         for p in paper.prevalences[:_ACROSS]
-    ]
+    ] or ["Expected results"]
     header.append("Certainty")
     footnotes, rest = _Footnotes(), [f for f in paper.findings if f not in paper.main]
     blocks = [(_question(paper), list[list[str]]())]

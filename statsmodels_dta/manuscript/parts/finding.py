@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...cells.cutoffs import Used
+from ...cells.headers import CELLS
+from ...cells.measures import allowed, binomial
 from ...diagnostics.funnel import DeeksTest, deeks_test
 from ...display import (
     CONFIDENCE,
     MEASURES,
+    RATIOS,
     Wording,
     people,
     percent,
@@ -23,13 +26,15 @@ from ...display import (
 )
 from ...documents.document import gap
 from ...errors import DataError, NotSupportedError
+from ...extraction.measures import names_of
 from ...extraction.people import study_sizes
 from ...measures.accuracy import Measures
+from ...measures.forest import shown_measures
 from ...measures.heterogeneity import heterogeneity
 from ...measures.weights import summary_weights
+from ...options import MARGIN_OF
 from .marks import Mark
 
-RATIOS = ("lr_pos", "lr_neg", "dor")
 #: Fewer studies give Deeks' test too little power to report.
 FEWEST_FOR_FUNNEL = 10
 
@@ -85,6 +90,16 @@ def among_1000(share: float) -> str:
     return f"{round(1000 * share, 6):,g}"
 
 
+def people_of(rows: pd.DataFrame, measure: str) -> pd.Series:
+    """By study, among those that report the measure."""
+    if measure in MEASURES:
+        sizes = study_sizes(rows)["diseased" if measure == "sensitivity" else "healthy"]
+    else:
+        results = binomial(rows[list(CELLS)].to_numpy(float), measure)[1].astype(int)
+        sizes = pd.Series(results).groupby(rows["study"].to_numpy(), sort=False).max()
+    return sizes[sizes > 0]
+
+
 @dataclass(frozen=True, eq=False)
 class Finding:
     """
@@ -98,6 +113,8 @@ class Finding:
         By study, for all that have weight in it: a column for each QUADAS domain.
     measures
         At one point; None if no model could be fitted.
+    further
+        If each measure is modelled alone: those after the first.
     caveats
         What a reader must be told whenever it is quoted.
     threshold, used
@@ -114,6 +131,21 @@ class Finding:
     caveats: Sequence[str] = ()
     threshold: float | None = None
     used: Used = Used()
+    further: Sequence[Measures] = ()
+
+    @cached_property
+    def by_measure(self) -> dict[str, Measures]:
+        fits = [] if self.measures is None else [self.measures, *self.further]
+        return {name: own for own in fits for name in shown_measures(own.fit)}
+
+    @property
+    def measured(self) -> list[str]:
+        """Its own measures. Without a model, those that its rows allow."""
+        return list(self.by_measure) or names_of(allowed(self.rows[list(CELLS)].to_numpy(float)))
+
+    @property
+    def has_pair(self) -> bool:
+        return self.measured == list(MEASURES)
 
     @property
     def unit(self) -> str:
@@ -140,9 +172,7 @@ class Finding:
         return study_sizes(self.rows)
 
     def people(self, measure: str) -> pd.Series:
-        """By study, among those that report the measure."""
-        sizes = self.sizes["diseased" if measure == "sensitivity" else "healthy"]
-        return sizes[sizes > 0]
+        return people_of(self.rows, measure)
 
     @property
     def wording(self) -> Wording:
@@ -150,7 +180,10 @@ class Finding:
 
     @cached_property
     def accuracy(self) -> dict[str, Limits]:
-        return {name: self._limits(self.measures, name) for name in (*MEASURES, *RATIOS)}
+        """Blank for what it lacks."""
+        found = {name: self._limits(self.by_measure.get(name), name) for name in MARGIN_OF}
+        both = self.measures if self.has_pair else None
+        return found | {name: self._limits(both, name) for name in RATIOS}
 
     def _limits(self, measures: Measures | None, name: str) -> Limits:
         if measures is None:
@@ -168,25 +201,26 @@ class Finding:
             return "–"
         return cell + self.mark.sign if self.mark else cell
 
+    def per_1000(self, measure: str, prevalence: float | None) -> tuple[str, str]:
+        """The right and the wrong results: among 1,000 people at a prevalence, or without one
+        among 1,000 of those of whom the measure is a share."""
+        group = 1000.0
+        if prevalence is not None and measure in MEASURES:
+            group *= prevalence if measure == "sensitivity" else 1 - prevalence
+        right = self.accuracy[measure]
+        wrong = Limits(1 - right.estimate, 1 - right.upper, 1 - right.lower)
+        first, second = (
+            Limits(*(group * value for value in share)).text(lambda value: people(value, group))
+            for share in (right, wrong)
+        )
+        return first, second
+
     def outcomes(self, prevalence: float) -> Outcomes:
         assert self.measures is not None
-
-        def count(share: Limits, group: float) -> str:
-            counts = Limits(*(group * value for value in share))
-            return counts.text(lambda value: people(value, group))
-
-        sens, spec = (self.accuracy[name] for name in MEASURES)
-        missed, alarmed = (Limits(1 - s.estimate, 1 - s.upper, 1 - s.lower) for s in (sens, spec))
-        diseased, healthy = 1000 * prevalence, 1000 * (1 - prevalence)
-        measures = self.measures.at_prevalence(prevalence)
-        return Outcomes(
-            tp=count(sens, diseased),
-            fn=count(missed, diseased),
-            fp=count(alarmed, healthy),
-            tn=count(spec, healthy),
-            ppv=self._limits(measures, "ppv").text(percent),
-            npv=self._limits(measures, "npv").text(percent),
-        )
+        (tp, fn), (tn, fp) = (self.per_1000(name, prevalence) for name in MEASURES)
+        measures = self.measures.at_prevalence(prevalence) if self.has_pair else None
+        ppv, npv = (self._limits(measures, name).text(percent) for name in ("ppv", "npv"))
+        return Outcomes(tp, fn, fp, tn, ppv, npv)
 
     @property
     def has_one_spread(self) -> bool:
@@ -202,28 +236,33 @@ class Finding:
         """By measure. It is empty if the model has no random effects."""
         if self.measures is None or not self.has_one_spread:
             return {}
-        fit, points = self.measures.fit, self.measures.points
-        try:
-            table = heterogeneity(fit, points, self.alpha)
-        except NotSupportedError:
-            return {}
-        table = table.set_axis(table.index.get_level_values("margin"))
-        table = table.reindex(columns=Spread._fields)
-        return {name: Spread(*table.loc[[name]].to_numpy(float)[0]) for name in MEASURES}
+        found = {}
+        for own in (self.measures, *self.further):
+            try:
+                table = heterogeneity(own.fit, own.points, self.alpha)
+            except NotSupportedError:
+                continue
+            table = table.set_axis(table.index.get_level_values("margin"))
+            table = table.reindex(columns=Spread._fields)
+            for name in shown_measures(own.fit):
+                found[name] = Spread(*table.loc[[name]].to_numpy(float)[0])
+        return found
 
     @cached_property
     def funnel(self) -> DeeksTest | None:
-        if self.measures is None or self.measures.fit.n_studies < FEWEST_FOR_FUNNEL:
+        if (
+            self.measures is None
+            or not self.has_pair
+            or self.measures.fit.n_studies < FEWEST_FOR_FUNNEL
+        ):
             return None
         try:
             return deeks_test(self.measures.fit)
         except DataError:
             return None
 
-    @cached_property
-    def weights(self) -> pd.DataFrame:
-        """By study and measure, as shares of the whole."""
-        assert self.measures is not None
-        fit = self.measures.fit
-        found = summary_weights(fit, self.measures.points, ["sens", "spec"])
-        return pd.DataFrame(found.T / 100, fit.problem.studies.study_labels, list(MEASURES))
+    def weights(self, measure: str) -> pd.Series:
+        """By study, as shares of the whole."""
+        own = self.by_measure[measure]
+        (found,) = summary_weights(own.fit, own.points, [MARGIN_OF[measure]])
+        return pd.Series(found / 100, own.fit.problem.studies.study_labels)

@@ -3,12 +3,23 @@
 import numpy as np
 import pandas as pd
 
+from ...cells.measures import CELLS_OF
 from ...cells.quadas import Tool
 from ...data.judgements import overall_risk
-from ...display import MEASURES, in_a_list, level, p_equals, plural, whole_percent
+from ...display import (
+    MEASURE_NAMES,
+    MEASURES,
+    in_a_list,
+    in_words,
+    level,
+    p_equals,
+    plural,
+    whole_percent,
+)
 from ...documents.document import Document, gap
 from ...documents.tables import TextTable
 from ...extraction.grades import DOMAINS, NOT_RATED
+from ...options import MARGIN_OF
 from .finding import FEWEST_FOR_FUNNEL, Finding, Spread, among_100
 from .paper import Paper, once_each, once_for_all, subject
 
@@ -22,7 +33,7 @@ def _weight_judged(finding: Finding, measure: str, aspect: str, what: str, tool:
     judged = finding.judgements.filter(regex=f"^{aspect}_")
     if judged.columns.empty:
         return "Not assessed"
-    weights = finding.weights[measure]
+    weights = finding.weights(measure)
     if weights.isna().any():
         return "The studies have no weights"
     judged = judged.reindex(weights.index).fillna("")
@@ -52,7 +63,7 @@ def _imprecision(finding: Finding, measure: str) -> str:
 def _publication_bias(finding: Finding) -> str:
     if finding.funnel is not None:
         return f"Deeks' test, {p_equals(finding.funnel.pvalue)}"
-    if len(finding.sizes) < FEWEST_FOR_FUNNEL:
+    if finding.has_pair and len(finding.sizes) < FEWEST_FOR_FUNNEL:
         return "Too few studies to test"
     return "Deeks' test could not be made"
 
@@ -70,17 +81,17 @@ def _evidence(finding: Finding, measure: str, tool: Tool) -> dict[str, str]:
 
 
 def _per_1000(finding: Finding, measure: str, prevalence: float) -> str:
-    found = finding.outcomes(prevalence)
-    if measure == "sensitivity":
-        return f"TP {found.tp}; FN {found.fn}"
-    return f"TN {found.tn}; FP {found.fp}"
+    if measure not in MEASURES:
+        return ""
+    cells, counts = CELLS_OF[MARGIN_OF[measure]], finding.per_1000(measure, prevalence)
+    return "; ".join(f"{cell.upper()} {n}" for cell, n in zip(cells, counts, strict=True))
 
 
 def grade_frame(paper: Paper) -> pd.DataFrame:
     """What the authors fill in: a row for each test and measure."""
     lines = []
     for finding in once_each([f for f in paper.findings if f.measures is not None]):
-        for measure in MEASURES:
+        for measure in finding.measured:
             grade, people = paper.grade(finding, measure), finding.people(measure)
             line: dict[str, object] = {"test": finding.test, "measure": measure}
             line |= {"studies": len(people), "participants": people.sum()}
@@ -120,28 +131,34 @@ def add_profiles(document: Document, paper: Paper, findings: list[Finding], name
     rows, headings = list[list[str]](), []
     for finding in once_each(findings):
         headings.append(len(rows))
-        rows.append([finding.label, "", "", "", ""])
-        first, second = (_column(paper, finding, measure) for measure in MEASURES)
-        rows += [[item, *first[item], *second[item]] for item in first]
-    header = ["", "Sensitivity: evidence", "Judgement", "Specificity: evidence", "Judgement"]
+        rows.append([finding.label, *[""] * 2 * len(paper.measured)])
+        own = {measure: _column(paper, finding, measure) for measure in finding.measured}
+        for item in own[finding.measured[0]]:
+            cells = (own[m][item] if m in own else ["", ""] for m in paper.measured)
+            rows.append([item, *(cell for both in cells for cell in both)])
+    header = [""]
+    for measure in paper.measured:
+        header += [f"{MEASURE_NAMES[measure]}: evidence", "Judgement"]
     document.table(TextTable("GRADE evidence profile", header, rows, headings), name, _NOTE)
 
 
 def _certainty(paper: Paper, finding: Finding) -> str:
-    rated = {m: own for m in MEASURES if (own := paper.grade(finding, m).certainty) != NOT_RATED}
-    said = in_a_list(f"{own} for {measure}" for measure, own in rated.items())
+    rated = {
+        m: own for m in finding.measured if (own := paper.grade(finding, m).certainty) != NOT_RATED
+    }
+    said = in_a_list(f"{own} for {in_words(measure)}" for measure, own in rated.items())
     if len(rated) == len(MEASURES) and len(set(rated.values())) == 1:
-        said = f"{rated[MEASURES[0]]} for both measures"
+        said = f"{rated[finding.measured[0]]} for both measures"
     return said and f"The certainty of the evidence was {said}."
 
 
 def _lowered(paper: Paper, finding: Finding) -> list[str]:
     reasons: dict[str, list[str]] = {}
-    for measure in MEASURES:
+    for measure in finding.measured:
         grade = paper.grade(finding, measure)
         if grade.certainty != NOT_RATED and grade.lowered():
             why = in_a_list(name.replace("_", " ") for name in grade.lowered())
-            reasons.setdefault(why, []).append(measure)
+            reasons.setdefault(why, []).append(in_words(measure))
     return [f"We rated down {in_a_list(own)} for {why}." for why, own in reasons.items()]
 
 
@@ -160,6 +177,6 @@ def say_certainty(document: Document, paper: Paper, advice: str) -> None:
     parts = certainty_sentences(paper, with_reasons=True)
     if paper.main and not parts:
         parts.append("The certainty of the evidence is not rated.")
-    if any(paper.grade(f, m).certainty == NOT_RATED for f in paper.main for m in MEASURES):
+    if any(paper.grade(f, m).certainty == NOT_RATED for f in paper.main for m in f.measured):
         parts.append(gap(advice))
     document.say(" ".join(parts), see=["grade profile", "grade profile of other tests"])

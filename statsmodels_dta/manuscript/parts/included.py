@@ -8,12 +8,13 @@ from ... import graphics
 from ...cells.headers import CELLS, find_column, role_of
 from ...cells.quadas import TOOL, Tool
 from ...data.judgements import overall_risk
-from ...display import in_a_list, percent, plural, so_many
+from ...display import AMONG, capitalised, in_a_list, percent, plural, so_many
 from ...documents.document import Document, gap
 from ...documents.tables import TextTable
 from ...extraction.patients import group_sizes
 from ...extraction.people import at_least, study_sizes
 from ...extraction.repeats import kind_by_header
+from .finding import people_of
 from .methods import aspects
 from .paper import Paper
 
@@ -57,8 +58,18 @@ def _overview(paper: Paper) -> dict[str, str]:
     } | ({"Years": years} if (years := _years(paper)) else {})
 
 
+def _counted(paper: Paper) -> dict[str, pd.Series]:
+    """For a review without whole tables: by a header, those whom each study counted."""
+    return {capitalised(AMONG[name]): people_of(paper.rows, name) for name in paper.measured}
+
+
 def studies_sentence(paper: Paper) -> str:
     shown, count = _overview(paper), paper.rows["study"].nunique()
+    if not paper.has_pair:
+        counts = [[f"{people_of(paper.rows, m).sum():,}", AMONG[m]] for m in paper.measured]
+        counts[0].insert(1, gap("people, or lesions"))
+        whom = in_a_list(map(" ".join, counts)).replace("the condition", paper.condition)
+        return f"We included {plural(count, 'study', 'studies')}, of {whom}."
     return (
         f"We included {plural(count, 'study', 'studies')} with {shown['Participants']} "
         f"participants, of whom {at_least(paper.rows)}{shown['With the condition']} had "
@@ -89,6 +100,10 @@ def _described(paper: Paper) -> list[str]:
 
 def say_studies(document: Document, paper: Paper) -> None:
     shown, parts = _overview(paper), [studies_sentence(paper)]
+    if not paper.has_pair:
+        parts += [f"The studies date from {shown['Years']}."] if "Years" in shown else []
+        document.say(" ".join([*parts, *_described(paper)]), see=["characteristics"])
+        return
     if shown["Two-by-two tables"] != shown["Studies"]:
         parts.append(
             f"The studies gave {shown['Two-by-two tables']} two-by-two tables, and we counted each "
@@ -113,7 +128,9 @@ def say_studies(document: Document, paper: Paper) -> None:
 
 def add_overview(document: Document, paper: Paper) -> None:
     rows = list(_overview(paper).items())
-    document.table(TextTable("The included studies in numbers", ["", "Number"], rows), "overview")
+    if paper.has_pair:
+        table = TextTable("The included studies in numbers", ["", "Number"], rows)
+        document.table(table, "overview")
 
 
 def _printed(paper: Paper, header: object, text: str) -> str:
@@ -130,18 +147,31 @@ def add_characteristics(document: Document, paper: Paper) -> None:
         group_sizes(paper.rows[list(CELLS)].to_numpy(float)), columns=sizes.columns
     )
     is_known = reported.notna().groupby(paper.rows["study"].to_numpy()).any()
+    counts = {
+        "Participants": [
+            f"{at_least(paper.rows[paper.rows['study'] == study])}{totals[study]:,}"
+            for study in sizes.index
+        ],
+        "With the condition": [
+            f"{sizes['diseased'][study]:,}" if is_known["diseased"][study] else "not reported"
+            for study in sizes.index
+        ],
+        "Share with it": [percent(share) or "–" for share in shares],
+    }
+    if not paper.has_pair:
+        counts = {
+            header: [f"{own[study]:,}" if study in own else "not reported" for study in sizes.index]
+            for header, own in _counted(paper).items()
+        }
     rows = [
         [
             study,
             *(_printed(paper, n, t) or "not reported" for n, t in described.loc[study].items()),
-            f"{at_least(paper.rows[paper.rows['study'] == study])}{totals[study]:,}",
-            f"{sizes['diseased'][study]:,}" if is_known["diseased"][study] else "not reported",
-            percent(shares[study]) or "–",
+            *own,
         ]
-        for study in sizes.index
+        for study, *own in zip(sizes.index, *counts.values(), strict=True)
     ]
-    header = ["Study", *map(paper.labels.column, described.columns)]
-    header += ["Participants", "With the condition", "Share with it"]
+    header = ["Study", *map(paper.labels.column, described.columns), *counts]
     frame = sizes.astype("Int64").where(is_known).assign(participants=totals, prevalence=shares)
     frame = frame.rename_axis("study").reset_index()
     for name, column in described.items():

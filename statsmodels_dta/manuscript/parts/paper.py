@@ -13,6 +13,7 @@ from ...display import ONLY_TEST, Names, PrintedNames, in_a_list, lower_first, s
 from ...documents.document import gap
 from ...extraction.grades import Grade, Graded, Grades
 from ...extraction.people import study_sizes
+from ...options import MARGIN_OF
 from .finding import Finding
 
 #: The most tests whose results the main text gives in full.
@@ -50,6 +51,19 @@ class Paper:
     @property
     def condition(self) -> str:
         return self.names.condition or "the condition"
+
+    @property
+    def measured(self) -> list[str]:
+        return [name for name in MARGIN_OF if any(name in f.measured for f in self.findings)]
+
+    @property
+    def has_pair(self) -> bool:
+        return any(finding.has_pair for finding in self.findings)
+
+    @property
+    def prevalence(self) -> float | None:
+        """The first. Studies that lack one group of patients suggest none."""
+        return self.prevalences[0] if self.prevalences else None
 
     @property
     def tests(self) -> list[str]:
@@ -129,13 +143,22 @@ def rounded_prevalence(share: float) -> float:
     return float(np.clip(round(share, decimals), 0.001, 0.999))
 
 
+def usual_prevalences(rows: pd.DataFrame) -> list[float]:
+    return [] if np.isnan(median := median_prevalence(rows)) else [median]
+
+
 def median_prevalence(rows: pd.DataFrame) -> float:
-    """Among the studies that have both groups, and are not known to be case-control."""
+    """Among the studies that have both groups, and are not known to be case-control.
+
+    It is NaN if one group is in no study.
+    """
     design = find_column(rows.columns, "design")
     if design is not None:
         is_cohort = [design_word(value) is not False for value in rows[design].tolist()]
         rows = rows[is_cohort] if any(is_cohort) else rows
     sizes = study_sizes(rows)
     both = sizes[(sizes > 0).all(axis=1)]
+    if both.empty and not (sizes > 0).any().all():
+        return np.nan
     sizes = sizes if both.empty else both
     return rounded_prevalence(float((sizes["diseased"] / sizes.sum(axis=1)).median()))

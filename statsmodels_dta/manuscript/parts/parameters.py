@@ -24,7 +24,7 @@ _ACROSS = 5
 def _parameters(finding: Finding) -> pd.Series:
     """Blank where the model does not have them."""
     found = pd.Series(np.nan, [*_BIVARIATE, *_HSROC, *_AREA])
-    if finding.measures is None or not finding.has_one_spread:
+    if finding.measures is None or not finding.has_pair or not finding.has_one_spread:
         return found
     fit, points = finding.measures.fit, finding.measures.points
     with suppress(NotSupportedError):
@@ -51,6 +51,8 @@ def _cell(name: str, value: float) -> str:
 
 
 def add_parameters(document: Document, paper: Paper) -> None:
+    if not paper.has_pair:
+        return
     frame = _frame(paper)
     pairs = zip(once_each(paper.findings), frame.drop(columns="test").iterrows(), strict=True)
     known = {finding: line for finding, (_, line) in pairs if line.notna().any()}

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ... import graphics
-from ...display import CONFIDENCE, level, percent, pvalue, with_limits
+from ...cells.measures import cells_of
+from ...display import CONFIDENCE, in_a_list, level, percent, pvalue, with_limits
 from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...fitting.estimates import Estimates
@@ -20,7 +21,19 @@ from ...graphics.series import Fits
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CELLS_CAPTION = " TP, FP, FN and TN are true and false positives, and false and true negatives."
+_CELLS = {
+    "tp": "true positives",
+    "fp": "false positives",
+    "fn": "false negatives",
+    "tn": "true negatives",
+}
+
+
+def cells_caption(margins: Iterable[str]) -> str:
+    cells = cells_of(margins)
+    if len(cells) == len(_CELLS):
+        return " TP, FP, FN and TN are true and false positives, and false and true negatives."
+    return f" {in_a_list(map(str.upper, cells))} are {in_a_list(_CELLS[cell] for cell in cells)}."
 
 
 def forest_caption(fit: Estimates) -> str:
@@ -71,7 +84,8 @@ def add_trend(
         name = name or covariate
         if test:
             caption = f"{test}: accuracy against {name}."
-            document.figure(figure, caption, f"trend {covariate} {test}")
+            only = "" if fit.problem.studies.has_pair else f" {fit.problem.margins[0]}"
+            document.figure(figure, caption, f"trend {covariate} {test}{only}")
         else:
             document.figure(figure, f"The studies and their summary against {name}.", covariate)
 

@@ -2,10 +2,10 @@
 
 import re
 
-from ...display import MEASURES, ONLY_TEST, in_a_list, plural, so_many
+from ...display import ONLY_TEST, in_a_list, plural, so_many
 from ...documents.document import Document, gap
 from ...extraction.grades import NOT_RATED
-from .accuracy import accuracy_sentences, imprecise, outcomes_sentence
+from .accuracy import accuracy_sentences, errors_sentence, imprecise, outcomes_sentence
 from .finding import Finding, among_1000
 from .grade import certainty_sentences
 from .included import judged_as, risk_sentence, studies_sentence
@@ -14,6 +14,7 @@ from .variation import varied
 
 #: What each measure is of, in plain words.
 _NUMBERS = {"sensitivity": "found and missed", "specificity": "who would wrongly test positive"}
+_NUMBERS |= {"ppv": "of wrong positive results", "npv": "of wrong negative results"}
 
 
 def abstract_results(paper: Paper) -> list[str]:
@@ -21,7 +22,7 @@ def abstract_results(paper: Paper) -> list[str]:
     parts += accuracy_sentences(findings, "studies" if len(paper.tests) > 1 else "none")
     parts += certainty_sentences(paper)
     if len(findings) == 1:
-        parts.append(outcomes_sentence(paper, findings, paper.prevalences[0]))
+        parts.append(outcomes_sentence(paper, findings, paper.prevalence))
     if varying := [subject(finding) for finding in findings if varied(finding)]:
         which = "" if len(varying) == len(findings) else f" of {in_a_list(varying)}"
         parts.append(f"In a new setting, the accuracy{which} could be far from these estimates.")
@@ -40,7 +41,22 @@ def _plain_name(finding: Finding) -> str:
     return "the test" if finding.name == ONLY_TEST else finding.name
 
 
+def _plain_errors(paper: Paper, finding: Finding) -> str:
+    said = []
+    for measure in finding.measured:
+        count = finding.per_1000(measure, None)[1]
+        text = errors_sentence(paper, finding, measure).replace(count, _plainly(count))
+        said.append(text.replace("the index test", "the test"))
+    if "specificity" not in finding.measured:
+        said.append(f"The studies cannot show how often it clears those without {paper.condition}.")
+    if "sensitivity" not in finding.measured:
+        said.append(f"The studies cannot show how often it finds {paper.condition}.")
+    return " ".join(said)
+
+
 def _plain_result(paper: Paper, finding: Finding) -> str:
+    if not finding.has_pair:
+        return _plain_errors(paper, finding)
     found, line = finding.outcomes(paper.prevalences[0]), ""
     if finding.threshold is not None:
         line = f", and {finding.thresholds} as the line between a positive and a negative result"
@@ -59,9 +75,11 @@ def _plain_cautions(paper: Paper, finding: Finding) -> list[str]:
         said.append("The studies did not agree on what counts as a positive result.")
     if varied(finding):
         said.append("The results may be much better or worse than this in some places.")
-    rated = {m: own for m in MEASURES if (own := paper.grade(finding, m).certainty) != NOT_RATED}
-    if len(rated) == len(MEASURES) and len(set(rated.values())) == 1:
-        said.append(f"Our confidence in the numbers is {rated[MEASURES[0]]}.")
+    rated = {
+        m: own for m in finding.measured if (own := paper.grade(finding, m).certainty) != NOT_RATED
+    }
+    if len(rated) == len(finding.measured) and len(set(rated.values())) == 1:
+        said.append(f"Our confidence in the numbers is {rated[finding.measured[0]]}.")
     elif rated:
         parts = (f"{own} for the numbers {_NUMBERS[measure]}" for measure, own in rated.items())
         said.append(f"Our confidence is {', and '.join(parts)}.")
@@ -73,7 +91,7 @@ def add_plain_summary(document: Document, paper: Paper) -> None:
     document.say(
         gap("say in plain words what the condition is, and why a good test for it matters")
     )
-    count, prevalence = paper.rows["study"].nunique(), paper.prevalences[0]
+    count, has_pair = paper.rows["study"].nunique(), any(f.has_pair for f in paper.main)
     parts = [f"We combined the results of {plural(count, 'study', 'studies')}."]
     if count == 1:
         parts = ["We found only one study."]
@@ -82,12 +100,13 @@ def add_plain_summary(document: Document, paper: Paper) -> None:
             f"Whether a person really had {paper.condition} was decided by "
             f"{paper.names.reference_standard}."
         )
-    if paper.main:
+    if has_pair:
+        prevalence = paper.prevalences[0]
         parts.append(
             f"Imagine that 1,000 people are tested, and that {among_1000(prevalence)} of them have "
             f"{paper.condition} and {among_1000(1 - prevalence)} do not."
         )
-    if paper.main and paper.prevalence_source:
+    if has_pair and paper.prevalence_source:
         parts.append(gap("this share comes from the studies; give the one among your patients"))
     document.say(" ".join(parts))
     findings = once_each(paper.main)

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...display import MEASURES, in_a_list, level, p_equals, pvalue, whole_percent
+from ...display import (
+    MEASURE_NAMES,
+    in_a_list,
+    in_words,
+    level,
+    p_equals,
+    pvalue,
+    whole_percent,
+)
 from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...measures.heterogeneity import inflated_i2
@@ -17,6 +25,7 @@ ASYMMETRIC = 0.10
 #: A prediction interval wider than this is a sign that accuracy depends on the setting.
 _VARIED = 0.3
 TOO_FEW = "There were too few studies to test for funnel asymmetry."
+NO_TABLES = "We did not test for funnel asymmetry, since Deeks' test needs whole two-by-two tables."
 FUNNEL_CAVEAT = (
     "Deeks' test has little power when the studies' odds ratios vary, so it cannot rule out "
     "publication bias; and asymmetry may have other causes."
@@ -38,13 +47,13 @@ def _reaches(finding: Finding) -> str:
     for name, spread in finding.spreads.items():
         share = "" if np.isnan(spread.i2) else f" (I² {whole_percent(spread.i2)})"
         if spread.reach:
-            said.append(f"{spread.reach} for {name}{share}")
+            said.append(f"{spread.reach} for {in_words(name)}{share}")
     return in_a_list(said)
 
 
 def _unknown(finding: Finding) -> list[str]:
-    names = [name for name in MEASURES if not finding.spreads.get(name, Spread()).reach]
-    if len(names) == len(MEASURES):
+    names = [in_words(m) for m in finding.measured if not finding.spreads.get(m, Spread()).reach]
+    if len(names) == len(finding.measured):
         return ["The variation between studies was not estimated."]
     return [f"The variation in {name} could not be estimated." for name in names]
 
@@ -76,13 +85,13 @@ def say_heterogeneity(document: Document, paper: Paper) -> None:
 
 def say_funnels(document: Document, paper: Paper, see: list[str]) -> None:
     if not any(finding.funnel for finding in paper.findings):
-        document.say(TOO_FEW)
+        document.say(TOO_FEW if paper.has_pair else NO_TABLES)
         return
     signs, others, untested = list[str](), list[str](), list[str]()
     for finding in once_each(paper.findings):
         name = in_a_sentence(finding.name)
         if finding.funnel is None:
-            untested += [name] if finding in paper.main else []
+            untested += [name] if finding in paper.main and finding.has_pair else []
         elif finding.funnel.pvalue < ASYMMETRIC:
             signs.append(f"{name} ({p_equals(finding.funnel.pvalue)})")
         elif finding in paper.main:
@@ -105,7 +114,7 @@ def add_heterogeneity(document: Document, paper: Paper) -> None:
         funnel = np.nan if finding.funnel is None else finding.funnel.pvalue
         line: dict[str, object] = {"test": finding.test}
         cells = []
-        for name in MEASURES:
+        for name in paper.measured:
             spread = finding.spreads.get(name, Spread())
             line |= {f"{name}_{key}": value for key, value in spread._asdict().items()}
             cells += [
@@ -114,11 +123,13 @@ def add_heterogeneity(document: Document, paper: Paper) -> None:
                 spread.reach,
             ]
         lines.append(line | {"deeks_pvalue": funnel})
-        rows.append([finding.label, *(cell or "–" for cell in [*cells, pvalue(funnel)])])
+        cells += [pvalue(funnel)] if paper.has_pair else []
+        rows.append([finding.label, *(cell or "–" for cell in cells)])
     parts = ("tau", "I²", f"{level(paper.alpha)} prediction interval")
-    header = [f"{name.capitalize()}: {part}" for name in MEASURES for part in parts]
+    header = [f"{MEASURE_NAMES[name]}: {part}" for name in paper.measured for part in parts]
+    header += ["Deeks' p"] if paper.has_pair else []
     title = "Variation between studies, and the range expected in a new one"
-    note = f"Deeks' test is given with {FEWEST_FOR_FUNNEL} studies or more."
+    note = f"Deeks' test is given with {FEWEST_FOR_FUNNEL} studies or more." * paper.has_pair
     note = " ".join([note, *_shared_patients(once_each(paper.findings))])
-    table = TextTable(title, ["Test", *header, "Deeks' p"], rows)
+    table = TextTable(title, ["Test", *header], rows)
     document.table(table, "heterogeneity", note, pd.DataFrame(lines))

@@ -25,6 +25,7 @@ from ...data.patterns import covariates
 from ...data.studies import VARIANCE, Studies
 from ...documents.citations import CHU, NYAGA, Cite
 from ...errors import TooFewStudiesError, check_choice
+from ...fitting.problem import Problem
 from ...fitting.problem.criterion import FULL
 from ...flags import Flag
 from ...likelihoods.base import Likelihood
@@ -33,7 +34,7 @@ from ...likelihoods.binomial_normal.multilevel import Multilevel
 from ...likelihoods.binomial_normal.studies import BinomialNormal
 from ...likelihoods.random_effects import Covariances
 from ...messages import Message, Model, Option, Remedy
-from ...numerics.links import get_link
+from ...numerics.links import Link, get_link
 from ..bivariate import BivariateGLMM, fixed_effect
 from ..shared.base import Fallback, caller_scope
 from ..shared.counts import (
@@ -86,6 +87,27 @@ def _layers(studies: Studies, cov_struct: str, table_cov_struct: str) -> tuple[_
         )
     tags = [f"table{tag}" for tag in levels.tags]
     return shared, _Layer(table_cov_struct, tags, levels.covariance_of_row)
+
+
+def multilevel_problem(
+    studies: Studies, link: Link, cov_struct: str, table_cov_struct: str, pooled: Sequence[str]
+) -> Problem:
+    shared, table = _layers(studies, cov_struct, table_cov_struct)
+
+    def covariances(margins: Sequence[str], pooled: Sequence[str] = ()) -> Covariances:
+        return Covariances(
+            *shared.covariances(margins, pooled), *table.covariances(margins, pooled)
+        )
+
+    def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
+        parts, groups = covariances(margins, pooled), studies.codes
+        if table_cov_struct == "fixed" or not parts.parameters:
+            return BinomialNormal(margins, exog, y, n, link, parts, groups, shared.of_row)
+        own = len(shared.levels) + table.of_row
+        return Multilevel(margins, exog, y, n, link, parts, groups, shared.of_row, own)
+
+    extra = covariances(studies.blocks).parameters
+    return binomial_problem(studies, build, extra, FULL, link, MultilevelProblem, pooled)
 
 
 @register("multilevel")
@@ -181,23 +203,8 @@ class MultilevelGLMM(CountModel):
                 )
             )
 
-        shared, table = _layers(studies, cov_struct, table_cov_struct)
         pooled = pooled_margins(studies, pooled)
-
-        def covariances(margins: Sequence[str], pooled: Sequence[str] = ()) -> Covariances:
-            return Covariances(
-                *shared.covariances(margins, pooled), *table.covariances(margins, pooled)
-            )
-
-        def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
-            parts, groups = covariances(margins, pooled), studies.codes
-            if table_cov_struct == "fixed" or not parts.parameters:
-                return BinomialNormal(margins, exog, y, n, function, parts, groups, shared.of_row)
-            own = len(shared.levels) + table.of_row
-            return Multilevel(margins, exog, y, n, function, parts, groups, shared.of_row, own)
-
-        extra = covariances(studies.blocks).parameters
-        problem = binomial_problem(studies, build, extra, FULL, function, MultilevelProblem, pooled)
+        problem = multilevel_problem(studies, function, cov_struct, table_cov_struct, pooled)
         options: dict[str, object] = {
             "cov_struct": cov_struct,
             "table_cov_struct": table_cov_struct,

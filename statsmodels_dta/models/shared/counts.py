@@ -99,7 +99,7 @@ def pooled_margins(studies: Studies, pooled: str | Sequence[str]) -> tuple[str, 
     """Check the option ``pooled``."""
     given = [pooled] if isinstance(pooled, str) else list(pooled)
     for margin in given:
-        check_choice("pooled", margin, ("sens", "spec"))
+        check_choice("pooled", margin, studies.measured)
         if studies.designs[margin].varies:
             raise DataError(
                 Message(
@@ -108,7 +108,7 @@ def pooled_margins(studies: Studies, pooled: str | Sequence[str]) -> tuple[str, 
                     Remedy("Pass ", Option(f"{margin}_formula", "~ 1"), "."),
                 )
             )
-    return tuple(margin for margin in ("sens", "spec") if margin in given)
+    return tuple(margin for margin in studies.measured if margin in given)
 
 
 def binomial_problem(
@@ -121,7 +121,9 @@ def binomial_problem(
     pooled: Sequence[str] = (),
 ) -> Problem:
     """Check the studies, set aside margins at 100% or 0%, and build the likelihood of the rest."""
-    too_few = checks.check_enough(studies, bool(extra), FIXED_EFFECT, pooled)
+    simpler = Message("a fixed-effect model: ", Option("cov_struct", "fixed"))
+    simpler = FIXED_EFFECT if studies.has_pair else simpler
+    too_few = checks.check_enough(studies, bool(extra), simpler, pooled)
     extreme, counts, unbounded, notes = {}, {}, [], []
     for margin in studies.blocks:
         checks.check_rank(studies, margin)
@@ -206,7 +208,7 @@ def fitted_by(problem: Problem) -> str:
 
 def describe_glmm(problem: Problem, name: str) -> str:
     """What was fitted to the margins that are not at 100% or 0%."""
-    likelihood, link = problem.likelihood, problem.require_counts(name)
+    likelihood, link = problem.likelihood, problem.require_link(name)
     kinds = {parameter.kind for parameter in likelihood.extra}
     effects = "correlated normal" if "rho" in kinds else "normal" if kinds else "no"
     only = " and ".join(map(problem.studies.name_of, likelihood.margins))

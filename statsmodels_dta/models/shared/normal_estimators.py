@@ -161,7 +161,12 @@ class NormalProblem(Problem):
 
 
 def normal_problem(
-    studies: Studies, y: Array, within: Array, name: str, notes: tuple[str, ...] = ()
+    studies: Studies,
+    y: Array,
+    within: Array,
+    name: str,
+    notes: tuple[str, ...] = (),
+    problem: type[NormalProblem] = NormalProblem,
 ) -> Problem:
     estimator, margins = estimator_of(studies, name), list(studies.designs)
     too_few = checks.check_enough(
@@ -203,7 +208,7 @@ def normal_problem(
     if likelihood.extra and (criterion.composite or link is None):
         criterion = replace(criterion, corrected="HC2")
     observed = y, np.where(np.isnan(y), np.nan, variances)
-    return NormalProblem(
+    return problem(
         studies,
         likelihood,
         likelihood.extra,

@@ -180,7 +180,7 @@ class LayeredProblem(Problem):
             return []
         tests = []
         for margin in self.likelihood.margins:
-            (y, n), link = self.studies.binomial(margin), self.require_counts(margin)
+            (y, n), link = self.studies.binomial(margin), self.require_link(margin)
             effect = self.sampling.effects(x, margin)[0]
             eta = np.nan_to_num(self.fitted(self.report(x), margin) + effect)
             working = effect + link.binomial(eta, y, n)[1] / (

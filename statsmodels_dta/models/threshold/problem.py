@@ -215,7 +215,7 @@ class ThresholdProblem(JointProblem):
         return PriorUnit(0.2, 1 / 3, 0.0 if block == "power" else float(np.log(unit)))
 
     def link_of(self, margin: str) -> Link:
-        link = self.require_counts(margin)
+        link = self.require_pair(margin)
         return link.reflected if margin == "sens" else link
 
     def rate(self, params: Sequence[Value], margin: str) -> Value:

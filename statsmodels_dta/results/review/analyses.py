@@ -6,10 +6,11 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from ...extraction.measures import names_of
 from ..bayes import BayesResults
 from ..results import DTAResults
 from .plan import Plan
-from .summary import ESTIMATES, Summary
+from .summary import Summary
 
 CLUSTERED = (
     "Some studies gave several tables for one test or subgroup, as for several readers, so the "
@@ -18,11 +19,37 @@ CLUSTERED = (
 
 
 class Effect(NamedTuple):
-    """A covariate's p-values in the first two blocks of a regression, and then in both."""
+    """A covariate's p-values in the first two blocks of a regression, and then in both.
+
+    If each measure is modelled alone, they are ``by_measure``, and there may be ``further`` fits.
+    """
 
     regression: DTAResults | None
     pvalues: list[float]
     note: str
+    by_measure: Mapping[str, float] = {}
+    further: Sequence[DTAResults] = ()
+
+    @property
+    def regressions(self) -> list[DTAResults]:
+        return [] if self.regression is None else [self.regression, *self.further]
+
+    def named(self, approach: "Presentation") -> dict[str, float]:
+        return dict(zip(tested(approach), self.pvalues, strict=True)) | dict(self.by_measure)
+
+
+class ReportedAreas(NamedTuple):
+    results: DTAResults | None
+    note: str
+
+
+class Conventional(NamedTuple):
+    """With Spearman's ``correlation`` of sensitivity and the false-positive rate."""
+
+    table: pd.DataFrame
+    studies: int
+    correlation: float
+    pvalue: float
 
 
 #: The ``direct_model`` of a difference that no model gave.
@@ -73,6 +100,13 @@ def tested(approach: Presentation) -> list[str]:
     return [*approach.tested.values(), "both"]
 
 
+def all_tested(plan: Plan, approach: Presentation) -> list[str]:
+    """What the review's subgroups may differ in."""
+    alone = [m for test, own in plan.margins.items() if not plan.has_pair(test) for m in own]
+    together = tested(approach) if plan.has_pair() else []
+    return list(dict.fromkeys([*together, *names_of(alone)]))
+
+
 class Subgroups(NamedTuple):
     """One test by one covariate. A trend has no ``levels``."""
 
@@ -83,33 +117,19 @@ class Subgroups(NamedTuple):
     effect: Effect
     tables: int
 
-    def lines(self, alpha: float) -> list[list[object]]:
-        start, end = [self.test, self.covariate], [*self.effect.pvalues, self.effect.note]
+    def lines(self, plan: Plan, approach: Presentation) -> list[dict[str, object]]:
+        pvalues = self.effect.named(approach)
+        common: dict[str, object] = {"test": self.test, "covariate": self.covariate}
+        common |= {f"pvalue_{name}": p for name, p in pvalues.items()} | {"note": self.effect.note}
         if not self.levels:
-            model = "" if np.isnan(self.effect.pvalues).all() else "regression"
-            return [
-                [
-                    *start,
-                    "",
-                    self.studies,
-                    model,
-                    *[np.nan] * len(ESTIMATES),
-                    *end,
-                    "likelihood",
-                    self.tables,
-                ]
-            ]
+            model = "" if np.isnan(list(pvalues.values())).all() else "regression"
+            counts = {"studies": self.studies, "tables": self.tables}
+            return [common | {"subgroup": "", "model": model, "estimation": "likelihood"} | counts]
         return [
-            [
-                *start,
-                name,
-                part.studies,
-                part.model,
-                *part.estimates(alpha).values(),
-                *end,
-                part.estimation,
-                part.tables,
-            ]
+            common
+            | {"subgroup": name, "model": part.model, "estimation": part.estimation}
+            | {"studies": part.studies, "tables": part.tables}
+            | part.estimates(plan.alpha, plan.measures)
             for name, part in self.levels.items()
         ]
 
@@ -119,6 +139,7 @@ class Adjusted(NamedTuple):
 
     regression: DTAResults | None
     note: str
+    further: Sequence[DTAResults] = ()
 
 
 class Analyses(Protocol):
@@ -151,6 +172,14 @@ class Analyses(Protocol):
     def prior_sensitivity(self) -> pd.DataFrame: ...
     @property
     def bias(self) -> dict[str, pd.DataFrame]: ...
+    @property
+    def areas(self) -> dict[str, ReportedAreas]: ...
+    @property
+    def area_table(self) -> pd.DataFrame: ...
+    @property
+    def conventional(self) -> dict[str, Conventional]: ...
+    @property
+    def conventional_table(self) -> pd.DataFrame: ...
     @property
     def approach(self) -> Presentation: ...
     def results_of(self, analysis: str) -> dict[str, DTAResults]: ...

@@ -9,16 +9,18 @@ import pandas as pd
 
 from ..._typing import Array
 from ...cells.checks import is_blank
+from ...cells.measures import PAIR
 from ...cells.numbers import as_text
 from ...cells.quadas import DOMAINS, Tool
 from ...data.judgements import judgements, overall_risk, worst_by_study
-from ...display import ONLY_TEST, Names, PrintedNames
+from ...display import MEASURES, ONLY_TEST, Names, PrintedNames
 from ...extraction.flow import Flow
 from ...extraction.grades import Grades, as_records
+from ...extraction.measures import names_of
 from ...extraction.people import study_sizes
 from ...extraction.table import Unusable
 from ...fitting.bayes.priors import Priors
-from ...options import Estimation, ModelName, Reference
+from ...options import Estimation, ModelName, Reference, as_list
 
 #: A numeric covariate with more values than this is a trend, and not a set of subgroups.
 _MOST_LEVELS = 6
@@ -81,6 +83,25 @@ class Plan:
     flow: Flow | None
     #: What became of each row of the file. The index is its row in ``table``, or -1.
     account: pd.DataFrame
+    #: By test: those that its counts allow, among those that were asked for.
+    margins: dict[str, list[str]]
+    #: The column of the areas under the curve that the studies report.
+    auc: str | None
+    conventional: bool
+
+    @property
+    def measures(self) -> list[str]:
+        """Those that some test has."""
+        return names_of([margin for own in self.margins.values() for margin in own])
+
+    @property
+    def predictive(self) -> list[str]:
+        """The pooled predictive values, for which the tables of data have further columns."""
+        return [name for name in self.measures if name not in MEASURES]
+
+    def has_pair(self, test: str | None = None) -> bool:
+        """Whether a test, or any, has both sensitivity and specificity."""
+        return list(PAIR) in (self.margins.values() if test is None else [self.margins[test]])
 
     @property
     def options(self) -> dict[str, object]:
@@ -93,6 +114,8 @@ class Plan:
             "characteristics": list(self.characteristics.columns),
             "grade": as_records(self.grades) or None,
             "unit": self.units or None,
+            "auc": self.auc or self.asked.get("auc"),
+            "measures": as_list(self.asked.get("measures")) or None,
             "flow": self.flow and self.flow.to_dict(),
         }
         settled = {**self.asked, **vars(self), **plain}

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ...display import MEASURES, plural
+from ...display import plural
 from ...messages import sentences
-from .summary import ESTIMATES, Summary
+from .plan import Plan
+from .summary import ESTIMATES, Summary, with_ends
 
 MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
 HIGH_RISK, INFLUENTIAL = "Without high-risk studies", "Without influential studies"
@@ -35,9 +36,9 @@ def left_out(rows: pd.DataFrame, kept: pd.DataFrame) -> str:
 
 def moves(summary: Summary, main: Summary, alpha: float) -> dict[str, float]:
     """The measures that are far from the main result, or from their like, and by how much."""
-    own, found = summary.estimates(alpha), {}
-    usual = summary.beside.estimates if summary.beside else main.estimates(alpha)
-    for name in MEASURES:
+    own, found = summary.estimates(alpha, main.measured), {}
+    usual = summary.beside.estimates if summary.beside else main.estimates(alpha, main.measured)
+    for name in main.measured:
         gap = own[name] - usual[name]
         inside = usual[f"{name}_lower"] <= own[name] <= usual[f"{name}_upper"]
         if abs(gap) > (_FAR if inside else _FAR_IF_OUTSIDE):
@@ -45,20 +46,21 @@ def moves(summary: Summary, main: Summary, alpha: float) -> dict[str, float]:
     return found
 
 
-def table_of(by_test: Mapping[str, Mapping[str, Summary]], alpha: float) -> pd.DataFrame:
+def table_of(by_test: Mapping[str, Mapping[str, Summary]], plan: Plan) -> pd.DataFrame:
     lines = [
         [
             test,
             name,
             s.studies,
             s.model,
-            *s.estimates(alpha).values(),
+            *s.estimates(plan.alpha).values(),
             sentences([s.cautions, s.reason]),
             s.estimation,
             s.tables,
+            *s.estimates(plan.alpha, plan.predictive).values(),
         ]
         for test, analyses in by_test.items()
         for name, s in analyses.items()
     ]
     columns = ["test", "analysis", "studies", "model", *ESTIMATES, "note", "estimation", "tables"]
-    return pd.DataFrame(lines, columns=columns)
+    return pd.DataFrame(lines, columns=columns + with_ends(plan.predictive))

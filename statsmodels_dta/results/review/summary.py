@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...cells.headers import CELLS
+from ...data.studies import MARGIN_NAMES
 from ...display import MEASURES, Wording, shared
 from ...fitting.estimates import estimates_of
 from ...measures.accuracy import Measures
@@ -18,8 +19,13 @@ from ...measures.sroc import curve_points
 from ..bayes import BayesResults
 from ..results import DTAResults
 
+
+def with_ends(names: Iterable[str]) -> list[str]:
+    return [name + end for name in names for end in ("", "_lower", "_upper")]
+
+
 #: The columns that hold a summary, in every table of a review.
-ESTIMATES = [f"{name}{end}" for name in MEASURES for end in ("", "_lower", "_upper")]
+ESTIMATES = with_ends(MEASURES)
 FIXED, SINGLE, FAILED = "fixed effect", "single study", "not fitted"
 BAYES = "bayes"
 #: Fewer studies than this cannot show how much they vary.
@@ -58,6 +64,24 @@ class Summary:
     #: Whether it is a sensitivity analysis of the model, and not of the studies or their counts.
     checks_model: bool = False
     beside: Beside | None = None
+    #: If each measure is modelled alone: the fits of those after the first.
+    further: tuple[DTAResults, ...] = ()
+
+    @property
+    def fits(self) -> list[DTAResults]:
+        return [] if self.results is None else [self.results, *self.further]
+
+    @property
+    def has_pair(self) -> bool:
+        return self.results is not None and self.results.model.studies.has_pair
+
+    @property
+    def by_margin(self) -> dict[str, DTAResults]:
+        return {margin: own for own in self.fits for margin in own.model.studies.measured}
+
+    @property
+    def measured(self) -> list[str]:
+        return [MARGIN_NAMES[margin] for margin in self.by_margin]
 
     @property
     def by_likelihood(self) -> "Summary":
@@ -72,7 +96,8 @@ class Summary:
         """The rows that its model kept."""
         if self.results is None:
             return self.rows
-        return self.rows[self.rows.index.isin(self.results.model.studies.frame.index)]
+        kept = [label for own in self.fits for label in own.model.studies.frame.index]
+        return self.rows[self.rows.index.isin(kept)]
 
     @property
     def studies(self) -> int:
@@ -100,15 +125,22 @@ class Summary:
         curve_points(measures.fit, None, "This analysis")
         return replace(measures, given={**measures.given, "spec": self.specificity}, on_curve=True)
 
+    def each(self) -> list[Measures]:
+        """One for each fit."""
+        if self.results is None:
+            return []
+        return [self.measures(), *(Measures.of(estimates_of(own)) for own in self.further)]
+
     def estimates(
         self, alpha: float, names: Sequence[str] = MEASURES, of_mean: bool = False
     ) -> dict[str, float]:
-        columns = [name + end for name in names for end in ("", "_lower", "_upper")]
-        if self.results is None:
-            return dict.fromkeys(columns, np.nan)
-        measures = replace(self.measures(), population_average=of_mean)
-        found = np.array([measures.estimate(name, alpha) for name in names])
-        return dict(zip(columns, found[:, [0, 2, 3]].flat, strict=True))
+        """NaN for a measure that it lacks."""
+        found = dict.fromkeys(with_ends(names), np.nan)
+        for own in self.each():
+            for name in (name for name in names if name in own.names):
+                values = np.ravel(replace(own, population_average=of_mean).estimate(name, alpha))
+                found |= zip(with_ends([name]), values[[0, 2, 3]], strict=True)
+        return found
 
 
 def wording_of(summaries: Iterable[Summary]) -> Wording:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._typing import Json
 from ..._version import __version__
+from ...display import MEASURE_NAMES, MEASURES
 from ...errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWarning, quietly, warn
 from ...fitting import lopsided
 from ...fitting.fit import fit_of
@@ -16,21 +17,24 @@ from ...messages import Message
 from ...results.answers import SENSITIVITIES, SPECIFICITIES
 from ...results.bayes import BayesResults, under_other_priors
 from ...results.results import DTAResults, with_notes
-from ...results.review.analyses import Adjusted, Comparisons
+from ...results.review.analyses import Adjusted, Comparisons, Conventional, ReportedAreas
 from ...results.review.plan import Plan
 from ...results.review.sensitivity import table_of
-from ...results.review.summary import ESTIMATES, FEWEST, Summary
+from ...results.review.summary import FEWEST, Summary, with_ends
 from ...summaries.export import FORMAT_VERSION, plain
 from ...system.progress import Progress
-from . import findings, robustness, subgroups
+from . import beside, findings, robustness, subgroups
 from .approach import Approach
 from .by_threshold import Thresholds
 from .comparisons import comparable_rows, comparator_of, compare_tests
 from .curves import Curves
+from .one_measure import OneMeasure
 from .posteriors import Reporter
 
 
 def _approach(plan: Plan) -> Approach:
+    if not plan.has_pair():
+        return OneMeasure([])
     if plan.threshold is not None:
         return Thresholds(plan.threshold, plan.scales)
     return Curves() if plan.model == "hsroc" else Approach()
@@ -58,6 +62,8 @@ class AnalysesOnDemand:
         }
 
     def _reporter(self, test: str) -> Reporter:
+        if not self.plan.has_pair(test):
+            return Reporter(self.plan, OneMeasure(self.plan.margins[test]), self.progress.show)
         return Reporter(self.plan, self.approach.for_test(test), self.progress.show)
 
     def _with_warnings(self, name: str, reported: Summary, tables: int) -> Summary:
@@ -67,7 +73,7 @@ class AnalysesOnDemand:
         if reported.replaced is not None:
             message += " The tables report a Bayesian posterior in its place."
         elif results is not None:
-            for caution in lopsided.cautions(fit_of(results)):
+            for caution in (c for own in summary.fits for c in lopsided.cautions(fit_of(own))):
                 warn(Message(f"Test {name!r}: ", caution), UnreliableEstimateWarning)
         if results is not None and summary.threshold is not None:
             for note in results.model.studies.notes:
@@ -80,7 +86,11 @@ class AnalysesOnDemand:
             message += " In comparisons it has no variance of its own, and takes another test's."
         if results is None:
             warn(message, FallbackWarning)
-        elif summary.is_fallback or len(results.endog) < tables or fit_of(results).problem.pooled:
+        elif (
+            summary.is_fallback
+            or summary.tables < tables
+            or any(fit_of(own).problem.pooled for own in summary.fits)
+        ):
             return replace(summary, results=with_notes(results, [warn(message, FallbackWarning)]))
         return summary
 
@@ -137,8 +147,8 @@ class AnalysesOnDemand:
 
     @cached_property
     def subgroup_table(self) -> pd.DataFrame:
-        lines = [line for part in self.subgroups for line in part.lines(self.plan.alpha)]
-        return pd.DataFrame(lines, columns=subgroups.columns(self.approach))
+        lines = [line for part in self.subgroups for line in part.lines(self.plan, self.approach)]
+        return pd.DataFrame(lines, columns=subgroups.columns(self.plan, self.approach))
 
     @cached_property
     def robustness(self) -> dict[str, dict[str, Summary]]:
@@ -157,19 +167,51 @@ class AnalysesOnDemand:
 
     @cached_property
     def robustness_table(self) -> pd.DataFrame:
-        return table_of(self.robustness, self.plan.alpha)
+        return table_of(self.robustness, self.plan)
 
     @cached_property
     def prior_sensitivity(self) -> pd.DataFrame:
         lines = []
-        for name, results in self.progress.over(self.posteriors.items(), "Other priors"):
+        names = [*MEASURES, *self.plan.predictive]
+        for name in self.progress.over(self.posteriors, "Other priors"):
+            main = self.summaries[name]
             with quietly():
-                for priors, other in under_other_priors(results).items():
-                    summary = replace(
-                        self.summaries[name], results=other if other.converged else None
-                    )
-                    lines.append([name, priors, *summary.estimates(self.plan.alpha).values()])
-        return pd.DataFrame(lines, columns=["test", "priors", *ESTIMATES])
+                others = [
+                    under_other_priors(own) for own in main.fits if isinstance(own, BayesResults)
+                ]
+                for priors in others[0]:
+                    first, *further = fits = [own[priors] for own in others]
+                    is_sound = all(own.converged for own in fits)
+                    own = replace(main, results=first if is_sound else None, further=tuple(further))
+                    lines.append([name, priors, *own.estimates(self.plan.alpha, names).values()])
+        return pd.DataFrame(lines, columns=["test", "priors", *with_ends(names)])
+
+    @cached_property
+    def areas(self) -> dict[str, ReportedAreas]:
+        if (column := self.plan.auc) is None:
+            return {}
+        found = {test: beside.reported_areas(s.rows, column) for test, s in self.summaries.items()}
+        return {test: own for test, own in found.items() if own.results is not None or own.note}
+
+    @cached_property
+    def area_table(self) -> pd.DataFrame:
+        return beside.area_table(self.areas, self.plan.alpha)
+
+    @cached_property
+    def conventional(self) -> dict[str, Conventional]:
+        tests = self.summaries if self.plan.conventional else {}
+        found = {
+            t: beside.conventional(self.approach, s, self.plan.alpha) for t, s in tests.items()
+        }
+        return {test: own for test, own in found.items() if own is not None}
+
+    @cached_property
+    def conventional_table(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"test": test, **line, "studies": own.studies, "threshold_correlation": own.correlation}
+            for test, own in self.conventional.items()
+            for line in own.table.reset_index().to_dict("records")
+        )
 
     @cached_property
     def bias(self) -> dict[str, pd.DataFrame]:
@@ -188,6 +230,11 @@ class AnalysesOnDemand:
 
     def other_fits(self) -> Iterator[tuple[dict[str, str], DTAResults | None]]:
         """Each fit besides the main ones, with what it is of."""
+        for test, summary in self.summaries.items():
+            for measure, fit in zip(summary.measured[1:], summary.further, strict=False):
+                yield {"analysis": MEASURE_NAMES[measure], "test": test}, fit
+        for test, areas in self.areas.items():
+            yield {"analysis": "Reported areas", "test": test}, areas.results
         yield {"analysis": "All tests together"}, self.comparisons.network
         for (first, second), fit in self.comparisons.pairs.items():
             yield {"analysis": "Head to head", "test": second, "versus": first}, fit
@@ -211,6 +258,8 @@ class AnalysesOnDemand:
             "subgroup_analyses": self.subgroup_table,
             "sensitivity_analyses": self.robustness_table,
         }
+        further = {"reported_areas": self.area_table, "conventional": self.conventional_table}
+        tables |= {name: table for name, table in further.items() if not table.empty}
         others = [(about, fit) for about, fit in self.other_fits() if fit is not None]
         with quietly():
             return plain(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...cells.columns import design_word
 from ...cells.headers import find_column
+from ...cells.measures import PAIR
 from ...data.remarks import term_for
 from ...diagnostics.equal_variances import unequal_variances
 from ...display import MEASURES
@@ -27,7 +28,7 @@ from ...results.review.plan import with_levels
 from ...results.review.summary import Summary
 from .attempts import NoFit, attempt, corrections, random_effects_model
 from .groups import fit_groups
-from .margins import CELLS_OF, Counts, alone
+from .margins import Counts, alone
 from .summaries import summarise
 
 
@@ -59,6 +60,8 @@ class Contrasts:
     found: dict[tuple[str, str, str], Contrast] = field(default_factory=dict)
     #: By test and measure: the estimate and its limits.
     accuracy: dict[tuple[str, str], list[float]] = field(default_factory=dict)
+    #: The rows of the model that gave each, if they may not be those of ``results``.
+    rows: dict[tuple[str, str, str], pd.DataFrame] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     #: Whether some are from a model of one margin alone.
     singly: bool = False
@@ -68,10 +71,8 @@ class Contrasts:
 
 def pvalues_of(results: DTAResults) -> list[float]:
     problem, identity = fit_of(results).problem, np.eye(len(results.params))
-    first, second = (
-        [] if block in problem.extreme else problem.columns[block][1:]
-        for block in problem.blocks[:2]
-    )
+    slopes = [[] if b in problem.extreme else problem.columns[b][1:] for b in problem.blocks]
+    first, second, *_ = [*slopes, []]
     tested = [first, second, first + second if first and second else []]
     return [float(results.wald_test(identity[own]).pvalue) if own else np.nan for own in tested]
 
@@ -84,16 +85,20 @@ class Approach(Presentation):
         """The approach with whatever is particular to one test."""
         return self
 
+    def for_one_table(self) -> "Approach":
+        """That which summarises one table from each study."""
+        return Approach()
+
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
         """``like`` is the test's main summary, if this is of some of its rows."""
         return summarise(rows)
 
-    def with_priors(self, summary: Summary) -> DTAModel:
+    def with_priors(self, summary: Summary) -> list[DTAModel]:
         """The whole model of a summary's rows, whatever simpler one the likelihood needed."""
         rows = summary.rows
         groups = "study" if rows["study"].duplicated().any() else None
         read = BivariateGLMM.from_formula("~ 1", rows, cov_struct="fixed", groups=groups).studies
-        return random_effects_model(rows).of(replace(read, with_priors=True), {})
+        return [random_effects_model(rows).of(replace(read, with_priors=True), {})]
 
     def comparable(self, main: Summary) -> pd.DataFrame:
         """The rows by which a test is compared with others."""
@@ -108,7 +113,7 @@ class Approach(Presentation):
         if groups.joint is not None:
             contrasts.results = groups.joint.results
         for first, second in combinations(names, 2):
-            for margin, measure in zip(CELLS_OF, MEASURES, strict=True):
+            for margin, measure in zip(PAIR, MEASURES, strict=True):
                 if (fit := groups.fit_of(margin, [first, second])) is None:
                     continue
                 for name in (first, second) if len(names) == 2 else ():
@@ -117,11 +122,12 @@ class Approach(Presentation):
                 for kind in (f"{measure}_difference", f"{measure}_ratio"):
                     values = tables[id(fit)][first, second].loc[[kind]].to_numpy()[0].tolist()
                     contrasts.found[first, second, kind] = Contrast._make([*values, note])
+                    contrasts.rows[first, second, kind] = fit.results.model.studies.frame
         return contrasts
 
     def subgroup_effect(self, rows: pd.DataFrame, column: str, names: list[str]) -> Effect:
         groups, pvalues, said = fit_groups(rows, column, names), [np.nan] * 3, list[str]()
-        for i, margin in enumerate(CELLS_OF):
+        for i, margin in enumerate(PAIR):
             if (fit := groups.fit_of(margin, names)) is not None:
                 own = pvalues_of(fit.results)
                 pvalues[i], pvalues[2] = own[i], own[2]
@@ -133,6 +139,10 @@ class Approach(Presentation):
         """With common variances. ``own`` has the formula of a single block."""
         return attempt(random_effects_model(rows), rows, formula, **own)
 
+    def regressions(self, rows: pd.DataFrame, formula: str) -> list[DTAResults]:
+        """As many as it takes for all the measures."""
+        return [self.regress(rows, formula)]
+
     def trend(self, rows: pd.DataFrame, column: str) -> Effect:
         """If one margin cannot be fitted, the other can still be tested."""
         formula, pvalues = f"~ {term_for(column)}", [np.nan] * 3
@@ -141,7 +151,7 @@ class Approach(Presentation):
             return Effect(results, pvalues_of(results), sentences(corrections(results)))
         except NoFit as reason:
             why = str(reason)
-        for i, margin in enumerate(CELLS_OF):
+        for i, margin in enumerate(PAIR):
             if not Counts.of(own := alone(rows, margin), margin).trouble():
                 with suppress(NoFit):
                     pvalues[i] = pvalues_of(self.regress(own, formula))[i]

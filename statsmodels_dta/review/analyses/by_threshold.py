@@ -122,12 +122,12 @@ class Thresholds(CommonVariances):
             rows, results, "threshold", reason, None, first, tuple(others), setting=setting
         )
 
-    def with_priors(self, summary: Summary) -> DTAModel:
+    def with_priors(self, summary: Summary) -> list[DTAModel]:
         if summary.results is None or summary.threshold is None:
             return super().with_priors(summary)
         model = summary.results.model
         options = model.options | {"random": "location-scale"}
-        return ThresholdGLMM.of(replace(model.studies, with_priors=True), options)
+        return [ThresholdGLMM.of(replace(model.studies, with_priors=True), options)]
 
     def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
         if rows[self.column].nunique() < 2:

@@ -6,8 +6,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from ...cells.measures import PAIR
 from ...display import MEASURES
 from ...errors import listing
+from ...extraction.measures import names_of
 from ...fitting.fit import fit_of
 from ...measures.network import networks
 from ...messages import MODEL_NAMES
@@ -17,7 +19,7 @@ from ...results.review.summary import FEWEST, Summary, largest_tables
 from ...system.progress import Progress
 from .approach import Approach, Contrast, Contrasts
 from .attempts import random_effects_model
-from .margins import CELLS_OF, Counts
+from .margins import Counts
 
 COLUMNS = ["test", "versus", "measure", "estimate", "lower", "upper", "pvalue", "direct_studies"]
 COLUMNS += ["direct", "direct_lower", "direct_upper", "direct_model", "note"]
@@ -30,7 +32,7 @@ _MOST_WITHOUT_COMPARATOR = 4
 def _means(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, tuple[float, float]]:
     """Each test's accuracy in the same studies, by Mantel and Haenszel's weights."""
     found = {}
-    for margin, measure in zip(CELLS_OF, MEASURES, strict=True):
+    for margin, measure in zip(PAIR, MEASURES, strict=True):
         a, b = (Counts.of(largest_tables(rows), margin) for rows in (first, second))
         size_a, size_b = a.right + a.wrong, b.right + b.wrong
         weight = (size_a * size_b / (size_a + size_b)).dropna()
@@ -84,7 +86,6 @@ def _lines(
 ) -> list[list[object]]:
     """``own`` has each test's rows from the head-to-head studies, and ``used`` the whole's."""
     used = used if whole.results is None else whole.results.model.studies.frame
-    counts = [used["study"].nunique(), len(used), sum(map(len, own))]
     shared, lines = own[0]["study"].nunique(), []
     simple = within_studies(*own) if shared else {}
     fitted = type(direct.results.model) if direct.results else random_effects_model(pd.concat(own))
@@ -96,7 +97,9 @@ def _lines(
             head, model = Contrast(simple.get(kind, np.nan)), WITHIN if kind in simple else ""
         note = overall.note or head.note
         lines.append([pair.test, pair.versus, kind, *overall[:4], shared, *head[:3], model, note])
-    return [[*line, *counts] for line in lines]
+        rows = whole.rows.get(key, used)
+        lines[-1] += [rows["study"].nunique(), len(rows), sum(map(len, own))]
+    return lines
 
 
 def _pairs(plan: Plan, names: list[str], comparator: str | None) -> list[Pair]:
@@ -110,7 +113,20 @@ def comparable_rows(
     plan: Plan, approach: Approach, summaries: Mapping[str, Summary]
 ) -> dict[str, pd.DataFrame]:
     chosen = [name for name in summaries if not plan.compare or name in plan.compare]
-    return {name: approach.comparable(summaries[name].by_likelihood) for name in chosen}
+    is_plain = plan.threshold is None and approach.has_point
+    return {
+        name: approach.comparable(summaries[name].by_likelihood)
+        for name in chosen
+        if plan.has_pair(name) or (is_plain and set(PAIR) & set(plan.margins[name]))
+    }
+
+
+def _kinds(plan: Plan, approach: Approach, pair: Pair) -> list[str]:
+    """Those of the measures that both tests have."""
+    if all(map(plan.has_pair, pair)):
+        return approach.kinds
+    both = names_of([m for m in plan.margins[pair.test] if m in plan.margins[pair.versus]])
+    return [kind for kind in approach.kinds if kind.partition("_")[0] in both]
 
 
 def comparator_of(plan: Plan, tests: Mapping[str, pd.DataFrame]) -> str | None:
@@ -127,6 +143,8 @@ def compare_tests(
     plan: Plan, approach: Approach, tests: Mapping[str, pd.DataFrame], progress: Progress
 ) -> Comparisons:
     column, notes, joint = plan.test, [], Contrasts()
+    if len(plan.margins) > 1 and plan.predictive:
+        notes.append("Pooled predictive values depend on prevalence, so they are not compared.")
     if len(tests) > 1 and (empty := [name for name, rows in tests.items() if rows.empty]):
         notes.append(f"No table of {listing(empty)} is near its threshold, so it is not compared.")
         tests = {name: rows for name, rows in tests.items() if name not in empty}
@@ -157,7 +175,7 @@ def compare_tests(
         if direct.results is not None:
             fits[pair] = direct.results
         corrections += whole.corrections + direct.corrections
-        lines += _lines(approach.kinds, pair, own, whole, direct, fitted)
+        lines += _lines(_kinds(plan, approach, pair), pair, own, whole, direct, fitted)
         if shared and approach.has_point:
             paired[pair] = _head_to_head(pair, own, direct)
     if in_pairs:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ...cells.measures import PAIR
 from ...data.remarks import term_for
 from ...diagnostics.equal_variances import unequal_variances
 from ...display import plural
@@ -21,7 +22,7 @@ from ...results.review.summary import FEWEST, FIXED, Summary, largest_tables
 from .approach import CommonVariances, Contrast, Contrasts, OtherModel
 from .attempts import NoFit, attempt, corrections
 from .groups import GroupFit
-from .margins import CELLS_OF, Counts
+from .margins import Counts
 from .summaries import NARROW, summarise, unused
 
 _SYMMETRIC = {"shape_formula": "~ 0"}
@@ -90,11 +91,11 @@ class Curves(CommonVariances):
             setting=unused(rows),
         )
 
-    def with_priors(self, summary: Summary) -> DTAModel:
+    def with_priors(self, summary: Summary) -> list[DTAModel]:
         if summary.specificity is None:
             return super().with_priors(summary)
         read = HSROC.from_formula("~ 1", largest_tables(summary.rows), random="none").studies
-        return HSROC.of(replace(read, with_priors=True), {})
+        return [HSROC.of(replace(read, with_priors=True), {})]
 
     def regress(self, rows: pd.DataFrame, formula: str, **own: str) -> DTAResults:
         return _curve(largest_tables(rows), formula, **own)
@@ -104,7 +105,7 @@ class Curves(CommonVariances):
 
     def compare(self, rows: pd.DataFrame, column: str, names: list[str], alpha: float) -> Contrasts:
         parts, contrasts = split(with_levels(rows, column, names), column), Contrasts()
-        finite = [n for n in names if all(Counts.of(parts[n], m).extreme is None for m in CELLS_OF)]
+        finite = [n for n in names if all(Counts.of(parts[n], m).extreme is None for m in PAIR)]
         if left_out := [name for name in names if name not in finite]:
             contrasts.notes.append(
                 f"The joint model leaves out {listing(left_out)}, whose sensitivity or specificity "

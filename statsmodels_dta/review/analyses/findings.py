@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...manuscript.parts.finding import RATIOS
+from ...cells.measures import CELLS_OF, PAIR
+from ...data.studies import MARGIN_NAMES
+from ...display import RATIOS
 from ...results.review.non_evaluable import RATES, rates
 from ...results.review.plan import Plan, patients
 from ...results.review.summary import ENDS, Summary
@@ -21,10 +23,15 @@ def outcome_column(name: str, prevalence: float, end: str = "") -> str:
 
 def _at_prevalence(summary: Summary, prevalence: float, alpha: float) -> dict[str, float]:
     table = pd.DataFrame(index=list(OUTCOMES), columns=list(ENDS), dtype=float)
-    if summary.results is not None:
+    if summary.has_pair:
         measures = summary.measures(prevalence)
         table = pd.concat([measures.outcomes(1000, alpha), measures.table(alpha)])
         table = table.set_axis(table.index.get_level_values(-1))
+    else:
+        for margin, size in zip(PAIR, (1000 * prevalence, 1000 * (1 - prevalence)), strict=True):
+            right, wrong = CELLS_OF[margin]
+            own = size * np.array([*summary.estimates(alpha, [MARGIN_NAMES[margin]]).values()])
+            table.loc[right], table.loc[wrong] = own, size - own[[0, 2, 1]]
     return {
         outcome_column(name, prevalence, end): table[column][name]
         for name in OUTCOMES
@@ -46,7 +53,7 @@ def _line(plan: Plan, name: str, summary: Summary) -> dict[str, object]:
         found = rates(summary.rows, plan.unusable)
         line |= {rate: found[rate] for rate in RATES}
     line |= {"estimation": summary.estimation} | summary.estimates(plan.alpha, RATIOS)
-    return line | {"tables": summary.tables}
+    return line | {"tables": summary.tables} | summary.estimates(plan.alpha, plan.predictive)
 
 
 def summary_of_findings(plan: Plan, summaries: Mapping[str, Summary]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
+from ...cells.measures import PAIR
 from ...data import tables
 from ...data.levels import VarianceLevels
 from ...data.remarks import term_for
@@ -20,7 +21,7 @@ from ...measures.points import Points, level_points
 from ...results.results import DTAResults
 from ...results.review.plan import split, with_levels
 from .attempts import NoFit, attempt, random_effects_model
-from .margins import CELLS_OF, Counts, alone
+from .margins import Counts, alone
 
 #: The columns of a contrast.
 CONTRAST = ["estimate", "lower", "upper", "pvalue"]
@@ -72,7 +73,7 @@ def _is_paired(rows: pd.DataFrame, column: str) -> bool:
     whole = all(
         len(Counts.of(part, m).right) == len(counts)
         for part in split(rows, column).values()
-        for m in CELLS_OF
+        for m in PAIR
     )
     return counts.shape[1] == 2 and bool((counts == 1).all()) and whole
 
@@ -140,9 +141,10 @@ class Groups:
 def fit_groups(rows: pd.DataFrame, column: str, names: list[str]) -> Groups:
     parts, notes = split(with_levels(rows, column, names), column), []
     finite: dict[str, list[str]] = {}
-    for margin in CELLS_OF:
+    for margin in PAIR:
         finite[margin] = [name for name in names if Counts.of(parts[name], margin).extreme is None]
-        if left_out := [name for name in names if name not in finite[margin]]:
+        left_out = [name for name in names if name not in finite[margin]]
+        if any(len(Counts.of(parts[name], margin).right) for name in left_out):
             notes.append(
                 f"For {listing(left_out)}, {MARGIN_NAMES[margin]} is 100%, 0% or unreported in "
                 "every study, so the model gives it no finite difference from another's."
@@ -150,7 +152,7 @@ def fit_groups(rows: pd.DataFrame, column: str, names: list[str]) -> Groups:
     both, joint = [name for name in finite["sens"] if name in finite["spec"]], None
     if len(both) > 1:
         chosen = with_levels(rows, column, both)
-        counts = [Counts.of(chosen, margin) for margin in CELLS_OF]
+        counts = [Counts.of(chosen, margin) for margin in PAIR]
         # If the own variances fail, that may be on one margin, so each is first tried alone.
         has_few = all(part["study"].nunique() < 3 for part in split(chosen, column).values())
         if not any(own.trouble() for own in counts):

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ...cells.headers import CELLS
+from ...cells.measures import CELLS_OF, PAIR, informs
 from ...data.checks import extreme_value
 from ...data.studies import MARGIN_NAMES
 from ...diagnostics.few_errors import FEW_ERRORS, is_useless
@@ -13,8 +15,6 @@ from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
 from .attempts import NoFit, attempt
 
-#: Each margin's cells of right and of wrong results.
-CELLS_OF = {"sens": ("tp", "fn"), "spec": ("tn", "fp")}
 #: Fewer errors than this say nothing of heterogeneity.
 _NO_ERRORS = 3
 
@@ -28,7 +28,11 @@ class Counts(NamedTuple):
     @classmethod
     def of(cls, rows: pd.DataFrame, margin: str) -> "Counts":
         right, wrong = CELLS_OF[margin]
-        sums = rows[rows[right] + rows[wrong] > 0].groupby("study")[[right, wrong]].sum()
+        sums = (
+            rows[informs(rows[list(CELLS)].to_numpy(float), [margin])]
+            .groupby("study")[[right, wrong]]
+            .sum()
+        )
         return cls(sums[right], sums[wrong])
 
     @property
@@ -65,7 +69,7 @@ class Counts(NamedTuple):
 
 def fit_margins(model: type[DTAModel], rows: pd.DataFrame) -> tuple[DTAResults, str]:
     """A fit with a random effect on each margin that supports one, and a word on the rest."""
-    counts = {margin: Counts.of(rows, margin) for margin in CELLS_OF}
+    counts = {margin: Counts.of(rows, margin) for margin in PAIR}
     pooled = {margin: why for margin, own in counts.items() if (why := own.trouble())}
     few = [m for m, own in counts.items() if 0 < own.rarer < FEW_ERRORS and m not in pooled]
     try:

@@ -9,6 +9,8 @@ from scipy import special
 from ..._typing import Array
 from ...data.studies import MARGIN_NAMES
 from ...display import capitalised, plural
+from ...extraction.measures import in_prose
+from ...fitting.bayes.normal_scores import applicable
 from ...fitting.bayes.priors import Priors
 from ...fitting.fit import fit_of
 from ...fitting.lopsided import TOO_NARROW, relative_width
@@ -20,7 +22,7 @@ from ...results.review.plan import Plan
 from ...results.review.summary import FAILED, Summary, largest_tables
 from .approach import Approach
 from .attempts import NoFit, trying
-from .margins import CELLS_OF, Counts
+from .margins import Counts
 
 #: With no more studies than this, the likelihood's interval is too narrow or uselessly wide.
 _FEW = 3
@@ -40,24 +42,23 @@ _REFERENCE = ("reference_sensitivity", "reference_specificity")
 def _too_narrow(margin: str) -> str:
     return (
         "the likelihood takes the variation between studies as known, which makes its interval "
-        f"for {MARGIN_NAMES[margin]} too narrow"
+        f"for {in_prose([margin])} too narrow"
     )
 
 
 def _why(summary: Summary) -> str:
     """The reason, if the likelihood's answer plainly will not do."""
-    assert summary.results is not None
-    fit = fit_of(summary.results)
+    fits = {margin: fit_of(results) for margin, results in summary.by_margin.items()}
     if summary.studies <= _FEW:
         return f"since there are only {summary.studies} studies, {_UNBOUNDED}"
-    for margin in CELLS_OF:
-        counts, name = Counts.of(summary.rows, margin), MARGIN_NAMES[margin]
+    for margin, fit in fits.items():
+        counts, name = Counts.of(summary.rows, margin), in_prose([margin])
         if len(counts.right) <= _FEW:
             few = plural(len(counts.right), "study", "studies")
             return f"since {name} is reported by only {few}, {_UNBOUNDED}"
         if margin in fit.problem.pooled:
             return f"since for {name} {counts.trouble() or counts.rare_results()}, {_UNBOUNDED}"
-    for margin in CELLS_OF:
+    for margin, fit in fits.items():
         if relative_width(fit, margin) < TOO_NARROW:
             return _too_narrow(margin)
     return ""
@@ -65,24 +66,22 @@ def _why(summary: Summary) -> str:
 
 def _is_suspect(summary: Summary) -> bool:
     """A cheap screen, which spares most summaries the cost of a posterior."""
-    assert summary.results is not None
-    fit = fit_of(summary.results)
     return any(
-        relative_width(fit, margin) < _SUSPECT or Counts.of(summary.rows, margin).is_sparse
-        for margin in CELLS_OF
-        if margin not in fit.problem.extreme
+        relative_width(fit_of(own), margin) < _SUSPECT or Counts.of(summary.rows, margin).is_sparse
+        for margin, own in summary.by_margin.items()
+        if margin not in fit_of(own).problem.extreme
     )
 
 
 def _limits(summary: Summary, margin: str) -> Array:
     """Of the 95% interval, on the logit scale."""
-    found = summary.measures().estimate(MARGIN_NAMES[margin], 0.05)
-    return special.logit([found.lower[0], found.upper[0]])
+    _, *limits = summary.estimates(0.05, [MARGIN_NAMES[margin]]).values()
+    return special.logit(limits)
 
 
 def _disagreement(summary: Summary, posterior: Summary) -> str:
     """Why the likelihood's interval will not do, beside the posterior's; blank if it will."""
-    for margin in CELLS_OF:
+    for margin in summary.by_margin:
         counts = Counts.of(summary.rows, margin)
         own, other = _limits(summary, margin), _limits(posterior, margin)
         if counts.extreme is not None:
@@ -91,8 +90,13 @@ def _disagreement(summary: Summary, posterior: Summary) -> str:
             return _too_narrow(margin)
         is_wide = np.ptp(own) > _TOO_WIDE * np.ptp(other) or other[0] - own[0] > np.log(_TOO_LOW)
         if counts.is_sparse and is_wide:
-            return f"since for {MARGIN_NAMES[margin]} {counts.rare_results()}, {_UNBOUNDED}"
+            return f"since for {in_prose([margin])} {counts.rare_results()}, {_UNBOUNDED}"
     return ""
+
+
+def _own(priors: Priors, model: DTAModel) -> Priors:
+    """A model of one measure passes over the priors of the others."""
+    return priors if model.studies.has_pair else applicable(priors, model.problem)
 
 
 @dataclass(frozen=True)
@@ -121,9 +125,17 @@ class Reporter:
         given = self.plan.priors.to_dict()
         priors = Priors.of({name: given[name] for name in given if name not in _REFERENCE})
         with trying():
-            results = self._draw(self.approach.with_priors(summary), priors, is_trial)
+            models = self.approach.with_priors(summary)
+            results, *further = (self._draw(m, _own(priors, m), is_trial) for m in models)
         name = MODEL_NAMES[type(results.model).__name__]
-        return replace(summary, results=results, model=name, reason="", replaced=summary)
+        return replace(
+            summary,
+            results=results,
+            model=name,
+            reason="",
+            replaced=summary,
+            further=tuple(further),
+        )
 
     def imperfect(self, summary: Summary) -> Summary:
         """The latent-class model, with the priors on the reference."""

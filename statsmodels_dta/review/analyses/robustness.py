@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._typing import Array
 from ...diagnostics.influence import influential_studies
-from ...display import in_a_list, percent
+from ...display import in_a_list, in_words, percent
 from ...errors import NotSupportedError, listing, quietly
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
@@ -32,7 +32,7 @@ from ...results.review.sensitivity import (
 )
 from ...results.review.summary import FAILED, FEWEST, Beside, Summary, largest_tables
 from ...summaries.model_tables import plain_names
-from .approach import Approach, OtherModel
+from .approach import OtherModel
 from .attempts import NoFit, attempt
 from .posteriors import Reporter
 
@@ -41,9 +41,9 @@ _SOME = 5
 
 
 def _influential(main: Summary) -> Array:
-    assert main.results is not None
     with quietly():
-        return main.rows["study"].isin(influential_studies(fit_of(main.results))).to_numpy()
+        labels = [label for own in main.fits for label in influential_studies(fit_of(own))]
+    return main.rows["study"].isin(labels).to_numpy()
 
 
 def _refitted(reporter: Reporter, main: Summary, rows: pd.DataFrame, what: str) -> Summary:
@@ -109,12 +109,12 @@ def _other_models(reporter: Reporter, main: Summary) -> dict[str, Summary]:
     if len(single) < len(main.rows):
         note = f"One table of each study was used: {approach.one_table}."
     if (note or main.threshold is not None) and approach.has_point:
-        alone = replace(reporter, approach=Approach()).summarise(single)
+        alone = replace(reporter, approach=approach.for_one_table()).summarise(single)
         found[ONE_TABLE], base = replace(alone, reason=note, checks_model=True), alone.by_likelihood
     for name, other in approach.other_models(single).items():
         beside = _beside(base, other, plan.alpha)
         found[name] = replace(_under(other, main, single, note), checks_model=True, beside=beside)
-    if plan.reference is not None:
+    if plan.reference is not None and main.has_pair:
         other = OtherModel("latent-class", LatentClassGLMM, {"reference": plan.known_reference})
         found[IMPERFECT] = _under(other, main, single, note)
     return found
@@ -137,7 +137,7 @@ def _distance(summary: Summary, main: Summary, alpha: float) -> str:
         values = in_a_list(f"a {name} of {percent(beside.estimates[name])}" for name in far)
         return f"It is far from {beside.words}, with {values}."
     said = [
-        f"{name} is {100 * abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
+        f"{in_words(name)} is {100 * abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
         for name, gap in far.items()
     ]
     return f"It is far from the main result: {' and '.join(said)}." if said else ""
@@ -186,6 +186,6 @@ def analyses_of(reporter: Reporter, main: Summary) -> dict[str, Summary]:
         found[INTENTION] = _refitted(reporter, main, *counted_as_wrong(rows, plan.unusable))
     if main.studies >= FEWEST:
         found |= _other_models(reporter, main)
-    if reporter.has_reference_priors:
+    if reporter.has_reference_priors and main.has_pair:
         found[REFERENCE_PRIORS] = reporter.imperfect(main)
     return {name: _with_cautions(summary, main, plan.alpha) for name, summary in found.items()}

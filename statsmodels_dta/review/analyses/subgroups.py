@@ -5,15 +5,15 @@ import numpy as np
 from ...data.remarks import term_for
 from ...errors import listing
 from ...messages import sentences
-from ...results.review.analyses import Adjusted, Effect, Subgroups, tested
-from ...results.review.plan import split, with_levels
-from ...results.review.summary import ESTIMATES, Summary
+from ...results.review.analyses import Adjusted, Effect, Subgroups, all_tested, tested
+from ...results.review.plan import Plan, split, with_levels
+from ...results.review.summary import ESTIMATES, Summary, with_ends
 from .approach import Approach
 from .attempts import NoFit, corrections
 from .posteriors import Reporter
 
 
-def columns(approach: Approach) -> list[str]:
+def columns(plan: Plan, approach: Approach) -> list[str]:
     pvalues = [f"pvalue_{name}" for name in tested(approach)]
     return [
         "test",
@@ -26,6 +26,8 @@ def columns(approach: Approach) -> list[str]:
         "note",
         "estimation",
         "tables",
+        *with_ends(plan.predictive),
+        *(f"pvalue_{name}" for name in all_tested(plan, approach) if name not in tested(approach)),
     ]
 
 
@@ -66,10 +68,14 @@ def adjusted(reporter: Reporter, main: Summary) -> Adjusted:
         if not plan.is_trend(name):
             rows = with_levels(rows, name, list(split(rows, name)))
     try:
-        results = reporter.approach.regress(rows, f"~ {' + '.join(map(term_for, varying))}")
+        results, *further = reporter.approach.regressions(
+            rows, f"~ {' + '.join(map(term_for, varying))}"
+        )
     except NoFit as reason:
         return Adjusted(None, f"The covariates could not be fitted together. {reason}")
     said += corrections(results)
     return Adjusted(
-        results, sentences(["The joint model has one variance for all the studies.", *said])
+        results,
+        sentences(["The joint model has one variance for all the studies.", *said]),
+        further,
     )

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ...cells.measures import PAIR
 from ...display import MEASURES, plural
 from ...errors import listing
 from ...messages import sentences
@@ -10,7 +11,7 @@ from ...models.multilevel import MultilevelGLMM
 from ...results.results import DTAResults
 from ...results.review.summary import FAILED, FEWEST, FIXED, SINGLE, Summary, largest_tables
 from .attempts import NoFit, attempt
-from .margins import CELLS_OF, Counts, fit_margins
+from .margins import Counts, fit_margins
 
 NARROW = "its intervals ignore differences between studies, and may be far too narrow."
 
@@ -41,7 +42,7 @@ def _partly_random(single: pd.DataFrame) -> tuple[DTAResults, str] | None:
     steps: list[tuple[dict[str, object], str]] = [
         ({"cov_struct": "independent"}, "with independent random effects")
     ]
-    for margin in sorted(CELLS_OF, key=lambda margin: Counts.of(single, margin).rarer):
+    for margin in sorted(PAIR, key=lambda margin: Counts.of(single, margin).rarer):
         name = MEASURES[margin == "spec"]
         steps.append(
             ({"pooled": margin}, f"with the counts of {name} pooled, and an exact interval")

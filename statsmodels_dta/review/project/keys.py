@@ -12,7 +12,7 @@ from ..._typing import Json
 from ...extraction.corrections import Correction
 from ...extraction.grades import COLUMNS as GRADE_COLUMNS
 from ...fitting.bayes.priors import Priors
-from ...options import ESTIMATIONS, MODELS
+from ...options import ESTIMATIONS, MARGIN_OF, MODELS
 
 
 class Kind(NamedTuple):
@@ -89,6 +89,8 @@ ROLES = {
     "subgroups": Key(_TEXTS, "“{value}” makes subgroups"),
     "characteristics": Key(_TEXTS, "“{value}” only describes the studies", True),
     "model": Key(_among(MODELS), "The model is {value}", True),
+    "measures": Key(_list_of("a list of measures", _among(MARGIN_OF)), "Report {value}", True),
+    "auc": Key(_TEST, "“{value}” holds areas under the curve", True),
     "without": Key(_LABELS, "A sensitivity analysis leaves out “{value}”"),
 }
 ANALYSES = {
@@ -99,6 +101,7 @@ ANALYSES = {
     "reference": Key(_REFERENCE, "The reference standard's accuracy is {value}"),
     "estimation": Key(_among(ESTIMATIONS), "The estimation is by {value}"),
     "priors": Key(_one("a table such as { tau = 2 }", dict), "The prior of {name} is {value}"),
+    "conventional": Key(_YES_OR_NO, "The conventional table is given"),
     "alpha": Key(_NUMBER, "Alpha is {value}"),
     "progress": Key(_YES_OR_NO),
 }
@@ -133,6 +136,7 @@ KEYS = {name: key for group in GROUPS.values() for name, key in group.items()}
 #: Choices whose value has words of its own.
 _SPECIAL = [
     ("test", False, "All rows are of one test"),
+    ("auc", False, "No areas under the curve are pooled"),
     ("sheet", "all", "Each sheet is one test"),
     ("study", "study", "Each label is a separate study"),
     ("reference", True, "The reference standard's accuracy is estimated"),

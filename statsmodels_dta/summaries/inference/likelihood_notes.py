@@ -2,6 +2,7 @@
 
 from ...diagnostics.few_errors import has_few_errors, is_useless
 from ...fitting.fit import Fit
+from ...fitting.problem.criterion import HARTUNG_KNAPP
 from ...messages import (
     BAYES,
     MARGIN,
@@ -59,10 +60,10 @@ def _unbounded(fit: Fit) -> list[str]:
     fewest = min(problem.margins, key=studies.count)
     if problem.likelihood.extra and studies.count(fewest) <= _VERY_FEW:
         reasons.append(f"only {studies.count(fewest)} studies inform {studies.name_of(fewest)}")
-    elif problem.link and fit.converged:
+    elif studies.has_counts and fit.converged:
         margins = [
             margin
-            for margin in ("sens", "spec")
+            for margin in studies.measured
             if has_few_errors(fit, margin) or is_useless(fit, margin)
         ]
         reasons += [f"{studies.name_of(margin)} has almost no errors" for margin in margins]
@@ -102,7 +103,7 @@ def few_studies(fit: Fit) -> list[str]:
                     ),
                 )
             )
-        elif not fit.small_sample:
+        elif not fit.small_sample and fit.cov_type != HARTUNG_KNAPP:
             found.append(
                 Message(
                     f"{few}, so these intervals may be too narrow. ",

@@ -1,0 +1,226 @@
+"""Build the table of studies from areas under the curve, each with the variance of its logit."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._typing import Array, Column, Covariates, Table
+from ..cells import columns
+from ..cells.areas import AREA, Areas, area_columns, read_areas
+from ..cells.checks import as_counts, as_numbers, cell_error
+from ..cells.frames import as_frame, select_rows
+from ..cells.headers import CELLS, role_of
+from ..errors import AlteredDataWarning, DataError, UnreliableEstimateWarning, listing, warn
+from ..messages import Message, Option, Remedy
+from .designs import Source
+from .studies import Studies, report_loss, with_designs
+from .tables import Layout, formula_sources
+
+#: The column that is added to the studies' table, and its values in the order of preference.
+VARIANCE_FROM = "variance_from"
+SOURCES = ("standard error", "limits", "group sizes")
+_Z = float(special.ndtri(0.975))
+#: A standard error so many times that of the group sizes, or so many times less, is suspect.
+_UNLIKE = 4
+
+
+class Precision(NamedTuple):
+    """What gives the variances, as the caller named it."""
+
+    se: Column | None = None
+    limits: Sequence[Column] | None = None
+    sizes: Sequence[Column] | None = None
+
+
+def _the_areas(frame: pd.DataFrame) -> Hashable:
+    found = area_columns(frame.columns).areas
+    if len(found) != 1:
+        raise DataError(
+            Message(
+                f"{'Several columns hold' if found else 'No column was recognised as'} the area "
+                f"under the curve, among {listing(found or frame.columns)}. ",
+                Remedy("Name it, as in ", Option("formula", "auc ~ 1"), "."),
+            )
+        )
+    return found[0]
+
+
+def from_formula(
+    formula: str, data: Table, scope: Mapping[str, object], layout: Layout, given: Precision
+) -> Studies:
+    frame, left, sources = formula_sources(formula, {AREA: None}, data, scope)
+    if len(left) > 1:
+        raise DataError("The left of the formula must name one column, as in 'auc ~ 1'.")
+    name = left[0][0] if left else _the_areas(frame)
+    values = left[0][1] if left else frame[name].to_numpy()
+    return _assemble(frame, name, values, sources[AREA], layout, given)
+
+
+def from_arrays(endog: Table, exog: Covariates | None, layout: Layout, given: Precision) -> Studies:
+    is_vector = isinstance(endog, pd.Series | np.ndarray | list | tuple) and np.ndim(endog) == 1
+    frame = pd.DataFrame({AREA: endog}) if is_vector else as_frame(endog)
+    name = frame.columns[0] if frame.shape[1] == 1 else _the_areas(frame)
+    source = Source.from_array(exog, frame.index, columns.study_labels(frame, layout.study), "exog")
+    return _assemble(frame, name, frame[name].to_numpy(), source, layout, given)
+
+
+def _by_header(frame: pd.DataFrame, name: Hashable) -> Precision:
+    """If the caller names nothing."""
+    found = area_columns(frame.columns)
+    roles = {role_of(header): header for header in frame.columns}
+    sizes: Sequence[Column] | None = None
+    if {"diseased", "nondiseased"} <= roles.keys():
+        sizes = roles["diseased"], roles["nondiseased"]
+    elif set(CELLS) <= roles.keys():
+        tp, fp, fn, tn = (pd.to_numeric(frame[roles[cell]], errors="coerce") for cell in CELLS)
+        sizes = tp + fn, fp + tn
+    if found.areas != [name]:
+        return Precision(sizes=sizes)
+    return Precision(found.se, found.limits, sizes)
+
+
+class _Rows(NamedTuple):
+    """The rows that report an area."""
+
+    frame: pd.DataFrame
+    positions: Array
+    labels: pd.Index
+
+    def column(self, given: Column, what: str) -> tuple[Array, pd.Index, str]:
+        """The arguments of a reader of cells."""
+        values = columns.resolve(self.frame, given, what)[self.positions]
+        return values, self.labels, given if isinstance(given, str) else what
+
+    def pair(self, given: Sequence[Column], what: str) -> list[tuple[Array, pd.Index, str]]:
+        if isinstance(given, str) or len(given) != 2:
+            raise ValueError(Message(Option(what), " needs two columns."))
+        return [self.column(own, what) for own in given]
+
+
+def _from_se(rows: _Rows, areas: Areas, given: Column) -> Array:
+    """A standard error is in the unit of its area."""
+    values, labels, name = rows.column(given, "se")
+    stated = as_numbers(values, labels, name)
+    se = stated / np.where(areas.in_percent, 100, 1)
+    for i in np.flatnonzero((se <= 0) | (se > 0.5) | (areas.in_percent & (stated < 0.1))).tolist():
+        unit = "percentage points, as the area is" if areas.in_percent[i] else "a proportion"
+        raise cell_error(labels[i], name, stated[i], f"is not a likely standard error, in {unit}")
+    return (se / (areas.value * (1 - areas.value))) ** 2
+
+
+def _from_limits(rows: _Rows, areas: Areas, given: Sequence[Column] | None) -> Array:
+    """A limit of 0 or 1 has no logit, so the other then serves alone."""
+    lower, upper = areas.lower, areas.upper
+    if given is not None:
+        stated = [read_areas(*own).value for own in rows.pair(given, "limits")]
+        lower, upper = np.where(np.isnan(stated), [lower, upper], stated)
+    for i in np.flatnonzero(
+        (lower > areas.value) | (upper < areas.value) | (lower == upper)
+    ).tolist():
+        raise DataError(
+            f"Study {str(rows.labels[i])!r}: the limits {lower[i]:g} and {upper[i]:g} are no "
+            f"interval around its area of {areas.value[i]:g}. Correct them, or leave them blank."
+        )
+    low, middle, high = special.logit([lower, areas.value, upper])
+    reach = np.where(
+        upper == 1, middle - low, np.where(lower == 0, high - middle, (high - low) / 2)
+    )
+    return np.where(np.isfinite(reach) & (reach > 0), (reach / _Z) ** 2, np.nan)
+
+
+def _from_sizes(rows: _Rows, area: Array, given: Sequence[Column]) -> Array:
+    m, n = (as_counts(*own) for own in rows.pair(given, "sizes"))
+    s, pairs = (m + n) / 2 - 1, np.where(m * n > 0, m * n, np.nan)
+    return (1 + s * (1 - area) / (2 - area) + s * area / (1 + area)) / (pairs * area * (1 - area))
+
+
+def _variances(rows: _Rows, areas: Areas, given: Precision) -> Array:
+    """By source and row; NaN where a study does not give it."""
+    found = np.full((len(SOURCES), len(rows.labels)), np.nan)
+    if given.se is not None:
+        found[0] = _from_se(rows, areas, given.se)
+    found[1] = _from_limits(rows, areas, given.limits)
+    if given.sizes is not None:
+        found[2] = _from_sizes(rows, areas.value, given.sizes)
+    if (lacking := np.isnan(found).all(0)).any():
+        raise DataError(
+            Message(
+                f"Study {listing(rows.labels[lacking], 5)} has no standard error, limits or group "
+                "sizes, so its area has no variance. Fill in one of them, or leave the area blank. "
+                "",
+                Remedy(
+                    "Name their columns with ",
+                    Option("se"),
+                    ", ",
+                    Option("limits"),
+                    " and ",
+                    Option("sizes"),
+                    ".",
+                ),
+            )
+        )
+    return found
+
+
+def _warnings(labels: pd.Index, areas: Areas, ratio: Array) -> list[str]:
+    """``ratio`` is of each standard error to the one that the group sizes give."""
+    notes = []
+    if 0 < areas.in_percent.sum() < len(labels):
+        text = (
+            f"The areas of {listing(labels[areas.in_percent], 5)} were read as percentages, and "
+            "the rest as proportions."
+        )
+        notes.append(warn(text, AlteredDataWarning))
+    if (unlike := np.abs(np.log(ratio)) > np.log(_UNLIKE)).any():
+        text = (
+            f"For {listing(labels[unlike], 5)}, the standard error or the limits are far from what "
+            "the group sizes allow, as when they are of folds or of a standard deviation. They "
+            "were used; leave them blank to use the sizes."
+        )
+        notes.append(warn(text, UnreliableEstimateWarning))
+    return notes
+
+
+def _assemble(
+    frame: pd.DataFrame,
+    name: Hashable,
+    values: Array,
+    source: Source,
+    layout: Layout,
+    given: Precision,
+) -> Studies:
+    chosen, notes = select_rows(frame, layout.subset), []
+    labels = columns.study_labels(frame, layout.study)[chosen]
+    read = read_areas(values[chosen], labels, name)
+    for i in np.flatnonzero(np.isin(read.value, (0, 1))).tolist():
+        raise DataError(
+            f"Study {str(labels[i])!r}, column {str(name)!r}: an area of {read.value[i]:g} has no "
+            "logit. Enter the nearest value that its digits allow, such as 0.995 for 1.00."
+        )
+    if (blank := np.isnan(read.value)).any():
+        message = f"Dropped because column {str(name)!r} is blank: {listing(labels[blank])}."
+        notes.append(report_loss(message, layout.missing))
+    if all(part is None for part in given):
+        given = _by_header(frame, name)
+        taken = (given.se, *(given.limits or ()), *(given.sizes or ()))
+        if headers := [header for header in taken if isinstance(header, str)]:
+            notes.append(f"By their headers, the variances come from {listing(headers)}.")
+    rows = _Rows(frame, chosen[~blank], labels[~blank])
+    areas = Areas(*(part[~blank] for part in read))
+    variances = _variances(rows, areas, given)
+    first = np.isnan(variances).argmin(0)
+    variance = variances[first, np.arange(len(first))]
+    notes += _warnings(rows.labels, areas, np.sqrt(variance / variances[-1]))
+    kept = frame.take(rows.positions).assign(**{VARIANCE_FROM: np.array(SOURCES, object)[first]})
+    studies = Studies(
+        kept,
+        rows.labels,
+        areas.value[:, None],
+        [AREA],
+        within=variance[:, None, None],
+        notes=tuple(notes),
+    )
+    return with_designs(studies, {AREA: source.take(rows.positions)}, layout.missing)

@@ -1,0 +1,123 @@
+"""Each measure pooled alone, and the threshold correlation: what referees often ask for."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from .._docstrings import usual_parameters
+from .._typing import Array, Column
+from ..data.studies import Studies
+from ..errors import DataError, UnreliableEstimateWarning, listing, warn
+from ..fitting.delta import critical_value
+from ..measures.descriptive import Reviewed, as_studies, corrected_cells, log_measures
+
+WHY_IT_DIFFERS = (
+    "The main result differs because it keeps each study's sensitivity and specificity together "
+    "and takes the counts as they are, whereas pooling each measure alone adds 0.5 to zeros and "
+    "approximates the counts, which draws small or very accurate studies towards 50%."
+)
+
+
+class Correlation(NamedTuple):
+    statistic: float
+    pvalue: float
+
+
+def _independent(data: Reviewed, study: Column | None) -> Studies:
+    studies = as_studies(data, study)
+    labels = studies.study_labels[studies.codes]
+    if labels.has_duplicates:
+        warn(
+            "Every row counts as a study, though "
+            f"{listing(labels[labels.duplicated()].unique(), 5)} "
+            "has several. Choose one test and one row from each study.",
+            UnreliableEstimateWarning,
+        )
+    return studies
+
+
+def _dersimonian_laird(values: Array, variances: Array, alpha: float) -> list[float]:
+    """The estimate and its limits, Q and its p-value, and I-squared."""
+    used = np.isfinite(values) & (variances > 0)
+    values, weights, df = values[used], 1 / variances[used], used.sum() - 1
+    if df < 1:
+        return [np.nan] * 6
+    q = weights @ (values - np.average(values, weights=weights)) ** 2
+    excess = max(q - df, 0.0)
+    between = excess / (weights.sum() - weights @ weights / weights.sum())
+    weights = 1 / (1 / weights + between)
+    centre = np.average(values, weights=weights)
+    reach = float(critical_value(alpha, np.inf)) / np.sqrt(weights.sum())
+    return [centre, centre - reach, centre + reach, q, special.chdtrc(df, q), excess and excess / q]
+
+
+@usual_parameters
+def conventional_table(
+    data: Reviewed, *, study: Column | None = None, alpha: float = 0.05, correction: float = 0.5
+) -> pd.DataFrame:
+    """Pool each measure alone, by DerSimonian and Laird's method on its logit or logarithm.
+
+    Give it beside a bivariate model's result, and not in its place.
+
+    Parameters
+    ----------
+    data
+        A table with the four cells, or a model or fit of one.
+    study
+        The label column.
+    correction
+        Added to every cell of a study that has a zero.
+
+    Returns
+    -------
+    DataFrame
+        The rows sensitivity, specificity, lr_pos, lr_neg and dor. The columns are estimate, lower
+        and upper; Cochran's q, with its pvalue; and i2.
+
+    Examples
+    --------
+    >>> table = dta.conventional_table(dta.datasets.load("telomerase"))
+    >>> table.loc["sensitivity", ["estimate", "i2"]].round(2).to_dict()
+    {'estimate': 0.76, 'i2': 0.58}
+    """
+    studies = _independent(data, study)
+    if len(studies) < 2:
+        raise DataError("Pooling needs two studies or more. For one, use describe().")
+    rows = {}
+    for name, own in log_measures(corrected_cells(studies.endog, correction)[0]).items():
+        found = _dersimonian_laird(own.value, own.variance, alpha)
+        back = special.expit if name in ("sensitivity", "specificity") else np.exp
+        rows[name] = [*back(found[:3]), *found[3:]]
+    columns = ["estimate", "lower", "upper", "q", "pvalue", "i2"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="measure"), columns)
+
+
+def threshold_correlation(data: Reviewed, *, study: Column | None = None) -> Correlation:
+    """Spearman's correlation of the studies' sensitivities and false-positive rates.
+
+    A positive one suggests that their thresholds differ. As in ``conventional_table``, 0.5 is
+    added to the cells of a study that has a zero.
+
+    Parameters
+    ----------
+    data
+        A table with the four cells, or a model or fit of one.
+    study
+        The label column.
+
+    Returns
+    -------
+    Correlation
+        Its ``statistic`` and ``pvalue``; both are NaN if either measure is the same in every study.
+    """
+    found = log_measures(corrected_cells(_independent(data, study).endog, 0.5)[0])
+    pairs = np.column_stack([found["sensitivity"].value, -found["specificity"].value])
+    pairs = pairs[np.isfinite(pairs).all(1)].round(12)
+    if len(pairs) < 3:
+        raise DataError("A correlation needs three studies or more that have all four counts.")
+    if not np.ptp(pairs, axis=0).all():
+        return Correlation(np.nan, np.nan)
+    result = stats.spearmanr(pairs[:, 0], pairs[:, 1])
+    return Correlation(float(result.statistic), float(result.pvalue))

@@ -1,0 +1,121 @@
+"""Which measures a table allows, and any areas under the curve that it reports."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..cells.areas import area_columns
+from ..cells.columns import column_named
+from ..cells.headers import CELLS, role_of
+from ..cells.measures import PAIR, allowed, cells_of
+from ..display import in_a_list, in_words
+from ..errors import DataError, listing
+from ..messages import Message, Option, Remedy, sentences
+from ..options import MARGIN_OF, Options, as_list
+from .table import AS_YOU_SAID, Gravity, Table
+
+#: In so many rows, a cell that is always zero is no accident.
+_ENOUGH = 3
+
+
+def names_of(margins: list[str]) -> list[str]:
+    return [name for name, margin in MARGIN_OF.items() if margin in margins]
+
+
+def in_prose(margins: list[str]) -> str:
+    return in_a_list(map(in_words, names_of(margins)))
+
+
+def _unknown_counts(frame: pd.DataFrame) -> list[str]:
+    """Columns of whole numbers that have no role."""
+    numbers = frame.select_dtypes("number").dropna(axis=1, how="all")
+    return [
+        str(name)
+        for name, column in numbers.items()
+        if role_of(name) is None and ((column.dropna() % 1 == 0) & (column.dropna() >= 0)).all()
+    ]
+
+
+def _doubt(frame: pd.DataFrame, cells: Array, everything: list[str]) -> str:
+    """``everything`` has the margins of all the sheets."""
+    margins, counts = allowed(cells), dict(zip(CELLS, np.nansum(cells, 0), strict=True))
+    if margins == list(PAIR):
+        if len(cells) < _ENOUGH or counts["tn"] or not counts["tp"]:
+            return ""
+        wanted = ["sensitivity", "ppv"] if counts["fn"] else ["ppv"]
+        return sentences(
+            [
+                "No study has a true negative. If they were not counted, as for lesions, then a "
+                "specificity of 0% means nothing.",
+                Remedy("If so, pass ", Option("measures", wanted), "."),
+                Remedy("If not, pass ", Option("measures", names_of(margins)), "."),
+            ]
+        )
+    lacking = [cell for cell, own in zip(CELLS, cells.T, strict=True) if np.isnan(own).all()]
+    others = _unknown_counts(frame)
+    if not margins or not lacking or len(others) < len(lacking) > 1:
+        return ""
+    return sentences(
+        [
+            f"No counts of {in_a_list(map(str.upper, lacking))} were found, so only "
+            f"{in_prose(margins)} can be given. Check that no column was missed"
+            + (f", such as {listing(others, 4)}." if others else "."),
+            Remedy("To name one, use ", Option("columns", {lacking[0]: "your header"}), "."),
+            Remedy(
+                "If there is none, a review takes ", Option("measures", names_of(everything)), "."
+            ),
+        ]
+    )
+
+
+def find_measures(table: Table, options: Options) -> Table:
+    """Cells that the chosen measures do not need are set aside."""
+    account, chosen = table.account, options.margins()
+    if options.measures is None:
+        parts = np.array([place.part for place in table.places])
+        sheets = {part: parts == part for part in dict.fromkeys(parts.tolist())}
+        everything = [margin for rows in sheets.values() for margin in allowed(table.cells[rows])]
+        for part, rows in sheets.items():
+            if doubt := _doubt(table.frame[rows], table.cells[rows], everything):
+                where = f"In {part!r}: " if part else ""
+                account = account.doubting(Gravity.OTHER_CONDITION, Message(where, doubt))
+        return replace(table, account=account)
+    for margin in chosen:
+        if not allowed(table.cells, [margin]):
+            raise DataError(
+                Message(
+                    f"No study has the counts for {in_prose([margin])}. Fill in "
+                    f"{in_a_list(map(str.upper, cells_of([margin])))}, or take it out of ",
+                    Option("measures"),
+                    ".",
+                )
+            )
+    spare = ~np.isin(CELLS, cells_of(chosen))
+    if unused := np.array(CELLS)[spare & ~np.isnan(table.cells).all(0)].tolist():
+        cells = in_a_list(map(str.upper, unused))
+        account = account.noting(f"The measures that you chose make no use of {cells}.")
+    return replace(table, cells=np.where(spare, np.nan, table.cells), account=account)
+
+
+def find_areas(table: Table, options: Options) -> Table:
+    found, account = area_columns(table.frame.columns), table.account
+    if options.auc is False or (options.auc is None and not found.areas):
+        return table
+    if options.auc is None and len(found.areas) > 1:
+        note = f"Several columns hold areas under the curve ({listing(found.areas)}). "
+        remedy = Remedy("To pool one, name it with ", Option("auc"), ".")
+        return replace(table, account=account.noting(Message(note, remedy)))
+    name, why = found.areas[0] if found.areas else None, "by its header"
+    if options.auc is not None:
+        name, why = column_named(table.frame, options.auc, Option("auc")), AS_YOU_SAID
+    else:
+        note = f"The areas under the curve in column {name!r} are pooled beside the main result. "
+        remedy = Remedy("To leave them out, pass ", Option("auc", False), ".")
+        account = account.noting(Message(note, remedy))
+    others = [*as_list(found.se), *(found.limits or ())] if found.areas == [name] else []
+    account = account.taking(name, "auc", why)
+    for other in others:
+        account = account.using(other, "auc", "it gives the areas' variances")
+    return replace(table, areas=[name, *others], account=account)

@@ -1,0 +1,163 @@
+"""One proportion from each study: a single margin of the binomial-normal model."""
+
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+from .._docstrings import formula_docstring
+from .._typing import Column, Covariates, LinkChoice, Missing, Scope, Structure, Subset, Table
+from ..cells.columns import BY_LABEL
+from ..data import tables
+from ..data.studies import Studies
+from ..display import in_words
+from ..documents.citations import Cite
+from ..errors import check_choice
+from ..flags import Flag
+from ..likelihoods.between import STRUCTURES
+from ..numerics.links import get_link
+from ..options import MARGIN_OF
+from .bivariate import BivariateGLMM
+from .multilevel.model import multilevel_problem
+from .shared.base import DTAModel, Fallback, caller_scope
+from .shared.counts import (
+    LINK_FLAG,
+    CountModel,
+    describe_glmm,
+    glmm_problem,
+    pooled_margins,
+    read_arrays,
+)
+from .shared.registry import register
+
+MeasureChoice: TypeAlias = Literal["sensitivity", "specificity", "ppv", "npv"]
+
+
+def _margin(measure: str) -> str:
+    check_choice("measure", measure, MARGIN_OF)
+    return MARGIN_OF[measure]
+
+
+@register("univariate")
+class UnivariateGLMM(CountModel):
+    """Binomial counts of one measure, with a normal random effect.
+
+    Use it for studies of only diseased patients, of lesions with no true negatives, or of only
+    those who tested positive. If a study has several rows, each has a further effect of its own.
+
+    Parameters
+    ----------
+    endog
+        A table with the two cells that the measure needs; or those two columns, the right
+        results first.
+    exog
+        Covariates, with any intercept. The default is an intercept alone.
+    measure
+        "sensitivity", "specificity", "ppv" or "npv". A pooled predictive value holds only at the
+        studies' prevalences.
+    link
+        "logit", "probit" or "cloglog".
+    cov_struct
+        "fixed" for no random effects.
+    groups
+        A column name or array that says which study each row is from; by default, its label.
+    pooled
+        True for the pooled counts, with an exact interval that is widened for any heterogeneity.
+    study
+        The label column, or an array of labels.
+    missing
+        "drop" leaves out what is blank, with a warning; "raise" refuses it.
+
+    Examples
+    --------
+    >>> data = dta.datasets.load("fever")[["study", "tp", "fn"]]
+    >>> results = dta.UnivariateGLMM.from_formula("~ 1", data, measure="sensitivity").fit()
+    >>> results.params.round(2).to_dict()
+    {'sens_Intercept': 0.87, 'tau_sens': 1.1}
+    """
+
+    flags = (
+        DTAModel.flags
+        | LINK_FLAG
+        | {
+            "measure": Flag("the one to pool (default: sensitivity)", MARGIN_OF),
+            "cov_struct": BivariateGLMM.flags["cov_struct"],
+            "groups": Flag("the study of each row (default: its label)", metavar="COLUMN"),
+        }
+    )
+
+    def __init__(
+        self,
+        endog: Table | Studies,
+        exog: Covariates | None = None,
+        *,
+        measure: MeasureChoice = "sensitivity",
+        link: LinkChoice = "logit",
+        cov_struct: Structure = "unstructured",
+        groups: Column | None = None,
+        pooled: bool = False,
+        study: Column | None = None,
+        missing: Missing = "drop",
+        **unknown: object,
+    ) -> None:
+        self._refuse(unknown)
+        check_choice("cov_struct", cov_struct, STRUCTURES)
+        margin, function = _margin(measure), get_link(link)
+        layout = tables.Layout(study, missing, groups=BY_LABEL if groups is None else groups)
+        studies = read_arrays(endog, exog, {margin: None}, layout)
+        if not studies.has_repeats and studies.study_labels.equals(studies.labels):
+            studies = replace(studies, groups=None)
+        unvarying = pooled_margins(studies, [margin] if pooled else [])
+        if studies.has_repeats:
+            problem = multilevel_problem(studies, function, cov_struct, cov_struct, unvarying)
+        else:
+            problem = glmm_problem(studies, function, cov_struct, pooled=unvarying)
+        options: dict[str, object] = {"measure": measure, "link": function.name}
+        options |= {"cov_struct": cov_struct} | ({"pooled": True} if pooled else {})
+        title = f"Univariate GLMM of {in_words(measure)}"
+        super().__init__(problem, options, title + ", fixed effect" * (cov_struct == "fixed"))
+
+    @classmethod
+    @formula_docstring(
+        "the measure",
+        formula='Such as ``"~ age"``, for cells that are found by name. A left side names all '
+        'four, or the right and the wrong results, as in ``"found + missed ~ age"``.',
+    )
+    def from_formula(
+        cls,
+        formula: str,
+        data: Table,
+        subset: Subset | None = None,
+        *,
+        measure: MeasureChoice = "sensitivity",
+        link: LinkChoice = "logit",
+        cov_struct: Structure = "unstructured",
+        groups: Column | None = None,
+        pooled: bool = False,
+        study: Column | None = None,
+        missing: Missing = "drop",
+        eval_env: Scope = 0,
+        **unknown: object,
+    ) -> "UnivariateGLMM":
+        cls._refuse_in_formula(unknown)
+        layout = tables.Layout(
+            study, missing, subset, groups=BY_LABEL if groups is None else groups
+        )
+        own = {_margin(measure): None}
+        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        options = {"measure": measure, "link": link, "cov_struct": cov_struct, "pooled": pooled}
+        return cls.of(studies, options | unknown)._from(formula)
+
+    def describe(self, cite: Cite) -> list[str]:
+        name = f"binomial model of {in_words(str(self.options['measure']))}"
+        parts = [describe_glmm(self.problem, name)]
+        if self.studies.has_repeats and self.problem.likelihood.extra:
+            parts.append("It had one effect for each study, and one for each of its tables.")
+        return parts
+
+    def curve_source(self, cite: Cite) -> str:
+        return ""
+
+    def fallbacks(self, studies: Studies) -> list[Fallback]:
+        description = "a fixed-effect model, whose intervals ignore heterogeneity"
+        return [
+            Fallback(description, UnivariateGLMM, studies, self.options | {"cov_struct": "fixed"})
+        ]
