@@ -34,10 +34,10 @@ CONTENTS = {
         *("models", "gallery", "reference", "evidence", "install", "code"),
     ],
     "clinicians": ["app", "review", "project", "files"],
-    "guide": ["regression", "bayes", "inference", "migrating"],
+    "guide": ["regression", "bayes", "inference", "what_if", "migrating"],
     "models": [
         *("bivariate", "multilevel", "hsroc", "threshold", "latent"),
-        *("hybrid", "copula", "normal", "multivariate"),
+        *("hybrid", "copula", "normal", "multivariate", "univariate"),
     ],
     "reference": ["api/*"],
     "evidence": ["reliability", "simulation", "speed", "departures"],

@@ -48,6 +48,19 @@ def _thresholds(given: Numbers | None) -> list[float]:
     return list(dict.fromkeys(map(float, values)))
 
 
+def _proportions(keyword: str, given: Numbers) -> list[float]:
+    values: list[float] = as_list(given)
+    for value in values:
+        if not isinstance(value, Real) or not 0 < value < 1:
+            raise ValueError(
+                Message(
+                    Option(keyword, value),
+                    " must be a proportion between 0 and 1, such as 0.2 for 20%.",
+                )
+            )
+    return list(dict.fromkeys(map(float, values)))
+
+
 @dataclass(frozen=True)
 class Options:
     """The arguments of ``Review``, which says what each means, and of ``check_table``.
@@ -87,6 +100,7 @@ class Options:
     measures: str | Sequence[str] | None = None
     auc: Hashable | None = None
     conventional: bool = False
+    decision_thresholds: Numbers = ()
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)
@@ -124,16 +138,10 @@ class Options:
         return [MARGIN_OF[name] for name in names or MARGIN_OF]
 
     def prevalences(self) -> list[float]:
-        values: list[float] = as_list(self.prevalence)
-        for value in values:
-            if not isinstance(value, Real) or not 0 < value < 1:
-                raise ValueError(
-                    Message(
-                        Option("prevalence", value),
-                        " must be a proportion between 0 and 1, such as 0.2 for 20%.",
-                    )
-                )
-        return list(dict.fromkeys(map(float, values)))
+        return _proportions("prevalence", self.prevalence)
+
+    def risks(self) -> list[float]:
+        return _proportions("decision_thresholds", self.decision_thresholds)
 
     def thresholds(self) -> list[float] | dict[str, list[float]]:
         """Those chosen in advance: for every test, or by test."""

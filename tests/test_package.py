@@ -107,7 +107,7 @@ def test_help_and_check_load_nothing_slow():
 
 
 def test_every_public_name_completes_and_loads():
-    assert set(dta.__all__) <= set(dir(dta)) and len(dta.__all__) == 40
+    assert set(dta.__all__) <= set(dir(dta)) and len(dta.__all__) == 41
     assert all(getattr(dta, name) is not None for name in dta.__all__)
     assert not hasattr(dta, "Bivariate")
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..display import MEASURE_NAMES, MEASURES, in_words
+from ..errors import DataError
 from ..extraction.grades import CERTAINTIES, DOMAINS, JUDGED
 from ..options import as_list
 from . import roles
@@ -62,7 +63,29 @@ def outcomes(known: Known) -> list[Group]:
     )
     controls = [replace(first, kind="slider"), *further, *_test_menu(known)]
     hint = "It starts at the studies' median. The manuscript gives each prevalence that you set."
-    return [Group("Where the test would be used", controls, hint)]
+    groups = [Group("Where the test would be used", controls, hint)]
+    has_point = known.choices.keyword("model") != "hsroc"
+    return (
+        [*groups, _decisions(known)]
+        if has_point and set(MEASURES) <= set(known.table.measures)
+        else groups
+    )
+
+
+def _decisions(known: Known) -> Group:
+    def held(choices: Choices) -> list[float]:
+        return [float(f"{(1 - t) / t:.4g}") for t in choices.listed("decision_thresholds")]
+
+    def put(choices: Choices, counts: list[float]) -> Choices:
+        if min(counts, default=1) <= 0:
+            raise DataError("Give a number of false alarms above 0, or leave it blank.")
+        return choices.setting("decision_thresholds", [round(1 / (1 + n), 8) for n in counts])
+
+    labels = ["False alarms you would accept to find one case", "Or this many"]
+    hint = "This adds net benefit: whether using the test beats treating everyone, or no one."
+    return Group(
+        "Is it worth using?", in_a_row(labels, Key("alarms"), known.choices, held, put), hint
+    )
 
 
 def _appearance(plot: str) -> Group:

@@ -48,7 +48,10 @@ FITTING = "Fitting each test"
 #: The keys that decide how the table is read, how it is understood, and the fits of its findings.
 _READ = (*READING, "corrections", "study")
 _UNDERSTOOD = (*READING, *ROWS, *ROLES, "at")
-_FITTED = KEYS.keys() - {*MANUSCRIPT, "prevalence", "without"} | {"labels", "unit"}
+_FITTED = KEYS.keys() - {*MANUSCRIPT, "prevalence", "without", "decision_thresholds"} | {
+    "labels",
+    "unit",
+}
 
 
 class Request(NamedTuple):
@@ -190,7 +193,7 @@ class Desk:
         draft = self._draft.get(fitted, lambda: _draft(fitted, read))
         prevalences = plan.prevalence or draft.paper.prevalences
         paper = replace(draft.paper, prevalences=prevalences, grades=plan.grades)
-        return replace(draft, paper=paper)
+        return replace(draft, paper=replace(paper, decision_thresholds=plan.decision_thresholds))
 
     def _view(self, answer: Answer, request: Request, draft: Draft, plan: Plan) -> None:
         choices, file = request

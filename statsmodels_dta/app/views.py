@@ -16,10 +16,18 @@ from ..graphics.series import Series
 from ..manuscript.of_review import beside, figures, notes, readings, robustness, subgroups, tables
 from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.sections import add_comparisons
-from ..manuscript.parts import accuracy, grade, included, parameters, shared_blocks, variation
+from ..manuscript.parts import (
+    accuracy,
+    decisions,
+    grade,
+    included,
+    parameters,
+    shared_blocks,
+    variation,
+)
 from ..manuscript.parts.finding import Finding
 from ..measures.forest import shown_measures
-from ..results.review.sensitivity import IMPERFECT, MAIN, REFERENCE_PRIORS
+from ..results.review.sensitivity import COPIED, IMPERFECT, MAIN, REFERENCE_PRIORS
 from . import forms
 from .choices import NO, YES
 from .controls import Group
@@ -104,6 +112,8 @@ def _outcomes(document: Document, scene: Scene) -> None:
         caption = accuracy.outcomes_sentence(paper, findings[:1], prevalence)
         document.figure(figure, caption, "per 1000")
     accuracy.add_outcomes(document, paper, [f for f in paper.findings if f.measures], "per 1000")
+    decisions.say_benefit(document, replace(paper, main=findings))
+    decisions.add_benefit(document, replace(paper, main=findings))
 
 
 def _planes(scene: Scene) -> dict[str, list[Series]]:
@@ -174,8 +184,10 @@ def _forest(document: Document, scene: Scene) -> None:
             columns=plan.judged if scene.is_on("lights") else [],
             summary=summary.specificity is None and scene.is_on("summary"),
         )
+        wanted = scene.adjustments("forest")
+        own = dict(zip(MEASURES, wanted.lowest, strict=True)).get(names[0], 0.0)
         for page in pages if isinstance(pages, list) else [pages]:
-            adjust_forest(page, scene.adjustments("forest"))
+            adjust_forest(page, wanted if len(names) > 1 else wanted._replace(lowest=(own, 0.0)))
         caption = f"Forest plot for {scene.test}. {shared_blocks.forest_caption(fit)}"
         caption += shared_blocks.cells_caption(fit.problem.studies.measured)
         document.figure(
@@ -212,6 +224,8 @@ def _heterogeneity(document: Document, scene: Scene) -> None:
     variation.add_heterogeneity(document, draft.paper)
     variation.say_funnels(document, draft.paper, [])
     figures.add_funnels(document, draft)
+    decisions.say_selection(document, draft.paper)
+    decisions.add_selection(document, draft.paper)
 
 
 def _subgroups(document: Document, scene: Scene) -> None:
@@ -238,9 +252,12 @@ def _reference(document: Document, scene: Scene) -> None:
     if plan.reference is None and not any(n.startswith("reference") for n in plan.priors.given):
         document.say("The reference standard is taken as perfect, until you give its accuracy.")
         return
-    tables.add_robustness(document, analyses, [MAIN, IMPERFECT, REFERENCE_PRIORS])
+    tables.add_robustness(document, analyses, [MAIN, IMPERFECT, REFERENCE_PRIORS, *COPIED])
     tables.add_imperfect_reference(document, analyses)
-    document.say("The latent-class model takes the test and the reference to err independently.")
+    document.say(
+        "The latent-class model takes the test and the reference to err independently, unless a "
+        "row says that some results are copied."
+    )
     _add_notes(document, notes.on_imperfect_reference(analyses))
 
 

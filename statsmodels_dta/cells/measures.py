@@ -18,9 +18,10 @@ def cells_of(margins: Iterable[str]) -> list[str]:
     return [cell for cell in CELLS if cell in needed]
 
 
-def margins_of(cells: Collection[object]) -> list[str]:
-    """Those for which some cells are enough."""
-    return [margin for margin, own in CELLS_OF.items() if all(cell in cells for cell in own)]
+def is_a_design(cells: Collection[object]) -> bool:
+    """Whether some studies give just these cells: all four, those of one measure, or all but TN."""
+    designs = [CELLS, *CELLS_OF.values(), cells_of(["sens", "ppv"])]
+    return any(set(cells) == set(design) for design in designs)
 
 
 def binomial(cells: Array, margin: str) -> tuple[Array, Array]:

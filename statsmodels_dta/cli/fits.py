@@ -44,7 +44,7 @@ _IMPLIED = {
 
 def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
     flags = MODELS[model].flags
-    for name in sorted(given_flags(arguments, fit_flags.MODEL).keys() - flags.keys()):
+    for name in sorted((fit_flags.MODEL.keys() & vars(arguments).keys()) - flags.keys()):
         takers = [other for other, cls in MODELS.items() if name in cls.flags]
         raise ValueError(
             f"{flag(name)} is not an option of the {model} model; use --model "

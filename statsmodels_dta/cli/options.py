@@ -135,6 +135,9 @@ REVIEW = {
         metavar="COLUMN",
         type=lambda text: False if text.lower() == "false" else text,
     ),
+    "decision_thresholds": Flag(
+        "risks at which one would treat, for net benefit", metavar="P", type=float, gather=list
+    ),
     "conventional": Flag("add each measure pooled alone to the supplement", action="store_true"),
     "estimation": Flag(
         "auto (default) reports a posterior only where the likelihood's interval is not sound",

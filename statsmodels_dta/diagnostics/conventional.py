@@ -25,7 +25,7 @@ class Correlation(NamedTuple):
     pvalue: float
 
 
-def _independent(data: Reviewed, study: Column | None) -> Studies:
+def independent_studies(data: Reviewed, study: Column | None) -> Studies:
     studies = as_studies(data, study)
     labels = studies.study_labels[studies.codes]
     if labels.has_duplicates:
@@ -82,7 +82,7 @@ def conventional_table(
     >>> table.loc["sensitivity", ["estimate", "i2"]].round(2).to_dict()
     {'estimate': 0.76, 'i2': 0.58}
     """
-    studies = _independent(data, study)
+    studies = independent_studies(data, study)
     if len(studies) < 2:
         raise DataError("Pooling needs two studies or more. For one, use describe().")
     rows = {}
@@ -112,7 +112,7 @@ def threshold_correlation(data: Reviewed, *, study: Column | None = None) -> Cor
     Correlation
         Its ``statistic`` and ``pvalue``; both are NaN if either measure is the same in every study.
     """
-    found = log_measures(corrected_cells(_independent(data, study).endog, 0.5)[0])
+    found = log_measures(corrected_cells(independent_studies(data, study).endog, 0.5)[0])
     pairs = np.column_stack([found["sensitivity"].value, -found["specificity"].value])
     pairs = pairs[np.isfinite(pairs).all(1)].round(12)
     if len(pairs) < 3:

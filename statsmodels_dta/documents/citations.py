@@ -121,6 +121,15 @@ SATTERTHWAITE = (
     "Satterthwaite FE. An approximate distribution of estimates of variance components. "
     "Biometrics Bull 1946;2:110-4. doi:10.2307/3002019"
 )
+WYNANTS = (
+    "Wynants L, Riley R, Timmerman D, Van Calster B. Random-effects meta-analysis of the clinical "
+    "utility of tests and prediction models. Stat Med 2018;37:2034-52. doi:10.1002/sim.7653"
+)
+ZHOU_SELECTION = (
+    "Zhou Y, Huang A, Hattori S. A likelihood-based sensitivity analysis for publication bias on "
+    "the summary receiver operating characteristic in meta-analysis of diagnostic test accuracy. "
+    "Stat Med 2023;42:781-98. doi:10.1002/sim.9643"
+)
 ZHOU = (
     "Zhou Y, Dendukuri N. Statistics for quantifying heterogeneity in univariate and bivariate "
     "meta-analyses of binary data: the case of meta-analyses of diagnostic accuracy. Stat Med "

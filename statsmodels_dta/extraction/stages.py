@@ -21,7 +21,7 @@ from ..cells.columns import (
 )
 from ..cells.headers import CELLS, find_column, role_of
 from ..cells.judgements import holds_judgements
-from ..cells.measures import CELLS_OF, PAIR, allowed, informs, margins_of
+from ..cells.measures import CELLS_OF, PAIR, allowed, informs, is_a_design
 from ..cells.numbers import as_text, says_unknown
 from ..cells.quadas import TOOL
 from ..display import MEASURES, plural
@@ -64,7 +64,7 @@ def find_studies(table: Table, options: Options) -> Table:
     as_read: Mapping[str, str] = frame.attrs.get(HEADERS, {})
     labels = members(frame, BY_LABEL, study_labels(frame, study), study)
     present = [cell for cell in CELLS if table.is_read or find_column(frame.columns, cell)]
-    needed = present if margins_of(present) else CELLS
+    needed = present if is_a_design(present) else CELLS
     named = cells_by_name(frame[list(CELLS)] if table.is_read else frame, needed)
     cells = np.column_stack([as_counts(values, labels, name) for name, values in named])
     if study is not None:

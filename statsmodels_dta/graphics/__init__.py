@@ -5,6 +5,7 @@ Those that say so also take a list or dict of results, and overlay them.
 
 from .bias import plot_bias
 from .clinical import plot_fagan, plot_outcomes, plot_predictive_values
+from .decisions import plot_net_benefit, plot_selection
 from .diagnostics import plot_funnel, plot_influence, plot_qq
 from .forest import plot_forest
 from .likelihood_ratios import plot_likelihood_ratios
@@ -26,6 +27,7 @@ __all__ = [
     "plot_funnel",
     "plot_influence",
     "plot_likelihood_ratios",
+    "plot_net_benefit",
     "plot_network",
     "plot_outcomes",
     "plot_predictive_values",
@@ -33,6 +35,7 @@ __all__ = [
     "plot_quadas",
     "plot_quadas_summary",
     "plot_regions",
+    "plot_selection",
     "plot_sroc",
     "plot_subgroups",
     "plot_thresholds",

@@ -68,7 +68,7 @@ def adjust_forest(figure: Figure, wanted: Adjustments) -> None:
     """Its rows fix its shape, so its text and marks are scaled with its width."""
     _, *panels = figure.axes
     scale = (wanted.width or figure.get_figwidth()) / figure.get_figwidth()
-    for axes, lowest in zip(panels, wanted.lowest, strict=True):
+    for axes, lowest in zip(panels, wanted.lowest, strict=False):
         if lowest:
             ticks, margin = _ticks(lowest, 1, 3), 0.05 * (1 - lowest)
             axes.set_xticks(ticks, [f"{round(100 * tick, 6):g}" for tick in ticks])

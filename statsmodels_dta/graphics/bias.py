@@ -52,14 +52,19 @@ def plot_bias(
 
 
 def draw_bias(table: pd.DataFrame, ax: Panels = None) -> Figure:
-    parts = list(table.groupby(level="reference_specificity", sort=False))
-    labels = [f"Reference's specificity {100 * value:g}%" for value, _ in parts]
+    across = "copied" if "copied" in table.index.names else "reference_sensitivity"
+    others = [name for name in table.index.names if name != across]
+    parts = list(table.reset_index(others).groupby(others, sort=False))
+    labels = []
+    for _, part in parts:
+        said = (f"{str(name).partition('_')[2]} {100 * part[name].iloc[0]:g}%" for name in others)
+        labels.append(f"Reference's {', '.join(said)}")
     canvas = Canvas(ax, 2, 2, (3.45, 3.0), [*labels, "Contradicted by the data"])
-    assumed = table.index.unique("reference_sensitivity").sort_values()
+    assumed = table.index.unique(across).sort_values()
     step = np.diff(assumed).min(initial=0.1) / (2 * len(parts) + 2)
     for axes, name in zip(canvas.axes, ("sensitivity", "specificity"), strict=False):
         for i, (_, part) in enumerate(parts):
-            part, look = part.droplevel(1).sort_index(), style(i)
+            part, look = part.sort_index(), style(i)
             x = part.index.to_numpy() + step * (i - (len(parts) - 1) / 2)
             axes.vlines(
                 x, part[f"{name}_lower"], part[f"{name}_upper"], color=look.colour, linewidth=0.7
@@ -85,7 +90,8 @@ def draw_bias(table: pd.DataFrame, ax: Panels = None) -> Figure:
         axes.set_xticks(assumed)
         in_percent(axes.xaxis, axes.yaxis)
         drop_outer_ticks(axes)
-        name_axes(axes, "Reference's sensitivity", f"{MEASURE_NAMES[name]} of the index test")
+        what = "If this share is copied" if across == "copied" else "Reference's sensitivity"
+        name_axes(axes, what, f"{MEASURE_NAMES[name]} of the index test")
     handles = [
         key(color=s.colour, linestyle=s.dashes, marker=s.marker)
         for s in map(style, range(len(parts)))

@@ -71,6 +71,8 @@ _TERMS = {
     "likelihood ratio|odds ratio": "Likelihood ratio (LR): how much a positive or a negative "
     "result multiplies the odds of the condition. The diagnostic odds ratio is the first divided "
     "by the second.",
+    "net benefit": "Net benefit: the cases found, less the false alarms, each weighted by how many "
+    "of them one would accept to find a case. The risk threshold says how many: nine at 10%.",
     "Youden": "Youden's index: sensitivity plus specificity, less 100%.",
     "location in the|two locations": "Location and scale: the middle and spread of the results.",
     "Cook's": "Cook's distance: how far the results move when a study is left out.",

@@ -118,7 +118,7 @@ class Measures:
     def log_probabilities(
         self, params: Sequence[Value], margin: str, shift: Value = 0.0
     ) -> tuple[Value, Value]:
-        problem, link = self.fit.problem, self.fit.problem.link_of(margin)
+        problem, link = self.fit.problem, self.fit.problem.link_at(params, margin)
         fixed = self.given.get(margin, problem.extreme.get(margin))
         if fixed is not None:
             fixed = fixed + np.zeros(len(self.points))

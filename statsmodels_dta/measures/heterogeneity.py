@@ -86,7 +86,7 @@ def prediction_interval(fit: Estimates, points: Points, margin: str, alpha: floa
     each = [fit.new_study(margin, points.take([i]).matrices, alpha) for i in range(len(points))]
     with np.errstate(all="ignore"):
         limits = np.transpose(each)
-        return problem.link_of(margin).inverse(limits) if problem.link else limits
+        return problem.link_at(list(fit.params), margin).inverse(limits) if problem.link else limits
 
 
 def heterogeneity(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
@@ -127,7 +127,11 @@ def random_effects(fit: Estimates) -> pd.DataFrame:
     for margin in problem.margins:
         with np.errstate(invalid="ignore"):
             values = fit.own_values(margin, 0.05)
-            values = problem.link_of(margin).inverse(values) if problem.link else values
+            values = (
+                problem.link_at(list(fit.params), margin).inverse(values)
+                if problem.link
+                else values
+            )
         if problem.link and margin == "prev":  # a case-control study has no prevalence of its own
             values[:, ~studies.informs(margin)] = np.nan
         name = studies.name_of(margin)

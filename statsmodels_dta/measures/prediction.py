@@ -36,7 +36,9 @@ def predict(problem: Problem, params: Vector, points: Points, which: str) -> pd.
         eta = problem.predictor(list(np.asarray(params)), margin, points.matrices)
         with np.errstate(invalid="ignore"):
             value = (
-                problem.link_of(margin).inverse(eta) if problem.link and which == "mean" else eta
+                problem.link_at(list(np.asarray(params)), margin).inverse(eta)
+                if problem.link and which == "mean"
+                else eta
             )
         columns[problem.studies.name_of(margin)] = value
     return pd.DataFrame(columns, points.labels)

@@ -61,7 +61,9 @@ def region(
         columns = {}
         for name, values in zip((x, y), boundary, strict=True):
             back = (
-                problem.link_of(MARGIN_OF[name]).inverse if name in MARGIN_OF else SCALES[name].back
+                problem.link_at(list(fit.params), MARGIN_OF[name]).inverse
+                if name in MARGIN_OF
+                else SCALES[name].back
             )
             with np.errstate(invalid="ignore", over="ignore"):
                 columns[name] = back(values)

@@ -73,7 +73,7 @@ def _log_sensitivity(
 ) -> tuple[Value, Value]:
     """``log(sens)`` and ``log(1 - sens)`` on the curve."""
     eta = fit.problem.curve.at(params, "sens", points.matrices, 1 - fpr)
-    return fit.problem.link_of("sens").log_probabilities(eta)
+    return fit.problem.link_at(params, "sens").log_probabilities(eta)
 
 
 def area(

@@ -41,6 +41,10 @@ class Link:
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(self.log_probabilities(np.asarray(eta, float))[0])
 
+    def predictor(self, p: Array) -> Value:
+        """The ``eta`` of a probability, which is kept finite."""
+        return self.function(np.clip(p, 1e-9, 1 - 1e-9))
+
     def information(self, eta: Array) -> Array:
         """Expected information about ``eta`` from one patient: ``p (1 - p)`` for the logit."""
         return -self.binomial(eta, self.inverse(eta), 1.0)[2]

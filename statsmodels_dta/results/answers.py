@@ -1,7 +1,7 @@
 """What results ask of their model. By default it refuses what only some models have."""
 
 from collections.abc import Hashable, Mapping
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -18,6 +18,14 @@ from ..summaries.presenter import Authors, Presenter, Subject
 
 #: The reference standard's accuracies that a bias analysis assumes, unless it is given others.
 SENSITIVITIES, SPECIFICITIES = (1.0, 0.95, 0.9, 0.8), (1.0, 0.95, 0.9)
+
+
+class Assumed(NamedTuple):
+    """The reference's accuracies to try; and the shares copied, or None for the model's own."""
+
+    sensitivity: Numbers = SENSITIVITIES
+    specificity: Numbers = SPECIFICITIES
+    copied: Numbers | None = None
 
 
 def _perfect_reference(what: str) -> NotSupportedError:
@@ -92,10 +100,9 @@ class Answers(Presenter):
     def bias_analysis(
         self,
         fit: Fit,
-        assumed: tuple[Numbers, Numbers],
+        assumed: Assumed,
         exog: Covariates | None,
         alpha: float,
         progress: bool | None,
     ) -> pd.DataFrame:
-        """``assumed`` has the reference's sensitivities, and its specificities."""
         raise _perfect_reference("A bias analysis")

@@ -219,6 +219,7 @@ class FigureMethods(LikelihoodResults):
         return graphics.plot_predictive_values(fits, exog=exog, labels=labels, alpha=alpha, ax=ax)
 
     plot_likelihood_ratios = as_method(lambda: graphics.plot_likelihood_ratios)
+    plot_net_benefit = as_method(lambda: graphics.plot_net_benefit)
     plot_network = as_method(lambda: graphics.plot_network)
     plot_comparisons = as_method(lambda: graphics.plot_comparisons)
     plot_covariate = as_method(lambda: graphics.plot_covariate)

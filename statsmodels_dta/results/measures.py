@@ -12,8 +12,9 @@ from ..diagnostics.influence import Influence
 from ..fitting.estimates import Estimates
 from ..fitting.fit import fit_of
 from ..measures import accuracy, association, comparison, heterogeneity, weights
+from ..measures.net_benefit import net_benefit
 from ..measures.points import Where
-from .answers import SENSITIVITIES, SPECIFICITIES, Answers
+from .answers import SENSITIVITIES, SPECIFICITIES, Answers, Assumed
 
 
 class ReviewMethods:
@@ -133,6 +134,7 @@ class ReviewMethods:
         alpha: float = 0.05,
         *,
         progress: bool | None = None,
+        copied: Numbers | None = None,
     ) -> pd.DataFrame:
         """The index test's accuracy for each assumed sensitivity and specificity of the reference.
 
@@ -142,6 +144,9 @@ class ReviewMethods:
             The reference's. Every pair of them is tried.
         progress
             Whether to show progress; by default, on a terminal once the work is slow.
+        copied
+            Shares of patients in whom the index test repeats the reference. Each is tried with
+            every pair, and adds a level to the index.
 
         Returns
         -------
@@ -150,7 +155,7 @@ class ReviewMethods:
             beside the best one.
         """
         return self.model.bias_analysis(
-            fit_of(self), (sensitivity, specificity), exog, alpha, progress
+            fit_of(self), Assumed(sensitivity, specificity, copied), exog, alpha, progress
         )
 
     def rank_tests(
@@ -251,6 +256,39 @@ class ReviewMethods:
         return accuracy.Measures.of(self._estimates, exog, prevalence, average=True).outcomes(
             patients, alpha
         )
+
+    @usual_parameters
+    def net_benefit(
+        self,
+        thresholds: Numbers | None = None,
+        prevalence: float | None = None,
+        exog: Covariates | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The net benefit of acting on the test, at each risk at which one would treat.
+
+        Parameters
+        ----------
+        thresholds
+            Those risks; by default, 1% to 75%. At 0.1, one case is worth nine false alarms.
+        prevalence
+            A known prevalence, in place of any that the model estimates.
+
+        Returns
+        -------
+        DataFrame
+            By threshold: ``net_benefit`` in the typical study, with ``lower`` and ``upper``; that
+            of ``treat_all``; the prediction interval; and ``probability_useful``, that in a new
+            setting it beats both treating all and none. The last three need random effects on
+            each margin. ``attrs["note"]`` says what it assumes.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> results.net_benefit([0.2], prevalence=0.2)["net_benefit"].round(2).to_dict()
+        {0.2: 0.13}
+        """
+        return net_benefit(self._estimates, thresholds, prevalence, exog, alpha)
 
     def study_weights(self, exog: Covariates | None = None) -> pd.DataFrame:
         """Each study's percentage weight in each coefficient.

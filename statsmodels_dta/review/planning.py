@@ -131,8 +131,17 @@ def _margins(tests: Mapping[str, pd.DataFrame], options: Options) -> dict[str, l
         name: allowed(rows[list(CELLS)].to_numpy(float), options.margins())
         for name, rows in tests.items()
     }
-    asked = {"model": options.model == "hsroc", "threshold": options.threshold, "at": options.at}
-    for keyword, value in (asked | {"reference": options.reference}).items():
+    asked: dict[str, object] = {
+        "model": options.model == "hsroc",
+        "threshold": options.threshold,
+        "at": options.at,
+    }
+    if options.risks() and options.model == "hsroc":
+        raise ValueError(
+            Message("A curve has no net benefit, so leave out ", Option("decision_thresholds"), ".")
+        )
+    asked |= {"reference": options.reference, "decision_thresholds": options.risks()}
+    for keyword, value in asked.items():
         if value and list(PAIR) not in found.values():
             raise DataError(
                 Message(
@@ -195,6 +204,7 @@ def _plan(table: Table, options: Options) -> Plan:
         account=row_account(table),
         margins=margins,
         auc=str(table.areas[0]) if table.areas else None,
+        decision_thresholds=options.risks(),
         conventional=bool(options.conventional),
     )
 
@@ -279,7 +289,7 @@ def check_table(*arguments: Any, **keywords: Any) -> TableCheck:
         As in ``Review``.
     reference_standard, index_test, characteristics, grade, quadas_sheet, labels, unit, flow
         As in ``Review``.
-    measures, auc, conventional
+    measures, auc, conventional, decision_thresholds
         As in ``Review``.
 
     Returns

@@ -16,6 +16,7 @@ from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.notes import Origin
 from ..manuscript.of_review.sections import in_words
 from ..manuscript.of_review.tables import model_of
+from ..manuscript.parts.decisions import benefit_frame
 from ..options import NAMES, Options, constructor_of
 from ..results.bayes import BayesResults
 from ..results.results import DTAResults
@@ -105,6 +106,8 @@ class Review:
         result; or False for none. By default, one whose header says so.
     conventional
         Add to the supplement each measure pooled alone, and figures of the ratios.
+    decision_thresholds
+        Risks at which one would treat, at which to give net benefit.
 
     Attributes
     ----------
@@ -225,6 +228,27 @@ class Review:
             A row for each test and analysis, with a note on what it changed.
         """
         return self._analyses.robustness_table.copy()
+
+    def net_benefit(self) -> pd.DataFrame:
+        """Each test's net benefit, at each prevalence and each of the ``decision_thresholds``.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of ``DTAResults.net_benefit``.
+        """
+        return benefit_frame(Draft.of(self._analyses).paper)
+
+    def selection_analyses(self) -> dict[str, pd.DataFrame]:
+        """Each test's ``selection_analysis()``, of one table from each study.
+
+        Returns
+        -------
+        dict of DataFrame
+            By test, for those with ten or more studies.
+        """
+        found = {test: self._analyses.selection(test) for test in self._analyses.summaries}
+        return {test: table.copy() for test, table in found.items() if table is not None}
 
     def reported_areas(self) -> pd.DataFrame:
         """The pool of the areas under the curve that each test's studies reported.

@@ -244,14 +244,34 @@ def test_the_slider_and_the_judgements_cause_no_refit(monkeypatch):
         chosen([case("every_study_0_or_100.csv")], estimation="likelihood"),
         chosen([case("thresholds.csv")], threshold="Cutoff"),
         chosen([csv(FEVER[:9])], model="hsroc", subgroups=["firsttemp"]),
+        chosen([csv(FEVER[:9].drop(columns=["fp", "tn"]))], subgroups=["firsttemp"]),
+        chosen([csv(FEVER[:9].drop(columns="tn"))], measures=["sensitivity", "ppv"]),
     ],
-    ids=["one study", "extremes", "thresholds", "curves"],
+    ids=["one study", "extremes", "thresholds", "curves", "only cases", "lesions"],
 )
 def test_every_view_has_something_to_say(choices):
     desk = Desk()
     for place in VIEWS:
         found = desk.answer(Request(choices.at(place)))
         assert (place, found.error) == (place, "") and found.blocks
+
+
+def test_a_button_confirms_that_there_are_no_true_negatives():
+    choices = chosen([csv(FEVER.drop(columns="tn"))], place="confirm")
+    (doubt,) = answer(choices).check.doubts
+    (offer,) = advice.offers(doubt)
+    assert offer.label == "Report sensitivity and positive predictive value"
+    assert answer(offer.used(choices, "")).check.doubts == []
+
+
+def test_false_alarms_set_the_risk_threshold():
+    label = "False alarms you would accept to find one case"
+    choices = using(chosen([csv(FEVER)], prevalence=[0.2]), ("outcomes", label, "9"))
+    assert choices.keyword("decision_thresholds") == [0.1]
+    assert shown(choices, "outcomes")[label].usual == "9"
+    table = [b for b in answer(choices.at("outcomes")).blocks if isinstance(b, Table)][-1]
+    want = dta.BivariateGLMM(FEVER).fit().net_benefit([0.1], 0.2).net_benefit[0.1]
+    assert table.content.body[-1][2].startswith(f"{1000 * want:.0f} (")
 
 
 def test_the_template_and_the_examples_are_read_without_doubt():

@@ -30,6 +30,8 @@ def figures():
     marker = dta.ThresholdGLMM(dta.simulation.ThresholdDesign().sample(1)).fit(small_sample=True)
     cohorts = dta.simulation.LatentClassDesign().sample(1)
     latent = dta.LatentClassGLMM(cohorts, reference=(0.85, 0.95)).fit(small_sample=True)
+    copying = dta.simulation.LatentClassDesign(copied=0.2).sample(1)
+    alike = dta.LatentClassGLMM(copying, reference=(0.85, 0.95)).fit()
     return {
         "sroc_latent": latent.plot_sroc(prediction=False),
         "bias": latent.plot_bias(),
@@ -61,6 +63,10 @@ def figures():
         .fit_bayes()
         .plot_posterior(),
         "cumulative": pooled.plot_cumulative(),
+        "likelihood_ratios": pooled.plot_likelihood_ratios(),
+        "net_benefit": pooled.plot_net_benefit(prevalence=0.2),
+        "selection": dta.graphics.plot_selection(dta.selection_analysis(fever)),
+        "copied": alike.plot_bias(analysis=alike.bias_analysis(0.85, 0.95, copied=[0, 0.1, 0.2])),
     }
 
 

@@ -9,7 +9,10 @@ from joblib import Parallel, delayed
 from scipy import special
 
 import statsmodels_dta as dta
+from statsmodels_dta.review.analyses.beside import reported_areas
 
+CELLS = dict.fromkeys(["tp", "fp", "fn", "tn"], 1)
+WAYS = ["`fit()`", "`small_sample`", "A review's"]
 STUDIES = (3, 5, 10, 30)
 
 
@@ -46,11 +49,16 @@ def one_area(count, truth, tau, is_lopsided, seed):
         shift = np.sqrt(2) * special.ndtri(special.expit(rng.normal(special.logit(truth), tau)))
         below = np.searchsorted(np.sort(rng.normal(0, 1, 2 * m)), rng.normal(shift, 1, m))
         rows.append([min(below.mean() / (2 * m), 0.995), m, 2 * m])
-    model = dta.AUCMeta(pd.DataFrame(rows, columns=["auc", "diseased", "nondiseased"]))
-    return [covers(model.fit(small_sample=is_small), truth) for is_small in (False, True)]
+    data = pd.DataFrame(rows, columns=["auc", "diseased", "nondiseased"])
+    model, reported = (
+        dta.AUCMeta(data),
+        reported_areas(data.assign(**CELLS, study=data.index), "auc"),
+    )
+    fits = model.fit(), model.fit(small_sample=True), reported.results
+    return [covers(results, truth) for results in fits]
 
 
-def table(work, scenarios, ways, samples, n_jobs):
+def table(work, scenarios, samples, n_jobs):
     rows = []
     for name, scenario in scenarios.items():
         found = [
@@ -59,7 +67,7 @@ def table(work, scenarios, ways, samples, n_jobs):
         ]
         shares = 100 * np.mean(found, 1).T
         rows += [
-            [name, way, *(f"{x:.1f}" for x in own)] for way, own in zip(ways, shares, strict=True)
+            [name, way, *(f"{x:.1f}" for x in own)] for way, own in zip(WAYS, shares, strict=True)
         ]
     print_table(["Truth", "Interval", *(f"{count} studies" for count in STUDIES)], rows)
 
@@ -70,8 +78,7 @@ def proportions(scaled, options):
         "97%, tau 0.6": (0.97, 0.6, False),
         "80%, one study 100 times as large": (0.8, 0.3, True),
     }
-    ways = ["`fit()`", "`small_sample`", "A review's"]
-    table(one_proportion, scenarios, ways, scaled(400), options["n_jobs"])
+    table(one_proportion, scenarios, scaled(400), options["n_jobs"])
 
 
 def areas(scaled, options):
@@ -80,7 +87,7 @@ def areas(scaled, options):
         "0.95, tau 0.3": (0.95, 0.3, False),
         "0.8, one study 100 times as large": (0.8, 0.3, True),
     }
-    table(one_area, scenarios, ["`fit()`", "`small_sample`"], scaled(400), options["n_jobs"])
+    table(one_area, scenarios, scaled(400), options["n_jobs"])
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from unittest import mock
 
 import docx
 import numpy as np
@@ -19,6 +20,8 @@ from statsmodels_dta.graphics.figure import JournalFigure
 from statsmodels_dta.manuscript.of_review.draft import Draft
 from statsmodels_dta.manuscript.of_review.notes import Origin
 from statsmodels_dta.manuscript.of_review.sections import manuscript
+from statsmodels_dta.review.analyses import summaries
+from statsmodels_dta.review.analyses.attempts import NoFit
 from statsmodels_dta.simulation import ThresholdDesign
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
@@ -62,6 +65,11 @@ def six_tests():
     return pd.concat([data, others.assign(fn=others.fn + 6)[3:]], ignore_index=True)
 
 
+def without_a_model():
+    with mock.patch.object(summaries, "attempt", side_effect=NoFit("It did not converge.")):
+        return written_up(table([20, 9], [2, 4], [3, 1], [30, 12]))
+
+
 REVIEWS = {
     "three tests": lambda: written_up(
         load("simulated_review"), prevalence=[0.005, 0.2], subgroups="setting", condition="gout"
@@ -75,7 +83,7 @@ REVIEWS = {
     "trend": lambda: written_up(
         load("simulated_review").query("test == 'Test B'"), subgroups="year"
     ),
-    "no model": lambda: written_up(table([20, 9], [0, 0], [3, 1], [0, 0])),
+    "no model": without_a_model,
 }
 
 

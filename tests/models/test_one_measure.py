@@ -71,6 +71,12 @@ def test_several_tables_a_study_are_a_margin_of_the_multilevel_model():
     close(found.estimate, both.compare_accuracy().estimate[found.index], 1e-4)
 
 
+def test_a_huge_study_is_warned_of():
+    data = pd.DataFrame({"tp": [8000, 40, 33, 25], "fn": [2000, 9, 9, 6]})
+    with pytest.warns(dta.UnreliableEstimateWarning, match="too narrow"):
+        dta.UnivariateGLMM(data).fit(small_sample=True)
+
+
 def test_a_posterior_of_one_measure_against_a_grid():
     data = FEVER[:3]
     results = dta.UnivariateGLMM(data).fit_bayes(draws=20_000)

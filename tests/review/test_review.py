@@ -52,13 +52,14 @@ def test_each_test_gets_the_richest_model_that_it_supports():
         result = dta.Review(data, prevalence=0.2, estimation="likelihood")
     found = result.summary_of_findings().set_index("test")
     assert found["model"].to_dict() == {
-        "Test A": "bivariate", "Test B": "multilevel", "half": "not fitted",
+        "Test A": "bivariate", "Test B": "multilevel", "half": "single study",
         "one": "single study", "perfect": "bivariate", "two": "fixed effect",
     }  # fmt: skip
     # No column explains the repeats of Test B. Old libraries warn of deprecations of their own.
     kinds = [item.category for item in caught if item.category is not DeprecationWarning]
     assert kinds == [dta.AmbiguousDataWarning] + [dta.FallbackWarning] * 3
-    assert "half" not in result.fits and "specificity" in found.note["half"]
+    close(found.loc["half", LIMITS], [0.8, *stats.binomtest(8, 10).proportion_ci()], 1e-6)
+    assert np.isnan(found.specificity["half"])
     for name, model in (("Test A", dta.BivariateGLMM), ("Test B", dta.MultilevelGLMM)):
         close(found.loc[name, LIMITS], sensitivity(own(model, data[data.test == name])), 1e-9)
     # The search stops within 1.4e-6 standard errors of the maximum, which here is 1.3e-7.

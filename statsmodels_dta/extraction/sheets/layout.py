@@ -6,7 +6,7 @@ from ..._typing import Cell
 from ...cells.areas import AREA, area_columns
 from ...cells.columns import name_key
 from ...cells.headers import CELLS, RATES, TOTALS, find_column, role_of
-from ...cells.measures import margins_of
+from ...cells.measures import is_a_design
 from ...cells.numbers import as_text, is_number
 from ...errors import DataError, listing
 from ...messages import Message, Model, Option, Remedy
@@ -70,7 +70,7 @@ class Wanted:
     def score(self, cells: Sequence[Cell]) -> float:
         """A table that states a rate must have the cells of that rate."""
         found = self._found(cells)
-        if not self.outcomes and margins_of(found) and len(found) < len(CELLS):
+        if not self.outcomes and is_a_design(found) and len(found) < len(CELLS):
             roles = self._roles_of(cells)
             if all(cell in found for rate, _, cell in SHARES if rate in roles):
                 return PARTIAL

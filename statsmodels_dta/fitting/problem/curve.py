@@ -34,7 +34,7 @@ class Curve:
     def at(self, params: Sequence[Value], margin: str, matrices: Matrices, other: Array) -> Value:
         """A margin's value on the link scale, where the other margin's probability is given."""
         rest = "spec" if margin == "sens" else "sens"
-        moved = self.problem.link_of(rest).function(np.clip(other, 1e-9, 1 - 1e-9))
+        moved = self.problem.link_at(params, rest).predictor(other)
         moved = moved - self.problem.predictor(params, rest, matrices)
         slope = self.slope(params, matrices)
         return self.problem.predictor(params, margin, matrices) - moved * (

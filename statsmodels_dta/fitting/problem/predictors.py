@@ -42,6 +42,10 @@ class Predictors(Parameters):
     def link_of(self, margin: str) -> Link:
         return self.require_link(margin)
 
+    def link_at(self, params: Sequence[Value], margin: str) -> Link:
+        """From a margin's predictor to the accuracy that is reported."""
+        return self.link_of(margin)
+
     @cached_property
     def margins(self) -> list[str]:
         """The outcomes that the model predicts."""

@@ -51,6 +51,16 @@ class Variation:
         rho = self.problem.find("rho", first, second)
         return product if first == second else product * (0.0 if rho is None else params[rho])
 
+    def correlation(
+        self, params: Sequence[Value], first: str, second: str, point: Matrices
+    ) -> float:
+        """Of the normal scores of two margins in a new study; zero if either does not vary."""
+        both, one, other = (
+            float(np.ravel(self.covariance(params, *pair, point))[0])
+            for pair in ((first, second), (first, first), (second, second))
+        )
+        return both / np.sqrt(one * other) if one * other > 0 else 0.0
+
     def layers(self, params: Array, margin: str) -> list[Layer]:
         """Each variance that is estimated for a margin."""
         everyone = np.ones(len(self.problem.studies))

@@ -1,4 +1,4 @@
-"""The four cells of a table, when the index and reference tests err independently.
+"""The four cells of a table, when the index test errs independently or copies the reference.
 
 The *inputs* are the predictors of prevalence, of the index test's sensitivity and specificity, and
 of the reference's. Cells are indexed by the index test's result and then the reference's, with
@@ -30,21 +30,24 @@ def _outer(index: Array, reference: Array) -> Array:
     return index[:, None] * reference
 
 
-def given_state(share: Array, index: Sequence[Array], reference: Sequence[Array]) -> Array:
-    """The chance of each cell together with one true state, whose own chance is ``share``."""
-    return _outer(np.array(index), share * np.array(reference))
+def given_reference(own: Sequence[Array], copied: float) -> Array:
+    """The chance of each result of the index test, by the reference's if that matters."""
+    chances = np.array(own)[:, None]
+    if not copied:
+        return chances
+    return (1 - copied) * chances + copied * np.eye(2).reshape(2, 2, *[1] * (chances.ndim - 2))
 
 
 class Table:
     """At one node. ``counts`` is by the two results and integral, with a last axis of one."""
 
-    def __init__(self, counts: Array, chances: Sequence[Chance]) -> None:
-        self.counts, self.chances = counts, chances
+    def __init__(self, counts: Array, chances: Sequence[Chance], copied: float) -> None:
+        self.counts, self.chances, self.copied = counts, chances, copied
         self.prev, sens, spec, ref_sens, ref_spec = chances
         # Each test's results in the diseased, and in the healthy.
-        self.index = np.array([sens.p, sens.q]), np.array([spec.q, spec.p])
+        self.index = [given_reference(own, copied) for own in ((sens.p, sens.q), (spec.q, spec.p))]
         self.reference = np.array([ref_sens.p, ref_sens.q]), np.array([ref_spec.q, ref_spec.p])
-        self.given = [_outer(*pair) for pair in zip(self.index, self.reference, strict=True)]
+        self.given = [a * b for a, b in zip(self.index, self.reference, strict=True)]
         self.cells = self.prev.p * self.given[0] + self.prev.q * self.given[1] + 1e-150
 
     def loglike(self) -> Array:
@@ -54,8 +57,8 @@ class Table:
         """The derivatives of the cells in each probability."""
         share = self.prev.p, -self.prev.q
         changes = [self.given[0] - self.given[1]]
-        changes += [_outer(_UP, share[k] * self.reference[k]) for k in range(2)]
-        return changes + [_outer(share[k] * self.index[k], _UP) for k in range(inputs - 3)]
+        changes += [_outer((1 - self.copied) * _UP, share[k] * self.reference[k]) for k in range(2)]
+        return changes + [share[k] * self.index[k] * _UP for k in range(inputs - 3)]
 
     def scoring(self, inputs: int) -> tuple[Array, Array]:
         """The gradient and the expected information, by integral, for a single node.

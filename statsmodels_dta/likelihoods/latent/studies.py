@@ -42,12 +42,17 @@ class LatentClass(RandomEffectsLikelihood):
     has_slow_derivatives = is_slow = True
 
     def __init__(
-        self, exog: Sequence[Array], counts: Array, known: Array | None, link: Link
+        self,
+        exog: Sequence[Array],
+        counts: Array,
+        known: Array | None,
+        link: Link,
+        copied: float = 0.0,
     ) -> None:
         super().__init__(BLOCKS[: len(exog)], exog, np.ones((len(counts), len(exog)), bool))
         # Floats, and always picked by `take`: sums are slow unless the last axis is contiguous.
         self.counts = np.ascontiguousarray(counts.T, float).reshape(2, 2, -1, 1)
-        self.known, self.link = known, link
+        self.known, self.link, self.copied = known, link, copied
         self.pair = BetweenCovariance(BLOCKS[1:3], "unstructured")
         self._declare_covariances(
             Covariances(BetweenCovariance(BLOCKS[:1], "independent"), self.pair), LIMIT
@@ -82,7 +87,9 @@ class LatentClass(RandomEffectsLikelihood):
 
     def _table(self, studies: Array, inputs: Array) -> Table:
         """Each input is by integral, with an axis of one."""
-        return Table(self.counts.take(studies, 2), self._chances(studies[:, None], inputs))
+        return Table(
+            self.counts.take(studies, 2), self._chances(studies[:, None], inputs), self.copied
+        )
 
     def _inner(
         self, studies: Array, eta: Array, factor: Array, affine: Array, size: int
@@ -96,7 +103,7 @@ class LatentClass(RandomEffectsLikelihood):
         inputs[2] = inputs[2] + z * effects[owner, 2, 3]
         u = (affine[:, 2, :3] @ basis).ravel() + z * affine[owner, 2, 3]
         chances = self._chances(studies[owner], inputs)
-        return OverSpecificity(self.counts[..., 0].take(studies[owner], 2), chances, u)
+        return OverSpecificity(self.counts[..., 0].take(studies[owner], 2), chances, u, self.copied)
 
     def _mode(self, studies: Array, eta: Array, factor: Array, tolerance: float) -> Array:
         """``[mode, C]``, by Fisher's scoring, whose curvature is positive even where the

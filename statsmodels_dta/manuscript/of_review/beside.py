@@ -134,6 +134,12 @@ def add_conventional(document: Document, draft: Draft) -> None:
 
 def methods(draft: Draft, cite: Citations) -> list[str]:
     said = []
+    if draft.plan.decision_thresholds:
+        said.append(
+            f"We found the net benefit of the summary accuracy {cite(citations.WYNANTS)}. For a "
+            "new setting, we joined the distributions behind the prediction intervals by their "
+            "correlation, and took the prevalence as known."
+        )
     if any(own.results is not None for own in draft.analyses.areas.values()):
         said.append(
             "We pooled the logits of the areas under the curve that studies reported, one from "

@@ -1,6 +1,7 @@
 """A review's analyses, in the form that the manuscript is written from."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 
@@ -146,7 +147,7 @@ class Draft:
     def of(cls, analyses: Analyses) -> "Draft":
         plan, main = analyses.plan, _main_tests(analyses)
         findings = [
-            finding_of(plan, test, one)
+            replace(finding_of(plan, test, one), select=partial(analyses.selection, test))
             for test, summary in analyses.summaries.items()
             for one in summary.at_each_threshold()
         ]
@@ -164,6 +165,7 @@ class Draft:
             alpha=plan.alpha,
             tool=plan.tool,
             labels=_with_tests(plan),
+            decision_thresholds=plan.decision_thresholds,
         )
         return cls(analyses, paper, main)
 

@@ -15,6 +15,7 @@ from ...messages import MODEL_NAMES
 from ...results.results import subject_of
 from ...results.review.analyses import CLUSTERED, WITHIN, Analyses
 from ...results.review.sensitivity import (
+    COPIED,
     FAR_MEANS,
     HIGH_RISK,
     IMPERFECT,
@@ -243,6 +244,12 @@ def _robustness(draft: Draft, cite: Citations) -> list[str]:
         if name in made and (results := made[name].results) is not None:
             first, *rest = subject_of(results).model.describe(cite)
             parts += [f"To allow for an imperfect reference, {lower_first(first)}", *rest]
+    if made.keys() & COPIED.keys():
+        shares = in_a_list((f"{share:.0%}" for share in COPIED.values()), "or")
+        parts.append(
+            f"We repeated that, supposing that the index test copied the reference's result in "
+            f"{shares} of patients."
+        )
     checks = dict.fromkeys(_CHECKS[s.model] for s in made.values() if s.model in _CHECKS)
     if checks:
         models = in_a_list(f"{words} {cite(source)}" for words, source in checks)
@@ -263,6 +270,14 @@ def _small_studies(draft: Draft, cite: Citations) -> list[str]:
     if any(len(finding.rows) > len(finding.sizes) for finding in tested):
         parts.append("A study with several tables entered once, as their weighted mean.")
     rows = {"Deeks' test": [finding.rows for finding in tested]}
+    if selected := [f.rows for f in draft.paper.findings if f.selection is not None]:
+        rows["the selection model"] = selected
+        parts.append(
+            "We asked what the results would be if 20% to 60% of studies had gone unpublished, by "
+            "a "
+            "bivariate normal model of one table from each study, in which publication depends on "
+            f"the significance of the odds ratio {cite(citations.ZHOU_SELECTION)}."
+        )
     rows["the normal model"] = [
         summary.rows
         for own in draft.analyses.robustness.values()

@@ -6,6 +6,7 @@ from ...display import capitalised, in_a_list, in_words, percent, plural
 from ...documents.document import Document
 from ...results.review.sensitivity import (
     BY_LIKELIHOOD,
+    COPIED,
     HIGH_RISK,
     IMPERFECT,
     INFLUENTIAL,
@@ -36,6 +37,10 @@ _RECOUNTED = {
     INTENTION: "With non-evaluable results counted as wrong",
     IMPERFECT: "Allowing for an imperfect reference standard",
     REFERENCE_PRIORS: "Allowing for an imperfect reference standard, with our priors on it",
+    **{
+        name: f"If the index test also copied the reference in {share:.0%} of patients"
+        for name, share in COPIED.items()
+    },
 }
 _MOST_NAMED = 3
 _MODELS = {
@@ -83,6 +88,7 @@ def _of_studies(name: str, own: Summary, main: Summary, alpha: float, in_brief: 
     mark = mark_of(own.model, own.estimation)
     caveat = f" {mark.caveat}" if mark and mark != mark_of(main.model, main.estimation) else ""
     result = _result(own, own.measured, alpha, in_brief)
+    result = result.replace(" was ", " would be ", name in COPIED)
     return f"{opening}, {result}{counted}.{'' if in_brief else caveat}"
 
 
@@ -104,7 +110,8 @@ def _sentences(draft: Draft, name: str, in_brief: bool = False) -> list[str]:
 
 
 def for_abstract(draft: Draft) -> list[str]:
-    return [text for name in (*_WITHOUT, *_RECOUNTED) for text in _sentences(draft, name, True)]
+    names = [name for name in (*_WITHOUT, *_RECOUNTED) if name not in COPIED]
+    return [text for name in names for text in _sentences(draft, name, True)]
 
 
 def _model(name: str) -> str:

@@ -13,7 +13,16 @@ from ...documents.slow_sections import InAdvance
 from ...fitting.estimates import estimates_of
 from ...graphics.flow import draw_flow
 from ...messages import OfParameters
-from ..parts import accuracy, grade, included, parameters, shared_blocks, summaries, variation
+from ..parts import (
+    accuracy,
+    decisions,
+    grade,
+    included,
+    parameters,
+    shared_blocks,
+    summaries,
+    variation,
+)
 from ..parts.evidence_summary import add_evidence_summary
 from ..report import Report, remarks
 from . import beside, comparisons, figures, methods, readings, robustness, subgroups, tables
@@ -127,6 +136,7 @@ def _say_accuracy(document: Document, draft: Draft) -> None:
     accuracy.say_accuracy(document, draft.paper, see)
     accuracy.say_others(document, draft.paper)
     beside.say_areas(document, draft)
+    decisions.say_benefit(document, draft.paper)
 
 
 def _add_accuracy(document: Document, draft: Draft) -> None:
@@ -137,6 +147,7 @@ def _add_accuracy(document: Document, draft: Draft) -> None:
     accuracy.add_ratios(rest, paper, tables.findings_note(draft), draft.analyses.findings)
     accuracy.add_outcomes(rest, paper, paper.main, "per 1000")
     accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
+    decisions.add_benefit(rest, paper)
     readings.add_readings(document, draft)
     parameters.add_parameters(rest, paper)
     beside.add_areas(rest, draft)
@@ -182,7 +193,9 @@ def _add_robustness(document: Document, draft: Draft) -> None:
     tables.add_prior_sensitivity(document.supplement, draft.analyses)
     document.heading("Small-study effects", 2)
     variation.say_funnels(document, draft.paper, [f"funnel {test}" for test in draft.paper.tests])
+    decisions.say_selection(document, draft.paper)
     document.supplement.heading("Small-study effects")
+    decisions.add_selection(document.supplement, draft.paper)
 
 
 def _add_certainty(document: Document, draft: Draft) -> None:

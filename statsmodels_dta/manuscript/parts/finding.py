@@ -132,6 +132,12 @@ class Finding:
     threshold: float | None = None
     used: Used = Used()
     further: Sequence[Measures] = ()
+    #: Gives any selection analysis, which is made when it is first wanted.
+    select: Callable[[], pd.DataFrame | None] | None = None
+
+    @property
+    def selection(self) -> pd.DataFrame | None:
+        return None if self.select is None else self.select()
 
     @cached_property
     def by_measure(self) -> dict[str, Measures]:

@@ -20,6 +20,7 @@ from ...documents.document import Document, gap
 from ...documents.tables import TextTable
 from ...extraction.grades import DOMAINS, NOT_RATED
 from ...options import MARGIN_OF
+from .decisions import selection_evidence
 from .finding import FEWEST_FOR_FUNNEL, Finding, Spread, among_100
 from .paper import Paper, once_each, once_for_all, subject
 
@@ -75,7 +76,7 @@ def _evidence(finding: Finding, measure: str, tool: Tool) -> dict[str, str]:
         _weight_judged(finding, measure, "ac", "concern about applicability", tool),
         _inconsistency(finding, measure),
         _imprecision(finding, measure),
-        _publication_bias(finding),
+        _publication_bias(finding) + selection_evidence(finding, measure),
     ]
     return dict(zip(DOMAINS, found, strict=True))
 

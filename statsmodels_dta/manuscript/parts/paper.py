@@ -47,6 +47,7 @@ class Paper:
     alpha: float
     tool: Tool
     labels: PrintedNames = field(default_factory=PrintedNames)
+    decision_thresholds: Sequence[float] = ()
 
     @property
     def condition(self) -> str:

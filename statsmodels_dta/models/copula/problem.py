@@ -72,6 +72,15 @@ class BetaVariation(Variation):
                 ranks[:, 1] = np.abs(rise / (above - below)) * se
         return {"kendall_tau": ranks[0], "spearman_rho": ranks[1]} if len(rows) else {}
 
+    def correlation(
+        self, params: Sequence[Value], first: str, second: str, point: Matrices
+    ) -> float:
+        """That of the Gauss copula with the same rank correlation."""
+        joined = _joined(self.problem.likelihood)
+        if joined is None or "prev" in (first, second):
+            return 0.0
+        return float(2 * np.sin(np.pi * joined.rank_correlations(params[-1])[1] / 6))
+
     def new_variance(self, params: Array, margin: str, matrices: Matrices) -> Array:
         return self.icc(params, margin) / (1 - self.icc(params, margin))
 

@@ -4,12 +4,12 @@ from typing import Literal
 
 import pandas as pd
 
-from ..._typing import Covariates, KnownAccuracy, Numbers
+from ..._typing import Covariates, KnownAccuracy
 from ...documents.document import Document, Section
 from ...documents.tables import TextTable
 from ...fitting.estimates import Estimates, Model
 from ...fitting.fit import Fit, fit_of
-from ...results.answers import SENSITIVITIES, SPECIFICITIES, Answers
+from ...results.answers import Answers, Assumed
 from ...summaries.inference import inference_of
 from ...summaries.reference import reference_table
 from .reference import bias_analysis, reference_accuracy
@@ -19,7 +19,7 @@ class ReferenceAnswers(Answers):
     #: The reference's accuracy, unless it is estimated.
     known: KnownAccuracy | None
 
-    def with_reference(self, reference: KnownAccuracy | None) -> Model:
+    def with_reference(self, reference: KnownAccuracy | None, copied: float) -> Model:
         raise NotImplementedError
 
     def reference_accuracy(
@@ -30,7 +30,7 @@ class ReferenceAnswers(Answers):
     def bias_analysis(
         self,
         fit: Fit,
-        assumed: tuple[Numbers, Numbers],
+        assumed: Assumed,
         exog: Covariates | None,
         alpha: float,
         progress: bool | None,
@@ -58,8 +58,7 @@ class ReferenceAnswers(Answers):
 
         def add_bias(document: Document) -> None:
             with document.if_possible():
-                assumed = SENSITIVITIES, SPECIFICITIES
-                table = self.bias_analysis(fit_of(fit), assumed, None, alpha, None)
+                table = self.bias_analysis(fit_of(fit), Assumed(), None, alpha, None)
                 add_bias_analysis(document, table, "", alpha)
 
         has_bias = inference_of(fit).has_tests and fit.converged

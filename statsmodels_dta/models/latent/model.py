@@ -39,7 +39,7 @@ Own = TypeVar("Own")
 class LatentClassGLMM(ReferenceAnswers, CountModel):
     """The accuracy of an index test against the true state, when the reference standard errs.
 
-    It needs cohort studies, and takes the two tests to err independently.
+    It needs cohort studies, and takes the two tests to err independently, but for ``copied``.
 
     Parameters
     ----------
@@ -59,6 +59,9 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    copied
+        The share of patients in whom the index test is assumed to repeat the reference's result.
+        The parameters then describe its own results, and the accuracy all of them.
 
     Examples
     --------
@@ -80,6 +83,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
                 number_or_column,
                 tuple,
             ),
+            "copied": Flag("the assumed share of results that repeat the reference's", type=float),
             "reference_formula": Flag("covariates of the reference's accuracy", metavar="FORMULA"),
         }
     )
@@ -98,9 +102,12 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         link: LinkChoice = "logit",
         study: Column | None = None,
         missing: Missing = "drop",
+        copied: float = 0.0,
         **unknown: object,
     ) -> None:
         self._refuse(unknown)
+        if not isinstance(copied, int | float) or not 0 <= copied < 1:
+            raise ValueError(Message(Option("copied", copied), " must be a share from 0, below 1."))
         function, reference = get_link(link), checked_reference(reference)
         if isinstance(endog, Studies):
             studies = endog
@@ -122,9 +129,12 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
             studies.endog,
             known_accuracy(studies.frame, studies.labels, reference),
             function,
+            copied,
         )
         title = f"Latent-class GLMM, reference {'estimated' if reference is None else 'known'}"
-        options = {"reference": reference, "link": function.name}
+        options: dict[str, object] = {"reference": reference, "link": function.name}
+        if copied:
+            title, options["copied"] = f"{title}, if {100 * copied:g}% is copied", float(copied)
         self.known = reference
         super().__init__(
             LatentProblem(studies, likelihood, likelihood.extra, FULL, function, too_few=too_few),
@@ -153,6 +163,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         study: Column | None = None,
         missing: Missing = "drop",
         eval_env: Scope = 0,
+        copied: float = 0.0,
         **unknown: object,
     ) -> "LatentClassGLMM":
         cls._refuse_in_formula(unknown)
@@ -163,7 +174,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         layout = tables.Layout(study, missing, subset, with_prevalence=True, design="cohort")
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
         options = {"reference": reference, "design": design, "link": link, "missing": missing}
-        return cls.of(studies, options | unknown)._from(formula)
+        return cls.of(studies, options | {"copied": copied} | unknown)._from(formula)
 
     @staticmethod
     def _blocks(
@@ -181,13 +192,16 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
             own = [*own, of_reference, of_reference]
         return dict(zip(BLOCKS, own, strict=False))
 
-    def with_reference(self, reference: KnownAccuracy | None) -> "LatentClassGLMM":
+    def with_reference(self, reference: KnownAccuracy | None, copied: float) -> "LatentClassGLMM":
         """The same model, with a reference of this accuracy, or of one that is estimated."""
         studies, designs = self.studies, {name: self.studies.designs[name] for name in BLOCKS[:3]}
         if reference is None:
             constant = Source().build(studies.frame, np.ones(len(studies), bool), studies.labels)
             designs |= dict.fromkeys(BLOCKS[3:], constant)
-        return self.of(replace(studies, designs=designs), self.options | {"reference": reference})
+        return self.of(
+            replace(studies, designs=designs),
+            self.options | {"reference": reference, "copied": copied},
+        )
 
     def naive(self) -> BivariateGLMM:
         return BivariateGLMM.of(without_prevalence(self.studies), {"link": self.options["link"]})
@@ -200,12 +214,15 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
                 f"those in column {v}" if isinstance(v, str) else f"{100 * v:g}%" for v in reference
             )
             how = f"taken as {how}"
+        but = ""
+        if copied := self.options.get("copied"):
+            but = f", but for {100 * copied:g}% of patients, in whom they were assumed to agree"
         return [
             f"We fitted the latent-class model {cite(LIU)}, with a {self.options['link']} link, "
             "normal effects on the true prevalence and correlated ones on the index test, "
             f"{fitted_by(self.problem)} with adaptive Gauss-Hermite quadrature.",
             f"The reference's sensitivity and specificity were {how}, and the two tests were taken "
-            "to err independently.",
+            f"to err independently{but}.",
         ]
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:

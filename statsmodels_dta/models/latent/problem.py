@@ -1,20 +1,51 @@
 """Residuals and cautions when each patient's true state is unknown."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..._typing import Array, Mask
-from ...fitting.problem import PriorUnit, Problem, Sampling, Variation
+from ..._typing import Array, Mask, Value
+from ...errors import NotSupportedError
+from ...fitting.problem import Curve, PriorUnit, Problem, Sampling, Variation
 from ...likelihoods.latent.studies import BLOCKS, LatentClass
 from ...messages import BAYES, PROFILE, Call, Message, Option, Remedy
+from ...numerics.jet import value_of
+from ...numerics.links import Link
 
 #: An interval for the reference's accuracy that is wider than this says little.
 _VAGUE = 0.1
 
 
+@dataclass(frozen=True)
+class PartlyCopied(Link):
+    """From the predictor of a test's own results, to its accuracy with those that it copies."""
+
+    own: Link
+    copied: float
+    reference: Value
+
+    def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
+        right, wrong = (np.exp(log) * (1 - self.copied) for log in self.own.log_probabilities(eta))
+        return (
+            np.log(right + self.reference * self.copied),
+            np.log(wrong + (1 - self.reference) * self.copied),
+        )
+
+    def predictor(self, p: Array) -> Value:
+        """An estimated reference is taken as known here."""
+        reference = value_of(self.reference)
+        return self.own.predictor((p - self.copied * reference) / (1 - self.copied))
+
+
 class LatentVariation(Variation):
     has_joint_i2 = False
+
+
+class CopiedCurve(Curve):
+    def require_hsroc(self, what: str) -> None:
+        raise NotSupportedError(Message(what, " cannot allow for ", Option("copied"), " results."))
 
 
 class LatentSampling(Sampling):
@@ -61,6 +92,22 @@ class LatentProblem(Problem):
     def margins(self) -> list[str]:
         return list(BLOCKS[:3])
 
+    @cached_property
+    def curve(self) -> Curve:
+        return CopiedCurve(self, self.variation) if self.likelihood.copied else super().curve
+
+    def link_at(self, params: Sequence[Value], margin: str) -> Link:
+        """If the studies' references differ, that which is copied is the average one."""
+        link, likelihood, block = self.link_of(margin), self.likelihood, f"ref_{margin}"
+        if not likelihood.copied or block not in self.apart:
+            return link
+        if likelihood.known is not None:
+            reference = likelihood.known.mean(0)[self.apart.index(block)]
+        else:
+            average = {block: self.matrices[block].mean(0, keepdims=True)}
+            reference = np.exp(link.log_probabilities(self.regression(params, block, average))[0])
+        return PartlyCopied(link, likelihood.copied, reference)
+
     def prior_unit(self, block: str) -> PriorUnit:
         """A reference standard is at least a fair test."""
         unit = super().prior_unit(block)
@@ -69,18 +116,30 @@ class LatentProblem(Problem):
     def contains(self, other: Problem) -> bool:
         if not isinstance(other, LatentProblem) or not super().contains(other):
             return False
+        if self.likelihood.copied != other.likelihood.copied:
+            return False
         own, known = self.likelihood.known, other.likelihood.known
         if own is None or known is None:
             return own is None and (known is None or not np.ptp(known, axis=0).any())
         return np.array_equal(np.sort(own, 0), np.sort(known, 0))
 
     def remarks(self, x: Array) -> list[str]:
-        return [
+        assumed = Message(
             "Given the true state, the index and reference tests are taken to err independently. "
-            "If they err together, as two tests of one kind may, both look better than they are. "
+            "If they err together, as two tests of one kind may, both look better than they are. ",
+            Remedy("To see how far, assume a share that is ", Option("copied"), ". "),
+        )
+        if copied := self.likelihood.copied:
+            assumed = Message(
+                f"This is what the accuracy would be if the index test repeated the reference's "
+                f"result in {100 * copied:g}% of patients, and erred independently in the rest. "
+                "That share is assumed, and not estimated. The coefficients are of the rest. "
+            )
+        cohorts = (
             "Every study is taken to be a cohort, and the figures show its own results against "
             "the reference."
-        ]
+        )
+        return [Message(assumed, cohorts)]
 
     def doubts(self, x: Array, cov: Array) -> list[str]:
         likelihood, found = self.likelihood, list[str]()

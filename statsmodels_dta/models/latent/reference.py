@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._typing import Array, Covariates, KnownAccuracy, Numbers
+from ..._typing import Array, Covariates, KnownAccuracy
 from ...data.patterns import covariates, pattern_label
 from ...data.reference import known_accuracy
 from ...errors import check_choice
@@ -21,11 +21,17 @@ from ...fitting.profile import working_intervals
 from ...likelihoods.latent.studies import LatentClass
 from ...measures.accuracy import Measures
 from ...measures.points import average_point, choose_points
+from ...results.answers import Assumed
 from ...system.progress import Progress
 
-#: Builds the same model for a reference of some accuracy, or for None an estimated one.
-WithReference: TypeAlias = Callable[[KnownAccuracy | None], Model]
+#: Builds the same model for a reference of some accuracy, or for None an estimated one, and
+#: a share copied.
+WithReference: TypeAlias = Callable[[KnownAccuracy | None, float], Model]
 
+_IF = (
+    "Each row is what the accuracy would be if the reference had that accuracy, and the index test "
+    "erred independently of it, apart from any share of results that it copies."
+)
 _NAMES = {"ref_sens": "sensitivity", "ref_spec": "specificity"}
 
 
@@ -81,7 +87,7 @@ def reference_accuracy(
 def bias_analysis(
     fit: Fit,
     with_reference: WithReference,
-    assumed: tuple[Numbers, Numbers],
+    assumed: Assumed,
     exog: Covariates | None,
     alpha: float,
     progress: bool | None,
@@ -90,15 +96,20 @@ def bias_analysis(
     point = average_point(studies, inputs) if exog is None else choose_points(studies, inputs, exog)
     if len(point) > 1:
         raise ValueError("A bias analysis is of one row of exog; run one for each.")
-    grid = list(product(*(np.atleast_1d(given).tolist() for given in assumed)))
-    models, rows = [with_reference(pair) for pair in grid], []
+    own = cast(LatentClass, fit.problem.likelihood).copied
+    shares = [own] if assumed.copied is None else np.atleast_1d(assumed.copied).tolist()
+    pairs = list(product(*(np.atleast_1d(given).tolist() for given in assumed[:2])))
+    models = {(*pair, share): with_reference(pair, share) for share in shares for pair in pairs}
+    is_best = "ref_sens" in fit.problem.blocks and not studies.designs["ref_sens"].varies
+    rows, heights = [], {own: float(fit.terms.total)} if is_best else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the table marks each fit that fails
-        best = fit
-        if "ref_sens" not in fit.problem.blocks or studies.designs["ref_sens"].varies:
-            best = estimate_from(fit, with_reference(None), None)
-        for model in Progress(progress).over(models, "Bias analysis"):
-            refit = estimate_from(fit, model, None)
+        for *pair, share in Progress(progress).over(models, "Bias analysis"):
+            if share not in heights:
+                heights[share] = float(
+                    estimate_from(fit, with_reference(None, share), None).terms.total
+                )
+            refit = estimate_from(fit, models[(*pair, share)], None)
             row = dict[str, float]()
             for name in ("sensitivity", "specificity", "prevalence"):
                 value, _, lower, upper = np.ravel(Measures(refit, point).estimate(name, alpha))
@@ -106,8 +117,12 @@ def bias_analysis(
             # A fit that has not settled is on a flat ridge, whose height is known well enough.
             row = row if refit.converged else dict.fromkeys(row, np.nan)
             rows.append(row | {"llf": float(refit.terms.total)})
-    names = ["reference_sensitivity", "reference_specificity"]
-    table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(grid, names=names))
-    deviance = 2 * (np.fmax(best.terms.total, table["llf"].max()) - table["llf"])
+            heights[share] = float(np.fmax(heights[share], refit.terms.total))
+    names = ["reference_sensitivity", "reference_specificity", "copied"]
+    table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(models, names=names))
+    deviance = 2 * (np.array([heights[share] for *_, share in models]) - table["llf"])
     table["pvalue"] = special.chdtrc(2, deviance)
-    return table.assign(contradicted=table["pvalue"] < alpha)
+    table = table.assign(contradicted=table["pvalue"] < alpha)
+    table = table.droplevel("copied") if assumed.copied is None else table
+    table.attrs["note"] = _IF
+    return table

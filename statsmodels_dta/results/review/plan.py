@@ -88,6 +88,7 @@ class Plan:
     #: The column of the areas under the curve that the studies report.
     auc: str | None
     conventional: bool
+    decision_thresholds: list[float]
 
     @property
     def measures(self) -> list[str]:

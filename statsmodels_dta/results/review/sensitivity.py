@@ -17,6 +17,8 @@ BY_LIKELIHOOD, POSTERIOR = "By maximum likelihood", "Bayesian posterior"
 NONE_FOUND = "There are none."
 ONE_TABLE = "One table from each study"
 REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
+#: Those that suppose a share of the index test's results to repeat the reference's.
+COPIED = {f"{IMPERFECT}, if {share:.0%} of results copy it": share for share in (0.1, 0.2)}
 #: An estimate is far from the main one if it moves by the first, or by the second and out of the
 #: main interval.
 _FAR, _FAR_IF_OUTSIDE = 0.05, 0.01

@@ -45,6 +45,7 @@ class AnalysesOnDemand:
 
     def __init__(self, plan: Plan, progress: bool | None) -> None:
         self.plan, self.approach, self.progress = plan, _approach(plan), Progress(progress)
+        self._selections: dict[str, pd.DataFrame | None] = {}
         rows = plan.by_test()
         self.summaries = {
             name: self._reporter(name).summarise(rows[name])
@@ -185,6 +186,12 @@ class AnalysesOnDemand:
                     own = replace(main, results=first if is_sound else None, further=tuple(further))
                     lines.append([name, priors, *own.estimates(self.plan.alpha, names).values()])
         return pd.DataFrame(lines, columns=["test", "priors", *with_ends(names)])
+
+    def selection(self, test: str) -> pd.DataFrame | None:
+        if test not in self._selections:
+            summary, alpha = self.summaries[test], self.plan.alpha
+            self._selections[test] = beside.selection(self.approach, summary, alpha)
+        return self._selections[test]
 
     @cached_property
     def areas(self) -> dict[str, ReportedAreas]:

@@ -19,6 +19,7 @@ from ...results.review.non_evaluable import counted_as_wrong
 from ...results.review.plan import high_risk
 from ...results.review.sensitivity import (
     BY_LIKELIHOOD,
+    COPIED,
     HIGH_RISK,
     IMPERFECT,
     INFLUENTIAL,
@@ -30,7 +31,7 @@ from ...results.review.sensitivity import (
     REFERENCE_PRIORS,
     moves,
 )
-from ...results.review.summary import FAILED, FEWEST, Beside, Summary, largest_tables
+from ...results.review.summary import BAYES, FAILED, FEWEST, Beside, Summary, largest_tables
 from ...summaries.model_tables import plain_names
 from .approach import OtherModel
 from .attempts import NoFit, attempt
@@ -120,6 +121,21 @@ def _other_models(reporter: Reporter, main: Summary) -> dict[str, Summary]:
     return found
 
 
+def _if_copied(main: Summary, independent: Summary) -> dict[str, Summary]:
+    """A reference that has priors is held at its posterior medians."""
+    if (results := independent.results) is None:
+        return {}
+    reference, note = results.model.options["reference"], ""
+    if independent.estimation == BAYES:
+        reference = results.reference_accuracy()["estimate"].tolist()
+        note = "It is by maximum likelihood, with the reference at its posterior medians."
+    options = {name: {"reference": reference, "copied": share} for name, share in COPIED.items()}
+    return {
+        name: _under(OtherModel("latent-class", LatentClassGLMM, own), main, independent.rows, note)
+        for name, own in options.items()
+    }
+
+
 def _boundary(summary: Summary) -> str:
     assert summary.results is not None
     fit = estimates_of(summary.results)
@@ -188,4 +204,6 @@ def analyses_of(reporter: Reporter, main: Summary) -> dict[str, Summary]:
         found |= _other_models(reporter, main)
     if reporter.has_reference_priors and main.has_pair:
         found[REFERENCE_PRIORS] = reporter.imperfect(main)
+    if (independent := found.get(IMPERFECT) or found.get(REFERENCE_PRIORS)) is not None:
+        found |= _if_copied(main, independent)
     return {name: _with_cautions(summary, main, plan.alpha) for name, summary in found.items()}

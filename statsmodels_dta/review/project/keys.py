@@ -102,6 +102,7 @@ ANALYSES = {
     "estimation": Key(_among(ESTIMATIONS), "The estimation is by {value}"),
     "priors": Key(_one("a table such as { tau = 2 }", dict), "The prior of {name} is {value}"),
     "conventional": Key(_YES_OR_NO, "The conventional table is given"),
+    "decision_thresholds": Key(_NUMBERS, "Net benefit is given at a risk of {value}"),
     "alpha": Key(_NUMBER, "Alpha is {value}"),
     "progress": Key(_YES_OR_NO),
 }

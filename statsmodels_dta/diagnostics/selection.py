@@ -1,0 +1,151 @@
+"""What the summary would be if studies with poor results had gone unpublished."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._docstrings import usual_parameters
+from .._typing import Array, Column, Numbers, Value
+from ..errors import DataError, DroppedDataWarning, UnreliableEstimateWarning, listing, warn
+from ..fitting.covariance import inverse
+from ..fitting.delta import critical_value
+from ..likelihoods.normal.selection import STEEPEST, Selection
+from ..measures.descriptive import Reviewed, corrected_cells, log_measures
+from ..numerics import jet
+from ..numerics.optimize import Optimum
+from ..numerics.quadrature import unit_rule
+from .conventional import independent_studies
+
+PUBLISHED = (1.0, 0.8, 0.6, 0.4)
+ASSUMES = (
+    "Each row says what the summary would be if only that share of the studies had been published, "
+    "and a study's chance of that rose with the significance of its odds ratio. It is no "
+    "correction. Read it against the row in which all are published, since this normal model "
+    "differs from the binomial one before any selection."
+)
+NAMES = ("sensitivity", "specificity", "auc")
+_FEWEST, _FEW = 5, 10
+#: The slopes over which the intervals are joined.
+_SLOPES = STEEPEST * np.array([0, 0.05, 0.125, 0.25, 0.5, 0.75, 1])
+
+
+def _likelihood(data: Reviewed, study: Column | None) -> Selection:
+    studies = independent_studies(data, study)
+    found = log_measures(corrected_cells(studies.endog, 0.5)[0])
+    logits, variances = np.stack([found["sensitivity"], found["specificity"]], 1)
+    if not (whole := np.isfinite(logits).all(0)).all():
+        lacking = listing(studies.labels[~whole])
+        warn(f"Left out, for want of an odds ratio: {lacking}.", DroppedDataWarning)
+    if whole.sum() < _FEWEST:
+        raise DataError(
+            f"A selection analysis needs {_FEWEST} studies with all four counts, and has "
+            f"{whole.sum()}."
+        )
+    if whole.sum() < _FEW:
+        warn(f"Fewer than {_FEW} studies say little of selection.", UnreliableEstimateWarning)
+    return Selection(logits[:, whole, None], variances[:, whole, None])
+
+
+def _logits(x: Sequence[Value]) -> list[Value]:
+    """Of sensitivity, specificity and the area under the summary curve."""
+    sens, spec, l11, l21, l22, _ = x
+    nodes, weights = (part[:, None] for part in unit_rule(200))
+    steepness = np.sqrt(l11 * l11 / (l21 * l21 + l22 * l22))
+    area = (special.expit(sens + steepness * (spec + special.logit(nodes))) * weights).sum(0)
+    return [sens, spec, np.log(area) - np.log(1 - area)]
+
+
+def _line(fits: Optimum, critical: float, inflation: float) -> dict[str, float]:
+    """Join the intervals at each slope, each as far as that slope's likelihood allows.
+
+    That is a profile interval to second order, which holds when the slope is on a bound.
+    """
+    best = int(fits.terms.total.argmax())
+    room = critical**2 * inflation - 2 * (fits.terms.total[best] - fits.terms.total)
+    covariances = np.array([inverse(-h, np.arange(len(h)) < 5) for h in fits.terms.hessian])
+    varies = min(abs(fits.x[best, 2]), np.hypot(*fits.x[best, 3:5])) > 1e-3
+    line: dict[str, float] = {}
+    with np.errstate(all="ignore"):
+        for name, own in zip(NAMES, _logits(jet.variables(fits.x.T, second=False)), strict=True):
+            own = own.broadcast()
+            reach = np.sqrt(room * np.einsum("ia,iab,ib->i", own.grad, covariances, own.grad))
+            found = [np.nan] * 3
+            if fits.gain[best] < 1e-6 and (varies or name != "auc"):
+                found = [
+                    own.value[best],
+                    np.nanmin(own.value - reach),
+                    np.nanmax(own.value + reach),
+                ]
+            line |= zip((name, f"{name}_lower", f"{name}_upper"), special.expit(found), strict=True)
+    return line | {"slope": fits.x[best, -1]}
+
+
+def _fits(model: Selection, plain: Array, share: float) -> Optimum:
+    """At each of the slopes, and last at the best one. ``plain`` is the fit without selection."""
+    starts, shares = np.tile(plain, (len(_SLOPES) + 1, 1)), np.full(len(_SLOPES) + 1, share)
+    starts[:, -1] = [*_SLOPES, 0.0] if share < 1 else 0.0
+    fits = model.maximum(starts, shares, False)
+    if share < 1:
+        # Without a slope there is no gradient in it, so the search starts beside that.
+        best = fits.x[[1 + fits.terms.total[1:-1].argmax()]]
+        fits.put([-1], model.maximum(best, shares[:1], True))
+    return fits
+
+
+@usual_parameters
+def selection_analysis(
+    data: Reviewed,
+    published: Numbers = PUBLISHED,
+    *,
+    study: Column | None = None,
+    alpha: float = 0.05,
+    small_sample: bool = False,
+) -> pd.DataFrame:
+    """The summary accuracy if only some share of the studies had been published.
+
+    This is Zhou, Huang and Hattori's (2023) sensitivity analysis, and no correction. A study's
+    chance of publication is taken to rise with the t statistic of its log odds ratio.
+
+    Parameters
+    ----------
+    data
+        A table with the four cells and a row for each study, or a model or fit of one.
+    published
+        The shares to assume. Read each row against that for 1.
+    study
+        The label column.
+    small_sample
+        Widen the intervals for few studies.
+
+    Returns
+    -------
+    DataFrame
+        By share: sensitivity, specificity and auc, each with ``_lower`` and ``_upper``; the number
+        ``unpublished``; and the ``slope`` of the selection, from 0 to 2. The area is blank if a
+        measure does not vary between studies. ``attrs["note"]`` says what it assumes.
+
+    Examples
+    --------
+    >>> table = dta.selection_analysis(dta.datasets.load("fever"), [1, 0.5])
+    >>> table["unpublished"].tolist()
+    [0.0, 23.0]
+    """
+    shares = np.atleast_1d(np.asarray(published, float))
+    if shares.ndim != 1 or not len(shares) or not ((shares > 0) & (shares <= 1)).all():
+        raise ValueError(f"published={published!r} must be shares above 0, and up to 1.")
+    model = _likelihood(data, study)
+    count, plain = model.logits.shape[1], model.maximum(model.start()[None], np.ones(1), False).x[0]
+    critical = float(critical_value(alpha, count - 1 if small_sample else np.inf))
+    lines = [
+        _line(_fits(model, plain, share), critical, count / (count - small_sample))
+        for share in shares
+    ]
+    table = pd.DataFrame(lines, pd.Index(shares, name="published"))
+    table.insert(len(table.columns) - 1, "unpublished", count / shares - count)
+    if (failed := table["sensitivity"].isna()).any():
+        message = f"The fit did not converge with {listing(shares[failed])} published."
+        warn(message, UnreliableEstimateWarning)
+    table.attrs["note"] = ASSUMES
+    return table

@@ -1,0 +1,169 @@
+"""Whether acting on a test is better than treating everyone, or no one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._typing import Array, Numbers, Value
+from ..errors import UnreliableEstimateWarning, warn
+from ..fitting.estimates import Estimate, Estimates, Quantity
+from ..likelihoods.base import Scale
+from ..messages import Message, Model, Option, Remedy
+from ..numerics.importance import even_scores
+from .accuracy import Measures
+from .points import Where
+
+THRESHOLDS = np.arange(1, 76) / 100
+ASSUMES = (
+    "Net benefit counts true positives, less false positives weighted by the odds of the risk "
+    "threshold, for each person tested. It assumes that everyone who tests positive is treated, "
+    "and that the test itself does no harm."
+)
+_GIVEN = "The prevalence is taken as known, and the same in every setting."
+_UNCORRELATED = "A composite likelihood estimates no correlations, so predictions take none."
+#: The new settings that are tried, and the normal scores at which each margin's are found.
+_SETTINGS, _SCORES = 20_000, np.array([0.25, 0.5, 1, 1.3, 1.645, 1.96, 2.3, 2.7, 3.3, 4.2])
+#: Correlations matter if they move a probability by the first, or a width by that share.
+_OTHER_CHANCE, _OTHER_WIDTH = 0.05, 0.15
+_PREDICTED = ["prediction_lower", "prediction_upper", "probability_useful"]
+
+
+def checked_thresholds(given: Numbers | None) -> Array:
+    values = THRESHOLDS if given is None else np.atleast_1d(np.asarray(given))
+    if values.dtype.kind != "f" or values.ndim != 1 or not ((values > 0) & (values < 1)).all():
+        raise ValueError(f"Each risk threshold must lie between 0 and 1, unlike {given!r}.")
+    return values
+
+
+def _benefit(sens: Value, false_alarms: Value, prevalence: Value, odds: Array) -> Value:
+    return sens * prevalence - false_alarms * (1 - prevalence) * odds
+
+
+def _summary(measures: Measures, odds: Array, alpha: float) -> Estimate:
+    """The interval is drawn on the logit of its place between the worst and the best possible."""
+    given = measures.given.get("prev")
+    worst, best = (-odds, 1.0) if given is None else (-odds * (1 - given), given)
+    scale = Scale(
+        lambda value: np.log(value - worst) - np.log(best - value),
+        lambda logit: special.expit(logit) * (best - worst) + worst,
+    )
+
+    def build(own: Measures) -> Quantity:
+        def quantity(params: Sequence[Value]) -> Value:
+            (sens, _), (_, alarms), (prevalence, _) = (
+                own.log_probabilities(params, margin) for margin in ("sens", "spec", "prev")
+            )
+            value = _benefit(np.exp(sens), np.exp(alarms), np.exp(prevalence), odds)
+            return scale.forward(value)
+
+        return quantity
+
+    repeated = replace(measures, points=measures.points.take([0] * len(odds)))
+    return repeated.interval(build, scale, alpha)
+
+
+def _correlations(measures: Measures, margins: list[str], between: Array | None) -> Array:
+    """Of a new setting's values, with the estimates' errors. ``between`` replaces the model's."""
+    fit, point = measures.fit, measures.points.matrices
+    variation, params = fit.problem.variation, list(fit.params)
+    if between is None:
+        between = np.eye(len(margins))
+        for j, k in combinations(range(len(margins)), 2):
+            between[j, k] = between[k, j] = variation.correlation(
+                params, margins[j], margins[k], point
+            )
+    either_side = np.array([[-1.0, 1.0], [0.0, 0.0]])
+    spread = [np.ptp(variation.new_value(params, m, point, either_side)) / 2 for m in margins]
+    predictors = (partial(fit.problem.predictor, margin=m, matrices=point) for m in margins)
+    slopes = np.vstack([fit.linearise(predictor).grad for predictor in predictors])
+    cov = between * np.outer(spread, spread) + slopes @ fit.cov @ slopes.T
+    return cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov)))
+
+
+def _predictions(
+    measures: Measures, odds: Array, alpha: float, between: Array | None = None
+) -> Array:
+    """Each margin has the distribution of its prediction intervals. Normal scores join them."""
+    fit, point = measures.fit, measures.points.matrices
+    margins = [margin for margin in fit.problem.margins if margin not in measures.given]
+    if not fit.problem.extra or set(margins) & set(fit.exact_margins):
+        return np.full((len(_PREDICTED), len(odds)), np.nan)
+    variances, axes = np.linalg.eigh(_correlations(measures, margins, between))
+    scores = even_scores(_SETTINGS, len(margins)) @ (axes * np.sqrt(np.maximum(variances, 0))).T
+    values = dict(measures.given)
+    for margin, own in zip(margins, scores.T, strict=True):
+        lower, upper = np.transpose(
+            [fit.new_study(margin, point, 2 * special.ndtr(-z)) for z in _SCORES]
+        )
+        eta = np.interp(own, [*-_SCORES[::-1], *_SCORES], np.clip([*lower[::-1], *upper], -50, 50))
+        values[margin] = fit.problem.link_at(list(fit.params), margin).inverse(eta)[:, None]
+    benefit = _benefit(values["sens"], 1 - values["spec"], values["prev"], odds)
+    is_useful = benefit > np.maximum(_benefit(1.0, 1.0, values["prev"], odds), 0.0)
+    return np.vstack([np.quantile(benefit, [alpha / 2, 1 - alpha / 2], axis=0), is_useful.mean(0)])
+
+
+def _left_out(measures: Measures, odds: Array, alpha: float, predicted: Array) -> str:
+    """A caution, if a composite fit's predictions would change with its residuals' correlations."""
+    fit = measures.fit
+    margins = [margin for margin in fit.problem.margins if margin not in measures.given]
+    if not fit.problem.composite or np.isnan(predicted).any():
+        return ""
+    pairs = (fit.problem.sampling.residuals(fit.params, margin) for margin in margins)
+    residuals = pd.DataFrame([gap / np.sqrt(variance) for gap, variance in pairs]).T
+    other = _predictions(measures, odds, alpha, residuals.corr(min_periods=4).fillna(0).to_numpy())
+    wider = np.abs(np.log((other[1] - other[0]) / (predicted[1] - predicted[0]))).max()
+    chance = np.abs(other[2] - predicted[2]).max()
+    if wider < np.log1p(_OTHER_WIDTH) and chance < _OTHER_CHANCE:
+        return ""
+    remedy = Remedy("Use ", fit.problem.criterion.correlated, ".")
+    if "prev" in fit.problem.margins:
+        remedy = Remedy("Use ", Model("HybridGLMM", Option("likelihood", "full")), ".")
+    return Message(
+        "This composite fit leaves out correlations that matter here. With those of its residuals, "
+        f"the prediction interval's width would change by up to {np.expm1(wider):.0%}, and the "
+        f"probability of being useful by up to {chance:.2f}. ",
+        remedy,
+    )
+
+
+def at_point(measures: Measures, thresholds: Array, alpha: float) -> pd.DataFrame:
+    """Of measures at one point, which have a prevalence."""
+    measures.check("prevalence")
+    odds = thresholds / (1 - thresholds)
+    value, _, lower, upper = _summary(measures, odds, alpha)
+    prevalence = measures.estimate("prevalence", alpha).estimate
+    columns = {"net_benefit": value, "lower": lower, "upper": upper}
+    columns["treat_all"] = _benefit(1.0, 1.0, prevalence, odds)
+    predicted = _predictions(measures, odds, alpha)
+    if caution := _left_out(measures, odds, alpha, predicted):
+        warn(caution, UnreliableEstimateWarning)
+    columns |= zip(_PREDICTED, predicted, strict=True)
+    return pd.DataFrame(columns, pd.Index(thresholds, name="threshold"))
+
+
+def net_benefit(
+    fit: Estimates, thresholds: Numbers | None, prevalence: float | None, exog: Where, alpha: float
+) -> pd.DataFrame:
+    fit.problem.require_pair("Net benefit")
+    if prevalence is not None and np.ndim(prevalence):
+        raise ValueError(Message("Net benefit takes one ", Option("prevalence"), " at a time."))
+    measures, risks = (
+        Measures.of(fit, exog, prevalence, average=True, spread=True),
+        checked_thresholds(thresholds),
+    )
+    points = measures.points
+    table = points.stack(
+        [
+            at_point(replace(measures, points=points.take([i])), risks, alpha)
+            for i in range(len(points))
+        ]
+    )
+    table = table.rename_axis([*table.index.names[:-1], "threshold"])
+    notes = [ASSUMES, _GIVEN * (prevalence is not None), _UNCORRELATED * fit.problem.composite]
+    table.attrs["note"] = " ".join(filter(None, notes))
+    return table
