@@ -1,6 +1,7 @@
 """Settings that every run of the tests shares."""
 
 import os
+import sys
 
 import pytest
 
@@ -15,6 +16,14 @@ THOROUGH = {
     *("test_clayton", "test_reference_reviews", "test_summaries", "test_comparisons"),
     *("test_choices", "test_row_by_row", "test_other_members"),
 }
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """Some libraries under test import pyplot, which then keeps every figure."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.hookimpl(tryfirst=True)

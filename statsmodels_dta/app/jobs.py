@@ -25,6 +25,7 @@ from ..review.project.archive import zipped
 from ..review.project.keys import KEYS, MANUSCRIPT, READING, ROLES, ROWS
 from ..review.project.recipe import Read, Recipe
 from ..system.progress import Progress
+from ..system.screen import for_a_report
 from . import roles
 from .advice import in_words
 from .choices import Choices
@@ -202,7 +203,8 @@ class Desk:
         stem, _, form = file.rpartition(".")
         document = Document("", "", None if form == "csv" else Renderer([form or "svg"], DPI))
         scene = Scene(draft, Known(choices, answer.table), plan.without)
-        VIEWS[choices.place].build(document, scene)
+        with for_a_report():
+            VIEWS[choices.place].build(document, scene)
         document.finish()
         if not file:
             answer.blocks = document.blocks

@@ -136,10 +136,14 @@ class Fit(DeltaMethod):
         return new_study.limits(self, margin, point, alpha)
 
 
+class _NoMaximumError(NotSupportedError, AttributeError):
+    """So that ``hasattr`` and ``inspect.getmembers`` pass over what a posterior lacks."""
+
+
 def fit_of(source: Results | Estimates) -> Fit:
     """The same as ``estimates_of``, for what only the maximum of a likelihood has."""
     if not isinstance(found := estimates_of(source), Fit):
-        raise NotSupportedError(
+        raise _NoMaximumError(
             Message(
                 "This belongs to a fit by maximum likelihood, and these results are a posterior. "
                 "Use ",

@@ -1,4 +1,4 @@
-"""Figures, text and styles. Nothing here touches pyplot or matplotlib's settings."""
+"""Figures, text and styles. Nothing here changes matplotlib's settings."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ import numpy as np
 from .._extras import require
 from .._typing import Array, Labels
 from ..display import one_line
+from ..system.screen import joins_pyplot
 from .fonts import choose_fonts, families_for, ignoring_glyphs, usual_families
 
 if TYPE_CHECKING:
@@ -143,8 +144,12 @@ def new_figure(
     require("matplotlib")
     from .figure import JournalFigure
 
-    figure = JournalFigure((width, height), dpi=150, layout=layout or "none")  # type: ignore[arg-type]
-    require("matplotlib.backends.backend_agg").FigureCanvasAgg(figure)
+    options: Keywords = {"figsize": (width, height), "dpi": 150, "layout": layout or "none"}
+    if joins_pyplot():
+        figure: Figure = require("matplotlib.pyplot").figure(FigureClass=JournalFigure, **options)
+    else:
+        figure = JournalFigure(**options)
+        require("matplotlib.backends.backend_agg").FigureCanvasAgg(figure)
     if layout == "constrained":
         figure.set_layout_engine("constrained", w_pad=0.07, h_pad=0.07)
     return figure

@@ -13,6 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from .._extras import require
 from .._typing import Array
 from .fonts import has_truetype_fonts, ignoring_glyphs
 from .study_positions import StudyPosition
@@ -77,6 +78,14 @@ class JournalFigure(Figure):
             text._renderer = None  # type: ignore[attr-defined]
         FigureCanvasAgg(self)
         return content
+
+    def _ipython_display_(self) -> None:
+        """A notebook also shows pyplot's open figures after each cell, so this one is closed."""
+        require("IPython.display").display(
+            {"image/png": self._repr_png_(), "text/plain": repr(self)}, raw=True
+        )
+        if self.canvas.manager is not None and "inline" in matplotlib.get_backend():
+            require("matplotlib.pyplot").close(self)
 
     def _repr_png_(self) -> bytes:
         """Lets a notebook show a figure that pyplot does not know of."""

@@ -12,6 +12,7 @@ from ..documents.document import Document, Section
 from ..documents.pictures import Renderer
 from ..messages import for_report, message_of
 from ..system.progress import Progress
+from ..system.screen import for_a_report
 from . import appendices
 
 
@@ -60,7 +61,7 @@ class Report:
         if self.has_supplement:
             document.add_supplement()
         rest = document.supplement
-        with warnings.catch_warnings(record=True) as caught:
+        with for_a_report(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             for section in self.opening:
                 section(document)

@@ -266,7 +266,11 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
-        """``predict()`` for the studies in use, indexed by their labels."""
+        """``predict()`` for the studies in use, indexed by their labels.
+
+        That is not your table's index, so assigning it to a column gives NaN. Write
+        ``data["fit"] = results.predict(data)["sensitivity"]``.
+        """
         return self.predict()
 
     @property
