@@ -57,12 +57,29 @@ def frame_sheet(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) ->
     return sheet
 
 
+def _labels(values: pd.Series, texts: pd.Series) -> dict[object, str]:
+    pairs = sorted(
+        zip(values[texts.notna()], texts.dropna(), strict=True), key=lambda pair: pair[0]
+    )
+    return {value: text for value, text in pairs if isinstance(text, str)}
+
+
 def stata_sheet(content: bytes) -> Sheet:
     reader: Any  # the stubs lack its methods
     with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
         frame, sets = reader.read(MAX_ROWS + 1), reader.value_labels()
-        names = reader._lbllist  # pandas has no public way to tell which set a column uses
-    return frame_sheet(frame, {c: sets.get(name, {}) for c, name in zip(frame, names, strict=True)})
+        # pandas has no public way to tell which set a column uses.
+        names = getattr(reader, "_lbllist", None)
+    if names is not None:
+        labels = {column: sets.get(name, {}) for column, name in zip(frame, names, strict=True)}
+        return frame_sheet(frame, labels)
+    # Its own labelling serves instead, though it refuses a label that two values share.
+    with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
+        named = reader.read(MAX_ROWS + 1)
+    labelled = named.select_dtypes("category")
+    return frame_sheet(
+        frame, {c: _labels(frame[c], labelled[c]) if c in labelled else {} for c in frame}
+    )
 
 
 def spss_sheet(content: bytes) -> Sheet:

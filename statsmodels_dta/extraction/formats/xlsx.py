@@ -1,10 +1,11 @@
 """Excel's .xlsx workbooks."""
 
 import io
+import posixpath
 import re
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ..._extras import require
 from ..._typing import Cell
@@ -93,6 +94,26 @@ def _layout(xml: bytes, awaits_calculation: bool) -> Layout:
     return layout
 
 
+def _targets(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[Mapping[str, str], str]]:
+    """The attributes of each relationship of a part, with the path that it leads to."""
+    folder, name = posixpath.split(part)
+    for link in elements(archive.read(posixpath.join(folder, "_rels", f"{name}.rels"))):
+        if target := link.get("Target"):
+            yield link.attrib, posixpath.normpath(posixpath.join(folder, target)).lstrip("/")
+
+
+def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Where in the archive each sheet is, by its name."""
+    main = next(p for link, p in _targets(archive, "") if link["Type"].endswith("/officeDocument"))
+    paths = {link["Id"]: path for link, path in _targets(archive, main)}
+    return {
+        sheet.attrib["name"]: paths[value]
+        for sheet in elements(archive.read(main))
+        for key, value in sheet.attrib.items()
+        if sheet.tag.endswith("}sheet") and key.endswith("}id") and value in paths
+    }
+
+
 def xlsx_book(original: zipfile.ZipFile) -> Book:
     buffer = _repacked(original)
     archive = zipfile.ZipFile(buffer)
@@ -110,7 +131,7 @@ def xlsx_book(original: zipfile.ZipFile) -> Book:
         return ((number, row) for number, row in numbered if row)
 
     def sheet(name: str) -> Sheet:
-        xml = archive.read(book[name]._worksheet_path)
+        xml = archive.read(_sheet_paths(archive)[name])
         return laid_out(rows(name), _layout(xml, awaits_calculation))
 
     return Book(
