@@ -26,6 +26,7 @@ Reference: TypeAlias = Sequence[float | str] | Literal[True] | None
 ModelName: TypeAlias = Literal["bivariate", "hsroc"]
 Estimation: TypeAlias = Literal["auto", "likelihood", "bayes"]
 MARGIN_OF = {"sensitivity": "sens", "specificity": "spec", "ppv": "ppv", "npv": "npv"}
+FIGURE_FORMATS = ("pdf", "svg", "png")
 MODELS, ESTIMATIONS = get_args(ModelName), get_args(Estimation)
 
 

@@ -8,6 +8,7 @@ from .. import datasets, options
 from .._version import __version__
 from ..flags import Flag
 from ..messages import CommandReader, flag
+from ..options import FIGURE_FORMATS
 from .options import FORMATS, MANUSCRIPT, OF_REVIEW, PRIORS, READING, REVIEW
 
 _JOBS = {
@@ -111,6 +112,13 @@ def _add_output(command: argparse.ArgumentParser, name: str, default: str | None
     )
     if is_review:
         output.add_argument("--save", metavar="FILE", help="keep every choice in a .toml project")
+        output.add_argument(
+            "--figure-formats",
+            nargs="+",
+            choices=FIGURE_FORMATS,
+            default=FIGURE_FORMATS,
+            help="of the files in figures/ (default: all)",
+        )
     output.add_argument("--title", help="heading of the summary or report")
     if name in ("fit", "report"):
         output.add_argument(

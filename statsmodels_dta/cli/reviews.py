@@ -73,6 +73,7 @@ def review(run: Run) -> bool:
     source = {"Command": run.typed, **recipe.source.record(datasets.citation)}
     with one_thread():
         analyses = AnalysesOnDemand(plan, recipe.choices.get("progress"))
-        folder = write(analyses, arguments.output, recipe, Origin(check, source, run.reader.read))
+        origin = Origin(check, source, run.reader.read)
+        folder = write(analyses, arguments.output, recipe, origin, arguments.figure_formats)
     show(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
     return bool(analyses.fits)

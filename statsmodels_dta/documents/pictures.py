@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..graphics.figure import JournalFigure
     from ..graphics.study_positions import StudyPosition
 
-_WORD_DPI = 300
+WORD_DPI = 300
 _MODULES = {
     "png": ["matplotlib.figure", "matplotlib.backends.backend_agg"],
     "svg": ["matplotlib.figure", "matplotlib.backends.backend_svg"],
@@ -45,6 +45,6 @@ class Renderer:
 
             pixels = figure.pixels(self.dpi)
             picture.forms["png"] = png.as_png(pixels, self.dpi)
-            picture.for_word = png.reduced(pixels, max(self.dpi // _WORD_DPI, 1))
+            picture.for_word = png.reduced(pixels, max(self.dpi // WORD_DPI, 1))
         picture.positions = figure.positions()
         return picture

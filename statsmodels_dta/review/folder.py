@@ -11,11 +11,11 @@ import pandas as pd
 from .._extras import require
 from .._typing import FilePath
 from ..documents.document import Figure, slug
-from ..documents.pictures import Renderer
+from ..documents.pictures import WORD_DPI, Renderer
 from ..documents.tables import TextTable, csv_bytes, csv_rows
 from ..documents.web_page import as_html
 from ..documents.word import as_docx
-from ..errors import DTAWarning, warn
+from ..errors import DTAWarning, check_choice, warn
 from ..extraction.grades import is_filled_in
 from ..extraction.source import Source, Upload
 from ..manuscript.of_review.draft import Draft
@@ -23,6 +23,7 @@ from ..manuscript.of_review.notes import Origin
 from ..manuscript.of_review.sections import manuscript
 from ..manuscript.parts.grade import grade_frame
 from ..messages import Message, Option
+from ..options import FIGURE_FORMATS
 from ..results.review.plan import Plan
 from ..summaries.export import plain
 from ..system.folders import is_edited, write_folder
@@ -96,11 +97,18 @@ def _keeps_grade(folder: FilePath, plan: Plan) -> bool:
     return True
 
 
-def files_of(analyses: AnalysesOnDemand, recipe: Recipe, origin: Origin) -> dict[str, bytes]:
-    """By their paths in the folder."""
+def files_of(
+    analyses: AnalysesOnDemand,
+    recipe: Recipe,
+    origin: Origin,
+    formats: Sequence[str] = FIGURE_FORMATS,
+) -> dict[str, bytes]:
+    """By their paths in the folder. The page needs each figure as SVG, and Word as pixels."""
     for module in ("matplotlib", "jinja2", "docx", "tomlkit"):
         require(module)
-    plan, draft, renderer = analyses.plan, Draft.of(analyses), Renderer(["pdf", "svg", "png"], DPI)
+    drawn = [form for form in FIGURE_FORMATS if form != "pdf" or form in formats]
+    renderer = Renderer(drawn, DPI if "png" in formats else WORD_DPI)
+    plan, draft = analyses.plan, Draft.of(analyses)
     report = manuscript(draft, recipe.choices.get("title"), origin, renderer)
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
     document = report.build(renderer)
@@ -122,7 +130,7 @@ def files_of(analyses: AnalysesOnDemand, recipe: Recipe, origin: Origin) -> dict
         files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": word}
         for figure in part.every(Figure):
             files |= {
-                f"figures/{figure.stem}.{k}": data for k, data in figure.picture.forms.items()
+                f"figures/{figure.stem}.{form}": figure.picture.forms[form] for form in formats
             }
     return files | {GRADE: as_csv(grade_frame(draft.paper))}
 
@@ -135,10 +143,18 @@ def _keeps_project(folder: FilePath, recipe: Recipe, files: dict[str, bytes]) ->
     return not is_ours or files[PROJECT] != recipe.text.encode()
 
 
-def write(analyses: AnalysesOnDemand, folder: FilePath, recipe: Recipe, origin: Origin) -> Path:
+def write(
+    analyses: AnalysesOnDemand,
+    folder: FilePath,
+    recipe: Recipe,
+    origin: Origin,
+    formats: Sequence[str] = FIGURE_FORMATS,
+) -> Path:
+    for form in formats:
+        check_choice("figure_formats", form, FIGURE_FORMATS)
     check_destination(folder, recipe)
     with analyses.progress.stage("Writing"):
-        files = files_of(analyses, recipe, origin)
+        files = files_of(analyses, recipe, origin, formats)
     spared = [GRADE] if _keeps_grade(folder, analyses.plan) else []
     if _keeps_project(folder, recipe, files):
         spared += [PROJECT, INPUT]

@@ -1,6 +1,7 @@
 """A whole review, from its table to its manuscript."""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..manuscript.of_review.notes import Origin
 from ..manuscript.of_review.sections import in_words
 from ..manuscript.of_review.tables import model_of
 from ..manuscript.parts.decisions import benefit_frame
-from ..options import NAMES, Options, constructor_of
+from ..options import FIGURE_FORMATS, NAMES, Options, constructor_of
 from ..results.bayes import BayesResults
 from ..results.results import DTAResults
 from ..results.review.plan import Plan
@@ -294,7 +295,7 @@ class Review:
         """
         return self._analyses.to_dict()
 
-    def write(self, folder: FilePath) -> Path:
+    def write(self, folder: FilePath, figure_formats: str | Sequence[str] = FIGURE_FORMATS) -> Path:
         """Write the manuscript and its supplement, with figures, tables, results and a project.
 
         The folder is written whole or not at all. Only unedited files of an earlier run are
@@ -305,6 +306,8 @@ class Review:
         ----------
         folder
             Where to write. It is made if need be.
+        figure_formats
+            Those of the files in figures/: any of "pdf", "svg" and "png". Fewer are quicker.
 
         Returns
         -------
@@ -312,7 +315,10 @@ class Review:
             The folder.
         """
         recipe = self._recipe or recipe_of_plan(self._analyses.plan)
-        return write(self._analyses, folder, recipe.setting("title", self.title), self._origin)
+        formats = [figure_formats] if isinstance(figure_formats, str) else figure_formats
+        return write(
+            self._analyses, folder, recipe.setting("title", self.title), self._origin, formats
+        )
 
 
 def review_of(recipe: Recipe) -> Review:

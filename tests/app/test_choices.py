@@ -212,7 +212,7 @@ def test_the_saved_project_asks_for_the_same_review(name, tmp_path, monkeypatch)
     choices = using(choices, *steps)
     assert choices.recipe.choices == expected
 
-    def files_of(analyses, recipe, origin):
+    def files_of(analyses, recipe, origin, formats=()):
         plans.append((analyses.plan.keywords, analyses.plan.table.to_csv(), recipe.choices))
         return {folder.GRADE: b""}
 
