@@ -6,7 +6,7 @@ from functools import partial
 
 from htmltools import Tag, TagChild, TagList, tags
 
-from ..display import plural
+from ..display import MEASURES, plural
 from ..extraction.check import TableCheck
 from ..extraction.source import Source
 from ..review.project.keys import Choice, each_choice
@@ -103,6 +103,7 @@ class Confirming:
             f": {'at least ' if check.is_lower_bound else ''}{check.diseased:,} people with the "
             f"condition, and {check.healthy:,} without."
         )
+        people = people if set(MEASURES) <= set(check.measures) else "."
         tests = [f"{name} ({plural(n, 'study', 'studies')})" for name, n in check.tests.items()]
         return [
             tags.p(tags.strong(counts), people),

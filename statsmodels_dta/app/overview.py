@@ -110,7 +110,9 @@ def read_columns(
             is_own = header in in_file and header not in data.columns.drop(["study", *CELLS])
             is_own &= name == "study" or list(data.attrs[HEADERS].values()).count(header) == 1
             options = _options(choices, True)[1:] if is_own else []
-            columns.append(Column(header or "Row number", name, options))
+            columns.append(
+                Column(header or ("Row number" if name == "study" else "No column"), name, options)
+            )
         else:
             role, options = _role(name, choices, check), _options(choices, name in in_file)
             columns.append(Column(name, role, options))

@@ -64,7 +64,9 @@ def _doubt(frame: pd.DataFrame, cells: Array, everything: list[str]) -> str:
             + (f", such as {listing(others, 4)}." if others else "."),
             Remedy("To name one, use ", Option("columns", {lacking[0]: "your header"}), "."),
             Remedy(
-                "If there is none, a review takes ", Option("measures", names_of(everything)), "."
+                "If there is none, then in a review pass ",
+                Option("measures", names_of(everything)),
+                ".",
             ),
         ]
     )

@@ -130,6 +130,13 @@ def _characteristics(plan: Plan) -> pd.DataFrame:
     return by_study(columns, plan.rows["study"])
 
 
+def _prevalences(plan: Plan) -> list[float]:
+    """A pooled predictive value cannot be moved to another."""
+    if plan.has_pair():
+        return plan.prevalence or usual_prevalences(plan.rows)
+    return plan.prevalence if set(plan.measures) & set(MEASURES) else []
+
+
 def _with_tests(plan: Plan) -> PrintedNames:
     """The column that lists a study's tests has a header of ours."""
     tests = {f"{TESTS}: {test}": label_of(plan, test) for test in plan.by_test()}
@@ -159,7 +166,7 @@ class Draft:
             judgements=_judgements(plan, used),
             findings=findings,
             main=[finding for test in main for finding in findings if finding.test == test],
-            prevalences=plan.prevalence or usual_prevalences(plan.rows),
+            prevalences=_prevalences(plan),
             prevalence_source="" if plan.prevalence else "the median of the studies",
             grades=plan.grades,
             alpha=plan.alpha,

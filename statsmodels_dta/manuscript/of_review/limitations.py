@@ -44,7 +44,7 @@ def _of_finding(draft: Draft, finding: Finding) -> list[str]:
     said += finding.caveats
     if not finding.has_pair:
         only = in_a_list(map(in_words, finding.measured))
-        said.append(f"The studies give only {only}, so describe the test's accuracy only in part.")
+        said.append(f"We summarised only {only}, which is not the whole of a test's accuracy.")
     elif finding.funnel is None:
         said.append("There were too few studies to look for publication bias.")
     elif finding.funnel.pvalue < ASYMMETRIC:

@@ -66,7 +66,7 @@ def say_benefit(document: Document, paper: Paper) -> None:
             )
             if not np.isnan(useful):
                 parts[-1] += (
-                    f", with a {whole_percent(useful)} chance of beating both in a new setting"
+                    f", whose chance of beating both in a new setting is {whole_percent(useful)}"
                 )
         opening = "At" if said else f"At a prevalence of {among_100(share)} and"
         said.append(

@@ -48,9 +48,11 @@ def _plain_errors(paper: Paper, finding: Finding) -> str:
         text = errors_sentence(paper, finding, measure).replace(count, _plainly(count))
         said.append(text.replace("the index test", "the test"))
     if "specificity" not in finding.measured:
-        said.append(f"The studies cannot show how often it clears those without {paper.condition}.")
+        said.append(
+            f"These results do not show how often it clears those without {paper.condition}."
+        )
     if "sensitivity" not in finding.measured:
-        said.append(f"The studies cannot show how often it finds {paper.condition}.")
+        said.append(f"These results do not show how often it finds {paper.condition}.")
     return " ".join(said)
 
 
