@@ -62,7 +62,7 @@ def _line(fits: Optimum, critical: float, inflation: float) -> dict[str, float]:
 
     That is a profile interval to second order, which holds when the slope is on a bound.
     """
-    best = int(fits.terms.total.argmax())
+    best = int(np.nan_to_num(fits.terms.total, nan=-np.inf).argmax())
     room = critical**2 * inflation - 2 * (fits.terms.total[best] - fits.terms.total)
     covariances = np.array([inverse(-h, np.arange(len(h)) < 5) for h in fits.terms.hessian])
     varies = min(abs(fits.x[best, 2]), np.hypot(*fits.x[best, 3:5])) > 1e-3

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...cells.cutoffs import Used, thresholds_used
 from ...data.judgements import worst_by_study
-from ...display import PrintedNames
+from ...display import MEASURES, PrintedNames
 from ...extraction.characteristics import by_study
 from ...extraction.measures import in_prose
 from ...extraction.repeats import threshold_columns
