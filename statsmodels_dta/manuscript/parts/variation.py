@@ -25,7 +25,7 @@ ASYMMETRIC = 0.10
 #: A prediction interval wider than this is a sign that accuracy depends on the setting.
 _VARIED = 0.3
 TOO_FEW = "There were too few studies to test for funnel asymmetry."
-NO_TABLES = "We did not test for funnel asymmetry, since Deeks' test is of diagnostic odds ratios."
+NO_TABLES = "We did not test for funnel asymmetry, since Deeks' test is not for one measure."
 FUNNEL_CAVEAT = (
     "Deeks' test has little power when the studies' odds ratios vary, so it cannot rule out "
     "publication bias; and asymmetry may have other causes."
