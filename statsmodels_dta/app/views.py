@@ -27,7 +27,7 @@ from ..manuscript.parts import (
 )
 from ..manuscript.parts.finding import Finding
 from ..measures.forest import shown_measures
-from ..results.review.sensitivity import COPIED, IMPERFECT, MAIN, REFERENCE_PRIORS
+from ..results.review.sensitivity import IMPERFECT, MAIN, REFERENCE_PRIORS
 from . import forms
 from .choices import NO, YES
 from .controls import Group
@@ -252,7 +252,7 @@ def _reference(document: Document, scene: Scene) -> None:
     if plan.reference is None and not any(n.startswith("reference") for n in plan.priors.given):
         document.say("The reference standard is taken as perfect, until you give its accuracy.")
         return
-    tables.add_robustness(document, analyses, [MAIN, IMPERFECT, REFERENCE_PRIORS, *COPIED])
+    tables.add_robustness(document, analyses, [MAIN, IMPERFECT, REFERENCE_PRIORS])
     tables.add_imperfect_reference(document, analyses)
     document.say(
         "The latent-class model takes the test and the reference to err independently, unless a "
@@ -293,7 +293,10 @@ def _conventional(document: Document, scene: Scene) -> None:
     beside.add_conventional(document, scene.draft)
     beside.add_areas(document, scene.draft)
     if not document.blocks:
-        document.say("Referees often ask for each measure pooled alone. Tick the box to add it.")
+        document.say(
+            "Referees often ask for sensitivity, specificity and the ratios, each pooled alone. "
+            "Tick the box to add them."
+        )
 
 
 def _grade(document: Document, scene: Scene) -> None:

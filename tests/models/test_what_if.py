@@ -225,6 +225,11 @@ def test_a_review_says_if_and_only_when_it_has_the_analysis(tmp_path):
     close(whole.selection_analyses()["Index test"].sensitivity, selected, 1e-9)
     evidence = pd.read_csv(folder / "tables" / "grade.csv").publication_bias_evidence[0]
     assert f"if 40% of studies were unpublished, {selected[0.6]:.1%} in place of" in evidence
+    close(
+        pd.read_csv(folder / "tables" / "if_errors_are_shared.csv").sensitivity[1],
+        copied.estimate.iloc[0],
+        1e-5,
+    )
     assert "If studies with poor results" in (folder / "supplement.html").read_text("utf-8")
     few = dta.Review(data[:9])
     page = (few.write(tmp_path / "few") / "report.html").read_text("utf-8")

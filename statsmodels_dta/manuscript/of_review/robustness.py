@@ -162,6 +162,6 @@ def say_sensitivity(document: Document, draft: Draft) -> None:
     if draft.main_tests and not of_studies and not of_models:
         of_studies = ["There were too few studies for a sensitivity analysis."]
     see = [f"{kind} {test}" for test in draft.main_tests for kind in ("reference", "bias analysis")]
-    document.say(" ".join(of_studies), see=["sensitivity analyses", *see])
+    document.say(" ".join(of_studies), see=["sensitivity analyses", *see, "If errors are shared"])
     see = ["prior sensitivity"] if of_studies else ["sensitivity analyses", "prior sensitivity"]
     document.say(" ".join(of_models), see=see)

@@ -210,3 +210,5 @@ def add_imperfect_reference(document: Document, analyses: Analyses) -> None:
         add_bias_analysis(document, analyses.bias[name], name, analyses.plan.alpha, printed)
     for name, results in analyses.results_of(REFERENCE_PRIORS).items():
         _add_reference(document, analyses, name, results, "credible")
+    if not analyses.copied_table.empty:
+        _add_analyses(document, analyses.copied_table, analyses.plan, "If errors are shared")

@@ -19,7 +19,7 @@ from ...results.bayes import BayesResults, under_other_priors
 from ...results.results import DTAResults, with_notes
 from ...results.review.analyses import Adjusted, Comparisons, Conventional, ReportedAreas
 from ...results.review.plan import Plan
-from ...results.review.sensitivity import table_of
+from ...results.review.sensitivity import COPIED, table_of
 from ...results.review.summary import FEWEST, Summary, with_ends
 from ...summaries.export import FORMAT_VERSION, plain
 from ...system.progress import Progress
@@ -168,7 +168,13 @@ class AnalysesOnDemand:
 
     @cached_property
     def robustness_table(self) -> pd.DataFrame:
-        return table_of(self.robustness, self.plan)
+        table = table_of(self.robustness, self.plan)
+        return table[~table["analysis"].isin(COPIED)].reset_index(drop=True)
+
+    @cached_property
+    def copied_table(self) -> pd.DataFrame:
+        found = {t: {n: own[n] for n in COPIED if n in own} for t, own in self.robustness.items()}
+        return table_of(found, self.plan)
 
     @cached_property
     def prior_sensitivity(self) -> pd.DataFrame:
@@ -254,7 +260,10 @@ class AnalysesOnDemand:
             yield {"analysis": "All covariates together", "test": test}, together.regression
         for test, analyses in self.robustness.items():
             for name, summary in analyses.items():
-                if all(summary.results is not own.get(test) for own in (self.fits, self.reported)):
+                is_main = any(
+                    summary.results is own.get(test) for own in (self.fits, self.reported)
+                )
+                if not is_main and name not in COPIED:
                     yield {"analysis": name, "test": test}, summary.results
 
     def to_dict(self) -> Json:
@@ -266,6 +275,7 @@ class AnalysesOnDemand:
             "sensitivity_analyses": self.robustness_table,
         }
         further = {"reported_areas": self.area_table, "conventional": self.conventional_table}
+        further["copied"] = self.copied_table
         tables |= {name: table for name, table in further.items() if not table.empty}
         others = [(about, fit) for about, fit in self.other_fits() if fit is not None]
         with quietly():
