@@ -52,13 +52,13 @@ def _are_alike(first: object, second: object) -> bool:
 
 
 def rows_of(rows: Sequence[WrittenRow], study: Written, where: Mapping[str, Written]) -> list[int]:
-    """A study may also be named by any one of its cells, such as its author."""
+    """A study may also be named by a part of its label, such as its author."""
     named = [i for i, row in enumerate(rows) if _are_alike(row.study, study)]
     if not named and not is_number(study):
         named = [
             i
             for i, row in enumerate(rows)
-            if any(_are_alike(cell, study) for cell in row.cells.values())
+            if any(_are_alike(_cell(row, header), study) for header in row.labelled_by)
         ]
     return [
         i
@@ -105,8 +105,10 @@ def correct(rows: Sequence[WrittenRow], corrections: Sequence[Correction]) -> Ou
     outcome = Outcome([], [])
     for correction in corrections:
         study, column, old, new, reason, where = correction
-        what = f"{column!r} of study {str(study)!r} from {str(old)!r} to {str(new)!r}"
         found = rows_of(rows, study, where)
+        if len(found) == 1:
+            study = rows[found[0]].study
+        what = f"{column!r} of study {str(study)!r} from {str(old)!r} to {str(new)!r}"
         why = _why_lapsed(correction, rows, found)
         if why and len(found) == 1 and _are_alike(_cell(rows[found[0]], column), new):
             text = f"The correction of {what} has lapsed, since the file now has that value."

@@ -31,11 +31,15 @@ class Place(NamedTuple):
 
 
 class WrittenRow(NamedTuple):
-    """A study's row as its file has it: each cell as text, by its header."""
+    """A study's row as its file has it: each cell as text, by its header.
+
+    ``labelled_by`` has the headers of the cells that make up the study's label.
+    """
 
     place: Place
     study: str
     cells: Mapping[str, str]
+    labelled_by: tuple[str, ...] = ()
 
 
 class Corrected(NamedTuple):

@@ -207,6 +207,17 @@ def test_a_correction_follows_its_row_and_never_moves_to_another():
     assert "could mean any of rows" in project.check().doubts[0]
 
 
+def test_a_correction_finds_its_study_by_its_label_and_by_no_other_cell():
+    data = FEVER[CELLS].assign(author=FEVER.study, year=2001, notes="none")
+    data.loc[FEVER.study != "Brennan", "fp"] = 12
+    data.loc[data.index[0], "notes"] = "Gone 1999"
+    data.to_csv("t.csv", index=False)
+    check = dta.Project("t.csv", corrections=[SLIP | {"study": "Gone 1999"}]).check()
+    assert check.corrections.empty and "no such row" in check.doubts[0]
+    with pytest.warns(dta.AlteredDataWarning, match="Corrected 'FP' of study 'Brennan 2001'"):
+        assert len(dta.Project("t.csv", corrections=[SLIP]).check().corrections) == 1
+
+
 def test_numbers_can_be_compared_in_a_filter():
     SIMULATED.to_csv("t.csv", index=False)
     check = dta.Project("t.csv", where=["year>2011", "Year<=2018"]).check()

@@ -289,12 +289,14 @@ def find_rows(content: Sheet, reading: Reading, part: str) -> Grid:
 
 def written_rows(grid: Grid, reading: Reading) -> list[WrittenRow]:
     with quietly():
-        labels, columns = read_labels(grid, reading).read_labels, grid.columns
+        labelled = read_labels(grid, reading)
+    labels, columns = labelled.read_labels, grid.columns
     return [
         WrittenRow(
             Place(grid.part, number),
             as_text(labels[i]),
             {str(name): "" if own[i] is None else as_text(own[i]) for name, own in columns.items()},
+            tuple(map(str, labelled.sources)),
         )
         for i, number in enumerate(grid.numbers)
     ]
