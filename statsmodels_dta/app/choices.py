@@ -2,8 +2,9 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from .._typing import Json
 from ..extraction.source import Source
 from ..options import as_list
 from ..review.project.keys import Choice, without
@@ -55,14 +56,27 @@ class Choices:
     def source(self) -> Source:
         return self.recipe.source
 
-    def keyword(self, key: str, usual: Any = None) -> Any:
+    def keyword(self, key: str, usual: object = None) -> object:
         return self.recipe.choices.get(key, usual)
 
-    def setting(self, key: str, value: Any) -> "Choices":
+    def table(self, key: str) -> Json:
+        held = self.keyword(key)
+        return held if isinstance(held, dict) else {}
+
+    def records(self, key: str) -> list[Json]:
+        return [own for own in self.listed(key) if isinstance(own, dict)]
+
+    def numbers(self, key: str) -> list[float]:
+        return [own for own in self.listed(key) if isinstance(own, int | float)]
+
+    def texts(self, key: str) -> list[str]:
+        return list(map(str, self.listed(key)))
+
+    def setting(self, key: str, value: object) -> "Choices":
         """None gives the choice back to the program."""
         return replace(self, recipe=self.recipe.setting(key, value))
 
-    def listed(self, key: str) -> list[Any]:
+    def listed(self, key: str) -> list[object]:
         return as_list(self.keyword(key))
 
     def listing(self, key: str, item: object, is_in: bool = True) -> "Choices":
@@ -70,9 +84,9 @@ class Choices:
         others = [own for own in self.listed(key) if str(own) != str(item)]
         return self.setting(key, ([*others, item] if is_in else others) or None)
 
-    def entering(self, key: str, name: str, value: Any) -> "Choices":
+    def entering(self, key: str, name: str, value: object) -> "Choices":
         """Put a value in a key's table; or with a blank, take it out."""
-        others = {own: held for own, held in self.keyword(key, {}).items() if own != name}
+        others = {own: held for own, held in self.table(key).items() if own != name}
         return self.setting(key, others | {name: value} if value else others)
 
     def dropping(self, choice: Choice) -> "Choices":

@@ -57,7 +57,7 @@ def outcomes(known: Known) -> list[Group]:
         _PREVALENCES,
         Key("prevalence"),
         known.choices,
-        lambda choices: choices.listed("prevalence") or [round(value, 8) for value in median],
+        lambda choices: choices.numbers("prevalence") or [round(value, 8) for value in median],
         lambda choices, values: choices.setting("prevalence", values),
         per=100,
     )
@@ -74,7 +74,7 @@ def outcomes(known: Known) -> list[Group]:
 
 def _decisions(known: Known) -> Group:
     def held(choices: Choices) -> list[float]:
-        return [float(f"{(1 - t) / t:.4g}") for t in choices.listed("decision_thresholds")]
+        return [float(f"{(1 - t) / t:.4g}") for t in choices.numbers("decision_thresholds")]
 
     def put(choices: Choices, counts: list[float]) -> Choices:
         if min(counts, default=1) <= 0:
@@ -138,7 +138,7 @@ def _listed(known: Known, keyword: str, items: Sequence[str], is_in: bool = True
     def change(choices: Choices, is_ticked: bool, item: str) -> Choices:
         return choices.listing(keyword, item, is_ticked == is_in)
 
-    held = list(map(str, known.choices.listed(keyword)))
+    held = known.choices.texts(keyword)
     return [
         tick(item, Key(keyword, item), (item in held) == is_in, partial(change, item=item))
         for item in items
@@ -149,7 +149,7 @@ def among(known: Known, keyword: str, items: Sequence[str], usual: Sequence[str]
     """As ``_listed``, for a key that stands for some ``usual`` items until it is given."""
 
     def ticked(choices: Choices) -> list[str]:
-        return list(map(str, choices.keyword(keyword, usual)))
+        return list(usual) if choices.keyword(keyword) is None else choices.texts(keyword)
 
     def change(choices: Choices, is_ticked: bool, item: str) -> Choices:
         others = [own for own in ticked(choices) if own != item]
@@ -191,8 +191,7 @@ def subgroups(known: Known) -> list[Group]:
 
 def _chosen_in_advance(known: Known, test: str) -> list[Control]:
     def held(choices: Choices) -> list[float]:
-        at = choices.keyword("at")
-        return as_list(at.get(test) if isinstance(at, dict) else at)
+        return as_list(choices.table("at").get(test)) or choices.numbers("at")
 
     def put(choices: Choices, values: list[float]) -> Choices:
         if len(known.table.tests) == 1 and "test" not in choices.recipe.choices:
@@ -223,7 +222,7 @@ def thresholds(known: Known) -> list[Group]:
 
 
 def _prior(choices: Choices, name: str) -> list[object]:
-    return as_list(choices.keyword("priors", {}).get(name))
+    return as_list(choices.table("priors").get(name))
 
 
 def _range(known: Known, name: str) -> list[Control]:
@@ -315,7 +314,7 @@ def conventional(known: Known) -> list[Group]:
 
 
 def left_out(known: Known) -> list[Group]:
-    studies, excluded = known.table.studies, list(map(str, known.choices.listed("exclude")))
+    studies, excluded = known.table.studies, known.choices.texts("exclude")
     main = [
         replace(control, label=f"Include {control.label}")
         for control in _listed(known, "exclude", studies, False)
@@ -336,11 +335,11 @@ def _graded(known: Known, measure: str, column: str, label: str, words: Sequence
         return all(str(record.get(k)).casefold() == own.casefold() for k, own in which.items())
 
     def held(choices: Choices) -> dict[str, str]:
-        return next(filter(is_own, choices.listed("grade")), which)
+        return next(filter(is_own, choices.records("grade")), which)
 
     def change(choices: Choices, value: str) -> Choices:
         new = {name: own for name, own in (held(choices) | {column: value}).items() if own != ""}
-        records = [new if is_own(own) else own for own in choices.listed("grade")]
+        records = [new if is_own(own) else own for own in choices.records("grade")]
         records += [] if new in records else [new]
         return choices.setting("grade", [own for own in records if own.keys() & set(JUDGED)])
 

@@ -128,7 +128,8 @@ class Desk:
 
     def _look(self, answer: Answer, choices: Choices) -> None:
         """What can be shown of the file, even if it cannot be read."""
-        how = choices.keyword("encoding"), choices.keyword("delimiter")
+        reading = choices.recipe.reading()
+        how = reading.encoding, reading.delimiter
         files, judgements = choices.source.files, choices.recipe.judgements
         previews = self._previews.get((files, how), lambda: [preview_of(f, *how) for f in files])
         judged = self._judged.get(

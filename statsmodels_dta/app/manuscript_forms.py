@@ -21,7 +21,7 @@ def _count(text: str) -> int:
 
 
 def _with_count(choices: Choices, text: str, name: str) -> Choices:
-    others = {own: held for own, held in choices.keyword("flow", {}).items() if own != name}
+    others = {own: held for own, held in choices.table("flow").items() if own != name}
     if ":" in text:
         parts = (part.rpartition(":") for part in text.split(";") if part.strip())
         return choices.setting("flow", others | {name: {w.strip(): _count(n) for w, _, n in parts}})
@@ -29,7 +29,7 @@ def _with_count(choices: Choices, text: str, name: str) -> Choices:
 
 
 def _flow(choices: Choices) -> Group:
-    held, controls = choices.keyword("flow", {}), []
+    held, controls = choices.table("flow"), []
     for name in (name for name in BOXES if name in _ASKED or name in held):
         own = held.get(name, "")
         text = "; ".join(f"{w}: {n}" for w, n in own.items()) if isinstance(own, dict) else str(own)
@@ -46,14 +46,14 @@ def _printed(choices: Choices, name: str) -> Control:
     def change(choices: Choices, text: str) -> Choices:
         return choices.entering("labels", name, text)
 
-    usual = choices.keyword("labels", {}).get(name, "")
+    usual = choices.table("labels").get(name, "")
     return Control("text", f"Print “{name}” as", Key("labels", name), usual=usual, change=change)
 
 
 def _unit(choices: Choices, test: str, tests: list[str]) -> Control:
     def by_test(choices: Choices) -> dict[str, str]:
         held = choices.keyword("unit", {})
-        return held if isinstance(held, dict) else dict.fromkeys(tests, held)
+        return held if isinstance(held, dict) else dict.fromkeys(tests, str(held))
 
     def change(choices: Choices, text: str) -> Choices:
         return choices.setting("unit", by_test(choices)).entering("unit", test, text)

@@ -75,8 +75,9 @@ def _within(values: Sequence[float], what: str, up_to_one: bool = False) -> None
 
 def check_percentages(choices: Choices) -> None:
     """Refuse what the review would, in the units of the boxes."""
-    _within(choices.listed("prevalence"), "prevalence")
-    if _are_numbers(known := choices.keyword("reference")) and len(known) == len(MEASURES):
+    _within(choices.numbers("prevalence"), "prevalence")
+    known = choices.numbers("reference")
+    if _are_numbers(choices.keyword("reference")) and len(known) == len(MEASURES):
         _within(known, "reference's accuracy", True)
         if sum(known) <= 1:
             sensitivity, specificity = (as_typed(value, 100) for value in known)
@@ -84,7 +85,7 @@ def check_percentages(choices: Choices) -> None:
                 f"A reference of {sensitivity}% and {specificity}% is no better than chance. Give "
                 "percentages, such as 90."
             )
-    for name, ends in choices.keyword("priors", {}).items():
+    for name, ends in choices.table("priors").items():
         if name in RANGES and _are_numbers(ends) and len(ends) == 2:
             what = f"range of the {name.replace('_', ' ')}"
             _within(ends, what)

@@ -38,15 +38,15 @@ NAMES = {OTHER: "Other information", **OF_READING, **OF_REVIEW, **OF_QUADAS}
 def of_reading(choices: Choices) -> dict[str, str]:
     """The header of each role that the reader was given."""
     try:
-        return Wanted((), choices.keyword("columns", {})).chosen
+        return Wanted((), choices.table("columns")).chosen
     except DataError:  # reading the table will say why
         return {}
 
 
 def chosen(choices: Choices, header: str) -> str:
     """The role that a column was given; or a blank."""
-    given = [*of_reading(choices).items(), *choices.keyword("quadas", {}).items()]
-    given += [(role, name) for role in OF_REVIEW for name in choices.listed(role)]
+    given = [*of_reading(choices).items(), *choices.table("quadas").items()]
+    given += [(role, name) for role in OF_REVIEW for name in choices.texts(role)]
     return next((role for role, name in given if name_key(name) == name_key(header)), "")
 
 
@@ -69,7 +69,7 @@ def _without_role(choices: Choices, header: str) -> Choices:
         return with_threshold(choices, "")
     if role not in OF_REVIEW:
         return without_reading(choices, role)
-    others = [name for name in choices.listed(role) if name_key(name) != name_key(header)]
+    others = [name for name in choices.texts(role) if name_key(name) != name_key(header)]
     return choices.setting(role, others or None)
 
 

@@ -66,7 +66,7 @@ def _frame(summary: Summary, alpha: float) -> pd.DataFrame:
 
 
 def add_studies(document: Document, test: str, summary: Summary, choices: Choices) -> None:
-    alpha, (column, rises) = choices.keyword("alpha", 0.05), order_of(choices)
+    alpha, (column, rises) = (choices.numbers("alpha") or [0.05])[0], order_of(choices)
     frame, cells = _frame(summary, alpha), cells_of(summary.by_margin)
     column = column if column in frame else "study"
     frame = frame.sort_values(

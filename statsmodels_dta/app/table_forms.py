@@ -73,7 +73,7 @@ def counts(known: Known) -> Group:
 def _conditions(choices: Choices, column: str, columns: list[str]) -> dict[str, Condition]:
     """Those on one column, by their text."""
     found = {}
-    for own in choices.listed("where"):
+    for own in choices.texts("where"):
         try:
             condition = Condition.of(own, columns)
         except DataError:  # the table's own error names it
@@ -94,7 +94,7 @@ def _filters(known: Known) -> Group:
         return {own: condition for own, condition in conditions if condition.sign in signs}
 
     def replacing(choices: Choices, old: dict[str, Condition], new: list[str]) -> Choices:
-        others = [own for own in choices.listed("where") if own not in old]
+        others = [own for own in choices.texts("where") if own not in old]
         return choices.setting("where", [*others, *new])
 
     def left_out(choices: Choices) -> set[str]:
@@ -165,7 +165,7 @@ def _corrections(known: Known) -> Group:
         made = correction_at(rows, at, column, choices.get(_NEW), choices.get(_REASON))
         others = [
             own
-            for own in choices.listed("corrections")
+            for own in choices.records("corrections")
             if own["column"] != column or rows_of(rows, own["study"], own.get("where", {})) != [at]
         ]
         record = {name: value for name, value in made._asdict().items() if value != {}}
@@ -196,7 +196,7 @@ def reading(known: Known) -> list[Group]:
     rounding = tick(
         "Round counts",
         Key("round_counts"),
-        choices.keyword("round_counts", False),
+        bool(choices.keyword("round_counts")),
         lambda own, is_on: own.setting("round_counts", is_on),
     )
     controls = [

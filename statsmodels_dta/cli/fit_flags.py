@@ -1,7 +1,9 @@
 """The flags of the commands that fit one model. They are slow to load, as the models are."""
 
 import argparse
+from typing import get_args
 
+from .._typing import CovType
 from ..fitting.estimation import METHODS
 from ..flags import Flag
 from ..models.shared.registry import MODELS
@@ -25,20 +27,7 @@ def _model_flag(keyword: str) -> Flag:
 
 MODEL = {keyword: _model_flag(keyword) for model in MODELS.values() for keyword in model.flags}
 FIT = {
-    "cov_type": Flag(
-        "covariance (default: the model's published one)",
-        (
-            "nonrobust",
-            "composite",
-            "opg",
-            "sandwich",
-            "HC0",
-            "HC2",
-            "bootstrap",
-            "cluster",
-            "hartung-knapp",
-        ),
-    ),
+    "cov_type": Flag("covariance (default: the model's published one)", get_args(CovType)),
     "cluster": Flag("cluster the errors by this column", metavar="COLUMN"),
     "small_sample": Flag(
         "correct intervals for few studies; advised below 20", action="store_true"

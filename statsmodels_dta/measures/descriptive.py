@@ -1,6 +1,6 @@
 """What can be said before any model: each study's accuracy."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -118,7 +118,7 @@ def describe(
     """
     check_choice("method", method, ("beta", "wilson", "jeffreys"))
     studies, z = as_studies(data, study), critical_value(alpha, np.inf)
-    columns: dict[str, Any] = dict(zip(CELLS, studies.endog.T, strict=True))
+    columns: dict[str, Array] = dict(zip(CELLS, studies.endog.T, strict=True))
 
     def add(name: str, value: Array, lower: Array, upper: Array) -> None:
         columns.update({name: value, f"{name}_lower": lower, f"{name}_upper": upper})

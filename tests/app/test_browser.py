@@ -109,7 +109,9 @@ def test_from_a_workbook_to_a_manuscript(user, tmp_path, monkeypatch):
     assert main(shlex.split(user.text("#command"))[1:]) == 0
     assert json.loads(Path("review/results.json").read_text()) == numbers
     assert Path("review/tables/grade.csv").read_bytes() == folder.read("tables/grade.csv")
-    assert "project.zip" in user.text("#script")
+    Path("review").rename("by command")
+    exec(user.text("#script"), {})
+    assert json.loads(Path("review/results.json").read_text()) == numbers
 
 
 def manuscript_of(user):

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -153,7 +153,7 @@ def is_given(key: str, value: object) -> bool:
     return is_special or not is_blank
 
 
-def _plain(value: object) -> Any:
+def _plain(value: object) -> object:
     """In the types that TOML has. Any other is left for its key to refuse."""
     if isinstance(value, Priors):
         value = value.to_dict()
@@ -191,7 +191,7 @@ def _check_correction(record: Json) -> None:
 def checked(given: Mapping[str, object]) -> Json:
     """The choices that say anything, each in its plain form."""
     check_names(given, KEYS, "a project")
-    choices: Json = _plain(given)
+    choices: Json = {name: _plain(own) for name, own in given.items() if own is not None}
     if isinstance(choices.get("quadas"), str):  # as Review takes it
         choices["quadas_file"] = choices.pop("quadas")
     for name, value in choices.items():
@@ -211,7 +211,7 @@ class Choice(NamedTuple):
     """One thing that was chosen: a key's value, or one item of its list or table."""
 
     key: str
-    value: Any
+    value: object
     name: str = ""
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from io import BytesIO
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -45,7 +45,7 @@ def _values(frame: pd.DataFrame) -> set[object]:
 def _subject(choice: Choice) -> object:
     """The test or study that a choice is about, if any."""
     if choice.key == "grade":
-        return choice.value.get("test")
+        return choice.value.get("test") if isinstance(choice.value, dict) else None
     if choice.key == "labels":
         return choice.name.rpartition(": ")[2]
     return choice.value if choice.key in ("without", "compare", "comparator") else choice.name
@@ -84,7 +84,7 @@ class Recipe:
     path: Path | None = field(default=None, compare=False)
     text: str = field(default="", compare=False)
 
-    def setting(self, key: str, value: Any) -> "Recipe":
+    def setting(self, key: str, value: object) -> "Recipe":
         """None, or a blank that says nothing, gives the choice back to the program."""
         others = {name: own for name, own in self.choices.items() if name != key}
         return replace(self, choices=others | {key: value} if is_given(key, value) else others)

@@ -1,11 +1,15 @@
 """A project as TOML. A file is edited in place, so that its owner's comments and order stay."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..._extras import require
 from ..._typing import Json
 from ...extraction.changes import Fingerprint, RowPrint
 from .keys import GROUPS, KEYS, checked
+
+if TYPE_CHECKING:
+    from tomlkit import TOMLDocument
+    from tomlkit.items import Item
 
 FORMAT = 1
 _HEAD = [
@@ -72,7 +76,7 @@ def parse(text: str, name: str) -> Stored:
         raise ValueError(f"In {name!r}: {error}") from None
 
 
-def _inline(value: Any) -> Any:
+def _inline(value: object) -> "Item":
     """With no [heading], a line that is added at the end of the file belongs to no table."""
     tomlkit = require("tomlkit")
     if isinstance(value, dict):
@@ -86,12 +90,12 @@ def _inline(value: Any) -> Any:
     return tomlkit.item(value)
 
 
-def _item(key: str, value: Any) -> Any:
+def _item(key: str, value: object) -> "Item":
     """A GRADE judgement is too long for one line."""
     return require("tomlkit").item(value) if key == "grade" else _inline(value)
 
 
-def _edit(held: Any, value: Any) -> bool:
+def _edit(held: object, value: object) -> bool:
     """Make a table or list equal to a value with few changes. False if it must be replaced."""
     if isinstance(held, dict) and isinstance(value, dict):
         for name in [name for name in held if name not in value]:
@@ -112,7 +116,7 @@ def _edit(held: Any, value: Any) -> bool:
     return bool(held == value or [held] == value) and (held is False) == (value is False)
 
 
-def _new_document(choices: Json) -> Any:
+def _new_document(choices: Json) -> "TOMLDocument":
     tomlkit = require("tomlkit")
     document = tomlkit.document()
     for line in _HEAD:
@@ -145,9 +149,9 @@ def as_text(stored: Stored, earlier: str = "") -> str:
     return text
 
 
-def _add_record(document: Any, record: Json) -> None:
+def _add_record(document: "TOMLDocument", record: Json) -> None:
     is_new = _SEEN[0] not in document
-    for key, value in record.items():
-        document[key] = _inline(value)
+    items = {key: _inline(value) for key, value in record.items()}
+    document.update(items)
     if is_new:
-        document[_SEEN[0]].comment(_OF_SEEN).trivia.indent = "\n"
+        items[_SEEN[0]].comment(_OF_SEEN).trivia.indent = "\n"
