@@ -14,9 +14,9 @@ from ..fitting.delta import critical_value
 from ..measures.descriptive import Reviewed, as_studies, corrected_cells, log_measures
 
 WHY_IT_DIFFERS = (
-    "The main result differs because it keeps each study's sensitivity and specificity together "
-    "and takes the counts as they are, whereas pooling each measure alone adds 0.5 to zeros and "
-    "approximates the counts, which draws small or very accurate studies towards 50%."
+    "Where these differ from the main result, prefer that. Pooling each measure alone ignores how "
+    "sensitivity and specificity vary together, and its approximation of the counts, with 0.5 "
+    "added to zeros, draws small or very accurate studies towards 50%."
 )
 
 

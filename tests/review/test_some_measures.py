@@ -128,7 +128,7 @@ def test_reported_areas_and_the_conventional_table_stand_beside_the_result(tmp_p
     want = dta.AUCMeta(data).fit(small_sample=True).accuracy().loc["auc"].drop("se")
     close(review.reported_areas()[["auc", "lower", "upper"]].iloc[0], want, 1e-9)
     text = words(review.write(tmp_path))
-    assert "not the area under a summary curve" in text and "The main result differs" in text
+    assert "not the area under a summary curve" in text and "differ from the main result" in text
     assert "Each measure pooled alone" not in (tmp_path / "report.html").read_text("utf-8")
     table = pd.read_csv(tmp_path / "tables" / "conventional.csv")
     close(table.estimate, dta.conventional_table(FEVER).estimate, 1e-9)

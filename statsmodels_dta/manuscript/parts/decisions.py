@@ -35,19 +35,13 @@ def _able(findings: list[Finding]) -> list[Finding]:
     ]
 
 
-def _table(finding: Finding, prevalence: float, risks: list[float] | None) -> pd.DataFrame:
-    assert finding.measures is not None
-    measures = finding.measures.at_prevalence(prevalence)
-    return net_benefit.at_point(measures, net_benefit.checked_thresholds(risks), finding.alpha)
-
-
 def benefit_frame(paper: Paper) -> pd.DataFrame:
     risks = list(paper.decision_thresholds)
     return pd.DataFrame(
         {"test": finding.test, "cutoff": finding.thresholds, "prevalence": share, **line}
         for share in (paper.prevalences if risks else ())
         for finding in _able(paper.findings)
-        for line in _table(finding, share, risks).reset_index().to_dict("records")
+        for line in finding.benefit(share, risks).reset_index().to_dict("records")
     )
 
 
@@ -55,7 +49,7 @@ def say_benefit(document: Document, paper: Paper) -> None:
     findings, risks, share = _able(paper.main), list(paper.decision_thresholds), paper.prevalence
     if not findings or not risks or share is None:
         return
-    tables, said = [_table(finding, share, risks) for finding in findings], list[str]()
+    tables, said = [finding.benefit(share, risks) for finding in findings], list[str]()
     for i, risk in enumerate(risks):
         parts: list[str] = []
         for finding, table in zip(findings, tables, strict=True):
@@ -87,7 +81,7 @@ def add_benefit(document: Document, paper: Paper) -> None:
         headings.append(len(rows))
         rows.append([f"At a prevalence of {among_100(share)}", *[""] * 5])
         for finding in findings:
-            for risk, line in zip(risks, _table(finding, share, risks).to_numpy(), strict=True):
+            for risk, line in zip(risks, finding.benefit(share, risks).to_numpy(), strict=True):
                 *summary, treat_all, lower, upper, useful = line
                 reach = "" if np.isnan(lower) else f"{_per_1000(lower)} to {_per_1000(upper)}"
                 cells = [finding.marked(with_limits(summary, _per_1000)), _per_1000(treat_all)]
@@ -102,7 +96,7 @@ def add_benefit(document: Document, paper: Paper) -> None:
     table = TextTable("Net benefit, in true positives per 1,000 people", header, rows, headings)
     add_marked(document, table, BENEFIT, benefit_frame(paper), note)
     grid = np.linspace(0.01, min(max(0.5, 1.2 * max(risks)), 0.99), 50).tolist()
-    if curves := {f.label: _table(f, paper.prevalence, grid) for f in _able(paper.main)}:
+    if curves := {f.label: f.benefit(paper.prevalence, grid) for f in _able(paper.main)}:
         caption = f"Decision curve, at a prevalence of {among_100(paper.prevalence)}."
         document.figure(draw_net_benefit(curves, paper.alpha), caption, "decision curve")
 

@@ -1,7 +1,7 @@
 """One summary of accuracy. The prose and the tables both take their numbers from here."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ from ...documents.document import gap
 from ...errors import DataError, NotSupportedError
 from ...extraction.measures import names_of
 from ...extraction.people import study_sizes
+from ...measures import net_benefit
 from ...measures.accuracy import Measures
 from ...measures.forest import shown_measures
 from ...measures.heterogeneity import heterogeneity
@@ -134,6 +135,16 @@ class Finding:
     further: Sequence[Measures] = ()
     #: Gives any selection analysis, which is made when it is first wanted.
     select: Callable[[], pd.DataFrame | None] | None = None
+    _benefits: dict[tuple[float, ...], pd.DataFrame] = field(default_factory=dict, init=False)
+
+    def benefit(self, prevalence: float, risks: Sequence[float]) -> pd.DataFrame:
+        """Its net benefit, which the prose, a table and a file all give."""
+        assert self.measures is not None
+        if (key := (prevalence, *risks)) not in self._benefits:
+            measures = self.measures.at_prevalence(prevalence)
+            thresholds = net_benefit.checked_thresholds(risks)
+            self._benefits[key] = net_benefit.at_point(measures, thresholds, self.alpha)
+        return self._benefits[key]
 
     @property
     def selection(self) -> pd.DataFrame | None:
