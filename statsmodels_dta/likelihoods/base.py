@@ -8,7 +8,7 @@ convert to and from the parameters that users see.
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -90,6 +90,8 @@ class Likelihood:
     is_slow = False
     #: Whether it is a ``rough`` copy, whose maxima need only be near.
     is_rough = False
+    #: Whether ``values`` takes None for a rule: a sketch, much cheaper than the coarsest.
+    has_sketch = False
     #: Rules -1, -2, ... down to minus this round off the likelihood's kinks, each more widely.
     n_blunted = 0
     #: Tells apart likelihoods whose parameters have the same names but other meanings.
@@ -179,11 +181,15 @@ class Likelihood:
         """Override this if the totals are much cheaper without their derivatives."""
         return self._evaluate(x, np.ones((len(x), self.n_studies)), rule)[0].sum(1)
 
-    def values(self, x: Array, rule: int = 0) -> Array:
+    def _sketch(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def values(self, x: Array, rule: int | None = 0) -> Array:
         """The whole log-likelihood at each row of ``x``; minus infinity outside its support."""
         step = max(1, _PAIRS // len(self.observed))
+        value = self._sketch if rule is None else partial(self._values, rule=rule)
         with np.errstate(all="ignore"):
-            parts = [self._values(x[i : i + step], rule) for i in range(0, len(x), step)]
+            parts = [value(x[i : i + step]) for i in range(0, len(x), step)]
         found = np.concatenate([np.empty(0), *parts])
         return np.where(np.isfinite(found), found, -np.inf)
 

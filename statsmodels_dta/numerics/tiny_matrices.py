@@ -4,6 +4,9 @@ import numpy as np
 
 from .._typing import Array
 
+#: With this many matrices, a loop over their entries is quicker than LAPACK's over the matrices.
+_MANY = 300
+
 
 def times(matrix: Array, vector: Array) -> Array:
     if matrix.size < 400:  # einsum takes longer to start, and less for each matrix
@@ -15,6 +18,9 @@ def solve(matrix: Array, vector: Array) -> Array:
     """For symmetric positive definite matrices."""
     if matrix.shape[-1] == 1:
         return vector / matrix[..., 0]
+    if matrix.shape[-1] > 2 and len(matrix) >= _MANY:
+        factor = inverse_factor(matrix)
+        return times(factor, times(factor.swapaxes(-1, -2), vector))
     if matrix.shape[-1] > 2:
         return np.linalg.solve(matrix, vector[..., None])[..., 0]
     ratio, result = matrix[..., 0, 1] / matrix[..., 1, 1], np.empty_like(vector)
@@ -28,6 +34,8 @@ def inverse_factor(matrix: Array) -> Array:
     """The lower triangle ``C`` for which ``C C'`` is the inverse of a positive definite matrix."""
     if matrix.shape[-1] == 1:
         return matrix**-0.5
+    if matrix.shape[-1] > 2 and len(matrix) >= _MANY:
+        return _by_elimination(matrix)
     if matrix.shape[-1] > 2:
         # Reversing the axes turns a lower factor of the matrix into a lower factor of its inverse.
         upper = np.linalg.cholesky(matrix[..., ::-1, ::-1])[..., ::-1, ::-1]
@@ -36,6 +44,19 @@ def inverse_factor(matrix: Array) -> Array:
     factor[..., 0, 0] = first = (matrix[..., 0, 0] - ratio * matrix[..., 0, 1]) ** -0.5
     factor[..., 1, 0], factor[..., 1, 1] = -ratio * first, matrix[..., 1, 1] ** -0.5
     return factor
+
+
+def _by_elimination(matrix: Array) -> Array:
+    """``inverse_factor``, with the entries' axes first. The last coordinate is eliminated first."""
+    left = np.moveaxis(matrix, (-2, -1), (0, 1)).copy()
+    factor = np.zeros_like(left)
+    factor[range(len(left)), range(len(left))] = 1.0
+    for k in reversed(range(len(left))):
+        ratios = left[k, :k] / left[k, k]
+        left[:k, :k] -= left[:k, k, None] * ratios
+        factor[k:, :k] -= factor[k:, k, None] * ratios
+        factor[k:, k] /= np.sqrt(left[k, k])
+    return np.moveaxis(factor, (0, 1), (-2, -1))
 
 
 def with_effects(information: Array, factor: Array) -> Array:

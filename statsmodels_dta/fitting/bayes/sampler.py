@@ -4,6 +4,9 @@ The random effects are integrated out by the likelihood's own quadrature. The fi
 normal approximation at the posterior's mode, and each later one is fitted to all the weighted draws
 so far. The draws that count are then made afresh: those to which a proposal was fitted would get
 too little weight in the tails, and so give intervals that are too narrow.
+
+A likelihood that is dear has a sketch, on which the proposal is fitted. The sketch also weights
+the draws that count, but only if it matches the finer rule once its ``Gap`` is added.
 """
 
 from typing import NamedTuple
@@ -18,6 +21,7 @@ from ...numerics.optimize import Terms, maximize
 from ...numerics.tiny_matrices import lower_factor
 from ...numerics.transport import Transport
 from ...system.progress import Stage
+from .gap import Gap
 from .normal_scores import Prior
 
 #: A proposal is good enough if this share of its own draws is effective.
@@ -39,6 +43,8 @@ NARROWER = 0.5
 _STEP = 500
 #: A proposal that is fitted to weighted draws tends to be too narrow, so the last is widened.
 _WIDENING = 0.35
+#: The points from which a sketch's gap is learnt: at least so many, and so many for each score.
+_LESSONS, _LESSONS_EACH = 200, 12
 
 
 class Sample(NamedTuple):
@@ -139,7 +145,10 @@ class _Sampler:
         self.stage = stage
         self.rng = np.random.default_rng(np.random.default_rng(seed).integers(2**63))
         self.sequence = qmc.Sobol(prior.size + 1, seed=int(self.rng.integers(2**32)))
-        self.rule, self.evaluations = 0, 0
+        self.evaluations = 0
+        #: The rule that weights the draws. None is the sketch, to which any ``gap`` is added.
+        self.rule: int | None = None if self.likelihood.has_sketch else 0
+        self.gap: Gap | None = None
 
     def show(self, percent: float) -> None:
         self.stage.done = max(self.stage.done, int(percent))
@@ -149,7 +158,7 @@ class _Sampler:
             params = self.prior.params(u)[:, self.prior.problem.active]
             return np.column_stack(self.likelihood.working(list(params.T)))
 
-    def _loglike(self, u: Array, rule: int, goal: float = 0.0) -> Array:
+    def _loglike(self, u: Array, rule: int | None, goal: float = 0.0) -> Array:
         """On the way, the progress bar moves to the share ``goal``."""
         x, found = self._working(u), np.full(len(u), -np.inf)
         possible = np.flatnonzero(self.likelihood.possible(x))
@@ -190,12 +199,18 @@ class _Sampler:
         curved = size if size <= 16 else len(self.likelihood.extra)
         return Transport(found.x[0], factor * np.sign(np.diag(factor)), curved)
 
-    def draw(self, proposal: Transport, count: int, goal: float) -> _Batch:
+    def _proposed(self, proposal: Transport, count: int) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             u = proposal.draw(self.sequence.random(count))
             u = u[(np.abs(u) < 1e6).all(1)]
-            proposed = proposal.log_density(u)
-        return _Batch(proposal, u, self._loglike(u, self.rule, goal), proposed)
+            return u, proposal.log_density(u)
+
+    def draw(self, proposal: Transport, count: int, goal: float) -> _Batch:
+        u, proposed = self._proposed(proposal, count)
+        loglike = self._loglike(u, self.rule, goal)
+        if self.gap is not None:
+            loglike += self.gap.at(u)
+        return _Batch(proposal, u, loglike, proposed)
 
     def adapt(self) -> _History:
         """Each round adds half as many draws again. Sobol's sequence starts with a power of two."""
@@ -211,24 +226,48 @@ class _Sampler:
                 break
         return history
 
-    def choose_rule(self, batch: _Batch) -> float:
-        """Move to the first rule that the next confirms at some draws, and return their gap.
+    def _confirmed_rule(self, batch: _Batch) -> tuple[int, float]:
+        """The first rule that the next confirms at some draws, and their gap.
 
         After the last rule there is only its gap to the one before, which overstates its error.
         """
-        if self.likelihood.n_rules == 1:
-            return 0.0
         count = 48 if self.likelihood.is_slow else 96
         u = batch.u[importance.resampled(batch.weights, count, self.rng)]
         finest = min(self.likelihood.n_rules - 1, _FINEST)
-        self.rule = min(self.rule, finest - 1)
-        coarse = self._loglike(u, self.rule)
-        while self.rule < finest:
-            fine = self._loglike(u, self.rule + 1)
+        rule = min(self.rule or 0, finest - 1)
+        coarse = self._loglike(u, rule)
+        while rule < finest:
+            fine = self._loglike(u, rule + 1)
             error = float(np.std(fine - coarse)) if np.isfinite(fine + coarse).all() else np.inf
             if error <= QUADRATURE:
                 break
-            self.rule, coarse = self.rule + 1, fine
+            rule, coarse = rule + 1, fine
+        return rule, error
+
+    def _gap_to(self, rule: int, proposal: Transport) -> Gap | None:
+        """The sketch's gap, if it is known well enough wherever either of the two has weight."""
+        u, proposed = self._proposed(proposal, max(_LESSONS, _LESSONS_EACH * self.prior.size))
+        fine, sketch = (_Batch(proposal, u, self._loglike(u, r), proposed) for r in (rule, None))
+        with np.errstate(all="ignore"):
+            weights = (fine.weights + sketch.weights) / 2
+            used = weights > 1e-9
+            gaps = fine.loglike[used] - sketch.loglike[used]
+            if used.sum() < len(u) / 2 or not np.isfinite(gaps).all():
+                return None
+            gap = Gap.fitted(u[used], gaps, weights[used])
+        return gap if gap.error <= QUADRATURE else None
+
+    def choose_rule(self, batch: _Batch, proposal: Transport) -> float:
+        """Move to the cheapest way to weight draws that is accurate, and return its error."""
+        if self.likelihood.n_rules == 1:
+            return 0.0
+        is_sketching, (rule, error) = self.rule is None, self._confirmed_rule(batch)
+        self.gap = (
+            self._gap_to(rule + 1, proposal) if is_sketching and error <= QUADRATURE else None
+        )
+        if self.gap is not None:
+            return self.gap.error
+        self.rule = rule
         return error
 
     def has_enough(self, batch: _Batch) -> bool:
@@ -273,14 +312,13 @@ def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
     wanted = max(count / 2 if is_dear else count, 2 * FEWEST)
     sampler = _Sampler(prior, wanted, seed, stage)
     history = sampler.adapt()
-    error = sampler.choose_rule(history.pooled)
-    batch = sampler.afresh(history.fitted().widened(_WIDENING))
-    for _ in range(1, _ATTEMPTS):
+    for _ in range(_ATTEMPTS):
+        proposal = history.fitted().widened(_WIDENING)
+        error = sampler.choose_rule(history.pooled, proposal)
+        batch = sampler.afresh(proposal)
         if sampler.has_enough(batch):
             break
         history.add(batch)
-        error = sampler.choose_rule(history.pooled)
-        batch = sampler.afresh(history.fitted().widened(_WIDENING))
     found = _resampled(sampler, batch, count, error)
     # The weights may suffice as a whole, and still be heavy in one parameter's tail.
     if found.has_too_few and sampler.has_enough(batch):

@@ -106,6 +106,8 @@ def _joint_mode(
 class Multilevel(BinomialLikelihood):
     """``shared`` and ``own`` number each row's ``covariances``: its study's, and its table's."""
 
+    has_sketch = True
+
     def __init__(
         self,
         margins: Sequence[str],
@@ -174,8 +176,14 @@ class Multilevel(BinomialLikelihood):
         return value, score, hessian
 
     def _values(self, x: Array, rule: int) -> Array:
-        outer, inner = _NESTED[self.dimension][rule]
-        cost, size = self.sizes.max() / _CHUNK, RULES[self.dimension][rule]
+        return self._totals(x, *_NESTED[self.dimension][rule], RULES[self.dimension][rule])
+
+    def _sketch(self, x: Array) -> Array:
+        """Laplace's approximation."""
+        return self._totals(x, 1, 1, 1)
+
+    def _totals(self, x: Array, outer: int, inner: int, size: int) -> Array:
+        cost = self.sizes.max() / _CHUNK
         nested = partial(self._nested_value, size=outer, inner=inner)
         return (
             self._each_study(x, np.flatnonzero(self.nested), cost, nested)

@@ -65,6 +65,7 @@ class BinomialNormal(BinomialLikelihood):
         self.counts = Counts(*map(gather, self.rows))
         self.study_design = gather(self.design)
         self.blocks = self._blocks()
+        self.has_sketch = len(margins) == 3 and bool(self.between.pairs)
 
     def _blocks(self) -> list[_Block]:
         count, dimension, rows, _ = self.study_design.shape
@@ -108,11 +109,17 @@ class BinomialNormal(BinomialLikelihood):
             hessian += slopes.reshape(flat).swapaxes(1, 2) @ (bend @ slopes).reshape(flat)
         return loglike, score, hessian
 
-    def _values(self, x: Array, rule: int) -> Array:
+    def _values(self, x: Array, rule: int, most: int = RULES[1][-1]) -> Array:
         total = np.full(len(x), self.constant.sum())
         for block in self.blocks:
-            total += log_integrals(*self._integrals(block, x, rule)).reshape(len(x), -1).sum(1)
+            integrand, factor, affine, size = self._integrals(block, x, rule)
+            found = log_integrals(integrand, factor, affine, min(size, most))
+            total += found.reshape(len(x), -1).sum(1)
         return total
+
+    def _sketch(self, x: Array) -> Array:
+        """Laplace's approximation."""
+        return self._values(x, 0, most=1)
 
     def _integrals(self, block: _Block, x: Array, rule: int) -> tuple[Binomials, Array, Array, int]:
         """A block's integrals at each point in turn, as ``integrate`` takes them."""

@@ -64,7 +64,7 @@ class BetaBinomialCopula(Likelihood):
                 self.n_blunted = len(copula.blunted)
             if kind == "mixed":  # a negative s would reflect the copula
                 self.bounds[0][self.spread] = 0.0
-                self.n_rules = len(of_probabilities.RULES)
+                self.n_rules, self.has_sketch = len(of_probabilities.RULES), True
         self.nodes = tail_nodes(y.ravel(), n.ravel(), self.kind in ("discrete", "continuous"))
         #: d (eta, s, eta, s, ..., theta) / d x for each study.
         self.local = np.zeros((len(y), len(extra) + dimension, self.size))
@@ -87,6 +87,12 @@ class BetaBinomialCopula(Likelihood):
         half = (hess.reshape(*shape, width, width) * weights[:, :, None, None]) @ self.local
         hessian = self.local.reshape(-1, self.size).T @ half.reshape(len(x), -1, self.size)
         return value.reshape(shape), score, hessian
+
+    def _sketch(self, x: Array) -> Array:
+        assert self.copula is not None
+        local = np.einsum("ilp,bp->bil", self.local, x)  # point, study, local parameter
+        found = of_probabilities.sketched(self.copula, local, self.y, self.n, self.flips)
+        return found.sum(1)
 
     def _margins(self, local: Array, study: Array) -> tuple[Jet, Position | None]:
         """Every margin of every study, each as a jet in its own ``eta`` and ``s``."""

@@ -14,15 +14,19 @@ from scipy import interpolate, special
 
 from ..._typing import Array
 from ...numerics import jet
-from ...numerics.adaptive import normalised
+from ...numerics.adaptive import log_sum, normalised
 from ...numerics.jet import Jet
 from ...numerics.links import LOGIT
 from ...numerics.nested import Derivatives
-from .families import Copula
+from ..base import log_choose
+from .families import Copula, Unit
 from .quantiles import GRID, REACH, logit_quantiles
 
 #: Nodes per dimension, from coarse to fine.
 RULES = (18, 26, 38, 56, 84, 128, 192)
+
+#: A sketch's nodes are at the hyperbolic sines of these, which reach into a long tail.
+_SKETCH = np.linspace(-3.0, 3.0, 13)
 
 #: An integrand is ignored where its logarithm is this far below its peak.
 _DEPTH = 22.0
@@ -197,3 +201,27 @@ def mixed(
     hess[:, :2, :2] -= bend[::2]
     hess[:, 2:4, 2:4] -= bend[1::2]
     return Jet(total - log_mass.reshape(count, 2).sum(1), grad, hess)
+
+
+def sketched(copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool]) -> Array:
+    """Each study's log-likelihood, roughly, for ``local`` by point and study.
+
+    It is the two beta-binomial probabilities times the copula's mean density, when each margin's
+    probability has the beta distribution that its own count would leave it.
+    """
+    eta, s = local[..., 0:4:2], np.maximum(local[..., 1:4:2], 1e-5)  # point, study, margin
+    a, b = special.expit(eta) / s**2, special.expit(-eta) / s**2
+    margins = log_choose(n, y) + special.betaln(a + y, b + n - y) - special.betaln(a, b)
+    right, wrong = (a + y)[..., None], (b + n - y)[..., None]  # and node
+    logit = np.log(right / wrong) + np.sqrt(1 / right + 1 / wrong) * np.sinh(_SKETCH)
+    weight = LOGIT.loglike(logit, right, right + wrong) + np.log(np.cosh(_SKETCH))
+    weight -= log_sum(weight)[..., None]
+    below = special.betainc(a[..., None], b[..., None], special.expit(logit))
+    below = np.clip(below, 1e-15, 1 - 1e-15)
+    density = copula.log_density(
+        Unit.of(below[:, :, 0, :, None]).flipped(flips[0]),
+        Unit.of(below[:, :, 1, None, :]).flipped(flips[1]),
+        copula.working.back(local[..., 4, None, None]),
+    )
+    joint = density + weight[:, :, 0, :, None] + weight[:, :, 1, None, :]
+    return margins.sum(2) + log_sum(joint.reshape(*joint.shape[:2], -1)) * (n > 0).all(1)

@@ -39,7 +39,7 @@ class LatentClass(RandomEffectsLikelihood):
     # Long flat tails make each further rule dear. The finer one, which is used, is well within it.
     agreement = 5e-5
     n_rules = len(_RULES)
-    has_slow_derivatives = is_slow = True
+    has_slow_derivatives = is_slow = has_sketch = True
 
     def __init__(
         self,
@@ -92,10 +92,13 @@ class LatentClass(RandomEffectsLikelihood):
         )
 
     def _inner(
-        self, studies: Array, eta: Array, factor: Array, affine: Array, size: int
+        self, studies: Array, eta: Array, factor: Array, affine: Array, size: int, last: int
     ) -> OverSpecificity:
-        """An integral for each study at each node of the first two coordinates."""
-        basis, z = normal_grid(size, 2)[0], normal_rule(size)[0][:, None]
+        """An integral for each study at each node of the first two coordinates.
+
+        Those have ``size`` nodes each, and the third has ``last``.
+        """
+        basis, z = normal_grid(size, 2)[0], normal_rule(last)[0][:, None]
         owner = np.arange(len(studies)).repeat(basis.shape[1])
         effects = factor @ affine  # integral, input, term
         moved = eta[:, :, None] + effects[:, :, :3] @ basis
@@ -141,35 +144,51 @@ class LatentClass(RandomEffectsLikelihood):
         """Move the nodes to the posterior's mean and spread, which suit a skewed one better."""
         basis, _, weight = normal_grid(5, 2)
         outer = weight - ((affine[:, :2, :3] @ basis) ** 2).sum(1) / 2
-        terms = np.nan_to_num(self._inner(studies, eta, factor, affine, 5).log_terms)
+        terms = np.nan_to_num(self._inner(studies, eta, factor, affine, 5, 5).log_terms)
         share = normalised((terms + outer.ravel()).T.reshape(len(eta), -1))[1]
         products = normal_grid(5, 3)[1]
         # The Cholesky factor of E[b b'] has the mean in its first column, and then the spread's.
         square = (share @ products).reshape(-1, 4, 4) + np.diag([0, 0.02, 0.02, 0.02])
         return affine @ np.linalg.cholesky(square)
 
-    def _placed(self, x: Array, studies: Array) -> tuple[Array, Array, Array]:
-        """The predictors, ``L``, and the ``[mean, C]`` that places the nodes."""
+    def _placed(
+        self, x: Array, studies: Array, is_moved: bool = True
+    ) -> tuple[Array, Array, Array]:
+        """The predictors, ``L``, and the ``[mode, C]`` that places the nodes, or their moments."""
         eta = tiny_matrices.times(self.slopes[studies], x)
         factor = np.einsum("jkp,ip->ijk", self.basis, x)
         mode = self._mode(studies, eta, factor, 1e-2)
-        return eta, factor, self._moments(studies, eta, factor, mode)
+        return eta, factor, self._moments(studies, eta, factor, mode) if is_moved else mode
 
     def _is_swapped(self, eta: Array) -> Array:
         """Swapping the classes gives the same likelihood, so only one side is allowed."""
         return (self.link.inverse(eta[:, 3:]).sum(1) <= 1) & (self.known is None)
 
-    def _value(self, x: Array, studies: Array, size: int) -> Array:
-        eta, factor, affine = self._placed(x, studies)
-        inner = self._inner(studies, eta, factor, affine, size).value().reshape(len(x), -1)
-        found = log_outer_integral(inner, affine[:, :2, :3], size, np.arange(len(x)))
+    def _value(self, x: Array, studies: Array, size: int, last: int, is_moved: bool) -> Array:
+        eta, factor, affine = self._placed(x, studies, is_moved)
+        step = max(_CHUNK // (size**2 * last), 1)
+        inner = [
+            self._inner(studies[some], eta[some], factor[some], affine[some], size, last).value()
+            for some in (slice(first, first + step) for first in range(0, len(x), step))
+        ]
+        pieces = np.concatenate(inner).reshape(len(x), -1)
+        found = log_outer_integral(pieces, affine[:, :2, :3], size, np.arange(len(x)))
         found += np.log(affine[:, 2, 3])
         return np.where(self._is_swapped(eta), np.nan, found)
 
     def _values(self, x: Array, rule: int) -> Array:
-        size, everyone = _RULES[rule], np.arange(self.n_studies)
-        value = partial(self._value, size=size)
-        return self._each_study(x, everyone, size**3 / 50_000, value) + self.constant.sum()
+        return self._totals(x, _RULES[rule], _RULES[rule], is_moved=True)
+
+    def _sketch(self, x: Array) -> Array:
+        """The nodes stay about the mode, and most go to specificity, whose tail is longest."""
+        return self._totals(x, 3, 8, is_moved=False)
+
+    def _totals(self, x: Array, size: int, last: int, is_moved: bool) -> Array:
+        value, everyone = (
+            partial(self._value, size=size, last=last, is_moved=is_moved),
+            np.arange(self.n_studies),
+        )
+        return self._each_study(x, everyone, 1 / 1500, value) + self.constant.sum()
 
     def _terms(self, x: Array, studies: Array, size: int) -> Derivatives:
         eta, factor, affine = self._placed(x, studies)
@@ -180,7 +199,7 @@ class LatentClass(RandomEffectsLikelihood):
         slopes = np.concatenate([whole[:, :, :3], 0 * whole[:, :1, :3]], 1)
         slopes[:, inputs, 0] = whole[:, 2, 3]
         for some in (slice(first, first + step) for first in range(0, len(x), step)):
-            inner = self._inner(studies[some], eta[some], factor[some], affine[some], size)
+            inner = self._inner(studies[some], eta[some], factor[some], affine[some], size, size)
             count = len(studies[some])
             value, first, second = (
                 part.reshape(count, -1, *part.shape[1:]) for part in inner.derivatives(inputs)

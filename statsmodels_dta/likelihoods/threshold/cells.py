@@ -148,9 +148,11 @@ class Cells:
         )
 
     def guess(self) -> tuple[Array, Array]:
-        found = [self.approximate(margin) for margin in range(2)]
-        pull = np.column_stack([first[:, 0] for first, _ in found])
-        return pull / self.rate, np.column_stack([w[:, 0, 0] for _, w in found]) / self.rate**2
+        pull, precision = np.empty((2, len(self.local), 2))
+        for j, (part, (runs, (_, z, *_))) in enumerate(zip(self.series, self._rows, strict=True)):
+            pull[:, j] = runs.sums(part.precision * (z[:, 0] - part.observed))
+            precision[:, j] = runs.sums(part.precision)
+        return pull, precision
 
     def slopes(self, effects: Array) -> tuple[Array, Array]:
         _, first, second = zip(

@@ -45,6 +45,8 @@ def _bounded(information: Array) -> Array:
 class LocationScale(RandomEffectsLikelihood):
     """``negative`` and ``total`` are by row, for the diseased and then the healthy."""
 
+    has_sketch = True
+
     def __init__(
         self,
         exog: Sequence[Array],
@@ -120,34 +122,45 @@ class LocationScale(RandomEffectsLikelihood):
     def _cells(self, series: Sequence[Series], local: Array) -> Cells:
         return Cells(series, local, self._positions, self.link)
 
+    def _joint_step(
+        self, cells: Cells, factor: Array, u: Array, is_rough: bool
+    ) -> tuple[Array, Array]:
+        """The gradient and curvature in ``u``; if rough, from the observed ``z`` alone."""
+        pull, information = np.zeros((len(u), 4)), np.zeros((len(u), 4, 4))
+        inner, transpose = (factor[:, :2, 2:] ** 2).sum(2), factor[:, :4].swapaxes(1, 2)
+        for j in range(2):
+            if is_rough:
+                pull[:, j::2], information[:, j::2, j::2] = cells.approximate(j)
+            else:
+                _, first, second = cells.derivatives(j, np.zeros((len(u), 1)), 2, False)
+                pull[:, j::2], information[:, j::2, j::2] = first[..., 0], -second[..., 0]
+            # A wider scale leaves the location more room, which favours it once that is summed.
+            pull[:, 2 + j] += 1 - 1 / (1 + information[:, j, j] * inner[:, j])
+        curvature = transpose @ _bounded(information) @ factor[:, :4]
+        # The ridge keeps the factor positive definite when rounding would not.
+        largest = np.einsum("ijj->i", curvature)[:, None, None]
+        curvature += np.eye(4) * (1 + 1e-11 * largest)
+        return tiny_matrices.times(transpose, np.nan_to_num(pull)) - u, curvature
+
     def _joint_mode(
         self, series: Sequence[Series], local: Array, factor: Array, tolerance: float
     ) -> Array:
         """``[mode, C]`` of all four effects, by Gauss-Newton steps. ``factor`` is by integral."""
-        u, transpose = np.zeros((len(local), 4)), factor[:, :4].swapaxes(1, 2)
-        inner = (factor[:, :2, 2:] ** 2).sum(2)
+        u, curvature = np.zeros((len(local), 4)), np.empty((len(local), 4, 4))
+        rows = np.arange(len(local))  # those that are still moving
         for attempt in range(40):
-            cells = self._cells(series, local + tiny_matrices.times(factor, u))
-            pull, information = np.zeros((len(u), 4)), np.zeros((len(u), 4, 4))
-            for j in range(2):
-                if attempt < 2:
-                    pull[:, j::2], information[:, j::2, j::2] = cells.approximate(j)
-                else:
-                    _, first, second = cells.derivatives(j, np.zeros((len(u), 1)), 2, False)
-                    pull[:, j::2], information[:, j::2, j::2] = first[..., 0], -second[..., 0]
-                # A wider scale leaves the location more room, which favours it once that is summed.
-                pull[:, 2 + j] += 1 - 1 / (1 + information[:, j, j] * inner[:, j])
-            information = _bounded(information)
-            gradient = tiny_matrices.times(transpose, np.nan_to_num(pull)) - u
-            curvature = transpose @ information @ factor[:, :4]
-            # The ridge keeps the factor positive definite when rounding would not.
-            curvature += np.eye(4) * (1 + 1e-11 * np.abs(curvature).max((1, 2), keepdims=True))
-            step = tiny_matrices.solve(curvature, gradient)
+            cells = self._cells(series, local[rows] + tiny_matrices.times(factor, u[rows]))
+            gradient, curvature[rows] = self._joint_step(cells, factor, u[rows], attempt < 2)
+            step = tiny_matrices.solve(curvature[rows], gradient)
             moves = np.abs(tiny_matrices.times(factor, step))
             length = np.hstack([2 * moves[:, 2:4], moves[:, :2] * cells.rate * (attempt > 1)])
-            u = u + step * damping(length.max(1, keepdims=True))
-            if attempt > 1 and not ((step * gradient).sum(1) > tolerance).any():
-                break
+            u[rows] += step * damping(length.max(1, keepdims=True))
+            if attempt > 1:
+                moving = np.flatnonzero((step * gradient).sum(1) > tolerance)
+                if not len(moving):
+                    break
+                rows, factor = rows[moving], factor[moving]
+                series = [part.take(moving) for part in series]
         return np.concatenate([u[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
 
     def _given_scales(self, cells: Cells, factor: Array, size: int) -> Derivatives:
@@ -189,9 +202,16 @@ class LocationScale(RandomEffectsLikelihood):
         return _NESTED[rule] if self.random_scales else (1, RULES[2][rule])
 
     def _values(self, x: Array, rule: int) -> Array:
-        (outer, inner), everyone = self._sizes(rule), np.arange(self.n_studies)
-        value = partial(self._value, outer=outer, inner=inner)
-        return self._each_study(x, everyone, outer**2 / _CHUNK, value) + self.constant.sum()
+        return self._totals(x, *self._sizes(rule))
+
+    def _sketch(self, x: Array) -> Array:
+        """Laplace's approximation for the locations."""
+        return self._totals(x, 3 if self.random_scales else 1, 1)
+
+    def _totals(self, x: Array, outer: int, inner: int) -> Array:
+        value, everyone = partial(self._value, outer=outer, inner=inner), np.arange(self.n_studies)
+        cost = outer**2 / (4 * _CHUNK)  # values take less room than derivatives
+        return self._each_study(x, everyone, cost, value) + self.constant.sum()
 
     def _terms(self, x: Array, studies: Array, outer: int, inner: int) -> Derivatives:
         count, (cells, factor, affine) = len(x), self._at_scales(x, studies, outer)
