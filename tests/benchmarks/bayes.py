@@ -4,13 +4,12 @@ It needs the reference reviews in ../shared. The part "jags" needs R with rjags.
 """
 
 import os
-import subprocess
-import tempfile
 import time
 import warnings
-from functools import cache
-from pathlib import Path
+from functools import cache, partial
+from typing import NamedTuple
 
+import jags_models
 import numpy as np
 import pandas as pd
 from common import main, print_table
@@ -83,57 +82,91 @@ def review(samples, options):
     print_table(header, (row(*setting) for setting in settings))
 
 
-def _jags(data, form):
-    """The seconds, then by parameter: the effective draws, the median and the limits."""
-    with tempfile.TemporaryDirectory() as folder:
-        data[CELLS].to_csv(path := Path(folder, "counts.csv"), index=False)
-        command = ["Rscript", Path(__file__).with_name("jags.R"), path, form]
-        seconds, *lines = subprocess.check_output(command, text=True).splitlines()
-    return float(seconds), np.loadtxt(lines)
+class Contest(NamedTuple):
+    """``peer`` takes one of the ``forms``."""
+
+    model: object
+    peer: object
+    forms: tuple[str, ...] = ("centred", "uncentred")
+
+
+def contests():
+    def read(name):
+        return pd.read_csv(REVIEWS / f"{name}.csv")
+
+    def simple(model, peer, data, **options):
+        return Contest(model.from_formula("~ 1", data, **options), partial(peer, data))
+
+    def multilevel(data):
+        model = dta.MultilevelGLMM.from_formula("~ test", data)
+        forms = ("centred", "half centred", "uncentred")
+        return Contest(model, partial(jags_models.multilevel, data), forms)
+
+    def thresholds(random):
+        data = read("hba1c")
+        model = dta.ThresholdGLMM.from_formula("~ 1", data, random=random)
+        prior = model.problem.prior_unit("diseased")
+        options = {"middle": prior.centre, "unit": prior.size, "random_scales": "scale" in random}
+        return Contest(model, partial(jags_models.thresholds, data, **options))
+
+    fever = dta.datasets.load("fever")
+    return {
+        "BivariateGLMM, fever": simple(dta.BivariateGLMM, jags_models.bivariate, fever),
+        "UnivariateGLMM, fever": simple(
+            dta.UnivariateGLMM, jags_models.univariate, fever, measure="sensitivity"
+        ),
+        "BivariateNormal, fever": simple(dta.BivariateNormal, jags_models.bivariate_normal, fever),
+        "HybridGLMM, fever as cohorts": simple(
+            dta.HybridGLMM, jags_models.trivariate, fever.assign(design=True), likelihood="full"
+        ),
+        "HSROC, rheumatoid_factor": simple(dta.HSROC, jags_models.hsroc, read("rheumatoid_factor")),
+        "MultilevelGLMM, arthritis_pairs": multilevel(read("arthritis_pairs")),
+        "MultilevelGLMM, hpv_network": multilevel(read("hpv_network")),
+        "LatentClassGLMM, pap": simple(dta.LatentClassGLMM, jags_models.latent, read("pap")),
+        "ThresholdGLMM, location, hba1c": thresholds("location"),
+        "ThresholdGLMM, hba1c": thresholds("location-scale"),
+        "Mixed Gauss copula, fever": simple(
+            dta.CopulaBetaBinomial, jags_models.gauss_copula, fever, likelihood="mixed"
+        ),
+    }
 
 
 def jags(samples, options):
     assert os.environ.get("OMP_NUM_THREADS") == "1", "set OMP_NUM_THREADS=1, as JAGS uses one core"
-    data, rows = dta.datasets.load("fever"), []
-    for form in ("centred", "centred glm", "uncentred", "uncentred glm", "centred normal"):
-        model = (dta.BivariateNormal if "normal" in form else dta.BivariateGLMM)(data)
-        seconds, theirs = _jags(data, form)
-        rates = []
-        for seed in range(9):
+
+    def row(name, contest):
+        tried = {
+            (form, modules): contest.peer(form).run(samples(4000), modules).rate
+            for form in contest.forms
+            for modules in ((), ("glm",))
+        }
+        form, modules = max(tried, key=tried.get)
+        chain = contest.peer(form).run(samples(40_000), modules)
+        seconds, rates, limits = [], [], []
+        for seed in range(5):
             start = time.perf_counter()
-            found = model.fit_bayes(seed=seed)
-            rates.append(found.diagnostics["ess"].min() / (time.perf_counter() - start))
-        found = model.fit_bayes(draws=40_000)
-        ours = np.column_stack([found.params, found.conf_int()])
-        gaps = np.abs(ours - theirs[:, 1:]) / found.bse.to_numpy()[:, None]
-        rate, own = theirs[:, 0].min() / seconds, np.median(rates)
-        numbers = f"{rate:,.0f}", f"{own:,.0f}", f"{own / rate:.1f}"
-        rows.append([form, *numbers, f"{gaps[:, 0].max():.2f}", f"{gaps[:, 1:].max():.2f}"])
-    header = ["JAGS's form", "Its effective draws a second", "Ours", "Ratio"]
-    print_table([*header, "Gap in medians", "In limits"], rows)
+            found = contest.model.fit_bayes(seed=seed, progress=False)
+            seconds.append(time.perf_counter() - start)
+            assert found.converged
+            rates.append(found.diagnostics["ess"].min() / seconds[-1])
+            limits.append(np.column_stack([found.params, found.conf_int()]))
+        gaps = np.abs(np.mean(limits, 0) - chain.limits) / found.bse.to_numpy()[:, None]
+        rate = np.median(rates)
+        return [
+            name,
+            f"{np.median(seconds):.2g}",
+            f"{rate:,.0f}",
+            f"{chain.rate:,.0f}",
+            ", ".join([form, *modules]),
+            f"{rate / chain.rate:.1f}",
+            f"{gaps[:, 0].max():.2f}, {gaps[:, 1:].max():.2f}",
+        ]
 
-
-def large(samples, options):
-    def read(name):
-        return pd.read_csv(REVIEWS / f"{name}.csv")
-
-    def row(name, model):
-        start = time.perf_counter()
-        found = model.fit_bayes(progress=False)
-        seconds, fewest = time.perf_counter() - start, found.diagnostics["ess"].min()
-        return name, len(found.params), found.converged, f"{fewest:,.0f}", f"{seconds:.3g}"
-
+    header = ["Model and review", "Our seconds", "Our draws a second", "JAGS's", "Its best form"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        models = {
-            "telomerase, two studies": dta.BivariateGLMM(dta.datasets.load("telomerase")[:2]),
-            "hpv_network": dta.MultilevelGLMM.from_formula("~ test", read("hpv_network")),
-            "pap": dta.LatentClassGLMM(read("pap")[CELLS]),
-            "hba1c": dta.ThresholdGLMM.from_formula("~ 1", read("hba1c")),
-        }
-        header = ["Review", "Parameters", "Converged", "Effective draws", "Seconds"]
-        print_table(header, (row(*item) for item in models.items()))
+        print_table([*header, "Ratio", "Gaps"], (row(*item) for item in contests().items()))
 
 
 if __name__ == "__main__":
-    main(__doc__, {"review": review, "jags": jags, "large": large})
+    main(__doc__, {"review": review, "jags": jags})
