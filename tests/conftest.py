@@ -26,6 +26,12 @@ def closed_figures():
         pyplot.close("all")
 
 
+@pytest.fixture(autouse=True)
+def no_spare_core(monkeypatch):
+    """The tests use every core, so only those of the helper start one."""
+    monkeypatch.setattr("statsmodels_dta.system.backlog.cores", lambda: 1)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from .._extras import require
+from ..system import backlog
 
 if TYPE_CHECKING:
+    from matplotlib.font_manager import FontEntry
+
     from ..graphics.figure import JournalFigure
     from ..graphics.study_positions import StudyPosition
 
@@ -31,20 +35,73 @@ class Picture:
     positions: list[StudyPosition] = field(default_factory=list)
 
 
+def _picture(figure: JournalFigure, forms: Sequence[str], dpi: int) -> Picture:
+    from ..graphics import png  # these two need matplotlib, and Pillow comes with it
+    from ..graphics.recording import Recording
+
+    picture, recording = Picture(*figure.get_size_inches()), Recording(figure)
+    if "pdf" in forms:
+        picture.forms["pdf"] = recording.as_pdf()
+    if "svg" in forms:
+        picture.forms["svg"] = recording.as_svg()
+    if "png" in forms:
+        pixels = recording.pixels(dpi)
+        picture.forms["png"] = png.as_png(pixels, dpi)
+        picture.for_word = png.reduced(pixels, max(dpi // WORD_DPI, 1))
+    picture.positions = figure.positions()
+    return picture
+
+
+@dataclass
+class _Order:
+    """A figure to draw in another process, with this one's settings and fonts."""
+
+    figure: JournalFigure
+    forms: Sequence[str]
+    dpi: int
+    settings: dict[str, object]
+    fonts: list[FontEntry]
+
+    def __call__(self) -> Picture:
+        manager = require("matplotlib.font_manager").fontManager
+        known = set(map(repr, manager.ttflist))
+        manager.ttflist += [font for font in self.fonts if repr(font) not in known]
+        with require("matplotlib").rc_context(self.settings):
+            require("matplotlib.backends.backend_agg").FigureCanvasAgg(self.figure)
+            return _picture(self.figure, self.forms, self.dpi)
+
+
 class Renderer:
-    def __init__(self, forms: Sequence[str], dpi: int) -> None:
-        self.forms, self.dpi = forms, dpi
-        for module in [module for form in forms for module in _MODULES[form]]:
-            require(module, "plot")  # once, and not in each helper
+    """With ``many`` figures and no forks, a helper draws them; they are blank until ``finish``."""
+
+    def __init__(self, forms: Sequence[str], dpi: int, many: bool = False) -> None:
+        self.forms, self.dpi, self._blank = forms, dpi, list[Picture]()
+        self._backlog: backlog.Backlog[Picture] | None = None
+        modules = [module for form in forms for module in _MODULES[form]]
+        if many and backlog.is_wanted():
+            with suppress(OSError):
+                self._backlog = backlog.Backlog([*modules, __name__])
+        for module in modules:
+            require(module, "plot")  # once, and not in each fork
+
+    @property
+    def has_helper(self) -> bool:
+        return self._backlog is not None
 
     def take(self, figure: JournalFigure) -> Picture:
-        picture = Picture(*figure.get_size_inches())
-        picture.forms = {form: figure.as_vector(form) for form in self.forms if form != "png"}
-        if "png" in self.forms:
-            from ..graphics import png  # it needs Pillow, which comes with matplotlib
+        if self._backlog is not None:
+            now, fonts = require("matplotlib").rcParams, require("matplotlib.font_manager")
+            settings = {name: now[name] for name in now if name != "backend"}
+            order = _Order(figure, self.forms, self.dpi, settings, fonts.fontManager.ttflist)
+            if self._backlog.add(order):
+                self._blank.append(Picture(*figure.get_size_inches()))
+                return self._blank[-1]
+        return _picture(figure, self.forms, self.dpi)
 
-            pixels = figure.pixels(self.dpi)
-            picture.forms["png"] = png.as_png(pixels, self.dpi)
-            picture.for_word = png.reduced(pixels, max(self.dpi // WORD_DPI, 1))
-        picture.positions = figure.positions()
-        return picture
+    def finish(self) -> None:
+        if self._backlog is None:
+            return
+        for blank, drawn in zip(self._blank, self._backlog.results("Figures"), strict=True):
+            blank.forms, blank.for_word = drawn.forms, drawn.for_word
+            blank.positions = drawn.positions
+        self._backlog = None

@@ -40,7 +40,8 @@ class InAdvance:
     ) -> None:
         self._sections = list(sections)
         tasks = [partial(_make, section, renderer, has_supplement) for section in sections]
-        self._shared = Shared(tasks, "Figures and checks")
+        # A renderer's helper draws their figures during whatever comes next, and no fork shares it.
+        self._shared = Shared(tasks, "Figures and checks", at_once=renderer.has_helper)
 
     def _add(self, position: int, document: Document) -> None:
         made = self._shared.results()[position]

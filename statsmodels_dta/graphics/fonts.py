@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from ..errors import DTAWarning, listing, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.font_manager import FontProperties
 
 
 def usual_families() -> tuple[str, ...]:
@@ -92,15 +93,16 @@ def choose_fonts(figure: Figure) -> Figure:
     return figure
 
 
-def has_truetype_fonts(figure: Figure) -> bool:
-    """False if a label needs PostScript outlines, which matplotlib can embed only as Type 3."""
-    manager = require("matplotlib.font_manager")
-    texts = figure.findobj(require("matplotlib.text").Text)
-    for family in {name for text in texts for name in text.get_fontfamily()[1:]}:
+@contextmanager
+def embedding_fonts(fonts: Iterable[FontProperties]) -> Iterator[None]:
+    """As TrueType; unless one has PostScript outlines, which matplotlib embeds only as Type 3."""
+    manager, kind = require("matplotlib.font_manager"), 42
+    for family in {name for font in fonts for name in font.get_family()[1:]}:
         with open(manager.findfont(manager.FontProperties(family=[family])), "rb") as file:
             if b"CFF " in file.read(1000):
-                return False
-    return True
+                kind = 3
+    with require("matplotlib").rc_context({"pdf.fonttype": kind, "ps.fonttype": kind}):
+        yield
 
 
 @contextmanager

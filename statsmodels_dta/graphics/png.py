@@ -45,7 +45,9 @@ def as_png(pixels: Array, dpi: int) -> bytes:
 
 def reduced(pixels: Array, factor: int) -> bytes:
     """A copy with fewer pixels and colours, at an eighth of the size, to go in a document."""
-    image = Image.fromarray(pixels).convert("RGB").reduce(factor)
+    height, width, _ = pixels.shape
+    whole = Image.frombuffer("RGBX", (width, height), pixels, "raw", "RGBX", 0, 1)  # not a copy
+    image = whole.reduce(factor).convert("RGB")
     image, buffer = image.quantize(128, Image.Quantize.FASTOCTREE), io.BytesIO()
     colours = np.reshape(image.getpalette() or [], (-1, 3))
     colours[colours.min(1) >= _NEARLY_WHITE] = 255

@@ -7,15 +7,12 @@ kept with its own caches.
 import hashlib
 import os
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
 import matplotlib
-from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont
-from matplotlib.text import Text
+from matplotlib.font_manager import FontProperties, findfont
 
 from .._extras import require
 
@@ -50,20 +47,15 @@ def _trimmed(path: str) -> str | None:
         return None
 
 
-@contextmanager
-def trimmed_fonts(figure: Figure) -> Iterator[None]:
-    """It does nothing unless every text is common, and in one of matplotlib's own fonts."""
-    texts = [text for text in figure.findobj(Text) if text.get_text()]
-    usual = [text.get_fontproperties() for text in texts]
-    paths = [str(findfont(font)) for font in usual]
-    is_common = all(_COMMON.issuperset(text.get_text()) for text in texts)
-    if is_common and all(path.startswith(matplotlib.get_data_path()) for path in paths):
-        for text, font, path in zip(texts, usual, paths, strict=True):
+def trimmed_fonts(
+    texts: Mapping[FontProperties, list[str]],
+) -> dict[FontProperties, FontProperties]:
+    """Each font's copy; or none, unless every text is common, and in one of matplotlib's own."""
+    paths, copies = {font: str(findfont(font)) for font in texts}, {}
+    is_common = all(_COMMON.issuperset("".join(own)) for own in texts.values())
+    if is_common and all(path.startswith(matplotlib.get_data_path()) for path in paths.values()):
+        for font, path in paths.items():
             if len(font.get_family()) == 1 and (copy := _trimmed(path)) is not None:
-                text.set_fontproperties(font)  # it takes a copy
-                text.get_fontproperties().set_file(copy)
-    try:
-        yield
-    finally:
-        for text, font in zip(texts, usual, strict=True):
-            text.set_fontproperties(font)
+                copies[font] = font.copy()
+                copies[font].set_file(copy)
+    return copies

@@ -69,6 +69,7 @@ class Report:
             notes = rest.items([])
             for section in Progress().over(self.sections, "Sections"):
                 section(document)
+            renderer.finish()
         given = (message_of(w.message) for w in caught if issubclass(w.category, UserWarning))
         texts = [*map(one_line, self.notes), *remarks(given, self.names)]
         notes.texts.extend(dict.fromkeys(texts or ["None."]))

@@ -30,12 +30,20 @@ _MOST_HELPERS = 3
 _MOST_TASKS = 2048
 
 
-def _spare_cores() -> int:
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def can_fork() -> bool:
     if sys.platform != "linux" or multiprocessing.parent_process() is not None:
-        return 0
-    if sum(not is_line(thread) for thread in threading.enumerate()) > 1:
-        return 0
-    return len(os.sched_getaffinity(0)) - 1 if find_spec("threadpoolctl") else 0
+        return False
+    is_alone = sum(not is_line(thread) for thread in threading.enumerate()) == 1
+    return is_alone and find_spec("threadpoolctl") is not None
+
+
+def _spare_cores() -> int:
+    return cores() - 1 if can_fork() else 0
 
 
 @cache
@@ -73,13 +81,18 @@ class Shared(Generic[Result]):
     """Helpers start on the tasks at once. ``results`` does those that are left, and waits.
 
     A task must act only through its result. One that fails in a helper is done again here, so that
-    its error is raised in the usual way.
+    its error is raised in the usual way. With ``at_once``, all are done here and now.
     """
 
-    def __init__(self, tasks: Sequence[Callable[[], Result]], label: str) -> None:
+    def __init__(
+        self, tasks: Sequence[Callable[[], Result]], label: str, at_once: bool = False
+    ) -> None:
         self._tasks, self._label, self._owner = tasks, label, os.getpid()
         self._done: dict[int, Result] = {}
         self._helpers: list[_Helper] = []
+        if at_once:
+            self.results()
+            return
         if (count := min(_spare_cores(), _MOST_HELPERS, len(tasks) - 1)) < 1:
             return
         self._queue, entry = os.pipe()

@@ -16,7 +16,6 @@ from statsmodels_dta.cli import main
 from statsmodels_dta.documents.document import Figure, Paragraph, Table
 from statsmodels_dta.documents.pictures import Picture, Renderer
 from statsmodels_dta.extraction.grades import DOMAINS
-from statsmodels_dta.graphics.figure import JournalFigure
 from statsmodels_dta.manuscript.of_review.draft import Draft
 from statsmodels_dta.manuscript.of_review.notes import Origin
 from statsmodels_dta.manuscript.of_review.sections import manuscript
@@ -201,7 +200,6 @@ def test_characteristics():
 
 
 def test_grade_is_filled_in_passed_back_and_never_overwritten(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(JournalFigure, "as_vector", lambda self, form: b"")
     monkeypatch.setattr("statsmodels_dta.review.folder.DPI", 20)
     load("telomerase").assign(test="=kit").to_csv(tmp_path / "in.csv", index=False)
     command = ["review", str(tmp_path / "in.csv"), "-o", str(tmp_path / "out"), "--test", "test"]

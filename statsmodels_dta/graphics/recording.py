@@ -1,0 +1,218 @@
+"""Draw a figure once, and play what was drawn into each of its formats.
+
+matplotlib would work out every tick, and measure and place every text, again for each.
+"""
+
+import io
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Literal, TypeAlias, cast
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.backend_bases import GraphicsContextBase, RendererBase
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
+from matplotlib.transforms import Affine2D, Transform, TransformedPath
+
+from .._typing import Array, Value
+from .fonts import embedding_fonts, ignoring_glyphs
+from .trimmed_fonts import trimmed_fonts
+
+if TYPE_CHECKING:
+    from matplotlib.typing import ColorType
+
+#: A recording is in points.
+_DPI = 72
+Colour: TypeAlias = "ColorType | None"
+Maths: TypeAlias = bool | Literal["TeX"]
+
+
+@dataclass
+class _Output:
+    """A format's renderer, its units for each point, and any fonts to use in place of others."""
+
+    renderer: RendererBase
+    scale: float
+    fonts: Mapping[FontProperties, FontProperties]
+
+    def scaled(self, transform: Transform) -> Transform:
+        return transform if self.scale == 1 else transform + Affine2D().scale(self.scale)
+
+    def pen(self, recorded: GraphicsContextBase) -> GraphicsContextBase:
+        pen = self.renderer.new_gc()
+        pen.copy_properties(recorded)
+        if (box := pen.get_clip_rectangle()) is not None:
+            pen.set_clip_rectangle(box.frozen().transformed(Affine2D().scale(self.scale)))
+        path, transform = pen.get_clip_path()
+        if path is not None and transform is not None:
+            pen.set_clip_path(TransformedPath(cast(Path, path), self.scaled(transform)))
+        return pen
+
+
+def _as_it_is(transform: Transform) -> Transform:
+    """An artist may change its transform once it has drawn."""
+    return cast(Transform, transform.frozen())
+
+
+@lru_cache(maxsize=4096)
+def _measured(text: str, font: FontProperties, maths: Maths) -> tuple[float, float, float]:
+    return text_to_path.get_text_width_height_descent(text, font, maths)
+
+
+class _Recorder(RendererBase):
+    """It has the methods that our figures need. ``steps`` repeat each call on an output."""
+
+    def __init__(self, size: tuple[float, float]) -> None:
+        super().__init__()
+        self.size = size
+        self.steps: list[Callable[[_Output], None]] = []
+        self.texts: dict[FontProperties, list[str]] = {}
+
+    def flipy(self) -> bool:
+        return False
+
+    def get_canvas_width_height(self) -> tuple[float, float]:
+        return self.size
+
+    def get_text_width_height_descent(
+        self, s: str, prop: FontProperties, ismath: Maths
+    ) -> tuple[float, float, float]:
+        return _measured(s, prop.copy(), ismath)
+
+    def open_group(self, s: str, gid: str | None = None) -> None:
+        self.steps.append(lambda out: out.renderer.open_group(s, gid))
+
+    def close_group(self, s: str) -> None:
+        self.steps.append(lambda out: out.renderer.close_group(s))
+
+    def draw_path(
+        self, gc: GraphicsContextBase, path: Path, transform: Transform, rgbFace: Colour = None
+    ) -> None:
+        pen, place = copy(gc), _as_it_is(transform)
+
+        def step(out: _Output) -> None:
+            out.renderer.draw_path(out.pen(pen), path, out.scaled(place), rgbFace)
+
+        self.steps.append(step)
+
+    def draw_markers(
+        self,
+        gc: GraphicsContextBase,
+        marker_path: Path,
+        marker_trans: Transform,
+        path: Path,
+        trans: Transform,
+        rgbFace: Colour = None,
+    ) -> None:
+        pen, size, place = copy(gc), _as_it_is(marker_trans), _as_it_is(trans)
+
+        def step(out: _Output) -> None:
+            marker = marker_path, out.scaled(size)
+            out.renderer.draw_markers(out.pen(pen), *marker, path, out.scaled(place), rgbFace)
+
+        self.steps.append(step)
+
+    def draw_path_collection(  # type: ignore[override]
+        self,
+        gc: GraphicsContextBase,
+        master_transform: Transform,
+        paths: list[Path],
+        all_transforms: Sequence[Array],
+        offsets: Array,
+        offset_trans: Transform,
+        *styles: Value,
+        **more: Value,
+    ) -> None:
+        pen, size, place = copy(gc), _as_it_is(master_transform), _as_it_is(offset_trans)
+
+        def step(out: _Output) -> None:
+            shapes = out.scaled(size), paths, all_transforms, offsets, out.scaled(place)
+            out.renderer.draw_path_collection(out.pen(pen), *shapes, *styles, **more)
+
+        self.steps.append(step)
+
+    def draw_text(
+        self,
+        gc: GraphicsContextBase,
+        x: float,
+        y: float,
+        s: str,
+        prop: FontProperties,
+        angle: float,
+        ismath: Maths = False,
+        mtext: Text | None = None,
+    ) -> None:
+        pen = copy(gc)
+        self.texts.setdefault(prop, []).append(s)
+
+        def step(out: _Output) -> None:
+            across, up = out.scale * x, out.scale * y
+            if out.renderer.flipy():
+                up = out.renderer.get_canvas_width_height()[1] - up
+            font = out.fonts.get(prop, prop)
+            out.renderer.draw_text(out.pen(pen), across, up, s, font, angle, ismath, mtext)
+
+        self.steps.append(step)
+
+
+class _Replay(Artist):
+    def __init__(self, recorder: _Recorder, fonts: Mapping[FontProperties, FontProperties]) -> None:
+        super().__init__()
+        self.recorder, self.fonts = recorder, fonts
+
+    def draw(self, renderer: RendererBase) -> None:
+        output = _Output(renderer, float(np.asarray(renderer.points_to_pixels(1.0))), self.fonts)
+        with ignoring_glyphs():
+            for step in self.recorder.steps:
+                step(output)
+
+
+class Recording:
+    """The figure is laid out for good, and must not be changed afterwards."""
+
+    def __init__(self, figure: Figure) -> None:
+        with ignoring_glyphs():
+            if (engine := figure.get_layout_engine()) is not None:
+                engine.execute(figure)
+                figure.set_layout_engine("none")
+        figure.set_dpi(_DPI)
+        width, height = figure.get_size_inches()
+        self.figure, self.recorder = figure, _Recorder((width * _DPI, height * _DPI))
+        with ignoring_glyphs():
+            figure.draw(self.recorder)
+
+    def _saved(
+        self, form: str, fonts: Mapping[FontProperties, FontProperties], unwanted: list[str]
+    ) -> bytes:
+        width, height = self.figure.get_size_inches()
+        blank, buffer = Figure((width, height), _DPI, frameon=False), io.BytesIO()
+        blank.set_layout_engine("none")
+        blank.add_artist(_Replay(self.recorder, fonts))
+        with matplotlib.rc_context({"savefig.bbox": None}):
+            blank.savefig(buffer, format=form, metadata=dict.fromkeys(unwanted))
+        return buffer.getvalue()
+
+    def as_pdf(self) -> bytes:
+        with embedding_fonts(self.recorder.texts):
+            return self._saved("pdf", trimmed_fonts(self.recorder.texts), ["CreationDate"])
+
+    def as_svg(self) -> bytes:
+        """Text stays text."""
+        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dta"}):
+            return self._saved("svg", {}, ["Date", "Creator", "Type"])
+
+    def pixels(self, dpi: int) -> Array:
+        """By row, column and RGBA."""
+        width, height = self.figure.get_size_inches() * dpi
+        renderer = RendererAgg(int(width), int(height), dpi)
+        with matplotlib.rc_context({"text.hinting": "no_hinting"}):  # it only slows a print
+            _Replay(self.recorder, {}).draw(renderer)
+        return np.asarray(renderer.buffer_rgba())

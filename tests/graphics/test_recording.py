@@ -1,0 +1,56 @@
+"""A figure that is drawn once and replayed is the one that matplotlib would draw each time."""
+
+import io
+import re
+
+import matplotlib
+import numpy as np
+import pytest
+from benchmarks import gallery
+from PIL import Image
+from support import bivariate
+
+from statsmodels_dta.documents.pictures import Renderer
+from statsmodels_dta.graphics.figure import JournalFigure
+from statsmodels_dta.graphics.recording import Recording
+from statsmodels_dta.system.screen import for_a_report
+
+
+def saved(figure, form, **options):
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "text.hinting": "no_hinting"}):
+        figure.savefig(buffer, format=form, **options)
+    return buffer.getvalue()
+
+
+def shapes(svg):
+    return re.findall(r'\bd="[^"]*"|<text.*?</text>|\b[xy]="[^"]*"', svg.decode(), re.DOTALL)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
+def test_every_kind_of_figure():
+    with for_a_report():
+        figures = gallery.figures()
+    for name, figure in figures.items():
+        recording = Recording(figure)
+        ours = [" ".join(shape.split()) for shape in shapes(recording.as_svg())]
+        assert ours == [" ".join(shape.split()) for shape in shapes(saved(figure, "svg"))], name
+        images = (
+            Image.fromarray(recording.pixels(300)),
+            Image.open(io.BytesIO(saved(figure, "png", dpi=300))),
+        )
+        first, second = (np.asarray(image.convert("L").reduce(6), int) for image in images)
+        assert np.abs(first - second).max() < 100, name
+
+
+def test_three_formats_take_one_drawing(monkeypatch):
+    draws, draw = [], JournalFigure.draw
+    monkeypatch.setattr(JournalFigure, "draw", lambda *given: draws.append(draw(*given)))
+    with for_a_report():
+        picture = Renderer(["pdf", "svg", "png"], 100).take(bivariate("telomerase").plot_sroc())
+    assert len(draws) == 1 and [own[:4] for own in picture.forms.values()] == [
+        b"%PDF",
+        b"<?xm",
+        b"\x89PNG",
+    ]
