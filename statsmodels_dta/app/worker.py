@@ -11,6 +11,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from .._extras import require
+from ..system.own_process import take_over
 from ..system.progress import Progress, stages_under_way
 from .jobs import Answer, Desk, Request
 
@@ -31,6 +32,7 @@ def _report(connection: Connection, lock: threading.Lock) -> None:
 
 def _serve(connection: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server stops its workers
+    take_over()
     for module in ("jinja2", "openpyxl", "matplotlib.figure", "matplotlib.backends.backend_svg"):
         require(module)
     desk, lock = Desk(), threading.Lock()

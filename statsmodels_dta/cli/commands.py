@@ -3,8 +3,6 @@
 Each command imports what it needs when it is run, so that help is quick.
 """
 
-import atexit
-import gc
 import os
 import sys
 import warnings
@@ -14,6 +12,7 @@ from collections.abc import Sequence
 from .._extras import require
 from ..errors import check_alpha
 from ..messages import Reader, message_of, quoted
+from ..system.own_process import take_over
 from ..system.progress import Progress, announce
 from .parser import build_parser, reader_of
 from .printing import show
@@ -50,8 +49,8 @@ def _analyse(arguments: Namespace, typed: str, reader: Reader) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # the process is ours, so nothing need be collected as it ends
-        atexit.register(gc.freeze)
+    if argv is None:
+        take_over()
     argv, reader = list(sys.argv[1:] if argv is None else argv), Reader()
     if argv and not argv[0].startswith("-"):
         announce("Loading")

@@ -60,7 +60,10 @@ class Logit(Link):
     function = links.Logit()
 
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
-        return special.log_expit(eta), special.log_expit(-eta)
+        if not isinstance(eta, np.ndarray):
+            return special.log_expit(eta), special.log_expit(-eta)
+        shared = np.log1p(np.exp(-np.abs(eta)))  # several times as fast, on a posterior's draws
+        return np.minimum(eta, 0.0) - shared, np.minimum(-eta, 0.0) - shared
 
     def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
         eta = np.minimum(eta, 600.0)

@@ -107,14 +107,15 @@ def files_of(
     for module in ("matplotlib", "jinja2", "docx", "tomlkit"):
         require(module)
     drawn = [form for form in FIGURE_FORMATS if form != "pdf" or form in formats]
-    renderer = Renderer(drawn, DPI if "png" in formats else WORD_DPI)
+    renderer = Renderer(drawn, DPI if "png" in formats else WORD_DPI, many=True)
     plan, draft = analyses.plan, Draft.of(analyses)
     report = manuscript(draft, recipe.choices.get("title"), origin, renderer)
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
+    results = _json(analyses.to_dict())  # while the figures are being drawn
     document = report.build(renderer)
     in_word = Shared([partial(as_docx, part) for part in document.parts], "Word files")
     files = {
-        "results.json": _json(analyses.to_dict()),
+        "results.json": results,
         "data.json": _data(plan),
         "analysis.py": _SCRIPT.format(options=options).encode(),
         **for_folder(recipe),

@@ -190,7 +190,13 @@ def _add_robustness(document: Document, draft: Draft) -> None:
     document.supplement.heading("Sensitivity analyses")
     tables.add_robustness(document.supplement, draft.analyses)
     tables.add_imperfect_reference(document.supplement, draft.analyses)
+
+
+def _add_other_priors(document: Document, draft: Draft) -> None:
     tables.add_prior_sensitivity(document.supplement, draft.analyses)
+
+
+def _add_small_studies(document: Document, draft: Draft) -> None:
     document.heading("Small-study effects", 2)
     variation.say_funnels(document, draft.paper, [f"funnel {test}" for test in draft.paper.tests])
     decisions.say_selection(document, draft.paper)
@@ -250,11 +256,12 @@ def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Render
         return [partial(part, draft=draft) for part in parts]
 
     quality, funnels, conventional = of(_add_quality, figures.add_funnels, beside.add_conventional)
-    drawn = figures.of_accuracy(draft)
-    early = InAdvance([quality, funnels, conventional, *drawn], renderer, True)
+    drawn, (priors,) = figures.of_accuracy(draft), of(_add_other_priors)
+    early = InAdvance([quality, funnels, conventional, *drawn, priors], renderer, True)
     notes = diagnostics(draft.analyses)
-    varied, compared, checked = of(_add_variation, figures.add_comparisons, _add_robustness)
-    late = InAdvance([compared, varied, checked], renderer, True)
+    varied, compared = of(_add_variation, figures.add_comparisons)
+    checked, small = of(_add_robustness, _add_small_studies)
+    late = InAdvance([compared, varied, checked, small], renderer, True)
     order: list[Section] = [
         *of(_add_abstract, _add_findings, _add_background),
         *of(partial(methods.add_methods, cite=cite), partial(_add_studies, origin=origin)),
@@ -265,6 +272,8 @@ def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Render
         *of(add_comparisons),
         compared,
         checked,
+        priors,
+        small,
         funnels,
         *of(_add_certainty),
         conventional,
