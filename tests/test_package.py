@@ -106,6 +106,11 @@ def test_help_and_check_load_nothing_slow():
     assert not checked & {"statsmodels", "scipy.stats", "scipy.linalg", "models", "graphics"}
 
 
+def test_drawing_a_finished_figure_loads_no_statistics():
+    loaded = loaded_by("import statsmodels_dta.graphics.recording, statsmodels_dta.graphics.canvas")
+    assert "graphics.fonts" in loaded and not loaded & {"statsmodels", "scipy.stats", "fitting"}
+
+
 def test_every_public_name_completes_and_loads():
     assert set(dta.__all__) <= set(dir(dta)) and len(dta.__all__) == 41
     assert all(getattr(dta, name) is not None for name in dta.__all__)

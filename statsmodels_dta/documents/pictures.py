@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ..graphics.study_positions import StudyPosition
 
 WORD_DPI = 300
+_RECORDING = "statsmodels_dta.graphics.recording"
 _MODULES = {
     "png": ["matplotlib.figure", "matplotlib.backends.backend_agg"],
     "svg": ["matplotlib.figure", "matplotlib.backends.backend_svg"],
@@ -80,7 +81,7 @@ class Renderer:
         modules = [module for form in forms for module in _MODULES[form]]
         if many and backlog.is_wanted():
             with suppress(OSError):
-                self._backlog = backlog.Backlog([*modules, __name__])
+                self._backlog = backlog.Backlog([*modules, __name__, _RECORDING])
         for module in modules:
             require(module, "plot")  # once, and not in each fork
 

@@ -1,97 +1,130 @@
-"""Time whole commands beside an earlier release. It needs git and the reference reviews."""
+"""Time whole commands. It needs Linux and the reference reviews, and "release" needs git."""
 
 import compileall
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from common import main, print_table
 
+from statsmodels_dta.datasets import load
 from statsmodels_dta.simulation import ThresholdDesign
 
 ROOT = Path(__file__).parents[2]
 REVIEWS = ROOT.parent / "shared" / "data" / "reviews"
 RELEASE = "75de63f"
+REVIEW = "review in.csv --prevalence 0.1"
 
 
-class Cost(NamedTuple):
-    """With start-up. The memory is that of the largest process."""
+#: Code that runs before a command. A second thread rules out forks, as Windows and notebooks do.
+WAYS = {
+    "One core": "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])",
+    "Forks": "",
+    "A helper": "import threading; threading.Thread(target=threading.Event().wait, "
+    "daemon=True).start()",
+}
 
-    seconds: float
-    megabytes: float
+
+def memory(pid):
+    """Of a process and its children, with shared pages counted once."""
+    try:
+        own = re.search(r"Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text())
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except OSError:
+        return 0
+    return (int(own[1]) / 1000 if own else 0) + sum(map(memory, children))
 
 
-def cost(source, data, command):
+@contextmanager
+def running(source, data, command, first):
+    script = f"{first}\nfrom statsmodels_dta.cli import main\nraise SystemExit(main())"
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(Path(folder, "in.csv"), index=False)
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-m", "statsmodels_dta", *command.split(), "-o", output(command)],
+        with subprocess.Popen(
+            [sys.executable, "-c", script, *command.split(), "-o", output(command)],
             cwd=folder,
             env=os.environ | {"PYTHONPATH": str(source)},
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
-        )
-        _, process.returncode, usage = os.wait4(process.pid, 0)
+        ) as process:
+            yield process
         assert process.returncode == 0
-        unit = 1e6 if sys.platform == "darwin" else 1e3
-        return Cost(time.perf_counter() - start, usage.ru_maxrss / unit)
+
+
+def seconds(source, data, command, first=""):
+    """With start-up."""
+    with running(source, data, command, first) as process:
+        start = time.perf_counter()
+        process.wait()
+        return time.perf_counter() - start
+
+
+def megabytes(source, data, command, first=""):
+    """The peak of all its processes together. Looking slows them, so this is a run of its own."""
+    peak = 0
+    with running(source, data, command, first) as process:
+        while process.poll() is None:
+            peak = max(peak, memory(process.pid))
+            time.sleep(0.05)
+    return peak
 
 
 def output(command):
     return "out" if command.startswith("review") else "out.html"
 
 
-def against_the_release(scale, options):
-    network, pap, hba1c = (
-        pd.read_csv(REVIEWS / f"{n}.csv") for n in ("hpv_network", "pap", "hba1c")
-    )
-    cutoffs = "review in.csv --threshold cutoff"
+def read(name):
+    return pd.read_csv(REVIEWS / f"{name}.csv")
+
+
+def whole(scale, options):
+    network, cutoffs = read("hpv_network"), "review in.csv --threshold cutoff"
+    copies = pd.concat(network.assign(study=network.study + f" {i}") for i in range(10))
     large = ThresholdDesign(14, diseased=(300, 3000), healthy=(1000, 20000))
-    many = ThresholdDesign(12, thresholds=tuple(range(8, 58)), reported=(50, 50))
     cases = [
-        ("`review` of hpv_network", network, "review in.csv --prevalence 0.1", 3),
-        ("Latent-class `report` of pap", pap, "report in.csv --model latent-class", 3),
-        ("Thresholds: hba1c", hba1c, "review in.csv --threshold threshold", 3),
-        ("Thresholds: 52 simulated rows", ThresholdDesign().sample(0), cutoffs, 3),
+        ("`review` of fever", load("fever"), REVIEW, 3),
+        ("`review` of hpv_network", network, REVIEW, 3),
+        ("The same, with PDFs alone", network, f"{REVIEW} --figure-formats pdf", 3),
+        (f"Ten copies of it, {len(copies):,} tables", copies, REVIEW, 1),
+        ("Thresholds: hba1c", read("hba1c"), "review in.csv --threshold threshold", 3),
         ("Thresholds: 46 rows of very large studies", large.sample(0), cutoffs, 1),
-        ("Thresholds: 50 in each study", many.sample(0), cutoffs, 1),
+        ("Latent-class `report` of pap", read("pap"), "report in.csv --model latent-class", 3),
     ]
-    rows = []
+
+    def row(name, data, command, repeats):
+        runs = [[seconds(ROOT, data, command, w) for w in WAYS.values()] for _ in range(repeats)]
+        alone, *shared = np.median(runs, 0)
+        sizes = ", ".join(f"{megabytes(ROOT, data, command, w):.0f}" for w in WAYS.values())
+        return [name, f"{alone:.1f}", *(f"{own:.1f} ({alone / own:.1f})" for own in shared), sizes]
+
+    compileall.compile_dir(ROOT / "statsmodels_dta", quiet=1)
+    print_table(["Command", *WAYS, "MB"], (row(*case) for case in cases))
+
+
+def against_the_release(scale, options):
     with tempfile.TemporaryDirectory() as release:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "x", "-C", release], input=archive, check=True)
         for source in (release, ROOT):
             compileall.compile_dir(Path(source, "statsmodels_dta"), quiet=1)
-        for name, data, command, repeats in cases:
-            runs = [[cost(s, data, command) for s in (release, ROOT)] for _ in range(repeats)]
-            old, new = (Cost(*own) for own in np.median(runs, 0))
-            times = f"{old.seconds:.1f}", f"{new.seconds:.1f}", f"{new.seconds / old.seconds:.2f}"
-            rows.append([name, *times, f"{old.megabytes:.0f}", f"{new.megabytes:.0f}"])
+        data, sources = read("hpv_network"), (release, ROOT)
+        old, new = np.median([[seconds(s, data, REVIEW) for s in sources] for _ in range(5)], 0)
+        sizes = [f"{megabytes(source, data, REVIEW):.0f}" for source in sources]
     print_table(
-        ["Command", f"{RELEASE} (s)", "Now (s)", "Ratio", f"{RELEASE} (MB)", "Now (MB)"], rows
+        ["Command", f"{RELEASE} (s)", "Now (s)", "Ratio", f"{RELEASE} (MB)", "Now (MB)"],
+        [["`review` of hpv_network", f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}", *sizes]],
     )
 
 
-def large(scale, options):
-    network = pd.read_csv(REVIEWS / "hpv_network.csv")
-    copies = pd.concat(network.assign(study=network.study + f" {i}") for i in range(10))
-    found = cost(ROOT, copies, "review in.csv --prevalence 0.1")
-    row = [
-        f"Ten copies of hpv_network, {len(copies):,} tables",
-        *(f"{value:.0f}" for value in found),
-    ]
-    print_table(["Review", "Seconds", "MB"], [row])
-
-
 def start(scale, options):
-    def seconds(*arguments):
+    def taken(*arguments):
         began = time.perf_counter()
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
         return time.perf_counter() - began
@@ -101,12 +134,11 @@ def start(scale, options):
     rows = []
     for name, words in commands.items():
         ratios = [
-            seconds("-m", "statsmodels_dta", *words) / seconds("-c", "import pandas")
-            for _ in range(9)
+            taken("-m", "statsmodels_dta", *words) / taken("-c", "import pandas") for _ in range(9)
         ]
         rows.append([name, f"{np.median(ratios):.2f}"])
     print_table(["Command", "Times as long as importing pandas"], rows)
 
 
 if __name__ == "__main__":
-    main(__doc__, {"release": against_the_release, "large": large, "start": start})
+    main(__doc__, {"whole": whole, "start": start, "release": against_the_release})

@@ -257,7 +257,7 @@ def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Render
 
     quality, funnels, conventional = of(_add_quality, figures.add_funnels, beside.add_conventional)
     drawn, (priors,) = figures.of_accuracy(draft), of(_add_other_priors)
-    early = InAdvance([quality, funnels, conventional, *drawn, priors], renderer, True)
+    early = InAdvance([priors, quality, funnels, conventional, *drawn], renderer, True)
     notes = diagnostics(draft.analyses)
     varied, compared = of(_add_variation, figures.add_comparisons)
     checked, small = of(_add_robustness, _add_small_studies)
