@@ -4,6 +4,7 @@ The reviews are simulated here from each model's definition, with none of the pa
 """
 
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,19 +53,20 @@ def probit_regression(rng, truth):
     return binomial(rng, special.ndtr(eta), year=year)
 
 
-def hybrid(rng, truth):
-    margins, cohort = ["prev", *PAIR], np.arange(5) < 3
-    prev, sens, spec = special.expit(means(truth, margins) + effects(rng, truth, margins, 5)).T
+def hybrid(rng, truth, count=5):
+    margins, cohort = ["prev", *PAIR], np.arange(count) % 5 < 3
+    prev, sens, spec = special.expit(means(truth, margins) + effects(rng, truth, margins, count)).T
     diseased = np.where(cohort, rng.binomial(2 * PATIENTS, prev), PATIENTS)
     healthy = 2 * PATIENTS - diseased
     tp, tn = rng.binomial(diseased, sens), rng.binomial(healthy, spec)
     return tables(tp, tn, diseased, healthy, design=cohort)
 
 
-def multilevel(rng, truth):
-    study, second = np.array([0, 0, 1, 1, 2, 2, 3, 4]), np.arange(8) % 2
+def multilevel(rng, truth, count=5):
+    study = np.repeat(np.arange(count), np.resize([2, 2, 2, 1, 1], count))
+    second = np.arange(len(study)) % 2
     eta = means(truth, PAIR) + np.outer(second, [truth["sens_second"], truth["spec_second"]])
-    eta += effects(rng, truth, PAIR, 5)[study] + effects(rng, truth, PAIR, 8, "table_")
+    eta += effects(rng, truth, PAIR, count)[study] + effects(rng, truth, PAIR, len(study), "table_")
     return binomial(rng, special.expit(eta), study=study, second=second)
 
 
@@ -78,31 +80,31 @@ def hsroc(rng, truth):
     return binomial(rng, special.expit(np.transpose(eta)))
 
 
-def threshold(rng, truth):
+def threshold(rng, truth, count=5):
     blocks = ["diseased", "healthy", "log_scale_diseased", "log_scale_healthy"]
     levels, rows = np.array([-1.0, 0.0, 1.5]), []
     centre = np.array([*means(truth, blocks[:2]), *(truth[name] for name in blocks[2:])])
-    for study, own in enumerate(centre + effects(rng, truth, blocks, 5)):
+    for study, own in enumerate(centre + effects(rng, truth, blocks, count)):
         ill, well = rng.logistic(own[:2, None], np.exp(own[2:, None]), (2, PATIENTS))
         tp, tn = (ill > levels[:, None]).sum(1), (well <= levels[:, None]).sum(1)
         rows.append(tables(tp, tn, study=study, threshold=levels))
     return pd.concat(rows, ignore_index=True)
 
 
-def latent(rng, truth):
-    prev = special.expit(rng.normal(truth["prev_Intercept"], truth["tau_prev"], 4))
-    sens, spec = special.expit(means(truth, PAIR) + effects(rng, truth, PAIR, 4)).T
+def latent(rng, truth, count=4):
+    prev = special.expit(rng.normal(truth["prev_Intercept"], truth["tau_prev"], count))
+    sens, spec = special.expit(means(truth, PAIR) + effects(rng, truth, PAIR, count)).T
     ref_sens, ref_spec = special.expit(means(truth, ["ref_sens", "ref_spec"]))
     ill = np.einsum("ai,b->iab", [sens, 1 - sens], [ref_sens, 1 - ref_sens])
     well = np.einsum("ai,b->iab", [1 - spec, spec], [1 - ref_spec, ref_spec])
-    cells = (prev * ill.T + (1 - prev) * well.T).T.reshape(4, 4)
+    cells = (prev * ill.T + (1 - prev) * well.T).T.reshape(count, 4)
     return pd.DataFrame(rng.multinomial(2 * PATIENTS, cells), columns=["tp", "fp", "fn", "tn"])
 
 
-def _beta_margins(rng, truth):
+def _beta_margins(rng, truth, count=4):
     """Uniforms joined by the Gauss copula, and each margin's two shapes."""
     corr = [[1, truth["theta"]], [truth["theta"], 1]]
-    uniforms = special.ndtr(rng.multivariate_normal([0, 0], corr, 4))
+    uniforms = special.ndtr(rng.multivariate_normal([0, 0], corr, count))
     mean, icc = special.expit(means(truth, PAIR)), truth[["icc_sens", "icc_spec"]].to_numpy()
     return uniforms, mean * (1 / icc - 1), (1 - mean) * (1 / icc - 1)
 
@@ -113,8 +115,8 @@ def copula_of_counts(rng, truth):
     return tables(*(below < uniforms).sum(0).T)
 
 
-def copula_of_probabilities(rng, truth):
-    return binomial(rng, stats.beta.ppf(*_beta_margins(rng, truth)))
+def copula_of_probabilities(rng, truth, count=4):
+    return binomial(rng, stats.beta.ppf(*_beta_margins(rng, truth, count)))
 
 
 def effect_sizes(rng, truth):
@@ -175,6 +177,13 @@ CASES = {
         reviews=100,
     ),
 }
+#: Those that have a sketch, with enough studies for it to be tried.
+SKETCHED = {
+    f"{name}, 15 studies": case._replace(simulate=partial(case.simulate, count=15), reviews=100)
+    for name, case in CASES.items()
+    if case.simulate in (hybrid, multilevel, threshold, copula_of_probabilities, latent)
+}
+CASES |= SKETCHED
 
 
 class _Ordinary(pd.Series):
@@ -234,6 +243,7 @@ if __name__ == "__main__":
         __doc__,
         {
             "quick": lambda *given: table(*given, names[:7]),
-            "slow": lambda *given: table(*given, names[7:]),
+            "slow": lambda *given: table(*given, names[7:10]),
+            "sketched": lambda *given: table(*given, SKETCHED),
         },
     )

@@ -5,8 +5,10 @@ import pytest
 from support import MODELS, SLOW_MODELS, build, close, load
 
 import statsmodels_dta as dta
+from statsmodels_dta.fitting.bayes import sampler
 from statsmodels_dta.fitting.bayes.gap import Gap
 from statsmodels_dta.likelihoods.binomial_normal.multilevel import Multilevel
+from statsmodels_dta.likelihoods.binomial_normal.studies import BinomialNormal
 from statsmodels_dta.numerics import tiny_matrices
 
 SKETCHED = [name for name in MODELS | SLOW_MODELS if build(name).problem.likelihood.has_sketch]
@@ -56,6 +58,15 @@ def test_a_flawed_sketch_is_corrected_or_given_up(monkeypatch, flaw, is_used):
     assert found.converged and (sum(counted) < 1000) == is_used
     errors = np.hypot(found.diagnostics.mcse, exact.diagnostics.mcse)
     assert ((found.draws.mean() - exact.draws.mean()).abs() < 3 * errors).all()
+
+
+def test_a_sketch_that_misleads_the_proposal_is_dropped(monkeypatch):
+    model = build("hybrid_full")
+    monkeypatch.setattr(BinomialNormal, "_sketch", lambda self, x: -50 * ((x - 3) ** 2).sum(1))
+    monkeypatch.setattr(sampler, "_ATTEMPTS", 1)
+    found = model.fit_bayes(draws=400)
+    monkeypatch.setattr(sampler, "_FEWEST_TO_SKETCH", 1000)
+    assert found.converged and found.draws.equals(model.fit_bayes(draws=400).draws)
 
 
 def test_the_error_of_a_gap_is_that_at_points_left_out():

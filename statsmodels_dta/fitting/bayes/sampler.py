@@ -6,7 +6,7 @@ so far. The draws that count are then made afresh: those to which a proposal was
 too little weight in the tails, and so give intervals that are too narrow.
 
 A likelihood that is dear has a sketch, on which the proposal is fitted. The sketch also weights
-the draws that count, but only if it matches the finer rule once its ``Gap`` is added.
+the draws that count, but only if it matches a fine rule once its ``Gap`` is added.
 """
 
 from typing import NamedTuple
@@ -45,6 +45,8 @@ _STEP = 500
 _WIDENING = 0.35
 #: The points from which a sketch's gap is learnt: at least so many, and so many for each score.
 _LESSONS, _LESSONS_EACH = 200, 12
+#: With fewer studies the posterior is too wide for a sketch, and quick enough without one.
+_FEWEST_TO_SKETCH = 8
 
 
 class Sample(NamedTuple):
@@ -139,7 +141,9 @@ class _History:
 
 
 class _Sampler:
-    def __init__(self, prior: Prior, wanted: float, seed: Seed, stage: Stage) -> None:
+    def __init__(
+        self, prior: Prior, wanted: float, seed: Seed, stage: Stage, sketches: bool
+    ) -> None:
         """``wanted`` is the number of effective draws."""
         self.prior, self.wanted, self.likelihood = prior, wanted, prior.problem.likelihood
         self.stage = stage
@@ -147,7 +151,7 @@ class _Sampler:
         self.sequence = qmc.Sobol(prior.size + 1, seed=int(self.rng.integers(2**32)))
         self.evaluations = 0
         #: The rule that weights the draws. None is the sketch, to which any ``gap`` is added.
-        self.rule: int | None = None if self.likelihood.has_sketch else 0
+        self.rule: int | None = None if sketches else 0
         self.gap: Gap | None = None
 
     def show(self, percent: float) -> None:
@@ -261,13 +265,12 @@ class _Sampler:
         """Move to the cheapest way to weight draws that is accurate, and return its error."""
         if self.likelihood.n_rules == 1:
             return 0.0
-        is_sketching, (rule, error) = self.rule is None, self._confirmed_rule(batch)
-        self.gap = (
-            self._gap_to(rule + 1, proposal) if is_sketching and error <= QUADRATURE else None
-        )
-        if self.gap is not None:
-            return self.gap.error
-        self.rule = rule
+        rule, error = self._confirmed_rule(batch)
+        if self.rule is None and error <= QUADRATURE:
+            self.gap = self._gap_to(rule + 1, proposal)
+            if self.gap is not None:
+                return self.gap.error
+        self.rule, self.gap = rule, None
         return error
 
     def has_enough(self, batch: _Batch) -> bool:
@@ -306,11 +309,7 @@ def _resampled(sampler: _Sampler, batch: _Batch, count: int, error: float) -> Sa
     )
 
 
-def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
-    """``stage`` counts to 100."""
-    is_dear = prior.problem.likelihood.is_slow or prior.size > 16
-    wanted = max(count / 2 if is_dear else count, 2 * FEWEST)
-    sampler = _Sampler(prior, wanted, seed, stage)
+def _run(sampler: _Sampler, count: int) -> Sample:
     history = sampler.adapt()
     for _ in range(_ATTEMPTS):
         proposal = history.fitted().widened(_WIDENING)
@@ -326,3 +325,14 @@ def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
         found = _resampled(sampler, batch, count, error)
     sampler.show(100)
     return found
+
+
+def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
+    """``stage`` counts to 100."""
+    likelihood = prior.problem.likelihood
+    wanted = max(count / 2 if likelihood.is_slow or prior.size > 16 else count, 2 * FEWEST)
+    if likelihood.has_sketch and likelihood.n_studies >= _FEWEST_TO_SKETCH:
+        found = _run(_Sampler(prior, wanted, seed, stage, sketches=True), count)
+        if not found.failures:  # otherwise the sketch may have misled the proposal
+            return found
+    return _run(_Sampler(prior, wanted, seed, stage, sketches=False), count)
