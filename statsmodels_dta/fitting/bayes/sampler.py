@@ -230,12 +230,11 @@ class _Sampler:
                 break
         return history
 
-    def _confirmed_rule(self, batch: _Batch) -> tuple[int, float]:
+    def _confirmed_rule(self, batch: _Batch, count: int) -> tuple[int, float]:
         """The first rule that the next confirms at some draws, and their gap.
 
         After the last rule there is only its gap to the one before, which overstates its error.
         """
-        count = 48 if self.likelihood.is_slow else 96
         u = batch.u[importance.resampled(batch.weights, count, self.rng)]
         finest = min(self.likelihood.n_rules - 1, _FINEST)
         rule = min(self.rule or 0, finest - 1)
@@ -265,11 +264,14 @@ class _Sampler:
         """Move to the cheapest way to weight draws that is accurate, and return its error."""
         if self.likelihood.n_rules == 1:
             return 0.0
-        rule, error = self._confirmed_rule(batch)
+        rule, error = self._confirmed_rule(batch, 48 if self.likelihood.is_slow else 96)
         if self.rule is None and error <= QUADRATURE:
             self.gap = self._gap_to(rule + 1, proposal)
             if self.gap is not None:
                 return self.gap.error
+            # What troubles a sketch may trouble the rules too, at draws too rare to have been seen.
+            self.rule = rule
+            rule, error = self._confirmed_rule(batch, _LESSONS)
         self.rule, self.gap = rule, None
         return error
 
