@@ -11,8 +11,6 @@ from .._extras import require
 from ..system import backlog
 
 if TYPE_CHECKING:
-    from matplotlib.font_manager import FontEntry
-
     from ..graphics.figure import JournalFigure
     from ..graphics.study_positions import StudyPosition
 
@@ -53,6 +51,11 @@ def _picture(figure: JournalFigure, forms: Sequence[str], dpi: int) -> Picture:
     return picture
 
 
+def _font_files() -> list[str]:
+    entries = require("matplotlib.font_manager").fontManager.ttflist
+    return list(dict.fromkeys(entry.fname for entry in entries))
+
+
 @dataclass
 class _Order:
     """A figure to draw in another process, with this one's settings and fonts."""
@@ -61,12 +64,12 @@ class _Order:
     forms: Sequence[str]
     dpi: int
     settings: dict[str, object]
-    fonts: list[FontEntry]
+    font_files: list[str]
 
     def __call__(self) -> Picture:
-        manager = require("matplotlib.font_manager").fontManager
-        known = set(map(repr, manager.ttflist))
-        manager.ttflist += [font for font in self.fonts if repr(font) not in known]
+        known = set(_font_files())
+        for path in (path for path in self.font_files if path not in known):
+            require("matplotlib.font_manager").fontManager.addfont(path)
         with require("matplotlib").rc_context(self.settings):
             require("matplotlib.backends.backend_agg").FigureCanvasAgg(self.figure)
             return _picture(self.figure, self.forms, self.dpi)
@@ -91,9 +94,9 @@ class Renderer:
 
     def take(self, figure: JournalFigure) -> Picture:
         if self._backlog is not None:
-            now, fonts = require("matplotlib").rcParams, require("matplotlib.font_manager")
+            now = require("matplotlib").rcParams
             settings = {name: now[name] for name in now if name != "backend"}
-            order = _Order(figure, self.forms, self.dpi, settings, fonts.fontManager.ttflist)
+            order = _Order(figure, self.forms, self.dpi, settings, _font_files())
             if self._backlog.add(order):
                 self._blank.append(Picture(*figure.get_size_inches()))
                 return self._blank[-1]
