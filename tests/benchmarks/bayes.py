@@ -156,7 +156,7 @@ def jags(samples, options):
             name,
             f"{np.median(seconds):.2g}",
             f"{rate:,.0f}",
-            f"{chain.rate:,.0f}",
+            f"{chain.rate:,.{0 if chain.rate > 10 else 1}f}",
             ", ".join([form, *modules]),
             f"{rate / chain.rate:.1f}",
             f"{gaps[:, 0].max():.2f}, {gaps[:, 1:].max():.2f}",

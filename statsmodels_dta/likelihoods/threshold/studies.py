@@ -28,6 +28,8 @@ POWER_LIMIT = 4.0
 
 #: Nodes a dimension for the scales and for the locations, from coarse to fine.
 _NESTED = ((4, 3), (6, 5), (9, 7), (12, 10), (16, 13), (22, 17), (30, 23))
+#: The search for the scales' mode ends after a step that gains less: for a rule, and for a sketch.
+_PLACED, _SKETCHED = 1e-2, 0.5
 #: Inner integrals at once, which bounds the memory used.
 _CHUNK = 4000
 #: The entries of the triangle that moves the locations, given the scales.
@@ -175,14 +177,16 @@ class LocationScale(RandomEffectsLikelihood):
             moments, input_slopes(affine, of_inputs, of_factor, unit[0, : cells.inputs])
         )
 
-    def _at_scales(self, x: Array, studies: Array, outer: int) -> tuple[Cells, Array, Array]:
+    def _at_scales(
+        self, x: Array, studies: Array, outer: int, tolerance: float = _PLACED
+    ) -> tuple[Cells, Array, Array]:
         """An integral at each node of the scales, its triangle, and the scales' ``[mode, C]``."""
         series = [part.take(studies) for part in self.series]
         local = tiny_matrices.times(self.local[studies], x)
         factor = np.einsum("jkp,ip->ijk", self.basis, x)
         if not self.random_scales:
             return self._cells(series, local), factor[:, :2, 2:], np.empty(0)
-        affine = self._joint_mode(series, local, factor, 1e-2)[:, :2, :3]
+        affine = self._joint_mode(series, local, factor, tolerance)[:, :2, :3]
         basis = normal_grid(outer, 2)[0]  # term, node
         owner = np.arange(len(x)).repeat(basis.shape[1])
         # integral, local parameter, node; then (integral, node), local parameter
@@ -190,8 +194,8 @@ class LocationScale(RandomEffectsLikelihood):
         cells = self._cells([part.take(owner) for part in series], moved.reshape(len(owner), -1))
         return cells, factor[owner, :2, 2:], affine
 
-    def _value(self, x: Array, studies: Array, outer: int, inner: int) -> Array:
-        cells, factor, affine = self._at_scales(x, studies, outer)
+    def _value(self, x: Array, studies: Array, outer: int, inner: int, tolerance: float) -> Array:
+        cells, factor, affine = self._at_scales(x, studies, outer, tolerance)
         mode = posterior_mode(cells, factor * cells.rate[:, :, None])
         found = log_integrals(cells, factor, mode, inner)
         if not self.random_scales:
@@ -202,14 +206,15 @@ class LocationScale(RandomEffectsLikelihood):
         return _NESTED[rule] if self.random_scales else (1, RULES[2][rule])
 
     def _values(self, x: Array, rule: int) -> Array:
-        return self._totals(x, *self._sizes(rule))
+        return self._totals(x, *self._sizes(rule), _PLACED)
 
     def _sketch(self, x: Array) -> Array:
         """Laplace's approximation for the locations."""
-        return self._totals(x, 3 if self.random_scales else 1, 1)
+        return self._totals(x, 3 if self.random_scales else 1, 1, _SKETCHED)
 
-    def _totals(self, x: Array, outer: int, inner: int) -> Array:
-        value, everyone = partial(self._value, outer=outer, inner=inner), np.arange(self.n_studies)
+    def _totals(self, x: Array, outer: int, inner: int, tolerance: float) -> Array:
+        value = partial(self._value, outer=outer, inner=inner, tolerance=tolerance)
+        everyone = np.arange(self.n_studies)
         cost = outer**2 / (4 * _CHUNK)  # values take less room than derivatives
         return self._each_study(x, everyone, cost, value) + self.constant.sum()
 
