@@ -21,7 +21,7 @@ numpydoc_show_class_members = False
 html_theme, html_title = "pydata_sphinx_theme", project
 html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
 html_show_sourcelink = html_copy_source = html_show_copyright = False
-html_sidebars = {"gallery": [], "install": [], "code": []}
+html_sidebars = {"gallery": [], "code": []}
 html_math_renderer = "mathml"
 html_show_search_summary = False  # a browser cannot fetch them from disk
 toc_object_entries_show_parents = "hide"
@@ -34,13 +34,17 @@ CONTENTS = {
         *("models", "gallery", "reference", "evidence", "install", "code"),
     ],
     "clinicians": ["app", "review", "project", "files"],
-    "guide": ["regression", "bayes", "inference", "what_if", "migrating"],
+    "guide": ["regression", "bayes", "inference", "what_if", "simulation", "migrating"],
     "models": [
         *("bivariate", "multilevel", "hsroc", "threshold", "latent"),
         *("hybrid", "copula", "normal", "multivariate", "univariate"),
     ],
     "reference": ["api/*"],
-    "evidence": ["reliability", "simulation", "speed", "departures"],
+    "install": ["upgrading"],
+    "evidence": [
+        *("Convergence <convergence>", "Coverage <coverage>", "Error rates <error_rates>"),
+        *("Robustness <robustness>", "The papers <papers>", "departures", "speed"),
+    ],
 }
 #: Classes that users are given, but do not make.
 RETURNED = [Influence, MarginalEffects, Prediction, RegressionTable, TableCheck]
