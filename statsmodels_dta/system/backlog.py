@@ -110,7 +110,7 @@ class Backlog(Generic[Result]):
         try:
             path.write_bytes(pickle.dumps(task))
             self._helper.stdin.write(f"{path.name}\n".encode())
-        except (OSError, pickle.PicklingError, AttributeError, TypeError):
+        except (OSError, pickle.PicklingError, AttributeError, TypeError, RecursionError):
             return False
         self._tasks.append(path)
         return True

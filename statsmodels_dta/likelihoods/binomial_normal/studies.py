@@ -109,17 +109,18 @@ class BinomialNormal(BinomialLikelihood):
             hessian += slopes.reshape(flat).swapaxes(1, 2) @ (bend @ slopes).reshape(flat)
         return loglike, score, hessian
 
-    def _values(self, x: Array, rule: int, most: int = RULES[1][-1]) -> Array:
+    def _values(self, x: Array, rule: int, nodes: int | None = None) -> Array:
+        """``nodes`` replaces the rule's number."""
         total = np.full(len(x), self.constant.sum())
         for block in self.blocks:
             integrand, factor, affine, size = self._integrals(block, x, rule)
-            found = log_integrals(integrand, factor, affine, min(size, most))
+            found = log_integrals(integrand, factor, affine, nodes or size)
             total += found.reshape(len(x), -1).sum(1)
         return total
 
     def _sketch(self, x: Array) -> Array:
         """Laplace's approximation."""
-        return self._values(x, 0, most=1)
+        return self._values(x, 0, nodes=1)
 
     def _integrals(self, block: _Block, x: Array, rule: int) -> tuple[Binomials, Array, Array, int]:
         """A block's integrals at each point in turn, as ``integrate`` takes them."""

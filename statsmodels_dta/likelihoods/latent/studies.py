@@ -27,6 +27,8 @@ BLOCKS = ("prev", "sens", "spec", "ref_sens", "ref_spec")
 _RULES = (5, 8, 12, 17, 24, 34)
 #: Nodes evaluated at once: few enough to stay in the processor's cache.
 _CHUNK = 24_000
+#: Integrals whose nodes are placed at once, when only their values are wanted.
+_PLACED_AT_ONCE = 1500
 #: A probability this near to 0 or 1 stands for it.
 _EDGE = 1e-6
 #: Accuracies of the reference to start from: the first by default, and the rest as rivals.
@@ -184,11 +186,9 @@ class LatentClass(RandomEffectsLikelihood):
         return self._totals(x, 3, 8, is_moved=False)
 
     def _totals(self, x: Array, size: int, last: int, is_moved: bool) -> Array:
-        value, everyone = (
-            partial(self._value, size=size, last=last, is_moved=is_moved),
-            np.arange(self.n_studies),
-        )
-        return self._each_study(x, everyone, 1 / 1500, value) + self.constant.sum()
+        value = partial(self._value, size=size, last=last, is_moved=is_moved)
+        everyone = np.arange(self.n_studies)
+        return self._each_study(x, everyone, 1 / _PLACED_AT_ONCE, value) + self.constant.sum()
 
     def _terms(self, x: Array, studies: Array, size: int) -> Derivatives:
         eta, factor, affine = self._placed(x, studies)
