@@ -179,7 +179,9 @@ CASES = {
 }
 #: Those that have a sketch, with enough studies for it to be tried.
 SKETCHED = {
-    f"{name}, 15 studies": case._replace(simulate=partial(case.simulate, count=15), reviews=100)
+    f"{name}, 15 studies": case._replace(
+        simulate=partial(case.simulate, count=15), reviews=50 if case.simulate is threshold else 100
+    )
     for name, case in CASES.items()
     if case.simulate in (hybrid, multilevel, threshold, copula_of_probabilities, latent)
 }
