@@ -16,7 +16,7 @@ from matplotlib.artist import Artist
 from matplotlib.backend_bases import GraphicsContextBase, RendererBase
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont
 from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
@@ -63,8 +63,9 @@ def _as_it_is(transform: Transform) -> Transform:
 
 
 @lru_cache(maxsize=4096)
-def _measured(text: str, font: FontProperties, maths: Maths) -> tuple[float, float, float]:
-    return text_to_path.get_text_width_height_descent(text, font, maths)
+def _measured(text: str, font: FontProperties, file: str) -> tuple[float, float, float]:
+    """``file`` is in the key because the user's settings decide what a font's family means."""
+    return text_to_path.get_text_width_height_descent(text, font, False)
 
 
 class _Recorder(RendererBase):
@@ -85,7 +86,9 @@ class _Recorder(RendererBase):
     def get_text_width_height_descent(
         self, s: str, prop: FontProperties, ismath: Maths
     ) -> tuple[float, float, float]:
-        return _measured(s, prop.copy(), ismath)
+        if ismath:  # which has fonts of its own
+            return text_to_path.get_text_width_height_descent(s, prop, ismath)
+        return _measured(s, prop.copy(), findfont(prop))
 
     def open_group(self, s: str, gid: str | None = None) -> None:
         self.steps.append(lambda out: out.renderer.open_group(s, gid))

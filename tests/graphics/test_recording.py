@@ -11,6 +11,7 @@ from PIL import Image
 from support import bivariate
 
 from statsmodels_dta.documents.pictures import Renderer
+from statsmodels_dta.graphics.canvas import new_figure
 from statsmodels_dta.graphics.figure import JournalFigure
 from statsmodels_dta.graphics.recording import Recording
 from statsmodels_dta.system.screen import for_a_report
@@ -54,3 +55,11 @@ def test_three_formats_take_one_drawing(monkeypatch):
         b"<?xm",
         b"\x89PNG",
     ]
+
+
+def test_a_label_is_measured_in_the_font_of_the_moment():
+    for face in ("DejaVu Sans", "DejaVu Sans Mono"):
+        with matplotlib.rc_context({"font.sans-serif": [face]}), for_a_report():
+            figure = new_figure(2, 1, None)
+            figure.text(0.9, 0.5, "illicit trill\nof two lines", ha="right")
+            assert shapes(Recording(figure).as_svg()) == shapes(saved(figure, "svg"))

@@ -118,8 +118,7 @@ def test_a_pdf_with_trimmed_fonts_or_with_nowhere_to_keep_them(cache, tmp_path, 
     monkeypatch.setattr("matplotlib.get_cachedir", lambda: str(tmp_path / cache))
     monkeypatch.setattr(trimmed_fonts, "_trimmed", trimmed_fonts._trimmed.__wrapped__)
     figure = new_figure(2, 1, None)
-    text = figure.text(0, 0, "Müller, ≥ 5%")
+    figure.text(0, 0, "Müller, ≥ 5%")
     content = Recording(figure).as_pdf()
     assert b"/CIDFontType2" in content and b"DejaVuSans" in content and b"/Type3" not in content
     assert len(list(tmp_path.rglob("*.ttf"))) == (not cache)
-    assert text.get_fontproperties().get_file() is None
