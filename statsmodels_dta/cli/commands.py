@@ -49,7 +49,7 @@ def _analyse(arguments: Namespace, typed: str, reader: Reader) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:
+    if argv is None and sys.argv[1:2] != ["app"]:  # a server runs for hours
         take_over()
     argv, reader = list(sys.argv[1:] if argv is None else argv), Reader()
     if argv and not argv[0].startswith("-"):
