@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from support import MODELS, SLOW_MODELS, build, close, load
 
 import statsmodels_dta as dta
@@ -89,3 +90,13 @@ def test_many_tiny_matrices_against_lapack(size):
     inverses = np.linalg.inv(matrices)
     close(tiny_matrices.inverse_factor(matrices), np.linalg.cholesky(inverses), 1e-12)
     close(tiny_matrices.solve(matrices, vectors), (inverses @ vectors[..., None])[..., 0], 1e-12)
+
+
+def test_a_failed_quadrature_is_not_blamed_on_the_sketch(monkeypatch):
+    runs, run = [], sampler._run
+    monkeypatch.setattr(sampler, "_run", lambda *given: runs.append(given) or run(*given))
+    monkeypatch.setattr(sampler, "QUADRATURE", 0.0)
+    monkeypatch.setattr(sampler, "_FINEST", 1)
+    with pytest.warns(ConvergenceWarning, match="quadrature's error"):
+        found = build("hybrid_full").fit_bayes(draws=400)
+    assert not found.converged and len(runs) == 1

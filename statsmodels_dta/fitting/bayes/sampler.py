@@ -45,6 +45,9 @@ _STEP = 500
 _WIDENING = 0.35
 #: The points from which a sketch's gap is learnt: at least so many, and so many for each score.
 _LESSONS, _LESSONS_EACH = 200, 12
+#: The draws at which a rule is checked before it weights any. A slow likelihood has more effects,
+#: and its errors can lie at rare draws. A glance suffices where only the next rule will be used.
+_CHECKS, _SLOW_CHECKS, _GLANCE = 96, 200, 48
 #: With fewer studies the posterior is too wide for a sketch, and quick enough without one.
 _FEWEST_TO_SKETCH = 8
 
@@ -79,12 +82,16 @@ class Sample(NamedTuple):
         return bool(np.nanmin(self.ess, initial=len(self.draws)) < min(FEWEST, len(self.draws) / 4))
 
     @property
+    def has_heavy_weights(self) -> bool:
+        return self.tail > HEAVIEST and self.heaviest > 2 / FEWEST
+
+    @property
     def failures(self) -> list[str]:
         """The checks that it does not pass."""
         found = []
         if self.has_too_few:
             found.append(f"it has only {np.nanmin(self.ess):.0f} effective draws")
-        if self.tail > HEAVIEST and self.heaviest > 2 / FEWEST:
+        if self.has_heavy_weights:
             found.append(f"a few proposals have too much weight (Pareto shape {self.tail:.2f})")
         if not self.quadrature <= QUADRATURE:
             found.append(f"the quadrature's error varies by {self.quadrature:.2g} over it")
@@ -264,15 +271,15 @@ class _Sampler:
         """Move to the cheapest way to weight draws that is accurate, and return its error."""
         if self.likelihood.n_rules == 1:
             return 0.0
-        rule, error = self._confirmed_rule(batch, 48 if self.likelihood.is_slow else 96)
-        if self.rule is None and error <= QUADRATURE:
-            self.gap = self._gap_to(rule + 1, proposal)
+        if self.rule is None:
+            rule, error = self._confirmed_rule(batch, _GLANCE)
+            self.gap = self._gap_to(rule + 1, proposal) if error <= QUADRATURE else None
             if self.gap is not None:
                 return self.gap.error
-            # What troubles a sketch may trouble the rules too, at draws too rare to have been seen.
             self.rule = rule
-            rule, error = self._confirmed_rule(batch, _LESSONS)
-        self.rule, self.gap = rule, None
+        self.rule, error = self._confirmed_rule(
+            batch, _SLOW_CHECKS if self.likelihood.is_slow else _CHECKS
+        )
         return error
 
     def has_enough(self, batch: _Batch) -> bool:
@@ -335,6 +342,7 @@ def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
     wanted = max(count / 2 if likelihood.is_slow or prior.size > 16 else count, 2 * FEWEST)
     if likelihood.has_sketch and likelihood.n_studies >= _FEWEST_TO_SKETCH:
         found = _run(_Sampler(prior, wanted, seed, stage, sketches=True), count)
-        if not found.failures:  # otherwise the sketch may have misled the proposal
+        # Poor weights may be the sketch's doing. A failed quadrature never is.
+        if not (found.has_too_few or found.has_heavy_weights):
             return found
     return _run(_Sampler(prior, wanted, seed, stage, sketches=False), count)
