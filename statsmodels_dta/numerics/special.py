@@ -11,6 +11,11 @@ from . import jet
 
 Triple = tuple[Array, Array, Array]
 
+#: It stands for zero in a ratio that has a limit there.
+_TINY = 1e-100
+#: Stirling's series for ``log Gamma(1 / t)`` serves below this.
+_STIRLING = 1 / 15
+
 
 def _with_series(
     direct: Callable[[Array], Triple], series: list[float]
@@ -48,19 +53,20 @@ _log_expm1_ratio_terms = _with_series(
 )
 
 
-def _lift(terms: Callable[[Array], Triple], x: Value) -> Value:
-    values = terms(jet.value_of(x))
-    return x.apply(*values) if isinstance(x, jet.Jet) else values[0]
-
-
 def log1p_ratio(x: Value) -> Value:
     """``log(1 + x) / x``."""
-    return _lift(_log1p_ratio_terms, x)
+    if isinstance(x, jet.Jet):
+        return x.apply(*_log1p_ratio_terms(x.value))
+    x = np.where(x == 0, _TINY, x)
+    return np.log1p(x) / x
 
 
 def log_expm1_ratio(x: Value) -> Value:
     """``log((exp(x) - 1) / x)``."""
-    return _lift(_log_expm1_ratio_terms, x)
+    if isinstance(x, jet.Jet):
+        return x.apply(*_log_expm1_ratio_terms(x.value))
+    below = np.minimum(-np.abs(x), -_TINY)
+    return np.maximum(x, 0) + np.log(np.expm1(below) / below)
 
 
 def _trigamma(x: Array) -> Array:
@@ -71,11 +77,16 @@ def _trigamma(x: Array) -> Array:
     return tail + sum(1 / np.square(x + i) for i in range(5))
 
 
-def _stirling_remainder(w: Array) -> Triple:
+def _remainder(w: Array) -> Array:
     """The remainder of Stirling's series for ``log Gamma(1 / w)``."""
     v = w * w
+    return w * (1 / 12 - v * (1 / 360 - v * (1 / 1260 - v / 1680)))
+
+
+def _stirling_remainder(w: Array) -> Triple:
+    v = w * w
     return (
-        w * (1 / 12 - v * (1 / 360 - v * (1 / 1260 - v / 1680))),
+        _remainder(w),
         1 / 12 - v * (1 / 120 - v * (1 / 252 - v / 240)),
         -w * (1 / 60 - v * (1 / 63 - v / 40)),
     )
@@ -114,10 +125,22 @@ def log_rising(t: Array, k: Array) -> Array:
     ``t`` has one value for each row of ``k``, which need not be whole.
     """
     result = np.empty((3, *k.shape))
-    small = t < 1 / 15
+    small = t < _STIRLING
     for rows, formula in ((small, _log_rising_stirling), (~small, _log_rising_gamma)):
         if rows.any():
             result[:, rows] = formula(t[rows, None], k[rows])
+    return result
+
+
+def log_rising_value(t: Array, k: Array) -> Array:
+    """``log_rising`` without its derivatives."""
+    result, small = np.empty(k.shape), t < _STIRLING
+    own, steps = t[small, None], k[small]
+    x = steps * own
+    result[small] = (steps * (1 + x) - x / 2) * log1p_ratio(x) - steps
+    result[small] += _remainder(own / (1 + x)) - _remainder(own)
+    a, steps = 1 / t[~small, None], k[~small]
+    result[~small] = special.gammaln(a + steps) - special.gammaln(a) - steps * np.log(a)
     return result
 
 

@@ -1,6 +1,7 @@
 """The likelihood of beta-binomial margins joined by a copula."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...numerics.optimize import Terms
 from ..base import PROPORTION, Equations, Likelihood, Parameter, weighted_regression
 from . import of_counts, of_probabilities
 from .families import ROTATIONS, Copula
-from .margins import Position, probabilities, tail_nodes
+from .margins import Position, probabilities, probability_values, tail_nodes
 
 #: Studies evaluated at once, which bounds the memory used.
 _CHUNK = 256
@@ -88,11 +89,51 @@ class BetaBinomialCopula(Likelihood):
         hessian = self.local.reshape(-1, self.size).T @ half.reshape(len(x), -1, self.size)
         return value.reshape(shape), score, hessian
 
+    def _in_chunks(self, x: Array, value: Callable[[Array, Array], Array]) -> Array:
+        """Sum over the studies a function of the local parameters, and of whose they are."""
+
+        def at(points: Array, study: Array) -> Array:
+            return value((self.local[study] @ points[:, :, None])[:, :, 0], study)
+
+        return self._each_study(x, np.arange(self.n_studies), 1 / _CHUNK, at)
+
+    def _values(self, x: Array, rule: int) -> Array:
+        return self._in_chunks(x, partial(self._study_values, rule=rule))
+
     def _sketch(self, x: Array) -> Array:
-        assert self.copula is not None
-        local = np.einsum("ilp,bp->bil", self.local, x)  # point, study, local parameter
-        found = of_probabilities.sketched(self.copula, local, self.y, self.n, self.flips)
-        return found.sum(1)
+        def rough(local: Array, study: Array) -> Array:
+            assert self.copula is not None
+            y, n = self.y[study], self.n[study]
+            return of_probabilities.sketched(self.copula, local, y, n, self.flips)
+
+        return self._in_chunks(x, rough)
+
+    def _study_values(self, local: Array, study: Array, rule: int) -> Array:
+        """``_studies`` without derivatives."""
+        dimension, y, n = len(self.margins), self.y[study], self.n[study]
+        index = (dimension * study[:, None] + np.arange(dimension)).ravel()
+        eta, s = local[:, : 2 * dimension].reshape(-1, 2).T
+        log_at, position = probability_values(eta, s, y.ravel(), n.ravel(), self.nodes, index)
+        total, both = log_at.reshape(y.shape).sum(1), np.flatnonzero((n > 0).all(1))
+        if self.copula is None or not len(both):
+            return total
+        theta = self.copula.working.back(local[:, -1])
+
+        def of(rows: Array) -> tuple[Position, Position, Array, tuple[bool, bool]]:
+            some = [Position(*(part[2 * rows + j] for part in position)) for j in range(2)]
+            return some[0], some[1], theta[rows], self.flips
+
+        if self.kind == "mixed":
+            own = local[both], y[both], n[both]
+            total[both] += of_probabilities.mixed_values(self.copula, *own, self.flips, rule)
+        elif self.kind == "continuous":
+            total[both] += of_counts.continuous(self.copula, *of(both))
+        else:
+            log_mass, accurate = of_counts.discrete(self.copula, *of(both))
+            if len(tiny := both[~accurate]):
+                total[tiny] += of_counts.mean_density(self.copula, *of(tiny))
+            total[both[accurate]] = log_mass[accurate]
+        return total
 
     def _margins(self, local: Array, study: Array) -> tuple[Jet, Position | None]:
         """Every margin of every study, each as a jet in its own ``eta`` and ``s``."""

@@ -13,16 +13,16 @@ from ..._typing import Array, Value
 from ...numerics import jet
 from ...numerics.jet import Jet
 from ...numerics.quadrature import sum_rule
-from ...numerics.special import log_rising
+from ...numerics.special import log_rising, log_rising_value
 from ..base import log_choose
 
 
 class Position(NamedTuple):
     """Where a count lies in its distribution: P(Y < y), P(Y = y) and P(Y > y)."""
 
-    below: Jet
-    at: Jet
-    above: Jet
+    below: Value
+    at: Value
+    above: Value
 
 
 class Nodes(NamedTuple):
@@ -44,6 +44,12 @@ def tail_nodes(y: Array, n: Array, tails: bool) -> Nodes:
     k = y[:, None, None] + steps[index] * np.array([[-1.0], [1.0]])
     with np.errstate(divide="ignore"):
         return Nodes(k, np.log(weights[index]) + log_choose(n[:, None, None], k))
+
+
+def _position(at: Value, near: Value, upper: Array) -> Position:
+    """``near`` is the tail away from the mean."""
+    far = 1 - near - at
+    return Position(jet.where(upper, far, near), at, jet.where(upper, near, far))
 
 
 def probabilities(
@@ -83,5 +89,18 @@ def probabilities(
     inner = jet.stack([eta, inverse_a, inverse_b], eta)
     at = np.exp(log_at)
     near = at * jet.compose(ratio.sum(1), weighted.sum(2), hess, inner)
-    far = 1 - near - at
-    return log_at, Position(jet.where(upper, far, near), at, jet.where(upper, near, far))
+    return log_at, _position(at, near, upper)
+
+
+def probability_values(
+    eta: Array, s: Array, y: Array, n: Array, nodes: Nodes, index: Array
+) -> tuple[Array, Position]:
+    """``probabilities`` without derivatives."""
+    upper = y > n * special.expit(eta)
+    k, log_weight = nodes.k[index, upper * 1], nodes.log_weight[index, upper * 1]
+    gamma = s * s
+    shared = n * special.log_expit(-eta) - log_rising_value(gamma, n[:, None])[:, 0]
+    terms = log_weight + k * eta[:, None] + shared[:, None]
+    terms += log_rising_value(gamma * (1 + np.exp(-eta)), k)
+    terms += log_rising_value(gamma * (1 + np.exp(eta)), n[:, None] - k)
+    return terms[:, 0], _position(np.exp(terms[:, 0]), np.exp(terms[:, 1:]).sum(1), upper)

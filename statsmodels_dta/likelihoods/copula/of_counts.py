@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..._typing import Value
+from ..._typing import Array, Value
 from ...numerics import jet
-from ...numerics.jet import Jet
 from ...numerics.quadrature import unit_rule
 from .families import Copula, Unit
 from .margins import Position
@@ -28,8 +27,8 @@ def _grid(u: Unit, v: Unit) -> tuple[Unit, Unit]:
 
 
 def discrete(
-    copula: Copula, first: Position, second: Position, theta: Jet, flips: tuple[bool, bool]
-) -> tuple[Jet, Value]:
+    copula: Copula, first: Position, second: Position, theta: Value, flips: tuple[bool, bool]
+) -> tuple[Value, Array]:
     """The log of the copula's mass on each study's rectangle, and where that is accurate."""
     ends = np.array([0.0, 1.0])
     u, v = (
@@ -38,25 +37,25 @@ def discrete(
     )
     signs = np.array([[1.0, -1.0], [-1.0, 1.0]]) * (-1) ** sum(flips)
     mass = (copula.cdf(*_grid(u, v), theta[:, None, None]) * signs).sum(2).sum(1)
-    return np.log(mass), mass.value > _CANCELLED
+    return np.log(mass), jet.value_of(mass) > _CANCELLED
 
 
 def mean_density(
-    copula: Copula, first: Position, second: Position, theta: Jet, flips: tuple[bool, bool]
-) -> Jet:
+    copula: Copula, first: Position, second: Position, theta: Value, flips: tuple[bool, bool]
+) -> Value:
     """The log of the copula's mean density on each rectangle, for those too small to difference."""
     nodes, weights = unit_rule(10)
     u = _inside(first, nodes, 1e-100).flipped(flips[0])
     v = _inside(second, nodes, 1e-100).flipped(flips[1])
     log_density = copula.log_density(*_grid(u, v), theta[:, None, None])
-    peak = log_density.value.max((1, 2))
+    peak = jet.value_of(log_density).max((1, 2))
     density = np.exp(log_density - peak[:, None, None]) * np.outer(weights, weights)
     return np.log(density.sum(2).sum(1)) + peak
 
 
 def continuous(
-    copula: Copula, first: Position, second: Position, theta: Jet, flips: tuple[bool, bool]
-) -> Jet:
+    copula: Copula, first: Position, second: Position, theta: Value, flips: tuple[bool, bool]
+) -> Value:
     """Kuss's approximation: the log density at the two distribution functions."""
     u, v = (
         Unit(*(jet.clip(p, CLIP, 1 - CLIP) for p in (part.below + part.at, part.above))).flipped(

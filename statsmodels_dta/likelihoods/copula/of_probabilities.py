@@ -161,41 +161,71 @@ def _joint(
     return log_mass, mean, hessian
 
 
+class _Layout:
+    """The nodes of each margin, which margin is outer, and the inner integral's range at each node.
+
+    ``local`` holds (eta, s, eta, s, working theta) for each study.
+    """
+
+    def __init__(
+        self, copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool], rule: int
+    ) -> None:
+        count = len(local)
+        eta, s = local[:, :4].reshape(-1, 2).T
+        self.margins = _Margins(eta, s, np.tile(flips, count), y.ravel(), n.ravel())
+        lower, upper = self.margins.window()
+        self.z, self.width = _midpoints(lower, upper, RULES[rule])
+        self.swapped = (upper - lower).reshape(count, 2).argmin(1)
+        self.outer = 2 * np.arange(count) + self.swapped
+        self.theta = copula.working.back(local[:, 4, None, None])
+        ends = special.ndtr(np.stack([lower, upper], 1))[self.outer ^ 1, None]
+        given = special.ndtr(self.z[self.outer])[:, :, None]
+        limits = copula.conditional_cdf(ends, given, self.theta)
+        self.limits = special.ndtri(np.clip(limits, 1e-11, 1 - 1e-11))
+        step = max(1, 6000 // RULES[rule] ** 2)
+        #: Studies whose double integrals are taken together.
+        self.batches = [slice(start, start + step) for start in range(0, count, step)]
+
+
+def mixed_values(
+    copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool], rule: int
+) -> Array:
+    """``mixed`` without derivatives."""
+    layout, total = _Layout(copula, local, y, n, flips, rule), np.empty(len(local))
+    margins, z = layout.margins, layout.z
+    own = margins.loglike(np.arange(len(z)), z) - z * z / 2 + np.log(layout.width)
+    for some in layout.batches:
+        rows, limits = layout.outer[some], layout.limits[some]
+        w, width = _midpoints(limits[..., 0], limits[..., 1], RULES[rule])
+        score = copula.conditional_score(w, z[rows, :, None], layout.theta[some])
+        heights = margins.loglike(rows ^ 1, np.clip(score, -REACH, REACH)) - w * w / 2
+        heights += np.log(np.maximum(width, 1e-300)) + own[rows, :, None]
+        total[some] = log_sum(heights.reshape(len(rows), -1))
+    return total - log_sum(own).reshape(-1, 2).sum(1)
+
+
 def mixed(
     copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool], rule: int
 ) -> Jet:
-    """The log of the joint probability over the product of the margins.
+    """The log of the joint probability over the product of the margins, as a jet in ``local``.
 
-    ``local`` holds (eta, s, eta, s, working theta) for each study, and the result is a jet in them.
     The margins are integrated on the same nodes as the whole, so that their errors cancel.
     """
-    count, size = len(local), RULES[rule]
-    eta, s = local[:, :4].reshape(-1, 2).T
-    margins = _Margins(eta, s, np.tile(flips, count), y.ravel(), n.ravel())
-    lower, upper = margins.window()
-    z, width = _midpoints(lower, upper, size)
+    layout, count, parts = _Layout(copula, local, y, n, flips, rule), len(local), []
+    margins, z, limits = layout.margins, layout.z, layout.limits
     value, first, second = margins.terms(np.arange(2 * count), z)
-    value = value - z * z / 2 + np.log(width)
+    value = value - z * z / 2 + np.log(layout.width)
     log_mass, weight = normalised(value)
     mean, bend = _moments(weight, first)
     bend += np.einsum("abiz,iz->iab", second, weight)
 
-    swapped = (upper - lower).reshape(count, 2).argmin(1)
-    outer = 2 * np.arange(count) + swapped
-    ends = special.ndtr(np.stack([lower, upper], 1))[outer ^ 1, None]
-    theta = copula.working.back(local[:, 4, None, None])
-    limits = copula.conditional_cdf(ends, special.ndtr(z[outer])[:, :, None], theta)
-    limits, parts, step = (
-        special.ndtri(np.clip(limits, 1e-11, 1 - 1e-11)),
-        [],
-        max(1, 6000 // size**2),
-    )
-    for some in (slice(start, start + step) for start in range(0, count, step)):
-        rows = outer[some]
+    for some in layout.batches:
+        rows = layout.outer[some]
         own = value[rows], first[:, rows], second[:, :, rows]
         parts.append(_joint(copula, margins, rows ^ 1, z[rows], limits[some], own, local[some, 4]))
     total, grad, hess = map(np.concatenate, zip(*parts, strict=True))
-    order, study = np.array([[0, 1, 2, 3, 4], [2, 3, 0, 1, 4]])[swapped], np.arange(count)[:, None]
+    order = np.array([[0, 1, 2, 3, 4], [2, 3, 0, 1, 4]])[layout.swapped]
+    study = np.arange(count)[:, None]
     grad, hess = grad[study, order], hess[study[:, :, None], order[:, :, None], order[:, None]]
     grad[:, :4] -= mean.reshape(count, 4)
     hess[:, :2, :2] -= bend[::2]
@@ -204,12 +234,12 @@ def mixed(
 
 
 def sketched(copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool]) -> Array:
-    """Each study's log-likelihood, roughly, for ``local`` by point and study.
+    """Each study's log-likelihood, roughly.
 
     It is the two beta-binomial probabilities times the copula's mean density, when each margin's
     probability has the beta distribution that its own count would leave it.
     """
-    eta, s = local[..., 0:4:2], np.maximum(local[..., 1:4:2], 1e-5)  # point, study, margin
+    eta, s = local[..., 0:4:2], np.maximum(local[..., 1:4:2], 1e-5)  # study, margin
     a, b = special.expit(eta) / s**2, special.expit(-eta) / s**2
     margins = log_choose(n, y) + special.betaln(a + y, b + n - y) - special.betaln(a, b)
     right, wrong = (a + y)[..., None], (b + n - y)[..., None]  # and node
@@ -219,9 +249,9 @@ def sketched(copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool
     below = special.betainc(a[..., None], b[..., None], special.expit(logit))
     below = np.clip(below, 1e-15, 1 - 1e-15)
     density = copula.log_density(
-        Unit.of(below[:, :, 0, :, None]).flipped(flips[0]),
-        Unit.of(below[:, :, 1, None, :]).flipped(flips[1]),
+        Unit.of(below[:, 0, :, None]).flipped(flips[0]),
+        Unit.of(below[:, 1, None, :]).flipped(flips[1]),
         copula.working.back(local[..., 4, None, None]),
     )
-    joint = density + weight[:, :, 0, :, None] + weight[:, :, 1, None, :]
-    return margins.sum(2) + log_sum(joint.reshape(*joint.shape[:2], -1)) * (n > 0).all(1)
+    joint = density + weight[:, 0, :, None] + weight[:, 1, None, :]
+    return margins.sum(1) + log_sum(joint.reshape(len(joint), -1)) * (n > 0).all(1)
