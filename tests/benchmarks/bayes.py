@@ -1,14 +1,16 @@
 """Measure what ``review`` covers with few studies, and set ``fit_bayes`` beside JAGS.
 
-It needs the reference reviews in ../shared. The part "jags" needs R with rjags.
+It needs the reference reviews in ../shared. The parts "jags" and "copulas" need R with rjags.
 """
 
 import os
 import time
 import warnings
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
+import jags_copulas
 import jags_models
 import numpy as np
 import pandas as pd
@@ -109,7 +111,10 @@ def contests():
         options = {"middle": prior.centre, "unit": prior.size, "random_scales": "scale" in random}
         return Contest(model, partial(jags_models.thresholds, data, **options))
 
-    fever = dta.datasets.load("fever")
+    fever, teeth = dta.datasets.load("fever"), dta.datasets.load("periodontal")
+    teeth["r"] = teeth["cov"] / np.sqrt(teeth.var_pd * teeth.var_al)
+    area = (fever.tp + 0.5) / (fever.tp + fever.fn + 1)
+    areas = pd.DataFrame({"auc": area, "se": np.sqrt(area * (1 - area) / (fever.tp + fever.fn))})
     return {
         "BivariateGLMM, fever": simple(dta.BivariateGLMM, jags_models.bivariate, fever),
         "UnivariateGLMM, fever": simple(
@@ -125,13 +130,34 @@ def contests():
         "LatentClassGLMM, pap": simple(dta.LatentClassGLMM, jags_models.latent, read("pap")),
         "ThresholdGLMM, location, hba1c": thresholds("location"),
         "ThresholdGLMM, hba1c": thresholds("location-scale"),
-        "Mixed Gauss copula, fever": simple(
-            dta.CopulaBetaBinomial, jags_models.gauss_copula, fever, likelihood="mixed"
+        "AUCMeta, fever's sensitivities": Contest(
+            dta.AUCMeta.from_formula("auc ~ 1", areas, se="se"), partial(jags_models.areas, areas)
+        ),
+        "MultivariateMeta, periodontal": Contest(
+            dta.MultivariateMeta.from_formula(
+                "pd + al ~ 1", teeth, var=["var_pd", "var_al"], within_corr="r", estimator="reml"
+            ),
+            partial(jags_models.periodontal, teeth),
         ),
     }
 
 
-def jags(samples, options):
+def copula_contests():
+    """Clayton's is rotated so that its theta is positive. JAGS has no bivariate normal tail."""
+    fever, found = dta.datasets.load("fever"), {}
+    for likelihood, name in product(("mixed", "discrete"), jags_copulas.FAMILIES):
+        options = {"copula": name, "rotation": 90 if name == "clayton" else 0}
+        model = dta.CopulaBetaBinomial(fever, likelihood=likelihood, **options)
+        contest = Contest(model, partial(getattr(jags_copulas, likelihood), fever, **options))
+        if likelihood == "discrete":
+            contest = contest._replace(
+                forms=("latent",) if name == "gauss" else ("latent", "summed")
+            )
+        found[f"{likelihood} {name} copula".title().replace("Copula", "copula, fever")] = contest
+    return found
+
+
+def jags(cases, samples, options):
     assert os.environ.get("OMP_NUM_THREADS") == "1", "set OMP_NUM_THREADS=1, as JAGS uses one core"
 
     def row(name, contest):
@@ -165,8 +191,15 @@ def jags(samples, options):
     header = ["Model and review", "Our seconds", "Our draws a second", "JAGS's", "Its best form"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        print_table([*header, "Ratio", "Gaps"], (row(*item) for item in contests().items()))
+        print_table([*header, "Ratio", "Gaps"], (row(*item) for item in cases().items()))
 
 
 if __name__ == "__main__":
-    main(__doc__, {"review": review, "jags": jags})
+    main(
+        __doc__,
+        {
+            "review": review,
+            "jags": partial(jags, contests),
+            "copulas": partial(jags, copula_contests),
+        },
+    )

@@ -140,14 +140,39 @@ def trivariate(data, form):
     return binomial_normal(np.column_stack([n[:, 0], y]), np.column_stack([n.sum(1), n]), form)
 
 
+def normal_effects(y, variances, form, within=None, sizes=(1, 1), spreads=(1, 1)):
+    """``within`` has the covariances of two outcomes. The priors are in the last two's units."""
+    mu = _intercepts(y.shape[1])
+    own = effects("e", len(y), mu, form == "centred", [3 * unit for unit in spreads])
+    observed = ["y[i, 1] ~ dnorm(e[i, 1], 1 / v[i, 1])"]
+    given = {"y": y, "v": variances}
+    if within is not None:
+        given["c"] = within
+        observed.append("""y[i, 2] ~ dnorm(e[i, 2] + c[i] / v[i, 1] * (y[i, 1] - e[i, 1]),
+          1 / (v[i, 2] - c[i]^2 / v[i, 1]))""")
+    elif len(mu) == 2:
+        observed.append("y[i, 2] ~ dnorm(e[i, 2], 1 / v[i, 2])")
+    lines = [normal(node, 5 * unit) for node, unit in zip(mu, sizes, strict=False)] + own.lines
+    lines += [f"for (i in 1:{len(y)}) {{ {line} }}" for line in observed]
+    return Peer(lines, mu + own.taus + own.rhos, given)
+
+
 def bivariate_normal(data, form):
     y, n = _counts(data).values()
     added = 0.5 * (np.minimum(y, n - y).min(1, keepdims=True) == 0)
-    right, wrong, mu = y + added, n - y + added, _intercepts(2)
-    own = effects("e", len(y), mu, form == "centred")
-    observed = f"for (i in 1:{len(y)}) {{ for (j in 1:2) {{ y[i, j] ~ dnorm(e[i, j], w[i, j]) }} }}"
-    given = {"y": np.log(right / wrong), "w": 1 / (1 / right + 1 / wrong)}
-    return Peer([*map(normal, mu), *own.lines, observed], mu + own.taus + own.rhos, given)
+    right, wrong = y + added, n - y + added
+    return normal_effects(np.log(right / wrong), 1 / right + 1 / wrong, form)
+
+
+def areas(data, form):
+    area, se = data[["auc"]].to_numpy(), data[["se"]].to_numpy()
+    return normal_effects(special.logit(area), (se / (area * (1 - area))) ** 2, form)
+
+
+def periodontal(data, form):
+    y, variances = data[["pd", "al"]].to_numpy(), data[["var_pd", "var_al"]].to_numpy()
+    units = np.sqrt([(y * y).mean(0), y.var(0)] + np.exp(np.log(variances).mean(0)))
+    return normal_effects(y, variances, form, data["cov"], *units)
 
 
 def hsroc(data, form):
@@ -231,26 +256,3 @@ def thresholds(data, form, middle, unit, random_scales=True):
     before = np.where(is_later, np.arange(len(data)), len(data) + 1)
     given = {"y": y, "n": n, "study": study + 1, "cut": np.log(data.threshold), "before": before}
     return Peer(lines, mu + own.taus + own.rhos, given, {"mu": centres})
-
-
-def gauss_copula(data, form):
-    """Centred, the copula's density enters as the chance of a Poisson count of zero."""
-    mu = _intercepts(2)
-    lines = [*map(normal, mu), "half ~ dbeta(2, 2); r <- 2 * half - 1"]
-    lines.append(f"""for (j in 1:2) {{
-      {exponential("s[j]", 1)}
-      a[j] <- ilogit(mu[j]) / s[j]^2; b[j] <- ilogit(-mu[j]) / s[j]^2
-    }}""")
-    given, each = _counts(data), "y[i, j] ~ dbin(q[i, j], n[i, j])"
-    if form == "centred":
-        each += "; q[i, j] ~ dbeta(a[j], b[j]) T(1e-12, 1 - 1e-12)"
-        each += "; z[i, j] <- probit(pbeta(q[i, j], a[j], b[j]))"
-        joined = """zero[i] ~ dpois(100 + log(1 - r^2) / 2
-          + ((z[i, 2] - r * z[i, 1])^2 / (1 - r^2) - z[i, 2]^2) / 2)"""
-        given["zero"] = np.zeros(len(data))
-    else:
-        each += "; q[i, j] <- qbeta(phi(z[i, j]), a[j], b[j])"
-        joined = "z[i, 1] ~ dnorm(0, 1); z[i, 2] ~ dnorm(r * z[i, 1], 1 / (1 - r^2))"
-    lines.append(f"for (i in 1:{len(data)}) {{ for (j in 1:2) {{ {each} }} {joined} }}")
-    spreads = [f"s[{j}]^2 / (1 + s[{j}]^2)" for j in (1, 2)]
-    return Peer(lines, [*mu, *spreads, "r"], given, {"s": [0.5, 0.5]})
