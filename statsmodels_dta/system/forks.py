@@ -8,6 +8,7 @@ import gc
 import multiprocessing
 import os
 import pickle
+import select
 import signal
 import sys
 import threading
@@ -65,12 +66,27 @@ class _Helper(NamedTuple):
     pid: int
     results: BinaryIO
 
+    def is_at_work(self) -> bool:
+        """It writes nothing until it has finished."""
+        poll = select.poll()
+        poll.register(self.results, select.POLLIN)
+        return not poll.poll(0)
+
+
+#: All of this process's helpers whose results have not been taken.
+_HELPERS: list[_Helper] = []
+
+
+def _idle_cores() -> int:
+    return _spare_cores() - sum(helper.is_at_work() for helper in _HELPERS)
+
 
 def _stop(owner: int, queue: int, helpers: list[_Helper]) -> None:
     if os.getpid() != owner:
         return
     os.close(queue)
     for helper in helpers:
+        _HELPERS.remove(helper)
         helper.results.close()
         with suppress(OSError):
             os.kill(helper.pid, signal.SIGKILL)
@@ -93,15 +109,25 @@ class Shared(Generic[Result]):
         if at_once:
             self.results()
             return
-        if (count := min(_spare_cores(), _MOST_HELPERS, len(tasks) - 1)) < 1:
+        self._make_a_start()
+        left = range(len(self._done), min(len(tasks), _MOST_TASKS))
+        if (count := min(_idle_cores(), _MOST_HELPERS, len(left) - 1)) < 1:
             return
         self._queue, entry = os.pipe()
         self._stop = weakref.finalize(self, _stop, self._owner, self._queue, self._helpers)
         with open(entry, "wb") as queue:
-            queue.writelines(i.to_bytes(2, "big") for i in range(min(len(tasks), _MOST_TASKS)))
+            queue.writelines(i.to_bytes(2, "big") for i in left)
         with suppress(OSError):  # with no memory for a helper, there is none
             for _ in range(count):
                 self._fork()
+
+    def _make_a_start(self) -> None:
+        """While earlier helpers have every core, one more would only take memory."""
+        with Progress().stage(self._label, len(self._tasks)) as stage:
+            while stage.done < len(self._tasks) and _spare_cores() and _idle_cores() < 1:
+                with one_thread():
+                    self._done[stage.done] = self._tasks[stage.done]()
+                stage.done += 1
 
     def _fork(self) -> None:
         results, outlet = os.pipe()
@@ -111,6 +137,7 @@ class Shared(Generic[Result]):
                 os.close(results)
                 self._help(out)
         self._helpers.append(_Helper(pid, open(results, "rb")))  # noqa: SIM115
+        _HELPERS.append(self._helpers[-1])
 
     def _claimed(self) -> Iterator[int]:
         while number := os.read(self._queue, 2):
@@ -120,6 +147,7 @@ class Shared(Generic[Result]):
         try:
             gc.freeze()
             fall_silent()
+            self._done = {}
             with one_thread():
                 for i in self._claimed():
                     if os.getppid() != self._owner:

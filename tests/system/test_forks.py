@@ -55,7 +55,10 @@ def test_tasks_in_helpers():
             shared(lambda i: 1 / i)
         except ZeroDivisionError:
             print("raised")
-        Shared([partial(time.sleep, 600)] * 3, "Abandoned")
+        # While two helpers have the spare cores, no third is made.
+        abandoned = Shared([partial(time.sleep, 600)] * 3, "Abandoned")
+        assert Shared([os.getpid] * 50, "Crowded").results() == [main] * 50
+        del abandoned
         try:
             os.wait()
         except ChildProcessError:
