@@ -40,13 +40,12 @@ _LONGEST = 45
 #: Each style's type, in points.
 _SIZES = {"Normal": 10, "Caption": 9, "Reference": 9, "Note": 8, "Table Text": 8}
 _SIZES |= {"Title": 18, "Subtitle": 10, "Heading 1": 13, "Heading 2": 11}
+#: The namespace of Word's elements.
+_W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 
 
 def _child(parent: Element, tag: str, **attributes: str) -> Element:
-    oxml = require("docx.oxml")
-    element = oxml.OxmlElement(f"w:{tag}")
-    for name, value in attributes.items():
-        element.set(oxml.ns.qn(f"w:{name}"), value)
+    element = parent.makeelement(_W + tag, {_W + name: text for name, text in attributes.items()})
     parent.append(element)
     return element
 

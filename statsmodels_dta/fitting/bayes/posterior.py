@@ -45,7 +45,8 @@ def _columns(draws: Array) -> list[Value]:
 def _summary(values: Array, scale: Scale, alpha: float) -> Estimate:
     check_alpha(alpha)
     with np.errstate(all="ignore"):
-        middle, lower, upper = np.quantile(values, [0.5, alpha / 2, 1 - alpha / 2], axis=0)
+        ordered = np.sort(values, 0)  # which is quicker than numpy's own search for quantiles
+        middle, lower, upper = np.quantile(ordered, [0.5, alpha / 2, 1 - alpha / 2], axis=0)
         sd = scale.back(values).std(0)
         return Estimate(scale.back(middle), sd, scale.back(lower), scale.back(upper))
 
@@ -134,9 +135,9 @@ class Posterior(Estimates):
 
     def _with_scores(self, dimension: int) -> tuple[list[Value], Array]:
         """The draws, repeated as need be, and a column of normal scores for each dimension."""
-        draws = np.tile(self.draws, (max(1, _NEW_STUDIES // len(self.draws)), 1))
         # In this order, the even scores also spread evenly over the draws.
-        draws = draws[np.lexsort(draws.T)]
+        draws = self.draws[np.lexsort(self.draws.T)]
+        draws = draws.repeat(max(1, _NEW_STUDIES // len(draws)), 0)
         return _columns(draws), importance.even_scores(len(draws), dimension).T[:, :, None]
 
     def new_study(self, margin: str, point: Matrices, alpha: float) -> Array:
