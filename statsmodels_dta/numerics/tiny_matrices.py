@@ -35,7 +35,7 @@ def inverse_factor(matrix: Array) -> Array:
     if matrix.shape[-1] == 1:
         return matrix**-0.5
     if matrix.shape[-1] > 2 and len(matrix) >= _MANY:
-        return _by_elimination(matrix)
+        return by_elimination(matrix)
     if matrix.shape[-1] > 2:
         # Reversing the axes turns a lower factor of the matrix into a lower factor of its inverse.
         upper = np.linalg.cholesky(matrix[..., ::-1, ::-1])[..., ::-1, ::-1]
@@ -46,7 +46,7 @@ def inverse_factor(matrix: Array) -> Array:
     return factor
 
 
-def _by_elimination(matrix: Array) -> Array:
+def by_elimination(matrix: Array) -> Array:
     """``inverse_factor``, with the entries' axes first. The last coordinate is eliminated first."""
     left = np.moveaxis(matrix, (-2, -1), (0, 1)).copy()
     factor = np.zeros_like(left)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
+from .adaptive import log_sum
 
 #: Two kinds of draw keep the importance weights bounded. In the first, one score is stretched. The
 #: second come from Student's t, and ignore the regressions. These are their shares.
@@ -124,7 +125,7 @@ class _Conditional:
 def _log_scores(z: Array) -> Array:
     """The density of normal scores, of which one is sometimes stretched."""
     squares = z * z
-    gain = special.logsumexp(squares * (1 - _STRETCH**-2) / 2, 1) - np.log(_STRETCH * z.shape[1])
+    gain = log_sum(squares * (1 - _STRETCH**-2) / 2) - np.log(_STRETCH * z.shape[1])
     mixed = np.logaddexp(np.log(1 - _STRETCHED - _STUDENT), np.log(_STRETCHED) + gain)
     return mixed - (squares.sum(1) + z.shape[1] * np.log(2 * np.pi)) / 2
 

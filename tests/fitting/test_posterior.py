@@ -48,6 +48,22 @@ def test_reference_posteriors(key):
     assert found.converged and gaps["median"].max() < 0.05 and gaps.max(axis=None) < 0.2
 
 
+def test_values_of_three_outcomes_with_some_missing():
+    rng = np.random.default_rng(0)
+    y, se = rng.normal(size=(8, 3)), rng.uniform(0.2, 0.6, (8, 3))
+    y[0, 1] = y[1, :2] = y[2, 2] = np.nan
+    problem = dta.MultivariateMeta(y, se=se, within_corr=0.3, estimator="ml").problem
+    mean, tau, rho = np.array([0.1, -0.2, 0.3]), np.array([0.5, 0.9, 1.3]), -0.2
+    expected = 0.0
+    for values, errors in zip(y, se, strict=True):
+        cov = np.outer(tau, tau) * rho + np.outer(errors, errors) * 0.3
+        np.fill_diagonal(cov, tau**2 + errors**2)
+        seen = ~np.isnan(values)
+        expected += stats.multivariate_normal(mean[seen], cov[seen][:, seen]).logpdf(values[seen])
+    x = problem.working(np.array([*mean, *tau, rho, rho, rho]))
+    close(problem.likelihood.values(x[None]), expected, 1e-9)
+
+
 @pytest.mark.parametrize("name", MODELS | SLOW_MODELS)
 def test_values_are_those_of_the_likelihood(name):
     likelihood = build(name, "year").problem.likelihood

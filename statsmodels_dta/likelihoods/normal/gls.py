@@ -8,6 +8,7 @@ import numpy as np
 from ..._typing import Array, Value
 from ...numerics.jet import Jet
 from ...numerics.optimize import Terms
+from ...numerics.tiny_matrices import by_elimination
 from ..base import Equations, weighted_regression
 from ..between import BetweenCovariance
 from ..random_effects import Covariances, RandomEffectsLikelihood
@@ -77,10 +78,12 @@ class NormalNormal(RandomEffectsLikelihood):
 
     def _values(self, x: Array, rule: int) -> Array:
         """Never restricted: that device stands in for integrating the coefficients out."""
-        inverse, log_determinant = self.invert(self._total_covariance(x[:, self.n_coef :]).value)
+        total = self._total_covariance(x[:, self.n_coef :]).value
+        factor = by_elimination(np.where(self.mask, total, np.eye(len(self.margins))))
         residual = self.y - np.einsum("ijp,bp->bij", self.design, x[:, : self.n_coef])
-        square = np.einsum("bij,bijk,bik->bi", residual, inverse, residual)
-        return (self.constant - 0.5 * (log_determinant + square)).sum(1)
+        scores = np.einsum("bijk,bij->bik", factor, residual * self.observed)
+        terms = np.log(np.diagonal(factor, axis1=2, axis2=3)) - scores * scores / 2
+        return self.constant.sum() + terms.sum((1, 2))
 
     def _terms(self, x: Array, weights: Array, restricted: bool) -> tuple[Array, Array, Array]:
         batch, p, k = len(x), self.n_coef, len(self.extra)
