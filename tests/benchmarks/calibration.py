@@ -174,7 +174,7 @@ CASES = {
         latent,
         dta.LatentClassGLMM,
         priors={"coef": 1.5, "tau": 2, "reference_sensitivity": (0.7, 0.95)},
-        reviews=100,
+        reviews=300,
     ),
 }
 #: Those that have a sketch, with enough studies for it to be tried.
