@@ -197,12 +197,10 @@ class _Ordinary(pd.Series):
         return 0.0 if name.endswith("year") else 0.2 if "ref" not in name else 2.0
 
 
-def ranks(case, seed, draws=400):
+def ranks(name, seed, draws=400):
     """The share of the draws below each true value; None if the review cannot be modelled."""
-    rng, priors = (
-        np.random.default_rng([seed, list(CASES.values()).index(case)]),
-        dta.Priors(**case.priors),
-    )
+    case = CASES[name]
+    rng, priors = np.random.default_rng([seed, list(CASES).index(name)]), dta.Priors(**case.priors)
 
     def build(truth):
         return case.model.from_formula(case.formula, case.simulate(rng, truth), **case.options)
@@ -222,7 +220,7 @@ def ranks(case, seed, draws=400):
 
 def table(samples, options, names):
     def row(name):
-        tasks = (delayed(ranks)(CASES[name], seed) for seed in range(samples(CASES[name].reviews)))
+        tasks = (delayed(ranks)(name, seed) for seed in range(samples(CASES[name].reviews)))
         found = np.array([r for r in Parallel(options["n_jobs"])(tasks) if r is not None])
         shares, converged = found[:, :-1], found[:, -1]
         smallest = min(stats.kstest(column, "uniform").pvalue for column in shares.T)
