@@ -67,7 +67,9 @@ def test_a_sketch_that_misleads_the_proposal_is_dropped(monkeypatch):
     monkeypatch.setattr(sampler, "_ATTEMPTS", 1)
     found = model.fit_bayes(draws=400)
     monkeypatch.setattr(sampler, "_FEWEST_TO_SKETCH", 1000)
-    assert found.converged and found.draws.equals(model.fit_bayes(draws=400).draws)
+    assert found.converged
+    # Rounding in the last bit moves a draw by 1e-8. Any other run moves it by about 1.
+    close(found.draws, model.fit_bayes(draws=400).draws, 1e-6)
 
 
 def test_the_error_of_a_gap_is_that_at_points_left_out():
