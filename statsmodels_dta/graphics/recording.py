@@ -8,13 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Literal, TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import GraphicsContextBase, RendererBase
-from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont
 from matplotlib.path import Path
@@ -24,6 +23,7 @@ from matplotlib.transforms import Affine2D, Transform, TransformedPath
 
 from .._typing import Array, Value
 from .fonts import embedding_fonts, ignoring_glyphs
+from .outlines import Maths, OutlineRenderer
 from .trimmed_fonts import trimmed_fonts
 
 if TYPE_CHECKING:
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 #: A recording is in points.
 _DPI = 72
 Colour: TypeAlias = "ColorType | None"
-Maths: TypeAlias = bool | Literal["TeX"]
 
 
 @dataclass
@@ -215,7 +214,6 @@ class Recording:
     def pixels(self, dpi: int) -> Array:
         """By row, column and RGBA."""
         width, height = self.figure.get_size_inches() * dpi
-        renderer = RendererAgg(int(width), int(height), dpi)
-        with matplotlib.rc_context({"text.hinting": "no_hinting"}):  # it only slows a print
-            _Replay(self.recorder, {}).draw(renderer)
+        renderer = OutlineRenderer(int(width), int(height), dpi)
+        _Replay(self.recorder, {}).draw(renderer)
         return np.asarray(renderer.buffer_rgba())

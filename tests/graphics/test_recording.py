@@ -7,6 +7,8 @@ import matplotlib
 import numpy as np
 import pytest
 from benchmarks import gallery
+from matplotlib import patheffects
+from matplotlib.text import Text
 from PIL import Image
 from support import bivariate
 
@@ -24,6 +26,13 @@ def saved(figure, form, **options):
     return buffer.getvalue()
 
 
+def printed(figure, dpi):
+    """A path effect makes matplotlib too fill outlines. Its bitmaps of text can be pixels off."""
+    for text in figure.findobj(Text):
+        text.set_path_effects([patheffects.Normal()])
+    return Image.open(io.BytesIO(saved(figure, "png", dpi=dpi)))
+
+
 def shapes(svg):
     return re.findall(r'\bd="[^"]*"|<text.*?</text>|\b[xy]="[^"]*"', svg.decode(), re.DOTALL)
 
@@ -37,10 +46,7 @@ def test_every_kind_of_figure():
         recording = Recording(figure)
         ours = [" ".join(shape.split()) for shape in shapes(recording.as_svg())]
         assert ours == [" ".join(shape.split()) for shape in shapes(saved(figure, "svg"))], name
-        images = (
-            Image.fromarray(recording.pixels(300)),
-            Image.open(io.BytesIO(saved(figure, "png", dpi=300))),
-        )
+        images = Image.fromarray(recording.pixels(300)), printed(figure, 300)
         first, second = (np.asarray(image.convert("L").reduce(6), int) for image in images)
         assert np.abs(first - second).max() < 100, name
 
@@ -63,3 +69,17 @@ def test_a_label_is_measured_in_the_font_of_the_moment():
             figure = new_figure(2, 1, None)
             figure.text(0.9, 0.5, "illicit trill\nof two lines", ha="right")
             assert shapes(Recording(figure).as_svg()) == shapes(saved(figure, "svg"))
+
+
+@pytest.mark.parametrize("face", ["DejaVu Sans", "DejaVu Sans Mono"])
+def test_text_from_outlines_is_matplotlibs_own(face):
+    with matplotlib.rc_context({"font.sans-serif": [face]}), for_a_report():
+        figure = new_figure(3, 2, None)
+        figure.text(0.1, 0.1, "Müller, $5 ≥ x$\n12.5%", parse_math=False)
+        figure.text(0.6, 0.2, "Sensitivity", rotation=90, color="red", alpha=0.5, weight="bold")
+        blank = figure.text(0.7, 0.7, " ")
+        ours = Image.fromarray(Recording(figure).pixels(600))
+        blank.remove()
+        theirs = printed(figure, 600)
+    first, second = (np.asarray(image.convert("RGB").reduce(8), int) for image in (ours, theirs))
+    assert first.min() < 30 and np.abs(first - second).max() < 32  # a shift of one pixel
