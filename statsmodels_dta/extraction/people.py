@@ -48,8 +48,9 @@ def _groups(rows: pd.DataFrame, sizes: Array) -> list[Array]:
 def _by_study(rows: pd.DataFrame) -> dict[Hashable, list[Array]]:
     sizes = np.nan_to_num(group_sizes(rows[list(CELLS)].to_numpy(float)))
     places = rows.groupby(rows["study"].to_numpy(), sort=False).indices
+    may_part = bool(columns_of_people(rows))
     return {
-        study: [sizes[own]] if len(own) == 1 else _groups(rows.iloc[own], sizes[own])
+        study: _groups(rows.iloc[own], sizes[own]) if may_part and len(own) > 1 else [sizes[own]]
         for study, own in ((study, np.asarray(places[study])) for study in rows["study"].unique())
     }
 

@@ -31,9 +31,9 @@ _MOST_WITHOUT_COMPARATOR = 4
 
 def _means(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, tuple[float, float]]:
     """Each test's accuracy in the same studies, by Mantel and Haenszel's weights."""
-    found = {}
+    found, first, second = {}, largest_tables(first), largest_tables(second)
     for margin, measure in zip(PAIR, MEASURES, strict=True):
-        a, b = (Counts.of(largest_tables(rows), margin) for rows in (first, second))
+        a, b = Counts.of(first, margin), Counts.of(second, margin)
         size_a, size_b = a.right + a.wrong, b.right + b.wrong
         weight = (size_a * size_b / (size_a + size_b)).dropna()
         if not weight.empty:

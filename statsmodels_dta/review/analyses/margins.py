@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ...cells.headers import CELLS
-from ...cells.measures import CELLS_OF, PAIR, informs
+from ...cells.measures import CELLS_OF, PAIR, binomial
 from ...data.checks import extreme_value
 from ...data.studies import MARGIN_NAMES
 from ...diagnostics.few_errors import FEW_ERRORS, is_useless
@@ -27,13 +28,12 @@ class Counts(NamedTuple):
 
     @classmethod
     def of(cls, rows: pd.DataFrame, margin: str) -> "Counts":
-        right, wrong = CELLS_OF[margin]
-        sums = (
-            rows[informs(rows[list(CELLS)].to_numpy(float), [margin])]
-            .groupby("study")[[right, wrong]]
-            .sum()
-        )
-        return cls(sums[right], sums[wrong])
+        cells = np.column_stack([rows[cell].to_numpy(float) for cell in CELLS])
+        right, total = binomial(cells, margin)
+        used = total > 0
+        codes, studies = pd.factorize(rows["study"].to_numpy()[used], sort=True)
+        right, total = (np.bincount(codes, counts[used]) for counts in (right, total))
+        return cls(pd.Series(right, studies), pd.Series(total - right, studies))
 
     @property
     def extreme(self) -> float | None:
