@@ -77,6 +77,22 @@ def test_imports_run_down_the_layers_and_never_in_a_circle():
     graphlib.TopologicalSorter(graph).prepare()
 
 
+def test_no_private_name_of_a_library_is_used():
+    """Python documents the underscores of its named tuples, ``sys._getframe`` and ``os._exit``."""
+    ours, used = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_exit"}, set()
+    for path in SOURCE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+                ours.add(node.name)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                ours.add(node.id)
+            elif isinstance(node, ast.Attribute):
+                (ours if isinstance(node.ctx, ast.Store) else used).add(node.attr)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                used |= {*node.module.split("."), *(alias.name for alias in node.names)}
+    assert {name for name in used - ours if re.match("_[^_]", name)} == set()
+
+
 def loaded_by(script):
     """The libraries, and the package's own rooms and their parts."""
     script = f"import sys; {script}; print(*sys.modules, file=sys.stderr)"

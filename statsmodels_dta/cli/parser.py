@@ -134,7 +134,7 @@ def _add_output(command: argparse.ArgumentParser, name: str, default: str | None
         )
 
 
-def _add_flag(group: argparse._ArgumentGroup, keyword: str, offer: Flag) -> None:
+def _add_flag(group: "argparse._ArgumentGroup", keyword: str, offer: Flag) -> None:
     name, absent = flag(keyword), argparse.SUPPRESS
     if offer.action in ("store_true", argparse.BooleanOptionalAction):
         group.add_argument(name, action=offer.action, default=absent, help=offer.help)

@@ -28,7 +28,6 @@ from .document import (
 if TYPE_CHECKING:
     from docx.document import Document as WordFile
     from docx.oxml.xmlchemy import BaseOxmlElement as Element
-    from docx.text.paragraph import Paragraph as WordParagraph
 
 #: In inches: an A4 page, its margins, the room within them, and the padding of a cell.
 _PAGE, _MARGIN, _ROOM = (8.27, 11.69), 0.63, (7.0, 9.2)
@@ -50,46 +49,64 @@ def _child(parent: Element, tag: str, **attributes: str) -> Element:
     return element
 
 
-def _paragraph(word: WordFile, text: str, style: str | None) -> WordParagraph:
-    """python-docx would search all the styles each time. An id is a name without its spaces."""
-    paragraph = word.add_paragraph(text)
+def _last(word: WordFile) -> Element:
+    """The paragraph or table that was added last. Only the page's settings follow it."""
+    return word.element.body[-2]
+
+
+def _set_style(paragraph: Element, style: str | None, keep: bool) -> None:
+    """A style's id is its name without spaces. ``keep`` holds it on a page with what follows."""
+    settings = _child(paragraph, "pPr")
     if style:
-        paragraph._p.style = style.replace(" ", "")
+        _child(settings, "pStyle", val=style.replace(" ", ""))
+    if keep:
+        _child(settings, "keepNext")
+
+
+def _paragraph(word: WordFile, style: str | None, keep: bool = False) -> Element:
+    """python-docx would search all the styles, and all the paragraphs, each time."""
+    settings = word.element.body[-1]
+    settings.addprevious(paragraph := settings.makeelement(_W + "p"))
+    _set_style(paragraph, style, keep)
     return paragraph
 
 
-def _field(paragraph: WordParagraph, code: str, shown: str) -> None:
-    """A value that Word keeps up to date."""
-    for kind in ("begin", "code", "separate", "shown", "end"):
-        run = paragraph.add_run(shown if kind == "shown" else "")._r
-        if kind == "code":
-            _child(run, "instrText").text = code
-        elif kind != "shown":
-            _child(run, "fldChar", fldCharType=kind)
+def _run(parent: Element, style: str | None = None) -> Element:
+    run = _child(parent, "r")
+    if style:
+        _child(_child(run, "rPr"), "rStyle", val=style.replace(" ", ""))
+    return run
 
 
-def _caption(
-    word: WordFile, kind: str, number: str, text: str, repeated: bool = False
-) -> WordParagraph:
-    prefix = number.rstrip("0123456789")
-    paragraph = _paragraph(word, f"{kind} {prefix}", "Caption")
-    _field(
-        paragraph,
-        f"SEQ {kind} " + (r"\c" if repeated else r"\* ARABIC"),
-        number.removeprefix(prefix),
-    )
-    paragraph.add_run(".")
-    for run in paragraph.runs:
-        run._r.style = "Strong"
-    paragraph.add_run(f" {one_line(text)}")
-    return paragraph
+def _add_text(parent: Element, text: str, style: str | None = None) -> None:
+    element = _child(_run(parent, style), "t")
+    element.text = text
+    if text != text.strip():
+        element.set("{http://www.w3.org/XML/1998/namespace}space", "preserve")
 
 
-def _add_prose(word: WordFile, text: str, style: str | None) -> WordParagraph:
-    paragraph = _paragraph(word, "", style)
+def _add_prose(paragraph: Element, text: str) -> None:
     for part in filter(None, GAP.split(text)):
-        paragraph.add_run(part, "For the Authors" if GAP.fullmatch(part) else None)
-    return paragraph
+        _add_text(paragraph, part, "For the Authors" if GAP.fullmatch(part) else None)
+
+
+def _add_field(paragraph: Element, code: str, shown: str, style: str | None = None) -> None:
+    """A value that Word keeps up to date."""
+    _child(_run(paragraph, style), "fldChar", fldCharType="begin")
+    _child(_run(paragraph, style), "instrText").text = code
+    _child(_run(paragraph, style), "fldChar", fldCharType="separate")
+    _add_text(paragraph, shown, style)
+    _child(_run(paragraph, style), "fldChar", fldCharType="end")
+
+
+def _add_caption(word: WordFile, kind: str, number: str, text: str, repeated: bool) -> None:
+    prefix = number.rstrip("0123456789")
+    paragraph = _paragraph(word, "Caption", keep=kind == "Table")
+    _add_text(paragraph, f"{kind} {prefix}", "Strong")
+    code = f"SEQ {kind} " + (r"\c" if repeated else r"\* ARABIC")
+    _add_field(paragraph, code, number.removeprefix(prefix), "Strong")
+    _add_text(paragraph, ".", "Strong")
+    _add_text(paragraph, f" {one_line(text)}")
 
 
 def _add_table_style(word: WordFile) -> None:
@@ -150,7 +167,7 @@ def _new_file(document: Document) -> WordFile:
         setattr(section, f"{side}_margin", units.Inches(_MARGIN + 0.1 * (side == "bottom")))
     section.footer_distance = units.Inches(0.35)
     section.footer.paragraphs[0].alignment = 1
-    _field(section.footer.paragraphs[0], "PAGE", "1")
+    _add_field(section.footer.part.element[0], "PAGE", "1")
     properties.title, properties.author, properties.comments = document.title[:255], "", ""
     properties.created = properties.modified = datetime.datetime.now(datetime.timezone.utc)
     _add_styles(word)
@@ -202,17 +219,8 @@ def _add_cell(row: Element, text: str, widths: Array, style: str, keep: bool) ->
     _child(settings := _child(cell, "tcPr"), "tcW", w=f"{widths.sum() * 1440:.0f}", type="dxa")
     if len(widths) > 1:
         _child(settings, "gridSpan", val=str(len(widths)))
-    paragraph = _child(cell, "p")
-    _child(settings := _child(paragraph, "pPr"), "pStyle", val=style)
-    if keep:
-        _child(settings, "keepNext")
-    for part in GAP.split(text):
-        run = _child(paragraph, "r")
-        if GAP.fullmatch(part):
-            _child(_child(run, "rPr"), "rStyle", val="FortheAuthors")
-        _child(run, "t").text = part
-        if part != part.strip():
-            run[-1].set(require("docx.oxml").ns.qn("xml:space"), "preserve")
+    _set_style(paragraph := _child(cell, "p"), style, keep)
+    _add_prose(paragraph, text)
 
 
 def _add_rows(word: WordFile, block: Table, lines: list[list[str]], widths: Array) -> None:
@@ -222,11 +230,11 @@ def _add_rows(word: WordFile, block: Table, lines: list[list[str]], widths: Arra
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
         column.width = units.Inches(width)
-    _child(table._tbl.tblPr, "tblCaption", val=one_line(content.title)[:255])
-    plain, bold = (word.styles[name].style_id for name in ("Table Text", "Table Heading"))
+    element, plain, bold = _last(word), "Table Text", "Table Heading"
+    _child(element.find(_W + "tblPr"), "tblCaption", val=one_line(content.title)[:255])
     # Rows are written as XML, since python-docx takes longer for each as a table grows.
     for i, line in enumerate(lines):
-        row, is_header = _child(table._tbl, "tr"), bool(content.header) and not i
+        row, is_header = _child(element, "tr"), bool(content.header) and not i
         settings = _child(row, "trPr")
         for tag in ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]:
             _child(settings, tag)
@@ -249,39 +257,35 @@ def _add_table(word: WordFile, block: Table) -> None:
         if least.sum() <= _ROOM[0]:
             break
     for i, columns in enumerate(_parts(least)):
-        caption = _caption(
-            word, "Table", block.number, "(continued)" if i else content.title, i > 0
-        )
-        caption.paragraph_format.keep_with_next = True
+        _add_caption(word, "Table", block.number, "(continued)" if i else content.title, i > 0)
         part = [[line[j] for j in columns] for line in lines]
         _add_rows(word, block, part, _widths(least[columns], most[columns]))
-    _add_prose(word, block.note, "Note")
+    _add_prose(_paragraph(word, "Note"), block.note)
 
 
 def _add_figure(word: WordFile, block: Figure) -> None:
     picture, paragraph = block.picture, word.add_paragraph()
     width = min(picture.width, _ROOM[0], picture.width * _ROOM[1] / picture.height)
-    shape = paragraph.add_run().add_picture(
+    paragraph.add_run().add_picture(
         io.BytesIO(picture.for_word), require("docx.shared").Inches(width)
     )
-    shape._inline.docPr.set("descr", block.caption)
+    _last(word).xpath(".//wp:docPr")[0].set("descr", block.caption)
     paragraph.alignment, paragraph.paragraph_format.keep_with_next = 1, True
-    _caption(word, "Figure", block.number, caption_of(block), block.continued)
+    _add_caption(word, "Figure", block.number, caption_of(block), block.continued)
 
 
 def _add_contents(word: WordFile, document: Document) -> None:
     if document.every(Heading):
         word.add_heading("Contents")
     for heading in (block for block in document.every(Heading) if block.level == 1):
-        paragraph = word.add_paragraph(style="List Bullet")
-        run = paragraph.add_run(heading.text)._r
-        _child(paragraph._p, "hyperlink", anchor=heading.anchor).append(run)
+        link = _child(_paragraph(word, "List Bullet"), "hyperlink", anchor=heading.anchor)
+        _add_text(link, heading.text)
 
 
 def as_docx(document: Document) -> bytes:
     word = _new_file(document)
     if document.title:
-        _add_prose(word, document.title, "Title")
+        _add_prose(_paragraph(word, "Title"), document.title)
     if document.title and document.subtitle:
         word.add_paragraph(document.subtitle, "Subtitle")
     for text in document.alerts:
@@ -290,17 +294,18 @@ def as_docx(document: Document) -> bytes:
         _add_contents(word, document)
     for i, block in enumerate(document.blocks):
         if isinstance(block, Heading):
-            element = word.add_heading(block.text, block.level)._p
+            _add_text(element := _paragraph(word, f"Heading {block.level}"), block.text)
             _child(element, "bookmarkStart", id=str(i), name=block.anchor)
             _child(element, "bookmarkEnd", id=str(i))
         elif isinstance(block, Paragraph):
-            paragraph = _add_prose(word, block.text, "Note" if block.style == "note" else None)
             before, after = document.blocks[i - 1], document.blocks[i + 1 : i + 2]
-            if isinstance(before, Heading) and after and isinstance(after[0], Figure):
-                paragraph.paragraph_format.keep_with_next = True
+            keep = isinstance(before, Heading) and bool(after) and isinstance(after[0], Figure)
+            _add_prose(
+                _paragraph(word, "Note" if block.style == "note" else None, keep), block.text
+            )
         elif isinstance(block, Items):
             for text in block.texts:
-                _paragraph(word, text, "Reference" if block.numbered else "List Bullet")
+                _add_text(_paragraph(word, "Reference" if block.numbered else "List Bullet"), text)
         elif isinstance(block, Table):
             _add_table(word, block)
         else:
