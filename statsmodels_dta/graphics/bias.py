@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 import pandas as pd
 
-from .._docstrings import usual_parameters
 from ..display import MEASURE_NAMES
 from .canvas import (
     Canvas,
@@ -19,6 +18,7 @@ from .canvas import (
     key,
     name_axes,
     paper,
+    public_plot,
     style,
 )
 
@@ -30,7 +30,7 @@ class _Analyses(Protocol):
     def bias_analysis(self) -> pd.DataFrame: ...
 
 
-@usual_parameters
+@public_plot
 def plot_bias(
     results: _Analyses, *, analysis: pd.DataFrame | None = None, ax: Panels = None
 ) -> Figure:

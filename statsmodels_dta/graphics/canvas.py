@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
+from .._docstrings import Function, usual_parameters
 from .._extras import require
 from .._typing import Array, Labels
 from ..display import one_line
-from ..system.screen import joins_pyplot
+from ..system.screen import closing_if_refused, joins_pyplot
 from .fonts import choose_fonts, families_for, ignoring_glyphs, usual_families
 
 if TYPE_CHECKING:
@@ -136,6 +137,11 @@ def wrapped(text: object, inches: float, bold: bool = False, size: float = FONT)
 
 def widest(labels: Labels, bold: bool = False) -> float:
     return max((text_width(shortened(label), bold) for label in labels), default=0.0)
+
+
+def public_plot(function: Function) -> Function:
+    """Complete its docstring, and see that an error leaves pyplot no unfinished figure."""
+    return closing_if_refused()(usual_parameters(function))
 
 
 def new_figure(

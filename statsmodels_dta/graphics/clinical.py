@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from .._docstrings import usual_parameters
 from .._typing import Covariates
 from ..display import MEASURE_NAMES, level, number, people, percent, with_limits
 from ..measures.accuracy import Measures, predictive_values
@@ -25,6 +24,7 @@ from .canvas import (
     label_rows,
     name_axes,
     paper,
+    public_plot,
     style,
     widest,
 )
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@usual_parameters
+@public_plot
 def plot_predictive_values(
     results: Fits,
     *,
@@ -103,7 +103,7 @@ def plot_predictive_values(
 _PROBABILITIES = (0.001, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.999)
 
 
-@usual_parameters
+@public_plot
 def plot_fagan(
     results: Fits,
     prevalence: float | None = None,
@@ -180,7 +180,7 @@ _CELLS = {
 }
 
 
-@usual_parameters
+@public_plot
 def plot_outcomes(
     results: Fits,
     prevalence: float | None = None,

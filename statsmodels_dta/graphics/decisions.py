@@ -8,18 +8,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._docstrings import usual_parameters
 from .._typing import Covariates, Numbers
 from ..display import MEASURE_NAMES, level
 from ..measures.net_benefit import net_benefit
-from .canvas import Canvas, Panels, drop_outer_ticks, grey, in_percent, ink, key, name_axes, style
+from .canvas import (
+    Canvas,
+    Panels,
+    drop_outer_ticks,
+    grey,
+    in_percent,
+    ink,
+    key,
+    name_axes,
+    public_plot,
+    style,
+)
 from .series import Fits, series_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@usual_parameters
+@public_plot
 def plot_net_benefit(
     results: Fits,
     thresholds: Numbers | None = None,
@@ -99,7 +109,7 @@ def draw_net_benefit(tables: Mapping[str, pd.DataFrame], alpha: float, ax: Panel
     return canvas.finished()
 
 
-@usual_parameters
+@public_plot
 def plot_selection(table: pd.DataFrame, *, ax: Panels = None) -> Figure:
     """The summary, with its interval, if each share of the studies had been published.
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from .._docstrings import usual_parameters
 from .._typing import Column, Table
 from ..diagnostics.assumptions import residuals_by_subgroup
 from ..diagnostics.funnel import deeks_test
@@ -28,6 +27,7 @@ from .canvas import (
     key,
     label_rows,
     name_axes,
+    public_plot,
     style,
     widest,
 )
@@ -49,7 +49,7 @@ def _require_estimates(results: Results | Estimates) -> None:
         )
 
 
-@usual_parameters
+@public_plot
 def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panels = None) -> Figure:
     """Normal QQ plots of link-scale residuals: a column per margin and a row per subgroup.
 
@@ -86,7 +86,7 @@ def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panel
     return canvas.finished()
 
 
-@usual_parameters
+@public_plot
 def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> Figure:
     """Deeks' funnel plot, with his regression line in each group that the covariates make.
 
@@ -143,7 +143,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     return canvas.finished()
 
 
-@usual_parameters
+@public_plot
 def plot_influence(
     results: Results | Estimates,
     *,

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._docstrings import usual_parameters
 from .._typing import Array, Domains
 from ..display import CONFIDENCE, PrintedNames, level, one_line
 from ..fitting.estimates import Estimates, Results, estimates_of
@@ -22,6 +21,7 @@ from .canvas import (
     ink,
     log_ticks,
     new_figure,
+    public_plot,
     split_pages,
     style,
 )
@@ -189,7 +189,7 @@ def _draw_page(
     return choose_fonts(figure_of(host))
 
 
-@usual_parameters
+@public_plot
 def plot_forest(
     results: Results | Estimates,
     *,

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._docstrings import usual_parameters
 from .._typing import Covariates
 from ..display import MEASURE_NAMES
 from ..measures.accuracy import Measures
 from ..measures.descriptive import describe
-from .canvas import PLAIN, Canvas, Panels, grey, key, name_axes, style
+from .canvas import PLAIN, Canvas, Panels, grey, key, name_axes, public_plot, style
 from .series import Fits, series_of, wording_of
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ _QUADRANTS = {
 }
 
 
-@usual_parameters
+@public_plot
 def plot_likelihood_ratios(
     results: Fits,
     *,

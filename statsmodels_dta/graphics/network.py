@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._docstrings import usual_parameters
 from ..display import MEASURE_NAMES, percentage_points, ratio, short_comparison, with_limits
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures.comparison import compare
@@ -26,6 +25,7 @@ from .canvas import (
     log_ticks,
     name_axes,
     paper,
+    public_plot,
     shortened,
     style,
     widest,
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@usual_parameters
+@public_plot
 def plot_network(
     results: Results | Estimates,
     covariate: str | None = None,
@@ -101,7 +101,7 @@ def plot_network(
     return canvas.finished()
 
 
-@usual_parameters
+@public_plot
 def plot_comparisons(
     results: Results | Estimates,
     exog: Where | str = None,

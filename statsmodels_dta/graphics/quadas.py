@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._docstrings import usual_parameters
 from .._extras import require
 from .._typing import Column, Domains, Numbers, Table
 from ..cells.columns import BY_LABEL, members, study_labels
@@ -26,6 +25,7 @@ from .canvas import (
     label_rows,
     name_axes,
     paper,
+    public_plot,
     shortened,
     split_pages,
     text_width,
@@ -138,7 +138,7 @@ def _traffic_lights(table: pd.DataFrame, tool: Tool, ax: Axes | None) -> Figure:
     return canvas.finished()
 
 
-@usual_parameters
+@public_plot
 def plot_quadas(
     data: Table | Results,
     *,
@@ -184,7 +184,7 @@ def named_by_tests(tests: Mapping[str, pd.DataFrame], domains: Sequence[str]) ->
     return table.drop(columns="test")
 
 
-@usual_parameters
+@public_plot
 def plot_quadas_summary(
     data: Table | Results,
     *,

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from .._docstrings import usual_parameters
 from .._typing import Covariates
 from ..display import MEASURE_NAMES, PROPORTIONS, level
 from ..errors import NotSupportedError
 from ..measures.regions import region
-from .canvas import Canvas, Panels, drop_outer_ticks, in_percent, key, name_axes, style
+from .canvas import Canvas, Panels, drop_outer_ticks, in_percent, key, name_axes, public_plot, style
 from .series import Fits, series_of, summary_point
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ _PAIRS = (
 )
 
 
-@usual_parameters
+@public_plot
 def plot_regions(
     results: Fits,
     *,

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from .._docstrings import usual_parameters
 from .._extras import require
 from .._typing import Array, Covariates, Domains
 from ..display import level
@@ -31,6 +30,7 @@ from .canvas import (
     key,
     name_axes,
     paper,
+    public_plot,
     shortened,
     style,
     wrapped,
@@ -210,7 +210,7 @@ def _draw_summaries(
         )
 
 
-@usual_parameters
+@public_plot
 def plot_sroc(
     results: Fits,
     *,

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._docstrings import usual_parameters
 from .._typing import Covariates
 from ..cells.areas import AREA
 from ..display import MEASURE_NAMES, PROPORTIONS, number, percent, plural, ratio, with_limits
@@ -23,6 +22,7 @@ from .canvas import (
     in_percent,
     label_rows,
     name_axes,
+    public_plot,
     style,
     widest,
 )
@@ -38,7 +38,7 @@ def _show(measure: str) -> Callable[[float], str]:
     return partial(number, decimals=2) if measure == "youden" else ratio
 
 
-@usual_parameters
+@public_plot
 def plot_subgroups(
     results: Fits,
     *,

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._docstrings import usual_parameters
 from .._typing import Array, Covariates
 from ..data.threshold_counts import cutoff_name, cutoffs
 from ..display import MEASURE_NAMES, level
@@ -27,6 +26,7 @@ from .canvas import (
     key,
     name_axes,
     paper,
+    public_plot,
     style,
 )
 from .series import Series
@@ -59,7 +59,7 @@ def _name_result(axes: Axes, fit: Estimates, y: str) -> None:
     name_axes(axes, cutoff_name(fit.problem.studies), y)
 
 
-@usual_parameters
+@public_plot
 def plot_thresholds(
     results: Results | Estimates,
     exog: Covariates | None = None,
@@ -110,7 +110,7 @@ def plot_thresholds(
     return canvas.finished()
 
 
-@usual_parameters
+@public_plot
 def plot_distributions(
     results: Results | Estimates, exog: Covariates | None = None, *, ax: Panels = None
 ) -> Figure:

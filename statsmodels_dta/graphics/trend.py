@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._docstrings import usual_parameters
 from ..data.patterns import continuous, covariates, patterns
 from ..display import MEASURE_NAMES, level
 from ..errors import NotSupportedError, check_choice
@@ -14,13 +13,13 @@ from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures import forest
 from ..measures.points import average_point, grid_points
 from ..measures.prediction import margin_estimate
-from .canvas import Canvas, Panels, drop_outer_ticks, in_percent, key, name_axes, style
+from .canvas import Canvas, Panels, drop_outer_ticks, in_percent, key, name_axes, public_plot, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@usual_parameters
+@public_plot
 def plot_covariate(
     results: Results | Estimates,
     covariate: str | None = None,

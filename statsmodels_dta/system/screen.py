@@ -23,3 +23,19 @@ def joins_pyplot() -> bool:
     """Only if the caller has imported it. Its windows belong to the main thread."""
     is_main = threading.current_thread() is threading.main_thread()
     return "matplotlib.pyplot" in sys.modules and is_main and not _FOR_A_REPORT.get()
+
+
+@contextmanager
+def closing_if_refused() -> Iterator[None]:
+    """After an error, ``plt.show`` and ``plt.savefig`` would take an unfinished figure."""
+    if not joins_pyplot():
+        yield
+        return
+    pyplot = sys.modules["matplotlib.pyplot"]
+    earlier = set(pyplot.get_fignums())
+    try:
+        yield
+    except Exception:
+        for number in set(pyplot.get_fignums()) - earlier:
+            pyplot.close(number)
+        raise

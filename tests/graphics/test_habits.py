@@ -40,6 +40,18 @@ print(len(plt.get_fignums()))
     assert {path.suffix for path in (tmp_path / "review" / "figures").iterdir()} == {".svg"}
 
 
+def test_a_refused_plot_leaves_pyplot_as_it_was(tmp_path):
+    script = """
+figure = results.plot_sroc()
+for plot in (results.plot_fagan, results.plot_outcomes, lambda: results.plot_regions(alpha=3)):
+    try:
+        plot()
+    except ValueError:
+        print(len(plt.get_fignums()) == 1 and plt.gcf() is figure)
+"""
+    assert run(script, tmp_path) == ["True"] * 3
+
+
 @pytest.mark.skipif(not find_spec("matplotlib_inline"), reason="IPython is not installed")
 def test_a_notebook_shows_each_figure_once(tmp_path):
     script = """
