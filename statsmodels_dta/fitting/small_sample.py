@@ -82,7 +82,7 @@ class Strata:
         variance = 0.0
         loadings = whitened @ self.shares  # stratum, contrast, parameter
         sizes = np.einsum("jab,bc,jac->j", loadings, cov, loadings) + 1e-300
-        for level in set(self.levels):
+        for level in dict.fromkeys(self.levels):
             own = np.array(self.levels) == level
             part = loadings[own].sum(0) @ cov @ loadings[own].sum(0).T
             variance += ((part**2).sum() + np.trace(part) ** 2) * np.average(
