@@ -13,7 +13,7 @@ from .studies import MARGIN_NAMES, Studies
 
 
 def _title(studies: Studies, margin: str) -> str:
-    name = studies.name_of(margin)
+    name = studies.in_words(margin)
     if name == margin and not (studies.has_counts and margin in MARGIN_NAMES):
         return f"the predictor {margin!r}" if studies.has_counts else f"outcome {margin!r}"
     return Message(Jargon(f"the {name} margin ({margin})", name))

@@ -107,7 +107,7 @@ def _too_few(studies: Studies, level: str, rows: Array) -> TooFewStudiesError:
     return TooFewStudiesError(
         Message(
             f"Too few studies for a variance of its own at the level {level!r}: "
-            f"{studies.count(margin, rows)} inform {studies.name_of(margin)}, and it needs "
+            f"{studies.count(margin, rows)} inform {studies.in_words(margin)}, and it needs "
             f"at least {FEWEST}. ",
             Remedy("Use fewer levels, or leave ", Option("variance_by"), " out."),
         )

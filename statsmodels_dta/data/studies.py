@@ -94,13 +94,18 @@ class Studies:
 
     def require_pair(self, what: str) -> None:
         if not self.has_pair:
-            only = in_words(self.name_of(self.measured[0]))
+            only = self.in_words(self.measured[0])
             raise NotSupportedError(
                 Message(what, f" needs sensitivity and specificity, and this is of {only} alone.")
             )
 
     def name_of(self, margin: str) -> str:
         return MARGIN_NAMES.get(margin, margin) if self.has_counts else margin
+
+    def in_words(self, margin: str) -> str:
+        """As it stands within a sentence. An effect size keeps the name of its column."""
+        name = self.name_of(margin)
+        return in_words(name) if self.has_counts and margin in MARGIN_NAMES else name
 
     def binomial(self, margin: str) -> tuple[Array, Array]:
         """Events and patients on a margin; both are zero where a row does not inform it."""
@@ -302,7 +307,7 @@ def with_designs(studies: Studies, sources: Mapping[str, Source], missing: str) 
         if not informs[margin][keep].any():
             raise DataError(
                 Message(
-                    f"No study has data on {studies.name_of(margin)}. Check its columns; every ",
+                    f"No study has data on {studies.in_words(margin)}. Check its columns; every ",
                     MARGIN,
                     " of the model needs some. ",
                     Remedy("For one measure alone, use ", Model("UnivariateGLMM"), "."),

@@ -71,7 +71,7 @@ def unequal_variances(fit: Estimates, covariate: str) -> str:
     if min(together, 2 * pvalues[margin]) >= _PVALUE or variances[most] < _RATIO * variances[least]:
         return ""
     return (
-        f"The levels of {covariate!r} vary unequally between studies: {studies.name_of(margin)} "
+        f"The levels of {covariate!r} vary unequally between studies: {studies.in_words(margin)} "
         f"varies much more for {str(most)!r} than for {str(least)!r}. This model gives them one "
         "variance, so its comparisons are too confident where the smaller group varies more."
     )

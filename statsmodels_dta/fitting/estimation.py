@@ -258,7 +258,8 @@ def _collapses(fit: Fit) -> Iterator[str]:
         empirical = back @ fit.cov[np.ix_(columns, columns)] @ back.T
         # With leverage, the degrees of freedom allow for a variance that is small by chance.
         floor = 1e-6 if fit.uses_leverage else 0.01
-        name, unit = problem.studies.name_of(margin), "study" if fit.clusters is None else "cluster"
+        name = problem.studies.in_words(margin)
+        unit = "study" if fit.clusters is None else "cluster"
         if linalg.eigvalsh(empirical, own.T @ modelled[block, block] @ own)[0] < floor:
             yield Message(
                 f"A {fit.cov_type} variance for {name} is under 1% of the model's own, as when one "

@@ -201,3 +201,11 @@ def test_the_figures_of_ratios_show_the_studies_and_the_models_summary():
     assert [line.get_xydata().max() for line in drawn(scatter, "limit")] == [1, 10]
     with pytest.raises(ValueError, match="'lr_pos'"):
         results.plot_forest(measures="odds")
+
+
+def test_a_note_names_a_predictive_value_in_words():
+    with said() as messages:
+        dta.UnivariateGLMM(FEVER.assign(fp=0), measure="ppv").fit()
+    assert any("Every study has positive predictive value 100%" in text for text in messages)
+    alike = dta.UnivariateGLMM(FEVER.assign(tp=90, fp=10), measure="ppv").fit()
+    assert "the studies' positive predictive value varies no more" in " ".join(alike.notes)

@@ -87,7 +87,7 @@ class Variation:
                 Message(
                     what,
                     " needs the variation between studies in "
-                    f"{self.problem.studies.name_of(self.problem.pooled[0])}, which was not "
+                    f"{self.problem.studies.in_words(self.problem.pooled[0])}, which was not "
                     "estimated.",
                 )
             )
@@ -114,7 +114,7 @@ class Variation:
 
     def constant(self, parameter: Parameter) -> str:
         """What it means when a measure of heterogeneity is zero."""
-        name = self.problem.studies.name_of(parameter.margins[0])
+        name = self.problem.studies.in_words(parameter.margins[0])
         return f"the studies' {name} varies no more than chance allows"
 
     def headings(self) -> tuple[str, str]:

@@ -57,7 +57,7 @@ def _by_likelihood(fit: Fit, alpha: float, cite: Cite) -> list[str]:
         widened = ", widened to match t" if fit.use_t else ", widened" if fit.small_sample else ""
         parts.append(f"{what} take their limits from the resamples' percentiles{widened}.")
     elif problem.link:
-        names = [problem.studies.name_of(margin) for margin in estimated_margins(problem)]
+        names = [problem.studies.in_words(margin) for margin in estimated_margins(problem)]
         what = " and ".join(names) if problem.extreme else "accuracy measures"
         parts.append(f"Intervals for {what} come from the delta method.")
     if problem.extreme:

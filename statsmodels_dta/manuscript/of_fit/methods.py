@@ -19,7 +19,7 @@ from .inference import uncertainty
 def _extremes(fit: Estimates) -> list[str]:
     studies = fit.problem.studies
     return [
-        f"Every study had {studies.name_of(margin)} {value:.0%}, so it was not modelled: it has "
+        f"Every study had {studies.in_words(margin)} {value:.0%}, so it was not modelled: it has "
         "the exact binomial interval of the pooled counts, with studies weighted by their patients."
         for margin, value in fit.problem.extreme.items()
     ]

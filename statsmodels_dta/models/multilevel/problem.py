@@ -38,7 +38,7 @@ class MultilevelVariation(LayeredVariation):
         return {name: (root(variance), POSITIVE) for name, variance in variances.items()}
 
     def constant(self, parameter: Parameter) -> str:
-        name = self.problem.studies.name_of(parameter.margins[0])
+        name = self.problem.studies.in_words(parameter.margins[0])
         if is_of_tables(parameter.level):
             return f"within studies, {name} varies no more than chance and the covariates allow"
         return f"tables from one study are no more alike in {name} than those from different ones"

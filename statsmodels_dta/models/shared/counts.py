@@ -103,7 +103,7 @@ def pooled_margins(studies: Studies, pooled: str | Sequence[str]) -> tuple[str, 
         if studies.designs[margin].varies:
             raise DataError(
                 Message(
-                    f"Without a random effect, covariates of {studies.name_of(margin)} would seem "
+                    f"Without a random effect, covariates of {studies.in_words(margin)} would seem "
                     "far more certain than they are. ",
                     Remedy("Pass ", Option(f"{margin}_formula", "~ 1"), "."),
                 )
@@ -134,7 +134,7 @@ def binomial_problem(
         if (value := checks.extreme_value(y, n)) is not None:
             extreme[margin] = value
             message = (
-                f"Every study has {studies.name_of(margin)} {value:.0%}, so that is the estimate, "
+                f"Every study has {studies.in_words(margin)} {value:.0%}, so that is the estimate, "
                 f"with the exact binomial interval of the {studies.patients(margin).sum():.0f} "
                 "pooled patients. Its heterogeneity and covariate effects cannot be estimated."
             )
@@ -144,7 +144,7 @@ def binomial_problem(
         counts[margin] = y, n
         if margin in pooled:
             notes.append(
-                f"{studies.name_of(margin).capitalize()} has no random effect. Its estimate is "
+                f"{studies.in_words(margin).capitalize()} has no random effect. Its estimate is "
                 "that of the pooled counts, and its exact interval is widened for any differences "
                 "between the studies."
             )
@@ -223,7 +223,7 @@ def describe_glmm(problem: Problem, name: str) -> str:
     return (
         f"We fitted the {what}, with a {link.name} link and {effects} random effects, {how}."
         + "".join(
-            f" {problem.studies.name_of(margin).capitalize()} had no random effect{exact}."
+            f" {problem.studies.in_words(margin).capitalize()} had no random effect{exact}."
             for margin in problem.pooled
         )
     )

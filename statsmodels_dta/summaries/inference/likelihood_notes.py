@@ -59,14 +59,14 @@ def _unbounded(fit: Fit) -> list[str]:
     problem, studies, reasons = fit.problem, fit.problem.studies, []
     fewest = min(problem.margins, key=studies.count)
     if problem.likelihood.extra and studies.count(fewest) <= _VERY_FEW:
-        reasons.append(f"only {studies.count(fewest)} studies inform {studies.name_of(fewest)}")
+        reasons.append(f"only {studies.count(fewest)} studies inform {studies.in_words(fewest)}")
     elif studies.has_counts and fit.converged:
         margins = [
             margin
             for margin in studies.measured
             if has_few_errors(fit, margin) or is_useless(fit, margin)
         ]
-        reasons += [f"{studies.name_of(margin)} has almost no errors" for margin in margins]
+        reasons += [f"{studies.in_words(margin)} has almost no errors" for margin in margins]
     if not reasons:
         return []
     advice: list[str] = [Remedy(" Use ", BAYES, ", whose weak priors bound it.")]
@@ -86,7 +86,7 @@ def _unbounded(fit: Fit) -> list[str]:
 def few_studies(fit: Fit) -> list[str]:
     problem, studies, found = fit.problem, fit.problem.studies, _unbounded(fit)
     fewest = min(problem.margins, key=studies.count)
-    few = f"Only {studies.count(fewest)} studies inform {studies.name_of(fewest)}"
+    few = f"Only {studies.count(fewest)} studies inform {studies.in_words(fewest)}"
     if fit.clusters is not None:
         if fit.cov_kwds["n_groups"] < _FEW_CLUSTERS and not fit.small_sample:
             few = f"There are only {fit.cov_kwds['n_groups']} clusters"
