@@ -74,6 +74,8 @@ def posterior_mode(integrand: Integrand, factor: Array, tolerance: float = 1e-3)
 
     The default tolerance is enough to place nodes, which need not be centred exactly.
     """
+    if factor.shape[-1] == 1:
+        return _mode_of_one(integrand, factor, tolerance)
     if factor.shape[-1] == 2:
         return _mode_of_two(integrand, factor, tolerance)
     identity, transpose = np.eye(factor.shape[-1]), factor.swapaxes(1, 2)
@@ -92,8 +94,23 @@ def posterior_mode(integrand: Integrand, factor: Array, tolerance: float = 1e-3)
     return np.concatenate([mode[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
 
 
-def _mode_of_two(integrand: Integrand, factor: Array, tolerance: float) -> Array:
+def _mode_of_one(integrand: Integrand, factor: Array, tolerance: float) -> Array:
     """The same steps, with the entries written out, which takes half the time."""
+    a = factor[:, 0]
+    pull, precision = integrand.guess()
+    u = a * pull / (1 + a * a * precision)
+    for _ in range(100):
+        pull, precision = integrand.slopes(a * u)
+        rise, curvature = a * pull - u, 1 + a * a * np.minimum(precision, 1e13)
+        step = rise / curvature
+        length = np.abs(a * step)
+        u = u + step * damping(length)
+        if not ((step * rise > tolerance) | (length > 0.02)).any():
+            break
+    return np.stack([u, 1 / np.sqrt(curvature)], 2)
+
+
+def _mode_of_two(integrand: Integrand, factor: Array, tolerance: float) -> Array:
     a, b, c = factor[:, 0, 0], factor[:, 1, 0], factor[:, 1, 1]
     aa, bb, bc, cc = a * a, b * b, b * c, c * c
     effects, u, v = np.zeros((2, len(a))), 0.0, 0.0
@@ -112,10 +129,9 @@ def _mode_of_two(integrand: Integrand, factor: Array, tolerance: float) -> Array
         if attempt and not ((du * rise_u + dv * rise_v > tolerance) | (length > 0.02)).any():
             break
         pull, precision = integrand.slopes(effects.T)
-    spread = rest**-0.5
-    return (
-        np.array([[u, spread, 0 * a], [v, -ratio * spread, last**-0.5]]).transpose(2, 0, 1).copy()
-    )
+    spread = 1 / np.sqrt(rest)
+    entries = [[u, spread, 0 * a], [v, -ratio * spread, 1 / np.sqrt(last)]]
+    return np.array(entries).transpose(2, 0, 1).copy()
 
 
 def damping(length: Array) -> Array:
@@ -163,17 +179,24 @@ def integrate(
 
 
 def log_integrals(integrand: Integrand, factor: Array, affine: Array, size: int) -> Array:
-    """The logarithms that ``integrate`` gives, without the moments that are most of its work."""
+    """The logarithms that ``integrate`` gives, without the moments that are most of its work.
+
+    The integrals are the last axis here, since numpy is slow over a short one such as the nodes.
+    """
     found, dimension = np.empty(len(factor)), factor.shape[1]
+    factor, places = factor.transpose(1, 2, 0).copy(), affine.transpose(1, 2, 0).copy()
+    effects = np.einsum("jki,kti->jti", factor, places)  # margin, term, integral
     step = max(1, _CHUNK // (size**dimension * integrand.width))
-    for part in (slice(first, first + step) for first in range(0, len(factor), step)):
-        some, effects = integrand.take(part), factor[part] @ affine[part]
-        log_weight = np.zeros((len(effects), 1))
+    for part in (slice(first, first + step) for first in range(0, len(found), step)):
+        some, log_weight = integrand.take(part), np.zeros((1, 1))
         for j in range(dimension):
             basis, _, grid_weight = normal_grid(size, j + 1)
-            loglike = some.loglike(j, effects[:, j, : j + 2] @ basis)
-            log_weight = _with_margin(log_weight, loglike, affine[part, j, : j + 2] @ basis)
-        found[part] = log_sum(log_weight + grid_weight)
+            u, effect = (basis.T @ terms[j, : j + 2, part] for terms in (places, effects))
+            level = some.loglike(j, effect.T).T - 0.5 * u * u
+            # node of the earlier margins, node of this one, integral
+            level = level.reshape(len(log_weight), -1, u.shape[1]) + log_weight[:, None]
+            log_weight = level.reshape(u.shape)
+        found[part] = log_sum(log_weight.T + grid_weight)
     return found + log_volume(affine)
 
 

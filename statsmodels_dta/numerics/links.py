@@ -20,6 +20,11 @@ class Link:
         """``log(p)`` and ``log(1 - p)``."""
         raise NotImplementedError
 
+    def logit(self, eta: Value) -> Value:
+        """That of ``p``."""
+        log_p, log_q = self.log_probabilities(eta)
+        return log_p - log_q
+
     def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
         """``y log(p) + (n - y) log(1 - p)`` and its first two derivatives in ``eta``."""
         raise NotImplementedError
@@ -27,6 +32,10 @@ class Link:
     def loglike(self, eta: Array, y: Array, n: Array | float) -> Array:
         """The same, without the derivatives."""
         return self.binomial(eta, y, n)[0]
+
+    def slopes(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array]:
+        """The derivatives alone."""
+        return self.binomial(eta, y, n)[1:]
 
     def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
         """``p``, ``1 - p``, the density and its logarithm's slope. No tail falls below 1e-90."""
@@ -65,6 +74,9 @@ class Logit(Link):
         shared = np.log1p(np.exp(-np.abs(eta)))  # several times as fast, on a posterior's draws
         return np.minimum(eta, 0.0) - shared, np.minimum(-eta, 0.0) - shared
 
+    def logit(self, eta: Value) -> Value:
+        return eta
+
     def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
         eta = np.minimum(eta, 600.0)
         odds = np.exp(eta)
@@ -75,6 +87,12 @@ class Logit(Link):
     def loglike(self, eta: Array, y: Array, n: Array | float) -> Array:
         eta = np.minimum(eta, 600.0)
         return y * eta - n * np.log(1 + np.exp(eta))
+
+    def slopes(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array]:
+        odds = np.exp(np.minimum(eta, 600.0))
+        total = 1 + odds
+        expected = n * (odds / total)
+        return y - expected, -expected / total
 
     def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
         odds = np.exp(np.clip(z, -200.0, 200.0))

@@ -33,7 +33,7 @@ def solve(matrix: Array, vector: Array) -> Array:
 def inverse_factor(matrix: Array) -> Array:
     """The lower triangle ``C`` for which ``C C'`` is the inverse of a positive definite matrix."""
     if matrix.shape[-1] == 1:
-        return matrix**-0.5
+        return 1 / np.sqrt(matrix)
     if matrix.shape[-1] > 2 and len(matrix) >= _MANY:
         return by_elimination(matrix)
     if matrix.shape[-1] > 2:
@@ -41,8 +41,8 @@ def inverse_factor(matrix: Array) -> Array:
         upper = np.linalg.cholesky(matrix[..., ::-1, ::-1])[..., ::-1, ::-1]
         return np.linalg.inv(upper).swapaxes(-1, -2)
     ratio, factor = matrix[..., 0, 1] / matrix[..., 1, 1], np.zeros_like(matrix)
-    factor[..., 0, 0] = first = (matrix[..., 0, 0] - ratio * matrix[..., 0, 1]) ** -0.5
-    factor[..., 1, 0], factor[..., 1, 1] = -ratio * first, matrix[..., 1, 1] ** -0.5
+    factor[..., 0, 0] = first = 1 / np.sqrt(matrix[..., 0, 0] - ratio * matrix[..., 0, 1])
+    factor[..., 1, 0], factor[..., 1, 1] = -ratio * first, 1 / np.sqrt(matrix[..., 1, 1])
     return factor
 
 
