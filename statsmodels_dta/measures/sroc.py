@@ -68,20 +68,13 @@ def hsroc(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
     return points.table(blocks, "parameter")
 
 
-def _log_sensitivity(
-    fit: Estimates, params: Sequence[Value], points: Points, fpr: Array
-) -> tuple[Value, Value]:
-    """``log(sens)`` and ``log(1 - sens)`` on the curve."""
-    eta = fit.problem.curve.at(params, "sens", points.matrices, 1 - fpr)
-    return fit.problem.link_at(params, "sens").log_probabilities(eta)
-
-
 def area(
     fit: Estimates, params: Sequence[Value], points: Points, low: Value, high: Value
 ) -> list[Value]:
     """The mean heights below and above each curve, between two false-positive rates."""
     nodes, weights = (part[:, None, None] for part in unit_rule(200))  # node, resample, point
-    logs = _log_sensitivity(fit, params, points, low + (high - low) * nodes)
+    eta = fit.problem.curve.at(params, "sens", points.matrices, 1 - (low + (high - low) * nodes))
+    logs = fit.problem.link_at(params, "sens").log_probabilities(eta)
     sums = [(np.exp(part) * weights).sum(0) for part in logs]
     return [part[0] if isinstance(part, jet.Jet) else part for part in sums]
 
@@ -115,8 +108,8 @@ def sroc(
         point = points.take([i])
 
         def logit(params: Sequence[Value], point: Points = point, fpr: Array = fpr) -> Value:
-            log_p, log_q = _log_sensitivity(fit, params, point, fpr)
-            return log_p - log_q
+            eta = fit.problem.curve.at(params, "sens", point.matrices, 1 - fpr)
+            return fit.problem.link_at(params, "sens").logit(eta)
 
         value, _, lower, upper = fit.interval(logit, alpha, PROPORTION)
         frames.append(
@@ -141,16 +134,18 @@ def _warn_of_boundary(fit: Estimates) -> None:
 
 
 def auc(
-    fit: Estimates, exog: Where, fpr_range: Sequence[float] | None, alpha: float
+    fit: Estimates, exog: Where, fpr_range: Sequence[float] | None, alpha: float, part: bool = True
 ) -> pd.DataFrame:
-    """The mean height of the curve: over all false-positive rates, and over part of them."""
+    """The mean height of the curve: over all false-positive rates, and over ``part`` of them."""
     points = curve_points(fit, exog, "The area under the curve")
     ranges = [
         observed_range(fit, rows) if fpr_range is None else _checked_range(fpr_range)
         for rows in points.rows
     ]
     _warn_of_boundary(fit)
-    blocks, spans = {}, {"auc": np.array([0.0, 1.0]), "partial_auc": np.transpose(ranges)}
+    blocks, spans = {}, {"auc": np.array([0.0, 1.0])}
+    if part:
+        spans["partial_auc"] = np.transpose(ranges)
     for name, (low, high) in spans.items():
 
         def logit(params: Sequence[Value], low: Value = low, high: Value = high) -> Value:

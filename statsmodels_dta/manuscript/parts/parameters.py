@@ -32,7 +32,7 @@ def _parameters(finding: Finding) -> pd.Series:
     with suppress(NotSupportedError):
         found[_HSROC] = sroc.hsroc(fit, points, finding.alpha)["estimate"].to_numpy()
     with suppress(NotSupportedError):
-        areas = sroc.auc(fit, points, None, finding.alpha)
+        areas = sroc.auc(fit, points, None, finding.alpha, part=False)
         found[_AREA] = areas[list(Limits._fields)].to_numpy()[0]
     return found
 
