@@ -46,7 +46,9 @@ def _picture(figure: JournalFigure, forms: Sequence[str], dpi: int) -> Picture:
     if "png" in forms:
         pixels = recording.pixels(dpi)
         picture.forms["png"] = png.as_png(pixels, dpi)
-        picture.for_word = png.reduced(pixels, max(dpi // WORD_DPI, 1))
+        small = png.reduced(pixels, max(dpi // WORD_DPI, 1))
+        del pixels  # they are the largest thing in a review's memory
+        picture.for_word = png.in_few_colours(small)
     picture.positions = figure.positions()
     return picture
 

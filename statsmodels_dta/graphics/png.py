@@ -43,12 +43,15 @@ def as_png(pixels: Array, dpi: int) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + b"".join(chunks)
 
 
-def reduced(pixels: Array, factor: int) -> bytes:
-    """A copy with fewer pixels and colours, at an eighth of the size, to go in a document."""
+def reduced(pixels: Array, factor: int) -> Image.Image:
     height, width, _ = pixels.shape
     whole = Image.frombuffer("RGBX", (width, height), pixels, "raw", "RGBX", 0, 1)  # not a copy
-    image = whole.reduce(factor).convert("RGB")
-    image, buffer = image.quantize(128, Image.Quantize.FASTOCTREE), io.BytesIO()
+    return whole.reduce(factor)
+
+
+def in_few_colours(image: Image.Image) -> bytes:
+    """A small PNG, to go in a document."""
+    image, buffer = image.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE), io.BytesIO()
     colours = np.reshape(image.getpalette() or [], (-1, 3))
     colours[colours.min(1) >= _NEARLY_WHITE] = 255
     image.putpalette(colours.ravel().tolist())
