@@ -236,7 +236,13 @@ def key(**options: Any) -> Line2D:
 def name_axes(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
     axes.set_xlabel(one_line(x), **PLAIN)
     axes.set_ylabel(one_line(y), **PLAIN)
-    axes.set_title(one_line(title), **PLAIN)
+    set_title(axes, one_line(title))
+
+
+def set_title(axes: Axes, text: str) -> None:
+    """Without a height, matplotlib measures every tick again to find room for it."""
+    is_clear = axes.xaxis.get_ticks_position() in ("bottom", "default")
+    axes.set_title(text, y=1.0 if is_clear else None, **PLAIN)
 
 
 def label_rows(axes: Axes, labels: Labels, shown: bool = True) -> None:

@@ -12,7 +12,7 @@ from .._typing import Array
 from ..display import level
 from ..errors import check_choice
 from ..fitting.bayes.posterior import Posterior
-from .canvas import PLAIN, Canvas, Panels, drop_outer_ticks, grey, key, style, wrapped
+from .canvas import Canvas, Panels, drop_outer_ticks, grey, key, set_title, style, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,7 +74,7 @@ def draw_posterior(
         link, title = fit.problem.link, titles[name]
         if link and i < fit.problem.n_coef and not fit.problem.scalars:
             title += f" ({link.name})"
-        axes.set_title(wrapped(title, width - 0.2), **PLAIN)
+        set_title(axes, wrapped(title, width - 0.2))
     keys = [
         key(color=colour),
         key(color=colour, alpha=0.2, linewidth=7),

@@ -17,7 +17,6 @@ from ..errors import NotSupportedError, check_choice
 from ..measures.regions import region
 from ..measures.sroc import sroc
 from .canvas import (
-    PLAIN,
     Canvas,
     Dashes,
     Keywords,
@@ -31,6 +30,7 @@ from .canvas import (
     name_axes,
     paper,
     public_plot,
+    set_title,
     shortened,
     style,
     wrapped,
@@ -306,6 +306,6 @@ def plot_sroc(
         axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
         in_percent(axes.xaxis, axes.yaxis)
         name_axes(axes, "1 − specificity", "Sensitivity")
-        axes.set_title(wrapped(shortened(group[0].label), size[0] - 0.6) * panels, **PLAIN)
+        set_title(axes, wrapped(shortened(group[0].label), size[0] - 0.6) * panels)
     canvas.add_legend(*zip(*entries, strict=True))
     return canvas.finished()
