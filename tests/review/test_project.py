@@ -120,6 +120,13 @@ def test_a_mistake_is_named(line, said):
         written(f"format = 1\ndata = 't.csv'\n{line}\n")
 
 
+def test_a_mistyped_example_or_format_is_named():
+    with pytest.raises(ValueError, match="example='fevr' is not valid.*'fever'"):
+        written("format = 1\nexample = 'fevr'\n").review()
+    with pytest.raises(ValueError, match="format = 1, with no quotes"):
+        written("format = '1'\nexample = 'fever'\n")
+
+
 def test_other_formats_are_refused_and_never_written_over():
     for text, said in (("format = 2\nnew = 1", "newer"), ("[tool.x]", "format = 1")):
         with pytest.raises(ValueError, match=said):

@@ -8,7 +8,7 @@ from io import BytesIO
 from pathlib import Path, PurePosixPath
 
 from ... import datasets
-from ...errors import DataError
+from ...errors import DataError, check_choice
 from ...extraction.formats.source import read_bytes
 from ...extraction.grades import grade_records
 from ...extraction.source import Source, Upload
@@ -73,6 +73,7 @@ def from_disk(name: str) -> bytes:
 
 
 def example_source(name: str) -> Source:
+    check_choice("example", name, datasets.names())
     text = datasets.load(name).to_csv(index=False, lineterminator="\n")
     return Source((Upload(name, text.encode()),), name)
 

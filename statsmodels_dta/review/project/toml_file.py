@@ -52,7 +52,8 @@ def _parsed(text: str) -> Stored:
         ) from None
     version = found.pop("format", None)
     if type(version) is not int or version < 1:
-        raise ValueError(f"A project file needs the line: format = {FORMAT}")
+        how = ", with no quotes" if isinstance(version, str) else ""
+        raise ValueError(f"A project file needs the line: format = {FORMAT}{how}")
     if version > FORMAT:
         raise ValueError(
             f"It has format {version}, from a newer statsmodels-dta, and this one reads format "
