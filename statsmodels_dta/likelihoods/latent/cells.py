@@ -74,5 +74,5 @@ class Table:
         given = (own - shared[:, None]) * np.sqrt(counts.sum(0) * cells / by_reference)
         parts = np.hstack(
             [given.reshape(inputs, 4, -1), shared * np.sqrt(counts.sum((0, 1)) * by_reference)]
-        ).T
-        return (own * counts).sum((1, 2)).T, parts.swapaxes(1, 2) @ parts
+        )
+        return (own * counts).sum((1, 2)).T, np.einsum("api,bpi->abi", parts, parts).T

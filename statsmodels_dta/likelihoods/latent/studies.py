@@ -28,11 +28,26 @@ _RULES = (5, 8, 12, 17, 24, 34)
 #: Nodes evaluated at once: few enough to stay in the processor's cache.
 _CHUNK = 24_000
 #: Integrals whose nodes are placed at once, when only their values are wanted.
-_PLACED_AT_ONCE = 1500
+_PLACED_AT_ONCE = 3000
 #: A probability this near to 0 or 1 stands for it.
 _EDGE = 1e-6
 #: Accuracies of the reference to start from: the first by default, and the rest as rivals.
 _REFERENCES = ((0.93, 0.95), (0.75, 0.99), (0.99, 0.8), (0.995, 0.995))
+_IDENTITY = np.eye(3)[:, :, None]
+
+
+def _scoring_step(
+    u: Array, factor: Array, pull: Array, information: Array
+) -> tuple[Array, Array, Array]:
+    """The damped step from ``u``, what the whole step promises, and ``C``. Integrals come last."""
+    moved = np.einsum("jki,kli->jli", np.minimum(information, 1e12), factor)
+    curvature = _IDENTITY + np.einsum("jki,jli->kli", factor, moved)
+    spread = tiny_matrices.by_elimination(curvature.T).transpose(1, 2, 0)
+    gradient = np.einsum("jki,ji->ki", factor, pull) - u
+    whitened = np.einsum("jki,ji->ki", spread, gradient)
+    step = np.einsum("jki,ki->ji", spread, whitened)
+    length = np.abs(np.einsum("jki,ki->ji", factor, step)).max(0)
+    return step * damping(length), (whitened**2).sum(0), spread
 
 
 class LatentClass(RandomEffectsLikelihood):
@@ -112,35 +127,31 @@ class LatentClass(RandomEffectsLikelihood):
 
     def _mode(self, studies: Array, eta: Array, factor: Array, tolerance: float) -> Array:
         """``[mode, C]``, by Fisher's scoring, whose curvature is positive even where the
-        posterior's is not. A step that does not climb is halved."""
-        transpose, count = factor.swapaxes(1, 2), len(eta)
-        u, step, height = np.zeros((count, 3)), np.zeros((count, 3)), np.full(count, -np.inf)
-        curvature, gain = np.tile(np.eye(3), (count, 1, 1)), np.ones(count)
-        rows = np.arange(count)
+        posterior's is not. A step that does not climb is halved.
+
+        Within it the integrals are the last axis, since numpy is slow over a short one.
+        """
+        count, rows = len(eta), np.arange(len(eta))
+        eta, factor = eta.T.copy(), factor[:, :3].transpose(1, 2, 0).copy()  # input, coordinate
+        u, step, height = np.zeros((3, count)), np.zeros((3, count)), np.full(count, -np.inf)
+        spread, gain = np.tile(_IDENTITY, count), np.ones(count)
         for _ in range(60):
-            trial = u[rows] + step[rows]
-            table = self._table(
-                studies[rows], (eta[rows] + tiny_matrices.times(factor[rows], trial)).T[:, :, None]
-            )
-            value = table.loglike()[:, 0] - (trial**2).sum(1) / 2
-            pull, information = table.scoring(3)
+            trial, inputs = u.take(rows, 1) + step.take(rows, 1), eta.take(rows, 1)
+            inputs[:3] += (factor.take(rows, 2) * trial).sum(1)
+            table = self._table(studies[rows], inputs[:, :, None])
+            value = table.loglike()[:, 0] - (trial**2).sum(0) / 2
             higher = value >= height[rows] - 1e-9
-            step[rows[~higher]] /= 2
-            gain[rows[~higher]] /= 2
-            up = rows[higher]
-            u[up], height[up], loading = trial[higher], value[higher], transpose[up, :, :3]
-            curvature[up] = np.eye(3) + loading @ np.minimum(
-                information[higher], 1e12
-            ) @ loading.swapaxes(1, 2)
-            gradient = tiny_matrices.times(loading, pull[higher]) - u[up]
-            full = tiny_matrices.solve(curvature[up], gradient)
-            gain[up] = (full * gradient).sum(1)
-            step[up] = full * damping(
-                np.abs(tiny_matrices.times(factor[up], full)).max(1, keepdims=True)
+            down, up = rows[~higher], rows[higher]
+            step[:, down] /= 2
+            gain[down] /= 2
+            pull, information = (part.T.compress(higher, -1) for part in table.scoring(3))
+            u[:, up], height[up] = trial.compress(higher, 1), value[higher]
+            step[:, up], gain[up], spread[..., up] = _scoring_step(
+                u.take(up, 1), factor.take(up, 2), pull, information
             )
             if not len(rows := np.flatnonzero(gain > tolerance)):
                 break
-        return np.concatenate([u[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
+        return np.concatenate([u[:, None], spread], 1).transpose(2, 0, 1).copy()
 
     def _moments(self, studies: Array, eta: Array, factor: Array, affine: Array) -> Array:
         """Move the nodes to the posterior's mean and spread, which suit a skewed one better."""
