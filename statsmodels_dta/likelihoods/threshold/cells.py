@@ -43,6 +43,18 @@ class Series(NamedTuple):
         return Series(sizes, self.top[studies], *(field[rows] for field in self[2:]))
 
 
+class Chances(NamedTuple):
+    """One margin's, by row and node: ``z``, the cell that ends there, and ``F``'s density with its
+    logarithm's slope. ``rest`` is the top cell, by integral and node."""
+
+    margin: int
+    z: Array
+    cell: Array
+    rest: Array
+    density: Array
+    growth: Array
+
+
 #: Takes positions and powers, and gives them transformed, then two derivatives in the power if any.
 Transform = Callable[[Array, Array], Sequence[Array]]
 
@@ -80,28 +92,34 @@ class Cells:
             found.append((Runs(part.starts, len(rate)), [term[:, None] for term in terms]))
         return found
 
-    def derivatives(
-        self, margin: int, shift: Array, inputs: int, curved: bool = True
-    ) -> tuple[Array, Array, Array]:
-        """In the first ``inputs``, with the location moved by ``shift`` scales (integral, node).
-
-        Unless ``curved``, ``z`` is taken as linear in them, so that the Hessian is never positive.
-        """
-        part, (runs, (rate, z, *bends)) = self.series[margin], self._rows[margin]
-        starts, ends = runs.starts, runs.starts + part.sizes - 1
-        z = z - np.repeat(shift, part.sizes, 0)
-        below, top = part.below[:, None], part.top[:, None]
+    def at(self, margin: int, shift: Array | None = None) -> Chances:
+        """With the location moved by any ``shift`` scales (integral, node)."""
+        part, (runs, (_, z, *_)) = self.series[margin], self._rows[margin]
+        if shift is not None:
+            z = z - np.repeat(shift, part.sizes, 0)
         lower, upper, density, growth = self.link.distribution(z)
         # F(z) - F(before), in a form that is exact in both tails
         cell = lower.copy()
         cell[1:] *= upper[:-1]
         cell[1:] -= lower[:-1] * upper[1:]
-        cell[starts] = lower[starts]
-        cell, rest = np.maximum(cell, _TINY, out=cell), upper[ends]
-        value = runs.sums(below * np.log(cell)) + top * np.log(rest)
-        if not inputs:
-            return value, np.empty(0), np.empty(0)
-        ratio, top_ratio = below / cell, top / rest
+        cell[runs.starts] = lower[runs.starts]
+        rest = upper[runs.starts + part.sizes - 1]
+        return Chances(margin, z, np.maximum(cell, _TINY, out=cell), rest, density, growth)
+
+    def value(self, at: Chances) -> Array:
+        part, (runs, _) = self.series[at.margin], self._rows[at.margin]
+        below, top = part.below[:, None], part.top[:, None]
+        return runs.sums(below * np.log(at.cell)) + top * np.log(at.rest)
+
+    def derivatives(self, at: Chances, inputs: int, curved: bool = True) -> tuple[Array, Array]:
+        """The first and second, in the first ``inputs``.
+
+        Unless ``curved``, ``z`` is taken as linear in them, so that the Hessian is never positive.
+        """
+        margin, z, cell, rest, density, growth = at
+        part, (runs, (rate, _, *bends)) = self.series[margin], self._rows[margin]
+        starts, ends = runs.starts, runs.starts + part.sizes - 1
+        ratio, top_ratio = part.below[:, None] / cell, part.top[:, None] / rest
         pull = np.empty_like(z)  # d loglike / dz
         np.subtract(ratio[:-1], ratio[1:], out=pull[:-1])
         pull[ends] = ratio[ends] - top_ratio
@@ -135,7 +153,7 @@ class Cells:
                 if curved and 1 in (a, b):  # every dz is inversely proportional to the scale
                     total -= first[:, a + b - 1]
                 second[:, a, b] = second[:, b, a] = total
-        return value, first, second
+        return first, second
 
     def approximate(self, margin: int) -> tuple[Array, Array]:
         """A gradient and information in location and log scale, from the observed ``z`` alone."""
@@ -155,14 +173,15 @@ class Cells:
         return pull, precision
 
     def slopes(self, effects: Array) -> tuple[Array, Array]:
-        _, first, second = zip(
-            *(self.derivatives(j, effects[:, j, None], 1) for j in range(2)), strict=True
+        first, second = zip(
+            *(self.derivatives(self.at(j, effects[:, j, None]), 1) for j in range(2)), strict=True
         )
         pull, bend = (np.column_stack([part.ravel() for part in pair]) for pair in (first, second))
         return pull / self.rate, np.maximum(-bend, 0.0) / self.rate**2
 
     def loglike(self, margin: int, effects: Array) -> Array:
-        return self.derivatives(margin, effects * self.rate[:, margin, None], 0)[0]
+        return self.value(self.at(margin, effects * self.rate[:, margin, None]))
 
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
-        return self.derivatives(margin, effects * self.rate[:, margin, None], self.inputs)
+        at = self.at(margin, effects * self.rate[:, margin, None])
+        return self.value(at), *self.derivatives(at, self.inputs)

@@ -134,7 +134,7 @@ class LocationScale(RandomEffectsLikelihood):
             if is_rough:
                 pull[:, j::2], information[:, j::2, j::2] = cells.approximate(j)
             else:
-                _, first, second = cells.derivatives(j, np.zeros((len(u), 1)), 2, False)
+                first, second = cells.derivatives(cells.at(j), 2, False)
                 pull[:, j::2], information[:, j::2, j::2] = first[..., 0], -second[..., 0]
             # A wider scale leaves the location more room, which favours it once that is summed.
             pull[:, 2 + j] += 1 - 1 / (1 + information[:, j, j] * inner[:, j])
@@ -300,7 +300,7 @@ class LocationScale(RandomEffectsLikelihood):
         information = np.zeros((self.n_studies, len(self.basis), len(self.basis)))
         for j in range(2):
             own = np.array([j, 2 + j, 4][: cells.inputs])
-            bend = cells.derivatives(j, np.zeros((self.n_studies, 1)), cells.inputs, False)[2]
+            bend = cells.derivatives(cells.at(j), cells.inputs, False)[1]
             information[:, own[:, None], own] -= bend[..., 0]
         return local, information, effects
 
@@ -314,7 +314,7 @@ class LocationScale(RandomEffectsLikelihood):
                 sum(special.xlogy(n, n).sum() for n in (part.below, part.top))
                 - special.xlogy(total, total).sum()
             )
-            deviance += 2 * (best - cells.derivatives(j, np.zeros((self.n_studies, 1)), 1)[0].sum())
+            deviance += 2 * (best - cells.value(cells.at(j)).sum())
             df += part.sizes[total > 0].sum()
         df -= np.einsum("iak,iab,ibk->", effects[:, :, 1:], information, effects[:, :, 1:])
         return float(special.chdtrc(max(df, 1.0), deviance))
