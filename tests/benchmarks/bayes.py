@@ -169,9 +169,9 @@ def jags(cases, samples, options):
         form, modules = max(tried, key=tried.get)
         chain = contest.peer(form).run(samples(40_000), modules)
         seconds, rates, limits = [], [], []
-        for seed in range(5):
+        while len(seconds) < 5 or sum(seconds) < 5:  # so that no moment's load decides it
             start = time.perf_counter()
-            found = contest.model.fit_bayes(seed=seed, progress=False)
+            found = contest.model.fit_bayes(seed=len(seconds), progress=False)
             seconds.append(time.perf_counter() - start)
             assert found.converged
             rates.append(found.diagnostics["ess"].min() / seconds[-1])
