@@ -20,6 +20,8 @@ NINE = json.loads((DATA / "format1_nine_models" / "recorded.json").read_text())
 POSTERIORS = json.loads((DATA / "format2" / "recorded.json").read_text())
 #: Every model, clusters, a constraint and a posterior, as the third release saved them.
 THIRD = json.loads((DATA / "format2_nine_models" / "recorded.json").read_text())
+#: The same, with the two further models and a bootstrap, as the fourth release saved them.
+FOURTH = json.loads((DATA / "format2_eleven_models" / "recorded.json").read_text())
 
 
 @pytest.mark.parametrize("name", RECORDED)
@@ -54,12 +56,17 @@ def test_format_2(name):
     assert "credible" in str(results.summary())
 
 
-@pytest.mark.parametrize("name", THIRD)
-def test_files_of_the_third_release(name):
-    results = dta.DTAResults.load(DATA / "format2_nine_models" / f"{name}.pickle")
-    assert results.params.to_dict() == THIRD[name]["params"]
-    close(results.conf_int(), np.array(THIRD[name]["conf_int"], float), 1e-10)
-    close(results.predict(NEW | {"cutoff": [25, 40]}), THIRD[name]["predict"], 1e-10)
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [("format2_nine_models", name) for name in THIRD]
+    + [("format2_eleven_models", name) for name in FOURTH],
+)
+def test_files_of_the_third_and_fourth_releases(folder, name):
+    results = dta.DTAResults.load(DATA / folder / f"{name}.pickle")
+    want = json.loads((DATA / folder / "recorded.json").read_text())[name]
+    assert results.params.to_dict() == want["params"]
+    close(results.conf_int(), np.array(want["conf_int"], float), 1e-10)
+    close(results.predict(NEW | {"cutoff": [25, 40]}), want["predict"], 1e-10)
     assert results.model.title in str(results.summary())
 
 

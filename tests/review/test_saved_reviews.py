@@ -1,0 +1,49 @@
+"""A project, its zip and its folder, as version 0.3.0 saved them. They are never regenerated."""
+
+import json
+import runpy
+import shutil
+
+import pandas as pd
+import pytest
+from support import DATA
+
+import statsmodels_dta as dta
+
+SAVED = DATA / "project1_and_folder"
+pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.unpack_archive(SAVED / "folder.zip", tmp_path)
+    return tmp_path / "folder"
+
+
+def test_the_project_opens_whole_from_its_file_its_zip_and_its_folder(folder):
+    paths = [SAVED / "review.toml", SAVED / "project.zip", folder / "review.toml"]
+    first, *others = [dta.Project.load(path) for path in paths]
+    check = first.check()
+    assert (check.tables, check.doubts, len(check.corrections)) == (22, [], 1)
+    assert first.choices["grade"][0]["explanation"] == "Unblinded"
+    for project in others:
+        assert project.check() == check
+        assert project.choices | {"data": ""} == first.choices | {"data": ""}
+
+
+def test_the_folders_script_repeats_its_results(folder, capsys):
+    runpy.run_path(str(folder / "analysis.py"))
+    now = json.loads(capsys.readouterr().out)
+    then = json.loads((folder / "results.json").read_text("utf-8"))
+    assert then.keys() <= now.keys()
+    for name in ("summary_of_findings", "comparisons", "subgroup_analyses", "sensitivity_analyses"):
+        saved = pd.DataFrame(then[name]).select_dtypes("number")
+        pd.testing.assert_frame_equal(pd.DataFrame(now[name])[saved.columns], saved, rtol=1e-3)
+
+
+def test_the_folder_can_be_written_again_in_place(folder):
+    grades = (folder / "tables" / "grade.csv").read_bytes()
+    review = dta.Project.load(folder / "review.toml").review()
+    review.write(folder, "svg")
+    assert "Two simulated tests" in (folder / "report.html").read_text("utf-8")
+    assert (folder / "tables" / "grade.csv").read_bytes() == grades
