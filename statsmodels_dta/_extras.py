@@ -14,6 +14,10 @@ _EXTRA_OF = {
 }
 
 
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
 def require(module: str, extra: str | None = None) -> ModuleType:
     """Import an optional module, or say which extra provides it."""
     package = module.partition(".")[0]
@@ -22,7 +26,7 @@ def require(module: str, extra: str | None = None) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         extra = extra or _EXTRA_OF[package]
-        raise ImportError(
+        raise MissingExtraError(
             f"This needs {package}, which comes with the {extra!r} extra: "
             f"pip install 'statsmodels-dta[{extra}]'"
         ) from error

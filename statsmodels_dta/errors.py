@@ -1,12 +1,19 @@
 """Errors and warnings, and helpers that word them."""
 
 import sys
+import traceback
 import warnings
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import FrameType
 
+from ._extras import MissingExtraError
+from ._version import __version__
 from .messages import Message, Option, message_of
+
+
+class ArgumentError(ValueError):
+    """An argument, a flag or a project's key has a value that cannot be used."""
 
 
 class DataError(ValueError):
@@ -19,6 +26,20 @@ class TooFewStudiesError(DataError):
 
 class NotSupportedError(ValueError, NotImplementedError):
     """The quantity asked for is not defined for this model."""
+
+
+#: The errors that a user can mend: those that the package raises on purpose, and the operating
+#: system's refusals to read or write a file. Any other error is a bug in the package.
+USER_ERRORS = (ArgumentError, DataError, NotSupportedError, MissingExtraError, OSError)
+
+
+def report_bug() -> str:
+    """Print the traceback of the error being handled, and return a sentence that calls it a bug."""
+    traceback.print_exc()
+    return (
+        f"This is a bug in statsmodels-dta {__version__}, and not a mistake in your table or your "
+        "options."
+    )
 
 
 class DTAWarning(UserWarning):
@@ -93,10 +114,10 @@ def check_choice(name: str, value: object, valid: Collection[object]) -> None:
     """Refuse a value that is not among the valid ones."""
     if not isinstance(value, Hashable) or value not in valid:
         choices = ", ".join(map(repr, valid))
-        raise ValueError(Message(Option(name, value), f" is not valid; use one of {choices}."))
+        raise ArgumentError(Message(Option(name, value), f" is not valid; use one of {choices}."))
 
 
-class _UnknownKeywordError(TypeError, ValueError):
+class _UnknownKeywordError(TypeError, ArgumentError):
     """Python reports an unknown keyword as a TypeError, and statsmodels as a ValueError."""
 
 
@@ -113,6 +134,6 @@ def check_keywords(owner: str, given: Mapping[str, object], valid: Collection[st
 def check_alpha(alpha: float) -> None:
     """Refuse a significance level outside (0, 1)."""
     if not 0 < alpha < 1:
-        raise ValueError(
+        raise ArgumentError(
             Message(Option("alpha", alpha), " is not between 0 and 1; use 0.05 for 95% intervals.")
         )

@@ -5,6 +5,8 @@ from argparse import Action, ArgumentTypeError
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
+from .errors import ArgumentError
+
 
 class Flag(NamedTuple):
     """How the command line offers a keyword. The fields are as in ``argparse``."""
@@ -29,7 +31,7 @@ def pair(text: str) -> tuple[str, str]:
 
 def only_one(words: list[str]) -> str:
     if len(words) != 1:
-        raise ValueError(f"This model takes one column there, and was given {len(words)}.")
+        raise ArgumentError(f"This model takes one column there, and was given {len(words)}.")
     return words[0]
 
 

@@ -9,7 +9,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Concatenate, Literal, ParamSpec, TypeAlias, TypeVar, get_args
 
-from .errors import check_alpha, check_choice
+from .errors import ArgumentError, check_alpha, check_choice
 from .messages import Message, Option
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def _thresholds(given: Numbers | None) -> list[float]:
     for value in values:
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         if not is_number or not math.isfinite(value):
-            raise ValueError(
+            raise ArgumentError(
                 Message(Option("at", value), " must be a threshold, as a number without its unit.")
             )
     return list(dict.fromkeys(map(float, values)))
@@ -53,7 +53,7 @@ def _proportions(keyword: str, given: Numbers) -> list[float]:
     values: list[float] = as_list(given)
     for value in values:
         if not isinstance(value, Real) or not 0 < value < 1:
-            raise ValueError(
+            raise ArgumentError(
                 Message(
                     Option(keyword, value),
                     " must be a proportion between 0 and 1, such as 0.2 for 20%.",
@@ -108,7 +108,7 @@ class Options:
         check_choice("model", self.model or "bivariate", MODELS)
         check_choice("estimation", self.estimation, ESTIMATIONS)
         if self.model is not None and (self.threshold is not None or self.at is not None):
-            raise ValueError(
+            raise ArgumentError(
                 Message(
                     "With ",
                     Option("threshold"),

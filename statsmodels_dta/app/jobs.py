@@ -1,6 +1,5 @@
 """The work that a tab asks for. It runs in that tab's own process, which remembers the last."""
 
-import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 from .. import datasets
 from ..documents.document import Block, Document, Figure
 from ..documents.pictures import Renderer
-from ..errors import DTAWarning, quietly
+from ..errors import USER_ERRORS, DTAWarning, quietly, report_bug
 from ..extraction.check import TableCheck
 from ..extraction.repeats import threshold_columns
 from ..extraction.selection import BY_NAME
@@ -100,6 +99,14 @@ def _folder(recipe: Recipe, read: Read) -> dict[str, bytes]:
         return files_of(AnalysesOnDemand(plan, None), recipe, origin)
 
 
+def bug_in_the_app() -> str:
+    """Print the traceback of the error being handled, and return what the page says of it."""
+    return (
+        f"The program failed here. {report_bug()} Please report it, with the traceback in the "
+        "window from which the app was started."
+    )
+
+
 class Desk:
     def __init__(self) -> None:
         self._previews, self._judged = _Last[list[Preview]](), _Last[list[str]]()
@@ -114,16 +121,12 @@ class Desk:
                 self._fill(answer, request)
             ours = (message_of(w.message) for w in caught if issubclass(w.category, DTAWarning))
             answer.warnings = list(dict.fromkeys(ours))
-        except (ValueError, OSError, ImportError) as error:
+        except USER_ERRORS as error:
             answer.error = message_of(error)
         except MemoryError:
             answer.error = "There is not enough memory. Use fewer tests, covariates or rows."
-        except Exception as error:  # a fault of ours must not cost the user their choices
-            traceback.print_exc()
-            answer.error = (
-                f"The program failed here ({type(error).__name__}). The details are in the window "
-                "from which it was started."
-            )
+        except Exception:  # a fault of ours must not cost the user their choices
+            answer.error = bug_in_the_app()
         return answer
 
     def _look(self, answer: Answer, choices: Choices) -> None:

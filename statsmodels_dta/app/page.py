@@ -8,11 +8,13 @@ from pathlib import Path
 from htmltools import HTMLDependency, Tag, TagList, head_content, tags
 from shiny import App, Inputs, Outputs, Session, reactive, render
 
+from ..errors import USER_ERRORS
 from ..extraction.formats.grid import MAX_BYTES
 from ..extraction.source import Upload
 from ..messages import message_of
 from .choices import Choices
 from .controls import Control
+from .jobs import bug_in_the_app
 from .opening import shown_name
 from .saving import PASTED, Opened, detached
 from .screens import Screens
@@ -193,10 +195,12 @@ class _Visit:
         self._heard, kind, *rest = words
         try:
             self._act(kind, rest)
-        except ValueError as error:
-            self.tab.refuse(message_of(error))
         except OSError as error:
             self.tab.refuse(f"{error.filename}: {error.strerror}.")
+        except USER_ERRORS as error:
+            self.tab.refuse(message_of(error))
+        except Exception:  # a fault of ours must not close the tab
+            self.tab.refuse(bug_in_the_app())
 
     def _act(self, kind: str, rest: list[str]) -> None:
         if kind == "start":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .._typing import Cell
 from ..cells.numbers import as_text, is_number
-from ..errors import quietly
+from ..errors import USER_ERRORS, quietly
 from ..extraction.formats.detect import open_sheets
 from ..extraction.formats.grid import MAX_TITLE_ROWS, Sheet, best_score
 from ..extraction.sheets.layout import Wanted, column_names
@@ -59,5 +59,5 @@ def preview_of(file: Upload, encoding: str | None = None, delimiter: str | None 
             )
             likeliest = max(sheets, key=lambda name: best_score(sheets[name].rows, score))
             return Preview({name: _grid(content) for name, content in sheets.items()}, likeliest)
-    except ValueError:  # reading it properly will say why
+    except USER_ERRORS:  # reading it properly will say why
         return Preview({"": Grid()})

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._typing import Json
+from ..errors import USER_ERRORS
 from ..extraction.source import Upload
 from ..messages import message_of
 from ..review.project.keys import FILES
@@ -106,7 +107,7 @@ def save(choices: Choices, saved: Saved) -> Saved:
         write_whole(path, text.encode())
     except OSError as error:
         return saved._replace(problem=f"{path.name} cannot be written: {error.strerror}.")
-    except ValueError as error:
+    except USER_ERRORS as error:
         return saved._replace(problem=message_of(error))
     return Saved(replace(recipe, text=text), named)
 

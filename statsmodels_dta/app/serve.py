@@ -16,6 +16,7 @@ import uvicorn
 from starlette.applications import Starlette
 from starlette.routing import Mount, Route
 
+from ..errors import ArgumentError
 from ..extraction.formats.source import read_bytes
 from ..extraction.source import Source, Upload
 from ..review.project.archive import is_project
@@ -32,7 +33,7 @@ _ADDRESS = "127.0.0.1"
 
 def _listening(port: int) -> socket.socket:
     if not 0 <= port < 2**16:
-        raise ValueError(f"--port {port} must be from 0 to 65535.")
+        raise ArgumentError(f"--port {port} must be from 0 to 65535.")
     try:
         return socket.create_server((_ADDRESS, port))
     except OSError:
@@ -62,7 +63,7 @@ def _first(paths: Sequence[str]) -> Callable[[], Opened]:
     """A project is read again for each new tab, since the last may have changed it."""
     if any(map(is_project, paths)):
         if len(paths) > 1:
-            raise ValueError("A project names its own data, so give it alone.")
+            raise ArgumentError("A project names its own data, so give it alone.")
         open_project(paths[0])  # any mistake in it is told at once
         return partial(open_project, paths[0])
     files = tuple(Upload(Path(path).name, read_bytes(path)) for path in paths)

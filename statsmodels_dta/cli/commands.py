@@ -1,4 +1,4 @@
-"""Run a command, and turn a user's error into one message.
+"""Run a command. A user's error becomes one message, and any other is reported as a bug.
 
 Each command imports what it needs when it is run, so that help is quick.
 """
@@ -10,7 +10,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from .._extras import require
-from ..errors import check_alpha
+from ..errors import USER_ERRORS, check_alpha, report_bug
 from ..messages import Reader, message_of, quoted
 from ..system.own_process import take_over
 from ..system.progress import Progress, announce
@@ -69,9 +69,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         show("error: There is not enough memory. Use fewer tests, levels or rows.", sys.stderr)
         return 2
-    except (OSError, ValueError, ImportError) as error:
+    except USER_ERRORS as error:
         message = reader.read(message_of(error))
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename}: {error.strerror}."
         show(f"error: {' '.join(message.split())}", sys.stderr)
         return 2
+    except Exception:
+        show(f"error: {report_bug()} Please report it, with the traceback above.", sys.stderr)
+        return 1

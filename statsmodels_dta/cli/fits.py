@@ -8,7 +8,8 @@ from typing import Any, Literal
 from ..cells.areas import AREA
 from ..data.pooling import ignored_structure
 from ..documents.tables import TextSummary, csv_bytes
-from ..errors import AmbiguousDataWarning, DTAWarning, warn
+from ..errors import AmbiguousDataWarning, ArgumentError, DTAWarning, warn
+from ..fitting.bayes.estimation import whole_seed
 from ..fitting.bayes.posterior import BayesOptions
 from ..fitting.estimation import FitOptions
 from ..fitting.refits import Method
@@ -46,7 +47,7 @@ def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
     flags = MODELS[model].flags
     for name in sorted((fit_flags.MODEL.keys() & vars(arguments).keys()) - flags.keys()):
         takers = [other for other, cls in MODELS.items() if name in cls.flags]
-        raise ValueError(
+        raise ArgumentError(
             f"{flag(name)} is not an option of the {model} model; use --model "
             f"{' or '.join(takers)}."
         )
@@ -61,7 +62,7 @@ def _method(arguments: Namespace) -> Method:
     )
     if bayes := given_flags(arguments, fit_flags.BAYES):
         if others := [name for name in (*given, *resampling) if name != "seed"]:
-            raise ValueError(
+            raise ArgumentError(
                 f"{flag(others[0])} is an option of maximum likelihood; a posterior does not need "
                 "it."
             )
@@ -69,17 +70,17 @@ def _method(arguments: Namespace) -> Method:
         return BayesOptions(
             priors_of(arguments),
             bayes.get("draws", usual.draws),
-            resampling.get("seed", usual.seed),
+            whole_seed(resampling.get("seed", usual.seed)),
         )
     if resampling and given.get("cov_type") != "bootstrap":
-        raise ValueError(f"{flag(next(iter(resampling)))} needs --cov-type bootstrap.")
+        raise ArgumentError(f"{flag(next(iter(resampling)))} needs --cov-type bootstrap.")
     if "cluster" in given:
         if given.setdefault("cov_type", "cluster") != "cluster":
-            raise ValueError("--cluster chooses the covariance, so leave out --cov-type.")
+            raise ArgumentError("--cluster chooses the covariance, so leave out --cov-type.")
         groups = given.pop("cluster")
         return FitOptions(**given, cov_kwds={"groups": groups})
     if given.get("cov_type") == "cluster":
-        raise ValueError("Name the column of clusters with --cluster.")
+        raise ArgumentError("Name the column of clusters with --cluster.")
     return FitOptions(**given, cov_kwds=resampling)
 
 
@@ -89,7 +90,7 @@ def _output(arguments: Namespace) -> str | None:
         check_file(output)
     for file in map(os.path.expanduser, arguments.file):
         if output and os.path.exists(output) and os.path.samefile(file, output):
-            raise ValueError(
+            raise ArgumentError(
                 f"The output {output!r} is the input file. Choose another name with -o."
             )
     return output

@@ -12,7 +12,7 @@ import pandas as pd
 from .. import datasets
 from ..cells.headers import CELLS, role_of
 from ..data.syntax import outcome_names
-from ..errors import DataError, recorded
+from ..errors import ArgumentError, DataError, recorded
 from ..extraction.formats.source import read_bytes
 from ..extraction.reader import read_files
 from ..extraction.selection import select
@@ -71,7 +71,7 @@ def _source(arguments: Namespace) -> Source:
     if arguments.example is not None:
         return example_source(arguments.example)
     if any(map(is_project, arguments.file)):
-        raise ValueError(
+        raise ArgumentError(
             f"A project is for check, review and app. Give {arguments.command} the table."
         )
     return Source(tuple(Upload(Path(path).name, read_bytes(path)) for path in arguments.file))

@@ -3,6 +3,7 @@
 import argparse
 
 from .. import options
+from ..errors import ArgumentError
 from ..flags import Flag, number_or_column, pair
 
 FORMATS = ("text", "json", "csv", "latex", "html")
@@ -77,7 +78,7 @@ def gather_thresholds(given: list[tuple[str, float]]) -> list[float] | dict[str,
     for test, number in given:
         by_test.setdefault(test, []).append(number)
     if "" in by_test and len(by_test) > 1:
-        raise ValueError("With --at, name the test of every threshold, or of none.")
+        raise ArgumentError("With --at, name the test of every threshold, or of none.")
     return by_test.get("", by_test)
 
 
@@ -168,7 +169,7 @@ def _by_name(text: str) -> tuple[str, str]:
 def _units(given: list[tuple[str, str]]) -> str | dict[str, str]:
     units = dict(given)
     if "" in units and len(given) > 1:
-        raise ValueError("With --unit, give one unit, or name the test of each.")
+        raise ArgumentError("With --unit, give one unit, or name the test of each.")
     return units.get("", units)
 
 
@@ -177,14 +178,18 @@ def _flow(given: list[tuple[str, str]]) -> dict[str, int | dict[str, int]]:
     for names, count in given:
         name, _, part = names.partition(":")
         if not count.isdecimal():
-            raise ValueError(f"With --flow, give {names or count!r} a whole number, as NAME=COUNT.")
+            raise ArgumentError(
+                f"With --flow, give {names or count!r} a whole number, as NAME=COUNT."
+            )
         if part:
             parts.setdefault(name.strip(), {})[part.strip()] = int(count)
         else:
             totals[name] = int(count)
     for name, own in parts.items():
         if totals.get(name, sum(own.values())) != sum(own.values()):
-            raise ValueError(f"With --flow, the parts of {name!r} do not add up to {totals[name]}.")
+            raise ArgumentError(
+                f"With --flow, the parts of {name!r} do not add up to {totals[name]}."
+            )
     return {**totals, **parts}
 
 

@@ -60,7 +60,7 @@ _EXAMPLES = """examples:
   statsmodels-dta fit --example periodontal --model multivariate \\
       --formula "pd + al ~ 1" --var var_pd var_al
 
-exit status: 0 done; 2 a problem with the input or options; 3 no convergence"""
+exit status: 0 done; 1 a bug; 2 a problem with the input or options; 3 no convergence"""
 
 
 class _Parser(argparse.ArgumentParser):

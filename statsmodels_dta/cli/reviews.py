@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from .. import datasets
 from .._typing import Json
-from ..errors import DTAWarning, quietly, warn
+from ..errors import ArgumentError, DTAWarning, quietly, warn
 from ..messages import flag
 from ..review.destination import check_destination
 from ..review.project.archive import is_project
@@ -25,7 +25,7 @@ def _choices(arguments: Namespace) -> Json:
         given["reference"] = True
     if given.pop("one_test", False):
         if "test" in given:
-            raise ValueError("--one-test says that no column names tests, so leave out --test.")
+            raise ArgumentError("--one-test says that no column names tests, so leave out --test.")
         given["test"] = False
     for name in ("where", "exclude", "alpha", "title"):
         given[name] = getattr(arguments, name)
@@ -37,7 +37,7 @@ def _project(arguments: Namespace) -> Project:
     if not any(map(is_project, files)):
         return Project(files, example=arguments.example, **given)
     if len(files) > 1:
-        raise ValueError("A project names its own data, so give it alone.")
+        raise ArgumentError("A project names its own data, so give it alone.")
     project = Project.load(files[0])
     for key, value in given.items():
         if (held := project.choices.get(key, value)) != value and isinstance(held, list | dict):

@@ -13,7 +13,14 @@ from ..cells.areas import AREA, Areas, area_columns, read_areas
 from ..cells.checks import as_counts, as_numbers, cell_error
 from ..cells.frames import as_frame, select_rows
 from ..cells.headers import CELLS, role_of
-from ..errors import AlteredDataWarning, DataError, UnreliableEstimateWarning, listing, warn
+from ..errors import (
+    AlteredDataWarning,
+    ArgumentError,
+    DataError,
+    UnreliableEstimateWarning,
+    listing,
+    warn,
+)
 from ..messages import Message, Option, Remedy
 from .designs import Source
 from .studies import Studies, report_loss, with_designs
@@ -96,7 +103,7 @@ class _Rows(NamedTuple):
 
     def pair(self, given: Sequence[Column], what: str) -> list[tuple[Array, pd.Index, str]]:
         if isinstance(given, str) or len(given) != 2:
-            raise ValueError(Message(Option(what), " needs two columns."))
+            raise ArgumentError(Message(Option(what), " needs two columns."))
         return [self.column(own, what) for own in given]
 
 

@@ -9,7 +9,7 @@ from .._typing import Array, Column, KnownAccuracy, Labels
 from ..cells.checks import as_numbers
 from ..cells.columns import design_values, design_word, resolve
 from ..cells.headers import find_column
-from ..errors import DataError, listing
+from ..errors import ArgumentError, DataError, listing
 from ..messages import Message, Option
 from .studies import Studies, report_loss
 
@@ -19,7 +19,7 @@ def checked_reference(reference: KnownAccuracy | None) -> KnownAccuracy | None:
     if reference is None:
         return None
     if isinstance(reference, str) or np.shape(reference) != (2,):
-        raise ValueError(
+        raise ArgumentError(
             Message(
                 Option("reference", reference),
                 " must be the reference's sensitivity and specificity, as two proportions or "

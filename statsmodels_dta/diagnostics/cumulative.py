@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._typing import Array, Column, Covariates
 from ..data.studies import Studies
-from ..errors import DataError, FallbackWarning, listing, quietly, warn
+from ..errors import ArgumentError, DataError, FallbackWarning, listing, quietly, warn
 from ..fitting.estimates import Estimates
 from ..measures import points
 from ..measures.prediction import margin_estimate
@@ -60,7 +60,7 @@ def cumulative(
 ) -> pd.DataFrame:
     studies, inputs = fit.problem.studies, fit.problem.inputs(fit.problem.margins)
     if exog is not None and len(points.new_points(studies, inputs, exog)) > 1:
-        raise ValueError("A cumulative analysis is of one row of exog; run one for each.")
+        raise ArgumentError("A cumulative analysis is of one row of exog; run one for each.")
     blank = dict.fromkeys(_summary(fit, fit, exog, alpha), np.nan)
     steps, included, lines = _steps(studies, by), np.empty(0, int), []
     for codes in Progress(progress).over(steps.values(), "Cumulative"):

@@ -8,7 +8,14 @@ from scipy import special
 
 from .._docstrings import usual_parameters
 from .._typing import Array, Column, Numbers, Value
-from ..errors import DataError, DroppedDataWarning, UnreliableEstimateWarning, listing, warn
+from ..errors import (
+    ArgumentError,
+    DataError,
+    DroppedDataWarning,
+    UnreliableEstimateWarning,
+    listing,
+    warn,
+)
 from ..fitting.covariance import inverse
 from ..fitting.delta import critical_value
 from ..likelihoods.normal.selection import STEEPEST, Selection
@@ -134,7 +141,7 @@ def selection_analysis(
     """
     shares = np.atleast_1d(np.asarray(published, float))
     if shares.ndim != 1 or not len(shares) or not ((shares > 0) & (shares <= 1)).all():
-        raise ValueError(f"published={published!r} must be shares above 0, and up to 1.")
+        raise ArgumentError(f"published={published!r} must be shares above 0, and up to 1.")
     model = _likelihood(data, study)
     count, plain = model.logits.shape[1], model.maximum(model.start()[None], np.ones(1), False).x[0]
     critical = float(critical_value(alpha, count - 1 if small_sample else np.inf))

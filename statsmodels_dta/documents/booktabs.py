@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..errors import ArgumentError
 from .tables import TextTable, latex_text
 
 #: In points: the width of the text, the padding of a cell, and the least room for the labels.
@@ -50,7 +51,9 @@ def _pages(table: TextTable, size: str, room: float, note_lines: int) -> list[li
 def as_booktabs(table: TextTable, notes: Sequence[str], label: str | None) -> str:
     """A long table continues in further floats, which keep its number."""
     if label and not re.fullmatch(r"[\w:.-]+", label, re.ASCII):
-        raise ValueError(f"The label {label!r} may have only letters, digits and the signs : . - _")
+        raise ArgumentError(
+            f"The label {label!r} may have only letters, digits and the signs : . - _"
+        )
     (size, room), count = _size(table), len(table.lines[0])
     pages = _pages(table, size, room, -(-sum(map(len, notes)) // 80))
     lines = []

@@ -9,7 +9,7 @@ from .._typing import Array
 from ..cells.checks import as_counts
 from ..cells.columns import column_named
 from ..cells.non_evaluable import mentions_non_evaluable, non_evaluable_columns, status_of
-from ..errors import DataError, listing
+from ..errors import ArgumentError, DataError, listing
 from ..messages import Message, Option, Remedy, sentences
 from ..options import Columns, Options, as_list
 from .table import AS_YOU_SAID, Table, Unusable
@@ -22,7 +22,7 @@ def _given(frame: pd.DataFrame, given: Columns) -> Unusable:
     if len(found.columns) == len(names) and bool(found.diseased) == bool(found.nondiseased):
         return found
     if len(names) > 2:
-        raise ValueError(
+        raise ArgumentError(
             Message(
                 Option("non_evaluable"),
                 " takes two columns, of the diseased and the healthy, or one total.",

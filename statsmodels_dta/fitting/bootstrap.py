@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._typing import Array, Seed
-from ..errors import DataError, UnreliableEstimateWarning, warn
+from ..errors import ArgumentError, DataError, UnreliableEstimateWarning, warn
 from ..likelihoods.base import Likelihood
 from ..messages import Message, Option
 from ..system.workers import run_tasks
@@ -44,7 +44,7 @@ def study_counts(strata: Array, seed: Seed, count: int) -> Array:
 
 def check_nrep(nrep: int) -> None:
     if not isinstance(nrep, int | np.integer) or nrep < 2:
-        raise ValueError(Message(Option("nrep", nrep), " must be a whole number of at least 2."))
+        raise ArgumentError(Message(Option("nrep", nrep), " must be a whole number of at least 2."))
 
 
 def _resample(
@@ -71,6 +71,8 @@ def _resample(
 def as_seed(seed: Seed) -> int:
     """A whole number that reproduces the run, from anything that numpy accepts as a seed."""
     if isinstance(seed, int | np.integer):
+        if seed < 0:
+            raise ArgumentError(Message(Option("seed", seed), " must not be negative."))
         return int(seed)
     if isinstance(seed, np.random.RandomState):
         return int(seed.randint(2**31 - 1))

@@ -7,7 +7,7 @@ from .._typing import Array, Column
 from ..cells.checks import blanks
 from ..cells.columns import resolve
 from ..data.studies import Studies
-from ..errors import DataError, listing
+from ..errors import ArgumentError, DataError, listing
 from ..likelihoods.base import Equations
 from ..messages import Message, Option, Remedy
 from .covariance import inverse, matrix_power
@@ -20,7 +20,7 @@ OPTIONS = ("groups", "use_correction")
 def as_saved(studies: Studies, groups: Column | None) -> str | list[object]:
     """A column's name, or else a value for each row."""
     if groups is None:
-        raise ValueError(
+        raise ArgumentError(
             Message(
                 Option("cov_type", "cluster"),
                 " needs the cluster of each study. ",

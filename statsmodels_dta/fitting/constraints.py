@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from .._typing import Array
-from ..errors import DataError, NotSupportedError, listing
+from ..errors import ArgumentError, DataError, NotSupportedError, listing
 from ..likelihoods.constraint import Constraint
 from .problem import Problem
 from .wald import Hypothesis, constraints
@@ -67,7 +67,7 @@ def constrained(problem: Problem, equalities: Sequence[Equality]) -> Problem:
     matrix, target = in_working(problem, equalities)
     origin = np.linalg.lstsq(matrix, target, rcond=1e-10)[0]
     if not np.allclose(matrix @ origin, target, 1e-8, 1e-8):
-        raise ValueError(f"The constraints contradict one another: {describe(equalities)}.")
+        raise ArgumentError(f"The constraints contradict one another: {describe(equalities)}.")
     likelihood.constraint = Constraint(origin, linalg.null_space(matrix, 1e-10))
     projector = likelihood.constraint.projector(likelihood.n_coef)
     ties_margins = any(

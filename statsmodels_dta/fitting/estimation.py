@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._typing import Array, Optimiser, Vector
-from ..errors import UnreliableEstimateWarning, check_choice, check_keywords, warn
+from ..errors import ArgumentError, UnreliableEstimateWarning, check_choice, check_keywords, warn
 from ..likelihoods.base import Likelihood
 from ..messages import BAYES, Message, Option, Remedy
 from ..messages import Model as ModelName
@@ -133,7 +133,7 @@ def _maximum(model: Model, options: FitOptions, quick: bool) -> Fit:
     _choices(model, options)  # refuse them before the work of a search
     problem, likelihood, maxiter = model.problem, model.problem.likelihood, options.maxiter
     if not isinstance(maxiter, int | np.integer) or maxiter < 0:
-        raise ValueError(Message(Option("maxiter", maxiter), " is not a number of iterations."))
+        raise ArgumentError(Message(Option("maxiter", maxiter), " is not a number of iterations."))
     start = None if options.start_params is None else problem.working(options.start_params)
     if (first := METHODS[options.method]) and likelihood.size and problem.criterion.maximised:
         start = _first_stage(

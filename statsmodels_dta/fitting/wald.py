@@ -11,7 +11,7 @@ from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTes
 from statsmodels.stats.multitest import multipletests
 
 from .._typing import Array, Table
-from ..errors import NotSupportedError, UnreliableEstimateWarning, listing, warn
+from ..errors import ArgumentError, NotSupportedError, UnreliableEstimateWarning, listing, warn
 from ..messages import PROFILE, Call, Message, Remedy
 from .delta import DeltaMethod
 from .problem import Problem
@@ -25,7 +25,7 @@ def constraints(problem: Problem, hypothesis: Hypothesis) -> tuple[Array, Array]
     try:
         parsed = patsy.DesignInfo(problem.names).linear_constraint(hypothesis)
     except (patsy.PatsyError, ValueError) as error:
-        raise ValueError(
+        raise ArgumentError(
             f"The hypothesis cannot be read ({getattr(error, 'message', error)}). "
             f"The parameters are {listing(problem.names, 60)}."
         ) from error
@@ -138,7 +138,7 @@ def test_terms(
         ]
         columns = [i for name in matches for i in terms[name]]
         if not columns:
-            raise ValueError(f"No term contains {part!r}; the terms are {listing(terms)}.")
+            raise ArgumentError(f"No term contains {part!r}; the terms are {listing(terms)}.")
         tests.append((part, identity[columns]))
     rows = []
     for _, hypothesis in [*tests, *extra]:
@@ -177,12 +177,12 @@ def test_pairs(
                     coding.contrast_matrices[factor].matrix,
                 )
     if term not in codings:
-        raise ValueError(
+        raise ArgumentError(
             f"{term!r} is not among the categorical terms: {listing(codings) or 'none'}."
         )
     levels, coding = codings[term]
     if labels is not None and len(labels) != len(levels):
-        raise ValueError(f"factor_labels needs {len(levels)} labels.")
+        raise ArgumentError(f"factor_labels needs {len(levels)} labels.")
     levels = levels if labels is None else labels
     pairs = list(combinations(range(len(levels)), 2))
     matrix = np.zeros((len(pairs), len(fit.params)))

@@ -14,6 +14,7 @@ from .._docstrings import Function, usual_parameters
 from .._extras import require
 from .._typing import Array, Labels
 from ..display import one_line
+from ..errors import ArgumentError
 from ..system.screen import closing_if_refused, joins_pyplot
 from .fonts import choose_fonts, families_for, ignoring_glyphs, usual_families
 
@@ -200,7 +201,7 @@ class Canvas:
                     for x, y in cells
                 ]
             if len(self.axes) < count:
-                raise ValueError(f"This figure has {count} panels; pass that many axes, or one.")
+                raise ArgumentError(f"This figure has {count} panels; pass that many axes, or one.")
         for axes in self.axes:
             axes.spines[["top", "right"]].set_visible(False)
             axes.tick_params(labelsize=FONT)
@@ -289,7 +290,7 @@ def split_pages(heights: Sequence[float] | Array, max_rows: int | None, ax: Pane
     if max_rows is None:
         return [np.arange(len(heights))]
     if ax is not None or not isinstance(max_rows, int) or max_rows < 5:
-        raise ValueError("max_rows must be a whole number of at least 5, and cannot go with ax.")
+        raise ArgumentError("max_rows must be a whole number of at least 5, and cannot go with ax.")
     ends = np.cumsum(heights)
     page = ((ends - 1e-9) * np.ceil(ends[-1] / max_rows) / ends[-1]).astype(int)
     return np.split(np.arange(len(heights)), np.flatnonzero(np.diff(page)) + 1)

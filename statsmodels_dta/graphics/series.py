@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from ..display import Wording, shared
+from ..errors import ArgumentError
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.refits import naive_estimates
 from ..measures.accuracy import NEEDS_PREVALENCE, Measures
@@ -81,7 +82,7 @@ def series_of(
     if labels is None:
         return found
     if len(labels) != len(found):
-        raise ValueError(f"There are {len(found)} series but {len(labels)} labels.")
+        raise ArgumentError(f"There are {len(found)} series but {len(labels)} labels.")
     return [series._replace(label=str(label)) for series, label in zip(found, labels, strict=True)]
 
 

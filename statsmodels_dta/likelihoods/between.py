@@ -6,6 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from .._typing import Array, Value
+from ..errors import ArgumentError
 from ..numerics import jet
 from .base import CORRELATION, POSITIVE, Parameter, Scale, weighted_regression
 
@@ -22,7 +23,7 @@ def cholesky(corr: Sequence[Sequence[Value]] | Array) -> list[list[Value]]:
     for k in range(size):
         rest = corr[k][k] - sum(factor[k][i] * factor[k][i] for i in range(k))
         if np.any(jet.value_of(rest) < -1e-7):
-            raise ValueError("The correlations do not form a valid correlation matrix.")
+            raise ArgumentError("The correlations do not form a valid correlation matrix.")
         regular = jet.value_of(rest) > _SINGULAR
         root = np.sqrt(jet.where(regular, rest, 1.0))
         factor[k][k] = root * regular

@@ -11,7 +11,7 @@ from scipy import special
 
 from .._typing import Array, Numbers, Value
 from ..data.studies import Studies
-from ..errors import NotSupportedError, check_choice
+from ..errors import ArgumentError, NotSupportedError, check_choice
 from ..fitting.estimates import Estimate, Estimates, Quantity
 from ..fitting.problem import Problem
 from ..likelihoods.base import POSITIVE, PROPORTION, Scale
@@ -69,7 +69,7 @@ class Measures:
         values = np.asarray(prevalence)
         proportion = values.dtype.kind == "f" and ((values > 0) & (values < 1)).all()
         if not proportion or values.shape not in ((), (len(points),)):
-            raise ValueError(
+            raise ArgumentError(
                 Message(
                     Option("prevalence", prevalence),
                     " must be one proportion between 0 and 1, such as 0.2 for 20%, or one for each "
@@ -234,7 +234,7 @@ def predictive_values(
     """PPV and NPV against prevalence, with pointwise intervals."""
     grid = np.linspace(0.002, 0.998, 250) if prevalence is None else np.atleast_1d(prevalence)
     if not ((grid > 0) & (grid < 1)).all():
-        raise ValueError("Each prevalence must lie between 0 and 1, such as 0.2 for 20%.")
+        raise ArgumentError("Each prevalence must lie between 0 and 1, such as 0.2 for 20%.")
     fit.problem.require_pair("A predictive value at a prevalence")
     points = Measures.of(fit, exog, average=True, with_prevalence=False).points
     frames = []

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Numbers, Value
-from ..errors import check_choice, listing
+from ..errors import ArgumentError, check_choice, listing
 from ..fitting.bayes.estimation import posterior
 from ..fitting.bayes.posterior import Posterior
 from ..fitting.bayes.sampler import NARROWER
@@ -36,7 +36,7 @@ def _holds(fit: Posterior, claim: str) -> Array:
             (row,), (target,) = constraints(fit.problem, equality)
             gap = fit.draws @ row - target
             return (gap > 0 if ">" in sign[0] else gap < 0)[:, None]
-    raise ValueError(
+    raise ArgumentError(
         f"The claim {claim!r} cannot be read. Write one inequality, such as "
         f"'{fit.problem.names[0]} > 0'. The parameters are {listing(fit.problem.names, 60)}."
     )
@@ -65,7 +65,7 @@ def _exceeds(
         measures.check(name)
         lowest, highest = SCALES[name].back(np.array([-np.inf, np.inf]))
         if not lowest <= limit <= highest:
-            raise ValueError(
+            raise ArgumentError(
                 Message(Option(name, limit), f" must lie between {lowest:g} and {highest:g}.")
             )
         values: Value = SCALES[name].back(fit.values(measures.quantity(name)))
@@ -81,7 +81,9 @@ def probability(
     prevalence: Numbers | None,
 ) -> float | pd.Series:
     if not claims and not limits:
-        raise ValueError("Give a limit, such as sensitivity=0.9, or a claim about the parameters.")
+        raise ArgumentError(
+            "Give a limit, such as sensitivity=0.9, or a claim about the parameters."
+        )
     holds, labels = [_holds(fit, claim) for claim in claims], None
     if limits:
         points, exceeded = _exceeds(fit, limits, exog, prevalence)

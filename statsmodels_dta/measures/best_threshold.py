@@ -9,7 +9,7 @@ from scipy import optimize
 
 from .._typing import Array, Value
 from ..data.threshold_counts import cutoffs
-from ..errors import UnreliableEstimateWarning, warn
+from ..errors import ArgumentError, UnreliableEstimateWarning, warn
 from ..fitting.estimates import Estimate, Estimates
 from ..likelihoods.base import REAL, Scale
 from ..numerics.jet import Jet
@@ -25,15 +25,17 @@ def covariate_points(fit: Estimates, exog: Where) -> Points:
 
 def _weight(weight: float | None, prevalence: float | None, costs: Sequence[float] | None) -> float:
     if weight is not None and (prevalence is not None or costs is not None):
-        raise ValueError("Give a weight on sensitivity, or a prevalence with costs, but not both.")
+        raise ArgumentError(
+            "Give a weight on sensitivity, or a prevalence with costs, but not both."
+        )
     if costs is not None and (prevalence is None or np.shape(costs) != (2,) or min(costs) <= 0):
-        raise ValueError(
+        raise ArgumentError(
             "costs needs two positive numbers, of a false negative and a false positive, and a "
             "prevalence to go with them."
         )
     share = next(value for value in (weight, prevalence, 0.5) if value is not None)
     if not 0 < share < 1:
-        raise ValueError(
+        raise ArgumentError(
             f"A weight or prevalence must lie between 0 and 1, and {share!r} does not."
         )
     missed, alarm = (1.0, 1.0) if costs is None else costs

@@ -13,7 +13,14 @@ from scipy import linalg, stats
 from .._typing import Array, Seed, Value
 from ..data.patterns import covariates, pattern_label, patterns
 from ..data.studies import CUTOFF
-from ..errors import NotSupportedError, UnreliableEstimateWarning, check_choice, listing, warn
+from ..errors import (
+    ArgumentError,
+    NotSupportedError,
+    UnreliableEstimateWarning,
+    check_choice,
+    listing,
+    warn,
+)
 from ..fitting.estimates import Contrast, Estimates
 from ..likelihoods.base import POSITIVE, REAL, Scale
 from ..messages import Message, Option
@@ -91,7 +98,7 @@ def _against(
     ]
     is_it = exact if any(exact) else is_it
     if not any(is_it):
-        raise ValueError(
+        raise ArgumentError(
             Message(Option("reference", reference), f" is not among {listing(labels)}.")
         )
     return [(i, j) if is_it[i] else (j, i) for i, j in pairs if is_it[i] != is_it[j]]
@@ -197,7 +204,7 @@ def overall_test(fit: Estimates, covariate: str) -> pd.DataFrame:
 def ranks(fit: Estimates, covariate: str | None, seed: Seed, count: int) -> pd.DataFrame:
     """The probability of each rank, with 1 the best. Levels that tie share their ranks."""
     if not isinstance(count, int | np.integer) or count < 1:
-        raise ValueError(f"draws={count!r} must be a positive whole number.")
+        raise ArgumentError(f"draws={count!r} must be a positive whole number.")
     network, measures = Network.of(fit.problem, covariate), Measures(fit, _levels(fit, covariate))
     draws, size, tables = fit.sample(count, seed), len(network.levels), {}
     places = np.arange(1, size + 1)

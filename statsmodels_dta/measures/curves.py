@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Numbers, Value
+from ..errors import ArgumentError
 from ..fitting.estimates import Estimates
 from ..likelihoods.base import POSITIVE
 from ..numerics.links import LOGIT
@@ -25,7 +26,7 @@ def quartiles(fit: Estimates) -> Array:
 def _checked(name: str, given: Numbers) -> Array:
     values = np.atleast_1d(given)
     if values.ndim > 1 or values.dtype.kind != "f" or not ((values > 0) & (values < 1)).all():
-        raise ValueError(f"{name}={given!r} must be proportions between 0 and 1, such as 0.9.")
+        raise ArgumentError(f"{name}={given!r} must be proportions between 0 and 1, such as 0.9.")
     return values
 
 
@@ -37,7 +38,7 @@ def accuracy_at(
     alpha: float,
 ) -> pd.DataFrame:
     if specificity is not None and sensitivity is not None:
-        raise ValueError("Give specificity= or sensitivity=, and the curve gives the other.")
+        raise ArgumentError("Give specificity= or sensitivity=, and the curve gives the other.")
     points, frames = curve_points(fit, exog, "accuracy_at()"), []
     given, wanted = ("specificity", "sensitivity")[:: 1 if sensitivity is None else -1]
     values = sensitivity if specificity is None else specificity

@@ -13,7 +13,7 @@ from ..cells.headers import CELLS
 from ..data import tables
 from ..data.studies import Studies
 from ..display import RATIOS
-from ..errors import NotSupportedError, check_choice
+from ..errors import ArgumentError, NotSupportedError, check_choice
 from ..fitting.delta import critical_value
 from ..fitting.estimates import Estimates, Results
 from ..messages import Message, Option
@@ -45,7 +45,7 @@ def corrected_cells(
     A margin with no patients is blanked: a correction must not invent it.
     """
     if not 0 <= correction < np.inf:
-        raise ValueError(
+        raise ArgumentError(
             Message(Option("correction", correction), " must be zero or positive, such as 0.5.")
         )
     cells = np.where(endog + endog[:, [2, 3, 0, 1]] > 0, endog, np.nan)

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array, Numbers, Value
-from ..errors import UnreliableEstimateWarning, warn
+from ..errors import ArgumentError, UnreliableEstimateWarning, warn
 from ..fitting.estimates import Estimate, Estimates, Quantity
 from ..likelihoods.base import Scale
 from ..messages import Message, Model, Option, Remedy
@@ -36,7 +36,7 @@ _PREDICTED = ["prediction_lower", "prediction_upper", "probability_useful"]
 def checked_thresholds(given: Numbers | None) -> Array:
     values = THRESHOLDS if given is None else np.atleast_1d(np.asarray(given))
     if values.dtype.kind != "f" or values.ndim != 1 or not ((values > 0) & (values < 1)).all():
-        raise ValueError(f"Each risk threshold must lie between 0 and 1, unlike {given!r}.")
+        raise ArgumentError(f"Each risk threshold must lie between 0 and 1, unlike {given!r}.")
     return values
 
 
@@ -151,7 +151,7 @@ def net_benefit(
 ) -> pd.DataFrame:
     fit.problem.require_pair("Net benefit")
     if prevalence is not None and np.ndim(prevalence):
-        raise ValueError(Message("Net benefit takes one ", Option("prevalence"), " at a time."))
+        raise ArgumentError(Message("Net benefit takes one ", Option("prevalence"), " at a time."))
     measures, risks = (
         Measures.of(fit, exog, prevalence, average=True, spread=True),
         checked_thresholds(thresholds),

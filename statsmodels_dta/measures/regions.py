@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Numbers, Value
-from ..errors import check_alpha, check_choice
+from ..errors import ArgumentError, check_alpha, check_choice
 from ..fitting.estimates import Estimates
 from .accuracy import MARGIN_OF, NEEDS_PREVALENCE, SCALES, Measures
 from .points import Where
@@ -50,7 +50,7 @@ def region(
     for name in (x, y):
         measures.check(name)
     if x == y or (prevalence is not None and "prevalence" in (x, y)):
-        raise ValueError("A region needs two different measures, both of them estimated.")
+        raise ArgumentError("A region needs two different measures, both of them estimated.")
     if kind == "prediction":
         problem.variation.require_normal("A prediction region")
         varying = [m for m in problem.margins if m != "prev" or m in measures.points.matrices]

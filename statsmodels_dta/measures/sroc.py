@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Value
-from ..errors import NotSupportedError, UnreliableEstimateWarning, warn
+from ..errors import ArgumentError, NotSupportedError, UnreliableEstimateWarning, warn
 from ..fitting.estimates import Estimates
 from ..fitting.problem import Problem
 from ..likelihoods.base import POSITIVE, PROPORTION, REAL
@@ -93,7 +93,9 @@ def observed_range(fit: Estimates, rows: Array) -> tuple[float, float]:
 
 def _checked_range(fpr_range: Sequence[float]) -> tuple[float, float]:
     if len(fpr_range) != 2 or not 0 <= fpr_range[0] < fpr_range[1] <= 1:
-        raise ValueError(f"fpr_range={fpr_range!r} must be two increasing rates between 0 and 1.")
+        raise ArgumentError(
+            f"fpr_range={fpr_range!r} must be two increasing rates between 0 and 1."
+        )
     return fpr_range[0], fpr_range[1]
 
 

@@ -16,7 +16,7 @@ from ..data import tables
 from ..data.patterns import covariates
 from ..data.studies import VARIANCE, Studies
 from ..documents.citations import CHU, Cite
-from ..errors import check_choice
+from ..errors import ArgumentError, check_choice
 from ..fitting.problem import Problem
 from ..fitting.problem.criterion import FULL
 from ..flags import Flag
@@ -120,7 +120,7 @@ class BivariateGLMM(CountModel):
         options: dict[str, object] = {"link": function.name, "cov_struct": cov_struct}
         if VARIANCE in studies.designs:
             if cov_struct == "fixed":
-                raise ValueError(
+                raise ArgumentError(
                     Message(
                         "With ",
                         Option("cov_struct", "fixed"),

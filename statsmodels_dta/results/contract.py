@@ -12,7 +12,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from .._docstrings import usual_parameters
 from .._typing import Array, Covariates, File, Labels, Optimiser, Seed, Table
 from ..diagnostics import assumptions, model_choice
-from ..errors import NotSupportedError, check_choice
+from ..errors import ArgumentError, NotSupportedError, check_choice
 from ..fitting import bootstrap, covariance, profile, wald
 from ..fitting.estimates import Estimates
 from ..fitting.estimation import METHODS
@@ -170,7 +170,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
                 cov, left, left if other is None else np.asarray(other, float)
             )[()]
         if r_matrix is not None or other is not None:
-            raise ValueError("Give either column, or r_matrix with or without other.")
+            raise ArgumentError("Give either column, or r_matrix with or without other.")
         table = pd.DataFrame(cov, self._names, self._names)
         if column is None:
             return table

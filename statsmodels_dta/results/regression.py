@@ -14,7 +14,7 @@ from ..diagnostics import score_test
 from ..diagnostics.cumulative import cumulative
 from ..diagnostics.explained import explained_heterogeneity
 from ..diagnostics.permutation import permutation_test
-from ..errors import check_choice
+from ..errors import ArgumentError, check_choice
 from ..fitting.estimates import Estimates, estimates_of
 from ..fitting.fit import fit_of
 from ..fitting.refits import for_parts
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 def _one_row(values: Covariates) -> dict[str, object]:
     table = values.to_frame().T if isinstance(values, pd.Series) else as_frame(values)
     if len(table) != 1:
-        raise ValueError(
+        raise ArgumentError(
             "Give one value of each variable, as in {'age': 50}; call again for others."
         )
     return {str(name): column.iloc[0] for name, column in table.items()}
@@ -114,7 +114,9 @@ class RegressionMethods:
             return score_test.of_covariates(fit, exog_extra, joint, observed)
         if equalities := self.model.options.get("constraints"):
             return score_test.of_constraints(fit, equalities, joint, observed)
-        raise ValueError("Give exog_extra, or call score_test on the results of fit_constrained.")
+        raise ArgumentError(
+            "Give exog_extra, or call score_test on the results of fit_constrained."
+        )
 
     @usual_parameters
     def explained_heterogeneity(

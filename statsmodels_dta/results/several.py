@@ -6,6 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from ..diagnostics.model_choice import comparison_table
+from ..errors import ArgumentError
 from ..fitting.estimates import Estimates, estimates_of
 from ..fitting.fit import fit_of
 from ..summaries import summary
@@ -126,5 +127,5 @@ def _listed(
     if not found or len(found) < len(fits):
         raise TypeError(f"{owner} takes fitted results: several, or one list or dict of them.")
     if names is not None and len(names) != len(found):
-        raise ValueError(f"There are {len(found)} fits but {len(names)} names.")
+        raise ArgumentError(f"There are {len(found)} fits but {len(names)} names.")
     return found, [] if names is None else list(names)

@@ -1,8 +1,7 @@
 """Whether a review's folder can be written, which is asked before any work is done."""
 
-from pathlib import Path
-
 from .._typing import FilePath
+from ..system.files import expanded
 from ..system.folders import check_folder
 from .project.archive import INPUT, PROJECT
 from .project.recipe import Recipe
@@ -15,7 +14,7 @@ GRADE = "tables/grade.csv"
 
 
 def holds_project(folder: FilePath, recipe: Recipe) -> bool:
-    return recipe.path == Path(folder).expanduser().resolve() / PROJECT
+    return recipe.path == expanded(folder).resolve() / PROJECT
 
 
 def check_destination(folder: FilePath, recipe: Recipe) -> None:

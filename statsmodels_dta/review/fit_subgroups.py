@@ -13,7 +13,7 @@ from ..cells.headers import find_column
 from ..cells.measures import allowed
 from ..cells.numbers import as_text
 from ..display import MEASURES, in_a_list, in_words
-from ..errors import FallbackWarning, check_keywords, listing, warn
+from ..errors import ArgumentError, FallbackWarning, check_keywords, listing, warn
 from ..extraction.measures import names_of
 from ..fitting.estimates import estimates_of
 from ..fitting.estimation import FitOptions
@@ -126,7 +126,9 @@ def fit_subgroups(
         if any(
             option is not None for option in (start_params, cov_type, cov_kwds, use_t, small_sample)
         ):
-            raise ValueError("A posterior's subgroups keep its priors, and take no options of fit.")
+            raise ArgumentError(
+                "A posterior's subgroups keep its priors, and take no options of fit."
+            )
         return source.subgroups(by, usual)
     options = FitOptions(
         start_params=start_params,

@@ -26,6 +26,7 @@ from ..messages import Message, Option
 from ..options import FIGURE_FORMATS
 from ..results.review.plan import Plan
 from ..summaries.export import plain
+from ..system.files import expanded
 from ..system.folders import is_edited, write_folder
 from ..system.forks import Shared
 from .analyses.analyses import AnalysesOnDemand
@@ -86,7 +87,7 @@ def as_csv(table: pd.DataFrame | TextTable, own_names: Mapping[str, str] | None 
 
 def _keeps_grade(folder: FilePath, plan: Plan) -> bool:
     """Judgements are replaced only by others, and only in a file that nobody has edited."""
-    path = Path(folder).expanduser() / GRADE
+    path = expanded(folder) / GRADE
     if not is_edited(folder, GRADE) and (
         plan.grades or not path.exists() or not is_filled_in(path)
     ):

@@ -20,7 +20,7 @@ from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
 from ..display import Names, one_line
-from ..errors import DataError, check_keywords, listing, recorded
+from ..errors import ArgumentError, DataError, check_keywords, listing, recorded
 from ..extraction.account import column_account, correction_account, row_account
 from ..extraction.check import TableCheck
 from ..extraction.flow import read_flow
@@ -118,7 +118,7 @@ def _units(given: str | Mapping[str, str] | None, tests: list[str]) -> dict[str,
 def _priors(options: Options) -> Priors:
     priors = Priors.of(options.priors)
     if priors.given and options.estimation == "likelihood":
-        raise ValueError(
+        raise ArgumentError(
             Message(
                 Option("estimation", "likelihood"), " uses no priors; leave out one or the other."
             )
@@ -137,7 +137,7 @@ def _margins(tests: Mapping[str, pd.DataFrame], options: Options) -> dict[str, l
         "at": options.at,
     }
     if options.risks() and options.model == "hsroc":
-        raise ValueError(
+        raise ArgumentError(
             Message("A curve has no net benefit, so leave out ", Option("decision_thresholds"), ".")
         )
     asked |= {"reference": options.reference, "decision_thresholds": options.risks()}
@@ -257,7 +257,7 @@ def _judgements(quadas: Quadas, sheet: str | None) -> Sheet | None:
     if isinstance(quadas, str | os.PathLike | io.IOBase):
         return open_judgements(quadas, sheet)
     if sheet is not None:
-        raise ValueError(
+        raise ArgumentError(
             Message(Option("quadas_sheet"), " needs a workbook as ", Option("quadas"), ".")
         )
     if quadas is None or isinstance(quadas, Mapping):

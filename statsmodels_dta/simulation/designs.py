@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from .._typing import Array, Numbers, Seed
-from ..errors import check_choice
+from ..errors import ArgumentError, check_choice
 from ..likelihoods.between import cholesky
 from ..likelihoods.copula.families import COPULAS
 
@@ -35,7 +35,7 @@ def correlate(normals: Array, rho: Numbers) -> Array:
 def check_proportions(**values: float) -> None:
     for name, value in values.items():
         if not 0 < value < 1:
-            raise ValueError(f"{name}={value!r} must lie between 0 and 1.")
+            raise ArgumentError(f"{name}={value!r} must lie between 0 and 1.")
 
 
 class Sampled(ABC):
@@ -191,7 +191,7 @@ class CopulaDesign(Sampled):
         check_proportions(sensitivity=self.sensitivity, specificity=self.specificity)
         limit = min(p * (1 - p) for p in self.truth.values())
         if self.model != "standard" and not 0 < self._variance < limit:
-            raise ValueError(f"With these means, a beta variance lies between 0 and {limit:g}.")
+            raise ArgumentError(f"With these means, a beta variance lies between 0 and {limit:g}.")
 
     @property
     def truth(self) -> dict[str, float]:

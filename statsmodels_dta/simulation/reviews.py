@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array
+from ..errors import ArgumentError
 from .designs import Sampled, check_proportions, correlate, counts_table
 
 _TESTS = np.array(list(ascii_uppercase))
@@ -61,7 +62,9 @@ class MultilevelDesign(Sampled):
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.sensitivity) == len(self.specificity) <= 26:
-            raise ValueError("Give one sensitivity and one specificity for each of 1 to 26 tests.")
+            raise ArgumentError(
+                "Give one sensitivity and one specificity for each of 1 to 26 tests."
+            )
         for sens, spec in zip(self.sensitivity, self.specificity, strict=True):
             check_proportions(sensitivity=sens, specificity=spec)
 
@@ -118,7 +121,7 @@ class HSROCDesign(Sampled):
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.accuracy) == len(self.threshold) <= 26:
-            raise ValueError("Give one accuracy and one threshold for each of 1 to 26 tests.")
+            raise ArgumentError("Give one accuracy and one threshold for each of 1 to 26 tests.")
 
     @property
     def truth(self) -> dict[str, float]:

@@ -19,7 +19,7 @@ from .._docstrings import usual_parameters
 from .._typing import Array, FilePath, Seed
 from .._version import __version__
 from ..display import ordered_index
-from ..errors import DTAWarning, check_alpha, check_choice, warn
+from ..errors import ArgumentError, DTAWarning, check_alpha, check_choice, warn
 from ..fitting.fit import fit_of
 from ..measures.accuracy import SCALES, Measures
 from ..models.shared.base import DTAModel
@@ -179,7 +179,7 @@ def _named(
     items = items if isinstance(items, Sequence) else [items]
     named = {label(item): item for item in items}
     if not named or len(named) < len(items):
-        raise ValueError(
+        raise ArgumentError(
             "Give one or more scenarios and models; name those that are alike in a dict."
         )
     return named
@@ -233,7 +233,7 @@ def run(
     """
     check_alpha(alpha)
     if nrep < 1:
-        raise ValueError(f"nrep={nrep!r} must be at least 1.")
+        raise ArgumentError(f"nrep={nrep!r} must be at least 1.")
     given = _named(models, lambda model: getattr(model, "__name__", repr(model)))
     methods = {name: Method(m) if isinstance(m, type) else m for name, m in given.items()}
     reference = next(iter(methods)) if reference is None else reference

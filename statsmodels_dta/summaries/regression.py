@@ -15,7 +15,7 @@ from ..documents.booktabs import as_booktabs
 from ..documents.document import Document
 from ..documents.tables import TextTable, csv_rows
 from ..documents.word import as_docx
-from ..errors import check_alpha, check_choice, listing
+from ..errors import ArgumentError, check_alpha, check_choice, listing
 from ..fitting.estimates import Estimates
 from ..messages import Message, Option, Remedy, for_report
 from ..system.files import check_suffix, write_whole
@@ -79,7 +79,7 @@ class RegressionTable:
         self._inferences = list(map(inference_of, fits))
         self._wording = shared(fit.wording for fit in fits)
         if _FIELDS[style.below] == ["evidence"] and any(f.wording != self._wording for f in fits):
-            raise ValueError(
+            raise ArgumentError(
                 Message(
                     "A test and a posterior's probability cannot share a row. ",
                     Remedy("Use ", Option("below", "ci"), "."),
@@ -91,7 +91,7 @@ class RegressionTable:
         known |= {ABOUT, *(name for own in about for name in own)}
         if unknown := [name for name in (*style.labels, *style.drop) if name not in known]:
             shown = dict.fromkeys(entry.label for own in columns for entry in own)
-            raise ValueError(
+            raise ArgumentError(
                 f"No row is called {listing(unknown)}; the rows are {listing(shown, 40)}."
             )
         columns = [[e for e in own if not {e.block, *e.names} & set(style.drop)] for own in columns]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..display import AMONG, MEASURE_NAMES, PROPORTIONS, level, number, percent, plural
 from ..documents.tables import TextSummary, TextTable
-from ..errors import quietly
+from ..errors import ArgumentError, quietly
 from ..fitting.estimates import Estimates
 from ..fitting.problem import Problem
 from ..measures import accuracy, heterogeneity
@@ -152,7 +152,7 @@ def _weights(fit: Estimates, names: Sequence[str]) -> dict[str, TextTable]:
 
 def parameter_names(fit: Estimates, xname: Sequence[str] | None) -> list[str]:
     if xname is not None and len(xname) != len(fit.params):
-        raise ValueError(f"xname needs {len(fit.params)} names, one for each parameter.")
+        raise ArgumentError(f"xname needs {len(fit.params)} names, one for each parameter.")
     return list(fit.problem.names if xname is None else xname)
 
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._typing import File, FilePath
+from ..errors import ArgumentError
 
 _FORMATS = {
     ".txt": "text", ".html": "html", ".htm": "html", ".tex": "latex",
@@ -64,6 +65,14 @@ def named(path: FilePath) -> Iterator[None]:
         raise type(error)(error.errno, reason, str(path)) from error
 
 
+def expanded(path: FilePath) -> Path:
+    """Return the path with any home folder written out.
+
+    A name such as ``~$review.xlsx`` is left as it is, where ``Path.expanduser`` would raise.
+    """
+    return Path(os.path.expanduser(path))
+
+
 def check_writable(path: Path) -> None:
     """Refuse a file that another program has locked, or a place where none can be made."""
     nearest = next((parent for parent in path.parents if parent.exists()), None)
@@ -82,7 +91,7 @@ def check_writable(path: Path) -> None:
 
 def check_file(target: FilePath) -> None:
     """Refuse, before any work, what ``write_whole`` would."""
-    path = Path(target).expanduser()
+    path = expanded(target)
     if path.exists() and not path.is_file() and not path.is_dir():  # a device or a pipe
         return
     path = path.resolve()
@@ -98,7 +107,7 @@ def write_whole(target: File, content: bytes) -> None:
     if hasattr(target, "write"):
         target.write(content)
         return
-    path = Path(target).expanduser()
+    path = expanded(target)
     if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
         path.write_bytes(content)
         return
@@ -132,7 +141,7 @@ def check_suffix(target: File | None, form: str) -> None:
     is_plain = promised == "text" and form in ("json", "csv", "latex")
     if promised not in (None, form) and not is_plain:
         suffix = next(suffix for suffix, name in _FORMATS.items() if name == form)
-        raise ValueError(
+        raise ArgumentError(
             f"The output is {form}, but the name {str(getattr(target, 'name', target))!r} promises "
             f"{promised}. Give it the suffix {suffix}."
         )

@@ -20,7 +20,7 @@ from pathlib import Path
 from .._extras import require
 from .._typing import FilePath
 from ..errors import listing
-from .files import beside, check_writable, named, rename, with_rescue, write_new
+from .files import beside, check_writable, expanded, named, rename, with_rescue, write_new
 
 #: Lists each file that was written, with its checksum, so that a later run knows its own.
 MANIFEST = ".statsmodels-dta.json"
@@ -132,7 +132,7 @@ def _refuse_others(target: FilePath, folder: Path, names: Collection[str]) -> No
 @contextmanager
 def _opened(target: FilePath) -> Iterator[Path]:
     """The folder, locked. The system frees the lock of a run that is killed."""
-    folder = Path(target).expanduser().resolve()
+    folder = expanded(target).resolve()
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{str(target)!r} is a file. Name a folder, new or existing.")
     # Each user has locks of their own, since they could not open another's.

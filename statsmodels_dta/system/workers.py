@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from .._extras import require
+from ..errors import ArgumentError
+from ..messages import Message, Option
 from .progress import Progress
 
 Item = TypeVar("Item")
@@ -22,6 +24,10 @@ def run_tasks(
     With ``n_jobs=None`` the tasks go to joblib only if the caller has loaded it, so that its
     ``parallel_config`` is honoured without making it a required package.
     """
+    if n_jobs == 0:
+        raise ArgumentError(
+            Message(Option("n_jobs", 0), " is no number of workers; use 1 or more.")
+        )
     results: Iterable[Item]
     if n_jobs == 1 or (n_jobs is None and sys.modules.get("joblib") is None):
         results = (function(*task) for task in tasks)

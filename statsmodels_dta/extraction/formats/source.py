@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from ..._typing import File
+from ...system.files import expanded
 from .grid import MAX_BYTES, MAX_UNPACKED_BYTES, too_large
 from .revman import package_members
 
@@ -39,7 +40,7 @@ def read_bytes(source: File) -> bytes:
     if hasattr(source, "read"):
         content = source.read(MAX_BYTES + 1)
         content = content.encode() if isinstance(content, str) else content
-    elif (path := Path(source).expanduser()).is_dir():
+    elif (path := expanded(source)).is_dir():
         content = _as_archive(path)
     else:
         with path.open("rb") as file:

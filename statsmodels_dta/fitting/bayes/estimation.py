@@ -6,10 +6,11 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._typing import Seed
-from ...errors import NotSupportedError, UnreliableEstimateWarning, quietly, warn
+from ...errors import ArgumentError, NotSupportedError, UnreliableEstimateWarning, quietly, warn
 from ...messages import Message, Option, Remedy
 from ...system.forks import one_thread
 from ...system.progress import Progress
+from ..bootstrap import as_seed
 from ..estimates import Model
 from .normal_scores import Prior
 from .posterior import BayesOptions, Posterior
@@ -21,7 +22,7 @@ _FEWEST_DRAWS = 100
 def whole_seed(seed: Seed) -> int:
     """A number that can be recorded, so that any posterior can be repeated."""
     if isinstance(seed, int | np.integer):
-        return int(seed)
+        return as_seed(seed)
     if isinstance(seed, np.random.RandomState):
         return int(seed.randint(2**31))
     return int(np.random.default_rng(seed).integers(2**31))
@@ -47,7 +48,7 @@ def posterior(model: Model, options: BayesOptions) -> Posterior:
             )
         )
     if not isinstance(options.draws, int | np.integer) or options.draws < _FEWEST_DRAWS:
-        raise ValueError(
+        raise ArgumentError(
             Message(
                 Option("draws", options.draws),
                 f" must be a whole number, of {_FEWEST_DRAWS} or more.",

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ...errors import NotSupportedError, listing
+from ...errors import ArgumentError, NotSupportedError, listing
 from ...likelihoods.base import Parameter
 from ...messages import Message, Model, Option, Remedy
 from ...numerics.tiny_matrices import lower_factor
@@ -46,14 +46,14 @@ def applicable(priors: Priors, problem: Problem) -> Priors:
 def _check_names(priors: Priors, problem: Problem) -> None:
     for name in sorted(priors.given.keys() - applicable(priors, problem).given.keys()):
         if name.startswith("reference_") and name in PROPORTIONS:
-            raise ValueError(
+            raise ArgumentError(
                 Message(
                     Option(name),
                     " is a prior on an accuracy that this model takes as known. ",
                     Remedy("Use ", Model("LatentClassGLMM"), " without ", Option("reference"), "."),
                 )
             )
-        raise ValueError(
+        raise ArgumentError(
             f"There is a prior for {name!r}, which is not a parameter of this model. They are "
             f"{listing((problem.names[i] for i in problem.active), 60)}."
         )
@@ -74,7 +74,7 @@ class _Builder:
         kind = {"icc": "tau", "theta": "rho"}.get(parameter.kind, parameter.kind)
         of_kind = self.given.get(kind, KINDS[kind])
         if kind != parameter.kind and not isinstance(of_kind, float):
-            raise ValueError(
+            raise ArgumentError(
                 f"{parameter.name} is not on the scale of {kind}, so give {kind} a number, or give "
                 f"{parameter.name} a prior of its own."
             )
@@ -92,7 +92,7 @@ class _Builder:
             if lowest <= lower and upper <= highest:
                 self.statements.append(Statement([i], "distribution", (), str(belief)))
                 return Quantiles([i], belief.frozen)
-        raise ValueError(
+        raise ArgumentError(
             f"The prior of {parameter.name} must lie between {lowest:g} and {highest:g}, which are "
             "that parameter's limits."
         )
@@ -107,7 +107,7 @@ class _Builder:
             belief *= self.problem.prior_unit(parameter.margins[0]).spread
         elif parameter.kind == "icc":
             if belief >= 1:
-                raise ValueError(f"The prior of {parameter.name} must be below 1.")
+                raise ArgumentError(f"The prior of {parameter.name} must be below 1.")
             belief = float(np.sqrt(belief / (1 - belief)))
         back: Callable[[Array], Array] = _from_ratio if parameter.kind == "icc" else np.asarray
         self.parts.append(Exponential([i], belief, back))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._lazy import Deferred
 from ..._typing import Array, HasPriors
+from ...errors import ArgumentError
 from ...messages import Message, Option
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ def _belief(keyword: str, given: object) -> Belief:
             most, found = len(_argument_names(first)), Distribution(first, numbers)
             if most - 2 <= len(numbers) <= most and np.isfinite(found.frozen.ppf(np.array(0.5))):
                 return found
-    raise ValueError(
+    raise ArgumentError(
         f"The prior of {keyword} is {given!r}. Give a positive number, a range with its lower "
         "limit first, or a continuous distribution of scipy.stats."
     )
@@ -106,7 +107,7 @@ def _proportions(keyword: str, given: object) -> Range:
     limits = cast(list[float], _as_sequence(given))
     if len(limits) == 2 and all(map(_is_number, limits)) and 0 < limits[0] < limits[1] < 1:
         return Range(float(limits[0]), float(limits[1]))
-    raise ValueError(
+    raise ArgumentError(
         Message(
             Option(keyword, given),
             " must be two rising proportions between 0 and 1, such as 0.95 and 0.99. For a range "

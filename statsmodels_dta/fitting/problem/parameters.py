@@ -10,6 +10,7 @@ import numpy as np
 from ..._typing import Array, Value, Vector
 from ...data.designs import Design
 from ...data.studies import Studies
+from ...errors import ArgumentError
 from ...likelihoods.base import Likelihood, Parameter
 from ...numerics import jet
 from ...numerics.optimize import Terms
@@ -189,13 +190,13 @@ class Parameters:
             params = params.reindex(self.names)
         values = np.asarray(params, float)
         if values.shape != (len(self.names),):
-            raise ValueError(f"Expected {len(self.names)} parameters: {', '.join(self.names)}.")
+            raise ArgumentError(f"Expected {len(self.names)} parameters: {', '.join(self.names)}.")
         for i in self.active:
             lower, upper = self.parameters[i].scale.back(np.array([-np.inf, np.inf]))
             # The likelihood is even in tau, so a difference quotient may step past zero.
             lower = -np.inf if self.parameters[i].kind == "tau" else lower
             if not (lower <= values[i] <= upper and np.isfinite(values[i])):
-                raise ValueError(
+                raise ArgumentError(
                     f"{self.names[i]}={values[i]:g} is outside that parameter's range."
                 )
         return values[self.active]

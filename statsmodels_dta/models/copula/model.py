@@ -8,7 +8,7 @@ from ..._typing import Array, Column, Covariates, Missing, Scope, Subset, Table
 from ...data import tables
 from ...data.studies import Studies
 from ...documents.citations import KUSS, NIKOLOULOPOULOS, Cite
-from ...errors import check_choice
+from ...errors import ArgumentError, check_choice
 from ...fitting.problem.criterion import COMPOSITE, FULL, Criterion
 from ...flags import Flag
 from ...likelihoods.base import Likelihood
@@ -118,7 +118,7 @@ class CopulaBetaBinomial(CountModel):
         studies = read_arrays(endog, exog, own, layout)
         family, hybrid = COPULAS[copula], studies.cohort is not None
         if hybrid and family:
-            raise ValueError(
+            raise ArgumentError(
                 Message(
                     "With ",
                     Option("design"),

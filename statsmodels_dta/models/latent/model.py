@@ -13,6 +13,7 @@ from ...data.reference import checked_reference, known_accuracy, whole_cohorts
 from ...data.studies import Studies
 from ...data.syntax import split_formula
 from ...documents.citations import LIU, Cite
+from ...errors import ArgumentError
 from ...fitting.problem.criterion import FULL
 from ...flags import Flag, number_or_column
 from ...likelihoods.latent.studies import BLOCKS, LatentClass
@@ -107,7 +108,9 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
     ) -> None:
         self._refuse(unknown)
         if not isinstance(copied, int | float) or not 0 <= copied < 1:
-            raise ValueError(Message(Option("copied", copied), " must be a share from 0, below 1."))
+            raise ArgumentError(
+                Message(Option("copied", copied), " must be a share from 0, below 1.")
+            )
         function, reference = get_link(link), checked_reference(reference)
         if isinstance(endog, Studies):
             studies = endog
@@ -181,7 +184,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         own: list[Own], of_reference: Own, reference: KnownAccuracy | None, given: bool
     ) -> dict[str, Own]:
         if given and reference is not None:
-            raise ValueError(
+            raise ArgumentError(
                 Message(
                     "A known ",
                     Option("reference"),

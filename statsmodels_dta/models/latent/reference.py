@@ -12,7 +12,7 @@ from scipy import special
 from ..._typing import Array, Covariates, KnownAccuracy
 from ...data.patterns import covariates, pattern_label
 from ...data.reference import known_accuracy
-from ...errors import check_choice
+from ...errors import ArgumentError, check_choice
 from ...fitting.delta import critical_value
 from ...fitting.estimates import Estimates, Model
 from ...fitting.estimation import estimate_from
@@ -95,7 +95,7 @@ def bias_analysis(
     studies, inputs = fit.problem.studies, fit.problem.inputs(fit.problem.margins)
     point = average_point(studies, inputs) if exog is None else choose_points(studies, inputs, exog)
     if len(point) > 1:
-        raise ValueError("A bias analysis is of one row of exog; run one for each.")
+        raise ArgumentError("A bias analysis is of one row of exog; run one for each.")
     own = cast(LatentClass, fit.problem.likelihood).copied
     shares = [own] if assumed.copied is None else np.atleast_1d(assumed.copied).tolist()
     pairs = list(product(*(np.atleast_1d(given).tolist() for given in assumed[:2])))

@@ -24,7 +24,7 @@ from ...data.levels import VarianceLevels
 from ...data.patterns import covariates
 from ...data.studies import VARIANCE, Studies
 from ...documents.citations import CHU, NYAGA, Cite
-from ...errors import TooFewStudiesError, check_choice
+from ...errors import ArgumentError, TooFewStudiesError, check_choice
 from ...fitting.problem import Problem
 from ...fitting.problem.criterion import FULL
 from ...flags import Flag
@@ -76,7 +76,7 @@ def _layers(studies: Studies, cov_struct: str, table_cov_struct: str) -> tuple[_
     if not levels.within_studies and cov_struct != "fixed":
         return _Layer(cov_struct, levels.tags, levels.covariance_of_row), own
     if table_cov_struct == "fixed":
-        raise ValueError(
+        raise ArgumentError(
             Message(
                 "With ",
                 Option("table_cov_struct", "fixed"),

@@ -12,7 +12,7 @@ from ..._version import __version__
 from ...data.designs import Design
 from ...data.formulas import Formula
 from ...data.studies import Studies
-from ...errors import DTAWarning
+from ...errors import ArgumentError, DTAWarning
 from ...fitting.bayes.estimation import with_priors
 from ...fitting.bayes.posterior import BayesOptions, Posterior
 from ...fitting.bayes.priors import Priors
@@ -92,7 +92,7 @@ def state_of(model: Answers, fit: Estimates | None) -> State:
 def _restore(state: State) -> Answers | DTAResults:
     """Rebuild a saved model or fit."""
     if state["format_version"] > VERSION:
-        raise ValueError(
+        raise ArgumentError(
             f"This file was saved by statsmodels-dta {state['package_version']} in format "
             f"{state['format_version']}; version {__version__} reads up to format {VERSION}. "
             "Upgrade it."

@@ -8,10 +8,11 @@ from io import BytesIO
 from pathlib import Path, PurePosixPath
 
 from ... import datasets
-from ...errors import DataError, check_choice
+from ...errors import ArgumentError, DataError, check_choice
 from ...extraction.formats.source import read_bytes
 from ...extraction.grades import grade_records
 from ...extraction.source import Source, Upload
+from ...system.files import expanded
 from .keys import FILES
 from .recipe import Recipe
 from .toml_file import Stored, as_text, decoded, parse
@@ -65,7 +66,7 @@ def is_project(path: str) -> bool:
 
 def from_disk(name: str) -> bytes:
     """A path may lead into a zip archive."""
-    path = Path(name).expanduser()
+    path = expanded(name)
     for parent in path.parents:
         if parent.suffix.lower() == ".zip" and parent.is_file():
             return _member(read_bytes(parent), path.relative_to(parent).parts)
@@ -86,7 +87,7 @@ def recipe_of(stored: Stored, fetch: Callable[[str], bytes]) -> Recipe:
 
     named = stored.choices
     if ("data" in named) == ("example" in named):
-        raise ValueError('A project names its table once, as in data = "extraction.xlsx".')
+        raise ArgumentError('A project names its table once, as in data = "extraction.xlsx".')
     if "example" in named:
         source = example_source(named["example"])
     else:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Json
+from ...errors import ArgumentError
 from ...extraction.corrections import Correction
 from ...extraction.grades import COLUMNS as GRADE_COLUMNS
 from ...fitting.bayes.priors import Priors
@@ -173,9 +174,11 @@ def check_names(given: Collection[str], valid: Collection[str], owner: str) -> N
         if name in valid:
             continue
         if name in KEYS:
-            raise ValueError(f"{name!r} is no key of {owner}. Move it above the first [[heading]].")
+            raise ArgumentError(
+                f"{name!r} is no key of {owner}. Move it above the first [[heading]]."
+            )
         (nearest,) = get_close_matches(name.lower(), valid, n=1, cutoff=0)
-        raise ValueError(f"{name!r} is no key of {owner}. The nearest is {nearest!r}.")
+        raise ArgumentError(f"{name!r} is no key of {owner}. The nearest is {nearest!r}.")
 
 
 def _check_correction(record: Json) -> None:
@@ -183,9 +186,9 @@ def _check_correction(record: Json) -> None:
     kinds = {"study": _CELL, "column": _TEXT, "old": _CELL, "new": _CELL, "reason": _TEXT}
     for name, kind in kinds.items():
         if not kind.accepts(record.get(name)) or (name == "reason" and not record[name].strip()):
-            raise ValueError(f"The correction {record!r} needs its {name!r}, as {kind.words}.")
+            raise ArgumentError(f"The correction {record!r} needs its {name!r}, as {kind.words}.")
     if not (kind := _table_of('{ Test = "CT" }', _CELL)).accepts(record.get("where", {})):
-        raise ValueError(f"The 'where' of the correction {record!r} must be {kind.words}.")
+        raise ArgumentError(f"The 'where' of the correction {record!r} must be {kind.words}.")
 
 
 def checked(given: Mapping[str, object]) -> Json:
@@ -199,7 +202,7 @@ def checked(given: Mapping[str, object]) -> Json:
         if kind.is_list and not isinstance(value, list):
             choices[name] = [value]
         if not kind.accepts(choices[name]):
-            raise ValueError(f"{name!r} must be {kind.words}, and not {value!r:.80}.")
+            raise ArgumentError(f"{name!r} must be {kind.words}, and not {value!r:.80}.")
     for record in choices.get("corrections", ()):
         _check_correction(record)
     for record in choices["grade"] if isinstance(choices.get("grade"), list) else ():

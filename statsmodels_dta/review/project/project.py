@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..._typing import FilePath, Json
-from ...errors import AlteredDataWarning, listing, warn
+from ...errors import AlteredDataWarning, ArgumentError, listing, warn
 from ...extraction.changes import Fingerprint
 from ...extraction.check import TableCheck
 from ...extraction.grades import grade_records
-from ...system.files import write_whole
+from ...system.files import expanded, write_whole
 from .archive import from_disk, project_in, recipe_of
 from .keys import checked, each_choice
 from .recipe import CHANGED, Recipe
@@ -35,7 +35,7 @@ def _with_paths(choices: Json, rename: Callable[[str], str]) -> Json:
 
 def _absolute(name: FilePath, folder: Path = Path()) -> Path:
     """It keeps its own name, even if it is a link."""
-    path = folder / Path(name).expanduser()
+    path = folder / expanded(name)
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
@@ -169,7 +169,7 @@ class Project:
         """
         target = self._path if path is None else _absolute(path)
         if target is None or target.suffix.lower() != ".toml":
-            raise ValueError("Name the project's file with the suffix .toml, as in review.toml.")
+            raise ArgumentError("Name the project's file with the suffix .toml, as in review.toml.")
         recipe, earlier = recipe_now(self), self._text
         stored = Stored(checked(self.choices), recipe.accepted().seen)
         if target.exists() and (held := target.read_bytes()):

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..._typing import Json
-from ...errors import AlteredDataWarning, DataError, DroppedDataWarning, listing, recorded, warn
+from ...errors import (
+    AlteredDataWarning,
+    ArgumentError,
+    DataError,
+    DroppedDataWarning,
+    listing,
+    recorded,
+    warn,
+)
 from ...extraction.changes import Fingerprint, changes, fingerprint
 from ...extraction.check import TableCheck
 from ...extraction.corrections import Correction
@@ -126,7 +134,7 @@ class Recipe:
         if self.judgements is None and sheet is None:
             return None
         if self.judgements is None and self.source.example:
-            raise ValueError(
+            raise ArgumentError(
                 Message(
                     Option("quadas_sheet"),
                     " needs a workbook; name it with ",

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..._extras import require
 from ..._typing import Json
+from ...errors import ArgumentError, DataError
 from ...extraction.changes import Fingerprint, RowPrint
 from .keys import GROUPS, KEYS, checked
 
@@ -37,7 +38,7 @@ def _seen(found: Json) -> Fingerprint | None:
         prints = tuple(RowPrint(str(study), str(cells)) for study, cells in rows)
         return Fingerprint(str(sha256), tuple(map(str, columns)), prints)
     except (TypeError, ValueError):
-        raise ValueError(
+        raise ArgumentError(
             f"The record of the table is damaged. Delete {', '.join(_SEEN)}, and save it again."
         ) from None
 
@@ -47,15 +48,15 @@ def _parsed(text: str) -> Stored:
     try:
         found = tomlkit.parse(text).unwrap()
     except tomlkit.exceptions.TOMLKitError as error:
-        raise ValueError(
+        raise ArgumentError(
             f"This is not valid TOML ({error}). Text needs quotes, and a path needs / for \\."
         ) from None
     version = found.pop("format", None)
     if type(version) is not int or version < 1:
         how = ", with no quotes" if isinstance(version, str) else ""
-        raise ValueError(f"A project file needs the line: format = {FORMAT}{how}")
+        raise ArgumentError(f"A project file needs the line: format = {FORMAT}{how}")
     if version > FORMAT:
-        raise ValueError(
+        raise ArgumentError(
             f"It has format {version}, from a newer statsmodels-dta, and this one reads format "
             f"{FORMAT}. Upgrade statsmodels-dta to open it."
         )
@@ -67,14 +68,14 @@ def decoded(content: bytes, name: str) -> str:
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
-        raise ValueError(f"In {name!r}: A project file must be saved as UTF-8 text.") from None
+        raise ArgumentError(f"In {name!r}: A project file must be saved as UTF-8 text.") from None
 
 
 def parse(text: str, name: str) -> Stored:
     try:
         return _parsed(text)
-    except ValueError as error:
-        raise ValueError(f"In {name!r}: {error}") from None
+    except (ArgumentError, DataError) as error:
+        raise ArgumentError(f"In {name!r}: {error}") from None
 
 
 def _inline(value: object) -> "Item":
@@ -146,7 +147,9 @@ def as_text(stored: Stored, earlier: str = "") -> str:
     _edit(document, {"format": FORMAT, **choices})
     text: str = document.as_string()
     if _parsed(text) != Stored(checked(stored.choices), stored.seen):
-        raise ValueError("The project file's layout could not be kept. Save it under a new name.")
+        raise ArgumentError(
+            "The project file's layout could not be kept. Save it under a new name."
+        )
     return text
 
 
