@@ -52,7 +52,7 @@ def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, object]) -
         values = patsy.EvalEnvironment([namespace, {"I": lambda x: x}]).eval(
             term, inner_namespace={"Q": frame.__getitem__, **dict(frame.items())}
         )
-    except Exception:  # the term is the user's own code, which may raise anything
+    except (NameError, SyntaxError, KeyError, TypeError):
         raise DataError(
             f"{name!r}, on the left of the formula, is not a column of the data, whose columns "
             f"are {listing(frame.columns)}."

@@ -20,7 +20,7 @@ _SEVERAL = "Study with tables in several groups"
 class DeeksTest:
     """The slope of the log odds ratio on ``1 / sqrt(effective sample size)``, with its t test.
 
-    With covariates, ``intercept`` is at their average, and ``studies`` names each row's group.
+    With covariates, ``intercept`` is the studies' mean one, and ``studies`` names each row's group.
     ``points`` are what was regressed: a study with several tables is their weighted mean.
     """
 

@@ -11,7 +11,7 @@ from ..display import MEASURE_NAMES, level
 from ..errors import NotSupportedError, check_choice
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures import forest
-from ..measures.points import average_point, grid_points
+from ..measures.points import average_point, grid_points, usual_cutoffs
 from ..measures.prediction import margin_estimate
 from .canvas import Canvas, Panels, drop_outer_ticks, in_percent, key, name_axes, public_plot, style
 
@@ -57,6 +57,8 @@ def plot_covariate(
         "": np.arange(len(studies))
     }
     labels = [label or f"Summary and {level(alpha)} band" for label in groups]
+    if studies.scale_columns:
+        labels = [f"{label}, at threshold {usual_cutoffs(studies)[0]:g}" for label in labels]
     canvas = Canvas(ax, len(margins), min(len(margins), 2), (3.4, 3.0), labels)
     observed, x = forest.study_estimates(fit, alpha)[:, :, 0], table[covariate].to_numpy(float)
     weights = np.nan_to_num(forest.row_weights(fit, average_point(studies, inputs)))

@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Covariates, Mask, Vector
+from .._typing import Array, Covariates, Vector
 from ..cells.frames import named_table
+from ..data.averages import average_design
 from ..data.patterns import (
     MAX_PATTERNS,
     continuous,
@@ -186,7 +187,8 @@ def _at_usual_cutoff(function: Callable[..., Points]) -> Callable[..., Points]:
 
 @_at_usual_cutoff
 def average_point(studies: Studies, margins: Sequence[str]) -> Points:
-    matrices = {m: studies.designs[m].matrix[studies.informs(m)].mean(0)[None] for m in margins}
+    """Return the point of the average study, as ``data/averages.py`` defines it."""
+    matrices = {margin: average_design(studies, margin) for margin in margins}
     varies = any(studies.designs[margin].varies for margin in margins)
     return Points(matrices, pd.Index([AVERAGE]) if varies else None, [np.arange(len(studies))])
 
@@ -236,30 +238,13 @@ def group_points(studies: Studies, margins: Sequence[str]) -> Points:
 
     def centre(margin: str, rows: Array) -> Array:
         matrix = studies.designs[margin].matrix[rows]
-        known = np.isfinite(matrix).all(1)
-        return matrix[known].mean(0) if numbers and known.any() else matrix[0]
+        if not numbers or not np.isfinite(matrix).all(1).any():
+            return matrix[0]
+        return average_design(studies, margin, np.isin(np.arange(len(studies)), rows))[0]
 
     matrices = {m: np.array([centre(m, rows) for rows in found.values()]) for m in margins}
     suffix = f", at its average {' and '.join(map(str, numbers))}" if numbers else ""
     return Points(matrices, pd.Index([label + suffix for label in found]), list(found.values()))
-
-
-def _design_at(studies: Studies, margin: str, covariate: str, values: Array, rows: Mask) -> Array:
-    """For each value, the mean design of some rows if all had that value of the covariate."""
-    design = studies.designs[margin]
-    used = design.rows & studies.informs(margin)
-    used = used & rows if (used & rows).any() else used
-    matrix = np.tile(design.matrix[used].mean(0), (len(values), 1))
-    if covariate not in covariates(studies, [margin]):
-        return matrix
-    if design.formula is None or not design.formula.variables:
-        matrix[:, design.names.index(covariate)] = values
-        return matrix
-    frame = studies.frame.loc[used, design.formula.variables]
-    frame = frame.iloc[:1] if frame.shape[1] == 1 else frame
-    grid = pd.concat([frame] * len(values), ignore_index=True)
-    grid[covariate] = values.repeat(len(frame))
-    return design.formula.evaluate(grid).reshape(len(values), len(frame), -1).mean(1)
 
 
 @_at_usual_cutoff
@@ -268,10 +253,11 @@ def level_points(studies: Studies, margins: Sequence[str], covariate: str) -> Po
     levels = levels_of(studies, margins, covariate)
     first = [rows[0] for rows in levels.values()]
     source = studies.frame if covariate in studies.frame else covariates(studies, margins)
+    values = source[covariate].iloc[first]
     matrices = {
         margin: studies.designs[margin].matrix[first]
         if list(covariates(studies, [margin])) == [covariate]
-        else _design_at(studies, margin, covariate, source[covariate].array.take(first), True)
+        else average_design(studies, margin, given=values)
         for margin in margins
     }
     labels = pd.Index([pattern_label(covariate, level) for level in levels])
@@ -283,9 +269,10 @@ def grid_points(
 ) -> tuple[Array, Points]:
     """Values that span a continuous covariate among some rows, at their average of the others."""
     values = covariates(studies, margins)[covariate].to_numpy(float)[rows]
-    grid, member = (
-        np.linspace(np.nanmin(values), np.nanmax(values), 60),
-        np.isin(np.arange(len(studies)), rows),
-    )
-    matrices = {margin: _design_at(studies, margin, covariate, grid, member) for margin in margins}
-    return grid, Points(matrices, pd.Index(grid), [rows] * len(grid))
+    grid = np.linspace(np.nanmin(values), np.nanmax(values), 60)
+    member, given = np.isin(np.arange(len(studies)), rows), pd.Series(grid, name=covariate)
+    matrices = {margin: average_design(studies, margin, member, given) for margin in margins}
+    points = Points(matrices, pd.Index(grid), [rows] * len(grid))
+    if _has_cutoff(studies, margins):
+        points = at_cutoffs(studies, points, usual_cutoffs(studies), named=False)
+    return grid, points

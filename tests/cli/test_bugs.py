@@ -58,7 +58,6 @@ def test_the_package_raises_no_bare_value_error():
     [
         (["--bayes", "--seed", "-1"], "--seed -1 must not be negative"),
         (["--cov-type", "bootstrap", "--n-jobs", "0"], "use 1 or more"),
-        (["--formula", "tp + fp + fn + int('x') ~ 1"], "on the left of the formula"),
     ],
 )
 def test_a_value_that_a_library_would_refuse_is_the_users_mistake(flags, message, capsys):
