@@ -44,7 +44,10 @@ def contrast(
         tested = fit.linearise(on_link)
     se = fit.standard_error(tested.grad)
     known = np.where(se > 1e-12, 1.0, np.nan)
-    pvalue = two_sided(tested.value / (se * known), fit.degrees_of_freedom(tested.grad))
+    if fit.draws is None:
+        pvalue = two_sided(tested.value / (se * known), fit.degrees_of_freedom(tested.grad))
+    else:
+        pvalue = fit.percentile_pvalue(quantity) * known
     return Contrast(found.estimate, found.se, lower * known, upper * known, pvalue)
 
 

@@ -14,12 +14,14 @@ from .._typing import Array
 from ..data.studies import VARIANCE
 from ..errors import UnreliableEstimateWarning, check_alpha, warn
 from ..likelihoods.base import REAL, Scale
-from ..numerics import jet
 from . import clusters
 from .covariance import matrix_power
 from .estimates import Estimate, Estimates, Quantity
 from .leverage import Leverage
 from .small_sample import Strata, hotelling_df
+
+#: This stands for infinity among resampled values, so that they can be interpolated.
+_HUGE = 1e300
 
 
 def critical_value(alpha: float, df: Array | float) -> Array:
@@ -35,9 +37,8 @@ def two_sided(statistic: Array, df: Array | float) -> Array:
 
 def _quantiles(values: Array, shares: Sequence[float]) -> Array:
     """As ``numpy.quantile``, but infinite values count, and give infinite quantiles."""
-    huge = 1e300
-    found = np.quantile(np.clip(values, -huge, huge), shares)
-    return np.where(np.abs(found) > huge**0.5, np.copysign(np.inf, found), found)
+    found = np.quantile(np.clip(values, -_HUGE, _HUGE), shares)
+    return np.where(np.abs(found) > _HUGE**0.5, np.copysign(np.inf, found), found)
 
 
 @dataclass(frozen=True)
@@ -147,18 +148,42 @@ class DeltaMethod(Estimates):
             se = np.where(np.isfinite(value.value), self.standard_error(natural.grad), np.nan)
             return Estimate(natural.value, se, scale.back(lower), scale.back(upper))
 
-    def _percentiles(
-        self, quantity: Quantity, estimate: Array, alpha: float, df: Array
-    ) -> tuple[Array, Array]:
+    def _resampled(self, quantity: Quantity, estimate: Array) -> Array:
+        """Return a quantity's resampled values, with a row for each entry of ``estimate``."""
         assert self.draws is not None
         # Each parameter is a column of draws, which broadcasts against a row of points.
         values = quantity(list(self.draws.T[:, :, None]))
         values = np.broadcast_to(values, (len(self.draws), *estimate.shape))
-        # Hesterberg's expanded percentiles carry the small-sample correction.
-        width = critical_value(alpha, df) * (np.sqrt(1 + 1 / df) if self.small_sample else 1.0)
+        return values.reshape(len(values), -1).T
+
+    def _expansion(self, df: Array) -> Array | float:
+        """Hesterberg's expanded percentiles carry the small-sample correction."""
+        return np.sqrt(1 + 1 / df) if self.small_sample else 1.0
+
+    def percentile_pvalue(self, quantity: Quantity) -> Array:
+        """Return the level at which the bootstrap's percentile interval just reaches zero.
+
+        With ``n`` resamples no p-value is below ``1 / (n + 1)``.
+        """
+        estimate = self.linearise(quantity)
+        df, tails = self.degrees_of_freedom(estimate.grad), []
+        with np.errstate(all="ignore"):
+            resampled = self._resampled(quantity, estimate.value)
+            for values in resampled:
+                ordered = np.sort(np.clip(values[~np.isnan(values)], -_HUGE, _HUGE))
+                shares = np.linspace(0, 1, len(ordered))
+                below = np.interp(0.0, ordered, shares) if len(ordered) else np.nan
+                tails.append(min(below, 1 - below))
+            statistic = special.ndtri(np.reshape(tails, df.shape)) / self._expansion(df)
+        return np.maximum(two_sided(statistic, df), 1 / (resampled.shape[1] + 1))
+
+    def _percentiles(
+        self, quantity: Quantity, estimate: Array, alpha: float, df: Array
+    ) -> tuple[Array, Array]:
+        width = critical_value(alpha, df) * self._expansion(df)
         tails = np.broadcast_to(special.ndtr(-width), estimate.shape).ravel()
         limits = np.full((2, estimate.size), estimate.ravel())
-        columns = values.reshape(len(values), -1).T
+        columns = self._resampled(quantity, estimate)
         for i, column in enumerate(columns):
             if not np.isnan(column).all():
                 limits[:, i] = _quantiles(column[~np.isnan(column)], [tails[i], 1 - tails[i]])
@@ -179,11 +204,8 @@ class DeltaMethod(Estimates):
         """Drawn on each parameter's own scale, so that they stay within its range."""
         half = critical_value(alpha, self.degrees_of_freedom(np.eye(len(self.params)))) * self.bse
         limits = np.full((len(self.params), 2), np.nan)
-        with np.errstate(all="ignore"):
-            for i in np.flatnonzero(~self.boundary):
-                scale = self.problem.parameters[i].scale
-                point = scale.forward(jet.variables([self.params[i]], second=False)[0])
-                limits[i] = scale.back(point.value + point.grad * half[i] * np.array([-1, 1]))
+        for i in np.flatnonzero(~self.boundary):
+            limits[i] = self.problem.parameters[i].scale.limits(self.params[i], half[i])
         return limits
 
     def parameter_table(self, alpha: float) -> pd.DataFrame:

@@ -58,14 +58,20 @@ class Fit(DeltaMethod):
 
     @property
     def tvalues(self) -> Array:
+        """An association is set against independence, on the scale of its interval."""
+        distances = self.params.copy()
+        for i, parameter in enumerate(self.problem.parameters):
+            if parameter.is_association:
+                distances[i] = parameter.scale.distance(self.params[i], parameter.scale.back(0.0))
         with np.errstate(all="ignore"):
-            return np.where(self.problem.fixed, np.nan, self.params / self.bse)
+            return np.where(self.problem.fixed, np.nan, distances / self.bse)
 
     @property
     def pvalues(self) -> Array:
         """NaN for a variance, since Wald's test does not hold at the end of a range."""
-        found = two_sided(self.tvalues, self.degrees_of_freedom(np.eye(len(self.params))))
-        return np.where(self.problem.signed, found, np.nan)
+        pvalues = two_sided(self.tvalues, self.degrees_of_freedom(np.eye(len(self.params))))
+        is_variance = [parameter.kind in ("tau", "icc") for parameter in self.problem.parameters]
+        return np.where(is_variance, np.nan, pvalues)
 
     @property
     def has_default_covariance(self) -> bool:

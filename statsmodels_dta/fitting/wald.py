@@ -12,6 +12,7 @@ from statsmodels.stats.multitest import multipletests
 
 from .._typing import Array, Table
 from ..errors import ArgumentError, NotSupportedError, UnreliableEstimateWarning, listing, warn
+from ..likelihoods.base import Scale
 from ..messages import PROFILE, Call, Message, Remedy
 from .delta import DeltaMethod
 from .problem import Problem
@@ -46,19 +47,57 @@ def _effect(fit: DeltaMethod, matrix: Array) -> Array:
         return np.where(matrix != 0, matrix * fit.params, 0.0).sum(1)
 
 
+def _associations(fit: DeltaMethod, matrix: Array) -> dict[int, tuple[float, Scale]]:
+    """Return the rows of a hypothesis that are about one association parameter alone.
+
+    Each has that parameter's multiplier and the scale of its interval.
+    """
+    rows = {}
+    for row, weights in enumerate(matrix):
+        named = [fit.problem.parameters[i] for i in np.flatnonzero(weights)]
+        if len(named) == 1 and named[0].is_association:
+            rows[row] = float(weights.sum()), named[0].scale
+    return rows
+
+
+def _distances(fit: DeltaMethod, matrix: Array, target: Array) -> Array:
+    """Return each row's estimate less its target, measured so that tests agree with intervals."""
+    effect = _effect(fit, matrix)
+    distances = effect - target
+    for row, (weight, scale) in _associations(fit, matrix).items():
+        distances[row] = weight * scale.distance(effect[row] / weight, target[row] / weight)
+    return distances
+
+
+class _TTest(ContrastResults):
+    """Results of ``t_test`` in which an association has the same interval as in ``conf_int``."""
+
+    associations: dict[int, tuple[float, Scale]]
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        limits = super().conf_int(alpha)
+        for row, (weight, scale) in self.associations.items():
+            half_width = (limits[row, 1] - self.effect[row]) / weight
+            limits[row] = weight * scale.limits(self.effect[row] / weight, half_width)
+        return limits
+
+
 def t_test(fit: DeltaMethod, hypothesis: Hypothesis, cov: Array, use_t: bool) -> ContrastResults:
     matrix, target = constraints(fit.problem, hypothesis)
     # The variance of a constrained contrast is zero, which rounding may take just below.
     variance = np.maximum(np.diag(transform_cov(cov, matrix, matrix)), 0.0)
     effect, sd = _effect(fit, matrix), np.sqrt(variance)
-    statistic = (effect - target) / np.where(sd > 0, sd, np.nan)
+    statistic = _distances(fit, matrix, target) / np.where(sd > 0, sd, np.nan)
     df = fit.degrees_of_freedom(matrix, True)
     df_denom = float(df[0]) if np.ptp(df) == 0 else df
     if use_t:
-        return ContrastResults(effect=effect, t=statistic, sd=sd, df_denom=df_denom)
-    return ContrastResults(
-        effect=effect, statistic=statistic, sd=sd, df_denom=df_denom, distribution="norm"
-    )
+        test = _TTest(effect=effect, t=statistic, sd=sd, df_denom=df_denom)
+    else:
+        test = _TTest(
+            effect=effect, statistic=statistic, sd=sd, df_denom=df_denom, distribution="norm"
+        )
+    test.associations = _associations(fit, matrix)
+    return test
 
 
 def wald_test(
@@ -70,7 +109,7 @@ def wald_test(
     df_constraints: int | None,
 ) -> ContrastResults:
     matrix, target = constraints(fit.problem, hypothesis)
-    gap, rank = _effect(fit, matrix) - target, len(matrix)
+    gap, rank = _distances(fit, matrix, target), len(matrix)
     if invcov is None:
         block = transform_cov(cov, matrix, matrix)
         if np.isnan(block).any():
@@ -95,7 +134,7 @@ def wald_test(
             message = f"The covariance of these {len(matrix)} constraints has rank {rank}."
             warn(message, UnreliableEstimateWarning)
     rank = df_constraints or rank
-    statistic = float(gap @ np.asarray(invcov) @ gap)
+    statistic = np.inf if np.isinf(gap).any() else float(gap @ np.asarray(invcov) @ gap)
     if use_f and fit.uses_leverage and fit.clusters is not None:
         informed, df = fit.leverage.wishart(fit.in_working(matrix))
         if informed == rank > 1:  # Hotelling's statistic

@@ -38,6 +38,25 @@ class Scale(NamedTuple):
     forward: Callable[[Value], Value]
     back: Callable[[Value], Value]
 
+    def _slope(self, estimate: float) -> float:
+        return float(self.forward(jet.variables([estimate], second=False)[0]).grad[0])
+
+    def limits(self, estimate: float, half_width: float) -> Array:
+        """Return Wald's interval. ``half_width`` is the critical value times the standard error."""
+        with np.errstate(all="ignore"):
+            reach = self._slope(estimate) * half_width * np.array([-1, 1])
+            return self.back(self.forward(estimate) + reach)
+
+    def distance(self, estimate: float, null: float) -> float:
+        """Return the numerator of the Wald statistic that agrees with ``limits``.
+
+        The distance is measured on this scale, and then put in the units of the standard error. It
+        is infinite if ``null`` is at or beyond an end of the parameter's range.
+        """
+        with np.errstate(all="ignore"):
+            null = np.clip(null, self.back(-np.inf), self.back(np.inf))
+            return float((self.forward(estimate) - self.forward(null)) / self._slope(estimate))
+
 
 REAL = Scale(lambda x: x, lambda x: x)
 POSITIVE = Scale(np.log, np.exp)
@@ -57,6 +76,11 @@ class Parameter:
     margins: tuple[str, ...]
     scale: Scale = REAL
     level: str = ""
+
+    @property
+    def is_association(self) -> bool:
+        """Whether this is a correlation or a copula's theta. Its scale is zero at independence."""
+        return self.kind in ("rho", "theta")
 
 
 class Equations(NamedTuple):

@@ -83,12 +83,18 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def tvalues(self) -> pd.Series:
-        """The estimates divided by their standard errors."""
+        """The estimates divided by their standard errors.
+
+        A correlation, or a copula's theta, is set against independence on its interval's scale.
+        """
         return self._series(self._fit.tvalues)
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values. A variance has none, since Wald's test does not hold at zero."""
+        """Two-sided p-values, each under ``alpha`` just when ``conf_int`` excludes no effect.
+
+        A variance has none, since Wald's test does not hold at zero.
+        """
         return self._series(self._fit.pvalues)
 
     @property

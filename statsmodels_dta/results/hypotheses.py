@@ -154,7 +154,9 @@ class HypothesisMethods(LikelihoodResults):
     def compare_lr_test(self, restricted: LikelihoodResults) -> tuple[float, float, int]:
         """The likelihood-ratio test against a nested fit.
 
-        For composite fits the p-value is adjusted for the dependence between margins.
+        For composite fits the p-value is adjusted for the dependence between margins. For those,
+        and for any fit with ``small_sample``, it also has Bartlett's adjustment for few studies.
+        The statistic is returned as it is.
 
         Parameters
         ----------

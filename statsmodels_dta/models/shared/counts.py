@@ -150,7 +150,7 @@ def binomial_problem(
             )
         elif extra and checks.all_or_nothing(studies, margin):
             unbounded.append(margin)
-    if not pooled and any(parameter.kind in ("rho", "theta") for parameter in extra):
+    if not pooled and any(parameter.is_association for parameter in extra):
         checks.check_overlap(studies, list(counts), Message("a model with independent ", MARGINS))
     if not counts:
         likelihood: Likelihood = Certain(len(studies.study_labels))
