@@ -37,7 +37,7 @@ def average_design(
     # The shares of a factor's levels are those among the studies that inform the block.
     if (averaged & studies.informs(block)).any():
         averaged = averaged & studies.informs(block)
-    values = studies.frame.loc[averaged, formula.variables].reset_index(drop=True)
+    values = studies.frame[formula.variables].iloc[np.flatnonzero(averaged)].reset_index(drop=True)
     if given is not None and given.name in formula.variables:
         means = _means(studies, design, rows, [name for name in values if name != given.name])
         return _mean_rows(formula, values.assign(**means), given)

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._lazy import Deferred
 from .._typing import Array, Column, Mask
 from ..cells.checks import blanks
 from ..cells.columns import level_order, resolve
@@ -19,11 +18,6 @@ from ..errors import DataError, DroppedDataWarning, NotSupportedError, check_cho
 from ..messages import MARGIN, Jargon, Message, Model, Option, Remedy
 from ..options import MARGIN_OF
 from .designs import Design, Source
-
-if TYPE_CHECKING:
-    from scipy import linalg
-else:
-    linalg = Deferred("scipy.linalg")
 
 MARGIN_NAMES = {"prev": "prevalence"} | {margin: name for name, margin in MARGIN_OF.items()}
 #: The design that says whose between-study covariance each row has. It has no coefficients.
@@ -178,16 +172,6 @@ class Studies:
     def has_repeats(self) -> bool:
         """Whether some study has several rows."""
         return len(self.study_labels) < len(self)
-
-    def spare(self, block: str, rows: Mask = True) -> int:
-        """Studies less coefficients, among some rows. One estimated within studies uses none."""
-        used, matrix = self.informs(block) & rows, self.designs[block].matrix
-        if rows is True and not self.has_repeats:
-            return int(used.sum()) - matrix.shape[1]
-        _, first, codes = np.unique(self.codes[used], return_index=True, return_inverse=True)
-        basis = linalg.orth(matrix[used] / (np.abs(matrix[used]).max(0) + 1e-300), 1e-12)
-        within = np.linalg.matrix_rank(basis - basis[first[codes]], 1e-8)
-        return len(first) - basis.shape[1] + int(within)
 
     def count(self, margin: str, rows: Mask = True) -> int:
         """The number of independent studies that inform a margin (or "any"), among some rows."""

@@ -35,11 +35,10 @@ def standardised_residuals(fit: Estimates) -> pd.DataFrame:
             problem.sampling.residuals(fit.params, margin),
         )
         slopes = fit.linearise(partial(problem.predictor, margin=margin, matrices=problem.matrices))
-        matrix = slopes.grad[used, : problem.n_coef] / np.sqrt(variance[used, None])
+        matrix = problem.free_part(slopes.grad[used]) / np.sqrt(variance[used, None])
+        leverage = (linalg.orth(matrix, 1e-9) ** 2).sum(1) if matrix.size else 0.0
         spare = np.full(len(used), np.nan)
-        spare[used] = 1 - (linalg.orth(matrix / (np.abs(matrix).max(0) + 1e-300), 1e-12) ** 2).sum(
-            1
-        )
+        spare[used] = 1 - leverage
         spare[spare < 1e-9] = np.nan
         columns[problem.studies.name_of(margin)] = residual / np.sqrt(variance * spare)
     return pd.DataFrame(columns, problem.studies.labels)

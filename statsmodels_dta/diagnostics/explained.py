@@ -84,7 +84,7 @@ def _is_shown(fit: Fit, margin: str, alpha: float) -> bool:
     coef = problem.active[: likelihood.n_coef]
     if margin in problem.extreme or np.abs(slopes).max() < 1e-12:
         return False
-    axes = linalg.orth((slopes[:, coef] @ likelihood.to_coef).T, 1e-7).T
+    axes = linalg.orth(problem.in_working(slopes).T, 1e-7).T
     rows = np.zeros((len(axes), len(fit.params)))
     rows[:, coef] = axes @ np.linalg.inv(likelihood.to_coef)
     with quietly(), suppress(NotSupportedError):

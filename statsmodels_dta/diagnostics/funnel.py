@@ -10,6 +10,7 @@ from statsmodels.regression.linear_model import WLS
 from .._typing import Array, Column
 from ..data.studies import Studies
 from ..errors import DataError, DroppedDataWarning, listing, warn
+from ..fitting.problem import Problem
 from ..measures.descriptive import Reviewed, as_studies, corrected_cells
 from ..measures.points import group_points
 
@@ -48,6 +49,14 @@ def _odds_ratios(studies: Studies, correction: float) -> pd.DataFrame:
         names = [label.partition(", at its average")[0] for label in points.labels]
         table["covariates"] = pd.Categorical.from_codes(group.tolist(), pd.Index(names))
     return table
+
+
+def _covariates(data: Reviewed, studies: Studies) -> list[Array]:
+    """Return the designs to adjust for, without any columns that a fit's constraints have fixed."""
+    problem = getattr(getattr(data, "model", data), "problem", None)
+    if isinstance(problem, Problem):
+        return [problem.free_design(block) for block in studies.accuracy_blocks]
+    return [studies.designs[block].matrix for block in studies.accuracy_blocks]
 
 
 def _by_study(columns: Array, size: Array, codes: Array) -> tuple[Array, Array]:
@@ -107,7 +116,7 @@ def deeks_test(
     if len(table) < 3:
         raise too_few
     size, log_dor = table["ess"].to_numpy(), table["log_dor"].to_numpy()
-    matrices = [studies.designs[margin].matrix[usable] for margin in studies.accuracy_blocks]
+    matrices = [matrix[usable] for matrix in _covariates(data, studies)]
     columns = np.column_stack([log_dor, size**-0.5, size**0, *matrices])
     columns, weights = _by_study(columns, size, studies.codes[usable])
     others = linalg.orth(columns[:, 2:] / np.maximum(np.abs(columns[:, 2:]).max(0), 1e-300), 1e-10)

@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from ..data.averages import average_design
 from ..errors import UnreliableEstimateWarning, listing, warn
 from ..fitting.bootstrap import batch_size, safe_start
 from ..fitting.covariance import inverse
 from ..fitting.fit import Fit
+from ..fitting.problem import Problem
 from ..fitting.search import search
 from ..likelihoods.base import Likelihood
-from ..measures.points import group_points
+from ..measures.points import AVERAGE, Points, group_points
 from ..measures.prediction import predict
 from ..system.workers import run_tasks
 from .assumptions import standardised_residuals
@@ -63,7 +65,7 @@ def _cooks_distances(fit: Fit, x: Array) -> Array:
 
 
 def _cooks_threshold(fit: Fit) -> float:
-    return 4 * fit.problem.likelihood.n_coef / fit.problem.likelihood.n_studies
+    return 4 * (fit.problem.likelihood.n_coef - fit.problem.n_constraints) / fit.n_studies
 
 
 def influential_studies(fit: Fit) -> pd.Index:
@@ -82,6 +84,33 @@ def influential_studies(fit: Fit) -> pd.Index:
     in_doubt = refitted[~((ratio < 1 / _CLEAR) | (ratio > _CLEAR))]
     x[in_doubt] = _refits(likelihood, start, in_doubt, 1, False)
     return fit.problem.studies.study_labels[_cooks_distances(fit, x) > threshold]
+
+
+def _groups(problem: Problem) -> Points:
+    """Return a point for each group of rows, such that every row is in a group.
+
+    A case-control study may be blank in a covariate of prevalence. Its group is then that of its
+    other covariates, with the average prevalence of that group.
+    """
+    studies, inputs = problem.studies, problem.inputs(problem.margins)
+    points = group_points(studies, inputs)
+    if "prev" not in inputs or not studies.has_counts:
+        return points
+    blank = np.isnan(studies.designs["prev"].matrix.sum(1))
+    if not blank.any() or len(points.rows[0]) == len(studies):
+        return points
+    wider = group_points(studies, [block for block in inputs if block != "prev"])
+    prevalence = [
+        average_design(studies, "prev", np.isin(np.arange(len(studies)), rows))
+        for rows in wider.rows
+    ]
+    matrices = wider.matrices | {"prev": np.vstack(prevalence)}
+    names = [AVERAGE] if wider.labels is None else wider.labels
+    return Points(
+        {block: np.vstack([points.matrices[block], matrices[block]]) for block in inputs},
+        pd.Index([*([AVERAGE] if points.labels is None else points.labels), *names]),
+        [rows[~blank[rows]] for rows in points.rows] + [rows[blank[rows]] for rows in wider.rows],
+    )
 
 
 class Influence:
@@ -132,10 +161,7 @@ class Influence:
         params = problem.report(np.nan_to_num(x))
         params[failed] = np.nan
         self.params = pd.DataFrame(params, labels, problem.names)
-        points, codes = (
-            group_points(problem.studies, problem.inputs(problem.margins)),
-            problem.studies.codes,
-        )
+        points, codes = _groups(problem), problem.studies.codes
         pairs = sorted({(code, i) for i, rows in enumerate(points.rows) for code in codes[rows]})
         study, group = np.array(pairs).T
         own = points.take(group)

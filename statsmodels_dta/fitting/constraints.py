@@ -69,16 +69,11 @@ def constrained(problem: Problem, equalities: Sequence[Equality]) -> Problem:
     if not np.allclose(matrix @ origin, target, 1e-8, 1e-8):
         raise ArgumentError(f"The constraints contradict one another: {describe(equalities)}.")
     likelihood.constraint = Constraint(origin, linalg.null_space(matrix, 1e-10))
-    projector = likelihood.constraint.projector(likelihood.n_coef)
-    ties_margins = any(
-        np.abs(projector[block, block.stop :]).max(initial=0.0) > 1e-9
-        for block in likelihood.slices
-    )
+    note = f"The coefficients are constrained: {describe(equalities)}."
+    problem = replace(problem, likelihood=likelihood, notes=(*problem.notes, note))
+    ties_margins = len(set(problem.tied_blocks)) < len(problem.blocks)
     if criterion.composite and ties_margins:
         # A shared coefficient has no margin of its own, so only the whole sandwich is left.
         others = [name for name in criterion.covariances if name not in ("composite", "opg")]
         criterion = replace(criterion, covariances=("sandwich", *others))
-    note = f"The coefficients are constrained: {describe(equalities)}."
-    return replace(
-        problem, likelihood=likelihood, criterion=criterion, notes=(*problem.notes, note)
-    )
+    return replace(problem, criterion=criterion)

@@ -120,13 +120,8 @@ class DeltaMethod(Estimates):
     @abstractmethod
     def leverage(self) -> Leverage: ...
 
-    def in_working(self, matrix: Array) -> Array:
-        """Contrasts of the parameters, as contrasts of the working coefficients."""
-        likelihood = self.problem.likelihood
-        return matrix[:, self.problem.active[: likelihood.n_coef]] @ likelihood.to_coef
-
     def _leverage_df(self, matrix: Array) -> float:
-        return self.leverage.degrees_of_freedom(self.in_working(matrix))
+        return self.leverage.degrees_of_freedom(self.problem.in_working(matrix))
 
     def interval(
         self, quantity: Quantity, alpha: float, scale: Scale = REAL, percentile: bool = True

@@ -150,11 +150,10 @@ def _check(fit: DeltaMethod, margin: str) -> _Check | None:
     if all(map(rough.is_even, {layer.of_tables for layer in layers})):
         return None
     eta = fit.linearise(partial(problem.predictor, margin=margin, matrices=problem.matrices))
-    design = eta.grad[used]
-    scale = np.linalg.norm(design, axis=0) + 1e-300
-    basis, sizes, axes = np.linalg.svd(design / scale, full_matrices=False)
-    rank = int((sizes > 1e-9 * sizes[0]).sum())
-    basis, gradient = basis[:, :rank], sizes[:rank, None] * axes[:rank] * scale
+    if not (free := problem.free_part(eta.grad[used])).any():
+        return None
+    basis = linalg.orth(free, 1e-9)
+    gradient = basis.T @ eta.grad[used]
     columns = np.column_stack([basis, (values - eta.value)[used]])
     fitted, cov = rough.regress(columns).cov[0], rough.posterior_cov(columns)
     # The summary at each row's covariates, and its departure from the average.

@@ -25,7 +25,7 @@ def radius(dimension: int, alpha: float, df: float) -> float:
 def _replication(problem: Problem, point: Matrices, margin: str) -> tuple[int, int]:
     """``m`` and ``m - p`` for the studies that are like a new one, on the block with the fewest."""
     studies, rows = problem.studies, problem.variation.peers(point)
-    spare = min(studies.spare(b, rows) for b in problem.inputs([margin]) if b in problem.blocks)
+    spare = min(problem.spare(b, rows) for b in problem.inputs([margin]) if b in problem.blocks)
     return studies.count(margin, rows), max(spare, 1)
 
 

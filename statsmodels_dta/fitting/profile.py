@@ -29,6 +29,13 @@ _CLOSE, _ROUGHLY, _NEAR = 1e-3, 5e-3, 0.03
 
 def _profiled(likelihood: Likelihood, x: Array, index: Array) -> jet.Jet:
     variables = jet.variables(x.T)
+    if likelihood.constraint:  # or the penalty could be met by leaving the constraints
+        offset = likelihood.feasible(np.zeros(likelihood.size))
+        projector = likelihood.constraint.projector(likelihood.size)
+        variables = [
+            sum(variable * weight for variable, weight in zip(variables, row, strict=True)) + start
+            for start, row in zip(offset, projector, strict=True)
+        ]
     with np.errstate(all="ignore"):
         return jet.stack(likelihood.profiled(variables), variables[0])[index, np.arange(len(x))]
 

@@ -23,11 +23,13 @@ class Strata:
         counts, dfs, shares = list[float](), list[float](), []
         #: Strata of different blocks that have one name here are the same studies or tables.
         self.levels: list[str] = []
+        ties: list[int] = []
         for j, block in enumerate(problem.blocks):
             own = np.ix_(problem.columns[block], problem.columns[block])
             levels, count, df, roots, self.scaling[own] = self._block(problem, x, block)
             counts, dfs = counts + count, dfs + df
             self.levels += levels
+            ties += [problem.tied_blocks[j]] * len(levels)
             maps = np.zeros((len(levels), size, size))
             for part, root in zip(maps, roots, strict=True):
                 part[own] = root
@@ -40,6 +42,19 @@ class Strata:
         self.count, self.df, self.shares = np.array(counts), np.array(dfs), np.vstack(shares)
         if problem.pools_df:
             self.count, self.df, self.shares = self.count[:1], self.df[:1], np.eye(size)[None]
+        elif problem.n_constraints:
+            self._join(list(zip(ties, self.levels, strict=True)))
+
+    def _join(self, keys: list[tuple[int, str]]) -> None:
+        """Make one stratum of those with the same key, with the fewest degrees of freedom.
+
+        Blocks that share a coefficient estimate it from the same studies, which count only once.
+        """
+        groups = [[i for i, key in enumerate(keys) if key == one] for one in dict.fromkeys(keys)]
+        fewest = [min(group, key=self.df.__getitem__) for group in groups]
+        self.count, self.df = self.count[fewest], self.df[fewest]
+        self.levels = [self.levels[i] for i in fewest]
+        self.shares = np.array([self.shares[group].sum(0) for group in groups])
 
     @staticmethod
     def _block(
@@ -53,13 +68,18 @@ class Strata:
         likelihood = problem.likelihood
         span = likelihood.slices[likelihood.margins.index(block)]
         # In these coordinates the strata's information adds to the identity.
-        whiten = matrix_power(np.sum([part for _, part in strata.values()], 0), -0.5)
-        parts = [whiten @ part @ whiten for _, part in strata.values()]
+        free = problem.free_directions(block)
+        information = np.sum([part for _, part in strata.values()], 0)
+        whiten = free @ matrix_power(free.T @ information @ free, -0.5)
+        parts = [whiten.T @ part @ whiten for _, part in strata.values()]
         counts = [float(max(count, 1)) for count, _ in strata.values()]
         dfs = [max(count - np.trace(part), 1.0) for count, part in zip(counts, parts, strict=True)]
         parts = [part * count / df for part, count, df in zip(parts, counts, dfs, strict=True)]
         out = likelihood.to_coef[span, span] @ whiten
-        back, total = np.linalg.inv(out), np.sum(parts, 0)
+        back = np.linalg.solve(free.T @ whiten, free.T) @ np.linalg.inv(
+            likelihood.to_coef[span, span]
+        )
+        total = np.sum(parts, 0)
         roots = [out @ matrix_power(part, 0.5) @ matrix_power(total, -0.5) @ back for part in parts]
         return list(strata), counts, dfs, roots, out @ matrix_power(total, 0.5) @ back
 

@@ -84,8 +84,8 @@ class _TTest(ContrastResults):
 
 def t_test(fit: DeltaMethod, hypothesis: Hypothesis, cov: Array, use_t: bool) -> ContrastResults:
     matrix, target = constraints(fit.problem, hypothesis)
-    # The variance of a constrained contrast is zero, which rounding may take just below.
     variance = np.maximum(np.diag(transform_cov(cov, matrix, matrix)), 0.0)
+    variance[fit.problem.are_fixed(matrix)] = 0.0  # rounding would leave it just off zero
     effect, sd = _effect(fit, matrix), np.sqrt(variance)
     statistic = _distances(fit, matrix, target) / np.where(sd > 0, sd, np.nan)
     df = fit.degrees_of_freedom(matrix, True)
@@ -100,6 +100,18 @@ def t_test(fit: DeltaMethod, hypothesis: Hypothesis, cov: Array, use_t: bool) ->
     return test
 
 
+def _testable_rows(problem: Problem, matrix: Array) -> list[int]:
+    """Return the rows of a hypothesis that add to the fit's constraints and to the earlier rows."""
+    coefficients = problem.active[: problem.likelihood.n_coef]
+    free = np.hstack([problem.free_part(matrix), np.delete(matrix, coefficients, axis=1)])
+    free /= np.linalg.norm(free, axis=1, keepdims=True) + 1e-300
+    rows: list[int] = []
+    for row in range(len(matrix)):
+        if np.linalg.matrix_rank(free[[*rows, row]], 1e-10) > len(rows):
+            rows.append(row)
+    return rows
+
+
 def wald_test(
     fit: DeltaMethod,
     hypothesis: Hypothesis,
@@ -109,6 +121,19 @@ def wald_test(
     df_constraints: int | None,
 ) -> ContrastResults:
     matrix, target = constraints(fit.problem, hypothesis)
+    if fit.problem.n_constraints and invcov is None:
+        rows = _testable_rows(fit.problem, matrix)
+        if len(rows) < len(matrix):
+            message = (
+                f"The fit's constraints already settle {len(matrix) - len(rows)} of these "
+                f"{len(matrix)} hypotheses, which cannot be tested."
+            )
+            warn(message, UnreliableEstimateWarning)
+        matrix, target = matrix[rows], target[rows]
+    if not matrix.any():
+        if use_f:
+            return ContrastResults(F=np.nan, df_denom=np.nan, df_num=0)
+        return ContrastResults(chi2=np.nan, statistic=np.nan, df_denom=0, distribution="chi2")
     gap, rank = _distances(fit, matrix, target), len(matrix)
     if invcov is None:
         block = transform_cov(cov, matrix, matrix)
@@ -136,7 +161,7 @@ def wald_test(
     rank = df_constraints or rank
     statistic = np.inf if np.isinf(gap).any() else float(gap @ np.asarray(invcov) @ gap)
     if use_f and fit.uses_leverage and fit.clusters is not None:
-        informed, df = fit.leverage.wishart(fit.in_working(matrix))
+        informed, df = fit.leverage.wishart(fit.problem.in_working(matrix))
         if informed == rank > 1:  # Hotelling's statistic
             spare = max(df - rank + 1, 0.5)
             scaled = statistic / rank * spare / (spare + rank - 1)
@@ -181,10 +206,16 @@ def test_terms(
         tests.append((part, identity[columns]))
     rows = []
     for _, hypothesis in [*tests, *extra]:
+        matrix, target = constraints(fit.problem, hypothesis)
+        # The table's degrees of freedom show what the fit's constraints have left to test.
+        kept = _testable_rows(fit.problem, matrix) if fit.problem.n_constraints else slice(None)
+        if not len(matrix[kept]):
+            rows.append([np.nan, np.nan, 0, np.nan])
+            continue
         try:
-            test = wald_test(fit, hypothesis, cov, None, fit.use_t, None)
+            test = wald_test(fit, (matrix[kept], target[kept]), cov, None, fit.use_t, None)
         except NotSupportedError:
-            rows.append([np.nan, np.nan, len(constraints(fit.problem, hypothesis)[0]), np.nan])
+            rows.append([np.nan, np.nan, len(matrix), np.nan])
             continue
         rank = test.df_num if fit.use_t else test.df_denom
         rows.append([test.statistic, float(test.pvalue), rank, test.df_denom])

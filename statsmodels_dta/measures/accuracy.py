@@ -60,6 +60,8 @@ class Measures:
         problem.require_link("An accuracy measure")
         estimated = with_prevalence and prevalence is None
         margins = [margin for margin in problem.margins if estimated or margin != "prev"]
+        if problem.n_constraints and not fit.params[problem.slopes].any():
+            average = True  # every pattern of covariates has the same accuracy
         points = choose_points(
             problem.studies, problem.inputs(margins, spread or population_average), exog, average
         )

@@ -19,7 +19,7 @@ def contrast_weights(fit: Estimates, contrasts: Array) -> Array:
     problem = fit.problem
     likelihood = problem.likelihood
     information = likelihood.study_information(fit.x)
-    working = contrasts[:, problem.active[: likelihood.n_coef]] @ likelihood.to_coef
+    working = problem.in_working(contrasts)
     free = likelihood.directions(fit.x)
     moved = free.T @ working.T
     moved[:, np.linalg.norm(moved, axis=0) < 1e-9 * np.linalg.norm(working, axis=1)] = 0.0
@@ -77,9 +77,12 @@ def borrowing_of_strength(fit: Estimates) -> pd.Series:
                 " only.",
             )
         )
+    free = likelihood.directions(fit.x)
+    moves = fit.problem.free_part(np.eye(len(fit.params))[: fit.problem.n_coef])
     joint, alone = (
-        np.diag(likelihood.to_coef @ np.linalg.solve(information.sum(0), likelihood.to_coef.T))
+        np.diag(moves @ np.linalg.solve(free.T @ information.sum(0) @ free, moves.T))
         for information in (likelihood.study_information(fit.x, flag) for flag in (False, True))
     )
+    alone = np.where(alone > 0, alone, np.nan)  # a constrained coefficient has no variance
     percent = np.maximum(100 * (1 - joint / alone), 0.0)
     return pd.Series(percent, fit.problem.names[: fit.problem.n_coef], name="borrowing_of_strength")

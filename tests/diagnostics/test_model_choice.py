@@ -105,3 +105,10 @@ def test_small_subgroups_fall_back_and_say_so():
     close(fits["a"].params, bivariate(data[data.stage == "a"]).params, 1e-9)
     assert isinstance(fits["b"].model, dta.HybridGLMM)
     assert ("b", "ppv") in fits.accuracy().index and ("a", "ppv") not in fits.accuracy().index
+
+
+def test_the_small_sample_test_has_the_bartlett_factor_of_the_manual():
+    full = dta.BivariateGLMM.from_formula("~ 1", rich_review(), sens_formula="~ test")
+    statistic, pvalue, df = full.fit(small_sample=True).compare_lr_test(fitted("bivariate"))
+    assert (statistic, df) == full.fit().compare_lr_test(fitted("bivariate"))[::2]
+    close(pvalue, stats.chi2.sf(statistic / (24 / (24 - 3 - 1 + 2 / 2)), 2), 1e-12)

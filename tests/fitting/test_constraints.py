@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import optimize, stats
-from support import build, close, fitted, load, rich_review
+from support import build, close, fitted, load, rich_review, said, table
 
 import statsmodels_dta as dta
 
@@ -110,3 +110,55 @@ def test_extra_covariates_are_aligned_and_checked():
 def test_bad_constraints(constraint, message):
     with pytest.raises(ValueError, match=message):
         fever().fit_constrained(constraint)
+
+
+def test_zero_slopes_give_the_smaller_models_profile_influence_and_accuracy():
+    model = build("bivariate", "auc")
+    results = model.fit_constrained("sens_auc = 0, spec_auc = 0", small_sample=True)
+    want = build("bivariate").fit(small_sample=True)
+    limits = want.conf_int(method="profile")
+    close(results.conf_int(method="profile").loc[limits.index], limits, 2e-3)
+    close(results.accuracy(), want.accuracy(), 1e-6, 1e-6)
+    ours, theirs = results.get_influence(), want.get_influence()
+    close(ours.summary_frame(), theirs.summary_frame(), 1e-4)
+    assert ours.cooks_threshold == theirs.cooks_threshold == 4 * 2 / 24
+
+
+def test_zero_slopes_keep_the_warning_of_very_large_studies():
+    data = table(
+        [8000, 40, 30, 45, 33, 25],
+        [1000, 9, 2, 8, 3, 7],
+        [2000, 10, 8, 11, 8, 6],
+        [9000, 81, 18, 72, 27, 63],
+        x=[1, 2, 3, 4, 5, 6],
+    )
+    with said() as without:
+        dta.BivariateGLMM(data).fit(small_sample=True)
+    with said() as constrained:
+        model = dta.BivariateGLMM.from_formula("~ x", data)
+        model.fit_constrained("sens_x = 0, spec_x = 0", small_sample=True)
+    assert constrained == without and "too narrow" in without[0]
+
+
+@pytest.mark.parametrize("small_sample", [False, True])
+def test_a_hypothesis_that_the_constraints_settle_has_no_test(small_sample):
+    results = fever().fit_constrained(EQUAL, small_sample=small_sample)
+    assert np.isnan(results.t_test(EQUAL).pvalue)
+    with pytest.warns(dta.UnreliableEstimateWarning, match="already settle 1 of these 1"):
+        assert np.isnan(results.wald_test(EQUAL).pvalue)
+    both = results.wald_test_terms(combine_terms=["firsttemp"]).table.loc["firsttemp"]
+    close(both[["pvalue", "df_constraint"]], [results.pvalues["sens_firsttemp"], 1], 1e-10)
+
+
+@pytest.mark.parametrize("name", ["bivariate", "hybrid", "gauss"])
+def test_a_shared_coefficient_counts_each_study_once(name):
+    results = build(name, "year").fit_constrained("sens_year = spec_year", small_sample=True)
+    close(results.t_test("sens_year = 0").df_denom, 24 - 2, 1e-9)
+    close(results.f_test("sens_year = 0, spec_Intercept = 0").df_denom, 24 - 2, 1e-9)
+
+
+def test_a_shared_coefficient_of_a_multilevel_model_has_no_more_freedom_than_its_tables():
+    results = build("multilevel", "year").fit_constrained(
+        "sens_year = spec_year", small_sample=True
+    )
+    assert 10 < results.t_test("sens_year = 0").df_denom < 24

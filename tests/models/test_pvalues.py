@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import MODELS, SLOW_MODELS, bivariate, build, close, fitted
+from support import MODELS, SLOW_MODELS, bivariate, close, fitted, rich_review
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 
@@ -93,6 +93,6 @@ def test_placketts_theta_is_tested_against_one():
 
 
 def test_no_bootstrap_pvalue_is_zero():
-    results = build("bivariate", "test").fit(cov_type="bootstrap", cov_kwds={"nrep": 40, "seed": 1})
-    far_apart = {"sens": [[1, 0, 0], [9, 0, 0]], "spec": [[1, 0, 0], [9, 0, 0]]}
-    close(results.compare_accuracy(far_apart)["pvalue"], [1 / 41] * 4, 1e-12)
+    data = rich_review().assign(is_high=lambda own: own.tp / (own.tp + own.fn) > 0.75)
+    results = bivariate(data, "~ is_high").get_robustcov_results("bootstrap", nrep=40, seed=1)
+    close(results.compare_accuracy()["pvalue"].iloc[:2], [1 / 41] * 2, 1e-12)

@@ -10,6 +10,21 @@ each = pytest.mark.parametrize("name", MODELS)
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 
 
+NEW = {"year": [2003], "cutoff": [25], "kit": ["x"], "design": ["cohort"]}
+#: What a fit whose slopes are constrained to zero must share with the fit that lacks them.
+ALIKE = {
+    "degrees of freedom": lambda fit: [fit.df_model, fit.df_resid, fit.df_resid_inference],
+    "criteria": lambda fit: [fit.aic, fit.bic],
+    "accuracy": lambda fit: fit.accuracy(NEW),
+    "prediction interval": lambda fit: fit.heterogeneity(NEW),
+    "prediction region": lambda fit: fit.region(kind="prediction", exog=NEW),
+    "confidence region": lambda fit: fit.region(exog=NEW),
+    "weights": lambda fit: fit.study_weights(NEW),
+    "borrowing": lambda fit: fit.borrowing_of_strength().dropna(),
+    "funnel": lambda fit: [dta.deeks_test(fit).pvalue, dta.deeks_test(fit).df],
+}
+
+
 @each
 @pytest.mark.parametrize("small_sample", [False, True])
 def test_constraining_a_term_to_zero_is_leaving_it_out(name, small_sample):
@@ -23,10 +38,17 @@ def test_constraining_a_term_to_zero_is_leaving_it_out(name, small_sample):
     want = build(name).fit(small_sample=small_sample)
     kept = want.params.index
     close([results.llf, *results.params[kept]], [want.llf, *want.params], 1e-5)
-    # With several strata, their shares of the correction still count the constrained terms.
-    has_strata = small_sample and name.startswith(("multilevel", "variance_by", "groups"))
-    if not has_strata:
-        close(results.conf_int().loc[kept], want.conf_int(), 1e-4, 1e-4)  # a theta's limit is 1,490
+    close(results.conf_int().loc[kept], want.conf_int(), 1e-4, 1e-4)  # a theta's limit is 1,490
+    for label, member in ALIKE.items():
+        try:
+            expected = member(want)
+        except dta.NotSupportedError:
+            continue
+        np.testing.assert_allclose(member(results), expected, 1e-4, 1e-4, err_msg=label)
+    terms = results.wald_test_terms().table
+    close(terms.loc[want.wald_test_terms().table.index], want.wald_test_terms().table, 1e-4, 1e-4)
+    fixed = terms.filter(like="_year", axis=0)
+    assert fixed["pvalue"].isna().all() and (fixed["df_constraint"] == 0).all()
     close(results.score_test(), want.score_test(review_for(name)[["year"]]), rtol=1e-4)
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations
 from typing import ClassVar, TypeAlias
 
 import numpy as np
+from scipy import linalg
 
-from ..._typing import Array, Value, Vector
+from ..._typing import Array, Mask, Value, Vector
 from ...data.designs import Design
 from ...data.studies import Studies
 from ...errors import ArgumentError
@@ -17,6 +19,8 @@ from ...numerics.optimize import Terms
 
 #: Covariates at some points: a matrix for each design, with a row per point.
 Matrices: TypeAlias = Mapping[str, Array]
+#: In the working coefficients, a relative size below this is an error of rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -62,12 +66,13 @@ class Parameters:
     @cached_property
     def fixed(self) -> Array:
         """Which parameters the constraints leave no freedom."""
-        fixed, likelihood = np.zeros(len(self.parameters), bool), self.likelihood
-        if likelihood.constraint:
-            left = np.linalg.norm(likelihood.to_coef @ likelihood.constraint.basis, axis=1)
-            whole = np.linalg.norm(likelihood.to_coef, axis=1)
-            fixed[self.active[: likelihood.n_coef]] = left < 1e-9 * whole
-        return fixed
+        return self.are_fixed(np.eye(len(self.parameters)))
+
+    def are_fixed(self, rows: Array) -> Array:
+        """Say which linear functions of the parameters have a value that the constraints fix."""
+        coefficients = self.active[: self.likelihood.n_coef]
+        has_others = np.delete(rows, coefficients, axis=1).any(1)
+        return rows.any(1) & ~has_others & ~self.free_part(rows).any(1)
 
     @property
     def designs(self) -> dict[str, Design]:
@@ -100,6 +105,16 @@ class Parameters:
         coefficients = list(enumerate(self.parameters[: self.n_coef]))
         return {m: [i for i, p in coefficients if p.margins == (m,)] for m in self.blocks}
 
+    @property
+    def slopes(self) -> list[int]:
+        """The positions of the coefficients whose covariates differ between rows."""
+        return [
+            position
+            for block, design in self.designs.items()
+            for position, column in zip(self.columns[block], design.matrix.T, strict=True)
+            if np.ptp(column[design.rows]) > 0
+        ]
+
     def find(self, kind: str, *margins: str, level: str = "") -> int | None:
         """The position of a variance parameter, if the model has it."""
         for i, parameter in enumerate(self.extra, self.n_coef):
@@ -128,20 +143,71 @@ class Parameters:
         """The margins whose heterogeneity is not estimated."""
         return [*self.extreme, *self.pooled]
 
+    def in_working(self, rows: Array) -> Array:
+        """Rewrite linear functions of the parameters as functions of the working coefficients."""
+        return rows[:, self.active[: self.likelihood.n_coef]] @ self.likelihood.to_coef
+
+    def free_part(self, rows: Array) -> Array:
+        """Rewrite linear functions of the parameters as functions of the free coefficients.
+
+        There is a column for each direction in which any constraints let the coefficients move. A
+        function whose value the constraints fix gets a row of zeros.
+        """
+        working, constraint = self.in_working(rows), self.likelihood.constraint
+        if constraint is None:
+            return working
+        free = working @ constraint.basis
+        is_rounding = np.abs(free) < _ROUNDING * np.linalg.norm(working, axis=1, keepdims=True)
+        return np.where(is_rounding, 0.0, free)
+
+    def free_directions(self, block: str) -> Array:
+        """Return orthonormal columns that span the moves open to a block's working coefficients."""
+        likelihood = self.likelihood
+        if likelihood.constraint is None or block not in likelihood.margins:
+            return np.eye(len(self.columns[block]))
+        moves = likelihood.constraint.basis[likelihood.slices[likelihood.margins.index(block)]]
+        squares, directions = np.linalg.eigh(moves @ moves.T)
+        return directions[:, squares > _ROUNDING]
+
+    def free_design(self, block: str) -> Array:
+        """Return a block's design matrix, less any columns whose coefficients are constrained."""
+        likelihood, matrix = self.likelihood, self.studies.designs[block].matrix
+        if likelihood.constraint is None or block not in likelihood.margins:
+            return matrix
+        span = likelihood.slices[likelihood.margins.index(block)]
+        return matrix @ likelihood.to_coef[span, span] @ self.free_directions(block)
+
+    @cached_property
+    def tied_blocks(self) -> Array:
+        """Label each block, so that those which a constraint ties together have the same label."""
+        likelihood, labels = self.likelihood, np.arange(len(self.blocks))
+        if likelihood.constraint:
+            projector = likelihood.constraint.projector(likelihood.n_coef)
+            spans = dict(zip(likelihood.margins, likelihood.slices, strict=True))
+            for first, second in combinations(spans, 2):
+                if np.abs(projector[spans[first], spans[second]]).max(initial=0.0) > _ROUNDING:
+                    kept, replaced = labels[[self.blocks.index(first), self.blocks.index(second)]]
+                    labels[labels == replaced] = kept
+        return labels
+
+    def spare(self, block: str, rows: Mask = True) -> int:
+        """Return the number of studies, among some rows, less the block's free coefficients.
+
+        A coefficient that is estimated within studies is not counted.
+        """
+        studies, matrix = self.studies, self.free_design(block)
+        used = studies.informs(block) & rows
+        if not matrix.size or (rows is True and not studies.has_repeats):
+            return studies.count(block, rows) - matrix.shape[1]
+        _, first, codes = np.unique(studies.codes[used], return_index=True, return_inverse=True)
+        basis = linalg.orth(matrix[used] / (np.abs(matrix[used]).max(0) + 1e-300), 1e-12)
+        within = np.linalg.matrix_rank(basis - basis[first[codes]], 1e-8)
+        return len(first) - basis.shape[1] + int(within)
+
     @cached_property
     def block_df(self) -> Array:
-        """Studies less coefficients, for each block."""
-        spare, constraint = (
-            np.array(list(map(self.studies.spare, self.blocks))),
-            self.likelihood.constraint,
-        )
-        for block, span in zip(self.likelihood.margins, self.likelihood.slices, strict=True):
-            if constraint:  # a study more for each coefficient that it fixes
-                own = constraint.basis[span]
-                freed = len(own) - (np.linalg.svd(own, compute_uv=False) > 1e-9).sum()
-                j = self.blocks.index(block)
-                spare[j] = min(spare[j] + freed, max(self.studies.count(block) - 1, spare[j]))
-        spare = np.maximum(spare, 1)
+        """Studies less free coefficients, for each block."""
+        spare = np.maximum([self.spare(block) for block in self.blocks], 1)
         return np.full_like(spare, spare.min()) if self.pools_df else spare
 
     @cached_property

@@ -111,7 +111,7 @@ class NormalSampling(Sampling):
         """Higgins and Thompson's, as metafor extends it to covariates."""
         used = self.problem.studies.informs(margin)
         weights = 1 / self.observed_values(margin)[1][used]
-        basis = np.linalg.qr(self.problem.matrices[margin][used] * np.sqrt(weights)[:, None])[0]
+        basis = np.linalg.qr(self.problem.free_design(margin)[used] * np.sqrt(weights)[:, None])[0]
         return (len(weights) - basis.shape[1]) / (weights @ (1 - (basis**2).sum(1)))
 
 
