@@ -12,6 +12,7 @@ from scipy import special
 from .._typing import Array, Numbers, Value
 from ..errors import ArgumentError, UnreliableEstimateWarning, warn
 from ..fitting.estimates import Estimate, Estimates, Quantity
+from ..fitting.fit import Fit
 from ..likelihoods.base import Scale
 from ..messages import Message, Model, Option, Remedy
 from ..numerics.importance import even_scores
@@ -65,6 +66,67 @@ def _summary(measures: Measures, odds: Array, alpha: float) -> Estimate:
 
     repeated = replace(measures, points=measures.points.take([0] * len(odds)))
     return repeated.interval(build, scale, alpha)
+
+
+def _at_limits_of_margins(measures: Measures, odds: Array, alpha: float) -> Array:
+    """Return the net benefit with each margin at each of its limits, a row for each.
+
+    The other margins move with that one as far as their estimates' correlation implies.
+    """
+    fit, margins = measures.fit, ("sens", "spec", "prev")
+    names = [fit.problem.studies.name_of(margin) for margin in margins]
+    estimates = [measures.estimate(name, alpha) for name in names]
+    slopes = np.vstack([fit.linearise(measures.quantity(name)).grad for name in names])
+    with np.errstate(all="ignore"):
+        cov = slopes @ fit.cov @ slopes.T
+        correlations = np.nan_to_num(cov / np.sqrt(np.outer(np.diag(cov), np.diag(cov))))
+    np.fill_diagonal(correlations, 1.0)
+    benefits = []
+    for shifts in [*correlations, *-correlations]:
+        sens, spec, prevalence = map(_towards_limit, estimates, shifts)
+        benefits.append(_benefit(sens, 1 - spec, prevalence, odds))
+    return np.array(benefits)
+
+
+def _towards_limit(proportion: Estimate, share: float) -> Array:
+    """Move a proportion's logit a share of the way to its upper limit; if negative, its lower."""
+    limit = proportion.upper if share > 0 else proportion.lower
+    if share == 0:
+        return proportion.estimate
+    if abs(share) == 1:
+        return limit
+    start, end = special.logit([proportion.estimate, limit])
+    return special.expit(start + abs(share) * (end - start))
+
+
+def _limits(
+    measures: Measures, odds: Array, alpha: float, summary: Estimate
+) -> tuple[Array, Array]:
+    """Return limits of net benefit that agree with those of sensitivity and specificity.
+
+    The delta method alone can disagree with them when one of the two is much less certain than
+    the other, since it treats a sum of two skewed terms as one.
+    """
+    lower, upper = summary.lower, summary.upper
+    if isinstance(measures.fit, Fit) and measures.fit.draws is None:
+        plausible = _at_limits_of_margins(measures, odds, alpha)
+        lower, upper = (
+            np.minimum(lower, np.fmin.reduce(plausible)),
+            np.maximum(upper, np.fmax.reduce(plausible)),
+        )
+    # Net benefit is below what it would be with no false positives, or with no missed cases.
+    sens, spec, prevalence = (
+        measures.estimate(name, alpha) for name in ("sensitivity", "specificity", "prevalence")
+    )
+
+    def ceiling(sens: Array, spec: Array) -> Array:
+        share = prevalence.estimate
+        return np.fmin(_benefit(sens, 0.0, share, odds), _benefit(1.0, 1 - spec, share, odds))
+
+    lower = np.minimum(lower, ceiling(sens.lower, spec.lower))
+    if "prev" in measures.given:
+        upper = np.minimum(upper, ceiling(sens.upper, spec.upper))
+    return lower, upper
 
 
 def _correlations(measures: Measures, margins: list[str], between: Array | None) -> Array:
@@ -135,9 +197,10 @@ def at_point(measures: Measures, thresholds: Array, alpha: float) -> pd.DataFram
     """Of measures at one point, which have a prevalence."""
     measures.check("prevalence")
     odds = thresholds / (1 - thresholds)
-    value, _, lower, upper = _summary(measures, odds, alpha)
+    summary = _summary(measures, odds, alpha)
+    lower, upper = _limits(measures, odds, alpha, summary)
     prevalence = measures.estimate("prevalence", alpha).estimate
-    columns = {"net_benefit": value, "lower": lower, "upper": upper}
+    columns = {"net_benefit": summary.estimate, "lower": lower, "upper": upper}
     columns["treat_all"] = _benefit(1.0, 1.0, prevalence, odds)
     predicted = _predictions(measures, odds, alpha)
     if caution := _left_out(measures, odds, alpha, predicted):

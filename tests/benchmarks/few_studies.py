@@ -4,7 +4,9 @@ import warnings
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from common import main, print_table
+from extensions import percents, repeated
 from joblib import Parallel, delayed
 from matplotlib.path import Path
 from scipy import special
@@ -134,5 +136,36 @@ def effect_sizes(samples, options):
     )
 
 
+def one_tau(variances, tau, rng):
+    """Whether each estimator's intervals cover the two taus and their correlation of -0.5."""
+    between = tau**2 * np.array([[1, -0.5], [-0.5, 1]])
+    effects = rng.multivariate_normal([0, 0], between, len(variances))
+    observed, row = effects + rng.normal(0, np.sqrt(variances)), []
+    for estimator in ("mm", "reml"):
+        model = dta.MultivariateMeta(observed, var=variances, within_corr=0, estimator=estimator)
+        lower, upper = model.fit().conf_int().to_numpy()[2:].T
+        truth = np.array([tau, tau, -0.5])
+        covered = pd.Series(1.0 * ((lower <= truth) & (truth <= upper))).mask(np.isnan(lower))
+        row += [covered[:2].mean(), covered[2]]
+    return row
+
+
+def heterogeneity(samples, options):
+    fever = dta.datasets.load("fever")[["tp", "fn", "tn", "fp"]].to_numpy() + 0.5
+    of_fever = 1 / fever[:, ::2] + 1 / fever[:, 1::2]
+    settings = {
+        "Fever's 23, tau 1.1": (of_fever, 1.1),
+        "Fever's 23, tau 0.5": (of_fever, 0.5),
+        "Its first 8, tau 1.1": (of_fever[:8], 1.1),
+        "Fever's, one a giant, tau 1.1": (np.vstack([[0.001, 0.001], of_fever[1:]]), 1.1),
+        "100 alike, tau 0.5": (np.full((100, 2), 0.1), 0.5),
+    }
+    rows = [
+        [name, *percents(repeated(one_tau, samples(1000), options, *setting))]
+        for name, setting in settings.items()
+    ]
+    print_table(["Studies", "Moments: tau", "Moments: rho", "REML: tau", "REML: rho"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (prediction, effect_sizes)})
+    main(__doc__, {part.__name__: part for part in (prediction, effect_sizes, heterogeneity)})

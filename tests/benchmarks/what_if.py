@@ -45,6 +45,38 @@ def net_benefit(samples, options):
     print_table(["Studies", "Covered", "New settings covered", "Said useful", "Truly useful"], rows)
 
 
+#: Sensitivity and specificity, and the range of the numbers with and without the condition.
+LOPSIDED = {
+    "Few diseased": ((0.85, 0.9), (4, 15), (100, 600)),
+    "Few healthy": ((0.85, 0.9), (100, 600), (4, 15)),
+    "Almost no missed cases": ((0.985, 0.8), (10, 60), (50, 300)),
+    "Almost no false alarms": ((0.75, 0.99), (20, 100), (20, 100)),
+}
+RISKS = np.array([0.02, 0.1, 0.5])
+
+
+def one_lopsided_benefit(name, rng):
+    """Whether the interval covers at each of the risks, in eight studies at a prevalence of 50%."""
+    truth, *sizes = LOPSIDED[name]
+    sens, spec = special.expit(
+        special.logit(true_values(8, rng).T) - MEANS + special.logit(truth)
+    ).T
+    diseased, healthy = (rng.integers(*own, 8) for own in sizes)
+    tp, tn = rng.binomial(diseased, sens), rng.binomial(healthy, spec)
+    data = pd.DataFrame({"tp": tp, "fp": healthy - tn, "fn": diseased - tp, "tn": tn})
+    found = dta.BivariateGLMM(data).fit(small_sample=True).net_benefit(RISKS, 0.5)
+    benefit = (truth[0] - (1 - truth[1]) * RISKS / (1 - RISKS)) / 2
+    return ((found["lower"] <= benefit) & (benefit <= found["upper"])).tolist()
+
+
+def lopsided_benefit(samples, options):
+    rows = [
+        [name, *percents(repeated(one_lopsided_benefit, samples(1000), options, name))]
+        for name in LOPSIDED
+    ]
+    print_table(["Eight studies", *(f"At {risk:.0%}" for risk in RISKS)], rows)
+
+
 def one_selection(rule, truths, rng):
     """Of 50 studies, 60% are published."""
     data = studies(50, rng)
@@ -117,4 +149,7 @@ def copied(samples, options):
 
 
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (net_benefit, selection, copied)})
+    main(
+        __doc__,
+        {part.__name__: part for part in (net_benefit, lopsided_benefit, selection, copied)},
+    )

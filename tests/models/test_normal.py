@@ -11,6 +11,9 @@ from support import DATA, close, load, rich_review
 import statsmodels_dta as dta
 from statsmodels_dta.simulation import EffectSizeDesign
 
+# Some tests give every estimator the same arguments, of which two take no correlations.
+pytestmark = pytest.mark.filterwarnings("ignore:within_corr= was not used")
+
 ESTIMATORS = ["pseudo", "riley", "reml", "ml", "mm", "fixed"]
 CORR = np.array([[1, 0.4, 0.2], [0.4, 1, 0.3], [0.2, 0.3, 1]])
 
@@ -148,7 +151,31 @@ def test_moments_against_the_dense_formula():
 
     linear = np.transpose([q(np.kron(np.eye(16), unit.reshape(3, 3))) for unit in np.eye(9)])
     raw = np.linalg.solve(linear, q(np.outer(*[np.nan_to_num(y)] * 2)) - q(within)).reshape(3, 3)
-    close(three_outcomes("mm").params[6:9] ** 2, np.diag(raw), 1e-10)
+    results = three_outcomes("mm")
+    close(results.params[6:9] ** 2, np.diag(raw), 1e-10)
+
+    # Each estimate of tau^2 is a quadratic form y'Ay, whose variance is 2 trace(A V A V).
+    total = seen @ (within + np.kron(np.eye(16), (raw + raw.T) / 2)) @ seen
+    forms = [
+        rest.T @ weight @ np.kron(np.eye(16), u.reshape(3, 3)) @ seen @ rest for u in np.eye(9)
+    ]
+    for j, mix in enumerate(np.linalg.inv(linear)[::4]):
+        form = np.tensordot(mix, forms, 1)
+        half = (form + form.T) / 2 @ total
+        tau = results.params.iloc[6 + j]
+        close(2 * tau * results.bse.iloc[6 + j], np.sqrt(2 * np.trace(half @ half)), rtol=1e-6)
+
+
+def test_the_moment_interval_of_tau_covers_when_the_variances_differ():
+    """With fever's variances, an interval from the spread of the studies covers 84%."""
+    cells, rng = load("fever")[["tp", "fn", "tn", "fp"]].to_numpy() + 0.5, np.random.default_rng(0)
+    variances, covered = 1 / cells[:, ::2] + 1 / cells[:, 1::2], []
+    for _ in range(150):
+        effects = rng.normal(0, np.sqrt(variances + 1.1**2))
+        model = dta.MultivariateMeta(effects, var=variances, within_corr=0, estimator="mm")
+        lower, upper = model.fit().conf_int().to_numpy()[2:4].T
+        covered += list((lower < 1.1) & (upper > 1.1))
+    assert 0.92 < np.mean(covered) < 0.995
 
 
 def test_rileys_likelihood_by_definition():
@@ -203,6 +230,7 @@ def test_ways_to_give_correlations_and_formulas():
     close(arrays.fit().params, want, 1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:The main formula")
 def test_borrowing_of_strength():
     results, data = (
         three_outcomes("reml", formulas=dict.fromkeys(["y1", "y2", "y3"], "1")),

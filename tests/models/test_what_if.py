@@ -12,6 +12,7 @@ from support import (
     MODELS,
     bivariate,
     build,
+    case,
     close,
     drawn,
     expected,
@@ -19,6 +20,7 @@ from support import (
     load,
     review,
     said,
+    table,
 )
 
 import statsmodels_dta as dta
@@ -50,6 +52,44 @@ def test_net_benefit_is_that_of_every_models_summary(name):
     assert ((found.lower < found.net_benefit) & (found.net_benefit < found.upper)).all()
     assert found.probability_useful.isna().all() == (name == "fixed")
     assert "assumes" in results.net_benefit(RISKS, 0.3).attrs["note"]
+
+
+def lopsided_counts(seed):
+    """Six studies, in which one of the two groups is small or has almost no errors."""
+    rng = np.random.default_rng(seed)
+    diseased, healthy = rng.permutation([rng.integers(3, 15, 6), rng.integers(80, 900, 6)])
+    sens, spec = special.expit(rng.normal(rng.uniform(0.5, 4.5, (2, 1)), 0.7, (2, 6)))
+    tp, tn = rng.binomial(diseased, sens), rng.binomial(healthy, spec)
+    return table(tp, healthy - tn, diseased - tp, tn)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
+@pytest.mark.parametrize("seed", ["lesions", *range(12)])
+def test_net_benefit_agrees_with_the_true_and_false_positives(seed):
+    data = case("lesions") if seed == "lesions" else lopsided_counts(seed)
+    results = dta.BivariateGLMM(data).fit(small_sample=True)
+    risks = np.array([0.001, 0.1, 0.5, 0.9])
+    found, cells = results.net_benefit(risks, 0.5), results.expected_outcomes(0.5, 1)
+    odds = risks / (1 - risks)
+    for limit, opposite in (("lower", "upper"), ("upper", "lower")):
+        assert (found[limit] <= cells.loc["tp", limit] + 1e-12).all()
+        assert (found[limit] <= 0.5 - odds * cells.loc["fp", opposite] + 1e-12).all()
+    assert ((found.lower <= found.net_benefit) & (found.net_benefit <= found.upper)).all()
+
+
+def test_limits_of_net_benefit_that_were_consistent_stay_those_of_the_delta_method():
+    results = bivariate("fever")
+    worst, best = -0.8 * 0.25, 0.2
+
+    def place(params):
+        value = 0.2 * special.expit(params[0]) - 0.8 * special.expit(-params[1]) * 0.25
+        return special.logit((value - worst) / (best - worst))
+
+    params, cov = results.params.to_numpy()[:2], results.cov_params().to_numpy()[:2, :2]
+    slope = np.array([(place(params + h) - place(params - h)) / 2e-6 for h in 1e-6 * np.eye(2)])
+    ends = place(params) + special.ndtri([0.025, 0.975]) * np.sqrt(slope @ cov @ slope)
+    found = results.net_benefit([0.2], 0.2).iloc[0]
+    close(found[["lower", "upper"]], worst + (best - worst) * special.expit(ends), 1e-8)
 
 
 def test_a_posteriors_net_benefit_against_its_own_draws():

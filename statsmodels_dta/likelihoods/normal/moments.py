@@ -50,16 +50,47 @@ class MatrixMoments(NormalNormal):
         coef, _ = self._gls(self.invert(self.within + between[:, None])[0], weights)
         return np.hstack([coef, self.between.from_matrix(between)])
 
+    def _covariance_of_q(self, x: Array) -> Array:
+        """Return the covariance of the entries of Q, if the studies follow the fitted model.
+
+        The residuals are normal, so Isserlis' theorem gives the covariance of their products. Those
+        of studies ``i`` and ``j`` have the covariance ``L_i K L_j'`` from sharing the coefficients,
+        to which a study's own total covariance ``V_i`` is added where ``i = j``.
+        """
+        total, inverse = self.covariance(x) * self.mask, self.invert(self.within)[0]
+        coef_cov = self._gls(inverse, np.ones((1, self.n_studies)))[1][0]
+        scaled = inverse @ self.design
+        spread = coef_cov @ np.einsum("ijp,ijk,ikq->pq", scaled, total, scaled) @ coef_cov
+        loadings = np.concatenate([self.design, total @ scaled], axis=2)  # L
+        middle = np.block([[spread, -coef_cov], [-coef_cov, 0 * coef_cov]])  # K
+
+        # Below, i is a study; ab and cd are two entries of Q; and p, q, r and s are columns of L.
+        def within_studies(residual_cov: Array) -> Array:
+            cross = inverse @ residual_cov
+            first = np.einsum("iac,ibd->abcd", cross @ inverse, residual_cov)
+            return first + np.einsum("iad,icb->abcd", cross, cross)
+
+        sums = np.einsum("iap,ibq->abpq", inverse @ loadings, loadings)
+        shared = np.einsum("abrs,cdrs->abcd", middle @ sums @ middle, sums + sums.swapaxes(2, 3))
+        own = loadings @ middle @ loadings.swapaxes(1, 2)
+        cov = shared - within_studies(own) + within_studies(total + own)
+        return cov.reshape(len(self.margins) ** 2, -1)
+
     def equations(self, x: Array, terms: Terms) -> Equations:
-        """The variance parameters' covariance comes from the spread of the studies' terms in Q."""
+        """The variance parameters' information comes from the covariance of Q under the model.
+
+        The spread of the studies' own terms in Q gives the scores, and so the sandwich. That spread
+        is usually too small, because a few precise studies make most of Q.
+        """
         scores, information, free = super().equations(x, terms)
         size, moving = len(self.margins), np.flatnonzero(free[self.n_coef :])
         excess, linear = (part[0] for part in self._moments(np.ones((1, self.n_studies))))
         expected = linear @ self.between.matrix(x[self.n_coef :]).ravel()
-        influence = (excess - expected) @ np.linalg.pinv(linear.sum(0)).T
         slope = self._total_covariance(x[None, self.n_coef :]).grad.reshape(size * size, -1)
-        influence = influence @ np.linalg.pinv(slope[:, moving]).T
-        block = np.linalg.inv(influence.T @ influence + 1e-12 * np.eye(len(moving)))
-        index = self.n_coef + moving
-        scores[:, index], information[np.ix_(index, index)] = influence @ block, block
+        # This maps a change in Q to the change in the variance parameters.
+        response = np.linalg.pinv(slope[:, moving]) @ np.linalg.pinv(linear.sum(0))
+        cov = response @ self._covariance_of_q(x) @ response.T
+        block, index = np.linalg.inv(cov + 1e-12 * np.eye(len(moving))), self.n_coef + moving
+        scores[:, index] = (excess - expected) @ response.T @ block
+        information[np.ix_(index, index)] = block
         return Equations(scores, information, free)
