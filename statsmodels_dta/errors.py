@@ -103,6 +103,11 @@ def warn(message: str, category: type[Warning]) -> str:
     return message
 
 
+def warn_of_unused(what: str, reason: str) -> str:
+    """Warn that something which the user passed has no effect, and return the message."""
+    return warn(Message(what, " was not used, since ", reason, "."), DTAWarning)
+
+
 def listing(items: Iterable[object], limit: int = 20) -> str:
     """Quote items for a message, each once, cutting a long list short."""
     names = list(dict.fromkeys(repr(str(item)) for item in items))

@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from .. import datasets
 from ..documents.document import Block, Document, Figure
-from ..documents.pictures import Renderer
+from ..documents.pictures import Renderer, drawing_a_report
 from ..errors import USER_ERRORS, DTAWarning, quietly, report_bug
 from ..extraction.check import TableCheck
 from ..extraction.repeats import threshold_columns
@@ -24,7 +24,6 @@ from ..review.project.archive import zipped
 from ..review.project.keys import KEYS, MANUSCRIPT, READING, ROLES, ROWS
 from ..review.project.recipe import Read, Recipe
 from ..system.progress import Progress
-from ..system.screen import for_a_report
 from . import roles
 from .advice import in_words
 from .choices import Choices
@@ -207,7 +206,7 @@ class Desk:
         stem, _, form = file.rpartition(".")
         document = Document("", "", None if form == "csv" else Renderer([form or "svg"], DPI))
         scene = Scene(draft, Known(choices, answer.table), plan.without)
-        with for_a_report():
+        with drawing_a_report():
             VIEWS[choices.place].build(document, scene)
         document.finish()
         if not file:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from .._extras import require
+from ..graphics.settings import package_settings
 from ..system import backlog
+from ..system.screen import for_a_report
 
 if TYPE_CHECKING:
     from ..graphics.figure import JournalFigure
@@ -75,6 +77,13 @@ class _Order:
         with require("matplotlib").rc_context(self.settings):
             require("matplotlib.backends.backend_agg").FigureCanvasAgg(self.figure)
             return _picture(self.figure, self.forms, self.dpi)
+
+
+@contextmanager
+def drawing_a_report() -> Iterator[None]:
+    """Figures made in this block have the package's own settings, and are kept from pyplot."""
+    with for_a_report(), package_settings():
+        yield
 
 
 class Renderer:

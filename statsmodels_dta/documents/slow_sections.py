@@ -8,9 +8,8 @@ from typing import NamedTuple
 from ..errors import warn
 from ..messages import message_of
 from ..system.forks import Shared
-from ..system.screen import for_a_report
 from .document import Document, Section
-from .pictures import Renderer
+from .pictures import Renderer, drawing_a_report
 
 
 class _Made(NamedTuple):
@@ -23,7 +22,7 @@ def _make(section: Section, renderer: Renderer, has_supplement: bool) -> _Made:
     document = Document("", "", renderer)
     if has_supplement:
         document.add_supplement()
-    with for_a_report(), warnings.catch_warnings(record=True) as caught:
+    with drawing_a_report(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         section(document)
     return _Made(document, [(message_of(w.message), w.category) for w in caught])

@@ -1,10 +1,11 @@
-"""Figures, text and styles. Nothing here changes matplotlib's settings."""
+"""Figures, text and styles."""
 
 from __future__ import annotations
 
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast
 
@@ -17,6 +18,7 @@ from ..display import one_line
 from ..errors import ArgumentError
 from ..system.screen import closing_if_refused, joins_pyplot
 from .fonts import choose_fonts, families_for, ignoring_glyphs, usual_families
+from .settings import showing_data
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -140,9 +142,16 @@ def widest(labels: Labels, bold: bool = False) -> float:
     return max((text_width(shortened(label), bold) for label in labels), default=0.0)
 
 
+@contextmanager
+def users_figure() -> Iterator[None]:
+    """See that the user's style hides no data, and that an error leaves pyplot no figure."""
+    with showing_data(), closing_if_refused():
+        yield
+
+
 def public_plot(function: Function) -> Function:
-    """Complete its docstring, and see that an error leaves pyplot no unfinished figure."""
-    return closing_if_refused()(usual_parameters(function))
+    """Complete a plotting function's docstring, and run the function under ``users_figure``."""
+    return users_figure()(usual_parameters(function))
 
 
 def new_figure(
@@ -205,6 +214,10 @@ class Canvas:
         for axes in self.axes:
             axes.spines[["top", "right"]].set_visible(False)
             axes.tick_params(labelsize=FONT)
+            # The caller's axes may be set in TeX. Any later ticks are copied from these.
+            for tick in (*axes.xaxis.majorTicks, *axes.yaxis.majorTicks):
+                tick.label1.set_usetex(False)
+                tick.label2.set_usetex(False)
 
     def finished(self) -> Figure:
         return choose_fonts(self.figure)
@@ -237,13 +250,7 @@ def key(**options: Any) -> Line2D:
 def name_axes(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
     axes.set_xlabel(one_line(x), **PLAIN)
     axes.set_ylabel(one_line(y), **PLAIN)
-    set_title(axes, one_line(title))
-
-
-def set_title(axes: Axes, text: str) -> None:
-    """Without a height, matplotlib measures every tick again to find room for it."""
-    is_clear = axes.xaxis.get_ticks_position() in ("bottom", "default")
-    axes.set_title(text, y=1.0 if is_clear else None, **PLAIN)
+    axes.set_title(one_line(title), **PLAIN)
 
 
 def label_rows(axes: Axes, labels: Labels, shown: bool = True) -> None:

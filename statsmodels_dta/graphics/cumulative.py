@@ -21,6 +21,7 @@ from .canvas import (
     name_axes,
     paper,
     style,
+    users_figure,
     widest,
 )
 
@@ -42,6 +43,7 @@ def _labels(table: pd.DataFrame) -> list[str]:
     return labels
 
 
+@users_figure()
 def draw_cumulative(table: pd.DataFrame, limits: str, ax: Panels) -> Figure:
     """``table`` is from ``cumulative``, and ``limits`` names its intervals.
 

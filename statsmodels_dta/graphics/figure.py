@@ -12,6 +12,7 @@ from matplotlib.text import Text
 
 from .._extras import require
 from .fonts import embedding_fonts, ignoring_glyphs
+from .settings import showing_data
 from .study_positions import StudyPosition
 
 
@@ -31,12 +32,12 @@ class JournalFigure(Figure):
         return found
 
     def draw(self, renderer: RendererBase) -> None:
-        with ignoring_glyphs():
+        with showing_data(), ignoring_glyphs():  # ticks are made as the figure is drawn
             super().draw(renderer)
 
     def savefig(self, *args: Any, **options: Any) -> None:
         fonts = (text.get_fontproperties() for text in self.findobj(Text))
-        with embedding_fonts(fonts), ignoring_glyphs():
+        with showing_data(), embedding_fonts(fonts), ignoring_glyphs():
             super().savefig(*args, **options)
 
     def _ipython_display_(self) -> None:

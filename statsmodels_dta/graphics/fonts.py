@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from .._extras import require
 from ..errors import DTAWarning, listing, warn
+from .settings import using
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,11 +98,13 @@ def choose_fonts(figure: Figure) -> Figure:
 def embedding_fonts(fonts: Iterable[FontProperties]) -> Iterator[None]:
     """As TrueType; unless one has PostScript outlines, which matplotlib embeds only as Type 3."""
     manager, kind = require("matplotlib.font_manager"), 42
-    for family in {name for font in fonts for name in font.get_family()[1:]}:
+    for family in {name for font in fonts for name in font.get_family()}:
         with open(manager.findfont(manager.FontProperties(family=[family])), "rb") as file:
             if b"CFF " in file.read(1000):
                 kind = 3
-    with require("matplotlib").rc_context({"pdf.fonttype": kind, "ps.fonttype": kind}):
+    # The fonts that a PDF reader has built in lack most characters, and are never used.
+    built_in = {"pdf.use14corefonts": False, "ps.useafm": False}
+    with using({"pdf.fonttype": kind, "ps.fonttype": kind, **built_in}):
         yield
 
 

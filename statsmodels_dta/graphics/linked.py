@@ -9,6 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from .canvas import (
+    PLAIN,
     Canvas,
     faint,
     grey,
@@ -17,7 +18,6 @@ from .canvas import (
     key,
     name_axes,
     paper,
-    set_title,
     shortened,
     style,
     wrapped,
@@ -56,6 +56,6 @@ def draw_linked(pairs: Sequence[Linked]) -> Figure:
         axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
         in_percent(axes.xaxis, axes.yaxis)
         name_axes(axes, "1 − specificity", "Sensitivity")
-        set_title(axes, wrapped(" and ".join(map(shortened, tests)), side - 0.6))
+        axes.set_title(wrapped(" and ".join(map(shortened, tests)), side - 0.6), **PLAIN)
     canvas.add_legend(handles, labels)
     return canvas.finished()

@@ -12,7 +12,7 @@ from .._typing import Array
 from ..display import level
 from ..errors import check_choice
 from ..fitting.bayes.posterior import Posterior
-from .canvas import Canvas, Panels, drop_outer_ticks, grey, key, set_title, style, wrapped
+from .canvas import PLAIN, Canvas, Panels, drop_outer_ticks, grey, key, style, users_figure, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +39,7 @@ def _range(fit: Posterior, i: int, limits: Array) -> Array:
     return np.clip(ends, *limits)
 
 
+@users_figure()
 def draw_posterior(
     fit: Posterior,
     parameters: str | Sequence[str] | None,
@@ -74,7 +75,7 @@ def draw_posterior(
         link, title = fit.problem.link, titles[name]
         if link and i < fit.problem.n_coef and not fit.problem.scalars:
             title += f" ({link.name})"
-        set_title(axes, wrapped(title, width - 0.2))
+        axes.set_title(wrapped(title, width - 0.2), **PLAIN)
     keys = [
         key(color=colour),
         key(color=colour, alpha=0.2, linewidth=7),

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, TypeAlias, cast
 
-import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import GraphicsContextBase, RendererBase
@@ -24,6 +23,7 @@ from matplotlib.transforms import Affine2D, Transform, TransformedPath
 from .._typing import Array, Value
 from .fonts import embedding_fonts, ignoring_glyphs
 from .outlines import Maths, OutlineRenderer
+from .settings import using
 from .trimmed_fonts import trimmed_fonts
 
 if TYPE_CHECKING:
@@ -198,8 +198,7 @@ class Recording:
         blank, buffer = Figure((width, height), _DPI, frameon=False), io.BytesIO()
         blank.set_layout_engine("none")
         blank.add_artist(_Replay(self.recorder, fonts))
-        with matplotlib.rc_context({"savefig.bbox": None}):
-            blank.savefig(buffer, format=form, metadata=dict.fromkeys(unwanted))
+        blank.savefig(buffer, format=form, metadata=dict.fromkeys(unwanted))
         return buffer.getvalue()
 
     def as_pdf(self) -> bytes:
@@ -208,7 +207,7 @@ class Recording:
 
     def as_svg(self) -> bytes:
         """Text stays text."""
-        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dta"}):
+        with using({"svg.fonttype": "none", "svg.hashsalt": "dta"}):
             return self._saved("svg", {}, ["Date", "Creator", "Type"])
 
     def pixels(self, dpi: int) -> Array:

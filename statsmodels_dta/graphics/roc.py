@@ -13,10 +13,11 @@ import pandas as pd
 from .._extras import require
 from .._typing import Array, Covariates, Domains
 from ..display import level
-from ..errors import NotSupportedError, check_choice
+from ..errors import NotSupportedError, check_choice, warn_of_unused
 from ..measures.regions import region
 from ..measures.sroc import sroc
 from .canvas import (
+    PLAIN,
     Canvas,
     Dashes,
     Keywords,
@@ -30,7 +31,6 @@ from .canvas import (
     name_axes,
     paper,
     public_plot,
-    set_title,
     shortened,
     style,
     wrapped,
@@ -261,6 +261,12 @@ def plot_sroc(
         The one that was drawn in.
     """
     check_choice("studies", studies, get_args(StudyMarks))
+    if quadas is not None and color_by is None:
+        warn_of_unused("quadas", "color_by was not given")
+    if studies == "none" and (study_labels or color_by is not None):
+        warn_of_unused("study_labels" if study_labels else "color_by", "no studies are drawn")
+    if band and not curve:
+        warn_of_unused("band", "no curve is drawn")
     everything = series_of(results if labels else with_naive(results), exog, False, labels)
     panels = len(everything) > 4 if panels is None else panels and len(everything) > 1
     groups = [[series] for series in everything] if panels else [everything]
@@ -306,6 +312,6 @@ def plot_sroc(
         axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
         in_percent(axes.xaxis, axes.yaxis)
         name_axes(axes, "1 − specificity", "Sensitivity")
-        set_title(axes, wrapped(shortened(group[0].label), size[0] - 0.6) * panels)
+        axes.set_title(wrapped(shortened(group[0].label), size[0] - 0.6) * panels, **PLAIN)
     canvas.add_legend(*zip(*entries, strict=True))
     return canvas.finished()

@@ -9,10 +9,9 @@ import pandas as pd
 from .._typing import Labels
 from ..display import PrintedNames, one_line
 from ..documents.document import Document, Section
-from ..documents.pictures import Renderer
+from ..documents.pictures import Renderer, drawing_a_report
 from ..messages import for_report, message_of
 from ..system.progress import Progress
-from ..system.screen import for_a_report
 from . import appendices
 
 
@@ -61,7 +60,7 @@ class Report:
         if self.has_supplement:
             document.add_supplement()
         rest = document.supplement
-        with for_a_report(), warnings.catch_warnings(record=True) as caught:
+        with drawing_a_report(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             for section in self.opening:
                 section(document)
