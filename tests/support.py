@@ -114,7 +114,10 @@ def review_for(name):
 
 
 def _effects(estimator):
-    return dta.MultivariateMeta, {"se": ["s1", "s2"], "within_corr": 0.3, "estimator": estimator}
+    options = {"se": ["s1", "s2"], "estimator": estimator}
+    if estimator not in ("pseudo", "riley"):
+        options["within_corr"] = 0.3
+    return dta.MultivariateMeta, options
 
 
 #: Every likelihood of every model. A registered model that is not listed joins with its defaults.

@@ -14,6 +14,7 @@ from ..messages import Message, Model, Option, Part, Remedy
 from .checks import blanks, is_blank
 from .frames import named_table
 from .headers import CELLS, find_column, role_of, words_of
+from .labelled import for_rows, is_labelled
 from .numbers import as_text
 
 _COHORT = {"cohort", "cohortstudy", "prospectivecohort", "retrospectivecohort"}
@@ -26,7 +27,7 @@ def aligned(values: Any, index: pd.Index, what: str, strict: bool = False) -> An
 
     Unless ``strict``, one with other labels goes by position with data that have none of their own.
     """
-    labelled = isinstance(values, pd.Series | pd.DataFrame)
+    labelled = is_labelled(values)
     values = named_table(values)
     if np.ndim(values) == 0 or len(values) != len(index):
         raise DataError(f"{what} needs one value for each of the {len(index)} rows of the data.")
@@ -52,7 +53,7 @@ def level_order(frame: pd.DataFrame, given: Column) -> dict[Hashable, int]:
 def resolve(frame: pd.DataFrame, given: Column, what: str) -> Array:
     """The values of a column name or an array."""
     if not isinstance(given, str):
-        values = aligned(given, frame.index, what)
+        values = aligned(for_rows(given, frame, what), frame.index, what)
         return np.asarray(values, object) if isinstance(values, list) else np.asarray(values)
     if given not in frame.columns and role_of(given) == "study" and "study" in frame.columns:
         given = "study"  # the name that read_studies gives to a file's "Study ID"

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from ..cells.areas import AREA
 from ..data.pooling import ignored_structure
 from ..documents.tables import TextSummary, csv_bytes
-from ..errors import AmbiguousDataWarning, ArgumentError, DTAWarning, warn
+from ..errors import AmbiguousDataWarning, ArgumentError, DTAWarning, warn, warn_of_unused
 from ..fitting.bayes.estimation import whole_seed
 from ..fitting.bayes.posterior import BayesOptions
 from ..fitting.estimation import FitOptions
@@ -166,6 +166,8 @@ class _OneFit(Run):
             arguments.format or (named if named in (*options.FORMATS, "docx") else None) or "text"
         )
         check_suffix(output, form)
+        if arguments.prevalence is not None and form != "json":
+            warn_of_unused("--prevalence", "a table of formulas has no predictive values")
         fits = [_fit(arguments, formula)[1] for formula in self.formulas]
         title, style = arguments.title or "Meta-regression", given_flags(arguments, fit_flags.TABLE)
         table = regression_table(fits, alpha=arguments.alpha, title=title, **style)
@@ -197,6 +199,8 @@ class _OneFit(Run):
         alpha, prevalence = self.arguments.alpha, self.arguments.prevalence
         notes = [self.reader.read(note) for note in results.notes]
         if form == "json":
+            if self.arguments.title is not None:
+                warn_of_unused("--title", "JSON has no heading")
             content = results.to_dict(alpha, prevalence)
             content |= {"notes": notes, "warnings": list(map(self.reader.read, self.messages()))}
             return json.dumps(content, indent=2, allow_nan=False)

@@ -99,6 +99,10 @@ class Source:
             return cls(None, None, design.matrix, design.names)
         return cls(design.formula.text, design.formula.namespace)
 
+    def is_like(self, other: "Source") -> bool:
+        """Whether the two have the same formula, or columns of the same names."""
+        return (self.text, list(self.names)) == (other.text, list(other.names))
+
     def take(self, rows: Array) -> "Source":
         return self if self.matrix is None else replace(self, matrix=self.matrix[rows])
 

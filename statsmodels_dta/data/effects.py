@@ -1,5 +1,6 @@
 """Build the table of studies from effect sizes and their standard errors."""
 
+import re
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -11,7 +12,8 @@ from .._typing import Array, Covariates, Numbers, Table
 from ..cells import columns
 from ..cells.checks import as_numbers, cell_error
 from ..cells.frames import as_frame, named_table, select_rows
-from ..errors import DataError, listing
+from ..cells.labelled import by_name, is_labelled, square_by_name
+from ..errors import DataError, DTAWarning, listing, warn
 from ..messages import Message, Model, Option
 from .designs import Source
 from .studies import Studies, report_loss, with_designs
@@ -126,8 +128,8 @@ def _assemble(
     what, given = ("se", se) if var is None else ("var", var)
     if isinstance(given, Mapping) and all(isinstance(name, str) for name in given.values()):
         given = list(_by_outcome(given, names, what).values())
-    elif isinstance(table := named_table(given), pd.DataFrame) and set(table) == set(names):
-        given = columns.aligned(given, frame.index, what)[names]
+    elif isinstance(named_table(given), pd.DataFrame):
+        given = by_name(columns.aligned(given, frame.index, what), names, what)
     endog, spread = np.empty((2, len(rows), len(names)))
     notes = []
     for j, (column, values) in enumerate(_column_set(frame, given, len(names), what)):
@@ -150,10 +152,43 @@ def _assemble(
         )
         notes.append(report_loss(message, missing))
     sd = np.where(seen, spread if var is None else np.sqrt(np.abs(spread)), 0.0)
-    corr = _correlations(frame, within_corr, rows, labels, seen)
+    corr = _correlations(frame, _in_order(within_corr, names), rows, labels, seen)
     within = corr * sd[:, :, None] * sd[:, None, :]
     studies = Studies(frame.take(rows), labels, endog, names, within=within, notes=tuple(notes))
     return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)
+
+
+def _by_pair(labels: list[str], names: list[str]) -> list[str]:
+    """Sort labels such as "r_y1_y3" by the pair of outcomes that each names, if all name one."""
+    pairs, by_pair = list(combinations(names, 2)), {}
+    for label in labels:
+        # An outcome's name counts only if no letter or digit touches it, so y1 is not in y10.
+        patterns = {name: rf"(?<![^\W_]){re.escape(name)}(?![^\W_])" for name in names}
+        by_pair[tuple(name for name in names if re.search(patterns[name], str(label)))] = label
+    if len(labels) == len(pairs) and set(by_pair) == set(pairs):
+        return [by_pair[pair] for pair in pairs]
+    return labels
+
+
+def _in_order(given: Any, names: list[str]) -> Any:
+    """Put correlations that are labelled by outcome, or by pair of outcomes, in the usual order."""
+    if isinstance(given, list | tuple) and len(given):
+        if isinstance(given[0], pd.DataFrame):  # a matrix for each study
+            return np.array([_in_order(matrix, names) for matrix in given])
+        if isinstance(given[0], str):
+            return _by_pair(list(given), names)
+    if not isinstance(table := named_table(given), pd.DataFrame):
+        return given
+    if set(names) & {*table.columns, *table.index}:
+        return square_by_name(table, names, "within_corr")
+    if len(names) > 2 and table.index.dtype.kind == "O" and table.index.equals(table.columns):
+        warn(
+            f"within_corr is labelled {listing(table.columns)}, which are not the outcomes, so it "
+            f"was read in their order: {listing(names)}.",
+            DTAWarning,
+        )
+    table = table[_by_pair(list(table.columns), names)]
+    return table if is_labelled(given) else table.to_numpy()
 
 
 def _correlations(

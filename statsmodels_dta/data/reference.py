@@ -9,6 +9,7 @@ from .._typing import Array, Column, KnownAccuracy, Labels
 from ..cells.checks import as_numbers
 from ..cells.columns import design_values, design_word, resolve
 from ..cells.headers import find_column
+from ..cells.labelled import by_name
 from ..errors import ArgumentError, DataError, listing
 from ..messages import Message, Option
 from .studies import Studies, report_loss
@@ -26,7 +27,8 @@ def checked_reference(reference: KnownAccuracy | None) -> KnownAccuracy | None:
                 "two column names; or be left out, to estimate them.",
             )
         )
-    return tuple(value if isinstance(value, str) else float(value) for value in reference)
+    pair = by_name(reference, ["sensitivity", "specificity"], "reference")
+    return tuple(value if isinstance(value, str) else float(value) for value in pair)
 
 
 def known_accuracy(

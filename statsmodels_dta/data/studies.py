@@ -14,7 +14,15 @@ from ..cells.columns import level_order, resolve
 from ..cells.headers import CELLS
 from ..cells.measures import CELLS_OF, PAIR, binomial, cells_of
 from ..display import in_words
-from ..errors import DataError, DroppedDataWarning, NotSupportedError, check_choice, listing, warn
+from ..errors import (
+    DataError,
+    DroppedDataWarning,
+    NotSupportedError,
+    check_choice,
+    listing,
+    warn,
+    warn_of_unused,
+)
 from ..messages import MARGIN, Jargon, Message, Model, Option, Remedy
 from ..options import MARGIN_OF
 from .designs import Design, Source
@@ -287,6 +295,10 @@ def with_designs(studies: Studies, sources: Mapping[str, Source], missing: str) 
         if is_prevalence and not rows.any():
             if studies.cohort is not None and studies.cohort.any():
                 notes.append("No cohort study has all four counts, so prevalence is not estimated.")
+            if source.text != "1" and not source.is_like(sources["sens"]):
+                notes.append(
+                    warn_of_unused("A covariate of prevalence", "no study informs prevalence")
+                )
             continue
         if not informs[margin][keep].any():
             raise DataError(

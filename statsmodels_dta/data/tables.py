@@ -16,7 +16,7 @@ from ..cells.frames import as_frame, select_rows
 from ..cells.headers import CELLS, TOTALS, find_column, order_cells, role_of
 from ..cells.measures import CELLS_OF, PAIR, informs
 from ..display import in_words
-from ..errors import DataError, DroppedDataWarning, listing, warn
+from ..errors import DataError, DroppedDataWarning, listing, warn, warn_of_unused
 from ..messages import MARGIN, Message, Option, Remedy
 from .designs import Source
 from .formulas import capture
@@ -65,6 +65,10 @@ def formula_sources(
 ) -> tuple[pd.DataFrame, list[tuple[str, Array]], dict[str, Source]]:
     """The data with the caller's variables, the left side's columns, and each margin's source."""
     left, right = split_formula(formula)
+    if right.strip() != "1" and None not in own.values():
+        warn_of_unused(
+            f"The main formula's {right.strip()!r}", "each part of the model has its own"
+        )
     texts = {m: right if text is None else split_formula(text)[1] for m, text in own.items()}
     frame, namespace = capture([*left, *texts.values()], as_frame(data), scope)
     by_text = {text: Source(text, namespace) for text in texts.values()}
@@ -90,6 +94,15 @@ def from_formula(
         )
     found = _in_order(cells, needed) if cells else cells_by_name(frame, needed)
     return _assemble(frame, found, sources, layout)
+
+
+def own_or_shared(
+    exog: Covariates | None, own: Mapping[str, Covariates | None]
+) -> dict[str, Covariates | None]:
+    """Return each block's covariates: those in ``own``, or where that has None, ``exog``."""
+    if exog is not None and all(matrix is not None for matrix in own.values()):
+        warn_of_unused("exog", "each part of the model has its own")
+    return {block: exog if matrix is None else matrix for block, matrix in own.items()}
 
 
 def _needed(margins: Collection[str]) -> Sequence[str]:

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from .._docstrings import usual_parameters
 from .._typing import Array, Column
+from ..data.patterns import covariates
 from ..data.studies import Studies
 from ..errors import DataError, UnreliableEstimateWarning, listing, warn
 from ..fitting.delta import critical_value
@@ -26,7 +27,15 @@ class Correlation(NamedTuple):
 
 
 def independent_studies(data: Reviewed, study: Column | None) -> Studies:
+    """Return the studies for an analysis of independent rows, and warn of what that leaves out."""
     studies = as_studies(data, study)
+    if studies.has_covariates:
+        names = listing(covariates(studies, studies.blocks).columns)
+        warn(
+            f"This analysis takes no covariates, so it pools the studies without the fit's "
+            f"{names}. To allow for a factor, analyse the rows of each level apart.",
+            UnreliableEstimateWarning,
+        )
     labels = studies.study_labels[studies.codes]
     if labels.has_duplicates:
         warn(

@@ -11,7 +11,7 @@ from scipy import linalg, special
 from .._typing import Array, Covariates
 from ..cells.checks import blanks
 from ..cells.columns import aligned
-from ..cells.frames import named_table
+from ..cells.labelled import for_rows
 from ..data.studies import Studies
 from ..errors import DataError, NotSupportedError, quietly
 from ..fitting import clusters
@@ -37,6 +37,7 @@ class SeparateScoreTests(NamedTuple):
 
 def _columns(studies: Studies, given: Covariates, block: str) -> pd.DataFrame:
     """As numbers, with a dummy for each level but the first of any that is text."""
+    given = for_rows(given, studies.frame, "exog_extra")
     table = pd.DataFrame(aligned(given, studies.frame.index, "exog_extra"))
     names = [name if isinstance(name, str) else f"extra{j + 1}" for j, name in enumerate(table)]
     table, used = table.set_axis(names, axis=1).reset_index(drop=True), studies.informs(block)
@@ -55,7 +56,7 @@ def widened(model: Model, exog_extra: Covariates) -> Model:
     problem, designs = model.problem, dict(model.studies.designs)
     by_block = dict.fromkeys(problem.regressed, exog_extra)
     if isinstance(exog_extra, Mapping) and set(exog_extra) <= set(problem.blocks):
-        by_block = {block: named_table(given) for block, given in exog_extra.items()}
+        by_block = dict(exog_extra)
     for block, given in by_block.items():
         design, extra = designs[block], _columns(model.studies, given, block)
         if clash := [name for name in extra.columns if name in design.names]:

@@ -11,6 +11,7 @@ from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTes
 from statsmodels.stats.multitest import multipletests
 
 from .._typing import Array, Table
+from ..cells.labelled import by_name
 from ..errors import ArgumentError, NotSupportedError, UnreliableEstimateWarning, listing, warn
 from ..likelihoods.base import Scale
 from ..messages import PROFILE, Call, Message, Remedy
@@ -23,6 +24,9 @@ Hypothesis: TypeAlias = str | Sequence[object] | Array | pd.DataFrame
 
 def constraints(problem: Problem, hypothesis: Hypothesis) -> tuple[Array, Array]:
     """``R`` and ``q`` of ``R params = q``, from any form that statsmodels accepts."""
+    if isinstance(hypothesis, tuple) and len(hypothesis) == 2:
+        hypothesis = by_name(hypothesis[0], problem.names, "The hypothesis"), hypothesis[1]
+    hypothesis = by_name(hypothesis, problem.names, "The hypothesis")
     try:
         parsed = patsy.DesignInfo(problem.names).linear_constraint(hypothesis)
     except (patsy.PatsyError, ValueError) as error:

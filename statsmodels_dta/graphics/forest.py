@@ -9,6 +9,7 @@ import numpy as np
 
 from .._typing import Array, Domains
 from ..display import CONFIDENCE, PrintedNames, level, one_line
+from ..errors import warn_of_unused
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.refits import naive_estimates
 from ..measures import forest
@@ -248,6 +249,8 @@ def plot_forest(
     names = forest.shown_measures(fit, measures)
     sections = forest.sections(fit, alpha, parts, threshold, names)
     columns = [columns] if isinstance(columns, str) else list(columns or [])
+    if quadas is not None and not columns:
+        warn_of_unused("quadas", "columns names no judgement to show")
     columns = list(dict.fromkeys([*studies.scale_columns, *columns]))
     if (naive := naive_estimates(fit)) is not None:
         sections += forest.summaries_alone(forest.sections(naive, alpha, None, None, names), NAIVE)

@@ -77,7 +77,10 @@ def _table(
     """A row per study, or several if its tables were judged differently."""
     studies = getattr(getattr(data, "model", data), "studies", None)
     frame = studies.frame if isinstance(studies, Studies) else as_frame(data)
-    labels = studies.labels if isinstance(studies, Studies) else study_labels(frame, study)
+    if isinstance(studies, Studies) and study is None:
+        labels = studies.labels
+    else:
+        labels = study_labels(frame, study)
     if labels.has_duplicates:  # an author may have studies of several years
         labels = pd.Index(members(frame, BY_LABEL, labels, study))
     table = require_judgements(frame, labels, quadas)

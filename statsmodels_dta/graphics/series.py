@@ -81,6 +81,8 @@ def series_of(
             found.append(Series(label, fit, points.take([i])))
     if labels is None:
         return found
+    if isinstance(labels, Mapping):
+        raise ArgumentError("labels must be a list, with a name for each series in turn.")
     if len(labels) != len(found):
         raise ArgumentError(f"There are {len(found)} series but {len(labels)} labels.")
     return [series._replace(label=str(label)) for series, label in zip(found, labels, strict=True)]

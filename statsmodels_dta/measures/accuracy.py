@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array, Numbers, Value
+from ..cells.labelled import by_name
 from ..data.studies import Studies
 from ..errors import ArgumentError, NotSupportedError, check_choice
 from ..fitting.estimates import Estimate, Estimates, Quantity
@@ -68,6 +69,8 @@ class Measures:
         if prevalence is None:
             return cls(fit, points, {}, population_average)
         problem.require_pair(Message(Option("prevalence")))
+        if points.labels is not None and points.labels.is_unique:
+            prevalence = by_name(prevalence, list(points.labels), "prevalence")
         values = np.asarray(prevalence)
         proportion = values.dtype.kind == "f" and ((values > 0) & (values < 1)).all()
         if not proportion or values.shape not in ((), (len(points),)):

@@ -20,6 +20,7 @@ from ..errors import (
     check_choice,
     listing,
     warn,
+    warn_of_unused,
 )
 from ..fitting.estimates import Contrast, Estimates
 from ..likelihoods.base import POSITIVE, REAL, Scale
@@ -37,6 +38,8 @@ from .points import (
     without_cutoff,
 )
 
+#: The usual number of draws behind the probabilities of ranks.
+RANKED_DRAWS = 20_000
 RANKS_NOTE = "Ranks hide how small a difference is; read them beside the differences' intervals."
 
 
@@ -207,6 +210,8 @@ def ranks(fit: Estimates, covariate: str | None, seed: Seed, count: int) -> pd.D
         raise ArgumentError(f"draws={count!r} must be a positive whole number.")
     network, measures = Network.of(fit.problem, covariate), Measures(fit, _levels(fit, covariate))
     draws, size, tables = fit.sample(count, seed), len(network.levels), {}
+    if count not in (RANKED_DRAWS, len(draws)):
+        warn_of_unused(f"draws={count}", f"the ranks are those of the fit's own {len(draws)} draws")
     places = np.arange(1, size + 1)
     for name in (name for name in measures.names if name in (*_measures(fit), "dor")):
         with np.errstate(all="ignore"):

@@ -1,5 +1,6 @@
 """What can be said before any model: each study's accuracy."""
 
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,6 +9,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 from .._docstrings import usual_parameters
 from .._typing import Array, Column, Table
+from ..cells.columns import study_labels
 from ..cells.frames import named_table
 from ..cells.headers import CELLS
 from ..data import tables
@@ -34,6 +36,8 @@ def as_studies(given: Reviewed, study: Column | None) -> Studies:
     if not studies.has_counts:
         raise NotSupportedError("This needs two-by-two tables, and the model has effect sizes.")
     studies.require_pair("This")
+    if study is not None:
+        return replace(studies, labels=study_labels(studies.frame, study))
     return studies
 
 

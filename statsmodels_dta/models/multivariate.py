@@ -11,7 +11,7 @@ from .._typing import Column, Covariates, Missing, Scope, Subset, Table
 from ..data import effects, tables
 from ..data.studies import Studies
 from ..documents.citations import JACKSON, Cite
-from ..errors import DataError, check_choice, listing
+from ..errors import ArgumentError, DataError, check_choice, listing, warn_of_unused
 from ..flags import Flag, number_or_column, pair
 from ..messages import Message, Option, Remedy
 from .shared.base import DTAModel, Fallback, caller_scope
@@ -24,6 +24,23 @@ def _number_or_columns(words: list[str]) -> float | str | list[str]:
 
 
 EstimatorChoice: TypeAlias = Literal["pseudo", "riley", "reml", "ml", "mm", "fixed"]
+
+
+def _noting_unused(
+    studies: Studies, within_corr: effects.Correlations | None, estimator: str
+) -> Studies:
+    """Warn, and add a note, if within-study correlations go to an estimator that takes none."""
+    check_choice("estimator", estimator, ESTIMATORS)
+    if within_corr is None or ESTIMATORS[estimator].needs_correlations:
+        return studies
+    reason = Message(
+        Option("estimator", estimator),
+        " takes no within-study correlations; ",
+        Option("estimator", "reml"),
+        " uses them",
+    )
+    note = warn_of_unused(Message(Option("within_corr")), reason)
+    return replace(studies, notes=(*studies.notes, note))
 
 
 @register("multivariate")
@@ -40,7 +57,8 @@ class MultivariateMeta(DTAModel):
         Standard errors or variances (give one): column names, or an array like ``endog``.
     within_corr
         Within-study correlations: a number, a column name, a value per study, a column per pair
-        of outcomes in the order (1, 2), (1, 3), (2, 3), or correlation matrices.
+        of outcomes in the order (1, 2), (1, 3), (2, 3), or correlation matrices. Labels that name
+        the outcomes, or pairs of them, decide the order.
     estimator
         "pseudo" and "riley" need no within-study correlations; "reml", "ml", "mm" and "fixed" do.
     study
@@ -88,6 +106,7 @@ class MultivariateMeta(DTAModel):
         else:
             within = effects.Within(se, var, within_corr)
             studies = effects.from_arrays(endog, exog, tables.Layout(study, missing), within)
+            studies = _noting_unused(studies, within_corr, estimator)
         assert studies.within is not None
         lacking = np.isnan(studies.within).any((1, 2))
         if ESTIMATORS[estimator].needs_correlations and lacking.any():
@@ -136,10 +155,13 @@ class MultivariateMeta(DTAModel):
         own = dict(formulas or {})
         for name in effects.outcome_names(formula):
             if (text := unknown.pop(f"{name}_formula", None)) is not None:
+                if name in own:
+                    raise ArgumentError(f"Give {name}_formula, or {name!r} in formulas; not both.")
                 own[name] = str(text)
         cls._refuse_in_formula(unknown)
         layout, within = tables.Layout(study, missing, subset), effects.Within(se, var, within_corr)
         studies = effects.from_formula(formula, own, data, caller_scope(eval_env), layout, within)
+        studies = _noting_unused(studies, within_corr, estimator)
         return cls.of(studies, {"estimator": estimator} | unknown)._from(formula)
 
     def describe(self, cite: Cite) -> list[str]:

@@ -11,8 +11,9 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 
 from .._docstrings import usual_parameters
 from .._typing import Array, Covariates, File, Labels, Optimiser, Seed, Table
+from ..cells.labelled import by_name, square_by_name
 from ..diagnostics import assumptions, model_choice
-from ..errors import ArgumentError, NotSupportedError, check_choice
+from ..errors import ArgumentError, NotSupportedError, check_choice, warn_of_unused
 from ..fitting import bootstrap, covariance, profile, wald
 from ..fitting.estimates import Estimates
 from ..fitting.estimation import METHODS
@@ -136,7 +137,9 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         return model_choice.effective_parameters(self._fit)
 
     def _cov(self, cov_p: Table | None = None) -> Array:
-        return self._estimates.public_cov if cov_p is None else np.asarray(cov_p, float)
+        if cov_p is None:
+            return self._estimates.public_cov
+        return np.asarray(square_by_name(cov_p, self._names, "cov_p"), float)
 
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
@@ -171,10 +174,10 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         """
         cov = self._cov(cov_p) * (1.0 if scale is None else scale)
         if r_matrix is not None and column is None:
-            left = np.asarray(r_matrix, float)
-            return wald.transform_cov(
-                cov, left, left if other is None else np.asarray(other, float)
-            )[()]
+            left = right = np.asarray(by_name(r_matrix, self._names, "r_matrix"), float)
+            if other is not None:
+                right = np.asarray(by_name(other, self._names, "other"), float)
+            return wald.transform_cov(cov, left, right)[()]
         if r_matrix is not None or other is not None:
             raise ArgumentError("Give either column, or r_matrix with or without other.")
         table = pd.DataFrame(cov, self._names, self._names)
@@ -320,6 +323,8 @@ class LikelihoodResults(GenericLikelihoodModelResults):
             The mean and standard deviation of the estimates, and their table.
         """
         check_choice("method", method, METHODS)
+        if rng is not None and seed is not None:
+            warn_of_unused("rng", "seed was given too")
         draws, _, record = bootstrap.resample(
             self._fit, nrep, rng if seed is None else seed, n_jobs, bool(disp) or None
         )

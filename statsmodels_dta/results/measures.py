@@ -159,7 +159,11 @@ class ReviewMethods:
         )
 
     def rank_tests(
-        self, covariate: str | None = None, seed: Seed = None, *, draws: int = 20_000
+        self,
+        covariate: str | None = None,
+        seed: Seed = None,
+        *,
+        draws: int = comparison.RANKED_DRAWS,
     ) -> pd.DataFrame:
         """Each test's probability of each rank, by sensitivity, specificity and odds ratio.
 
@@ -173,7 +177,8 @@ class ReviewMethods:
         seed
             An integer or a generator, for repeatable draws.
         draws
-            The number of draws from the estimates' distribution.
+            The number of draws from the estimates' distribution. A posterior or a bootstrap has its
+            own.
 
         Returns
         -------

@@ -14,7 +14,7 @@ from ..diagnostics import score_test
 from ..diagnostics.cumulative import cumulative
 from ..diagnostics.explained import explained_heterogeneity
 from ..diagnostics.permutation import permutation_test
-from ..errors import ArgumentError, check_choice
+from ..errors import ArgumentError, check_choice, listing, warn_of_unused
 from ..fitting.estimates import Estimates, estimates_of
 from ..fitting.fit import fit_of
 from ..fitting.refits import for_parts
@@ -77,7 +77,10 @@ class RegressionMethods:
         check_choice("method", method, ("dydx",))
         given = {} if atexog is None else _one_row(atexog)
         if not isinstance(at, str):
-            return MarginalEffects(self._estimates, "overall", given | _one_row(at), dummy)
+            values = _one_row(at)
+            if twice := given.keys() & values.keys():
+                warn_of_unused(f"The value of {listing(sorted(twice))} in atexog", "at has one too")
+            return MarginalEffects(self._estimates, "overall", given | values, dummy)
         check_choice("at", at, ("overall", "mean", "median", "zero"))
         return MarginalEffects(self._estimates, at, given, dummy)
 

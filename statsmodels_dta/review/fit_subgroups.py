@@ -13,7 +13,7 @@ from ..cells.headers import find_column
 from ..cells.measures import allowed
 from ..cells.numbers import as_text
 from ..display import MEASURES, in_a_list, in_words
-from ..errors import ArgumentError, FallbackWarning, check_keywords, listing, warn
+from ..errors import ArgumentError, FallbackWarning, check_keywords, listing, warn, warn_of_unused
 from ..extraction.measures import names_of
 from ..fitting.estimates import estimates_of
 from ..fitting.estimation import FitOptions
@@ -129,6 +129,8 @@ def fit_subgroups(
             raise ArgumentError(
                 "A posterior's subgroups keep its priors, and take no options of fit."
             )
+        if (method, maxiter, disp) != ("newton", MAXITER, False):
+            warn_of_unused("An option of the search", "a posterior's subgroups are not maximised")
         return source.subgroups(by, usual)
     options = FitOptions(
         start_params=start_params,

@@ -20,7 +20,7 @@ from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
 from ..display import Names, one_line
-from ..errors import ArgumentError, DataError, check_keywords, listing, recorded
+from ..errors import ArgumentError, DataError, check_keywords, listing, recorded, warn_of_unused
 from ..extraction.account import column_account, correction_account, row_account
 from ..extraction.check import TableCheck
 from ..extraction.flow import read_flow
@@ -173,6 +173,11 @@ def _plan(table: Table, options: Options) -> Plan:
     tests, described = list(by_test(rows, test)), list(map(str, table.described))
     compare = _named_tests(tests, as_list(options.compare))
     comparator = _named_tests(tests, as_list(options.comparator))[:1]
+    for name, given in (("compare", compare), ("comparator", comparator)):
+        if given and len(tests) == 1:
+            warn_of_unused(Message(Option(name)), "the table has only one test")
+    if options.unit and not (threshold or threshold_columns(saved)):
+        warn_of_unused(Message(Option("unit")), "no column holds thresholds")
     characteristics = _with_columns(table, table.described)[described]
     return Plan(
         asked={name: getattr(options, name) for name in NAMES if name not in UNRECORDED},

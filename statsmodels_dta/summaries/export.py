@@ -9,12 +9,13 @@ import pandas as pd
 
 from .._typing import Array, Json
 from .._version import __version__
-from ..errors import DataError
+from ..errors import DataError, warn_of_unused
 from ..measures import comparison
 from ..measures.accuracy import Measures
 from ..measures.association import association
 from ..measures.network import compared
 from ..measures.weights import study_weights
+from ..messages import Message, Option
 from .inference import inference_of
 from .notes import fit_notes
 from .presenter import Subject
@@ -82,6 +83,8 @@ def to_dict(subject: Subject, alpha: float, prevalence: float | None) -> Json:
         "study_weights": {"studies": weights.index.tolist(), "percent": weights.to_dict("list")},
         "notes": fit_notes(fit),
     }
+    if prevalence is not None and not problem.link:
+        warn_of_unused(Message(Option("prevalence")), "the model has general effect sizes")
     if problem.link:
         table = Measures.of(fit, None, prevalence, average=True).table(alpha)
         if table.index.nlevels == 1:

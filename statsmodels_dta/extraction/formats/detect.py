@@ -13,7 +13,7 @@ import pandas as pd
 from ..._typing import File, Sheets
 from ...cells.judgements import holds_judgements
 from ...cells.quadas import judgement_score
-from ...errors import DataError, DTAWarning, listing, quietly, warn
+from ...errors import DataError, DTAWarning, listing, quietly, warn, warn_of_unused
 from ...messages import Message, Option, Remedy, message_of
 from . import revman, saved_table, statistical
 from .grid import MAX_BYTES, MAX_UNPACKED_BYTES, Book, HeaderScore, Sheet, best_score, too_large
@@ -24,6 +24,7 @@ from .text import decode_text, text_sheet
 from .xls import xls_book
 from .xlsx import xlsx_book
 
+_ZIP = b"PK\x03\x04"
 _AS_TABLE = "Copy its table into a spreadsheet, and save that as .xlsx or CSV."
 #: Kinds that cannot be read: how each starts (or a member of its archive), its name, and a remedy.
 _UNREADABLE = (
@@ -149,7 +150,20 @@ def open_sheets(
 ) -> dict[str, Sheet]:
     """The sheets that have the wanted header, by name. A file of one table has a blank name."""
     content = read_bytes(source)
-    if content.startswith(b"PK\x03\x04"):
+    sheets = _by_kind(content, score, sheet, encoding, delimiter)
+    if all(own.delimiter is None for own in sheets.values()):
+        is_revman = revman.is_review(content) or (content.startswith(_ZIP) and "" in sheets)
+        if delimiter is not None:
+            warn_of_unused(Message(Option("delimiter")), "the file is not plain text")
+        if encoding is not None and not is_revman:
+            warn_of_unused(Message(Option("encoding")), "the file is not plain text")
+    return sheets
+
+
+def _by_kind(
+    content: bytes, score: HeaderScore, sheet: Sheets, encoding: str | None, delimiter: str | None
+) -> dict[str, Sheet]:
+    if content.startswith(_ZIP):
         with _library("workbook or archive", "Save it again."):
             return _zipped(content, score, sheet, encoding)
     if content.startswith(b"\xd0\xcf\x11\xe0"):

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array, Mask, Value, Vector
+from ...cells.labelled import by_name
 from ...data.designs import Design
 from ...data.studies import Studies
 from ...errors import ArgumentError
@@ -72,7 +73,7 @@ class Parameters:
         """Say which linear functions of the parameters have a value that the constraints fix."""
         coefficients = self.active[: self.likelihood.n_coef]
         has_others = np.delete(rows, coefficients, axis=1).any(1)
-        return rows.any(1) & ~has_others & ~self.free_part(rows).any(1)
+        return np.asarray(rows.any(1) & ~has_others & ~self.free_part(rows).any(1))
 
     @property
     def designs(self) -> dict[str, Design]:
@@ -252,9 +253,7 @@ class Parameters:
         return np.clip(np.nan_to_num(x), *self.likelihood.bounds)
 
     def _checked(self, params: Vector) -> Array:
-        if hasattr(params, "reindex") and set(params.keys()) == set(self.names):  # type: ignore
-            params = params.reindex(self.names)
-        values = np.asarray(params, float)
+        values = np.asarray(by_name(params, self.names, "The vector of parameters"), float)
         if values.shape != (len(self.names),):
             raise ArgumentError(f"Expected {len(self.names)} parameters: {', '.join(self.names)}.")
         for i in self.active:

@@ -25,12 +25,13 @@ from ...documents.slow_sections import InAdvance
 from ...documents.tables import TextTable
 from ...documents.web_page import as_html
 from ...documents.word import as_docx
+from ...errors import warn_of_unused
 from ...fitting.fit import fit_of
 from ...measures import sroc
 from ...measures.comparison import compare
 from ...measures.network import compared, networks
 from ...measures.points import without_cutoff
-from ...messages import for_report
+from ...messages import Message, Option, for_report
 from ...summaries import export, model_tables, summary
 from ...summaries.comparison import contrasts_table, curve_table, overall_table, own_studies_table
 from ...summaries.inference import inference_of
@@ -295,6 +296,9 @@ def render(
     if not fit.converged:
         alerts.append("The fit did not converge. Do not report the numbers on this page.")
     paper = paper_of(fit, alpha, prevalence, authors) if studies.has_counts else None
+    for name, value in authors._asdict().items():
+        if paper is None and value is not None:
+            warn_of_unused(Message(Option(name)), "this model is not of two-by-two tables")
     parts = _Sections(subject, alpha, prevalence, paper)
     renderer = Renderer(["svg" if form == "html" else "png"], 300)
     own = subject.model.own_sections(fit, alpha)

@@ -99,8 +99,9 @@ class HSROC(CurveAnswers, CountModel):
         if isinstance(endog, Studies):
             studies = endog
         else:
-            own = {"accuracy": exog_accuracy, "threshold": exog_threshold}
-            own = {name: exog if matrix is None else matrix for name, matrix in own.items()}
+            own = tables.own_or_shared(
+                exog, {"accuracy": exog_accuracy, "threshold": exog_threshold}
+            )
             if exog_shape is None or np.size(np.asarray(exog_shape)):
                 own["shape"] = exog_shape
             studies = tables.from_arrays(endog, own, tables.Layout(study, missing))

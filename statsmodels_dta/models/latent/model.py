@@ -115,7 +115,8 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         if isinstance(endog, Studies):
             studies = endog
         else:
-            own = [exog if x is None else x for x in (exog_prev, exog_sens, exog_spec)]
+            given = {"prev": exog_prev, "sens": exog_sens, "spec": exog_spec}
+            own = list(tables.own_or_shared(exog, given).values())
             blocks = self._blocks(own, exog_reference, reference, exog_reference is not None)
             layout = tables.Layout(study, missing, with_prevalence=True, design="cohort")
             studies = tables.from_arrays(endog, blocks, layout)

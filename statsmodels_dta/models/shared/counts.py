@@ -68,8 +68,7 @@ def read_arrays(
     """``own`` has each block's own covariates, or None for ``exog``."""
     if isinstance(endog, Studies):
         return endog
-    matrices = {block: exog if matrix is None else matrix for block, matrix in own.items()}
-    return tables.from_arrays(endog, matrices, layout)
+    return tables.from_arrays(endog, tables.own_or_shared(exog, own), layout)
 
 
 def without_prevalence(studies: Studies) -> Studies:

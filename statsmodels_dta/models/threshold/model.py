@@ -156,7 +156,8 @@ class ThresholdGLMM(CountModel):
         if isinstance(endog, Studies):
             studies = endog
         else:
-            own = [exog if matrix is None else matrix for matrix in (exog_diseased, exog_healthy)]
+            given = {"diseased": exog_diseased, "healthy": exog_healthy}
+            own = list(tables.own_or_shared(exog, given).values())
             layout = self._layout(threshold, groups, study, missing)
             studies = tables.from_arrays(endog, self._blocks(own, None, transform), layout)
         if transform != "identity":

@@ -10,10 +10,18 @@ import pandas as pd
 from ..._typing import Json
 from ..._version import __version__
 from ...display import MEASURE_NAMES, MEASURES
-from ...errors import DroppedDataWarning, FallbackWarning, UnreliableEstimateWarning, quietly, warn
+from ...errors import (
+    DroppedDataWarning,
+    FallbackWarning,
+    UnreliableEstimateWarning,
+    listing,
+    quietly,
+    warn,
+    warn_of_unused,
+)
 from ...fitting import lopsided
 from ...fitting.fit import fit_of
-from ...messages import Message
+from ...messages import Message, Option
 from ...results.answers import SENSITIVITIES, SPECIFICITIES
 from ...results.bayes import BayesResults, under_other_priors
 from ...results.results import DTAResults, with_notes
@@ -154,13 +162,27 @@ class AnalysesOnDemand:
     @cached_property
     def robustness(self) -> dict[str, dict[str, Summary]]:
         tests = self.progress.over(self.summaries.items(), "Sensitivity analyses")
-        return {
+        by_test = {
             name: robustness.analyses_of(self._reporter(name), summary)
             | robustness.of_subgroups(
                 (p for p in self.subgroups if p.test == name), self.plan.alpha
             )
             for name, summary in tests
         }
+        if self.plan.reference is not None:
+            self._warn_of_undone(
+                "reference", [t for t in by_test if robustness.IMPERFECT in by_test[t]]
+            )
+        return by_test
+
+    def _warn_of_undone(self, option: str, done: Collection[str]) -> None:
+        """Warn of the tests for which the analysis that an option asks for could not be done."""
+        if undone := [test for test in self.summaries if test not in done]:
+            reason = (
+                f"it needs {FEWEST} or more studies with sensitivity and specificity, at about the "
+                "same threshold"
+            )
+            warn_of_unused(Message(f"For {listing(undone)}, ", Option(option)), reason)
 
     def results_of(self, analysis: str) -> dict[str, DTAResults]:
         found = {name: own.get(analysis) for name, own in self.robustness.items()}
@@ -216,7 +238,10 @@ class AnalysesOnDemand:
         found = {
             t: beside.conventional(self.approach, s, self.plan.alpha) for t, s in tests.items()
         }
-        return {test: own for test, own in found.items() if own is not None}
+        pooled = {test: own for test, own in found.items() if own is not None}
+        if self.plan.conventional:
+            self._warn_of_undone("conventional", pooled)
+        return pooled
 
     @cached_property
     def conventional_table(self) -> pd.DataFrame:

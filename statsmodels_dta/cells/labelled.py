@@ -1,0 +1,81 @@
+"""Read a Series or frame by its labels, and not by position."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..errors import DataError, listing
+from .frames import named_table
+
+
+def by_name(values: Any, names: Sequence[Hashable], what: str) -> Any:
+    """Put the entries of a Series, or the columns of a frame, in the order of ``names``.
+
+    Anything else is returned as it is, and so is a Series or frame whose labels are other words.
+    Labels that would be misread by position are refused.
+    """
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return values
+    labels, names = list(values.axes[-1]), list(names)
+    if len(labels) == len(names) and set(labels) == set(names):
+        return values[names]
+    if any(label in names and names.index(label) != i for i, label in enumerate(labels)):
+        raise DataError(
+            f"{what} is labelled {listing(labels)}, and must have {listing(names, 60)}."
+        )
+    return values
+
+
+def square_by_name(values: Any, names: Sequence[Hashable], what: str) -> Any:
+    """Do the same for both the rows and the columns of a symmetric matrix."""
+    if not isinstance(values, pd.DataFrame):
+        return values
+    if set(names) <= set(values.index) and set(names) <= set(values.columns):
+        return values.loc[list(names), list(names)]
+    if len(values) == len(values.columns):  # the labels of one side serve an unlabelled side too
+        if isinstance(values.index, pd.RangeIndex):
+            values = values.set_axis(values.columns, axis=0)
+        elif isinstance(values.columns, pd.RangeIndex):
+            values = values.set_axis(values.index, axis=1)
+    return by_name(by_name(values, names, what).T, names, what).T
+
+
+def is_labelled(values: object) -> bool:
+    """Whether values have an index of their own: a Series, a frame, or a dict of Series."""
+    parts = values.values() if isinstance(values, Mapping) else [values]
+    return any(isinstance(part, pd.Series | pd.DataFrame) for part in parts)
+
+
+def for_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
+    """Pick out the entries of a Series or frame that belong to the rows of the data.
+
+    Its index may hold the data's own index labels, with others for rows that have been dropped, or
+    the values of one of the data's columns, such as the studies' names. Anything else is returned
+    as it is.
+    """
+    if not is_labelled(values) or not (table := named_table(values)).index.is_unique:
+        return values
+    if frame.index.isin(table.index).all():
+        chosen = table.loc[frame.index]
+        if len(table) > len(frame) and frame.index.equals(pd.RangeIndex(len(frame))):
+            _check_not_renumbered(chosen, frame, what)
+        return chosen
+    if table.index.dtype.kind == "O":
+        for _, column in frame.items():
+            if column.dtype.kind == "O" and column.isin(table.index).all():
+                return table.loc[column.to_numpy()].set_axis(frame.index)
+    return values
+
+
+def _check_not_renumbered(chosen: pd.Series | pd.DataFrame, frame: pd.DataFrame, what: str) -> None:
+    """Refuse a column of a longer table if the data's rows were numbered afresh after a filter."""
+    for name, column in pd.DataFrame(chosen).items():
+        if (
+            name in frame.columns
+            and column.astype(str).tolist() != frame[name].astype(str).tolist()
+        ):
+            raise DataError(
+                f"{what} has more rows than the data, and by its index its {name!r} is not the "
+                "data's. The data may have been renumbered. Give one value for each of their rows."
+            )
