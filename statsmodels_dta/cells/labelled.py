@@ -19,7 +19,7 @@ def by_name(values: Any, names: Sequence[Hashable], what: str) -> Any:
         return values
     labels, names = list(values.axes[-1]), list(names)
     if len(labels) == len(names) and set(labels) == set(names):
-        return values[names]
+        return values[names] if isinstance(values, pd.DataFrame) else values.reindex(names)
     if any(label in names and names.index(label) != i for i, label in enumerate(labels)):
         raise DataError(
             f"{what} is labelled {listing(labels)}, and must have {listing(names, 60)}."

@@ -39,7 +39,7 @@ def average_design(
         averaged = averaged & studies.informs(block)
     values = studies.frame[formula.variables].iloc[np.flatnonzero(averaged)].reset_index(drop=True)
     if given is not None and given.name in formula.variables:
-        means = _means(studies, design, rows, [name for name in values if name != given.name])
+        means = _means(studies, design, rows, [n for n in formula.variables if n != given.name])
         return _mean_rows(formula, values.assign(**means), given)
     try:
         if means := _means(studies, design, rows, formula.variables):
@@ -49,9 +49,9 @@ def average_design(
     return np.tile(design.matrix[averaged].mean(0), (count, 1))
 
 
-def _means(studies: Studies, design: Design, rows: Array, names: list[str]) -> dict[str, object]:
+def _means(studies: Studies, design: Design, rows: Array, names: list[str]) -> dict[str, float]:
     """Return the mean, among some rows, of each named variable that enters a design as a number."""
-    means: dict[str, object] = {}
+    means: dict[str, float] = {}
     for name in names:
         column = studies.frame[name].infer_objects()
         if column.dtype.kind not in "iufMm" or is_factor([design], name):
