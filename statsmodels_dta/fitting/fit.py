@@ -62,7 +62,7 @@ class Fit(DeltaMethod):
         distances = self.params.copy()
         for i, parameter in enumerate(self.problem.parameters):
             if parameter.is_association:
-                distances[i] = parameter.scale.distance(self.params[i], parameter.scale.back(0.0))
+                distances[i] = parameter.scale.distance_from_zero(self.params[i])
         with np.errstate(all="ignore"):
             return np.where(self.problem.fixed, np.nan, distances / self.bse)
 

@@ -51,8 +51,8 @@ def _effect(fit: DeltaMethod, matrix: Array) -> Array:
         return np.where(matrix != 0, matrix * fit.params, 0.0).sum(1)
 
 
-def _associations(fit: DeltaMethod, matrix: Array) -> dict[int, tuple[float, Scale]]:
-    """Return the rows of a hypothesis that are about one association parameter alone.
+def _associations(fit: DeltaMethod, matrix: Array, target: Array) -> dict[int, tuple[float, Scale]]:
+    """Return the rows of a hypothesis that set one association parameter at independence.
 
     Each has that parameter's multiplier and the scale of its interval.
     """
@@ -60,21 +60,23 @@ def _associations(fit: DeltaMethod, matrix: Array) -> dict[int, tuple[float, Sca
     for row, weights in enumerate(matrix):
         named = [fit.problem.parameters[i] for i in np.flatnonzero(weights)]
         if len(named) == 1 and named[0].is_association:
-            rows[row] = float(weights.sum()), named[0].scale
+            weight, scale = float(weights.sum()), named[0].scale
+            if target[row] == weight * scale.back(0.0):
+                rows[row] = weight, scale
     return rows
 
 
 def _distances(fit: DeltaMethod, matrix: Array, target: Array) -> Array:
-    """Return each row's estimate less its target, measured so that tests agree with intervals."""
+    """Return each row's estimate less its target. No association is tested as in ``pvalues``."""
     effect = _effect(fit, matrix)
     distances = effect - target
-    for row, (weight, scale) in _associations(fit, matrix).items():
-        distances[row] = weight * scale.distance(effect[row] / weight, target[row] / weight)
+    for row, (weight, scale) in _associations(fit, matrix, target).items():
+        distances[row] = weight * scale.distance_from_zero(effect[row] / weight)
     return distances
 
 
 class _TTest(ContrastResults):
-    """Results of ``t_test`` in which an association has the same interval as in ``conf_int``."""
+    """Results of ``t_test`` in which a test of no association has the interval of ``conf_int``."""
 
     associations: dict[int, tuple[float, Scale]]
 
@@ -100,7 +102,7 @@ def t_test(fit: DeltaMethod, hypothesis: Hypothesis, cov: Array, use_t: bool) ->
         test = _TTest(
             effect=effect, statistic=statistic, sd=sd, df_denom=df_denom, distribution="norm"
         )
-    test.associations = _associations(fit, matrix)
+    test.associations = _associations(fit, matrix, target)
     return test
 
 
@@ -163,7 +165,7 @@ def wald_test(
             message = f"The covariance of these {len(matrix)} constraints has rank {rank}."
             warn(message, UnreliableEstimateWarning)
     rank = df_constraints or rank
-    statistic = np.inf if np.isinf(gap).any() else float(gap @ np.asarray(invcov) @ gap)
+    statistic = float(gap @ np.asarray(invcov) @ gap)
     if use_f and fit.uses_leverage and fit.clusters is not None:
         informed, df = fit.leverage.wishart(fit.problem.in_working(matrix))
         if informed == rank > 1:  # Hotelling's statistic

@@ -47,15 +47,13 @@ class Scale(NamedTuple):
             reach = self._slope(estimate) * half_width * np.array([-1, 1])
             return self.back(self.forward(estimate) + reach)
 
-    def distance(self, estimate: float, null: float) -> float:
+    def distance_from_zero(self, estimate: float) -> float:
         """Return the numerator of the Wald statistic that agrees with ``limits``.
 
-        The distance is measured on this scale, and then put in the units of the standard error. It
-        is infinite if ``null`` is at or beyond an end of the parameter's range.
+        It is the estimate's distance from zero on this scale, in the units of the estimate itself.
         """
         with np.errstate(all="ignore"):
-            null = np.clip(null, self.back(-np.inf), self.back(np.inf))
-            return float((self.forward(estimate) - self.forward(null)) / self._slope(estimate))
+            return float(np.divide(self.forward(estimate), self._slope(estimate)))
 
 
 REAL = Scale(lambda x: x, lambda x: x)

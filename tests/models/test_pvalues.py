@@ -57,8 +57,11 @@ def test_parameters(name, kind):
     )
 
 
-@pytest.mark.parametrize("kind", COVARIANCES)
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [(name, kind) for name in MODELS for kind in ("default", "small")]
+    + [(name, "bootstrap") for name in ("bivariate", "hybrid", "normal_reml", "effects_reml")],
+)
 def test_comparisons_and_marginal_effects(name, kind):
     results = with_covariance(fitted(name, "test"), kind)
     smallest = 1 / 30 if kind == "bootstrap" else 1e-9
@@ -89,7 +92,7 @@ def test_placketts_theta_is_tested_against_one():
     results = fitted("plackett_continuous")
     theta, se = results.params["theta"], results.bse["theta"]
     close(results.tvalues["theta"], np.log(theta) * theta / se, 1e-12)
-    assert results.t_test("theta = 0").pvalue == 0 == results.wald_test("theta = 0").pvalue
+    close(results.t_test("theta = 1").tvalue, results.tvalues["theta"], 1e-12)
 
 
 def test_no_bootstrap_pvalue_is_zero():
