@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from .._extras import require
-from ..graphics.settings import package_settings
 from ..system import backlog
 from ..system.screen import for_a_report
 
@@ -82,6 +81,8 @@ class _Order:
 @contextmanager
 def drawing_a_report() -> Iterator[None]:
     """Figures made in this block have the package's own settings, and are kept from pyplot."""
+    from ..graphics.settings import package_settings  # a fit alone loads no graphics
+
     with for_a_report(), package_settings():
         yield
 

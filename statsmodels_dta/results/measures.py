@@ -9,8 +9,9 @@ from .._typing import Column, Covariates, Numbers, Seed
 from ..diagnostics import assumptions, consistency
 from ..diagnostics.equal_variances import warn_of_unequal_variances
 from ..diagnostics.influence import Influence
+from ..errors import warn_of_unused
 from ..fitting.estimates import Estimates
-from ..fitting.fit import fit_of
+from ..fitting.fit import Fit, fit_of
 from ..measures import accuracy, association, comparison, heterogeneity, weights
 from ..measures.net_benefit import net_benefit
 from ..measures.points import Where
@@ -123,6 +124,8 @@ class ReviewMethods:
             The two estimates with their limits. With ``reference_formula``, a block for each
             reference.
         """
+        if method == "wald" and not isinstance(self._estimates, Fit):
+            warn_of_unused('method="wald"', "a posterior's limits are its quantiles")
         return self.model.reference_accuracy(self._estimates, alpha, method)
 
     @usual_parameters

@@ -12,7 +12,7 @@ from scipy import special
 from ..._typing import Array, Covariates, KnownAccuracy
 from ...data.patterns import covariates, pattern_label
 from ...data.reference import known_accuracy
-from ...errors import ArgumentError, check_choice, warn_of_unused
+from ...errors import ArgumentError, check_choice
 from ...fitting.delta import critical_value
 from ...fitting.estimates import Estimates, Model
 from ...fitting.estimation import estimate_from
@@ -60,8 +60,6 @@ def reference_accuracy(
     fit: Estimates, known: KnownAccuracy | None, alpha: float, method: str
 ) -> pd.DataFrame:
     check_choice("method", method, ("profile", "wald"))
-    if method == "wald" and not isinstance(fit, Fit):
-        warn_of_unused('method="wald"', "a posterior's limits are its quantiles")
     problem, columns = fit.problem, ["estimate", "lower", "upper"]
     likelihood = cast(LatentClass, problem.likelihood)
     if (values := known_accuracy(problem.studies.frame, problem.studies.labels, known)) is not None:
