@@ -70,10 +70,12 @@ class _Order:
     font_files: list[str]
 
     def __call__(self) -> Picture:
+        from ..graphics.settings import using
+
         known = set(_font_files())
         for path in (path for path in self.font_files if path not in known):
             require("matplotlib.font_manager").fontManager.addfont(path)
-        with require("matplotlib").rc_context(self.settings):
+        with using(self.settings):
             require("matplotlib.backends.backend_agg").FigureCanvasAgg(self.figure)
             return _picture(self.figure, self.forms, self.dpi)
 

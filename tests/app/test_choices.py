@@ -358,6 +358,7 @@ def test_the_table_of_studies_sorts_by_numbers():
     assert saved.weight_specificity.sum() == pytest.approx(1)
 
 
+@pytest.mark.pictures
 def test_a_plot_takes_a_title_a_size_axes_and_subgroups():
     choices = chosen([csv(FEVER)], subgroups=["firsttemp"])
     for place in ("roc", "forest"):

@@ -160,6 +160,7 @@ def test_two_groups_of_judgements_that_match_a_test_are_a_doubt():
     assert "'xpert', 'ultra'" in doubt
 
 
+@pytest.mark.pictures
 def test_quadas_3_keeps_its_own_words(tmp_path):
     found = check("quadas3")
     assert (found.quadas_tool, found.doubts, found.roles["test"]) == ("QUADAS-3", [], None)

@@ -116,6 +116,7 @@ def test_the_report_in_a_browser(report, tmp_path):
         ("effects_riley", "overall correlation"),
     ],
 )
+@pytest.mark.pictures
 def test_to_html_for_each_kind_of_model(name, phrase, tmp_path):
     html = fitted(name).to_html(tmp_path / "page.html")
     assert html == (tmp_path / "page.html").read_text("utf-8")

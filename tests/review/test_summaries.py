@@ -188,6 +188,7 @@ def test_quadas_bars_count_studies_once():
 
 
 @pytest.mark.slow
+@pytest.mark.pictures
 def test_the_index_test_is_judged_by_test(tmp_path):
     assert (
         main(["review", str(CASES / "quadas_differs_by_test.csv"), "-o", str(tmp_path / "o")]) == 0

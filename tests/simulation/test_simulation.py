@@ -112,6 +112,7 @@ def test_a_model_that_always_fails_is_reported():
     assert (table["failed"] == 3).all()
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_numbers(capsys):
     serial = run(SCENARIOS, MODELS, 25, seed=5, n_jobs=1, progress=True)
     assert "100%" in capsys.readouterr().err
@@ -120,6 +121,7 @@ def test_any_number_of_workers_gives_the_same_numbers(capsys):
     )
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
     serial, draws = (
