@@ -57,10 +57,9 @@ def for_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
     if not is_labelled(values) or not (table := named_table(values)).index.is_unique:
         return values
     if frame.index.isin(table.index).all():
-        chosen = table.loc[frame.index]
         if len(table) > len(frame) and frame.index.equals(pd.RangeIndex(len(frame))):
-            _check_not_renumbered(chosen, frame, what)
-        return chosen
+            _check_not_renumbered(table, frame, what)
+        return table.loc[frame.index]
     if table.index.dtype.kind == "O":
         for _, column in frame.items():
             if column.dtype.kind == "O" and column.isin(table.index).all():
@@ -68,13 +67,15 @@ def for_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
     return values
 
 
-def _check_not_renumbered(chosen: pd.Series | pd.DataFrame, frame: pd.DataFrame, what: str) -> None:
+def _check_not_renumbered(longer: pd.Series | pd.DataFrame, frame: pd.DataFrame, what: str) -> None:
     """Refuse a column of a longer table if the data's rows were numbered afresh after a filter."""
-    for name, column in pd.DataFrame(chosen).items():
-        if (
-            name in frame.columns
-            and column.astype(str).tolist() != frame[name].astype(str).tolist()
-        ):
+    for name, column in pd.DataFrame(longer).items():
+        if name not in frame.columns:
+            continue
+        # A column that was centred or logged keeps its name, but is not the data's own column.
+        is_the_datas_column = frame[name].isin(column).all()
+        by_index = column.loc[frame.index]
+        if is_the_datas_column and list(by_index.astype(str)) != list(frame[name].astype(str)):
             raise DataError(
                 f"{what} has more rows than the data, and by its index its {name!r} is not the "
                 "data's. The data may have been renumbered. Give one value for each of their rows."

@@ -187,7 +187,8 @@ def _in_order(given: Any, names: list[str]) -> Any:
             f"was read in their order: {listing(names)}.",
             DTAWarning,
         )
-    table = table[_by_pair(list(table.columns), names)]
+    if table.columns.is_unique:
+        table = table[_by_pair(list(table.columns), names)]
     return table if is_labelled(given) else table.to_numpy()
 
 

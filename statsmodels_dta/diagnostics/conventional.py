@@ -32,7 +32,7 @@ def independent_studies(data: Reviewed, study: Column | None) -> Studies:
     if studies.has_covariates:
         names = listing(covariates(studies, studies.blocks).columns)
         warn(
-            f"This analysis takes no covariates, so it pools the studies without the fit's "
+            "This analysis takes no covariates, so it pools the studies without the fit's "
             f"{names}. To allow for a factor, analyse the rows of each level apart.",
             UnreliableEstimateWarning,
         )

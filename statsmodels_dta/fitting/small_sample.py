@@ -75,10 +75,9 @@ class Strata:
         counts = [float(max(count, 1)) for count, _ in strata.values()]
         dfs = [max(count - np.trace(part), 1.0) for count, part in zip(counts, parts, strict=True)]
         parts = [part * count / df for part, count, df in zip(parts, counts, dfs, strict=True)]
-        out = likelihood.to_coef[span, span] @ whiten
-        back = np.linalg.solve(free.T @ whiten, free.T) @ np.linalg.inv(
-            likelihood.to_coef[span, span]
-        )
+        to_coef = likelihood.to_coef[span, span]
+        out = to_coef @ whiten
+        back = np.linalg.solve(free.T @ whiten, free.T) @ np.linalg.inv(to_coef)
         total = np.sum(parts, 0)
         roots = [out @ matrix_power(part, 0.5) @ matrix_power(total, -0.5) @ back for part in parts]
         return list(strata), counts, dfs, roots, out @ matrix_power(total, 0.5) @ back

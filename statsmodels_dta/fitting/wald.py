@@ -67,7 +67,10 @@ def _associations(fit: DeltaMethod, matrix: Array, target: Array) -> dict[int, t
 
 
 def _distances(fit: DeltaMethod, matrix: Array, target: Array) -> Array:
-    """Return each row's estimate less its target. No association is tested as in ``pvalues``."""
+    """Return each row's estimate less its target.
+
+    A row that tests independence is measured on the scale of its interval, as in ``pvalues``.
+    """
     effect = _effect(fit, matrix)
     distances = effect - target
     for row, (weight, scale) in _associations(fit, matrix, target).items():
@@ -76,7 +79,7 @@ def _distances(fit: DeltaMethod, matrix: Array, target: Array) -> Array:
 
 
 class _TTest(ContrastResults):
-    """Results of ``t_test`` in which a test of no association has the interval of ``conf_int``."""
+    """Results of ``t_test`` in which a test of independence has the interval of ``conf_int``."""
 
     associations: dict[int, tuple[float, Scale]]
 

@@ -69,7 +69,8 @@ class Measures:
         if prevalence is None:
             return cls(fit, points, {}, population_average)
         problem.require_pair(Message(Option("prevalence")))
-        if points.labels is not None and points.labels.is_unique:
+        # The rows of a dict of new data are only numbered, so they have no labels to match.
+        if points.labels is not None and points.labels.is_unique and not isinstance(exog, dict):
             prevalence = by_name(prevalence, list(points.labels), "prevalence")
         values = np.asarray(prevalence)
         proportion = values.dtype.kind == "f" and ((values > 0) & (values < 1)).all()

@@ -116,6 +116,20 @@ def test_a_column_of_a_longer_table_is_refused_if_the_data_were_renumbered():
         results.score_test(whole["year"])
 
 
+def test_a_centred_column_of_a_longer_table_is_read_by_its_index():
+    whole = rich_review()
+    results = bivariate(whole[:-1])
+    centred = results.score_test(whole["year"] - 2000)
+    close(centred.statistic, results.score_test(whole["year"].to_numpy()[:-1] - 2000).statistic)
+
+
+def test_labels_that_name_nothing_leave_the_order_alone():
+    results, new = fitted("bivariate", "year"), {"year": [1995, 2015]}
+    close(results.accuracy(new, pd.Series([0.4, 0.1], [1, 2])), results.accuracy(new, [0.4, 0.1]))
+    columns = THREE[["r_y2_y1", "r_y1_y3", "r_y2_y3"]].set_axis(["r"] * 3, axis=1)
+    close(three_outcomes(columns).fit().llf, three_outcomes(CORR).fit().llf)
+
+
 def test_values_for_the_parameters_are_read_by_name():
     results = fitted("bivariate", "year")
     names, cov = results.params.index, results.cov_params()
