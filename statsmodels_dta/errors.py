@@ -1,15 +1,18 @@
 """Errors and warnings, and helpers that word them."""
 
 import sys
+import threading
 import traceback
 import warnings
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+from typing import NamedTuple
 
 from ._extras import MissingExtraError
 from ._version import __version__
-from .messages import Message, Option, message_of
+from .messages import Message, Name, Option, joined
 
 
 class ArgumentError(ValueError):
@@ -70,30 +73,71 @@ class AmbiguousDataWarning(UnreliableEstimateWarning):
     """It is not clear which rows of the table belong together, so the wrong ones may be pooled."""
 
 
+class Notice(NamedTuple):
+    """A warning as a value, which is given to the user only when a public function returns."""
+
+    message: str
+    category: type[Warning]
+
+
+#: The list that receives notices, if one is open. Each thread has its own.
+_COLLECTED: ContextVar[list[Notice] | None] = ContextVar("notices", default=None)
+#: Warning filters and matplotlib's settings are shared by all threads. If two threads changed them
+#: at once, the second to finish would put back those of the first, and not the user's.
+SHARED_SETTINGS = threading.RLock()
+
+
+@contextmanager
+def collecting() -> Iterator[list[Notice]]:
+    """Collect the package's notices from this block in a list, and give no warning of them."""
+    notices: list[Notice] = []
+    token = _COLLECTED.set(notices)
+    try:
+        yield notices
+    finally:
+        _COLLECTED.reset(token)
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For work whose warnings are kept as notes, or were given already."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DTAWarning)
-        warnings.filterwarnings("ignore", "The (fit|posterior) did not converge")
+    """Discard the notices of work whose results keep them as notes, or that has given them once."""
+    with collecting():
         yield
+
+
+def pass_on(notices: Iterable[Notice]) -> None:
+    for message, category in notices:
+        warn(message, category)
 
 
 @contextmanager
 def recorded() -> Iterator[list[str]]:
-    """Pass warnings on, and on leaving fill the list with their messages."""
+    """Hold notices until the block ends. Then pass them on, and fill the list with their text."""
     messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DTAWarning)
+    with collecting() as notices:
         yield messages
-    for item in caught:
-        message = warn(message_of(item.message), item.category)
-        if not issubclass(item.category, DeprecationWarning):  # that is a library's, and for us
-            messages.append(message)
+    messages += [notice.message for notice in notices]
+    pass_on(notices)
+
+
+@contextmanager
+def ignoring(
+    message: str = "", category: type[Warning] = Warning, module: str = ""
+) -> Iterator[None]:
+    """Ignore a warning of another library. This is the only place that touches Python's filters."""
+    with SHARED_SETTINGS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category, module)
+        yield
 
 
 def warn(message: str, category: type[Warning]) -> str:
-    """Warn at the caller's own line, and return the message for use as a summary note."""
+    """Give a notice, and return its message for use as a summary's note.
+
+    Unless the notice is being collected, it is a warning at the caller's own line.
+    """
+    if (notices := _COLLECTED.get()) is not None:
+        notices.append(Notice(message, category))
+        return message
     frame: FrameType | None = sys._getframe()
     level = 1
     inside = (__package__, "contextlib")
@@ -110,9 +154,9 @@ def warn_of_unused(what: str, reason: str) -> str:
 
 def listing(items: Iterable[object], limit: int = 20) -> str:
     """Quote items for a message, each once, cutting a long list short."""
-    names = list(dict.fromkeys(repr(str(item)) for item in items))
+    names = list(dict.fromkeys(Name(str(item)) for item in items))
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + rest
+    return Message(joined(", ", names[:limit]), rest)
 
 
 def check_choice(name: str, value: object, valid: Collection[object]) -> None:

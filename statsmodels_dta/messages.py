@@ -7,7 +7,7 @@ those of a report "no random effects". Text is never searched, so the user's own
 import os
 import re
 import shlex
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -105,7 +105,14 @@ class ParameterName(NamedTuple):
     name: str
 
 
-Term: TypeAlias = Option | Model | Call | Jargon | ParameterName
+class Name(NamedTuple):
+    """A header, level or label of the user's table, which a report may print by another name."""
+
+    text: str
+    is_quoted: bool = True
+
+
+Term: TypeAlias = Option | Model | Call | Jargon | ParameterName | Name
 Part: TypeAlias = str | Term
 
 MARGIN, MARGINS = Jargon("margin", "measure"), Jargon("margins", "measures")
@@ -186,6 +193,9 @@ class Reader:
     def has(self, term: Term) -> bool:
         return not (isinstance(term, Option) and term.keyword in _FLAGS_ONLY)
 
+    def name(self, name: Name) -> str:
+        return repr(name.text) if name.is_quoted else name.text
+
     def word(self, term: Term) -> str:
         if isinstance(term, Option) and term.keyword == BAYES.keyword:
             return "fit_bayes()"
@@ -217,6 +227,8 @@ class Reader:
                 text = self.join(part.parts, text)
             elif isinstance(part, str):
                 text += part
+            elif isinstance(part, Name):
+                text += self.name(part)
             elif not text or text.endswith(". "):
                 text += self.opening(part)
             else:
@@ -229,9 +241,13 @@ class Reader:
 
 @dataclass(frozen=True)
 class ReportReader(Reader):
-    """``names`` has the words for each of a fit's parameters."""
+    """``names`` has the words for a fit's parameters, and ``printed`` gives the authors' names."""
 
     names: Mapping[str, str] = field(default_factory=dict)
+    printed: Callable[[str], str] = str
+
+    def name(self, name: Name) -> str:
+        return super().name(name._replace(text=self.printed(name.text)))
 
     def word(self, term: Term) -> str:
         if isinstance(term, Option):
@@ -244,7 +260,7 @@ class ReportReader(Reader):
             return f"{model} with {self.word(term.option)}" if term.option else model
         if isinstance(term, ParameterName):
             return f"the {self.names[term.name]}" if term.name in self.names else term.name
-        return term.plain
+        return self.name(term) if isinstance(term, Name) else term.plain
 
     def opening(self, term: Term) -> str:
         words = self.word(term)
@@ -285,5 +301,7 @@ class CommandReader(Reader):
         return ReportReader().opening(term) if self._is_in_words(term) else self.word(term)
 
 
-def for_report(text: str, names: Mapping[str, str] | None = None) -> str:
-    return ReportReader(names or {}).read(text)
+def for_report(
+    text: str, names: Mapping[str, str] | None = None, printed: Callable[[str], str] = str
+) -> str:
+    return ReportReader(names or {}, printed).read(text)

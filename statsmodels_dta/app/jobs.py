@@ -1,6 +1,5 @@
 """The work that a tab asks for. It runs in that tab's own process, which remembers the last."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
@@ -8,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 from .. import datasets
 from ..documents.document import Block, Document, Figure
 from ..documents.pictures import Renderer, drawing_a_report
-from ..errors import USER_ERRORS, DTAWarning, quietly, report_bug
+from ..errors import USER_ERRORS, DTAWarning, collecting, quietly, report_bug
 from ..extraction.check import TableCheck
 from ..extraction.repeats import threshold_columns
 from ..extraction.selection import BY_NAME
@@ -115,10 +114,9 @@ class Desk:
     def answer(self, request: Request) -> Answer:
         answer = Answer()
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", DTAWarning)
+            with collecting() as notices:
                 self._fill(answer, request)
-            ours = (message_of(w.message) for w in caught if issubclass(w.category, DTAWarning))
+            ours = (message for message, category in notices if issubclass(category, DTAWarning))
             answer.warnings = list(dict.fromkeys(ours))
         except USER_ERRORS as error:
             answer.error = message_of(error)

@@ -5,12 +5,11 @@ Each command imports what it needs when it is run, so that help is quick.
 
 import os
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
 from .._extras import require
-from ..errors import USER_ERRORS, check_alpha, report_bug
+from ..errors import USER_ERRORS, check_alpha, collecting, report_bug
 from ..messages import Reader, message_of, quoted
 from ..system.own_process import take_over
 from ..system.progress import Progress, announce
@@ -37,11 +36,10 @@ def _analyse(arguments: Namespace, typed: str, reader: Reader) -> int:
         from .reviews import review as job
     else:
         from .fits import one_fit as job
-    with plain_text, warnings.catch_warnings(record=True) as caught, Progress().stage("Working"):
-        warnings.simplefilter("always", UserWarning)
+    with plain_text, collecting() as notices, Progress().stage("Working"):
         if arguments.alpha is not None:
             check_alpha(arguments.alpha)
-        run = Run(arguments, typed, reader, caught)
+        run = Run(arguments, typed, reader, notices)
         converged = job(run)
     for message in run.messages():
         show(f"warning: {reader.read(message)}", sys.stderr)

@@ -1,6 +1,5 @@
 """From the flags to a table, with the record of where it came from."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import pandas as pd
 from .. import datasets
 from ..cells.headers import CELLS, role_of
 from ..data.syntax import outcome_names
-from ..errors import ArgumentError, DataError, recorded
+from ..errors import ArgumentError, DataError, Notice, recorded
 from ..extraction.formats.source import read_bytes
 from ..extraction.reader import read_files
 from ..extraction.selection import select
@@ -22,7 +21,7 @@ from ..extraction.stages import OF_COLUMNS, OF_ROWS
 from ..extraction.table import Table, through
 from ..fitting.bayes.priors import Priors
 from ..flags import Flag
-from ..messages import Message, Option, Reader, message_of
+from ..messages import Message, Option, Reader
 from ..options import Options
 from ..review.project.archive import example_source, is_project
 from . import options
@@ -30,16 +29,15 @@ from . import options
 
 @dataclass(frozen=True)
 class Run:
-    """One use of a command. ``caught`` fills with its warnings."""
+    """One use of a command. ``notices`` fills with its warnings."""
 
     arguments: Namespace
     typed: str
     reader: Reader
-    caught: list[warnings.WarningMessage]
+    notices: list[Notice]
 
     def messages(self) -> list[str]:
-        given = (w.message for w in self.caught if issubclass(w.category, UserWarning))
-        return list(dict.fromkeys(map(message_of, given)))
+        return list(dict.fromkeys(notice.message for notice in self.notices))
 
 
 @dataclass(frozen=True)

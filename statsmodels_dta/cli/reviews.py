@@ -49,13 +49,13 @@ def _project(arguments: Namespace) -> Project:
 def review(run: Run) -> bool:
     """Say how the table was read, and write any folder. False if no test could be fitted."""
     arguments, project = run.arguments, _project(run.arguments)
-    recipe, typed = recipe_now(project), len(run.caught)
+    recipe, typed = recipe_now(project), len(run.notices)
     if arguments.command == "review":
         check_destination(arguments.output, recipe)
     plan, check = recipe.understand()
     show(check.summary(run.reader.read))
     if arguments.command == "check":
-        del run.caught[typed:]  # the summary has them all
+        del run.notices[typed:]  # the summary has them all
     if arguments.save:
         project.save(arguments.save)
         show(f"\nSaved the choices in {arguments.save}.")

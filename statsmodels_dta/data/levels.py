@@ -72,10 +72,13 @@ class VarianceLevels:
         if not self.borrowers:
             return ""
         lender = self.levels[self.owner[self.levels.index(self.borrowers[0])]]
-        return (
-            f"Fewer than {FEWEST} studies cannot show how much {listing(self.borrowers)} varies, "
-            f"so it was given the variance of {lender!r}, the largest that could be estimated. If "
-            "it varies more than that, comparisons with it are too confident."
+        return Message(
+            f"Fewer than {FEWEST} studies cannot show how much ",
+            listing(self.borrowers),
+            " varies, so it was given the variance of ",
+            listing([lender]),
+            ", the largest that could be estimated. If it varies more than that, comparisons with "
+            "it are too confident.",
         )
 
     def require_own(self, studies: Studies) -> None:

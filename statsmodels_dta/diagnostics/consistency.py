@@ -3,7 +3,6 @@
 For each pair, the model is refitted with those studies' two tables given means of their own.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +14,7 @@ from .._typing import Array, Value
 from ..data import checks
 from ..data.designs import Design
 from ..data.studies import Studies
-from ..errors import DataError, NotSupportedError
+from ..errors import DataError, NotSupportedError, quietly
 from ..fitting.estimation import estimate_from
 from ..fitting.fit import Fit
 from ..likelihoods.base import REAL
@@ -93,8 +92,7 @@ def _pair(
     )
     splits = {m: _split(studies, m, marks) for m in _NAMES if m not in problem.extreme}
     designs = {margin: split[0] for margin, split in splits.items() if split}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the fit in hand has given them already
+    with quietly():  # the fit in hand has given them already
         wider = fit.model.rebuilt(replace(studies, designs=studies.designs | designs))
         start = [
             dict(zip(problem.names, fit.params, strict=True)).get(name, 0.0)

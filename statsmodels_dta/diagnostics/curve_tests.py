@@ -1,13 +1,12 @@
 """Likelihood-ratio tests of what differs between summary curves."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..data.designs import Design, Source
-from ..errors import DataError, NotSupportedError
+from ..errors import DataError, NotSupportedError, quietly
 from ..fitting.estimation import estimate_from
 from ..fitting.fit import Fit
 from .model_choice import lr_test
@@ -36,8 +35,7 @@ def curve_tests(fit: Fit) -> pd.DataFrame:
     tests |= {name: (name, own[name], constant) for name in varying if name != "shape"}
     rows = {}
     for name, (block, *designs) in (tests | {"symmetry": ("shape", constant, None)}).items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # a refit that fails gives a blank row
+        with quietly():  # a refit that fails gives a blank row
             try:
                 rows[name] = lr_test(*(refit(block, design) for design in designs))
             except (DataError, NotSupportedError):

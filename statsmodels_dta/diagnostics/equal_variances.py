@@ -8,7 +8,7 @@ from scipy import special
 from .._typing import Array
 from ..data.patterns import covariates, levels_of
 from ..data.studies import VARIANCE
-from ..errors import UnreliableEstimateWarning, warn
+from ..errors import UnreliableEstimateWarning, listing, warn
 from ..fitting.estimates import Estimates
 from ..measures.network import compared
 from ..messages import Message, Model, Option, Remedy
@@ -70,10 +70,15 @@ def unequal_variances(fit: Estimates, covariate: str) -> str:
     least, *_, most = sorted(variances, key=lambda level: variances[level])
     if min(together, 2 * pvalues[margin]) >= _PVALUE or variances[most] < _RATIO * variances[least]:
         return ""
-    return (
-        f"The levels of {covariate!r} vary unequally between studies: {studies.in_words(margin)} "
-        f"varies much more for {str(most)!r} than for {str(least)!r}. This model gives them one "
-        "variance, so its comparisons are too confident where the smaller group varies more."
+    return Message(
+        "The levels of ",
+        listing([covariate]),
+        f" vary unequally between studies: {studies.in_words(margin)} varies much more for ",
+        listing([most]),
+        " than for ",
+        listing([least]),
+        ". This model gives them one variance, so its comparisons are too confident where the "
+        "smaller group varies more.",
     )
 
 

@@ -1,6 +1,5 @@
 """Find the table of studies in a reviewer's files."""
 
-import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,7 +15,7 @@ from ..cells.columns import name_key
 from ..cells.headers import find_column
 from ..cells.numbers import as_text
 from ..cells.spellings import join_spellings, level_key
-from ..errors import DataError, DTAWarning, check_choice, listing, quietly, warn
+from ..errors import DataError, check_choice, collecting, listing, quietly, warn
 from ..messages import Message, Option, message_of
 from ..options import Options
 from .corrections import Correction, correct
@@ -166,13 +165,12 @@ def _within(name: object) -> Iterator[None]:
         yield
         return
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DTAWarning)
+        with collecting() as notices:
             yield
     except DataError as error:
         raise DataError(Message(f"In {str(name)!r}: ", message_of(error))) from error
-    for item in caught:
-        warn(Message(f"In {str(name)!r}: ", message_of(item.message)), item.category)
+    for message, category in notices:
+        warn(Message(f"In {str(name)!r}: ", message), category)
 
 
 def _stacked(tables: Mapping[str, Table]) -> Table:

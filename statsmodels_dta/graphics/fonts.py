@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import unicodedata
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from .._extras import require
-from ..errors import DTAWarning, listing, warn
+from ..errors import DTAWarning, ignoring, listing, warn
 from .settings import using
 
 if TYPE_CHECKING:
@@ -111,8 +110,5 @@ def embedding_fonts(fonts: Iterable[FontProperties]) -> Iterator[None]:
 @contextmanager
 def ignoring_glyphs() -> Iterator[None]:
     """matplotlib warns of each missing character, which ``choose_fonts`` has done once."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", r"Glyph \d+ .*missing|Matplotlib currently does not support"
-        )
+    with ignoring(r"Glyph \d+ .*missing|Matplotlib currently does not support"):
         yield

@@ -1,12 +1,12 @@
 """The matplotlib settings under which figures are drawn. The user's own are always put back."""
 
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
 
 from .._extras import require
+from ..errors import SHARED_SETTINGS
 
 #: These say which typefaces to use. They are all that a report keeps of the user's settings.
 _FONTS = [
@@ -33,15 +33,12 @@ _LEAST = {
 }
 #: Marks in the colour of the text are lost on a background whose brightness is closer than this.
 _LEAST_CONTRAST = 0.25
-#: matplotlib has one set of settings for all threads. If two changed it at once, the second to
-#: finish would put back the settings of the first, and not the user's.
-_LOCK = threading.RLock()
 
 
 @contextmanager
 def using(settings: Mapping[str, object]) -> Iterator[None]:
     """Change some of matplotlib's settings until the block ends."""
-    with _LOCK, require("matplotlib").rc_context(settings):
+    with SHARED_SETTINGS, require("matplotlib").rc_context(settings):
         yield
 
 

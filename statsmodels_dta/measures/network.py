@@ -10,6 +10,7 @@ from .._typing import Array
 from ..data.patterns import categorical, levels_of
 from ..errors import NotSupportedError, check_choice, listing
 from ..fitting.problem import Problem
+from ..messages import Message
 
 
 class Network(NamedTuple):
@@ -45,10 +46,13 @@ class Network(NamedTuple):
         if count == 1 or not self.head_to_head:
             return ""
         apart = np.flatnonzero(part != np.bincount(part).argmax())
-        return (
-            f"In {self.covariate!r}, no study has one of {listing(self.levels[i] for i in apart)} "
-            "together with any of the rest. Comparisons with them rest on different studies alone, "
-            "so any other difference between those studies confounds them."
+        return Message(
+            "In ",
+            listing([self.covariate]),
+            ", no study has one of ",
+            listing(self.levels[i] for i in apart),
+            " together with any of the rest. Comparisons with them rest on different studies "
+            "alone, so any other difference between those studies confounds them.",
         )
 
 

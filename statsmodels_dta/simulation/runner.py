@@ -3,7 +3,6 @@
 import hashlib
 import json
 import pickle
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass
@@ -19,7 +18,7 @@ from .._docstrings import usual_parameters
 from .._typing import Array, FilePath, Seed
 from .._version import __version__
 from ..display import ordered_index
-from ..errors import ArgumentError, DTAWarning, check_alpha, check_choice, warn
+from ..errors import ArgumentError, DTAWarning, check_alpha, check_choice, ignoring, quietly, warn
 from ..fitting.fit import fit_of
 from ..measures.accuracy import SCALES, Measures
 from ..models.shared.base import DTAModel
@@ -115,10 +114,13 @@ def _attempt(
     method: Fitter, data: pd.DataFrame, seed: int, estimands: Sequence[str], alpha: float
 ) -> _Outcome:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DTAWarning)
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            results = method(data, seed) if isinstance(method, Method) else method(data.copy())
+        if isinstance(method, Method):
+            with quietly():
+                results = method(data, seed)
+        else:  # the user's own function may catch warnings, so it must be given real ones
+            with ignoring(category=DTAWarning), ignoring(category=ConvergenceWarning):
+                results = method(data.copy())
+        with quietly():
             if not results.converged:
                 return _Outcome({}, "did not converge")
             return _Outcome(_estimates(results, estimands, alpha))

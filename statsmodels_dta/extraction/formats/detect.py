@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +12,15 @@ import pandas as pd
 from ..._typing import File, Sheets
 from ...cells.judgements import holds_judgements
 from ...cells.quadas import judgement_score
-from ...errors import DataError, DTAWarning, listing, quietly, warn, warn_of_unused
-from ...messages import Message, Option, Remedy, message_of
+from ...errors import (
+    DataError,
+    ignoring,
+    listing,
+    quietly,
+    recorded,
+    warn_of_unused,
+)
+from ...messages import Message, Option, Remedy
 from . import revman, saved_table, statistical
 from .grid import MAX_BYTES, MAX_UNPACKED_BYTES, Book, HeaderScore, Sheet, best_score, too_large
 from .ods import ods_book
@@ -40,6 +46,11 @@ _UNREADABLE = (
 )
 
 
+#: These libraries warn of a file's styles and classes, which do not bear on its cells. pandas
+#: gives its warnings in the name of its caller, which is this package.
+_READERS = f"openpyxl|xlrd|rdata|pyreadstat|xarray|zipfile|{__package__}"
+
+
 def _refuse_known(*starts: bytes) -> None:
     for (pattern, name, remedy), start in product(_UNREADABLE, starts):
         if re.match(pattern, start):
@@ -50,16 +61,12 @@ def _refuse_known(*starts: bytes) -> None:
 def _library(what: str, remedy: str) -> Iterator[None]:
     """A damaged file surfaces in a library as almost any exception."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("ignore")  # remarks on styles and classes
-            warnings.simplefilter("always", DTAWarning)
+        with recorded(), ignoring(module=_READERS):
             yield
     except (DataError, ImportError):
         raise
     except Exception as error:
         raise DataError(f"The {what} cannot be read ({error}). {remedy}") from error
-    for item in caught:
-        warn(message_of(item.message), item.category)
 
 
 def _from_book(book: Book, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet]:

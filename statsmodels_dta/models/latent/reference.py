@@ -1,6 +1,5 @@
 """The accuracy of an imperfect reference standard, and what assuming another would imply."""
 
-import warnings
 from collections.abc import Callable
 from itertools import product
 from typing import TypeAlias, cast
@@ -12,7 +11,7 @@ from scipy import special
 from ..._typing import Array, Covariates, KnownAccuracy
 from ...data.patterns import covariates, pattern_label
 from ...data.reference import known_accuracy
-from ...errors import ArgumentError, check_choice
+from ...errors import ArgumentError, check_choice, quietly
 from ...fitting.delta import critical_value
 from ...fitting.estimates import Estimates, Model
 from ...fitting.estimation import estimate_from
@@ -102,8 +101,7 @@ def bias_analysis(
     models = {(*pair, share): with_reference(pair, share) for share in shares for pair in pairs}
     is_best = "ref_sens" in fit.problem.blocks and not studies.designs["ref_sens"].varies
     rows, heights = [], {own: float(fit.terms.total)} if is_best else {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the table marks each fit that fails
+    with quietly():  # the table marks each fit that fails
         for *pair, share in Progress(progress).over(models, "Bias analysis"):
             if share not in heights:
                 heights[share] = float(

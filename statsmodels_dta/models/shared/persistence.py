@@ -5,14 +5,13 @@ built-in types only. The keys written here are the file format: to change them, 
 and migrate older states in ``_restore``.
 """
 
-import warnings
 from typing import Any, TypeAlias
 
 from ..._version import __version__
 from ...data.designs import Design
 from ...data.formulas import Formula
 from ...data.studies import Studies
-from ...errors import ArgumentError, DTAWarning
+from ...errors import ArgumentError, quietly
 from ...fitting.bayes.estimation import with_priors
 from ...fitting.bayes.posterior import BayesOptions, Posterior
 from ...fitting.bayes.priors import Priors
@@ -110,8 +109,7 @@ def _restore(state: State) -> Answers | DTAResults:
             )
         designs[saved["margin"]] = Design(**parts, formula=formula)
     classes = {model.__name__: model for model in MODELS.values()}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DTAWarning)  # given when the model was first built
+    with quietly():  # its notices were given when the model was first built
         model = classes[state["model"]].of(
             Studies(**fields, designs=designs, with_priors=state.get("with_priors", False)),
             decode(state["options"]),
