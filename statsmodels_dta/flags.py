@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from .errors import ArgumentError
+from .messages import Message, Option
 
 
 class Flag(NamedTuple):
@@ -40,3 +41,82 @@ def number_or_column(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def column_or_false(text: str) -> str | bool:
+    return False if text.lower() == "false" else text
+
+
+def prior(text: str) -> tuple[str, object]:
+    """Read a name with one number, or with the two limits of a range."""
+    name, _, value = text.rpartition("=")
+    try:
+        numbers = [float(word) for word in value.split(",")]
+    except ValueError:
+        numbers = []
+    if not name or len(numbers) not in (1, 2):
+        raise ArgumentTypeError(f"{text!r} is not NAME=NUMBER or NAME=LOW,HIGH")
+    return name.strip(), numbers[0] if len(numbers) == 1 else tuple(numbers)
+
+
+def threshold_of_test(text: str) -> tuple[str, float]:
+    """Read a number, perhaps after the name of its test."""
+    test, _, number = text.rpartition("=")
+    try:
+        return test.strip(), float(number)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a number, or TEST=NUMBER") from None
+
+
+def gather_thresholds(given: list[tuple[str, float]]) -> list[float] | dict[str, list[float]]:
+    by_test: dict[str, list[float]] = {}
+    for test, number in given:
+        by_test.setdefault(test, []).append(number)
+    if "" in by_test and len(by_test) > 1:
+        raise ArgumentError(
+            Message("With ", Option("at"), ", name the test of every threshold, or of none.")
+        )
+    return by_test.get("", by_test)
+
+
+def named_value(text: str) -> tuple[str, str]:
+    """Read a value, perhaps after a name. Only the name may hold an equals sign."""
+    name, _, value = text.rpartition("=")
+    return name.strip(), value.strip()
+
+
+def gather_units(given: list[tuple[str, str]]) -> str | dict[str, str]:
+    units = dict(given)
+    if "" in units and len(given) > 1:
+        raise ArgumentError(
+            Message("With ", Option("unit"), ", give one unit, or name the test of each.")
+        )
+    return units.get("", units)
+
+
+def gather_flow(given: list[tuple[str, str]]) -> dict[str, int | dict[str, int]]:
+    totals, parts = dict[str, int](), dict[str, dict[str, int]]()
+    for names, count in given:
+        name, _, part = names.partition(":")
+        if not count.isdecimal():
+            raise ArgumentError(
+                Message(
+                    "With ",
+                    Option("flow"),
+                    f", give {names or count!r} a whole number, as NAME=COUNT.",
+                )
+            )
+        if part:
+            parts.setdefault(name.strip(), {})[part.strip()] = int(count)
+        else:
+            totals[name] = int(count)
+    for name, own in parts.items():
+        if totals.get(name, sum(own.values())) != sum(own.values()):
+            raise ArgumentError(
+                Message(
+                    "With ",
+                    Option("flow"),
+                    f", the parts of {name!r} do not add up to {totals[name]}.",
+                )
+            )
+    return {**totals, **parts}

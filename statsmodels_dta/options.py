@@ -1,15 +1,40 @@
-"""What a review is asked to do. The command line reads this before it imports anything slow."""
+"""What a review is asked to do. Each option is declared here, once.
+
+The command line reads this module before it imports anything slow.
+"""
 
 from __future__ import annotations
 
 import inspect
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Concatenate, Literal, ParamSpec, TypeAlias, TypeVar, get_args
 
+from . import flags
+from .declarations import (
+    CELL,
+    COLUMN_OR_FALSE,
+    LABELS,
+    NUMBER,
+    NUMBERS,
+    OF_PROJECT,
+    TABLES,
+    TEXT,
+    TEXTS,
+    YES_OR_NO,
+    Job,
+    Key,
+    Topic,
+    among,
+    either,
+    list_of,
+    of_type,
+    table_of,
+)
 from .errors import ArgumentError, check_alpha, check_choice
+from .flags import Flag
 from .messages import Message, Option
 
 if TYPE_CHECKING:
@@ -38,15 +63,23 @@ def as_list(given: Item | Iterable[Item] | None) -> list[Item]:
     return [given]  # type: ignore[list-item]
 
 
-def _thresholds(given: Numbers | None) -> list[float]:
+def _numbers(keyword: str, given: Numbers) -> list[float]:
     values: list[float] = as_list(given)
     for value in values:
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         if not is_number or not math.isfinite(value):
             raise ArgumentError(
-                Message(Option("at", value), " must be a threshold, as a number without its unit.")
+                Message(
+                    Option(keyword, value), " must be a threshold, as a number without its unit."
+                )
             )
     return list(dict.fromkeys(map(float, values)))
+
+
+def _thresholds(keyword: str, given: Numbers | Mapping[str, Numbers] | None) -> object:
+    if isinstance(given, Mapping):
+        return {str(test): _numbers(keyword, values) for test, values in given.items()}
+    return None if given is None else _numbers(keyword, given)
 
 
 def _proportions(keyword: str, given: Numbers) -> list[float]:
@@ -62,51 +95,408 @@ def _proportions(keyword: str, given: Numbers) -> list[float]:
     return list(dict.fromkeys(map(float, values)))
 
 
+def _alpha(keyword: str, given: float) -> float:
+    check_alpha(given)
+    return float(given)
+
+
+def _model(keyword: str, given: str | None) -> str | None:
+    check_choice(keyword, given or "bivariate", MODELS)
+    return given
+
+
+def _estimation(keyword: str, given: str) -> str:
+    check_choice(keyword, given, ESTIMATIONS)
+    return given
+
+
+def _measures(keyword: str, given: str | Sequence[str] | None) -> list[str] | None:
+    names: list[str] = as_list(given)
+    for name in names:
+        check_choice(keyword, name, MARGIN_OF)
+    return names or None
+
+
+def _declared(default: Item, key: Key) -> Item:
+    """Return a field of ``Options`` that carries its key."""
+    return field(default=default, metadata={"key": key})
+
+
+def _name_in_prose(words: str, help: str) -> Key:
+    return Key(Topic.MANUSCRIPT, TEXT, words, Flag(help, metavar="NAME"), invalidates=())
+
+
+_ONE_OR_MORE = either(NUMBER, NUMBERS)
+
+
 @dataclass(frozen=True)
 class Options:
-    """The arguments of ``Review``, which says what each means, and of ``check_table``.
-
-    The command line's flags, and the keywords that a review records, are tested against these.
-    """
+    """The arguments of ``Review``, which says what each means, and of ``check_table``."""
 
     data: object
-    test: Hashable | None = None
-    subgroups: Columns = ()
-    prevalence: Numbers = ()
-    quadas: Quadas = None
+    test: Hashable | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            COLUMN_OR_FALSE,
+            "“{value}” names the tests",
+            Flag("the column that names each row's test (default: detected)", metavar="COLUMN"),
+            special=(False, "All rows are of one test"),
+            rests_on_table=True,
+        ),
+    )
+    subgroups: Columns = _declared(
+        (),
+        Key(
+            Topic.ROLES,
+            TEXTS,
+            "“{value}” makes subgroups",
+            Flag("columns by which to divide each test's studies", metavar="COLUMN", gather=list),
+        ),
+    )
+    prevalence: Numbers = _declared(
+        (),
+        Key(
+            Topic.ANALYSES,
+            NUMBERS,
+            "Results are given at a prevalence of {value}",
+            Flag(
+                "proportions at which to give the results per 1,000",
+                metavar="P",
+                type=float,
+                gather=list,
+            ),
+            check=_proportions,
+            invalidates=[Job.NET_BENEFIT],
+        ),
+    )
+    quadas: Quadas = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            table_of('{ rob_PS = "Selection" }', TEXT),
+            "“{value}” judges {name}",
+            Flag(
+                "QUADAS-2 headers that are not recognised, as in rob_PS=Selection",
+                metavar="DOMAIN=HEADER",
+                type=flags.pair,
+                gather=dict,
+            ),
+            rests_on_table=True,
+            is_recorded=False,
+        ),
+    )
     _: KW_ONLY
-    study: Hashable | Sequence[object] | None = None
-    without: Columns = ()
-    alpha: float = 0.05
-    model: ModelName | None = None
-    threshold: Hashable | None = None
-    reference: Reference = None
-    title: str | None = None
-    progress: bool | None = None
-    at: Numbers | Mapping[str, Numbers] | None = None
-    non_evaluable: Columns | None = None
-    estimation: Estimation = "auto"
-    priors: HasPriors | Mapping[str, object] | None = None
-    compare: Columns = ()
-    comparator: Hashable | None = None
-    condition: str | None = None
-    reference_standard: str | None = None
-    index_test: str | None = None
-    characteristics: Columns | None = None
-    grade: GradeTable | None = None
-    quadas_sheet: str | None = None
-    labels: Mapping[str, str] | None = None
-    unit: str | Mapping[str, str] | None = None
-    flow: Mapping[str, int | Mapping[str, int]] | None = None
-    measures: str | Sequence[str] | None = None
-    auc: Hashable | None = None
-    conventional: bool = False
-    decision_thresholds: Numbers = ()
+    study: Hashable | Sequence[object] | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            TEXT,
+            "“{value}” labels the studies",
+            Flag("column of study labels", metavar="COLUMN"),
+            special=("study", "Each label is a separate study"),
+            rests_on_table=True,
+            is_recorded=False,
+        ),
+    )
+    without: Columns = _declared(
+        (),
+        Key(
+            Topic.ROLES,
+            LABELS,
+            "A sensitivity analysis leaves out “{value}”",
+            Flag("studies to leave out in a sensitivity analysis", metavar="LABEL", gather=list),
+            invalidates=[Job.SET_ASIDE],
+        ),
+    )
+    alpha: float = _declared(0.05, Key(Topic.ANALYSES, NUMBER, "Alpha is {value}", check=_alpha))
+    model: ModelName | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            among(MODELS),
+            "The model is {value}",
+            Flag("hsroc reports curves in place of points (default: bivariate)", MODELS),
+            check=_model,
+            rests_on_table=True,
+        ),
+    )
+    threshold: Hashable | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            TEXT,
+            "“{value}” holds thresholds",
+            Flag("the column of thresholds, if studies have several", metavar="COLUMN"),
+            rests_on_table=True,
+            needs_pair=True,
+        ),
+    )
+    reference: Reference = _declared(
+        None,
+        Key(
+            Topic.ANALYSES,
+            either(YES_OR_NO, list_of("two numbers or columns", CELL)),
+            "The reference standard's accuracy is {value}",
+            Flag(
+                "add a bias analysis for a reference of this sensitivity and specificity, or if "
+                "none is given of an estimated one",
+                metavar="VALUE",
+                type=flags.number_or_column,
+                nargs="*",
+            ),
+            special=(True, "The reference standard's accuracy is estimated"),
+            needs_pair=True,
+        ),
+    )
+    title: str | None = _declared(
+        None,
+        Key(Topic.MANUSCRIPT, TEXT, "The title is “{value}”", invalidates=(), is_recorded=False),
+    )
+    progress: bool | None = _declared(
+        None, Key(Topic.ANALYSES, YES_OR_NO, invalidates=(), is_recorded=False)
+    )
+    at: Numbers | Mapping[str, Numbers] | None = _declared(
+        None,
+        Key(
+            Topic.ANALYSES,
+            either(_ONE_OR_MORE, table_of("{ CT = [5] }", _ONE_OR_MORE)),
+            "Report {name} at the threshold {value}",
+            Flag(
+                "thresholds chosen in advance, at which to report (default: the best)",
+                metavar="[TEST=]VALUE",
+                type=flags.threshold_of_test,
+                gather=flags.gather_thresholds,
+            ),
+            check=_thresholds,
+            needs_pair=True,
+        ),
+    )
+    non_evaluable: Columns | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            TEXTS,
+            "“{value}” counts non-evaluable results",
+            Flag(
+                "counts of unusable results: in the diseased and the healthy, or in all, or none "
+                "(default: detected)",
+                metavar="COLUMN",
+                nargs="*",
+            ),
+            special=([], "No column counts non-evaluable results"),
+            rests_on_table=True,
+        ),
+    )
+    estimation: Estimation = _declared(
+        "auto",
+        Key(
+            Topic.ANALYSES,
+            among(ESTIMATIONS),
+            "The estimation is by {value}",
+            Flag(
+                "auto (default) reports a posterior only where the likelihood's interval is not "
+                "sound",
+                ESTIMATIONS,
+            ),
+            check=_estimation,
+        ),
+    )
+    priors: HasPriors | Mapping[str, object] | None = _declared(
+        None,
+        Key(
+            Topic.ANALYSES,
+            of_type("a table such as { tau = 2 }", dict),
+            "The prior of {name} is {value}",
+            Flag(
+                "priors to replace, as in tau=2 or sensitivity=0.7,0.95",
+                metavar="NAME=VALUE",
+                type=flags.prior,
+                gather=dict,
+            ),
+        ),
+    )
+    compare: Columns = _declared(
+        (),
+        Key(
+            Topic.ANALYSES,
+            LABELS,
+            "“{value}” is among the tests compared",
+            Flag("the tests to compare (default: all)", metavar="TEST", gather=list),
+            invalidates=[Job.COMPARISONS],
+        ),
+    )
+    comparator: Hashable | None = _declared(
+        None,
+        Key(
+            Topic.ANALYSES,
+            CELL,
+            "The comparator is “{value}”",
+            Flag("the test to set the others against (default: the most studied)", metavar="TEST"),
+            invalidates=[Job.COMPARISONS],
+        ),
+    )
+    condition: str | None = _declared(
+        None,
+        _name_in_prose(
+            "The condition is “{value}”", "the target condition, as it would stand in a sentence"
+        ),
+    )
+    reference_standard: str | None = _declared(
+        None,
+        _name_in_prose("The reference standard is “{value}”", "the reference standard, likewise"),
+    )
+    index_test: str | None = _declared(
+        None, _name_in_prose("The index test is “{value}”", "the index test, likewise")
+    )
+    characteristics: Columns | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            TEXTS,
+            "“{value}” only describes the studies",
+            Flag(
+                "columns for the table of included studies (default: up to five with no other "
+                "role)",
+                metavar="COLUMN",
+                nargs="*",
+            ),
+            special=([], "No column describes the studies"),
+            rests_on_table=True,
+        ),
+    )
+    grade: GradeTable | None = _declared(
+        None,
+        Key(
+            Topic.MANUSCRIPT,
+            either(TEXT, TABLES),
+            "GRADE's judgements of the {measure} of “{test}”",
+            Flag("a filled-in copy of a review's tables/grade.csv", metavar="FILE"),
+            invalidates=(),
+            rests_on_table=True,
+        ),
+    )
+    quadas_sheet: str | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            TEXT,
+            "The judgements are in the sheet “{value}”",
+            Flag("the sheet of judgements, in their own file or else the input", metavar="NAME"),
+            rests_on_table=True,
+            is_recorded=False,
+        ),
+    )
+    labels: Mapping[str, str] | None = _declared(
+        None,
+        Key(
+            Topic.MANUSCRIPT,
+            table_of('{ age_grp = "Age" }', TEXT),
+            "“{name}” is printed as “{value}”",
+            Flag(
+                "printed names for columns and levels",
+                metavar="OLD=NEW",
+                type=flags.pair,
+                gather=dict,
+            ),
+            invalidates=(),
+            is_recorded=False,
+        ),
+    )
+    unit: str | Mapping[str, str] | None = _declared(
+        None,
+        Key(
+            Topic.MANUSCRIPT,
+            either(TEXT, table_of('{ CT = "mm" }', TEXT)),
+            "For {name}, the unit is {value}",
+            Flag(
+                "of the thresholds, where the cells give none",
+                metavar="[TEST=]UNIT",
+                type=flags.named_value,
+                gather=flags.gather_units,
+            ),
+            invalidates=(),
+        ),
+    )
+    flow: Mapping[str, int | Mapping[str, int]] | None = _declared(
+        None,
+        Key(
+            Topic.MANUSCRIPT,
+            of_type("a table such as { identified = 900 }", dict),
+            "In the flow, {name} is {value}",
+            Flag(
+                "counts for the PRISMA diagram: identified, duplicates, excluded, not_retrieved "
+                "and reports_excluded, as in identified=900 'reports_excluded:No table=12'",
+                metavar="NAME[:PART]=COUNT",
+                type=flags.named_value,
+                gather=flags.gather_flow,
+            ),
+            invalidates=(),
+        ),
+    )
+    measures: str | Sequence[str] | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            list_of("a list of measures", among(MARGIN_OF)),
+            "Report {value}",
+            Flag(
+                "those to report (default: sensitivity and specificity, or else what the counts "
+                "allow)",
+                MARGIN_OF,
+                gather=list,
+            ),
+            check=_measures,
+            rests_on_table=True,
+        ),
+    )
+    auc: Hashable | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            COLUMN_OR_FALSE,
+            "“{value}” holds areas under the curve",
+            Flag(
+                "the column of areas under the curve to pool too, or False (default: detected)",
+                metavar="COLUMN",
+                type=flags.column_or_false,
+            ),
+            special=(False, "No areas under the curve are pooled"),
+            rests_on_table=True,
+        ),
+    )
+    conventional: bool = _declared(
+        False,
+        Key(
+            Topic.ANALYSES,
+            YES_OR_NO,
+            "The conventional table is given",
+            Flag("add each measure pooled alone to the supplement", action="store_true"),
+            invalidates=[Job.CONVENTIONAL],
+        ),
+    )
+    decision_thresholds: Numbers = _declared(
+        (),
+        Key(
+            Topic.ANALYSES,
+            NUMBERS,
+            "Net benefit is given at a risk of {value}",
+            Flag(
+                "risks at which one would treat, for net benefit",
+                metavar="P",
+                type=float,
+                gather=list,
+            ),
+            check=_proportions,
+            invalidates=[Job.NET_BENEFIT],
+            needs_pair=True,
+        ),
+    )
 
     def __post_init__(self) -> None:
-        check_alpha(self.alpha)
-        check_choice("model", self.model or "bivariate", MODELS)
-        check_choice("estimation", self.estimation, ESTIMATIONS)
+        for name, key in OF_REVIEW.items():
+            if key.check is not None:
+                object.__setattr__(self, name, key.check(name, getattr(self, name)))
         if self.model is not None and (self.threshold is not None or self.at is not None):
             raise ArgumentError(
                 Message(
@@ -115,6 +505,12 @@ class Options:
                     ", the threshold model is fitted; leave out ",
                     Option("model"),
                     ".",
+                )
+            )
+        if self.model == "hsroc" and self.decision_thresholds:
+            raise ArgumentError(
+                Message(
+                    "A curve has no net benefit, so leave out ", Option("decision_thresholds"), "."
                 )
             )
 
@@ -132,26 +528,48 @@ class Options:
         return str(column).casefold() in (str(name).casefold() for name in given if name)
 
     def margins(self) -> list[str]:
-        """Those of the measures that may be reported."""
-        names = [self.measures] if isinstance(self.measures, str) else self.measures or ()
-        for name in names:
-            check_choice("measures", name, MARGIN_OF)
+        """Return the margins of the measures that may be reported."""
+        names: list[str] = as_list(self.measures)
         return [MARGIN_OF[name] for name in names or MARGIN_OF]
 
     def prevalences(self) -> list[float]:
-        return _proportions("prevalence", self.prevalence)
+        return as_list(self.prevalence)
 
     def risks(self) -> list[float]:
-        return _proportions("decision_thresholds", self.decision_thresholds)
+        """Return the risks at which net benefit is wanted."""
+        return as_list(self.decision_thresholds)
 
     def thresholds(self) -> list[float] | dict[str, list[float]]:
-        """Those chosen in advance: for every test, or by test."""
+        """Return the thresholds that were chosen in advance: for every test, or by test."""
         if isinstance(self.at, Mapping):
-            return {str(test): _thresholds(values) for test, values in self.at.items()}
-        return _thresholds(self.at)
+            return {test: as_list(values) for test, values in self.at.items()}
+        return as_list(self.at)
+
+    def needing_pair(self) -> list[str]:
+        """Return the options that were given, and that need both sensitivity and specificity."""
+        given = [name for name, key in OF_REVIEW.items() if key.needs_pair and getattr(self, name)]
+        return ["model", *given] if self.model == "hsroc" else given
 
 
-NAMES = [field.name for field in fields(Options)]
+NAMES = [option.name for option in fields(Options)]
+OF_REVIEW: dict[str, Key] = {
+    option.name: option.metadata["key"] for option in fields(Options) if option.metadata
+}
+#: Every key of a project, in the order of its file.
+KEYS = {
+    name: key
+    for topic in Topic
+    for name, key in (OF_PROJECT | OF_REVIEW).items()
+    if key.topic is topic
+}
+
+
+def keys_of(*topics: Topic) -> list[str]:
+    return [name for name, key in KEYS.items() if key.topic in topics]
+
+
+def flags_of(names: Iterable[str]) -> dict[str, Flag]:
+    return {name: flag for name in names if (flag := KEYS[name].flag) is not None}
 
 
 def _signed(function: Callable[..., Item]) -> Callable[..., Item]:
@@ -159,6 +577,8 @@ def _signed(function: Callable[..., Item]) -> Callable[..., Item]:
     own = inspect.signature(function)
     parameters = [*own.parameters.values()][:-2] + [*inspect.signature(Options).parameters.values()]
     vars(function)["__signature__"] = own.replace(parameters=parameters)
+    if function.__doc__:
+        function.__doc__ = function.__doc__.replace("{options}", ", ".join(NAMES))
     return function
 
 

@@ -90,7 +90,13 @@ def test_every_flag_that_a_command_advises_is_one_that_it_accepts(command, capsy
 
 
 def test_no_sentence_names_an_option_or_a_model_as_plain_text():
-    keywords = [*options.READING, *fit_flags.MODEL, *fit_flags.FIT, *options.REVIEW]
+    keywords = [
+        *options.READING,
+        *fit_flags.MODEL,
+        *fit_flags.FIT,
+        *options.ROLES,
+        *options.ANALYSES,
+    ]
     models = [name for name in MODEL_NAMES if name != "HSROC"]  # which is also its name in prose
     named = re.compile(rf"(?<![\w'`(-])(({'|'.join(keywords)})=|({'|'.join(models)})\b|--[a-z])")
     for tree in SOURCES:

@@ -17,7 +17,7 @@ import statsmodels_dta as dta
 from statsmodels_dta.cli import main, options
 from statsmodels_dta.cli.parser import reader_of
 from statsmodels_dta.options import NAMES, Options
-from statsmodels_dta.review.planning import UNRECORDED, plan_of
+from statsmodels_dta.review.planning import plan_of
 
 LAYERS = [
     {"__init__", "__main__"},
@@ -38,7 +38,7 @@ LAYERS = [
     {"cells"},
     {"numerics"},
     {"system"},
-    {"display", "errors", "flags", "messages", "options"},
+    {"declarations", "display", "errors", "flags", "messages", "options"},
     {"_docstrings", "_extras", "_lazy", "_typing", "_version"},
 ]
 SOURCE = ROOT / "statsmodels_dta"
@@ -141,7 +141,8 @@ def test_a_review_option_is_declared_once():
     spelt_otherwise = {"one_test", "quadas_file", "reference_sensitivity", "reference_specificity"}
     assert offered - spelt_otherwise == set(NAMES) - {"data", "title", "progress"}
     plan, _ = plan_of(Options(dta.datasets.load("fever")))
-    assert [*plan.options] == [name for name in NAMES if name not in UNRECORDED]
+    unrecorded = ("data", "quadas", "quadas_sheet", "study", "title", "progress", "labels")
+    assert [*plan.options] == [name for name in NAMES if name not in unrecorded]
     with pytest.raises(TypeError, match="does not take 'subgroup'"):
         dta.Review(dta.datasets.load("fever"), subgroup="firsttemp")
 

@@ -7,7 +7,7 @@ from functools import partial
 from .. import display
 from ..display import in_a_list
 from ..messages import Message, Model, Option, Part, ReportReader, Term
-from ..review.project.keys import KEYS
+from ..options import KEYS
 from . import roles
 from .choices import Choices
 from .controls import Control, button
@@ -61,7 +61,7 @@ _BUTTONS: dict[Option | str, str] = {
 def _act(keyword: str, value: str | bool) -> Callable[[Choices], Choices]:
     if keyword in (roles.THRESHOLD, roles.SUBGROUP) or (keyword == "study" and value != "study"):
         return partial(roles.with_role, header=str(value), role=keyword, taken=roles.OTHER)
-    if KEYS[keyword].kind.is_list:
+    if KEYS[keyword].values.is_list:
         return partial(Choices.listing, key=keyword, item=value)
     return partial(Choices.setting, key=keyword, value=value)
 

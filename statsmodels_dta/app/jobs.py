@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
 
 from .. import datasets
+from ..declarations import Job, Topic
 from ..documents.document import Block, Document, Figure
 from ..documents.pictures import Renderer, drawing_a_report
 from ..errors import USER_ERRORS, DTAWarning, collecting, quietly, report_bug
@@ -16,11 +17,11 @@ from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.notes import Origin
 from ..manuscript.parts.paper import usual_prevalences
 from ..messages import message_of
+from ..options import KEYS, keys_of
 from ..results.review.plan import Plan
 from ..review.analyses.analyses import AnalysesOnDemand
 from ..review.folder import DPI, as_csv, files_of
 from ..review.project.archive import zipped
-from ..review.project.keys import KEYS, MANUSCRIPT, READING, ROLES, ROWS
 from ..review.project.recipe import Read, Recipe
 from ..system.progress import Progress
 from . import roles
@@ -44,12 +45,15 @@ Value = TypeVar("Value")
 ARCHIVE = "review.zip"
 FITTING = "Fitting each test"
 #: The keys that decide how the table is read, how it is understood, and the fits of its findings.
-_READ = (*READING, "corrections", "study")
-_UNDERSTOOD = (*READING, *ROWS, *ROLES, "at")
-_FITTED = KEYS.keys() - {*MANUSCRIPT, "prevalence", "without", "decision_thresholds"} | {
+_READ = (*keys_of(Topic.READING), "corrections", "study")
+_UNDERSTOOD = (*keys_of(Topic.READING, Topic.ROWS, Topic.ROLES), "at")
+_FITTED = [name for name, key in KEYS.items() if Job.MAIN in key.invalidates] + [
     "labels",
     "unit",
-}
+    "compare",
+    "comparator",
+    "conventional",
+]
 
 
 class Request(NamedTuple):

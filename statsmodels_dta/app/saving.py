@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._typing import Json
+from ..declarations import Topic
 from ..errors import USER_ERRORS
 from ..extraction.source import Upload
 from ..messages import message_of
-from ..review.project.keys import FILES
+from ..options import keys_of
 from ..review.project.project import Project, recipe_now, saved_text
 from ..review.project.recipe import Recipe
 from ..review.project.toml_file import Stored, decoded
@@ -75,7 +76,10 @@ def _placed(files: tuple[Upload, ...], folder: Path) -> list[str]:
 
 def _named(recipe: Recipe, saved: Saved, folder: Path) -> Json:
     """The files keep their names, unless they are not those that were opened."""
-    last, files = saved.recipe, {key: saved.named[key] for key in FILES if key in saved.named}
+    last, files = (
+        saved.recipe,
+        {key: saved.named[key] for key in keys_of(Topic.FILES) if key in saved.named},
+    )
     if recipe.source != last.source:
         files = {key: name for key, name in files.items() if key == "quadas_file"}
         if recipe.source.example:

@@ -7,6 +7,8 @@ from .._typing import CovType
 from ..fitting.estimation import METHODS
 from ..flags import Flag
 from ..models.shared.registry import MODELS
+from ..options import flags_of
+from ..summaries.presenter import Authors
 from .options import PRIORS
 
 
@@ -52,3 +54,4 @@ BOOTSTRAP = {
     "seed": Flag("makes the resamples repeatable; with --bayes, that of the draws", type=int),
     "n_jobs": Flag("worker processes", type=int),
 }
+AUTHORS = flags_of(Authors._fields)

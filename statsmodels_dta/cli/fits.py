@@ -136,7 +136,7 @@ class _OneFit(Run):
             arguments.title,
             arguments.alpha,
             arguments.prevalence,
-            Authors(**given_flags(arguments, options.MANUSCRIPT)),
+            Authors(**given_flags(arguments, fit_flags.AUTHORS)),
             sections.Origin(loaded.data, source, self.messages()),
         )
         self._write(output, content, results)

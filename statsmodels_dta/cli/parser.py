@@ -9,7 +9,7 @@ from .._version import __version__
 from ..flags import Flag
 from ..messages import CommandReader, flag
 from ..options import FIGURE_FORMATS
-from .options import FORMATS, MANUSCRIPT, OF_REVIEW, PRIORS, READING, REVIEW
+from .options import ANALYSES, FORMATS, MANUSCRIPT, PRIORS, READING, ROLES
 
 _JOBS = {
     "review": "analyse a whole review, and write a folder to submit",
@@ -29,11 +29,10 @@ class _Offer(NamedTuple):
 
 
 def _offer(command: str) -> _Offer:
-    reading, manuscript = {"reading the file": READING}, {"the manuscript": MANUSCRIPT}
+    reading = {"reading the file": READING}
     if command in ("review", "check"):
-        manuscript = {"the manuscript": MANUSCRIPT | OF_REVIEW}
-        groups = {"the analyses": REVIEW, **manuscript, "priors": PRIORS, **reading}
-        return _Offer(groups, options.MODELS)
+        groups = {"the columns": ROLES, "the analyses": ANALYSES, "the manuscript": MANUSCRIPT}
+        return _Offer(groups | {"priors": PRIORS} | reading, options.MODELS)
     from ..models.shared.registry import MODELS
     from . import fit_flags
 
@@ -45,7 +44,7 @@ def _offer(command: str) -> _Offer:
         **reading,
     }
     if command == "report":
-        return _Offer(manuscript | groups, MODELS)
+        return _Offer({"the manuscript": fit_flags.AUTHORS} | groups, MODELS)
     return _Offer(groups | {"a table of several formulas": fit_flags.TABLE}, MODELS)
 
 

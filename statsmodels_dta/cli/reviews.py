@@ -19,7 +19,7 @@ from .printing import show
 def _choices(arguments: Namespace) -> Json:
     """Those of the flags that were typed."""
     given = given_flags(
-        arguments, options.READING | options.REVIEW | options.MANUSCRIPT | options.OF_REVIEW
+        arguments, options.READING | options.ROLES | options.ANALYSES | options.MANUSCRIPT
     )
     if given.get("reference") == []:
         given["reference"] = True

@@ -37,12 +37,10 @@ from ..extraction.stages import OF_COLUMNS, OF_ROLES, OF_ROWS
 from ..extraction.table import AS_YOU_SAID, DESCRIBED, Gravity, Table, through
 from ..fitting.bayes.priors import Priors
 from ..messages import Message, Option
-from ..options import NAMES, Options, Reference, as_list, function_of
+from ..options import NAMES, OF_REVIEW, Options, Reference, as_list, function_of
 from ..results.review.plan import Plan, Scale, by_test, patients, text_or_none
 from .scales import OWN_BEST, gives_own_thresholds, read_scales
 
-#: Options that bear on no result, or whose work is done once the plan has its table.
-UNRECORDED = ("data", "quadas", "quadas_sheet", "study", "title", "progress", "labels")
 _WHY_CARRIED = {"reference": AS_YOU_SAID, "groups": "it tells a study's rows apart"}
 
 
@@ -131,25 +129,14 @@ def _margins(tests: Mapping[str, pd.DataFrame], options: Options) -> dict[str, l
         name: allowed(rows[list(CELLS)].to_numpy(float), options.margins())
         for name, rows in tests.items()
     }
-    asked: dict[str, object] = {
-        "model": options.model == "hsroc",
-        "threshold": options.threshold,
-        "at": options.at,
-    }
-    if options.risks() and options.model == "hsroc":
-        raise ArgumentError(
-            Message("A curve has no net benefit, so leave out ", Option("decision_thresholds"), ".")
-        )
-    asked |= {"reference": options.reference, "decision_thresholds": options.risks()}
-    for keyword, value in asked.items():
-        if value and list(PAIR) not in found.values():
-            raise DataError(
-                Message(
-                    "No test has both sensitivity and specificity, so leave out ",
-                    Option(keyword),
-                    ".",
-                )
+    if list(PAIR) not in found.values() and (keywords := options.needing_pair()):
+        raise DataError(
+            Message(
+                "No test has both sensitivity and specificity, so leave out ",
+                Option(keywords[0]),
+                ".",
             )
+        )
     return found
 
 
@@ -180,7 +167,7 @@ def _plan(table: Table, options: Options) -> Plan:
         warn_of_unused(Message(Option("unit")), "no column holds thresholds")
     characteristics = _with_columns(table, table.described)[described]
     return Plan(
-        asked={name: getattr(options, name) for name in NAMES if name not in UNRECORDED},
+        asked={name: getattr(options, name) for name, key in OF_REVIEW.items() if key.is_recorded},
         table=saved,
         rows=rows,
         test=test,
@@ -288,13 +275,7 @@ def check_table(*arguments: Any, **keywords: Any) -> TableCheck:
 
     Parameters
     ----------
-    data, test, subgroups, prevalence, quadas, study, without, model, threshold, reference, alpha
-        As in ``Review``.
-    title, progress, at, non_evaluable, estimation, priors, compare, comparator, condition
-        As in ``Review``.
-    reference_standard, index_test, characteristics, grade, quadas_sheet, labels, unit, flow
-        As in ``Review``.
-    measures, auc, conventional, decision_thresholds
+    {options}
         As in ``Review``.
 
     Returns

@@ -15,8 +15,7 @@ import statsmodels_dta as dta
 from statsmodels_dta.cli import main
 from statsmodels_dta.extraction.corrections import correction_at
 from statsmodels_dta.extraction.sheets.stages import Reading
-from statsmodels_dta.options import NAMES
-from statsmodels_dta.review.project.keys import KEYS
+from statsmodels_dta.options import KEYS, NAMES
 from statsmodels_dta.review.project.project import recipe_now
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")

@@ -8,12 +8,13 @@ from io import BytesIO
 from pathlib import Path, PurePosixPath
 
 from ... import datasets
+from ...declarations import Topic
 from ...errors import ArgumentError, DataError, check_choice
 from ...extraction.formats.source import read_bytes
 from ...extraction.grades import grade_records
 from ...extraction.source import Source, Upload
+from ...options import keys_of
 from ...system.files import expanded
-from .keys import FILES
 from .recipe import Recipe
 from .toml_file import Stored, as_text, decoded, parse
 
@@ -93,7 +94,7 @@ def recipe_of(stored: Stored, fetch: Callable[[str], bytes]) -> Recipe:
     else:
         source = Source(tuple(map(upload, named["data"])))
     judgements = upload(named["quadas_file"]) if "quadas_file" in named else None
-    choices = {key: value for key, value in named.items() if key not in FILES}
+    choices = {key: value for key, value in named.items() if key not in keys_of(Topic.FILES)}
     recipe = Recipe(source, choices, judgements, stored.seen)
     if isinstance(grade := choices.get("grade"), str):
         return recipe.setting("grade", grade_records(BytesIO(fetch(grade))))

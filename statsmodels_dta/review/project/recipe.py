@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..._typing import Json
+from ...declarations import Topic
 from ...errors import (
     AlteredDataWarning,
     ArgumentError,
@@ -31,11 +32,12 @@ from ...extraction.source import Source, Upload
 from ...extraction.stages import OF_ROWS
 from ...extraction.table import Gravity, Table, WrittenRow, through
 from ...messages import Call, Message, Option, message_of
-from ...options import NAMES, Options
+from ...options import KEYS, NAMES, Options, keys_of
 from ...results.review.plan import Plan
 from ..planning import understand
-from .keys import KEYS, READING, Choice, each_choice, is_given, without
+from .keys import Choice, each_choice, is_given, without
 
+READING = keys_of(Topic.READING)
 CHANGED = "The table has changed since the project was saved."
 
 

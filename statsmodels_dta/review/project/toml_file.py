@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..._extras import require
 from ..._typing import Json
+from ...declarations import Topic
 from ...errors import ArgumentError, DataError
 from ...extraction.changes import Fingerprint, RowPrint
-from .keys import GROUPS, KEYS, checked
+from ...options import KEYS, keys_of
+from .keys import checked
 
 if TYPE_CHECKING:
     from tomlkit import TOMLDocument
@@ -124,9 +126,9 @@ def _new_document(choices: Json) -> "TOMLDocument":
     for line in _HEAD:
         document.add(tomlkit.comment(line))
     document["format"] = FORMAT
-    for heading, keys in GROUPS.items():
-        if given := [key for key in keys if key in choices and key != "grade"]:
-            document.add(tomlkit.nl()).add(tomlkit.comment(heading))
+    for topic in Topic:
+        if given := [key for key in keys_of(topic) if key in choices and key != "grade"]:
+            document.add(tomlkit.nl()).add(tomlkit.comment(topic.value))
         for key in given:
             document[key] = _item(key, choices[key])
     return document
