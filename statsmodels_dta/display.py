@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +71,11 @@ def whole_percent(value: float) -> str:
     if 0 < min(value, 1 - value) <= 0.005:
         return "<1%" if value < 0.5 else ">99%"
     return f"{100 * value:.0f}%"
+
+
+def among_100(share: float) -> str:
+    """Show a proportion that the user gave, such as a prevalence, with all its digits."""
+    return f"{round(100 * share, 7):g}%"
 
 
 def short_of_ends(value: float) -> float:
@@ -241,11 +247,9 @@ class PrintedNames(dict[str, str]):
     def level(self, header: object, value: str) -> str:
         return self.get(f"{header}: {value}", self.get(value, value))
 
-    def in_note(self, text: str, header: object = "") -> str:
-        """The program's own notes quote each name."""
-        for old, new in self.items():
-            text = text.replace(repr(old.removeprefix(f"{header}: ")), repr(new))
-        return text
+    def within(self, header: object) -> Callable[[str], str]:
+        """Return a function that prints any header, or any level of one column."""
+        return partial(self.level, header)
 
     def in_a_sentence(self, header: object) -> str:
         """As in "the setting". An abbreviation keeps its capitals."""

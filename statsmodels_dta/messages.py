@@ -142,6 +142,10 @@ class OfParameters(Message):
     """A note that only a reader of the model's parameters needs."""
 
 
+class OfReading(Message):
+    """A note that says which columns were read, and casts no doubt on the result."""
+
+
 def joined(separator: str, parts: Iterable[Part]) -> Message:
     """As ``separator.join``, keeping the parts."""
     return Message(*[item for part in parts for item in (separator, part)][1:])

@@ -20,7 +20,7 @@ THOROUGH = {
     *("test_graphics", "test_manuscript", "test_claims", "test_review", "test_sketch"),
     *("test_what_if", "test_habits", "test_lopsided", "test_table", "test_search"),
     *("test_multilevel", "test_some_measures", "test_account", "test_one_measure"),
-    *("test_edge_cases", "test_covariance", "test_copulas", "test_backlog"),
+    *("test_edge_cases", "test_covariance", "test_copulas", "test_audit", "test_records"),
 }
 #: Every test in these folders has a report's figures drawn, as if it were marked ``pictures``.
 OF_PICTURES = {"graphics", "system"}
@@ -37,8 +37,7 @@ def closed_figures():
 @pytest.fixture(autouse=True)
 def no_spare_core(monkeypatch):
     """The tests use every core, so only those of the helpers start one."""
-    monkeypatch.setattr("statsmodels_dta.system.backlog.cores", lambda: 1)
-    monkeypatch.setattr("statsmodels_dta.system.forks.cores", lambda: 1)
+    monkeypatch.setattr("statsmodels_dta.system.forks.spare_cores", lambda: 0)
 
 
 def blank_picture(figure, forms, dpi):

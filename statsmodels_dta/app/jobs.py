@@ -1,25 +1,24 @@
 """The work that a tab asks for. It runs in that tab's own process, which remembers the last."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from .. import datasets
 from ..declarations import Job, Topic
 from ..documents.document import Block, Document, Figure
-from ..documents.pictures import Renderer, drawing_a_report
+from ..documents.pictures import Renderer
 from ..errors import USER_ERRORS, DTAWarning, collecting, quietly, report_bug
 from ..extraction.check import TableCheck
 from ..extraction.repeats import threshold_columns
 from ..extraction.selection import BY_NAME
 from ..extraction.sheets.layout import Wanted
-from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.notes import Origin
-from ..manuscript.parts.paper import usual_prevalences
+from ..manuscript.parts.paper import Paper
 from ..messages import message_of
 from ..options import KEYS, keys_of
-from ..results.review.plan import Plan
-from ..review.analyses.analyses import AnalysesOnDemand
+from ..results.review.plan import Plan, usual_prevalences
+from ..review.analyses.analyses import Analyses
 from ..review.folder import DPI, as_csv, files_of
 from ..review.project.archive import zipped
 from ..review.project.recipe import Read, Recipe
@@ -44,16 +43,9 @@ Value = TypeVar("Value")
 
 ARCHIVE = "review.zip"
 FITTING = "Fitting each test"
-#: The keys that decide how the table is read, how it is understood, and the fits of its findings.
+#: The keys that decide how the table is read, and how it is understood.
 _READ = (*keys_of(Topic.READING), "corrections", "study")
 _UNDERSTOOD = (*keys_of(Topic.READING, Topic.ROWS, Topic.ROLES), "at")
-_FITTED = [name for name, key in KEYS.items() if Job.MAIN in key.invalidates] + [
-    "labels",
-    "unit",
-    "compare",
-    "comparator",
-    "conventional",
-]
 
 
 class Request(NamedTuple):
@@ -89,16 +81,14 @@ class _Last(Generic[Value]):
         return self.kept[1]
 
 
-def _draft(recipe: Recipe, read: Read) -> Draft:
-    with quietly(), Progress().stage(FITTING):  # the views give each reason
-        return Draft.of(AnalysesOnDemand(recipe.understand(read)[0], None))
-
-
-def _folder(recipe: Recipe, read: Read) -> dict[str, bytes]:
-    with quietly():
-        plan, check = recipe.understand(read)
-        origin = Origin(check, recipe.source.record(datasets.citation), in_words)
-        return files_of(AnalysesOnDemand(plan, None), recipe, origin)
+def _stale(before: Recipe, now: Recipe) -> list[Job]:
+    """Return the jobs that read something in which two recipes differ."""
+    stale = []
+    for job in Job:
+        keys = [name for name, key in KEYS.items() if job in key.invalidates]
+        if before.only(keys) != now.only(keys):
+            stale.append(job)
+    return stale
 
 
 def bug_in_the_app() -> str:
@@ -113,7 +103,8 @@ class Desk:
     def __init__(self) -> None:
         self._previews, self._judged = _Last[list[Preview]](), _Last[list[str]]()
         self._read, self._check, self._plan = _Last[Read](), _Last[TableCheck](), _Last[Plan]()
-        self._draft, self._folder = _Last[Draft](), _Last[dict[str, bytes]]()
+        self._folder = _Last[dict[str, bytes]]()
+        self._analysed: tuple[Recipe, Analyses] | None = None
 
     def answer(self, request: Request) -> Answer:
         answer = Answer()
@@ -187,34 +178,46 @@ class Desk:
             planned = recipe if choices.place == "take" else recipe.setting("flow", None)
             plan = self._plan.get(planned, lambda: planned.understand(read)[0])
         if choices.place in VIEWS:
-            self._view(answer, request, self._shown(recipe, read, plan), plan)
+            self._view(answer, request, self._analyses(planned, plan))
         elif file:
             saved = choices.to_save()
-            files = self._folder.get(saved, lambda: _folder(saved, read))
+            files = self._folder.get(saved, lambda: self._files(saved, read))
             answer.file = zipped(files) if file == ARCHIVE else files[file]
 
-    def _shown(self, recipe: Recipe, read: Read, plan: Plan) -> Draft:
-        """The prevalences and the judgements are put in without fitting again."""
-        fitted = recipe.only(_FITTED)
-        draft = self._draft.get(fitted, lambda: _draft(fitted, read))
-        prevalences = plan.prevalence or draft.paper.prevalences
-        paper = replace(draft.paper, prevalences=prevalences, grades=plan.grades)
-        return replace(draft, paper=replace(paper, decision_thresholds=plan.decision_thresholds))
+    def _analyses(self, recipe: Recipe, plan: Plan) -> Analyses:
+        """Keep each record of the last request that the new choices leave as it was."""
+        if self._analysed is None:
+            analyses = Analyses(plan)
+        else:
+            before, earlier = self._analysed
+            analyses = earlier.replanned(plan, _stale(before, recipe))
+        self._analysed = recipe, analyses
+        with Progress().stage(FITTING):
+            analyses.records()
+        return analyses
 
-    def _view(self, answer: Answer, request: Request, draft: Draft, plan: Plan) -> None:
-        choices, file = request
-        for median in usual_prevalences(draft.plan.rows):
+    def _files(self, recipe: Recipe, read: Read) -> dict[str, bytes]:
+        with quietly():
+            plan, check = recipe.understand(read)
+            origin = Origin(check, recipe.source.record(datasets.citation), in_words)
+            return files_of(self._analyses(recipe, plan), recipe, origin)
+
+    def _view(self, answer: Answer, request: Request, analyses: Analyses) -> None:
+        (choices, file), plan = request, analyses.plan
+        for median in usual_prevalences(plan.rows):
             answer.prevalence = f"{round(100 * median, 6):g}"
         stem, _, form = file.rpartition(".")
-        document = Document("", "", None if form == "csv" else Renderer([form or "svg"], DPI))
-        scene = Scene(draft, Known(choices, answer.table), plan.without)
-        with drawing_a_report():
-            VIEWS[choices.place].build(document, scene)
-        document.finish()
-        if not file:
-            answer.blocks = document.blocks
-        elif form == "csv":
+        view, document = VIEWS[choices.place], Document("", "")
+        view.build(
+            document, Scene(Paper(plan, analyses.records(*view.jobs)), Known(choices, answer.table))
+        )
+        if form == "csv":
             answer.file = as_csv(document.files[stem])
-        else:
+            return
+        document.draw_figures(Renderer([form or "svg"], DPI))
+        document.finish()
+        if file:
             (figure,) = [figure for figure in document.every(Figure) if figure.stem == stem]
             answer.file = figure.picture.forms[form]
+        else:
+            answer.blocks = document.blocks

@@ -44,9 +44,13 @@ def sorted_by(choices: Choices, column: str) -> Choices:
     return choices.changed(_ORDER, _DESCENDING + column if is_again else column)
 
 
+def _cells(summary: Summary) -> list[str]:
+    return list(cells_of(MARGIN_OF[name] for name in summary.measured))
+
+
 def _frame(summary: Summary, alpha: float) -> pd.DataFrame:
     """The rows and weights are those of the forest plot."""
-    frame = summary.used[["study", *cells_of(summary.by_margin)]].copy()
+    frame = summary.rows[["study", *_cells(summary)]].copy()
     shown = pd.Series(False, frame.index)
     for fit in map(estimates_of, summary.fits):
         sections = forest.sections(fit, alpha, None, summary.threshold)
@@ -66,8 +70,8 @@ def _frame(summary: Summary, alpha: float) -> pd.DataFrame:
 
 
 def add_studies(document: Document, test: str, summary: Summary, choices: Choices) -> None:
-    alpha, (column, rises) = (choices.numbers("alpha") or [0.05])[0], order_of(choices)
-    frame, cells = _frame(summary, alpha), cells_of(summary.by_margin)
+    alpha, (column, rises) = summary.alpha, order_of(choices)
+    frame, cells = _frame(summary, alpha), _cells(summary)
     column = column if column in frame else "study"
     frame = frame.sort_values(
         column,

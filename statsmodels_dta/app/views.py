@@ -1,39 +1,48 @@
 """The views of a review. Each shows some of the manuscript's own sections."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, get_args
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, get_args
 
 from .. import graphics
+from ..declarations import Job
 from ..display import MEASURES, plural
 from ..documents.document import FOREST_LINES, Document
+from ..documents.pictures import drawing_a_report
 from ..errors import DataError
-from ..fitting.estimates import estimates_of
+from ..fitting.estimates import Estimates, estimates_of
 from ..graphics.adjustments import Adjustments, adjust_forest, adjust_plane
 from ..graphics.clinical import draw_outcomes
 from ..graphics.roc import StudyMarks
 from ..graphics.series import Series
-from ..manuscript.of_review import beside, figures, notes, readings, robustness, subgroups, tables
-from ..manuscript.of_review.draft import Draft
-from ..manuscript.of_review.sections import add_comparisons
-from ..manuscript.parts import (
-    accuracy,
-    decisions,
-    grade,
-    included,
-    parameters,
-    shared_blocks,
-    variation,
+from ..manuscript.of_review import (
+    beside,
+    figures,
+    not_done,
+    notes,
+    readings,
+    robustness,
+    sections,
+    tables,
 )
-from ..manuscript.parts.finding import Finding
+from ..manuscript.parts import accuracy, decisions, grade, included, parameters, shared_blocks
+from ..manuscript.parts.paper import Paper
 from ..measures.forest import shown_measures
-from ..results.review.sensitivity import IMPERFECT, MAIN, REFERENCE_PRIORS
+from ..results.bayes import BayesResults
+from ..results.review.record import Kind
+from ..results.review.sensitivity import IMPERFECT, MAIN, NAMED, REFERENCE_PRIORS
+from ..results.review.summary import Summary
+from ..results.review.tables import checks_of
 from . import forms
 from .choices import NO, YES
 from .controls import Group
 from .overview import Known
 from .percentages import number_of
 from .study_table import add_studies
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _POINTING = "Point at a study to see its name."
 #: Centimetres, between which a plot can be read and printed.
@@ -45,9 +54,8 @@ _MARKS: dict[str, StudyMarks] = {mark: mark for mark in get_args(StudyMarks)}
 class Scene:
     """What a view is drawn from."""
 
-    draft: Draft
+    paper: Paper
     known: Known
-    left_out: Sequence[str]
 
     def is_on(self, name: str) -> bool:
         """For a box that starts ticked."""
@@ -68,12 +76,13 @@ class Scene:
         width, height = (size and size / 2.54 for size in sizes)
         return Adjustments(get("title", plot), width, height, (sensitivity, specificity))
 
-    def findings(self, document: Document) -> list[Finding]:
-        """Those of the chosen test; if it has none, the document says why."""
-        found = [f for f in self.draft.paper.findings if f.test == self.test and f.measures]
-        if not found:
-            document.say(self.draft.analyses.summaries[self.test].reason)
-        return found
+    def findings(self, document: Document) -> list[Summary]:
+        """Return the chosen test's main results. If it has none, the document says why."""
+        findings = self.paper.summaries(Kind.MAIN, self.test)
+        if findings[0].done:
+            return findings
+        document.say(self.paper.worded(findings[0].notes))
+        return []
 
 
 def _add_notes(document: Document, texts: Sequence[str]) -> None:
@@ -82,60 +91,73 @@ def _add_notes(document: Document, texts: Sequence[str]) -> None:
         document.items(texts)
 
 
-def _add_table_of_findings(document: Document, draft: Draft) -> None:
-    accuracy.add_ratios(document, draft.paper, tables.findings_note(draft), draft.analyses.findings)
+def _reasons(paper: Paper) -> dict[str, str]:
+    """Say of each test why it has its model."""
+    return {
+        test: f"{paper.name(test)}: {paper.worded(main.notes)}"
+        for test, main in paper.by_test.items()
+    }
 
 
 def _findings(document: Document, scene: Scene) -> None:
-    draft, paper = scene.draft, scene.draft.paper
-    _add_table_of_findings(document, draft)
+    paper = scene.paper
+    tables.add_findings(document, paper)
     document.say(included.studies_sentence(paper))
-    document.say(" ".join(accuracy.accuracy_sentences(paper.main)))
+    included.say_losses(document, paper)
+    document.say(" ".join(accuracy.accuracy_sentences(paper, paper.main)))
     accuracy.say_others(document, paper)
-    beside.say_areas(document, draft)
-    figures.add_planes(document, draft, draft.main_tests, "roc")
+    beside.say_areas(document, paper)
+    not_done.say_not_done(document, paper)
+    figures.add_planes(document, paper, paper.main_tests, "roc")
     if not paper.has_pair:
         _forest(document, scene)
-    reasons = [f"{name}: {own.reason}" for name, own in draft.analyses.summaries.items()]
-    _add_notes(document, [*reasons, *notes.on_main_fits(draft.analyses, of_parameters=False)])
+    _add_notes(
+        document, [*_reasons(paper).values(), *notes.on_main_fits(paper, of_parameters=False)]
+    )
 
 
 def _outcomes(document: Document, scene: Scene) -> None:
-    paper = replace(scene.draft.paper, prevalence_source="")
-    findings = scene.findings(document)
+    paper, findings = scene.paper, scene.findings(document)
     if findings and not findings[0].has_pair:
         document.say(accuracy.outcomes_sentence(paper, findings, None))
     elif findings:
-        prevalence = paper.prevalences[0]
-        measures = [f.measures.at_prevalence(prevalence) for f in findings if f.measures]
-        figure = draw_outcomes([f.label for f in findings], measures, 1000, paper.alpha, None)
-        caption = accuracy.outcomes_sentence(paper, findings[:1], prevalence)
-        document.figure(figure, caption, "per 1000")
-    accuracy.add_outcomes(document, paper, [f for f in paper.findings if f.measures], "per 1000")
-    decisions.say_benefit(document, replace(paper, main=findings))
-    decisions.add_benefit(document, replace(paper, main=findings))
+        prevalence = paper.plan.prevalences[0]
+        measures = [finding.measures[0].at_prevalence(prevalence) for finding in findings]
+        draw = partial(
+            draw_outcomes, list(map(paper.label, findings)), measures, 1000, paper.alpha, None
+        )
+        document.figure(
+            draw, accuracy.outcomes_sentence(paper, findings[:1], prevalence), "per 1000"
+        )
+    accuracy.add_outcomes(document, paper, paper.findings, "per 1000")
+    with document.cited_by(decisions.say_benefit(document, paper, findings)):
+        decisions.add_benefit(document, paper, findings)
+    not_done.say_not_done(document, paper)
 
 
 def _planes(scene: Scene) -> dict[str, list[Series]]:
-    """What each ROC plot shows, by its caption. By subgroup, each test has a plot."""
-    draft, choices = scene.draft, scene.known.choices
+    """Return what each ROC plot shows, by its caption. By subgroup, each test has a plot."""
+    paper, choices = scene.paper, scene.known.choices
     boxes = forms.roc(scene.known)[0].controls
     tests = [box.key.about for box in boxes if box.value(choices) == YES] if boxes else [scene.test]
-    if (covariate := choices.get("summaries")) not in draft.plan.subgroups:
-        caption = "The studies and their summaries in the ROC plane."
-        return {caption: figures.series_of_tests(draft, tests)}
-    about = f"the studies and their summaries by {draft.plan.labels.column(covariate)}."
+    if (covariate := choices.get("summaries")) not in paper.plan.subgroups:
+        return {
+            "The studies and their summaries in the ROC plane.": figures.series_of_tests(
+                paper, tests
+            )
+        }
+    about = f"the studies and their summaries by {paper.labels.column(covariate)}."
     return {
-        f"{draft.label(part.test)}: {about}": figures.series_of_subgroups(draft, part)
-        for part in draft.analyses.subgroups
-        if part.covariate == covariate and part.test in tests
+        f"{paper.name(regression.test)}: {about}": figures.series_of_subgroups(paper, regression)
+        for regression in paper.of_kind(Kind.REGRESSION)
+        if regression.covariate == covariate and regression.test in tests
     }
 
 
 def _roc(document: Document, scene: Scene) -> None:
-    draft, choices = scene.draft, scene.known.choices
+    plan, choices = scene.paper.plan, scene.known.choices
     planes = {caption: series for caption, series in _planes(scene).items() if series}
-    if not draft.plan.has_pair():
+    if not plan.has_pair():
         document.say("A ROC plot needs whole two-by-two tables. See the forest plot.")
         return
     if not planes:
@@ -143,155 +165,180 @@ def _roc(document: Document, scene: Scene) -> None:
             "Tick a test that has a summary. A column that gives a trend has no subgroups."
         )
         return
-    colours = [*draft.plan.subgroups, *(["risk_of_bias"] if draft.plan.judged else [])]
-    has_point, is_by_test = draft.analyses.approach.has_point, not choices.get("summaries")
+    colours = [*plan.subgroups, *(["risk_of_bias"] if plan.judged else [])]
+    has_point, is_by_test = not plan.has_curves, not choices.get("summaries")
     for caption, series in planes.items():
-        figure = graphics.plot_sroc(
-            series,
-            studies=_MARKS.get(choices.get("marks"), "size" if len(series) > 1 else "weights"),
-            confidence=has_point and scene.is_on("confidence"),
-            prediction=has_point and scene.is_on("prediction"),
-            curve=scene.is_on("curve"),
-            study_labels=choices.get("study_labels") == YES,
-            color_by=choices.get("color_by") if choices.get("color_by") in colours else None,
-            panels=scene.is_on("panels") if is_by_test else None,
-            summary=has_point,
-            alpha=draft.plan.alpha,
-        )
-        if hidden := adjust_plane(figure, scene.adjustments("roc")):
-            caption += f" The axes leave out {plural(hidden, 'point')}."
-        document.figure(figure, caption, "roc")
+        with drawing_a_report():  # it is drawn at once, since its caption counts the hidden points
+            figure = graphics.plot_sroc(
+                series,
+                studies=_MARKS.get(choices.get("marks"), "size" if len(series) > 1 else "weights"),
+                confidence=has_point and scene.is_on("confidence"),
+                prediction=has_point and scene.is_on("prediction"),
+                curve=scene.is_on("curve"),
+                study_labels=choices.get("study_labels") == YES,
+                color_by=choices.get("color_by") if choices.get("color_by") in colours else None,
+                panels=scene.is_on("panels") if is_by_test else None,
+                summary=has_point,
+                alpha=plan.alpha,
+            )
+            if hidden := adjust_plane(figure, scene.adjustments("roc")):
+                caption += f" The axes leave out {plural(hidden, 'point')}."
+        document.figure(partial(list, [figure]), caption, "roc")
     document.say(_POINTING, "note")
 
 
 def _studies(document: Document, scene: Scene) -> None:
-    if scene.findings(document):
-        summary = scene.draft.analyses.summaries[scene.test]
-        add_studies(document, scene.test, summary, scene.known.choices)
+    for finding in scene.findings(document)[:1]:
+        add_studies(document, scene.paper.name(scene.test), finding, scene.known.choices)
+
+
+def _draw_forest(scene: Scene, fit: Estimates, wanted: Adjustments) -> "list[Figure]":
+    summary, plan = scene.paper.by_test[scene.test], scene.paper.plan
+    names, order = shown_measures(fit), scene.known.choices.get("sort")
+    drawn = graphics.plot_forest(
+        fit,
+        alpha=plan.alpha,
+        max_rows=FOREST_LINES,
+        threshold=summary.threshold,
+        labels=plan.labels,
+        sort=order if order in (*names, "study", "weight") else names[0],
+        columns=plan.judged if scene.is_on("lights") else [],
+        summary=summary.specificity is None and scene.is_on("summary"),
+    )
+    if len(names) == 1:
+        lowest = dict(zip(MEASURES, wanted.lowest, strict=True)).get(names[0], 0.0)
+        wanted = wanted._replace(lowest=(lowest, 0.0))
+    pages = drawn if isinstance(drawn, list) else [drawn]
+    for page in pages:
+        adjust_forest(page, wanted)
+    return pages
 
 
 def _forest(document: Document, scene: Scene) -> None:
-    summary, plan = scene.draft.analyses.summaries[scene.test], scene.draft.plan
-    for fit in map(estimates_of, summary.fits if scene.findings(document) else ()):
-        names, order = shown_measures(fit), scene.known.choices.get("sort")
-        pages = graphics.plot_forest(
-            fit,
-            alpha=plan.alpha,
-            max_rows=FOREST_LINES,
-            threshold=summary.threshold,
-            labels=plan.labels,
-            sort=order if order in (*names, "study", "weight") else names[0],
-            columns=plan.judged if scene.is_on("lights") else [],
-            summary=summary.specificity is None and scene.is_on("summary"),
-        )
-        wanted = scene.adjustments("forest")
-        own = dict(zip(MEASURES, wanted.lowest, strict=True)).get(names[0], 0.0)
-        for page in pages if isinstance(pages, list) else [pages]:
-            adjust_forest(page, wanted if len(names) > 1 else wanted._replace(lowest=(own, 0.0)))
-        caption = f"Forest plot for {scene.test}. {shared_blocks.forest_caption(fit)}"
-        caption += shared_blocks.cells_caption(fit.problem.studies.measured)
-        document.figure(
-            pages, caption, f"forest {scene.test}" + f" {names[0]}" * bool(summary.further)
-        )
+    for finding in scene.findings(document)[:1]:
+        for fit in map(estimates_of, finding.fits):
+            caption = (
+                f"Forest plot for {scene.paper.name(scene.test)}. "
+                f"{shared_blocks.forest_caption(fit)}"
+            )
+            caption += shared_blocks.cells_caption(fit.problem.studies.measured)
+            name = f"forest {scene.test}"
+            if len(finding.fits) > 1:
+                name += f" {shown_measures(fit)[0]}"
+            document.figure(
+                partial(_draw_forest, scene, fit, scene.adjustments("forest")), caption, name
+            )
     document.say(_POINTING, "note")
 
 
 def _quality(document: Document, scene: Scene) -> None:
-    if not scene.draft.plan.judged:
+    if scene.paper.plan.judged:
+        sections.add_quality(document, scene.paper)
+    else:
         document.say(
             "No QUADAS judgements were found. Give their columns roles under “Confirm”, or add a "
             "file of them under “Open”."
         )
-        return
-    included.say_quality(document, scene.draft.paper)
-    included.add_quality(document, scene.draft.paper)
-    figures.add_quality(document, scene.draft)
 
 
 def _comparisons(document: Document, scene: Scene) -> None:
-    if len(scene.draft.plan.compare or scene.known.table.tests) < 2:
+    if len(scene.paper.plan.compare or scene.known.table.tests) < 2:
         document.say("A comparison needs two tests or more.")
         return
-    add_comparisons(document, scene.draft)
-    figures.add_comparisons(document, scene.draft)
-    # The view has a heading of its own.
-    document.blocks[:1] = []
+    sections.add_comparisons(document, scene.paper)
+    not_done.add_not_done(document, scene.paper)
 
 
 def _heterogeneity(document: Document, scene: Scene) -> None:
-    draft = scene.draft
-    variation.say_heterogeneity(document, draft.paper)
-    variation.add_heterogeneity(document, draft.paper)
-    variation.say_funnels(document, draft.paper, [])
-    figures.add_funnels(document, draft)
-    decisions.say_selection(document, draft.paper)
-    decisions.add_selection(document, draft.paper)
+    sections.add_heterogeneity(document, scene.paper)
+    sections.add_small_studies(document, scene.paper)
 
 
 def _subgroups(document: Document, scene: Scene) -> None:
-    draft = scene.draft
-    if not draft.plan.subgroups:
+    if not scene.paper.plan.subgroups:
         document.say("Tick a covariate. Any further column of your table can be one.")
-    subgroups.say_subgroups(document, draft)
-    for covariate in draft.plan.subgroups:
-        subgroups.add_subgroups(document, draft, covariate)
-        figures.add_subgroups(document, draft, covariate)
-    subgroups.add_regressions(document, draft)
+    sections.add_subgroups(document, scene.paper)
 
 
 def _thresholds(document: Document, scene: Scene) -> None:
-    _add_table_of_findings(document, scene.draft)
-    readings.add_readings(document, scene.draft)
-    for test, summary in scene.draft.analyses.summaries.items():
-        document.say(f"{scene.draft.label(test)}: {summary.reason}")
-        figures.add_thresholds(document, scene.draft, test)
+    paper = scene.paper
+    tables.add_findings(document, paper)
+    not_done.say_not_done(document, paper)
+    with document.cited_by(readings.say_best(document, paper)):
+        readings.add_thresholds(document, paper)
+    readings.add_curves(document, paper)
+    for test, reason in _reasons(paper).items():
+        document.say(reason)
+        figures.add_thresholds(document, paper, test)
+
+
+def _some_checks(paper: Paper, *names: str) -> list[Summary]:
+    return [check for check in checks_of(paper.records) if check.analysis in (MAIN, *names)]
 
 
 def _reference(document: Document, scene: Scene) -> None:
-    analyses, plan = scene.draft.analyses, scene.draft.plan
-    if plan.reference is None and not any(n.startswith("reference") for n in plan.priors.given):
+    paper = scene.paper
+    if not robustness.checks_named(paper, [IMPERFECT, REFERENCE_PRIORS]):
         document.say("The reference standard is taken as perfect, until you give its accuracy.")
         return
-    tables.add_robustness(document, analyses, [MAIN, IMPERFECT, REFERENCE_PRIORS])
-    tables.add_imperfect_reference(document, analyses)
+    tables.add_checks(
+        document, paper, _some_checks(paper, IMPERFECT, REFERENCE_PRIORS), "Sensitivity analyses"
+    )
+    tables.add_imperfect_reference(document, paper)
     document.say(
         "The latent-class model takes the test and the reference to err independently, unless a "
         "row says that some results are copied."
     )
-    _add_notes(document, notes.on_imperfect_reference(analyses))
+    _add_notes(document, notes.on_imperfect_reference(paper))
 
 
 def _priors(document: Document, scene: Scene) -> None:
-    analyses = scene.draft.analyses
-    _add_table_of_findings(document, scene.draft)
-    if not analyses.posteriors:
+    paper = scene.paper
+    posteriors = {
+        test: main.fits[0]
+        for test, main in paper.reported.items()
+        if isinstance(main.fits[0], BayesResults)
+    }
+    tables.add_findings(document, paper)
+    if not posteriors:
         document.say("No test is reported by a posterior, so the priors do not affect this table.")
-    tables.add_prior_sensitivity(document, analyses)
-    for test, results in analyses.posteriors.items():
-        figure = results.plot_posterior(alpha=scene.draft.plan.alpha)
-        document.figure(figure, f"{test}: each prior beside its posterior.", f"posterior {test}")
+    tables.add_prior_sensitivity(document, paper)
+    for test, results in posteriors.items():
+        caption = f"{paper.name(test)}: each prior beside its posterior."
+        document.figure(
+            partial(results.plot_posterior, alpha=paper.alpha), caption, f"posterior {test}"
+        )
 
 
 def _left_out(document: Document, scene: Scene) -> None:
-    tables.add_left_out(document, scene.draft.analyses, scene.left_out)
+    tables.add_checks(
+        document,
+        scene.paper,
+        _some_checks(scene.paper, NAMED),
+        "With and without the chosen studies",
+    )
 
 
 def _robustness(document: Document, scene: Scene) -> None:
-    robustness.say_sensitivity(document, scene.draft)
-    tables.add_robustness(document, scene.draft.analyses)
-    tables.add_non_evaluable(document, scene.draft.analyses)
+    of_studies = robustness.say_of_studies(document, scene.paper)
+    of_models = robustness.say_of_models(document, scene.paper)
+    with document.cited_by(of_studies), document.cited_by(of_models):
+        tables.add_robustness(document, scene.paper)
+    tables.add_non_evaluable(document, scene.paper)
+    not_done.add_not_done(document, scene.paper)
 
 
 def _parameters(document: Document, scene: Scene) -> None:
-    parameters.add_parameters(document, scene.draft.paper)
+    parameters.add_parameters(document, scene.paper)
     if not document.blocks:
         document.say("No test's model has the parameters that RevMan takes.")
-    _add_notes(document, notes.on_main_fits(scene.draft.analyses, of_data=False))
+    _add_notes(document, notes.on_main_fits(scene.paper, of_parameters=True))
 
 
 def _conventional(document: Document, scene: Scene) -> None:
-    beside.add_conventional(document, scene.draft)
-    beside.add_areas(document, scene.draft)
+    beside.add_conventional(document, scene.paper)
+    beside.add_areas(document, scene.paper)
+    not_done.say_not_done(document, scene.paper)
     if not document.blocks:
         document.say(
             "Referees often ask for sensitivity, specificity and the ratios, each pooled alone. "
@@ -300,32 +347,45 @@ def _conventional(document: Document, scene: Scene) -> None:
 
 
 def _grade(document: Document, scene: Scene) -> None:
-    findings = scene.findings(document)
-    grade.add_profiles(document, scene.draft.paper, findings, "grade profile")
+    grade.add_profiles(document, scene.paper, scene.findings(document), "grade profile")
 
 
 class View(NamedTuple):
+    """``jobs`` are the analyses that the view shows, besides the main results."""
+
     title: str
     form: Callable[[Known], list[Group]]
     build: Callable[[Document, Scene], None]
+    jobs: Sequence[Job] = ()
 
+
+_SMALL_STUDIES = [Job.FUNNELS, Job.SELECTION]
+_CHECKS = [Job.SUBGROUPS, Job.SENSITIVITY, Job.SET_ASIDE]
 
 VIEWS = {
-    "findings": View("Summary of findings", forms.nothing, _findings),
-    "outcomes": View("Per 1,000 people", forms.outcomes, _outcomes),
-    "roc": View("ROC plot", forms.roc, _roc),
+    "findings": View("Summary of findings", forms.nothing, _findings, [Job.AREAS]),
+    "outcomes": View("Per 1,000 people", forms.outcomes, _outcomes, [Job.NET_BENEFIT]),
+    "roc": View("ROC plot", forms.roc, _roc, [Job.SUBGROUPS]),
     "forest": View("Forest plot", forms.forest, _forest),
     "studies": View("Each study", forms.one_test, _studies),
     "quality": View("QUADAS", forms.nothing, _quality),
-    "comparisons": View("Comparisons", forms.comparisons, _comparisons),
-    "heterogeneity": View("Heterogeneity and funnel plots", forms.nothing, _heterogeneity),
-    "subgroups": View("Subgroups and meta-regression", forms.subgroups, _subgroups),
+    "comparisons": View("Comparisons", forms.comparisons, _comparisons, [Job.COMPARISONS]),
+    "heterogeneity": View(
+        "Heterogeneity and funnel plots", forms.nothing, _heterogeneity, _SMALL_STUDIES
+    ),
+    "subgroups": View(
+        "Subgroups and meta-regression", forms.subgroups, _subgroups, [Job.SUBGROUPS]
+    ),
     "thresholds": View("Thresholds", forms.thresholds, _thresholds),
-    "reference": View("Imperfect reference", forms.reference, _reference),
-    "priors": View("Priors", forms.priors, _priors),
-    "left_out": View("Leave out studies", forms.left_out, _left_out),
-    "robustness": View("Sensitivity analyses", forms.nothing, _robustness),
+    "reference": View(
+        "Imperfect reference", forms.reference, _reference, [Job.SENSITIVITY, Job.BIAS]
+    ),
+    "priors": View("Priors", forms.priors, _priors, [Job.PRIORS]),
+    "left_out": View("Leave out studies", forms.left_out, _left_out, [Job.SET_ASIDE]),
+    "robustness": View("Sensitivity analyses", forms.nothing, _robustness, _CHECKS),
     "parameters": View("RevMan's parameters", forms.nothing, _parameters),
-    "conventional": View("Conventional analyses", forms.conventional, _conventional),
-    "grade": View("GRADE", forms.grade, _grade),
+    "conventional": View(
+        "Conventional analyses", forms.conventional, _conventional, [Job.AREAS, Job.CONVENTIONAL]
+    ),
+    "grade": View("GRADE", forms.grade, _grade, _SMALL_STUDIES),
 }

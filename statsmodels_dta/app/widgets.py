@@ -132,7 +132,7 @@ class Widgets:
                 tags.p(block.note, class_="note") if block.note else None,
                 self._downloads(name, block.name, ["csv"]),
             )
-        return self._figure(block)
+        return self._figure(block) if isinstance(block, Figure) else None
 
 
 def _spots(positions: Sequence[StudyPosition]) -> list[Tag]:

@@ -67,13 +67,11 @@ def review(run: Run) -> bool:
         return True
     # Only now, with something on the screen, are the models loaded.
     from ..manuscript.of_review.notes import Origin
-    from ..review.analyses.analyses import AnalysesOnDemand
-    from ..review.folder import write
+    from ..review.review import review_of_plan
 
     source = {"Command": run.typed, **recipe.source.record(datasets.citation)}
     with one_thread():
-        analyses = AnalysesOnDemand(plan, recipe.choices.get("progress"))
-        origin = Origin(check, source, run.reader.read)
-        folder = write(analyses, arguments.output, recipe, origin, arguments.figure_formats)
+        analysed = review_of_plan(plan, Origin(check, source, run.reader.read), recipe)
+        folder = analysed.write(arguments.output, arguments.figure_formats)
     show(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
-    return bool(analyses.fits)
+    return bool(analysed.fits)

@@ -21,7 +21,7 @@ from ..errors import (
     listing,
     warn,
 )
-from ..messages import Message, Option, Remedy
+from ..messages import Message, OfReading, Option, Remedy
 from .designs import Source
 from .studies import Studies, report_loss, with_designs
 from .tables import Layout, formula_sources
@@ -214,7 +214,9 @@ def _assemble(
         given = _by_header(frame, name)
         taken = (given.se, *(given.limits or ()), *(given.sizes or ()))
         if headers := [header for header in taken if isinstance(header, str)]:
-            notes.append(f"By their headers, the variances come from {listing(headers)}.")
+            notes.append(
+                OfReading("By their headers, the variances come from ", listing(headers), ".")
+            )
     rows = _Rows(frame, chosen[~blank], labels[~blank])
     areas = Areas(*(part[~blank] for part in read))
     variances = _variances(rows, areas, given)

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar, cast
 
 import pandas as pd
 
 from ..display import in_a_list, one_line
-from ..errors import DataError, NotSupportedError
+from ..errors import DataError, Notice, NotSupportedError, collecting, pass_on
 from ..messages import for_report, message_of
-from .pictures import Picture, Renderer
+from ..system.forks import map_on_cores
+from .pictures import Picture, Renderer, drawing_a_report
 from .tables import TextTable
 
 if TYPE_CHECKING:
@@ -36,9 +39,9 @@ class Heading(NamedTuple):
 class Paragraph(NamedTuple):
     text: str
     #: "", "finding" or "note".
-    style: str = ""
-    #: The names of tables and figures to point to, once all have their numbers.
-    see: Sequence[str] = ()
+    style: str
+    #: The keys of the tables and figures to point to, once all have their numbers.
+    see: list[str]
 
 
 class Items(NamedTuple):
@@ -47,12 +50,29 @@ class Items(NamedTuple):
 
 
 class Table(NamedTuple):
-    """``name`` is safe as a file's."""
+    """``name`` is safe as a file's name, and paragraphs refer to the table by its ``key``."""
 
     number: str
     name: str
     content: TextTable
     note: str
+    key: str
+
+
+class Undrawn(NamedTuple):
+    """A figure that is still to be drawn. ``draw`` returns it, or the pages that continue it."""
+
+    draw: Callable[[], Drawing | Sequence[Drawing]]
+    caption: str
+    key: str
+
+
+class _Drawn(NamedTuple):
+    """The pages of a figure, or the reason why the model cannot give it."""
+
+    pages: list[Picture]
+    refusal: str
+    notices: list[Notice]
 
 
 class Figure(NamedTuple):
@@ -64,9 +84,10 @@ class Figure(NamedTuple):
     caption: str
     continued: bool
     picture: Picture
+    key: str
 
 
-Block: TypeAlias = Heading | Paragraph | Items | Table | Figure
+Block: TypeAlias = Heading | Paragraph | Items | Table | Undrawn | Figure
 Kind = TypeVar("Kind", bound=Block)
 
 
@@ -82,7 +103,7 @@ def gap(what: str) -> str:
 def is_numeric(cell: str) -> bool:
     """Whether a cell is a number, alone or with its interval."""
     number = r"[<>+−-]?(\d[\d.,e+-]*|inf|∞)%?"
-    return bool(re.fullmatch(rf"{number}( \(.*\d.*\)| to \S+)?[*†‡§¶]?", cell))
+    return bool(re.fullmatch(rf"{number}( \(.*\d.*\)| to \S+)?[*†‡§‖¶]?", cell))
 
 
 def _run_of(kind: str, numbers: list[str]) -> str:
@@ -95,8 +116,23 @@ def _run_of(kind: str, numbers: list[str]) -> str:
     return f"{kind}s {in_a_list(numbers)}"
 
 
+def _not_shown(error: Exception) -> str:
+    return f"Not shown: {for_report(message_of(error))}"
+
+
+def _draw(figure: Undrawn, renderer: Renderer) -> _Drawn:
+    with collecting() as notices:
+        try:
+            drawing = figure.draw()
+        except (NotSupportedError, DataError) as error:
+            return _Drawn([], _not_shown(error), notices)
+        pages = drawing if isinstance(drawing, Sequence) else [drawing]
+        pictures = [renderer.take(cast("JournalFigure", page)) for page in pages]
+    return _Drawn(pictures, "", notices)
+
+
 class Document:
-    """Tables and figures are numbered as they are added. Without a renderer, it has no figures.
+    """Sections add blocks. Then ``draw_figures`` makes the pictures, and ``finish`` the references.
 
     Attributes
     ----------
@@ -106,8 +142,8 @@ class Document:
         By name, each table's unrounded numbers; or its text, if it has no others.
     """
 
-    def __init__(self, title: str, subtitle: str, renderer: Renderer | None = None) -> None:
-        self.title, self.subtitle, self.renderer = one_line(title), one_line(subtitle), renderer
+    def __init__(self, title: str, subtitle: str) -> None:
+        self.title, self.subtitle = one_line(title), one_line(subtitle)
         self.alerts: list[str] = []
         self.blocks: list[Block] = []
         #: What earlier sections have shown, for the methods to describe.
@@ -115,10 +151,15 @@ class Document:
         self.supplement = self
         self.files: dict[str, pd.DataFrame | TextTable] = {}
         self._prefix = ""
+        #: The paragraphs that point to whatever is added now.
+        self._citing: list[Paragraph] = []
+        #: The key of every table and figure, including figures that the model then refused.
+        self._keys: set[str] = set()
 
     def add_supplement(self) -> None:
-        self.supplement = Document(f"Supplement: {self.title}", self.subtitle, self.renderer)
+        self.supplement = Document(f"Supplement: {self.title}", self.subtitle)
         self.supplement._prefix, self.supplement.files = "S", self.files
+        self.supplement._citing, self.supplement._keys = self._citing, self._keys
 
     @property
     def parts(self) -> list[Document]:
@@ -133,9 +174,26 @@ class Document:
             self.blocks.pop()
         self.blocks.append(Heading(one_line(text), level, f"section{len(self.blocks)}"))
 
-    def say(self, text: str, style: str = "", see: Sequence[str] = ()) -> None:
-        if text.strip():
-            self.blocks.append(Paragraph(one_line(text), style, list(map(slug, see))))
+    def say(self, text: str, style: str = "") -> Paragraph:
+        """Add a paragraph, unless it is blank."""
+        paragraph = Paragraph(one_line(text), style, [])
+        if paragraph.text:
+            self.blocks.append(paragraph)
+        return paragraph
+
+    @contextmanager
+    def cited_by(self, paragraph: Paragraph) -> Iterator[None]:
+        """Point a paragraph to each table and figure that is added in this block."""
+        self._citing.append(paragraph)
+        try:
+            yield
+        finally:
+            self._citing.pop()
+
+    def _register(self, key: str) -> None:
+        self._keys.add(key)
+        for paragraph in self._citing:
+            paragraph.see.append(key)
 
     def items(self, texts: Sequence[str], numbered: bool = False) -> Items:
         items = Items(list(map(one_line, texts)), numbered)
@@ -152,49 +210,60 @@ class Document:
         if not content.body:
             return
         number = f"{self._prefix}{len(self.every(Table)) + 1}"
-        name = slug(name or content.title) or "table"
+        key = name or content.title
+        name = slug(key) or "table"
         while name in self.files:
             name += f"_{number}"
         self.files[name] = content if frame is None else frame
-        self.blocks.append(Table(number, name, content, one_line(note)))
+        self._register(key)
+        self.blocks.append(Table(number, name, content, one_line(note), key))
 
-    def figure(self, pages: Drawing | Sequence[Drawing], caption: str, name: str) -> None:
-        """``pages`` is a figure, or a list of those that continue one another."""
-        if self.renderer is None:
-            return
-        pages = pages if isinstance(pages, Sequence) else [pages]
-        pictures = [self.renderer.take(cast("JournalFigure", page)) for page in pages]
-        self._add_pictures(pictures, caption, name)
+    def figure(
+        self, draw: Callable[[], Drawing | Sequence[Drawing]], caption: str, name: str
+    ) -> None:
+        """Add a figure, which ``draw`` will make once the whole document is built."""
+        self._register(name)
+        self.blocks.append(Undrawn(draw, one_line(caption), name))
 
-    def _add_pictures(self, pages: Sequence[Picture], caption: str, name: str) -> None:
-        count = len({figure.number for figure in self.every(Figure)}) + 1
+    def _add_pages(self, figure: Undrawn, pages: Sequence[Picture]) -> None:
+        count = len({earlier.number for earlier in self.every(Figure)}) + 1
+        name, number = slug(figure.key), f"{self._prefix}{count}"
         for i, picture in enumerate(pages):
-            stem = f"figure_{self._prefix}{count:02}_{slug(name)}"
+            stem = f"figure_{self._prefix}{count:02}_{name}"
             if len(pages) > 1:
                 stem += f"_page_{i + 1}"
-            number = f"{self._prefix}{count}"
-            self.blocks.append(Figure(number, slug(name), stem, one_line(caption), i > 0, picture))
+            self.blocks.append(
+                Figure(number, name, stem, figure.caption, i > 0, picture, figure.key)
+            )
 
-    def extend(self, other: Document) -> None:
-        """Add the blocks of an unfinished document, and of its supplement, under new numbers."""
-        for own, part in zip(self.parts, other.parts, strict=True):
-            own.topics |= part.topics
-            for block in part.blocks:
-                if isinstance(block, Heading):
-                    own.heading(block.text, block.level)
-                elif isinstance(block, Table):
-                    own.table(block.content, block.name, block.note, part.files[block.name])
-                elif not isinstance(block, Figure):
-                    own.blocks.append(block)
-                elif not block.continued:
-                    pages = [f.picture for f in part.every(Figure) if f.number == block.number]
-                    own._add_pictures(pages, block.caption, block.name)
+    def draw_figures(self, renderer: Renderer) -> None:
+        """Replace each undrawn figure by its numbered pages, or by the reason why it has none."""
+        figures = [figure for part in self.parts for figure in part.every(Undrawn)]
+        with drawing_a_report():
+            drawn = iter(map_on_cores(partial(_draw, renderer=renderer), figures, "Figures"))
+        for part in self.parts:
+            blocks, part.blocks = part.blocks, []
+            for block in blocks:
+                if isinstance(block, Undrawn):
+                    pages, refusal, notices = next(drawn)
+                    part._add_pages(block, pages)
+                    part.say(refusal, "note")
+                    pass_on(notices)
+                else:
+                    part.blocks.append(block)
 
-    def _pointer(self, names: Sequence[str]) -> str:
-        tables = [t.number for part in self.parts for t in part.every(Table) if t.name in names]
-        figures = [f.number for part in self.parts for f in part.every(Figure) if f.name in names]
+    def _pointers(self, keys: Sequence[str]) -> list[str]:
+        """Return the references to some tables and figures, such as "Table 2" and "Figure S1"."""
+        tables = [t.number for part in self.parts for t in part.every(Table) if t.key in keys]
+        figures = [f.number for part in self.parts for f in part.every(Figure) if f.key in keys]
         kinds = {"Table": tables, "Figure": list(dict.fromkeys(figures))}
-        return "; ".join(_run_of(kind, numbers) for kind, numbers in kinds.items() if numbers)
+        pointers = [_run_of(kind, numbers) for kind, numbers in kinds.items() if numbers]
+        for key in keys:
+            if key not in self._keys:
+                bug = f"The report refers to {key!r}, which it lacks. This is a bug."
+                warnings.warn(bug, RuntimeWarning, stacklevel=1)
+                pointers.append("Table ??")
+        return pointers
 
     def finish(self) -> None:
         """Point each paragraph to its tables and figures, and drop any empty last section."""
@@ -202,12 +271,12 @@ class Document:
             while part.blocks and isinstance(part.blocks[-1], Heading):
                 part.blocks.pop()
             for i, block in enumerate(part.blocks):
-                if isinstance(block, Paragraph) and (pointer := self._pointer(block.see)):
+                if isinstance(block, Paragraph) and (pointers := self._pointers(block.see)):
                     if block.text.endswith((").", "]")):
-                        text = f"{block.text} See {pointer.replace('; ', ' and ')}."
+                        text = f"{block.text} See {' and '.join(pointers)}."
                     else:
-                        text = f"{block.text.removesuffix('.')} ({pointer})."
-                    part.blocks[i] = Paragraph(text, block.style)
+                        text = f"{block.text.removesuffix('.')} ({'; '.join(pointers)})."
+                    part.blocks[i] = Paragraph(text, block.style, [])
 
     @contextmanager
     def if_possible(self) -> Iterator[None]:
@@ -215,7 +284,7 @@ class Document:
         try:
             yield
         except (NotSupportedError, DataError) as error:
-            self.say(f"Not shown: {for_report(message_of(error))}", "note")
+            self.say(_not_shown(error), "note")
 
 
 #: Adds its heading, tables and figures to a document.

@@ -308,7 +308,7 @@ def as_docx(document: Document) -> bytes:
                 _add_text(_paragraph(word, "Reference" if block.numbered else "List Bullet"), text)
         elif isinstance(block, Table):
             _add_table(word, block)
-        else:
+        elif isinstance(block, Figure):
             _add_figure(word, block)
     buffer = io.BytesIO()
     word.save(buffer)

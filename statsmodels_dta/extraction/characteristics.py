@@ -11,6 +11,7 @@ from ..cells.columns import column_named
 from ..cells.headers import cell_and_tag, role_of, words_of
 from ..cells.judgements import holds_judgements
 from ..cells.numbers import as_text
+from ..display import PrintedNames
 from ..messages import Option
 from .repeats import kind_by_header
 
@@ -77,15 +78,17 @@ def choose_characteristics(
     return [*dict.fromkeys(first), *others[: max(_MOST_COLUMNS - len(first), 0)]]
 
 
-def _together(values: pd.Series) -> str:
+def _together(values: pd.Series, names: PrintedNames) -> str:
     distinct = list(dict.fromkeys(value for value in values.tolist() if not is_blank(value)))
     if len(distinct) > _MOST_LISTED and all(isinstance(value, int | float) for value in distinct):
         return f"{as_text(min(distinct))} to {as_text(max(distinct))}"
-    return "; ".join(map(as_text, distinct))
+    return "; ".join(names.level(values.name, as_text(value)) for value in distinct)
 
 
-def by_study(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    """A row of text for each study."""
+def by_study(frame: pd.DataFrame, labels: Labels, names: PrintedNames) -> pd.DataFrame:
+    """Return a row of text for each study, with its levels as they are to be printed."""
     groups = frame.astype(object).groupby(pd.Index(labels), sort=False)
-    rows = {label: [_together(column) for _, column in part.items()] for label, part in groups}
+    rows = {
+        label: [_together(column, names) for _, column in part.items()] for label, part in groups
+    }
     return pd.DataFrame(list(rows.values()), list(rows), list(map(str, frame.columns)))

@@ -45,7 +45,8 @@ class TableCheck:
     reasons : dict
         Why each was taken.
     studies, tables, diseased, healthy : int
-        What will be analysed. No patient is counted twice.
+        What the review includes. No patient is counted twice. A model may use fewer, as ``rows``
+        says.
     is_lower_bound : bool
         Whether there may be more patients, since a study's tables may be of different ones.
     rows : DataFrame
@@ -62,7 +63,7 @@ class TableCheck:
     measures : list of str
         Those that the counts allow for some test.
     tests : dict
-        Each test's number of studies.
+        The number of studies that can be analysed, for each test.
     unused_quadas : list of str
         Columns that look like QUADAS judgements, but were not used.
     characteristics : list of str

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._typing import Array
 from ..display import MEASURE_NAMES, percentage_points, ratio, short_comparison, with_limits
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..measures.comparison import compare
@@ -131,13 +132,25 @@ def plot_comparisons(
     pairs = list(table.index.unique(0))
     sides = (short_comparison(pair).split(" vs ") for pair in pairs)
     printed = [" vs ".join((labels or {}).get(side, side) for side in own) for own in sides]
-    names = shown_measures(estimates_of(results))
-    canvas = Canvas(ax, 2 * len(names), 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(printed))
-    panels = product(("difference", "ratio"), names)
+    contrasts = {}
+    for name in shown_measures(estimates_of(results)):
+        differences, ratios = (
+            table.xs(f"{name}_{kind}", level="measure")[["estimate", "lower", "upper"]].to_numpy()
+            for kind in ("difference", "ratio")
+        )
+        contrasts[name] = differences, ratios
+    return draw_comparisons(contrasts, printed, estimates_of(results).wording.limits(alpha), ax)
+
+
+def draw_comparisons(
+    contrasts: Mapping[str, tuple[Array, Array]], pairs: list[str], interval: str, ax: Panels = None
+) -> Figure:
+    """``contrasts`` has each measure's differences and ratios, with limits, by pair."""
+    canvas = Canvas(ax, 2 * len(contrasts), 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(pairs))
+    panels = product(("difference", "ratio"), contrasts)
     for i, (axes, (kind, name)) in enumerate(zip(canvas.axes, panels, strict=False)):
-        part = table.xs(f"{name}_{kind}", level="measure")[
-            ["estimate", "lower", "upper"]
-        ].to_numpy()
+        differences, ratios = contrasts[name]
+        part = differences if kind == "difference" else ratios
         show = percentage_points if kind == "difference" else ratio
         values, rows = part * (100 if kind == "difference" else 1), np.arange(len(pairs))
         axes.axvline(kind == "ratio", color=grey(), linewidth=0.7, linestyle=(0, (3, 3)))
@@ -149,7 +162,7 @@ def plot_comparisons(
             log_ticks(axes)
         else:
             axes.locator_params(axis="x", nbins=4)
-        label_rows(axes, printed, i % 2 == 0)
+        label_rows(axes, pairs, i % 2 == 0)
         drop_outer_ticks(axes)
         for row, limits in zip(rows.tolist(), part, strict=True):
             axes.text(
@@ -161,9 +174,5 @@ def plot_comparisons(
                 **PLAIN,
             )
         unit = "Percentage points" if kind == "difference" else "Ratio"
-        name_axes(
-            axes,
-            f"{unit} ({estimates_of(results).wording.limits(alpha)})",
-            title=f"{MEASURE_NAMES[name]} {kind}",
-        )
+        name_axes(axes, f"{unit} ({interval})", title=f"{MEASURE_NAMES[name]} {kind}")
     return canvas.finished()

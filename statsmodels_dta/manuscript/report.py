@@ -1,27 +1,28 @@
 """The one builder of reports. A report is a list of sections, inside a frame that all share."""
 
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from .._typing import Labels
 from ..display import PrintedNames, one_line
-from ..documents.document import Document, Section
-from ..documents.pictures import Renderer, drawing_a_report
-from ..messages import for_report, message_of
+from ..documents.document import Document, Items, Section
+from ..documents.pictures import Renderer
+from ..documents.tables import TextTable
+from ..errors import collecting
+from ..messages import for_report
 from ..system.progress import Progress
 from . import appendices
 
 
-def remarks(messages: Iterable[str], names: Mapping[str, str] | None = None) -> list[str]:
-    """Notes and warnings, once each and in a report's words."""
-    lacking = (
-        "The font of the figures lacks some characters of the labels; the tables have them all."
-    )
-    texts = (lacking if text.startswith("Glyph ") else for_report(text, names) for text in messages)
-    return list(dict.fromkeys(map(one_line, texts)))
+def remarks(
+    messages: Iterable[str],
+    names: Mapping[str, str] | None = None,
+    printed: Callable[[str], str] = str,
+) -> list[str]:
+    """Return notes and warnings in a report's words, once each."""
+    return list(dict.fromkeys(one_line(for_report(text, names, printed)) for text in messages))
 
 
 @dataclass(frozen=True)
@@ -53,27 +54,39 @@ class Report:
     has_supplement: bool = False
     printed: PrintedNames = field(default_factory=PrintedNames)
 
-    def build(self, renderer: Renderer) -> Document:
-        """Warnings from the work join the notes."""
-        document = Document(self.title, self.subtitle, renderer)
+    def _compose(self, document: Document) -> Items:
+        """Add the sections, and return the list of notes, which is still to be filled."""
         document.alerts += map(one_line, self.alerts)
         if self.has_supplement:
             document.add_supplement()
-        rest = document.supplement
-        with drawing_a_report(), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            for section in self.opening:
-                section(document)
-            rest.heading("Warnings and notes")
-            notes = rest.items([])
-            for section in Progress().over(self.sections, "Sections"):
-                section(document)
-            renderer.finish()
-        given = (message_of(w.message) for w in caught if issubclass(w.category, UserWarning))
-        texts = [*map(one_line, self.notes), *remarks(given, self.names)]
-        notes.texts.extend(dict.fromkeys(texts or ["None."]))
+        for section in self.opening:
+            section(document)
+        document.supplement.heading("Warnings and notes")
+        notes = document.supplement.items([])
+        for section in Progress().over(self.sections, "Sections"):
+            section(document)
+        return notes
+
+    def _append(self, document: Document) -> None:
         appendices.add_terms(document)
-        appendices.add_data(rest, self.data, self.labels, self.printed)
-        appendices.add_record(rest, self.record)
+        appendices.add_data(document.supplement, self.data, self.labels, self.printed)
+        appendices.add_record(document.supplement, self.record)
+
+    def tables(self) -> dict[str, pd.DataFrame | TextTable]:
+        """Return the numbers of each table, by name. No figure is drawn."""
+        document = Document(self.title, self.subtitle)
+        self._compose(document)
+        self._append(document)
+        return document.files
+
+    def build(self, renderer: Renderer) -> Document:
+        """Return the finished document. Any notices from the work join its notes."""
+        document = Document(self.title, self.subtitle)
+        with collecting() as notices:
+            notes = self._compose(document)
+            document.draw_figures(renderer)
+        given = remarks((notice.message for notice in notices), self.names)
+        notes.texts.extend(dict.fromkeys([*map(one_line, self.notes), *given] or ["None."]))
+        self._append(document)
         document.finish()
         return document

@@ -21,7 +21,7 @@ from ..fitting.problem import Problem
 from ..fitting.problem.criterion import FULL
 from ..flags import Flag
 from ..likelihoods.between import STRUCTURES
-from ..messages import Message, Option
+from ..messages import Message, Name, Option
 from ..numerics.links import get_link
 from .shared.base import Fallback, caller_scope
 from .shared.counts import (
@@ -171,9 +171,8 @@ class BivariateGLMM(CountModel):
         if self.nobs < len(self.studies) and self.problem.likelihood.extra:
             parts.append("Tables from one study shared its random effects.")
         if "variance_by" in self.options:
-            parts.append(
-                f"It had separate variances for each level of {self.options['variance_by']}."
-            )
+            column = Name(str(self.options["variance_by"]), is_quoted=False)
+            parts.append(Message("It had separate variances for each level of ", column, "."))
         return parts
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:

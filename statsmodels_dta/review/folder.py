@@ -1,8 +1,8 @@
 """The files of a review's folder."""
 
 import json
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,28 +10,31 @@ import pandas as pd
 
 from .._extras import require
 from .._typing import FilePath
+from ..declarations import Job
 from ..documents.document import Figure, slug
 from ..documents.pictures import WORD_DPI, Renderer
 from ..documents.tables import TextTable, csv_bytes, csv_rows
 from ..documents.web_page import as_html
 from ..documents.word import as_docx
-from ..errors import DTAWarning, check_choice, warn
+from ..errors import DTAWarning, check_choice, quietly, warn
 from ..extraction.grades import is_filled_in
 from ..extraction.source import Source, Upload
-from ..manuscript.of_review.draft import Draft
 from ..manuscript.of_review.notes import Origin
 from ..manuscript.of_review.sections import manuscript
 from ..manuscript.parts.grade import grade_frame
+from ..manuscript.parts.paper import Paper
 from ..messages import Message, Option
 from ..options import FIGURE_FORMATS
 from ..results.review.plan import Plan
+from ..results.review.record import table_of_records
+from ..results.review.tables import at_prevalence, findings
 from ..summaries.export import plain
 from ..system.files import expanded
 from ..system.folders import is_edited, write_folder
-from ..system.forks import Shared
-from .analyses.analyses import AnalysesOnDemand
-from .analyses.findings import at_prevalence
+from ..system.forks import map_on_cores
+from .analyses.analyses import Analyses
 from .destination import GRADE, check_destination, holds_project
+from .export import as_dict
 from .project.archive import INPUT, PROJECT, for_folder
 from .project.keys import checked
 from .project.recipe import Recipe
@@ -75,13 +78,12 @@ def recipe_of_plan(plan: Plan) -> Recipe:
     return Recipe(Source((Upload("data.json", _data(plan)),)), checked(plan.keywords))
 
 
-def as_csv(table: pd.DataFrame | TextTable, own_names: Mapping[str, str] | None = None) -> bytes:
-    """``own_names`` replace those that a table of text prints."""
+def as_csv(table: pd.DataFrame | TextTable) -> bytes:
     lines: Sequence[Sequence[Any]]
     if isinstance(table, pd.DataFrame):
         lines = [list(table.columns), *table.astype(object).to_numpy()]
     else:
-        lines = [[(own_names or {}).get(cell, cell) for cell in line] for line in table.lines]
+        lines = table.lines
     return csv_bytes(csv_rows([["" if pd.isna(c) else str(c) for c in line] for line in lines]))
 
 
@@ -98,8 +100,22 @@ def _keeps_grade(folder: FilePath, plan: Plan) -> bool:
     return True
 
 
+def tables_of(paper: Paper, origin: Origin) -> dict[str, pd.DataFrame | TextTable]:
+    """Return the files of tables/. They have the table's own names, and not those for print."""
+    plan, paper = paper.plan, replace(paper, in_own_names=True)
+    with quietly():  # the printed manuscript has had any notices
+        tables = manuscript(paper, None, origin).tables()
+    records = table_of_records(paper.records, plan.account["row"])
+    tables["analyses"] = records.assign(rows=[" ".join(map(str, rows)) for rows in records["rows"]])
+    tables |= {"rows": paper.account, "columns": origin.check.columns, "grade": grade_frame(paper)}
+    for prevalence in plan.options.prevalences():
+        name = slug(f"per 1000 at {100 * prevalence:g} percent")
+        tables[name] = at_prevalence(findings(plan, paper.records), prevalence)
+    return tables
+
+
 def files_of(
-    analyses: AnalysesOnDemand,
+    analyses: Analyses,
     recipe: Recipe,
     origin: Origin,
     formats: Sequence[str] = FIGURE_FORMATS,
@@ -108,33 +124,28 @@ def files_of(
     for module in ("matplotlib", "jinja2", "docx", "tomlkit"):
         require(module)
     drawn = [form for form in FIGURE_FORMATS if form != "pdf" or form in formats]
-    renderer = Renderer(drawn, DPI if "png" in formats else WORD_DPI, many=True)
-    plan, draft = analyses.plan, Draft.of(analyses)
-    report = manuscript(draft, recipe.choices.get("title"), origin, renderer)
+    renderer = Renderer(drawn, DPI if "png" in formats else WORD_DPI)
+    plan, paper = analyses.plan, Paper(analyses.plan, analyses.records(*Job))
+    document = manuscript(paper, recipe.choices.get("title"), origin).build(renderer)
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
-    results = _json(analyses.to_dict())  # while the figures are being drawn
-    document = report.build(renderer)
-    in_word = Shared([partial(as_docx, part) for part in document.parts], "Word files")
     files = {
-        "results.json": results,
+        "results.json": _json(as_dict(plan, paper.records)),
         "data.json": _data(plan),
         "analysis.py": _SCRIPT.format(options=options).encode(),
         **for_folder(recipe),
     }
-    tables = {**document.files, "rows": analyses.account, "columns": origin.check.columns}
-    for prevalence in plan.prevalence:
-        name = slug(f"per 1000 at {100 * prevalence:g} percent")
-        tables[name] = at_prevalence(analyses.findings, prevalence)
-    own = draft.own_names()
-    files |= {f"tables/{name}.csv": as_csv(table, own) for name, table in tables.items()}
+    files |= {
+        f"tables/{name}.csv": as_csv(table) for name, table in tables_of(paper, origin).items()
+    }
+    in_word = map_on_cores(as_docx, document.parts, "Word files")
     names = ("report", "supplement")
-    for name, part, word in zip(names, document.parts, in_word.results(), strict=True):
+    for name, part, word in zip(names, document.parts, in_word, strict=True):
         files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": word}
         for figure in part.every(Figure):
             files |= {
                 f"figures/{figure.stem}.{form}": figure.picture.forms[form] for form in formats
             }
-    return files | {GRADE: as_csv(grade_frame(draft.paper))}
+    return files
 
 
 def _keeps_project(folder: FilePath, recipe: Recipe, files: dict[str, bytes]) -> bool:
@@ -146,7 +157,7 @@ def _keeps_project(folder: FilePath, recipe: Recipe, files: dict[str, bytes]) ->
 
 
 def write(
-    analyses: AnalysesOnDemand,
+    analyses: Analyses,
     folder: FilePath,
     recipe: Recipe,
     origin: Origin,

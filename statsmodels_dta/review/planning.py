@@ -19,7 +19,7 @@ from ..cells.measures import PAIR, allowed
 from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
-from ..display import Names, one_line
+from ..display import Names, one_line, so_many
 from ..errors import ArgumentError, DataError, check_keywords, listing, recorded, warn_of_unused
 from ..extraction.account import column_account, correction_account, row_account
 from ..extraction.check import TableCheck
@@ -28,7 +28,7 @@ from ..extraction.formats.detect import open_judgements
 from ..extraction.formats.grid import Sheet
 from ..extraction.grades import read_grades
 from ..extraction.labels import read_labels
-from ..extraction.people import at_least, parting_columns
+from ..extraction.people import at_least, parting_columns, study_sizes
 from ..extraction.reader import read_files
 from ..extraction.repeats import telling_apart, threshold_columns
 from ..extraction.selection import matching, named_studies
@@ -37,8 +37,19 @@ from ..extraction.stages import OF_COLUMNS, OF_ROLES, OF_ROWS
 from ..extraction.table import AS_YOU_SAID, DESCRIBED, Gravity, Table, through
 from ..fitting.bayes.priors import Priors
 from ..messages import Message, Option
-from ..options import NAMES, OF_REVIEW, Options, Reference, as_list, function_of
-from ..results.review.plan import Plan, Scale, by_test, patients, text_or_none
+from ..options import NAMES, Options, Reference, as_list, function_of
+from ..results.review.notes import Remark
+from ..results.review.plan import MEDIAN_OF_STUDIES, Plan, Scale, usual_prevalences
+from ..results.review.rows import (
+    FEWEST,
+    Loss,
+    by_test,
+    labels_of,
+    largest_tables,
+    other_than,
+    text_or_none,
+    with_losses,
+)
 from .scales import OWN_BEST, gives_own_thresholds, read_scales
 
 _WHY_CARRIED = {"reference": AS_YOU_SAID, "groups": "it tells a study's rows apart"}
@@ -140,6 +151,19 @@ def _margins(tests: Mapping[str, pd.DataFrame], options: Options) -> dict[str, l
     return found
 
 
+def _prevalences(
+    options: Options, rows: pd.DataFrame, margins: Mapping[str, list[str]]
+) -> list[float]:
+    """A pooled predictive value cannot be moved to another prevalence."""
+    if list(PAIR) in margins.values():
+        return options.prevalences() or usual_prevalences(rows)
+    if any(margin in PAIR for each in margins.values() for margin in each):
+        return options.prevalences()
+    if options.prevalence:
+        warn_of_unused(Message(Option("prevalence")), "the table gives only predictive values")
+    return []
+
+
 def _plan(table: Table, options: Options) -> Plan:
     test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
     priors, reference = _priors(options), _reference(table.frame, options.reference)
@@ -152,7 +176,8 @@ def _plan(table: Table, options: Options) -> Plan:
     rows, scales = saved[~table.set_aside], dict[str, Scale]()
     margins = _margins(by_test(rows, test), options)
     if threshold is not None:
-        numbers, scales = read_scales(by_test(rows, test), threshold, options.thresholds())
+        pairs = [name for name in margins if margins[name] == list(PAIR)]
+        numbers, scales = read_scales(by_test(rows, test), threshold, options.thresholds(), pairs)
         rows = rows.assign(**{threshold: numbers})
     if reference is not True:
         known_accuracy(rows, rows["study"].to_numpy(), reference)
@@ -167,20 +192,18 @@ def _plan(table: Table, options: Options) -> Plan:
         warn_of_unused(Message(Option("unit")), "no column holds thresholds")
     characteristics = _with_columns(table, table.described)[described]
     return Plan(
-        asked={name: getattr(options, name) for name, key in OF_REVIEW.items() if key.is_recorded},
+        options=replace(options, data=None),
         table=saved,
         rows=rows,
         test=test,
         subgroups=list(dict.fromkeys(map(str, table.subgroups))),
-        prevalence=options.prevalences(),
+        prevalences=_prevalences(options, rows, margins),
+        prevalence_source="" if options.prevalence else MEDIAN_OF_STUDIES,
         without=list(saved["study"][named].unique()),
-        alpha=float(options.alpha),
-        model=options.model,
         threshold=threshold,
         reference=reference,
         scales=scales,
         unusable=table.unusable,
-        estimation=options.estimation,
         priors=priors,
         compare=list(dict.fromkeys(compare + comparator)) if compare else [],
         comparator=comparator[0] if comparator else None,
@@ -196,8 +219,6 @@ def _plan(table: Table, options: Options) -> Plan:
         account=row_account(table),
         margins=margins,
         auc=str(table.areas[0]) if table.areas else None,
-        decision_thresholds=options.risks(),
-        conventional=bool(options.conventional),
     )
 
 
@@ -212,6 +233,34 @@ def _own_thresholds(plan: Plan) -> list[str]:
     return []
 
 
+def _foreseen_losses(plan: Plan) -> list[Loss]:
+    """Find the rows that each test's summary will leave out, as far as the table alone shows."""
+    losses: list[Loss] = []
+    for test, rows in plan.usable().items():
+        losses += plan.losses(test)
+        studies = rows["study"].nunique()
+        is_too_few = studies == 1 or (studies < FEWEST and plan.options.estimation == "likelihood")
+        has_thresholds = plan.threshold is not None and rows[plan.threshold].nunique() > 1
+        if (plan.has_curves and plan.has_pair(test)) or (is_too_few and not has_thresholds):
+            losses.append(Loss(other_than(rows, largest_tables(rows)), Remark.NOT_LARGEST.of()))
+    return losses
+
+
+def _of_lost_studies(plan: Plan, rows: pd.DataFrame) -> list[str]:
+    """Return a note, if some studies of the review have no row that is used."""
+    used = set(rows["study"][rows["used"]])
+    lost = [label for label in labels_of(plan.rows) if label not in used]
+    if not lost:
+        return []
+    verb = "is" if len(lost) == 1 else "are"
+    return [
+        (
+            f"{so_many(len(lost), plan.rows['study'].nunique())} {verb} in no analysis: "
+            f"{listing(lost)}."
+        )
+    ]
+
+
 def understand(
     table: Table, options: Options, earlier: Sequence[str] = ()
 ) -> tuple[Plan, TableCheck]:
@@ -221,7 +270,15 @@ def understand(
         plan = _plan(table, options)
     unread = [scale.unread for scale in plan.scales.values() if scale.unread]
     account = table.account.doubting(Gravity.MIXED, *unread)
-    diseased, healthy = patients(plan.rows)
+    diseased, healthy = study_sizes(plan.rows).sum().tolist()
+    rows = with_losses(plan.account, _foreseen_losses(plan))
+    notes = [
+        *earlier,
+        *changes,
+        *account.notes,
+        *_of_lost_studies(plan, rows),
+        *_own_thresholds(plan),
+    ]
     roles = sorted(account.roles.values(), key=lambda t: t.use in ("threshold", "non_evaluable"))
     check = TableCheck(
         roles={taken.use: taken.column for taken in roles},
@@ -230,15 +287,15 @@ def understand(
         tables=len(plan.rows),
         diseased=diseased,
         healthy=healthy,
-        tests={name: rows["study"].nunique() for name, rows in plan.by_test().items()},
+        tests={name: usable["study"].nunique() for name, usable in plan.usable().items()},
         unused_quadas=list(map(str, table.judged.unused)),
         doubts=account.warn_of_doubts(),
-        notes=list(dict.fromkeys([*earlier, *changes, *account.notes, *_own_thresholds(plan)])),
+        notes=list(dict.fromkeys(notes)),
         characteristics=account.used_as(DESCRIBED),
         quadas_tool=plan.tool.name if plan.judged else None,
         measures=plan.measures,
         is_lower_bound=bool(at_least(plan.rows)),
-        rows=plan.account.reset_index(drop=True),
+        rows=rows,
         columns=column_account(table),
         corrections=correction_account(table),
     )

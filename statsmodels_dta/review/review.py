@@ -5,25 +5,30 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .. import datasets
 from .._typing import FilePath, Json
-from ..display import MEASURE_NAMES, level, percent, with_limits
+from ..declarations import Job
+from ..display import MEASURE_NAMES, level
 from ..documents.tables import TextSummary, TextTable
-from ..errors import check_keywords
-from ..manuscript.of_review.draft import Draft
+from ..errors import Notice, check_keywords, pass_on, quietly, recorded
 from ..manuscript.of_review.notes import Origin
-from ..manuscript.of_review.sections import in_words
+from ..manuscript.of_review.sections import IN_WORDS, in_words
 from ..manuscript.of_review.tables import model_of
 from ..manuscript.parts.decisions import benefit_frame
+from ..manuscript.parts.numbers import shown
+from ..manuscript.parts.paper import Paper
 from ..options import FIGURE_FORMATS, NAMES, Options, constructor_of
 from ..results.bayes import BayesResults
 from ..results.results import DTAResults
+from ..results.review import tables
 from ..results.review.plan import Plan
-from .analyses.analyses import AnalysesOnDemand
+from ..results.review.record import Kind, Record, table_of_records
+from .analyses.analyses import Analyses
+from .export import EXPORTED, as_dict
 from .folder import recipe_of_plan, write
+from .notices import fits_by_likelihood, notices_of
 from .planning import plan_of
 from .project.recipe import Recipe
 
@@ -71,8 +76,8 @@ class Review:
     estimation
         "auto" reports a posterior where the likelihood's interval is wrong or useless: with two or
         three studies, almost no errors, or a few studies that dominate the rest. "likelihood"
-        or "bayes" reports that throughout. Comparisons and tests of subgroups are always by
-        likelihood.
+        or "bayes" reports that throughout. Tests of subgroups are by likelihood, and so are
+        comparisons, unless the joint model is less sound than the two tests' summaries.
     priors
         A ``Priors``, or a dict of its keywords, for those posteriors. A range for the reference's
         sensitivity or specificity adds the latent-class model's posterior.
@@ -132,42 +137,46 @@ class Review:
     @constructor_of(Options)
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         check_keywords("Review", keywords, NAMES)
-        options = Options(*arguments, **keywords)
-        plan, check = plan_of(options)
-        citation = getattr(options.data, "attrs", {}).get("citation")
-        origin = Origin(check, {"Input": str(citation)} if citation else {})
-        self._analyse(plan, origin, None, options.title, options.progress)
+        with recorded():
+            options = Options(*arguments, **keywords)
+            plan, check = plan_of(options)
+            citation = getattr(options.data, "attrs", {}).get("citation")
+            self._begin(plan, Origin(check, {"Input": str(citation)} if citation else {}), None)
 
-    def _analyse(
-        self,
-        plan: Plan,
-        origin: Origin,
-        recipe: Recipe | None,
-        title: str | None,
-        progress: bool | None,
-    ) -> None:
-        self._analyses, self.title = AnalysesOnDemand(plan, progress), title
-        self._origin, self._recipe = origin, recipe
-        self.fits: dict[str, DTAResults] = dict(self._analyses.fits)
-        self.posteriors: dict[str, BayesResults] = dict(self._analyses.posteriors)
-        self.rows: pd.DataFrame = self._analyses.account.copy()
+    def _begin(self, plan: Plan, origin: Origin, recipe: Recipe | None) -> None:
+        self._plan, self._origin, self._recipe = plan, origin, recipe
+        self._analyses, self.title = Analyses(plan), plan.options.title
+        self._given: list[Notice] = []
+        records = self._records()
+        paper = Paper(plan, records)
+        self.fits: dict[str, DTAResults] = fits_by_likelihood(records)
+        self.posteriors: dict[str, BayesResults] = {
+            test: main.fits[0]
+            for test, main in paper.by_test.items()
+            if main.done and isinstance(main.fits[0], BayesResults)
+        }
+        self.rows: pd.DataFrame = paper.account
         self.columns: pd.DataFrame = origin.check.columns.copy()
 
+    def _records(self, *jobs: Job) -> list[Record]:
+        """Return the records of some jobs, and give any warning of theirs that is not yet given."""
+        records = self._analyses.records(*jobs)
+        notices = [
+            notice for notice in dict.fromkeys(notices_of(records)) if notice not in self._given
+        ]
+        pass_on(notices)
+        self._given += notices
+        return records
+
     def _brief(self) -> TextSummary:
-        findings, rows = self.summary_of_findings(), []
-        measures = self._analyses.plan.measures
-        for line in findings.to_dict("records"):
-            shown = [
-                with_limits([line[name], line[f"{name}_lower"], line[f"{name}_upper"]], percent)
-                for name in measures
-            ]
-            at = line.get("threshold", np.nan)
-            test = line["test"] if pd.isna(at) else f"{line['test']}, at {at:g}"
-            rows.append([test, line["studies"], model_of(line), *shown])
+        measures, rows = self._plan.measures, []
+        for main in tables.summaries_of(self._records(), Kind.MAIN):
+            test = main.test if main.threshold is None else f"{main.test}, at {main.threshold:g}"
+            rows.append(
+                [test, main.studies, model_of(main), *(shown(main, name) for name in measures)]
+            )
         header = ["Test", "Studies", "Model", *(MEASURE_NAMES[name] for name in measures)]
-        title = (
-            f"{self.title or 'Review'}: estimates with {level(self._analyses.plan.alpha)} intervals"
-        )
+        title = f"{self.title or 'Review'}: estimates with {level(self._plan.alpha)} intervals"
         return TextSummary([TextTable(title, header, rows)], self._origin.check.doubts)
 
     def __repr__(self) -> str:
@@ -184,9 +193,31 @@ class Review:
         str
             To be printed.
         """
-        paragraphs = in_words(Draft.of(self._analyses))
+        paper = Paper(self._plan, self._records(*IN_WORDS))
+        with quietly():
+            paragraphs = in_words(paper)
         wrapped = (textwrap.fill(text, 88, break_on_hyphens=False) for text in paragraphs)
         return "\n\n".join([self._brief().as_text(), *wrapped])
+
+    def analyses(self) -> pd.DataFrame:
+        """Every analysis of the review, including any that could not be done. It runs them all.
+
+        Returns
+        -------
+        DataFrame
+            A row for each record: its ``id``, ``question``, ``test`` and ``threshold``; its
+            ``kind`` and ``analysis``; whether it was ``done``, and if not the ``reason``; its
+            ``model`` and ``estimation``; the id of the ``baseline`` that it is set beside; and the
+            ``studies``, ``tables`` and ``rows`` that it used. ``rows`` has numbers from the ``row``
+            column of ``Review.rows``.
+
+        Examples
+        --------
+        >>> records = dta.Review(dta.datasets.load("telomerase")).analyses()
+        >>> records.loc[~records["done"], "reason"].iloc[0]
+        'The table has no judgements of the risk of bias.'
+        """
+        return table_of_records(self._records(*Job), self._plan.account["row"])
 
     def summary_of_findings(self) -> pd.DataFrame:
         """The main results.
@@ -197,7 +228,7 @@ class Review:
             A row for each test: studies, patients, model, accuracy, and the results at each
             prevalence.
         """
-        return self._analyses.findings.copy()
+        return tables.findings(self._plan, self._records())
 
     def comparisons(self) -> pd.DataFrame:
         """Differences and ratios of ``test`` against ``versus``, from one model of all the tests.
@@ -208,7 +239,7 @@ class Review:
             A row for each pair and measure. The ``direct`` columns are from the studies that
             assessed both. With fewer than three of those, they have no interval.
         """
-        return self._analyses.comparisons.table.copy()
+        return tables.comparisons(self._records(Job.COMPARISONS))
 
     def subgroup_analyses(self) -> pd.DataFrame:
         """Each test's accuracy in the ``subgroups``.
@@ -218,7 +249,7 @@ class Review:
         DataFrame
             A row for each test and subgroup, with the p-values for a difference between subgroups.
         """
-        return self._analyses.subgroup_table.copy()
+        return tables.subgroups(self._plan, self._records(Job.SUBGROUPS))
 
     def sensitivity_analyses(self) -> pd.DataFrame:
         """Each test's summary without certain studies, and under other models.
@@ -228,7 +259,8 @@ class Review:
         DataFrame
             A row for each test and analysis, with a note on what it changed.
         """
-        return self._analyses.robustness_table.copy()
+        records = self._records(Job.SUBGROUPS, Job.SENSITIVITY, Job.SET_ASIDE)
+        return tables.sensitivity(self._plan, tables.checks_of(records))
 
     def net_benefit(self) -> pd.DataFrame:
         """Each test's net benefit, at each prevalence and each of the ``decision_thresholds``.
@@ -238,7 +270,7 @@ class Review:
         DataFrame
             With the columns of ``DTAResults.net_benefit``.
         """
-        return benefit_frame(Draft.of(self._analyses).paper)
+        return benefit_frame(Paper(self._plan, self._records(Job.NET_BENEFIT)))
 
     def selection_analyses(self) -> dict[str, pd.DataFrame]:
         """Each test's ``selection_analysis()``, of one table from each study.
@@ -248,8 +280,7 @@ class Review:
         dict of DataFrame
             By test, for those with ten or more studies.
         """
-        found = {test: self._analyses.selection(test) for test in self._analyses.summaries}
-        return {test: table.copy() for test, table in found.items() if table is not None}
+        return tables.by_test_name(self._records(Job.SELECTION), Kind.SELECTION)
 
     def reported_areas(self) -> pd.DataFrame:
         """The pool of the areas under the curve that each test's studies reported.
@@ -259,7 +290,7 @@ class Review:
         DataFrame
             A row for each test, with a prediction interval. It is empty without a column of areas.
         """
-        return self._analyses.area_table.copy()
+        return tables.areas(self._records(Job.AREAS))
 
     def judgements(self) -> pd.DataFrame:
         """The QUADAS judgements, as they were read.
@@ -273,7 +304,7 @@ class Review:
             QUADAS-3's domains stand in the columns of QUADAS-2's, and its "insufficient
             information" is "unclear".
         """
-        return self._analyses.plan.judgements()
+        return self._plan.judgements()
 
     def bias_analyses(self) -> dict[str, pd.DataFrame]:
         """Each test's ``bias_analysis()``.
@@ -283,7 +314,7 @@ class Review:
         dict of DataFrame
             By test. It is empty without a ``reference``.
         """
-        return {name: table.copy() for name, table in self._analyses.bias.items()}
+        return tables.by_test_name(self._records(Job.BIAS), Kind.BIAS)
 
     def to_dict(self) -> Json:
         """The tables and every fit, as in results.json.
@@ -293,7 +324,7 @@ class Review:
         dict
             Built-in types that are valid in strict JSON.
         """
-        return self._analyses.to_dict()
+        return as_dict(self._plan, self._records(*EXPORTED))
 
     def write(self, folder: FilePath, figure_formats: str | Sequence[str] = FIGURE_FORMATS) -> Path:
         """Write the manuscript and its supplement, with figures, tables, results and a project.
@@ -314,15 +345,22 @@ class Review:
         Path
             The folder.
         """
-        recipe = self._recipe or recipe_of_plan(self._analyses.plan)
+        recipe = self._recipe or recipe_of_plan(self._plan)
         formats = [figure_formats] if isinstance(figure_formats, str) else figure_formats
-        return write(
-            self._analyses, folder, recipe.setting("title", self.title), self._origin, formats
-        )
+        with recorded():
+            recipe = recipe.setting("title", self.title)
+            path = write(self._analyses, folder, recipe, self._origin, formats)
+            self._records(*Job)
+        return path
+
+
+def review_of_plan(plan: Plan, origin: Origin, recipe: Recipe) -> Review:
+    review = Review.__new__(Review)
+    review._begin(plan, origin, recipe)
+    return review
 
 
 def review_of(recipe: Recipe) -> Review:
-    review, (plan, check) = Review.__new__(Review), recipe.understand()
-    origin, given = Origin(check, recipe.source.record(datasets.citation)), recipe.choices
-    review._analyse(plan, origin, recipe, given.get("title"), given.get("progress"))
-    return review
+    with recorded():
+        plan, check = recipe.understand()
+        return review_of_plan(plan, Origin(check, recipe.source.record(datasets.citation)), recipe)

@@ -1,16 +1,25 @@
 """Each test's thresholds: their numbers, their direction, and those chosen in advance."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
 from ..cells.cutoffs import Cutoffs, read_cutoffs
 from ..data import tables
-from ..data.threshold_counts import apparent_direction, below_the_scale, cutoffs
-from ..errors import DataError, listing, quietly
+from ..data.studies import Studies
+from ..data.threshold_counts import (
+    apparent_direction,
+    below_the_scale,
+    consistent,
+    cutoffs,
+    on_positive_scale,
+)
+from ..errors import DataError, DroppedDataWarning, listing, quietly, warn
 from ..messages import Message, Option, message_of, sentences
+from ..results.review.notes import Remark
 from ..results.review.plan import Scale
+from ..results.review.rows import Loss, other_than
 
 OWN_BEST = (
     "Each study gives one threshold, and they differ. Any that a study chose from its own data, "
@@ -18,18 +27,41 @@ OWN_BEST = (
 )
 
 
+def _losses(rows: pd.DataFrame, studies: Studies, direction: int, is_positive: bool) -> list[Loss]:
+    """Find the rows that a threshold model leaves out, by the model's own checks of the counts."""
+    informative = on_positive_scale(studies, direction) if is_positive else studies
+    try:
+        kept = consistent(informative, direction, "drop")
+    except DataError:  # the fit will give the reason
+        return []
+    given, informative_rows = rows.loc[studies.frame.index], rows.loc[informative.frame.index]
+    return [
+        Loss(other_than(given, informative_rows), Remark.BELOW_THE_SCALE.of()),
+        Loss(other_than(informative_rows, kept.frame), Remark.CONTRADICTED.of()),
+    ]
+
+
 def _scale(rows: pd.DataFrame, column: str, signed: int, at: list[float]) -> Scale:
-    """The counts show the direction if any study has several thresholds; else the signs may."""
+    """The counts show the direction if any study has several thresholds; else the signs may.
+
+    Only a test with several thresholds gets a threshold model, and so can lose rows to it.
+    """
+    has_several, losses = rows[column].nunique() > 1, []
+    if has_several and (is_blank := rows[column].isna()).any():
+        losses.append(Loss(rows[is_blank], Remark.NO_THRESHOLD.of()))
+        labels = listing(rows["study"][is_blank])
+        warn(f"Dropped because column {column!r} is blank: {labels}.", DroppedDataWarning)
     try:
         with quietly():
-            studies = tables.from_arrays(
-                rows, {"sens": None, "spec": None}, tables.Layout(groups="study", threshold=column)
-            )
+            layout = tables.Layout(groups="study", threshold=column)
+            studies = tables.from_arrays(rows, {"sens": None, "spec": None}, layout)
     except DataError:  # the fit will give the reason
-        return Scale(signed or 1, False, at)
+        return Scale(signed or 1, False, at, losses=losses)
     direction = apparent_direction(studies) or signed or 1
-    informative = cutoffs(studies)[~below_the_scale(studies, direction)]
-    return Scale(direction, bool((informative > 0).all()), at)
+    is_positive = bool((cutoffs(studies)[~below_the_scale(studies, direction)] > 0).all())
+    if has_several:
+        losses += _losses(rows, studies, direction, is_positive)
+    return Scale(direction, is_positive, at, losses=[loss for loss in losses if len(loss.rows)])
 
 
 def _chosen(
@@ -54,9 +86,15 @@ def _chosen(
 
 
 def read_scales(
-    tests: Mapping[str, pd.DataFrame], column: str, at: list[float] | Mapping[str, list[float]]
+    tests: Mapping[str, pd.DataFrame],
+    column: str,
+    at: list[float] | Mapping[str, list[float]],
+    pairs: Collection[str],
 ) -> tuple[pd.Series, dict[str, Scale]]:
-    """Every row's threshold as a number, and each test's scale."""
+    """Return every row's threshold as a number, and each test's scale.
+
+    ``pairs`` are the tests that have both measures. No other has a threshold model.
+    """
     read, unread = dict[str, Cutoffs](), dict[str, DataError]()
     for name, rows in tests.items():
         try:
@@ -69,7 +107,9 @@ def read_scales(
     chosen, scales = _chosen(at, numbers), {}
     for name, rows in tests.items():
         numeric = rows.assign(**{column: numbers[name]})
-        scales[name] = _scale(numeric, column, read[name].direction, chosen[name])
+        scales[name] = Scale(1, False, chosen[name])
+        if name in pairs:
+            scales[name] = _scale(numeric, column, read[name].direction, chosen[name])
         if scales[name].is_positive and min(chosen[name], default=1) <= 0:
             raise DataError(
                 Message(

@@ -1,10 +1,13 @@
 """Tables that compare the levels of a covariate."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._typing import Array
 from ..display import (
     MEASURE_NAMES,
     MEASURES,
@@ -76,22 +79,44 @@ def optimum_title(wording: Wording, alpha: float) -> str:
     return f"The threshold that maximises Youden's index ({wording.limits(alpha)})"
 
 
-def optimum_table(fit: Estimates, alpha: float) -> TextTable:
-    """The accuracy is that at the threshold as it is printed."""
+class Optimum(NamedTuple):
+    """The best threshold of one group, as it can be used, and the accuracy at that threshold."""
+
+    group: object
+    threshold: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    accuracy: Sequence[Array] = ()
+    is_observed: bool = False
+
+    def cells(self) -> list[str]:
+        if np.isnan(self.threshold):
+            return ["none", "", "", "no"]
+        return [
+            f"{self.threshold:g} ({self.lower:.3g} to {self.upper:.3g})",
+            *(with_limits(values, percent) for values in self.accuracy),
+            "yes" if self.is_observed else "no",
+        ]
+
+
+def optima(fit: Estimates, alpha: float) -> list[Optimum]:
     table, rows = optimal_threshold(fit, alpha=alpha), []
     points = covariate_points(fit, None)
     parts = table.groupby(level=0, sort=False) if table.index.nlevels > 1 else [("", table)]
     for i, (group, part) in enumerate(parts):
         best, lower, upper = part[["estimate", "lower", "upper"]].to_numpy()[0]
         if np.isnan(best):
-            rows.append([group, "none", "", "", "no"])
+            rows.append(Optimum(group))
             continue
         best = reportable(fit, points.take([i]), best)
         measures = Measures(fit, at_cutoffs(fit.problem.studies, points.take([i]), [best], False))
         found = [np.ravel(measures.estimate(name, alpha))[[0, 2, 3]] for name in MEASURES]
-        shown = f"{best:g} ({lower:.3g} to {upper:.3g})"
-        within = "no" if part["extrapolated"].any() else "yes"
-        rows.append([group, shown, *(with_limits(values, percent) for values in found), within])
+        rows.append(Optimum(group, best, lower, upper, found, not part["extrapolated"].any()))
+    return rows
+
+
+def optimum_table(fit: Estimates, alpha: float) -> TextTable:
+    rows = [[optimum.group, *optimum.cells()] for optimum in optima(fit, alpha)]
     header = ["", "Threshold", "Sensitivity", "Specificity", "Within those observed"]
     return TextTable(optimum_title(fit.wording, alpha), header, rows)
 

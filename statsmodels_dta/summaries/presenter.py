@@ -59,7 +59,7 @@ class Presenter:
         """Whatever follows the ROC plane in a report."""
 
     def own_sections(self, fit: Estimates, alpha: float) -> list[Section]:
-        """They come before the comparisons, and may be made at the same time."""
+        """Return the model's own sections of a report, which come before the comparisons."""
         return []
 
     def add_to_comparison(

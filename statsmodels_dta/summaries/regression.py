@@ -21,6 +21,7 @@ from ..messages import Message, Option, Remedy, for_report
 from ..system.files import check_suffix, write_whole
 from .inference import inference_of
 from .regression_rows import ABOUT, ASSOCIATION, HETEROGENEITY, Entry, cautions, entries, statistics
+from .terms import term_label
 
 Below: TypeAlias = Literal["se", "ci", "pvalue", "probability"]
 
@@ -59,14 +60,18 @@ def _aligned(columns: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _relabelled(entry: Entry, labels: Mapping[str, str]) -> str:
-    for name in entry.names:
+    """A factor's new label leaves its levels, which would otherwise all read alike."""
+    term = entry.term or ()
+    has_levels = any(factor.level is not None for factor in term)
+    for name in entry.names[:3] if has_levels else entry.names:
         if name in labels:
-            _, colon, levels = entry.label.partition(": ")
-            # A factor's own label leaves its levels, which would otherwise all read alike.
-            is_factor = colon and name not in entry.names[:3]
-            return f"{labels[name]}: {levels}" if is_factor else labels[name]
-    parts = (part.partition(": ") for part in entry.label.split(" × "))
-    return " × ".join(labels.get(stem, stem) + colon + levels for stem, colon, levels in parts)
+            return labels[name]
+    if not term:
+        return entry.label
+    columns = [labels.get(factor.column, factor.column) for factor in term]
+    if len(term) == 1:  # it may also be called by its code in the formula, such as C(stage)
+        columns = [labels.get(entry.names[3], columns[0])]
+    return term_label(tuple(f._replace(column=c) for f, c in zip(term, columns, strict=True)))
 
 
 class RegressionTable:

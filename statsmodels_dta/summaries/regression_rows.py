@@ -17,7 +17,7 @@ from ..messages import MODEL_NAMES, Message, message_of, without_advice
 from ..numerics.links import LOGIT
 from .inference import inference_of
 from .model_tables import block_name, plain_names
-from .terms import term_labels
+from .terms import Term, term_label, terms_of
 
 HETEROGENEITY, ASSOCIATION, ABOUT = "Heterogeneity", "Association", "Fit"
 
@@ -35,6 +35,8 @@ class Entry(NamedTuple):
     evidence: float
     #: Whether that is a p-value of a coefficient, and so may earn stars.
     is_tested: bool
+    #: The variables of a coefficient. It is None for a variance or an association.
+    term: Term | None = None
 
 
 def has_odds(fit: Estimates, block: str) -> bool:
@@ -57,18 +59,26 @@ def entries(fit: Estimates, alpha: float, odds_ratios: bool) -> list[Entry]:
         exponentiate = odds_ratios and has_odds(fit, block)
         if exponentiate:
             heading += " (odds ratios)"
-        for j, (i, label) in enumerate(
-            zip(problem.columns[block], term_labels(design), strict=True)
-        ):
+        for j, (i, term) in enumerate(zip(problem.columns[block], terms_of(design), strict=True)):
+            label = term_label(term)
             value, se, lower, upper, p = numbers[i]
             if exponentiate:
                 se = _odds_error(fit, i, alpha) if se > 0 else se
                 value, lower, upper = np.exp([value, lower, upper])
             names = (problem.names[i], label, design.names[j], design.term_of(j))
-            names += tuple(name for name in _variables(fit, block) if label.startswith(f"{name}: "))
+            names += tuple(factor.column for factor in term[:1] if factor.level is not None)
             found.append(
                 Entry(
-                    heading, label, names, value, se, lower, upper, p, inference_of(fit).has_tests
+                    heading,
+                    label,
+                    names,
+                    value,
+                    se,
+                    lower,
+                    upper,
+                    p,
+                    inference_of(fit).has_tests,
+                    term,
                 )
             )
     for i, parameter in enumerate(problem.extra, problem.n_coef):
@@ -80,11 +90,6 @@ def entries(fit: Estimates, alpha: float, odds_ratios: bool) -> list[Entry]:
             names = (parameter.name, label)
             found.append(Entry(block, label, names, value, se, lower, upper, p, False))
     return found
-
-
-def _variables(fit: Estimates, block: str) -> list[str]:
-    formula = fit.problem.studies.designs[block].formula
-    return formula.variables if formula else []
 
 
 def statistics(fit: Estimates) -> dict[str, float | str]:

@@ -1,8 +1,10 @@
 """Readable labels for the terms of a formula."""
 
 import re
+from typing import NamedTuple, TypeAlias
 
 from ..data.designs import Design
+from ..display import PrintedNames
 
 
 def _bare(code: str) -> str:
@@ -15,29 +17,56 @@ def _bare(code: str) -> str:
     return re.sub(r"\bnp\.", "", code).replace(" ** 2", "²").replace(" ** 3", "³")
 
 
-def term_labels(design: Design) -> list[str]:
-    """One for each column. A level is named with its reference, since that gives it its meaning."""
+class Factor(NamedTuple):
+    """One variable of a term. A factor has a ``level``, and perhaps a ``reference`` for it."""
+
+    column: str
+    level: str | None = None
+    reference: str | None = None
+
+    def label(self, names: PrintedNames) -> str:
+        if self.level is None:
+            return names.column(self.column)
+        label = f"{names.column(self.column)}: {names.level(self.column, self.level)}"
+        if self.reference is not None:
+            label += f" vs {names.level(self.column, self.reference)}"
+        return label
+
+
+#: The variables that are multiplied in one column of a design. The intercept has none.
+Term: TypeAlias = tuple[Factor, ...]
+
+
+def term_label(term: Term, names: PrintedNames | None = None) -> str:
+    return " × ".join(factor.label(names or PrintedNames()) for factor in term) or "Intercept"
+
+
+def terms_of(design: Design) -> list[Term]:
+    """Return the term of each column of a design."""
     if design.formula is None or not design.formula.variables:
-        return list(design.names)
-    info, labels = design.formula.fitted.design_info, []
+        return [(Factor(name),) for name in design.names]
+    info, terms = design.formula.fitted.design_info, list[Term]()
     for subterm in (each for term in info.terms for each in info.term_codings[term]):
-        products = [""]
+        products: list[Term] = [()]
         for factor in subterm.factors:
             name, about = _bare(factor.name()), info.factor_infos[factor]
-            parts = [name]
+            parts = [Factor(name)]
             if about.type == "categorical":
                 coding = subterm.contrast_matrices[factor]
-                base = [
-                    c
-                    for c, row in zip(about.categories, coding.matrix, strict=True)
-                    if not row.any()
-                ]
-                versus = f" vs {base[0]}" if base else ""
-                levels = (suffix[1:-1] for suffix in coding.column_suffixes)
-                parts = [f"{name}: {v.removeprefix('T.') if base else v}{versus}" for v in levels]
+                rows = zip(about.categories, coding.matrix, strict=True)
+                reference = next((str(level) for level, row in rows if not row.any()), None)
+                levels = [suffix[1:-1] for suffix in coding.column_suffixes]
+                if reference is not None:
+                    levels = [level.removeprefix("T.") for level in levels]
+                parts = [Factor(name, level, reference) for level in levels]
             elif about.num_columns > 1:
-                parts = [f"{name} [{j + 1}]" for j in range(about.num_columns)]
+                parts = [Factor(f"{name} [{j + 1}]") for j in range(about.num_columns)]
             # As patsy orders them, with the first factor changing fastest.
-            products = [f"{a} × {b}" if a else b for b in parts for a in products]
-        labels += [product or "Intercept" for product in products]
-    return labels
+            products = [(*earlier, part) for part in parts for earlier in products]
+        terms += products
+    return terms
+
+
+def term_labels(design: Design) -> list[str]:
+    """Return a label for each column. A level is named with the reference that gives it meaning."""
+    return [term_label(term) for term in terms_of(design)]

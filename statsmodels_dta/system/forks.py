@@ -1,50 +1,44 @@
-"""Share tasks with helper processes, where that is safe. Elsewhere they are done in turn.
+"""The one way in which a report uses a second core: a map, shared with helper processes.
 
 A helper is a fork, so it has everything that this process has and only its results are pickled.
-Only Linux forks safely, and only while no other thread of Python's is at work.
+Only Linux forks safely, and only while no other thread of Python's is at work. Elsewhere the
+items are done in turn.
 """
 
 import gc
 import multiprocessing
 import os
 import pickle
-import select
 import signal
 import sys
 import threading
-import warnings
-import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache, partial
 from importlib.util import find_spec
-from typing import BinaryIO, Generic, NamedTuple, NoReturn, TypeVar
+from typing import BinaryIO, NamedTuple, TypeVar
 
 from .._extras import require
-from .progress import Progress, fall_silent, is_line, line_cleared
+from ..errors import ignoring
+from .progress import Progress, Stage, fall_silent, is_line, line_cleared
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 #: Each takes as much memory as this process does.
 _MOST_HELPERS = 3
-#: Tasks' numbers wait in a pipe, as two bytes each. It is sure to hold only so many.
-_MOST_TASKS = 2048
+#: The items' positions wait in a pipe, as two bytes each. It is sure to hold only so many.
+_MOST_SHARED = 2048
 
 
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
-def can_fork() -> bool:
+def spare_cores() -> int:
+    """Return the number of further cores that forks may safely use."""
     if sys.platform != "linux" or multiprocessing.parent_process() is not None:
-        return False
+        return 0
     is_alone = sum(not is_line(thread) for thread in threading.enumerate()) == 1
-    return is_alone and find_spec("threadpoolctl") is not None
-
-
-def _spare_cores() -> int:
-    return cores() - 1 if can_fork() else 0
+    if not is_alone or find_spec("threadpoolctl") is None:
+        return 0
+    return len(os.sched_getaffinity(0)) - 1
 
 
 @cache
@@ -66,115 +60,83 @@ class _Helper(NamedTuple):
     pid: int
     results: BinaryIO
 
-    def is_at_work(self) -> bool:
-        """It writes nothing until it has finished."""
-        poll = select.poll()
-        poll.register(self.results, select.POLLIN)
-        return not poll.poll(0)
+
+def _queue_of(count: int) -> int:
+    """Return a pipe that holds the positions of the items. Whoever reads one does that item."""
+    queue, entry = os.pipe()
+    with open(entry, "wb") as file:
+        file.writelines(i.to_bytes(2, "big") for i in range(min(count, _MOST_SHARED)))
+    return queue
 
 
-#: All of this process's helpers whose results have not been taken.
-_HELPERS: list[_Helper] = []
+def _claimed(queue: int) -> Iterator[int]:
+    while position := os.read(queue, 2):
+        yield int.from_bytes(position, "big")
 
 
-def _idle_cores() -> int:
-    return _spare_cores() - sum(helper.is_at_work() for helper in _HELPERS)
-
-
-def _stop(owner: int, queue: int, helpers: list[_Helper]) -> None:
-    if os.getpid() != owner:
-        return
-    os.close(queue)
-    for helper in helpers:
-        _HELPERS.remove(helper)
-        helper.results.close()
-        with suppress(OSError):
-            os.kill(helper.pid, signal.SIGKILL)
-            os.waitpid(helper.pid, 0)
-
-
-class Shared(Generic[Result]):
-    """Helpers start on the tasks at once. ``results`` does those that are left, and waits.
-
-    A task must act only through its result. One that fails in a helper is done again here, so that
-    its error is raised in the usual way. With ``at_once``, all are done here and now.
-    """
-
-    def __init__(
-        self, tasks: Sequence[Callable[[], Result]], label: str, at_once: bool = False
-    ) -> None:
-        self._tasks, self._label, self._owner = tasks, label, os.getpid()
-        self._done: dict[int, Result] = {}
-        self._helpers: list[_Helper] = []
-        if at_once:
-            self.results()
-            return
-        self._make_a_start()
-        left = range(len(self._done), min(len(tasks), _MOST_TASKS))
-        if (count := min(_idle_cores(), _MOST_HELPERS, len(left) - 1)) < 1:
-            return
-        self._queue, entry = os.pipe()
-        self._stop = weakref.finalize(self, _stop, self._owner, self._queue, self._helpers)
-        with open(entry, "wb") as queue:
-            queue.writelines(i.to_bytes(2, "big") for i in left)
-        with suppress(OSError):  # with no memory for a helper, there is none
-            for _ in range(count):
-                self._fork()
-
-    def _make_a_start(self) -> None:
-        """While earlier helpers have every core, one more would only take memory."""
-        with Progress().stage(self._label, len(self._tasks)) as stage:
-            while stage.done < len(self._tasks) and _spare_cores() and _idle_cores() < 1:
-                with one_thread():
-                    self._done[stage.done] = self._tasks[stage.done]()
-                stage.done += 1
-
-    def _fork(self) -> None:
-        results, outlet = os.pipe()
-        with open(outlet, "wb") as out, line_cleared(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # of threads, which were checked
-            if not (pid := os.fork()):
-                os.close(results)
-                self._help(out)
-        self._helpers.append(_Helper(pid, open(results, "rb")))  # noqa: SIM115
-        _HELPERS.append(self._helpers[-1])
-
-    def _claimed(self) -> Iterator[int]:
-        while number := os.read(self._queue, 2):
-            yield int.from_bytes(number, "big")
-
-    def _help(self, out: BinaryIO) -> NoReturn:
+def _start_helper(task: Callable[[int], object], queue: int) -> _Helper:
+    """Fork a process that does items until none is left, sends their results, and ends."""
+    owner = os.getpid()
+    inlet, outlet = os.pipe()
+    # Python warns of a fork beside threads, which ``spare_cores`` has ruled out.
+    with open(outlet, "wb") as out, line_cleared(), ignoring(category=DeprecationWarning):
+        if pid := os.fork():
+            return _Helper(pid, open(inlet, "rb"))  # noqa: SIM115
         try:
+            os.close(inlet)
             gc.freeze()
             fall_silent()
-            self._done = {}
-            with one_thread():
-                for i in self._claimed():
-                    if os.getppid() != self._owner:
-                        break
-                    self._done[i] = self._tasks[i]()
-            pickle.dump(self._done, out)
+            results = {}
+            for position in _claimed(queue):
+                if os.getppid() != owner:
+                    break
+                results[position] = task(position)
+            pickle.dump(results, out)
             out.flush()
         finally:
             os._exit(0)
 
-    def results(self) -> list[Result]:
-        if self._helpers:
-            try:
-                self._join_in()
-            finally:
-                self._stop()
-                self._helpers = []
-        left = [i for i in range(len(self._tasks)) if i not in self._done]
-        for i in Progress().over(left, self._label):
-            self._done[i] = self._tasks[i]()
-        return [self._done[i] for i in range(len(self._tasks))]
 
-    def _join_in(self) -> None:
-        with one_thread(), Progress().stage(self._label, len(self._tasks)) as stage:
-            for i in self._claimed():
-                stage.done = i
-                self._done[i] = self._tasks[i]()
-            for helper in self._helpers:
-                with suppress(EOFError, pickle.UnpicklingError):
-                    self._done |= pickle.load(helper.results)
+def _with_helpers(task: Callable[[int], Result], stage: Stage, count: int) -> dict[int, Result]:
+    """Return the results by position. Those of a helper that failed are missing."""
+    queue = _queue_of(stage.total)
+    helpers: list[_Helper] = []
+    results: dict[int, Result] = {}
+    try:
+        with suppress(OSError):  # with no memory for a helper, there is none
+            for _ in range(count):
+                helpers.append(_start_helper(task, queue))
+        for position in _claimed(queue):
+            stage.done = position
+            results[position] = task(position)
+        for helper in helpers:
+            with suppress(EOFError, pickle.UnpicklingError):
+                results |= pickle.load(helper.results)
+    finally:
+        os.close(queue)
+        for helper in helpers:
+            helper.results.close()
+            with suppress(OSError):
+                os.kill(helper.pid, signal.SIGKILL)
+                os.waitpid(helper.pid, 0)
+    return results
+
+
+def map_on_cores(
+    function: Callable[[Item], Result], items: Sequence[Item], label: str
+) -> list[Result]:
+    """Return the function's result for each item, in order.
+
+    The function must act only through its result. An item that fails in a helper is done again
+    here, so that its error is raised in the usual way.
+    """
+    results: dict[int, Result] = {}
+    helpers = min(spare_cores(), _MOST_HELPERS, len(items) - 1)
+    with one_thread(), Progress().stage(label, len(items)) as stage:
+        if helpers > 0:
+            results = _with_helpers(lambda position: function(items[position]), stage, helpers)
+        for position, item in enumerate(items):
+            if position not in results:
+                results[position] = function(item)
+            stage.done = len(results)
+    return [results[position] for position in range(len(items))]

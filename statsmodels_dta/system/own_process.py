@@ -1,4 +1,4 @@
-"""Settings for a process that is ours alone: a command's, the app's worker, or a helper."""
+"""Settings for a process that is ours alone: a command's, or the app's worker."""
 
 import atexit
 import gc

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import CELLS, close, load
-from test_manuscript import numbers, written_up
+from test_manuscript import numbers, paper_of, written_up
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
@@ -17,8 +17,7 @@ from statsmodels_dta.documents.document import Document, Figure, Heading, Paragr
 from statsmodels_dta.documents.tables import TextTable
 from statsmodels_dta.documents.word import as_docx
 from statsmodels_dta.extraction.flow import read_flow
-from statsmodels_dta.manuscript.of_review.draft import Draft
-from statsmodels_dta.review.folder import as_csv
+from statsmodels_dta.review.folder import as_csv, tables_of
 from statsmodels_dta.simulation import ThresholdDesign
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
@@ -161,8 +160,7 @@ def test_printed_names_stay_out_of_the_files_of_data():
     data = SIMULATED.query("test != 'Test C'")
     review, document = written_up(data, subgroups="setting", labels=names)
     assert not re.search("Test A|Hospital|the setting was", everything(document))
-    own = Draft.of(review._analyses).own_names()
-    files = b"".join(as_csv(frame, own) for frame in document.files.values()).decode()
+    files = b"".join(map(as_csv, tables_of(paper_of(review), review._origin).values())).decode()
     assert not re.search("Scan|Place|Ward", files + str(review.to_dict()))
     with pytest.raises(dta.DataError, match="cannot rename 'Test D'"):
         dta.check_table(data, labels={"Test D": "x"})

@@ -13,12 +13,14 @@ from support import CELLS, bivariate, close, load, table
 import statsmodels_dta as dta
 from statsmodels_dta import display
 from statsmodels_dta.cli import main
+from statsmodels_dta.declarations import Job
 from statsmodels_dta.documents.document import Figure, Paragraph, Table
 from statsmodels_dta.documents.pictures import Picture, Renderer
 from statsmodels_dta.extraction.grades import DOMAINS
-from statsmodels_dta.manuscript.of_review.draft import Draft
 from statsmodels_dta.manuscript.of_review.notes import Origin
 from statsmodels_dta.manuscript.of_review.sections import manuscript
+from statsmodels_dta.manuscript.parts.paper import Paper
+from statsmodels_dta.results.review.notes import Remark
 from statsmodels_dta.review.analyses import summaries
 from statsmodels_dta.review.analyses.attempts import NoFit
 from statsmodels_dta.simulation import ThresholdDesign
@@ -33,13 +35,14 @@ class Unprinted(Renderer):
         return Picture(*figure.get_size_inches())
 
 
+def paper_of(review):
+    return Paper(review._plan, review._records(*Job))
+
+
 def written_up(data, **options):
     review = dta.Review(data, **options)
-    renderer = Unprinted([], 0)
-    report = manuscript(
-        Draft.of(review._analyses), None, Origin(review._origin.check, {}), renderer
-    )
-    return review, report.build(renderer)
+    report = manuscript(paper_of(review), None, Origin(review._origin.check, {}))
+    return review, report.build(Unprinted([], 0))
 
 
 def prose(document):
@@ -65,7 +68,7 @@ def six_tests():
 
 
 def without_a_model():
-    with mock.patch.object(summaries, "attempt", side_effect=NoFit("It did not converge.")):
+    with mock.patch.object(summaries, "attempt", side_effect=NoFit(Remark.NOT_CONVERGED.of())):
         return written_up(table([20, 9], [2, 4], [3, 1], [30, 12]))
 
 

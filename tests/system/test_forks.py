@@ -4,7 +4,6 @@ import io
 import subprocess
 import sys
 import textwrap
-import warnings
 
 import numpy as np
 import pytest
@@ -12,9 +11,8 @@ from PIL import Image
 from support import bivariate
 
 import statsmodels_dta as dta
-from statsmodels_dta.documents.document import Document
+from statsmodels_dta.documents.document import Document, Figure, Paragraph
 from statsmodels_dta.documents.pictures import Picture, Renderer
-from statsmodels_dta.documents.slow_sections import InAdvance
 from statsmodels_dta.documents.tables import TextTable
 from statsmodels_dta.graphics import trimmed_fonts
 from statsmodels_dta.graphics.canvas import new_figure
@@ -28,23 +26,25 @@ def test_tasks_in_helpers():
     """In a process of its own, since a test runner may have threads."""
     script = """
         import os, threading, time
-        from functools import partial
-        from statsmodels_dta.system.forks import Shared
+        from statsmodels_dta.system.forks import map_on_cores
 
         os.sched_getaffinity = lambda pid: {0, 1, 2}
-        main, (done, said) = os.getpid(), os.pipe()
+        main, (begun, begin) = os.getpid(), os.pipe()
 
         def shared(task):
+            has_waited = []
+
             def run(i):
                 if os.getpid() != main:
-                    os.write(said, b".")
+                    os.write(begin, b".")
+                elif not has_waited:
+                    has_waited.append(os.read(begun, 1))  # until a helper has an item too
                 return task(i)
 
-            work = Shared([partial(run, i) for i in range(9)], "Tasks")
-            os.read(done, 1)  # a helper has begun
-            found = work.results()
-            os.write(said, b"."), os.read(done, 99)
-            return found
+            try:
+                return map_on_cores(run, range(9), "Tasks")
+            finally:
+                os.write(begin, b"."), os.read(begun, 99)
 
         found = shared(lambda i: (i, os.getpid()))
         assert [i for i, _ in found] == list(range(9)) and {pid for _, pid in found} != {main}
@@ -52,19 +52,15 @@ def test_tasks_in_helpers():
         assert shared(lambda i: i if os.getpid() == main else os._exit(9)) == list(range(9))
         assert [give() for give in shared(lambda i: lambda: i)] == list(range(9))
         try:
-            shared(lambda i: 1 / i)
+            shared(lambda i: 1 / 0 if os.getpid() == main else time.sleep(600))
         except ZeroDivisionError:
             print("raised")
-        # While two helpers have the spare cores, no third is made.
-        abandoned = Shared([partial(time.sleep, 600)] * 3, "Abandoned")
-        assert Shared([os.getpid] * 50, "Crowded").results() == [main] * 50
-        del abandoned
         try:
             os.wait()
         except ChildProcessError:
             print("none left")
         threading.Thread(target=time.sleep, args=(600,), daemon=True).start()
-        assert Shared([os.getpid] * 50, "Beside a thread").results() == [main] * 50
+        assert map_on_cores(lambda _: os.getpid(), range(50), "Beside a thread") == [main] * 50
     """
     command = [sys.executable, "-c", textwrap.dedent(script)]
     assert subprocess.check_output(command, text=True, timeout=300) == "raised\nnone left\n"
@@ -75,36 +71,42 @@ class Unprinted(Renderer):
         return Picture(figure, 1)
 
 
-def test_a_section_made_in_advance_is_numbered_in_its_place():
-    def section(document):
-        document.heading("Empty")
-        document.heading("Full")
-        document.figure([1, 2], "Two pages", "forest")
-        document.supplement.figure([3], "One", "roc")
+def test_figures_are_drawn_last_and_numbered_in_their_places():
+    def refused():
+        raise dta.NotSupportedError("The model has no curve.")
+
+    document = Document("", "")
+    document.add_supplement()
+    with document.cited_by(document.say("Look.")):
+        document.figure(refused, "None", "curve")
+        document.figure(lambda: [1, 2], "Two pages", "forest")
+        document.supplement.figure(lambda: [3], "One", "roc")
         document.table(TextTable("Counts", None, [["a"]]), "counts")
-        document.say("Look.", see=["roc"])
-        document.topics.add("forest")
-        warnings.warn("Mind", dta.DTAWarning, stacklevel=1)
+    document.draw_figures(Unprinted([], 0))
+    document.finish()
+    pages = [(f.stem, f.picture.width) for part in document.parts for f in part.every(Figure)]
+    assert pages == [
+        ("figure_01_forest_page_1", 1),
+        ("figure_01_forest_page_2", 2),
+        ("figure_S01_roc", 3),
+    ]
+    texts = [paragraph.text for paragraph in document.every(Paragraph)]
+    assert texts == ["Look (Table 1; Figures 1 and S1).", "Not shown: The model has no curve."]
 
-    def built(second):
-        document = Document("", "", Unprinted([], 0))
-        document.add_supplement()
-        document.figure([0], "First", "bars")
-        document.supplement.figure([0], "First", "lights")
-        with pytest.warns(dta.DTAWarning, match="Mind"):
-            second(document)
+
+def test_a_reference_to_a_missing_table_does_not_vanish():
+    document = Document("", "")
+    document.say("Look.").see.append("counts")
+    with pytest.warns(RuntimeWarning, match="refers to 'counts', which it lacks"):
         document.finish()
-        return repr([part.blocks for part in document.parts]), document.topics
-
-    placed = InAdvance([section], Unprinted([], 0), True).placing(section)
-    assert placed is not section and built(placed) == built(section)
+    assert document.blocks[0].text == "Look (Table ??)."
 
 
 def test_a_report_is_the_same_without_helpers(monkeypatch):
     results = bivariate("telomerase")
-    monkeypatch.setattr(forks, "_spare_cores", lambda: 0)
+    monkeypatch.setattr(forks, "spare_cores", lambda: 0)
     alone = results.to_html(prevalence=0.2)
-    monkeypatch.setattr(forks, "_spare_cores", lambda: int(sys.platform == "linux"))
+    monkeypatch.setattr(forks, "spare_cores", lambda: int(sys.platform == "linux"))
     assert results.to_html(prevalence=0.2) == alone
 
 

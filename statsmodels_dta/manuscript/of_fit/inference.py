@@ -1,5 +1,7 @@
 """How the uncertainty was measured, and how far the result can be relied on."""
 
+from functools import partial
+
 from ... import graphics
 from ...diagnostics.assumptions import estimated_margins
 from ...diagnostics.influence import Influence, most_refits
@@ -72,13 +74,9 @@ def _add_influence(fit: Fit, document: Document) -> None:
     document.topics.add("influence")
     most = most_refits(fit)
     influence = Influence(fit, 1, most=most)
-    with document.if_possible():
-        figure = graphics.plot_influence(fit, influence=influence, most=most)
-        document.figure(
-            figure,
-            "Each study's influence. Those beyond the dotted lines deserve a second look.",
-            "cook",
-        )
+    draw = partial(graphics.plot_influence, fit, influence=influence, most=most)
+    caption = "Each study's influence. Those beyond the dotted lines deserve a second look."
+    document.figure(draw, caption, "cook")
     document.table(model_tables.influence_table(fit, influence, influence.largest(most)))
 
 
@@ -118,4 +116,4 @@ def add_checks(document: Document, fit: Estimates, alpha: float) -> None:
     document.table(ByPosterior(fit).tables(list(names.values()))["priors"])
     document.table(sensitivity_table(fit, alpha), "prior sensitivity")
     caption = "What was believed before the studies were seen, and after."
-    document.figure(draw_posterior(fit, None, names, alpha, None), caption, "posterior")
+    document.figure(partial(draw_posterior, fit, None, names, alpha, None), caption, "posterior")

@@ -1,6 +1,7 @@
-"""One fit, in the form that a manuscript is written from."""
+"""One fit as a plan and records, from which a manuscript is written."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -9,29 +10,30 @@ from ..._typing import Array
 from ...cells.cutoffs import Used, thresholds_used
 from ...cells.headers import CELLS
 from ...cells.quadas import TOOL
-from ...data.judgements import worst_by_study
 from ...data.patterns import covariates
-from ...display import CREDIBLE, ONLY_TEST, Names
-from ...extraction.characteristics import by_study, choose_characteristics
+from ...display import ONLY_TEST, Names
+from ...extraction.characteristics import choose_characteristics
 from ...extraction.grades import read_grades
 from ...extraction.people import parting_columns
 from ...extraction.quadas.domains import read_judgements
 from ...extraction.repeats import threshold_columns
+from ...fitting.bayes.posterior import Posterior
 from ...fitting.estimates import Estimates
 from ...measures.accuracy import Measures
-from ...measures.points import AVERAGE, Points, average_point
+from ...measures.points import Points, average_point
+from ...messages import MODEL_NAMES
+from ...options import Options
+from ...results.answers import Answers
+from ...results.bayes import BayesResults
+from ...results.results import DTAResults
+from ...results.review.funnel import funnel_of
+from ...results.review.notes import Remark, quoting
+from ...results.review.plan import MEDIAN_OF_STUDIES, Plan, median_prevalence, rounded_prevalence
+from ...results.review.record import BAYES, FIXED, LIKELIHOOD, SINGLE
+from ...results.review.sensitivity import MAIN
+from ...results.review.summary import Summary
 from ...summaries.presenter import Authors
-from ..parts import marks
-from ..parts.finding import Finding
-from ..parts.paper import MOST_IN_FULL, Paper, median_prevalence, rounded_prevalence
-
-
-def _mark(fit: Estimates) -> marks.Mark | None:
-    if fit.wording is CREDIBLE:
-        return marks.BAYES
-    if fit.n_studies == 1:
-        return marks.SINGLE
-    return None if fit.problem.extra else marks.FIXED
+from ..parts.paper import Paper
 
 
 def _with_spread(fit: Estimates, point: Points) -> Points:
@@ -57,26 +59,40 @@ def _thresholds(fit: Estimates, positions: Array) -> Used:
     return Used()
 
 
-def _findings(
-    fit: Estimates, rows: pd.DataFrame, judgements: pd.DataFrame, name: str, alpha: float
-) -> list[Finding]:
-    """One for each pattern of the covariates."""
-    points, found = Measures.of(fit, average=True, with_prevalence=False).points, []
-    for i, own in enumerate(points.rows):
-        test, label = ONLY_TEST, name
-        if points.labels is not None:
-            test = str(points.labels[i])
-            label = f"{name} at {test}" if test == AVERAGE else test
-        part = rows.iloc[own] if len(own) else rows
-        caveats = [fit.problem.misfit(fit.x)]
+def _model(fit: Estimates) -> str:
+    if fit.n_studies == 1:
+        return SINGLE
+    return MODEL_NAMES.get(type(fit.model).__name__, "") if fit.problem.extra else FIXED
+
+
+def _findings(fit: Estimates, rows: pd.DataFrame, alpha: float) -> list[Summary]:
+    """Return a record for each pattern of the covariates."""
+    is_bayesian, findings = isinstance(fit, Posterior), []
+    results = (BayesResults if is_bayesian else DTAResults)(cast(Answers, fit.model), fit)
+    points = Measures.of(fit, average=True, with_prevalence=False).points
+    for i, positions in enumerate(points.rows):
+        part = rows.iloc[positions] if len(positions) else rows
+        caveats = quoting(fit.problem.misfit(fit.x))
         if not fit.converged:
-            caveats = ["The fit did not converge, so do not report these numbers."]
+            caveats = [Remark.DO_NOT_REPORT.of()]
         elif fit.n_studies > 1 and part["study"].nunique() == 1:
-            caveats.append("Only one study is of this kind.")
-        measures = Measures(fit, _with_spread(fit, points.take([i])))
-        finding = Finding(test, label, part, judgements, measures, alpha, _mark(fit), caveats)
-        found.append(replace(finding, used=_thresholds(fit, part.index.to_numpy())))
-    return found
+            caveats.append(Remark.ONE_OF_ITS_KIND.of())
+        findings.append(
+            Summary(
+                analysis=MAIN,
+                test=ONLY_TEST if points.labels is None else str(points.labels[i]),
+                rows=part,
+                offered=rows,
+                model=_model(fit),
+                estimation=BAYES if is_bayesian else LIKELIHOOD,
+                fits=[results],
+                alpha=alpha,
+                where=_with_spread(fit, points.take([i])),
+                caveats=caveats,
+                thresholds=_thresholds(fit, part.index.to_numpy()),
+            )
+        )
+    return findings
 
 
 def _prevalences(fit: Estimates, rows: pd.DataFrame) -> tuple[list[float], str]:
@@ -84,7 +100,7 @@ def _prevalences(fit: Estimates, rows: pd.DataFrame) -> tuple[list[float], str]:
     if not fit.problem.studies.has_pair:
         return [], ""
     if "prev" not in fit.problem.margins:
-        return [median_prevalence(rows)], "the median of the studies"
+        return [median_prevalence(rows)], MEDIAN_OF_STUDIES
     point = average_point(fit.problem.studies, fit.problem.inputs(fit.problem.margins))
     estimate = Measures(fit, point).estimate("prevalence", 0.05).estimate[0]
     return [rounded_prevalence(estimate)], "the model's estimate, rounded"
@@ -93,28 +109,28 @@ def _prevalences(fit: Estimates, rows: pd.DataFrame) -> tuple[list[float], str]:
 def paper_of(fit: Estimates, alpha: float, prevalence: float | None, authors: Authors) -> Paper:
     studies = fit.problem.studies
     labels = studies.study_labels[studies.codes]
-    rows = pd.DataFrame(studies.endog[:, :4], columns=list(CELLS)).assign(study=labels)
+    judged = read_judgements(studies.frame, labels, None)
+    rows = pd.DataFrame(studies.endog[:, :4], columns=list(CELLS)).assign(
+        study=labels, **judged.values
+    )
     for name in parting_columns(studies.frame, labels):
         rows[name] = studies.frame[name].to_numpy()
-    judged = read_judgements(studies.frame, labels, None)
-    judgements = worst_by_study(pd.DataFrame(judged.values, pd.Index(labels, name="study")))
     first = [name for name in covariates(studies, list(studies.designs)) if name in studies.frame]
     taken = [*studies.endog_names, *judged.used, *judged.unused, TOOL]
     described = choose_characteristics(studies.frame, labels, authors.characteristics, first, taken)
-    names = Names.of(authors.condition, authors.reference_standard, authors.index_test)
-    findings = _findings(fit, rows, judgements, names.index_test or ONLY_TEST, alpha)
-    shares, source = _prevalences(fit, rows) if prevalence is None else ([prevalence], "")
-    most_studied = sorted(findings, key=lambda finding: -len(finding.sizes))[:MOST_IN_FULL]
-    return Paper(
-        names=names,
+    findings = _findings(fit, rows, alpha)
+    prevalences, source = _prevalences(fit, rows) if prevalence is None else ([prevalence], "")
+    plan = Plan(
+        options=Options(None, alpha=alpha),
+        table=rows,
         rows=rows,
-        characteristics=by_study(studies.frame[described], labels),
-        judgements=judgements,
-        findings=findings,
-        main=[finding for finding in findings if finding in most_studied],
-        prevalences=shares,
+        margins={finding.test: list(studies.measured) for finding in findings},
+        characteristics=studies.frame[described].set_axis(rows.index),
+        prevalences=prevalences,
         prevalence_source=source,
+        names=Names.of(authors.condition, authors.reference_standard, authors.index_test),
         grades=read_grades(authors.grade, [finding.test for finding in findings]),
-        alpha=alpha,
         tool=judged.tool,
     )
+    funnel = funnel_of(replace(findings[0], rows=rows))  # Deeks' test is of all the studies
+    return Paper(plan, [*findings, *(replace(funnel, test=finding.test) for finding in findings)])

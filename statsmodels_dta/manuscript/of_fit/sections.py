@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -19,9 +20,8 @@ from ...data.pooling import ignored_structure
 from ...data.studies import Studies
 from ...diagnostics.equal_variances import warn_of_unequal_variances
 from ...display import level, number, p_equals
-from ...documents.document import FOREST_LINES, Document
+from ...documents.document import FOREST_LINES, Document, Paragraph
 from ...documents.pictures import Renderer
-from ...documents.slow_sections import InAdvance
 from ...documents.tables import TextTable
 from ...documents.web_page import as_html
 from ...documents.word import as_docx
@@ -32,12 +32,23 @@ from ...measures.comparison import compare
 from ...measures.network import compared, networks
 from ...measures.points import without_cutoff
 from ...messages import Message, Option, for_report
+from ...results.review.notes import Remark
+from ...results.review.record import Kind
 from ...summaries import export, model_tables, summary
 from ...summaries.comparison import contrasts_table, curve_table, overall_table, own_studies_table
 from ...summaries.inference import inference_of
 from ...summaries.notes import fit_notes
 from ...summaries.presenter import Authors, Subject
-from ..parts import accuracy, grade, included, parameters, shared_blocks, summaries, variation
+from ..parts import (
+    accuracy,
+    grade,
+    included,
+    parameters,
+    quality,
+    shared_blocks,
+    summaries,
+    variation,
+)
 from ..parts.evidence_summary import add_evidence_summary
 from ..parts.paper import Paper
 from ..report import Report, remarks
@@ -65,7 +76,7 @@ class _Sections:
     def __init__(
         self, subject: Subject, alpha: float, prevalence: float | None, paper: Paper | None
     ) -> None:
-        self.paper = paper
+        self.paper, self._outcomes = paper, Paragraph("", "", [])
         self.subject, self.alpha, self.prevalence = subject, alpha, prevalence
         self.fit, self.model, self.studies = subject.fit, subject.model, subject.fit.problem.studies
         names = list(model_tables.plain_names(self.fit).values())
@@ -92,19 +103,18 @@ class _Sections:
         if self.paper is None:
             return
         document.heading("Included studies")
-        included.say_studies(document, self.paper)
-        included.add_characteristics(document, self.paper)
-        if not self.paper.judgements.columns.empty:
-            document.heading(included.quality_heading(self.paper))
+        with document.cited_by(included.say_studies(document, self.paper)):
+            included.add_characteristics(document, self.paper)
+        if self.paper.plan.judged:
+            document.heading(quality.quality_heading(self.paper))
             document.topics.add("quadas")
-            included.say_quality(document, self.paper)
-            included.add_quality(document, self.paper)
+            with document.cited_by(quality.say_quality(document, self.paper)):
+                quality.add_quality(document, self.paper)
 
     def _add_curve(self, document: Document) -> None:
         fit, alpha = self.fit, self.alpha
-        with document.if_possible():
-            caption = "The studies and their summary in the ROC plane."
-            document.figure(graphics.plot_sroc(fit, alpha=alpha), caption, "roc")
+        caption = "The studies and their summary in the ROC plane."
+        document.figure(partial(graphics.plot_sroc, fit, alpha=alpha), caption, "roc")
         shows = {
             "estimate": ("estimate", number),
             "lower": (f"{level(alpha)} lower", number),
@@ -123,9 +133,11 @@ class _Sections:
         fit, studies, alpha = self.fit, self.studies, self.alpha
         document.heading("Accuracy" if fit.problem.link else "Effects")
         if self.paper is not None:
-            accuracy.say_accuracy(document, self.paper, ["evidence summary"])
-            accuracy.say_others(document, self.paper)
-            add_evidence_summary(document, self.paper)
+            estimates = accuracy.say_accuracy(document, self.paper)
+            self._outcomes = accuracy.say_outcomes(document, self.paper)
+            others = accuracy.say_others(document, self.paper)
+            with document.cited_by(estimates), document.cited_by(others):
+                add_evidence_summary(document, self.paper)
         self._add_summary_table(document, "accuracy")
         caption = shared_blocks.forest_caption(fit)
         if studies.has_pair:
@@ -136,10 +148,9 @@ class _Sections:
         if len(studies) > _MOST_TABLES:
             document.say(f"There is no forest plot of more than {_MOST_TABLES} rows.", "note")
         else:
-            with document.if_possible():
-                pages = graphics.plot_forest(fit, alpha=alpha, max_rows=FOREST_LINES)
-                document.figure(pages, f"Forest plot. {caption}", "forest")
-                document.topics.add("forest")
+            draw = partial(graphics.plot_forest, fit, alpha=alpha, max_rows=FOREST_LINES)
+            document.figure(draw, f"Forest plot. {caption}", "forest")
+            document.topics.add("forest")
         for name in continuous(studies, without_cutoff(fit.problem.inputs(studies.measured))):
             shared_blocks.add_trend(document, fit, name, alpha)
 
@@ -147,18 +158,18 @@ class _Sections:
         if self.paper is None or not self.paper.has_pair:
             return
         document.heading("What a result means for a patient")
-        if len(self.paper.main) < len(self.paper.findings):  # or the summary of findings has them
-            accuracy.add_outcomes(document, self.paper, self.paper.findings, "per 1000")
-        shared_blocks.add_predictive_values(document, self.fit, self.alpha)
+        with document.cited_by(self._outcomes):
+            if self.paper.others:  # or else the summary of findings has them all
+                accuracy.add_outcomes(document, self.paper, self.paper.findings, "per 1000")
+            shared_blocks.add_predictive_values(document, self.fit, self.alpha)
         if self.prevalence is None and "prev" not in self.fit.problem.margins:
             return
-        with document.if_possible():
-            figure = graphics.plot_outcomes(self.fit, self.prevalence, alpha=self.alpha)
-            document.figure(figure, "Expected results among 1,000 patients.", "outcomes")
-        with document.if_possible():
-            figure = graphics.plot_fagan(self.fit, self.prevalence, alpha=self.alpha)
-            caption = "The probability of the condition before and after the test."
-            document.figure(figure, caption, "fagan")
+        outcomes = partial(graphics.plot_outcomes, self.fit, self.prevalence, alpha=self.alpha)
+        document.figure(outcomes, "Expected results among 1,000 patients.", "outcomes")
+        fagan = partial(graphics.plot_fagan, self.fit, self.prevalence, alpha=self.alpha)
+        document.figure(
+            fagan, "The probability of the condition before and after the test.", "fagan"
+        )
 
     def comparisons(self, document: Document) -> None:
         fit, alpha, has_tests = self.fit, self.alpha, inference_of(self.fit).has_tests
@@ -185,7 +196,7 @@ class _Sections:
         with document.if_possible():
             table = model_tables.heterogeneity_table(self.fit, self.alpha)
             if self.paper is not None and all(f.has_one_spread for f in self.paper.main):
-                variation.say_heterogeneity(document, self.paper)
+                variation.say_heterogeneity(document, self.paper).see.append("heterogeneity")
             document.table(table, "heterogeneity")
 
     def weights(self, document: Document) -> None:
@@ -199,15 +210,17 @@ class _Sections:
         if self.paper is None or not self.paper.has_pair:
             return
         document.heading("Small-study effects")
-        test = self.paper.findings[0].funnel  # it is of all the studies
-        if test is None:
-            document.say(variation.TOO_FEW)
+        funnel = self.paper.of_kind(Kind.FUNNEL)[0]  # it is of all the studies
+        if not funnel.done:
+            is_too_few = funnel.noted(Remark.NEEDS_STUDIES)
+            document.say(variation.TOO_FEW if is_too_few else self.paper.worded(funnel.notes))
             return
-        found = "asymmetric" if test.pvalue < variation.ASYMMETRIC else "not clearly asymmetric"
-        text = f"The funnel plot was {found} ({p_equals(test.pvalue)})."
-        document.say(f"{text} {variation.FUNNEL_CAVEAT}", see=["funnel"])
-        caption = f"Deeks' funnel plot. {variation.FUNNEL_CAPTION}"
-        document.figure(graphics.plot_funnel(self.fit), caption, "funnel")
+        p = funnel.numbers["pvalue"]
+        shape = "asymmetric" if p < variation.ASYMMETRIC else "not clearly asymmetric"
+        text = f"The funnel plot was {shape} ({p_equals(p)}). {variation.FUNNEL_CAVEAT}"
+        with document.cited_by(document.say(text)):
+            caption = f"Deeks' funnel plot. {variation.FUNNEL_CAPTION}"
+            document.figure(partial(graphics.plot_funnel, self.fit), caption, "funnel")
         document.topics.add("funnel")
 
     def certainty(self, document: Document) -> None:
@@ -215,8 +228,10 @@ class _Sections:
             return
         document.heading("Certainty of the evidence")
         document.topics.add("grade")
-        grade.say_certainty(document, self.paper, "judge the five GRADE domains")
-        grade.add_profiles(document, self.paper, self.paper.findings, "grade profile")
+        with document.cited_by(
+            grade.say_certainty(document, self.paper, "judge the five GRADE domains")
+        ):
+            grade.add_profiles(document, self.paper, self.paper.findings, "grade profile")
 
     def coefficients(self, document: Document) -> None:
         document.heading("Model and coefficients")
@@ -301,16 +316,12 @@ def render(
             warn_of_unused(Message(Option(name)), "this model is not of two-by-two tables")
     parts = _Sections(subject, alpha, prevalence, paper)
     renderer = Renderer(["svg" if form == "html" else "png"], 300)
-    own = subject.model.own_sections(fit, alpha)
-    slow = InAdvance(
-        [*own, parts.checks, parts.accuracy, parts.meaning, parts.funnel], renderer, False
-    )
     order = [
         parts.drafts,
         parts.included,
         parts.accuracy,
         parts.meaning,
-        *own,
+        *subject.model.own_sections(fit, alpha),
         parts.comparisons,
         parts.heterogeneity,
         parts.weights,
@@ -326,7 +337,7 @@ def render(
         alerts=alerts,
         opening=[parts.findings],
         notes=remarks([*fit_notes(fit), *origin.warnings], names),
-        sections=[slow.placing(section) for section in order],
+        sections=order,
         data=_used(studies, studies.frame if origin.data is None else origin.data),
         labels=studies.labels if origin.data is None else origin.data["study"],
         record={**origin.source, **_record(subject, alpha, prevalence)},

@@ -1,5 +1,7 @@
 """Beside the main result: the studies' own areas under the curve, and the conventional table."""
 
+from functools import partial
+
 import numpy as np
 
 from ... import graphics
@@ -12,145 +14,124 @@ from ...display import (
     number,
     p_equals,
     percent,
-    plural,
     pvalue,
     ratio,
     whole_percent,
     with_limits,
 )
-from ...documents import citations
-from ...documents.citations import Citations
-from ...documents.document import FOREST_LINES, Document
+from ...documents.document import FOREST_LINES, Document, Paragraph
 from ...documents.tables import TextTable
-from ..parts.paper import in_a_sentence
-from .draft import Draft
+from ...results.review.record import Kind, Record
+from ...results.review.tables import areas, conventional, reported_areas
+from ..parts.numbers import studies
+from ..parts.paper import Paper
 from .figures import series_of_tests
-
-_AREAS = "reported areas"
 
 
 def _area(value: float) -> str:
     return number(value, 3 if value > 0.99 else 2)
 
 
-def say_areas(document: Document, draft: Draft) -> None:
+def _pooled_area(record: Record, interval: str = "") -> str:
+    return with_limits(
+        [record.numbers[name] for name in ("auc", "lower", "upper")], _area, interval
+    )
+
+
+def say_areas(document: Document, paper: Paper) -> Paragraph:
     said: list[str] = []
-    for line in draft.analyses.area_table.to_dict("records"):
-        if line["test"] in draft.main_tests and not np.isnan(line["auc"]):
-            limits = "" if said else CONFIDENCE.limits(draft.plan.alpha)
-            value = with_limits([line["auc"], line["lower"], line["upper"]], _area, limits)
-            test, count = draft.label(line["test"]), plural(line["studies"], "study", "studies")
-            said.append(f"{value} for {in_a_sentence(test)}, from {count}")
-    if said:
-        document.say(
-            f"The areas under the ROC curve that the studies themselves reported pooled to "
-            f"{in_a_list(said)}. They cover all of a study's thresholds, and are not the area "
-            "under a summary curve.",
-            see=[_AREAS],
-        )
+    for record in paper.done(Kind.AREA):
+        if record.test in paper.main_tests:
+            value = _pooled_area(record, "" if said else CONFIDENCE.limits(paper.alpha))
+            said.append(
+                f"{value} for {paper.in_a_sentence(record.test)}, from {studies(record.studies)}"
+            )
+    if not said:
+        return document.say("")
+    return document.say(
+        f"The areas under the ROC curve that the studies themselves reported pooled to "
+        f"{in_a_list(said)}. They cover all of a study's thresholds, and are not the area under a "
+        "summary curve."
+    )
 
 
-def add_areas(document: Document, draft: Draft) -> None:
-    frame, limits = draft.analyses.area_table, CONFIDENCE.limits(draft.plan.alpha)
-    rows = [
-        [
-            draft.label(line["test"]),
-            line["studies"] or "–",
-            with_limits([line["auc"], line["lower"], line["upper"]], _area) or "–",
-            f"{_area(line['prediction_lower'])} to {_area(line['prediction_upper'])}"
-            if line["studies"]
-            else "–",
-            line["note"],
-        ]
-        for line in frame.to_dict("records")
-    ]
+def add_areas(document: Document, paper: Paper) -> None:
+    rows, limits = [], CONFIDENCE.limits(paper.alpha)
+    for record in reported_areas(paper.records):
+        cells = ["–"] * 3
+        if record.done:
+            lower, upper = (
+                _area(record.numbers[f"prediction_{end}"]) for end in ("lower", "upper")
+            )
+            cells = [f"{record.studies:,}", _pooled_area(record), f"{lower} to {upper}"]
+        rows.append([paper.name(record.test), *cells, paper.worded(record.notes)])
     header = ["Test", "Studies", f"Pooled area ({limits})", "Prediction interval", "Note"]
     table = TextTable("The areas under the ROC curve that the studies reported", header, rows)
-    document.table(table, _AREAS, "This is not the area under a summary curve.", frame)
-    for test, (results, _) in draft.analyses.areas.items():
-        if results is not None and test in draft.main_tests:
-            pages = graphics.plot_forest(results, alpha=draft.plan.alpha, max_rows=FOREST_LINES)
-            caption = f"The areas that the studies of {in_a_sentence(draft.label(test))} reported."
-            document.figure(pages, caption, f"areas {test}")
+    note = "This is not the area under a summary curve."
+    document.table(table, "reported areas", note, areas(paper.records))
+    for record in paper.done(Kind.AREA):
+        if record.test in paper.main_tests:
+            draw = partial(
+                graphics.plot_forest, record.fits[0], alpha=paper.alpha, max_rows=FOREST_LINES
+            )
+            caption = f"The areas that the studies of {paper.in_a_sentence(record.test)} reported."
+            document.figure(draw, caption, f"areas {record.test}")
 
 
-def _add_table(document: Document, draft: Draft) -> None:
-    rows, headings, said, found = list[list[str]](), [], [], draft.analyses.conventional
-    for test, own in found.items():
+def _add_table(document: Document, paper: Paper) -> None:
+    rows, headings, said = list[list[str]](), [], []
+    for record in paper.done(Kind.CONVENTIONAL):
         headings.append(len(rows))
-        heading = f"{draft.label(test)}, {plural(own.studies, 'study', 'studies')}"
-        rows.append([heading, "", "", "", ""])
-        for name, (*limits, q, p, i2) in own.table.iterrows():
-            shown = with_limits(limits, percent if name in MEASURES else ratio)
-            cells = [shown, number(q, 1), pvalue(p), whole_percent(i2)]
+        rows.append([f"{paper.name(record.test)}, {studies(record.studies)}", "", "", "", ""])
+        for name, (*limits, q, p, i2) in record.table.iterrows():
+            pooled = with_limits(limits, percent if name in MEASURES else ratio)
+            cells = [pooled, number(q, 1), pvalue(p), whole_percent(i2)]
             rows.append([MEASURE_NAMES[str(name)], *(cell or "–" for cell in cells)])
-        if not np.isnan(own.correlation):
-            value = f"{own.correlation:.2f}".replace("-", "−")
-            said.append(f"{value} ({p_equals(own.pvalue)}) for {in_a_sentence(draft.label(test))}")
+        if not np.isnan(record.numbers["correlation"]):
+            value = f"{record.numbers['correlation']:.2f}".replace("-", "−")
+            said.append(
+                f"{value} ({p_equals(record.numbers['pvalue'])}) for "
+                f"{paper.in_a_sentence(record.test)}"
+            )
     note = WHY_IT_DIFFERS
     if said:
         note += (
             " Spearman's correlation of sensitivity and the false-positive rate was "
             f"{in_a_list(said)}; a positive one suggests differing thresholds."
         )
-    header = ["Measure", f"Pooled ({CONFIDENCE.limits(draft.plan.alpha)})", "Q", "p", "I²"]
+    header = ["Measure", f"Pooled ({CONFIDENCE.limits(paper.alpha)})", "Q", "p", "I²"]
     table = TextTable("Each measure pooled alone", header, rows, headings)
-    document.table(table, "conventional", note, draft.analyses.conventional_table)
+    document.table(table, "conventional", note, conventional(paper.records))
 
 
-def add_conventional(document: Document, draft: Draft) -> None:
-    rest, alpha = document.supplement, draft.plan.alpha
-    if not draft.plan.conventional:
+def add_conventional(document: Document, paper: Paper) -> None:
+    _add_table(document, paper)
+    tests = [test for test in paper.main_tests if paper.done(Kind.CONVENTIONAL, test)]
+    if not tests or paper.plan.has_curves:
         return
-    rest.heading("Conventional analyses")
-    if not draft.analyses.conventional:
-        rest.say("No test has whole two-by-two tables from enough studies to pool each measure.")
-        return
-    _add_table(rest, draft)
-    tests = [test for test in draft.main_tests if test in draft.analyses.conventional]
-    for test in tests if draft.analyses.approach.has_point else ():
-        summary, name = draft.analyses.summaries[test], in_a_sentence(draft.label(test))
-        assert summary.results is not None
+    for test in tests:
+        summary = paper.by_test[test]
         for measures, words in (
             (["dor"], "odds ratios"),
             (["lr_pos", "lr_neg"], "likelihood ratios"),
         ):
-            pages = graphics.plot_forest(
-                summary.results,
-                alpha=alpha,
+            draw = partial(
+                graphics.plot_forest,
+                summary.fits[0],
+                alpha=paper.alpha,
                 max_rows=FOREST_LINES,
                 threshold=summary.threshold,
-                labels=draft.plan.labels,
+                labels=paper.labels,
                 sort=measures[0],
                 measures=measures,
             )
-            caption = f"Forest plot of {words} for {name}. The diamond is the main model's."
-            rest.figure(pages, caption, f"{words} {test}")
-    if tests and draft.analyses.approach.has_point:
-        figure = graphics.plot_likelihood_ratios(series_of_tests(draft, tests), alpha=alpha)
-        caption = "Likelihood ratios, against the usual limits of 10 and 0.1."
-        rest.figure(figure, caption, "likelihood ratio scatter")
-
-
-def methods(draft: Draft, cite: Citations) -> list[str]:
-    said = []
-    if draft.plan.decision_thresholds:
-        said.append(
-            f"We found the net benefit of the summary accuracy {cite(citations.WYNANTS)}. For a "
-            "new setting, we joined the distributions behind the prediction intervals by their "
-            "correlation, and took the prevalence as known."
-        )
-    if any(own.results is not None for own in draft.analyses.areas.values()):
-        said.append(
-            "We pooled the logits of the areas under the curve that studies reported, one from "
-            f"each, by REML with Hartung and Knapp's interval {cite(citations.DEBRAY)}, whose "
-            "scale we kept above 1. A study's variance came from its standard error, or else its "
-            "limits, or else its group sizes."
-        )
-    if draft.analyses.conventional:
-        said.append(
-            "The supplement also pools each measure alone, from one table of each study, by "
-            f"DerSimonian and Laird's method {cite(citations.DERSIMONIAN)}, with 0.5 added to the "
-            "cells of a table with a zero."
-        )
-    return said
+            caption = (
+                f"Forest plot of {words} for {paper.in_a_sentence(test)}. The diamond is the main "
+                "model's."
+            )
+            document.figure(draw, caption, f"{words} {test}")
+    scatter = partial(
+        graphics.plot_likelihood_ratios, series_of_tests(paper, tests), alpha=paper.alpha
+    )
+    caption = "Likelihood ratios, against the usual limits of 10 and 0.1."
+    document.figure(scatter, caption, "likelihood ratio scatter")

@@ -1,23 +1,23 @@
 """A draft of the limitations, from what the analyses found."""
 
-import numpy as np
-
 from ...display import in_a_list, in_words, so_many
 from ...documents.document import Document, gap
-from ...results.review.sensitivity import HIGH_RISK, IMPERFECT, REFERENCE_PRIORS
-from ..parts.accuracy import imprecise
-from ..parts.finding import Finding
-from ..parts.included import judged_as
-from ..parts.paper import Paper, once_each, once_for_all, subject
+from ...results.review.notes import Remark
+from ...results.review.record import Kind, Record
+from ...results.review.rows import FEWEST
+from ...results.review.sensitivity import HIGH_RISK, IMPERFECT, REFERENCE_PRIORS, moves
+from ...results.review.summary import Summary
+from ..parts.accuracy import caveats, imprecise
+from ..parts.paper import Paper, once_each, once_for_all
+from ..parts.quality import has_risk_of_bias, judged_as
 from ..parts.variation import ASYMMETRIC, varied
-from .comparisons import indirect_pairs
-from .draft import Draft
-from .robustness import changed_by_studies
+from .pairs import main_pairs
+from .robustness import checks_named
 
 
 def _of_quality(paper: Paper) -> list[str]:
     total, said = len(paper.judgements), []
-    if not any(domain.startswith("rob") for domain in paper.judgements.columns):
+    if not has_risk_of_bias(paper):
         said.append("This analysis takes no account of the studies' risk of bias.")
     elif high := judged_as(paper, "rob", "high"):
         said.append(f"The risk of bias was high in {so_many(high, total)}.")
@@ -28,50 +28,79 @@ def _of_quality(paper: Paper) -> list[str]:
     return said
 
 
-def _of_finding(draft: Draft, finding: Finding) -> list[str]:
+def _of_funnel(funnel: Record) -> str:
+    if funnel.noted(Remark.NEEDS_STUDIES):
+        return "There were too few studies to look for publication bias."
+    if not funnel.done:
+        return "We could not test for publication bias."
+    if funnel.numbers["pvalue"] >= ASYMMETRIC:
+        return ""
+    if funnel.numbers["slope"] > 0:
+        return (
+            "Smaller studies found the test more accurate than larger ones, as they would if poor "
+            "results went unpublished."
+        )
+    return "Smaller studies found the test less accurate than larger ones."
+
+
+def _of_finding(paper: Paper, finding: Summary) -> list[str]:
     said = []
-    if HIGH_RISK in changed_by_studies(draft, finding.test):
+    if any(moves(check) for check in checks_named(paper, [HIGH_RISK], finding.test)):
         said.append("The estimates changed without the studies at high risk of bias.")
     if wide := imprecise(finding):
         said.append(f"The evidence leaves {in_a_list(wide)} imprecise.")
-    elif varied(finding):
-        said.append("Accuracy varied widely between studies, so may differ in a given setting.")
-    is_point = not finding.accuracy["specificity"].is_fixed
-    if finding.threshold is None and finding.used.is_mixed and is_point:
+    if varied(finding):
+        said.append(
+            "A wide prediction interval suggests that accuracy varied widely between studies, so "
+            "it may differ in a given setting."
+        )
+    if finding.threshold is None and finding.thresholds.is_mixed and finding.specificity is None:
         said.append(
             "Different thresholds were pooled, so the summary cannot guide the choice of one."
         )
-    said += finding.caveats
-    if not finding.has_pair:
-        only = in_a_list(map(in_words, finding.measured))
-        said.append(f"We summarised only {only}, which is not the whole of a test's accuracy.")
-    elif finding.funnel is None:
-        said.append("There were too few studies to look for publication bias.")
-    elif finding.funnel.pvalue < ASYMMETRIC:
-        larger = "more" if np.sign(finding.funnel.slope) > 0 else "less"
-        said.append(
-            f"Smaller studies found the test {larger} accurate than larger ones"
-            + (", as they would if poor results went unpublished." if larger == "more" else ".")
-        )
-    return said
+    said += caveats(paper, finding)
+    if finding.has_pair:
+        return [*said, *map(_of_funnel, paper.of_kind(Kind.FUNNEL, finding.test))]
+    only = in_a_list(map(in_words, finding.measured))
+    return [*said, f"We summarised only {only}, which is not the whole of a test's accuracy."]
 
 
-def add_limitations(document: Document, draft: Draft) -> None:
-    paper, said = draft.paper, _of_quality(draft.paper)
-    said += once_for_all({subject(f): _of_finding(draft, f) for f in once_each(paper.main)})
-    if pairs := indirect_pairs(draft):
-        said.append(
-            f"Few studies or none assessed both {', or both '.join(pairs)}, so differences between "
-            "studies may confound "
-            + ("that comparison." if len(pairs) == 1 else "those comparisons.")
-        )
+def _of_comparisons(paper: Paper) -> str:
+    pairs = [
+        f"{paper.name(p.test)} and {paper.name(p.versus)}"
+        for p in main_pairs(paper)
+        if p.shared < FEWEST
+    ]
+    if not pairs:
+        return ""
+    which = "that comparison" if len(pairs) == 1 else "those comparisons"
+    return (
+        f"Few studies or none compared {', or '.join(pairs)} head to head, so differences between "
+        f"studies may confound {which}."
+    )
+
+
+def _of_reference(paper: Paper) -> str:
+    checks = checks_named(paper, [IMPERFECT, REFERENCE_PRIORS])
+    if not checks:
+        return "We took the reference standard to be free of error."
+    allowed = {check.test for check in checks if check.done}
+    if not (others := [test for test in paper.by_test if test not in allowed]):
+        return ""
+    whose = f" in the results for {paper.in_a_sentence(*others)}" if allowed else ""
+    return f"We had meant to allow for errors of the reference standard, but could not{whose}."
+
+
+def add_limitations(document: Document, paper: Paper) -> None:
+    said = _of_quality(paper)
+    said += once_for_all({paper.subject(f): _of_finding(paper, f) for f in once_each(paper.main)})
+    said.append(_of_comparisons(paper))
     if not paper.has_pair:
         said.append(
             gap("if lesions were counted, say that one patient's were taken as independent")
         )
-    if draft.plan.unusable.columns:
+    if paper.of_kind(Kind.NON_EVALUABLE):
         said.append("Leaving out non-evaluable results may flatter the accuracy.")
-    if not any(map(draft.analyses.results_of, (IMPERFECT, REFERENCE_PRIORS))):
-        said.append("We took the reference standard to be free of error.")
+    said += [_of_reference(paper), gap("add the limitations of the search and of the review")]
     document.heading("Limitations", 2)
-    document.say(" ".join([*said, gap("add the limitations of the search and of the review")]))
+    document.say(" ".join(said))

@@ -1,7 +1,6 @@
 """The software's own notes: those for the authors, and the diagnostics of the supplement."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from ...data.pooling import ignored_structure
@@ -11,11 +10,14 @@ from ...documents.tables import TextTable
 from ...extraction.check import TableCheck
 from ...fitting.estimates import estimates_of
 from ...messages import Message, OfParameters, Option
-from ...results.review.analyses import Analyses
-from ...results.review.sensitivity import IMPERFECT, REFERENCE_PRIORS
+from ...results.results import DTAResults
+from ...results.review.record import Kind
+from ...results.review.sensitivity import IMPERFECT, REFERENCE_PRIORS, cautions
 from ...summaries.model_tables import plain_names
+from ..parts.paper import Paper
 from ..report import remarks
-from .draft import Draft, label_of
+from .comparison_tables import comparison_notes
+from .robustness import checks_named
 
 _BOUNDARY = (
     "A variance or correlation is estimated on a boundary, at the end of its range. This is common "
@@ -31,73 +33,83 @@ class Origin(NamedTuple):
     reword: Callable[[str], str] = str
 
 
-def _once(analyses: Analyses, by_test: Mapping[str, list[str]]) -> list[str]:
-    """A note that several tests share is given once."""
-    shared: dict[str, list[str]] = {}
-    for name, notes in by_test.items():
+def _once(paper: Paper, by_test: Mapping[str, list[str]]) -> list[str]:
+    """Give a note once, with all the tests that share it."""
+    tests: dict[str, list[str]] = {}
+    for test, notes in by_test.items():
         for note in notes:
-            shared.setdefault(note, []).append(name)
-    if len(analyses.summaries) == 1:
-        return list(shared)
-    printed = partial(label_of, analyses.plan)
-    return [f"{', '.join(map(printed, names))}: {note}" for note, names in shared.items()]
+            tests.setdefault(note, []).append(paper.name(test))
+    if len(paper.by_test) == 1:
+        return list(tests)
+    return [f"{', '.join(names)}: {note}" for note, names in tests.items()]
 
 
-def on_main_fits(analyses: Analyses, of_data: bool = True, of_parameters: bool = True) -> list[str]:
-    by_test = {}
-    for name, results in analyses.reported.items():
-        # The check of the table has said which rows were pooled, and the test's section why.
-        told = ignored_structure(results.model.studies)
-        notes = dict.fromkeys(n for fit in analyses.summaries[name].fits for n in fit.notes)
-        own = [n for n in notes if n != told and not n.startswith(f"Test {name!r}: ")]
-        own = [n for n in own if (of_parameters if isinstance(n, OfParameters) else of_data)]
-        by_test[name] = remarks(own, plain_names(estimates_of(results)))
-    return _once(analyses, by_test)
+def _in_words(paper: Paper, results: DTAResults, notes: Iterable[str]) -> list[str]:
+    return remarks(notes, plain_names(estimates_of(results)), paper.labels.within(paper.plan.test))
 
 
-def on_imperfect_reference(analyses: Analyses) -> list[str]:
+def on_main_fits(paper: Paper, of_parameters: bool) -> list[str]:
+    """Return the main fits' notes on their parameters, or else those on their data."""
     by_test: dict[str, list[str]] = {}
-    for analysis in (IMPERFECT, REFERENCE_PRIORS):
-        for name, results in analyses.results_of(analysis).items():
-            for note in remarks(results.notes, plain_names(estimates_of(results))):
-                by_test.setdefault(name, []).append(f"{analysis}: {note}")
-    return _once(analyses, by_test)
+    for test, summary in paper.reported.items():
+        for results in summary.fits:
+            told = ignored_structure(results.model.studies)  # the check of the table has said it
+            notes = [
+                n
+                for n in results.notes
+                if n != told and isinstance(n, OfParameters) == of_parameters
+            ]
+            by_test.setdefault(test, []).extend(_in_words(paper, results, notes))
+    return _once(paper, {test: list(dict.fromkeys(notes)) for test, notes in by_test.items()})
 
 
-def diagnostics(analyses: Analyses) -> list[str]:
-    bounded = {name: [_BOUNDARY] for name, own in analyses.reported.items() if own.at_boundary}
-    notes = [*on_main_fits(analyses, of_parameters=False), *_once(analyses, bounded)]
-    notes += on_imperfect_reference(analyses)
-    return [*map(analyses.plan.labels.in_note, notes), *_pointers(analyses)]
+def on_imperfect_reference(paper: Paper) -> list[str]:
+    by_test: dict[str, list[str]] = {}
+    for check in checks_named(paper, [IMPERFECT, REFERENCE_PRIORS]):
+        for results in check.fits:
+            for note in _in_words(paper, results, results.notes):
+                by_test.setdefault(check.test, []).append(f"{check.analysis}: {note}")
+    return _once(paper, by_test)
 
 
-def _pointers(analyses: Analyses) -> list[str]:
-    """Where else the report has cautions, so that this list never says that there are none."""
+def _pointers(paper: Paper) -> list[str]:
+    """Say where else the report has cautions, so that this list never says that there are none."""
     places = []
-    if any(summary.is_fallback for summary in analyses.summaries.values()):
+    if any(summary.is_fallback for summary in paper.findings):
         places.append("the tests that have too few studies for the usual model")
-    if analyses.comparisons.notes:
+    if comparison_notes(paper):
         places.append("the comparisons")
-    if any(part.effect.note for part in analyses.subgroups):
+    if any(regression.notes for regression in paper.of_kind(Kind.REGRESSION)):
         places.append("the subgroups")
-    if any(s.cautions for own in analyses.robustness.values() for s in own.values()):
+    if any(map(cautions, paper.summaries(Kind.SENSITIVITY))):
         places.append("the sensitivity analyses")
     return [f"See also the notes beside {in_a_list(places)}."] if places else []
 
 
-def _choices(draft: Draft) -> list[str]:
+def diagnostics(paper: Paper) -> list[str]:
+    bounded = {test: [_BOUNDARY] for test, s in paper.reported.items() if s.fits[0].at_boundary}
+    benefits = {r.test: [paper.worded(r.notes)] for r in paper.done(Kind.NET_BENEFIT) if r.notes}
+    notes = [
+        *on_main_fits(paper, of_parameters=False),
+        *_once(paper, bounded),
+        *_once(paper, benefits),
+    ]
+    return [*notes, *on_imperfect_reference(paper), *_pointers(paper)]
+
+
+def _choices(paper: Paper) -> list[str]:
     """What was chosen for the authors, and how to choose otherwise."""
-    plan, comparator, said = draft.plan, draft.analyses.comparator, list[str]()
+    plan, comparator, said = paper.plan, paper.comparator, list[str]()
     if not plan.names.condition:
         said.append(Message("Name the target condition with ", Option("condition"), "."))
-    if not plan.prevalence and draft.paper.prevalences:
+    if plan.prevalence_source and plan.prevalences:
         start = "The prevalence is the median of the studies. Give your own with "
         said.append(Message(start, Option("prevalence"), "."))
     if plan.flow is None:
         said.append(
             Message("For a PRISMA flow diagram, give its counts with ", Option("flow"), ".")
         )
-    if any(finding.used.needs_unit for finding in draft.paper.findings):
+    if any(paper.lacks_unit(finding) for finding in paper.findings):
         said.append(Message("Give the thresholds' unit with ", Option("unit"), "."))
     if (plan.subgroups or len(plan.characteristics.columns)) and not plan.labels:
         said.append(
@@ -107,11 +119,11 @@ def _choices(draft: Draft) -> list[str]:
         start = f"The table of included studies shows {in_a_list(columns)}. Name others with "
         said.append(Message(start, Option("characteristics"), "."))
     if comparator is not None and plan.comparator is None:
-        name = draft.label(comparator)
+        name = paper.name(comparator)
         start = f"The comparator is {name}, which has most studies. Name another with "
         said.append(Message(start, Option("comparator"), "."))
-    if draft.paper.others and not plan.compare:
-        tests = in_a_list(map(draft.label, draft.main_tests))
+    if paper.others and not plan.compare:
+        tests = in_a_list(map(paper.name, paper.main_tests))
         start = f"The text gives {tests} in full. Choose other tests with "
         said.append(Message(start, Option("compare"), "."))
     if not plan.grades:
@@ -125,16 +137,17 @@ def add_corrections(document: Document, origin: Origin) -> None:
     if frame.empty:
         return
     text = f"We corrected {plural(len(frame), 'cell')} of the extracted data before the analysis."
-    document.say(text, see=["corrections"])
+    paragraph = document.say(text)
     lines = [
         [c.study, c.row, c.column, c.old or "Blank", c.new or "Blank", c.reason]
         for c in frame.itertuples()
     ]
     header = ["Study", "Row", "Column", "Extracted", "Corrected", "Reason"]
-    rest.table(TextTable("Corrections to the data", header, lines), "corrections", frame=frame)
+    with document.cited_by(paragraph):
+        rest.table(TextTable("Corrections to the data", header, lines), "corrections", frame=frame)
 
 
-def add_notes_for_authors(document: Document, draft: Draft, origin: Origin) -> None:
+def add_notes_for_authors(document: Document, paper: Paper, origin: Origin) -> None:
     document.heading("Notes for the authors, to delete before submission")
     first = "Each highlighted gap is yours to write. Read the supplement's warnings and notes too."
-    document.items([first, *map(origin.reword, [*origin.check.notes, *_choices(draft)])])
+    document.items([first, *map(origin.reword, [*origin.check.notes, *_choices(paper)])])

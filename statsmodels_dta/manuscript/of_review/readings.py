@@ -1,117 +1,115 @@
 """Accuracy along a curve: at the thresholds in common use, or at the studies' specificities."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...display import MEASURES, number, percent, with_limits, with_unit
-from ...documents.document import Document
+from ...display import MEASURES, among_100, number, percent, with_limits, with_unit
+from ...documents.document import Document, Paragraph
 from ...documents.tables import TextTable
 from ...results.review.summary import Summary, wording_of
-from ...summaries.comparison import optimum_table, optimum_title
-from ..parts.finding import Finding, among_100
-from ..parts.marks import add_marked
-from ..parts.paper import once_each, subject
-from .draft import Draft, finding_of
+from ...summaries.comparison import optimum_title
+from ..parts.marks import footnotes_of, marked
+from ..parts.numbers import per_1000, shown
+from ..parts.paper import Paper, once_each
 
 _MOST_THRESHOLDS = 12
 
 
-def _common(draft: Draft, summary: Summary) -> pd.Series:
-    """The number of studies at each of the commonest thresholds, in order."""
-    counts = summary.used.groupby(str(draft.plan.threshold))["study"].nunique()
+def _common(paper: Paper, finding: Summary) -> pd.Series:
+    """Count the studies at each of the commonest thresholds, in order."""
+    counts = finding.rows.groupby(str(paper.plan.threshold))["study"].nunique()
     if (counts > 1).sum() > 2:
         counts = counts[counts > 1]
     if len(counts) > _MOST_THRESHOLDS and counts.nunique() == 1:  # none is commoner, so spread them
-        return counts.iloc[:: -(-len(counts) // _MOST_THRESHOLDS)]
+        return counts.iloc[:: math.ceil(len(counts) / _MOST_THRESHOLDS)]
     return counts.nlargest(_MOST_THRESHOLDS).sort_index()
 
 
-def _add_thresholds(document: Document, draft: Draft, findings: list[Finding], name: str) -> None:
+def _with_thresholds(findings: Iterable[Summary]) -> list[Summary]:
+    return [
+        finding for finding in once_each(findings) if finding.threshold is not None and finding.done
+    ]
+
+
+def _add_thresholds(document: Document, paper: Paper, findings: list[Summary], name: str) -> None:
     if not findings:
         return
-    rows, headings, lines, share = list[list[str]](), [], [], draft.paper.prevalences[0]
+    rows, headings, lines, share = list[list[str]](), [], [], paper.plan.prevalences[0]
     for finding in findings:
-        summary = draft.analyses.summaries[finding.test]
-        if len(draft.paper.tests) > 1:
+        if len(paper.by_test) > 1:
             headings.append(len(rows))
-            rows.append([finding.name, *[""] * 5])
-        counts = _common(draft, summary)
+            rows.append([paper.name(finding.test), *[""] * 5])
+        counts = _common(paper, finding)
         for threshold, count in zip(counts.index.tolist(), counts, strict=True):
-            own = finding_of(draft.plan, finding.test, replace(summary, threshold=threshold))
-            outcomes, accuracy = own.outcomes(share), [own.marked(own.shown(m)) for m in MEASURES]
-            rows.append([own.thresholds, f"{count:,}", *accuracy, outcomes.fn, outcomes.fp])
-            about = {"test": finding.test, "threshold": threshold, "studies": count}
-            lines.append(about | replace(summary, threshold=threshold).estimates(own.alpha))
+            reading = replace(finding, threshold=threshold)
+            accuracy = [marked(shown(reading, measure), reading) for measure in MEASURES]
+            errors = [per_1000(reading, measure, share)[1] for measure in MEASURES]
+            rows.append([paper.thresholds(reading), f"{count:,}", *accuracy, *errors])
+            lines.append(
+                {"test": finding.test, "threshold": threshold, "studies": count}
+                | reading.estimates()
+            )
     header = ["Threshold", "Studies that report it", *map(str.capitalize, MEASURES)]
     header += ["Missed, per 1,000", "False positives, per 1,000"]
-    title = f"Accuracy at the thresholds in most common use ({draft.paper.limits(findings)})"
+    title = f"Accuracy at the thresholds in most common use ({paper.limits(findings)})"
     note = (
         "Each estimate is from the model of all the studies and thresholds, and not only those "
-        f"that report it. The counts are at a prevalence of {among_100(share)}."
+        f"that report it. The counts are at a prevalence of {among_100(share)}. "
+        f"{footnotes_of(findings)}"
     )
-    add_marked(document, TextTable(title, header, rows, headings), name, pd.DataFrame(lines), note)
+    document.table(TextTable(title, header, rows, headings), name, note, pd.DataFrame(lines))
 
 
-def _with_thresholds(findings: list[Finding]) -> list[Finding]:
-    return [f for f in once_each(findings) if f.threshold is not None and f.measures is not None]
-
-
-def _best(finding: Finding) -> list[str]:
-    """The threshold with its interval, the accuracy there, and whether it is among those seen."""
-    assert finding.measures is not None
-    return optimum_table(finding.measures.fit, finding.alpha).body[0][1:]
-
-
-def say_best(document: Document, draft: Draft) -> None:
+def say_best(document: Document, paper: Paper) -> Paragraph:
     said = []
-    for finding in _with_thresholds(draft.paper.main):
-        (best, *_, is_within), limits = _best(finding), finding.wording.limits(finding.alpha)
-        value, _, reach = best.partition(" (")
-        name = subject(replace(finding, threshold=None))
-        if is_within == "yes":
+    for finding in _with_thresholds(paper.main):
+        best, name = finding.best_threshold, paper.in_a_sentence(finding.test)
+        if best.is_observed:
             said.append(
                 f"For {name}, the sum of sensitivity and specificity was greatest at a threshold "
-                f"of {with_unit(value, finding.unit)} ({limits} {reach}."
+                f"of {with_unit(f'{best.threshold:g}', paper.unit(finding))} "
+                f"({finding.wording.limits(paper.alpha)} {best.lower:.3g} to {best.upper:.3g})."
             )
         else:
             said.append(f"For {name}, no best threshold was found within those that were studied.")
-    document.say(" ".join(said), see=["common thresholds", "best thresholds"])
+    return document.say(" ".join(said))
 
 
-def _add_curves(document: Document, draft: Draft) -> None:
-    rows, frames, summaries, alpha = [], [], draft.analyses.summaries, draft.plan.alpha
-    limits = wording_of(summaries.values()).limits(alpha)
-    for name, summary in summaries.items():
-        if summary.results is None or summary.specificity is None:
-            continue
-        points = summary.results.accuracy_at(alpha=alpha).drop(columns="extrapolated")
-        area = summary.results.auc(alpha=alpha).loc["auc", ["estimate", "lower", "upper"]]
-        auc, lower, upper = np.asarray(area, float)
-        frames.append(points.assign(test=name, auc=auc, auc_lower=lower, auc_upper=upper))
-        for i, (spec, sens, _, lower, upper) in enumerate(points.to_numpy()):
-            first = ["", ""] if i else [draft.label(name), with_limits(area, number)]
-            rows.append([*first, percent(spec), with_limits((sens, lower, upper), percent)])
-    header = ["Test", f"Area under the curve ({limits})", "Specificity"]
-    table = TextTable("Summary ROC curves", [*header, f"Sensitivity ({limits})"], rows)
-    note = "Each curve is read at the quartiles of its studies' specificities."
-    document.table(table, "curves", note, pd.concat(frames) if frames else None)
-
-
-def add_readings(document: Document, draft: Draft) -> None:
-    paper, rest = draft.paper, document.supplement
-    say_best(document, draft)
-    _add_thresholds(document, draft, _with_thresholds(paper.main), "common thresholds")
-    _add_thresholds(rest, draft, _with_thresholds(paper.others), "common thresholds of other tests")
-    findings = _with_thresholds(paper.findings)
+def add_thresholds(document: Document, paper: Paper) -> None:
+    rest, findings = document.supplement, _with_thresholds(paper.findings)
+    _add_thresholds(document, paper, _with_thresholds(paper.main), "common thresholds")
+    _add_thresholds(rest, paper, _with_thresholds(paper.others), "common thresholds of other tests")
     header = ["Test", "Threshold", "Sensitivity", "Specificity", "Within those observed"]
-    summaries = (draft.analyses.summaries[finding.test] for finding in findings)
-    table = TextTable(
-        optimum_title(wording_of(summaries), paper.alpha),
-        header,
-        [[finding.name, *_best(finding)] for finding in findings],
-    )
+    rows = [[paper.name(finding.test), *finding.best_threshold.cells()] for finding in findings]
     note = "A threshold that is chosen from the data makes the accuracy a little optimistic."
-    rest.table(table, "best thresholds", note)
-    _add_curves(rest, draft)
+    rest.table(
+        TextTable(optimum_title(wording_of(findings), paper.alpha), header, rows),
+        "best thresholds",
+        note,
+    )
+
+
+def add_curves(document: Document, paper: Paper) -> None:
+    rows, frames = [], []
+    curves = [summary for summary in paper.reported.values() if summary.specificity is not None]
+    for summary in curves:
+        points = summary.fits[0].accuracy_at(alpha=paper.alpha).drop(columns="extrapolated")
+        area = summary.fits[0].auc(alpha=paper.alpha).loc["auc", ["estimate", "lower", "upper"]]
+        auc, lower, upper = np.asarray(area, float)
+        frames.append(points.assign(test=summary.test, auc=auc, auc_lower=lower, auc_upper=upper))
+        for i, (spec, sens, _, lower, upper) in enumerate(points.to_numpy()):
+            first = ["", ""] if i else [paper.name(summary.test), with_limits(area, number)]
+            rows.append([*first, percent(spec), with_limits((sens, lower, upper), percent)])
+    limits = paper.limits(curves)
+    header = ["Test", f"Area under the curve ({limits})", "Specificity", f"Sensitivity ({limits})"]
+    note = "Each curve is read at the quartiles of its studies' specificities."
+    document.table(
+        TextTable("Summary ROC curves", header, rows),
+        "curves",
+        note,
+        pd.concat(frames) if frames else None,
+    )

@@ -1,38 +1,61 @@
 """The sensitivity analyses in words: first those of other studies, then those of other models."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
-from ...display import capitalised, in_a_list, in_words, percent, plural
-from ...documents.document import Document
+from ...display import capitalised, in_a_list, in_words, percent, plural, so_many
+from ...documents.document import Document, Paragraph
+from ...results.review.notes import Remark
+from ...results.review.record import Kind
+from ...results.review.rows import labels_of
 from ...results.review.sensitivity import (
     BY_LIKELIHOOD,
     COPIED,
+    COPULA,
     HIGH_RISK,
+    HYBRID,
     IMPERFECT,
     INFLUENTIAL,
     INTENTION,
     NAMED,
+    NORMAL,
     ONE_TABLE,
     POSTERIOR,
     REFERENCE_PRIORS,
-    left_out,
+    SYMMETRIC,
+    baseline_in_words,
+    in_order,
+    is_new,
     moves,
 )
-from ...results.review.summary import Summary, wording_of
-from ..parts.paper import in_a_sentence, once_for_all
-from .draft import Draft, limits_of, mark_of
+from ...results.review.summary import Summary
+from ..parts.marks import mark_of
+from ..parts.numbers import shown, studies
+from ..parts.paper import Paper, once_each, once_for_all
 
-#: Those that leave studies out: which they are, and what to say if there are none, or only such.
+
+class _Without(NamedTuple):
+    """The words for an analysis that leaves studies out. Two stand on each side of "studies"."""
+
+    before: str
+    after: str
+    if_none: str
+    if_all: str
+
+
 _WITHOUT = {
-    HIGH_RISK: (
-        "{} at high risk of bias",
+    HIGH_RISK: _Without(
+        "",
+        " at high risk of bias",
         "No study was at high risk of bias.",
         "Every study was at high risk of bias, so there is no result without them.",
     ),
-    INFLUENTIAL: ("{}", "No study was influential.", ""),
-    NAMED: ("{} that we chose to set aside", "", "No study is left without those set aside."),
+    INFLUENTIAL: _Without("influential ", "", "No study was influential.", ""),
+    NAMED: _Without(
+        "", " that we chose to set aside", "", "No study is left without those set aside."
+    ),
 }
-#: Those that count the same studies in another way.
+#: The analyses that count the same studies in another way.
 _RECOUNTED = {
     INTENTION: "With non-evaluable results counted as wrong",
     IMPERFECT: "Allowing for an imperfect reference standard",
@@ -42,126 +65,145 @@ _RECOUNTED = {
         for name, share in COPIED.items()
     },
 }
-_MOST_NAMED = 3
+_OF_STUDIES = [*_WITHOUT, *_RECOUNTED]
 _MODELS = {
-    ONE_TABLE: "one table from each study",
     BY_LIKELIHOOD: "maximum likelihood",
     POSTERIOR: "a Bayesian posterior",
+    ONE_TABLE: "one table from each study",
+    SYMMETRIC: "the symmetric curve",
+    NORMAL: "the normal approximation",
+    COPULA: "the beta-binomial copula model",
+    HYBRID: "the hybrid model with prevalence",
 }
+_MOST_NAMED = 3
 
 
-def _result(summary: Summary, measures: list[str], alpha: float, in_brief: bool = False) -> str:
-    found, limits, said = (
-        limits_of(summary, alpha),
-        wording_of([summary]).limits(alpha),
-        list[str](),
-    )
+def checks_named(paper: Paper, names: Collection[str], test: str | None = None) -> list[Summary]:
+    """Return some sensitivity analyses of whole tests, and not of their subgroups."""
+    checks = in_order(paper.summaries(Kind.SENSITIVITY, test))
+    return [check for check in checks if check.analysis in names and not check.level]
+
+
+def _result(check: Summary, measures: Iterable[str], in_brief: bool = False) -> str:
+    """Give the estimates, and those of the baseline unless that is the main result."""
+    measures = [name for name in measures if not check.limits(name).is_fixed]
+    verb, said = "would be" if check.analysis in COPIED else "was", list[str]()
     for name in measures:
-        if found[name].is_fixed:  # as the curve is read there
-            continue
-        value = found[name].text(percent, "" if said else limits)
-        value = percent(found[name].estimate) if in_brief else value
-        said.append(f"{in_words(name)} {'' if said else 'was '}{value}")
-    return in_a_list(said)
-
-
-def _of_studies(name: str, own: Summary, main: Summary, alpha: float, in_brief: bool) -> str:
-    opening, counted = _RECOUNTED.get(name, ""), ""
-    if name in _WITHOUT:
-        which, if_none, if_all = _WITHOUT[name]
-        if own.results is main.results:
-            return if_none
-        if own.rows.empty:
-            return if_all
-        gone = left_out(main.rows, own.rows)
-        gone = (gone.replace(" ", " influential ") if name == INFLUENTIAL else gone).removeprefix(
-            "1 "
+        value = (
+            percent(check.limits(name).estimate) if in_brief else shown(check, name, named=not said)
         )
-        opening = f"Without the {which.format(gone)}"
-        names = main.rows["study"][~main.rows.index.isin(own.rows.index)].unique()
-        if name != HIGH_RISK and len(names) <= _MOST_NAMED:
-            opening += f" ({'; '.join(names)})"
-    if own.results is None:
+        said.append(f"{in_words(name)} {value}" if said else f"{in_words(name)} {verb} {value}")
+    baseline = check.baseline
+    if baseline is None or baseline.kind is Kind.MAIN or not baseline.done:
+        return in_a_list(said)
+    values = in_a_list(percent(baseline.limits(name).estimate) for name in measures)
+    return f"{in_a_list(said)}, against {values} for {baseline_in_words(baseline)}"
+
+
+def _without(check: Summary) -> str:
+    """Name or count what an analysis left out, as in "Without the 2 influential studies"."""
+    words, gone = _WITHOUT[check.analysis], check.left_out
+    labels, details = labels_of(gone), []
+    is_whole = check.noted(Remark.STUDIES_LEFT_OUT)
+    if is_whole:
+        what = (
+            f"{words.before}study" if len(labels) == 1 else f"{len(labels):,} {words.before}studies"
+        )
+        if len(gone) > len(labels):
+            details = [plural(len(gone), "table")]
+    else:
+        what = "table" if len(gone) == 1 else plural(len(gone), "table")
+        details = [f"from {studies(len(labels))}"]
+    if check.analysis != HIGH_RISK and len(labels) <= _MOST_NAMED:
+        details = labels
+    return f"Without the {what}{words.after}" + (f" ({'; '.join(details)})" if details else "")
+
+
+def _of_studies(check: Summary, main: Summary, in_brief: bool) -> str:
+    if check.noted(Remark.NONE_FOUND):
+        return _WITHOUT[check.analysis].if_none
+    if check.noted(Remark.NONE_LEFT):
+        return _WITHOUT[check.analysis].if_all
+    opening = _RECOUNTED.get(check.analysis) or _without(check)
+    if not check.done:
         return f"{opening}, no estimate could be made."
-    if own.studies != main.studies and not in_brief:
-        counted = f", from {plural(own.studies, 'study', 'studies')}"
-    mark = mark_of(own.model, own.estimation)
-    caveat = f" {mark.caveat}" if mark and mark != mark_of(main.model, main.estimation) else ""
-    result = _result(own, own.measured, alpha, in_brief)
-    result = result.replace(" was ", " would be ", name in COPIED)
-    return f"{opening}, {result}{counted}.{'' if in_brief else caveat}"
+    text = f"{opening}, {_result(check, check.measured, in_brief)}"
+    if in_brief:
+        return f"{text}."
+    if check.studies != main.studies:
+        text += f", from {studies(check.studies)}"
+    if main.threshold is not None and check.threshold is None and check.baseline is main:
+        text += ", with no model of the thresholds"
+    mark = mark_of(check)
+    return f"{text}. {mark.caveat}" if mark and mark != mark_of(main) else f"{text}."
 
 
-def _by_subject(draft: Draft) -> dict[str, Mapping[str, Summary]]:
-    return {in_a_sentence(draft.label(t)): draft.analyses.robustness[t] for t in draft.main_tests}
-
-
-def _sentences(draft: Draft, name: str, in_brief: bool = False) -> list[str]:
+def _sentences(paper: Paper, name: str, in_brief: bool = False) -> list[str]:
     """In brief, an analysis other than that of bias is given only if it changed the result."""
-    said, alpha = dict[str, list[str]](), draft.plan.alpha
-    for test, (subject, analyses) in zip(draft.main_tests, _by_subject(draft).items(), strict=True):
-        main, own, said[subject] = draft.analyses.summaries[test], analyses.get(name), []
-        if own is None:
-            continue
-        is_new = own.results is not None and own.results is not main.results
-        if not in_brief or (is_new and (name == HIGH_RISK or moves(own, main, alpha))):
-            said[subject].append(_of_studies(name, own, main, alpha, in_brief))
+    said: dict[str, list[str]] = {}
+    for main in once_each(paper.main):
+        checks = [check for check in checks_named(paper, [name], main.test) if check.model]
+        if in_brief:
+            checks = [c for c in checks if is_new(c) and (name == HIGH_RISK or moves(c))]
+        said[paper.in_a_sentence(main.test)] = [
+            _of_studies(check, main, in_brief) for check in checks
+        ]
     return once_for_all(said)
 
 
-def for_abstract(draft: Draft) -> list[str]:
-    names = [name for name in (*_WITHOUT, *_RECOUNTED) if name not in COPIED]
-    return [text for name in names for text in _sentences(draft, name, True)]
-
-
-def _model(name: str) -> str:
-    return _MODELS.get(name) or f"the {name[0].lower()}{name[1:]}".replace(", with", " with")
-
-
-def _of_models(draft: Draft, test: str) -> list[str]:
-    main, alpha, said, alike = draft.analyses.summaries[test], draft.plan.alpha, [], []
-    checks = {n: s for n, s in draft.analyses.robustness[test].items() if s.checks_model}
-    for name, own in checks.items():
-        if own.results is None:
-            said.append(f"With {_model(name)}, no estimate could be made.")
-        elif far := list(moves(own, main, alpha)):
-            text = f"With {_model(name)}, {_result(own, far, alpha)}"
-            if own.beside is not None:
-                values = in_a_list(percent(own.beside.estimates[measure]) for measure in far)
-                text += f", against {values} for {own.beside.words}"
-            said.append(f"{text}.")
-        else:
-            alike.append(_model(name))
-    if alike:
-        said.append(f"{capitalised(in_a_list(alike))} changed the estimates little.")
-    if (single := checks.get(ONE_TABLE)) is not None and single.studies < main.studies:
-        said.append(
-            f"The checks of the model used only the {single.studies:,} of the {main.studies:,} "
-            "studies that had a table near the threshold."
-        )
-    return said
-
-
-def changed_by_studies(draft: Draft, test: str) -> list[str]:
-    """The analyses of other studies, or other counts, that are far from the main result."""
-    main, analyses = draft.analyses.summaries[test], draft.analyses.robustness[test]
+def for_abstract(paper: Paper) -> list[str]:
     return [
-        name
-        for name in (*_WITHOUT, *_RECOUNTED)
-        if name in analyses and moves(analyses[name], main, draft.plan.alpha)
+        text for name in _OF_STUDIES if name not in COPIED for text in _sentences(paper, name, True)
     ]
 
 
-def say_sensitivity(document: Document, draft: Draft) -> None:
-    of_studies = [text for name in (*_WITHOUT, *_RECOUNTED) for text in _sentences(draft, name)]
-    subjects = zip(draft.main_tests, _by_subject(draft), strict=True)
-    of_models = once_for_all({subject: _of_models(draft, test) for test, subject in subjects})
-    others = [test for test in draft.analyses.reported if test not in draft.main_tests]
-    if changed := [draft.label(test) for test in others if changed_by_studies(draft, test)]:
-        of_studies.append(f"Of the other tests, such analyses moved {in_a_list(changed)}.")
-    if draft.main_tests and not of_studies and not of_models:
-        of_studies = ["There were too few studies for a sensitivity analysis."]
-    see = [f"{kind} {test}" for test in draft.main_tests for kind in ("reference", "bias analysis")]
-    document.say(" ".join(of_studies), see=["sensitivity analyses", *see, "If errors are shared"])
-    see = ["prior sensitivity"] if of_studies else ["sensitivity analyses", "prior sensitivity"]
-    document.say(" ".join(of_models), see=see)
+def _of_models(paper: Paper, main: Summary) -> list[str]:
+    said, alike = [], dict[str, list[str]]()
+    for check in checks_named(paper, _MODELS, main.test):
+        model, baseline = _MODELS[check.analysis], check.baseline or main
+        if not check.model:
+            continue
+        if not check.done:
+            said.append(f"With {model}, no estimate could be made.")
+        elif check.analysis == ONE_TABLE and main.threshold is not None:
+            count = so_many(check.studies, main.studies)
+            said.append(
+                f"With a binomial model of one table near the threshold, from {count}, "
+                f"{_result(check, check.measured)}."
+            )
+        elif moves(check) or not baseline.done:
+            said.append(f"With {model}, {_result(check, moves(check) or check.measured)}.")
+        else:
+            alike.setdefault(baseline_in_words(baseline), []).append(model)
+    for words, models in alike.items():
+        if words == baseline_in_words(main):
+            said.append(f"{capitalised(in_a_list(models))} changed the estimates little.")
+        else:
+            said.append(f"{capitalised(in_a_list(models))} gave estimates close to {words}.")
+    return said
+
+
+def say_of_studies(document: Document, paper: Paper) -> Paragraph:
+    said = [text for name in _OF_STUDIES for text in _sentences(paper, name)]
+    others = [test for test in paper.reported if test not in paper.main_tests]
+    if changed := [
+        test for test in others if any(map(moves, checks_named(paper, _OF_STUDIES, test)))
+    ]:
+        said.append(f"Of the other tests, such analyses moved {paper.in_a_sentence(*changed)}.")
+    if paper.main and not any(check.model for check in paper.summaries(Kind.SENSITIVITY)):
+        said.append("No sensitivity analysis could be done.")
+    at = [
+        f"{paper.thresholds(f)} for {paper.in_a_sentence(f.test)}"
+        for f in once_each(paper.main)
+        if len(paper.summaries(Kind.MAIN, f.test)) > 1
+    ]
+    if at:
+        said.insert(0, f"These analyses are at the first threshold, which is {in_a_list(at)}.")
+    return document.say(" ".join(said))
+
+
+def say_of_models(document: Document, paper: Paper) -> Paragraph:
+    said = {
+        paper.in_a_sentence(main.test): _of_models(paper, main) for main in once_each(paper.main)
+    }
+    return document.say(" ".join(once_for_all(said)))

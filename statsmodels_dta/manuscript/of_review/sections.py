@@ -1,227 +1,296 @@
 """A review's manuscript and its supplement, section by section, in the order of PRISMA-DTA."""
 
 import json
-from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 
 from ...cells.quadas import TOOL
+from ...declarations import Job
 from ...display import plural
 from ...documents.citations import Citations
-from ...documents.document import Document, Paragraph, Section, gap
-from ...documents.pictures import Renderer
-from ...documents.slow_sections import InAdvance
-from ...fitting.estimates import estimates_of
+from ...documents.document import Document, Paragraph, gap
 from ...graphics.flow import draw_flow
-from ...messages import OfParameters
+from ...results.review.record import Kind
 from ..parts import (
     accuracy,
     decisions,
+    evidence_summary,
     grade,
     included,
     parameters,
+    quality,
     shared_blocks,
     summaries,
     variation,
 )
-from ..parts.evidence_summary import add_evidence_summary
-from ..report import Report, remarks
-from . import beside, comparisons, figures, methods, readings, robustness, subgroups, tables
-from .draft import Draft
+from ..parts.numbers import studies
+from ..parts.paper import Paper
+from ..report import Report
+from . import (
+    beside,
+    comparison_tables,
+    comparisons,
+    figures,
+    methods,
+    not_done,
+    readings,
+    robustness,
+    subgroups,
+    tables,
+)
 from .limitations import add_limitations
 from .notes import Origin, add_corrections, add_notes_for_authors, diagnostics
 
 #: The table of more studies than this is in the supplement.
 _MOST_DESCRIBED = 40
 _HOW_TO_GRADE = "judge the five GRADE domains in tables/grade.csv, and pass it back"
+#: The jobs whose records ``in_words`` needs.
+IN_WORDS = [
+    Job.COMPARISONS,
+    Job.SUBGROUPS,
+    Job.SENSITIVITY,
+    Job.SET_ASIDE,
+    Job.AREAS,
+    Job.NET_BENEFIT,
+]
 
 
-def _title(draft: Draft) -> str:
-    if condition := draft.paper.names.condition:
-        tests = draft.paper.tests_in_words
+def _title(paper: Paper) -> str:
+    if condition := paper.plan.names.condition:
         return (
-            f"Diagnostic accuracy of {tests} for {condition}: a systematic review and meta-analysis"
+            f"Diagnostic accuracy of {paper.tests_in_words} for {condition}: a systematic review "
+            "and meta-analysis"
         )
     return "Review of diagnostic test accuracy"
 
 
-def _objective(draft: Draft) -> str:
-    names = draft.paper.names
-    verb = "estimate" if draft.analyses.comparisons.table.empty else "estimate and compare"
+def _objective(paper: Paper) -> str:
+    """Return the words that follow "to"."""
+    names = paper.plan.names
+    verb = "estimate and compare" if paper.done(Kind.COMPARISON) else "estimate"
     return (
-        f"To {verb} the accuracy of {draft.paper.tests_in_words} for "
+        f"{verb} the accuracy of {paper.tests_in_words} for "
         f"{names.condition or gap('name the target condition')}, against "
         f"{names.reference_standard or gap('name the reference standard')}, in "
         f"{gap('describe the participants and the setting')}."
     )
 
 
-def _add_abstract(document: Document, draft: Draft) -> None:
-    results = [*summaries.abstract_results(draft.paper), *comparisons.for_abstract(draft)]
+def _add_abstract(document: Document, paper: Paper) -> None:
+    results = [*summaries.abstract_results(paper), *comparisons.for_abstract(paper)]
     search = gap("give the eligibility criteria, and the sources and dates of the search")
     parts = {
-        "Objectives": _objective(draft),
-        "Methods": f"{search} {methods.in_brief(draft)}",
-        "Results": " ".join([*results, *robustness.for_abstract(draft)]),
+        "Objectives": f"To {_objective(paper)}",
+        "Methods": f"{search} {methods.in_brief(paper)}",
+        "Results": " ".join([*results, *robustness.for_abstract(paper)]),
         "Conclusions": gap("give the strengths, limitations, meaning, funding and registration"),
     }
     document.heading("Abstract")
     for heading, text in parts.items():
         document.heading(heading, 2)
         document.say(text)
-    summaries.add_plain_summary(document, draft.paper)
-
-
-def _add_findings(document: Document, draft: Draft) -> None:
+    summaries.add_plain_summary(document, paper)
     document.heading("Summary of findings")
-    add_evidence_summary(document, draft.paper)
+    evidence_summary.add_evidence_summary(document, paper)
 
 
-def _add_background(document: Document, draft: Draft) -> None:
+def _add_background(document: Document, paper: Paper) -> None:
     document.heading("Introduction")
     document.say(
         gap("give the rationale, the clinical pathway, and the role of the index test in it")
     )
-    document.say(f"Our objective was t{_objective(draft)[1:]}")
+    document.say(f"Our objective was to {_objective(paper)}")
 
 
-def _add_flow(document: Document, draft: Draft) -> None:
-    if (flow := draft.plan.flow) is None:
+def _add_flow(document: Document, paper: Paper) -> None:
+    if (flow := paper.plan.flow) is None:
         document.say(gap("give the numbers screened and excluded, with reasons and a flow diagram"))
         return
-    counts, analysed = flow.counts, draft.paper.rows["study"].nunique()
+    counts, analysed = flow.counts, paper.analysed["study"].nunique()
     text = (
         f"The search found {plural(counts['identified'], 'record')}. We screened "
         f"{counts['screened']:,}, and assessed {plural(counts['assessed'], 'report')} in full. "
-        f"The review has {plural(counts['included'], 'study', 'studies')}"
+        f"The review has {studies(counts['included'])}"
     )
-    text += (
-        f", of which {analysed:,} are in the meta-analysis."
-        if analysed < counts["included"]
-        else "."
-    )
-    document.say(text, see=["flow"])
-    document.figure(draw_flow(flow, analysed), "PRISMA flow diagram.", "flow")
+    if analysed < counts["included"]:
+        text += f", of which {analysed:,} are in the meta-analysis"
+    with document.cited_by(document.say(f"{text}.")):
+        document.figure(partial(draw_flow, flow, analysed), "PRISMA flow diagram.", "flow")
 
 
-def _add_studies(document: Document, draft: Draft, origin: Origin) -> None:
-    paper, rest = draft.paper, document.supplement
+def _add_studies(document: Document, paper: Paper, origin: Origin) -> None:
+    rest = document.supplement
     document.heading("Results")
     document.heading("Included studies", 2)
-    _add_flow(document, draft)
-    included.say_studies(document, paper)
     rest.heading("Included studies")
-    included.add_overview(rest, paper)
-    is_short = len(paper.characteristics) <= _MOST_DESCRIBED
-    included.add_characteristics(document if is_short else rest, paper)
+    _add_flow(document, paper)
+    described = included.say_studies(document, paper)
+    left_out = included.say_losses(document, paper)
+    with document.cited_by(described):
+        included.add_overview(rest, paper)
+        is_short = paper.plan.rows["study"].nunique() <= _MOST_DESCRIBED
+        included.add_characteristics(document if is_short else rest, paper)
+    with document.cited_by(left_out):
+        included.add_losses(rest, paper)
     add_corrections(document, origin)
-    if draft.plan.unusable.columns:
+    if paper.of_kind(Kind.NON_EVALUABLE):
         text = "Participants with a non-evaluable result are left out of the summaries."
-        document.say(text, see=["non evaluable"])
-    tables.add_non_evaluable(rest, draft.analyses)
-    document.heading(included.quality_heading(paper), 2)
-    rest.heading(included.quality_heading(paper))
-    included.say_quality(document, paper)
+        with document.cited_by(document.say(text)):
+            tables.add_non_evaluable(rest, paper)
 
 
-def _add_quality(document: Document, draft: Draft) -> None:
-    included.add_quality(document, draft.paper)
-    figures.add_quality(document.supplement, draft)
+def add_quality(document: Document, paper: Paper) -> None:
+    with document.cited_by(quality.say_quality(document, paper)):
+        quality.add_quality(document, paper)
+        figures.add_quality(document.supplement, paper)
 
 
-def _say_accuracy(document: Document, draft: Draft) -> None:
-    see = ["evidence summary", "summary of findings", "roc"]
-    for finding in draft.paper.main:
-        see += [f"forest {finding.test}", f"thresholds {finding.name}"]
-        see += [f"forest {finding.test} {name}" for name in finding.measured]
-    accuracy.say_accuracy(document, draft.paper, see)
-    accuracy.say_others(document, draft.paper)
-    beside.say_areas(document, draft)
-    decisions.say_benefit(document, draft.paper)
+def _add_each_test(document: Document, paper: Paper, estimates: Paragraph) -> None:
+    """Add each test's model and figures. The paragraph of ``estimates`` cites the main tests'."""
+    rest, in_main_text = document.supplement, figures.forests_in_main_text(paper)
+    others = [test for test in paper.reported if test not in in_main_text]
+    for test, finding in paper.by_test.items():
+        rest.heading(paper.name(test), 2)
+        rest.say(paper.worded(finding.notes))
+        with document.cited_by(estimates) if test in paper.main_tests else nullcontext():
+            if test in others:
+                figures.add_forest(rest, paper, test, explained=test == others[0])
+            figures.add_thresholds(document if len(paper.reported) == 1 else rest, paper, test)
 
 
-def _add_accuracy(document: Document, draft: Draft) -> None:
-    paper, rest = draft.paper, document.supplement
-    document.heading("Accuracy", 2)
-    _say_accuracy(document, draft)
-    rest.heading("Accuracy of each test")
-    accuracy.add_ratios(rest, paper, tables.findings_note(draft), draft.analyses.findings)
-    accuracy.add_outcomes(rest, paper, paper.main, "per 1000")
-    accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
-    decisions.add_benefit(rest, paper)
-    readings.add_readings(document, draft)
-    parameters.add_parameters(rest, paper)
-    beside.add_areas(rest, draft)
-
-
-def _say_variation(document: Document, draft: Draft) -> None:
-    variation.say_heterogeneity(document, draft.paper)
-    subgroups.say_subgroups(document, draft)
-
-
-def _add_variation(document: Document, draft: Draft) -> None:
+def _add_accuracy(document: Document, paper: Paper) -> None:
     rest = document.supplement
-    document.heading("Heterogeneity", 2)
-    _say_variation(document, draft)
-    rest.heading("Heterogeneity")
-    variation.add_heterogeneity(rest, draft.paper)
-    rest.heading("Subgroups")
-    for covariate in draft.plan.subgroups:
-        subgroups.add_subgroups(rest, draft, covariate)
-        figures.add_subgroups(rest, draft, covariate)
-    subgroups.add_regressions(rest, draft)
+    estimates = accuracy.say_accuracy(document, paper)
+    outcomes = accuracy.say_outcomes(document, paper)
+    others = accuracy.say_others(document, paper)
+    areas = beside.say_areas(document, paper)
+    benefit = decisions.say_benefit(document, paper, paper.main)
+    best = readings.say_best(document, paper)
+    estimates.see.append(evidence_summary.NAME)
+    others.see.append(evidence_summary.NAME)
+    with document.cited_by(estimates):
+        tables.add_findings(rest, paper)
+    with document.cited_by(outcomes):
+        accuracy.add_outcomes(rest, paper, paper.main, "per 1000")
+    accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
+    with document.cited_by(benefit):
+        decisions.add_benefit(rest, paper, paper.main)
+    with document.cited_by(best):
+        readings.add_thresholds(document, paper)
+    readings.add_curves(rest, paper)
+    parameters.add_parameters(rest, paper)
+    with document.cited_by(areas):
+        beside.add_areas(rest, paper)
+    with document.cited_by(estimates):
+        for i, test in enumerate(figures.forests_in_main_text(paper)):
+            figures.add_forest(document, paper, test, explained=i == 0)
+        figures.add_planes(document, paper, paper.main_tests, "roc")
+    with document.cited_by(others):
+        figures.add_summaries(document, paper)
+    with document.cited_by(outcomes):
+        figures.add_predictive_values(document, paper)
+    other_tests = [test for test in paper.reported if test not in paper.main_tests]
+    figures.add_planes(rest, paper, other_tests, "roc of other tests")
+    _add_each_test(document, paper, estimates)
 
 
-def add_comparisons(document: Document, draft: Draft) -> None:
-    """Without their figures."""
-    network, notes = draft.analyses.comparisons.network, draft.analyses.comparisons.notes
-    document.heading("Comparisons of tests", 2)
-    document.supplement.heading("Comparisons of tests")
-    comparisons.say_comparisons(document, draft)
-    if network is not None:
-        notes = [*notes, *estimates_of(network).notes, *estimates_of(network).cautions]
-    for note in remarks(note for note in notes if not isinstance(note, OfParameters)):
-        document.supplement.say(draft.plan.labels.in_note(note, draft.plan.test))
-    comparisons.add_tables(document, draft)
+def add_heterogeneity(document: Document, paper: Paper) -> None:
+    with document.cited_by(variation.say_heterogeneity(document, paper)):
+        variation.add_heterogeneity(document.supplement, paper)
 
 
-def _add_robustness(document: Document, draft: Draft) -> None:
-    document.heading("Sensitivity analyses", 2)
-    robustness.say_sensitivity(document, draft)
-    document.supplement.heading("Sensitivity analyses")
-    tables.add_robustness(document.supplement, draft.analyses)
-    tables.add_imperfect_reference(document.supplement, draft.analyses)
+def add_subgroups(document: Document, paper: Paper) -> None:
+    rest = document.supplement
+    paragraphs = [subgroups.say_covariate(document, paper, name) for name in paper.plan.subgroups]
+    caveat = subgroups.say_caveat(document, paper)
+    for covariate, paragraph in zip(paper.plan.subgroups, paragraphs, strict=True):
+        with document.cited_by(paragraph):
+            subgroups.add_subgroups(rest, paper, covariate)
+            figures.add_subgroups(rest, paper, covariate)
+    with document.cited_by(caveat):
+        subgroups.add_regressions(rest, paper)
 
 
-def _add_other_priors(document: Document, draft: Draft) -> None:
-    tables.add_prior_sensitivity(document.supplement, draft.analyses)
+def add_comparisons(document: Document, paper: Paper) -> None:
+    rest = document.supplement
+    differences = comparisons.say_comparisons(document, paper)
+    caveats = comparisons.say_caveats(document, paper)
+    for note in comparison_tables.comparison_notes(paper):
+        rest.say(note)
+    with document.cited_by(differences):
+        comparison_tables.add_comparisons(document, paper)
+    with document.cited_by(caveats if caveats.text else differences):
+        comparison_tables.add_head_to_head(rest, paper)
+        comparison_tables.add_differences(rest, paper)
+        comparison_tables.add_linked(document, paper)
+    comparison_tables.add_figures(rest, paper)
 
 
-def _add_small_studies(document: Document, draft: Draft) -> None:
-    document.heading("Small-study effects", 2)
-    variation.say_funnels(document, draft.paper, [f"funnel {test}" for test in draft.paper.tests])
-    decisions.say_selection(document, draft.paper)
-    document.supplement.heading("Small-study effects")
-    decisions.add_selection(document.supplement, draft.paper)
+def _add_robustness(document: Document, paper: Paper) -> None:
+    rest = document.supplement
+    of_studies = robustness.say_of_studies(document, paper)
+    of_models = robustness.say_of_models(document, paper)
+    with document.cited_by(of_studies):
+        with document.cited_by(of_models):
+            tables.add_robustness(rest, paper)
+        tables.add_imperfect_reference(rest, paper)
+    with document.cited_by(of_models):
+        tables.add_prior_sensitivity(rest, paper)
 
 
-def _add_certainty(document: Document, draft: Draft) -> None:
-    paper, rest = draft.paper, document.supplement
-    document.heading("Certainty of the evidence", 2)
-    grade.say_certainty(document, paper, _HOW_TO_GRADE)
-    rest.heading("Certainty of the evidence")
-    grade.add_profiles(rest, paper, paper.main, "grade profile")
-    rated = [f for f in paper.others if any(key.test == f.test for key in paper.grades)]
-    grade.add_profiles(rest, paper, rated, "grade profile of other tests")
-    if paper.others:  # its file has every test
-        whole = Document("", "")
-        grade.add_profiles(whole, paper, paper.others, "grade profile of other tests")
-        document.files.update(whole.files)
+def add_small_studies(document: Document, paper: Paper) -> None:
+    funnels = variation.say_funnels(document, paper)
+    with document.cited_by(decisions.say_selection(document, paper)):
+        decisions.add_selection(document.supplement, paper)
+    with document.cited_by(funnels):
+        figures.add_funnels(document, paper)
 
 
-def _add_discussion(document: Document, draft: Draft, cite: Citations) -> None:
+def _add_certainty(document: Document, paper: Paper) -> None:
+    rest = document.supplement
+    rated = [f for f in paper.others if any(key.test == f.test for key in paper.plan.grades)]
+    with document.cited_by(grade.say_certainty(document, paper, _HOW_TO_GRADE)):
+        grade.add_profiles(rest, paper, paper.main, "grade profile")
+        grade.add_profiles(rest, paper, rated, "grade profile of other tests")
+    unprinted = Document("", "")  # the CSV file has every test, whether it is rated or not
+    grade.add_profiles(unprinted, paper, paper.others, "grade profile of other tests")
+    document.files.update(unprinted.files)
+
+
+def _add_conventional(document: Document, paper: Paper) -> None:
+    beside.add_conventional(document.supplement, paper)
+
+
+def _add_not_done(document: Document, paper: Paper) -> None:
+    with document.cited_by(not_done.say_not_done(document, paper)):
+        not_done.add_not_done(document.supplement, paper)
+
+
+def _add_results(document: Document, paper: Paper) -> None:
+    """Add each section under its headings in the main text and the supplement."""
+    judged = quality.quality_heading(paper)
+    sections = [
+        (judged, judged, add_quality),
+        ("Accuracy", "Accuracy of each test", _add_accuracy),
+        ("Heterogeneity", "Heterogeneity", add_heterogeneity),
+        ("Subgroups", "Subgroups", add_subgroups),
+        ("Comparisons of tests", "Comparisons of tests", add_comparisons),
+        ("Sensitivity analyses", "Sensitivity analyses", _add_robustness),
+        ("Small-study effects", "Small-study effects", add_small_studies),
+        ("Certainty of the evidence", "Certainty of the evidence", _add_certainty),
+        ("Conventional analyses", "Conventional analyses", _add_conventional),
+        ("Analyses that could not be done", "Analyses that could not be done", _add_not_done),
+    ]
+    for heading, in_supplement, add in sections:
+        document.heading(heading, 2)
+        document.supplement.heading(in_supplement)
+        add(document, paper)
+
+
+def _add_discussion(document: Document, paper: Paper, cite: Citations) -> None:
     document.heading("Discussion")
     document.say(gap("summarise the evidence, and set it beside other reviews"))
-    add_limitations(document, draft)
+    add_limitations(document, paper)
     document.heading("Conclusions", 2)
     document.say(gap("give the conclusions, and the implications for practice and research"))
     document.heading("Funding and conflicts of interest")
@@ -229,68 +298,60 @@ def _add_discussion(document: Document, draft: Draft, cite: Citations) -> None:
     shared_blocks.add_references(document, cite.references)
 
 
-def in_words(draft: Draft) -> list[str]:
-    """The paragraphs of the results, without their tables and figures."""
-    document, paper = Document("", ""), draft.paper
+def in_words(paper: Paper) -> list[str]:
+    """Return the paragraphs of the results, without their tables and figures."""
+    document = Document("", "")
     included.say_studies(document, paper)
-    if draft.plan.judged:
-        included.say_quality(document, paper)
+    included.say_losses(document, paper)
+    if paper.plan.judged:
+        quality.say_quality(document, paper)
     for say in (
-        _say_accuracy,
-        readings.say_best,
-        _say_variation,
-        comparisons.say_comparisons,
-        robustness.say_sensitivity,
+        accuracy.say_accuracy,
+        accuracy.say_outcomes,
+        accuracy.say_others,
+        beside.say_areas,
     ):
-        say(document, draft)
-    if paper.prevalence_source and paper.prevalences:
-        document.say(f"The prevalence above is {paper.prevalence_source}.")
+        say(document, paper)
+    decisions.say_benefit(document, paper, paper.main)
+    readings.say_best(document, paper)
+    variation.say_heterogeneity(document, paper)
+    for covariate in paper.plan.subgroups:
+        subgroups.say_covariate(document, paper, covariate)
+    for say in (
+        subgroups.say_caveat,
+        comparisons.say_comparisons,
+        comparisons.say_caveats,
+        robustness.say_of_studies,
+        robustness.say_of_models,
+        not_done.say_not_done,
+    ):
+        say(document, paper)
+    if paper.plan.prevalence_source and paper.plan.prevalences:
+        document.say(f"The prevalence above is {paper.plan.prevalence_source}.")
     return [paragraph.text for paragraph in document.every(Paragraph)]
 
 
-def manuscript(draft: Draft, title: str | None, origin: Origin, renderer: Renderer) -> Report:
-    """The figures that need only the main fits are begun at once, before the other analyses."""
-    plan, cite = draft.plan, Citations()
-
-    def of(*parts: Callable[..., None]) -> list[Section]:
-        return [partial(part, draft=draft) for part in parts]
-
-    quality, funnels, conventional = of(_add_quality, figures.add_funnels, beside.add_conventional)
-    drawn, (priors,) = figures.of_accuracy(draft), of(_add_other_priors)
-    early = InAdvance([priors, quality, funnels, conventional, *drawn], renderer, True)
-    notes = diagnostics(draft.analyses)
-    varied, compared = of(_add_variation, figures.add_comparisons)
-    checked, small = of(_add_robustness, _add_small_studies)
-    late = InAdvance([compared, varied, checked, small], renderer, True)
-    order: list[Section] = [
-        *of(_add_abstract, _add_findings, _add_background),
-        *of(partial(methods.add_methods, cite=cite), partial(_add_studies, origin=origin)),
-        quality,
-        *of(_add_accuracy),
-        *drawn,
-        varied,
-        *of(add_comparisons),
-        compared,
-        checked,
-        priors,
-        small,
-        funnels,
-        *of(_add_certainty),
-        conventional,
-        partial(_add_discussion, draft=draft, cite=cite),
-        partial(add_notes_for_authors, draft=draft, origin=origin),
-    ]
-    options = {k: v for k, v in plan.options.items() if v and k not in ("grade", "flow")}
+def manuscript(paper: Paper, title: str | None, origin: Origin) -> Report:
+    plan, cite = paper.plan, Citations()
+    options = {k: v for k, v in plan.recorded_options.items() if v and k not in ("grade", "flow")}
     return Report(
-        title=title or _title(draft),
+        title=title or _title(paper),
         subtitle="",
         alerts=[origin.reword(doubt) for doubt in origin.check.doubts],
         opening=[],
-        notes=notes,
-        sections=[late.placing(early.placing(section)) for section in order],
+        notes=diagnostics(paper),
+        sections=[
+            partial(_add_abstract, paper=paper),
+            partial(_add_background, paper=paper),
+            partial(methods.add_methods, paper=paper, cite=cite),
+            partial(_add_studies, paper=paper, origin=origin),
+            partial(_add_results, paper=paper),
+            partial(_add_discussion, paper=paper, cite=cite),
+            partial(add_notes_for_authors, paper=paper, origin=origin),
+        ],
         data=plan.table.drop(columns=[*plan.judged, TOOL], errors="ignore"),
         labels=plan.table["study"],
         record={**origin.source, "Options": json.dumps(options, ensure_ascii=False)},
         has_supplement=True,
-        printed=plan.labels,
+        printed=paper.labels,
     )

@@ -1,214 +1,209 @@
-"""The tables of a review's supplement, and the note on its findings."""
+"""The supplement's tables of the main results, and of the checks on them."""
 
-import re
-from collections.abc import Callable, Collection, Hashable, Mapping
-from dataclasses import replace
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Sequence
 
 import pandas as pd
 
-from ...display import CONFIDENCE, CREDIBLE, MEASURE_NAMES, in_a_list, percent, shared
+from ...display import CREDIBLE, MEASURE_NAMES, RATIOS, in_a_list, percent
 from ...documents.document import Document
 from ...documents.tables import TextTable
-from ...results.results import DTAResults
-from ...results.review.analyses import Analyses
-from ...results.review.non_evaluable import RATES, rates
-from ...results.review.plan import Plan
+from ...results.review.non_evaluable import RATES
+from ...results.review.notes import Note, Remark
+from ...results.review.record import BAYES, Kind
 from ...results.review.sensitivity import (
+    COPULA,
     IMPERFECT,
-    MAIN,
-    NAMED,
-    NONE_FOUND,
     REFERENCE_PRIORS,
-    table_of,
+    baseline_in_words,
+    cautions,
+    moves,
 )
-from ...results.review.summary import BAYES, ENDS, FAILED
+from ...results.review.summary import Summary
+from ...results.review.tables import checks_of, findings, other_priors, sensitivity
 from ...summaries.reference import reference_table
-from ..parts.accuracy import studies_and_tables
-from ..parts.finding import Limits
-from ..parts.marks import add_marked
-from ..parts.paper import in_a_sentence
+from ..parts.marks import footnotes_of, marked
+from ..parts.numbers import shown, studies_and_tables
+from ..parts.paper import Paper
 from ..parts.shared_blocks import add_bias_analysis
-from .draft import Draft, label_of, mark_of
+from .robustness import checks_named
 
-#: One row of a table of findings, by column.
-_Line: TypeAlias = Mapping[Hashable, Any]
-
-
-def _shown(line: _Line, measure: str) -> str:
-    return Limits(*(line[measure + end] for end in ENDS.values())).text(percent)
+#: A note lists no more studies than this. The table's CSV file has them all.
+_MOST_LISTED = 12
 
 
-def model_of(line: _Line) -> str:
-    return f"{line['model']} (Bayesian)" if line["estimation"] == BAYES else line["model"]
+def model_of(summary: Summary) -> str:
+    return f"{summary.model} (Bayesian)" if summary.estimation == BAYES else summary.model
 
 
-def _accuracy(line: _Line, plan: Plan) -> list[str]:
-    mark = mark_of(line["model"], line["estimation"])
-    cells = [_shown(line, name) for name in plan.measures]
-    return [cell + (mark.sign if mark else "") if cell else "–" for cell in cells]
+def _of_models(paper: Paper) -> str:
+    tests: dict[str, list[str]] = {}
+    for test, summary in paper.by_test.items():
+        tests.setdefault(model_of(summary), []).append(paper.name(test))
+    usual = max(tests, key=lambda model: len(tests[model]))
+    others = [f"{model} for {in_a_list(names)}" for model, names in tests.items() if model != usual]
+    text = f"Models: {'; '.join(others)}; otherwise {usual}." if others else f"Model: {usual}."
+    return (
+        f"{text} Each test is summarised from its own studies." if len(paper.by_test) > 1 else text
+    )
 
 
-def _limits(frame: pd.DataFrame, alpha: float) -> str:
-    kinds = frame["estimation"][frame["model"] != FAILED]
-    return shared(CREDIBLE if kind == BAYES else CONFIDENCE for kind in kinds).limits(alpha)
-
-
-def _accuracy_header(frame: pd.DataFrame, plan: Plan) -> list[str]:
-    return [f"{MEASURE_NAMES[name]} ({_limits(frame, plan.alpha)})" for name in plan.measures]
-
-
-def findings_note(draft: Draft) -> str:
-    analyses, by_model = draft.analyses, dict[str, list[str]]()
-    for line in analyses.findings.drop_duplicates("test").to_dict("records"):
-        by_model.setdefault(model_of(line), []).append(draft.label(line["test"]))
-    if len(by_model) == 1:
-        parts = [f"Model: {next(iter(by_model))}."]
-    else:
-        usual = max(by_model, key=lambda model: len(by_model[model]))
-        others = [
-            f"{model} for {in_a_list(own)}" for model, own in by_model.items() if model != usual
-        ]
-        parts = [f"Models: {'; '.join(others)}; otherwise {usual}."]
-    if len(analyses.summaries) > 1:
-        parts.append("Each test is summarised from its own studies.")
-    return " ".join(parts)
-
-
-def add_non_evaluable(document: Document, analyses: Analyses) -> None:
-    unusable = analyses.plan.unusable
-    if not unusable.columns:
-        return
-    lines = {name: rates(summary.rows, unusable) for name, summary in analyses.summaries.items()}
-    shown = RATES if unusable.diseased else RATES[:1]
+def add_findings(document: Document, paper: Paper) -> None:
+    names = [*paper.measured, *(RATIOS if paper.has_pair else ())]
     rows = [
-        [
-            label_of(analyses.plan, name),
-            line["studies"],
-            f"{line['results']:,.0f}",
-            *(percent(line[rate]) or "–" for rate in shown),
-            f"{percent(line['lowest'])} to {percent(line['highest'])}" if line["studies"] else "–",
-        ]
-        for name, line in lines.items()
+        [paper.label(f), studies_and_tables(f), *(marked(shown(f, name), f) for name in names)]
+        for f in paper.findings
     ]
+    header, title = ["Test", "Studies", *(MEASURE_NAMES[m] for m in paper.measured)], "Accuracy"
+    note = f"{_of_models(paper)} {footnotes_of(paper.findings)}"
+    if paper.has_pair:
+        header += ["Positive LR", "Negative LR", "Diagnostic odds ratio"]
+        title += ", likelihood ratios and odds ratios"
+        note = f"LR is the likelihood ratio. {note}"
+    table = TextTable(f"{title} ({paper.limits(paper.findings)})", header, rows)
+    document.table(table, "summary of findings", note, findings(paper.plan, paper.records))
+
+
+def add_non_evaluable(document: Document, paper: Paper) -> None:
+    records, is_split = paper.of_kind(Kind.NON_EVALUABLE), bool(paper.plan.unusable.diseased)
+    rates, rows = RATES if is_split else RATES[:1], []
+    for record in records:
+        line = record.numbers
+        extent = (
+            f"{percent(line['lowest'])} to {percent(line['highest'])}" if line["studies"] else "–"
+        )
+        cells = [
+            f"{line['studies']:,}",
+            f"{line['results']:,.0f}",
+            *(percent(line[r]) or "–" for r in rates),
+        ]
+        rows.append([paper.name(record.test), *cells, extent])
     groups = ["Of all patients", "Of those with the condition", "Of those without it"]
-    header = ["Test", "Studies reporting", "Results", *groups[: len(shown)], "Range of the studies"]
+    header = ["Test", "Studies reporting", "Results", *groups[: len(rates)], "Range of the studies"]
     note = "The summary of findings leaves these patients out. "
-    if unusable.diseased:
+    if is_split:
         note += "The sensitivity analysis by intention to diagnose counts their results as wrong."
     else:
         note += "Their true state is not given, so they cannot be counted as wrong results."
-    frame = pd.DataFrame([{"test": name, **line} for name, line in lines.items()])
+    frame = pd.DataFrame([{"test": record.test, **record.numbers} for record in records])
     document.table(TextTable("Non-evaluable results", header, rows), "non_evaluable", note, frame)
 
 
 def _by_test(
-    plan: Plan, frame: pd.DataFrame, cells: Callable[[_Line], list[str]]
+    paper: Paper, summaries: Sequence[Summary], cells: Callable[[Summary], list[str]]
 ) -> tuple[list[list[str]], list[int]]:
-    """Rows, under a heading for each test if there are several; and the headings' positions."""
+    """Return rows, under any heading that their test needs; and the headings' positions."""
     rows, headings = list[list[str]](), []
-    for test, part in frame.groupby("test", sort=False):
-        own = [cells(line) for line in part.to_dict("records")]
-        if len(plan.by_test()) > 1:
+    for test, main in paper.by_test.items():
+        lines = [cells(summary) for summary in summaries if summary.test == test]
+        if lines and (len(paper.by_test) > 1 or main.threshold is not None):
             headings.append(len(rows))
-            rows.append([label_of(plan, str(test)), *[""] * (len(own[0]) - 1)])
-        rows += own
+            rows.append([paper.label(main), *[""] * (len(lines[0]) - 1)])
+        rows += lines
     return rows, headings
 
 
-def _analysis(plan: Plan, name: str) -> str:
-    for column in plan.subgroups:
-        start, found, level = name.partition(f", where {column} is ")
-        if found:
-            return (
-                f"{start}, where {plan.labels.column(column)} is {plan.labels.level(column, level)}"
-            )
-    return name
+def _in_brief(note: Note) -> Note:
+    """Leave any long list of studies, and the parameters on a boundary, to the CSV file."""
+    if note.remark is Remark.ON_BOUNDARY:
+        return Remark.ON_SOME_BOUNDARY.of()
+    labels = note.facts.get("labels")
+    is_long = isinstance(labels, list) and len(labels) > _MOST_LISTED
+    if is_long and note.remark in (Remark.STUDIES_LEFT_OUT, Remark.TABLES_LEFT_OUT):
+        return Note(Remark.MANY_LEFT_OUT, note.facts)
+    return note
 
 
-def _add_analyses(document: Document, frame: pd.DataFrame, plan: Plan, title: str) -> None:
+def _note(paper: Paper, check: Summary) -> str:
+    if check.kind is Kind.MAIN:
+        return ""
+    notes, baseline = cautions(check), check.baseline
+    is_beside_another = (
+        check.kind is Kind.SENSITIVITY and baseline is not None and baseline.kind is not Kind.MAIN
+    )
+    if baseline is not None and is_beside_another and check.done and not moves(check):
+        notes.insert(0, Remark.SET_BESIDE.of(baseline=baseline_in_words(baseline)))
+    return paper.worded(map(_in_brief, [*notes, *check.notes]), check.covariate)
+
+
+def _with_baselines(checks: Iterable[Summary]) -> list[Summary]:
+    """Put before each check any result that it is set beside, and that is not yet in the list."""
+    listed: list[Summary] = []
+    for check in checks:
+        chain = [check]
+        while (baseline := chain[0].baseline) is not None and baseline.kind is not Kind.MAIN:
+            chain.insert(0, baseline)
+        listed += [summary for summary in chain if summary not in listed]
+    return listed
+
+
+def add_checks(document: Document, paper: Paper, checks: Sequence[Summary], title: str) -> None:
     """An analysis that found nothing to leave out is only in the CSV file."""
+    measures = paper.plan.measures
 
-    def cells(line: _Line) -> list[str]:
-        count = studies_and_tables(line["studies"], line["tables"])
-        return [
-            _analysis(plan, line["analysis"]),
-            count,
-            *_accuracy(line, plan),
-            _brief(line["note"]),
-        ]
+    def cells(check: Summary) -> list[str]:
+        accuracy = [marked(shown(check, name), check) for name in measures]
+        count = studies_and_tables(check) if check.done else "–"
+        return [check.title(paper.labels), count, *accuracy, _note(paper, check)]
 
-    rows, headings = _by_test(plan, frame[frame["note"] != NONE_FOUND], cells)
-    header = ["Analysis", "Studies", *_accuracy_header(frame, plan), "Note"]
-    note = ""
-    if "copula" in set(frame["model"]):
+    printed = _with_baselines(check for check in checks if not check.noted(Remark.NONE_FOUND))
+    rows, headings = _by_test(paper, printed, cells)
+    header = [
+        "Analysis",
+        "Studies",
+        *(f"{MEASURE_NAMES[m]} ({paper.limits(printed)})" for m in measures),
+        "Note",
+    ]
+    note = footnotes_of(printed)
+    if any(check.analysis == COPULA and check.done for check in checks):
         note = (
             "The beta-binomial model estimates the mean study, which lies nearer 50% than the "
-            "typical study of the other models."
+            f"typical study of the other models. {note}"
         )
-    add_marked(document, TextTable(title, header, rows, headings), title, frame, note)
-
-
-def add_robustness(document: Document, analyses: Analyses, only: Collection[str] = ()) -> None:
-    frame = analyses.robustness_table
-    if only:
-        frame = frame[frame["analysis"].isin(only)]
-    _add_analyses(document, frame, analyses.plan, "Sensitivity analyses")
-
-
-def add_left_out(document: Document, analyses: Analyses, labels: Collection[str]) -> None:
-    """One sensitivity analysis, without the cost of the others."""
-    without = analyses.without(labels) if labels else {}
-    found = {test: {MAIN: replace(main, reason="")} for test, main in analyses.summaries.items()}
-    for test, summary in without.items():
-        found[test][NAMED] = summary
-    frame = table_of(found, analyses.plan)
-    _add_analyses(document, frame, analyses.plan, "With and without the chosen studies")
-
-
-def add_prior_sensitivity(document: Document, analyses: Analyses) -> None:
-    frame, alpha, names = analyses.prior_sensitivity, analyses.plan.alpha, analyses.plan.measures
-    rows, headings = _by_test(
-        analyses.plan,
-        frame,
-        lambda line: [line["priors"].capitalize(), *(_shown(line, m) or "–" for m in names)],
+    document.table(
+        TextTable(title, header, rows, headings), title, note, sensitivity(paper.plan, checks)
     )
-    header = ["Priors", *(f"{MEASURE_NAMES[name]} ({CREDIBLE.limits(alpha)})" for name in names)]
+
+
+def add_robustness(document: Document, paper: Paper) -> None:
+    add_checks(document, paper, checks_of(paper.records), "Sensitivity analyses")
+    if baselines := paper.summaries(Kind.BASELINE):
+        document.files["baselines"] = sensitivity(paper.plan, baselines)
+
+
+def add_prior_sensitivity(document: Document, paper: Paper) -> None:
+    names = paper.plan.measures
+    rows, headings = _by_test(
+        paper,
+        paper.summaries(Kind.PRIOR),
+        lambda check: [check.priors.capitalize(), *(shown(check, name) or "–" for name in names)],
+    )
+    header = [
+        "Priors",
+        *(f"{MEASURE_NAMES[name]} ({CREDIBLE.limits(paper.alpha)})" for name in names),
+    ]
     table = TextTable("The posteriors under other priors", header, rows, headings)
     note = "The narrower priors are half as wide as those given, and the wider ones twice as wide."
-    document.table(table, "prior_sensitivity", note, frame)
+    document.table(table, "prior_sensitivity", note, other_priors(paper.plan, paper.records))
 
 
-def _brief(note: str) -> str:
-    """The table's CSV file has any long list of studies, and the parameters on a boundary."""
-    note = re.sub(r"It ended on a boundary \(.*?\)\.", "It ended on a boundary.", note)
-    return re.sub(r": '.{250,}'(?=\.)", ", listed in the CSV file", note)
-
-
-def _add_reference(
-    document: Document, analyses: Analyses, name: str, results: DTAResults, kind: str
-) -> None:
-    """``kind`` is that of the intervals."""
+def _add_reference(document: Document, paper: Paper, check: Summary) -> None:
+    results, kind = check.fits[0], "credible" if check.estimation == BAYES else "profile"
     with document.if_possible():
-        accuracy = results.reference_accuracy(analyses.plan.alpha)
-        table = reference_table(
-            accuracy, results.model.options["reference"], analyses.plan.alpha, kind
-        )
-        if len(analyses.summaries) > 1:
-            table = TextTable(
-                f"{table.title}, in the studies of {label_of(analyses.plan, name)}",
-                table.header,
-                table.body,
-            )
-        document.table(table, f"reference {name}", frame=accuracy.reset_index())
+        accuracy = results.reference_accuracy(paper.alpha)
+        table = reference_table(accuracy, results.model.options["reference"], paper.alpha, kind)
+        if len(paper.by_test) > 1:
+            title = f"{table.title}, in the studies of {paper.name(check.test)}"
+            table = TextTable(title, table.header, table.body)
+        document.table(table, f"reference {check.test}", frame=accuracy.reset_index())
 
 
-def add_imperfect_reference(document: Document, analyses: Analyses) -> None:
-    for name, results in analyses.results_of(IMPERFECT).items():
-        _add_reference(document, analyses, name, results, "profile")
-        printed = in_a_sentence(label_of(analyses.plan, name))
-        add_bias_analysis(document, analyses.bias[name], name, analyses.plan.alpha, printed)
-    for name, results in analyses.results_of(REFERENCE_PRIORS).items():
-        _add_reference(document, analyses, name, results, "credible")
-    if not analyses.copied_table.empty:
-        _add_analyses(document, analyses.copied_table, analyses.plan, "If errors are shared")
+def add_imperfect_reference(document: Document, paper: Paper) -> None:
+    for check in checks_named(paper, [IMPERFECT, REFERENCE_PRIORS]):
+        if check.done:
+            _add_reference(document, paper, check)
+        for bias in paper.done(Kind.BIAS):
+            if bias.baseline is check:
+                add_bias_analysis(
+                    document, bias.table, check.test, paper.alpha, paper.in_a_sentence(check.test)
+                )
+    add_checks(document, paper, checks_of(paper.records, are_copied=True), "If errors are shared")

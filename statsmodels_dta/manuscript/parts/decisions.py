@@ -1,19 +1,36 @@
 """Net benefit, and what selective publication would do: in words, tables and figures."""
 
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from ...diagnostics import selection
-from ...display import MEASURES, level, number, percent, whole_percent, with_limits
-from ...documents.document import Document
+from ...display import (
+    MEASURES,
+    among_100,
+    in_a_list,
+    level,
+    number,
+    percent,
+    whole_percent,
+    with_limits,
+)
+from ...documents.document import Document, Paragraph
 from ...documents.tables import TextTable
 from ...graphics.decisions import draw_net_benefit, plot_selection
 from ...measures import net_benefit
-from .finding import Finding, among_100
-from .marks import add_marked
-from .paper import Paper, once_each, subject
+from ...results.review.record import Kind
+from ...results.review.summary import Summary, with_ends
+from .marks import footnotes_of, marked
+from .numbers import studies
+from .paper import Paper, once_each
 
-BENEFIT, SELECTION = "net benefit", "selection"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 #: The share of published studies that the prose quotes.
 _QUOTED = 0.6
 
@@ -26,138 +43,170 @@ def _false_alarms(risk: float) -> str:
     odds = (1 - risk) / risk
     if odds < 1:
         return f"one false alarm to find {1 / odds:.3g} cases"
-    return f"{odds:.3g} false alarm{'s' * (round(odds, 2) != 1)} to find one case"
+    alarms = "false alarm" if round(odds, 2) == 1 else "false alarms"
+    return f"{odds:.3g} {alarms} to find one case"
 
 
-def _able(findings: list[Finding]) -> list[Finding]:
-    return [
-        f for f in findings if f.has_pair and f.measures is not None and not f.measures.on_curve
-    ]
+def _benefits(
+    paper: Paper, findings: Sequence[Summary], prevalence: float
+) -> list[tuple[Summary, pd.DataFrame]]:
+    """Return each finding that has a net benefit at some prevalence, with its table of risks."""
+    records = [record for record in paper.done(Kind.NET_BENEFIT) if record.prevalence == prevalence]
+    return [(f, record.table) for f in findings for record in records if record.baseline is f]
 
 
 def benefit_frame(paper: Paper) -> pd.DataFrame:
-    risks = list(paper.decision_thresholds)
     return pd.DataFrame(
-        {"test": finding.test, "cutoff": finding.thresholds, "prevalence": share, **line}
-        for share in (paper.prevalences if risks else ())
-        for finding in _able(paper.findings)
-        for line in finding.benefit(share, risks).reset_index().to_dict("records")
+        {"test": finding.test, "cutoff": paper.thresholds(finding), "prevalence": share, **line}
+        for share in paper.plan.prevalences
+        for finding, table in _benefits(paper, paper.findings, share)
+        for line in table.reset_index().to_dict("records")
     )
 
 
-def say_benefit(document: Document, paper: Paper) -> None:
-    findings, risks, share = _able(paper.main), list(paper.decision_thresholds), paper.prevalence
-    if not findings or not risks or share is None:
-        return
-    tables, said = [finding.benefit(share, risks) for finding in findings], list[str]()
-    for i, risk in enumerate(risks):
-        parts: list[str] = []
-        for finding, table in zip(findings, tables, strict=True):
-            value, lower, upper, treat_all, *_, useful = table.iloc[i]
-            limits = "" if said or parts else finding.wording.limits(paper.alpha)
-            parts.append(
-                f"{with_limits((value, lower, upper), _per_1000, limits)} for {subject(finding)}"
-            )
-            if not np.isnan(useful):
-                parts[-1] += (
-                    f", whose chance of beating both in a new setting is {whole_percent(useful)}"
-                )
-        opening = "At" if said else f"At a prevalence of {among_100(share)} and"
-        said.append(
-            f"{opening} a risk threshold of {among_100(round(risk, 3))}, which accepts "
-            f"{_false_alarms(risk)}, treating everyone would have a net benefit of "
-            f"{_per_1000(treat_all)} per 1,000, and treating no one 0. It would be "
-            f"{'; '.join(parts)}."
+def _at_risk(paper: Paper, benefits: Sequence[tuple[Summary, pd.DataFrame]], row: int) -> str:
+    """Finish the sentence on one risk threshold, and say if a test loses to a simpler policy."""
+    parts, losers = list[str](), []
+    for finding, table in benefits:
+        value, lower, upper, treat_all, *_, useful = table.iloc[row]
+        limits = "" if row or parts else finding.wording.limits(paper.alpha)
+        parts.append(
+            f"{with_limits((value, lower, upper), _per_1000, limits)} for {paper.subject(finding)}"
         )
-    document.say(" ".join(said), see=[BENEFIT, "decision curve"])
+        if not np.isnan(useful):
+            parts[-1] += (
+                f", whose chance of beating both in a new setting is {whole_percent(useful)}"
+            )
+        if value < max(treat_all, 0):
+            losers.append(paper.subject(finding))
+    risk = table.index[row]
+    text = (
+        f"a risk threshold of {among_100(round(risk, 3))}, which accepts {_false_alarms(risk)}, "
+        f"treating everyone would have a net benefit of {_per_1000(treat_all)} per 1,000, and "
+        f"treating no one 0. It would be {'; '.join(parts)}."
+    )
+    if losers:
+        policy = "everyone" if treat_all > 0 else "no one"
+        text += (
+            f" By these estimates, treating {policy} is better than using "
+            f"{in_a_list(losers, 'or')}."
+        )
+    return text
 
 
-def add_benefit(document: Document, paper: Paper) -> None:
-    risks, findings = list(paper.decision_thresholds), _able(paper.findings)
-    if not risks or not findings or paper.prevalence is None:
-        return
-    rows, headings = list[list[str]](), []
-    for share in paper.prevalences:
+def say_benefit(document: Document, paper: Paper, findings: Sequence[Summary]) -> Paragraph:
+    """Write a paragraph for each prevalence, and return the last."""
+    paragraph = document.say("")
+    for share in paper.plan.prevalences:
+        if benefits := _benefits(paper, findings, share):
+            first, *rest = (_at_risk(paper, benefits, row) for row in range(len(benefits[0][1])))
+            said = [
+                f"At a prevalence of {among_100(share)} and {first}",
+                *(f"At {text}" for text in rest),
+            ]
+            paragraph = document.say(" ".join(said))
+    return paragraph
+
+
+def _decision_curve(paper: Paper, findings: Sequence[Summary], prevalence: float) -> "Figure":
+    highest = min(max(0.5, 1.2 * max(paper.plan.options.risks())), 0.99)
+    risks = np.linspace(0.01, highest, 50)
+    curves = {
+        paper.label(f): net_benefit.at_point(
+            f.measures[0].at_prevalence(prevalence), risks, paper.alpha
+        )
+        for f in findings
+    }
+    return draw_net_benefit(curves, paper.alpha)
+
+
+def add_benefit(document: Document, paper: Paper, drawn: Sequence[Summary]) -> None:
+    """Add the table of every finding's net benefit, and the decision curves of some."""
+    rows, headings, findings = list[list[str]](), [], []
+    for share in paper.plan.prevalences if paper.done(Kind.NET_BENEFIT) else ():
         headings.append(len(rows))
         rows.append([f"At a prevalence of {among_100(share)}", *[""] * 5])
-        for finding in findings:
-            for risk, line in zip(risks, finding.benefit(share, risks).to_numpy(), strict=True):
-                *summary, treat_all, lower, upper, useful = line
-                reach = "" if np.isnan(lower) else f"{_per_1000(lower)} to {_per_1000(upper)}"
-                cells = [finding.marked(with_limits(summary, _per_1000)), _per_1000(treat_all)]
-                cells += [reach or "–", whole_percent(useful) or "–"]
-                rows.append([finding.label, among_100(round(risk, 3)), *cells])
+        for finding, table in _benefits(paper, paper.findings, share):
+            findings.append(finding)
+            for risk, *benefit, treat_all, lower, upper, useful in table.itertuples():
+                predicted = "–" if np.isnan(lower) else f"{_per_1000(lower)} to {_per_1000(upper)}"
+                cells = [marked(with_limits(benefit, _per_1000), finding), _per_1000(treat_all)]
+                cells += [predicted, whole_percent(useful) or "–"]
+                rows.append([paper.label(finding), among_100(round(risk, 3)), *cells])
     header = ["Test", "Risk threshold", f"Net benefit ({paper.limits(findings)})", "Treat all"]
     header += [f"{level(paper.alpha)} prediction interval", "Useful in a new setting"]
     note = (
         f"{net_benefit.ASSUMES} The prevalence is taken as known. A test is useful if it beats "
-        "both treating all and treating none."
+        f"both treating all and treating none. {footnotes_of(findings)}"
     )
-    table = TextTable("Net benefit, in true positives per 1,000 people", header, rows, headings)
-    add_marked(document, table, BENEFIT, benefit_frame(paper), note)
-    grid = np.linspace(0.01, min(max(0.5, 1.2 * max(risks)), 0.99), 50).tolist()
-    if curves := {f.label: f.benefit(paper.prevalence, grid) for f in _able(paper.main)}:
-        caption = f"Decision curve, at a prevalence of {among_100(paper.prevalence)}."
-        document.figure(draw_net_benefit(curves, paper.alpha), caption, "decision curve")
+    content = TextTable("Net benefit, in true positives per 1,000 people", header, rows, headings)
+    document.table(content, "net benefit", note, benefit_frame(paper))
+    for share in paper.plan.prevalences:
+        if able := [finding for finding, _ in _benefits(paper, drawn, share)]:
+            name = (
+                "decision curve"
+                if share == paper.prevalence
+                else f"decision curve {among_100(share)}"
+            )
+            caption = f"Decision curve, at a prevalence of {among_100(share)}."
+            document.figure(partial(_decision_curve, paper, able, share), caption, name)
 
 
-def if_unpublished(finding: Finding, measure: str) -> str:
-    """Blank if there was no selection analysis."""
-    if finding.selection is None or finding.selection[measure].isna().any():
-        return ""
-    every, some = finding.selection[measure][[1.0, _QUOTED]]
-    return f"{percent(some)} in place of {percent(every)}"
+def _if_unpublished(paper: Paper, test: str, measure: str) -> str:
+    """It is blank if there was no selection analysis."""
+    for record in paper.done(Kind.SELECTION, test):
+        if record.table[measure].notna().all():
+            every, some = record.table[measure][[1.0, _QUOTED]]
+            return f"{percent(some)} in place of {percent(every)}"
+    return ""
 
 
-def say_selection(document: Document, paper: Paper) -> None:
+def say_selection(document: Document, paper: Paper) -> Paragraph:
     said = []
     for finding in once_each(paper.main):
-        first, second = (if_unpublished(finding, measure) for measure in MEASURES)
+        first, second = (_if_unpublished(paper, finding.test, measure) for measure in MEASURES)
         if first:
             said.append(
-                f"{subject(finding)} would have a sensitivity of {first}, and a specificity of "
-                f"{second}"
+                f"{paper.subject(finding)} would have a sensitivity of {first}, and a "
+                f"specificity of {second}"
             )
-    if said:
-        document.say(
-            f"If {among_100(1 - _QUOTED)} of studies had gone unpublished, and the less "
-            "significant "
-            f"more often, then in a normal model {'; '.join(said)}. This is a supposition, and no "
-            "correction.",
-            see=[SELECTION],
-        )
+    if not said:
+        return document.say("")
+    return document.say(
+        f"If {among_100(1 - _QUOTED)} of studies had gone unpublished, and the less significant "
+        f"more often, then in a normal model {'; '.join(said)}. This is a supposition, and no "
+        "correction."
+    )
 
 
-def selection_evidence(finding: Finding, measure: str) -> str:
-    """For GRADE's publication bias."""
-    moved = if_unpublished(finding, measure)
-    return moved and f"; if {among_100(1 - _QUOTED)} of studies were unpublished, {moved}"
+def selection_evidence(paper: Paper, finding: Summary, measure: str) -> str:
+    """Return a clause for GRADE's publication bias."""
+    moved = _if_unpublished(paper, finding.test, measure)
+    return f"; if {among_100(1 - _QUOTED)} of studies were unpublished, {moved}" if moved else ""
 
 
 def add_selection(document: Document, paper: Paper) -> None:
-    tables = {f: f.selection for f in once_each(paper.findings) if f.selection is not None}
-    rows, headings = list[list[str]](), []
-    for finding, table in tables.items():
+    records, rows, headings = paper.done(Kind.SELECTION), list[list[str]](), []
+    if not records:
+        return
+    for record in records:
         headings.append(len(rows))
-        rows.append([finding.name, *[""] * 4])
-        for share, (_, line) in zip(table.index, table.iterrows(), strict=True):
+        rows.append([f"{paper.name(record.test)}, {studies(record.studies)}", *[""] * 4])
+        for share, (_, line) in zip(record.table.index, record.table.iterrows(), strict=True):
             cells = [
-                with_limits(line[[name, f"{name}_lower", f"{name}_upper"]], show) or "–"
+                with_limits(line[with_ends([name])], show) or "–"
                 for name, show in zip(selection.NAMES, (percent, percent, number), strict=True)
             ]
             rows.append([among_100(share), f"{line['unpublished']:.0f}", *cells])
-    if not tables:
-        return
-    header = [
-        "If published",
-        "Studies missing",
-        "Sensitivity",
-        "Specificity",
-        "Area under the curve",
-    ]
+    header = ["If published", "Studies missing", "Sensitivity", "Specificity"]
+    header.append("Area under the curve")
     title = f"If studies with poor results went unpublished ({level(paper.alpha)} CI)"
-    frame = pd.concat({f.test: table for f, table in tables.items()}, names=["test"]).reset_index()
-    document.table(TextTable(title, header, rows, headings), SELECTION, selection.ASSUMES, frame)
-    for finding in (finding for finding in tables if finding in paper.main):
-        caption = f"The accuracy of {subject(finding)}, if only some studies were published."
-        document.figure(plot_selection(tables[finding]), caption, f"selection {finding.test}")
+    frame = pd.concat({r.test: r.table for r in records}, names=["test"]).reset_index()
+    document.table(TextTable(title, header, rows, headings), "selection", selection.ASSUMES, frame)
+    for record in records:
+        if record.test in paper.main_tests:
+            subject = paper.subject(paper.by_test[record.test])
+            caption = f"The accuracy of {subject}, if only some studies were published."
+            document.figure(
+                partial(plot_selection, record.table), caption, f"selection {record.test}"
+            )

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...data.remarks import AT_THEIR_PREVALENCES
-from ...display import AMONG, MEASURE_NAMES, MEASURES, capitalised, in_a_list
+from ...display import AMONG, MEASURE_NAMES, MEASURES, among_100, capitalised, in_a_list
 from ...documents.document import Document, gap
 from ...documents.tables import TextTable
 from ...extraction.grades import NOT_RATED, Grade
 from ...extraction.people import at_least
-from .finding import Finding, among_100, among_1000
-from .marks import add_marked
-from .paper import Paper, once_for_all, subject
+from ...results.review.summary import Summary
+from .accuracy import caveats
+from .marks import footnotes_of, marked
+from .numbers import among_1000, group_size, per_1000, shown
+from .paper import Paper, once_for_all
 
 NAME = "evidence summary"
 #: The most prevalences side by side.
@@ -59,34 +61,34 @@ class _Footnotes:
         return " ".join(f"({letter}) {reason}" for reason, letter in self._letters.items())
 
 
-def _evidence(finding: Finding, people: pd.Series) -> str:
+def _evidence(finding: Summary, people: pd.Series) -> str:
     return f"{len(people):,} ({at_least(finding.rows)}{people.sum():,})"
 
 
-def _heading(finding: Finding) -> str:
-    thresholds = finding.thresholds
+def _heading(paper: Paper, finding: Summary) -> str:
+    thresholds = paper.thresholds(finding)
     if finding.threshold is not None:
-        return f"{finding.label}{finding.unit_gap}"
+        return f"{paper.label(finding)}{paper.unit_gap(finding)}"
     if not thresholds:
-        return finding.label
-    which = "thresholds" if finding.used.is_mixed else "threshold"
-    return f"{finding.label}; {which} {thresholds}{finding.unit_gap}"
+        return paper.label(finding)
+    which = "thresholds" if finding.thresholds.is_mixed else "threshold"
+    return f"{paper.label(finding)}; {which} {thresholds}{paper.unit_gap(finding)}"
 
 
-def _counts(paper: Paper, finding: Finding, measure: str) -> list[tuple[str, str]]:
+def _counts(paper: Paper, finding: Summary, measure: str) -> list[tuple[str, str]]:
     """By column: the right and the wrong results."""
-    if measure in MEASURES and paper.prevalences:
-        return [finding.per_1000(measure, share) for share in paper.prevalences[:_ACROSS]]
-    right, wrong = (f"{n} of 1,000 {AMONG[measure]}" for n in finding.per_1000(measure, None))
-    return [(right, wrong), *[("", "")] * (len(paper.prevalences[:_ACROSS]) - 1)]
+    if measure in MEASURES and paper.plan.prevalences:
+        return [per_1000(finding, measure, share) for share in paper.plan.prevalences[:_ACROSS]]
+    right, wrong = (f"{n} of 1,000 {AMONG[measure]}" for n in per_1000(finding, measure, None))
+    return [(right, wrong), *[("", "")] * (len(paper.plan.prevalences[:_ACROSS]) - 1)]
 
 
-def _about(finding: Finding, measure: str) -> list[str]:
-    accuracy = f"{MEASURE_NAMES[measure]} {finding.marked(finding.shown(measure))}"
+def _about(finding: Summary, measure: str) -> list[str]:
+    accuracy = f"{MEASURE_NAMES[measure]} {marked(shown(finding, measure), finding)}"
     return [accuracy, _evidence(finding, finding.people(measure))]
 
 
-def _in_full(paper: Paper, finding: Finding, footnotes: _Footnotes) -> list[list[str]]:
+def _in_full(paper: Paper, finding: Summary, footnotes: _Footnotes) -> list[list[str]]:
     rows = []
     for measure in finding.measured:
         right, wrong = _RESULTS[measure]
@@ -97,14 +99,14 @@ def _in_full(paper: Paper, finding: Finding, footnotes: _Footnotes) -> list[list
     return rows
 
 
-def _in_brief(paper: Paper, finding: Finding, footnotes: _Footnotes) -> list[list[str]]:
-    if finding.measures is None:
+def _in_brief(paper: Paper, finding: Summary, footnotes: _Footnotes) -> list[list[str]]:
+    if not finding.done:
         evidence = _evidence(finding, finding.sizes.sum(axis=1))
-        blanks = ["–"] * (max(len(paper.prevalences[:_ACROSS]), 1) + 1)
-        return [[_heading(finding), "No summary", evidence, *blanks]]
+        blanks = ["–"] * (max(len(paper.plan.prevalences[:_ACROSS]), 1) + 1)
+        return [[_heading(paper, finding), "No summary", evidence, *blanks]]
     return [
         [
-            "" if i else _heading(finding),
+            "" if i else _heading(paper, finding),
             *_about(finding, measure),
             *(
                 wrong and f"{_RESULTS[measure][1].cell.upper()} {wrong}"
@@ -122,11 +124,11 @@ def _frame(paper: Paper) -> pd.DataFrame:
     for finding in paper.findings:
         for measure in finding.measured:
             people, grade = finding.people(measure), paper.grade(finding, measure)
-            line: dict[str, object] = {"test": finding.test, "threshold": finding.thresholds}
+            line: dict[str, object] = {"test": finding.test, "threshold": paper.thresholds(finding)}
             line |= {"measure": measure, "studies": len(people), "participants": people.sum()}
-            line |= (limits := finding.accuracy[measure])._asdict()
-            for share in paper.prevalences if measure in MEASURES else ():
-                group = 1000 * (share if measure == "sensitivity" else 1 - share)
+            line |= (limits := finding.limits(measure))._asdict()
+            for share in paper.plan.prevalences if measure in MEASURES else ():
+                group = group_size(measure, share)
                 line[f"right_per_1000_at_{share:.10g}"] = group * limits.estimate
                 line[f"wrong_per_1000_at_{share:.10g}"] = group * (1 - limits.estimate)
             lines.append(line | {"certainty": grade.certainty, "footnote": _reason(grade)})
@@ -134,9 +136,10 @@ def _frame(paper: Paper) -> pd.DataFrame:
 
 
 def _question(paper: Paper) -> str:
-    names = paper.names
+    names = paper.plan.names
     return (
-        f"Question: how accurate {'are' if len(paper.tests) > 1 else 'is'} {paper.tests_in_words} "
+        f"Question: how accurate {'are' if len(paper.by_test) > 1 else 'is'} "
+        f"{paper.tests_in_words} "
         f"for {names.condition or gap('name the target condition')}, against "
         f"{names.reference_standard or gap('name the reference standard')}, in "
         f"{gap('describe the participants and the setting')}?"
@@ -145,37 +148,41 @@ def _question(paper: Paper) -> str:
 
 def _notes(paper: Paper, footnotes: _Footnotes) -> list[str]:
     notes = [str(footnotes)]
-    notes += once_for_all({subject(f): f.caveats for f in paper.findings if f.measures is not None})
+    notes += once_for_all({paper.subject(f): caveats(paper, f) for f in paper.findings if f.done})
     if paper.others:
         notes.append("FN and FP are false negatives and false positives.")
     if any(paper.grade(f, m).certainty != NOT_RATED for f in paper.findings for m in f.measured):
         notes.append("Certainty is by GRADE.")
-    if not any(finding.thresholds for finding in paper.findings):
+    if not any(paper.thresholds(finding) for finding in paper.findings):
         notes.append(gap("say what counted as a positive result"))
     if not set(paper.measured) <= set(MEASURES):
         notes.append(AT_THEIR_PREVALENCES)
-    if not paper.prevalences:
+    if not paper.plan.prevalences:
         return notes
-    return [*notes, "The intervals take the prevalence as known.", paper.prevalence_gap()]
+    notes.append("The intervals take the prevalence as known.")
+    if source := paper.plan.prevalence_source:
+        notes.append(gap(f"this prevalence is {source}; give the one where the test would be used"))
+    return notes
 
 
-def add_evidence_summary(document: Document, paper: Paper, note: str = "") -> None:
+def add_evidence_summary(document: Document, paper: Paper) -> None:
     header = ["Result", f"Accuracy ({paper.limits(paper.findings)})", "Studies (people)"]
     header += [
         f"Per 1,000 at {among_100(p)} prevalence ({among_1000(p)} with, {among_1000(1 - p)} "
         "without)"
-        for p in paper.prevalences[:_ACROSS]
+        for p in paper.plan.prevalences[:_ACROSS]
     ] or ["Expected results"]
     header.append("Certainty")
     footnotes, rest = _Footnotes(), [f for f in paper.findings if f not in paper.main]
     blocks = [(_question(paper), list[list[str]]())]
-    blocks += [(_heading(f), _in_full(paper, f, footnotes)) for f in paper.main]
+    blocks += [(_heading(paper, f), _in_full(paper, f, footnotes)) for f in paper.main]
     if rest:
         lines = [row for finding in rest for row in _in_brief(paper, finding, footnotes)]
         blocks.append(("In brief" if paper.main else "Not summarised", lines))
     rows, headings = list[list[str]](), []
-    for heading, own in blocks:
+    for heading, lines in blocks:
         headings.append(len(rows))
-        rows += [[heading, *[""] * (len(header) - 1)], *own]
+        rows += [[heading, *[""] * (len(header) - 1)], *lines]
     table = TextTable("Summary of findings", header, rows, headings)
-    add_marked(document, table, NAME, _frame(paper), " ".join([*_notes(paper, footnotes), note]))
+    note = " ".join([*_notes(paper, footnotes), footnotes_of(paper.findings)])
+    document.table(table, NAME, note, _frame(paper))

@@ -4,25 +4,27 @@ import numpy as np
 import pandas as pd
 
 from ...cells.measures import CELLS_OF
-from ...cells.quadas import Tool
 from ...data.judgements import overall_risk
 from ...display import (
     MEASURE_NAMES,
     MEASURES,
+    among_100,
     in_a_list,
     in_words,
     level,
     p_equals,
-    plural,
     whole_percent,
 )
-from ...documents.document import Document, gap
+from ...documents.document import Document, Paragraph, gap
 from ...documents.tables import TextTable
 from ...extraction.grades import DOMAINS, NOT_RATED
 from ...options import MARGIN_OF
+from ...results.review.notes import Remark
+from ...results.review.record import Kind
+from ...results.review.summary import Spread, Summary
 from .decisions import selection_evidence
-from .finding import FEWEST_FOR_FUNNEL, Finding, Spread, among_100
-from .paper import Paper, once_each, once_for_all, subject
+from .numbers import per_1000, reach, shown, studies
+from .paper import Paper, once_each, once_for_all
 
 _NOTE = (
     "TP, FN, TN and FP are true positives, false negatives, true negatives and false positives. "
@@ -30,8 +32,8 @@ _NOTE = (
 )
 
 
-def _weight_judged(finding: Finding, measure: str, aspect: str, what: str, tool: Tool) -> str:
-    judged = finding.judgements.filter(regex=f"^{aspect}_")
+def _weight_judged(paper: Paper, finding: Summary, measure: str, aspect: str, what: str) -> str:
+    judged = paper.plan.judgements_of(finding.offered).filter(regex=f"^{aspect}_")
     if judged.columns.empty:
         return "Not assessed"
     weights = finding.weights(measure)
@@ -42,64 +44,65 @@ def _weight_judged(finding: Finding, measure: str, aspect: str, what: str, tool:
     high, unclear = (
         whole_percent(round(weights[overall == word].sum(), 12)) for word in ("high", "unclear")
     )
-    return f"{high} of the weight at high {what}; {unclear} {tool.unclear}"
+    return f"{high} of the weight at high {what}; {unclear} {paper.plan.tool.unclear}"
 
 
-def _inconsistency(finding: Finding, measure: str) -> str:
+def _inconsistency(finding: Summary, measure: str) -> str:
     spread = finding.spreads.get(measure, Spread())
-    if not spread.reach:
+    if not spread.is_known:
         return "Variation between studies was not estimated"
     share = "" if np.isnan(spread.i2) else f"; I² {whole_percent(spread.i2)}"
-    return f"{level(finding.alpha)} prediction interval {spread.reach}{share}"
+    return f"{level(finding.alpha)} prediction interval {reach(spread)}{share}"
 
 
-def _imprecision(finding: Finding, measure: str) -> str:
-    limits = finding.accuracy[measure]
+def _imprecision(finding: Summary, measure: str) -> str:
+    limits = finding.limits(measure)
     if limits.is_fixed:
         return "Fixed, to read the curve there"
-    width = f"{max(100 * (limits.upper - limits.lower), 0.1):.1f}"
+    width = f"{max(100 * limits.width, 0.1):.1f}"
     return f"The {finding.wording.limits(finding.alpha)} is {width} points wide"
 
 
-def _publication_bias(finding: Finding) -> str:
-    if finding.funnel is not None:
-        return f"Deeks' test, {p_equals(finding.funnel.pvalue)}"
-    if finding.has_pair and len(finding.sizes) < FEWEST_FOR_FUNNEL:
+def _publication_bias(paper: Paper, finding: Summary) -> str:
+    (funnel,) = paper.of_kind(Kind.FUNNEL, finding.test)
+    if funnel.done:
+        return f"Deeks' test, {p_equals(funnel.numbers['pvalue'])}"
+    if funnel.noted(Remark.NEEDS_STUDIES):
         return "Too few studies to test"
     return "Deeks' test could not be made"
 
 
-def _evidence(finding: Finding, measure: str, tool: Tool) -> dict[str, str]:
-    """By domain."""
-    found = [
-        _weight_judged(finding, measure, "rob", "risk", tool),
-        _weight_judged(finding, measure, "ac", "concern about applicability", tool),
+def _evidence(paper: Paper, finding: Summary, measure: str) -> dict[str, str]:
+    """Return the evidence for each of GRADE's domains."""
+    evidence = [
+        _weight_judged(paper, finding, measure, "rob", "risk"),
+        _weight_judged(paper, finding, measure, "ac", "concern about applicability"),
         _inconsistency(finding, measure),
         _imprecision(finding, measure),
-        _publication_bias(finding) + selection_evidence(finding, measure),
+        _publication_bias(paper, finding) + selection_evidence(paper, finding, measure),
     ]
-    return dict(zip(DOMAINS, found, strict=True))
+    return dict(zip(DOMAINS, evidence, strict=True))
 
 
-def _per_1000(finding: Finding, measure: str, prevalence: float) -> str:
+def _per_1000(finding: Summary, measure: str, prevalence: float) -> str:
     if measure not in MEASURES:
         return ""
-    cells, counts = CELLS_OF[MARGIN_OF[measure]], finding.per_1000(measure, prevalence)
+    cells, counts = CELLS_OF[MARGIN_OF[measure]], per_1000(finding, measure, prevalence)
     return "; ".join(f"{cell.upper()} {n}" for cell, n in zip(cells, counts, strict=True))
 
 
 def grade_frame(paper: Paper) -> pd.DataFrame:
     """What the authors fill in: a row for each test and measure."""
     lines = []
-    for finding in once_each([f for f in paper.findings if f.measures is not None]):
+    for finding in paper.reported.values():
         for measure in finding.measured:
             grade, people = paper.grade(finding, measure), finding.people(measure)
             line: dict[str, object] = {"test": finding.test, "measure": measure}
             line |= {"studies": len(people), "participants": people.sum()}
-            line["summary"] = finding.shown(measure, named=True)
-            for prevalence in paper.prevalences:
+            line["summary"] = shown(finding, measure, named=True)
+            for prevalence in paper.plan.prevalences:
                 line[f"per_1000_at_{prevalence:.10g}"] = _per_1000(finding, measure, prevalence)
-            for domain, evidence in _evidence(finding, measure, paper.tool).items():
+            for domain, evidence in _evidence(paper, finding, measure).items():
                 line |= {f"{domain}_evidence": evidence, domain: grade.domains.get(domain, "")}
             lines.append(line | {"certainty": grade.certainty, "explanation": grade.explanation})
     return pd.DataFrame(
@@ -107,20 +110,17 @@ def grade_frame(paper: Paper) -> pd.DataFrame:
     )
 
 
-def _column(paper: Paper, finding: Finding, measure: str) -> dict[str, list[str]]:
+def _column(paper: Paper, finding: Summary, measure: str) -> dict[str, list[str]]:
     """One measure's evidence and judgement, by the profile's row."""
     grade, people = paper.grade(finding, measure), finding.people(measure)
     rows = {
-        "Studies and participants": [
-            f"{plural(len(people), 'study', 'studies')}; {people.sum():,}",
-            "",
-        ],
-        "Summary": [finding.shown(measure, named=True), ""],
+        "Studies and participants": [f"{studies(len(people))}; {people.sum():,}", ""],
+        "Summary": [shown(finding, measure, named=True), ""],
     }
-    for prevalence in paper.prevalences:
+    for prevalence in paper.plan.prevalences:
         name = f"Per 1,000, at {among_100(prevalence)} prevalence"
         rows[name] = [_per_1000(finding, measure, prevalence), ""]
-    for domain, evidence in _evidence(finding, measure, paper.tool).items():
+    for domain, evidence in _evidence(paper, finding, measure).items():
         rows[domain.replace("_", " ").capitalize()] = [
             evidence,
             grade.domains.get(domain, NOT_RATED),
@@ -128,11 +128,11 @@ def _column(paper: Paper, finding: Finding, measure: str) -> dict[str, list[str]
     return rows | {"Certainty": [grade.explanation, grade.certainty]}
 
 
-def add_profiles(document: Document, paper: Paper, findings: list[Finding], name: str) -> None:
+def add_profiles(document: Document, paper: Paper, findings: list[Summary], name: str) -> None:
     rows, headings = list[list[str]](), []
     for finding in once_each(findings):
         headings.append(len(rows))
-        rows.append([finding.label, *[""] * 2 * len(paper.measured)])
+        rows.append([paper.label(finding), *[""] * 2 * len(paper.measured)])
         own = {measure: _column(paper, finding, measure) for measure in finding.measured}
         for item in own[finding.measured[0]]:
             cells = (own[m][item] if m in own else ["", ""] for m in paper.measured)
@@ -143,7 +143,7 @@ def add_profiles(document: Document, paper: Paper, findings: list[Finding], name
     document.table(TextTable("GRADE evidence profile", header, rows, headings), name, _NOTE)
 
 
-def _certainty(paper: Paper, finding: Finding) -> str:
+def _certainty(paper: Paper, finding: Summary) -> str:
     rated = {
         m: own for m in finding.measured if (own := paper.grade(finding, m).certainty) != NOT_RATED
     }
@@ -153,7 +153,7 @@ def _certainty(paper: Paper, finding: Finding) -> str:
     return said and f"The certainty of the evidence was {said}."
 
 
-def _lowered(paper: Paper, finding: Finding) -> list[str]:
+def _lowered(paper: Paper, finding: Summary) -> list[str]:
     reasons: dict[str, list[str]] = {}
     for measure in finding.measured:
         grade = paper.grade(finding, measure)
@@ -167,17 +167,19 @@ def certainty_sentences(paper: Paper, with_reasons: bool = False) -> list[str]:
     """None, if nothing has been rated."""
     return once_for_all(
         {
-            subject(f): [_certainty(paper, f), *(_lowered(paper, f) if with_reasons else ())]
+            paper.subject(f): [_certainty(paper, f), *(_lowered(paper, f) if with_reasons else ())]
             for f in once_each(paper.main)
         }
     )
 
 
-def say_certainty(document: Document, paper: Paper, advice: str) -> None:
+def say_certainty(document: Document, paper: Paper, advice: str) -> Paragraph:
     """``advice`` tells the authors how to rate it."""
     parts = certainty_sentences(paper, with_reasons=True)
     if paper.main and not parts:
         parts.append("The certainty of the evidence is not rated.")
-    if any(paper.grade(f, m).certainty == NOT_RATED for f in paper.main for m in f.measured):
+    if any(
+        paper.grade(f, m).certainty == NOT_RATED for f in once_each(paper.main) for m in f.measured
+    ):
         parts.append(gap(advice))
-    document.say(" ".join(parts), see=["grade profile", "grade profile of other tests"])
+    return document.say(" ".join(parts))

@@ -1,12 +1,10 @@
 """The signs that follow a number in a table, and their footnotes."""
 
-import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
-import pandas as pd
-
-from ...documents.document import Document
-from ...documents.tables import TextTable
+from ...results.review import record
+from ...results.review.summary import Summary
 
 
 class Mark(NamedTuple):
@@ -40,11 +38,35 @@ BAYES = Mark(
 )
 
 
-def add_marked(
-    document: Document, table: TextTable, name: str, frame: pd.DataFrame | None, note: str = ""
-) -> None:
-    """A table, with the footnote of each sign in it."""
-    signs = {cell[-1:] for row in table.body for cell in row[1:] if re.search(r"[\d)%].$", cell)}
-    marks = [mark for mark in (FIXED, SINGLE, WITHIN, NOTED, BAYES) if mark.sign in signs]
-    footnotes = [f"{mark.sign} {mark.footnote}" for mark in marks]
-    document.table(table, name, " ".join([note, *footnotes]), frame)
+FROM_SUMMARIES = Mark(
+    "‖",
+    "From the two tests' own summaries, since the joint model gave no interval as precise as "
+    "theirs. "
+    "It is not adjusted for which studies assessed which test.",
+)
+
+
+def mark_of(summary: Summary) -> Mark | None:
+    if not summary.done:
+        return None
+    if summary.estimation == record.BAYES:
+        return BAYES
+    return {record.FIXED: FIXED, record.SINGLE: SINGLE}.get(summary.model)
+
+
+def marked(cell: str, summary: Summary) -> str:
+    """Return a table's cell with the summary's sign, or a dash if it is blank."""
+    if not cell:
+        return "–"
+    mark = mark_of(summary)
+    return cell if mark is None else cell + mark.sign
+
+
+def footnotes(marks: Iterable[Mark | None]) -> str:
+    used = set(marks)
+    every = (FIXED, SINGLE, WITHIN, NOTED, FROM_SUMMARIES, BAYES)
+    return " ".join(f"{mark.sign} {mark.footnote}" for mark in every if mark in used)
+
+
+def footnotes_of(summaries: Iterable[Summary]) -> str:
+    return footnotes(map(mark_of, summaries))

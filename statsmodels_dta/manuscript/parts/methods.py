@@ -6,10 +6,10 @@ from ...cells.quadas import QUADAS_2, Tool
 from ...display import in_a_list
 from ...documents.citations import DEEKS, GRADE_1, GRADE_2, QUADAS, QUADAS_THIRD
 from ...fitting.bayes.posterior import Posterior
+from ...results.review.funnel import FEWEST_FOR_FUNNEL
 from ...summaries.inference.priors_in_words import stated
 from ...summaries.model_tables import plain_names
 from ...summaries.presenter import Cite
-from .finding import FEWEST_FOR_FUNNEL
 
 
 def aspects(domains: Iterable[str]) -> str:

@@ -10,7 +10,9 @@ from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...errors import NotSupportedError
 from ...measures import sroc
-from .finding import Finding, Limits
+from ...results.review.record import Limits
+from ...results.review.summary import Summary
+from .numbers import with_interval
 from .paper import Paper, once_each
 
 _BIVARIATE = ["E(logitSe)", "E(logitSp)", "Var(logitSe)", "Var(logitSp)", "Cov(logits)"]
@@ -21,12 +23,12 @@ _AREA = ["auc", "auc_lower", "auc_upper"]
 _ACROSS = 5
 
 
-def _parameters(finding: Finding) -> pd.Series:
+def _parameters(finding: Summary) -> pd.Series:
     """Blank where the model does not have them."""
     found = pd.Series(np.nan, [*_BIVARIATE, *_HSROC, *_AREA])
-    if finding.measures is None or not finding.has_pair or not finding.has_one_spread:
+    if not finding.done or not finding.has_pair or not finding.has_one_spread:
         return found
-    fit, points = finding.measures.fit, finding.measures.points
+    fit, points = finding.measures[0].fit, finding.measures[0].points
     with suppress(NotSupportedError):
         found[_BIVARIATE] = sroc.revman(fit, points)[_BIVARIATE].to_numpy()[0]
     with suppress(NotSupportedError):
@@ -65,7 +67,7 @@ def add_parameters(document: Document, paper: Paper) -> None:
                 headings.append(len(rows))
                 rows.append([heading, *[""] * len(lines)])
                 rows += [[name, *(_cell(name, line[name]) for line in lines)] for name in names]
-        areas = [Limits(*line[_AREA]).text(number) or "–" for line in lines]
+        areas = [with_interval(Limits(*line[_AREA]), number) or "–" for line in lines]
         rows.append([f"Area under the curve ({paper.limits(findings)})", *areas])
         note = (
             "The rows have the names of RevMan's input boxes. The area extends the curve beyond "
@@ -73,6 +75,8 @@ def add_parameters(document: Document, paper: Paper) -> None:
             "between studies in both measures."
         )
         title = "Parameters of the summary ROC curves" + (", continued" if first else "")
-        table = TextTable(title, ["", *(finding.name for finding in findings)], rows, headings)
+        table = TextTable(
+            title, ["", *(paper.name(finding.test) for finding in findings)], rows, headings
+        )
         document.table(table, "parameters", note, None if first else frame)
     document.files.setdefault("parameters", frame)

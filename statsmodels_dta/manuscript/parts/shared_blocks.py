@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -52,13 +53,13 @@ def _about(test: str, caption: str) -> str:
 
 
 def add_predictive_values(document: Document, fits: Fits, alpha: float) -> None:
-    with document.if_possible():
-        figure = graphics.plot_predictive_values(fits, alpha=alpha)
-        document.figure(figure, "Predictive values at each prevalence.", "predictive values")
+    draw = partial(graphics.plot_predictive_values, fits, alpha=alpha)
+    document.figure(draw, "Predictive values at each prevalence.", "predictive values")
 
 
-def _with_axis(figure: Figure, name: str) -> Figure:
-    """Name the horizontal axes as they are to be printed, if a name is given."""
+def _with_axis(draw: Callable[[], Figure], name: str) -> Figure:
+    """Draw a figure, and name its horizontal axes as they are to be printed, if a name is given."""
+    figure = draw()
     for axes in figure.axes:
         if name and axes.get_xlabel():
             axes.xaxis.label.set_text(shortened(name))
@@ -68,26 +69,26 @@ def _with_axis(figure: Figure, name: str) -> Figure:
 def add_thresholds(
     document: Document, fit: Estimates, alpha: float, test: str = "", axis: str = ""
 ) -> None:
-    figure = _with_axis(graphics.plot_thresholds(fit, alpha=alpha), axis)
-    document.figure(figure, _about(test, "accuracy against the threshold."), f"thresholds {test}")
-    figure = _with_axis(graphics.plot_distributions(fit), axis)
+    draw = partial(_with_axis, partial(graphics.plot_thresholds, fit, alpha=alpha), axis)
+    document.figure(draw, _about(test, "accuracy against the threshold."), f"thresholds {test}")
+    draw = partial(_with_axis, partial(graphics.plot_distributions, fit), axis)
     caption = _about(test, "the fitted distributions of the result.")
-    document.supplement.figure(figure, caption, f"distributions {test}")
+    document.supplement.figure(draw, caption, f"distributions {test}")
 
 
 def add_trend(
     document: Document, fit: Estimates, covariate: str, alpha: float, test: str = "", name: str = ""
 ) -> None:
-    """``name`` is the covariate's in print."""
-    with document.if_possible():
-        figure = _with_axis(graphics.plot_covariate(fit, covariate, alpha=alpha), name)
-        name = name or covariate
-        if test:
-            caption = f"{test}: accuracy against {name}."
-            only = "" if fit.problem.studies.has_pair else f" {fit.problem.margins[0]}"
-            document.figure(figure, caption, f"trend {covariate} {test}{only}")
-        else:
-            document.figure(figure, f"The studies and their summary against {name}.", covariate)
+    """``name`` is the covariate's name in print."""
+    draw = partial(_with_axis, partial(graphics.plot_covariate, fit, covariate, alpha=alpha), name)
+    name = name or covariate
+    if test:
+        only = "" if fit.problem.studies.has_pair else f" {fit.problem.margins[0]}"
+        document.figure(
+            draw, f"{test}: accuracy against {name}.", f"trend {covariate} {test}{only}"
+        )
+    else:
+        document.figure(draw, f"The studies and their summary against {name}.", covariate)
 
 
 def add_network(
@@ -99,7 +100,9 @@ def add_network(
 ) -> None:
     """``what`` is the word for the covariate's levels."""
     caption = f"Which {what} were compared within studies. Numbers count the studies."
-    document.figure(graphics.plot_network(fit, covariate, labels=labels), caption, "network")
+    document.figure(
+        partial(graphics.plot_network, fit, covariate, labels=labels), caption, "network"
+    )
 
 
 def add_references(document: Document, references: Sequence[str]) -> None:
@@ -130,4 +133,4 @@ def add_bias_analysis(
     note = "The p-value sets each assumption against the accuracy that fits the data best."
     content = TextTable(title, [*header, "p", "Contradicted"], rows)
     document.table(content, f"bias analysis {name}", note, table.reset_index())
-    document.figure(draw_bias(table), f"{title}.", f"bias {name}")
+    document.figure(partial(draw_bias, table), f"{title}.", f"bias {name}")

@@ -1,15 +1,23 @@
 """Drafts of the abstract's results and of a plain-language summary."""
 
-import re
+from collections import Counter
+from collections.abc import Sequence
 
-from ...display import ONLY_TEST, in_a_list, plural, so_many
+import numpy as np
+
+from ...display import MEASURES, in_a_list, people, so_many
 from ...documents.document import Document, gap
 from ...extraction.grades import NOT_RATED
+from ...results.review.record import Limits
+from ...results.review.summary import Summary
+from ...results.review.tables import right_and_wrong
 from .accuracy import accuracy_sentences, errors_sentence, imprecise, outcomes_sentence
-from .finding import Finding, among_1000
 from .grade import certainty_sentences
-from .included import judged_as, risk_sentence, studies_sentence
-from .paper import Paper, once_each, once_for_all, subject
+from .included import studies_sentence
+from .marks import mark_of
+from .numbers import among_1000, group_size, studies
+from .paper import Paper, once_each, once_for_all
+from .quality import judged_as, risk_sentence
 from .variation import varied
 
 #: What each measure is of, in plain words.
@@ -19,34 +27,39 @@ _NUMBERS |= {"ppv": "of wrong positive results", "npv": "of wrong negative resul
 
 def abstract_results(paper: Paper) -> list[str]:
     parts, findings = [studies_sentence(paper), risk_sentence(paper)], once_each(paper.main)
-    parts += accuracy_sentences(findings, "studies" if len(paper.tests) > 1 else "none")
+    parts += accuracy_sentences(paper, findings, "studies" if len(paper.by_test) > 1 else "none")
     parts += certainty_sentences(paper)
     if len(findings) == 1:
         parts.append(outcomes_sentence(paper, findings, paper.prevalence))
-    if varying := [subject(finding) for finding in findings if varied(finding)]:
+    if varying := [paper.subject(finding) for finding in findings if varied(finding)]:
         which = "" if len(varying) == len(findings) else f" of {in_a_list(varying)}"
         parts.append(f"In a new setting, the accuracy{which} could be far from these estimates.")
     return list(filter(None, parts))
 
 
-def _plainly(count: str) -> str:
-    """Turn "85 (80 to 90)" into words."""
-    count = re.sub(r"(.*) \((.*)\)", r"\1 (it could be from \2)", count)
-    if count[0] not in "<>":
-        count = f"about {count}"
-    return count.replace("<", "fewer than ").replace(">", "more than ")
+def _count_in_words(count: float, group: float, otherwise: str = "") -> str:
+    text = people(count, group)
+    return {"<": "fewer than ", ">": "more than "}.get(text[0], otherwise) + text.lstrip("<>")
 
 
-def _plain_name(finding: Finding) -> str:
-    return "the test" if finding.name == ONLY_TEST else finding.name
+def _plainly(limits: Limits, group: float) -> str:
+    """Give a number of people, as in "about 85 (it could be from 80 to 90)"."""
+    estimate = _count_in_words(limits.estimate, group, "about ")
+    if limits.is_fixed or np.isnan(limits.width):
+        return estimate
+    lower, upper = _count_in_words(limits.lower, group), _count_in_words(limits.upper, group)
+    return f"{estimate} (it could be from {lower} to {upper})"
 
 
-def _plain_errors(paper: Paper, finding: Finding) -> str:
+def _plain_errors(paper: Paper, finding: Summary) -> str:
     said = []
     for measure in finding.measured:
-        count = finding.per_1000(measure, None)[1]
-        text = errors_sentence(paper, finding, measure).replace(count, _plainly(count))
-        said.append(text.replace("the index test", "the test"))
+        _, wrong = right_and_wrong(finding.limits(measure), 1000)
+        said.append(
+            errors_sentence(
+                paper, paper.name(finding.test, "the test"), measure, _plainly(wrong, 1000)
+            )
+        )
     if "specificity" not in finding.measured:
         said.append(
             f"These results do not show how often it clears those without {paper.condition}."
@@ -56,24 +69,46 @@ def _plain_errors(paper: Paper, finding: Finding) -> str:
     return " ".join(said)
 
 
-def _plain_result(paper: Paper, finding: Finding) -> str:
+def _plain_result(paper: Paper, finding: Summary) -> str:
     if not finding.has_pair:
         return _plain_errors(paper, finding)
-    found, line = finding.outcomes(paper.prevalences[0]), ""
+    diseased, healthy = (group_size(name, paper.prevalence) for name in MEASURES)
+    tp, fn = right_and_wrong(finding.limits("sensitivity"), diseased)
+    _, fp = right_and_wrong(finding.limits("specificity"), healthy)
+    line = ""
     if finding.threshold is not None:
-        line = f", and {finding.thresholds} as the line between a positive and a negative result"
+        line = (
+            f", and {paper.thresholds(finding)} as the line between a positive and a negative "
+            "result"
+        )
     return (
-        f"With {_plain_name(finding)}{line}, {_plainly(found.tp.partition(' (')[0])} of those with "
-        f"{paper.condition} would be found, and {_plainly(found.fn)} would be missed. Of those "
-        f"without it, {_plainly(found.fp)} would wrongly test positive."
+        f"With {paper.name(finding.test, 'the test')}{line}, "
+        f"{_count_in_words(tp.estimate, diseased, 'about ')} of those with {paper.condition} would "
+        f"be found, and {_plainly(fn, diseased)} would be missed. Of those without it, "
+        f"{_plainly(fp, healthy)} would wrongly test positive."
     )
 
 
-def _plain_cautions(paper: Paper, finding: Finding) -> list[str]:
+def _whether_comparable(findings: Sequence[Summary]) -> str:
+    """Say how far several tests' numbers come from the same studies, unless all of them do."""
+    tests_of = Counter(study for finding in findings for study in finding.sizes.index)
+    if all(count == len(findings) for count in tests_of.values()):
+        return ""
+    shared = sum(count > 1 for count in tests_of.values())
+    if not shared:
+        return "The numbers come from different studies, so cannot show which test is best."
+    which = "both tests" if len(findings) == 2 else "two or more of these tests"
+    return (
+        f"Of the {len(tests_of):,} studies, {shared:,} assessed {which}. The numbers above come "
+        "from all of each test's own studies, so are not a direct comparison."
+    )
+
+
+def _plain_cautions(paper: Paper, finding: Summary) -> list[str]:
     said = []
-    if imprecise(finding) or (finding.mark and len(finding.sizes) < 5):
+    if imprecise(finding) or (mark_of(finding) and finding.studies < 5):
         said.append("There is little evidence, so the numbers are uncertain.")
-    if finding.threshold is None and finding.used.is_mixed:
+    if finding.threshold is None and finding.thresholds.is_mixed:
         said.append("The studies did not agree on what counts as a positive result.")
     if varied(finding):
         said.append("The results may be much better or worse than this in some places.")
@@ -93,30 +128,35 @@ def add_plain_summary(document: Document, paper: Paper) -> None:
     document.say(
         gap("say in plain words what the condition is, and why a good test for it matters")
     )
-    count, has_pair = paper.rows["study"].nunique(), any(f.has_pair for f in paper.main)
-    parts = [f"We combined the results of {plural(count, 'study', 'studies')}."]
-    if count == 1:
+    included, analysed = paper.plan.rows["study"].nunique(), paper.analysed["study"].nunique()
+    has_pair = any(finding.has_pair for finding in paper.main)
+    if included == 1:
         parts = ["We found only one study."]
-    if paper.names.reference_standard:
+    elif analysed < included:
+        parts = [f"We found {studies(included)}, and could use the results of {analysed:,}."]
+    else:
+        parts = [f"We combined the results of {studies(included)}."]
+    if paper.plan.names.reference_standard:
         parts.append(
             f"Whether a person really had {paper.condition} was decided by "
-            f"{paper.names.reference_standard}."
+            f"{paper.plan.names.reference_standard}."
         )
     if has_pair:
-        prevalence = paper.prevalences[0]
+        prevalence = paper.plan.prevalences[0]
         parts.append(
             f"Imagine that 1,000 people are tested, and that {among_1000(prevalence)} of them have "
             f"{paper.condition} and {among_1000(1 - prevalence)} do not."
         )
-    if has_pair and paper.prevalence_source:
+    if has_pair and paper.plan.prevalence_source:
         parts.append(gap("this share comes from the studies; give the one among your patients"))
     document.say(" ".join(parts))
     findings = once_each(paper.main)
     for finding in findings:
         document.say(_plain_result(paper, finding))
-    parts = once_for_all({_plain_name(f): _plain_cautions(paper, f) for f in findings})
-    if len({frozenset(finding.sizes.index) for finding in findings}) > 1:
-        parts.append("The numbers come from different studies, so cannot show which test is best.")
+    parts = once_for_all(
+        {paper.name(f.test, "the test"): _plain_cautions(paper, f) for f in findings}
+    )
+    parts.append(_whether_comparable(findings))
     if high := judged_as(paper, "rob", "high"):
         parts.append(
             f"In {so_many(high, len(paper.judgements))}, the methods could have made a test look "

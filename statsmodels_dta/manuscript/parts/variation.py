@@ -14,11 +14,15 @@ from ...display import (
     pvalue,
     whole_percent,
 )
-from ...documents.document import Document
+from ...documents.document import Document, Paragraph
 from ...documents.tables import TextTable
 from ...measures.heterogeneity import inflated_i2
-from .finding import FEWEST_FOR_FUNNEL, Finding, Spread
-from .paper import Paper, in_a_sentence, once_each, once_for_all, subject
+from ...results.review.funnel import FEWEST_FOR_FUNNEL
+from ...results.review.notes import Remark
+from ...results.review.record import Kind
+from ...results.review.summary import Spread, Summary
+from .numbers import reach
+from .paper import Paper, once_each, once_for_all
 
 #: A smaller p-value of Deeks' test is taken as a sign of asymmetry.
 ASYMMETRIC = 0.10
@@ -33,7 +37,7 @@ FUNNEL_CAVEAT = (
 FUNNEL_CAPTION = f"Each point is a study. Deeks' p below {ASYMMETRIC:.2f} suggests asymmetry."
 
 
-def varied(finding: Finding) -> list[str]:
+def varied(finding: Summary) -> list[str]:
     """The measures that depend much on the setting."""
     return [
         name
@@ -42,24 +46,24 @@ def varied(finding: Finding) -> list[str]:
     ]
 
 
-def _reaches(finding: Finding) -> str:
+def _reaches(finding: Summary) -> str:
     said = []
     for name, spread in finding.spreads.items():
         share = "" if np.isnan(spread.i2) else f" (I² {whole_percent(spread.i2)})"
-        if spread.reach:
-            said.append(f"{spread.reach} for {in_words(name)}{share}")
+        if spread.is_known:
+            said.append(f"{reach(spread)} for {in_words(name)}{share}")
     return in_a_list(said)
 
 
-def _unknown(finding: Finding) -> list[str]:
-    names = [in_words(m) for m in finding.measured if not finding.spreads.get(m, Spread()).reach]
+def _unknown(finding: Summary) -> list[str]:
+    names = [in_words(m) for m in finding.measured if not finding.spreads.get(m, Spread()).is_known]
     if len(names) == len(finding.measured):
         return ["The variation between studies was not estimated."]
     return [f"The variation in {name} could not be estimated." for name in names]
 
 
-def _shared_patients(findings: Sequence[Finding]) -> list[str]:
-    names = [subject(f) for f in findings if f.measures and inflated_i2(f.measures.fit)]
+def _shared_patients(paper: Paper, findings: Sequence[Summary]) -> list[str]:
+    names = [paper.subject(f) for f in findings if f.done and inflated_i2(f.measures[0].fit)]
     if not names:
         return []
     return [
@@ -68,50 +72,63 @@ def _shared_patients(findings: Sequence[Finding]) -> list[str]:
     ]
 
 
-def say_heterogeneity(document: Document, paper: Paper) -> None:
-    findings = once_each(paper.main)
-    known = {subject(finding): text for finding in findings if (text := _reaches(finding))}
-    parts = [f"For {name} it was {text}." for name, text in known.items()]
-    opening = (
-        f"The {level(paper.alpha)} prediction interval, within which the true accuracy in a new "
-        "study is expected to lie,"
-    )
-    for name, text in list(known.items())[:1]:
-        whose = f" of {name}" if len(findings) > 1 else ""
-        parts[0] = f"{opening.replace('accuracy', f'accuracy{whose}')} was {text}."
-    parts += once_for_all({subject(finding): _unknown(finding) for finding in findings})
-    document.say(" ".join([*parts, *_shared_patients(findings)]), see=["heterogeneity"])
+def say_heterogeneity(document: Document, paper: Paper) -> Paragraph:
+    findings, parts = once_each(paper.main), list[str]()
+    for finding in filter(_reaches, findings):
+        if parts:
+            parts.append(f"For {paper.subject(finding)} it was {_reaches(finding)}.")
+            continue
+        whose = f" of {paper.subject(finding)}" if len(paper.findings) > 1 else ""
+        parts.append(
+            f"The {level(paper.alpha)} prediction interval, within which the true accuracy{whose} "
+            f"in a new study is expected to lie, was {_reaches(finding)}."
+        )
+    parts += once_for_all({paper.subject(finding): _unknown(finding) for finding in findings})
+    return document.say(" ".join([*parts, *_shared_patients(paper, findings)]))
 
 
-def say_funnels(document: Document, paper: Paper, see: list[str]) -> None:
-    if not any(finding.funnel for finding in paper.findings):
-        document.say(TOO_FEW if paper.has_pair else NO_TABLES)
-        return
-    signs, others, untested = list[str](), list[str](), list[str]()
-    for finding in once_each(paper.findings):
-        name = in_a_sentence(finding.name)
-        if finding.funnel is None:
-            untested += [name] if finding in paper.main and finding.has_pair else []
-        elif finding.funnel.pvalue < ASYMMETRIC:
-            signs.append(f"{name} ({p_equals(finding.funnel.pvalue)})")
-        elif finding in paper.main:
-            others.append(f"{name} ({p_equals(finding.funnel.pvalue)})")
+def say_funnels(document: Document, paper: Paper) -> Paragraph:
+    funnels = [
+        funnel for funnel in paper.of_kind(Kind.FUNNEL) if paper.by_test[funnel.test].has_pair
+    ]
+    if not funnels:
+        return document.say(NO_TABLES)
+    if all(funnel.noted(Remark.NEEDS_STUDIES) for funnel in funnels):
+        return document.say(TOO_FEW)
+    signs, others, too_few, failed = list[str](), list[str](), list[str](), list[str]()
+    for funnel in funnels:
+        name, p = paper.in_a_sentence(funnel.test), funnel.numbers.get("pvalue", np.nan)
+        if p < ASYMMETRIC:
+            signs.append(f"{name} ({p_equals(p)})")
+        elif funnel.test not in paper.main_tests:
+            continue
+        elif funnel.done:
+            others.append(f"{name} ({p_equals(p)})")
+        elif funnel.noted(Remark.NEEDS_STUDIES):
+            too_few.append(name)
+        else:
+            failed.append(name)
     parts = []
     if signs:
         parts.append(f"The funnel plot was asymmetric for {in_a_list(signs)}.")
     if others:
         parts.append(f"There was no clear funnel asymmetry for {in_a_list(others, 'or')}.")
-    if untested:
-        parts.append(f"There were too few studies of {in_a_list(untested)} to test.")
-    document.say(" ".join([*parts, FUNNEL_CAVEAT]), see=see)
+    if too_few:
+        parts.append(f"There were too few studies of {in_a_list(too_few)} to test.")
+    if failed:
+        parts.append(f"Deeks' test could not be made for {in_a_list(failed)}.")
+    if signs or others:
+        parts.append(FUNNEL_CAVEAT)
+    return document.say(" ".join(parts))
 
 
 def add_heterogeneity(document: Document, paper: Paper) -> None:
     rows, lines = [], []
     for finding in once_each(paper.findings):
-        if not finding.spreads and finding.funnel is None:
+        (deeks,) = paper.of_kind(Kind.FUNNEL, finding.test)
+        if not finding.spreads and not deeks.done:
             continue
-        funnel = np.nan if finding.funnel is None else finding.funnel.pvalue
+        funnel = deeks.numbers.get("pvalue", np.nan)
         line: dict[str, object] = {"test": finding.test}
         cells = []
         for name in paper.measured:
@@ -120,16 +137,17 @@ def add_heterogeneity(document: Document, paper: Paper) -> None:
             cells += [
                 "" if np.isnan(spread.tau) else f"{spread.tau:.2f}",
                 whole_percent(spread.i2),
-                spread.reach,
+                reach(spread),
             ]
         lines.append(line | {"deeks_pvalue": funnel})
         cells += [pvalue(funnel)] if paper.has_pair else []
-        rows.append([finding.label, *(cell or "–" for cell in cells)])
+        rows.append([paper.label(finding), *(cell or "–" for cell in cells)])
     parts = ("tau", "I²", f"{level(paper.alpha)} prediction interval")
     header = [f"{MEASURE_NAMES[name]}: {part}" for name in paper.measured for part in parts]
     header += ["Deeks' p"] if paper.has_pair else []
     title = "Variation between studies, and the range expected in a new one"
-    note = f"Deeks' test is given with {FEWEST_FOR_FUNNEL} studies or more." * paper.has_pair
-    note = " ".join([note, *_shared_patients(once_each(paper.findings))])
+    notes = _shared_patients(paper, once_each(paper.findings))
+    if paper.has_pair:
+        notes.insert(0, f"Deeks' test is given with {FEWEST_FOR_FUNNEL} studies or more.")
     table = TextTable(title, ["Test", *header], rows)
-    document.table(table, "heterogeneity", note, pd.DataFrame(lines))
+    document.table(table, "heterogeneity", " ".join(notes), pd.DataFrame(lines))

@@ -33,7 +33,7 @@ from ...likelihoods.between import STRUCTURES, BetweenCovariance
 from ...likelihoods.binomial_normal.multilevel import Multilevel
 from ...likelihoods.binomial_normal.studies import BinomialNormal
 from ...likelihoods.random_effects import Covariances
-from ...messages import Message, Model, Option, Remedy
+from ...messages import Message, Model, Name, Option, Remedy
 from ...numerics.links import Link, get_link
 from ..bivariate import BivariateGLMM, fixed_effect
 from ..shared.base import Fallback, caller_scope
@@ -269,8 +269,9 @@ class MultilevelGLMM(CountModel):
         said = [f"{how} random effects {' and '.join(units)}" for how, units in levels.items()]
         own = ""
         if "variance_by" in self.options:
-            own = f", with separate variances for each level of {self.options['variance_by']}"
-        return [*parts, f"It had {', and '.join(said)}{own}."] if said else parts
+            column = Name(str(self.options["variance_by"]), is_quoted=False)
+            own = Message(", with separate variances for each level of ", column)
+        return [*parts, Message(f"It had {', and '.join(said)}", own, ".")] if said else parts
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:
         link = self.options["link"]

@@ -1,1 +1,1 @@
-"""What a review asked and found, as its manuscript is given it."""
+"""What a review was asked, and the records of what it found."""

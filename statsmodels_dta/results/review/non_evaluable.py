@@ -5,7 +5,8 @@ import pandas as pd
 
 from ...cells.headers import CELLS
 from ...extraction.table import Unusable
-from .summary import largest_tables
+from .notes import Note, Remark
+from .rows import largest_tables
 
 RATES = ["non_evaluable", "non_evaluable_diseased", "non_evaluable_healthy"]
 
@@ -38,12 +39,10 @@ def rates(rows: pd.DataFrame, unusable: Unusable) -> dict[str, float]:
     }
 
 
-def counted_as_wrong(rows: pd.DataFrame, unusable: Unusable) -> tuple[pd.DataFrame, str]:
-    """The tables by intention to diagnose, and what to say of them."""
+def counted_as_wrong(rows: pd.DataFrame, unusable: Unusable) -> tuple[pd.DataFrame, list[Note]]:
+    """Return the tables by intention to diagnose, and the notes on them."""
     diseased, healthy = _sum(rows, unusable.diseased), _sum(rows, unusable.nondiseased)
-    note = "Non-evaluable results count as false negatives and false positives."
+    notes = [Remark.COUNTED_AS_WRONG.of()]
     if silent := rows["study"][diseased.isna() | healthy.isna()].nunique():
-        note += (
-            f" Where they are not reported ({silent} of the studies), there were taken to be none."
-        )
-    return rows.assign(fn=rows["fn"] + diseased.fillna(0), fp=rows["fp"] + healthy.fillna(0)), note
+        notes.append(Remark.TAKEN_AS_NONE.of(studies=silent))
+    return rows.assign(fn=rows["fn"] + diseased.fillna(0), fp=rows["fp"] + healthy.fillna(0)), notes

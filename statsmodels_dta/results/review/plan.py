@@ -1,29 +1,30 @@
 """The checked table of a review, and the options as they apply to it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Array
-from ...cells.checks import is_blank
+from ...cells.columns import design_word
+from ...cells.headers import find_column
 from ...cells.measures import PAIR
-from ...cells.numbers import as_text
 from ...cells.quadas import DOMAINS, Tool
-from ...data.judgements import judgements, overall_risk, worst_by_study
-from ...display import MEASURES, ONLY_TEST, Names, PrintedNames
+from ...data.judgements import worst_by_study
+from ...display import MEASURES, Names, PrintedNames
 from ...extraction.flow import Flow
 from ...extraction.grades import Grades, as_records
 from ...extraction.measures import names_of
 from ...extraction.people import study_sizes
 from ...extraction.table import Unusable
 from ...fitting.bayes.priors import Priors
-from ...options import Estimation, ModelName, Reference, as_list
+from ...options import OF_REVIEW, Options, Reference
+from .rows import Loss, by_test, other_than
 
 #: A numeric covariate with more values than this is a trend, and not a set of subgroups.
 _MOST_LEVELS = 6
+MEDIAN_OF_STUDIES = "the median of the studies"
 
 
 class Scale(NamedTuple):
@@ -33,67 +34,84 @@ class Scale(NamedTuple):
     direction: int
     #: Whether the thresholds that hold information all have a logarithm.
     is_positive: bool
-    #: Those chosen in advance.
+    #: The thresholds that were chosen in advance.
     at: list[float]
-    #: A doubt, if its thresholds could not be read.
+    #: A doubt, if the thresholds could not be read.
     unread: str = ""
+    #: The rows that a threshold model cannot use.
+    losses: Sequence[Loss] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
     """Every guess has been made, so that a second review of ``table`` needs to make none.
 
+    The report of a single fit has a plan too, with only the fields that have no default.
+
     Attributes
     ----------
+    options
+        The options as they were given. Those that name columns, tests or studies are resolved in
+        the other fields.
     table
         The columns that are used, as plain numbers and text.
     rows
-        Its rows that can be analysed, with thresholds as numbers.
-    scales
-        By test, if there is a column of thresholds.
+        The rows of ``table`` that the review includes, with thresholds as numbers.
+    margins
+        For each test, the margins that its counts allow, among those that were asked for.
+    characteristics
+        The columns that describe the studies, for each row of ``table``. No fit reads them.
+    prevalences, prevalence_source
+        The prevalences at which results are given, and their source if the authors gave none.
+    account
+        What became of each row of the file. The index is its row in ``table``, or -1.
+    test, threshold, auc
+        The columns of the tests, the thresholds and the studies' own areas under the curve.
+    compare
+        The tests to compare. If it is empty, all are compared.
+    units
+        The thresholds' units that the authors gave, by test.
     """
 
+    options: Options
     table: pd.DataFrame
     rows: pd.DataFrame
-    test: str | None
-    subgroups: list[str]
-    prevalence: list[float]
-    without: list[str]
-    alpha: float
-    model: ModelName | None
-    threshold: str | None
-    reference: Reference
-    scales: dict[str, Scale]
-    unusable: Unusable
-    estimation: Estimation
-    priors: Priors
-    #: The tests to compare; none means all.
-    compare: list[str]
-    comparator: str | None
-    names: Names
-    #: The columns that describe the studies, by row of ``table``. No fit reads them.
-    characteristics: pd.DataFrame
-    grades: Grades
-    #: The options that bear on the results, as they were given.
-    asked: Mapping[str, object]
-    tool: Tool
-    labels: PrintedNames
-    #: The thresholds' units that the authors gave, by test.
-    units: dict[str, str]
-    flow: Flow | None
-    #: What became of each row of the file. The index is its row in ``table``, or -1.
-    account: pd.DataFrame
-    #: By test: those that its counts allow, among those that were asked for.
     margins: dict[str, list[str]]
-    #: The column of the areas under the curve that the studies report.
-    auc: str | None
-    conventional: bool
-    decision_thresholds: list[float]
+    characteristics: pd.DataFrame
+    prevalences: list[float]
+    prevalence_source: str
+    names: Names
+    grades: Grades
+    tool: Tool
+    account: pd.DataFrame = field(default_factory=pd.DataFrame)
+    test: str | None = None
+    threshold: str | None = None
+    auc: str | None = None
+    subgroups: list[str] = field(default_factory=list)
+    without: list[str] = field(default_factory=list)
+    reference: Reference = None
+    scales: dict[str, Scale] = field(default_factory=dict)
+    unusable: Unusable = Unusable()
+    priors: Priors = field(default_factory=Priors)
+    compare: list[str] = field(default_factory=list)
+    comparator: str | None = None
+    labels: PrintedNames = field(default_factory=PrintedNames)
+    units: dict[str, str] = field(default_factory=dict)
+    flow: Flow | None = None
+
+    @property
+    def alpha(self) -> float:
+        return self.options.alpha
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether each test is summarised by a curve, and not by a point."""
+        return self.options.model == "hsroc"
 
     @property
     def measures(self) -> list[str]:
-        """Those that some test has."""
-        return names_of([margin for own in self.margins.values() for margin in own])
+        """The measures that some test has."""
+        return names_of([margin for margins in self.margins.values() for margin in margins])
 
     @property
     def predictive(self) -> list[str]:
@@ -105,28 +123,52 @@ class Plan:
         return list(PAIR) in (self.margins.values() if test is None else [self.margins[test]])
 
     @property
-    def options(self) -> dict[str, object]:
-        """As the results record them: as the plan has settled each, or else as it was given."""
-        plain = {
+    def tested_in_pairs(self) -> list[str]:
+        """The two things in which subgroups may differ, for a test that has both measures."""
+        return ["accuracy", "threshold"] if self.has_curves else list(MEASURES)
+
+    def tested(self, test: str) -> list[str]:
+        """Return the things in which the subgroups of one test may differ."""
+        return self.tested_in_pairs if self.has_pair(test) else names_of(self.margins[test])
+
+    @property
+    def all_tested(self) -> list[str]:
+        """The names of all the p-values that the subgroups of any test have."""
+        together = [*self.tested_in_pairs, "both"] if self.has_pair() else []
+        return list(dict.fromkeys([*together, *(n for t in self.margins for n in self.tested(t))]))
+
+    @property
+    def recorded_options(self) -> dict[str, object]:
+        """The options as the results list them: resolved if need be, and in plain types."""
+        resolved = {
+            "test": self.test,
+            "subgroups": self.subgroups,
+            "without": self.without,
+            "threshold": self.threshold,
+            "reference": self.reference,
             "at": {name: scale.at for name, scale in self.scales.items() if scale.at} or None,
             "non_evaluable": self.unusable.columns,
             "priors": self.priors.to_dict() or None,
+            "compare": self.compare,
+            "comparator": self.comparator,
             **self.names._asdict(),
             "characteristics": list(self.characteristics.columns),
             "grade": as_records(self.grades) or None,
             "unit": self.units or None,
-            "auc": self.auc or self.asked.get("auc"),
-            "measures": as_list(self.asked.get("measures")) or None,
             "flow": self.flow and self.flow.to_dict(),
+            "auc": self.auc,
+            "conventional": bool(self.options.conventional),
         }
-        settled = {**self.asked, **vars(self), **plain}
-        return {name: settled[name] for name in self.asked}
+        if self.options.auc is False:
+            resolved["auc"] = False
+        names = [name for name, key in OF_REVIEW.items() if key.is_recorded]
+        return {name: resolved.get(name, getattr(self.options, name)) for name in names}
 
     @property
     def keywords(self) -> dict[str, object]:
-        """Those of ``Review`` that give this plan from ``table``."""
+        """The keywords of ``Review`` that give this plan from ``table``."""
         given = {"test": False if self.test is None else self.test, "study": "study"}
-        return self.options | given | {"labels": dict(self.labels) or None}
+        return self.recorded_options | given | {"labels": dict(self.labels) or None}
 
     @property
     def known_reference(self) -> Sequence[float | str] | None:
@@ -134,6 +176,18 @@ class Plan:
 
     def by_test(self) -> dict[str, pd.DataFrame]:
         return by_test(self.rows, self.test)
+
+    def losses(self, test: str) -> Sequence[Loss]:
+        """Return the rows of a test that no analysis can use, with the reasons."""
+        return self.scales[test].losses if test in self.scales else ()
+
+    def usable(self) -> dict[str, pd.DataFrame]:
+        """Return the rows of each test that its analyses can use."""
+        tests = self.by_test()
+        for test in tests:
+            for loss in self.losses(test):
+                tests[test] = other_than(tests[test], loss.rows)
+        return tests
 
     def is_trend(self, name: str) -> bool:
         return self.rows[name].dtype.kind == "f" and self.rows[name].nunique() > _MOST_LEVELS
@@ -143,12 +197,16 @@ class Plan:
         """The QUADAS domains that the table has."""
         return [domain for domain in DOMAINS if domain in self.rows]
 
+    def judgements_of(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return each study's least favourable judgement of each domain, among some rows."""
+        words = rows[self.judged].astype(object).fillna("")
+        return worst_by_study(words.set_axis(pd.Index(rows["study"])))
+
     def judgements(self) -> pd.DataFrame:
-        """A row per study and test, in the order of the studies."""
+        """Return a row for each study and test, in the order of the studies."""
         parts = []
         for name, rows in self.by_test().items():
-            words = rows[self.judged].astype(object).fillna("").set_axis(pd.Index(rows["study"]))
-            part = worst_by_study(words).reset_index()
+            part = self.judgements_of(rows).reset_index()
             part.insert(1, "test", name)
             parts.append(part)
         table = pd.concat(parts)
@@ -156,33 +214,28 @@ class Plan:
         return table.iloc[np.argsort(order, kind="stable")].reset_index(drop=True)
 
 
-def text_or_none(value: object) -> str | None:
-    return None if is_blank(value) else as_text(value)
+def rounded_prevalence(share: float) -> float:
+    """Round to a whole percent, or a tenth of one near the ends."""
+    decimals = 2 if 0.01 <= share <= 0.99 else 3
+    return float(np.clip(round(share, decimals), 0.001, 0.999))
 
 
-def split(rows: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:
-    """The rows at each value of a column, in order. Blanks are in none."""
-    return {as_text(level): part for level, part in rows.groupby(column, observed=True)}
+def usual_prevalences(rows: pd.DataFrame) -> list[float]:
+    return [] if np.isnan(median := median_prevalence(rows)) else [median]
 
 
-def by_test(rows: pd.DataFrame, test: str | None) -> dict[str, pd.DataFrame]:
-    return {ONLY_TEST: rows} if test is None else split(rows, test)
+def median_prevalence(rows: pd.DataFrame) -> float:
+    """Return the median of the studies that have both groups, and are not case-control.
 
-
-def with_levels(rows: pd.DataFrame, column: str, order: Sequence[str]) -> pd.DataFrame:
-    """A copy in which a column is categorical, and that has only those levels."""
-    names = pd.Series(list(map(text_or_none, rows[column].tolist())), rows.index, object)
-    rows = rows[names.isin(order)].copy()
-    rows[column] = pd.Categorical(names[rows.index], list(order))
-    return rows
-
-
-def patients(rows: pd.DataFrame) -> tuple[int, int]:
-    """The diseased and the healthy, each counted once."""
-    diseased, healthy = study_sizes(rows).sum()
-    return int(diseased), int(healthy)
-
-
-def high_risk(rows: pd.DataFrame) -> Array:
-    judged = rows[[domain for domain in DOMAINS if domain in rows]]
-    return overall_risk(judgements(judged, rows["study"].to_numpy())) == "high"
+    It is NaN if one group is in no study.
+    """
+    design = find_column(rows.columns, "design")
+    if design is not None:
+        is_cohort = [design_word(value) is not False for value in rows[design].tolist()]
+        rows = rows[is_cohort] if any(is_cohort) else rows
+    sizes = study_sizes(rows)
+    both = sizes[(sizes > 0).all(axis=1)]
+    if both.empty and not (sizes > 0).any().all():
+        return np.nan
+    sizes = sizes if both.empty else both
+    return rounded_prevalence(float((sizes["diseased"] / sizes.sum(axis=1)).median()))

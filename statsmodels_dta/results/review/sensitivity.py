@@ -1,68 +1,101 @@
-"""The names of a review's sensitivity analyses, and how far each is from the main result."""
+"""The names of a review's sensitivity analyses, and how far each is from its baseline."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 
-import pandas as pd
-
-from ...display import plural
-from ...messages import sentences
-from .plan import Plan
-from .summary import ESTIMATES, Summary, with_ends
+from ...fitting.estimates import estimates_of
+from ...summaries.model_tables import plain_names
+from .notes import Note, Remark
+from .record import Kind
+from .summary import Summary
 
 MAIN, IMPERFECT = "Main analysis", "Allowing for an imperfect reference"
 HIGH_RISK, INFLUENTIAL = "Without high-risk studies", "Without influential studies"
 INTENTION, NAMED = "Intention to diagnose", "Without the named studies"
 BY_LIKELIHOOD, POSTERIOR = "By maximum likelihood", "Bayesian posterior"
-#: The note of an analysis that had no study to leave out.
-NONE_FOUND = "There are none."
 ONE_TABLE = "One table from each study"
+ONE_TABLE_BY_LIKELIHOOD = f"{ONE_TABLE}, by maximum likelihood"
+BINOMIAL_MEAN = "Mean of the binomial model"
+NORMAL, COPULA = "Normal approximation", "Beta-binomial copula model"
+HYBRID, SYMMETRIC = "Hybrid model, with prevalence", "Symmetric curve"
 REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
-#: Those that suppose a share of the index test's results to repeat the reference's.
+#: The analyses that suppose a share of the index test's results to repeat the reference's.
 COPIED = {f"{IMPERFECT}, if {share:.0%} of results copy it": share for share in (0.1, 0.2)}
-#: An estimate is far from the main one if it moves by the first, or by the second and out of the
-#: main interval.
-_FAR, _FAR_IF_OUTSIDE = 0.05, 0.01
-FAR_MEANS = (
-    f"We took an estimate to have changed if it moved by more than {100 * _FAR:g} percentage "
-    f"points, or by more than {100 * _FAR_IF_OUTSIDE:g} and out of its interval."
-)
+#: The analyses that check the model, and not the studies or their counts.
+OF_THE_MODEL = (BY_LIKELIHOOD, POSTERIOR, ONE_TABLE, NORMAL, COPULA, HYBRID, SYMMETRIC)
+
+#: The order in which they are listed. Those of subgroups come last.
+ORDER = [BY_LIKELIHOOD, POSTERIOR, HIGH_RISK, INFLUENTIAL, NAMED, INTENTION]
+ORDER += [ONE_TABLE, ONE_TABLE_BY_LIKELIHOOD, SYMMETRIC, NORMAL, BINOMIAL_MEAN, COPULA, HYBRID]
+ORDER += [IMPERFECT, REFERENCE_PRIORS, *COPIED]
+
+#: An estimate is far from its baseline if it moves by the first of these, or by the second and out
+#: of the baseline's interval.
+FAR, FAR_IF_OUTSIDE = 0.05, 0.01
+_BASELINES = {
+    BY_LIKELIHOOD: "the result by maximum likelihood",
+    ONE_TABLE: "the binomial model of the same tables",
+    ONE_TABLE_BY_LIKELIHOOD: "the binomial model of the same tables, by maximum likelihood",
+    BINOMIAL_MEAN: "the mean of the binomial model of the same tables",
+}
 
 
-def left_out(rows: pd.DataFrame, kept: pd.DataFrame) -> str:
-    """As in "3 studies"; or in tables, if a study keeps some of its own."""
-    gone = rows["study"][~rows.index.isin(kept.index)]
-    if gone.isin(kept["study"]).any():
-        return plural(len(gone), "table")
-    return plural(gone.nunique(), "study", "studies")
+def baseline_in_words(baseline: Summary) -> str:
+    if baseline.kind is Kind.SUBGROUP:
+        return "that subgroup's posterior"
+    return _BASELINES.get(baseline.analysis, "the main result")
 
 
-def moves(summary: Summary, main: Summary, alpha: float) -> dict[str, float]:
-    """The measures that are far from the main result, or from their like, and by how much."""
-    own, found = summary.estimates(alpha, main.measured), {}
-    usual = summary.beside.estimates if summary.beside else main.estimates(alpha, main.measured)
-    for name in main.measured:
-        gap = own[name] - usual[name]
-        inside = usual[f"{name}_lower"] <= own[name] <= usual[f"{name}_upper"]
-        if abs(gap) > (_FAR if inside else _FAR_IF_OUTSIDE):
-            found[name] = gap
-    return found
+def in_order(checks: Iterable[Summary]) -> list[Summary]:
+    """Sort the sensitivity analyses of one test."""
+    return sorted(checks, key=lambda check: (bool(check.level), ORDER.index(check.analysis)))
 
 
-def table_of(by_test: Mapping[str, Mapping[str, Summary]], plan: Plan) -> pd.DataFrame:
-    lines = [
-        [
-            test,
-            name,
-            s.studies,
-            s.model,
-            *s.estimates(plan.alpha).values(),
-            sentences([s.cautions, s.reason]),
-            s.estimation,
-            s.tables,
-            *s.estimates(plan.alpha, plan.predictive).values(),
+def is_new(check: Summary) -> bool:
+    """Whether an analysis has a result of its own. It has none if it found nothing to leave out."""
+    return check.done and not check.noted(Remark.NONE_FOUND)
+
+
+def moves(check: Summary) -> dict[str, float]:
+    """Return the measures that are far from the baseline's, each with the size of its move."""
+    if check.baseline is None or check.kind is not Kind.SENSITIVITY:
+        return {}
+    far = {}
+    for name in check.baseline.measured:
+        estimate, usual = check.limits(name).estimate, check.baseline.limits(name)
+        is_inside = usual.lower <= estimate <= usual.upper
+        if abs(estimate - usual.estimate) > (FAR if is_inside else FAR_IF_OUTSIDE):
+            far[name] = estimate - usual.estimate
+    return far
+
+
+def _distance(check: Summary, baseline: Summary) -> list[Note]:
+    far = moves(check)
+    if far and baseline.kind is Kind.MAIN:
+        each = [
+            Remark.MOVED.of(
+                measure=name, points=100 * abs(move), direction="higher" if move > 0 else "lower"
+            )
+            for name, move in far.items()
         ]
-        for test, analyses in by_test.items()
-        for name, s in analyses.items()
-    ]
-    columns = ["test", "analysis", "studies", "model", *ESTIMATES, "note", "estimation", "tables"]
-    return pd.DataFrame(lines, columns=columns + with_ends(plan.predictive))
+        return [Remark.FAR_FROM_MAIN.of(moves=each)]
+    if far:
+        each = [Remark.VALUE.of(measure=name, value=baseline.limits(name).estimate) for name in far]
+        return [Remark.FAR_FROM_BASELINE.of(baseline=baseline_in_words(baseline), values=each)]
+    return []
+
+
+def _boundary(check: Summary) -> list[Note]:
+    fit = estimates_of(check.fits[0])
+    names, estimated = plain_names(fit), [fit.problem.names[i] for i in fit.problem.active]
+    held = [names[name] for name in fit.at_boundary if name in estimated]
+    if not held:
+        return []
+    more = f" and {len(held) - 2} more" if len(held) > 2 else ""
+    return [Remark.ON_BOUNDARY.of(parameters="; ".join(held[:2]) + more)]
+
+
+def cautions(check: Summary) -> list[Note]:
+    """Return notes that an analysis is far from its baseline, or that it ended on a boundary."""
+    if not is_new(check) or check.baseline is None or check.kind is not Kind.SENSITIVITY:
+        return []
+    return _distance(check, check.baseline) + _boundary(check)

@@ -1,157 +1,236 @@
-"""One summary of a review: its rows, its model, and the reason for that model."""
+"""The record of a summary of accuracy. The prose and the tables both take their numbers from it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...cells.cutoffs import Used
 from ...cells.headers import CELLS
-from ...data.studies import MARGIN_NAMES
-from ...display import MEASURES, Wording, shared
+from ...cells.measures import allowed, binomial
+from ...display import CONFIDENCE, MEASURES, Wording, shared
+from ...errors import NotSupportedError
+from ...extraction.measures import names_of
+from ...extraction.people import study_sizes
 from ...fitting.estimates import estimates_of
 from ...measures.accuracy import Measures
 from ...measures.best_threshold import covariate_points
-from ...measures.points import at_cutoffs
+from ...measures.forest import shown_measures
+from ...measures.heterogeneity import heterogeneity
+from ...measures.points import Where, at_cutoffs
 from ...measures.sroc import curve_points
-from ..bayes import BayesResults
+from ...measures.weights import summary_weights
+from ...options import MARGIN_OF
+from ...summaries.comparison import Optimum, optima
 from ..results import DTAResults
+from .notes import Note
+from .record import FAILED, FIXED, SINGLE, Limits, Record
+from .rows import Loss
+
+#: The endings of the three columns that hold an estimate and its limits.
+ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 
 
 def with_ends(names: Iterable[str]) -> list[str]:
-    return [name + end for name in names for end in ("", "_lower", "_upper")]
+    return [name + end for name in names for end in ENDS.values()]
 
 
 #: The columns that hold a summary, in every table of a review.
 ESTIMATES = with_ends(MEASURES)
-FIXED, SINGLE, FAILED = "fixed effect", "single study", "not fitted"
-BAYES = "bayes"
-#: Fewer studies than this cannot show how much they vary.
-FEWEST = 3
 
 
-class Beside(NamedTuple):
-    """What another model's estimates are to be compared with, if not the main result."""
+class Spread(NamedTuple):
+    """A measure's variation between studies, and the limits of its prediction interval."""
 
-    words: str
-    estimates: dict[str, float]
+    tau: float = np.nan
+    i2: float = np.nan
+    prediction_lower: float = np.nan
+    prediction_upper: float = np.nan
+
+    @property
+    def is_known(self) -> bool:
+        return not np.isnan(self.prediction_lower)
 
 
-@dataclass(frozen=True)
-class Summary:
-    """``rows`` were given, ``model`` names what was fitted to them, and ``reason`` says why.
+def people_of(rows: pd.DataFrame, measure: str) -> pd.Series:
+    """Return the people of whom a measure is a share, in each study that reports it."""
+    if measure in MEASURES:
+        sizes = study_sizes(rows)["diseased" if measure == "sensitivity" else "healthy"]
+    else:
+        results = binomial(rows[list(CELLS)].to_numpy(float), measure)[1].astype(int)
+        sizes = pd.Series(results).groupby(rows["study"].to_numpy(), sort=False).max()
+    return sizes[sizes > 0]
 
-    With a ``specificity``, the summary is the point of the curve that has it; and likewise
-    with a ``threshold``. ``also_at`` holds any other thresholds at which to report. ``cautions``
-    are those of a sensitivity analysis. If ``results`` are a posterior, ``replaced`` is the summary
-    by maximum likelihood.
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary(Record):
+    """A test's accuracy at one point. It has several ``fits`` if each measure is modelled alone.
+
+    Attributes
+    ----------
+    offered
+        The rows that the model was given, of which it used ``rows``.
+    alpha
+        One minus the level of its intervals.
+    specificity
+        The specificity at which a summary curve is read.
+    where
+        The values of the covariates at which a regression is read.
+    is_mean
+        Whether it gives the mean of the studies, and not the typical study.
+    replaced, why_bayesian
+        If it is a posterior: the summary by likelihood that it stands in for, and any need for it.
+    caveats
+        What a reader must be told whenever a main result is quoted.
+    losses
+        The test's rows that a main result does not use, with the reasons.
+    comparable
+        The rows by which a main result's test is compared with others.
+    thresholds
+        The thresholds that a main result's studies used, as they were typed.
+    priors
+        Whether a check of a posterior has "narrower" or "wider" priors, or those "as given".
+    left_out
+        The rows of its baseline that a sensitivity analysis was meant to leave out.
     """
 
-    rows: pd.DataFrame
-    results: DTAResults | None
-    model: str
-    reason: str
+    offered: pd.DataFrame
+    baseline: "Summary | None" = None
+    alpha: float = np.nan
     specificity: float | None = None
-    threshold: float | None = None
-    also_at: tuple[float, ...] = ()
-    cautions: str = ""
-    #: The part of the reason that says which rows were used, and where they were read.
-    setting: str = ""
+    where: Where = None
+    is_mean: bool = False
     replaced: "Summary | None" = None
-    why_bayesian: str = ""
-    #: Whether it is a sensitivity analysis of the model, and not of the studies or their counts.
-    checks_model: bool = False
-    beside: Beside | None = None
-    #: If each measure is modelled alone: the fits of those after the first.
-    further: tuple[DTAResults, ...] = ()
-
-    @property
-    def fits(self) -> list[DTAResults]:
-        return [] if self.results is None else [self.results, *self.further]
-
-    @property
-    def has_pair(self) -> bool:
-        return self.results is not None and self.results.model.studies.has_pair
-
-    @property
-    def by_margin(self) -> dict[str, DTAResults]:
-        return {margin: own for own in self.fits for margin in own.model.studies.measured}
-
-    @property
-    def measured(self) -> list[str]:
-        return [MARGIN_NAMES[margin] for margin in self.by_margin]
+    why_bayesian: Note | None = None
+    caveats: Sequence[Note] = ()
+    losses: Sequence[Loss] = ()
+    comparable: pd.DataFrame | None = None
+    thresholds: Used = Used()
+    priors: str = ""
+    left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def by_likelihood(self) -> "Summary":
         return self.replaced or self
 
     @property
-    def estimation(self) -> str:
-        return BAYES if isinstance(self.results, BayesResults) else "likelihood"
-
-    @cached_property
-    def used(self) -> pd.DataFrame:
-        """The rows that its model kept."""
-        if self.results is None:
-            return self.rows
-        kept = [label for own in self.fits for label in own.model.studies.frame.index]
-        return self.rows[self.rows.index.isin(kept)]
-
-    @property
-    def studies(self) -> int:
-        return self.used["study"].nunique()
-
-    @property
-    def tables(self) -> int:
-        return len(self.used)
-
-    @property
     def is_fallback(self) -> bool:
         return self.model in (FIXED, SINGLE, FAILED)
 
-    def at_each_threshold(self) -> list["Summary"]:
-        return [self, *(replace(self, threshold=value) for value in self.also_at)]
-
-    def measures(self, prevalence: float | None = None) -> Measures:
-        assert self.results is not None
-        fit, point = estimates_of(self.results), None
+    def _measures_of(self, results: DTAResults) -> Measures:
+        fit, point = estimates_of(results), self.where
         if self.threshold is not None:
             point = at_cutoffs(fit.problem.studies, covariate_points(fit, None), [self.threshold])
-        measures = Measures.of(fit, point, prevalence, with_prevalence=False)
+        measures = replace(
+            Measures.of(fit, point, with_prevalence=False), population_average=self.is_mean
+        )
         if self.specificity is None:
             return measures
-        curve_points(measures.fit, None, "This analysis")
-        return replace(measures, given={**measures.given, "spec": self.specificity}, on_curve=True)
+        curve_points(fit, None, "This analysis")
+        return replace(measures, given={"spec": self.specificity}, on_curve=True)
 
-    def each(self) -> list[Measures]:
-        """One for each fit."""
-        if self.results is None:
-            return []
-        return [self.measures(), *(Measures.of(estimates_of(own)) for own in self.further)]
+    @cached_property
+    def measures(self) -> list[Measures]:
+        """The measures of each of its fits, at its own point."""
+        return [self._measures_of(results) for results in self.fits]
 
-    def estimates(
-        self, alpha: float, names: Sequence[str] = MEASURES, of_mean: bool = False
-    ) -> dict[str, float]:
-        """NaN for a measure that it lacks."""
-        found = dict.fromkeys(with_ends(names), np.nan)
-        for own in self.each():
-            for name in (name for name in names if name in own.names):
-                values = np.ravel(replace(own, population_average=of_mean).estimate(name, alpha))
-                found |= zip(with_ends([name]), values[[0, 2, 3]], strict=True)
-        return found
+    @cached_property
+    def by_measure(self) -> dict[str, Measures]:
+        return {name: each for each in self.measures for name in shown_measures(each.fit)}
+
+    @property
+    def measured(self) -> list[str]:
+        """The measures that it gives. Without a model, they are those that its rows allow."""
+        return list(self.by_measure) or names_of(allowed(self.rows[list(CELLS)].to_numpy(float)))
+
+    @property
+    def has_pair(self) -> bool:
+        return self.measured == list(MEASURES)
+
+    @property
+    def wording(self) -> Wording:
+        return self.measures[0].fit.wording if self.fits else CONFIDENCE
+
+    @cached_property
+    def _known(self) -> dict[tuple[str, float | None, float], Limits]:
+        return {}
+
+    def _limits(self, name: str, prevalence: float | None, alpha: float) -> Limits:
+        for measures in self.measures:
+            if prevalence is not None and self.has_pair:
+                measures = measures.at_prevalence(prevalence)
+            if name in measures.names:
+                estimate, _, lower, upper = measures.estimate(name, alpha)
+                return Limits(estimate[0], lower[0], upper[0])
+        return Limits()
+
+    def limits(
+        self, name: str, prevalence: float | None = None, alpha: float | None = None
+    ) -> Limits:
+        """Return a measure with its interval, which is blank if the fits lack that measure.
+
+        With a ``prevalence``, the measure may be a predictive value. ``alpha`` gives another level.
+        """
+        asked = name, prevalence, alpha or self.alpha
+        if asked not in self._known:
+            self._known[asked] = self._limits(*asked)
+        return self._known[asked]
+
+    def estimates(self, names: Sequence[str] = MEASURES) -> dict[str, float]:
+        """Return some measures and their limits, by the columns that hold them in a table."""
+        values = [value for name in names for value in self.limits(name)]
+        return dict(zip(with_ends(names), values, strict=True))
+
+    def people(self, measure: str) -> pd.Series:
+        return people_of(self.rows, measure)
+
+    @property
+    def has_one_spread(self) -> bool:
+        """False if its studies are of several kinds, each with a variance of its own."""
+        if not self.fits:
+            return False
+        problem = self.measures[0].fit.problem
+        needed = problem.inputs(problem.margins, spread=True)
+        return all(name in self.measures[0].points.matrices for name in needed)
+
+    @cached_property
+    def spreads(self) -> dict[str, Spread]:
+        """The variation in each measure. It is empty if the model has no random effects."""
+        spreads = {}
+        for measures in self.measures if self.has_one_spread else ():
+            try:
+                table = heterogeneity(measures.fit, measures.points, self.alpha)
+            except NotSupportedError:
+                continue
+            table = table.set_axis(table.index.get_level_values("margin"))
+            table = table.reindex(columns=Spread._fields)
+            for name in shown_measures(measures.fit):
+                spreads[name] = Spread(*table.loc[[name]].to_numpy(float)[0])
+        return spreads
+
+    @cached_property
+    def best_threshold(self) -> Optimum:
+        """The threshold at which a threshold model's Youden index is greatest."""
+        return optima(self.measures[0].fit, self.alpha)[0]
+
+    def weights(self, measure: str) -> pd.Series:
+        """Return each study's share of the weight in a measure."""
+        measures = self.by_measure[measure]
+        (weights,) = summary_weights(measures.fit, measures.points, [MARGIN_OF[measure]])
+        return pd.Series(weights / 100, measures.fit.problem.studies.study_labels)
 
 
 def wording_of(summaries: Iterable[Summary]) -> Wording:
-    return shared(estimates_of(s.results).wording for s in summaries if s.results is not None)
+    """Return the words for the intervals in a table of some summaries."""
+    return shared(summary.wording for summary in summaries if summary.done)
 
 
-ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
-
-
-def largest_tables(rows: pd.DataFrame) -> pd.DataFrame:
-    """One table from each study. Ties go by the counts, so that the rows' order cannot matter."""
-    cells = np.nan_to_num(rows[list(CELLS)].to_numpy())
-    order = np.lexsort((*cells.T, -cells.sum(1)))
-    return rows.iloc[np.sort(order[~rows["study"].iloc[order].duplicated().to_numpy()])]
+def first_of_each(summaries: Iterable[Summary]) -> dict[str, Summary]:
+    """Return each test's first summary, of those that it may have at several thresholds."""
+    first: dict[str, Summary] = {}
+    for summary in summaries:
+        first.setdefault(summary.test, summary)
+    return first

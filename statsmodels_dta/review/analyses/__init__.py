@@ -1,1 +1,1 @@
-"""A review's fits, and the tables of numbers that they give."""
+"""A review's analyses. Each takes rows and returns records; none writes a sentence, or warns."""

@@ -1,76 +1,174 @@
-"""Beside a review's main result: reported areas, the conventional table, and selection."""
+"""The analyses beside a test's main result. Each takes that result, and returns its own records."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ...cells.headers import CELLS
 from ...data.remarks import term_for
 from ...diagnostics.conventional import conventional_table, threshold_correlation
 from ...diagnostics.selection import selection_analysis
-from ...errors import DataError, quietly
-from ...extraction.patients import group_sizes
+from ...errors import DataError, collecting
 from ...fitting.fit import fit_of
 from ...fitting.lopsided import widened
-from ...manuscript.parts.finding import FEWEST_FOR_FUNNEL
-from ...messages import for_report, message_of
+from ...measures import net_benefit
+from ...messages import OfReading, for_report, message_of
 from ...models.auc import AUCMeta
+from ...results.answers import SENSITIVITIES, SPECIFICITIES
+from ...results.bayes import BayesResults, under_other_priors
 from ...results.results import DTAResults
-from ...results.review.analyses import Conventional, ReportedAreas
-from ...results.review.summary import FEWEST, Summary, largest_tables
-from .approach import Approach
+from ...results.review.funnel import FEWEST_FOR_FUNNEL
+from ...results.review.notes import Note, Remark, quoting
+from ...results.review.plan import Plan
+from ...results.review.record import Kind, Record, rows_fitted
+from ...results.review.rows import FEWEST, largest_tables, whole_tables
+from ...results.review.summary import Summary
 from .attempts import corrections
 
 
-def reported_areas(rows: pd.DataFrame, column: str) -> ReportedAreas:
-    """A study with several areas gives that of its largest table."""
+def _refused(record: Record, why: Note) -> Record:
+    return replace(record, done=False, notes=[why])
+
+
+def reported_areas(plan: Plan, main: Summary) -> Record:
+    """Pool the studies' own areas under the curve, taking that of each study's largest table."""
+    column, rows = str(plan.auc), plan.by_test()[main.test]
     rows = largest_tables(rows[rows[column].notna()])
+    record = Record(
+        kind=Kind.AREA,
+        analysis="Reported areas",
+        test=main.test,
+        rows=rows,
+        request="auc" if plan.options.auc else "",
+    )
     if len(rows) < FEWEST:
-        return ReportedAreas(None, f"Fewer than {FEWEST} studies give one." * bool(len(rows)))
+        return _refused(
+            record, Remark.FEW_AREAS.of(least=FEWEST) if len(rows) else Remark.NO_AREAS.of()
+        )
     try:
-        with quietly():
-            model = AUCMeta.from_formula(f"{term_for(column)} ~ 1", rows, eval_env=-1)
-            doubts = [note for note in model.studies.notes if not note.startswith("By their")]
-            results = DTAResults(model, widened(fit_of(model.fit(small_sample=True))))
-            return ReportedAreas(results, " ".join([*doubts, *corrections(results)]))
-    except DataError as error:
-        return ReportedAreas(None, for_report(message_of(error)))
+        model = AUCMeta.from_formula(f"{term_for(column)} ~ 1", rows, eval_env=-1)
+        results = DTAResults(model, widened(fit_of(model.fit(small_sample=True))))
+    except DataError as error:  # a cell is no area, which the user must be told of in any case
+        return _refused(
+            replace(record, request="auc"), Remark.QUOTED.of(text=for_report(message_of(error)))
+        )
+    value, _, lower, upper = results.accuracy(alpha=plan.alpha).to_numpy(float)[0]
+    spread = results.heterogeneity(alpha=plan.alpha)
+    numbers = {"auc": value, "lower": lower, "upper": upper}
+    numbers |= {
+        name: spread[name]["auc"] for name in ("tau", "prediction_lower", "prediction_upper")
+    }
+    doubts = [note for note in model.studies.notes if not isinstance(note, OfReading)]
+    notes = [*quoting(*doubts), *corrections(results)]
+    return replace(
+        record,
+        model="auc",
+        rows=rows_fitted(rows, [results]),
+        fits=[results],
+        numbers=numbers,
+        notes=notes,
+    )
 
 
-def area_table(by_test: Mapping[str, ReportedAreas], alpha: float) -> pd.DataFrame:
-    lines, reach = [], ["tau", "prediction_lower", "prediction_upper"]
-    for test, (results, note) in by_test.items():
-        line: dict[str, object] = {"test": test, "studies": 0, "note": note}
-        if results is not None:
-            value, _, lower, upper = results.accuracy(alpha=alpha).loc["auc"]
-            line |= {"studies": results.nobs, "auc": value, "lower": lower, "upper": upper}
-            line |= {name: results.heterogeneity(alpha=alpha)[name]["auc"] for name in reach}
-        lines.append(line)
-    return pd.DataFrame(lines, columns=["test", "studies", "auc", "lower", "upper", *reach, "note"])
+def _of_single_tables(kind: Kind, analysis: str, main: Summary, least: int) -> Record:
+    """Begin the record of an analysis of one table from each study, or refuse it."""
+    record = Record(kind=kind, analysis=analysis, test=main.test, rows=main.rows, baseline=main)
+    if not main.done:
+        return _refused(record, Remark.NO_MAIN_RESULT.of())
+    if not main.has_pair or main.comparable is None:
+        return _refused(record, Remark.LACKS_A_MEASURE.of())
+    record = replace(record, rows=whole_tables(largest_tables(main.comparable)))
+    if record.studies >= least:
+        return record
+    too_few = Remark.NEEDS_WHOLE_TABLES if main.threshold is None else Remark.NEEDS_TABLES
+    return _refused(record, too_few.of(least=least, studies=record.studies))
 
 
-def conventional(approach: Approach, summary: Summary, alpha: float) -> Conventional | None:
-    """Of one table from each study, if there are enough with both measures."""
-    if not summary.has_pair:
-        return None
-    rows = largest_tables(approach.comparable(summary.by_likelihood))
-    if len(rows) < FEWEST:
-        return None
-    with quietly():
-        try:
-            correlation = tuple(threshold_correlation(rows))
-        except DataError:
-            correlation = np.nan, np.nan
-        return Conventional(conventional_table(rows, alpha=alpha), len(rows), *correlation)
+def conventional(plan: Plan, main: Summary) -> Record:
+    """Pool each measure alone, as the older programs do."""
+    record = _of_single_tables(Kind.CONVENTIONAL, "Each measure pooled alone", main, FEWEST)
+    record = replace(record, request="conventional")
+    if not record.done:
+        return record
+    try:
+        correlation, pvalue = threshold_correlation(record.rows)
+    except DataError:
+        correlation, pvalue = np.nan, np.nan
+    table = conventional_table(record.rows, alpha=plan.alpha)
+    return replace(
+        record,
+        model="DerSimonian-Laird",
+        table=table,
+        numbers={"correlation": correlation, "pvalue": pvalue},
+    )
 
 
-def selection(approach: Approach, summary: Summary, alpha: float) -> pd.DataFrame | None:
-    """Of one table from each study, if there are as many as Deeks' test needs."""
-    if not summary.has_pair:
-        return None
-    rows = largest_tables(approach.comparable(summary.by_likelihood))
-    if (group_sizes(rows[list(CELLS)].to_numpy(float)) > 0).all(1).sum() < FEWEST_FOR_FUNNEL:
-        return None
-    with quietly():
-        return selection_analysis(rows, alpha=alpha, small_sample=True)
+def selection(plan: Plan, main: Summary) -> Record:
+    """Ask what selective publication would do, given as many studies as Deeks' test needs."""
+    record = _of_single_tables(
+        Kind.SELECTION, "If poor results went unpublished", main, FEWEST_FOR_FUNNEL
+    )
+    if not record.done:
+        return record
+    table = selection_analysis(record.rows, alpha=plan.alpha, small_sample=True)
+    return replace(record, model="selection", table=table)
+
+
+def benefit(plan: Plan, main: Summary, prevalence: float | None) -> Record:
+    """Find a main result's net benefit at one prevalence, for each of the risk thresholds."""
+    record = Record(
+        kind=Kind.NET_BENEFIT,
+        analysis="Net benefit",
+        test=main.test,
+        rows=main.rows,
+        prevalence=prevalence,
+        baseline=main,
+        request="decision_thresholds",
+    )
+    if not main.done:
+        return _refused(record, Remark.NO_MAIN_RESULT.of())
+    if not main.has_pair or prevalence is None:
+        return _refused(record, Remark.LACKS_A_MEASURE.of())
+    risks = net_benefit.checked_thresholds(plan.options.risks())
+    with collecting() as notices:
+        table = net_benefit.at_point(main.measures[0].at_prevalence(prevalence), risks, plan.alpha)
+    notes = quoting(*(notice.message for notice in notices))
+    return replace(record, model=main.model, estimation=main.estimation, table=table, notes=notes)
+
+
+def bias(plan: Plan, imperfect: Summary, progress: bool | None) -> Record:
+    """Refit the latent-class model on the usual grid, with any known accuracy of the reference."""
+    grid = [set(SENSITIVITIES), set(SPECIFICITIES)]
+    for values, known in zip(grid, plan.known_reference or (), strict=False):
+        if not isinstance(known, str):
+            values.add(known)
+    sens, spec = (sorted(values, reverse=True) for values in grid)
+    return Record(
+        kind=Kind.BIAS,
+        analysis="Assumed accuracies of the reference",
+        test=imperfect.test,
+        rows=imperfect.rows,
+        model=imperfect.model,
+        baseline=imperfect,
+        table=imperfect.fits[0].bias_analysis(sens, spec, alpha=plan.alpha, progress=progress),
+    )
+
+
+def other_priors(main: Summary) -> list[Summary]:
+    """Draw a posterior again under narrower priors, and under wider ones."""
+    others = [under_other_priors(fit) for fit in main.fits if isinstance(fit, BayesResults)]
+    checks = []
+    for priors in others[0]:
+        fits = [each[priors] for each in others]
+        check = replace(
+            main,
+            kind=Kind.PRIOR,
+            analysis=f"Priors {priors}",
+            priors=priors,
+            baseline=main,
+            fits=fits,
+            notes=[],
+        )
+        if not all(fit.converged for fit in fits):
+            check = replace(check, fits=(), done=False, notes=[Remark.NOT_CONVERGED.of()])
+        checks.append(check)
+    return checks

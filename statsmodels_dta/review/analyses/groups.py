@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -12,22 +13,19 @@ from ...cells.measures import PAIR
 from ...data import tables
 from ...data.levels import VarianceLevels
 from ...data.remarks import term_for
-from ...data.studies import MARGIN_NAMES
-from ...errors import DataError, listing, quietly
+from ...errors import DataError
 from ...fitting.fit import fit_of
 from ...measures.accuracy import Measures
 from ...measures.comparison import compare
 from ...measures.points import Points, level_points
+from ...messages import MODEL_NAMES
 from ...results.results import DTAResults
-from ...results.review.plan import split, with_levels
-from .attempts import NoFit, attempt, random_effects_model
+from ...results.review.comparison import CONTRASTS, Comparison, Contrast
+from ...results.review.notes import Note, Remark
+from ...results.review.record import Limits, rows_fitted
+from ...results.review.rows import split, with_levels
+from .attempts import NoFit, attempt, corrections, random_effects_model
 from .margins import Counts, alone
-
-#: The columns of a contrast.
-CONTRAST = ["estimate", "lower", "upper", "pvalue"]
-_COMMON = (
-    "so they were given one variance. If they vary unequally, the comparison is too confident."
-)
 
 
 @dataclass(frozen=True)
@@ -40,28 +38,58 @@ class GroupFit:
     results: DTAResults
     column: str
     levels: list[str]
-    cautions: dict[str, str] = field(default_factory=dict)
+    alpha: float
+    cautions: dict[str, Note] = field(default_factory=dict)
 
     @property
+    def model(self) -> str:
+        return MODEL_NAMES[type(self.results.model).__name__]
+
+    @property
+    def variances(self) -> str:
+        return "separate" if "variance_by" in self.results.model.options else "common"
+
+    @cached_property
     def points(self) -> Points:
         problem = fit_of(self.results).problem
         return level_points(problem.studies, problem.inputs(["sens", "spec"]), self.column)
 
-    def by_pair(self, table: pd.DataFrame) -> dict[tuple[str, str], pd.DataFrame]:
-        """Split a table of contrasts between each pair of ``points``."""
+    def contrasts(self) -> pd.DataFrame:
+        """Return the table of contrasts between each pair of ``points``."""
+        return compare(fit_of(self.results), self.points, self.alpha)
+
+    @cached_property
+    def _by_pair(self) -> dict[tuple[str, str], dict[str, Contrast]]:
+        table = self.contrasts()[list(Contrast._fields)].droplevel(0)
+        lines = [(str(name), Contrast(*values)) for name, *values in table.itertuples()]
         pairs = list(combinations(self.levels, 2))
-        size = len(table) // len(pairs)
-        table = table[CONTRAST].droplevel(0)
-        return {pair: table.iloc[i * size : (i + 1) * size] for i, pair in enumerate(pairs)}
+        size = len(lines) // len(pairs)
+        return {pair: dict(lines[i * size : (i + 1) * size]) for i, pair in enumerate(pairs)}
 
-    def accuracy(self, measure: str, level: str, alpha: float) -> list[float]:
-        """The estimate and its limits."""
-        point = self.points.take([self.levels.index(level)])
-        found = Measures(fit_of(self.results), point).estimate(measure, alpha)
-        return [found.estimate[0], found.lower[0], found.upper[0]]
+    def comparison(self, rows: pd.DataFrame, versus: str, test: str, measure: str) -> Comparison:
+        """Return the record of one comparison. ``rows`` are those that the model was offered."""
+        caution = self.cautions.get(versus) or self.cautions.get(test)
+        return Comparison(
+            test=test,
+            versus=versus,
+            measure=measure,
+            rows=rows_fitted(rows, [self.results]),
+            model=self.model,
+            variances=self.variances,
+            fits=[self.results],
+            contrasts={name: self._by_pair[versus, test][name] for name in CONTRASTS[measure]},
+            caution=caution,
+            notes=[*filter(None, [caution]), *corrections(self.results)],
+        )
 
-    def contrasts(self, alpha: float) -> dict[tuple[str, str], pd.DataFrame]:
-        return self.by_pair(compare(fit_of(self.results), self.points, alpha))
+    def accuracy(self, measure: str) -> dict[str, Limits]:
+        """Return a measure at each level, with its interval."""
+        estimate, _, lower, upper = Measures(fit_of(self.results), self.points).estimate(
+            measure, self.alpha
+        )
+        return {
+            level: Limits(estimate[i], lower[i], upper[i]) for i, level in enumerate(self.levels)
+        }
 
 
 def _is_paired(rows: pd.DataFrame, column: str) -> bool:
@@ -82,15 +110,11 @@ def _with_own_variances(
     rows: pd.DataFrame, column: str, formula: str
 ) -> tuple[DTAResults, VarianceLevels]:
     try:
-        with quietly():
-            studies = tables.from_arrays(
-                rows,
-                {"sens": None, "spec": None},
-                tables.Layout(groups="study", variance_by=column),
-            )
+        layout = tables.Layout(groups="study", variance_by=column)
+        studies = tables.from_arrays(rows, {"sens": None, "spec": None}, layout)
         levels = VarianceLevels.of(studies)
     except DataError as error:
-        raise NoFit("None has three studies") from error
+        raise NoFit(Remark.NONE_HAS_THREE.of()) from error
     model, by = random_effects_model(rows), column
     if levels.borrowers and not studies.has_repeats:  # the bivariate model lends to no level
         by = f"{column} (variance)"
@@ -99,23 +123,26 @@ def _with_own_variances(
     try:
         return attempt(model, rows, formula, variance_by=by), levels
     except NoFit as error:
-        raise NoFit("Their own variances could not be estimated") from error
+        raise NoFit(Remark.NO_OWN_VARIANCES.of()) from error
 
 
-def _fit(rows: pd.DataFrame, column: str, names: list[str], or_common: bool) -> GroupFit:
+def _fit(
+    rows: pd.DataFrame, column: str, names: list[str], alpha: float, or_common: bool
+) -> GroupFit:
     rows, formula = with_levels(rows, column, names), f"~ {term_for(column)}"
     cautions = {}
     if not _is_paired(rows, column):
         try:
             results, levels = _with_own_variances(rows, column, formula)
-            return GroupFit(
-                results, column, names, dict.fromkeys(levels.borrowers, levels.borrowing())
-            )
-        except NoFit as reason:
+            cautions = dict.fromkeys(levels.borrowers, Remark.QUOTED.of(text=levels.borrowing()))
+            return GroupFit(results, column, names, alpha, cautions)
+        except NoFit as failure:
             if not or_common:
                 raise
-            cautions = dict.fromkeys(names, f"{reason}, {_COMMON}")
-    return GroupFit(attempt(random_effects_model(rows), rows, formula), column, names, cautions)
+            cautions = dict.fromkeys(names, Remark.ONE_VARIANCE.of(why=failure.why))
+    return GroupFit(
+        attempt(random_effects_model(rows), rows, formula), column, names, alpha, cautions
+    )
 
 
 @dataclass(frozen=True)
@@ -128,7 +155,7 @@ class Groups:
 
     joint: GroupFit | None
     singly: dict[str, GroupFit]
-    notes: list[str]
+    notes: list[Note]
 
     def fit_of(self, margin: str, levels: list[str]) -> GroupFit | None:
         """The fit that compares some levels on a margin."""
@@ -138,17 +165,15 @@ class Groups:
         return None
 
 
-def fit_groups(rows: pd.DataFrame, column: str, names: list[str]) -> Groups:
+def fit_groups(rows: pd.DataFrame, column: str, names: list[str], alpha: float = 0.05) -> Groups:
+    """Fit the levels of a column together. ``alpha`` is for the intervals of any comparisons."""
     parts, notes = split(with_levels(rows, column, names), column), []
     finite: dict[str, list[str]] = {}
     for margin in PAIR:
         finite[margin] = [name for name in names if Counts.of(parts[name], margin).extreme is None]
         left_out = [name for name in names if name not in finite[margin]]
         if any(len(Counts.of(parts[name], margin).right) for name in left_out):
-            notes.append(
-                f"For {listing(left_out)}, {MARGIN_NAMES[margin]} is 100%, 0% or unreported in "
-                "every study, so the model gives it no finite difference from another's."
-            )
+            notes.append(Remark.NOT_FINITE.of(levels=left_out, margin=margin))
     both, joint = [name for name in finite["sens"] if name in finite["spec"]], None
     if len(both) > 1:
         chosen = with_levels(rows, column, both)
@@ -157,15 +182,15 @@ def fit_groups(rows: pd.DataFrame, column: str, names: list[str]) -> Groups:
         has_few = all(part["study"].nunique() < 3 for part in split(chosen, column).values())
         if not any(own.trouble() for own in counts):
             with suppress(NoFit):
-                joint = _fit(rows, column, both, or_common=has_few)
+                joint = _fit(rows, column, both, alpha, or_common=has_few)
     singly = {}
-    for margin, own in finite.items():
-        if len(own) > 1 and (joint is None or own != joint.levels):
-            chosen = alone(with_levels(rows, column, own), margin)
+    for margin, levels in finite.items():
+        if len(levels) > 1 and (joint is None or levels != joint.levels):
+            chosen = alone(with_levels(rows, column, levels), margin)
             try:
                 if why := Counts.of(chosen, margin).trouble():
-                    raise NoFit(f"{why[0].upper()}{why[1:]}.")
-                singly[margin] = _fit(chosen, column, own, or_common=True)
-            except NoFit as reason:
-                notes.append(f"No model could compare {MARGIN_NAMES[margin]}. {reason}")
+                    raise NoFit(Remark.NO_VARIANCE.of(cause=why))
+                singly[margin] = _fit(chosen, column, levels, alpha, or_common=True)
+            except NoFit as failure:
+                notes.append(Remark.MARGIN_NOT_COMPARED.of(margin=margin, why=failure.why))
     return Groups(joint, singly, notes)

@@ -8,12 +8,11 @@ import pandas as pd
 from ...cells.headers import CELLS
 from ...cells.measures import CELLS_OF, PAIR, binomial
 from ...data.checks import extreme_value
-from ...data.studies import MARGIN_NAMES
 from ...diagnostics.few_errors import FEW_ERRORS, is_useless
-from ...display import plural
 from ...fitting.fit import fit_of
 from ...models.shared.base import DTAModel
 from ...results.results import DTAResults
+from ...results.review.notes import Note, Remark
 from .attempts import NoFit, attempt
 
 #: Fewer errors than this say nothing of heterogeneity.
@@ -49,26 +48,23 @@ class Counts(NamedTuple):
         """Whether half the studies have at most one result of the rarer kind."""
         return bool((min(self, key=sum) <= 1).mean() >= 0.5)
 
-    def rare_results(self) -> str:
-        kind = "wrong" if self.wrong.sum() <= self.right.sum() else "right"
-        return (
-            f"there {'is' if self.rarer == 1 else 'are'} only "
-            f"{plural(self.rarer, f'{kind} result')}"
-        )
+    def rare_results(self) -> Note:
+        remark = Remark.FEW_WRONG if self.wrong.sum() <= self.right.sum() else Remark.FEW_RIGHT
+        return remark.of(count=self.rarer)
 
-    def trouble(self) -> str:
-        """Why the counts cannot give a variance between studies; blank if they may."""
+    def trouble(self) -> Note | None:
+        """Say why the counts cannot give a variance between studies, if they cannot."""
         if self.extreme is not None:
-            return ""
+            return None
         if len(self.right) == 1:
-            return "only one study reports it"
+            return Remark.ONE_REPORTS.of()
         if ((self.right == 0) | (self.wrong == 0)).all():
-            return "every study is at 0% or 100%"
-        return self.rare_results() if self.rarer < _NO_ERRORS else ""
+            return Remark.ALL_OR_NONE.of()
+        return self.rare_results() if self.rarer < _NO_ERRORS else None
 
 
-def fit_margins(model: type[DTAModel], rows: pd.DataFrame) -> tuple[DTAResults, str]:
-    """A fit with a random effect on each margin that supports one, and a word on the rest."""
+def fit_margins(model: type[DTAModel], rows: pd.DataFrame) -> tuple[DTAResults, list[Note]]:
+    """Fit a random effect to each margin that supports one, and note any that is pooled."""
     counts = {margin: Counts.of(rows, margin) for margin in PAIR}
     pooled = {margin: why for margin, own in counts.items() if (why := own.trouble())}
     few = [m for m, own in counts.items() if 0 < own.rarer < FEW_ERRORS and m not in pooled]
@@ -81,12 +77,7 @@ def fit_margins(model: type[DTAModel], rows: pd.DataFrame) -> tuple[DTAResults, 
     if few:
         pooled |= {margin: counts[margin].rare_results() for margin in few}
         results = attempt(model, rows, pooled=list(pooled))
-    said = [
-        f"The variation in {MARGIN_NAMES[margin]} cannot be estimated, since {why}, so its counts "
-        "were pooled, with an exact interval."
-        for margin, why in pooled.items()
-    ]
-    return results, " ".join(said)
+    return results, [Remark.POOLED.of(margin=margin, cause=why) for margin, why in pooled.items()]
 
 
 def alone(rows: pd.DataFrame, margin: str) -> pd.DataFrame:

@@ -8,18 +8,17 @@ from scipy import special
 
 from ..._typing import Array
 from ...data.studies import MARGIN_NAMES
-from ...display import capitalised, plural
-from ...extraction.measures import in_prose
 from ...fitting.bayes.normal_scores import applicable
 from ...fitting.bayes.priors import Priors
-from ...fitting.fit import fit_of
+from ...fitting.fit import Fit, fit_of
 from ...fitting.lopsided import TOO_NARROW, relative_width
-from ...messages import MODEL_NAMES, sentences
-from ...models.latent import LatentClassGLMM
+from ...messages import MODEL_NAMES
 from ...models.shared.base import DTAModel
 from ...results.bayes import BayesResults
+from ...results.review.notes import Note, Remark
 from ...results.review.plan import Plan
-from ...results.review.summary import FAILED, Summary, largest_tables
+from ...results.review.record import BAYES, rows_fitted
+from ...results.review.summary import Summary
 from .approach import Approach
 from .attempts import NoFit, trying
 from .margins import Counts
@@ -35,140 +34,141 @@ _SUSPECT = 0.9
 #: With few errors, an interval is of no use if it is so many times as wide as the posterior's, or
 #: allows so many times the odds of an error.
 _TOO_WIDE, _TOO_LOW = 1.5, 2.0
-_UNBOUNDED = "the likelihood cannot bound the variation between studies"
-_REFERENCE = ("reference_sensitivity", "reference_specificity")
+OF_REFERENCE = ("reference_sensitivity", "reference_specificity")
+#: The remarks that say which rows were used and where they were read. They hold of a posterior too.
+_OF_SETTING = (
+    Remark.READ_AS_CHOSEN,
+    Remark.READ_AT_BEST,
+    Remark.BEYOND_THE_STUDIES,
+    Remark.NOT_SEVERAL,
+    Remark.NEAREST_USED,
+    Remark.NO_CURVE,
+)
 
 
-def _too_narrow(margin: str) -> str:
-    return (
-        "the likelihood takes the variation between studies as known, which makes its interval "
-        f"for {in_prose([margin])} too narrow"
-    )
+def _by_margin(summary: Summary) -> dict[str, Fit]:
+    return {margin: fit_of(fit) for fit in summary.fits for margin in fit.model.studies.measured}
 
 
-def _why(summary: Summary) -> str:
-    """The reason, if the likelihood's answer plainly will not do."""
-    fits = {margin: fit_of(results) for margin, results in summary.by_margin.items()}
+def _unbounded(margin: str, cause: Note) -> Note:
+    return Remark.UNBOUNDED.of(cause=Remark.FOR_MARGIN.of(margin=margin, cause=cause))
+
+
+def _plain_need(summary: Summary) -> Note | None:
+    """Return the reason, if the likelihood's answer plainly will not do."""
     if summary.studies <= _FEW:
-        return f"since there are only {summary.studies} studies, {_UNBOUNDED}"
-    for margin, fit in fits.items():
-        counts, name = Counts.of(summary.rows, margin), in_prose([margin])
+        return Remark.UNBOUNDED.of(cause=Remark.FEW_STUDIES.of(studies=summary.studies))
+    for margin, fit in _by_margin(summary).items():
+        counts = Counts.of(summary.offered, margin)
         if len(counts.right) <= _FEW:
-            few = plural(len(counts.right), "study", "studies")
-            return f"since {name} is reported by only {few}, {_UNBOUNDED}"
+            few = Remark.FEW_WITH_MARGIN.of(margin=margin, studies=len(counts.right))
+            return Remark.UNBOUNDED.of(cause=few)
         if margin in fit.problem.pooled:
-            return f"since for {name} {counts.trouble() or counts.rare_results()}, {_UNBOUNDED}"
-    for margin, fit in fits.items():
+            return _unbounded(margin, counts.trouble() or counts.rare_results())
+    for margin, fit in _by_margin(summary).items():
         if relative_width(fit, margin) < TOO_NARROW:
-            return _too_narrow(margin)
-    return ""
+            return Remark.TOO_NARROW.of(margin=margin)
+    return None
 
 
 def _is_suspect(summary: Summary) -> bool:
-    """A cheap screen, which spares most summaries the cost of a posterior."""
+    """Screen a summary cheaply, which spares most summaries the cost of a posterior."""
     return any(
-        relative_width(fit_of(own), margin) < _SUSPECT or Counts.of(summary.rows, margin).is_sparse
-        for margin, own in summary.by_margin.items()
-        if margin not in fit_of(own).problem.extreme
+        relative_width(fit, margin) < _SUSPECT or Counts.of(summary.offered, margin).is_sparse
+        for margin, fit in _by_margin(summary).items()
+        if margin not in fit.problem.extreme
     )
 
 
-def _limits(summary: Summary, margin: str) -> Array:
-    """Of the 95% interval, on the logit scale."""
-    _, *limits = summary.estimates(0.05, [MARGIN_NAMES[margin]]).values()
+def _logit_limits(summary: Summary, margin: str) -> Array:
+    _, *limits = summary.limits(MARGIN_NAMES[margin], alpha=0.05)
     return special.logit(limits)
 
 
-def _disagreement(summary: Summary, posterior: Summary) -> str:
-    """Why the likelihood's interval will not do, beside the posterior's; blank if it will."""
-    for margin in summary.by_margin:
-        counts = Counts.of(summary.rows, margin)
-        own, other = _limits(summary, margin), _limits(posterior, margin)
+def _disagreement(summary: Summary, posterior: Summary) -> Note | None:
+    """Return the reason, if the likelihood's interval will not do beside the posterior's."""
+    for margin in _by_margin(summary):
+        counts = Counts.of(summary.offered, margin)
         if counts.extreme is not None:
             continue
-        if np.ptp(own) < TOO_NARROW * np.ptp(other):
-            return _too_narrow(margin)
-        is_wide = np.ptp(own) > _TOO_WIDE * np.ptp(other) or other[0] - own[0] > np.log(_TOO_LOW)
-        if counts.is_sparse and is_wide:
-            return f"since for {in_prose([margin])} {counts.rare_results()}, {_UNBOUNDED}"
-    return ""
-
-
-def _own(priors: Priors, model: DTAModel) -> Priors:
-    """A model of one measure passes over the priors of the others."""
-    return priors if model.studies.has_pair else applicable(priors, model.problem)
+        usual, bayesian = _logit_limits(summary, margin), _logit_limits(posterior, margin)
+        if np.ptp(usual) < TOO_NARROW * np.ptp(bayesian):
+            return Remark.TOO_NARROW.of(margin=margin)
+        is_wide = np.ptp(usual) > _TOO_WIDE * np.ptp(bayesian)
+        if counts.is_sparse and (is_wide or bayesian[0] - usual[0] > np.log(_TOO_LOW)):
+            return _unbounded(margin, counts.rare_results())
+    return None
 
 
 @dataclass(frozen=True)
 class Reporter:
-    """Summarises one test's rows as the review reports them."""
+    """Summarises some rows of one test, as the review reports them."""
 
     plan: Plan
+    test: str
     approach: Approach
     progress: bool | None
 
-    @property
-    def has_reference_priors(self) -> bool:
-        return any(name in self.plan.priors.given for name in _REFERENCE)
-
-    def _draw(self, model: DTAModel, priors: Priors, is_trial: bool = False) -> BayesResults:
+    def draw(self, model: DTAModel, priors: Priors, is_trial: bool = False) -> BayesResults:
+        """Draw a posterior. A model of one measure passes over the priors of the others."""
+        if not model.studies.has_pair:
+            priors = applicable(priors, model.problem)
         if is_trial:
             return model.fit_bayes(priors, _TRIAL_DRAWS, progress=self.progress)
         draws = _SLOW_DRAWS if model.problem.likelihood.is_slow else _DRAWS
         results = model.fit_bayes(priors, draws, progress=self.progress)
         if not results.converged:
-            raise NoFit("It did not converge.")
+            raise NoFit(Remark.NOT_CONVERGED.of())
         return results
 
     def posterior(self, summary: Summary, is_trial: bool = False) -> Summary:
-        """Of the same rows, at the same point, with no reason given."""
+        """Return the posterior of the rows that a summary was offered, at the same point."""
         given = self.plan.priors.to_dict()
-        priors = Priors.of({name: given[name] for name in given if name not in _REFERENCE})
+        priors = Priors.of({name: given[name] for name in given if name not in OF_REFERENCE})
         with trying():
-            models = self.approach.with_priors(summary)
-            results, *further = (self._draw(m, _own(priors, m), is_trial) for m in models)
-        name = MODEL_NAMES[type(results.model).__name__]
+            fits = [
+                self.draw(model, priors, is_trial) for model in self.approach.with_priors(summary)
+            ]
         return replace(
             summary,
-            results=results,
-            model=name,
-            reason="",
+            fits=fits,
+            rows=rows_fitted(summary.offered, fits),
+            model=MODEL_NAMES[type(fits[0].model).__name__],
+            estimation=BAYES,
+            notes=[],
             replaced=summary,
-            further=tuple(further),
         )
 
-    def imperfect(self, summary: Summary) -> Summary:
-        """The latent-class model, with the priors on the reference."""
-        single = largest_tables(self.approach.comparable(summary.by_likelihood))
-        note = "One table of each study was used." if len(single) < len(summary.rows) else ""
-        try:
-            with trying():
-                model = LatentClassGLMM.from_formula("~ 1", single)
-                results = self._draw(model, self.plan.priors)
-        except NoFit as reason:
-            return Summary(single, None, FAILED, str(reason))
-        return Summary(single, results, "latent-class", note, summary.specificity)
-
-    def reported(self, summary: Summary) -> Summary:
-        if self.plan.estimation == "likelihood" or summary.results is None or summary.studies < 2:
+    def _reported(self, summary: Summary) -> Summary:
+        estimation = self.plan.options.estimation
+        if estimation == "likelihood" or not summary.done or summary.studies < 2:
             return summary
-        why = _why(summary)
-        is_chosen = bool(why) or self.plan.estimation == "bayes"
+        why = _plain_need(summary)
+        is_chosen = why is not None or estimation == "bayes"
         if not is_chosen and not _is_suspect(summary):
             return summary
         try:
             if not is_chosen:
                 why = _disagreement(summary, self.posterior(summary, is_trial=True))
-                if not why:
+                if why is None:
                     return summary
-            found = self.posterior(summary)
+            posterior = self.posterior(summary)
         except NoFit as failure:
-            return replace(summary, reason=f"{summary.reason} There is no posterior. {failure}")
-        what = f"the {found.model} model's Bayesian posterior is reported, with credible intervals."
-        if why:
-            what = f"{why}, so {what}"
-        reason = sentences([summary.setting, capitalised(what)])
-        return replace(found, reason=reason, why_bayesian=why)
+            return replace(summary, notes=[*summary.notes, Remark.NO_POSTERIOR.of(why=failure.why)])
+        notes = summary.noted(*_OF_SETTING)
+        if posterior.tables == summary.tables:
+            notes += summary.noted(Remark.LARGEST_ONLY)
+        if why is None:
+            notes.append(Remark.POSTERIOR_CHOSEN.of(model=posterior.model))
+        else:
+            notes.append(Remark.POSTERIOR_NEEDED.of(why=why, model=posterior.model))
+        return replace(posterior, notes=notes, why_bayesian=why)
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
-        return self.reported(self.approach.summarise(rows, like))
+        """``like`` is the test's main summary, if these are some of its rows."""
+        summary = self.approach.summarise(rows, like)
+        return self._reported(replace(summary, test=self.test, alpha=self.plan.alpha))
+
+    def summarise_chosen(self, rows: pd.DataFrame) -> Summary:
+        """Summarise some of the tables by which the test is compared, with no threshold model."""
+        return replace(self, approach=self.approach.for_chosen_tables()).summarise(rows)

@@ -1,209 +1,263 @@
-"""Sensitivity analyses: a test's summary without some studies, and under other models."""
+"""Sensitivity analyses: a test's summary without some studies, and under other models.
 
-from collections.abc import Collection, Iterable
+Each uses only rows of its baseline, which is the result that is most like it in all other ways.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from ..._typing import Array
+from ...data.judgements import judgements, overall_risk
 from ...diagnostics.influence import influential_studies
-from ...display import in_a_list, in_words, percent
-from ...errors import NotSupportedError, listing, quietly
+from ...errors import NotSupportedError
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
-from ...messages import for_report, sentences
+from ...messages import for_report
 from ...models.latent import LatentClassGLMM
-from ...results.review import sensitivity
-from ...results.review.analyses import Subgroups
+from ...results.review import sensitivity as names
 from ...results.review.non_evaluable import counted_as_wrong
-from ...results.review.plan import high_risk
-from ...results.review.sensitivity import (
-    BY_LIKELIHOOD,
-    COPIED,
-    HIGH_RISK,
-    IMPERFECT,
-    INFLUENTIAL,
-    INTENTION,
-    MAIN,
-    NAMED,
-    ONE_TABLE,
-    POSTERIOR,
-    REFERENCE_PRIORS,
-    moves,
-)
-from ...results.review.summary import BAYES, FAILED, FEWEST, Beside, Summary, largest_tables
-from ...summaries.model_tables import plain_names
+from ...results.review.notes import Note, Remark, quoting
+from ...results.review.record import BAYES, Kind
+from ...results.review.rows import FEWEST, labels_of, largest_tables
+from ...results.review.summary import Summary
 from .approach import OtherModel
-from .attempts import NoFit, attempt
-from .posteriors import Reporter
+from .attempts import NoFit, attempt, not_fitted, summary_of, trying
+from .posteriors import OF_REFERENCE, Reporter
 
 #: Up to this many studies, the posterior is worth setting beside the likelihood's answer.
 _SOME = 5
+#: The option that asks for each analysis that is not routine.
+_REQUESTS = {names.NAMED: "without", names.IMPERFECT: "reference", names.REFERENCE_PRIORS: "priors"}
 
 
-def _influential(main: Summary) -> Array:
-    with quietly():
-        labels = [label for own in main.fits for label in influential_studies(fit_of(own))]
-    return main.rows["study"].isin(labels).to_numpy()
-
-
-def _refitted(reporter: Reporter, main: Summary, rows: pd.DataFrame, what: str) -> Summary:
-    """The reason for the model is given only if it is another, or pools a margin."""
-    found = reporter.summarise(rows, main)
-    pools = found.results is not None and estimates_of(found.results).problem.pooled
-    if (found.model, found.estimation) != (main.model, main.estimation) or pools:
-        return replace(found, reason=f"{what} {found.reason}")
-    return replace(found, reason=what)
-
-
-def _without(reporter: Reporter, main: Summary, left_out: Array) -> Summary:
-    if not left_out.any():
-        return replace(main, reason=sensitivity.NONE_FOUND)
-    if left_out.all():
-        return Summary(main.rows[:0], None, FAILED, "No study is left.")
-    labels = listing(main.rows["study"][left_out].unique(), 1000)
-    kept = main.rows[~left_out]
-    return _refitted(
-        reporter, main, kept, f"Left out {sensitivity.left_out(main.rows, kept)}: {labels}."
+def _check(analysis: str, summary: Summary, baseline: Summary) -> Summary:
+    """Record a summary as a sensitivity analysis of its baseline."""
+    return replace(
+        summary,
+        kind=Kind.SENSITIVITY,
+        analysis=analysis,
+        test=baseline.test,
+        alpha=baseline.alpha,
+        baseline=baseline,
+        request=_REQUESTS.get(analysis, ""),
     )
 
 
-def _under(other: OtherModel, main: Summary, single: pd.DataFrame, note: str) -> Summary:
+def _not_tried(analysis: str, baseline: Summary, why: Note) -> Summary:
+    return _check(analysis, replace(not_fitted(baseline.rows[:0], why), model=""), baseline)
+
+
+def _refitted(
+    reporter: Reporter, main: Summary, rows: pd.DataFrame, notes: Sequence[Note]
+) -> Summary:
+    """The reason for the model is noted only if that is not the main one, or pools a margin."""
+    summary = reporter.summarise(rows, main)
+    pools = any(estimates_of(results).problem.pooled for results in summary.fits)
+    if (summary.model, summary.estimation) != (main.model, main.estimation) or pools:
+        notes = [*notes, *summary.notes]
+    return replace(summary, notes=notes)
+
+
+def _without(analysis: str, reporter: Reporter, main: Summary, is_left_out: Array) -> Summary:
+    gone, kept = main.rows[is_left_out], main.rows[~is_left_out]
+    if gone.empty:
+        return _check(analysis, replace(main, notes=[Remark.NONE_FOUND.of()]), main)
+    if kept.empty:
+        return _check(analysis, not_fitted(kept, Remark.NONE_LEFT.of()), main)
+    keeps_some = gone["study"].isin(kept["study"]).any()
+    remark = Remark.TABLES_LEFT_OUT if keeps_some else Remark.STUDIES_LEFT_OUT
+    note = remark.of(studies=gone["study"].nunique(), tables=len(gone), labels=labels_of(gone))
+    return _check(analysis, replace(_refitted(reporter, main, kept, [note]), left_out=gone), main)
+
+
+def without_named(reporter: Reporter, main: Summary) -> Summary:
+    if not main.done:
+        return _not_tried(names.NAMED, main, Remark.NO_MAIN_RESULT.of())
+    return _without(
+        names.NAMED, reporter, main, main.rows["study"].isin(reporter.plan.without).to_numpy()
+    )
+
+
+def _without_high_risk(reporter: Reporter, main: Summary) -> Summary:
+    judged = reporter.plan.judged
+    if not any(domain.startswith("rob") for domain in judged):
+        return _not_tried(names.HIGH_RISK, main, Remark.NOT_JUDGED.of())
+    risk = overall_risk(judgements(main.rows[judged], main.rows["study"].to_numpy()))
+    return _without(names.HIGH_RISK, reporter, main, risk == "high")
+
+
+def _without_influential(reporter: Reporter, main: Summary) -> Summary:
+    if main.studies <= FEWEST:
+        why = Remark.NEEDS_STUDIES.of(least=FEWEST + 1, studies=main.studies)
+        return _not_tried(names.INFLUENTIAL, main, why)
+    if main.by_likelihood.is_fallback:
+        return _not_tried(names.INFLUENTIAL, main, Remark.NEEDS_RANDOM_EFFECTS.of())
+    labels = [
+        label for fit in main.by_likelihood.fits for label in influential_studies(fit_of(fit))
+    ]
+    return _without(names.INFLUENTIAL, reporter, main, main.rows["study"].isin(labels).to_numpy())
+
+
+def _by_intention(reporter: Reporter, main: Summary) -> Summary:
+    if not reporter.plan.unusable.diseased:
+        return _not_tried(names.INTENTION, main, Remark.STATE_UNKNOWN.of())
+    rows, notes = counted_as_wrong(main.rows, reporter.plan.unusable)
+    return _check(names.INTENTION, _refitted(reporter, main, rows, notes), main)
+
+
+def _other_estimation(reporter: Reporter, main: Summary) -> Summary | None:
+    if main.replaced is not None:
+        return _check(names.BY_LIKELIHOOD, main.replaced, main)
+    if reporter.plan.options.estimation == "likelihood" or not FEWEST < main.studies <= _SOME:
+        return None
+    try:
+        posterior = reporter.posterior(replace(main, offered=main.rows))
+    except NoFit as failure:
+        posterior = not_fitted(main.rows, failure.why)
+    return _check(names.POSTERIOR, posterior, main)
+
+
+def _under(
+    other: OtherModel, single: pd.DataFrame, baseline: Summary, notes: Sequence[Note]
+) -> Summary:
+    """Fit another model, and read it at the baseline's specificity if that is on a curve."""
     try:
         results = attempt(other.model, single, **other.options)
-        said = sentences([note, *map(for_report, fit_of(results).cautions)])
-        found = Summary(single, results, other.name, said, main.specificity)
-        found.measures()
-    except NoFit as reason:
-        return Summary(single, None, FAILED, str(reason))
-    except NotSupportedError:
-        return Summary(single, None, FAILED, "That model gives no curve for these studies.")
-    return found
+    except NoFit as failure:
+        return not_fitted(single, failure.why)
+    notes = [*notes, *quoting(*map(for_report, fit_of(results).cautions))]
+    return _on_curve(summary_of(single, [results], other.name, notes), baseline)
 
 
-def _other_estimation(reporter: Reporter, main: Summary) -> dict[str, Summary]:
-    if main.replaced is not None:
-        return {BY_LIKELIHOOD: main.replaced}
-    if reporter.plan.estimation == "likelihood" or not FEWEST < main.studies <= _SOME:
-        return {}
+def _on_curve(summary: Summary, baseline: Summary) -> Summary:
+    summary = replace(summary, specificity=baseline.specificity, alpha=baseline.alpha)
     try:
-        return {POSTERIOR: reporter.posterior(main)}
-    except NoFit as reason:
-        return {POSTERIOR: Summary(main.rows, None, FAILED, str(reason))}
+        summary.estimates()
+    except NotSupportedError:
+        return not_fitted(summary.rows, Remark.GIVES_NO_CURVE.of())
+    return summary
 
 
-def _beside(base: Summary, other: OtherModel, alpha: float) -> Beside | None:
-    """Like is set beside like: the same tables, and a mean beside a mean."""
-    if base.results is None:
-        return None
-    if other.gives_mean:
-        words = "the mean of the binomial model of the same tables"
-        return Beside(words, base.estimates(alpha, of_mean=True))
-    return Beside("the binomial model of the same tables", base.estimates(alpha))
+def _with_reference_priors(
+    reporter: Reporter, single: pd.DataFrame, baseline: Summary, notes: Sequence[Note]
+) -> Summary:
+    try:
+        with trying():
+            results = reporter.draw(
+                LatentClassGLMM.from_formula("~ 1", single), reporter.plan.priors
+            )
+    except NoFit as failure:
+        return not_fitted(single, failure.why)
+    summary = summary_of(single, [results], "latent-class", notes)
+    return _on_curve(replace(summary, estimation=BAYES), baseline)
 
 
-def _other_models(reporter: Reporter, main: Summary) -> dict[str, Summary]:
-    plan, approach, base = reporter.plan, reporter.approach, main.by_likelihood
-    single, found, note = largest_tables(approach.comparable(base)), dict[str, Summary](), ""
-    if single.empty:
-        return found
-    if len(single) < len(main.rows):
-        note = f"One table of each study was used: {approach.one_table}."
-    if (note or main.threshold is not None) and approach.has_point:
-        alone = replace(reporter, approach=approach.for_one_table()).summarise(single)
-        found[ONE_TABLE], base = replace(alone, reason=note, checks_model=True), alone.by_likelihood
-    for name, other in approach.other_models(single).items():
-        beside = _beside(base, other, plan.alpha)
-        found[name] = replace(_under(other, main, single, note), checks_model=True, beside=beside)
-    if plan.reference is not None and main.has_pair:
-        other = OtherModel("latent-class", LatentClassGLMM, {"reference": plan.known_reference})
-        found[IMPERFECT] = _under(other, main, single, note)
-    return found
-
-
-def _if_copied(main: Summary, independent: Summary) -> dict[str, Summary]:
+def _if_copied(independent: Summary, baseline: Summary) -> list[Summary]:
     """A reference that has priors is held at its posterior medians."""
-    if (results := independent.results) is None:
-        return {}
-    reference, note = results.model.options["reference"], ""
+    results = independent.fits[0]
+    reference, notes = results.model.options["reference"], []
     if independent.estimation == BAYES:
         reference = results.reference_accuracy()["estimate"].tolist()
-        note = "It is by maximum likelihood, with the reference at its posterior medians."
-    options = {name: {"reference": reference, "copied": share} for name, share in COPIED.items()}
-    return {
-        name: _under(OtherModel("latent-class", LatentClassGLMM, own), main, independent.rows, note)
-        for name, own in options.items()
-    }
-
-
-def _boundary(summary: Summary) -> str:
-    assert summary.results is not None
-    fit = estimates_of(summary.results)
-    names, estimated = plain_names(fit), [fit.problem.names[i] for i in fit.problem.active]
-    held = [names[name] for name in fit.at_boundary if name in estimated]
-    if not held:
-        return ""
-    more = f" and {len(held) - 2} more" if len(held) > 2 else ""
-    return f"It ended on a boundary ({'; '.join(held[:2])}{more})."
-
-
-def _distance(summary: Summary, main: Summary, alpha: float) -> str:
-    far, beside = moves(summary, main, alpha), summary.beside
-    if far and beside is not None:
-        values = in_a_list(f"a {name} of {percent(beside.estimates[name])}" for name in far)
-        return f"It is far from {beside.words}, with {values}."
-    said = [
-        f"{in_words(name)} is {100 * abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
-        for name, gap in far.items()
-    ]
-    return f"It is far from the main result: {' and '.join(said)}." if said else ""
-
-
-def _with_cautions(summary: Summary, main: Summary, alpha: float) -> Summary:
-    if summary.results is None or summary.results is main.results:
-        return summary
-    return replace(
-        summary, cautions=sentences([_distance(summary, main, alpha), _boundary(summary)])
-    )
-
-
-def without_named(reporter: Reporter, main: Summary, labels: Collection[str]) -> Summary:
-    found = _without(reporter, main, main.rows["study"].isin(labels).to_numpy())
-    return _with_cautions(found, main, reporter.plan.alpha)
-
-
-def of_subgroups(parts: Iterable[Subgroups], alpha: float) -> dict[str, Summary]:
-    """The likelihood's answer for each subgroup whose posterior is reported."""
-    return {
-        f"{BY_LIKELIHOOD}, where {part.covariate} is {level}": _with_cautions(
-            own.replaced, own, alpha
+        notes = [Remark.AT_POSTERIOR_MEDIANS.of()]
+    checks = []
+    for analysis, share in names.COPIED.items():
+        model = OtherModel(
+            "latent-class", LatentClassGLMM, {"reference": reference, "copied": share}
         )
-        for part in parts
-        for level, own in part.levels.items()
-        if own.replaced is not None
-    }
+        checks.append(_check(analysis, _under(model, independent.rows, baseline, notes), baseline))
+    return checks
 
 
-def analyses_of(reporter: Reporter, main: Summary) -> dict[str, Summary]:
-    """The main summary, then each analysis that its studies allow."""
-    plan = reporter.plan
-    found, rows = {MAIN: replace(main, reason="")}, main.rows
-    if main.results is None:
-        return found
-    for name, summary in _other_estimation(reporter, main).items():
-        found[name] = replace(summary, checks_model=True)
-    if any(name.startswith("rob") for name in plan.judged):
-        found[HIGH_RISK] = _without(reporter, main, high_risk(rows))
-    if main.studies > FEWEST and not main.by_likelihood.is_fallback:
-        found[INFLUENTIAL] = _without(reporter, main, _influential(main.by_likelihood))
-    if plan.without:
-        found[NAMED] = without_named(reporter, main, plan.without)
-    if plan.unusable.diseased:
-        found[INTENTION] = _refitted(reporter, main, *counted_as_wrong(rows, plan.unusable))
-    if main.studies >= FEWEST:
-        found |= _other_models(reporter, main)
-    if reporter.has_reference_priors and main.has_pair:
-        found[REFERENCE_PRIORS] = reporter.imperfect(main)
-    if (independent := found.get(IMPERFECT) or found.get(REFERENCE_PRIORS)) is not None:
-        found |= _if_copied(main, independent)
-    return {name: _with_cautions(summary, main, plan.alpha) for name, summary in found.items()}
+def _reference_requests(reporter: Reporter) -> list[str]:
+    """List the analyses of an imperfect reference that were asked for."""
+    plan, requests = reporter.plan, []
+    if plan.reference is not None:
+        requests.append(names.IMPERFECT)
+    if any(name in plan.priors.given for name in OF_REFERENCE):
+        requests.append(names.REFERENCE_PRIORS)
+    return requests
+
+
+def _imperfect_reference(
+    reporter: Reporter, single: pd.DataFrame, baseline: Summary, notes: Sequence[Note]
+) -> list[Summary]:
+    checks = []
+    for analysis in _reference_requests(reporter):
+        if not reporter.plan.has_pair(baseline.test):
+            checks.append(_not_tried(analysis, baseline, Remark.LACKS_A_MEASURE.of()))
+        elif analysis == names.REFERENCE_PRIORS:
+            checks.append(
+                _check(
+                    analysis, _with_reference_priors(reporter, single, baseline, notes), baseline
+                )
+            )
+        elif len(single) < FEWEST:
+            why = Remark.NEEDS_TABLES.of(least=FEWEST, studies=len(single))
+            checks.append(_not_tried(analysis, baseline, why))
+        else:
+            model = OtherModel(
+                "latent-class", LatentClassGLMM, {"reference": reporter.plan.known_reference}
+            )
+            checks.append(_check(analysis, _under(model, single, baseline, notes), baseline))
+    if checks and checks[0].done:
+        checks += _if_copied(checks[0], baseline)
+    return checks
+
+
+def _other_models(
+    models: Mapping[str, OtherModel], single: pd.DataFrame, baseline: Summary, notes: Sequence[Note]
+) -> list[Summary]:
+    """A model that estimates the mean of the studies is set beside the baseline's mean."""
+    checks = []
+    for analysis, other in models.items():
+        summary, beside = _under(other, single, baseline, notes), baseline
+        if other.gives_mean and summary.done and baseline.done:
+            mean = _check(names.BINOMIAL_MEAN, replace(baseline, is_mean=True, notes=[]), baseline)
+            checks.append(beside := replace(mean, kind=Kind.BASELINE))
+        checks.append(_check(analysis, summary, beside))
+    return checks
+
+
+def _of_one_table(reporter: Reporter, main: Summary, by_likelihood: Summary) -> list[Summary]:
+    """Run the analyses whose models take one table from each study, each after its baseline."""
+    single = largest_tables(reporter.approach.comparable(main.by_likelihood))
+    models = reporter.approach.other_models(single)
+    if single.empty:
+        analyses = [names.ONE_TABLE, *models, *_reference_requests(reporter)]
+        return [_not_tried(analysis, main, Remark.NONE_NEAR.of()) for analysis in analyses]
+    notes = [reporter.approach.one_table()] if len(single) < main.tables else []
+    if main.studies < FEWEST:
+        why = Remark.NEEDS_STUDIES.of(least=FEWEST, studies=main.studies)
+        checks = [_not_tried(analysis, main, why) for analysis in models]
+        return checks + _imperfect_reference(reporter, single, main, notes)
+    checks, same_tables = [], main
+    if notes or main.threshold is not None:
+        summary = reporter.summarise_chosen(single)
+        reasons = summary.notes if summary.is_fallback or summary.replaced else []
+        same_tables = by_likelihood = _check(
+            names.ONE_TABLE, replace(summary, notes=[*notes, *reasons]), main
+        )
+        checks.append(same_tables)
+        if summary.replaced is not None:
+            by_likelihood = _check(names.ONE_TABLE_BY_LIKELIHOOD, summary.replaced, same_tables)
+            checks.append(by_likelihood := replace(by_likelihood, kind=Kind.BASELINE))
+    checks += _other_models(models, single, by_likelihood, notes)
+    return checks + _imperfect_reference(reporter, single, same_tables, notes)
+
+
+def sensitivity_analyses(reporter: Reporter, main: Summary) -> list[Summary]:
+    """Run each analysis that is routine or was asked for, except that without named studies."""
+    if not main.done:
+        analyses = [names.HIGH_RISK, names.INFLUENTIAL, *_reference_requests(reporter)]
+        return [_not_tried(analysis, main, Remark.NO_MAIN_RESULT.of()) for analysis in analyses]
+    checks, by_likelihood = [], main
+    if (other := _other_estimation(reporter, main)) is not None:
+        checks.append(other)
+        if other.analysis == names.BY_LIKELIHOOD:
+            by_likelihood = other
+    checks += [_without_high_risk(reporter, main), _without_influential(reporter, main)]
+    if reporter.plan.unusable.columns:
+        checks.append(_by_intention(reporter, main))
+    return checks + _of_one_table(reporter, main, by_likelihood)

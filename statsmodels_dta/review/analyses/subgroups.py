@@ -1,81 +1,136 @@
-"""Each test's subgroups, with a test for a difference between them."""
+"""Each test's subgroups and trends, with a test for the effect of each covariate."""
+
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...data.remarks import term_for
-from ...errors import listing
-from ...messages import sentences
-from ...results.review.analyses import Adjusted, Effect, Subgroups, all_tested, tested
-from ...results.review.plan import Plan, split, with_levels
-from ...results.review.summary import ESTIMATES, Summary, with_ends
-from .approach import Approach
-from .attempts import NoFit, corrections
+from ...errors import DataError, NotSupportedError
+from ...results.review.notes import Remark
+from ...results.review.record import Kind, Record, rows_fitted
+from ...results.review.rows import labels_of, split, with_levels
+from ...results.review.sensitivity import BY_LIKELIHOOD
+from ...results.review.summary import Summary
+from .approach import regression_of
+from .attempts import NoFit, corrections, summary_of
 from .posteriors import Reporter
 
 
-def columns(plan: Plan, approach: Approach) -> list[str]:
-    pvalues = [f"pvalue_{name}" for name in tested(approach)]
-    return [
-        "test",
-        "covariate",
-        "subgroup",
-        "studies",
-        "model",
-        *ESTIMATES,
-        *pvalues,
-        "note",
-        "estimation",
-        "tables",
-        *with_ends(plan.predictive),
-        *(f"pvalue_{name}" for name in all_tested(plan, approach) if name not in tested(approach)),
-    ]
-
-
-def subgroups_of(reporter: Reporter, test: str, main: Summary, column: str) -> Subgroups:
-    plan, approach = reporter.plan, reporter.approach
-    blank, said = main.rows[column].isna(), []
-    if blank.any():
-        said.append(
-            f"Left out, having no value: {listing(main.rows['study'][blank].unique(), 10)}."
-        )
-    rows, parts = main.rows[~blank], {} if plan.is_trend(column) else split(main.rows, column)
-    levels = {name: reporter.summarise(part, main) for name, part in parts.items()}
-    rough = [name for name, summary in levels.items() if summary.threshold is None]
-    if main.threshold is not None and rough:
-        said.append(
-            f"For {listing(rough)}, the nearest tables stand in, and may be at other thresholds."
-        )
+def _effect(reporter: Reporter, rows: pd.DataFrame, column: str) -> Record:
     if rows[column].nunique() < 2:
-        effect = Effect(None, [np.nan] * 3, "The studies do not differ in it.")
-    elif parts:
-        effect = approach.subgroup_effect(rows, column, list(parts))
-    else:
-        effect = approach.trend(rows, column)
-    effect = effect._replace(note=sentences([*said, effect.note]))
-    return Subgroups(test, column, rows["study"].nunique(), levels, effect, len(rows))
+        return regression_of(rows, {}, [], [Remark.NO_VARIATION.of()])
+    if reporter.plan.is_trend(column):
+        return reporter.approach.trend(rows, column)
+    return reporter.approach.subgroup_effect(rows, column, list(split(rows, column)))
 
 
-def adjusted(reporter: Reporter, main: Summary) -> Adjusted:
-    plan, said = reporter.plan, []
-    blank = main.rows[plan.subgroups].isna().any(axis=1)
-    rows = main.rows[~blank]
-    if blank.any():
-        said.append(f"It leaves out {listing(main.rows['study'][blank].unique(), 10)}, for blanks.")
+def _at_quartiles(reporter: Reporter, main: Summary, trend: Record) -> list[Summary]:
+    """Read a trend's regression at the quartiles of its covariate."""
+    plan, summaries = reporter.plan, list[Summary]()
+    if not trend.fits or plan.has_curves:
+        return []
+    quartiles = main.rows[trend.covariate].quantile([0.25, 0.75], interpolation="nearest")
+    for value in np.unique(quartiles.dropna()):
+        where = {trend.covariate: [value]}
+        if main.threshold is not None:
+            where[str(plan.threshold)] = [main.threshold]
+        summary = replace(
+            summary_of(trend.rows, trend.fits, trend.model, []),
+            kind=Kind.TREND,
+            analysis="Trend",
+            test=main.test,
+            covariate=trend.covariate,
+            level=f"{value:.10g}",
+            where=where,
+            alpha=plan.alpha,
+            baseline=main,
+        )
+        try:
+            summary.estimates()
+        except (DataError, NotSupportedError):  # the regression needs a threshold, and has none
+            return []
+        summaries.append(summary)
+    return summaries
+
+
+def _subgroup(
+    reporter: Reporter, main: Summary, column: str, level: str, rows: pd.DataFrame
+) -> list[Summary]:
+    """Return a subgroup's summary; and if that is a posterior, the likelihood's answer too."""
+    summary = reporter.summarise(rows, main)
+    subgroup = replace(
+        summary,
+        kind=Kind.SUBGROUP,
+        analysis="Subgroup",
+        covariate=column,
+        level=level,
+        baseline=main,
+    )
+    if summary.replaced is None:
+        return [subgroup]
+    check = replace(
+        summary.replaced,
+        kind=Kind.SENSITIVITY,
+        analysis=BY_LIKELIHOOD,
+        covariate=column,
+        level=level,
+        baseline=subgroup,
+    )
+    return [subgroup, check]
+
+
+def by_covariate(reporter: Reporter, main: Summary, column: str) -> list[Record]:
+    """Return the regression on one covariate, and then the accuracy at each of its levels."""
+    is_blank, notes, summaries = main.offered[column].isna(), [], []
+    rows = main.offered[~is_blank]
+    if is_blank.any():
+        notes.append(Remark.NO_VALUE.of(labels=labels_of(main.offered[is_blank])))
+    if not reporter.plan.is_trend(column):
+        for level, part in split(rows, column).items():
+            summaries += _subgroup(reporter, main, column, level, part)
+    rough = [s.level for s in summaries if s.kind is Kind.SUBGROUP and s.threshold is None]
+    if main.threshold is not None and rough:
+        notes.append(Remark.ROUGH_LEVELS.of(levels=rough))
+    effect = _effect(reporter, rows, column)
+    effect = replace(
+        effect, test=main.test, covariate=column, request="subgroups", notes=[*notes, *effect.notes]
+    )
+    if reporter.plan.is_trend(column):
+        summaries = _at_quartiles(reporter, main, effect)
+    return [effect, *summaries]
+
+
+def all_together(reporter: Reporter, main: Summary) -> Record:
+    """Fit a test's regression on all the covariates together."""
+    plan = reporter.plan
+    is_blank = main.offered[plan.subgroups].isna().any(axis=1)
+    rows = main.offered[~is_blank]
+    record = Record(
+        kind=Kind.REGRESSION,
+        analysis="Meta-regression on all the covariates",
+        test=main.test,
+        rows=rows,
+    )
     varying = [name for name in plan.subgroups if rows[name].nunique() > 1]
     if len(varying) < 2:
-        return Adjusted(None, "")
+        return replace(record, done=False, notes=[Remark.FEW_COVARIATES.of()])
     for name in varying:
         if not plan.is_trend(name):
             rows = with_levels(rows, name, list(split(rows, name)))
     try:
-        results, *further = reporter.approach.regressions(
-            rows, f"~ {' + '.join(map(term_for, varying))}"
-        )
-    except NoFit as reason:
-        return Adjusted(None, f"The covariates could not be fitted together. {reason}")
-    said += corrections(results)
-    return Adjusted(
-        results,
-        sentences(["The joint model has one variance for all the studies.", *said]),
-        further,
+        fits = reporter.approach.regressions(rows, f"~ {' + '.join(map(term_for, varying))}")
+    except NoFit as failure:
+        return replace(record, done=False, notes=[Remark.NOT_TOGETHER.of(why=failure.why)])
+    notes = [Remark.ALL_SHARE_VARIANCE.of()]
+    if is_blank.any():
+        notes.append(Remark.BLANK_COVARIATES.of(labels=labels_of(main.offered[is_blank])))
+    notes += corrections(fits[0])
+    return replace(
+        record,
+        rows=rows_fitted(rows, fits),
+        fits=fits,
+        model="regression",
+        variances="common",
+        notes=notes,
     )

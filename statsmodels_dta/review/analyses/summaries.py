@@ -1,79 +1,69 @@
-"""Summarise some rows by the richest model that they support, and say why."""
+"""Summarise some rows by the richest model that they support, and note why."""
+
+from contextlib import suppress
 
 import pandas as pd
 
 from ...cells.measures import PAIR
-from ...display import MEASURES, plural
-from ...errors import listing
-from ...messages import sentences
 from ...models.bivariate import BivariateGLMM
 from ...models.multilevel import MultilevelGLMM
-from ...results.results import DTAResults
-from ...results.review.summary import FAILED, FEWEST, FIXED, SINGLE, Summary, largest_tables
-from .attempts import NoFit, attempt
+from ...results.review.notes import Note, Remark
+from ...results.review.record import FIXED, SINGLE
+from ...results.review.rows import FEWEST, labels_of, largest_tables
+from ...results.review.summary import Summary
+from .attempts import NoFit, attempt, not_fitted, summary_of
 from .margins import Counts, fit_margins
 
-NARROW = "its intervals ignore differences between studies, and may be far too narrow."
+
+def unused_tables(rows: pd.DataFrame) -> list[Note]:
+    """Return the note for a model that takes only ``largest_tables``, if that leaves any out."""
+    labels = labels_of(rows[rows["study"].duplicated()])
+    return [Remark.LARGEST_ONLY.of(labels=labels)] if labels else []
 
 
-def unused(rows: pd.DataFrame) -> str:
-    """What to say when a model takes only ``largest_tables``."""
-    repeated = listing(rows["study"][rows["study"].duplicated()].unique(), 5)
-    return repeated and f"Of the tables from {repeated}, only the one with most patients was used."
-
-
-def _simplest(rows: pd.DataFrame, single: pd.DataFrame, said: list[str]) -> Summary:
+def _without_random_effects(rows: pd.DataFrame, single: pd.DataFrame, notes: list[Note]) -> Summary:
     try:
         results = attempt(BivariateGLMM, single, cov_struct="fixed")
-    except NoFit as reason:
-        return Summary(rows, None, FAILED, f"No model could be fitted. {reason}")
+    except NoFit as failure:
+        return not_fitted(rows, Remark.NO_MODEL.of(why=failure.why))
     if len(single) == 1:
-        said.append("There is one study, so its own result is given, with exact intervals.")
-        return Summary(rows, results, SINGLE, sentences(said))
+        return summary_of(rows, [results], SINGLE, [*notes, Remark.ONE_STUDY.of()])
     if len(single) < FEWEST:
-        said.append("Two studies cannot show how much accuracy varies.")
-    return Summary(
-        rows, results, FIXED, sentences([*said, f"A fixed-effect model was fitted; {NARROW}"])
-    )
+        notes = [*notes, Remark.TWO_STUDIES.of()]
+    return summary_of(rows, [results], FIXED, [*notes, Remark.FIXED_EFFECT.of()])
 
 
-def _partly_random(single: pd.DataFrame) -> tuple[DTAResults, str] | None:
-    """If the bivariate model fails: one without its correlation, or without one random effect."""
-    steps: list[tuple[dict[str, object], str]] = [
-        ({"cov_struct": "independent"}, "with independent random effects")
+def _simpler_models(single: pd.DataFrame) -> list[tuple[dict[str, object], Note]]:
+    """List the bivariate model without its correlation, and then without each random effect."""
+    models: list[tuple[dict[str, object], Note]] = [
+        ({"cov_struct": "independent"}, Remark.INDEPENDENT.of())
     ]
     for margin in sorted(PAIR, key=lambda margin: Counts.of(single, margin).rarer):
-        name = MEASURES[margin == "spec"]
-        steps.append(
-            ({"pooled": margin}, f"with the counts of {name} pooled, and an exact interval")
-        )
-    for options, how in steps:
-        try:
-            return attempt(BivariateGLMM, single, **options), f"It was fitted {how}."
-        except NoFit:
-            continue
-    return None
+        models.append(({"pooled": margin}, Remark.PARTLY_POOLED.of(margin=margin)))
+    return models
 
 
 def summarise(rows: pd.DataFrame) -> Summary:
-    single, said = largest_tables(rows), []
-    count = plural(len(single), "study", "studies")
-    if len(single) < len(rows):
-        if len(single) >= FEWEST:
-            try:
-                results, pooling = fit_margins(MultilevelGLMM, rows)
-                choice = f"With {len(rows)} tables from {count}, the multilevel model was fitted."
-                return Summary(rows, results, "multilevel", sentences([choice, pooling]))
-            except NoFit as reason:
-                said.append(f"The multilevel model could not be fitted. {reason}")
-        said.append(unused(rows))
+    """Try the multilevel model, then the bivariate one, and then ever simpler ones."""
+    single = largest_tables(rows)
+    notes = []
+    if len(rows) > len(single) >= FEWEST:
+        try:
+            results, pooling = fit_margins(MultilevelGLMM, rows)
+            choice = Remark.MULTILEVEL.of(tables=len(rows), studies=len(single))
+            return summary_of(rows, [results], "multilevel", [choice, *pooling])
+        except NoFit as failure:
+            notes.append(Remark.NO_MULTILEVEL.of(why=failure.why))
+    notes += unused_tables(rows)
     if len(single) >= FEWEST:
         try:
             results, pooling = fit_margins(BivariateGLMM, single)
-            choice = f"With {count} of one table each, the bivariate model was fitted."
-            return Summary(rows, results, "bivariate", sentences([*said, choice, pooling]))
-        except NoFit as reason:
-            said.append(f"The whole bivariate model could not be fitted. {reason}")
-        if (found := _partly_random(single)) is not None:
-            return Summary(rows, found[0], "bivariate", sentences([*said, found[1]]))
-    return _simplest(rows, single, said)
+            choice = Remark.BIVARIATE.of(studies=len(single))
+            return summary_of(rows, [results], "bivariate", [*notes, choice, *pooling])
+        except NoFit as failure:
+            notes.append(Remark.NO_BIVARIATE.of(why=failure.why))
+        for options, choice in _simpler_models(single):
+            with suppress(NoFit):
+                results = attempt(BivariateGLMM, single, **options)
+                return summary_of(rows, [results], "bivariate", [*notes, choice])
+    return _without_random_effects(rows, single, notes)

@@ -1,0 +1,267 @@
+"""The comparisons of tests, in tables and figures."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ...display import (
+    CONFIDENCE,
+    MEASURE_NAMES,
+    MEASURES,
+    among_100,
+    in_words,
+    level,
+    percent,
+    pvalue,
+)
+from ...documents.document import Document
+from ...documents.tables import TextTable
+from ...fitting.estimates import estimates_of
+from ...graphics.linked import Linked, draw_linked
+from ...graphics.network import draw_comparisons
+from ...measures.network import networks
+from ...messages import OfParameters
+from ...results.review.comparison import (
+    CONTRASTS,
+    FROM_SUMMARIES,
+    MARGIN,
+    WITHIN,
+    Comparison,
+    Contrast,
+    compared_rows,
+)
+from ...results.review.notes import Note, Remark
+from ...results.review.record import BAYES, Kind, Limits
+from ...results.review.rows import by_test, largest_tables
+from ...results.review.summary import ESTIMATES
+from ...results.review.tables import comparisons
+from ..parts import marks, shared_blocks
+from ..parts.numbers import studies, with_interval
+from ..parts.paper import Paper
+from ..report import remarks
+from .pairs import Line, Pair, errors_per_1000, main_pairs, pairs_of
+
+#: The remarks that a footnote, the methods or the list of failed analyses gives instead.
+_GIVEN_ELSEWHERE = (
+    Remark.FEW_ERRORS,
+    Remark.MODEL_TOO_VAGUE,
+    Remark.MARGIN_ALONE,
+    Remark.NO_MODEL_OF_BOTH,
+    Remark.ADJUSTED_AWAY,
+)
+
+
+def comparison_notes(paper: Paper) -> list[str]:
+    """Return the notes of the joint model and of each comparison, once each."""
+    notes, of_fits, beyond = list[Note](), list[str](), []
+    for network in paper.of_kind(Kind.NETWORK):
+        notes += network.notes
+        for fit in map(estimates_of, network.fits):
+            of_fits += [
+                text for text in (*fit.notes, *fit.cautions) if not isinstance(text, OfParameters)
+            ]
+    for pair in pairs_of(paper, None):
+        for line in pair.lines:
+            notes += line.overall.notes if line.overall.done else []
+            notes += [line.direct.caution] if line.direct.caution else []
+            if any(comparison.noted(Remark.ADJUSTED_AWAY) for comparison in line):
+                beyond.append(f"{pair.label(paper)} in {in_words(line.measure)}")
+    texts = [*(note.message for note in notes if note.remark not in _GIVEN_ELSEWHERE), *of_fits]
+    if beyond:
+        texts.append(
+            "The joint model allows for which studies assessed which test, so these intervals "
+            "reach "
+            f"more than {100 * MARGIN:g} points beyond what the two summaries allow: "
+            f"{'; '.join(beyond)}."
+        )
+    return remarks(texts, printed=paper.labels.within(paper.plan.test))
+
+
+def _mark(comparison: Comparison) -> marks.Mark | None:
+    if comparison.model == FROM_SUMMARIES:
+        return marks.FROM_SUMMARIES
+    if comparison.model == WITHIN:
+        return marks.WITHIN
+    if comparison.done and (comparison.caution or comparison.noted(Remark.ADJUSTED_AWAY)):
+        return marks.NOTED
+    return None
+
+
+def _cell(line: Line, comparison: Comparison) -> str:
+    text, mark = with_interval(comparison.quoted.limits, line.display.show), _mark(comparison)
+    return text + mark.sign if text and mark else text or "–"
+
+
+def _add_table(document: Document, paper: Paper, comparator: str | None, name: str) -> None:
+    pairs, rows = pairs_of(paper, comparator), []
+    for pair in pairs:
+        for i, line in enumerate(pair.lines):
+            label, shared = ("", "") if i else (pair.label(paper), f"{pair.shared:,}")
+            cells = [
+                _cell(line, line.overall),
+                pvalue(line.overall.quoted.pvalue) or "–",
+                _cell(line, line.direct),
+            ]
+            rows.append([label, MEASURE_NAMES[line.measure], *cells, shared])
+    header = ["Comparison", "Measure", "All studies (direct and indirect)", "p"]
+    header += ["Head to head (direct)", "Head-to-head studies"]
+    what = (
+        "Comparisons of tests"
+        if comparator is None
+        else f"Each test against {paper.name(comparator)}"
+    )
+    how, notes = (
+        "differences in percentage points",
+        ["A difference above 0 favours the test named first."],
+    )
+    if paper.plan.has_curves:
+        how = "ratios of odds ratios, and differences in area"
+        notes = ["A difference above 0, or a ratio above 1, favours the test named first."]
+    lines = [line for pair in pairs for line in pair.lines]
+    used = {
+        line.overall.studies
+        for line in lines
+        if line.overall.done and line.overall.model != FROM_SUMMARIES
+    }
+    if len(used) == 1:
+        notes.append(f"The joint model used {studies(used.pop())}.")
+    if len(pairs) > 1:
+        notes.append("The p-values are not adjusted for the number of comparisons.")
+    notes.append(marks.footnotes(_mark(comparison) for line in lines for comparison in line))
+    table = TextTable(f"{what}: {how} ({level(paper.alpha)} CI)", header, rows)
+    frame = comparisons(paper.records) if name == "comparisons" else None
+    document.table(table, name, " ".join(notes), frame)
+
+
+def add_comparisons(document: Document, paper: Paper) -> None:
+    """Put the pairs with any comparator in the main text, and then all pairs in the supplement."""
+    if len(pairs_of(paper, paper.comparator)) == len(pairs_of(paper, None)):
+        _add_table(document, paper, paper.comparator, "comparisons")
+    else:
+        _add_table(document, paper, paper.comparator, "main comparisons")
+        _add_table(document.supplement, paper, None, "comparisons")
+
+
+def _in_shared_studies(pair: Pair, test: str) -> dict[str, Limits]:
+    """Return a test's own accuracy in the studies that assessed both of a pair."""
+    known = {line.measure: line.direct.accuracy.get(test, Limits()) for line in pair.lines}
+    return {name: known.get(name, Limits()) for name in MEASURES}
+
+
+def _shared_rows(paper: Paper, pair: Pair, test: str) -> pd.DataFrame:
+    rows = max((line.direct.rows for line in pair.lines), key=len)
+    return by_test(rows, paper.plan.test)[test]
+
+
+def add_head_to_head(document: Document, paper: Paper) -> None:
+    rows, lines = [], []
+    measures = [name for name in MEASURES if name in paper.plan.measures]
+    for pair in pairs_of(paper, paper.comparator):
+        if not any(line.direct.accuracy for line in pair.lines):
+            continue
+        for i, test in enumerate((pair.test, pair.versus)):
+            accuracy, tables = _in_shared_studies(pair, test), len(_shared_rows(paper, pair, test))
+            count = (
+                f"{pair.shared:,}"
+                if tables == pair.shared
+                else f"{pair.shared:,} ({tables:,} tables)"
+            )
+            cells = [with_interval(accuracy[name], percent) or "–" for name in measures]
+            rows.append(["" if i else pair.label(paper), paper.name(test), count, *cells])
+            values = [value for limits in accuracy.values() for value in limits]
+            lines.append([pair.test, pair.versus, test, pair.shared, tables, *values])
+    header = ["Comparison", "Test", "Studies", *(MEASURE_NAMES[name] for name in measures)]
+    title = f"Each test's accuracy in the head-to-head studies ({level(paper.alpha)} CI)"
+    frame = pd.DataFrame(lines, columns=["test", "versus", "of", "studies", "tables", *ESTIMATES])
+    directs = [line.direct for pair in pairs_of(paper, paper.comparator) for line in pair.lines]
+    notes = []
+    if any(direct.model == WITHIN for direct in directs):
+        notes.append(
+            "An estimate with no interval is the mean of studies that are too few, or too extreme."
+        )
+    if any(direct.estimation == BAYES for direct in directs):
+        notes.append("Where a measure has few errors, the interval may be a credible one.")
+    document.table(TextTable(title, header, rows), "head to head", " ".join(notes), frame)
+
+
+def add_differences(document: Document, paper: Paper) -> None:
+    pairs = [
+        p
+        for p in pairs_of(paper, paper.comparator)
+        if [line.measure for line in p.lines] == list(MEASURES)
+    ]
+    rows, headings = list[list[str]](), []
+    for share in paper.plan.prevalences if pairs else ():
+        headings.append(len(rows))
+        rows.append([f"At a prevalence of {among_100(share)}", *[""] * 4])
+        for pair in pairs:
+            cells = [errors_per_1000(line.overall, share) for line in pair.lines]
+            cells += [errors_per_1000(line.direct, share) for line in pair.lines]
+            rows.append([pair.label(paper), *(cell or "–" for cell in cells)])
+    header = [
+        f"{what}: {which}"
+        for which in ("all studies", "head to head")
+        for what in ("Missed cases", "False positives")
+    ]
+    title = f"Differences per 1,000 people tested ({level(paper.alpha)} CI)"
+    table = TextTable(title, ["Comparison", *header], rows, headings)
+    document.table(table, "differences per 1000", "Below 0 favours the test named first.")
+
+
+def add_linked(document: Document, paper: Paper) -> None:
+    linked = []
+    for pair in main_pairs(paper):
+        tests = pair.test, pair.versus
+        if paper.plan.has_curves or not pair.shared or not all(map(paper.plan.has_pair, tests)):
+            continue
+        tables = [
+            largest_tables(_shared_rows(paper, pair, test)).sort_values("study") for test in tests
+        ]
+        # The axes are the test, the study and the measure.
+        points = np.array(
+            [[t["tp"] / (t["tp"] + t["fn"]), t["tn"] / (t["tn"] + t["fp"])] for t in tables]
+        ).swapaxes(1, 2)
+        summaries = np.array(
+            [
+                [limits.estimate for limits in _in_shared_studies(pair, test).values()]
+                for test in tests
+            ]
+        )
+        linked.append(Linked((paper.name(pair.test), paper.name(pair.versus)), points, summaries))
+    if linked:
+        caption = (
+            "The head-to-head studies in the ROC plane. A line joins each study's two tests, each "
+            "at its largest table."
+        )
+        document.figure(partial(draw_linked, linked), caption, "linked roc")
+
+
+def add_figures(document: Document, paper: Paper) -> None:
+    """Add the network of the tests, and a forest plot of each against one of them."""
+    rows = compared_rows(paper.plan, paper.by_test)
+    if paper.plan.has_curves or len(rows) < 2:
+        return
+    for network in paper.done(Kind.NETWORK):
+        fit, names = estimates_of(network.fits[0]), {test: paper.name(test) for test in rows}
+        if networks(fit.problem) and len(rows) > 2:
+            shared_blocks.add_network(document, fit, str(paper.plan.test), "tests", names)
+    reference = paper.comparator or max(rows, key=lambda test: len(rows[test]))
+    pairs = pairs_of(paper, reference)
+    contrasts = {}
+    for measure in MEASURES:
+        found = [{line.measure: line.overall for line in pair.lines}.get(measure) for pair in pairs]
+        if any(comparison is not None and comparison.done for comparison in found):
+            differences, ratios = (
+                np.array(
+                    [(c.contrasts.get(name, Contrast()) if c else Contrast()).limits for c in found]
+                )
+                for name in CONTRASTS[measure]
+            )
+            contrasts[measure] = differences, ratios
+    if contrasts:
+        labels = [pair.label(paper) for pair in pairs]
+        draw = partial(draw_comparisons, contrasts, labels, CONFIDENCE.limits(paper.alpha))
+        document.figure(
+            draw, f"Each test against {paper.name(reference)}, from all the studies.", "comparisons"
+        )

@@ -1,0 +1,44 @@
+"""The analyses that could not be done, with the reasons."""
+
+from collections.abc import Iterable
+
+from ...documents.document import Document, Paragraph
+from ...documents.tables import TextTable
+from ...results.review.comparison import Comparison
+from ...results.review.record import Kind, Record
+from ..parts.paper import Paper
+
+
+def _grouped(paper: Paper, records: Iterable[Record]) -> dict[tuple[str, str], list[str]]:
+    """Return the tests concerned, by the name of an analysis and the reason."""
+    tests: dict[tuple[str, str], list[str]] = {}
+    for record in records:
+        title = record.title(paper.labels)
+        if record.kind is Kind.THRESHOLD:
+            title += f" ({record.threshold:.10g})"
+        reason = paper.worded(record.notes, record.covariate)
+        tests.setdefault((title, reason), []).extend(filter(None, [record.test]))
+    return tests
+
+
+def say_not_done(document: Document, paper: Paper) -> Paragraph:
+    """Name each analysis that the authors asked for in vain, other than those of subgroups."""
+    asked = [r for r in paper.records if r.request and not r.done and r.kind is not Kind.REGRESSION]
+    said = []
+    for (title, reason), tests in _grouped(paper, asked).items():
+        whose = f" for {paper.in_a_sentence(*tests)}" if tests and len(paper.by_test) > 1 else ""
+        said.append(f"The analysis “{title}” could not be done{whose}. {reason}")
+    return document.say(" ".join(said))
+
+
+def add_not_done(document: Document, paper: Paper) -> None:
+    """List the routine analyses too. The comparisons' table shows which pairs lack an estimate."""
+    records = [
+        record for record in paper.records if not record.done and not isinstance(record, Comparison)
+    ]
+    rows = []
+    for (title, reason), tests in _grouped(paper, records).items():
+        is_all = len(tests) in (0, len(paper.by_test)) and len(paper.by_test) > 1
+        rows.append([title, "All" if is_all else ", ".join(map(paper.name, tests)) or "–", reason])
+    table = TextTable("Analyses that could not be done", ["Analysis", "Tests", "Reason"], rows)
+    document.table(table, "not done")

@@ -1,0 +1,120 @@
+"""Keep the difference between two tests as sound as their two summaries.
+
+Where a measure has few errors, a joint model's Wald interval can be uselessly wide, or absent,
+although each test's own summary is precise. The difference is then found from the two summaries,
+by recovering each one's variance from its own limits (the square-and-add method).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...options import MARGIN_OF
+from ...results.review.comparison import CONTRASTS, FROM_SUMMARIES, MARGIN, Comparison, Contrast
+from ...results.review.notes import Remark
+from ...results.review.record import BAYES, LIKELIHOOD, Limits
+from ...results.review.summary import Summary
+from .margins import Counts
+
+#: The levels at which limits are found, to interpolate a p-value. A posterior's draws say nothing
+#: of a smaller one than the last.
+_ALPHAS = (0.5, 0.2, 0.1, 0.05, 0.01, 0.001, 0.0002)
+
+
+def allowed_by(first: Limits, second: Limits) -> Limits:
+    """Return the range of second minus first, if each lies anywhere within its own limits."""
+    return Limits(
+        second.estimate - first.estimate, second.lower - first.upper, second.upper - first.lower
+    )
+
+
+def _difference(first: Limits, second: Limits) -> Limits:
+    estimate = second.estimate - first.estimate
+    below = np.hypot(second.estimate - second.lower, first.upper - first.estimate)
+    above = np.hypot(second.upper - second.estimate, first.estimate - first.lower)
+    return Limits(estimate, estimate - below, estimate + above)
+
+
+def _least_ratio(top: Limits, bottom: Limits) -> np.float64:
+    """Return the r at which the lower limit of top - r * bottom is zero, a root of a quadratic."""
+    a = bottom.upper * (2 * bottom.estimate - bottom.upper)
+    b = top.estimate * bottom.estimate
+    c = top.lower * (2 * top.estimate - top.lower)
+    return np.float64(0) if c == 0 else c / (b + np.sqrt(max(b**2 - a * c, 0)))
+
+
+def _ratio(first: Limits, second: Limits) -> Limits:
+    """Its limits exclude 1 just when those of the difference exclude 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimate = np.divide(second.estimate, first.estimate)
+        return Limits(estimate, _least_ratio(second, first), 1 / _least_ratio(first, second))
+
+
+def _pvalue(first: Summary, second: Summary, measure: str) -> float:
+    """Find the level at which the interval of the difference just reaches zero."""
+    estimate = second.limits(measure).estimate - first.limits(measure).estimate
+    scores, reaches = [0.0], [0.0]
+    for alpha in sorted({*_ALPHAS, first.alpha}, reverse=True):
+        if reaches[-1] >= abs(estimate):
+            break
+        limits = _difference(
+            first.limits(measure, alpha=alpha), second.limits(measure, alpha=alpha)
+        )
+        scores.append(-special.ndtri(alpha / 2))
+        reaches.append(estimate - limits.lower if estimate > 0 else limits.upper - estimate)
+    return float(2 * special.ndtr(-np.interp(abs(estimate), reaches, scores)))
+
+
+def has_few_errors(rows: pd.DataFrame, measure: str) -> bool:
+    return Counts.of(rows, MARGIN_OF[measure]).is_sparse
+
+
+def _from_summaries(
+    comparison: Comparison, first: Summary, second: Summary, why: Remark
+) -> Comparison:
+    measure = comparison.measure
+    limits = first.limits(measure), second.limits(measure)
+    pvalue = _pvalue(first, second, measure)
+    difference, ratio = CONTRASTS[measure]
+    note = why.of(tests=[second.test, first.test], measure=measure)
+    return replace(
+        comparison,
+        rows=pd.concat([first.rows, second.rows]).sort_index(),
+        model=FROM_SUMMARIES,
+        estimation=BAYES if BAYES in (first.estimation, second.estimation) else LIKELIHOOD,
+        variances="",
+        done=True,
+        contrasts={
+            difference: Contrast(*_difference(*limits), pvalue),
+            ratio: Contrast(*_ratio(*limits), pvalue),
+        },
+        accuracy={first.test: limits[0], second.test: limits[1]},
+        caution=note,
+        notes=[note],
+    )
+
+
+def as_sound_as(comparison: Comparison, first: Summary, second: Summary) -> Comparison:
+    """Return the comparison, or that of the summaries if the joint model's is less sound than they.
+
+    ``first`` is the summary of the test that the other is set against. A summary that ignores the
+    variation between studies is too confident to correct any model.
+    """
+    measure, model = comparison.measure, comparison.quoted.limits
+    allowed = allowed_by(first.limits(measure), second.limits(measure))
+    if first.is_fallback or second.is_fallback or np.isnan(allowed.width):
+        return comparison
+    is_absent = np.isnan(model.width)
+    is_wider = model.width > allowed.width
+    is_beyond = model.lower < allowed.lower - MARGIN or model.upper > allowed.upper + MARGIN
+    is_sparse = has_few_errors(first.rows, measure) or has_few_errors(second.rows, measure)
+    if is_sparse and (is_absent or is_wider or is_beyond):
+        return _from_summaries(comparison, first, second, Remark.FEW_ERRORS)
+    if is_absent or (is_wider and is_beyond):
+        return _from_summaries(comparison, first, second, Remark.MODEL_TOO_VAGUE)
+    if is_beyond:
+        note = Remark.ADJUSTED_AWAY.of(tests=[second.test, first.test], measure=measure)
+        return replace(comparison, notes=[*comparison.notes, note])
+    return comparison

@@ -1,0 +1,102 @@
+"""A review's records as the built-in types of results.json."""
+
+from collections.abc import Iterator, Sequence
+
+from .._typing import Json
+from .._version import __version__
+from ..declarations import Job
+from ..display import MEASURE_NAMES, PrintedNames
+from ..errors import quietly
+from ..results.results import DTAResults
+from ..results.review import tables
+from ..results.review.comparison import with_direct
+from ..results.review.plan import Plan
+from ..results.review.record import BAYES, Kind, Record
+from ..results.review.sensitivity import BY_LIKELIHOOD, is_new
+from ..results.review.summary import first_of_each
+from ..summaries.export import FORMAT_VERSION, plain
+from ..system.progress import Progress
+from .notices import fits_by_likelihood
+
+#: The jobs whose records it holds.
+EXPORTED = [
+    Job.COMPARISONS,
+    Job.SUBGROUPS,
+    Job.SENSITIVITY,
+    Job.SET_ASIDE,
+    Job.BIAS,
+    Job.AREAS,
+    Job.CONVENTIONAL,
+]
+
+
+def _other_fits(records: Sequence[Record]) -> Iterator[tuple[dict[str, str], Sequence[DTAResults]]]:
+    """Yield what each analysis besides the main ones is of, with its fits."""
+    for test, main in first_of_each(tables.summaries_of(records, Kind.MAIN)).items():
+        for measure, results in zip(main.measured[1:], main.fits[1:], strict=False):
+            yield {"analysis": MEASURE_NAMES[measure], "test": test}, [results]
+    for area in tables.of_kind(records, Kind.AREA):
+        yield {"analysis": area.analysis, "test": area.test}, area.fits
+    for network in tables.of_kind(records, Kind.NETWORK):
+        yield {"analysis": network.analysis}, network.fits
+    pairs = {
+        (direct.test, direct.versus): direct.fits
+        for _, direct in with_direct(records)
+        if direct.fits
+    }
+    for (test, versus), fits in pairs.items():
+        yield {"analysis": "Head to head", "test": test, "versus": versus}, fits
+    for regression in tables.of_kind(records, Kind.REGRESSION):
+        if not regression.covariate:
+            yield {"analysis": "All covariates together", "test": regression.test}, regression.fits
+            continue
+        about = {"test": regression.test, "covariate": regression.covariate}
+        yield {"analysis": "Meta-regression", **about}, regression.fits
+        for subgroup in tables.levels_of(records, regression, Kind.SUBGROUP):
+            yield {"analysis": "Subgroup", **about, "subgroup": subgroup.level}, subgroup.fits
+    for check in tables.checks_of(records):
+        is_main_fit = check.kind is Kind.MAIN or (
+            check.analysis == BY_LIKELIHOOD and not check.level
+        )
+        if is_new(check) and not is_main_fit:
+            yield {"analysis": check.title(PrintedNames()), "test": check.test}, check.fits
+
+
+def as_dict(plan: Plan, records: Sequence[Record]) -> Json:
+    frames = {
+        "summary_of_findings": tables.findings(plan, records),
+        "comparisons": tables.comparisons(records),
+        "subgroup_analyses": tables.subgroups(plan, records),
+        "sensitivity_analyses": tables.sensitivity(plan, tables.checks_of(records)),
+    }
+    further = {
+        "reported_areas": tables.areas(records),
+        "conventional": tables.conventional(records),
+        "copied": tables.sensitivity(plan, tables.checks_of(records, are_copied=True)),
+    }
+    frames |= {name: frame for name, frame in further.items() if not frame.empty}
+    mains = first_of_each(tables.summaries_of(records, Kind.MAIN))
+    posteriors = {test: main.fits[0] for test, main in mains.items() if main.estimation == BAYES}
+    others = [(about, fits[0]) for about, fits in _other_fits(records) if fits]
+    biases = tables.by_test_name(records, Kind.BIAS)
+    with quietly():
+        return plain(
+            {
+                "format_version": FORMAT_VERSION,
+                "package_version": __version__,
+                "options": plan.recorded_options,
+                **{name: frame.to_dict("records") for name, frame in frames.items()},
+                "bias_analyses": {
+                    test: t.reset_index().to_dict("records") for test, t in biases.items()
+                },
+                "fits": {
+                    test: fit.to_dict(plan.alpha)
+                    for test, fit in fits_by_likelihood(records).items()
+                },
+                "posteriors": {test: fit.to_dict(plan.alpha) for test, fit in posteriors.items()},
+                "other_fits": [
+                    about | {"fit": fit.to_dict(plan.alpha)}
+                    for about, fit in Progress(plan.options.progress).over(others, "Results")
+                ],
+            }
+        )
