@@ -142,7 +142,7 @@ def test_a_review_option_is_declared_once():
     assert offered - spelt_otherwise == set(NAMES) - {"data", "title", "progress"}
     plan, _ = plan_of(Options(dta.datasets.load("fever")))
     unrecorded = ("data", "quadas", "quadas_sheet", "study", "title", "progress", "labels")
-    assert [*plan.options] == [name for name in NAMES if name not in unrecorded]
+    assert [*plan.recorded_options] == [name for name in NAMES if name not in unrecorded]
     with pytest.raises(TypeError, match="does not take 'subgroup'"):
         dta.Review(dta.datasets.load("fever"), subgroup="firsttemp")
 

@@ -109,7 +109,9 @@ def test_a_perfect_specificity_does_not_cost_the_comparison_of_sensitivity():
     data = data.assign(fp=data.fp * (data.test == "A"))
     found = dta.Review(data).comparisons().set_index("measure")
     close(found.pvalue["sensitivity_difference"], want, 2e-3)
-    assert np.isnan(found.estimate["specificity_difference"])
+    # The specificities are compared by their summaries, of which the second is 100%.
+    alone = dta.BivariateGLMM(data[data.test == "A"]).fit().accuracy().estimate["specificity"]
+    close(found.estimate["specificity_difference"], 1 - alone, 1e-6)
     line = (
         dta.Review(data.rename(columns={"test": "arm"}), subgroups="arm")
         .subgroup_analyses()

@@ -36,7 +36,9 @@ def test_only_two_or_three_studies_get_a_posterior():
     assert not earlier.posteriors and set(before.estimation) == {"likelihood"}
     assert found.drop(["two", "three"]).equals(before.drop(["two", "three"]))
     assert all(fit.params.equals(earlier.fits[name].params) for name, fit in result.fits.items())
-    assert result.comparisons().equals(earlier.comparisons())
+    now, then = result.comparisons(), earlier.comparisons()
+    is_modelled = ~(now.note + then.note).str.contains("two summaries")
+    assert is_modelled.sum() > 20 and now[is_modelled].equals(then[is_modelled])
     others = result.sensitivity_analyses().set_index(["test", "analysis"])
 
     def direct(name):

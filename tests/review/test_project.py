@@ -48,7 +48,7 @@ def test_a_project_of_format_1_opens_whole():
     assert (check.tables, check.doubts, len(check.corrections)) == (len(kept), [], 1)
     plan, _ = recipe_now(project).understand()
     assert plan.rows["fp"].sum() == kept["False alarms"].sum() + 10
-    assert (plan.prevalence, plan.subgroups, len(plan.grades)) == ([0.05, 0.2], ["Setting"], 1)
+    assert (plan.prevalences, plan.subgroups, len(plan.grades)) == ([0.05, 0.2], ["Setting"], 1)
     assert dta.Project.load(DATA / "project1" / "project.zip").check() == check
 
 

@@ -230,8 +230,9 @@ def test_a_comparator_and_the_tests_to_compare(monkeypatch):
         return table.set_index(["test", "versus"])["estimate"]
 
     every, against = differences(), differences(comparator="test b")
-    assert list(against.index) == [("Test A", "Test B"), ("Test C", "Test B")]
-    close(against, [-every["Test B", "Test A"], every["Test C", "Test B"]], 1e-4)
+    pairs = [("Test A", "Test B"), ("Test C", "Test B"), ("Test C", "Test A")]
+    assert list(against.index) == pairs
+    close(against, [-every["Test B", "Test A"], every[pairs[1]], every[pairs[2]]], 1e-4)
     # Beyond the limit for one model, each pair has a model of its own.
     alone = differences(compare=["Test C"], comparator="Test B")
     monkeypatch.setattr("statsmodels_dta.review.analyses.comparisons.MOST_TOGETHER", 2)

@@ -211,6 +211,12 @@ def add_subgroups(document: Document, paper: Paper) -> None:
         subgroups.add_regressions(rest, paper)
 
 
+def _add_variation(document: Document, paper: Paper) -> None:
+    add_heterogeneity(document, paper)
+    document.supplement.heading("Subgroups")
+    add_subgroups(document, paper)
+
+
 def add_comparisons(document: Document, paper: Paper) -> None:
     rest = document.supplement
     differences = comparisons.say_comparisons(document, paper)
@@ -272,8 +278,7 @@ def _add_results(document: Document, paper: Paper) -> None:
     sections = [
         (judged, judged, add_quality),
         ("Accuracy", "Accuracy of each test", _add_accuracy),
-        ("Heterogeneity", "Heterogeneity", add_heterogeneity),
-        ("Subgroups", "Subgroups", add_subgroups),
+        ("Heterogeneity", "Heterogeneity", _add_variation),
         ("Comparisons of tests", "Comparisons of tests", add_comparisons),
         ("Sensitivity analyses", "Sensitivity analyses", _add_robustness),
         ("Small-study effects", "Small-study effects", add_small_studies),

@@ -151,7 +151,7 @@ class Remark(Enum):
     )
     NOTHING_TO_COMPARE = "A comparison needs two tests that have a measure in common."
     PREDICTIVE = "Pooled predictive values depend on prevalence, so they are not compared."
-    LACKS_A_MEASURE = "It lacks sensitivity or specificity, which this analysis needs."
+    LACKS_A_MEASURE = "It is only for a test that is summarised from whole two-by-two tables."
     NONE_NEAR = "No study has a table near the threshold at which its accuracy is reported."
     NO_SHARED_STUDY = "No study assessed both tests."
     NO_DIRECT_ESTIMATE = (
