@@ -159,7 +159,7 @@ def the_prose_counts_the_table(audited):
             yield f"It says that there were {everyone} participants."
     for test, rows in mains.items():
         subject = rf"For {audited.printed(test)}(?: at a threshold of [\d.]+)?(?: \[.*?\])?"
-        pattern = r(
+        pattern = (
             rf"{subject} \((\d+) stud\w+(?:; ([\d,]+)(?: people)? with the condition(?: and "
             r"([\d,]+))?)?"
         )

@@ -70,13 +70,14 @@ def _table(rng, has_thresholds):
     count, rows = rng.choice([1, 2, 3, 5], p=[0.3, 0.35, 0.3, 0.05]), []
     for i, test in enumerate(["Assay A", "Assay B", "Assay C", "Assay D", "Assay E"][:count]):
         logits = rng.normal([1.6, 1.9], 0.4)
-        if rng.random() < 0.25:  # it makes few errors
-            logits[rng.integers(2)] = rng.uniform(4.5, 7)
         thresholds = (
             rng.choice(["several", "one"], p=[0.9, 0.1] if i == 0 else [0.3, 0.7])
             if has_thresholds
             else "none"
         )
+        # It may make few errors. A threshold model's posterior is slow, so it seldom does then.
+        if rng.random() < (0.04 if thresholds == "several" else 0.25):
+            logits[rng.integers(2)] = rng.uniform(4.5, 7)
         kind = {
             "logits": logits,
             "thresholds": thresholds,
@@ -129,7 +130,7 @@ def generated(seed):
         "without": (0.3, rng.choice(data["study"].unique())),
         "comparator": (0.3 * (len(tests) > 1), rng.choice(tests)),
         "compare": (0.2 * (len(tests) > 2), tests[:2]),
-        "estimation": (0.15, "likelihood" if sometimes(0.7) else "bayes"),
+        "estimation": (0.15, "likelihood" if has_thresholds or sometimes(0.7) else "bayes"),
         "alpha": (0.1, 0.1),
         "labels": (0.3, {"Assay A": "Quick assay"}),
         "condition": (0.3, "gout"),

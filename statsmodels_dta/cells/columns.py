@@ -22,11 +22,13 @@ _COHORT |= {"singlegate", "onegate", "true"}
 _CASE_CONTROL = {"casecontrol", "casecontrolstudy", "casecontrols", "cc", "twogate", "false"}
 
 
-def aligned(values: Any, index: pd.Index, what: str, strict: bool = False) -> Any:
-    """Put a pandas object in the order of ``index``; check the length of anything else.
+def aligned(values: Any, frame: pd.DataFrame, what: str, strict: bool = False) -> Any:
+    """Put a pandas object in the order of the data's rows; check the length of anything else.
 
-    Unless ``strict``, one with other labels goes by position with data that have none of their own.
+    Unless ``strict``, its index may be any that ``for_rows`` takes, and one with other labels goes
+    by position with data that have none of their own.
     """
+    values, index = values if strict else for_rows(values, frame, what), frame.index
     labelled = is_labelled(values)
     values = named_table(values)
     if np.ndim(values) == 0 or len(values) != len(index):
@@ -53,7 +55,7 @@ def level_order(frame: pd.DataFrame, given: Column) -> dict[Hashable, int]:
 def resolve(frame: pd.DataFrame, given: Column, what: str) -> Array:
     """The values of a column name or an array."""
     if not isinstance(given, str):
-        values = aligned(for_rows(given, frame, what), frame.index, what)
+        values = aligned(given, frame, what)
         return np.asarray(values, object) if isinstance(values, list) else np.asarray(values)
     if given not in frame.columns and role_of(given) == "study" and "study" in frame.columns:
         given = "study"  # the name that read_studies gives to a file's "Study ID"

@@ -51,8 +51,8 @@ def for_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
     """Pick out the entries of a Series or frame that belong to the rows of the data.
 
     Its index may hold the data's own index labels, with others for rows that have been dropped, or
-    the values of one of the data's columns, such as the studies' names. Anything else is returned
-    as it is.
+    the values of one of the data's columns, such as the studies' names. A row that it lacks is
+    blank. Anything else is returned as it is.
     """
     if not is_labelled(values) or not (table := named_table(values)).index.is_unique:
         return values
@@ -60,10 +60,13 @@ def for_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
         if len(table) > len(frame) and frame.index.equals(pd.RangeIndex(len(frame))):
             _check_not_renumbered(table, frame, what)
         return table.loc[frame.index]
+    # A shorter Series that is numbered from zero may have been renumbered, so it is not matched.
+    if table.index.isin(frame.index).all() and not table.index.equals(pd.RangeIndex(len(table))):
+        return table.reindex(frame.index)
     if table.index.dtype.kind == "O":
         for _, column in frame.items():
-            if column.dtype.kind == "O" and column.isin(table.index).all():
-                return table.loc[column.to_numpy()].set_axis(frame.index)
+            if column.dtype.kind == "O" and column.isin(table.index).mean() > 0.5:
+                return table.reindex(column.to_numpy()).set_axis(frame.index)
     return values
 
 

@@ -70,7 +70,7 @@ def from_arrays(endog: Table, exog: Covariates | None, layout: Layout, given: Pr
     is_vector = isinstance(endog, pd.Series | np.ndarray | list | tuple) and np.ndim(endog) == 1
     frame = pd.DataFrame({AREA: endog}) if is_vector else as_frame(endog)
     name = frame.columns[0] if frame.shape[1] == 1 else _the_areas(frame)
-    source = Source.from_array(exog, frame.index, columns.study_labels(frame, layout.study), "exog")
+    source = Source.from_array(exog, frame, columns.study_labels(frame, layout.study), "exog")
     return _assemble(frame, name, frame[name].to_numpy(), source, layout, given)
 
 

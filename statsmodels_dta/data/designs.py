@@ -74,11 +74,11 @@ class Source:
 
     @classmethod
     def from_array(
-        cls, exog: Covariates | None, index: pd.Index, labels: Labels, what: str
+        cls, exog: Covariates | None, frame: pd.DataFrame, labels: Labels, what: str
     ) -> "Source":
         if exog is None:
             return cls()
-        exog = aligned(exog, index, what)
+        exog = aligned(exog, frame, what)
         named = isinstance(exog, pd.DataFrame) or getattr(exog, "name", None) is not None
         table = pd.DataFrame(exog)
         columns = [as_numbers(_as_numeric(values), labels, name) for name, values in table.items()]

@@ -72,7 +72,7 @@ def from_arrays(endog: Table, exog: Covariates | None, layout: Layout, within: W
         else dict.fromkeys(names, exog)
     )
     labels = columns.study_labels(frame, layout.study)
-    sources = {name: Source.from_array(x, frame.index, labels, "exog") for name, x in own.items()}
+    sources = {name: Source.from_array(x, frame, labels, "exog") for name, x in own.items()}
     return _assemble(
         frame, names, [values.to_numpy() for _, values in frame.items()], sources, layout, within
     )
@@ -95,7 +95,7 @@ def _column_set(frame: pd.DataFrame, given: Any, count: int, what: str) -> list[
     if isinstance(given, list | tuple) and all(isinstance(name, str) for name in given):
         found = [(name, columns.resolve(frame, name, what)) for name in given]
     else:
-        table = pd.DataFrame(columns.aligned(given, frame.index, what))
+        table = pd.DataFrame(columns.aligned(given, frame, what))
         found = [(f"{what}[{name}]", values.to_numpy()) for name, values in table.items()]
     if len(found) != count:
         raise DataError(f"{what} has {len(found)} columns but needs {count}.")
@@ -129,7 +129,7 @@ def _assemble(
     if isinstance(given, Mapping) and all(isinstance(name, str) for name in given.values()):
         given = list(_by_outcome(given, names, what).values())
     elif isinstance(named_table(given), pd.DataFrame):
-        given = by_name(columns.aligned(given, frame.index, what), names, what)
+        given = by_name(columns.aligned(given, frame, what), names, what)
     endog, spread = np.empty((2, len(rows), len(names)))
     notes = []
     for j, (column, values) in enumerate(_column_set(frame, given, len(names), what)):

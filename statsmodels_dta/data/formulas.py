@@ -39,7 +39,7 @@ def capture(
         value = scope[name]
         is_array = isinstance(value, np.ndarray | pd.Series | pd.Categorical | list)
         if is_array and np.ndim(value) == 1 and len(value) == len(frame):
-            value = aligned(value, frame.index, name, strict=True)
+            value = aligned(value, frame, name, strict=True)
             frame = frame.copy()
             frame[name] = value.array if isinstance(value, pd.Series) else value
         else:

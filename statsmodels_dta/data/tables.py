@@ -57,7 +57,7 @@ def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, object]) -
             f"{name!r}, on the left of the formula, is not a column of the data, whose columns "
             f"are {listing(frame.columns)}."
         ) from None
-    return name, np.asarray(columns.aligned(values, frame.index, term, strict=True))
+    return name, np.asarray(columns.aligned(values, frame, term, strict=True))
 
 
 def formula_sources(
@@ -130,7 +130,7 @@ def from_arrays(endog: Table, exog: Mapping[str, Covariates | None], layout: Lay
         count = "four" if needed is CELLS else "two"
         raise DataError(f"endog needs a row per study and {count} columns: {', '.join(needed)}.")
     labels = columns.study_labels(frame, layout.study)
-    sources = {m: Source.from_array(x, frame.index, labels, "exog") for m, x in exog.items()}
+    sources = {m: Source.from_array(x, frame, labels, "exog") for m, x in exog.items()}
     return _assemble(frame, cells, sources, layout)
 
 

@@ -147,14 +147,20 @@ def _reach(problem: Problem, like: Problem, x: Array) -> tuple[Array, Array]:
     return mapping @ basis, mapping @ x[: own.n_coef]
 
 
-def _constrained_restrictions(full: Fit, restricted: Fit) -> Array:
-    """The same directions, as columns, when either model has constraints."""
+def _constrained_restrictions(full: Fit, restricted: Fit) -> list[Array]:
+    """Return the same directions under constraints: by margin, unless the margins are tied."""
     kept, point = _reach(restricted.problem, full.problem, restricted.x)
     free = _reach(full.problem, full.problem, full.x)[0]
     moved = point - full.x[: len(point)]
     if not _spans(free, kept) or not np.allclose(free @ (free.T @ moved), moved, 0, 1e-6):
         raise _not_nested()
-    return free @ linalg.null_space(kept.T @ free, 1e-9) if kept.size else free
+    dropped = free @ linalg.null_space(kept.T @ free, 1e-9) if kept.size else free
+    by_margin = []
+    for block in full.problem.likelihood.slices:
+        squares, directions = np.linalg.eigh(dropped[block].T @ dropped[block])
+        by_margin.append(dropped @ directions[:, squares > 1e-9])
+    is_tied = sum(directions.shape[1] for directions in by_margin) > dropped.shape[1]
+    return [dropped] if is_tied else by_margin
 
 
 def _restrictions(full: Problem, restricted: Problem) -> list[Array]:
@@ -183,7 +189,7 @@ def lr_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
     problem = full.problem
     directions = _restrictions(problem, restricted.problem)
     if problem.n_constraints or restricted.problem.n_constraints:
-        directions = [_constrained_restrictions(full, restricted)]
+        directions = _constrained_restrictions(full, restricted)
     full.warn_of_cautions()
     full.warn_of_clusters("A likelihood-ratio test")
     statistic = max(2 * float(full.terms.total - restricted.terms.total), 0.0)

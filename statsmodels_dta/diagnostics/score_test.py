@@ -11,7 +11,6 @@ from scipy import linalg, special
 from .._typing import Array, Covariates
 from ..cells.checks import blanks
 from ..cells.columns import aligned
-from ..cells.labelled import for_rows
 from ..data.studies import Studies
 from ..errors import DataError, NotSupportedError, quietly
 from ..fitting import clusters
@@ -37,8 +36,7 @@ class SeparateScoreTests(NamedTuple):
 
 def _columns(studies: Studies, given: Covariates, block: str) -> pd.DataFrame:
     """As numbers, with a dummy for each level but the first of any that is text."""
-    given = for_rows(given, studies.frame, "exog_extra")
-    table = pd.DataFrame(aligned(given, studies.frame.index, "exog_extra"))
+    table = pd.DataFrame(aligned(given, studies.frame, "exog_extra"))
     names = [name if isinstance(name, str) else f"extra{j + 1}" for j, name in enumerate(table)]
     table, used = table.set_axis(names, axis=1).reset_index(drop=True), studies.informs(block)
     for name in names:
@@ -139,6 +137,8 @@ def of_covariates(
     likelihood = wide.problem.likelihood
     names = [wide.problem.names[i] for i in wide.problem.active[: likelihood.n_coef]]
     rows = likelihood.to_coef / np.linalg.norm(likelihood.to_coef, axis=1, keepdims=True)
+    if likelihood.constraint is not None:
+        rows = rows @ likelihood.constraint.projector(likelihood.n_coef)
     tested = pd.DataFrame(rows, names).drop(index=fit.problem.names, errors="ignore")
     return _test(fit, wide, tested, joint, observed)
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..cells.areas import area_columns
+from ..cells.areas import area_columns, read_areas
 from ..cells.columns import column_named
 from ..cells.headers import CELLS, role_of
 from ..cells.measures import PAIR, allowed, cells_of
 from ..display import in_a_list, in_words
 from ..errors import DataError, listing
-from ..messages import Message, Option, Remedy, sentences
+from ..messages import Message, Option, Remedy, message_of, sentences
 from ..options import MARGIN_OF, Options, as_list
 from .table import AS_YOU_SAID, Gravity, Table
 
@@ -116,6 +116,10 @@ def find_areas(table: Table, options: Options) -> Table:
         note = f"The areas under the curve in column {name!r} are pooled beside the main result. "
         remedy = Remedy("To leave them out, pass ", Option("auc", False), ".")
         account = account.noting(Message(note, remedy))
+    try:
+        read_areas(table.frame[name].to_numpy(), table.labels, name)
+    except DataError as error:
+        account = account.noting(Message(message_of(error), " That test's areas are not pooled."))
     others = [*as_list(found.se), *(found.limits or ())] if found.areas == [name] else []
     account = account.taking(name, "auc", why)
     for other in others:

@@ -25,7 +25,10 @@ Hypothesis: TypeAlias = str | Sequence[object] | Array | pd.DataFrame
 def constraints(problem: Problem, hypothesis: Hypothesis) -> tuple[Array, Array]:
     """``R`` and ``q`` of ``R params = q``, from any form that statsmodels accepts."""
     if isinstance(hypothesis, tuple) and len(hypothesis) == 2:
-        hypothesis = by_name(hypothesis[0], problem.names, "The hypothesis"), hypothesis[1]
+        matrix, target = hypothesis
+        if isinstance(matrix, pd.DataFrame):
+            target = by_name(target, list(matrix.index), "The hypothesis's target")
+        hypothesis = by_name(matrix, problem.names, "The hypothesis"), target
     hypothesis = by_name(hypothesis, problem.names, "The hypothesis")
     try:
         parsed = patsy.DesignInfo(problem.names).linear_constraint(hypothesis)

@@ -26,8 +26,8 @@ from .study_positions import StudyPosition, note_study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: The diameter of the largest oval, in units of probability.
-_OVAL = 0.07
+#: The diameter of the largest oval, and the least that can be seen, in units of probability.
+_OVAL, _LEAST_OVAL = 0.07, 0.004
 
 
 def oval_sizes(series: Series, kind: str) -> Array:
@@ -73,7 +73,8 @@ def draw_studies(
             gid="crosshairs",
         )
     elif kind != "points":
-        heights, widths = _OVAL * oval_sizes(series, kind)[:, rows[known]] / largest
+        sizes = _OVAL * oval_sizes(series, kind)[:, rows[known]] / largest
+        heights, widths = np.maximum(sizes, _LEAST_OVAL)
         for x, y, width, height in zip(fpr[:, 0], sens[:, 0], widths, heights, strict=True):
             oval = require("matplotlib.patches").Ellipse(
                 (x, y), width, height, fill=False, gid="study"

@@ -30,6 +30,7 @@ def plot_covariate(
     """The fitted sensitivity and specificity with their bands, and the studies sized by weight.
 
     Categorical covariates get a curve each, and other continuous ones are held at their average.
+    With several thresholds, each study is shown at its nearest to the one that the legend gives.
 
     Parameters
     ----------
@@ -64,6 +65,8 @@ def plot_covariate(
     weights = np.nan_to_num(forest.row_weights(fit, average_point(studies, inputs)))
     for i, rows in enumerate(groups.values()):
         (grid, points), look = grid_points(studies, inputs, str(covariate), rows), style(i)
+        if studies.scale_columns:  # a study's other thresholds are not those of the curve
+            rows = forest.nearest_rows(studies, rows, usual_cutoffs(studies)[0])
         for j, (axes, margin) in enumerate(zip(canvas.axes, margins, strict=False)):
             value, _, lower, upper = margin_estimate(fit, points, margin, alpha)
             area = 6 + 70 * weights[j, rows] / weights[j].max()

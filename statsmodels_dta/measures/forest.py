@@ -84,7 +84,7 @@ def caveat(fit: Estimates, rows: Array) -> str:
     return "" if fit.problem.extra else "fixed effect"
 
 
-def _nearest(studies: Studies, rows: Array, threshold: float) -> Array:
+def nearest_rows(studies: Studies, rows: Array, threshold: float) -> Array:
     """Each study's row whose threshold is closest to one."""
     levels = cutoffs(studies)[rows]
     rows = rows[np.lexsort((levels, np.abs(levels - threshold)))]
@@ -124,7 +124,7 @@ def _sections(
     rest = np.setdiff1d(np.arange(len(positions)), np.concatenate(points.rows))
     found = []
     if threshold is not None:
-        nearest = [_nearest(studies, rows, threshold) for rows in points.rows]
+        nearest = [nearest_rows(studies, rows, threshold) for rows in points.rows]
         points = at_cutoffs(studies, replace(points, rows=nearest), [threshold], False)
     for i, rows in enumerate(points.rows):
         point, label = points.take([i]), "" if points.labels is None else points.labels[i]

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Numbers, Value
-from ..errors import ArgumentError, check_alpha, check_choice
+from ..errors import ArgumentError, check_alpha, check_choice, warn_of_unused
 from ..fitting.estimates import Estimates
+from ..messages import Message, Option
 from .accuracy import MARGIN_OF, NEEDS_PREVALENCE, SCALES, Measures
 from .points import Where
 
@@ -46,6 +47,8 @@ def region(
     if fit.exact_margins:
         problem.variation.refuse_pooled("A region")
     needs = x in NEEDS_PREVALENCE or y in NEEDS_PREVALENCE
+    if prevalence is not None and not needs and "prevalence" not in (x, y):
+        warn_of_unused(Message(Option("prevalence")), "neither measure depends on it")
     measures = Measures.of(fit, exog, prevalence, average=True, with_prevalence=needs, spread=True)
     for name in (x, y):
         measures.check(name)

@@ -49,14 +49,13 @@ def _of_refusals(records: Iterable[Record]) -> list[Notice]:
     tests: dict[tuple[str, str, str], list[str]] = {}
     for record in records:
         if record.request and not record.done:
-            refusal = record.request, record.title(PrintedNames()), worded(record.notes)
-            tests.setdefault(refusal, []).extend(filter(None, [record.test]))
+            key = record.request, record.title(PrintedNames()), worded(record.notes)
+            tests.setdefault(key, []).extend(filter(None, [record.test]))
     notices = []
     for (request, title, reason), names in tests.items():
-        whose = f" for {listing(names)}" if names else ""
-        message = Message(
-            "You gave ", Option(request), f", but “{title}” could not be done{whose}. ", reason
-        )
+        whose = f" of {listing(names)}" if names else ""
+        refusal = f" was not used for the analysis “{title}”{whose}, which could not be done. "
+        message = Message(Option(request), refusal, reason)
         notices.append(Notice(message, DTAWarning))
     return notices
 

@@ -48,7 +48,7 @@ def _scale(rows: pd.DataFrame, column: str, signed: int, at: list[float]) -> Sca
     """
     has_several, losses = rows[column].nunique() > 1, []
     if has_several and (is_blank := rows[column].isna()).any():
-        losses.append(Loss(rows[is_blank], Remark.NO_THRESHOLD.of()))
+        losses.append(Loss(rows[is_blank], Remark.NO_THRESHOLD.of(column=[column])))
         labels = listing(rows["study"][is_blank])
         warn(f"Dropped because column {column!r} is blank: {labels}.", DroppedDataWarning)
     try:

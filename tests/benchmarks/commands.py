@@ -19,16 +19,14 @@ from statsmodels_dta.simulation import ThresholdDesign
 
 ROOT = Path(__file__).parents[2]
 REVIEWS = ROOT.parent / "shared" / "data" / "reviews"
-RELEASE = "75de63f"
+RELEASE = "d23f757"
 REVIEW = "review in.csv --prevalence 0.1"
 
 
-#: Code that runs before a command. A second thread rules out forks, as Windows and notebooks do.
+#: Code that runs before a command.
 WAYS = {
     "One core": "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])",
-    "Forks": "",
-    "A helper": "import threading; threading.Thread(target=threading.Event().wait, "
-    "daemon=True).start()",
+    "Two cores": "",
 }
 
 

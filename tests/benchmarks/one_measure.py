@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from scipy import special
 
 import statsmodels_dta as dta
-from statsmodels_dta.review.analyses.beside import reported_areas
+from statsmodels_dta.review.analyses.beside import pooled_areas
 
 CELLS = dict.fromkeys(["tp", "fp", "fn", "tn"], 1)
 WAYS = ["`fit()`", "`small_sample`", "A review's"]
@@ -50,11 +50,8 @@ def one_area(count, truth, tau, is_lopsided, seed):
         below = np.searchsorted(np.sort(rng.normal(0, 1, 2 * m)), rng.normal(shift, 1, m))
         rows.append([min(below.mean() / (2 * m), 0.995), m, 2 * m])
     data = pd.DataFrame(rows, columns=["auc", "diseased", "nondiseased"])
-    model, reported = (
-        dta.AUCMeta(data),
-        reported_areas(data.assign(**CELLS, study=data.index), "auc"),
-    )
-    fits = model.fit(), model.fit(small_sample=True), reported.results
+    model = dta.AUCMeta(data)
+    fits = model.fit(), model.fit(small_sample=True), pooled_areas(data, "auc")
     return [covers(results, truth) for results in fits]
 
 

@@ -162,3 +162,17 @@ def test_a_shared_coefficient_of_a_multilevel_model_has_no_more_freedom_than_its
         "sens_year = spec_year", small_sample=True
     )
     assert 10 < results.t_test("sens_year = 0").df_denom < 24
+
+
+def test_slopes_held_at_zero_take_no_part_in_a_further_test():
+    data = load("fever").assign(order=np.arange(23) % 5)
+    zero = "sens_firsttemp = 0, spec_firsttemp = 0"
+
+    def fits(formula):
+        held = dta.BivariateGLMM.from_formula(f"{formula} + firsttemp", data)
+        smaller = dta.BivariateGLMM.from_formula(formula, data)
+        return held.fit_constrained(zero, small_sample=True), smaller.fit(small_sample=True)
+
+    (held, smaller), (held_wider, wider) = fits("~ 1"), fits("~ order")
+    close(held.score_test(data[["order"]]), smaller.score_test(data[["order"]]), 1e-5)
+    close(held_wider.compare_lr_test(held), wider.compare_lr_test(smaller), 1e-5)

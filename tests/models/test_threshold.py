@@ -10,8 +10,11 @@ from support import CELLS, close, drawn, expected, fitted, review, threshold_rev
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
+from statsmodels_dta.declarations import Job
 from statsmodels_dta.diagnostics.influence import influential_studies
 from statsmodels_dta.fitting.fit import fit_of
+from statsmodels_dta.results.review.record import Kind
+from statsmodels_dta.results.review.tables import of_kind
 
 
 def fit(data=None, formula="~ 1", random="location", **options):
@@ -252,7 +255,8 @@ def test_a_review_of_two_tests_with_thresholds():
     found = result.summary_of_findings()
     close(found["tp_per_1000_at_0.2"], 200 * found["sensitivity"], 1e-9)
     assert result.fits["low"].model.options["positive"] == "low"
-    joint = result._analyses.comparisons.network.model.studies.frame
+    (network,) = of_kind(result._records(Job.COMPARISONS), Kind.NETWORK)
+    joint = network.fits[0].model.studies.frame
     assert set(joint.query("test == 'high'").cutoff) <= {20, 25, 30}
     assert result.subgroup_analyses()["pvalue_both"].notna().any()
 

@@ -198,3 +198,52 @@ def test_a_flag_that_has_no_effect_says_so(capsys):
     assert "--prevalence was not used" in capsys.readouterr().err
     assert main(["fit", "--example", "fever", "--json", "--title", "Fever"]) == 0
     assert "--title was not used" in capsys.readouterr().err
+
+
+def test_covariates_that_are_indexed_by_study_are_matched_by_study():
+    data = load("fever")
+    exog = data.set_index("study")[["firsttemp"]].assign(Intercept=1.0)
+    want = dta.BivariateGLMM(data, exog.to_numpy()).fit().llf
+    close(dta.BivariateGLMM(data, exog[::-1]).fit().llf, want, 1e-8)
+    with pytest.warns(dta.DroppedDataWarning, match=data.study[0]):
+        assert dta.BivariateGLMM(data, exog[1:]).nobs == len(data) - 1
+
+
+def test_a_series_may_lack_the_row_that_is_dropped():
+    data = load("fever")
+    data.loc[3, CELLS] = np.nan
+    with said():
+        want = dta.BivariateGLMM(data, groups="study").fit().llf
+        close(dta.BivariateGLMM(data, groups=data.study.drop(3)).fit().llf, want, 1e-8)
+    with said(), pytest.raises(dta.DataError, match="one value for each"):
+        dta.BivariateGLMM(data, groups=data.study.drop(3).reset_index(drop=True))
+
+
+def test_the_targets_of_a_labelled_hypothesis_follow_its_rows():
+    results = bivariate("fever")
+    rows = pd.DataFrame(np.eye(5)[:2], ["first", "second"], results.params.index)
+    test = results.t_test((rows, pd.Series({"second": 3.0, "first": 1.0})))
+    close(test.tvalue, (results.params[:2] - [1, 3]) / results.bse[:2], 1e-9)
+
+
+def test_a_rotation_or_a_prevalence_that_has_no_effect_says_so():
+    with pytest.warns(dta.DTAWarning, match="rotation= was not used"):
+        dta.CopulaBetaBinomial(load("fever"), copula="independence", rotation=90)
+    with pytest.warns(dta.DTAWarning, match="prevalence= was not used"):
+        bivariate("fever").region(prevalence=0.2)
+
+
+def test_check_says_that_a_cell_is_no_area():
+    data = load("fever").assign(auc=["0.8"] * 22 + ["see text"])
+    with said():
+        notes = " ".join(dta.check_table(data).notes)
+    assert "'see text'" in notes and "not pooled" in notes
+
+
+def test_a_prior_called_self_and_the_lock_of_a_workbook_are_mistakes(tmp_path, capsys):
+    load("fever").head(3).to_csv(table := tmp_path / "in.csv", index=False)
+    (lock := tmp_path / "~$review.xlsx").write_bytes(b"\x04Anna".ljust(165))
+    assert main(["fit", str(table), "--bayes", "--priors", "self=1"]) != 0
+    assert main(["check", str(lock)]) != 0
+    errors = capsys.readouterr().err
+    assert "'self'" in errors and "while a workbook is open" in errors and "bug" not in errors

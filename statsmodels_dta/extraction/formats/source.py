@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from ..._typing import File
+from ...errors import DataError
 from ...system.files import expanded
 from .grid import MAX_BYTES, MAX_UNPACKED_BYTES, too_large
 from .revman import package_members
@@ -45,6 +46,11 @@ def read_bytes(source: File) -> bytes:
     else:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
+        if path.match("~$*.xlsx") and not zipfile.is_zipfile(path):
+            raise DataError(
+                f"{path.name!r} is the note that Excel keeps while a workbook is open. Name the "
+                f"workbook itself, {path.name.removeprefix('~$')!r}."
+            )
     if len(content) > MAX_BYTES:
         raise too_large(f"{MAX_BYTES // 10**6} MB")
     return content

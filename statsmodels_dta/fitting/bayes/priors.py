@@ -150,6 +150,7 @@ class Priors:
 
     def __init__(
         self,
+        /,
         coef: Given = KINDS["coef"],
         tau: Given = KINDS["tau"],
         rho: Given = KINDS["rho"],

@@ -281,10 +281,10 @@ def _comparisons(paper: Paper, cite: Citations) -> list[str]:
         )
     if any(comparison.model == FROM_SUMMARIES for comparison in done):
         parts.append(
-            "Where a joint model gave no interval as precise as the two tests' own summaries, as "
-            "when a measure has few errors, we took the difference between those summaries. Its "
-            "limits combine the distances from each estimate to its own limits, by squaring and "
-            "adding, and take the two summaries as independent."
+            "Where few errors or few studies left a joint model with no interval that lay within "
+            "what the two tests' own summaries allow, we took the difference between those "
+            "summaries. Its limits combine the distances from each estimate to its own limits, by "
+            "squaring and adding, and take the two summaries as independent."
         )
     if any(comparison.noted(Remark.CLUSTERED) for comparison in done):
         parts.append(

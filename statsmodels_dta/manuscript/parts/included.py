@@ -156,7 +156,7 @@ def say_losses(document: Document, paper: Paper) -> Paragraph:
     said, included = dict[str, list[str]](), paper.plan.by_test()
     for test, finding in paper.by_test.items():
         said[paper.in_a_sentence(test)] = [
-            f"The summary leaves out {part_of(rows, included[test])}, since {why.message}."
+            f"The summary leaves out {part_of(rows, included[test])}, since {paper.worded([why])}."
             for rows, why in finding.losses
         ]
     parts = once_for_all(said)
@@ -171,7 +171,7 @@ def say_losses(document: Document, paper: Paper) -> Paragraph:
 
 def add_losses(document: Document, paper: Paper) -> None:
     lines = [
-        [paper.name(test), study, f"{count:,}", capitalised(why.message)]
+        [paper.name(test), study, f"{count:,}", capitalised(paper.worded([why]))]
         for test, finding in paper.by_test.items()
         for rows, why in finding.losses
         for study, count in rows.groupby("study", sort=False).size().items()

@@ -40,9 +40,8 @@ BAYES = Mark(
 
 FROM_SUMMARIES = Mark(
     "‖",
-    "From the two tests' own summaries, since the joint model gave no interval as precise as "
-    "theirs. "
-    "It is not adjusted for which studies assessed which test.",
+    "From the two tests' own summaries, since the joint model gave no interval that lay within "
+    "what they allow. It is not adjusted for which studies assessed which test.",
 )
 
 

@@ -8,7 +8,7 @@ from ..._typing import Array, Column, Covariates, Missing, Scope, Subset, Table
 from ...data import tables
 from ...data.studies import Studies
 from ...documents.citations import KUSS, NIKOLOULOPOULOS, Cite
-from ...errors import ArgumentError, check_choice
+from ...errors import ArgumentError, check_choice, warn_of_unused
 from ...fitting.problem.criterion import COMPOSITE, FULL, Criterion
 from ...flags import Flag
 from ...likelihoods.base import Likelihood
@@ -117,6 +117,8 @@ class CopulaBetaBinomial(CountModel):
         layout = tables.Layout(study, missing, with_prevalence="prev" in own, design=design)
         studies = read_arrays(endog, exog, own, layout)
         family, hybrid = COPULAS[copula], studies.cohort is not None
+        if rotation and not family and not isinstance(endog, Studies):
+            warn_of_unused(Message(Option("rotation")), "there is no copula to rotate")
         if hybrid and family:
             raise ArgumentError(
                 Message(

@@ -37,7 +37,7 @@ class Remark(Enum):
     FOR_MARGIN = "for {margin:margin} {cause}"
 
     # Why a test's summary leaves out a row. Each follows the word "since".
-    NO_THRESHOLD = "no threshold is given, and the threshold model needs one"
+    NO_THRESHOLD = "column {column:1 names} gives no threshold, and the threshold model needs one"
     BELOW_THE_SCALE = "everyone has the same result at that threshold, which holds no information"
     CONTRADICTED = "the counts conflict with the same study's at another threshold"
     NOT_LARGEST = "the summary takes only the largest table of each study"
@@ -167,7 +167,7 @@ class Remark(Enum):
     )
     MODEL_TOO_VAGUE = (
         "For {tests:20 names}, the difference in {measure} is found from the two summaries, since "
-        "the joint model gave no interval as precise as theirs."
+        "the joint model gave no interval that lay within what they allow."
     )
     ADJUSTED_AWAY = (
         "For {tests:20 names}, the difference in {measure} reaches beyond what the two summaries "

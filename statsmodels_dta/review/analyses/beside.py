@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...data.remarks import term_for
 from ...diagnostics.conventional import conventional_table, threshold_correlation
@@ -29,6 +30,11 @@ def _refused(record: Record, why: Note) -> Record:
     return replace(record, done=False, notes=[why])
 
 
+def pooled_areas(rows: pd.DataFrame, column: str) -> DTAResults:
+    model = AUCMeta.from_formula(f"{term_for(column)} ~ 1", rows, eval_env=-1)
+    return DTAResults(model, widened(fit_of(model.fit(small_sample=True))))
+
+
 def reported_areas(plan: Plan, main: Summary) -> Record:
     """Pool the studies' own areas under the curve, taking that of each study's largest table."""
     column, rows = str(plan.auc), plan.by_test()[main.test]
@@ -45,8 +51,7 @@ def reported_areas(plan: Plan, main: Summary) -> Record:
             record, Remark.FEW_AREAS.of(least=FEWEST) if len(rows) else Remark.NO_AREAS.of()
         )
     try:
-        model = AUCMeta.from_formula(f"{term_for(column)} ~ 1", rows, eval_env=-1)
-        results = DTAResults(model, widened(fit_of(model.fit(small_sample=True))))
+        results = pooled_areas(rows, column)
     except DataError as error:  # a cell is no area, which the user must be told of in any case
         return _refused(
             replace(record, request="auc"), Remark.QUOTED.of(text=for_report(message_of(error)))
@@ -57,7 +62,7 @@ def reported_areas(plan: Plan, main: Summary) -> Record:
     numbers |= {
         name: spread[name]["auc"] for name in ("tau", "prediction_lower", "prediction_upper")
     }
-    doubts = [note for note in model.studies.notes if not isinstance(note, OfReading)]
+    doubts = [note for note in results.model.studies.notes if not isinstance(note, OfReading)]
     notes = [*quoting(*doubts), *corrections(results)]
     return replace(
         record,

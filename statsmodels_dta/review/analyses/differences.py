@@ -15,6 +15,7 @@ from ...options import MARGIN_OF
 from ...results.review.comparison import CONTRASTS, FROM_SUMMARIES, MARGIN, Comparison, Contrast
 from ...results.review.notes import Remark
 from ...results.review.record import BAYES, LIKELIHOOD, Limits
+from ...results.review.rows import FEWEST
 from ...results.review.summary import Summary
 from .margins import Counts
 
@@ -112,7 +113,8 @@ def as_sound_as(comparison: Comparison, first: Summary, second: Summary) -> Comp
     is_sparse = has_few_errors(first.rows, measure) or has_few_errors(second.rows, measure)
     if is_sparse and (is_absent or is_wider or is_beyond):
         return _from_summaries(comparison, first, second, Remark.FEW_ERRORS)
-    if is_absent or (is_wider and is_beyond):
+    has_few_studies = min(first.studies, second.studies) <= FEWEST
+    if is_absent or (is_beyond and (is_wider or has_few_studies)):
         return _from_summaries(comparison, first, second, Remark.MODEL_TOO_VAGUE)
     if is_beyond:
         note = Remark.ADJUSTED_AWAY.of(tests=[second.test, first.test], measure=measure)

@@ -1,0 +1,10 @@
+"""A few of the audit's reviews. ``benchmarks/audits.py`` runs hundreds."""
+
+import audit
+import pytest
+from audit_reviews import generated
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 7, 9, 12, 14, 15])
+def test_a_review_says_nothing_that_its_table_contradicts(seed):
+    assert audit.faults(audit.written(*generated(seed))) == []
