@@ -147,6 +147,11 @@ def test_a_review_option_is_declared_once():
         dta.Review(dta.datasets.load("fever"), subgroup="firsttemp")
 
 
+def test_an_option_is_named_in_few_files():
+    sources = (ROOT / "statsmodels_dta").rglob("*.py")
+    assert sum("decision_thresholds" in path.read_text("utf-8") for path in sources) <= 4
+
+
 def test_a_missing_extra_is_named(monkeypatch, capsys):
     results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
     for name in ("matplotlib", "joblib"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import re
 import unicodedata
 import warnings
@@ -121,6 +122,7 @@ def _not_shown(error: Exception) -> str:
 
 
 def _draw(figure: Undrawn, renderer: Renderer) -> _Drawn:
+    gc.collect(1)  # the last figure refers to itself, so only a search for garbage frees it
     with collecting() as notices:
         try:
             drawing = figure.draw()

@@ -101,19 +101,21 @@ def main_results(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
     return points.table(blocks, "measure")
 
 
-def under_other_priors(fit: Posterior) -> dict[str, Posterior]:
-    narrower, wider = (
-        posterior(fit.model, replace(fit.options, spread=spread))
-        for spread in (NARROWER, 1 / NARROWER)
-    )
-    return {"narrower": narrower, "as given": fit, "wider": wider}
+#: The widths of the priors under which a result is checked, as multiples of those that were given.
+PRIOR_SPREADS = {"narrower": NARROWER, "as given": 1.0, "wider": 1 / NARROWER}
+
+
+def under_priors(fit: Posterior, priors: str) -> Posterior:
+    if priors == "as given":
+        return fit
+    return posterior(fit.model, replace(fit.options, spread=PRIOR_SPREADS[priors]))
 
 
 def prior_sensitivity(fit: Posterior, exog: Where, alpha: float) -> pd.DataFrame:
-    tables = {
-        name: main_results(own, exog, alpha) * (1.0 if own.converged else np.nan)
-        for name, own in under_other_priors(fit).items()
-    }
+    tables = {}
+    for priors in PRIOR_SPREADS:
+        drawn = under_priors(fit, priors)
+        tables[priors] = main_results(drawn, exog, alpha) * (1.0 if drawn.converged else np.nan)
     return pd.concat(tables, names=["priors"])
 
 

@@ -195,7 +195,6 @@ class BayesResults(DTAResults):
         return arviz.from_dict(groups)
 
 
-def under_other_priors(results: BayesResults) -> dict[str, BayesResults]:
-    """For reviews, which read each at a point of their own."""
-    others = beliefs.under_other_priors(results._posterior)
-    return {name: BayesResults(results.model, other) for name, other in others.items()}
+def with_priors(results: BayesResults, priors: str) -> BayesResults:
+    """Return the posterior under the priors "as given", or under "narrower" or "wider" ones."""
+    return BayesResults(results.model, beliefs.under_priors(results._posterior, priors))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from .._extras import require
 from .._typing import FilePath
 from ..declarations import Job
-from ..documents.document import Figure, slug
+from ..documents.document import Document, Figure, slug
 from ..documents.pictures import WORD_DPI, Renderer
 from ..documents.tables import TextTable, csv_bytes, csv_rows
 from ..documents.web_page import as_html
@@ -114,6 +115,18 @@ def tables_of(paper: Paper, origin: Origin) -> dict[str, pd.DataFrame | TextTabl
     return tables
 
 
+def _table_files(paper: Paper, origin: Origin) -> dict[str, bytes]:
+    return {f"tables/{name}.csv": as_csv(table) for name, table in tables_of(paper, origin).items()}
+
+
+def _results_file(paper: Paper) -> dict[str, bytes]:
+    return {"results.json": _json(as_dict(paper.plan, paper.records))}
+
+
+def _pages(name: str, document: Document) -> dict[str, bytes]:
+    return {f"{name}.html": as_html(document).encode(), f"{name}.docx": as_docx(document)}
+
+
 def files_of(
     analyses: Analyses,
     recipe: Recipe,
@@ -128,23 +141,17 @@ def files_of(
     plan, paper = analyses.plan, Paper(analyses.plan, analyses.records(*Job))
     document = manuscript(paper, recipe.choices.get("title"), origin).build(renderer)
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
-    files = {
-        "results.json": _json(as_dict(plan, paper.records)),
-        "data.json": _data(plan),
-        "analysis.py": _SCRIPT.format(options=options).encode(),
-        **for_folder(recipe),
-    }
-    files |= {
-        f"tables/{name}.csv": as_csv(table) for name, table in tables_of(paper, origin).items()
-    }
-    in_word = map_on_cores(as_docx, document.parts, "Word files")
-    names = ("report", "supplement")
-    for name, part, word in zip(names, document.parts, in_word, strict=True):
-        files |= {f"{name}.html": as_html(part).encode(), f"{name}.docx": word}
+    files = {"data.json": _data(plan), "analysis.py": _SCRIPT.format(options=options).encode()}
+    files |= for_folder(recipe)
+    slow = [partial(_table_files, paper, origin), partial(_results_file, paper)]
+    for name, part in zip(("report", "supplement"), document.parts, strict=True):
+        slow.append(partial(_pages, name, part))
         for figure in part.every(Figure):
             files |= {
                 f"figures/{figure.stem}.{form}": figure.picture.forms[form] for form in formats
             }
+    for made in map_on_cores(lambda make: make(), slow, "Files"):
+        files |= made
     return files
 
 

@@ -20,6 +20,7 @@ from statsmodels_dta.app.views import VIEWS
 from statsmodels_dta.cli import main
 from statsmodels_dta.documents.document import Figure, Items, Table
 from statsmodels_dta.extraction.source import Source, Upload
+from statsmodels_dta.models.shared.base import DTAModel
 from statsmodels_dta.review import folder
 from statsmodels_dta.review.project.archive import as_archive, from_uploads
 from statsmodels_dta.review.project.recipe import Recipe
@@ -230,10 +231,32 @@ def test_the_saved_project_asks_for_the_same_review(name, tmp_path, monkeypatch)
 def test_the_slider_and_the_judgements_cause_no_refit(monkeypatch):
     desk, choices = Desk(), chosen([csv(FEVER)], place="outcomes")
     desk.answer(Request(choices))
-    monkeypatch.setattr(dta.BivariateGLMM, "fit", None)
+    monkeypatch.setattr(dta.BivariateGLMM, "fit_with", None)
     choices = choices.setting("prevalence", [0.2]).setting("title", "Fever")
     (table,) = [b for b in desk.answer(Request(choices)).blocks if isinstance(b, Table)]
     assert "200 with the condition" in table.content.as_text()
+
+
+def test_names_labels_and_grade_refit_nothing(monkeypatch):
+    desk, choices = Desk(), chosen([csv(FEVER[:9])], subgroups=["firsttemp"])
+    assert desk.answer(Request(choices, "report.html")).file
+    monkeypatch.setattr(DTAModel, "fit_with", None)
+    monkeypatch.setattr(DTAModel, "fit_bayes", None)
+    grade = [{"test": "Index test", "measure": "sensitivity", "certainty": "very low"}]
+    changes = {"condition": "fever", "labels": {"firsttemp": "Cut-off"}, "grade": grade}
+    for key, value in (changes | {"index_test": "an ear thermometer"}).items():
+        choices = choices.setting(key, value)
+    found = desk.answer(Request(choices, "report.html"))
+    assert not found.error
+    assert all(
+        word in found.file.decode() for word in ("had fever", "cut-off", "very low", "an ear")
+    )
+    assert not [place for place in VIEWS if desk.answer(Request(choices.at(place))).error]
+
+
+def test_the_sensitivity_analyses_include_the_study_that_was_set_aside():
+    choices = chosen([csv(FEVER[:9])], place="robustness", without=[FEVER.study[0]])
+    assert "Without the named studies" in blocks(choices, Table)[0].content.as_text()
 
 
 @pytest.mark.slow

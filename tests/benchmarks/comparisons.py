@@ -166,5 +166,46 @@ def margins(samples, options):
     )
 
 
+def covered(assessed, options, rng):
+    data = some_tests(assessed, rng, **options)
+    table = dta.Review(data).comparisons().set_index("measure")
+    first, second = options["specificity"]
+    difference, ratio = table.loc["specificity_difference"], table.loc["specificity_ratio"]
+    truth = second - first
+    return (
+        "two summaries" in difference.note,
+        difference.lower <= truth <= difference.upper,
+        ratio.lower <= second / first <= ratio.upper,
+        difference.direct_lower <= truth <= difference.direct_upper
+        if difference.direct_studies > 2 and not np.isnan(difference.direct_lower)
+        else np.nan,
+        difference.upper - difference.lower > 0.5,
+    )
+
+
+def few_errors(samples, options):
+    """Measure the coverage of a difference in specificity, when the second test is nearly perfect."""
+    usual = {"specificity": (0.88, 0.997), "tau": 0.4, "tau_table": 0.3, "healthy": (100, 250)}
+    designs = {
+        "88% and 99.7%; 3 of both, 8 of A, 1 of B": ({"AB": 3, "A": 8, "B": 1}, usual),
+        "The same; 8 of both": ({"AB": 8}, usual),
+        "The same; 10 of A, 6 of B; tables 1.2": ({"A": 10, "B": 6}, usual | {"tau_table": 1.2}),
+        "The same; 10 of A, 6 of B; 20 to 3,000 people": (
+            {"A": 10, "B": 6},
+            usual | {"healthy": (20, 3000)},
+        ),
+        "Both 99.5%; 6 of both": ({"AB": 6}, usual | {"specificity": (0.995, 0.995)}),
+        "88% and 93%; 12 of A, 2 of B": ({"A": 12, "B": 2}, usual | {"specificity": (0.88, 0.93)}),
+    }
+    header = ["Specificities and studies", "From the summaries", "Difference", "Ratio"]
+    header += ["Head to head", "Over 50 points wide"]
+    rows = (
+        [name, *percents(repeated(covered, samples(200), options, *d))]
+        for name, d in designs.items()
+    )
+    print_table(header, rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (tests, subgroups, consistency, margins)})
+    parts = tests, subgroups, consistency, margins, few_errors
+    main(__doc__, {part.__name__: part for part in parts})

@@ -203,7 +203,7 @@ def _why_bayesian(paper: Paper) -> list[str]:
 
 def _posteriors(paper: Paper) -> list[str]:
     """Say why any posteriors were used, and give their priors."""
-    fits = [m.fit for s in _records(paper) if s.kind is not Kind.PRIOR for m in s.measures]
+    fits = [m.fit for s in _records(paper) for m in s.measures]
     if not (posteriors := [fit for fit in fits if isinstance(fit, Posterior)]):
         return []
     parts = _why_bayesian(paper)

@@ -1,7 +1,9 @@
 """The supplement's tables of the main results, and of the checks on them."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ...display import CREDIBLE, MEASURE_NAMES, RATIOS, in_a_list, percent
@@ -9,7 +11,7 @@ from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...results.review.non_evaluable import RATES
 from ...results.review.notes import Note, Remark
-from ...results.review.record import BAYES, Kind
+from ...results.review.record import BAYES, Kind, Limits, Record
 from ...results.review.sensitivity import (
     COPULA,
     IMPERFECT,
@@ -18,14 +20,22 @@ from ...results.review.sensitivity import (
     cautions,
     moves,
 )
-from ...results.review.summary import Summary
-from ...results.review.tables import checks_of, findings, other_priors, sensitivity
+from ...results.review.summary import Summary, with_ends
+from ...results.review.tables import (
+    checks_of,
+    checks_of_priors,
+    findings,
+    other_priors,
+    sensitivity,
+)
 from ...summaries.reference import reference_table
 from ..parts.marks import footnotes_of, marked
-from ..parts.numbers import shown, studies_and_tables
+from ..parts.numbers import shown, studies_and_tables, with_interval
 from ..parts.paper import Paper
 from ..parts.shared_blocks import add_bias_analysis
 from .robustness import checks_named
+
+Listed = TypeVar("Listed", bound=Record)
 
 #: A note lists no more studies than this. The table's CSV file has them all.
 _MOST_LISTED = 12
@@ -89,12 +99,12 @@ def add_non_evaluable(document: Document, paper: Paper) -> None:
 
 
 def _by_test(
-    paper: Paper, summaries: Sequence[Summary], cells: Callable[[Summary], list[str]]
+    paper: Paper, records: Sequence[Listed], cells: Callable[[Listed], list[str]]
 ) -> tuple[list[list[str]], list[int]]:
     """Return rows, under any heading that their test needs; and the headings' positions."""
     rows, headings = list[list[str]](), []
     for test, main in paper.by_test.items():
-        lines = [cells(summary) for summary in summaries if summary.test == test]
+        lines = [cells(record) for record in records if record.test == test]
         if lines and (len(paper.by_test) > 1 or main.threshold is not None):
             headings.append(len(rows))
             rows.append([paper.label(main), *[""] * (len(lines[0]) - 1)])
@@ -172,11 +182,17 @@ def add_robustness(document: Document, paper: Paper) -> None:
 
 def add_prior_sensitivity(document: Document, paper: Paper) -> None:
     names = paper.plan.measures
-    rows, headings = _by_test(
-        paper,
-        paper.summaries(Kind.PRIOR),
-        lambda check: [check.priors.capitalize(), *(shown(check, name) or "–" for name in names)],
-    )
+
+    def cells(check: Record) -> list[str]:
+        limits = (
+            Limits(*(check.numbers.get(end, np.nan) for end in with_ends([name]))) for name in names
+        )
+        return [
+            check.priors.capitalize(),
+            *(with_interval(each, percent) or "–" for each in limits),
+        ]
+
+    rows, headings = _by_test(paper, checks_of_priors(paper.records), cells)
     header = [
         "Priors",
         *(f"{MEASURE_NAMES[name]} ({CREDIBLE.limits(paper.alpha)})" for name in names),

@@ -204,10 +204,11 @@ def add_characteristics(document: Document, paper: Paper) -> None:
     described, groups = _characteristics(paper).reindex(sizes.index), ["diseased", "healthy"]
     reported = pd.DataFrame(group_sizes(rows[list(CELLS)].to_numpy(float)), columns=groups)
     is_known = reported.notna().groupby(rows["study"].to_numpy()).any()
+    in_doubt = rows[rows["study"].duplicated(keep=False)]  # one table counts all its own people
+    least = {study: at_least(part) for study, part in in_doubt.groupby("study", sort=False)}
     counts = {
         "Participants": [
-            f"{at_least(rows[rows['study'] == study])}{total:,}"
-            for study, total in sizes["participants"].items()
+            f"{least.get(study, '')}{total:,}" for study, total in sizes["participants"].items()
         ],
         "With the condition": [
             f"{sizes['diseased'][study]:,}" if is_known["diseased"][study] else "not reported"

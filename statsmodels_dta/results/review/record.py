@@ -77,6 +77,8 @@ class Record:
         The threshold at which a model was read, and whether the authors chose it in advance.
     variances
         For a model of several tests or subgroups, whether they had "separate" or "common" ones.
+    priors
+        For a check of a posterior, whether its priors were "narrower", "wider" or "as given".
     baseline
         The result that this one is set beside.
     request
@@ -99,6 +101,7 @@ class Record:
     model: str = ""
     estimation: str = LIKELIHOOD
     variances: str = ""
+    priors: str = ""
     fits: Sequence[DTAResults] = ()
     baseline: "Record | None" = None
     request: str = ""

@@ -91,8 +91,6 @@ class Summary(Record):
         The rows by which a main result's test is compared with others.
     thresholds
         The thresholds that a main result's studies used, as they were typed.
-    priors
-        Whether a check of a posterior has "narrower" or "wider" priors, or those "as given".
     left_out
         The rows of its baseline that a sensitivity analysis was meant to leave out.
     """
@@ -109,7 +107,6 @@ class Summary(Record):
     losses: Sequence[Loss] = ()
     comparable: pd.DataFrame | None = None
     thresholds: Used = Used()
-    priors: str = ""
     left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property

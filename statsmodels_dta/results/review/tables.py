@@ -168,13 +168,15 @@ def sensitivity(plan: Plan, checks: Iterable[Summary]) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=columns + with_ends(plan.predictive))
 
 
+def checks_of_priors(records: Sequence[Record]) -> list[Record]:
+    return [record for record in of_kind(records, Kind.PRIOR) if record.priors]
+
+
 def other_priors(plan: Plan, records: Sequence[Record]) -> pd.DataFrame:
-    names = [*MEASURES, *plan.predictive]
-    lines = [
-        [summary.test, summary.priors, *summary.estimates(names).values()]
-        for summary in summaries_of(records, Kind.PRIOR)
-    ]
-    return pd.DataFrame(lines, columns=["test", "priors", *with_ends(names)])
+    lines = [{"test": r.test, "priors": r.priors, **r.numbers} for r in checks_of_priors(records)]
+    return pd.DataFrame(
+        lines, columns=["test", "priors", *with_ends([*MEASURES, *plan.predictive])]
+    )
 
 
 def reported_areas(records: Sequence[Record]) -> list[Record]:

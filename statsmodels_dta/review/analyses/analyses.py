@@ -138,11 +138,7 @@ class Analyses:
                     notes=notes,
                 )
             ]
-        return [
-            check
-            for main in self.progress.over(posteriors, "Other priors")
-            for check in beside.other_priors(main)
-        ]
+        return beside.other_priors(posteriors)
 
     def _funnels(self) -> list[Record]:
         return [funnel_of(main) for main in self._mains.values()]

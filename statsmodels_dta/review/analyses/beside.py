@@ -1,6 +1,8 @@
 """The analyses beside a test's main result. Each takes that result, and returns its own records."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,10 +14,11 @@ from ...errors import DataError, collecting
 from ...fitting.fit import fit_of
 from ...fitting.lopsided import widened
 from ...measures import net_benefit
+from ...measures.beliefs import PRIOR_SPREADS
 from ...messages import OfReading, for_report, message_of
 from ...models.auc import AUCMeta
 from ...results.answers import SENSITIVITIES, SPECIFICITIES
-from ...results.bayes import BayesResults, under_other_priors
+from ...results.bayes import BayesResults, with_priors
 from ...results.results import DTAResults
 from ...results.review.funnel import FEWEST_FOR_FUNNEL
 from ...results.review.notes import Note, Remark, quoting
@@ -23,6 +26,7 @@ from ...results.review.plan import Plan
 from ...results.review.record import Kind, Record, rows_fitted
 from ...results.review.rows import FEWEST, largest_tables, whole_tables
 from ...results.review.summary import Summary
+from ...system.forks import map_on_cores
 from .attempts import corrections
 
 
@@ -158,22 +162,31 @@ def bias(plan: Plan, imperfect: Summary, progress: bool | None) -> Record:
     )
 
 
-def other_priors(main: Summary) -> list[Summary]:
-    """Draw a posterior again under narrower priors, and under wider ones."""
-    others = [under_other_priors(fit) for fit in main.fits if isinstance(fit, BayesResults)]
-    checks = []
-    for priors in others[0]:
-        fits = [each[priors] for each in others]
-        check = replace(
-            main,
+def _with_priors(main: Summary, priors: str) -> dict[str, float]:
+    """Return a main result's estimates under some priors. They are blank if the draws fail."""
+    fits = [with_priors(fit, priors) for fit in main.fits if isinstance(fit, BayesResults)]
+    return (
+        replace(main, fits=fits).estimates(main.measured)
+        if all(fit.converged for fit in fits)
+        else {}
+    )
+
+
+def other_priors(posteriors: Sequence[Summary]) -> list[Record]:
+    """Draw each posterior again under narrower priors, and under wider ones."""
+    cases, records = list(product(posteriors, PRIOR_SPREADS)), []
+    estimates = map_on_cores(lambda case: _with_priors(*case), cases, "Other priors")
+    for (main, priors), numbers in zip(cases, estimates, strict=True):
+        record = Record(
             kind=Kind.PRIOR,
             analysis=f"Priors {priors}",
+            test=main.test,
+            rows=main.rows,
+            model=main.model,
+            estimation=main.estimation,
             priors=priors,
             baseline=main,
-            fits=fits,
-            notes=[],
+            numbers=numbers,
         )
-        if not all(fit.converged for fit in fits):
-            check = replace(check, fits=(), done=False, notes=[Remark.NOT_CONVERGED.of()])
-        checks.append(check)
-    return checks
+        records.append(record if numbers else _refused(record, Remark.NOT_CONVERGED.of()))
+    return records

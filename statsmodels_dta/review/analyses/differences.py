@@ -110,8 +110,9 @@ def as_sound_as(comparison: Comparison, first: Summary, second: Summary) -> Comp
     is_absent = np.isnan(model.width)
     is_wider = model.width > allowed.width
     is_beyond = model.lower < allowed.lower - MARGIN or model.upper > allowed.upper + MARGIN
-    is_sparse = has_few_errors(first.rows, measure) or has_few_errors(second.rows, measure)
-    if is_sparse and (is_absent or is_wider or is_beyond):
+    if not (is_absent or is_wider or is_beyond):
+        return comparison
+    if has_few_errors(first.rows, measure) or has_few_errors(second.rows, measure):
         return _from_summaries(comparison, first, second, Remark.FEW_ERRORS)
     has_few_studies = min(first.studies, second.studies) <= FEWEST
     if is_absent or (is_beyond and (is_wider or has_few_studies)):
