@@ -184,7 +184,7 @@ def covered(assessed, options, rng):
 
 
 def few_errors(samples, options):
-    """Measure the coverage of a difference in specificity, when the second test is nearly perfect."""
+    """Measure the coverage of a difference in specificity, where one test is nearly perfect."""
     usual = {"specificity": (0.88, 0.997), "tau": 0.4, "tau_table": 0.3, "healthy": (100, 250)}
     designs = {
         "88% and 99.7%; 3 of both, 8 of A, 1 of B": ({"AB": 3, "A": 8, "B": 1}, usual),

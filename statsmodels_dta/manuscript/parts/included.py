@@ -1,6 +1,7 @@
 """The included studies: their number and characteristics, and any that the summaries leave out."""
 
 import re
+from collections.abc import Hashable
 
 import pandas as pd
 
@@ -205,7 +206,9 @@ def add_characteristics(document: Document, paper: Paper) -> None:
     reported = pd.DataFrame(group_sizes(rows[list(CELLS)].to_numpy(float)), columns=groups)
     is_known = reported.notna().groupby(rows["study"].to_numpy()).any()
     in_doubt = rows[rows["study"].duplicated(keep=False)]  # one table counts all its own people
-    least = {study: at_least(part) for study, part in in_doubt.groupby("study", sort=False)}
+    least: dict[Hashable, str] = {
+        study: at_least(part) for study, part in in_doubt.groupby("study", sort=False)
+    }
     counts = {
         "Participants": [
             f"{least.get(study, '')}{total:,}" for study, total in sizes["participants"].items()

@@ -74,4 +74,4 @@ def largest_tables(rows: pd.DataFrame) -> pd.DataFrame:
 
 def whole_tables(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the rows that have people both with and without the condition."""
-    return rows.loc[(group_sizes(rows[list(CELLS)].to_numpy(float)) > 0).all(1)]
+    return rows.iloc[np.flatnonzero((group_sizes(rows[list(CELLS)].to_numpy(float)) > 0).all(1))]
