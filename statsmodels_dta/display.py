@@ -253,6 +253,6 @@ class PrintedNames(dict[str, str]):
 
     def in_a_sentence(self, header: object) -> str:
         """As in "the setting". An abbreviation keeps its capitals."""
-        name = self.column(header)
+        name = self.column(header).removeprefix("Cov: ")  # RevMan's mark of a covariate
         is_word = name.partition(" ")[0][1:].islower()
         return f"the {lower_first(name) if is_word else name}"

@@ -151,7 +151,9 @@ def the_prose_counts_the_table(audited):
         f"use {analysed.study.nunique()} of those" in text and f"leaves {lost} stud" in text
     ):
         yield "The studies that are in no analysis are misreported."
-    if len(analysed) < len(data) and "the summary leaves out" not in text.lower():
+    account = audited.review.rows  # a mere copy of another row is no evidence, and so is no loss
+    is_lost = ~account.used & ~account.reason.str.contains("repeat those of another row")
+    if is_lost.any() and "the summary leaves out" not in text.lower():
         yield "Rows were left out without a word."
     counted = data[data.index.isin(analysed.index) | ~data.study.isin(analysed.study)]
     for everyone, ill in re.findall(r"with ([\d,]+) participants, of whom ([\d,]+)", text):
@@ -251,7 +253,11 @@ def each_request_has_a_record(audited):
         for name in tests
         if name in record.id
     }
-    if len(tests) > 1 and not compared >= set(options.get("compare", tests)):
+    wanted = set(options.get("compare", tests))
+    is_alone = len(wanted - compared) == 1 and not audited.done(
+        "comparison"
+    )  # the rest are refused
+    if len(tests) > 1 and not compared >= wanted and not is_alone:
         yield "Some test has no record of a comparison."
 
 
@@ -270,7 +276,7 @@ _SUMMARIES = ["main", "subgroup", "sensitivity", "baseline"]
 #: requires the words.
 METHODS = [
     (
-        "summarised each test from|exact binomial intervals|software was",
+        "summarised each test from|in full, and the tables|exact binomial intervals|software was",
         lambda done: done.done,
         False,
     ),
@@ -329,7 +335,11 @@ METHODS = [
         False,
     ),
     ("Mantel and Haenszel", _is(model="within studies"), True),
-    ("between those summaries|squaring and adding", _is(model="two summaries"), True),
+    (
+        "between those summaries|squaring and adding|a limit reaches zero",
+        _is(model="two summaries"),
+        True,
+    ),
     ("summarised each subgroup", _is(kind="subgroup"), True),
     ("by meta-regression|from F tests", _named("Meta-regression on"), False),
     ("also fitted together", _named("Meta-regression on all"), True),

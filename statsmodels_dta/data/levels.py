@@ -74,6 +74,7 @@ class VarianceLevels:
         lender = self.levels[self.owner[self.levels.index(self.borrowers[0])]]
         return Message(
             f"Fewer than {FEWEST} studies cannot show how much ",
+            "each of " if len(self.borrowers) > 1 else "",
             listing(self.borrowers),
             " varies, so it was given the variance of ",
             listing([lender]),

@@ -1,6 +1,6 @@
 """The warnings that a review's records call for. They are given when a public function returns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from ..display import PrintedNames
 from ..errors import DTAWarning, FallbackWarning, Notice, UnreliableEstimateWarning, listing
@@ -44,11 +44,13 @@ def fits_by_likelihood(records: Sequence[Record]) -> dict[str, DTAResults]:
     return fits
 
 
-def _of_refusals(records: Iterable[Record]) -> list[Notice]:
+def _of_refusals(records: Sequence[Record]) -> list[Notice]:
     """Warn once of each request that could not be met for one reason, with the tests concerned."""
     tests: dict[tuple[str, str, str], list[str]] = {}
+    # A covariate that served some test was used. The subgroups' table names the other tests.
+    used = {r.covariate for r in of_kind(records, Kind.REGRESSION) if r.done and r.covariate}
     for record in records:
-        if record.request and not record.done:
+        if record.request and not record.done and record.covariate not in used:
             key = record.request, record.title(PrintedNames()), worded(record.notes)
             tests.setdefault(key, []).extend(filter(None, [record.test]))
     notices = []

@@ -80,7 +80,7 @@ def test_the_rows_add_up_whatever_is_put_among_them(seed, tmp_path):
     assert check.rows.used.sum() == len(body) and list(check.columns.column[:6]) == header
 
 
-def test_a_row_that_the_model_leaves_out_is_in_the_account_and_in_no_count(tmp_path):
+def test_a_row_that_the_model_leaves_out_is_in_the_account_and_in_no_summary(tmp_path):
     data = case("thresholds")
     alone = data.iloc[[0]].assign(Study="Silent 2020", Cutoff=np.nan)
     review = dta.Review(pd.concat([data, alone]), threshold="Cutoff", estimation="likelihood")
@@ -88,4 +88,5 @@ def test_a_row_that_the_model_leaves_out_is_in_the_account_and_in_no_count(tmp_p
     assert (lost.row, lost.study) == (len(data) + 2, "Silent 2020") and "Cutoff" in lost.reason
     studies = data["Study"].nunique()
     assert review.summary_of_findings().studies[0] == studies
-    assert f"We included {studies} studies" in review.summary()
+    text = " ".join(review.summary().split())
+    assert f"We included {studies + 1} studies" in text and f"use {studies} of those" in text

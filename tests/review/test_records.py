@@ -33,7 +33,7 @@ def test_blank_thresholds():
     assert "We included 16 studies" in text and "leaves out 5 studies" in text
     assert re.search(r"That leaves 3 studies \(.*?\) in no analysis", text)
     assert re.search(r"For Assay A, without the 4 studies .*? from 7 studies", text)
-    assert "Of the 13 studies, 8 assessed two or more" in text
+    assert "Of the 16 studies of these tests, 10 assessed two or more" in text
     assert "For Assay A, the thresholds at which accuracy is given were chosen in advance" in text
     assert re.search("For Assay B, [^.]* including 4 tables with no threshold", text)
     table = review.comparisons().set_index(["test", "versus", "measure"])
@@ -53,7 +53,13 @@ def test_requests_that_cannot_be_met_are_refused_aloud():
         assert f"“{name}” could not be done. {refused[name]}"[:-1] in text
         assert any(f"{option}=" in w and refused[name] in w for w in written.warnings)
     assert "free of error" not in text
-    assert "Without the 5 studies at high risk of bias (15 tables)" in text
+    assert (
+        "Without the 5 studies at high risk of bias (15 tables), and from tables at a "
+        "threshold of 1 "
+    ) in text
+    # Those two studies are set beside the main model at their own threshold.
+    sensitivity, specificity = written.review.fits["Index test"].predict({"threshold": [1]}).iloc[0]
+    assert f"against {sensitivity:.1%} and {specificity:.1%} for the main model at" in text
 
 
 def test_a_baseline_that_is_not_the_main_result_is_printed():

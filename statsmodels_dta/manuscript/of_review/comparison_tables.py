@@ -247,6 +247,8 @@ def add_figures(document: Document, paper: Paper) -> None:
         if networks(fit.problem) and len(rows) > 2:
             shared_blocks.add_network(document, fit, str(paper.plan.test), "tests", names)
     reference = paper.comparator or max(rows, key=lambda test: len(rows[test]))
+    if len(every := pairs_of(paper, paper.comparator)) == 1:  # then it agrees with the table
+        reference = every[0].versus
     pairs = pairs_of(paper, reference)
     contrasts = {}
     for measure in MEASURES:

@@ -54,10 +54,12 @@ def _agreement(line: Line) -> str:
     scale = np.log if line.display.no_difference == 1 else float
     share = scale(direct.estimate) / scale(overall.estimate)
     if share <= 0:
-        return f"On {name} they do not point the same way."
+        return f"On {name}, those studies do not point the same way."
     if share < _MUCH_SMALLER:
-        return f"They found a much smaller difference in {name}, or perhaps none."
-    return f"On {name} they point the same way, but imprecisely."
+        return f"Those studies found a much smaller difference in {name}, or perhaps none."
+    if np.isnan(direct.lower):
+        return f"On {name}, those studies point the same way, but give no interval."
+    return f"On {name}, those studies point the same way, but imprecisely."
 
 
 def _direct_sentence(paper: Paper, pair: Pair) -> str:

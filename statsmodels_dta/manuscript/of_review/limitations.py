@@ -8,9 +8,9 @@ from ...results.review.rows import FEWEST
 from ...results.review.sensitivity import HIGH_RISK, IMPERFECT, REFERENCE_PRIORS, moves
 from ...results.review.summary import Summary
 from ..parts.accuracy import caveats, imprecise
-from ..parts.paper import Paper, once_each, once_for_all
+from ..parts.paper import Paper, once_each
 from ..parts.quality import has_risk_of_bias, judged_as
-from ..parts.variation import ASYMMETRIC, varied
+from ..parts.variation import ASYMMETRIC, has_tables_that_vary, varied
 from .pairs import main_pairs
 from .robustness import checks_named
 
@@ -50,8 +50,10 @@ def _of_finding(paper: Paper, finding: Summary) -> list[str]:
     if wide := imprecise(finding):
         said.append(f"The evidence leaves {in_a_list(wide)} imprecise.")
     if varied(finding):
+        between = "studies, or between their tables" if has_tables_that_vary(finding) else "studies"
         said.append(
-            "A wide prediction interval suggests that accuracy varied widely between studies, so "
+            f"A wide prediction interval suggests that accuracy varied widely between {between}, "
+            "so "
             "it may differ in a given setting."
         )
     if finding.threshold is None and finding.thresholds.is_mixed and finding.specificity is None:
@@ -93,7 +95,9 @@ def _of_reference(paper: Paper) -> str:
 
 def add_limitations(document: Document, paper: Paper) -> None:
     said = _of_quality(paper)
-    said += once_for_all({paper.subject(f): _of_finding(paper, f) for f in once_each(paper.main)})
+    said += paper.once_for_all(
+        {paper.subject(f): _of_finding(paper, f) for f in once_each(paper.main)}
+    )
     said.append(_of_comparisons(paper))
     if not paper.has_pair:
         said.append(

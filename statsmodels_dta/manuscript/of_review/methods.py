@@ -37,7 +37,7 @@ from ...results.review.sensitivity import (
 from ...results.review.summary import Summary
 from ..parts.methods import funnel_sentence, grade_sources, priors_sentence, quadas_sentence
 from ..parts.numbers import studies
-from ..parts.paper import Paper, once_each, once_for_all
+from ..parts.paper import Paper, once_each
 from .pairs import pairs_of
 from .robustness import checks_named
 
@@ -87,6 +87,11 @@ def _models(paper: Paper, cite: Citations) -> list[str]:
                 " ".join(_described(results, cite) for results in modelled), []
             ).append(test)
     parts = ["We summarised each test from its own studies."] if len(paper.by_test) > 1 else []
+    if len(paper.main_tests) < len(paper.reported):
+        parts.append(
+            f"The text gives {paper.in_a_sentence(*paper.main_tests)} in full, and the tables give "
+            f"all {len(paper.by_test)} tests."
+        )
     for text, names in tests.items():
         is_all = len(names) == len(paper.by_test)
         parts.append(text if is_all else f"For {paper.in_a_sentence(*names)}, {lower_first(text)}")
@@ -284,7 +289,8 @@ def _comparisons(paper: Paper, cite: Citations) -> list[str]:
             "Where few errors or few studies left a joint model with no interval that lay within "
             "what the two tests' own summaries allow, we took the difference between those "
             "summaries. Its limits combine the distances from each estimate to its own limits, by "
-            "squaring and adding, and take the two summaries as independent."
+            "squaring and adding, and take the two summaries as independent. Its p-value is the "
+            "level at which a limit reaches zero."
         )
     if any(comparison.noted(Remark.CLUSTERED) for comparison in done):
         parts.append(
@@ -480,7 +486,7 @@ def add_methods(document: Document, paper: Paper, cite: Citations) -> None:
         paper.in_a_sentence(test): [_where_read(paper, s)] for test, s in paper.reported.items()
     }
     paragraphs = [
-        [*_models(paper, cite), *once_for_all(where)],
+        [*_models(paper, cite), *paper.once_for_all(where)],
         _intervals(paper, cite),
         _posteriors(paper),
         _comparisons(paper, cite),

@@ -31,7 +31,7 @@ from ...results.review.sensitivity import (
 from ...results.review.summary import Summary
 from ..parts.marks import mark_of
 from ..parts.numbers import shown, studies
-from ..parts.paper import Paper, once_each, once_for_all
+from ..parts.paper import Paper, once_each
 
 
 class _Without(NamedTuple):
@@ -119,7 +119,7 @@ def _without(check: Summary) -> str:
     return f"Without the {what}{words.after}" + (f" ({'; '.join(details)})" if details else "")
 
 
-def _of_studies(check: Summary, main: Summary, in_brief: bool) -> str:
+def _of_studies(paper: Paper, check: Summary, main: Summary, in_brief: bool) -> str:
     if check.noted(Remark.NONE_FOUND):
         return _WITHOUT[check.analysis].if_none
     if check.noted(Remark.NONE_LEFT):
@@ -127,13 +127,15 @@ def _of_studies(check: Summary, main: Summary, in_brief: bool) -> str:
     opening = _RECOUNTED.get(check.analysis) or _without(check)
     if not check.done:
         return f"{opening}, no estimate could be made."
+    if check.analysis in _WITHOUT and (thresholds := paper.other_thresholds(check)):
+        opening += f", and from tables at {thresholds} alone"
     text = f"{opening}, {_result(check, check.measured, in_brief)}"
     if in_brief:
         return f"{text}."
-    if check.studies != main.studies:
+    if check.studies != main.studies and check.baseline is main:
         text += f", from {studies(check.studies)}"
-    if main.threshold is not None and check.threshold is None and check.baseline is main:
-        text += ", with no model of the thresholds"
+    elif check.studies != main.studies:
+        text += f". That analysis had {studies(check.studies)}"
     mark = mark_of(check)
     return f"{text}. {mark.caveat}" if mark and mark != mark_of(main) else f"{text}."
 
@@ -146,9 +148,9 @@ def _sentences(paper: Paper, name: str, in_brief: bool = False) -> list[str]:
         if in_brief:
             checks = [c for c in checks if is_new(c) and (name == HIGH_RISK or moves(c))]
         said[paper.in_a_sentence(main.test)] = [
-            _of_studies(check, main, in_brief) for check in checks
+            _of_studies(paper, check, main, in_brief) for check in checks
         ]
-    return once_for_all(said)
+    return paper.once_for_all(said)
 
 
 def for_abstract(paper: Paper) -> list[str]:
@@ -206,4 +208,4 @@ def say_of_models(document: Document, paper: Paper) -> Paragraph:
     said = {
         paper.in_a_sentence(main.test): _of_models(paper, main) for main in once_each(paper.main)
     }
-    return document.say(" ".join(once_for_all(said)))
+    return document.say(" ".join(paper.once_for_all(said)))

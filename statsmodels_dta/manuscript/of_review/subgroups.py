@@ -13,6 +13,7 @@ from ...display import (
     number,
     p_equals,
     pvalue,
+    so_many,
 )
 from ...documents.document import Document, Paragraph
 from ...documents.tables import TextTable
@@ -58,6 +59,8 @@ def _estimates(paper: Paper, levels: list[Summary], measure: str) -> str:
         value = shown(summary, measure, named=i == 0 or summary.wording != listed[i - 1].wording)
         covariate = "it" if said else paper.labels.in_a_sentence(summary.covariate)
         alone = " (one study)" if summary.studies == 1 else ""
+        if summary.kind is Kind.SUBGROUP and (thresholds := paper.other_thresholds(summary)):
+            alone += f" (at {thresholds})"
         said.append(
             f"{value} where {covariate} was "
             f"{paper.labels.level(summary.covariate, summary.level)}{alone}"
@@ -97,7 +100,8 @@ def say_covariate(document: Document, paper: Paper, column: str) -> Paragraph:
             _sizes(paper, regression, name) for name in (names if len(regressions) == 1 else clear)
         ]
         if known and not clear:
-            what = "accuracy" if known == names else in_a_list(map(in_words, known))
+            is_whole = known == names and paper.plan.has_pair(regression.test)
+            what = "accuracy" if is_whole else in_a_list(map(in_words, known))
             alike.setdefault(what, []).append(regression.test)
         if known != names:
             others = in_a_list(in_words(name) for name in names if name not in known)
@@ -113,7 +117,10 @@ def say_covariate(document: Document, paper: Paper, column: str) -> Paragraph:
         )
     rows = paper.analysed
     if regressions and rows[column].isna().any():
-        blank = part_of(rows[rows[column].isna()], rows)
+        unknown, known = rows[rows[column].isna()], rows[rows[column].notna()]
+        blank = so_many(unknown["study"].nunique(), rows["study"].nunique())
+        if unknown["study"].isin(known["study"]).any():
+            blank = part_of(unknown, rows)
         said.append(
             f"{capitalised(covariate)} was not known for {blank}, which this analysis leaves out."
         )

@@ -1,6 +1,6 @@
 """Each test's accuracy, and what it means for 1,000 people: in words and in tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
 
 from ...data.remarks import AT_THEIR_PREVALENCES
@@ -18,8 +18,8 @@ from ...documents.tables import TextTable
 from ...extraction.people import at_least
 from ...results.review.summary import Summary
 from .marks import footnotes_of, mark_of, marked
-from .numbers import among_1000, outcomes, per_1000, shown, studies
-from .paper import Paper, once_for_all
+from .numbers import among_1000, group_size, outcomes, per_1000, shown, studies
+from .paper import Paper
 
 #: How much of the evidence a sentence counts.
 Counted: TypeAlias = Literal["none", "studies", "people"]
@@ -91,6 +91,24 @@ def _cautions(paper: Paper, finding: Summary) -> list[str]:
     return said
 
 
+def by_subject(
+    paper: Paper, findings: Sequence[Summary], say: Callable[[Paper, Summary], list[str]]
+) -> dict[str, list[str]]:
+    """Return what is said of each finding; or of its test, if that holds at every threshold."""
+    said = {}
+    for finding in findings:
+        alike = [
+            say(paper, other) == say(paper, finding)
+            for other in findings
+            if other.test == finding.test
+        ]
+        is_of_test = len(alike) > 1 and all(alike)
+        said[paper.in_a_sentence(finding.test) if is_of_test else paper.subject(finding)] = say(
+            paper, finding
+        )
+    return said
+
+
 def accuracy_sentences(
     paper: Paper, findings: Sequence[Summary], counted: Counted = "people"
 ) -> list[str]:
@@ -99,15 +117,22 @@ def accuracy_sentences(
         _accuracy_sentence(paper, finding, counted, i == 0 or mark_of(findings[i - 1]) is not None)
         for i, finding in enumerate(findings)
     ]
-    return said + once_for_all({paper.subject(f): _cautions(paper, f) for f in findings})
+    return said + paper.once_for_all(by_subject(paper, findings, _cautions))
 
 
-def errors_sentence(paper: Paper, test: str, measure: str, wrong: str) -> str:
+def errors_sentence(
+    paper: Paper, test: str, measure: str, prevalence: float | None, wrong: str
+) -> str:
     """Give the number of wrong results, for a measure that was modelled alone."""
+    group = (
+        "1,000"
+        if prevalence is None
+        else f"the {among_1000(group_size(measure, prevalence) / 1000)}"
+    )
     if measure == "sensitivity":
-        return f"Of 1,000 with {paper.condition}, {test} would miss {wrong}."
+        return f"Of {group} with {paper.condition}, {test} would miss {wrong}."
     if measure == "specificity":
-        return f"Of 1,000 without {paper.condition}, {test} would be wrongly positive in {wrong}."
+        return f"Of {group} without {paper.condition}, {test} would be wrongly positive in {wrong}."
     kind = "positive" if measure == "ppv" else "negative"
     return f"Of 1,000 {kind} results of {test}, {wrong} would be wrong."
 
@@ -128,11 +153,13 @@ def _among_1000(paper: Paper, findings: Sequence[Summary], prevalence: float) ->
 
 def outcomes_sentence(paper: Paper, findings: Sequence[Summary], prevalence: float | None) -> str:
     pairs = [finding for finding in findings if finding.has_pair]
-    said = [_among_1000(paper, pairs, prevalence)] if pairs and prevalence is not None else []
+    if not pairs:  # no sentence sets up 1,000 people at a prevalence
+        prevalence = None
+    said = [] if prevalence is None else [_among_1000(paper, pairs, prevalence)]
     for finding in findings:
         for measure in () if finding.has_pair else finding.measured:
-            _, wrong = per_1000(finding, measure, None)
-            said.append(errors_sentence(paper, paper.subject(finding), measure, wrong))
+            _, wrong = per_1000(finding, measure, prevalence)
+            said.append(errors_sentence(paper, paper.subject(finding), measure, prevalence, wrong))
     return " ".join(said)
 
 

@@ -67,9 +67,11 @@ def benefit_frame(paper: Paper) -> pd.DataFrame:
 def _at_risk(paper: Paper, benefits: Sequence[tuple[Summary, pd.DataFrame]], row: int) -> str:
     """Finish the sentence on one risk threshold, and say if a test loses to a simpler policy."""
     parts, losers = list[str](), []
+    is_mixed = len({finding.wording for finding, _ in benefits}) > 1
     for finding, table in benefits:
         value, lower, upper, treat_all, *_, useful = table.iloc[row]
-        limits = "" if row or parts else finding.wording.limits(paper.alpha)
+        is_named = is_mixed or not (row or parts)
+        limits = finding.wording.limits(paper.alpha) if is_named else ""
         parts.append(
             f"{with_limits((value, lower, upper), _per_1000, limits)} for {paper.subject(finding)}"
         )
@@ -161,6 +163,14 @@ def _if_unpublished(paper: Paper, test: str, measure: str) -> str:
     return ""
 
 
+def _whose(paper: Paper, test: str) -> str:
+    """Say which studies a selection analysis used, unless it used all of the test's."""
+    for record in paper.done(Kind.SELECTION, test):
+        if record.studies < paper.by_test[test].studies:
+            return f", in the {studies(record.studies)} that the model could use"
+    return ""
+
+
 def say_selection(document: Document, paper: Paper) -> Paragraph:
     said = []
     for finding in once_each(paper.main):
@@ -168,7 +178,7 @@ def say_selection(document: Document, paper: Paper) -> Paragraph:
         if first:
             said.append(
                 f"{paper.subject(finding)} would have a sensitivity of {first}, and a "
-                f"specificity of {second}"
+                f"specificity of {second}{_whose(paper, finding.test)}"
             )
     if not said:
         return document.say("")
@@ -181,8 +191,12 @@ def say_selection(document: Document, paper: Paper) -> Paragraph:
 
 def selection_evidence(paper: Paper, finding: Summary, measure: str) -> str:
     """Return a clause for GRADE's publication bias."""
-    moved = _if_unpublished(paper, finding.test, measure)
-    return f"; if {among_100(1 - _QUOTED)} of studies were unpublished, {moved}" if moved else ""
+    if not (moved := _if_unpublished(paper, finding.test, measure)):
+        return ""
+    return (
+        f"; if {among_100(1 - _QUOTED)} of studies were unpublished, "
+        f"{moved}{_whose(paper, finding.test)}"
+    )
 
 
 def add_selection(document: Document, paper: Paper) -> None:

@@ -12,10 +12,10 @@ from ...documents.tables import TextTable
 from ...extraction.grades import NOT_RATED, Grade
 from ...extraction.people import at_least
 from ...results.review.summary import Summary
-from .accuracy import caveats
+from .accuracy import by_subject, caveats
 from .marks import footnotes_of, marked
 from .numbers import among_1000, group_size, per_1000, shown
-from .paper import Paper, once_for_all
+from .paper import Paper
 
 NAME = "evidence summary"
 #: The most prevalences side by side.
@@ -72,7 +72,8 @@ def _heading(paper: Paper, finding: Summary) -> str:
     if not thresholds:
         return paper.label(finding)
     which = "thresholds" if finding.thresholds.is_mixed else "threshold"
-    return f"{paper.label(finding)}; {which} {thresholds}{paper.unit_gap(finding)}"
+    where = ", where one was given" if finding.thresholds.unreported else ""
+    return f"{paper.label(finding)}; {which} {thresholds}{paper.unit_gap(finding)}{where}"
 
 
 def _counts(paper: Paper, finding: Summary, measure: str) -> list[tuple[str, str]]:
@@ -148,7 +149,7 @@ def _question(paper: Paper) -> str:
 
 def _notes(paper: Paper, footnotes: _Footnotes) -> list[str]:
     notes = [str(footnotes)]
-    notes += once_for_all({paper.subject(f): caveats(paper, f) for f in paper.findings if f.done})
+    notes += paper.once_for_all(by_subject(paper, [f for f in paper.findings if f.done], caveats))
     if paper.others:
         notes.append("FN and FP are false negatives and false positives.")
     if any(paper.grade(f, m).certainty != NOT_RATED for f in paper.findings for m in f.measured):

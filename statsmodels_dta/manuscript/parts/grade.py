@@ -24,7 +24,7 @@ from ...results.review.record import Kind
 from ...results.review.summary import Spread, Summary
 from .decisions import selection_evidence
 from .numbers import per_1000, reach, shown, studies
-from .paper import Paper, once_each, once_for_all
+from .paper import Paper, once_each
 
 _NOTE = (
     "TP, FN, TN and FP are true positives, false negatives, true negatives and false positives. "
@@ -165,7 +165,7 @@ def _lowered(paper: Paper, finding: Summary) -> list[str]:
 
 def certainty_sentences(paper: Paper, with_reasons: bool = False) -> list[str]:
     """None, if nothing has been rated."""
-    return once_for_all(
+    return paper.once_for_all(
         {
             paper.subject(f): [_certainty(paper, f), *(_lowered(paper, f) if with_reasons else ())]
             for f in once_each(paper.main)

@@ -15,10 +15,10 @@ from ...extraction.patients import group_sizes
 from ...extraction.people import at_least, study_sizes
 from ...extraction.repeats import kind_by_header
 from ...results.review.record import Kind
-from ...results.review.rows import labels_of
+from ...results.review.rows import labels_of, whole_tables
 from ...results.review.summary import people_of
 from .numbers import part_of, studies
-from .paper import Paper, once_for_all
+from .paper import Paper
 
 #: The most characteristics that the prose describes, and the most values of one.
 _MOST_DESCRIBED, _MOST_LEVELS = 3, 4
@@ -129,10 +129,10 @@ def say_studies(document: Document, paper: Paper) -> Paragraph:
     rows, sizes, years = paper.plan.rows, _sizes(paper), _years(paper)
     parts = [studies_sentence(paper)]
     if paper.has_pair and len(rows) > len(sizes):
-        parts.append(
-            f"The included studies gave {len(rows):,} two-by-two tables, and we counted each "
-            "participant once."
-        )
+        tables = f"{len(rows):,} two-by-two tables"
+        if partial_tables := len(rows) - len(whole_tables(rows)):
+            tables = f"{len(rows):,} tables, {partial_tables:,} of them for one measure only"
+        parts.append(f"The included studies gave {tables}, and we counted each participant once.")
     if years and len(sizes) > 1:
         parts.append(f"The studies date from {years}.")
     if paper.has_pair and len(sizes) > 1:
@@ -160,7 +160,7 @@ def say_losses(document: Document, paper: Paper) -> Paragraph:
             f"The summary leaves out {part_of(rows, included[test])}, since {paper.worded([why])}."
             for rows, why in finding.losses
         ]
-    parts = once_for_all(said)
+    parts = paper.once_for_all(said)
     if lost := [
         label for label in labels_of(paper.plan.rows) if label not in set(paper.analysed["study"])
     ]:
@@ -190,8 +190,8 @@ def add_overview(document: Document, paper: Paper) -> None:
         ("Tests or groups", f"{len(paper.by_test):,}"),
         ("Two-by-two tables", f"{len(rows):,}"),
         ("Participants", f"{at_least(rows)}{sizes['participants'].sum():,}"),
-        ("With the condition", f"{sizes['diseased'].sum():,}"),
-        ("Without it", f"{sizes['healthy'].sum():,}"),
+        ("With the condition", f"{at_least(rows)}{sizes['diseased'].sum():,}"),
+        ("Without it", f"{at_least(rows)}{sizes['healthy'].sum():,}"),
         *zip(("Participants in a study", "Their median"), _participants(sizes), strict=True),
         *zip(("Share with the condition", "Its median"), _shares(sizes), strict=True),
     ]

@@ -40,8 +40,8 @@ BAYES = Mark(
 
 FROM_SUMMARIES = Mark(
     "‖",
-    "From the two tests' own summaries, since the joint model gave no interval that lay within "
-    "what they allow. It is not adjusted for which studies assessed which test.",
+    "From a summary of each test alone in those studies, since the joint model gave no interval "
+    "that lay within what the two allow. It is not adjusted for which studies assessed which test.",
 )
 
 

@@ -173,6 +173,19 @@ class Paper:
         """Return a finding's label as it stands within a sentence."""
         return self.label(finding, "the index test")
 
+    def other_thresholds(self, summary: Summary) -> str:
+        """Give the thresholds of the tables that stand in where a threshold model has failed."""
+        main = self.by_test[summary.test]
+        if main.threshold is None or summary.threshold is not None:
+            return ""
+        low, high = summary.rows[str(self.plan.threshold)].agg(["min", "max"])
+        values = f"a threshold of {low:g}" if low == high else f"thresholds of {low:g} to {high:g}"
+        return with_unit(values, self.unit(main))
+
+    def once_for_all(self, said: Mapping[str, Sequence[str]]) -> list[str]:
+        """Give each sentence once, with the subjects of which it is true."""
+        return _once_for_all(said, are_all=len(said) >= len(self.reported))
+
     def limits(self, summaries: Iterable[Summary]) -> str:
         """Return the name of the intervals in a table of some summaries, such as "95% CI"."""
         return wording_of(summaries).limits(self.alpha)
@@ -182,8 +195,8 @@ class Paper:
         return for_report(worded(notes), printed=self.labels.within(column or self.plan.test))
 
 
-def once_for_all(said: Mapping[str, Sequence[str]]) -> list[str]:
-    """Give each sentence once, with the subjects of which it is true."""
+def _once_for_all(said: Mapping[str, Sequence[str]], are_all: bool) -> list[str]:
+    """Unless the subjects ``are_all`` that the review has, "in each case" would claim too much."""
     subjects: dict[str, list[str]] = {}
     for name, texts in said.items():
         for text in dict.fromkeys(filter(None, texts)):
@@ -195,7 +208,7 @@ def once_for_all(said: Mapping[str, Sequence[str]]) -> list[str]:
         names = subjects[text]
         if names == last == everyone:  # it follows another sentence about them all
             sentences.append(text)
-        elif len(names) == len(everyone) > 2:
+        elif are_all and len(names) == len(everyone) > 2:
             sentences.append(f"In each case, {lower_first(text)}")
         else:
             sentences.append(f"For {in_a_list(names)}, {lower_first(text)}")

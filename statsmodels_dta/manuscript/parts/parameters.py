@@ -8,8 +8,9 @@ import pandas as pd
 from ...display import number
 from ...documents.document import Document
 from ...documents.tables import TextTable
-from ...errors import NotSupportedError
+from ...errors import Notice, NotSupportedError, collecting, pass_on
 from ...measures import sroc
+from ...messages import Message
 from ...results.review.record import Limits
 from ...results.review.summary import Summary
 from .numbers import with_interval
@@ -41,7 +42,13 @@ def _parameters(finding: Summary) -> pd.Series:
 
 def _frame(paper: Paper) -> pd.DataFrame:
     findings = once_each(paper.findings)
-    frame = pd.DataFrame([_parameters(finding) for finding in findings])
+    lines = []
+    for finding in findings:
+        with collecting() as notices:
+            lines.append(_parameters(finding))
+        whose = f"{paper.name(finding.test)}: " if len(findings) > 1 else ""
+        pass_on(Notice(Message(whose, message), category) for message, category in notices)
+    frame = pd.DataFrame(lines)
     frame.insert(0, "test", [finding.test for finding in findings])
     return frame
 
@@ -69,11 +76,14 @@ def add_parameters(document: Document, paper: Paper) -> None:
                 rows += [[name, *(_cell(name, line[name]) for line in lines)] for name in names]
         areas = [with_interval(Limits(*line[_AREA]), number) or "–" for line in lines]
         rows.append([f"Area under the curve ({paper.limits(findings)})", *areas])
-        note = (
-            "The rows have the names of RevMan's input boxes. The area extends the curve beyond "
-            "the studies. A dash is what the test's model does not have: a curve needs variation "
-            "between studies in both measures."
-        )
+        note = "The area extends the curve beyond the studies."
+        if headings:
+            note = f"The rows have the names of RevMan's input boxes. {note}"
+        if any("–" in row for row in rows):
+            note += (
+                " A dash is what the test's model does not have: a curve needs variation between "
+                "studies in both measures."
+            )
         title = "Parameters of the summary ROC curves" + (", continued" if first else "")
         table = TextTable(
             title, ["", *(paper.name(finding.test) for finding in findings)], rows, headings

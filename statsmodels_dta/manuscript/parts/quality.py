@@ -117,6 +117,9 @@ def add_quality(document: Document, paper: Paper) -> None:
     counts = counts.loc[:, counts.any() | (counts.columns != "")]
     rows = [[name, *(f"{n:,}" for n in row)] for name, *row in counts.itertuples()]
     header = ["Domain", *(tool.word(word).capitalize() or "Not judged" for word in counts.columns)]
-    note = f"The overall risk is high if that of any domain is, and low if that of all is. {note}"
+    note = (
+        "The overall risk is high if that of any domain is, low if that of all is, and otherwise "
+        f"unclear. {note}"
+    )
     table = TextTable(f"The number of studies with each {tool.name} judgement", header, rows)
     document.supplement.table(table, "quadas counts", note)

@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from ...display import MEASURES, in_a_list, people, so_many
+from ...display import MEASURES, in_a_list, people, plural, so_many
 from ...documents.document import Document, gap
 from ...extraction.grades import NOT_RATED
 from ...results.review.record import Limits
+from ...results.review.rows import labels_of
 from ...results.review.summary import Summary
 from ...results.review.tables import right_and_wrong
 from .accuracy import accuracy_sentences, errors_sentence, imprecise, outcomes_sentence
@@ -16,7 +18,7 @@ from .grade import certainty_sentences
 from .included import studies_sentence
 from .marks import mark_of
 from .numbers import among_1000, group_size, studies
-from .paper import Paper, once_each, once_for_all
+from .paper import Paper, once_each
 from .quality import judged_as, risk_sentence
 from .variation import varied
 
@@ -52,14 +54,12 @@ def _plainly(limits: Limits, group: float) -> str:
 
 
 def _plain_errors(paper: Paper, finding: Summary) -> str:
-    said = []
+    said, test = [], paper.name(finding.test, "the test")
+    prevalence = paper.prevalence if any(other.has_pair for other in paper.main) else None
     for measure in finding.measured:
-        _, wrong = right_and_wrong(finding.limits(measure), 1000)
-        said.append(
-            errors_sentence(
-                paper, paper.name(finding.test, "the test"), measure, _plainly(wrong, 1000)
-            )
-        )
+        group = group_size(measure, prevalence)
+        _, wrong = right_and_wrong(finding.limits(measure), group)
+        said.append(errors_sentence(paper, test, measure, prevalence, _plainly(wrong, group)))
     if "specificity" not in finding.measured:
         said.append(
             f"These results do not show how often it clears those without {paper.condition}."
@@ -91,16 +91,20 @@ def _plain_result(paper: Paper, finding: Summary) -> str:
 
 def _whether_comparable(findings: Sequence[Summary]) -> str:
     """Say how far several tests' numbers come from the same studies, unless all of them do."""
-    tests_of = Counter(study for finding in findings for study in finding.sizes.index)
+    tests_of: Counter[str] = Counter()
+    for finding in findings:
+        rows = pd.concat([finding.rows, *(loss.rows for loss in finding.losses)])
+        tests_of.update(labels_of(rows))
     if all(count == len(findings) for count in tests_of.values()):
         return ""
     shared = sum(count > 1 for count in tests_of.values())
     if not shared:
         return "The numbers come from different studies, so cannot show which test is best."
-    which = "both tests" if len(findings) == 2 else "two or more of these tests"
+    which = "both" if len(findings) == 2 else "two or more"
     return (
-        f"Of the {len(tests_of):,} studies, {shared:,} assessed {which}. The numbers above come "
-        "from all of each test's own studies, so are not a direct comparison."
+        f"Of the {len(tests_of):,} studies of these tests, {shared:,} assessed {which}. The "
+        "numbers "
+        "above come from all of each test's own studies, so are not a direct comparison."
     )
 
 
@@ -153,10 +157,12 @@ def add_plain_summary(document: Document, paper: Paper) -> None:
     findings = once_each(paper.main)
     for finding in findings:
         document.say(_plain_result(paper, finding))
-    parts = once_for_all(
+    parts = paper.once_for_all(
         {paper.name(f.test, "the test"): _plain_cautions(paper, f) for f in findings}
     )
     parts.append(_whether_comparable(findings))
+    if others := len(paper.by_test) - len(findings):
+        parts.append(f"The summary of findings also has {plural(others, 'other test')}.")
     if high := judged_as(paper, "rob", "high"):
         parts.append(
             f"In {so_many(high, len(paper.judgements))}, the methods could have made a test look "

@@ -22,7 +22,7 @@ from ...results.review.notes import Remark
 from ...results.review.record import Kind
 from ...results.review.summary import Spread, Summary
 from .numbers import reach
-from .paper import Paper, once_each, once_for_all
+from .paper import Paper, once_each
 
 #: A smaller p-value of Deeks' test is taken as a sign of asymmetry.
 ASYMMETRIC = 0.10
@@ -83,7 +83,7 @@ def say_heterogeneity(document: Document, paper: Paper) -> Paragraph:
             f"The {level(paper.alpha)} prediction interval, within which the true accuracy{whose} "
             f"in a new study is expected to lie, was {_reaches(finding)}."
         )
-    parts += once_for_all({paper.subject(finding): _unknown(finding) for finding in findings})
+    parts += paper.once_for_all({paper.subject(finding): _unknown(finding) for finding in findings})
     return document.say(" ".join([*parts, *_shared_patients(paper, findings)]))
 
 
@@ -122,6 +122,20 @@ def say_funnels(document: Document, paper: Paper) -> Paragraph:
     return document.say(" ".join(parts))
 
 
+def has_tables_that_vary(finding: Summary) -> bool:
+    return any(not np.isnan(spread.tau_table) for spread in finding.spreads.values())
+
+
+def _tau(spread: Spread) -> str:
+    if np.isnan(spread.tau):
+        return ""
+    return (
+        f"{spread.tau:.2f}"
+        if np.isnan(spread.tau_table)
+        else f"{spread.tau:.2f} ({spread.tau_table:.2f})"
+    )
+
+
 def add_heterogeneity(document: Document, paper: Paper) -> None:
     rows, lines = [], []
     for finding in once_each(paper.findings):
@@ -133,9 +147,13 @@ def add_heterogeneity(document: Document, paper: Paper) -> None:
         cells = []
         for name in paper.measured:
             spread = finding.spreads.get(name, Spread())
-            line |= {f"{name}_{key}": value for key, value in spread._asdict().items()}
+            line |= {
+                f"{name}_{key}": value
+                for key, value in spread._asdict().items()
+                if key != "tau_table"
+            }
             cells += [
-                "" if np.isnan(spread.tau) else f"{spread.tau:.2f}",
+                _tau(spread),
                 whole_percent(spread.i2),
                 reach(spread),
             ]
@@ -147,6 +165,14 @@ def add_heterogeneity(document: Document, paper: Paper) -> None:
     header += ["Deeks' p"] if paper.has_pair else []
     title = "Variation between studies, and the range expected in a new one"
     notes = _shared_patients(paper, once_each(paper.findings))
+    if any(map(has_tables_that_vary, paper.findings)):
+        notes.insert(
+            0,
+            (
+                "A tau in brackets is that between the tables of one study. I² and the prediction "
+                "interval include it."
+            ),
+        )
     if paper.has_pair:
         notes.insert(0, f"Deeks' test is given with {FEWEST_FOR_FUNNEL} studies or more.")
     table = TextTable(title, ["Test", *header], rows)

@@ -34,6 +34,7 @@ class Remark(Enum):
     ITS_MODEL_FAILED = "its model could not be fitted"
     FEW_STUDIES = "there are only {studies} studies"
     FEW_WITH_MARGIN = "{margin:margin} is reported by only {studies:study}"
+    FAR_BEYOND = "{cause}, and the usual interval reached far beyond the posterior's"
     FOR_MARGIN = "for {margin:margin} {cause}"
 
     # Why a test's summary leaves out a row. Each follows the word "since".

@@ -20,8 +20,6 @@ HYBRID, SYMMETRIC = "Hybrid model, with prevalence", "Symmetric curve"
 REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
 #: The analyses that suppose a share of the index test's results to repeat the reference's.
 COPIED = {f"{IMPERFECT}, if {share:.0%} of results copy it": share for share in (0.1, 0.2)}
-#: The analyses that check the model, and not the studies or their counts.
-OF_THE_MODEL = (BY_LIKELIHOOD, POSTERIOR, ONE_TABLE, NORMAL, COPULA, HYBRID, SYMMETRIC)
 
 #: The order in which they are listed. Those of subgroups come last.
 ORDER = [BY_LIKELIHOOD, POSTERIOR, HIGH_RISK, INFLUENTIAL, NAMED, INTENTION]
@@ -42,6 +40,8 @@ _BASELINES = {
 def baseline_in_words(baseline: Summary) -> str:
     if baseline.kind is Kind.SUBGROUP:
         return "that subgroup's posterior"
+    if baseline.kind is Kind.BASELINE and baseline.analysis not in _BASELINES:
+        return f"the main model at a threshold of {baseline.threshold:g}"
     return _BASELINES.get(baseline.analysis, "the main result")
 
 

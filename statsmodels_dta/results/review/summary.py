@@ -49,6 +49,8 @@ class Spread(NamedTuple):
     i2: float = np.nan
     prediction_lower: float = np.nan
     prediction_upper: float = np.nan
+    #: The standard deviation between the tables of one study, if the model has one.
+    tau_table: float = np.nan
 
     @property
     def is_known(self) -> bool:

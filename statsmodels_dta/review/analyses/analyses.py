@@ -115,7 +115,11 @@ class Analyses:
         if not self.plan.without:
             return []
         tests = self.progress.over(self._mains.items(), "Tests")
-        return [robustness.without_named(self._reporters[test], main) for test, main in tests]
+        return [
+            record
+            for test, main in tests
+            for record in robustness.without_named(self._reporters[test], main)
+        ]
 
     def _bias(self) -> list[Record]:
         if self.plan.reference is None:

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ..._typing import Array
 from ...cells.measures import PAIR
@@ -19,6 +20,7 @@ from ...measures.accuracy import Measures
 from ...measures.comparison import compare
 from ...measures.points import Points, level_points
 from ...messages import MODEL_NAMES
+from ...options import MARGIN_OF
 from ...results.results import DTAResults
 from ...results.review.comparison import CONTRASTS, Comparison, Contrast
 from ...results.review.notes import Note, Remark
@@ -83,13 +85,19 @@ class GroupFit:
         )
 
     def accuracy(self, measure: str) -> dict[str, Limits]:
-        """Return a measure at each level, with its interval."""
-        estimate, _, lower, upper = Measures(fit_of(self.results), self.points).estimate(
-            measure, self.alpha
-        )
-        return {
-            level: Limits(estimate[i], lower[i], upper[i]) for i, level in enumerate(self.levels)
-        }
+        """Return a measure at each level, with an interval no narrower than its counts allow."""
+        estimates = Measures(fit_of(self.results), self.points).estimate(measure, self.alpha)
+        rows, accuracy = split(self.results.model.studies.frame, self.column), {}
+        for i, level in enumerate(self.levels):
+            lower, upper = estimates.lower[i], estimates.upper[i]
+            right, wrong = (
+                int(count.sum()) for count in Counts.of(rows[level], MARGIN_OF[measure])
+            )
+            exact = stats.binomtest(right, right + wrong).proportion_ci(1 - self.alpha)
+            if self.results.cov_type == "cluster" and upper - lower < exact.high - exact.low:
+                lower, upper = min(lower, exact.low), max(upper, exact.high)
+            accuracy[level] = Limits(estimates.estimate[i], lower, upper)
+        return accuracy
 
 
 def _is_paired(rows: pd.DataFrame, column: str) -> bool:

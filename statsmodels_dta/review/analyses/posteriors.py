@@ -96,7 +96,7 @@ def _disagreement(summary: Summary, posterior: Summary) -> Note | None:
             return Remark.TOO_NARROW.of(margin=margin)
         is_wide = np.ptp(usual) > _TOO_WIDE * np.ptp(bayesian)
         if counts.is_sparse and (is_wide or bayesian[0] - usual[0] > np.log(_TOO_LOW)):
-            return _unbounded(margin, counts.rare_results())
+            return _unbounded(margin, Remark.FAR_BEYOND.of(cause=counts.rare_results()))
     return None
 
 

@@ -3,7 +3,7 @@
 Each uses only rows of its baseline, which is the result that is most like it in all other ways.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -19,6 +19,7 @@ from ...models.latent import LatentClassGLMM
 from ...results.review import sensitivity as names
 from ...results.review.non_evaluable import counted_as_wrong
 from ...results.review.notes import Note, Remark, quoting
+from ...results.review.plan import Plan
 from ...results.review.record import BAYES, Kind
 from ...results.review.rows import FEWEST, labels_of, largest_tables
 from ...results.review.summary import Summary
@@ -60,6 +61,32 @@ def _refitted(
     return replace(summary, notes=notes)
 
 
+def _like_baseline(analysis: str, plan: Plan, summary: Summary, main: Summary) -> Summary:
+    """Return the main result; or if a check pools tables at another threshold, the model there."""
+    if main.threshold is None or summary.threshold is not None or not summary.done:
+        return main
+    threshold = float(summary.rows[str(plan.threshold)].median())
+    if threshold == main.threshold:
+        return main
+    name = f"{analysis}: the main model at {threshold:g}"
+    reading = _check(name, replace(main, threshold=threshold, notes=[]), main)
+    return replace(reading, kind=Kind.BASELINE)
+
+
+def _with_baselines(checks: Iterable[Summary]) -> list[Summary]:
+    """Put before each check any baseline that was found for it alone."""
+    records: list[Summary] = []
+    for check in checks:
+        if (
+            check.baseline is not None
+            and check.baseline.kind is Kind.BASELINE
+            and check.baseline not in records
+        ):
+            records.append(check.baseline)
+        records.append(check)
+    return records
+
+
 def _without(analysis: str, reporter: Reporter, main: Summary, is_left_out: Array) -> Summary:
     gone, kept = main.rows[is_left_out], main.rows[~is_left_out]
     if gone.empty:
@@ -69,15 +96,15 @@ def _without(analysis: str, reporter: Reporter, main: Summary, is_left_out: Arra
     keeps_some = gone["study"].isin(kept["study"]).any()
     remark = Remark.TABLES_LEFT_OUT if keeps_some else Remark.STUDIES_LEFT_OUT
     note = remark.of(studies=gone["study"].nunique(), tables=len(gone), labels=labels_of(gone))
-    return _check(analysis, replace(_refitted(reporter, main, kept, [note]), left_out=gone), main)
+    summary = replace(_refitted(reporter, main, kept, [note]), left_out=gone)
+    return _check(analysis, summary, _like_baseline(analysis, reporter.plan, summary, main))
 
 
-def without_named(reporter: Reporter, main: Summary) -> Summary:
+def without_named(reporter: Reporter, main: Summary) -> list[Summary]:
     if not main.done:
-        return _not_tried(names.NAMED, main, Remark.NO_MAIN_RESULT.of())
-    return _without(
-        names.NAMED, reporter, main, main.rows["study"].isin(reporter.plan.without).to_numpy()
-    )
+        return [_not_tried(names.NAMED, main, Remark.NO_MAIN_RESULT.of())]
+    is_named = main.rows["study"].isin(reporter.plan.without).to_numpy()
+    return _with_baselines([_without(names.NAMED, reporter, main, is_named)])
 
 
 def _without_high_risk(reporter: Reporter, main: Summary) -> Summary:
@@ -215,7 +242,7 @@ def _other_models(
         summary, beside = _under(other, single, baseline, notes), baseline
         if other.gives_mean and summary.done and baseline.done:
             mean = _check(names.BINOMIAL_MEAN, replace(baseline, is_mean=True, notes=[]), baseline)
-            checks.append(beside := replace(mean, kind=Kind.BASELINE))
+            beside = replace(mean, kind=Kind.BASELINE)
         checks.append(_check(analysis, summary, beside))
     return checks
 
@@ -260,4 +287,4 @@ def sensitivity_analyses(reporter: Reporter, main: Summary) -> list[Summary]:
     checks += [_without_high_risk(reporter, main), _without_influential(reporter, main)]
     if reporter.plan.unusable.columns:
         checks.append(_by_intention(reporter, main))
-    return checks + _of_one_table(reporter, main, by_likelihood)
+    return _with_baselines(checks + _of_one_table(reporter, main, by_likelihood))
