@@ -201,9 +201,10 @@ def checks_keep_to_their_baselines(audited):
             if (rows.rob_PS == "high").any():
                 yield f"{check.id} has a study at high risk."
             gone = main.study[main.rob_PS == "high"].nunique()
-            who = (
-                rf"For {audited.printed(check.test)}, w" if audited.data.test.nunique() > 1 else "W"
-            )
+            if audited.data.test.nunique() > 1:
+                who = rf"For {audited.printed(check.test)}, w"
+            else:
+                who = "W"
             for number in re.findall(
                 rf"{who}ithout the (\d+ )?stud\w+ at high risk", audited.text()
             ):

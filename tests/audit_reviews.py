@@ -70,11 +70,10 @@ def _table(rng, has_thresholds):
     count, rows = rng.choice([1, 2, 3, 5], p=[0.3, 0.35, 0.3, 0.05]), []
     for i, test in enumerate(["Assay A", "Assay B", "Assay C", "Assay D", "Assay E"][:count]):
         logits = rng.normal([1.6, 1.9], 0.4)
-        thresholds = (
-            rng.choice(["several", "one"], p=[0.9, 0.1] if i == 0 else [0.3, 0.7])
-            if has_thresholds
-            else "none"
-        )
+        if has_thresholds:
+            thresholds = rng.choice(["several", "one"], p=[0.9, 0.1] if i == 0 else [0.3, 0.7])
+        else:
+            thresholds = "none"
         # It may make few errors. A threshold model's posterior is slow, so it seldom does then.
         if rng.random() < (0.04 if thresholds == "several" else 0.25):
             logits[rng.integers(2)] = rng.uniform(4.5, 7)

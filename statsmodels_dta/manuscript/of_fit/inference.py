@@ -81,10 +81,8 @@ def _add_influence(fit: Fit, document: Document) -> None:
 
 
 def sensitivity_table(fit: Posterior, alpha: float) -> TextTable:
-    table, show = (
-        beliefs.prior_sensitivity(fit, None, alpha),
-        percent if fit.problem.studies.has_counts else number,
-    )
+    table = beliefs.prior_sensitivity(fit, None, alpha)
+    show = percent if fit.problem.studies.has_counts else number
     parts = [table.loc[name].drop(columns="se") for name in table.index.unique(0)]
     rows = []
     for i, key in enumerate(parts[0].index):

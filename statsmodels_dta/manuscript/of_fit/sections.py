@@ -302,11 +302,10 @@ def render(
 ) -> bytes:
     fit, origin = subject.fit, origin or Origin()
     studies, names = fit.problem.studies, model_tables.plain_names(fit)
-    default = (
-        "Meta-analysis of diagnostic test accuracy"
-        if fit.problem.link
-        else "Multivariate meta-analysis"
-    )
+    if fit.problem.link:
+        default = "Meta-analysis of diagnostic test accuracy"
+    else:
+        default = "Multivariate meta-analysis"
     alerts = [for_report(pooled)] if (pooled := ignored_structure(studies)) else []
     if not fit.converged:
         alerts.append("The fit did not converge. Do not report the numbers on this page.")

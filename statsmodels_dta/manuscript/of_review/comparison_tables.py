@@ -71,8 +71,7 @@ def comparison_notes(paper: Paper) -> list[str]:
     if beyond:
         texts.append(
             "The joint model allows for which studies assessed which test, so these intervals "
-            "reach "
-            f"more than {100 * MARGIN:g} points beyond what the two summaries allow: "
+            f"reach more than {100 * MARGIN:g} points beyond what the two summaries allow: "
             f"{'; '.join(beyond)}."
         )
     return remarks(texts, printed=paper.labels.within(paper.plan.test))
@@ -106,15 +105,12 @@ def _add_table(document: Document, paper: Paper, comparator: str | None, name: s
             rows.append([label, MEASURE_NAMES[line.measure], *cells, shared])
     header = ["Comparison", "Measure", "All studies (direct and indirect)", "p"]
     header += ["Head to head (direct)", "Head-to-head studies"]
-    what = (
-        "Comparisons of tests"
-        if comparator is None
-        else f"Each test against {paper.name(comparator)}"
-    )
-    how, notes = (
-        "differences in percentage points",
-        ["A difference above 0 favours the test named first."],
-    )
+    if comparator is None:
+        what = "Comparisons of tests"
+    else:
+        what = f"Each test against {paper.name(comparator)}"
+    how = "differences in percentage points"
+    notes = ["A difference above 0 favours the test named first."]
     if paper.plan.has_curves:
         how = "ratios of odds ratios, and differences in area"
         notes = ["A difference above 0, or a ratio above 1, favours the test named first."]
@@ -162,11 +158,10 @@ def add_head_to_head(document: Document, paper: Paper) -> None:
             continue
         for i, test in enumerate((pair.test, pair.versus)):
             accuracy, tables = _in_shared_studies(pair, test), len(_shared_rows(paper, pair, test))
-            count = (
-                f"{pair.shared:,}"
-                if tables == pair.shared
-                else f"{pair.shared:,} ({tables:,} tables)"
-            )
+            if tables == pair.shared:
+                count = f"{pair.shared:,}"
+            else:
+                count = f"{pair.shared:,} ({tables:,} tables)"
             cells = [with_interval(accuracy[name], percent) or "–" for name in measures]
             rows.append(["" if i else pair.label(paper), paper.name(test), count, *cells])
             values = [value for limits in accuracy.values() for value in limits]

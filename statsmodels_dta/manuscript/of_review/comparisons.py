@@ -36,11 +36,10 @@ def _overall_sentence(paper: Paper, pair: Pair) -> str:
             continue
         interval = f"{level(paper.alpha)} CI " if is_first else ""
         size = _size(line, interval, with_unit=is_first or line.display.no_difference == 1)
-        verb = (
-            f"was {direction(line.overall)}"
-            if direction(line.overall)
-            else "did not clearly differ"
-        )
+        if direction(line.overall):
+            verb = f"was {direction(line.overall)}"
+        else:
+            verb = "did not clearly differ"
         claims.append(f"{subject} {verb} ({size})")
         is_first = False
     return f"Compared with {paper.name(pair.versus)}, {', and '.join(claims)}."
@@ -67,13 +66,16 @@ def _direct_sentence(paper: Paper, pair: Pair) -> str:
     # A study may have assessed both tests, but not near the thresholds at which they are reported.
     included = paper.plan.by_test()
     assessed = len(set(included[pair.test]["study"]) & set(included[pair.versus]["study"]))
+    how = ""
+    if assessed > pair.shared and paper.plan.threshold is not None:
+        how = " at the thresholds that are compared"
+    elif assessed > pair.shared:
+        how = " in tables that could be used"
     if not pair.shared:
-        how = " at the thresholds that are compared" if assessed else ""
         return (
             f"No study assessed both {both}{how}, so other differences between studies may explain "
             "this."
         )
-    how = " at the thresholds that are compared" if assessed > pair.shared else ""
     count = "the study" if pair.shared == 1 else f"the {studies(pair.shared)}"
     if all(line.is_all_direct for line in pair.lines):
         return f"This is direct evidence, from {count} that assessed both{how}."
@@ -169,9 +171,8 @@ def say_caveats(document: Document, paper: Paper) -> Paragraph:
     if any(line.direct.studies and not line.is_all_direct for line in modelled):
         if not paper.plan.has_curves:
             said.append(
-                "The joint model's differences are adjusted for which studies assessed which "
-                "test, so "
-                "they need not equal those between the summaries."
+                "The joint model's differences are adjusted for which studies assessed which test, "
+                "so they need not equal those between the summaries."
             )
         said.append("Head-to-head studies are less open to confounding.")
     if any(

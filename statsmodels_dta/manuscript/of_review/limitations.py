@@ -53,8 +53,7 @@ def _of_finding(paper: Paper, finding: Summary) -> list[str]:
         between = "studies, or between their tables" if has_tables_that_vary(finding) else "studies"
         said.append(
             f"A wide prediction interval suggests that accuracy varied widely between {between}, "
-            "so "
-            "it may differ in a given setting."
+            "so it may differ in a given setting."
         )
     if finding.threshold is None and finding.thresholds.is_mixed and finding.specificity is None:
         said.append(

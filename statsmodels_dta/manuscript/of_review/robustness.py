@@ -89,9 +89,10 @@ def _result(check: Summary, measures: Iterable[str], in_brief: bool = False) -> 
     measures = [name for name in measures if not check.limits(name).is_fixed]
     verb, said = "would be" if check.analysis in COPIED else "was", list[str]()
     for name in measures:
-        value = (
-            percent(check.limits(name).estimate) if in_brief else shown(check, name, named=not said)
-        )
+        if in_brief:
+            value = percent(check.limits(name).estimate)
+        else:
+            value = shown(check, name, named=not said)
         said.append(f"{in_words(name)} {value}" if said else f"{in_words(name)} {verb} {value}")
     baseline = check.baseline
     if baseline is None or baseline.kind is Kind.MAIN or not baseline.done:
@@ -106,9 +107,10 @@ def _without(check: Summary) -> str:
     labels, details = labels_of(gone), []
     is_whole = check.noted(Remark.STUDIES_LEFT_OUT)
     if is_whole:
-        what = (
-            f"{words.before}study" if len(labels) == 1 else f"{len(labels):,} {words.before}studies"
-        )
+        if len(labels) == 1:
+            what = f"{words.before}study"
+        else:
+            what = f"{len(labels):,} {words.before}studies"
         if len(gone) > len(labels):
             details = [plural(len(gone), "table")]
     else:

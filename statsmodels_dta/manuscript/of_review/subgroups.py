@@ -117,9 +117,9 @@ def say_covariate(document: Document, paper: Paper, column: str) -> Paragraph:
         )
     rows = paper.analysed
     if regressions and rows[column].isna().any():
-        unknown, known = rows[rows[column].isna()], rows[rows[column].notna()]
+        unknown, reported = rows[rows[column].isna()], rows[rows[column].notna()]
         blank = so_many(unknown["study"].nunique(), rows["study"].nunique())
-        if unknown["study"].isin(known["study"]).any():
+        if unknown["study"].isin(reported["study"]).any():
             blank = part_of(unknown, rows)
         said.append(
             f"{capitalised(covariate)} was not known for {blank}, which this analysis leaves out."
@@ -213,11 +213,10 @@ def add_regressions(document: Document, paper: Paper) -> None:
                 fits[f"{name}, {measure}" if len(regression.fits) > 1 else name] = results
         if not fits:
             continue
-        title = (
-            f"Meta-regression for {paper.name(test)}"
-            if len(paper.by_test) > 1
-            else "Meta-regression"
-        )
+        if len(paper.by_test) > 1:
+            title = f"Meta-regression for {paper.name(test)}"
+        else:
+            title = "Meta-regression"
         rows, headings = _coefficients(paper, list(map(estimates_of, fits.values())))
         note = (
             f"Coefficients, with {CONFIDENCE.limits(paper.alpha)} in brackets. "

@@ -52,9 +52,9 @@ def _of_models(paper: Paper) -> str:
     usual = max(tests, key=lambda model: len(tests[model]))
     others = [f"{model} for {in_a_list(names)}" for model, names in tests.items() if model != usual]
     text = f"Models: {'; '.join(others)}; otherwise {usual}." if others else f"Model: {usual}."
-    return (
-        f"{text} Each test is summarised from its own studies." if len(paper.by_test) > 1 else text
-    )
+    if len(paper.by_test) > 1:
+        return f"{text} Each test is summarised from its own studies."
+    return text
 
 
 def add_findings(document: Document, paper: Paper) -> None:
@@ -78,9 +78,10 @@ def add_non_evaluable(document: Document, paper: Paper) -> None:
     rates, rows = RATES if is_split else RATES[:1], []
     for record in records:
         line = record.numbers
-        extent = (
-            f"{percent(line['lowest'])} to {percent(line['highest'])}" if line["studies"] else "–"
-        )
+        if line["studies"]:
+            extent = f"{percent(line['lowest'])} to {percent(line['highest'])}"
+        else:
+            extent = "–"
         cells = [
             f"{line['studies']:,}",
             f"{line['results']:,.0f}",

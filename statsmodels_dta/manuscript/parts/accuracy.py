@@ -124,11 +124,10 @@ def errors_sentence(
     paper: Paper, test: str, measure: str, prevalence: float | None, wrong: str
 ) -> str:
     """Give the number of wrong results, for a measure that was modelled alone."""
-    group = (
-        "1,000"
-        if prevalence is None
-        else f"the {among_1000(group_size(measure, prevalence) / 1000)}"
-    )
+    if prevalence is None:
+        group = "1,000"
+    else:
+        group = f"the {among_1000(group_size(measure, prevalence) / 1000)}"
     if measure == "sensitivity":
         return f"Of {group} with {paper.condition}, {test} would miss {wrong}."
     if measure == "specificity":

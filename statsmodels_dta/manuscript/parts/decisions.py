@@ -145,11 +145,10 @@ def add_benefit(document: Document, paper: Paper, drawn: Sequence[Summary]) -> N
     document.table(content, "net benefit", note, benefit_frame(paper))
     for share in paper.plan.prevalences:
         if able := [finding for finding, _ in _benefits(paper, drawn, share)]:
-            name = (
-                "decision curve"
-                if share == paper.prevalence
-                else f"decision curve {among_100(share)}"
-            )
+            if share == paper.prevalence:
+                name = "decision curve"
+            else:
+                name = f"decision curve {among_100(share)}"
             caption = f"Decision curve, at a prevalence of {among_100(share)}."
             document.figure(partial(_decision_curve, paper, able, share), caption, name)
 

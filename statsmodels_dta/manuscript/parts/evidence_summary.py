@@ -140,9 +140,8 @@ def _question(paper: Paper) -> str:
     names = paper.plan.names
     return (
         f"Question: how accurate {'are' if len(paper.by_test) > 1 else 'is'} "
-        f"{paper.tests_in_words} "
-        f"for {names.condition or gap('name the target condition')}, against "
-        f"{names.reference_standard or gap('name the reference standard')}, in "
+        f"{paper.tests_in_words} for {names.condition or gap('name the target condition')}, "
+        f"against {names.reference_standard or gap('name the reference standard')}, in "
         f"{gap('describe the participants and the setting')}?"
     )
 

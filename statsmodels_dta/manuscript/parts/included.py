@@ -67,9 +67,8 @@ def studies_sentence(paper: Paper) -> str:
     if paper.has_pair:
         text = (
             f"We included {studies(len(sizes))} with "
-            f"{at_least(rows)}{sizes['participants'].sum():,} "
-            f"participants, of whom {at_least(rows)}{sizes['diseased'].sum():,} had "
-            f"{paper.condition}."
+            f"{at_least(rows)}{sizes['participants'].sum():,} participants, of whom "
+            f"{at_least(rows)}{sizes['diseased'].sum():,} had {paper.condition}."
         )
     else:
         among = AMONG | {

@@ -129,11 +129,9 @@ def has_tables_that_vary(finding: Summary) -> bool:
 def _tau(spread: Spread) -> str:
     if np.isnan(spread.tau):
         return ""
-    return (
-        f"{spread.tau:.2f}"
-        if np.isnan(spread.tau_table)
-        else f"{spread.tau:.2f} ({spread.tau_table:.2f})"
-    )
+    if np.isnan(spread.tau_table):
+        return f"{spread.tau:.2f}"
+    return f"{spread.tau:.2f} ({spread.tau_table:.2f})"
 
 
 def add_heterogeneity(document: Document, paper: Paper) -> None:

@@ -74,9 +74,10 @@ class Analyses:
     def _reporters(self) -> dict[str, Reporter]:
         reporters = {}
         for test, margins in self.plan.margins.items():
-            approach = (
-                self._approach.for_test(test) if self.plan.has_pair(test) else OneMeasure(margins)
-            )
+            if self.plan.has_pair(test):
+                approach = self._approach.for_test(test)
+            else:
+                approach = OneMeasure(margins)
             reporters[test] = Reporter(self.plan, test, approach, self.progress.show)
         return reporters
 

@@ -165,11 +165,9 @@ def bias(plan: Plan, imperfect: Summary, progress: bool | None) -> Record:
 def _with_priors(main: Summary, priors: str) -> dict[str, float]:
     """Return a main result's estimates under some priors. They are blank if the draws fail."""
     fits = [with_priors(fit, priors) for fit in main.fits if isinstance(fit, BayesResults)]
-    return (
-        replace(main, fits=fits).estimates(main.measured)
-        if all(fit.converged for fit in fits)
-        else {}
-    )
+    if all(fit.converged for fit in fits):
+        return replace(main, fits=fits).estimates(main.measured)
+    return {}
 
 
 def other_priors(posteriors: Sequence[Summary]) -> list[Record]:

@@ -116,9 +116,10 @@ def main_results(reporter: Reporter, rows: pd.DataFrame) -> list[Record]:
         thresholds=_thresholds(plan, main),
     )
     chosen = plan.scales[main.test].at if plan.scales else []
-    summaries = (
-        [replace(main, threshold=value) for value in chosen] if main.is_prespecified else [main]
-    )
+    if main.is_prespecified:
+        summaries = [replace(main, threshold=value) for value in chosen]
+    else:
+        summaries = [main]
     records: list[Record] = [replace(each, caveats=_caveats(plan, each)) for each in summaries]
     if not main.is_prespecified:
         records += _unread_thresholds(plan, main, chosen)

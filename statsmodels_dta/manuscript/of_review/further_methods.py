@@ -1,0 +1,283 @@
+"""The methods of the analyses beyond the main results. Each sentence says what some record did."""
+
+from collections.abc import Iterable
+
+from ...cells.headers import CELLS
+from ...diagnostics.influence import most_refits
+from ...display import in_a_list, lower_first
+from ...documents import citations
+from ...documents.citations import Citations
+from ...fitting.fit import fit_of
+from ...messages import for_report, sentences
+from ...results.results import DTAResults, subject_of
+from ...results.review.comparison import FROM_SUMMARIES, WITHIN, Comparison, compared_rows
+from ...results.review.notes import Remark
+from ...results.review.record import Kind, Record
+from ...results.review.rows import FEWEST, NEAR
+from ...results.review.sensitivity import (
+    COPIED,
+    COPULA,
+    FAR,
+    FAR_IF_OUTSIDE,
+    HIGH_RISK,
+    IMPERFECT,
+    INFLUENTIAL,
+    INTENTION,
+    NAMED,
+    NORMAL,
+    REFERENCE_PRIORS,
+    is_new,
+)
+from ..parts.methods import funnel_sentence
+from ..parts.numbers import studies
+from ..parts.paper import Paper
+from .pairs import pairs_of
+from .robustness import checks_named
+
+_NEAREST = (
+    "nearest to the reported threshold, if the fitted sensitivity and specificity there were both "
+    f"within {100 * NEAR:g} percentage points of those at the reported one"
+)
+#: The models of the sensitivity analyses, each with its source.
+_CHECKS = {
+    "normal": ("the bivariate normal model of the logits, by REML", citations.REITSMA),
+    "copula": ("beta-binomial distributions joined by a Gauss copula", citations.KUSS),
+    "hybrid": ("the hybrid model, which includes prevalence", citations.CHEN),
+    "symmetric": ("a symmetric curve", citations.RUTTER),
+}
+
+
+def described(results: DTAResults, cite: Citations) -> str:
+    """The only column that a review's models name is their covariate, so it needs no name."""
+    text = sentences(subject_of(results).model.describe(cite))
+    return for_report(text, printed=lambda _: "that covariate")
+
+
+def _compared_tables(paper: Paper) -> str:
+    """Say which tables of the tests were compared, if not all were."""
+    if paper.plan.has_curves:
+        return (
+            "The curves had a common shape. Each study gave each test its largest table, and these "
+            "were taken as independent."
+        )
+    rows = compared_rows(paper.plan, paper.by_test)
+    if not (tests := [test for test in rows if paper.by_test[test].threshold is not None]):
+        return ""
+    whose = "each test" if len(tests) == len(rows) else paper.in_a_sentence(*tests)
+    return f"For {whose}, we compared only each study's table {_NEAREST}."
+
+
+def _comparisons(paper: Paper, cite: Citations) -> list[str]:
+    done = [record for record in paper.done(Kind.COMPARISON) if isinstance(record, Comparison)]
+    if not done:
+        return []
+    parts, overall = [], [comparison for comparison in done if not comparison.is_direct]
+    for network in paper.of_kind(Kind.NETWORK):
+        parts.append(paper.worded(network.noted(Remark.IN_PAIRS)))
+        if network.done:
+            parts.append(
+                f"We compared the tests in one model of {network.tables:,} tables from "
+                f"{studies(network.studies)}, with the test as a covariate."
+            )
+            parts.append(described(network.fits[0], cite))
+    if any(comparison.noted(Remark.MARGIN_ALONE) for comparison in overall):
+        if paper.done(Kind.NETWORK):
+            parts.append("Tests that it could not compare were compared on each measure alone.")
+        else:
+            parts.append(
+                "We compared the tests on each measure alone, with the test as a covariate."
+            )
+    if any(comparison.model != FROM_SUMMARIES for comparison in overall):
+        parts.append(_compared_tables(paper))
+    if paper.comparator is not None:
+        why = "" if paper.comparator == paper.plan.comparator else ", which had most studies"
+        parts.append(f"The comparator was {paper.name(paper.comparator)}{why}.")
+    lines = [line for pair in pairs_of(paper, None) for line in pair.lines]
+    if any(
+        line.direct.done and line.direct.model != WITHIN and not line.is_all_direct
+        for line in lines
+    ):
+        parts.append(
+            f"Where {FEWEST} or more studies assessed both tests of a pair, we also compared them "
+            "in those head-to-head studies alone."
+        )
+    if any(comparison.model == WITHIN for comparison in done):
+        parts.append(
+            "Where head-to-head studies were too few for a model, or it could not be fitted, we "
+            f"averaged their own differences with Mantel and Haenszel's weights "
+            f"{cite(citations.MANTEL)}, and give no interval."
+        )
+    if any(comparison.model == FROM_SUMMARIES for comparison in done):
+        parts.append(
+            "Where few errors or few studies left a joint model with no interval that lay within "
+            "what the two tests' own summaries allow, we took the difference between those "
+            "summaries. Its limits combine the distances from each estimate to its own limits, by "
+            "squaring and adding, and take the two summaries as independent. Its p-value is the "
+            "level at which a limit reaches zero."
+        )
+    if any(comparison.noted(Remark.CLUSTERED) for comparison in done):
+        parts.append(
+            "Where studies gave several tables for one test, as for several readers, the standard "
+            "errors were clustered by study."
+        )
+    if any(comparison.noted(Remark.WIDENED) for comparison in done):
+        parts.append(
+            "Where a few very large studies had most of the weight, the standard errors were "
+            "widened by averaging over the posterior of the variances, in a normal approximation."
+        )
+    return parts
+
+
+def _covariates(paper: Paper, records: Iterable[Record]) -> str:
+    return in_a_list(
+        dict.fromkeys(paper.labels.in_a_sentence(record.covariate) for record in records)
+    )
+
+
+def _subgroups(paper: Paper) -> list[str]:
+    regressions, parts = paper.done(Kind.REGRESSION), []
+    of_one = [regression for regression in regressions if regression.covariate]
+    if subgroups := paper.done(Kind.SUBGROUP):
+        parts.append(
+            f"We summarised each subgroup by {_covariates(paper, subgroups)} in the same way."
+        )
+    if tested := [r for r in of_one if not paper.plan.is_trend(r.covariate)]:
+        kinds = {regression.variances for regression in tested}
+        variances = (
+            "separate variances for the subgroups where they allowed it, and otherwise common ones"
+        )
+        if len(kinds) == 1:
+            variances = f"{kinds.pop()} variances for the subgroups"
+        parts.append(f"We tested for a difference by meta-regression, with {variances}.")
+    if trends := [r for r in of_one if paper.plan.is_trend(r.covariate)]:
+        parts.append(
+            f"We tested for a linear trend with {_covariates(paper, trends)} by meta-regression."
+        )
+    if len(of_one) < len(regressions):
+        parts.append("The covariates were also fitted together, with common variances.")
+    if of_one:
+        parts.append(
+            "These regressions are by maximum likelihood, and the p-values are from F tests."
+        )
+    return parts
+
+
+def _robustness(paper: Paper, cite: Citations) -> list[str]:
+    checks = [check for check in paper.summaries(Kind.SENSITIVITY) if not check.level]
+    made, parts = {check.analysis: check for check in checks if is_new(check)}, []
+    repeats = {
+        HIGH_RISK: f"without the studies at high risk of bias in any {paper.plan.tool.name} domain",
+        INFLUENTIAL: "without the influential studies",
+        NAMED: f"without {in_a_list(paper.plan.without)}",
+        INTENTION: "with non-evaluable results counted as false negatives and false positives",
+    }
+    if done := [text for name, text in repeats.items() if name in made]:
+        parts.append(f"We repeated the analysis {in_a_list(done)}.")
+    if screened := [check.test for check in checks_named(paper, [INFLUENTIAL]) if check.model]:
+        fits = [results for test in screened for results in paper.by_test[test].by_likelihood.fits]
+        is_rough = any(results.nobs > most_refits(fit_of(results)) for results in fits)
+        parts.append(
+            f"A study counted as influential if its Cook's distance {cite(citations.COOK)} "
+            "exceeded four times the number of coefficients, divided by the number of studies"
+            + ("; the smaller distances were found by one Newton step." if is_rough else ".")
+        )
+    for name in (IMPERFECT, REFERENCE_PRIORS):
+        if name in made:
+            parts.append(
+                "To allow for an imperfect reference, "
+                f"{lower_first(described(made[name].fits[0], cite))}"
+            )
+    if shares := [f"{share:.0%}" for name, share in COPIED.items() if name in made]:
+        parts.append(
+            f"We repeated that, supposing that the index test copied the reference's result in "
+            f"{in_a_list(shares, 'or')} of patients."
+        )
+    if others := dict.fromkeys(
+        _CHECKS[check.model] for check in made.values() if check.model in _CHECKS
+    ):
+        models = in_a_list(f"{words} {cite(source)}" for words, source in others)
+        parts.append(f"To check the model, we also fitted {models}.")
+    if any(check.noted(Remark.LARGEST_TABLES) for check in checks if check.done):
+        parts.append("Where a check needs one table from each study, we took its largest.")
+    if any(check.noted(Remark.NEAREST_TABLES) for check in checks if check.done):
+        parts.append(
+            "Where a check needs one table from each study, we took the largest of those "
+            f"{_NEAREST}."
+        )
+    if COPULA in made:
+        parts.append(
+            "The beta-binomial model estimates a mean, so we set it beside the mean of the "
+            "binomial model."
+        )
+    if made:
+        parts.append(
+            f"We took an estimate to have changed if it moved by more than {100 * FAR:g} "
+            f"percentage points, or by more than {100 * FAR_IF_OUTSIDE:g} and out of its interval."
+        )
+    return parts
+
+
+def _beside(paper: Paper, cite: Citations) -> list[str]:
+    parts = []
+    if paper.done(Kind.NET_BENEFIT):
+        parts.append(
+            f"We found the net benefit of the summary accuracy {cite(citations.WYNANTS)}. For a "
+            "new setting, we joined the distributions behind the prediction intervals by their "
+            "correlation, and took the prevalence as known."
+        )
+    if paper.done(Kind.AREA):
+        parts.append(
+            "We pooled the logits of the areas under the curve that studies reported, one from "
+            f"each, by REML with Hartung and Knapp's interval {cite(citations.DEBRAY)}, whose "
+            "scale we kept above 1. A study's variance came from its standard error, or else its "
+            "limits, or else its group sizes."
+        )
+    if paper.done(Kind.CONVENTIONAL):
+        parts.append(
+            "The supplement also pools each measure alone, from one table of each study, by "
+            f"DerSimonian and Laird's method {cite(citations.DERSIMONIAN)}."
+        )
+    return parts
+
+
+def _small_studies(paper: Paper, cite: Citations) -> list[str]:
+    funnels, parts = paper.done(Kind.FUNNEL), []
+    if funnels:
+        parts.append(funnel_sentence(cite))
+    if any(funnel.tables > funnel.studies for funnel in funnels):
+        parts.append("A study with several tables entered once, as their weighted mean.")
+    if paper.done(Kind.SELECTION):
+        parts.append(
+            "We asked what the results would be if 20% to 60% of studies had gone unpublished, by "
+            "a bivariate normal model of one table from each study, in which publication depends "
+            f"on the significance of the odds ratio {cite(citations.ZHOU_SELECTION)}."
+        )
+    corrected = {
+        "Deeks' test": funnels,
+        "the selection model": paper.done(Kind.SELECTION),
+        "the normal model": [
+            check for check in paper.done(Kind.SENSITIVITY) if check.analysis == NORMAL
+        ],
+        "each measure pooled alone": paper.done(Kind.CONVENTIONAL),
+    }
+    uses = [
+        name
+        for name, records in corrected.items()
+        if any((r.rows[list(CELLS)] == 0).any(axis=None) for r in records)
+    ]
+    if uses:
+        parts.append(
+            f"For {in_a_list(uses)} only, we added 0.5 to each cell of a table with a zero."
+        )
+    return parts
+
+
+def further_methods(paper: Paper, cite: Citations) -> list[list[str]]:
+    """Return the sentences of each paragraph."""
+    return [
+        _comparisons(paper, cite),
+        _subgroups(paper),
+        _robustness(paper, cite),
+        _beside(paper, cite),
+        _small_studies(paper, cite),
+    ]
