@@ -281,7 +281,7 @@ METHODS = [
         lambda done: done.done,
         False,
     ),
-    ("fitted the bivariate binomial model", _is(model="bivariate"), False),
+    ("fitted the bivariate binomial model", _is(model=["bivariate", "fixed effect"]), False),
     (
         "two-level extension|random effects for|It had one effect",
         _is(model=["multilevel", "univariate"]),

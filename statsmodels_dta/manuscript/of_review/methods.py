@@ -70,7 +70,7 @@ def _where_read(paper: Paper, summary: Summary) -> str:
     """Say how the point at which a test's accuracy is reported was chosen."""
     if summary.specificity is not None:
         return "Sensitivity was read from the curve at the median specificity of its studies."
-    if paper.plan.threshold is None or not summary.has_pair:
+    if paper.plan.threshold is None or not summary.has_pair or summary.tables == 1:
         return ""
     if summary.is_prespecified:
         return "The thresholds at which accuracy is given were chosen in advance."
