@@ -356,7 +356,7 @@ METHODS = [
     ("normal model of the logits", _is(model="normal"), True),
     ("beta-binomial", _is(model="copula"), True),
     (
-        "Where a check needs|taken to have changed|took an estimate to have",
+        "Where a check needs|studies that were left|taken to have changed|took an estimate to have",
         _is(kind="sensitivity"),
         False,
     ),

@@ -23,11 +23,7 @@ RELEASE = "d23f757"
 REVIEW = "review in.csv --prevalence 0.1"
 
 
-#: Code that runs before a command.
-WAYS = {
-    "One core": "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])",
-    "Two cores": "",
-}
+ONE_CORE = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"
 
 
 def memory(pid):
@@ -64,10 +60,10 @@ def seconds(source, data, command, first=""):
         return time.perf_counter() - start
 
 
-def megabytes(source, data, command, first=""):
+def megabytes(source, data, command):
     """The peak of all its processes together. Looking slows them, so this is a run of its own."""
     peak = 0
-    with running(source, data, command, first) as process:
+    with running(source, data, command, "") as process:
         while process.poll() is None:
             peak = max(peak, memory(process.pid))
             time.sleep(0.05)
@@ -83,27 +79,23 @@ def read(name):
 
 
 def whole(scale, options):
-    network, cutoffs = read("hpv_network"), "review in.csv --threshold cutoff"
-    copies = pd.concat(network.assign(study=network.study + f" {i}") for i in range(10))
-    large = ThresholdDesign(14, diseased=(300, 3000), healthy=(1000, 20000))
+    network = read("hpv_network")
+    large = ThresholdDesign(14, diseased=(300, 3000), healthy=(1000, 20000)).sample(0)
     cases = [
-        ("`review` of fever", load("fever"), REVIEW, 3),
-        ("`review` of hpv_network", network, REVIEW, 3),
-        ("The same, with PDFs alone", network, f"{REVIEW} --figure-formats pdf", 3),
-        (f"Ten copies of it, {len(copies):,} tables", copies, REVIEW, 1),
-        ("Thresholds: hba1c", read("hba1c"), "review in.csv --threshold threshold", 3),
-        ("Thresholds: 46 rows of very large studies", large.sample(0), cutoffs, 1),
-        ("Latent-class `report` of pap", read("pap"), "report in.csv --model latent-class", 3),
+        ("`review` of fever", load("fever"), REVIEW),
+        ("`review` of hpv_network", network, REVIEW),
+        ("The same, with PDFs alone", network, f"{REVIEW} --figure-formats pdf"),
+        ("Thresholds: hba1c", read("hba1c"), "review in.csv --threshold threshold"),
+        ("Thresholds: 46 rows of very large studies", large, "review in.csv --threshold cutoff"),
+        ("Latent-class `report` of pap", read("pap"), "report in.csv --model latent-class"),
     ]
 
-    def row(name, data, command, repeats):
-        runs = [[seconds(ROOT, data, command, w) for w in WAYS.values()] for _ in range(repeats)]
-        alone, *shared = np.median(runs, 0)
-        sizes = ", ".join(f"{megabytes(ROOT, data, command, w):.0f}" for w in WAYS.values())
-        return [name, f"{alone:.1f}", *(f"{own:.1f} ({alone / own:.1f})" for own in shared), sizes]
+    def row(name, data, command):
+        alone, shared = (seconds(ROOT, data, command, first) for first in (ONE_CORE, ""))
+        return [name, f"{alone:.1f}", f"{shared:.1f} ({alone / shared:.1f})"]
 
     compileall.compile_dir(ROOT / "statsmodels_dta", quiet=1)
-    print_table(["Command", *WAYS, "MB"], (row(*case) for case in cases))
+    print_table(["Command", "One core", "Two cores"], (row(*case) for case in cases))
 
 
 def against_the_release(scale, options):

@@ -201,7 +201,10 @@ def add_differences(document: Document, paper: Paper) -> None:
     ]
     title = f"Differences per 1,000 people tested ({level(paper.alpha)} CI)"
     table = TextTable(title, ["Comparison", *header], rows, headings)
-    document.table(table, "differences per 1000", "Below 0 favours the test named first.")
+    note = "Below 0 favours the test named first."
+    if len(pairs) < len(pairs_of(paper, paper.comparator)):
+        note += " Pairs that were compared on only one measure are not listed."
+    document.table(table, "differences per 1000", note)
 
 
 def add_linked(document: Document, paper: Paper) -> None:
@@ -226,8 +229,8 @@ def add_linked(document: Document, paper: Paper) -> None:
         linked.append(Linked((paper.name(pair.test), paper.name(pair.versus)), points, summaries))
     if linked:
         caption = (
-            "The head-to-head studies in the ROC plane. A line joins each study's two tests, each "
-            "at its largest table."
+            "The head-to-head studies in the ROC plane. A line joins each study's two tests. Where "
+            "several of a test's tables were compared, one is shown."
         )
         document.figure(partial(draw_linked, linked), caption, "linked roc")
 

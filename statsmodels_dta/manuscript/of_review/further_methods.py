@@ -112,8 +112,8 @@ def _comparisons(paper: Paper, cite: Citations) -> list[str]:
             "Where few errors or few studies left a joint model with no interval that lay within "
             "what the two tests' own summaries allow, we took the difference between those "
             "summaries. Its limits combine the distances from each estimate to its own limits, by "
-            "squaring and adding, and take the two summaries as independent. Its p-value is the "
-            "level at which a limit reaches zero."
+            "squaring and adding, and take the two summaries as independent. Its p-value is "
+            "roughly the level at which a limit reaches zero."
         )
     if any(comparison.noted(Remark.CLUSTERED) for comparison in done):
         parts.append(
@@ -198,11 +198,19 @@ def _robustness(paper: Paper, cite: Citations) -> list[str]:
         models = in_a_list(f"{words} {cite(source)}" for words, source in others)
         parts.append(f"To check the model, we also fitted {models}.")
     if any(check.noted(Remark.LARGEST_TABLES) for check in checks if check.done):
-        parts.append("Where a check needs one table from each study, we took its largest.")
+        parts.append(
+            "Where a check needs one table from each study, we took its largest, and of "
+            "equals that with fewest true negatives."
+        )
     if any(check.noted(Remark.NEAREST_TABLES) for check in checks if check.done):
         parts.append(
             "Where a check needs one table from each study, we took the largest of those "
             f"{_NEAREST}."
+        )
+    if any(check.noted(Remark.NEAREST_USED) for check in checks if is_new(check)):
+        parts.append(
+            "Where the threshold model could not be fitted to the studies that were left, we "
+            "pooled each one's nearest table in a binomial model."
         )
     if COPULA in made:
         parts.append(

@@ -49,7 +49,12 @@ def _of_finding(paper: Paper, finding: Summary) -> list[str]:
         said.append("The estimates changed without the studies at high risk of bias.")
     if wide := imprecise(finding):
         said.append(f"The evidence leaves {in_a_list(wide)} imprecise.")
-    if varied(finding):
+    if varied(finding) and finding.studies <= FEWEST:
+        said.append(
+            "The prediction interval is wide, but so few studies cannot show whether accuracy "
+            "varied widely between them."
+        )
+    elif varied(finding):
         between = "studies, or between their tables" if has_tables_that_vary(finding) else "studies"
         said.append(
             f"A wide prediction interval suggests that accuracy varied widely between {between}, "

@@ -96,7 +96,8 @@ def _intervals(paper: Paper, cite: Citations) -> list[str]:
     confidence, summaries = level(paper.alpha), paper.reported.values()
     fits = [fit_of(results) for s in summaries if s.estimation != BAYES for results in s.fits]
     text = f"Each study's own estimates have exact binomial intervals {cite(citations.CLOPPER)}"
-    if any(fit.is_exact or fit.problem.extreme for fit in fits):
+    every = [m.fit for s in _records(paper) if s.estimation != BAYES for m in s.measures]
+    if any(fit.is_exact or fit.problem.extreme for fit in every):
         text += ", as has a summary of one study, or of studies that are all at 100% or 0%"
     parts = [f"{text}."]
     if any(fit.small_sample for fit in fits):
@@ -163,8 +164,8 @@ def _why_bayesian(paper: Paper) -> list[str]:
     if any(summary.why_bayesian for summary in further):
         parts.append(
             "A subgroup or a sensitivity analysis is Bayesian if it has two or three studies, or "
-            f"almost no errors, or if its interval by likelihood was under {TOO_NARROW:g} times as "
-            "wide as the posterior's."
+            "if its interval by likelihood was unsound: far too wide for want of errors, or under "
+            f"{TOO_NARROW:g} times as wide as the posterior's."
         )
     return parts
 

@@ -57,9 +57,8 @@ def _add_thresholds(document: Document, paper: Paper, findings: list[Summary], n
     header += ["Missed, per 1,000", "False positives, per 1,000"]
     title = f"Accuracy at the thresholds in most common use ({paper.limits(findings)})"
     note = (
-        "Each estimate is from the model of all the studies and thresholds, and not only those "
-        f"that report it. The counts are at a prevalence of {among_100(share)}. "
-        f"{footnotes_of(findings)}"
+        "Each estimate is from the model of all the thresholds, and not only from the studies that "
+        f"report it. The counts are at a prevalence of {among_100(share)}. {footnotes_of(findings)}"
     )
     document.table(TextTable(title, header, rows, headings), name, note, pd.DataFrame(lines))
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable
 
+import numpy as np
 import pandas as pd
 
 from ...cells.headers import CELLS, find_column, role_of
@@ -22,6 +23,8 @@ from .paper import Paper
 
 #: The most characteristics that the prose describes, and the most values of one.
 _MOST_DESCRIBED, _MOST_LEVELS = 3, 4
+#: A total under this multiple of a study's largest table is not the sum of separate groups.
+_ABOUT = 1.1
 #: The most studies that a sentence names.
 _MOST_NAMED = 5
 
@@ -30,6 +33,10 @@ def _characteristics(paper: Paper) -> pd.DataFrame:
     """Return a row of text for each study. If there are several tests, a column lists them."""
     plan = paper.plan
     columns = plan.characteristics.loc[plan.table.index.isin(plan.rows.index)].copy()
+    if plan.threshold in columns:  # a study may give one for only some of its tables
+        given = columns[plan.threshold].astype(object)
+        is_partly_given = given.notna().groupby(plan.rows["study"]).transform("any")
+        columns[plan.threshold] = given.mask(given.isna() & is_partly_given, "not reported")
     if plan.test is not None and len(paper.by_test) > 1 and plan.test not in columns:
         tests = [paper.name(as_text(test)) for test in plan.rows[plan.test].tolist()]
         columns["Tests" if "Tests" not in columns else plan.test] = tests
@@ -113,7 +120,8 @@ def _described(paper: Paper) -> list[str]:
 def _participants(sizes: pd.DataFrame) -> tuple[str, str]:
     """Show the range of the studies' sizes, and their median."""
     totals = sizes["participants"]
-    return f"{totals.min():,} to {totals.max():,}", f"{totals.median():,.10g}"
+    extent = " to ".join(dict.fromkeys([f"{totals.min():,}", f"{totals.max():,}"]))
+    return extent, f"{totals.median():,.10g}"
 
 
 def _shares(sizes: pd.DataFrame) -> tuple[str, str]:
@@ -121,7 +129,8 @@ def _shares(sizes: pd.DataFrame) -> tuple[str, str]:
     shares = sizes["prevalence"].dropna()
     if shares.empty:
         return "–", "–"
-    return f"{percent(shares.min())} to {percent(shares.max())}", percent(shares.median())
+    extent = " to ".join(dict.fromkeys([percent(shares.min()), percent(shares.max())]))
+    return extent, percent(shares.median())
 
 
 def say_studies(document: Document, paper: Paper) -> Paragraph:
@@ -187,7 +196,10 @@ def add_overview(document: Document, paper: Paper) -> None:
     lines = [
         ("Studies", f"{len(sizes):,}"),
         ("Tests or groups", f"{len(paper.by_test):,}"),
-        ("Two-by-two tables", f"{len(rows):,}"),
+        (
+            "Two-by-two tables" if len(whole_tables(rows)) == len(rows) else "Tables",
+            f"{len(rows):,}",
+        ),
         ("Participants", f"{at_least(rows)}{sizes['participants'].sum():,}"),
         ("With the condition", f"{at_least(rows)}{sizes['diseased'].sum():,}"),
         ("Without it", f"{at_least(rows)}{sizes['healthy'].sum():,}"),
@@ -199,18 +211,27 @@ def add_overview(document: Document, paper: Paper) -> None:
     document.table(TextTable("The included studies in numbers", ["", "Number"], lines), "overview")
 
 
+def _total(rows: pd.DataFrame, total: int) -> str:
+    """Show the number of one study's people, with a word of doubt if its tables do not fix it."""
+    totals = np.sum([rows[cell].to_numpy(float) for cell in CELLS], axis=0)
+    is_whole = ~np.isnan(totals)
+    if not is_whole.any() or (is_whole.sum() > 1 and at_least(rows[is_whole])):
+        return f"at least {total:,}"
+    largest = totals[is_whole].max()
+    if largest < total < _ABOUT * largest:  # its largest groups are in different tables
+        return f"about {total:,}"
+    return f"{total:,}"
+
+
 def add_characteristics(document: Document, paper: Paper) -> None:
     rows, sizes = paper.plan.rows, _sizes(paper)
     described, groups = _characteristics(paper).reindex(sizes.index), ["diseased", "healthy"]
     reported = pd.DataFrame(group_sizes(rows[list(CELLS)].to_numpy(float)), columns=groups)
     is_known = reported.notna().groupby(rows["study"].to_numpy()).any()
-    in_doubt = rows[rows["study"].duplicated(keep=False)]  # one table counts all its own people
-    least: dict[Hashable, str] = {
-        study: at_least(part) for study, part in in_doubt.groupby("study", sort=False)
-    }
+    parts: dict[Hashable, pd.DataFrame] = dict(list(rows.groupby("study")))
     counts = {
         "Participants": [
-            f"{least.get(study, '')}{total:,}" for study, total in sizes["participants"].items()
+            _total(parts[study], total) for study, total in sizes["participants"].items()
         ],
         "With the condition": [
             f"{sizes['diseased'][study]:,}" if is_known["diseased"][study] else "not reported"

@@ -27,7 +27,10 @@ SINGLE = Mark(
 )
 WITHIN = Mark(
     "‡",
-    "The mean of the studies' own differences. They are too few, or too extreme, for an interval.",
+    (
+        "A weighted mean of the studies' own differences. They are too few, or too extreme, for "
+        "an interval."
+    ),
 )
 NOTED = Mark("§", "The supplement has a caution about this comparison.")
 BAYES = Mark(
@@ -40,8 +43,8 @@ BAYES = Mark(
 
 FROM_SUMMARIES = Mark(
     "‖",
-    "From a summary of each test alone in those studies, since the joint model gave no interval "
-    "that lay within what the two allow. It is not adjusted for which studies assessed which test.",
+    "From a separate summary of each test, since the joint model gave no interval that lay within "
+    "what the two allow. It is not adjusted for which studies assessed which test.",
 )
 
 

@@ -80,10 +80,7 @@ def add_parameters(document: Document, paper: Paper) -> None:
         if headings:
             note = f"The rows have the names of RevMan's input boxes. {note}"
         if any("–" in row for row in rows):
-            note += (
-                " A dash is what the test's model does not have: a curve needs variation between "
-                "studies in both measures."
-            )
+            note += " A dash is a parameter that the test's model does not have."
         title = "Parameters of the summary ROC curves" + (", continued" if first else "")
         table = TextTable(
             title, ["", *(paper.name(finding.test) for finding in findings)], rows, headings

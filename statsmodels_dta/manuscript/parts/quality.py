@@ -45,9 +45,7 @@ def _rated(judgement: str, tool: Tool) -> str:
     return word if word == judgement else f"rated “{word}”"
 
 
-def risk_sentence(paper: Paper) -> str:
-    if not has_risk_of_bias(paper):
-        return ""
+def _overall_risk(paper: Paper) -> str:
     total = len(paper.judgements)
     if total == 1:
         return (
@@ -59,6 +57,22 @@ def risk_sentence(paper: Paper) -> str:
         return f"The risk of bias was low in {so_many(low, total)}, wherever it was assessed."
     text = f"The risk of bias was high in at least one domain for {so_many(high, total)}"
     return f"{text}." if high == total else f"{text}, and low in every domain for {low or 'none'}."
+
+
+def risk_sentence(paper: Paper) -> str:
+    """Give the overall risk of bias, and say if that rests on only some of the tool's domains."""
+    domains = {
+        name: words.lower()
+        for name, words in paper.plan.tool.domains.items()
+        if name.startswith("rob")
+    }
+    judged = [words for name, words in domains.items() if name in paper.plan.judged]
+    if not judged:
+        return ""
+    if len(judged) == len(domains):
+        return _overall_risk(paper)
+    verb = "was" if len(judged) == 1 else "were"
+    return f"Of the domains of bias, only {in_a_list(judged)} {verb} judged. {_overall_risk(paper)}"
 
 
 def _by_domain(paper: Paper, aspect: str, subject: str) -> list[str]:

@@ -99,7 +99,7 @@ def add_network(
     labels: Mapping[str, str] | None = None,
 ) -> None:
     """``what`` is the word for the covariate's levels."""
-    caption = f"Which {what} were compared within studies. Numbers count the studies in the model."
+    caption = f"Which {what} in the model were compared within studies. Numbers count its studies."
     document.figure(
         partial(graphics.plot_network, fit, covariate, labels=labels), caption, "network"
     )

@@ -103,7 +103,7 @@ def _whether_comparable(findings: Sequence[Summary]) -> str:
     which = "both" if len(findings) == 2 else "two or more"
     return (
         f"Of the {len(tests_of):,} studies of these tests, {shared:,} assessed {which}. The "
-        "numbers above come from all of each test's own studies, so are not a direct comparison."
+        "numbers above come from each test's own studies, so are not a direct comparison."
     )
 
 

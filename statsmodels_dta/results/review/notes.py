@@ -153,7 +153,11 @@ class Remark(Enum):
     NOTHING_TO_COMPARE = "A comparison needs two tests that have a measure in common."
     PREDICTIVE = "Pooled predictive values depend on prevalence, so they are not compared."
     LACKS_A_MEASURE = "It is only for a test that is summarised from whole two-by-two tables."
-    NONE_NEAR = "No study has a table near the threshold at which its accuracy is reported."
+    NONE_NEAR = (
+        "No study has a table near the threshold at which its accuracy is reported: that is, one "
+        "where the fitted sensitivity and specificity are both within {points:g} percentage "
+        "points of those reported."
+    )
     NO_SHARED_STUDY = "No study assessed both tests."
     NO_DIRECT_ESTIMATE = (
         "The studies that assessed both tests are too few or too extreme for a model."
@@ -178,7 +182,7 @@ class Remark(Enum):
     ROUGH_LEVELS = (
         "For {levels:20 names}, the nearest tables stand in, and may be at other thresholds."
     )
-    NO_VARIATION = "The studies do not differ in it."
+    NO_VARIATION = "The studies do not differ in this covariate."
     NOT_BOTH_MARGINS = "The model of both measures could not be fitted. {why}"
     ONLY_TESTED = "Only {what} could be tested. {why}"
     NOTHING_TESTED = "No difference could be tested. {why}"
@@ -225,7 +229,7 @@ class Remark(Enum):
     MOVED = "{measure:measure} is {points:.1f} points {direction}"
     VALUE = "a {measure:measure} of {value:percent}"
     FAR_FROM_MAIN = "It is far from the main result: {moves}."
-    FAR_FROM_BASELINE = "It is far from {baseline}, with {values}."
+    FAR_FROM_BASELINE = "It is far from {baseline}, which has {values}."
     SET_BESIDE = "It is set beside {baseline}."
     ON_BOUNDARY = "It ended on a boundary ({parameters})."
     ON_SOME_BOUNDARY = "It ended on a boundary."

@@ -23,7 +23,7 @@ from ...results.review.comparison import (
 from ...results.review.notes import Note, Remark, quoting
 from ...results.review.plan import Plan
 from ...results.review.record import Kind, Limits, Record
-from ...results.review.rows import FEWEST, largest_tables
+from ...results.review.rows import FEWEST, NEAR, largest_tables
 from ...results.review.summary import Summary
 from ...system.progress import Progress
 from .approach import Approach, Compared, network_of
@@ -190,7 +190,7 @@ def _not_compared(
                     record,
                     analysis="Comparison with other tests",
                     request=request,
-                    notes=[why.of()],
+                    notes=[why.of(points=100 * NEAR)],
                 )
             )
     return records

@@ -21,7 +21,7 @@ from .margins import Counts
 
 #: The levels at which limits are found, to interpolate a p-value. A posterior's draws say nothing
 #: of a smaller one than the last.
-_ALPHAS = (0.5, 0.2, 0.1, 0.05, 0.01, 0.001, 0.0002)
+_ALPHAS = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0002)
 
 
 def allowed_by(first: Limits, second: Limits) -> Limits:

@@ -21,7 +21,7 @@ from ...results.review.non_evaluable import counted_as_wrong
 from ...results.review.notes import Note, Remark, quoting
 from ...results.review.plan import Plan
 from ...results.review.record import BAYES, Kind
-from ...results.review.rows import FEWEST, labels_of, largest_tables
+from ...results.review.rows import FEWEST, NEAR, labels_of, largest_tables
 from ...results.review.summary import Summary
 from .approach import OtherModel
 from .attempts import NoFit, attempt, not_fitted, summary_of, trying
@@ -68,7 +68,7 @@ def _like_baseline(analysis: str, plan: Plan, summary: Summary, main: Summary) -
     threshold = float(summary.rows[str(plan.threshold)].median())
     if threshold == main.threshold:
         return main
-    name = f"{analysis}: the main model at {threshold:g}"
+    name = f"Main model at {threshold:g}, as the baseline of “{analysis}”"
     reading = _check(name, replace(main, threshold=threshold, notes=[]), main)
     return replace(reading, kind=Kind.BASELINE)
 
@@ -253,7 +253,10 @@ def _of_one_table(reporter: Reporter, main: Summary, by_likelihood: Summary) -> 
     models = reporter.approach.other_models(single)
     if single.empty:
         analyses = [names.ONE_TABLE, *models, *_reference_requests(reporter)]
-        return [_not_tried(analysis, main, Remark.NONE_NEAR.of()) for analysis in analyses]
+        return [
+            _not_tried(analysis, main, Remark.NONE_NEAR.of(points=100 * NEAR))
+            for analysis in analyses
+        ]
     notes = [reporter.approach.one_table()] if len(single) < main.tables else []
     if main.studies < FEWEST:
         why = Remark.NEEDS_STUDIES.of(least=FEWEST, studies=main.studies)
