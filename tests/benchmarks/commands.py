@@ -15,7 +15,6 @@ import pandas as pd
 from common import main, print_table
 
 from statsmodels_dta.datasets import load
-from statsmodels_dta.simulation import ThresholdDesign
 
 ROOT = Path(__file__).parents[2]
 REVIEWS = ROOT.parent / "shared" / "data" / "reviews"
@@ -80,14 +79,11 @@ def read(name):
 
 def whole(scale, options):
     network = read("hpv_network")
-    large = ThresholdDesign(14, diseased=(300, 3000), healthy=(1000, 20000)).sample(0)
     cases = [
         ("`review` of fever", load("fever"), REVIEW),
         ("`review` of hpv_network", network, REVIEW),
         ("The same, with PDFs alone", network, f"{REVIEW} --figure-formats pdf"),
         ("Thresholds: hba1c", read("hba1c"), "review in.csv --threshold threshold"),
-        ("Thresholds: 46 rows of very large studies", large, "review in.csv --threshold cutoff"),
-        ("Latent-class `report` of pap", read("pap"), "report in.csv --model latent-class"),
     ]
 
     def row(name, data, command):
