@@ -133,7 +133,7 @@ def add_quality(document: Document, paper: Paper) -> None:
     header = ["Domain", *(tool.word(word).capitalize() or "Not judged" for word in counts.columns)]
     note = (
         "The overall risk is high if that of any domain is, low if that of all is, and otherwise "
-        f"unclear. {note}"
+        f"{_rated('unclear', tool)}. {note}"
     )
     table = TextTable(f"The number of studies with each {tool.name} judgement", header, rows)
     document.supplement.table(table, "quadas counts", note)
