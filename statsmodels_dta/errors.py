@@ -88,6 +88,17 @@ SHARED_SETTINGS = threading.RLock()
 
 
 @contextmanager
+def one_thread_at_a_time() -> Iterator[None]:
+    """Make other threads wait for this work to end before they begin the like.
+
+    Many of pandas' own methods change the warning filters and then put them back. If two threads
+    overlap in those methods, the filters of one are left behind.
+    """
+    with SHARED_SETTINGS:
+        yield
+
+
+@contextmanager
 def collecting() -> Iterator[list[Notice]]:
     """Collect the package's notices from this block in a list, and give no warning of them."""
     notices: list[Notice] = []

@@ -20,7 +20,15 @@ from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
 from ..display import Names, one_line, so_many
-from ..errors import ArgumentError, DataError, check_keywords, listing, recorded, warn_of_unused
+from ..errors import (
+    ArgumentError,
+    DataError,
+    check_keywords,
+    listing,
+    one_thread_at_a_time,
+    recorded,
+    warn_of_unused,
+)
 from ..extraction.account import column_account, correction_account, row_account
 from ..extraction.check import TableCheck
 from ..extraction.flow import read_flow
@@ -327,6 +335,7 @@ def plan_of(options: Options) -> tuple[Plan, TableCheck]:
 
 
 @function_of(Options)
+@one_thread_at_a_time()
 def check_table(*arguments: Any, **keywords: Any) -> TableCheck:
     """Say how ``Review`` would read a table. Nothing is fitted.
 

@@ -12,7 +12,7 @@ from .._typing import FilePath, Json
 from ..declarations import Job
 from ..display import MEASURE_NAMES, level
 from ..documents.tables import TextSummary, TextTable
-from ..errors import Notice, check_keywords, pass_on, quietly, recorded
+from ..errors import Notice, check_keywords, one_thread_at_a_time, pass_on, quietly, recorded
 from ..manuscript.of_review.notes import Origin
 from ..manuscript.of_review.sections import IN_WORDS, in_words
 from ..manuscript.of_review.tables import model_of
@@ -135,6 +135,7 @@ class Review:
     """
 
     @constructor_of(Options)
+    @one_thread_at_a_time()
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         check_keywords("Review", keywords, NAMES)
         with recorded():
@@ -168,6 +169,7 @@ class Review:
         self._given += notices
         return records
 
+    @one_thread_at_a_time()
     def _brief(self) -> TextSummary:
         measures, rows = self._plan.measures, []
         for main in tables.summaries_of(self._records(), Kind.MAIN):
@@ -185,6 +187,7 @@ class Review:
     def _repr_html_(self) -> str:
         return self._brief().as_html()
 
+    @one_thread_at_a_time()
     def summary(self) -> str:
         """The findings as text: each test's accuracy, and then the results in words.
 
@@ -199,6 +202,7 @@ class Review:
         wrapped = (textwrap.fill(text, 88, break_on_hyphens=False) for text in paragraphs)
         return "\n\n".join([self._brief().as_text(), *wrapped])
 
+    @one_thread_at_a_time()
     def analyses(self) -> pd.DataFrame:
         """Every analysis of the review, including any that could not be done. It runs them all.
 
@@ -219,6 +223,7 @@ class Review:
         """
         return table_of_records(self._records(*Job), self._plan.account["row"])
 
+    @one_thread_at_a_time()
     def summary_of_findings(self) -> pd.DataFrame:
         """The main results.
 
@@ -230,6 +235,7 @@ class Review:
         """
         return tables.findings(self._plan, self._records())
 
+    @one_thread_at_a_time()
     def comparisons(self) -> pd.DataFrame:
         """Differences and ratios of ``test`` against ``versus``, from one model of all the tests.
 
@@ -241,6 +247,7 @@ class Review:
         """
         return tables.comparisons(self._records(Job.COMPARISONS))
 
+    @one_thread_at_a_time()
     def subgroup_analyses(self) -> pd.DataFrame:
         """Each test's accuracy in the ``subgroups``.
 
@@ -251,6 +258,7 @@ class Review:
         """
         return tables.subgroups(self._plan, self._records(Job.SUBGROUPS))
 
+    @one_thread_at_a_time()
     def sensitivity_analyses(self) -> pd.DataFrame:
         """Each test's summary without certain studies, and under other models.
 
@@ -262,6 +270,7 @@ class Review:
         records = self._records(Job.SUBGROUPS, Job.SENSITIVITY, Job.SET_ASIDE)
         return tables.sensitivity(self._plan, tables.checks_of(records))
 
+    @one_thread_at_a_time()
     def net_benefit(self) -> pd.DataFrame:
         """Each test's net benefit, at each prevalence and each of the ``decision_thresholds``.
 
@@ -272,6 +281,7 @@ class Review:
         """
         return benefit_frame(Paper(self._plan, self._records(Job.NET_BENEFIT)))
 
+    @one_thread_at_a_time()
     def selection_analyses(self) -> dict[str, pd.DataFrame]:
         """Each test's ``selection_analysis()``, of one table from each study.
 
@@ -282,6 +292,7 @@ class Review:
         """
         return tables.by_test_name(self._records(Job.SELECTION), Kind.SELECTION)
 
+    @one_thread_at_a_time()
     def reported_areas(self) -> pd.DataFrame:
         """The pool of the areas under the curve that each test's studies reported.
 
@@ -292,6 +303,7 @@ class Review:
         """
         return tables.areas(self._records(Job.AREAS))
 
+    @one_thread_at_a_time()
     def judgements(self) -> pd.DataFrame:
         """The QUADAS judgements, as they were read.
 
@@ -306,6 +318,7 @@ class Review:
         """
         return self._plan.judgements()
 
+    @one_thread_at_a_time()
     def bias_analyses(self) -> dict[str, pd.DataFrame]:
         """Each test's ``bias_analysis()``.
 
@@ -316,6 +329,7 @@ class Review:
         """
         return tables.by_test_name(self._records(Job.BIAS), Kind.BIAS)
 
+    @one_thread_at_a_time()
     def to_dict(self) -> Json:
         """The tables and every fit, as in results.json.
 
@@ -326,6 +340,7 @@ class Review:
         """
         return as_dict(self._plan, self._records(*EXPORTED))
 
+    @one_thread_at_a_time()
     def write(self, folder: FilePath, figure_formats: str | Sequence[str] = FIGURE_FORMATS) -> Path:
         """Write the manuscript and its supplement, with figures, tables, results and a project.
 
@@ -360,6 +375,7 @@ def review_of_plan(plan: Plan, origin: Origin, recipe: Recipe) -> Review:
     return review
 
 
+@one_thread_at_a_time()
 def review_of(recipe: Recipe) -> Review:
     with recorded():
         plan, check = recipe.understand()

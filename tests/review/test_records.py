@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 import warnings
 from functools import cache
 
@@ -135,13 +136,29 @@ def test_a_subgroup_is_set_beside_itself():
     assert "main result" not in review.sensitivity_analyses().set_index("analysis").note[name]
 
 
-def test_reviews_in_threads_leave_the_warning_filters_alone():
-    before, data = list(warnings.filters), load("telomerase")
-    threads = [threading.Thread(target=lambda: dta.Review(data).analyses()) for _ in range(4)]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
+def test_reviews_in_threads_leave_the_warning_filters_alone(monkeypatch):
+    """Filters are left behind only if two threads are within ``catch_warnings`` at once."""
+    before, data, inside, overlaps = list(warnings.filters), load("telomerase"), [], []
+
+    class Watched(warnings.catch_warnings):
+        def __enter__(self):
+            inside.append(threading.get_ident())
+            time.sleep(1e-4)  # another thread now has its chance
+            overlaps.append(len(set(inside)) > 1)
+            return super().__enter__()
+
+        def __exit__(self, *error):
+            super().__exit__(*error)
+            inside.remove(threading.get_ident())
+
+    threads = [threading.Thread(target=lambda: dta.Review(data).analyses()) for _ in range(3)]
+    with monkeypatch.context() as patch:
+        patch.setattr(warnings, "catch_warnings", Watched)
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+    assert overlaps and not any(overlaps)
     assert warnings.filters == before
     with pytest.warns(dta.DroppedDataWarning):
         dta.BivariateGLMM(data.assign(tp=[np.nan, *data.tp[1:]], fp=[np.nan, *data.fp[1:]]))
