@@ -15,6 +15,7 @@ class Job(Enum):
     """A set of a review's analyses that are run together, when they are first wanted."""
 
     MAIN = auto()
+    OWN_STUDIES = auto()
     COMPARISONS = auto()
     SUBGROUPS = auto()
     SENSITIVITY = auto()
@@ -78,7 +79,7 @@ TEXTS = list_of("a list of texts", TEXT)
 LABELS = list_of("a list of names", CELL)
 NUMBERS = list_of("a list of numbers", NUMBER)
 TABLES = list_of("a list of tables", of_type("a table", dict))
-COLUMN_OR_FALSE = either(TEXT, Values("false", lambda value: value is False))
+FALSE = Values("false", lambda value: value is False)
 _SHEET = of_type("a name or position", str, int)
 
 
@@ -89,6 +90,7 @@ class Key(NamedTuple):
     ----------
     words
         How the app says one choice: a ``value``, with its ``name`` if the key holds a table.
+        ``for_name`` says which question the choice is for, if it is for only one.
     flag
         How the command line offers the option, unless the parser has a flag for it already.
     check

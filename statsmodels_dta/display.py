@@ -29,6 +29,9 @@ AMONG = {
     "ppv": "with a positive result",
     "npv": "with a negative result",
 }
+#: Units of analysis that are people, so that nobody can give several.
+PERSONS = {"participants", "patients", "people", "persons", "subjects", "individuals"}
+PERSONS |= {"adults", "children", "infants", "neonates", "babies", "women", "men"}
 PROPORTIONS = ("sensitivity", "specificity", "prevalence", "ppv", "npv")
 
 
@@ -188,6 +191,12 @@ def short_comparison(label: str) -> str:
 
 def plural(count: int, one: str, several: str = "") -> str:
     return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+def spelt_out(count: int) -> str:
+    """Write a count below ten as a word."""
+    words = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+    return words[count] if count < len(words) else f"{count:,}"
 
 
 def capitalised(text: str) -> str:

@@ -1,6 +1,7 @@
 """How a keyword is offered on the command line."""
 
 import builtins
+import re
 from argparse import Action, ArgumentTypeError
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
@@ -59,24 +60,42 @@ def prior(text: str) -> tuple[str, object]:
     return name.strip(), numbers[0] if len(numbers) == 1 else tuple(numbers)
 
 
-def threshold_of_test(text: str) -> tuple[str, float]:
-    """Read a number, perhaps after the name of its test."""
-    test, _, number = text.rpartition("=")
+def named_number(text: str) -> tuple[str, float]:
+    """Read a number, perhaps after the name of its test or question."""
+    name, _, number = text.rpartition("=")
     try:
-        return test.strip(), float(number)
+        return name.strip(), float(number)
     except ValueError:
-        raise ArgumentTypeError(f"{text!r} is not a number, or TEST=NUMBER") from None
+        raise ArgumentTypeError(f"{text!r} is not a number, or NAME=NUMBER") from None
 
 
-def gather_thresholds(given: list[tuple[str, float]]) -> list[float] | dict[str, list[float]]:
-    by_test: dict[str, list[float]] = {}
-    for test, number in given:
-        by_test.setdefault(test, []).append(number)
-    if "" in by_test and len(by_test) > 1:
+def gather_numbers(
+    keyword: str, given: list[tuple[str, float]]
+) -> list[float] | dict[str, list[float]]:
+    by_name: dict[str, list[float]] = {}
+    for name, number in given:
+        by_name.setdefault(name, []).append(number)
+    if "" in by_name and len(by_name) > 1:
+        whose = "test or question of every threshold" if keyword == "at" else "question of each"
+        raise ArgumentError(Message("With ", Option(keyword), f", name the {whose}, or of none."))
+    return by_name.get("", by_name)
+
+
+def one_or_list(words: list[str]) -> str | list[str]:
+    return words[0] if len(words) == 1 else words
+
+
+def by_question(keyword: str, given: str | list[str]) -> str | dict[str, str]:
+    """Read one value, or several as QUESTION=VALUE. The sign of a name such as "F>=2" is kept."""
+    words = [given] if isinstance(given, str) else given
+    pairs = [re.split("(?<![<>!])=", word, maxsplit=1) for word in words]
+    if all(len(parts) == 2 for parts in pairs):
+        return {question.strip(): value.strip() for question, value in pairs}
+    if len(words) > 1:
         raise ArgumentError(
-            Message("With ", Option("at"), ", name the test of every threshold, or of none.")
+            Message("With ", Option(keyword), ", give one test, or each as QUESTION=TEST.")
         )
-    return by_test.get("", by_test)
+    return words[0]
 
 
 def named_value(text: str) -> tuple[str, str]:

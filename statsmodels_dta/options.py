@@ -9,13 +9,14 @@ import inspect
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Concatenate, Literal, ParamSpec, TypeAlias, TypeVar, get_args
 
 from . import flags
 from .declarations import (
     CELL,
-    COLUMN_OR_FALSE,
+    FALSE,
     LABELS,
     NUMBER,
     NUMBERS,
@@ -46,6 +47,8 @@ Declared = ParamSpec("Declared")
 #: One column's name, or several.
 Columns: TypeAlias = Hashable | Sequence[Hashable]
 Numbers: TypeAlias = float | Sequence[float]
+#: Thresholds for every test; or by test, by question, or by question and then test.
+Thresholds: TypeAlias = Numbers | Mapping[str, Numbers | Mapping[str, Numbers]]
 #: The reference standard's sensitivity and specificity, as numbers or columns; True to estimate.
 Reference: TypeAlias = Sequence[float | str] | Literal[True] | None
 ModelName: TypeAlias = Literal["bivariate", "hsroc"]
@@ -76,9 +79,25 @@ def _numbers(keyword: str, given: Numbers) -> list[float]:
     return list(dict.fromkeys(map(float, values)))
 
 
-def _thresholds(keyword: str, given: Numbers | Mapping[str, Numbers] | None) -> object:
+def subject_name(question: str, test: str) -> str:
+    """Name one test of one question, as a key of a dict. A review of one question has a blank."""
+    return f"{question}: {test}" if question else test
+
+
+def flattened(at: Mapping[str, Numbers | Mapping[str, Numbers]]) -> dict[str, Numbers]:
+    """Turn thresholds by question and then by test into thresholds by "question: test"."""
+    flat: dict[str, Numbers] = {}
+    for name, values in at.items():
+        if isinstance(values, Mapping):
+            flat |= {subject_name(str(name), str(test)): each for test, each in values.items()}
+        else:
+            flat[str(name)] = values
+    return flat
+
+
+def _thresholds(keyword: str, given: Thresholds | None) -> object:
     if isinstance(given, Mapping):
-        return {str(test): _numbers(keyword, values) for test, values in given.items()}
+        return {name: _numbers(keyword, values) for name, values in flattened(given).items()}
     return None if given is None else _numbers(keyword, given)
 
 
@@ -93,6 +112,22 @@ def _proportions(keyword: str, given: Numbers) -> list[float]:
                 )
             )
     return list(dict.fromkeys(map(float, values)))
+
+
+def _prevalences(keyword: str, given: Numbers | Mapping[str, Numbers]) -> object:
+    if isinstance(given, Mapping):
+        return {str(name): _proportions(keyword, values) for name, values in given.items()}
+    return _proportions(keyword, given)
+
+
+def _noun(keyword: str, given: object) -> str | None:
+    if given is None:
+        return None
+    if not isinstance(given, str) or not any(map(str.isalpha, given)):
+        raise ArgumentError(
+            Message(Option(keyword, given), " must be a noun in the plural, such as 'lesions'.")
+        )
+    return " ".join(given.split())
 
 
 def _alpha(keyword: str, given: float) -> float:
@@ -134,13 +169,17 @@ class Options:
     """The arguments of ``Review``, which says what each means, and of ``check_table``."""
 
     data: object
-    test: Hashable | None = _declared(
+    test: Columns | None = _declared(
         None,
         Key(
             Topic.ROLES,
-            COLUMN_OR_FALSE,
+            either(either(TEXT, TEXTS), FALSE),
             "“{value}” names the tests",
-            Flag("the column that names each row's test (default: detected)", metavar="COLUMN"),
+            Flag(
+                "the column that names each row's test, or several (default: detected)",
+                metavar="COLUMN",
+                gather=flags.one_or_list,
+            ),
             special=(False, "All rows are of one test"),
             rests_on_table=True,
         ),
@@ -154,19 +193,19 @@ class Options:
             Flag("columns by which to divide each test's studies", metavar="COLUMN", gather=list),
         ),
     )
-    prevalence: Numbers = _declared(
+    prevalence: Numbers | Mapping[str, Numbers] = _declared(
         (),
         Key(
             Topic.ANALYSES,
-            NUMBERS,
-            "Results are given at a prevalence of {value}",
+            either(NUMBERS, table_of("{ Adults = [0.2] }", _ONE_OR_MORE))._replace(is_list=True),
+            "Results are given at a prevalence of {value}{for_name}",
             Flag(
                 "proportions at which to give the results per 1,000",
-                metavar="P",
-                type=float,
-                gather=list,
+                metavar="[QUESTION=]P",
+                type=flags.named_number,
+                gather=partial(flags.gather_numbers, "prevalence"),
             ),
-            check=_proportions,
+            check=_prevalences,
             invalidates=[Job.NET_BENEFIT],
         ),
     )
@@ -256,17 +295,18 @@ class Options:
     progress: bool | None = _declared(
         None, Key(Topic.ANALYSES, YES_OR_NO, invalidates=(), is_recorded=False)
     )
-    at: Numbers | Mapping[str, Numbers] | None = _declared(
+    at: Thresholds | None = _declared(
         None,
         Key(
             Topic.ANALYSES,
             either(_ONE_OR_MORE, table_of("{ CT = [5] }", _ONE_OR_MORE)),
             "Report {name} at the threshold {value}",
             Flag(
-                "thresholds chosen in advance, at which to report (default: the best)",
-                metavar="[TEST=]VALUE",
-                type=flags.threshold_of_test,
-                gather=flags.gather_thresholds,
+                "thresholds chosen in advance, at which to report (default: the best); NAME is a "
+                "test, a question, or 'QUESTION: TEST'",
+                metavar="[NAME=]VALUE",
+                type=flags.named_number,
+                gather=partial(flags.gather_numbers, "at"),
             ),
             check=_thresholds,
             needs_pair=True,
@@ -326,13 +366,17 @@ class Options:
             invalidates=[Job.COMPARISONS],
         ),
     )
-    comparator: Hashable | None = _declared(
+    comparator: Hashable | Mapping[str, Hashable] | None = _declared(
         None,
         Key(
             Topic.ANALYSES,
-            CELL,
-            "The comparator is “{value}”",
-            Flag("the test to set the others against (default: the most studied)", metavar="TEST"),
+            either(CELL, table_of('{ Adults = "CT" }', CELL)),
+            "The comparator is “{value}”{for_name}",
+            Flag(
+                "the test to set the others against (default: the most studied)",
+                metavar="[QUESTION=]TEST",
+                gather=flags.one_or_list,
+            ),
             invalidates=[Job.COMPARISONS],
         ),
     )
@@ -370,7 +414,7 @@ class Options:
         Key(
             Topic.MANUSCRIPT,
             either(TEXT, TABLES),
-            "GRADE's judgements of the {measure} of “{test}”",
+            "GRADE's judgements of the {measure} of “{test}”{for_name}",
             Flag("a filled-in copy of a review's tables/grade.csv", metavar="FILE"),
             invalidates=(),
             rests_on_table=True,
@@ -454,7 +498,7 @@ class Options:
         None,
         Key(
             Topic.ROLES,
-            COLUMN_OR_FALSE,
+            either(TEXT, FALSE),
             "“{value}” holds areas under the curve",
             Flag(
                 "the column of areas under the curve to pool too, or False (default: detected)",
@@ -492,6 +536,31 @@ class Options:
             needs_pair=True,
         ),
     )
+    by: Columns = _declared(
+        (),
+        Key(
+            Topic.ROLES,
+            TEXTS,
+            "“{value}” divides the review into questions",
+            Flag(
+                "columns whose values are different questions, which are never pooled or compared",
+                metavar="COLUMN",
+                gather=list,
+            ),
+            rests_on_table=True,
+        ),
+    )
+    unit_of_analysis: str | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            TEXT,
+            "The cells count {value}",
+            Flag("what the cells count, in the plural (default: participants)", metavar="NOUN"),
+            check=_noun,
+            invalidates=(),
+        ),
+    )
 
     def __post_init__(self) -> None:
         for name, key in OF_REVIEW.items():
@@ -524,7 +593,8 @@ class Options:
 
     def names(self, column: Hashable) -> bool:
         """Whether a column was given a use, which shows that its owner has seen it."""
-        given = [self.test, *as_list(self.subgroups), *as_list(self.characteristics)]
+        given = [*as_list(self.test), *as_list(self.by), *as_list(self.subgroups)]
+        given += as_list(self.characteristics)
         return str(column).casefold() in (str(name).casefold() for name in given if name)
 
     def margins(self) -> list[str]:
@@ -533,16 +603,17 @@ class Options:
         return [MARGIN_OF[name] for name in names or MARGIN_OF]
 
     def prevalences(self) -> list[float]:
-        return as_list(self.prevalence)
+        """Return the prevalences that were given for every question."""
+        return [] if isinstance(self.prevalence, Mapping) else as_list(self.prevalence)
 
     def risks(self) -> list[float]:
         """Return the risks at which net benefit is wanted."""
         return as_list(self.decision_thresholds)
 
     def thresholds(self) -> list[float] | dict[str, list[float]]:
-        """Return the thresholds that were chosen in advance: for every test, or by test."""
+        """Return the thresholds that were chosen in advance: for every test, or by name."""
         if isinstance(self.at, Mapping):
-            return {test: as_list(values) for test, values in self.at.items()}
+            return {name: as_list(values) for name, values in flattened(self.at).items()}
         return as_list(self.at)
 
     def needing_pair(self) -> list[str]:

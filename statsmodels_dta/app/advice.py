@@ -49,6 +49,8 @@ _BUTTONS: dict[Option | str, str] = {
     "test": "“{}” names the tests",
     "threshold": "“{}” holds thresholds",
     "subgroups": "“{}” makes subgroups",
+    "by": "“{}” divides the questions",
+    "unit_of_analysis": "The cells count {}",
     "study": "“{}” labels the studies",
     "where": "Keep only {}",
     "characteristics": "“{}” only describes the rows",
@@ -59,7 +61,9 @@ _BUTTONS: dict[Option | str, str] = {
 
 
 def _act(keyword: str, value: str | bool) -> Callable[[Choices], Choices]:
-    if keyword in (roles.THRESHOLD, roles.SUBGROUP) or (keyword == "study" and value != "study"):
+    if keyword in (roles.THRESHOLD, roles.SUBGROUP, roles.QUESTION) or (
+        keyword == "study" and value != "study"
+    ):
         return partial(roles.with_role, header=str(value), role=keyword, taken=roles.OTHER)
     if KEYS[keyword].values.is_list:
         return partial(Choices.listing, key=keyword, item=value)
@@ -71,6 +75,10 @@ def _offer(option: Option) -> Control | None:
     if keyword == "measures" and isinstance(value, list):
         names = in_a_list(map(display.in_words, value))
         return button(f"Report {names}", partial(Choices.setting, key=keyword, value=value))
+    if keyword in (roles.TEST, roles.QUESTION) and isinstance(value, list):
+        what = "name the tests" if keyword == roles.TEST else "divide the questions"
+        names = in_a_list(f"“{header}”" for header in value)
+        return button(f"{names} {what}", partial(Choices.setting, key=keyword, value=value))
     if not isinstance(value, str | bool):
         return None
     label = _BUTTONS.get(option) or (_BUTTONS.get(keyword) if isinstance(value, str) else None)

@@ -100,13 +100,19 @@ class Confirming:
             f"{plural(check.tables, 'table')}"
         )
         people = (
-            f": {'at least ' if check.is_lower_bound else ''}{check.diseased:,} people with the "
-            f"condition, and {check.healthy:,} without."
+            f": {'at least ' if check.is_lower_bound else ''}{check.diseased:,} "
+            f"{check.unit_of_analysis or 'people'} with the condition, and "
+            f"{check.healthy:,} without."
         )
-        people = people if set(MEASURES) <= set(check.measures) else "."
+        if check.questions or not set(MEASURES) <= set(check.measures):
+            people = "."
+        questions = [
+            f"{name} ({plural(n, 'study', 'studies')})" for name, n in check.questions.items()
+        ]
         tests = [f"{name} ({plural(n, 'study', 'studies')})" for name, n in check.tests.items()]
         return [
             tags.p(tags.strong(counts), people),
+            tags.p(f"Questions: {'; '.join(questions)}.") if questions else None,
             tags.p(f"Tests: {'; '.join(tests)}.") if check.roles["test"] else None,
         ]
 

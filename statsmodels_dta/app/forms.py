@@ -7,7 +7,8 @@ from functools import partial
 from ..display import MEASURE_NAMES, MEASURES, in_words
 from ..errors import DataError
 from ..extraction.grades import CERTAINTIES, DOMAINS, JUDGED
-from ..options import as_list
+from ..extraction.selection import value_key
+from ..options import as_list, subject_name
 from . import roles
 from .choices import DRAFT, Choices, Key
 from .controls import (
@@ -36,15 +37,39 @@ def nothing(known: Known) -> list[Group]:
     return []
 
 
+def questions(known: Known) -> list[Group]:
+    """Offer the question on show, which heads every view of a review that has several."""
+    if not known.question:
+        return []
+    control = menu("Question", "shown_question", as_options(list(known.table.questions)))
+    hint = "Prevalences, thresholds, the comparator and GRADE are set for this question alone."
+    return [Group("Review question", [control], hint)]
+
+
+def _for_question(known: Known, choices: Choices, keyword: str) -> object:
+    """Return an option's value for the question on show, however it was given."""
+    held = choices.keyword(keyword)
+    return held.get(known.question) if isinstance(held, dict) else held
+
+
+def _setting_for_question(known: Known, choices: Choices, keyword: str, value: object) -> Choices:
+    """Set an option for the question on show. The others keep any value that they all shared."""
+    if not known.question:
+        return choices.setting(keyword, value)
+    if (shared := choices.keyword(keyword)) and not isinstance(shared, dict):
+        choices = choices.setting(keyword, dict.fromkeys(known.table.questions, shared))
+    return choices.entering(keyword, known.question, value)
+
+
 def chosen_test(known: Known) -> str:
-    test = known.choices.get("shown_test")
-    return test if test in known.table.tests else known.table.most_studied
+    if (test := known.choices.get("shown_test")) in known.tests:
+        return test
+    return known.table.questions[known.question][0] if known.question else known.table.most_studied
 
 
 def _test_menu(known: Known) -> list[Control]:
-    tests = known.table.tests
-    control = replace(menu("Test", "shown_test", as_options(tests)), usual=chosen_test(known))
-    return [control] if len(tests) > 1 else []
+    control = replace(menu("Test", "shown_test", as_options(known.tests)), usual=chosen_test(known))
+    return [control] if len(known.tests) > 1 else []
 
 
 def one_test(known: Known) -> list[Group]:
@@ -52,13 +77,13 @@ def one_test(known: Known) -> list[Group]:
 
 
 def outcomes(known: Known) -> list[Group]:
-    median = [float(known.prevalence) / 100] if known.prevalence else []
+    median = [round(float(known.prevalence) / 100, 8)] if known.prevalence else []
     first, *further = in_a_row(
         _PREVALENCES,
-        Key("prevalence"),
+        Key("prevalence", known.question),
         known.choices,
-        lambda choices: choices.numbers("prevalence") or [round(value, 8) for value in median],
-        lambda choices, values: choices.setting("prevalence", values),
+        lambda choices: as_list(_for_question(known, choices, "prevalence")) or median,
+        lambda choices, values: _setting_for_question(known, choices, "prevalence", values),
         per=100,
     )
     controls = [replace(first, kind="slider"), *further, *_test_menu(known)]
@@ -97,7 +122,7 @@ def _appearance(plot: str) -> Group:
 
 
 def roc(known: Known) -> list[Group]:
-    tests = known.table.tests
+    tests = known.tests
     shown = [box(test, "in_roc", test, i < 4) for i, test in enumerate(tests) if len(tests) > 1]
     marks = {"": "Ovals", "weights": "Ovals, by weight", "size": "Ovals, by size"}
     marks["crosshairs"] = "Crosshairs"
@@ -165,8 +190,16 @@ def comparisons(known: Known) -> list[Group]:
     tests = known.table.tests
     if len(tests) < 2:
         return []
-    options = {"": "The most studied" if len(tests) > 4 else "Each other"} | as_options(tests)
-    against = choice_menu("Set the tests against", "comparator", options, known.choices)
+    options = {"": "The most studied" if len(known.tests) > 4 else "Each other"} | as_options(
+        known.tests
+    )
+    held = str(_for_question(known, known.choices, "comparator") or "")
+    against = replace(
+        menu("Set the tests against", "comparator", options | {held: options.get(held, held)}),
+        key=Key("comparator", known.question),
+        usual=held,
+        change=lambda choices, test: _setting_for_question(known, choices, "comparator", test),
+    )
     boxes = among(known, "compare", tests, tests) if len(tests) > 2 else []
     return [Group("Comparator", [against]), Group("Tests to compare", boxes)]
 
@@ -189,18 +222,33 @@ def subgroups(known: Known) -> list[Group]:
     return [Group("Covariates", boxes, hint)]
 
 
+def _thresholds_of(choices: Choices, question: str, test: str) -> list[float]:
+    """Return the thresholds that were chosen for one test, under whichever name they stand."""
+    for name in (subject_name(question, test), question, test):
+        if name in choices.table("at"):
+            return as_list(choices.table("at")[name])
+    return choices.numbers("at")
+
+
 def _chosen_in_advance(known: Known, test: str) -> list[Control]:
-    def held(choices: Choices) -> list[float]:
-        return as_list(choices.table("at").get(test)) or choices.numbers("at")
+    name = subject_name(known.question, test)
 
     def put(choices: Choices, values: list[float]) -> Choices:
-        if len(known.table.tests) == 1 and "test" not in choices.recipe.choices:
+        if not known.question and len(known.tests) == 1 and "test" not in choices.recipe.choices:
             return choices.setting("at", values)
-        if not isinstance(choices.keyword("at", {}), dict):
-            choices = choices.setting("at", dict.fromkeys(known.table.tests, held(choices)))
-        return choices.entering("at", test, values)
+        each = {
+            subject_name(question, other): _thresholds_of(choices, question, other)
+            for question, tests in (known.table.questions or {"": known.tests}).items()
+            for other in tests
+        }
+        # Thresholds of rows that a filter now leaves out are kept for when they come back.
+        present = [*known.table.questions, *known.table.tests]
+        waiting = {key: held for key, held in choices.table("at").items() if key not in present}
+        at = waiting | each | {name: values}
+        return choices.setting("at", {key: held for key, held in at.items() if held})
 
-    return in_a_row(("Report at", "And at"), Key("at", test), known.choices, held, put)
+    held = partial(_thresholds_of, question=known.question, test=test)
+    return in_a_row(("Report at", "And at"), Key("at", name), known.choices, held, put)
 
 
 def thresholds(known: Known) -> list[Group]:
@@ -215,7 +263,7 @@ def thresholds(known: Known) -> list[Group]:
         hint = "A curve suits studies whose thresholds differ, but are not recorded."
         return [Group("Model", [column, choice_menu("Report", "model", models, choices)], hint)]
     groups = [Group("Model", [column], "Leave a test's thresholds blank to report its best.")]
-    for test in table.tests:
+    for test in known.tests:
         title = f"{test}: thresholds chosen in advance"
         groups.append(Group(title, _chosen_in_advance(known, test)))
     return groups
@@ -327,24 +375,45 @@ def left_out(known: Known) -> list[Group]:
     ]
 
 
+def _thresholds_on_show(known: Known) -> list[str]:
+    return [f"{value:.10g}" for value in known.table.thresholds.get(chosen_test(known), ())]
+
+
+def _graded_threshold(known: Known) -> str:
+    """Return the threshold of the finding that is being judged. It is blank if there is none."""
+    chosen, thresholds = known.choices.get("graded_threshold"), _thresholds_on_show(known)
+    return chosen if chosen in thresholds else next(iter(thresholds), "")
+
+
 def _graded(known: Known, measure: str, column: str, label: str, words: Sequence[str]) -> Control:
     """A menu of some words, or without them a box for text."""
-    which = {"test": chosen_test(known), "measure": measure}
+    which = {"question": known.question, "test": chosen_test(known)}
+    which |= {"threshold": _graded_threshold(known), "measure": measure}
+    # Judgements from an earlier table may name no question, and no threshold if it is the first.
+    unnamed = {"question": known.question, "threshold": next(iter(_thresholds_on_show(known)), "")}
 
     def is_own(record: dict[str, str]) -> bool:
-        return all(str(record.get(k)).casefold() == own.casefold() for k, own in which.items())
+        named = unnamed | record
+        return all(value_key(named.get(name)) == value_key(which[name]) for name in which)
 
     def held(choices: Choices) -> dict[str, str]:
         return next(filter(is_own, choices.records("grade")), which)
 
     def change(choices: Choices, value: str) -> Choices:
-        new = {name: own for name, own in (held(choices) | {column: value}).items() if own != ""}
+        new = {
+            name: own
+            for name, own in (held(choices) | which | {column: value}).items()
+            if own != ""
+        }
         records = [new if is_own(own) else own for own in choices.records("grade")]
         records += [] if new in records else [new]
         return choices.setting("grade", [own for own in records if own.keys() & set(JUDGED)])
 
     key, usual = (
-        Key(f"grade {measure} {column}", which["test"]),
+        Key(
+            f"grade {measure} {column} {which['threshold']}".strip(),
+            subject_name(known.question, which["test"]),
+        ),
         held(known.choices).get(column, ""),
     )
     if not words:
@@ -355,7 +424,10 @@ def _graded(known: Known, measure: str, column: str, label: str, words: Sequence
 
 
 def grade(known: Known) -> list[Group]:
-    groups = [Group("Evidence on", _test_menu(known))]
+    findings = _test_menu(known)
+    if len(thresholds := _thresholds_on_show(known)) > 1:
+        findings.append(menu("Threshold", "graded_threshold", as_options(thresholds)))
+    groups = [Group("Evidence on", findings)]
     for measure in known.table.measures:
         controls = [
             _graded(known, measure, name, name.replace("_", " ").capitalize(), words)

@@ -18,6 +18,8 @@ from ..manuscript.parts.paper import Paper
 from ..messages import message_of
 from ..options import KEYS, keys_of
 from ..results.review.plan import Plan, usual_prevalences
+from ..results.review.record import Kind
+from ..results.review.tables import summaries_of
 from ..review.analyses.analyses import Analyses
 from ..review.folder import DPI, as_csv, files_of
 from ..review.project.archive import zipped
@@ -32,6 +34,7 @@ from .overview import (
     as_grid,
     read_columns,
     subgroup_levels,
+    tests_by_question,
     unread_columns,
     with_filters,
 )
@@ -163,6 +166,7 @@ class Desk:
             characteristics=check.characteristics,
             has_thresholds=bool(check.roles["threshold"] or threshold_columns(frame)),
             levels=subgroup_levels(answer.grid, choices),
+            questions=tests_by_question(check),
             is_judged=check.quadas_tool is not None,
         )
         return read
@@ -192,8 +196,6 @@ class Desk:
             before, earlier = self._analysed
             analyses = earlier.replanned(plan, _stale(before, recipe))
         self._analysed = recipe, analyses
-        with Progress().stage(FITTING):
-            analyses.records()
         return analyses
 
     def _files(self, recipe: Recipe, read: Read) -> dict[str, bytes]:
@@ -203,13 +205,26 @@ class Desk:
             return files_of(self._analyses(recipe, plan), recipe, origin)
 
     def _view(self, answer: Answer, request: Request, analyses: Analyses) -> None:
-        (choices, file), plan = request, analyses.plan
+        choices, file = request
+        question = Known(choices, answer.table).question
+        (plan,) = [part for part in analyses.plan.parts if part.question == question]
+        with Progress().stage(FITTING):
+            findings = summaries_of(analyses.of_question(question), Kind.MAIN)
+        thresholds = {
+            test: [f.threshold for f in findings if f.test == test and f.threshold is not None]
+            for test in plan.margins
+        }
+        answer.table = answer.table._replace(thresholds=thresholds)
         for median in usual_prevalences(plan.rows):
             answer.prevalence = f"{round(100 * median, 6):g}"
         stem, _, form = file.rpartition(".")
         view, document = VIEWS[choices.place], Document("", "")
         view.build(
-            document, Scene(Paper(plan, analyses.records(*view.jobs)), Known(choices, answer.table))
+            document,
+            Scene(
+                Paper(plan, analyses.of_question(question, *view.jobs)),
+                Known(choices, answer.table),
+            ),
         )
         if form == "csv":
             answer.file = as_csv(document.files[stem])

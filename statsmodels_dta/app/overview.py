@@ -52,6 +52,10 @@ class Overview(NamedTuple):
     filterable: Mapping[str, str] = {}
     filtered: str = ""
     values: Sequence[str] = ()
+    #: The tests of each question, from the most studied. It is empty if the review is not divided.
+    questions: Mapping[str, Sequence[str]] = {}
+    #: The thresholds of each test's findings, in the question on show.
+    thresholds: Mapping[str, Sequence[float]] = {}
 
     def having(self, *wanted: str) -> list[str]:
         return [column.header for column in self.columns if column.role in wanted]
@@ -64,6 +68,18 @@ class Known(NamedTuple):
     table: Overview
     prevalence: str = ""
     error: str = ""
+
+    @property
+    def question(self) -> str:
+        """The question on show. It is blank if the review is not divided."""
+        chosen = self.choices.get("shown_question")
+        return chosen if chosen in self.table.questions else next(iter(self.table.questions), "")
+
+    @property
+    def tests(self) -> Sequence[str]:
+        """The tests of the question on show."""
+        of_question = self.table.questions.get(self.question, self.table.tests)
+        return [test for test in self.table.tests if test in of_question]
 
 
 def _options(choices: Choices, is_in_file: bool) -> list[str]:
@@ -92,8 +108,8 @@ def _role(name: str, choices: Choices, check: TableCheck | None) -> str:
     if check is None:
         chosen = roles.chosen(choices, name)
         return chosen if chosen in _options(choices, False) else roles.OTHER
-    if roles.chosen(choices, name) == roles.SUBGROUP:
-        return roles.SUBGROUP
+    if (chosen := roles.chosen(choices, name)) in (roles.SUBGROUP, roles.QUESTION, roles.TEST):
+        return chosen
     if name in (check.roles.get(roles.UNUSABLE) or "").split(" and "):
         return roles.UNUSABLE
     taken = [role for role in _options(choices, False) if check.roles.get(role) == name]
@@ -133,6 +149,15 @@ def with_filters(table: Overview, grid: Grid, choices: Choices) -> Overview:
     cells = {row[grid.header.index(column)] for row in grid.rows}
     values = sorted(cells, key=lambda cell: (parse(cell, ".") or 0, cell.casefold()))
     return table._replace(filterable=names, filtered=column, values=values)
+
+
+def tests_by_question(check: TableCheck) -> dict[str, list[str]]:
+    questions = {}
+    for question in check.questions:
+        rows = check.rows[check.rows["used"] & (check.rows["question"] == question)]
+        studies = rows.groupby("test")["study"].nunique()
+        questions[question] = list(studies.sort_values(ascending=False, kind="stable").index)
+    return questions
 
 
 def subgroup_levels(grid: Grid, choices: Choices) -> list[str]:

@@ -6,6 +6,7 @@ from functools import partial
 
 from ..display import MEASURES
 from ..errors import DataError
+from ..options import as_list
 from .choices import DRAFT, Choices, Key
 from .controls import Control
 
@@ -76,6 +77,8 @@ def _within(values: Sequence[float], what: str, up_to_one: bool = False) -> None
 def check_percentages(choices: Choices) -> None:
     """Refuse what the review would, in the units of the boxes."""
     _within(choices.numbers("prevalence"), "prevalence")
+    for of_question in choices.table("prevalence").values():
+        _within(as_list(of_question), "prevalence")
     known = choices.numbers("reference")
     if _are_numbers(choices.keyword("reference")) and len(known) == len(MEASURES):
         _within(known, "reference's accuracy", True)

@@ -7,7 +7,7 @@ from ..extraction.sheets.layout import Wanted
 from .choices import Choices
 
 OTHER, TEST, THRESHOLD = "other", "test", "threshold"
-SUBGROUP, UNUSABLE = "subgroups", "non_evaluable"
+SUBGROUP, UNUSABLE, QUESTION = "subgroups", "non_evaluable", "by"
 
 #: Those that the reader of the file needs.
 OF_READING = {
@@ -27,6 +27,7 @@ OF_REVIEW = {
     THRESHOLD: "Threshold",
     SUBGROUP: "Subgroups",
     UNUSABLE: "Non-evaluable results",
+    QUESTION: "Separate questions",
 }
 OF_QUADAS = {
     domain: f"{'Bias' if domain.startswith('rob') else 'Applicability'}: {name.lower()}"
@@ -76,7 +77,7 @@ def _without_role(choices: Choices, header: str) -> Choices:
 def with_role(choices: Choices, header: str, role: str, taken: str) -> Choices:
     """``taken`` is its role so far, which must not be guessed again if it is now given another."""
     choices = _without_role(choices, header)
-    if taken == TEST:
+    if taken == TEST and not choices.keyword(TEST):
         choices = choices.setting(TEST, False)
     if taken == UNUSABLE:
         choices = choices.setting(UNUSABLE, choices.listed(UNUSABLE))

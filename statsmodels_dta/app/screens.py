@@ -6,7 +6,7 @@ from htmltools import Tag, TagChild, TagList, tags
 
 from ..manuscript.glossary import explanations
 from ..messages import quoted
-from . import manuscript_forms, table_forms
+from . import forms, manuscript_forms, table_forms
 from .advice import in_words
 from .choices import Choices
 from .confirming import Confirming
@@ -104,11 +104,9 @@ class Screens:
         # These two keep their menus of columns, one of which may have caused an error.
         if not latest.table.tests and self.place not in ("thresholds", "subgroups"):
             return []
-        return (
-            manuscript_forms.manuscript(known)
-            if self.place == "take"
-            else VIEWS[self.place].form(known)
-        )
+        if self.place == "take":
+            return manuscript_forms.manuscript(known)
+        return [*forms.questions(known), *VIEWS[self.place].form(known)]
 
     def actions(self) -> TagChild:
         """Buttons that stay as they are while an answer is awaited, so that no click is lost."""

@@ -11,9 +11,10 @@ from ..errors import DataError
 from ..extraction.corrections import correction_at, rows_of
 from ..extraction.selection import Condition
 from ..extraction.table import WrittenRow
+from ..flags import one_or_list
 from . import roles
 from .choices import DRAFT, Choices, Key
-from .controls import Control, Group, as_options, button, choice_menu, menu, text, tick
+from .controls import Control, Group, as_options, button, choice_menu, choice_text, menu, text, tick
 from .overview import FILTERED, Column, Known
 from .percentages import number_of
 
@@ -181,6 +182,31 @@ def _with_sheet(choices: Choices, is_read: bool, name: str) -> Choices:
     return choices.listing("sheet", "all", False).listing("sheet", name, is_read)
 
 
+def _with_part(choices: Choices, header: str, parts: list[str], position: int) -> Choices:
+    """Change one of the columns that name the tests together. A blank header takes it out."""
+    parts = [*parts[:position], *filter(None, [header]), *parts[position + 1 :]]
+    return choices.setting(roles.TEST, one_or_list(parts))
+
+
+def _meaning(known: Known) -> Group:
+    """Ask what the cells count, and whether further columns are parts of the tests' names."""
+    controls = [choice_text("The cells count", "unit_of_analysis", known.choices)]
+    parts = known.table.having(roles.TEST)
+    if len(known.choices.texts(roles.TEST)) > 1:
+        parts = known.choices.texts(roles.TEST)
+    for position, header in enumerate([*parts[1:], ""] if parts else [], 1):
+        options = {"": "No other column"} | as_options(
+            [*filter(None, [header]), *known.table.having(roles.OTHER)]
+        )
+        change = partial(_with_part, parts=parts, position=position)
+        label = "Name the tests also by" if position == 1 else f"And by (column {position + 1})"
+        controls.append(
+            Control("menu", label, Key("part", str(position)), options, header, change=change)
+        )
+    hint = "Leave the first box blank for people, or write a plural such as “lesions”."
+    return Group("What the rows are", controls if known.table.tests else [], hint)
+
+
 def reading(known: Known) -> list[Group]:
     table, choices = known.table, known.choices
     sheets = [
@@ -212,5 +238,6 @@ def reading(known: Known) -> list[Group]:
         Group("Sheets", sheets if len(sheets) > 1 else [], hint),
         _filters(known) if table.filterable else Group("", []),
         _corrections(known),
+        _meaning(known),
         Group("Reading the file", controls),
     ]

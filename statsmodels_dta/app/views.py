@@ -21,12 +21,21 @@ from ..manuscript.of_review import (
     figures,
     not_done,
     notes,
+    questions,
     readings,
     robustness,
     sections,
     tables,
 )
-from ..manuscript.parts import accuracy, decisions, grade, included, parameters, shared_blocks
+from ..manuscript.parts import (
+    accuracy,
+    decisions,
+    grade,
+    included,
+    own_studies,
+    parameters,
+    shared_blocks,
+)
 from ..manuscript.parts.paper import Paper
 from ..measures.forest import shown_measures
 from ..results.bayes import BayesResults
@@ -102,9 +111,10 @@ def _reasons(paper: Paper) -> dict[str, str]:
 def _findings(document: Document, scene: Scene) -> None:
     paper = scene.paper
     tables.add_findings(document, paper)
-    document.say(included.studies_sentence(paper))
+    questions.say_evidence(document, paper)
     included.say_losses(document, paper)
     document.say(" ".join(accuracy.accuracy_sentences(paper, paper.main)))
+    own_studies.say_own_studies(document, paper)
     accuracy.say_others(document, paper)
     beside.say_areas(document, paper)
     not_done.say_not_done(document, paper)
@@ -124,7 +134,13 @@ def _outcomes(document: Document, scene: Scene) -> None:
         prevalence = paper.plan.prevalences[0]
         measures = [finding.measures[0].at_prevalence(prevalence) for finding in findings]
         draw = partial(
-            draw_outcomes, list(map(paper.label, findings)), measures, 1000, paper.alpha, None
+            draw_outcomes,
+            list(map(paper.label, findings)),
+            measures,
+            1000,
+            paper.alpha,
+            None,
+            paper.plan.options.unit_of_analysis or "patients",
         )
         document.figure(
             draw, accuracy.outcomes_sentence(paper, findings[:1], prevalence), "per 1000"
@@ -242,7 +258,7 @@ def _quality(document: Document, scene: Scene) -> None:
 
 
 def _comparisons(document: Document, scene: Scene) -> None:
-    if len(scene.paper.plan.compare or scene.known.table.tests) < 2:
+    if len(scene.paper.plan.compare or scene.known.tests) < 2:
         document.say("A comparison needs two tests or more.")
         return
     sections.add_comparisons(document, scene.paper)
@@ -264,6 +280,8 @@ def _thresholds(document: Document, scene: Scene) -> None:
     paper = scene.paper
     tables.add_findings(document, paper)
     not_done.say_not_done(document, paper)
+    with document.cited_by(own_studies.say_own_studies(document, paper)):
+        own_studies.add_own_studies(document, paper)
     with document.cited_by(readings.say_best(document, paper)):
         readings.add_thresholds(document, paper)
     readings.add_curves(document, paper)
@@ -322,6 +340,7 @@ def _left_out(document: Document, scene: Scene) -> None:
 def _robustness(document: Document, scene: Scene) -> None:
     of_studies = robustness.say_of_studies(document, scene.paper)
     of_models = robustness.say_of_models(document, scene.paper)
+    robustness.say_uncorrected(document, scene.paper)
     with document.cited_by(of_studies), document.cited_by(of_models):
         tables.add_robustness(document, scene.paper)
     tables.add_non_evaluable(document, scene.paper)
@@ -363,7 +382,7 @@ _SMALL_STUDIES = [Job.FUNNELS, Job.SELECTION]
 _CHECKS = [Job.SUBGROUPS, Job.SENSITIVITY, Job.SET_ASIDE]
 
 VIEWS = {
-    "findings": View("Summary of findings", forms.nothing, _findings, [Job.AREAS]),
+    "findings": View("Summary of findings", forms.nothing, _findings, [Job.OWN_STUDIES, Job.AREAS]),
     "outcomes": View("Per 1,000 people", forms.outcomes, _outcomes, [Job.NET_BENEFIT]),
     "roc": View("ROC plot", forms.roc, _roc, [Job.SUBGROUPS]),
     "forest": View("Forest plot", forms.forest, _forest),
@@ -376,7 +395,7 @@ VIEWS = {
     "subgroups": View(
         "Subgroups and meta-regression", forms.subgroups, _subgroups, [Job.SUBGROUPS]
     ),
-    "thresholds": View("Thresholds", forms.thresholds, _thresholds),
+    "thresholds": View("Thresholds", forms.thresholds, _thresholds, [Job.OWN_STUDIES]),
     "reference": View(
         "Imperfect reference", forms.reference, _reference, [Job.SENSITIVITY, Job.BIAS]
     ),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..display import in_a_list
+from ..display import in_a_list, spelt_out
 from ..errors import AlteredDataWarning, DataError, listing, warn
 from .checks import as_numbers, blanks, cell_error
 from .numbers import as_text
@@ -23,6 +23,8 @@ _SIGNS = {
     **dict.fromkeys(["<", "below", "under"], (-1, False)),
 }
 _MOST_LISTED = 4
+#: A cell with more words than this is free text, and no mere label of a threshold.
+_MOST_WORDS = 3
 _CUTOFF = re.compile(
     r"(?P<before>[≥⩾≧≤⩽≦]|[<>]=?|=[<>]|above|over|below|under|=)? ?"
     r"(?P<number>[+-]?(\d+([.,]\d+)?|\.\d+)(e[+-]?\d+)?) ?"
@@ -129,7 +131,8 @@ def threshold_range(values: Array) -> str:
 class Used(NamedTuple):
     """The thresholds of some tables, in words. ``text`` lacks any ``unit`` that they all share.
 
-    ``needs_unit`` says that they are bare numbers, and ``unreported`` counts the blanks.
+    ``needs_unit`` says that they are bare numbers, and ``unreported`` counts the blanks. If the
+    cells are free text, which no sentence may quote, ``definitions`` counts the different ones.
     """
 
     text: str = ""
@@ -137,6 +140,7 @@ class Used(NamedTuple):
     is_mixed: bool = False
     needs_unit: bool = False
     unreported: int = 0
+    definitions: int = 0
 
 
 def _split(cell: str) -> tuple[str, str]:
@@ -158,6 +162,9 @@ def thresholds_used(values: Array) -> Used:
     units = {_unit(unit.casefold()): unit for _, _, unit in reversed(read) if unit}
     if len(read) < len(cells) or len(units) > 1:  # they are not on one scale, so have no range
         distinct = list({cell.casefold(): cell for cell in cells}.values())
+        if any(len(cell.split()) > _MOST_WORDS for cell in distinct):
+            text = f"{spelt_out(len(distinct))} definition{'s' if len(distinct) > 1 else ''}"
+            return Used(text, "", len(distinct) > 1, False, unreported, len(distinct))
         more = [f"{len(distinct) - _MOST_LISTED} more"] if len(distinct) > _MOST_LISTED else []
         text = in_a_list([*(f"“{cell}”" for cell in distinct[:_MOST_LISTED]), *more])
         return Used(text, "", len(distinct) > 1, False, unreported)

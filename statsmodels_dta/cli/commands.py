@@ -13,7 +13,7 @@ from ..errors import USER_ERRORS, check_alpha, collecting, report_bug
 from ..messages import Reader, message_of, quoted
 from ..system.own_process import take_over
 from ..system.progress import Progress, announce
-from .parser import build_parser, reader_of
+from .parser import parse, reader_of
 from .printing import show
 
 
@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv and not argv[0].startswith("-"):
         announce("Loading")
     try:
-        arguments = build_parser(argv).parse_args(argv)
+        arguments = parse(argv)
         if arguments.command == "app":
             _serve(arguments)
             return 0

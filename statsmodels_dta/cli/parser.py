@@ -1,7 +1,7 @@
 """The commands, and the parser of their flags."""
 
 import argparse
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple, NoReturn
 
 from .. import datasets, options
@@ -9,6 +9,7 @@ from .._version import __version__
 from ..flags import Flag
 from ..messages import CommandReader, flag
 from ..options import FIGURE_FORMATS
+from ..system.files import expanded
 from .options import ANALYSES, FORMATS, MANUSCRIPT, PRIORS, READING, ROLES
 
 _JOBS = {
@@ -78,7 +79,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_input(command: argparse.ArgumentParser) -> None:
-    source = command.add_mutually_exclusive_group(required=True)
+    source = command.add_mutually_exclusive_group()
     source.add_argument(
         "file",
         nargs="*",
@@ -197,6 +198,22 @@ def build_parser(words: Collection[str]) -> argparse.ArgumentParser:
         elif name == chosen:
             _add_analysis(command, name)
     return parser
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """Read a command. Its files may follow --test or --comparator, which take several words."""
+    parser = build_parser(words)
+    arguments = parser.parse_args(words)
+    if arguments.command == "app" or arguments.file or arguments.example:
+        return arguments
+    for keyword in ("test", "comparator"):
+        given = getattr(arguments, keyword, [])
+        if files := [word for word in given[1:] if expanded(word).exists()]:
+            setattr(arguments, keyword, [given[0], *(w for w in given[1:] if w not in files)])
+            arguments.file = files
+            return arguments
+    parser.prog += f" {arguments.command}"
+    parser.error("one of the arguments FILE --example is required")
 
 
 def reader_of(name: str) -> CommandReader:

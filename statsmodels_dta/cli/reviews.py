@@ -5,6 +5,7 @@ from argparse import Namespace
 from .. import datasets
 from .._typing import Json
 from ..errors import ArgumentError, DTAWarning, quietly, warn
+from ..flags import by_question
 from ..messages import flag
 from ..review.destination import check_destination
 from ..review.project.archive import is_project
@@ -16,8 +17,8 @@ from .loading import Run, given_flags, priors_of
 from .printing import show
 
 
-def _choices(arguments: Namespace) -> Json:
-    """Those of the flags that were typed."""
+def _choices(arguments: Namespace, is_divided: bool = False) -> Json:
+    """Return the choices that were typed. ``is_divided`` says that a project has questions."""
     given = given_flags(
         arguments, options.READING | options.ROLES | options.ANALYSES | options.MANUSCRIPT
     )
@@ -29,16 +30,20 @@ def _choices(arguments: Namespace) -> Json:
         given["test"] = False
     for name in ("where", "exclude", "alpha", "title"):
         given[name] = getattr(arguments, name)
+    comparator = given.get("comparator")
+    if isinstance(comparator, list) or (comparator and (is_divided or "by" in given)):
+        given["comparator"] = by_question("comparator", comparator)
     return checked(given | {"priors": priors_of(arguments)})
 
 
 def _project(arguments: Namespace) -> Project:
-    files, given = arguments.file, _choices(arguments)
+    files = arguments.file
     if not any(map(is_project, files)):
-        return Project(files, example=arguments.example, **given)
+        return Project(files, example=arguments.example, **_choices(arguments))
     if len(files) > 1:
         raise ArgumentError("A project names its own data, so give it alone.")
     project = Project.load(files[0])
+    given = _choices(arguments, "by" in project.choices)
     for key, value in given.items():
         if (held := project.choices.get(key, value)) != value and isinstance(held, list | dict):
             warn(f"{flag(key)} replaces the project's {held!r:.200}, and does not add.", DTAWarning)

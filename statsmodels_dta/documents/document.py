@@ -18,7 +18,7 @@ from ..errors import DataError, Notice, NotSupportedError, collecting, pass_on
 from ..messages import for_report, message_of
 from ..system.forks import map_on_cores
 from .pictures import Picture, Renderer, drawing_a_report
-from .tables import TextTable
+from .tables import TextTable, stacked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Drawing
@@ -157,6 +157,10 @@ class Document:
         self._citing: list[Paragraph] = []
         #: The key of every table and figure, including figures that the model then refused.
         self._keys: set[str] = set()
+        #: The question that blocks are now about: its name in the table, and its name in print.
+        self._question = self._printed_question = ""
+        #: The numbers of the questions' tables, by a table's name and then by question.
+        self._files_by_question: dict[str, dict[str, pd.DataFrame | TextTable]] = {}
 
     def add_supplement(self) -> None:
         self.supplement = Document(f"Supplement: {self.title}", self.subtitle)
@@ -170,8 +174,40 @@ class Document:
     def every(self, kind: type[Kind]) -> list[Kind]:
         return [block for block in self.blocks if isinstance(block, kind)]
 
+    @contextmanager
+    def about(self, question: str, printed: str) -> Iterator[None]:
+        """Add the blocks of one question, whose name then begins each title and caption.
+
+        Headings go one level down. In ``files``, the questions' tables of one name are stacked.
+        """
+        whole, of_question = self.files, dict[str, pd.DataFrame | TextTable]()
+        for part in self.parts:
+            part._question, part._printed_question, part.files = question, printed, of_question
+        yield
+        for part in self.parts:
+            part._question, part._printed_question, part.files = "", "", whole
+        for name, table in of_question.items():
+            self._files_by_question.setdefault(name, {})[question] = table
+            whole[name] = stacked(self._files_by_question[name])
+
+    def key(self, name: str) -> str:
+        """Return the key by which a paragraph refers to one of the present question's tables."""
+        return f"{name} | {self._question}" if self._question else name
+
+    def _titled(self, text: str) -> str:
+        return f"{self._printed_question}: {text}" if self._question else text
+
+    def once(self, text: str) -> str:
+        """Return a general remark the first time that it is wanted, and afterwards a blank."""
+        if text in self.topics:
+            return ""
+        self.topics.add(text)
+        return text
+
     def heading(self, text: str, level: int = 1) -> None:
         """A heading that nothing has followed gives way to the next."""
+        if self._question:
+            level += 1
         while self.blocks and isinstance(last := self.blocks[-1], Heading) and last.level >= level:
             self.blocks.pop()
         self.blocks.append(Heading(one_line(text), level, f"section{len(self.blocks)}"))
@@ -212,8 +248,11 @@ class Document:
         if not content.body:
             return
         number = f"{self._prefix}{len(self.every(Table)) + 1}"
-        key = name or content.title
-        name = slug(key) or "table"
+        key = self.key(name or content.title)
+        name = slug(name or content.title) or "table"
+        if self._question:
+            title = self._titled(content.title)
+            content = TextTable(title, content.header, content.body, content.headings)
         while name in self.files:
             name += f"_{number}"
         self.files[name] = content if frame is None else frame
@@ -224,8 +263,8 @@ class Document:
         self, draw: Callable[[], Drawing | Sequence[Drawing]], caption: str, name: str
     ) -> None:
         """Add a figure, which ``draw`` will make once the whole document is built."""
-        self._register(name)
-        self.blocks.append(Undrawn(draw, one_line(caption), name))
+        self._register(self.key(name))
+        self.blocks.append(Undrawn(draw, one_line(self._titled(caption)), self.key(name)))
 
     def _add_pages(self, figure: Undrawn, pages: Sequence[Picture]) -> None:
         count = len({earlier.number for earlier in self.every(Figure)}) + 1

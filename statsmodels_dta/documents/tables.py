@@ -6,8 +6,9 @@ import io
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
@@ -151,6 +152,22 @@ class TextTable(SimpleTable):
 
     def __reduce__(self) -> tuple[object, ...]:
         return TextTable, (self.title, self.header, self.body, self.headings)
+
+
+def stacked(tables: Mapping[str, pd.DataFrame | TextTable]) -> pd.DataFrame:
+    """Stack a table of each question, under all their columns and a first one for the question."""
+    columns, lines = {("question", 0): "question"}, []
+    for question, table in tables.items():
+        if isinstance(table, TextTable):
+            table = pd.DataFrame(table.body, columns=table.header)
+        # A header may be there twice, so each is paired with the number of times that it has been.
+        headers = list(table.columns)
+        keys = [(header, headers[:i].count(header)) for i, header in enumerate(headers)]
+        columns |= dict(zip(keys, headers, strict=True))
+        for row in table.itertuples(index=False):
+            lines.append({("question", 0): question, **dict(zip(keys, row, strict=True))})
+    rows = [[line.get(key, float("nan")) for key in columns] for line in lines]
+    return pd.DataFrame(rows, columns=list(columns.values()))
 
 
 class TextSummary(Summary):

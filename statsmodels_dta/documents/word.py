@@ -38,7 +38,7 @@ _NARROWER = 0.93
 _LONGEST = 45
 #: Each style's type, in points.
 _SIZES = {"Normal": 10, "Caption": 9, "Reference": 9, "Note": 8, "Table Text": 8}
-_SIZES |= {"Title": 18, "Subtitle": 10, "Heading 1": 13, "Heading 2": 11}
+_SIZES |= {"Title": 18, "Subtitle": 10, "Heading 1": 13, "Heading 2": 11, "Heading 3": 10}
 #: The namespace of Word's elements.
 _W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 

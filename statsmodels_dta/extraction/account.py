@@ -1,11 +1,13 @@
 """The account of a table, as its owner reads it: a line for each row, and for each column."""
 
+from collections.abc import Hashable, Mapping
+
 import pandas as pd
 
-from ..cells.checks import blanks, is_blank
+from ..cells.checks import blanks
 from ..cells.headers import CELLS
-from ..cells.numbers import as_text
 from ..display import ONLY_TEST
+from .questions import joined_name
 from .table import UNUSED, Table
 
 ROW_COLUMNS = ["row", "study", "test", "used", "reason"]
@@ -15,27 +17,31 @@ CORRECTION_COLUMNS = ["row", "study", "column", "old", "new", "reason"]
 
 def row_account(table: Table) -> pd.DataFrame:
     """A row of several tests has a line for each. The index is its place in ``table``, or -1."""
+    naming = {"test": table.test}
+    if table.question is not None:
+        naming["question"] = table.question
+    sources = {name: table.parts_of.get(column, [column]) for name, column in naming.items()}
 
-    def test_of(value: object) -> str:
-        if table.test is None:
-            return ONLY_TEST
-        return "" if is_blank(value) else as_text(value)
+    def names_of(cells: Mapping[Hashable, object]) -> list[str]:
+        """Return a row's test, and its question if the review has several."""
+        names = [joined_name([cells.get(h) for h in headers]) for headers in sources.values()]
+        if table.test is None and cells:
+            names[0] = ONLY_TEST
+        return [name or "" for name in names]
 
-    tests = [None] * len(table.frame) if table.test is None else table.frame[table.test].tolist()
-    lines = [
-        (place, label, test_of(test), True, "", i)
-        for i, (place, label, test) in enumerate(
-            zip(table.places, table.labels, tests, strict=True)
-        )
-        if not table.set_aside[i]
-    ]
+    lines = []
+    for i, cells in enumerate(table.frame.to_dict("records")):
+        if not table.set_aside[i]:
+            lines.append((table.places[i], table.labels[i], True, "", names_of(cells), i))
     for left in table.account.rows:
-        test = test_of(left.cells.get(table.test)) if left.cells else ""
-        lines.append((left.place, left.study, test, False, left.reason, -1))
+        lines.append((left.place, left.study, False, left.reason, names_of(left.cells), -1))
     parts = list(dict.fromkeys(place.part for place in [*table.places, *(own[0] for own in lines)]))
     lines.sort(key=lambda line: (parts.index(line[0].part), line[0].row))
-    rows = [(place.row, *rest) for place, *rest, _ in lines]
-    return pd.DataFrame(rows, [i for *_, i in lines], ROW_COLUMNS)
+    rows = [
+        [place.row, study, test, is_used, reason, *question]
+        for place, study, is_used, reason, (test, *question), _ in lines
+    ]
+    return pd.DataFrame(rows, [i for *_, i in lines], [*ROW_COLUMNS, *list(naming)[1:]])
 
 
 def _unused(column: pd.Series | None) -> str:

@@ -51,7 +51,8 @@ class TableCheck:
         Whether there may be more patients, since a study's tables may be of different ones.
     rows : DataFrame
         A line for each row of the file: its ``row`` as a spreadsheet numbers it, ``study``,
-        ``test``, whether it is ``used``, and if not the ``reason``.
+        ``test``, whether it is ``used``, and if not the ``reason``. With ``by`` it has the
+        ``question`` too.
     columns : DataFrame
         A line for each ``column``: its ``use`` (a role, "checked", "described" or "unused") and
         the ``reason``.
@@ -63,7 +64,11 @@ class TableCheck:
     measures : list of str
         Those that the counts allow for some test.
     tests : dict
-        The number of studies that can be analysed, for each test.
+        The number of included studies of each test.
+    questions : dict
+        The number of included studies of each question. It is empty without ``by``.
+    unit_of_analysis : str or None
+        What the cells count, if that was given.
     unused_quadas : list of str
         Columns that look like QUADAS judgements, but were not used.
     characteristics : list of str
@@ -91,6 +96,8 @@ class TableCheck:
     columns: pd.DataFrame = field(default_factory=_empty(COLUMN_COLUMNS), compare=False)
     corrections: pd.DataFrame = field(default_factory=_empty(CORRECTION_COLUMNS), compare=False)
     measures: list[str] = field(default_factory=lambda: list(MEASURES))
+    questions: dict[str, int] = field(default_factory=dict)
+    unit_of_analysis: str | None = None
 
     def _rows_in_brief(self) -> list[str]:
         left_out = self.rows[~self.rows["used"].astype(bool)]
@@ -102,6 +109,11 @@ class TableCheck:
             shown = ", ".join(numbers[:_MOST_ROWS]) + (", …" if len(numbers) > _MOST_ROWS else "")
             lines.append(_wrapped("-", f"{reason}: {'rows' if numbers[1:] else 'row'} {shown}", 4))
         return lines
+
+    def _studies_of(self, column: str, name: str, included: int) -> str:
+        is_used = self.rows["used"].astype(bool) & (self.rows[column] == name)
+        text, used = plural(included, "study", "studies"), self.rows["study"][is_used].nunique()
+        return f"{text}, of which {used:,} can be analysed" if used < included else text
 
     def summary(self, reword: Callable[[str], str] = str) -> str:
         """The roles, counts, notes and doubts as text.
@@ -117,11 +129,14 @@ class TableCheck:
             To be printed.
         """
         counts = [plural(self.studies, "study", "studies"), plural(len(self.tests), "test")]
-        people = (
-            f", of {'at least ' if self.is_lower_bound else ''}"
-            f"{plural(self.diseased + self.healthy, 'patient')}:\n"
-            f"{self.diseased:,} with the condition and {self.healthy:,} without."
-        )
+        total, unit = self.diseased + self.healthy, self.unit_of_analysis
+        people = f", of {'at least ' if self.is_lower_bound else ''}"
+        people += f"{total:,} {unit}" if unit else plural(total, "patient")
+        if self.questions:
+            counts.insert(1, plural(len(self.questions), "question"))
+            people += "."
+        else:
+            people += f":\n{self.diseased:,} with the condition and {self.healthy:,} without."
         if not set(MEASURES) <= set(self.measures):
             people = f".\nIt gives {in_a_list(map(in_words, self.measures))} only."
         lines = [
@@ -149,10 +164,14 @@ class TableCheck:
         for use, label in ((CHECKED, "checked"), (UNUSED, "not used")):
             if names := self.columns["column"][self.columns["use"] == use].tolist():
                 lines.append(_wrapped(label, listing(names), indent))
+        if self.questions:
+            lines += ["", "Questions"]
+            for name, count in self.questions.items():
+                lines.append(f"  {one_line(name)}: {self._studies_of('question', name, count)}")
         if self.roles["test"] is not None:
             lines += ["", "Tests"]
             for name, count in self.tests.items():
-                lines.append(f"  {one_line(name)}: {plural(count, 'study', 'studies')}")
+                lines.append(f"  {one_line(name)}: {self._studies_of('test', name, count)}")
         if self.notes:
             lines += ["", "Notes", *(_wrapped("-", reword(note), 4) for note in self.notes)]
         lines += ["", "Doubts" if self.doubts else "There are no doubts."]

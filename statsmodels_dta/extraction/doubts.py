@@ -1,7 +1,7 @@
 """Doubts about which rows belong together, once the labels and the tests have been chosen."""
 
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..cells.numbers import as_text
 from ..display import plural
 from ..errors import listing
 from ..messages import Option, Remedy, sentences
-from ..options import Options
+from ..options import Options, as_list
 from .index_tests import ONE_TEST, names_tests
 from .patients import group_sizes, same_patients
 from .repeats import NESTED, Candidate, Rows, candidates
@@ -20,13 +20,26 @@ from .table import CHECKED, Gravity, Table
 CONFIRM_LABELS = Remedy("If they are not, confirm the labels with ", Option("study", "study"), ".")
 
 
-def _remedies(candidate: Candidate, may_name_tests: bool) -> list[str]:
+def asks_questions(column: Hashable, options: Options) -> Remedy:
+    columns = [*as_list(options.by), column] if as_list(options.by) else column
+    return Remedy("To make each a question of its own, pass ", Option("by", columns), ".")
+
+
+def _remedies(candidate: Candidate, table: Table, rows: Rows, options: Options) -> list[str]:
+    """Rows of the same patients may be of different tests, and others of different questions."""
     column = candidate.column
     said = [f"They differ in column {column!r} ({listing(candidate.values, 4)})."]
     if candidate.kind == "thresholds" and candidate.is_numeric:
         return [*said, Remedy("If it holds thresholds, pass ", Option("threshold", column), ".")]
-    if may_name_tests:
+    is_of_tests = candidate.kind == "tests" or rows.share_patients
+    if candidate.kind != "thresholds" and not is_of_tests:
+        said.append(asks_questions(column, options))
+    may_name_tests = candidate.kind == "unknown" or (candidate.kind == "other" and is_of_tests)
+    if candidate.kind == "tests" or (table.test is None and may_name_tests):
         said.append(names_tests(column))
+    if table.test is not None and candidate.kind != "thresholds" and is_of_tests:
+        both = Option("test", [*(as_list(options.test) or [table.test]), column])
+        said.append(Remedy("If it is a part of each test's name, pass ", both, "."))
     return [
         *said,
         Remedy(
@@ -38,14 +51,11 @@ def _remedies(candidate: Candidate, may_name_tests: bool) -> list[str]:
     ]
 
 
-def unexplained_repeats(
-    frame: pd.DataFrame, rows: Rows, used: Collection[Hashable], has_test: bool, is_settled: bool
-) -> tuple[str, bool]:
-    """What to say of rows that the ``used`` columns leave together, and whether it is a doubt.
-
-    ``is_settled`` says that the user has declared them all to be of one test.
-    """
-    found = [candidate for candidate in candidates(frame, rows, used) if candidate.explains]
+def unexplained_repeats(table: Table, rows: Rows, options: Options) -> tuple[str, bool]:
+    """Return what to say of rows that no column in use tells apart, and whether it is a doubt."""
+    is_settled = options.test is False  # the user has declared them all to be of one test
+    used = [*table.used, *table.account.used_as(CHECKED)]
+    found = [candidate for candidate in candidates(table.frame, rows, used) if candidate.explains]
     found = [c for c in found if c.explains >= found[0].explains / 2][:3]
     thresholds = [candidate for candidate in found if candidate.kind == "thresholds"]
     count = plural(len(rows.repeated), "study has", "studies have")
@@ -62,10 +72,10 @@ def unexplained_repeats(
     else:
         said.append("Their group sizes differ. If they are separate studies, label them apart.")
     for candidate in thresholds if is_settled else found:
-        said += _remedies(candidate, candidate.kind != "thresholds")
+        said += _remedies(candidate, table, rows, options)
     if not found:
         said.append("No column tells them apart; add one that does, or keep one table of each.")
-    if not has_test and not thresholds:
+    if table.test is None and not thresholds:
         said.append(ONE_TEST)
     return sentences(said), True
 
@@ -101,10 +111,7 @@ def shared_patients(rows: Rows) -> str:
 def raise_doubts(table: Table, options: Options) -> Table:
     kept, account = table.take(~table.set_aside), table.account
     if (rows := kept.rows(table.used)).repeats:
-        has_test, is_settled = table.test is not None, options.test is False
-        text, is_doubt = unexplained_repeats(
-            kept.frame, rows, [*table.used, *account.used_as(CHECKED)], has_test, is_settled
-        )
+        text, is_doubt = unexplained_repeats(kept, rows, options)
         account = account.doubting(Gravity.MIXED, text) if is_doubt else account.noting(text)
     if not options.confirms_labels and (doubt := shared_patients(kept.rows())):
         account = account.doubting(Gravity.COUNTED_TWICE, doubt)

@@ -1,7 +1,7 @@
 """The authors' GRADE judgements, read from a filled-in copy of a review's grade.csv."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from io import BytesIO
 from typing import NamedTuple, TypeAlias
@@ -10,15 +10,16 @@ from .._typing import Cell, GradeTable
 from ..cells.checks import is_blank
 from ..cells.frames import as_frame
 from ..cells.headers import words_of
-from ..cells.numbers import as_text
+from ..cells.numbers import as_text, parse
 from ..errors import DataError, UnreliableEstimateWarning, listing, warn
+from ..messages import Message, Option
 from ..options import MARGIN_OF
 from .formats.detect import open_sheets
 
 DOMAINS = ("risk_of_bias", "indirectness", "inconsistency", "imprecision", "publication_bias")
 #: What the authors fill in, and all that is read.
 JUDGED = (*DOMAINS, "certainty", "explanation")
-COLUMNS = ("test", "measure", *JUDGED)
+COLUMNS = ("question", "test", "threshold", "measure", *JUDGED)
 #: From the most certain down.
 CERTAINTIES = ("high", "moderate", "low", "very low")
 NOT_RATED = "not rated"
@@ -37,8 +38,19 @@ _OF_PUBLICATION = {"not serious": "undetected", "serious": "strongly suspected"}
 
 
 class Graded(NamedTuple):
+    """The finding that a judgement is of. Without a threshold, it is the test's first finding."""
+
     test: str
     measure: str
+    threshold: float | None = None
+    question: str = ""
+
+    @property
+    def words(self) -> str:
+        text = f"the {self.measure} of {self.test!r}"
+        if self.threshold is not None:
+            text += f" at {self.threshold:.10g}"
+        return f"{text}, for {self.question!r}" if self.question else text
 
 
 @dataclass(frozen=True)
@@ -119,18 +131,57 @@ def _word(line: Mapping[str, str], column: str) -> str:
     return word
 
 
-def _which(line: Mapping[str, str], tests: Sequence[str]) -> Graded:
-    def plain(name: str) -> str:
-        return " ".join(name.lstrip("'").casefold().split())
+def _named(name: str, names: Collection[str]) -> str | None:
+    """Find the one name that a cell means, whatever a spreadsheet has done to its spelling."""
 
+    def plain(text: str) -> str:
+        return " ".join(text.lstrip("'").casefold().split())
+
+    alike = [name] if name in names else [other for other in names if plain(other) == plain(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _question(line: Mapping[str, str], tests: Mapping[str, Sequence[str]]) -> str:
+    """A row need not name its question if only one question has its test."""
+    if "question" not in line:
+        having = [name for name in tests if _named(line.get("test", ""), tests[name])]
+        if len(having) < 2:
+            return having[0] if having else next(iter(tests))
+        raise DataError(
+            f"The GRADE judgements of {line['test']!r} do not say which question they are for. Add "
+            f"a column 'question', with one of {listing(having)}."
+        )
+    if (question := _named(line["question"], tests)) is not None:
+        return question
+    row = f"The GRADE judgements have a row for the question {line['question']!r}"
+    if list(tests) == [""]:
+        raise DataError(
+            Message(row, ", but the review is not divided. Divide it with ", Option("by"), ".")
+        )
+    raise DataError(f"{row}. Column 'question' must be one of {listing(tests)}.")
+
+
+def _threshold(line: Mapping[str, str]) -> float | None:
+    if "threshold" not in line:
+        return None
+    for decimal in ".,":
+        if (number := parse(line["threshold"], decimal)) is not None:
+            return float(number)
+    raise DataError(
+        f"The GRADE judgements of {line['test']!r} have {line['threshold']!r} in column "
+        "'threshold'. Write a number without its unit, or leave it blank."
+    )
+
+
+def _which(line: Mapping[str, str], tests: Mapping[str, Sequence[str]]) -> Graded:
+    question = _question(line, tests)
     name, measure = line.get("test", ""), line.get("measure", "").lower()
-    found = [name] if name in tests else [test for test in tests if plain(test) == plain(name)]
-    if len(found) != 1 or measure not in MARGIN_OF:
+    if (test := _named(name, tests[question])) is None or measure not in MARGIN_OF:
         raise DataError(
             f"The GRADE judgements have a row for the {measure!r} of {name!r}. Column 'test' must "
-            f"be one of {listing(tests)}, and 'measure' one of {listing(MARGIN_OF)}."
+            f"be one of {listing(tests[question])}, and 'measure' one of {listing(MARGIN_OF)}."
         )
-    return Graded(found[0], measure)
+    return Graded(test, measure, _threshold(line), question)
 
 
 def is_filled_in(given: GradeTable) -> bool:
@@ -147,13 +198,14 @@ def grade_records(given: GradeTable | BytesIO) -> list[dict[str, str]]:
     return [record for record in records if record.keys() & set(JUDGED)]
 
 
-def read_grades(given: GradeTable | None, tests: Sequence[str]) -> Grades:
+def read_grades(given: GradeTable | None, tests: Mapping[str, Sequence[str]]) -> Grades:
+    """``tests`` has the tests of each question. An undivided review's question is blank."""
     found: dict[Graded, Grade] = {}
     for line in [] if given is None else grade_records(given):
         which = _which(line, tests)
         domains = {domain: word for domain in DOMAINS if (word := _word(line, domain))}
         grade = Grade(domains, _word(line, "certainty"), line.get("explanation", "").lstrip("'"))
-        about = f"the {which.measure} of {which.test!r}"
+        about = which.words
         if found.setdefault(which, grade) != grade:
             raise DataError(f"The GRADE judgements have two rows for {about}. Keep one.")
         if grade.stated and grade.implied and grade.stated != grade.implied:
@@ -167,8 +219,12 @@ def read_grades(given: GradeTable | None, tests: Sequence[str]) -> Grades:
 
 def as_records(grades: Grades) -> list[dict[str, str]]:
     """Rows from which ``read_grades`` gives the same again."""
-    return [
-        {**which._asdict(), **grade.domains}
-        | {"certainty": grade.stated, "explanation": grade.explanation}
-        for which, grade in grades.items()
-    ]
+    records = []
+    for which, grade in grades.items():
+        record = {"test": which.test, "measure": which.measure, **grade.domains}
+        if which.question:
+            record["question"] = which.question
+        if which.threshold is not None:
+            record["threshold"] = f"{which.threshold:.10g}"
+        records.append(record | {"certainty": grade.stated, "explanation": grade.explanation})
+    return records

@@ -31,28 +31,34 @@ def parting_columns(frame: pd.DataFrame, labels: Labels) -> list[Hashable]:
 
 
 def _groups(rows: pd.DataFrame, sizes: Array) -> list[Array]:
-    """One study's sizes, by each group that is plainly of different people."""
+    """Divide one study's rows into groups that are plainly of different people, by position."""
     for name in columns_of_people(rows):
         levels = np.array(list(map(level_key, rows[name])))
         if rows[name].isna().any() or any(map(_WHOLE.fullmatch, levels)):
             continue
-        groups = [sizes[levels == level] for level in dict.fromkeys(levels)]
-        largest = np.array([group.max(0) for group in groups])
-        totals = largest.sum(1)
+        groups = [np.flatnonzero(levels == level) for level in dict.fromkeys(levels)]
+        totals = np.array([sizes[group].max(0).sum() for group in groups])
         is_sum_of_others = len(groups) > 2 and (2 * totals == totals.sum()).any()
         if np.ptp(totals) > 0 and not is_sum_of_others:
             return groups
-    return [sizes]
+    return [np.arange(len(rows))]
+
+
+def _sizes(rows: pd.DataFrame) -> Array:
+    return np.nan_to_num(group_sizes(rows[list(CELLS)].to_numpy(float)))
 
 
 def _by_study(rows: pd.DataFrame) -> dict[Hashable, list[Array]]:
-    sizes = np.nan_to_num(group_sizes(rows[list(CELLS)].to_numpy(float)))
+    """Return the positions of each study's rows, in groups that are of different people."""
+    sizes, may_part, groups = _sizes(rows), bool(columns_of_people(rows)), {}
     places = rows.groupby(rows["study"].to_numpy(), sort=False).indices
-    may_part = bool(columns_of_people(rows))
-    return {
-        study: _groups(rows.iloc[own], sizes[own]) if may_part and len(own) > 1 else [sizes[own]]
-        for study, own in ((study, np.asarray(places[study])) for study in rows["study"].unique())
-    }
+    for study in rows["study"].unique():
+        positions = np.asarray(places[study])
+        groups[study] = [positions]
+        if may_part and len(positions) > 1:
+            parts = _groups(rows.iloc[positions], sizes[positions])
+            groups[study] = [positions[part] for part in parts]
+    return groups
 
 
 def _people(sizes: Array) -> Array:
@@ -61,15 +67,36 @@ def _people(sizes: Array) -> Array:
     return most_diseased if of_other_conditions(most_diseased, most_healthy) else sizes.max(0)
 
 
-def study_sizes(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each study's diseased and healthy; 0 where it does not report them."""
-    sizes = {study: np.sum(list(map(_people, own)), 0) for study, own in _by_study(rows).items()}
-    return pd.DataFrame(list(sizes.values()), list(sizes), ["diseased", "healthy"]).astype(int)
+def study_sizes(rows: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
+    """Return each study's diseased and healthy, with 0 where it does not report them.
+
+    ``by`` is a column of questions. People who may be in several are counted from the largest.
+    """
+    sizes, counts = _sizes(rows), {}
+    questions = np.zeros(len(rows)) if by is None else pd.factorize(rows[by])[0]
+    for study, groups in _by_study(rows).items():
+        counts[study] = np.zeros(2)
+        for group in groups:
+            of_group = questions[group]
+            each = [_people(sizes[group[of_group == code]]) for code in np.unique(of_group)]
+            counts[study] += max(each, key=lambda people: (people.sum(), people[0]))
+    return pd.DataFrame(list(counts.values()), list(counts), ["diseased", "healthy"]).astype(int)
+
+
+def patients_by_study(rows: pd.DataFrame, column: str) -> pd.Series:
+    """Return each study's patients, from a column that counts them. It is NaN if none is given."""
+    patients = rows[column].reset_index(drop=True)
+    counts = {
+        study: pd.Series([patients[group].max() for group in groups]).sum(min_count=1)
+        for study, groups in _by_study(rows).items()
+    }
+    return pd.Series(counts, dtype=float)
 
 
 def at_least(rows: pd.DataFrame) -> str:
     """The words that go before a count of people, if it may be too low."""
-    totals = [g.sum(1) for own in _by_study(rows).values() for g in own]
+    sizes = _sizes(rows)
+    totals = [sizes[group].sum(1) for groups in _by_study(rows).values() for group in groups]
     may_differ = any(own.min() < (1 - ALIKE) * own.max() for own in totals)
     blank = rows[list(CELLS)].isna().to_numpy()
     has_gaps = blank[:, ~blank.all(0)].any()  # a cell that no row has is of nobody who is counted

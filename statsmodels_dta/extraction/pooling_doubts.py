@@ -17,7 +17,7 @@ from ..cells.spellings import level_key
 from ..errors import listing
 from ..messages import Option, Remedy, sentences
 from ..options import Options, as_list
-from .doubts import CONFIRM_LABELS
+from .doubts import CONFIRM_LABELS, asks_questions
 from .patients import group_sizes, of_other_conditions
 from .repeats import codes_of, threshold_columns
 from .table import CHECKED, Gravity, Table, Taken
@@ -63,9 +63,9 @@ def _opposite_roles(table: Table, options: Options) -> Iterator[str]:
 def _of_other_conditions(table: Table) -> list[tuple[int, int]]:
     """Pairs of one study's rows. Between tests, which are not pooled, one study is not enough."""
     sizes, pairs = group_sizes(table.cells), []
-    tests = np.zeros(len(sizes)) if table.test is None else codes_of(table.frame[table.test])
+    tests, studies = table.pools(), table.rows(as_list(table.question)).units
     kinds = np.column_stack([sizes, tests])
-    for rows in pd.Series(table.labels).groupby(table.labels, sort=False).indices.values():
+    for rows in pd.Series(studies).groupby(studies, sort=False).indices.values():
         rows = np.asarray(rows)[np.unique(kinds[rows], axis=0, return_index=True)[1]]
         pairs += [
             (i, j) for i, j in combinations(rows[:60], 2) if of_other_conditions(sizes[i], sizes[j])
@@ -97,7 +97,7 @@ def _other_condition(table: Table, options: Options) -> Iterator[str]:
         values = frame[name].dropna()
         said += [
             f"They differ in column {name!r} ({listing(values, 4)}).",
-            Remedy("To summarise each apart, pass ", Option("test", name), "."),
+            asks_questions(name, options),
             Remedy("To keep one, pass ", Option("where", f"{name}={as_text(values.iloc[0])}"), "."),
         ]
     if not telling:
@@ -109,16 +109,17 @@ def _mixed_thresholds(table: Table, options: Options) -> Iterator[str]:
     """Between the studies of one test. Several within a study are the repeats' doubt."""
     if options.model is not None or table.threshold is not None:
         return
-    tests = np.zeros(len(table.frame)) if table.test is None else table.frame[table.test]
+    _, firsts, pools = np.unique(table.pools(), return_index=True, return_inverse=True)
+    tests = np.array([table.pool_name(row) for row in firsts])[pools]
     for name in threshold_columns(table.frame):
         rows = table.rows(table.used)
         if name in table.used or rows.divided_by(table.frame[name]).repeats < rows.repeats:
             continue
-        parts = table.frame[name].groupby(np.asarray(tests))
+        parts = table.frame[name].groupby(tests)
         ranges = {test: found for test, own in parts if (found := threshold_range(own.to_numpy()))}
         if not ranges:
             continue
-        told = [own if table.test is None else f"{own} for {t!r}" for t, own in ranges.items()]
+        told = [f"{own} for {test}" if test else own for test, own in ranges.items()]
         usual = as_text(table.frame[name].mode()[0])
         yield sentences(
             [
@@ -134,7 +135,7 @@ def _mixed_thresholds(table: Table, options: Options) -> Iterator[str]:
 
 def _equal_counts(table: Table, options: Options) -> Iterator[str]:
     tables = pd.DataFrame(table.cells).assign(label=table.labels)
-    tables["test"] = 0 if table.test is None else codes_of(table.frame[table.test])
+    tables["test"] = table.pools()
     tables = tables[table.cells.sum(1) >= _FEWEST_FOR_TWINS].drop_duplicates()
     groups = [own.tolist() for _, own in tables.groupby([0, 1, 2, 3, "test"])["label"]]
     named = set(map(level_key, as_list(options.without)))

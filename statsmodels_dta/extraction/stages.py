@@ -19,6 +19,7 @@ from ..cells.columns import (
     study_labels,
     threshold_column,
 )
+from ..cells.cutoffs import thresholds_used
 from ..cells.headers import CELLS, find_column, role_of
 from ..cells.judgements import holds_judgements
 from ..cells.measures import CELLS_OF, PAIR, allowed, informs, is_a_design
@@ -39,10 +40,12 @@ from .non_evaluable import find_non_evaluable
 from .patients import group_sizes
 from .pooling_doubts import doubt_opposite_counts, doubt_pooling
 from .quadas.stages import list_unused_judgements, read_quadas
-from .repeats import codes_of
+from .questions import find_questions, take_given_test
+from .repeats import threshold_columns
 from .sheets.labels import named_labels
 from .sheets.row_numbers import repeating_labels
 from .table import AS_YOU_SAID, CHECKED, DESCRIBED, HEADERS, UNUSED, Gravity, Table
+from .units import find_unit
 
 #: More than any real review has; and each costs a second or two.
 MOST_TESTS = 100
@@ -146,17 +149,17 @@ def find_tests(table: Table, options: Options) -> Table:
             "have no counts. Fill in TP and FN, or FP and TN, or all four."
         )
     counted, account = table.take(_has_counts(table)), table.account
-    frame = counted.frame
-    test: Hashable | None = None
+    frame, test = counted.frame, table.test
     if options.test is False:
         why = f"there is one test, {AS_YOU_SAID}"
-    elif options.test is not None:
-        test, why = column_named(frame, options.test, Option("test")), AS_YOU_SAID
+    elif test is not None:
+        why = AS_YOU_SAID
         if holds_judgements(frame[test]):
             note = f"Column {test!r} names the tests, {AS_YOU_SAID}, but holds judgements."
             account = account.noting(note)
     else:
         excluded = [name for name in table.explaining if role_of(name) != "test"]
+        excluded += [*as_list(table.question), *table.joined]
         labelling = [name for name in frame.columns if str(name) == account.roles["study"].column]
         taken = [*excluded, *labelling, *table.judged.used, *table.judged.values, *table.areas]
         choice = choose_test(frame, counted.rows(excluded), [*taken, *account.used_as(CHECKED)])
@@ -185,24 +188,20 @@ def find_tests(table: Table, options: Options) -> Table:
 
 def set_aside_blank_rows(table: Table, options: Options) -> Table:
     account, aside = table.account, np.zeros(len(table.frame), bool)
-    tests = codes_of(table.frame[table.test]) if table.test is not None else 0 * aside
+    pools = table.pools()
     reasons: dict[str, Array] = {}
     is_pair = np.zeros(len(aside), bool)
-    for code in np.unique(tests):
-        own = tests == code
+    for code in np.unique(pools):
+        own = pools == code
         margins = allowed(table.cells[own], options.margins()) or list(PAIR)
         is_pair[own] = margins == list(PAIR)
         reason = f"it has no counts for {in_prose(margins).replace(' and ', ' or ')}"
         reasons[reason] = reasons.get(reason, False) | (own & ~informs(table.cells, margins))
         if margins != list(PAIR):
-            whose = (
-                "The table" if table.test is None else repr(table.frame[table.test][own].iloc[0])
-            )
+            whose = table.pool_name(int(own.argmax())) or "The table"
             account = account.noting(f"{whose} gives {in_prose(margins)} only.")
-    if table.test is not None:
-        reasons[f"column {table.test!r} is blank"] = blanks(
-            table.frame[table.test].to_numpy(object)
-        )
+    for name in (*as_list(table.test), *as_list(table.question)):
+        reasons[f"column {name!r} is blank"] = blanks(table.frame[name].to_numpy(object))
     for reason, rows in reasons.items():
         if (lost := rows & ~aside).any():
             warn(f"Dropped because {reason}: {listing(table.labels[lost])}.", DroppedDataWarning)
@@ -221,9 +220,19 @@ def find_characteristics(table: Table, options: Options) -> Table:
     account, judged = table.account, table.judged
     taken = [*(role.column for role in account.roles.values()), *judged.used, *judged.unused]
     taken += [*judged.values, *table.unusable.columns, *account.used_as(UNUSED), TOOL]
-    taken += [*account.used_as(CHECKED), *table.areas]
+    taken += [*account.used_as(CHECKED), *table.areas, *table.joined]
+    # The prose only counts definitions of a positive result, so the table of studies has them.
+    definitions = [
+        name
+        for name in threshold_columns(table.frame)
+        if thresholds_used(table.frame[name].to_numpy()).definitions
+    ]
     described = choose_characteristics(
-        table.frame, table.labels, options.characteristics, table.explaining, taken
+        table.frame,
+        table.labels,
+        options.characteristics,
+        [*table.explaining, *definitions[:1]],
+        taken,
     )
     for name in described:
         account = account.using(name, DESCRIBED, "for the table of included studies")
@@ -243,8 +252,10 @@ OF_COLUMNS = (
 )
 #: A review goes on to give the other columns their roles.
 OF_ROLES = (
+    take_given_test,
     read_quadas,
     find_covariates,
+    find_questions,
     find_areas,
     find_tests,
     drop_repeats_of_a_test,
@@ -253,5 +264,6 @@ OF_ROLES = (
     set_aside_blank_rows,
     raise_doubts,
     doubt_pooling,
+    find_unit,
     find_characteristics,
 )

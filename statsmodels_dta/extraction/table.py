@@ -154,6 +154,12 @@ class Table:
         A file's own headers, each with its column in the frame; and the columns that it lacked.
     labels, cells
         Each row's study, and its tp, fp, fn and tn.
+    question
+        The column whose values are the review's questions, if it has several.
+    parts_of
+        For a column that was made to name the tests or the questions, the columns that it joins.
+    patients
+        The column that counts the patients, if the cells count other things.
     telling
         Columns with no role that tell apart rows with equal counts.
     """
@@ -171,6 +177,9 @@ class Table:
     subgroups: Sequence[Hashable] = ()
     threshold: Hashable | None = None
     test: Hashable | None = None
+    question: Hashable | None = None
+    parts_of: Mapping[Hashable, Sequence[Hashable]] = field(default_factory=dict)
+    patients: Hashable | None = None
     telling: Sequence[Hashable] = ()
     unusable: Unusable = Unusable()
     #: Rows that a review saves with its data, but cannot analyse.
@@ -188,11 +197,28 @@ class Table:
     @property
     def explaining(self) -> list[Hashable]:
         """The columns that tell one test's rows apart."""
-        return [*self.subgroups, *as_list(self.threshold)]
+        return [*as_list(self.question), *self.subgroups, *as_list(self.threshold)]
 
     @property
     def used(self) -> list[Hashable]:
         return [*as_list(self.test), *self.explaining]
+
+    @property
+    def joined(self) -> list[Hashable]:
+        """The columns that are parts of the names of the tests or the questions."""
+        return [header for headers in self.parts_of.values() for header in headers]
+
+    def pools(self) -> Array:
+        """Return a number for each row, which is the same for rows of one question and test."""
+        rows = Rows(self.labels, self.cells, np.zeros(len(self.frame), int))
+        for name in (*as_list(self.question), *as_list(self.test)):
+            rows = rows.divided_by(self.frame[name])
+        return rows.units
+
+    def pool_name(self, row: int) -> str:
+        """Quote the test and the question of one row, as far as the table names them."""
+        names = [self.frame[n].iloc[row] for n in (*as_list(self.test), *as_list(self.question))]
+        return " in ".join(repr(as_text(name)) for name in names)
 
     def places_of(self, rows: Array) -> list[Place]:
         return [self.places[i] for i in np.flatnonzero(rows).tolist()]

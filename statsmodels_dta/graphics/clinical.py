@@ -213,7 +213,12 @@ def plot_outcomes(
 
 
 def draw_outcomes(
-    labels: Sequence[str], measures: Sequence[Measures], patients: int, alpha: float, ax: Panels
+    labels: Sequence[str],
+    measures: Sequence[Measures],
+    patients: int,
+    alpha: float,
+    ax: Panels,
+    unit: str = "patients",
 ) -> Figure:
     width = max(4.3, widest(labels) + 0.3)
     canvas = Canvas(ax, len(labels), 1, (width, 2.2), margin=widest(list(_CELLS.values())))
@@ -252,7 +257,7 @@ def draw_outcomes(
         share = percent((estimate[0] + estimate[1]) / patients)
         name_axes(
             axes,
-            f"Expected of {patients:,} patients at {share} prevalence "
+            f"Expected of {patients:,} {unit} at {share} prevalence "
             f"({own.fit.wording.limits(alpha)})",
             title=label,
         )

@@ -55,7 +55,7 @@ _OUTLINES: dict[Outline, tuple[str, Dashes, float]] = {
 }
 _STUDIES = {
     "weights": "Study, sized by weight",
-    "size": "Study, sized by patients",
+    "size": "Study, sized by its total",
     "crosshairs": "Study, with {} intervals",
     "points": "Study",
 }

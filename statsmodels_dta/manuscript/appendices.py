@@ -19,8 +19,9 @@ from .glossary import explanations
 _MOST_COLUMNS = 8
 
 
-def add_terms(document: Document) -> None:
-    if used := explanations(block for part in document.parts for block in part.blocks):
+def add_terms(document: Document, people: str) -> None:
+    blocks = [block for part in document.parts for block in part.blocks]
+    if used := explanations(blocks, people=people):
         document.supplement.heading("Terms")
         document.supplement.items(used)
 

@@ -7,17 +7,17 @@ from ..documents.document import Block, Figure, Items, Paragraph, Table
 
 #: What to look for in a report, and how to explain it.
 _TERMS = {
-    "sensitivity(?! analys)": "Sensitivity: the share of people with the condition whom the test "
+    "sensitivity(?! analys)": "Sensitivity: the share of {people} with the condition that the test "
     "finds.",
-    "specificity": "Specificity: the share of people without the condition whom it clears.",
-    "true positive|\\bTP\\b": "True and false positives (TP, FP): positive results in people with "
-    "the condition, and without it. False and true negatives (FN, TN) are the negative ones.",
-    "prevalence": "Prevalence: the share of the people tested who have the condition.",
+    "specificity": "Specificity: the share of {people} without the condition that it clears.",
+    "true positive|\\bTP\\b": "True and false positives (TP, FP): positive results in {people} "
+    "with the condition, and without it. False and true negatives (FN, TN) are the negative ones.",
+    "prevalence": "Prevalence: the share of the {people} tested that have the condition.",
     "predictive value": "Predictive value: the chance that a positive result, or a negative one, "
     "is right. It depends on the prevalence.",
-    "reference standard|imperfect reference": "Reference standard: what settles who has the "
-    "condition. If it errs, the test's accuracy is misjudged.",
-    "latent": "Latent-class model: one that takes each person's true state as unknown.",
+    "reference standard|imperfect reference": "Reference standard: what settles whether the "
+    "condition is present. If it errs, the test's accuracy is misjudged.",
+    "latent": "Latent-class model: one that takes the true state behind each result as unknown.",
     "bivariate": "Bivariate model: the standard one, which summarises sensitivity and specificity "
     "together and lets both vary between studies.",
     "multilevel": "Multilevel model: the bivariate one, for studies that give several tables.",
@@ -92,7 +92,8 @@ def _text_of(block: Block) -> Iterable[str]:
     return block.texts if isinstance(block, Items) and not block.numbered else []
 
 
-def explanations(blocks: Iterable[Block], more: str = "") -> list[str]:
-    """Of the terms in some blocks, and in ``more`` text."""
+def explanations(blocks: Iterable[Block], more: str = "", people: str = "people") -> list[str]:
+    """Explain the terms in some blocks and in ``more`` text. The cells count ``people``."""
     text = " ".join([more, *(words for block in blocks for words in _text_of(block))])
-    return [meaning for term, meaning in _TERMS.items() if re.search(term, text, re.I)]
+    used = [meaning for term, meaning in _TERMS.items() if re.search(term, text, re.I)]
+    return [meaning.format(people=people) for meaning in used]

@@ -39,6 +39,8 @@ class Report:
         Parameters' names in words, for any warnings that the sections give.
     has_supplement
         Whether the notes, the terms, the data and the record are in a second document.
+    people
+        What the cells count, for the explanations of terms.
     """
 
     title: str
@@ -53,6 +55,7 @@ class Report:
     names: Mapping[str, str] = field(default_factory=dict)
     has_supplement: bool = False
     printed: PrintedNames = field(default_factory=PrintedNames)
+    people: str = "people"
 
     def _compose(self, document: Document) -> Items:
         """Add the sections, and return the list of notes, which is still to be filled."""
@@ -68,7 +71,7 @@ class Report:
         return notes
 
     def _append(self, document: Document) -> None:
-        appendices.add_terms(document)
+        appendices.add_terms(document, self.people)
         appendices.add_data(document.supplement, self.data, self.labels, self.printed)
         appendices.add_record(document.supplement, self.record)
 

@@ -22,7 +22,7 @@ from .points import Where
 THRESHOLDS = np.arange(1, 76) / 100
 ASSUMES = (
     "Net benefit counts true positives, less false positives weighted by the odds of the risk "
-    "threshold, for each person tested. It assumes that everyone who tests positive is treated, "
+    "threshold, for each test done. It assumes that every positive result leads to treatment, "
     "and that the test itself does no harm."
 )
 _GIVEN = "The prevalence is taken as known, and the same in every setting."

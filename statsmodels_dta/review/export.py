@@ -1,6 +1,8 @@
 """A review's records as the built-in types of results.json."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+
+import pandas as pd
 
 from .._typing import Json
 from .._version import __version__
@@ -10,16 +12,19 @@ from ..errors import quietly
 from ..results.results import DTAResults
 from ..results.review import tables
 from ..results.review.comparison import with_direct
+from ..results.review.own_studies import threshold_summaries
 from ..results.review.plan import Plan
-from ..results.review.record import BAYES, Kind, Record
-from ..results.review.sensitivity import BY_LIKELIHOOD, is_new
+from ..results.review.questions import by_question, of_every_question
+from ..results.review.record import Kind, Record
+from ..results.review.sensitivity import BY_LIKELIHOOD, UNCORRECTED, is_new
 from ..results.review.summary import first_of_each
 from ..summaries.export import FORMAT_VERSION, plain
 from ..system.progress import Progress
-from .notices import fits_by_likelihood
+from .notices import fits_by_likelihood, posteriors_of
 
 #: The jobs whose records it holds.
 EXPORTED = [
+    Job.OWN_STUDIES,
     Job.COMPARISONS,
     Job.SUBGROUPS,
     Job.SENSITIVITY,
@@ -35,6 +40,8 @@ def _other_fits(records: Sequence[Record]) -> Iterator[tuple[dict[str, str], Seq
     for test, main in first_of_each(tables.summaries_of(records, Kind.MAIN)).items():
         for measure, results in zip(main.measured[1:], main.fits[1:], strict=False):
             yield {"analysis": MEASURE_NAMES[measure], "test": test}, [results]
+    for pool in tables.summaries_of(records, Kind.OWN_STUDIES):
+        yield {"analysis": f"{pool.analysis} {pool.threshold:.10g}", "test": pool.test}, pool.fits
     for area in tables.of_kind(records, Kind.AREA):
         yield {"analysis": area.analysis, "test": area.test}, area.fits
     for network in tables.of_kind(records, Kind.NETWORK):
@@ -56,28 +63,38 @@ def _other_fits(records: Sequence[Record]) -> Iterator[tuple[dict[str, str], Seq
             yield {"analysis": "Subgroup", **about, "subgroup": subgroup.level}, subgroup.fits
     for check in tables.checks_of(records):
         is_main_fit = check.kind is Kind.MAIN or (
-            check.analysis == BY_LIKELIHOOD and not check.level
+            check.analysis in (BY_LIKELIHOOD, UNCORRECTED) and not check.level
         )
         if is_new(check) and not is_main_fit:
             yield {"analysis": check.title(PrintedNames()), "test": check.test}, check.fits
 
 
+#: How each table of data is laid out from one question's plan and records.
+LAYOUTS: dict[str, Callable[[Plan, Sequence[Record]], pd.DataFrame]] = {
+    "summary_of_findings": tables.findings,
+    "comparisons": lambda _, records: tables.comparisons(records),
+    "subgroup_analyses": tables.subgroups,
+    "sensitivity_analyses": lambda plan, records: tables.sensitivity(
+        plan, tables.checks_of(records)
+    ),
+    "threshold_summaries": lambda _, records: threshold_summaries(records),
+    "reported_areas": lambda _, records: tables.areas(records),
+    "conventional": lambda _, records: tables.conventional(records),
+    "copied": lambda plan, records: tables.sensitivity(
+        plan, tables.checks_of(records, are_copied=True)
+    ),
+}
+#: The tables that are exported even if they are empty.
+_ALWAYS = ("summary_of_findings", "comparisons", "subgroup_analyses", "sensitivity_analyses")
+
+
 def as_dict(plan: Plan, records: Sequence[Record]) -> Json:
-    frames = {
-        "summary_of_findings": tables.findings(plan, records),
-        "comparisons": tables.comparisons(records),
-        "subgroup_analyses": tables.subgroups(plan, records),
-        "sensitivity_analyses": tables.sensitivity(plan, tables.checks_of(records)),
-    }
-    further = {
-        "reported_areas": tables.areas(records),
-        "conventional": tables.conventional(records),
-        "copied": tables.sensitivity(plan, tables.checks_of(records, are_copied=True)),
-    }
-    frames |= {name: frame for name, frame in further.items() if not frame.empty}
-    mains = first_of_each(tables.summaries_of(records, Kind.MAIN))
-    posteriors = {test: main.fits[0] for test, main in mains.items() if main.estimation == BAYES}
-    others = [(about, fits[0]) for about, fits in _other_fits(records) if fits]
+    frames = {name: of_every_question(lay_out, plan, records) for name, lay_out in LAYOUTS.items()}
+    frames = {name: frame for name, frame in frames.items() if name in _ALWAYS or not frame.empty}
+    others = []
+    for part, of_question in by_question(plan, records):
+        question = {"question": part.question} if part.question else {}
+        others += [(question | about, fits[0]) for about, fits in _other_fits(of_question) if fits]
     biases = tables.by_test_name(records, Kind.BIAS)
     with quietly():
         return plain(
@@ -91,9 +108,11 @@ def as_dict(plan: Plan, records: Sequence[Record]) -> Json:
                 },
                 "fits": {
                     test: fit.to_dict(plan.alpha)
-                    for test, fit in fits_by_likelihood(records).items()
+                    for test, fit in fits_by_likelihood(plan, records).items()
                 },
-                "posteriors": {test: fit.to_dict(plan.alpha) for test, fit in posteriors.items()},
+                "posteriors": {
+                    test: fit.to_dict(plan.alpha) for test, fit in posteriors_of(records).items()
+                },
                 "other_fits": [
                     about | {"fit": fit.to_dict(plan.alpha)}
                     for about, fit in Progress(plan.options.progress).over(others, "Results")

@@ -27,6 +27,7 @@ from ..manuscript.parts.paper import Paper
 from ..messages import Message, Option
 from ..options import FIGURE_FORMATS
 from ..results.review.plan import Plan
+from ..results.review.questions import of_every_question
 from ..results.review.record import table_of_records
 from ..results.review.tables import at_prevalence, findings
 from ..summaries.export import plain
@@ -108,10 +109,23 @@ def tables_of(paper: Paper, origin: Origin) -> dict[str, pd.DataFrame | TextTabl
         tables = manuscript(paper, None, origin).tables()
     records = table_of_records(paper.records, plan.account["row"])
     tables["analyses"] = records.assign(rows=[" ".join(map(str, rows)) for rows in records["rows"]])
-    tables |= {"rows": paper.account, "columns": origin.check.columns, "grade": grade_frame(paper)}
-    for prevalence in plan.options.prevalences():
+    tables |= {
+        "rows": paper.account,
+        "columns": origin.check.columns,
+    }
+    tables["grade"] = of_every_question(
+        lambda part, records: grade_frame(Paper(part, records, True)), plan, paper.records
+    )
+    every_finding = of_every_question(findings, plan, paper.records)
+    for prevalence in dict.fromkeys(p for part in plan.parts for p in part.options.prevalences()):
         name = slug(f"per 1000 at {100 * prevalence:g} percent")
-        tables[name] = at_prevalence(findings(plan, paper.records), prevalence)
+        table = at_prevalence(every_finding, prevalence)
+        if plan.questions:
+            asking = [
+                part.question for part in plan.parts if prevalence in part.options.prevalences()
+            ]
+            table = table[table["question"].isin(asking)]
+        tables[name] = table
     return tables
 
 

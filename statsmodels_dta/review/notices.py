@@ -2,17 +2,24 @@
 
 from collections.abc import Sequence
 
-from ..display import PrintedNames
+from ..display import PrintedNames, in_a_list
 from ..errors import DTAWarning, FallbackWarning, Notice, UnreliableEstimateWarning, listing
 from ..fitting import lopsided
 from ..fitting.fit import fit_of
 from ..messages import Message, Option
+from ..options import subject_name
+from ..results.bayes import BayesResults
 from ..results.results import DTAResults, with_notes
+from ..results.review.grades import doubts_about
 from ..results.review.notes import Remark, worded
+from ..results.review.own_studies import disagreeing, disagreements
+from ..results.review.plan import Plan
+from ..results.review.questions import by_question
 from ..results.review.record import Kind, Record
 from ..results.review.rows import FEWEST
 from ..results.review.summary import Summary, first_of_each
 from ..results.review.tables import of_kind, summaries_of
+from .by_question import of_question
 
 
 def _of_model(main: Summary, has_others: bool) -> Notice | None:
@@ -32,16 +39,26 @@ def _of_model(main: Summary, has_others: bool) -> Notice | None:
     return None
 
 
-def fits_by_likelihood(records: Sequence[Record]) -> dict[str, DTAResults]:
+def fits_by_likelihood(plan: Plan, records: Sequence[Record]) -> dict[str, DTAResults]:
     """Return each test's fit. If its model is a simpler one, the fit's own summary says so."""
-    mains, fits = first_of_each(summaries_of(records, Kind.MAIN)), {}
-    for test, main in mains.items():
-        if main.done:
-            fits[test] = main.by_likelihood.fits[0]
-            notice = _of_model(main, len(mains) > 1)
+    fits = {}
+    for _, its_records in by_question(plan, records):
+        mains = first_of_each(summaries_of(its_records, Kind.MAIN))
+        for main in (main for main in mains.values() if main.done):
+            results, notice = main.by_likelihood.fits[0], _of_model(main, len(mains) > 1)
             if notice is not None and notice.category is FallbackWarning:
-                fits[test] = with_notes(fits[test], [notice.message])
+                results = with_notes(results, [notice.message])
+            fits[subject_name(*main.subject)] = results
     return fits
+
+
+def posteriors_of(records: Sequence[Record]) -> dict[str, BayesResults]:
+    """Return the posterior of each test whose main result is one."""
+    return {
+        subject_name(*main.subject): main.fits[0]
+        for main in summaries_of(records, Kind.MAIN)
+        if main.done and isinstance(main.fits[0], BayesResults)
+    }
 
 
 def _of_refusals(records: Sequence[Record]) -> list[Notice]:
@@ -62,7 +79,17 @@ def _of_refusals(records: Sequence[Record]) -> list[Notice]:
     return notices
 
 
-def notices_of(records: Sequence[Record]) -> list[Notice]:
+def _of_disagreement(pool: Summary) -> Notice:
+    measures = in_a_list(disagreements(pool))
+    message = (
+        f"Test {pool.test!r}: at a threshold of {pool.threshold:.10g}, the threshold model and the "
+        f"{pool.studies} studies that report it disagree on {measures}. Either the model's "
+        "distributions are wrong, or studies chose which thresholds to report."
+    )
+    return Notice(message, UnreliableEstimateWarning)
+
+
+def _of_one_question(plan: Plan, records: Sequence[Record]) -> list[Notice]:
     mains, notices = first_of_each(summaries_of(records, Kind.MAIN)), []
     for test, main in mains.items():
         if main.replaced is None:
@@ -75,4 +102,15 @@ def notices_of(records: Sequence[Record]) -> list[Notice]:
     for benefit in of_kind(records, Kind.NET_BENEFIT):
         if benefit.done and benefit.notes:
             notices.append(Notice(worded(benefit.notes), UnreliableEstimateWarning))
+    notices += map(_of_disagreement, disagreeing(records))
+    for doubt in doubts_about(plan.grades, summaries_of(records, Kind.MAIN)):
+        notices.append(Notice(doubt, DTAWarning))
     return notices + _of_refusals(records)
+
+
+def notices_of(plan: Plan, records: Sequence[Record]) -> list[Notice]:
+    """Return the warnings that a review's records call for."""
+    notices = []
+    for part, its_records in by_question(plan, records):
+        notices += of_question(part.question, _of_one_question(part, its_records))
+    return notices

@@ -24,8 +24,10 @@ from ..errors import (
     ArgumentError,
     DataError,
     check_keywords,
+    collecting,
     listing,
     one_thread_at_a_time,
+    pass_on,
     recorded,
     warn_of_unused,
 )
@@ -55,9 +57,11 @@ from ..results.review.rows import (
     labels_of,
     largest_tables,
     other_than,
+    split,
     text_or_none,
     with_losses,
 )
+from .by_question import of_question, options_by_question
 from .scales import OWN_BEST, gives_own_thresholds, read_scales
 
 _WHY_CARRIED = {"reference": AS_YOU_SAID, "groups": "it tells a study's rows apart"}
@@ -143,22 +147,6 @@ def _priors(options: Options) -> Priors:
     return priors
 
 
-def _margins(tests: Mapping[str, pd.DataFrame], options: Options) -> dict[str, list[str]]:
-    found = {
-        name: allowed(rows[list(CELLS)].to_numpy(float), options.margins())
-        for name, rows in tests.items()
-    }
-    if list(PAIR) not in found.values() and (keywords := options.needing_pair()):
-        raise DataError(
-            Message(
-                "No test has both sensitivity and specificity, so leave out ",
-                Option(keywords[0]),
-                ".",
-            )
-        )
-    return found
-
-
 def _prevalences(
     options: Options, rows: pd.DataFrame, margins: Mapping[str, list[str]]
 ) -> list[float]:
@@ -172,30 +160,70 @@ def _prevalences(
     return []
 
 
-def _plan(table: Table, options: Options) -> Plan:
-    test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
-    priors, reference = _priors(options), _reference(table.frame, options.reference)
+def _margins(rows: pd.DataFrame, test: str | None, options: Options) -> dict[str, list[str]]:
+    return {
+        name: allowed(of_test[list(CELLS)].to_numpy(float), options.margins())
+        for name, of_test in by_test(rows, test).items()
+    }
+
+
+def _of_question(whole: Plan, question: str, rows: pd.DataFrame, options: Options) -> Plan:
+    """Return the plan of one question's rows, under the options that apply to them."""
+    margins, scales = _margins(rows, whole.test, options), dict[str, Scale]()
+    if whole.threshold is not None:
+        pairs = [name for name in margins if margins[name] == list(PAIR)]
+        tests = by_test(rows, whole.test)
+        numbers, scales = read_scales(tests, whole.threshold, options.thresholds(), pairs)
+        rows = rows.assign(**{whole.threshold: numbers})
+    comparator = _named_tests(list(whole.margins), as_list(options.comparator))[:1]
+    if comparator and len(whole.margins) == 1:
+        warn_of_unused(Message(Option("comparator")), "the table has only one test")
+    return replace(
+        whole,
+        options=options,
+        question=question,
+        rows=rows,
+        margins=margins,
+        other_tests=[test for test in whole.margins if test not in margins],
+        scales=scales,
+        prevalences=_prevalences(options, rows, margins),
+        prevalence_source="" if options.prevalence else MEDIAN_OF_STUDIES,
+        compare=list(dict.fromkeys(whole.compare + comparator)) if whole.compare else [],
+        comparator=comparator[0] if comparator else None,
+        grades={
+            which: grade for which, grade in whole.grades.items() if which.question == question
+        },
+    )
+
+
+def _saved(table: Table) -> pd.DataFrame:
+    """Return the columns that a review reads, as plain numbers and text."""
     domains = [domain for domain in DOMAINS if domain in table.judged.values]
-    saved = _with_columns(table, [*table.used, *table.carried, *domains])
+    saved = _with_columns(table, [*table.used, *table.carried, *as_list(table.patients), *domains])
     if table.judged.tool is not QUADAS_2:
         saved[TOOL] = table.judged.tool.name
     for name in table.unusable.columns:
         saved[name] = as_counts(table.frame[name].to_numpy(), table.labels, name)
-    rows, scales = saved[~table.set_aside], dict[str, Scale]()
-    margins = _margins(by_test(rows, test), options)
-    if threshold is not None:
-        pairs = [name for name in margins if margins[name] == list(PAIR)]
-        numbers, scales = read_scales(by_test(rows, test), threshold, options.thresholds(), pairs)
-        rows = rows.assign(**{threshold: numbers})
+    return saved
+
+
+def _whole_plan(table: Table, options: Options) -> Plan:
+    """Return what all of a review's questions share. Their own fields are still blank."""
+    test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
+    priors, reference = _priors(options), _reference(table.frame, options.reference)
+    saved = _saved(table)
+    rows = saved[~table.set_aside]
+    margins = _margins(rows, test, options)
+    if list(PAIR) not in margins.values() and (keywords := options.needing_pair()):
+        text = "No test has both sensitivity and specificity, so leave out "
+        raise DataError(Message(text, Option(keywords[0]), "."))
     if reference is not True:
         known_accuracy(rows, rows["study"].to_numpy(), reference)
     named = named_studies(table.frame, table.labels, as_list(options.without))
-    tests, described = list(by_test(rows, test)), list(map(str, table.described))
+    tests, described = list(margins), list(map(str, table.described))
     compare = _named_tests(tests, as_list(options.compare))
-    comparator = _named_tests(tests, as_list(options.comparator))[:1]
-    for name, given in (("compare", compare), ("comparator", comparator)):
-        if given and len(tests) == 1:
-            warn_of_unused(Message(Option(name)), "the table has only one test")
+    if compare and len(tests) == 1:
+        warn_of_unused(Message(Option("compare")), "the table has only one test")
     if options.unit and not (threshold or threshold_columns(saved)):
         warn_of_unused(Message(Option("unit")), "no column holds thresholds")
     characteristics = _with_columns(table, table.described)[described]
@@ -204,20 +232,20 @@ def _plan(table: Table, options: Options) -> Plan:
         table=saved,
         rows=rows,
         test=test,
+        by=None if table.question is None else str(table.question),
+        patients=None if table.patients is None else str(table.patients),
         subgroups=list(dict.fromkeys(map(str, table.subgroups))),
-        prevalences=_prevalences(options, rows, margins),
-        prevalence_source="" if options.prevalence else MEDIAN_OF_STUDIES,
+        prevalences=[],
+        prevalence_source="",
         without=list(saved["study"][named].unique()),
         threshold=threshold,
         reference=reference,
-        scales=scales,
         unusable=table.unusable,
         priors=priors,
-        compare=list(dict.fromkeys(compare + comparator)) if compare else [],
-        comparator=comparator[0] if comparator else None,
+        compare=compare,
         names=Names.of(options.condition, options.reference_standard, options.index_test),
         characteristics=characteristics,
-        grades=read_grades(options.grade, tests),
+        grades={},
         tool=table.judged.tool,
         labels=read_labels(
             options.labels, table.frame, pd.concat([saved, characteristics], axis=1)
@@ -230,6 +258,21 @@ def _plan(table: Table, options: Options) -> Plan:
     )
 
 
+def _plan(table: Table, options: Options) -> Plan:
+    whole = _whole_plan(table, options)
+    rows = {"": whole.rows} if whole.by is None else split(whole.rows, whole.by)
+    tests = {question: list(by_test(rows[question], whole.test)) for question in rows}
+    whole = replace(whole, grades=read_grades(options.grade, tests))
+    parts = []
+    for question, its_options in options_by_question(whole.options, tests).items():
+        with collecting() as notices:
+            parts.append(_of_question(whole, question, rows[question], its_options))
+        pass_on(of_question(question, notices))
+    if whole.by is None:
+        return parts[0]
+    return replace(whole, rows=pd.concat(part.rows for part in parts).sort_index(), questions=parts)
+
+
 def _own_thresholds(plan: Plan) -> list[str]:
     """A note, if the studies of some test each give a threshold of their own."""
     tests = plan.by_test()
@@ -237,6 +280,8 @@ def _own_thresholds(plan: Plan) -> list[str]:
     for column in map(str, cutoffs[:1]):
         if own := [name for name, rows in tests.items() if gives_own_thresholds(rows, column)]:
             where = f"In column {column!r}" + (f", for {listing(own, 5)}" if len(tests) > 1 else "")
+            if plan.question:
+                where += f", for the question {plan.question!r}"
             return [f"{where}: {OWN_BEST[0].lower()}{OWN_BEST[1:]}"]
     return []
 
@@ -276,16 +321,18 @@ def understand(
     with recorded() as changes:
         table = through((*OF_COLUMNS, *OF_ROLES, _with_carried), table, options)
         plan = _plan(table, options)
-    unread = [scale.unread for scale in plan.scales.values() if scale.unread]
+    unread = [scale.unread for part in plan.parts for scale in part.scales.values() if scale.unread]
     account = table.account.doubting(Gravity.MIXED, *unread)
-    diseased, healthy = study_sizes(plan.rows).sum().tolist()
-    rows = with_losses(plan.account, _foreseen_losses(plan))
+    diseased, healthy = study_sizes(plan.rows, plan.by).sum().tolist()
+    rows = with_losses(
+        plan.account, [loss for part in plan.parts for loss in _foreseen_losses(part)]
+    )
     notes = [
         *earlier,
         *changes,
         *account.notes,
         *_of_lost_studies(plan, rows),
-        *_own_thresholds(plan),
+        *(note for part in plan.parts for note in _own_thresholds(part)),
     ]
     roles = sorted(account.roles.values(), key=lambda t: t.use in ("threshold", "non_evaluable"))
     check = TableCheck(
@@ -295,7 +342,7 @@ def understand(
         tables=len(plan.rows),
         diseased=diseased,
         healthy=healthy,
-        tests={name: usable["study"].nunique() for name, usable in plan.usable().items()},
+        tests={name: included["study"].nunique() for name, included in plan.by_test().items()},
         unused_quadas=list(map(str, table.judged.unused)),
         doubts=account.warn_of_doubts(),
         notes=list(dict.fromkeys(notes)),
@@ -306,6 +353,8 @@ def understand(
         rows=rows,
         columns=column_account(table),
         corrections=correction_account(table),
+        questions={part.question: part.rows["study"].nunique() for part in plan.questions},
+        unit_of_analysis=options.unit_of_analysis,
     )
     return plan, check
 

@@ -19,16 +19,17 @@ from ..manuscript.of_review.tables import model_of
 from ..manuscript.parts.decisions import benefit_frame
 from ..manuscript.parts.numbers import shown
 from ..manuscript.parts.paper import Paper
-from ..options import FIGURE_FORMATS, NAMES, Options, constructor_of
+from ..options import FIGURE_FORMATS, NAMES, Options, constructor_of, subject_name
 from ..results.bayes import BayesResults
 from ..results.results import DTAResults
 from ..results.review import tables
 from ..results.review.plan import Plan
+from ..results.review.questions import of_every_question
 from ..results.review.record import Kind, Record, table_of_records
 from .analyses.analyses import Analyses
-from .export import EXPORTED, as_dict
+from .export import EXPORTED, LAYOUTS, as_dict
 from .folder import recipe_of_plan, write
-from .notices import fits_by_likelihood, notices_of
+from .notices import fits_by_likelihood, notices_of, posteriors_of
 from .planning import plan_of
 from .project.recipe import Recipe
 
@@ -41,12 +42,14 @@ class Review:
     data
         A table with a row per two-by-two table, or the path of a file of one.
     test
-        The column that names each row's test; or False if all rows are of one. By default it is
-        judged from the columns' headers and contents; ``check_table`` shows how.
+        The column that names each row's test; or several, such as a marker and its specimen, which
+        give names like "CEA (serum)"; or False if all rows are of one test. By default it is judged
+        from the columns' headers and contents; ``check_table`` shows how.
     subgroups
         Columns by which to divide each test's studies. One with many numbers gives a trend.
     prevalence
-        Proportions at which to give the expected results among 1,000 patients.
+        Proportions at which to give the expected results among 1,000 patients, or a dict of them
+        by question.
     quadas
         Maps QUADAS-2 domains such as "rob_PS" to headers that are not recognised. Or a table of
         judgements, or the path of one, to be joined by study label.
@@ -68,8 +71,9 @@ class Review:
     progress
         Whether to show progress; by default, on a terminal once the work is slow.
     at
-        Thresholds chosen in advance, or a dict of them by test. The first serves the comparisons,
-        subgroups and sensitivity analyses.
+        Thresholds chosen in advance; or a dict of them by test, by question, or by question and
+        then test. Each is a finding. The first serves the comparisons, subgroups and sensitivity
+        analyses.
     non_evaluable
         The columns that count the diseased and the healthy with no usable result; or one column of
         both; or an empty list for none. By default, those whose headers say so.
@@ -84,8 +88,8 @@ class Review:
     compare
         The tests to compare with each other; by default, all.
     comparator
-        The test to set the others against. By default, with more than four tests, the report's
-        main text takes the one with most studies.
+        The test to set the others against, or a dict of them by question. By default, with more
+        than four tests, the report's main text takes the one with most studies.
     condition, reference_standard, index_test
         Names for the manuscript's prose, as they would stand within a sentence.
     characteristics
@@ -114,6 +118,13 @@ class Review:
         Add to the supplement each measure pooled alone, and figures of the ratios.
     decision_thresholds
         Risks at which one would treat, at which to give net benefit.
+    by
+        Columns whose values are different questions, such as target conditions or populations. Each
+        question is analysed as a review of its rows alone, and none is pooled or compared with
+        another. The tables of data gain a ``question`` column, and dicts by test have keys such as
+        "Children: Ultrasound".
+    unit_of_analysis
+        What the cells count, in the plural, such as "lesions". By default they count participants.
 
     Attributes
     ----------
@@ -149,31 +160,33 @@ class Review:
         self._analyses, self.title = Analyses(plan), plan.options.title
         self._given: list[Notice] = []
         records = self._records()
-        paper = Paper(plan, records)
-        self.fits: dict[str, DTAResults] = fits_by_likelihood(records)
-        self.posteriors: dict[str, BayesResults] = {
-            test: main.fits[0]
-            for test, main in paper.by_test.items()
-            if main.done and isinstance(main.fits[0], BayesResults)
-        }
-        self.rows: pd.DataFrame = paper.account
+        self.fits: dict[str, DTAResults] = fits_by_likelihood(plan, records)
+        self.posteriors: dict[str, BayesResults] = posteriors_of(records)
+        self.rows: pd.DataFrame = Paper(plan, records).account
         self.columns: pd.DataFrame = origin.check.columns.copy()
 
     def _records(self, *jobs: Job) -> list[Record]:
         """Return the records of some jobs, and give any warning of theirs that is not yet given."""
         records = self._analyses.records(*jobs)
         notices = [
-            notice for notice in dict.fromkeys(notices_of(records)) if notice not in self._given
+            notice
+            for notice in dict.fromkeys(notices_of(self._plan, records))
+            if notice not in self._given
         ]
         pass_on(notices)
         self._given += notices
         return records
 
+    def _table(self, name: str, *jobs: Job) -> pd.DataFrame:
+        return of_every_question(LAYOUTS[name], self._plan, self._records(*jobs))
+
     @one_thread_at_a_time()
     def _brief(self) -> TextSummary:
         measures, rows = self._plan.measures, []
         for main in tables.summaries_of(self._records(), Kind.MAIN):
-            test = main.test if main.threshold is None else f"{main.test}, at {main.threshold:g}"
+            test = subject_name(*main.subject)
+            if main.threshold is not None:
+                test += f", at {main.threshold:g}"
             rows.append(
                 [test, main.studies, model_of(main), *(shown(main, name) for name in measures)]
             )
@@ -233,7 +246,21 @@ class Review:
             A row for each test: studies, patients, model, accuracy, and the results at each
             prevalence.
         """
-        return tables.findings(self._plan, self._records())
+        return self._table("summary_of_findings")
+
+    @one_thread_at_a_time()
+    def threshold_summaries(self) -> pd.DataFrame:
+        """The two answers at each reported threshold: its own studies', and the model's.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``test`` and ``threshold``. It has the ``studies`` that report that
+            threshold, and their own pooled ``sensitivity`` and ``specificity``; the threshold
+            model's ``model_sensitivity`` and ``model_specificity``; the limits of all four; and
+            whether the two ``disagree`` by more than chance would explain.
+        """
+        return self._table("threshold_summaries", Job.OWN_STUDIES)
 
     @one_thread_at_a_time()
     def comparisons(self) -> pd.DataFrame:
@@ -245,7 +272,7 @@ class Review:
             A row for each pair and measure. The ``direct`` columns are from the studies that
             assessed both. With fewer than three of those, they have no interval.
         """
-        return tables.comparisons(self._records(Job.COMPARISONS))
+        return self._table("comparisons", Job.COMPARISONS)
 
     @one_thread_at_a_time()
     def subgroup_analyses(self) -> pd.DataFrame:
@@ -256,7 +283,7 @@ class Review:
         DataFrame
             A row for each test and subgroup, with the p-values for a difference between subgroups.
         """
-        return tables.subgroups(self._plan, self._records(Job.SUBGROUPS))
+        return self._table("subgroup_analyses", Job.SUBGROUPS)
 
     @one_thread_at_a_time()
     def sensitivity_analyses(self) -> pd.DataFrame:
@@ -267,8 +294,7 @@ class Review:
         DataFrame
             A row for each test and analysis, with a note on what it changed.
         """
-        records = self._records(Job.SUBGROUPS, Job.SENSITIVITY, Job.SET_ASIDE)
-        return tables.sensitivity(self._plan, tables.checks_of(records))
+        return self._table("sensitivity_analyses", Job.SUBGROUPS, Job.SENSITIVITY, Job.SET_ASIDE)
 
     @one_thread_at_a_time()
     def net_benefit(self) -> pd.DataFrame:
@@ -279,7 +305,11 @@ class Review:
         DataFrame
             With the columns of ``DTAResults.net_benefit``.
         """
-        return benefit_frame(Paper(self._plan, self._records(Job.NET_BENEFIT)))
+        return of_every_question(
+            lambda plan, records: benefit_frame(Paper(plan, records)),
+            self._plan,
+            self._records(Job.NET_BENEFIT),
+        )
 
     @one_thread_at_a_time()
     def selection_analyses(self) -> dict[str, pd.DataFrame]:
@@ -301,7 +331,7 @@ class Review:
         DataFrame
             A row for each test, with a prediction interval. It is empty without a column of areas.
         """
-        return tables.areas(self._records(Job.AREAS))
+        return self._table("reported_areas", Job.AREAS)
 
     @one_thread_at_a_time()
     def judgements(self) -> pd.DataFrame:
@@ -316,7 +346,7 @@ class Review:
             QUADAS-3's domains stand in the columns of QUADAS-2's, and its "insufficient
             information" is "unclear".
         """
-        return self._plan.judgements()
+        return of_every_question(lambda plan, _: plan.judgements(), self._plan, [])
 
     @one_thread_at_a_time()
     def bias_analyses(self) -> dict[str, pd.DataFrame]:

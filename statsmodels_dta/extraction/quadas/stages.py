@@ -42,10 +42,10 @@ def _in_words(values: list[str]) -> Array:
 def read_quadas(table: Table, options: Options) -> Table:
     """The frame gains a column of words for each domain."""
     frame, account, headers = table.frame, table.account, options.quadas_headers or {}
-    judged = read_judgements(frame, table.labels, None if table.beside else headers, options.test)
+    judged = read_judgements(frame, table.labels, None if table.beside else headers, table.test)
     other = Judged()
     if table.beside:
-        other = joined_judgements(frame, table.labels, table.beside, headers, options.test)
+        other = joined_judgements(frame, table.labels, table.beside, headers, table.test)
         if not other.values:
             raise DataError(
                 "The table of judgements has no QUADAS-2 domain. It needs a column of study "

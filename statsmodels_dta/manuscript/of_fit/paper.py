@@ -129,7 +129,7 @@ def paper_of(fit: Estimates, alpha: float, prevalence: float | None, authors: Au
         prevalences=prevalences,
         prevalence_source=source,
         names=Names.of(authors.condition, authors.reference_standard, authors.index_test),
-        grades=read_grades(authors.grade, [finding.test for finding in findings]),
+        grades=read_grades(authors.grade, {"": [finding.test for finding in findings]}),
         tool=judged.tool,
     )
     funnel = funnel_of(replace(findings[0], rows=rows))  # Deeks' test is of all the studies

@@ -199,7 +199,7 @@ def add_differences(document: Document, paper: Paper) -> None:
         for which in ("all studies", "head to head")
         for what in ("Missed cases", "False positives")
     ]
-    title = f"Differences per 1,000 people tested ({level(paper.alpha)} CI)"
+    title = f"Differences per 1,000 {paper.people} tested ({level(paper.alpha)} CI)"
     table = TextTable(title, ["Comparison", *header], rows, headings)
     note = "Below 0 favours the test named first."
     if len(pairs) < len(pairs_of(paper, paper.comparator)):

@@ -107,8 +107,8 @@ def _consequence(paper: Paper, pair: Pair) -> str:
         for line in pair.lines
     )
     return (
-        f"Among 1,000 people at a prevalence of {among_100(paper.prevalence)}, that would change "
-        f"{', and '.join(changes)}."
+        f"Among 1,000 {paper.people} at a prevalence of {among_100(paper.prevalence)}, that "
+        f"would change {', and '.join(changes)}."
     )
 
 
@@ -122,12 +122,16 @@ def _how_found(pair: Pair) -> str:
     )
 
 
-def for_abstract(paper: Paper) -> list[str]:
-    """Give a few pairs, each with its head-to-head estimate."""
+def for_abstract(paper: Paper, with_direct: bool = True) -> list[str]:
+    """Give a few pairs. Without its head-to-head estimate, a pair has only any caution about it."""
     pairs, said = main_pairs(paper), []
     for pair in pairs if len(pairs) <= _MOST_IN_ABSTRACT else []:
         if any(line.overall.done for line in pair.lines):
-            said += [_overall_sentence(paper, pair), _direct_sentence(paper, pair)]
+            said.append(_overall_sentence(paper, pair))
+            if with_direct or not pair.shared or any(map(_agreement, pair.lines)):
+                said.append(_direct_sentence(paper, pair))
+    if said and len(paper.main) > len(paper.main_tests):
+        said.append("These comparisons are at each test's first threshold.")
     return said
 
 
@@ -140,10 +144,12 @@ def _of_others(paper: Paper, pairs: Sequence[Pair]) -> str:
                 claim = f"{in_words(line.measure)} was {direction(line.overall)}"
                 tests.setdefault(claim, []).append(paper.name(pair.test))
     said = [f"{claim} for {in_a_list(names)}" for claim, names in sorted(tests.items())]
-    return (
-        f"Of the other tests against {paper.name(pairs[0].versus)}, "
-        f"{'; '.join(said) or 'none clearly differed'}."
-    )
+    versus = paper.name(pairs[0].versus)
+    has_interval = [not np.isnan(line.overall.quoted.lower) for p in pairs for line in p.lines]
+    if not any(has_interval):
+        return f"The other tests could not be compared with {versus}."
+    text = f"Of the other tests against {versus}, {'; '.join(said) or 'none clearly differed'}."
+    return text if all(has_interval) else f"{text} Some differences could not be estimated."
 
 
 def say_comparisons(document: Document, paper: Paper) -> Paragraph:
@@ -171,15 +177,17 @@ def say_caveats(document: Document, paper: Paper) -> Paragraph:
     if any(line.direct.studies and not line.is_all_direct for line in modelled):
         if not paper.plan.has_curves:
             said.append(
-                "The joint model's differences are adjusted for which studies assessed which test, "
-                "so they need not equal those between the summaries."
+                document.once(
+                    "The joint model's differences are adjusted for which studies assessed which "
+                    "test, so they need not equal those between the summaries."
+                )
             )
-        said.append("Head-to-head studies are less open to confounding.")
+        said.append(document.once("Head-to-head studies are less open to confounding."))
     if any(
         not direction(line.overall)
         for pair in main_pairs(paper)
         for line in pair.lines
         if line.overall.done
     ):
-        said.append("An unclear difference does not show that two tests are alike.")
+        said.append(document.once("An unclear difference does not show that two tests are alike."))
     return document.say(" ".join(said))

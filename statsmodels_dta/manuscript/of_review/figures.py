@@ -138,6 +138,8 @@ def add_forest(document: Document, paper: Paper, test: str, explained: bool) -> 
 
 def forests_in_main_text(paper: Paper) -> list[str]:
     """Return the tests whose forest plots the main text has room for."""
+    if paper.plan.question:
+        return []
     tests = paper.main_tests[:1] if paper.others else paper.main_tests
     for chosen in (tests, tests[:1]):
         if sum(paper.by_test[test].studies for test in chosen) <= _FOREST_ROWS:
@@ -171,6 +173,7 @@ def add_predictive_values(document: Document, paper: Paper) -> None:
     plan = paper.plan
     if not plan.has_curves and (series := series_of_tests(paper, paper.main_tests)):
         has_room = len(paper.reported) == 1 and plan.flow is None and plan.threshold is None
+        has_room = has_room and not plan.question
         shared_blocks.add_predictive_values(
             document if has_room else document.supplement, series, plan.alpha
         )
@@ -187,7 +190,7 @@ def add_thresholds(document: Document, paper: Paper, test: str) -> None:
 
 
 def add_funnels(document: Document, paper: Paper) -> None:
-    has_room = len(paper.by_test) == 1 and paper.plan.threshold is None
+    has_room = len(paper.by_test) == 1 and paper.plan.threshold is None and not paper.plan.question
     for funnel in paper.done(Kind.FUNNEL):
         draw = partial(graphics.plot_funnel, paper.by_test[funnel.test].measures[0].fit)
         caption = f"Funnel plot for {paper.in_a_sentence(funnel.test)}. {FUNNEL_CAPTION}"

@@ -4,14 +4,21 @@ from collections.abc import Iterable
 
 from ...cells.headers import CELLS
 from ...diagnostics.influence import most_refits
-from ...display import in_a_list, lower_first
+from ...display import in_a_list, lower_first, so_many
 from ...documents import citations
 from ...documents.citations import Citations
 from ...fitting.fit import fit_of
 from ...messages import for_report, sentences
 from ...results.results import DTAResults, subject_of
-from ...results.review.comparison import FROM_SUMMARIES, WITHIN, Comparison, compared_rows
+from ...results.review.comparison import (
+    FROM_SUMMARIES,
+    WITHIN,
+    Comparison,
+    compared_rows,
+    with_direct,
+)
 from ...results.review.notes import Remark
+from ...results.review.own_studies import model_beside
 from ...results.review.record import Kind, Record
 from ...results.review.rows import FEWEST, NEAR
 from ...results.review.sensitivity import (
@@ -26,12 +33,15 @@ from ...results.review.sensitivity import (
     NAMED,
     NORMAL,
     REFERENCE_PRIORS,
+    SINGLE_THRESHOLD,
+    UNCORRECTED,
     is_new,
 )
 from ..parts.methods import funnel_sentence
 from ..parts.numbers import studies
+from ..parts.own_studies import adds_to_main
 from ..parts.paper import Paper
-from .pairs import pairs_of
+from .pairs import Line
 from .robustness import checks_named
 
 _NEAREST = (
@@ -48,9 +58,26 @@ _CHECKS = {
 
 
 def described(results: DTAResults, cite: Citations) -> str:
-    """The only column that a review's models name is their covariate, so it needs no name."""
+    """Return a model's description of itself, in which its one covariate goes unnamed."""
     text = sentences(subject_of(results).model.describe(cite))
     return for_report(text, printed=lambda _: "that covariate")
+
+
+def _own_studies(paper: Paper) -> list[str]:
+    pools = [pool for pool in paper.summaries(Kind.OWN_STUDIES) if pool.done and adds_to_main(pool)]
+    if not pools:
+        return []
+    parts = [
+        "At each reported threshold, we also pooled the studies that report it by themselves, as "
+        "we would the studies of a test that has one threshold."
+    ]
+    if any(model_beside(pool) and not pool.is_fallback for pool in pools):
+        parts.append(
+            "We compared that pool with the threshold model on the logit scale, at the 2.5% level "
+            "for each measure, taking the variance of their difference as the pool's less the "
+            "model's, and as at least a quarter of the pool's."
+        )
+    return parts
 
 
 def _compared_tables(paper: Paper) -> str:
@@ -60,26 +87,66 @@ def _compared_tables(paper: Paper) -> str:
             "The curves had a common shape. Each study gave each test its largest table, and these "
             "were taken as independent."
         )
-    rows = compared_rows(paper.plan, paper.by_test)
-    if not (tests := [test for test in rows if paper.by_test[test].threshold is not None]):
+    compared = [
+        question.by_test[test]
+        for question in paper.questions
+        if question.done(Kind.COMPARISON)
+        for test in compared_rows(question.plan, question.by_test)
+    ]
+    if not (modelled := [main for main in compared if main.threshold is not None]):
         return ""
-    whose = "each test" if len(tests) == len(rows) else paper.in_a_sentence(*tests)
+    whose = "each test" if len(modelled) == len(compared) else paper.whose(modelled)
     return f"For {whose}, we compared only each study's table {_NEAREST}."
+
+
+def _joint_models(paper: Paper, cite: Citations) -> list[str]:
+    """Describe the models of all the tests together. Each question has its own."""
+    parts = [paper.worded(r.noted(Remark.IN_PAIRS)) for r in paper.of_kind(Kind.NETWORK)]
+    networks, questions = paper.done(Kind.NETWORK), dict[str, list[str]]()
+    if networks and paper.is_divided:
+        which = (
+            "Within each question"
+            if len(networks) == len(paper.questions)
+            else f"Within {so_many(len(networks), len(paper.questions), 'questions')}"
+        )
+        parts.append(f"{which}, we compared the tests in one model, with the test as a covariate.")
+    elif networks:
+        parts.append(
+            f"We compared the tests in one model of {networks[0].tables:,} tables from "
+            f"{studies(networks[0].studies)}, with the test as a covariate."
+        )
+    for network in networks:
+        questions.setdefault(described(network.fits[0], cite), []).append(network.question)
+    for text, names in questions.items():
+        parts.append(
+            text
+            if len(questions) == 1
+            else f"For {paper.some_questions(names)}, {lower_first(text)}"
+        )
+    return list(dict.fromkeys(parts))
+
+
+def _comparators(paper: Paper) -> list[str]:
+    questions: dict[str, list[str]] = {}
+    for question in paper.questions:
+        if (comparator := question.comparator) is not None:
+            why = "" if comparator == question.plan.comparator else ", which had most studies"
+            text = f"The comparator was {paper.name(comparator)}{why}."
+            questions.setdefault(text, []).append(question.plan.question)
+    return [
+        text
+        if len(names) == len(paper.questions)
+        else f"For {paper.some_questions(names)}, {lower_first(text)}"
+        for text, names in questions.items()
+    ]
 
 
 def _comparisons(paper: Paper, cite: Citations) -> list[str]:
     done = [record for record in paper.done(Kind.COMPARISON) if isinstance(record, Comparison)]
     if not done:
         return []
-    parts, overall = [], [comparison for comparison in done if not comparison.is_direct]
-    for network in paper.of_kind(Kind.NETWORK):
-        parts.append(paper.worded(network.noted(Remark.IN_PAIRS)))
-        if network.done:
-            parts.append(
-                f"We compared the tests in one model of {network.tables:,} tables from "
-                f"{studies(network.studies)}, with the test as a covariate."
-            )
-            parts.append(described(network.fits[0], cite))
+    parts = _joint_models(paper, cite)
+    overall = [comparison for comparison in done if not comparison.is_direct]
     if any(comparison.noted(Remark.MARGIN_ALONE) for comparison in overall):
         if paper.done(Kind.NETWORK):
             parts.append("Tests that it could not compare were compared on each measure alone.")
@@ -89,10 +156,8 @@ def _comparisons(paper: Paper, cite: Citations) -> list[str]:
             )
     if any(comparison.model != FROM_SUMMARIES for comparison in overall):
         parts.append(_compared_tables(paper))
-    if paper.comparator is not None:
-        why = "" if paper.comparator == paper.plan.comparator else ", which had most studies"
-        parts.append(f"The comparator was {paper.name(paper.comparator)}{why}.")
-    lines = [line for pair in pairs_of(paper, None) for line in pair.lines]
+    parts += _comparators(paper)
+    lines = [Line(overall, direct) for overall, direct in with_direct(paper.records)]
     if any(
         line.direct.done and line.direct.model != WITHIN and not line.is_all_direct
         for line in lines
@@ -141,7 +206,7 @@ def _subgroups(paper: Paper) -> list[str]:
         parts.append(
             f"We summarised each subgroup by {_covariates(paper, subgroups)} in the same way."
         )
-    if tested := [r for r in of_one if not paper.plan.is_trend(r.covariate)]:
+    if tested := [r for r in of_one if not paper.of(r).plan.is_trend(r.covariate)]:
         kinds = {regression.variances for regression in tested}
         variances = (
             "separate variances for the subgroups where they allowed it, and otherwise common ones"
@@ -149,7 +214,7 @@ def _subgroups(paper: Paper) -> list[str]:
         if len(kinds) == 1:
             variances = f"{kinds.pop()} variances for the subgroups"
         parts.append(f"We tested for a difference by meta-regression, with {variances}.")
-    if trends := [r for r in of_one if paper.plan.is_trend(r.covariate)]:
+    if trends := [r for r in of_one if paper.of(r).plan.is_trend(r.covariate)]:
         parts.append(
             f"We tested for a linear trend with {_covariates(paper, trends)} by meta-regression."
         )
@@ -169,12 +234,14 @@ def _robustness(paper: Paper, cite: Citations) -> list[str]:
         HIGH_RISK: f"without the studies at high risk of bias in any {paper.plan.tool.name} domain",
         INFLUENTIAL: "without the influential studies",
         NAMED: f"without {in_a_list(paper.plan.without)}",
+        SINGLE_THRESHOLD: "without the studies that report a single cut-off",
         INTENTION: "with non-evaluable results counted as false negatives and false positives",
     }
     if done := [text for name, text in repeats.items() if name in made]:
         parts.append(f"We repeated the analysis {in_a_list(done)}.")
-    if screened := [check.test for check in checks_named(paper, [INFLUENTIAL]) if check.model]:
-        fits = [results for test in screened for results in paper.by_test[test].by_likelihood.fits]
+    if screened := [check for check in checks_named(paper, [INFLUENTIAL]) if check.model]:
+        mains = [paper.of(check).by_test[check.test] for check in screened]
+        fits = [results for main in mains for results in main.by_likelihood.fits]
         is_rough = any(results.nobs > most_refits(fit_of(results)) for results in fits)
         parts.append(
             f"A study counted as influential if its Cook's distance {cite(citations.COOK)} "
@@ -190,7 +257,7 @@ def _robustness(paper: Paper, cite: Citations) -> list[str]:
     if shares := [f"{share:.0%}" for name, share in COPIED.items() if name in made]:
         parts.append(
             f"We repeated that, supposing that the index test copied the reference's result in "
-            f"{in_a_list(shares, 'or')} of patients."
+            f"{in_a_list(shares, 'or')} of {paper.participants}."
         )
     if others := dict.fromkeys(
         _CHECKS[check.model] for check in made.values() if check.model in _CHECKS
@@ -211,6 +278,11 @@ def _robustness(paper: Paper, cite: Citations) -> list[str]:
         parts.append(
             "Where the threshold model could not be fitted to the studies that were left, we "
             "pooled each one's nearest table in a binomial model."
+        )
+    if UNCORRECTED in made:
+        parts.append(
+            "We also give the uncorrected likelihood interval, which is Wald's with the normal "
+            "distribution."
         )
     if COPULA in made:
         parts.append(
@@ -283,6 +355,7 @@ def _small_studies(paper: Paper, cite: Citations) -> list[str]:
 def further_methods(paper: Paper, cite: Citations) -> list[list[str]]:
     """Return the sentences of each paragraph."""
     return [
+        _own_studies(paper),
         _comparisons(paper, cite),
         _subgroups(paper),
         _robustness(paper, cite),

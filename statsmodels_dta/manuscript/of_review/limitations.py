@@ -1,5 +1,6 @@
 """A draft of the limitations, from what the analyses found."""
 
+from ...cells.headers import CELLS
 from ...display import in_a_list, in_words, so_many
 from ...documents.document import Document, gap
 from ...results.review.notes import Remark
@@ -7,8 +8,9 @@ from ...results.review.record import Kind, Record
 from ...results.review.rows import FEWEST
 from ...results.review.sensitivity import HIGH_RISK, IMPERFECT, REFERENCE_PRIORS, moves
 from ...results.review.summary import Summary
+from ..parts import own_studies
 from ..parts.accuracy import caveats, imprecise
-from ..parts.paper import Paper, once_each
+from ..parts.paper import Paper
 from ..parts.quality import has_risk_of_bias, judged_as
 from ..parts.variation import ASYMMETRIC, has_tables_that_vary, varied
 from .pairs import main_pairs
@@ -45,7 +47,7 @@ def _of_funnel(funnel: Record) -> str:
 
 def _of_finding(paper: Paper, finding: Summary) -> list[str]:
     said = []
-    if any(moves(check) for check in checks_named(paper, [HIGH_RISK], finding.test)):
+    if finding in paper.firsts and any(map(moves, checks_named(paper, [HIGH_RISK], finding.test))):
         said.append("The estimates changed without the studies at high risk of bias.")
     if wide := imprecise(finding):
         said.append(f"The evidence leaves {in_a_list(wide)} imprecise.")
@@ -64,7 +66,7 @@ def _of_finding(paper: Paper, finding: Summary) -> list[str]:
         said.append(
             "Different thresholds were pooled, so the summary cannot guide the choice of one."
         )
-    said += caveats(paper, finding)
+    said += [*caveats(paper, finding), own_studies.caution(paper, finding)]
     if finding.has_pair:
         return [*said, *map(_of_funnel, paper.of_kind(Kind.FUNNEL, finding.test))]
     only = in_a_list(map(in_words, finding.measured))
@@ -86,27 +88,50 @@ def _of_comparisons(paper: Paper) -> str:
     )
 
 
+def _of_comparisons_by_question(paper: Paper) -> str:
+    questions = [
+        question.plan.question for question in paper.questions if _of_comparisons(question)
+    ]
+    if not questions:
+        return ""
+    return (
+        f"For {paper.some_questions(questions)}, few studies or none compared some of the tests "
+        "head to head, so differences between studies may confound those comparisons."
+    )
+
+
+def _of_unit(paper: Paper) -> str:
+    """Say that several lesions from one person are not independent, unless nobody gave several."""
+    plan = paper.plan
+    if plan.options.unit_of_analysis is None and not paper.has_pair:
+        return gap("if lesions were counted, say that one patient's were taken as independent")
+    if paper.counts_people:
+        return ""
+    totals = plan.rows[list(CELLS)].sum(axis=1)
+    if plan.patients is not None and (totals <= plan.rows[plan.patients]).all():
+        return ""
+    return (
+        f"We took the {paper.people} to be independent, but several may come from one person, "
+        "which makes the intervals too narrow."
+    )
+
+
 def _of_reference(paper: Paper) -> str:
     checks = checks_named(paper, [IMPERFECT, REFERENCE_PRIORS])
     if not checks:
         return "We took the reference standard to be free of error."
-    allowed = {check.test for check in checks if check.done}
-    if not (others := [test for test in paper.by_test if test not in allowed]):
+    allowed = {check.subject for check in checks if check.done}
+    if not (others := [finding for finding in paper.firsts if finding.subject not in allowed]):
         return ""
-    whose = f" in the results for {paper.in_a_sentence(*others)}" if allowed else ""
+    whose = f" in the results for {paper.whose(others)}" if allowed else ""
     return f"We had meant to allow for errors of the reference standard, but could not{whose}."
 
 
 def add_limitations(document: Document, paper: Paper) -> None:
     said = _of_quality(paper)
-    said += paper.once_for_all(
-        {paper.subject(f): _of_finding(paper, f) for f in once_each(paper.main)}
-    )
-    said.append(_of_comparisons(paper))
-    if not paper.has_pair:
-        said.append(
-            gap("if lesions were counted, say that one patient's were taken as independent")
-        )
+    said += paper.once_for_all({paper.subject(f): _of_finding(paper.of(f), f) for f in paper.main})
+    said.append(_of_comparisons_by_question(paper) if paper.is_divided else _of_comparisons(paper))
+    said.append(_of_unit(paper))
     if paper.of_kind(Kind.NON_EVALUABLE):
         said.append("Leaving out non-evaluable results may flatter the accuracy.")
     said += [_of_reference(paper), gap("add the limitations of the search and of the review")]

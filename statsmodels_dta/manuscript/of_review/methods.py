@@ -18,7 +18,7 @@ from ...results.review.sensitivity import (
 )
 from ...results.review.summary import Summary
 from ..parts.methods import grade_sources, priors_sentence, quadas_sentence
-from ..parts.paper import Paper, once_each
+from ..parts.paper import MOST_IN_FULL, Paper, once_each
 from .further_methods import described, further_methods
 from .robustness import checks_named
 
@@ -37,31 +37,46 @@ def _records(paper: Paper) -> list[Summary]:
     return [record for record in paper.records if isinstance(record, Summary) and record.done]
 
 
+def _division(paper: Paper) -> str:
+    if len(paper.questions) < 2:
+        return ""
+    return (
+        f"We divided the review into {len(paper.questions)} questions by "
+        f"{paper.labels.in_a_sentence(paper.plan.by)}, and never pooled or compared one question "
+        "with another."
+    )
+
+
 def _models(paper: Paper, cite: Citations) -> list[str]:
-    tests: dict[str, list[str]] = {}
-    for test, summary in paper.reported.items():
-        fits = zip(summary.fits, summary.measures, strict=True)
+    alike: dict[str, list[Summary]] = {}
+    for summary in paper.summarised:
         modelled = [
             results
-            for results, m in fits
+            for results, m in zip(summary.fits, summary.measures, strict=True)
             if m.fit.problem.likelihood.margins and not m.fit.is_exact
         ]
         if modelled:
-            tests.setdefault(" ".join(described(results, cite) for results in modelled), []).append(
-                test
-            )
-    parts = ["We summarised each test from its own studies."] if len(paper.by_test) > 1 else []
-    if len(paper.main_tests) < len(paper.reported):
+            text = " ".join(described(results, cite) for results in modelled)
+            alike.setdefault(text, []).append(summary)
+    parts = [_division(paper)]
+    if len(paper.tests) > 1:
+        parts.append("We summarised each test from its own studies.")
+    if paper.is_divided and paper.others:
+        parts.append(
+            f"The text gives at most {MOST_IN_FULL} tests of a question in full, and the tables "
+            "give them all."
+        )
+    elif paper.others:
         parts.append(
             f"The text gives {paper.in_a_sentence(*paper.main_tests)} in full, and the tables give "
-            f"all {len(paper.by_test)} tests."
+            f"all {len(paper.tests)} tests."
         )
-    for text, names in tests.items():
-        is_all = len(names) == len(paper.by_test)
-        parts.append(text if is_all else f"For {paper.in_a_sentence(*names)}, {lower_first(text)}")
-    if any(summary.measures[0].fit.problem.extra for summary in paper.reported.values()):
+    for text, summaries in alike.items():
+        is_all = len(summaries) == len(paper.firsts)
+        parts.append(text if is_all else f"For {paper.whose(summaries)}, {lower_first(text)}")
+    if any(summary.measures[0].fit.problem.extra for summary in paper.summarised):
         parts.append("The summaries describe the typical (median) study.")
-    if tests:
+    if alike:
         parts.append("The model takes zero counts as they are, with no continuity correction.")
     return parts
 
@@ -84,7 +99,7 @@ def _where_read(paper: Paper, summary: Summary) -> str:
             "No model of the thresholds could be fitted, so we pooled each study's table nearest "
             "to one threshold."
         )
-    if paper.plan.scales[summary.test].unread:
+    if paper.of(summary).plan.scales[summary.test].unread:
         return "The thresholds could not be read as numbers, so we pooled the tables."
     text = "The studies did not report several thresholds, so we pooled their tables"
     if unreported := summary.thresholds.unreported:
@@ -93,7 +108,7 @@ def _where_read(paper: Paper, summary: Summary) -> str:
 
 
 def _intervals(paper: Paper, cite: Citations) -> list[str]:
-    confidence, summaries = level(paper.alpha), paper.reported.values()
+    confidence, summaries = level(paper.alpha), paper.summarised
     fits = [fit_of(results) for s in summaries if s.estimation != BAYES for results in s.fits]
     text = f"Each study's own estimates have exact binomial intervals {cite(citations.CLOPPER)}"
     every = [m.fit for s in _records(paper) if s.estimation != BAYES for m in s.measures]
@@ -136,24 +151,24 @@ def _intervals(paper: Paper, cite: Citations) -> list[str]:
 def _why_bayesian(paper: Paper) -> list[str]:
     if paper.plan.options.estimation == "bayes":
         return ["We chose a Bayesian analysis for every summary of two or more studies."]
-    unbounded, too_narrow = [], dict[str, list[str]]()
-    for test, summary in paper.reported.items():
+    unbounded, too_narrow = [], dict[str, list[Summary]]()
+    for summary in paper.summarised:
         if (why := summary.why_bayesian) is None:
             continue
         if isinstance(cause := why.facts.get("cause"), Note):
-            unbounded.append(f"{paper.in_a_sentence(test)} ({cause.message})")
+            unbounded.append(f"{paper.whose([summary])} ({cause.message})")
         else:
-            too_narrow.setdefault(why.message, []).append(test)
+            too_narrow.setdefault(why.message, []).append(summary)
     parts = [
-        f"For {paper.in_a_sentence(*tests)}, {lower_first(why)}."
-        for why, tests in too_narrow.items()
+        f"For {paper.whose(summaries)}, {lower_first(why)}."
+        for why, summaries in too_narrow.items()
     ]
     if unbounded:
         parts.insert(
             0,
             (
-                f"For {in_a_list(unbounded)}, the likelihood cannot bound the variation between "
-                "studies."
+                f"For {paper.listed(unbounded, len(paper.firsts))}, the likelihood cannot bound "
+                "the variation between studies."
             ),
         )
     if parts:
@@ -176,9 +191,9 @@ def _posteriors(paper: Paper) -> list[str]:
     if not (posteriors := [fit for fit in fits if isinstance(fit, Posterior)]):
         return []
     parts = _why_bayesian(paper)
-    if checked := [check.test for check in checks_named(paper, [POSTERIOR]) if check.done]:
+    if checked := [check for check in checks_named(paper, [POSTERIOR]) if check.done]:
         parts.append(
-            f"With so few studies of {paper.in_a_sentence(*checked)}, a Bayesian posterior served "
+            f"With so few studies of {paper.whose(checked)}, a Bayesian posterior served "
             "as a sensitivity analysis."
         )
     by_model = {priors_sentence(fit): MODEL_NAMES[type(fit.model).__name__] for fit in posteriors}
@@ -207,6 +222,8 @@ def in_brief(paper: Paper) -> str:
         parts.append(f"We summarised accuracy with a {in_a_list(models)} model.")
     elif models:
         parts.append(f"We summarised accuracy with {in_a_list(models)} models.")
+    if len(paper.questions) > 1:
+        parts.append("Each question was analysed apart from the others.")
     return " ".join(parts)
 
 
@@ -222,13 +239,13 @@ def add_methods(document: Document, paper: Paper, cite: Citations) -> None:
         f"The target condition was {names.condition or gap('name and define it')}, and the "
         f"reference standard was {names.reference_standard or gap('name and define it')}."
     )
+    if not paper.counts_people:
+        document.say(f"The two-by-two tables count {paper.people}, and not people.")
     if plan.judged:
         assessed = quadas_sentence(cite, plan.tool, plan.judged)
         document.say(f"{assessed} {gap('say who made the judgements, and how')}")
     document.heading("Statistical analysis", 2)
-    where = {
-        paper.in_a_sentence(test): [_where_read(paper, s)] for test, s in paper.reported.items()
-    }
+    where = {paper.whose([s]): [_where_read(paper, s)] for s in paper.summarised}
     paragraphs = [
         [*_models(paper, cite), *paper.once_for_all(where)],
         _intervals(paper, cite),

@@ -22,11 +22,15 @@ def _grouped(paper: Paper, records: Iterable[Record]) -> dict[tuple[str, str], l
 
 
 def say_not_done(document: Document, paper: Paper) -> Paragraph:
-    """Name each analysis that the authors asked for in vain, other than those of subgroups."""
-    asked = [r for r in paper.records if r.request and not r.done and r.kind is not Kind.REGRESSION]
+    """Name each analysis that the authors asked for in vain, other than those said elsewhere."""
+    asked = [
+        r
+        for r in paper.records
+        if r.request and not r.done and r.kind not in (Kind.REGRESSION, Kind.MAIN)
+    ]
     said = []
     for (title, reason), tests in _grouped(paper, asked).items():
-        whose = f" for {paper.in_a_sentence(*tests)}" if tests and len(paper.by_test) > 1 else ""
+        whose = f" for {paper.in_a_sentence(*tests)}" if tests and len(paper.tests) > 1 else ""
         said.append(f"The analysis “{title}” could not be done{whose}. {reason}")
     return document.say(" ".join(said))
 
@@ -38,7 +42,7 @@ def add_not_done(document: Document, paper: Paper) -> None:
     ]
     rows = []
     for (title, reason), tests in _grouped(paper, records).items():
-        is_all = len(tests) in (0, len(paper.by_test)) and len(paper.by_test) > 1
+        is_all = (not tests or set(tests) == set(paper.by_test)) and len(paper.by_test) > 1
         rows.append([title, "All" if is_all else ", ".join(map(paper.name, tests)) or "–", reason])
     table = TextTable("Analyses that could not be done", ["Analysis", "Tests", "Reason"], rows)
     document.table(table, "not done")

@@ -11,6 +11,7 @@ from ...extraction.check import TableCheck
 from ...fitting.estimates import estimates_of
 from ...messages import Message, OfParameters, Option
 from ...results.results import DTAResults
+from ...results.review.grades import doubts_about
 from ...results.review.record import Kind
 from ...results.review.sensitivity import IMPERFECT, REFERENCE_PRIORS, cautions
 from ...summaries.model_tables import plain_names
@@ -86,7 +87,7 @@ def _pointers(paper: Paper) -> list[str]:
     return [f"See also the notes beside {in_a_list(places)}."] if places else []
 
 
-def diagnostics(paper: Paper) -> list[str]:
+def _diagnostics(paper: Paper) -> list[str]:
     bounded = {test: [_BOUNDARY] for test, s in paper.reported.items() if s.fits[0].at_boundary}
     benefits = {r.test: [paper.worded(r.notes)] for r in paper.done(Kind.NET_BENEFIT) if r.notes}
     notes = [
@@ -95,6 +96,24 @@ def diagnostics(paper: Paper) -> list[str]:
         *_once(paper, benefits),
     ]
     return [*notes, *on_imperfect_reference(paper), *_pointers(paper)]
+
+
+def _by_question(paper: Paper, notes_of: Callable[[Paper], list[str]]) -> list[str]:
+    """Give each note once, after the names of its questions unless it is true of them all."""
+    questions: dict[str, list[str]] = {}
+    for question in paper.questions:
+        for note in dict.fromkeys(notes_of(question)):
+            questions.setdefault(note, []).append(
+                paper.question_name(question.plan.question) if paper.is_divided else ""
+            )
+    return [
+        note if len(names) == len(paper.questions) else Message(f"{'; '.join(names)}. ", note)
+        for note, names in questions.items()
+    ]
+
+
+def diagnostics(paper: Paper) -> list[str]:
+    return _by_question(paper, _diagnostics)
 
 
 def _choices(paper: Paper) -> list[str]:
@@ -126,6 +145,7 @@ def _choices(paper: Paper) -> list[str]:
         tests = in_a_list(map(paper.name, paper.main_tests))
         start = f"The text gives {tests} in full. Choose other tests with "
         said.append(Message(start, Option("compare"), "."))
+    said += doubts_about(plan.grades, paper.findings)
     if not plan.grades:
         start = "To rate the certainty, fill in tables/grade.csv and pass it back with "
         said.append(Message(start, Option("grade"), "."))
@@ -150,4 +170,6 @@ def add_corrections(document: Document, origin: Origin) -> None:
 def add_notes_for_authors(document: Document, paper: Paper, origin: Origin) -> None:
     document.heading("Notes for the authors, to delete before submission")
     first = "Each highlighted gap is yours to write. Read the supplement's warnings and notes too."
-    document.items([first, *map(origin.reword, [*origin.check.notes, *_choices(paper)])])
+    document.items(
+        [first, *map(origin.reword, [*origin.check.notes, *_by_question(paper, _choices)])]
+    )

@@ -51,6 +51,8 @@ class Line(NamedTuple):
 
 
 class Pair(NamedTuple):
+    """Two tests that were compared, with a line for each measure."""
+
     test: str
     versus: str
     lines: list[Line]

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from ...display import capitalised, in_a_list, in_words, percent, plural, so_many
+from ...display import capitalised, in_a_list, in_words, lower_first, percent, plural, so_many
 from ...documents.document import Document, Paragraph
 from ...results.review.notes import Remark
 from ...results.review.record import Kind
@@ -22,7 +22,9 @@ from ...results.review.sensitivity import (
     ONE_TABLE,
     POSTERIOR,
     REFERENCE_PRIORS,
+    SINGLE_THRESHOLD,
     SYMMETRIC,
+    UNCORRECTED,
     baseline_in_words,
     in_order,
     is_new,
@@ -35,7 +37,11 @@ from ..parts.paper import Paper, once_each
 
 
 class _Without(NamedTuple):
-    """The words for an analysis that leaves studies out. Two stand on each side of "studies"."""
+    """The words for an analysis that leaves studies out.
+
+    ``before`` and ``after`` stand on each side of "studies". The other two fields are the sentences
+    for an analysis that would leave out no study, and for one that would leave out every study.
+    """
 
     before: str
     after: str
@@ -51,6 +57,12 @@ _WITHOUT = {
         "Every study was at high risk of bias, so there is no result without them.",
     ),
     INFLUENTIAL: _Without("influential ", "", "No study was influential.", ""),
+    SINGLE_THRESHOLD: _Without(
+        "",
+        " with a single cut-off",
+        "No study reports just a single cut-off.",
+        "Every study reports a single cut-off, so there is no result without such studies.",
+    ),
     NAMED: _Without(
         "", " that we chose to set aside", "", "No study is left without those set aside."
     ),
@@ -61,7 +73,7 @@ _RECOUNTED = {
     IMPERFECT: "Allowing for an imperfect reference standard",
     REFERENCE_PRIORS: "Allowing for an imperfect reference standard, with our priors on it",
     **{
-        name: f"If the index test also copied the reference in {share:.0%} of patients"
+        name: f"If the index test also copied {share:.0%} of the reference's results"
         for name, share in COPIED.items()
     },
 }
@@ -75,7 +87,14 @@ _MODELS = {
     COPULA: "the beta-binomial copula model",
     HYBRID: "the hybrid model with prevalence",
 }
-_MOST_NAMED = 3
+#: The most studies that are named as having been left out of an analysis.
+_MOST_LEFT_OUT = 3
+#: The prose quotes the uncorrected interval if ours is wider by more than this.
+_NOTICED = 0.05
+WHY_WIDER = (
+    "Our intervals are wider than the uncorrected ones because they allow for the variation "
+    "between studies being itself uncertain, which matters most when the studies are few."
+)
 
 
 def checks_named(paper: Paper, names: Collection[str], test: str | None = None) -> list[Summary]:
@@ -116,7 +135,7 @@ def _without(check: Summary) -> str:
     else:
         what = "table" if len(gone) == 1 else plural(len(gone), "table")
         details = [f"from {studies(len(labels))}"]
-    if check.analysis != HIGH_RISK and len(labels) <= _MOST_NAMED:
+    if check.analysis != HIGH_RISK and len(labels) <= _MOST_LEFT_OUT:
         details = labels
     return f"Without the {what}{words.after}" + (f" ({'; '.join(details)})" if details else "")
 
@@ -149,9 +168,13 @@ def _sentences(paper: Paper, name: str, in_brief: bool = False) -> list[str]:
         checks = [check for check in checks_named(paper, [name], main.test) if check.model]
         if in_brief:
             checks = [c for c in checks if is_new(c) and (name == HIGH_RISK or moves(c))]
-        said[paper.in_a_sentence(main.test)] = [
+        # The abstract has a finding at each threshold, and must say which this is set beside.
+        has_several = in_brief and len(paper.summaries(Kind.MAIN, main.test)) > 1
+        said[paper.subject(main) if has_several else paper.in_a_sentence(main.test)] = [
             _of_studies(paper, check, main, in_brief) for check in checks
         ]
+    if in_brief and len(paper.main) > len(said) == 1:
+        return [f"For {name}, {lower_first(text)}" for name in said for text in said[name]]
     return paper.once_for_all(said)
 
 
@@ -204,6 +227,30 @@ def say_of_studies(document: Document, paper: Paper) -> Paragraph:
     if at:
         said.insert(0, f"These analyses are at the first threshold, which is {in_a_list(at)}.")
     return document.say(" ".join(said))
+
+
+def _uncorrected(paper: Paper, main: Summary) -> list[str]:
+    """Quote the usual interval, if a reader would notice how much narrower it is than ours."""
+    for check in checks_named(paper, [UNCORRECTED], main.test):
+        narrower = [
+            name
+            for name in check.measured
+            if main.limits(name).width - check.limits(name).width > _NOTICED
+        ]
+        if narrower:
+            limits = (check.limits(name) for name in narrower)
+            ranges = in_a_list(
+                f"{percent(lower)} to {percent(upper)} for {in_words(name)}"
+                for name, (_, lower, upper) in zip(narrower, limits, strict=True)
+            )
+            return [f"The uncorrected likelihood interval was {ranges}."]
+    return []
+
+
+def say_uncorrected(document: Document, paper: Paper) -> Paragraph:
+    said = {paper.in_a_sentence(f.test): _uncorrected(paper, f) for f in once_each(paper.main)}
+    parts = paper.once_for_all(said)
+    return document.say(" ".join([*parts, document.once(WHY_WIDER)]) if parts else "")
 
 
 def say_of_models(document: Document, paper: Paper) -> Paragraph:

@@ -1,12 +1,13 @@
 """A review's manuscript and its supplement, section by section, in the order of PRISMA-DTA."""
 
 import json
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 
 from ...cells.quadas import TOOL
 from ...declarations import Job
-from ...display import plural
+from ...display import capitalised, plural
 from ...documents.citations import Citations
 from ...documents.document import Document, Paragraph, gap
 from ...graphics.flow import draw_flow
@@ -17,6 +18,7 @@ from ..parts import (
     evidence_summary,
     grade,
     included,
+    own_studies,
     parameters,
     quality,
     shared_blocks,
@@ -33,6 +35,7 @@ from . import (
     figures,
     methods,
     not_done,
+    questions,
     readings,
     robustness,
     subgroups,
@@ -46,6 +49,7 @@ _MOST_DESCRIBED = 40
 _HOW_TO_GRADE = "judge the five GRADE domains in tables/grade.csv, and pass it back"
 #: The jobs whose records ``in_words`` needs.
 IN_WORDS = [
+    Job.OWN_STUDIES,
     Job.COMPARISONS,
     Job.SUBGROUPS,
     Job.SENSITIVITY,
@@ -72,17 +76,35 @@ def _objective(paper: Paper) -> str:
         f"{verb} the accuracy of {paper.tests_in_words} for "
         f"{names.condition or gap('name the target condition')}, against "
         f"{names.reference_standard or gap('name the reference standard')}, in "
-        f"{gap('describe the participants and the setting')}."
+        f"{gap('describe the participants and the setting')}{questions.in_objective(paper)}."
     )
 
 
+def _add_by_question(
+    document: Document, paper: Paper, add: Callable[[Document, Paper], None]
+) -> None:
+    """Add the same sections for each question, under its name if the review is divided."""
+    if not paper.is_divided:
+        add(document, paper)
+    for question in paper.questions if paper.is_divided else ():
+        name = paper.question_name(question.plan.question)
+        document.heading(name, 2)
+        document.supplement.heading(name)
+        with document.about(question.plan.question, name):
+            add(document, question)
+
+
 def _add_abstract(document: Document, paper: Paper) -> None:
-    results = [*summaries.abstract_results(paper), *comparisons.for_abstract(paper)]
+    if paper.is_divided:
+        results = questions.abstract_results(paper)
+    else:
+        results = [*summaries.abstract_results(paper), *comparisons.for_abstract(paper)]
+        results += robustness.for_abstract(paper)
     search = gap("give the eligibility criteria, and the sources and dates of the search")
     parts = {
         "Objectives": f"To {_objective(paper)}",
         "Methods": f"{search} {methods.in_brief(paper)}",
-        "Results": " ".join([*results, *robustness.for_abstract(paper)]),
+        "Results": " ".join(results),
         "Conclusions": gap("give the strengths, limitations, meaning, funding and registration"),
     }
     document.heading("Abstract")
@@ -91,7 +113,7 @@ def _add_abstract(document: Document, paper: Paper) -> None:
         document.say(text)
     summaries.add_plain_summary(document, paper)
     document.heading("Summary of findings")
-    evidence_summary.add_evidence_summary(document, paper)
+    _add_by_question(document, paper, evidence_summary.add_evidence_summary)
 
 
 def _add_background(document: Document, paper: Paper) -> None:
@@ -118,6 +140,14 @@ def _add_flow(document: Document, paper: Paper) -> None:
         document.figure(partial(draw_flow, flow, analysed), "PRISMA flow diagram.", "flow")
 
 
+def _add_non_evaluable(document: Document, paper: Paper) -> None:
+    if paper.of_kind(Kind.NON_EVALUABLE):
+        who = capitalised(paper.participants)
+        text = f"{who} with a non-evaluable result are left out of the summaries."
+        with document.cited_by(document.say(text)):
+            tables.add_non_evaluable(document.supplement, paper)
+
+
 def _add_studies(document: Document, paper: Paper, origin: Origin) -> None:
     rest = document.supplement
     document.heading("Results")
@@ -125,18 +155,19 @@ def _add_studies(document: Document, paper: Paper, origin: Origin) -> None:
     rest.heading("Included studies")
     _add_flow(document, paper)
     described = included.say_studies(document, paper)
-    left_out = included.say_losses(document, paper)
+    if paper.is_divided:  # each question says what its own summaries leave out
+        left_out = questions.say_questions(document, paper)
+    else:
+        left_out = included.say_losses(document, paper)
     with document.cited_by(described):
         included.add_overview(rest, paper)
         is_short = paper.plan.rows["study"].nunique() <= _MOST_DESCRIBED
         included.add_characteristics(document if is_short else rest, paper)
-    with document.cited_by(left_out):
-        included.add_losses(rest, paper)
+    if not paper.is_divided:
+        with document.cited_by(left_out):
+            included.add_losses(rest, paper)
+        _add_non_evaluable(document, paper)
     add_corrections(document, origin)
-    if paper.of_kind(Kind.NON_EVALUABLE):
-        text = "Participants with a non-evaluable result are left out of the summaries."
-        with document.cited_by(document.say(text)):
-            tables.add_non_evaluable(rest, paper)
 
 
 def add_quality(document: Document, paper: Paper) -> None:
@@ -155,21 +186,25 @@ def _add_each_test(document: Document, paper: Paper, estimates: Paragraph) -> No
         with document.cited_by(estimates) if test in paper.main_tests else nullcontext():
             if test in others:
                 figures.add_forest(rest, paper, test, explained=test == others[0])
-            figures.add_thresholds(document if len(paper.reported) == 1 else rest, paper, test)
+            has_room = len(paper.reported) == 1 and not paper.plan.question
+            figures.add_thresholds(document if has_room else rest, paper, test)
 
 
 def _add_accuracy(document: Document, paper: Paper) -> None:
     rest = document.supplement
     estimates = accuracy.say_accuracy(document, paper)
+    pools = own_studies.say_own_studies(document, paper)
     outcomes = accuracy.say_outcomes(document, paper)
     others = accuracy.say_others(document, paper)
     areas = beside.say_areas(document, paper)
     benefit = decisions.say_benefit(document, paper, paper.main)
     best = readings.say_best(document, paper)
-    estimates.see.append(evidence_summary.NAME)
-    others.see.append(evidence_summary.NAME)
+    estimates.see.append(document.key(evidence_summary.NAME))
+    others.see.append(document.key(evidence_summary.NAME))
     with document.cited_by(estimates):
         tables.add_findings(rest, paper)
+    with document.cited_by(pools if pools.text else others):
+        own_studies.add_own_studies(document, paper)
     with document.cited_by(outcomes):
         accuracy.add_outcomes(rest, paper, paper.main, "per 1000")
     accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
@@ -228,7 +263,7 @@ def add_comparisons(document: Document, paper: Paper) -> None:
     with document.cited_by(caveats if caveats.text else differences):
         comparison_tables.add_head_to_head(rest, paper)
         comparison_tables.add_differences(rest, paper)
-        comparison_tables.add_linked(document, paper)
+        comparison_tables.add_linked(rest if paper.plan.question else document, paper)
     comparison_tables.add_figures(rest, paper)
 
 
@@ -236,8 +271,9 @@ def _add_robustness(document: Document, paper: Paper) -> None:
     rest = document.supplement
     of_studies = robustness.say_of_studies(document, paper)
     of_models = robustness.say_of_models(document, paper)
+    uncorrected = robustness.say_uncorrected(document, paper)
     with document.cited_by(of_studies):
-        with document.cited_by(of_models):
+        with document.cited_by(of_models), document.cited_by(uncorrected):
             tables.add_robustness(rest, paper)
         tables.add_imperfect_reference(rest, paper)
     with document.cited_by(of_models):
@@ -272,11 +308,14 @@ def _add_not_done(document: Document, paper: Paper) -> None:
         not_done.add_not_done(document.supplement, paper)
 
 
-def _add_results(document: Document, paper: Paper) -> None:
-    """Add each section under its headings in the main text and the supplement."""
-    judged = quality.quality_heading(paper)
+def _add_findings(document: Document, paper: Paper) -> None:
+    """Add each section of one question under its headings in the main text and the supplement."""
+    if paper.plan.question:
+        questions.say_evidence(document, paper)
+        with document.cited_by(included.say_losses(document, paper)):
+            included.add_losses(document.supplement, paper)
+        _add_non_evaluable(document, paper)
     sections = [
-        (judged, judged, add_quality),
         ("Accuracy", "Accuracy of each test", _add_accuracy),
         ("Heterogeneity", "Heterogeneity", _add_variation),
         ("Comparisons of tests", "Comparisons of tests", add_comparisons),
@@ -292,6 +331,13 @@ def _add_results(document: Document, paper: Paper) -> None:
         add(document, paper)
 
 
+def _add_results(document: Document, paper: Paper) -> None:
+    document.heading(quality.quality_heading(paper), 2)
+    document.supplement.heading(quality.quality_heading(paper))
+    add_quality(document, paper)
+    _add_by_question(document, paper, _add_findings)
+
+
 def _add_discussion(document: Document, paper: Paper, cite: Citations) -> None:
     document.heading("Discussion")
     document.say(gap("summarise the evidence, and set it beside other reviews"))
@@ -303,15 +349,11 @@ def _add_discussion(document: Document, paper: Paper, cite: Citations) -> None:
     shared_blocks.add_references(document, cite.references)
 
 
-def in_words(paper: Paper) -> list[str]:
-    """Return the paragraphs of the results, without their tables and figures."""
-    document = Document("", "")
-    included.say_studies(document, paper)
-    included.say_losses(document, paper)
-    if paper.plan.judged:
-        quality.say_quality(document, paper)
+def _say_findings(document: Document, paper: Paper) -> None:
     for say in (
+        included.say_losses,
         accuracy.say_accuracy,
+        own_studies.say_own_studies,
         accuracy.say_outcomes,
         accuracy.say_others,
         beside.say_areas,
@@ -328,11 +370,25 @@ def in_words(paper: Paper) -> list[str]:
         comparisons.say_caveats,
         robustness.say_of_studies,
         robustness.say_of_models,
+        robustness.say_uncorrected,
         not_done.say_not_done,
     ):
         say(document, paper)
     if paper.plan.prevalence_source and paper.plan.prevalences:
         document.say(f"The prevalence above is {paper.plan.prevalence_source}.")
+
+
+def in_words(paper: Paper) -> list[str]:
+    """Return the paragraphs of the results, without their tables and figures."""
+    document = Document("", "")
+    included.say_studies(document, paper)
+    if paper.plan.judged:
+        quality.say_quality(document, paper)
+    for question in paper.questions:
+        if paper.is_divided:
+            document.say(f"{paper.question_name(question.plan.question)}:")
+            questions.say_evidence(document, question)
+        _say_findings(document, question)
     return [paragraph.text for paragraph in document.every(Paragraph)]
 
 
@@ -359,4 +415,5 @@ def manuscript(paper: Paper, title: str | None, origin: Origin) -> Report:
         record={**origin.source, "Options": json.dumps(options, ensure_ascii=False)},
         has_supplement=True,
         printed=paper.labels,
+        people=paper.people,
     )

@@ -131,8 +131,10 @@ def say_caveat(document: Document, paper: Paper) -> Paragraph:
     if not paper.done(Kind.REGRESSION):
         return document.say("")
     return document.say(
-        "Subgroups may differ in other ways too. These tests have little power, and are not "
-        "adjusted for their number."
+        document.once(
+            "Subgroups may differ in other ways too. These tests have little power, and are not "
+            "adjusted for their number."
+        )
     )
 
 

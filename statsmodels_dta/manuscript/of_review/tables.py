@@ -16,6 +16,7 @@ from ...results.review.sensitivity import (
     COPULA,
     IMPERFECT,
     REFERENCE_PRIORS,
+    UNCORRECTED,
     baseline_in_words,
     cautions,
     moves,
@@ -33,7 +34,7 @@ from ..parts.marks import footnotes_of, marked
 from ..parts.numbers import shown, studies_and_tables, with_interval
 from ..parts.paper import Paper
 from ..parts.shared_blocks import add_bias_analysis
-from .robustness import checks_named
+from .robustness import WHY_WIDER, checks_named
 
 Listed = TypeVar("Listed", bound=Record)
 
@@ -88,9 +89,9 @@ def add_non_evaluable(document: Document, paper: Paper) -> None:
             *(percent(line[r]) or "–" for r in rates),
         ]
         rows.append([paper.name(record.test), *cells, extent])
-    groups = ["Of all patients", "Of those with the condition", "Of those without it"]
+    groups = [f"Of all {paper.participants}", "Of those with the condition", "Of those without it"]
     header = ["Test", "Studies reporting", "Results", *groups[: len(rates)], "Range of the studies"]
-    note = "The summary of findings leaves these patients out. "
+    note = f"The summary of findings leaves these {paper.participants} out. "
     if is_split:
         note += "The sensitivity analysis by intention to diagnose counts their results as wrong."
     else:
@@ -136,7 +137,7 @@ def _note(paper: Paper, check: Summary) -> str:
     return paper.worded(map(_in_brief, [*notes, *check.notes]), check.covariate)
 
 
-def _with_baselines(checks: Iterable[Summary]) -> list[Summary]:
+def _with_unlisted_baselines(checks: Iterable[Summary]) -> list[Summary]:
     """Put before each check any result that it is set beside, and that is not yet in the list."""
     listed: list[Summary] = []
     for check in checks:
@@ -156,7 +157,9 @@ def add_checks(document: Document, paper: Paper, checks: Sequence[Summary], titl
         count = studies_and_tables(check) if check.done else "–"
         return [check.title(paper.labels), count, *accuracy, _note(paper, check)]
 
-    printed = _with_baselines(check for check in checks if not check.noted(Remark.NONE_FOUND))
+    printed = _with_unlisted_baselines(
+        check for check in checks if not check.noted(Remark.NONE_FOUND)
+    )
     rows, headings = _by_test(paper, printed, cells)
     header = [
         "Analysis",
@@ -165,6 +168,8 @@ def add_checks(document: Document, paper: Paper, checks: Sequence[Summary], titl
         "Note",
     ]
     note = footnotes_of(printed)
+    if any(check.analysis == UNCORRECTED for check in checks):
+        note = f"{WHY_WIDER} {note}"
     if any(check.analysis == COPULA and check.done for check in checks):
         note = (
             "The beta-binomial model estimates the mean study, which lies nearer 50% than the "

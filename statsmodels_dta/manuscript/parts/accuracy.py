@@ -32,9 +32,11 @@ _OUTCOMES += ["Positive predictive value", "Negative predictive value"]
 def _accuracy_sentence(paper: Paper, finding: Summary, counted: Counted, is_first: bool) -> str:
     """The first sentence of a paragraph names its interval."""
     (diseased, healthy), least = finding.sizes.sum(), at_least(finding.rows)
-    people = f"{least}{diseased:,} people with the condition and {least}{healthy:,} without"
+    people = f"{least}{diseased:,} {paper.people} with the condition and {least}{healthy:,} without"
     if not finding.has_pair:
         people = in_a_list(f"{finding.people(m).sum():,} {AMONG[m]}" for m in finding.measured)
+    if patients := paper.in_patients(finding.rows):
+        people += f",{patients}"
     evidence = studies(finding.studies)
     counts = {"none": "", "studies": f" ({evidence})", "people": f" ({evidence}; {people})"}[
         counted
@@ -60,7 +62,11 @@ def _thresholds_sentence(paper: Paper, finding: Summary) -> str:
     if finding.threshold is not None or not used.text:
         return ""
     text = f"The threshold was {values}"
-    if used.is_mixed and finding.specificity is not None:
+    if used.definitions:
+        text = f"The studies used {values} of a positive result"
+        if used.is_mixed and finding.specificity is None:
+            text += ", and the summary describes no one of them"
+    elif used.is_mixed and finding.specificity is not None:
         text = f"The studies used different thresholds ({values}), which the curve allows for"
     elif used.is_mixed:
         text = f"The summary pools different thresholds ({values}), and describes no one of them"
@@ -73,7 +79,7 @@ def caveats(paper: Paper, finding: Summary) -> list[str]:
     return [paper.worded([caveat]) for caveat in finding.caveats]
 
 
-def _cautions(paper: Paper, finding: Summary) -> list[str]:
+def cautions(paper: Paper, finding: Summary) -> list[str]:
     mark = mark_of(finding)
     said = [
         _thresholds_sentence(paper, finding),
@@ -91,21 +97,20 @@ def _cautions(paper: Paper, finding: Summary) -> list[str]:
     return said
 
 
-def by_subject(
+def of_each(
     paper: Paper, findings: Sequence[Summary], say: Callable[[Paper, Summary], list[str]]
-) -> dict[str, list[str]]:
-    """Return what is said of each finding; or of its test, if that holds at every threshold."""
-    said = {}
-    for finding in findings:
-        alike = [
-            say(paper, other) == say(paper, finding)
-            for other in findings
-            if other.test == finding.test
-        ]
-        is_of_test = len(alike) > 1 and all(alike)
-        said[paper.in_a_sentence(finding.test) if is_of_test else paper.subject(finding)] = say(
-            paper, finding
-        )
+) -> list[str]:
+    """Give each sentence that is said of some findings once, with the findings concerned."""
+    return paper.once_for_all({paper.subject(finding): say(paper, finding) for finding in findings})
+
+
+def estimate_sentences(paper: Paper, findings: Sequence[Summary], counted: Counted) -> list[str]:
+    """Give each finding's estimates. A test's studies are counted at its first threshold only."""
+    said = []
+    for i, finding in enumerate(findings):
+        is_first = i == 0 or mark_of(findings[i - 1]) is not None
+        is_counted = i > 0 and findings[i - 1].rows is finding.rows
+        said.append(_accuracy_sentence(paper, finding, "none" if is_counted else counted, is_first))
     return said
 
 
@@ -113,11 +118,7 @@ def accuracy_sentences(
     paper: Paper, findings: Sequence[Summary], counted: Counted = "people"
 ) -> list[str]:
     """Give each finding's estimates, and then what must be said of them."""
-    said = [
-        _accuracy_sentence(paper, finding, counted, i == 0 or mark_of(findings[i - 1]) is not None)
-        for i, finding in enumerate(findings)
-    ]
-    return said + paper.once_for_all(by_subject(paper, findings, _cautions))
+    return estimate_sentences(paper, findings, counted) + of_each(paper, findings, cautions)
 
 
 def errors_sentence(
@@ -143,9 +144,9 @@ def _among_1000(paper: Paper, findings: Sequence[Summary], prevalence: float) ->
         said.append(f"{expected.fn} and {expected.fp} for {paper.subject(finding)}")
     expected = outcomes(first, prevalence)
     text = (
-        f"Among 1,000 people of whom {among_1000(prevalence)} have {paper.condition}, "
-        f"{paper.subject(first)} would miss {expected.fn} of those, and be wrongly positive in "
-        f"{expected.fp} of the other {among_1000(1 - prevalence)}."
+        f"Among 1,000 {paper.people} of {paper.whom} {among_1000(prevalence)} have "
+        f"{paper.condition}, {paper.subject(first)} would miss {expected.fn} of those, and be "
+        f"wrongly positive in {expected.fp} of the other {among_1000(1 - prevalence)}."
     )
     return f"{text} Those numbers would be {'; '.join(said)}." if said else text
 
@@ -229,6 +230,6 @@ def add_outcomes(document: Document, paper: Paper, findings: Sequence[Summary], 
                     *(marked(cell, finding) for cell in outcomes(finding, prevalence)),
                 ]
             )
-    title = f"Expected results among 1,000 people ({paper.limits(findings)})"
+    title = f"Expected results among 1,000 {paper.people} ({paper.limits(findings)})"
     note = f"The intervals take the prevalence as known. {footnotes_of(findings)}"
     document.table(TextTable(title, ["Test", *_OUTCOMES], rows, headings), name, note)

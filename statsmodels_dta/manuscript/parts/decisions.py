@@ -141,7 +141,9 @@ def add_benefit(document: Document, paper: Paper, drawn: Sequence[Summary]) -> N
         f"{net_benefit.ASSUMES} The prevalence is taken as known. A test is useful if it beats "
         f"both treating all and treating none. {footnotes_of(findings)}"
     )
-    content = TextTable("Net benefit, in true positives per 1,000 people", header, rows, headings)
+    content = TextTable(
+        f"Net benefit, in true positives per 1,000 {paper.people}", header, rows, headings
+    )
     document.table(content, "net benefit", note, benefit_frame(paper))
     for share in paper.plan.prevalences:
         if able := [finding for finding, _ in _benefits(paper, drawn, share)]:
@@ -154,7 +156,7 @@ def add_benefit(document: Document, paper: Paper, drawn: Sequence[Summary]) -> N
 
 
 def _if_unpublished(paper: Paper, test: str, measure: str) -> str:
-    """It is blank if there was no selection analysis."""
+    """Quote a measure from a test's selection analysis. Without that analysis, return a blank."""
     for record in paper.done(Kind.SELECTION, test):
         if record.table[measure].notna().all():
             every, some = record.table[measure][[1.0, _QUOTED]]
@@ -189,8 +191,9 @@ def say_selection(document: Document, paper: Paper) -> Paragraph:
 
 
 def selection_evidence(paper: Paper, finding: Summary, measure: str) -> str:
-    """Return a clause for GRADE's publication bias."""
-    if not (moved := _if_unpublished(paper, finding.test, measure)):
+    """Return a clause for GRADE's publication bias. The analysis is at the first threshold."""
+    moved = _if_unpublished(paper, finding.test, measure)
+    if not moved or finding not in paper.firsts:
         return ""
     return (
         f"; if {among_100(1 - _QUOTED)} of studies were unpublished, "

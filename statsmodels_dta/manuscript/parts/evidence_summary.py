@@ -12,7 +12,8 @@ from ...documents.tables import TextTable
 from ...extraction.grades import NOT_RATED, Grade
 from ...extraction.people import at_least
 from ...results.review.summary import Summary
-from .accuracy import by_subject, caveats
+from . import own_studies
+from .accuracy import caveats, of_each
 from .marks import footnotes_of, marked
 from .numbers import among_1000, group_size, per_1000, shown
 from .paper import Paper
@@ -71,6 +72,8 @@ def _heading(paper: Paper, finding: Summary) -> str:
         return f"{paper.label(finding)}{paper.unit_gap(finding)}"
     if not thresholds:
         return paper.label(finding)
+    if finding.thresholds.definitions:
+        return f"{paper.label(finding)}; {thresholds} of a positive result"
     which = "thresholds" if finding.thresholds.is_mixed else "threshold"
     where = ", where one was given" if finding.thresholds.unreported else ""
     return f"{paper.label(finding)}; {which} {thresholds}{paper.unit_gap(finding)}{where}"
@@ -137,18 +140,28 @@ def _frame(paper: Paper) -> pd.DataFrame:
 
 
 def _question(paper: Paper) -> str:
-    names = paper.plan.names
+    names, setting = paper.plan.names, gap("describe the participants and the setting")
+    if paper.plan.question:
+        setting += f", for “{paper.question_name(paper.plan.question)}”"
     return (
         f"Question: how accurate {'are' if len(paper.by_test) > 1 else 'is'} "
         f"{paper.tests_in_words} for {names.condition or gap('name the target condition')}, "
         f"against {names.reference_standard or gap('name the reference standard')}, in "
-        f"{gap('describe the participants and the setting')}?"
+        f"{setting}?"
     )
 
 
 def _notes(paper: Paper, footnotes: _Footnotes) -> list[str]:
     notes = [str(footnotes)]
-    notes += paper.once_for_all(by_subject(paper, [f for f in paper.findings if f.done], caveats))
+    notes += of_each(paper, [f for f in paper.findings if f.done], caveats)
+    notes += paper.once_for_all(
+        {
+            paper.subject(finding): [own_studies.caution(paper, finding)]
+            for finding in paper.findings
+        }
+    )
+    if patients := paper.in_patients(paper.analysed):
+        notes.append(f"The {paper.people} were{patients}.")
     if paper.others:
         notes.append("FN and FP are false negatives and false positives.")
     if any(paper.grade(f, m).certainty != NOT_RATED for f in paper.findings for m in f.measured):
@@ -166,7 +179,7 @@ def _notes(paper: Paper, footnotes: _Footnotes) -> list[str]:
 
 
 def add_evidence_summary(document: Document, paper: Paper) -> None:
-    header = ["Result", f"Accuracy ({paper.limits(paper.findings)})", "Studies (people)"]
+    header = ["Result", f"Accuracy ({paper.limits(paper.findings)})", f"Studies ({paper.people})"]
     header += [
         f"Per 1,000 at {among_100(p)} prevalence ({among_1000(p)} with, {among_1000(1 - p)} "
         "without)"

@@ -24,7 +24,7 @@ from ...results.review.record import Kind
 from ...results.review.summary import Spread, Summary
 from .decisions import selection_evidence
 from .numbers import per_1000, reach, shown, studies
-from .paper import Paper, once_each
+from .paper import Paper
 
 _NOTE = (
     "TP, FN, TN and FP are true positives, false negatives, true negatives and false positives. "
@@ -92,12 +92,15 @@ def _per_1000(finding: Summary, measure: str, prevalence: float) -> str:
 
 
 def grade_frame(paper: Paper) -> pd.DataFrame:
-    """What the authors fill in: a row for each test and measure."""
+    """What the authors fill in: a row for each finding and measure of one question."""
     lines = []
-    for finding in paper.reported.values():
+    for finding in (finding for finding in paper.findings if finding.done):
         for measure in finding.measured:
             grade, people = paper.grade(finding, measure), finding.people(measure)
-            line: dict[str, object] = {"test": finding.test, "measure": measure}
+            line: dict[str, object] = {"test": finding.test}
+            if paper.plan.threshold is not None:
+                line["threshold"] = "" if finding.threshold is None else f"{finding.threshold:.10g}"
+            line["measure"] = measure
             line |= {"studies": len(people), "participants": people.sum()}
             line["summary"] = shown(finding, measure, named=True)
             for prevalence in paper.plan.prevalences:
@@ -114,7 +117,7 @@ def _column(paper: Paper, finding: Summary, measure: str) -> dict[str, list[str]
     """One measure's evidence and judgement, by the profile's row."""
     grade, people = paper.grade(finding, measure), finding.people(measure)
     rows = {
-        "Studies and participants": [f"{studies(len(people))}; {people.sum():,}", ""],
+        f"Studies and {paper.participants}": [f"{studies(len(people))}; {people.sum():,}", ""],
         "Summary": [shown(finding, measure, named=True), ""],
     }
     for prevalence in paper.plan.prevalences:
@@ -130,7 +133,7 @@ def _column(paper: Paper, finding: Summary, measure: str) -> dict[str, list[str]
 
 def add_profiles(document: Document, paper: Paper, findings: list[Summary], name: str) -> None:
     rows, headings = list[list[str]](), []
-    for finding in once_each(findings):
+    for finding in findings:
         headings.append(len(rows))
         rows.append([paper.label(finding), *[""] * 2 * len(paper.measured)])
         own = {measure: _column(paper, finding, measure) for measure in finding.measured}
@@ -168,7 +171,7 @@ def certainty_sentences(paper: Paper, with_reasons: bool = False) -> list[str]:
     return paper.once_for_all(
         {
             paper.subject(f): [_certainty(paper, f), *(_lowered(paper, f) if with_reasons else ())]
-            for f in once_each(paper.main)
+            for f in paper.main
         }
     )
 
@@ -176,10 +179,11 @@ def certainty_sentences(paper: Paper, with_reasons: bool = False) -> list[str]:
 def say_certainty(document: Document, paper: Paper, advice: str) -> Paragraph:
     """``advice`` tells the authors how to rate it."""
     parts = certainty_sentences(paper, with_reasons=True)
-    if paper.main and not parts:
+    unrated = [paper.subject(f) for f in paper.main if not _certainty(paper, f)]
+    if unrated and not parts:
         parts.append("The certainty of the evidence is not rated.")
-    if any(
-        paper.grade(f, m).certainty == NOT_RATED for f in once_each(paper.main) for m in f.measured
-    ):
-        parts.append(gap(advice))
+    elif unrated:
+        parts.append(f"It is not rated for {in_a_list(unrated, 'or')}.")
+    if any(paper.grade(f, m).certainty == NOT_RATED for f in paper.main for m in f.measured):
+        parts.append(document.once(gap(advice)))
     return document.say(" ".join(parts))

@@ -13,7 +13,7 @@ from ...documents.document import Document, Paragraph, gap
 from ...documents.tables import TextTable
 from ...extraction.characteristics import by_study
 from ...extraction.patients import group_sizes
-from ...extraction.people import at_least, study_sizes
+from ...extraction.people import at_least, patients_by_study, study_sizes
 from ...extraction.repeats import kind_by_header
 from ...results.review.record import Kind
 from ...results.review.rows import labels_of, whole_tables
@@ -37,7 +37,7 @@ def _characteristics(paper: Paper) -> pd.DataFrame:
         given = columns[plan.threshold].astype(object)
         is_partly_given = given.notna().groupby(plan.rows["study"]).transform("any")
         columns[plan.threshold] = given.mask(given.isna() & is_partly_given, "not reported")
-    if plan.test is not None and len(paper.by_test) > 1 and plan.test not in columns:
+    if plan.test is not None and len(paper.tests) > 1 and plan.test not in columns:
         tests = [paper.name(as_text(test)) for test in plan.rows[plan.test].tolist()]
         columns["Tests" if "Tests" not in columns else plan.test] = tests
     return by_study(columns, plan.rows["study"], paper.labels)
@@ -58,10 +58,16 @@ def _sizes(paper: Paper) -> pd.DataFrame:
     """Return each study's people, and the share with the condition if it has both groups."""
     rows, used = paper.plan.rows, paper.analysed
     # A row that was left out may have been left out because its counts are wrong.
-    sizes = study_sizes(rows[rows.index.isin(used.index) | ~rows["study"].isin(used["study"])])
+    counted = rows[rows.index.isin(used.index) | ~rows["study"].isin(used["study"])]
+    sizes = study_sizes(counted, paper.plan.by)
     totals = sizes.sum(axis=1)
     shares = (sizes["diseased"] / totals).where((sizes > 0).all(axis=1))
     return sizes.assign(participants=totals, prevalence=shares)
+
+
+def _has_one_condition(paper: Paper) -> bool:
+    """Whether people can be divided by the condition. Each question may have another."""
+    return paper.has_pair and not paper.is_divided
 
 
 def _counted(paper: Paper) -> dict[str, pd.Series]:
@@ -71,11 +77,20 @@ def _counted(paper: Paper) -> dict[str, pd.Series]:
 
 def studies_sentence(paper: Paper) -> str:
     rows, sizes = paper.plan.rows, _sizes(paper)
-    if paper.has_pair:
+    opening = "This question had" if paper.plan.question else "We included"
+    everyone = f"{at_least(rows)}{sizes['participants'].sum():,} {paper.participants}"
+    diseased, patients = f"{at_least(rows)}{sizes['diseased'].sum():,}", paper.in_patients(rows)
+    if paper.is_divided:
+        text = f"{opening} {studies(len(sizes))} with {everyone}{patients}."
+    elif paper.has_pair and patients:
         text = (
-            f"We included {studies(len(sizes))} with "
-            f"{at_least(rows)}{sizes['participants'].sum():,} participants, of whom "
-            f"{at_least(rows)}{sizes['diseased'].sum():,} had {paper.condition}."
+            f"{opening} {studies(len(sizes))} with {everyone}{patients}. Of the "
+            f"{paper.participants}, {diseased} had {paper.condition}."
+        )
+    elif paper.has_pair:
+        text = (
+            f"{opening} {studies(len(sizes))} with {everyone}, of {paper.whom} {diseased} had "
+            f"{paper.condition}."
         )
     else:
         among = AMONG | {
@@ -83,8 +98,9 @@ def studies_sentence(paper: Paper) -> str:
             "specificity": f"without {paper.condition}",
         }
         counts = [[f"{people_of(rows, name).sum():,}", among[name]] for name in paper.measured]
-        counts[0].insert(1, gap("people, or lesions"))
-        text = f"We included {studies(len(sizes))}, of {in_a_list(map(' '.join, counts))}."
+        counts[0].insert(1, paper.plan.options.unit_of_analysis or gap("people, or lesions"))
+        counted = in_a_list(map(" ".join, counts))
+        text = f"{opening} {studies(len(sizes))}, of {counted}{',' if patients else ''}{patients}."
     if (analysed := paper.analysed["study"].nunique()) < len(sizes):
         text += f" The summaries of accuracy use {analysed:,} of those studies."
     return text
@@ -107,6 +123,7 @@ def _described(paper: Paper) -> list[str]:
             not is_simple
             or kind_by_header(name) in ("thresholds", "tests")
             or role_of(name) == "year"
+            or name == plan.by
         ):
             continue
         parts = [f"{level} in {count:,}" for level, count in counts.items()]
@@ -133,6 +150,17 @@ def _shares(sizes: pd.DataFrame) -> tuple[str, str]:
     return extent, percent(shares.median())
 
 
+def share_sentence(paper: Paper) -> str:
+    """Give the range of the studies' shares with the condition, if there are several studies."""
+    sizes = _sizes(paper)
+    if not _has_one_condition(paper) or len(sizes) < 2 or sizes["prevalence"].isna().all():
+        return ""
+    extent, median = _shares(sizes)
+    if sizes["prevalence"].nunique() == 1:
+        return f"The share with {paper.condition} was {median}."
+    return f"The share with {paper.condition} ranged from {extent} (median {median})."
+
+
 def say_studies(document: Document, paper: Paper) -> Paragraph:
     rows, sizes, years = paper.plan.rows, _sizes(paper), _years(paper)
     parts = [studies_sentence(paper)]
@@ -140,23 +168,20 @@ def say_studies(document: Document, paper: Paper) -> Paragraph:
         tables = f"{len(rows):,} two-by-two tables"
         if partial_tables := len(rows) - len(whole_tables(rows)):
             tables = f"{len(rows):,} tables, {partial_tables:,} of them for one measure only"
-        parts.append(f"The included studies gave {tables}, and we counted each participant once.")
+        once = "each participant once"
+        if paper.plan.options.unit_of_analysis:
+            once = f"none of the {paper.participants} twice"
+        parts.append(f"The included studies gave {tables}, and we counted {once}.")
     if years and len(sizes) > 1:
         parts.append(f"The studies date from {years}.")
     if paper.has_pair and len(sizes) > 1:
         extent, median = _participants(sizes)
         about = "about " if at_least(rows) else ""
-        each = f"{extent} participants each (median {median})"
+        each = f"{extent} {paper.participants} each (median {median})"
         if sizes["participants"].nunique() == 1:
-            each = f"{median} participants each"
+            each = f"{median} {paper.participants} each"
         parts.append(f"{'They' if years else 'The studies'} had {about}{each}.")
-        extent, median = _shares(sizes)
-        if sizes["prevalence"].nunique() == 1:
-            parts.append(f"The share with {paper.condition} was {median}.")
-        elif sizes["prevalence"].notna().any():
-            parts.append(
-                f"The share with {paper.condition} ranged from {extent} (median {median})."
-            )
+        parts.append(share_sentence(paper))
     return document.say(" ".join([*parts, *_described(paper)]))
 
 
@@ -173,7 +198,10 @@ def say_losses(document: Document, paper: Paper) -> Paragraph:
         label for label in labels_of(paper.plan.rows) if label not in set(paper.analysed["study"])
     ]:
         named = f" ({'; '.join(lost)})" if len(lost) <= _MOST_NAMED else ""
-        what = " but that of the reported areas" if paper.done(Kind.AREA) else ""
+        gave_area = any(area.rows["study"].isin(lost).any() for area in paper.done(Kind.AREA))
+        what = " of two-by-two tables" if gave_area else ""
+        if paper.plan.question:
+            what += " for this question"
         parts.append(f"That leaves {studies(len(lost))}{named} in no analysis{what}.")
     return document.say(" ".join(parts))
 
@@ -192,20 +220,26 @@ def add_losses(document: Document, paper: Paper) -> None:
 def add_overview(document: Document, paper: Paper) -> None:
     if not paper.has_pair:
         return
-    rows, sizes = paper.plan.rows, _sizes(paper)
+    rows, sizes, unit = paper.plan.rows, _sizes(paper), capitalised(paper.participants)
     lines = [
         ("Studies", f"{len(sizes):,}"),
-        ("Tests or groups", f"{len(paper.by_test):,}"),
+        ("Tests or groups", f"{len(paper.tests):,}"),
         (
             "Two-by-two tables" if len(whole_tables(rows)) == len(rows) else "Tables",
             f"{len(rows):,}",
         ),
-        ("Participants", f"{at_least(rows)}{sizes['participants'].sum():,}"),
-        ("With the condition", f"{at_least(rows)}{sizes['diseased'].sum():,}"),
-        ("Without it", f"{at_least(rows)}{sizes['healthy'].sum():,}"),
-        *zip(("Participants in a study", "Their median"), _participants(sizes), strict=True),
-        *zip(("Share with the condition", "Its median"), _shares(sizes), strict=True),
+        (unit, f"{at_least(rows)}{sizes['participants'].sum():,}"),
     ]
+    if paper.is_divided:
+        lines.insert(1, ("Questions", f"{len(paper.questions):,}"))
+    else:
+        lines.append(("With the condition", f"{at_least(rows)}{sizes['diseased'].sum():,}"))
+        lines.append(("Without it", f"{at_least(rows)}{sizes['healthy'].sum():,}"))
+    lines += zip((f"{unit} in a study", "Their median"), _participants(sizes), strict=True)
+    if not paper.is_divided:
+        lines += zip(("Share with the condition", "Its median"), _shares(sizes), strict=True)
+    if patients := paper.patients(rows):
+        lines.append(("Patients", patients))
     if years := _years(paper):
         lines.append(("Years", years))
     document.table(TextTable("The included studies in numbers", ["", "Number"], lines), "overview")
@@ -230,7 +264,7 @@ def add_characteristics(document: Document, paper: Paper) -> None:
     is_known = reported.notna().groupby(rows["study"].to_numpy()).any()
     parts: dict[Hashable, pd.DataFrame] = dict(list(rows.groupby("study")))
     counts = {
-        "Participants": [
+        capitalised(paper.participants): [
             _total(parts[study], total) for study, total in sizes["participants"].items()
         ],
         "With the condition": [
@@ -239,19 +273,27 @@ def add_characteristics(document: Document, paper: Paper) -> None:
         ],
         "Share with it": [percent(share) or "–" for share in sizes["prevalence"]],
     }
-    if not paper.has_pair:
+    if paper.is_divided:
+        del counts["With the condition"], counts["Share with it"]
+    elif not paper.has_pair:
         counts = {
             header: [
                 f"{people[study]:,}" if study in people else "not reported" for study in sizes.index
             ]
             for header, people in _counted(paper).items()
         }
+    if paper.plan.patients is not None:
+        sizes["patients"] = patients_by_study(rows, paper.plan.patients).astype("Int64")
+        patients = ["not reported" if pd.isna(n) else f"{n:,}" for n in sizes["patients"]]
+        counts = {"Patients": patients, **counts}
     lines = [
         [study, *(text or "not reported" for text in described.loc[study]), *numbers]
         for study, *numbers in zip(sizes.index, *counts.values(), strict=True)
     ]
     header = ["Study", *map(paper.labels.column, described.columns), *counts]
     sizes[groups] = sizes[groups].astype("Int64").where(is_known)
+    if paper.is_divided:
+        sizes = sizes.drop(columns=[*groups, "prevalence"])
     frame = sizes.rename_axis("study").reset_index()
     for name, column in described.items():
         frame[f"{name} (as given)" if name in frame else name] = column.to_numpy()

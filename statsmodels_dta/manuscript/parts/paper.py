@@ -6,15 +6,18 @@ from functools import cached_property
 
 import pandas as pd
 
-from ...display import ONLY_TEST, PrintedNames, in_a_list, lower_first, with_unit
+from ...display import ONLY_TEST, PERSONS, PrintedNames, in_a_list, lower_first, so_many, with_unit
 from ...documents.document import gap
-from ...extraction.grades import Grade, Graded
+from ...extraction.grades import Grade
+from ...extraction.people import at_least, patients_by_study
 from ...measures.points import AVERAGE
 from ...messages import for_report
 from ...options import MARGIN_OF
 from ...results.review.comparison import comparator_of
+from ...results.review.grades import key_of
 from ...results.review.notes import Note, worded
 from ...results.review.plan import Plan
+from ...results.review.questions import by_question
 from ...results.review.record import Kind, Record
 from ...results.review.rows import with_losses
 from ...results.review.summary import Summary, first_of_each, wording_of
@@ -22,15 +25,53 @@ from ...results.review.tables import of_kind, summaries_of
 
 #: The most tests whose results the main text gives in full.
 MOST_IN_FULL = 4
+#: The most tests of several questions that one sentence names.
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
 class Paper:
-    """With ``in_own_names``, the table's own names replace those that the authors gave."""
+    """A review's records, or those of one of its questions.
+
+    A test's name means one result only within a question. So ``by_test``, and all that rests on it,
+    is for each of the ``questions``, and not for a whole review that has several.
+
+    With ``in_own_names``, the table's own names replace those that the authors gave.
+    """
 
     plan: Plan
     records: Sequence[Record]
     in_own_names: bool = False
+
+    @cached_property
+    def questions(self) -> list["Paper"]:
+        """A paper for each question. A review that is not divided is its own only question."""
+        if not self.plan.questions:
+            return [self]
+        parts = by_question(self.plan, self.records)
+        return [Paper(plan, records, self.in_own_names) for plan, records in parts]
+
+    @property
+    def is_divided(self) -> bool:
+        """Whether this is a whole review of several questions."""
+        return bool(self.plan.questions)
+
+    def of(self, record: Record) -> "Paper":
+        """Return the paper of a record's own question."""
+        return next(paper for paper in self.questions if paper.plan.question == record.question)
+
+    def question_name(self, question: str) -> str:
+        """Return a question's name in print. A mere number follows its column's name."""
+        name = self.labels.level(self.plan.by, question)
+        if any(map(str.isalpha, name)) and name.lower() not in ("yes", "no", "true", "false"):
+            return name
+        return f"{self.labels.column(self.plan.by)} {name}"
+
+    def some_questions(self, questions: Sequence[str]) -> str:
+        """Name some questions within a sentence, or count them if they are many."""
+        if len(questions) > _MOST_LISTED:
+            return so_many(len(questions), len(self.questions), "questions")
+        return in_a_list(f"“{self.question_name(question)}”" for question in questions)
 
     def of_kind(self, kind: Kind, test: str | None = None) -> list[Record]:
         return of_kind(self.records, kind, test)
@@ -49,7 +90,22 @@ class Paper:
     @cached_property
     def by_test(self) -> dict[str, Summary]:
         """Each test's first main result, whether or not a model could be fitted."""
+        assert not self.is_divided, "a test has a result for each question"
         return first_of_each(self.findings)
+
+    @cached_property
+    def firsts(self) -> list[Summary]:
+        """Each test's first main result in each question, whether or not it could be fitted."""
+        return once_each(self.findings)
+
+    @cached_property
+    def summarised(self) -> list[Summary]:
+        return [finding for finding in self.firsts if finding.done]
+
+    @property
+    def tests(self) -> list[str]:
+        """Every test of the review, even any that this question lacks."""
+        return [*self.plan.margins, *self.plan.other_tests]
 
     @cached_property
     def reported(self) -> dict[str, Summary]:
@@ -70,6 +126,9 @@ class Paper:
 
     @cached_property
     def main(self) -> list[Summary]:
+        """The findings that the prose gives in full."""
+        if self.is_divided:
+            return [finding for paper in self.questions for finding in paper.main]
         return [finding for test in self.main_tests for finding in self.summaries(Kind.MAIN, test)]
 
     @property
@@ -85,7 +144,7 @@ class Paper:
     @property
     def account(self) -> pd.DataFrame:
         """The account of every row, updated with the rows that the main results left out."""
-        losses = [loss for finding in self.by_test.values() for loss in finding.losses]
+        losses = [loss for finding in self.firsts for loss in finding.losses]
         return with_losses(self.plan.account, losses)
 
     @cached_property
@@ -111,10 +170,9 @@ class Paper:
         return self.plan.prevalences[0] if self.plan.prevalences else None
 
     def grade(self, finding: Summary, measure: str) -> Grade:
-        """Return the authors' judgements, which are of a test's first threshold only."""
-        if finding is not self.by_test[finding.test]:
-            return Grade()
-        return self.plan.grades.get(Graded(finding.test, measure), Grade())
+        """Return the judgements that the authors made of this very finding."""
+        key = key_of(self.plan.grades, finding, measure, is_first=finding in self.firsts)
+        return Grade() if key is None else self.plan.grades[key]
 
     @property
     def labels(self) -> PrintedNames:
@@ -122,14 +180,53 @@ class Paper:
 
     @property
     def condition(self) -> str:
-        return self.plan.names.condition or "the condition"
+        """The target condition in a sentence. It may differ by question, as a stage does."""
+        name = self.plan.names.condition
+        if name and self.plan.question:
+            return f"{name} ({self.question_name(self.plan.question)})"
+        return name or "the condition"
+
+    @property
+    def people(self) -> str:
+        """What the cells count, in plain prose."""
+        return self.plan.options.unit_of_analysis or "people"
+
+    @property
+    def participants(self) -> str:
+        """What the cells count, where the studies are described."""
+        return self.plan.options.unit_of_analysis or "participants"
+
+    @property
+    def counts_people(self) -> bool:
+        return self.people.lower() in PERSONS
+
+    @property
+    def whom(self) -> str:
+        return "whom" if self.counts_people else "which"
+
+    def patients(self, rows: pd.DataFrame) -> str:
+        """Count the patients behind some rows, if the cells count other things. It may be blank."""
+        if self.plan.patients is None:
+            return ""
+        rows = self.plan.rows.loc[rows.index]
+        patients = patients_by_study(rows, self.plan.patients)
+        if patients.isna().all():
+            return ""
+        varies = rows.groupby("study")[self.plan.patients].nunique().max() > 1
+        may_be_more = patients.isna().any() or (varies and at_least(rows))
+        return f"{'at least ' if may_be_more else ''}{patients.sum():,.0f}"
+
+    def in_patients(self, rows: pd.DataFrame) -> str:
+        """Return words such as " in 146 patients", or a blank if no column counts them."""
+        count = self.patients(rows)
+        return count and f" in {count} {'patient' if count == '1' else 'patients'}"
 
     def name(self, test: str, if_unnamed: str = ONLY_TEST) -> str:
         """Return a test's name in print. The authors may name their only test."""
         given = None if self.in_own_names else self.plan.names.index_test
         if test == AVERAGE and self.plan.test is None:
             return f"{given or if_unnamed} at {AVERAGE}"
-        if given and len(self.by_test) == 1:
+        if given and len(self.tests) == 1:
             return given
         name = self.labels.level(self.plan.test, test)
         return if_unnamed if name == ONLY_TEST else name
@@ -137,9 +234,37 @@ class Paper:
     def in_a_sentence(self, *tests: str) -> str:
         return in_a_list(self.name(test, "the index test") for test in tests)
 
+    def _with_question(self, text: str, record: Record) -> str:
+        return f"{text} ({self.question_name(record.question)})" if self.is_divided else text
+
+    def listed(self, names: Sequence[str], total: int) -> str:
+        """List some of a ``total`` of results, or count them if the questions make them too many.
+
+        A test that would be named for each of its thresholds or questions is named once.
+        """
+        listed = list(names)
+        for first in self.firsts:
+            each = [self.subject(f) for f in self.findings if f.subject == first.subject]
+            listed = _as_one(
+                listed, each, self._with_question(self.in_a_sentence(first.test), first)
+            )
+        for test in self.tests if self.is_divided else ():
+            name = self.in_a_sentence(test)
+            each = [self._with_question(name, first) for first in self.firsts if first.test == test]
+            where = so_many(len(each), len(self.questions), "questions")
+            listed = _as_one(listed, each, f"{name} (in {where})")
+        if self.is_divided and len(listed) > _MOST_LISTED:
+            return so_many(len(names), total, "summaries")
+        return in_a_list(listed)
+
+    def whose(self, records: Iterable[Record]) -> str:
+        """Name the tests of some records within a sentence, each with any question."""
+        names = dict.fromkeys(self._with_question(self.in_a_sentence(r.test), r) for r in records)
+        return self.listed(list(names), len(self.firsts))
+
     @property
     def tests_in_words(self) -> str:
-        names = list(map(self.name, self.by_test))
+        names = list(map(self.name, self.plan.margins))
         if names == [ONLY_TEST]:
             return gap("name the index test")
         if len(names) > 1 and self.plan.names.index_test:
@@ -164,7 +289,7 @@ class Paper:
         return with_unit(text, self.unit(finding)) if text else ""
 
     def label(self, finding: Summary, if_unnamed: str = ONLY_TEST) -> str:
-        name = self.name(finding.test, if_unnamed)
+        name = self._with_question(self.name(finding.test, if_unnamed), finding)
         if finding.threshold is None:
             return name
         return f"{name} at a threshold of {self.thresholds(finding)}"
@@ -184,7 +309,28 @@ class Paper:
 
     def once_for_all(self, said: Mapping[str, Sequence[str]]) -> list[str]:
         """Give each sentence once, with the subjects of which it is true."""
-        return _once_for_all(said, are_all=len(said) >= len(self.reported))
+        subjects: dict[str, list[str]] = {}
+        for name, texts in said.items():
+            for text in dict.fromkeys(filter(None, texts)):
+                subjects.setdefault(text, []).append(name)
+        everyone = list(said)
+        ordered = sorted(
+            subjects, key=lambda t: (-len(subjects[t]), everyone.index(subjects[t][0]))
+        )
+        # "In each case" would claim too much if the review has tests that are not among these.
+        are_all = len(said) >= len(self.summarised)
+        is_alone = len(everyone) == 1 or len(self.firsts) == 1
+        sentences, last = [], everyone if is_alone else []
+        for text in ordered:
+            names = subjects[text]
+            if names == last == everyone:  # it follows another sentence about them all
+                sentences.append(text)
+            elif are_all and len(names) == len(everyone) > 2:
+                sentences.append(f"In each case, {lower_first(text)}")
+            else:
+                sentences.append(f"For {self.listed(names, len(said))}, {lower_first(text)}")
+            last = names
+        return sentences
 
     def limits(self, summaries: Iterable[Summary]) -> str:
         """Return the name of the intervals in a table of some summaries, such as "95% CI"."""
@@ -195,27 +341,16 @@ class Paper:
         return for_report(worded(notes), printed=self.labels.within(column or self.plan.test))
 
 
-def _once_for_all(said: Mapping[str, Sequence[str]], are_all: bool) -> list[str]:
-    """Unless the subjects ``are_all`` that the review has, "in each case" would claim too much."""
-    subjects: dict[str, list[str]] = {}
-    for name, texts in said.items():
-        for text in dict.fromkeys(filter(None, texts)):
-            subjects.setdefault(text, []).append(name)
-    everyone = list(said)
-    ordered = sorted(subjects, key=lambda t: (-len(subjects[t]), everyone.index(subjects[t][0])))
-    sentences, last = [], everyone if len(everyone) == 1 else []
-    for text in ordered:
-        names = subjects[text]
-        if names == last == everyone:  # it follows another sentence about them all
-            sentences.append(text)
-        elif are_all and len(names) == len(everyone) > 2:
-            sentences.append(f"In each case, {lower_first(text)}")
-        else:
-            sentences.append(f"For {in_a_list(names)}, {lower_first(text)}")
-        last = names
-    return sentences
+def _as_one(names: list[str], group: Sequence[str], name: str) -> list[str]:
+    """If all of a group of several are among the names, put one name in their place."""
+    if len(group) < 2 or not set(group) <= set(names):
+        return names
+    return list(dict.fromkeys(name if other in group else other for other in names))
 
 
 def once_each(findings: Iterable[Summary]) -> list[Summary]:
     """Return each test's first finding, of those that it may have at several thresholds."""
-    return list(first_of_each(findings).values())
+    firsts: dict[tuple[str, str], Summary] = {}
+    for finding in findings:
+        firsts.setdefault(finding.subject, finding)
+    return list(firsts.values())

@@ -9,10 +9,11 @@ import pandas as pd
 from ...display import MEASURES, in_a_list, people, plural, so_many
 from ...documents.document import Document, gap
 from ...extraction.grades import NOT_RATED
-from ...results.review.record import Limits
+from ...results.review.record import Kind, Limits
 from ...results.review.rows import labels_of
 from ...results.review.summary import Summary
 from ...results.review.tables import right_and_wrong
+from . import own_studies
 from .accuracy import accuracy_sentences, errors_sentence, imprecise, outcomes_sentence
 from .grade import certainty_sentences
 from .included import studies_sentence
@@ -23,13 +24,16 @@ from .quality import judged_as, risk_sentence
 from .variation import varied
 
 #: What each measure is of, in plain words.
-_NUMBERS = {"sensitivity": "found and missed", "specificity": "who would wrongly test positive"}
+_NUMBERS = {"sensitivity": "found and missed", "specificity": "of false alarms"}
 _NUMBERS |= {"ppv": "of wrong positive results", "npv": "of wrong negative results"}
+#: The plain-language summary gives the findings of no more questions than this.
+_MOST_PLAIN_QUESTIONS = 4
 
 
 def abstract_results(paper: Paper) -> list[str]:
-    parts, findings = [studies_sentence(paper), risk_sentence(paper)], once_each(paper.main)
+    parts, findings = [studies_sentence(paper), risk_sentence(paper)], paper.main
     parts += accuracy_sentences(paper, findings, "studies" if len(paper.by_test) > 1 else "none")
+    parts += own_studies.for_abstract(paper)
     parts += certainty_sentences(paper)
     if len(findings) == 1:
         parts.append(outcomes_sentence(paper, findings, paper.prevalence))
@@ -107,12 +111,20 @@ def _whether_comparable(findings: Sequence[Summary]) -> str:
     )
 
 
+def _plain_name(paper: Paper, finding: Summary) -> str:
+    if len(paper.summaries(Kind.MAIN, finding.test)) > 1:
+        return paper.label(finding, "the test")
+    return paper.name(finding.test, "the test")
+
+
 def _plain_cautions(paper: Paper, finding: Summary) -> list[str]:
     said = []
     if imprecise(finding) or (mark_of(finding) and finding.studies < 5):
         said.append("There is little evidence, so the numbers are uncertain.")
     if finding.threshold is None and finding.thresholds.is_mixed:
         said.append("The studies did not agree on what counts as a positive result.")
+    if own_studies.is_contradicted(paper, finding):
+        said.append("The studies that used that very line found different numbers.")
     if varied(finding):
         said.append("The results may be much better or worse than this in some places.")
     rated = {
@@ -126,42 +138,76 @@ def _plain_cautions(paper: Paper, finding: Summary) -> list[str]:
     return said
 
 
+def _plain_studies(paper: Paper) -> str:
+    included, analysed = paper.plan.rows["study"].nunique(), paper.analysed["study"].nunique()
+    if included == 1:
+        return "We found only one study."
+    if analysed < included:
+        return f"We found {studies(included)}, and could use the results of {analysed:,}."
+    return f"We combined the results of {studies(included)}."
+
+
+def _plain_reference(paper: Paper) -> str:
+    if not (reference := paper.plan.names.reference_standard):
+        return ""
+    who = "Whether a person" if paper.counts_people else f"Which {paper.people}"
+    return f"{who} really had {paper.condition} was decided by {reference}."
+
+
+def _say_plain_findings(document: Document, paper: Paper, opening: list[str]) -> list[str]:
+    """Give one question's findings, and return the cautions that should follow them."""
+    if any(finding.has_pair for finding in paper.main):
+        prevalence = paper.plan.prevalences[0]
+        opening.append(
+            f"Imagine that 1,000 {paper.people} are tested, and that {among_1000(prevalence)} of "
+            f"them have {paper.condition} and {among_1000(1 - prevalence)} do not."
+        )
+        if paper.plan.prevalence_source:
+            opening.append(
+                gap("this share comes from the studies; give the one among your patients")
+            )
+    document.say(" ".join(opening))
+    for finding in paper.main:
+        document.say(_plain_result(paper, finding))
+    parts = paper.once_for_all(
+        {_plain_name(paper, f): _plain_cautions(paper, f) for f in paper.main}
+    )
+    parts.append(_whether_comparable(once_each(paper.main)))
+    if others := len(paper.by_test) - len(paper.main_tests):
+        parts.append(f"The summary of findings also has {plural(others, 'other test')}.")
+    return parts
+
+
+def _say_plain_questions(document: Document, paper: Paper) -> list[str]:
+    """Give each question's findings, if they are few. Return what should follow them all."""
+    count = len(paper.questions)
+    opening = f"We found {studies(paper.plan.rows['study'].nunique())}."
+    if count > 1:
+        opening += f" We asked {count} questions, and answered each from its own studies."
+    document.say(f"{opening} {_plain_reference(paper)}")
+    if count > _MOST_PLAIN_QUESTIONS:
+        return [
+            "Each question has its own summary of findings.",
+            gap("say in plain words what was found for the questions that matter most"),
+        ]
+    for question in paper.questions:
+        document.heading(paper.question_name(question.plan.question), 2)
+        document.say(" ".join(_say_plain_findings(document, question, [_plain_studies(question)])))
+    document.heading("What this means", 2)
+    return []
+
+
 def add_plain_summary(document: Document, paper: Paper) -> None:
     document.heading("Plain-language summary")
     document.say(
         gap("say in plain words what the condition is, and why a good test for it matters")
     )
-    included, analysed = paper.plan.rows["study"].nunique(), paper.analysed["study"].nunique()
-    has_pair = any(finding.has_pair for finding in paper.main)
-    if included == 1:
-        parts = ["We found only one study."]
-    elif analysed < included:
-        parts = [f"We found {studies(included)}, and could use the results of {analysed:,}."]
+    if paper.is_divided:
+        parts = _say_plain_questions(document, paper)
     else:
-        parts = [f"We combined the results of {studies(included)}."]
-    if paper.plan.names.reference_standard:
-        parts.append(
-            f"Whether a person really had {paper.condition} was decided by "
-            f"{paper.plan.names.reference_standard}."
+        parts = _say_plain_findings(
+            document, paper, [_plain_studies(paper), _plain_reference(paper)]
         )
-    if has_pair:
-        prevalence = paper.plan.prevalences[0]
-        parts.append(
-            f"Imagine that 1,000 people are tested, and that {among_1000(prevalence)} of them have "
-            f"{paper.condition} and {among_1000(1 - prevalence)} do not."
-        )
-    if has_pair and paper.plan.prevalence_source:
-        parts.append(gap("this share comes from the studies; give the one among your patients"))
-    document.say(" ".join(parts))
-    findings = once_each(paper.main)
-    for finding in findings:
-        document.say(_plain_result(paper, finding))
-    parts = paper.once_for_all(
-        {paper.name(f.test, "the test"): _plain_cautions(paper, f) for f in findings}
-    )
-    parts.append(_whether_comparable(findings))
-    if others := len(paper.by_test) - len(findings):
-        parts.append(f"The summary of findings also has {plural(others, 'other test')}.")
     if high := judged_as(paper, "rob", "high"):
         parts.append(
             f"In {so_many(high, len(paper.judgements))}, the methods could have made a test look "

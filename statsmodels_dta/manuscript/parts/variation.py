@@ -67,13 +67,13 @@ def _shared_patients(paper: Paper, findings: Sequence[Summary]) -> list[str]:
     if not names:
         return []
     return [
-        f"For {in_a_list(names)}, a study's several tables may be of the same patients, which "
-        "inflates I²."
+        f"For {in_a_list(names)}, a study's several tables may be of the same "
+        f"{paper.participants}, which inflates I²."
     ]
 
 
 def say_heterogeneity(document: Document, paper: Paper) -> Paragraph:
-    findings, parts = once_each(paper.main), list[str]()
+    findings, parts = paper.main, list[str]()
     for finding in filter(_reaches, findings):
         if parts:
             parts.append(f"For {paper.subject(finding)} it was {_reaches(finding)}.")
@@ -84,7 +84,7 @@ def say_heterogeneity(document: Document, paper: Paper) -> Paragraph:
             f"in a new study is expected to lie, was {_reaches(finding)}."
         )
     parts += paper.once_for_all({paper.subject(finding): _unknown(finding) for finding in findings})
-    return document.say(" ".join([*parts, *_shared_patients(paper, findings)]))
+    return document.say(" ".join([*parts, *_shared_patients(paper, once_each(findings))]))
 
 
 def say_funnels(document: Document, paper: Paper) -> Paragraph:
@@ -118,7 +118,7 @@ def say_funnels(document: Document, paper: Paper) -> Paragraph:
     if failed:
         parts.append(f"Deeks' test could not be made for {in_a_list(failed)}.")
     if signs or others:
-        parts.append(FUNNEL_CAVEAT)
+        parts.append(document.once(FUNNEL_CAVEAT))
     return document.say(" ".join(parts))
 
 
@@ -136,7 +136,7 @@ def _tau(spread: Spread) -> str:
 
 def add_heterogeneity(document: Document, paper: Paper) -> None:
     rows, lines = [], []
-    for finding in once_each(paper.findings):
+    for finding in paper.findings:
         (deeks,) = paper.of_kind(Kind.FUNNEL, finding.test)
         if not finding.spreads and not deeks.done:
             continue
@@ -155,7 +155,10 @@ def add_heterogeneity(document: Document, paper: Paper) -> None:
                 whole_percent(spread.i2),
                 reach(spread),
             ]
-        lines.append(line | {"deeks_pvalue": funnel})
+        line["deeks_pvalue"] = funnel
+        if paper.plan.threshold is not None:
+            line["threshold"] = np.nan if finding.threshold is None else finding.threshold
+        lines.append(line)
         cells += [pvalue(funnel)] if paper.has_pair else []
         rows.append([paper.label(finding), *(cell or "–" for cell in cells)])
     parts = ("tau", "I²", f"{level(paper.alpha)} prediction interval")

@@ -39,7 +39,7 @@ class Remark(Enum):
 
     # Why a test's summary leaves out a row. Each follows the word "since".
     NO_THRESHOLD = "column {column:1 names} gives no threshold, and the threshold model needs one"
-    BELOW_THE_SCALE = "everyone has the same result at that threshold, which holds no information"
+    BELOW_THE_SCALE = "every result is the same at that threshold, which holds no information"
     CONTRADICTED = "the counts conflict with the same study's at another threshold"
     NOT_LARGEST = "the summary takes only the largest table of each study"
     NOT_NEAREST = "the summary takes only each study's table nearest to one threshold"
@@ -66,7 +66,7 @@ class Remark(Enum):
         "The variation in {margin:margin} cannot be estimated, since {cause}, so its counts were "
         "pooled, with an exact interval."
     )
-    LARGEST_ONLY = "Of the tables from {labels:5 names}, only the one with most patients was used."
+    LARGEST_ONLY = "Of the tables from {labels:5 names}, only the largest was used."
     ONE_STUDY = "There is one study, so its own result is given, with exact intervals."
     TWO_STUDIES = "Two studies cannot show how much accuracy varies."
     FIXED_EFFECT = f"A fixed-effect model was fitted; {_NARROW}"
@@ -89,6 +89,7 @@ class Remark(Enum):
     NOT_SEVERAL = "The studies do not report several thresholds, so none was read at {at:g}."
     NEAREST_USED = "The threshold model failed, so the tables nearest to {at:g} are used. {why}"
     NO_THRESHOLD_MODEL = "No model of the thresholds could be fitted."
+    NONE_REPORTS = "No study reports a threshold of {at:.10g}."
 
     # Posteriors.
     UNBOUNDED = "Since {cause}, the likelihood cannot bound the variation between studies"
@@ -194,6 +195,7 @@ class Remark(Enum):
     NOT_TOGETHER = "The covariates could not be fitted together. {why}"
 
     # Sensitivity analyses, and the other analyses beside the main result.
+    NOT_ASSESSED = "No study assessed the test for this question."
     NO_MAIN_RESULT = "The test has no main result to set it beside."
     NOT_JUDGED = "The table has no judgements of the risk of bias."
     NEEDS_STUDIES = "It needs {least} or more studies, and the test has {studies}."
@@ -204,6 +206,9 @@ class Remark(Enum):
     NEEDS_WHOLE_TABLES = (
         "It needs a whole table from {least} or more studies, and there {studies:are} {studies:or "
         "none}."
+    )
+    AS_IF_KNOWN = (
+        "It takes the variation between studies as known, so its intervals are too narrow."
     )
     NEEDS_RANDOM_EFFECTS = "It needs a model with variation between studies."
     STATE_UNKNOWN = "The true state of those with a non-evaluable result is not given."

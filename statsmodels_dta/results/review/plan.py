@@ -19,7 +19,7 @@ from ...extraction.measures import names_of
 from ...extraction.people import study_sizes
 from ...extraction.table import Unusable
 from ...fitting.bayes.priors import Priors
-from ...options import OF_REVIEW, Options, Reference
+from ...options import OF_REVIEW, Options, Reference, subject_name
 from .rows import Loss, by_test, other_than
 
 #: A numeric covariate with more values than this is a trend, and not a set of subgroups.
@@ -67,6 +67,12 @@ class Plan:
         What became of each row of the file. The index is its row in ``table``, or -1.
     test, threshold, auc
         The columns of the tests, the thresholds and the studies' own areas under the curve.
+    by, patients
+        The column of the questions, and that of the patients if the cells count other things.
+    questions
+        With ``by``, a plan for each question, which is that of a review of its rows alone.
+    question, other_tests
+        For such a plan, the question's name, and the review's tests of which it has no study.
     compare
         The tests to compare. If it is empty, all are compared.
     units
@@ -98,6 +104,16 @@ class Plan:
     labels: PrintedNames = field(default_factory=PrintedNames)
     units: dict[str, str] = field(default_factory=dict)
     flow: Flow | None = None
+    by: str | None = None
+    patients: str | None = None
+    questions: Sequence["Plan"] = ()
+    question: str = ""
+    other_tests: Sequence[str] = ()
+
+    @property
+    def parts(self) -> Sequence["Plan"]:
+        """The plans that are analysed: one for each question, or else this plan alone."""
+        return self.questions or [self]
 
     @property
     def alpha(self) -> float:
@@ -142,11 +158,18 @@ class Plan:
         """The options as the results list them: resolved if need be, and in plain types."""
         resolved = {
             "test": self.test,
+            "by": [],
             "subgroups": self.subgroups,
             "without": self.without,
             "threshold": self.threshold,
             "reference": self.reference,
-            "at": {name: scale.at for name, scale in self.scales.items() if scale.at} or None,
+            "at": {
+                subject_name(part.question, test): scale.at
+                for part in self.parts
+                for test, scale in part.scales.items()
+                if scale.at
+            }
+            or None,
             "non_evaluable": self.unusable.columns,
             "priors": self.priors.to_dict() or None,
             "compare": self.compare,
@@ -159,6 +182,11 @@ class Plan:
             "auc": self.auc,
             "conventional": bool(self.options.conventional),
         }
+        if self.by is not None:
+            resolved["by"] = [self.by]
+            resolved["comparator"] = {
+                p.question: p.comparator for p in self.parts if p.comparator
+            } or None
         if self.options.auc is False:
             resolved["auc"] = False
         names = [name for name, key in OF_REVIEW.items() if key.is_recorded]
@@ -203,7 +231,7 @@ class Plan:
         return worst_by_study(words.set_axis(pd.Index(rows["study"])))
 
     def judgements(self) -> pd.DataFrame:
-        """Return a row for each study and test, in the order of the studies."""
+        """Return a row for each study and test of one question, in the order of the studies."""
         parts = []
         for name, rows in self.by_test().items():
             part = self.judgements_of(rows).reset_index()

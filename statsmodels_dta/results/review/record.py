@@ -23,6 +23,8 @@ class Kind(Enum):
     MAIN = "main"
     #: A threshold that was chosen in advance, and at which there is no main result.
     THRESHOLD = "threshold"
+    #: The pool of the studies that report a threshold, beside the main result at that threshold.
+    OWN_STUDIES = "own studies"
     NON_EVALUABLE = "non-evaluable"
     NETWORK = "network"
     COMPARISON = "comparison"
@@ -73,8 +75,10 @@ class Record:
         The two-by-two tables that were used, or that could not be. The index is that of the plan.
     analysis
         The name of the analysis. ``title`` adds the covariate or prevalence that it is about.
+    question
+        The review's question, if it has several. It is otherwise blank.
     threshold, is_prespecified
-        The threshold at which a model was read, and whether the authors chose it in advance.
+        The threshold at which accuracy is given, and whether the authors chose it in advance.
     variances
         For a model of several tests or subgroups, whether they had "separate" or "common" ones.
     priors
@@ -92,6 +96,7 @@ class Record:
     rows: pd.DataFrame
     kind: Kind = Kind.MAIN
     analysis: str = ""
+    question: str = ""
     test: str = ""
     threshold: float | None = None
     is_prespecified: bool = False
@@ -117,6 +122,11 @@ class Record:
     @property
     def tables(self) -> int:
         return len(self.rows)
+
+    @property
+    def subject(self) -> tuple[str, str]:
+        """The question and the test, which together say what the record is about."""
+        return self.question, self.test
 
     @cached_property
     def sizes(self) -> pd.DataFrame:
@@ -148,7 +158,7 @@ class Record:
     @property
     def id(self) -> str:
         """A name that is the same in the next run. A threshold found from the data may not be."""
-        parts = [self.kind.value, self.test, self.title(PrintedNames())]
+        parts = [self.question, self.kind.value, self.test, self.title(PrintedNames())]
         if (source := self.reported_at) is not None and source.is_prespecified:
             parts.append(f"at {source.threshold:.10g}")
         return "/".join(part.replace("\\", "\\\\").replace("/", "\\/") for part in parts if part)
@@ -169,7 +179,7 @@ def table_of_records(records: Iterable[Record], row_numbers: pd.Series) -> pd.Da
         lines.append(
             {
                 "id": record.id,
-                "question": "",
+                "question": record.question,
                 "test": record.test,
                 "threshold": np.nan if source is None else source.threshold,
                 "kind": record.kind.value,

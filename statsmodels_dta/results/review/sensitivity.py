@@ -17,6 +17,8 @@ ONE_TABLE_BY_LIKELIHOOD = f"{ONE_TABLE}, by maximum likelihood"
 BINOMIAL_MEAN = "Mean of the binomial model"
 NORMAL, COPULA = "Normal approximation", "Beta-binomial copula model"
 HYBRID, SYMMETRIC = "Hybrid model, with prevalence", "Symmetric curve"
+SINGLE_THRESHOLD = "Without studies that report a single cut-off"
+UNCORRECTED = "Uncorrected likelihood interval"
 REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
 #: The analyses that suppose a share of the index test's results to repeat the reference's.
 COPIED = {f"{IMPERFECT}, if {share:.0%} of results copy it": share for share in (0.1, 0.2)}
@@ -24,7 +26,7 @@ COPIED = {f"{IMPERFECT}, if {share:.0%} of results copy it": share for share in 
 #: The order in which they are listed. Those of subgroups come last.
 ORDER = [BY_LIKELIHOOD, POSTERIOR, HIGH_RISK, INFLUENTIAL, NAMED, INTENTION]
 ORDER += [ONE_TABLE, ONE_TABLE_BY_LIKELIHOOD, SYMMETRIC, NORMAL, BINOMIAL_MEAN, COPULA, HYBRID]
-ORDER += [IMPERFECT, REFERENCE_PRIORS, *COPIED]
+ORDER += [IMPERFECT, REFERENCE_PRIORS, *COPIED, SINGLE_THRESHOLD, UNCORRECTED]
 
 #: An estimate is far from its baseline if it moves by the first of these, or by the second and out
 #: of the baseline's interval.
@@ -97,5 +99,7 @@ def _boundary(check: Summary) -> list[Note]:
 def cautions(check: Summary) -> list[Note]:
     """Return notes that an analysis is far from its baseline, or that it ended on a boundary."""
     if not is_new(check) or check.baseline is None or check.kind is not Kind.SENSITIVITY:
+        return []
+    if check.analysis == UNCORRECTED:  # it has its baseline's own estimates
         return []
     return _distance(check, check.baseline) + _boundary(check)

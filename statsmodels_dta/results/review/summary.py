@@ -121,7 +121,7 @@ class Summary(Record):
 
     def _measures_of(self, results: DTAResults) -> Measures:
         fit, point = estimates_of(results), self.where
-        if self.threshold is not None:
+        if self.threshold is not None and fit.problem.studies.scale_columns:
             point = at_cutoffs(fit.problem.studies, covariate_points(fit, None), [self.threshold])
         measures = replace(
             Measures.of(fit, point, with_prevalence=False), population_average=self.is_mean

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...display import MEASURES, RATIOS, PrintedNames
+from ...options import subject_name
 from .comparison import CONTRASTS, Contrast, with_direct
 from .non_evaluable import RATES
 from .notes import Remark, worded
@@ -77,8 +78,8 @@ def findings(plan: Plan, records: Sequence[Record]) -> pd.DataFrame:
 
 def at_prevalence(table: pd.DataFrame, prevalence: float) -> pd.DataFrame:
     """Return the columns of the summary of findings that are of one prevalence."""
-    threshold = ["threshold"] if "threshold" in table else []
-    return table[["test", *_outcome_columns(prevalence), *threshold]]
+    wanted = ["question", "test", *_outcome_columns(prevalence), "threshold"]
+    return table[[name for name in wanted if name in table]]
 
 
 def comparisons(records: Sequence[Record]) -> pd.DataFrame:
@@ -214,4 +215,5 @@ def conventional(records: Sequence[Record]) -> pd.DataFrame:
 
 def by_test_name(records: Sequence[Record], kind: Kind) -> dict[str, pd.DataFrame]:
     """Return a copy of the table of each test for which an analysis was done."""
-    return {record.test: record.table.copy() for record in of_kind(records, kind) if record.done}
+    done = [record for record in of_kind(records, kind) if record.done]
+    return {subject_name(*record.subject): record.table.copy() for record in done}

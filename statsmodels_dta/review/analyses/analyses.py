@@ -1,6 +1,7 @@
 """Run each of a review's jobs when it is first wanted, and keep its records."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
@@ -19,9 +20,25 @@ from .approach import Approach
 from .by_threshold import Thresholds
 from .comparisons import compare_tests
 from .curves import Curves
-from .main_results import main_results
+from .main_results import main_results, not_assessed
 from .one_measure import OneMeasure
+from .own_studies import own_studies
 from .posteriors import OF_REFERENCE, Reporter
+
+
+def _with_question(records: Sequence[Record], question: str) -> list[Record]:
+    """Name the question in each record, and in the baselines that it is set beside."""
+    named: dict[Record, Record] = {}
+
+    def with_question(record: Record) -> Record:
+        if record.question == question:
+            return record
+        if record not in named:
+            baseline = record.baseline and with_question(record.baseline)
+            named[record] = replace(record, question=question, baseline=baseline)
+        return named[record]
+
+    return list(map(with_question, records))
 
 
 def _approach(plan: Plan) -> Approach:
@@ -32,19 +49,17 @@ def _approach(plan: Plan) -> Approach:
     return Curves() if plan.has_curves else Approach()
 
 
-class Analyses:
-    """The records of one plan."""
+class _OfQuestion:
+    """The records of one question, or of a review that is not divided into questions."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.progress = plan, Progress(plan.options.progress)
         self._approach = _approach(plan)
         self._records: dict[Job, Sequence[Record]] = {}
 
-    def replanned(self, plan: Plan, stale: Collection[Job]) -> "Analyses":
-        """Return the analyses of another plan, which differs only in what the stale jobs read."""
-        analyses = Analyses(plan)
-        analyses._records = {job: kept for job, kept in self._records.items() if job not in stale}
-        return analyses
+    def keep(self, earlier: "_OfQuestion", stale: Collection[Job]) -> None:
+        """Take over the records of an earlier plan, but for those of the stale jobs."""
+        self._records = {job: kept for job, kept in earlier._records.items() if job not in stale}
 
     def records(self, *jobs: Job) -> list[Record]:
         """Return the records of the main results, and then those of some other jobs."""
@@ -53,6 +68,7 @@ class Analyses:
     def _of(self, job: Job) -> Sequence[Record]:
         run: dict[Job, Callable[[], Sequence[Record]]] = {
             Job.MAIN: self._main,
+            Job.OWN_STUDIES: self._own_studies,
             Job.COMPARISONS: self._comparisons,
             Job.SUBGROUPS: self._subgroups,
             Job.SENSITIVITY: self._sensitivity,
@@ -67,7 +83,7 @@ class Analyses:
         }
         if job not in self._records:
             with quietly():  # whatever a model would warn of, the records have as notes
-                self._records[job] = run[job]()
+                self._records[job] = _with_question(run[job](), self.plan.question)
         return self._records[job]
 
     @cached_property
@@ -88,9 +104,14 @@ class Analyses:
 
     def _main(self) -> list[Record]:
         tests = self.progress.over(self.plan.usable().items(), "Tests")
-        return [
+        records = [
             record for test, rows in tests for record in main_results(self._reporters[test], rows)
         ]
+        return records + [not_assessed(self.plan, test) for test in self.plan.other_tests]
+
+    def _own_studies(self) -> list[Summary]:
+        mains = self.progress.over(summaries_of(self._of(Job.MAIN), Kind.MAIN), "Thresholds")
+        return [pool for main in mains for pool in own_studies(self._reporters[main.test], main)]
 
     def _comparisons(self) -> list[Record]:
         return compare_tests(self.plan, self._approach, self._mains, self._reporters, self.progress)
@@ -167,3 +188,30 @@ class Analyses:
         prevalences: Sequence[float | None] = self.plan.prevalences or [None]
         mains = summaries_of(self._of(Job.MAIN), Kind.MAIN)
         return [beside.benefit(self.plan, main, share) for share in prevalences for main in mains]
+
+
+class Analyses:
+    """The records of a whole review. Each of its questions is analysed as if it stood alone."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.progress = plan, Progress(plan.options.progress)
+        self._questions = {part.question: _OfQuestion(part) for part in plan.parts}
+
+    def replanned(self, plan: Plan, stale: Collection[Job]) -> "Analyses":
+        """Return the analyses of another plan, which differs only in what the stale jobs read."""
+        analyses = Analyses(plan)
+        for question, earlier in self._questions.items():
+            if question in analyses._questions:
+                analyses._questions[question].keep(earlier, stale)
+        return analyses
+
+    def of_question(self, question: str, *jobs: Job) -> list[Record]:
+        """Return one question's main results, and then the records of some other jobs."""
+        return self._questions[question].records(*jobs)
+
+    def records(self, *jobs: Job) -> list[Record]:
+        """Return the records of every question in turn."""
+        if not self.plan.questions:
+            return self.of_question("", *jobs)
+        questions = self.progress.over(self._questions, "Questions")
+        return [record for question in questions for record in self.of_question(question, *jobs)]

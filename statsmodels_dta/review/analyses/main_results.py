@@ -134,3 +134,20 @@ def main_results(reporter: Reporter, rows: pd.DataFrame) -> list[Record]:
             )
         )
     return records
+
+
+def not_assessed(plan: Plan, test: str) -> Record:
+    """Record that one of a review's tests has no study of this question."""
+    request = ""
+    if test == plan.comparator:
+        request = "comparator"
+    elif test in plan.compare:
+        request = "compare"
+    return Record(
+        analysis=MAIN,
+        test=test,
+        rows=plan.rows[:0],
+        request=request,
+        done=False,
+        notes=[Remark.NOT_ASSESSED.of()],
+    )

@@ -13,6 +13,7 @@ from ...data.judgements import judgements, overall_risk
 from ...diagnostics.influence import influential_studies
 from ...errors import NotSupportedError
 from ...fitting.estimates import estimates_of
+from ...fitting.estimation import FitOptions, with_another_covariance
 from ...fitting.fit import fit_of
 from ...messages import for_report
 from ...models.latent import LatentClassGLMM
@@ -125,6 +126,28 @@ def _without_influential(reporter: Reporter, main: Summary) -> Summary:
         label for fit in main.by_likelihood.fits for label in influential_studies(fit_of(fit))
     ]
     return _without(names.INFLUENTIAL, reporter, main, main.rows["study"].isin(labels).to_numpy())
+
+
+def _without_single_thresholds(reporter: Reporter, main: Summary) -> Summary:
+    """A study that reports one threshold alone has often chosen the one at which it did best."""
+    included = reporter.plan.by_test()[main.test]
+    counts = included.groupby("study")[str(reporter.plan.threshold)].nunique()
+    is_single = main.rows["study"].isin(counts.index[counts == 1]).to_numpy()
+    return _without(names.SINGLE_THRESHOLD, reporter, main, is_single)
+
+
+def _uncorrected(by_likelihood: Summary) -> list[Summary]:
+    """Return the same estimates with plain Wald intervals, if theirs allow for few studies."""
+    if not any(fit_of(results).small_sample for results in by_likelihood.fits):
+        return []
+    fits = [
+        type(results)(results.model, with_another_covariance(fit_of(results), FitOptions()))
+        if fit_of(results).small_sample
+        else results
+        for results in by_likelihood.fits
+    ]
+    summary = replace(by_likelihood, fits=fits, notes=[Remark.AS_IF_KNOWN.of()])
+    return [_check(names.UNCORRECTED, summary, by_likelihood)]
 
 
 def _by_intention(reporter: Reporter, main: Summary) -> Summary:
@@ -290,4 +313,7 @@ def sensitivity_analyses(reporter: Reporter, main: Summary) -> list[Summary]:
     checks += [_without_high_risk(reporter, main), _without_influential(reporter, main)]
     if reporter.plan.unusable.columns:
         checks.append(_by_intention(reporter, main))
-    return _with_baselines(checks + _of_one_table(reporter, main, by_likelihood))
+    checks += _of_one_table(reporter, main, by_likelihood)
+    if main.threshold is not None:
+        checks.append(_without_single_thresholds(reporter, main))
+    return _with_baselines(checks + _uncorrected(by_likelihood))

@@ -14,7 +14,7 @@ from ...errors import ArgumentError
 from ...extraction.corrections import Correction
 from ...extraction.grades import COLUMNS as GRADE_COLUMNS
 from ...fitting.bayes.priors import Priors
-from ...options import KEYS
+from ...options import KEYS, flattened
 
 
 def is_given(key: str, value: object) -> bool:
@@ -67,9 +67,11 @@ def checked(given: Mapping[str, object]) -> Json:
     choices: Json = {name: _plain(own) for name, own in given.items() if own is not None}
     if isinstance(choices.get("quadas"), str):  # as Review takes it
         choices["quadas_file"] = choices.pop("quadas")
+    if isinstance(choices.get("at"), dict):
+        choices["at"] = flattened(choices["at"])
     for name, value in choices.items():
         kind = KEYS[name].values
-        if kind.is_list and not isinstance(value, list):
+        if kind.is_list and not isinstance(value, list | dict):
             choices[name] = [value]
         if not kind.accepts(choices[name]):
             raise ArgumentError(f"{name!r} must be {kind.words}, and not {value!r:.80}.")
@@ -93,8 +95,13 @@ class Choice(NamedTuple):
         if special is not None and self.value == special[0]:
             return special[1]
         parts = {"name": self.name or "each test", "value": self.value, "test": "", "measure": ""}
+        parts["for_name"] = f" for “{self.name}”" if self.name else ""
         if isinstance(self.value, dict) and not self.name:
             parts |= self.value
+            if "threshold" in self.value:
+                parts["for_name"] = f" at {self.value['threshold']}"
+            if "question" in self.value:
+                parts["for_name"] = f"{parts['for_name']} for “{self.value['question']}”"
         elif isinstance(self.value, list):
             parts["value"] = " and ".join(map(str, self.value))
         return KEYS[self.key].words.format(**parts)
@@ -107,7 +114,7 @@ def each_choice(choices: Json) -> list[Choice]:
         value = choices[key]
         if isinstance(value, dict):
             found += [Choice(key, own, name) for name, own in value.items()]
-        elif isinstance(value, list) and value and key != "reference":
+        elif isinstance(value, list) and value and key not in ("reference", "test"):
             found += [Choice(key, own) for own in value]
         else:
             found.append(Choice(key, value))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..._typing import Json
+from ...cells.columns import column_named
 from ...declarations import Topic
 from ...errors import (
     AlteredDataWarning,
@@ -25,6 +26,7 @@ from ...extraction.check import TableCheck
 from ...extraction.corrections import Correction
 from ...extraction.formats.detect import open_judgements
 from ...extraction.formats.grid import Sheet
+from ...extraction.questions import joined_names
 from ...extraction.reader import as_written, read_files
 from ...extraction.selection import select, value_key
 from ...extraction.sheets.stages import Reading
@@ -32,7 +34,7 @@ from ...extraction.source import Source, Upload
 from ...extraction.stages import OF_ROWS
 from ...extraction.table import Gravity, Table, WrittenRow, through
 from ...messages import Call, Message, Option, message_of
-from ...options import KEYS, NAMES, Options, keys_of
+from ...options import KEYS, NAMES, Options, as_list, keys_of
 from ...results.review.plan import Plan
 from ..planning import understand
 from .keys import Choice, each_choice, is_given, without
@@ -48,28 +50,45 @@ class Read(NamedTuple):
     notes: list[str]
 
 
-def _values(frame: pd.DataFrame) -> set[object]:
-    return {value_key(cell) for _, column in frame.items() for cell in column.unique()}
+def _values(frame: pd.DataFrame, choices: Json) -> set[object]:
+    """Return the values of the cells, and the names of any tests or questions that join several."""
+    columns = [column for _, column in frame.items()]
+    for keyword in ("test", "by"):
+        if len(names := as_list(choices.get(keyword))) > 1:
+            headers = [column_named(frame, name, Option(keyword)) for name in names]
+            columns.append(joined_names(frame[headers]))
+    return {value_key(cell) for column in columns for cell in column.unique()}
 
 
-def _subject(choice: Choice) -> object:
-    """The test or study that a choice is about, if any."""
+def _subjects(choice: Choice) -> list[object]:
+    """Return any questions, tests and studies that a choice is about."""
     if choice.key == "grade":
-        return choice.value.get("test") if isinstance(choice.value, dict) else None
+        return (
+            [choice.value.get(n) for n in ("question", "test")]
+            if isinstance(choice.value, dict)
+            else []
+        )
     if choice.key == "labels":
-        return choice.name.rpartition(": ")[2]
-    return choice.value if choice.key in ("without", "compare", "comparator") else choice.name
+        return [choice.name.rpartition(": ")[2]]
+    if choice.key in ("without", "compare", "comparator"):
+        return [choice.name, choice.value]
+    return [choice.name, *choice.name.split(": ")]
 
 
 def _applicable(choices: Json, everything: Table, kept: Table) -> Json:
-    """Choices about a test or study that was filtered out wait until it is let back in."""
+    """Choices about a question, test or study that was filtered out wait until it is let in."""
     if len(kept.frame) == len(everything.frame):
         return choices
-    gone = _values(everything.frame) - _values(kept.frame) - {None}
-    about = [c for c in each_choice(choices) if c.key not in (*READING, "quadas", "priors", "flow")]
-    if waiting := [choice for choice in about if value_key(_subject(choice)) in gone]:
-        names = listing(map(_subject, waiting))
-        warn(f"Choices about {names} are not used, as their rows are left out.", DroppedDataWarning)
+    gone = _values(everything.frame, choices) - _values(kept.frame, choices) - {None}
+    waiting, names = [], []
+    for choice in each_choice(choices):
+        absent = [name for name in _subjects(choice) if value_key(name) in gone]
+        if absent and choice.key not in (*READING, "quadas", "priors", "flow"):
+            waiting.append(choice)
+            names += absent
+    if waiting:
+        text = f"Choices about {listing(names)} are not used, as their rows are left out."
+        warn(text, DroppedDataWarning)
     for choice in waiting:
         choices = without(choices, choice)
     return choices

@@ -1,0 +1,147 @@
+"""What the cells count: participants, or things such as lesions, of which one may have several."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from ..cells.headers import words_of
+from ..display import PERSONS
+from ..errors import listing
+from ..messages import Option, Remedy, sentences
+from ..options import Options
+from .table import Gravity, Table
+
+#: Things of which one person may give several. Each is a noun in the plural.
+_THINGS = [
+    "lesions",
+    "nodules",
+    "tumours",
+    "tumors",
+    "masses",
+    "polyps",
+    "nodes",
+    "metastases",
+    "samples",
+    "specimens",
+    "swabs",
+    "smears",
+    "biopsies",
+    "aspirates",
+    "cultures",
+    "slides",
+    "eyes",
+    "ears",
+    "teeth",
+    "surfaces",
+    "segments",
+    "vessels",
+    "arteries",
+    "limbs",
+    "legs",
+    "joints",
+    "knees",
+    "hips",
+    "shoulders",
+    "wrists",
+    "breasts",
+    "kidneys",
+    "ovaries",
+    "lobes",
+    "glands",
+    "scans",
+    "images",
+    "examinations",
+    "episodes",
+    "visits",
+    "admissions",
+    "pregnancies",
+]
+_SINGULARS = {"tooth": "teeth", "metastasis": "metastases"}
+_SINGULARS |= {"biopsy": "biopsies", "artery": "arteries"}
+#: Words that may stand beside a noun in the header of its count.
+_OF_A_COUNT = {"n", "no", "nr", "num", "number", "of", "total", "all", "count", "the", "in"}
+_OF_A_COUNT |= {"included", "enrolled", "analysed", "analyzed", "tested", "study"}
+#: A column of men, or of adults, may count only some of a study's people.
+_OF_EVERYONE = ("patients", "pts", "participants", "subjects", "people", "persons", "individuals")
+_OF_THE_UNIT = re.compile(r"(unit|level|basis)( of analysis)?|analysis( (unit|level|basis|type))?")
+
+
+def _nouns(text: object) -> list[str]:
+    """Return the words of a header or a cell, with the nouns that we know in the plural."""
+    words = [_SINGULARS.get(word, word) for word in words_of(text)]
+    return [f"{word}s" if f"{word}s" in (*_THINGS, *PERSONS) else word for word in words]
+
+
+def _counts(column: pd.Series) -> Array | None:
+    """Return a column's numbers, if it has some and all of them are whole and positive."""
+    numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float)
+    known = numbers[np.isfinite(numbers)]
+    return numbers if len(known) and (known >= 1).all() and (known % 1 == 0).all() else None
+
+
+def _column_of_patients(frame: pd.DataFrame) -> Hashable | None:
+    for header, column in frame.items():
+        nouns = [word for word in _nouns(header) if word not in _OF_A_COUNT]
+        is_of_people = len(nouns) == 1 and nouns[0] in _OF_EVERYONE
+        if is_of_people and "%" not in str(header) and _counts(column) is not None:
+            return header
+    return None
+
+
+def _things_counted(table: Table) -> tuple[str, str] | None:
+    """Return the noun of a column that says what the cells count, and the evidence in words."""
+    totals = table.cells.sum(1)
+    for header, column in table.frame.items():
+        words = _nouns(header)
+        things = [word for word in words if word in _THINGS and "size" not in words]
+        if things and (counts := _counts(column)) is not None:
+            if 2 * (counts == totals).sum() > np.isfinite(counts + totals).sum():
+                return things[-1], f"The totals of the cells match column {header!r}."
+        elif _OF_THE_UNIT.fullmatch(" ".join(words_of(header))):
+            for value in column.dropna().unique():
+                if things := [word for word in _nouns(value) if word in _THINGS]:
+                    return things[-1], f"Column {header!r} says {listing([value])}."
+    return None
+
+
+def _doubt(table: Table, patients: Hashable | None) -> str:
+    """Return a doubt, if the cells seem to count something other than people."""
+    totals, said, noun = table.cells.sum(1), [], "lesions"
+    people = None if patients is None else _counts(table.frame[patients])
+    if people is not None and (people == totals).all():  # each person gave just one
+        return ""
+    if (things := _things_counted(table)) is not None:
+        noun, evidence = things
+        said.append(evidence)
+    if people is not None and (totals > people).any():
+        studies = listing(table.labels[totals > people], 4)
+        said.append(f"The cells add up to more than column {patients!r} in {studies}.")
+    if not said:
+        return ""
+    return sentences(
+        [
+            *said,
+            f"So they may count {noun}, which would be reported as participants.",
+            Remedy("If they do, pass ", Option("unit_of_analysis", noun), "."),
+            Remedy("If they count people, pass ", Option("unit_of_analysis", "participants"), "."),
+        ]
+    )
+
+
+def find_unit(table: Table, options: Options) -> Table:
+    """Take the column of patients if the cells count other things, or else doubt that they do."""
+    patients, account = _column_of_patients(table.frame), table.account
+    if options.unit_of_analysis is None:
+        if doubt := _doubt(table.take(~table.set_aside), patients):
+            account = account.doubting(Gravity.COUNTED_TWICE, doubt)
+        return replace(table, account=account)
+    if options.unit_of_analysis.lower() in PERSONS or patients is None:
+        return table
+    account = account.taking(patients, "patients", "by its header; rename it if it counts others")
+    frame = table.frame.copy()
+    frame[patients] = _counts(frame[patients])
+    return replace(table, frame=frame, patients=patients, account=account)
