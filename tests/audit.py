@@ -8,6 +8,7 @@ import re
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,8 @@ from support import CELLS, said
 
 import statsmodels_dta as dta
 from statsmodels_dta.declarations import Job
-from statsmodels_dta.documents.document import Document, Heading, Paragraph, Table
+from statsmodels_dta.display import percent
+from statsmodels_dta.documents.document import Document, Figure, Heading, Paragraph, Table
 from statsmodels_dta.documents.pictures import Picture, Renderer
 from statsmodels_dta.manuscript.of_review.sections import manuscript
 from statsmodels_dta.manuscript.parts.paper import Paper
@@ -67,6 +69,11 @@ class Audited:
             elif isinstance(block, Paragraph) and heading in (None, current):
                 texts.append(block.text)
         return " ".join(texts)
+
+    def abstract(self):
+        """Return the abstract's results."""
+        blocks = self.document.blocks
+        return next(b.text for a, b in pairwise(blocks) if a[:2] == ("Results", 2))
 
     def table(self, name):
         tables = [t for part in self.document.parts for t in part.every(Table) if t.name == name]
@@ -156,14 +163,16 @@ def the_prose_counts_the_table(audited):
     if is_lost.any() and "the summary leaves out" not in text.lower():
         yield "Rows were left out without a word."
     counted = data[data.index.isin(analysed.index) | ~data.study.isin(analysed.study)]
-    for everyone, ill in re.findall(r"with ([\d,]+) participants, of whom ([\d,]+)", text):
+    for everyone, ill in re.findall(
+        r"with ([\d,]+) (?:participants|lesions).{,50}?([\d,]+) had ", text
+    ):
         if [count(ill), count(everyone) - count(ill)] != people(counted):
             yield f"It says that there were {everyone} participants."
     for test, rows in mains.items():
         subject = rf"For {audited.printed(test)}(?: at a threshold of [\d.]+)?(?: \[.*?\])?"
         pattern = (
-            rf"{subject} \((\d+) stud\w+(?:; ([\d,]+)(?: people)? with the condition(?: and "
-            r"([\d,]+))?)?"
+            rf"{subject} \((\d+) stud\w+(?:; ([\d,]+)(?: people| lesions)? with the condition"
+            r"(?: and ([\d,]+))?)?"
         )
         for numbers in re.findall(pattern, text):
             right = [rows.study.nunique(), *people(rows)]
@@ -272,7 +281,7 @@ def _is(**fields):
     )
 
 
-_SUMMARIES = ["main", "subgroup", "sensitivity", "baseline"]
+_SUMMARIES = ["main", "own studies", "subgroup", "sensitivity", "baseline"]
 #: Words of the methods, and the records that can justify them. With True, such a record also
 #: requires the words.
 METHODS = [
@@ -341,6 +350,10 @@ METHODS = [
         _is(model="two summaries"),
         True,
     ),
+    ("divided the review into", lambda done: done.question.nunique() > 1, True),
+    ("pooled the studies that report it|compared that pool", _is(kind="own studies"), False),
+    ("report a single cut-off", _named("Without studies that report a single"), False),
+    ("uncorrected likelihood interval", _named("Uncorrected"), True),
     ("summarised each subgroup", _is(kind="subgroup"), True),
     ("by meta-regression|from F tests", _named("Meta-regression on"), False),
     ("also fitted together", _named("Meta-regression on all"), True),
@@ -415,18 +428,66 @@ def differences_keep_to_their_summaries(audited):
             yield f"The {line.measure} of {names} has a p-value that contradicts its interval."
 
 
-def nothing_is_garbled(audited):
+def every_text(audited):
+    """Return all that the manuscript and its supplement say, but for the record of the options."""
     texts = []
     for part in audited.document.parts:
         texts += [paragraph.text for paragraph in part.every(Paragraph)]
+        texts += [figure.caption for figure in part.every(Figure)]
         for table in part.every(Table):
-            texts += [table.note, *(cell for line in table.content.lines for cell in line)]
-    for text in texts:
+            if table.name != "record":
+                texts += [table.content.title, table.note]
+                texts += [cell for line in table.content.lines for cell in line]
+    return texts
+
+
+def nothing_is_garbled(audited):
+    for text in every_text(audited):
         if re.search(
             r"\bnan\b|\bNone\b(?! has)|\?\?|[a-z]\.\.|\( |\(\)| ,|was \.|[Ff]or ,|\b[01] studies",
             text,
         ):
             yield f"This is garbled: {text[:300]}"
+
+
+def each_threshold_has_two_answers(audited):
+    text, abstract = audited.text(), audited.abstract()
+    findings = {main.id: main for main in audited.done("main")}
+    table = audited.review.threshold_summaries().set_index(["test", "threshold"])
+    for pool in audited.records[audited.records.kind == "own studies"].itertuples():
+        main = findings.get(pool.baseline)
+        if main is None or main.model != "threshold":
+            continue
+        rows, line = audited.rows(main), table.loc[pool.test, pool.threshold]
+        if line.studies != rows.study[rows.threshold == pool.threshold].nunique():
+            yield f"{pool.id} is not of the studies that report its threshold."
+        subject = f"{audited.printed(pool.test)} at a threshold of {pool.threshold:g}"
+        if f"For {subject}" not in text:
+            continue  # the prose does not give this test in full
+        if f"For {subject}" not in abstract:
+            yield f"The abstract lacks {main.id}."
+        if pool.done and f"{subject} gave a sensitivity of {percent(line.sensitivity)}" not in text:
+            yield f"The main text lacks {pool.id}."
+    if table.disagree.any() != ("usual causes" in abstract):
+        yield "The abstract and the table differ on whether the two answers disagree."
+
+
+#: Where a review of lesions may speak of people.
+_OF_PEOPLE = re.compile(
+    r"\[Authors:.*?\]|in (at least )?[\d,]+ patients|^Patients$|and not people|[Pp]atient selection"
+    r"|other patients or tests"
+)
+
+
+def the_unit_is_named(audited):
+    if "unit_of_analysis" not in audited.options:
+        return
+    for text in every_text(audited):
+        if re.search("(?i)people|participant|patient", _OF_PEOPLE.sub("", text)):
+            yield f"This calls lesions people: {text[:300]}"
+    patients = audited.data.groupby("study").Patients.max().sum()
+    if patients and f" {patients:,.0f} patients" not in audited.abstract():
+        yield "The abstract miscounts the patients."
 
 
 CHECKS = [
@@ -439,6 +500,8 @@ CHECKS = [
     the_methods_are_what_was_done,
     differences_keep_to_their_summaries,
     nothing_is_garbled,
+    each_threshold_has_two_answers,
+    the_unit_is_named,
 ]
 
 

@@ -137,4 +137,34 @@ def generated(seed):
     options |= {name: value for name, (chance, value) in choices.items() if sometimes(chance)}
     if "estimation" not in options and sometimes(0.08):
         options["priors"] = {"tau": 2}
+    if sometimes(0.2):
+        options["unit_of_analysis"] = "lesions"
+        people = (data.tp + data.fn + data.fp + data.tn).groupby(data.study).transform("max")
+        data["Patients"] = (people * 0.7).round()
     return data.drop(columns=unused), options
+
+
+def divided(seed):
+    """Return a table of two questions whose tests are named by two columns, and its options.
+
+    The second question has some of the same people, with the condition and its absence exchanged.
+    """
+    data, options = generated(seed)
+    rng = np.random.default_rng([seed, 1])
+    studies, tests = data.study.unique(), data.test.unique()
+    kept = rng.choice(studies, max(1, round(len(studies) * rng.choice([0.1, 0.6, 1]))), False)
+    second = data[data.study.isin(kept) & data.fp.notna()]
+    if len(tests) > 1 and rng.random() < 0.4 and (second.test != tests[-1]).any():
+        second = second[second.test != tests[-1]]
+    second = second.rename(columns={"tp": "tn", "tn": "tp", "fp": "fn", "fn": "fp"})
+    data = pd.concat([data.assign(Stage="Any"), second.assign(Stage="Absent")], ignore_index=True)
+    data = data.rename(columns={"test": "marker"})
+    options |= {"by": "Stage", "test": ["marker", "specimen"]}
+    for name in ("comparator", "compare", "labels"):
+        if isinstance(given := options.get(name), dict):
+            options[name] = {f"{old} (serum)": new for old, new in given.items()}
+        elif given is not None:
+            options[name] = np.char.add(given, " (serum)").tolist()
+    if "prevalence" in options:
+        options["prevalence"] = {"Any": options["prevalence"]}
+    return data.assign(specimen="serum"), options

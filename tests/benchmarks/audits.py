@@ -10,22 +10,35 @@ from joblib import Parallel, delayed
 TESTS = str(Path(__file__).parents[1])
 
 
-def audited(seed):
+def audited(seed, is_divided=False):
     """Return one review's faults, its number of records, and how far its differences reach."""
     sys.path.insert(0, TESTS)
     import audit
-    from audit_reviews import generated
+    import audit_questions
+    from audit_reviews import divided, generated
 
     try:
-        review = audit.written(*generated(seed))
-        faults = audit.faults(review)
-        excesses = [excess for _, excess in audit.excesses(review)]
+        if is_divided:
+            review = audit.written(*divided(seed))
+            faults, excesses = audit_questions.faults(review), []
+        else:
+            review = audit.written(*generated(seed))
+            faults = audit.faults(review)
+            excesses = [excess for _, excess in audit.excesses(review)]
     except Exception as error:  # a crash is a fault like any other
         print(f"Seed {seed}: {error!r}", flush=True)
         return 1, 0, []
     for fault in faults:
         print(f"Seed {seed}: {fault}", flush=True)
     return len(faults), len(review.records), excesses
+
+
+def questions(samples, options):
+    """Set reviews of two questions beside the separate reviews of their rows."""
+    seeds = range(samples(40))
+    results = Parallel(options["n_jobs"])(delayed(audited)(seed, True) for seed in seeds)
+    faults, records, _ = zip(*results, strict=True)
+    print_table(["Reviews", "Records", "Faults"], [[len(results), sum(records), sum(faults)]])
 
 
 def reviews(samples, options):
@@ -38,4 +51,4 @@ def reviews(samples, options):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"reviews": reviews})
+    main(__doc__, {"reviews": reviews, "questions": questions})
