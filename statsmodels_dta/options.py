@@ -14,6 +14,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Concatenate, Literal, ParamSpec, TypeAlias, TypeVar, get_args
 
 from . import flags
+from ._nouns import in_the_plural
 from .declarations import (
     CELL,
     FALSE,
@@ -127,7 +128,8 @@ def _noun(keyword: str, given: object) -> str | None:
         raise ArgumentError(
             Message(Option(keyword, given), " must be a noun in the plural, such as 'lesions'.")
         )
-    return " ".join(given.split())
+    *adjectives, noun = given.split()
+    return " ".join([*adjectives, in_the_plural(noun)])
 
 
 def _alpha(keyword: str, given: float) -> float:

@@ -39,7 +39,7 @@ LAYERS = [
     {"numerics"},
     {"system"},
     {"declarations", "display", "errors", "flags", "messages", "options"},
-    {"_docstrings", "_extras", "_lazy", "_typing", "_version"},
+    {"_docstrings", "_extras", "_lazy", "_nouns", "_typing", "_version"},
 ]
 SOURCE = ROOT / "statsmodels_dta"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

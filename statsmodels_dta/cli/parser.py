@@ -1,6 +1,7 @@
 """The commands, and the parser of their flags."""
 
 import argparse
+import os
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple, NoReturn
 
@@ -9,7 +10,6 @@ from .._version import __version__
 from ..flags import Flag
 from ..messages import CommandReader, flag
 from ..options import FIGURE_FORMATS
-from ..system.files import expanded
 from .options import ANALYSES, FORMATS, MANUSCRIPT, PRIORS, READING, ROLES
 
 _JOBS = {
@@ -208,7 +208,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         return arguments
     for keyword in ("test", "comparator"):
         given = getattr(arguments, keyword, [])
-        if files := [word for word in given[1:] if expanded(word).exists()]:
+        if files := [word for word in given[1:] if os.path.exists(os.path.expanduser(word))]:
             setattr(arguments, keyword, [given[0], *(w for w in given[1:] if w not in files)])
             arguments.file = files
             return arguments

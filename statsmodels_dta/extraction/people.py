@@ -93,6 +93,22 @@ def patients_by_study(rows: pd.DataFrame, column: str) -> pd.Series:
     return pd.Series(counts, dtype=float)
 
 
+def questions_may_differ(rows: pd.DataFrame, by: str, counts_people: bool) -> bool:
+    """Whether some study's questions were counted once, although each may count others.
+
+    Two questions of equal size are taken to be of the same people, even in a column such as age.
+    And one person's samples or lesions may be different ones in each question.
+    """
+    if counts_people and not columns_of_people(rows):
+        return False
+    telling = rows[columns_of_people(rows) if counts_people else [by]]
+    return any(
+        rows[by].iloc[group].nunique() > 1 and telling.iloc[group].nunique().max() > 1
+        for groups in _by_study(rows).values()
+        for group in groups
+    )
+
+
 def at_least(rows: pd.DataFrame) -> str:
     """The words that go before a count of people, if it may be too low."""
     sizes = _sizes(rows)

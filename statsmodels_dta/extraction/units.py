@@ -7,78 +7,30 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._nouns import EVERYONE, THINGS, in_the_plural
 from .._typing import Array
 from ..cells.headers import words_of
+from ..cells.numbers import parse, says_unknown
 from ..display import PERSONS
 from ..errors import listing
 from ..messages import Option, Remedy, sentences
 from ..options import Options
 from .table import Gravity, Table
 
-#: Things of which one person may give several. Each is a noun in the plural.
-_THINGS = [
-    "lesions",
-    "nodules",
-    "tumours",
-    "tumors",
-    "masses",
-    "polyps",
-    "nodes",
-    "metastases",
-    "samples",
-    "specimens",
-    "swabs",
-    "smears",
-    "biopsies",
-    "aspirates",
-    "cultures",
-    "slides",
-    "eyes",
-    "ears",
-    "teeth",
-    "surfaces",
-    "segments",
-    "vessels",
-    "arteries",
-    "limbs",
-    "legs",
-    "joints",
-    "knees",
-    "hips",
-    "shoulders",
-    "wrists",
-    "breasts",
-    "kidneys",
-    "ovaries",
-    "lobes",
-    "glands",
-    "scans",
-    "images",
-    "examinations",
-    "episodes",
-    "visits",
-    "admissions",
-    "pregnancies",
-]
-_SINGULARS = {"tooth": "teeth", "metastasis": "metastases"}
-_SINGULARS |= {"biopsy": "biopsies", "artery": "arteries"}
 #: Words that may stand beside a noun in the header of its count.
 _OF_A_COUNT = {"n", "no", "nr", "num", "number", "of", "total", "all", "count", "the", "in"}
 _OF_A_COUNT |= {"included", "enrolled", "analysed", "analyzed", "tested", "study"}
-#: A column of men, or of adults, may count only some of a study's people.
-_OF_EVERYONE = ("patients", "pts", "participants", "subjects", "people", "persons", "individuals")
 _OF_THE_UNIT = re.compile(r"(unit|level|basis)( of analysis)?|analysis( (unit|level|basis|type))?")
 
 
 def _nouns(text: object) -> list[str]:
     """Return the words of a header or a cell, with the nouns that we know in the plural."""
-    words = [_SINGULARS.get(word, word) for word in words_of(text)]
-    return [f"{word}s" if f"{word}s" in (*_THINGS, *PERSONS) else word for word in words]
+    return list(map(in_the_plural, words_of(text)))
 
 
 def _counts(column: pd.Series) -> Array | None:
     """Return a column's numbers, if it has some and all of them are whole and positive."""
-    numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float)
+    numbers = np.array([parse(cell, ".") for cell in column.tolist()], float)
     known = numbers[np.isfinite(numbers)]
     return numbers if len(known) and (known >= 1).all() and (known % 1 == 0).all() else None
 
@@ -86,7 +38,7 @@ def _counts(column: pd.Series) -> Array | None:
 def _column_of_patients(frame: pd.DataFrame) -> Hashable | None:
     for header, column in frame.items():
         nouns = [word for word in _nouns(header) if word not in _OF_A_COUNT]
-        is_of_people = len(nouns) == 1 and nouns[0] in _OF_EVERYONE
+        is_of_people = len(nouns) == 1 and nouns[0] in EVERYONE
         if is_of_people and "%" not in str(header) and _counts(column) is not None:
             return header
     return None
@@ -97,13 +49,13 @@ def _things_counted(table: Table) -> tuple[str, str] | None:
     totals = table.cells.sum(1)
     for header, column in table.frame.items():
         words = _nouns(header)
-        things = [word for word in words if word in _THINGS and "size" not in words]
+        things = [word for word in words if word in THINGS and "size" not in words]
         if things and (counts := _counts(column)) is not None:
             if 2 * (counts == totals).sum() > np.isfinite(counts + totals).sum():
                 return things[-1], f"The totals of the cells match column {header!r}."
         elif _OF_THE_UNIT.fullmatch(" ".join(words_of(header))):
             for value in column.dropna().unique():
-                if things := [word for word in _nouns(value) if word in _THINGS]:
+                if things := [word for word in _nouns(value) if word in THINGS]:
                     return things[-1], f"Column {header!r} says {listing([value])}."
     return None
 
@@ -144,4 +96,12 @@ def find_unit(table: Table, options: Options) -> Table:
     account = account.taking(patients, "patients", "by its header; rename it if it counts others")
     frame = table.frame.copy()
     frame[patients] = _counts(frame[patients])
+    given = table.frame[patients]
+    is_unread = (frame[patients].isna() & given.notna() & ~given.map(says_unknown)).to_numpy(bool)
+    if is_unread.any():
+        account = account.noting(
+            f"Column {patients!r} is not a plain number for {listing(table.labels[is_unread], 5)} "
+            f"({listing(given[is_unread], 5)}), so their patients are not counted. Write just the "
+            "number of those who are in the two-by-two table."
+        )
     return replace(table, frame=frame, patients=patients, account=account)

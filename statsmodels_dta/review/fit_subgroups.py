@@ -120,7 +120,7 @@ def fit_subgroups(
     if not isinstance(source, DTAModel):
         raise TypeError(
             "fit_subgroups takes a model, a fit or a table, as in "
-            "fit_subgroups(HybridGLMM.from_formula('~ 1', data), by='stage')."
+            "fit_subgroups(HybridGLMM.from_formula('~ 1', data), 'stage')."
         )
     if not isinstance(usual, FitOptions):
         if any(

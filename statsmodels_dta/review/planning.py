@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -38,7 +39,7 @@ from ..extraction.formats.detect import open_judgements
 from ..extraction.formats.grid import Sheet
 from ..extraction.grades import read_grades
 from ..extraction.labels import read_labels
-from ..extraction.people import at_least, parting_columns, study_sizes
+from ..extraction.people import parting_columns, study_sizes
 from ..extraction.reader import read_files
 from ..extraction.repeats import telling_apart, threshold_columns
 from ..extraction.selection import matching, named_studies
@@ -258,9 +259,17 @@ def _whole_plan(table: Table, options: Options) -> Plan:
     )
 
 
+def _numbers_by_value(name: str) -> list[str | float]:
+    """Return a key that sorts "F2" before "F10"."""
+    pieces = re.split(r"((?:^-)?\d+(?:\.\d+)?)", name)  # text and numbers alternate
+    return [float(piece) if i % 2 else piece for i, piece in enumerate(pieces)]
+
+
 def _plan(table: Table, options: Options) -> Plan:
     whole = _whole_plan(table, options)
     rows = {"": whole.rows} if whole.by is None else split(whole.rows, whole.by)
+    if whole.by is not None and not isinstance(whole.rows[whole.by].dtype, pd.CategoricalDtype):
+        rows = {question: rows[question] for question in sorted(rows, key=_numbers_by_value)}
     tests = {question: list(by_test(rows[question], whole.test)) for question in rows}
     whole = replace(whole, grades=read_grades(options.grade, tests))
     parts = []
@@ -349,7 +358,7 @@ def understand(
         characteristics=account.used_as(DESCRIBED),
         quadas_tool=plan.tool.name if plan.judged else None,
         measures=plan.measures,
-        is_lower_bound=bool(at_least(plan.rows)),
+        is_lower_bound=bool(plan.at_least),
         rows=rows,
         columns=column_account(table),
         corrections=correction_account(table),

@@ -219,6 +219,8 @@ def test_the_saved_project_asks_for_the_same_review(name, tmp_path, monkeypatch)
 
     for module in (folder, jobs):
         monkeypatch.setattr(module, "files_of", files_of)
+    main_results = jobs.Analyses.records
+    monkeypatch.setattr(jobs.Analyses, "records", lambda self, *_: main_results(self))
     monkeypatch.chdir(tmp_path)
     answer(choices, jobs.ARCHIVE)
     Path("project.zip").write_bytes(saved := as_archive(choices.to_save()))

@@ -66,6 +66,26 @@ def test_people_are_added_only_if_they_are_plainly_different():
     assert ages.diseased + ages.healthy == 120 and not ages.is_lower_bound
     kinds = dta.check_table(data[2:].assign(Kind=["One", "Other"]), by="Kind")
     assert kinds.diseased + kinds.healthy == 80 and kinds.is_lower_bound
+    assert dta.check_table(data[:2].assign(Age=["Adults", "Children"]), by="Age").is_lower_bound
+    fluids = data[:2].assign(Fluid=["Serum", "Urine"])
+    assert dta.check_table(fluids, by="Fluid", unit_of_analysis="samples").is_lower_bound
+
+
+def test_many_numbered_questions_of_single_studies():
+    data = load("melanoma_ct")[:8].assign(Grade=[10, 2, 1, 3] * 2, Age=["old"] * 4 + ["young"] * 4)
+    written = audit.written(data, {"by": ["Grade", "Age"]})
+    assert list(written.review.summary_of_findings().question[::2]) == [
+        f"{grade} (old)" for grade in (1, 2, 3, 10)
+    ]
+    abstract = written.abstract()
+    assert "8 questions by the grade and the age" in written.text() and "in “Grade " in abstract
+    assert "the result is that of a single study" in abstract
+
+
+def test_the_abstract_says_whether_the_risk_of_bias_matters():
+    data = STAGES.assign(rob_index_test=np.where(STAGES.Study == "Calder 2012", "high", "low"))
+    abstract = audit.written(data, {"by": "Stage"}).abstract()
+    assert "without the studies at high risk of bias" in abstract
 
 
 def test_a_question_with_one_study_and_without_a_test():
@@ -86,8 +106,8 @@ def test_the_abstract_stays_short_however_many_questions_there_are():
     findings = written.review.summary_of_findings().sort_values("sensitivity")
     lowest, highest = findings.iloc[0], findings.iloc[-1]
     assert (
-        f"sensitivity ran from {lowest.sensitivity:.1%} ({lowest.question}) to "
-        f"{highest.sensitivity:.1%} ({highest.question})"
+        f"sensitivity ran from {lowest.sensitivity:.1%} in “{lowest.question}” to "
+        f"{highest.sensitivity:.1%} in “{highest.question}”"
     ) in written.abstract()
     assert len(written.abstract().split()) < 100
 

@@ -9,6 +9,7 @@ import pytest
 from support import DATA
 
 import statsmodels_dta as dta
+from statsmodels_dta.results.review.sensitivity import UNCORRECTED
 
 SAVED = DATA / "project1_and_folder"
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
@@ -38,7 +39,8 @@ def test_the_folders_script_repeats_its_results(folder, capsys):
     assert then.keys() <= now.keys()
     for name in ("summary_of_findings", "comparisons", "subgroup_analyses", "sensitivity_analyses"):
         saved = pd.DataFrame(then[name]).select_dtypes("number")
-        pd.testing.assert_frame_equal(pd.DataFrame(now[name])[saved.columns], saved, rtol=1e-3)
+        rows = [row for row in now[name] if row.get("analysis") != UNCORRECTED]  # a later addition
+        pd.testing.assert_frame_equal(pd.DataFrame(rows)[saved.columns], saved, rtol=1e-3)
 
 
 def test_the_folder_can_be_written_again_in_place(folder):

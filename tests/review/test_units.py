@@ -52,6 +52,15 @@ def test_patients_that_some_studies_do_not_give_are_at_least_so_many():
     assert "213 lesions in at least 116 patients" in text
 
 
+def test_a_count_of_patients_that_is_not_plain_is_named():
+    data = PLAIN.assign(Patients=["1,052", "30 (26 analysed)", "28", "NR"])
+    review = dta.Review(data, unit_of_analysis="lesion")
+    assert "213 lesions in at least 1,080 patients" in " ".join(review.summary().split())
+    notes = dta.check_table(data, unit_of_analysis="lesions").notes
+    (note,) = [note for note in notes if "not a plain number" in note]
+    assert PLAIN.Study[1] in note and PLAIN.Study[3] not in note
+
+
 def test_a_unit_must_be_a_word():
     with pytest.raises(ValueError, match="noun in the plural"):
         dta.check_table(PLAIN, unit_of_analysis=3)

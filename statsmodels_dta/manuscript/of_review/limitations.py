@@ -12,7 +12,7 @@ from ..parts import own_studies
 from ..parts.accuracy import caveats, imprecise
 from ..parts.paper import Paper
 from ..parts.quality import has_risk_of_bias, judged_as
-from ..parts.variation import ASYMMETRIC, has_tables_that_vary, varied
+from ..parts.variation import ASYMMETRIC, has_tables_that_vary, varied, varies_little
 from .pairs import main_pairs
 from .robustness import checks_named
 
@@ -51,7 +51,7 @@ def _of_finding(paper: Paper, finding: Summary) -> list[str]:
         said.append("The estimates changed without the studies at high risk of bias.")
     if wide := imprecise(finding):
         said.append(f"The evidence leaves {in_a_list(wide)} imprecise.")
-    if varied(finding) and finding.studies <= FEWEST:
+    if varied(finding) and (finding.studies <= FEWEST or varies_little(finding)):
         said.append(
             "The prediction interval is wide, but so few studies cannot show whether accuracy "
             "varied widely between them."

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ...display import in_a_list, in_words, lower_first, percent, plural, so_many
+from ...display import capitalised, in_a_list, in_words, lower_first, percent, plural, so_many
 from ...documents.document import Document, Paragraph, gap
-from ...results.review.sensitivity import HIGH_RISK, moves
+from ...options import as_list
+from ...results.review.record import FIXED, SINGLE
 from ...results.review.summary import Summary
 from ..parts import accuracy, included, own_studies
 from ..parts.grade import certainty_sentences
@@ -13,9 +14,8 @@ from ..parts.numbers import shown
 from ..parts.paper import Paper
 from ..parts.quality import risk_sentence
 from ..parts.variation import varied
-from . import comparisons
+from . import comparisons, robustness
 from .pairs import direction, main_pairs
-from .robustness import checks_named
 
 #: With more findings than this, the abstract gives each test's range over the questions.
 _MOST_FINDINGS = 6
@@ -29,8 +29,8 @@ def in_objective(paper: Paper) -> str:
         return ""
     names = [question.plan.question for question in paper.questions]
     if len(names) > _MOST_FINDINGS:
-        column = paper.labels.in_a_sentence(paper.plan.by)
-        return f", separately for each of {len(names)} questions by {column}"
+        columns = in_a_list(map(paper.labels.in_a_sentence, as_list(paper.plan.options.by)))
+        return f", separately for each of {len(names)} questions by {columns}"
     return f", {'separately ' if len(names) > 1 else ''}for {paper.some_questions(names)}"
 
 
@@ -42,7 +42,10 @@ def _each_question(paper: Paper) -> list[str]:
         if has_room:
             parts += comparisons.for_abstract(question, with_direct=False)
         first, *rest = parts or ["No summary could be estimated."]
-        said += [f"{paper.question_name(question.plan.question)}: {lower_first(first)}", *rest]
+        name = paper.question_name(question.plan.question)
+        if name.split()[0].islower():  # a name such as "pT1" keeps its case
+            name = capitalised(name)
+        said += [f"{name}: {lower_first(first)}", *rest]
     if not has_room:
         said += _tallies(paper)
     said += accuracy.of_each(paper, paper.main, accuracy.cautions)
@@ -55,7 +58,7 @@ def _range(paper: Paper, findings: Sequence[Summary], measure: str) -> str:
     if len(known) == 1:
         return f"{in_words(measure)} was {shown(known[0], measure, named=True)}"
     low, high = (
-        f"{percent(finding.limits(measure).estimate)} ({paper.question_name(finding.question)})"
+        f"{percent(finding.limits(measure).estimate)} in {paper.some_questions([finding.question])}"
         for finding in (known[0], known[-1])
     )
     return f"{in_words(measure)} ran from {low} to {high}"
@@ -80,7 +83,11 @@ def _ranges(paper: Paper) -> list[str]:
         said.append(f"For {name} ({where}), {ranges}.")
     if len(groups) > _MOST_FINDINGS:
         said.append("The summaries of findings have the other tests and thresholds.")
-    if weak := [f for f in paper.summarised if accuracy.imprecise(f) or f.is_fallback]:
+    if single := [finding for finding in paper.summarised if finding.model == SINGLE]:
+        said.append(f"For {paper.whose(single)}, the result is that of a single study.")
+    if fixed := [finding for finding in paper.summarised if finding.model == FIXED]:
+        said.append(f"For {paper.whose(fixed)}, the intervals ignore variation between studies.")
+    if weak := [f for f in paper.findings if f.done and accuracy.imprecise(f)]:
         said.append(f"For {paper.whose(weak)}, the studies leave the accuracy very uncertain.")
     advice = gap("give the results of the questions that matter most, with their intervals")
     return [*said, *_tallies(paper), advice]
@@ -115,11 +122,7 @@ def abstract_results(paper: Paper) -> list[str]:
     said = [included.studies_sentence(paper), risk_sentence(paper)]
     said += _each_question(paper) if len(paper.main) <= _MOST_FINDINGS else _ranges(paper)
     said += own_studies.for_abstract(paper)
-    if changed := [check for check in checks_named(paper, [HIGH_RISK]) if moves(check)]:
-        said.append(
-            f"For {paper.whose(changed)}, the estimates changed without the studies at high risk "
-            "of bias."
-        )
+    said += robustness.for_divided_abstract(paper)
     if varying := [finding for finding in paper.findings if finding.done and varied(finding)]:
         is_all = {f.subject for f in varying} == {f.subject for f in paper.summarised}
         which = "" if is_all else f" of {paper.whose(varying)}"

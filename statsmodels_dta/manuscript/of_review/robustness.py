@@ -73,7 +73,7 @@ _RECOUNTED = {
     IMPERFECT: "Allowing for an imperfect reference standard",
     REFERENCE_PRIORS: "Allowing for an imperfect reference standard, with our priors on it",
     **{
-        name: f"If the index test also copied {share:.0%} of the reference's results"
+        name: f"If the index test also copied the reference in {share:.0%} of"
         for name, share in COPIED.items()
     },
 }
@@ -146,6 +146,8 @@ def _of_studies(paper: Paper, check: Summary, main: Summary, in_brief: bool) -> 
     if check.noted(Remark.NONE_LEFT):
         return _WITHOUT[check.analysis].if_all
     opening = _RECOUNTED.get(check.analysis) or _without(check)
+    if check.analysis in COPIED:
+        opening += f" {paper.plan.options.unit_of_analysis or 'patients'}"
     if not check.done:
         return f"{opening}, no estimate could be made."
     if check.analysis in _WITHOUT and (thresholds := paper.other_thresholds(check)):
@@ -182,6 +184,29 @@ def for_abstract(paper: Paper) -> list[str]:
     return [
         text for name in _OF_STUDIES if name not in COPIED for text in _sentences(paper, name, True)
     ]
+
+
+def for_divided_abstract(paper: Paper) -> list[str]:
+    """Say which results the analyses of other studies moved. There is no room for their numbers."""
+    said = []
+    of_bias = [check for check in checks_named(paper, [HIGH_RISK]) if is_new(check)]
+    if changed := [check for check in of_bias if moves(check)]:
+        said.append(
+            f"For {paper.whose(changed)}, the estimates changed without the studies at high risk "
+            "of bias."
+        )
+    elif of_bias:
+        said.append(
+            f"For {paper.whose(of_bias)}, the estimates changed little without the studies at "
+            "high risk of bias."
+        )
+    others = checks_named(paper, set(_OF_STUDIES) - {HIGH_RISK, *COPIED})
+    if changed := [check for check in others if is_new(check) and moves(check)]:
+        which = "another" if of_bias else "a"
+        said.append(
+            f"For {paper.whose(changed)}, {which} sensitivity analysis moved the estimates."
+        )
+    return said
 
 
 def _of_models(paper: Paper, main: Summary) -> list[str]:
@@ -229,6 +254,11 @@ def say_of_studies(document: Document, paper: Paper) -> Paragraph:
     return document.say(" ".join(said))
 
 
+def _span(summary: Summary, measure: str) -> str:
+    limits = summary.limits(measure)
+    return f"{percent(limits.lower)} to {percent(limits.upper)}"
+
+
 def _uncorrected(paper: Paper, main: Summary) -> list[str]:
     """Quote the usual interval, if a reader would notice how much narrower it is than ours."""
     for check in checks_named(paper, [UNCORRECTED], main.test):
@@ -238,12 +268,9 @@ def _uncorrected(paper: Paper, main: Summary) -> list[str]:
             if main.limits(name).width - check.limits(name).width > _NOTICED
         ]
         if narrower:
-            limits = (check.limits(name) for name in narrower)
-            ranges = in_a_list(
-                f"{percent(lower)} to {percent(upper)} for {in_words(name)}"
-                for name, (_, lower, upper) in zip(narrower, limits, strict=True)
-            )
-            return [f"The uncorrected likelihood interval was {ranges}."]
+            ranges = in_a_list(f"{_span(check, name)} for {in_words(name)}" for name in narrower)
+            ours = in_a_list(_span(main, name) for name in narrower)
+            return [f"The uncorrected likelihood interval was {ranges}, against our {ours}."]
     return []
 
 

@@ -78,8 +78,11 @@ def _counted(paper: Paper) -> dict[str, pd.Series]:
 def studies_sentence(paper: Paper) -> str:
     rows, sizes = paper.plan.rows, _sizes(paper)
     opening = "This question had" if paper.plan.question else "We included"
-    everyone = f"{at_least(rows)}{sizes['participants'].sum():,} {paper.participants}"
-    diseased, patients = f"{at_least(rows)}{sizes['diseased'].sum():,}", paper.in_patients(rows)
+    everyone = f"{paper.plan.at_least}{sizes['participants'].sum():,} {paper.participants}"
+    diseased, patients = (
+        f"{paper.plan.at_least}{sizes['diseased'].sum():,}",
+        paper.in_patients(rows),
+    )
     if paper.is_divided:
         text = f"{opening} {studies(len(sizes))} with {everyone}{patients}."
     elif paper.has_pair and patients:
@@ -176,7 +179,7 @@ def say_studies(document: Document, paper: Paper) -> Paragraph:
         parts.append(f"The studies date from {years}.")
     if paper.has_pair and len(sizes) > 1:
         extent, median = _participants(sizes)
-        about = "about " if at_least(rows) else ""
+        about = "about " if paper.plan.at_least else ""
         each = f"{extent} {paper.participants} each (median {median})"
         if sizes["participants"].nunique() == 1:
             each = f"{median} {paper.participants} each"
@@ -228,13 +231,13 @@ def add_overview(document: Document, paper: Paper) -> None:
             "Two-by-two tables" if len(whole_tables(rows)) == len(rows) else "Tables",
             f"{len(rows):,}",
         ),
-        (unit, f"{at_least(rows)}{sizes['participants'].sum():,}"),
+        (unit, f"{paper.plan.at_least}{sizes['participants'].sum():,}"),
     ]
     if paper.is_divided:
         lines.insert(1, ("Questions", f"{len(paper.questions):,}"))
     else:
-        lines.append(("With the condition", f"{at_least(rows)}{sizes['diseased'].sum():,}"))
-        lines.append(("Without it", f"{at_least(rows)}{sizes['healthy'].sum():,}"))
+        lines.append(("With the condition", f"{paper.plan.at_least}{sizes['diseased'].sum():,}"))
+        lines.append(("Without it", f"{paper.plan.at_least}{sizes['healthy'].sum():,}"))
     lines += zip((f"{unit} in a study", "Their median"), _participants(sizes), strict=True)
     if not paper.is_divided:
         lines += zip(("Share with the condition", "Its median"), _shares(sizes), strict=True)

@@ -12,7 +12,7 @@ from ...extraction.grades import Grade
 from ...extraction.people import at_least, patients_by_study
 from ...measures.points import AVERAGE
 from ...messages import for_report
-from ...options import MARGIN_OF
+from ...options import MARGIN_OF, as_list
 from ...results.review.comparison import comparator_of
 from ...results.review.grades import key_of
 from ...results.review.notes import Note, worded
@@ -63,9 +63,12 @@ class Paper:
     def question_name(self, question: str) -> str:
         """Return a question's name in print. A mere number follows its column's name."""
         name = self.labels.level(self.plan.by, question)
-        if any(map(str.isalpha, name)) and name.lower() not in ("yes", "no", "true", "false"):
+        columns = as_list(self.plan.options.by)
+        column = columns[0] if len(columns) > 1 else self.plan.by
+        first = name.partition(" (")[0] if len(columns) > 1 else name
+        if any(map(str.isalpha, first)) and first.lower() not in ("yes", "no", "true", "false"):
             return name
-        return f"{self.labels.column(self.plan.by)} {name}"
+        return f"{self.labels.column(column)} {name}"
 
     def some_questions(self, questions: Sequence[str]) -> str:
         """Name some questions within a sentence, or count them if they are many."""

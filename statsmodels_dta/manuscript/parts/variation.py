@@ -28,6 +28,8 @@ from .paper import Paper, once_each
 ASYMMETRIC = 0.10
 #: A prediction interval wider than this is a sign that accuracy depends on the setting.
 _VARIED = 0.3
+#: With a smaller tau on the logit scale, 95% of studies are within ten points of the summary.
+_LITTLE_TAU = 0.2
 TOO_FEW = "There were too few studies to test for funnel asymmetry."
 NO_TABLES = "We did not test for funnel asymmetry, since Deeks' test is not for one measure."
 FUNNEL_CAVEAT = (
@@ -44,6 +46,12 @@ def varied(finding: Summary) -> list[str]:
         for name, spread in finding.spreads.items()
         if spread.prediction_upper - spread.prediction_lower > _VARIED
     ]
+
+
+def varies_little(finding: Summary) -> bool:
+    """Whether a wide prediction interval comes from uncertainty, and not from a large tau."""
+    spreads = [finding.spreads[name] for name in varied(finding)]
+    return all(np.hypot(s.tau, np.nan_to_num(s.tau_table)) < _LITTLE_TAU for s in spreads)
 
 
 def _reaches(finding: Summary) -> str:

@@ -12,11 +12,11 @@ from ...cells.headers import find_column
 from ...cells.measures import PAIR
 from ...cells.quadas import DOMAINS, Tool
 from ...data.judgements import worst_by_study
-from ...display import MEASURES, Names, PrintedNames
+from ...display import MEASURES, PERSONS, Names, PrintedNames
 from ...extraction.flow import Flow
 from ...extraction.grades import Grades, as_records
 from ...extraction.measures import names_of
-from ...extraction.people import study_sizes
+from ...extraction.people import at_least, questions_may_differ, study_sizes
 from ...extraction.table import Unusable
 from ...fitting.bayes.priors import Priors
 from ...options import OF_REVIEW, Options, Reference, subject_name
@@ -109,6 +109,14 @@ class Plan:
     questions: Sequence["Plan"] = ()
     question: str = ""
     other_tests: Sequence[str] = ()
+
+    @property
+    def at_least(self) -> str:
+        """The words that go before the count of all the rows' people, if it may be too low."""
+        counts_people = (self.options.unit_of_analysis or "people").lower() in PERSONS
+        if self.by and self.questions and questions_may_differ(self.rows, self.by, counts_people):
+            return "at least "
+        return at_least(self.rows)
 
     @property
     def parts(self) -> Sequence["Plan"]:

@@ -25,8 +25,9 @@ COPIED = {f"{IMPERFECT}, if {share:.0%} of results copy it": share for share in 
 
 #: The order in which they are listed. Those of subgroups come last.
 ORDER = [BY_LIKELIHOOD, POSTERIOR, HIGH_RISK, INFLUENTIAL, NAMED, INTENTION]
+ORDER += [SINGLE_THRESHOLD, UNCORRECTED]
 ORDER += [ONE_TABLE, ONE_TABLE_BY_LIKELIHOOD, SYMMETRIC, NORMAL, BINOMIAL_MEAN, COPULA, HYBRID]
-ORDER += [IMPERFECT, REFERENCE_PRIORS, *COPIED, SINGLE_THRESHOLD, UNCORRECTED]
+ORDER += [IMPERFECT, REFERENCE_PRIORS, *COPIED]
 
 #: An estimate is far from its baseline if it moves by the first of these, or by the second and out
 #: of the baseline's interval.
