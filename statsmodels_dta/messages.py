@@ -56,7 +56,7 @@ _OPTIONS = {
     "reference_specificity": "a prior on the reference's specificity {}",
 }
 #: Keywords that ``Review`` and the models lack.
-_FLAGS_ONLY = ("where", "exclude")
+_FLAGS_ONLY = ("where", "exclude", "corrections")
 #: Flags whose work a keyword of another name does.
 _IN_PYTHON = {"quadas_file": "Review's quadas=", "quadas_sheet": "Review's quadas_sheet="}
 
@@ -144,6 +144,10 @@ class OfParameters(Message):
 
 class OfReading(Message):
     """A note that says which columns were read, and casts no doubt on the result."""
+
+
+class Unmet(Message):
+    """The reason why a filter leaves out a row. Its last part is the filter's ``Name``."""
 
 
 def joined(separator: str, parts: Iterable[Part]) -> Message:
@@ -299,6 +303,10 @@ class CommandReader(Reader):
             return term[0]
         if term.keyword == "test" and term.value is False:
             return "--one-test"
+        if term.keyword == "auc" and term.value is False:
+            return "--auc False"
+        if term.keyword in _FLAGS_ONLY and term.words:  # these take one word each time
+            return " ".join(f"{flag(term.keyword)} {quoted(word)}" for word in term.words)
         return " ".join([flag(term.keyword), *map(quoted, term.words)])
 
     def opening(self, term: Term) -> str:

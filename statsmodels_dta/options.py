@@ -180,7 +180,7 @@ class Options:
             Flag(
                 "the column that names each row's test, or several (default: detected)",
                 metavar="COLUMN",
-                gather=flags.one_or_list,
+                nargs="+",
             ),
             special=(False, "All rows are of one test"),
             rests_on_table=True,

@@ -18,6 +18,7 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 CASES = DATA / "cases"
 SHEETS = DATA / "sheets"
+ADVICE, UPDATES = DATA / "advice", DATA / "updates"
 SHARED = ROOT.parent / "shared" / "data"
 PAIRED_SEED, THRESHOLD_SEED = 2, 0
 CELLS = ["tp", "fp", "fn", "tn"]

@@ -13,7 +13,7 @@ from ..errors import DataError, listing
 from ..messages import Message, Model, Option, Part, Remedy
 from .checks import blanks, is_blank
 from .frames import named_table
-from .headers import CELLS, find_column, role_of, words_of
+from .headers import CELLS, HEADERS, find_column, role_of, words_of
 from .labelled import for_rows, is_labelled
 from .numbers import as_text
 
@@ -178,7 +178,10 @@ BY_LABEL, BY_HEADER = Find.BY_LABEL, Find.BY_HEADER
 
 def cells_by_name(frame: pd.DataFrame, needed: Collection[str] = CELLS) -> list[tuple[str, Array]]:
     """A cell that is not needed, and has no column, is blank."""
-    names = {cell: find_column(frame.columns.tolist(), cell) for cell in CELLS}
+    headers = frame.columns.tolist()
+    if HEADERS in frame.attrs and set(CELLS) <= set(headers):  # the reader has chosen them
+        headers = list(CELLS)
+    names = {cell: find_column(headers, cell) for cell in CELLS}
     if absent := [cell for cell in needed if names[cell] is None]:
         raise DataError(
             f"No column was recognised as {listing(absent)} among {listing(frame.columns)}. Name "

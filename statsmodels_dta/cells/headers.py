@@ -12,6 +12,8 @@ from .languages import foreign_role
 CELLS = ("tp", "fp", "fn", "tn")
 TOTALS = ("diseased", "nondiseased", "total")
 RATES = ("sensitivity", "specificity")
+#: Where, in a frame's ``attrs``, the reader records the file's own headers of the labels and cells.
+HEADERS = "headers"
 
 _SPELLINGS = {
     "tp": "tp tpos truepos truepositive",

@@ -13,17 +13,18 @@ from ..cells.headers import CELLS, role_of
 from ..data.syntax import outcome_names
 from ..errors import ArgumentError, DataError, Notice, recorded
 from ..extraction.formats.source import read_bytes
-from ..extraction.reader import read_files
+from ..extraction.remedies import with_tried_remedies
 from ..extraction.selection import select
-from ..extraction.sheets.stages import Reading
 from ..extraction.source import Source, Upload
-from ..extraction.stages import OF_COLUMNS, OF_ROWS
+from ..extraction.stages import OF_COLUMNS
 from ..extraction.table import Table, through
 from ..fitting.bayes.priors import Priors
 from ..flags import Flag
 from ..messages import Message, Option, Reader
 from ..options import Options
 from ..review.project.archive import example_source, is_project
+from ..review.project.keys import checked
+from ..review.project.recipe import Recipe
 from . import options
 
 
@@ -75,6 +76,11 @@ def _source(arguments: Namespace) -> Source:
     return Source(tuple(Upload(Path(path).name, read_bytes(path)) for path in arguments.file))
 
 
+def _as_for_one_model(table: Table, options: Options) -> Table:
+    """One model needs no roles for the other columns, only what they say against the rows."""
+    return through(OF_COLUMNS, table, options)
+
+
 def load_table(
     arguments: Namespace, formula: str = "~ 1", counts: bool = True, usual: Sequence[str] = ()
 ) -> Loaded:
@@ -90,14 +96,16 @@ def load_table(
     # If the formula says which columns hold the cells, they keep their own names.
     named = len(left) in (2, 4) and not {role_of(name) for name in left} <= set(CELLS)
     outcomes = left if not counts or (named and "columns" not in reading) else ()
-    source = _source(arguments)
-    if len(reading.get("sheet", ())) == 1:
-        reading = {**reading, "sheet": reading["sheet"][0]}
-    read = read_files(source.opened(), Reading(**reading, outcomes=outcomes, study=study))
-    with recorded() as notes:
-        table = select(read, arguments.where, arguments.exclude, study)
-        if not outcomes:
-            table = through(OF_ROWS, table, Options(None, study=study))
-            table = through(OF_COLUMNS, table, Options(None))
-            table.account.warn_of_doubts()
-    return Loaded(read.frame, table, source.record(datasets.citation), notes)
+    choices = reading | {"where": arguments.where, "exclude": arguments.exclude, "study": study}
+    choices["characteristics"] = getattr(arguments, "characteristics", None)
+    recipe = Recipe(_source(arguments), checked(choices), outcomes=tuple(outcomes))
+    with recipe.advising(_as_for_one_model):
+        read = recipe.read()
+        with recorded() as notes:
+            if outcomes:
+                table = select(read.table, recipe.filters())
+            else:
+                table = _as_for_one_model(*recipe.evidence(read.table))
+                attempt = recipe.attempts(read, _as_for_one_model)
+                with_tried_remedies(table, attempt).warn_of_doubts()
+    return Loaded(read.table.frame, table, recipe.source.record(datasets.citation), notes)

@@ -5,7 +5,7 @@ from argparse import Namespace
 from .. import datasets
 from .._typing import Json
 from ..errors import ArgumentError, DTAWarning, quietly, warn
-from ..flags import by_question
+from ..flags import by_question, one_or_list
 from ..messages import flag
 from ..review.destination import check_destination
 from ..review.project.archive import is_project
@@ -24,6 +24,8 @@ def _choices(arguments: Namespace, is_divided: bool = False) -> Json:
     )
     if given.get("reference") == []:
         given["reference"] = True
+    if "test" in given:
+        given["test"] = one_or_list(given["test"])
     if given.pop("one_test", False):
         if "test" in given:
             raise ArgumentError("--one-test says that no column names tests, so leave out --test.")

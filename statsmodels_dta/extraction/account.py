@@ -2,17 +2,37 @@
 
 from collections.abc import Hashable, Mapping
 
+import numpy as np
 import pandas as pd
 
 from ..cells.checks import blanks
 from ..cells.headers import CELLS
 from ..display import ONLY_TEST
 from .questions import joined_name
-from .table import UNUSED, Table
+from .table import UNUSED, LeftOut, Table
 
 ROW_COLUMNS = ["row", "study", "test", "used", "reason"]
 COLUMN_COLUMNS = ["column", "use", "reason"]
 CORRECTION_COLUMNS = ["row", "study", "column", "old", "new", "reason"]
+
+
+def _in_order(table: Table) -> list[tuple[LeftOut, int]]:
+    """Return every row of the files, in order, each with its place in ``table`` or else -1.
+
+    A row that is still in the table has a blank reason.
+    """
+    lines = [(left, -1) for left in table.account.rows]
+    kept = np.flatnonzero(~table.set_aside).tolist()
+    lines[:0] = zip(table.left_out(~table.set_aside, ""), kept, strict=True)
+    parts = list(
+        dict.fromkeys(place.part for place in [*table.places, *(row.place for row, _ in lines)])
+    )
+    return sorted(lines, key=lambda line: (parts.index(line[0].place.part), line[0].place.row))
+
+
+def row_positions(table: Table) -> list[int]:
+    """Return, for each line of the account, its row's position among those that were read."""
+    return [int(row.position) for row, _ in _in_order(table)]
 
 
 def row_account(table: Table) -> pd.DataFrame:
@@ -29,19 +49,12 @@ def row_account(table: Table) -> pd.DataFrame:
             names[0] = ONLY_TEST
         return [name or "" for name in names]
 
-    lines = []
-    for i, cells in enumerate(table.frame.to_dict("records")):
-        if not table.set_aside[i]:
-            lines.append((table.places[i], table.labels[i], True, "", names_of(cells), i))
-    for left in table.account.rows:
-        lines.append((left.place, left.study, False, left.reason, names_of(left.cells), -1))
-    parts = list(dict.fromkeys(place.part for place in [*table.places, *(own[0] for own in lines)]))
-    lines.sort(key=lambda line: (parts.index(line[0].part), line[0].row))
-    rows = [
-        [place.row, study, test, is_used, reason, *question]
-        for place, study, is_used, reason, (test, *question), _ in lines
-    ]
-    return pd.DataFrame(rows, [i for *_, i in lines], [*ROW_COLUMNS, *list(naming)[1:]])
+    rows, index = [], []
+    for row, i in _in_order(table):
+        test, *question = names_of(row.cells)
+        rows.append([row.place.row, row.study, test, i >= 0, row.reason, *question])
+        index.append(i)
+    return pd.DataFrame(rows, index, [*ROW_COLUMNS, *list(naming)[1:]])
 
 
 def _unused(column: pd.Series | None) -> str:

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..cells.headers import CELLS, RATES, TOTALS, cell_and_tag, role_of
+from ..cells.headers import CELLS, HEADERS, RATES, TOTALS, cell_and_tag, role_of
 from ..cells.non_evaluable import mentions_non_evaluable
 from ..errors import AlteredDataWarning, listing, warn
+from ..flags import one_or_list
 from ..messages import Option, Remedy, sentences
 from ..options import Options
-from .table import CHECKED, HEADERS, UNUSED, Account, Gravity, Table
+from .table import CHECKED, UNUSED, Account, Gravity, Table
 
 #: Fewer rows than this, or fewer different values, could agree by chance.
 _FEWEST = 3
@@ -34,7 +35,7 @@ def _sums(cells: Array) -> dict[str, Array]:
     tp, fp, fn, tn = cells.T
     return {
         "the number with the condition": tp + fn,
-        "the number without it": fp + tn,
+        "the number without the condition": fp + tn,
         "the total": tp + fp + fn + tn,
         "the number who tested positive": tp + fp,
         "the number who tested negative": fn + tn,
@@ -55,74 +56,100 @@ def _rates(cells: Array) -> dict[str, Array]:
         }
 
 
-def _numbers(column: pd.Series) -> Array:
+class _Stated(NamedTuple):
+    """A column's numbers, and whether each has a percent sign."""
+
+    values: Array
+    is_percent: Array
+
+
+def _numbers(column: pd.Series) -> _Stated:
     if column.dtype.kind in "iuf":
-        return column.to_numpy(float, na_value=np.nan)
+        return _Stated(column.to_numpy(float, na_value=np.nan), np.zeros(len(column), bool))
     found = [_LEADING.fullmatch(str(cell)[:60]) for cell in column.tolist()]
-    return np.array([float(m[1].replace(",", ".")) if m else np.nan for m in found])
+    values = np.array([float(m[1].replace(",", ".")) if m else np.nan for m in found])
+    return _Stated(values, np.array([bool(m and m[2]) for m in found], bool))
 
 
-def _last_digit(values: Array) -> float:
-    """The unit to which a column was rounded."""
-    known = values[np.isfinite(values)]
-    units = (10.0**-places for places in range(3) if np.allclose(known, known.round(places), 0))
-    return next(units, 0.001)
+def _last_digits(values: Array) -> Array:
+    """Return the unit to which each number was rounded, down to a thousandth."""
+    units = np.full(len(values), 0.001)
+    for places in (2, 1, 0):
+        units[np.isclose(values, values.round(places), 0)] = 10.0**-places
+    return units
 
 
-def _matches(values: Array, cells: Array) -> list[_Match]:
-    """The best first."""
-    found, slack = [], _last_digit(values)
-    scale = 100 if np.nanmax(values) > 1 else 1
-    wanted = [(name, own, 0.5) for name, own in _sums(cells).items()]
-    if slack <= scale / 100:  # a rate may have been cut off, and not rounded
-        wanted += [(name, own * scale, slack) for name, own in _rates(cells).items()]
+def _matches(stated: _Stated, cells: Array, is_rate: bool = False) -> list[_Match]:
+    """Set a column beside each sum and rate of the cells, and return the best match first.
+
+    Unless its header says that it ``is_rate``, a column of one decimal could match by chance.
+    """
+    values, found = stated.values, []
+    wanted = [(name, own, np.full(len(values), 0.5)) for name, own in _sums(cells).items()]
+    scale = np.where(stated.is_percent | (values > 1), 100, 1)
+    digits = _last_digits(values) / scale
+    if is_rate or (digits[np.isfinite(values)] <= 0.01).any():
+        # A rate may have been cut off, and not rounded. A spreadsheet drops the zero of 0.80.
+        reach = np.minimum(digits, 0.05 if is_rate else 0.01) * scale
+        wanted += [(name, own * scale, reach) for name, own in _rates(cells).items()]
     for meaning, own, reach in wanted:
         gaps = np.abs(values - own)
         found.append(_Match(meaning, gaps < reach, gaps >= reach))
     return sorted(found, key=lambda match: -match.agrees.sum())
 
 
-def _best_match(values: Array, cells: Array) -> _Match | None:
+def _best_match(stated: _Stated, cells: Array) -> _Match | None:
+    values = stated.values
     if np.isfinite(values).sum() < _FEWEST:
         return None
-    best = _matches(values, cells)[0]
+    best = _matches(stated, cells)[0]
     is_most = best.agrees.sum() > best.differs.sum()
     is_varied = len(np.unique(values[best.agrees])) >= _FEWEST or not best.differs.any()
     return best if is_most and is_varied and best.agrees.sum() >= _FEWEST else None
 
 
-def _differing(table: Table, name: Hashable, values: Array, match: _Match) -> Account:
+def _differing(table: Table, name: Hashable, stated: _Stated, match: _Match) -> Account:
     """A doubt if exchanging two cells would mend the rows; otherwise only a warning."""
     studies = listing(table.labels[match.differs])
     finding = (
         f"Column {name!r} equals {match.meaning} in {match.agrees.sum()} rows, but not for "
         f"{studies}. The cells were used."
     )
-    exchanged = _matches(values, table.cells[:, [0, 2, 1, 3]])
+    exchanged = _matches(stated, table.cells[:, [0, 2, 1, 3]])
     mended = next(own for own in exchanged if own.meaning == match.meaning).agrees & match.differs
     if not mended.any():
         warn(f"{finding} Check them.", AlteredDataWarning)
         return table.account
     swapped = f"FP and FN seem to be exchanged for {listing(table.labels[mended])}."
-    remedy = Remedy("Correct the file, or leave a study out with ", Option("exclude"), ".")
-    return table.account.doubting(Gravity.WRONG_ROWS, sentences([finding, swapped, remedy]))
+    leaving_out = Option("exclude", one_or_list(list(dict.fromkeys(table.labels[mended]))))
+    remedy = Remedy("Until then, to leave out what is wrong, pass ", leaving_out, ".")
+    doubt = sentences([finding, swapped, "Correct the file.", remedy])
+    return table.account.doubting(Gravity.WRONG_ROWS, doubt, about=name)
 
 
 def _against_a_rate(table: Table, name: Hashable) -> list[str]:
     """A doubt, if a column that is headed as a rate contradicts most of the cells."""
-    values, role = _numbers(table.frame[name]), role_of(name)
-    if role not in RATES or np.isfinite(values).sum() < _FEWEST:
+    if (role := role_of(name)) not in RATES:
         return []
-    own = [match for match in _matches(values, table.cells) if match.meaning == f"the {role}"]
+    stated = _numbers(table.frame[name])
+    if np.isfinite(stated.values).sum() < _FEWEST:
+        return []
+    own = [match for match in _matches(stated, table.cells, True) if match.meaning == f"the {role}"]
     if not own or own[0].differs.sum() <= own[0].agrees.sum():
         return []
-    other = _best_match(values, table.cells)
+    other = _best_match(stated, table.cells)
     equals = "" if other is None else f", and equals {other.meaning}"
     finding = f"Column {name!r} contradicts the cells in most rows{equals}. The cells were used."
-    remedy = Remedy(
-        "If their headers are exchanged, give their roles with ", Option("columns"), "."
-    )
-    return [sentences([finding, remedy, "Otherwise correct or remove that column."])]
+    headers, remedies = table.frame.attrs.get(HEADERS, {}), []
+    for first, second in (
+        (("fp", "fn"), ("tp", "tn"), ("tp", "fn"), ("fp", "tn")) if headers else ()
+    ):
+        exchanged = Option("columns", {first: headers[second], second: headers[first]})
+        text = f"If the headers of {first.upper()} and {second.upper()} are exchanged, pass "
+        remedies.append(Remedy(text, exchanged, "."))
+    return [
+        sentences([finding, *remedies, "If the cells are right, correct or remove that column."])
+    ]
 
 
 def check_arithmetic(table: Table, options: Options) -> Table:
@@ -130,16 +157,18 @@ def check_arithmetic(table: Table, options: Options) -> Table:
     taken = [own.column for own in table.account.columns]
     for name, column in table.frame.items():
         doubts = _against_a_rate(table, name)
-        table = replace(table, account=table.account.doubting(Gravity.WRONG_ROWS, *doubts))
+        table = replace(
+            table, account=table.account.doubting(Gravity.WRONG_ROWS, *doubts, about=name)
+        )
         if str(name) in taken or role_of(name) in (*CELLS, "study", "year"):
             continue
         if role_of(name) in TOTALS + RATES and HEADERS in table.frame.attrs:  # by the reader
             table = replace(table, account=table.account.using(name, CHECKED, "against the counts"))
             continue
-        values = _numbers(column)
-        if (match := _best_match(values, table.cells)) is not None:
+        stated = _numbers(column)
+        if (match := _best_match(stated, table.cells)) is not None:
             account = (
-                _differing(table, name, values, match) if match.differs.any() else table.account
+                _differing(table, name, stated, match) if match.differs.any() else table.account
             )
             table = replace(table, account=account.using(name, CHECKED, f"it is {match.meaning}"))
     return table

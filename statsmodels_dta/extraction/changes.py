@@ -25,9 +25,19 @@ class Fingerprint(NamedTuple):
     sha256: str
     columns: tuple[str, ...] = ()
     rows: tuple[RowPrint, ...] = ()
+    #: The names of a workbook's sheets, whether they were read or not.
+    sheets: tuple[str, ...] = ()
+
+    def by_row(self) -> list[tuple[str, dict[str, str]]]:
+        """Return each row's label, with the checksum of each of its cells by header."""
+        starts = {header: _LETTERS * i for i, header in enumerate(self.columns)}
+        return [
+            (study, {header: cells[i : i + _LETTERS] for header, i in starts.items()})
+            for study, cells in self.rows
+        ]
 
 
-def _checksum(cell: str) -> str:
+def checksum(cell: str) -> str:
     digest = hashlib.sha256(cell.encode(errors="replace")).digest()
     return base64.b64encode(digest).decode()[:_LETTERS]
 
@@ -37,19 +47,29 @@ def fingerprint(sha256: str, rows: Sequence[WrittenRow]) -> Fingerprint:
     prints = (
         RowPrint(
             f"{row.place.part}: {row.study}" if row.place.part else row.study,
-            "".join(_checksum(row.cells.get(header, "")) for header in columns),
+            "".join(checksum(row.cells.get(header, "")) for header in columns),
         )
         for row in rows
     )
-    return Fingerprint(sha256, columns, tuple(prints))
+    sheets = sorted({name for row in rows for name in row.sheets})
+    return Fingerprint(sha256, columns, tuple(prints), tuple(sheets))
+
+
+def added_rows(old: Fingerprint, rows: Sequence[WrittenRow]) -> list[int]:
+    """Return the positions of the rows whose counts no row of the earlier table had."""
+    earlier, added = [cells for _, cells in old.by_row()], []
+    for i, row in enumerate(rows):
+        counts = {name: checksum(row.cells[name]) for name in row.counted if name in old.columns}
+        if earlier and not any(counts.items() <= cells.items() for cells in earlier):
+            added.append(i)
+    return added
 
 
 def _by_study(table: Fingerprint, columns: Sequence[str]) -> dict[str, list[list[str]]]:
     """Each study's rows, as the checksums in some columns."""
-    starts = [_LETTERS * table.columns.index(header) for header in columns]
     found: dict[str, list[list[str]]] = {}
-    for study, cells in table.rows:
-        found.setdefault(study, []).append([cells[i : i + _LETTERS] for i in starts])
+    for study, cells in table.by_row():
+        found.setdefault(study, []).append([cells[header] for header in columns])
     return found
 
 
@@ -71,6 +91,7 @@ def changes(old: Fingerprint, new: Fingerprint) -> str:
     before, after = _by_study(old, shared), _by_study(new, shared)
     kept = [study for study in after if study in before]
     named = {
+        "Sheets added": [name for name in new.sheets if old.sheets and name not in old.sheets],
         "Studies added": [study for study in after if study not in before],
         "Studies removed": [study for study in before if study not in after],
         "Studies with more rows": [s for s in kept if len(after[s]) > len(before[s])],

@@ -1,7 +1,7 @@
 """What was understood of a table, for its owner to confirm."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -31,6 +31,14 @@ def _wrapped(label: str, text: str, indent: int) -> str:
         break_long_words=False,
         break_on_hyphens=False,
     )
+
+
+def answers_in_words(answers: Mapping[str, Mapping[str, int]]) -> list[str]:
+    """Return a line for each column of yes and no, with its counts."""
+    return [
+        f"{name!r}: {', '.join(f'{count:,} {value}' for value, count in counts.items())}"
+        for name, counts in answers.items()
+    ]
 
 
 @dataclass
@@ -69,6 +77,8 @@ class TableCheck:
         The number of included studies of each question. It is empty without ``by``.
     unit_of_analysis : str or None
         What the cells count, if that was given.
+    answers : dict
+        For each column of yes and no that chose no rows, the number of rows with each value.
     unused_quadas : list of str
         Columns that look like QUADAS judgements, but were not used.
     characteristics : list of str
@@ -98,6 +108,9 @@ class TableCheck:
     measures: list[str] = field(default_factory=lambda: list(MEASURES))
     questions: dict[str, int] = field(default_factory=dict)
     unit_of_analysis: str | None = None
+    answers: dict[str, dict[str, int]] = field(default_factory=dict)
+    #: For each line of ``rows``, its position in the table as that was read; or -1.
+    _positions: list[int] = field(default_factory=list, compare=False)
 
     def _rows_in_brief(self) -> list[str]:
         left_out = self.rows[~self.rows["used"].astype(bool)]
@@ -164,6 +177,9 @@ class TableCheck:
         for use, label in ((CHECKED, "checked"), (UNUSED, "not used")):
             if names := self.columns["column"][self.columns["use"] == use].tolist():
                 lines.append(_wrapped(label, listing(names), indent))
+        if self.answers:
+            lines += ["", "Columns of yes and no, which chose no rows"]
+            lines += [_wrapped("-", text, 4) for text in answers_in_words(self.answers)]
         if self.questions:
             lines += ["", "Questions"]
             for name, count in self.questions.items():

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..cells.headers import find_column
 from ..cells.numbers import as_text
 from ..display import plural
 from ..errors import listing
@@ -26,11 +27,14 @@ def asks_questions(column: Hashable, options: Options) -> Remedy:
 
 
 def _remedies(candidate: Candidate, table: Table, rows: Rows, options: Options) -> list[str]:
-    """Rows of the same patients may be of different tests, and others of different questions."""
+    """List the uses that a column might have. Those that do not work are left out when tried."""
     column = candidate.column
     said = [f"They differ in column {column!r} ({listing(candidate.values, 4)})."]
     if candidate.kind == "thresholds" and candidate.is_numeric:
         return [*said, Remedy("If it holds thresholds, pass ", Option("threshold", column), ".")]
+    if not candidate.recurs and not rows.share_patients:
+        said.append(Remedy("If it labels the studies, pass ", Option("study", column), "."))
+    # Rows of the same patients may be of different tests, and others of different questions.
     is_of_tests = candidate.kind == "tests" or rows.share_patients
     if candidate.kind != "thresholds" and not is_of_tests:
         said.append(asks_questions(column, options))
@@ -40,14 +44,24 @@ def _remedies(candidate: Candidate, table: Table, rows: Rows, options: Options) 
     if table.test is not None and candidate.kind != "thresholds" and is_of_tests:
         both = Option("test", [*(as_list(options.test) or [table.test]), column])
         said.append(Remedy("If it is a part of each test's name, pass ", both, "."))
+    if candidate.shared:
+        subgroups = Option("subgroups", column)
+        said.append(
+            Remedy("To give each a summary of its own within a test, pass ", subgroups, ".")
+        )
+    keep = Option("where", f"{column}={candidate.values[0]}")
+    return [*said, Remedy("To keep one, pass ", keep, ".")]
+
+
+def _by_year(table: Table, rows: Rows) -> list[str]:
+    """One author's studies of different years may stand under one label."""
+    year, labels = find_column(table.frame.columns, "year"), table.account.roles["study"].column
+    if year is None or rows.divided_by(table.frame[year]).repeats == rows.repeats:
+        return []
+    option = Option("columns", {"author": labels})
     return [
-        *said,
-        Remedy(
-            "To give each a summary of its own within a test, pass ",
-            Option("subgroups", column),
-            ".",
-        ),
-        Remedy("To keep one, pass ", Option("where", f"{column}={candidate.values[0]}"), "."),
+        f"They differ in column {year!r}.",
+        Remedy("To label each study by its name and year, pass ", option, "."),
     ]
 
 
@@ -73,7 +87,8 @@ def unexplained_repeats(table: Table, rows: Rows, options: Options) -> tuple[str
         said.append("Their group sizes differ. If they are separate studies, label them apart.")
     for candidate in thresholds if is_settled else found:
         said += _remedies(candidate, table, rows, options)
-    if not found:
+    said += (by_year := _by_year(table, rows))
+    if not found and not by_year:
         said.append("No column tells them apart; add one that does, or keep one table of each.")
     if table.test is None and not thresholds:
         said.append(ONE_TEST)

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import TypeAlias
 
 from ..errors import DataError, listing
-from ..messages import Message, Option
+from ..messages import Message, Name, Option, Part
 
 #: A number; or its parts, by their source or reason.
 Count: TypeAlias = int | Mapping[str, int]
@@ -44,8 +44,9 @@ class Flow:
         return {name: dict(self.parts.get(name, {})) or n for name, n in self.counts.items()}
 
 
-def _refused(text: str) -> DataError:
-    return DataError(Message("In ", Option("flow"), f", {text}"))
+def _refused(*parts: Part) -> DataError:
+    """Each count is given as a ``Name``, so that the app can print its box's words."""
+    return DataError(Message("In ", Option("flow"), ", ", *parts))
 
 
 def _whole(name: str, value: object) -> int:
@@ -56,7 +57,7 @@ def _whole(name: str, value: object) -> int:
     return int(value)
 
 
-def _work_out(counts: dict[str, int]) -> None:
+def work_out(counts: dict[str, int]) -> None:
     """Fill in each count that the others fix."""
     for _ in STEPS:
         for before, lost, after in STEPS:
@@ -74,8 +75,13 @@ def _check(counts: Mapping[str, int]) -> None:
             start, less, end = counts[before], counts[lost], counts[after]
             if start - less != end or min(less, end) < 0:
                 raise _refused(
-                    f"the counts do not add up: {start:,} {before!r}, less {less:,} {lost!r}, "
-                    f"cannot give {end:,} {after!r}. Correct one of them."
+                    f"the counts do not add up: {start:,} ",
+                    Name(before),
+                    f", less {less:,} ",
+                    Name(lost),
+                    f", cannot give {end:,} ",
+                    Name(after),
+                    ". Correct one of them.",
                 )
 
 
@@ -97,18 +103,21 @@ def read_flow(given: Mapping[str, Count] | None, studies: int) -> Flow | None:
     }
     included = counts.setdefault("included", studies)
     if included < studies:
-        raise _refused(f"{included:,} studies are 'included', but the table has {studies:,}.")
-    _work_out(counts)
+        raise _refused(Name("included"), f" is {included:,}, but the table has {studies:,}.")
+    work_out(counts)
     for name, usual in (("not_retrieved", 0), ("reports", included), ("duplicates", 0)):
         counts.setdefault(name, usual)
-        _work_out(counts)
+        work_out(counts)
     _check(counts)
     if absent := [name for name in BOXES if name not in counts]:
-        raise _refused(f"{listing(absent)} cannot be worked out. Give more of the counts.")
+        raise _refused(listing(absent), " cannot be worked out. Give more of the counts.")
     if "reports" not in given and counts["reports"] != included:
         raise _refused(
             f"the counts do not add up: they leave {counts['reports']:,} reports, but "
-            f"{included:,} studies are included. Correct them; or give 'reports' if a study has "
-            "several, and 'included' if some studies are not in the table."
+            f"{included:,} studies are included. Correct them; or give ",
+            Name("reports"),
+            " if a study has several, and ",
+            Name("included"),
+            " if some studies are not in the table.",
         )
     return Flow({name: counts[name] for name in BOXES}, parts)

@@ -62,12 +62,30 @@ class Grade:
     explanation: str = ""
 
     @property
-    def implied(self) -> str:
-        """Accuracy studies start as high certainty. It is blank until all five are judged."""
-        if len(self.domains) < len(DOMAINS):
-            return ""
+    def highest(self) -> str:
+        """The most that the domains judged so far allow. Accuracy studies start as high."""
         lost = sum(LEVELS[judgement] for judgement in self.domains.values())
         return CERTAINTIES[min(lost, len(CERTAINTIES) - 1)]
+
+    @property
+    def implied(self) -> str:
+        """It is blank until all five domains are judged."""
+        return self.highest if len(self.domains) == len(DOMAINS) else ""
+
+    def contradiction(self, about: str) -> str:
+        """Return a sentence if the stated certainty goes against the domains, or else a blank."""
+        if not self.stated or self.stated == self.highest:
+            return ""
+        if self.implied:
+            reason = f"its five domains imply {self.implied}"
+        elif CERTAINTIES.index(self.stated) < CERTAINTIES.index(self.highest):
+            reason = f"the domains that are judged allow no more than {self.highest}"
+        else:
+            return ""
+        return (
+            f"The certainty of {about} is given as {self.stated}, though {reason}. It is reported "
+            "as given; leave it blank to follow them."
+        )
 
     def lowered(self) -> list[str]:
         return [name for name, word in self.domains.items() if LEVELS[word]]
@@ -208,12 +226,8 @@ def read_grades(given: GradeTable | None, tests: Mapping[str, Sequence[str]]) ->
         about = which.words
         if found.setdefault(which, grade) != grade:
             raise DataError(f"The GRADE judgements have two rows for {about}. Keep one.")
-        if grade.stated and grade.implied and grade.stated != grade.implied:
-            warn(
-                f"The certainty of {about} is given as {grade.stated}, though its five domains "
-                f"imply {grade.implied}. It is reported as given; leave it blank to follow them.",
-                UnreliableEstimateWarning,
-            )
+        if contradiction := grade.contradiction(about):
+            warn(contradiction, UnreliableEstimateWarning)
     return found
 
 

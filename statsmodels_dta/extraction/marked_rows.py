@@ -1,6 +1,7 @@
 """Doubts about rows that the file itself sets apart: by a column, or under a second title."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -9,14 +10,15 @@ import pandas as pd
 
 from .._typing import Array
 from ..cells.checks import is_blank
-from ..cells.headers import words_of
+from ..cells.headers import CELLS, words_of
 from ..cells.numbers import as_text
 from ..cells.spellings import level_key
 from ..display import plural
 from ..errors import listing
+from ..flags import one_or_list
 from ..messages import Option, Remedy, sentences
 from ..options import Options
-from .table import Gravity, Table
+from .table import DESCRIBED, UNUSED, Gravity, Table
 
 #: The column in which the reader puts each row's title, if a sheet has several tables.
 TITLE = "table title"
@@ -25,6 +27,9 @@ _KEEPS = re.compile(
     r"incl(ude[d]?|usion|us[eo]?|ure|u[ií]d[oa]|uir)?|eligible|keep|used?|selected|analy[sz]ed|"
     r"eingeschlossen|einschluss|(是否)?纳入"
 )
+#: Words for the pooling of rows, which mark a header whatever stands beside them but a sample.
+_POOLS = re.compile(r"pool(ed|ing|able)?|keep|kept|retain(ed)?|meta|ma|bivariate|synthesis")
+_OF_SAMPLES = re.compile(r"samples?|specimens?|swabs?|sputum|ser(a|um)|urine|testing|patients?")
 _DROPS = re.compile(
     r"excl(ude[d]?|usion|ue?|ure|u[ií]d[oa]|uir)?|esclus[oa]|omit(ted)?|drop(ped)?|removed?|"
     r"dup(licat(e[sd]?|ion|[oa])|licad[oa]|likat)?|doublon|retracted|overlap(ping)?|"
@@ -41,17 +46,32 @@ _NO = re.compile(r"no?|false|0|non|nein|nee|n[aã]o|nie|нет|否|none")
 _SAID = re.compile(r"(exclude[d]?|duplicate|retracted|not included|do not use)\b(\W.*)?")
 
 
+def _answers(column: pd.Series) -> tuple[Array, Array, Array]:
+    """Return whether each cell says yes, whether it says no, and whether it is blank."""
+    cells = ["" if is_blank(cell) else level_key(cell) for cell in column.tolist()]
+    yes, no = (np.array([bool(word.fullmatch(cell)) for cell in cells]) for word in (_YES, _NO))
+    return yes, no, np.array(cells) == ""
+
+
+def _says_keep(name: Hashable, column: pd.Series) -> bool:
+    """Whether a column of yes and no is headed as one that keeps rows, or pools them."""
+    every = words_of(name)
+    words = [word for word in every if not _BESIDE.fullmatch(word)]
+    if any(map(_DROPS.fullmatch, words)) or {"not", "non"} & set(words):
+        return False
+    is_headed = len(words) == 1 and bool(_KEEPS.fullmatch(words[0]))
+    if any(map(_POOLS.fullmatch, every)):
+        is_headed = not any(map(_OF_SAMPLES.fullmatch, words))
+    return is_headed and float(np.mean(np.any(_answers(column), axis=0))) > 0.8
+
+
 def _marked(name: Hashable, column: pd.Series) -> Array:
     """The rows that a column says should not be analysed."""
     cells = ["" if is_blank(cell) else level_key(cell) for cell in column.tolist()]
-    said, yes, no = (
-        np.array([bool(pattern.fullmatch(cell)) for cell in cells])
-        for pattern in (_SAID, _YES, _NO)
-    )
-    blank = np.array(cells) == ""
-    words = [word for word in words_of(name) if not _BESIDE.fullmatch(word)]
-    if len(words) == 1 and _KEEPS.fullmatch(words[0]) and (yes | no | blank).mean() > 0.8:
+    said, (yes, no, blank) = np.array([bool(_SAID.fullmatch(c)) for c in cells]), _answers(column)
+    if _says_keep(name, column):
         return ~yes if no.any() or yes.any() else said
+    words = [w for w in words_of(name) if not _BESIDE.fullmatch(w) and not _POOLS.fullmatch(w)]
     says_number = "n" in words_of(name) and "y" not in words_of(name)
     is_count = column.dtype.kind in "iuf" and (says_number or not (yes | no | blank).all())
     if len(words) == 1 and _DROPS.fullmatch(words[0]) and not is_count:
@@ -62,18 +82,32 @@ def _marked(name: Hashable, column: pd.Series) -> Array:
     return said if is_about_rows or is_plain else np.zeros(len(cells), bool)
 
 
-def _can_be_listed(values: list[str]) -> bool:
-    return len(values) <= 3 and not any("," in value for value in values)
-
-
 def _filter(name: Hashable, column: pd.Series, marked: Array) -> Option:
+    """Name what is meant, so that a row which is added later is treated as its own cell says.
+
+    A column that keeps rows keeps those that say yes. Any other drops just the marked rows.
+    """
     kept, lost = (
         list(dict.fromkeys("" if is_blank(cell) else as_text(cell) for cell in column[rows]))
         for rows in (~marked, marked)
     )
-    if _can_be_listed(kept) and (any(kept) or not _can_be_listed(lost)):
+    if _says_keep(name, column) and _answers(column)[0].any():
         return Option("where", f"{name}={','.join(kept)}")
-    return Option("where", f"{name}!={','.join(lost)}")
+    return Option("where", one_or_list([f"{name}!={value}" for value in lost]))
+
+
+def unused_answers(table: Table) -> dict[str, dict[str, int]]:
+    """Count the values of each column of yes and no that has no part in any analysis."""
+    taken = [use.column for use in table.account.columns if use.use not in (DESCRIBED, UNUSED)]
+    counts = {}
+    for name, column in table.frame.items():
+        if str(name) in (*taken, *CELLS) or column.nunique(dropna=False) not in range(2, 8):
+            continue
+        yes, no, blank = _answers(column)
+        if (yes | no | blank).all():
+            cells = np.where(blank, "blank", list(map(as_text, column.tolist())))
+            counts[str(name)] = dict(Counter(cells.tolist()).most_common())
+    return counts
 
 
 def _keep_all(name: Hashable) -> Remedy:
@@ -90,12 +124,11 @@ def doubt_marked_rows(table: Table, options: Options) -> Table:
         if marked.any() and not marked.all():
             finding = (
                 f"Column {name!r} seems to say that {plural(int(marked.sum()), 'row')} should be "
-                f"left out ({listing(table.labels[marked], 4)}), but every row was used. If so, "
-                "keep only the others."
+                f"left out ({listing(table.labels[marked], 4)}), but every row was used."
             )
-            remedy = Remedy("To do that, pass ", _filter(name, column, marked), ".")
-            doubt = sentences([finding, remedy, _keep_all(name)])
-            account = account.doubting(Gravity.WRONG_ROWS, doubt)
+            remedy = Remedy("To leave out what it marks, pass ", _filter(name, column, marked), ".")
+            doubt = sentences([finding, "Remove any that do not belong.", remedy, _keep_all(name)])
+            account = account.doubting(Gravity.WRONG_ROWS, doubt, about=name)
     return replace(table, account=account)
 
 

@@ -82,7 +82,9 @@ def find_measures(table: Table, options: Options) -> Table:
         for part, rows in sheets.items():
             if doubt := _doubt(table.frame[rows], table.cells[rows], everything):
                 where = f"In {part!r}: " if part else ""
-                account = account.doubting(Gravity.OTHER_CONDITION, Message(where, doubt))
+                account = account.doubting(
+                    Gravity.OTHER_CONDITION, Message(where, doubt), about=part
+                )
         return replace(table, account=account)
     for margin in chosen:
         if not allowed(table.cells, [margin]):

@@ -15,6 +15,7 @@ from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS, heading_of
 from ..cells.spellings import level_key
 from ..errors import listing
+from ..flags import one_or_list
 from ..messages import Option, Remedy, sentences
 from ..options import Options, as_list
 from .doubts import CONFIRM_LABELS, asks_questions
@@ -141,15 +142,16 @@ def _equal_counts(table: Table, options: Options) -> Iterator[str]:
     named = set(map(level_key, as_list(options.without)))
     twins = [own for own in groups if len(own) > 1 and not named & set(map(level_key, own))]
     if twins:
+        later = one_or_list(list(dict.fromkeys(label for labels in twins for label in labels[1:])))
         told = dict.fromkeys(" and ".join(map(repr, own)) for own in twins)
         yield sentences(
             [
                 f"The same counts stand under different labels ({'; '.join(list(told)[:4])}), so "
                 "one study may have been counted twice.",
-                Remedy("To leave one out, pass ", Option("exclude", twins[0][-1]), "."),
+                Remedy("To leave one out, pass ", Option("exclude", later), "."),
                 Remedy(
                     "To keep both, and see the result without one, pass ",
-                    Option("without", twins[0][-1]),
+                    Option("without", later),
                     ".",
                 ),
             ]
@@ -191,5 +193,7 @@ def doubt_pooling(table: Table, options: Options) -> Table:
         (Gravity.COUNTED_TWICE, _near_labels),
     ):
         for doubt in find(table.take(~table.set_aside), options):
-            table = replace(table, account=table.account.doubting(gravity, doubt))
+            table = replace(
+                table, account=table.account.doubting(gravity, doubt, about=find.__name__)
+            )
     return table

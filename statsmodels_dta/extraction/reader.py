@@ -9,13 +9,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._typing import File
+from .._typing import Cell, File
 from ..cells.checks import is_blank
 from ..cells.columns import name_key
-from ..cells.headers import find_column
-from ..cells.numbers import as_text
+from ..cells.headers import CELLS, RATES, TOTALS, find_column
+from ..cells.numbers import Uncalculated, as_text
 from ..cells.spellings import join_spellings, level_key
-from ..errors import DataError, check_choice, collecting, listing, quietly, warn
+from ..errors import DataError, check_choice, collecting, listing, quietly, recorded, warn
 from ..messages import Message, Option, message_of
 from ..options import Options
 from .corrections import Correction, correct
@@ -23,7 +23,10 @@ from .formats.detect import open_sheets
 from .formats.grid import MAX_ROWS, Sheet, too_large
 from .formats.revman import tidy_table
 from .quadas.joining import add_judgements
-from .sheets.stages import Grid, Reading, find_rows, read_rows, with_cell, written_rows
+from .remedies import ANY_HEADER
+from .selection import Condition, Filters, select
+from .sheets.cell_reader import has_two_readings
+from .sheets.stages import Grid, Reading, find_rows, read_rows, with_blanks, with_cell, written_rows
 from .stages import OF_COLUMNS, OF_ROWS
 from .table import Account, Gravity, Table, WrittenRow, through
 
@@ -52,8 +55,8 @@ def read_studies(
         several hold a table. A list of them, or "all", is stacked as one test each.
     columns
         Headers that are not recognised, as ``{"tp": "Hits"}`` or ``{"Hits": "tp"}``. The roles are
-        tp, fp, fn, tn, diseased, nondiseased, total, sensitivity, specificity, study, author, year
-        and design.
+        tp, fp, fn, tn, diseased, nondiseased, total, sensitivity, specificity, prevalence, study,
+        author, year and design.
     encoding, delimiter, decimal
         Override what is detected in a text file.
     round_counts
@@ -135,14 +138,68 @@ def as_written(source: Sources, reading: Reading) -> list[WrittenRow]:
         return _written(_grids(source, reading), reading)
 
 
-def read_files(source: Sources, reading: Reading, corrections: Sequence[Correction] = ()) -> Table:
-    """Every row of the files that has a study's results."""
-    grids, parts = _grids(source, reading), dict[str, Table]()
+def read_files(
+    source: Sources,
+    reading: Reading,
+    corrections: Sequence[Correction] = (),
+    filters: Filters | None = None,
+) -> Table:
+    """Return every row of the files that has a study's results.
+
+    A cell that cannot be read is an error, unless the ``filters`` will leave out its row.
+    """
+    grids = _grids(source, reading)
     made, lapsed = correct(_written(grids, reading) if corrections else [], corrections)
     positions = [i for grid in grids.values() for i in range(len(grid.body))]
     for position, cell in made:
         part, value = cell.place.part, None if is_blank(cell.new) else cell.new
         grids[part] = with_cell(grids[part], positions[position], cell.column, value)
+    try:
+        with recorded():
+            table = _table(grids, reading)
+    except DataError:
+        if filters is None or not (filters.where or filters.exclude):
+            raise
+        table = _table(_without_filtered_counts(grids, reading, filters), reading)
+    account = replace(table.account, corrected=tuple(cell for _, cell in made))
+    for doubt in lapsed:
+        account = account.doubting(Gravity.CHANGED, doubt, about=doubt)
+    return replace(table, account=account)
+
+
+def _without_filtered_counts(
+    grids: Mapping[str, Grid], reading: Reading, filters: Filters
+) -> dict[str, Grid]:
+    """Blank the counts of the rows that the filters leave out. Only their columns are read."""
+    headers = [name for grid in grids.values() for name in grid.names]
+    wanted = [Condition.of(text, headers).column for text in filters.where]
+    wanted = [
+        name_key(name) for name in (*wanted, *(f"Cov: {name}" for name in wanted), reading.study)
+    ]
+
+    def is_filtered(name: str, _: Cell) -> bool:
+        return name_key(name) in wanted
+
+    with quietly():
+        bare = {
+            part: with_blanks(grid, range(len(grid.body)), is_filtered)
+            for part, grid in grids.items()
+        }
+        kept, blanked, first = set(select(_table(bare, reading), filters).frame.index), {}, 0
+    for part, grid in grids.items():
+        lost = [i for i in range(len(grid.body)) if first + i not in kept]
+        counts = [name for role, name in grid.roles.items() if role in (*CELLS, *TOTALS, *RATES)]
+
+        def is_kept(name: str, cell: Cell, counts: list[str] = counts) -> bool:
+            is_plain = not isinstance(cell, Uncalculated) and not has_two_readings(cell)
+            return is_filtered(name, cell) or (is_plain and name not in counts)
+
+        blanked[part], first = with_blanks(grid, lost, is_kept), first + len(grid.body)
+    return blanked
+
+
+def _table(grids: Mapping[str, Grid], reading: Reading) -> Table:
+    parts = {}
     for part, grid in grids.items():
         with _within(part):
             parts[part] = read_rows(grid, reading)
@@ -152,9 +209,7 @@ def read_files(source: Sources, reading: Reading, corrections: Sequence[Correcti
         rows = np.array([beside[place.part] is judgements for place in table.places])
         doubts = add_judgements(table.frame, rows, judgements)
         table = replace(table, account=table.account.doubting(Gravity.JUDGEMENTS, *doubts))
-    account = replace(table.account, corrected=tuple(cell for _, cell in made))
-    account = account.doubting(Gravity.CHANGED, *lapsed)
-    table = replace(table, added=list(table.frame.columns), account=account)
+    table = replace(table, added=list(table.frame.columns))
     return through((join_levels, map_designs), table, reading)
 
 
@@ -221,7 +276,7 @@ def map_designs(table: Table, reading: Reading) -> Table:
             Message(
                 Option("designs"),
                 " needs a design column; name it with ",
-                Option("columns", {"design": "header"}),
+                Option("columns", {"design": ANY_HEADER}),
                 ".",
             )
         )

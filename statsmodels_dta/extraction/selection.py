@@ -13,10 +13,12 @@ from ..cells.checks import is_blank
 from ..cells.columns import column_named, name_key, study_ids, study_labels
 from ..cells.numbers import as_text, parse
 from ..cells.spellings import level_key
-from ..errors import DataError, DroppedDataWarning, listing, warn
+from ..errors import DataError, DroppedDataWarning, DTAWarning, listing, warn
+from ..messages import Message, Name, Unmet
 from .table import Table
 
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_IN_WORDS = {"<": "below", "<=": "at most", ">": "above", ">=": "at least"}
 BY_NAME = "excluded by name"
 
 
@@ -81,34 +83,94 @@ class Condition(NamedTuple):
     def met_by(self, values: Sequence[object]) -> Array:
         if self.sign in _COMPARISONS:
             return self._compared(values)
-        is_whole = value_key(self.wanted) in map(value_key, values)  # a value may hold a comma
-        wanted = [self.wanted] if is_whole else self.wanted.split(",")
-        found = matching(values, wanted, f"in column {self.column!r}")
+        found = matching(values, self.listed(values), f"in column {self.column!r}")
         return found if self.sign == "=" else ~found
 
+    def listed(self, values: Sequence[object]) -> list[str]:
+        """Return the values that it names. One of a column's own values may hold a comma."""
+        is_whole = value_key(self.wanted) in map(value_key, values)
+        return [self.wanted] if is_whole else self.wanted.split(",")
 
-def _meeting(frame: pd.DataFrame, text: str) -> Array:
+    @property
+    def words(self) -> str:
+        """The condition as a sentence, without its full stop."""
+        value = f"“{self.wanted}”" if self.wanted else "blank"
+        if self.sign == "!=":
+            return f"Leave out the rows whose {self.column} is {value}"
+        if self.sign == "=":
+            return f"Keep only the rows whose {self.column} is {value}"
+        return f"Keep only the rows whose {self.column} is {_IN_WORDS[self.sign]} {self.wanted}"
+
+
+class Filters(NamedTuple):
+    """The conditions that rows must meet, and the studies that are left out by name.
+
+    ``study`` is the column of labels, if one was named. If the filters ``are_saved`` from an
+    earlier table, a value that no row has any longer is a note. Otherwise it is taken for a slip.
+    """
+
+    where: Sequence[str] = ()
+    exclude: Sequence[object] = ()
+    study: Column | None = None
+    are_saved: bool = False
+
+
+def _present(wanted: Sequence[object], values: Sequence[object], what: str) -> list[object]:
+    """Return the wanted values that some row has, with a note of any that none has."""
+    keys = set(map(value_key, values))
+    if gone := [value for value in wanted if value_key(value) not in keys]:
+        warn(f"No row now has {listing(gone)} {what}, so that filter passes over it.", DTAWarning)
+    return [value for value in wanted if value_key(value) in keys]
+
+
+def _meeting(frame: pd.DataFrame, text: str, is_saved: bool) -> Array:
     condition = Condition.of(text, frame.columns)
-    return condition.met_by(frame[column_named(frame, condition.column, "The condition")].tolist())
+    values = frame[column_named(frame, condition.column, "The condition")].tolist()
+    if not is_saved or condition.sign in _COMPARISONS:
+        return condition.met_by(values)
+    what = f"in column {condition.column!r}"
+    found = matching(values, _present(condition.listed(values), values, what), what)
+    return found if condition.sign == "=" else ~found
 
 
-def select(
-    table: Table, where: Sequence[str], exclude: Sequence[object], study: Column | None = None
-) -> Table:
-    """The rows that meet every condition and are not excluded."""
+def _as_numbers_again(frame: pd.DataFrame, left_out: pd.DataFrame) -> pd.DataFrame:
+    """Read as numbers each column that was text only because of rows that are left out."""
+    frame = frame.copy()
+    for name in frame.select_dtypes(exclude=["number", "bool", "category", "datetime"]).columns:
+        kept, lost = (
+            [value_key(cell) for cell in rows[name].dropna()] for rows in (frame, left_out)
+        )
+        has_numbers = bool(kept) and all(isinstance(key, float) for key in kept)
+        if name != "study" and has_numbers and any(isinstance(key, str) for key in lost):
+            frame[name] = pd.Series(list(map(value_key, frame[name])), frame.index, float)
+    return frame
+
+
+def unmet(condition: str) -> str:
+    """Return the reason that is given for each row which a condition leaves out."""
+    return Unmet("not meeting ", Name(condition))
+
+
+def select(table: Table, filters: Filters) -> Table:
+    """Return the rows that meet every condition and are not excluded."""
     table = replace(table, account=replace(table.account, stage="select"))
-    frame, account = table.frame, table.account
-    labels, keep = study_labels(frame, study), np.ones(len(frame), bool)
-    tests = [(_meeting(frame, text), f"not meeting {text!r}") for text in where]
+    frame, account, exclude = table.frame, table.account, filters.exclude
+    labels, keep = study_labels(frame, filters.study), np.ones(len(frame), bool)
+    tests = [(_meeting(frame, text, filters.are_saved), unmet(text)) for text in filters.where]
+    if filters.are_saved:
+        exclude = _present(exclude, [*labels, *(study_ids(frame) or ())], "as its label")
     if len(exclude):
         tests.append((~named_studies(frame, labels, exclude), BY_NAME))
     for passes, reason in tests:
         if (lost := keep & ~passes).any():
             count = f"{lost.sum()} of {len(frame)} rows"
-            message = f"Left out, as {reason} ({count}): {listing(labels[lost].unique())}."
+            message = Message("Left out, as ", reason, f" ({count}): {listing(labels[lost])}.")
             warn(message, DroppedDataWarning)
             account = account.leaving_out(table.left_out(lost, reason, labels))
         keep &= passes
     if not keep.any():
         raise DataError("No row meets all the conditions.")
-    return replace(table.take(keep), account=account)
+    if keep.all():
+        return table
+    kept = table.take(keep)
+    return replace(kept, frame=_as_numbers_again(kept.frame, frame[~keep]), account=account)

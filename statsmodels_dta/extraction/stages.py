@@ -20,7 +20,7 @@ from ..cells.columns import (
     threshold_column,
 )
 from ..cells.cutoffs import thresholds_used
-from ..cells.headers import CELLS, find_column, role_of
+from ..cells.headers import CELLS, HEADERS, find_column, role_of
 from ..cells.judgements import holds_judgements
 from ..cells.measures import CELLS_OF, PAIR, allowed, informs, is_a_design
 from ..cells.numbers import as_text, says_unknown
@@ -44,7 +44,7 @@ from .questions import find_questions, take_given_test
 from .repeats import threshold_columns
 from .sheets.labels import named_labels
 from .sheets.row_numbers import repeating_labels
-from .table import AS_YOU_SAID, CHECKED, DESCRIBED, HEADERS, UNUSED, Gravity, Table
+from .table import AS_YOU_SAID, CHECKED, DESCRIBED, UNUSED, Gravity, Table
 from .units import find_unit
 
 #: More than any real review has; and each costs a second or two.

@@ -16,8 +16,6 @@ from .formats.grid import Sheet
 from .quadas.domains import Judged
 from .repeats import Rows
 
-#: Where, in a frame's ``attrs``, the reader records the file's own headers of the labels and cells.
-HEADERS = "headers"
 AS_YOU_SAID = "as you said"
 #: What may become of a column that has no role.
 CHECKED, DESCRIBED, UNUSED = "checked", "described", "unused"
@@ -33,13 +31,16 @@ class Place(NamedTuple):
 class WrittenRow(NamedTuple):
     """A study's row as its file has it: each cell as text, by its header.
 
-    ``labelled_by`` has the headers of the cells that make up the study's label.
+    ``labelled_by`` has the headers of the cells that make up the study's label, and ``counted``
+    those that the counts come from. ``sheets`` has the name of its own sheet, and then any others.
     """
 
     place: Place
     study: str
     cells: Mapping[str, str]
     labelled_by: tuple[str, ...] = ()
+    counted: tuple[str, ...] = ()
+    sheets: tuple[str, ...] = ()
 
 
 class Corrected(NamedTuple):
@@ -59,6 +60,8 @@ class LeftOut(NamedTuple):
     reason: str
     study: str = ""
     cells: Mapping[Hashable, object] = {}
+    #: The row's position among those that were read from the files.
+    position: int = -1
 
 
 class Taken(NamedTuple):
@@ -83,8 +86,11 @@ class Gravity(IntEnum):
 
 
 class Doubt(NamedTuple):
+    """``topic`` names what is in doubt, and stays the same if other options change its words."""
+
     gravity: Gravity
     text: str
+    topic: str
 
 
 @dataclass(frozen=True)
@@ -112,8 +118,10 @@ class Account:
     def noting(self, *notes: str) -> "Account":
         return replace(self, notes=(*self.notes, *notes))
 
-    def doubting(self, gravity: Gravity, *texts: str) -> "Account":
-        return replace(self, doubts=(*self.doubts, *(Doubt(gravity, text) for text in texts)))
+    def doubting(self, gravity: Gravity, *texts: str, about: Hashable = "") -> "Account":
+        """Raise doubts. ``about`` tells them from any others that the same stage may raise."""
+        doubts = (Doubt(gravity, text, f"{self.stage} {about}") for text in texts)
+        return replace(self, doubts=(*self.doubts, *doubts))
 
     def warn_of_doubts(self) -> list[str]:
         """The gravest first."""
@@ -208,6 +216,11 @@ class Table:
         """The columns that are parts of the names of the tests or the questions."""
         return [header for headers in self.parts_of.values() for header in headers]
 
+    @property
+    def positions(self) -> Array:
+        """Each row's position among those that were read from the files, or else -1."""
+        return self.frame.index.to_numpy() if self.is_read else np.full(len(self.frame), -1)
+
     def pools(self) -> Array:
         """Return a number for each row, which is the same for rows of one question and test."""
         rows = Rows(self.labels, self.cells, np.zeros(len(self.frame), int))
@@ -232,8 +245,10 @@ class Table:
     def left_out(self, rows: Array, reason: str, labels: Labels | None = None) -> list[LeftOut]:
         names = np.asarray(self.labels if labels is None else labels, object)[rows]
         lines = zip(self.places_of(rows), names, self.frame[rows].to_dict("records"), strict=True)
-        stage = self.account.stage
-        return [LeftOut(stage, place, reason, as_text(name), own) for place, name, own in lines]
+        return [
+            LeftOut(self.account.stage, place, reason, as_text(name), cells, position)
+            for (place, name, cells), position in zip(lines, self.positions[rows], strict=True)
+        ]
 
     def without(self, rows: Array, reason: str) -> "Table":
         account = self.account.leaving_out(self.left_out(rows, reason))

@@ -20,6 +20,7 @@ from ..cells.measures import PAIR, allowed
 from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
+from ..declarations import Topic
 from ..display import Names, one_line, so_many
 from ..errors import (
     ArgumentError,
@@ -32,15 +33,17 @@ from ..errors import (
     recorded,
     warn_of_unused,
 )
-from ..extraction.account import column_account, correction_account, row_account
+from ..extraction.account import column_account, correction_account, row_account, row_positions
 from ..extraction.check import TableCheck
 from ..extraction.flow import read_flow
 from ..extraction.formats.detect import open_judgements
 from ..extraction.formats.grid import Sheet
 from ..extraction.grades import read_grades
 from ..extraction.labels import read_labels
+from ..extraction.marked_rows import unused_answers
 from ..extraction.people import parting_columns, study_sizes
 from ..extraction.reader import read_files
+from ..extraction.remedies import Attempt, Outcome, applied, outcome_of, with_tried_remedies
 from ..extraction.repeats import telling_apart, threshold_columns
 from ..extraction.selection import matching, named_studies
 from ..extraction.sheets.stages import Reading
@@ -48,7 +51,7 @@ from ..extraction.stages import OF_COLUMNS, OF_ROLES, OF_ROWS
 from ..extraction.table import AS_YOU_SAID, DESCRIBED, Gravity, Table, through
 from ..fitting.bayes.priors import Priors
 from ..messages import Message, Option
-from ..options import NAMES, Options, Reference, as_list, function_of
+from ..options import NAMES, Options, Reference, as_list, function_of, keys_of
 from ..results.review.notes import Remark
 from ..results.review.plan import MEDIAN_OF_STUDIES, Plan, Scale, usual_prevalences
 from ..results.review.rows import (
@@ -323,15 +326,21 @@ def _of_lost_studies(plan: Plan, rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def understand(
-    table: Table, options: Options, earlier: Sequence[str] = ()
-) -> tuple[Plan, TableCheck]:
-    """The table has been through the stages ``OF_ROWS``, whose warnings were the ``earlier``."""
-    with recorded() as changes:
-        table = through((*OF_COLUMNS, *OF_ROLES, _with_carried), table, options)
-        plan = _plan(table, options)
+def planned(table: Table, options: Options) -> tuple[Table, Plan]:
+    """Take a table that has been through the stages ``OF_ROWS`` through the rest, and plan it."""
+    table = through((*OF_COLUMNS, *OF_ROLES, _with_carried), table, options)
+    plan = _plan(table, options)
     unread = [scale.unread for part in plan.parts for scale in part.scales.values() if scale.unread]
-    account = table.account.doubting(Gravity.MIXED, *unread)
+    return replace(table, account=table.account.doubting(Gravity.MIXED, *unread)), plan
+
+
+def understand(
+    table: Table, options: Options, earlier: Sequence[str], attempt: Attempt
+) -> tuple[Plan, TableCheck]:
+    """Plan a review, and say how its table was read. ``earlier`` has the warnings so far."""
+    with recorded() as changes:
+        table, plan = planned(table, options)
+    account = with_tried_remedies(table, attempt)
     diseased, healthy = study_sizes(plan.rows, plan.by).sum().tolist()
     rows = with_losses(
         plan.account, [loss for part in plan.parts for loss in _foreseen_losses(part)]
@@ -364,6 +373,8 @@ def understand(
         corrections=correction_account(table),
         questions={part.question: part.rows["study"].nunique() for part in plan.questions},
         unit_of_analysis=options.unit_of_analysis,
+        answers=unused_answers(table),
+        _positions=row_positions(table),
     )
     return plan, check
 
@@ -381,15 +392,28 @@ def _judgements(quadas: Quadas, sheet: str | None) -> Sheet | None:
 
 
 def plan_of(options: Options) -> tuple[Plan, TableCheck]:
-    """From a caller's frame or file."""
+    """Plan the review of a caller's frame or file."""
     data, beside = options.data, _judgements(options.quadas, options.quadas_sheet)
-    with recorded() as earlier:
+    is_file = isinstance(data, str | os.PathLike)
+
+    def evidence(options: Options, reading: Reading) -> Table:
         if isinstance(data, str | os.PathLike):
-            table = read_files(data, Reading())
+            table = read_files(data, reading)
         else:
             table = Table.of(as_frame(data))
-        table = through(OF_ROWS, replace(table, beside=beside), options)
-    return understand(table, options, earlier)
+        return through(OF_ROWS, replace(table, beside=beside), options)
+
+    def attempt(further: Sequence[Option]) -> Outcome:
+        choices = applied({name: getattr(options, name) for name in NAMES}, further)
+        of_reading = {name: choices.pop(name) for name in keys_of(Topic.READING) if name in choices}
+        if choices.keys() - set(NAMES) or (of_reading and not is_file):
+            raise ArgumentError("This remedy is for a file, or for a project.")
+        changed = Options(**choices)
+        return outcome_of(planned(evidence(changed, Reading(**of_reading)), changed)[0])
+
+    with recorded() as earlier:
+        table = evidence(options, Reading())
+    return understand(table, options, earlier, attempt)
 
 
 @function_of(Options)

@@ -37,7 +37,7 @@ def test_the_first_flag_of_the_gravest_doubt_settles_it(name, capsys):
     file = str(SHEETS / f"{name}.csv")
     main(["check", file])
     doubt = re.search(r"\n  1\. (.*)", capsys.readouterr().out)[1]
-    flags = shlex.split(re.search(r"pass (--.*?)\. (To|For) ", doubt)[1])
+    flags = shlex.split(re.search(r"pass (--.*?) \(\d+ studies\)", doubt)[1])
     assert main(["check", file, *flags]) == 0
     assert doubt not in capsys.readouterr().out
 

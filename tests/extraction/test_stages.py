@@ -5,7 +5,7 @@ import io
 from support import said
 
 from statsmodels_dta.extraction.reader import read_files
-from statsmodels_dta.extraction.selection import select
+from statsmodels_dta.extraction.selection import Filters, select
 from statsmodels_dta.extraction.sheets.stages import Reading
 from statsmodels_dta.extraction.stages import OF_COLUMNS, OF_ROLES, OF_ROWS
 from statsmodels_dta.extraction.table import Place, through
@@ -27,7 +27,7 @@ Total,,69,15,18,259,361,
 
 def understood(source, exclude=(), **reading):
     with said():
-        table = select(read_files(source, Reading(**reading)), (), exclude)
+        table = select(read_files(source, Reading(**reading)), Filters(exclude=exclude))
         return through((*OF_ROWS, *OF_COLUMNS, *OF_ROLES), table, Options(None))
 
 

@@ -217,7 +217,7 @@ def test_check_prints_flags_that_settle_each_doubt(capsys):
     assert main(["check", file]) == 0
     out = capsys.readouterr().out
     assert "8 studies, 3 tests and 22 tables, of 1,220 patients" in out and "'Paper'" in out
-    flags = shlex.split(out.partition("To confirm that, pass ")[2].partition(".")[0])
+    flags = shlex.split(out.partition("To confirm that, pass ")[2].partition(" (8 studies)")[0])
     assert main(["check", file, *flags]) == 0
     assert "There are no doubts" in capsys.readouterr().out
     assert main(["check", file, "--one-test"]) == 0

@@ -80,8 +80,9 @@ def _from_book(book: Book, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet
         and best_score(book.top(name), judgement_score) == 1
         and best_score(book.top(name), score) < 1
     }
-    for content in sheets.values():
+    for name, content in sheets.items():
         content.judgements = judgements
+        content.names = (name, *(other for other in book.names if other != name))
     return sheets
 
 

@@ -49,6 +49,8 @@ class Sheet:
     remarks: list[str] = field(default_factory=list)
     #: The QUADAS-2 judgements that the same file holds apart from the counts, by their name there.
     judgements: dict[str, "Sheet"] = field(default_factory=dict)
+    #: In a workbook, the sheet's own name and then those of the others.
+    names: tuple[str, ...] = ()
 
 
 def too_large(limit: str) -> DataError:

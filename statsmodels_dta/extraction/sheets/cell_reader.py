@@ -20,6 +20,11 @@ _BOOLEANS = {"true": True, "false": False}
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
+def has_two_readings(cell: Cell) -> bool:
+    """Whether a cell's mark may separate either thousands or three decimals."""
+    return isinstance(cell, str) and bool(_TWO_READINGS.fullmatch(cell))
+
+
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks under which every cell is a number."""
     marks = {".", ","}
@@ -149,7 +154,7 @@ class CellReader:
         )
 
     def _count_mark(self, cell: Cell, padded: bool) -> str | None:
-        if not isinstance(cell, str) or not _TWO_READINGS.fullmatch(cell):
+        if not isinstance(cell, str) or not has_two_readings(cell):
             return "," if parse(cell, ".") is None else "."
         mark, other = (",", ".") if "," in cell else (".", ",")
         if padded and mark == (self.decimal or "."):

@@ -13,10 +13,10 @@ from ...cells.checks import cell_error
 from ...cells.headers import CELLS, TOTALS
 from ...cells.non_evaluable import status_of
 from ...cells.numbers import is_missing, parse, tidy
-from ...errors import AlteredDataWarning, DataError, listing, warn
-from ...messages import Message, Option, Remedy
+from ...errors import AlteredDataWarning, DataError, DroppedDataWarning, listing, warn
+from ...messages import Message, Option, Remedy, message_of
 from .cell_reader import CellReader
-from .layout import SHARES, SUMS
+from .layout import PREVALENCE, SHARES, SUMS
 
 #: A number, perhaps with a percent sign, then perhaps an interval or counts in brackets.
 _STATED = re.compile(r"([\d.,]+(?:[eE][+-]?\d+)?)\s*(%)?\s*([(\[].*)?")
@@ -125,16 +125,60 @@ def _check_total(
 def _check_rate(
     cells: Sequence[Cell], y: Array, n: Array, column: str, labels: Sequence[Cell]
 ) -> None:
-    with suppress(DataError), np.errstate(all="ignore"):  # it is only a check
-        stated = stated_rates(cells, labels, column)
-        # Allow for a patient either way, and for a continuity correction.
-        wrong = np.abs(stated.value - y / n) > 2 * np.minimum(stated.slack, 0.05) + 1 / n
-        if wrong.any():
-            warn(
-                f"Column {column!r} contradicts the cells, which were used, for "
-                f"{listing(np.asarray(labels, object)[wrong])}. Check that none is swapped.",
-                AlteredDataWarning,
-            )
+    """Warn of each row whose rate, in its own unit and to its own digits, is not its cells'."""
+    wrong = []
+    for cell, right, size, label in zip(cells, y, n, labels, strict=True):
+        with suppress(DataError), np.errstate(all="ignore"):  # it is only a check
+            (value,), (slack,) = stated_rates([cell], [label], column)
+            # Allow for a patient either way, and for a continuity correction.
+            if abs(value - right / size) > 2 * min(slack, 0.05) + 1 / size:
+                wrong.append(label)
+    if wrong:
+        warn(
+            f"Column {column!r} contradicts the cells, which were used, for {listing(wrong)}. "
+            "Check that none is swapped.",
+            AlteredDataWarning,
+        )
+
+
+def _work_back_blank_rows(
+    values: dict[str, Array],
+    table: Mapping[str, Sequence[Cell]],
+    roles: Mapping[str, str],
+    reader: CellReader,
+    labels: Sequence[Cell],
+    rounding: bool,
+) -> None:
+    """Fill in a group whose two cells are both blank, in each row that has its rate and size."""
+    is_blank = {size: np.isnan(values[a]) & np.isnan(values[b]) for size, a, b in SUMS[:2]}
+    if not any(rate in roles and is_blank[size].any() for rate, size, _ in SHARES):
+        return
+    sizes = {role: np.full(len(labels), np.nan) for role in TOTALS}
+    sizes |= {r: reader.sizes(table[roles[r]], labels, roles[r]) for r in TOTALS if r in roles}
+
+    def worked_back(rate: str, n: Array, rows: Array) -> Array:
+        """Return the counts of some rows. One that cannot be worked back stays blank."""
+        counts, cells = np.full(len(labels), np.nan), table[roles[rate]] if rate in roles else []
+        for i in np.flatnonzero(rows & np.isfinite(n)).tolist() if cells else ():
+            try:
+                stated = stated_rates([cells[i]], [labels[i]], roles[rate])
+                if np.isfinite(stated.value[0]):
+                    (counts[i],) = _work_back(stated, n[[i]], [labels[i]], roles[rate], rounding)
+            except DataError as error:
+                warn(message_of(error), DroppedDataWarning)
+        return counts
+
+    diseased, healthy, total = (np.fmax(sizes[role], values[role]) for role in TOTALS)
+    diseased = np.where(np.isnan(diseased), total - healthy, diseased)
+    diseased = np.fmax(diseased, worked_back(PREVALENCE, total, np.isnan(diseased)))
+    healthy = np.where(np.isnan(healthy), total - diseased, healthy)
+    groups = zip(SHARES, (diseased, healthy), ("fn", "fp"), strict=True)
+    for (rate, size, right), n, wrong in groups:
+        counts = worked_back(rate, n, is_blank[size] & (n > 0))
+        rows = np.isfinite(counts)
+        values[right][rows], values[wrong][rows] = counts[rows], (n - counts)[rows]
+        values[size] = values[right] + values[wrong]
+    values["total"] = values["diseased"] + values["nondiseased"]
 
 
 def _non_evaluable(
@@ -184,6 +228,14 @@ def take_counts(
         for role, cells in whole.items()
     }
     _fill_sums(values, roles, labels)
+    if "diseased" not in values and "total" in values and PREVALENCE in roles:
+        stated = stated_rates(table[roles[PREVALENCE]], labels, roles[PREVALENCE])
+        values["diseased"] = _work_back(
+            stated, values["total"], labels, roles[PREVALENCE], rounding
+        )
+        _fill_sums(values, roles, labels)
+    if set(CELLS) <= taken.keys():
+        _work_back_blank_rows(values, table, roles, reader, labels, rounding)
     for rate, size, cell in SHARES:
         if rate in taken:
             stated = stated_rates(taken[rate], labels, roles[rate])

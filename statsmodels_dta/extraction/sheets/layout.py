@@ -1,21 +1,30 @@
 """Find a table's header, and the column that plays each role."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from ..._typing import Cell
 from ...cells.areas import AREA, area_columns
 from ...cells.columns import name_key
-from ...cells.headers import CELLS, RATES, TOTALS, find_column, role_of
+from ...cells.headers import CELLS, RATES, TOTALS, find_column, role_of, words_of
 from ...cells.measures import is_a_design
 from ...cells.numbers import as_text, is_number
 from ...errors import DataError, listing
-from ...messages import Message, Model, Option, Remedy
+from ...messages import Message, Option
 from ..formats.grid import MAX_TITLE_ROWS, PARTIAL, Row, Sheet
+from .missing_counts import without_areas, without_counts
 from .side_by_side import count_sets
 
-_ROLES = (*CELLS, *TOTALS, *RATES, "study", "author", "year", "design")
+#: It has a role only beside a total, where the size of a group is not given.
+PREVALENCE = "prevalence"
+_ROLES = (*CELLS, *TOTALS, *RATES, "study", "author", "year", "design", PREVALENCE)
 SUMS = (("diseased", "tp", "fn"), ("nondiseased", "fp", "tn"), ("total", "diseased", "nondiseased"))
 SHARES = (("sensitivity", "diseased", "tp"), ("specificity", "nondiseased", "tn"))
+
+
+def _is_prevalence(header: Cell) -> bool:
+    words = set(words_of(header)) - {"disease", "of", "percent", "pct", "study"}
+    return words in ({"prevalence"}, {"prev"})
 
 
 class Unnamed(str):
@@ -46,6 +55,8 @@ class Wanted:
 
     @staticmethod
     def _derivable(roles: set[str | None]) -> set[str | None]:
+        if {PREVALENCE, "total"} <= roles:
+            roles = roles | {"diseased"}
         for _ in range(3):
             for members in map(set, SUMS):
                 roles = roles | members if len(members - roles) == 1 else roles
@@ -58,14 +69,21 @@ class Wanted:
 
     def _found(self, cells: Sequence[Cell]) -> set[str | None]:
         if self.outcomes:
-            areas = {AREA} if area_columns(filter(None, cells)).areas else set()
+            # A row with numbers is a study's, even if one of its cells says "AUROC".
+            has_numbers = any(is_number(c) or re.search(r"\d\.\d", str(c)) for c in cells)
+            has_areas = area_columns(filter(None, cells)).areas and not has_numbers
+            areas = {AREA} if has_areas else set()
             return {cell for cell in (*cells, *areas) if cell in self.outcomes}
         if self.sets(cells):
             return set(CELLS)
         return self._derivable(self._roles_of(cells)) & set(CELLS)
 
     def _roles_of(self, cells: Sequence[Cell]) -> set[str | None]:
-        return {self.mapped.get(name_key(c)) or role_of(c) for c in cells if c is not None}
+        return {self._role_of(cell) for cell in cells if cell is not None}
+
+    def _role_of(self, header: Cell) -> str | None:
+        role = self.mapped.get(name_key(header)) or role_of(header)
+        return role or (PREVALENCE if _is_prevalence(header) else None)
 
     def score(self, cells: Sequence[Cell]) -> float:
         """A table that states a rate must have the cells of that rate."""
@@ -90,18 +108,19 @@ class Wanted:
                 "The file has no header row, so the order of its counts is not known. Add a first "
                 "row that names the columns, such as: study, TP, FP, FN, TN."
             )
-        nearest = max(zip(scores, top, strict=True), key=lambda p: (p[0], len(p[1])))[1]
-        absent = [name for name in self.outcomes or CELLS if name not in self._found(nearest)]
-        remedy = Remedy("Check the names.")
-        if not self.outcomes:
-            example = Option("columns", {absent[0]: "your header"})
-            remedy = Remedy("Rename the columns, or map them: ", example, ".")
-        if not self.outcomes and area_columns(filter(None, nearest)).areas:
-            remedy = Remedy("For areas under the curve alone, fit ", Model("AUCMeta"), ".")
-        shown = listing(str(cell)[:40] for cell in nearest if cell is not None)
-        raise DataError(
-            Message(f"No column for {listing(absent)} was found; the headers are {shown}. ", remedy)
-        )
+        nearest = max(range(len(top)), key=lambda i: (scores[i], len(top[i]), -i))
+        header, body = top[nearest], [cells for _, cells in rows[nearest + 1 :]]
+        absent = [name for name in self.outcomes or CELLS if name not in self._found(header)]
+        if self.outcomes == [AREA]:
+            raise DataError(without_areas(header, body))
+        if self.outcomes:
+            shown = listing(filter(None, header), 100)
+            raise DataError(
+                f"No column for {listing(absent)} was found; the headers are {shown}. "
+                "Check the names."
+            )
+        roles = {" ".join(str(cell).split()): self._role_of(cell) for cell in header}
+        raise DataError(without_counts(header, body, absent, roles))
 
     def roles(self, names: list[str]) -> dict[str, str]:
         for role, name in self.chosen.items():
@@ -119,7 +138,9 @@ class Wanted:
             spare = role in TOTALS + RATES and set(CELLS) <= self._derivable(set(roles))
             if role in roles or (self.outcomes and role in CELLS + TOTALS + RATES):
                 continue
-            if spare:  # only used as a check, so only if one column has the role
+            if role == PREVALENCE:
+                found = next(filter(_is_prevalence, rest), None)
+            elif spare:  # only used as a check, so only if one column has the role
                 matches = [n for n in rest if role_of(n) == role and n.lower() not in ("se", "sp")]
                 found = matches[0] if len(matches) == 1 else None
             else:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..._typing import Cell
 from ...cells.headers import CELLS, cell_and_tag, role_of
-from ...cells.numbers import as_text, is_missing
+from ...cells.numbers import as_text, is_missing, parse
 from ...errors import DataError
 from ..formats.grid import Row
 
@@ -33,6 +33,15 @@ def count_sets(names: Sequence[Cell]) -> list[tuple[str, list[int]]]:
                 f"The counts of test {tag or repeat + 1!r} have no column for {absent}."
             )
     return sets if len(sets) > 1 or any(tag for tag, _ in sets) else []
+
+
+def are_copies(rows: list[Row], first: Sequence[int], second: Sequence[int]) -> bool:
+    """Whether two sets of four columns have the same numbers in every row."""
+
+    def numbers(columns: Sequence[int]) -> list[object]:
+        return [parse(cells[i], ".") for _, cells in rows for i in columns]
+
+    return numbers(first) == numbers(second) and any(numbers(first))
 
 
 def _stem(name: str, tag: str) -> str | None:

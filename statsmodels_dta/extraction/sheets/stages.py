@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -10,20 +10,21 @@ import pandas as pd
 from ..._typing import Array, Cell, Sheets
 from ...cells.areas import area_columns
 from ...cells.columns import name_key
-from ...cells.headers import CELLS, RATES, TOTALS, role_of
+from ...cells.headers import CELLS, HEADERS, RATES, TOTALS, role_of
 from ...cells.numbers import as_text
 from ...errors import AlteredDataWarning, DataError, listing, quietly, warn
 from ...messages import Message, Option, Remedy
 from ..formats.grid import MAX_ROWS, MAX_TITLE_ROWS, Row, Sheet, too_large
 from ..marked_rows import TITLE
-from ..table import CHECKED, HEADERS, LeftOut, Place, Table, WrittenRow, through
+from ..remedies import ANY_HEADER
+from ..table import CHECKED, LeftOut, Place, Table, WrittenRow, through
 from .cell_reader import CellReader
 from .counts import take_counts
 from .labels import joined_labels, label_columns, named_labels
 from .layout import Unnamed, Wanted, column_names
 from .row_numbers import repeating_labels
 from .rows import Sorted, body_rows, title_of, without_totals
-from .side_by_side import stack_tests
+from .side_by_side import are_copies, stack_tests
 from .sizes import sizes_for_rates
 
 
@@ -160,6 +161,37 @@ def drop_totals(grid: Grid, reading: Reading) -> Grid:
     return grid
 
 
+def drop_copied_counts(grid: Grid, reading: Reading) -> Grid:
+    """A second set of the very same counts is a working copy, and not another test."""
+    sets, copies = grid.wanted.sets(grid.names), list[int]()
+    for k, (_, columns) in enumerate(sets):
+        for _, earlier in sets[:k]:
+            if not set(columns) <= set(copies) and are_copies(grid.body, earlier, columns):
+                first, second = (listing(grid.names[i] for i in at) for at in (earlier, columns))
+                text = (
+                    f"The two sets of counts {first} and {second} are equal, so were read as one."
+                )
+                warn(text, AlteredDataWarning)
+                copies += columns
+    if not copies:
+        return grid
+    account, kept = grid.account, [i for i in range(len(grid.names)) if i not in copies]
+    for i in copies:
+        account = account.using(grid.names[i], CHECKED, "it is a copy of the counts")
+    names = [grid.names[i] for i in kept]
+    return replace(
+        grid,
+        names=names,
+        body=[(number, [cells[i] for i in kept]) for number, cells in grid.body],
+        keys=[kept.index(i) for i in grid.keys if i in kept],
+        roles=grid.wanted.roles(names)
+        if len(sets) - len(copies) // len(CELLS) == 1
+        else grid.roles,
+        account=account,
+        headers={grid.names[i]: grid.names[i] for i in copies},
+    )
+
+
 def stack_side_by_side(grid: Grid, reading: Reading) -> Grid:
     names, body, sets = grid.names, grid.body, grid.wanted.sets(grid.names)
     if len(sets) == 1:
@@ -176,6 +208,7 @@ def stack_side_by_side(grid: Grid, reading: Reading) -> Grid:
             account = account.using(grid.names[i], cell, "by its header")
     for name in [name for name in headers if name not in names]:  # one test's, as "cutoff1" is
         headers[name] = max((own for own in names if own in name), key=len, default="test")
+    headers |= grid.headers
     return replace(grid, names=names, body=body, roles=roles, account=account, headers=headers)
 
 
@@ -262,7 +295,7 @@ def replace_row_numbers(grid: Grid, reading: Reading) -> Grid:
         message = Message(
             "No column of study labels was recognised, so row numbers stand in, and each row "
             "counts as a study of its own. ",
-            Remedy("Name one with ", Option("columns", {"study": "your header"}), "."),
+            Remedy("Name one with ", Option("columns", {"study": ANY_HEADER}), "."),
         )
         warn(message, AlteredDataWarning)
     if found is None:
@@ -278,7 +311,7 @@ def replace_row_numbers(grid: Grid, reading: Reading) -> Grid:
 
 
 #: Cells are corrected between these two.
-TO_ROWS = (find_header, drop_remarks, drop_totals, stack_side_by_side)
+TO_ROWS = (find_header, drop_remarks, drop_totals, drop_copied_counts, stack_side_by_side)
 TO_FRAME = (read_labels, report_layout, read_cells, replace_row_numbers)
 
 
@@ -297,6 +330,8 @@ def written_rows(grid: Grid, reading: Reading) -> list[WrittenRow]:
             as_text(labels[i]),
             {str(name): "" if own[i] is None else as_text(own[i]) for name, own in columns.items()},
             tuple(map(str, labelled.sources)),
+            tuple(map(str, grid.wanted.counted(grid.roles))),
+            grid.content.names,
         )
         for i, number in enumerate(grid.numbers)
     ]
@@ -306,6 +341,21 @@ def with_cell(grid: Grid, position: int, column: str, value: Cell) -> Grid:
     body, (number, cells) = list(grid.body), grid.body[position]
     named = zip(grid.names, cells, strict=True)
     body[position] = number, [value if name == column else cell for name, cell in named]
+    return replace(grid, body=body)
+
+
+def with_blanks(grid: Grid, rows: Collection[int], is_kept: Callable[[str, Cell], bool]) -> Grid:
+    """Blank the cells of some rows, but for their labels and any others that are to be kept."""
+    with quietly():
+        labels = label_columns(grid.columns, grid.roles)
+    body = list(grid.body)
+    for position in rows:
+        number, cells = body[position]
+        named = zip(grid.names, cells, strict=True)
+        body[position] = (
+            number,
+            [c if name in labels or is_kept(name, c) else None for name, c in named],
+        )
     return replace(grid, body=body)
 
 

@@ -1,11 +1,14 @@
 """A project together with its files: on a disk, in a zip archive, or just uploaded."""
 
+import posixpath
+import unicodedata
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from io import BytesIO
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from ... import datasets
 from ...declarations import Topic
@@ -34,15 +37,44 @@ def zipped(files: Mapping[str, bytes]) -> bytes:
     return buffer.getvalue()
 
 
+def _plain_name(name: str) -> str:
+    """Return a path in an archive, without what differs between the programs that pack one."""
+    return posixpath.normpath(unicodedata.normalize("NFC", name).replace("\\", "/"))
+
+
+def _members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    """Return an archive's files by their plain names."""
+    members: dict[str, zipfile.ZipInfo] = {}
+    for info in archive.infolist():
+        names = [info.filename]
+        with suppress(UnicodeError):  # many programs write UTF-8, and do not flag it
+            names.append(info.filename.encode("cp437").decode())
+        if not info.is_dir():
+            members |= dict.fromkeys(map(_plain_name, names), info)
+    return members
+
+
+def within_archive(project: str, name: str) -> str:
+    """Return the path in an archive of a file that its project names. It may not lead outside."""
+    path = _plain_name(posixpath.join(posixpath.dirname(project), _plain_name(name)))
+    if PureWindowsPath(name).anchor or path.split("/")[0] in ("", ".", ".."):
+        raise DataError(
+            f"The project names {name!r}, which is outside its archive, and so is not read. Put "
+            "that file in the archive, or unpack the project first."
+        )
+    return path
+
+
 def _member(content: bytes, parts: Sequence[str], depth: int = 1) -> bytes:
     """``parts`` lead from an archive to a file in it."""
     if not parts:
         return content
     try:
         with zipfile.ZipFile(BytesIO(content)) as archive:
+            members = _members(archive)
             for i in range(1, len(parts) + 1):
-                if (name := "/".join(parts[:i])) in archive.namelist() and depth <= _DEEPEST:
-                    with archive.open(name) as file:
+                if (name := _plain_name("/".join(parts[:i]))) in members and depth <= _DEEPEST:
+                    with archive.open(members[name]) as file:
                         return _member(read_bytes(file), parts[i:], depth + 1)
     except (DataError, MemoryError):
         raise
@@ -54,7 +86,7 @@ def _member(content: bytes, parts: Sequence[str], depth: int = 1) -> bytes:
 def project_in(content: bytes) -> str | None:
     """The name of the project file in an archive, if this is one and has one."""
     try:
-        names = zipfile.ZipFile(BytesIO(content)).namelist()
+        names = list(_members(zipfile.ZipFile(BytesIO(content))))
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
         return None
     return min((n for n in names if PurePosixPath(n).name == PROJECT), key=len, default=None)
@@ -69,7 +101,7 @@ def from_disk(name: str) -> bytes:
     """A path may lead into a zip archive."""
     path = expanded(name)
     for parent in path.parents:
-        if parent.suffix.lower() == ".zip" and parent.is_file():
+        if parent.is_file():
             return _member(read_bytes(parent), path.relative_to(parent).parts)
     return read_bytes(name)
 
@@ -95,34 +127,43 @@ def recipe_of(stored: Stored, fetch: Callable[[str], bytes]) -> Recipe:
         source = Source(tuple(map(upload, named["data"])))
     judgements = upload(named["quadas_file"]) if "quadas_file" in named else None
     choices = {key: value for key, value in named.items() if key not in keys_of(Topic.FILES)}
-    recipe = Recipe(source, choices, judgements, stored.seen)
+    recipe = Recipe(source, choices, judgements, stored.seen, is_reopened=stored.seen is not None)
     if isinstance(grade := choices.get("grade"), str):
         return recipe.setting("grade", grade_records(BytesIO(fetch(grade))))
     return recipe
 
 
 def from_uploads(files: Sequence[Upload]) -> Recipe | None:
-    """None if no file is a project. Whatever it names is looked for among these alone."""
-    contents = dict(files)
+    """Open the project among some files, or return None if none is one.
 
-    def fetch(name: str, place: str = "") -> bytes:
-        parts = PurePosixPath(place, name).parts
-        for i, part in enumerate(parts):
+    Whatever it names is looked for among these alone. A table that was chosen with it is a later
+    version of its own, and takes the place of that.
+    """
+    contents = {unicodedata.normalize("NFC", name): content for name, content in files}
+    used = set()
+
+    def fetch(name: str, archive: str = "", member: str = "") -> bytes:
+        parts = PurePosixPath(_plain_name(name)).parts
+        if archive and parts[-1] not in contents.keys() - {archive}:
+            return _member(contents[archive], within_archive(member, name).split("/"))
+        for i, part in reversed(list(enumerate(parts))):
             if part in contents:
+                used.add(part)
                 return _member(contents[part], parts[i + 1 :])
-        needed = INPUT if INPUT in parts else PurePosixPath(name).name
+        needed = INPUT if INPUT in parts else parts[-1]
         raise DataError(f"The project needs {needed!r}. Choose both files at once.")
 
-    for name, content in files:
+    for name, content in contents.items():
         if name.lower().endswith(".toml"):
-            text, place = decoded(content, name), ""
+            text, named = decoded(content, name), fetch
         elif (member := project_in(content)) is not None:
-            text = decoded(fetch(f"{name}/{member}"), PROJECT)
-            place = str(PurePosixPath(name, member).parent)
+            text = decoded(_member(content, member.split("/")), PROJECT)
+            named = partial(fetch, archive=name, member=member)
         else:
             continue
-        recipe = recipe_of(parse(text, name), partial(fetch, place=place))
-        return replace(recipe, text=text)
+        recipe = replace(recipe_of(parse(text, name), named), text=text)
+        others = [Upload(*file) for file in contents.items() if file[0] not in (name, INPUT, *used)]
+        return replace(recipe, source=Source(tuple(others))) if others else recipe
     return None
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import NamedTuple
@@ -10,9 +11,11 @@ import numpy as np
 
 from ..._typing import Json
 from ...declarations import CELL, TEXT, table_of
-from ...errors import ArgumentError
+from ...errors import ArgumentError, DataError
 from ...extraction.corrections import Correction
+from ...extraction.flow import BOXES
 from ...extraction.grades import COLUMNS as GRADE_COLUMNS
+from ...extraction.selection import Condition
 from ...fitting.bayes.priors import Priors
 from ...options import KEYS, flattened
 
@@ -75,6 +78,11 @@ def checked(given: Mapping[str, object]) -> Json:
             choices[name] = [value]
         if not kind.accepts(choices[name]):
             raise ArgumentError(f"{name!r} must be {kind.words}, and not {value!r:.80}.")
+    for name in choices.get("app", ()):  # no view's option is named like a key of the project
+        if get_close_matches(name, KEYS, cutoff=0.85):
+            raise ArgumentError(
+                f"{name!r} is no option of the app. Move it above the heading [app]."
+            )
     for record in choices.get("corrections", ()):
         _check_correction(record)
     for record in choices["grade"] if isinstance(choices.get("grade"), list) else ():
@@ -94,6 +102,9 @@ class Choice(NamedTuple):
         special = KEYS[self.key].special
         if special is not None and self.value == special[0]:
             return special[1]
+        if self.key == "where":
+            with suppress(DataError):
+                return Condition.of(str(self.value), ()).words
         parts = {"name": self.name or "each test", "value": self.value, "test": "", "measure": ""}
         parts["for_name"] = f" for “{self.name}”" if self.name else ""
         if isinstance(self.value, dict) and not self.name:
@@ -104,6 +115,10 @@ class Choice(NamedTuple):
                 parts["for_name"] = f"{parts['for_name']} for “{self.value['question']}”"
         elif isinstance(self.value, list):
             parts["value"] = " and ".join(map(str, self.value))
+        elif isinstance(self.value, dict):
+            parts["value"] = " and ".join(f"{name}: {part}" for name, part in self.value.items())
+        if self.key == "flow":
+            parts["name"] = f"“{BOXES.get(self.name, self.name)}”"
         return KEYS[self.key].words.format(**parts)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,7 @@ from ...extraction.changes import Fingerprint
 from ...extraction.check import TableCheck
 from ...extraction.grades import grade_records
 from ...system.files import expanded, write_whole
-from .archive import from_disk, project_in, recipe_of
+from .archive import from_disk, project_in, recipe_of, within_archive
 from .keys import checked, each_choice
 from .recipe import CHANGED, Recipe
 from .toml_file import Stored, as_text, decoded, parse
@@ -125,7 +126,12 @@ class Project:
         project = cls()
         project._text = decoded(content, os.fspath(path))
         choices, project._seen = parse(project._text, os.fspath(path))
-        project.choices = _with_paths(choices, lambda name: str(_absolute(name, file.parent)))
+        if member is None:
+            project.choices = _with_paths(choices, lambda name: str(_absolute(name, file.parent)))
+        else:
+            project.choices = _with_paths(
+                choices, lambda name: str(_absolute(path) / within_archive(member, name))
+            )
         project._path = file if file.is_file() else None
         return project
 
@@ -155,7 +161,7 @@ class Project:
         """Write the choices as TOML, and accept them for the table as it now is.
 
         Comments in the file are kept. If choices in it would be lost that this project did not
-        load, it is first copied to a name that ends in ".bak".
+        load, it is first copied to a new name that ends in ".bak".
 
         Parameters
         ----------
@@ -171,7 +177,10 @@ class Project:
         if target is None or target.suffix.lower() != ".toml":
             raise ArgumentError("Name the project's file with the suffix .toml, as in review.toml.")
         recipe, earlier = recipe_now(self), self._text
-        stored = Stored(checked(self.choices), recipe.accepted().seen)
+        accepted, choices = recipe.accepted(), checked(self.choices)
+        if "corrections" in choices:
+            choices["corrections"] = accepted.choices["corrections"]
+        stored = Stored(choices, accepted.seen)
         if target.exists() and (held := target.read_bytes()):
             earlier = decoded(held, target.name)
             if earlier != self._text:
@@ -181,13 +190,16 @@ class Project:
         if changed := recipe.changes():
             warn(f"{CHANGED} {changed} Its choices are now saved for that.", AlteredDataWarning)
         self._seen, self._path, self._text = stored.seen, target, text
+        if "corrections" in choices:
+            self.choices["corrections"] = choices["corrections"]
         return target
 
 
 def _keep_if_lost(path: Path, held: Json, choices: Json) -> None:
     kept = each_choice(choices)
     if lost := [choice.key for choice in each_choice(held) if choice not in kept]:
-        copy = path.with_name(f"{path.name}.bak")
+        copies = (path.with_name(f"{path.name}{f'.{i}' if i > 1 else ''}.bak") for i in count(1))
+        copy = next(copy for copy in copies if not copy.exists())
         write_whole(copy, path.read_bytes())
         text = f"{path.name!r} had other choices of {listing(lost)}. It is kept as {copy.name!r}."
         warn(text, AlteredDataWarning)

@@ -1,6 +1,7 @@
 """A review's files, by their contents, with every choice. All three interfaces come to this."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from io import BytesIO
@@ -12,34 +13,39 @@ import pandas as pd
 from ..._typing import Json
 from ...cells.columns import column_named
 from ...declarations import Topic
+from ...display import plural
 from ...errors import (
     AlteredDataWarning,
     ArgumentError,
     DataError,
     DroppedDataWarning,
     listing,
+    quietly,
     recorded,
     warn,
 )
-from ...extraction.changes import Fingerprint, changes, fingerprint
+from ...extraction.changes import Fingerprint, added_rows, changes, fingerprint
 from ...extraction.check import TableCheck
-from ...extraction.corrections import Correction
+from ...extraction.corrections import Correction, as_record, following
 from ...extraction.formats.detect import open_judgements
 from ...extraction.formats.grid import Sheet
 from ...extraction.questions import joined_names
 from ...extraction.reader import as_written, read_files
-from ...extraction.selection import select, value_key
+from ...extraction.remedies import Attempt, Outcome, applied, error_with_tried_remedies, outcome_of
+from ...extraction.selection import BY_NAME, Filters, select, value_key
 from ...extraction.sheets.stages import Reading
 from ...extraction.source import Source, Upload
 from ...extraction.stages import OF_ROWS
 from ...extraction.table import Gravity, Table, WrittenRow, through
-from ...messages import Call, Message, Option, message_of
+from ...messages import Call, Message, Option, message_of, sentences
 from ...options import KEYS, NAMES, Options, as_list, keys_of
 from ...results.review.plan import Plan
-from ..planning import understand
+from ..planning import planned, understand
 from .keys import Choice, each_choice, is_given, without
 
 READING = keys_of(Topic.READING)
+#: The keys on which the rows that are read depend, besides the filters.
+READ = (*READING, "corrections", "study")
 CHANGED = "The table has changed since the project was saved."
 
 
@@ -102,6 +108,10 @@ class Recipe:
     ----------
     seen
         The table for which the choices were made, if that is known.
+    is_reopened
+        Whether the choices were made for some earlier table, whose values may since have gone.
+    outcomes
+        For one model's fit, the columns that the table has in place of counts.
     path, text
         The project file that it is from, and what that held.
     """
@@ -112,6 +122,8 @@ class Recipe:
     seen: Fingerprint | None = field(default=None, hash=False)
     path: Path | None = field(default=None, compare=False)
     text: str = field(default="", compare=False)
+    is_reopened: bool = field(default=False, compare=False)
+    outcomes: tuple[str, ...] = ()
 
     def setting(self, key: str, value: object) -> "Recipe":
         """None, or a blank that says nothing, gives the choice back to the program."""
@@ -125,29 +137,69 @@ class Recipe:
         given = self.only(READING).choices
         if isinstance(sheets := given.get("sheet"), list) and len(sheets) == 1:
             given = given | {"sheet": sheets[0]}
-        return Reading(**given, study=self.choices.get("study"))
+        return Reading(**given, outcomes=self.outcomes, study=self.choices.get("study"))
 
     def written(self) -> list[WrittenRow]:
         """The rows as the files have them. There are none if no table is found."""
         return _written(Recipe(self.source, self.only([*READING, "study"]).choices))
 
+    def _has_changed(self) -> bool:
+        return self.seen is not None and self.seen.sha256 != self.source.sha256
+
+    def corrections(self) -> list[Correction]:
+        """Return the corrections, each naming its row as that stands in the present table."""
+        given = [Correction(**record) for record in self.choices.get("corrections", ())]
+        if self.seen is None or not self._has_changed() or not self.written():
+            return given
+        return [following(correction, self.seen, self.written()) for correction in given]
+
     def accepted(self) -> "Recipe":
-        """Its choices are now for the table as it is."""
-        return replace(self, seen=fingerprint(self.source.sha256, self.written()))
+        """Return the recipe with its choices made over for the table as it now is."""
+        recipe = self
+        if self._has_changed():
+            recipe = self.setting("corrections", list(map(as_record, self.corrections())))
+        return replace(recipe, seen=fingerprint(self.source.sha256, self.written()))
 
     def changes(self) -> str:
-        if self.seen is None or self.seen.sha256 == self.source.sha256:
+        if self.seen is None or not self._has_changed():
             return ""
         return changes(self.seen, fingerprint(self.source.sha256, self.written()))
+
+    def filters(self) -> Filters:
+        where, exclude = (self.choices.get(key, ()) for key in ("where", "exclude"))
+        return Filters(where, exclude, self.choices.get("study"), self.is_reopened)
+
+    def filtered_additions(self) -> str:
+        """Say if a kept filter leaves out rows that were added since it was saved."""
+        if self.seen is None or not self._has_changed() or not self.choices.get("where"):
+            return ""
+        try:
+            with quietly():
+                left_out = select(self.read().table, self.filters()).account.rows
+        except DataError:  # reading the table will say why
+            return ""
+        added, labels = added_rows(self.seen, self.written()), dict[str, list[str]]()
+        for row in left_out:
+            if row.position in added and row.reason != BY_NAME:
+                labels.setdefault(row.reason, []).append(row.study)
+        return sentences(
+            Message(
+                f"{plural(len(studies), 'new row is', 'new rows are')} left out, as ",
+                reason,
+                f": {listing(studies, 8)}.",
+            )
+            for reason, studies in labels.items()
+        )
 
     def resting(self) -> list[Choice]:
         """The choices that were made from what the table held."""
         return [choice for choice in each_choice(self.choices) if KEYS[choice.key].rests_on_table]
 
     def read(self) -> Read:
-        corrections = [Correction(**record) for record in self.choices.get("corrections", ())]
         with recorded() as notes:
-            table = read_files(self.source.opened(), self.reading(), corrections)
+            table = read_files(
+                self.source.opened(), self.reading(), self.corrections(), self.filters()
+            )
         return Read(table, notes)
 
     def _beside(self) -> Sheet | None:
@@ -176,27 +228,65 @@ class Recipe:
             Call("save()", "--save"),
             ".",
         )
-        return replace(table, account=table.account.doubting(Gravity.CHANGED, doubt))
+        account = table.account.doubting(Gravity.CHANGED, doubt, about="choices")
+        if additions := self.filtered_additions():
+            text = (
+                f"{additions} That filter was chosen before they were added. Change it, or keep it "
+            )
+            doubt = Message(text, "with ", Call("save()", "--save"), ".")
+            account = account.doubting(Gravity.CHANGED, doubt, about="additions")
+        return replace(table, account=account)
 
-    def _understand(self, read: Read, changed: str) -> tuple[Plan, TableCheck]:
-        where, exclude = (self.choices.get(key, ()) for key in ("where", "exclude"))
-        with recorded() as earlier:
-            table = self._asking_again(read.table, changed) if changed else read.table
-            table = select(table, where, exclude, self.choices.get("study"))
-            choices = _applicable(self.choices, read.table, table)
-            options = Options(None, **{k: v for k, v in choices.items() if k in NAMES})
-            table = through(OF_ROWS, replace(table, beside=self._beside()), options)
-        return understand(table, options, [*read.notes, *earlier])
+    def evidence(self, table: Table) -> tuple[Table, Options]:
+        """Return those of the rows that were read which are evidence, and the options for them."""
+        kept = select(table, self.filters())
+        choices = _applicable(self.choices, table, kept)
+        options = Options(None, **{k: v for k, v in choices.items() if k in NAMES})
+        return through(OF_ROWS, replace(kept, beside=self._beside()), options), options
+
+    def attempts(self, read: Read | None, finish: Callable[[Table, Options], Table]) -> Attempt:
+        """Return the way to try a remedy. ``finish`` runs any later stages on the evidence."""
+
+        def attempt(further: Sequence[Option]) -> Outcome:
+            recipe = replace(self, choices=applied(self.choices, further))
+            is_read_alike = all(option.keyword not in READ for option in further)
+            table = read.table if read and is_read_alike else recipe.read().table
+            return outcome_of(finish(*recipe.evidence(table)))
+
+        return attempt
+
+    def plan(self, read: Read) -> Plan:
+        """Return the plan alone, which spares the trials of any remedies."""
+        return planned(*self.evidence(read.table))[1]
+
+    @contextmanager
+    def advising(self, finish: Callable[[Table, Options], Table]) -> Iterator[None]:
+        """Try the remedies of any error in the table, and say if the table has changed."""
+        try:
+            yield
+        except DataError as error:
+            message = error_with_tried_remedies(message_of(error), self.attempts(None, finish))
+            if changed := self.changes():
+                message = Message(message, f" {CHANGED} {changed}")
+            raise type(error)(message) from error
 
     def understand(self, read: Read | None = None) -> tuple[Plan, TableCheck]:
-        """``read`` saves reading the files again."""
-        changed = self.changes()
-        try:
-            return self._understand(read or self.read(), changed)
-        except DataError as error:
-            if not changed:
-                raise
-            raise DataError(Message(message_of(error), f" {CHANGED} {changed}")) from error
+        """Plan the review, and say how its table was read. ``read`` saves reading the files."""
+        with self.advising(as_for_review):
+            read = read or self.read()
+            with recorded() as earlier:
+                changed = self.changes()
+                table, options = self.evidence(
+                    self._asking_again(read.table, changed) if changed else read.table
+                )
+            return understand(
+                table, options, [*read.notes, *earlier], self.attempts(read, as_for_review)
+            )
+
+
+def as_for_review(table: Table, options: Options) -> Table:
+    """Take the evidence through all the stages of a review."""
+    return planned(table, options)[0]
 
 
 @lru_cache(maxsize=2)

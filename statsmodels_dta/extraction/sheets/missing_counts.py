@@ -1,0 +1,148 @@
+"""Say what a table lacks when its counts are not found, and which columns could supply them."""
+
+import keyword
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, permutations, product
+
+import numpy as np
+
+from ..._typing import Array, Cell
+from ...cells.areas import area_columns
+from ...cells.headers import RATES, role_of
+from ...cells.numbers import parse
+from ...errors import listing
+from ...messages import Call, Message, Option, Remedy, sentences
+from ..remedies import ANY_HEADER
+
+#: Each measure's right results, its wrong ones and their sum. Any two give the third.
+_GROUPS = (("tp", "fn", "diseased"), ("tn", "fp", "nondiseased"))
+_MEANINGS = {
+    "tp": "true positives",
+    "fn": "false negatives",
+    "diseased": "those with the condition",
+}
+_MEANINGS |= {"tn": "true negatives", "fp": "false positives", "nondiseased": "those without it"}
+#: With more readings than this the numbers cannot tell which is right, and none is offered.
+_MOST_READINGS = 3
+_MOST_COLUMNS = 8
+
+
+def numeric_columns(header: Sequence[Cell], body: Sequence[Sequence[Cell]]) -> dict[str, Array]:
+    """Return the columns that hold mostly numbers, with NaN for any other cell."""
+    columns = {}
+    for i, name in enumerate(header):
+        cells = [parse(row[i], ".") if i < len(row) else None for row in body]
+        numbers = np.array([np.nan if cell is None else cell for cell in cells], float)
+        if name is not None and 2 * np.isfinite(numbers).sum() > len(numbers):
+            columns[" ".join(str(name).split())] = numbers
+    return columns
+
+
+def _size(counts: Mapping[str, Array], group: Sequence[str]) -> Array | None:
+    """Return a group's sizes, if its counts are possible and show a test better than chance."""
+    right, wrong, size = (counts.get(role) for role in group)
+    if right is None and wrong is not None and size is not None:
+        right = size - wrong
+    elif wrong is None and right is not None and size is not None:
+        wrong = size - right
+    if right is None or wrong is None or (right < 0).any() or (wrong < 0).any():
+        return None
+    return right + wrong if np.nansum(right) > np.nansum(wrong) else None
+
+
+def _readings(known: Mapping[str, Array], free: Mapping[str, Array]) -> Iterator[dict[str, str]]:
+    """Yield each way of giving roles to unrecognised columns that makes consistent counts."""
+    groups = list(_GROUPS)
+    if not known.keys() & set(groups[1]) and len(free) < 4 - len(known.keys() & set(groups[0])):
+        del groups[1]  # the table can have only one measure
+    choices = []
+    for group in groups:
+        absent = [role for role in group if role not in known]
+        choices.append(combinations(absent, max(len(absent) - 1, 0)))
+    for chosen in product(*choices):
+        roles = [role for of_group in chosen for role in of_group]
+        for headers in permutations(free, len(roles)):
+            counts = {
+                **known,
+                **{role: free[name] for role, name in zip(roles, headers, strict=True)},
+            }
+            sizes = [size for group in groups if (size := _size(counts, group)) is not None]
+            if len(sizes) < len(groups) or not roles:
+                continue
+            if "total" not in known or np.mean(np.sum(sizes, 0) == known["total"]) > 0.5:
+                yield dict(zip(roles, headers, strict=True))
+
+
+def _offers(columns: Mapping[str, Array], roles: Mapping[str, str | None]) -> list[Remedy]:
+    known = {role: columns[name] for name in columns if (role := roles[name]) is not None}
+    free = {
+        name: numbers
+        for name, numbers in columns.items()
+        if roles[name] is None and not (numbers % 1 > 0).any() and not (numbers < 0).any()
+    }
+    readings = []
+    for reading in _readings(known, free) if len(free) <= _MOST_COLUMNS else ():
+        readings.append(reading)
+        if len(readings) > _MOST_READINGS:
+            return []
+    # A column that exceeds another in every row is more likely to be a group's size than chance.
+    readings.sort(key=lambda reading: -len(reading.keys() & {"diseased", "nondiseased"}))
+    remedies = []
+    for reading in readings:
+        meanings = " and ".join(
+            f"{name!r} counts {_MEANINGS[role]}" for role, name in reading.items()
+        )
+        remedies.append(Remedy(f"If {meanings}, pass ", Option("columns", reading), "."))
+    return remedies
+
+
+def without_counts(
+    header: Sequence[Cell],
+    body: Sequence[Sequence[Cell]],
+    absent: Sequence[str],
+    roles: Mapping[str, str | None],
+) -> Message:
+    """Word the error. ``absent`` has the missing cells, and ``roles`` each header's role."""
+    columns, headers = numeric_columns(header, body), [cell for cell in header if cell is not None]
+    said = [f"No column for {listing(absent)} was found; the headers are {listing(headers, 100)}."]
+    if set(RATES) & set(roles.values()):
+        said.append(
+            "Sensitivity and specificity give counts only with the size of each group, or with a "
+            "total and either one group's size or the prevalence."
+        )
+    offers = _offers(columns, roles)
+    example = Option("columns", {absent[0]: ANY_HEADER})
+    said += offers or [Remedy("Rename the columns, or map them: ", example, ".")]
+    if area_columns(headers).areas:
+        model = Call("AUCMeta", "the command fit --model auc")
+        how = ", given each one's standard error, limits or group sizes."
+        said.append(Message("The areas under the curve can be pooled alone by ", model, how))
+    return sentences(said)
+
+
+def without_areas(header: Sequence[Cell], body: Sequence[Sequence[Cell]]) -> Message:
+    """Ask which column has the areas under the curve, and offer any between two others."""
+    columns = numeric_columns(header, body)
+    shares = {
+        name: x
+        for name, x in columns.items()
+        if not ((x <= 0) | (x > 1)).any() and role_of(name) is None
+    }
+    headers = listing(filter(None, header), 100)
+    said = [f"Which column has the areas under the curve? The headers are {headers}."]
+    for lower, name, upper in permutations(list(shares)[:_MOST_COLUMNS], 3):
+        if not ((shares[lower] > shares[name]) | (shares[name] > shares[upper])).any():
+            formula, limits = (
+                Option("formula", f"{_term(name)} ~ 1"),
+                Option("limits", [lower, upper]),
+            )
+            said.append(Remedy(f"If it is {name!r}, pass ", formula, " ", limits, "."))
+    if len(said) == 1:
+        said.append(
+            Remedy("Name it on the left of the formula, as in ", Option("formula", "area ~ 1"), ".")
+        )
+    return sentences(said[: _MOST_READINGS + 1])
+
+
+def _term(name: str) -> str:
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"Q({name!r})"
