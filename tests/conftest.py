@@ -21,7 +21,7 @@ THOROUGH = {
     *("test_what_if", "test_habits", "test_lopsided", "test_table", "test_search"),
     *("test_multilevel", "test_some_measures", "test_account", "test_one_measure"),
     *("test_edge_cases", "test_covariance", "test_copulas", "test_audit", "test_records"),
-    *("test_questions", "test_thresholds", "test_divided"),
+    *("test_questions", "test_thresholds", "test_divided", "test_page", "test_advice"),
 }
 #: Every test in these folders has a report's figures drawn, as if it were marked ``pictures``.
 OF_PICTURES = {"graphics", "system"}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from .._typing import Json
-from ..extraction.source import Source
+from ..extraction.source import Source, Upload
 from ..options import as_list
 from ..review.project.keys import Choice, without
 from ..review.project.recipe import Recipe
@@ -42,6 +42,10 @@ class Choices:
         The choices before another table was opened, until their owner says what it is.
     change, asked
         What has changed in the table, and the choices that wait to be confirmed for it.
+    additions
+        The new rows that a kept filter leaves out, in words.
+    waiting_judgements
+        A file that may be of this review or of the next, until its owner says which.
     """
 
     recipe: Recipe = Recipe()
@@ -51,6 +55,8 @@ class Choices:
     earlier: "Choices | None" = None
     change: str = ""
     asked: tuple[Choice, ...] = field(default=(), hash=False)
+    additions: str = ""
+    waiting_judgements: Upload | None = None
 
     @property
     def source(self) -> Source:

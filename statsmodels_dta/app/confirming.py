@@ -7,15 +7,16 @@ from functools import partial
 from htmltools import Tag, TagChild, TagList, tags
 
 from ..display import MEASURES, plural
-from ..extraction.check import TableCheck
+from ..extraction.check import TableCheck, answers_in_words
 from ..extraction.source import Source
 from ..review.project.keys import Choice, each_choice
 from . import opening, roles, table_forms
 from .advice import in_words, offers
 from .choices import Choices, Key
-from .controls import Control, button
+from .controls import Control, button, link
 from .jobs import Answer
 from .overview import Column, Known
+from .preview import Grid
 from .widgets import Widgets, bullets, question, scrolling
 
 #: The most of the table that is shown, besides the rows that an error names.
@@ -40,12 +41,16 @@ class Confirming:
         return question(text, [self.draw.button(answer) for answer in answers], kind)
 
     def _message(self, text: str, kind: str) -> Tag:
-        return self._question(in_words(text), *offers(text), kind=kind)
+        buttons = offers(text)
+        if kind == "doubt" and not buttons:  # no option settles it, so the file itself must change
+            buttons = [link("Open a corrected file", "open")]
+        return self._question(in_words(text), *buttons, kind=kind)
 
-    def parts(self, answer: Answer) -> list[TagChild]:
+    def parts(self, answer: Answer, cause: Tag | None = None) -> list[TagChild]:
+        """``cause`` says which control led to any error."""
         check, choices, parts = answer.check, self.choices, self._questions()
         if answer.error:
-            parts.append(self._message(answer.error, "error"))
+            parts += [self._message(answer.error, "error"), cause]
         if check is None and self.readable.files and self.readable != choices.source:
             back = partial(opening.with_source, source=self.readable)
             parts.append(tags.p(self.draw.button(button(f"Go back to {self.readable.name}", back))))
@@ -56,6 +61,9 @@ class Confirming:
         if choices.recipe.judgements is not None:
             parts.append(tags.p(f"Judgements are read from {choices.recipe.judgements.name}."))
         parts.append(self._table(answer))
+        if check is not None and check.answers:
+            parts += [tags.h3("Columns of yes and no, which chose no rows")]
+            parts += [bullets(answers_in_words(check.answers))]
         if check is not None and check.notes:
             parts += [tags.h3("What was changed or assumed")]
             parts += [self._message(note, "remark") for note in check.notes]
@@ -72,6 +80,11 @@ class Confirming:
             parts.append(self._question(text, correction, new))
         if choices.change:
             parts.append(self._question(f"The table has changed. {choices.change}", kind="remark"))
+        filters = [choice for choice in asked if choice.key == "where"]
+        if earlier is None and filters and choices.additions:
+            keep = button("Keep them out", partial(opening.confirming, confirmed=filters))
+            clear = button("Drop every filter", partial(Choices.setting, key="where", value=None))
+            parts.append(self._question(in_words(choices.additions), keep, clear))
         for choice in asked if earlier is None else ():
             holds = button("It still holds", partial(opening.confirming, confirmed=[choice]))
             text = f"You chose this for the earlier table: {choice.words}."
@@ -130,22 +143,40 @@ class Confirming:
             return None
         named = {i for i, row in enumerate(rows) if answer.error and _is_named(row, answer.error)}
         shown = sorted({*range(min(len(rows), _MOST_ROWS)), *sorted(named)[:_MOST_ROWS]})
-        body = [
-            tags.tr(
-                *(tags.td(cell[:200]) for cell in rows[i][:_MOST_COLUMNS]),
-                class_="named" if i in named else None,
-            )
-            for i in shown
-        ]
+        body = [_row(answer.grid, i, columns, i in named) for i in shown]
+        leading = ["Row", "Left out"] if answer.grid.left_out else ["Row"]
+        headers = [*leading, *(column.header for column in columns)]
         head = tags.thead(
-            tags.tr(*(tags.th(column.header, scope="col") for column in columns)),
-            tags.tr(*map(self._role, columns)),
+            tags.tr(*(tags.th(header, scope="col") for header in headers)),
+            tags.tr(*(tags.td() for _ in leading), *map(self._role, columns)),
         )
         text = "Below each heading is its column's role, which you can change."
         if len(shown) < len(rows) or len(columns) < len(answer.table.columns):
             text += f" This shows {len(shown):,} of {len(rows):,} rows, in {len(columns)} columns."
         table = tags.table(head, tags.tbody(*body))
         return TagList(tags.p(text, class_="note"), scrolling("Your table", table, "data"))
+
+
+def _row(grid: Grid, position: int, columns: Sequence[Column], is_named: bool) -> Tag:
+    """Return one row of the table, with its number in the file, and with what became of it."""
+    row = tags.tr(
+        tags.th(grid.numbers[position], scope="row"), class_="named" if is_named else None
+    )
+    if grid.left_out:
+        reason = grid.left_out.get(position, "")
+        row.append(tags.td(reason, title=reason or None, class_="reason"))
+    if position in grid.left_out:
+        row.add_class("left-out")
+    for column, cell in zip(columns, grid.rows[position], strict=False):
+        if (old := grid.corrected.get((position, column.header))) is None:
+            row.append(tags.td(cell[:200]))
+        else:
+            was, now = (
+                Tag("del", old[:200] or "(blank)", _add_ws=False),
+                tags.ins(cell[:200] or "(blank)"),
+            )
+            row.append(tags.td(was, " ", now, title="You corrected this cell", class_="corrected"))
+    return row
 
 
 def _is_named(row: Sequence[str], error: str) -> bool:

@@ -56,9 +56,12 @@ class Control:
 
 
 class Group(NamedTuple):
+    """Some controls, with a ``hint`` above them, and what they come to as an ``outcome`` below."""
+
     title: str
     controls: Sequence[Control]
     hint: str = ""
+    outcome: str = ""
 
 
 def menu(label: str, name: str, options: Mapping[str, str], hint: str = "") -> Control:

@@ -10,7 +10,7 @@ from ..extraction.grades import CERTAINTIES, DOMAINS, JUDGED
 from ..extraction.selection import value_key
 from ..options import as_list, subject_name
 from . import roles
-from .choices import DRAFT, Choices, Key
+from .choices import DRAFT, YES, Choices, Key
 from .controls import (
     Control,
     Group,
@@ -19,7 +19,6 @@ from .controls import (
     choice_menu,
     menu,
     number,
-    text,
     tick,
 )
 from .overview import Known
@@ -41,7 +40,8 @@ def questions(known: Known) -> list[Group]:
     """Offer the question on show, which heads every view of a review that has several."""
     if not known.question:
         return []
-    control = menu("Question", "shown_question", as_options(list(known.table.questions)))
+    printed = known.labels.within(known.table.question_column)
+    control = menu("Question", "shown_question", {q: printed(q) for q in known.table.questions})
     hint = "Prevalences, thresholds, the comparator and GRADE are set for this question alone."
     return [Group("Review question", [control], hint)]
 
@@ -67,8 +67,12 @@ def chosen_test(known: Known) -> str:
     return known.table.questions[known.question][0] if known.question else known.table.most_studied
 
 
+def _tests(known: Known) -> dict[str, str]:
+    return {test: known.test_name(test) for test in known.tests}
+
+
 def _test_menu(known: Known) -> list[Control]:
-    control = replace(menu("Test", "shown_test", as_options(known.tests)), usual=chosen_test(known))
+    control = replace(menu("Test", "shown_test", _tests(known)), usual=chosen_test(known))
     return [control] if len(known.tests) > 1 else []
 
 
@@ -89,12 +93,9 @@ def outcomes(known: Known) -> list[Group]:
     controls = [replace(first, kind="slider"), *further, *_test_menu(known)]
     hint = "It starts at the studies' median. The manuscript gives each prevalence that you set."
     groups = [Group("Where the test would be used", controls, hint)]
-    has_point = known.choices.keyword("model") != "hsroc"
-    return (
-        [*groups, _decisions(known)]
-        if has_point and set(MEASURES) <= set(known.table.measures)
-        else groups
-    )
+    if known.table.has_pair and known.choices.keyword("model") != "hsroc":
+        groups.append(_decisions(known))
+    return groups
 
 
 def _decisions(known: Known) -> Group:
@@ -113,20 +114,60 @@ def _decisions(known: Known) -> Group:
     )
 
 
-def _appearance(plot: str) -> Group:
-    controls = [text("Title of the plot", "title", plot), number("Width (cm)", "width", plot)]
+def title(known: Known, plot: str, test: str = "", covariate: str = "") -> Control:
+    """Return the box for one plot's title. A plot of several tests names no ``test``.
+
+    A project may also have one title for every plot of a kind, which stands until this is typed.
+    """
+    about = f"{plot} of {subject_name(known.question, test) or 'all'}"
+    key = Key("title", f"{about} by {covariate}" if covariate else about)
+
+    def change(choices: Choices, value: str) -> Choices:
+        if not value:
+            choices = choices.changed(Key("title", plot), "")
+        return choices.changed(key, value)
+
+    usual = known.choices.get(*key) or known.choices.get("title", plot)
+    return Control("text", "Title of the plot", key, usual=usual, change=change)
+
+
+def _appearance(known: Known, plot: str, titles: Sequence[Control]) -> Group:
+    controls = [*titles, number("Width (cm)", "width", plot)]
     if plot == "roc":
         controls.append(number("Height (cm)", "height", plot))
-    controls += [number(f"Show {name} from (%)", name, plot) for name in MEASURES]
+    controls += [number(f"Show {name} from (%)", name, plot) for name in known.table.of_pair]
     return Group("Title, size and axes", controls)
 
 
+def _roc_boxes(known: Known) -> list[Control]:
+    tests = known.tests if len(known.tests) > 1 else ()
+    return [box(known.test_name(test), "in_roc", test, i < 4) for i, test in enumerate(tests)]
+
+
+def tests_in_roc(known: Known) -> list[str]:
+    if boxes := _roc_boxes(known):
+        return [box.key.about for box in boxes if box.value(known.choices) == YES]
+    return list(known.tests)
+
+
+def _roc_titles(known: Known) -> list[Control]:
+    """By subgroup, each test has a plot, and so a title."""
+    covariate, tests = known.choices.get("summaries"), tests_in_roc(known)
+    if covariate not in known.table.having(roles.SUBGROUP):
+        return [title(known, "roc")]
+    if len(tests) == 1:
+        return [title(known, "roc", tests[0], covariate)]
+    return [
+        replace(title(known, "roc", test, covariate), label=f"Title for {known.test_name(test)}")
+        for test in tests
+    ]
+
+
 def roc(known: Known) -> list[Group]:
-    tests = known.tests
-    shown = [box(test, "in_roc", test, i < 4) for i, test in enumerate(tests) if len(tests) > 1]
+    shown = _roc_boxes(known)
     marks = {"": "Ovals", "weights": "Ovals, by weight", "size": "Ovals, by size"}
     marks["crosshairs"] = "Crosshairs"
-    subgroups = as_options(known.table.having(roles.SUBGROUP))
+    subgroups = {name: known.labels.column(name) for name in known.table.having(roles.SUBGROUP)}
     colours = {"": "Test"} | subgroups
     if known.table.is_judged:
         colours["risk_of_bias"] = "Risk of bias"
@@ -142,7 +183,8 @@ def roc(known: Known) -> list[Group]:
     if shown:
         options.append(box("A panel for each test", "panels", is_ticked=True))
     hint = "" if subgroups else "For summaries by subgroup, tick a covariate under “Subgroups”."
-    return [Group("Tests", shown), Group("Options", options, hint), _appearance("roc")]
+    appearance = _appearance(known, "roc", _roc_titles(known))
+    return [Group("Tests", shown), Group("Options", options, hint), appearance]
 
 
 def forest(known: Known) -> list[Group]:
@@ -154,7 +196,8 @@ def forest(known: Known) -> list[Group]:
     ]
     if known.table.is_judged:
         options.append(box("QUADAS judgements", "lights", is_ticked=True))
-    return [Group("Options", options), _appearance("forest")]
+    titles = [title(known, "forest", chosen_test(known))]
+    return [Group("Options", options), _appearance(known, "forest", titles)]
 
 
 def _listed(known: Known, keyword: str, items: Sequence[str], is_in: bool = True) -> list[Control]:
@@ -190,9 +233,7 @@ def comparisons(known: Known) -> list[Group]:
     tests = known.table.tests
     if len(tests) < 2:
         return []
-    options = {"": "The most studied" if len(known.tests) > 4 else "Each other"} | as_options(
-        known.tests
-    )
+    options = {"": "The most studied" if len(known.tests) > 4 else "Each other"} | _tests(known)
     held = str(_for_question(known, known.choices, "comparator") or "")
     against = replace(
         menu("Set the tests against", "comparator", options | {held: options.get(held, held)}),
@@ -201,6 +242,7 @@ def comparisons(known: Known) -> list[Group]:
         change=lambda choices, test: _setting_for_question(known, choices, "comparator", test),
     )
     boxes = among(known, "compare", tests, tests) if len(tests) > 2 else []
+    boxes = [replace(box, label=known.test_name(box.label)) for box in boxes]
     return [Group("Comparator", [against]), Group("Tests to compare", boxes)]
 
 
@@ -211,7 +253,7 @@ def subgroups(known: Known) -> list[Group]:
 
     boxes = [
         tick(
-            name,
+            known.labels.column(name),
             Key(roles.SUBGROUP, name),
             roles.chosen(known.choices, name) == roles.SUBGROUP,
             partial(change, name=name),
@@ -253,7 +295,10 @@ def _chosen_in_advance(known: Known, test: str) -> list[Control]:
 
 def thresholds(known: Known) -> list[Group]:
     table, choices = known.table, known.choices
-    columns = {"": "None"} | as_options(table.having(roles.OTHER, roles.THRESHOLD))
+    columns = {"": "None"}
+    columns |= {
+        name: known.labels.column(name) for name in table.having(roles.OTHER, roles.THRESHOLD)
+    }
     column = choice_menu("Column of thresholds", "threshold", columns, choices)
     column = replace(column, change=roles.with_threshold)
     if not column.usual and not choices.keyword("at"):
@@ -264,8 +309,8 @@ def thresholds(known: Known) -> list[Group]:
         return [Group("Model", [column, choice_menu("Report", "model", models, choices)], hint)]
     groups = [Group("Model", [column], "Leave a test's thresholds blank to report its best.")]
     for test in known.tests:
-        title = f"{test}: thresholds chosen in advance"
-        groups.append(Group(title, _chosen_in_advance(known, test)))
+        heading = f"{known.test_name(test)}: thresholds chosen in advance"
+        groups.append(Group(heading, _chosen_in_advance(known, test)))
     return groups
 
 
@@ -347,7 +392,7 @@ def priors(known: Known) -> list[Group]:
             "Give ranges of which you were 95% sure before these studies. Blank is a weak prior, "
             f"in which tau is below 3. {_ENDS}"
         )
-        ranges = [control for name in MEASURES for control in _range(known, name)]
+        ranges = [control for name in known.table.of_pair for control in _range(known, name)]
         groups.append(Group("Priors", [*ranges, *tau], hint))
     return groups
 

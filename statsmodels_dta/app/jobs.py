@@ -23,7 +23,7 @@ from ..results.review.tables import summaries_of
 from ..review.analyses.analyses import Analyses
 from ..review.folder import DPI, as_csv, files_of
 from ..review.project.archive import zipped
-from ..review.project.recipe import Read, Recipe
+from ..review.project.recipe import READ, Read, Recipe, as_for_review
 from ..system.progress import Progress
 from . import roles
 from .advice import in_words
@@ -32,6 +32,7 @@ from .overview import (
     Known,
     Overview,
     as_grid,
+    left_out_rows,
     read_columns,
     subgroup_levels,
     tests_by_question,
@@ -47,7 +48,7 @@ Value = TypeVar("Value")
 ARCHIVE = "review.zip"
 FITTING = "Fitting each test"
 #: The keys that decide how the table is read, and how it is understood.
-_READ = (*keys_of(Topic.READING), "corrections", "study")
+_READ = (*READ, "where", "exclude")
 _UNDERSTOOD = (*keys_of(Topic.READING, Topic.ROWS, Topic.ROLES), "at")
 
 
@@ -150,12 +151,14 @@ class Desk:
         """Each step leaves in the answer what is known so far, in case the next one fails."""
         self._look(answer, choices)
         reading, recipe = choices.recipe.only(_READ), choices.recipe.only(_UNDERSTOOD)
-        read, in_file = self._read.get(reading, reading.read), answer.grid.header
+        with recipe.advising(as_for_review):
+            read, in_file = self._read.get(reading, reading.read), answer.grid.header
         frame = read.table.frame
-        answer.grid, columns = as_grid(frame), read_columns(frame, in_file, choices, None)
+        answer.grid, columns = as_grid(read.table), read_columns(frame, in_file, choices, None)
         answer.table = answer.table._replace(columns=columns, has_counts=True)
         answer.table = with_filters(answer.table, answer.grid, choices)
         answer.check = check = self._check.get(recipe, lambda: recipe.understand(read)[1])
+        answer.grid = answer.grid._replace(left_out=left_out_rows(check, choices))
         rows = check.rows[check.rows["used"] | (check.rows["reason"] == BY_NAME)]
         answer.table = answer.table._replace(
             columns=read_columns(frame, in_file, choices, check),
@@ -167,6 +170,8 @@ class Desk:
             has_thresholds=bool(check.roles["threshold"] or threshold_columns(frame)),
             levels=subgroup_levels(answer.grid, choices),
             questions=tests_by_question(check),
+            test_column=check.roles["test"] or "",
+            question_column=check.roles.get("by") or "",
             is_judged=check.quadas_tool is not None,
         )
         return read
@@ -180,7 +185,7 @@ class Desk:
             check_percentages(choices)
             # Counts of the flow that do not yet add up stop only the manuscript.
             planned = recipe if choices.place == "take" else recipe.setting("flow", None)
-            plan = self._plan.get(planned, lambda: planned.understand(read)[0])
+            plan = self._plan.get(planned, lambda: planned.plan(read))
         if choices.place in VIEWS:
             self._view(answer, request, self._analyses(planned, plan))
         elif file:

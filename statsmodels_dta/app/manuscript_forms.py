@@ -1,9 +1,11 @@
 """The controls of the step at which the manuscript is taken away."""
 
+import re
 from functools import partial
 
+from .._typing import Json
 from ..errors import DataError
-from ..extraction.flow import BOXES
+from ..extraction.flow import BOXES, work_out
 from . import roles
 from .choices import Choices, Key
 from .controls import Control, Group, choice_text
@@ -12,34 +14,61 @@ from .overview import Known
 
 #: The counts that are asked for. The others follow from them.
 _ASKED = BOXES.keys() - {"screened", "sought", "assessed"}
+#: A count, whose thousands may be set apart.
+_COUNT = r"(\d{1,3}(?:[, ]\d{3})+|\d+)"
+#: A source or a reason with its count, up to the mark that ends it.
+_PART = re.compile(rf"\s*((?:[^;:]|:(?!\s*\d))+?)\s*:\s*{_COUNT}\s*(?:;|,(?!\d)|\.?$)")
 
 
-def _count(text: str) -> int:
-    if not text.strip().replace(",", "").isdecimal():
-        raise DataError(f"{text.strip()!r} is not a count. Write it as 12, or as “Too small: 12”.")
-    return int(text.replace(",", ""))
+def _as_count(text: str) -> int | dict[str, int]:
+    """Read a number, or parts such as "MEDLINE: 1,200, Embase: 800"."""
+    if re.fullmatch(_COUNT, text):
+        return int(re.sub(r"\D", "", text))
+    if _PART.sub("", text).strip():
+        raise DataError(
+            f"{text!r} is not a count. Write it as 12, or as “Too small: 12; No table: 5”."
+        )
+    parts = {}
+    for name, digits in _PART.findall(text):
+        if name in parts:
+            raise DataError(f"{name!r} is given twice. Give it one count.")
+        parts[name] = int(re.sub(r"\D", "", digits))
+    return parts
 
 
 def _with_count(choices: Choices, text: str, name: str) -> Choices:
-    others = {own: held for own, held in choices.table("flow").items() if own != name}
-    if ":" in text:
-        parts = (part.rpartition(":") for part in text.split(";") if part.strip())
-        return choices.setting("flow", others | {name: {w.strip(): _count(n) for w, _, n in parts}})
-    return choices.setting("flow", others | {name: _count(text)} if text else others)
+    others = {box: count for box, count in choices.table("flow").items() if box != name}
+    return choices.setting("flow", others | {name: _as_count(text)} if text else others)
+
+
+def _totals(flow: Json) -> str:
+    """Give the total of each box that is filled in, or that follows from the others."""
+    counts = {}
+    for name, count in flow.items():
+        parts = list(count.values()) if isinstance(count, dict) else [count]
+        if name in BOXES and all(isinstance(part, int) for part in parts):
+            counts[name] = sum(parts)
+    work_out(counts)
+    return " ".join(
+        f"{words}: {counts[name]:,}." for name, words in BOXES.items() if name in counts
+    )
 
 
 def _flow(choices: Choices) -> Group:
-    held, controls = choices.table("flow"), []
-    for name in (name for name in BOXES if name in _ASKED or name in held):
-        own = held.get(name, "")
-        text = "; ".join(f"{w}: {n}" for w, n in own.items()) if isinstance(own, dict) else str(own)
+    flow, controls = choices.table("flow"), []
+    for name in (name for name in BOXES if name in _ASKED or name in flow):
+        count = flow.get(name, "")
+        if isinstance(count, dict):
+            count = "; ".join(f"{part}: {number}" for part, number in count.items())
         change = partial(_with_count, name=name)
-        controls.append(Control("text", BOXES[name], Key("flow", name), usual=text, change=change))
+        controls.append(
+            Control("text", BOXES[name], Key("flow", name), usual=str(count), change=change)
+        )
     hint = (
         "For a PRISMA diagram. To give sources or reasons, write “Wrong patients: 12; No table: "
         "5”. The last two may be blank if each study of your table has one report."
     )
-    return Group("Flow of studies", controls, hint)
+    return Group("Flow of studies", controls, hint, _totals(flow))
 
 
 def _printed(choices: Choices, name: str) -> Control:
@@ -50,7 +79,9 @@ def _printed(choices: Choices, name: str) -> Control:
     return Control("text", f"Print “{name}” as", Key("labels", name), usual=usual, change=change)
 
 
-def _unit(choices: Choices, test: str, tests: list[str]) -> Control:
+def _unit(known: Known, test: str) -> Control:
+    choices, tests = known.choices, known.table.tests
+
     def by_test(choices: Choices) -> dict[str, str]:
         held = choices.keyword("unit", {})
         return held if isinstance(held, dict) else dict.fromkeys(tests, str(held))
@@ -58,7 +89,9 @@ def _unit(choices: Choices, test: str, tests: list[str]) -> Control:
     def change(choices: Choices, text: str) -> Choices:
         return choices.setting("unit", by_test(choices)).entering("unit", test, text)
 
-    label = f"Unit of thresholds{f' for {test}' * (len(tests) > 1)}"
+    label = "Unit of thresholds"
+    if len(tests) > 1:
+        label += f" for {known.test_name(test)}"
     return Control(
         "text", label, Key("unit", test), usual=by_test(choices).get(test, ""), change=change
     )
@@ -73,10 +106,11 @@ def manuscript(known: Known) -> list[Group]:
         choice_text("Title", "title", choices),
     ]
     if table.has_thresholds:
-        names += [_unit(choices, test, tests) for test in tests]
+        names += [_unit(known, test) for test in tests]
     columns = table.having(roles.OTHER, roles.SUBGROUP, roles.THRESHOLD)
     boxes = among(known, "characteristics", columns, table.characteristics)
     printed = [*(tests if len(tests) > 1 else ()), *table.characteristics, *table.levels]
+    printed += table.questions
     return [
         Group("Names for the manuscript", names, "Write them as they would stand in a sentence."),
         Group("Columns for the table of included studies", boxes),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..extraction.source import Source, Upload
+from ..messages import sentences
 from ..review.project.archive import example_source
 from ..review.project.keys import Choice
 from ..review.project.recipe import Recipe
@@ -18,12 +19,14 @@ def shown_name(name: str) -> str:
 
 
 def _asking(choices: Choices) -> Choices:
-    """The recipe has the record of the table that its choices were made for."""
-    recipe, change = choices.recipe, choices.recipe.changes()
-    asked = tuple(recipe.resting()) if change else choices.asked
-    return replace(
-        choices, recipe=replace(recipe, seen=None), place="confirm", change=change, asked=asked
-    )
+    """Ask again about each choice that was made for another table than the recipe now has."""
+    recipe = choices.recipe
+    if change := recipe.changes():
+        recipe = replace(recipe, is_reopened=True)
+        additions = sentences([choices.additions, recipe.filtered_additions()])
+        recipe = recipe.accepted()  # each correction now names its row as that stands
+        choices = replace(choices, asked=tuple(recipe.resting()), additions=additions)
+    return replace(choices, recipe=replace(recipe, seen=None), place="confirm", change=change)
 
 
 def with_project(recipe: Recipe) -> Choices:
@@ -32,14 +35,21 @@ def with_project(recipe: Recipe) -> Choices:
 
 def with_source(choices: Choices, source: Source) -> Choices:
     """The choices stay, but nothing is analysed or saved until their owner says what it is."""
+    judgements = choices.waiting_judgements
     earlier = choices.earlier or choices  # if so, the last table was never taken up
-    recipe = earlier.recipe
+    earlier, recipe = replace(earlier, waiting_judgements=None), earlier.recipe
     if source == recipe.source:
-        return earlier.at("confirm")
-    if not recipe.source.files or not (recipe.choices or recipe.judgements or recipe.path):
-        return Choices(replace(recipe, source=source), place="confirm")
-    new = replace(recipe.accepted(), source=source)
-    return _asking(replace(earlier, recipe=new, is_confirmed=False, earlier=earlier))
+        opened = earlier.at("confirm")
+    elif not recipe.source.files or not (recipe.choices or recipe.judgements or recipe.path):
+        opened = Choices(replace(recipe, source=source), place="confirm")
+    else:
+        opened = replace(with_edited_table(earlier, source), is_confirmed=False, earlier=earlier)
+    return opened if judgements is None else with_judgements(opened, judgements)
+
+
+def with_edited_table(choices: Choices, source: Source) -> Choices:
+    """Take a later version of the same review's table."""
+    return _asking(replace(choices, recipe=replace(choices.recipe.accepted(), source=source)))
 
 
 def with_example(choices: Choices, name: str) -> Choices:
@@ -47,12 +57,24 @@ def with_example(choices: Choices, name: str) -> Choices:
 
 
 def with_judgements(choices: Choices, file: Upload | None) -> Choices:
-    choices = replace(choices, recipe=replace(choices.recipe, judgements=file))
-    return choices.setting("quadas_sheet", None)
+    recipe = replace(choices.recipe, judgements=file)
+    return replace(choices, recipe=recipe, waiting_judgements=None).setting("quadas_sheet", None)
+
+
+def with_dropped_judgements(choices: Choices, file: Upload) -> Choices:
+    """Beside a review that is under way, the file may be meant for the table that comes next."""
+    if choices.earlier is None and (choices.is_confirmed or choices.recipe.path):
+        return replace(choices, waiting_judgements=file)
+    choices = with_judgements(choices, file)
+    return choices.at("confirm") if choices.source.files else choices
 
 
 def as_new_review(choices: Choices) -> Choices:
-    return Choices(Recipe(choices.source), place="confirm")
+    """Keep the table, and any judgements that came with it and not with the earlier one."""
+    judgements = choices.recipe.judgements
+    if choices.earlier is None or judgements == choices.earlier.recipe.judgements:
+        judgements = None
+    return Choices(Recipe(choices.source, judgements=judgements), place="confirm")
 
 
 def as_correction(choices: Choices) -> Choices:
@@ -60,4 +82,6 @@ def as_correction(choices: Choices) -> Choices:
 
 
 def confirming(choices: Choices, confirmed: Sequence[Choice]) -> Choices:
-    return replace(choices, asked=tuple(own for own in choices.asked if own not in confirmed))
+    asked = tuple(choice for choice in choices.asked if choice not in confirmed)
+    has_filters = any(choice.key == "where" for choice in asked)
+    return replace(choices, asked=asked, additions=choices.additions if has_filters else "")

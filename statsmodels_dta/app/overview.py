@@ -7,12 +7,14 @@ import pandas as pd
 
 from ..cells.checks import is_blank
 from ..cells.columns import name_key
-from ..cells.headers import CELLS, role_of
+from ..cells.headers import CELLS, HEADERS, role_of
 from ..cells.numbers import as_text, parse, says_unknown
-from ..display import MEASURES
+from ..display import MEASURES, PrintedNames, capitalised
 from ..extraction.check import TableCheck
-from ..extraction.table import HEADERS, WrittenRow
+from ..extraction.selection import unmet
+from ..extraction.table import Table, WrittenRow
 from . import roles
+from .advice import in_words
 from .choices import DRAFT, Choices
 from .preview import Grid
 
@@ -57,6 +59,19 @@ class Overview(NamedTuple):
     #: The thresholds of each test's findings, in the question on show.
     thresholds: Mapping[str, Sequence[float]] = {}
 
+    #: The columns that name the tests and the questions, by which printed names may be given.
+    test_column: str = ""
+    question_column: str = ""
+
+    @property
+    def has_pair(self) -> bool:
+        return set(MEASURES) <= set(self.measures)
+
+    @property
+    def of_pair(self) -> list[str]:
+        """Whichever of sensitivity and specificity the review has."""
+        return [name for name in MEASURES if name in self.measures]
+
     def having(self, *wanted: str) -> list[str]:
         return [column.header for column in self.columns if column.role in wanted]
 
@@ -80,6 +95,16 @@ class Known(NamedTuple):
         """The tests of the question on show."""
         of_question = self.table.questions.get(self.question, self.table.tests)
         return [test for test in self.table.tests if test in of_question]
+
+    @property
+    def labels(self) -> PrintedNames:
+        return PrintedNames(self.choices.table("labels"))
+
+    def test_name(self, test: str) -> str:
+        """Return the name that the manuscript prints for a test."""
+        if len(self.table.tests) == 1 and (given := self.choices.keyword("index_test")):
+            return str(given)
+        return self.labels.level(self.table.test_column, test)
 
 
 def _options(choices: Choices, is_in_file: bool) -> list[str]:
@@ -135,10 +160,28 @@ def read_columns(
     return columns
 
 
-def as_grid(data: pd.DataFrame) -> Grid:
-    rows = data.astype(object).to_numpy().tolist()
+def as_grid(table: Table) -> Grid:
+    rows = table.frame.astype(object).to_numpy().tolist()
     cells = [["" if is_blank(cell) else as_text(cell) for cell in row] for row in rows]
-    return Grid(list(map(str, data.columns)), cells)
+    numbers = [f"{place.part} {place.row}".strip() for place in table.places]
+    corrected = {
+        (position, cell.column): cell.old
+        for cell in table.account.corrected
+        for position, place in enumerate(table.places)
+        if place == cell.place
+    }
+    return Grid(list(map(str, table.frame.columns)), cells, numbers, corrected=corrected)
+
+
+def left_out_rows(check: TableCheck, choices: Choices) -> dict[int, str]:
+    """Return the reason why each row is not used, by its position among those that were read."""
+    filters = {unmet(text): in_words(unmet(text)) for text in choices.texts("where")}
+    lines = zip(check._positions, check.rows["used"], check.rows["reason"], strict=True)
+    return {
+        position: capitalised(filters.get(reason, reason))
+        for position, is_used, reason in lines
+        if position >= 0 and not is_used
+    }
 
 
 def with_filters(table: Overview, grid: Grid, choices: Choices) -> Overview:

@@ -12,18 +12,20 @@ from ..errors import USER_ERRORS
 from ..extraction.formats.grid import MAX_BYTES
 from ..extraction.source import Upload
 from ..messages import message_of
-from .choices import Choices
 from .controls import Control
 from .jobs import bug_in_the_app
 from .opening import shown_name
 from .saving import PASTED, Opened, detached
 from .screens import Screens
+from .shelf import Shelf
 from .tab import Tab
 from .transfers import TOO_LARGE, Transfers
 from .views import VIEWS
 from .worker import Workers
 
-_PARTS = ("steps", "saving", "views", "title", "problem", "actions", "form", "result", "words")
+#: The parts of the page that the server draws. These stand below the boxes for files.
+_BELOW = ("actions", "form", "result", "words")
+_PARTS = ("steps", "saving", "views", "title", "problem", "recovery", *_BELOW)
 #: The most closed tabs that a reload can resume, and the most files in one table.
 _MOST_KEPT, _MOST_FILES = 20, 100
 
@@ -95,8 +97,10 @@ def _frame() -> Tag:
                     tags.p(id="announcement", class_="unseen", role="status"),
                     status,
                     part["title"],
+                    part["problem"],
+                    part["recovery"],
                     files,
-                    *(part[name] for name in _PARTS[4:]),
+                    *(part[name] for name in _BELOW),
                     id="content",
                     tabindex="-1",
                 ),
@@ -119,7 +123,7 @@ class _Visit:
 
     def __init__(self, page: "Page", session: Session) -> None:
         self.page, self.session, self.name = page, session, secrets.token_urlsafe(16)
-        self.tab = Tab(page.workers, self.redraw, self.deliver)
+        self.tab = Tab(page.workers, self.redraw, self.deliver, page.shelf)
         self.offered: dict[str, Control] = {}
         self.parts = {name: reactive.Value("") for name in _PARTS}
         self._heard = ""
@@ -151,11 +155,12 @@ class _Visit:
             "steps": TagList(screens.steps()),
             "saving": TagList(screens.saving()),
             "problem": TagList(screens.problem()),
+            "recovery": TagList(screens.recovery()),
             "views": TagList(screens.views()),
             "title": TagList(screens.title()),
             "actions": TagList(screens.actions()),
         }
-        state = (tab.choices, answer, tab.closed, tab.is_cancelled)
+        state = (tab.choices, answer, tab.changes, tab.is_cancelled)
         if self._is_new("result", state):
             parts |= {"result": TagList(screens.result(answer))}
             parts |= {"words": TagList(screens.words(answer))}
@@ -194,7 +199,10 @@ class _Visit:
             return
         self._heard, kind, *rest = words
         try:
+            if kind not in ("start", "focus"):
+                self.tab.is_fresh = False
             self._act(kind, rest)
+            self.tab.take_up_edits()
         except OSError as error:
             self.tab.refuse(f"{error.filename}: {error.strerror}.")
         except USER_ERRORS as error:
@@ -204,8 +212,7 @@ class _Visit:
 
     def _act(self, kind: str, rest: list[str]) -> None:
         if kind == "start":
-            self.tab.closed = self.page.closed
-            self.tab.begin(self.page.kept.get("".join(rest)) or self.page.first())
+            self.tab.begin(self.page.start("".join(rest)))
         elif kind == "back" and self.tab.choices.can_show(place := "".join(rest), VIEWS):
             self.tab.choose(self.tab.choices.at(place))
         elif kind == "control" and len(rest) == 2 and rest[0] in self.offered:
@@ -223,13 +230,13 @@ class _Visit:
 class Page:
     """``kept`` has recent tabs' choices, so that one that is reloaded can go on.
 
-    A new tab starts from ``first``, and is offered the last unsaved work that was ``closed``.
+    A new tab starts from ``first``, and is offered the unsaved work that is on the ``shelf``.
     """
 
     def __init__(self, first: Callable[[], Opened], workers: Workers, transfers: Transfers) -> None:
         self.first, self.workers, self.transfers = first, workers, transfers
         self.kept: dict[str, Opened] = {}
-        self.closed: Choices | None = None
+        self.shelf = Shelf()
         static = {"/static": Path(__file__).with_name("static")}
         self.app = App(_frame(), self._serve, static_assets=static)
 
@@ -237,10 +244,16 @@ class Page:
         self.kept.pop(name, None)
         self.kept = dict([*self.kept.items(), (name, state)][-_MOST_KEPT:])
 
+    def start(self, name: str) -> Opened:
+        """Return what a tab starts from. One that was reloaded gives the name that it had."""
+        if name not in self.kept:
+            return self.first()
+        self.shelf.forget(detached(self.kept[name].choices))
+        return self.kept[name]
+
     def _close(self, tab: Tab) -> None:
         tab.close()
-        if tab.is_unsaved:
-            self.closed = detached(tab.choices)
+        tab.shelve()
 
     def _serve(self, inputs: Inputs, outputs: Outputs, session: Session) -> None:
         visit = _Visit(self, session)

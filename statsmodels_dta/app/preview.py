@@ -1,7 +1,7 @@
 """A first look at a file, which shows something of it even if it cannot be read."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .._typing import Cell
@@ -17,8 +17,17 @@ _FEWEST_WORDS = 3
 
 
 class Grid(NamedTuple):
+    """A table as text.
+
+    ``numbers`` has each row's number in its file. By a row's position, ``left_out`` has the reason
+    why it is not used; and with a header, ``corrected`` has what the cell held in the file.
+    """
+
     header: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
+    numbers: Sequence[str] = ()
+    left_out: Mapping[int, str] = {}
+    corrected: Mapping[tuple[int, str], str] = {}
 
 
 class Preview(NamedTuple):
@@ -43,7 +52,8 @@ def _grid(content: Sheet) -> Grid:
         ["" if cell is None else as_text(cell) for cell in [*cells, *[None] * len(header)]]
         for _, cells in content.rows[position + 1 :]
     ]
-    return Grid(header, [row[: len(header)] for row in rows])
+    numbers = [str(number) for number, _ in content.rows[position + 1 :]]
+    return Grid(header, [row[: len(header)] for row in rows], numbers)
 
 
 def preview_of(file: Upload, encoding: str | None = None, delimiter: str | None = None) -> Preview:

@@ -1,5 +1,7 @@
 """Keeping a tab's work: in the project that the app was opened on, or in one file to download."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -7,16 +9,17 @@ from typing import NamedTuple
 
 from .._typing import Json
 from ..declarations import Topic
-from ..errors import USER_ERRORS
-from ..extraction.source import Upload
+from ..errors import USER_ERRORS, DataError
+from ..extraction.source import Source, Upload
 from ..messages import message_of
-from ..options import keys_of
+from ..options import as_list, keys_of
+from ..review.project.archive import from_disk
 from ..review.project.project import Project, recipe_now, saved_text
 from ..review.project.recipe import Recipe
 from ..review.project.toml_file import Stored, decoded
-from ..system.files import write_whole
+from ..system.files import expanded, write_whole
 from .choices import Choices
-from .opening import with_project
+from .opening import with_edited_table, with_project, with_source
 
 #: The project with its data.
 BUNDLE = "project.zip"
@@ -28,12 +31,13 @@ class Saved(NamedTuple):
     """What is safe: a ``recipe`` that was opened, downloaded or written.
 
     ``named`` has the project file's choices as they were, by which it names its files, and
-    ``problem`` says why it was not written since.
+    ``problem`` says why it was not written since. ``files`` has what the files so named held.
     """
 
     recipe: Recipe = Recipe()
     named: Json = {}
     problem: str = ""
+    files: Recipe = Recipe()
 
 
 class Opened(NamedTuple):
@@ -50,7 +54,48 @@ def opened(recipe: Recipe) -> Opened:
 def open_project(path: str) -> Opened:
     project = Project.load(path)
     choices, saved = opened(recipe_now(project))
-    return Opened(choices, saved._replace(named=project.choices))
+    return Opened(choices, saved._replace(named=project.choices, files=saved.recipe))
+
+
+def open_tables(paths: Sequence[str]) -> Opened:
+    """Open the spreadsheets that the app was started on."""
+    if not paths:
+        return Opened()
+    named = {"data": [os.path.abspath(expanded(path)) for path in paths]}
+    choices = with_source(Choices(), Source(_read(paths)))
+    return Opened(choices, Saved(named=named, files=choices.recipe))
+
+
+def _read(paths: Sequence[str]) -> tuple[Upload, ...]:
+    return tuple(Upload(Path(path).name, from_disk(path)) for path in paths)
+
+
+def _on_disk(named: Json, key: str) -> tuple[Upload, ...]:
+    """Return the files of one key as they are now. There are none if any has gone."""
+    try:
+        return _read(as_list(named.get(key)))
+    except (OSError, DataError):
+        return ()
+
+
+def with_edits(choices: Choices, saved: Saved) -> Opened:
+    """Take up any change that another program has made to the review's own files."""
+    known = saved.files
+    if choices.earlier is not None or choices.source != known.source:
+        return Opened(choices, saved)
+    if (files := _on_disk(saved.named, "data")) and files != known.source.files:
+        edited = with_edited_table(choices, Source(files))
+        if not edited.recipe.written() and choices.recipe.written():
+            raise DataError(
+                f"{known.source.name} has changed, and no table can now be found in it. The "
+                "results are still those of its earlier version."
+            )
+        choices, known = edited, replace(known, source=edited.source)
+    for file in _on_disk(saved.named, "quadas_file"):
+        if choices.recipe.judgements == known.judgements != file:
+            choices = replace(choices, recipe=replace(choices.recipe, judgements=file))
+            known = replace(known, judgements=file)
+    return Opened(choices, saved._replace(files=known))
 
 
 def is_unsaved(choices: Choices, saved: Saved) -> bool:
@@ -75,18 +120,18 @@ def _placed(files: tuple[Upload, ...], folder: Path) -> list[str]:
 
 
 def _named(recipe: Recipe, saved: Saved, folder: Path) -> Json:
-    """The files keep their names, unless they are not those that were opened."""
+    """The files keep their names, unless they are neither as they were nor as they now are."""
     last, files = (
         saved.recipe,
         {key: saved.named[key] for key in keys_of(Topic.FILES) if key in saved.named},
     )
-    if recipe.source != last.source:
+    if recipe.source != last.source and recipe.source.files != _on_disk(saved.named, "data"):
         files = {key: name for key, name in files.items() if key == "quadas_file"}
         if recipe.source.example:
             files["example"] = recipe.source.example
         else:
             files["data"] = _placed(recipe.source.files, folder)
-    if recipe.judgements != last.judgements:
+    if recipe.judgements not in (last.judgements, *_on_disk(saved.named, "quadas_file")):
         files.pop("quadas_file", None)
         if recipe.judgements is not None:
             (files["quadas_file"],) = _placed((recipe.judgements,), folder)
@@ -113,7 +158,7 @@ def save(choices: Choices, saved: Saved) -> Saved:
         return saved._replace(problem=f"{path.name} cannot be written: {error.strerror}.")
     except USER_ERRORS as error:
         return saved._replace(problem=message_of(error))
-    return Saved(replace(recipe, text=text), named)
+    return Saved(replace(recipe, text=text), named, files=recipe)
 
 
 def detached(choices: Choices) -> Choices:

@@ -4,18 +4,20 @@ from dataclasses import replace
 
 from htmltools import Tag, TagChild, TagList, tags
 
+from ..display import in_a_list, plural
 from ..manuscript.glossary import explanations
 from ..messages import quoted
+from ..review.project.keys import each_choice
 from . import forms, manuscript_forms, table_forms
 from .advice import in_words
-from .choices import Choices
+from .choices import Choices, Key
 from .confirming import Confirming
 from .controls import Control, Group, button, download, link, menu
 from .jobs import ARCHIVE, Answer
 from .opening import with_example, with_judgements
-from .overview import Known
+from .overview import Known, Overview
 from .saving import BUNDLE
-from .tab import EXAMPLES, REOPEN, Tab
+from .tab import DISCARD, EXAMPLES, REOPEN, RESUME, Tab
 from .template import TEMPLATE
 from .views import VIEWS
 from .widgets import Widgets, bullets, question
@@ -68,7 +70,50 @@ class Screens:
             text = f"Your latest choices are not saved. {tab.saved.problem}"
             again = self.draw.button(download("Open the project as it now is", REOPEN))
             found.append(question(f"{text} “Save project” keeps them in a copy.", [again], "error"))
+        if (file := self.choices.waiting_judgements) is not None:
+            name = self.choices.source.name
+            text = (
+                f"Are the judgements in {file.name} for {name}? If they are for another review, "
+                "open its table now."
+            )
+            answers = [
+                button(f"They are for {name}", lambda c: with_judgements(c, file).at("confirm")),
+                button("Do not use them", lambda c: replace(c, waiting_judgements=None)),
+            ]
+            found.append(question(text, list(map(self.draw.button, answers)), "offer"))
         return found
+
+    def recovery(self) -> list[Tag]:
+        """Offer any unsaved work, on a tab's first screen and wherever a table is opened."""
+        if self.place != "open" and not self.tab.is_fresh:
+            return []
+        offers = []
+        for number, work in reversed(self.tab.shelf.works.items()):
+            if work.to_save() == self.choices.to_save():
+                continue
+            resume = Control("button", "Go on with it", Key(RESUME, number), file=RESUME)
+            discard = Control("button", "Discard it", Key(DISCARD, number), file=DISCARD)
+            asks = f"Discard the review of {work.source.name} for good?"
+            buttons = [self.draw.button(resume), self.draw.button(discard, data_asks=asks)]
+            chosen = plural(len(each_choice(work.recipe.choices)), "choice")
+            text = f"A review of {work.source.name}, with {chosen}, was closed before it was saved."
+            offers.append(question(text, buttons, "offer"))
+        return offers
+
+    def _table(self) -> Overview:
+        """Return what the controls are drawn from. An error must not take away its own cause."""
+        latest = self.tab.answer or self.tab.latest
+        if latest.error and self.tab.changes is not None:
+            return self.tab.changes.table
+        return latest.table
+
+    def _cause(self, answer: Answer) -> Tag | None:
+        """Name the controls that led to an error, and offer to undo what they did."""
+        if not answer.error or (changes := self.tab.changes) is None:
+            return None
+        labels = in_a_list(f"“{label}”" for label in dict.fromkeys(changes.labels))
+        undo = button("Undo that", lambda choices: changes.before.at(choices.place))
+        return question(f"This came of your change to {labels}.", [self.draw.button(undo)], "offer")
 
     def views(self) -> Tag | None:
         if self.place not in VIEWS or (self.tab.latest_place == "confirm" and not self._has_waited):
@@ -78,6 +123,7 @@ class Screens:
                 link(view.title, place), aria_current="page" if place == self.place else None
             )
             for place, view in VIEWS.items()
+            if view.is_usable(self._table()) or place == self.place
         ]
         return tags.nav(*buttons, aria_label="Results")
 
@@ -95,14 +141,14 @@ class Screens:
 
     def groups(self) -> list[Group]:
         latest = self.tab.answer or self.tab.latest
-        known = Known(self.choices, latest.table, latest.prevalence, latest.error)
+        known = Known(self.choices, self._table(), latest.prevalence, latest.error)
         if self.place == "open":
             examples = menu("Example", "example", {"": "Choose one"} | EXAMPLES)
             return [Group("Or try an example", [replace(examples, change=with_example)])]
         if self.place == "confirm":
-            return table_forms.reading(known) if latest.table.sheets else []
+            return table_forms.reading(known) if known.table.sheets else []
         # These two keep their menus of columns, one of which may have caused an error.
-        if not latest.table.tests and self.place not in ("thresholds", "subgroups"):
+        if not known.table.tests and self.place not in ("thresholds", "subgroups"):
             return []
         if self.place == "take":
             return manuscript_forms.manuscript(known)
@@ -137,11 +183,13 @@ class Screens:
         if answer is None:
             return None
         if self.place == "confirm":
-            return TagList(Confirming(self.draw, self.tab.readable).parts(answer))
+            return TagList(
+                Confirming(self.draw, self.tab.readable).parts(answer, self._cause(answer))
+            )
         parts: list[TagChild] = []
         back = self.draw.button(link("See the table and your choices", "confirm"))
         if answer.error:
-            parts.append(question(in_words(answer.error), [back], "error"))
+            parts += [question(in_words(answer.error), [back], "error"), self._cause(answer)]
         elif answer.check is not None and answer.check.doubts:
             text = "There is a doubt about the table, so these results may be wrong."
             parts.append(question(text, [back]))
@@ -152,10 +200,6 @@ class Screens:
 
     def _open(self) -> TagChild:
         parts: list[TagChild] = []
-        if (closed := self.tab.closed) is not None and closed.to_save() != self.choices.to_save():
-            resume = self.draw.button(button("Go on with it", lambda _: closed))
-            text = f"A review of {closed.source.name} was closed before it was saved."
-            parts.append(question(text, [resume]))
         if (judgements := self.choices.recipe.judgements) is not None:
             remove = button("Remove them", lambda choices: with_judgements(choices, None))
             text = f"Judgements are read from {judgements.name}. "

@@ -10,21 +10,16 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from pathlib import Path
 
 import uvicorn
 from starlette.applications import Starlette
 from starlette.routing import Mount, Route
 
 from ..errors import ArgumentError
-from ..extraction.formats.source import read_bytes
-from ..extraction.source import Source, Upload
 from ..review.project.archive import is_project
-from .choices import Choices
 from .guard import Guard
-from .opening import with_source
 from .page import Page
-from .saving import Opened, open_project
+from .saving import Opened, open_project, open_tables
 from .transfers import Transfers
 from .worker import Workers
 
@@ -66,8 +61,7 @@ def _first(paths: Sequence[str]) -> Callable[[], Opened]:
             raise ArgumentError("A project names its own data, so give it alone.")
         open_project(paths[0])  # any mistake in it is told at once
         return partial(open_project, paths[0])
-    files = tuple(Upload(Path(path).name, read_bytes(path)) for path in paths)
-    return partial(Opened, with_source(Choices(), Source(files)) if files else Choices())
+    return partial(Opened, *open_tables(paths))
 
 
 def serve(paths: Sequence[str], port: int, opens_browser: bool) -> None:

@@ -3,14 +3,29 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
+from ..errors import DataError
 from ..extraction.source import Source, Upload
+from ..messages import Message, message_of
 from ..review.project.archive import as_archive, from_uploads
 from .choices import Choices
 from .controls import Control
 from .jobs import ARCHIVE, FITTING, Answer, Request
-from .opening import as_new_review, with_judgements, with_source
-from .saving import BUNDLE, Opened, Saved, detached, is_unsaved, open_project, opened, save
+from .opening import as_new_review, with_dropped_judgements, with_source
+from .overview import Overview
+from .saving import (
+    BUNDLE,
+    Opened,
+    Saved,
+    detached,
+    is_unsaved,
+    open_project,
+    opened,
+    save,
+    with_edits,
+)
+from .shelf import Shelf
 from .template import TEMPLATE, template
 from .worker import Worker, Workers
 
@@ -28,8 +43,17 @@ EXAMPLES = {
 }
 
 
-#: What the button that opens the project file again asks for.
-REOPEN = "reopen"
+#: What some buttons ask for in place of a file: to open the project file again, and to take up or
+#: discard work that is on the shelf.
+REOPEN, RESUME, DISCARD = "reopen", "resume", "discard"
+
+
+class Changes(NamedTuple):
+    """The controls that were used since the last answer without an error, and how things stood."""
+
+    labels: tuple[str, ...]
+    before: Choices
+    table: Overview
 
 
 class Tab:
@@ -40,12 +64,20 @@ class Tab:
         The last answer on show, from which the controls are drawn while another is awaited.
     readable
         The last source that could be read.
-    closed
+    shelf
         Unsaved work, of a tab that was closed or that another review took the place of.
+    changes
+        What an error would be due to, if that is known.
+    is_fresh
+        Whether its user has yet to do anything.
     """
 
     def __init__(
-        self, workers: Workers, redraw: Callable[[], None], deliver: Callable[[Upload], None]
+        self,
+        workers: Workers,
+        redraw: Callable[[], None],
+        deliver: Callable[[Upload], None],
+        shelf: Shelf | None = None,
     ) -> None:
         self._workers, self._redraw, self._deliver = workers, redraw, deliver
         self._worker: Worker | None = None
@@ -53,7 +85,8 @@ class Tab:
         self._downloads: list[Request] = []
         self._task: asyncio.Task[None] | None = None
         self.choices, self.readable, self.saved = Choices(), Source(), Saved()
-        self.closed: Choices | None = None
+        self.shelf, self.is_fresh = shelf or Shelf(), True
+        self.changes: Changes | None = None
         self.latest, self.latest_place = Answer(), ""
         self.status, self.problem, self.is_cancelled = "", "", False
 
@@ -68,32 +101,38 @@ class Tab:
 
     def choose(self, choices: Choices) -> None:
         if choices.source != self.choices.source:
-            self.latest, self.latest_place = Answer(), ""
+            self.latest, self.latest_place, self.changes = Answer(), "", None
         if choices.is_asking and choices.place != "open":
             choices = choices.at("confirm")
         self.problem, self.is_cancelled = self._renew_downloads(choices), False
-        if self.is_unsaved and self.choices.earlier and choices == as_new_review(self.choices):
-            self.closed = detached(self.choices)
         self.choices, self.saved = choices, save(choices, self.saved)
         self._carry_on()
 
     def begin(self, project: Opened) -> None:
         """Any unsaved work that gives way can be taken up again."""
-        if self.is_unsaved:
-            self.closed = detached(self.choices)
-        self.saved = project.saved
+        self.shelve()
+        self.saved, self.changes = project.saved, None
         self.choose(project.choices)
+
+    def shelve(self) -> None:
+        if self.is_unsaved:
+            self.shelf.put(detached(self.choices))
+
+    def take_up_edits(self) -> None:
+        """Look whether another program has changed the review's files."""
+        choices, self.saved = with_edits(self.choices, self.saved)
+        if choices != self.choices:
+            self.choose(choices)
 
     def open(self, files: Sequence[Upload]) -> None:
         """A table; or a project, for which no path is ever read."""
         if (recipe := from_uploads(files)) is None:
-            self.choose(with_source(self.choices, Source(tuple(files))))
+            self._move_on(with_source(self.choices, Source(tuple(files))))
         else:
             self.begin(opened(recipe))
 
     def add_judgements(self, file: Upload) -> None:
-        choices = with_judgements(self.choices, file)
-        self.choose(choices.at("confirm") if choices.source.files else choices)
+        self.choose(with_dropped_judgements(self.choices, file))
 
     def _renew_downloads(self, choices: Choices) -> str:
         """A manuscript follows the choices. Says which downloads could not."""
@@ -115,17 +154,44 @@ class Tab:
             self._redraw()
         elif control.file == REOPEN:
             self.begin(open_project(str(self.choices.recipe.path)))
+        elif control.file in (RESUME, DISCARD):
+            work = self.shelf.take(control.key.about)
+            if work is not None and control.file == RESUME:
+                self.begin(Opened(work))
+            self._redraw()
         elif control.file:
             request = Request(self.choices, control.file)
             if request not in self._downloads:
                 self._downloads.append(request)
             self.choose(self.choices)
         else:
-            self.choose(control.used(self.choices, sent))
+            self._change(control, sent)
+
+    def _change(self, control: Control, sent: str) -> None:
+        try:
+            choices = control.used(self.choices, sent)
+        except DataError as error:
+            raise DataError(Message(f"“{control.label}”: ", message_of(error))) from error
+        if choices.place == self.choices.place and choices != self.choices:
+            if self.changes is not None:
+                self.changes = self.changes._replace(labels=(*self.changes.labels, control.label))
+            elif self.answer is not None and not self.answer.error:
+                self.changes = Changes((control.label,), self.choices, self.answer.table)
+        self._move_on(choices)
+
+    def _move_on(self, choices: Choices) -> None:
+        """Take some choices, and shelve any unsaved review that they leave behind."""
+        if self.choices.earlier is not None:
+            is_left_behind = choices == as_new_review(self.choices)
+        else:
+            is_left_behind = choices.source != self.choices.source and choices.earlier is None
+        if is_left_behind:
+            self.shelve()
+        self.choose(choices)
 
     def _hand_over(self, choices: Choices, file: Upload) -> None:
         if file.name in (BUNDLE, ARCHIVE) and choices.recipe.path is None:
-            self.saved = Saved(choices.to_save())
+            self.saved = self.saved._replace(recipe=choices.to_save())
         self._deliver(file)
 
     def refuse(self, problem: str) -> None:
@@ -154,6 +220,8 @@ class Tab:
     def _carry_on(self) -> None:
         if (answer := self.answer) is not None:
             self.latest, self.latest_place = answer, self.choices.place
+            if not answer.error:
+                self.changes = None
             if answer.check is not None:
                 self.readable = self.choices.source
         if self._task is None and (request := self._wanted()) is not None:

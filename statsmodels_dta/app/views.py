@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, get_args
 
 from .. import graphics
 from ..declarations import Job
-from ..display import MEASURES, plural
+from ..display import MEASURES, in_words, plural
 from ..documents.document import FOREST_LINES, Document
 from ..documents.pictures import drawing_a_report
 from ..errors import DataError
@@ -45,8 +45,8 @@ from ..results.review.summary import Summary
 from ..results.review.tables import checks_of
 from . import forms
 from .choices import NO, YES
-from .controls import Group
-from .overview import Known
+from .controls import Control, Group
+from .overview import Known, Overview
 from .percentages import number_of
 from .study_table import add_studies
 
@@ -74,7 +74,7 @@ class Scene:
     def test(self) -> str:
         return forms.chosen_test(self.known)
 
-    def adjustments(self, plot: str) -> Adjustments:
+    def adjustments(self, plot: str, title: Control) -> Adjustments:
         get = self.known.choices.get
         sizes = [number_of(get(n, plot)) if get(n, plot) else None for n in ("width", "height")]
         if any(size is not None and not _SMALLEST <= size <= _LARGEST for size in sizes):
@@ -83,7 +83,7 @@ class Scene:
         if not (0 <= sensitivity < 1 and 0 <= specificity < 1):
             raise DataError("An axis must start at 0% or more, and below 100%.")
         width, height = (size and size / 2.54 for size in sizes)
-        return Adjustments(get("title", plot), width, height, (sensitivity, specificity))
+        return Adjustments(title.usual, width, height, (sensitivity, specificity))
 
     def findings(self, document: Document) -> list[Summary]:
         """Return the chosen test's main results. If it has none, the document says why."""
@@ -151,28 +151,33 @@ def _outcomes(document: Document, scene: Scene) -> None:
     not_done.say_not_done(document, paper)
 
 
-def _planes(scene: Scene) -> dict[str, list[Series]]:
-    """Return what each ROC plot shows, by its caption. By subgroup, each test has a plot."""
-    paper, choices = scene.paper, scene.known.choices
-    boxes = forms.roc(scene.known)[0].controls
-    tests = [box.key.about for box in boxes if box.value(choices) == YES] if boxes else [scene.test]
-    if (covariate := choices.get("summaries")) not in paper.plan.subgroups:
-        return {
-            "The studies and their summaries in the ROC plane.": figures.series_of_tests(
-                paper, tests
-            )
-        }
+class _Plane(NamedTuple):
+    caption: str
+    series: list[Series]
+    title: Control
+
+
+def _planes(scene: Scene) -> list[_Plane]:
+    """Return the ROC plots. By subgroup, each test has one."""
+    paper, known, tests = scene.paper, scene.known, forms.tests_in_roc(scene.known)
+    if (covariate := known.choices.get("summaries")) not in paper.plan.subgroups:
+        caption = "The studies and their summaries in the ROC plane."
+        return [_Plane(caption, figures.series_of_tests(paper, tests), forms.title(known, "roc"))]
     about = f"the studies and their summaries by {paper.labels.column(covariate)}."
-    return {
-        f"{paper.name(regression.test)}: {about}": figures.series_of_subgroups(paper, regression)
+    return [
+        _Plane(
+            f"{paper.name(regression.test)}: {about}",
+            figures.series_of_subgroups(paper, regression),
+            forms.title(known, "roc", regression.test, covariate),
+        )
         for regression in paper.of_kind(Kind.REGRESSION)
         if regression.covariate == covariate and regression.test in tests
-    }
+    ]
 
 
 def _roc(document: Document, scene: Scene) -> None:
     plan, choices = scene.paper.plan, scene.known.choices
-    planes = {caption: series for caption, series in _planes(scene).items() if series}
+    planes = [plane for plane in _planes(scene) if plane.series]
     if not plan.has_pair():
         document.say("A ROC plot needs whole two-by-two tables. See the forest plot.")
         return
@@ -182,8 +187,9 @@ def _roc(document: Document, scene: Scene) -> None:
         )
         return
     colours = [*plan.subgroups, *(["risk_of_bias"] if plan.judged else [])]
+    color_by = choices.get("color_by") if choices.get("color_by") in colours else None
     has_point, is_by_test = not plan.has_curves, not choices.get("summaries")
-    for caption, series in planes.items():
+    for caption, series, title in planes:
         with drawing_a_report():  # it is drawn at once, since its caption counts the hidden points
             figure = graphics.plot_sroc(
                 series,
@@ -192,12 +198,13 @@ def _roc(document: Document, scene: Scene) -> None:
                 prediction=has_point and scene.is_on("prediction"),
                 curve=scene.is_on("curve"),
                 study_labels=choices.get("study_labels") == YES,
-                color_by=choices.get("color_by") if choices.get("color_by") in colours else None,
+                color_by=color_by,
+                color_labels=plan.labels if color_by else None,
                 panels=scene.is_on("panels") if is_by_test else None,
                 summary=has_point,
                 alpha=plan.alpha,
             )
-            if hidden := adjust_plane(figure, scene.adjustments("roc")):
+            if hidden := adjust_plane(figure, scene.adjustments("roc", title)):
                 caption += f" The axes leave out {plural(hidden, 'point')}."
         document.figure(partial(list, [figure]), caption, "roc")
     document.say(_POINTING, "note")
@@ -241,9 +248,8 @@ def _forest(document: Document, scene: Scene) -> None:
             name = f"forest {scene.test}"
             if len(finding.fits) > 1:
                 name += f" {shown_measures(fit)[0]}"
-            document.figure(
-                partial(_draw_forest, scene, fit, scene.adjustments("forest")), caption, name
-            )
+            wanted = scene.adjustments("forest", forms.title(scene.known, "forest", scene.test))
+            document.figure(partial(_draw_forest, scene, fit, wanted), caption, name)
     document.say(_POINTING, "note")
 
 
@@ -366,7 +372,12 @@ def _conventional(document: Document, scene: Scene) -> None:
 
 
 def _grade(document: Document, scene: Scene) -> None:
-    grade.add_profiles(document, scene.paper, scene.findings(document), "grade profile")
+    paper, findings = scene.paper, scene.findings(document)
+    for finding in findings:
+        for measure in finding.measured:
+            about = f"the {in_words(measure)} of {paper.subject(finding)}"
+            document.say(paper.grade(finding, measure).contradiction(about), "doubt")
+    grade.add_profiles(document, paper, findings, "grade profile")
 
 
 class View(NamedTuple):
@@ -376,6 +387,12 @@ class View(NamedTuple):
     form: Callable[[Known], list[Group]]
     build: Callable[[Document, Scene], None]
     jobs: Sequence[Job] = ()
+
+    def is_usable(self, table: Overview) -> bool:
+        """Whether a review has the measures that the view needs."""
+        if self.build is _outcomes:
+            return bool(table.of_pair)
+        return table.has_pair or self.build not in (_roc, _thresholds, _reference, _parameters)
 
 
 _SMALL_STUDIES = [Job.FUNNELS, Job.SELECTION]

@@ -74,6 +74,7 @@ class Widgets:
             tags.legend(group.title),
             tags.p(group.hint, class_="note") if group.hint else None,
             tags.div(*map(self.field, group.controls), class_="fields"),
+            tags.p(group.outcome, role="status") if group.outcome else None,
         )
 
     def form(self, groups: Sequence[Group]) -> TagList:
@@ -99,7 +100,7 @@ class Widgets:
         drawn = tags.div(image, *_spots(picture.positions), class_="picture", style=size)
         name = f"Figure {figure.number}"
         return tags.figure(
-            scrolling(figure.stem.replace("_", " "), drawn),
+            scrolling(name, drawn),
             self._downloads(name, figure.stem, ["png", "pdf", "svg"]),
             tags.figcaption(tags.strong(f"{name}. "), caption_of(figure)),
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import product
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._extras import require
 from .._typing import Array, Covariates, Domains
-from ..display import level
+from ..display import PrintedNames, level
 from ..errors import NotSupportedError, check_choice, warn_of_unused
 from ..measures.regions import region
 from ..measures.sroc import sroc
@@ -229,6 +229,7 @@ def plot_sroc(
     panels: bool | None = None,
     summary: bool = True,
     band: bool | None = None,
+    color_labels: Mapping[str, str] | None = None,
 ) -> Figure:
     """Studies in the ROC plane, with the summary point, regions and curve that the model has.
 
@@ -254,6 +255,8 @@ def plot_sroc(
         Give each series a panel of its own; by default, if there are more than four.
     summary, band
         Whether to draw the summary point, and the curve's band: by default, that of ``HSROC``.
+    color_labels
+        Names to print for the column ``color_by`` and its levels, by the table's own.
 
     Returns
     -------
@@ -263,6 +266,8 @@ def plot_sroc(
     check_choice("studies", studies, get_args(StudyMarks))
     if quadas is not None and color_by is None:
         warn_of_unused("quadas", "color_by was not given")
+    if color_labels and color_by is None:
+        warn_of_unused("color_labels", "color_by was not given")
     if studies == "none" and (study_labels or color_by is not None):
         warn_of_unused("study_labels" if study_labels else "color_by", "no studies are drawn")
     if band and not curve:
@@ -274,8 +279,9 @@ def plot_sroc(
         name for name, on in zip(_OUTLINES, (curve, confidence, prediction), strict=True) if on
     ]
     outlines = [_outlines(group, kinds, alpha) for group in groups]
+    printed = PrintedNames(color_labels or {})
     colours = {
-        id(series.fit): colour_groups(series.fit.problem.studies, color_by, quadas)
+        id(series.fit): colour_groups(series.fit.problem.studies, color_by, quadas, printed)
         for series in everything
         if color_by is not None
     }

@@ -11,11 +11,12 @@ from .._extras import require
 from .._typing import Array, Domains
 from ..cells.checks import blanks
 from ..cells.judgements import JUDGEMENTS
+from ..cells.numbers import as_text
 from ..cells.quadas import QUADAS_2
 from ..data.judgements import domains_in, judgements, overall_risk, require_judgements, tool_of
 from ..data.patterns import pattern_label
 from ..data.studies import Studies
-from ..display import one_line
+from ..display import PrintedNames, one_line
 from ..errors import check_choice
 from ..fitting.estimates import Estimates
 from ..measures import forest
@@ -107,7 +108,9 @@ def study_paths(everything: list[Series]) -> list[Any]:
     return paths
 
 
-def colour_groups(studies: Studies, by: str, quadas: Domains | None) -> dict[str, Array]:
+def colour_groups(
+    studies: Studies, by: str, quadas: Domains | None, printed: PrintedNames
+) -> dict[str, Array]:
     """The rows of each colour, by its name in the legend."""
     if by == "risk_of_bias" and by not in studies.frame:
         risk = overall_risk(require_judgements(studies.frame, studies.labels, quadas))
@@ -124,8 +127,12 @@ def colour_groups(studies: Studies, by: str, quadas: Domains | None) -> dict[str
         column = pd.qcut(column, 4, duplicates="drop")
     blank = blanks(column.to_numpy())
     groups = column[~blank].groupby(column[~blank], observed=True)
-    found = {pattern_label(by, name): part.index.to_numpy() for name, part in groups}
-    return found | {f"{by} not reported": np.flatnonzero(blank)}
+    header, rows = printed.column(by), dict[str, Array]()
+    for level, part in groups:
+        name = printed.level(by, as_text(level))
+        label = pattern_label(header, level if name == as_text(level) else name)
+        rows[label] = np.union1d(rows.get(label, part.index), part.index)  # two may share a name
+    return rows | {f"{header} not reported": np.flatnonzero(blank)}
 
 
 def label_studies(axes: Axes, fit: Estimates, rows: Array, inches: float) -> None:

@@ -44,6 +44,7 @@ document.addEventListener("click", (event) => {
   else if (button?.id === "cancel") send("cancel");
   else if (button?.id === "paste" && byId("pasted").value.trim()) {
     upload("studies", [new File([byId("pasted").value], button.dataset.name)]);
+    byId("pasted").value = ""; // or a second table would be pasted below this one
   }
 });
 
@@ -143,6 +144,9 @@ $(document).on("shiny:disconnected", () => {
     "This page has lost touch with the app. If that is still running, reload the page to go on.";
   byId("closed").hidden = false;
 });
+
+// The spreadsheet may have been edited while another window was in front.
+window.addEventListener("focus", () => isConnected.then(() => send("focus")));
 
 // Each step and view is an entry of the history, so that Back stays in the app.
 window.addEventListener("popstate", ({ state }) => state && send("back", state));
