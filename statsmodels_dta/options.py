@@ -405,6 +405,7 @@ class Options:
                 "columns for the table of included studies (default: up to five with no other "
                 "role)",
                 metavar="COLUMN",
+                action="extend",
                 nargs="*",
             ),
             special=([], "No column describes the studies"),

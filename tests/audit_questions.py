@@ -73,7 +73,10 @@ def no_record_crosses_questions(audited):
 def everyone_counts_once(audited):
     data, abstract = audited.data, audited.abstract()
     people = data[["tp", "fp", "fn", "tn"]].sum(axis=1).groupby(data.study).max().sum()
-    if not re.search(
+    if audited.options.get("measures"):  # one measure counts only some of the people
+        if "participants" in abstract.partition(".")[0]:
+            yield f"The abstract counts one measure's people as all: {abstract[:200]}"
+    elif not re.search(
         rf"included {data.study.nunique()} stud\w+ with (at least )?{people:,.0f} ", abstract
     ):
         yield f"The abstract does not count {people} people: {abstract[:200]}"

@@ -22,7 +22,6 @@ def _asking(choices: Choices) -> Choices:
     """Ask again about each choice that was made for another table than the recipe now has."""
     recipe = choices.recipe
     if change := recipe.changes():
-        recipe = replace(recipe, is_reopened=True)
         additions = sentences([choices.additions, recipe.filtered_additions()])
         recipe = recipe.accepted()  # each correction now names its row as that stands
         choices = replace(choices, asked=tuple(recipe.resting()), additions=additions)
@@ -63,7 +62,8 @@ def with_judgements(choices: Choices, file: Upload | None) -> Choices:
 
 def with_dropped_judgements(choices: Choices, file: Upload) -> Choices:
     """Beside a review that is under way, the file may be meant for the table that comes next."""
-    if choices.earlier is None and (choices.is_confirmed or choices.recipe.path):
+    is_under_way = choices.is_confirmed or choices.recipe.path or choices.recipe.choices
+    if choices.earlier is None and is_under_way:
         return replace(choices, waiting_judgements=file)
     choices = with_judgements(choices, file)
     return choices.at("confirm") if choices.source.files else choices

@@ -157,7 +157,7 @@ class Tab:
         elif control.file in (RESUME, DISCARD):
             work = self.shelf.take(control.key.about)
             if work is not None and control.file == RESUME:
-                self.begin(Opened(work))
+                self.begin(Opened(work.at("confirm") if work.place == "open" else work))
             self._redraw()
         elif control.file:
             request = Request(self.choices, control.file)

@@ -179,7 +179,13 @@ def _corrections(known: Known) -> Group:
 
 
 def _with_sheet(choices: Choices, is_read: bool, name: str) -> Choices:
-    return choices.listing("sheet", "all", False).listing("sheet", name, is_read)
+    """Each correction stays with the sheet for which it was made."""
+    if choices.recipe.seen is None:
+        choices = replace(choices, recipe=choices.recipe.accepted())
+    choices = choices.listing("sheet", "all", False).listing("sheet", name, is_read)
+    if not choices.recipe.written():  # the record of the rows is kept until some are read again
+        return choices
+    return replace(choices, recipe=replace(choices.recipe.accepted(), seen=None))
 
 
 def _with_part(choices: Choices, header: str, parts: list[str], position: int) -> Choices:

@@ -365,10 +365,7 @@ def _conventional(document: Document, scene: Scene) -> None:
     beside.add_areas(document, scene.paper)
     not_done.say_not_done(document, scene.paper)
     if not document.blocks:
-        document.say(
-            "Referees often ask for sensitivity, specificity and the ratios, each pooled alone. "
-            "Tick the box to add them."
-        )
+        document.say("Referees often ask for each measure pooled alone. Tick the box to add those.")
 
 
 def _grade(document: Document, scene: Scene) -> None:

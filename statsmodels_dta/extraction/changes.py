@@ -27,6 +27,8 @@ class Fingerprint(NamedTuple):
     rows: tuple[RowPrint, ...] = ()
     #: The names of a workbook's sheets, whether they were read or not.
     sheets: tuple[str, ...] = ()
+    #: The filters and exclusions that were kept through some change of the table.
+    outlived: tuple[str, ...] = ()
 
     def by_row(self) -> list[tuple[str, dict[str, str]]]:
         """Return each row's label, with the checksum of each of its cells by header."""

@@ -36,7 +36,7 @@ def _wrapped(label: str, text: str, indent: int) -> str:
 def answers_in_words(answers: Mapping[str, Mapping[str, int]]) -> list[str]:
     """Return a line for each column of yes and no, with its counts."""
     return [
-        f"{name!r}: {', '.join(f'{count:,} {value}' for value, count in counts.items())}"
+        f"{name!r}: {', '.join(f'{value} ({count:,})' for value, count in counts.items())}"
         for name, counts in answers.items()
     ]
 

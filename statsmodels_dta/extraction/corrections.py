@@ -153,10 +153,13 @@ def _saved_rows(seen: Fingerprint, correction: Correction) -> list[dict[str, str
     return meant or [cells for _, cells in named]
 
 
-def following(correction: Correction, seen: Fingerprint, rows: Sequence[WrittenRow]) -> Correction:
+def following(
+    correction: Correction, seen: Fingerprint, rows: Sequence[WrittenRow], is_edited: bool
+) -> Correction:
     """Rewrite a correction that was made for an earlier table, so that it names the same row now.
 
-    A row is known by its other counts. If no row has those, the correction is made to lapse.
+    A row is known by its other counts. If no row has those, the correction is made to lapse. Unless
+    the file ``is_edited``, its rows can differ only in being those of another sheet.
     """
     saved = _saved_rows(seen, correction)
     if len(saved) != 1 or COUNTS in correction.where:
@@ -183,8 +186,10 @@ def following(correction: Correction, seen: Fingerprint, rows: Sequence[WrittenR
     if len(same) == 1 and (header := _header(rows[same[0]], correction.column)) is not None:
         found = correction_at(rows, same[0], header, "", "")
         return correction._replace(study=found.study, where=found.where)
-    if not is_numbered and (len(named) != 1 or agreement(rows[named[0]]) >= 0.5):
-        return correction  # another of its counts was edited, or it lapses as it stands
+    if not is_numbered and len(named) != 1:
+        return correction  # it lapses as it stands
+    if not is_numbered and is_edited and agreement(rows[named[0]]) >= 0.5:
+        return correction  # another of its counts was edited
     counts = "".join(saved[0].get(name, "") for name in rows[0].counted)
     return correction._replace(where={**cells, COUNTS: counts})
 
@@ -195,7 +200,8 @@ def _why_lapsed(correction: Correction, rows: Sequence[WrittenRow], found: Seque
     if not found:
         return "the table has no such row"
     if len(found) > 1:
-        numbers = ", ".join(str(rows[i].place.row) for i in found)
+        places = (rows[i].place for i in found)
+        numbers = ", ".join(f"{p.row} of {p.part!r}" if p.part else str(p.row) for p in places)
         return f"it could mean any of rows {numbers}, so give its 'where' a cell that tells which"
     row = rows[found[0]]
     if (header := _header(row, correction.column)) is None:

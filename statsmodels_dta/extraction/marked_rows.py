@@ -40,29 +40,48 @@ _BESIDE = re.compile(
     r"in|from|for|of|the|to|is|as|meta|analysis|ma|review|pooling|main|primary|final|study|row|"
     r"record|data|flag|status|decision|reasons?|yes|no|y|n|[01]"
 )
-_YES = re.compile(r"y(es)?|true|1|x|oui|s[iíì]m?|ja|tak|да|是|[✓✔]|include[d]?")
-_NO = re.compile(r"no?|false|0|non|nein|nee|n[aã]o|nie|нет|否|none")
+_YES = re.compile(r"y(es)?|true|1|x|oui|s[iíì]m?|ja|tak|да|是|[✓✔☑✅]\ufe0f?|include[d]?")
+_NO = re.compile(r"no?|false|0|non|nein|nee|n[aã]o|nie|нет|否|none|[✗✘✖❌×]\ufe0f?")
+#: What may follow an answer, as in "No (duplicate)" or "Yes, main analysis".
+_REMARK = re.compile(r"(?<=[^\W\d]{2})\s*([(,:;–—]| - ).*")
+_DENIALS = ("do", "not", "non")
+#: A column is one of yes and no if more than this share of its cells say either, or are blank.
+_MOSTLY = 0.7
 #: Cells that say so in any column.
 _SAID = re.compile(r"(exclude[d]?|duplicate|retracted|not included|do not use)\b(\W.*)?")
 
 
 def _answers(column: pd.Series) -> tuple[Array, Array, Array]:
     """Return whether each cell says yes, whether it says no, and whether it is blank."""
-    cells = ["" if is_blank(cell) else level_key(cell) for cell in column.tolist()]
+    cells = ["" if is_blank(cell) else _REMARK.sub("", level_key(cell)) for cell in column.tolist()]
     yes, no = (np.array([bool(word.fullmatch(cell)) for cell in cells]) for word in (_YES, _NO))
     return yes, no, np.array(cells) == ""
 
 
-def _says_keep(name: Hashable, column: pd.Series) -> bool:
-    """Whether a column of yes and no is headed as one that keeps rows, or pools them."""
+def _is_of_answers(column: pd.Series) -> bool:
+    """Whether a column says yes or no. A few of its cells may say "unclear" or the like."""
+    return float(np.mean(np.any(_answers(column), axis=0))) > _MOSTLY
+
+
+def _is_denied(name: Hashable) -> bool:
+    return bool({"not", "non"} & set(words_of(name)))
+
+
+def _says_keep(name: Hashable, column: pd.Series, is_denied: bool = False) -> bool:
+    """Whether a column of yes and no is headed as one that keeps rows, or pools them.
+
+    With ``is_denied``, it is whether the header says the opposite, as "Do not pool" does.
+    """
     every = words_of(name)
-    words = [word for word in every if not _BESIDE.fullmatch(word)]
-    if any(map(_DROPS.fullmatch, words)) or {"not", "non"} & set(words):
-        return False
-    is_headed = len(words) == 1 and bool(_KEEPS.fullmatch(words[0]))
-    if any(map(_POOLS.fullmatch, every)):
-        is_headed = not any(map(_OF_SAMPLES.fullmatch, words))
-    return is_headed and float(np.mean(np.any(_answers(column), axis=0))) > 0.8
+    words = [word for word in every if not _BESIDE.fullmatch(word) and word not in _DENIALS]
+    if any(map(_DROPS.fullmatch, words)):
+        is_headed = len(words) == 1 and is_denied != _is_denied(name)
+    elif any(map(_POOLS.fullmatch, every)):
+        is_headed = is_denied == _is_denied(name) and not any(map(_OF_SAMPLES.fullmatch, words))
+    else:
+        keeps = len(words) == 1 and bool(_KEEPS.fullmatch(words[0]))
+        is_headed = keeps and is_denied == _is_denied(name)
+    return is_headed and _is_of_answers(column)
 
 
 def _marked(name: Hashable, column: pd.Series) -> Array:
@@ -76,6 +95,8 @@ def _marked(name: Hashable, column: pd.Series) -> Array:
     is_count = column.dtype.kind in "iuf" and (says_number or not (yes | no | blank).all())
     if len(words) == 1 and _DROPS.fullmatch(words[0]) and not is_count:
         return ~no & ~blank
+    if _is_denied(name) and _says_keep(name, column, is_denied=True):
+        return yes
     # "Excluded" in most rows of "Patients with HIV" describes the studies, and marks none.
     is_about_rows = not words or re.fullmatch(r"notes?|comments?|remarks?|screening", words[0])
     is_plain = any(cell.startswith(("duplicate", "retracted")) for cell in cells)
@@ -91,7 +112,12 @@ def _filter(name: Hashable, column: pd.Series, marked: Array) -> Option:
         list(dict.fromkeys("" if is_blank(cell) else as_text(cell) for cell in column[rows]))
         for rows in (~marked, marked)
     )
-    if _says_keep(name, column) and _answers(column)[0].any():
+    has_commas = any("," in value for value in kept)
+    if (
+        _says_keep(name, column)
+        and _answers(column)[0].any()
+        and (len(kept) == 1 or not has_commas)
+    ):
         return Option("where", f"{name}={','.join(kept)}")
     return Option("where", one_or_list([f"{name}!={value}" for value in lost]))
 
@@ -101,10 +127,11 @@ def unused_answers(table: Table) -> dict[str, dict[str, int]]:
     taken = [use.column for use in table.account.columns if use.use not in (DESCRIBED, UNUSED)]
     counts = {}
     for name, column in table.frame.items():
-        if str(name) in (*taken, *CELLS) or column.nunique(dropna=False) not in range(2, 8):
+        if str(name) in (*taken, *CELLS) or column.nunique(dropna=False) < 2:
             continue
         yes, no, blank = _answers(column)
-        if (yes | no | blank).all():
+        is_of_words = column.dtype.kind not in "iuf" and (yes | no).mean() > 0.5
+        if (yes | no | blank).all() or (is_of_words and _is_of_answers(column)):
             cells = np.where(blank, "blank", list(map(as_text, column.tolist())))
             counts[str(name)] = dict(Counter(cells.tolist()).most_common())
     return counts

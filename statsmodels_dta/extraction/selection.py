@@ -13,6 +13,7 @@ from ..cells.checks import is_blank
 from ..cells.columns import column_named, name_key, study_ids, study_labels
 from ..cells.numbers import as_text, parse
 from ..cells.spellings import level_key
+from ..display import in_a_list
 from ..errors import DataError, DroppedDataWarning, DTAWarning, listing, warn
 from ..messages import Message, Name, Unmet
 from .table import Table
@@ -94,7 +95,8 @@ class Condition(NamedTuple):
     @property
     def words(self) -> str:
         """The condition as a sentence, without its full stop."""
-        value = f"“{self.wanted}”" if self.wanted else "blank"
+        values = re.split(r",(?! )", self.wanted)  # a value's own comma has a space after it
+        value = in_a_list((f"“{value}”" if value else "blank" for value in values), "or")
         if self.sign == "!=":
             return f"Leave out the rows whose {self.column} is {value}"
         if self.sign == "=":
@@ -105,14 +107,15 @@ class Condition(NamedTuple):
 class Filters(NamedTuple):
     """The conditions that rows must meet, and the studies that are left out by name.
 
-    ``study`` is the column of labels, if one was named. If the filters ``are_saved`` from an
-    earlier table, a value that no row has any longer is a note. Otherwise it is taken for a slip.
+    ``study`` is the column of labels, if one was named. ``outlived`` has the conditions and labels
+    that were chosen for an earlier table. If no row has such a value any longer, that is a note. In
+    any other it is taken for a slip.
     """
 
     where: Sequence[str] = ()
     exclude: Sequence[object] = ()
     study: Column | None = None
-    are_saved: bool = False
+    outlived: Collection[str] = ()
 
 
 def _present(wanted: Sequence[object], values: Sequence[object], what: str) -> list[object]:
@@ -156,9 +159,12 @@ def select(table: Table, filters: Filters) -> Table:
     table = replace(table, account=replace(table.account, stage="select"))
     frame, account, exclude = table.frame, table.account, filters.exclude
     labels, keep = study_labels(frame, filters.study), np.ones(len(frame), bool)
-    tests = [(_meeting(frame, text, filters.are_saved), unmet(text)) for text in filters.where]
-    if filters.are_saved:
-        exclude = _present(exclude, [*labels, *(study_ids(frame) or ())], "as its label")
+    tests = [
+        (_meeting(frame, text, text in filters.outlived), unmet(text)) for text in filters.where
+    ]
+    if old := [label for label in exclude if str(label) in filters.outlived]:
+        present = _present(old, [*labels, *(study_ids(frame) or ())], "as its label")
+        exclude = [label for label in exclude if label in present or label not in old]
     if len(exclude):
         tests.append((~named_studies(frame, labels, exclude), BY_NAME))
     for passes, reason in tests:

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from support import ADVICE, CELLS, SHEETS, UPDATES, load
-from test_choices import answer, blocks, chosen, csv, shown, using
+from test_choices import answer, blocks, chosen, csv, shown, using, workbook
 
 import statsmodels_dta as dta
 from statsmodels_dta.app import advice, saving
@@ -120,6 +120,20 @@ def test_the_table_numbers_its_rows_and_marks_what_became_of_them():
     html, _ = page(choices)
     assert html.count('class="left-out"') == 1 and "<del>53</del> <ins>35</ins>" in html
     assert "Leave out the rows whose study is “Bernardo”" in html and "!=" not in html
+
+
+def test_a_correction_stays_with_its_sheet_as_others_are_ticked():
+    book = workbook(Ear=FEVER[:6], Mouth=FEVER[:6].assign(tp=FEVER.tp + 1))
+    correction = {"study": "Brennan", "column": "fn", "old": 53, "new": 35, "reason": "A slip"}
+    choices = chosen([book], "confirm", sheet=["Ear"], corrections=[correction])
+    both = using(choices, ("confirm", "Mouth", True))
+    assert list(answer(both).check.corrections.study) == ["Brennan (Ear)"]
+    neither = using(choices, ("confirm", "Ear", False))
+    for other in (
+        using(both, ("confirm", "Ear", False)),
+        using(neither, ("confirm", "Mouth", True)),
+    ):
+        assert answer(other).check.corrections.empty
 
 
 def test_one_measure_is_offered_only_what_it_can_use():

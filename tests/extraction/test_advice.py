@@ -57,7 +57,40 @@ def test_a_column_about_pooling_raises_a_doubt(run):
 def test_any_other_column_of_yes_and_no_is_counted():
     check = dta.check_table(FEVER[:5].assign(Blinded=["yes", "no", "yes", "yes", "no"]))
     assert check.answers == {"Blinded": {"yes": 3, "no": 2}} and not check.doubts
-    assert "'Blinded': 3 yes, 2 no" in check.summary()
+    assert "'Blinded': yes (3), no (2)" in check.summary()
+    unsure = FEVER[:8].assign(Blinded=["Yes", "No"] * 3 + ["Yes (partly)", "Unclear"])
+    assert dta.check_table(unsure).answers["Blinded"]["Unclear"] == 1
+
+
+@pytest.mark.parametrize(
+    ("header", "kept", "marked"),
+    [
+        ("Include", ["Yes"], ["No - wrong population", "No (duplicate)"]),
+        ("Eligible", ["✓"], ["✗"]),
+        ("Included", ["Yes, main", "Yes"], ["No"]),
+        ("Do not pool", ["no"], ["yes"]),
+        ("Not excluded", ["yes"], ["no"]),
+    ],
+)
+def test_answers_as_people_write_them(header, kept, marked, run, tmp_path):
+    data = FEVER[:8].assign(**{header: (kept * 6)[:6] + (marked * 2)[:2]})
+    data.to_csv(path := tmp_path / "t.csv", index=False)
+    assert remedies(run("check", path)[1])[0][1] == 6
+
+
+def test_two_remedies_with_one_flag_add_up(run, tmp_path):
+    data = FEVER[:4].assign(Pooled=[1, 1, 1, 0], Keep=["no", "yes", "yes", "yes"])
+    data.to_csv(path := tmp_path / "t.csv", index=False)
+    flags = ["--characteristics", "Pooled", "--characteristics", "Keep"]
+    assert "There are no doubts" in run("check", path, *flags)[1]
+
+
+def test_cells_that_add_up_to_known_sizes_are_offered(run, tmp_path):
+    sizes = {"Diseased": FEVER.tp + FEVER.fn, "Controls": FEVER.fp + FEVER.tn}
+    names = {"tp": "Hit", "fp": "Alarm", "fn": "Miss", "tn": "Clear"}
+    FEVER.assign(**sizes).rename(columns=names).to_csv(path := tmp_path / "t.csv", index=False)
+    ((flags, _),) = remedies(run("check", path)[1])
+    assert set(flags[1:]) == {f"{cell}={name}" for cell, name in names.items()}
 
 
 def test_a_copy_of_the_counts_is_no_second_test(run):

@@ -76,8 +76,8 @@ def test_derivatives_match_numerical_ones(name):
 
 @quick
 def test_derivatives_with_covariates(name):
-    results = fitted(name, "test")
-    model, point = results.model, results.model.start_params
+    model = build(name, "test")
+    point = model.start_params
     steps = 1e-5 * np.eye(len(point))
     close(
         model.score(point),

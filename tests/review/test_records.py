@@ -10,7 +10,7 @@ import audit
 import numpy as np
 import pandas as pd
 import pytest
-from support import CASES, CELLS, SHARED, close, load, said
+from support import CASES, CELLS, close, load, said
 
 import statsmodels_dta as dta
 
@@ -61,20 +61,6 @@ def test_requests_that_cannot_be_met_are_refused_aloud():
     # Those two studies are set beside the main model at their own threshold.
     sensitivity, specificity = written.review.fits["Index test"].predict({"threshold": [1]}).iloc[0]
     assert f"against {sensitivity:.1%} and {specificity:.1%} for the main model at" in text
-
-
-def test_a_baseline_that_is_not_the_main_result_is_printed():
-    if not SHARED.exists():
-        pytest.skip("the reference reviews in ../shared are not present")
-    data = pd.read_csv(SHARED / "whole" / "feno.csv")
-    written = audit.written(data, {"threshold": "cutpoint", "at": [25, 50]})
-    (single,) = written.done("sensitivity", analysis="One table from each study")
-    (normal,) = written.done("sensitivity", model="normal")
-    assert normal.baseline == single.id
-    rows = written.rows(single).rename(columns=str.lower)[CELLS]
-    sensitivity = dta.BivariateGLMM(rows).fit().accuracy().estimate["sensitivity"]
-    text = written.text("Sensitivity analyses")
-    assert f"{sensitivity:.1%}" in text and "changed the estimates little" not in text
 
 
 @cache

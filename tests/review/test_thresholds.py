@@ -72,6 +72,15 @@ def test_feno():
     without = checks.loc["Without studies that report a single cut-off"]
     close(without[["studies", "sensitivity"]], [29 - 12, 0.638], 6e-4)
 
+    # A baseline that is not the main result is printed.
+    (single,) = feno.done("sensitivity", analysis="One table from each study")
+    (normal,) = feno.done("sensitivity", model="normal")
+    assert normal.baseline == single.id
+    rows = feno.rows(single).rename(columns=str.lower)[CELLS]
+    sensitivity = dta.BivariateGLMM(rows).fit().accuracy().estimate["sensitivity"]
+    text = feno.text("Sensitivity analyses")
+    assert f"{sensitivity:.1%}" in text and "changed the estimates little" not in text
+
 
 def test_the_uncorrected_interval_is_that_of_a_plain_fit():
     data = load("telomerase").head(4)

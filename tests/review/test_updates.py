@@ -62,8 +62,11 @@ def test_a_filter_whose_value_has_gone_is_a_note():
     FEVER.assign(kind=["old", *["new"] * 22]).to_csv("t.csv", index=False)
     dta.Project("t.csv", where="kind!=old", exclude=[FEVER.study[0]]).save("p.toml")
     FEVER[1:].assign(kind="new").to_csv("t.csv", index=False)
-    check = dta.Project.load("p.toml").check()
-    assert check.studies == 22 and sum("No row now has" in note for note in check.notes) == 2
+    for _ in ("before it is saved again", "and after"):
+        check = (project := dta.Project.load("p.toml")).check()
+        assert check.studies == 22 and sum("No row now has" in note for note in check.notes) == 2
+        project.save()
+    assert main(["check", "p.toml", "--exclude", "Mistyped"]) == 2
 
 
 def test_a_correction_follows_its_row_when_the_rows_are_renumbered():
@@ -120,6 +123,16 @@ def test_a_correction_is_found_by_a_long_identifier_and_in_one_of_two_sheets():
     for sheets in (["Ear", "Mouth"], "Mouth"):
         check = dta.Project("t.xlsx", sheet=sheets, corrections=[correction]).check()
         assert list(check.corrections.new) == ["99"]
+
+
+def test_a_correction_stays_with_the_sheet_that_it_was_saved_for():
+    write_workbook(Ear=FEVER[:6], Mouth=FEVER[:6].assign(tp=FEVER.tp + 1))
+    dta.Project("t.xlsx", sheet="Ear", corrections=[slip("Brennan", 53, 35, "fn")]).save("p.toml")
+    project = dta.Project.load("p.toml")
+    project.choices["sheet"] = ["Mouth"]
+    assert project.check().corrections.empty and "has lapsed" in project.check().doubts[0]
+    project.choices["sheet"] = ["Mouth", "Ear"]
+    assert list(project.check().corrections.study) == ["Brennan (Ear)"]
 
 
 def test_a_new_sheet_is_a_change():

@@ -149,6 +149,12 @@ class Wanted:
                 roles[role] = found
         return roles
 
+    def needs_prevalence(self, roles: Mapping[str, str]) -> bool:
+        """Whether the four cells cannot be worked out without the prevalence."""
+        given: set[str | None] = set(roles)
+        with_it, without_it = self._derivable(given), self._derivable(given - {PREVALENCE})
+        return set(CELLS) <= with_it and not set(CELLS) <= without_it
+
     def counted(self, roles: Mapping[str, str]) -> list[str]:
         """The columns that the four cells come from."""
         used: list[str] = []

@@ -2,7 +2,7 @@
 
 import keyword
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, permutations, product
+from itertools import combinations, islice, permutations, product
 
 import numpy as np
 
@@ -41,6 +41,10 @@ def numeric_columns(header: Sequence[Cell], body: Sequence[Sequence[Cell]]) -> d
 def _size(counts: Mapping[str, Array], group: Sequence[str]) -> Array | None:
     """Return a group's sizes, if its counts are possible and show a test better than chance."""
     right, wrong, size = (counts.get(role) for role in group)
+    if right is not None and wrong is not None and size is not None:
+        return (
+            size if np.mean(right + wrong == size) > 0.5 and np.nansum(right - wrong) > 0 else None
+        )
     if right is None and wrong is not None and size is not None:
         right = size - wrong
     elif wrong is None and right is not None and size is not None:
@@ -50,15 +54,23 @@ def _size(counts: Mapping[str, Array], group: Sequence[str]) -> Array | None:
     return right + wrong if np.nansum(right) > np.nansum(wrong) else None
 
 
-def _readings(known: Mapping[str, Array], free: Mapping[str, Array]) -> Iterator[dict[str, str]]:
-    """Yield each way of giving roles to unrecognised columns that makes consistent counts."""
+def _readings(
+    known: Mapping[str, Array], free: Mapping[str, Array], in_full: bool
+) -> Iterator[dict[str, str]]:
+    """Yield each way of giving roles to unrecognised columns that makes consistent counts.
+
+    If ``in_full``, a group whose size is known is given both its cells, which must add up to it.
+    """
     groups = list(_GROUPS)
     if not known.keys() & set(groups[1]) and len(free) < 4 - len(known.keys() & set(groups[0])):
         del groups[1]  # the table can have only one measure
     choices = []
     for group in groups:
         absent = [role for role in group if role not in known]
-        choices.append(combinations(absent, max(len(absent) - 1, 0)))
+        needed = max(len(absent) - 1, 0)
+        if in_full and absent == list(group[:2]):
+            needed = len(absent)
+        choices.append(combinations(absent, needed))
     for chosen in product(*choices):
         roles = [role for of_group in chosen for role in of_group]
         for headers in permutations(free, len(roles)):
@@ -80,11 +92,16 @@ def _offers(columns: Mapping[str, Array], roles: Mapping[str, str | None]) -> li
         for name, numbers in columns.items()
         if roles[name] is None and not (numbers % 1 > 0).any() and not (numbers < 0).any()
     }
-    readings = []
-    for reading in _readings(known, free) if len(free) <= _MOST_COLUMNS else ():
-        readings.append(reading)
-        if len(readings) > _MOST_READINGS:
-            return []
+    for rate, (right, _, size) in zip(RATES, _GROUPS, strict=True):
+        if {rate, size} <= known.keys() and right not in known:
+            shares = np.where(known[rate] > 1, known[rate] / 100, known[rate])
+            known[right] = np.round(shares * known[size])
+    if len(free) > _MOST_COLUMNS:
+        return []
+    readings = list(islice(_readings(known, free, in_full=True), _MOST_READINGS + 1))
+    readings = readings or list(islice(_readings(known, free, in_full=False), _MOST_READINGS + 1))
+    if len(readings) > _MOST_READINGS:
+        return []
     # A column that exceeds another in every row is more likely to be a group's size than chance.
     readings.sort(key=lambda reading: -len(reading.keys() & {"diseased", "nondiseased"}))
     remedies = []

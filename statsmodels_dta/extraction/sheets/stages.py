@@ -21,7 +21,7 @@ from ..table import CHECKED, LeftOut, Place, Table, WrittenRow, through
 from .cell_reader import CellReader
 from .counts import take_counts
 from .labels import joined_labels, label_columns, named_labels
-from .layout import Unnamed, Wanted, column_names
+from .layout import PREVALENCE, Unnamed, Wanted, column_names
 from .row_numbers import repeating_labels
 from .rows import Sorted, body_rows, title_of, without_totals
 from .side_by_side import are_copies, stack_tests
@@ -261,7 +261,7 @@ def read_cells(grid: Grid, reading: Reading) -> Grid:
         counted = grid.wanted.counted(grid.roles)
         result |= take_counts(columns, grid.roles, counted, reader, labels, reading.round_counts)
         for role, name in grid.roles.items():
-            if name in counted:
+            if name in counted or (role == PREVALENCE and grid.wanted.needs_prevalence(grid.roles)):
                 account = account.using(name, role, "the counts were read or worked out from it")
             elif role in TOTALS + RATES:
                 account = account.using(name, CHECKED, "against the counts")
@@ -361,9 +361,9 @@ def with_blanks(grid: Grid, rows: Collection[int], is_kept: Callable[[str, Cell]
 
 def read_rows(grid: Grid, reading: Reading) -> Table:
     grid = through(TO_FRAME, grid, reading)
-    worked_from = " and ".join(
-        n for n in grid.wanted.counted(grid.roles) if role_of(n) not in CELLS
-    )
+    counted = grid.wanted.counted(grid.roles)
+    cells = [grid.roles.get(cell) for cell in CELLS]
+    worked_from = " and ".join(name for name in counted if name not in cells)
     grid.frame.attrs[HEADERS] = {cell: str(grid.roles.get(cell, worked_from)) for cell in CELLS}
     grid.frame.attrs[HEADERS]["study"] = " and ".join(grid.sources)
     account = grid.account

@@ -83,7 +83,9 @@ def studies_sentence(paper: Paper) -> str:
         f"{paper.plan.at_least}{sizes['diseased'].sum():,}",
         paper.in_patients(rows),
     )
-    if paper.is_divided:
+    if paper.is_divided and not paper.has_pair:  # each question says whom its measure counts
+        text = f"{opening} {studies(len(sizes))}{patients}."
+    elif paper.is_divided:
         text = f"{opening} {studies(len(sizes))} with {everyone}{patients}."
     elif paper.has_pair and patients:
         text = (

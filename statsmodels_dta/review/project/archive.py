@@ -127,7 +127,8 @@ def recipe_of(stored: Stored, fetch: Callable[[str], bytes]) -> Recipe:
         source = Source(tuple(map(upload, named["data"])))
     judgements = upload(named["quadas_file"]) if "quadas_file" in named else None
     choices = {key: value for key, value in named.items() if key not in keys_of(Topic.FILES)}
-    recipe = Recipe(source, choices, judgements, stored.seen, is_reopened=stored.seen is not None)
+    outlived = () if stored.seen is None else stored.seen.outlived
+    recipe = Recipe(source, choices, judgements, stored.seen, outlived=outlived)
     if isinstance(grade := choices.get("grade"), str):
         return recipe.setting("grade", grade_records(BytesIO(fetch(grade))))
     return recipe

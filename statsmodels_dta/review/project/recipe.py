@@ -108,8 +108,8 @@ class Recipe:
     ----------
     seen
         The table for which the choices were made, if that is known.
-    is_reopened
-        Whether the choices were made for some earlier table, whose values may since have gone.
+    outlived
+        The filters and exclusions that were chosen for an earlier table, whose values may be gone.
     outcomes
         For one model's fit, the columns that the table has in place of counts.
     path, text
@@ -122,7 +122,7 @@ class Recipe:
     seen: Fingerprint | None = field(default=None, hash=False)
     path: Path | None = field(default=None, compare=False)
     text: str = field(default="", compare=False)
-    is_reopened: bool = field(default=False, compare=False)
+    outlived: tuple[str, ...] = field(default=(), compare=False)
     outcomes: tuple[str, ...] = ()
 
     def setting(self, key: str, value: object) -> "Recipe":
@@ -149,16 +149,17 @@ class Recipe:
     def corrections(self) -> list[Correction]:
         """Return the corrections, each naming its row as that stands in the present table."""
         given = [Correction(**record) for record in self.choices.get("corrections", ())]
-        if self.seen is None or not self._has_changed() or not self.written():
+        if self.seen is None or not given or not self.written():
             return given
-        return [following(correction, self.seen, self.written()) for correction in given]
+        return [following(c, self.seen, self.written(), self._has_changed()) for c in given]
 
     def accepted(self) -> "Recipe":
         """Return the recipe with its choices made over for the table as it now is."""
-        recipe = self
-        if self._has_changed():
-            recipe = self.setting("corrections", list(map(as_record, self.corrections())))
-        return replace(recipe, seen=fingerprint(self.source.sha256, self.written()))
+        recipe, records = self, list(map(as_record, self.corrections()))
+        if records != self.choices.get("corrections", []):
+            recipe = self.setting("corrections", records)
+        seen = fingerprint(self.source.sha256, self.written())._replace(outlived=self._outlived())
+        return replace(recipe, seen=seen, outlived=seen.outlived)
 
     def changes(self) -> str:
         if self.seen is None or not self._has_changed():
@@ -167,7 +168,11 @@ class Recipe:
 
     def filters(self) -> Filters:
         where, exclude = (self.choices.get(key, ()) for key in ("where", "exclude"))
-        return Filters(where, exclude, self.choices.get("study"), self.is_reopened)
+        return Filters(where, exclude, self.choices.get("study"), self._outlived())
+
+    def _outlived(self) -> tuple[str, ...]:
+        given = [str(value) for key in ("where", "exclude") for value in self.choices.get(key, ())]
+        return tuple(text for text in given if self._has_changed() or text in self.outlived)
 
     def filtered_additions(self) -> str:
         """Say if a kept filter leaves out rows that were added since it was saved."""

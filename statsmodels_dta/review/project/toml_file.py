@@ -20,7 +20,7 @@ _HEAD = [
     "Its keys are the keywords of read_studies and Review, with where, exclude and corrections.",
 ]
 #: The record of the table, in the order of a ``Fingerprint``.
-_SEEN = ("saved_sha256", "saved_columns", "saved_rows", "saved_sheets")
+_SEEN = ("saved_sha256", "saved_columns", "saved_rows", "saved_sheets", "saved_filters")
 _OF_SEEN = "checksums of the table, to tell what changes in it; the program keeps these"
 _WIDEST_LIST = 70
 
@@ -33,12 +33,13 @@ class Stored(NamedTuple):
 
 
 def _seen(found: Json) -> Fingerprint | None:
-    sha256, columns, rows, sheets = (found.pop(key, []) for key in _SEEN)
+    sha256, columns, rows, sheets, filters = (found.pop(key, []) for key in _SEEN)
     if not sha256:
         return None
     try:
         prints = tuple(RowPrint(str(study), str(cells)) for study, cells in rows)
-        return Fingerprint(str(sha256), tuple(map(str, columns)), prints, tuple(map(str, sheets)))
+        columns, sheets, filters = (tuple(map(str, names)) for names in (columns, sheets, filters))
+        return Fingerprint(str(sha256), columns, prints, sheets, filters)
     except (TypeError, ValueError):
         raise ArgumentError(
             f"The record of the table is damaged. Delete {', '.join(_SEEN)}, and save it again."
@@ -141,11 +142,12 @@ def as_text(stored: Stored, earlier: str = "") -> str:
         choices["data"] = choices["data"][0]
     document = require("tomlkit").parse(earlier) if earlier else _new_document(choices)
     if stored.seen is not None:
-        sha256, columns, rows, sheets = stored.seen
-        values = sha256, list(columns), list(map(list, rows)), list(sheets)
+        sha256, columns, rows, sheets, filters = stored.seen
+        values = sha256, list(columns), list(map(list, rows)), list(sheets), list(filters)
         record = dict(zip(_SEEN, values, strict=True))
-        if not sheets:
-            del record["saved_sheets"]
+        for key in ("saved_sheets", "saved_filters"):  # most projects need neither
+            if not record[key]:
+                del record[key]
         if any(document.get(key) != value for key, value in record.items()):
             _add_record(document, record)
         choices |= record
