@@ -22,6 +22,8 @@ THOROUGH = {
     *("test_multilevel", "test_some_measures", "test_account", "test_one_measure"),
     *("test_edge_cases", "test_covariance", "test_copulas", "test_audit", "test_records"),
     *("test_questions", "test_thresholds", "test_divided", "test_page", "test_advice"),
+    *("test_methods", "test_updates", "test_saved_reviews", "test_styles", "test_sheets"),
+    *("test_average", "test_regression_table", "test_comparison"),
 }
 #: Every test in these folders has a report's figures drawn, as if it were marked ``pictures``.
 OF_PICTURES = {"graphics", "system"}

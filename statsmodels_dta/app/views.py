@@ -365,7 +365,10 @@ def _conventional(document: Document, scene: Scene) -> None:
     beside.add_areas(document, scene.paper)
     not_done.say_not_done(document, scene.paper)
     if not document.blocks:
-        document.say("Referees often ask for each measure pooled alone. Tick the box to add those.")
+        document.say(
+            "Referees often ask for each measure, such as sensitivity, pooled alone. Tick the box "
+            "to add those."
+        )
 
 
 def _grade(document: Document, scene: Scene) -> None:

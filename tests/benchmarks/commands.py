@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from common import main, print_table
 
+from statsmodels_dta import Review
 from statsmodels_dta.datasets import load
 
 ROOT = Path(__file__).parents[2]
@@ -109,6 +110,22 @@ def against_the_release(scale, options):
     )
 
 
+def questions(scale, options):
+    """Time twelve questions of three tests as one review, and as twelve."""
+    data = load("simulated_review")[["study", "test", "tp", "fp", "fn", "tn"]]
+    parts = [data.assign(tp=data.tp + i, stage=f"Stage {i}") for i in range(12)]
+
+    def timed(table, **keywords):
+        start = time.process_time()
+        Review(table, **keywords).summary()
+        return time.process_time() - start
+
+    timed(parts[0])  # the first review also loads the modules
+    apart = sum(timed(part.drop(columns="stage")) for part in parts)
+    together = timed(pd.concat(parts, ignore_index=True), by="stage")
+    print_table(["One review, over twelve"], [[f"{together / apart:.2f}"]])
+
+
 def start(scale, options):
     def taken(*arguments):
         began = time.perf_counter()
@@ -117,6 +134,8 @@ def start(scale, options):
 
     table = str(ROOT / "tests" / "data" / "inputs" / "clean.csv")
     commands = {"`--version`": ["--version"], "`--help`": ["--help"], "`check`": ["check", table]}
+    doubtful = str(ROOT / "tests" / "data" / "sheets" / "excluded_rows.csv")
+    commands["`check`, with remedies to try"] = ["check", doubtful]
     rows = []
     for name, words in commands.items():
         ratios = [
@@ -127,4 +146,7 @@ def start(scale, options):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"whole": whole, "start": start, "release": against_the_release})
+    main(
+        __doc__,
+        {"whole": whole, "start": start, "release": against_the_release, "questions": questions},
+    )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from statsmodels_dta.cli import loading, main
+from statsmodels_dta.cli import main
 from statsmodels_dta.system import files, folders
 
 OLD = {"report.docx": b"old", "same.txt": b"same", "tables/gone.csv": b"old"}
@@ -165,7 +165,7 @@ def test_the_destination_is_checked_first(tmp_path, monkeypatch, capsys):
         assert main([command, "--example", "fever", "-o", str(output)]) == 2
         return capsys.readouterr().err
 
-    monkeypatch.setattr(loading, "read_files", None)
+    monkeypatch.setattr("statsmodels_dta.review.project.recipe.read_files", None)
     folders.write_folder(tmp_path / "out", NEW)
     (tmp_path / "out" / "figures" / "added.png").write_text("edited")
     assert "figures/added.png" in refused("review", tmp_path / "out")
