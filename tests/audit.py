@@ -169,7 +169,7 @@ def the_prose_counts_the_table(audited):
         if [count(ill), count(everyone) - count(ill)] != people(counted):
             yield f"It says that there were {everyone} participants."
     for test, rows in mains.items():
-        subject = rf"For {audited.printed(test)}(?: at a threshold of [\d.]+)?(?: \[.*?\])?"
+        subject = rf"For {audited.printed(test)}(?: at a threshold of [\d.]+)?(?: \[[^\]]*\])?"
         pattern = (
             rf"{subject} \((\d+) stud\w+(?:; ([\d,]+)(?: people| lesions)? with the condition"
             r"(?: and ([\d,]+))?)?"

@@ -138,6 +138,7 @@ def _equal_counts(table: Table, options: Options) -> Iterator[str]:
     tables = pd.DataFrame(table.cells).assign(label=table.labels)
     tables["test"] = table.pools()
     tables = tables[table.cells.sum(1) >= _FEWEST_FOR_TWINS].drop_duplicates()
+    tables = tables[tables.duplicated([0, 1, 2, 3, "test"], keep=False)]
     groups = [own.tolist() for _, own in tables.groupby([0, 1, 2, 3, "test"])["label"]]
     named = set(map(level_key, as_list(options.without)))
     twins = [own for own in groups if len(own) > 1 and not named & set(map(level_key, own))]

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import CASES, CELLS, SHEETS, load
+from support import ADVICE, CASES, CELLS, SHEETS, load
 
 import statsmodels_dta as dta
 from statsmodels_dta.app import advice, controls, jobs, opening, saving, table_forms
 from statsmodels_dta.app.choices import YES, Choices, Key
+from statsmodels_dta.app.confirming import Confirming
 from statsmodels_dta.app.jobs import Desk, Request
 from statsmodels_dta.app.manuscript_forms import manuscript
 from statsmodels_dta.app.opening import with_example
@@ -17,6 +18,7 @@ from statsmodels_dta.app.overview import Known
 from statsmodels_dta.app.tab import EXAMPLES
 from statsmodels_dta.app.template import template
 from statsmodels_dta.app.views import VIEWS
+from statsmodels_dta.app.widgets import Widgets
 from statsmodels_dta.cli import main
 from statsmodels_dta.documents.document import Figure, Items, Table
 from statsmodels_dta.extraction.source import Source, Upload
@@ -316,14 +318,17 @@ def test_every_button_settles_its_doubt(name):
             assert doubt not in answer(button.change(choices, YES)).check.doubts, button.label
 
 
-def test_no_advice_asks_for_typing():
-    folders = [CASES, SHEETS, CASES.parent / "inputs"]
+def test_no_advice_asks_for_typing_and_every_doubt_has_a_button():
+    folders = [ADVICE, CASES, SHEETS, CASES.parent / "inputs"]
     for path in sorted(path for own in folders for path in own.iterdir()):
         found = Desk().answer(Request(chosen([Upload(path.name, path.read_bytes())]).at("confirm")))
         messages = [*found.check.doubts, *found.check.notes] if found.check else []
         text = " ".join(map(advice.in_words, [found.error, *messages]))
         for typed in ("The program failed", " --", "Pass ", "pass ", "={", "=True", "dta."):
             assert typed not in text, (path.name, text)
+        for doubt in found.check.doubts if found.check else ():
+            Confirming(Widgets(Choices(), offered := {}), Source())._message(doubt, "doubt")
+            assert offered and not any("!=" in button.label for button in offered.values())
 
 
 def test_text_from_the_browser_is_only_text(tmp_path):

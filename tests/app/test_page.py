@@ -4,13 +4,12 @@ import asyncio
 import shutil
 
 import pytest
-from support import ADVICE, CELLS, SHEETS, UPDATES, load
+from support import ADVICE, CELLS, UPDATES, load
 from test_choices import answer, blocks, chosen, csv, shown, using, workbook
 
 import statsmodels_dta as dta
 from statsmodels_dta.app import advice, saving
 from statsmodels_dta.app.choices import Key
-from statsmodels_dta.app.confirming import Confirming
 from statsmodels_dta.app.jobs import Desk, Request
 from statsmodels_dta.app.manuscript_forms import manuscript
 from statsmodels_dta.app.overview import Known, Overview
@@ -19,7 +18,7 @@ from statsmodels_dta.app.tab import Tab
 from statsmodels_dta.app.views import VIEWS
 from statsmodels_dta.app.widgets import Widgets
 from statsmodels_dta.documents.document import Figure, Paragraph
-from statsmodels_dta.extraction.source import Source, Upload
+from statsmodels_dta.extraction.source import Upload
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 
@@ -90,18 +89,6 @@ def test_the_flow_is_totalled_and_refused_in_its_boxes_words():
     )
     assert "Records identified: 2,000." in html and "Records screened: 1,700." in html
     assert "1,800 'Records excluded'" in html and "'screened'" not in html
-
-
-def test_every_doubt_has_a_button_in_words():
-    doubts = 0
-    for path in sorted(path for folder in (ADVICE, SHEETS) for path in folder.iterdir()):
-        choices = chosen([Upload(path.name, path.read_bytes())], "confirm")
-        check = Desk().answer(Request(choices)).check
-        for doubt in check.doubts if check else ():
-            Confirming(Widgets(choices, offered := {}), Source())._message(doubt, "doubt")
-            assert offered and not any("!=" in button.label for button in offered.values())
-            doubts += 1
-    assert doubts > 10
 
 
 def test_a_button_names_the_columns_that_make_whole_counts():
