@@ -10,7 +10,7 @@ from ..display import in_a_list, lower_first
 from ..extraction.flow import BOXES
 from ..extraction.remedies import ANY_HEADER, applied, change_of
 from ..extraction.selection import Condition
-from ..messages import Message, Model, Name, Option, Part, Remedy, ReportReader, Term, Unmet
+from ..messages import Call, Message, Model, Name, Option, Part, Remedy, ReportReader, Term, Unmet
 from ..options import as_list
 from . import roles
 from .choices import Choices, Key
@@ -123,6 +123,8 @@ class PageReader(ReportReader):
     def has(self, term: Term) -> bool:
         if isinstance(term, Option):
             return term.keyword in _CONTROLS or bool(_label(term))
+        if isinstance(term, Call):
+            return "--" not in term.plain  # the page has nowhere to type a command's flags
         return not isinstance(term, Model)
 
     def word(self, term: Term) -> str:

@@ -132,8 +132,11 @@ def without_counts(
     said += offers or [Remedy("Rename the columns, or map them: ", example, ".")]
     if area_columns(headers).areas:
         model = Call("AUCMeta", "the command fit --model auc")
-        how = ", given each one's standard error, limits or group sizes."
-        said.append(Message("The areas under the curve can be pooled alone by ", model, how))
+        said.append(
+            "The areas under the curve can be pooled alone, given each one's standard error, "
+            "limits or group sizes."
+        )
+        said.append(Remedy("For that, use ", model, "."))
     return sentences(said)
 
 
