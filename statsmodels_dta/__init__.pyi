@@ -6,6 +6,7 @@ from . import simulation as simulation
 from ._version import __version__ as __version__
 from .diagnostics.conventional import conventional_table as conventional_table
 from .diagnostics.conventional import threshold_correlation as threshold_correlation
+from .diagnostics.egger import egger_test as egger_test
 from .diagnostics.funnel import deeks_test as deeks_test
 from .diagnostics.selection import selection_analysis as selection_analysis
 from .errors import AlteredDataWarning as AlteredDataWarning

@@ -23,7 +23,8 @@ THOROUGH = {
     *("test_edge_cases", "test_covariance", "test_copulas", "test_audit", "test_records"),
     *("test_questions", "test_thresholds", "test_divided", "test_page", "test_advice"),
     *("test_methods", "test_updates", "test_saved_reviews", "test_styles", "test_sheets"),
-    *("test_average", "test_regression_table", "test_comparison"),
+    *("test_average", "test_regression_table", "test_comparison", "test_trivariate"),
+    *("test_cross_validation", "test_summary_page"),
 }
 #: Every test in these folders has a report's figures drawn, as if it were marked ``pictures``.
 OF_PICTURES = {"graphics", "system"}

@@ -83,6 +83,7 @@ def rich_review():
         year=rng.integers(1990, 2020, 24),
         test=np.tile(["a", "b", "c"], 8),
         pair=np.repeat(np.arange(12), 2),
+        half=np.tile(["odd", "even"], 12),
         **{name: effects[name] for name in ("y1", "y2")},
         **{name: effects[name] + 0.1 for name in ("s1", "s2")},
         auc=special.expit(1.2 + 0.6 * effects["y1"]),
@@ -146,6 +147,9 @@ MODELS = {
     "clayton_90": (dta.CopulaBetaBinomial, {"copula": "clayton", "rotation": 90}),
     "frank": (dta.CopulaBetaBinomial, {"copula": "frank"}),
     "beta_hybrid": (dta.CopulaBetaBinomial, {"copula": "independence", "design": "design"}),
+    "trivariate": (dta.CopulaBetaBinomial, {"design": "design"}),
+    "hybrid_variance_by": (dta.HybridGLMM, {"variance_by": "half"}),
+    "gauss_variance_by": (dta.CopulaBetaBinomial, {"variance_by": "half"}),
     **{
         f"normal_{e}": (dta.BivariateNormal, {"estimator": e})
         for e in ("reml", "ml", "mm", "pseudo")
@@ -166,6 +170,7 @@ SLOW_MODELS = {
     "threshold_default": (dta.ThresholdGLMM, {}),
     "threshold_boxcox": (dta.ThresholdGLMM, {"transform": "boxcox"}),
     "gauss_mixed": (dta.CopulaBetaBinomial, {"likelihood": "mixed"}),
+    "trivariate_mixed": (dta.CopulaBetaBinomial, {"likelihood": "mixed", "design": "design"}),
 }
 
 

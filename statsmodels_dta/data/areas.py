@@ -11,7 +11,7 @@ from .._typing import Array, Column, Covariates, Table
 from ..cells import columns
 from ..cells.areas import AREA, Areas, area_columns, read_areas
 from ..cells.checks import as_counts, as_numbers, cell_error
-from ..cells.frames import as_frame, select_rows
+from ..cells.frames import select_rows
 from ..cells.headers import CELLS, role_of
 from ..errors import (
     AlteredDataWarning,
@@ -23,6 +23,7 @@ from ..errors import (
 )
 from ..messages import Message, OfReading, Option, Remedy
 from .designs import Source
+from .effects import as_table
 from .studies import Studies, report_loss, with_designs
 from .tables import Layout, formula_sources
 
@@ -40,6 +41,7 @@ class Precision(NamedTuple):
     se: Column | None = None
     limits: Sequence[Column] | None = None
     sizes: Sequence[Column] | None = None
+    var: Column | None = None
 
 
 def _the_areas(frame: pd.DataFrame) -> Hashable:
@@ -67,8 +69,7 @@ def from_formula(
 
 
 def from_arrays(endog: Table, exog: Covariates | None, layout: Layout, given: Precision) -> Studies:
-    is_vector = isinstance(endog, pd.Series | np.ndarray | list | tuple) and np.ndim(endog) == 1
-    frame = pd.DataFrame({AREA: endog}) if is_vector else as_frame(endog)
+    frame = as_table(endog, AREA)
     name = frame.columns[0] if frame.shape[1] == 1 else _the_areas(frame)
     source = Source.from_array(exog, frame, columns.study_labels(frame, layout.study), "exog")
     return _assemble(frame, name, frame[name].to_numpy(), source, layout, given)
@@ -107,14 +108,16 @@ class _Rows(NamedTuple):
         return [self.column(own, what) for own in given]
 
 
-def _from_se(rows: _Rows, areas: Areas, given: Column) -> Array:
-    """A standard error is in the unit of its area."""
-    values, labels, name = rows.column(given, "se")
+def _from_se(rows: _Rows, areas: Areas, given: Column, is_squared: bool) -> Array:
+    """A standard error is in the unit of its area, and a variance is the square of that."""
+    values, labels, name = rows.column(given, "var" if is_squared else "se")
     stated = as_numbers(values, labels, name)
-    se = stated / np.where(areas.in_percent, 100, 1)
-    for i in np.flatnonzero((se <= 0) | (se > 0.5) | (areas.in_percent & (stated < 0.1))).tolist():
+    in_unit = np.sqrt(np.maximum(stated, 0.0)) if is_squared else stated
+    se = in_unit / np.where(areas.in_percent, 100, 1)
+    for i in np.flatnonzero((se <= 0) | (se > 0.5) | (areas.in_percent & (in_unit < 0.1))).tolist():
         unit = "percentage points, as the area is" if areas.in_percent[i] else "a proportion"
-        raise cell_error(labels[i], name, stated[i], f"is not a likely standard error, in {unit}")
+        what = "variance of an area" if is_squared else "standard error"
+        raise cell_error(labels[i], name, stated[i], f"is not a likely {what}, in {unit}")
     return (se / (areas.value * (1 - areas.value))) ** 2
 
 
@@ -147,8 +150,14 @@ def _from_sizes(rows: _Rows, area: Array, given: Sequence[Column]) -> Array:
 def _variances(rows: _Rows, areas: Areas, given: Precision) -> Array:
     """By source and row; NaN where a study does not give it."""
     found = np.full((len(SOURCES), len(rows.labels)), np.nan)
+    if given.se is not None and given.var is not None:
+        raise ArgumentError(
+            Message("Give ", Option("se"), " or ", Option("var"), ", and not both.")
+        )
     if given.se is not None:
-        found[0] = _from_se(rows, areas, given.se)
+        found[0] = _from_se(rows, areas, given.se, is_squared=False)
+    if given.var is not None:
+        found[0] = _from_se(rows, areas, given.var, is_squared=True)
     found[1] = _from_limits(rows, areas, given.limits)
     if given.sizes is not None:
         found[2] = _from_sizes(rows, areas.value, given.sizes)

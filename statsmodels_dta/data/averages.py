@@ -17,12 +17,12 @@ from .variables import is_factor
 
 
 def average_design(
-    studies: Studies, block: str, rows: Mask = True, given: pd.Series | None = None
+    studies: Studies, block: str, rows: Mask = True, given: pd.DataFrame | None = None
 ) -> Array:
     """Return one block's design matrix for the average study among some rows.
 
-    The matrix has one row. If ``given`` holds values of the covariate that it is named after, the
-    matrix has a row for each of those values, with the other covariates at their average.
+    The matrix has one row. If ``given`` holds values of some covariates, the matrix has a row for
+    each of its rows, with the other covariates at their average.
     """
     design = studies.designs[block]
     formula, count = design.formula, 1 if given is None else len(given)
@@ -30,17 +30,18 @@ def average_design(
     averaged = complete & rows if (complete & rows).any() else complete
     if formula is None or not formula.variables:  # each column is a covariate of its own
         matrix = np.tile(design.matrix[averaged].mean(0), (count, 1))
-        if given is not None and given.name in design.names:
-            matrix[:, design.names.index(str(given.name))] = given
+        for name, column in () if given is None else given.items():
+            if name in design.names:
+                matrix[:, design.names.index(str(name))] = column
         return matrix
 
     # The shares of a factor's levels are those among the studies that inform the block.
     if (averaged & studies.informs(block)).any():
         averaged = averaged & studies.informs(block)
     values = studies.frame[formula.variables].iloc[np.flatnonzero(averaged)].reset_index(drop=True)
-    if given is not None and given.name in formula.variables:
-        means = _means(studies, design, rows, [n for n in formula.variables if n != given.name])
-        return _mean_rows(formula, values.assign(**means), given)
+    if given is not None and (fixed := [name for name in formula.variables if name in given]):
+        means = _means(studies, design, rows, [n for n in formula.variables if n not in fixed])
+        return _mean_rows(formula, values.assign(**means), given[fixed])
     try:
         if means := _means(studies, design, rows, formula.variables):
             return np.tile(formula.evaluate(values.assign(**means)).mean(0), (count, 1))
@@ -63,12 +64,13 @@ def _means(studies: Studies, design: Design, rows: Array, names: list[str]) -> d
     return means
 
 
-def _mean_rows(formula: Formula, values: pd.DataFrame, given: pd.Series) -> Array:
-    """Return the mean row of the design if every study had each of the ``given`` values in turn."""
-    if values.shape[1] == 1:
+def _mean_rows(formula: Formula, values: pd.DataFrame, given: pd.DataFrame) -> Array:
+    """Return the mean row of the design if every study had each row of ``given`` in turn."""
+    if values.shape[1] == given.shape[1]:
         values = values.iloc[:1]
     grid = pd.concat([values] * len(given), ignore_index=True)
-    grid[given.name] = given.array.repeat(len(values))
+    for name, column in given.items():
+        grid[name] = column.array.repeat(len(values))
     return formula.evaluate(grid).reshape(len(given), len(values), -1).mean(1)
 
 

@@ -59,9 +59,17 @@ def from_formula(
     return _assemble(frame, names, [values for _, values in outcomes], sources, layout, within)
 
 
+def as_table(endog: Table, name: str | None = None) -> pd.DataFrame:
+    """Return a table as it is, and one outcome as a column, under ``name`` if that is given."""
+    values = named_table(endog)
+    if not isinstance(values, pd.Series | np.ndarray | list | tuple) or np.ndim(values) != 1:
+        return as_frame(endog)
+    return pd.DataFrame(values if name is None else {name: values})
+
+
 def from_arrays(endog: Table, exog: Covariates | None, layout: Layout, within: Within) -> Studies:
     """``exog`` is one matrix for all outcomes, or a mapping from outcomes to matrices."""
-    frame = as_frame(endog)
+    frame = as_table(endog)
     if not any(isinstance(name, str) for name in frame.columns):
         frame = frame.set_axis([f"y{j + 1}" for j in range(frame.shape[1])], axis=1)
     names = [str(name) for name in frame.columns]
@@ -79,11 +87,11 @@ def from_arrays(endog: Table, exog: Covariates | None, layout: Layout, within: W
 
 
 def _check_outcomes(names: list[str]) -> None:
-    if len(set(names)) < max(len(names), 2):
+    if len(set(names)) < max(len(names), 1):
         raise DataError(
             Message(
                 Model("MultivariateMeta"),
-                " needs two or more different outcomes, as in 'y1 + y2 ~ 1'; it was given "
+                " needs each outcome once, as in 'y ~ 1' or 'y1 + y2 ~ 1'; it was given "
                 f"{listing(names) or 'none'}.",
             )
         )
@@ -197,6 +205,8 @@ def _correlations(
 ) -> Array:
     """A correlation matrix per study: NaN where unknown, and zero beside a missing outcome."""
     size = seen.shape[1]
+    if size == 1:
+        return np.ones((len(rows), 1, 1))
     pairs = list(combinations(range(size), 2))
     is_names = isinstance(given, str) or (
         isinstance(given, list | tuple) and isinstance(given[0], str)

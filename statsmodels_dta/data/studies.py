@@ -212,11 +212,15 @@ class Studies:
                 range(len(self)), key=lambda i: (contents[self.codes[i]], self.codes[i], rank[i])
             )
         )
+        return self.coded_alike(order)
+
+    def coded_alike(self, rows: Array) -> "Studies":
+        """Return some rows with these designs, so that each coefficient keeps its meaning."""
         designs = {
-            name: replace(design, matrix=design.matrix[order], rows=design.rows[order])
+            name: replace(design, matrix=design.matrix[rows], rows=design.rows[rows])
             for name, design in self.designs.items()
         }
-        return replace(self.take(order), designs=designs)
+        return replace(self.take(rows), designs=designs)
 
     def subset(self, rows: Array) -> "Studies":
         """Some rows as a review of their own, with the same formulas."""

@@ -16,6 +16,16 @@ def cutoffs(studies: Studies) -> Array:
     return studies.designs[CUTOFF].matrix[:, 0]
 
 
+def cutoffs_when_coded(studies: Studies) -> Array:
+    """Return the thresholds of all the rows from which the designs were built.
+
+    They include those of any study that cross-validation has since left out.
+    """
+    formula = studies.designs[CUTOFF].formula
+    assert formula is not None
+    return formula.frame[cutoff_name(studies)].to_numpy(float)
+
+
 def cutoff_name(studies: Studies) -> str:
     return studies.scale_columns[0]
 

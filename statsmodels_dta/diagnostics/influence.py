@@ -6,15 +6,13 @@ import pandas as pd
 from .._typing import Array
 from ..data.averages import average_design
 from ..errors import UnreliableEstimateWarning, listing, warn
-from ..fitting.bootstrap import batch_size, safe_start
+from ..fitting.bootstrap import safe_start
 from ..fitting.covariance import inverse
 from ..fitting.fit import Fit
+from ..fitting.leave_out import maxima_without
 from ..fitting.problem import Problem
-from ..fitting.search import search
-from ..likelihoods.base import Likelihood
 from ..measures.points import AVERAGE, Points, group_points
 from ..measures.prediction import predict
-from ..system.workers import run_tasks
 from .assumptions import standardised_residuals
 
 #: A rough distance this many times the threshold, or this many times below it, is believed.
@@ -35,24 +33,6 @@ def _one_step(fit: Fit) -> tuple[Array, Array]:
     steps = scores @ cov / np.maximum(1 - shares / max(len(likelihood.margins), 1), 0.05)[:, None]
     sizes = (steps[:, coef] @ inverse(cov[coef, coef], free[coef]) * steps[:, coef]).sum(1)
     return np.clip(fit.x - steps, *likelihood.bounds), sizes
-
-
-def _leave_out(likelihood: Likelihood, start: Array, studies: Array) -> Array:
-    weights = np.ones((len(studies), likelihood.n_studies))
-    weights[np.arange(len(studies)), studies] = 0.0
-    solution = search(likelihood, weights, start, quick=likelihood.n_studies > 30)
-    # A rough search may stall beside its maximum, which is near enough.
-    is_found = ~solution.flat if likelihood.is_rough else solution.converged
-    return np.where(is_found[:, None], solution.x, np.nan)
-
-
-def _refits(
-    likelihood: Likelihood, start: Array, studies: Array, n_jobs: int | None, progress: bool | None
-) -> Array:
-    size = batch_size(likelihood)
-    tasks = [(likelihood, start, studies[i : i + size]) for i in range(0, len(studies), size)]
-    found = run_tasks(_leave_out, tasks, n_jobs, progress, "Leave one out")
-    return np.vstack([np.empty((0, likelihood.size)), *found])
 
 
 def _cooks_distances(fit: Fit, x: Array) -> Array:
@@ -79,10 +59,10 @@ def influential_studies(fit: Fit) -> pd.Index:
         return found.cooks_distance.index[found.cooks_distance > found.cooks_threshold]
     x, sizes = _one_step(fit)
     refitted, threshold = np.argsort(-sizes)[:most], _cooks_threshold(fit)
-    x[refitted] = _refits(likelihood.rough(), start, refitted, 1, False)
+    x[refitted] = maxima_without(likelihood.rough(), start, refitted, 1, False)
     ratio = _cooks_distances(fit, x[refitted]) / threshold
     in_doubt = refitted[~((ratio < 1 / _CLEAR) | (ratio > _CLEAR))]
-    x[in_doubt] = _refits(likelihood, start, in_doubt, 1, False)
+    x[in_doubt] = maxima_without(likelihood, start, in_doubt, 1, False)
     return fit.problem.studies.study_labels[_cooks_distances(fit, x) > threshold]
 
 
@@ -150,7 +130,7 @@ class Influence:
         if most is not None and most < len(labels):
             x, sizes = _one_step(fit)
             refitted = np.argsort(-sizes)[:most]
-        x[refitted] = _refits(likelihood, safe_start(fit), refitted, n_jobs, progress)
+        x[refitted] = maxima_without(likelihood, safe_start(fit), refitted, n_jobs, progress)
         failed = np.isnan(x).any(1)
         if failed.any():
             warn(

@@ -1,17 +1,21 @@
 """Information criteria and likelihood-ratio tests, for full and composite likelihoods."""
 
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
 from .._typing import Array
-from ..errors import NotSupportedError, check_choice
+from ..errors import ArgumentError, NotSupportedError, check_choice
 from ..fitting.covariance import covariance, inverse
 from ..fitting.fit import Fit
 from ..fitting.problem import Problem
 from ..messages import MARGINS, Call, Message, Option, Remedy
+
+#: The columns of ``comparison_table``.
+COMPARED = ("n_params", "d", "llf", "minus_2_llf", "aic", "bic", "delta_aic", "rank")
 
 
 def effective_parameters(fit: Fit, penalty: str = "trace") -> float:
@@ -23,9 +27,19 @@ def effective_parameters(fit: Fit, penalty: str = "trace") -> float:
     return float(np.trace(scores.T @ scores @ inverse(information, free)))
 
 
-def criterion(fit: Fit, name: str, penalty: str = "trace", studies: int | None = None) -> float:
+def criterion(
+    fit: Fit, name: str, penalty: str = "trace", studies: int | None = None, gamma: float = 0.0
+) -> float:
+    """Return AIC or BIC. With ``gamma``, BIC gains ``2 gamma d log(P)`` for ``P`` parameters."""
     check_choice("crit", name, ("aic", "bic"))
-    price = 2.0 if name == "aic" else np.log(studies or fit.n_studies)
+    if isinstance(gamma, bool) or not isinstance(gamma, Real) or not 0 <= gamma < np.inf:
+        raise ArgumentError(Message(Option("gamma", gamma), " must be a number, of 0 or more."))
+    price = 2.0
+    if name == "bic":
+        price = np.log(studies or fit.n_studies)
+        price += 2 * gamma * np.log(effective_parameters(fit, "count"))
+    elif gamma:
+        raise ArgumentError(Message(Option("gamma"), " belongs to BIC, and AIC has none."))
     return float(-2 * fit.terms.total + price * effective_parameters(fit, penalty))
 
 
@@ -64,7 +78,7 @@ def check_comparable(first: Fit, second: Fit) -> None:
     if kinds[0] != kinds[1]:
         raise NotSupportedError(
             f"The likelihood types differ ({kinds[0]} and {kinds[1]}), so the fits cannot be "
-            "compared. Refit them with one type."
+            "compared. Refit them with one type, or use compare_models with cross_validate=True."
         )
     same_margins = set(a.margins) == set(b.margins)
     if not same_margins or not np.array_equal(a.data()[_row_order(a)], b.data()[_row_order(b)]):
@@ -97,7 +111,8 @@ def check_comparable(first: Fit, second: Fit) -> None:
                 )
 
 
-def comparison_table(fits: Sequence[Fit], names: Sequence[str], penalty: str) -> pd.DataFrame:
+def comparison_table(fits: Sequence[Fit], penalty: str, gamma: float) -> pd.DataFrame:
+    """Return a row for each fit, with its likelihood, information criteria and rank by AIC."""
     for fit in fits:
         check_comparable(fits[0], fit)
     # A fit that takes each table for a study must pay the same price as one that does not.
@@ -108,12 +123,9 @@ def comparison_table(fits: Sequence[Fit], names: Sequence[str], penalty: str) ->
             "d": [effective_parameters(fit, penalty) for fit in fits],
             "llf": [float(fit.terms.total) for fit in fits],
             "minus_2_llf": [-2 * float(fit.terms.total) for fit in fits],
-            **{
-                name: [criterion(fit, name, penalty, studies) for fit in fits]
-                for name in ("aic", "bic")
-            },
-        },
-        pd.Index(names, name="model"),
+            "aic": [criterion(fit, "aic", penalty) for fit in fits],
+            "bic": [criterion(fit, "bic", penalty, studies, gamma) for fit in fits],
+        }
     )
     table["delta_aic"] = table["aic"] - table["aic"].min()
     table["rank"] = table["aic"].rank(method="min").astype(int)

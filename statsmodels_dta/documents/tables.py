@@ -12,7 +12,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-_WIDTH = 78
+from .text_layout import PAGE, WIDTH, with_header, without_header
 
 _LATEX = {
     **{c: "\\" + c for c in "&%$#_{}"},
@@ -96,27 +96,14 @@ class TextTable(SimpleTable):
     def lines(self) -> list[list[str]]:
         return [self.header, *self.body] if self.header else self.body
 
-    def as_text(self, **options: object) -> str:
+    def as_text(self, page: int | None = None, **options: object) -> str:
+        """Return the table as plain text, with no line longer than ``page`` if that is given."""
         body = self.body
         if self.headings:
             body = [r if i in self.headings else ["  " + r[0], *r[1:]] for i, r in enumerate(body)]
-        rows = [self.header, *body] if self.header else body
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        spare = max(_WIDTH - sum(widths) - 2 * (len(widths) - 1), 0)
-        if self.header:
-            widths[1:] = [width + min(spare // (len(widths) - 1), 4) for width in widths[1:]]
-            widths[0] = max(widths[0], _WIDTH - sum(widths[1:]) - 2 * (len(widths) - 1))
-        lines = [
-            "  ".join(
-                cell.rjust(width) if i and self.header else cell.ljust(width)
-                for i, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in rows
-        ]
-        width = max(_WIDTH, *map(len, lines))
-        if self.header:
-            lines.insert(1, "-" * width)
-        return "\n".join([self.title, "=" * width, *lines])
+        lines = with_header(self.header, body, page) if self.header else without_header(body, page)
+        title = self.title if page is None else textwrap.fill(self.title, page)
+        return "\n".join([title, "=" * max(WIDTH, *map(len, lines)), *lines])
 
     def as_csv(self, **options: object) -> str:
         return csv_rows([[self.title], *self.lines])
@@ -187,14 +174,13 @@ class TextSummary(Summary):
         notes = [
             textwrap.fill(
                 note,
-                _WIDTH,
+                WIDTH,
                 subsequent_indent="    ",
-                break_long_words=False,
                 break_on_hyphens=False,
             )
             for note in self._notes
         ]
-        blocks = [table.as_text() for table in self.tables]
+        blocks = [table.as_text(PAGE) for table in self.tables]
         if notes:
             blocks.append("\n".join(notes))
         return "\n\n".join(blocks)

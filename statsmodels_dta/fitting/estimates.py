@@ -70,6 +70,9 @@ class Model(Protocol):
     def naive(self) -> "Model | None":
         """The usual model, if this one corrects it and figures should show both."""
 
+    def of_the_data(self) -> "Model":
+        """The model with these parameters whose likelihood is a true probability of the data."""
+
     def published_df(self) -> int | None:
         """The degrees of freedom of t, if the published method uses t and not z."""
 

@@ -168,10 +168,11 @@ def _bracket(
 def _cutoffs(fit: Fit, alpha: float) -> Array:
     """The root deviance at the limits of each parameter that is estimated."""
     problem = fit.problem
-    if not (criterion := problem.criterion).is_full:
+    if not (criterion := problem.criterion).has_profile:
         raise NotSupportedError(
             Message(
-                f"Profile intervals need a full likelihood, and this fit's is {criterion.name}. ",
+                "Profile intervals need a full likelihood or REML, and this fit's likelihood is "
+                f"{criterion.name}. ",
                 Remedy("Use ", criterion.remedy, ", or ", Option("cov_type", "bootstrap"), "."),
             )
         )
@@ -189,6 +190,8 @@ def _cutoffs(fit: Fit, alpha: float) -> Array:
         # A parameter on a boundary has no variance to share out.
         shares += 1e-100 * np.diagonal(fit.strata.shares, axis1=1, axis2=2).T[active] ** 2
         studies, df = fit.strata.units(shares), fit.strata.satterthwaite(shares)
+        if criterion.restricted:  # it has already paid for the coefficients
+            studies = df
         cutoff = np.sqrt(studies * np.log1p(cutoff**2 / df))
     return cutoff
 

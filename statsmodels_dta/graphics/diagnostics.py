@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy import stats
 
 from .._typing import Column, Table
+from ..data.studies import Studies
 from ..diagnostics.assumptions import residuals_by_subgroup
+from ..diagnostics.egger import egger_test, funnel_points
 from ..diagnostics.funnel import deeks_test
 from ..diagnostics.influence import Influence
 from ..display import MEASURE_NAMES, p_equals
@@ -86,9 +88,43 @@ def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panel
     return canvas.finished()
 
 
+def _funnel_of_effects(fit: Estimates, ax: Panels) -> Figure:
+    """Draw each outcome against its standard error, with Egger's line."""
+    tests, problem = egger_test(fit), fit.problem
+    line = "Egger's regression"
+    if problem.studies.has_covariates:
+        line += ", at the average covariates"
+    labels, count = ["Study", line], len(tests)
+    canvas = Canvas(ax, count, min(count, 3), (4.9 if count == 1 else 3.2, 3.4), labels)
+    look, handles = style(0), []
+    for axes, margin in zip(canvas.axes, problem.margins, strict=False):
+        effect, se = funnel_points(problem, margin).to_numpy().T
+        slope, intercept, pvalue = tests[["slope", "intercept", "pvalue"]].loc[margin].to_numpy()
+        ends = np.array([0.0, 1.08 * se.max()])
+        handles = axes.plot(
+            effect,
+            se,
+            look.marker,
+            color=look.colour,
+            fillstyle="none",
+            markersize=5,
+            gid="studies",
+        )
+        handles += axes.plot(
+            intercept + slope * ends, ends, "--", color=ink(), linewidth=1.2, gid="regression"
+        )
+        axes.set_ylim(ends[1], 0)
+        name = "Logit of the area under the curve" if problem.link else margin
+        name_axes(axes, name, "Standard error", f"Egger's test: {p_equals(pvalue)}")
+    canvas.add_legend(handles, labels)
+    return canvas.finished()
+
+
 @public_plot
 def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> Figure:
     """Deeks' funnel plot, with his regression line in each group that the covariates make.
+
+    A model of effect sizes gets Egger's instead, with a panel for each outcome.
 
     Parameters
     ----------
@@ -100,6 +136,9 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     Figure
         The one that was drawn in.
     """
+    studies = getattr(getattr(results, "model", None), "studies", None)
+    if isinstance(studies, Studies) and not studies.has_counts:
+        return _funnel_of_effects(estimates_of(cast(Results, results)), ax)
     test = deeks_test(results)
     table, result = test.points, p_equals(test.pvalue)
     grouped = "covariates" in table

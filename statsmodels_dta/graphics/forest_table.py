@@ -119,6 +119,17 @@ def _by_row(lines: list[Line], header: str, texts: Sequence[str]) -> list[str]:
     return [header, *(texts[line.row] if line.kind == "study" else "" for line in lines)]
 
 
+def _decimals(values: Array) -> int:
+    """Return the decimals that give two digits of a typical effect, and of a typical interval.
+
+    ``values`` has a row for each effect, with its limits. Effects that are nearly zero beside their
+    intervals get only two decimals more than those need.
+    """
+    effect, width = np.nanmedian(np.abs(values[:, 0])), np.nanmedian(np.ptp(values, axis=1))
+    smallest = np.clip(effect, width / 100, width)
+    return int(np.clip(np.ceil(-np.log10(smallest)) + 1, 0, 12))
+
+
 def _results(lines: list[Line], j: int, panel: Panel, limits: str) -> list[Column]:
     """One margin's intervals, and its weights. A summary has the tables' decimal, and so runs on
     below the weights."""
@@ -126,8 +137,9 @@ def _results(lines: list[Line], j: int, panel: Panel, limits: str) -> list[Colum
     if panel.scale == "log":
         shows = dict.fromkeys(shows, ratio)
     elif panel.scale == "linear":
-        size = np.nanmedian([np.ptp(line.values[j]) for line in lines if line.values is not None])
-        decimals = int(np.clip(np.ceil(-np.log10(size)) + 1, 0, 12))
+        decimals = _decimals(
+            np.array([line.values[j] for line in lines if line.values is not None])
+        )
         shows = dict.fromkeys(shows, f"{{:.{decimals}f}}".format)
     intervals = ["" if v is None else _interval(v[j], shows[kind]) for kind, _, _, v, _ in lines]
     weights = [

@@ -23,6 +23,8 @@ from .constraint import Constraint
 
 #: Pairs of a point and a row of the data whose values are found at once.
 _PAIRS = 6000
+#: Two rules that give a study's log probability to within this are fine enough to score it.
+_SETTLED = 1e-3
 
 
 @cache
@@ -215,6 +217,24 @@ class Likelihood:
         found = np.concatenate([np.empty(0), *parts])
         return np.where(np.isfinite(found), found, -np.inf)
 
+    def log_probabilities(self, x: Array, studies: Array) -> Array:
+        """Return the log probability of one study's data at each row of ``x``.
+
+        ``studies`` has the number of that study for each row. The rule is refined until it settles.
+        """
+        weights = 1.0 * (studies[:, None] == np.arange(self.n_studies))
+        step, scores = max(1, _PAIRS // len(self.observed)), np.full(len(x), np.nan)
+        unsettled = np.arange(len(x))
+        for rule in range(self.n_rules):
+            coarse = scores.copy()
+            for rows in np.split(unsettled, range(step, len(unsettled), step)):
+                scores[rows] = self.evaluate(x[rows], weights[rows], rule).total
+            with np.errstate(invalid="ignore"):
+                unsettled = np.flatnonzero(~(np.abs(scores - coarse) < _SETTLED))
+            if not len(unsettled):
+                break
+        return np.where(np.isnan(scores), -np.inf, scores)
+
     def _each_study(
         self, x: Array, studies: Array, cost: float, value: Callable[[Array, Array], Array]
     ) -> Array:
@@ -252,6 +272,8 @@ class Likelihood:
         terms = self.evaluate(x[None])
         for rule in range(1, self.n_rules):
             coarse, terms = terms, self.evaluate(x[None], rule=rule)
+            if not np.isfinite(terms.total + coarse.total).all():  # it is outside the support
+                break
             if np.abs(terms.loglike_obs - coarse.loglike_obs).mean() < self.agreement:
                 if derivatives and self.has_slow_derivatives and rule + 1 < self.n_rules:
                     terms = self.evaluate(x[None], rule=rule + 1)
@@ -358,6 +380,10 @@ class Likelihood:
 
     def study_information(self, x: Array) -> Array:
         """``X_i' V_i^-1 X_i`` for each study, in the working coefficients."""
+        raise NotImplementedError
+
+    def cochrans_q(self) -> tuple[float, int]:
+        """A normal model's weighted sum of squares without random effects, and its df."""
         raise NotImplementedError
 
     def whitened(self, x: Array) -> tuple[Array, Array]:

@@ -9,6 +9,6 @@ def association(fit: Estimates, alpha: float) -> pd.DataFrame:
     """Correlations, or a copula's theta with the rank correlations that it implies."""
     table = fit.parameter_table(alpha)
     table = table[[parameter.is_association for parameter in fit.problem.parameters]].copy()
-    for name, row in fit.problem.variation.implied_association(fit.x, table.to_numpy()).items():
+    for name, row in fit.problem.variation.implied_association(table).items():
         table.loc[name] = row
     return table

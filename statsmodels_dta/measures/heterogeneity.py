@@ -78,15 +78,18 @@ def inflated_i2(fit: Estimates) -> str:
     return SHARED_PATIENTS if same_patients(group_sizes(studies.endog), studies.codes).any() else ""
 
 
-def prediction_interval(fit: Estimates, points: Points, margin: str, alpha: float) -> Array:
+def prediction_interval(
+    fit: Estimates, points: Points, margin: str, alpha: float, on_link: bool = False
+) -> Array:
     """The lower and upper limits of a new study's true value, at each point."""
     problem = fit.problem
     if margin in problem.unvarying:
         return np.full((2, len(points)), np.nan)
     each = [fit.new_study(margin, points.take([i]).matrices, alpha) for i in range(len(points))]
+    if on_link or not problem.link:
+        return np.transpose(each)
     with np.errstate(all="ignore"):
-        limits = np.transpose(each)
-        return problem.link_at(list(fit.params), margin).inverse(limits) if problem.link else limits
+        return problem.link_at(list(fit.params), margin).inverse(np.transpose(each))
 
 
 def heterogeneity(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:

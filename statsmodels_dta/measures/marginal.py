@@ -10,7 +10,7 @@ from scipy import special
 
 from .._typing import Array, Value
 from ..cells.checks import is_blank
-from ..data.studies import Studies
+from ..data.studies import CUTOFF, Studies
 from ..data.variables import columns_of, design_for, is_factor, values_of
 from ..errors import DataError, NotSupportedError, listing
 from ..fitting.estimates import Contrast, Estimates
@@ -34,20 +34,28 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True)
 class Setting:
-    """Where effects are taken: the variables by row, and whether the rows make one point."""
+    """Where effects are taken: the variables by row, and whether the rows make one point.
+
+    With ``population_average`` they are effects on the mean study, and not on the median one.
+    """
 
     values: pd.DataFrame
     averaged: bool
+    population_average: bool
 
 
-def _blocks(fit: Estimates) -> list[str]:
-    return fit.problem.inputs(fit.problem.margins)
+def _blocks(fit: Estimates, population_average: bool = False) -> list[str]:
+    """Return the designs that the effects depend on. The mean study's depend on its variance."""
+    return fit.problem.inputs(fit.problem.margins, spread=population_average)
 
 
-def setting(fit: Estimates, at: str, given: Mapping[str, object]) -> Setting:
+def setting(
+    fit: Estimates, at: str, given: Mapping[str, object], population_average: bool
+) -> Setting:
     """``at`` is "overall", "mean", "median" or "zero", and serves the variables not ``given``."""
     studies = fit.problem.studies
-    values, designs = values_of(studies, _blocks(fit)), list(fit.problem.designs.values())
+    values = values_of(studies, _blocks(fit, population_average))
+    designs = [design for name, design in studies.designs.items() if name != CUTOFF]
     if unknown := [name for name in given if name not in values.columns]:
         raise DataError(
             f"{listing(unknown)} is not among the variables: {listing(values.columns)}."
@@ -63,7 +71,7 @@ def setting(fit: Estimates, at: str, given: Mapping[str, object]) -> Setting:
     for design in designs:
         if given and design.formula and design.formula.variables:
             design.formula.evaluate(values[design.rows])  # refuse a level that it never had
-    return Setting(values, at != "overall")
+    return Setting(values, at != "overall", population_average)
 
 
 def _with(values: pd.DataFrame, name: str, value: object) -> pd.DataFrame:
@@ -134,18 +142,21 @@ def measure_names(fit: Estimates) -> list[str]:
     return [*names, "ppv", "npv"] if problem.link and "prev" in problem.margins else names
 
 
-def _value(fit: Estimates, points: Points, name: str, params: Sequence[Value]) -> Value:
-    if not fit.problem.link:
+def _value(
+    fit: Estimates, points: Points, name: str, params: Sequence[Value], population_average: bool
+) -> Value:
+    if not fit.problem.link:  # the random effects of an effect size average to zero
         return fit.problem.predictor(params, name, points.matrices)
-    return special.expit(Measures(fit, points).quantity(name)(params))
+    return special.expit(Measures(fit, points, {}, population_average).quantity(name)(params))
 
 
-def effect(fit: Estimates, change: Change, name: str, averaged: bool, alpha: float) -> Contrast:
+def effect(fit: Estimates, change: Change, name: str, at: Setting, alpha: float) -> Contrast:
     """Over the rows whose covariates give the measure a value, before and after."""
     problem, rows = fit.problem, np.arange(len(change.size))
     own = [m for m in problem.margins if problem.studies.name_of(m) == name] or problem.margins
+    blocks, averaged = _blocks(fit, at.population_average), at.averaged
     sides = [
-        {block: design_for(problem.studies.designs[block], values, rows) for block in _blocks(fit)}
+        {block: design_for(problem.studies.designs[block], values, rows) for block in blocks}
         for values in (change.before, change.after)
     ]
     needed = [side[block] for side in sides for block in problem.inputs(own)]
@@ -162,7 +173,7 @@ def effect(fit: Estimates, change: Change, name: str, averaged: bool, alpha: flo
         weights = weights.sum(keepdims=True)
 
     def mean_change(params: Sequence[Value]) -> Value:
-        before, after = (_value(fit, side, name, params) for side in points)
+        before, after = (_value(fit, side, name, params, at.population_average) for side in points)
         each = (after - before) * weights
         return each.sum(0) * np.ones(1) if isinstance(each, Jet) else each.sum(-1, keepdims=True)
 

@@ -22,7 +22,9 @@ from ..data.patterns import (
 )
 from ..data.studies import CUTOFF, Studies
 from ..data.threshold_counts import cutoff_name, cutoffs
-from ..errors import DataError, UnreliableEstimateWarning, listing, warn
+from ..data.variables import is_factor
+from ..display import in_a_list
+from ..errors import DataError, DTAWarning, UnreliableEstimateWarning, listing, warn
 from ..messages import Message, Option, Remedy
 
 AVERAGE = "average covariates"
@@ -33,11 +35,13 @@ class Points:
     """A design matrix per margin. ``labels`` is None for a model without covariates.
 
     ``rows`` holds the data's rows behind each point: those with its categorical covariates.
+    ``note`` names any covariates that the user left out, and that are held at their average.
     """
 
     matrices: dict[str, Array]
     labels: pd.Index | None
     rows: list[Array]
+    note: str = ""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -62,7 +66,10 @@ class Points:
         if self.labels is None:
             return pd.DataFrame(columns, pd.Index(list(blocks), name=level))
         index = [self.labels.repeat(len(blocks)), pd.Index(list(blocks) * len(self))]
-        return pd.DataFrame(columns, pd.MultiIndex.from_arrays(index, names=["covariates", level]))
+        table = pd.DataFrame(columns, pd.MultiIndex.from_arrays(index, names=["covariates", level]))
+        if self.note:
+            table.attrs["note"] = self.note
+        return table
 
     def stack(self, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
         """Join a table per point."""
@@ -108,12 +115,43 @@ def _warn_beyond(studies: Studies, values: Array) -> None:
         warn(message, UnreliableEstimateWarning)
 
 
+def _left_out(studies: Studies, margins: Sequence[str], exog: pd.DataFrame) -> list[str]:
+    """Return the covariates that new data lack, and that may be held at their average.
+
+    There are none if the new data have a column that is no covariate, since that may be the
+    missing one, mistyped.
+    """
+    known = covariates(studies, list(studies.designs)).columns
+    if exog.columns.empty or not exog.columns.isin(known).all():
+        return []
+    needed = covariates(studies, margins).columns
+    return [name for name in needed if name not in exog and name not in studies.scale_columns]
+
+
+def _say_held(studies: Studies, margins: Sequence[str], names: Sequence[str]) -> str:
+    """Warn that some covariates are held at their average, and return that sentence."""
+    designs, values = [studies.designs[margin] for margin in margins], covariates(studies, margins)
+    averages = [
+        f"{name!r} at the studies' shares of its levels"
+        if values[name].infer_objects().dtype.kind not in "iuf" or is_factor(designs, name)
+        else f"{name!r} at its mean of {values[name].mean():.6g}"
+        for name in names
+    ]
+    message = f"Covariates that were not given are held at their average: {in_a_list(averages)}."
+    return warn(message, DTAWarning)
+
+
 def new_points(
-    studies: Studies, margins: Sequence[str], exog: Any, transform: bool = True
+    studies: Studies,
+    margins: Sequence[str],
+    exog: Any,
+    transform: bool = True,
+    average_the_rest: bool = False,
 ) -> Points:
     """Points from new data: a table of covariates, a matrix, or a matrix for each margin.
 
-    ``exog`` is as the user gave it, and is told apart here.
+    ``exog`` is as the user gave it, and is told apart here. With ``average_the_rest``, a table need
+    not have every covariate.
     """
     known = covariates(studies, list(studies.designs))
     if isinstance(exog, float) and known.columns.empty and studies.has_counts and exog != 1:
@@ -133,8 +171,12 @@ def new_points(
     if not by_name and not (transform and has_formula):
         exog = _split_by_margin(studies, exog)
     matrices = {}
+    averaged = _left_out(studies, margins, exog) if average_the_rest and by_name else []
     for margin in margins:
         design, given = studies.designs[margin], exog
+        if averaged and covariates(studies, [margin]).columns.isin(averaged).any():
+            matrices[margin] = average_design(studies, margin, given=exog)
+            continue
         if isinstance(exog, Mapping):
             if margin not in exog and design.varies:
                 raise DataError(f"The new data have no matrix for {margin!r}.")
@@ -150,7 +192,8 @@ def new_points(
         if by_name and transform
         else _rows_of_matrices(studies, matrices)
     )
-    return Points(matrices, pd.RangeIndex(count) if labels is None else labels, rows)
+    note = _say_held(studies, margins, averaged) if averaged else ""
+    return Points(matrices, pd.RangeIndex(count) if labels is None else labels, rows, note)
 
 
 def without_cutoff(margins: Sequence[str]) -> list[str]:
@@ -201,7 +244,7 @@ def choose_points(
         kept = {name: x for name, x in exog.matrices.items() if name != "prev" or name in margins}
         return replace(exog, matrices=kept)
     if exog is not None:
-        return new_points(studies, margins, exog)
+        return new_points(studies, margins, exog, average_the_rest=True)
     if _has_cutoff(studies, margins):
         values = np.unique(cutoffs(studies))
         values = values if len(values) <= 5 else usual_cutoffs(studies, (0.25, 0.5, 0.75))
@@ -253,7 +296,7 @@ def level_points(studies: Studies, margins: Sequence[str], covariate: str) -> Po
     levels = levels_of(studies, margins, covariate)
     first = [rows[0] for rows in levels.values()]
     source = studies.frame if covariate in studies.frame else covariates(studies, margins)
-    values = source[covariate].iloc[first]
+    values = source[[covariate]].iloc[first]
     matrices = {
         margin: studies.designs[margin].matrix[first]
         if list(covariates(studies, [margin])) == [covariate]
@@ -270,7 +313,7 @@ def grid_points(
     """Values that span a continuous covariate among some rows, at their average of the others."""
     values = covariates(studies, margins)[covariate].to_numpy(float)[rows]
     grid = np.linspace(np.nanmin(values), np.nanmax(values), 60)
-    member, given = np.isin(np.arange(len(studies)), rows), pd.Series(grid, name=covariate)
+    member, given = np.isin(np.arange(len(studies)), rows), pd.DataFrame({covariate: grid})
     matrices = {margin: average_design(studies, margin, member, given) for margin in margins}
     points = Points(matrices, pd.Index(grid), [rows] * len(grid))
     if _has_cutoff(studies, margins):

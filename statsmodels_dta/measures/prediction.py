@@ -1,6 +1,6 @@
 """Predicted values for the studies in hand or for new covariates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,23 +8,29 @@ import pandas as pd
 
 from .._docstrings import usual_parameters
 from .._typing import Array, Covariates, Labels, Value, Vector
-from ..errors import check_choice
+from ..errors import NotSupportedError, check_choice, listing
 from ..fitting.estimates import Estimate, Estimates
 from ..fitting.problem import Problem
 from .accuracy import Measures
+from .heterogeneity import prediction_interval
 from .points import Points, new_points
 
 
 def prediction_points(
-    problem: Problem, exog: Covariates | None, transform: bool, labels: Labels | None = None
+    problem: Problem,
+    exog: Covariates | None,
+    transform: bool,
+    labels: Labels | None = None,
+    spread: bool = False,
 ) -> Points:
+    """Return the rows to predict. With ``spread``, they also say which variances are theirs."""
     studies = problem.studies
     if exog is None:
         points = Points(
             dict(problem.matrices), studies.labels, list(np.arange(len(studies))[:, None])
         )
     else:
-        points = new_points(studies, problem.inputs(problem.margins), exog, transform)
+        points = new_points(studies, problem.inputs(problem.margins, spread), exog, transform)
     return points if labels is None else replace(points, labels=pd.Index(labels))
 
 
@@ -61,13 +67,14 @@ def margin_estimate(
 class Prediction:
     """Predictions with standard errors, by row and margin (or for one measure)."""
 
-    def __init__(self, fit: Estimates, points: Points, which: str) -> None:
-        problem = fit.problem
+    def __init__(self, fit: Estimates, locate: Callable[[bool], Points], which: str) -> None:
+        """``locate`` gives the points, and is told whether their variances are needed."""
+        problem, points = fit.problem, locate(False)
         self._margins = {problem.studies.name_of(margin): margin for margin in problem.margins}
         single = Measures(fit, points).names if problem.link else list(self._margins)
         check_choice("which", which, ["mean", "linear", *single])
         self._fit, self._points, self._which = fit, points, which
-        self.row_labels = points.labels
+        self._locate, self.row_labels = locate, points.labels
 
     def _estimates(self, alpha: float) -> dict[str, Estimate]:
         fit, points, which = self._fit, self._points, self._which
@@ -95,15 +102,41 @@ class Prediction:
 
     predicted_mean, se_mean = predicted, se
 
+    def _of_new_studies(self, alpha: float) -> Array:
+        """Return the prediction intervals, by row, margin and limit."""
+        problem, which = self._fit.problem, self._which
+        if which not in ("mean", "linear", *self._margins):
+            raise NotSupportedError(
+                f"There is no prediction interval of {which}, which depends on several random "
+                f"effects. There is one of {listing(self._margins)}."
+            )
+        problem.variation.require("A prediction interval")
+        points = self._locate(True)
+        limits = [
+            prediction_interval(self._fit, points, margin, alpha, on_link=which == "linear")
+            for name, margin in self._margins.items()
+            if which in ("mean", "linear", name)
+        ]
+        return np.transpose(limits, (2, 0, 1))
+
     @usual_parameters
-    def conf_int(self, alpha: float = 0.05) -> Array:
+    def conf_int(self, alpha: float = 0.05, *, obs: bool = False) -> Array:
         """The intervals of the predictions.
+
+        Parameters
+        ----------
+        obs
+            Give the prediction interval of a new study's true value, as in ``heterogeneity``, in
+            place of the interval of the summary value.
 
         Returns
         -------
         ndarray
             The shape of ``predicted``, with lower and upper limits on a last axis.
         """
+        if obs:
+            limits = self._of_new_studies(alpha)
+            return limits if self._which in ("mean", "linear") else limits[:, 0]
         return np.stack([self._field("lower", alpha), self._field("upper", alpha)], -1)
 
     @usual_parameters

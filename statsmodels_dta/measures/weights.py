@@ -8,28 +8,50 @@ import pandas as pd
 
 from .._typing import Array
 from ..errors import NotSupportedError
+from ..fitting.covariance import matrix_power
 from ..fitting.estimates import Estimates
 from ..likelihoods.normal.gls import NormalNormal
 from ..messages import Message, Model
 from .points import Points, Where, new_points
 
 
+def _pull(fit: Estimates, information: Array, contrasts: Array) -> Array:
+    """Return ``C c`` in the working coefficients, with a column for each contrast ``c``."""
+    working = fit.problem.in_working(contrasts)
+    free = fit.problem.likelihood.directions(fit.x)
+    moved = free.T @ working.T
+    moved[:, np.linalg.norm(moved, axis=0) < 1e-9 * np.linalg.norm(working, axis=1)] = 0.0
+    return free @ np.linalg.solve(free.T @ information.sum(0) @ free, moved)
+
+
 def contrast_weights(fit: Estimates, contrasts: Array) -> Array:
     """Studies by contrasts: ``100 c'C I_i C c / c'C c`` for each row ``c`` of coefficients."""
     problem = fit.problem
-    likelihood = problem.likelihood
-    information = likelihood.study_information(fit.x)
-    working = problem.in_working(contrasts)
-    free = likelihood.directions(fit.x)
-    moved = free.T @ working.T
-    moved[:, np.linalg.norm(moved, axis=0) < 1e-9 * np.linalg.norm(working, axis=1)] = 0.0
-    pull = free @ np.linalg.solve(free.T @ information.sum(0) @ free, moved)
+    information = problem.likelihood.study_information(fit.x)
+    pull = _pull(fit, information, contrasts)
     shares = np.maximum(np.einsum("pc,ipc->ic", pull, information @ pull), 0.0)
     for margin in problem.extreme:  # the pooled counts weigh each study by its patients
         patients = problem.studies.patients(margin)
         shares[:, contrasts[:, problem.columns[margin]].any(1)] = patients[:, None]
     weights = 100 * shares / np.where(shares.any(0), shares.sum(0), np.nan)
     return np.where(weights < 1e-12, 0.0, weights)
+
+
+def joint_weights(fit: Estimates, positions: Sequence[int]) -> Array:
+    """Return each study's one weight in several coefficients, such as those of a spline.
+
+    It is the mean of the study's weights in uncorrelated combinations of those coefficients. So it
+    does not depend on the basis in which they are written.
+    """
+    contrasts = np.eye(fit.problem.n_coef)[list(positions)]
+    information = fit.problem.likelihood.study_information(fit.x)
+    pull = _pull(fit, information, contrasts)
+    if not pull.any():  # the margin is at 100% or 0%, or the coefficients are fixed
+        return contrast_weights(fit, contrasts[:1])[:, 0]
+    pull /= np.linalg.norm(pull, axis=0) + 1e-300
+    pull = pull @ matrix_power(pull.T @ information.sum(0) @ pull, -0.5)
+    shares = np.maximum(np.einsum("pc,ipc->i", pull, information @ pull), 0.0)
+    return 100 * shares / shares.sum()
 
 
 def summary_weights(fit: Estimates, point: Points, margins: Sequence[str]) -> Array:

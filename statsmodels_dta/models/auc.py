@@ -65,6 +65,8 @@ class AUCMeta(DTAModel):
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    var
+        In place of ``se``: its square. It is the variance of the area, and not of its logit.
 
     Examples
     --------
@@ -76,6 +78,7 @@ class AUCMeta(DTAModel):
     flags = DTAModel.flags | {
         "estimator": Flag("reml by default", get_args(EstimatorChoice)),
         "se": Flag("the areas' standard errors", metavar="COLUMN", gather=only_one),
+        "var": Flag("the areas' variances", metavar="COLUMN", gather=only_one),
         "limits": Flag("the areas' lower and upper 95%% limits", metavar="COLUMN", gather=tuple),
         "sizes": Flag("the numbers with and without the condition", metavar="COLUMN", gather=tuple),
     }
@@ -91,6 +94,7 @@ class AUCMeta(DTAModel):
         estimator: EstimatorChoice = "reml",
         study: Column | None = None,
         missing: Missing = "drop",
+        var: Column | None = None,
         **unknown: object,
     ) -> None:
         self._refuse(unknown)
@@ -98,7 +102,7 @@ class AUCMeta(DTAModel):
         if isinstance(endog, Studies):
             studies = endog
         else:
-            given = areas.Precision(se, limits, sizes)
+            given = areas.Precision(se, limits, sizes, var)
             studies = areas.from_arrays(endog, exog, tables.Layout(study, missing), given)
         assert studies.within is not None
         logits = special.logit(studies.endog)
@@ -131,10 +135,14 @@ class AUCMeta(DTAModel):
         study: Column | None = None,
         missing: Missing = "drop",
         eval_env: Scope = 0,
+        var: Column | None = None,
         **unknown: object,
     ) -> "AUCMeta":
         cls._refuse_in_formula(unknown)
-        layout, given = tables.Layout(study, missing, subset), areas.Precision(se, limits, sizes)
+        layout, given = (
+            tables.Layout(study, missing, subset),
+            areas.Precision(se, limits, sizes, var),
+        )
         studies = areas.from_formula(formula, data, caller_scope(eval_env), layout, given)
         return cls.of(studies, {"estimator": estimator} | unknown)._from(formula)
 

@@ -13,7 +13,6 @@ from .._typing import (
     Table,
 )
 from ..data import tables
-from ..data.patterns import covariates
 from ..data.studies import VARIANCE, Studies
 from ..documents.citations import CHU, Cite
 from ..errors import ArgumentError, check_choice
@@ -21,17 +20,21 @@ from ..fitting.problem import Problem
 from ..fitting.problem.criterion import FULL
 from ..flags import Flag
 from ..likelihoods.between import STRUCTURES
-from ..messages import Message, Name, Option
+from ..messages import Message, Option
 from ..numerics.links import get_link
 from .shared.base import Fallback, caller_scope
 from .shared.counts import (
     LINK_FLAG,
     POOLED_FLAG,
+    VARIANCE_FLAG,
     CountModel,
+    common_variances,
     describe_glmm,
+    describe_variance_by,
     glmm_problem,
     pooled_margins,
     read_arrays,
+    with_variance_by,
     without_prevalence,
 )
 from .shared.registry import register
@@ -80,13 +83,11 @@ class BivariateGLMM(CountModel):
         CountModel.flags
         | LINK_FLAG
         | POOLED_FLAG
+        | VARIANCE_FLAG
         | {
             "cov_struct": Flag("the random effects (default: unstructured)", STRUCTURES),
             "groups": Flag(
                 "rows alike in this column share their random effects", metavar="COLUMN"
-            ),
-            "variance_by": Flag(
-                "each level of this column has its own variances", metavar="COLUMN"
             ),
         }
     )
@@ -117,20 +118,19 @@ class BivariateGLMM(CountModel):
             "fixed": ", fixed effect",
         }.get(cov_struct, "")
         layered = studies.has_repeats or VARIANCE in studies.designs
-        options: dict[str, object] = {"link": function.name, "cov_struct": cov_struct}
-        if VARIANCE in studies.designs:
-            if cov_struct == "fixed":
-                raise ArgumentError(
-                    Message(
-                        "With ",
-                        Option("cov_struct", "fixed"),
-                        " there are no variances for ",
-                        Option("variance_by"),
-                        ".",
-                    )
+        if VARIANCE in studies.designs and cov_struct == "fixed":
+            raise ArgumentError(
+                Message(
+                    "With ",
+                    Option("cov_struct", "fixed"),
+                    " there are no variances for ",
+                    Option("variance_by"),
+                    ".",
                 )
-            options["variance_by"] = covariates(studies, [VARIANCE]).columns[0]
-            title += f", variances by {options['variance_by']}"
+            )
+        options, title = with_variance_by(
+            studies, {"link": function.name, "cov_struct": cov_struct}, title
+        )
         if pooled := pooled_margins(studies, pooled):
             options["pooled"] = pooled
         problem = glmm_problem(
@@ -170,17 +170,10 @@ class BivariateGLMM(CountModel):
         parts = [describe_glmm(self.problem, f"bivariate binomial model {cite(CHU)}")]
         if self.nobs < len(self.studies) and self.problem.likelihood.extra:
             parts.append("Tables from one study shared its random effects.")
-        if "variance_by" in self.options:
-            column = Name(str(self.options["variance_by"]), is_quoted=False)
-            parts.append(Message("It had separate variances for each level of ", column, "."))
-        return parts
+        return parts + describe_variance_by(self.options)
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:
-        options = {key: self.options[key] for key in ("link", "cov_struct")}
-        simplest = fixed_effect(studies, self.options["link"])
-        if "variance_by" not in self.options:
-            return [simplest]
-        return [Fallback("common variances", BivariateGLMM, simplest.studies, options), simplest]
+        return [*common_variances(self, studies), fixed_effect(studies, self.options["link"])]
 
 
 def fixed_effect(studies: Studies, link: object) -> Fallback:

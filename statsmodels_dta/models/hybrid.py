@@ -5,9 +5,10 @@ from typing import Literal, TypeAlias
 from .._docstrings import formula_docstring
 from .._typing import Column, Covariates, LinkChoice, Missing, Scope, Subset, Table
 from ..data import tables
-from ..data.studies import Studies
+from ..data.studies import VARIANCE, Studies
 from ..documents.citations import CHEN, Cite
 from ..errors import check_choice
+from ..fitting.problem import Problem
 from ..fitting.problem.criterion import COMPOSITE, FULL
 from ..flags import Flag
 from ..messages import Message, Model
@@ -17,13 +18,18 @@ from .shared.base import Fallback, caller_scope
 from .shared.counts import (
     LINK_FLAG,
     PREVALENCE_FLAGS,
+    VARIANCE_FLAG,
     CountModel,
+    common_variances,
     describe_glmm,
+    describe_variance_by,
     glmm_problem,
     read_arrays,
+    with_variance_by,
     without_prevalence,
 )
 from .shared.registry import register
+from .shared.several_covariances import LayeredProblem
 
 LikelihoodChoice: TypeAlias = Literal["composite", "full"]
 
@@ -51,6 +57,9 @@ class HybridGLMM(CountModel):
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    variance_by
+        A column name or array. Each of its levels has its own taus and correlations, and needs
+        three cohort studies.
 
     Examples
     --------
@@ -64,6 +73,7 @@ class HybridGLMM(CountModel):
         CountModel.flags
         | LINK_FLAG
         | PREVALENCE_FLAGS
+        | VARIANCE_FLAG
         | {"likelihood": Flag("composite (default) or full", ("composite", "full"))}
     )
 
@@ -80,22 +90,27 @@ class HybridGLMM(CountModel):
         link: LinkChoice = "logit",
         study: Column | None = None,
         missing: Missing = "drop",
+        variance_by: Column | None = None,
         **unknown: object,
     ) -> None:
         self._refuse(unknown)
         check_choice("likelihood", likelihood, self.flags["likelihood"].choices)
         function = get_link(link)
         own = {"prev": exog_prev, "sens": exog_sens, "spec": exog_spec}
-        layout = tables.Layout(study, missing, with_prevalence=True, design=design)
+        layout = tables.Layout(
+            study, missing, with_prevalence=True, design=design, variance_by=variance_by
+        )
         studies = read_arrays(endog, exog, own, layout)
         structure = "independent" if likelihood == "composite" else "unstructured"
-        problem = glmm_problem(
-            studies, function, structure, COMPOSITE if likelihood == "composite" else FULL
-        )
-        super().__init__(
-            problem,
+        criterion = COMPOSITE if likelihood == "composite" else FULL
+        kind = LayeredProblem if VARIANCE in studies.designs else Problem
+        options, title = with_variance_by(
+            studies,
             {"likelihood": likelihood, "link": function.name},
             f"Hybrid GLMM, {likelihood} likelihood",
+        )
+        super().__init__(
+            glmm_problem(studies, function, structure, criterion, kind), options, title
         )
 
     @classmethod
@@ -115,11 +130,14 @@ class HybridGLMM(CountModel):
         study: Column | None = None,
         missing: Missing = "drop",
         eval_env: Scope = 0,
+        variance_by: Column | None = None,
         **unknown: object,
     ) -> "HybridGLMM":
         cls._refuse_in_formula(unknown)
         own = {"prev": prev_formula, "sens": sens_formula, "spec": spec_formula}
-        layout = tables.Layout(study, missing, subset, with_prevalence=True, design=design)
+        layout = tables.Layout(
+            study, missing, subset, with_prevalence=True, design=design, variance_by=variance_by
+        )
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
         options = {"likelihood": likelihood, "link": link}
         return cls.of(studies, options | unknown)._from(formula)
@@ -129,12 +147,13 @@ class HybridGLMM(CountModel):
         parts = [describe_glmm(self.problem, name)]
         if "prev" not in self.problem.margins:
             parts.append("No study informed prevalence.")
-        return parts
+        return parts + describe_variance_by(self.options)
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:
         link = self.options["link"]
         description = Message(Model("BivariateGLMM"), ", which gives no prevalence, PPV or NPV")
         return [
+            *common_variances(self, studies),
             Fallback(description, BivariateGLMM, without_prevalence(studies), {"link": link}),
             fixed_effect(studies, link),
         ]

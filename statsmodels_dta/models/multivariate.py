@@ -1,8 +1,8 @@
-"""Meta-analysis of two or more effect sizes per study."""
+"""Meta-analysis of one or more effect sizes per study."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -24,6 +24,7 @@ def _number_or_columns(words: list[str]) -> float | str | list[str]:
 
 
 EstimatorChoice: TypeAlias = Literal["pseudo", "riley", "reml", "ml", "mm", "fixed"]
+StructureChoice: TypeAlias = Literal["unstructured", "independent"]
 
 
 def _noting_unused(
@@ -31,7 +32,8 @@ def _noting_unused(
 ) -> Studies:
     """Warn, and add a note, if within-study correlations go to an estimator that takes none."""
     check_choice("estimator", estimator, ESTIMATORS)
-    if within_corr is None or ESTIMATORS[estimator].needs_correlations:
+    is_single = len(studies.blocks) == 1
+    if within_corr is None or (ESTIMATORS[estimator].needs_correlations and not is_single):
         return studies
     reason = Message(
         Option("estimator", estimator),
@@ -39,8 +41,29 @@ def _noting_unused(
         Option("estimator", "reml"),
         " uses them",
     )
+    if is_single:
+        reason = Message("there is only one outcome")
     note = warn_of_unused(Message(Option("within_corr")), reason)
     return replace(studies, notes=(*studies.notes, note))
+
+
+def _check_independent(estimator: str) -> None:
+    """Refuse ``cov_struct="independent"`` for an estimator that cannot impose it."""
+    reasons = {
+        "riley": "estimates one overall correlation for each pair of outcomes",
+        "mm": "estimates the whole covariance between studies",
+        "fixed": "has no variation between studies",
+    }
+    if estimator in reasons:
+        raise ArgumentError(
+            Message(
+                Option("estimator", estimator),
+                f" {reasons[estimator]}, so it does not take ",
+                Option("cov_struct", "independent"),
+                ". ",
+                Remedy("Use ", Option("estimator", "reml"), " or 'ml'."),
+            )
+        )
 
 
 @register("multivariate")
@@ -61,10 +84,14 @@ class MultivariateMeta(DTAModel):
         the outcomes, or pairs of them, decide the order.
     estimator
         "pseudo" and "riley" need no within-study correlations; "reml", "ml", "mm" and "fixed" do.
+        For a single outcome, the first two are "reml".
     study
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    cov_struct
+        "independent" gives the outcomes' true values no correlation between studies. It serves
+        "reml" and "ml", which still use the correlations within studies.
 
     Examples
     --------
@@ -76,6 +103,7 @@ class MultivariateMeta(DTAModel):
 
     flags = DTAModel.flags | {
         "estimator": Flag("pseudo by default", ESTIMATORS),
+        "cov_struct": Flag("between studies (default: unstructured)", get_args(StructureChoice)),
         "se": Flag("each outcome's standard errors", metavar="COLUMN", gather=list),
         "var": Flag("each outcome's variances", metavar="COLUMN", gather=list),
         "within_corr": Flag(
@@ -97,6 +125,7 @@ class MultivariateMeta(DTAModel):
         estimator: EstimatorChoice = "pseudo",
         study: Column | None = None,
         missing: Missing = "drop",
+        cov_struct: StructureChoice = "unstructured",
         **unknown: object,
     ) -> None:
         self._refuse(unknown)
@@ -107,6 +136,9 @@ class MultivariateMeta(DTAModel):
             within = effects.Within(se, var, within_corr)
             studies = effects.from_arrays(endog, exog, tables.Layout(study, missing), within)
             studies = _noting_unused(studies, within_corr, estimator)
+        check_choice("cov_struct", cov_struct, get_args(StructureChoice))
+        if len(studies.blocks) == 1 and estimator in ("pseudo", "riley"):
+            estimator = "reml"
         assert studies.within is not None
         lacking = np.isnan(studies.within).any((1, 2))
         if ESTIMATORS[estimator].needs_correlations and lacking.any():
@@ -123,12 +155,19 @@ class MultivariateMeta(DTAModel):
                     ),
                 )
             )
-        problem = normal_problem(studies, studies.endog, studies.within, estimator)
-        super().__init__(
-            problem,
-            {"estimator": estimator},
-            f"Multivariate meta-analysis, {estimator_of(studies, estimator).title}",
+        options: dict[str, object] = {"estimator": estimator}
+        structure = ESTIMATORS[estimator].structure
+        title = "Multivariate meta-analysis" if len(studies.blocks) > 1 else "Meta-analysis"
+        title += f", {estimator_of(studies, estimator).title}"
+        if cov_struct == "independent":
+            _check_independent(estimator)
+            if structure != cov_struct:  # pseudo-REML has that structure already
+                title += ", independent between studies"
+            options["cov_struct"] = structure = cov_struct
+        problem = normal_problem(
+            studies, studies.endog, studies.within, estimator, structure=structure
         )
+        super().__init__(problem, options, title)
 
     @classmethod
     @formula_docstring(
@@ -150,6 +189,7 @@ class MultivariateMeta(DTAModel):
         study: Column | None = None,
         missing: Missing = "drop",
         eval_env: Scope = 0,
+        cov_struct: StructureChoice = "unstructured",
         **unknown: object,
     ) -> "MultivariateMeta":
         own = dict(formulas or {})
@@ -162,11 +202,18 @@ class MultivariateMeta(DTAModel):
         layout, within = tables.Layout(study, missing, subset), effects.Within(se, var, within_corr)
         studies = effects.from_formula(formula, own, data, caller_scope(eval_env), layout, within)
         studies = _noting_unused(studies, within_corr, estimator)
-        return cls.of(studies, {"estimator": estimator} | unknown)._from(formula)
+        return cls.of(studies, {"estimator": estimator, "cov_struct": cov_struct} | unknown)._from(
+            formula
+        )
 
     def describe(self, cite: Cite) -> list[str]:
         name = f"multivariate normal model {cite(JACKSON)}"
-        return [estimator_of(self.studies, str(self.options["estimator"])).describe(name, cite)]
+        if len(self.studies.blocks) == 1:
+            name = "normal model"
+        parts = [estimator_of(self.studies, str(self.options["estimator"])).describe(name, cite)]
+        if "cov_struct" in self.options:
+            parts.append("The outcomes' true values were taken to be independent between studies.")
+        return parts
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:
         assert studies.within is not None

@@ -1,5 +1,6 @@
 """The bivariate normal model of Reitsma and colleagues (2005)."""
 
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..errors import DataError, ExtremeMarginWarning, check_choice, warn
 from ..flags import Flag
 from ..measures.descriptive import corrected_cells
 from ..messages import Message, Model, Remedy
+from .bivariate import BivariateGLMM
 from .shared.base import Fallback, caller_scope
 from .shared.counts import CountModel, read_arrays
 from .shared.normal_estimators import estimator_of, normal_problem
@@ -153,6 +155,11 @@ class BivariateNormal(CountModel):
             "correction_for": correction_for,
         }
         return cls.of(studies, options | unknown)._from(formula)
+
+    def of_the_data(self) -> BivariateGLMM:
+        """Return the binomial model, in which no margin at 100% is set aside."""
+        structure = estimator_of(self.studies, str(self.options["estimator"])).structure
+        return BivariateGLMM(replace(self.studies, with_priors=True), cov_struct=structure)
 
     def describe(self, cite: Cite) -> list[str]:
         name = f"bivariate normal model of logits {cite(REITSMA)}"

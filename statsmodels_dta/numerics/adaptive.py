@@ -25,26 +25,20 @@ import numpy as np
 
 from .._typing import Array
 from . import tiny_matrices
-from .quadrature import normal_grid, normal_rule
+from .quadrature import Grid, normal_grid
 
 #: Nodes evaluated at once: few enough to stay in the processor's cache.
 _CHUNK = 48_000
 
 
 class Integrand(Protocol):
-    """A log-likelihood given the random effects: a sum over margins, and concave in each."""
+    """A log-likelihood given the random effects, which is a sum over margins."""
 
     @property
     def width(self) -> int:
         """About how many values an integral has at each node, for sizing the work."""
 
     def take(self, integrals: slice) -> "Integrand": ...
-
-    def guess(self) -> tuple[Array, Array]:
-        """A quadratic approximation's slope at zero and precision, by integral and margin."""
-
-    def slopes(self, effects: Array) -> tuple[Array, Array]:
-        """The first derivative in each margin's effect, and the second with its sign changed."""
 
     def loglike(self, margin: int, effects: Array) -> Array:
         """One margin's log-likelihood, for effects by integral and node."""
@@ -55,6 +49,16 @@ class Integrand(Protocol):
         The first derivative is by integral, input and node. So is the second if inputs do not
         interact; otherwise it has two axes of inputs.
         """
+
+
+class ConcaveIntegrand(Integrand, Protocol):
+    """An integrand that is concave in each margin's effect, so that its mode can be found."""
+
+    def guess(self) -> tuple[Array, Array]:
+        """A quadratic approximation's slope at zero and precision, by integral and margin."""
+
+    def slopes(self, effects: Array) -> tuple[Array, Array]:
+        """The first derivative in each margin's effect, and the second with its sign changed."""
 
 
 class Moments(NamedTuple):
@@ -69,7 +73,7 @@ class Moments(NamedTuple):
     bend: Array
 
 
-def posterior_mode(integrand: Integrand, factor: Array, tolerance: float = 1e-3) -> Array:
+def posterior_mode(integrand: ConcaveIntegrand, factor: Array, tolerance: float = 1e-3) -> Array:
     """``[mode, C]`` by integral, coordinate of ``u`` and term, for ``L = factor``.
 
     The default tolerance is enough to place nodes, which need not be centred exactly.
@@ -94,7 +98,7 @@ def posterior_mode(integrand: Integrand, factor: Array, tolerance: float = 1e-3)
     return np.concatenate([mode[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
 
 
-def _mode_of_one(integrand: Integrand, factor: Array, tolerance: float) -> Array:
+def _mode_of_one(integrand: ConcaveIntegrand, factor: Array, tolerance: float) -> Array:
     """The same steps, with the entries written out, which takes half the time."""
     a = factor[:, 0]
     pull, precision = integrand.guess()
@@ -110,7 +114,7 @@ def _mode_of_one(integrand: Integrand, factor: Array, tolerance: float) -> Array
     return np.stack([u, 1 / np.sqrt(curvature)], 2)
 
 
-def _mode_of_two(integrand: Integrand, factor: Array, tolerance: float) -> Array:
+def _mode_of_two(integrand: ConcaveIntegrand, factor: Array, tolerance: float) -> Array:
     a, b, c = factor[:, 0, 0], factor[:, 1, 0], factor[:, 1, 1]
     aa, bb, bc, cc = a * a, b * b, b * c, c * c
     effects, u, v = np.zeros((2, len(a))), 0.0, 0.0
@@ -162,23 +166,40 @@ def log_volume(affine: Array) -> Array:
     return np.log(np.diagonal(affine[..., 1:], axis1=-2, axis2=-1).prod(-1))
 
 
+def _grids(size: int, dimension: int, last: int | None) -> list[Grid]:
+    """Return, for each margin, the rule of the coordinates on which it depends."""
+    return [
+        *(normal_grid(size, j) for j in range(1, dimension)),
+        normal_grid(size, dimension, last),
+    ]
+
+
 def integrate(
-    integrand: Integrand, factor: Array, affine: Array, size: int, dense: bool = False
+    integrand: Integrand,
+    factor: Array,
+    affine: Array,
+    size: int,
+    dense: bool = False,
+    last: int | None = None,
 ) -> Moments:
     """Integrate with ``size`` nodes a dimension, placed by ``affine = [mode, C]``.
 
-    Moments of a margin with the terms after its own are left at zero unless ``dense``. They matter
-    only if a parameter moves ``L`` above its diagonal.
+    The ``last`` dimension may have another number. Moments of a margin with the terms after its own
+    are left at zero unless ``dense``. They matter only if a parameter moves ``L`` above its
+    diagonal.
     """
-    step = max(1, _CHUNK // (size ** factor.shape[1] * integrand.width))
+    grids = _grids(size, factor.shape[1], last)
+    step = max(1, _CHUNK // (grids[-1][0].shape[1] * integrand.width))
     if step >= len(factor):
-        return _integrate(integrand, factor, affine, size, dense)
+        return _integrate(integrand, factor, affine, grids, dense)
     parts = (slice(first, first + step) for first in range(0, len(factor), step))
-    found = [_integrate(integrand.take(p), factor[p], affine[p], size, dense) for p in parts]
+    found = [_integrate(integrand.take(p), factor[p], affine[p], grids, dense) for p in parts]
     return Moments(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def log_integrals(integrand: Integrand, factor: Array, affine: Array, size: int) -> Array:
+def log_integrals(
+    integrand: Integrand, factor: Array, affine: Array, size: int, last: int | None = None
+) -> Array:
     """The logarithms that ``integrate`` gives, without the moments that are most of its work.
 
     The integrals are the last axis here, since numpy is slow over a short one such as the nodes.
@@ -186,11 +207,12 @@ def log_integrals(integrand: Integrand, factor: Array, affine: Array, size: int)
     found, dimension = np.empty(len(factor)), factor.shape[1]
     factor, places = factor.transpose(1, 2, 0).copy(), affine.transpose(1, 2, 0).copy()
     effects = np.einsum("jki,kti->jti", factor, places)  # margin, term, integral
-    step = max(1, _CHUNK // (size**dimension * integrand.width))
+    grids = _grids(size, dimension, last)
+    step = max(1, _CHUNK // (grids[-1][0].shape[1] * integrand.width))
     for part in (slice(first, first + step) for first in range(0, len(found), step)):
         some, log_weight = integrand.take(part), np.zeros((1, 1))
         for j in range(dimension):
-            basis, _, grid_weight = normal_grid(size, j + 1)
+            basis, _, grid_weight = grids[j]
             u, effect = (basis.T @ terms[j, : j + 2, part] for terms in (places, effects))
             level = some.loglike(j, effect.T).T - 0.5 * u * u
             # node of the earlier margins, node of this one, integral
@@ -207,36 +229,34 @@ def _with_margin(log_weight: Array, loglike: Array, u: Array) -> Array:
 
 
 def _integrate(
-    integrand: Integrand, factor: Array, affine: Array, size: int, dense: bool
+    integrand: Integrand, factor: Array, affine: Array, grids: list[Grid], dense: bool
 ) -> Moments:
     count, dimension, _ = factor.shape
     effects = factor @ affine  # integral, margin, term
     log_weight = np.zeros((count, 1))  # integral, node of the margins so far
     firsts, seconds = [], []
     for j in range(dimension):
-        basis, _, grid_weight = normal_grid(size, j + 1)  # term, node
+        basis, _, grid_weight = grids[j]  # term, node
         loglike, first, second = integrand.at_nodes(j, effects[:, j, : j + 2] @ basis)
         log_weight = _with_margin(log_weight, loglike, affine[:, j, : j + 2] @ basis)
         if dense:
-            later = len(normal_rule(size)[0]) ** (dimension - j - 1)
+            later = grids[-1][0].shape[1] // basis.shape[1]
             first, second = np.repeat(first, later, -1), np.repeat(second, later, -1)
         firsts.append(first)
         seconds.append(second)
     log_mass, weight = normalised(log_weight + grid_weight)
-    return Moments(log_mass + log_volume(affine), *_moments(weight, firsts, seconds, size, dense))
+    return Moments(log_mass + log_volume(affine), *_moments(weight, firsts, seconds, grids, dense))
 
 
 def _moments(
-    weight: Array, firsts: list[Array], seconds: list[Array], size: int, dense: bool
+    weight: Array, firsts: list[Array], seconds: list[Array], grids: list[Grid], dense: bool
 ) -> tuple[Array, Array]:
     """From the last margin to the first, summing the weights over a coordinate each time."""
     dimension, (count, inputs, _) = len(firsts), firsts[0].shape
     shape = (dimension, inputs, dimension + 1)  # margin, input, term
     mean, square = np.zeros((count, *shape)), np.zeros((count, *shape, *shape))
     for j in reversed(range(dimension)):
-        basis, products, _ = normal_grid(
-            size, dimension if dense else j + 1
-        )  # products: node, pair of terms
+        basis, products, _ = grids[-1 if dense else j]  # products: node, pair of terms
         terms, nodes = basis.shape
         if weight.shape[1] > nodes:
             finer = weight.shape[1] // nodes

@@ -130,6 +130,9 @@ _DERIVATIVES: dict[Any, Callable[[Array, Array], tuple[Array, Array]]] = {
     np.log: lambda x, f: (1 / x, -1 / x**2),
     np.log1p: lambda x, f: (1 / (1 + x), -1 / (1 + x) ** 2),
     np.sqrt: lambda x, f: (0.5 / f, -0.25 / (f * x)),
+    np.sin: lambda x, f: (np.cos(x), -f),
+    np.cos: lambda x, f: (-np.sin(x), -f),
+    np.arcsin: lambda x, f: ((1 - x * x) ** -0.5, x * (1 - x * x) ** -1.5),
     np.sinh: lambda x, f: (np.cosh(x), f),
     np.cosh: lambda x, f: (np.sinh(x), f),
     np.tanh: lambda x, f: (1 - f * f, -2 * f * (1 - f * f)),
@@ -138,6 +141,7 @@ _DERIVATIVES: dict[Any, Callable[[Array, Array], tuple[Array, Array]]] = {
     special.expit: lambda x, f: (f * special.expit(-x), f * special.expit(-x) * (1 - 2 * f)),
     special.log_expit: lambda x, f: (special.expit(-x), -special.expit(x) * special.expit(-x)),
     special.exprel: _exprel_derivatives,
+    special.ndtr: lambda x, f: (normal_density(x), -x * normal_density(x)),
     special.log_ndtr: _log_ndtr_derivatives,
     special.ndtri: lambda x, f: (1 / normal_density(f), f / normal_density(f) ** 2),
 }
@@ -174,6 +178,21 @@ def where(condition: Value, a: Value, b: Value) -> Value:
     hess = None if a.hess is None else np.where(condition[..., None, None], a.hess, b.hess)
     grad = np.where(condition[..., None], a.grad, b.grad)
     return Jet(np.where(condition, a.value, b.value), grad, hess)
+
+
+def replaced(x: Value, rows: Array, new: Value) -> Value:
+    """Return a copy of a jet or an array, in which some rows have new values."""
+
+    def with_rows(old: Array, values: Array) -> Array:
+        copy = np.array(old)
+        copy[rows] = values
+        return copy
+
+    if not isinstance(x, Jet):
+        return with_rows(x, new)
+    x = x.broadcast()
+    hess = None if x.hess is None else with_rows(x.hess, new.hess)
+    return Jet(with_rows(x.value, new.value), with_rows(x.grad, new.grad), hess)
 
 
 def clip(x: Value, lower: float, upper: float) -> Value:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from .adaptive import (
-    Integrand,
+    ConcaveIntegrand,
     Moments,
     input_slopes,
     integrate,
@@ -33,7 +33,7 @@ def in_parameters(moments: Moments, slopes: Array) -> Derivatives:
 
 
 def integrate_loadings(
-    integrand: Integrand, loadings: Array, of_inputs: Array, of_loadings: Array, size: int
+    integrand: ConcaveIntegrand, loadings: Array, of_inputs: Array, of_loadings: Array, size: int
 ) -> Derivatives:
     """Integrate when the effects are ``loadings @ u``, for any matrix and any length of ``u``.
 

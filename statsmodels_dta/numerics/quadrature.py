@@ -1,11 +1,15 @@
 """Gaussian rules for integrals and long sums."""
 
 from functools import cache, lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
 from .._typing import Array
+
+#: What ``normal_grid`` returns.
+Grid: TypeAlias = tuple[Array, Array, Array]
 
 
 @cache
@@ -16,26 +20,35 @@ def normal_rule(size: int) -> tuple[Array, Array]:
     return nodes[keep], weights[keep] / np.sqrt(2 * np.pi)
 
 
-@lru_cache(maxsize=48)
-def normal_grid(size: int, dimension: int) -> tuple[Array, Array, Array]:
-    """A product rule, in which the last coordinate varies fastest.
+@lru_cache(maxsize=96)
+def normal_grid(size: int, dimension: int, last: int | None = None) -> Grid:
+    """A product rule, in which the last coordinate varies fastest and may have its own size.
 
     Returns the basis ``(1, z)`` with a column per node, the products of each pair of basis
     functions with a row per node, and the log weights divided by the normal kernel.
     """
-    nodes, weights = normal_rule(size)
-    index = np.indices((len(nodes),) * dimension).reshape(dimension, -1)
-    basis = np.vstack([np.ones(index.shape[1]), nodes[index]])
+    rules = [normal_rule(size)] * (dimension - 1) + [normal_rule(last or size)]
+    nodes, weights = (
+        np.reshape(np.meshgrid(*parts, indexing="ij"), (dimension, -1))
+        for parts in zip(*rules, strict=True)
+    )
+    basis = np.vstack([np.ones(nodes.shape[1]), nodes])
     products = (basis[:, None] * basis[None]).reshape(-1, basis.shape[1]).T.copy()
-    return basis, products, (np.log(weights) + nodes**2 / 2)[index].sum(0)
+    return basis, products, (np.log(weights) + nodes**2 / 2).sum(0)
+
+
+@cache
+def legendre_rule(size: int) -> tuple[Array, Array]:
+    """Nodes and weights for the integral of a smooth function over (0, 1)."""
+    nodes, weights = special.roots_legendre(size)
+    return (nodes + 1) / 2, weights / 2
 
 
 @cache
 def unit_rule(size: int) -> tuple[Array, Array]:
     """A rule on (0, 1) whose nodes crowd both ends, where copula densities are singular."""
-    nodes, weights = special.roots_legendre(size)
-    t = (nodes + 1) / 2
-    return t**3 * (10 - 15 * t + 6 * t * t), 15 * weights * (t * (1 - t)) ** 2
+    t, weights = legendre_rule(size)
+    return t**3 * (10 - 15 * t + 6 * t * t), 30 * weights * (t * (1 - t)) ** 2
 
 
 _PANEL = 10

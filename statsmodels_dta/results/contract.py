@@ -1,8 +1,9 @@
 """The members that statsmodels users expect of any results."""
 
 import pickle
+from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -19,7 +20,6 @@ from ..fitting.estimates import Estimates
 from ..fitting.estimation import METHODS
 from ..fitting.fit import Fit, fit_of
 from ..measures import prediction
-from ..messages import Call, Message
 from ..system.files import check_suffix, write_whole
 from .answers import Answers
 
@@ -113,7 +113,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         """For a composite likelihood, CL-BIC. The sample size is the number of studies."""
         return self.info_criteria("bic")
 
-    def info_criteria(self, crit: str, penalty: str = "trace") -> float:
+    def info_criteria(self, crit: str, penalty: str = "trace", gamma: float = 0.0) -> float:
         """An information criterion.
 
         Parameters
@@ -123,13 +123,17 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         penalty
             For a composite fit: "trace" for ``trace(J H^-1)``, or "count" for the number of
             parameters.
+        gamma
+            For BIC, the tuning parameter of Chen's CL-BIC. It adds ``2 gamma d log(P)``, for
+            ``P`` parameters of which ``d`` count. Leave it at 0 unless ``P`` is large beside the
+            number of studies.
 
         Returns
         -------
         float
             The criterion. Lower is better.
         """
-        return model_choice.criterion(self._fit, crit, penalty)
+        return model_choice.criterion(self._fit, crit, penalty, gamma=gamma)
 
     @property
     def df_modelwc(self) -> float:
@@ -199,8 +203,8 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         cols
             The names or positions of the parameters to keep.
         method
-            "wald", or "profile" to invert the likelihood-ratio test. That needs a full likelihood,
-            and also gives an interval to a parameter on a boundary.
+            "wald", or "profile" to invert the likelihood-ratio test. That needs a full likelihood
+            or REML, and also gives an interval to a parameter on a boundary.
 
         Returns
         -------
@@ -270,7 +274,9 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         Prediction
             With ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
         """
-        points = prediction.prediction_points(self._estimates.problem, exog, transform, row_labels)
+        points = partial(
+            prediction.prediction_points, self._estimates.problem, copy(exog), transform, row_labels
+        )
         return prediction.Prediction(self._estimates, points, which)
 
     @property
@@ -357,20 +363,14 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         return self._cov() * 0 + half.T @ half
 
     def get_nlfun(self, fun: object) -> NoReturn:
-        """Raise ``NotSupportedError``. Use ``accuracy`` or ``bootstrap``.
+        """Raise ``NotSupportedError``. Use ``nonlinear_test``.
 
         Parameters
         ----------
         fun
             Accepted as in statsmodels.
         """
-        raise NotSupportedError(
-            Message(
-                "get_nlfun is not available; use ",
-                Call("accuracy()", "the table of accuracy"),
-                " or bootstrap().",
-            )
-        )
+        raise NotSupportedError("get_nlfun is not available; use nonlinear_test.")
 
     def remove_data(self) -> NoReturn:
         """Raise ``NotSupportedError``, since weights, figures and predictions need the studies."""

@@ -2,13 +2,25 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
+from .._docstrings import usual_parameters
 from .._typing import Table
-from ..diagnostics import model_choice
+from ..diagnostics import model_choice, omnibus
 from ..fitting import wald
+from ..fitting.estimates import JointTest
 from ..fitting.wald import Hypothesis
+from ..measures.nonlinear import Function, nonlinear_test
 from .contract import LikelihoodResults
+
+
+def _as_series(test: JointTest) -> pd.Series:
+    values = {"statistic": test.statistic, "pvalue": test.pvalue, "df": test.df}
+    if not np.isnan(test.df_denom):
+        values["df_denom"] = test.df_denom
+    return pd.Series(values, dtype=float)
 
 
 class HypothesisMethods(LikelihoodResults):
@@ -150,6 +162,53 @@ class HypothesisMethods(LikelihoodResults):
             Its ``result_frame`` has a row for each pair.
         """
         return wald.test_pairs(self._fit, self._cov(), term_name, method, alpha, factor_labels)
+
+    @usual_parameters
+    def nonlinear_test(self, func: Function, alpha: float = 0.05) -> pd.Series | pd.DataFrame:
+        """Estimate any function of the parameters, and test that it is zero.
+
+        A fit uses the delta method, or its bootstrap's percentiles. A posterior uses its draws.
+
+        Parameters
+        ----------
+        func
+            It takes a Series like ``params``, and returns a number, or a list or dict of numbers.
+
+        Returns
+        -------
+        Series or DataFrame
+            The estimate, se, lower, upper and pvalue, with a row for each of several numbers. In
+            place of the p-value, a posterior has the ``probability`` of a value above zero.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> ratio = results.nonlinear_test(lambda p: p["tau_sens"] / p["tau_spec"])
+        >>> ratio[["estimate", "se"]].round(1).to_dict()
+        {'estimate': 0.9, 'se': 0.3}
+        """
+        return nonlinear_test(self._estimates, func, alpha)
+
+    def covariates_test(self) -> pd.Series:
+        """Wald's test that all the slopes are zero, on every margin.
+
+        Returns
+        -------
+        Series
+            The chi-square statistic, pvalue and df. With ``use_t`` the statistic is F, and
+            df_denom follows.
+        """
+        return _as_series(omnibus.covariates_test(self._fit))
+
+    def heterogeneity_test(self) -> pd.Series:
+        """Cochran's test of residual heterogeneity, for the models of normal effect sizes.
+
+        Returns
+        -------
+        Series
+            The statistic Q, pvalue and df, over all the outcomes together.
+        """
+        return _as_series(omnibus.heterogeneity_test(self._estimates))
 
     def compare_lr_test(self, restricted: LikelihoodResults) -> tuple[float, float, int]:
         """The likelihood-ratio test against a nested fit.

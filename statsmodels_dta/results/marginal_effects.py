@@ -1,6 +1,6 @@
 """The marginal effects of a fit, laid out as statsmodels does for a model of several outcomes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +27,10 @@ class _Column(NamedTuple):
     show: Callable[[float], str]
 
 
+def _stated(values: Mapping[str, object]) -> list[str]:
+    return [f"{name} = {value}" for name, value in values.items()]
+
+
 class MarginalEffects:
     """Changes in the typical study's summary values.
 
@@ -36,16 +40,32 @@ class MarginalEffects:
         A row for each of ``effects``, and a column for each of ``measures``. For a posterior,
         ``summary_frame`` has the probability of a rise in place of the last two.
     effects, measures : list of str
-        A factor has an effect for each level but its reference.
+        A factor has an effect for each level but its reference. With several values in ``at``,
+        each effect is there once for each of them.
     """
 
-    def __init__(self, fit: Estimates, at: str, given: Mapping[str, object], dummy: bool) -> None:
-        self._fit, self._setting = fit, marginal.setting(fit, at, given)
-        self._changes = marginal.changes(fit, self._setting, dummy)
-        self.margeff_options = {"at": at, "atexog": dict(given), "method": "dydx", "dummy": dummy}
-        self.effects = [change.label for change in self._changes]
+    def __init__(
+        self,
+        fit: Estimates,
+        at: str,
+        given: Sequence[Mapping[str, object]],
+        dummy: bool,
+        population_average: bool,
+    ) -> None:
+        """``given`` has the fixed values of some variables, for each place in turn."""
+        self._fit, self._population_average = fit, population_average
+        self.margeff_options: dict[str, object] = {"at": at, "method": "dydx", "dummy": dummy}
+        self.margeff_options["atexog"] = dict(given[0]) if len(given) == 1 else list(given)
+        self._changes: list[tuple[marginal.Change, marginal.Setting]] = []
+        self.effects: list[str] = []
+        for values in given:
+            setting = marginal.setting(fit, at, values, population_average)
+            place = f" at {', '.join(_stated(values))}" if len(given) > 1 else ""
+            for change in marginal.changes(fit, setting, dummy):
+                self._changes.append((change, setting))
+                self.effects.append(change.label + place)
         self.measures = marginal.measure_names(fit)
-        self._at = ", ".join([at, *(f"{name} = {value}" for name, value in given.items())])
+        self._at = ", ".join([at, *_stated(given[0])]) if len(given) == 1 else at
         self._by_alpha: dict[float, Array] = {}
         self.margeff, self.margeff_se, _, _, self._evidence = self._contrasts(0.05)
 
@@ -85,13 +105,9 @@ class MarginalEffects:
     def _contrasts(self, alpha: float) -> Array:
         """The fields of ``Contrast``, by effects, by measures."""
         if alpha not in self._by_alpha:
-            averaged = self._setting.averaged
             found = [
-                [
-                    marginal.effect(self._fit, change, name, averaged, alpha)
-                    for name in self.measures
-                ]
-                for change in self._changes
+                [marginal.effect(self._fit, change, name, setting, alpha) for name in self.measures]
+                for change, setting in self._changes
             ]
             self._by_alpha[alpha] = np.moveaxis(np.array(found)[..., 0], -1, 0)
         return self._by_alpha[alpha]
@@ -138,7 +154,8 @@ class MarginalEffects:
             ]
             title = MEASURE_NAMES[name] if problem.link else name
             tables.append(TextTable(f"{title}: marginal effects (at {self._at})", header, rows))
-        note = Message("Each is a change in the ", problem.variation.typical, " study's value.")
+        typical = "mean" if self._population_average else problem.variation.typical
+        note = Message("Each is a change in the ", typical, " study's value.")
         return TextSummary(tables, [note, *self._fit.cautions])
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from .._docstrings import usual_parameters
 from .._typing import Column, Covariates, Numbers, Seed
-from ..diagnostics import assumptions, consistency
+from ..diagnostics import assumptions, consistency, cross_validation
 from ..diagnostics.equal_variances import warn_of_unequal_variances
 from ..diagnostics.influence import Influence
 from ..errors import warn_of_unused
@@ -41,7 +41,8 @@ class ReviewMethods:
         ----------
         exog
             A table of covariate values, each of whose rows gets a block of the result. By default,
-            the observed patterns if there are at most 12.
+            the observed patterns if there are at most 12. A covariate that it lacks is held at its
+            average, with a warning that says so.
         prevalence
             A known prevalence for PPV and NPV, in place of any that the model estimates.
         population_average
@@ -339,8 +340,8 @@ class ReviewMethods:
         Returns
         -------
         DataFrame
-            Correlations, or a copula's theta, kendall_tau and spearman_rho, with their limits. It
-            is empty if the model estimates none.
+            Correlations, or a copula's theta, kendall_tau and spearman_rho, with their limits. With
+            prevalence, each pair of margins has its own. It is empty if the model estimates none.
         """
         return association.association(self._estimates, alpha)
 
@@ -386,6 +387,31 @@ class ReviewMethods:
             Its ``summary_frame()`` has a row for each study.
         """
         return Influence(fit_of(self), n_jobs, progress)
+
+    def cross_validate(
+        self, n_jobs: int | None = None, progress: bool | None = None
+    ) -> pd.DataFrame:
+        """Score each study under the fit of the others.
+
+        Parameters
+        ----------
+        n_jobs, progress
+            As in ``get_influence``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each study. ``log_score`` is the log probability of its data. Each margin has
+            a mid-p value, such as ``sensitivity_p``, which is near 0 or 1 if the study's result is
+            lower or higher than the model expected. ``attrs["note"]`` has any cautions.
+
+        Examples
+        --------
+        >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
+        >>> round(float(results.cross_validate()["log_score"].sum()), 1)
+        -147.5
+        """
+        return cross_validation.cross_validate(self._estimates, n_jobs, progress)
 
     def check_assumptions(self, by: Column | None = None) -> pd.DataFrame:
         """Shapiro-Wilk tests by margin and subgroup, and Bartlett's test across the subgroups.

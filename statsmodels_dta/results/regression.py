@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from .._docstrings import usual_parameters
 from .._typing import Array, Column, Covariates, Seed
@@ -27,13 +28,21 @@ if TYPE_CHECKING:
     from ..graphics.canvas import Panels
 
 
-def _one_row(values: Covariates) -> dict[str, object]:
+def _rows_of(values: Covariates) -> list[dict[str, object]]:
+    """Return the values of some variables at each place. A single value serves every place."""
+    if isinstance(values, Mapping):
+        lengths = {len(v) for v in values.values() if isinstance(v, Sized) and is_list_like(v)}
+        if len(lengths) > 1:
+            raise ArgumentError(
+                "Each variable needs one value, or a list as long as the others, as in "
+                "{'age': [50, 70], 'setting': 'Hospital'}."
+            )
     table = values.to_frame().T if isinstance(values, pd.Series) else as_frame(values)
-    if len(table) != 1:
-        raise ArgumentError(
-            "Give one value of each variable, as in {'age': 50}; call again for others."
-        )
-    return {str(name): column.iloc[0] for name, column in table.items()}
+    if table.empty:
+        raise ArgumentError("Give a value of some variable, as in {'age': [50, 70]}.")
+    return [
+        {str(name): column.iloc[i] for name, column in table.items()} for i in range(len(table))
+    ]
 
 
 class RegressionMethods:
@@ -46,6 +55,8 @@ class RegressionMethods:
         method: Literal["dydx"] = "dydx",
         atexog: Covariates | None = None,
         dummy: bool = False,
+        *,
+        population_average: bool = False,
     ) -> MarginalEffects:
         """The change in each summary value per unit of a variable, or against a reference level.
 
@@ -54,13 +65,17 @@ class RegressionMethods:
         at
             "overall" averages the effects at each row's covariates. "mean", "median" and "zero" put
             the numbers there, and factors at their shares. Values, such as ``{"age": 50}``, fix
-            those variables and average over the others.
+            those variables and average over the others. Lists, such as ``{"age": [50, 70]}``, give
+            the effects at each value in turn.
         method
             Only "dydx".
         atexog
             Values as for ``at``, to fix some variables while ``at`` serves the rest.
         dummy
             Take a number that is always 0 or 1 as a factor.
+        population_average
+            Average over the random effects, giving changes in the mean study and not in the median
+            one.
 
         Returns
         -------
@@ -75,14 +90,13 @@ class RegressionMethods:
         {('sensitivity', 'setting: Primary care vs Hospital'): 0.13}
         """
         check_choice("method", method, ("dydx",))
-        given = {} if atexog is None else _one_row(atexog)
+        places = _rows_of(atexog) if atexog is not None else [{}]
         if not isinstance(at, str):
-            values = _one_row(at)
-            if twice := given.keys() & values.keys():
+            if twice := places[0].keys() & _rows_of(at)[0].keys():
                 warn_of_unused(f"The value of {listing(sorted(twice))} in atexog", "at has one too")
-            return MarginalEffects(self._estimates, "overall", given | values, dummy)
+            places, at = [place | values for place in places for values in _rows_of(at)], "overall"
         check_choice("at", at, ("overall", "mean", "median", "zero"))
-        return MarginalEffects(self._estimates, at, given, dummy)
+        return MarginalEffects(self._estimates, at, places, dummy, population_average)
 
     def score_test(
         self,

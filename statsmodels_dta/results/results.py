@@ -109,6 +109,8 @@ class DTAResults(
         title: str | None = None,
         alpha: float = 0.05,
         prevalence: float | None = None,
+        *,
+        tables: str | Sequence[str] | None = None,
     ) -> TextSummary:
         """The fit in tables: parameters, accuracy, heterogeneity, study weights and notes.
 
@@ -118,6 +120,10 @@ class DTAResults(
             Other names for the outcome, the parameters and the summary.
         prevalence
             A known prevalence, for PPV and NPV.
+        tables
+            Those to show, of "coefficients", "heterogeneity", "association", "accuracy" and
+            "weights"; a posterior also has "priors", and a latent-class model "reference". By
+            default, all. The overview and the notes are always there.
 
         Returns
         -------
@@ -130,8 +136,8 @@ class DTAResults(
         >>> "Sensitivity" in results.summary().as_text()
         True
         """
-        tables = summary.tables(self._subject, yname, xname, title, alpha, prevalence)
-        return TextSummary(list(tables.values()), self.notes)
+        parts = summary.tables(self._subject, yname, xname, title, alpha, prevalence)
+        return TextSummary(summary.chosen(parts, tables), self.notes)
 
     @usual_parameters
     def summary2(

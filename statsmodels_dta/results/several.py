@@ -5,8 +5,9 @@ from typing import Literal
 
 import pandas as pd
 
-from ..diagnostics.model_choice import comparison_table
-from ..errors import ArgumentError
+from ..diagnostics.cross_validation import compare_scores
+from ..diagnostics.model_choice import COMPARED, comparison_table
+from ..errors import ArgumentError, NotSupportedError
 from ..fitting.estimates import Estimates, estimates_of
 from ..fitting.fit import fit_of
 from ..summaries import summary
@@ -18,6 +19,10 @@ def compare_models(
     *fits: DTAResults | Sequence[DTAResults] | Mapping[str, DTAResults],
     names: Sequence[str] | None = None,
     penalty: Literal["trace", "count"] = "trace",
+    gamma: float = 0.0,
+    cross_validate: bool = False,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Set fits of the same data side by side, with their rank by AIC.
 
@@ -29,16 +34,26 @@ def compare_models(
         Row labels.
     penalty
         For composite fits, ``d`` is ``trace(J H^-1)`` ("trace") or the parameter "count".
+    gamma
+        The tuning parameter of BIC, as in ``info_criteria``.
+    cross_validate
+        Also score each study under the fit of the others. That compares any models of the same
+        counts, and posteriors too.
+    n_jobs, progress
+        For those refits, as in ``get_influence``.
 
     Returns
     -------
     DataFrame
-        A row for each fit: n_params, d, llf, minus_2_llf, aic, bic, delta_aic and rank.
+        A row for each fit: n_params, d, llf, minus_2_llf, aic, bic, delta_aic and rank. With
+        ``cross_validate``, ``cv`` is the total log score, for which higher is better; ``delta_cv``
+        is how far it lies below the highest, and ``delta_cv_se`` the standard error of that. The
+        columns from d to rank are then blank if the likelihoods cannot be compared.
 
     Raises
     ------
     NotSupportedError
-        If the data or the types of likelihood differ.
+        If the data differ; or, without ``cross_validate``, the types of likelihood.
 
     Examples
     --------
@@ -52,7 +67,19 @@ def compare_models(
         f"{i}. {fit.model.title}: {summary.formula_text(fit.problem)}"
         for i, fit in enumerate(found, 1)
     ]
-    return comparison_table(list(map(fit_of, found)), given or usual, penalty)
+    labels = pd.Index(given or usual, name="model")
+    if not cross_validate:
+        return comparison_table(list(map(fit_of, found)), penalty, gamma).set_axis(labels)
+    try:
+        table, note = comparison_table(list(map(fit_of, found)), penalty, gamma), ""
+    except NotSupportedError:
+        counts = [len(fit.params) - fit.problem.n_constraints for fit in found]
+        table = pd.DataFrame({"n_params": counts}).reindex(columns=COMPARED)
+        note = "These fits cannot be compared by likelihood, so those columns are blank."
+    scores = compare_scores(found, n_jobs, progress)
+    table = table.assign(**{str(name): column for name, column in scores.items()}).set_axis(labels)
+    table.attrs["note"] = f"{note} {scores.attrs['note']}".strip()
+    return table
 
 
 def regression_table(

@@ -81,6 +81,10 @@ class HybridDesign(Sampled):
         If given, each margin's coefficients of a 0/1 covariate ``x1`` and a uniform one ``x2``.
     diseased, healthy, cohort_size
         Ranges from which the sizes of case-control groups and of cohorts are drawn uniformly.
+    icc
+        If given, the design is that of the trivariate copula. The studies' probabilities follow
+        beta distributions with this intraclass correlation, one number or one per margin, in place
+        of ``tau``. The three proportions are then means, and ``rho`` is that of Gauss's copula.
     """
 
     n_studies: int = 30
@@ -96,11 +100,15 @@ class HybridDesign(Sampled):
     diseased: tuple[int, int] = (10, 100)
     healthy: tuple[int, int] = (10, 124)
     cohort_size: tuple[int, int] = (20, 220)
+    icc: float | tuple[float, float, float] | None = None
 
     def __post_init__(self) -> None:
         check_proportions(
             prevalence=self.prevalence, sensitivity=self.sensitivity, specificity=self.specificity
         )
+        if self.icc is not None:
+            for icc in np.atleast_1d(self.icc).tolist():
+                check_proportions(icc=icc)
 
     @property
     def _intercepts(self) -> Array:
@@ -132,11 +140,16 @@ class HybridDesign(Sampled):
             effects[1::2] = correlate(normals[1::2], self.other_rho)
         if self.df is not None:
             effects /= np.sqrt(rng.chisquare(self.df, (count, 1)) / self.df)
-        eta, covariates = self._intercepts + effects * self.tau, {}
+        eta, covariates = np.tile(self._intercepts, (count, 1)), {}
         if self.slopes is not None:
             covariates = {"x1": rng.integers(0, 2, count), "x2": rng.random(count)}
             eta += np.column_stack(list(covariates.values())) @ np.transpose(self.slopes)
-        prev, sens, spec = special.expit(eta).T
+        if self.icc is None:
+            prev, sens, spec = special.expit(eta + effects * self.tau).T
+        else:
+            mean, precision = special.expit(eta), 1 / np.asarray(self.icc) - 1
+            shapes = mean * precision, (1 - mean) * precision
+            prev, sens, spec = special.betaincinv(*shapes, special.ndtr(effects)).T
         diseased, healthy, size = (
             rng.integers(low, high, count, endpoint=True)
             for low, high in (self.diseased, self.healthy, self.cohort_size)

@@ -1,28 +1,33 @@
 """The tables and notes of a summary, worded for a reviewer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..display import AMONG, MEASURE_NAMES, PROPORTIONS, level, number, percent, plural
+from ..data.patterns import continuous
+from ..diagnostics.omnibus import covariates_test, heterogeneity_test
+from ..display import AMONG, MEASURE_NAMES, PROPORTIONS, level, number, p_equals, percent, plural
 from ..documents.tables import TextSummary, TextTable
-from ..errors import ArgumentError, quietly
-from ..fitting.estimates import Estimates
+from ..errors import ArgumentError, NotSupportedError, check_choice, quietly, warn_of_unused
+from ..fitting.estimates import Estimates, JointTest
+from ..fitting.fit import fit_of
 from ..fitting.problem import Problem
 from ..measures import accuracy, heterogeneity
 from ..measures.association import association
-from ..measures.points import average_point
-from ..measures.weights import study_weights
+from ..measures.points import average_point, group_points, without_cutoff
 from ..messages import Message
 from .inference import inference_of
 from .notes import fit_notes
 from .presenter import Subject
+from .weights import weight_tables
 
-#: Every study's weight is listed if there are no more than this, and else only the largest.
-_MOST_ROWS, _LARGEST = 30, 10
-#: The coefficients in one table of weights.
-_MOST_COLUMNS = 4
+#: The tables that any summary may be asked for. A model or a posterior may have more.
+_TABLES = ("overview", "coefficients", "heterogeneity", "association", "accuracy", "weights")
+#: With more groups than this, a short table of accuracy has only the proportions.
+_MOST_GROUPS = 3
 
 _ASSOCIATION_NAMES = {"kendall_tau": "Kendall's tau", "spearman_rho": "Spearman's rho"}
 
@@ -36,6 +41,11 @@ def formula_text(problem: Problem) -> str:
     if len(set(texts.values())) == 1:
         return f"~ {next(iter(texts.values()))}"
     return "; ".join(f"{margin} ~ {text}" for margin, text in texts.items())
+
+
+def _in_words(statistic: str, test: JointTest) -> str:
+    df = f"{test.df:g}" if np.isnan(test.df_denom) else f"{test.df:g}, {round(test.df_denom, 1):g}"
+    return f"{statistic}({df}) = {test.statistic:.2f}, {p_equals(test.pvalue)}"
 
 
 def overview(fit: Estimates, yname: str | None) -> list[tuple[str, str]]:
@@ -56,19 +66,33 @@ def overview(fit: Estimates, yname: str | None) -> list[tuple[str, str]]:
         patients = f"{studies.patients(first).sum():,.0f} {AMONG[studies.name_of(first)]}"
         patients += "".join(f", {studies.patients(other).sum():,.0f} without" for other in others)
         rows.append(("Patients", patients + " (counted once)" * studies.has_repeats))
-    return rows + inference_of(fit).overview()
+    rows += inference_of(fit).overview()
+    with suppress(NotSupportedError), quietly():
+        test = covariates_test(fit_of(fit))
+        rows.append(
+            ("All slopes zero", _in_words("chi2" if np.isnan(test.df_denom) else "F", test))
+        )
+    with suppress(NotSupportedError), quietly():
+        text = _in_words("Q", heterogeneity_test(fit))
+        if fit.problem.sampling.ignores_correlations:
+            text += ", if the outcomes are uncorrelated"
+        rows.append(("Heterogeneity", text))
+    return rows
 
 
 def _limits(alpha: float) -> list[str]:
     return [f"{level(alpha)} lower", f"{level(alpha)} upper"]
 
 
-def _accuracy(fit: Estimates, alpha: float, prevalence: float | None) -> TextTable:
-    table = (
-        accuracy.Measures.of(fit, None, prevalence, average=True)
-        .table(alpha)
-        .dropna(subset="estimate")
-    )
+def _accuracy(fit: Estimates, alpha: float, prevalence: float | None, is_short: bool) -> TextTable:
+    """In a short table, a covariate that is a number is held at its average."""
+    measures = accuracy.Measures.of(fit, None, prevalence, average=True)
+    studies, blocks = fit.problem.studies, list(measures.points.matrices)
+    if is_short and continuous(studies, without_cutoff(blocks)) and len(measures.points) > 1:
+        measures = replace(measures, points=group_points(studies, blocks))
+    table = measures.table(alpha).dropna(subset="estimate")
+    if is_short and len(measures.points) > _MOST_GROUPS:
+        table = table[table.index.get_level_values("measure").isin(PROPORTIONS)]
     rows, current = [], None
     for key, (estimate, _, lower, upper) in zip(table.index, table.to_numpy(), strict=True):
         block, name = key if isinstance(key, tuple) else (None, key)
@@ -129,31 +153,23 @@ def _heterogeneity(fit: Estimates, alpha: float) -> pd.DataFrame:
     return table
 
 
-def _weights(fit: Estimates, names: Sequence[str]) -> dict[str, TextTable]:
-    weights, title = study_weights(fit), "Study weights (%)"
-    if len(weights) > _MOST_ROWS:
-        title += f": the {_LARGEST} largest of {fit.n_studies}"
-    tables = {}
-    for first in range(0, weights.shape[1], _MOST_COLUMNS):
-        part = weights.iloc[:, first : first + _MOST_COLUMNS]
-        shown = np.arange(len(part))
-        if len(part) > _MOST_ROWS:
-            shown = np.sort(np.argsort(-part.fillna(0).to_numpy().max(1), kind="stable")[:_LARGEST])
-        lines = list(zip(part.index[shown], part.to_numpy()[shown], strict=True))
-        if others := len(part) - len(shown):
-            lines.append((f"The other {others}", np.delete(part.to_numpy(), shown, 0).sum(0)))
-        rows = [[label, *("" if np.isnan(w) else f"{w:.1f}" for w in row)] for label, row in lines]
-        header = ["Study", *names[first : first + part.shape[1]]]
-        tables[f"weights{first or ''}"] = TextTable(
-            f"{title}, continued" if first else title, header, rows
-        )
-    return tables
-
-
 def parameter_names(fit: Estimates, xname: Sequence[str] | None) -> list[str]:
     if xname is not None and len(xname) != len(fit.params):
         raise ArgumentError(f"xname needs {len(fit.params)} names, one for each parameter.")
     return list(fit.problem.names if xname is None else xname)
+
+
+def _association(fit: Estimates, alpha: float) -> pd.DataFrame:
+    """Return the table of association, with the rank correlations in words."""
+
+    def in_words(name: str) -> str:
+        for start, words in _ASSOCIATION_NAMES.items():
+            if name.startswith(start):
+                pair = name.removeprefix(start).split("_")[1:]
+                return f"{words}, {' and '.join(pair)}" if pair else words
+        return name
+
+    return association(fit, alpha).rename(in_words)
 
 
 def tables(
@@ -163,11 +179,13 @@ def tables(
     title: str | None,
     alpha: float,
     prevalence: float | None,
-) -> dict[str, TextTable]:
+    is_short: bool = True,
+) -> dict[str, list[TextTable]]:
+    """Return each part of a summary by name. Only the weights may take more than one table."""
     fit, model = subject
     problem = fit.problem
     names = parameter_names(fit, xname)
-    renamed = dict(zip(problem.names, names, strict=True)) | _ASSOCIATION_NAMES
+    renamed = dict(zip(problem.names, names, strict=True))
     boundary = [renamed[name] for name in fit.at_boundary]
     found = {
         "overview": TextTable(title or model.title, None, overview(fit, yname)),
@@ -175,16 +193,32 @@ def tables(
             fit, model.coefficients_title(fit), names, alpha, problem.n_coef
         ),
     }
-    parts = {"association": association(fit, alpha)}
-    parts = {"heterogeneity": _heterogeneity(fit, alpha)} | parts if problem.extra else {}
+    parts = {}
+    if problem.extra:
+        parts = {
+            "heterogeneity": _heterogeneity(fit, alpha),
+            "association": _association(fit, alpha),
+        }
     for (name, table), heading in zip(parts.items(), problem.variation.headings(), strict=False):
         table = table.drop(index=problem.absent, errors="ignore")
         if len(table):
             found[name] = _estimates(fit, heading, table.rename(renamed), alpha, boundary)
     if problem.link or prevalence is not None:
-        found["accuracy"] = _accuracy(fit, alpha, prevalence)
+        found["accuracy"] = _accuracy(fit, alpha, prevalence, is_short)
     found |= model.summary_tables(fit, alpha) | inference_of(fit).tables(names)
-    return found | _weights(fit, names)
+    return {name: [table] for name, table in found.items()} | {"weights": weight_tables(fit, names)}
+
+
+def chosen(
+    parts: Mapping[str, list[TextTable]], wanted: str | Sequence[str] | None
+) -> list[TextTable]:
+    """Return the overview, and then the tables that are wanted; by default, all of them."""
+    names = list(parts) if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    for name in names:
+        check_choice("tables", name, dict.fromkeys([*_TABLES, *parts]))
+        if name not in parts:
+            warn_of_unused(f"{name!r} in tables", "this model has no such table")
+    return [table for name in dict.fromkeys(["overview", *names]) for table in parts.get(name, [])]
 
 
 def brief(subject: Subject) -> TextSummary:
@@ -195,7 +229,7 @@ def brief(subject: Subject) -> TextSummary:
     shown = [_coefficients(fit, title, fit.problem.names, 0.05, len(fit.params))]
     if fit.problem.link and not fit.problem.studies.has_covariates:
         with quietly():
-            shown.append(_accuracy(fit, 0.05, None))
+            shown.append(_accuracy(fit, 0.05, None, True))
     count = len(fit_notes(fit))
     return TextSummary(
         shown, [f"summary() has {plural(count, 'note')} on this fit."] if count else []

@@ -263,5 +263,3 @@ def test_prevalence_as_a_third_margin():
     ).fit()
     close(results.accuracy().loc["prevalence"], alone.accuracy().loc["sensitivity"], 1e-6)
     assert results.cov_type == "composite" and {"ppv", "npv"} <= set(results.accuracy().index)
-    with pytest.raises(ValueError, match="copula='independence'"):
-        dta.CopulaBetaBinomial(data, design="design")

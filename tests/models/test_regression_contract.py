@@ -10,7 +10,7 @@ each = pytest.mark.parametrize("name", MODELS)
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 
 
-NEW = {"year": [2003], "cutoff": [25], "kit": ["x"], "design": ["cohort"]}
+NEW = {"year": [2003], "cutoff": [25], "kit": ["x"], "half": ["odd"], "design": ["cohort"]}
 #: What a fit whose slopes are constrained to zero must share with the fit that lacks them.
 ALIKE = {
     "degrees of freedom": lambda fit: [fit.df_model, fit.df_resid, fit.df_resid_inference],

@@ -24,6 +24,8 @@ class Criterion:
         False for an estimator that has a likelihood but does not maximise it.
     incomparable
         The reason, if it cannot be compared with any other.
+    is_working
+        It stands in for a likelihood that is not known, so its ratios do not follow chi-square.
     covariances
         The values of ``cov_type`` that it has besides the sandwiches and the bootstrap, with the
         default first.
@@ -40,6 +42,7 @@ class Criterion:
     restricted: bool = False
     maximised: bool = True
     incomparable: str = ""
+    is_working: bool = False
     covariances: tuple[str, ...] = ("nonrobust",)
     corrected: str | None = None
     remedy: str = "a full likelihood"
@@ -47,8 +50,9 @@ class Criterion:
     instead: str = ""
 
     @property
-    def is_full(self) -> bool:
-        return not (self.composite or self.restricted or self.incomparable)
+    def has_profile(self) -> bool:
+        """Whether it is a full or a restricted likelihood, whose profile gives intervals."""
+        return not (self.composite or self.is_working or self.incomparable)
 
     def covariance_type(self, cov_type: str | None, small_sample: bool) -> str:
         """The default, or the checked choice."""

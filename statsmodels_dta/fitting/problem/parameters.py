@@ -291,7 +291,7 @@ class Parameters:
             elif kind == "icc":
                 values[index] = 1e-10
             elif kind == "theta":
-                values[index] = self.likelihood.report(x)[index]
+                values[index] = self.likelihood.report(x)[index] * (1 - 1e-7)
         return values
 
     def _embed(self, values: Array) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..._typing import Array, Value
+from ...data.studies import VARIANCE
 from ...errors import NotSupportedError
 from ...messages import Message, Model, Remedy
 from ...numerics.links import Link
@@ -53,6 +54,8 @@ class Predictors(Parameters):
 
     def inputs(self, margins: Sequence[str], spread: bool = False) -> list[str]:
         """The designs that some margins depend on; with ``spread``, their heterogeneity too."""
+        if spread and VARIANCE in self.studies.designs and VARIANCE not in self.blocks:
+            return [*margins, VARIANCE]
         return list(margins)
 
     @cached_property

@@ -4,11 +4,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._typing import Array, Mask
+from ...numerics.importance import even_scores
 from ...numerics.links import LOGIT
 from .predictors import Predictors
 from .variation import Variation
+
+#: The new studies over which a mid-p value is averaged. Its error is then about 0.0003.
+_NEW_STUDIES = 4096
 
 
 class Stratum(NamedTuple):
@@ -24,6 +29,11 @@ class Sampling:
 
     problem: Predictors
     variation: Variation
+
+    @property
+    def ignores_correlations(self) -> bool:
+        """Whether a study's outcomes are taken as uncorrelated, for want of their correlation."""
+        return False
 
     def observed_values(self, margin: str) -> tuple[Array, Array]:
         """Each row's value on the link scale and its variance; NaN where there is none."""
@@ -41,6 +51,27 @@ class Sampling:
         variance = self.observed_values(margin)[1]
         tau = self.variation.tau(list(params), margin, self.problem.matrices)
         return self.link_residuals(params, margin), variance + (0 if tau is None else tau**2)
+
+    def mid_p(self, draws: Array, margin: str, row: int) -> float:
+        """Return the chance that a new study like this row has a smaller count, or half a tie.
+
+        It is averaged over ``draws``, which has a row of parameters for each draw.
+        """
+        problem = self.problem
+        if margin in problem.extreme:  # the count is certain
+            return 0.5
+        y, n = (part[row] for part in problem.studies.binomial(margin))
+        point = {name: matrix[[row]] for name, matrix in problem.matrices.items()}
+        draws = draws.repeat(max(1, _NEW_STUDIES // len(draws)), 0)
+        params, scores = list(draws.T[:, :, None]), even_scores(len(draws), 2).T[:, :, None]
+        if problem.extra:
+            eta = self.variation.new_value(params, margin, point, scores)
+        else:
+            eta = problem.predictor(params, margin, point)
+        with np.errstate(all="ignore"):
+            p = problem.link_of(margin).inverse(eta)
+        below = special.bdtr(y - 1, int(n), p) if y else 0.0
+        return float((below + special.bdtr(y, int(n), p)).mean() / 2)
 
     def effects(self, x: Array, margin: str) -> tuple[Array, Array]:
         """Each row's predicted random effect on a margin, and its standard deviation."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._typing import Array, Mask, Value
 from ...errors import NotSupportedError
@@ -125,7 +126,7 @@ class Variation:
             Message("Association between the ", MARGINS, " (rho: correlation)"),
         )
 
-    def implied_association(self, x: Array, rows: Array) -> dict[str, Array]:
+    def implied_association(self, table: pd.DataFrame) -> dict[str, Array]:
         """Further measures of dependence, from each association's estimate, error and limits."""
         return {}
 

@@ -1,6 +1,7 @@
 """Beta-binomial margins joined by a copula.
 
-``families`` has the copulas and ``margins`` the beta-binomial distribution. A copula joins either
-the counts (``of_counts``) or the probabilities behind them (``of_probabilities``), and ``joint``
-makes a likelihood of these parts.
+``margins`` has the beta-binomial distribution, and ``independent`` the likelihood of margins that
+no copula joins. ``bivariate`` joins two margins by any copula of ``families``, and ``trivariate``
+joins three by Gauss's. A copula joins either the counts (``of_counts`` and ``three_counts``) or the
+probabilities behind them (``of_probabilities`` and ``three_probabilities``).
 """

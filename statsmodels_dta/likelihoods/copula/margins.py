@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._typing import Array, Value
+from ..._typing import Array, Rows, Value
 from ...numerics import jet
 from ...numerics.jet import Jet
 from ...numerics.quadrature import sum_rule
@@ -23,6 +23,9 @@ class Position(NamedTuple):
     below: Value
     at: Value
     above: Value
+
+    def take(self, rows: Rows) -> "Position":
+        return Position(*(part[rows] for part in self))
 
 
 class Nodes(NamedTuple):

@@ -1,8 +1,8 @@
-"""How a copula joins two counts: the log of the joint probability over the product of margins."""
+"""How a copula joins two counts."""
 
 import numpy as np
 
-from ..._typing import Array, Value
+from ..._typing import Value
 from ...numerics import jet
 from ...numerics.quadrature import unit_rule
 from .families import Copula, Unit
@@ -27,9 +27,17 @@ def _grid(u: Unit, v: Unit) -> tuple[Unit, Unit]:
 
 
 def discrete(
-    copula: Copula, first: Position, second: Position, theta: Value, flips: tuple[bool, bool]
-) -> tuple[Value, Array]:
-    """The log of the copula's mass on each study's rectangle, and where that is accurate."""
+    copula: Copula,
+    first: Position,
+    second: Position,
+    theta: Value,
+    flips: tuple[bool, bool],
+    log_area: Value,
+) -> Value:
+    """Return the log of the copula's mass on each study's rectangle.
+
+    ``log_area`` is the log of the product of the two counts' own probabilities.
+    """
     ends = np.array([0.0, 1.0])
     u, v = (
         _inside(first, ends, 1e-30).flipped(flips[0]),
@@ -37,10 +45,14 @@ def discrete(
     )
     signs = np.array([[1.0, -1.0], [-1.0, 1.0]]) * (-1) ** sum(flips)
     mass = (copula.cdf(*_grid(u, v), theta[:, None, None]) * signs).sum(2).sum(1)
-    return np.log(mass), jet.value_of(mass) > _CANCELLED
+    tiny = np.flatnonzero(~(jet.value_of(mass) > _CANCELLED))
+    if not len(tiny):
+        return np.log(mass)
+    density = _mean_density(copula, first.take(tiny), second.take(tiny), theta[tiny], flips)
+    return jet.replaced(np.log(mass), tiny, log_area[tiny] + density)
 
 
-def mean_density(
+def _mean_density(
     copula: Copula, first: Position, second: Position, theta: Value, flips: tuple[bool, bool]
 ) -> Value:
     """The log of the copula's mean density on each rectangle, for those too small to difference."""

@@ -18,7 +18,6 @@ from ...numerics.adaptive import log_sum, normalised
 from ...numerics.jet import Jet
 from ...numerics.links import LOGIT
 from ...numerics.nested import Derivatives
-from ..base import log_choose
 from .families import Copula, Unit
 from .quantiles import GRID, REACH, logit_quantiles
 
@@ -28,6 +27,9 @@ RULES = (18, 26, 38, 56, 84, 128, 192)
 #: A sketch's nodes are at the hyperbolic sines of these, which reach into a long tail.
 _SKETCH = np.linspace(-3.0, 3.0, 13)
 
+#: To place nodes, ``s`` is taken to be at least this. Narrower beta distributions are slow.
+_NARROWEST = 1e-3
+
 #: An integrand is ignored where its logarithm is this far below its peak.
 _DEPTH = 22.0
 
@@ -35,7 +37,7 @@ _DEPTH = 22.0
 _SECOND = np.array([[3, 4], [4, 5]])
 
 
-class _Margins:
+class LatentMargins:
     """Binomial log-likelihoods as functions of the normal score, one per entry."""
 
     def __init__(self, eta: Array, s: Array, flipped: Array, y: Array, n: Array) -> None:
@@ -132,7 +134,7 @@ def _moments(weight: Array, first: Array) -> tuple[Array, Array]:
 
 def _joint(
     copula: Copula,
-    margins: _Margins,
+    margins: LatentMargins,
     inner: Array,
     z: Array,
     limits: Array,
@@ -172,7 +174,7 @@ class _Layout:
     ) -> None:
         count = len(local)
         eta, s = local[:, :4].reshape(-1, 2).T
-        self.margins = _Margins(eta, s, np.tile(flips, count), y.ravel(), n.ravel())
+        self.margins = LatentMargins(eta, s, np.tile(flips, count), y.ravel(), n.ravel())
         lower, upper = self.margins.window()
         self.z, self.width = _midpoints(lower, upper, RULES[rule])
         self.swapped = (upper - lower).reshape(count, 2).argmin(1)
@@ -233,25 +235,32 @@ def mixed(
     return Jet(total - log_mass.reshape(count, 2).sum(1), grad, hess)
 
 
-def sketched(copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool]) -> Array:
-    """Each study's log-likelihood, roughly.
+def own_posteriors(eta: Array, s: Array, y: Array, n: Array) -> tuple[Array, Array]:
+    """Return a rough rule for each latent probability, given its own count alone.
 
-    It is the two beta-binomial probabilities times the copula's mean density, when each margin's
-    probability has the beta distribution that its own count would leave it.
+    The nodes, on a new last axis, are values of the beta distribution function. The second array
+    has the logs of their weights.
     """
-    eta, s = local[..., 0:4:2], np.maximum(local[..., 1:4:2], 1e-5)  # study, margin
+    s = np.maximum(s, _NARROWEST)
     a, b = special.expit(eta) / s**2, special.expit(-eta) / s**2
-    margins = log_choose(n, y) + special.betaln(a + y, b + n - y) - special.betaln(a, b)
-    right, wrong = (a + y)[..., None], (b + n - y)[..., None]  # and node
+    right, wrong = (a + y)[..., None], (b + n - y)[..., None]
     logit = np.log(right / wrong) + np.sqrt(1 / right + 1 / wrong) * np.sinh(_SKETCH)
-    weight = LOGIT.loglike(logit, right, right + wrong) + np.log(np.cosh(_SKETCH))
-    weight -= log_sum(weight)[..., None]
+    log_weight = LOGIT.loglike(logit, right, right + wrong) + np.log(np.cosh(_SKETCH))
     below = special.betainc(a[..., None], b[..., None], special.expit(logit))
-    below = np.clip(below, 1e-15, 1 - 1e-15)
+    return np.clip(below, 1e-15, 1 - 1e-15), log_weight - log_sum(log_weight)[..., None]
+
+
+def sketched(copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool]) -> Array:
+    """Return roughly what ``mixed_values`` does.
+
+    It is the log of the copula's mean density, when each margin's probability has the beta
+    distribution that its own count would leave it.
+    """
+    below, weight = own_posteriors(local[:, 0:4:2], local[:, 1:4:2], y, n)  # study, margin, node
     density = copula.log_density(
         Unit.of(below[:, 0, :, None]).flipped(flips[0]),
         Unit.of(below[:, 1, None, :]).flipped(flips[1]),
         copula.working.back(local[..., 4, None, None]),
     )
     joint = density + weight[:, 0, :, None] + weight[:, 1, None, :]
-    return margins.sum(1) + log_sum(joint.reshape(len(joint), -1)) * (n > 0).all(1)
+    return log_sum(joint.reshape(len(joint), -1)) * (n > 0).all(1)

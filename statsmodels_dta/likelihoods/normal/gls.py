@@ -76,14 +76,23 @@ class NormalNormal(RandomEffectsLikelihood):
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
         return self._terms(x, weights, self.restricted)
 
-    def _values(self, x: Array, rule: int) -> Array:
-        """Never restricted: that device stands in for integrating the coefficients out."""
+    def _log_densities(self, x: Array) -> Array:
+        """Return each study's log density (last axis) at each row of ``x``.
+
+        It is never restricted. That device stands in for integrating the coefficients out.
+        """
         total = self._total_covariance(x[:, self.n_coef :]).value
         factor = by_elimination(np.where(self.mask, total, np.eye(len(self.margins))))
         residual = self.y - np.einsum("ijp,bp->bij", self.design, x[:, : self.n_coef])
         scores = np.einsum("bijk,bij->bik", factor, residual * self.observed)
         terms = np.log(np.diagonal(factor, axis1=2, axis2=3)) - scores * scores / 2
-        return self.constant.sum() + terms.sum((1, 2))
+        return self.constant + terms.sum(2)
+
+    def _values(self, x: Array, rule: int) -> Array:
+        return self._log_densities(x).sum(1)
+
+    def log_probabilities(self, x: Array, studies: Array) -> Array:
+        return self._log_densities(x)[np.arange(len(x)), studies]
 
     def _terms(self, x: Array, weights: Array, restricted: bool) -> tuple[Array, Array, Array]:
         batch, p, k = len(x), self.n_coef, len(self.extra)
@@ -181,6 +190,19 @@ class NormalNormal(RandomEffectsLikelihood):
     def study_information(self, x: Array, diagonal: bool = False) -> Array:
         total = self.covariance(x) * (np.eye(len(self.margins)) if diagonal else 1.0)
         return self.design.swapaxes(1, 2) @ self.invert(total)[0] @ self.design
+
+    def cochrans_q(self) -> tuple[float, int]:
+        identity = np.eye(len(self.margins))
+        scaling = np.linalg.inv(np.linalg.cholesky(np.where(self.mask, self.within, identity)))
+        design = (scaling @ self.design).reshape(-1, self.n_coef)
+        values = (scaling @ self.y[:, :, None]).ravel()
+        if self.constraint:
+            values, design = (
+                values - design @ self.constraint.origin,
+                design @ self.constraint.basis,
+            )
+        residual = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+        return float(residual @ residual), int(self.observed.sum()) - design.shape[1]
 
     def whitened(self, x: Array) -> tuple[Array, Array]:
         padded = np.where(self.mask, self.covariance(x), np.eye(len(self.margins)))

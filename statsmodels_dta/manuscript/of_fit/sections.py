@@ -80,11 +80,13 @@ class _Sections:
         self.subject, self.alpha, self.prevalence = subject, alpha, prevalence
         self.fit, self.model, self.studies = subject.fit, subject.model, subject.fit.problem.studies
         names = list(model_tables.plain_names(self.fit).values())
-        self._tables = summary.tables(subject, None, names, "The model", alpha, prevalence)
+        self._tables = summary.tables(
+            subject, None, names, "The model", alpha, prevalence, is_short=False
+        )
 
     def _add_summary_table(self, document: Document, name: str) -> None:
         """The first column names parameters, so only the title is ours to reword."""
-        if (table := self._tables.get(name)) is not None:
+        for table in self._tables.get(name, []):
             document.table(TextTable(for_report(table.title), table.header, table.body))
 
     def findings(self, document: Document) -> None:
@@ -235,7 +237,7 @@ class _Sections:
 
     def coefficients(self, document: Document) -> None:
         document.heading("Model and coefficients")
-        overview = [row for row in self._tables["overview"].body if row[0] != "Covariance"]
+        overview = [row for row in self._tables["overview"][0].body if row[0] != "Covariance"]
         document.table(TextTable("The model", None, overview))
         for name in ("coefficients", "heterogeneity", "association"):
             self._add_summary_table(document, name)

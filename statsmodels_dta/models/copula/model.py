@@ -7,23 +7,32 @@ from ..._docstrings import formula_docstring
 from ..._typing import Array, Column, Covariates, Missing, Scope, Subset, Table
 from ...data import tables
 from ...data.studies import Studies
+from ...display import in_a_list
 from ...documents.citations import KUSS, NIKOLOULOPOULOS, Cite
 from ...errors import ArgumentError, check_choice, warn_of_unused
 from ...fitting.problem.criterion import COMPOSITE, FULL, Criterion
 from ...flags import Flag
 from ...likelihoods.base import Likelihood
+from ...likelihoods.copula.bivariate import BivariateCopula
 from ...likelihoods.copula.families import COPULAS, ROTATIONS
-from ...likelihoods.copula.joint import BetaBinomialCopula, variance_parameters
-from ...messages import MARGINS, Message, Option, Remedy
+from ...likelihoods.copula.independent import BetaBinomials, Counts, icc_parameters
+from ...likelihoods.copula.joint import theta_parameters
+from ...likelihoods.copula.trivariate import TrivariateGauss
+from ...messages import MARGIN, MARGINS, Message, Option, Remedy
 from ...numerics.links import LOGIT
 from ..bivariate import fixed_effect
 from ..shared.base import Fallback, caller_scope
 from ..shared.counts import (
     PREVALENCE_FLAGS,
+    VARIANCE_FLAG,
     CountModel,
     binomial_problem,
+    common_variances,
+    describe_variance_by,
     fitted_by,
     read_arrays,
+    variance_levels,
+    with_variance_by,
     without_prevalence,
 )
 from ..shared.registry import register
@@ -46,6 +55,51 @@ Family: TypeAlias = Literal["gauss", "plackett", "clayton", "frank", "independen
 LikelihoodChoice: TypeAlias = Literal["discrete", "continuous", "mixed"]
 
 
+def _check_with_prevalence(copula: str, rotation: int, likelihood: str) -> None:
+    """Refuse a copula that has no trivariate form here."""
+    if copula != "gauss":
+        raise ArgumentError(
+            Message(
+                "With ",
+                Option("design"),
+                ", prevalence is a third ",
+                MARGIN,
+                f", and the {copula.capitalize()} copula joins only two. ",
+                Remedy(
+                    "Use ", Option("copula", "gauss"), " or 'independence', or leave design out."
+                ),
+            )
+        )
+    if rotation:
+        raise ArgumentError(
+            Message(
+                "The trivariate Gauss copula has correlations of either sign, and no rotations. ",
+                Remedy("Leave ", Option("rotation"), " out."),
+            )
+        )
+    if likelihood == "continuous":
+        raise ArgumentError(
+            Message(
+                "The continuous likelihood is a biased approximation, and is not offered with ",
+                Option("design"),
+                ". ",
+                Remedy("Use ", Option("likelihood", "discrete"), " or 'mixed'."),
+            )
+        )
+
+
+def _title(studies: Studies, copula: str, rotation: int, likelihood: str) -> str:
+    if copula == "independence":
+        how = "independent margins" if studies.cohort is None else "composite likelihood"
+        return f"Beta-binomial, {how}"
+    name = f"{copula.capitalize()} copula"
+    if "prev" in studies.blocks:
+        name = f"trivariate {name}"
+    if rotation:
+        name += f" rotated {rotation}"
+    return f"Beta-binomial, {name}, {likelihood} likelihood"
+
+
 @register("copula")
 class CopulaBetaBinomial(CountModel):
     """Mean sensitivity and specificity on the logit scale, with beta-distributed heterogeneity.
@@ -66,12 +120,14 @@ class CopulaBetaBinomial(CountModel):
         "discrete" joins the counts, "mixed" joins the latent probabilities, and "continuous" is
         Kuss's approximation.
     design
-        As for ``HybridGLMM``. It adds prevalence by composite likelihood, and needs the
-        independence copula.
+        As for ``HybridGLMM``. It adds prevalence as a third margin, which "gauss" joins to the
+        others by the trivariate copula, and "independence" by composite likelihood.
     study
         The label column, or an array of labels.
     missing
         "drop" leaves out what is blank, with a warning; "raise" refuses it.
+    variance_by
+        A column name or array. Each of its levels has its own iccs. The copula is common to all.
 
     Examples
     --------
@@ -84,6 +140,7 @@ class CopulaBetaBinomial(CountModel):
     flags = (
         CountModel.flags
         | PREVALENCE_FLAGS
+        | VARIANCE_FLAG
         | {
             "copula": Flag("the family (default: gauss)", COPULAS),
             "rotation": Flag("in degrees (default: 0)", ROTATIONS, type=int),
@@ -107,6 +164,7 @@ class CopulaBetaBinomial(CountModel):
         design: Column | None = None,
         study: Column | None = None,
         missing: Missing = "drop",
+        variance_by: Column | None = None,
         **unknown: object,
     ) -> None:
         self._refuse(unknown)
@@ -114,36 +172,37 @@ class CopulaBetaBinomial(CountModel):
         check_choice("rotation", rotation, ROTATIONS)
         check_choice("likelihood", likelihood, self.flags["likelihood"].choices)
         own = self._by_margin(design, exog_prev, exog_sens, exog_spec)
-        layout = tables.Layout(study, missing, with_prevalence="prev" in own, design=design)
+        layout = tables.Layout(
+            study, missing, with_prevalence="prev" in own, design=design, variance_by=variance_by
+        )
         studies = read_arrays(endog, exog, own, layout)
-        family, hybrid = COPULAS[copula], studies.cohort is not None
+        family, has_designs = COPULAS[copula], studies.cohort is not None
         if rotation and not family and not isinstance(endog, Studies):
             warn_of_unused(Message(Option("rotation")), "there is no copula to rotate")
-        if hybrid and family:
-            raise ArgumentError(
-                Message(
-                    "With ",
-                    Option("design"),
-                    ", the ",
-                    MARGINS,
-                    " are joined by the sandwich and not by a copula. ",
-                    Remedy("Pass ", Option("copula", "independence"), ", or leave design out."),
-                )
-            )
+        if has_designs and family:
+            _check_with_prevalence(copula, rotation, likelihood)
+        tags, level = variance_levels(studies)
 
         def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
-            joined = family if len(margins) == 2 else None
-            return BetaBinomialCopula(margins, exog, y, n, joined, rotation, likelihood)
+            """``margins`` lacks any that is at 100% or 0% in every study."""
+            counts = Counts(y, n, tags, level)
+            if family is None or len(margins) == 1:
+                return BetaBinomials(margins, exog, counts)
+            if len(margins) == 2:
+                return BivariateCopula(margins, exog, counts, family, likelihood, rotation)
+            return TrivariateGauss(margins, exog, counts, likelihood)
 
-        criterion = (
-            COMPOSITE if hybrid else _APPROXIMATE if family and likelihood == "continuous" else FULL
-        )
-        extra = variance_parameters(list(studies.designs), family)
-        title = f"Beta-binomial, {'composite likelihood' if hybrid else 'independent margins'}"
+        extra = icc_parameters(studies.blocks, tags)
         if family:
-            turned = f" rotated {rotation}" if rotation else ""
-            title = f"Beta-binomial, {copula.capitalize()} copula{turned}, {likelihood} likelihood"
-        options = {"copula": copula, "rotation": rotation, "likelihood": likelihood}
+            extra += theta_parameters(studies.blocks, family)
+            criterion = _APPROXIMATE if likelihood == "continuous" else FULL
+        else:
+            criterion = COMPOSITE if has_designs else FULL
+        options, title = with_variance_by(
+            studies,
+            {"copula": copula, "rotation": rotation, "likelihood": likelihood},
+            _title(studies, copula, rotation, likelihood),
+        )
         super().__init__(
             binomial_problem(studies, build, extra, criterion, LOGIT, BetaProblem), options, title
         )
@@ -166,11 +225,19 @@ class CopulaBetaBinomial(CountModel):
         study: Column | None = None,
         missing: Missing = "drop",
         eval_env: Scope = 0,
+        variance_by: Column | None = None,
         **unknown: object,
     ) -> "CopulaBetaBinomial":
         cls._refuse_in_formula(unknown)
         own = cls._by_margin(design, prev_formula, sens_formula, spec_formula)
-        layout = tables.Layout(study, missing, subset, with_prevalence="prev" in own, design=design)
+        layout = tables.Layout(
+            study,
+            missing,
+            subset,
+            with_prevalence="prev" in own,
+            design=design,
+            variance_by=variance_by,
+        )
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
         options = {"copula": copula, "rotation": rotation, "likelihood": likelihood}
         return cls.of(studies, options | unknown)._from(formula)
@@ -183,10 +250,18 @@ class CopulaBetaBinomial(CountModel):
         cls._refuse_prevalence(prev)
         return {"sens": sens, "spec": spec}
 
+    def of_the_data(self) -> "CopulaBetaBinomial":
+        if self.problem.criterion is not _APPROXIMATE:
+            return self
+        return self.of(self.studies, self.options | {"likelihood": "discrete"})
+
     def published_df(self) -> int | None:
         return self.nobs if self.problem.criterion is _APPROXIMATE else None
 
     def describe(self, cite: Cite) -> list[str]:
+        return self._describe_margins(cite) + describe_variance_by(self.options)
+
+    def _describe_margins(self, cite: Cite) -> list[str]:
         problem, copula = self.problem, self.options["copula"]
         rotation, likelihood = self.options["rotation"], self.options["likelihood"]
         margins = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]
@@ -202,15 +277,15 @@ class CopulaBetaBinomial(CountModel):
                 how = "by maximum composite likelihood"
             return [f"We fitted beta-binomial distributions {cite(KUSS)} {how}."]
         turned = f", rotated by {rotation} degrees" if rotation else ""
+        subject = f" to {in_a_list(margins)}," if "prev" in problem.margins else ""
         return [
-            f"We fitted beta-binomial distributions joined by the {str(copula).capitalize()} copula"
-            f"{turned} {cite(KUSS)}.",
+            f"We fitted beta-binomial distributions{subject} joined by the "
+            f"{str(copula).capitalize()} copula{turned} {cite(KUSS)}.",
             f"{method}{f' {cite(NIKOLOULOPOULOS)}' if likelihood == 'mixed' else ''}.",
         ]
 
     def fallbacks(self, studies: Studies) -> list[Fallback]:
         description = Message("the same ", MARGINS, " without prevalence, so with no PPV or NPV")
-        smaller = Fallback(
-            description, CopulaBetaBinomial, without_prevalence(studies), self.options
-        )
-        return [smaller, fixed_effect(studies, "logit")]
+        options = {key: self.options[key] for key in ("copula", "rotation", "likelihood")}
+        smaller = Fallback(description, CopulaBetaBinomial, without_prevalence(studies), options)
+        return [*common_variances(self, studies), smaller, fixed_effect(studies, "logit")]

@@ -4,36 +4,60 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..._typing import Array, Mask, Value
+from ...data.studies import VARIANCE
 from ...errors import NotSupportedError
-from ...fitting.problem import Layer, Matrices, PriorUnit, Problem, Sampling, Variation
-from ...likelihoods.base import PROPORTION, Likelihood, Scale
-from ...likelihoods.copula.joint import BetaBinomialCopula
+from ...fitting.problem import Layer, Matrices, PriorUnit, Problem, Sampling, Stratum
+from ...likelihoods.base import PROPORTION, Scale
+from ...likelihoods.copula.bivariate import BivariateCopula
+from ...likelihoods.copula.joint import JoinedMargins
 from ...likelihoods.copula.quantiles import logit_quantile
 from ...messages import MARGINS, Message, Model, Option, Remedy
 from ...numerics import jet
 from ...numerics.links import LOGIT
+from ..shared.several_covariances import VariationByLevel
 
 #: No proportions have a standard deviation above a half.
 _SD = Scale(np.log, lambda x: jet.clip(np.exp(x), 0.0, 0.5))
 
 
-def _joined(likelihood: Likelihood) -> BetaBinomialCopula | None:
-    """The likelihood, unless it has no copula."""
-    return likelihood if isinstance(likelihood, BetaBinomialCopula) and likelihood.copula else None
+def _rank_correlations(
+    likelihood: JoinedMargins, theta: float, se: float, lower: float, upper: float
+) -> Array:
+    """Return a row for Kendall's tau and one for Spearman's rho, each like that of ``theta``."""
+    ranks = np.full((2, 4), np.nan)
+    ranks[:, 0] = likelihood.rank_correlations(theta)
+    if np.isfinite(se):
+        # Both rise with theta (or fall, when rotated), so its interval maps onto theirs.
+        ranks[:, 2:] = np.sort([likelihood.rank_correlations(end) for end in (lower, upper)], 0).T
+        working = likelihood.copula.working
+        below, above = working.back(working.forward(theta) + np.array([-1e-4, 1e-4]))
+        rise = likelihood.rank_correlations(above) - likelihood.rank_correlations(below)
+        ranks[:, 1] = np.abs(rise / (above - below)) * se
+    return ranks
 
 
-class BetaVariation(Variation):
+class BetaVariation(VariationByLevel):
     typical = "mean"
 
     has_joint_i2 = False
 
     singular = "the strongest dependence that the copula allows"
 
-    def icc(self, params: Sequence[Value] | Array, margin: str) -> Value:
-        return params[self.problem.names.index(f"icc_{margin}")]
+    def icc(self, params: Sequence[Value] | Array, margin: str, matrices: Matrices) -> Value:
+        """Return a margin's intraclass correlation at some points."""
+        return sum(
+            params[self.problem.names.index(f"icc_{margin}{level}")] * weight
+            for level, weight in self.weights_of_iccs(matrices).items()
+        )
+
+    def weights_of_iccs(self, matrices: Matrices) -> dict[str, Value]:
+        """Return ``weights`` without the copula's, whose theta is common to all the levels."""
+        levels = {parameter.level for parameter in self.problem.extra if parameter.kind == "icc"}
+        return {level: w for level, w in self.weights(matrices).items() if level in levels}
 
     def require_normal(self, what: str, correlation: bool = True) -> None:
         raise NotSupportedError(
@@ -49,7 +73,8 @@ class BetaVariation(Variation):
     def spreads(
         self, params: Sequence[Value], margin: str, matrices: Matrices
     ) -> dict[str, tuple[Value, Scale]]:
-        icc, eta = self.icc(params, margin), self.problem.predictor(params, margin, matrices)
+        icc = self.icc(params, margin, matrices)
+        eta = self.problem.predictor(params, margin, matrices)
         sd = np.sqrt(special.expit(eta) * special.expit(-eta) * icc)
         return {"icc": (icc, PROPORTION), "sd": (sd, _SD)}
 
@@ -59,40 +84,45 @@ class BetaVariation(Variation):
             Message("Association between the ", MARGINS),
         )
 
-    def implied_association(self, x: Array, rows: Array) -> dict[str, Array]:
-        ranks, joined = np.full((2, 4), np.nan), _joined(self.problem.likelihood)
-        if joined and joined.copula:
-            ((theta, se, *limits),) = rows
-            ranks[:, 0] = joined.rank_correlations(theta)
-            if np.isfinite(se):
-                # Both rise with theta (or fall, when rotated), so its interval maps onto theirs.
-                ranks[:, 2:] = np.sort([joined.rank_correlations(end) for end in limits], 0).T
-                below, above = joined.copula.working.back(x[-1] + np.array([-1e-4, 1e-4]))
-                rise = joined.rank_correlations(above) - joined.rank_correlations(below)
-                ranks[:, 1] = np.abs(rise / (above - below)) * se
-        return {"kendall_tau": ranks[0], "spearman_rho": ranks[1]} if len(rows) else {}
+    def implied_association(self, table: pd.DataFrame) -> dict[str, Array]:
+        """Kendall's tau and Spearman's rho of each pair of margins."""
+        likelihood, implied = self.problem.likelihood, dict[str, Array]()
+        for name, row in zip(table.index, table.to_numpy(), strict=True):
+            ranks = np.full((2, 4), np.nan)
+            is_estimated = self.problem.names.index(name) in self.problem.active
+            if is_estimated and isinstance(likelihood, JoinedMargins):
+                ranks = _rank_correlations(likelihood, *row)
+            pair = name.removeprefix("theta")
+            implied |= {f"kendall_tau{pair}": ranks[0], f"spearman_rho{pair}": ranks[1]}
+        return implied
 
     def correlation(
         self, params: Sequence[Value], first: str, second: str, point: Matrices
     ) -> float:
         """That of the Gauss copula with the same rank correlation."""
-        joined = _joined(self.problem.likelihood)
-        if joined is None or "prev" in (first, second):
+        likelihood, theta = self.problem.likelihood, self.problem.find("theta", first, second)
+        if theta is None or not isinstance(likelihood, JoinedMargins):
             return 0.0
-        return float(2 * np.sin(np.pi * joined.rank_correlations(params[-1])[1] / 6))
+        return float(2 * np.sin(np.pi * likelihood.rank_correlations(params[theta])[1] / 6))
 
     def new_variance(self, params: Array, margin: str, matrices: Matrices) -> Array:
-        return self.icc(params, margin) / (1 - self.icc(params, margin))
+        icc = self.icc(params, margin, matrices)
+        return icc / (1 - icc)
 
     def layers(self, params: Array, margin: str) -> list[Layer]:
+        matrices = self.problem.matrices
         information = LOGIT.information(np.nan_to_num(self.problem.fitted(params, margin)))
-        variance = self.new_variance(params, margin, self.problem.matrices) / information
-        return [Layer(False, np.ones(len(variance)), variance)]
+        variance = self.new_variance(params, margin, matrices) / information
+        return [
+            Layer(False, np.ones(len(variance)) * weight, variance)
+            for weight in self.weights_of_iccs(matrices).values()
+        ]
 
     def new_value(
         self, params: Sequence[Value], margin: str, matrices: Matrices, z: Array
     ) -> Array:
-        icc, eta = self.icc(params, margin), self.problem.predictor(params, margin, matrices)
+        icc = self.icc(params, margin, matrices)
+        eta = self.problem.predictor(params, margin, matrices)
         return logit_quantile(eta, np.sqrt(icc / (1 - icc)), z[0])
 
     def reach(self, eta: Array, variance: Array, z: Array) -> Array:
@@ -106,7 +136,8 @@ class BetaSampling(Sampling):
         used = self.problem.studies.informs(margin)
         y, n = (np.where(used, part, np.nan) for part in self.problem.studies.binomial(margin))
         mean = special.expit(np.nan_to_num(self.problem.fitted(params, margin)))
-        variance = (1 + (n - 1) * self.variation.icc(params, margin)) / (n * mean * (1 - mean))
+        icc = self.variation.icc(params, margin, self.problem.matrices)
+        variance = (1 + (n - 1) * icc) / (n * mean * (1 - mean))
         return (y / n - mean) / (mean * (1 - mean)), variance
 
     def precision(self, x: Array, margin: str) -> Array:
@@ -114,6 +145,20 @@ class BetaSampling(Sampling):
 
     def within_variance(self, params: Array, margin: str, rows: Mask) -> None:
         return None
+
+    def strata(self, x: Array, block: str) -> dict[str, Stratum]:
+        problem = self.problem
+        if VARIANCE not in problem.studies.designs:
+            return {}
+        j = problem.likelihood.margins.index(block)
+        design = problem.likelihood.design[:, j, problem.likelihood.slices[j]]
+        precision = np.nan_to_num(1 / self.residuals(problem.report(x), block)[1])
+        return {
+            level: Stratum(
+                problem.studies.count(block, at > 0), design.T * (precision * at) @ design
+            )
+            for level, at in self.variation.weights_of_iccs(problem.matrices).items()
+        }
 
 
 class BetaProblem(Problem):
@@ -130,14 +175,23 @@ class BetaProblem(Problem):
         return PriorUnit(1.0, 1 / 3)
 
     def contains(self, other: Problem) -> bool:
-        same_copula = self.likelihood.signature == other.likelihood.signature
-        return super().contains(other) and (same_copula or "theta" not in other.names)
+        def kinds(problem: Problem, with_levels: bool) -> set[tuple[str, tuple[str, ...], str]]:
+            return {(p.kind, p.margins, p.level if with_levels else "") for p in problem.extra}
+
+        has_copula = any(parameter.is_association for parameter in other.extra)
+        return (
+            isinstance(other, BetaProblem)
+            and kinds(other, True) <= kinds(self, True) | kinds(self, False)
+            and (not has_copula or self.likelihood.signature == other.likelihood.signature)
+        )
 
     def cautions(self, x: Array) -> list[str]:
-        joined = _joined(self.likelihood)
+        joined = self.likelihood
         if self.studies.with_priors:  # this concerns the curvature at a maximum
             return []
-        if not joined or not joined.copula or joined.copula.bounded_from == -np.inf or x[-1] >= 0:
+        if not isinstance(joined, BivariateCopula) or joined.copula.bounded_from == -np.inf:
+            return []
+        if x[-1] >= 0:
             return []
         first, second = (0, 180) if sum(joined.flips) == 1 else (90, 270)
         return [

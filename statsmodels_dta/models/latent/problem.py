@@ -66,6 +66,10 @@ class LatentSampling(Sampling):
             list(params), margin, self.problem.matrices
         ) ** 2
 
+    def mid_p(self, draws: Array, margin: str, row: int) -> float:
+        """There is none, since no count is of the patients' true states."""
+        return np.nan
+
     def precision(self, x: Array, margin: str) -> Array:
         return 1 / self._pseudo_values(x, margin)[1]
 

@@ -147,6 +147,9 @@ class DTAModel(LikelihoodMethods, Answers):
     def naive(self) -> "DTAModel | None":
         return None
 
+    def of_the_data(self) -> "DTAModel":
+        return self
+
     def rebuilt(self: Self, studies: Studies) -> Self:
         return self.of(studies, self.options)
 

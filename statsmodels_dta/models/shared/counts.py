@@ -8,6 +8,7 @@ import numpy as np
 from ..._typing import Array, Covariates, Table
 from ...data import checks, tables
 from ...data.levels import VarianceLevels
+from ...data.patterns import covariates
 from ...data.studies import VARIANCE, Studies
 from ...errors import DataError, ExtremeMarginWarning, check_choice, warn
 from ...fitting.problem import Problem
@@ -17,9 +18,9 @@ from ...likelihoods.base import Certain, Likelihood, Parameter
 from ...likelihoods.between import BetweenCovariance
 from ...likelihoods.binomial_normal.studies import BinomialNormal
 from ...likelihoods.random_effects import Covariances
-from ...messages import MARGINS, Message, Model, Option, Remedy
+from ...messages import MARGINS, Message, Model, Name, Option, Remedy
 from ...numerics.links import LINKS, Link
-from .base import DTAModel
+from .base import DTAModel, Fallback
 
 FIXED_EFFECT = Message(
     "a fixed-effect model: ", Model("BivariateGLMM", Option("cov_struct", "fixed"))
@@ -27,6 +28,9 @@ FIXED_EFFECT = Message(
 
 LINK_FLAG = {"link": Flag("the link function (default: logit)", LINKS)}
 POOLED_FLAG = {"pooled": Flag("give this measure no random effect", ("sens", "spec"), gather=tuple)}
+VARIANCE_FLAG = {
+    "variance_by": Flag("each level of this column has its own variances", metavar="COLUMN")
+}
 PREVALENCE_FLAGS = {
     "prev_formula": Flag("covariates of prevalence alone", metavar="FORMULA"),
     "design": Flag("column of designs, or cohort or case-control for all", metavar="COLUMN"),
@@ -170,6 +174,45 @@ def binomial_problem(
     )
 
 
+def variance_levels(studies: Studies) -> tuple[list[str], Array]:
+    """Return the tag of each level that has variances of its own, and each row's place among them.
+
+    Without ``variance_by`` there is one level, whose tag is blank.
+    """
+    if VARIANCE not in studies.designs:
+        return [""], np.zeros(len(studies), int)
+    levels = VarianceLevels.of(studies)
+    levels.require_own(studies)
+    return levels.tags, levels.covariance_of_row
+
+
+def with_variance_by(
+    studies: Studies, options: Mapping[str, object], title: str
+) -> tuple[dict[str, object], str]:
+    """Return a model's options and title, with the column of ``variance_by`` if it has one."""
+    if VARIANCE not in studies.designs:
+        return dict(options), title
+    column = covariates(studies, [VARIANCE]).columns[0]
+    return {**options, "variance_by": column}, f"{title}, variances by {column}"
+
+
+def describe_variance_by(options: Mapping[str, object]) -> list[str]:
+    """Return the sentence of a methods paragraph on ``variance_by``, if the model has it."""
+    if "variance_by" not in options:
+        return []
+    column = Name(str(options["variance_by"]), is_quoted=False)
+    return [Message("It had separate variances for each level of ", column, ".")]
+
+
+def common_variances(model: DTAModel, studies: Studies) -> list[Fallback]:
+    """Return the same model without ``variance_by``, if it has that, for a small subgroup."""
+    if "variance_by" not in model.options:
+        return []
+    designs = {block: studies.designs[block] for block in studies.blocks}
+    options = {key: value for key, value in model.options.items() if key != "variance_by"}
+    return [Fallback("common variances", type(model), replace(studies, designs=designs), options)]
+
+
 def glmm_problem(
     studies: Studies,
     link: Link,
@@ -179,11 +222,7 @@ def glmm_problem(
     pooled: Sequence[str] = (),
 ) -> Problem:
     """One set of normal random effects per study, with a covariance for each level of variance."""
-    tags, of_row = [""], None
-    if VARIANCE in studies.designs:
-        levels = VarianceLevels.of(studies)
-        levels.require_own(studies)
-        tags, of_row = levels.tags, levels.covariance_of_row
+    tags, of_row = variance_levels(studies)
 
     def covariances(margins: Sequence[str], pooled: Sequence[str] = ()) -> Covariances:
         # Prevalence goes last in L, so that a case-control study can drop that dimension.

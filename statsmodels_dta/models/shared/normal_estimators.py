@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from ..._typing import Array, Mask
+from ..._typing import Array, Mask, Structure
 from ...data import checks
 from ...data.studies import Studies
 from ...documents.citations import CHEN_PSEUDO, JACKSON_MOMENTS, RILEY, Cite
@@ -22,7 +23,7 @@ from ...numerics.links import LOGIT
 class Estimator(NamedTuple):
     title: str
     criterion: Criterion
-    structure: str
+    structure: Structure
     needs_correlations: bool
     method: str
     reference: str = ""
@@ -59,7 +60,7 @@ ESTIMATORS = {
     "pseudo": Estimator("pseudo-REML", _PSEUDO, "independent", False, "pseudo-REML", CHEN_PSEUDO),
     "riley": Estimator(
         "Riley's overall correlation",
-        replace(_REML, name="Riley"),
+        replace(_REML, name="Riley", is_working=True),
         "unstructured",
         False,
         "REML with one overall correlation",
@@ -100,12 +101,28 @@ class NormalVariation(Variation):
 class NormalSampling(Sampling):
     observed: tuple[Array, Array]
 
+    @property
+    def ignores_correlations(self) -> bool:
+        likelihood = self.problem.likelihood
+        takes_none = self.problem.composite or isinstance(likelihood, Riley)
+        has_pairs = bool((likelihood.observed.sum(1) > 1).any())
+        return takes_none and has_pairs and not self.problem.studies.has_counts
+
     def observed_values(self, margin: str) -> tuple[Array, Array]:
         j = self.problem.margins.index(margin)
         return self.observed[0][:, j], self.observed[1][:, j]
 
     def precision(self, x: Array, margin: str) -> Array:
         return np.nan_to_num(1 / self.observed_values(margin)[1])
+
+    def mid_p(self, draws: Array, margin: str, row: int) -> float:
+        value, variance = (part[row] for part in self.observed_values(margin))
+        point = {name: matrix[[row]] for name, matrix in self.problem.matrices.items()}
+        params = list(draws.T[:, :, None])
+        if self.problem.extra:
+            variance = variance + self.variation.tau(params, margin, point) ** 2
+        residual = value - self.problem.predictor(params, margin, point)
+        return float(special.ndtr(residual / np.sqrt(variance)).mean())
 
     def within_variance(self, params: Array, margin: str, rows: Mask) -> float:
         """Higgins and Thompson's, as metafor extends it to covariates."""
@@ -167,14 +184,17 @@ def normal_problem(
     name: str,
     notes: tuple[str, ...] = (),
     problem: type[NormalProblem] = NormalProblem,
+    structure: Structure | None = None,
 ) -> Problem:
+    """Return the problem of the estimator ``name``. ``structure`` replaces its usual one."""
     estimator, margins = estimator_of(studies, name), list(studies.designs)
+    structure = structure or estimator.structure
     too_few = checks.check_enough(
         studies, name != "fixed", Message("a fixed-effect model: ", Option("estimator", "fixed"))
     )
     for margin in margins:
         checks.check_rank(studies, margin)
-    if estimator.structure == "unstructured":
+    if structure == "unstructured":
         checks.check_overlap(studies, margins, Message(Option("estimator", "pseudo")))
     variances = np.diagonal(within, axis1=1, axis2=2)
     if not estimator.needs_correlations:
@@ -199,7 +219,7 @@ def normal_problem(
             exog,
             y,
             within,
-            estimator.structure,
+            structure,
             estimator.criterion.restricted,
             not studies.has_counts,
         )

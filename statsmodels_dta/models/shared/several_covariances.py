@@ -22,8 +22,8 @@ def is_of_tables(level: str) -> bool:
     return level.startswith("table")
 
 
-class LayeredVariation(Variation):
-    """A new table's covariance is a weighted sum of the model's."""
+class VariationByLevel(Variation):
+    """Each level of ``variance_by``, if that is given, has variance parameters of its own."""
 
     def weights(self, matrices: Matrices) -> dict[str, Value]:
         """The weight of each covariance at some points."""
@@ -37,6 +37,16 @@ class LayeredVariation(Variation):
     @cached_property
     def levels(self) -> VarianceLevels:
         return VarianceLevels.of(self.problem.studies)
+
+    def peers(self, point: Matrices) -> Mask:
+        if VARIANCE not in point:
+            return True
+        levels = self.levels
+        return np.isin(levels.covariance_of_row, levels.covariance_of_level[point[VARIANCE][0] > 0])
+
+
+class LayeredVariation(VariationByLevel):
+    """A new table's covariance is a weighted sum of the model's."""
 
     def layer(self, params: Sequence[Value], level: str, first: str, second: str) -> Value:
         one, other = (self.problem.find("tau", margin, level=level) for margin in (first, second))
@@ -83,12 +93,6 @@ class LayeredVariation(Variation):
             if self.problem.extra
             else None
         )
-
-    def peers(self, point: Matrices) -> Mask:
-        if VARIANCE not in point:
-            return True
-        levels = self.levels
-        return np.isin(levels.covariance_of_row, levels.covariance_of_level[point[VARIANCE][0] > 0])
 
 
 class LayeredSampling(Sampling):
@@ -137,11 +141,6 @@ class LayeredProblem(Problem):
     @cached_property
     def sampling(self) -> LayeredSampling:
         return LayeredSampling(self, self.variation)
-
-    def inputs(self, margins: Sequence[str], spread: bool = False) -> list[str]:
-        if spread and VARIANCE in self.studies.designs:
-            return [*margins, VARIANCE]
-        return list(margins)
 
     def contains(self, other: Problem) -> bool:
         def layers(problem: Problem) -> set[tuple[str, tuple[str, ...], str]]:

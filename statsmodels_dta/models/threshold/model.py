@@ -165,7 +165,8 @@ class ThresholdGLMM(CountModel):
         studies = threshold_counts.consistent(studies, _DIRECTIONS[positive], missing)
         too_few = _check(studies, transform, random)
         levels = threshold_counts.cutoffs(studies)
-        middle = levels.mean() if transform == "identity" else np.exp(np.log(levels).mean())
+        coded = threshold_counts.cutoffs_when_coded(studies)
+        middle = coded.mean() if transform == "identity" else np.exp(np.log(coded).mean())
         likelihood = LocationScale(
             [studies.designs[block].matrix for block in studies.blocks],
             levels,

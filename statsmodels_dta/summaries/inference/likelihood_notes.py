@@ -48,7 +48,7 @@ def boundary_notes(fit: Fit) -> list[str]:
         meaning = Message(problem.variation.singular, ". This is common when studies are few.")
         found.append(Message("On a boundary: ", values, "; ", meaning))
     if found:
-        remedy = Message("; ", PROFILE, " gives one") if problem.criterion.is_full else ""
+        remedy = Message("; ", PROFILE, " gives one") if problem.criterion.has_profile else ""
         valid = " The fit is valid, but a parameter on a boundary has no Wald interval"
         found[-1] = Message(found[-1], valid, remedy, ".")
     return list(map(OfParameters, found))
@@ -72,7 +72,7 @@ def _unbounded(fit: Fit) -> list[str]:
     advice: list[str] = [Remedy(" Use ", BAYES, ", whose weak priors bound it.")]
     if problem.criterion.instead:
         advice = [Remedy(" Use ", BAYES, " with ", problem.criterion.instead, ".")]
-    if problem.criterion.is_full:
+    if problem.criterion.has_profile:
         advice.append(Message(" Without priors, ", PROFILE, " gives better limits than these."))
     return [
         Message(

@@ -1,0 +1,148 @@
+"""Any function of the parameters that a user writes, with its interval and test."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array, Numbers, Value
+from ..errors import ArgumentError, UnreliableEstimateWarning, listing, warn
+from ..fitting.delta import critical_value
+from ..fitting.estimates import Contrast, Estimates
+from ..fitting.fit import Fit
+from ..likelihoods.base import REAL
+from ..messages import BAYES, Message, Option, Remedy
+from ..numerics.jet import Jet
+
+#: It takes ``params``, and gives a number, several numbers, or a dict or Series of them.
+Function: TypeAlias = Callable[[pd.Series], Numbers | Mapping[str, float]]
+
+#: A difference quotient's step, as a share of the parameter or of its standard error.
+_STEP = 1e-6
+#: The delta method takes a function to be straight across its interval. It is doubted if, at an
+#: end, the function misses that line by this share of the half-width.
+_BENT = 0.5
+
+
+class _OfParameters:
+    """A user's function, applied to rows of parameters."""
+
+    def __init__(self, function: Function, fit: Estimates) -> None:
+        if not callable(function):
+            raise ArgumentError(
+                "nonlinear_test takes a function of the parameters, as in "
+                "lambda p: p['sens_x'] / p['spec_x']. For a linear hypothesis as text, use t_test."
+            )
+        self.function, self.names = function, pd.Index(fit.problem.names)
+        try:
+            value = self._at(fit.params)
+        except KeyError as error:
+            raise ArgumentError(
+                f"The function asks for {error}, which is not among the parameters: "
+                f"{listing(self.names, 60)}."
+            ) from error
+        self.is_scalar = not isinstance(value, Mapping) and np.ndim(value) == 0
+        self.estimate = self._as_series(value)
+        if self.estimate.empty or not np.isfinite(self.estimate).all():
+            raise ArgumentError(
+                f"At the estimates the function gives {value!r}, and it must give finite numbers."
+            )
+
+    def _at(self, params: Array) -> Numbers | Mapping[str, float]:
+        with np.errstate(all="ignore"):
+            return self.function(pd.Series(params, self.names, copy=True))
+
+    @staticmethod
+    def _as_series(value: Numbers | Mapping[str, float]) -> pd.Series:
+        try:
+            return pd.Series(value, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ArgumentError(
+                f"The function must give a number or a list of numbers, and it gave {value!r}."
+            ) from error
+
+    def __call__(self, rows: Array) -> Array:
+        """Return a row of values for each row of parameters; NaN where the function has none."""
+        values = np.full((len(rows), len(self.estimate)), np.nan)
+        for i, params in enumerate(rows):
+            with suppress(ArithmeticError, ValueError):  # as from math.log of a negative number
+                value = self._at(params)
+                values[i] = list(value.values()) if isinstance(value, Mapping) else value
+        return values
+
+
+def _gradient(function: _OfParameters, fit: Fit) -> Array:
+    """Return the derivatives by value and parameter. An infinite parameter is not moved."""
+    sizes = np.nan_to_num(np.fmax(np.abs(fit.params), fit.bse), posinf=0.0)
+    steps = _STEP * np.where(sizes > 0, sizes, 1.0)
+    above, below = (function(fit.params + side * np.diag(steps)) for side in (1, -1))
+    return ((above - below) / (2 * steps[:, None])).T
+
+
+def _warn_if_bent(function: _OfParameters, fit: Fit, gradient: Array, alpha: float) -> None:
+    """Warn if a value is far from straight along the direction in which it is most uncertain."""
+    se = fit.standard_error(gradient)
+    critical = critical_value(alpha, fit.degrees_of_freedom(gradient))
+    for i in np.flatnonzero(se > 0):
+        move = critical[i] * fit.cov @ gradient[i] / se[i]
+        ends = function(fit.params + np.array([-move, move]))[:, i]
+        reached = (ends - function.estimate.iloc[i]) / (critical[i] * se[i])
+        if not (np.abs(reached - [-1, 1]) < _BENT).all():
+            message = Message(
+                "The function is far from linear across its interval, as is a ratio whose "
+                "denominator may be near zero, so the delta method is unreliable. ",
+                Remedy("Use ", Option("cov_type", "bootstrap"), " or ", BAYES, "."),
+            )
+            warn(message, UnreliableEstimateWarning)
+            return
+
+
+def _by_delta_method(function: _OfParameters, fit: Fit, alpha: float) -> Contrast:
+    """After a bootstrap, the limits and the p-value come from its percentiles."""
+    gradient = _gradient(function, fit)
+    on_boundary = (gradient != 0) & fit.boundary
+    gradient = np.where(fit.boundary, 0.0, gradient)
+
+    def quantity(params: Sequence[Value]) -> Value:
+        if isinstance(params[0], Jet):
+            return Jet(function.estimate.to_numpy(), gradient, None)
+        return function(np.hstack(params))
+
+    estimate, *uncertainty = fit.contrast(quantity, REAL, alpha)
+    if fit.draws is not None:
+        return Contrast(estimate, *uncertainty)
+    _warn_if_bent(function, fit, gradient, alpha)
+    if on_boundary.any():
+        message = Message(
+            f"The function depends on {listing(function.names[on_boundary.any(0)])}, which is on a "
+            "boundary, so it has no standard error. ",
+            Remedy("Use ", Option("cov_type", "bootstrap"), " or ", BAYES, "."),
+        )
+        warn(message, UnreliableEstimateWarning)
+    return Contrast(estimate, *np.where(on_boundary.any(1), np.nan, uncertainty))
+
+
+def _from_draws(function: _OfParameters, posterior: Estimates, alpha: float) -> Contrast:
+    def quantity(params: Sequence[Value]) -> Value:
+        values = function(np.hstack(params))
+        if np.isnan(values).any():
+            raise ArgumentError(
+                "The function has no value at some of the posterior's draws, as when it takes the "
+                "log of a parameter that may be negative. Write one that is defined at all of them."
+            )
+        return values
+
+    return posterior.contrast(quantity, REAL, alpha)
+
+
+def nonlinear_test(fit: Estimates, given: Function, alpha: float) -> pd.Series | pd.DataFrame:
+    """Return a function's estimate, error, limits and evidence against zero, for each value."""
+    function = _OfParameters(given, fit)
+    if isinstance(fit, Fit):
+        contrast = _by_delta_method(function, fit, alpha)
+    else:
+        contrast = _from_draws(function, fit, alpha)
+    table = pd.DataFrame(contrast.columns(fit.wording), function.estimate.index)
+    return table.iloc[0].rename(None) if function.is_scalar else table
