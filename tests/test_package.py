@@ -128,7 +128,7 @@ def test_drawing_a_finished_figure_loads_no_statistics():
 
 
 def test_every_public_name_completes_and_loads():
-    assert set(dta.__all__) <= set(dir(dta)) and len(dta.__all__) == 41
+    assert set(dta.__all__) <= set(dir(dta)) and len(dta.__all__) == 42
     assert all(getattr(dta, name) is not None for name in dta.__all__)
     assert not hasattr(dta, "Bivariate")
 

@@ -17,13 +17,13 @@ def cutoffs(studies: Studies) -> Array:
 
 
 def cutoffs_when_coded(studies: Studies) -> Array:
-    """Return the thresholds of all the rows from which the designs were built.
+    """Return the thresholds of all the rows from which the designs were built, in order.
 
     They include those of any study that cross-validation has since left out.
     """
     formula = studies.designs[CUTOFF].formula
     assert formula is not None
-    return formula.frame[cutoff_name(studies)].to_numpy(float)
+    return np.sort(formula.frame[cutoff_name(studies)].to_numpy(float))
 
 
 def cutoff_name(studies: Studies) -> str:

@@ -5,9 +5,12 @@ import pandas as pd
 from scipy import linalg
 from statsmodels.regression.linear_model import WLS
 
+from .._typing import Array
 from ..errors import DataError, NotSupportedError, UnreliableEstimateWarning, warn
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.problem import Problem
+from ..fitting.search import search
+from ..likelihoods.normal.gls import NormalNormal
 from ..messages import Call, Message, Remedy
 
 
@@ -18,7 +21,16 @@ def funnel_points(problem: Problem, margin: str) -> pd.DataFrame:
     return table[problem.studies.informs(margin)]
 
 
-def _regression(problem: Problem, margin: str) -> dict[str, float]:
+def _residual_variance(effect: Array, se: Array, design: Array) -> float:
+    """Return REML's estimate of the variance between studies about a regression."""
+    within = se[:, None, None] ** 2
+    likelihood = NormalNormal(
+        ["effect"], [design], effect[:, None], within, "independent", restricted=True, rescale=True
+    )
+    return float(likelihood.report(search(likelihood).x[0])[-1] ** 2)
+
+
+def _regression(problem: Problem, margin: str, random_effects: bool) -> dict[str, float]:
     """Regress one outcome on its standard error and the model's covariates."""
     effect, se = funnel_points(problem, margin).to_numpy().T
     covariates = problem.free_design(margin)[problem.studies.informs(margin)]
@@ -31,7 +43,9 @@ def _regression(problem: Problem, margin: str) -> dict[str, float]:
             f"Egger's test of {margin!r} needs three or more studies, and one more for each "
             "covariate, not all with the same standard error."
         )
-    line = WLS(effect, design, se**-2).fit()
+    weights = 1 / (se**2 + (_residual_variance(effect, se, design) if random_effects else 0.0))
+    # Least squares scales the covariance by the residuals, as Knapp and Hartung do.
+    line = WLS(effect, design, weights).fit()
     slope = line.params[0] / unit
     return {
         "slope": slope,
@@ -39,11 +53,11 @@ def _regression(problem: Problem, margin: str) -> dict[str, float]:
         "statistic": line.tvalues[0],
         "pvalue": line.pvalues[0],
         "df": line.df_resid,
-        "intercept": float(np.average(effect - slope * se, weights=se**-2)),
+        "intercept": float(np.average(effect - slope * se, weights=weights)),
     }
 
 
-def egger_test(results: Results | Estimates) -> pd.DataFrame:
+def egger_test(results: Results | Estimates, *, random_effects: bool = True) -> pd.DataFrame:
     """Egger's test for funnel-plot asymmetry, of each outcome of a model of effect sizes.
 
     It regresses the effects on their standard errors and on the model's covariates, with weights
@@ -53,6 +67,9 @@ def egger_test(results: Results | Estimates) -> pd.DataFrame:
     ----------
     results
         A fit or a posterior of ``MultivariateMeta`` or ``AUCMeta``.
+    random_effects
+        Add the regression's own variance between studies to each study's variance. False gives
+        the classical test, which finds asymmetry too often if the studies are heterogeneous.
 
     Returns
     -------
@@ -68,7 +85,7 @@ def egger_test(results: Results | Estimates) -> pd.DataFrame:
     {'pd': 3.0}
     """
     if not isinstance(results, Estimates) and not hasattr(results, "_estimates"):
-        raise TypeError("egger_test takes the results of MultivariateMeta or AUCMeta.")
+        raise TypeError("egger_test takes fitted results, of a model of effect sizes.")
     problem = estimates_of(results).problem
     if problem.studies.has_counts:
         raise NotSupportedError(
@@ -84,5 +101,5 @@ def egger_test(results: Results | Estimates) -> pd.DataFrame:
             "asymmetry where there is none.",
             UnreliableEstimateWarning,
         )
-    rows = [_regression(problem, margin) for margin in problem.margins]
+    rows = [_regression(problem, margin, random_effects) for margin in problem.margins]
     return pd.DataFrame(rows, pd.Index(problem.margins, name="outcome"))

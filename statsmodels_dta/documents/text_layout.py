@@ -8,6 +8,8 @@ from collections.abc import Sequence
 WIDTH, PAGE = 78, 80
 #: The space between two columns, and the most that is added to it in a narrow table.
 _GAP, _MOST_PADDING = 2, 4
+#: The labels keep this many characters, even if the table is then wider than the page.
+_NARROWEST_LABELS = 12
 #: A part of a header that is longer than this is broken, wherever that falls.
 _LONGEST_PART = 24
 
@@ -29,7 +31,7 @@ def _broken(header: str, width: int) -> list[str]:
         if lines[-1] and len((lines[-1] + part).rstrip()) > width:
             lines.append("")
         lines[-1] += part
-    return [piece for line in lines for piece in textwrap.wrap(line, width)]
+    return [piece for line in lines for piece in textwrap.wrap(line, max(width, 1))]
 
 
 def _line(cells: Sequence[str], widths: Sequence[int]) -> str:
@@ -45,7 +47,7 @@ def _widths(header: Sequence[str], body: Sequence[Sequence[str]], page: int | No
     gaps = _GAP * len(others)
     if page is not None and label + sum(others) + gaps > page:
         others = [least_width(name, cells) for name, *cells in columns[1:]]
-        label = min(label, max(page - sum(others) - gaps, len(header[0])))
+        label = min(label, max(page - sum(others) - gaps, _NARROWEST_LABELS))
     spare = max(WIDTH - label - sum(others) - gaps, 0)
     others = [width + min(spare // len(others), _MOST_PADDING) for width in others]
     return [max(label, WIDTH - sum(others) - gaps), *others]

@@ -185,12 +185,14 @@ class HypothesisMethods(LikelihoodResults):
         >>> results = dta.BivariateGLMM(dta.datasets.load("fever")).fit()
         >>> ratio = results.nonlinear_test(lambda p: p["tau_sens"] / p["tau_spec"])
         >>> ratio[["estimate", "se"]].round(1).to_dict()
-        {'estimate': 0.9, 'se': 0.3}
+        {'estimate': 0.9, 'se': 0.2}
         """
         return nonlinear_test(self._estimates, func, alpha)
 
     def covariates_test(self) -> pd.Series:
         """Wald's test that all the slopes are zero, on every margin.
+
+        With fewer than 20 studies it rejects too often, and ``permutation_test`` does not.
 
         Returns
         -------

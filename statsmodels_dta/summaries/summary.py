@@ -20,6 +20,7 @@ from ..measures.association import association
 from ..measures.points import average_point, group_points, without_cutoff
 from ..messages import Message
 from .inference import inference_of
+from .inference.likelihood_notes import FEW
 from .notes import fit_notes
 from .presenter import Subject
 from .weights import weight_tables
@@ -69,9 +70,10 @@ def overview(fit: Estimates, yname: str | None) -> list[tuple[str, str]]:
     rows += inference_of(fit).overview()
     with suppress(NotSupportedError), quietly():
         test = covariates_test(fit_of(fit))
-        rows.append(
-            ("All slopes zero", _in_words("chi2" if np.isnan(test.df_denom) else "F", test))
-        )
+        text = _in_words("chi2" if np.isnan(test.df_denom) else "F", test)
+        if fit.problem.extra and min(map(studies.count, fit.problem.margins)) < FEW:
+            text += " (too bold with few studies)"
+        rows.append(("All slopes zero", text))
     with suppress(NotSupportedError), quietly():
         text = _in_words("Q", heterogeneity_test(fit))
         if fit.problem.sampling.ignores_correlations:

@@ -1,6 +1,7 @@
 """Time fits beside lme4, glmmTMB and metafor in one run, on one core. It needs R with all three.
 
-An argument runs one part: "papers", "extensions", "one", or a model's row of the scaling table.
+An argument runs one part: "papers", "extensions", "one", "trivariate", or a model's row of the
+scaling table.
 """
 
 import os
@@ -139,6 +140,28 @@ def against_peers():
     print_timings(rows)
 
 
+def trivariate_copula():
+    cohorts = dta.datasets.load("fever").assign(design="cohort")
+    glmer = theirs("glmer", cohorts, 9)
+    print_timings(
+        [
+            (
+                f"{kind.capitalize()} trivariate copula on fever",
+                ours(
+                    partial(
+                        Method(dta.CopulaBetaBinomial, design="design", likelihood=kind), cohorts
+                    ),
+                    9,
+                ),
+                "10 trivariate glmer fits",
+                10 * glmer,
+                1,
+            )
+            for kind in ("discrete", "mixed")
+        ]
+    )
+
+
 def print_timings(rows):
     print_table(
         ["Work", "Ours (ms)", "Peer", "Peer (ms)", "Times as fast", "Target"],
@@ -211,6 +234,13 @@ def scaling(name):
     )
 
 
+PARTS = {
+    "papers": against_peers,
+    "trivariate": trivariate_copula,
+    "extensions": extensions,
+    "one": one_measure,
+}
+
 if __name__ == "__main__":
     if os.environ.get("OMP_NUM_THREADS") != "1":  # thread pools are sized when numpy is imported
         single = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -220,11 +250,10 @@ if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[1] in MODELS:
         scaling(sys.argv[1])
     elif sys.argv[1:]:
-        {"papers": against_peers, "extensions": extensions, "one": one_measure}[sys.argv[1]]()
+        PARTS[sys.argv[1]]()
     else:
-        against_peers()
-        extensions()
-        one_measure()
+        for part in PARTS.values():
+            part()
         lines = [
             subprocess.check_output([sys.executable, __file__, name], text=True) for name in MODELS
         ]

@@ -118,7 +118,7 @@ def bias(samples, options):
     rows = []
     for name, (icc, mean) in truths.items():
         design = HybridDesign(200, rho=CORRELATIONS[-1], icc=icc)
-        tasks = (delayed(errors_of_sensitivity)(design, mean, i) for i in range(samples(100)))
+        tasks = (delayed(errors_of_sensitivity)(design, mean, i) for i in range(samples(300)))
         outcomes = np.array(Parallel(options["n_jobs"])(tasks), float)
         for model, (errors, covered) in zip(MODELS, outcomes.transpose(1, 2, 0), strict=True):
             se = errors.std() / np.sqrt(len(errors))

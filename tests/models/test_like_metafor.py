@@ -1,4 +1,4 @@
-"""Models of effect sizes, against metafor 3.8-1's rma, rma.mv, confint and regtest(model="lm")."""
+"""Models of effect sizes, against metafor 3.8-1's rma, rma.mv, confint and regtest."""
 
 import pickle
 
@@ -126,21 +126,23 @@ def test_with_exact_studies_the_corrected_profile_of_the_mean_is_students():
 
 
 @pytest.mark.parametrize(
-    ("covariates", "want"),
+    ("covariates", "random_effects", "want"),
     [
-        ("1", [-2.1000102208, 1.5086799248, -1.3919521207, 0.1914396825, 11]),
-        ("latitude", [-0.82540713379, 0.75979269057, -1.08635835, 0.3028127665, 10]),
+        ("1", True, [-0.7627101502, 0.9772239454, -0.7804865545, 0.4515734015, 11]),
+        ("latitude", True, [-0.4136641493, 0.8086416581, -0.5115543395, 0.6200681612, 10]),
+        ("1", False, [-2.1000102208, 1.5086799248, -1.3919521207, 0.1914396825, 11]),
+        ("latitude", False, [-0.82540713379, 0.75979269057, -1.08635835, 0.3028127665, 10]),
     ],
 )
-def test_eggers_test(covariates, want):
-    close(dta.egger_test(bcg(covariates)).loc["yi"].iloc[:5], want, 1e-8)
+def test_eggers_test(covariates, random_effects, want):
+    close(dta.egger_test(bcg(covariates), random_effects=random_effects).iloc[0, :5], want, 1e-6)
 
 
 def test_the_funnel_plot_has_eggers_line():
     figure = bcg().plot_funnel()
     (studies,), (line,) = drawn(figure, "studies"), drawn(figure, "regression")
     close(studies.get_xydata(), np.column_stack([BCG.yi, np.sqrt(BCG.vi)]), 1e-12)
-    close(line.get_xdata(), -0.1935072482 - 2.1000102208 * line.get_ydata(), 1e-8)
+    close(line.get_xdata(), -0.5105690422 - 0.7627101502 * line.get_ydata(), 1e-6)
     assert len(drawn(periodontal().plot_funnel(), "studies")) == 2
 
 

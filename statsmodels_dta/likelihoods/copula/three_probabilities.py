@@ -5,7 +5,7 @@ standard normal ``u``. That is the form of a GLMM, so the same adaptive Gauss-He
 and a singular correlation matrix is an ordinary point.
 
 Arrays are by study and margin, with the margins in the order of the rows of ``L``. Prevalence is
-last. Given the other two scores its own is nearly normal, and needs few nodes.
+last. Given the other two scores its own is nearly normal, and needs fewer nodes.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from .of_probabilities import LatentMargins, own_posteriors
 from .quantiles import REACH
 
 #: From coarse to fine: the nodes in each of the first two dimensions, and those in the last.
-RULES = ((5, 3), (9, 4), (13, 5), (19, 6), (29, 7), (45, 9), (71, 11), (121, 13))
+RULES = ((5, 3), (9, 5), (13, 7), (19, 9), (29, 11), (45, 13), (71, 15), (121, 17))
 #: The rows and columns of the entries of ``L``.
 ENTRIES = np.tril_indices(3)
 #: A score's variance, given its count, is never taken to be below this.

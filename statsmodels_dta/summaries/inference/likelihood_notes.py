@@ -16,7 +16,7 @@ from ...messages import (
 )
 
 #: Below this many studies on a margin, uncorrected intervals are noticeably too narrow.
-_FEW = 20
+FEW = 20
 #: And below this many clusters.
 _FEW_CLUSTERS = 40
 #: With no more than this many, the likelihood cannot bound the variation between studies.
@@ -92,7 +92,7 @@ def few_studies(fit: Fit) -> list[str]:
             few = f"There are only {fit.cov_kwds['n_groups']} clusters"
             remedy = Remedy("Consider ", Option("small_sample", True), ".")
             found.append(Message(f"{few}, so these intervals may be too narrow. ", remedy))
-    elif problem.extra and studies.count(fewest) < _FEW:
+    elif problem.extra and studies.count(fewest) < FEW:
         if fit.cov_type == "opg":
             found.append(
                 Message(
