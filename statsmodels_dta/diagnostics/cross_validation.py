@@ -6,6 +6,7 @@ from a true probability of the counts, whatever was maximised.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,40 +21,71 @@ from ..fitting.estimates import Estimates, Model
 from ..fitting.fit import fit_of
 from ..fitting.leave_out import maxima_without
 from ..fitting.problem import Problem
-from ..messages import MARGINS, Message
+from ..messages import MARGINS, Message, message_of, without_advice
 from ..system.workers import run_tasks
 
 #: The most draws of each posterior without one study.
 _DRAWS = 1000
+#: A log score below this is of a probability too small to be held as a number.
+_NO_CHANCE = -700.0
+_NOT_CONVERGED = "Their fit does not converge."
 
 
-def _posterior_without(model: Model, options: BayesOptions, study: int) -> Array | None:
-    """Return draws of the parameters given the other studies, or None if they allow none."""
+class _Refit(NamedTuple):
+    """The fit without one study. ``draws`` has one row of parameters, or a posterior's many.
+
+    Without them, ``cause`` says why. If ``rules_out`` is set, there is a fit, but it puts a margin
+    at 100% or 0%, and so gives this study's counts no chance.
+    """
+
+    draws: Array | None = None
+    cause: str = ""
+    rules_out: bool = False
+
+
+def _model_without(model: Model, study: int) -> Model | _Refit:
+    """Return the model of the other studies, or else the reason why it has no estimates."""
     others = model.studies.coded_alike(np.flatnonzero(model.studies.codes != study))
-    options = replace(options, draws=min(options.draws, _DRAWS), progress=False)
     try:
         with quietly():
-            refit = posterior(model.rebuilt(others), options)
-    except DataError:
-        return None
-    is_same_model = refit.problem.names == model.problem.names
-    return refit.draws if refit.converged and is_same_model else None
+            rest = model.rebuilt(others)
+        if not others.with_priors:
+            rest.problem.require_maximum()
+    except DataError as error:
+        return _Refit(cause=without_advice(message_of(error)))
+    if rest.problem.extreme != model.problem.extreme:
+        return _Refit(rules_out=True)
+    if rest.problem.names != model.problem.names:
+        return _Refit(cause="The other studies would need other parameters.")
+    return rest
 
 
-def _draws_without(
-    estimates: Estimates, n_jobs: int | None, progress: bool | None
-) -> list[Array | None]:
-    """Return, for each study, rows of parameters from the other studies; None if there are none.
+def _posterior_without(model: Model, options: BayesOptions, study: int) -> _Refit:
+    rest = _model_without(model, study)
+    if isinstance(rest, _Refit):
+        return rest
+    with quietly():
+        refit = posterior(rest, replace(options, draws=min(options.draws, _DRAWS), progress=False))
+    return _Refit(refit.draws) if refit.converged else _Refit(cause=_NOT_CONVERGED)
 
-    A maximum of a likelihood gives one row, and a posterior gives its draws.
-    """
-    studies = np.arange(estimates.n_studies)
+
+def _refits(estimates: Estimates, n_jobs: int | None, progress: bool | None) -> list[_Refit]:
+    """Return the fit without each study, made in the same way as these estimates."""
+    studies, problem = range(estimates.n_studies), estimates.problem
     if isinstance(estimates, Posterior):
         tasks = [(estimates.model, estimates.options, study) for study in studies]
         return list(run_tasks(_posterior_without, tasks, n_jobs, progress, "Leave one out"))
-    problem, start = estimates.problem, safe_start(fit_of(estimates))
-    maxima = maxima_without(problem.likelihood, start, studies, n_jobs, progress)
-    return [None if np.isnan(x).any() else problem.report(x[None]) for x in maxima]
+    models = {study: _model_without(estimates.model, study) for study in studies}
+    refits = {study: rest for study, rest in models.items() if isinstance(rest, _Refit)}
+    possible = np.array([study for study in studies if study not in refits], int)
+    start = safe_start(fit_of(estimates))
+    maxima = maxima_without(problem.likelihood, start, possible, n_jobs, progress)
+    for study, x in zip(possible.tolist(), maxima, strict=True):
+        has_failed = np.isnan(x).any()
+        refits[study] = (
+            _Refit(cause=_NOT_CONVERGED) if has_failed else _Refit(problem.report(x[None]))
+        )
+    return [refits[study] for study in studies]
 
 
 def _log_score(problem: Problem, draws: Array, study: int) -> float:
@@ -79,17 +111,18 @@ def _scoring_problem(estimates: Estimates) -> Problem:
         return estimates.model.of_the_data().problem
 
 
-def _warn_of_gaps(scores: pd.Series) -> None:
-    if scores.isna().any():
-        warn(
-            f"The model cannot be fitted without {listing(scores.index[scores.isna()])}, on which "
-            "it depends entirely, so there is no score there.",
-            UnreliableEstimateWarning,
+def _warn_of_gaps(scores: pd.Series, refits: Sequence[_Refit]) -> None:
+    if causes := [refit.cause for refit in refits if refit.cause]:
+        labels = listing(scores.index[scores.isna()])
+        message = Message(
+            f"There is no score for {labels}, since the other studies cannot be fitted. ", causes[0]
         )
-    if np.isinf(scores).any():
+        warn(message, UnreliableEstimateWarning)
+    if (ruled_out := scores < _NO_CHANCE).any():
         warn(
-            f"The fit of the other studies gives {listing(scores.index[np.isinf(scores)])} no "
-            "chance at all, as when its dependence is perfect. Prefer another model.",
+            f"The fit of the other studies gives {listing(scores.index[ruled_out])} no chance at "
+            "all, as when it estimates an accuracy of 100% or perfect dependence. A posterior of "
+            "the same model does not.",
             UnreliableEstimateWarning,
         )
 
@@ -98,15 +131,16 @@ def cross_validate(estimates: Estimates, n_jobs: int | None, progress: bool | No
     """Return each study's log score and each margin's mid-p value, with any cautions as a note."""
     problem = _scoring_problem(estimates)
     studies, rows = problem.studies, []
-    for study, draws in enumerate(_draws_without(estimates, n_jobs, progress)):
-        row = [np.nan] * (1 + len(problem.margins))
+    refits = _refits(estimates, n_jobs, progress)
+    for study, (draws, _, rules_out) in enumerate(refits):
+        row = [-np.inf if rules_out else np.nan] + [np.nan] * len(problem.margins)
         if draws is not None:
             row = [_log_score(problem, draws, study)]
             row += [_mid_p(problem, draws, study, margin) for margin in problem.margins]
         rows.append(row)
     columns = ["log_score", *(f"{studies.name_of(margin)}_p" for margin in problem.margins)]
     table, notes = pd.DataFrame(rows, studies.study_labels, columns), list[str]()
-    _warn_of_gaps(table["log_score"])
+    _warn_of_gaps(table["log_score"], refits)
     if estimates.problem.composite:
         notes.append(
             Message(
@@ -115,7 +149,7 @@ def cross_validate(estimates: Estimates, n_jobs: int | None, progress: bool | No
                 ", which ignores their correlation.",
             )
         )
-    if table[columns[1:]].isna().all(axis=None) and table["log_score"].notna().any():
+    if table[columns[1:]].isna().all(axis=None) and np.isfinite(table["log_score"]).any():
         notes.append("There are no mid-p values, since no count is of the patients' true states.")
     elif studies.has_repeats:
         notes.append(
@@ -151,7 +185,7 @@ def _matched_studies(fits: Sequence[Estimates]) -> list[list[int]]:
     data = [[rows for rows, _, _ in content] for content in contents]
     if any(other != data[0] for other in data):
         raise NotSupportedError(
-            "The fits are of different studies, or divide the tables into studies differently, so "
+            "The fits are of different studies or values, or group the tables differently, so "
             "their scores cannot be compared. A blank covariate may have dropped a study from one "
             "of them."
         )

@@ -8,6 +8,7 @@ from statsmodels.regression.linear_model import WLS
 from .._typing import Array
 from ..errors import DataError, NotSupportedError, UnreliableEstimateWarning, warn
 from ..fitting.estimates import Estimates, Results, estimates_of
+from ..fitting.fit import Fit
 from ..fitting.problem import Problem
 from ..fitting.search import search
 from ..likelihoods.normal.gls import NormalNormal
@@ -41,7 +42,8 @@ def _regression(problem: Problem, margin: str, random_effects: bool) -> dict[str
     if len(design) <= design.shape[1] or np.linalg.matrix_rank(design, 1e-10) < design.shape[1]:
         raise DataError(
             f"Egger's test of {margin!r} needs three or more studies, and one more for each "
-            "covariate, not all with the same standard error."
+            "covariate. They must not all have the same standard error, or one that the covariates "
+            "already give."
         )
     weights = 1 / (se**2 + (_residual_variance(effect, se, design) if random_effects else 0.0))
     # Least squares scales the covariance by the residuals, as Knapp and Hartung do.
@@ -95,6 +97,8 @@ def egger_test(results: Results | Estimates, *, random_effects: bool = True) -> 
                 Remedy("Use ", Call("deeks_test", "Deeks' test"), "."),
             )
         )
+    if isinstance(fit := estimates_of(results), Fit):
+        fit.warn_of_clusters("Egger's test")
     if problem.link:
         warn(
             "The standard error of an area's logit grows with the area, so Egger's test can find "

@@ -26,6 +26,11 @@ def covariates_test(fit: Fit) -> JointTest:
     if not contrasts:
         raise NotSupportedError("There are no slopes to test; fit a formula such as '~ year'.")
     matrix = np.vstack(contrasts)
+    if fit.clusters is not None and len(matrix) - problem.n_constraints > fit.clusters.max():
+        raise NotSupportedError(
+            f"{fit.clusters.max() + 1} clusters are too few to test {len(matrix)} slopes together. "
+            "There must be more clusters than slopes."
+        )
     if not problem.n_constraints:
         return fit.joint_test(matrix, np.zeros(len(matrix)))
     with quietly():  # the degrees of freedom show what the constraints have left to test

@@ -5,7 +5,7 @@ bootstrap each give it an interval through this class, and so does a posterior.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
 
@@ -60,6 +60,10 @@ class Model(Protocol):
     problem: Problem
     studies: Studies
     title: str
+
+    @property
+    def flags(self) -> Collection[str]:
+        """The names of its options."""
 
     def rebuilt(self, studies: Studies) -> "Model":
         """The same model, of other studies or covariates."""

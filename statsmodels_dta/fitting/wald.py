@@ -166,7 +166,11 @@ def wald_test(
         scale = np.sqrt(np.where(np.diag(block) > 0, np.diag(block), 1.0))
         scale = np.outer(scale, scale)
         rank = int(np.linalg.matrix_rank(block / scale, hermitian=True))
-        invcov = np.linalg.pinv(block / scale, hermitian=True) / scale
+        if fit.clusters is not None:  # the clusters' scores sum to zero
+            rank = min(rank, int(fit.clusters.max()))
+        variances, axes = np.linalg.eigh(block / scale)
+        kept = np.argsort(-np.abs(variances))[:rank]
+        invcov = (axes[:, kept] / variances[kept]) @ axes[:, kept].T / scale
         if rank < len(matrix):
             message = f"The covariance of these {len(matrix)} constraints has rank {rank}."
             warn(message, UnreliableEstimateWarning)

@@ -140,7 +140,7 @@ def _results(lines: list[Line], j: int, panel: Panel, limits: str) -> list[Colum
         decimals = _decimals(
             np.array([line.values[j] for line in lines if line.values is not None])
         )
-        shows = dict.fromkeys(shows, f"{{:.{decimals}f}}".format)
+        shows = dict.fromkeys(shows, lambda x: f"{round(x, decimals) + 0.0:.{decimals}f}")
     intervals = ["" if v is None else _interval(v[j], shows[kind]) for kind, _, _, v, _ in lines]
     weights = [
         "" if line.weights is None or np.isnan(line.weights[j]) else percent(line.weights[j] / 100)

@@ -19,7 +19,7 @@ from ..numerics.jet import Jet
 #: It takes ``params``, and gives a number, several numbers, or a dict or Series of them.
 Function: TypeAlias = Callable[[pd.Series], Numbers | Mapping[str, float]]
 
-#: A difference quotient's step, as a share of the parameter or of its standard error.
+#: A difference quotient's step: in a linear predictor, or as a share of a variance parameter.
 _STEP = 1e-6
 #: The delta method takes a function to be straight across its interval. It is doubted if, at an
 #: end, the function misses that line by this share of the half-width.
@@ -74,11 +74,27 @@ class _OfParameters:
 
 
 def _gradient(function: _OfParameters, fit: Fit) -> Array:
-    """Return the derivatives by value and parameter. An infinite parameter is not moved."""
-    sizes = np.nan_to_num(np.fmax(np.abs(fit.params), fit.bse), posinf=0.0)
-    steps = _STEP * np.where(sizes > 0, sizes, 1.0)
-    above, below = (function(fit.params + side * np.diag(steps)) for side in (1, -1))
-    return ((above - below) / (2 * steps[:, None])).T
+    """Return the derivatives by value and parameter. An infinite parameter is not moved.
+
+    The coefficients are moved together, along their orthonormal covariates. If those of a raw year
+    and its square were moved one at a time, the small errors would swamp the variance.
+    """
+    problem, sizes = fit.problem, np.nan_to_num(np.fmax(np.abs(fit.params), fit.bse), posinf=0.0)
+    steps = np.diag(np.where(sizes > 0, sizes, 1.0))  # a column for each step
+    coefficients = problem.active[: problem.likelihood.n_coef]
+    steps[np.ix_(coefficients, coefficients)] = problem.likelihood.to_coef
+    above, below = (function(fit.params + side * _STEP * steps.T) for side in (1, -1))
+    rises = (above - below) / (2 * _STEP)
+    rises[fit.boundary & (np.arange(len(rises)) >= problem.n_coef)] = (
+        0.0  # it may have no value there
+    )
+    return np.linalg.solve(steps.T, rises).T
+
+
+def _depends_on_boundary(function: _OfParameters, fit: Fit) -> Array:
+    """Say, by value and parameter, whether the value changes with a parameter on a boundary."""
+    moved = function(fit.params + _STEP * np.eye(len(fit.params)))
+    return (moved != function.estimate.to_numpy()).T & fit.boundary
 
 
 def _warn_if_bent(function: _OfParameters, fit: Fit, gradient: Array, alpha: float) -> None:
@@ -101,9 +117,8 @@ def _warn_if_bent(function: _OfParameters, fit: Fit, gradient: Array, alpha: flo
 
 def _by_delta_method(function: _OfParameters, fit: Fit, alpha: float) -> Contrast:
     """After a bootstrap, the limits and the p-value come from its percentiles."""
-    gradient = _gradient(function, fit)
-    on_boundary = (gradient != 0) & fit.boundary
-    gradient = np.where(fit.boundary, 0.0, gradient)
+    gradient = np.where(fit.boundary, 0.0, _gradient(function, fit))
+    on_boundary = _depends_on_boundary(function, fit)
 
     def quantity(params: Sequence[Value]) -> Value:
         if isinstance(params[0], Jet):
@@ -116,7 +131,7 @@ def _by_delta_method(function: _OfParameters, fit: Fit, alpha: float) -> Contras
     _warn_if_bent(function, fit, gradient, alpha)
     if on_boundary.any():
         message = Message(
-            f"The function depends on {listing(function.names[on_boundary.any(0)])}, which is on a "
+            f"The function depends on {listing(function.names[np.flatnonzero(on_boundary.any(0))])}, which is on a "
             "boundary, so it has no standard error. ",
             Remedy("Use ", Option("cov_type", "bootstrap"), " or ", BAYES, "."),
         )

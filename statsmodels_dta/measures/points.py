@@ -20,7 +20,7 @@ from ..data.patterns import (
     patterns,
     rows_like,
 )
-from ..data.studies import CUTOFF, Studies
+from ..data.studies import CUTOFF, VARIANCE, Studies
 from ..data.threshold_counts import cutoff_name, cutoffs
 from ..data.variables import is_factor
 from ..display import in_a_list
@@ -118,14 +118,19 @@ def _warn_beyond(studies: Studies, values: Array) -> None:
 def _left_out(studies: Studies, margins: Sequence[str], exog: pd.DataFrame) -> list[str]:
     """Return the covariates that new data lack, and that may be held at their average.
 
-    There are none if the new data have a column that is no covariate, since that may be the
+    They are refused if the new data also have a column that is no covariate, since that may be the
     missing one, mistyped.
     """
     known = covariates(studies, list(studies.designs)).columns
-    if exog.columns.empty or not exog.columns.isin(known).all():
-        return []
     needed = covariates(studies, margins).columns
-    return [name for name in needed if name not in exog and name not in studies.scale_columns]
+    lacking = [name for name in needed if name not in exog and name not in studies.scale_columns]
+    strays = [name for name in exog.columns if name not in known]
+    if lacking and strays and any(studies.designs[margin].formula for margin in margins):
+        raise DataError(
+            f"The new data lack {listing(lacking)}, and have {listing(strays)}, which the model "
+            "does not. Correct that name, or leave it out to hold the rest at their average."
+        )
+    return [] if strays or exog.columns.empty else lacking
 
 
 def _say_held(studies: Studies, margins: Sequence[str], names: Sequence[str]) -> str:
@@ -174,9 +179,14 @@ def new_points(
     averaged = _left_out(studies, margins, exog) if average_the_rest and by_name else []
     for margin in margins:
         design, given = studies.designs[margin], exog
-        if averaged and covariates(studies, [margin]).columns.isin(averaged).any():
+        variables = covariates(studies, [margin]).columns if by_name else pd.Index([])
+        if variables.isin(averaged).any():
             matrices[margin] = average_design(studies, margin, given=exog)
             continue
+        if margin == VARIANCE and not variables.isin(exog.columns if by_name else []).all():
+            raise DataError(
+                f"The new data lack {listing(variables)}, whose levels have variances of their own."
+            )
         if isinstance(exog, Mapping):
             if margin not in exog and design.varies:
                 raise DataError(f"The new data have no matrix for {margin!r}.")

@@ -110,11 +110,10 @@ class AUCMeta(DTAModel):
         criterion = replace(problem.criterion, corrected=None)
         if estimator != "fixed":
             criterion = replace(criterion, covariances=(HARTUNG_KNAPP, *criterion.covariances))
-        how = "method of moments" if estimator == "mm" else estimator_of(studies, estimator).title
         super().__init__(
             replace(problem, link=LOGIT, criterion=criterion),
             {"estimator": estimator},
-            f"Meta-analysis of areas under the curve, {how}",
+            f"Meta-analysis of areas under the curve, {estimator_of(studies, estimator).title}",
         )
 
     @classmethod

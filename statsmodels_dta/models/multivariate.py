@@ -12,6 +12,7 @@ from ..data import effects, tables
 from ..data.studies import Studies
 from ..documents.citations import JACKSON, Cite
 from ..errors import ArgumentError, DataError, check_choice, listing, warn_of_unused
+from ..fitting.problem.criterion import HARTUNG_KNAPP
 from ..flags import Flag, number_or_column, pair
 from ..messages import Message, Option, Remedy
 from .shared.base import DTAModel, Fallback, caller_scope
@@ -167,6 +168,11 @@ class MultivariateMeta(DTAModel):
         problem = normal_problem(
             studies, studies.endog, studies.within, estimator, structure=structure
         )
+        if len(studies.blocks) == 1 and estimator != "fixed":
+            covariances = (*problem.criterion.covariances, HARTUNG_KNAPP)
+            problem = replace(
+                problem, criterion=replace(problem.criterion, covariances=covariances)
+            )
         super().__init__(problem, options, title)
 
     @classmethod

@@ -60,7 +60,7 @@ class MarginalEffects:
         self.effects: list[str] = []
         for values in given:
             setting = marginal.setting(fit, at, values, population_average)
-            place = f" at {', '.join(_stated(values))}" if len(given) > 1 else ""
+            place = f", at {', '.join(_stated(values))}" if len(given) > 1 else ""
             for change in marginal.changes(fit, setting, dummy):
                 self._changes.append((change, setting))
                 self.effects.append(change.label + place)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..diagnostics.cross_validation import compare_scores
 from ..diagnostics.model_choice import COMPARED, comparison_table
-from ..errors import ArgumentError, NotSupportedError
+from ..errors import ArgumentError, NotSupportedError, warn_of_unused
 from ..fitting.estimates import Estimates, estimates_of
 from ..fitting.fit import fit_of
 from ..summaries import summary
@@ -75,6 +75,8 @@ def compare_models(
     except NotSupportedError:
         counts = [len(fit.params) - fit.problem.n_constraints for fit in found]
         table = pd.DataFrame({"n_params": counts}).reindex(columns=COMPARED)
+        if gamma or penalty != "trace":
+            warn_of_unused("The penalty or gamma", "these fits have no comparable likelihoods")
         note = "These fits cannot be compared by likelihood, so those columns are blank."
     scores = compare_scores(found, n_jobs, progress)
     table = table.assign(**{str(name): column for name, column in scores.items()}).set_axis(labels)

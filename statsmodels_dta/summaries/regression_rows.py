@@ -86,7 +86,8 @@ def entries(fit: Estimates, alpha: float, odds_ratios: bool) -> list[Entry]:
             block = HETEROGENEITY if parameter.kind in ("tau", "icc") else ASSOCIATION
             label, (value, se, lower, upper, p) = capitalised(words[parameter.name]), numbers[i]
             if parameter.kind == "theta":  # its scale is the family's own
-                label = f"Theta ({fit.model.title.split(', ')[1]})"
+                pair = "" if parameter.name == "theta" else label.removeprefix("Dependence")
+                label = f"Theta{pair} ({fit.model.title.split(', ')[1]})"
             names = (parameter.name, label)
             found.append(Entry(block, label, names, value, se, lower, upper, p, False))
     return found
@@ -102,15 +103,19 @@ def statistics(fit: Estimates) -> dict[str, float | str]:
     return found | inference_of(fit).statistics()
 
 
-def _rows(fit: Estimates) -> list[tuple[str, bytes]]:
-    """Cells that are alike identify a row, whatever its label."""
+def _rows(fit: Estimates, by_label: bool) -> list[tuple[str, bytes]]:
+    """Return each row's label and what identifies it: its cells, or else that label."""
     studies = fit.problem.studies
+    if by_label:
+        return [(str(label), str(label).encode()) for label in studies.labels]
     cells = np.nan_to_num(studies.endog, nan=-1.0)
     return [(str(label), row.tobytes()) for label, row in zip(studies.labels, cells, strict=True)]
 
 
 def _different_rows(fits: Sequence[Estimates], names: Sequence[str]) -> list[str]:
-    rows = list(map(_rows, fits))
+    every = [fit.problem.studies for fit in fits]
+    outcomes = {() if studies.has_counts else tuple(studies.endog_names) for studies in every}
+    rows = [_rows(fit, by_label=len(outcomes) > 1) for fit in fits]
     cells = [sorted(key for _, key in own) for own in rows]
     if all(own == cells[0] for own in cells):
         return []

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.patterns import continuous
+from ..data.studies import VARIANCE
 from ..diagnostics.omnibus import covariates_test, heterogeneity_test
 from ..display import AMONG, MEASURE_NAMES, PROPORTIONS, level, number, p_equals, percent, plural
 from ..documents.tables import TextSummary, TextTable
@@ -72,7 +73,7 @@ def overview(fit: Estimates, yname: str | None) -> list[tuple[str, str]]:
         test = covariates_test(fit_of(fit))
         text = _in_words("chi2" if np.isnan(test.df_denom) else "F", test)
         if fit.problem.extra and min(map(studies.count, fit.problem.margins)) < FEW:
-            text += " (too bold with few studies)"
+            text += " (few studies, so p may be too small)"
         rows.append(("All slopes zero", text))
     with suppress(NotSupportedError), quietly():
         text = _in_words("Q", heterogeneity_test(fit))
@@ -90,7 +91,8 @@ def _accuracy(fit: Estimates, alpha: float, prevalence: float | None, is_short: 
     """In a short table, a covariate that is a number is held at its average."""
     measures = accuracy.Measures.of(fit, None, prevalence, average=True)
     studies, blocks = fit.problem.studies, list(measures.points.matrices)
-    if is_short and continuous(studies, without_cutoff(blocks)) and len(measures.points) > 1:
+    has_slopes = fit.params[fit.problem.slopes].any()
+    if is_short and has_slopes and continuous(studies, without_cutoff(blocks)):
         measures = replace(measures, points=group_points(studies, blocks))
     table = measures.table(alpha).dropna(subset="estimate")
     if is_short and len(measures.points) > _MOST_GROUPS:
@@ -147,6 +149,8 @@ def _heterogeneity(fit: Estimates, alpha: float) -> pd.DataFrame:
     """The parameters, then any other kind of measure at the average covariates."""
     problem, table = fit.problem, fit.parameter_table(alpha)
     table = table[[parameter.kind in ("tau", "icc") for parameter in problem.parameters]].copy()
+    if VARIANCE in problem.studies.designs:  # an average of the levels' would belong to none
+        return table
     centre = average_point(problem.studies, problem.inputs(problem.margins, spread=True))
     for margin in problem.margins:
         for name, estimate in heterogeneity.spreads(fit, centre, margin, alpha).items():

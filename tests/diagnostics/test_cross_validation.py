@@ -116,6 +116,19 @@ def test_a_study_that_decides_a_coefficient_has_no_score():
     close(table["cv"].iloc[0], fits[0].cross_validate()["log_score"].iloc[1:].sum(), 1e-9)
 
 
+def test_the_only_study_with_an_error_is_given_no_chance():
+    results = dta.BivariateGLMM(SMALL.assign(fn=[4] + [0] * 9)).fit()
+    with pytest.warns(dta.UnreliableEstimateWarning, match="no chance at all"):
+        scores = results.cross_validate()["log_score"]
+    assert scores.iloc[0] == -np.inf and np.isfinite(scores[1:]).all()
+
+
+def test_refits_need_as_many_studies_as_a_fit():
+    with pytest.warns(dta.UnreliableEstimateWarning, match="Too few studies"):
+        table = dta.BivariateGLMM(SMALL[:3]).fit().cross_validate()
+    assert table.isna().all(axis=None)
+
+
 @pytest.mark.parametrize(
     ("other", "reason"),
     [

@@ -38,6 +38,23 @@ def test_a_linear_function_is_a_t_test(options):
     close(np.exp(table.loc["tau", ["lower", "upper"]]), results.conf_int().loc["tau_sens"], 1e-6)
 
 
+def test_a_raw_year_and_its_square_lose_no_precision():
+    results = fitted("bivariate", "year + I(year ** 2)")
+    test = results.nonlinear_test(lambda p: special.expit(p.iloc[:3] @ [1, 2000, 2000**2]))
+    close(test[:2], results.accuracy({"year": [2000]}).iloc[0, :2], 0, 1e-5)
+
+
+def test_there_must_be_more_clusters_than_slopes():
+    clusters = np.arange(24) // 8
+    with said():
+        results = fitted("bivariate", "test").get_robustcov_results("cluster", groups=clusters)
+    with pytest.raises(dta.NotSupportedError, match="3 clusters are too few to test 4 slopes"):
+        results.covariates_test()
+    assert "All slopes" not in str(results.summary())
+    with pytest.warns(dta.UnreliableEstimateWarning, match="rank 2"):
+        assert 0 < results.wald_test(np.eye(9)[:6]).statistic < 1e8
+
+
 def test_draws_give_their_own_quantiles():
     model = dta.BivariateGLMM(load("telomerase"))
     posterior = model.fit_bayes(draws=400)
@@ -103,7 +120,7 @@ def test_all_slopes_ignores_the_coding_and_follows_the_fit():
 def test_marginal_effects_on_the_mean_study_at_several_values():
     results, years = fitted("bivariate", "year"), [1995, 2015]
     effects = results.get_margeff({"year": years}, population_average=True)
-    assert effects.effects == ["year at year = 1995", "year at year = 2015"]
+    assert effects.effects == ["year, at year = 1995", "year, at year = 2015"]
     intercept, slope, tau = results.params[["sens_Intercept", "sens_year", "tau_sens"]]
     z, weights = special.roots_hermitenorm(80)
     p = special.expit(intercept + slope * np.array(years)[:, None] + tau * z)
@@ -136,7 +153,7 @@ def test_covariates_that_are_not_given_are_at_their_average():
         table = results.accuracy({"year": [2000]})
     linear = results.predict({"test": ["a", "b", "c"], "year": 2000}, which="linear").mean()
     close(table["estimate"].iloc[:2], special.expit(linear), 1e-9)
-    with pytest.raises(dta.DataError, match="lack 'year'"):
+    with pytest.raises(dta.DataError, match="lack 'year', and have 'yaer'"):
         results.accuracy({"test": ["a"], "yaer": [2000]})
     with pytest.raises(dta.DataError, match="lack 'year'"):
         results.predict({"test": ["a"]})

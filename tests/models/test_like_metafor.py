@@ -67,6 +67,22 @@ def test_residual_heterogeneity(fit, statistic, pvalue, df):
     assert f"Q({df}) = {statistic:.2f}" in str(results.summary())
 
 
+def test_a_table_of_different_outcomes_names_only_the_missing_studies():
+    data = BCG.assign(other=BCG.yi.mask(BCG.index == 3) / 2, study=list("ABCDEFGHIJKLM"))
+    with said():
+        fits = [
+            dta.MultivariateMeta.from_formula(f"{y} ~ 1", data, var="vi").fit()
+            for y in ("yi", "other")
+        ]
+    assert "The fits used different rows: (2) lacks 'D'." in dta.regression_table(fits).notes
+
+
+def test_hartung_and_knapp_for_a_single_outcome():
+    model = dta.MultivariateMeta.from_formula("yi ~ np.sqrt(vi)", BCG, var="vi")
+    results = model.fit(cov_type="hartung-knapp", use_t=True)
+    close(results.conf_int().iloc[0], [-1.212595840, 0.1914577555], 1e-6)
+
+
 def test_heterogeneity_of_areas_from_their_variances():
     areas, se = [0.81, 0.72, 0.86, 0.78, 0.69, 0.9], np.array([2, 4, 3, 2, 5, 1.5]) / 100
     results = dta.AUCMeta(areas, var=se**2).fit()

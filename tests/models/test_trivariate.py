@@ -124,6 +124,12 @@ def test_huge_and_outlying_studies_keep_their_precision():
     close(trivariate(data).score_obs(params)[:, :6], margins.score_obs(params[:6]), 1e-4, 1e-4)
 
 
+def test_a_review_with_a_cohort_of_millions_converges():
+    data = rich_review()
+    data.loc[20, ["tp", "fp", "fn", "tn"]] *= 50_000
+    assert trivariate(data).fit().converged
+
+
 def test_a_singular_matrix_is_a_boundary():
     results = trivariate(load("melanoma_ct"), "mixed").fit()
     assert results.converged and results.at_boundary == THETAS
@@ -146,6 +152,7 @@ def test_three_associations_with_their_rank_correlations():
         close(tau, 2 / np.pi * np.arcsin(results.params[name]), 1e-12)
         assert name in text
     assert results.cov_type == "nonrobust" and "biased" not in text
+    assert dta.regression_table([results]).as_text().count("Theta of") == 3
     is_cohort = (rich_review()["design"] == "cohort").to_numpy()
     weights = results.study_weights()["prev_Intercept"]
     assert weights[is_cohort].min() > weights[~is_cohort].max()

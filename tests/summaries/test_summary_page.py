@@ -41,6 +41,7 @@ def test_a_number_is_held_at_its_average():
     assert text.count("Sensitivity") == 2 and text.count("Study weights") == 1
     odd = results.accuracy({"half": ["odd"], "year": [data.query("half == 'odd'")["year"].mean()]})
     assert f"{odd['estimate'].iloc[0]:.1%}" in text
+    assert str(fitted("bivariate", "half + year").summary()).count("Sensitivity") == 2
 
 
 def test_a_spline_has_one_weight_whatever_its_basis():

@@ -30,19 +30,12 @@ RULES = (3, 6, 12, 24, 48, 96)
 _CUTS = np.array([-7.0, -5.0, -3.5, -2.25, -1.1, 0.0, 1.1, 2.25, 3.5, 5.0, 7.0])
 #: A tail is never taken to be smaller than this, which is a normal score of 21.
 _SMALLEST_TAIL = 1e-100
+#: In a box thinner than this, as of a huge study, the derivatives would cancel to a few digits.
+_THINNEST = 2e-3
 #: For each margin, the other two.
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 #: The mass falls with a lower limit, and rises with an upper one.
 _SIGNS = np.array([-1.0, 1.0])
-
-
-def _limits(position: Position) -> list[Value]:
-    """Return the normal scores of ``F(y - 1)`` and ``F(y)``."""
-    below, at, above = position
-    ends = [(below, at + above), (below + at, above)]
-    return [
-        Unit(*(jet.clip(p, _SMALLEST_TAIL, np.inf) for p in end)).normal_score() for end in ends
-    ]
 
 
 def _between(lower: Value, upper: Value) -> Position:
@@ -51,6 +44,23 @@ def _between(lower: Value, upper: Value) -> Position:
     side = np.where(jet.value_of(lower + upper) > 0, -1.0, 1.0)
     mass = (special.ndtr(upper * side) - special.ndtr(lower * side)) * side
     return Position(special.ndtr(lower), jet.clip(mass, 1e-300, np.inf), special.ndtr(-upper))
+
+
+def _limits(position: Position) -> tuple[list[Value], Value]:
+    """Return the normal scores of ``F(y - 1)`` and ``F(y)``, and the log of a correction.
+
+    A very thin side is widened to ``_THINNEST``, and the correction shrinks the mass back in
+    proportion. That takes the copula's density to be straight across so short a distance.
+    """
+    below, at, above = position
+    lower, upper = (
+        Unit(*(jet.clip(tail, _SMALLEST_TAIL, np.inf) for tail in end)).normal_score()
+        for end in ((below, at + above), (below + at, above))
+    )
+    is_thin, middle = jet.value_of(upper - lower) < _THINNEST, (lower + upper) / 2
+    lower = jet.where(is_thin, middle - _THINNEST / 2, lower)
+    upper = jet.where(is_thin, middle + _THINNEST / 2, upper)
+    return [lower, upper], jet.where(is_thin, np.log(at / _between(lower, upper).at), 0.0)
 
 
 def _log_density(z: Value) -> Value:
@@ -130,13 +140,14 @@ def log_mass(positions: Sequence[Position], correlations: Sequence[Value], rule:
 
     ``correlations`` has, for each margin, that of the other two.
     """
-    inputs = [limit for position in positions for limit in _limits(position)] + list(correlations)
+    sides, corrections = zip(*map(_limits, positions), strict=True)
+    inputs = [limit for side in sides for limit in side] + list(correlations)
     values = np.column_stack([jet.value_of(value) for value in inputs])
     limit_columns, corr_columns = np.arange(6).reshape(3, 2), np.arange(6, 9)
     narrowest = np.argmin([jet.value_of(position.at) for position in positions], 0)
     mass = _mass(values[:, limit_columns], values[:, corr_columns], narrowest, rule)
     if not isinstance(inputs[0], Jet):
-        return np.log(mass)
+        return np.log(mass) + sum(corrections)
     # The first derivatives are formulas, so jets of the first order give the second derivatives.
     variables = Jet(values, np.eye(values.shape[1]), None)
     limits, corr = variables[:, limit_columns], variables[:, corr_columns]
@@ -146,4 +157,4 @@ def log_mass(positions: Sequence[Position], correlations: Sequence[Value], rule:
     hess = (hess + hess.swapaxes(1, 2)) / 2
     # The terms for a narrow box's two ends nearly cancel, so the logarithm is taken afterwards.
     relative = jet.compose(np.ones(len(mass)), grad, hess, jet.stack(inputs, inputs[0]))
-    return np.log(relative) + np.log(mass)
+    return np.log(relative) + np.log(mass) + sum(corrections)

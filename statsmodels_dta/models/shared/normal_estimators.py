@@ -10,7 +10,7 @@ from scipy import special
 from ..._typing import Array, Mask, Structure
 from ...data import checks
 from ...data.studies import Studies
-from ...documents.citations import CHEN_PSEUDO, JACKSON_MOMENTS, RILEY, Cite
+from ...documents.citations import CHEN_PSEUDO, DERSIMONIAN, JACKSON_MOMENTS, RILEY, Cite
 from ...fitting.problem import PriorUnit, Problem, Sampling, Variation
 from ...fitting.problem.criterion import Criterion
 from ...likelihoods.normal.gls import NormalNormal
@@ -83,8 +83,11 @@ ESTIMATORS = {
 
 
 def estimator_of(studies: Studies, name: str) -> Estimator:
-    """The estimators of one model all have the same posterior."""
+    """Return the estimator as these studies use it. Those of one model share a posterior."""
     estimator = ESTIMATORS[name]
+    if name == "mm" and len(studies.blocks) == 1 and not studies.with_priors:
+        how = "DerSimonian and Laird's method of moments"
+        return estimator._replace(title="method of moments", method=how, reference=DERSIMONIAN)
     if not studies.with_priors:
         return estimator
     if name in ("reml", "ml", "mm"):
