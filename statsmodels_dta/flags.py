@@ -49,14 +49,16 @@ def column_or_false(text: str) -> str | bool:
 
 
 def prior(text: str) -> tuple[str, object]:
-    """Read a name with one number, or with the two limits of a range."""
+    """Read a name with one number, or with the two limits of a range; or the word "empirical"."""
+    if text.strip().lower() == "empirical":
+        return "empirical", True
     name, _, value = text.rpartition("=")
     try:
         numbers = [float(word) for word in value.split(",")]
     except ValueError:
         numbers = []
     if not name or len(numbers) not in (1, 2):
-        raise ArgumentTypeError(f"{text!r} is not NAME=NUMBER or NAME=LOW,HIGH")
+        raise ArgumentTypeError(f"{text!r} is not empirical, NAME=NUMBER or NAME=LOW,HIGH")
     return name.strip(), numbers[0] if len(numbers) == 1 else tuple(numbers)
 
 

@@ -344,14 +344,15 @@ class Options:
             check=_estimation,
         ),
     )
-    priors: HasPriors | Mapping[str, object] | None = _declared(
+    priors: HasPriors | Mapping[str, object] | Literal["empirical"] | None = _declared(
         None,
         Key(
             Topic.ANALYSES,
-            of_type("a table such as { tau = 2 }", dict),
+            of_type('"empirical", or a table such as { tau = 2 }', dict),
             "The prior of {name} is {value}",
             Flag(
-                "priors to replace, as in tau=2 or sensitivity=0.7,0.95",
+                "empirical, for priors learned from other reviews; or priors to replace, as in "
+                "tau=2 or sensitivity=0.7,0.95",
                 metavar="NAME=VALUE",
                 type=flags.prior,
                 gather=dict,

@@ -240,7 +240,7 @@ def each_request_has_a_record(audited):
             is_only_one = set(audited.data.threshold[audited.data.test == test].dropna()) == {value}
             if not (own.threshold == value).any() and not is_only_one:
                 yield f"{test} has no record at {value}."
-    for column in options["subgroups"]:
+    for column in options.get("subgroups", ()):
         if set(records.test[records.analysis == f"Meta-regression on {column}"]) != set(tests):
             yield f"Some test has no record of {column}."
     for name, is_its in asked.items():

@@ -393,6 +393,17 @@ def priors(known: Known) -> list[Group]:
             f"in which tau is below 3. {_ENDS}"
         )
         ranges = [control for name in known.table.of_pair for control in _range(known, name)]
+        empirical = tick(
+            "Use priors learned from other reviews",
+            Key("empirical"),
+            choices.table("priors").get("empirical") is True,
+            lambda own, is_ticked: own.entering("priors", "empirical", is_ticked),
+        )
+        advice = (
+            "They narrow the intervals of two or three studies. Choose them before you see the "
+            "results, and only if you expect neither measure to be extreme."
+        )
+        groups.append(Group("Empirical priors", [empirical], advice))
         groups.append(Group("Priors", [*ranges, *tau], hint))
     return groups
 

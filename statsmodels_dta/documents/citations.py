@@ -25,6 +25,10 @@ CHU = (
     "generalized linear mixed model approach. J Clin Epidemiol 2006;59:1331-2. "
     "doi:10.1016/j.jclinepi.2006.06.011"
 )
+COCHRANE_DATA = (
+    "Norman, Leeflang and Névéol. Data extraction and synthesis in systematic reviews of "
+    "diagnostic test accuracy. 2018. The Cochrane DTA Reference Dataset, Zenodo record 1303259"
+)
 DEBRAY = (
     "Debray TPA, Damen JAAG, Snell KIE, et al. A guide to systematic review and meta-analysis of "
     "prediction model performance. BMJ 2017;356:i6460. doi:10.1136/bmj.i6460"

@@ -84,7 +84,12 @@ def without_header(body: Sequence[Sequence[str]], page: int | None) -> list[str]
         line = (" " * _GAP).join(cells).rstrip()
         if page is None or len(line) <= page:
             lines.append(line)
-        else:
-            indent = " " * min(widths[0] + _GAP, page // 2)
+        elif widths[0] <= page // 3:
+            indent = " " * (widths[0] + _GAP)
             lines += textwrap.wrap(line, page, subsequent_indent=indent, break_on_hyphens=False)
+        else:  # the labels would leave too little room, so the words go beneath them
+            lines += textwrap.wrap(row[0], page)
+            lines += textwrap.wrap(
+                " ".join(row[1:]), page, initial_indent="    ", subsequent_indent="    "
+            )
     return lines

@@ -9,8 +9,8 @@ from .._typing import Array
 from ..cells.areas import area_columns, read_areas
 from ..cells.columns import column_named
 from ..cells.headers import CELLS, role_of
-from ..cells.measures import PAIR, allowed, cells_of
-from ..display import in_a_list, in_words
+from ..cells.measures import PAIR, allowed, binomial, cells_of
+from ..display import AMONG, in_a_list, in_words
 from ..errors import DataError, listing
 from ..messages import Message, Option, Remedy, message_of, sentences
 from ..options import MARGIN_OF, Options, as_list
@@ -18,6 +18,8 @@ from .table import AS_YOU_SAID, Gravity, Table
 
 #: In so many rows, a cell that is always zero is no accident.
 _ENOUGH = 3
+#: With fewer people than this in all, a summary of several studies would be mostly its prior.
+FEWEST_PEOPLE = 5
 
 
 def names_of(margins: list[str]) -> list[str]:
@@ -26,6 +28,37 @@ def names_of(margins: list[str]) -> list[str]:
 
 def in_prose(margins: list[str]) -> str:
     return in_a_list(map(in_words, names_of(margins)))
+
+
+def too_few_people(margin: str) -> str:
+    """Say why a margin is barely informed, in words that follow "since"."""
+    return f"the studies together have fewer than {FEWEST_PEOPLE} {AMONG[names_of([margin])[0]]}"
+
+
+def barely_informed(cells: Array, studies: Array, options: Options) -> str | None:
+    """Return the one of sensitivity and specificity that too few people inform, if either is.
+
+    A study's tables may be of the same people, so its largest counts. A single study keeps both,
+    since its intervals are exact, and so do measures that were asked for by name.
+    """
+    codes, labels = pd.factorize(studies)
+    if options.measures is not None or len(labels) < 2:
+        return None
+    people = {
+        margin: int(pd.Series(binomial(cells, margin)[1]).groupby(codes).max().sum())
+        for margin in PAIR
+    }
+    fewer, more = sorted(PAIR, key=people.__getitem__)
+    if 0 < people[fewer] < FEWEST_PEOPLE <= people[more]:
+        return fewer
+    return None
+
+
+def summarised(cells: Array, studies: Array, options: Options) -> list[str]:
+    """Return the margins to summarise from some rows, whose studies are given."""
+    if scant := barely_informed(cells, studies, options):
+        return [margin for margin in PAIR if margin != scant]
+    return allowed(cells, options.margins())
 
 
 def _unknown_counts(frame: pd.DataFrame) -> list[str]:

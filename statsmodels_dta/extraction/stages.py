@@ -22,12 +22,12 @@ from ..cells.columns import (
 from ..cells.cutoffs import thresholds_used
 from ..cells.headers import CELLS, HEADERS, find_column, role_of
 from ..cells.judgements import holds_judgements
-from ..cells.measures import CELLS_OF, PAIR, allowed, informs, is_a_design
+from ..cells.measures import CELLS_OF, PAIR, informs, is_a_design
 from ..cells.numbers import as_text, says_unknown
 from ..cells.quadas import TOOL
 from ..display import MEASURES, plural
 from ..errors import AlteredDataWarning, DataError, DroppedDataWarning, listing, warn
-from ..messages import Option, Remedy, sentences
+from ..messages import Message, Option, Remedy, sentences
 from ..options import Options, as_list
 from .arithmetic import check_arithmetic, note_further_counts
 from .characteristics import choose_characteristics
@@ -35,7 +35,14 @@ from .copies import drop_exact_repeats, drop_repeats_of_a_test, drop_reviewers_c
 from .doubts import raise_doubts
 from .index_tests import choose_test
 from .marked_rows import doubt_marked_rows, doubt_second_title
-from .measures import find_areas, find_measures, in_prose
+from .measures import (
+    barely_informed,
+    find_areas,
+    find_measures,
+    in_prose,
+    summarised,
+    too_few_people,
+)
 from .non_evaluable import find_non_evaluable
 from .patients import group_sizes
 from .pooling_doubts import doubt_opposite_counts, doubt_pooling
@@ -193,13 +200,21 @@ def set_aside_blank_rows(table: Table, options: Options) -> Table:
     is_pair = np.zeros(len(aside), bool)
     for code in np.unique(pools):
         own = pools == code
-        margins = allowed(table.cells[own], options.margins()) or list(PAIR)
+        studies = table.labels[own]
+        margins = summarised(table.cells[own], studies, options) or list(PAIR)
         is_pair[own] = margins == list(PAIR)
         reason = f"it has no counts for {in_prose(margins).replace(' and ', ' or ')}"
         reasons[reason] = reasons.get(reason, False) | (own & ~informs(table.cells, margins))
         if margins != list(PAIR):
             whose = table.pool_name(int(own.argmax())) or "The table"
-            account = account.noting(f"{whose} gives {in_prose(margins)} only.")
+            note = Message(f"{whose} gives {in_prose(margins)} only.")
+            if scant := barely_informed(table.cells[own], studies, options):
+                cause = (
+                    f" There is no summary of {in_prose([scant])}, since {too_few_people(scant)}. "
+                )
+                remedy = Remedy("To summarise both, pass ", Option("measures", list(MEASURES)), ".")
+                note = Message(note, cause, remedy)
+            account = account.noting(note)
     for name in (*as_list(table.test), *as_list(table.question)):
         reasons[f"column {name!r} is blank"] = blanks(table.frame[name].to_numpy(object))
     for reason, rows in reasons.items():

@@ -13,6 +13,7 @@ from .._typing import Array, Numbers, Value
 from ..errors import ArgumentError, check_choice, listing
 from ..fitting.bayes.estimation import posterior
 from ..fitting.bayes.posterior import Posterior
+from ..fitting.bayes.priors import Priors
 from ..fitting.bayes.sampler import NARROWER
 from ..fitting.estimates import Estimates
 from ..fitting.wald import constraints
@@ -105,9 +106,18 @@ def main_results(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
 PRIOR_SPREADS = {"narrower": NARROWER, "as given": 1.0, "wider": 1 / NARROWER}
 
 
+#: The names of two further priors, under one of which a review checks a result.
+EMPIRICAL, DEFAULT = "empirical", "default"
+
+
 def under_priors(fit: Posterior, priors: str) -> Posterior:
+    """Return the posterior under one of ``PRIOR_SPREADS``, or under EMPIRICAL or DEFAULT priors."""
     if priors == "as given":
         return fit
+    if priors in (EMPIRICAL, DEFAULT):
+        return posterior(
+            fit.model, replace(fit.options, priors=Priors(empirical=priors == EMPIRICAL))
+        )
     return posterior(fit.model, replace(fit.options, spread=PRIOR_SPREADS[priors]))
 
 

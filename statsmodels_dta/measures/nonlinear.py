@@ -130,9 +130,10 @@ def _by_delta_method(function: _OfParameters, fit: Fit, alpha: float) -> Contras
         return Contrast(estimate, *uncertainty)
     _warn_if_bent(function, fit, gradient, alpha)
     if on_boundary.any():
+        names = listing(function.names[np.flatnonzero(on_boundary.any(0))])
         message = Message(
-            f"The function depends on {listing(function.names[np.flatnonzero(on_boundary.any(0))])}, which is on a "
-            "boundary, so it has no standard error. ",
+            f"The function depends on {names}, which is on a boundary, so it has no standard "
+            "error. ",
             Remedy("Use ", Option("cov_type", "bootstrap"), " or ", BAYES, "."),
         )
         warn(message, UnreliableEstimateWarning)

@@ -196,5 +196,5 @@ class BayesResults(DTAResults):
 
 
 def with_priors(results: BayesResults, priors: str) -> BayesResults:
-    """Return the posterior under the priors "as given", or under "narrower" or "wider" ones."""
+    """Return the posterior under other priors, which are named as ``under_priors`` takes them."""
     return BayesResults(results.model, beliefs.under_priors(results._posterior, priors))

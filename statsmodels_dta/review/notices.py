@@ -99,6 +99,9 @@ def _of_one_question(plan: Plan, records: Sequence[Record]) -> list[Notice]:
                 )
         if (notice := _of_model(main, len(mains) > 1)) is not None:
             notices.append(notice)
+        if notes := main.noted(Remark.PRIOR_CONFLICT, Remark.NOT_EMPIRICAL, Remark.BARELY_INFORMED):
+            message = Message(f"Test {test!r}: ", worded(notes))
+            notices.append(Notice(message, UnreliableEstimateWarning))
     for benefit in of_kind(records, Kind.NET_BENEFIT):
         if benefit.done and benefit.notes:
             notices.append(Notice(worded(benefit.notes), UnreliableEstimateWarning))

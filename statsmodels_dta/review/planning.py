@@ -16,7 +16,7 @@ from ..cells.checks import as_counts, is_blank
 from ..cells.columns import column_named
 from ..cells.frames import as_frame
 from ..cells.headers import CELLS, find_column
-from ..cells.measures import PAIR, allowed
+from ..cells.measures import PAIR
 from ..cells.numbers import as_text
 from ..cells.quadas import DOMAINS, QUADAS_2, TOOL
 from ..data.reference import checked_reference, known_accuracy
@@ -41,6 +41,7 @@ from ..extraction.formats.grid import Sheet
 from ..extraction.grades import read_grades
 from ..extraction.labels import read_labels
 from ..extraction.marked_rows import unused_answers
+from ..extraction.measures import summarised
 from ..extraction.people import parting_columns, study_sizes
 from ..extraction.reader import read_files
 from ..extraction.remedies import Attempt, Outcome, applied, outcome_of, with_tried_remedies
@@ -142,7 +143,7 @@ def _units(given: str | Mapping[str, str] | None, tests: list[str]) -> dict[str,
 
 def _priors(options: Options) -> Priors:
     priors = Priors.of(options.priors)
-    if priors.given and options.estimation == "likelihood":
+    if priors.to_dict() and options.estimation == "likelihood":
         raise ArgumentError(
             Message(
                 Option("estimation", "likelihood"), " uses no priors; leave out one or the other."
@@ -166,7 +167,7 @@ def _prevalences(
 
 def _margins(rows: pd.DataFrame, test: str | None, options: Options) -> dict[str, list[str]]:
     return {
-        name: allowed(of_test[list(CELLS)].to_numpy(float), options.margins())
+        name: summarised(of_test[list(CELLS)].to_numpy(float), of_test["study"].to_numpy(), options)
         for name, of_test in by_test(rows, test).items()
     }
 

@@ -83,7 +83,8 @@ class Review:
         or "bayes" reports that throughout. Tests of subgroups are by likelihood, and so are
         comparisons, unless the joint model is less sound than the two tests' summaries.
     priors
-        A ``Priors``, or a dict of its keywords, for those posteriors. A range for the reference's
+        A ``Priors``, a dict of its keywords, or "empirical", for those posteriors.
+        A range for the reference's
         sensitivity or specificity adds the latent-class model's posterior.
     compare
         The tests to compare with each other; by default, all.

@@ -149,6 +149,11 @@ JOURNEYS = {
             },
         },
     ),
+    "empirical priors": (
+        chosen([csv(FEVER[:3])]),
+        [("priors", "Use priors learned from other reviews", True)],
+        {"priors": {"empirical": True}},
+    ),
     "known reference": (
         chosen([csv(FEVER)]),
         [

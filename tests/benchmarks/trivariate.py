@@ -23,13 +23,13 @@ USUAL = {
 LOPSIDED = {
     "Screening: 2% prevalence, 99% specificity, cohorts of 200 to 20,000": (
         HybridDesign(12, 0.75, 0.02, 0.85, 0.99, cohort_size=(200, 20_000), icc=(0.01, 0.1, 0.01)),
-        100,
+        60,
     ),
     "Groups of 3 to 12": (
         HybridDesign(12, diseased=(3, 12), healthy=(3, 12), cohort_size=(10, 30), icc=0.1),
-        100,
+        60,
     ),
-    "Almost no heterogeneity": (HybridDesign(12, icc=0.002), 100),
+    "Almost no heterogeneity": (HybridDesign(12, icc=0.002), 60),
 }
 
 

@@ -14,6 +14,7 @@ from ...likelihoods.base import Parameter
 from ...messages import Message, Model, Option, Remedy
 from ...numerics.tiny_matrices import lower_factor
 from ..problem import Problem
+from . import empirical
 from .parts import Z95, Between, Correlations, Exponential, Normal, Part, Quantiles
 from .priors import KINDS, PROPORTIONS, Belief, Distribution, Priors, Range
 
@@ -24,12 +25,24 @@ class Statement(NamedTuple):
     """What to say of some parameters' prior.
 
     ``numbers`` are a normal prior's mean and standard deviation, the point that 5% of an
-    exponential one exceeds, the shape of LKJ, or the limits of a range. With a ``block``, the prior
-    is of that block's value at a typical pattern of its covariates.
+    exponential one exceeds, the shape of LKJ, or the limits of a range. For the empirical priors
+    they are a mixture's centre and two standard deviations, or the arguments of a gamma or beta
+    distribution. With a ``block``, the prior is of that block's value at a typical pattern of its
+    covariates.
     """
 
     positions: Sequence[int]
-    form: Literal["normal", "exponential", "lkj", "range", "proportions", "distribution"]
+    form: Literal[
+        "normal",
+        "exponential",
+        "lkj",
+        "range",
+        "proportions",
+        "distribution",
+        "mixture",
+        "gamma",
+        "beta",
+    ]
     numbers: tuple[float, ...] = ()
     distribution: str = ""
     block: str = ""
@@ -38,12 +51,24 @@ class Statement(NamedTuple):
 def applicable(priors: Priors, problem: Problem) -> Priors:
     """Without those that concern only parameters which the problem lacks."""
     known = {*KINDS, *(problem.names[i] for i in problem.active)}
+    if not empirical.what_is_lacking(problem):
+        known.add("empirical")
     if problem.link:
         known |= {_RANGE_OF[block] for block in problem.blocks if block in _RANGE_OF}
     return Priors.of({name: value for name, value in priors.to_dict().items() if name in known})
 
 
 def _check_names(priors: Priors, problem: Problem) -> None:
+    if priors.is_empirical and (instead := empirical.what_is_lacking(problem)):
+        raise NotSupportedError(
+            Message(
+                "The empirical priors are of the logits of sensitivity and specificity, and this "
+                f"model has {instead}. ",
+                Remedy(
+                    "Use the default priors, or ", Model("BivariateGLMM"), " with the logit link."
+                ),
+            )
+        )
     for name in sorted(priors.given.keys() - applicable(priors, problem).given.keys()):
         if name.startswith("reference_") and name in PROPORTIONS:
             raise ArgumentError(
@@ -67,6 +92,9 @@ class _Builder:
     def __init__(self, problem: Problem, priors: Priors) -> None:
         _check_names(priors, problem)
         self.problem, self.given = problem, priors.given
+        self.is_empirical = priors.is_empirical
+        #: The positions of the taus that have empirical priors.
+        self.empirical_taus: list[int] = []
         self.parts: list[Part] = []
         self.statements: list[Statement] = []
 
@@ -97,8 +125,28 @@ class _Builder:
             "that parameter's limits."
         )
 
+    def _is_empirical(self, parameter: Parameter) -> bool:
+        """Say whether a variance parameter has an empirical prior.
+
+        Those priors are of normal effects on sensitivity and specificity. They know nothing of the
+        variation between the tables of one study.
+        """
+        return (
+            self.is_empirical
+            and parameter.kind in ("tau", "rho")
+            and set(parameter.margins) <= empirical.USUAL.keys()
+            and not parameter.level.startswith("table")
+            and not {parameter.kind, parameter.name} & self.given.keys()
+        )
+
     def add_spread(self, i: int) -> None:
         parameter = self.problem.parameters[i]
+        if self._is_empirical(parameter):
+            gamma = empirical.tau_prior(parameter.margins[0])
+            self.parts.append(Quantiles([i], gamma.frozen))
+            self.statements.append(Statement([i], "gamma", gamma.arguments))
+            self.empirical_taus.append(i)
+            return
         belief = self._belief(parameter)
         if not isinstance(belief, float):
             self.parts.append(self._stated(i, belief))
@@ -116,6 +164,12 @@ class _Builder:
     def add_association(self, positions: Sequence[int]) -> None:
         """Those of one covariance matrix, or one copula's parameter."""
         parameters = [self.problem.parameters[i] for i in positions]
+        if len(positions) == 1 and self._is_empirical(parameters[0]):
+            self.parts.append(
+                Quantiles(positions, empirical.rho_prior().frozen, empirical.LEAST_TAIL)
+            )
+            self.statements.append(Statement(positions, "beta", empirical.RHO_SHAPES))
+            return
         beliefs = {self._belief(parameter) for parameter in parameters}
         belief = self._belief(parameters[0])
         if len(positions) > 1 and (len(beliefs) > 1 or not isinstance(belief, float)):
@@ -150,12 +204,38 @@ class _Builder:
             )
         else:
             self.statements.append(Statement(shared, "normal", (centre, sd), block=block))
-        matrix = problem.studies.designs[block].matrix[problem.studies.informs(block)]
+        return self._alike(block, centre, sd)
+
+    def _alike(self, block: str, centre: float, sd: float) -> tuple[Array, Array]:
+        """Return coefficients' mean and factor that give a typical pattern this centre and sd."""
+        studies = self.problem.studies
+        matrix = studies.designs[block].matrix[studies.informs(block)]
         lengths = np.abs(matrix).max(0)
         distinct = matrix[np.unique((matrix / lengths).round(9), axis=0, return_index=True)[1]]
         q, r = np.linalg.qr(distinct)
         inverse = np.linalg.inv(r)
         return inverse @ q.sum(0) * centre, inverse * sd * np.sqrt(len(q) / len(r))
+
+    def _empirical_blocks(self) -> list[str]:
+        """Return those of sensitivity and specificity on whose coefficients no prior was given."""
+        problem, blocks = self.problem, []
+        for block in problem.blocks if self.is_empirical else []:
+            if block in empirical.USUAL:
+                names = {
+                    "coef",
+                    _RANGE_OF[block],
+                    *(problem.names[i] for i in problem.columns[block]),
+                }
+                if not names & self.given.keys():
+                    blocks.append(block)
+        return blocks
+
+    def _add_empirical(self, block: str) -> None:
+        usual, positions = empirical.USUAL[block], self.problem.columns[block]
+        mean, factor = self._alike(block, usual.centre, 1.0)
+        self.parts.append(empirical.UsualOrNot(positions, mean, factor, usual.sd))
+        numbers = usual.centre, usual.sd, empirical.UNUSUAL_SD
+        self.statements.append(Statement(positions, "mixture", numbers, block=block))
 
     def _own(self, i: int, block: str) -> Belief | None:
         """A coefficient's prior, if it is not a share of its block's."""
@@ -177,11 +257,18 @@ class _Builder:
         return mean, sd
 
     def add_coefficients(self) -> None:
-        problem = self.problem
-        means, factors = zip(*map(self._block, problem.blocks), strict=True)
+        problem, learned = self.problem, self._empirical_blocks()
+        means, factors = zip(
+            *(self._alike(b, 0, 1) if b in learned else self._block(b) for b in problem.blocks),
+            strict=True,
+        )
+        for block in learned:
+            self._add_empirical(block)
         mean, factor = np.concatenate(means), linalg.block_diag(*factors)
         own_sd, normal = np.zeros(len(mean)), []
         for i, parameter in enumerate(problem.parameters[: problem.n_coef]):
+            if parameter.margins[0] in learned:
+                continue
             if (belief := self._own(i, parameter.margins[0])) is None:
                 normal.append(i)
             elif (moments := self._as_normal(i, belief)) is not None:
@@ -255,6 +342,25 @@ class Prior:
         for part, own in self._with_scores(u):
             found[:, part.positions] = part.values(own, self.spread)
         return found
+
+    @property
+    def is_empirical(self) -> bool:
+        """Whether any parameter has an empirical prior."""
+        return any(statement.form in ("mixture", "gamma", "beta") for statement in self.statements)
+
+    def conflicts(self, draws: Array) -> list[str]:
+        """Return what a posterior's draws show to be unusual under the empirical priors."""
+        problem, unusual = self.problem, []
+        for part in (part for part in self._built.parts if isinstance(part, empirical.UsualOrNot)):
+            if part.unusual_share(draws[:, part.positions]) > empirical.UNUSUAL_ENOUGH:
+                margin = problem.parameters[part.positions[0]].margins[0]
+                unusual.append(f"the {problem.studies.in_words(margin)}")
+        for i in self._built.empirical_taus:
+            margin = problem.parameters[i].margins[0]
+            highest = empirical.tau_prior(margin).frozen.ppf(np.array(empirical.HIGH_QUANTILE))
+            if np.median(draws[:, i]) > highest:
+                unusual.append(f"the variation in {problem.studies.in_words(margin)}")
+        return list(dict.fromkeys(unusual))
 
     def log_ratio(self, u: Array, spread: float) -> Array:
         """Log weights that turn draws under this prior into draws under one of another spread."""

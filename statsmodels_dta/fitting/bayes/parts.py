@@ -65,10 +65,13 @@ class Between(Part):
 
 @dataclass(frozen=True)
 class Quantiles(Part):
+    """Any distribution, through its quantiles. No tail is taken to be less than ``least_tail``."""
+
     distribution: Frozen
+    least_tail: float = 0.0
 
     def values(self, u: Array, spread: float) -> Array:
-        tail = special.ndtr(-np.abs(spread * u))
+        tail = np.maximum(special.ndtr(-np.abs(spread * u)), self.least_tail)
         return np.where(u < 0, self.distribution.ppf(tail), self.distribution.isf(tail))
 
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Seed, Value
-from ...display import CREDIBLE
+from ...display import CREDIBLE, in_a_list
 from ...errors import NotSupportedError, check_alpha
 from ...likelihoods.base import REAL, Scale
+from ...messages import Message, Remedy
 from ...numerics import importance
 from ..estimates import Contrast, Estimate, Estimates, Model, Pair, Quantity
 from ..problem import Matrices
@@ -97,6 +98,23 @@ class Posterior(Estimates):
         weights = importance.normalised(self.found.narrower)
         chosen = importance.resampled(weights, len(weights), np.random.default_rng(0))
         return replace(self, found=self.found._replace(draws=self.draws[chosen]))
+
+    @property
+    def conflicts(self) -> list[str]:
+        """What is unusual about these studies, if the priors are the empirical ones."""
+        return self.prior.conflicts(self.draws) if self.options.priors.is_empirical else []
+
+    @property
+    def cautions(self) -> list[str]:
+        if not self.conflicts:
+            return super().cautions
+        conflict = Message(
+            f"The studies conflict with the empirical priors, since {in_a_list(self.conflicts)} "
+            "would be unusual among other tests. Those priors may pull the result towards what is "
+            "usual. ",
+            Remedy("Report the default priors' result instead, or beside this one."),
+        )
+        return [*super().cautions, conflict]
 
     @property
     def exact_margins(self) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._lazy import Deferred
 from ..._typing import Array, HasPriors
-from ...errors import ArgumentError
+from ...errors import ArgumentError, check_choice
 from ...messages import Message, Option
 
 if TYPE_CHECKING:
@@ -136,6 +136,8 @@ class Priors:
         A range of proportions for the typical study, such as ``(0.7, 0.95)``.
     reference_sensitivity, reference_specificity
         The same for an imperfect reference standard; by default 0.6 to 0.999.
+    empirical
+        Start from the priors of ``Priors.empirical()``, and not from the weak ones.
     **parameters
         One parameter's own prior, under its name in ``params``, in any of the three forms.
 
@@ -147,6 +149,8 @@ class Priors:
 
     #: Those that were replaced, by keyword.
     given: Mapping[str, Belief]
+    #: Whether those that were not replaced are the empirical ones.
+    is_empirical: bool
 
     def __init__(
         self,
@@ -160,8 +164,14 @@ class Priors:
         prevalence: Sequence[float] | None = None,
         reference_sensitivity: Sequence[float] | None = None,
         reference_specificity: Sequence[float] | None = None,
+        empirical: bool = False,
         **parameters: Given,
     ) -> None:
+        if not isinstance(empirical, bool):
+            raise ArgumentError(
+                f"Among the priors, empirical is true or false, and not {empirical!r}."
+            )
+        object.__setattr__(self, "is_empirical", empirical)
         kinds = {
             name: _belief(name, value) for name, value in zip(KINDS, (coef, tau, rho), strict=True)
         }
@@ -174,13 +184,38 @@ class Priors:
         object.__setattr__(self, "given", given)
 
     @classmethod
-    def of(cls, given: HasPriors | Mapping[str, object] | None) -> "Priors":
+    def empirical(cls, **replaced: Given) -> "Priors":
+        """Priors that were learned from 328 meta-analyses in Cochrane reviews of accuracy.
+
+        They narrow the intervals of a review of two or three studies. They serve the logits of
+        sensitivity and specificity, with their taus and correlation. A posterior warns if the
+        studies conflict with them.
+
+        Parameters
+        ----------
+        **replaced
+            Any keywords of ``Priors``, whose priors then take the place of the empirical ones.
+
+        Returns
+        -------
+        Priors
+            The same in every version of this package.
+
+        Examples
+        --------
+        >>> dta.Priors.empirical()
+        Priors(empirical=True)
+        """
+        return cls.of({"empirical": True, **replaced})
+
+    @classmethod
+    def of(cls, given: HasPriors | Mapping[str, object] | str | None) -> "Priors":
         """Priors from any of the forms that are accepted.
 
         Parameters
         ----------
         given
-            Priors, a dict of their keywords, or None for the defaults.
+            Priors, a dict of their keywords, "empirical", or None for the defaults.
 
         Returns
         -------
@@ -189,6 +224,9 @@ class Priors:
         """
         if isinstance(given, Priors):
             return given
+        if isinstance(given, str):
+            check_choice("priors", given, ["empirical"])
+            return cls.empirical()
         if given is not None and not isinstance(given, Mapping):
             raise TypeError(
                 f"The priors must be a Priors, or a dict of its keywords, not {given!r}."
@@ -204,6 +242,8 @@ class Priors:
             ``Priors(**priors.to_dict())`` gives the same priors.
         """
         found: dict[str, float | tuple[float | str, ...]] = {}
+        if self.is_empirical:
+            found["empirical"] = True
         for name, belief in self.given.items():
             if isinstance(belief, Distribution):
                 found[name] = (belief.name, *belief.arguments)

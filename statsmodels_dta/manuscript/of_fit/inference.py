@@ -98,7 +98,7 @@ def uncertainty(fit: Estimates, alpha: float, cite: Cite) -> list[str]:
     if not isinstance(fit, Posterior):
         return _by_likelihood(fit_of(fit), alpha, cite)
     return [
-        priors_sentence(fit),
+        priors_sentence(fit, cite),
         f"We made {len(fit.draws):,} draws from the posterior by adaptive importance "
         f"sampling, worth at least {ByPosterior(fit).effective:,} independent ones.",
         f"Estimates are posterior medians, with equal-tailed {level(alpha)} credible intervals.",

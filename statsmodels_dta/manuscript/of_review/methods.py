@@ -3,12 +3,13 @@
 from ..._version import __version__
 from ...display import in_a_list, level, lower_first, plural
 from ...documents import citations
-from ...documents.citations import Citations
+from ...documents.citations import Citations, Cite
 from ...documents.document import Document, gap
 from ...fitting.bayes.posterior import Posterior
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
 from ...fitting.lopsided import TOO_NARROW
+from ...measures.beliefs import DEFAULT, EMPIRICAL
 from ...messages import MODEL_NAMES
 from ...results.review.notes import Note, Remark
 from ...results.review.record import BAYES, FIXED, LIKELIHOOD, Kind
@@ -17,7 +18,7 @@ from ...results.review.sensitivity import (
     is_new,
 )
 from ...results.review.summary import Summary
-from ..parts.methods import grade_sources, priors_sentence, quadas_sentence
+from ..parts.methods import empirical_priors, grade_sources, priors_sentence, quadas_sentence
 from ..parts.paper import MOST_IN_FULL, Paper, once_each
 from .further_methods import described, further_methods
 from .robustness import checks_named
@@ -185,7 +186,7 @@ def _why_bayesian(paper: Paper) -> list[str]:
     return parts
 
 
-def _posteriors(paper: Paper) -> list[str]:
+def _posteriors(paper: Paper, cite: Cite) -> list[str]:
     """Say why any posteriors were used, and give their priors."""
     fits = [m.fit for s in _records(paper) for m in s.measures]
     if not (posteriors := [fit for fit in fits if isinstance(fit, Posterior)]):
@@ -196,7 +197,9 @@ def _posteriors(paper: Paper) -> list[str]:
             f"With so few studies of {paper.whose(checked)}, a Bayesian posterior served "
             "as a sensitivity analysis."
         )
-    by_model = {priors_sentence(fit): MODEL_NAMES[type(fit.model).__name__] for fit in posteriors}
+    by_model = {
+        priors_sentence(fit, cite): MODEL_NAMES[type(fit.model).__name__] for fit in posteriors
+    }
     for text, model in by_model.items():
         parts.append(text if len(by_model) == 1 else f"For the {model} model, {lower_first(text)}")
     parts.append(
@@ -206,6 +209,11 @@ def _posteriors(paper: Paper) -> list[str]:
     )
     if paper.done(Kind.PRIOR):
         parts.append("We repeated each main posterior with priors half as wide, and twice as wide.")
+    checks = {check.priors for check in paper.done(Kind.PRIOR)}
+    if EMPIRICAL in checks:
+        parts.append(f"We also tried {empirical_priors(cite)}.")
+    if DEFAULT in checks:
+        parts.append("We also tried weak priors in place of the empirical ones.")
     return parts
 
 
@@ -249,7 +257,7 @@ def add_methods(document: Document, paper: Paper, cite: Citations) -> None:
     paragraphs = [
         [*_models(paper, cite), *paper.once_for_all(where)],
         _intervals(paper, cite),
-        _posteriors(paper),
+        _posteriors(paper, cite),
         *further_methods(paper, cite),
     ]
     if plan.grades:

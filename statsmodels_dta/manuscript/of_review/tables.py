@@ -9,6 +9,7 @@ import pandas as pd
 from ...display import CREDIBLE, MEASURE_NAMES, RATIOS, in_a_list, percent
 from ...documents.document import Document
 from ...documents.tables import TextTable
+from ...measures.beliefs import DEFAULT, EMPIRICAL
 from ...results.review.non_evaluable import RATES
 from ...results.review.notes import Note, Remark
 from ...results.review.record import BAYES, Kind, Limits, Record
@@ -193,8 +194,9 @@ def add_prior_sensitivity(document: Document, paper: Paper) -> None:
         limits = (
             Limits(*(check.numbers.get(end, np.nan) for end in with_ends([name]))) for name in names
         )
+        conflict = ", with which the studies conflict" if check.noted(Remark.PRIOR_CONFLICT) else ""
         return [
-            check.priors.capitalize(),
+            check.priors.capitalize() + conflict,
             *(with_interval(each, percent) or "–" for each in limits),
         ]
 
@@ -205,6 +207,11 @@ def add_prior_sensitivity(document: Document, paper: Paper) -> None:
     ]
     table = TextTable("The posteriors under other priors", header, rows, headings)
     note = "The narrower priors are half as wide as those given, and the wider ones twice as wide."
+    tried = {check.priors for check in checks_of_priors(paper.records)}
+    if EMPIRICAL in tried:
+        note += " The empirical priors were learned from other reviews of accuracy."
+    if DEFAULT in tried:
+        note += " The default priors are weak, and take nothing from other reviews."
     document.table(table, "prior_sensitivity", note, other_priors(paper.plan, paper.records))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ...cells.quadas import QUADAS_2, Tool
 from ...display import in_a_list
-from ...documents.citations import DEEKS, GRADE_1, GRADE_2, QUADAS, QUADAS_THIRD
+from ...documents.citations import COCHRANE_DATA, DEEKS, GRADE_1, GRADE_2, QUADAS, QUADAS_THIRD
 from ...fitting.bayes.posterior import Posterior
 from ...results.review.funnel import FEWEST_FOR_FUNNEL
 from ...summaries.inference.priors_in_words import stated
@@ -41,10 +41,20 @@ def grade_sentence(cite: Cite) -> str:
     return f"The evidence profiles follow GRADE {grade_sources(cite)}."
 
 
-def priors_sentence(fit: Posterior) -> str:
+def priors_sentence(fit: Posterior, cite: Cite) -> str:
     priors = stated(fit, plain_names(fit)).items()
     parts = (f"{prior}{',' * (',' in prior)} for {in_a_list(of)}" for prior, of in priors)
     link, scale = fit.problem.link, ""
     if link and not fit.problem.scalars:
         scale = f", with coefficients on the {link.name} scale,"
-    return f"The priors{scale} were {'; '.join(parts)}."
+    sentence = f"The priors{scale} were {'; '.join(parts)}."
+    if not fit.prior.is_empirical:
+        return sentence
+    return f"{sentence} Any mixture, gamma or beta is one of the {empirical_priors(cite)}."
+
+
+def empirical_priors(cite: Cite) -> str:
+    return (
+        "empirical priors, which were estimated from 328 meta-analyses in Cochrane reviews of "
+        f"accuracy {cite(COCHRANE_DATA)}"
+    )

@@ -256,7 +256,7 @@ class DTAModel(LikelihoodMethods, Answers):
 
     def fit_bayes(
         self,
-        priors: Priors | Mapping[str, object] | None = None,
+        priors: Priors | Mapping[str, object] | Literal["empirical"] | None = None,
         draws: int = 4000,
         seed: Seed = 0,
         *,
@@ -267,7 +267,7 @@ class DTAModel(LikelihoodMethods, Answers):
         Parameters
         ----------
         priors
-            A ``Priors``, or a dict of its keywords. The defaults are weak.
+            A ``Priors``, a dict of its keywords, or "empirical". The defaults are weak.
         draws
             How many to keep. Proposals are made until about as many are effective.
         seed

@@ -105,6 +105,13 @@ class Remark(Enum):
     )
     NO_POSTERIOR = "There is no posterior. {why}"
     PRIORS_UNUSED = "No test's main result needed a posterior, so the priors do not bear on it."
+    NOT_EMPIRICAL = (
+        "The empirical priors do not suit a model that has {instead}, so it has the default ones."
+    )
+    PRIOR_CONFLICT = (
+        "The studies conflict with the empirical priors, since {what} would be unusual among other "
+        "tests."
+    )
 
     # Caveats, which a reader must be told whenever a main result is quoted.
     UNREAD = "The thresholds could not be read as numbers."
@@ -117,6 +124,7 @@ class Remark(Enum):
     COUNTS_POOLED = (
         "The counts for {margin:margin} were pooled, as its variation could not be estimated."
     )
+    BARELY_INFORMED = "There is no summary of {margin:margin}, since {cause}."
     DOMINATED = "A few very large studies dominate, so the intervals are too narrow."
     DO_NOT_REPORT = "The fit did not converge, so do not report these numbers."
     ONE_OF_ITS_KIND = "Only one study is of this kind."

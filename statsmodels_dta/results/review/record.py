@@ -82,7 +82,8 @@ class Record:
     variances
         For a model of several tests or subgroups, whether they had "separate" or "common" ones.
     priors
-        For a check of a posterior, whether its priors were "narrower", "wider" or "as given".
+        For a check of a posterior, whether its priors were "narrower", "wider", "as given",
+        "empirical" or "default".
     baseline
         The result that this one is set beside.
     request

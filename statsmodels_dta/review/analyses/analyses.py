@@ -152,7 +152,7 @@ class _OfQuestion:
 
     def _priors(self) -> Sequence[Record]:
         posteriors = [main for main in self._mains.values() if main.estimation == BAYES]
-        if not posteriors and set(self.plan.priors.given) - set(OF_REFERENCE):
+        if not posteriors and set(self.plan.priors.to_dict()) - set(OF_REFERENCE):
             notes = [Remark.PRIORS_UNUSED.of()]
             return [
                 Record(

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,12 @@ from ...data.remarks import term_for
 from ...diagnostics.conventional import conventional_table, threshold_correlation
 from ...diagnostics.selection import selection_analysis
 from ...errors import DataError, collecting
+from ...fitting.bayes.empirical import what_is_lacking
+from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
 from ...fitting.lopsided import widened
 from ...measures import net_benefit
-from ...measures.beliefs import PRIOR_SPREADS
+from ...measures.beliefs import DEFAULT, EMPIRICAL, PRIOR_SPREADS
 from ...messages import OfReading, for_report, message_of
 from ...models.auc import AUCMeta
 from ...results.answers import SENSITIVITIES, SPECIFICITIES
@@ -28,6 +29,7 @@ from ...results.review.rows import FEWEST, largest_tables, whole_tables
 from ...results.review.summary import Summary
 from ...system.forks import map_on_cores
 from .attempts import corrections
+from .posteriors import conflicts_with_priors
 
 
 def _refused(record: Record, why: Note) -> Record:
@@ -162,19 +164,33 @@ def bias(plan: Plan, imperfect: Summary, progress: bool | None) -> Record:
     )
 
 
-def _with_priors(main: Summary, priors: str) -> dict[str, float]:
-    """Return a main result's estimates under some priors. They are blank if the draws fail."""
+def _with_priors(main: Summary, priors: str) -> tuple[dict[str, float], list[Note]]:
+    """Return a main result's estimates under some priors, and a note of any conflict with them.
+
+    The estimates are blank if the draws fail.
+    """
     fits = [with_priors(fit, priors) for fit in main.fits if isinstance(fit, BayesResults)]
-    if all(fit.converged for fit in fits):
-        return replace(main, fits=fits).estimates(main.measured)
-    return {}
+    if not all(fit.converged for fit in fits):
+        return {}, []
+    conflicts = conflicts_with_priors(fits) if priors == EMPIRICAL else []
+    return replace(main, fits=fits).estimates(main.measured), conflicts
+
+
+def _priors_to_try(main: Summary) -> list[str]:
+    """The empirical priors are tried if they suit the model; or if they were used, the defaults."""
+    if any(what_is_lacking(estimates_of(fit).problem) for fit in main.fits):
+        return list(PRIOR_SPREADS)
+    is_empirical = any(
+        isinstance(fit, BayesResults) and fit.priors.is_empirical for fit in main.fits
+    )
+    return [*PRIOR_SPREADS, DEFAULT if is_empirical else EMPIRICAL]
 
 
 def other_priors(posteriors: Sequence[Summary]) -> list[Record]:
-    """Draw each posterior again under narrower priors, and under wider ones."""
-    cases, records = list(product(posteriors, PRIOR_SPREADS)), []
+    """Draw each posterior again under narrower priors, under wider ones, and under another kind."""
+    cases, records = [(main, priors) for main in posteriors for priors in _priors_to_try(main)], []
     estimates = map_on_cores(lambda case: _with_priors(*case), cases, "Other priors")
-    for (main, priors), numbers in zip(cases, estimates, strict=True):
+    for (main, priors), (numbers, notes) in zip(cases, estimates, strict=True):
         record = Record(
             kind=Kind.PRIOR,
             analysis=f"Priors {priors}",
@@ -183,6 +199,7 @@ def other_priors(posteriors: Sequence[Summary]) -> list[Record]:
             model=main.model,
             estimation=main.estimation,
             priors=priors,
+            notes=notes,
             baseline=main,
             numbers=numbers,
         )

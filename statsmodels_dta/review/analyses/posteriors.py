@@ -1,5 +1,6 @@
 """Where a review reports a posterior in place of the likelihood's summary."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,21 +8,30 @@ import pandas as pd
 from scipy import special
 
 from ..._typing import Array
+from ...cells.headers import CELLS
+from ...cells.measures import PAIR
 from ...data.studies import MARGIN_NAMES
+from ...display import in_a_list
+from ...extraction.measures import barely_informed, too_few_people
+from ...fitting.bayes.empirical import what_is_lacking
 from ...fitting.bayes.normal_scores import applicable
+from ...fitting.bayes.posterior import Posterior
 from ...fitting.bayes.priors import Priors
+from ...fitting.estimates import estimates_of
 from ...fitting.fit import Fit, fit_of
 from ...fitting.lopsided import TOO_NARROW, relative_width
 from ...messages import MODEL_NAMES
 from ...models.shared.base import DTAModel
 from ...results.bayes import BayesResults
+from ...results.results import DTAResults
 from ...results.review.notes import Note, Remark
 from ...results.review.plan import Plan
 from ...results.review.record import BAYES, rows_fitted
 from ...results.review.summary import Summary
 from .approach import Approach
-from .attempts import NoFit, trying
+from .attempts import NoFit, not_fitted, trying
 from .margins import Counts
+from .one_measure import OneMeasure
 
 #: With no more studies than this, the likelihood's interval is too narrow or uselessly wide.
 _FEW = 3
@@ -100,6 +110,13 @@ def _disagreement(summary: Summary, posterior: Summary) -> Note | None:
     return None
 
 
+def conflicts_with_priors(fits: Sequence[DTAResults]) -> list[Note]:
+    """Return a note, if some posteriors' studies conflict with the empirical priors."""
+    posteriors = [fit for fit in map(estimates_of, fits) if isinstance(fit, Posterior)]
+    unusual = [what for posterior in posteriors for what in posterior.conflicts]
+    return [Remark.PRIOR_CONFLICT.of(what=in_a_list(unusual))] if unusual else []
+
+
 @dataclass(frozen=True)
 class Reporter:
     """Summarises some rows of one test, as the review reports them."""
@@ -110,9 +127,14 @@ class Reporter:
     progress: bool | None
 
     def draw(self, model: DTAModel, priors: Priors, is_trial: bool = False) -> BayesResults:
-        """Draw a posterior. A model of one measure passes over the priors of the others."""
+        """Draw a posterior. A model of one measure passes over the priors of the others.
+
+        A model that the empirical priors do not suit gets the default ones, which is noted.
+        """
         if not model.studies.has_pair:
             priors = applicable(priors, model.problem)
+        if what_is_lacking(model.problem):
+            priors = Priors.of(priors.to_dict() | {"empirical": False})
         if is_trial:
             return model.fit_bayes(priors, _TRIAL_DRAWS, progress=self.progress)
         draws = _SLOW_DRAWS if model.problem.likelihood.is_slow else _DRAWS
@@ -129,13 +151,17 @@ class Reporter:
             fits = [
                 self.draw(model, priors, is_trial) for model in self.approach.with_priors(summary)
             ]
+        notes = conflicts_with_priors(fits)
+        lacking = {what_is_lacking(estimates_of(fit).problem) for fit in fits} - {""}
+        if priors.is_empirical:
+            notes += [Remark.NOT_EMPIRICAL.of(instead=instead) for instead in sorted(lacking)]
         return replace(
             summary,
             fits=fits,
             rows=rows_fitted(summary.offered, fits),
             model=MODEL_NAMES[type(fits[0].model).__name__],
             estimation=BAYES,
-            notes=[],
+            notes=notes,
             replaced=summary,
         )
 
@@ -162,10 +188,23 @@ class Reporter:
             notes.append(Remark.POSTERIOR_CHOSEN.of(model=posterior.model))
         else:
             notes.append(Remark.POSTERIOR_NEEDED.of(why=why, model=posterior.model))
-        return replace(posterior, notes=notes, why_bayesian=why)
+        return replace(posterior, notes=[*notes, *posterior.notes], why_bayesian=why)
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
         """``like`` is the test's main summary, if these are some of its rows."""
+        cells, studies = rows[list(CELLS)].to_numpy(float), rows["study"].to_numpy()
+        scant = barely_informed(cells, studies, self.plan.options)
+        if scant is None:
+            return self._summarise(rows, like)
+        note = Remark.BARELY_INFORMED.of(margin=scant, cause=too_few_people(scant))
+        if like is not None and (like.threshold is not None or like.specificity is not None):
+            # A point on a curve needs both measures.
+            return replace(not_fitted(rows, note), test=self.test, alpha=self.plan.alpha)
+        other = OneMeasure([margin for margin in PAIR if margin != scant])
+        summary = replace(self, approach=other)._summarise(rows, like)
+        return replace(summary, notes=[*summary.notes, note])
+
+    def _summarise(self, rows: pd.DataFrame, like: Summary | None) -> Summary:
         summary = self.approach.summarise(rows, like)
         return self._reported(replace(summary, test=self.test, alpha=self.plan.alpha))
 

@@ -70,6 +70,8 @@ def checked(given: Mapping[str, object]) -> Json:
     choices: Json = {name: _plain(own) for name, own in given.items() if own is not None}
     if isinstance(choices.get("quadas"), str):  # as Review takes it
         choices["quadas_file"] = choices.pop("quadas")
+    if choices.get("priors") == "empirical":
+        choices["priors"] = {"empirical": True}
     if isinstance(choices.get("at"), dict):
         choices["at"] = flattened(choices["at"])
     for name, value in choices.items():
@@ -102,6 +104,8 @@ class Choice(NamedTuple):
         special = KEYS[self.key].special
         if special is not None and self.value == special[0]:
             return special[1]
+        if (self.key, self.name, self.value) == ("priors", "empirical", True):
+            return "The priors are the empirical ones, learned from other reviews"
         if self.key == "where":
             with suppress(DataError):
                 return Condition.of(str(self.value), ()).words

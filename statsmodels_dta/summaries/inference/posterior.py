@@ -99,5 +99,7 @@ class ByPosterior(Inference):
         }
 
     def statistics(self) -> dict[str, float | str]:
-        priors = "own" if self.fit.options.priors.given else "default"
+        priors = "empirical" if self.fit.prior.is_empirical else "default"
+        if self.fit.options.priors.given:
+            priors = "own"
         return {"Priors": priors, "Effective draws": self.effective}

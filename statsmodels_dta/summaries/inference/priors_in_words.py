@@ -23,6 +23,15 @@ def in_words(fit: Posterior, statement: Statement) -> str:
     if statement.form == "proportions":
         lower, upper = map(percent, statement.numbers)
         return f"normal on the link scale, with 95% between {lower} and {upper}"
+    if statement.form == "mixture":
+        return (
+            f"an equal mixture of two normal distributions, with mean {numbers[0]} and standard "
+            f"deviations {numbers[1]} and {numbers[2]}"
+        )
+    if statement.form == "gamma":
+        return f"gamma, with shape {numbers[0]} and scale {numbers[2]}"
+    if statement.form == "beta":
+        return f"beta({numbers[0]}, {numbers[1]}) stretched from -1 to 1"
     if statement.form == "range":
         return f"95% between {numbers[0]} and {numbers[1]}"
     return statement.distribution
