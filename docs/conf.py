@@ -42,6 +42,7 @@ CONTENTS = {
     "reference": ["api/*"],
     "install": ["upgrading"],
     "evidence": [
+        "Real reviews <real_reviews>",
         *("Convergence <convergence>", "Coverage <coverage>", "Error rates <error_rates>"),
         *("Robustness <robustness>", "The papers <papers>", "departures", "speed"),
     ],

@@ -334,6 +334,10 @@ METHODS = [
     ("chose a Bayesian|analysis is Bayesian if", _is(estimation="bayes"), False),
     ("posterior served as", _named("Bayesian posterior"), True),
     ("priors half as wide", _is(kind="prior"), True),
+    ("also tried empirical", _named("Priors empirical"), True),
+    ("also tried the software's default", _named("Priors default"), True),
+    ("are empirical priors|empirical priors do not suit", _is(estimation="bayes"), False),
+    ("did not summarise a measure", _is(model=["univariate", "fixed effect"]), False),
     ("compared the tests in one model", _is(kind="network"), True),
     ("separate variances for each level|shared its random effects", _is(kind="network"), False),
     (

@@ -35,22 +35,32 @@ def too_few_people(margin: str) -> str:
     return f"the studies together have fewer than {FEWEST_PEOPLE} {AMONG[names_of([margin])[0]]}"
 
 
-def barely_informed(cells: Array, studies: Array, options: Options) -> str | None:
-    """Return the one of sensitivity and specificity that too few people inform, if either is.
+def with_few_people(cells: Array, studies: Array) -> list[str]:
+    """Return those of sensitivity and specificity that some people inform, but too few.
 
-    A study's tables may be of the same people, so its largest counts. A single study keeps both,
-    since its intervals are exact, and so do measures that were asked for by name.
+    A study's tables may be of the same people, so its largest counts. The rule is not for a single
+    study, whose intervals are exact.
     """
     codes, labels = pd.factorize(studies)
-    if options.measures is not None or len(labels) < 2:
-        return None
+    if len(labels) < 2:
+        return []
     people = {
-        margin: int(pd.Series(binomial(cells, margin)[1]).groupby(codes).max().sum())
-        for margin in PAIR
+        margin: pd.Series(binomial(cells, margin)[1]).groupby(codes).max().sum() for margin in PAIR
     }
-    fewer, more = sorted(PAIR, key=people.__getitem__)
-    if 0 < people[fewer] < FEWEST_PEOPLE <= people[more]:
-        return fewer
+    return [margin for margin in PAIR if 0 < people[margin] < FEWEST_PEOPLE]
+
+
+def barely_informed(cells: Array, studies: Array, options: Options) -> str | None:
+    """Return the one of sensitivity and specificity that has too few people to be summarised.
+
+    Both are kept if they were asked for, by name or by an option that needs both. They are also
+    kept if the other measure is no better informed.
+    """
+    if options.measures is not None or options.needing_pair():
+        return None
+    few = with_few_people(cells, studies)
+    if len(few) == 1 and allowed(cells) == list(PAIR):
+        return few[0]
     return None
 
 

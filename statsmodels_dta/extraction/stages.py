@@ -210,10 +210,11 @@ def set_aside_blank_rows(table: Table, options: Options) -> Table:
             note = Message(f"{whose} gives {in_prose(margins)} only.")
             if scant := barely_informed(table.cells[own], studies, options):
                 cause = (
-                    f" There is no summary of {in_prose([scant])}, since {too_few_people(scant)}. "
+                    f"{whose} will have no summary of {in_prose([scant])}, since "
+                    f"{too_few_people(scant)}. "
                 )
                 remedy = Remedy("To summarise both, pass ", Option("measures", list(MEASURES)), ".")
-                note = Message(note, cause, remedy)
+                note = Message(cause, remedy)
             account = account.noting(note)
     for name in (*as_list(table.test), *as_list(table.question)):
         reasons[f"column {name!r} is blank"] = blanks(table.frame[name].to_numpy(object))

@@ -40,7 +40,8 @@ def contrast(
     found, tested = fit.interval(quantity, alpha, scale), fit.linearise(quantity)
     lower, upper = found.lower, found.upper
     if on_link is not None and fit.corrects_each_level and fit.draws is None:
-        lower, upper = scale.back(_limits_along(fit, quantity, on_link, alpha))
+        with np.errstate(over="ignore"):  # a ratio that the studies barely inform has no limit
+            lower, upper = scale.back(_limits_along(fit, quantity, on_link, alpha))
         tested = fit.linearise(on_link)
     se = fit.standard_error(tested.grad)
     known = np.where(se > 1e-12, 1.0, np.nan)

@@ -18,7 +18,6 @@ from . import bootstrap, clusters
 from .covariance import covariance, inverse
 from .estimates import Model
 from .fit import Fit
-from .problem import Problem
 from .problem.criterion import HARTUNG_KNAPP
 from .search import MAXITER, search
 from .small_sample import inflate
@@ -145,6 +144,7 @@ def _maximum(model: Model, options: FitOptions, quick: bool) -> Fit:
         at_point(model, options, solution.x[0], terms),
         converged=bool(solution.converged[0]) and not problem.unbounded,
         iterations=int(solution.iterations[0]),
+        is_flat=bool(solution.flat[0]),
     )
 
 
@@ -223,7 +223,7 @@ def estimate(model: Model, options: FitOptions, quick: bool = False) -> Fit:
     """``quick`` tries fewer other starting points, for a start that is known to be close."""
     fit = _maximum(model, options, quick)
     if not fit.converged:
-        fit = fit.with_notes([warn(_no_convergence(fit.problem), ConvergenceWarning)])
+        fit = fit.with_notes([warn(_no_convergence(fit), ConvergenceWarning)])
     fit.warn_of_cautions()
     return _with_covariance(fit, options)
 
@@ -274,8 +274,11 @@ def _collapses(fit: Fit) -> Iterator[str]:
         )
 
 
-def _no_convergence(problem: Problem) -> str:
-    failed = "The fit did not converge; do not report these estimates. "
+def _no_convergence(fit: Fit) -> str:
+    problem, failed = fit.problem, "The fit did not converge; do not report these estimates. "
+    if fit.is_flat and not problem.unbounded:
+        cause = "The likelihood is flat at its maximum, so the studies leave a coefficient open. "
+        return Message(failed, cause, Remedy("Fit a simpler model, or one of another kind."))
     if not problem.unbounded:
         return Message(failed, Remedy("Raise ", Option("maxiter"), ", or fit a simpler model."))
     names = " and ".join(map(problem.studies.name_of, problem.unbounded))

@@ -23,10 +23,12 @@ class Fit(DeltaMethod):
     """The maximum of a likelihood, and how it was found.
 
     ``known_terms`` is the likelihood at the estimate, if the search has it already.
+    ``is_flat`` says that the search reached a maximum, but one that leaves a coefficient free.
     """
 
     iterations: int
     known_terms: Terms | None = None
+    is_flat: bool = False
 
     @cached_property
     def terms(self) -> Terms:

@@ -99,8 +99,13 @@ def _of_one_question(plan: Plan, records: Sequence[Record]) -> list[Notice]:
                 )
         if (notice := _of_model(main, len(mains) > 1)) is not None:
             notices.append(notice)
-        if notes := main.noted(Remark.PRIOR_CONFLICT, Remark.NOT_EMPIRICAL, Remark.BARELY_INFORMED):
+        if notes := [*main.cautions, *main.noted(Remark.NOT_EMPIRICAL)]:
             message = Message(f"Test {test!r}: ", worded(notes))
+            notices.append(Notice(message, UnreliableEstimateWarning))
+    for subgroup in summaries_of(records, Kind.SUBGROUP):
+        if subgroup.cautions:
+            whose = f"Test {subgroup.test!r}, where {subgroup.covariate!r} is {subgroup.level!r}: "
+            message = Message(whose, worded(subgroup.cautions))
             notices.append(Notice(message, UnreliableEstimateWarning))
     for benefit in of_kind(records, Kind.NET_BENEFIT):
         if benefit.done and benefit.notes:

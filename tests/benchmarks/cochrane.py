@@ -16,6 +16,7 @@ from reliability import best_of_random_starts
 from scipy import special
 
 import statsmodels_dta as dta
+from statsmodels_dta.fitting.estimates import estimates_of
 from statsmodels_dta.simulation import Method
 
 HERE = Path(__file__).parent
@@ -42,6 +43,8 @@ def searched(name, key, table):
     except dta.DataError:
         return "refused", 0.0
     if not results.converged:
+        if estimates_of(results).is_flat and not results.model.problem.unbounded:
+            return "flat", 0.0
         if results.model.problem.unbounded:
             return "no maximum", 0.0
         print(f"<!-- {name} failed on {key} -->")
@@ -59,13 +62,12 @@ def convergence(samples, options):
     for name in MODELS:
         tasks = [(name, *item) for item in tables[: samples(len(tables))]]
         outcomes, gaps = map(np.array, zip(*each(searched, tasks, options["n_jobs"]), strict=True))
-        counts = [
-            (outcomes == kind).sum() for kind in ("converged", "refused", "no maximum", "failed")
-        ]
+        kinds = ("converged", "refused", "no maximum", "flat", "failed")
+        counts = [(outcomes == kind).sum() for kind in kinds]
         beaten = (gaps > 1e-3).sum()
         rows.append([name, *counts, f"{beaten} (by up to {gaps.max():.3f})" if beaten else 0])
-    header = ["Model", "Converged", "Refused", "No finite maximum", "Failed", "A higher maximum"]
-    print_table(header, rows)
+    header = ["Model", "Converged", "Refused", "No finite maximum", "Flat", "Failed"]
+    print_table([*header, "A higher maximum"], rows)
 
 
 def left_out(table):

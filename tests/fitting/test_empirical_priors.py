@@ -3,9 +3,10 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
-from support import build, close, load, rich_review, said, table
+from support import CELLS, build, close, load, rich_review, said, table
 
 import statsmodels_dta as dta
 
@@ -158,6 +159,16 @@ def test_a_review_says_when_they_conflict_or_do_not_suit():
     assert any("do not suit a model that has only positive" in message for message in messages)
     with pytest.raises(ValueError, match="uses no priors"):
         dta.Review(TWO, priors="empirical", estimation="likelihood")
+
+
+def test_a_subgroup_that_uses_them_is_no_refusal_and_has_its_own_warning():
+    usual = load("telomerase")[CELLS]
+    data = pd.concat([usual, SCREENING[CELLS]], ignore_index=True)
+    data["setting"] = ["clinic"] * len(usual) + ["screening"] * 3
+    with said() as messages:
+        records = dta.Review(data, subgroups="setting", priors="empirical").analyses()
+    assert "A posterior under the given priors" not in set(records["analysis"])
+    assert any("'screening': The studies conflict" in message for message in messages)
 
 
 def test_a_project_and_the_command_line(tmp_path, capsys):

@@ -144,3 +144,13 @@ def test_all_of_one_design():
     assert "ppv" not in no_cohort.accuracy().index
     all_cohort = dta.HybridGLMM(data, design="cohort").fit()
     assert (all_cohort.study_weights()["prev_Intercept"] > 0).all()
+
+
+def test_a_flat_maximum_is_named_as_the_cause():
+    """Under perfect dependence, these counts of sensitivity decide those of specificity."""
+    data = table([8, 3, 0, 0], [1, 1, 0, 0], [300, 30, 20, 10], [60, 6, 4, 4])
+    with pytest.warns(dta.ConvergenceWarning, match="flat at its maximum"):
+        results = dta.CopulaBetaBinomial(data).fit()
+    moved = results.params + [0, 0.001, 0, 0, 0]
+    assert not results.converged
+    close(results.model.loglike(moved), results.llf, 1e-8)

@@ -30,6 +30,9 @@ def test_the_other_measure_is_reported_alone():
     assert any(WHY in message for message in manuscript.warnings)
     assert WHY in " ".join(dta.check_table(cases(1), study="study").notes)
     assert audit.faults(manuscript) == []
+    diseased = int(cases(1)[["tp", "fn"]].sum().sum())
+    assert f"with {diseased + 1:,} participants, of whom {diseased:,} had" in manuscript.text()
+    assert "rested on fewer than 5 participants" in manuscript.text()
 
 
 @pytest.mark.parametrize(
@@ -56,3 +59,18 @@ def test_a_subgroup_too():
     assert table["specificity"].isna().to_dict() == {"both": False, "cases": True}
     assert table["sensitivity"].notna().all()
     assert audit.faults(manuscript) == []
+    assert table["pvalue_specificity"].isna().all() and table["pvalue_sensitivity"].notna().all()
+    assert WHY in table["note"]["cases"] and WHY not in table["note"]["both"]
+    assert f"where the kind was cases, there is {WHY}" in manuscript.text()
+    assert any("'kind' is 'cases'" in text and WHY in text for text in manuscript.warnings)
+
+
+@pytest.mark.parametrize(
+    "options", [{"model": "hsroc"}, {"measures": ["sensitivity", "specificity"]}]
+)
+def test_a_request_that_needs_both_keeps_both_and_warns(options):
+    data = cases(0).iloc[:6].assign(fp=[1, 0, 0, 0, 0, 0], tn=[0, 1, 1, 1, 0, 0])
+    with said() as messages:
+        findings = dta.Review(data, **options).summary_of_findings()
+    assert findings["specificity"].notna().all()
+    assert any("summary of specificity says almost nothing" in text for text in messages)

@@ -103,7 +103,7 @@ def _of_comparisons_by_question(paper: Paper) -> str:
 def _of_unit(paper: Paper) -> str:
     """Say that several lesions from one person are not independent, unless nobody gave several."""
     plan = paper.plan
-    if plan.options.unit_of_analysis is None and not paper.has_pair:
+    if plan.options.unit_of_analysis is None and not paper.has_both_groups:
         return gap("if lesions were counted, say that one patient's were taken as independent")
     if paper.counts_people:
         return ""

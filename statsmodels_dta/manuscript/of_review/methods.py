@@ -5,6 +5,7 @@ from ...display import in_a_list, level, lower_first, plural
 from ...documents import citations
 from ...documents.citations import Citations, Cite
 from ...documents.document import Document, gap
+from ...extraction.measures import FEWEST_PEOPLE
 from ...fitting.bayes.posterior import Posterior
 from ...fitting.estimates import estimates_of
 from ...fitting.fit import fit_of
@@ -79,6 +80,11 @@ def _models(paper: Paper, cite: Citations) -> list[str]:
         parts.append("The summaries describe the typical (median) study.")
     if alike:
         parts.append("The model takes zero counts as they are, with no continuity correction.")
+    if any(summary.noted(Remark.BARELY_INFORMED) for summary in _records(paper)):
+        parts.append(
+            f"We did not summarise a measure that rested on fewer than {FEWEST_PEOPLE} "
+            f"{paper.participants} in all the studies together."
+        )
     return parts
 
 
@@ -202,6 +208,10 @@ def _posteriors(paper: Paper, cite: Cite) -> list[str]:
     }
     for text, model in by_model.items():
         parts.append(text if len(by_model) == 1 else f"For the {model} model, {lower_first(text)}")
+    unsuited = [
+        note for summary in paper.summarised for note in summary.noted(Remark.NOT_EMPIRICAL)
+    ]
+    parts += dict.fromkeys(paper.worded([note]) for note in unsuited)
     parts.append(
         f"We give the posterior median and equal-tailed {level(paper.alpha)} credible interval "
         f"(CrI), from at least {min(len(fit.draws) for fit in posteriors):,} draws by adaptive "
@@ -213,7 +223,7 @@ def _posteriors(paper: Paper, cite: Cite) -> list[str]:
     if EMPIRICAL in checks:
         parts.append(f"We also tried {empirical_priors(cite)}.")
     if DEFAULT in checks:
-        parts.append("We also tried weak priors in place of the empirical ones.")
+        parts.append("We also tried the software's default priors, which are weak.")
     return parts
 
 

@@ -10,6 +10,7 @@ from ...display import (
     capitalised,
     in_a_list,
     in_words,
+    lower_first,
     number,
     p_equals,
     pvalue,
@@ -89,6 +90,19 @@ def _sizes(paper: Paper, regression: Record, name: str) -> str:
     return ""
 
 
+def _cautions(paper: Paper, regression: Record) -> list[str]:
+    """Say which subgroups have too few people for a measure, or conflict with their priors."""
+    covariate, said = regression.covariate, []
+    for subgroup in _levels(paper, regression):
+        where = (
+            f"For {paper.in_a_sentence(regression.test)} where "
+            f"{paper.labels.in_a_sentence(covariate)} was "
+            f"{paper.labels.level(covariate, subgroup.level)}"
+        )
+        said += [f"{where}, {lower_first(paper.worded([note]))}" for note in subgroup.cautions]
+    return said
+
+
 def say_covariate(document: Document, paper: Paper, column: str) -> Paragraph:
     regressions = [r for r in _regressions(paper, column) if r.test in paper.main_tests]
     said, alike, untested = [], dict[str, list[str]](), dict[str, list[str]]()
@@ -99,6 +113,7 @@ def say_covariate(document: Document, paper: Paper, column: str) -> Paragraph:
         said += [
             _sizes(paper, regression, name) for name in (names if len(regressions) == 1 else clear)
         ]
+        said += _cautions(paper, regression)
         if known and not clear:
             is_whole = known == names and paper.plan.has_pair(regression.test)
             what = "accuracy" if is_whole else in_a_list(map(in_words, known))
@@ -159,6 +174,7 @@ def add_subgroups(document: Document, paper: Paper, covariate: str) -> None:
         if regression.notes:
             about = f"{paper.name(regression.test)}: " if len(regressions) > 1 else ""
             notes.append(about + paper.worded(regression.notes, covariate))
+        notes += _cautions(paper, regression)
     printed = paper.labels.column(covariate)
     header = [
         printed,

@@ -67,7 +67,7 @@ def _sizes(paper: Paper) -> pd.DataFrame:
 
 def _has_one_condition(paper: Paper) -> bool:
     """Whether people can be divided by the condition. Each question may have another."""
-    return paper.has_pair and not paper.is_divided
+    return paper.has_both_groups and not paper.is_divided
 
 
 def _counted(paper: Paper) -> dict[str, pd.Series]:
@@ -83,16 +83,16 @@ def studies_sentence(paper: Paper) -> str:
         f"{paper.plan.at_least}{sizes['diseased'].sum():,}",
         paper.in_patients(rows),
     )
-    if paper.is_divided and not paper.has_pair:  # each question says whom its measure counts
+    if paper.is_divided and not paper.has_both_groups:  # each question says whom its measure counts
         text = f"{opening} {studies(len(sizes))}{patients}."
     elif paper.is_divided:
         text = f"{opening} {studies(len(sizes))} with {everyone}{patients}."
-    elif paper.has_pair and patients:
+    elif paper.has_both_groups and patients:
         text = (
             f"{opening} {studies(len(sizes))} with {everyone}{patients}. Of the "
             f"{paper.participants}, {diseased} had {paper.condition}."
         )
-    elif paper.has_pair:
+    elif paper.has_both_groups:
         text = (
             f"{opening} {studies(len(sizes))} with {everyone}, of {paper.whom} {diseased} had "
             f"{paper.condition}."
@@ -169,7 +169,7 @@ def share_sentence(paper: Paper) -> str:
 def say_studies(document: Document, paper: Paper) -> Paragraph:
     rows, sizes, years = paper.plan.rows, _sizes(paper), _years(paper)
     parts = [studies_sentence(paper)]
-    if paper.has_pair and len(rows) > len(sizes):
+    if paper.has_both_groups and len(rows) > len(sizes):
         tables = f"{len(rows):,} two-by-two tables"
         if partial_tables := len(rows) - len(whole_tables(rows)):
             tables = f"{len(rows):,} tables, {partial_tables:,} of them for one measure only"
@@ -179,7 +179,7 @@ def say_studies(document: Document, paper: Paper) -> Paragraph:
         parts.append(f"The included studies gave {tables}, and we counted {once}.")
     if years and len(sizes) > 1:
         parts.append(f"The studies date from {years}.")
-    if paper.has_pair and len(sizes) > 1:
+    if paper.has_both_groups and len(sizes) > 1:
         extent, median = _participants(sizes)
         about = "about " if paper.plan.at_least else ""
         each = f"{extent} {paper.participants} each (median {median})"
@@ -223,7 +223,7 @@ def add_losses(document: Document, paper: Paper) -> None:
 
 
 def add_overview(document: Document, paper: Paper) -> None:
-    if not paper.has_pair:
+    if not paper.has_both_groups:
         return
     rows, sizes, unit = paper.plan.rows, _sizes(paper), capitalised(paper.participants)
     lines = [
@@ -280,7 +280,7 @@ def add_characteristics(document: Document, paper: Paper) -> None:
     }
     if paper.is_divided:
         del counts["With the condition"], counts["Share with it"]
-    elif not paper.has_pair:
+    elif not paper.has_both_groups:
         counts = {
             header: [
                 f"{people[study]:,}" if study in people else "not reported" for study in sizes.index

@@ -7,7 +7,7 @@ from ...display import in_a_list
 from ...documents.citations import COCHRANE_DATA, DEEKS, GRADE_1, GRADE_2, QUADAS, QUADAS_THIRD
 from ...fitting.bayes.posterior import Posterior
 from ...results.review.funnel import FEWEST_FOR_FUNNEL
-from ...summaries.inference.priors_in_words import stated
+from ...summaries.inference.priors_in_words import stated, with_empirical_priors
 from ...summaries.model_tables import plain_names
 from ...summaries.presenter import Cite
 
@@ -48,9 +48,12 @@ def priors_sentence(fit: Posterior, cite: Cite) -> str:
     if link and not fit.problem.scalars:
         scale = f", with coefficients on the {link.name} scale,"
     sentence = f"The priors{scale} were {'; '.join(parts)}."
-    if not fit.prior.is_empirical:
+    learned = with_empirical_priors(fit, plain_names(fit))
+    if not learned:
         return sentence
-    return f"{sentence} Any mixture, gamma or beta is one of the {empirical_priors(cite)}."
+    if len(learned) == sum(len(subjects) for _, subjects in priors):
+        return f"{sentence} These are {empirical_priors(cite)}."
+    return f"{sentence} For {in_a_list(learned)}, these are {empirical_priors(cite)}."
 
 
 def empirical_priors(cite: Cite) -> str:

@@ -15,7 +15,7 @@ from ...messages import for_report
 from ...options import MARGIN_OF, as_list
 from ...results.review.comparison import comparator_of
 from ...results.review.grades import key_of
-from ...results.review.notes import Note, worded
+from ...results.review.notes import Note, Remark, worded
 from ...results.review.plan import Plan
 from ...results.review.questions import by_question
 from ...results.review.record import Kind, Record
@@ -166,6 +166,11 @@ class Paper:
     @property
     def has_pair(self) -> bool:
         return any(finding.has_pair for finding in self.findings)
+
+    @property
+    def has_both_groups(self) -> bool:
+        """Whether the studies count people with and without the condition, however few."""
+        return self.has_pair or any(f.noted(Remark.BARELY_INFORMED) for f in self.findings)
 
     @property
     def prevalence(self) -> float | None:

@@ -104,9 +104,9 @@ class Remark(Enum):
         "The {model} model's Bayesian posterior is reported, with credible intervals."
     )
     NO_POSTERIOR = "There is no posterior. {why}"
-    PRIORS_UNUSED = "No test's main result needed a posterior, so the priors do not bear on it."
+    PRIORS_UNUSED = "No result needed a posterior, so the priors bear on none."
     NOT_EMPIRICAL = (
-        "The empirical priors do not suit a model that has {instead}, so it has the default ones."
+        "The empirical priors do not suit a model that has {instead}, so it did not use them."
     )
     PRIOR_CONFLICT = (
         "The studies conflict with the empirical priors, since {what} would be unusual among other "
@@ -125,6 +125,7 @@ class Remark(Enum):
         "The counts for {margin:margin} were pooled, as its variation could not be estimated."
     )
     BARELY_INFORMED = "There is no summary of {margin:margin}, since {cause}."
+    FEW_PEOPLE = "The summary of {margin:margin} says almost nothing, since {cause}."
     DOMINATED = "A few very large studies dominate, so the intervals are too narrow."
     DO_NOT_REPORT = "The fit did not converge, so do not report these numbers."
     ONE_OF_ITS_KIND = "Only one study is of this kind."
@@ -196,6 +197,10 @@ class Remark(Enum):
     ONLY_TESTED = "Only {what} could be tested. {why}"
     NOTHING_TESTED = "No difference could be tested. {why}"
     MARGIN_NOT_TESTED = "No difference in {margin:margin} could be tested. {why}"
+    TOO_FEW_TO_TEST = (
+        "No difference in {margin:margin} was tested, since fewer than two subgroups have enough "
+        "people for it."
+    )
     SUBGROUPS_SHARE_VARIANCE = "The test gives the subgroups one variance."
     ALL_SHARE_VARIANCE = "The joint model has one variance for all the studies."
     BLANK_COVARIATES = "It leaves out {labels:10 names}, for blanks."

@@ -26,7 +26,7 @@ from ...measures.weights import summary_weights
 from ...options import MARGIN_OF
 from ...summaries.comparison import Optimum, optima
 from ..results import DTAResults
-from .notes import Note
+from .notes import Note, Remark
 from .record import FAILED, FIXED, SINGLE, Limits, Record
 from .rows import Loss
 
@@ -144,6 +144,11 @@ class Summary(Record):
     def measured(self) -> list[str]:
         """The measures that it gives. Without a model, they are those that its rows allow."""
         return list(self.by_measure) or names_of(allowed(self.rows[list(CELLS)].to_numpy(float)))
+
+    @property
+    def cautions(self) -> list[Note]:
+        """The notes that a reader must have beside the estimates, wherever they are printed."""
+        return self.noted(Remark.PRIOR_CONFLICT, Remark.BARELY_INFORMED, Remark.FEW_PEOPLE)
 
     @property
     def has_pair(self) -> bool:

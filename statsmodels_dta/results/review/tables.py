@@ -126,6 +126,7 @@ def subgroups(plan: Plan, records: Sequence[Record]) -> pd.DataFrame:
             line |= {"estimation": part.estimation, "studies": part.studies, "tables": part.tables}
             if isinstance(part, Summary):
                 line |= part.estimates(plan.measures)
+                line["note"] = str(worded([*regression.notes, *part.cautions]))
             lines.append(line)
     usual = [*plan.tested_in_pairs, "both"]
     columns = ["test", "covariate", "subgroup", "studies", "model", *ESTIMATES]

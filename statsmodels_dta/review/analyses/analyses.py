@@ -150,9 +150,13 @@ class _OfQuestion:
         imperfect = [check for check in checks if check.analysis == IMPERFECT and check.done]
         return [beside.bias(self.plan, check, self.progress.show) for check in imperfect]
 
+    def _has_a_posterior(self) -> bool:
+        jobs = (Job.MAIN, Job.SUBGROUPS, Job.SENSITIVITY)
+        return any(record.estimation == BAYES for job in jobs for record in self._of(job))
+
     def _priors(self) -> Sequence[Record]:
         posteriors = [main for main in self._mains.values() if main.estimation == BAYES]
-        if not posteriors and set(self.plan.priors.to_dict()) - set(OF_REFERENCE):
+        if set(self.plan.priors.to_dict()) - set(OF_REFERENCE) and not self._has_a_posterior():
             notes = [Remark.PRIORS_UNUSED.of()]
             return [
                 Record(

@@ -65,7 +65,7 @@ def _of_threshold(plan: Plan, main: Summary) -> Remark | None:
 
 
 def _caveats(plan: Plan, main: Summary) -> list[Note]:
-    caveats = main.noted(Remark.PRIOR_CONFLICT, Remark.BARELY_INFORMED)
+    caveats = main.cautions
     if (remark := _of_threshold(plan, main)) is not None:
         caveats.append(remark.of())
     for results in main.fits:

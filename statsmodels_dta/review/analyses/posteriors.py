@@ -12,7 +12,7 @@ from ...cells.headers import CELLS
 from ...cells.measures import PAIR
 from ...data.studies import MARGIN_NAMES
 from ...display import in_a_list
-from ...extraction.measures import barely_informed, too_few_people
+from ...extraction.measures import barely_informed, too_few_people, with_few_people
 from ...fitting.bayes.empirical import what_is_lacking
 from ...fitting.bayes.normal_scores import applicable
 from ...fitting.bayes.posterior import Posterior
@@ -29,7 +29,7 @@ from ...results.review.plan import Plan
 from ...results.review.record import BAYES, rows_fitted
 from ...results.review.summary import Summary
 from .approach import Approach
-from .attempts import NoFit, not_fitted, trying
+from .attempts import NoFit, trying
 from .margins import Counts
 from .one_measure import OneMeasure
 
@@ -195,11 +195,14 @@ class Reporter:
         cells, studies = rows[list(CELLS)].to_numpy(float), rows["study"].to_numpy()
         scant = barely_informed(cells, studies, self.plan.options)
         if scant is None:
-            return self._summarise(rows, like)
+            summary = self._summarise(rows, like)
+            notes = [
+                Remark.FEW_PEOPLE.of(margin=margin, cause=too_few_people(margin))
+                for margin in with_few_people(cells, studies)
+                if summary.done and MARGIN_NAMES[margin] in summary.measured
+            ]
+            return replace(summary, notes=[*summary.notes, *notes])
         note = Remark.BARELY_INFORMED.of(margin=scant, cause=too_few_people(scant))
-        if like is not None and (like.threshold is not None or like.specificity is not None):
-            # A point on a curve needs both measures.
-            return replace(not_fitted(rows, note), test=self.test, alpha=self.plan.alpha)
         other = OneMeasure([margin for margin in PAIR if margin != scant])
         summary = replace(self, approach=other)._summarise(rows, like)
         return replace(summary, notes=[*summary.notes, note])

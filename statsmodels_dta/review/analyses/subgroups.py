@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...cells.measures import PAIR
 from ...data.remarks import term_for
+from ...data.studies import MARGIN_NAMES
 from ...errors import DataError, NotSupportedError
 from ...results.review.notes import Remark
 from ...results.review.record import Kind, Record, rows_fitted
@@ -23,6 +25,27 @@ def _effect(reporter: Reporter, rows: pd.DataFrame, column: str) -> Record:
     if reporter.plan.is_trend(column):
         return reporter.approach.trend(rows, column)
     return reporter.approach.subgroup_effect(rows, column, list(split(rows, column)))
+
+
+def _without_empty_tests(effect: Record, summaries: list[Summary]) -> Record:
+    """Leave out the p-value of a measure that a lack of people leaves in only one subgroup."""
+    subgroups = [summary for summary in summaries if summary.kind is Kind.SUBGROUP]
+    lacking = [
+        note.facts["margin"] for each in subgroups for note in each.noted(Remark.BARELY_INFORMED)
+    ]
+    for margin in PAIR:
+        if margin in lacking and len(subgroups) - lacking.count(margin) < 2:
+            untested = (MARGIN_NAMES[margin], "both")
+            pvalues = {
+                name: np.nan if name in untested else p for name, p in effect.numbers.items()
+            }
+            effect = replace(
+                effect,
+                numbers=pvalues,
+                done=not np.isnan(list(pvalues.values())).all(),
+                notes=[*effect.notes, Remark.TOO_FEW_TO_TEST.of(margin=margin)],
+            )
+    return effect
 
 
 def _at_quartiles(reporter: Reporter, main: Summary, trend: Record) -> list[Summary]:
@@ -92,7 +115,7 @@ def by_covariate(reporter: Reporter, main: Summary, column: str) -> list[Record]
     rough = [s.level for s in summaries if s.kind is Kind.SUBGROUP and s.threshold is None]
     if main.threshold is not None and rough:
         notes.append(Remark.ROUGH_LEVELS.of(levels=rough))
-    effect = _effect(reporter, rows, column)
+    effect = _without_empty_tests(_effect(reporter, rows, column), summaries)
     effect = replace(
         effect, test=main.test, covariate=column, request="subgroups", notes=[*notes, *effect.notes]
     )

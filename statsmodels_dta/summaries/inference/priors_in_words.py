@@ -53,3 +53,9 @@ def stated(fit: Posterior, names: Mapping[str, str]) -> dict[str, list[str]]:
     for statement in fit.prior.statements:
         found.setdefault(in_words(fit, statement), []).extend(_subjects(fit, statement, names))
     return found
+
+
+def with_empirical_priors(fit: Posterior, names: Mapping[str, str]) -> list[str]:
+    """Return, in words, the parameters that have empirical priors."""
+    learned = [s for s in fit.prior.statements if s.form in ("mixture", "gamma", "beta")]
+    return [subject for statement in learned for subject in _subjects(fit, statement, names)]
