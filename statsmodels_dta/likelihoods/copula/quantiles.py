@@ -18,6 +18,9 @@ REACH = 8.0
 #: The scores, and the same with room for the integrals to start further out.
 GRID, _WIDER = np.linspace(-REACH, REACH, 97), np.linspace(-10, 10, 121)
 _INSIDE = slice(12, -12)
+#: Below this log of ``(a + b) p``, the first term of the tail's series is right to twelve digits.
+#: It is used there, since scipy's inverse can return NaN for a quantile near 1e-16.
+_LEADING_TERM = -28
 
 
 @cache
@@ -39,7 +42,7 @@ def _inverted(a: Array, b: Array, z: Array) -> Array:
     a, b, z = np.where(high, b, a), np.where(high, a, b), np.where(high, -z, z)
     log_p = (special.log_ndtr(z) + np.log(a) + special.betaln(a, b)) / a
     logit = log_p.copy()
-    exact = log_p + np.log(a + b) > -36
+    exact = log_p + np.log(a + b) > _LEADING_TERM
     for part, inverse in (
         (exact & (z <= 0), special.betaincinv),
         (exact & (z > 0), special.betainccinv),
