@@ -118,8 +118,8 @@ def results_are_of_their_rows(audited):
         if record.estimation != "likelihood" or record.analysis == "Intention to diagnose":
             continue
         rows = audited.rows(record)[CELLS]
-        if min(rows.fn.sum(), rows.fp.sum()) < 15 or "model" in audited.options:
-            continue  # a margin with so few errors may have been pooled
+        if rows.sum().min() < 15 or "model" in audited.options:
+            continue  # a margin with so few errors, or so few right results, may have been pooled
         with said():
             refitted = dta.BivariateGLMM(rows).fit().accuracy().estimate
         if not np.allclose(

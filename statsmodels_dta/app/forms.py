@@ -388,15 +388,17 @@ def priors(known: Known) -> list[Group]:
             partial(_prior, name="tau"),
             lambda own, values: own.entering("priors", "tau", values[0] if values else None),
         )
+        is_empirical = choices.table("priors").get("empirical") is True
+        blank = "the empirical prior" if is_empirical else "a weak prior, in which tau is below 3"
         hint = (
-            "Give ranges of which you were 95% sure before these studies. Blank is a weak prior, "
-            f"in which tau is below 3. {_ENDS}"
+            "Give ranges of which you were 95% sure before these studies. "
+            f"Blank is {blank}. {_ENDS}"
         )
         ranges = [control for name in known.table.of_pair for control in _range(known, name)]
         empirical = tick(
             "Use priors learned from other reviews",
             Key("empirical"),
-            choices.table("priors").get("empirical") is True,
+            is_empirical,
             lambda own, is_ticked: own.entering("priors", "empirical", is_ticked),
         )
         advice = (

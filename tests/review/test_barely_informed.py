@@ -32,6 +32,7 @@ def test_the_other_measure_is_reported_alone():
     assert audit.faults(manuscript) == []
     diseased = int(cases(1)[["tp", "fn"]].sum().sum())
     assert f"with {diseased + 1:,} participants, of whom {diseased:,} had" in manuscript.text()
+    assert "Where a study had both groups, the share with" in manuscript.text()
     assert "rested on fewer than 5 participants" in manuscript.text()
 
 

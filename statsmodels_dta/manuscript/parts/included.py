@@ -161,9 +161,12 @@ def share_sentence(paper: Paper) -> str:
     if not _has_one_condition(paper) or len(sizes) < 2 or sizes["prevalence"].isna().all():
         return ""
     extent, median = _shares(sizes)
+    share = f"The share with {paper.condition}"
+    if sizes["prevalence"].isna().any():
+        share = f"Where a study had both groups, the share with {paper.condition}"
     if sizes["prevalence"].nunique() == 1:
-        return f"The share with {paper.condition} was {median}."
-    return f"The share with {paper.condition} ranged from {extent} (median {median})."
+        return f"{share} was {median}."
+    return f"{share} ranged from {extent} (median {median})."
 
 
 def say_studies(document: Document, paper: Paper) -> Paragraph:
