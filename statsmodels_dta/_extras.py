@@ -6,6 +6,7 @@ from types import ModuleType
 _EXTRA_OF = {
     "threadpoolctl": "report",
     "tomlkit": "report",
+    "markdown_it": "report",
     "matplotlib": "plot",
     "openpyxl": "excel",
     **dict.fromkeys(["jinja2", "docx", "filelock", "xlrd", "pyreadstat", "rdata"], "report"),

@@ -184,5 +184,11 @@ OF_PROJECT = {
     "where": Key(Topic.ROWS, TEXTS, "Keep only {value}", rests_on_table=True),
     "exclude": Key(Topic.ROWS, LABELS, "“{value}” is left out of everything", rests_on_table=True),
     "corrections": Key(Topic.ROWS, TABLES, "“{column}” of “{study}” is “{new}”, and not “{old}”"),
+    "since": Key(
+        Topic.MANUSCRIPT,
+        TEXT,
+        flag=Flag("an earlier folder of this review, to say what has changed", metavar="FOLDER"),
+        invalidates=(),
+    ),
     "app": Key(Topic.VIEWS, table_of('{ sort = "weight" }', TEXT), invalidates=()),
 }

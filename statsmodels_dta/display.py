@@ -32,6 +32,8 @@ AMONG = {
 #: Units of analysis that are people, so that nobody can give several.
 PERSONS = {"participants", "patients", "people", "persons", "subjects", "individuals"}
 PERSONS |= {"adults", "children", "infants", "neonates", "babies", "women", "men"}
+#: A cell with more words than this is free text, and not the name of a category.
+_MOST_WORDS_OF_A_LEVEL = 4
 PROPORTIONS = ("sensitivity", "specificity", "prevalence", "ppv", "npv")
 
 
@@ -208,6 +210,14 @@ def lower_first(text: str) -> str:
     return text[:1].lower() + text[1:]
 
 
+def reads_as_words(level: str) -> bool:
+    """Whether a cell can stand in a sentence, being neither free text nor a code such as "1"."""
+    has_word = re.search(r"[^\W\d_]{2}|[^\x00-\u2e7f]", level)  # one ideograph is a word
+    is_range = re.search(r"[<>≤≥] ?=? ?\d|\d ?[-–] ?\d", level)
+    is_short = len(level.split()) <= _MOST_WORDS_OF_A_LEVEL and not re.search(r"[_;]|\. ", level)
+    return is_short and bool(has_word or is_range)
+
+
 def one_line(label: object) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(label)).split())
 
@@ -255,6 +265,11 @@ class PrintedNames(dict[str, str]):
 
     def level(self, header: object, value: str) -> str:
         return self.get(f"{header}: {value}", self.get(value, value))
+
+    def level_in_a_sentence(self, header: object, value: str) -> str:
+        """Return a level's name, or a blank for a code or free text that has no printed name."""
+        name = self.level(header, value)
+        return name if name != value or reads_as_words(value) else ""
 
     def within(self, header: object) -> Callable[[str], str]:
         """Return a function that prints any header, or any level of one column."""

@@ -276,6 +276,14 @@ class ReportReader(Reader):
 
 
 @dataclass(frozen=True)
+class JournalReader(ReportReader):
+    """The reader of a published paper, who has no use for advice on the software."""
+
+    def can_follow(self, advice: Message) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
 class CommandReader(Reader):
     """The user of one command, which has the flags of some ``keywords``, and some ``models``."""
 
@@ -317,3 +325,10 @@ def for_report(
     text: str, names: Mapping[str, str] | None = None, printed: Callable[[str], str] = str
 ) -> str:
     return ReportReader(names or {}, printed).read(text)
+
+
+def for_journal(
+    text: str, names: Mapping[str, str] | None = None, printed: Callable[[str], str] = str
+) -> str:
+    """Word a message as ``for_report`` does, but without any advice to the authors."""
+    return JournalReader(names or {}, printed).read(text)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import partial
@@ -40,7 +41,7 @@ from .flags import Flag
 from .messages import Message, Option
 
 if TYPE_CHECKING:
-    from ._typing import GradeTable, HasPriors, Quadas
+    from ._typing import FilePath, GradeTable, HasPriors, Quadas
 
 Item = TypeVar("Item")
 Declared = ParamSpec("Declared")
@@ -130,6 +131,12 @@ def _noun(keyword: str, given: object) -> str | None:
         )
     *adjectives, noun = given.split()
     return " ".join([*adjectives, in_the_plural(noun)])
+
+
+def _path(keyword: str, given: object) -> object:
+    if given is not None and not isinstance(given, str | os.PathLike):
+        raise ArgumentError(Message(Option(keyword), " must be the path of a Markdown file."))
+    return given
 
 
 def _alpha(keyword: str, given: float) -> float:
@@ -473,8 +480,9 @@ class Options:
             of_type("a table such as { identified = 900 }", dict),
             "In the flow, {name} is {value}",
             Flag(
-                "counts for the PRISMA diagram: identified, duplicates, excluded, not_retrieved "
-                "and reports_excluded, as in identified=900 'reports_excluded:No table=12'",
+                "counts for the PRISMA diagram, such as identified, duplicates, removed_other, "
+                "excluded, reports_excluded, other_identified and previous_studies; as in "
+                "identified=900 'reports_excluded:No table=12'",
                 metavar="NAME[:PART]=COUNT",
                 type=flags.named_value,
                 gather=flags.gather_flow,
@@ -563,6 +571,36 @@ class Options:
             Flag("what the cells count, in the plural (default: participants)", metavar="NOUN"),
             check=_noun,
             invalidates=(),
+        ),
+    )
+    text: FilePath | None = _declared(
+        None,
+        Key(
+            Topic.MANUSCRIPT,
+            TEXT,
+            flag=Flag(
+                "your own text for the gaps (default: the text.md of the folder that is written)",
+                metavar="FILE",
+            ),
+            check=_path,
+            invalidates=(),
+            is_recorded=False,
+        ),
+    )
+    citation: Hashable | None = _declared(
+        None,
+        Key(
+            Topic.ROLES,
+            either(TEXT, FALSE),
+            "“{value}” holds the studies' references",
+            Flag(
+                "the column of the studies' references or DOIs, or False (default: detected)",
+                metavar="COLUMN",
+                type=flags.column_or_false,
+            ),
+            invalidates=(),
+            special=(False, "No column holds the studies' references"),
+            rests_on_table=True,
         ),
     )
 

@@ -17,7 +17,7 @@ from support import CELLS, said
 import statsmodels_dta as dta
 from statsmodels_dta.declarations import Job
 from statsmodels_dta.display import percent
-from statsmodels_dta.documents.document import Document, Figure, Heading, Paragraph, Table
+from statsmodels_dta.documents.document import Document, Figure, Heading, Items, Paragraph, Table
 from statsmodels_dta.documents.pictures import Picture, Renderer
 from statsmodels_dta.manuscript.of_review.sections import manuscript
 from statsmodels_dta.manuscript.parts.paper import Paper
@@ -113,13 +113,15 @@ def results_are_of_their_rows(audited):
     """Refit each plain bivariate result from the rows that its record lists."""
     table = audited.review.sensitivity_analyses().set_index(["test", "analysis"])
     plain = audited.done("main", model="bivariate") + audited.done("sensitivity", model="bivariate")
+    findings = audited.review.summary_of_findings().drop_duplicates("test").set_index("test")
     for record in plain:
         line = table.loc[record.test, record.analysis]
         if record.estimation != "likelihood" or record.analysis == "Intention to diagnose":
             continue
         rows = audited.rows(record)[CELLS]
-        if rows.sum().min() < 15 or "model" in audited.options:
-            continue  # a margin with so few errors, or so few right results, may have been pooled
+        note = findings.note[record.test] if record.kind == "main" else line.note
+        if "pooled" in note or "model" in audited.options:
+            continue  # the note says that a margin's counts were pooled
         with said():
             refitted = dta.BivariateGLMM(rows).fit().accuracy().estimate
         if not np.allclose(
@@ -468,7 +470,7 @@ def each_threshold_has_two_answers(audited):
         subject = f"{audited.printed(pool.test)} at a threshold of {pool.threshold:g}"
         if f"For {subject}" not in text:
             continue  # the prose does not give this test in full
-        if f"For {subject}" not in abstract:
+        if f"For {subject}" not in abstract and "has the other results" not in abstract:
             yield f"The abstract lacks {main.id}."
         if pool.done and f"{subject} gave a sensitivity of {percent(line.sensitivity)}" not in text:
             yield f"The main text lacks {pool.id}."
@@ -494,7 +496,19 @@ def the_unit_is_named(audited):
         yield "The abstract miscounts the patients."
 
 
+def it_is_fit_to_send(audited):
+    blocks = audited.document.blocks
+    end = next(i for i, b in enumerate(blocks) if i and isinstance(b, Heading) and b.level == 1)
+    if (words := sum(len(block.text.split()) for block in blocks[:end])) > 250:
+        yield f"The abstract has {words} words."
+    notes = [text for items in audited.document.supplement.every(Items) for text in items.texts]
+    for text in [*every_text(audited), *notes]:
+        if advice := re.search(r"(^|\. )(Or use|Use|Compare|Pass|Check|Fit|Refit) .*", text):
+            yield f"This advice is in the paper: {advice[0]}"
+
+
 CHECKS = [
+    it_is_fit_to_send,
     records_count_their_rows,
     results_are_of_their_rows,
     the_account_agrees_with_check,

@@ -25,7 +25,8 @@ THOROUGH = {
     *("test_methods", "test_updates", "test_saved_reviews", "test_styles", "test_sheets"),
     *("test_average", "test_regression_table", "test_comparison", "test_trivariate"),
     *("test_cross_validation", "test_summary_page", "test_empirical_priors"),
-    "test_barely_informed",
+    *("test_barely_informed", "test_since", "test_sizes", "test_for_a_journal"),
+    *("test_text", "test_passages"),
 }
 #: Every test in these folders has a report's figures drawn, as if it were marked ``pictures``.
 OF_PICTURES = {"graphics", "system"}

@@ -139,9 +139,10 @@ def test_a_review_option_is_declared_once():
         assert list(inspect.signature(function).parameters) == NAMES
     offered = reader_of("review").keywords - {*options.READING, "where", "exclude"}
     spelt_otherwise = {"one_test", "quadas_file", "reference_sensitivity", "reference_specificity"}
+    spelt_otherwise.add("since")  # it is a keyword of write
     assert offered - spelt_otherwise == set(NAMES) - {"data", "title", "progress"}
     plan, _ = plan_of(Options(dta.datasets.load("fever")))
-    unrecorded = ("data", "quadas", "quadas_sheet", "study", "title", "progress", "labels")
+    unrecorded = ("data", "quadas", "quadas_sheet", "study", "title", "progress", "labels", "text")
     assert [*plan.recorded_options] == [name for name in NAMES if name not in unrecorded]
     with pytest.raises(TypeError, match="does not take 'subgroup'"):
         dta.Review(dta.datasets.load("fever"), subgroup="firsttemp")

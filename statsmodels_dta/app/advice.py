@@ -37,7 +37,7 @@ _CONTROLS = {
     "prevalence": "“Per 1,000 people”",
     "grade": "“GRADE”",
     "condition": "“Take away”",
-    **dict.fromkeys(["characteristics", "labels", "unit"], "“Take away”"),
+    **dict.fromkeys(["characteristics", "labels", "unit", "citation"], "“Take away”"),
     "flow": "“Flow of studies”",
 }
 

@@ -118,7 +118,7 @@ class Choices:
         return self.earlier is not None or bool(self.open_questions)
 
     def can_show(self, place: str, views: Collection[str]) -> bool:
-        if place == "take" or place in views:
+        if place in ("take", "text") or place in views:
             return self.is_confirmed and not self.is_asking
         return place == "open" or (place == "confirm" and bool(self.source.files))
 

@@ -25,7 +25,7 @@ class Control:
         The name of what a button downloads.
     """
 
-    kind: Literal["menu", "box", "text", "number", "slider", "button"]
+    kind: Literal["menu", "box", "text", "passage", "number", "slider", "button"]
     label: str
     key: Key
     options: Mapping[str, str] = field(default_factory=dict)
@@ -46,7 +46,9 @@ class Control:
 
     def used(self, choices: Choices, sent: str) -> Choices:
         """A menu or a box sends the position of its option. Anything else is ignored."""
-        value = " ".join(sent.encode(errors="replace").decode().split())[:_LONGEST_TEXT]
+        value = sent.encode(errors="replace").decode()
+        if self.kind != "passage":
+            value = " ".join(value.split())[:_LONGEST_TEXT]
         if self.options:
             by_position = {str(i): option for i, option in enumerate(self.options)}
             if sent not in by_position:

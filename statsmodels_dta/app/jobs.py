@@ -1,29 +1,35 @@
 """The work that a tab asks for. It runs in that tab's own process, which remembers the last."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
 
 from .. import datasets
 from ..declarations import Job, Topic
-from ..documents.document import Block, Document, Figure
+from ..documents.document import Block, Document, Figure, Paragraph
 from ..documents.pictures import Renderer
 from ..errors import USER_ERRORS, DTAWarning, collecting, quietly, report_bug
 from ..extraction.check import TableCheck
 from ..extraction.repeats import threshold_columns
 from ..extraction.selection import BY_NAME
 from ..extraction.sheets.layout import Wanted
+from ..manuscript.of_review import passages
 from ..manuscript.of_review.notes import Origin
+from ..manuscript.of_review.sections import manuscript
 from ..manuscript.parts.paper import Paper
 from ..messages import message_of
 from ..options import KEYS, keys_of
+from ..results.review.changes import Update
 from ..results.review.plan import Plan, usual_prevalences
 from ..results.review.record import Kind
 from ..results.review.tables import summaries_of
 from ..review.analyses.analyses import Analyses
 from ..review.folder import DPI, as_csv, files_of
-from ..review.project.archive import zipped
+from ..review.project.earlier import files_in
 from ..review.project.recipe import READ, Read, Recipe, as_for_review
+from ..review.project.zips import zipped
+from ..review.update.comparing import update_since
+from ..review.update.results import results_of
 from ..system.progress import Progress
 from . import roles
 from .advice import in_words
@@ -107,7 +113,7 @@ class Desk:
     def __init__(self) -> None:
         self._previews, self._judged = _Last[list[Preview]](), _Last[list[str]]()
         self._read, self._check, self._plan = _Last[Read](), _Last[TableCheck](), _Last[Plan]()
-        self._folder = _Last[dict[str, bytes]]()
+        self._folder, self._update = _Last[dict[str, bytes]](), _Last[Update]()
         self._analysed: tuple[Recipe, Analyses] | None = None
 
     def answer(self, request: Request) -> Answer:
@@ -172,6 +178,7 @@ class Desk:
             questions=tests_by_question(check),
             test_column=check.roles["test"] or "",
             question_column=check.roles.get("by") or "",
+            citation=check.roles.get("citation") or "",
             is_judged=check.quadas_tool is not None,
         )
         return read
@@ -184,10 +191,12 @@ class Desk:
                 return
             check_percentages(choices)
             # Counts of the flow that do not yet add up stop only the manuscript.
-            planned = recipe if choices.place == "take" else recipe.setting("flow", None)
+            planned = recipe if choices.place in ("take", "text") else recipe.setting("flow", None)
             plan = self._plan.get(planned, lambda: planned.plan(read))
         if choices.place in VIEWS:
             self._view(answer, request, self._analyses(planned, plan))
+        elif choices.place == "text":
+            self._find_gaps(answer, recipe, self._analyses(planned, plan))
         elif file:
             saved = choices.to_save()
             files = self._folder.get(saved, lambda: self._files(saved, read))
@@ -207,7 +216,27 @@ class Desk:
         with quietly():
             plan, check = recipe.understand(read)
             origin = Origin(check, recipe.source.record(datasets.citation), in_words)
-            return files_of(self._analyses(recipe, plan), recipe, origin)
+            return files_of(self._analyses(recipe, plan), recipe, origin).files
+
+    def _find_gaps(self, answer: Answer, recipe: Recipe, analyses: Analyses) -> None:
+        """Compose the manuscript without its figures, to learn which gaps it has."""
+        with Progress().stage(FITTING):
+            paper = Paper(analyses.plan, analyses.records(*Job))
+        update, text = None, recipe.authors_text
+        if (earlier := recipe.earlier) is not None:
+            update = self._update.get(
+                replace(recipe, authors_text=""),
+                lambda: update_since(
+                    files_in(earlier), analyses, results_of(paper.records, paper.alpha)
+                ),
+            )
+        with quietly():
+            document = manuscript(paper, None, Origin(TableCheck(), {}), text, update).unprinted()
+        filling = passages.filling_of(document, paper, text)
+        answer.table = answer.table._replace(gaps=filling.gaps)
+        notes = [passages.gaps_remaining(len(filling.open_gaps))]
+        notes += passages.things_to_check(document, filling, paper, update)
+        answer.blocks = [Paragraph(note, "", []) for note in notes]
 
     def _view(self, answer: Answer, request: Request, analyses: Analyses) -> None:
         choices, file = request

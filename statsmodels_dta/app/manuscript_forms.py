@@ -1,19 +1,31 @@
 """The controls of the step at which the manuscript is taken away."""
 
 import re
+from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 
 from .._typing import Json
 from ..errors import DataError
-from ..extraction.flow import BOXES, work_out
+from ..extraction.authors_text import passage_under, with_headings, with_passage
+from ..extraction.flow import BOXES, OF_AN_UPDATE, OF_DATABASES, OF_OTHER_METHODS, work_out
 from . import roles
 from .choices import Choices, Key
-from .controls import Control, Group, choice_text
+from .controls import Control, Group, as_options, choice_text, menu
 from .forms import among
 from .overview import Known
 
 #: The counts that are asked for. The others follow from them.
-_ASKED = BOXES.keys() - {"screened", "sought", "assessed"}
+_ASKED = BOXES.keys() - {
+    "screened",
+    "sought",
+    "assessed",
+    "other_sought",
+    "other_assessed",
+    "previous_reports_excluded",
+    "new_studies",
+    "new_reports",
+}
 #: A count, whose thousands may be set apart.
 _COUNT = r"(\d{1,3}(?:[, ]\d{3})+|\d+)"
 #: A source or a reason with its count, up to the mark that ends it.
@@ -54,9 +66,9 @@ def _totals(flow: Json) -> str:
     )
 
 
-def _flow(choices: Choices) -> Group:
+def _boxes(choices: Choices, names: Collection[str]) -> list[Control]:
     flow, controls = choices.table("flow"), []
-    for name in (name for name in BOXES if name in _ASKED or name in flow):
+    for name in (name for name in names if name in _ASKED or name in flow):
         count = flow.get(name, "")
         if isinstance(count, dict):
             count = "; ".join(f"{part}: {number}" for part, number in count.items())
@@ -64,11 +76,20 @@ def _flow(choices: Choices) -> Group:
         controls.append(
             Control("text", BOXES[name], Key("flow", name), usual=str(count), change=change)
         )
+    return controls
+
+
+def _flow(choices: Choices) -> list[Group]:
     hint = (
         "For a PRISMA diagram. To give sources or reasons, write “Wrong patients: 12; No table: "
         "5”. The last two may be blank if each study of your table has one report."
     )
-    return Group("Flow of studies", controls, hint, _totals(flow))
+    totals = _totals(choices.table("flow"))
+    return [
+        Group("Flow of studies", _boxes(choices, OF_DATABASES), hint, totals),
+        Group("If you also searched citations or websites", _boxes(choices, OF_OTHER_METHODS)),
+        Group("If this is an update", _boxes(choices, OF_AN_UPDATE)),
+    ]
 
 
 def _printed(choices: Choices, name: str) -> Control:
@@ -97,6 +118,43 @@ def _unit(known: Known, test: str) -> Control:
     )
 
 
+def _references(known: Known) -> Control:
+    def change(choices: Choices, column: str) -> Choices:
+        return choices.setting("citation", column or False)
+
+    columns = {"": "None"} | as_options(known.table.having(roles.OTHER))
+    control = menu("Column of the studies' references", "citation", columns)
+    return replace(control, usual=known.table.citation, change=change)
+
+
+def passages(known: Known) -> list[Group]:
+    """Offer a box for each gap of the manuscript."""
+    prompts = {gap.name: gap.prompt for gap in known.table.gaps}
+
+    def change(choices: Choices, passage: str, name: str) -> Choices:
+        text = with_headings(choices.recipe.authors_text, prompts)
+        text = with_passage(text, name, passage)
+        return replace(choices, recipe=replace(choices.recipe, authors_text=text))
+
+    boxes = [
+        Control(
+            "passage",
+            name,
+            Key("passage", name),
+            usual=passage_under(known.choices.recipe.authors_text, name),
+            hint=prompt,
+            change=partial(change, name=name),
+        )
+        for name, prompt in prompts.items()
+    ]
+    hint = (
+        "What you write here is saved with the project, and goes into every later manuscript. "
+        "Leave a blank line between paragraphs. You may use *italics*, **bold**, lists that begin "
+        "with - or 1., and [links](https://example.org)."
+    )
+    return [Group("The gaps of the manuscript", boxes, hint)]
+
+
 def manuscript(known: Known) -> list[Group]:
     table, choices, tests = known.table, known.choices, list(known.table.tests)
     names = [
@@ -114,6 +172,7 @@ def manuscript(known: Known) -> list[Group]:
     return [
         Group("Names for the manuscript", names, "Write them as they would stand in a sentence."),
         Group("Columns for the table of included studies", boxes),
+        Group("References", [_references(known)]),
         Group("Other names", [_printed(choices, name) for name in dict.fromkeys(printed)]),
-        _flow(choices),
+        *_flow(choices),
     ]

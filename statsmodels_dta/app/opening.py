@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..extraction.source import Source, Upload
 from ..messages import sentences
 from ..review.project.archive import example_source
+from ..review.project.earlier import earlier_in_zip
 from ..review.project.keys import Choice
 from ..review.project.recipe import Recipe
 from .choices import Choices
@@ -29,7 +30,7 @@ def _asking(choices: Choices) -> Choices:
 
 
 def with_project(recipe: Recipe) -> Choices:
-    return _asking(replace(Choices.of(recipe), is_confirmed=True))
+    return _asking(replace(Choices.of(recipe.with_earlier_text()), is_confirmed=True))
 
 
 def with_source(choices: Choices, source: Source) -> Choices:
@@ -39,7 +40,7 @@ def with_source(choices: Choices, source: Source) -> Choices:
     earlier, recipe = replace(earlier, waiting_judgements=None), earlier.recipe
     if source == recipe.source:
         opened = earlier.at("confirm")
-    elif not recipe.source.files or not (recipe.choices or recipe.judgements or recipe.path):
+    elif not recipe.source.files or not (recipe.has_work or recipe.judgements or recipe.path):
         opened = Choices(replace(recipe, source=source), place="confirm")
     else:
         opened = replace(with_edited_table(earlier, source), is_confirmed=False, earlier=earlier)
@@ -58,6 +59,12 @@ def with_example(choices: Choices, name: str) -> Choices:
 def with_judgements(choices: Choices, file: Upload | None) -> Choices:
     recipe = replace(choices.recipe, judgements=file)
     return replace(choices, recipe=recipe, waiting_judgements=None).setting("quadas_sheet", None)
+
+
+def with_earlier(choices: Choices, file: Upload | None) -> Choices:
+    """Take a zip of the review's earlier folder, with its text if none has been written here."""
+    recipe = replace(choices.recipe, earlier=None if file is None else earlier_in_zip(file))
+    return replace(choices, recipe=recipe.with_earlier_text())
 
 
 def with_dropped_judgements(choices: Choices, file: Upload) -> Choices:

@@ -13,6 +13,7 @@ from ..display import MEASURES, PrintedNames, capitalised
 from ..extraction.check import TableCheck
 from ..extraction.selection import unmet
 from ..extraction.table import Table, WrittenRow
+from ..manuscript.gaps import Gap
 from . import roles
 from .advice import in_words
 from .choices import DRAFT, Choices
@@ -62,6 +63,9 @@ class Overview(NamedTuple):
     #: The columns that name the tests and the questions, by which printed names may be given.
     test_column: str = ""
     question_column: str = ""
+    #: The column of the studies' references, and the gaps of the manuscript once it is composed.
+    citation: str = ""
+    gaps: Sequence[Gap] = ()
 
     @property
     def has_pair(self) -> bool:

@@ -14,7 +14,7 @@ from ..extraction.source import Upload
 from ..messages import message_of
 from .controls import Control
 from .jobs import bug_in_the_app
-from .opening import shown_name
+from .opening import shown_name, with_earlier
 from .saving import PASTED, Opened, detached
 from .screens import Screens
 from .shelf import Shelf
@@ -66,6 +66,12 @@ def _frame() -> Tag:
             "judgements",
             "File of judgements",
             "Optional: QUADAS judgements, if they are in another file.",
+            False,
+        ),
+        _file_input(
+            "earlier",
+            "Earlier version of this review",
+            "Optional: a zip of its whole folder. The manuscript will then say what is new.",
             False,
         ),
         id="files",
@@ -190,6 +196,8 @@ class _Visit:
             self.tab.refuse(f"The upload failed. Try again, with at most {_MOST_FILES} files.")
         elif kind == "judgements":
             self.tab.add_judgements(files[0])
+        elif kind == "earlier":
+            self.tab.choose(with_earlier(self.tab.choices, files[0]))
         else:
             self.tab.open(files)
 
@@ -217,7 +225,7 @@ class _Visit:
             self.tab.choose(self.tab.choices.at(place))
         elif kind == "control" and len(rest) == 2 and rest[0] in self.offered:
             self.tab.use(self.offered[rest[0]], rest[1])
-        elif kind in ("studies", "judgements"):
+        elif kind in ("studies", "judgements", "earlier"):
             self._open(kind, rest)
         elif kind == "too_large":
             self.tab.refuse(TOO_LARGE)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .._typing import Json
 from ..declarations import Topic
 from ..errors import USER_ERRORS, DataError
+from ..extraction.authors_text import TEXT_FILE, decoded_text, has_writing
 from ..extraction.source import Source, Upload
 from ..messages import message_of
 from ..options import as_list, keys_of
@@ -48,7 +49,9 @@ class Opened(NamedTuple):
 def opened(recipe: Recipe) -> Opened:
     """If its table has changed, it is not saved until its record of that is."""
     choices = with_project(recipe)
-    return Opened(choices, Saved(recipe if choices.change else choices.to_save()))
+    return Opened(
+        choices, Saved(recipe.with_earlier_text() if choices.change else choices.to_save())
+    )
 
 
 def open_project(path: str) -> Opened:
@@ -95,13 +98,18 @@ def with_edits(choices: Choices, saved: Saved) -> Opened:
         if choices.recipe.judgements == known.judgements != file:
             choices = replace(choices, recipe=replace(choices.recipe, judgements=file))
             known = replace(known, judgements=file)
+    for file in _on_disk(saved.named, "text"):
+        text = decoded_text(file.content, file.name)
+        if choices.recipe.authors_text == known.authors_text != text:
+            choices = replace(choices, recipe=replace(choices.recipe, authors_text=text))
+            known = replace(known, authors_text=text)
     return Opened(choices, saved._replace(files=known))
 
 
 def is_unsaved(choices: Choices, saved: Saved) -> bool:
     """A table with no choices is no work, unless it was pasted."""
     recipe = (choices.earlier or choices).to_save()
-    is_work = recipe.choices or recipe.path or recipe.source.name == PASTED
+    is_work = recipe.has_work or recipe.path or recipe.source.name == PASTED
     return bool(is_work) and recipe != saved.recipe
 
 
@@ -117,6 +125,22 @@ def _placed(files: tuple[Upload, ...], folder: Path) -> list[str]:
             path.parent.mkdir(exist_ok=True)
             write_whole(path, file.content)
     return list(map(str, paths))
+
+
+def _saved_text_file(recipe: Recipe, saved: Saved, folder: Path) -> str:
+    """Write the authors' text if it has changed, and return the path of its file."""
+    path = Path(saved.named.get("text", folder / TEXT_FILE))
+    held = decoded_text(path.read_bytes(), path.name) if path.is_file() else ""
+    is_ours = "text" in saved.named
+    if recipe.authors_text == held or (is_ours and recipe.authors_text == saved.files.authors_text):
+        return str(path)
+    if not path.parent.is_dir() or (has_writing(held) and not is_ours):
+        # It is within a zip, or it is another review's.
+        return _placed((Upload(TEXT_FILE, recipe.authors_text.encode()),), folder)[0]
+    if has_writing(held) and held != saved.files.authors_text:
+        raise DataError(f"{path.name} was changed in another tab or program.")
+    write_whole(path, recipe.authors_text.encode())
+    return str(path)
 
 
 def _named(recipe: Recipe, saved: Saved, folder: Path) -> Json:
@@ -137,6 +161,12 @@ def _named(recipe: Recipe, saved: Saved, folder: Path) -> Json:
             (files["quadas_file"],) = _placed((recipe.judgements,), folder)
     if "grade" in saved.named and recipe.choices.get("grade") == last.choices.get("grade"):
         files["grade"] = saved.named["grade"]
+    if "text" in saved.named or has_writing(recipe.authors_text):
+        files["text"] = _saved_text_file(recipe, saved, folder)
+    if recipe.earlier is not None and recipe.earlier == last.earlier and "since" in saved.named:
+        files["since"] = saved.named["since"]
+    elif recipe.earlier is not None:
+        (files["since"],) = _placed((recipe.earlier,), folder)
     return recipe.choices | files
 
 

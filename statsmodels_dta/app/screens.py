@@ -14,7 +14,7 @@ from .choices import Choices, Key
 from .confirming import Confirming
 from .controls import Control, Group, button, download, link, menu
 from .jobs import ARCHIVE, Answer
-from .opening import with_example, with_judgements
+from .opening import with_earlier, with_example, with_judgements
 from .overview import Known, Overview
 from .saving import BUNDLE
 from .tab import DISCARD, EXAMPLES, REOPEN, RESUME, Tab
@@ -24,6 +24,7 @@ from .widgets import Widgets, bullets, question
 
 _STEPS = {"open": "Open", "confirm": "Confirm", "findings": "Explore", "take": "Take away"}
 _TITLES = {"open": "Open your table", "confirm": "Confirm what was read", "take": "Take away"}
+_TITLES["text"] = "Write your text"
 
 
 def _analyse(choices: Choices) -> Choices:
@@ -41,6 +42,8 @@ class Screens:
 
     def steps(self) -> Tag:
         here = "findings" if self.place in VIEWS else self.place
+        if here == "text":
+            here = "take"
         buttons = [
             self.draw.button(
                 link(f"{i}. {name}", place),
@@ -150,6 +153,8 @@ class Screens:
         # These two keep their menus of columns, one of which may have caused an error.
         if not known.table.tests and self.place not in ("thresholds", "subgroups"):
             return []
+        if self.place == "text":
+            return manuscript_forms.passages(known)
         if self.place == "take":
             return manuscript_forms.manuscript(known)
         return [*forms.questions(known), *VIEWS[self.place].form(known)]
@@ -169,7 +174,10 @@ class Screens:
                 draw.button(download("Manuscript (Word)", "report.docx"), "primary"),
                 draw.button(download("Supplement (Word)", "supplement.docx")),
                 draw.button(download("Whole folder (zip)", ARCHIVE)),
+                draw.button(link("Write your text", "text")),
             ]
+        elif self.place == "text":
+            buttons = [draw.button(link("Back to the manuscript", "take"), "primary")]
         else:
             return None
         return tags.p(*buttons, class_="buttons")
@@ -204,6 +212,10 @@ class Screens:
             remove = button("Remove them", lambda choices: with_judgements(choices, None))
             text = f"Judgements are read from {judgements.name}. "
             parts.append(tags.p(text, self.draw.button(remove, "small")))
+        if self.choices.recipe.earlier is not None:
+            remove = button("Remove it", lambda choices: with_earlier(choices, None))
+            text = "The manuscript will say what has changed since the earlier version. "
+            parts.append(tags.p(text, self.draw.button(remove, "small")))
         blank = self.draw.button(download("Download a template", TEMPLATE))
         return TagList(*parts, tags.p("No table yet? ", blank))
 
@@ -222,7 +234,7 @@ class Screens:
         ]
 
     def words(self, answer: Answer | None) -> Tag | None:
-        if answer is None or self.place in ("open", "take"):
+        if answer is None or self.place in ("open", "take", "text"):
             return None
         labels = [
             f"{g.title} {g.hint} {' '.join(c.label for c in g.controls)}" for g in self.groups()

@@ -13,6 +13,7 @@ from ..documents.pictures import drawing_a_report
 from ..errors import DataError
 from ..fitting.estimates import Estimates, estimates_of
 from ..graphics.adjustments import Adjustments, adjust_forest, adjust_plane
+from ..graphics.canvas import in_styles
 from ..graphics.clinical import draw_outcomes
 from ..graphics.roc import StudyMarks
 from ..graphics.series import Series
@@ -82,7 +83,7 @@ class Scene:
         sensitivity, specificity = (number_of(get(name, plot) or "0", 100) for name in MEASURES)
         if not (0 <= sensitivity < 1 and 0 <= specificity < 1):
             raise DataError("An axis must start at 0% or more, and below 100%.")
-        width, height = (size and size / 2.54 for size in sizes)
+        width, height = sizes
         return Adjustments(title.usual, width, height, (sensitivity, specificity))
 
     def findings(self, document: Document) -> list[Summary]:
@@ -122,7 +123,11 @@ def _findings(document: Document, scene: Scene) -> None:
     if not paper.has_pair:
         _forest(document, scene)
     _add_notes(
-        document, [*_reasons(paper).values(), *notes.on_main_fits(paper, of_parameters=False)]
+        document,
+        [
+            *_reasons(paper).values(),
+            *notes.on_main_fits(paper, of_parameters=False, with_advice=True),
+        ],
     )
 
 
@@ -155,6 +160,7 @@ class _Plane(NamedTuple):
     caption: str
     series: list[Series]
     title: Control
+    places: Sequence[int]
 
 
 def _planes(scene: Scene) -> list[_Plane]:
@@ -162,13 +168,16 @@ def _planes(scene: Scene) -> list[_Plane]:
     paper, known, tests = scene.paper, scene.known, forms.tests_in_roc(scene.known)
     if (covariate := known.choices.get("summaries")) not in paper.plan.subgroups:
         caption = "The studies and their summaries in the ROC plane."
-        return [_Plane(caption, figures.series_of_tests(paper, tests), forms.title(known, "roc"))]
+        tests = figures.tests_in_planes(paper, tests)
+        series = figures.series_of_tests(paper, tests)
+        return [_Plane(caption, series, forms.title(known, "roc"), paper.style_places(tests))]
     about = f"the studies and their summaries by {paper.labels.column(covariate)}."
     return [
         _Plane(
             f"{paper.name(regression.test)}: {about}",
             figures.series_of_subgroups(paper, regression),
             forms.title(known, "roc", regression.test, covariate),
+            paper.other_style_places(len(figures.series_of_subgroups(paper, regression))),
         )
         for regression in paper.of_kind(Kind.REGRESSION)
         if regression.covariate == covariate and regression.test in tests
@@ -189,10 +198,13 @@ def _roc(document: Document, scene: Scene) -> None:
     colours = [*plan.subgroups, *(["risk_of_bias"] if plan.judged else [])]
     color_by = choices.get("color_by") if choices.get("color_by") in colours else None
     has_point, is_by_test = not plan.has_curves, not choices.get("summaries")
-    for caption, series, title in planes:
+    for caption, series, title, places in planes:
+        wanted = scene.adjustments("roc", title)
         with drawing_a_report():  # it is drawn at once, since its caption counts the hidden points
-            figure = graphics.plot_sroc(
+            draw = partial(
+                graphics.plot_sroc,
                 series,
+                width=wanted.width,
                 studies=_MARKS.get(choices.get("marks"), "size" if len(series) > 1 else "weights"),
                 confidence=has_point and scene.is_on("confidence"),
                 prediction=has_point and scene.is_on("prediction"),
@@ -204,7 +216,8 @@ def _roc(document: Document, scene: Scene) -> None:
                 summary=has_point,
                 alpha=plan.alpha,
             )
-            if hidden := adjust_plane(figure, scene.adjustments("roc", title)):
+            figure = in_styles(places, draw)
+            if hidden := adjust_plane(figure, wanted):
                 caption += f" The axes leave out {plural(hidden, 'point')}."
         document.figure(partial(list, [figure]), caption, "roc")
     document.say(_POINTING, "note")
@@ -224,6 +237,7 @@ def _draw_forest(scene: Scene, fit: Estimates, wanted: Adjustments) -> "list[Fig
         max_rows=FOREST_LINES,
         threshold=summary.threshold,
         labels=plan.labels,
+        width=wanted.width,
         sort=order if order in (*names, "study", "weight") else names[0],
         columns=plan.judged if scene.is_on("lights") else [],
         summary=summary.specificity is None and scene.is_on("summary"),
@@ -249,7 +263,8 @@ def _forest(document: Document, scene: Scene) -> None:
             if len(finding.fits) > 1:
                 name += f" {shown_measures(fit)[0]}"
             wanted = scene.adjustments("forest", forms.title(scene.known, "forest", scene.test))
-            document.figure(partial(_draw_forest, scene, fit, wanted), caption, name)
+            draw = partial(_draw_forest, scene, fit, wanted)
+            document.figure(scene.paper.styled([scene.test], draw), caption, name)
     document.say(_POINTING, "note")
 
 
@@ -357,7 +372,7 @@ def _parameters(document: Document, scene: Scene) -> None:
     parameters.add_parameters(document, scene.paper)
     if not document.blocks:
         document.say("No test's model has the parameters that RevMan takes.")
-    _add_notes(document, notes.on_main_fits(scene.paper, of_parameters=True))
+    _add_notes(document, notes.on_main_fits(scene.paper, of_parameters=True, with_advice=True))
 
 
 def _conventional(document: Document, scene: Scene) -> None:

@@ -63,6 +63,12 @@ class Widgets:
             entry = self.menu(control)
         elif control.kind == "slider":
             entry = self._slider(control)
+        elif control.kind == "passage":
+            entry = tags.textarea(
+                self._marked(control),
+                value,
+                rows=str(min(2 + value.count("\n") + len(value) // 90, 16)),
+            )
         else:
             step = "any" if control.kind == "number" else None
             entry = tags.input(self._marked(control), type=control.kind, value=value, step=step)

@@ -1,10 +1,12 @@
 """The commands that take a whole review: check and review."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from .. import datasets
 from .._typing import Json
 from ..errors import ArgumentError, DTAWarning, quietly, warn
+from ..extraction.authors_text import TEXT_FILE
 from ..flags import by_question, one_or_list
 from ..messages import flag
 from ..review.destination import check_destination
@@ -53,6 +55,12 @@ def _project(arguments: Namespace) -> Project:
     return project
 
 
+def _text_to_edit(project: Project, folder: Path) -> Path:
+    """Return the authors' own file, or the folder's if theirs is in a zip or they have none."""
+    given = Path(project.choices.get("text", ""))
+    return given if given.is_file() else folder / TEXT_FILE
+
+
 def review(run: Run) -> bool:
     """Say how the table was read, and write any folder. False if no test could be fitted."""
     arguments, project = run.arguments, _project(run.arguments)
@@ -74,6 +82,7 @@ def review(run: Run) -> bool:
         return True
     # Only now, with something on the screen, are the models loaded.
     from ..manuscript.of_review.notes import Origin
+    from ..manuscript.of_review.passages import gaps_remaining
     from ..review.review import review_of_plan
 
     source = {"Command": run.typed, **recipe.source.record(datasets.citation)}
@@ -81,4 +90,10 @@ def review(run: Run) -> bool:
         analysed = review_of_plan(plan, Origin(check, source, run.reader.read), recipe)
         folder = analysed.write(arguments.output, arguments.figure_formats)
     show(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
+    remaining = gaps_remaining(len(analysed.gaps or ()))
+    if analysed.gaps:
+        remaining += (
+            f" Write in {_text_to_edit(project, Path(arguments.output))}, and run this again."
+        )
+    show(remaining)
     return bool(analysed.fits)

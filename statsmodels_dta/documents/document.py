@@ -17,6 +17,7 @@ from ..display import in_a_list, one_line
 from ..errors import DataError, Notice, NotSupportedError, collecting, pass_on
 from ..messages import for_report, message_of
 from ..system.forks import map_on_cores
+from .markdown import GAP, Passage, is_one_paragraph
 from .pictures import Picture, Renderer, drawing_a_report
 from .tables import TextTable, stacked
 
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
 
 #: The lines of a forest plot, and the rows of traffic lights, that fit on a printed page.
 FOREST_LINES, QUADAS_ROWS = 48, 38
-#: What only the authors can write, as ``gap`` marks it.
-GAP = re.compile(r"(\[Authors: [^\]]*\])")
 
 
 class Heading(NamedTuple):
@@ -88,17 +87,13 @@ class Figure(NamedTuple):
     key: str
 
 
-Block: TypeAlias = Heading | Paragraph | Items | Table | Undrawn | Figure
+Block: TypeAlias = Heading | Paragraph | Passage | Items | Table | Undrawn | Figure
 Kind = TypeVar("Kind", bound=Block)
 
 
 def slug(text: str) -> str:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return "_".join(re.findall("[a-z0-9]+", plain.lower()))[:48].strip("_")
-
-
-def gap(what: str) -> str:
-    return f"[Authors: {what}]"
 
 
 def is_numeric(cell: str) -> bool:
@@ -142,6 +137,10 @@ class Document:
         Where to put what is not for the main text: the document itself, unless it is given one.
     files
         By name, each table's unrounded numbers; or its text, if it has no others.
+    passages
+        What the authors wrote, by the mark of the gap that each fills. The supplement shares them.
+    for_authors
+        The list of notes that the authors will delete before they submit, if there is one.
     """
 
     def __init__(self, title: str, subtitle: str) -> None:
@@ -152,6 +151,8 @@ class Document:
         self.topics: set[str] = set()
         self.supplement = self
         self.files: dict[str, pd.DataFrame | TextTable] = {}
+        self.passages: dict[str, Passage] = {}
+        self.for_authors: Items | None = None
         self._prefix = ""
         #: The paragraphs that point to whatever is added now.
         self._citing: list[Paragraph] = []
@@ -166,6 +167,7 @@ class Document:
         self.supplement = Document(f"Supplement: {self.title}", self.subtitle)
         self.supplement._prefix, self.supplement.files = "S", self.files
         self.supplement._citing, self.supplement._keys = self._citing, self._keys
+        self.supplement.passages = self.passages
 
     @property
     def parts(self) -> list[Document]:
@@ -173,6 +175,19 @@ class Document:
 
     def every(self, kind: type[Kind]) -> list[Kind]:
         return [block for block in self.blocks if isinstance(block, kind)]
+
+    def gap_marks(self) -> list[str]:
+        """Return the mark of each gap in the document and its supplement, once and in order."""
+        texts = []
+        for part in self.parts:
+            for block in part.blocks:
+                if isinstance(block, Paragraph):
+                    texts.append(block.text)
+                elif isinstance(block, Passage):
+                    texts.append(block.mark)
+                elif isinstance(block, Table):
+                    texts += [*(cell for row in block.content.body for cell in row), block.note]
+        return list(dict.fromkeys(mark for text in texts for mark in GAP.findall(text)))
 
     @contextmanager
     def about(self, question: str, printed: str) -> Iterator[None]:
@@ -306,8 +321,27 @@ class Document:
                 pointers.append("Table ??")
         return pointers
 
+    def _divided(self, block: Block) -> list[Block]:
+        """Divide a paragraph around any passage that has paragraphs or lists of its own."""
+        if not isinstance(block, Paragraph):
+            return [block]
+        blocks: list[Block] = []
+        text = ""
+        for part in GAP.split(block.text):
+            passage = self.passages.get(part)
+            if passage is None or passage.is_phrase or is_one_paragraph(passage):
+                text += part
+            else:
+                blocks += [block._replace(text=text.strip()), passage]
+                text = ""
+        blocks.append(block._replace(text=text.strip()))
+        return [each for each in blocks if not isinstance(each, Paragraph) or each.text]
+
     def finish(self) -> None:
-        """Point each paragraph to its tables and figures, and drop any empty last section."""
+        """Point paragraphs to their tables and figures, and set out the authors' longer passages.
+
+        An empty last section is dropped.
+        """
         for part in self.parts:
             while part.blocks and isinstance(part.blocks[-1], Heading):
                 part.blocks.pop()
@@ -318,6 +352,7 @@ class Document:
                     else:
                         text = f"{block.text.removesuffix('.')} ({'; '.join(pointers)})."
                     part.blocks[i] = Paragraph(text, block.style, [])
+            part.blocks = [each for block in part.blocks for each in self._divided(block)]
 
     @contextmanager
     def if_possible(self) -> Iterator[None]:

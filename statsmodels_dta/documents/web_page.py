@@ -3,18 +3,20 @@
 import base64
 import html
 import re
-from functools import cache
+from collections.abc import Mapping
+from functools import cache, partial
 from importlib import resources
 from typing import TYPE_CHECKING
 
 from .._extras import require
-from .document import GAP, Document, Figure, Table, caption_of, is_numeric
+from .document import Document, Figure, Table, caption_of, is_numeric
+from .markdown import Passage, Run, passage_html, runs_of
 
 if TYPE_CHECKING:
     from jinja2 import Template
 
 
-def _cell(text: str, columns: int) -> str:
+def _cell(text: str, columns: int, passages: Mapping[str, Passage]) -> str:
     """An interval stays on one line, with its estimate if there is room. A long word may break."""
     if is_numeric(text):
         return re.sub(
@@ -23,11 +25,20 @@ def _cell(text: str, columns: int) -> str:
             html.escape(text),
         )
     long = any(len(word) > 45 and not is_numeric(word) for word in text.split())
-    return f'<span class="long">{html.escape(text)}</span>' if long else _prose(text)
+    prose = _prose(text, passages)
+    return f'<span class="long">{prose}</span>' if long else prose
 
 
-def _prose(text: str) -> str:
-    return GAP.sub(r"<mark>\1</mark>", html.escape(text))
+def _run_html(run: Run) -> str:
+    markup = html.escape(run.text).replace("\n", "<br>")
+    for is_on, tag in ((run.is_gap, "mark"), (run.is_italic, "em"), (run.is_bold, "strong")):
+        if is_on:
+            markup = f"<{tag}>{markup}</{tag}>"
+    return f'<a href="{html.escape(run.link)}">{markup}</a>' if run.link else markup
+
+
+def _prose(text: str, passages: Mapping[str, Passage]) -> str:
+    return "".join(map(_run_html, runs_of(text, passages)))
 
 
 def image_source(figure: Figure) -> str:
@@ -44,16 +55,18 @@ def _template(name: str) -> "Template":
     return settings.from_string(resources.files(__package__).joinpath(name).read_text("utf-8"))
 
 
-def table_html(table: Table) -> str:
-    return _template("table.html").render(block=table, cell=_cell)
+def table_html(table: Table, passages: Mapping[str, Passage] | None = None) -> str:
+    cell = partial(_cell, passages=passages or {})
+    return _template("table.html").render(block=table, cell=cell)
 
 
 def as_html(document: Document) -> str:
     return _template("page.html").render(
         document=document,
         blocks=[(type(block).__name__, block) for block in document.blocks],
-        table=table_html,
-        prose=_prose,
+        table=partial(table_html, passages=document.passages),
+        prose=partial(_prose, passages=document.passages),
+        passage=passage_html,
         source=image_source,
         caption=caption_of,
     )

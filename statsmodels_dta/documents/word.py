@@ -14,7 +14,6 @@ from .._typing import Array
 from ..display import one_line
 from ..graphics.canvas import text_width
 from .document import (
-    GAP,
     Document,
     Figure,
     Heading,
@@ -24,6 +23,9 @@ from .document import (
     caption_of,
     is_numeric,
 )
+from .markdown import Passage
+from .word_elements import W, add_paragraph, add_run, add_text, child, last_added, set_style
+from .word_prose import Prose
 
 if TYPE_CHECKING:
     from docx.document import Document as WordFile
@@ -39,87 +41,38 @@ _LONGEST = 45
 #: Each style's type, in points.
 _SIZES = {"Normal": 10, "Caption": 9, "Reference": 9, "Note": 8, "Table Text": 8}
 _SIZES |= {"Title": 18, "Subtitle": 10, "Heading 1": 13, "Heading 2": 11, "Heading 3": 10}
-#: The namespace of Word's elements.
-_W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
-
-
-def _child(parent: Element, tag: str, **attributes: str) -> Element:
-    element = parent.makeelement(_W + tag, {_W + name: text for name, text in attributes.items()})
-    parent.append(element)
-    return element
-
-
-def _last(word: WordFile) -> Element:
-    """The paragraph or table that was added last. Only the page's settings follow it."""
-    return word.element.body[-2]
-
-
-def _set_style(paragraph: Element, style: str | None, keep: bool) -> None:
-    """A style's id is its name without spaces. ``keep`` holds it on a page with what follows."""
-    settings = _child(paragraph, "pPr")
-    if style:
-        _child(settings, "pStyle", val=style.replace(" ", ""))
-    if keep:
-        _child(settings, "keepNext")
-
-
-def _paragraph(word: WordFile, style: str | None, keep: bool = False) -> Element:
-    """python-docx would search all the styles, and all the paragraphs, each time."""
-    settings = word.element.body[-1]
-    settings.addprevious(paragraph := settings.makeelement(_W + "p"))
-    _set_style(paragraph, style, keep)
-    return paragraph
-
-
-def _run(parent: Element, style: str | None = None) -> Element:
-    run = _child(parent, "r")
-    if style:
-        _child(_child(run, "rPr"), "rStyle", val=style.replace(" ", ""))
-    return run
-
-
-def _add_text(parent: Element, text: str, style: str | None = None) -> None:
-    element = _child(_run(parent, style), "t")
-    element.text = text
-    if text != text.strip():
-        element.set("{http://www.w3.org/XML/1998/namespace}space", "preserve")
-
-
-def _add_prose(paragraph: Element, text: str) -> None:
-    for part in filter(None, GAP.split(text)):
-        _add_text(paragraph, part, "For the Authors" if GAP.fullmatch(part) else None)
 
 
 def _add_field(paragraph: Element, code: str, shown: str, style: str | None = None) -> None:
     """A value that Word keeps up to date."""
-    _child(_run(paragraph, style), "fldChar", fldCharType="begin")
-    _child(_run(paragraph, style), "instrText").text = code
-    _child(_run(paragraph, style), "fldChar", fldCharType="separate")
-    _add_text(paragraph, shown, style)
-    _child(_run(paragraph, style), "fldChar", fldCharType="end")
+    child(add_run(paragraph, style), "fldChar", fldCharType="begin")
+    child(add_run(paragraph, style), "instrText").text = code
+    child(add_run(paragraph, style), "fldChar", fldCharType="separate")
+    add_text(paragraph, shown, style)
+    child(add_run(paragraph, style), "fldChar", fldCharType="end")
 
 
 def _add_caption(word: WordFile, kind: str, number: str, text: str, repeated: bool) -> None:
     prefix = number.rstrip("0123456789")
-    paragraph = _paragraph(word, "Caption", keep=kind == "Table")
-    _add_text(paragraph, f"{kind} {prefix}", "Strong")
+    paragraph = add_paragraph(word, "Caption", keep=kind == "Table")
+    add_text(paragraph, f"{kind} {prefix}", "Strong")
     code = f"SEQ {kind} " + (r"\c" if repeated else r"\* ARABIC")
     _add_field(paragraph, code, number.removeprefix(prefix), "Strong")
-    _add_text(paragraph, ".", "Strong")
-    _add_text(paragraph, f" {one_line(text)}")
+    add_text(paragraph, ".", "Strong")
+    add_text(paragraph, f" {one_line(text)}")
 
 
 def _add_table_style(word: WordFile) -> None:
     """Rules above, below and under the header, as journals set them."""
     style = word.styles.add_style("Journal Table", 3).element
-    borders = _child(table := _child(style, "tblPr"), "tblBorders")
+    borders = child(table := child(style, "tblPr"), "tblBorders")
     for side, colour in (("top", "000000"), ("bottom", "000000"), ("insideH", "D9D9D9")):
-        _child(borders, side, val="single", sz="4", color=colour)
-    padding = _child(table, "tblCellMar")
+        child(borders, side, val="single", sz="4", color=colour)
+    padding = child(table, "tblCellMar")
     for side in ("left", "right"):
-        _child(padding, side, w=f"{_PADDING * 1440:.0f}", type="dxa")
-    header = _child(_child(style, "tblStylePr", type="firstRow"), "tcPr")
-    _child(_child(header, "tcBorders"), "bottom", val="single", sz="4", color="000000")
+        child(padding, side, w=f"{_PADDING * 1440:.0f}", type="dxa")
+    header = child(child(style, "tblStylePr", type="firstRow"), "tcPr")
+    child(child(header, "tcBorders"), "bottom", val="single", sz="4", color="000000")
 
 
 def _add_styles(word: WordFile) -> None:
@@ -128,12 +81,14 @@ def _add_styles(word: WordFile) -> None:
         styles.add_style(name, 1).base_style = styles["Normal"]
     styles.add_style("Table Heading", 1).base_style = styles["Table Text"]
     styles["Reference"].base_style = styles["List Number"]
-    _child(
+    child(
         styles.add_style("For the Authors", 2).element.get_or_add_rPr(),
         "shd",
         val="clear",
         fill="FFF3A3",
     )
+    link = styles.add_style("Hyperlink", 2).font
+    link.underline, link.color.rgb = True, units.RGBColor(0x00, 0x5A, 0x8C)
     _add_table_style(word)
     for name, size in _SIZES.items():
         style = styles[name]
@@ -156,7 +111,7 @@ def _leave_compatibility_mode(word: WordFile) -> None:
     for old in word.settings.element.xpath("w:compat/*[@w:name='compatibilityMode']"):
         compat.remove(old)
     source = "http://schemas.microsoft.com/office/word"
-    _child(compat, "compatSetting", name="compatibilityMode", uri=source, val="15")
+    child(compat, "compatSetting", name="compatibilityMode", uri=source, val="15")
 
 
 def _new_file(document: Document) -> WordFile:
@@ -213,43 +168,43 @@ def _widths(least: Array, most: Array) -> Array:
     return widths * np.clip(1, 0.6 * _ROOM[0] / widths.sum(), _ROOM[0] / widths.sum())
 
 
-def _add_cell(row: Element, text: str, widths: Array, style: str, keep: bool) -> None:
+def _add_cell(prose: Prose, row: Element, text: str, widths: Array, style: str, keep: bool) -> None:
     """``widths`` are of the columns that it spans. ``keep`` holds it with the next row."""
-    cell = _child(row, "tc")
-    _child(settings := _child(cell, "tcPr"), "tcW", w=f"{widths.sum() * 1440:.0f}", type="dxa")
+    cell = child(row, "tc")
+    child(settings := child(cell, "tcPr"), "tcW", w=f"{widths.sum() * 1440:.0f}", type="dxa")
     if len(widths) > 1:
-        _child(settings, "gridSpan", val=str(len(widths)))
-    _set_style(paragraph := _child(cell, "p"), style, keep)
-    _add_prose(paragraph, text)
+        child(settings, "gridSpan", val=str(len(widths)))
+    set_style(paragraph := child(cell, "p"), style, keep)
+    prose.add(paragraph, text)
 
 
-def _add_rows(word: WordFile, block: Table, lines: list[list[str]], widths: Array) -> None:
-    units, content = require("docx.shared"), block.content
+def _add_rows(prose: Prose, block: Table, lines: list[list[str]], widths: Array) -> None:
+    word, units, content = prose.word, require("docx.shared"), block.content
     headings = [i + bool(content.header) for i in content.headings]
     table = word.add_table(0, len(lines[0]), "Journal Table")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
         column.width = units.Inches(width)
-    element, plain, bold = _last(word), "Table Text", "Table Heading"
-    _child(element.find(_W + "tblPr"), "tblCaption", val=one_line(content.title)[:255])
+    element, plain, bold = last_added(word), "Table Text", "Table Heading"
+    child(element.find(W + "tblPr"), "tblCaption", val=one_line(content.title)[:255])
     # Rows are written as XML, since python-docx takes longer for each as a table grows.
     for i, line in enumerate(lines):
-        row, is_header = _child(element, "tr"), bool(content.header) and not i
-        settings = _child(row, "trPr")
+        row, is_header = child(element, "tr"), bool(content.header) and not i
+        settings = child(row, "trPr")
         for tag in ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]:
-            _child(settings, tag)
+            child(settings, tag)
         if i in headings:
-            _add_cell(row, line[0], widths, bold, True)
+            _add_cell(prose, row, line[0], widths, bold, True)
             continue
         is_last = i == len(lines) - 1
         keep = bool(block.note) if is_last else i < 2 or len(lines) < 16
         for j, text in enumerate(line):
-            _add_cell(row, text, widths[j : j + 1], bold if is_header else plain, keep)
+            _add_cell(prose, row, text, widths[j : j + 1], bold if is_header else plain, keep)
 
 
-def _add_table(word: WordFile, block: Table) -> None:
+def _add_table(prose: Prose, block: Table) -> None:
     """The type is never made smaller. If need be, intervals break, and then the table does."""
-    content, has_header = block.content, bool(block.content.header)
+    word, content, has_header = prose.word, block.content, bool(block.content.header)
     headings = [i + has_header for i in content.headings]
     for keep_whole in (_unbroken, str):
         lines = [[keep_whole(one_line(cell)) for cell in row] for row in content.lines]
@@ -259,8 +214,8 @@ def _add_table(word: WordFile, block: Table) -> None:
     for i, columns in enumerate(_parts(least)):
         _add_caption(word, "Table", block.number, "(continued)" if i else content.title, i > 0)
         part = [[line[j] for j in columns] for line in lines]
-        _add_rows(word, block, part, _widths(least[columns], most[columns]))
-    _add_prose(_paragraph(word, "Note"), block.note)
+        _add_rows(prose, block, part, _widths(least[columns], most[columns]))
+    prose.add(add_paragraph(word, "Note"), block.note)
 
 
 def _add_figure(word: WordFile, block: Figure) -> None:
@@ -269,7 +224,7 @@ def _add_figure(word: WordFile, block: Figure) -> None:
     paragraph.add_run().add_picture(
         io.BytesIO(picture.for_word), require("docx.shared").Inches(width)
     )
-    _last(word).xpath(".//wp:docPr")[0].set("descr", block.caption)
+    last_added(word).xpath(".//wp:docPr")[0].set("descr", block.caption)
     paragraph.alignment, paragraph.paragraph_format.keep_with_next = 1, True
     _add_caption(word, "Figure", block.number, caption_of(block), block.continued)
 
@@ -278,14 +233,15 @@ def _add_contents(word: WordFile, document: Document) -> None:
     if document.every(Heading):
         word.add_heading("Contents")
     for heading in (block for block in document.every(Heading) if block.level == 1):
-        link = _child(_paragraph(word, "List Bullet"), "hyperlink", anchor=heading.anchor)
-        _add_text(link, heading.text)
+        link = child(add_paragraph(word, "List Bullet"), "hyperlink", anchor=heading.anchor)
+        add_text(link, heading.text)
 
 
 def as_docx(document: Document) -> bytes:
     word = _new_file(document)
+    prose = Prose(word, document.passages)
     if document.title:
-        _add_prose(_paragraph(word, "Title"), document.title)
+        prose.add(add_paragraph(word, "Title"), document.title)
     if document.title and document.subtitle:
         word.add_paragraph(document.subtitle, "Subtitle")
     for text in document.alerts:
@@ -294,20 +250,26 @@ def as_docx(document: Document) -> bytes:
         _add_contents(word, document)
     for i, block in enumerate(document.blocks):
         if isinstance(block, Heading):
-            _add_text(element := _paragraph(word, f"Heading {block.level}"), block.text)
-            _child(element, "bookmarkStart", id=str(i), name=block.anchor)
-            _child(element, "bookmarkEnd", id=str(i))
+            add_text(element := add_paragraph(word, f"Heading {block.level}"), block.text)
+            child(element, "bookmarkStart", id=str(i), name=block.anchor)
+            child(element, "bookmarkEnd", id=str(i))
         elif isinstance(block, Paragraph):
             before, after = document.blocks[i - 1], document.blocks[i + 1 : i + 2]
             keep = isinstance(before, Heading) and bool(after) and isinstance(after[0], Figure)
-            _add_prose(
-                _paragraph(word, "Note" if block.style == "note" else None, keep), block.text
+            prose.add(
+                add_paragraph(word, "Note" if block.style == "note" else None, keep), block.text
             )
+        elif isinstance(block, Passage):
+            prose.add_passage(block)
+        elif isinstance(block, Items) and block.numbered:
+            numbering = prose.new_numbering("List Number")
+            for text in block.texts:
+                add_text(prose.add_numbered("Reference", numbering), text)
         elif isinstance(block, Items):
             for text in block.texts:
-                _add_text(_paragraph(word, "Reference" if block.numbered else "List Bullet"), text)
+                add_text(add_paragraph(word, "List Bullet"), text)
         elif isinstance(block, Table):
-            _add_table(word, block)
+            _add_table(prose, block)
         elif isinstance(block, Figure):
             _add_figure(word, block)
     buffer = io.BytesIO()

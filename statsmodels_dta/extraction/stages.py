@@ -48,6 +48,7 @@ from .patients import group_sizes
 from .pooling_doubts import doubt_opposite_counts, doubt_pooling
 from .quadas.stages import list_unused_judgements, read_quadas
 from .questions import find_questions, take_given_test
+from .references import find_references
 from .repeats import threshold_columns
 from .sheets.labels import named_labels
 from .sheets.row_numbers import repeating_labels
@@ -281,5 +282,6 @@ OF_ROLES = (
     raise_doubts,
     doubt_pooling,
     find_unit,
+    find_references,
     find_characteristics,
 )

@@ -195,6 +195,8 @@ class Table:
     described: Sequence[Hashable] = ()
     #: The column of reported areas under the curve, and any that give their variances.
     areas: Sequence[Hashable] = ()
+    #: The column of the studies' references.
+    citation: Hashable | None = None
     #: Further columns that the fits or the manuscript read.
     carried: Sequence[Hashable] = ()
 

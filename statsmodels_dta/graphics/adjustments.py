@@ -1,14 +1,13 @@
-"""A title, size and axes of the user's choosing, for a figure that is already drawn."""
+"""A title, height and axes of the user's choosing, for a figure that is already drawn."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple, cast
 
-import numpy as np
-
 from .._extras import require
-from .canvas import FONT, PLAIN, in_percent, wrapped
+from .canvas import CM_PER_INCH, FONT, PLAIN, in_percent, text_width, too_small, wrapped
 from .fonts import choose_fonts
+from .forest_table import WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,10 +16,12 @@ if TYPE_CHECKING:
     from .figure import JournalFigure
 
 _TITLE = FONT + 2.5
+#: In inches, the lowest ROC plane whose ticks and titles can be read.
+_LOWEST_PANEL = 1.7
 
 
 class Adjustments(NamedTuple):
-    """Sizes are in inches. ``lowest`` has the least sensitivity and specificity on the axes."""
+    """Sizes are in centimetres. ``lowest`` has the least sensitivity and specificity shown."""
 
     title: str = ""
     width: float | None = None
@@ -36,6 +37,8 @@ def _ticks(low: float, high: float, most: int) -> list[float]:
 def _add_title(figure: Figure, title: str, size: float) -> float:
     """Returns its height in inches."""
     text = wrapped(title, figure.get_figwidth() - 0.2, True, size)
+    if (needed := text_width(text, True, size) + 0.2) > figure.get_figwidth():
+        raise too_small("width", needed, ", or shorten its title's longest word")
     figure.suptitle(text, **PLAIN | {"fontsize": size}, weight="bold")
     return (text.count("\n") + 2) * 1.2 * size / 72
 
@@ -50,10 +53,15 @@ def _zoom(axes: Axes, sensitivity: float, specificity: float) -> None:
 def adjust_plane(figure: Figure, wanted: Adjustments) -> int:
     """Returns the number of studies' marks that the axes now leave out."""
     studies, (width, height) = cast("JournalFigure", figure).studies, figure.get_size_inches()
-    scale = (wanted.width or width) / width
-    figure.set_size_inches(scale * width, wanted.height or scale * height)
     if wanted.title:
-        _add_title(figure, wanted.title, _TITLE)
+        height += _add_title(figure, wanted.title, _TITLE)
+    if wanted.height is not None:
+        grid = figure.axes[0].get_gridspec()
+        rows, columns = (1, 1) if grid is None else grid.get_geometry()
+        least = height - rows * (width / columns - _LOWEST_PANEL)  # each plane was drawn square
+        if (height := wanted.height / CM_PER_INCH) < least:
+            raise too_small("height", least)
+    figure.set_size_inches(width, height)
     choose_fonts(figure)
     if not any(wanted.lowest):
         return 0
@@ -65,22 +73,17 @@ def adjust_plane(figure: Figure, wanted: Adjustments) -> int:
 
 
 def adjust_forest(figure: Figure, wanted: Adjustments) -> None:
-    """Its rows fix its shape, so its text and marks are scaled with its width."""
+    """Give a forest plot its title, and start its panels' axes at the values that are wanted."""
     _, *panels = figure.axes
-    scale = (wanted.width or figure.get_figwidth()) / figure.get_figwidth()
     for axes, lowest in zip(panels, wanted.lowest, strict=False):
         if lowest:
             ticks, margin = _ticks(lowest, 1, 3), 0.05 * (1 - lowest)
             axes.set_xticks(ticks, [f"{round(100 * tick, 6):g}" for tick in ticks])
             axes.set_xlim(lowest - margin, 1 + margin)
-    for text in figure.findobj(require("matplotlib.text").Text):
-        text.set_fontsize(scale * text.get_fontsize())
-    for marks in figure.findobj(require("matplotlib.collections").PathCollection):
-        marks.set_sizes(scale**2 * marks.get_sizes())
-    width, height = scale * np.asarray(figure.get_size_inches())
-    figure.set_size_inches(width, height)
     if wanted.title:
-        share = height / (height + _add_title(figure, wanted.title, scale * _TITLE))
+        width, height = figure.get_size_inches()
+        size = _TITLE * max(width / WIDTH, 1)  # the type of a wide plot grows with it
+        share = height / (height + _add_title(figure, wanted.title, size))
         figure.set_size_inches(width, height / share)
         for axes in figure.axes:
             left, bottom, across, up = axes.get_position().bounds

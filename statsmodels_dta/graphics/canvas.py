@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import textwrap
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from .._docstrings import Function, usual_parameters
 from .._extras import require
 from .._typing import Array, Labels
 from ..display import one_line
-from ..errors import ArgumentError
+from ..errors import ArgumentError, DataError
 from ..system.screen import closing_if_refused, joins_pyplot
 from .fonts import choose_fonts, families_for, ignoring_glyphs, usual_families
 from .settings import showing_data
@@ -34,6 +36,8 @@ Keywords: TypeAlias = dict[str, Any]
 Dashes: TypeAlias = str | tuple[float, tuple[float, ...]]
 Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
+Drawn = TypeVar("Drawn")
+
 FONT = 8.5
 #: The most letters of a label in a figure.
 _LONGEST = 80
@@ -46,6 +50,33 @@ PLAIN: Keywords = {"parse_math": False, "usetex": False, "fontsize": FONT}
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", None, "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "osD^vPX<>p*h"
 _DASHES = ("-", (0, (6, 2)), (0, (6, 2, 1, 2)), (0, (1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
+_places: ContextVar[tuple[int, ...]] = ContextVar("places", default=())
+
+#: Journals accept no type smaller than this, in points.
+SMALLEST_TYPE = 6.0
+CM_PER_INCH = 2.54
+#: In inches: the narrowest panel whose ticks can be read, and the room for a legend's key.
+_NARROWEST_PANEL, _KEY = 2.1, 0.6
+
+
+def in_inches(width: float | None, ax: Panels) -> float | None:
+    """Check a figure's ``width`` in centimetres, and return it in inches."""
+    if width is None:
+        return None
+    if ax is not None:
+        raise ArgumentError("width is for a new figure, so it cannot go with ax.")
+    if isinstance(width, bool) or not isinstance(width, Real) or not 0 < width < np.inf:
+        raise ArgumentError(f"width must be a number of centimetres, and not {width!r}.")
+    return width / CM_PER_INCH
+
+
+def too_small(side: str, least: float, advice: str = "") -> DataError:
+    """Return the error for a figure whose ``side`` must be at least so many inches."""
+    centimetres = np.ceil(10 * CM_PER_INCH * least) / 10
+    return DataError(
+        f"This figure cannot be read at that size. Give it a {side} of at least "
+        f"{centimetres:g} cm{advice}."
+    )
 
 
 def ink() -> ColorType:
@@ -83,9 +114,31 @@ class Style(NamedTuple):
     colour: ColorType
     marker: str
     dashes: Dashes
+    #: The outline of a marker whose colour is too pale to be seen alone.
+    edge: ColorType | None = None
+
+
+def in_styles(places: Sequence[int], draw: Callable[[], Drawn]) -> Drawn:
+    """Draw a figure whose series take the styles at these ``places`` in the usual order.
+
+    A manuscript gives each test one place, so that the test looks the same in every figure.
+    """
+    token = _places.set(tuple(places))
+    try:
+        return draw()
+    finally:
+        _places.reset(token)
+
+
+def has_chosen_styles() -> bool:
+    """Whether the figure is being drawn within ``in_styles``."""
+    return bool(_places.get())
 
 
 def style(i: int) -> Style:
+    """Return the colour, marker and dashes of a figure's ``i``-th series."""
+    if places := _places.get():
+        i = places[i] if i < len(places) else max(places) + 1 + i - len(places)
     return Style(
         _COLOURS[i % len(_COLOURS)] or ink(), _MARKERS[i % len(_MARKERS)], _DASHES[i % len(_DASHES)]
     )
@@ -171,10 +224,24 @@ def new_figure(
     return figure
 
 
+def panels_across(most: int, width: float) -> int:
+    """Return how many panels, up to ``most``, can stand side by side in so many inches."""
+    return int(np.clip(width // _NARROWEST_PANEL, 1, most))
+
+
+def check_width(width: float, texts: Sequence[str]) -> None:
+    """Refuse a width in inches that holds no panel, or not every word of its legend and titles."""
+    lines = [wrapped(shortened(text), width - _KEY - 0.3) for text in texts]
+    least = max([_NARROWEST_PANEL, *(text_width(text) + _KEY + 0.3 for text in lines)])
+    if width < least:
+        raise too_small("width", least)
+
+
 class Canvas:
     """A grid of panels: in a new figure, in the caller's axes, or within one of the caller's.
 
-    A new figure grows to hold ``legend``, the labels that ``add_legend`` will be given.
+    A new figure grows to hold ``legend``, the labels that ``add_legend`` will be given. If it
+    ``keeps_width``, long labels are broken into lines and the figure grows only downwards.
     """
 
     def __init__(
@@ -185,13 +252,18 @@ class Canvas:
         size: tuple[float, float],
         legend: Sequence[str] = (),
         margin: float = 0.0,
+        keeps_width: bool = False,
     ) -> None:
         rows, self.own = -(-count // columns), ax is None
-        entry = widest(legend) + 0.6
-        width = max(columns * size[0] + margin, entry + 0.3)
+        width = columns * size[0] + margin
+        self._label_width = width - _KEY - 0.3 if keeps_width else np.inf
+        labels = list(map(self._legend_label, legend))
+        entry = max(map(text_width, labels), default=0.0) + _KEY
+        width = width if keeps_width else max(width, entry + 0.3)
         self.legend_columns = int(np.clip((width - 0.2) // entry, 1, 3))
         if ax is None:
             legend_height = 0.19 * -(-len(legend) // self.legend_columns) + 0.1 * bool(legend)
+            legend_height += 0.14 * sum(label.count("\n") for label in labels)
             self.figure = new_figure(width, rows * size[1] + legend_height)
             self.axes = [self.figure.add_subplot(rows, columns, i + 1) for i in range(count)]
         else:
@@ -219,6 +291,9 @@ class Canvas:
                 tick.label1.set_usetex(False)
                 tick.label2.set_usetex(False)
 
+    def _legend_label(self, label: str) -> str:
+        return wrapped(shortened(label), self._label_width)
+
     def finished(self) -> Figure:
         return choose_fonts(self.figure)
 
@@ -239,7 +314,7 @@ class Canvas:
         else:
             legend = self.axes[0].legend(handles, placeholders, loc="best", **options)
         for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=shortened(label), **PLAIN)
+            text.set(text=self._legend_label(label), **PLAIN)
 
 
 def key(**options: Any) -> Line2D:

@@ -129,7 +129,14 @@ def plot_selection(table: pd.DataFrame, *, ax: Panels = None) -> Figure:
     for axes, name in zip(canvas.axes, names, strict=False):
         lower, upper = table[f"{name}_lower"], table[f"{name}_upper"]
         axes.vlines(shares, lower, upper, color=look.colour, linewidth=0.9, gid="interval")
-        axes.plot(shares, table[name].to_numpy(), "o-", color=look.colour, ms=4, gid="estimate")
+        axes.plot(
+            shares,
+            table[name].to_numpy(),
+            marker=look.marker,
+            color=look.colour,
+            ms=4,
+            gid="estimate",
+        )
         axes.invert_xaxis()
         in_percent(axes.xaxis, *[axes.yaxis] * (name != "auc"))
         axes.locator_params(nbins=4)

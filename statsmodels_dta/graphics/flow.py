@@ -1,71 +1,148 @@
-"""The PRISMA flow diagram."""
+"""The PRISMA 2020 flow diagram."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..extraction.flow import BOXES, STEPS, Flow
-from .canvas import PLAIN, faint, ink, new_figure, paper, shortened, wrapped
+from ..extraction.flow import BOXES, REMOVED, Flow
+from .canvas import FONT, PLAIN, Keywords, faint, ink, new_figure, paper, shortened, wrapped
 from .fonts import choose_fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-#: In inches: a box's width, the left edges of the two columns, a line of text, and the gaps.
-_BOX, _LEFT, _RIGHT, _LINE, _PADDING, _ARROW = 2.6, 0.5, 3.55, 0.15, 0.1, 0.3
-#: Each phase's name, with its first and last row.
-_PHASES = {"Identification": (0, 0), "Screening": (1, 3), "Included": (4, 4)}
+#: In inches: the figure's width, the room for the phases' names, and the gaps in and between boxes.
+_WIDTH, _PHASE, _PADDING, _ARROW = 6.69, 0.42, 0.07, 0.22
+#: The size of the type in points, when two arms stand side by side.
+_SMALL = 7.0
+#: The rows of the search, each as the count that goes on and the counts that leave beside it.
+_DATABASES = [
+    ("identified", ["duplicates", *REMOVED]),
+    ("screened", ["excluded"]),
+    ("sought", ["not_retrieved"]),
+    ("assessed", ["reports_excluded"]),
+]
+_OTHER_METHODS = {
+    0: ("other_identified", ["other_excluded"]),
+    2: ("other_sought", ["other_not_retrieved"]),
+    3: ("other_assessed", ["other_reports_excluded"]),
+}
 
 
-def _line(words: str, count: int) -> str:
-    text = wrapped(f"{shortened(words)} (n==={count:,})", _BOX - 2 * _PADDING)
-    return " = ".join(text.rsplit("===", 1))  # so that the count is not broken
+class _Place(NamedTuple):
+    """A box's row from the top, and its column from the left."""
+
+    row: int
+    column: int
 
 
-def _text(flow: Flow, name: str) -> str:
-    parts = (_line(f"– {part}", count) for part, count in flow.parts.get(name, {}).items())
-    return "\n".join([_line(BOXES[name], flow.counts[name]), *parts])
+class _Layout(NamedTuple):
+    """The lines of each box, as words and a count, and the arrows between the boxes."""
+
+    boxes: dict[_Place, list[tuple[str, int]]]
+    arrows: list[tuple[_Place, _Place]]
 
 
-def _height(text: str) -> float:
-    return _LINE * (text.count("\n") + 1) + 2 * _PADDING
+def _entries(flow: Flow, names: Sequence[str]) -> list[tuple[str, int]]:
+    """Return the lines for some counts, each followed by any sources or reasons."""
+    entries = []
+    for name in (name for name in names if name in flow.counts):
+        words = BOXES[name]
+        if name == "duplicates" and any(other in flow.counts for other in REMOVED):
+            words = "Duplicate records removed"
+        entries.append((words, flow.counts[name]))
+        entries += [(f"– {part}", count) for part, count in flow.parts.get(name, {}).items()]
+    return entries
 
 
-def _box(axes: Axes, text: str, left: float, middle: float, height: float) -> None:
-    axes.bar(left, height, _BOX, middle - height / 2, align="edge", fc=paper(), ec=ink(), lw=0.8)
-    axes.text(left + _PADDING, middle, text, va="center", linespacing=1.25, **PLAIN)
+def _add_arm(
+    layout: _Layout, flow: Flow, rows: dict[int, tuple[str, list[str]]], column: int
+) -> None:
+    """Add one arm of the search. Its last box leads to the studies that it found."""
+    places = [_Place(row, column) for row in rows]
+    for place, (kept, lost) in zip(places, rows.values(), strict=True):
+        layout.boxes[place] = _entries(flow, [kept])
+        if lost == ["other_excluded"] and not flow.counts["other_excluded"]:
+            continue  # PRISMA's own diagram has no such box
+        beside = _Place(place.row, column + 1)
+        layout.boxes[beside] = _entries(flow, lost)
+        layout.arrows.append((place, beside))
+    layout.arrows.extend(zip(places, [*places[1:], _Place(len(_DATABASES), 0)], strict=True))
 
 
-def _arrow(axes: Axes, start: tuple[float, float], end: tuple[float, float]) -> None:
+def _layout(flow: Flow, analysed: int) -> _Layout:
+    layout, last = _Layout({}, []), _Place(len(_DATABASES), 0)
+    _add_arm(layout, flow, dict(enumerate(_DATABASES)), 0)
+    if flow.has_other_methods:
+        _add_arm(layout, flow, _OTHER_METHODS, 2)
+    if flow.is_update:
+        new, last, previous = last, _Place(last.row + 1, 0), _Place(last.row + 1, 1)
+        names = ["previous_studies", "previous_reports"]
+        names += [n for n in ("previous_excluded", "previous_reports_excluded") if flow.counts[n]]
+        layout.boxes[new] = _entries(flow, ["new_studies", "new_reports"])
+        layout.boxes[previous] = _entries(flow, names)
+        layout.arrows.extend([(new, last), (previous, last)])
+    layout.boxes[last] = _entries(flow, ["included", "reports"])
+    if analysed < flow.counts["included"]:
+        layout.boxes[last].append(("Studies in the meta-analysis", analysed))
+    return layout
+
+
+def _text(entries: Sequence[tuple[str, int]], inches: float, size: float) -> str:
+    lines = []
+    for words, count in entries:
+        # The count has no spaces while the line is broken, so that it stays whole.
+        text = wrapped(f"{shortened(words)} (n==={count:,})", inches, size=size)
+        lines.append(" = ".join(text.rsplit("===", 1)))
+    return "\n".join(lines)
+
+
+def _draw_arrow(axes: Axes, start: tuple[float, float], end: tuple[float, float]) -> None:
     look = {"arrowstyle": "-|>", "color": ink(), "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", end, start, arrowprops=look)
 
 
 def draw_flow(flow: Flow, analysed: int) -> Figure:
-    """``analysed`` is the number of the included studies that are in the meta-analysis."""
-    last = [_text(flow, "included"), _text(flow, "reports")]
-    if analysed < flow.counts["included"]:
-        last.append(_line("Studies in the meta-analysis", analysed))
-    rows = [(_text(flow, kept), _text(flow, lost)) for kept, lost, _ in STEPS]
-    rows.append(("\n".join(last), ""))
-    heights = [max(_height(kept), _height(lost), 0.5) for kept, lost in rows]
-    heights[0], heights[-1] = max(heights[0], 0.95), max(heights[-1], 0.7)  # for the phases' names
-    tops = [_PADDING + sum(heights[:i]) + i * _ARROW for i in range(len(rows))]
-    width, height = _RIGHT + _BOX + _PADDING, tops[-1] + heights[-1] + _PADDING
-    figure = new_figure(width, height, None)
+    """Draw the diagram. ``analysed`` is the number of included studies in the meta-analysis."""
+    boxes, arrows = _layout(flow, analysed)
+    columns, rows = (4 if flow.has_other_methods else 2), 1 + max(place.row for place in boxes)
+    size = _SMALL if flow.has_other_methods else FONT
+    width = (_WIDTH - _PHASE - _PADDING - (columns - 1) * _ARROW) / columns
+    texts = {place: _text(boxes[place], width - 2 * _PADDING, size) for place in boxes}
+    heights = [0.95, *[0.45] * (rows - 2), 0.7]  # the phases' names need this much
+    for place, text in texts.items():
+        needed = 1.3 * size / 72 * (text.count("\n") + 1) + 2 * _PADDING
+        heights[place.row] = max(heights[place.row], needed)
+    tops = [_PADDING + sum(heights[:row]) + row * _ARROW for row in range(rows)]
+    bottoms = [top + height for top, height in zip(tops, heights, strict=True)]
+    middles = [(top + bottom) / 2 for top, bottom in zip(tops, bottoms, strict=True)]
+    lefts = [_PHASE + column * (width + _ARROW) for column in range(columns)]
+
+    figure = new_figure(_WIDTH, bottoms[-1] + _PADDING, None)
     axes = figure.add_axes((0, 0, 1, 1))
-    for i, (kept, lost) in enumerate(rows):
-        middle, bottom = tops[i] + heights[i] / 2, tops[i] + heights[i]
-        _box(axes, kept, _LEFT, middle, heights[i])
-        if lost:
-            _box(axes, lost, _RIGHT, middle, heights[i])
-            _arrow(axes, (_LEFT + _BOX, middle), (_RIGHT, middle))
-            _arrow(axes, (_LEFT + _BOX / 2, bottom), (_LEFT + _BOX / 2, bottom + _ARROW))
-    for name, (first, final) in _PHASES.items():
-        top, span = tops[first], tops[final] + heights[final] - tops[first]
-        axes.bar(_PADDING, span, 0.28, top, align="edge", color=faint())
-        axes.text(0.245, top + span / 2, name, rotation=90, ha="center", va="center", **PLAIN)
-    axes.set(xlim=(0, width), ylim=(height, 0))
+    font: Keywords = {**PLAIN, "fontsize": size, "va": "center"}
+    outline: Keywords = {"align": "edge", "fc": paper(), "ec": ink(), "lw": 0.8}
+    for (row, column), text in texts.items():
+        axes.bar(lefts[column], heights[row], width, tops[row], **outline)
+        axes.text(lefts[column] + _PADDING, middles[row], text, linespacing=1.25, **font)
+    for start, end in arrows:
+        centre, level = lefts[start.column] + width / 2, middles[end.row]
+        if start.column == end.column:
+            _draw_arrow(axes, (centre, bottoms[start.row]), (centre, tops[end.row]))
+        elif start.column < end.column:
+            _draw_arrow(axes, (lefts[start.column] + width, level), (lefts[end.column], level))
+        elif start.row == end.row:
+            _draw_arrow(axes, (lefts[start.column], level), (lefts[end.column] + width, level))
+        else:  # the other arm turns a corner to join the first
+            axes.plot([centre, centre], [bottoms[start.row], level], color=ink(), lw=0.8)
+            _draw_arrow(axes, (centre, level), (lefts[end.column] + width, level))
+    phases = {"Identification": (0, 0), "Screening": (1, 3), "Included": (4, rows - 1)}
+    for name, (first, final) in phases.items():
+        top, span = tops[first], bottoms[final] - tops[first]
+        axes.bar(_PADDING, span, 0.26, top, align="edge", color=faint())
+        axes.text(_PADDING + 0.135, top + span / 2, name, rotation=90, ha="center", **font)
+    axes.set(xlim=(0, _WIDTH), ylim=(bottoms[-1] + _PADDING, 0))
     axes.set_axis_off()
     return choose_fonts(figure)

@@ -9,24 +9,28 @@ import numpy as np
 
 from .._typing import Array, Domains
 from ..display import CONFIDENCE, PrintedNames, level, one_line
-from ..errors import warn_of_unused
+from ..errors import DTAWarning, warn, warn_of_unused
 from ..fitting.estimates import Estimates, Results, estimates_of
 from ..fitting.refits import naive_estimates
 from ..measures import forest
 from .canvas import (
     PLAIN,
+    SMALLEST_TYPE,
     Keywords,
     faint,
     figure_of,
     grey,
+    in_inches,
     ink,
     log_ticks,
     new_figure,
     public_plot,
     split_pages,
     style,
+    too_small,
 )
 from .fonts import choose_fonts
+from .forest_sizes import Arrange, Layout, layout_within, least_width, usual_layout
 from .forest_table import GAP, SIZE, Column, Line, Panel, arrange, lines_of
 from .quadas import draw_lights
 from .series import NAIVE
@@ -38,6 +42,26 @@ if TYPE_CHECKING:
 
 #: Inches: the height of a line of text, and the space that a row adds to its lines.
 _TEXT, _PADDING = 0.118, 0.045
+#: In inches, the room below a table for its axes' ticks.
+_BELOW = 0.27
+#: In a caller's large axes, the type grows to no more than this multiple of its usual size.
+_LARGEST_SCALE = 1.3
+
+
+def _add_arrows(axes: Axes, ys: Array, lower: Array, upper: Array, scale: float) -> None:
+    """Put an arrow at the axis's end for each interval that goes beyond it, even after a zoom."""
+    look: Keywords = {"color": ink(), "markersize": 3.5 * scale, "markeredgewidth": 0}
+    look |= {"transform": axes.get_yaxis_transform(), "clip_on": False, "zorder": 4}
+    (left,) = axes.plot([], [], "<", gid="beyond left", **look)
+    (right,) = axes.plot([], [], ">", gid="beyond right", **look)
+
+    def update(changed: Axes) -> None:
+        low, high = changed.get_xlim()
+        left.set_data(np.zeros((lower < low).sum()), ys[lower < low])
+        right.set_data(np.ones((upper > high).sum()), ys[upper > high])
+
+    update(axes)
+    axes.callbacks.connect("xlim_changed", update)
 
 
 def _draw_panel(
@@ -56,6 +80,8 @@ def _draw_panel(
         if line.values is not None and line.weights is not None and not np.isnan(line.values[j, 0])
     ]
     y, estimate, lower, upper, weight = np.array(studies).reshape(-1, 5).T
+    if panel.scale == "log":  # a limit of zero or infinity must still be drawn to the axis's end
+        lower, upper = np.clip([lower, upper], 1e-30, 1e30)
     heaviest = np.nanmax(
         [1e-9, *(line.weights[j] for line in everything if line.weights is not None)]
     )
@@ -99,6 +125,13 @@ def _draw_panel(
         axes.set_xticks(ticks, [f"{round(tick, 14) + 0.0:g}".replace("-", "−") for tick in ticks])
         if low < 0 < high:
             axes.axvline(0, color=faint(), linewidth=0.8, zorder=0)
+    limits = [
+        (at, *line.values[j, 1:])
+        for at, line in zip(ys, lines, strict=True)
+        if line.values is not None
+    ]
+    heights, lower, upper = np.array(limits).reshape(-1, 3).T
+    _add_arrows(axes, heights, lower, upper, scale)
     axes.set_yticks([])
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.patch.set_visible(False)
@@ -139,23 +172,29 @@ def _light_headers(
             )
 
 
-def _draw_page(
-    columns: list[Column], lines: list[Line], page: Array, panels: list[Panel], ax: Axes | None
-) -> Figure:
+def _height(columns: list[Column], lines: list[Line], page: Array) -> float:
+    """Return the height in inches of one table with the lines of one ``page``, and its axes."""
+    return float(_heights(columns, lines)[[0, *(page + 1)]].sum()) + _BELOW
+
+
+def _draw_table(
+    host: Axes,
+    columns: list[Column],
+    lines: list[Line],
+    page: Array,
+    panels: list[Panel],
+    top: float,
+    scale: float,
+    is_inset: bool,
+) -> None:
+    """Draw the lines of one ``page`` below ``top``. The host's coordinates are unscaled inches."""
     heights = _heights(columns, lines)[[0, *(page + 1)]]
-    ys, rule, floor = np.cumsum(heights) - heights / 2, heights[0], heights.sum() + 0.03
+    ys = top + np.cumsum(heights) - heights / 2
+    rule, floor = top + heights[0], top + heights.sum() + 0.03
     edges = np.cumsum([GAP, *(column.width + GAP for column in columns)])
-    width, height, shown = edges[-1], floor + 0.24, [lines[i] for i in page]
-    if ax is None:
-        host, scale = new_figure(width, height, None).add_axes((0, 0, 1, 1)), 1.0
-    else:
-        box = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
-        host, scale = ax, min(1.3, box.width / width, box.height / height)
-    host.set(xlim=(0, width), ylim=(height, 0))
-    host.set_axis_off()
+    width, height, shown = host.get_xlim()[1], host.get_ylim()[0], [lines[i] for i in page]
     host.hlines(rule, GAP, width - GAP, color=ink(), linewidth=0.7)
     font: Keywords = {**PLAIN, "fontsize": SIZE * scale, "va": "center"}
-    margin = 0
     for i, (column, left) in enumerate(zip(columns, edges, strict=False)):
         if column.kind == "panel":
             bounds = (
@@ -164,13 +203,12 @@ def _draw_page(
                 column.width / width,
                 (floor - rule) / height,
             )
-            panel = host.figure.add_axes(bounds) if ax is None else host.inset_axes(bounds)
-            _draw_panel(panel, shown, ys[1:], lines, margin, panels[margin], scale)
+            panel = host.inset_axes(bounds) if is_inset else host.figure.add_axes(bounds)
+            _draw_panel(panel, shown, ys[1:], lines, column.margin, panels[column.margin], scale)
             panel.set_ylim(floor, rule)
             host.text(
                 left + column.width / 2, ys[0], column.texts[0], ha="center", weight="bold", **font
             )
-            margin += 1
         elif column.kind == "lights":
             values = [column.texts[k + 1] for k in page]
             draw_lights(
@@ -187,7 +225,43 @@ def _draw_page(
     for line, y in zip(shown, ys[1:], strict=True):
         if line.kind == "study":
             note_study(host, StudyPosition(one_line(line.label), None, y))
+
+
+def _draw_page(
+    layout: Layout, lines: list[Line], page: Array, panels: list[Panel], ax: Axes | None
+) -> Figure:
+    heights = [_height(table, lines, page) for table in layout.tables]
+    host = ax
+    if host is None:
+        figure = new_figure(layout.page * layout.scale, sum(heights) * layout.scale, None)
+        host = figure.add_axes((0, 0, 1, 1))
+    host.set(xlim=(0, layout.page), ylim=(sum(heights), 0))
+    host.set_axis_off()
+    for i, table in enumerate(layout.tables):
+        _draw_table(
+            host, table, lines, page, panels, sum(heights[:i]), layout.scale, ax is not None
+        )
     return choose_fonts(figure_of(host))
+
+
+def _layout_in(ax: Axes, arrange: Arrange, measures: int, lines: list[Line]) -> Layout:
+    """Return the layout that has the largest type within the caller's own axes."""
+    box = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
+    everything, scaled = np.arange(len(lines)), []
+    for layout in filter(
+        None, [usual_layout(arrange, measures), layout_within(box.width, arrange, measures)]
+    ):
+        height = sum(_height(table, lines, everything) for table in layout.tables)
+        scale = min(_LARGEST_SCALE, box.width / layout.page, box.height / height)
+        scaled.append(layout._replace(scale=scale))
+    best = max(scaled, key=lambda layout: layout.scale)
+    if best.scale * SIZE < SMALLEST_TYPE:
+        warn(
+            f"These axes are so small that the forest plot has {best.scale * SIZE:.1f}-point type. "
+            "Make them larger, or give width in place of ax.",
+            DTAWarning,
+        )
+    return best
 
 
 @public_plot
@@ -205,6 +279,7 @@ def plot_forest(
     threshold: float | None = None,
     labels: Mapping[str, str] | None = None,
     measures: str | Sequence[str] | None = None,
+    width: float | None = None,
 ) -> Figure | list[Figure]:
     """Each study's counts, estimates and percentage weights, with summary diamonds.
 
@@ -235,6 +310,9 @@ def plot_forest(
     measures
         The panels: any of the model's own measures, "lr_pos", "lr_neg" and "dor". A ratio's diamond
         is the model's, and a study that has a zero has 0.5 added to its cells.
+    width
+        The figure's width in centimetres, such as 8.5 for a journal's column. A narrow figure has
+        its measures above each other. If it is too narrow, the error gives the least that works.
 
     Returns
     -------
@@ -251,7 +329,7 @@ def plot_forest(
     columns = [columns] if isinstance(columns, str) else list(columns or [])
     if quadas is not None and not columns:
         warn_of_unused("quadas", "columns names no judgement to show")
-    columns = list(dict.fromkeys([*studies.scale_columns, *columns]))
+    further = list(dict.fromkeys([*studies.scale_columns, *columns]))
     if (naive := naive_estimates(fit)) is not None:
         sections += forest.summaries_alone(forest.sections(naive, alpha, None, None, names), NAIVE)
     if not summary:
@@ -259,13 +337,28 @@ def plot_forest(
     lines, panels = lines_of(fit, sections, sort, alpha, names), [Panel.of(fit, n) for n in names]
     # The studies' own intervals are never credible ones.
     limits = fit.wording.limits(alpha) if fit.wording is CONFIDENCE else f"{level(alpha)} limits"
-    table = arrange(studies, lines, panels, columns, quadas, limits, PrintedNames(labels or {}))
-    pages = split_pages(_heights(table, lines)[1:] / (_TEXT + _PADDING), max_rows, ax)
+
+    def arranged(shown: Sequence[int], page: float | None) -> list[Column]:
+        chosen, printed = {j: panels[j] for j in shown}, PrintedNames(labels or {})
+        return arrange(studies, lines, chosen, further, quadas, limits, printed, page)
+
+    layout: Layout | None
+    if (inches := in_inches(width, ax)) is not None:
+        layout = layout_within(inches, arranged, len(panels))
+    elif ax is not None:
+        layout = _layout_in(ax, arranged, len(panels), lines)
+    else:
+        layout = usual_layout(arranged, len(panels))
+    if layout is None:
+        advice = ", or leave out some columns" if further else ""
+        raise too_small("width", least_width(arranged, len(panels)), advice)
+    heights = np.sum([_heights(table, lines)[1:] for table in layout.tables], axis=0)
+    pages = split_pages(heights / (_TEXT + _PADDING), max_rows, ax)
     for i in range(len(pages) - 1):
         before, after = pages[i : i + 2]
         if len(after) > 1 and lines[after[0]].kind == "summary":  # each stays with its studies
             pages[i], pages[i + 1] = np.append(before, after[0]), after[1:]
         elif len(before) > 1 and lines[before[-1]].kind == "heading":
             pages[i], pages[i + 1] = before[:-1], np.append(before[-1], after)
-    figures = [_draw_page(table, lines, page, panels, ax) for page in pages]
+    figures = [_draw_page(layout, lines, page, panels, ax) for page in pages]
     return figures if max_rows else figures[0]

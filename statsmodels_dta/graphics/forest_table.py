@@ -27,12 +27,15 @@ from ..errors import check_choice
 from ..extraction.repeats import Rows, telling_apart
 from ..fitting.estimates import Estimates
 from ..measures import forest
+from ..options import MARGIN_OF
 from .canvas import LONGEST_WORD, shortened, text_width, wrapped
 
 #: The size of the text in points, and in inches the page's width and the gap between columns.
 SIZE, WIDTH, GAP = 7.0, 7.0, 0.06
 #: In inches: the narrowest panel, and the room that labels are sure of before they wrap.
 _PANEL, _LABEL = 0.8, 1.15
+#: The same two, in a figure that must fit a given width.
+_TIGHT_PANEL, _TIGHT_LABEL = 0.6, 0.8
 #: The most letters of a study's label.
 _LONGEST = 60
 
@@ -48,12 +51,20 @@ class Line(NamedTuple):
 class Panel(NamedTuple):
     title: str
     scale: Literal["percent", "log", "linear"]
+    #: The counts that the measure is worked out from.
+    cells: Sequence[str] = CELLS
 
     @classmethod
     def of(cls, fit: Estimates, name: str) -> "Panel":
         if not fit.problem.studies.has_counts:
             return cls(MEASURE_NAMES[name] if fit.problem.link else name, "linear")
-        return cls(MEASURE_NAMES[name], "log" if name in RATIOS else "percent")
+        if name in RATIOS:
+            return cls(MEASURE_NAMES[name], "log")
+        return cls(
+            MEASURE_NAMES[name],
+            "percent",
+            cells_of([MARGIN_OF[name]]) if name in MARGIN_OF else CELLS,
+        )
 
 
 class Column(NamedTuple):
@@ -62,6 +73,8 @@ class Column(NamedTuple):
     kind: str  # "left", "right", "panel" or "lights"
     texts: list[str]
     width: float
+    #: For a panel, the position of its measure in each line's values.
+    margin: int = -1
 
 
 def _order(
@@ -216,44 +229,65 @@ def _extras(
     return texts, lights
 
 
+def width_of(table: Sequence[Column]) -> float:
+    """Return the width of some columns in inches, at the usual size of type."""
+    return GAP + sum(column.width + GAP for column in table)
+
+
 def arrange(
     studies: Studies,
     lines: list[Line],
-    panels: list[Panel],
+    panels: Mapping[int, Panel],
     columns: Sequence[str],
     quadas: Domains | None,
     limits: str,
     printed: PrintedNames,
+    page: float | None = None,
 ) -> list[Column]:
-    """One line to a study. The figure is wider than a page only if it has many further columns."""
+    """Return the columns of a plot with a line for each study.
+
+    ``panels`` has the measures to show, by their positions in each line's values. The columns fill
+    a ``page`` of so many inches, by default a journal's, and overrun it only if they cannot fit.
+    """
+    least_panel, least_label = (_PANEL, _LABEL) if page is None else (_TIGHT_PANEL, _TIGHT_LABEL)
+    page = page or WIDTH
+    cells = cells_of(studies.measured) if studies.has_counts else []
+    if len(panels) < max(len(line.values) for line in lines if line.values is not None):
+        cells = [cell for cell in cells if any(cell in panel.cells for panel in panels.values())]
     counts = []
-    for cell in cells_of(studies.measured) if studies.has_counts else ():
+    for cell in cells:
         own = ["–" if np.isnan(n) else f"{n:.0f}" for n in studies.endog[:, CELLS.index(cell)]]
         counts.append(_column("right", _by_row(lines, cell.upper(), own)))
     texts, lights = _extras(studies, lines, columns, quadas, printed)
-    results = [_results(lines, j, panel, limits) for j, panel in enumerate(panels)]
+    if 0 not in panels:  # the first measure's plot has shown the judgements
+        lights = []
+    results = [_results(lines, j, panel, limits) for j, panel in panels.items()]
     others = [*texts, *counts, *(column for own in results for column in own), *lights]
-    room = WIDTH - sum(column.width + GAP for column in others) - (len(panels) + 2) * GAP
+    room = page - width_of(others) - (len(panels) + 1) * GAP
     labels = [shortened(line.label, _LONGEST if line.kind == "study" else 80) for line in lines]
     # A summary's label may run on under the counts, and a heading across the page.
     beyond = {
         "study": 0.0,
         "summary": sum(c.width + GAP for c in [*texts, *counts]),
-        "heading": WIDTH - 1,
+        "heading": page,
     }
     wanted = max(
         text_width(label, line.kind != "study", SIZE) - beyond[line.kind]
         for label, line in zip([*labels, "Study"], [*lines, Line("study", "")], strict=True)
     )
-    width = min(wanted + 0.03, max(room - _PANEL * len(panels), _LABEL), 2.2)
+    width = min(wanted + 0.03, max(room - least_panel * len(panels), least_label), 2.2)
     words = [word for line in lines if line.kind == "study" for word in str(line.label).split()]
     width = max([width, *(text_width(word[:LONGEST_WORD], size=SIZE) for word in words)])
+    beyond["heading"] = page - width - 2 * GAP
     first = [
         wrapped(label, width + beyond[line.kind], line.kind != "study", SIZE)
         for label, line in zip(labels, lines, strict=True)
     ]
-    panel = max((room - width) / len(panels), _PANEL)
+    panel = max((room - width) / len(panels), least_panel)
     table = [Column("left", ["Study", *first], width), *texts, *counts]
-    for (title, _), numbers in zip(panels, results, strict=True):
-        table += [Column("panel", [wrapped(title, panel, True, SIZE)], panel), *numbers]
+    for j, numbers in zip(panels, results, strict=True):
+        table += [
+            Column("panel", [wrapped(panels[j].title, panel, True, SIZE)], panel, j),
+            *numbers,
+        ]
     return table + lights

@@ -11,7 +11,17 @@ from .._typing import Covariates
 from ..display import MEASURE_NAMES
 from ..measures.accuracy import Measures
 from ..measures.descriptive import describe
-from .canvas import PLAIN, Canvas, Panels, grey, key, name_axes, public_plot, style
+from .canvas import (
+    PLAIN,
+    Canvas,
+    Panels,
+    grey,
+    has_chosen_styles,
+    key,
+    name_axes,
+    public_plot,
+    style,
+)
 from .series import Fits, series_of, wording_of
 
 if TYPE_CHECKING:
@@ -57,6 +67,7 @@ def plot_likelihood_ratios(
     names = [series.label or summary for series in everything]
     canvas = Canvas(ax, 1, 1, (4.6, 4.0), [*names, "Study"])
     (axes,), seen = canvas.axes, [[_RULES_OUT, _RULES_IN], [1.0, 1.0]]
+    markers = [style(i).marker if has_chosen_styles() else "D" for i in range(len(names))]
     for i, (_, fit, point) in enumerate(everything):
         look = style(i)
         own = describe(fit.problem.studies)[["lr_neg", "lr_pos"]].to_numpy()[point.rows[0]]
@@ -73,7 +84,7 @@ def plot_likelihood_ratios(
         across, up = (Measures(fit, point).estimate(name, alpha) for name in ("lr_neg", "lr_pos"))
         axes.hlines(up.estimate, across.lower, across.upper, look.colour, gid="interval")
         axes.vlines(across.estimate, up.lower, up.upper, look.colour, gid="interval")
-        axes.plot(across.estimate, up.estimate, "D", color=look.colour, gid="summary")
+        axes.plot(across.estimate, up.estimate, markers[i], color=look.colour, gid="summary")
         seen += [*own.tolist(), [across.lower[0], up.lower[0]], [across.upper[0], up.upper[0]]]
     shown = np.clip(seen, 1e-4, 1e4)
     low, high = np.nanmin(shown, 0) / 2, np.nanmax(shown, 0) * 2
@@ -88,7 +99,7 @@ def plot_likelihood_ratios(
         x, y = 0.02 if side == "left" else 0.98, 0.99 if end == "top" else 0.01
         axes.text(x, y, words, transform=axes.transAxes, ha=side, va=end, color=grey(), **PLAIN)
     name_axes(axes, MEASURE_NAMES["lr_neg"], MEASURE_NAMES["lr_pos"])
-    keys = [key(color=style(i).colour, marker="D") for i in range(len(names))]
+    keys = [key(color=style(i).colour, marker=markers[i]) for i in range(len(names))]
     study = key(color=grey(), marker="o", fillstyle="none", linestyle="none")
     canvas.add_legend([*keys, study], [*names, "Study"])
     return canvas.finished()

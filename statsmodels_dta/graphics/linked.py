@@ -49,7 +49,7 @@ def draw_linked(pairs: Sequence[Linked]) -> Figure:
         axes.plot([0, 1], [0, 1], color=faint(), linewidth=0.8, zorder=0)
         axes.plot(1 - studies[..., 1], studies[..., 0], color=grey(), linewidth=0.6, gid="joined")
         for name, own, (sens, spec) in zip(tests, studies, summaries, strict=True):
-            colour, marker, _ = looks[name]
+            colour, marker = looks[name].colour, looks[name].marker
             axes.plot(1 - own[:, 1], own[:, 0], marker, color=colour, ms=4, mec=paper(), mew=0.3)
             axes.plot(1 - spec, sens, marker, color=colour, ms=9, mec=ink(), zorder=5)
         ticks = np.linspace(0, 1, 3 if across > 2 else 6)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._extras import require
-from .._typing import Array, Covariates, Domains
+from .._typing import Covariates, Domains
 from ..display import PrintedNames, level
 from ..errors import NotSupportedError, check_choice, warn_of_unused
 from ..measures.regions import region
@@ -23,19 +23,30 @@ from .canvas import (
     Keywords,
     Panels,
     Style,
+    check_width,
     faint,
     grey,
+    has_chosen_styles,
+    in_inches,
     in_percent,
     ink,
     key,
     name_axes,
+    panels_across,
     paper,
     public_plot,
     shortened,
     style,
     wrapped,
 )
-from .roc_studies import colour_groups, draw_studies, label_studies, oval_sizes, study_paths
+from .roc_studies import (
+    ColourGroup,
+    colour_groups,
+    draw_studies,
+    label_studies,
+    oval_sizes,
+    study_paths,
+)
 from .series import Fits, Series, series_of, summary_point, with_naive, wording_of
 from .threshold_plots import mark_thresholds
 
@@ -59,6 +70,8 @@ _STUDIES = {
     "crosshairs": "Study, with {} intervals",
     "points": "Study",
 }
+#: More series than this are hard to tell apart by their colours, so each gets a panel.
+_MOST_TOGETHER = 4
 
 
 def _thread() -> Keywords:
@@ -80,29 +93,37 @@ def _outlines(
     return found
 
 
-def _after_tests(group: list[Series], shades: list[str]) -> list[tuple[int, str]]:
-    """The shades' styles, which must not be those of the summaries."""
-    return list(enumerate(shades, len(group) if len(group) > 1 else 0))
+def _shades(colours: Mapping[int, dict[str, ColourGroup]], first: int) -> dict[str, Style]:
+    """Return the look of each colour that some study has. The summaries have the ``first`` few."""
+    looks = {
+        name: group.look
+        for groups in colours.values()
+        for name, group in groups.items()
+        if len(group.rows)
+    }
+    return {name: look or style(i) for i, (name, look) in enumerate(looks.items(), first)}
 
 
 def _legend(
-    group: list[Series],
-    panels: bool,
+    series: list[Series],
+    looks: list[Style],
     studies: str,
-    shades: list[str],
+    shades: dict[str, Style],
     joined: bool,
     drawn: set[str],
-    interval: str,
     alpha: float,
 ) -> list[tuple[Line2D, str]]:
-    several = len(group) > 1
+    """``looks`` has each series' style. It is empty if the summaries are all drawn alike."""
     entries = [
+        (key(marker=look.marker, color=look.colour, linestyle=""), each.label)
+        for each, look in zip(series, looks, strict=False)
+    ] or [
         (
-            key(marker=style(i).marker, color=style(i).colour if several else ink(), linestyle=""),
-            "" if panels else series.label,
+            key(marker=style(0).marker, color=ink(), linestyle=""),
+            series[0].label if len(series) == 1 else "",
         )
-        for i, series in enumerate(group)
     ]
+    several, interval = bool(looks), wording_of(series).interval
     if "point" in drawn:
         entries = [(handle, label or "Summary point") for handle, label in entries]
     elif not several:
@@ -118,12 +139,10 @@ def _legend(
             color=grey() if several or shades else style(0).colour,
         )
         entries.append((mark, _STUDIES[studies].format(level(alpha))))
-        for i, name in _after_tests(group, shades):
+        for name, look in shades.items():
+            outline = {"mec": look.edge or look.colour, "mew": 0.5, "ms": 7 if look.edge else 4}
             entries.append(
-                (
-                    key(marker=style(i).marker, markersize=4, color=style(i).colour, linestyle=""),
-                    name,
-                )
+                (key(marker=look.marker, color=look.colour, linestyle="", **outline), name)
             )
     if joined:
         entries.append((key(**_thread()), "Tables of one study"))
@@ -140,9 +159,10 @@ def _legend(
 def _draw_all_studies(
     axes: Axes,
     group: list[Series],
+    looks: list[Style],
     kind: str,
-    colours: dict[int, dict[str, Array]],
-    shades: list[str],
+    colours: dict[int, dict[str, ColourGroup]],
+    shades: dict[str, Style],
     named: bool,
     inches: float,
     largest: float,
@@ -153,15 +173,16 @@ def _draw_all_studies(
         if counts.index(counts[i]) < i:  # fits of the same studies show them once
             continue
         rows, shared = series.point.rows[0], counts.count(counts[i]) > 1
-        parts = [(rows, Style(grey(), "o", "-") if shared else style(i))]
+        parts = [(rows, Style(grey(), "o", "-") if shared else looks[i] if looks else style(0))]
         if shades:
-            own = colours[id(series.fit)]
+            groups = colours[id(series.fit)]
             parts = [
-                (np.intersect1d(rows, own.get(name, [])).astype(int), style(k))
-                for k, name in _after_tests(group, shades)
+                (np.intersect1d(rows, groups[name].rows).astype(int), look)
+                for name, look in shades.items()
+                if name in groups
             ]
         for some, look in parts:
-            marked = bool(shades) or kind == "size" or (len(group) > 1 and not shared)
+            marked = bool(shades) or kind == "size" or (bool(looks) and not shared)
             draw_studies(axes, series, some, look, kind, largest, marked, alpha)
         if named:
             label_studies(axes, series.fit, rows, inches)
@@ -170,18 +191,20 @@ def _draw_all_studies(
 def _draw_summaries(
     axes: Axes,
     group: list[Series],
+    looks: list[Style],
     outlines: list[tuple[int, Outline, pd.DataFrame]],
     drawn: set[str],
     alpha: float,
 ) -> None:
     """Above the studies, and edged with the paper's colour so that they stand clear of them."""
-    colours = [style(i).colour if len(group) > 1 else ink() for i in range(len(group))]
+    looks = looks or [style(0)._replace(colour=ink())]
+    colours = [look.colour for look in looks]
     for i, series in enumerate(group if "point" in drawn else []):
         spec, sens = summary_point(series, ("specificity", "sensitivity"), None, alpha)
         axes.plot(
             1 - spec,
             sens,
-            style(i).marker,
+            looks[i].marker,
             color=colours[i],
             markersize=8,
             markeredgecolor=paper(),
@@ -230,6 +253,7 @@ def plot_sroc(
     summary: bool = True,
     band: bool | None = None,
     color_labels: Mapping[str, str] | None = None,
+    width: float | None = None,
 ) -> Figure:
     """Studies in the ROC plane, with the summary point, regions and curve that the model has.
 
@@ -257,6 +281,9 @@ def plot_sroc(
         Whether to draw the summary point, and the curve's band: by default, that of ``HSROC``.
     color_labels
         Names to print for the column ``color_by`` and its levels, by the table's own.
+    width
+        The figure's width in centimetres, such as 8.5 for a journal's column. The type keeps its
+        size. If the width is too small, the error gives the least that works.
 
     Returns
     -------
@@ -273,51 +300,64 @@ def plot_sroc(
     if band and not curve:
         warn_of_unused("band", "no curve is drawn")
     everything = series_of(results if labels else with_naive(results), exog, False, labels)
-    panels = len(everything) > 4 if panels is None else panels and len(everything) > 1
+    panels = len(everything) > _MOST_TOGETHER if panels is None else panels and len(everything) > 1
     groups = [[series] for series in everything] if panels else [everything]
     kinds = [
         name for name, on in zip(_OUTLINES, (curve, confidence, prediction), strict=True) if on
     ]
     outlines = [_outlines(group, kinds, alpha) for group in groups]
     printed = PrintedNames(color_labels or {})
+    shown = [series.fit.problem.studies for series in everything]
     colours = {
-        id(series.fit): colour_groups(series.fit.problem.studies, color_by, quadas, printed)
+        id(series.fit): colour_groups(series.fit.problem.studies, color_by, quadas, printed, shown)
         for series in everything
         if color_by is not None
     }
-    shades = list(dict.fromkeys(name for own in colours.values() for name in own if len(own[name])))
+    is_styled = len(everything) > 1 or has_chosen_styles()
+    if panels and len(everything) > _MOST_TOGETHER and not has_chosen_styles():
+        is_styled = False
+    looks = [style(i) for i in range(len(everything))] if is_styled else []
+    shades = _shades(colours, len(looks))
     paths = [study_paths(group) if join and studies != "none" else [] for group in groups]
     drawn: set[str] = {name for found in outlines for _, name, _ in found}
     if band is None:
         band = any("band" in series.fit.problem.curve.drawn_with for series in everything)
     drawn |= {name for name, on in (("point", summary), ("band", band and "curve" in drawn)) if on}
-    entries = _legend(
-        groups[0],
-        panels,
-        studies,
-        shades,
-        any(paths),
-        drawn,
-        wording_of(everything).interval,
-        alpha,
-    )
-    across = min(len(groups), 2 if len(groups) <= 4 else 3)
-    size = (6.9 / across, 6.9 / across + 0.1) if panels else (4.9, 4.95)
-    canvas = Canvas(ax, len(groups), across, size, [label for _, label in entries])
+    entries = _legend(everything, looks, studies, shades, any(paths), drawn, alpha)
+    legend = [label for _, label in entries]
+    across = min(len(groups), 2 if len(groups) <= _MOST_TOGETHER else 3)
+    side = 6.9 / across if panels else 4.9
+    if (inches := in_inches(width, ax)) is not None:
+        check_width(inches, [*legend, *(series.label for series in everything)])
+        across = panels_across(across, inches)
+        side = inches / across
+    titles = [wrapped(shortened(group[0].label), side - 0.75) if panels else "" for group in groups]
+    size = (side, side + 0.05 + 0.14 * max(len(title.splitlines()) for title in titles))
+    canvas = Canvas(ax, len(groups), across, size, legend, keeps_width=inches is not None)
     largest = max(oval_sizes(series, studies).max() for series in everything)  # in every panel
-    for axes, group, own, threads in zip(canvas.axes, groups, outlines, paths, strict=False):
+    for i, (axes, group) in enumerate(zip(canvas.axes, groups, strict=False)):
+        group_looks = looks[i : i + 1] if panels else looks
         axes.plot([0, 1], [0, 1], color=faint(), linewidth=0.8, zorder=0)
-        for path in threads:
+        for path in paths[i]:
             axes.plot(*path.T, zorder=1, gid="joined", **_thread())
         if studies != "none":
             _draw_all_studies(
-                axes, group, studies, colours, shades, study_labels, size[0] - 0.6, largest, alpha
+                axes,
+                group,
+                group_looks,
+                studies,
+                colours,
+                shades,
+                study_labels,
+                side - 0.75,
+                largest,
+                alpha,
             )
-        _draw_summaries(axes, group, own, drawn, alpha)
-        ticks = np.linspace(0, 1, 3 if across > 2 else 6)
+        _draw_summaries(axes, group, group_looks, outlines[i], drawn, alpha)
+        ticks = np.linspace(0, 1, 6 if side > 3 else 3)
         axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)
         in_percent(axes.xaxis, axes.yaxis)
         name_axes(axes, "1 − specificity", "Sensitivity")
-        axes.set_title(wrapped(shortened(group[0].label), size[0] - 0.6) * panels, **PLAIN)
+        axes.set_title(titles[i], **PLAIN)
     canvas.add_legend(*zip(*entries, strict=True))
     return canvas.finished()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from ..display import PrintedNames, one_line
 from ..errors import check_choice
 from ..fitting.estimates import Estimates
 from ..measures import forest
-from .canvas import PLAIN, Keywords, Style, faint, shortened, text_width
+from .canvas import PLAIN, Keywords, Style, faint, grey, shortened, text_width
+from .quadas import LOOKS
 from .series import Series
 from .study_positions import StudyPosition, note_study
 
@@ -29,6 +31,21 @@ if TYPE_CHECKING:
 
 #: The diameter of the largest oval, and the least that can be seen, in units of probability.
 _OVAL, _LEAST_OVAL = 0.07, 0.004
+#: The marker of each judgement. No test has one of these unless there are six tests or more.
+_JUDGED_MARKERS = {"low": "P", "high": "X", "unclear": "h"}
+#: A numeric column with more values than this colours the studies by its quarters.
+_MOST_VALUES = 6
+
+
+class ColourGroup(NamedTuple):
+    """The rows that share a colour. A QUADAS judgement has a ``look`` of its own."""
+
+    rows: Array
+    look: Style | None = None
+
+
+def _judged_look(judgement: str) -> Style:
+    return Style(LOOKS[judgement][0], _JUDGED_MARKERS[judgement], "-", grey())
 
 
 def oval_sizes(series: Series, kind: str) -> Array:
@@ -59,7 +76,7 @@ def draw_studies(
             sens[:, 0],
             fpr[:, 1],
             fpr[:, 2],
-            color=look.colour,
+            color=look.edge or look.colour,
             linewidth=0.6,
             alpha=0.6,
             gid="crosshairs",
@@ -68,7 +85,7 @@ def draw_studies(
             fpr[:, 0],
             sens[:, 1],
             sens[:, 2],
-            color=look.colour,
+            color=look.edge or look.colour,
             linewidth=0.6,
             alpha=0.6,
             gid="crosshairs",
@@ -80,16 +97,19 @@ def draw_studies(
             oval = require("matplotlib.patches").Ellipse(
                 (x, y), width, height, fill=False, gid="study"
             )
-            axes.add_patch(oval).set(edgecolor=look.colour, linewidth=0.7, alpha=0.75)
+            axes.add_patch(oval).set(edgecolor=look.edge or look.colour, linewidth=0.7, alpha=0.75)
     if marked or kind in ("points", "crosshairs"):
         size = 4.5 if kind == "points" else 2.5
+        if look.edge is not None:
+            size = 6.0  # a pale colour needs some area
         axes.plot(
             fpr[:, 0],
             sens[:, 0],
             look.marker,
             color=look.colour,
             markersize=size,
-            markeredgewidth=0,
+            markeredgecolor=look.edge or look.colour,
+            markeredgewidth=0 if look.edge is None else 0.5,
             gid="studies",
         )
 
@@ -108,31 +128,51 @@ def study_paths(everything: list[Series]) -> list[Any]:
     return paths
 
 
+def _in_quarters(column: pd.Series, everywhere: pd.Series) -> pd.Series:
+    """Divide numbers at the quartiles of all the figure's, and name each part by its range."""
+    parts = everywhere.groupby(pd.qcut(everywhere, 4, duplicates="drop", labels=False))
+    names: dict[float, str] = {}
+    for _, values in parts:
+        ends = dict.fromkeys(f"{end:.6g}" for end in (values.min(), values.max()))
+        names |= dict.fromkeys(values, " to ".join(ends))
+    return column.map(names).astype(pd.CategoricalDtype(list(dict.fromkeys(names.values()))))
+
+
 def colour_groups(
-    studies: Studies, by: str, quadas: Domains | None, printed: PrintedNames
-) -> dict[str, Array]:
-    """The rows of each colour, by its name in the legend."""
+    studies: Studies,
+    by: str,
+    quadas: Domains | None,
+    printed: PrintedNames,
+    shown: Sequence[Studies],
+) -> dict[str, ColourGroup]:
+    """Return the rows of each colour, by its name in the legend. ``shown`` has all the fits'."""
     if by == "risk_of_bias" and by not in studies.frame:
         risk = overall_risk(require_judgements(studies.frame, studies.labels, quadas))
         names = {name: f"{name.capitalize()} risk of bias" for name in JUDGEMENTS}
         if (tool := tool_of(studies.frame, quadas)) is not QUADAS_2:
             names["unclear"] = tool.unclear.capitalize()
-        return {shown: np.flatnonzero(risk == name) for name, shown in names.items()}
+        return {
+            label: ColourGroup(np.flatnonzero(risk == name), _judged_look(name))
+            for name, label in names.items()
+        }
     check_choice("color_by", by, ["risk_of_bias", *studies.frame.columns])
-    column = studies.frame[by].reset_index(drop=True)
+    column, looks = studies.frame[by].reset_index(drop=True), dict[str, Style]()
     if domains := domains_in(studies.frame, by, quadas):
+        word = tool_of(studies.frame, quadas).word
         column = pd.Series(judgements(studies.frame, studies.labels, quadas)[domains[0]].to_numpy())
-        column = column.map(tool_of(studies.frame, quadas).word)
-    elif column.dtype.kind in "iuf" and column.nunique() > 6:
-        column = pd.qcut(column, 4, duplicates="drop")
+        column, looks = column.map(word), {word(name): _judged_look(name) for name in JUDGEMENTS}
+    elif column.dtype.kind in "iuf":
+        columns = [each.frame[by] for each in shown if by in each.frame]
+        if (everywhere := pd.concat(columns, ignore_index=True)).nunique() > _MOST_VALUES:
+            column = _in_quarters(column, everywhere)
     blank = blanks(column.to_numpy())
-    groups = column[~blank].groupby(column[~blank], observed=True)
-    header, rows = printed.column(by), dict[str, Array]()
-    for level, part in groups:
+    header, groups = printed.column(by), dict[str, ColourGroup]()
+    for level, part in column[~blank].groupby(column[~blank], observed=True):
         name = printed.level(by, as_text(level))
         label = pattern_label(header, level if name == as_text(level) else name)
-        rows[label] = np.union1d(rows.get(label, part.index), part.index)  # two may share a name
-    return rows | {f"{header} not reported": np.flatnonzero(blank)}
+        earlier = groups[label].rows if label in groups else part.index  # two may share a name
+        groups[label] = ColourGroup(np.union1d(earlier, part.index), looks.get(as_text(level)))
+    return groups | {f"{header} not reported": ColourGroup(np.flatnonzero(blank))}
 
 
 def label_studies(axes: Axes, fit: Estimates, rows: Array, inches: float) -> None:

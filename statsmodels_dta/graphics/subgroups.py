@@ -19,6 +19,7 @@ from .canvas import (
     drop_outer_ticks,
     faint,
     grey,
+    has_chosen_styles,
     in_percent,
     label_rows,
     name_axes,
@@ -95,10 +96,9 @@ def plot_subgroups(
                     **PLAIN,
                 )
                 continue
-            axes.hlines(
-                y, result[2], result[3], color=style(0).colour, linewidth=1.3, gid="interval"
-            )
-            axes.plot(result[0], y, "o", color=style(0).colour, markersize=5, gid="estimate")
+            look = style(y if has_chosen_styles() else 0)
+            axes.hlines(y, result[2], result[3], color=look.colour, linewidth=1.3, gid="interval")
+            axes.plot(result[0], y, look.marker, color=look.colour, markersize=5, gid="estimate")
             text = (
                 with_limits(np.delete(result, 1), _show(name))
                 .replace("%", "")

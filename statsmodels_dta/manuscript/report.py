@@ -9,9 +9,8 @@ from .._typing import Labels
 from ..display import PrintedNames, one_line
 from ..documents.document import Document, Items, Section
 from ..documents.pictures import Renderer
-from ..documents.tables import TextTable
 from ..errors import collecting
-from ..messages import for_report
+from ..messages import for_journal, for_report
 from ..system.progress import Progress
 from . import appendices
 
@@ -75,12 +74,12 @@ class Report:
         appendices.add_data(document.supplement, self.data, self.labels, self.printed)
         appendices.add_record(document.supplement, self.record)
 
-    def tables(self) -> dict[str, pd.DataFrame | TextTable]:
-        """Return the numbers of each table, by name. No figure is drawn."""
+    def unprinted(self) -> Document:
+        """Return the document with its tables and gaps, but with no figure drawn."""
         document = Document(self.title, self.subtitle)
         self._compose(document)
         self._append(document)
-        return document.files
+        return document
 
     def build(self, renderer: Renderer) -> Document:
         """Return the finished document. Any notices from the work join its notes."""
@@ -88,7 +87,11 @@ class Report:
         with collecting() as notices:
             notes = self._compose(document)
             document.draw_figures(renderer)
-        given = remarks((notice.message for notice in notices), self.names)
+        messages = [notice.message for notice in notices]
+        given = remarks(messages, self.names)
+        if document.for_authors is not None:  # then the readers' notes need not carry advice
+            in_full, given = given, [one_line(for_journal(text, self.names)) for text in messages]
+            document.for_authors.texts.extend(text for text in in_full if text not in given)
         notes.texts.extend(dict.fromkeys([*map(one_line, self.notes), *given] or ["None."]))
         self._append(document)
         document.finish()

@@ -37,6 +37,7 @@ class FigureMethods(LikelihoodResults):
         summary: bool = True,
         threshold: float | None = None,
         measures: str | Sequence[str] | None = None,
+        width: float | None = None,
     ) -> Figure | list[Figure]:
         """Each study's counts, estimates and weights, with summary diamonds.
 
@@ -44,7 +45,7 @@ class FigureMethods(LikelihoodResults):
         ----------
         by
             A column, or values, that make subgroups. Each is fitted apart.
-        alpha, ax, sort, columns, quadas, max_rows, summary, threshold, measures
+        alpha, ax, sort, columns, quadas, max_rows, summary, threshold, measures, width
             As in :func:`~statsmodels_dta.graphics.plot_forest`.
 
         Returns
@@ -71,6 +72,7 @@ class FigureMethods(LikelihoodResults):
             summary=summary,
             threshold=threshold,
             measures=measures,
+            width=width,
         )
 
     def plot_sroc(
@@ -92,6 +94,7 @@ class FigureMethods(LikelihoodResults):
         panels: bool | None = None,
         summary: bool = True,
         band: bool | None = None,
+        width: float | None = None,
     ) -> Figure:
         """The studies in the ROC plane, with the summary point, regions and curve.
 
@@ -101,7 +104,7 @@ class FigureMethods(LikelihoodResults):
             A column, or values, that make subgroups. Each is fitted apart.
         studies, confidence, prediction, curve, exog, labels, alpha, ax, join, study_labels
             As in :func:`~statsmodels_dta.graphics.plot_sroc`.
-        color_by, quadas, panels, summary, band
+        color_by, quadas, panels, summary, band, width
             As in :func:`~statsmodels_dta.graphics.plot_sroc`.
 
         Returns
@@ -131,6 +134,7 @@ class FigureMethods(LikelihoodResults):
             panels=panels,
             summary=summary,
             band=band,
+            width=width,
         )
 
     def plot_subgroups(

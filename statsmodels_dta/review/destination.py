@@ -1,6 +1,7 @@
 """Whether a review's folder can be written, which is asked before any work is done."""
 
 from .._typing import FilePath
+from ..extraction.authors_text import TEXT_FILE
 from ..system.files import expanded
 from ..system.folders import check_folder
 from .project.archive import INPUT, PROJECT
@@ -19,4 +20,4 @@ def holds_project(folder: FilePath, recipe: Recipe) -> bool:
 
 def check_destination(folder: FilePath, recipe: Recipe) -> None:
     own = [PROJECT, INPUT] if holds_project(folder, recipe) else []
-    check_folder(folder, [*_FIXED_NAMES, PROJECT], spared=[GRADE, *own])
+    check_folder(folder, [*_FIXED_NAMES, PROJECT], spared=[GRADE, TEXT_FILE, *own])

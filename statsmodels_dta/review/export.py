@@ -119,3 +119,13 @@ def as_dict(plan: Plan, records: Sequence[Record]) -> Json:
                 ],
             }
         )
+
+
+def saved_data(plan: Plan) -> Json:
+    """Return the columns that a review read, as data.json holds them."""
+    table = plan.table.assign(**{str(k): v.array for k, v in plan.characteristics.items()})
+    if plan.citations is not None and plan.citations.name not in table:
+        table[plan.citations.name] = plan.citations
+    columns = {name: column.tolist() for name, column in table.items()}
+    factors = table.select_dtypes("category").items()
+    return {"columns": columns, "categories": {k: [*v.cat.categories] for k, v in factors}}

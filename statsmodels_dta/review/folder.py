@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -18,14 +18,15 @@ from ..documents.tables import TextTable, csv_bytes, csv_rows
 from ..documents.web_page import as_html
 from ..documents.word import as_docx
 from ..errors import DTAWarning, check_choice, quietly, warn
-from ..extraction.grades import is_filled_in
+from ..extraction.authors_text import TEXT_FILE, with_headings
 from ..extraction.source import Source, Upload
 from ..manuscript.of_review.notes import Origin
+from ..manuscript.of_review.passages import filling_of, unprinted
 from ..manuscript.of_review.sections import manuscript
 from ..manuscript.parts.grade import grade_frame
 from ..manuscript.parts.paper import Paper
-from ..messages import Message, Option
 from ..options import FIGURE_FORMATS
+from ..results.review.changes import Update, table_of_changes
 from ..results.review.plan import Plan
 from ..results.review.questions import of_every_question
 from ..results.review.record import table_of_records
@@ -35,11 +36,15 @@ from ..system.files import expanded
 from ..system.folders import is_edited, write_folder
 from ..system.forks import map_on_cores
 from .analyses.analyses import Analyses
+from .authors_files import choose_text, keeps_grade
 from .destination import GRADE, check_destination, holds_project
-from .export import as_dict
+from .export import as_dict, saved_data
 from .project.archive import INPUT, PROJECT, for_folder
+from .project.earlier import DATA, EARLIER, RECORDS, RESULTS, files_in
 from .project.keys import checked
 from .project.recipe import Recipe
+from .update.comparing import is_rerun, update_since
+from .update.results import as_json, results_of
 
 DPI = 600
 
@@ -68,16 +73,16 @@ def _json(content: object) -> bytes:
     return (json.dumps(plain(content), indent=1, allow_nan=False) + "\n").encode()
 
 
-def _data(plan: Plan) -> bytes:
-    table = plan.table.assign(**{str(k): v.array for k, v in plan.characteristics.items()})
-    columns = {name: column.tolist() for name, column in table.items()}
-    factors = table.select_dtypes("category").items()
-    return _json({"columns": columns, "categories": {k: [*v.cat.categories] for k, v in factors}})
+class Folder(NamedTuple):
+    """The files by their paths in the folder, and the names of the gaps that remain."""
+
+    files: dict[str, bytes]
+    open_gaps: list[str]
 
 
 def recipe_of_plan(plan: Plan) -> Recipe:
     """For a review that was not made from a project. Its data are the columns that it used."""
-    return Recipe(Source((Upload("data.json", _data(plan)),)), checked(plan.keywords))
+    return Recipe(Source((Upload("data.json", _json(saved_data(plan))),)), checked(plan.keywords))
 
 
 def as_csv(table: pd.DataFrame | TextTable) -> bytes:
@@ -89,24 +94,15 @@ def as_csv(table: pd.DataFrame | TextTable) -> bytes:
     return csv_bytes(csv_rows([["" if pd.isna(c) else str(c) for c in line] for line in lines]))
 
 
-def _keeps_grade(folder: FilePath, plan: Plan) -> bool:
-    """Judgements are replaced only by others, and only in a file that nobody has edited."""
-    path = expanded(folder) / GRADE
-    if not is_edited(folder, GRADE) and (
-        plan.grades or not path.exists() or not is_filled_in(path)
-    ):
-        return False
-    if not plan.grades:
-        text = f"Your {GRADE} was kept, but not used. To use it, give it as "
-        warn(Message(text, Option("grade", str(path)), "."), DTAWarning)
-    return True
-
-
-def tables_of(paper: Paper, origin: Origin) -> dict[str, pd.DataFrame | TextTable]:
+def tables_of(
+    paper: Paper, origin: Origin, text: str = "", update: Update | None = None
+) -> dict[str, pd.DataFrame | TextTable]:
     """Return the files of tables/. They have the table's own names, and not those for print."""
     plan, paper = paper.plan, replace(paper, in_own_names=True)
     with quietly():  # the printed manuscript has had any notices
-        tables = manuscript(paper, None, origin).tables()
+        tables = manuscript(paper, None, origin, text, update).unprinted().files
+    if update is not None:
+        tables["changes"] = table_of_changes(update)
     records = table_of_records(paper.records, plan.account["row"])
     tables["analyses"] = records.assign(rows=[" ".join(map(str, rows)) for rows in records["rows"]])
     tables |= {
@@ -129,12 +125,15 @@ def tables_of(paper: Paper, origin: Origin) -> dict[str, pd.DataFrame | TextTabl
     return tables
 
 
-def _table_files(paper: Paper, origin: Origin) -> dict[str, bytes]:
-    return {f"tables/{name}.csv": as_csv(table) for name, table in tables_of(paper, origin).items()}
+def _table_files(
+    paper: Paper, origin: Origin, text: str, update: Update | None
+) -> dict[str, bytes]:
+    tables = tables_of(paper, origin, text, update)
+    return {f"tables/{name}.csv": as_csv(table) for name, table in tables.items()}
 
 
 def _results_file(paper: Paper) -> dict[str, bytes]:
-    return {"results.json": _json(as_dict(paper.plan, paper.records))}
+    return {RESULTS: _json(as_dict(paper.plan, paper.records))}
 
 
 def _pages(name: str, document: Document) -> dict[str, bytes]:
@@ -146,18 +145,26 @@ def files_of(
     recipe: Recipe,
     origin: Origin,
     formats: Sequence[str] = FIGURE_FORMATS,
-) -> dict[str, bytes]:
-    """By their paths in the folder. The page needs each figure as SVG, and Word as pixels."""
-    for module in ("matplotlib", "jinja2", "docx", "tomlkit"):
+) -> Folder:
+    """Make all of a review's files, with the figures in some ``formats``."""
+    for module in ("matplotlib", "jinja2", "docx", "tomlkit", "markdown_it"):
         require(module)
+    # Whatever the formats, the page needs each figure as SVG, and Word needs its pixels.
     drawn = [form for form in FIGURE_FORMATS if form != "pdf" or form in formats]
     renderer = Renderer(drawn, DPI if "png" in formats else WORD_DPI)
     plan, paper = analyses.plan, Paper(analyses.plan, analyses.records(*Job))
-    document = manuscript(paper, recipe.choices.get("title"), origin).build(renderer)
+    results, text, update = results_of(paper.records, plan.alpha), recipe.authors_text, None
+    if recipe.earlier is not None:
+        update = update_since(files_in(recipe.earlier), analyses, results)
+    document = manuscript(paper, recipe.choices.get("title"), origin, text, update).build(renderer)
+    filling = filling_of(document, paper, text)
+    for note in unprinted(filling):
+        warn(note, DTAWarning)
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
-    files = {"data.json": _data(plan), "analysis.py": _SCRIPT.format(options=options).encode()}
-    files |= for_folder(recipe)
-    slow = [partial(_table_files, paper, origin), partial(_results_file, paper)]
+    files = {DATA: _json(saved_data(plan)), "analysis.py": _SCRIPT.format(options=options).encode()}
+    files |= for_folder(recipe) | {RECORDS: _json(as_json(results))}
+    files[TEXT_FILE] = with_headings(text, filling.prompts).encode()
+    slow = [partial(_table_files, paper, origin, text, update), partial(_results_file, paper)]
     for name, part in zip(("report", "supplement"), document.parts, strict=True):
         slow.append(partial(_pages, name, part))
         for figure in part.every(Figure):
@@ -166,7 +173,7 @@ def files_of(
             }
     for made in map_on_cores(lambda make: make(), slow, "Files"):
         files |= made
-    return files
+    return Folder(files, [gap.name for gap in filling.open_gaps])
 
 
 def _keeps_project(folder: FilePath, recipe: Recipe, files: dict[str, bytes]) -> bool:
@@ -177,20 +184,38 @@ def _keeps_project(folder: FilePath, recipe: Recipe, files: dict[str, bytes]) ->
     return not is_ours or files[PROJECT] != recipe.text.encode()
 
 
+def _with_first_version(folder: FilePath, recipe: Recipe, plan: Plan) -> Recipe:
+    """Keep an update's own earlier version, if it is run again with its own folder as that."""
+    results, kept = expanded(folder) / RESULTS, expanded(folder) / EARLIER
+    if recipe.earlier is None or not (results.is_file() and kept.is_file()):
+        return recipe
+    files = files_in(recipe.earlier)
+    if files[RESULTS] != results.read_bytes() or not is_rerun(files, plan):
+        return recipe
+    return replace(recipe, earlier=Upload(EARLIER, kept.read_bytes()))
+
+
 def write(
     analyses: Analyses,
     folder: FilePath,
     recipe: Recipe,
     origin: Origin,
     formats: Sequence[str] = FIGURE_FORMATS,
-) -> Path:
+) -> tuple[Path, list[str]]:
+    """Write a review's folder. Return its path, and the names of the gaps that remain."""
     for form in formats:
         check_choice("figure_formats", form, FIGURE_FORMATS)
     check_destination(folder, recipe)
+    text = choose_text(folder, recipe)
+    recipe = _with_first_version(folder, text.recipe, analyses.plan)
     with analyses.progress.stage("Writing"):
-        files = files_of(analyses, recipe, origin, formats)
-    spared = [GRADE] if _keeps_grade(folder, analyses.plan) else []
+        files, open_gaps = files_of(analyses, recipe, origin, formats)
+    if text.is_other_text:
+        files |= for_folder(recipe, has_other_text=True)
+    spared = [TEXT_FILE] if text.is_kept else []
+    if keeps_grade(folder, analyses.plan):
+        spared.append(GRADE)
     if _keeps_project(folder, recipe, files):
         spared += [PROJECT, INPUT]
     files = {name: content for name, content in files.items() if name not in spared}
-    return write_folder(folder, files, spared)
+    return write_folder(folder, files, spared), open_gaps

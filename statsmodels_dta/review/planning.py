@@ -232,6 +232,9 @@ def _whole_plan(table: Table, options: Options) -> Plan:
     if options.unit and not (threshold or threshold_columns(saved)):
         warn_of_unused(Message(Option("unit")), "no column holds thresholds")
     characteristics = _with_columns(table, table.described)[described]
+    citations = None
+    if table.citation is not None:
+        citations = _with_columns(table, [table.citation])[str(table.citation)]
     return Plan(
         options=replace(options, data=None),
         table=saved,
@@ -257,6 +260,7 @@ def _whole_plan(table: Table, options: Options) -> Plan:
         ),
         units=_units(options.unit, tests),
         flow=read_flow(options.flow, rows["study"].nunique()),
+        citations=citations,
         account=row_account(table),
         margins=margins,
         auc=str(table.areas[0]) if table.areas else None,

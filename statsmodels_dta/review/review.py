@@ -1,7 +1,9 @@
 """A whole review, from its table to its manuscript."""
 
+import os
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from ..declarations import Job
 from ..display import MEASURE_NAMES, level
 from ..documents.tables import TextSummary, TextTable
 from ..errors import Notice, check_keywords, one_thread_at_a_time, pass_on, quietly, recorded
+from ..extraction.authors_text import decoded_text
 from ..manuscript.of_review.notes import Origin
 from ..manuscript.of_review.sections import IN_WORDS, in_words
 from ..manuscript.of_review.tables import model_of
@@ -26,12 +29,19 @@ from ..results.review import tables
 from ..results.review.plan import Plan
 from ..results.review.questions import of_every_question
 from ..results.review.record import Kind, Record, table_of_records
+from ..system.files import expanded
 from .analyses.analyses import Analyses
 from .export import EXPORTED, LAYOUTS, as_dict
 from .folder import recipe_of_plan, write
 from .notices import fits_by_likelihood, notices_of, posteriors_of
 from .planning import plan_of
+from .project.archive import from_disk
+from .project.earlier import earlier_review
 from .project.recipe import Recipe
+
+
+def _authors_text(path: FilePath) -> str:
+    return decoded_text(from_disk(os.fspath(path)), os.fspath(path))
 
 
 class Review:
@@ -83,9 +93,8 @@ class Review:
         or "bayes" reports that throughout. Tests of subgroups are by likelihood, and so are
         comparisons, unless the joint model is less sound than the two tests' summaries.
     priors
-        A ``Priors``, a dict of its keywords, or "empirical", for those posteriors.
-        A range for the reference's
-        sensitivity or specificity adds the latent-class model's posterior.
+        A ``Priors``, a dict of its keywords, or "empirical", for those posteriors. A range for the
+        reference's sensitivity or specificity adds the latent-class model's posterior.
     compare
         The tests to compare with each other; by default, all.
     comparator
@@ -105,10 +114,10 @@ class Review:
     unit
         That of the thresholds, or a dict of them by test, where the cells give none.
     flow
-        The counts of the PRISMA flow diagram: "identified", "duplicates", "screened", "excluded",
-        "sought", "not_retrieved", "assessed", "reports_excluded", "reports" and "included". Each
-        is a number, or a dict of numbers by source or reason. They must add up, and any that the
-        others fix may be left out.
+        The counts of the PRISMA 2020 flow diagram, such as "identified", "duplicates", "excluded",
+        "reports_excluded", "other_identified" and "previous_studies". The manual lists them all.
+        Each is a number, or a dict of numbers by source or reason. They must add up, and any that
+        the others fix may be left out.
     measures
         Any of "sensitivity", "specificity", "ppv" and "npv". A test that has the first two is
         summarised by them; any other, by each of the rest alone. By default, the counts decide.
@@ -126,6 +135,12 @@ class Review:
         "Children: Ultrasound".
     unit_of_analysis
         What the cells count, in the plural, such as "lesions". By default they count participants.
+    text
+        A Markdown file of the authors' own text, which fills the manuscript's gaps. By default it
+        is the text.md of the folder that is written. It is read anew for each ``write``.
+    citation
+        The column that has each study's reference or DOI, or False for none. By default, one whose
+        header and cells say so.
 
     Attributes
     ----------
@@ -137,6 +152,8 @@ class Review:
     rows, columns : DataFrame
         What became of each row and column of the table, as in ``TableCheck``. Rows that a test's
         model left out are not ``used``.
+    gaps : list of str or None
+        The headings in text.md of the gaps that remained at the last ``write``; None before it.
 
     Examples
     --------
@@ -153,11 +170,22 @@ class Review:
         with recorded():
             options = Options(*arguments, **keywords)
             plan, check = plan_of(options)
+            if options.text is not None:
+                _authors_text(options.text)  # a wrong path is refused before any fit
             citation = getattr(options.data, "attrs", {}).get("citation")
-            self._begin(plan, Origin(check, {"Input": str(citation)} if citation else {}), None)
+            self._begin(
+                plan,
+                Origin(check, {"Input": str(citation)} if citation else {}),
+                None,
+                options.text,
+            )
 
-    def _begin(self, plan: Plan, origin: Origin, recipe: Recipe | None) -> None:
+    def _begin(
+        self, plan: Plan, origin: Origin, recipe: Recipe | None, text: FilePath | None
+    ) -> None:
         self._plan, self._origin, self._recipe = plan, origin, recipe
+        self._text_path = None if text is None else expanded(text).absolute()
+        self.gaps: list[str] | None = None
         self._analyses, self.title = Analyses(plan), plan.options.title
         self._given: list[Notice] = []
         records = self._records()
@@ -372,12 +400,18 @@ class Review:
         return as_dict(self._plan, self._records(*EXPORTED))
 
     @one_thread_at_a_time()
-    def write(self, folder: FilePath, figure_formats: str | Sequence[str] = FIGURE_FORMATS) -> Path:
+    def write(
+        self,
+        folder: FilePath,
+        figure_formats: str | Sequence[str] = FIGURE_FORMATS,
+        *,
+        since: FilePath | None = None,
+    ) -> Path:
         """Write the manuscript and its supplement, with figures, tables, results and a project.
 
         The folder is written whole or not at all. Only unedited files of an earlier run are
-        replaced; if any other is in the way, ``FileExistsError`` is raised. A tables/grade.csv
-        that has been filled in is left as it is.
+        replaced; if any other is in the way, ``FileExistsError`` is raised. A text.md or a
+        tables/grade.csv that has been filled in is left as it is.
 
         Parameters
         ----------
@@ -385,6 +419,10 @@ class Review:
             Where to write. It is made if need be.
         figure_formats
             Those of the files in figures/: any of "pdf", "svg" and "png". Fewer are quicker.
+        since
+            An earlier folder of this review, or a zip of one. The manuscript then says what is new,
+            and tables/changes.csv sets each result beside its earlier self. The earlier text.md is
+            used if there is no other.
 
         Returns
         -------
@@ -395,19 +433,28 @@ class Review:
         formats = [figure_formats] if isinstance(figure_formats, str) else figure_formats
         with recorded():
             recipe = recipe.setting("title", self.title)
-            path = write(self._analyses, folder, recipe, self._origin, formats)
+            if self._text_path is not None:
+                recipe = replace(recipe, authors_text=_authors_text(self._text_path))
+            if since is not None:
+                recipe = replace(recipe, earlier=earlier_review(os.fspath(since), from_disk))
+            path, self.gaps = write(self._analyses, folder, recipe, self._origin, formats)
             self._records(*Job)
         return path
 
 
-def review_of_plan(plan: Plan, origin: Origin, recipe: Recipe) -> Review:
+def review_of_plan(
+    plan: Plan, origin: Origin, recipe: Recipe, text: FilePath | None = None
+) -> Review:
+    """Return the review of a project's plan. ``text`` is the path of the authors' text."""
     review = Review.__new__(Review)
-    review._begin(plan, origin, recipe)
+    review._begin(plan, origin, recipe, text)
     return review
 
 
 @one_thread_at_a_time()
-def review_of(recipe: Recipe) -> Review:
+def review_of(recipe: Recipe, text: FilePath | None = None) -> Review:
     with recorded():
         plan, check = recipe.understand()
-        return review_of_plan(plan, Origin(check, recipe.source.record(datasets.citation)), recipe)
+        return review_of_plan(
+            plan, Origin(check, recipe.source.record(datasets.citation)), recipe, text
+        )

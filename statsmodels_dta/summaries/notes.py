@@ -16,14 +16,13 @@ def fit_notes(fit: Estimates) -> list[str]:
     if structure := ignored_structure(studies):
         found.insert(0 if fit.converged else len(found), structure)
     if studies.has_pair and accuracy.looks_swapped(fit):
+        cells = zip(("tp", "fp", "fn", "tn"), studies.endog_names, strict=True)
+        as_read = ", ".join(f"{cell} = {name!r}" for cell, name in cells)
         found.append(
-            "The pooled odds ratio is below 1, so the test seems worse than chance. Check that the "
-            "cells are not swapped: they were read as "
-            + ", ".join(
-                f"{c} = {name!r}"
-                for c, name in zip(("tp", "fp", "fn", "tn"), studies.endog_names, strict=True)
+            Message(
+                "The pooled odds ratio is below 1, so the test seems worse than chance. ",
+                Remedy(f"Check that the cells are not swapped: they were read as {as_read}."),
             )
-            + "."
         )
     found += [*studies.notes, *problem.notes, *data_remarks(studies)]
     if fit.converged:

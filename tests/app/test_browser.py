@@ -304,3 +304,18 @@ def test_back_stays_in_the_app_and_work_outlives_its_tab(user, new_user):
     second.click("Go on with it", "4. Take away")
     assert second.field("Title").input_value() == "Fever in children"
     second.page.close()
+
+
+def test_a_passage_is_typed_kept_and_printed(user):
+    analyse(user, "Telomerase for bladder cancer")
+    user.click("4. Take away", "Write your text")
+    before = user.text()
+    user.field("Conclusions").fill(f"It is *useful*.\n\n- {HOSTILE}")
+    user.field("Discussion").click()
+    user.wait()
+    assert int(user.text().split()[0]) == int(before.split()[0]) - 1
+    user.click("Back to the manuscript", "Write your text")
+    assert user.field("Conclusions").input_value() == f"It is *useful*.\n\n- {HOSTILE}"
+    user.click("Back to the manuscript")
+    word = docx.Document(io.BytesIO(user.download("Manuscript (Word)")))
+    assert {"It is useful.", HOSTILE} <= {paragraph.text for paragraph in word.paragraphs}

@@ -222,7 +222,7 @@ def test_the_saved_project_asks_for_the_same_review(name, tmp_path, monkeypatch)
 
     def files_of(analyses, recipe, origin, formats=()):
         plans.append((analyses.plan.keywords, analyses.plan.table.to_csv(), recipe.choices))
-        return {folder.GRADE: b""}
+        return folder.Folder({folder.GRADE: b""}, [])
 
     for module in (folder, jobs):
         monkeypatch.setattr(module, "files_of", files_of)

@@ -261,7 +261,7 @@ def test_the_folder_of_a_frame_repeats_it(monkeypatch):
     from statsmodels_dta.review import folder
     from statsmodels_dta.review.project.archive import for_folder
 
-    monkeypatch.setattr(folder, "files_of", lambda analyses, recipe, *_: for_folder(recipe))
+    monkeypatch.setattr(folder, "files_of", lambda analyses, recipe, *_: (for_folder(recipe), []))
     data = SIMULATED.assign(setting=pd.Categorical(SIMULATED.setting, SIMULATED.setting.unique()))
     review = dta.Review(data, subgroups="setting", prevalence=0.2, without="Simulated 2")
     plan = review._analyses.plan

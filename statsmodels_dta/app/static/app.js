@@ -49,6 +49,8 @@ document.addEventListener("click", (event) => {
 });
 
 document.addEventListener("input", ({ target }) => {
+  // A passage is sent while it is typed, so that closing the tab does not lose it.
+  if (target.matches("textarea[data-control]")) use(target, target.value, 1500);
   if (target.type !== "range") return;
   byId(`${target.id}-typed`).value = target.value;
   use(target, target.value, 120);
@@ -107,11 +109,11 @@ function update(old, fresh) {
     if (old.getAttribute(name) !== text) old.setAttribute(name, text);
   }
   const isInUse =
-    (old === document.activeElement && old.matches("input:not([type=checkbox])")) ||
+    (old === document.activeElement && old.matches("textarea, input:not([type=checkbox])")) ||
     (pending !== null && pending.words[1] === old.dataset.control);
   const held = old.value;
   redraw(old, fresh);
-  if (!old.matches("input, select")) return;
+  if (!old.matches("input, select, textarea")) return;
   if (old.type === "checkbox") old.checked = checked;
   else if (old.value !== (isInUse ? held : value)) old.value = isInUse ? held : value;
 }

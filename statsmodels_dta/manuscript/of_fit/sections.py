@@ -40,6 +40,7 @@ from ...summaries.inference import inference_of
 from ...summaries.notes import fit_notes
 from ...summaries.presenter import Authors, Subject
 from ..parts import (
+    abstract,
     accuracy,
     grade,
     included,
@@ -98,7 +99,7 @@ class _Sections:
         if self.paper is None:
             return
         document.heading("Draft of the abstract's results")
-        document.say(" ".join(summaries.abstract_results(self.paper)))
+        document.say(abstract.results_of_one_model(self.paper))
         summaries.add_plain_summary(document, self.paper)
 
     def included(self, document: Document) -> None:
@@ -230,9 +231,7 @@ class _Sections:
             return
         document.heading("Certainty of the evidence")
         document.topics.add("grade")
-        with document.cited_by(
-            grade.say_certainty(document, self.paper, "judge the five GRADE domains")
-        ):
+        with document.cited_by(grade.say_certainty(document, self.paper)):
             grade.add_profiles(document, self.paper, self.paper.findings, "grade profile")
 
     def coefficients(self, document: Document) -> None:

@@ -25,7 +25,7 @@ from ...results.review.record import Kind, Record
 from ...results.review.tables import areas, conventional, reported_areas
 from ..parts.numbers import studies
 from ..parts.paper import Paper
-from .figures import series_of_tests
+from .figures import series_of_tests, tests_in_planes
 
 
 def _area(value: float) -> str:
@@ -75,7 +75,7 @@ def add_areas(document: Document, paper: Paper) -> None:
                 graphics.plot_forest, record.fits[0], alpha=paper.alpha, max_rows=FOREST_LINES
             )
             caption = f"The areas that the studies of {paper.in_a_sentence(record.test)} reported."
-            document.figure(draw, caption, f"areas {record.test}")
+            document.figure(paper.styled([record.test], draw), caption, f"areas {record.test}")
 
 
 def _add_table(document: Document, paper: Paper) -> None:
@@ -129,9 +129,11 @@ def add_conventional(document: Document, paper: Paper) -> None:
                 f"Forest plot of {words} for {paper.in_a_sentence(test)}. The diamond is the main "
                 "model's."
             )
-            document.figure(draw, caption, f"{words} {test}")
+            document.figure(paper.styled([test], draw), caption, f"{words} {test}")
     scatter = partial(
         graphics.plot_likelihood_ratios, series_of_tests(paper, tests), alpha=paper.alpha
     )
     caption = "Likelihood ratios, against the usual limits of 10 and 0.1."
-    document.figure(scatter, caption, "likelihood ratio scatter")
+    document.figure(
+        paper.styled(tests_in_planes(paper, tests), scatter), caption, "likelihood ratio scatter"
+    )

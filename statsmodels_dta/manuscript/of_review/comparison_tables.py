@@ -18,10 +18,11 @@ from ...display import (
 from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...fitting.estimates import estimates_of
+from ...graphics.canvas import in_styles
 from ...graphics.linked import Linked, draw_linked
 from ...graphics.network import draw_comparisons
 from ...measures.network import networks
-from ...messages import OfParameters
+from ...messages import OfParameters, for_journal
 from ...results.review.comparison import (
     CONTRASTS,
     FROM_SUMMARIES,
@@ -39,7 +40,6 @@ from ...results.review.tables import comparisons
 from ..parts import marks, shared_blocks
 from ..parts.numbers import studies, with_interval
 from ..parts.paper import Paper
-from ..report import remarks
 from .pairs import Line, Pair, errors_per_1000, main_pairs, pairs_of
 
 #: The remarks that a footnote, the methods or the list of failed analyses gives instead.
@@ -74,7 +74,8 @@ def comparison_notes(paper: Paper) -> list[str]:
             f"reach more than {100 * MARGIN:g} points beyond what the two summaries allow: "
             f"{'; '.join(beyond)}."
         )
-    return remarks(texts, printed=paper.labels.within(paper.plan.test))
+    printed = paper.labels.within(paper.plan.test)
+    return list(dict.fromkeys(for_journal(text, printed=printed) for text in texts))
 
 
 def _mark(comparison: Comparison) -> marks.Mark | None:
@@ -208,7 +209,7 @@ def add_differences(document: Document, paper: Paper) -> None:
 
 
 def add_linked(document: Document, paper: Paper) -> None:
-    linked = []
+    linked, in_order = [], list[str]()
     for pair in main_pairs(paper):
         tests = pair.test, pair.versus
         if paper.plan.has_curves or not pair.shared or not all(map(paper.plan.has_pair, tests)):
@@ -227,12 +228,13 @@ def add_linked(document: Document, paper: Paper) -> None:
             ]
         )
         linked.append(Linked((paper.name(pair.test), paper.name(pair.versus)), points, summaries))
+        in_order += [test for test in (pair.test, pair.versus) if test not in in_order]
     if linked:
         caption = (
             "The head-to-head studies in the ROC plane. A line joins each study's two tests. Where "
             "several of a test's tables were compared, one is shown."
         )
-        document.figure(partial(draw_linked, linked), caption, "linked roc")
+        document.figure(paper.styled(in_order, partial(draw_linked, linked)), caption, "linked roc")
 
 
 def add_figures(document: Document, paper: Paper) -> None:
@@ -243,7 +245,9 @@ def add_figures(document: Document, paper: Paper) -> None:
     for network in paper.done(Kind.NETWORK):
         fit, names = estimates_of(network.fits[0]), {test: paper.name(test) for test in rows}
         if networks(fit.problem) and len(rows) > 2:
-            shared_blocks.add_network(document, fit, str(paper.plan.test), "tests", names)
+            shared_blocks.add_network(
+                document, fit, str(paper.plan.test), "tests", names, paper.other_style_places(1)
+            )
     reference = paper.comparator or max(rows, key=lambda test: len(rows[test]))
     if len(every := pairs_of(paper, paper.comparator)) == 1:  # then it agrees with the table
         reference = every[0].versus
@@ -263,5 +267,7 @@ def add_figures(document: Document, paper: Paper) -> None:
         labels = [pair.label(paper) for pair in pairs]
         draw = partial(draw_comparisons, contrasts, labels, CONFIDENCE.limits(paper.alpha))
         document.figure(
-            draw, f"Each test against {paper.name(reference)}, from all the studies.", "comparisons"
+            partial(in_styles, paper.other_style_places(1), draw),
+            f"Each test against {paper.name(reference)}, from all the studies.",
+            "comparisons",
         )

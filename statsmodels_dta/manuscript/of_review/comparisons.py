@@ -135,6 +135,30 @@ def for_abstract(paper: Paper, with_direct: bool = True) -> list[str]:
     return said
 
 
+def without_numbers(paper: Paper) -> list[str]:
+    """Say which way each of a few pairs differs, for an abstract that is full."""
+    pairs = [pair for pair in main_pairs(paper) if any(line.overall.done for line in pair.lines)]
+    if not pairs or len(pairs) > _MOST_IN_ABSTRACT:
+        return []
+    said = []
+    for pair in pairs:
+        test, versus = paper.name(pair.test), paper.name(pair.versus)
+        claims = [
+            f"{direction(line.overall)} {in_words(line.measure)}"
+            for line in pair.lines
+            if direction(line.overall)
+        ]
+        if claims:
+            said.append(f"{test} had {in_a_list(claims)} than {versus}")
+        else:
+            said.append(f"{test} did not clearly differ from {versus}")
+    where = "At the first thresholds" if len(paper.main) > len(paper.main_tests) else "Overall"
+    sentences = [f"{where}, {'; '.join(said)}."]
+    if any(not pair.shared or any(map(_agreement, pair.lines)) for pair in pairs):
+        sentences.append("Head-to-head studies do not confirm all of this.")
+    return sentences
+
+
 def _of_others(paper: Paper, pairs: Sequence[Pair]) -> str:
     """Name the other tests that clearly differ from the comparator."""
     tests: dict[str, list[str]] = {}

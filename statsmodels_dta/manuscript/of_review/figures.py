@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from ...cells.quadas import TOOL
 from ...display import in_a_list, in_words, level
 from ...documents.document import FOREST_LINES, QUADAS_ROWS, Document
 from ...fitting.estimates import estimates_of
+from ...graphics.canvas import in_styles
 from ...graphics.quadas import named_by_tests, plot_quadas_by_test
 from ...graphics.series import Series, series_of
 from ...measures.forest import shown_measures
@@ -63,32 +64,41 @@ def series_of_subgroups(
     return _series({prefix + printed(subgroup.level): subgroup for subgroup in levels}, of_pairs)
 
 
-def _planes(paper: Paper, series: list[Series]) -> list[Figure]:
+def tests_in_planes(paper: Paper, tests: Iterable[str]) -> list[str]:
+    """Return those of the tests that ``series_of_tests`` gives a series for."""
+    return [test for test in tests if paper.by_test[test].done and paper.by_test[test].has_pair]
+
+
+def _planes(paper: Paper, series: list[Series], places: Sequence[int]) -> list[Figure]:
+    """Draw the ROC plots. ``places`` has each series' place among the styles, or is empty."""
     has_point = not paper.plan.has_curves
+    draw = partial(
+        graphics.plot_sroc,
+        studies="size" if len(series) > 1 else "weights",  # a weight is only within a test
+        panels=len(series) > 2,
+        summary=has_point,
+        confidence=has_point,
+        prediction=has_point,
+        alpha=paper.alpha,
+    )
     return [
-        graphics.plot_sroc(
-            series[i : i + _PANELS],
-            studies="size" if len(series) > 1 else "weights",  # a weight is only within a test
-            panels=len(series) > 2,
-            summary=has_point,
-            confidence=has_point,
-            prediction=has_point,
-            alpha=paper.alpha,
-        )
+        in_styles(places[i : i + _PANELS], partial(draw, series[i : i + _PANELS]))
         for i in range(0, len(series), _PANELS)
     ]
 
 
-def _summaries(paper: Paper, series: list[Series]) -> list[Figure]:
-    """Draw summaries of the same measures in one figure."""
-    by_measures: dict[tuple[str, ...], list[Series]] = {}
-    for each in series:
-        by_measures.setdefault(tuple(shown_measures(each.fit)), []).append(each)
-    return [
-        graphics.plot_subgroups(alike[i : i + QUADAS_ROWS], measures=names, alpha=paper.alpha)
-        for names, alike in by_measures.items()
-        for i in range(0, len(alike), QUADAS_ROWS)
-    ]
+def _summaries(paper: Paper, series: list[Series], tests: Sequence[str]) -> list[Figure]:
+    """Draw summaries of the same measures in one figure. ``tests`` has each series' test."""
+    by_measures: dict[tuple[str, ...], list[int]] = {}
+    for i, each in enumerate(series):
+        by_measures.setdefault(tuple(shown_measures(each.fit)), []).append(i)
+    figures = []
+    for names, alike in by_measures.items():
+        for page in (alike[i : i + QUADAS_ROWS] for i in range(0, len(alike), QUADAS_ROWS)):
+            shown = [series[i] for i in page]
+            draw = partial(graphics.plot_subgroups, shown, measures=names, alpha=paper.alpha)
+            figures.append(paper.styled([tests[i] for i in page], draw)())
+    return figures
 
 
 def add_quality(document: Document, paper: Paper) -> None:
@@ -133,7 +143,8 @@ def add_forest(document: Document, paper: Paper, test: str, explained: bool) -> 
             caption += _letters(plan)
         if summary.threshold is not None:
             caption += f" Each study is shown at its threshold nearest to {summary.threshold:g}."
-        document.figure(draw, caption, f"forest {test} {names[0]}" if i else f"forest {test}")
+        name = f"forest {test} {names[0]}" if i else f"forest {test}"
+        document.figure(paper.styled([test], draw), caption, name)
 
 
 def forests_in_main_text(paper: Paper) -> list[str]:
@@ -155,13 +166,17 @@ def add_planes(document: Document, paper: Paper, tests: Iterable[str], name: str
             f"{level(paper.alpha)} region shows how precisely the summary is known, and the "
             "outer one where a new study is expected to lie."
         )
-    if series := series_of_tests(paper, tests):
-        document.figure(partial(_planes, paper, series), caption, name)
+    if tests := tests_in_planes(paper, tests):
+        draw = partial(_planes, paper, series_of_tests(paper, tests), paper.style_places(tests))
+        document.figure(draw, caption, name)
 
 
 def add_summaries(document: Document, paper: Paper) -> None:
     if len(paper.reported) > 1 and not paper.plan.has_curves:
-        draw = partial(_summaries, paper, series_of_tests(paper, paper.reported, of_pairs=False))
+        pairs = [
+            (test, s) for test in paper.reported for s in series_of_tests(paper, [test], False)
+        ]
+        draw = partial(_summaries, paper, [s for _, s in pairs], [test for test, _ in pairs])
         caption = (
             f"Each test's summary {in_a_list(map(in_words, paper.measured))}, from its own studies."
         )
@@ -175,7 +190,10 @@ def add_predictive_values(document: Document, paper: Paper) -> None:
         has_room = len(paper.reported) == 1 and plan.flow is None and plan.threshold is None
         has_room = has_room and not plan.question
         shared_blocks.add_predictive_values(
-            document if has_room else document.supplement, series, plan.alpha
+            document if has_room else document.supplement,
+            series,
+            plan.alpha,
+            paper.other_style_places(2),
         )
 
 
@@ -185,7 +203,12 @@ def add_thresholds(document: Document, paper: Paper, test: str) -> None:
         name = paper.labels.get(str(paper.plan.threshold), "Threshold")
         axis = f"{name} ({paper.unit(finding)})" if paper.unit(finding) else name
         shared_blocks.add_thresholds(
-            document, finding.measures[0].fit, paper.alpha, paper.name(test), axis
+            document,
+            finding.measures[0].fit,
+            paper.alpha,
+            paper.name(test),
+            axis,
+            paper.style_places([test]),
         )
 
 
@@ -195,22 +218,32 @@ def add_funnels(document: Document, paper: Paper) -> None:
         draw = partial(graphics.plot_funnel, paper.by_test[funnel.test].measures[0].fit)
         caption = f"Funnel plot for {paper.in_a_sentence(funnel.test)}. {FUNNEL_CAPTION}"
         (document if has_room else document.supplement).figure(
-            draw, caption, f"funnel {funnel.test}"
+            paper.styled([funnel.test], draw), caption, f"funnel {funnel.test}"
         )
 
 
 def add_subgroups(document: Document, paper: Paper, covariate: str) -> None:
-    series, name, has_curves = [], paper.labels.column(covariate), paper.plan.has_curves
+    series, tests = list[Series](), list[str]()
+    name, has_curves = paper.labels.column(covariate), paper.plan.has_curves
     for regression in paper.of_kind(Kind.REGRESSION):
         if regression.covariate != covariate:
             continue
         test = paper.name(regression.test)
         prefix = f"{test}: " if len(paper.by_test) > 1 else ""
         series += series_of_subgroups(paper, regression, prefix, of_pairs=has_curves)
+        tests += [regression.test] * (len(series) - len(tests))
         for results in regression.fits if paper.plan.is_trend(covariate) else ():
             shared_blocks.add_trend(
-                document, estimates_of(results), covariate, paper.alpha, test, name
+                document,
+                estimates_of(results),
+                covariate,
+                paper.alpha,
+                test,
+                name,
+                paper.style_places([regression.test]),
             )
     if series:
-        draw = partial(_planes if has_curves else _summaries, paper, series)
+        draw = partial(_summaries, paper, series, tests)
+        if has_curves:
+            draw = partial(_planes, paper, series, paper.other_style_places(len(series)))
         document.figure(draw, f"Accuracy in the subgroups by {name}.", f"subgroups {covariate}")

@@ -2,12 +2,13 @@
 
 from ...cells.headers import CELLS
 from ...display import in_a_list, in_words, so_many
-from ...documents.document import Document, gap
+from ...documents.document import Document
 from ...results.review.notes import Remark
 from ...results.review.record import Kind, Record
 from ...results.review.rows import FEWEST
 from ...results.review.sensitivity import HIGH_RISK, IMPERFECT, REFERENCE_PRIORS, moves
 from ...results.review.summary import Summary
+from .. import gaps
 from ..parts import own_studies
 from ..parts.accuracy import caveats, imprecise
 from ..parts.paper import Paper
@@ -104,7 +105,7 @@ def _of_unit(paper: Paper) -> str:
     """Say that several lesions from one person are not independent, unless nobody gave several."""
     plan = paper.plan
     if plan.options.unit_of_analysis is None and not paper.has_both_groups:
-        return gap("if lesions were counted, say that one patient's were taken as independent")
+        return gaps.INDEPENDENCE.mark
     if paper.counts_people:
         return ""
     totals = plan.rows[list(CELLS)].sum(axis=1)
@@ -134,6 +135,6 @@ def add_limitations(document: Document, paper: Paper) -> None:
     said.append(_of_unit(paper))
     if paper.of_kind(Kind.NON_EVALUABLE):
         said.append("Leaving out non-evaluable results may flatter the accuracy.")
-    said += [_of_reference(paper), gap("add the limitations of the search and of the review")]
+    said += [_of_reference(paper), gaps.LIMITATIONS.mark]
     document.heading("Limitations", 2)
     document.say(" ".join(said))

@@ -4,7 +4,7 @@ from ..._version import __version__
 from ...display import in_a_list, level, lower_first, plural
 from ...documents import citations
 from ...documents.citations import Citations, Cite
-from ...documents.document import Document, gap
+from ...documents.document import Document
 from ...extraction.measures import FEWEST_PEOPLE
 from ...fitting.bayes.posterior import Posterior
 from ...fitting.estimates import estimates_of
@@ -19,6 +19,7 @@ from ...results.review.sensitivity import (
     is_new,
 )
 from ...results.review.summary import Summary
+from .. import gaps
 from ..parts.methods import empirical_priors, grade_sources, priors_sentence, quadas_sentence
 from ..parts.paper import MOST_IN_FULL, Paper, once_each
 from .further_methods import described, further_methods
@@ -249,19 +250,20 @@ def add_methods(document: Document, paper: Paper, cite: Citations) -> None:
     names, plan = paper.plan.names, paper.plan
     document.heading("Methods")
     document.heading("Studies and data", 2)
-    document.say(gap("give the protocol and its registration, and the eligibility criteria"))
+    document.say(gaps.PROTOCOL.mark)
+    document.say(gaps.SEARCH.mark)
     document.say(
-        gap("give the sources, the search and its date, and how studies and data were taken")
-    )
-    document.say(
-        f"The target condition was {names.condition or gap('name and define it')}, and the "
-        f"reference standard was {names.reference_standard or gap('name and define it')}."
+        f"The target condition was {names.condition or gaps.CONDITION.mark}, and the "
+        f"reference standard was {names.reference_standard or gaps.REFERENCE_STANDARD.mark}. "
+        f"{gaps.DEFINITIONS.mark}"
     )
     if not paper.counts_people:
         document.say(f"The two-by-two tables count {paper.people}, and not people.")
     if plan.judged:
         assessed = quadas_sentence(cite, plan.tool, plan.judged)
-        document.say(f"{assessed} {gap('say who made the judgements, and how')}")
+        document.say(f"{assessed} {gaps.JUDGES.mark}")
+    else:
+        document.say(gaps.JUDGES.mark)
     document.heading("Statistical analysis", 2)
     where = {paper.whose([s]): [_where_read(paper, s)] for s in paper.summarised}
     paragraphs = [

@@ -1,24 +1,28 @@
 """The software's own notes: those for the authors, and the diagnostics of the supplement."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import pandas as pd
+
 from ...data.pooling import ignored_structure
-from ...display import in_a_list, plural
+from ...display import in_a_list, one_line, plural
 from ...documents.document import Document
 from ...documents.tables import TextTable
+from ...errors import listing
 from ...extraction.check import TableCheck
+from ...extraction.references import references_by_study
 from ...fitting.estimates import estimates_of
-from ...messages import Message, OfParameters, Option
+from ...messages import Message, OfParameters, Option, for_journal, for_report
 from ...results.results import DTAResults
 from ...results.review.grades import doubts_about
 from ...results.review.record import Kind
 from ...results.review.sensitivity import IMPERFECT, REFERENCE_PRIORS, cautions
 from ...summaries.model_tables import plain_names
 from ..parts.paper import Paper
-from ..report import remarks
 from .comparison_tables import comparison_notes
 from .robustness import checks_named
+from .subgroups import unnamed_covariates
 
 _BOUNDARY = (
     "A variance or correlation is estimated on a boundary, at the end of its range. This is common "
@@ -45,11 +49,29 @@ def _once(paper: Paper, by_test: Mapping[str, list[str]]) -> list[str]:
     return [f"{', '.join(names)}: {note}" for note, names in tests.items()]
 
 
-def _in_words(paper: Paper, results: DTAResults, notes: Iterable[str]) -> list[str]:
-    return remarks(notes, plain_names(estimates_of(results)), paper.labels.within(paper.plan.test))
+def _in_words(
+    paper: Paper, results: DTAResults, notes: Iterable[str], with_advice: bool = False
+) -> list[str]:
+    """Word a fit's notes. Advice on the software is for the authors, and not for their readers."""
+    names, printed = plain_names(estimates_of(results)), paper.labels.within(paper.plan.test)
+    word = for_report if with_advice else for_journal
+    return list(dict.fromkeys(one_line(word(note, names, printed)) for note in notes))
 
 
-def on_main_fits(paper: Paper, of_parameters: bool) -> list[str]:
+def advice(paper: Paper) -> list[str]:
+    """Return in full each note on the main results whose advice the paper itself leaves out."""
+    by_test: dict[str, list[str]] = {}
+    for test, summary in paper.reported.items():
+        for results in summary.fits:
+            told = ignored_structure(results.model.studies)  # the check of the table has said it
+            notes = [*results.notes, *(note.message for note in summary.notes)]
+            advised = [n for n in notes if n != told and for_report(n) != for_journal(n)]
+            worded = _in_words(paper, results, advised, with_advice=True)
+            by_test[test] = list(dict.fromkeys([*by_test.get(test, ()), *worded]))
+    return _once(paper, by_test)
+
+
+def on_main_fits(paper: Paper, of_parameters: bool, with_advice: bool = False) -> list[str]:
     """Return the main fits' notes on their parameters, or else those on their data."""
     by_test: dict[str, list[str]] = {}
     for test, summary in paper.reported.items():
@@ -60,7 +82,7 @@ def on_main_fits(paper: Paper, of_parameters: bool) -> list[str]:
                 for n in results.notes
                 if n != told and isinstance(n, OfParameters) == of_parameters
             ]
-            by_test.setdefault(test, []).extend(_in_words(paper, results, notes))
+            by_test.setdefault(test, []).extend(_in_words(paper, results, notes, with_advice))
     return _once(paper, {test: list(dict.fromkeys(notes)) for test, notes in by_test.items()})
 
 
@@ -116,6 +138,15 @@ def diagnostics(paper: Paper) -> list[str]:
     return _by_question(paper, _diagnostics)
 
 
+def _of_references(paper: Paper, citations: pd.Series) -> str:
+    rows = paper.plan.rows
+    references = references_by_study(citations[rows.index], rows["study"])
+    text = f"The studies' references are from column {citations.name!r}."
+    if missing := [label for label, texts in references.items() if not texts]:
+        text += f" It has none for {listing(missing)}."
+    return Message(text, " Name another with ", Option("citation"), ".")
+
+
 def _choices(paper: Paper) -> list[str]:
     """What was chosen for the authors, and how to choose otherwise."""
     plan, comparator, said = paper.plan, paper.comparator, list[str]()
@@ -130,13 +161,24 @@ def _choices(paper: Paper) -> list[str]:
         )
     if any(paper.lacks_unit(finding) for finding in paper.findings):
         said.append(Message("Give the thresholds' unit with ", Option("unit"), "."))
-    if (plan.subgroups or len(plan.characteristics.columns)) and not plan.labels:
+    if unnamed := unnamed_covariates(paper):
+        start = (
+            f"The subgroups by {in_a_list(map(repr, unnamed))} have codes or long descriptions, so "
+            "only the tables name them. Give each a short name with "
+        )
+        said.append(Message(start, Option("labels"), "."))
+    elif (plan.subgroups or len(plan.characteristics.columns)) and not plan.labels:
         said.append(
             Message("To print other names for columns and levels, use ", Option("labels"), ".")
         )
     if columns := [repr(plan.labels.column(name)) for name in plan.characteristics.columns]:
         start = f"The table of included studies shows {in_a_list(columns)}. Name others with "
         said.append(Message(start, Option("characteristics"), "."))
+    if plan.citations is None:
+        start = "To list the studies' references, name a column of citations or DOIs with "
+        said.append(Message(start, Option("citation"), "."))
+    else:
+        said.append(_of_references(paper, plan.citations))
     if comparator is not None and plan.comparator is None:
         name = paper.name(comparator)
         start = f"The comparator is {name}, which has most studies. Name another with "
@@ -167,9 +209,11 @@ def add_corrections(document: Document, origin: Origin) -> None:
         rest.table(TextTable("Corrections to the data", header, lines), "corrections", frame=frame)
 
 
-def add_notes_for_authors(document: Document, paper: Paper, origin: Origin) -> None:
+def add_notes_for_authors(
+    document: Document, paper: Paper, origin: Origin, on_text: Sequence[str]
+) -> None:
+    """Add the last section of the main text. ``on_text`` has the notes on the authors' passages."""
     document.heading("Notes for the authors, to delete before submission")
-    first = "Each highlighted gap is yours to write. Read the supplement's warnings and notes too."
-    document.items(
-        [first, *map(origin.reword, [*origin.check.notes, *_by_question(paper, _choices)])]
-    )
+    notes = [*on_text, "Read the supplement's warnings and notes.", *origin.check.notes]
+    notes += [*_by_question(paper, advice), *_by_question(paper, _choices)]
+    document.for_authors = document.items(list(map(origin.reword, notes)))

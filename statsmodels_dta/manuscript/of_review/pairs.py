@@ -22,7 +22,7 @@ def _signed(value: float) -> str:
     return ("+" if value > 0 else "") + number(value).replace("-", "−")
 
 
-_DISPLAYS = {
+DISPLAYS = {
     "sensitivity": Display(0, percentage_points, "{} percentage points"),
     "specificity": Display(0, percentage_points, "{} percentage points"),
     "dor": Display(1, ratio, "ratio {}"),
@@ -42,7 +42,7 @@ class Line(NamedTuple):
 
     @property
     def display(self) -> Display:
-        return _DISPLAYS[self.measure]
+        return DISPLAYS[self.measure]
 
     @property
     def is_all_direct(self) -> bool:
@@ -68,7 +68,7 @@ class Pair(NamedTuple):
 
 def direction(comparison: Comparison) -> str:
     """Return "higher" or "lower" if the interval excludes no difference, and otherwise a blank."""
-    no_difference = _DISPLAYS[comparison.measure].no_difference
+    no_difference = DISPLAYS[comparison.measure].no_difference
     if comparison.quoted.lower > no_difference:
         return "higher"
     return "lower" if comparison.quoted.upper < no_difference else ""

@@ -4,16 +4,15 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ...display import capitalised, in_a_list, in_words, lower_first, percent, plural, so_many
-from ...documents.document import Document, Paragraph, gap
+from ...documents.document import Document, Paragraph
 from ...options import as_list
 from ...results.review.record import FIXED, SINGLE
 from ...results.review.summary import Summary
-from ..parts import accuracy, included, own_studies
+from .. import gaps
+from ..parts import abstract, accuracy, included, own_studies
 from ..parts.grade import certainty_sentences
 from ..parts.numbers import shown
 from ..parts.paper import Paper
-from ..parts.quality import risk_sentence
-from ..parts.variation import varied
 from . import comparisons, robustness
 from .pairs import direction, main_pairs
 
@@ -34,22 +33,20 @@ def in_objective(paper: Paper) -> str:
     return f", {'separately ' if len(names) > 1 else ''}for {paper.some_questions(names)}"
 
 
-def _each_question(paper: Paper) -> list[str]:
-    """Give every finding, question by question, and the comparisons too if they are few."""
-    said, has_room = [], sum(len(main_pairs(q)) for q in paper.questions) <= _MOST_QUOTED
+def _each_question(paper: Paper, with_comparisons: bool) -> list[str]:
+    """Give every finding, question by question."""
+    said = []
     for question in paper.questions:
         parts = accuracy.estimate_sentences(question, question.main, "studies")
-        if has_room:
+        if with_comparisons:
             parts += comparisons.for_abstract(question, with_direct=False)
         first, *rest = parts or ["No summary could be estimated."]
         name = paper.question_name(question.plan.question)
         if name.split()[0].islower():  # a name such as "pT1" keeps its case
             name = capitalised(name)
         said += [f"{name}: {lower_first(first)}", *rest]
-    if not has_room:
-        said += _tallies(paper)
     said += accuracy.of_each(paper, paper.main, accuracy.cautions)
-    return said + certainty_sentences(paper)
+    return said + certainty_sentences(paper, paper.main)
 
 
 def _range(paper: Paper, findings: Sequence[Summary], measure: str) -> str:
@@ -64,33 +61,33 @@ def _range(paper: Paper, findings: Sequence[Summary], measure: str) -> str:
     return f"{in_words(measure)} ran from {low} to {high}"
 
 
-def _ranges(paper: Paper) -> list[str]:
-    """Give the lowest and the highest estimate of each test, at each threshold that was chosen."""
+def _ranges(paper: Paper, most: int) -> list[str]:
+    """Give the lowest and highest estimates of the ``most`` studied tests, by chosen threshold."""
     groups: dict[str, list[Summary]] = {}
     for finding in (finding for finding in paper.findings if finding.done):
         name = paper.in_a_sentence(finding.test)
         if finding.is_prespecified:
             name = paper.of(finding).subject(finding)
         groups.setdefault(name, []).append(finding)
-    said = []
-    for name in sorted(groups, key=lambda name: -len(groups[name]))[:_MOST_FINDINGS]:
+    said, quoted = [], list[Summary]()
+    for name in sorted(groups, key=lambda name: -len(groups[name]))[:most]:
         findings = groups[name]
+        quoted += findings
         measures = [m for m in paper.measured if any(m in finding.measured for finding in findings)]
         where = plural(len(findings), "question")
         if len(findings) == 1:
             where = paper.question_name(findings[0].question)
         ranges = ", and ".join(_range(paper, findings, measure) for measure in measures)
         said.append(f"For {name} ({where}), {ranges}.")
-    if len(groups) > _MOST_FINDINGS:
+    if len(groups) > most:
         said.append("The summaries of findings have the other tests and thresholds.")
-    if single := [finding for finding in paper.summarised if finding.model == SINGLE]:
+    if single := [finding for finding in quoted if finding.model == SINGLE]:
         said.append(f"For {paper.whose(single)}, the result is that of a single study.")
-    if fixed := [finding for finding in paper.summarised if finding.model == FIXED]:
+    if fixed := [finding for finding in quoted if finding.model == FIXED]:
         said.append(f"For {paper.whose(fixed)}, the intervals ignore variation between studies.")
-    if weak := [f for f in paper.findings if f.done and accuracy.imprecise(f)]:
+    if weak := [f for f in quoted if accuracy.imprecise(f)]:
         said.append(f"For {paper.whose(weak)}, the studies leave the accuracy very uncertain.")
-    advice = gap("give the results of the questions that matter most, with their intervals")
-    return [*said, *_tallies(paper), advice]
+    return [*said, abstract.variation_sentence(paper, quoted), gaps.ABSTRACT_RESULTS.mark]
 
 
 def _tallies(paper: Paper) -> list[str]:
@@ -117,17 +114,27 @@ def _tallies(paper: Paper) -> list[str]:
     return said
 
 
-def abstract_results(paper: Paper) -> list[str]:
-    """Return the abstract's results, whose length does not grow with the number of questions."""
-    said = [included.studies_sentence(paper), risk_sentence(paper)]
-    said += _each_question(paper) if len(paper.main) <= _MOST_FINDINGS else _ranges(paper)
-    said += own_studies.for_abstract(paper)
-    said += robustness.for_divided_abstract(paper)
-    if varying := [finding for finding in paper.findings if finding.done and varied(finding)]:
-        is_all = {f.subject for f in varying} == {f.subject for f in paper.summarised}
-        which = "" if is_all else f" of {paper.whose(varying)}"
-        said.append(f"In a new setting, the accuracy{which} could be far from these estimates.")
-    return said
+def abstract_results(paper: Paper, room: int) -> str:
+    """Return the abstract's results for a review of several questions, in ``room`` words."""
+
+    def draft(findings: list[str], in_brief: bool) -> list[str]:
+        disagreements = own_studies.for_abstract(paper, in_brief)
+        return [*abstract.opening(paper, in_brief), *findings, *disagreements]
+
+    further = [[robustness.without_numbers(paper)]]
+    candidates = []
+    if len(paper.main) <= _MOST_FINDINGS:
+        variation = abstract.variation_sentence(paper, paper.main)
+        if sum(len(main_pairs(question)) for question in paper.questions) <= _MOST_QUOTED:
+            for in_brief in (False, True):
+                in_full = draft([*_each_question(paper, True), variation], in_brief)
+                if abstract.word_count(in_full) <= room:
+                    return abstract.within(room, paper, [in_full], further)
+        findings = [*_each_question(paper, False), variation]
+        candidates += [draft(findings, False), draft(findings, True)]
+    for most in range(_MOST_FINDINGS, 0, -1):
+        candidates += [draft(_ranges(paper, most), in_brief) for in_brief in (False, True)]
+    return abstract.within(room, paper, candidates, [[_tallies(paper)], *further])
 
 
 def say_questions(document: Document, paper: Paper) -> Paragraph:

@@ -186,8 +186,8 @@ def for_abstract(paper: Paper) -> list[str]:
     ]
 
 
-def for_divided_abstract(paper: Paper) -> list[str]:
-    """Say which results the analyses of other studies moved. There is no room for their numbers."""
+def without_numbers(paper: Paper) -> list[str]:
+    """Say which results the analyses of other studies moved, for an abstract that is full."""
     said = []
     of_bias = [check for check in checks_named(paper, [HIGH_RISK]) if is_new(check)]
     if changed := [check for check in of_bias if moves(check)]:

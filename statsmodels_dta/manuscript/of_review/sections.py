@@ -9,10 +9,13 @@ from ...cells.quadas import TOOL
 from ...declarations import Job
 from ...display import capitalised, plural
 from ...documents.citations import Citations
-from ...documents.document import Document, Paragraph, gap
+from ...documents.document import Document, Paragraph
 from ...graphics.flow import draw_flow
+from ...results.review.changes import Update
 from ...results.review.record import Kind
+from .. import gaps
 from ..parts import (
+    abstract,
     accuracy,
     decisions,
     evidence_summary,
@@ -35,18 +38,22 @@ from . import (
     figures,
     methods,
     not_done,
+    passages,
     questions,
     readings,
     robustness,
     subgroups,
     tables,
 )
+from .checklist import add_checklist
 from .limitations import add_limitations
 from .notes import Origin, add_corrections, add_notes_for_authors, diagnostics
+from .whats_new import add_whats_new
 
 #: The table of more studies than this is in the supplement.
 _MOST_DESCRIBED = 40
-_HOW_TO_GRADE = "judge the five GRADE domains in tables/grade.csv, and pass it back"
+#: An objective of more words than this would leave the abstract no room for its results.
+_LONGEST_OBJECTIVE = 90
 #: The jobs whose records ``in_words`` needs.
 IN_WORDS = [
     Job.OWN_STUDIES,
@@ -65,7 +72,7 @@ def _title(paper: Paper) -> str:
             f"Diagnostic accuracy of {paper.tests_in_words} for {condition}: a systematic review "
             "and meta-analysis"
         )
-    return "Review of diagnostic test accuracy"
+    return "Systematic review of diagnostic test accuracy"
 
 
 def _objective(paper: Paper) -> str:
@@ -74,9 +81,9 @@ def _objective(paper: Paper) -> str:
     verb = "estimate and compare" if paper.done(Kind.COMPARISON) else "estimate"
     return (
         f"{verb} the accuracy of {paper.tests_in_words} for "
-        f"{names.condition or gap('name the target condition')}, against "
-        f"{names.reference_standard or gap('name the reference standard')}, in "
-        f"{gap('describe the participants and the setting')}{questions.in_objective(paper)}."
+        f"{names.condition or gaps.CONDITION.mark}, against "
+        f"{names.reference_standard or gaps.REFERENCE_STANDARD.mark}, in "
+        f"{gaps.SETTING.mark}{questions.in_objective(paper)}."
     )
 
 
@@ -94,19 +101,30 @@ def _add_by_question(
             add(document, question)
 
 
-def _add_abstract(document: Document, paper: Paper) -> None:
+def _abstract_results(paper: Paper, room: int) -> str:
     if paper.is_divided:
-        results = questions.abstract_results(paper)
-    else:
-        results = [*summaries.abstract_results(paper), *comparisons.for_abstract(paper)]
-        results += robustness.for_abstract(paper)
-    search = gap("give the eligibility criteria, and the sources and dates of the search")
+        return questions.abstract_results(paper, room)
+    compared = [comparisons.for_abstract(paper), comparisons.for_abstract(paper, with_direct=False)]
+    compared.append(comparisons.without_numbers(paper))
+    checked = [robustness.for_abstract(paper), robustness.without_numbers(paper)]
+    return abstract.within(
+        room, paper, abstract.drafts(paper), [compared, checked, abstract.per_1000(paper)]
+    )
+
+
+def _add_abstract(document: Document, paper: Paper) -> None:
+    objective = f"To {_objective(paper)}"
+    if abstract.word_count([objective]) > _LONGEST_OBJECTIVE:
+        tests = plural(len(paper.tests), "index test")
+        objective = f"To estimate the diagnostic accuracy of {tests}, as the introduction sets out."
     parts = {
-        "Objectives": f"To {_objective(paper)}",
-        "Methods": f"{search} {methods.in_brief(paper)}",
-        "Results": " ".join(results),
-        "Conclusions": gap("give the strengths, limitations, meaning, funding and registration"),
+        "Objectives": objective,
+        "Methods": f"{gaps.ABSTRACT_METHODS.mark} {methods.in_brief(paper)}",
+        "Results": "",
+        "Conclusions": gaps.ABSTRACT_CONCLUSIONS.mark,
     }
+    taken = abstract.word_count(["Abstract", *parts, *parts.values()])
+    parts["Results"] = _abstract_results(paper, abstract.MOST_WORDS - taken)
     document.heading("Abstract")
     for heading, text in parts.items():
         document.heading(heading, 2)
@@ -118,22 +136,32 @@ def _add_abstract(document: Document, paper: Paper) -> None:
 
 def _add_background(document: Document, paper: Paper) -> None:
     document.heading("Introduction")
-    document.say(
-        gap("give the rationale, the clinical pathway, and the role of the index test in it")
-    )
+    document.say(gaps.RATIONALE.mark)
     document.say(f"Our objective was to {_objective(paper)}")
 
 
 def _add_flow(document: Document, paper: Paper) -> None:
     if (flow := paper.plan.flow) is None:
-        document.say(gap("give the numbers screened and excluded, with reasons and a flow diagram"))
+        document.say(gaps.FLOW.mark)
         return
     counts, analysed = flow.counts, paper.analysed["study"].nunique()
     text = (
         f"The search found {plural(counts['identified'], 'record')}. We screened "
         f"{counts['screened']:,}, and assessed {plural(counts['assessed'], 'report')} in full. "
-        f"The review has {studies(counts['included'])}"
     )
+    if flow.has_other_methods:
+        text += (
+            f"Other methods found {plural(counts['other_identified'], 'record')}, from which we "
+            f"assessed {plural(counts['other_assessed'], 'report')}. "
+        )
+    if flow.is_update:
+        text += f"The previous version had {studies(counts['previous_studies'])}"
+        if counts["previous_excluded"]:
+            text += f", of which we now exclude {counts['previous_excluded']:,}"
+        text += (
+            f". We added {studies(counts['new_studies']) if counts['new_studies'] else 'none'}. "
+        )
+    text += f"The review has {studies(counts['included'])}"
     if analysed < counts["included"]:
         text += f", of which {analysed:,} are in the meta-analysis"
     with document.cited_by(document.say(f"{text}.")):
@@ -155,17 +183,19 @@ def _add_studies(document: Document, paper: Paper, origin: Origin) -> None:
     rest.heading("Included studies")
     _add_flow(document, paper)
     described = included.say_studies(document, paper)
-    if paper.is_divided:  # each question says what its own summaries leave out
-        left_out = questions.say_questions(document, paper)
-    else:
-        left_out = included.say_losses(document, paper)
+    if paper.is_divided:
+        questions.say_questions(document, paper)
+    # In a divided review, each question says what its own summaries leave out.
+    left_out = document.say("") if paper.is_divided else included.say_losses(document, paper)
     with document.cited_by(described):
         included.add_overview(rest, paper)
         is_short = paper.plan.rows["study"].nunique() <= _MOST_DESCRIBED
         included.add_characteristics(document if is_short else rest, paper)
+    if not left_out.text and not paper.account["used"].all():
+        left_out = document.say("Some rows of the extracted data were left out.")
+    with document.cited_by(left_out):
+        included.add_rows_left_out(rest, paper)
     if not paper.is_divided:
-        with document.cited_by(left_out):
-            included.add_losses(rest, paper)
         _add_non_evaluable(document, paper)
     add_corrections(document, origin)
 
@@ -291,7 +321,7 @@ def add_small_studies(document: Document, paper: Paper) -> None:
 def _add_certainty(document: Document, paper: Paper) -> None:
     rest = document.supplement
     rated = [f for f in paper.others if any(key.test == f.test for key in paper.plan.grades)]
-    with document.cited_by(grade.say_certainty(document, paper, _HOW_TO_GRADE)):
+    with document.cited_by(grade.say_certainty(document, paper)):
         grade.add_profiles(rest, paper, paper.main, "grade profile")
         grade.add_profiles(rest, paper, rated, "grade profile of other tests")
     unprinted = Document("", "")  # the CSV file has every test, whether it is rated or not
@@ -312,8 +342,7 @@ def _add_findings(document: Document, paper: Paper) -> None:
     """Add each section of one question under its headings in the main text and the supplement."""
     if paper.plan.question:
         questions.say_evidence(document, paper)
-        with document.cited_by(included.say_losses(document, paper)):
-            included.add_losses(document.supplement, paper)
+        included.say_losses(document, paper).see.append(included.LEFT_OUT)
         _add_non_evaluable(document, paper)
     sections = [
         ("Accuracy", "Accuracy of each test", _add_accuracy),
@@ -340,13 +369,28 @@ def _add_results(document: Document, paper: Paper) -> None:
 
 def _add_discussion(document: Document, paper: Paper, cite: Citations) -> None:
     document.heading("Discussion")
-    document.say(gap("summarise the evidence, and set it beside other reviews"))
+    document.say(gaps.DISCUSSION.mark)
     add_limitations(document, paper)
     document.heading("Conclusions", 2)
-    document.say(gap("give the conclusions, and the implications for practice and research"))
+    document.say(gaps.CONCLUSIONS.mark)
     document.heading("Funding and conflicts of interest")
-    document.say(gap("give the sources of funding, the funders' role, and any conflicts"))
+    document.say(gaps.FUNDING.mark)
     shared_blocks.add_references(document, cite.references)
+    included.add_study_references(document, paper)
+
+
+def _add_authors_text(
+    document: Document, paper: Paper, origin: Origin, text: str, update: Update | None
+) -> None:
+    """Fill the gaps of all the sections so far, and then add what rests on those that remain."""
+    filling = passages.filling_of(document, paper, text)
+    passages.fill_gaps(document, filling)
+    add_checklist(document, paper, filling.open_gaps)
+    notes = [
+        passages.how_to_fill(filling),
+        *passages.things_to_check(document, filling, paper, update),
+    ]
+    add_notes_for_authors(document, paper, origin, notes)
 
 
 def _say_findings(document: Document, paper: Paper) -> None:
@@ -392,7 +436,10 @@ def in_words(paper: Paper) -> list[str]:
     return [paragraph.text for paragraph in document.every(Paragraph)]
 
 
-def manuscript(paper: Paper, title: str | None, origin: Origin) -> Report:
+def manuscript(
+    paper: Paper, title: str | None, origin: Origin, text: str = "", update: Update | None = None
+) -> Report:
+    """Return a review's report. ``text`` is the content of the authors' text.md."""
     plan, cite = paper.plan, Citations()
     options = {k: v for k, v in plan.recorded_options.items() if v and k not in ("grade", "flow")}
     return Report(
@@ -403,12 +450,13 @@ def manuscript(paper: Paper, title: str | None, origin: Origin) -> Report:
         notes=diagnostics(paper),
         sections=[
             partial(_add_abstract, paper=paper),
+            partial(add_whats_new, paper=paper, update=update),
             partial(_add_background, paper=paper),
             partial(methods.add_methods, paper=paper, cite=cite),
             partial(_add_studies, paper=paper, origin=origin),
             partial(_add_results, paper=paper),
             partial(_add_discussion, paper=paper, cite=cite),
-            partial(add_notes_for_authors, paper=paper, origin=origin),
+            partial(_add_authors_text, paper=paper, origin=origin, text=text, update=update),
         ],
         data=plan.table.drop(columns=[*plan.judged, TOOL], errors="ignore"),
         labels=plan.table["study"],

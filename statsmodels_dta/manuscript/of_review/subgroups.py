@@ -50,11 +50,35 @@ def _levels(paper: Paper, regression: Record) -> list[Summary]:
     return levels_of(paper.records, regression, kind)
 
 
+def _level_name(paper: Paper, summary: Summary) -> str:
+    """Return a subgroup's name within a sentence, or a blank if it has only a code or free text."""
+    if summary.kind is Kind.TREND:
+        return summary.level
+    return paper.labels.level_in_a_sentence(summary.covariate, summary.level)
+
+
+def unnamed_covariates(paper: Paper) -> list[str]:
+    """Return the columns whose subgroups the prose cannot name."""
+    subgroups = paper.summaries(Kind.SUBGROUP)
+    return list(dict.fromkeys(s.covariate for s in subgroups if not _level_name(paper, s)))
+
+
+def _where(paper: Paper, summary: Summary, covariate: str) -> str:
+    """Return words such as "where the setting was Hospital". ``covariate`` is already in words."""
+    if name := _level_name(paper, summary):
+        return f"where {covariate} was {name}"
+    return f"in one of the subgroups by {covariate}"
+
+
 def _estimates(paper: Paper, levels: list[Summary], measure: str) -> str:
     """List the estimates from the highest."""
     known = [summary for summary in levels if summary.limits(measure).is_known]
     known.sort(key=lambda summary: -summary.limits(measure).estimate)
     listed = known if len(known) <= _MOST_LISTED else [known[0], known[-1]]
+    if len(known) > 1 and not all(_level_name(paper, summary) for summary in listed):
+        covariate = paper.labels.in_a_sentence(known[0].covariate)
+        highest, lowest = (shown(summary, measure, named=True) for summary in (known[0], known[-1]))
+        return f"between {lowest} and {highest} in the subgroups by {covariate}"
     said = list[str]()
     for i, summary in enumerate(listed):
         value = shown(summary, measure, named=i == 0 or summary.wording != listed[i - 1].wording)
@@ -62,10 +86,7 @@ def _estimates(paper: Paper, levels: list[Summary], measure: str) -> str:
         alone = " (one study)" if summary.studies == 1 else ""
         if summary.kind is Kind.SUBGROUP and (thresholds := paper.other_thresholds(summary)):
             alone += f" (at {thresholds})"
-        said.append(
-            f"{value} where {covariate} was "
-            f"{paper.labels.level(summary.covariate, summary.level)}{alone}"
-        )
+        said.append(f"{value} {_where(paper, summary, covariate)}{alone}")
     if len(listed) < len(known):
         return f"highest at {said[0]}, and lowest at {said[1]}"
     return in_a_list(said)
@@ -94,11 +115,8 @@ def _cautions(paper: Paper, regression: Record) -> list[str]:
     """Say which subgroups have too few people for a measure, or conflict with their priors."""
     covariate, said = regression.covariate, []
     for subgroup in _levels(paper, regression):
-        where = (
-            f"For {paper.in_a_sentence(regression.test)} where "
-            f"{paper.labels.in_a_sentence(covariate)} was "
-            f"{paper.labels.level(covariate, subgroup.level)}"
-        )
+        which = _where(paper, subgroup, paper.labels.in_a_sentence(covariate))
+        where = f"For {paper.in_a_sentence(regression.test)} {which}"
         said += [f"{where}, {lower_first(paper.worded([note]))}" for note in subgroup.cautions]
     return said
 

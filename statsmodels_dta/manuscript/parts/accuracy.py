@@ -24,7 +24,7 @@ from .paper import Paper
 #: How much of the evidence a sentence counts.
 Counted: TypeAlias = Literal["none", "studies", "people"]
 #: An interval wider than this is called imprecise.
-_WIDE = 0.3
+WIDE = 0.3
 _OUTCOMES = ["True positives", "False negatives", "False positives", "True negatives"]
 _OUTCOMES += ["Positive predictive value", "Negative predictive value"]
 
@@ -53,7 +53,7 @@ def _accuracy_sentence(paper: Paper, finding: Summary, counted: Counted, is_firs
 
 
 def imprecise(finding: Summary) -> list[str]:
-    return [in_words(name) for name in finding.measured if finding.limits(name).width > _WIDE]
+    return [in_words(name) for name in finding.measured if finding.limits(name).width > WIDE]
 
 
 def _thresholds_sentence(paper: Paper, finding: Summary) -> str:

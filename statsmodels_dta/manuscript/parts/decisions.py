@@ -20,6 +20,7 @@ from ...display import (
 )
 from ...documents.document import Document, Paragraph
 from ...documents.tables import TextTable
+from ...graphics.canvas import in_styles
 from ...graphics.decisions import draw_net_benefit, plot_selection
 from ...measures import net_benefit
 from ...results.review.record import Kind
@@ -119,7 +120,12 @@ def _decision_curve(paper: Paper, findings: Sequence[Summary], prevalence: float
         )
         for f in findings
     }
-    return draw_net_benefit(curves, paper.alpha)
+    # A test's further thresholds take styles that no test has.
+    firsts, places = once_each(findings), list[int]()
+    spare = iter(paper.other_style_places(len(findings)))
+    for finding in findings if len(paper.tests) > 1 else ():
+        places += paper.style_places([finding.test]) if finding in firsts else [next(spare)]
+    return in_styles(places, partial(draw_net_benefit, curves, paper.alpha))
 
 
 def add_benefit(document: Document, paper: Paper, drawn: Sequence[Summary]) -> None:
@@ -224,5 +230,7 @@ def add_selection(document: Document, paper: Paper) -> None:
             subject = paper.subject(paper.by_test[record.test])
             caption = f"The accuracy of {subject}, if only some studies were published."
             document.figure(
-                partial(plot_selection, record.table), caption, f"selection {record.test}"
+                paper.styled([record.test], partial(plot_selection, record.table)),
+                caption,
+                f"selection {record.test}",
             )

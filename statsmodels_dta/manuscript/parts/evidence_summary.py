@@ -7,11 +7,12 @@ import pandas as pd
 
 from ...data.remarks import AT_THEIR_PREVALENCES
 from ...display import AMONG, MEASURE_NAMES, MEASURES, among_100, capitalised, in_a_list
-from ...documents.document import Document, gap
+from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...extraction.grades import NOT_RATED, Grade
 from ...extraction.people import at_least
 from ...results.review.summary import Summary
+from .. import gaps
 from . import own_studies
 from .accuracy import caveats, of_each
 from .marks import footnotes_of, marked
@@ -140,13 +141,13 @@ def _frame(paper: Paper) -> pd.DataFrame:
 
 
 def _question(paper: Paper) -> str:
-    names, setting = paper.plan.names, gap("describe the participants and the setting")
+    names, setting = paper.plan.names, gaps.SETTING.mark
     if paper.plan.question:
         setting += f", for “{paper.question_name(paper.plan.question)}”"
     return (
         f"Question: how accurate {'are' if len(paper.by_test) > 1 else 'is'} "
-        f"{paper.tests_in_words} for {names.condition or gap('name the target condition')}, "
-        f"against {names.reference_standard or gap('name the reference standard')}, in "
+        f"{paper.tests_in_words} for {names.condition or gaps.CONDITION.mark}, "
+        f"against {names.reference_standard or gaps.REFERENCE_STANDARD.mark}, in "
         f"{setting}?"
     )
 
@@ -167,14 +168,14 @@ def _notes(paper: Paper, footnotes: _Footnotes) -> list[str]:
     if any(paper.grade(f, m).certainty != NOT_RATED for f in paper.findings for m in f.measured):
         notes.append("Certainty is by GRADE.")
     if not any(paper.thresholds(finding) for finding in paper.findings):
-        notes.append(gap("say what counted as a positive result"))
+        notes.append(gaps.POSITIVE_RESULT.of(paper.plan.question).mark)
     if not set(paper.measured) <= set(MEASURES):
         notes.append(AT_THEIR_PREVALENCES)
     if not paper.plan.prevalences:
         return notes
     notes.append("The intervals take the prevalence as known.")
     if source := paper.plan.prevalence_source:
-        notes.append(gap(f"this prevalence is {source}; give the one where the test would be used"))
+        notes += [f"This prevalence is {source}.", gaps.PREVALENCE.of(paper.plan.question).mark]
     return notes
 
 

@@ -15,13 +15,14 @@ from ...display import (
     p_equals,
     whole_percent,
 )
-from ...documents.document import Document, Paragraph, gap
+from ...documents.document import Document, Paragraph
 from ...documents.tables import TextTable
 from ...extraction.grades import DOMAINS, NOT_RATED
 from ...options import MARGIN_OF
 from ...results.review.notes import Remark
 from ...results.review.record import Kind
 from ...results.review.summary import Spread, Summary
+from .. import gaps
 from .decisions import selection_evidence
 from .numbers import per_1000, reach, shown, studies
 from .paper import Paper
@@ -166,24 +167,25 @@ def _lowered(paper: Paper, finding: Summary) -> list[str]:
     return [f"We rated down {in_a_list(own)} for {why}." for why, own in reasons.items()]
 
 
-def certainty_sentences(paper: Paper, with_reasons: bool = False) -> list[str]:
-    """None, if nothing has been rated."""
+def certainty_sentences(
+    paper: Paper, findings: list[Summary], with_reasons: bool = False
+) -> list[str]:
+    """Give the certainty of those of the ``findings`` that the authors have rated."""
     return paper.once_for_all(
         {
             paper.subject(f): [_certainty(paper, f), *(_lowered(paper, f) if with_reasons else ())]
-            for f in paper.main
+            for f in findings
         }
     )
 
 
-def say_certainty(document: Document, paper: Paper, advice: str) -> Paragraph:
-    """``advice`` tells the authors how to rate it."""
-    parts = certainty_sentences(paper, with_reasons=True)
+def say_certainty(document: Document, paper: Paper) -> Paragraph:
+    parts = certainty_sentences(paper, paper.main, with_reasons=True)
     unrated = [paper.subject(f) for f in paper.main if not _certainty(paper, f)]
     if unrated and not parts:
         parts.append("The certainty of the evidence is not rated.")
     elif unrated:
         parts.append(f"It is not rated for {in_a_list(unrated, 'or')}.")
     if any(paper.grade(f, m).certainty == NOT_RATED for f in paper.main for m in f.measured):
-        parts.append(document.once(gap(advice)))
+        parts.append(document.once(gaps.CERTAINTY.mark))
     return document.say(" ".join(parts))

@@ -6,21 +6,25 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from ...cells.headers import CELLS, find_column, role_of
+from ...cells.headers import CELLS, find_column
+from ...cells.judgements import holds_answers
 from ...cells.numbers import as_text
 from ...display import AMONG, capitalised, in_a_list, percent
-from ...documents.document import Document, Paragraph, gap
+from ...documents.document import Document, Paragraph
 from ...documents.tables import TextTable
-from ...extraction.characteristics import by_study
+from ...extraction.characteristics import by_study, topic_of
 from ...extraction.patients import group_sizes
 from ...extraction.people import at_least, patients_by_study, study_sizes
-from ...extraction.repeats import kind_by_header
+from ...extraction.references import references_by_study
+from ...messages import for_report
 from ...results.review.record import Kind
 from ...results.review.rows import labels_of, whole_tables
 from ...results.review.summary import people_of
+from .. import gaps
 from .numbers import part_of, studies
 from .paper import Paper
 
+LEFT_OUT = "left out"
 #: The most characteristics that the prose describes, and the most values of one.
 _MOST_DESCRIBED, _MOST_LEVELS = 3, 4
 #: A total under this multiple of a study's largest table is not the sum of separate groups.
@@ -103,7 +107,7 @@ def studies_sentence(paper: Paper) -> str:
             "specificity": f"without {paper.condition}",
         }
         counts = [[f"{people_of(rows, name).sum():,}", among[name]] for name in paper.measured]
-        counts[0].insert(1, paper.plan.options.unit_of_analysis or gap("people, or lesions"))
+        counts[0].insert(1, paper.plan.options.unit_of_analysis or gaps.COUNTED.mark)
         counted = in_a_list(map(" ".join, counts))
         text = f"{opening} {studies(len(sizes))}, of {counted}{',' if patients else ''}{patients}."
     if (analysed := paper.analysed["study"].nunique()) < len(sizes):
@@ -111,32 +115,39 @@ def studies_sentence(paper: Paper) -> str:
     return text
 
 
+def _subject(paper: Paper, header: Hashable) -> str:
+    """Name a characteristic in the authors' words or ours. A header itself may be a code."""
+    if str(header) in paper.labels:
+        return capitalised(paper.labels.in_a_sentence(header))
+    topic = topic_of(header)
+    return f"The {topic}" if topic not in ("", "population") else ""
+
+
 def _described(paper: Paper) -> list[str]:
-    """Describe the characteristics that take only a few values, and one in each study."""
-    plan, texts, said = paper.plan, _characteristics(paper), []
+    """Describe the characteristics that have a few categories, and one of them in each study."""
+    plan, texts = paper.plan, _characteristics(paper)
     given = plan.characteristics.loc[plan.table.index.isin(plan.rows.index)]
     most_in_a_study = given.groupby(plan.rows["study"].to_numpy()).nunique().max()
+    said: dict[str, str] = {}
     for name, most in most_in_a_study.items():
-        column = texts[str(name)]
+        column, subject = texts[str(name)], _subject(paper, name)
         counts = (
             column[column != ""]
             .value_counts(sort=False)
             .sort_values(ascending=False, kind="stable")
         )
         is_simple = most == 1 and 0 < len(counts) <= min(_MOST_LEVELS, len(column) - 1)
-        if (
-            not is_simple
-            or kind_by_header(name) in ("thresholds", "tests")
-            or role_of(name) == "year"
-            or name == plan.by
-        ):
+        if not subject or not is_simple or name == plan.by or holds_answers(column):
+            continue
+        levels = map(as_text, given[str(name)].dropna().unique())
+        if not all(paper.labels.level_in_a_sentence(name, level) for level in levels):
             continue
         parts = [f"{level} in {count:,}" for level, count in counts.items()]
         parts[0] += " studies" if counts.iloc[0] > 1 else " study"
         if blank := (column == "").sum():
             parts.append(f"not reported in {blank:,}")
-        said.append(f"{capitalised(paper.labels.in_a_sentence(name))} was {in_a_list(parts)}.")
-    return said[:_MOST_DESCRIBED]
+        said.setdefault(subject, f"{subject} was {in_a_list(parts)}.")
+    return list(said.values())[:_MOST_DESCRIBED]
 
 
 def _participants(sizes: pd.DataFrame) -> tuple[str, str]:
@@ -214,15 +225,36 @@ def say_losses(document: Document, paper: Paper) -> Paragraph:
     return document.say(" ".join(parts))
 
 
-def add_losses(document: Document, paper: Paper) -> None:
-    lines = [
-        [paper.name(test), study, f"{count:,}", capitalised(paper.worded([why]))]
-        for test, finding in paper.by_test.items()
-        for rows, why in finding.losses
-        for study, count in rows.groupby("study", sort=False).size().items()
-    ]
-    header = ["Test", "Study", "Tables", "Reason"]
-    document.table(TextTable("Tables that the summaries leave out", header, lines), "left out")
+def add_rows_left_out(document: Document, paper: Paper) -> None:
+    """Add a table of the rows of the authors' file that no summary uses, with the reasons."""
+    account = paper.account
+    left_out = account[~account["used"].astype(bool)].drop(columns="used")
+    header = ["Study", "Test", "Reason", "Rows of the file"]
+    if paper.is_divided:
+        header.insert(1, "Question")
+    numbers: dict[tuple[str, ...], list[str]] = {}
+    for row in left_out.to_dict("records"):
+        line = [row["study"] or "–", paper.name(row["test"]) or "–"]
+        if paper.is_divided:
+            line.insert(1, paper.question_name(row["question"]) if row["question"] else "–")
+        reason = capitalised(for_report(row["reason"]))
+        numbers.setdefault((*line, reason), []).append(str(row["row"]))
+    lines = [[*line, ", ".join(rows)] for line, rows in numbers.items()]
+    table = TextTable("Rows of the extracted data that were left out", header, lines)
+    document.table(table, LEFT_OUT, frame=left_out)
+
+
+def add_study_references(document: Document, paper: Paper) -> None:
+    """List each included study's references, with a gap if any study has none."""
+    plan, references = paper.plan, dict[str, list[str]]()
+    if plan.citations is not None:
+        references = references_by_study(plan.citations[plan.rows.index], plan.rows["study"])
+    document.heading("References of the included studies")
+    labels = labels_of(plan.rows)
+    if lines := [f"{label}: {text}" for label in labels for text in references.get(label, ())]:
+        document.items(lines)
+    if not all(references.get(label) for label in labels):
+        document.say(gaps.STUDY_REFERENCES.mark)
 
 
 def add_overview(document: Document, paper: Paper) -> None:

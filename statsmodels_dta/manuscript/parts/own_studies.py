@@ -83,9 +83,10 @@ def _disagreement_sentences(paper: Paper, pools: Sequence[Summary]) -> list[str]
     return [*said, _CAUSES] if said else []
 
 
-def for_abstract(paper: Paper) -> list[str]:
+def for_abstract(paper: Paper, in_brief: bool) -> list[str]:
+    """Say where a threshold's own studies disagree with the model. In brief, give no numbers."""
     pools = disagreeing(paper.records)
-    if len(pools) <= _MOST_IN_ABSTRACT:
+    if not pools or (len(pools) <= _MOST_IN_ABSTRACT and not in_brief):
         return _disagreement_sentences(paper, pools)
     total = len(paper.of_kind(Kind.OWN_STUDIES))
     which = paper.listed([_subject(paper, pool) for pool in pools], total)

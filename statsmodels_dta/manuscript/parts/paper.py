@@ -1,17 +1,17 @@
 """What a manuscript is written from: a plan, its records, and the names to print for them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import pandas as pd
 
 from ...display import ONLY_TEST, PERSONS, PrintedNames, in_a_list, lower_first, so_many, with_unit
-from ...documents.document import gap
 from ...extraction.grades import Grade
 from ...extraction.people import at_least, patients_by_study
+from ...graphics.canvas import Drawn, in_styles
 from ...measures.points import AVERAGE
-from ...messages import for_report
+from ...messages import for_journal
 from ...options import MARGIN_OF, as_list
 from ...results.review.comparison import comparator_of
 from ...results.review.grades import key_of
@@ -22,6 +22,7 @@ from ...results.review.record import Kind, Record
 from ...results.review.rows import with_losses
 from ...results.review.summary import Summary, first_of_each, wording_of
 from ...results.review.tables import of_kind, summaries_of
+from .. import gaps
 
 #: The most tests whose results the main text gives in full.
 MOST_IN_FULL = 4
@@ -237,6 +238,8 @@ class Paper:
         if given and len(self.tests) == 1:
             return given
         name = self.labels.level(self.plan.test, test)
+        if name.isdecimal():  # a bare code would read as a count
+            return f"Test {name}"
         return if_unnamed if name == ONLY_TEST else name
 
     def in_a_sentence(self, *tests: str) -> str:
@@ -274,7 +277,7 @@ class Paper:
     def tests_in_words(self) -> str:
         names = list(map(self.name, self.plan.margins))
         if names == [ONLY_TEST]:
-            return gap("name the index test")
+            return gaps.INDEX_TEST.mark
         if len(names) > 1 and self.plan.names.index_test:
             return self.plan.names.index_test
         return in_a_list(names) if len(names) <= MOST_IN_FULL else f"{len(names)} tests"
@@ -289,7 +292,10 @@ class Paper:
         return finding.thresholds.needs_unit and not self.unit(finding)
 
     def unit_gap(self, finding: Summary) -> str:
-        return f" {gap('give the unit')}" if self.lacks_unit(finding) else ""
+        """Return a space and the mark of a gap if a test's thresholds lack a unit, or a blank."""
+        if not self.lacks_unit(finding):
+            return ""
+        return f" {gaps.UNIT.of(finding.test if len(self.tests) > 1 else '').mark}"
 
     def thresholds(self, finding: Summary) -> str:
         """Return the threshold at which accuracy is reported, or else any that the studies used."""
@@ -340,13 +346,26 @@ class Paper:
             last = names
         return sentences
 
+    def style_places(self, tests: Iterable[str]) -> list[int]:
+        """Return each test's place among the figures' styles. A review's only test needs none."""
+        order = sorted(self.tests)  # the questions list the tests in different orders
+        return [order.index(test) for test in tests] if len(order) > 1 else []
+
+    def other_style_places(self, count: int) -> list[int]:
+        """Return places for some series, such as subgroups, that must not look like any test."""
+        return list(range(len(self.tests), len(self.tests) + count)) if len(self.tests) > 1 else []
+
+    def styled(self, tests: Iterable[str], draw: Callable[[], Drawn]) -> Callable[[], Drawn]:
+        """Return ``draw``, made to give its series in turn the colours and markers of ``tests``."""
+        return partial(in_styles, self.style_places(tests), draw)
+
     def limits(self, summaries: Iterable[Summary]) -> str:
         """Return the name of the intervals in a table of some summaries, such as "95% CI"."""
         return wording_of(summaries).limits(self.alpha)
 
     def worded(self, notes: Iterable[Note], column: str | None = None) -> str:
         """Word some notes. The levels that they name are of ``column``, or else are tests."""
-        return for_report(worded(notes), printed=self.labels.within(column or self.plan.test))
+        return for_journal(worded(notes), printed=self.labels.within(column or self.plan.test))
 
 
 def _as_one(names: list[str], group: Sequence[str], name: str) -> list[str]:

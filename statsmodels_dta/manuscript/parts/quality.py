@@ -8,8 +8,9 @@ from ... import graphics
 from ...cells.quadas import TOOL, Tool
 from ...data.judgements import overall_risk
 from ...display import in_a_list, so_many
-from ...documents.document import Document, Paragraph, gap
+from ...documents.document import Document, Paragraph
 from ...documents.tables import TextTable
+from .. import gaps
 from .methods import aspects
 from .numbers import studies
 from .paper import Paper
@@ -93,9 +94,7 @@ def _by_domain(paper: Paper, aspect: str, subject: str) -> list[str]:
 
 def say_quality(document: Document, paper: Paper) -> Paragraph:
     if not paper.plan.judged:
-        return document.say(
-            gap("assess the risk of bias and applicability; the table has no QUADAS judgements")
-        )
+        return document.say(gaps.QUALITY.mark)
     parts = [risk_sentence(paper), *_by_domain(paper, "rob", "By domain, it")]
     if not _of_aspect(paper, "ac").columns.empty:
         concern = "Concern about applicability"

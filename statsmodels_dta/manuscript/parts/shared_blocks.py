@@ -15,7 +15,7 @@ from ...documents.document import Document
 from ...documents.tables import TextTable
 from ...fitting.estimates import Estimates
 from ...graphics.bias import draw_bias
-from ...graphics.canvas import shortened
+from ...graphics.canvas import in_styles, shortened
 from ...graphics.fonts import choose_fonts
 from ...graphics.series import Fits
 
@@ -52,8 +52,11 @@ def _about(test: str, caption: str) -> str:
     return f"{test}: {caption}" if test else caption[0].upper() + caption[1:]
 
 
-def add_predictive_values(document: Document, fits: Fits, alpha: float) -> None:
-    draw = partial(graphics.plot_predictive_values, fits, alpha=alpha)
+def add_predictive_values(
+    document: Document, fits: Fits, alpha: float, places: Sequence[int] = ()
+) -> None:
+    """Add the figure of predictive values. ``places`` chooses the styles of its two curves."""
+    draw = partial(in_styles, places, partial(graphics.plot_predictive_values, fits, alpha=alpha))
     document.figure(draw, "Predictive values at each prevalence.", "predictive values")
 
 
@@ -67,21 +70,37 @@ def _with_axis(draw: Callable[[], Figure], name: str) -> Figure:
 
 
 def add_thresholds(
-    document: Document, fit: Estimates, alpha: float, test: str = "", axis: str = ""
+    document: Document,
+    fit: Estimates,
+    alpha: float,
+    test: str = "",
+    axis: str = "",
+    places: Sequence[int] = (),
 ) -> None:
+    """Add a threshold model's two figures. ``places`` gives the test its style in the first."""
     draw = partial(_with_axis, partial(graphics.plot_thresholds, fit, alpha=alpha), axis)
-    document.figure(draw, _about(test, "accuracy against the threshold."), f"thresholds {test}")
+    document.figure(
+        partial(in_styles, places, draw),
+        _about(test, "accuracy against the threshold."),
+        f"thresholds {test}",
+    )
     draw = partial(_with_axis, partial(graphics.plot_distributions, fit), axis)
     caption = _about(test, "the fitted distributions of the result.")
     document.supplement.figure(draw, caption, f"distributions {test}")
 
 
 def add_trend(
-    document: Document, fit: Estimates, covariate: str, alpha: float, test: str = "", name: str = ""
+    document: Document,
+    fit: Estimates,
+    covariate: str,
+    alpha: float,
+    test: str = "",
+    name: str = "",
+    places: Sequence[int] = (),
 ) -> None:
-    """``name`` is the covariate's name in print."""
+    """Add a trend. ``name`` is the covariate's in print, and ``places`` styles the test."""
     draw = partial(_with_axis, partial(graphics.plot_covariate, fit, covariate, alpha=alpha), name)
-    name = name or covariate
+    draw, name = partial(in_styles, places, draw), name or covariate
     if test:
         only = "" if fit.problem.studies.has_pair else f" {fit.problem.margins[0]}"
         document.figure(
@@ -97,12 +116,12 @@ def add_network(
     covariate: str,
     what: str,
     labels: Mapping[str, str] | None = None,
+    places: Sequence[int] = (),
 ) -> None:
-    """``what`` is the word for the covariate's levels."""
+    """Add a network. ``what`` is the word for the covariate's levels, and ``places`` styles it."""
     caption = f"Which {what} in the model were compared within studies. Numbers count its studies."
-    document.figure(
-        partial(graphics.plot_network, fit, covariate, labels=labels), caption, "network"
-    )
+    draw = partial(graphics.plot_network, fit, covariate, labels=labels)
+    document.figure(partial(in_styles, places, draw), caption, "network")
 
 
 def add_references(document: Document, references: Sequence[str]) -> None:

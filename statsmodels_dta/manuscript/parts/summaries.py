@@ -1,4 +1,4 @@
-"""Drafts of the abstract's results and of a plain-language summary."""
+"""A draft of the plain-language summary."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,21 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...display import MEASURES, in_a_list, people, plural, so_many
-from ...documents.document import Document, gap
+from ...display import MEASURES, people, plural, so_many
+from ...documents.document import Document
 from ...extraction.grades import NOT_RATED
 from ...results.review.record import Kind, Limits
 from ...results.review.rows import labels_of
 from ...results.review.summary import Summary
 from ...results.review.tables import right_and_wrong
+from .. import gaps
 from . import own_studies
-from .accuracy import accuracy_sentences, errors_sentence, imprecise, outcomes_sentence
-from .grade import certainty_sentences
-from .included import studies_sentence
+from .accuracy import errors_sentence, imprecise
 from .marks import mark_of
 from .numbers import among_1000, group_size, studies
 from .paper import Paper, once_each
-from .quality import judged_as, risk_sentence
+from .quality import judged_as
 from .variation import varied
 
 #: What each measure is of, in plain words.
@@ -28,19 +27,6 @@ _NUMBERS = {"sensitivity": "found and missed", "specificity": "of false alarms"}
 _NUMBERS |= {"ppv": "of wrong positive results", "npv": "of wrong negative results"}
 #: The plain-language summary gives the findings of no more questions than this.
 _MOST_PLAIN_QUESTIONS = 4
-
-
-def abstract_results(paper: Paper) -> list[str]:
-    parts, findings = [studies_sentence(paper), risk_sentence(paper)], paper.main
-    parts += accuracy_sentences(paper, findings, "studies" if len(paper.by_test) > 1 else "none")
-    parts += own_studies.for_abstract(paper)
-    parts += certainty_sentences(paper)
-    if len(findings) == 1:
-        parts.append(outcomes_sentence(paper, findings, paper.prevalence))
-    if varying := [paper.subject(finding) for finding in findings if varied(finding)]:
-        which = "" if len(varying) == len(findings) else f" of {in_a_list(varying)}"
-        parts.append(f"In a new setting, the accuracy{which} could be far from these estimates.")
-    return list(filter(None, parts))
 
 
 def _count_in_words(count: float, group: float, otherwise: str = "") -> str:
@@ -164,7 +150,8 @@ def _say_plain_findings(document: Document, paper: Paper, opening: list[str]) ->
         )
         if paper.plan.prevalence_source:
             opening.append(
-                gap("this share comes from the studies; give the one among your patients")
+                "That share comes from the studies. "
+                + gaps.PLAIN_PREVALENCE.of(paper.plan.question).mark
             )
     document.say(" ".join(opening))
     for finding in paper.main:
@@ -188,7 +175,7 @@ def _say_plain_questions(document: Document, paper: Paper) -> list[str]:
     if count > _MOST_PLAIN_QUESTIONS:
         return [
             "Each question has its own summary of findings.",
-            gap("say in plain words what was found for the questions that matter most"),
+            gaps.PLAIN_FINDINGS.mark,
         ]
     for question in paper.questions:
         document.heading(paper.question_name(question.plan.question), 2)
@@ -199,9 +186,7 @@ def _say_plain_questions(document: Document, paper: Paper) -> list[str]:
 
 def add_plain_summary(document: Document, paper: Paper) -> None:
     document.heading("Plain-language summary")
-    document.say(
-        gap("say in plain words what the condition is, and why a good test for it matters")
-    )
+    document.say(gaps.PLAIN_BACKGROUND.mark)
     if paper.is_divided:
         parts = _say_plain_questions(document, paper)
     else:
@@ -214,6 +199,4 @@ def add_plain_summary(document: Document, paper: Paper) -> None:
             "better or worse than it is."
         )
     document.say(" ".join(parts))
-    document.say(
-        gap("say to whom the results apply, what they mean for them, and how up to date they are")
-    )
+    document.say(gaps.PLAIN_MEANING.mark)

@@ -274,7 +274,9 @@ class ThresholdProblem(JointProblem):
             "Estimates at outer thresholds rest on the tails of the assumed distribution, and the "
             "intervals do not allow for another."
         )
-        notes.append(f"{self.misfit(x) or usual} Compare other links and transforms.")
+        notes.append(
+            Message(self.misfit(x) or usual, " ", Remedy("Compare other links and transforms."))
+        )
         if not several:
             notes.append(
                 "No study has several thresholds, so their effect is judged between studies alone, "

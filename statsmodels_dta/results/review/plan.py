@@ -75,6 +75,8 @@ class Plan:
         For such a plan, the question's name, and the review's tests of which it has no study.
     compare
         The tests to compare. If it is empty, all are compared.
+    citations
+        The column of the studies' references, for each row of ``table``, if there is one.
     units
         The thresholds' units that the authors gave, by test.
     """
@@ -104,6 +106,7 @@ class Plan:
     labels: PrintedNames = field(default_factory=PrintedNames)
     units: dict[str, str] = field(default_factory=dict)
     flow: Flow | None = None
+    citations: pd.Series | None = None
     by: str | None = None
     patients: str | None = None
     questions: Sequence["Plan"] = ()
@@ -195,6 +198,8 @@ class Plan:
             resolved["comparator"] = {
                 p.question: p.comparator for p in self.parts if p.comparator
             } or None
+        if self.citations is not None:
+            resolved["citation"] = self.citations.name
         if self.options.auc is False:
             resolved["auc"] = False
         names = [name for name, key in OF_REVIEW.items() if key.is_recorded]

@@ -1,95 +1,36 @@
 """A project together with its files: on a disk, in a zip archive, or just uploaded."""
 
-import posixpath
 import unicodedata
-import zipfile
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from io import BytesIO
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PurePosixPath
 
 from ... import datasets
 from ...declarations import Topic
 from ...errors import ArgumentError, DataError, check_choice
+from ...extraction.authors_text import TEXT_FILE, decoded_text, has_writing
 from ...extraction.formats.source import read_bytes
 from ...extraction.grades import grade_records
 from ...extraction.source import Source, Upload
 from ...options import keys_of
 from ...system.files import expanded
+from .earlier import EARLIER, earlier_review
 from .recipe import Recipe
 from .toml_file import Stored, as_text, decoded, parse
+from .zips import member_of, plain_name, topmost, within_archive, zipped
 
 PROJECT = "review.toml"
 #: In a review's folder, the copies of the user's files. No spreadsheet opens them by accident.
 INPUT = "input.zip"
-#: One archive may hold another, as a zipped folder holds its input.
-_DEEPEST = 3
-
-
-def zipped(files: Mapping[str, bytes]) -> bytes:
-    """The same files always give the same bytes."""
-    buffer = BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
-    return buffer.getvalue()
-
-
-def _plain_name(name: str) -> str:
-    """Return a path in an archive, without what differs between the programs that pack one."""
-    return posixpath.normpath(unicodedata.normalize("NFC", name).replace("\\", "/"))
-
-
-def _members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
-    """Return an archive's files by their plain names."""
-    members: dict[str, zipfile.ZipInfo] = {}
-    for info in archive.infolist():
-        names = [info.filename]
-        with suppress(UnicodeError):  # many programs write UTF-8, and do not flag it
-            names.append(info.filename.encode("cp437").decode())
-        if not info.is_dir():
-            members |= dict.fromkeys(map(_plain_name, names), info)
-    return members
-
-
-def within_archive(project: str, name: str) -> str:
-    """Return the path in an archive of a file that its project names. It may not lead outside."""
-    path = _plain_name(posixpath.join(posixpath.dirname(project), _plain_name(name)))
-    if PureWindowsPath(name).anchor or path.split("/")[0] in ("", ".", ".."):
-        raise DataError(
-            f"The project names {name!r}, which is outside its archive, and so is not read. Put "
-            "that file in the archive, or unpack the project first."
-        )
-    return path
-
-
-def _member(content: bytes, parts: Sequence[str], depth: int = 1) -> bytes:
-    """``parts`` lead from an archive to a file in it."""
-    if not parts:
-        return content
-    try:
-        with zipfile.ZipFile(BytesIO(content)) as archive:
-            members = _members(archive)
-            for i in range(1, len(parts) + 1):
-                if (name := _plain_name("/".join(parts[:i]))) in members and depth <= _DEEPEST:
-                    with archive.open(members[name]) as file:
-                        return _member(read_bytes(file), parts[i:], depth + 1)
-    except (DataError, MemoryError):
-        raise
-    except Exception as error:  # a damaged archive surfaces as almost any exception
-        raise DataError(f"The archive cannot be read ({error}). Save it again.") from error
-    raise DataError(f"The project needs {parts[-1]!r}, which is not in its archive.")
+#: The keys that name files whose contents a recipe holds.
+OF_FILES = [*keys_of(Topic.FILES), "text", "since"]
 
 
 def project_in(content: bytes) -> str | None:
     """The name of the project file in an archive, if this is one and has one."""
-    try:
-        names = list(_members(zipfile.ZipFile(BytesIO(content))))
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return None
-    return min((n for n in names if PurePosixPath(n).name == PROJECT), key=len, default=None)
+    return topmost(content, PROJECT)
 
 
 def is_project(path: str) -> bool:
@@ -102,7 +43,7 @@ def from_disk(name: str) -> bytes:
     path = expanded(name)
     for parent in path.parents:
         if parent.is_file():
-            return _member(read_bytes(parent), path.relative_to(parent).parts)
+            return member_of(read_bytes(parent), path.relative_to(parent).parts)
     return read_bytes(name)
 
 
@@ -126,12 +67,29 @@ def recipe_of(stored: Stored, fetch: Callable[[str], bytes]) -> Recipe:
     else:
         source = Source(tuple(map(upload, named["data"])))
     judgements = upload(named["quadas_file"]) if "quadas_file" in named else None
-    choices = {key: value for key, value in named.items() if key not in keys_of(Topic.FILES)}
+    choices = {key: value for key, value in named.items() if key not in OF_FILES}
     outlived = () if stored.seen is None else stored.seen.outlived
     recipe = Recipe(source, choices, judgements, stored.seen, outlived=outlived)
+    if "text" in named:
+        recipe = replace(recipe, authors_text=decoded_text(fetch(named["text"]), named["text"]))
+    if "since" in named:
+        recipe = replace(recipe, earlier=earlier_review(named["since"], fetch))
     if isinstance(grade := choices.get("grade"), str):
         return recipe.setting("grade", grade_records(BytesIO(fetch(grade))))
     return recipe
+
+
+def with_text_beside(stored: Stored, fetch: Callable[[str], bytes]) -> Stored:
+    """Name the text.md that lies beside a folder's project, if its authors have written in it."""
+    if "text" in stored.choices:
+        return stored
+    try:
+        content = fetch(TEXT_FILE)
+    except (FileNotFoundError, DataError):
+        return stored
+    if not has_writing(decoded_text(content, TEXT_FILE)):
+        return stored
+    return stored._replace(choices=stored.choices | {"text": TEXT_FILE})
 
 
 def from_uploads(files: Sequence[Upload]) -> Recipe | None:
@@ -144,25 +102,25 @@ def from_uploads(files: Sequence[Upload]) -> Recipe | None:
     used = set()
 
     def fetch(name: str, archive: str = "", member: str = "") -> bytes:
-        parts = PurePosixPath(_plain_name(name)).parts
+        parts = PurePosixPath(plain_name(name)).parts
         if archive and parts[-1] not in contents.keys() - {archive}:
-            return _member(contents[archive], within_archive(member, name).split("/"))
+            return member_of(contents[archive], within_archive(member, name).split("/"))
         for i, part in reversed(list(enumerate(parts))):
             if part in contents:
                 used.add(part)
-                return _member(contents[part], parts[i + 1 :])
+                return member_of(contents[part], parts[i + 1 :])
         needed = INPUT if INPUT in parts else parts[-1]
-        raise DataError(f"The project needs {needed!r}. Choose both files at once.")
+        raise DataError(f"The project needs {needed!r}. Choose all its files at once.")
 
     for name, content in contents.items():
         if name.lower().endswith(".toml"):
             text, named = decoded(content, name), fetch
         elif (member := project_in(content)) is not None:
-            text = decoded(_member(content, member.split("/")), PROJECT)
+            text = decoded(member_of(content, member.split("/")), PROJECT)
             named = partial(fetch, archive=name, member=member)
         else:
             continue
-        recipe = replace(recipe_of(parse(text, name), named), text=text)
+        recipe = replace(recipe_of(with_text_beside(parse(text, name), named), named), text=text)
         others = [Upload(*file) for file in contents.items() if file[0] not in (name, INPUT, *used)]
         return replace(recipe, source=Source(tuple(others))) if others else recipe
     return None
@@ -175,7 +133,9 @@ def named_files(recipe: Recipe, folder: str) -> tuple[Stored, dict[str, bytes]]:
         choices["example"] = source.example
     else:
         files = {
-            f"data/{file.name}" if file.name == PROJECT else file.name: file.content
+            f"data/{file.name}"
+            if file.name in (PROJECT, TEXT_FILE, EARLIER)
+            else file.name: file.content
             for file in source.files
         }
         choices["data"] = [folder + name for name in files]
@@ -187,13 +147,34 @@ def named_files(recipe: Recipe, folder: str) -> tuple[Stored, dict[str, bytes]]:
     return Stored(choices, recipe.seen or recipe.accepted().seen), files
 
 
+def _with_manuscript_files(
+    recipe: Recipe, folder: str
+) -> tuple[Stored, dict[str, bytes], dict[str, bytes]]:
+    """As ``named_files``, and also return the files that lie beside the project itself."""
+    recipe = recipe.with_earlier_text()
+    stored, files = named_files(recipe, folder)
+    choices, beside = dict(stored.choices), {}
+    if has_writing(recipe.authors_text):
+        choices["text"], beside[TEXT_FILE] = TEXT_FILE, recipe.authors_text.encode()
+    if recipe.earlier is not None:
+        choices["since"], beside[EARLIER] = EARLIER, recipe.earlier.content
+    return stored._replace(choices=choices), files, beside
+
+
 def as_archive(recipe: Recipe) -> bytes:
-    """One file that holds the project and its data."""
-    stored, files = named_files(recipe, "")
-    return zipped({PROJECT: as_text(stored, recipe.text).encode(), **files})
+    """Return one zip that holds the project, its data and the authors' text."""
+    stored, files, beside = _with_manuscript_files(recipe, "")
+    return zipped({PROJECT: as_text(stored, recipe.text).encode(), **files, **beside})
 
 
-def for_folder(recipe: Recipe) -> dict[str, bytes]:
-    stored, files = named_files(recipe, f"{INPUT}/")
+def for_folder(recipe: Recipe, has_other_text: bool = False) -> dict[str, bytes]:
+    """Return the files by which a review's folder is a project.
+
+    If the folder ``has_other_text`` that must be kept, the text that was used goes in input.zip.
+    """
+    stored, files, beside = _with_manuscript_files(recipe, f"{INPUT}/")
+    if has_other_text and TEXT_FILE in beside:
+        files[TEXT_FILE] = beside.pop(TEXT_FILE)
+        stored = stored._replace(choices=stored.choices | {"text": f"{INPUT}/{TEXT_FILE}"})
     copies = {INPUT: zipped(files)} if files else {}
-    return {PROJECT: as_text(stored, recipe.text).encode(), **copies}
+    return {PROJECT: as_text(stored, recipe.text).encode(), **copies, **beside}

@@ -17,17 +17,22 @@ from ...extraction.changes import Fingerprint
 from ...extraction.check import TableCheck
 from ...extraction.grades import grade_records
 from ...system.files import expanded, write_whole
-from .archive import from_disk, project_in, recipe_of, within_archive
+from .archive import PROJECT, from_disk, project_in, recipe_of, with_text_beside
 from .keys import checked, each_choice
 from .recipe import CHANGED, Recipe
 from .toml_file import Stored, as_text, decoded, parse
+from .zips import within_archive
 
 if TYPE_CHECKING:
     from ..review import Review
 
 
 def _with_paths(choices: Json, rename: Callable[[str], str]) -> Json:
-    named = {k: choices[k] for k in ("quadas_file", "grade") if isinstance(choices.get(k), str)}
+    named = {
+        k: choices[k]
+        for k in ("quadas_file", "grade", "text", "since")
+        if isinstance(choices.get(k), str)
+    }
     renamed: Json = {key: rename(name) for key, name in named.items()}
     if "data" in choices:
         renamed["data"] = list(map(rename, choices["data"]))
@@ -68,7 +73,8 @@ class Project:
         "setting=Hospital" or "year>=2010". ``exclude``: studies to leave out of everything.
         ``corrections``: dicts of a cell's ``study``, ``column``, ``old`` and ``new`` values and
         ``reason``, with ``where={"Test": "CT"}`` if the study has several rows. ``quadas_file``:
-        a table of judgements. ``example``: a shipped review, in place of ``data``.
+        a table of judgements. ``example``: a shipped review, in place of ``data``. ``since``: an
+        earlier folder of the review, as for ``Review.write``.
 
     Attributes
     ----------
@@ -125,7 +131,10 @@ class Project:
             content = from_disk(str(file))
         project = cls()
         project._text = decoded(content, os.fspath(path))
-        choices, project._seen = parse(project._text, os.fspath(path))
+        stored = parse(project._text, os.fspath(path))
+        if file.name == PROJECT:
+            stored = with_text_beside(stored, lambda name: from_disk(str(file.parent / name)))
+        choices, project._seen = stored
         if member is None:
             project.choices = _with_paths(choices, lambda name: str(_absolute(name, file.parent)))
         else:
@@ -155,7 +164,7 @@ class Project:
         """
         from ..review import review_of  # only now are the models loaded
 
-        return review_of(recipe_now(self))
+        return review_of(recipe_now(self), self.choices.get("text"))
 
     def save(self, path: FilePath | None = None) -> Path:
         """Write the choices as TOML, and accept them for the table as it now is.

@@ -24,6 +24,7 @@ from ...errors import (
     recorded,
     warn,
 )
+from ...extraction.authors_text import TEXT_FILE, decoded_text, has_writing
 from ...extraction.changes import Fingerprint, added_rows, changes, fingerprint
 from ...extraction.check import TableCheck
 from ...extraction.corrections import Correction, as_record, following
@@ -41,6 +42,7 @@ from ...messages import Call, Message, Option, message_of, sentences
 from ...options import KEYS, NAMES, Options, as_list, keys_of
 from ...results.review.plan import Plan
 from ..planning import planned, understand
+from .earlier import files_in, without_text
 from .keys import Choice, each_choice, is_given, without
 
 READING = keys_of(Topic.READING)
@@ -114,6 +116,10 @@ class Recipe:
         For one model's fit, the columns that the table has in place of counts.
     path, text
         The project file that it is from, and what that held.
+    authors_text
+        The content of the authors' text.md.
+    earlier
+        The files of an earlier version of the review, as ``earlier_review`` gathers them.
     """
 
     source: Source = Source()
@@ -124,6 +130,13 @@ class Recipe:
     text: str = field(default="", compare=False)
     outlived: tuple[str, ...] = field(default=(), compare=False)
     outcomes: tuple[str, ...] = ()
+    authors_text: str = ""
+    earlier: Upload | None = None
+
+    @property
+    def has_work(self) -> bool:
+        """Whether the authors have chosen or written anything."""
+        return bool(self.choices or self.earlier) or has_writing(self.authors_text)
 
     def setting(self, key: str, value: object) -> "Recipe":
         """None, or a blank that says nothing, gives the choice back to the program."""
@@ -131,7 +144,18 @@ class Recipe:
         return replace(self, choices=others | {key: value} if is_given(key, value) else others)
 
     def only(self, keys: Collection[str]) -> "Recipe":
-        return replace(self, choices={k: v for k, v in self.choices.items() if k in keys})
+        """Return the recipe of the table with only some choices, and nothing for a manuscript."""
+        choices = {key: value for key, value in self.choices.items() if key in keys}
+        return replace(self, choices=choices, authors_text="", earlier=None)
+
+    def with_earlier_text(self) -> "Recipe":
+        """Take over the earlier version's text, unless the authors have written any for this."""
+        if self.earlier is None:
+            return self
+        text = self.authors_text
+        if not has_writing(text) and (content := files_in(self.earlier).get(TEXT_FILE)):
+            text = decoded_text(content, f"The earlier {TEXT_FILE}")
+        return replace(self, authors_text=text, earlier=without_text(self.earlier))
 
     def reading(self) -> Reading:
         given = self.only(READING).choices

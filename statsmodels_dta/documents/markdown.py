@@ -1,0 +1,165 @@
+"""The authors' own passages, which are written in Markdown, as runs of formatted text.
+
+Raw HTML is off, so a tag prints as it was typed. So do images and blocks of code: a manuscript
+loads nothing from elsewhere, and an indented paragraph is still a paragraph.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+
+from .._extras import require
+
+if TYPE_CHECKING:
+    from markdown_it import MarkdownIt
+    from markdown_it.token import Token
+
+#: The mark that stands in the prose for something that only the authors can write.
+GAP = re.compile(r"(\[Authors: [^\]]*\])")
+#: Characters that a Word file cannot hold.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+
+LineKind: TypeAlias = Literal["paragraph", "heading", "quotation", "item", "within item"]
+
+
+class Passage(NamedTuple):
+    """What the authors wrote for the gap with a ``mark``. A phrase completes a sentence."""
+
+    mark: str
+    markdown: str
+    is_phrase: bool = False
+
+
+class Run(NamedTuple):
+    """A stretch of text that has one format throughout. A line break is a newline."""
+
+    text: str
+    is_bold: bool = False
+    is_italic: bool = False
+    link: str = ""
+    is_gap: bool = False
+
+
+class Line(NamedTuple):
+    """One paragraph, heading or list item of a passage.
+
+    Attributes
+    ----------
+    depth
+        The number of lists that it is within.
+    number
+        The number of an item in a numbered list. It is None for a bullet.
+    starts_list
+        Whether an item is the first of its list.
+    """
+
+    runs: list[Run]
+    kind: LineKind
+    depth: int = 0
+    number: int | None = None
+    starts_list: bool = False
+
+
+@cache
+def _parser() -> MarkdownIt:
+    parser: MarkdownIt = require("markdown_it").MarkdownIt("commonmark", {"html": False})
+    # An unused definition of a link would vanish, and a line of dashes would make a heading.
+    return parser.disable(["image", "code", "fence", "reference", "lheading"])
+
+
+def passage_html(passage: Passage) -> str:
+    """Return a passage as HTML, in which all the authors' text is escaped."""
+    return str(_parser().render(_UNPRINTABLE.sub(" ", passage.markdown)))
+
+
+def _runs(tokens: Sequence[Token]) -> Iterator[Run]:
+    """Yield the runs of one paragraph, from the parser's tokens for it."""
+    bold_depth, italic_depth, link = 0, 0, ""
+    for token in tokens:
+        if token.tag == "strong":
+            bold_depth += token.nesting
+        elif token.tag == "em":
+            italic_depth += token.nesting
+        elif token.tag == "a":
+            link = str(token.attrGet("href") or "")
+        elif token.type == "hardbreak":
+            yield Run("\n")
+        elif token.type == "softbreak":
+            yield Run(" ", bold_depth > 0, italic_depth > 0, link)
+        elif token.content:
+            text = _UNPRINTABLE.sub(" ", token.content)
+            yield Run(text, bold_depth > 0, italic_depth > 0, link)
+
+
+def lines_of(passage: Passage) -> list[Line]:
+    """Return the paragraphs, headings and list items of a passage, in order."""
+    lines: list[Line] = []
+    # For each list that is open: the number of its next item, or None if it has bullets.
+    next_numbers: list[int | None] = []
+    starts_list = starts_item = is_heading = False
+    quotation_depth = 0
+    for token in _parser().parse(_UNPRINTABLE.sub(" ", passage.markdown)):
+        if token.type == "bullet_list_open":
+            next_numbers.append(None)
+            starts_list = True
+        elif token.type == "ordered_list_open":
+            next_numbers.append(int(token.attrs.get("start", 1)))
+            starts_list = True
+        elif token.type in ("bullet_list_close", "ordered_list_close"):
+            next_numbers.pop()
+        elif token.type == "list_item_open":
+            starts_item = True
+        elif token.type == "list_item_close":
+            starts_item = False
+            if (number := next_numbers[-1]) is not None:
+                next_numbers[-1] = number + 1
+        elif token.tag == "blockquote":
+            quotation_depth += token.nesting
+        elif token.type in ("heading_open", "heading_close"):
+            is_heading = token.type == "heading_open"
+        elif token.type == "inline":
+            runs, depth = list(_runs(token.children or ())), len(next_numbers)
+            if starts_item:
+                lines.append(Line(runs, "item", depth, next_numbers[-1], starts_list))
+                starts_list = starts_item = False
+            elif depth:
+                lines.append(Line(runs, "within item", depth))
+            elif is_heading:
+                lines.append(Line(runs, "heading"))
+            else:
+                lines.append(Line(runs, "quotation" if quotation_depth else "paragraph"))
+    return lines
+
+
+def is_one_paragraph(passage: Passage) -> bool:
+    """Whether a passage can stand within one of our paragraphs and lose none of its layout."""
+    return [line.kind for line in lines_of(passage)] == ["paragraph"]
+
+
+def _within_a_paragraph(passage: Passage) -> list[Run]:
+    """Return a passage as the runs of one paragraph, with any further lines after line breaks."""
+    if passage.is_phrase:
+        # Our sentence has its own full stop. That of an abbreviation such as "U.S." is kept.
+        passage = passage._replace(markdown=re.sub(r"(?<!\.\w)\.([*_]*)$", r"\1", passage.markdown))
+    runs: list[Run] = []
+    for line in lines_of(passage):
+        if runs:
+            runs.append(Run("\n"))
+        if line.kind == "item":
+            runs.append(Run("• " if line.number is None else f"{line.number}. "))
+        runs += line.runs
+    return runs
+
+
+def runs_of(prose: str, passages: Mapping[str, Passage]) -> list[Run]:
+    """Return some of our prose as runs, with the authors' ``passages`` in place of their gaps."""
+    runs = []
+    for part in filter(None, GAP.split(prose)):
+        if part in passages:
+            runs += _within_a_paragraph(passages[part])
+        else:
+            runs.append(Run(part, is_gap=bool(GAP.fullmatch(part))))
+    return runs

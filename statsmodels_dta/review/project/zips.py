@@ -1,0 +1,84 @@
+"""Zip archives, which may lie within one another."""
+
+import posixpath
+import unicodedata
+import zipfile
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from io import BytesIO
+from pathlib import PurePosixPath, PureWindowsPath
+
+from ...errors import DataError
+from ...extraction.formats.source import read_bytes
+
+#: One archive may hold another, as a zipped folder holds its input.
+_DEEPEST = 3
+
+
+def zipped(files: Mapping[str, bytes]) -> bytes:
+    """The same files always give the same bytes."""
+    buffer = BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
+    return buffer.getvalue()
+
+
+def plain_name(name: str) -> str:
+    """Return a path in an archive, without what differs between the programs that pack one."""
+    return posixpath.normpath(unicodedata.normalize("NFC", name).replace("\\", "/"))
+
+
+def members_of(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    """Return an archive's files by their plain names."""
+    members: dict[str, zipfile.ZipInfo] = {}
+    for info in archive.infolist():
+        names = [info.filename]
+        with suppress(UnicodeError):  # many programs write UTF-8, and do not flag it
+            names.append(info.filename.encode("cp437").decode())
+        if not info.is_dir():
+            members |= dict.fromkeys(map(plain_name, names), info)
+    return members
+
+
+def within_archive(project: str, name: str) -> str:
+    """Return the path in an archive of a file that its project names. It may not lead outside."""
+    path = plain_name(posixpath.join(posixpath.dirname(project), plain_name(name)))
+    if PureWindowsPath(name).anchor or path.split("/")[0] in ("", ".", ".."):
+        raise DataError(
+            f"The project names {name!r}, which is outside its archive, and so is not read. Put "
+            "that file in the archive, or unpack the project first."
+        )
+    return path
+
+
+def member_of(content: bytes, parts: Sequence[str], depth: int = 1) -> bytes:
+    """Return the file to which the ``parts`` of a path lead, within an archive's ``content``."""
+    if not parts:
+        return content
+    try:
+        with zipfile.ZipFile(BytesIO(content)) as archive:
+            members = members_of(archive)
+            for i in range(1, len(parts) + 1):
+                if (name := plain_name("/".join(parts[:i]))) in members and depth <= _DEEPEST:
+                    with archive.open(members[name]) as file:
+                        return member_of(read_bytes(file), parts[i:], depth + 1)
+    except (DataError, MemoryError):
+        raise
+    except Exception as error:  # a damaged archive surfaces as almost any exception
+        raise DataError(f"The archive cannot be read ({error}). Save it again.") from error
+    raise DataError(f"The project needs {parts[-1]!r}, which is not in its archive.")
+
+
+def paths_in(content: bytes) -> list[str]:
+    """Return the paths of an archive's files. There are none if ``content`` is no archive."""
+    try:
+        return list(members_of(zipfile.ZipFile(BytesIO(content))))
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return []
+
+
+def topmost(content: bytes, name: str) -> str | None:
+    """Return the shortest path in an archive of a file called ``name``, if it has one."""
+    paths = (path for path in paths_in(content) if PurePosixPath(path).name == name)
+    return min(paths, key=len, default=None)

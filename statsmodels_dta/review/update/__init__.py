@@ -1,0 +1,1 @@
+"""Set a review beside an earlier folder of it, and find what changed and why."""

@@ -1,0 +1,100 @@
+"""The studies that were added, removed, corrected or renamed between two versions of a review."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import pandas as pd
+
+from ...cells.checks import is_blank
+from ...cells.headers import CELLS
+from ...cells.numbers import as_text
+from ...results.review.changes import ADDED, CORRECTED, REMOVED, RENAMED, StudyChange
+
+#: One row of a study, as text, in the columns that both versions have.
+Row: TypeAlias = tuple[str, ...]
+
+
+def _rows_by_study(table: pd.DataFrame, columns: Sequence[str]) -> dict[str, list[Row]]:
+    studies: dict[str, list[Row]] = {}
+    for label, cells in zip(table["study"], table[list(columns)].to_numpy(object), strict=True):
+        row = tuple("blank" if is_blank(cell) else as_text(cell) for cell in cells)
+        studies.setdefault(label, []).append(row)
+    return {label: sorted(rows) for label, rows in studies.items()}
+
+
+def _counts(rows: Sequence[Row]) -> list[Row]:
+    return sorted(row[: len(CELLS)] for row in rows)
+
+
+def _differences(
+    then: Sequence[Row], now: Sequence[Row], columns: Sequence[str], naming: Sequence[str]
+) -> str:
+    """Say how one study's rows differ. The ``naming`` columns say which row is meant."""
+
+    def which(row: Row) -> str:
+        names = [cell for column, cell in zip(columns, row, strict=True) if column in naming]
+        return f" ({', '.join(names)})" if names else ""
+
+    def distance(first: Row, second: Row) -> tuple[bool, int]:
+        return which(first) != which(second), sum(
+            a != b for a, b in zip(first, second, strict=True)
+        )
+
+    lost = list((Counter(then) - Counter(now)).elements())
+    gained = list((Counter(now) - Counter(then)).elements())
+    said = []
+    while lost and gained:
+        old, new = min(((a, b) for a in lost for b in gained), key=lambda pair: distance(*pair))
+        if which(old) != which(new) and _counts([old]) != _counts([new]):
+            break  # they are two different tables
+        lost.remove(old)
+        gained.remove(new)
+        for column, before, after in zip(columns, old, new, strict=True):
+            if before != after:
+                name = column.upper() if column in CELLS else column
+                said.append(f"{name} was {before} and is {after}{which(new)}")
+    said += [f"a table was added{which(row)}" for row in gained]
+    said += [f"a table was removed{which(row)}" for row in lost]
+    return "; ".join(dict.fromkeys(said))
+
+
+def changed_studies(
+    earlier: pd.DataFrame, present: pd.DataFrame, naming: Sequence[str]
+) -> list[StudyChange]:
+    """Compare the rows of two versions. ``naming`` has the columns of tests and the like.
+
+    A study is known by its counts before its label, since labels such as "Study 7" move along when
+    a row is inserted.
+    """
+    shared = [name for name in present if name in earlier and name not in ("study", *CELLS)]
+    columns = [*CELLS, *map(str, shared)]
+    then, now = _rows_by_study(earlier, columns), _rows_by_study(present, columns)
+    earlier_labels = {
+        label: label
+        for label in now
+        if label in then and _counts(then[label]) == _counts(now[label])
+    }
+
+    def unmatched() -> list[str]:
+        matched = set(earlier_labels.values())
+        return [label for label in then if label not in matched]
+
+    for label in (label for label in now if label not in earlier_labels):
+        for other in unmatched():
+            if _counts(then[other]) == _counts(now[label]):
+                earlier_labels[label] = other
+                break
+    for label in unmatched():
+        if label in now:
+            earlier_labels.setdefault(label, label)
+
+    changes = [StudyChange(label, ADDED) for label in now if label not in earlier_labels]
+    changes += [StudyChange(label, REMOVED, label) for label in unmatched()]
+    for label in (label for label in now if label in earlier_labels):
+        before = earlier_labels[label]
+        if detail := _differences(then[before], now[label], columns, naming):
+            changes.append(StudyChange(label, CORRECTED, before, detail))
+        if before != label:
+            changes.append(StudyChange(label, RENAMED, before, f"it was “{before}”"))
+    return changes
