@@ -33,7 +33,7 @@ CONTENTS = {
         "Python <guide>",
         *("models", "gallery", "reference", "evidence", "install", "code"),
     ],
-    "clinicians": ["app", "review", "project", "files"],
+    "clinicians": ["app", "review", "manuscript", "project", "files"],
     "guide": ["regression", "bayes", "inference", "what_if", "simulation", "migrating"],
     "models": [
         *("bivariate", "multilevel", "hsroc", "threshold", "latent"),
