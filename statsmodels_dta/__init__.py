@@ -9,6 +9,7 @@ __all__ = sorted(_MODULES.keys() - {"_restore"})
 
 
 def __getattr__(name: str) -> object:
+    """Import a public name when it is first used. ``__init__.pyi`` lists the names."""
     return _lazy.load(__name__, _MODULES, name)
 
 

@@ -1,4 +1,4 @@
-"""``python -m statsmodels_dta``."""
+"""This file lets the command be run as ``python -m statsmodels_dta``."""
 
 import sys
 

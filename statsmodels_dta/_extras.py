@@ -1,8 +1,9 @@
-"""Optional dependencies, imported when they are first needed."""
+"""Import optional dependencies when they are first needed, and name the extra that is missing."""
 
 from importlib import import_module
 from types import ModuleType
 
+# The extra, as in ``pip install 'statsmodels-dta[plot]'``, that installs each library.
 _EXTRA_OF = {
     "threadpoolctl": "report",
     "tomlkit": "report",

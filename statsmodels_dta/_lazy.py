@@ -1,4 +1,4 @@
-"""Import a module only when something in it is first used."""
+"""Import a module only when something in it is first used, so that commands start quickly."""
 
 import ast
 import sys
@@ -12,13 +12,19 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def declared(stub: Path) -> dict[str, str]:
-    """The names that a stub file imports, each with its module; that is blank for a submodule."""
+    """Return each name that a ``.pyi`` file imports, with the module that it comes from.
+
+    The module is blank if the name is itself a submodule.
+    """
     nodes = [n for n in ast.parse(stub.read_bytes()).body if isinstance(n, ast.ImportFrom)]
     return {alias.name: node.module or "" for node in nodes for alias in node.names}
 
 
 def load(package: str, modules: dict[str, str], name: str) -> object:
-    """One of a package's ``declared`` names, which the package then keeps."""
+    """Import and return ``name`` from ``package``, and store it there for the next use.
+
+    ``modules`` is the package's result from ``declared``.
+    """
     if name not in modules:
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
     module = import_module(f"{package}.{modules[name] or name}")
@@ -28,7 +34,7 @@ def load(package: str, modules: dict[str, str], name: str) -> object:
 
 
 class Deferred(ModuleType):
-    """Stands for the module of its name."""
+    """A placeholder for a module, which imports that module when an attribute is first read."""
 
     def __getattr__(self, name: str) -> object:
         if name.startswith("__"):  # tools that inspect a module should not import it
@@ -37,6 +43,8 @@ class Deferred(ModuleType):
 
 
 class _Method:
+    """A method whose function is not looked up, and so not imported, until the method is used."""
+
     def __init__(self, find: Callable[[], Callable[..., object]]) -> None:
         self.find = find
 
@@ -45,5 +53,8 @@ class _Method:
 
 
 def as_method(find: Callable[[], Function]) -> Function:
-    """A function of a ``Deferred`` module, for the body of a class."""
+    """Make a method from a function of a ``Deferred`` module, without importing the module yet.
+
+    ``find`` takes no arguments and returns the function.
+    """
     return cast(Function, _Method(find))

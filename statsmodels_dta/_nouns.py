@@ -1,4 +1,4 @@
-"""The nouns for what a two-by-two table may count."""
+"""The nouns for what a two-by-two table may count, such as patients or lesions."""
 
 #: Things of which one person may give several. Each is a noun in the plural.
 THINGS = {
@@ -15,7 +15,9 @@ _IRREGULAR = {"tooth": "teeth", "metastasis": "metastases"}
 
 
 def in_the_plural(word: str) -> str:
-    """Return the plural of one of the nouns above. Any other word is returned as it is."""
+    """Return the plural of a noun in ``THINGS`` or ``EVERYONE``. Any other word is returned as it
+    is.
+    """
     for plural in (f"{word}s", f"{word}es", f"{word.removesuffix('y')}ies"):
         if plural in THINGS | EVERYONE:
             return plural

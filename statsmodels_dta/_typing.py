@@ -1,4 +1,4 @@
-"""Type aliases shared by every layer."""
+"""The names of the types that users' arguments may have, and of those that every layer shares."""
 
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -12,12 +12,12 @@ from patsy import EvalEnvironment
 if TYPE_CHECKING:
     from statsmodels.genmod.families.links import Link
 
-#: Numbers, positions or flags. Each function's docstring names the axes.
+#: An array of numbers, positions or booleans. Each function's docstring names the axes.
 Array: TypeAlias = NDArray[Any]
 #: A number, an array or a ``Jet``. numpy's functions accept all three through ``__array_ufunc__``,
 #: which their own annotations cannot express, so formulas written for it go unchecked.
 Value: TypeAlias = Any
-#: Some rows, or True for all.
+#: One boolean for each row, or True to select every row.
 Mask: TypeAlias = Array | bool
 Rows: TypeAlias = Array | slice | int | Sequence[int] | tuple[Array | slice, ...]
 
@@ -33,7 +33,8 @@ class HasColumns(Protocol):
     """Another library's table, such as one of polars or pyarrow."""
 
     @property
-    def columns(self) -> Iterable[object]: ...
+    def columns(self) -> Iterable[object]:
+        """The table's columns."""
 
 
 Table: TypeAlias = pd.DataFrame | HasColumns | Mapping[Any, object] | Sequence[object] | Array
@@ -65,12 +66,14 @@ CovType: TypeAlias = Literal[
 Optimiser: TypeAlias = Literal["newton", "bfgs", "lbfgs", "cg", "ncg", "nm", "powell"]
 Structure: TypeAlias = Literal["unstructured", "independent", "fixed"]
 LinkChoice: TypeAlias = "Literal['logit', 'probit', 'cloglog'] | Link"
-#: Where a formula's other variables are: so many callers up, -1 for nowhere, or given outright.
+#: Where to find a formula's variables that are not in the table: in the caller that is so many
+#: frames up the stack, nowhere (-1), or in a given mapping or patsy environment.
 Scope: TypeAlias = int | Mapping[str, object] | EvalEnvironment
 #: Booleans or index labels of the rows to use.
 Subset: TypeAlias = Sequence[object] | Array | pd.Series | pd.Index | slice
 #: A reference standard's sensitivity and specificity, each a number or a column's name.
 KnownAccuracy: TypeAlias = Sequence[float | str]
+#: The margins that have no random effect.
 Pooled: TypeAlias = Literal["sens", "spec"] | Sequence[str]
 #: One cell of a user's file: text, a number, a date or a blank. It must be checked before use.
 Cell: TypeAlias = object
@@ -78,15 +81,17 @@ Cell: TypeAlias = object
 Domains: TypeAlias = Mapping[str, Hashable]
 #: Which worksheets to read: names, positions, or "all".
 Sheets: TypeAlias = str | int | Sequence[str | int] | None
-#: As ``json`` reads and writes it.
+#: A JSON object, as the ``json`` module reads and writes it.
 Json: TypeAlias = dict[str, Any]
 
+#: GRADE judgements, as a table or as the path of a CSV file.
 GradeTable: TypeAlias = Table | FilePath
 #: Headers by their QUADAS-2 domains; or a table of judgements, or a file of one.
 Quadas: TypeAlias = Domains | pd.DataFrame | File | None
 
 
 class HasPriors(Protocol):
-    """A ``Priors``, for the layers below that class."""
+    """The type of a ``Priors`` object, for the layers that may not import that class."""
 
-    def to_dict(self) -> Mapping[str, object]: ...
+    def to_dict(self) -> Mapping[str, object]:
+        """Return the keywords that would build these priors again."""

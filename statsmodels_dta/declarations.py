@@ -42,7 +42,11 @@ class Topic(Enum):
 
 
 class Values(NamedTuple):
-    """The values that a key takes in a project file. With ``is_list``, one stands for a list."""
+    """The values that a key may have in a project file.
+
+    ``words`` describes them in an error message, and ``accepts`` tests one value. If ``is_list`` is
+    true, a single item is read as a list of that one item.
+    """
 
     words: str
     accepts: Callable[[object], bool]
@@ -50,24 +54,32 @@ class Values(NamedTuple):
 
 
 def of_type(words: str, *types: type) -> Values:
+    """Return the values whose type is exactly one of ``types``, so that True is not a number."""
     return Values(words, lambda value: type(value) in types)
 
 
 def list_of(words: str, items: Values) -> Values:
+    """Return the values that are lists, with every item among ``items``."""
     return Values(words, lambda v: isinstance(v, list) and all(map(items.accepts, v)), is_list=True)
 
 
 def table_of(example: str, items: Values) -> Values:
+    """Return the values that are TOML tables, with every entry among ``items``.
+
+    ``example`` is shown in the error message.
+    """
     words = f"a table such as {example}"
     return Values(words, lambda v: isinstance(v, dict) and all(map(items.accepts, v.values())))
 
 
 def either(first: Values, second: Values) -> Values:
+    """Return the values that are among ``first`` or among ``second``."""
     words = f"{first.words}, or {second.words}"
     return Values(words, lambda value: first.accepts(value) or second.accepts(value))
 
 
 def among(values: Collection[str]) -> Values:
+    """Return the values that are exactly the given texts."""
     return Values(f"one of {', '.join(map(repr, values))}", lambda value: value in list(values))
 
 
@@ -88,23 +100,30 @@ class Key(NamedTuple):
 
     Attributes
     ----------
+    topic
+        The heading under which the option stands in a project file.
+    values
+        The values that a project file may give it.
     words
-        How the app says one choice: a ``value``, with its ``name`` if the key holds a table.
-        ``for_name`` says which question the choice is for, if it is for only one.
+        The sentence in which the app shows one choice. The app fills in ``{value}``; ``{name}``,
+        if the option holds a table; and ``{for_name}``, if the choice is for only one question.
     flag
         How the command line offers the option, unless the parser has a flag for it already.
     check
-        Given the keyword and a caller's value, it refuses a bad value and returns a plain one.
+        A function of the keyword and a caller's value. It raises an error if the value is bad,
+        and otherwise returns the value in its standard form.
     invalidates
         The analyses that must be run again when the option changes.
     special
-        A value that has words of its own, and that says something even if it is blank.
+        A value and the sentence that shows it, in place of ``words``. Such a value is a real
+        choice even if it is False or an empty list.
     rests_on_table
-        Whether the choice was made from what the table held, and so is asked again if that changes.
+        Whether the choice depends on the table's content, so that the app asks about it again
+        when the table changes.
     needs_pair
-        Whether it is refused when no test has both sensitivity and specificity.
+        Whether the option is refused when no test has both sensitivity and specificity.
     is_recorded
-        Whether the results list it among their options.
+        Whether results.json lists the option.
     """
 
     topic: Topic
@@ -120,6 +139,7 @@ class Key(NamedTuple):
 
 
 def _of_reading(values: Values, words: str, flag: Flag) -> Key:
+    """Return the key of an option that says how a file is read."""
     return Key(Topic.READING, values, words, flag, rests_on_table=True)
 
 

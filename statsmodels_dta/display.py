@@ -1,4 +1,8 @@
-"""How measures are named and numbers are shown, in tables and figures alike."""
+"""How measures are named and numbers are printed, in sentences, tables and figures alike.
+
+Each function that prints a number returns a blank for NaN, and never rounds a number so far that it
+misleads: a proportion to 100%, a ratio to 1, or a p-value up to 0.05.
+"""
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -22,7 +26,7 @@ MEASURE_NAMES = {
 }
 MEASURES = ("sensitivity", "specificity")
 RATIOS = ("lr_pos", "lr_neg", "dor")
-#: The people of whom each is a share.
+#: The people who make up the denominator of each proportion.
 AMONG = {
     "sensitivity": "with the condition",
     "specificity": "without the condition",
@@ -36,44 +40,72 @@ PERSONS |= {"adults", "children", "infants", "neonates", "babies", "women", "men
 _MOST_WORDS_OF_A_LEVEL = 4
 PROPORTIONS = ("sensitivity", "specificity", "prevalence", "ppv", "npv")
 
+#: From this size, a number is too wide for a table's column unless it has an exponent.
+_LEAST_WITH_EXPONENT = 1e7
+#: The most that a percentage changes on rounding to no, one and two decimals, as a proportion. A
+#: proportion as near as this to 0 or 1 would print as 0% or 100%.
+_ROUNDING_OF_PERCENT = (0.005, 0.0005, 0.00005)
+#: The most that a number changes on rounding to no, one, two, three and four decimals.
+_ROUNDING = (0.5, 0.05, 0.005, 5e-4, 5e-5)
+#: A count of people, a size of group and a difference of proportions are taken to be exact if they
+#: are within these distances, which only the error of floating-point arithmetic can explain.
+_ERROR_IN_COUNT, _ERROR_IN_GROUP, _ERROR_IN_DIFFERENCE = 1e-12, 1e-9, 5e-9
+#: Ratios beyond these limits are printed as inequalities, since their digits mean nothing.
+_LEAST_RATIO, _GREATEST_RATIO = 1e-3, 1e5
+#: The least ratio that has three significant digits when it is rounded to so many decimals.
+_LEAST_RATIO_BY_DECIMALS = {0: 99.95, 1: 9.995, 2: 0.0995}
+#: The p-values that three decimals can show, without printing 0.000 or 1.000.
+_LEAST_PVALUE, _GREATEST_PVALUE = 0.001, 0.9995
+#: The usual level of significance, and the least p-value that three decimals would round up to it.
+_USUAL_LEVEL, _ROUNDS_TO_USUAL_LEVEL = 0.05, 0.0495
+#: A few thousand draws estimate a posterior probability only between these limits.
+_LEAST_PROBABILITY, _GREATEST_PROBABILITY = 0.01, 0.99
+
 
 def in_words(measure: str) -> str:
-    """As it stands within a sentence."""
+    """Return the name of a measure as it stands within a sentence, such as "diagnostic
+    odds ratio".
+    """
     return MEASURE_NAMES.get(measure, measure).lower()
 
 
 def level(alpha: float) -> str:
+    """Return the level of an interval, such as "95%" for an ``alpha`` of 0.05."""
     return f"{100 * (1 - alpha):g}%"
 
 
 def number(value: float, decimals: int = 3) -> str:
-    """Fixed decimals, unless they would hide a small number or stretch a large one."""
+    """Print a number with fixed decimals, unless they would hide a small one or stretch a large
+    one.
+    """
     if np.isnan(value):
         return ""
-    hidden = 0 < abs(value) < 10.0 ** (1 - decimals)
-    return (
-        f"{value:.2e}"
-        if abs(value) >= 1e7
-        else f"{value:.2g}"
-        if hidden
-        else f"{value + 0.0:.{decimals}f}"
-    )
+    if abs(value) >= _LEAST_WITH_EXPONENT:
+        return f"{value:.2e}"
+    if 0 < abs(value) < 10.0 ** (1 - decimals):
+        return f"{value:.2g}"
+    return f"{value + 0.0:.{decimals}f}"  # adding zero turns -0.0 into 0.0
 
 
 def percent(value: float) -> str:
-    """One decimal. Only 0 and 1 themselves are shown as 0% and 100%."""
+    """Print a proportion as a percentage with one decimal. Only 0 and 1 are shown as 0%
+    and 100%.
+    """
     if np.isnan(value):
         return ""
-    gap = min(value, 1 - value)
-    if 0 < gap < 0.00005:
+    from_end = min(value, 1 - value)
+    if 0 < from_end < _ROUNDING_OF_PERCENT[2]:
         return "<0.01%" if value < 0.5 else ">99.99%"
-    return f"{100 * value:.{2 if 0 < gap <= 0.0005 else 1}f}%"
+    if 0 < from_end <= _ROUNDING_OF_PERCENT[1]:
+        return f"{100 * value:.2f}%"
+    return f"{100 * value:.1f}%"
 
 
 def whole_percent(value: float) -> str:
+    """Print a proportion as a whole percentage. Only 0 and 1 are shown as 0% and 100%."""
     if np.isnan(value):
         return ""
-    if 0 < min(value, 1 - value) <= 0.005:
+    if 0 < min(value, 1 - value) <= _ROUNDING_OF_PERCENT[0]:
         return "<1%" if value < 0.5 else ">99%"
     return f"{100 * value:.0f}%"
 
@@ -84,58 +116,78 @@ def among_100(share: float) -> str:
 
 
 def short_of_ends(value: float) -> float:
-    """For a model's limit, which reaches 0 or 1 only by rounding."""
+    """Keep a model's limit strictly between 0 and 1, which it can reach only by rounding error."""
     return float(np.clip(value, 1e-15, 1 - 1e-15))
 
 
 def people(count: float, group: float) -> str:
-    """So many of a group. A few are not rounded to nobody, nor nearly all to everybody."""
+    """Print the expected ``count`` of people in a ``group`` of some size.
+
+    A decimal is shown if rounding would turn a few people into nobody, or nearly all into
+    everybody, or if the group's size is not whole.
+    """
     if np.isnan(count):
         return ""
-    gap = min(count, group - count)
-    if 1e-12 < gap < 0.05:
+    from_end = min(count, group - count)
+    if _ERROR_IN_COUNT < from_end < _ROUNDING[1]:
         return "<0.1" if count < group / 2 else f">{group - 0.1:,.1f}"
-    return f"{abs(count):,.{int(1e-12 < gap <= 0.5 or abs(group - round(group)) > 1e-9)}f}"
+    if _ERROR_IN_COUNT < from_end <= _ROUNDING[0] or abs(group - round(group)) > _ERROR_IN_GROUP:
+        return f"{abs(count):,.1f}"
+    return f"{abs(count):,.0f}"
 
 
 def ratio(value: float) -> str:
-    """About three digits, or as many as tell it from 1."""
+    """Print a ratio with about three digits, or with as many as tell it apart from 1."""
     if np.isnan(value):
         return ""
     if value in (0, np.inf):
         return "∞" if value else "0"
-    if not 1e-3 <= value <= 1e5:
+    if not _LEAST_RATIO <= value <= _GREATEST_RATIO:
         return "<0.001" if value < 1 else ">100,000"
-    decimals = 0 if value >= 99.95 else 1 if value >= 9.995 else 2 if value >= 0.0995 else 3
-    if 5e-5 < abs(value - 1) <= 0.005:
-        decimals = 3 if abs(value - 1) > 5e-4 else 4
+    enough = [places for places, least in _LEAST_RATIO_BY_DECIMALS.items() if value >= least]
+    decimals = min(enough, default=3)
+    if _ROUNDING[4] < abs(value - 1) <= _ROUNDING[2]:
+        decimals = 3 if abs(value - 1) > _ROUNDING[3] else 4
     return f"{value:,.{decimals}f}"
 
 
 def pvalue(value: float) -> str:
-    """Three decimals; or four, if three would hide that it is below 0.05."""
+    """Print a p-value with three decimals; or with four, if three would hide that it is
+    below 0.05.
+    """
     if np.isnan(value):
         return ""
-    if not 0.001 <= value < 0.9995:
+    if not _LEAST_PVALUE <= value < _GREATEST_PVALUE:
         return "<0.001" if value < 0.5 else ">0.999"
-    return f"{min(value, 0.0499):.4f}" if 0.0495 <= value < 0.05 else f"{value:.3f}"
+    if _ROUNDS_TO_USUAL_LEVEL <= value < _USUAL_LEVEL:
+        return f"{min(value, 0.0499):.4f}"
+    return f"{value:.3f}"
 
 
 def p_equals(value: float) -> str:
-    """As in a sentence."""
+    """Print a p-value for a sentence, as in "p = 0.032" or "p < 0.001"."""
     text = pvalue(value)
     return f"p {text[0]} {text[1:]}" if text[:1] in ("<", ">") else f"p = {text}"
 
 
 def probability(value: float) -> str:
-    """A share of a posterior's draws, which is never known to be 0 or 1."""
+    """Print a posterior probability. It is a share of the draws, so is never shown as 0 or 1."""
     if np.isnan(value):
         return ""
-    return "<0.01" if value < 0.01 else ">0.99" if value > 0.99 else f"{value:.2f}"
+    if value < _LEAST_PROBABILITY:
+        return "<0.01"
+    if value > _GREATEST_PROBABILITY:
+        return ">0.99"
+    return f"{value:.2f}"
 
 
 class Wording(NamedTuple):
-    """What an interval is called, and how the evidence for a difference is named and shown."""
+    """The words that differ between a fit by likelihood and a posterior.
+
+    ``interval`` is "confidence" or "credible", and ``short`` is its abbreviation. The evidence for
+    a difference is a p-value or a posterior probability: ``evidence`` names its column in a table
+    of data, ``heading`` names it in print, and ``show`` prints its value.
+    """
 
     interval: str
     short: str
@@ -144,6 +196,7 @@ class Wording(NamedTuple):
     show: Callable[[float], str]
 
     def limits(self, alpha: float) -> str:
+        """Return the heading of an interval's limits, such as "95% CI"."""
         return f"{level(alpha)} {self.short}"
 
 
@@ -153,33 +206,43 @@ _EITHER = CONFIDENCE._replace(interval="confidence or credible", short="CI or Cr
 
 
 def shared(wordings: Iterable[Wording]) -> Wording:
-    """The words for a table or figure of several results."""
+    """Return the wording of a table or figure whose results have these ``wordings``."""
     distinct = set(wordings) or {CONFIDENCE}
     return distinct.pop() if len(distinct) == 1 else _EITHER
 
 
 def with_limits(values: Iterable[Any], show: Callable[[float], str], name: str = "") -> str:
-    """An estimate and its two limits, which may be given a name such as "95% CI"."""
+    """Print an estimate and its interval, as in "64.1% (95% CI 50.2% to 76.0%)".
+
+    ``values`` holds the estimate and its lower and upper limits, ``show`` prints one number, and
+    ``name`` goes before the limits. If the limits are NaN, the estimate is printed alone.
+    """
     estimate, lower, upper = values
     if np.isnan(lower):
         return show(estimate)
     if show in (percent, whole_percent) and 0 < estimate < 1:
         lower, upper = short_of_ends(lower), short_of_ends(upper)
-    return f"{show(estimate)} ({f'{name} ' if name else ''}{show(lower)} to {show(upper)})"
+    interval = f"{show(lower)} to {show(upper)}"
+    if name:
+        interval = f"{name} {interval}"
+    return f"{show(estimate)} ({interval})"
 
 
 def percentage_points(value: float) -> str:
-    """A difference of proportions, with as many decimals as tell it from zero."""
+    """Print a difference of proportions in signed percentage points.
+
+    It gets one decimal, or as many as tell it apart from zero.
+    """
     if np.isnan(value):
         return ""
-    if abs(value) < 5e-9:
+    if abs(value) < _ERROR_IN_DIFFERENCE:
         return "0.0"
     decimals = max(1, int(np.ceil(-np.log10(199.99 * abs(value)))))
     return f"{100 * value:+.{decimals}f}".replace("-", "−")
 
 
 def in_a_list(items: Iterable[str], last: str = "and") -> str:
-    """As in "a, b and c"."""
+    """Join texts for a sentence, as in "a, b and c". ``last`` is the word before the final one."""
     *others, final = list(items) or [""]
     return f"{', '.join(others)} {last} {final}" if others else final
 
@@ -192,7 +255,12 @@ def short_comparison(label: str) -> str:
 
 
 def plural(count: int, one: str, several: str = "") -> str:
-    return f"{count:,} {one if count == 1 else several or one + 's'}"
+    """Print a count with its noun, as in "1 study" and "3 studies". By default the plural
+    adds s.
+    """
+    if count == 1:
+        return f"{count:,} {one}"
+    return f"{count:,} {several or one + 's'}"
 
 
 def spelt_out(count: int) -> str:
@@ -202,11 +270,12 @@ def spelt_out(count: int) -> str:
 
 
 def capitalised(text: str) -> str:
-    """Unlike ``str.capitalize``, it leaves the rest alone."""
+    """Make the first letter a capital. Unlike ``str.capitalize``, this leaves the rest alone."""
     return text[:1].upper() + text[1:]
 
 
 def lower_first(text: str) -> str:
+    """Put the first letter in lower case, and leave the rest alone."""
     return text[:1].lower() + text[1:]
 
 
@@ -219,6 +288,7 @@ def reads_as_words(level: str) -> bool:
 
 
 def one_line(label: object) -> str:
+    """Return a label as one line of text, with single spaces in place of control characters."""
     return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(label)).split())
 
 
@@ -227,7 +297,7 @@ ONLY_TEST = "Index test"
 
 
 class Names(NamedTuple):
-    """Those that the authors gave, for the prose."""
+    """The names that the authors gave for the manuscript's prose. Any may be None."""
 
     condition: str | None = None
     reference_standard: str | None = None
@@ -235,35 +305,51 @@ class Names(NamedTuple):
 
     @classmethod
     def of(cls, *given: str | None) -> "Names":
+        """Return the names from the fields' texts in order. A blank text becomes None."""
         return cls(*(None if name is None else one_line(name) or None for name in given))
 
 
 def ordered_index(keys: Iterable[Sequence[Hashable]], names: list[str]) -> pd.MultiIndex:
-    """Levels in order of appearance keep the codes sorted, which pandas needs to index quickly."""
+    """Return a MultiIndex of ``keys`` whose levels are in order of first appearance.
+
+    That order keeps the index's codes sorted, and pandas warns on selecting from one whose codes
+    are not.
+    """
     parts = [pd.factorize(pd.Index(part)) for part in zip(*keys, strict=True)]
-    return pd.MultiIndex([own for _, own in parts], [c.tolist() for c, _ in parts], names=names)
+    levels = [values for _, values in parts]
+    return pd.MultiIndex(levels, [codes.tolist() for codes, _ in parts], names=names)
 
 
 def with_unit(text: str, unit: str) -> str:
+    """Put a unit after a printed number. There is no space before a per cent or degree sign."""
     return text + unit if unit[:1] in ("", "%", "°") else f"{text} {unit}"
 
 
 def so_many(count: int, total: int, what: str = "studies") -> str:
-    """Of some studies, as in "all 13 studies" and "5 of the 13 studies"."""
+    """Say that ``count`` of ``total`` studies are meant, as in "all 13 studies" or "5 of the 13
+    studies".
+    """
     if total == 1:
         return "the study" if count else "no study"
     if count == total:
         return f"both {what}" if total == 2 else f"all {total:,} {what}"
-    return f"{f'{count:,}' if count else 'none'} of the {total:,} {what}"
+    if count == 0:
+        return f"none of the {total:,} {what}"
+    return f"{count:,} of the {total:,} {what}"
 
 
 class PrintedNames(dict[str, str]):
-    """By a column's header or a level; or for one column's level, as in "sex: 1"."""
+    """The names that the authors want printed in place of their table's headers and levels.
+
+    A key is a column's header, a level of any column, or one column's level, as in "sex: 1".
+    """
 
     def column(self, header: object) -> str:
+        """Return the name to print for a column."""
         return self.get(str(header), str(header))
 
     def level(self, header: object, value: str) -> str:
+        """Return the name to print for the level ``value`` of the column ``header``."""
         return self.get(f"{header}: {value}", self.get(value, value))
 
     def level_in_a_sentence(self, header: object, value: str) -> str:
@@ -276,7 +362,9 @@ class PrintedNames(dict[str, str]):
         return partial(self.level, header)
 
     def in_a_sentence(self, header: object) -> str:
-        """As in "the setting". An abbreviation keeps its capitals."""
+        """Return a column's name for a sentence, as in "the setting". An abbreviation keeps its
+        capitals.
+        """
         name = self.column(header).removeprefix("Cov: ")  # RevMan's mark of a covariate
         is_word = name.partition(" ")[0][1:].islower()
         return f"the {lower_first(name) if is_word else name}"

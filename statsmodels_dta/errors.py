@@ -1,4 +1,8 @@
-"""Errors and warnings, and helpers that word them."""
+"""The package's errors and warnings, and the checks of arguments that raise them.
+
+Inside the package a warning is a ``Notice``, which is a value that can be collected and kept. It
+becomes a Python warning only if no ``collecting`` block is open.
+"""
 
 import sys
 import threading
@@ -89,10 +93,10 @@ SHARED_SETTINGS = threading.RLock()
 
 @contextmanager
 def one_thread_at_a_time() -> Iterator[None]:
-    """Make other threads wait for this work to end before they begin the like.
+    """Let only one thread at a time run a block that is marked in this way.
 
     Many of pandas' own methods change the warning filters and then put them back. If two threads
-    overlap in those methods, the filters of one are left behind.
+    overlap in those methods, the filters of one thread are left behind.
     """
     with SHARED_SETTINGS:
         yield
@@ -111,12 +115,15 @@ def collecting() -> Iterator[list[Notice]]:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Discard the notices of work whose results keep them as notes, or that has given them once."""
+    """Discard the notices of a block, whose results keep them as notes or have given
+    them already.
+    """
     with collecting():
         yield
 
 
 def pass_on(notices: Iterable[Notice]) -> None:
+    """Give each of some collected notices again, to the enclosing block or as a warning."""
     for message, category in notices:
         warn(message, category)
 
@@ -164,14 +171,16 @@ def warn_of_unused(what: str, reason: str) -> str:
 
 
 def listing(items: Iterable[object], limit: int = 20) -> str:
-    """Quote items for a message, each once, cutting a long list short."""
+    """Return the distinct ``items``, quoted for a message. Any beyond ``limit`` are
+    only counted.
+    """
     names = list(dict.fromkeys(Name(str(item)) for item in items))
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
     return Message(joined(", ", names[:limit]), rest)
 
 
 def check_choice(name: str, value: object, valid: Collection[object]) -> None:
-    """Refuse a value that is not among the valid ones."""
+    """Raise ``ArgumentError`` unless the option called ``name`` has one of the ``valid`` values."""
     if not isinstance(value, Hashable) or value not in valid:
         choices = ", ".join(map(repr, valid))
         raise ArgumentError(Message(Option(name, value), f" is not valid; use one of {choices}."))
@@ -182,7 +191,7 @@ class _UnknownKeywordError(TypeError, ArgumentError):
 
 
 def check_keywords(owner: str, given: Mapping[str, object], valid: Collection[str]) -> None:
-    """Refuse keywords that are not among the valid ones."""
+    """Raise an error unless every ``given`` keyword is ``valid``. ``owner`` names the function."""
     unknown = [key for key in given if key not in valid]
     if unknown:
         raise _UnknownKeywordError(
@@ -192,7 +201,7 @@ def check_keywords(owner: str, given: Mapping[str, object], valid: Collection[st
 
 
 def check_alpha(alpha: float) -> None:
-    """Refuse a significance level outside (0, 1)."""
+    """Raise ``ArgumentError`` unless the significance level is strictly between 0 and 1."""
     if not 0 < alpha < 1:
         raise ArgumentError(
             Message(Option("alpha", alpha), " is not between 0 and 1; use 0.05 for 95% intervals.")

@@ -1,4 +1,8 @@
-"""How a keyword is offered on the command line."""
+"""How a keyword is offered on the command line, and the functions that read what is typed there.
+
+A ``Flag``'s ``type`` function converts each word, and its ``gather`` function turns the list of
+converted words into the keyword's value.
+"""
 
 import builtins
 import re
@@ -25,6 +29,7 @@ class Flag(NamedTuple):
 
 
 def pair(text: str) -> tuple[str, str]:
+    """Read NAME=VALUE as a name and a value. Only the value may hold an equals sign."""
     name, equals, value = text.partition("=")
     if not equals:
         raise ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
@@ -32,12 +37,14 @@ def pair(text: str) -> tuple[str, str]:
 
 
 def only_one(words: list[str]) -> str:
+    """Return the only word that was typed, or raise an error if there were several."""
     if len(words) != 1:
         raise ArgumentError(f"This model takes one column there, and was given {len(words)}.")
     return words[0]
 
 
 def number_or_column(text: str) -> float | str:
+    """Return a word as a number if it is one, and otherwise as the name of a column."""
     try:
         return float(text)
     except ValueError:
@@ -45,6 +52,7 @@ def number_or_column(text: str) -> float | str:
 
 
 def column_or_false(text: str) -> str | bool:
+    """Return False for the word "false" in any case, and any other word as a column's name."""
     return False if text.lower() == "false" else text
 
 
@@ -74,6 +82,10 @@ def named_number(text: str) -> tuple[str, float]:
 def gather_numbers(
     keyword: str, given: list[tuple[str, float]]
 ) -> list[float] | dict[str, list[float]]:
+    """Gather the results of ``named_number`` into a list; or, if they have names, a list by name.
+
+    ``keyword`` names the option in the error for a mixture of named and unnamed numbers.
+    """
     by_name: dict[str, list[float]] = {}
     for name, number in given:
         by_name.setdefault(name, []).append(number)
@@ -84,6 +96,7 @@ def gather_numbers(
 
 
 def one_or_list(words: list[str]) -> str | list[str]:
+    """Return a single word as itself, and several words as a list."""
     return words[0] if len(words) == 1 else words
 
 
@@ -107,6 +120,7 @@ def named_value(text: str) -> tuple[str, str]:
 
 
 def gather_units(given: list[tuple[str, str]]) -> str | dict[str, str]:
+    """Return one unit for every test, or else the units by test, from pairs of test and unit."""
     units = dict(given)
     if "" in units and len(given) > 1:
         raise ArgumentError(
@@ -116,6 +130,11 @@ def gather_units(given: list[tuple[str, str]]) -> str | dict[str, str]:
 
 
 def gather_flow(given: list[tuple[str, str]]) -> dict[str, int | dict[str, int]]:
+    """Return the counts of the flow diagram, from pairs of a box's name and its count as typed.
+
+    A name such as "reports_excluded:Adults" gives one part of a box, and that box's value is then a
+    dict of its parts. If its total is given too, the parts must add up to it.
+    """
     totals, parts = dict[str, int](), dict[str, dict[str, int]]()
     for names, count in given:
         name, _, part = names.partition(":")
@@ -131,8 +150,8 @@ def gather_flow(given: list[tuple[str, str]]) -> dict[str, int | dict[str, int]]
             parts.setdefault(name.strip(), {})[part.strip()] = int(count)
         else:
             totals[name] = int(count)
-    for name, own in parts.items():
-        if totals.get(name, sum(own.values())) != sum(own.values()):
+    for name, counts in parts.items():
+        if totals.get(name, sum(counts.values())) != sum(counts.values()):
             raise ArgumentError(
                 Message(
                     "With ",

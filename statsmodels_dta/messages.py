@@ -1,7 +1,9 @@
-"""A message as data: text, and terms that each reader words in its own way.
+"""Messages that are worded differently for Python's users, the command line and a report.
 
-Python's users read ``cov_struct='fixed'``, those of the command line ``--cov-struct fixed``, and
-those of a report "no random effects". Text is never searched, so the user's own is left alone.
+A ``Message`` is a sequence of texts and terms, such as an ``Option``. A ``Reader`` turns each term
+into words: Python's users read ``cov_struct='fixed'``, those of the command line ``--cov-struct
+fixed``, and those of a report "no random effects". The texts are never searched or altered, so a
+user's own labels are left alone.
 """
 
 import os
@@ -14,7 +16,8 @@ from typing import NamedTuple, TypeAlias
 #: Each model's name on the command line, by its class's name. Registering a model fills it in.
 MODEL_NAMES: dict[str, str] = {}
 
-#: Options in plain words: by keyword and value, or by keyword with a place for the value.
+#: How a report words an option. A key is a keyword with one value; or a keyword alone, whose words
+#: have a place for the value.
 _OPTIONS = {
     "small_sample": "the small-sample correction",
     "cov_struct=fixed": "no random effects",
@@ -55,9 +58,9 @@ _OPTIONS = {
     "reference_sensitivity": "a prior on the reference's sensitivity {}",
     "reference_specificity": "a prior on the reference's specificity {}",
 }
-#: Keywords that ``Review`` and the models lack.
+#: Options of the command line that ``Review`` and the models do not take.
 _FLAGS_ONLY = ("where", "exclude", "corrections")
-#: Flags whose work a keyword of another name does.
+#: Flags for which Python has a keyword of another name.
 _IN_PYTHON = {"quadas_file": "Review's quadas=", "quadas_sheet": "Review's quadas_sheet="}
 
 
@@ -69,7 +72,7 @@ class Option(NamedTuple):
 
     @property
     def words(self) -> list[str]:
-        """The value, as it would be typed after a flag."""
+        """The option's value as the words that would be typed after its flag."""
         if self.value is ... or isinstance(self.value, bool):
             return []
         if isinstance(self.value, Mapping):
@@ -86,14 +89,14 @@ class Model(NamedTuple):
 
 
 class Call(NamedTuple):
-    """Something that only Python has, and the words for it elsewhere."""
+    """A call that only Python has, and the plain words that other readers get in its place."""
 
     python: str
     plain: str
 
 
 class Jargon(NamedTuple):
-    """What a statistician says, and what a report says."""
+    """A technical term for users of the software, and the plainer word that a report has for it."""
 
     technical: str
     plain: str
@@ -121,7 +124,11 @@ BAYES = Option("bayes", True)
 
 
 class Message(str):
-    """Text for Python's users, which keeps its parts. An f-string or ``+`` would lose them."""
+    """A string, worded for Python's users, that keeps the ``parts`` from which it was built.
+
+    Another ``Reader`` can word those parts again. An f-string or ``+`` gives a plain string without
+    them, so extend a message by nesting it in another.
+    """
 
     parts: tuple[Part, ...]
 
@@ -135,7 +142,7 @@ class Message(str):
 
 
 class Remedy(Message):
-    """Sentences of advice, which a reader leaves out unless it has all that they name."""
+    """Sentences of advice. A reader leaves them out if they name an option that its user lacks."""
 
 
 class OfParameters(Message):
@@ -151,16 +158,22 @@ class Unmet(Message):
 
 
 def joined(separator: str, parts: Iterable[Part]) -> Message:
-    """As ``separator.join``, keeping the parts."""
+    """Join ``parts`` as ``separator.join`` would, but into a message that keeps them."""
     return Message(*[item for part in parts for item in (separator, part)][1:])
 
 
 def sentences(texts: Iterable[str]) -> Message:
-    """Join those that are not blank with spaces. A remedy may be blank for Python alone."""
+    """Join ``texts`` with spaces, leaving out blank ones.
+
+    A remedy is always kept, since one that is blank for Python's users may not be for others.
+    """
     return joined(" ", (text for text in texts if text or isinstance(text, Remedy)))
 
 
 def without_advice(text: str) -> str:
+    """Return a message without the remedies among its parts. A plain string is returned as
+    it is.
+    """
     if not isinstance(text, Message):
         return text
     parts = [part for part in text.parts if not isinstance(part, Remedy)]
@@ -170,7 +183,7 @@ def without_advice(text: str) -> str:
 
 
 def message_of(problem: BaseException | str) -> str:
-    """The text of an error or warning, with its parts if it has them."""
+    """Return the text of an error or warning, as a ``Message`` if it was raised with one."""
     if isinstance(problem, BaseException) and len(problem.args) == 1:
         (text,) = problem.args
         return text if isinstance(text, Message) else str(problem)
@@ -178,11 +191,15 @@ def message_of(problem: BaseException | str) -> str:
 
 
 def flag(keyword: str) -> str:
+    """Return the command line's flag for a keyword, such as "--cov-type" for ``cov_type``."""
     return "--label" if keyword == "labels" else "--" + keyword.replace("_", "-")
 
 
 def quoted(word: str) -> str:
-    """As it is typed in sh, cmd and PowerShell alike; or if they cannot agree, on this system."""
+    """Quote a word so that sh, cmd and PowerShell all read it alike.
+
+    If no form suits all three, the word is quoted for the shell of this operating system.
+    """
     if re.fullmatch(r"[\w./:=+-]+", word, re.ASCII):
         return word
     if not re.search(r"""["$`“”]|!(?!=)|\\(\\|$)""", word):
@@ -196,15 +213,18 @@ def quoted(word: str) -> str:
 
 
 class Reader:
-    """Python's user."""
+    """Words messages for a user of Python. Subclasses word them for other readers."""
 
     def has(self, term: Term) -> bool:
+        """Return whether this reader's user can make use of a term, such as an option."""
         return not (isinstance(term, Option) and term.keyword in _FLAGS_ONLY)
 
     def name(self, name: Name) -> str:
+        """Return the words for a header, level or label of the user's table."""
         return repr(name.text) if name.is_quoted else name.text
 
     def word(self, term: Term) -> str:
+        """Return the words for a term within a sentence."""
         if isinstance(term, Option) and term.keyword == BAYES.keyword:
             return "fit_bayes()"
         if isinstance(term, Option) and term.keyword == "cluster":
@@ -218,16 +238,19 @@ class Reader:
         return term[0]
 
     def opening(self, term: Term) -> str:
-        """The term at the start of a sentence."""
+        """Return the words for a term at the start of a sentence."""
         return self.word(term)
 
     def can_follow(self, advice: Message) -> bool:
+        """Return whether the user has every option and model that some advice names."""
         inner = [part for part in advice.parts if isinstance(part, Message)]
         terms = [part for part in advice.parts if not isinstance(part, str)]
         return all(map(self.has, terms)) and all(map(self.can_follow, inner))
 
     def join(self, parts: Iterable[Part], text: str = "") -> str:
-        """``text`` is what comes before them."""
+        """Word each of ``parts``, and return them after the ``text`` that has been worded
+        so far.
+        """
         for part in parts:
             if isinstance(part, Remedy) and not self.can_follow(part):
                 text = text.rstrip()
@@ -244,20 +267,27 @@ class Reader:
         return text
 
     def read(self, message: str) -> str:
+        """Return a message as plain text, in this reader's words."""
         return self.join([message])
 
 
 @dataclass(frozen=True)
 class ReportReader(Reader):
-    """``names`` has the words for a fit's parameters, and ``printed`` gives the authors' names."""
+    """Words messages for the reader of a report, without any code.
+
+    ``names`` has the words for a fit's parameters. ``printed`` turns a header or level into the
+    name that the authors want printed.
+    """
 
     names: Mapping[str, str] = field(default_factory=dict)
     printed: Callable[[str], str] = str
 
     def name(self, name: Name) -> str:
+        """Return the name that the authors want printed for a header, level or label."""
         return super().name(name._replace(text=self.printed(name.text)))
 
     def word(self, term: Term) -> str:
+        """Return a term in plain words, such as "the probit link"."""
         if isinstance(term, Option):
             value = " and ".join(term.words)
             form = _OPTIONS.get(f"{term.keyword}={value}") or _OPTIONS.get(term.keyword)
@@ -271,26 +301,33 @@ class ReportReader(Reader):
         return self.name(term) if isinstance(term, Name) else term.plain
 
     def opening(self, term: Term) -> str:
+        """Return a term in plain words, with a capital letter."""
         words = self.word(term)
         return words[0].upper() + words[1:]
 
 
 @dataclass(frozen=True)
 class JournalReader(ReportReader):
-    """The reader of a published paper, who has no use for advice on the software."""
+    """Words messages for the reader of a published paper, who has no use for advice on the
+    software.
+    """
 
     def can_follow(self, advice: Message) -> bool:
+        """Return False, so that every remedy is left out."""
         return False
 
 
 @dataclass(frozen=True)
 class CommandReader(Reader):
-    """The user of one command, which has the flags of some ``keywords``, and some ``models``."""
+    """Words messages for the user of one command, which offers only some ``keywords`` and
+    ``models``.
+    """
 
     keywords: Collection[str]
     models: Collection[str]
 
     def has(self, term: Term) -> bool:
+        """Return whether the command offers the option or the model that a term names."""
         if isinstance(term, Option):
             return term.keyword in self.keywords
         if isinstance(term, Model):
@@ -299,9 +336,11 @@ class CommandReader(Reader):
         return True
 
     def _is_in_words(self, term: Term) -> bool:
+        """Return whether a term cannot be typed in this command, and so is put in plain words."""
         return isinstance(term, Call) or not self.has(term)
 
     def word(self, term: Term) -> str:
+        """Return a term as it would be typed, such as "--link probit"; or else in plain words."""
         if self._is_in_words(term):
             return ReportReader().word(term)
         if isinstance(term, Model):
@@ -318,12 +357,14 @@ class CommandReader(Reader):
         return " ".join([flag(term.keyword), *map(quoted, term.words)])
 
     def opening(self, term: Term) -> str:
+        """Return a term for the start of a sentence. A flag gets no capital letter."""
         return ReportReader().opening(term) if self._is_in_words(term) else self.word(term)
 
 
 def for_report(
     text: str, names: Mapping[str, str] | None = None, printed: Callable[[str], str] = str
 ) -> str:
+    """Word a message for a report. ``names`` and ``printed`` are as in ``ReportReader``."""
     return ReportReader(names or {}, printed).read(text)
 
 

@@ -1,6 +1,6 @@
-"""What a review is asked to do. Each option is declared here, once.
+"""The options of a review, each declared once with its check, its flag and its project key.
 
-The command line reads this module before it imports anything slow.
+The command line reads this module to build its help, so it must import nothing slow.
 """
 
 from __future__ import annotations
@@ -55,12 +55,16 @@ Thresholds: TypeAlias = Numbers | Mapping[str, Numbers | Mapping[str, Numbers]]
 Reference: TypeAlias = Sequence[float | str] | Literal[True] | None
 ModelName: TypeAlias = Literal["bivariate", "hsroc"]
 Estimation: TypeAlias = Literal["auto", "likelihood", "bayes"]
+# The short name of the margin, meaning the binomial count, that estimates each measure.
 MARGIN_OF = {"sensitivity": "sens", "specificity": "spec", "ppv": "ppv", "npv": "npv"}
 FIGURE_FORMATS = ("pdf", "svg", "png")
 MODELS, ESTIMATIONS = get_args(ModelName), get_args(Estimation)
 
 
 def as_list(given: Item | Iterable[Item] | None) -> list[Item]:
+    """Return None as an empty list, a single item or a string as a list of one, and others as a
+    list.
+    """
     if given is None:
         return []
     if isinstance(given, Iterable) and not isinstance(given, str):
@@ -69,6 +73,9 @@ def as_list(given: Item | Iterable[Item] | None) -> list[Item]:
 
 
 def _numbers(keyword: str, given: Numbers) -> list[float]:
+    """Return the distinct thresholds that were given for ``keyword``. Each must be a
+    finite number.
+    """
     values: list[float] = as_list(given)
     for value in values:
         is_number = isinstance(value, Real) and not isinstance(value, bool)
@@ -82,7 +89,9 @@ def _numbers(keyword: str, given: Numbers) -> list[float]:
 
 
 def subject_name(question: str, test: str) -> str:
-    """Name one test of one question, as a key of a dict. A review of one question has a blank."""
+    """Return "question: test", to be the key of a dict; or just the test, if the question
+    is blank.
+    """
     return f"{question}: {test}" if question else test
 
 
@@ -98,12 +107,14 @@ def flattened(at: Mapping[str, Numbers | Mapping[str, Numbers]]) -> dict[str, Nu
 
 
 def _thresholds(keyword: str, given: Thresholds | None) -> object:
+    """Check the option ``at``. Return None, a list of thresholds, or such lists by name."""
     if isinstance(given, Mapping):
         return {name: _numbers(keyword, values) for name, values in flattened(given).items()}
     return None if given is None else _numbers(keyword, given)
 
 
 def _proportions(keyword: str, given: Numbers) -> list[float]:
+    """Return the distinct proportions that were given. Each must be strictly between 0 and 1."""
     values: list[float] = as_list(given)
     for value in values:
         if not isinstance(value, Real) or not 0 < value < 1:
@@ -117,12 +128,14 @@ def _proportions(keyword: str, given: Numbers) -> list[float]:
 
 
 def _prevalences(keyword: str, given: Numbers | Mapping[str, Numbers]) -> object:
+    """Check the option ``prevalence``. Return a list of proportions, or such lists by question."""
     if isinstance(given, Mapping):
         return {str(name): _proportions(keyword, values) for name, values in given.items()}
     return _proportions(keyword, given)
 
 
 def _noun(keyword: str, given: object) -> str | None:
+    """Check the unit of analysis, and return it with its noun in the plural."""
     if given is None:
         return None
     if not isinstance(given, str) or not any(map(str.isalpha, given)):
@@ -167,6 +180,7 @@ def _declared(default: Item, key: Key) -> Item:
 
 
 def _name_in_prose(words: str, help: str) -> Key:
+    """Return the key of an option that only gives a name to the manuscript's prose."""
     return Key(Topic.MANUSCRIPT, TEXT, words, Flag(help, metavar="NAME"), invalidates=())
 
 
@@ -175,7 +189,10 @@ _ONE_OR_MORE = either(NUMBER, NUMBERS)
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of ``Review``, which says what each means, and of ``check_table``."""
+    """The arguments of ``Review`` and ``check_table``. The docstring of ``Review`` explains each.
+
+    Creating the options checks them, and puts each value in its standard form.
+    """
 
     data: object
     test: Columns | None = _declared(
@@ -627,14 +644,16 @@ class Options:
 
     @property
     def quadas_headers(self) -> Mapping[str, Hashable] | None:
+        """The columns of QUADAS-2 judgements by domain, if the user named them; otherwise None."""
         return self.quadas if isinstance(self.quadas, Mapping) else None
 
     @property
     def confirms_labels(self) -> bool:
+        """Whether the user gave ``study="study"``, to say that each label is a separate study."""
         return isinstance(self.study, str) and self.study == "study"
 
     def names(self, column: Hashable) -> bool:
-        """Whether a column was given a use, which shows that its owner has seen it."""
+        """Return whether the user gave ``column`` a use, which shows that they have seen it."""
         given = [*as_list(self.test), *as_list(self.by), *as_list(self.subgroups)]
         given += as_list(self.characteristics)
         return str(column).casefold() in (str(name).casefold() for name in given if name)
@@ -665,6 +684,7 @@ class Options:
 
 
 NAMES = [option.name for option in fields(Options)]
+# The key of each of ``Review``'s options.
 OF_REVIEW: dict[str, Key] = {
     option.name: option.metadata["key"] for option in fields(Options) if option.metadata
 }
@@ -678,18 +698,24 @@ KEYS = {
 
 
 def keys_of(*topics: Topic) -> list[str]:
+    """Return the names of the options under some headings of a project file, in order."""
     return [name for name, key in KEYS.items() if key.topic in topics]
 
 
 def flags_of(names: Iterable[str]) -> dict[str, Flag]:
+    """Return the flag of each of the named options that has one."""
     return {name: flag for name in names if (flag := KEYS[name].flag) is not None}
 
 
 def _signed(function: Callable[..., Item]) -> Callable[..., Item]:
-    """Show the options in place of ``*arguments`` and ``**keywords``, to help and completion."""
-    own = inspect.signature(function)
-    parameters = [*own.parameters.values()][:-2] + [*inspect.signature(Options).parameters.values()]
-    vars(function)["__signature__"] = own.replace(parameters=parameters)
+    """Make ``help`` and completion show the options in place of ``*arguments``
+    and ``**keywords``.
+    """
+    signature = inspect.signature(function)
+    parameters = [*signature.parameters.values()][:-2] + [
+        *inspect.signature(Options).parameters.values()
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=parameters)
     if function.__doc__:
         function.__doc__ = function.__doc__.replace("{options}", ", ".join(NAMES))
     return function
@@ -698,11 +724,18 @@ def _signed(function: Callable[..., Item]) -> Callable[..., Item]:
 def function_of(
     _: Callable[Declared, Options],
 ) -> Callable[[Callable[..., Item]], Callable[Declared, Item]]:
-    """For a function that passes its arguments to ``Options``. Type checkers then know them."""
+    """Return a decorator for a function that passes its arguments on to ``Options``.
+
+    Pass the class ``Options`` itself. Type checkers, ``help`` and completion then see its fields as
+    the function's parameters.
+    """
     return _signed
 
 
 def constructor_of(
     _: Callable[Declared, Options],
 ) -> Callable[[Callable[..., None]], Callable[Concatenate[object, Declared], None]]:
+    """Return a decorator like that of ``function_of``, for an ``__init__``, which also takes
+    ``self``.
+    """
     return _signed
