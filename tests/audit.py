@@ -17,7 +17,14 @@ from support import CELLS, said
 import statsmodels_dta as dta
 from statsmodels_dta.declarations import Job
 from statsmodels_dta.display import percent
-from statsmodels_dta.documents.document import Document, Figure, Heading, Items, Paragraph, Table
+from statsmodels_dta.documents.document import (
+    Document,
+    Figure,
+    Heading,
+    Items,
+    NumberedTable,
+    Paragraph,
+)
 from statsmodels_dta.documents.pictures import Picture, Renderer
 from statsmodels_dta.manuscript.of_review.sections import manuscript
 from statsmodels_dta.manuscript.parts.paper import Paper
@@ -76,7 +83,9 @@ class Audited:
         return next(b.text for a, b in pairwise(blocks) if a[:2] == ("Results", 2))
 
     def table(self, name):
-        tables = [t for part in self.document.parts for t in part.every(Table) if t.name == name]
+        tables = [
+            t for part in self.document.parts for t in part.every(NumberedTable) if t.name == name
+        ]
         return tables[0].content if tables else None
 
     def by_test(self, name):
@@ -440,7 +449,7 @@ def every_text(audited):
     for part in audited.document.parts:
         texts += [paragraph.text for paragraph in part.every(Paragraph)]
         texts += [figure.caption for figure in part.every(Figure)]
-        for table in part.every(Table):
+        for table in part.every(NumberedTable):
             if table.name != "record":
                 texts += [table.content.title, table.note]
                 texts += [cell for line in table.content.lines for cell in line]

@@ -14,7 +14,7 @@ from ..extraction.repeats import threshold_columns
 from ..extraction.selection import BY_NAME
 from ..extraction.sheets.layout import Wanted
 from ..manuscript.of_review import passages
-from ..manuscript.of_review.notes import Origin
+from ..manuscript.of_review.notes import ReviewSource
 from ..manuscript.of_review.sections import manuscript
 from ..manuscript.parts.paper import Paper
 from ..messages import message_of
@@ -215,7 +215,7 @@ class Desk:
     def _files(self, recipe: Recipe, read: Read) -> dict[str, bytes]:
         with quietly():
             plan, check = recipe.understand(read)
-            origin = Origin(check, recipe.source.record(datasets.citation), in_words)
+            origin = ReviewSource(check, recipe.source.record(datasets.citation), in_words)
             return files_of(self._analyses(recipe, plan), recipe, origin).files
 
     def _find_gaps(self, answer: Answer, recipe: Recipe, analyses: Analyses) -> None:
@@ -231,7 +231,9 @@ class Desk:
                 ),
             )
         with quietly():
-            document = manuscript(paper, None, Origin(TableCheck(), {}), text, update).unprinted()
+            document = manuscript(
+                paper, None, ReviewSource(TableCheck(), {}), text, update
+            ).unprinted()
         filling = passages.filling_of(document, paper, text)
         answer.table = answer.table._replace(gaps=filling.gaps)
         notes = [passages.gaps_remaining(len(filling.open_gaps))]

@@ -5,7 +5,7 @@ from functools import partial
 
 from htmltools import HTML, Tag, TagAttrs, TagChild, TagList, tags
 
-from ..documents.document import Block, Figure, Heading, Items, Paragraph, Table, caption_of
+from ..documents.document import Block, Figure, Heading, Items, NumberedTable, Paragraph, caption_of
 from ..documents.web_page import image_source, table_html
 from ..graphics.study_positions import StudyPosition
 from . import study_table
@@ -111,7 +111,7 @@ class Widgets:
             tags.figcaption(tags.strong(f"{name}. "), caption_of(figure)),
         )
 
-    def _sortable(self, table: Table) -> Tag:
+    def _sortable(self, table: NumberedTable) -> Tag:
         (order, rises), headers = study_table.order_of(self.choices), []
         for text in table.content.lines[0]:
             column = study_table.column_of(text)
@@ -132,7 +132,7 @@ class Widgets:
             return tags.p(block.text, class_=block.style or None)
         if isinstance(block, Items):
             return bullets(block.texts)
-        if isinstance(block, Table):
+        if isinstance(block, NumberedTable):
             name, is_sortable = f"Table {block.number}", block.name == study_table.NAME
             return TagList(
                 scrolling(name, self._sortable(block) if is_sortable else HTML(table_html(block))),

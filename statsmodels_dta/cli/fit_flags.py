@@ -14,7 +14,9 @@ from .options import PRIORS
 
 def _model_flag(keyword: str) -> Flag:
     """One flag for all the models that have a keyword, with what it means to each."""
-    flags = {name: model.flags[keyword] for name, model in MODELS.items() if keyword in model.flags}
+    flags = {
+        name: model._flags[keyword] for name, model in MODELS.items() if keyword in model._flags
+    }
     takers: dict[str, list[str]] = {}
     for name, item in flags.items():
         takers.setdefault(item.help, []).append(name)
@@ -27,7 +29,7 @@ def _model_flag(keyword: str) -> Flag:
     return first._replace(help=help, choices=choices)
 
 
-MODEL = {keyword: _model_flag(keyword) for model in MODELS.values() for keyword in model.flags}
+MODEL = {keyword: _model_flag(keyword) for model in MODELS.values() for keyword in model._flags}
 FIT = {
     "cov_type": Flag("covariance (default: the model's published one)", get_args(CovType)),
     "cluster": Flag("cluster the errors by this column", metavar="COLUMN"),

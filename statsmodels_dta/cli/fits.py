@@ -44,9 +44,9 @@ _IMPLIED = {
 
 
 def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
-    flags = MODELS[model].flags
+    flags = MODELS[model]._flags
     for name in sorted((fit_flags.MODEL.keys() & vars(arguments).keys()) - flags.keys()):
-        takers = [other for other, cls in MODELS.items() if name in cls.flags]
+        takers = [other for other, cls in MODELS.items() if name in cls._flags]
         raise ArgumentError(
             f"{flag(name)} is not an option of the {model} model; use --model "
             f"{' or '.join(takers)}."
@@ -109,7 +109,7 @@ def _fit(arguments: Namespace, formula: str) -> tuple[Loaded, DTAResults]:
     if model is UnivariateGLMM and "measure" not in model_options:
         model_options["measure"] = first_measure(loaded.table.frame)
     built = model.from_formula(formula, loaded.table.frame, eval_env=-1, **model_options)
-    return loaded, with_notes(built.fit_with(method), loaded.notes + notes)
+    return loaded, with_notes(built._fit_with(method), loaded.notes + notes)
 
 
 def _encoded(text: str, form: str) -> bytes:
@@ -137,7 +137,7 @@ class _OneFit(Run):
             arguments.alpha,
             arguments.prevalence,
             Authors(**given_flags(arguments, fit_flags.AUTHORS)),
-            sections.Origin(loaded.data, source, self.messages()),
+            sections.FitSource(loaded.data, source, self.messages()),
         )
         self._write(output, content, results)
         return results.converged
@@ -172,7 +172,7 @@ class _OneFit(Run):
         title, style = arguments.title or "Meta-regression", given_flags(arguments, fit_flags.TABLE)
         table = regression_table(fits, alpha=arguments.alpha, title=title, **style)
         for results in fits:
-            if note := ignored_structure(results.model.studies):
+            if note := ignored_structure(results.model._studies):
                 warn(note, AmbiguousDataWarning)
         if form == "json":
             content = [results.to_dict(arguments.alpha, arguments.prevalence) for results in fits]
@@ -187,7 +187,7 @@ class _OneFit(Run):
         return all(results.converged for results in fits)
 
     def _pooling_note(self, results: DTAResults) -> str:
-        return self.reader.read(ignored_structure(results.model.studies))
+        return self.reader.read(ignored_structure(results.model._studies))
 
     def _write(self, output: str, content: bytes, results: DTAResults) -> None:
         write_whole(output, content)

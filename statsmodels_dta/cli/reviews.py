@@ -81,13 +81,13 @@ def review(run: Run) -> bool:
     if arguments.command == "check":
         return True
     # Only now, with something on the screen, are the models loaded.
-    from ..manuscript.of_review.notes import Origin
+    from ..manuscript.of_review.notes import ReviewSource
     from ..manuscript.of_review.passages import gaps_remaining
     from ..review.review import review_of_plan
 
     source = {"Command": run.typed, **recipe.source.record(datasets.citation)}
     with one_thread():
-        analysed = review_of_plan(plan, Origin(check, source, run.reader.read), recipe)
+        analysed = review_of_plan(plan, ReviewSource(check, source, run.reader.read), recipe)
         folder = analysed.write(arguments.output, arguments.figure_formats)
     show(f"\nWrote {arguments.output}. Open {folder / 'report.html'} or report.docx.")
     remaining = gaps_remaining(len(analysed.gaps or ()))

@@ -93,10 +93,10 @@ def _pair(
     splits = {m: _split(studies, m, marks) for m in _NAMES if m not in problem.extreme}
     designs = {margin: split[0] for margin, split in splits.items() if split}
     with quietly():  # the fit in hand has given them already
-        wider = fit.model.rebuilt(replace(studies, designs=studies.designs | designs))
+        wider = fit.model._rebuilt(replace(studies, designs=studies.designs | designs))
         start = [
             dict(zip(problem.names, fit.params, strict=True)).get(name, 0.0)
-            for name in wider.problem.names
+            for name in wider._problem.names
         ]
         refit = estimate_from(fit, wider, start)
     return [

@@ -1,5 +1,7 @@
 """Each measure pooled alone, and the threshold correlation: what referees often ask for."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

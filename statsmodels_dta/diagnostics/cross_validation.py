@@ -45,17 +45,17 @@ class _Refit(NamedTuple):
 
 def _model_without(model: Model, study: int) -> Model | _Refit:
     """Return the model of the other studies, or else the reason why it has no estimates."""
-    others = model.studies.coded_alike(np.flatnonzero(model.studies.codes != study))
+    others = model._studies.coded_alike(np.flatnonzero(model._studies.codes != study))
     try:
         with quietly():
-            rest = model.rebuilt(others)
+            rest = model._rebuilt(others)
         if not others.with_priors:
-            rest.problem.require_maximum()
+            rest._problem.require_maximum()
     except DataError as error:
         return _Refit(cause=without_advice(message_of(error)))
-    if rest.problem.extreme != model.problem.extreme:
+    if rest._problem.extreme != model._problem.extreme:
         return _Refit(rules_out=True)
-    if rest.problem.names != model.problem.names:
+    if rest._problem.names != model._problem.names:
         return _Refit(cause="The other studies would need other parameters.")
     return rest
 
@@ -108,7 +108,7 @@ def _scoring_problem(estimates: Estimates) -> Problem:
     if not estimates.converged:
         raise NotSupportedError("A fit that did not converge cannot be cross-validated.")
     with quietly():
-        return estimates.model.of_the_data().problem
+        return estimates.model._of_the_data()._problem
 
 
 def _warn_of_gaps(scores: pd.Series, refits: Sequence[_Refit]) -> None:

@@ -28,7 +28,7 @@ def curve_tests(fit: Fit) -> pd.DataFrame:
         ):
             return fit
         designs = {name: d for name, d in (own | {block: design}).items() if d is not None}
-        return estimate_from(fit, fit.model.rebuilt(replace(studies, designs=designs)), None)
+        return estimate_from(fit, fit.model._rebuilt(replace(studies, designs=designs)), None)
 
     # By test: the predictor, and its larger and smaller designs.
     tests = {"shape": ("shape", own[varying[0]], constant)} if varying else {}

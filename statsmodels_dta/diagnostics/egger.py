@@ -1,5 +1,7 @@
 """Egger's test for funnel-plot asymmetry, for models of normal effect sizes."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from scipy import linalg

@@ -83,7 +83,7 @@ def unequal_variances(fit: Estimates, covariate: str) -> str:
 
 
 def warn_of_unequal_variances(fit: Estimates) -> None:
-    model = type(fit.model).__name__ if "variance_by" in fit.model.flags else "BivariateGLMM"
+    model = type(fit.model).__name__ if "variance_by" in fit.model._flags else "BivariateGLMM"
     if fit.problem.studies.has_repeats:
         model = "MultilevelGLMM"
     for covariate in compared(fit.problem):

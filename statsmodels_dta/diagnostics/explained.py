@@ -27,7 +27,7 @@ def _without_covariates(fit: Fit) -> Fit:
     constant = Source().build(studies.frame, np.ones(len(studies), bool), studies.labels)
     designs = studies.designs | dict.fromkeys(fit.problem.regressed, constant)
     with quietly():
-        model = fit.model.unconstrained().rebuilt(replace(studies, designs=designs))
+        model = fit.model._unconstrained()._rebuilt(replace(studies, designs=designs))
         return estimate(model, FitOptions())
 
 

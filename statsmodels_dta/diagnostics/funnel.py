@@ -1,5 +1,7 @@
 """Deeks' test for funnel-plot asymmetry."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,7 +55,7 @@ def _odds_ratios(studies: Studies, correction: float) -> pd.DataFrame:
 
 def _covariates(data: Reviewed, studies: Studies) -> list[Array]:
     """Return the designs to adjust for, without any columns that a fit's constraints have fixed."""
-    problem = getattr(getattr(data, "model", data), "problem", None)
+    problem = getattr(getattr(data, "model", data), "_problem", None)
     if isinstance(problem, Problem):
         return [problem.free_design(block) for block in studies.accuracy_blocks]
     return [studies.designs[block].matrix for block in studies.accuracy_blocks]

@@ -67,7 +67,7 @@ def _null_params(fit: Fit, tested: Tested) -> tuple[Array, Array]:
             )
         spans.append(own)
     with quietly():
-        null = estimate(fit.model.rebuilt(replace(studies, designs=designs)), FitOptions())
+        null = estimate(fit.model._rebuilt(replace(studies, designs=designs)), FitOptions())
     if not null.converged:
         raise NotSupportedError(f"The fit without {tested.variable!r} did not converge.")
     span, (coef, extra) = np.hstack(spans), np.split(null.params, [null.problem.n_coef])
@@ -128,7 +128,7 @@ def _statistics(fit: Fit, tested: Tested, seed: int, nrep: int) -> tuple[Array, 
     if studies.groups is not None:
         stacked = replace(stacked, groups=owners)
     with quietly():
-        problem = fit.model.rebuilt(stacked).problem
+        problem = fit.model._rebuilt(stacked)._problem
     likelihood, x = problem.likelihood, problem.working(params)
     scores = likelihood.accurate(x).score_obs[:, : likelihood.n_coef]
     shares = likelihood.study_information(x)

@@ -51,12 +51,12 @@ def _columns(studies: Studies, given: Covariates, block: str) -> pd.DataFrame:
 
 def widened(model: Model, exog_extra: Covariates) -> Model:
     """With more covariates: for the blocks of the main formula, or as a mapping by block."""
-    problem, designs = model.problem, dict(model.studies.designs)
+    problem, designs = model._problem, dict(model._studies.designs)
     by_block = dict.fromkeys(problem.regressed, exog_extra)
     if isinstance(exog_extra, Mapping) and set(exog_extra) <= set(problem.blocks):
         by_block = dict(exog_extra)
     for block, given in by_block.items():
-        design, extra = designs[block], _columns(model.studies, given, block)
+        design, extra = designs[block], _columns(model._studies, given, block)
         if clash := [name for name in extra.columns if name in design.names]:
             raise DataError(f"{clash[0]!r}, in exog_extra, is in the model already.")
         added = {name: [len(design.names) + j] for j, name in enumerate(extra.columns)}
@@ -68,12 +68,12 @@ def widened(model: Model, exog_extra: Covariates) -> Model:
             formula=None,
         )
     with quietly():
-        return model.rebuilt(replace(model.studies, designs=designs))
+        return model._rebuilt(replace(model._studies, designs=designs))
 
 
 def _equations(wide: Model, x: Array, observed: bool) -> tuple[Equations, Array]:
     """At the smaller model's estimate; and the gradient in the coefficients."""
-    likelihood = wide.problem.likelihood
+    likelihood = wide._problem.likelihood
     terms, n_coef = likelihood.accurate(x, derivatives=True), likelihood.n_coef
     scores, information, free = likelihood.equations(x, terms)
     # Far from the maximum the information may not be positive. Its expectation is, and there the
@@ -87,7 +87,7 @@ def _equations(wide: Model, x: Array, observed: bool) -> tuple[Equations, Array]
 
 def _step_and_variance(fit: Fit, wide: Model, observed: bool) -> tuple[Array, Array, Array]:
     """The gradient; the inverse information; and the variance of Newton's step, their product."""
-    problem = wide.problem
+    problem = wide._problem
     params = pd.Series(fit.params, fit.problem.names)
     x = problem.working(params.reindex(problem.names, fill_value=0.0))
     equations, gradient = _equations(wide, x, observed)
@@ -107,7 +107,7 @@ def _test(
     fit: Fit, wide: Model, tested: pd.DataFrame, joint: bool, observed: bool
 ) -> ScoreTest | SeparateScoreTests:
     """``tested`` has a row for each restriction, in the working coefficients of ``wide``."""
-    criterion = wide.problem.criterion
+    criterion = wide._problem.criterion
     if not criterion.maximised:
         raise NotSupportedError(criterion.incomparable)
     if not fit.converged:
@@ -117,7 +117,7 @@ def _test(
     if tested.empty:
         raise NotSupportedError("These data leave no coefficient to test.")
     gradient, bread, variance = _step_and_variance(fit, wide, observed)
-    rows = np.pad(tested.to_numpy(), ((0, 0), (0, len(wide.problem.likelihood.extra))))
+    rows = np.pad(tested.to_numpy(), ((0, 0), (0, len(wide._problem.likelihood.extra))))
     if joint:
         rows = linalg.orth(rows.T, 1e-10).T
     step, spread = rows @ bread @ gradient, rows @ variance @ rows.T
@@ -134,8 +134,8 @@ def of_covariates(
     fit: Fit, exog_extra: Covariates, joint: bool, observed: bool
 ) -> ScoreTest | SeparateScoreTests:
     wide = widened(fit.model, exog_extra)
-    likelihood = wide.problem.likelihood
-    names = [wide.problem.names[i] for i in wide.problem.active[: likelihood.n_coef]]
+    likelihood = wide._problem.likelihood
+    names = [wide._problem.names[i] for i in wide._problem.active[: likelihood.n_coef]]
     rows = likelihood.to_coef / np.linalg.norm(likelihood.to_coef, axis=1, keepdims=True)
     if likelihood.constraint is not None:
         rows = rows @ likelihood.constraint.projector(likelihood.n_coef)
@@ -146,7 +146,7 @@ def of_covariates(
 def of_constraints(
     fit: Fit, equalities: Sequence[Equality], joint: bool, observed: bool
 ) -> ScoreTest | SeparateScoreTests:
-    wide = fit.model.unconstrained()
+    wide = fit.model._unconstrained()
     names = [describe([equality]) for equality in equalities]
-    tested = pd.DataFrame(in_working(wide.problem, equalities)[0], names)
+    tested = pd.DataFrame(in_working(wide._problem, equalities)[0], names)
     return _test(fit, wide, tested, joint, observed)

@@ -1,5 +1,7 @@
 """What the summary would be if studies with poor results had gone unpublished."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -49,7 +49,7 @@ class Items(NamedTuple):
     numbered: bool = False
 
 
-class Table(NamedTuple):
+class NumberedTable(NamedTuple):
     """``name`` is safe as a file's name, and paragraphs refer to the table by its ``key``."""
 
     number: str
@@ -87,7 +87,7 @@ class Figure(NamedTuple):
     key: str
 
 
-Block: TypeAlias = Heading | Paragraph | Passage | Items | Table | Undrawn | Figure
+Block: TypeAlias = Heading | Paragraph | Passage | Items | NumberedTable | Undrawn | Figure
 Kind = TypeVar("Kind", bound=Block)
 
 
@@ -185,7 +185,7 @@ class Document:
                     texts.append(block.text)
                 elif isinstance(block, Passage):
                     texts.append(block.mark)
-                elif isinstance(block, Table):
+                elif isinstance(block, NumberedTable):
                     texts += [*(cell for row in block.content.body for cell in row), block.note]
         return list(dict.fromkeys(mark for text in texts for mark in GAP.findall(text)))
 
@@ -262,7 +262,7 @@ class Document:
     ) -> None:
         if not content.body:
             return
-        number = f"{self._prefix}{len(self.every(Table)) + 1}"
+        number = f"{self._prefix}{len(self.every(NumberedTable)) + 1}"
         key = self.key(name or content.title)
         name = slug(name or content.title) or "table"
         if self._question:
@@ -272,7 +272,7 @@ class Document:
             name += f"_{number}"
         self.files[name] = content if frame is None else frame
         self._register(key)
-        self.blocks.append(Table(number, name, content, one_line(note), key))
+        self.blocks.append(NumberedTable(number, name, content, one_line(note), key))
 
     def figure(
         self, draw: Callable[[], Drawing | Sequence[Drawing]], caption: str, name: str
@@ -310,7 +310,9 @@ class Document:
 
     def _pointers(self, keys: Sequence[str]) -> list[str]:
         """Return the references to some tables and figures, such as "Table 2" and "Figure S1"."""
-        tables = [t.number for part in self.parts for t in part.every(Table) if t.key in keys]
+        tables = [
+            t.number for part in self.parts for t in part.every(NumberedTable) if t.key in keys
+        ]
         figures = [f.number for part in self.parts for f in part.every(Figure) if f.key in keys]
         kinds = {"Table": tables, "Figure": list(dict.fromkeys(figures))}
         pointers = [_run_of(kind, numbers) for kind, numbers in kinds.items() if numbers]

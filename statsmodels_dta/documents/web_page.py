@@ -9,7 +9,7 @@ from importlib import resources
 from typing import TYPE_CHECKING
 
 from .._extras import require
-from .document import Document, Figure, Table, caption_of, is_numeric
+from .document import Document, Figure, NumberedTable, caption_of, is_numeric
 from .markdown import Passage, Run, passage_html, runs_of
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def _template(name: str) -> "Template":
     return settings.from_string(resources.files(__package__).joinpath(name).read_text("utf-8"))
 
 
-def table_html(table: Table, passages: Mapping[str, Passage] | None = None) -> str:
+def table_html(table: NumberedTable, passages: Mapping[str, Passage] | None = None) -> str:
     cell = partial(_cell, passages=passages or {})
     return _template("table.html").render(block=table, cell=cell)
 

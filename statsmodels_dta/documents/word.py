@@ -18,8 +18,8 @@ from .document import (
     Figure,
     Heading,
     Items,
+    NumberedTable,
     Paragraph,
-    Table,
     caption_of,
     is_numeric,
 )
@@ -178,7 +178,7 @@ def _add_cell(prose: Prose, row: Element, text: str, widths: Array, style: str, 
     prose.add(paragraph, text)
 
 
-def _add_rows(prose: Prose, block: Table, lines: list[list[str]], widths: Array) -> None:
+def _add_rows(prose: Prose, block: NumberedTable, lines: list[list[str]], widths: Array) -> None:
     word, units, content = prose.word, require("docx.shared"), block.content
     headings = [i + bool(content.header) for i in content.headings]
     table = word.add_table(0, len(lines[0]), "Journal Table")
@@ -202,7 +202,7 @@ def _add_rows(prose: Prose, block: Table, lines: list[list[str]], widths: Array)
             _add_cell(prose, row, text, widths[j : j + 1], bold if is_header else plain, keep)
 
 
-def _add_table(prose: Prose, block: Table) -> None:
+def _add_table(prose: Prose, block: NumberedTable) -> None:
     """The type is never made smaller. If need be, intervals break, and then the table does."""
     word, content, has_header = prose.word, block.content, bool(block.content.header)
     headings = [i + has_header for i in content.headings]
@@ -268,7 +268,7 @@ def as_docx(document: Document) -> bytes:
         elif isinstance(block, Items):
             for text in block.texts:
                 add_text(add_paragraph(word, "List Bullet"), text)
-        elif isinstance(block, Table):
+        elif isinstance(block, NumberedTable):
             _add_table(prose, block)
         elif isinstance(block, Figure):
             _add_figure(word, block)

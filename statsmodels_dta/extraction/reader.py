@@ -1,5 +1,7 @@
 """Find the table of studies in a reviewer's files."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace

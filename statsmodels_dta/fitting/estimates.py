@@ -57,27 +57,27 @@ class JointTest(NamedTuple):
 class Model(Protocol):
     """What the layers below a model may ask of it."""
 
-    problem: Problem
-    studies: Studies
+    _problem: Problem
+    _studies: Studies
     title: str
 
     @property
-    def flags(self) -> Collection[str]:
+    def _flags(self) -> Collection[str]:
         """The names of its options."""
 
-    def rebuilt(self, studies: Studies) -> "Model":
+    def _rebuilt(self, studies: Studies) -> "Model":
         """The same model, of other studies or covariates."""
 
-    def unconstrained(self) -> "Model":
+    def _unconstrained(self) -> "Model":
         """The same model, without any constraints on its coefficients."""
 
-    def naive(self) -> "Model | None":
+    def _naive(self) -> "Model | None":
         """The usual model, if this one corrects it and figures should show both."""
 
-    def of_the_data(self) -> "Model":
+    def _of_the_data(self) -> "Model":
         """The model with these parameters whose likelihood is a true probability of the data."""
 
-    def published_df(self) -> int | None:
+    def _published_df(self) -> int | None:
         """The degrees of freedom of t, if the published method uses t and not z."""
 
 
@@ -99,7 +99,7 @@ class Estimates(ABC):
 
     @property
     def problem(self) -> Problem:
-        return self.model.problem
+        return self.model._problem
 
     @property
     def n_studies(self) -> int:

@@ -85,7 +85,7 @@ def _choices(model: Model, options: FitOptions) -> dict[str, Any]:
     """The fields of a ``Fit`` that say how its uncertainty is measured."""
     if options.small_sample not in (0, 1):
         check_choice("small_sample", options.small_sample, (False, True))
-    problem, published = model.problem, model.published_df()
+    problem, published = model._problem, model._published_df()
     small_sample, given = bool(options.small_sample), options.cov_kwds or {}
     cov_type = problem.criterion.covariance_type(options.cov_type, small_sample)
     valid = {"bootstrap": bootstrap.OPTIONS, "cluster": clusters.OPTIONS}.get(cov_type, ())
@@ -109,7 +109,7 @@ def _choices(model: Model, options: FitOptions) -> dict[str, Any]:
 
 def at_point(model: Model, options: FitOptions, x: Array, terms: Terms | None = None) -> Fit:
     """Some estimates, as yet without a covariance."""
-    problem, likelihood = model.problem, model.problem.likelihood
+    problem, likelihood = model._problem, model._problem.likelihood
     boundary = np.ones(len(problem.names), bool)
     held = likelihood.to_coef[:, likelihood.held(x)].any(1)
     boundary[problem.active] = np.append(held, likelihood.at_boundary(x))
@@ -127,10 +127,10 @@ def at_point(model: Model, options: FitOptions, x: Array, terms: Terms | None = 
 
 
 def _maximum(model: Model, options: FitOptions, quick: bool) -> Fit:
-    model.problem.require_maximum()
+    model._problem.require_maximum()
     check_choice("method", options.method, METHODS)
     _choices(model, options)  # refuse them before the work of a search
-    problem, likelihood, maxiter = model.problem, model.problem.likelihood, options.maxiter
+    problem, likelihood, maxiter = model._problem, model._problem.likelihood, options.maxiter
     if not isinstance(maxiter, int | np.integer) or maxiter < 0:
         raise ArgumentError(Message(Option("maxiter", maxiter), " is not a number of iterations."))
     start = None if options.start_params is None else problem.working(options.start_params)

@@ -83,7 +83,7 @@ class Fit(DeltaMethod):
     def keywords(self) -> dict[str, object]:
         """Those of ``fit`` that repeat this analysis."""
         found: dict[str, object] = {"cov_type": self.cov_type, "small_sample": self.small_sample}
-        if self.use_t != bool(self.small_sample or self.model.published_df()):
+        if self.use_t != bool(self.small_sample or self.model._published_df()):
             found["use_t"] = self.use_t
         if self.cov_type == "bootstrap":
             found["cov_kwds"] = {key: self.cov_kwds[key] for key in ("nrep", "seed")}

@@ -41,14 +41,14 @@ def plainly(estimates: Estimates) -> Method:
 def naive_estimates(estimates: Estimates) -> Estimates | None:
     """Those that these correct, such as those which take the reference as perfect."""
     with quietly(), suppress(DataError):
-        if (model := estimates.model.naive()) is not None:
+        if (model := estimates.model._naive()) is not None:
             method = plainly(estimates)
             naive: Estimates
             if isinstance(method, FitOptions):
                 naive = estimate(model, method)
             else:
                 naive = posterior(
-                    model, replace(method, priors=applicable(method.priors, model.problem))
+                    model, replace(method, priors=applicable(method.priors, model._problem))
                 )
             return naive if naive.converged else None
     return None

@@ -136,7 +136,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     Figure
         The one that was drawn in.
     """
-    studies = getattr(getattr(results, "model", None), "studies", None)
+    studies = getattr(getattr(results, "model", None), "_studies", None)
     if isinstance(studies, Studies) and not studies.has_counts:
         return _funnel_of_effects(estimates_of(cast(Results, results)), ax)
     test = deeks_test(results)

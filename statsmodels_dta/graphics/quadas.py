@@ -75,7 +75,7 @@ def _table(
     data: Table | Results, quadas: Domains | None, study: Column | None
 ) -> tuple[pd.DataFrame, Tool]:
     """A row per study, or several if its tables were judged differently."""
-    studies = getattr(getattr(data, "model", data), "studies", None)
+    studies = getattr(getattr(data, "model", data), "_studies", None)
     frame = studies.frame if isinstance(studies, Studies) else as_frame(data)
     if isinstance(studies, Studies) and study is None:
         labels = studies.labels

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ..documents.document import Block, Figure, Items, Paragraph, Table
+from ..documents.document import Block, Figure, Items, NumberedTable, Paragraph
 
 #: What to look for in a report, and how to explain it.
 _TERMS = {
@@ -82,7 +82,7 @@ _TERMS = {
 
 
 def _text_of(block: Block) -> Iterable[str]:
-    if isinstance(block, Table):
+    if isinstance(block, NumberedTable):
         return [block.content.title, block.note, *(c for row in block.content.lines for c in row)]
     if isinstance(block, Figure):
         return [block.caption]

@@ -1,5 +1,7 @@
 """What can be said before any model: each study's accuracy."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
@@ -29,7 +31,7 @@ def as_studies(given: Reviewed, study: Column | None) -> Studies:
     data = named_table(given)
     model = data if isinstance(data, pd.DataFrame) else getattr(data, "model", data)
     studies = (
-        model if isinstance(model, Studies | pd.DataFrame) else getattr(model, "studies", model)
+        model if isinstance(model, Studies | pd.DataFrame) else getattr(model, "_studies", model)
     )
     if not isinstance(studies, Studies):
         return tables.from_arrays(data, {"sens": None, "spec": None}, tables.Layout(study))

@@ -1,5 +1,7 @@
 """Meta-analysis of the areas under the curve that studies report."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
@@ -75,7 +77,7 @@ class AUCMeta(DTAModel):
     {'auc': 0.79}
     """
 
-    flags = DTAModel.flags | {
+    _flags = DTAModel._flags | {
         "estimator": Flag("reml by default", get_args(EstimatorChoice)),
         "se": Flag("the areas' standard errors", metavar="COLUMN", gather=only_one),
         "var": Flag("the areas' variances", metavar="COLUMN", gather=only_one),
@@ -136,29 +138,29 @@ class AUCMeta(DTAModel):
         eval_env: Scope = 0,
         var: Column | None = None,
         **unknown: object,
-    ) -> "AUCMeta":
+    ) -> AUCMeta:
         cls._refuse_in_formula(unknown)
         layout, given = (
             tables.Layout(study, missing, subset),
             areas.Precision(se, limits, sizes, var),
         )
         studies = areas.from_formula(formula, data, caller_scope(eval_env), layout, given)
-        return cls.of(studies, {"estimator": estimator} | unknown)._from(formula)
+        return cls._of(studies, {"estimator": estimator} | unknown)._from(formula)
 
-    def published_df(self) -> int | None:
+    def _published_df(self) -> int | None:
         return None if self.options["estimator"] == "fixed" else self.df_resid
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         name = f"normal model of the logits of the areas under the curve {cite(DEBRAY)}"
         sources = in_a_list(
             f"its {source} ({plural(len(labels), 'study', 'studies')})"
-            for source, labels in _by_source(self.studies).items()
+            for source, labels in _by_source(self._studies).items()
         )
         return [
-            estimator_of(self.studies, str(self.options["estimator"])).describe(name, cite),
+            estimator_of(self._studies, str(self.options["estimator"])).describe(name, cite),
             f"A study's variance came from {sources.replace(' and its', ' or else its')}.",
         ]
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         description = "the fixed-effect estimator, whose intervals ignore heterogeneity"
         return [Fallback(description, AUCMeta, studies, {"estimator": "fixed"})]

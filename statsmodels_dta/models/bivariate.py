@@ -1,5 +1,7 @@
 """The bivariate binomial-normal model of Chu and Cole (2006)."""
 
+from __future__ import annotations
+
 from .._docstrings import formula_docstring
 from .._typing import (
     Column,
@@ -79,8 +81,8 @@ class BivariateGLMM(CountModel):
     {'sensitivity': 0.71, 'specificity': 0.96}
     """
 
-    flags = (
-        CountModel.flags
+    _flags = (
+        CountModel._flags
         | LINK_FLAG
         | POOLED_FLAG
         | VARIANCE_FLAG
@@ -157,22 +159,22 @@ class BivariateGLMM(CountModel):
         pooled: Pooled = (),
         eval_env: Scope = 0,
         **unknown: object,
-    ) -> "BivariateGLMM":
+    ) -> BivariateGLMM:
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)
         own = {"sens": sens_formula, "spec": spec_formula}
         layout = tables.Layout(study, missing, subset, groups=groups, variance_by=variance_by)
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
         options = {"link": link, "cov_struct": cov_struct, "pooled": pooled}
-        return cls.of(studies, options | unknown)._from(formula)
+        return cls._of(studies, options | unknown)._from(formula)
 
-    def describe(self, cite: Cite) -> list[str]:
-        parts = [describe_glmm(self.problem, f"bivariate binomial model {cite(CHU)}")]
-        if self.nobs < len(self.studies) and self.problem.likelihood.extra:
+    def _describe(self, cite: Cite) -> list[str]:
+        parts = [describe_glmm(self._problem, f"bivariate binomial model {cite(CHU)}")]
+        if self.nobs < len(self._studies) and self._problem.likelihood.extra:
             parts.append("Tables from one study shared its random effects.")
         return parts + describe_variance_by(self.options)
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         return [*common_variances(self, studies), fixed_effect(studies, self.options["link"])]
 
 

@@ -1,5 +1,7 @@
 """The hybrid model of Chen and colleagues (2015), for case-control and cohort studies together."""
 
+from __future__ import annotations
+
 from typing import Literal, TypeAlias
 
 from .._docstrings import formula_docstring
@@ -69,8 +71,8 @@ class HybridGLMM(CountModel):
     {'sensitivity': 0.64, 'specificity': 0.87}
     """
 
-    flags = (
-        CountModel.flags
+    _flags = (
+        CountModel._flags
         | LINK_FLAG
         | PREVALENCE_FLAGS
         | VARIANCE_FLAG
@@ -94,7 +96,7 @@ class HybridGLMM(CountModel):
         **unknown: object,
     ) -> None:
         self._refuse(unknown)
-        check_choice("likelihood", likelihood, self.flags["likelihood"].choices)
+        check_choice("likelihood", likelihood, self._flags["likelihood"].choices)
         function = get_link(link)
         own = {"prev": exog_prev, "sens": exog_sens, "spec": exog_spec}
         layout = tables.Layout(
@@ -132,7 +134,7 @@ class HybridGLMM(CountModel):
         eval_env: Scope = 0,
         variance_by: Column | None = None,
         **unknown: object,
-    ) -> "HybridGLMM":
+    ) -> HybridGLMM:
         cls._refuse_in_formula(unknown)
         own = {"prev": prev_formula, "sens": sens_formula, "spec": spec_formula}
         layout = tables.Layout(
@@ -140,16 +142,16 @@ class HybridGLMM(CountModel):
         )
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
         options = {"likelihood": likelihood, "link": link}
-        return cls.of(studies, options | unknown)._from(formula)
+        return cls._of(studies, options | unknown)._from(formula)
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         name = f"hybrid model for case-control and cohort studies {cite(CHEN)}"
-        parts = [describe_glmm(self.problem, name)]
-        if "prev" not in self.problem.margins:
+        parts = [describe_glmm(self._problem, name)]
+        if "prev" not in self._problem.margins:
             parts.append("No study informed prevalence.")
         return parts + describe_variance_by(self.options)
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         link = self.options["link"]
         description = Message(Model("BivariateGLMM"), ", which gives no prevalence, PPV or NPV")
         return [

@@ -1,5 +1,7 @@
 """Meta-analysis of one or more effect sizes per study."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
@@ -102,7 +104,7 @@ class MultivariateMeta(DTAModel):
     {'pd_Intercept': 0.36, 'al_Intercept': -0.35}
     """
 
-    flags = DTAModel.flags | {
+    _flags = DTAModel._flags | {
         "estimator": Flag("pseudo by default", ESTIMATORS),
         "cov_struct": Flag("between studies (default: unstructured)", get_args(StructureChoice)),
         "se": Flag("each outcome's standard errors", metavar="COLUMN", gather=list),
@@ -197,7 +199,7 @@ class MultivariateMeta(DTAModel):
         eval_env: Scope = 0,
         cov_struct: StructureChoice = "unstructured",
         **unknown: object,
-    ) -> "MultivariateMeta":
+    ) -> MultivariateMeta:
         own = dict(formulas or {})
         for name in effects.outcome_names(formula):
             if (text := unknown.pop(f"{name}_formula", None)) is not None:
@@ -208,20 +210,20 @@ class MultivariateMeta(DTAModel):
         layout, within = tables.Layout(study, missing, subset), effects.Within(se, var, within_corr)
         studies = effects.from_formula(formula, own, data, caller_scope(eval_env), layout, within)
         studies = _noting_unused(studies, within_corr, estimator)
-        return cls.of(studies, {"estimator": estimator, "cov_struct": cov_struct} | unknown)._from(
+        return cls._of(studies, {"estimator": estimator, "cov_struct": cov_struct} | unknown)._from(
             formula
         )
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         name = f"multivariate normal model {cite(JACKSON)}"
-        if len(self.studies.blocks) == 1:
+        if len(self._studies.blocks) == 1:
             name = "normal model"
-        parts = [estimator_of(self.studies, str(self.options["estimator"])).describe(name, cite)]
+        parts = [estimator_of(self._studies, str(self.options["estimator"])).describe(name, cite)]
         if "cov_struct" in self.options:
             parts.append("The outcomes' true values were taken to be independent between studies.")
         return parts
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         assert studies.within is not None
         description = "the fixed-effect estimator, whose intervals ignore heterogeneity"
         if np.isnan(studies.within).any():

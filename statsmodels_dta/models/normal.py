@@ -1,5 +1,7 @@
 """The bivariate normal model of Reitsma and colleagues (2005)."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Literal, TypeAlias
 
@@ -57,7 +59,7 @@ class BivariateNormal(CountModel):
     {'sensitivity': 0.69, 'specificity': 0.94}
     """
 
-    flags = CountModel.flags | {
+    _flags = CountModel._flags | {
         "estimator": Flag(
             "reml by default, and not riley", ("reml", "ml", "mm", "fixed", "pseudo")
         ),
@@ -83,8 +85,8 @@ class BivariateNormal(CountModel):
         **unknown: object,
     ) -> None:
         self._refuse(unknown)
-        check_choice("estimator", estimator, self.flags["estimator"].choices)
-        check_choice("correction_for", correction_for, self.flags["correction_for"].choices)
+        check_choice("estimator", estimator, self._flags["estimator"].choices)
+        check_choice("correction_for", correction_for, self._flags["correction_for"].choices)
         own = {"sens": exog_sens, "spec": exog_spec}
         studies = read_arrays(endog, exog, own, tables.Layout(study, missing))
         cells, self.corrected = corrected_cells(studies.endog, correction, correction_for == "all")
@@ -143,7 +145,7 @@ class BivariateNormal(CountModel):
         missing: Missing = "drop",
         eval_env: Scope = 0,
         **unknown: object,
-    ) -> "BivariateNormal":
+    ) -> BivariateNormal:
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)
         own = {"sens": sens_formula, "spec": spec_formula}
@@ -154,22 +156,22 @@ class BivariateNormal(CountModel):
             "correction": correction,
             "correction_for": correction_for,
         }
-        return cls.of(studies, options | unknown)._from(formula)
+        return cls._of(studies, options | unknown)._from(formula)
 
-    def of_the_data(self) -> BivariateGLMM:
+    def _of_the_data(self) -> BivariateGLMM:
         """Return the binomial model, in which no margin at 100% is set aside."""
-        structure = estimator_of(self.studies, str(self.options["estimator"])).structure
-        return BivariateGLMM(replace(self.studies, with_priors=True), cov_struct=structure)
+        structure = estimator_of(self._studies, str(self.options["estimator"])).structure
+        return BivariateGLMM(replace(self._studies, with_priors=True), cov_struct=structure)
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         name = f"bivariate normal model of logits {cite(REITSMA)}"
-        fitted = estimator_of(self.studies, str(self.options["estimator"])).describe(name, cite)
+        fitted = estimator_of(self._studies, str(self.options["estimator"])).describe(name, cite)
         return [
             fitted,
-            self.problem.notes[0] if self.corrected.any() else "No count was corrected.",
+            self._problem.notes[0] if self.corrected.any() else "No count was corrected.",
         ]
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         description = "the fixed-effect estimator, whose intervals ignore heterogeneity"
         return [
             Fallback(description, BivariateNormal, studies, self.options | {"estimator": "fixed"})

@@ -1,5 +1,7 @@
 """One proportion from each study: a single margin of the binomial-normal model."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Literal, TypeAlias
 
@@ -74,12 +76,12 @@ class UnivariateGLMM(CountModel):
     {'sens_Intercept': 0.87, 'tau_sens': 1.1}
     """
 
-    flags = (
-        DTAModel.flags
+    _flags = (
+        DTAModel._flags
         | LINK_FLAG
         | {
             "measure": Flag("the one to pool (default: sensitivity)", MARGIN_OF),
-            "cov_struct": BivariateGLMM.flags["cov_struct"],
+            "cov_struct": BivariateGLMM._flags["cov_struct"],
             "groups": Flag("the study of each row (default: its label)", metavar="COLUMN"),
         }
     )
@@ -136,7 +138,7 @@ class UnivariateGLMM(CountModel):
         missing: Missing = "drop",
         eval_env: Scope = 0,
         **unknown: object,
-    ) -> "UnivariateGLMM":
+    ) -> UnivariateGLMM:
         cls._refuse_in_formula(unknown)
         layout = tables.Layout(
             study, missing, subset, groups=BY_LABEL if groups is None else groups
@@ -144,19 +146,19 @@ class UnivariateGLMM(CountModel):
         own = {_margin(measure): None}
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
         options = {"measure": measure, "link": link, "cov_struct": cov_struct, "pooled": pooled}
-        return cls.of(studies, options | unknown)._from(formula)
+        return cls._of(studies, options | unknown)._from(formula)
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         name = f"binomial model of {in_words(str(self.options['measure']))}"
-        parts = [describe_glmm(self.problem, name)]
-        if self.studies.has_repeats and self.problem.likelihood.extra:
+        parts = [describe_glmm(self._problem, name)]
+        if self._studies.has_repeats and self._problem.likelihood.extra:
             parts.append("It had one effect for each study, and one for each of its tables.")
         return parts
 
-    def curve_source(self, cite: Cite) -> str:
+    def _curve_source(self, cite: Cite) -> str:
         return ""
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         description = "a fixed-effect model, whose intervals ignore heterogeneity"
         return [
             Fallback(description, UnivariateGLMM, studies, self.options | {"cov_struct": "fixed"})

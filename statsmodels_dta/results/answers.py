@@ -41,7 +41,7 @@ def _perfect_reference(what: str) -> NotSupportedError:
 class Answers(Presenter):
     """Every model is one."""
 
-    studies: Studies
+    _studies: Studies
     formula: str | None
     endog_names: str
     endog: Array
@@ -51,18 +51,18 @@ class Answers(Presenter):
     df_resid: int
     k_constant: int
 
-    def subgroups(self, by: Column, options: Method) -> Mapping[Hashable, Results]:
+    def _subgroups(self, by: Column, options: Method) -> Mapping[Hashable, Results]:
         raise NotImplementedError
 
-    def fit_part(self, rows: Array, options: Method) -> tuple[Results, str | None]:
+    def _fit_part(self, rows: Array, options: Method) -> tuple[Results, str | None]:
         """The fit of some rows, with the reason if it is of a simpler model."""
         raise NotImplementedError
 
-    def reduced(self, fit: Estimates | None) -> tuple[object, ...]:
+    def _reduced(self, fit: Estimates | None) -> tuple[object, ...]:
         """What ``pickle`` stores."""
         raise NotImplementedError
 
-    def report(
+    def _report(
         self,
         subject: Subject,
         form: Literal["html", "docx"],
@@ -79,10 +79,10 @@ class Answers(Presenter):
     def hessian(self, params: Vector) -> Array:
         raise NotImplementedError
 
-    def revman(self, fit: Estimates, exog: Where) -> pd.DataFrame:
+    def _revman(self, fit: Estimates, exog: Where) -> pd.DataFrame:
         return sroc.revman(fit, exog)
 
-    def curve_tests(self, fit: Fit) -> pd.DataFrame:
+    def _curve_tests(self, fit: Fit) -> pd.DataFrame:
         raise NotSupportedError(
             Message(
                 "These tests are of the accuracy, threshold and shape of HSROC. For this "
@@ -92,12 +92,12 @@ class Answers(Presenter):
             )
         )
 
-    def reference_accuracy(
+    def _reference_accuracy(
         self, fit: Estimates, alpha: float, method: Literal["profile", "wald"]
     ) -> pd.DataFrame:
         raise _perfect_reference("The reference's accuracy")
 
-    def bias_analysis(
+    def _bias_analysis(
         self,
         fit: Fit,
         assumed: Assumed,

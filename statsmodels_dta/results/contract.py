@@ -1,5 +1,7 @@
 """The members that statsmodels users expect of any results."""
 
+from __future__ import annotations
+
 import pickle
 from copy import copy
 from dataclasses import replace
@@ -395,4 +397,4 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         write_whole(fname, pickle.dumps(self, protocol=4))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return self.model.reduced(self._estimates)
+        return self.model._reduced(self._estimates)

@@ -1,5 +1,7 @@
 """What a fit says of the ROC plane, and of thresholds."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Literal
 
@@ -54,7 +56,7 @@ class CurveMethods:
         DataFrame
             A row for each test, with its statistic, degrees of freedom and p-value.
         """
-        return self.model.curve_tests(fit_of(self))
+        return self.model._curve_tests(fit_of(self))
 
     @usual_parameters
     def accuracy_at(
@@ -198,6 +200,6 @@ class CurveMethods:
         Series or DataFrame
             By the names of RevMan's boxes; with covariates, a column for each pattern.
         """
-        table = self.model.revman(self._estimates, exog)
+        table = self.model._revman(self._estimates, exog)
         has_covariates = exog is not None or not isinstance(table.index, pd.RangeIndex)
         return table.T if has_covariates else table.iloc[0].rename("RevMan")

@@ -59,7 +59,7 @@ class FigureMethods(LikelihoodResults):
         >>> results.plot_forest().savefig("forest.pdf")
         """
         fits = self._subgroups(by)
-        subgroups = None if fits is None else (self.model.studies.subgroups(by), fits)
+        subgroups = None if fits is None else (self.model._studies.subgroups(by), fits)
         return graphics.plot_forest(
             self,
             subgroups=subgroups,
@@ -240,8 +240,8 @@ class FigureMethods(LikelihoodResults):
 
     def _subgroups(self, by: Column | None) -> Mapping[Hashable, Results] | None:
         """A fit per subgroup, unless the model's one covariate already makes those groups."""
-        studies, margins = self.model.studies, list(self.model.studies.designs)
+        studies, margins = self.model._studies, list(self.model._studies.designs)
         is_the_covariate = isinstance(by, str) and list(covariates(studies, margins)) == [by]
         if by is None or (is_the_covariate and not continuous(studies, margins)):
             return None
-        return self.model.subgroups(by, repeating(self._estimates))
+        return self.model._subgroups(by, repeating(self._estimates))

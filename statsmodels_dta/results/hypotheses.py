@@ -1,5 +1,7 @@
 """The tests that statsmodels users expect of any results."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What a systematic review reports from a fit."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import pandas as pd
@@ -103,7 +105,7 @@ class ReviewMethods:
                                     specificity_ratio         0.95
         Name: estimate, dtype: float64
         """
-        table = self.model.comparisons(self._estimates, exog, alpha, population_average, reference)
+        table = self.model._comparisons(self._estimates, exog, alpha, population_average, reference)
         comparison.warn_of_gaps(self._estimates)
         warn_of_unequal_variances(self._estimates)
         return table
@@ -127,7 +129,7 @@ class ReviewMethods:
         """
         if method == "wald" and not isinstance(self._estimates, Fit):
             warn_of_unused('method="wald"', "a posterior's limits are its quantiles")
-        return self.model.reference_accuracy(self._estimates, alpha, method)
+        return self.model._reference_accuracy(self._estimates, alpha, method)
 
     @usual_parameters
     def bias_analysis(
@@ -158,7 +160,7 @@ class ReviewMethods:
             A row for each pair. It is ``contradicted`` if the likelihood-ratio test rejects it
             beside the best one.
         """
-        return self.model.bias_analysis(
+        return self.model._bias_analysis(
             fit_of(self), Assumed(sensitivity, specificity, copied), exog, alpha, progress
         )
 

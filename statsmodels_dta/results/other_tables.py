@@ -1,5 +1,7 @@
 """What statsmodels' ``summary_col`` and the maketables package ask of results."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import ClassVar
 

@@ -220,7 +220,7 @@ class RegressionMethods:
         options = for_parts(self._estimates)
 
         def fit_rows(rows: Array) -> tuple[Estimates, bool]:
-            results, fallback = self.model.fit_part(rows, options)
+            results, fallback = self.model._fit_part(rows, options)
             return estimates_of(results), fallback is not None
 
         return cumulative(self._estimates, fit_rows, by, exog, alpha, progress)

@@ -219,7 +219,7 @@ class DTAResults(
         """
         check_suffix(path, "html")
         authors = Authors(condition, reference_standard, index_test, characteristics, grade)
-        html = self.model.report(self._subject, "html", title, alpha, prevalence, authors)
+        html = self.model._report(self._subject, "html", title, alpha, prevalence, authors)
         if path is not None:
             write_whole(path, html)
         return html.decode()
@@ -249,7 +249,7 @@ class DTAResults(
         check_suffix(path, "docx")
         authors = Authors(condition, reference_standard, index_test, characteristics, grade)
         write_whole(
-            path, self.model.report(self._subject, "docx", title, alpha, prevalence, authors)
+            path, self.model._report(self._subject, "docx", title, alpha, prevalence, authors)
         )
 
 

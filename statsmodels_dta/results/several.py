@@ -1,5 +1,7 @@
 """Several fits, side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 

@@ -1,5 +1,7 @@
 """Fit a model, or the default one for a table, to each subgroup."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
@@ -131,7 +133,7 @@ def fit_subgroups(
             )
         if (method, maxiter, disp) != ("newton", MAXITER, False):
             warn_of_unused("An option of the search", "a posterior's subgroups are not maximised")
-        return source.subgroups(by, usual)
+        return source._subgroups(by, usual)
     options = FitOptions(
         start_params=start_params,
         method=method,
@@ -142,4 +144,4 @@ def fit_subgroups(
         use_t=usual.use_t if use_t is None else use_t,
         small_sample=usual.small_sample if small_sample is None else small_sample,
     )
-    return source.subgroups(by, options)
+    return source._subgroups(by, options)

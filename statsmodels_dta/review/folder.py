@@ -20,7 +20,7 @@ from ..documents.word import as_docx
 from ..errors import DTAWarning, check_choice, quietly, warn
 from ..extraction.authors_text import TEXT_FILE, with_headings
 from ..extraction.source import Source, Upload
-from ..manuscript.of_review.notes import Origin
+from ..manuscript.of_review.notes import ReviewSource
 from ..manuscript.of_review.passages import filling_of, unprinted
 from ..manuscript.of_review.sections import manuscript
 from ..manuscript.parts.grade import grade_frame
@@ -95,7 +95,7 @@ def as_csv(table: pd.DataFrame | TextTable) -> bytes:
 
 
 def tables_of(
-    paper: Paper, origin: Origin, text: str = "", update: Update | None = None
+    paper: Paper, origin: ReviewSource, text: str = "", update: Update | None = None
 ) -> dict[str, pd.DataFrame | TextTable]:
     """Return the files of tables/. They have the table's own names, and not those for print."""
     plan, paper = paper.plan, replace(paper, in_own_names=True)
@@ -126,7 +126,7 @@ def tables_of(
 
 
 def _table_files(
-    paper: Paper, origin: Origin, text: str, update: Update | None
+    paper: Paper, origin: ReviewSource, text: str, update: Update | None
 ) -> dict[str, bytes]:
     tables = tables_of(paper, origin, text, update)
     return {f"tables/{name}.csv": as_csv(table) for name, table in tables.items()}
@@ -143,7 +143,7 @@ def _pages(name: str, document: Document) -> dict[str, bytes]:
 def files_of(
     analyses: Analyses,
     recipe: Recipe,
-    origin: Origin,
+    origin: ReviewSource,
     formats: Sequence[str] = FIGURE_FORMATS,
 ) -> Folder:
     """Make all of a review's files, with the figures in some ``formats``."""
@@ -199,7 +199,7 @@ def write(
     analyses: Analyses,
     folder: FilePath,
     recipe: Recipe,
-    origin: Origin,
+    origin: ReviewSource,
     formats: Sequence[str] = FIGURE_FORMATS,
 ) -> tuple[Path, list[str]]:
     """Write a review's folder. Return its path, and the names of the gaps that remain."""

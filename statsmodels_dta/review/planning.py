@@ -1,5 +1,7 @@
 """From a reviewer's table to the plan of a review. Nothing here fits a model."""
 
+from __future__ import annotations
+
 import io
 import os
 import re

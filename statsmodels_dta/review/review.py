@@ -1,5 +1,7 @@
 """A whole review, from its table to its manuscript."""
 
+from __future__ import annotations
+
 import os
 import textwrap
 from collections.abc import Sequence
@@ -16,7 +18,7 @@ from ..display import MEASURE_NAMES, level
 from ..documents.tables import TextSummary, TextTable
 from ..errors import Notice, check_keywords, one_thread_at_a_time, pass_on, quietly, recorded
 from ..extraction.authors_text import decoded_text
-from ..manuscript.of_review.notes import Origin
+from ..manuscript.of_review.notes import ReviewSource
 from ..manuscript.of_review.sections import IN_WORDS, in_words
 from ..manuscript.of_review.tables import model_of
 from ..manuscript.parts.decisions import benefit_frame
@@ -175,13 +177,13 @@ class Review:
             citation = getattr(options.data, "attrs", {}).get("citation")
             self._begin(
                 plan,
-                Origin(check, {"Input": str(citation)} if citation else {}),
+                ReviewSource(check, {"Input": str(citation)} if citation else {}),
                 None,
                 options.text,
             )
 
     def _begin(
-        self, plan: Plan, origin: Origin, recipe: Recipe | None, text: FilePath | None
+        self, plan: Plan, origin: ReviewSource, recipe: Recipe | None, text: FilePath | None
     ) -> None:
         self._plan, self._origin, self._recipe = plan, origin, recipe
         self._text_path = None if text is None else expanded(text).absolute()
@@ -443,7 +445,7 @@ class Review:
 
 
 def review_of_plan(
-    plan: Plan, origin: Origin, recipe: Recipe, text: FilePath | None = None
+    plan: Plan, origin: ReviewSource, recipe: Recipe, text: FilePath | None = None
 ) -> Review:
     """Return the review of a project's plan. ``text`` is the path of the authors' text."""
     review = Review.__new__(Review)
@@ -456,5 +458,5 @@ def review_of(recipe: Recipe, text: FilePath | None = None) -> Review:
     with recorded():
         plan, check = recipe.understand()
         return review_of_plan(
-            plan, Origin(check, recipe.source.record(datasets.citation)), recipe, text
+            plan, ReviewSource(check, recipe.source.record(datasets.citation)), recipe, text
         )

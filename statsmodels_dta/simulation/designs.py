@@ -4,6 +4,8 @@ A design has ``sample(seed)``, which gives a table of studies, and ``truth``, wh
 estimand to its true value. An estimand is a row of ``accuracy()`` or a ``t_test`` expression.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,5 +1,7 @@
 """Seeded generators of reviews for the models beyond the source papers."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from string import ascii_uppercase
 from typing import Any

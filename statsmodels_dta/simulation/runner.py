@@ -1,5 +1,7 @@
 """Fit methods to many simulated reviews."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import pickle

@@ -162,7 +162,7 @@ def own_studies_table(subject: Subject, covariate: str, alpha: float) -> TextTab
     (fit, model), problem = subject, subject.fit.problem
     at_levels = level_points(problem.studies, problem.inputs(problem.studies.measured), covariate)
     with quietly():  # the table marks each fallback that matters
-        fits = model.subgroup_fits(covariate, plainly(fit))
+        fits = model._subgroup_fits(covariate, plainly(fit))
     rows = []
     for i, (name, own) in enumerate(fits.items()):
         sources = (
@@ -170,14 +170,14 @@ def own_studies_table(subject: Subject, covariate: str, alpha: float) -> TextTab
             Measures(
                 own,
                 average_point(
-                    own.model.studies, own.model.problem.inputs(own.model.studies.measured)
+                    own.model._studies, own.model._problem.inputs(own.model._studies.measured)
                 ),
             ),
         )
         found = [
             source.estimate(measure, alpha) for measure in shown_measures(fit) for source in sources
         ]
-        mark = caveat(own, np.arange(len(own.model.studies)))
+        mark = caveat(own, np.arange(len(own.model._studies)))
         cells = [with_limits(np.ravel([e.estimate, *e[2:]]), percent) for e in found]
         count = own.n_studies
         rows.append([name, f"{count} ({mark})" if mark and count > 1 else count, *cells])

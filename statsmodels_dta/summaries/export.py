@@ -45,7 +45,7 @@ def _comparisons(subject: Subject, alpha: float) -> Json:
     (fit, model), found = subject, {}
     for name in compared(fit.problem):
         with suppress(DataError):  # a saved formula may use a function that is no longer there
-            table = model.comparisons(fit, name, alpha)
+            table = model._comparisons(fit, name, alpha)
             found[name] = {
                 "contrasts": {pair: _by_row(table.loc[pair]) for pair in table.index.unique(0)}
             }
@@ -94,5 +94,5 @@ def to_dict(subject: Subject, alpha: float, prevalence: float | None) -> Json:
             content["accuracy_by_covariates"] = {
                 block: _by_row(table.loc[block]) for block in blocks
             }
-    content |= model.exported(fit, alpha)
+    content |= model._exported(fit, alpha)
     return plain(content | {"comparisons": _comparisons(subject, alpha)})

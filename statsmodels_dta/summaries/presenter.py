@@ -22,22 +22,22 @@ class Presenter:
     title: str
     options: dict[str, Any]
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         """The sentences of a methods paragraph that say what was fitted, and how."""
         raise NotImplementedError
 
-    def curve_source(self, cite: Cite) -> str:
+    def _curve_source(self, cite: Cite) -> str:
         """The citation of the mapping that gives its curve; blank if it models the curve itself."""
         return cite(HARBORD)
 
-    def subgroup_fits(self, by: str, options: Method) -> Mapping[Hashable, Estimates]:
+    def _subgroup_fits(self, by: str, options: Method) -> Mapping[Hashable, Estimates]:
         raise NotImplementedError
 
-    def coefficients_title(self, fit: Estimates) -> str:
+    def _coefficients_title(self, fit: Estimates) -> str:
         link = fit.problem.link
         return f"Coefficients ({link.name} scale)" if link else "Coefficients"
 
-    def comparisons(
+    def _comparisons(
         self,
         fit: Estimates,
         exog: Where | str,
@@ -47,27 +47,27 @@ class Presenter:
     ) -> pd.DataFrame:
         return comparison.compare(fit, exog, alpha, population_average, reference)
 
-    def summary_tables(self, fit: Estimates, alpha: float) -> dict[str, TextTable]:
+    def _summary_tables(self, fit: Estimates, alpha: float) -> dict[str, TextTable]:
         """Further tables of the summary, by name."""
         return {}
 
-    def exported(self, fit: Estimates, alpha: float) -> dict[str, object]:
+    def _exported(self, fit: Estimates, alpha: float) -> dict[str, object]:
         """Further keys of the JSON."""
         return {}
 
-    def add_to_accuracy(self, document: Document, fit: Estimates, alpha: float) -> None:
+    def _add_to_accuracy(self, document: Document, fit: Estimates, alpha: float) -> None:
         """Whatever follows the ROC plane in a report."""
 
-    def own_sections(self, fit: Estimates, alpha: float) -> list[Section]:
+    def _own_sections(self, fit: Estimates, alpha: float) -> list[Section]:
         """Return the model's own sections of a report, which come before the comparisons."""
         return []
 
-    def add_to_comparison(
+    def _add_to_comparison(
         self, document: Document, fit: Estimates, covariate: str, alpha: float
     ) -> None:
         """Whatever follows the differences between one covariate's levels."""
 
-    def add_tests(self, document: Document, fit: Fit) -> None:
+    def _add_tests(self, document: Document, fit: Fit) -> None:
         """Whatever follows all the comparisons."""
 
 

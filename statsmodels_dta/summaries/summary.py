@@ -196,7 +196,7 @@ def tables(
     found = {
         "overview": TextTable(title or model.title, None, overview(fit, yname)),
         "coefficients": _coefficients(
-            fit, model.coefficients_title(fit), names, alpha, problem.n_coef
+            fit, model._coefficients_title(fit), names, alpha, problem.n_coef
         ),
     }
     parts = {}
@@ -211,7 +211,7 @@ def tables(
             found[name] = _estimates(fit, heading, table.rename(renamed), alpha, boundary)
     if problem.link or prevalence is not None:
         found["accuracy"] = _accuracy(fit, alpha, prevalence, is_short)
-    found |= model.summary_tables(fit, alpha) | inference_of(fit).tables(names)
+    found |= model._summary_tables(fit, alpha) | inference_of(fit).tables(names)
     return {name: [table] for name, table in found.items()} | {"weights": weight_tables(fit, names)}
 
 

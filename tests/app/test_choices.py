@@ -20,7 +20,7 @@ from statsmodels_dta.app.template import template
 from statsmodels_dta.app.views import VIEWS
 from statsmodels_dta.app.widgets import Widgets
 from statsmodels_dta.cli import main
-from statsmodels_dta.documents.document import Figure, Items, Table
+from statsmodels_dta.documents.document import Figure, Items, NumberedTable
 from statsmodels_dta.extraction.source import Source, Upload
 from statsmodels_dta.models.shared.base import DTAModel
 from statsmodels_dta.review import folder
@@ -240,16 +240,16 @@ def test_the_saved_project_asks_for_the_same_review(name, tmp_path, monkeypatch)
 def test_the_slider_and_the_judgements_cause_no_refit(monkeypatch):
     desk, choices = Desk(), chosen([csv(FEVER)], place="outcomes")
     desk.answer(Request(choices))
-    monkeypatch.setattr(dta.BivariateGLMM, "fit_with", None)
+    monkeypatch.setattr(dta.BivariateGLMM, "_fit_with", None)
     choices = choices.setting("prevalence", [0.2]).setting("title", "Fever")
-    (table,) = [b for b in desk.answer(Request(choices)).blocks if isinstance(b, Table)]
+    (table,) = [b for b in desk.answer(Request(choices)).blocks if isinstance(b, NumberedTable)]
     assert "200 with the condition" in table.content.as_text()
 
 
 def test_names_labels_and_grade_refit_nothing(monkeypatch):
     desk, choices = Desk(), chosen([csv(FEVER[:9])], subgroups=["firsttemp"])
     assert desk.answer(Request(choices, "report.html")).file
-    monkeypatch.setattr(DTAModel, "fit_with", None)
+    monkeypatch.setattr(DTAModel, "_fit_with", None)
     monkeypatch.setattr(DTAModel, "fit_bayes", None)
     grade = [{"test": "Index test", "measure": "sensitivity", "certainty": "very low"}]
     changes = {"condition": "fever", "labels": {"firsttemp": "Cut-off"}, "grade": grade}
@@ -265,7 +265,7 @@ def test_names_labels_and_grade_refit_nothing(monkeypatch):
 
 def test_the_sensitivity_analyses_include_the_study_that_was_set_aside():
     choices = chosen([csv(FEVER[:9])], place="robustness", without=[FEVER.study[0]])
-    assert "Without the named studies" in blocks(choices, Table)[0].content.as_text()
+    assert "Without the named studies" in blocks(choices, NumberedTable)[0].content.as_text()
 
 
 @pytest.mark.slow
@@ -301,7 +301,7 @@ def test_false_alarms_set_the_risk_threshold():
     choices = using(chosen([csv(FEVER)], prevalence=[0.2]), ("outcomes", label, "9"))
     assert choices.keyword("decision_thresholds") == [0.1]
     assert shown(choices, "outcomes")[label].usual == "9"
-    table = [b for b in answer(choices.at("outcomes")).blocks if isinstance(b, Table)][-1]
+    table = [b for b in answer(choices.at("outcomes")).blocks if isinstance(b, NumberedTable)][-1]
     want = dta.BivariateGLMM(FEVER).fit().net_benefit([0.1], 0.2).net_benefit[0.1]
     assert table.content.body[-1][2].startswith(f"{1000 * want:.0f} (")
 
@@ -385,7 +385,7 @@ def test_the_first_results_leave_the_parameters_notes_to_their_view():
 
 def test_the_table_of_studies_sorts_by_numbers():
     choices = chosen([csv(FEVER)], "studies").changed(Key("order"), "-tn")
-    (table,) = blocks(choices, Table)
+    (table,) = blocks(choices, NumberedTable)
     expected = FEVER.sort_values("tn", ascending=False, kind="stable")
     assert [line[0] for line in table.content.body] == list(expected.study)
     saved = pd.read_csv(io.BytesIO(answer(choices, "studies.csv").file))

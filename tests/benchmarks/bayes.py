@@ -107,7 +107,7 @@ def contests():
     def thresholds(random):
         data = read("hba1c")
         model = dta.ThresholdGLMM.from_formula("~ 1", data, random=random)
-        prior = model.problem.prior_unit("diseased")
+        prior = model._problem.prior_unit("diseased")
         options = {"middle": prior.centre, "unit": prior.size, "random_scales": "scale" in random}
         return Contest(model, partial(jags_models.thresholds, data, **options))
 

@@ -207,7 +207,7 @@ def ranks(name, seed, draws=400):
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        prior = Prior(build(_Ordinary()).problem, priors)
+        prior = Prior(build(_Ordinary())._problem, priors)
         truth = prior.params(rng.standard_normal((1, prior.size)))[0]
         try:
             model = build(pd.Series(truth, prior.problem.names))

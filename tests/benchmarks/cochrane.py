@@ -43,13 +43,13 @@ def searched(name, key, table):
     except dta.DataError:
         return "refused", 0.0
     if not results.converged:
-        if estimates_of(results).is_flat and not results.model.problem.unbounded:
+        if estimates_of(results).is_flat and not results.model._problem.unbounded:
             return "flat", 0.0
-        if results.model.problem.unbounded:
+        if results.model._problem.unbounded:
             return "no maximum", 0.0
         print(f"<!-- {name} failed on {key} -->")
         return "failed", 0.0
-    if not results.model.problem.likelihood.size:  # both measures are at 100%
+    if not results.model._problem.likelihood.size:  # both measures are at 100%
         return "converged", 0.0
     gap = best_of_random_starts(results, np.random.default_rng(0), 10) - results.llf
     if gap > 1e-3:
@@ -129,7 +129,7 @@ def ours(table):
 
 def has_finite_estimates(table):
     try:
-        problem = dta.BivariateGLMM(table).problem
+        problem = dta.BivariateGLMM(table)._problem
     except dta.DataError:
         return False
     return not (problem.extreme or problem.unbounded)

@@ -28,7 +28,7 @@ def sized(n):
 
 def best_of_random_starts(results, rng, starts=20):
     """Climb from each start without the search's own restarts, and refine the best two."""
-    likelihood = results.model.problem.likelihood
+    likelihood = results.model._problem.likelihood
     p = likelihood.n_coef
     x = np.tile(likelihood.start(), (starts, 1))
     x[:, :p] += rng.normal(0, 0.5, (starts, p))
@@ -54,7 +54,7 @@ def attempt(design, method, seed, challenge):
         except dta.DataError:
             return "refused", 0.0
     if not results.converged:
-        return "no maximum" if results.model.problem.unbounded else "failed", 0.0
+        return "no maximum" if results.model._problem.unbounded else "failed", 0.0
     return "converged", best_of_random_starts(results, rng) - results.llf if challenge else 0.0
 
 

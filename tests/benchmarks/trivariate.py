@@ -46,7 +46,7 @@ def one_review(design, likelihood, seed, is_challenged):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         model = dta.CopulaBetaBinomial(design.sample(rng), design="design", likelihood=likelihood)
-        if model.problem.unbounded:  # every study is at 0% or 100%, so there is no maximum
+        if model._problem.unbounded:  # every study is at 0% or 100%, so there is no maximum
             return None
         plain = model.fit()
         corrected = plain.get_robustcov_results("nonrobust", small_sample=True)

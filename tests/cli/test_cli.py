@@ -95,9 +95,9 @@ def test_flags_reach_the_model(capsys, flags, model, formula, model_options, fit
 
 
 def test_every_model_option_has_a_flag():
-    keywords = {keyword for model in MODELS.values() for keyword in model.formula_keywords()}
+    keywords = {keyword for model in MODELS.values() for keyword in model._formula_keywords()}
     assert keywords - {"subset", "eval_env"} == set(fit_flags.MODEL)
-    assert all(set(model.flags) <= set(model.formula_keywords()) for model in MODELS.values())
+    assert all(set(model._flags) <= set(model._formula_keywords()) for model in MODELS.values())
 
 
 def test_the_formula_can_name_unrecognised_cells(capsys):

@@ -92,8 +92,8 @@ def test_other_models(name, note):
 
 def test_leaving_a_study_out_keeps_the_meaning_of_box_and_coxs_parameters():
     model = build("threshold_boxcox")
-    rows = np.flatnonzero(model.studies.codes > 0)
-    others = model.rebuilt(model.studies.coded_alike(rows))
+    rows = np.flatnonzero(model._studies.codes > 0)
+    others = model._rebuilt(model._studies.coded_alike(rows))
     close(others.predict(model.start_params), model.predict(model.start_params).iloc[rows], 1e-12)
 
 

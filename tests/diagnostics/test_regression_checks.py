@@ -97,7 +97,7 @@ def test_every_arrangement_is_as_likely_as_any_other():
     """Studies of 2, 2, 1, 3 and 2 rows. The first two are mixed: 2 x 2 x 2 x 3 arrangements."""
     values = np.array([0, 1, 0, 2, 0, 1, 1, 1, 1, 1])
     data = rich_review()[:10].assign(pair=np.repeat(range(5), [2, 2, 1, 3, 2]))
-    found = Arrangements(build("groups", "1", data).studies, None, values, np.zeros(10))
+    found = Arrangements(build("groups", "1", data)._studies, None, values, np.zeros(10))
     drawn = values[found.donors(24_000, 0)]
     counts = np.unique(drawn, axis=0, return_counts=True)[1]
     assert (drawn[0] == values).all() and found.count == len(counts) == 24

@@ -23,7 +23,7 @@ def lopsided():
 )
 def test_they_are_those_of_the_fit(kind, copula, rotation):
     model = dta.CopulaBetaBinomial(lopsided(), copula=copula, rotation=rotation, likelihood=kind)
-    likelihood = model.problem.likelihood
+    likelihood = model._problem.likelihood
     x = np.abs(likelihood.start() + np.random.default_rng(0).normal(0, 0.3, (8, likelihood.size)))
     x[0, -1], x[1, -3], x[2, -1] = 0.0, 1e-4, -0.1 if copula == "clayton" else -1.0
     expected = likelihood.evaluate(x, rule=likelihood.n_rules // 3).total
@@ -35,7 +35,7 @@ def test_they_are_those_of_the_fit(kind, copula, rotation):
 @pytest.mark.parametrize("icc", [0.001, 0.05, 0.6])
 def test_independent_margins_against_scipy(icc):
     data = lopsided()
-    likelihood = dta.CopulaBetaBinomial(data, copula="independence").problem.likelihood
+    likelihood = dta.CopulaBetaBinomial(data, copula="independence")._problem.likelihood
     x = np.array([likelihood.working([1.0, 2.0, icc, icc])])
     right, wrong = data[["tp", "tn"]].to_numpy(), data[["fn", "fp"]].to_numpy()
     a, b = special.expit([[1.0, 2.0], [-1.0, -2.0]]) * (1 / icc - 1)

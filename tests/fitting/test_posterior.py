@@ -52,7 +52,7 @@ def test_values_of_three_outcomes_with_some_missing():
     rng = np.random.default_rng(0)
     y, se = rng.normal(size=(8, 3)), rng.uniform(0.2, 0.6, (8, 3))
     y[0, 1] = y[1, :2] = y[2, 2] = np.nan
-    problem = dta.MultivariateMeta(y, se=se, within_corr=0.3, estimator="ml").problem
+    problem = dta.MultivariateMeta(y, se=se, within_corr=0.3, estimator="ml")._problem
     mean, tau, rho = np.array([0.1, -0.2, 0.3]), np.array([0.5, 0.9, 1.3]), -0.2
     expected = 0.0
     for values, errors in zip(y, se, strict=True):
@@ -66,7 +66,7 @@ def test_values_of_three_outcomes_with_some_missing():
 
 @pytest.mark.parametrize("name", MODELS | SLOW_MODELS)
 def test_values_are_those_of_the_likelihood(name):
-    likelihood = build(name, "year").problem.likelihood
+    likelihood = build(name, "year")._problem.likelihood
     if getattr(likelihood, "restricted", False):
         likelihood.restricted = False
     x = likelihood.start() + np.random.default_rng(0).normal(0, 0.02, (3, likelihood.size))

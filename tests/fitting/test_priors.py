@@ -11,9 +11,9 @@ from statsmodels_dta.fitting.bayes.normal_scores import Prior
 
 
 def draws(model, spread=1.0, **given):
-    prior = Prior(model.problem, dta.Priors(**given), spread)
+    prior = Prior(model._problem, dta.Priors(**given), spread)
     scores = np.random.default_rng(0).standard_normal((20_000, prior.size))
-    return pd.DataFrame(prior.params(scores), columns=model.problem.names)
+    return pd.DataFrame(prior.params(scores), columns=model._problem.names)
 
 
 def follows(values, distribution):
@@ -46,7 +46,7 @@ def test_defaults_and_their_spread():
 def test_each_level_has_the_same_prior_in_any_coding(coding):
     model = build("bivariate", coding, rich_review()[:20])
     levels = (
-        draws(model).filter(regex="^sens").to_numpy() @ model.studies.designs["sens"].matrix[:3].T
+        draws(model).filter(regex="^sens").to_numpy() @ model._studies.designs["sens"].matrix[:3].T
     )
     close(np.cov(levels.T), 25 * np.eye(3), 1.0)
 
@@ -73,7 +73,7 @@ def test_replacing_by_kind_by_name_and_by_range():
 
 def test_weights_give_the_narrower_prior():
     model = build("hybrid_full")
-    prior = Prior(model.problem, dta.Priors(tau_sens=(0.2, 1)))
+    prior = Prior(model._problem, dta.Priors(tau_sens=(0.2, 1)))
     scores = np.random.default_rng(1).standard_normal((200_000, prior.size))
     weights = special.softmax(prior.log_ratio(scores, 0.5))
     narrower = draws(model, 0.5, tau_sens=(0.2, 1))

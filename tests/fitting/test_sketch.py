@@ -12,7 +12,7 @@ from statsmodels_dta.likelihoods.binomial_normal.multilevel import Multilevel
 from statsmodels_dta.likelihoods.binomial_normal.studies import BinomialNormal
 from statsmodels_dta.numerics import tiny_matrices
 
-SKETCHED = [name for name in MODELS | SLOW_MODELS if build(name).problem.likelihood.has_sketch]
+SKETCHED = [name for name in MODELS | SLOW_MODELS if build(name)._problem.likelihood.has_sketch]
 
 
 def gap_for_each_study(likelihood, x):
@@ -21,7 +21,7 @@ def gap_for_each_study(likelihood, x):
 
 @pytest.mark.parametrize("name", SKETCHED)
 def test_a_sketch_is_near_its_likelihood(name):
-    likelihood = build(name, "year").problem.likelihood
+    likelihood = build(name, "year")._problem.likelihood
     x = likelihood.start() + np.random.default_rng(0).normal(0, 0.02, (3, likelihood.size))
     assert gap_for_each_study(likelihood, x) < 0.02
 
@@ -33,7 +33,7 @@ def test_each_copula_has_its_sketch(copula, rotation):
     data = load("fever")
     data.loc[0, ["tp", "fn"]] = 0
     model = dta.CopulaBetaBinomial(data, copula=copula, rotation=rotation, likelihood="mixed")
-    likelihood = model.problem.likelihood
+    likelihood = model._problem.likelihood
     assert gap_for_each_study(likelihood, np.append(likelihood.start()[:-1], 0.5)[None]) < 0.02
 
 

@@ -70,7 +70,7 @@ def test_nothing_overlaps_or_is_clipped(name, count, by):
     assert not any(t.get_parse_math() for t in figure.findobj(Text) if "$" in t.get_text())
 
 
-@pytest.mark.parametrize("model", [name for name in MODELS if build(name).studies.has_pair])
+@pytest.mark.parametrize("model", [name for name in MODELS if build(name)._studies.has_pair])
 def test_every_model_has_every_figure(model):
     for name, options in FIGURES.items():
         assert getattr(fitted(model), f"plot_{name}")(**options).axes[-1].has_data()
@@ -235,7 +235,7 @@ def test_roc_labels_colours_and_panels():
     data = load("simulated_review")
     results = bivariate(data.query("test == 'Test B'"))
     figure = results.plot_sroc(study_labels=True, color_by="setting")
-    assert {t.get_text() for t in drawn(figure, "label")} == set(results.model.studies.labels)
+    assert {t.get_text() for t in drawn(figure, "label")} == set(results.model._studies.labels)
     assert len({oval.get_edgecolor() for oval in drawn(figure, "study")}) == 2
     assert drawn(figure, "summary")[0].zorder > max(o.zorder for o in drawn(figure, "study"))
     assert "High risk of bias" in dict(texts(results.plot_sroc(color_by="risk_of_bias")))

@@ -13,7 +13,7 @@ from test_manuscript import numbers, paper_of, written_up
 
 import statsmodels_dta as dta
 from statsmodels_dta.cli import main
-from statsmodels_dta.documents.document import Document, Figure, Heading, Paragraph, Table
+from statsmodels_dta.documents.document import Document, Figure, Heading, NumberedTable, Paragraph
 from statsmodels_dta.documents.tables import TextTable
 from statsmodels_dta.documents.word import as_docx
 from statsmodels_dta.extraction.flow import read_flow
@@ -42,7 +42,7 @@ def everything(document):
     """Without the references, whose titles are not our words, and the notes to the authors."""
     texts = []
     for block in (block for part in document.parts for block in part.blocks):
-        if isinstance(block, Table) and block.name != "record":
+        if isinstance(block, NumberedTable) and block.name != "record":
             texts += [block.content.title, block.note, *np.ravel(block.content.lines)]
         elif isinstance(block, Heading | Paragraph | Figure):
             texts.append(block.caption if isinstance(block, Figure) else block.text)

@@ -14,10 +14,10 @@ import statsmodels_dta as dta
 from statsmodels_dta import display
 from statsmodels_dta.cli import main
 from statsmodels_dta.declarations import Job
-from statsmodels_dta.documents.document import Figure, Paragraph, Table
+from statsmodels_dta.documents.document import Figure, NumberedTable, Paragraph
 from statsmodels_dta.documents.pictures import Picture, Renderer
 from statsmodels_dta.extraction.grades import DOMAINS
-from statsmodels_dta.manuscript.of_review.notes import Origin
+from statsmodels_dta.manuscript.of_review.notes import ReviewSource
 from statsmodels_dta.manuscript.of_review.sections import manuscript
 from statsmodels_dta.manuscript.parts.paper import Paper
 from statsmodels_dta.results.review.notes import Remark
@@ -41,7 +41,7 @@ def paper_of(review):
 
 def written_up(data, **options):
     review = dta.Review(data, **options)
-    report = manuscript(paper_of(review), None, Origin(review._origin.check, {}))
+    report = manuscript(paper_of(review), None, ReviewSource(review._origin.check, {}))
     return review, report.build(Unprinted([], 0))
 
 
@@ -107,7 +107,7 @@ def get(documents):
 @pytest.mark.parametrize("name", REVIEWS)
 def test_every_number_in_the_prose_is_in_a_table(get, name):
     _, document = get(name)
-    tables = [t.content for part in document.parts for t in part.every(Table)]
+    tables = [t.content for part in document.parts for t in part.every(NumberedTable)]
     tables = [t for t in tables if not t.title.startswith(("The studies", "What is needed"))]
     printed = " ".join(c for t in tables for c in (t.title, *np.ravel(t.lines)))
     text = re.sub(r"(Tables?|Figures?) S?\d+((, | and | to )S?\d+)*|QUADAS-2", "", prose(document))
@@ -116,7 +116,7 @@ def test_every_number_in_the_prose_is_in_a_table(get, name):
     for lower, upper in re.findall(rf"({NUMBER}) to ({NUMBER})", text):
         assert f"{lower} to {upper}" in printed
     assert not re.search(r"\bnan\b|\binf\b|\d\.\d{5}%|[+−]0\.0\b|no difference", text + printed)
-    assert len(document.every(Table)) <= 5
+    assert len(document.every(NumberedTable)) <= 5
     assert len({figure.number for figure in document.every(Figure)}) <= 6
 
 
@@ -129,7 +129,7 @@ def test_each_sentence_has_its_own_test_s_numbers(get):
         wanted = [line["studies"], line["diseased"], line["healthy"]]
         wanted += [100 * line[m + end] for m in ("sensitivity", "specificity") for end in ends]
         close(said, wanted, 0.0501)
-        rows = document.every(Table)[0].content.body
+        rows = document.every(NumberedTable)[0].content.body
         own = rows[[row[0] for row in rows].index(line["test"]) + 1 :][:4]
         for row, cell in zip(own, ("tp", "fn", "tn", "fp"), strict=True):
             close(numbers(row[4]), [line[f"{cell}_per_1000_at_0.2{end}"] for end in ends], 0.5)
@@ -149,7 +149,7 @@ def test_a_comparison_claims_only_what_its_interval_allows(get):
         lower, upper = (float(limit.replace("−", "-")) for limit in limits)
         assert ("higher" in claim, "lower" in claim) == (lower > 0, upper < 0)
     # Test B has most studies, so the others are set against it, whichever way the table has them.
-    shown = next(t.content for t in document.every(Table) if t.name == "main_comparisons")
+    shown = next(t.content for t in document.every(NumberedTable) if t.name == "main_comparisons")
     assert [row[0] for row in shown.body[::2]] == [
         f"{name} vs Test B" for name in ("D", "E", "F", "Test A", "Test C")
     ]

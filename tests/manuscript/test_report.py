@@ -161,7 +161,7 @@ def test_a_report_speaks_to_a_clinician(name):
 def test_weights_that_are_zero_by_design_are_left_out():
     html = fitted("hybrid").to_html()
     weights = html[html.index("<h2>Study weights") :].partition("</table>")[0]
-    assert weights.count("<td></td>") == (~fitted("hybrid").model.studies.cohort).sum() > 0
+    assert weights.count("<td></td>") == (~fitted("hybrid").model._studies.cohort).sum() > 0
 
 
 def test_the_report_in_word(tmp_path):

@@ -56,7 +56,7 @@ def test_every_model_ends_a_cumulative_analysis_at_the_mean(name):
     linear = results.predict(data.assign(year=data["year"].mean()), which="linear")
     linear = linear.drop(columns="prevalence", errors="ignore")
     last = results.cumulative(data["pair"] >= 0).iloc[-1][linear.columns].astype(float)
-    link = results.model.problem.link
+    link = results.model._problem.link
     close(last, link.inverse(linear.mean().to_numpy()) if link else linear.mean(), 1e-5)
 
 

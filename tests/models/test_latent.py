@@ -35,7 +35,7 @@ def test_reference_values(key, want):
 @pytest.mark.slow
 def test_other_starts_find_no_higher_maximum():
     results, rng = fit(review("pap")), np.random.default_rng(0)
-    likelihood = results.model.problem.likelihood
+    likelihood = results.model._problem.likelihood
     starts = likelihood.start() + rng.normal(0, 0.6, (20, likelihood.size))
     found = climb(
         likelihood, lambda x, _, rule: likelihood.evaluate(x, rule=rule), starts, np.arange(20), 100

@@ -21,7 +21,7 @@ def test_a_subgroup_of_one_study_falls_back_or_says_why(name):
     data = data.assign(first=data.study == data.study[0])
     with said() as messages:
         try:
-            fits = build(name, data=data).fit().model.subgroups("first", FitOptions())
+            fits = build(name, data=data).fit().model._subgroups("first", FitOptions())
         except dta.TooFewStudiesError as error:
             assert "In subgroup 'True'" in str(error)
             return

@@ -17,7 +17,7 @@ COVARIANCES = {
 def with_covariance(results, kind):
     if COVARIANCES[kind] is None:
         return results
-    default = results.model.problem.criterion.covariance_type(None, True)
+    default = results.model._problem.criterion.covariance_type(None, True)
     return results.get_robustcov_results(**{"cov_type": default} | COVARIANCES[kind])
 
 
@@ -69,7 +69,7 @@ def test_comparisons_and_marginal_effects(name, kind):
     columns = ["Conf. Int. Low", "Cont. Int. Hi."]
     pvalues = effects.summary_frame()["Pr(>|z|)"]
     check(pvalues, lambda alpha: effects.summary_frame(alpha)[columns], 0.0, smallest)
-    if results.model.problem.link is None:
+    if results.model._problem.link is None:
         return
     table = results.compare_accuracy()
     nulls = table.index.get_level_values("measure").str.contains("ratio") * 1.0

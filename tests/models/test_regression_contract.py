@@ -55,7 +55,7 @@ def test_constraining_a_term_to_zero_is_leaving_it_out(name, small_sample):
 @each
 def test_clusters_of_one_study_give_the_sandwich(name):
     results = fitted(name, "test")
-    singly = results.model.studies.codes
+    singly = results.model._studies.codes
     found = results.get_robustcov_results("cluster", groups=singly, use_correction=False)
     close(found.cov_params(), build(name, "test").fit(cov_type="sandwich").cov_params(), 1e-9)
     corrected = results.get_robustcov_results("cluster", groups=singly // 2, small_sample=True)

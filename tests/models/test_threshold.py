@@ -256,7 +256,7 @@ def test_a_review_of_two_tests_with_thresholds():
     close(found["tp_per_1000_at_0.2"], 200 * found["sensitivity"], 1e-9)
     assert result.fits["low"].model.options["positive"] == "low"
     (network,) = of_kind(result._records(Job.COMPARISONS), Kind.NETWORK)
-    joint = network.fits[0].model.studies.frame
+    joint = network.fits[0].model._studies.frame
     assert set(joint.query("test == 'high'").cutoff) <= {20, 25, 30}
     assert result.subgroup_analyses()["pvalue_both"].notna().any()
 

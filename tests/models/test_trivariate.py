@@ -207,8 +207,8 @@ def test_the_design_is_recovered(likelihood):
 @pytest.mark.parametrize("likelihood", KINDS)
 def test_a_posterior_weights_its_draws_by_the_same_likelihood(likelihood):
     model = trivariate(FEW, likelihood)
-    x = model.problem.working(REGULAR)[None]
-    close(model.problem.likelihood.values(x, 3), [model.loglike(REGULAR)], 1e-4)
+    x = model._problem.working(REGULAR)[None]
+    close(model._problem.likelihood.values(x, 3), [model.loglike(REGULAR)], 1e-4)
 
 
 def test_the_posterior_of_many_studies_is_near_the_maximum():

@@ -42,7 +42,7 @@ def predicted(sens, spec, prevalence):
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels_dta.UnreliableEstimateWarning")
-@pytest.mark.parametrize("name", [name for name in MODELS if build(name).studies.has_pair])
+@pytest.mark.parametrize("name", [name for name in MODELS if build(name)._studies.has_pair])
 def test_net_benefit_is_that_of_every_models_summary(name):
     results = fitted(name)
     found = results.net_benefit(RISKS, 0.3).tail(len(RISKS))

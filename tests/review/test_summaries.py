@@ -98,7 +98,7 @@ def test_each_test_has_its_own_unit_and_direction():
         "marker": "high",
         "length": "low",
     }
-    close(fits["marker"].model.studies.frame.Cutoff, one.Cutoff + 0.5)
+    close(fits["marker"].model._studies.frame.Cutoff, one.Cutoff + 0.5)
 
 
 def test_a_score_is_read_at_a_whole_number():

@@ -46,9 +46,9 @@ def three_outcomes(within_corr, **options):
     ids=["turned", "rows turned", "columns alone", "by study", "pairs", "names of pairs"],
 )
 def test_within_study_correlations_are_read_by_their_labels(given):
-    want = three_outcomes(CORR.to_numpy()).studies.within
-    assert not np.allclose(three_outcomes(TURNED.to_numpy()).studies.within, want)
-    close(three_outcomes(given).studies.within, want)
+    want = three_outcomes(CORR.to_numpy())._studies.within
+    assert not np.allclose(three_outcomes(TURNED.to_numpy())._studies.within, want)
+    close(three_outcomes(given)._studies.within, want)
 
 
 def test_labels_that_are_not_all_outcomes_are_refused_or_mentioned():
@@ -105,7 +105,7 @@ def test_a_series_follows_its_index_after_a_row_was_dropped(dropped, index):
     refit = results.model.fit(cov_type="cluster", cov_kwds={"groups": shuffled.pair})
     close(refit.cov_params(), clustered, 1e-9)
     paired = dta.MultilevelGLMM(kept, groups=shuffled.pair)
-    assert list(paired.studies.groups) == list(kept.pair)
+    assert list(paired._studies.groups) == list(kept.pair)
     close(*(results.check_assumptions(by)["pvalue"] for by in (shuffled.test, "test")))
 
 
@@ -148,7 +148,7 @@ def test_prevalences_and_a_references_accuracy_are_read_by_name():
     by_name = results.accuracy(new, pd.Series({"new": 0.1, "old": 0.4}))
     close(by_name, results.accuracy(new, [0.4, 0.1]))
     reference = pd.Series({"specificity": 0.97, "sensitivity": 0.9})
-    assert dta.LatentClassGLMM(latent_review(), reference=reference).known == (0.9, 0.97)
+    assert dta.LatentClassGLMM(latent_review(), reference=reference)._known == (0.9, 0.97)
 
 
 def constant(count=24):

@@ -30,15 +30,15 @@ def whole_seed(seed: Seed) -> int:
 
 def with_priors(model: Model) -> Model:
     """The same model, with nothing refused or set aside that priors can estimate."""
-    if model.studies.with_priors:
+    if model._studies.with_priors:
         return model
     with quietly():
-        return model.rebuilt(replace(model.studies, with_priors=True))
+        return model._rebuilt(replace(model._studies, with_priors=True))
 
 
 @one_thread()
 def posterior(model: Model, options: BayesOptions) -> Posterior:
-    criterion = model.problem.criterion
+    criterion = model._problem.criterion
     if criterion.instead:
         raise NotSupportedError(
             Message(
@@ -56,8 +56,8 @@ def posterior(model: Model, options: BayesOptions) -> Posterior:
         )
     model = with_priors(model)
     with quietly():  # the order of the rows must not change a single draw
-        ordered = model.rebuilt(model.studies.in_standard_order())
-    prior = Prior(ordered.problem, options.priors, options.spread)
+        ordered = model._rebuilt(model._studies.in_standard_order())
+    prior = Prior(ordered._problem, options.priors, options.spread)
     with Progress(options.progress).stage("Posterior", 100) as stage:
         found = Posterior.of(model, sample(prior, int(options.draws), options.seed, stage), options)
     for message in found.cautions:

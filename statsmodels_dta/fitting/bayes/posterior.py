@@ -71,11 +71,11 @@ class Posterior(Estimates):
     def of(cls, model: Model, found: Sample, options: BayesOptions) -> "Posterior":
         params = np.median(found.draws, axis=0)
         try:
-            x = model.problem.working(params)
+            x = model._problem.working(params)
         except ValueError:  # unlike their medians, the means of correlations always make a matrix
-            x = model.problem.working(found.draws.mean(0))
+            x = model._problem.working(found.draws.mean(0))
         cov = np.atleast_2d(np.cov(found.draws, rowvar=False))
-        x = model.problem.likelihood.feasible(x)
+        x = model._problem.likelihood.feasible(x)
         return cls(model, x, params, cov, found, options, converged=not found.failures)
 
     @property

@@ -1,5 +1,7 @@
 """What the user believes before seeing the studies."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -184,7 +186,7 @@ class Priors:
         object.__setattr__(self, "given", given)
 
     @classmethod
-    def empirical(cls, **replaced: Given) -> "Priors":
+    def empirical(cls, **replaced: Given) -> Priors:
         """Priors that were learned from 328 meta-analyses in Cochrane reviews of accuracy.
 
         They narrow the intervals of a review of two or three studies. They serve the logits of
@@ -209,7 +211,7 @@ class Priors:
         return cls.of({"empirical": True, **replaced})
 
     @classmethod
-    def of(cls, given: HasPriors | Mapping[str, object] | str | None) -> "Priors":
+    def of(cls, given: HasPriors | Mapping[str, object] | str | None) -> Priors:
         """Priors from any of the forms that are accepted.
 
         Parameters

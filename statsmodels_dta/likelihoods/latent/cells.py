@@ -38,7 +38,7 @@ def given_reference(own: Sequence[Array], copied: float) -> Array:
     return (1 - copied) * chances + copied * np.eye(2).reshape(2, 2, *[1] * (chances.ndim - 2))
 
 
-class Table:
+class CellProbabilities:
     """At one node. ``counts`` is by the two results and integral, with a last axis of one."""
 
     def __init__(self, counts: Array, chances: Sequence[Chance], copied: float) -> None:

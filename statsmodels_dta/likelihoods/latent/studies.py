@@ -19,7 +19,7 @@ from ...numerics.quadrature import normal_grid, normal_rule
 from ..between import BetweenCovariance
 from ..binomial_normal.base import LIMIT
 from ..random_effects import Covariances, RandomEffectsLikelihood
-from .cells import Chance, Table
+from .cells import CellProbabilities, Chance
 from .inner import OverSpecificity
 
 BLOCKS = ("prev", "sens", "spec", "ref_sens", "ref_spec")
@@ -102,9 +102,9 @@ class LatentClass(RandomEffectsLikelihood):
             chances += [Chance(p[studies], 1 - p[studies]) for p in self.known.T]
         return chances
 
-    def _table(self, studies: Array, inputs: Array) -> Table:
+    def _table(self, studies: Array, inputs: Array) -> CellProbabilities:
         """Each input is by integral, with an axis of one."""
-        return Table(
+        return CellProbabilities(
             self.counts.take(studies, 2), self._chances(studies[:, None], inputs), self.copied
         )
 

@@ -49,7 +49,7 @@ def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[st
         parts.append(f"Each study's estimates have exact binomial intervals{source}.")
     parts += _extremes(fit)
     if problem.likelihood.margins:
-        parts += model.describe(cite)
+        parts += model._describe(cite)
         if not fit.converged:
             parts.append("The fit did not converge.")
         if studies.has_covariates:
@@ -67,7 +67,7 @@ def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[st
         parts += uncertainty(fit, alpha, cite)
         which = "The other study weights" if problem.extreme else "Study weights"
         parts.append(f"{which} decompose the total information {cite(BURKE)}.")
-    if "curve" in topics and (source := model.curve_source(cite)):
+    if "curve" in topics and (source := model._curve_source(cite)):
         parts.append(
             f"The summary ROC curve is that of the equivalent hierarchical model {source}."
         )

@@ -63,7 +63,7 @@ _MOST_TABLES = 300
 
 
 @dataclass(frozen=True)
-class Origin:
+class FitSource:
     """The table as it was read, with rows that the model dropped; its source; and its warnings."""
 
     data: pd.DataFrame | None = None
@@ -147,7 +147,7 @@ class _Sections:
             self._add_curve(document)
         if studies.has_counts:
             caption += shared_blocks.cells_caption(studies.measured)
-        self.model.add_to_accuracy(document, fit, alpha)
+        self.model._add_to_accuracy(document, fit, alpha)
         if len(studies) > _MOST_TABLES:
             document.say(f"There is no forest plot of more than {_MOST_TABLES} rows.", "note")
         else:
@@ -185,9 +185,9 @@ class _Sections:
                 table = compare(fit, name, alpha)
                 for kind in ("difference", "ratio"):
                     document.table(contrasts_table(table, name, kind, fit.wording, alpha))
-                self.model.add_to_comparison(document, fit, name, alpha)
+                self.model._add_to_comparison(document, fit, name, alpha)
         if has_tests:
-            self.model.add_tests(document, fit_of(fit))
+            self.model._add_tests(document, fit_of(fit))
         for network in networks(fit.problem):
             if not network.has.all():
                 with document.if_possible():
@@ -299,9 +299,9 @@ def render(
     alpha: float,
     prevalence: float | None,
     authors: Authors,
-    origin: Origin | None = None,
+    origin: FitSource | None = None,
 ) -> bytes:
-    fit, origin = subject.fit, origin or Origin()
+    fit, origin = subject.fit, origin or FitSource()
     studies, names = fit.problem.studies, model_tables.plain_names(fit)
     if fit.problem.link:
         default = "Meta-analysis of diagnostic test accuracy"
@@ -321,7 +321,7 @@ def render(
         parts.included,
         parts.accuracy,
         parts.meaning,
-        *subject.model.own_sections(fit, alpha),
+        *subject.model._own_sections(fit, alpha),
         parts.comparisons,
         parts.heterogeneity,
         parts.weights,

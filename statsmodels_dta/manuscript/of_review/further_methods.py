@@ -59,7 +59,7 @@ _CHECKS = {
 
 def described(results: DTAResults, cite: Citations) -> str:
     """Return a model's description of itself, in which its one covariate goes unnamed."""
-    text = sentences(subject_of(results).model.describe(cite))
+    text = sentences(subject_of(results).model._describe(cite))
     return for_report(text, printed=lambda _: "that covariate")
 
 

@@ -151,7 +151,7 @@ def _intervals(paper: Paper, cite: Citations) -> list[str]:
         parts.append(f"I² follows Zhou and Dendukuri {cite(citations.ZHOU)}.")
     if varying:
         parts.append(f"Study weights are shares of the total information {cite(citations.BURKE)}.")
-    if source := max((results.model.curve_source(cite) for results in varying), default=""):
+    if source := max((results.model._curve_source(cite) for results in varying), default=""):
         parts.append(f"The summary ROC curve is that of the equivalent HSROC model {source}.")
     return parts
 

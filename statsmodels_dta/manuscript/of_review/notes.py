@@ -30,7 +30,7 @@ _BOUNDARY = (
 )
 
 
-class Origin(NamedTuple):
+class ReviewSource(NamedTuple):
     """What was understood of the table, where it came from, and how its owner names options."""
 
     check: TableCheck
@@ -63,7 +63,7 @@ def advice(paper: Paper) -> list[str]:
     by_test: dict[str, list[str]] = {}
     for test, summary in paper.reported.items():
         for results in summary.fits:
-            told = ignored_structure(results.model.studies)  # the check of the table has said it
+            told = ignored_structure(results.model._studies)  # the check of the table has said it
             notes = [*results.notes, *(note.message for note in summary.notes)]
             advised = [n for n in notes if n != told and for_report(n) != for_journal(n)]
             worded = _in_words(paper, results, advised, with_advice=True)
@@ -76,7 +76,7 @@ def on_main_fits(paper: Paper, of_parameters: bool, with_advice: bool = False) -
     by_test: dict[str, list[str]] = {}
     for test, summary in paper.reported.items():
         for results in summary.fits:
-            told = ignored_structure(results.model.studies)  # the check of the table has said it
+            told = ignored_structure(results.model._studies)  # the check of the table has said it
             notes = [
                 n
                 for n in results.notes
@@ -194,7 +194,7 @@ def _choices(paper: Paper) -> list[str]:
     return said
 
 
-def add_corrections(document: Document, origin: Origin) -> None:
+def add_corrections(document: Document, origin: ReviewSource) -> None:
     frame, rest = origin.check.corrections, document.supplement
     if frame.empty:
         return
@@ -210,7 +210,7 @@ def add_corrections(document: Document, origin: Origin) -> None:
 
 
 def add_notes_for_authors(
-    document: Document, paper: Paper, origin: Origin, on_text: Sequence[str]
+    document: Document, paper: Paper, origin: ReviewSource, on_text: Sequence[str]
 ) -> None:
     """Add the last section of the main text. ``on_text`` has the notes on the authors' passages."""
     document.heading("Notes for the authors, to delete before submission")

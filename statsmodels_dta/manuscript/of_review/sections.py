@@ -47,7 +47,7 @@ from . import (
 )
 from .checklist import add_checklist
 from .limitations import add_limitations
-from .notes import Origin, add_corrections, add_notes_for_authors, diagnostics
+from .notes import ReviewSource, add_corrections, add_notes_for_authors, diagnostics
 from .whats_new import add_whats_new
 
 #: The table of more studies than this is in the supplement.
@@ -176,7 +176,7 @@ def _add_non_evaluable(document: Document, paper: Paper) -> None:
             tables.add_non_evaluable(document.supplement, paper)
 
 
-def _add_studies(document: Document, paper: Paper, origin: Origin) -> None:
+def _add_studies(document: Document, paper: Paper, origin: ReviewSource) -> None:
     rest = document.supplement
     document.heading("Results")
     document.heading("Included studies", 2)
@@ -380,7 +380,7 @@ def _add_discussion(document: Document, paper: Paper, cite: Citations) -> None:
 
 
 def _add_authors_text(
-    document: Document, paper: Paper, origin: Origin, text: str, update: Update | None
+    document: Document, paper: Paper, origin: ReviewSource, text: str, update: Update | None
 ) -> None:
     """Fill the gaps of all the sections so far, and then add what rests on those that remain."""
     filling = passages.filling_of(document, paper, text)
@@ -437,7 +437,11 @@ def in_words(paper: Paper) -> list[str]:
 
 
 def manuscript(
-    paper: Paper, title: str | None, origin: Origin, text: str = "", update: Update | None = None
+    paper: Paper,
+    title: str | None,
+    origin: ReviewSource,
+    text: str = "",
+    update: Update | None = None,
 ) -> Report:
     """Return a review's report. ``text`` is the content of the authors' text.md."""
     plan, cite = paper.plan, Citations()

@@ -1,5 +1,7 @@
 """Beta-binomial margins joined by a copula, after Kuss, Hoyer and Solms (2014)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Literal, TypeAlias, TypeVar
 
@@ -137,8 +139,8 @@ class CopulaBetaBinomial(CountModel):
     {'sensitivity': 0.77, 'specificity': 0.84}
     """
 
-    flags = (
-        CountModel.flags
+    _flags = (
+        CountModel._flags
         | PREVALENCE_FLAGS
         | VARIANCE_FLAG
         | {
@@ -170,7 +172,7 @@ class CopulaBetaBinomial(CountModel):
         self._refuse(unknown)
         check_choice("copula", copula, COPULAS)
         check_choice("rotation", rotation, ROTATIONS)
-        check_choice("likelihood", likelihood, self.flags["likelihood"].choices)
+        check_choice("likelihood", likelihood, self._flags["likelihood"].choices)
         own = self._by_margin(design, exog_prev, exog_sens, exog_spec)
         layout = tables.Layout(
             study, missing, with_prevalence="prev" in own, design=design, variance_by=variance_by
@@ -227,7 +229,7 @@ class CopulaBetaBinomial(CountModel):
         eval_env: Scope = 0,
         variance_by: Column | None = None,
         **unknown: object,
-    ) -> "CopulaBetaBinomial":
+    ) -> CopulaBetaBinomial:
         cls._refuse_in_formula(unknown)
         own = cls._by_margin(design, prev_formula, sens_formula, spec_formula)
         layout = tables.Layout(
@@ -240,7 +242,7 @@ class CopulaBetaBinomial(CountModel):
         )
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
         options = {"copula": copula, "rotation": rotation, "likelihood": likelihood}
-        return cls.of(studies, options | unknown)._from(formula)
+        return cls._of(studies, options | unknown)._from(formula)
 
     @classmethod
     def _by_margin(cls, design: Column | None, prev: Own, sens: Own, spec: Own) -> dict[str, Own]:
@@ -250,19 +252,19 @@ class CopulaBetaBinomial(CountModel):
         cls._refuse_prevalence(prev)
         return {"sens": sens, "spec": spec}
 
-    def of_the_data(self) -> "CopulaBetaBinomial":
-        if self.problem.criterion is not _APPROXIMATE:
+    def _of_the_data(self) -> CopulaBetaBinomial:
+        if self._problem.criterion is not _APPROXIMATE:
             return self
-        return self.of(self.studies, self.options | {"likelihood": "discrete"})
+        return self._of(self._studies, self.options | {"likelihood": "discrete"})
 
-    def published_df(self) -> int | None:
-        return self.nobs if self.problem.criterion is _APPROXIMATE else None
+    def _published_df(self) -> int | None:
+        return self.nobs if self._problem.criterion is _APPROXIMATE else None
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         return self._describe_margins(cite) + describe_variance_by(self.options)
 
     def _describe_margins(self, cite: Cite) -> list[str]:
-        problem, copula = self.problem, self.options["copula"]
+        problem, copula = self._problem, self.options["copula"]
         rotation, likelihood = self.options["rotation"], self.options["likelihood"]
         margins = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]
         if problem.studies.with_priors:
@@ -284,7 +286,7 @@ class CopulaBetaBinomial(CountModel):
             f"{method}{f' {cite(NIKOLOULOPOULOS)}' if likelihood == 'mixed' else ''}.",
         ]
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         description = Message("the same ", MARGINS, " without prevalence, so with no PPV or NPV")
         options = {key: self.options[key] for key in ("copula", "rotation", "likelihood")}
         smaller = Fallback(description, CopulaBetaBinomial, without_prevalence(studies), options)

@@ -25,10 +25,10 @@ _TESTS: dict[str, Shown] = {
 
 
 class CurveAnswers(Answers):
-    def curve_source(self, cite: Cite) -> str:
+    def _curve_source(self, cite: Cite) -> str:
         return ""
 
-    def comparisons(
+    def _comparisons(
         self,
         fit: Estimates,
         exog: Where | str,
@@ -37,30 +37,30 @@ class CurveAnswers(Answers):
         reference: object = None,
     ) -> pd.DataFrame:
         """The curves' rows follow those of each pair."""
-        table = super().comparisons(fit, exog, alpha, population_average, reference)
+        table = super()._comparisons(fit, exog, alpha, population_average, reference)
         if fit.problem.likelihood.held(fit.x).any():
             return table
         both = pd.concat([table, compare_curves(fit, exog, None, alpha, reference)])
         pairs = pd.factorize(both.index.get_level_values(0))[0]
         return both.iloc[np.argsort(pairs, kind="stable")]
 
-    def revman(self, fit: Estimates, exog: Where) -> pd.DataFrame:
-        table = super().revman(fit, exog)
+    def _revman(self, fit: Estimates, exog: Where) -> pd.DataFrame:
+        table = super()._revman(fit, exog)
         inputs = fit.problem.inputs(["sens", "spec"], spread=True)
         points = choose_points(fit.problem.studies, inputs, exog)
         curve = sroc.hsroc(fit, points, 0.05)["estimate"].to_numpy().reshape(len(table), -1)
         return pd.concat([pd.DataFrame(curve, table.index, _REVMAN), table], axis=1)
 
-    def curve_tests(self, fit: Fit) -> pd.DataFrame:
+    def _curve_tests(self, fit: Fit) -> pd.DataFrame:
         return curve_tests(fit)
 
-    def add_to_comparison(
+    def _add_to_comparison(
         self, document: Document, fit: Estimates, covariate: str, alpha: float
     ) -> None:
         document.table(
             curves_table(compare_curves(fit, covariate, None, alpha, None), fit.wording, alpha)
         )
 
-    def add_tests(self, document: Document, fit: Fit) -> None:
+    def _add_tests(self, document: Document, fit: Fit) -> None:
         title = "Likelihood-ratio tests of the covariates' effects on the curve, and of symmetry"
         document.table(frame_table(title, curve_tests(fit), _TESTS))

@@ -1,5 +1,7 @@
 """HSROC regression, after Rutter and Gatsonis (2001)."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Literal, TypeAlias
 
@@ -68,8 +70,8 @@ class HSROC(CurveAnswers, CountModel):
     {'auc': 0.94, 'partial_auc': 0.88}
     """
 
-    flags = (
-        DTAModel.flags
+    _flags = (
+        DTAModel._flags
         | LINK_FLAG
         | {
             "accuracy_formula": Flag("covariates of accuracy alone", metavar="FORMULA"),
@@ -150,7 +152,7 @@ class HSROC(CurveAnswers, CountModel):
         missing: Missing = "drop",
         eval_env: Scope = 0,
         **unknown: object,
-    ) -> "HSROC":
+    ) -> HSROC:
         cls._refuse_in_formula(unknown)
         own = {"accuracy": accuracy_formula, "threshold": threshold_formula}
         if not is_empty(shape_formula):
@@ -158,21 +160,21 @@ class HSROC(CurveAnswers, CountModel):
         layout = tables.Layout(study, missing, subset)
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
         options = {"random": random, "link": link}
-        return cls.of(studies, options | unknown)._from(formula)
+        return cls._of(studies, options | unknown)._from(formula)
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         random = " and ".join(_RANDOM[str(self.options["random"])])
         effects = f"normal random effects on {random}" if random else "no random effects"
         how = " with adaptive Gauss-Hermite quadrature" if random else ""
         parts = [
             f"We fitted the hierarchical summary ROC model {cite(RUTTER)}, with a "
-            f"{self.options['link']} link and {effects}, {fitted_by(self.problem)}{how}."
+            f"{self.options['link']} link and {effects}, {fitted_by(self._problem)}{how}."
         ]
-        if "shape" not in self.studies.designs:
+        if "shape" not in self._studies.designs:
             parts.append("The curve was symmetric.")
         return parts
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         symmetric = replace(studies, designs={name: studies.designs[name] for name in BLOCKS[:2]})
         description = "a symmetric fixed-effect curve, whose intervals ignore heterogeneity"
         return [Fallback(description, HSROC, symmetric, self.options | {"random": "none"})]

@@ -17,17 +17,17 @@ from .reference import bias_analysis, reference_accuracy
 
 class ReferenceAnswers(Answers):
     #: The reference's accuracy, unless it is estimated.
-    known: KnownAccuracy | None
+    _known: KnownAccuracy | None
 
-    def with_reference(self, reference: KnownAccuracy | None, copied: float) -> Model:
+    def _with_reference(self, reference: KnownAccuracy | None, copied: float) -> Model:
         raise NotImplementedError
 
-    def reference_accuracy(
+    def _reference_accuracy(
         self, fit: Estimates, alpha: float, method: Literal["profile", "wald"]
     ) -> pd.DataFrame:
-        return reference_accuracy(fit, self.known, alpha, method)
+        return reference_accuracy(fit, self._known, alpha, method)
 
-    def bias_analysis(
+    def _bias_analysis(
         self,
         fit: Fit,
         assumed: Assumed,
@@ -35,20 +35,22 @@ class ReferenceAnswers(Answers):
         alpha: float,
         progress: bool | None,
     ) -> pd.DataFrame:
-        return bias_analysis(fit, self.with_reference, assumed, exog, alpha, progress)
+        return bias_analysis(fit, self._with_reference, assumed, exog, alpha, progress)
 
     def _table(self, fit: Estimates, alpha: float, method: Literal["profile", "wald"]) -> TextTable:
         kind = method if inference_of(fit).has_tests else fit.wording.interval
-        return reference_table(self.reference_accuracy(fit, alpha, method), self.known, alpha, kind)
+        return reference_table(
+            self._reference_accuracy(fit, alpha, method), self._known, alpha, kind
+        )
 
-    def summary_tables(self, fit: Estimates, alpha: float) -> dict[str, TextTable]:
+    def _summary_tables(self, fit: Estimates, alpha: float) -> dict[str, TextTable]:
         return {"reference": self._table(fit, alpha, "wald")}
 
-    def exported(self, fit: Estimates, alpha: float) -> dict[str, object]:
-        table = self.reference_accuracy(fit, alpha, "wald").reset_index()
+    def _exported(self, fit: Estimates, alpha: float) -> dict[str, object]:
+        table = self._reference_accuracy(fit, alpha, "wald").reset_index()
         return {"reference_accuracy": table.to_dict("records")}
 
-    def own_sections(self, fit: Estimates, alpha: float) -> list[Section]:
+    def _own_sections(self, fit: Estimates, alpha: float) -> list[Section]:
         from ...manuscript.parts.shared_blocks import add_bias_analysis
 
         def add_accuracy(document: Document) -> None:
@@ -58,7 +60,7 @@ class ReferenceAnswers(Answers):
 
         def add_bias(document: Document) -> None:
             with document.if_possible():
-                table = self.bias_analysis(fit_of(fit), Assumed(), None, alpha, None)
+                table = self._bias_analysis(fit_of(fit), Assumed(), None, alpha, None)
                 add_bias_analysis(document, table, "", alpha)
 
         has_bias = inference_of(fit).has_tests and fit.converged

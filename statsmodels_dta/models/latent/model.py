@@ -1,5 +1,7 @@
 """An imperfect reference standard: the latent-class model of Liu, Chen and Chu (2015)."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import TypeVar
 
@@ -72,8 +74,8 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
     {'sensitivity': 0.79, 'specificity': 0.9}
     """
 
-    flags = (
-        CountModel.flags
+    _flags = (
+        CountModel._flags
         | LINK_FLAG
         | PREVALENCE_FLAGS
         | {
@@ -139,7 +141,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         options: dict[str, object] = {"reference": reference, "link": function.name}
         if copied:
             title, options["copied"] = f"{title}, if {100 * copied:g}% is copied", float(copied)
-        self.known = reference
+        self._known = reference
         super().__init__(
             LatentProblem(studies, likelihood, likelihood.extra, FULL, function, too_few=too_few),
             options,
@@ -169,7 +171,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         eval_env: Scope = 0,
         copied: float = 0.0,
         **unknown: object,
-    ) -> "LatentClassGLMM":
+    ) -> LatentClassGLMM:
         cls._refuse_in_formula(unknown)
         given = split_formula(reference_formula)[1] != "1"
         own = cls._blocks(
@@ -178,7 +180,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         layout = tables.Layout(study, missing, subset, with_prevalence=True, design="cohort")
         studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
         options = {"reference": reference, "design": design, "link": link, "missing": missing}
-        return cls.of(studies, options | {"copied": copied} | unknown)._from(formula)
+        return cls._of(studies, options | {"copied": copied} | unknown)._from(formula)
 
     @staticmethod
     def _blocks(
@@ -196,22 +198,22 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
             own = [*own, of_reference, of_reference]
         return dict(zip(BLOCKS, own, strict=False))
 
-    def with_reference(self, reference: KnownAccuracy | None, copied: float) -> "LatentClassGLMM":
+    def _with_reference(self, reference: KnownAccuracy | None, copied: float) -> LatentClassGLMM:
         """The same model, with a reference of this accuracy, or of one that is estimated."""
-        studies, designs = self.studies, {name: self.studies.designs[name] for name in BLOCKS[:3]}
+        studies, designs = self._studies, {name: self._studies.designs[name] for name in BLOCKS[:3]}
         if reference is None:
             constant = Source().build(studies.frame, np.ones(len(studies), bool), studies.labels)
             designs |= dict.fromkeys(BLOCKS[3:], constant)
-        return self.of(
+        return self._of(
             replace(studies, designs=designs),
             self.options | {"reference": reference, "copied": copied},
         )
 
-    def naive(self) -> BivariateGLMM:
-        return BivariateGLMM.of(without_prevalence(self.studies), {"link": self.options["link"]})
+    def _naive(self) -> BivariateGLMM:
+        return BivariateGLMM._of(without_prevalence(self._studies), {"link": self.options["link"]})
 
-    def describe(self, cite: Cite) -> list[str]:
-        reference = self.known
+    def _describe(self, cite: Cite) -> list[str]:
+        reference = self._known
         how = "estimated"
         if reference is not None:
             how = " and ".join(
@@ -224,12 +226,12 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         return [
             f"We fitted the latent-class model {cite(LIU)}, with a {self.options['link']} link, "
             "normal effects on the true prevalence and correlated ones on the index test, "
-            f"{fitted_by(self.problem)} with adaptive Gauss-Hermite quadrature.",
+            f"{fitted_by(self._problem)} with adaptive Gauss-Hermite quadrature.",
             f"The reference's sensitivity and specificity were {how}, and the two tests were taken "
             f"to err independently{but}.",
         ]
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         simplest = fixed_effect(studies, self.options["link"])
         description = f"{simplest.description}, with the reference taken as perfect"
         return [simplest._replace(description=description)]

@@ -1,5 +1,7 @@
 """Several tables per study: the two-level model for comparisons and networks of tests."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -149,8 +151,8 @@ class MultilevelGLMM(CountModel):
     {'sensitivity': 0.71, 'specificity': 0.94}
     """
 
-    flags = (
-        CountModel.flags
+    _flags = (
+        CountModel._flags
         | LINK_FLAG
         | POOLED_FLAG
         | {
@@ -159,7 +161,7 @@ class MultilevelGLMM(CountModel):
             "table_cov_struct": Flag(
                 "the tables' random effects (default: unstructured)", STRUCTURES
             ),
-            "variance_by": BivariateGLMM.flags["variance_by"],
+            "variance_by": BivariateGLMM._flags["variance_by"],
         }
     )
 
@@ -238,7 +240,7 @@ class MultilevelGLMM(CountModel):
         pooled: Pooled = (),
         eval_env: Scope = 0,
         **unknown: object,
-    ) -> "MultilevelGLMM":
+    ) -> MultilevelGLMM:
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)
         own = {"sens": sens_formula, "spec": spec_formula}
@@ -256,11 +258,11 @@ class MultilevelGLMM(CountModel):
             "link": link,
             "pooled": pooled,
         }
-        return cls.of(studies, options | unknown)._from(formula)
+        return cls._of(studies, options | unknown)._from(formula)
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         name = f"two-level extension {cite(NYAGA)} of the bivariate binomial model {cite(CHU)}"
-        parts, extra = [describe_glmm(self.problem, name)], self.problem.likelihood.extra
+        parts, extra = [describe_glmm(self._problem, name)], self._problem.likelihood.extra
         levels: dict[str, list[str]] = {}
         for of_tables, unit in ((False, "studies"), (True, "tables within studies")):
             if kinds := {p.kind for p in extra if is_of_tables(p.level) == of_tables}:
@@ -273,7 +275,7 @@ class MultilevelGLMM(CountModel):
             own = Message(", with separate variances for each level of ", column)
         return [*parts, Message(f"It had {', and '.join(said)}", own, ".")] if said else parts
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         link = self.options["link"]
         common = without_prevalence(studies)
         simpler = [

@@ -1,5 +1,7 @@
 """What all models share: statsmodels' interface to a likelihood, and ``fit``."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
@@ -63,7 +65,7 @@ class Fallback(NamedTuple):
     """A simpler model, for too few studies."""
 
     description: str
-    model: "type[DTAModel]"
+    model: type[DTAModel]
     studies: Studies
     options: Mapping[str, object]
 
@@ -79,7 +81,7 @@ class DTAModel(LikelihoodMethods, Answers):
     """Base class. A subclass builds a ``Problem`` and passes it here with its options."""
 
     #: How the command line offers each keyword of ``from_formula``.
-    flags: ClassVar[dict[str, Flag]] = {
+    _flags: ClassVar[dict[str, Flag]] = {
         "study": Flag("column of study labels", metavar="COLUMN"),
         "missing": Flag(
             "drop rows with blanks, with a warning (default), or stop", ("drop", "raise")
@@ -89,7 +91,7 @@ class DTAModel(LikelihoodMethods, Answers):
     def __init__(self, problem: Problem, options: Mapping[str, object], title: str) -> None:
         studies = problem.studies
         GenericLikelihoodModel.__init__(self, studies.endog, None)
-        self.studies, self.options, self.title = studies, dict(options), title
+        self._studies, self.options, self.title = studies, dict(options), title
         self.formula: str | None = None
         self.exog = np.hstack([studies.designs[block].matrix for block in studies.exog_designs])
         self.data.exog, self.data.frame = self.exog, studies.frame
@@ -100,31 +102,31 @@ class DTAModel(LikelihoodMethods, Answers):
         self._set_problem(problem)
 
     def _set_problem(self, problem: Problem) -> None:
-        self.problem = problem
+        self._problem = problem
         self.df_model = problem.n_coef - self.k_constant - problem.n_constraints
         self.df_resid = int(problem.block_df.max())
 
     @classmethod
-    def of(cls: type[Self], studies: Studies, options: Mapping[str, object]) -> Self:
+    def _of(cls: type[Self], studies: Studies, options: Mapping[str, object]) -> Self:
         """The model of studies that have been read already."""
         constructor: Callable[..., Self] = cls
         rest: dict[str, Any] = dict(options)
         equalities = rest.pop("constraints", None)
         model = constructor(studies, **rest)
         if equalities:
-            model._set_problem(constrained(model.problem, equalities))
+            model._set_problem(constrained(model._problem, equalities))
             model.options["constraints"] = equalities
         return model
 
     @classmethod
     @cache
-    def formula_keywords(cls) -> list[str]:
+    def _formula_keywords(cls) -> list[str]:
         return [k for k in keywords_of(cls.from_formula, cls.__init__) if not k.startswith("exog")]
 
     @classmethod
     def _refuse_in_formula(cls, unknown: Mapping[str, object]) -> None:
         """Allow only what a subclass's constructor adds."""
-        check_keywords(f"{cls.__name__}.from_formula", unknown, cls.formula_keywords())
+        check_keywords(f"{cls.__name__}.from_formula", unknown, cls._formula_keywords())
 
     def _refuse(self, unknown: Mapping[str, object]) -> None:
         if unknown:
@@ -137,21 +139,21 @@ class DTAModel(LikelihoodMethods, Answers):
     def _get_init_kwds(self) -> dict[str, object]:
         return dict(self.options)
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         """Simpler models for too few studies, in the order to try them."""
         raise NotImplementedError
 
-    def published_df(self) -> int | None:
+    def _published_df(self) -> int | None:
         return None
 
-    def naive(self) -> "DTAModel | None":
+    def _naive(self) -> DTAModel | None:
         return None
 
-    def of_the_data(self) -> "DTAModel":
+    def _of_the_data(self) -> DTAModel:
         return self
 
-    def rebuilt(self: Self, studies: Studies) -> Self:
-        return self.of(studies, self.options)
+    def _rebuilt(self: Self, studies: Studies) -> Self:
+        return self._of(studies, self.options)
 
     def fit(
         self,
@@ -215,7 +217,7 @@ class DTAModel(LikelihoodMethods, Answers):
             use_t=use_t,
             small_sample=small_sample,
         )
-        return self.fit_with(options)
+        return self._fit_with(options)
 
     def fit_constrained(
         self,
@@ -245,14 +247,14 @@ class DTAModel(LikelihoodMethods, Answers):
             Its ``model`` keeps the constraints, so that every refit obeys them.
         """
         earlier = self.options.get("constraints", [])
-        equalities = [*earlier, *parse(self.problem, constraints)]
+        equalities = [*earlier, *parse(self._problem, constraints)]
         with quietly():
-            model = self.of(self.studies, self.options | {"constraints": equalities})
+            model = self._of(self._studies, self.options | {"constraints": equalities})
         model.formula = self.formula
         options = FitOptions(
             start_params, method, maxiter, disp, cov_type, cov_kwds, use_t, small_sample
         )
-        return model.fit_with(options)
+        return model._fit_with(options)
 
     def fit_bayes(
         self,
@@ -289,13 +291,13 @@ class DTAModel(LikelihoodMethods, Answers):
         options = BayesOptions(Priors.of(priors), draws, whole_seed(seed), progress)
         return BayesResults(self, posterior(self, options))
 
-    def unconstrained(self: Self) -> Self:
-        if not self.problem.n_constraints:
+    def _unconstrained(self: Self) -> Self:
+        if not self._problem.n_constraints:
             return self
         with quietly():
-            return self.of(self.studies, self.options | {"constraints": None})
+            return self._of(self._studies, self.options | {"constraints": None})
 
-    def fit_with(self, options: Method) -> DTAResults:
+    def _fit_with(self, options: Method) -> DTAResults:
         if isinstance(options, BayesOptions):
             return BayesResults(self, posterior(self, options))
         with Progress((options.cov_kwds or {}).get("progress")).stage("Fitting"):
@@ -306,24 +308,24 @@ class DTAModel(LikelihoodMethods, Answers):
             print(f"{outcome} after {fit.iterations} iterations; log-likelihood {results.llf:.4f}.")
         return results
 
-    def fit_part(self, rows: Array, options: Method) -> Part:
+    def _fit_part(self, rows: Array, options: Method) -> Part:
         if isinstance(options, BayesOptions):  # priors need no simpler model
-            chosen = self.rebuilt(replace(self.studies.subset(rows), with_priors=True))
-            chosen.formula, priors = self.formula, applicable(options.priors, chosen.problem)
-            return Part(chosen.fit_with(replace(options, priors=priors)), None)
-        chosen, reason = self._or_simpler(self.studies.subset(rows))
+            chosen = self._rebuilt(replace(self._studies.subset(rows), with_priors=True))
+            chosen.formula, priors = self.formula, applicable(options.priors, chosen._problem)
+            return Part(chosen._fit_with(replace(options, priors=priors)), None)
+        chosen, reason = self._or_simpler(self._studies.subset(rows))
         chosen.formula = self.formula
         if options.cov_type == "cluster" and options.cov_kwds:
-            groups = as_saved(self.studies, options.cov_kwds.get("groups"))
+            groups = as_saved(self._studies, options.cov_kwds.get("groups"))
             own = groups if isinstance(groups, str) else [groups[row] for row in rows]
             options = replace(options, cov_kwds={**options.cov_kwds, "groups": own})
-        return Part(chosen.fit_with(chosen._own_options(options, reason is not None)), reason)
+        return Part(chosen._fit_with(chosen._own_options(options, reason is not None)), reason)
 
-    def subgroups(self, by: Column, options: Method) -> SubgroupResults:
+    def _subgroups(self, by: Column, options: Method) -> SubgroupResults:
         fits = SubgroupResults()
-        for level, rows in self.studies.subgroups(by).items():
+        for level, rows in self._studies.subgroups(by).items():
             try:
-                results, reason = self.fit_part(rows, options)
+                results, reason = self._fit_part(rows, options)
             except DataError as error:
                 where = f"In subgroup {str(level)!r}: "
                 raise type(error)(Message(where, message_of(error))) from error
@@ -336,23 +338,23 @@ class DTAModel(LikelihoodMethods, Answers):
     def _own_options(self, options: FitOptions, fell_back: bool) -> FitOptions:
         if fell_back and self.nobs < 3:  # nothing to resample, and no spread to be robust to
             return FitOptions(method=options.method, maxiter=options.maxiter, disp=options.disp)
-        if not self.problem.composite and options.cov_type in ("composite", "opg"):
+        if not self._problem.composite and options.cov_type in ("composite", "opg"):
             options = replace(options, cov_type=None)
         return replace(options, start_params=None) if fell_back else options
 
-    def _or_simpler(self, studies: Studies) -> tuple["DTAModel", Message | None]:
+    def _or_simpler(self, studies: Studies) -> tuple[DTAModel, Message | None]:
         """The model, or else a simpler one and the reason."""
         try:
-            same = self.rebuilt(studies)
-            same.problem.require_maximum()
+            same = self._rebuilt(studies)
+            same._problem.require_maximum()
             return same, None
         except TooFewStudiesError as first:
             error = first
         # A simpler model would not have the same coefficients to constrain.
-        for fallback in [] if self.problem.n_constraints else self.fallbacks(studies):
+        for fallback in [] if self._problem.n_constraints else self._fallbacks(studies):
             try:
-                simpler = fallback.model.of(fallback.studies, fallback.options)
-                simpler.problem.require_maximum()
+                simpler = fallback.model._of(fallback.studies, fallback.options)
+                simpler._problem.require_maximum()
             except TooFewStudiesError as further:
                 error = further
             else:
@@ -360,12 +362,12 @@ class DTAModel(LikelihoodMethods, Answers):
                 return simpler, Message("fell back to ", fallback.description, ". ", cause)
         raise error from None
 
-    def subgroup_fits(self, by: str, options: Method) -> dict[Hashable, Estimates]:
+    def _subgroup_fits(self, by: str, options: Method) -> dict[Hashable, Estimates]:
         return {
-            level: estimates_of(results) for level, results in self.subgroups(by, options).items()
+            level: estimates_of(results) for level, results in self._subgroups(by, options).items()
         }
 
-    def report(
+    def _report(
         self,
         subject: Subject,
         form: Literal["html", "docx"],
@@ -378,12 +380,12 @@ class DTAModel(LikelihoodMethods, Answers):
 
         return render(subject, form, title, alpha, prevalence, authors)
 
-    def reduced(self, fit: Estimates | None) -> tuple[object, ...]:
+    def _reduced(self, fit: Estimates | None) -> tuple[object, ...]:
         return persistence.reduced(self, fit)
 
     def __repr__(self) -> str:
-        covariates = formula_text(self.problem)
+        covariates = formula_text(self._problem)
         return f"<{self.title}: {covariates}; {plural(self.nobs, 'study', 'studies')}>"
 
     def __reduce__(self) -> tuple[object, ...]:
-        return self.reduced(None)
+        return self._reduced(None)

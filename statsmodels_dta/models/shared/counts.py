@@ -40,7 +40,7 @@ PREVALENCE_FLAGS = {
 class CountModel(DTAModel):
     """A model of two-by-two tables."""
 
-    flags = DTAModel.flags | {
+    _flags = DTAModel._flags | {
         "sens_formula": Flag("covariates of sensitivity alone", metavar="FORMULA"),
         "spec_formula": Flag("covariates of specificity alone", metavar="FORMULA"),
     }

@@ -1,5 +1,7 @@
 """The methods that statsmodels expects of any likelihood model."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import pandas as pd
@@ -13,7 +15,7 @@ from ...measures import prediction
 
 
 class LikelihoodMethods(GenericLikelihoodModel):
-    problem: Problem
+    _problem: Problem
 
     @usual_parameters
     def loglikeobs(self, params: Vector) -> Array:
@@ -24,7 +26,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
         ndarray
             A value for each study.
         """
-        return self.problem.likelihood.accurate(self.problem.working(params)).loglike_obs
+        return self._problem.likelihood.accurate(self._problem.working(params)).loglike_obs
 
     @usual_parameters
     def loglike(self, params: Vector) -> float:
@@ -49,7 +51,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
         ndarray
             Studies by parameters.
         """
-        return self.problem.terms(params).score_obs
+        return self._problem.terms(params).score_obs
 
     @usual_parameters
     def score(self, params: Vector) -> Array:
@@ -60,7 +62,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
         ndarray
             A value for each parameter.
         """
-        return self.problem.terms(params).gradient
+        return self._problem.terms(params).gradient
 
     @usual_parameters
     def hessian(self, params: Vector) -> Array:
@@ -71,7 +73,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
         ndarray
             Parameters by parameters.
         """
-        return self.problem.terms(params).hessian
+        return self._problem.terms(params).hessian
 
     @usual_parameters
     def information(self, params: Vector) -> Array:
@@ -97,7 +99,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
     @property
     def start_params(self) -> Array:
         """Where ``fit`` starts by default."""
-        return self.problem.report(self.problem.likelihood.start())
+        return self._problem.report(self._problem.likelihood.start())
 
     @usual_parameters
     def predict(
@@ -119,5 +121,5 @@ class LikelihoodMethods(GenericLikelihoodModel):
         DataFrame
             A column for each margin.
         """
-        points = prediction.prediction_points(self.problem, exog, transform)
-        return prediction.predict(self.problem, params, points, which)
+        points = prediction.prediction_points(self._problem, exog, transform)
+        return prediction.predict(self._problem, params, points, which)

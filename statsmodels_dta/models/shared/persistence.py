@@ -63,7 +63,7 @@ def _restore_posterior(model: Model, state: State) -> Posterior:
 
 def state_of(model: Answers, fit: Estimates | None) -> State:
     designs = []
-    for margin, design in model.studies.designs.items():
+    for margin, design in model._studies.designs.items():
         state: State = {"margin": margin, "formula": None, **_fields(design, _DESIGN)}
         if design.formula is not None:
             state["formula"] = design.formula.text
@@ -75,14 +75,14 @@ def state_of(model: Answers, fit: Estimates | None) -> State:
         "model": saved_name(model),
         "options": encode(model.options),
         "formula": model.formula,
-        "studies": _fields(model.studies, _STUDIES),
+        "studies": _fields(model._studies, _STUDIES),
         "designs": designs,
         "fit": None,
     }
     if isinstance(fit, Fit):
         state["fit"] = _fields(fit, _FIT) | {"notes": encode(list(map(str, fit.notes)))}
-    if isinstance(fit, Posterior) or model.studies.with_priors:
-        state |= {"format_version": 2, "with_priors": model.studies.with_priors}
+    if isinstance(fit, Posterior) or model._studies.with_priors:
+        state |= {"format_version": 2, "with_priors": model._studies.with_priors}
     if isinstance(fit, Posterior):
         state["posterior"] = _posterior_state(fit)
     return state
@@ -110,7 +110,7 @@ def _restore(state: State) -> Answers | DTAResults:
         designs[saved["margin"]] = Design(**parts, formula=formula)
     classes = {model.__name__: model for model in MODELS.values()}
     with quietly():  # its notices were given when the model was first built
-        model = classes[state["model"]].of(
+        model = classes[state["model"]]._of(
             Studies(**fields, designs=designs, with_priors=state.get("with_priors", False)),
             decode(state["options"]),
         )
@@ -120,7 +120,7 @@ def _restore(state: State) -> Answers | DTAResults:
     if state["fit"] is None:
         return model
     fit = _values(state["fit"], _FIT)
-    return DTAResults(model, Fit(model, model.problem.working(fit["params"]), **fit))
+    return DTAResults(model, Fit(model, model._problem.working(fit["params"]), **fit))
 
 
 # Saved files name the function by its place at the top of the package, which must never change.

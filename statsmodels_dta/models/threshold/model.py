@@ -1,5 +1,7 @@
 """Several thresholds per study: a location and a scale for the diseased and for the healthy."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Literal, TypeAlias, TypeVar
 
@@ -117,8 +119,8 @@ class ThresholdGLMM(CountModel):
     {'threshold': 23.7, 'sensitivity': 0.8, 'specificity': 0.8}
     """
 
-    flags = (
-        DTAModel.flags
+    _flags = (
+        DTAModel._flags
         | LINK_FLAG
         | {
             "threshold": Flag("the column of thresholds", metavar="COLUMN"),
@@ -211,7 +213,7 @@ class ThresholdGLMM(CountModel):
         missing: Missing = "drop",
         eval_env: Scope = 0,
         **unknown: object,
-    ) -> "ThresholdGLMM":
+    ) -> ThresholdGLMM:
         cls._refuse_in_formula(unknown)
         own = cls._blocks([diseased_formula, healthy_formula], "1", transform)
         layout = replace(cls._layout(threshold, groups, study, missing), subset=subset)
@@ -223,7 +225,7 @@ class ThresholdGLMM(CountModel):
             "link": link,
             "missing": missing,
         }
-        return cls.of(studies, options | unknown)._from(formula)
+        return cls._of(studies, options | unknown)._from(formula)
 
     @staticmethod
     def _blocks(locations: list[Own], constant: Own, transform: str) -> dict[str, Own]:
@@ -242,19 +244,19 @@ class ThresholdGLMM(CountModel):
             threshold=BY_HEADER if threshold is None else threshold,
         )
 
-    def curve_source(self, cite: Cite) -> str:
+    def _curve_source(self, cite: Cite) -> str:
         return ""
 
-    def coefficients_title(self, fit: Estimates) -> str:
+    def _coefficients_title(self, fit: Estimates) -> str:
         return "Coefficients"
 
-    def add_to_accuracy(self, document: Document, fit: Estimates, alpha: float) -> None:
+    def _add_to_accuracy(self, document: Document, fit: Estimates, alpha: float) -> None:
         from ...manuscript.parts.shared_blocks import add_thresholds
 
         document.table(optimum_table(fit, alpha))
         add_thresholds(document, fit, alpha)
 
-    def describe(self, cite: Cite) -> list[str]:
+    def _describe(self, cite: Cite) -> list[str]:
         options = {name: str(value) for name, value in self.options.items()}
         scales = "" if options["random"] == "location" else " and the two log scales"
         shape = {"logit": "logistic", "probit": "normal", "cloglog": "extreme-value"}[
@@ -263,14 +265,14 @@ class ThresholdGLMM(CountModel):
         result = {"log": "logarithm of the ", "boxcox": "Box-Cox transform of the ", "identity": ""}
         return [
             f"We fitted {shape} distributions to the {result[options['transform']]}result in "
-            f"those with and without the condition {cite(HOYER)}, {fitted_by(self.problem)} with "
+            f"those with and without the condition {cite(HOYER)}, {fitted_by(self._problem)} with "
             "adaptive Gauss-Hermite quadrature.",
             f"{options['positive'].capitalize()} results were positive, and each study's counts "
             "between its thresholds were multinomial.",
             f"Each study had its own correlated normal effects on the two locations{scales}.",
         ]
 
-    def fallbacks(self, studies: Studies) -> list[Fallback]:
+    def _fallbacks(self, studies: Studies) -> list[Fallback]:
         description = "common scales, whose intervals are too narrow if the scales vary"
         return [
             Fallback(description, ThresholdGLMM, studies, self.options | {"random": "location"})

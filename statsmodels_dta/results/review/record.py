@@ -167,7 +167,7 @@ class Record:
 
 def rows_fitted(rows: pd.DataFrame, fits: Iterable[DTAResults]) -> pd.DataFrame:
     """Return those of the rows that any of the fits kept."""
-    kept = [label for results in fits for label in results.model.studies.frame.index]
+    kept = [label for results in fits for label in results.model._studies.frame.index]
     return rows[rows.index.isin(kept)]
 
 

@@ -134,8 +134,8 @@ class Approach:
         """Return the whole model of a summary's rows, even if the likelihood needed a simpler."""
         rows = summary.offered
         groups = "study" if rows["study"].duplicated().any() else None
-        read = BivariateGLMM.from_formula("~ 1", rows, cov_struct="fixed", groups=groups).studies
-        return [random_effects_model(rows).of(replace(read, with_priors=True), {})]
+        read = BivariateGLMM.from_formula("~ 1", rows, cov_struct="fixed", groups=groups)._studies
+        return [random_effects_model(rows)._of(replace(read, with_priors=True), {})]
 
     def comparable(self, main: Summary) -> pd.DataFrame:
         """Return the rows by which a test is compared with others."""

@@ -50,12 +50,12 @@ def attempt(
     with trying():
         built = model.from_formula(formula, rows, eval_env=-1, **options)
         how = FitOptions(small_sample=not fixed, exact=fixed and len(rows) == 1)
-        if built.problem.dependence():
+        if built._problem.dependence():
             how = replace(how, cov_type="cluster", cov_kwds={"groups": "study"})
-        results = built.fit_with(how)
+        results = built._fit_with(how)
         if not results.converged:
             raise NoFit(Remark.NOT_CONVERGED.of())
-        if not built.studies.has_covariates:
+        if not built._studies.has_covariates:
             return results
         return type(results)(built, widened(fit_of(results)))
 

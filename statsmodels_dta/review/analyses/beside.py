@@ -68,7 +68,7 @@ def reported_areas(plan: Plan, main: Summary) -> Record:
     numbers |= {
         name: spread[name]["auc"] for name in ("tau", "prediction_lower", "prediction_upper")
     }
-    doubts = [note for note in results.model.studies.notes if not isinstance(note, OfReading)]
+    doubts = [note for note in results.model._studies.notes if not isinstance(note, OfReading)]
     notes = [*quoting(*doubts), *corrections(results)]
     return replace(
         record,

@@ -58,7 +58,7 @@ class Thresholds(CommonVariances):
 
     def _best(self, results: DTAResults) -> float:
         """Find the best threshold within those observed, rounded before anything is read at it."""
-        levels = results.model.studies.frame[self.column]
+        levels = results.model._studies.frame[self.column]
         best = results.optimal_threshold()["estimate"]["threshold"]
         if not levels.min() <= best <= levels.max():
             grid = np.linspace(levels.min(), levels.max(), 2001)
@@ -108,7 +108,7 @@ class Thresholds(CommonVariances):
             return super().with_priors(summary)
         model = summary.fits[0].model
         options = model.options | {"random": "location-scale"}
-        return [ThresholdGLMM.of(replace(model.studies, with_priors=True), options)]
+        return [ThresholdGLMM._of(replace(model._studies, with_priors=True), options)]
 
     def regress(self, rows: pd.DataFrame, formula: str, **of_block: str) -> DTAResults:
         if rows[self.column].nunique() < 2:

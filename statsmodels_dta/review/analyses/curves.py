@@ -79,8 +79,8 @@ class Curves(CommonVariances):
         single = largest_tables(summary.offered)
         if summary.specificity is None:
             return super().with_priors(replace(summary, offered=single))
-        read = HSROC.from_formula("~ 1", single, random="none").studies
-        return [HSROC.of(replace(read, with_priors=True), {})]
+        read = HSROC.from_formula("~ 1", single, random="none")._studies
+        return [HSROC._of(replace(read, with_priors=True), {})]
 
     def regress(self, rows: pd.DataFrame, formula: str, **of_block: str) -> DTAResults:
         return _curve(largest_tables(rows), formula, **of_block)

@@ -87,7 +87,7 @@ class GroupFit:
     def accuracy(self, measure: str) -> dict[str, Limits]:
         """Return a measure at each level, with an interval no narrower than its counts allow."""
         estimates = Measures(fit_of(self.results), self.points).estimate(measure, self.alpha)
-        rows, accuracy = split(self.results.model.studies.frame, self.column), {}
+        rows, accuracy = split(self.results.model._studies.frame, self.column), {}
         for i, level in enumerate(self.levels):
             lower, upper = estimates.lower[i], estimates.upper[i]
             right, wrong = (

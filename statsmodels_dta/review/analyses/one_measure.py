@@ -81,8 +81,8 @@ class OneMeasure(Approach):
         models: list[DTAModel] = []
         for margin in self._reported(summary.offered):
             options = {"measure": MARGIN_NAMES[margin]}
-            read = _fit(summary.offered, margin, cov_struct="fixed").model.studies
-            models.append(UnivariateGLMM.of(replace(read, with_priors=True), options))
+            read = _fit(summary.offered, margin, cov_struct="fixed").model._studies
+            models.append(UnivariateGLMM._of(replace(read, with_priors=True), options))
         return models
 
     def regressions(self, rows: pd.DataFrame, formula: str) -> list[DTAResults]:

@@ -57,7 +57,7 @@ _OF_SETTING = (
 
 
 def _by_margin(summary: Summary) -> dict[str, Fit]:
-    return {margin: fit_of(fit) for fit in summary.fits for margin in fit.model.studies.measured}
+    return {margin: fit_of(fit) for fit in summary.fits for margin in fit.model._studies.measured}
 
 
 def _unbounded(margin: str, cause: Note) -> Note:
@@ -131,13 +131,13 @@ class Reporter:
 
         A model that the empirical priors do not suit gets the default ones, which is noted.
         """
-        if not model.studies.has_pair:
-            priors = applicable(priors, model.problem)
-        if what_is_lacking(model.problem):
+        if not model._studies.has_pair:
+            priors = applicable(priors, model._problem)
+        if what_is_lacking(model._problem):
             priors = Priors.of(priors.to_dict() | {"empirical": False})
         if is_trial:
             return model.fit_bayes(priors, _TRIAL_DRAWS, progress=self.progress)
-        draws = _SLOW_DRAWS if model.problem.likelihood.is_slow else _DRAWS
+        draws = _SLOW_DRAWS if model._problem.likelihood.is_slow else _DRAWS
         results = model.fit_bayes(priors, draws, progress=self.progress)
         if not results.converged:
             raise NoFit(Remark.NOT_CONVERGED.of())
