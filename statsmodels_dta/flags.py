@@ -146,6 +146,8 @@ def gather_flow(given: list[tuple[str, str]]) -> dict[str, int | dict[str, int]]
                     f", give {names or count!r} a whole number, as NAME=COUNT.",
                 )
             )
+        if [other for other, _ in given].count(names) > 1:
+            raise ArgumentError(Message("With ", Option("flow"), f", {names!r} is given twice."))
         if part:
             parts.setdefault(name.strip(), {})[part.strip()] = int(count)
         else:

@@ -1,7 +1,8 @@
 """The authors' own passages, which are written in Markdown, as runs of formatted text.
 
-Raw HTML is off, so a tag prints as it was typed. So do images and blocks of code: a manuscript
-loads nothing from elsewhere, and an indented paragraph is still a paragraph.
+Raw HTML is off, so a tag prints as it was typed. So does an image, since a manuscript loads nothing
+from elsewhere. An indented paragraph is still a paragraph. Text between two lines of three
+backticks is printed exactly, which a search strategy needs.
 """
 
 from __future__ import annotations
@@ -21,8 +22,12 @@ if TYPE_CHECKING:
 GAP = re.compile(r"(\[Authors: [^\]]*\])")
 #: Characters that a Word file cannot hold.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+#: The end of a line before a search's "#2" or a table's row, which must not run on.
+_BEFORE_OWN_LINE = re.compile(r"(?<=\S)\n(?=#\d|\|)")
+#: Brackets before anything else, as in "[1](2019)", are the authors' text and not a link.
+_ADDRESS = re.compile(r"(?i)https?://|mailto:")
 
-LineKind: TypeAlias = Literal["paragraph", "heading", "quotation", "item", "within item"]
+LineKind: TypeAlias = Literal["paragraph", "heading", "quotation", "exact", "item", "within item"]
 
 
 class Passage(NamedTuple):
@@ -66,13 +71,35 @@ class Line(NamedTuple):
 @cache
 def _parser() -> MarkdownIt:
     parser: MarkdownIt = require("markdown_it").MarkdownIt("commonmark", {"html": False})
+    vars(parser)["validateLink"] = _ADDRESS.match  # the library's own way to restrict links
     # An unused definition of a link would vanish, and a line of dashes would make a heading.
-    return parser.disable(["image", "code", "fence", "reference", "lheading"])
+    return parser.disable(["code", "reference", "lheading"])
+
+
+def _tokens(passage: Passage) -> list[Token]:
+    """Parse a passage. Images become text, and an item that skips a number gets its ``value``."""
+    source = _BEFORE_OWN_LINE.sub("  \n", _UNPRINTABLE.sub(" ", passage.markdown))
+    tokens = _parser().parse(source)
+    last_numbers: dict[int, int] = {}
+    for token in tokens:
+        if token.type == "ordered_list_open":
+            last_numbers.pop(token.level + 1, None)
+        elif token.type == "list_item_open" and token.info:
+            typed = int(token.info)
+            expected = last_numbers.get(token.level, typed - 1) + 1
+            if typed > expected:
+                token.attrSet("value", typed)
+            last_numbers[token.level] = max(typed, expected)
+        elif token.type == "fence" and len(token.info.split()) > 1:  # not a language's name
+            token.content, token.info = f"{token.info}\n{token.content}", ""
+        for image in (inner for inner in token.children or () if inner.type == "image"):
+            image.type, image.content = "text", f"![{image.content}]({image.attrGet('src')})"
+    return tokens
 
 
 def passage_html(passage: Passage) -> str:
     """Return a passage as HTML, in which all the authors' text is escaped."""
-    return str(_parser().render(_UNPRINTABLE.sub(" ", passage.markdown)))
+    return str(_parser().renderer.render(_tokens(passage), _parser().options, {}))
 
 
 def _runs(tokens: Sequence[Token]) -> Iterator[Run]:
@@ -101,7 +128,7 @@ def lines_of(passage: Passage) -> list[Line]:
     next_numbers: list[int | None] = []
     starts_list = starts_item = is_heading = False
     quotation_depth = 0
-    for token in _parser().parse(_UNPRINTABLE.sub(" ", passage.markdown)):
+    for token in _tokens(passage):
         if token.type == "bullet_list_open":
             next_numbers.append(None)
             starts_list = True
@@ -112,6 +139,8 @@ def lines_of(passage: Passage) -> list[Line]:
             next_numbers.pop()
         elif token.type == "list_item_open":
             starts_item = True
+            if "value" in token.attrs:
+                next_numbers[-1], starts_list = int(token.attrs["value"]), True
         elif token.type == "list_item_close":
             starts_item = False
             if (number := next_numbers[-1]) is not None:
@@ -120,6 +149,8 @@ def lines_of(passage: Passage) -> list[Line]:
             quotation_depth += token.nesting
         elif token.type in ("heading_open", "heading_close"):
             is_heading = token.type == "heading_open"
+        elif token.type == "fence":
+            lines += [Line([Run(text.rstrip())], "exact") for text in token.content.splitlines()]
         elif token.type == "inline":
             runs, depth = list(_runs(token.children or ())), len(next_numbers)
             if starts_item:

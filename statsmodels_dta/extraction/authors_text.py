@@ -15,9 +15,12 @@ _PREFACE = (
     "Write below each heading, after its prompt. Whatever you write fills that gap of the\n"
     "manuscript in every later run, and this file is then never overwritten. Keep the headings as\n"
     "they are. Leave a blank line between paragraphs. You may use *italics*, **bold**, lists,\n"
-    "[links](https://example.org) and ### subheadings. Comments such as this are not printed."
+    "[links](https://example.org) and ### subheadings. Comments such as this are not printed.\n"
+    "To print a search strategy exactly, put a line of three backticks above it and below it."
 )
-_HEADING = re.compile(r"^( {0,3}(?:#[ \t]|##(?!#)).*)$", re.MULTILINE)
+#: Text that is printed exactly, between two lines of backticks. It can hold no heading.
+EXACT = re.compile(r"^ {0,3}```[^`\n]*\n(?:(?!<!--).*\n)*? {0,3}```[ \t]*$", re.MULTILINE)
+_HEADING = re.compile(r"^ {0,3}(?:#[ \t]|##(?!#)).*$", re.MULTILINE)
 _COMMENT = re.compile(r"<!--((?:(?!<!--).)*?)-->", re.DOTALL)
 
 
@@ -57,10 +60,20 @@ def decoded_text(content: bytes, name: str) -> str:
         ) from None
 
 
+def _headings(text: str) -> list[re.Match[str]]:
+    """Find the lines that are headings of gaps."""
+    exact = [range(*block.span()) for block in EXACT.finditer(text)]
+    lines = _HEADING.finditer(text)
+    return [line for line in lines if not any(line.start() in block for block in exact)]
+
+
 def sections_of(text: str) -> list[Section]:
     """Divide the file at its headings. The first section is whatever stands above them all."""
-    opening, *rest = _HEADING.split(text)
-    return [Section("", opening), *map(Section, rest[::2], rest[1::2])]
+    sections, line, start = [], "", 0
+    for heading in _headings(text):
+        sections.append(Section(line, text[start : heading.start()]))
+        line, start = heading[0], heading.end()
+    return [*sections, Section(line, text[start:])]
 
 
 def has_writing(text: str) -> bool:
@@ -90,7 +103,8 @@ def with_headings(text: str, prompts: Mapping[str, str]) -> str:
 
 def with_passage(text: str, heading: str, passage: str) -> str:
     """Return the file with ``passage`` in place of the text under one of its headings."""
-    passage = _HEADING.sub(lambda line: f"### {line[1].lstrip('# ')}", passage.strip())
+    opening, *headed = sections_of(passage.strip())  # its own headings become subheadings
+    passage = opening.body + "".join(f"### {part.line.lstrip('# ')}{part.body}" for part in headed)
     parts = []
     for section in sections_of(text):
         body = section.body

@@ -25,6 +25,8 @@ _IDENTIFIER = re.compile(
     r"(.* )?(id|identifier|pmid|pmcid|doi|url|key)( (no|number))?|(record|row|serial|ref|study|"
     r"reference|paper|article|citation)? ?(no|nr|num|number)|(extracted|checked|entered) by"
 )
+#: The authors' working notes, which may be private, and so are printed only if they ask.
+_OF_NOTES = re.compile(r"\b(notes?|comments?|remarks?|quer(y|ies)|to do|todo)\b")
 #: After the threshold, what a reader most needs to know of a study, in order, by a header's words.
 _WANTED = {
     "reference standard": r"\b(reference|ref (std|standard|test)|gold)\b",
@@ -98,6 +100,8 @@ def choose_characteristics(
         if name not in (*first, *taken)
         and (role_of(name) in (None, "year", "design", "threshold") or is_standard(name))
         and not _is_identifier(name)
+        and not _OF_NOTES.search(" ".join(words_of(name)))
+        and not (holds_answers(frame[name]) and frame[name].nunique() == 1)  # as after a filter
         and not _is_of_quality(name, frame[name])
         and not (role_of(name) is None and cell_and_tag(name))
         and _describes_studies(frame[name], labels)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import NamedTuple, TypeAlias
 
-from ..errors import DataError, listing
+from ..errors import AlteredDataWarning, DataError, listing, warn
 from ..messages import Message, Name, Option, Part
 
 #: A number; or its parts, by their source or reason.
@@ -144,7 +144,6 @@ def _assume_the_usual(counts: dict[str, int]) -> None:
         ("previous_reports", "previous_studies"),
         ("reports", "included"),
         ("new_studies", "new_reports"),
-        ("other_reports_excluded", 0),
         ("duplicates", 0),
     ]
     work_out(counts)
@@ -194,6 +193,28 @@ def _check(counts: Mapping[str, int]) -> None:
             )
 
 
+def _warn_of_guesses(given: Mapping[str, int], counts: Mapping[str, int]) -> None:
+    """Warn of early losses that were found only by working back from the included studies.
+
+    Any mistake in the authors' other counts would be hidden in such a box.
+    """
+    fixed = {"not_retrieved": 0, **given}
+    work_out(fixed)
+    for name in ("duplicates", "excluded"):
+        if name not in fixed and counts[name]:
+            warn(
+                Message(
+                    "In ",
+                    Option("flow"),
+                    ", ",
+                    Name(name),
+                    f" was not given, and is taken to be {counts[name]:,}, so that the other "
+                    "counts add up. If that is right, give it; if not, correct the others.",
+                ),
+                AlteredDataWarning,
+            )
+
+
 def read_flow(given: Mapping[str, Count] | None, studies: int) -> Flow | None:
     """Check the authors' counts, and work out the rest. The table has this many ``studies``."""
     if not given:
@@ -213,6 +234,7 @@ def read_flow(given: Mapping[str, Count] | None, studies: int) -> Flow | None:
     included = counts.setdefault("included", studies)
     if included < studies:
         raise _refused(Name("included"), f" is {included:,}, but the table has {studies:,}.")
+    typed = dict(counts)
     _assume_the_usual(counts)
     _check(counts)
     needed = {name for balance in _balances(counts) for name in balance.signs}
@@ -232,4 +254,5 @@ def read_flow(given: Mapping[str, Count] | None, studies: int) -> Flow | None:
             Name("previous_studies"),
             " for an update.",
         )
+    _warn_of_guesses(typed, counts)
     return Flow({name: counts[name] for name in BOXES if name in counts}, parts)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._extras import require
 from .._typing import Array, Domains
 from ..display import CONFIDENCE, PrintedNames, level, one_line
 from ..errors import DTAWarning, warn, warn_of_unused
@@ -64,6 +65,13 @@ def _add_arrows(axes: Axes, ys: Array, lower: Array, upper: Array, scale: float)
     axes.callbacks.connect("xlim_changed", update)
 
 
+def _number_a_zoomed_axis(axes: Axes) -> None:
+    """Give an axis of percentages round numbers again, once a user has chosen its limits."""
+    ticker = require("matplotlib.ticker")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(3, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
+    axes.xaxis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{round(100 * x, 6):g}"))
+
+
 def _draw_panel(
     axes: Axes,
     lines: list[Line],
@@ -116,6 +124,7 @@ def _draw_panel(
     elif panel.scale == "percent":
         axes.set_xlim(-0.05, 1.05)
         axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "50", "", "100"])
+        axes.callbacks.connect("xlim_changed", _number_a_zoomed_axis)
     else:
         low, high = (end([value for _, value in values]) for end in (np.nanmin, np.nanmax))
         axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))

@@ -39,11 +39,11 @@ from .canvas import (
     style,
     wrapped,
 )
+from .roc_labels import label_studies
 from .roc_studies import (
     ColourGroup,
     colour_groups,
     draw_studies,
-    label_studies,
     oval_sizes,
     study_paths,
 )
@@ -169,6 +169,7 @@ def _draw_all_studies(
     alpha: float,
 ) -> None:
     counts = [series.fit.problem.studies.endog[series.point.rows[0]].tobytes() for series in group]
+    shown = []
     for i, series in enumerate(group):
         if counts.index(counts[i]) < i:  # fits of the same studies show them once
             continue
@@ -184,8 +185,9 @@ def _draw_all_studies(
         for some, look in parts:
             marked = bool(shades) or kind == "size" or (bool(looks) and not shared)
             draw_studies(axes, series, some, look, kind, largest, marked, alpha)
-        if named:
-            label_studies(axes, series.fit, rows, inches)
+        shown.append((series.fit, rows))
+    if named:
+        label_studies(axes, shown, inches)
 
 
 def _draw_summaries(

@@ -1,4 +1,4 @@
-"""The studies in the ROC plane: their marks, labels and colours."""
+"""The studies in the ROC plane: their marks and colours."""
 
 from __future__ import annotations
 
@@ -19,9 +19,8 @@ from ..data.patterns import pattern_label
 from ..data.studies import Studies
 from ..display import PrintedNames, one_line
 from ..errors import check_choice
-from ..fitting.estimates import Estimates
 from ..measures import forest
-from .canvas import PLAIN, Keywords, Style, faint, grey, shortened, text_width
+from .canvas import Style, grey
 from .quadas import LOOKS
 from .series import Series
 from .study_positions import StudyPosition, note_study
@@ -173,37 +172,3 @@ def colour_groups(
         earlier = groups[label].rows if label in groups else part.index  # two may share a name
         groups[label] = ColourGroup(np.union1d(earlier, part.index), looks.get(as_text(level)))
     return groups | {f"{header} not reported": ColourGroup(np.flatnonzero(blank))}
-
-
-def label_studies(axes: Axes, fit: Estimates, rows: Array, inches: float) -> None:
-    """Put each label at the first place beside its study that is still free."""
-    small: Keywords = {**PLAIN, "fontsize": 6.5}
-    sens, spec = forest.study_estimates(fit, 0.05)[:, rows, 0]
-    taken, height = list[tuple[float, float, float]](), 0.11 / inches
-    for label, x, y in zip(fit.problem.studies.labels[rows], 1 - spec, sens, strict=True):
-        if np.isnan(x + y):
-            continue
-        width = text_width(shortened(label, 30), size=6.5) / inches
-        places = [
-            (x + 0.014 + 0.003 * abs(step) if right else x - 0.014 - width, y + step * height)
-            for step in sorted(range(-14, 15), key=abs)
-            for right in (True, False)
-        ]
-        places = [(a, b) for a, b in places if -0.03 < a < 1.03 - width and -0.02 < b < 1.02] or [
-            (0.0, y)
-        ]
-        free = (
-            (a, b)
-            for a, b in places
-            if all(
-                abs(b - up) >= height * 0.99 or a > right or a + width < left
-                for left, right, up in taken
-            )
-        )
-        left, up = next(free, places[0])
-        taken.append((left, left + width, up))
-        axes.text(left, up, shortened(label, 30), va="center", zorder=2, gid="label", **small)
-        if up != y:
-            axes.plot(
-                [x, left + width * (left < x)], [y, up], color=faint(), linewidth=0.5, zorder=0.5
-            )

@@ -21,7 +21,7 @@ from ..errors import DTAWarning, check_choice, quietly, warn
 from ..extraction.authors_text import TEXT_FILE, with_headings
 from ..extraction.source import Source, Upload
 from ..manuscript.of_review.notes import ReviewSource
-from ..manuscript.of_review.passages import filling_of, unprinted
+from ..manuscript.of_review.passages import filling_of, flow_against_update, unprinted
 from ..manuscript.of_review.sections import manuscript
 from ..manuscript.parts.grade import grade_frame
 from ..manuscript.parts.paper import Paper
@@ -158,7 +158,7 @@ def files_of(
         update = update_since(files_in(recipe.earlier), analyses, results)
     document = manuscript(paper, recipe.choices.get("title"), origin, text, update).build(renderer)
     filling = filling_of(document, paper, text)
-    for note in unprinted(filling):
+    for note in [*unprinted(filling), *flow_against_update(paper, update)]:
         warn(note, DTAWarning)
     options = "".join(f"    {name}={value!a},\n" for name, value in plan.keywords.items())
     files = {DATA: _json(saved_data(plan)), "analysis.py": _SCRIPT.format(options=options).encode()}

@@ -172,3 +172,25 @@ def test_a_test_looks_the_same_throughout_a_manuscript():
     assert [len(look) for look in looks.values()] == [2, 2, 2] and len(
         set.union(*looks.values())
     ) == 6
+
+
+def test_a_label_is_clear_of_every_study_and_a_zoomed_axis_has_numbers():
+    results = dta.BivariateGLMM(dta.datasets.load("telomerase")).fit()
+    figure = results.plot_sroc(width=8.5, study_labels=True)
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    boxes = [text.get_window_extent() for text in axes.texts if text.get_gid() == "label"]
+    studies = dta.describe(dta.datasets.load("telomerase"))
+    points = axes.transData.transform(
+        np.column_stack([1 - studies.specificity, studies.sensitivity])
+    )
+    assert len(boxes) == 10 and not any(box.contains(*at) for box in boxes for at in points)
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+    figure = results.plot_forest()
+    panel = next(axes for axes in figure.axes if len(axes.get_xticks()) == 5)
+    panel.set_xlim(0.6, 0.95)
+    figure.draw_without_rendering()
+    shown = [tick for tick in panel.get_xticklabels() if 0.6 <= tick.get_position()[0] <= 0.95]
+    assert len(shown) > 1
+    assert all(float(tick.get_text()) == round(100 * tick.get_position()[0]) for tick in shown)

@@ -112,3 +112,17 @@ def test_the_table_of_studies_prefers_what_a_reader_needs():
     assert dta.check_table(data, test=False).characteristics == [
         "Reference standard", "Design", "Country", "Setting", "Age",
     ]  # fmt: skip
+
+
+def test_a_count_that_only_makes_the_others_add_up_is_shown():
+    with pytest.warns(
+        dta.AlteredDataWarning, match="'duplicates' was not given, and is taken to be 20"
+    ):
+        read_flow({"identified": 100, "excluded": 70, "reports_excluded": 6}, 4)
+    with pytest.raises(dta.DataError, match="cannot be worked out"):
+        read_flow({"identified": 100, "excluded": 70, "other_identified": 5}, 15)
+
+
+def test_working_notes_are_not_printed_unasked():
+    data = load("telomerase").assign(Notes="emailed the author", Include="yes", Country="Chile")
+    assert dta.check_table(data).characteristics == ["Country"]

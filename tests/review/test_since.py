@@ -170,3 +170,19 @@ def test_studies_are_known_by_their_counts_before_their_labels():
     assert (
         found.detail == f"FP was {OLD.fp.iloc[0]} and is 99 (Test A); a table was removed (Test B)"
     )
+
+
+def test_a_test_with_a_new_name_keeps_its_results(first, tmp_path):
+    renamed = OLD.assign(test=OLD.test.astype(str).replace({"Test A": "Scan / A"}))
+    out = dta.Review(renamed).write(tmp_path / "second", "svg", since=first)
+    assert set(changes_of(out).change) == {"unchanged"}
+    assert "called Test A is now called Scan / A" in whats_new(out)
+
+
+def test_another_level_and_another_count_of_old_studies_are_named(first, tmp_path):
+    flow = {"identified": 50, "excluded": 40, "previous_studies": OLD.study.nunique() - 1}
+    with pytest.warns(dta.DTAWarning, match="The flow diagram gives the previous version"):
+        out = dta.Review(ALL, alpha=0.1, flow=flow).write(tmp_path / "second", "svg", since=first)
+    text = whats_new(out)
+    assert "earlier intervals are at the 95% level, and the present ones at the 90%" in text
+    assert "not because of the studies" not in text  # the new studies moved every result too

@@ -155,3 +155,22 @@ def test_one_passage_is_replaced_and_the_rest_is_kept():
         "Stray.", "New\n\n### Within", "Second", "Kept",
     ]  # fmt: skip
     assert "<!-- Mine -->" in text and "<!-- Say. -->" in text
+
+
+def test_a_search_strategy_is_printed_exactly_or_with_a_warning(folder):
+    search = ["exp *Appendicitis/ or appendic*.tw.", "## p*ediatric OR an*emia", "5. #1 AND #2"]
+    passage = "\n".join(["```", *search, "```", "", "1. one", "5. five", "", "See [1](2019)."])
+    references = "Ash A. First paper.\nBeech B. Second paper."
+    name = "Search and data extraction"
+    write_under(folder, {name: passage, "References of included studies": references})
+    written(folder)
+    for text in (page_text(folder), word_text(folder)):
+        assert " ".join(search) in text and "See [1](2019)." in text
+    page = (folder / "report.html").read_text("utf-8")
+    assert '<li value="5">five' in page and "First paper.<br" in page
+    write_under(folder, {"Definitions": search[0], "Rationale": "<!-- never closed"})
+    with pytest.warns(dta.DTAWarning) as caught:
+        written(folder)
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "“Definitions” in text.md, some asterisks" in messages and "has no -->" in messages
+    assert name not in messages

@@ -7,12 +7,22 @@ from typing import NamedTuple
 from ...display import in_a_list, percent, plural, whole_percent
 from ...documents.document import Document, Heading, Paragraph
 from ...documents.markdown import Passage, runs_of
-from ...extraction.authors_text import TEXT_FILE, Section, heading_key, passage_under, sections_of
+from ...extraction.authors_text import (
+    EXACT,
+    TEXT_FILE,
+    Section,
+    heading_key,
+    passage_under,
+    sections_of,
+)
 from ...results.review.changes import ADDED, Update
 from .. import gaps
 from ..gaps import Basis, Gap
 from ..parts.abstract import MOST_WORDS, word_count
 from ..parts.paper import Paper
+
+#: Signs of a database's search syntax, in which an asterisk is a wildcard and not emphasis.
+_SEARCH_SYNTAX = re.compile(r"\w\*\.\w\w\b|\bexp \*|\w\*\w|\b(OR|AND)\b")
 
 
 class Filling(NamedTuple):
@@ -47,6 +57,8 @@ def fill_gaps(document: Document, filling: Filling) -> None:
     """Give the document the passage for each gap that the authors have filled."""
     for gap in filling.gaps:
         if passage := filling.passage(gap):
+            if gap == gaps.STUDY_REFERENCES:  # a new line is a new reference
+                passage = passage.replace("\n", "  \n")
             document.passages[gap.mark] = Passage(gap.mark, passage, gap.is_phrase)
 
 
@@ -82,10 +94,42 @@ def _why_unprinted(section: Section, filling: Filling) -> str:
     return f"{text} For a subheading within a passage, begin its line with ###."
 
 
+def _misprints(gap: Gap, passage: str) -> list[str]:
+    """Say how a passage will print otherwise than its authors probably meant."""
+    where, notes = f"Under “{gap.name}” in {TEXT_FILE}", []
+    if "<!--" in passage:
+        notes.append(f"{where}, a <!-- has no --> to close it, so what follows it is printed.")
+    searches = [line for line in EXACT.sub("", passage).splitlines() if _SEARCH_SYNTAX.search(line)]
+    for line in searches:
+        printed = "".join(run.text for run in runs_of(gap.mark, {gap.mark: Passage("", line)}))
+        if printed.count("*") < line.count("*"):
+            notes.append(
+                f"{where}, some asterisks are read as emphasis, and are not printed. If they are "
+                "part of a search, put a line of three backticks (```) above it and below it."
+            )
+    return notes
+
+
 def unprinted(filling: Filling) -> list[str]:
-    """Return a sentence for each part of the authors' file that the manuscript does not print."""
-    reasons = (_why_unprinted(section, filling) for section in sections_of(filling.text))
-    return list(dict.fromkeys(filter(None, reasons)))
+    """Return a sentence for each part of the authors' file that is not printed as they wrote it."""
+    notes = [_why_unprinted(section, filling) for section in sections_of(filling.text)]
+    for gap in filling.gaps:
+        notes += _misprints(gap, filling.passage(gap))
+    return list(dict.fromkeys(filter(None, notes)))
+
+
+def flow_against_update(paper: Paper, update: Update | None) -> list[str]:
+    """Return a sentence if the flow diagram and the earlier folder count the old studies apart."""
+    flow = paper.plan.flow
+    if update is None or flow is None or not flow.is_update:
+        return []
+    given, counted = flow.counts["previous_studies"], update.study_counts[0]
+    if counted in (None, given):
+        return []
+    return [
+        f"The flow diagram gives the previous version {plural(given, 'study', 'studies')}, but "
+        f"“What's new” counts {counted:,} in its table. Correct the diagram, or explain this."
+    ]
 
 
 def _outdated(update: Update) -> list[str]:
@@ -143,8 +187,7 @@ def things_to_check(
     notes = []
     if update is not None:
         notes += _to_reread(filling, paper, update)
-        if update.options:
-            notes.append(f"These options have changed: {in_a_list(update.options)}.")
+        notes += flow_against_update(paper, update)
     if (words := _abstract_words(document)) > MOST_WORDS:
         notes.append(
             f"With your text, the abstract has {words} words. Many journals allow {MOST_WORDS}."

@@ -8,6 +8,7 @@ from ...display import (
     capitalised,
     in_a_list,
     in_words,
+    level,
     percent,
     plural,
     spelt_out,
@@ -40,6 +41,21 @@ _CAUSES = {
     Cause.DATA_OR_OPTIONS: "the changed data or choices of analysis",
     Cause.UNKNOWN: "causes that we could not separate",
 }
+#: What each option of the analyses decides. Any other option is named by its own words.
+_CHOICES = {
+    "test": "how the tests are named",
+    "without": "the studies left out of a sensitivity analysis",
+    "alpha": "the level of the intervals",
+    "threshold": "how thresholds are analysed",
+    "reference": "the accuracy assumed for the reference standard",
+    "at": "the thresholds that are reported",
+    "non_evaluable": "the counts of non-evaluable results",
+    "estimation": "the method of estimation",
+    "compare": "the tests that are compared",
+    "auc": "the pooling of reported areas",
+    "conventional": "the conventional analyses",
+    "by": "the division into questions",
+}
 #: The measure that each quoted contrast compares.
 _COMPARED = {contrasts[0]: measure for measure, contrasts in CONTRASTS.items()}
 
@@ -61,10 +77,25 @@ def _studies_sentences(update: Update) -> list[str]:
     return [f"Since the previous version, we {in_a_list(clauses)}.", total]
 
 
-def _other_causes(update: Update) -> list[str]:
+def _levels(paper: Paper, update: Update) -> str:
+    """Say that the two versions' intervals have different levels, if they have."""
+    if update.earlier_alpha == paper.alpha:
+        return ""
+    return (
+        f"The earlier intervals are at the {level(update.earlier_alpha)} level, and the present "
+        f"ones at the {level(paper.alpha)} level."
+    )
+
+
+def _other_causes(paper: Paper, update: Update) -> list[str]:
     said = []
     if update.options:
-        said.append("We changed some of our choices of analysis.")
+        choices = (_CHOICES.get(name, f"the {name.replace('_', ' ')}") for name in update.options)
+        said.append(f"Among our choices of analysis, we changed {in_a_list(choices)}.")
+    if levels := _levels(paper, update):
+        said.append(levels)
+    for before, after in update.renamed_tests.items():
+        said.append(f"The test that we called {before} is now called {paper.name(after)}.")
     if update.is_regraded:
         said.append("We revised our judgements of the certainty of the evidence.")
     if any(Cause.SOFTWARE in change.causes for change in update.results):
@@ -99,12 +130,16 @@ def _shown(result: Result | None) -> str:
     return with_interval(result.limits, show)
 
 
-def _because(update: Update, causes: Sequence[Cause]) -> str:
-    """Give the causes of a change, unless the data are the only thing that has changed at all."""
+def _because(update: Update, causes: Sequence[Cause], movers: Sequence[Cause] = ()) -> str:
+    """Give the causes of a change, unless the data are the only thing that has changed at all.
+
+    For a conclusion, ``movers`` has all that moved its numbers. If the data did, they might have
+    changed the conclusion by themselves, so they are not ruled out.
+    """
     if not update.options and all(set(c.causes) <= {Cause.DATA} for c in update.results):
         return ""
     text = f", because of {in_a_list(_CAUSES[cause] for cause in dict.fromkeys(causes))}"
-    if set(causes) <= {Cause.SOFTWARE, Cause.OPTIONS}:
+    if {*causes, *movers} <= {Cause.SOFTWARE, Cause.OPTIONS}:
         text += " and not because of the studies"
     return text
 
@@ -175,9 +210,10 @@ def _conclusions_sentences(paper: Paper, update: Update) -> list[str]:
         update.new_conclusions, key=lambda c: [*order, c.result.kind].index(c.result.kind)
     ):
         assert change.then and change.then.conclusion and change.now and change.now.conclusion
+        because = _because(update, change.conclusion_causes, change.causes)
         said.append(
             f"{capitalised(_about(paper, change.now))} was {change.then.conclusion.value}, and is "
-            f"now {change.now.conclusion.value}{_because(update, change.conclusion_causes)}."
+            f"now {change.now.conclusion.value}{because}."
         )
     said = list(dict.fromkeys(said))
     if not said:
@@ -220,7 +256,7 @@ def _add_results(document: Document, paper: Paper, update: Update) -> None:
         if has_software:
             line.insert(3, _shown(change.reanalysed))
         lines.append(line)
-    note = "Intervals are in brackets."
+    note = f"Intervals are in brackets. {_levels(paper, update)}".rstrip()
     if any(change.result.versus for change in shown):
         note += " Differences in sensitivity and specificity are in percentage points."
     title = "The main results in the previous version and in this one"
@@ -236,7 +272,7 @@ def add_whats_new(document: Document, paper: Paper, update: Update | None) -> No
     document.say(gaps.WHY_UPDATED.mark)
     with document.cited_by(document.say(" ".join(_studies_sentences(update)))):
         _add_studies(document.supplement, update)
-    estimates = [*_other_causes(update), *_estimates_sentences(paper, update)]
+    estimates = [*_other_causes(paper, update), *_estimates_sentences(paper, update)]
     with document.cited_by(document.say(" ".join(estimates))):
         _add_results(document.supplement, paper, update)
     document.say(" ".join(_conclusions_sentences(paper, update)))

@@ -1,6 +1,6 @@
 """How a review differs from an earlier version of itself: in its studies, and in its results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import NamedTuple
 
@@ -122,6 +122,8 @@ class Update(NamedTuple):
         The names of the options of the analyses that differ.
     is_regraded
         Whether the authors' GRADE judgements differ.
+    renamed_tests
+        The present name of each test that has a new one, by its earlier name.
     """
 
     studies: Sequence[StudyChange]
@@ -130,6 +132,8 @@ class Update(NamedTuple):
     options: Sequence[str]
     earlier_version: str
     is_regraded: bool
+    earlier_alpha: float
+    renamed_tests: Mapping[str, str]
 
     @property
     def main_changes(self) -> list[Change]:

@@ -26,6 +26,7 @@ from ..export import saved_data
 from ..planning import plan_of
 from ..project.earlier import DATA, RECORDS, RESULTS
 from . import results
+from .renamed_tests import rename_in_files, renamed_result, renamed_tests
 from .studies import changed_studies
 
 #: Numbers that differ by less than this, or by this share of their size, print alike.
@@ -179,14 +180,18 @@ def _included(data: Json, plan: Plan) -> pd.DataFrame:
 
 def _update(files: Mapping[str, bytes], plan: Plan, present: list[Result]) -> Update:
     saved, data, records = (_loaded(files, name) for name in (RESULTS, DATA, RECORDS))
+    new_names = renamed_tests(data, plain(saved_data(plan)), plan.test)
+    if new_names:
+        rename_in_files(saved, data, str(plan.test), new_names)
     earlier, now = _plan(data, saved["options"]), plain(plan.recorded_options)
     then = saved["options"] if earlier is None else plain(earlier.recorded_options)
     options = _changed_options(then, now)
     steps = _steps(data, earlier, plan, options, present)
     if records:
-        earlier_results = results.from_json(records)
+        earlier_results = [renamed_result(r, new_names) for r in results.from_json(records)]
     else:
-        earlier_results = results.from_tables(saved, [r for step in steps for r in step.results])
+        known = [result for step in steps for result in step.results]
+        earlier_results = results.from_tables(saved, known, new_names)
     studies, count = [], None
     if earlier is not None:
         naming = [name for name in (plan.by, plan.test, plan.threshold) if name is not None]
@@ -200,6 +205,8 @@ def _update(files: Mapping[str, bytes], plan: Plan, present: list[Result]) -> Up
         options=options,
         earlier_version=str(saved["package_version"]),
         is_regraded=saved["options"].get("grade") != now["grade"],
+        earlier_alpha=saved["options"].get("alpha", plan.alpha),
+        renamed_tests=new_names,
     )
 
 

@@ -15,6 +15,7 @@ from ...results.review.comparison import CONTRASTS, Comparison
 from ...results.review.record import Kind, Limits, Record
 from ...results.review.sensitivity import MAIN, is_new, moves
 from ...results.review.summary import ENDS, Summary
+from .renamed_tests import renamed_result
 
 FORMAT_VERSION = 1
 #: The measure of each contrast that the manuscript quotes for a comparison.
@@ -188,10 +189,11 @@ def _in_tables(saved: Json) -> Iterator[Result]:
         yield result(line, Kind.CONVENTIONAL, analysis, line["measure"], *columns)
 
 
-def from_tables(saved: Json, known: Sequence[Result]) -> list[Result]:
+def from_tables(saved: Json, known: Sequence[Result], new_names: Mapping[str, str]) -> list[Result]:
     """Return the results of a folder that has only results.json, as version 0.3 wrote it.
 
     Its tables name no records, so each result takes the id of its like among the ``known`` ones.
+    ``new_names`` has the present name of any test that was renamed.
     """
 
     def subject(result: Result) -> tuple[object, ...]:
@@ -201,7 +203,7 @@ def from_tables(saved: Json, known: Sequence[Result]) -> list[Result]:
 
     alike = {subject(result): result for result in reversed(known)}
     alpha, results = saved["options"].get("alpha", 0.05), dict[tuple[object, ...], Result]()
-    for result in (result for result in _in_tables(saved) if result.limits.is_known):
+    for result in (renamed_result(r, new_names) for r in _in_tables(saved) if r.limits.is_known):
         parts = [result.question, result.kind.value, result.test, result.analysis, result.versus]
         like = alike.get(subject(result)) or result._replace(id="/".join(filter(None, parts)))
         results[(*subject(result), result.versus, result.is_direct)] = like._replace(

@@ -9,6 +9,7 @@ import pandas as pd
 from ...cells.checks import is_blank
 from ...cells.headers import CELLS
 from ...cells.numbers import as_text
+from ...cells.quadas import DOMAINS
 from ...results.review.changes import ADDED, CORRECTED, REMOVED, RENAMED, StudyChange
 
 #: One row of a study, as text, in the columns that both versions have.
@@ -25,6 +26,14 @@ def _rows_by_study(table: pd.DataFrame, columns: Sequence[str]) -> dict[str, lis
 
 def _counts(rows: Sequence[Row]) -> list[Row]:
     return sorted(row[: len(CELLS)] for row in rows)
+
+
+def _in_words(column: str) -> str:
+    """Name a column for a reader, who does not know our codes for the domains of QUADAS."""
+    if column in DOMAINS:
+        aspect = "risk of bias" if column.startswith("rob") else "concern about applicability"
+        return f"the {aspect} ({DOMAINS[column].lower()})"
+    return column.upper() if column in CELLS else column
 
 
 def _differences(
@@ -52,8 +61,7 @@ def _differences(
         gained.remove(new)
         for column, before, after in zip(columns, old, new, strict=True):
             if before != after:
-                name = column.upper() if column in CELLS else column
-                said.append(f"{name} was {before} and is {after}{which(new)}")
+                said.append(f"{_in_words(column)} was {before} and is {after}{which(new)}")
     said += [f"a table was added{which(row)}" for row in gained]
     said += [f"a table was removed{which(row)}" for row in lost]
     return "; ".join(dict.fromkeys(said))
