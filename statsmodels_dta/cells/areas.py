@@ -1,4 +1,4 @@
-"""Areas under the curve as studies print them, and the headers of their columns."""
+"""Read areas under the ROC curve as studies print them, and recognise their columns' headers."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -16,42 +16,50 @@ _AREA = re.compile(
     r"\b(au ?roc(c)?|roc ?auc|auc( ?roc)?|az|c ?(statistic|stat|index)"
     r"|concordance (index|statistic)|area under( the)?( roc)? curve|area under( the)? roc)\b"
 )
-#: Words that make it the area under another curve, or something other than one study's area.
+#: Words that mark the area under another curve, or something other than one study's area.
 _OTHER = re.compile(
     r"\b(pr|prc|precision|partial|delta|diff\w*|summary|sroc|sd|var\w*|p|reported)\b"
 )
+#: Words that mark a column as the standard error or a confidence limit of an area.
 _PARTS = {
     "se": re.compile(r"\b(se|stderr|std err\w*|standard error)\b"),
     "lower": re.compile(r"\b(lower|low|lo|lcl|lci|ll|lb|cil|cilb)\b"),
     "upper": re.compile(r"\b(upper|high|hi|ucl|uci|ul|ub|ciu|ciub)\b"),
 }
 _NUMBER = r"(\d*[.,]?\d+(?:[eE]-\d+)?)\s*(%?)"
+#: An area, which may be followed by its confidence interval in brackets.
 _CELL = re.compile(
     rf"{_NUMBER}(?:\s*[(\[]\s*(?:95\s*%\s*CI[:,]?\s*)?{_NUMBER}\s*(?:-|–|—|to|,\s|;)\s*{_NUMBER}"
     r"\s*[)\]])?"
 )
-#: A number from this one up is a percentage, even without its sign.
+#: An area this large or larger is a percentage, even without a percent sign.
 _LEAST_PERCENT = 10
 
 
 class AreaColumns(NamedTuple):
-    """The headers of the areas themselves, and of what gives their variances."""
+    """The headers of the columns of areas, and of the columns that give their variances."""
 
+    #: The header of each column of areas.
     areas: list[Hashable]
+    #: The header of the standard errors, or None.
     se: Hashable | None
+    #: The headers of the lower and upper confidence limits, or None.
     limits: tuple[Hashable, Hashable] | None
 
 
 def area_columns(headers: Iterable[Hashable]) -> AreaColumns:
-    """With several columns of areas, it cannot be told whose the others are."""
-    found: dict[str, list[Hashable]] = {part: [] for part in (AREA, *_PARTS)}
+    """Return the headers that name areas, their standard errors and their confidence limits.
+
+    Standard errors and limits are returned only if there is exactly one column of areas. Otherwise
+    there is no telling which area they belong to.
+    """
+    by_part: dict[str, list[Hashable]] = {part: [] for part in (AREA, *_PARTS)}
     for header in headers:
         text = " ".join(words_of(header))
         if _AREA.search(text) and not _OTHER.search(text):
-            found[next((p for p, words in _PARTS.items() if words.search(text)), AREA)].append(
-                header
-            )
-    areas, se, lower, upper = found.values()
+            part = next((p for p, words in _PARTS.items() if words.search(text)), AREA)
+            by_part[part].append(header)
+    areas, se, lower, upper = by_part.values()
     if len(areas) != 1:
         return AreaColumns(areas, None, None)
     has_limits = len(lower) == len(upper) == 1
@@ -61,18 +69,26 @@ def area_columns(headers: Iterable[Hashable]) -> AreaColumns:
 
 
 class Areas(NamedTuple):
-    """As proportions, with any limits that stood in the same cell."""
+    """One column of areas as proportions, with any limits that stood in the same cells."""
 
+    #: Each row's area, or NaN for a blank.
     value: Array
+    #: Each row's lower confidence limit, or NaN.
     lower: Array
+    #: Each row's upper confidence limit, or NaN.
     upper: Array
+    #: Whether each row's area was written as a percentage.
     in_percent: Array
 
 
 def read_areas(cells: Array, labels: Labels, column: Hashable) -> Areas:
+    """Return the areas in ``cells``, which may be written as "0.85", "85%" or "0.85 (0.8-0.9)".
+
+    Any other cell raises a DataError, which names its study from ``labels`` and its ``column``.
+    """
     values, in_percent = np.full((3, len(cells)), np.nan), np.zeros(len(cells), bool)
     for i, cell in enumerate(cells.tolist()):
-        if is_missing(cell) or cell != cell:
+        if is_missing(cell) or cell != cell:  # only NaN differs from itself
             continue
         match = _CELL.fullmatch(tidy(as_text(cell)))
         texts = [text for text in match.groups()[::2] if text] if match else ["nan"]

@@ -1,4 +1,8 @@
-"""Find a column by its name or its header, or take it as an array, and check its values."""
+"""Find a column by its name or its header, or take it as an array, and check its values.
+
+Many functions here take ``what``, which is the name of the user's argument. Error messages quote
+it.
+"""
 
 import re
 from collections.abc import Collection, Hashable
@@ -23,10 +27,12 @@ _CASE_CONTROL = {"casecontrol", "casecontrolstudy", "casecontrols", "cc", "twoga
 
 
 def aligned(values: Any, frame: pd.DataFrame, what: str, strict: bool = False) -> Any:
-    """Put a pandas object in the order of the data's rows; check the length of anything else.
+    """Return ``values`` with one entry for each row of ``frame``, in the frame's order.
 
-    Unless ``strict``, its index may be any that ``for_rows`` takes, and one with other labels goes
-    by position with data that have none of their own.
+    A pandas object is matched to the rows by its index. For anything else, only the length is
+    checked. With ``strict``, the index must hold exactly the frame's labels. Otherwise it may be
+    any index that ``for_rows`` can match, and an unmatched index is read by position if the frame's
+    rows are simply numbered from zero.
     """
     values, index = values if strict else for_rows(values, frame, what), frame.index
     labelled = is_labelled(values)
@@ -45,7 +51,7 @@ def aligned(values: Any, frame: pd.DataFrame, what: str, strict: bool = False) -
 
 
 def level_order(frame: pd.DataFrame, given: Column) -> dict[Hashable, int]:
-    """The position of each category of a column or array; empty if it is not categorical."""
+    """Return the position of each category of a column or array, or {} if it is not categorical."""
     dtype = getattr(
         frame.get(given) if isinstance(given, str) else named_table(given), "dtype", None
     )
@@ -53,7 +59,7 @@ def level_order(frame: pd.DataFrame, given: Column) -> dict[Hashable, int]:
 
 
 def resolve(frame: pd.DataFrame, given: Column, what: str) -> Array:
-    """The values of a column name or an array."""
+    """Return the values of ``given``, which is a column's name or has a value for each row."""
     if not isinstance(given, str):
         values = aligned(given, frame, what)
         return np.asarray(values, object) if isinstance(values, list) else np.asarray(values)
@@ -70,7 +76,10 @@ def resolve(frame: pd.DataFrame, given: Column, what: str) -> Array:
 
 
 def as_column(frame: pd.DataFrame, given: Column, what: str) -> tuple[pd.DataFrame, str]:
-    """The frame and the name of its column that holds ``given``, which is added if need be."""
+    """Return a frame that has ``given`` as a column, and the name of that column.
+
+    If ``given`` is not already a column of ``frame``, it is added to a copy.
+    """
     values = resolve(frame, given, what)
     if isinstance(given, str) and given in frame.columns:
         return frame, given
@@ -80,7 +89,11 @@ def as_column(frame: pd.DataFrame, given: Column, what: str) -> tuple[pd.DataFra
 
 
 def study_labels(frame: pd.DataFrame, study: Column | None) -> pd.Index:
-    """Labels from ``study``, else from a column such as study or author, else from the index."""
+    """Return a label for each row of ``frame``.
+
+    The labels come from ``study``, or else from a column with a header such as "study" or "author",
+    or else from the index. A blank in a column of labels becomes "row 3" or the like.
+    """
     if study is None:
         for role in ("study", "author", "label"):
             if study := find_column(frame.columns, role):
@@ -96,13 +109,17 @@ def study_labels(frame: pd.DataFrame, study: Column | None) -> pd.Index:
 
 
 def design_word(value: object) -> bool | None:
-    """True for a cohort design, False for a case-control one, and None for anything else."""
+    """Return True for a cohort design, False for a case-control design, and otherwise None."""
     word = re.sub(r"[\W_]", "", str(value).lower())
     return True if word in _COHORT else False if word in _CASE_CONTROL else None
 
 
 def design_values(frame: pd.DataFrame, design: Column | None) -> tuple[Array, str]:
-    """Each row's entry for ``design``, and the name to call the column by."""
+    """Return each row's study design as it was written, and a name for the column in messages.
+
+    ``design`` is a column's name, an array, or one design for all the rows. If it is None, the
+    column is found by its header.
+    """
     if design is None and (design := find_column(frame.columns, "design")) is None:
         raise DataError(
             Message(
@@ -127,7 +144,7 @@ def design_values(frame: pd.DataFrame, design: Column | None) -> tuple[Array, st
 
 
 def cohort_flags(values: Array, labels: Labels, column: str) -> Array:
-    """Whether each study is a cohort study."""
+    """Return whether each study is a cohort study. A value that is no design is a DataError."""
     flags = [design_word(value) for value in values.tolist()]
     if None in flags:
         i = flags.index(None)
@@ -145,15 +162,19 @@ def cohort_flags(values: Array, labels: Labels, column: str) -> Array:
 
 
 def name_key(name: object) -> str:
+    """Return a form of ``name`` in which case and spacing make no difference."""
     return " ".join(as_text(name).split()).casefold()
 
 
 def column_named(frame: pd.DataFrame, name: Hashable, what: Part) -> Hashable:
-    """The column that a name stands for, whatever its case."""
+    """Return the header in ``frame`` that ``name`` stands for, whatever its case or spacing.
+
+    A DataError is raised unless exactly one column matches.
+    """
     if name in frame.columns:
         return name
     matches = [column for column in frame.columns if name_key(column) == name_key(name)]
-    if not matches:  # RevMan marks its covariates
+    if not matches:  # RevMan starts the header of a covariate with "Cov: "
         matches = [
             column for column in frame.columns if name_key(column) == name_key(f"Cov: {name}")
         ]
@@ -167,7 +188,7 @@ def column_named(frame: pd.DataFrame, name: Hashable, what: Part) -> Hashable:
 
 
 class Find(Enum):
-    """Stands for a column that is to be found, and not named."""
+    """A default for an argument, which says how to find a column that the user has not named."""
 
     BY_LABEL = "rows with the same label are one study"
     BY_HEADER = "the column has a usual header"
@@ -177,7 +198,10 @@ BY_LABEL, BY_HEADER = Find.BY_LABEL, Find.BY_HEADER
 
 
 def cells_by_name(frame: pd.DataFrame, needed: Collection[str] = CELLS) -> list[tuple[str, Array]]:
-    """A cell that is not needed, and has no column, is blank."""
+    """Return the header and the values of the columns of tp, fp, fn and tn, in that order.
+
+    A cell without a column is a DataError if it is among ``needed``, and otherwise is all NaN.
+    """
     headers = frame.columns.tolist()
     if HEADERS in frame.attrs and set(CELLS) <= set(headers):  # the reader has chosen them
         headers = list(CELLS)
@@ -197,7 +221,11 @@ def cells_by_name(frame: pd.DataFrame, needed: Collection[str] = CELLS) -> list[
 def members(
     frame: pd.DataFrame, groups: Column | Find, labels: pd.Index, study: Column | None
 ) -> Array:
-    """The study that each row belongs to."""
+    """Return the study that each row belongs to.
+
+    ``groups`` is a column or array of studies, or ``BY_LABEL`` to take rows with equal ``labels``
+    as one study. ``study`` is the column of labels that the user named, if any.
+    """
     # A file without labels is given row numbers as its column "study", and study= replaces them.
     relabelled = isinstance(groups, str) and groups == "study" and study is not None
     if groups is BY_LABEL and study is None and find_column(frame.columns, "study") is None:
@@ -211,7 +239,7 @@ def members(
 
 
 def threshold_column(frame: pd.DataFrame) -> Hashable:
-    """The one column whose header says that it holds thresholds."""
+    """Return the one header that names thresholds. None, or several, is a DataError."""
     names = [name for name in frame.columns if role_of(name) == "threshold"]
     if len(names) != 1:
         raise DataError(
@@ -228,12 +256,12 @@ _ROW_NUMBER = re.compile(r"(.* )?(id|no|nr|num|number|row|record)|\w+id|unnamed 
 
 
 def numbers_rows(frame: pd.DataFrame, name: Hashable) -> bool:
-    """Whether a column only gives each row an identifier."""
+    """Return whether the column ``name`` is headed like an identifier and differs in every row."""
     is_named_so = _ROW_NUMBER.fullmatch(" ".join(words_of(name))) and role_of(name) != "test"
     return bool(is_named_so) and frame[name].is_unique
 
 
 def study_ids(frame: pd.DataFrame) -> list[object] | None:
-    """Those of a further column that is headed as the labels are."""
+    """Return the values of a second column of study labels, such as "Study ID", or None."""
     names = [name for name in frame.columns if name != "study" and role_of(name) == "study"]
     return frame[names[0]].tolist() if names else None

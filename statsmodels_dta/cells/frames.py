@@ -11,13 +11,17 @@ from ..errors import DataError, listing
 
 
 def _polars_column(column: Any) -> Any:
+    """Return a polars column as a list, or as an ordered Categorical if it is an Enum."""
     if type(column.dtype).__name__ == "Enum":
         return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
     return column.to_list()
 
 
 def named_table(data: Any) -> Any:
-    """A DataFrame or Series if ``data`` is another kind of named table; otherwise ``data``."""
+    """Return ``data`` as a DataFrame or Series if its columns have names, and otherwise unchanged.
+
+    This takes polars and Arrow tables, structured arrays, lists of records and mappings.
+    """
     if isinstance(data, pd.DataFrame | pd.Series):
         return data
     if type(data).__module__.partition(".")[0] == "polars":  # its to_pandas needs pyarrow
@@ -44,6 +48,7 @@ def named_table(data: Any) -> Any:
 
 
 def as_frame(data: Any) -> pd.DataFrame:
+    """Return ``data`` as a DataFrame. A file name is refused, and so are repeated column names."""
     if isinstance(data, str):
         raise TypeError("data must be a table, not a file name; load the file with read_studies.")
     data = named_table(data)
@@ -55,7 +60,7 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def select_rows(frame: pd.DataFrame, subset: Any) -> Array:
-    """Positions of the rows that ``frame.loc[subset]`` would give."""
+    """Return the positions of the rows of ``frame.loc[subset]``, or of every row for None."""
     if subset is None:
         return np.arange(len(frame))
     subset = subset.to_list() if type(subset).__module__.startswith("polars") else subset

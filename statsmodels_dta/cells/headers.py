@@ -1,4 +1,8 @@
-"""Recognise columns by the names that reviewers give them."""
+"""Recognise columns by the names that reviewers give them.
+
+A column's *role* is what it holds: a cell of the two-by-two table ("tp", "fp", "fn" or "tn"), a
+total, a rate, or something such as "study", "year", "test" or "threshold".
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -12,9 +16,11 @@ from .languages import foreign_role
 CELLS = ("tp", "fp", "fn", "tn")
 TOTALS = ("diseased", "nondiseased", "total")
 RATES = ("sensitivity", "specificity")
-#: Where, in a frame's ``attrs``, the reader records the file's own headers of the labels and cells.
+#: The key in a frame's ``attrs`` under which the file reader records the file's original headers
+#: for the study labels and the four cells.
 HEADERS = "headers"
 
+#: For each role, its usual headers in lower case, with their words run together.
 _SPELLINGS = {
     "tp": "tp tpos truepos truepositive",
     "fp": "fp fpos falsepos falsepositive",
@@ -34,6 +40,7 @@ _SPELLINGS = {
     "threshold": "threshold cutoff cutpoint cutoffvalue thresholdvalue cutoffpoint cutoffscore",
 }
 _ROLE_OF = {word: role for role, words in _SPELLINGS.items() for word in words.split()}
+#: Words that may stand in the header of a count without changing its meaning.
 _FILLER = {"n", "no", "num", "number", "of", "total", "count", "patients", "participants"}
 _RATE = re.compile(
     r"(?i)\W*(?:(sens(?:itivity)?|se|sn|tpr)|spec(?:ificity)?|sp|tnr)[\W_]*(percent|pct)?[\W_]*(95\W*ci)?\W*"
@@ -52,16 +59,19 @@ _OF_A_LABEL |= {
     "label",
     "yr",
 }
+#: Text with more characters than this is prose, and is not searched for a role.
+_LONGEST_HEADER = 80
 
 
 def words_of(header: object) -> list[str]:
-    """The words of a header in lower case, with "camelCase" and signs such as "+ve" spelt out."""
+    """Return a header's words in lower case, splitting "camelCase" and reading "+ve" as "pos"."""
     text = re.sub(r"([a-z])([A-Z])", r"\1 \2", str(header).strip()).lower()
     text = re.sub(r"[-−–](ves?\b|(?=\)?$))", " neg", re.sub(r"\+(ves?\b)?", " pos ", text))
     return re.findall(r"[^\W_]+", text)
 
 
 def _label_role(words: list[str], text: str) -> str | None:
+    """Return "study", "author" or "label" for a header such as "First author, year", or None."""
     if not set(words) <= _OF_A_LABEL:
         is_id = words[:1] in (["study"], ["trial"], ["paper"], ["article"], ["ref"])
         return "label" if is_id and words[1:] in (["id"], ["no"], ["name"], ["number"]) else None
@@ -77,17 +87,18 @@ def _label_role(words: list[str], text: str) -> str | None:
 
 
 def _lookup(words: Iterable[str]) -> str | None:
+    """Return the role that ``words`` spell, in English or another language, or None."""
     key = "".join(words)
     return _ROLE_OF.get(key) or _ROLE_OF.get(key.removesuffix("s")) or foreign_role(key)
 
 
 @lru_cache(maxsize=4096)
 def role_of(header: object) -> str | None:
-    """What a column holds ("tp", "diseased", "study", ...), judging by its name."""
-    if not isinstance(header, str) or len(header) > 80:
+    """Return the role that ``header`` names, such as "tp", "diseased" or "study", or None."""
+    if not isinstance(header, str) or len(header) > _LONGEST_HEADER:
         return None
     if rate := _RATE.fullmatch(header):
-        return RATES[not rate[1]]
+        return "sensitivity" if rate[1] else "specificity"
     if re.search(r"%|％|percent", header, re.I):
         role = foreign_role("".join(words_of(header)))
         return role if role in RATES else None
@@ -114,10 +125,14 @@ def role_of(header: object) -> str | None:
 
 @lru_cache(maxsize=4096)
 def cell_and_tag(header: object) -> tuple[str, str] | None:
-    """For a count of one of several tests, as in "tp2" or "CT TP": the cell, and the rest."""
+    """Split the header of one test's count, such as "tp2" or "CT TP", into a cell and a tag.
+
+    The tag is the rest of the header, which tells the tests apart. It is "" for a plain "TP". None
+    is returned if the header names no cell.
+    """
     if (
         not isinstance(header, str)
-        or len(header) > 80
+        or len(header) > _LONGEST_HEADER
         or re.search(r"%|percent|rate", header, re.I)
     ):
         return None
@@ -132,17 +147,23 @@ def cell_and_tag(header: object) -> tuple[str, str] | None:
 
 
 def find_column(columns: Iterable[Cell], role: str) -> str | None:
-    """The one column with a role, or None. Two are an error, unless one is the role's own name."""
+    """Return the header among ``columns`` that has ``role``, or None.
+
+    Two columns for one cell or total raise a DataError. For any other role, the header that is the
+    role's own name is preferred, and otherwise the first.
+    """
     names = columns.tolist() if hasattr(columns, "tolist") else columns  # an Index iterates slowly
-    found = [column for column in names if isinstance(column, str) and role_of(column) == role]
-    if len(found) > 1:  # beside "TN", "RN" is no count
-        found = [name for name in found if not foreign_role("".join(words_of(name)))] or found
-    if len(found) > 1 and role not in CELLS + TOTALS:
-        found = [column for column in found if column.strip().lower() == role][:1] or found[:1]
-    if len(found) > 1:
+    matches = [column for column in names if isinstance(column, str) and role_of(column) == role]
+    if len(matches) > 1:  # beside "TN", "RN" is no count
+        matches = [name for name in matches if not foreign_role("".join(words_of(name)))] or matches
+    if len(matches) > 1 and role not in CELLS + TOTALS:
+        matches = [column for column in matches if column.strip().lower() == role][:1] or matches[
+            :1
+        ]
+    if len(matches) > 1:
         raise DataError(
             Message(
-                f"The columns {', '.join(map(repr, found))} could each hold {role}. ",
+                f"The columns {', '.join(map(repr, matches))} could each hold {role}. ",
                 Remedy(
                     "Rename or remove all but one, or say which to use: on the left of the "
                     "formula, or with ",
@@ -151,11 +172,14 @@ def find_column(columns: Iterable[Cell], role: str) -> str | None:
                 ),
             )
         )
-    return found[0] if found else None
+    return matches[0] if matches else None
 
 
 def order_cells(names: Sequence[Cell]) -> list[int]:
-    """Positions of tp, fp, fn and tn among four names: by name if known, else in that order."""
+    """Return the positions of tp, fp, fn and tn among four ``names``.
+
+    Names that are not recognised take the remaining cells in that order.
+    """
     roles = [role_of(name) for name in names]
     for name, role in zip(names, roles, strict=True):
         if role in TOTALS:

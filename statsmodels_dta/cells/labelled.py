@@ -1,4 +1,7 @@
-"""Read a Series or frame by its labels, and not by position."""
+"""Read a Series or frame by its labels, and not by position.
+
+Throughout, ``what`` is the name of the user's argument, which error messages quote.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -7,6 +10,9 @@ import pandas as pd
 
 from ..errors import DataError, listing
 from .frames import named_table
+
+#: A column of text is matched to an index if more than this share of its values are in the index.
+_LEAST_SHARE_MATCHED = 0.5
 
 
 def by_name(values: Any, names: Sequence[Hashable], what: str) -> Any:
@@ -28,7 +34,10 @@ def by_name(values: Any, names: Sequence[Hashable], what: str) -> Any:
 
 
 def square_by_name(values: Any, names: Sequence[Hashable], what: str) -> Any:
-    """Do the same for both the rows and the columns of a symmetric matrix."""
+    """Return a symmetric matrix with its rows and its columns in the order of ``names``.
+
+    Anything but a DataFrame is returned as it is.
+    """
     if not isinstance(values, pd.DataFrame):
         return values
     if set(names) <= set(values.index) and set(names) <= set(values.columns):
@@ -42,17 +51,18 @@ def square_by_name(values: Any, names: Sequence[Hashable], what: str) -> Any:
 
 
 def is_labelled(values: object) -> bool:
-    """Whether values have an index of their own: a Series, a frame, or a dict of Series."""
+    """Return whether ``values`` has an index, as a Series, a frame or a dict of Series does."""
     parts = values.values() if isinstance(values, Mapping) else [values]
     return any(isinstance(part, pd.Series | pd.DataFrame) for part in parts)
 
 
 def for_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
-    """Pick out the entries of a Series or frame that belong to the rows of the data.
+    """Return the entries of a Series or frame that belong to the rows of ``frame``, in their order.
 
-    Its index may hold the data's own index labels, with others for rows that have been dropped, or
-    the values of one of the data's columns, such as the studies' names. A row that it lacks is
-    blank. Anything else is returned as it is.
+    The index of ``values`` may hold the frame's index labels, along with labels of rows that have
+    been dropped. Or it may hold the values of one of the frame's columns, such as the studies'
+    names. A row without an entry gets a blank. Anything that cannot be matched is returned as it
+    is.
     """
     if not is_labelled(values) or not (table := named_table(values)).index.is_unique:
         return values
@@ -65,7 +75,7 @@ def for_rows(values: Any, frame: pd.DataFrame, what: str) -> Any:
         return table.reindex(frame.index)
     if table.index.dtype.kind == "O":
         for _, column in frame.items():
-            if column.dtype.kind == "O" and column.isin(table.index).mean() > 0.5:
+            if column.dtype.kind == "O" and column.isin(table.index).mean() > _LEAST_SHARE_MATCHED:
                 return table.reindex(column.to_numpy()).set_axis(frame.index)
     return values
 

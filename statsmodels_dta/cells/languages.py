@@ -1,4 +1,7 @@
-"""The usual headers in languages other than English, without their spaces and accents."""
+"""Recognise the usual headers in languages other than English.
+
+Headers are compared in lower case, without their spaces and accents.
+"""
 
 import unicodedata
 
@@ -19,6 +22,7 @@ _NEGATIVE = (
 
 
 def _pairs(first: str, second: str) -> str:
+    """Return every word of ``first`` joined to every word of ``second``, separated by spaces."""
     return " ".join(a + b for a in first.split() for b in second.split())
 
 
@@ -44,6 +48,7 @@ _SPELLINGS = {
 
 
 def _plain(text: str) -> str:
+    """Return ``text`` without its accents."""
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
@@ -51,7 +56,10 @@ _ROLE_OF = {_plain(word): role for role, words in _SPELLINGS.items() for word in
 
 
 def foreign_role(key: str) -> str | None:
-    """``key`` is a header's words, run together. A Chinese one may end in "number of cases"."""
+    """Return what a column holds, such as "tp" or "study", or None if its header is not known.
+
+    ``key`` is the header's words, run together. A Chinese header may end in "number of cases".
+    """
     key = _plain(key)
     forms = (key, key.removesuffix("数"), key.removesuffix("例数"), key.removesuffix("例"))
     return next((_ROLE_OF[form] for form in forms if form in _ROLE_OF), None)

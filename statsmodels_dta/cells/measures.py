@@ -1,4 +1,8 @@
-"""The four proportions of a two-by-two table, and which of them some counts allow."""
+"""Define the four proportions of a two-by-two table, and find which of them some counts allow.
+
+Each proportion is called a *margin*: "sens", "spec", "ppv" or "npv". An array of ``cells`` has a
+row for each table and the columns tp, fp, fn and tn, with NaN for a blank.
+"""
 
 from collections.abc import Collection, Iterable
 
@@ -7,27 +11,31 @@ import numpy as np
 from .._typing import Array
 from .headers import CELLS
 
-#: Each margin's cells of right and of wrong results.
+#: For each margin, the cell that counts correct results and the cell that counts wrong results.
 CELLS_OF = {"sens": ("tp", "fn"), "spec": ("tn", "fp"), "ppv": ("tp", "fp"), "npv": ("tn", "fn")}
 PAIR = ("sens", "spec")
 
 
 def cells_of(margins: Iterable[str]) -> list[str]:
-    """Those that some margins need."""
+    """Return the names of the cells that ``margins`` need, in the order tp, fp, fn, tn."""
     needed = {cell for margin in margins for cell in CELLS_OF[margin]}
     return [cell for cell in CELLS if cell in needed]
 
 
 def is_a_design(cells: Collection[object]) -> bool:
-    """Whether some studies give just these cells: all four, those of one measure, or all but TN."""
+    """Return whether a real study could report exactly the named ``cells``.
+
+    A study may report all four, the two of one margin, or all but the true negatives.
+    """
     designs = [CELLS, *CELLS_OF.values(), cells_of(["sens", "ppv"])]
     return any(set(cells) == set(design) for design in designs)
 
 
 def binomial(cells: Array, margin: str) -> tuple[Array, Array]:
-    """Each row's right results, and all its results; both are zero where it has none.
+    """Return each row's number of correct results on ``margin``, and its number of results.
 
-    A study of only one kind of patient says nothing of a predictive value.
+    Both are zero for a row that does not inform the margin. A study of only diseased or only
+    healthy patients does not inform a predictive value.
     """
     right, wrong = (cells[:, CELLS.index(cell)] for cell in CELLS_OF[margin])
     known = right + wrong > 0
@@ -37,11 +45,17 @@ def binomial(cells: Array, margin: str) -> tuple[Array, Array]:
 
 
 def informs(cells: Array, margins: Iterable[str]) -> Array:
-    """Whether each row has counts for any of some margins."""
+    """Return whether each row has counts for at least one of ``margins``."""
     return np.sum([np.zeros(len(cells)), *(binomial(cells, m)[1] for m in margins)], 0) > 0
 
 
 def allowed(cells: Array, among: Collection[str] = tuple(CELLS_OF)) -> list[str]:
-    """The margins to summarise: sensitivity and specificity, or else whichever the rows have."""
-    found = [margin for margin in CELLS_OF if margin in among and binomial(cells, margin)[1].any()]
-    return list(PAIR) if set(PAIR) <= set(found) else found
+    """Return the margins to summarise, chosen from ``among``.
+
+    They are sensitivity and specificity if the rows inform both, and otherwise every margin that
+    some row informs.
+    """
+    informed = [
+        margin for margin in CELLS_OF if margin in among and binomial(cells, margin)[1].any()
+    ]
+    return list(PAIR) if set(PAIR) <= set(informed) else informed

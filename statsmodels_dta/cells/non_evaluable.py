@@ -13,7 +13,8 @@ _FILLER = re.compile(
     r"\b(n|no|num|number|of|total|all|count|results?|index|tests?|scans?|patients|participants|in|"
     r"the|among|group|target|ref|reference|standard)\b"
 )
-#: What is left of a header, by whom it counts. "total" counts everyone.
+#: For each group of patients, what remains of its header without the words above. "total" is
+#: everyone, whatever their disease status.
 _STATUS = {
     "total": "",
     "diseased": r"(with )?(d|dis|diseased?|condition|cases?)( pos| positive| present)?"
@@ -24,7 +25,10 @@ _STATUS = {
 
 
 def status_of(header: Hashable) -> str | None:
-    """Whose non-evaluable results a column counts: "diseased", "nondiseased" or "total"."""
+    """Return whose non-evaluable results a column counts, judging by its ``header``.
+
+    The result is "diseased", "nondiseased" or "total", or None if the column is no such count.
+    """
     text = " ".join(words_of(header))
     if text in ("nep", "nen"):
         return "diseased" if text == "nep" else "nondiseased"
@@ -36,9 +40,13 @@ def status_of(header: Hashable) -> str | None:
 
 
 def mentions_non_evaluable(header: Hashable) -> bool:
+    """Return whether ``header`` speaks of non-evaluable results, as a count or otherwise."""
     return status_of(header) is not None or bool(_UNUSABLE.search(" ".join(words_of(header))))
 
 
 def non_evaluable_columns(headers: Iterable[Hashable], status: str) -> list[Hashable]:
-    """A table may count several kinds apart, such as invalid and indeterminate results."""
+    """Return the headers that count non-evaluable results in the group ``status``.
+
+    There may be several, as when a table counts invalid and indeterminate results separately.
+    """
     return [header for header in headers if status_of(header) == status]

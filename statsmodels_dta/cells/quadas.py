@@ -1,4 +1,9 @@
-"""Recognise the domains of QUADAS-2 and QUADAS-3 by a header's words, in any order or style."""
+"""Recognise the domains of QUADAS-2 and QUADAS-3 by a header's words, in any order or style.
+
+A domain has a *topic* and an *aspect*. The topics are patient selection ("PS"), the index test
+("IT"), the reference standard ("RS"), and flow and timing ("FT"). The aspects are risk of bias
+("rob") and applicability concerns ("ac"). A domain's key joins the two, as in "rob_PS".
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,7 +13,7 @@ from typing import NamedTuple
 from .._typing import Cell
 from .headers import words_of
 
-#: Each domain by MetaDTA's name for it. Flow and timing has no question of applicability.
+#: Each domain's title, by MetaDTA's key for it. Flow and timing is not judged for applicability.
 DOMAINS = {
     "rob_PS": "Patient selection",
     "rob_IT": "Index test",
@@ -18,43 +23,60 @@ DOMAINS = {
     "ac_IT": "Index test",
     "ac_RS": "Reference standard",
 }
-#: The column that names the tool, where the domains stand under those names.
+#: The header of a column that names the tool. The domains' keys are the same for both tools.
 TOOL = "quadas_tool"
+#: Only a word shorter than this is split into known words, which bounds the time of the search.
+_LONGEST_COMPOUND = 40
+#: A header may quote one of the tool's questions in full, but longer text is not a header.
+_LONGEST_HEADER = 400
 
 
 class Tool(NamedTuple):
-    """Its own words: for each domain, and for the judgement that is held as "unclear"."""
+    """A version of QUADAS, with the words that it uses."""
 
+    #: The tool's name, such as "QUADAS-2".
     name: str
+    #: The title of each domain, by its key.
     domains: Mapping[str, str]
+    #: The tool's term for the judgement that this package stores as "unclear".
     unclear: str
 
     def word(self, judgement: str) -> str:
+        """Return the tool's term for ``judgement``, which is "low", "high" or "unclear"."""
         return self.unclear if judgement == "unclear" else judgement
 
 
-_OF_THIRD = {"PS": "Participants", "IT": "Index test", "RS": "Target condition", "FT": "Analysis"}
+_QUADAS_3_TITLES = {
+    "PS": "Participants",
+    "IT": "Index test",
+    "RS": "Target condition",
+    "FT": "Analysis",
+}
 QUADAS_2 = Tool("QUADAS-2", DOMAINS, "unclear")
 QUADAS_3 = Tool(
-    "QUADAS-3", {key: _OF_THIRD[key[-2:]] for key in DOMAINS}, "insufficient information"
+    "QUADAS-3", {key: _QUADAS_3_TITLES[key[-2:]] for key in DOMAINS}, "insufficient information"
 )
 _NUMBERED = {"1": "PS", "2": "IT", "3": "RS", "4": "FT"}
 
 
 class _Words(NamedTuple):
-    """Words that name a thing; short or common ones that do if nothing else is named; and others
-    that may stand beside them."""
+    """The words by which a header names a topic or an aspect, separated by spaces."""
 
+    #: Words that clearly name it.
     plain: str
+    #: Short or common words, which count only if the header has no clear word.
     weak: str
+    #: Words that may accompany the others, but name nothing alone.
     beside: str = ""
 
     @property
     def all(self) -> list[str]:
+        """The words of all three kinds."""
         return " ".join(self).split()
 
 
-#: In order of precedence: "patient flow" is flow, and "index test (flow cytometry)" is not.
+#: The topics in order of precedence. So "patient flow" is flow and timing, but "index test (flow
+#: cytometry)" is the index test.
 _TOPICS = {
     "IT": _Words("index", "it idx ind", "test tests"),
     "FT": _Words("flow timing", "ft analysis", "patient patients time"),
@@ -79,52 +101,55 @@ _VOCABULARY = sorted(
     key=lambda word: (-len(word), word),
 )
 _ANY_WORD = "|".join(_VOCABULARY)
+#: Words that head the support for a judgement, and not the judgement itself.
 _EXPLAINING = re.compile(
     r"\b(support\w*|reasons?|justif\w+|comments?|notes?|rationale|quotes?|descri\w+|explanation|"
     r"text|evidence|details?|signall?ing|s?q ?\d)\b"
 )
-#: The tool's own overall questions, by what each asks about.
+#: For each topic, the words that mark the tool's overall question about it.
 _ASKED = {"FT": "flow", "IT": "index test", "RS": "reference standard", "PS": "patients|selection"}
 
 
 class Heading(NamedTuple):
     """What a header says of its column."""
 
-    #: "PS", "IT", "RS" or "FT".
+    #: The topic: "PS", "IT", "RS" or "FT".
     topic: str
-    #: "rob" or "ac"; or None if it does not say.
+    #: The aspect: "rob" or "ac", or None if the header does not say.
     aspect: str | None
-    #: Its other words, which may name a test.
+    #: The header's other words, which may name a test.
     rest: str = ""
-    #: Whether it is only a code such as "1A" or "D1".
+    #: Whether the topic is given only by a code such as "1A" or "D1".
     is_code: bool = False
 
 
 def _words(header: str) -> list[str]:
-    """With words that were run together, as in "refbias", taken apart."""
+    """Return a header's words, splitting any that were run together, as in "refbias"."""
     header = re.sub(r"(?i)quadas\W?([23]|iii?)(?![a-z\d])", " quadas ", header).replace(
         "RoB", "Rob"
     )
     header = re.sub(r"(?i)\d\s*[=:]\s*(?=low|high|unclear)|\.\d$", " ", header)
     words = []
     for word in re.findall(r"[^\W\d]+|\d+", " ".join(words_of(header))):
-        is_compound = len(word) < 40 and re.fullmatch(f"({_ANY_WORD})+", word)
+        is_compound = len(word) < _LONGEST_COMPOUND and re.fullmatch(f"({_ANY_WORD})+", word)
         words += re.findall(_ANY_WORD, word) if is_compound else [word]
     return words
 
 
 def _named(words: Sequence[str], kinds: dict[str, _Words]) -> str | None:
-    plain = [key for key, own in kinds.items() if set(own.plain.split()) & set(words)]
-    weak = [key for key, own in kinds.items() if set(own.weak.split()) & set(words)]
+    """Return the first key of ``kinds`` that ``words`` name, preferring clear words, or None."""
+    plain = [key for key, naming in kinds.items() if set(naming.plain.split()) & set(words)]
+    weak = [key for key, naming in kinds.items() if set(naming.weak.split()) & set(words)]
     return next(iter(plain + weak), None)
 
 
 def is_comparative(header: object) -> bool:
-    """QUADAS-C judges comparisons, so its columns are no domain of a test's own accuracy."""
+    """Return whether ``header`` is of QUADAS-C, which judges comparisons and not one test."""
     return bool(re.search(r"(?i)quadas[\W_]?c(?![a-z])", str(header)))
 
 
 def _overall_question(text: str) -> Heading | None:
+    """Return the heading of a header that quotes one of the tool's overall questions, or None."""
     question, _, rest = text.partition("?")
     question = question.lower()
     if re.search(r"introduced? bias", question):
@@ -140,8 +165,12 @@ def _overall_question(text: str) -> Heading | None:
 
 @lru_cache(maxsize=4096)
 def heading_of(header: object) -> Heading | None:
-    """None for signalling questions, reasons and whatever else is no judgement of a domain."""
-    if not isinstance(header, str) or len(header) > 400:
+    """Return what ``header`` says about the QUADAS domain of its column.
+
+    None is returned for signalling questions, reasons, and anything else that is not a judgement of
+    a domain.
+    """
+    if not isinstance(header, str) or len(header) > _LONGEST_HEADER:
         return None
     if _EXPLAINING.search(" ".join(words_of(header))) or is_comparative(header):
         return None
@@ -176,7 +205,10 @@ def heading_of(header: object) -> Heading | None:
 
 
 def domain_of(header: object) -> str | None:
-    """The key in ``DOMAINS`` of a header such as "rob_PS" or "Applicability: index test"."""
+    """Return the domain's key for a header such as "Applicability: index test", or None.
+
+    The header must name a topic and an aspect, and nothing more.
+    """
     heading = heading_of(header)
     if heading is None or heading.rest:
         return None
@@ -185,6 +217,7 @@ def domain_of(header: object) -> str | None:
 
 
 def mentions_quadas(header: object) -> bool:
+    """Return whether ``header`` has any word or code that suggests a QUADAS domain."""
     words = " ".join(words_of(str(header).replace("RoB", "Rob")))
     if heading_of(header) or re.fullmatch(r"d ?\d|domain ?\d", words):
         return True
@@ -192,5 +225,8 @@ def mentions_quadas(header: object) -> bool:
 
 
 def judgement_score(cells: Sequence[Cell]) -> float:
-    """1 for a row that may head a table of judgements."""
+    """Score a row as the header of a table of judgements.
+
+    The score is 1 if two or more of its ``cells`` name domains, 0.5 if one does, and otherwise 0.
+    """
     return min(sum(heading_of(cell) is not None for cell in cells) / 2, 1)

@@ -12,13 +12,16 @@ from .numbers import as_text
 
 
 def level_key(value: object) -> str:
-    """Ignores case, width, spacing and a trailing stop."""
+    """Return a form of ``value`` that ignores case, character width, spacing and a final stop."""
     text = " ".join(unicodedata.normalize("NFKC", as_text(value)).casefold().split())
     return text.rstrip(".。 ") or text
 
 
 def join_spellings(column: pd.Series, labels: Labels) -> pd.Series:
-    """Give each level its commonest spelling, with a warning that names the studies."""
+    """Return ``column`` with each level in its commonest spelling.
+
+    A warning names the studies whose cells were changed, from ``labels``.
+    """
     counts = Counter(value for value in column.tolist() if isinstance(value, str))
     usual: dict[str, str] = {}
     for spelling, _ in counts.most_common():
@@ -27,12 +30,13 @@ def join_spellings(column: pd.Series, labels: Labels) -> pd.Series:
     if not changes:
         return column
     values = column.to_numpy(object)
-    told = [
+    descriptions = [
         f"{old[:60]!r} as {new[:60]!r} ({listing(np.asarray(labels, object)[values == old], 5)})"
         for old, new in list(changes.items())[:20]
     ]
     warn(
-        f"In column {column.name!r}, spellings were joined: {'; '.join(told)}.", AlteredDataWarning
+        f"In column {column.name!r}, spellings were joined: {'; '.join(descriptions)}.",
+        AlteredDataWarning,
     )
     joined = pd.Series(
         [changes.get(value, value) for value in values], column.index, name=column.name

@@ -1,1 +1,1 @@
-"""A frame and formulas in; one validated table of studies out."""
+"""Turn a user's frame and formulas into one validated table of studies, called ``Studies``."""

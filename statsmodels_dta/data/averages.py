@@ -1,4 +1,4 @@
-"""The design matrix of the average study.
+"""Build the design matrix of the average study.
 
 "Average" has one meaning throughout the package. A variable that enters a formula as a number is
 held at its own mean, and every term is then worked out from that mean: the square of the mean year,
@@ -19,10 +19,10 @@ from .variables import is_factor
 def average_design(
     studies: Studies, block: str, rows: Mask = True, given: pd.DataFrame | None = None
 ) -> Array:
-    """Return one block's design matrix for the average study among some rows.
+    """Return the design matrix of ``block``, such as "sens", for the average study among ``rows``.
 
     The matrix has one row. If ``given`` holds values of some covariates, the matrix has a row for
-    each of its rows, with the other covariates at their average.
+    each row of ``given``, with the other covariates at their average.
     """
     design = studies.designs[block]
     formula, count = design.formula, 1 if given is None else len(given)

@@ -25,17 +25,25 @@ PerOutcome: TypeAlias = Sequence[str] | Mapping[str, str] | Table
 #: One number or column, a column per pair of outcomes, or matrices.
 Correlations: TypeAlias = Numbers | str | Sequence[str] | Table
 Value = TypeVar("Value")
+#: A correlation matrix with a smaller eigenvalue is not positive definite, allowing for rounding.
+_LEAST_EIGENVALUE = 1e-10
 
 
 class Within(NamedTuple):
-    """The variation within studies, as it was given."""
+    """The variation within studies, as the user gave it."""
 
+    #: The standard errors of each outcome.
     se: PerOutcome | None
+    #: The variances of each outcome, as an alternative to ``se``.
     var: PerOutcome | None
+    #: The within-study correlations between the outcomes.
     corr: Correlations | None
 
 
 def _by_outcome(given: Mapping[str, Value], names: list[str], what: str) -> dict[str, Value | None]:
+    """Return the entry of ``given`` for each outcome in ``names``, or None, and refuse
+    other keys.
+    """
     unknown = [name for name in given if name not in names]
     if unknown:
         raise DataError(f"{what} names {listing(unknown)}, but the outcomes are {listing(names)}.")
@@ -44,17 +52,21 @@ def _by_outcome(given: Mapping[str, Value], names: list[str], what: str) -> dict
 
 def from_formula(
     formula: str,
-    own: Mapping[str, str],
+    formulas: Mapping[str, str],
     data: Table,
     scope: Mapping[str, object],
     layout: Layout,
     within: Within,
 ) -> Studies:
-    """``own`` holds the formulas of those outcomes that have their own."""
+    """Return the studies for a formula such as "y1 + y2 ~ year".
+
+    ``formulas`` has a formula for any outcome that does not use the main one. ``scope`` holds the
+    caller's variables, which the formulas may use.
+    """
     names = outcome_names(formula)
     _check_outcomes(names)
     frame, outcomes, sources = formula_sources(
-        formula, _by_outcome(own, names, "formulas"), data, scope
+        formula, _by_outcome(formulas, names, "formulas"), data, scope
     )
     return _assemble(frame, names, [values for _, values in outcomes], sources, layout, within)
 
@@ -68,25 +80,29 @@ def as_table(endog: Table, name: str | None = None) -> pd.DataFrame:
 
 
 def from_arrays(endog: Table, exog: Covariates | None, layout: Layout, within: Within) -> Studies:
-    """``exog`` is one matrix for all outcomes, or a mapping from outcomes to matrices."""
+    """Return the studies whose effect sizes are the columns of ``endog``.
+
+    ``exog`` is one matrix of covariates for all outcomes, or a mapping from outcomes to matrices.
+    """
     frame = as_table(endog)
     if not any(isinstance(name, str) for name in frame.columns):
         frame = frame.set_axis([f"y{j + 1}" for j in range(frame.shape[1])], axis=1)
     names = [str(name) for name in frame.columns]
     _check_outcomes(names)
-    own: Mapping[str, Any] = (
+    by_outcome: Mapping[str, Any] = (
         _by_outcome(exog, names, "exog")
         if isinstance(exog, Mapping)
         else dict.fromkeys(names, exog)
     )
     labels = columns.study_labels(frame, layout.study)
-    sources = {name: Source.from_array(x, frame, labels, "exog") for name, x in own.items()}
+    sources = {name: Source.from_array(x, frame, labels, "exog") for name, x in by_outcome.items()}
     return _assemble(
         frame, names, [values.to_numpy() for _, values in frame.items()], sources, layout, within
     )
 
 
 def _check_outcomes(names: list[str]) -> None:
+    """Raise a DataError if there is no outcome, or if an outcome is named twice."""
     if len(set(names)) < max(len(names), 1):
         raise DataError(
             Message(
@@ -98,16 +114,16 @@ def _check_outcomes(names: list[str]) -> None:
 
 
 def _column_set(frame: pd.DataFrame, given: Any, count: int, what: str) -> list[tuple[str, Array]]:
-    """Named columns from a list of names, or from an array with a row per study."""
+    """Return ``count`` pairs of a name and values, from columns' names or from an array."""
     given = [given] if isinstance(given, str) else given
     if isinstance(given, list | tuple) and all(isinstance(name, str) for name in given):
-        found = [(name, columns.resolve(frame, name, what)) for name in given]
+        named = [(name, columns.resolve(frame, name, what)) for name in given]
     else:
         table = pd.DataFrame(columns.aligned(given, frame, what))
-        found = [(f"{what}[{name}]", values.to_numpy()) for name, values in table.items()]
-    if len(found) != count:
-        raise DataError(f"{what} has {len(found)} columns but needs {count}.")
-    return found
+        named = [(f"{what}[{name}]", values.to_numpy()) for name, values in table.items()]
+    if len(named) != count:
+        raise DataError(f"{what} has {len(named)} columns but needs {count}.")
+    return named
 
 
 def _assemble(
@@ -118,6 +134,9 @@ def _assemble(
     layout: Layout,
     given_within: Within,
 ) -> Studies:
+    """Return the studies with the effect sizes in ``outcomes``, and their
+    within-study covariances.
+    """
     (se, var, within_corr), missing = given_within, layout.missing
     if (se is None) == (var is None):
         raise DataError(
@@ -153,14 +172,14 @@ def _assemble(
             )
             notes.append(report_loss(message, missing))
             endog[lost, j] = np.nan
-    seen = ~np.isnan(endog)
-    if (empty := ~seen.any(1)).any():
+    observed = ~np.isnan(endog)
+    if (empty := ~observed.any(1)).any():
         message = (
             f"Dropped because every outcome is blank: {listing(labels[np.flatnonzero(empty)])}."
         )
         notes.append(report_loss(message, missing))
-    sd = np.where(seen, spread if var is None else np.sqrt(np.abs(spread)), 0.0)
-    corr = _correlations(frame, _in_order(within_corr, names), rows, labels, seen)
+    sd = np.where(observed, spread if var is None else np.sqrt(np.abs(spread)), 0.0)
+    corr = _correlations(frame, _in_order(within_corr, names), rows, labels, observed)
     within = corr * sd[:, :, None] * sd[:, None, :]
     studies = Studies(frame.take(rows), labels, endog, names, within=within, notes=tuple(notes))
     return with_designs(studies, {m: s.take(rows) for m, s in sources.items()}, missing)
@@ -201,10 +220,14 @@ def _in_order(given: Any, names: list[str]) -> Any:
 
 
 def _correlations(
-    frame: pd.DataFrame, given: Any, rows: Array, labels: pd.Index, seen: Array
+    frame: pd.DataFrame, given: Any, rows: Array, labels: pd.Index, observed: Array
 ) -> Array:
-    """A correlation matrix per study: NaN where unknown, and zero beside a missing outcome."""
-    size = seen.shape[1]
+    """Return the within-study correlations, with shape (studies, outcomes, outcomes).
+
+    An unknown correlation is NaN. A correlation with an outcome that a study lacks is zero.
+    ``observed`` marks the outcomes that each study has.
+    """
+    size = observed.shape[1]
     if size == 1:
         return np.ones((len(rows), 1, 1))
     pairs = list(combinations(range(size), 2))
@@ -221,20 +244,22 @@ def _correlations(
         elif len(shape) > 2:
             raise DataError("Each matrix in within_corr must be symmetric with a unit diagonal.")
     shared = isinstance(given, str) or (not is_names and np.ndim(given) == 1)
-    found = _column_set(frame, given, 1 if shared else len(pairs), "within_corr")
+    named = _column_set(frame, given, 1 if shared else len(pairs), "within_corr")
     corr = np.tile(np.eye(size), (len(rows), 1, 1))
     for (j, k), (column, values) in zip(
-        pairs, found * len(pairs) if shared else found, strict=True
+        pairs, named * len(pairs) if shared else named, strict=True
     ):
         column = column.removesuffix("[0]") if shared else column
-        both = seen[:, j] & seen[:, k]
+        both = observed[:, j] & observed[:, k]
         value = np.where(both, as_numbers(values[rows], labels, column), 0.0)
         for i in np.flatnonzero(np.abs(value) >= 1).tolist():
             problem = "is not a correlation strictly between -1 and 1"
             raise cell_error(labels[i], column, value[i], problem)
         corr[:, j, k] = corr[:, k, j] = value
     known = ~np.isnan(corr).any((1, 2))
-    for label in labels[np.flatnonzero(known)][np.linalg.eigvalsh(corr[known])[:, 0] < 1e-10]:
+    for label in labels[np.flatnonzero(known)][
+        np.linalg.eigvalsh(corr[known])[:, 0] < _LEAST_EIGENVALUE
+    ]:
         raise DataError(
             f"Study {str(label)!r}: the correlations in within_corr are impossible together (their "
             "matrix is not positive definite). Correct them."
@@ -243,6 +268,7 @@ def _correlations(
 
 
 def _are_matrices(given: Any) -> bool:
+    """Return whether ``given`` holds symmetric matrices with unit diagonals."""
     values = np.nan_to_num(np.asarray(given, float), nan=1.0)
     unit = np.allclose(np.diagonal(values, axis1=-1, axis2=-2), 1)
     return unit and np.allclose(values, values.swapaxes(-1, -2))

@@ -28,9 +28,11 @@ Built = TypeVar("Built")
 def capture(
     texts: list[str], frame: pd.DataFrame, scope: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, object]]:
-    """Copy the caller's variables that formulas use.
+    """Return ``frame`` and a namespace, with copies of the variables in ``scope`` that ``texts``
+    use.
 
-    One with a value per row becomes a column, so that it follows the rows that are kept.
+    ``texts`` are parts of formulas. A variable with a value per row becomes a column of the
+    returned frame, so that it follows the rows that are kept. Any other goes into the namespace.
     """
     namespace: dict[str, object] = {"np": np}
     for name, called in names_in(" + ".join(texts)).items():
@@ -48,7 +50,7 @@ def capture(
 
 
 def _for_patsy(column: pd.Series) -> Any:
-    """A column in a type that patsy understands on every version of pandas, with blanks as NaN."""
+    """Return ``column`` in a type that patsy takes on any version of pandas, with blanks as NaN."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column
     if isinstance(column.dtype, np.dtype) and column.dtype != object:
@@ -60,7 +62,9 @@ def _for_patsy(column: pd.Series) -> Any:
 
 
 def _like(column: pd.Series, fitted: pd.Series) -> pd.Series:
-    """New values in the type of the fitted ones, whose categories have an order."""
+    """Return the new values in ``column`` with the type and the categories of the ``fitted``
+    column.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = _for_patsy(column.astype(object))
     if fitted.dtype.kind != "O":
@@ -83,7 +87,7 @@ def _like(column: pd.Series, fitted: pd.Series) -> pd.Series:
 
 
 def _through_patsy(build: Callable[..., Built], *arguments: object) -> Built:
-    """patsy wraps every error that a term raises, and a refusal must reach the user as it is."""
+    """Call a patsy function, and unwrap any NotSupportedError that a term raised inside it."""
     try:
         return build(*arguments, NA_action=_KEEP_BLANKS)
     except patsy.PatsyError as error:
@@ -93,23 +97,38 @@ def _through_patsy(build: Callable[..., Built], *arguments: object) -> Built:
 
 
 def blank_rows(text: str, namespace: Mapping[str, object], frame: pd.DataFrame) -> dict[str, Array]:
-    """For each variable that a formula needs, the rows in which it is blank."""
+    """Return, for each variable that the formula ``text`` needs, a mask of its blank rows.
+
+    If the formula fills a variable's blanks, as ``x.fillna(0)`` does, the result of that call is
+    checked in place of the variable.
+    """
     variables = Formula.columns_used(text, frame)
     if not variables:
         return {}
-    found = {v: blanks(frame[v].to_numpy()) for v in variables if v not in uses(text).filled}
+    masks = {v: blanks(frame[v].to_numpy()) for v in variables if v not in uses(text).filled}
     for call in uses(text).fillers:  # a blank that is filled from another blank stays one
         data = {name: _for_patsy(frame[name]) for name in variables}
         with suppress(Exception):  # evaluating the whole formula will say what is wrong
             scope = patsy.EvalEnvironment([{"Q": data.__getitem__, **data}, namespace])
-            found[call] = blanks(np.asarray(scope.eval(call))).reshape(len(frame))
-    return found
+            masks[call] = blanks(np.asarray(scope.eval(call))).reshape(len(frame))
+    return masks
 
 
 class Formula:
     """The right side of a formula, with the rows that fix its levels, centres and knots.
 
-    ``saved`` is the matrix that it gave before it was saved, which it must give again.
+    Attributes
+    ----------
+    text
+        The right side, without the tilde.
+    frame
+        The fitted rows.
+    variables
+        The columns of ``frame`` that the formula uses.
+    namespace
+        The caller's other variables that the formula uses.
+    saved
+        For a fit that was loaded, the matrix that the formula gave then and must give again.
     """
 
     def __init__(
@@ -126,11 +145,14 @@ class Formula:
 
     @staticmethod
     def columns_used(text: str, frame: pd.DataFrame) -> list[str]:
+        """Return the names in ``text`` that are columns of ``frame``, and are not called."""
         return [name for name, called in names_in(text).items() if name in frame and not called]
 
     @cached_property
     def _data(self) -> pd.DataFrame:
-        """The formula's own rows. They keep their index, by which patsy checks outside Series."""
+        """The fitted rows for patsy. They keep their index, by which patsy checks
+        outside Series.
+        """
         columns = {name: _for_patsy(self.frame[name]) for name in self.variables}
         for name, column in columns.items():
             # An unused category would get a column of zeros; but q >= 'moderate' may name one.
@@ -142,6 +164,7 @@ class Formula:
 
     @cached_property
     def _scope(self) -> dict[str, object]:
+        """The namespace, with any saved reference replaced by the object that it refers to."""
         return {
             name: value.resolve() if isinstance(value, Reference) else value
             for name, value in self.namespace.items()
@@ -149,7 +172,7 @@ class Formula:
 
     @cached_property
     def fitted(self) -> patsy.DesignMatrix:
-        """The design matrix of the formula's own rows."""
+        """The design matrix of the fitted rows."""
         environment = patsy.EvalEnvironment([self._scope])
         try:
             with np.errstate(all="ignore"):
@@ -176,7 +199,7 @@ class Formula:
 
     @cached_property
     def _for_new_rows(self) -> DesignInfo:
-        """The terms, in a form that gives a row the same values whatever rows are beside it."""
+        """The terms, in a form that gives a row the same values whatever other rows are with it."""
         info, fitted = self.fitted.design_info, np.asarray(self.fitted)
         if all(column_name(factor.name()) in self.variables for factor in info.factor_infos):
             return info
@@ -191,7 +214,7 @@ class Formula:
         return info
 
     def describe(self) -> tuple[Array, list[str], dict[str, list[int]]]:
-        """The matrix of the formula's own rows, its column names, and the columns of each term."""
+        """Return the matrix of the fitted rows, its columns' names, and each term's columns."""
         if self.text == "1":  # patsy would take a tenth of the time of the whole fit
             return np.ones((len(self.frame), 1)), ["Intercept"], {"Intercept": [0]}
         info = self.fitted.design_info
@@ -199,25 +222,27 @@ class Formula:
         return np.asarray(self.fitted), list(info.column_names), terms
 
     def categorical(self) -> list[str]:
-        """The variables that enter as categories."""
+        """Return the variables that enter as categories."""
         factors = self.fitted.design_info.factor_infos.values()
         codes = [info.factor.name() for info in factors if info.type == "categorical"]
         return self.columns_used(" + ".join(codes), self.frame)
 
     def complete(self, frame: pd.DataFrame) -> Array:
-        """Which rows have every variable."""
+        """Return a mask of the rows of ``frame`` that have a value for every variable."""
         absent = [name for name in self.variables if name not in frame.columns]
         if absent:
             raise DataError(f"The new data lack {listing(absent)}, which {self.text!r} needs.")
         rows = frame
         if uses(self.text).fillers:  # a blank may be filled from the fitted rows
-            both = [own[self.variables].astype(object) for own in (frame, self.frame)]
+            both = [table[self.variables].astype(object) for table in (frame, self.frame)]
             rows = pd.concat(both, ignore_index=True)
         blank = blank_rows(self.text, self.namespace, rows)
         return ~np.any([np.zeros(len(rows), bool), *blank.values()], 0)[: len(frame)]
 
     def evaluate(self, frame: pd.DataFrame) -> Array:
-        """The design matrix of new rows, which is NaN where a variable is blank."""
+        """Return the design matrix of the new rows in ``frame``, with NaN where a variable is
+        blank.
+        """
         if self.text == "1":
             return np.ones((len(frame), 1))
         info, known = self._for_new_rows, self.complete(frame)
@@ -238,11 +263,13 @@ class Formula:
         return matrix
 
     def evaluate_where_possible(self, frame: pd.DataFrame) -> Array:
-        """As ``evaluate``, but NaN for a row with a level or value outside the fitted ones."""
+        """Do as ``evaluate`` does, but give NaN for a row whose level or value cannot
+        be evaluated.
+        """
         try:
             return self.evaluate(frame)
         except DataError:
-            self.complete(frame)
+            self.complete(frame)  # a missing column is still an error
         matrix = np.full((len(frame), self.fitted.shape[1]), np.nan)
         alike = frame.groupby(self.variables, observed=True, sort=False, dropna=False).indices
         for rows in alike.values():

@@ -1,4 +1,8 @@
-"""Each row's QUADAS-2 judgements."""
+"""Give each row's QUADAS judgements as a table, and summarise them.
+
+A domain has a key such as "rob_PS". Throughout, ``quadas`` is the user's mapping between domains
+and headers, for columns that are not recognised by themselves.
+"""
 
 from collections.abc import Hashable
 
@@ -13,13 +17,17 @@ from ..messages import Message, Option, Remedy
 
 
 def domains_in(frame: pd.DataFrame, column: Hashable, quadas: Domains | None) -> list[str]:
-    """Those whose judgements a column holds."""
+    """Return the keys of the domains whose judgements are in ``column``."""
     judged = read_judgements(frame, frame.index, quadas)
     return [domain for domain, names in judged.columns.items() if column in names]
 
 
 def judgements(frame: pd.DataFrame, labels: Labels, quadas: Domains | None = None) -> pd.DataFrame:
-    """A column per domain, of "low", "high", "unclear", or "" for a blank."""
+    """Return a frame with a column for each domain, indexed by ``labels``.
+
+    Its cells are "low", "high", "unclear", or "" for a blank. Anything that was assumed or left
+    unread is reported in a warning.
+    """
     judged = read_judgements(frame, labels, quadas)
     for message in [*judged.readings, *judged.losses]:
         warn(message, AlteredDataWarning)
@@ -29,6 +37,7 @@ def judgements(frame: pd.DataFrame, labels: Labels, quadas: Domains | None = Non
 
 
 def require_judgements(frame: pd.DataFrame, labels: Labels, quadas: Domains | None) -> pd.DataFrame:
+    """Return the same as ``judgements``, but raise a DataError if no domain is found."""
     table = judgements(frame, labels, quadas)
     if table.columns.empty:
         raise DataError(
@@ -45,7 +54,9 @@ def require_judgements(frame: pd.DataFrame, labels: Labels, quadas: Domains | No
 
 
 def worst_by_study(table: pd.DataFrame) -> pd.DataFrame:
-    """A row per study. Where its tables were judged differently, the least favourable counts."""
+    """Return one row of judgements per study, with the least favourable of its rows in
+    each domain.
+    """
     order = ["", "low", "unclear", "high"]
     ranks = table.apply(lambda column: column.map(order.index))
     worst = ranks.groupby(pd.factorize(table.index)[0]).max()
@@ -53,11 +64,13 @@ def worst_by_study(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def overall_risk(table: pd.DataFrame) -> Array:
-    """High if any domain of bias is, low if all are, and otherwise unclear."""
+    """Return each row's risk of bias: high if any domain is, low if all are, or else unclear."""
     bias = table.loc[:, table.columns.str.startswith("rob")].to_numpy(str)
-    low = (bias == "low").all(1) & bool(bias.shape[1])
+    has_domains = bias.shape[1] > 0
+    low = (bias == "low").all(1) & has_domains
     return np.where((bias == "high").any(1), "high", np.where(low, "low", "unclear"))
 
 
 def tool_of(frame: pd.DataFrame, quadas: Domains | None = None) -> Tool:
+    """Return the version of QUADAS that the judgements in ``frame`` follow."""
     return read_judgements(frame, frame.index, quadas).tool

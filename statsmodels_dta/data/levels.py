@@ -1,4 +1,7 @@
-"""Levels of a column that have a between-study covariance of their own."""
+"""Give each level of the column ``variance_by`` a between-study covariance.
+
+A level with too few studies to estimate one *borrows* the covariance of another level.
+"""
 
 from dataclasses import dataclass
 
@@ -15,16 +18,17 @@ FEWEST = 3
 
 @dataclass(frozen=True)
 class VarianceLevels:
-    """Which covariance each level of ``variance_by`` has.
+    """The between-study covariance that each level of ``variance_by`` uses.
 
     Attributes
     ----------
     levels
         Every level, in the order of the design's columns.
     owner
-        For each level, the one whose covariance it has: itself, unless its studies are too few.
+        For each level, the position of the level whose covariance it uses. That is its own
+        position, unless it borrows.
     of_row
-        Each row's level.
+        The position of each row's level.
     within_studies
         Whether some study has rows at several levels.
     """
@@ -36,7 +40,11 @@ class VarianceLevels:
 
     @classmethod
     def of(cls, studies: Studies) -> "VarianceLevels":
-        """A level with too few studies takes the covariance of the level that varies most."""
+        """Return the levels of ``studies``.
+
+        A level with too few studies borrows from the level that varies most. If every level has too
+        few, TooFewStudiesError is raised.
+        """
         design = studies.designs[VARIANCE]
         term = next(iter(design.terms))
         levels = [name.removeprefix(term)[1:-1] for name in design.names]
@@ -51,24 +59,26 @@ class VarianceLevels:
 
     @property
     def tags(self) -> list[str]:
-        """What ends the names of each covariance's parameters, such as "[PCR]"."""
+        """The suffix of the names of each covariance's parameters, such as "[PCR]"."""
         return [f"[{self.levels[i]}]" for i in np.unique(self.owner)]
 
     @property
     def covariance_of_level(self) -> Array:
-        """Positions among ``tags``."""
+        """The position of each level's covariance among ``tags``."""
         return np.unique(self.owner, return_inverse=True)[1]
 
     @property
     def covariance_of_row(self) -> Array:
+        """The position of each row's covariance among ``tags``."""
         return self.covariance_of_level[self.of_row]
 
     @property
     def borrowers(self) -> list[str]:
+        """The levels that use another level's covariance."""
         return [level for i, level in enumerate(self.levels) if self.owner[i] != i]
 
     def borrowing(self) -> str:
-        """A statement of the levels that have another's covariance; blank if none has."""
+        """Return a note that names the levels which borrow a covariance, or "" if none does."""
         if not self.borrowers:
             return ""
         lender = self.levels[self.owner[self.levels.index(self.borrowers[0])]]
@@ -83,7 +93,7 @@ class VarianceLevels:
         )
 
     def require_own(self, studies: Studies) -> None:
-        """Refuse levels that must borrow, or that divide a study."""
+        """Raise an error if some study has rows at several levels, or if some level must borrow."""
         if self.within_studies:
             first = np.unique(studies.codes, return_index=True)[1]
             label = studies.labels[self.of_row != self.of_row[first][studies.codes]][0]
@@ -103,10 +113,12 @@ class VarianceLevels:
 
 
 def _fewest_studies(studies: Studies, rows: Array) -> int:
+    """Return the number of studies among ``rows`` on the margin that has fewest."""
     return min(studies.count(margin, rows) for margin in studies.blocks)
 
 
 def _too_few(studies: Studies, level: str, rows: Array) -> TooFewStudiesError:
+    """Return the error for a ``level`` whose ``rows`` are too few for a covariance."""
     margin = min(studies.blocks, key=lambda margin: studies.count(margin, rows))
     return TooFewStudiesError(
         Message(
@@ -119,7 +131,7 @@ def _too_few(studies: Studies, level: str, rows: Array) -> TooFewStudiesError:
 
 
 def _rough_variance(studies: Studies, rows: Array) -> float:
-    """How much more than chance the logits of some rows vary, summed over the margins."""
+    """Return a moment estimate of the logits' between-study variance, summed over the margins."""
     total = 0.0
     for margin in studies.blocks:
         y, n = (part[rows & studies.informs(margin)] for part in studies.binomial(margin))

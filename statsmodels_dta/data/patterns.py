@@ -1,4 +1,8 @@
-"""The covariates behind a model's designs, and the groups of rows that they make."""
+"""Find the covariates behind a model's designs, and the groups of rows that they make.
+
+A *pattern* is one combination of the covariates' values. Throughout, ``margins`` names the designs
+to look at, such as "sens" and "spec".
+"""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -12,12 +16,15 @@ from .designs import Design
 from .studies import Studies
 from .syntax import uses
 
-#: Covariate patterns are listed one by one if there are no more than this, and so are the levels
-#: of a single categorical covariate.
+#: The most patterns, and the most levels of a single categorical covariate, that are listed one by
+#: one. A longer table would be too long to read.
 MAX_PATTERNS, MAX_LEVELS = 12, 40
 
 
-def _own_columns(design: Design, frame: pd.DataFrame) -> dict[str, Any]:
+def _covariates_of(design: Design, frame: pd.DataFrame) -> dict[str, Any]:
+    """Return the covariates of one design by name: its formula's variables, or its
+    varying columns.
+    """
     formula = design.formula
     if formula is None or (design.varies and not formula.variables):
         pairs = zip(design.names, design.matrix.T, strict=True)
@@ -29,20 +36,20 @@ def _own_columns(design: Design, frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def with_blank_level(column: pd.Series) -> Array:
-    """For a formula that fills blanks in, a blank is one more value."""
+    """Return a column's values with "(blank)" for each blank, so that blanks make a level."""
     return np.where(blanks(column.to_numpy()), "(blank)", column.to_numpy(object))
 
 
 def covariates(studies: Studies, margins: Sequence[str]) -> pd.DataFrame:
-    """The variables behind some margins' designs."""
+    """Return a frame with a column for each variable that the designs of ``margins`` use."""
     columns: dict[str, Any] = {}
     for margin in margins:
-        columns |= _own_columns(studies.designs[margin], studies.frame)
+        columns |= _covariates_of(studies.designs[margin], studies.frame)
     return pd.DataFrame(columns, index=pd.RangeIndex(len(studies)))
 
 
 def _is_categorical(column: pd.Series, designs: Sequence[Design]) -> bool:
-    """Whether a variable is text, has two values, or has a coefficient for each of its values."""
+    """Return whether a variable is text, has two values, or has a coefficient for each value."""
     if column.nunique() <= 2 or not any(isinstance(v, float | int) for v in column.tolist()):
         return column.dtype.kind != "M" or column.nunique() <= 2
     for design in designs:
@@ -56,35 +63,40 @@ def _is_categorical(column: pd.Series, designs: Sequence[Design]) -> bool:
 
 
 def continuous(studies: Studies, margins: Sequence[str]) -> list[str]:
-    """The covariates that enter as numbers, and so make no groups."""
-    found = []
+    """Return the names of the covariates that enter as numbers, and so make no groups."""
+    names = []
     for name, column in covariates(studies, margins).items():
         designs = [studies.designs[m] for m in margins if name in covariates(studies, [m])]
         if name in studies.scale_columns or not _is_categorical(column, designs):
-            found.append(str(name))
-    return found
+            names.append(str(name))
+    return names
 
 
 def categorical(studies: Studies, margins: Sequence[str]) -> list[str]:
-    """The covariates that make two or more groups."""
+    """Return the names of the covariates that make two or more groups."""
     table = covariates(studies, margins).drop(columns=continuous(studies, margins))
     return [name for name in table.columns if table[name].nunique() > 1]
 
 
 def levels_of(studies: Studies, margins: Sequence[str], covariate: str) -> dict[Hashable, Array]:
-    """The rows at each level of a categorical covariate."""
+    """Return the positions of the rows at each level of a categorical ``covariate``."""
     table = covariates(studies, margins)
     return {level: part.index.to_numpy() for level, part in table.groupby(covariate, observed=True)}
 
 
 def pattern_label(name: str, value: object) -> str:
+    """Return the label of one covariate at one value, such as "setting=primary"."""
     return f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
 
 
 def patterns(
     studies: Studies, margins: Sequence[str], ignore: Sequence[str] = ()
 ) -> dict[str, Array] | None:
-    """The rows with each observed combination of covariates, or None if there are many."""
+    """Return the positions of the rows with each observed pattern, by the pattern's label.
+
+    Covariates in ``ignore`` play no part. Without covariates there is one pattern, labelled "".
+    None is returned if there are too many patterns to list.
+    """
     table = covariates(studies, margins)
     needed = list(covariates(studies, [m for m in margins if m != "prev"]).columns)
     known, usable = table.notna().all(axis=1), table[needed].notna().all(axis=1)
@@ -110,7 +122,10 @@ def patterns(
 
 
 def rows_like(studies: Studies, margins: Sequence[str], new: pd.DataFrame) -> list[Array]:
-    """For each row of new data, the rows with its categorical covariates; all, if none has them."""
+    """Return, for each row of ``new``, the positions of the rows with its categorical covariates.
+
+    If no fitted row has those values, the positions of all the rows are given.
+    """
     table = covariates(studies, margins).drop(columns=continuous(studies, margins))
     names, everything = [name for name in table if name in new], np.arange(len(studies))
     if not names:

@@ -1,4 +1,7 @@
-"""Say when a model pools rows that are plainly several tests or thresholds."""
+"""Warn when a model pools rows that are plainly of several tests or thresholds.
+
+The helpers here return a list of sentences: what was found, and then how to remedy it.
+"""
 
 from collections.abc import Hashable, Sequence
 
@@ -15,10 +18,12 @@ from .studies import Studies
 
 
 def _as_covariate(model: Model, column: Hashable, opening: str = "Use ") -> Remedy:
+    """Return the advice to fit ``model`` with ``column`` as a covariate."""
     return Remedy(opening, model._replace(option=Option("formula", f"~ {term_for(column)}")), ".")
 
 
 def _several_thresholds(studies: Studies, column: Hashable, model: Model) -> list[str]:
+    """Return sentences which say that the thresholds in ``column`` are pooled."""
     remedy = _as_covariate(model, column)
     if studies.has_pair and as_cutoffs(studies.frame[column].to_numpy(object)) is not None:
         remedy = Remedy("Use ", Model("ThresholdGLMM", Option("threshold", column)), ".")
@@ -30,28 +35,33 @@ def _several_thresholds(studies: Studies, column: Hashable, model: Model) -> lis
 
 
 def _unexplained(studies: Studies, rows: Rows, used: Sequence[Hashable], model: Model) -> list[str]:
-    """``rows`` have been told apart by the ``used`` columns."""
-    found = [c for c in candidates(studies.frame, rows, used) if c.explains]
-    if found and found[0].kind == "thresholds":
-        return _several_thresholds(studies, found[0].column, model)
-    said = [
+    """Return sentences about a study's several rows, which the ``used`` columns do not
+    tell apart.
+    """
+    explaining = [c for c in candidates(studies.frame, rows, used) if c.explains]
+    if explaining and explaining[0].kind == "thresholds":
+        return _several_thresholds(studies, explaining[0].column, model)
+    statements = [
         f"In {plural(len(rows.repeated), 'study', 'studies')} ({listing(rows.repeated, 3)}), this "
         "model takes several rows to be of one test."
     ]
-    for candidate in found[:3]:
-        said.append(f"They differ in column {candidate.column!r} ({listing(candidate.values, 4)}).")
-        said.append(_as_covariate(model, candidate.column, "If that names tests, use "))
-    if not found and rows.nested():
+    for candidate in explaining[:3]:
+        statements.append(
+            f"They differ in column {candidate.column!r} ({listing(candidate.values, 4)})."
+        )
+        statements.append(_as_covariate(model, candidate.column, "If that names tests, use "))
+    if not explaining and rows.nested():
         column = Remedy("Add a column of thresholds, and use ", Model("ThresholdGLMM"), ".")
-        return [*said, NESTED, column]
-    if not found:
-        said.append("No column tells them apart.")
+        return [*statements, NESTED, column]
+    if not explaining:
+        statements.append("No column tells them apart.")
         if studies.groups is None:
-            said.append(Remedy("Use ", model, "."))
-    return said
+            statements.append(Remedy("Use ", model, "."))
+    return statements
 
 
 def _pooled_rows(studies: Studies) -> list[str]:
+    """Return sentences about any tests or thresholds that the model's covariates ignore."""
     frame, used = studies.frame, list(covariates(studies, list(studies.designs)).columns)
     labels = studies.labels.to_numpy() if studies.groups is None else studies.groups
     rows = Rows.by_study(labels, studies.endog)
@@ -80,12 +90,15 @@ def _pooled_rows(studies: Studies) -> list[str]:
 
 
 def ignored_structure(studies: Studies) -> str:
-    """If the rows are plainly several tests or thresholds: that, and the model that suits them."""
-    said = []
+    """Return a message if the model ignores several tests, thresholds or rows of one study.
+
+    The message names a model that suits the rows. It is empty if there is nothing to say.
+    """
+    statements = []
     if studies.groups is None and studies.labels.has_duplicates:
         repeated = studies.labels[studies.labels.duplicated()].unique()
-        said.append(
+        statements.append(
             f"Rows with repeated labels ({listing(repeated, 5)}) were treated as independent "
             "studies, so patients whom they share count more than once."
         )
-    return sentences(said + _pooled_rows(studies) if studies.has_counts else said)
+    return sentences(statements + _pooled_rows(studies) if studies.has_counts else statements)

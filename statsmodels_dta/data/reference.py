@@ -1,4 +1,4 @@
-"""Checks for a model of an imperfect reference standard."""
+"""Check the data and the options of a model with an imperfect reference standard."""
 
 from dataclasses import replace
 
@@ -16,7 +16,10 @@ from .studies import Studies, report_loss
 
 
 def checked_reference(reference: KnownAccuracy | None) -> KnownAccuracy | None:
-    """None, or a pair in which each is a number or the name of a column."""
+    """Return the user's ``reference`` as a pair of its sensitivity and specificity, or None.
+
+    Each member is a number or the name of a column. Anything but a pair is an ArgumentError.
+    """
     if reference is None:
         return None
     if isinstance(reference, str) or np.shape(reference) != (2,):
@@ -34,7 +37,10 @@ def checked_reference(reference: KnownAccuracy | None) -> KnownAccuracy | None:
 def known_accuracy(
     frame: pd.DataFrame, labels: Labels, reference: KnownAccuracy | None
 ) -> Array | None:
-    """The reference's sensitivity and specificity in each study."""
+    """Return the reference standard's sensitivity and specificity, with shape (studies, 2).
+
+    None is returned if ``reference`` is None. A reference no better than chance is a DataError.
+    """
     if reference is None:
         return None
     known = np.column_stack(
@@ -56,7 +62,11 @@ def known_accuracy(
 
 
 def whole_cohorts(studies: Studies, design: Column | None, missing: str) -> Studies:
-    """Refuse case-control studies, and leave out tables that lack a cell."""
+    """Return ``studies`` without the tables that lack a cell, and refuse case-control studies.
+
+    ``design`` gives the studies' designs, and is found by its header if None. Unless ``missing`` is
+    "drop", an incomplete table is an error too.
+    """
     if design is not None or find_column(studies.frame.columns, "design") is not None:
         values, column = design_values(studies.frame, design)
         selected = np.array([design_word(value) is False for value in values.tolist()])

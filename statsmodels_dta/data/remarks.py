@@ -1,4 +1,4 @@
-"""Notes on what the table holds that the model may be misreading."""
+"""Write notes on anything in the table that the model may be misreading."""
 
 import keyword
 import re
@@ -16,12 +16,13 @@ AT_THEIR_PREVALENCES = "A pooled predictive value holds only at the prevalences 
 
 
 def term_for(column: Hashable) -> str:
-    """A column as a formula term, in which its name stays text."""
+    """Return the formula term for ``column``, quoted with ``Q`` unless its name is a plain word."""
     plain = isinstance(column, str) and column.isascii() and column.isidentifier()
     return str(column) if plain and not keyword.iskeyword(str(column)) else f"Q({column!r})"
 
 
 def _misread_covariates(studies: Studies) -> list[str]:
+    """Return notes on QUADAS codes that enter as numbers, and on dates that enter as categories."""
     notes = []
     terms = {term for design in studies.designs.values() for term in design.terms}
     for name, column in covariates(studies, studies.blocks).items():
@@ -47,6 +48,9 @@ def _misread_covariates(studies: Studies) -> list[str]:
 
 
 def data_remarks(studies: Studies) -> list[str]:
+    """Return notes on misread covariates, pooled predictive values and studies of only
+    one group.
+    """
     notes = _misread_covariates(studies)
     if studies.has_counts and not set(studies.measured) <= set(PAIR):
         notes.append(AT_THEIR_PREVALENCES)

@@ -1,4 +1,4 @@
-"""The text of a formula: its sides, and the variables that it uses and how."""
+"""Parse the text of a formula, to find its two sides and how it uses its variables."""
 
 import ast
 import re
@@ -31,7 +31,7 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 def split_formula(formula: object) -> tuple[list[str], str]:
-    """The terms on the left of the tilde, and the right side."""
+    """Return the list of terms on the left of the tilde, and the text on its right."""
     if not isinstance(formula, str):
         raise TypeError(f"A formula is a string such as '~ 1', not {type(formula).__name__}.")
     sides = _split(formula, "~")
@@ -48,13 +48,13 @@ def _unquote(text: str) -> str:
 
 
 def column_name(term: str) -> str:
-    """The column that a term such as ``Q("True positives")`` names."""
+    """Return the column that a term such as ``Q("True positives")`` names."""
     match = re.fullmatch(rf"Q\(\s*({_QUOTED})\s*\)", term)
     return _unquote(match[1]) if match else term.strip("`")
 
 
 def names_in(text: str) -> dict[str, bool]:
-    """The names in a formula, and whether each is called as a function."""
+    """Return each name in the formula ``text``, with whether it is called as a function."""
     return {
         _unquote(quoted) if quoted else plain: bool(called)
         for quoted, plain, called in _NAME.findall(text)
@@ -65,15 +65,16 @@ def names_in(text: str) -> dict[str, bool]:
 class Uses(NamedTuple):
     """How a formula uses its variables."""
 
-    #: Those that enter as they are, or through ``C``.
+    #: The variables that enter as they are, or through ``C``.
     bare: frozenset[str]
-    #: Those whose blanks every term deals with, as ``g.fillna('unclear')`` does.
+    #: The variables whose blanks are dealt with in every term, as by ``g.fillna('unclear')``.
     filled: frozenset[str]
-    #: The calls that deal with blanks.
+    #: The text of each call that deals with blanks.
     fillers: tuple[str, ...]
 
 
 def _fillers(node: ast.AST) -> list[str]:
+    """Return the text of the outermost calls within ``node`` that deal with blanks."""
     if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in _TAKE_BLANKS:
         return [ast.unparse(node)]
     return [call for child in ast.iter_child_nodes(node) for call in _fillers(child)]
@@ -81,6 +82,7 @@ def _fillers(node: ast.AST) -> list[str]:
 
 @lru_cache(maxsize=256)
 def uses(text: str) -> Uses:
+    """Return how the right side ``text`` uses its variables. A broken formula uses none."""
     try:
         terms = patsy.ModelDesc.from_formula(text).rhs_termlist
         trees = [ast.parse(f.code, mode="eval").body for term in terms for f in term.factors]
@@ -100,9 +102,10 @@ def uses(text: str) -> Uses:
 
 
 def is_empty(formula: str) -> bool:
-    """Whether a formula has no terms at all, as "~ 0" has."""
+    """Return whether ``formula`` has no terms at all, as with "~ 0"."""
     return split_formula(formula)[1].replace(" ", "") in ("0", "-1")
 
 
 def outcome_names(formula: str) -> list[str]:
+    """Return the names of the columns on the left of ``formula``."""
     return [column_name(term) for term in split_formula(formula)[0]]

@@ -1,4 +1,8 @@
-"""Build the table of studies from two-by-two counts."""
+"""Build the table of studies from two-by-two counts.
+
+A *margin* is an outcome of the model, such as "sens" or "spec". Each has a ``Source``, which is the
+formula or matrix that its design is built from.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,23 +30,28 @@ from .syntax import column_name, split_formula
 
 @dataclass(frozen=True)
 class Layout:
-    """Which rows to use, and which columns say more about them than their counts.
+    """The user's choice of rows, and of the columns that describe them."""
 
-    ``design`` is read only ``with_prevalence``.
-    """
-
+    #: The studies' labels, or None to find them by their header.
     study: Column | None = None
+    #: "drop" to leave out incomplete rows with a warning; otherwise they are an error.
     missing: str = "drop"
+    #: The rows to use, or None for all.
     subset: Subset | None = None
+    #: Whether the model has prevalence, and so needs each study's design.
     with_prevalence: bool = False
+    #: Each study's design, cohort or case-control. It is read only with ``with_prevalence``.
     design: Column | None = None
+    #: The study that each row belongs to, if rows share random effects.
     groups: Column | Find | None = None
+    #: The column whose levels each have a between-study covariance.
     variance_by: Column | None = None
+    #: Each row's threshold, for a model of several thresholds.
     threshold: Column | Find | None = None
 
 
 def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, object]) -> tuple[str, Array]:
-    """The name and values of one term on the left of a formula."""
+    """Return the name and the values of one term on the left of a formula."""
     name = column_name(term)
     if name not in frame.columns and (role := role_of(name)) in CELLS:
         name = find_column(frame.columns, role) or name
@@ -61,15 +70,19 @@ def left_side(term: str, frame: pd.DataFrame, namespace: Mapping[str, object]) -
 
 
 def formula_sources(
-    formula: str, own: Mapping[str, str | None], data: Table, scope: Mapping[str, object]
+    formula: str, formulas: Mapping[str, str | None], data: Table, scope: Mapping[str, object]
 ) -> tuple[pd.DataFrame, list[tuple[str, Array]], dict[str, Source]]:
-    """The data with the caller's variables, the left side's columns, and each margin's source."""
+    """Return the frame, the left side's names and values, and each margin's source.
+
+    ``formulas`` has each margin's own formula, or None if it uses the main ``formula``. The frame
+    gains any variable in the caller's ``scope`` that a formula uses and that has a value per row.
+    """
     left, right = split_formula(formula)
-    if right.strip() != "1" and None not in own.values():
+    if right.strip() != "1" and None not in formulas.values():
         warn_of_unused(
             f"The main formula's {right.strip()!r}", "each part of the model has its own"
         )
-    texts = {m: right if text is None else split_formula(text)[1] for m, text in own.items()}
+    texts = {m: right if text is None else split_formula(text)[1] for m, text in formulas.items()}
     frame, namespace = capture([*left, *texts.values()], as_frame(data), scope)
     by_text = {text: Source(text, namespace) for text in texts.values()}
     outcomes = [left_side(term, frame, namespace) for term in left]
@@ -78,40 +91,51 @@ def formula_sources(
 
 def from_formula(
     formula: str,
-    own: Mapping[str, str | None],
+    formulas: Mapping[str, str | None],
     data: Table,
     scope: Mapping[str, object],
     layout: Layout,
 ) -> Studies:
-    """``own`` holds each margin's own formula, or None."""
-    frame, cells, sources = formula_sources(formula, own, data, scope)
-    needed = _needed(own)
+    """Return the studies for a formula such as "tp + fp + fn + tn ~ setting".
+
+    If the left side is empty, the cells are found by their headers. ``formulas`` has each margin's
+    own formula, or None if it uses the main one. ``scope`` holds the caller's variables.
+    """
+    frame, cells, sources = formula_sources(formula, formulas, data, scope)
+    needed = _needed(formulas)
     if len(cells) not in (0, len(CELLS), len(needed)):
         raise DataError(
             f"The left of the formula names {len(cells)} columns, but must name "
             f"{'four' if len(needed) == len(CELLS) else 'two'}: '{' + '.join(needed)} ~ 1'. Leave "
             "it empty to find them by name."
         )
-    found = _in_order(cells, needed) if cells else cells_by_name(frame, needed)
-    return _assemble(frame, found, sources, layout)
+    ordered = _in_order(cells, needed) if cells else cells_by_name(frame, needed)
+    return _assemble(frame, ordered, sources, layout)
 
 
 def own_or_shared(
-    exog: Covariates | None, own: Mapping[str, Covariates | None]
+    exog: Covariates | None, by_block: Mapping[str, Covariates | None]
 ) -> dict[str, Covariates | None]:
-    """Return each block's covariates: those in ``own``, or where that has None, ``exog``."""
-    if exog is not None and all(matrix is not None for matrix in own.values()):
+    """Return each block's covariates from ``by_block``, or ``exog`` where that has None."""
+    if exog is not None and all(matrix is not None for matrix in by_block.values()):
         warn_of_unused("exog", "each part of the model has its own")
-    return {block: exog if matrix is None else matrix for block, matrix in own.items()}
+    return {block: exog if matrix is None else matrix for block, matrix in by_block.items()}
 
 
 def _needed(margins: Collection[str]) -> Sequence[str]:
-    """The cells: of a single measure, the right results and then the wrong ones."""
+    """Return the names of the cells that ``margins`` need.
+
+    A single margin needs its correct results and then its wrong results. Several need all four
+    cells.
+    """
     return CELLS_OF[next(iter(margins))] if len(margins) == 1 else CELLS
 
 
 def from_arrays(endog: Table, exog: Mapping[str, Covariates | None], layout: Layout) -> Studies:
-    """``exog`` holds each margin's matrix, or None for an intercept."""
+    """Return the studies whose counts are the columns of ``endog``.
+
+    ``exog`` holds each margin's matrix of covariates, or None for an intercept alone.
+    """
     frame = as_frame(endog)
     named = any(isinstance(name, str) for name in frame.columns)
     needed = _needed(exog)
@@ -135,6 +159,9 @@ def from_arrays(endog: Table, exog: Mapping[str, Covariates | None], layout: Lay
 
 
 def _in_order(cells: list[tuple[str, Array]], needed: Sequence[str]) -> list[tuple[str, Array]]:
+    """Return the named ``cells`` in the order tp, fp, fn, tn, with NaN for any that are
+    not given.
+    """
     names = [name for name, _ in cells]
     if len(set(names)) < len(names):
         raise DataError(f"The cells {listing(names)} name one column twice; name each once.")
@@ -163,6 +190,7 @@ def _assemble(
     sources: Mapping[str, Source],
     layout: Layout,
 ) -> Studies:
+    """Return the studies with these four ``cells``, after checking every column in use."""
     study, missing, threshold = layout.study, layout.missing, layout.threshold
     rows, every_label = select_rows(frame, layout.subset), columns.study_labels(frame, study)
     labels = every_label[rows]
@@ -202,6 +230,7 @@ def _assemble(
 
 
 def _note_unused(labels: pd.Index, margin: str, missing: str) -> tuple[str, ...]:
+    """Report the studies that have no counts for the only margin, and return the note."""
     if labels.empty:
         return ()
     measure, cells = in_words(MARGIN_NAMES[margin]), " and ".join(CELLS_OF[margin])
@@ -210,6 +239,7 @@ def _note_unused(labels: pd.Index, margin: str, missing: str) -> tuple[str, ...]
 
 
 def _note_gaps(endog: Array, labels: pd.Index, names: list[str], missing: str) -> tuple[str, ...]:
+    """Report the rows with blank cells or no patients, and return the notes."""
     blank = np.isnan(endog)
     tp, fp, fn, tn = endog.T
     used = (tp + fn > 0) | (tn + fp > 0)

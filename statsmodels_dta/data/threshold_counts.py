@@ -1,4 +1,7 @@
-"""Check that each study's counts at several thresholds can be of the same patients."""
+"""Check that each study's counts at several thresholds can be of the same patients.
+
+Throughout, ``direction`` is 1 if high results are positive, and -1 if low results are.
+"""
 
 from dataclasses import replace
 from itertools import pairwise, product
@@ -11,8 +14,12 @@ from ..errors import DataError, DroppedDataWarning, listing, warn
 from ..messages import Message, Option, Remedy
 from .studies import CUTOFF, Studies, report_loss
 
+#: Values of a covariate that differ by no more than this differ only by rounding.
+_SAME_COVARIATE = 1e-12
+
 
 def cutoffs(studies: Studies) -> Array:
+    """Return each row's threshold."""
     return studies.designs[CUTOFF].matrix[:, 0]
 
 
@@ -27,17 +34,21 @@ def cutoffs_when_coded(studies: Studies) -> Array:
 
 
 def cutoff_name(studies: Studies) -> str:
+    """Return the name of the column of thresholds."""
     return studies.scale_columns[0]
 
 
 def negatives(studies: Studies) -> tuple[Array, Array]:
-    """The patients who test negative, and all of them: by row, for the diseased and the healthy."""
-    (found, diseased), (cleared, healthy) = studies.binomial("sens"), studies.binomial("spec")
-    return np.column_stack([diseased - found, cleared]), np.column_stack([diseased, healthy])
+    """Return the numbers of patients who test negative, and the numbers of all patients.
+
+    Each array has shape (rows, 2), with the diseased first and the healthy second.
+    """
+    (tp, diseased), (tn, healthy) = studies.binomial("sens"), studies.binomial("spec")
+    return np.column_stack([diseased - tp, tn]), np.column_stack([diseased, healthy])
 
 
 def _by_study(studies: Studies, direction: int) -> list[Array]:
-    """The rows of each study that has several, in the order in which more should test negative."""
+    """Return the rows of each study that has several, ordered so that negatives should rise."""
     order = np.lexsort(
         (*np.nan_to_num(studies.endog).T, direction * cutoffs(studies), studies.codes)
     )
@@ -46,7 +57,9 @@ def _by_study(studies: Studies, direction: int) -> list[Array]:
 
 
 def apparent_direction(studies: Studies) -> int:
-    """1 if more patients test negative at higher thresholds, -1 if fewer, and 0 if unknown."""
+    """Return 1 if more patients test negative at higher thresholds, -1 if fewer, or 0
+    if unknown.
+    """
     (negative, total), levels, votes = negatives(studies), cutoffs(studies), 0
     share = negative / np.where(total > 0, total, np.nan)
     for rows in _by_study(studies, 1):
@@ -57,7 +70,9 @@ def apparent_direction(studies: Studies) -> int:
 
 
 def _longest(rows: list[int], levels: Array, negative: Array, total: Array) -> list[int]:
-    """The most rows, of some in order, in which the thresholds differ and no count falls."""
+    """Return the longest subsequence of ``rows`` whose thresholds differ and negatives
+    never fall.
+    """
     chains: list[list[int]] = []
     for row in rows:
 
@@ -70,7 +85,7 @@ def _longest(rows: list[int], levels: Array, negative: Array, total: Array) -> l
 
 
 def _kept(rows: Array, levels: Array, negative: Array, total: Array) -> tuple[list[int], str]:
-    """The most rows of a study that agree, and what is wrong with the others."""
+    """Return the largest set of one study's ``rows`` that agree, and why the others do not."""
     totals = [sorted(set(column[column > 0]), reverse=True) or [0] for column in total[rows].T]
     candidates = [
         rows[((total[rows] == pair) | (total[rows] == 0)).all(1)].tolist()
@@ -85,14 +100,20 @@ def _kept(rows: Array, levels: Array, negative: Array, total: Array) -> tuple[li
 
 
 def below_the_scale(studies: Studies, direction: int) -> Array:
-    """Rows such as "0 or more": at a threshold of zero or less, below which nobody lies."""
+    """Return a mask of rows such as "0 or more", whose threshold is at most 0 with nobody
+    below it.
+    """
     negative, total = negatives(studies)
     below = negative if direction > 0 else total - negative
     return (cutoffs(studies) <= 0) & ~below.any(1)
 
 
 def on_positive_scale(studies: Studies, direction: int) -> Studies:
-    """A result that has a logarithm is never below zero, so such rows hold no information."""
+    """Return ``studies`` without the rows that ``below_the_scale`` marks, with a warning.
+
+    A result that has a logarithm is never below zero, so those rows hold no information. If every
+    row is marked, all are kept.
+    """
     empty = below_the_scale(studies, direction)
     if not empty.any() or empty.all():
         return studies
@@ -106,7 +127,11 @@ def on_positive_scale(studies: Studies, direction: int) -> Studies:
 
 
 def consistent(studies: Studies, direction: int, missing: str) -> Studies:
-    """Leave out the fewest rows of each study that contradicts itself."""
+    """Return ``studies`` without the fewest rows whose removal makes each study consistent.
+
+    Unless ``missing`` is "drop", an inconsistent row is an error. Counts that mostly run against
+    ``direction`` are always an error.
+    """
     if apparent_direction(studies) == -direction:
         high = direction > 0
         raise DataError(
@@ -143,8 +168,9 @@ def consistent(studies: Studies, direction: int, missing: str) -> Studies:
 
 
 def _check_covariates(studies: Studies, rows: Array) -> None:
+    """Raise a DataError if a covariate differs between ``rows``, which are of one study."""
     for design in (studies.designs[block] for block in studies.blocks):
-        for column in np.flatnonzero(np.ptp(design.matrix[rows], axis=0) > 1e-12):
+        for column in np.flatnonzero(np.ptp(design.matrix[rows], axis=0) > _SAME_COVARIATE):
             raise DataError(
                 Message(
                     f"Study {str(studies.labels[rows[0]])!r}: {design.term_of(int(column))!r} "

@@ -1,4 +1,4 @@
-"""The variables behind a model's terms, and its designs as they would be for other values."""
+"""Find the variables behind a model's terms, and rebuild its designs for other values of them."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from .studies import Studies
 
 
 def values_of(studies: Studies, blocks: Sequence[str]) -> pd.DataFrame:
-    """A column for each variable of some designs, as it is in the data."""
+    """Return a frame of the variables that the designs of ``blocks`` use, as the data have them."""
     table = covariates(studies, blocks)
     formulas = [studies.designs[block].formula for block in blocks]
     for name in {name for formula in formulas if formula for name in formula.variables}:
@@ -26,7 +26,10 @@ def _has_variables(design: Design) -> bool:
 
 
 def design_for(design: Design, values: pd.DataFrame, rows: Array) -> Array:
-    """The matrix of some rows, if they had these values; NaN where it cannot be evaluated."""
+    """Return the design matrix that ``rows`` would have if their variables were ``values``.
+
+    ``values`` has a row for each of ``rows``. A row that cannot be evaluated is NaN.
+    """
     if design.formula is not None and _has_variables(design):
         return design.formula.evaluate_where_possible(values)
     matrix = design.matrix[rows].copy()
@@ -37,7 +40,7 @@ def design_for(design: Design, values: pd.DataFrame, rows: Array) -> Array:
 
 
 def columns_of(design: Design, variable: str) -> list[int]:
-    """Those of every term that the variable enters."""
+    """Return the positions of the design's columns in every term that ``variable`` enters."""
     if design.formula is None or not _has_variables(design):
         return design.terms.get(variable, [])
     frame = design.formula.frame
@@ -50,7 +53,7 @@ def columns_of(design: Design, variable: str) -> list[int]:
 
 
 def is_factor(designs: Sequence[Design], variable: str) -> bool:
-    """Whether the variable enters only as categories."""
+    """Return whether ``variable`` enters ``designs`` only as categories."""
     kinds = {
         info.type
         for design in designs
@@ -62,7 +65,7 @@ def is_factor(designs: Sequence[Design], variable: str) -> bool:
 
 
 def has_constant(matrix: Array) -> bool:
-    """Whether some mix of the columns is an intercept."""
+    """Return whether some linear combination of the columns of ``matrix`` is an intercept."""
     if not matrix.size:
         return False
     basis = np.linalg.qr(matrix)[0]

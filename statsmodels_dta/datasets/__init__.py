@@ -1,4 +1,4 @@
-"""Reviews printed in the papers that this package implements, and simulated ones."""
+"""Load the example datasets, which are published reviews and a simulated one."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ _CITATIONS = {
 
 
 def names() -> list[str]:
-    """The names that ``load`` accepts.
+    """Return the names that ``load`` accepts.
 
     Returns
     -------
@@ -49,7 +49,7 @@ def names() -> list[str]:
 
 
 def citation(name: str) -> str:
-    """The source to credit for a dataset.
+    """Return the source to credit for a dataset.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ def citation(name: str) -> str:
 
 
 def load(name: str) -> pd.DataFrame:
-    """A fresh copy of a dataset, with its source in ``attrs["citation"]``.
+    """Return a fresh copy of a dataset, with its source in ``attrs["citation"]``.
 
     Parameters
     ----------

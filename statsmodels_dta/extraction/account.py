@@ -1,4 +1,7 @@
-"""The account of a table, as its owner reads it: a line for each row, and for each column."""
+"""Tabulate what became of each row and each column of a table, for its owner to check.
+
+The facts come from the table's ``Account``, in which each stage of reading records what it did.
+"""
 
 from collections.abc import Hashable, Mapping
 
@@ -36,7 +39,11 @@ def row_positions(table: Table) -> list[int]:
 
 
 def row_account(table: Table) -> pd.DataFrame:
-    """A row of several tests has a line for each. The index is its place in ``table``, or -1."""
+    """Return a frame that says whether each row of the files was used, and if not, why.
+
+    A row that holds several tests has a line for each. The index is the row's position in
+    ``table``, or -1 if it was left out.
+    """
     naming = {"test": table.test}
     if table.question is not None:
         naming["question"] = table.question
@@ -58,6 +65,7 @@ def row_account(table: Table) -> pd.DataFrame:
 
 
 def _unused(column: pd.Series | None) -> str:
+    """Return the reason to give for a column that no stage used."""
     if column is None or blanks(column.to_numpy(object)).all():
         return "it is blank"
     if column.astype(str).nunique() == 1:
@@ -66,21 +74,29 @@ def _unused(column: pd.Series | None) -> str:
 
 
 def column_account(table: Table) -> pd.DataFrame:
-    """Each header of the file, and any column that was added from its other parts."""
+    """Return a frame with the use of each column, and the reason for it.
+
+    It has a line for each header of the file, and for any column that was added from the file's
+    other sheets.
+    """
     frame, account = table.frame, table.account
     headers = dict(table.headers) or {str(name): str(name) for name in frame.columns}
-    made = {*headers.values(), *(("study", *CELLS) if table.is_read else ())}
-    headers |= {name: name for name in map(str, table.added) if name not in made}
+    accounted_for = {*headers.values(), *(("study", *CELLS) if table.is_read else ())}
+    headers |= {name: name for name in map(str, table.added) if name not in accounted_for}
     # A role outranks any other use, and a later stage an earlier one.
     uses = {
         t.column: t for t in sorted(account.columns, key=lambda t: (t.is_role, t.use != UNUSED))
     }
-    own = {t.column: t for t in account.columns if t.stage in ("read_cells", "stack_side_by_side")}
+    while_reading = {
+        t.column: t for t in account.columns if t.stage in ("read_cells", "stack_side_by_side")
+    }
     lines, columns = [], {str(name): column for name, column in frame.items()}
     for header, name in headers.items():
         taken = uses.get(name) or uses.get(header)
-        if header in own and not (taken and taken.is_role and taken.use == own[header].use):
-            taken = taken if taken and taken.use in ("test", "threshold") else own[header]
+        if header in while_reading and not (
+            taken and taken.is_role and taken.use == while_reading[header].use
+        ):
+            taken = taken if taken and taken.use in ("test", "threshold") else while_reading[header]
         if taken is None:
             lines.append((header, UNUSED, _unused(columns.get(name))))
         else:
@@ -89,6 +105,7 @@ def column_account(table: Table) -> pd.DataFrame:
 
 
 def correction_account(table: Table) -> pd.DataFrame:
+    """Return a frame with a line for each corrected cell: its place, both values and the reason."""
     lines = [
         (place.row, f"{study} ({place.part})" if place.part else study, column, old, str(new), why)
         for place, study, column, old, new, why in table.account.corrected

@@ -1,4 +1,8 @@
-"""Judge a column by its arithmetic, whatever its header says."""
+"""Compare a table's other columns with sums and rates of its four cells, whatever their headers.
+
+A column that equals such a sum or rate is a check on the counts. An array of ``cells`` has the
+columns tp, fp, fn and tn.
+"""
 
 import re
 from collections.abc import Hashable
@@ -17,14 +21,24 @@ from ..messages import Option, Remedy, sentences
 from ..options import Options
 from .table import CHECKED, UNUSED, Account, Gravity, Table
 
-#: Fewer rows than this, or fewer different values, could agree by chance.
+#: The fewest rows, and different values, that must agree. Fewer could agree by chance.
 _FEWEST = 3
 #: A number, then perhaps a percent sign, and an interval or counts in brackets.
 _LEADING = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*(%?)\s*(?:[(\[].*)?")
+#: A stated total agrees with a sum of cells if it rounds to that sum.
+_SUM_TOLERANCE = 0.5
+#: Without a rate's header, a column needs this precision to match a rate, or it could by chance.
+_COARSEST_RATE = 0.01
+#: The most that a column headed as a rate may differ from that rate, however few its digits.
+_COARSEST_HEADED_RATE = 0.05
+#: Four columns are further counts if they add up to the total in more than this share of rows.
+_LEAST_SHARE_ADDING_UP = 0.5
 
 
 class _Match(NamedTuple):
-    """What a column equals, and in which rows it does and does not."""
+    """A sum or rate in words, with masks of the rows in which a column does and does not
+    equal it.
+    """
 
     meaning: str
     agrees: Array
@@ -32,6 +46,7 @@ class _Match(NamedTuple):
 
 
 def _sums(cells: Array) -> dict[str, Array]:
+    """Return each sum of the cells that a table might state, by its meaning in words."""
     tp, fp, fn, tn = cells.T
     return {
         "the number with the condition": tp + fn,
@@ -43,6 +58,7 @@ def _sums(cells: Array) -> dict[str, Array]:
 
 
 def _rates(cells: Array) -> dict[str, Array]:
+    """Return each rate of the cells that a table might state, by its meaning in words."""
     (tp, fp, fn, tn), total = cells.T, cells.sum(1)
     with np.errstate(all="ignore"):
         return {
@@ -64,11 +80,12 @@ class _Stated(NamedTuple):
 
 
 def _numbers(column: pd.Series) -> _Stated:
+    """Return the number that starts each cell of ``column``, or NaN."""
     if column.dtype.kind in "iuf":
         return _Stated(column.to_numpy(float, na_value=np.nan), np.zeros(len(column), bool))
-    found = [_LEADING.fullmatch(str(cell)[:60]) for cell in column.tolist()]
-    values = np.array([float(m[1].replace(",", ".")) if m else np.nan for m in found])
-    return _Stated(values, np.array([bool(m and m[2]) for m in found], bool))
+    matches = [_LEADING.fullmatch(str(cell)[:60]) for cell in column.tolist()]
+    values = np.array([float(m[1].replace(",", ".")) if m else np.nan for m in matches])
+    return _Stated(values, np.array([bool(m and m[2]) for m in matches], bool))
 
 
 def _last_digits(values: Array) -> Array:
@@ -80,25 +97,30 @@ def _last_digits(values: Array) -> Array:
 
 
 def _matches(stated: _Stated, cells: Array, is_rate: bool = False) -> list[_Match]:
-    """Set a column beside each sum and rate of the cells, and return the best match first.
+    """Compare a column with each sum and rate of the cells, and return the best match first.
 
-    Unless its header says that it ``is_rate``, a column of one decimal could match by chance.
+    ``is_rate`` says that the column is headed as a rate. Otherwise a column with only one decimal
+    is not compared with the rates, since it could match by chance.
     """
-    values, found = stated.values, []
-    wanted = [(name, own, np.full(len(values), 0.5)) for name, own in _sums(cells).items()]
+    values, matches = stated.values, []
+    wanted = [
+        (name, expected, np.full(len(values), _SUM_TOLERANCE))
+        for name, expected in _sums(cells).items()
+    ]
     scale = np.where(stated.is_percent | (values > 1), 100, 1)
     digits = _last_digits(values) / scale
-    if is_rate or (digits[np.isfinite(values)] <= 0.01).any():
+    if is_rate or (digits[np.isfinite(values)] <= _COARSEST_RATE).any():
         # A rate may have been cut off, and not rounded. A spreadsheet drops the zero of 0.80.
-        reach = np.minimum(digits, 0.05 if is_rate else 0.01) * scale
-        wanted += [(name, own * scale, reach) for name, own in _rates(cells).items()]
-    for meaning, own, reach in wanted:
-        gaps = np.abs(values - own)
-        found.append(_Match(meaning, gaps < reach, gaps >= reach))
-    return sorted(found, key=lambda match: -match.agrees.sum())
+        tolerance = np.minimum(digits, _COARSEST_HEADED_RATE if is_rate else _COARSEST_RATE) * scale
+        wanted += [(name, expected * scale, tolerance) for name, expected in _rates(cells).items()]
+    for meaning, expected, tolerance in wanted:
+        gaps = np.abs(values - expected)
+        matches.append(_Match(meaning, gaps < tolerance, gaps >= tolerance))
+    return sorted(matches, key=lambda match: -match.agrees.sum())
 
 
 def _best_match(stated: _Stated, cells: Array) -> _Match | None:
+    """Return the sum or rate that a column equals in most rows, and not by chance, or None."""
     values = stated.values
     if np.isfinite(values).sum() < _FEWEST:
         return None
@@ -109,14 +131,20 @@ def _best_match(stated: _Stated, cells: Array) -> _Match | None:
 
 
 def _differing(table: Table, name: Hashable, stated: _Stated, match: _Match) -> Account:
-    """A doubt if exchanging two cells would mend the rows; otherwise only a warning."""
+    """Report the rows in which a column contradicts the cells, and return the account.
+
+    If exchanging FP and FN would mend some of them, that is a doubt. Otherwise it is only a
+    warning.
+    """
     studies = listing(table.labels[match.differs])
     finding = (
         f"Column {name!r} equals {match.meaning} in {match.agrees.sum()} rows, but not for "
         f"{studies}. The cells were used."
     )
     exchanged = _matches(stated, table.cells[:, [0, 2, 1, 3]])
-    mended = next(own for own in exchanged if own.meaning == match.meaning).agrees & match.differs
+    mended = (
+        next(other for other in exchanged if other.meaning == match.meaning).agrees & match.differs
+    )
     if not mended.any():
         warn(f"{finding} Check them.", AlteredDataWarning)
         return table.account
@@ -128,14 +156,16 @@ def _differing(table: Table, name: Hashable, stated: _Stated, match: _Match) -> 
 
 
 def _against_a_rate(table: Table, name: Hashable) -> list[str]:
-    """A doubt, if a column that is headed as a rate contradicts most of the cells."""
+    """Return a doubt if a column headed as a rate contradicts most rows' cells, or else []."""
     if (role := role_of(name)) not in RATES:
         return []
     stated = _numbers(table.frame[name])
     if np.isfinite(stated.values).sum() < _FEWEST:
         return []
-    own = [match for match in _matches(stated, table.cells, True) if match.meaning == f"the {role}"]
-    if not own or own[0].differs.sum() <= own[0].agrees.sum():
+    of_role = [
+        match for match in _matches(stated, table.cells, True) if match.meaning == f"the {role}"
+    ]
+    if not of_role or of_role[0].differs.sum() <= of_role[0].agrees.sum():
         return []
     other = _best_match(stated, table.cells)
     equals = "" if other is None else f", and equals {other.meaning}"
@@ -153,8 +183,8 @@ def _against_a_rate(table: Table, name: Hashable) -> list[str]:
 
 
 def check_arithmetic(table: Table, options: Options) -> Table:
-    """A column that mostly equals a sum or a rate of the cells is a check on them."""
-    taken = [own.column for own in table.account.columns]
+    """Use each column that mostly equals a sum or a rate of the cells as a check on the cells."""
+    taken = [use.column for use in table.account.columns]
     for name, column in table.frame.items():
         doubts = _against_a_rate(table, name)
         table = replace(
@@ -175,8 +205,8 @@ def check_arithmetic(table: Table, options: Options) -> Table:
 
 
 def _further_counts(table: Table) -> list[list[Hashable]]:
-    """Sets of four columns that are headed as cells, or stand together and add to the total."""
-    taken = [own.column for own in table.account.columns]
+    """Return each set of four unused columns that are headed as cells, or add up to the total."""
+    taken = [use.column for use in table.account.columns]
     free = [
         name
         for name, column in table.frame.items()
@@ -187,16 +217,17 @@ def _further_counts(table: Table) -> list[list[Hashable]]:
     for name in free:
         if parts := cell_and_tag(name):
             by_tag.setdefault(parts[1].casefold(), {})[parts[0]] = name
-    found = [[own[cell] for cell in CELLS] for own in by_tag.values() if len(own) == 4]
+    sets = [[of_tag[cell] for cell in CELLS] for of_tag in by_tag.values() if len(of_tag) == 4]
     for four in (free[i : i + 4] for i in range(len(free) - 3)):
         agrees = table.frame[four].sum(axis=1).to_numpy(float) == table.cells.sum(1)
-        is_new = not any(name in own for own in found for name in four)
-        if is_new and agrees.sum() >= _FEWEST and agrees.mean() > 0.5:
-            found.append(four)
-    return found
+        is_new = not any(name in earlier for earlier in sets for name in four)
+        if is_new and agrees.sum() >= _FEWEST and agrees.mean() > _LEAST_SHARE_ADDING_UP:
+            sets.append(four)
+    return sets
 
 
 def note_further_counts(table: Table, options: Options) -> Table:
+    """Warn of each further set of four counts, and record its columns as unused."""
     account = table.account
     for four in _further_counts(table):
         columns = Option("columns", dict(zip(CELLS, four, strict=True)))

@@ -1,4 +1,8 @@
-"""What has changed in a table, from a record of it that holds no cell's value."""
+"""Say what has changed in a table since an earlier version of it.
+
+The earlier version is known only by its *fingerprint*, which has the labels and the headers, and a
+short checksum in place of each cell's value.
+"""
 
 import base64
 import hashlib
@@ -8,26 +12,35 @@ from typing import NamedTuple
 from ..errors import listing
 from .table import WrittenRow
 
-#: Letters kept of each cell's checksum. One changed cell in 16 million goes unnoticed.
+#: The letters that are kept of each cell's checksum. One changed cell in 16 million goes unnoticed.
 _LETTERS = 4
+#: The most studies or columns that one sentence names, so that it stays readable.
 _MOST_NAMED = 8
 
 
 class RowPrint(NamedTuple):
+    """The fingerprint of one row."""
+
+    #: The row's label, after the name of its sheet if there are several.
     study: str
     #: The cells' checksums, run together in the order of the columns.
     cells: str
 
 
 class Fingerprint(NamedTuple):
-    """``sha256`` is of the files' bytes. A table that could not be read has nothing else."""
+    """A record of a table by which changes can be found. An unreadable table has
+    only ``sha256``.
+    """
 
+    #: The checksum of the files' bytes.
     sha256: str
+    #: The headers.
     columns: tuple[str, ...] = ()
+    #: The fingerprint of each row.
     rows: tuple[RowPrint, ...] = ()
     #: The names of a workbook's sheets, whether they were read or not.
     sheets: tuple[str, ...] = ()
-    #: The filters and exclusions that were kept through some change of the table.
+    #: The filters and exclusions that were chosen for an earlier version of the table, and kept.
     outlived: tuple[str, ...] = ()
 
     def by_row(self) -> list[tuple[str, dict[str, str]]]:
@@ -40,11 +53,13 @@ class Fingerprint(NamedTuple):
 
 
 def checksum(cell: str) -> str:
+    """Return a short checksum of a cell's text."""
     digest = hashlib.sha256(cell.encode(errors="replace")).digest()
     return base64.b64encode(digest).decode()[:_LETTERS]
 
 
 def fingerprint(sha256: str, rows: Sequence[WrittenRow]) -> Fingerprint:
+    """Return the fingerprint of ``rows``, which come from files with the checksum ``sha256``."""
     columns = tuple(dict.fromkeys(header for row in rows for header in row.cells))
     prints = (
         RowPrint(
@@ -68,14 +83,15 @@ def added_rows(old: Fingerprint, rows: Sequence[WrittenRow]) -> list[int]:
 
 
 def _by_study(table: Fingerprint, columns: Sequence[str]) -> dict[str, list[list[str]]]:
-    """Each study's rows, as the checksums in some columns."""
-    found: dict[str, list[list[str]]] = {}
+    """Return each study's rows, each as a list of its checksums in ``columns``."""
+    rows: dict[str, list[list[str]]] = {}
     for study, cells in table.by_row():
-        found.setdefault(study, []).append([cells[header] for header in columns])
-    return found
+        rows.setdefault(study, []).append([cells[header] for header in columns])
+    return rows
 
 
 def _unmatched(rows: list[list[str]], others: list[list[str]]) -> list[list[str]]:
+    """Return the ``rows`` that remain once each of ``others`` has cancelled one equal row."""
     left = list(rows)
     for row in others:
         if row in left:
@@ -84,7 +100,10 @@ def _unmatched(rows: list[list[str]], others: list[list[str]]) -> list[list[str]
 
 
 def changes(old: Fingerprint, new: Fingerprint) -> str:
-    """In sentences. It is blank if the rows and columns were only put in another order."""
+    """Return sentences on the sheets, studies, columns and cells that differ in ``new``.
+
+    The text is empty if nothing changed but the order of the rows and columns.
+    """
     if old.sha256 == new.sha256:
         return ""
     if not old.rows or not new.rows:
@@ -103,19 +122,21 @@ def changes(old: Fingerprint, new: Fingerprint) -> str:
     }
     edited: dict[str, list[str]] = {}
     for study in kept:
-        gone = _unmatched(before[study], after[study])
-        come = _unmatched(after[study], before[study])
-        while gone and come:
-            was = gone.pop()
+        old_rows = _unmatched(before[study], after[study])
+        new_rows = _unmatched(after[study], before[study])
+        while old_rows and new_rows:
+            old_row = old_rows.pop()
             differing = [
-                [header for header, a, b in zip(shared, was, row, strict=True) if a != b]
-                for row in come
+                [header for header, a, b in zip(shared, old_row, row, strict=True) if a != b]
+                for row in new_rows
             ]
             nearest = min(differing, key=len)
-            del come[differing.index(nearest)]
+            del new_rows[differing.index(nearest)]
             for header in nearest:
                 edited.setdefault(header, []).append(study)
     for header in [header for header in shared if header in edited][:_MOST_NAMED]:
         named[f"Cells of {header!r} changed for"] = edited.pop(header)
     named["Other columns with changed cells"] = list(edited)
-    return " ".join(f"{what}: {listing(own, _MOST_NAMED)}." for what, own in named.items() if own)
+    return " ".join(
+        f"{what}: {listing(names, _MOST_NAMED)}." for what, names in named.items() if names
+    )

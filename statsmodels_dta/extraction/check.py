@@ -1,4 +1,4 @@
-"""What was understood of a table, for its owner to confirm."""
+"""Show how a table was understood, for its owner to confirm."""
 
 import textwrap
 from collections.abc import Callable, Mapping
@@ -13,16 +13,19 @@ from ..messages import Message, Option, Remedy
 from .account import COLUMN_COLUMNS, CORRECTION_COLUMNS, ROW_COLUMNS
 from .table import CHECKED, UNUSED
 
+#: The width in characters to which the summary is wrapped.
 _WIDTH = 88
 #: The most row numbers that are printed for one reason.
 _MOST_ROWS = 8
 
 
 def _empty(columns: list[str]) -> Callable[[], pd.DataFrame]:
+    """Return a function that makes an empty frame with ``columns``, as a field's default."""
     return lambda: pd.DataFrame(columns=columns)
 
 
 def _wrapped(label: str, text: str, indent: int) -> str:
+    """Return ``label`` and then ``text``, wrapped with a hanging indent of ``indent`` spaces."""
     return textwrap.fill(
         one_line(text),
         _WIDTH,
@@ -43,7 +46,7 @@ def answers_in_words(answers: Mapping[str, Mapping[str, int]]) -> list[str]:
 
 @dataclass
 class TableCheck:
-    """How ``Review`` reads a table.
+    """A description of how ``Review`` reads a table.
 
     Attributes
     ----------
@@ -51,7 +54,7 @@ class TableCheck:
         The column taken for each role, such as "study", "tp", "test" or "rob_PS". "test" and
         "threshold" are None if no column has the role.
     reasons : dict
-        Why each was taken.
+        Why the column of each role was taken.
     studies, tables, diseased, healthy : int
         What the review includes. No patient is counted twice. A model may use fewer, as ``rows``
         says.
@@ -70,7 +73,7 @@ class TableCheck:
     quadas_tool : str or None
         "QUADAS-2" or "QUADAS-3".
     measures : list of str
-        Those that the counts allow for some test.
+        The measures that the counts allow for some test.
     tests : dict
         The number of included studies of each test.
     questions : dict
@@ -109,37 +112,41 @@ class TableCheck:
     questions: dict[str, int] = field(default_factory=dict)
     unit_of_analysis: str | None = None
     answers: dict[str, dict[str, int]] = field(default_factory=dict)
-    #: For each line of ``rows``, its position in the table as that was read; or -1.
+    #: For each line of ``rows``, its position among the rows that were read from the files, or -1.
     _positions: list[int] = field(default_factory=list, compare=False)
 
     def _rows_in_brief(self) -> list[str]:
+        """Return lines that count the rows in use, and list the other rows by reason."""
         left_out = self.rows[~self.rows["used"].astype(bool)]
         if left_out.empty:
             return ["Every row is used."]
         lines = [f"Rows: {len(self.rows) - len(left_out):,} used, and {len(left_out):,} left out"]
-        for reason, own in left_out.groupby("reason", sort=False):
-            numbers = list(map(str, own["row"].unique()))
+        for reason, with_reason in left_out.groupby("reason", sort=False):
+            numbers = list(map(str, with_reason["row"].unique()))
             shown = ", ".join(numbers[:_MOST_ROWS]) + (", …" if len(numbers) > _MOST_ROWS else "")
             lines.append(_wrapped("-", f"{reason}: {'rows' if numbers[1:] else 'row'} {shown}", 4))
         return lines
 
     def _studies_of(self, column: str, name: str, included: int) -> str:
+        """Return a phrase that counts the studies of one test or question, and how many
+        are usable.
+        """
         is_used = self.rows["used"].astype(bool) & (self.rows[column] == name)
         text, used = plural(included, "study", "studies"), self.rows["study"][is_used].nunique()
         return f"{text}, of which {used:,} can be analysed" if used < included else text
 
     def summary(self, reword: Callable[[str], str] = str) -> str:
-        """The roles, counts, notes and doubts as text.
+        """Return the roles, counts, notes and doubts as text.
 
         Parameters
         ----------
         reword
-            Words each message for a reader whose options are not Python's.
+            A function that rewords each message, as the command line does to name its flags.
 
         Returns
         -------
         str
-            To be printed.
+            The text, ready to be printed.
         """
         counts = [plural(self.studies, "study", "studies"), plural(len(self.tests), "test")]
         total, unit = self.diseased + self.healthy, self.unit_of_analysis

@@ -22,7 +22,11 @@ _REVIEWER = re.compile(r"(reviewer|extractor)( name)?|extracted by")
 
 
 def _reviewer_column(frame: pd.DataFrame) -> Hashable | None:
-    """Reviewers of images give different results, so more than the header must show extraction."""
+    """Return the header of the column that names who extracted each row, or None.
+
+    A "reviewer" may also be a reader of images, whose results are new evidence. So there must be a
+    further sign of data extraction, such as a consensus row or a Covidence export.
+    """
     is_export = any("covidence" in words_of(name) for name in frame.columns)
     for name in frame.columns:
         header = " ".join(words_of(name))
@@ -36,15 +40,19 @@ def _reviewer_column(frame: pd.DataFrame) -> Hashable | None:
 def _agreed_rows(
     cells: Array, reviewers: Array, rows: Array, where: str, column: Hashable
 ) -> Array:
-    """One study's consensus rows; or one reviewer's, if all who gave counts gave the same."""
+    """Return the positions to keep among one study's ``rows``.
+
+    They are the consensus rows, or else one reviewer's rows if all who gave counts gave the same.
+    Any disagreement raises a DataError whose message starts with ``where``.
+    """
     consensus = rows[[level_key(name) == "consensus" for name in reviewers[rows]]]
     if np.isfinite(cells[consensus]).any():
         return consensus
     copies = [rows[reviewers[rows] == name] for name in sorted(set(reviewers[rows]))]
-    first, *others = [own for own in copies if np.isfinite(cells[own]).any()] or copies
+    first, *others = [copy for copy in copies if np.isfinite(cells[copy]).any()] or copies
 
-    def tables(own: Array) -> list[list[float]]:
-        return sorted(np.nan_to_num(cells[own], nan=-1).tolist())
+    def tables(copy: Array) -> list[list[float]]:
+        return sorted(np.nan_to_num(cells[copy], nan=-1).tolist())
 
     for other in others:
         if tables(other) != tables(first):
@@ -62,7 +70,9 @@ def _agreed_rows(
 
 
 def drop_reviewers_copies(table: Table, options: Options) -> Table:
-    """If the table has each reviewer's extraction, as Covidence exports it."""
+    """Keep one copy of each study if the table has each reviewer's extraction, as
+    from Covidence.
+    """
     frame, labels, cells = table.frame, table.labels, table.cells
     if (column := _reviewer_column(frame)) is None:
         return table
@@ -84,7 +94,7 @@ def drop_reviewers_copies(table: Table, options: Options) -> Table:
 
 
 def _without_repeats(table: Table, telling: Sequence[Hashable]) -> Table:
-    """The first of the rows that are alike in label, counts and the ``telling`` columns."""
+    """Keep only the first of any rows with the same label, counts and ``telling`` columns."""
     frame, labels, cells = table.frame, table.labels, table.cells
     if pd.Index(labels).is_unique:
         return table
@@ -102,22 +112,26 @@ def _without_repeats(table: Table, telling: Sequence[Hashable]) -> Table:
 
 
 def drop_exact_repeats(table: Table, options: Options) -> Table:
-    """A file's rows that differ from another in nothing but a row number."""
+    """Leave out each row of a file that differs from an earlier row in nothing but a row number."""
     if not table.is_read:
         return table
     return _without_repeats(table, [n for n in table.frame if not numbers_rows(table.frame, n)])
 
 
 def drop_repeats_of_a_test(table: Table, options: Options) -> Table:
-    """Equal counts are two tables only if they differ in a column along which others vary."""
+    """Leave out each row that repeats the counts of another row of its study and test.
+
+    Both rows stay if they differ in a column of thresholds, or in a column that tells apart most of
+    the other rows that share a study.
+    """
     used = table.used
     repeats = pd.DataFrame(table.cells).assign(unit=table.rows(used).units).duplicated().to_numpy()
     if not repeats.any():
         return table
     distinct = table.take(~repeats)
-    found = candidates(
+    explaining = candidates(
         distinct.frame, distinct.rows(used), [*used, *table.account.used_as(CHECKED)]
     )
     telling: list[Hashable] = [n for n in table.frame.columns if kind_by_header(n) == "thresholds"]
-    telling += [candidate.column for candidate in found if candidate.explains >= MOSTLY]
+    telling += [candidate.column for candidate in explaining if candidate.explains >= MOSTLY]
     return _without_repeats(replace(table, telling=telling), [*used, *telling])

@@ -1,4 +1,8 @@
-"""Corrections to single cells. Each holds only while its cell is as it was."""
+"""Apply a project's corrections to single cells, without editing the file.
+
+A correction holds only while its cell still has the old value. A correction that can no longer be
+made has *lapsed*, and is reported.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -18,31 +22,45 @@ from .table import Corrected, Place, WrittenRow
 
 Written: TypeAlias = str | float
 
-#: What else may tell a study's rows apart, unless a column has that name.
+#: Keys of a correction's ``where`` for the row's sheet and its number, unless a column has that
+#: name.
 SHEET, ROW = "sheet", "row"
-#: The checksums of the counts, by which a correction that has lost its row still knows it.
+#: A key of ``where`` for the checksums of the row's counts. By these, a correction whose row has
+#: gone will know the row if it returns.
 COUNTS = "counts"
+#: In an edited file, a named study's row is still the same row if this share of its other counts
+#: are unchanged.
+_LEAST_AGREEMENT = 0.5
 
 
 class Correction(NamedTuple):
-    """``where`` has other cells of the row, if its study has several."""
+    """A change to one cell, as a project file states it."""
 
+    #: The label of the row's study.
     study: Written
+    #: The header of the cell's column.
     column: str
+    #: The value that the cell must have in the file.
     old: Written
+    #: The value to use instead.
     new: Written
+    #: The user's reason for the change.
     reason: str
+    #: Other cells of the row by header, which pick it out if its study has several rows.
     where: Mapping[str, Written] = {}
 
 
 class Outcome(NamedTuple):
-    """``made`` is keyed by the row's position, and ``lapsed`` says why each other was not."""
+    """The result of trying a list of corrections."""
 
+    #: Each correction that holds, after the position of its row.
     made: list[tuple[int, Corrected]]
+    #: A message for each correction that could not be made, which says why.
     lapsed: list[str]
 
 
 def _header(row: WrittenRow, column: str) -> str | None:
+    """Return the row's header that ``column`` means, whatever its case or spacing, or None."""
     if column in row.cells:
         return column
     matches = [header for header in row.cells if name_key(header) == name_key(column)]
@@ -50,6 +68,7 @@ def _header(row: WrittenRow, column: str) -> str | None:
 
 
 def _cell(row: WrittenRow, column: str) -> str:
+    """Return the row's text in ``column``, which may also be SHEET, ROW or COUNTS; or else ""."""
     if (header := _header(row, column)) is not None:
         return row.cells[header]
     if column == COUNTS:
@@ -62,19 +81,24 @@ def _are_alike(first: object, second: object) -> bool:
 
 
 def _has(row: WrittenRow, column: str, value: Written) -> bool:
-    """A row keeps its sheet's name when that is the only sheet which is read."""
+    """Return whether the row has ``value`` in ``column``.
+
+    A row also matches the name of its sheet when that is the only sheet that is read.
+    """
     is_of_sheet = column == SHEET and bool(row.sheets) and _are_alike(row.sheets[0], value)
     return is_of_sheet or _are_alike(_cell(row, column), value)
 
 
 def _holds(label: str, part: Written) -> bool:
-    """Whether some words stand together in a label, as an author does in "1334-Name-2012"."""
+    """Return whether the words of ``part`` stand together in ``label``, as "Lee"
+    in "13-Lee-2012".
+    """
     words, wanted = (" ".join(re.findall(r"[^\W_]+", level_key(text))) for text in (label, part))
     return bool(wanted) and f" {wanted} " in f" {words} "
 
 
 def _could_label(rows: Sequence[WrittenRow], header: str) -> bool:
-    """Whether a column has a value of its own for each study, as one of identifiers does."""
+    """Return whether a column has no blanks and as many values as there are studies, like an ID."""
     values = {_cell(row, header) for row in rows}
     return "" not in values and len(values) >= len({row.study for row in rows})
 
@@ -105,19 +129,24 @@ def rows_of(rows: Sequence[WrittenRow], study: Written, where: Mapping[str, Writ
 
 
 def _as_written(text: str) -> Written:
+    """Return ``text`` as an int if it is a plain whole number, and otherwise unchanged."""
     return int(text) if re.fullmatch(r"0|-?[1-9][0-9]{0,14}", text) else text
 
 
 def correction_at(
     rows: Sequence[WrittenRow], position: int, column: str, new: str, reason: str
 ) -> Correction:
-    """It names its row by what is in it, so that rows can be added or sorted."""
+    """Return a correction that sets ``column`` to ``new`` in the row at ``position``.
+
+    The correction identifies the row by its contents wherever it can, so that rows can later be
+    added or sorted.
+    """
     row, where = rows[position], dict[str, Written]()
     others = sorted((c for c in row.cells if c != column), key=lambda c: is_number(row.cells[c]))
     alike = [rows[i] for i in rows_of(rows, row.study, {})]
     for other in (SHEET, *others, ROW):
         cell = _cell(row, other)
-        fewer = [own for own in alike if _are_alike(_cell(own, other), cell)]
+        fewer = [rival for rival in alike if _are_alike(_cell(rival, other), cell)]
         if len(fewer) < len(alike):
             where[other], alike = _as_written(cell), fewer
     old = _as_written(row.cells[column])
@@ -156,16 +185,19 @@ def _saved_rows(seen: Fingerprint, correction: Correction) -> list[dict[str, str
 def following(
     correction: Correction, seen: Fingerprint, rows: Sequence[WrittenRow], is_edited: bool
 ) -> Correction:
-    """Rewrite a correction that was made for an earlier table, so that it names the same row now.
+    """Return a correction that was made for an earlier table, rewritten to name the same row.
 
-    A row is known by its other counts. If no row has those, the correction is made to lapse. Unless
-    the file ``is_edited``, its rows can differ only in being those of another sheet.
+    ``seen`` is the fingerprint of the earlier table, and ``rows`` are the present rows. A row is
+    recognised by its other counts. If no row has those counts, the correction is rewritten so that
+    it lapses. ``is_edited`` says whether the file has changed. If it has not, the rows can differ
+    only by coming from another sheet.
     """
     saved = _saved_rows(seen, correction)
     if len(saved) != 1 or COUNTS in correction.where:
         return correction
 
     def agreement(row: WrittenRow) -> float:
+        """Return the share of the row's other counts that are unchanged, or NaN if it has none."""
         others = [n for n in row.counted if n in saved[0] and n != _header(row, correction.column)]
         same = sum(checksum(row.cells[name]) == saved[0][name] for name in others)
         return same / len(others) if others else np.nan
@@ -184,26 +216,29 @@ def following(
     if not is_numbered:
         same = [i for i in same if i in _named(rows, correction.study)]
     if len(same) == 1 and (header := _header(rows[same[0]], correction.column)) is not None:
-        found = correction_at(rows, same[0], header, "", "")
-        return correction._replace(study=found.study, where=found.where)
+        moved = correction_at(rows, same[0], header, "", "")
+        return correction._replace(study=moved.study, where=moved.where)
     if not is_numbered and len(named) != 1:
         return correction  # it lapses as it stands
-    if not is_numbered and is_edited and agreement(rows[named[0]]) >= 0.5:
+    if not is_numbered and is_edited and agreement(rows[named[0]]) >= _LEAST_AGREEMENT:
         return correction  # another of its counts was edited
     counts = "".join(saved[0].get(name, "") for name in rows[0].counted)
     return correction._replace(where={**cells, COUNTS: counts})
 
 
-def _why_lapsed(correction: Correction, rows: Sequence[WrittenRow], found: Sequence[int]) -> str:
-    if not found and COUNTS in correction.where:
+def _why_lapsed(
+    correction: Correction, rows: Sequence[WrittenRow], positions: Sequence[int]
+) -> str:
+    """Return why a correction cannot be made to the rows at ``positions``, or "" if it can."""
+    if not positions and COUNTS in correction.where:
         return "no row of that study now has the counts that it was made for"
-    if not found:
+    if not positions:
         return "the table has no such row"
-    if len(found) > 1:
-        places = (rows[i].place for i in found)
+    if len(positions) > 1:
+        places = (rows[i].place for i in positions)
         numbers = ", ".join(f"{p.row} of {p.part!r}" if p.part else str(p.row) for p in places)
         return f"it could mean any of rows {numbers}, so give its 'where' a cell that tells which"
-    row = rows[found[0]]
+    row = rows[positions[0]]
     if (header := _header(row, correction.column)) is None:
         return f"the columns are {listing(row.cells)}"
     if not _are_alike(row.cells[header], correction.old):
@@ -212,23 +247,27 @@ def _why_lapsed(correction: Correction, rows: Sequence[WrittenRow], found: Seque
 
 
 def correct(rows: Sequence[WrittenRow], corrections: Sequence[Correction]) -> Outcome:
+    """Return which ``corrections`` hold for ``rows``, and which have lapsed.
+
+    Each correction that holds is reported in a warning. The rows themselves are not changed.
+    """
     outcome = Outcome([], [])
     for correction in corrections:
         study, column, old, new, reason, where = correction
-        found = rows_of(rows, study, where)
-        if len(found) == 1:
-            study = rows[found[0]].study
+        positions = rows_of(rows, study, where)
+        if len(positions) == 1:
+            study = rows[positions[0]].study
         what = f"{column!r} of study {str(study)!r} from {str(old)!r} to {str(new)!r}"
-        why = _why_lapsed(correction, rows, found)
-        if why and len(found) == 1 and _are_alike(_cell(rows[found[0]], column), new):
+        why = _why_lapsed(correction, rows, positions)
+        if why and len(positions) == 1 and _are_alike(_cell(rows[positions[0]], column), new):
             text = f"The correction of {what} has lapsed, since the file now has that value."
             warn(text, AlteredDataWarning)
             continue
         if not why:
-            (position,) = found
+            (position,) = positions
             row = rows[position]
             header = _header(row, column) or column
-            if any(i == position and own.column == header for i, own in outcome.made):
+            if any(i == position and earlier.column == header for i, earlier in outcome.made):
                 why = "an earlier correction is of the same cell"
         if why:
             text = f"The correction of {what} has lapsed, and was not made: {why}."
@@ -236,7 +275,7 @@ def correct(rows: Sequence[WrittenRow], corrections: Sequence[Correction]) -> Ou
             remedy = Remedy(" To drop it, pass ", Option("corrections", rest), ".")
             outcome.lapsed.append(Message(text, " Drop it, or make it again.", remedy))
             continue
-        made = Corrected(row.place, row.study, header, row.cells[header], new, reason)
-        outcome.made.append((position, made))
+        corrected = Corrected(row.place, row.study, header, row.cells[header], new, reason)
+        outcome.made.append((position, corrected))
         warn(f"Corrected {what}, in row {row.place.row}: {reason.rstrip('.')}.", AlteredDataWarning)
     return outcome

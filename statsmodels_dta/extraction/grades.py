@@ -1,4 +1,8 @@
-"""The authors' GRADE judgements, read from a filled-in copy of a review's grade.csv."""
+"""Read the authors' GRADE judgements from a filled-in copy of a review's grade.csv.
+
+A *finding* is one measure of one test. Each finding is judged in five domains, which together imply
+the certainty of its evidence.
+"""
 
 import os
 from collections.abc import Collection, Mapping, Sequence
@@ -17,14 +21,15 @@ from ..options import MARGIN_OF
 from .formats.detect import open_sheets
 
 DOMAINS = ("risk_of_bias", "indirectness", "inconsistency", "imprecision", "publication_bias")
-#: What the authors fill in, and all that is read.
+#: The columns that the authors fill in.
 JUDGED = (*DOMAINS, "certainty", "explanation")
+#: All the columns that are read.
 COLUMNS = ("question", "test", "threshold", "measure", *JUDGED)
-#: From the most certain down.
+#: The levels of certainty, from the highest down.
 CERTAINTIES = ("high", "moderate", "low", "very low")
 NOT_RATED = "not rated"
 
-#: The levels that each judgement takes from the certainty.
+#: The number of levels by which each judgement lowers the certainty.
 LEVELS = {"not serious": 0, "serious": 1, "very serious": 2, "extremely serious": 3}
 LEVELS |= {"undetected": 0, "strongly suspected": 1}
 _SYNONYMS = {
@@ -33,20 +38,25 @@ _SYNONYMS = {
     "2": "very serious",
     "3": "extremely serious",
 }
-#: Publication bias has words of its own.
+#: The words that GRADE uses for publication bias, in place of the usual judgements.
 _OF_PUBLICATION = {"not serious": "undetected", "serious": "strongly suspected"}
 
 
 class Graded(NamedTuple):
-    """The finding that a judgement is of. Without a threshold, it is the test's first finding."""
+    """The finding that a row of judgements is about."""
 
+    #: The name of the test.
     test: str
+    #: The measure, such as "sensitivity".
     measure: str
+    #: The threshold, or None for the test's first finding.
     threshold: float | None = None
+    #: The review question, or "" if the review has only one.
     question: str = ""
 
     @property
     def words(self) -> str:
+        """The finding as a phrase, such as "the sensitivity of 'CT' at 10"."""
         text = f"the {self.measure} of {self.test!r}"
         if self.threshold is not None:
             text += f" at {self.threshold:.10g}"
@@ -55,25 +65,31 @@ class Graded(NamedTuple):
 
 @dataclass(frozen=True)
 class Grade:
-    """``domains`` has those that were judged, and ``stated`` any certainty that was written in."""
+    """The authors' judgements of one finding."""
 
+    #: The judgement in each domain that was judged.
     domains: Mapping[str, str] = field(default_factory=dict)
+    #: The certainty that the authors wrote in, or "".
     stated: str = ""
+    #: The authors' explanation, or "".
     explanation: str = ""
 
     @property
     def highest(self) -> str:
-        """The most that the domains judged so far allow. Accuracy studies start as high."""
+        """The highest certainty that the judged domains allow. Accuracy studies start as high."""
         lost = sum(LEVELS[judgement] for judgement in self.domains.values())
         return CERTAINTIES[min(lost, len(CERTAINTIES) - 1)]
 
     @property
     def implied(self) -> str:
-        """It is blank until all five domains are judged."""
+        """The certainty that the domains imply, or "" until all five are judged."""
         return self.highest if len(self.domains) == len(DOMAINS) else ""
 
     def contradiction(self, about: str) -> str:
-        """Return a sentence if the stated certainty goes against the domains, or else a blank."""
+        """Return a sentence if the stated certainty goes against the domains, or else "".
+
+        ``about`` is the phrase that names the finding.
+        """
         if not self.stated or self.stated == self.highest:
             return ""
         if self.implied:
@@ -88,10 +104,12 @@ class Grade:
         )
 
     def lowered(self) -> list[str]:
+        """Return the names of the domains that lower the certainty."""
         return [name for name, word in self.domains.items() if LEVELS[word]]
 
     @property
     def certainty(self) -> str:
+        """The certainty to report: as stated, or else as implied, or else "not rated"."""
         return self.stated or self.implied or NOT_RATED
 
 
@@ -103,11 +121,12 @@ def _key(header: object) -> str:
 
 
 def _header_score(cells: Sequence[Cell]) -> float:
+    """Score a row as the header: 1 if it has both "test" and "measure", and 0.5 for one of them."""
     return len({"test", "measure"} & set(map(_key, cells))) / 2
 
 
 def _lines(given: GradeTable | BytesIO) -> list[dict[str, str]]:
-    """Each row's text, by its column."""
+    """Return each row below the header as a dict of its text by column, without its blank cells."""
     if isinstance(given, str | os.PathLike | BytesIO):
         (sheet, *_) = open_sheets(given, _header_score, None, None, None).values()
         rows = [cells for _, cells in sheet.rows]
@@ -129,7 +148,7 @@ def _lines(given: GradeTable | BytesIO) -> list[dict[str, str]]:
 
 
 def _word(line: Mapping[str, str], column: str) -> str:
-    """One cell, in the words that reports use."""
+    """Return the judgement in ``column`` in the words that reports use, or "" if there is none."""
     text = " ".join(word for word in words_of(line.get(column, "")) if word not in ("neg", "pos"))
     if text in ("", NOT_RATED):
         return ""
@@ -160,7 +179,7 @@ def _named(name: str, names: Collection[str]) -> str | None:
 
 
 def _question(line: Mapping[str, str], tests: Mapping[str, Sequence[str]]) -> str:
-    """A row need not name its question if only one question has its test."""
+    """Return a row's question. It need not be named if only one question has the row's test."""
     if "question" not in line:
         having = [name for name in tests if _named(line.get("test", ""), tests[name])]
         if len(having) < 2:
@@ -180,6 +199,7 @@ def _question(line: Mapping[str, str], tests: Mapping[str, Sequence[str]]) -> st
 
 
 def _threshold(line: Mapping[str, str]) -> float | None:
+    """Return a row's threshold as a number, or None if it has none."""
     if "threshold" not in line:
         return None
     for decimal in ".,":
@@ -192,6 +212,9 @@ def _threshold(line: Mapping[str, str]) -> float | None:
 
 
 def _which(line: Mapping[str, str], tests: Mapping[str, Sequence[str]]) -> Graded:
+    """Return the finding that a row is about, or raise a DataError if the review has no
+    such test.
+    """
     question = _question(line, tests)
     name, measure = line.get("test", ""), line.get("measure", "").lower()
     if (test := _named(name, tests[question])) is None or measure not in MARGIN_OF:
@@ -203,12 +226,13 @@ def _which(line: Mapping[str, str], tests: Mapping[str, Sequence[str]]) -> Grade
 
 
 def is_filled_in(given: GradeTable) -> bool:
+    """Return whether any row of ``given`` judges a domain or states a certainty."""
     written = [line.get(name) for line in _lines(given) for name in (*DOMAINS, "certainty")]
     return bool(set(written) - {None, NOT_RATED})
 
 
 def grade_records(given: GradeTable | BytesIO) -> list[dict[str, str]]:
-    """The rows in which anything is judged, with only the columns that are read."""
+    """Return the rows of ``given`` that are filled in, with only the columns that are read."""
     records = [
         {name: line[name] for name in COLUMNS if line.get(name, NOT_RATED) != NOT_RATED}
         for line in _lines(given)
@@ -217,28 +241,31 @@ def grade_records(given: GradeTable | BytesIO) -> list[dict[str, str]]:
 
 
 def read_grades(given: GradeTable | None, tests: Mapping[str, Sequence[str]]) -> Grades:
-    """``tests`` has the tests of each question. An undivided review's question is blank."""
-    found: dict[Graded, Grade] = {}
+    """Return the judgements in ``given``, which is a file, a table or None, by finding.
+
+    ``tests`` has the names of the tests of each question. A review with one question names it "".
+    """
+    grades: dict[Graded, Grade] = {}
     for line in [] if given is None else grade_records(given):
-        which = _which(line, tests)
+        finding = _which(line, tests)
         domains = {domain: word for domain in DOMAINS if (word := _word(line, domain))}
         grade = Grade(domains, _word(line, "certainty"), line.get("explanation", "").lstrip("'"))
-        about = which.words
-        if found.setdefault(which, grade) != grade:
+        about = finding.words
+        if grades.setdefault(finding, grade) != grade:
             raise DataError(f"The GRADE judgements have two rows for {about}. Keep one.")
         if contradiction := grade.contradiction(about):
             warn(contradiction, UnreliableEstimateWarning)
-    return found
+    return grades
 
 
 def as_records(grades: Grades) -> list[dict[str, str]]:
-    """Rows from which ``read_grades`` gives the same again."""
+    """Return rows from which ``read_grades`` would give ``grades`` again."""
     records = []
-    for which, grade in grades.items():
-        record = {"test": which.test, "measure": which.measure, **grade.domains}
-        if which.question:
-            record["question"] = which.question
-        if which.threshold is not None:
-            record["threshold"] = f"{which.threshold:.10g}"
+    for finding, grade in grades.items():
+        record = {"test": finding.test, "measure": finding.measure, **grade.domains}
+        if finding.question:
+            record["question"] = finding.question
+        if finding.threshold is not None:
+            record["threshold"] = f"{finding.threshold:.10g}"
         records.append(record | {"certainty": grade.stated, "explanation": grade.explanation})
     return records

@@ -1,4 +1,9 @@
-"""Decide which column, if any, names the tests."""
+"""Decide which column, if any, names the index tests.
+
+A column may be chosen by its header, or by its contents. A *repeat* is a further row of one study,
+and a column *explains* a repeat if it tells that row from the study's others. A column of tests
+explains most repeats, and its values recur across studies.
+"""
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
@@ -13,31 +18,50 @@ from ..messages import Option, Remedy, sentences
 from .repeats import MOSTLY, NEARLY_ALL, SELDOM_SHARED, Candidate, Rows, candidates, codes_of
 
 ONE_TEST = Remedy("If they are all one test, pass ", Option("test", False), ".")
+#: A column whose values typically have this many words may describe a test, and not name it.
+_WORDS_OF_PROSE = 3
+#: With fewer studies than this, it is no surprise that descriptions differ in every study.
+_FEWEST_TO_JUDGE_PROSE = 3
+#: With fewer studies than this, it is no surprise that short names differ in every study.
+_FEWEST_TO_JUDGE_NAMES = 5
+#: A column is a rival if the share of repeats that it explains is within this of the best share.
+_CLOSE_RIVAL = 0.1
+#: To displace a column headed as the tests, another must explain this much more of the repeats.
+_LEAD_OVER_HEADER = 0.25
 
 
 @dataclass
 class Choice:
-    """The column and the reason for it. A note needs no answer, and a doubt does."""
+    """The column that was chosen to name the tests, and what to tell the user about it."""
 
+    #: The column's header, or None if there seems to be one test.
     column: Hashable | None = None
+    #: Why the column was chosen.
     reason: str = "no column seems to name tests"
+    #: Remarks that need no answer.
     notes: list[str] = field(default_factory=list)
+    #: Findings that the user should settle.
     doubts: list[str] = field(default_factory=list)
 
 
 def names_tests(column: Hashable) -> Remedy:
+    """Return the advice to pass ``column`` as the column of tests."""
     return Remedy(f"If {column!r} names the tests, pass ", Option("test", column), ".")
 
 
 def _is_prose(candidate: Candidate) -> bool:
-    return bool(np.median([len(value.split()) for value in candidate.values]) >= 3)
+    """Return whether a column's values are typically descriptions, and not short names."""
+    return bool(np.median([len(value.split()) for value in candidate.values]) >= _WORDS_OF_PROSE)
 
 
 def _by_header(
     frame: pd.DataFrame, rows: Rows, excluded: Collection[Hashable], choice: Choice
 ) -> list[Candidate]:
-    """The columns that are headed as tests, unless their contents say otherwise."""
-    found, studies = [], len(set(rows.labels))
+    """Return the columns that are headed as tests, unless their contents say otherwise.
+
+    A note or a doubt is added to ``choice`` for each column whose contents rule it out.
+    """
+    headed, studies = [], len(set(rows.labels))
     for name in frame.columns:
         if name in excluded or role_of(name) != "test" or codes_of(frame[name]).max() < 0:
             continue
@@ -47,9 +71,9 @@ def _by_header(
             continue
         candidate = Candidate.of(frame, name, rows)
         if _is_prose(candidate):
-            differs = studies >= 3 and candidate.shared < SELDOM_SHARED
+            differs = studies >= _FEWEST_TO_JUDGE_PROSE and candidate.shared < SELDOM_SHARED
         else:
-            differs = studies >= 5 and not candidate.shared
+            differs = studies >= _FEWEST_TO_JUDGE_NAMES and not candidate.shared
         if differs and len(candidate.values) > 2:
             finding = (
                 f"Column {name!r} differs in nearly every study ({listing(candidate.values, 2)}), "
@@ -60,19 +84,21 @@ def _by_header(
             else:
                 choice.doubts.append(sentences([finding, names_tests(name), ONE_TEST]))
             continue
-        found.append(candidate)
-    return found
+        headed.append(candidate)
+    return headed
 
 
 def _same_groups(frame: pd.DataFrame, first: Hashable, second: Hashable) -> bool:
-    """Whether each value of the second column goes with only one of the first."""
+    """Return whether each value of the column ``second`` goes with only one value of ``first``."""
     pairs = set(zip(codes_of(frame[first]), codes_of(frame[second]), strict=True))
     return len(pairs) == len({code for _, code in pairs})
 
 
-def _by_contents(frame: pd.DataFrame, rows: Rows, found: list[Candidate]) -> Candidate | None:
-    """The column that clearly names tests, going by the repeats that it explains."""
-    usable = [c for c in found if c.recurs and (codes_of(frame[c.column]) >= 0).all()]
+def _by_contents(frame: pd.DataFrame, rows: Rows, others: list[Candidate]) -> Candidate | None:
+    """Return the column that clearly names tests, going by the repeats that it explains,
+    or None.
+    """
+    usable = [c for c in others if c.recurs and (codes_of(frame[c.column]) >= 0).all()]
     rivals = [c for c in usable if c.kind == "tests" and c.explains >= MOSTLY]
     if not rivals and rows.share_patients and len(rows.repeated) > 1:
         rivals = [c for c in usable if c.explains >= NEARLY_ALL]
@@ -81,17 +107,21 @@ def _by_contents(frame: pd.DataFrame, rows: Rows, found: list[Candidate]) -> Can
     best = rivals[0]
     if best.kind == "unknown" and best.is_numeric:
         return None
-    close = [c for c in rivals[1:] if c.explains > best.explains - 0.1]
+    close = [c for c in rivals[1:] if c.explains > best.explains - _CLOSE_RIVAL]
     return best if all(_same_groups(frame, c.column, best.column) for c in close) else None
 
 
 def choose_test(frame: pd.DataFrame, rows: Rows, excluded: Collection[Hashable] = ()) -> Choice:
+    """Return the column of ``frame`` that names the tests, with the reason and any doubts.
+
+    ``rows`` has the frame's labels and counts. No column in ``excluded`` is considered.
+    """
     choice = Choice()
     headed = max(_by_header(frame, rows, excluded, choice), key=lambda c: c.explains, default=None)
-    found = [c for c in candidates(frame, rows, excluded) if role_of(c.column) != "test"]
-    clear = _by_contents(frame, rows, found)
+    others = [c for c in candidates(frame, rows, excluded) if role_of(c.column) != "test"]
+    clear = _by_contents(frame, rows, others)
     if headed is not None and clear is not None and len(headed.values) > 1:
-        is_better = clear.kind == "tests" and clear.explains > headed.explains + 0.25
+        is_better = clear.kind == "tests" and clear.explains > headed.explains + _LEAD_OVER_HEADER
         clear = clear if is_better else None
     if clear is not None and (headed is None or clear.explains > headed.explains):
         choice.column = clear.column
@@ -110,17 +140,17 @@ def choose_test(frame: pd.DataFrame, rows: Rows, excluded: Collection[Hashable] 
     elif headed is not None:
         choice.column, choice.reason = headed.column, "its header says so, and its contents agree"
         choice.notes.append(f"Column {headed.column!r} was taken to name the tests.")
-    choice.doubts += _passed_over(frame, rows, found, choice.column)
+    choice.doubts += _passed_over(frame, rows, others, choice.column)
     return choice
 
 
 def _passed_over(
-    frame: pd.DataFrame, rows: Rows, found: list[Candidate], chosen: Hashable | None
+    frame: pd.DataFrame, rows: Rows, others: list[Candidate], chosen: Hashable | None
 ) -> list[str]:
-    """Doubts about columns headed like tests, whose values the choice pools between studies."""
+    """Return doubts about other columns headed like tests, whose values ``chosen`` would pool."""
     within = rows if chosen is None else rows.divided_by(frame[chosen])
     doubts: list[str] = []
-    for candidate in found:
+    for candidate in others:
         name = candidate.column
         if candidate.kind != "tests" or name == chosen or not candidate.recurs:
             continue

@@ -1,4 +1,4 @@
-"""The names that the authors want printed for columns and levels."""
+"""Check the names that the authors want printed in place of headers and levels."""
 
 from collections.abc import Mapping
 
@@ -12,18 +12,23 @@ from ..messages import Message, Option
 
 
 def _nameable(frame: pd.DataFrame) -> set[str]:
-    found = {ONLY_TEST}
+    """Return every header, level and "header: level" in ``frame`` that can be given a new name."""
+    names = {ONLY_TEST}
     for header, column in frame.items():
         if header not in ("study", *CELLS):
             levels = set(map(as_text, column.dropna().unique()))
-            found |= {str(header), *levels, *(f"{header}: {level}" for level in levels)}
-    return found
+            names |= {str(header), *levels, *(f"{header}: {level}" for level in levels)}
+    return names
 
 
 def read_labels(
     given: Mapping[str, str] | None, frame: pd.DataFrame, printed: pd.DataFrame
 ) -> PrintedNames:
-    """Each must name something in the ``frame``. Those of what is ``printed`` are kept."""
+    """Return the names to print, from the user's mapping ``given`` of old names to new names.
+
+    Each old name must be a header or a level in ``frame``. Only the names that are also in
+    ``printed``, the part of the table that reports show, are kept.
+    """
     names = {as_text(old): one_line(new) for old, new in dict(given or {}).items()}
     if not names:
         return PrintedNames()

@@ -1,4 +1,8 @@
-"""Doubts about rows that the file itself sets apart: by a column, or under a second title."""
+"""Raise doubts about rows that the file itself sets apart.
+
+A column such as "Include?" or "Duplicate" may mark rows that should not be analysed, and a second
+title may start a different table. No row is left out here. The user is asked to choose.
+"""
 
 import re
 from collections import Counter
@@ -23,19 +27,23 @@ from .table import DESCRIBED, UNUSED, Gravity, Table
 #: The column in which the reader puts each row's title, if a sheet has several tables.
 TITLE = "table title"
 
+#: Words that head a column which marks the rows to keep.
 _KEEPS = re.compile(
     r"incl(ude[d]?|usion|us[eo]?|ure|u[ií]d[oa]|uir)?|eligible|keep|used?|selected|analy[sz]ed|"
     r"eingeschlossen|einschluss|(是否)?纳入"
 )
-#: Words for the pooling of rows, which mark a header whatever stands beside them but a sample.
+#: Words for pooling rows. They mark a header whatever stands beside them, unless it speaks of
+#: samples, as "Pooled sputum" does.
 _POOLS = re.compile(r"pool(ed|ing|able)?|keep|kept|retain(ed)?|meta|ma|bivariate|synthesis")
 _OF_SAMPLES = re.compile(r"samples?|specimens?|swabs?|sputum|ser(a|um)|urine|testing|patients?")
+#: Words that head a column which marks the rows to leave out.
 _DROPS = re.compile(
     r"excl(ude[d]?|usion|ue?|ure|u[ií]d[oa]|uir)?|esclus[oa]|omit(ted)?|drop(ped)?|removed?|"
     r"dup(licat(e[sd]?|ion|[oa])|licad[oa]|likat)?|doublon|retracted|overlap(ping)?|"
     r"ausgeschlossen|ausschluss|(是否)?(排除|重复)"
 )
-#: Words that may stand beside those. Any other, such as "patients", makes the header another thing.
+#: Words that may accompany the words above. Any other, such as "patients", changes what the header
+#: means.
 _BESIDE = re.compile(
     r"in|from|for|of|the|to|is|as|meta|analysis|ma|review|pooling|main|primary|final|study|row|"
     r"record|data|flag|status|decision|reasons?|yes|no|y|n|[01]"
@@ -47,8 +55,10 @@ _REMARK = re.compile(r"(?<=[^\W\d]{2})\s*([(,:;–—]| - ).*")
 _DENIALS = ("do", "not", "non")
 #: A column is one of yes and no if more than this share of its cells say either, or are blank.
 _MOSTLY = 0.7
-#: Cells that say so in any column.
-_SAID = re.compile(r"(exclude[d]?|duplicate|retracted|not included|do not use)\b(\W.*)?")
+#: Cells that exclude their row in words, such as "Duplicate".
+_EXCLUDING = re.compile(r"(exclude[d]?|duplicate|retracted|not included|do not use)\b(\W.*)?")
+#: A column with other words is listed as yes and no only if more than this share says either.
+_LEAST_SHARE_ANSWERED = 0.5
 
 
 def _answers(column: pd.Series) -> tuple[Array, Array, Array]:
@@ -59,18 +69,19 @@ def _answers(column: pd.Series) -> tuple[Array, Array, Array]:
 
 
 def _is_of_answers(column: pd.Series) -> bool:
-    """Whether a column says yes or no. A few of its cells may say "unclear" or the like."""
+    """Return whether a column says yes or no. A few cells may say "unclear" or the like."""
     return float(np.mean(np.any(_answers(column), axis=0))) > _MOSTLY
 
 
 def _is_denied(name: Hashable) -> bool:
+    """Return whether a header has a negation."""
     return bool({"not", "non"} & set(words_of(name)))
 
 
 def _says_keep(name: Hashable, column: pd.Series, is_denied: bool = False) -> bool:
-    """Whether a column of yes and no is headed as one that keeps rows, or pools them.
+    """Return whether a column of yes and no is headed as marking the rows to keep or to pool.
 
-    With ``is_denied``, it is whether the header says the opposite, as "Do not pool" does.
+    With ``is_denied``, return whether the header says the opposite, as "Do not pool" does.
     """
     every = words_of(name)
     words = [word for word in every if not _BESIDE.fullmatch(word) and word not in _DENIALS]
@@ -85,11 +96,14 @@ def _says_keep(name: Hashable, column: pd.Series, is_denied: bool = False) -> bo
 
 
 def _marked(name: Hashable, column: pd.Series) -> Array:
-    """The rows that a column says should not be analysed."""
+    """Return a mask of the rows that the column says should not be analysed."""
     cells = ["" if is_blank(cell) else level_key(cell) for cell in column.tolist()]
-    said, (yes, no, blank) = np.array([bool(_SAID.fullmatch(c)) for c in cells]), _answers(column)
+    excluded, (yes, no, blank) = (
+        np.array([bool(_EXCLUDING.fullmatch(c)) for c in cells]),
+        _answers(column),
+    )
     if _says_keep(name, column):
-        return ~yes if no.any() or yes.any() else said
+        return ~yes if no.any() or yes.any() else excluded
     words = [w for w in words_of(name) if not _BESIDE.fullmatch(w) and not _POOLS.fullmatch(w)]
     says_number = "n" in words_of(name) and "y" not in words_of(name)
     is_count = column.dtype.kind in "iuf" and (says_number or not (yes | no | blank).all())
@@ -100,13 +114,14 @@ def _marked(name: Hashable, column: pd.Series) -> Array:
     # "Excluded" in most rows of "Patients with HIV" describes the studies, and marks none.
     is_about_rows = not words or re.fullmatch(r"notes?|comments?|remarks?|screening", words[0])
     is_plain = any(cell.startswith(("duplicate", "retracted")) for cell in cells)
-    return said if is_about_rows or is_plain else np.zeros(len(cells), bool)
+    return excluded if is_about_rows or is_plain else np.zeros(len(cells), bool)
 
 
 def _filter(name: Hashable, column: pd.Series, marked: Array) -> Option:
-    """Name what is meant, so that a row which is added later is treated as its own cell says.
+    """Return the ``where`` option that would leave out the ``marked`` rows.
 
-    A column that keeps rows keeps those that say yes. Any other drops just the marked rows.
+    For a column that marks rows to keep, it keeps the rows that say yes. For any other, it drops
+    just the marked values. A row that is added later is then treated as its own cell says.
     """
     kept, lost = (
         list(dict.fromkeys("" if is_blank(cell) else as_text(cell) for cell in column[rows]))
@@ -130,7 +145,7 @@ def unused_answers(table: Table) -> dict[str, dict[str, int]]:
         if str(name) in (*taken, *CELLS) or column.nunique(dropna=False) < 2:
             continue
         yes, no, blank = _answers(column)
-        is_of_words = column.dtype.kind not in "iuf" and (yes | no).mean() > 0.5
+        is_of_words = column.dtype.kind not in "iuf" and (yes | no).mean() > _LEAST_SHARE_ANSWERED
         if (yes | no | blank).all() or (is_of_words and _is_of_answers(column)):
             cells = np.where(blank, "blank", list(map(as_text, column.tolist())))
             counts[str(name)] = dict(Counter(cells.tolist()).most_common())
@@ -138,11 +153,13 @@ def unused_answers(table: Table) -> dict[str, dict[str, int]]:
 
 
 def _keep_all(name: Hashable) -> Remedy:
+    """Return the advice to pool every row, and show the column ``name`` as a characteristic."""
     option = Option("characteristics", name)
     return Remedy("To pool them all, and only show that column, pass ", option, ".")
 
 
 def doubt_marked_rows(table: Table, options: Options) -> Table:
+    """Add a doubt for each column that seems to exclude some rows, unless an option names it."""
     account = table.account
     for name, column in table.frame.items():
         if name == "study" or options.names(name) or column.nunique(dropna=False) < 2:
@@ -160,14 +177,15 @@ def doubt_marked_rows(table: Table, options: Options) -> Table:
 
 
 def doubt_second_title(table: Table, options: Options) -> Table:
+    """Add a doubt if the rows stand under several titles, unless an option names their column."""
     if TITLE not in table.frame or options.names(TITLE) or table.frame[TITLE].nunique() < 2:
         return table
     first, *others = table.frame[TITLE].dropna().unique()
-    said = [
+    statements = [
         f"A second title, {listing(others, 3)}, starts a table with its own header. Its rows were "
         f"read with those of {first!r}, and column {TITLE!r} tells them apart.",
         Remedy("To read the tables as different tests, pass ", Option("test", TITLE), "."),
         Remedy("To keep one, pass ", Option("where", f"{TITLE}={first}"), "."),
         _keep_all(TITLE),
     ]
-    return replace(table, account=table.account.doubting(Gravity.WRONG_ROWS, sentences(said)))
+    return replace(table, account=table.account.doubting(Gravity.WRONG_ROWS, sentences(statements)))

@@ -1,4 +1,9 @@
-"""Which measures a table allows, and any areas under the curve that it reports."""
+"""Find which measures a table allows, and any areas under the curve that it reports.
+
+A *margin* is a measure by its short name: "sens", "spec", "ppv" or "npv". An array of ``cells`` has
+a row for each table and the columns tp, fp, fn and tn. An array of ``studies`` has each row's
+label.
+"""
 
 from dataclasses import replace
 
@@ -16,17 +21,21 @@ from ..messages import Message, Option, Remedy, message_of, sentences
 from ..options import MARGIN_OF, Options, as_list
 from .table import AS_YOU_SAID, Gravity, Table
 
-#: In so many rows, a cell that is always zero is no accident.
+#: With this many rows or more, a cell that is always zero is unlikely to be an accident.
 _ENOUGH = 3
 #: With fewer people than this in all, a summary of several studies would be mostly its prior.
 FEWEST_PEOPLE = 5
 
 
 def names_of(margins: list[str]) -> list[str]:
+    """Return the full names of ``margins``, such as "sensitivity", as the option ``measures``
+    takes.
+    """
     return [name for name, margin in MARGIN_OF.items() if margin in margins]
 
 
 def in_prose(margins: list[str]) -> str:
+    """Return ``margins`` as a phrase, such as "sensitivity and specificity"."""
     return in_a_list(map(in_words, names_of(margins)))
 
 
@@ -36,10 +45,10 @@ def too_few_people(margin: str) -> str:
 
 
 def with_few_people(cells: Array, studies: Array) -> list[str]:
-    """Return those of sensitivity and specificity that some people inform, but too few.
+    """Return each of "sens" and "spec" that some people inform, but too few to summarise.
 
-    A study's tables may be of the same people, so its largest counts. The rule is not for a single
-    study, whose intervals are exact.
+    A study's tables may be of the same people, so only its largest is counted. The rule does not
+    apply to a single study, whose intervals are exact.
     """
     codes, labels = pd.factorize(studies)
     if len(labels) < 2:
@@ -51,10 +60,9 @@ def with_few_people(cells: Array, studies: Array) -> list[str]:
 
 
 def barely_informed(cells: Array, studies: Array, options: Options) -> str | None:
-    """Return the one of sensitivity and specificity that has too few people to be summarised.
+    """Return "sens" or "spec" if just that margin has too few people to be summarised, or None.
 
-    Both are kept if they were asked for, by name or by an option that needs both. They are also
-    kept if the other measure is no better informed.
+    None is also returned if the user chose the measures, or chose an option that needs both.
     """
     if options.measures is not None or options.needing_pair():
         return None
@@ -72,7 +80,7 @@ def summarised(cells: Array, studies: Array, options: Options) -> list[str]:
 
 
 def _unknown_counts(frame: pd.DataFrame) -> list[str]:
-    """Columns of whole numbers that have no role."""
+    """Return the headers of the columns that hold counts but have no recognised role."""
     numbers = frame.select_dtypes("number").dropna(axis=1, how="all")
     return [
         str(name)
@@ -82,7 +90,10 @@ def _unknown_counts(frame: pd.DataFrame) -> list[str]:
 
 
 def _doubt(frame: pd.DataFrame, cells: Array, everything: list[str]) -> str:
-    """``everything`` has the margins of all the sheets."""
+    """Return a doubt if one sheet lacks some cells, or has no true negative at all; or else "".
+
+    ``everything`` has the margins that any of the sheets allows, which the remedy names.
+    """
     margins, counts = allowed(cells), dict(zip(CELLS, np.nansum(cells, 0), strict=True))
     if margins == list(PAIR):
         if len(cells) < _ENOUGH or counts["tn"] or not counts["tp"]:
@@ -96,7 +107,7 @@ def _doubt(frame: pd.DataFrame, cells: Array, everything: list[str]) -> str:
                 Remedy("If not, pass ", Option("measures", names_of(margins)), "."),
             ]
         )
-    lacking = [cell for cell, own in zip(CELLS, cells.T, strict=True) if np.isnan(own).all()]
+    lacking = [cell for cell, column in zip(CELLS, cells.T, strict=True) if np.isnan(column).all()]
     others = _unknown_counts(frame)
     if not margins or not lacking or len(others) < len(lacking) > 1:
         return ""
@@ -116,7 +127,10 @@ def _doubt(frame: pd.DataFrame, cells: Array, everything: list[str]) -> str:
 
 
 def find_measures(table: Table, options: Options) -> Table:
-    """Cells that the chosen measures do not need are set aside."""
+    """Check the counts against the measures that the user chose, and blank the unneeded cells.
+
+    If the user chose none, add a doubt for each sheet whose counts seem incomplete.
+    """
     account, chosen = table.account, options.margins()
     if options.measures is None:
         parts = np.array([place.part for place in table.places])
@@ -147,14 +161,17 @@ def find_measures(table: Table, options: Options) -> Table:
 
 
 def find_areas(table: Table, options: Options) -> Table:
-    found, account = area_columns(table.frame.columns), table.account
-    if options.auc is False or (options.auc is None and not found.areas):
+    """Take the column of areas under the curve, if any, and the columns that give
+    their variances.
+    """
+    recognised, account = area_columns(table.frame.columns), table.account
+    if options.auc is False or (options.auc is None and not recognised.areas):
         return table
-    if options.auc is None and len(found.areas) > 1:
-        note = f"Several columns hold areas under the curve ({listing(found.areas)}). "
+    if options.auc is None and len(recognised.areas) > 1:
+        note = f"Several columns hold areas under the curve ({listing(recognised.areas)}). "
         remedy = Remedy("To pool one, name it with ", Option("auc"), ".")
         return replace(table, account=account.noting(Message(note, remedy)))
-    name, why = found.areas[0] if found.areas else None, "by its header"
+    name, why = recognised.areas[0] if recognised.areas else None, "by its header"
     if options.auc is not None:
         name, why = column_named(table.frame, options.auc, Option("auc")), AS_YOU_SAID
     else:
@@ -165,7 +182,9 @@ def find_areas(table: Table, options: Options) -> Table:
         read_areas(table.frame[name].to_numpy(), table.labels, name)
     except DataError as error:
         account = account.noting(Message(message_of(error), " That test's areas are not pooled."))
-    others = [*as_list(found.se), *(found.limits or ())] if found.areas == [name] else []
+    others = (
+        [*as_list(recognised.se), *(recognised.limits or ())] if recognised.areas == [name] else []
+    )
     account = account.taking(name, "auc", why)
     for other in others:
         account = account.using(other, "auc", "it gives the areas' variances")

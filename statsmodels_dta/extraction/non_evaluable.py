@@ -16,11 +16,19 @@ from .table import AS_YOU_SAID, Table, Unusable
 
 
 def _given(frame: pd.DataFrame, given: Columns) -> Unusable:
-    """Headers that say whom they count are believed; otherwise the diseased come first."""
+    """Return the columns that the user named, by the group of patients that they count.
+
+    Headers that say whom they count are believed. Otherwise one column is a total, and two are the
+    diseased and then the healthy.
+    """
     names = [str(column_named(frame, name, Option("non_evaluable"))) for name in as_list(given)]
-    found = Unusable(*(tuple(map(str, non_evaluable_columns(names, s))) for s in Unusable._fields))
-    if len(found.columns) == len(names) and bool(found.diseased) == bool(found.nondiseased):
-        return found
+    by_header = Unusable(
+        *(tuple(map(str, non_evaluable_columns(names, s))) for s in Unusable._fields)
+    )
+    if len(by_header.columns) == len(names) and bool(by_header.diseased) == bool(
+        by_header.nondiseased
+    ):
+        return by_header
     if len(names) > 2:
         raise ArgumentError(
             Message(
@@ -32,6 +40,7 @@ def _given(frame: pd.DataFrame, given: Columns) -> Unusable:
 
 
 def _holds_counts(frame: pd.DataFrame, name: Hashable, labels: Array) -> bool:
+    """Return whether the column ``name`` has at least one count, and nothing else but blanks."""
     try:
         return bool((as_counts(frame[name].to_numpy(), labels, name) >= 0).any())
     except DataError:
@@ -39,23 +48,24 @@ def _holds_counts(frame: pd.DataFrame, name: Hashable, labels: Array) -> bool:
 
 
 def find_non_evaluable(table: Table, options: Options) -> Table:
+    """Take the columns that count non-evaluable results, as the user named them or by header."""
     frame, labels, account, given = table.frame, table.labels, table.account, options.non_evaluable
     if given is not None:
-        found = _given(frame, () if given is False else given)
+        unusable = _given(frame, () if given is False else given)
     else:
         mentioned = [name for name in frame.columns if mentions_non_evaluable(name)]
         counts = [name for name in mentioned if _holds_counts(frame, name, labels)]
         diseased, healthy, total = (
             tuple(map(str, non_evaluable_columns(counts, status))) for status in Unusable._fields
         )
-        found = Unusable(diseased, healthy) if diseased and healthy else Unusable(total=total)
-        left = [
+        unusable = Unusable(diseased, healthy) if diseased and healthy else Unusable(total=total)
+        unused = [
             name
             for name in mentioned
-            if (name in counts or status_of(name)) and str(name) not in found.columns
+            if (name in counts or status_of(name)) and str(name) not in unusable.columns
         ]
-        if left and not found.diseased:
-            finding = f"{listing(left)} may count non-evaluable results, but went unused."
+        if unused and not unusable.diseased:
+            finding = f"{listing(unused)} may count non-evaluable results, but went unused."
             remedy = Remedy(
                 "Name the counts of the diseased and of the healthy, or one total, with ",
                 Option("non_evaluable"),
@@ -63,14 +73,16 @@ def find_non_evaluable(table: Table, options: Options) -> Table:
             )
             account = account.noting(sentences([finding, remedy]))
     whom = ("of the diseased", "of the healthy", "of all patients")
-    if found.columns:
-        told = [f"{listing(names)} {who}" for names, who in zip(found, whom, strict=True) if names]
-        why = f"{' and '.join(told)}, {'by their headers' if given is None else AS_YOU_SAID}"
-        account = account.taking(" and ".join(found.columns), "non_evaluable", why)
-        for name in found.columns:
+    if unusable.columns:
+        phrases = [
+            f"{listing(names)} {who}" for names, who in zip(unusable, whom, strict=True) if names
+        ]
+        why = f"{' and '.join(phrases)}, {'by their headers' if given is None else AS_YOU_SAID}"
+        account = account.taking(" and ".join(unusable.columns), "non_evaluable", why)
+        for name in unusable.columns:
             account = account.using(name, "non_evaluable", why)
         if given is None:
-            finding = f"Non-evaluable results were counted from {' and '.join(told)}."
+            finding = f"Non-evaluable results were counted from {' and '.join(phrases)}."
             remedy = Remedy("To name other columns, or none, use ", Option("non_evaluable"), ".")
             account = account.noting(sentences([finding, remedy]))
-    return replace(table, unusable=found, account=account)
+    return replace(table, unusable=unusable, account=account)

@@ -1,4 +1,8 @@
-"""Count a review's people: each once, and all of them."""
+"""Count the people in a review, without counting anyone twice.
+
+A study's rows are taken to be of the same people, unless a column such as sex or centre shows that
+they are not. A frame of ``rows`` has the columns study, tp, fp, fn and tn, and any others.
+"""
 
 import re
 from collections.abc import Hashable
@@ -16,16 +20,17 @@ _OF_PEOPLE = re.compile(
     r"((patient|study|age) )?(age|sex|gender|cohort|population|centre|center|site|country|hospital|"
     r"setting|arm|(data ?)?set|hiv)( (group|status|category|band))?|(age|patient) group"
 )
-#: A level that holds the others.
+#: A level, such as "overall", that includes the people of the other levels.
 _WHOLE = re.compile(r"(all|overall|total|mixed|both|combined|any|whole|pooled)\b.*")
 
 
 def columns_of_people(frame: pd.DataFrame) -> list[Hashable]:
+    """Return the headers of the columns, such as sex, whose levels are of different people."""
     return [name for name in frame.columns if _OF_PEOPLE.fullmatch(" ".join(words_of(name)))]
 
 
 def parting_columns(frame: pd.DataFrame, labels: Labels) -> list[Hashable]:
-    """Those of them that vary within a study, and so may bear on a count."""
+    """Return the ``columns_of_people`` that vary within some study, and so may affect a count."""
     by_study = frame[columns_of_people(frame)].groupby(np.asarray(labels, object))
     return [name for name, levels in by_study.nunique().items() if levels.max() > 1]
 
@@ -45,6 +50,7 @@ def _groups(rows: pd.DataFrame, sizes: Array) -> list[Array]:
 
 
 def _sizes(rows: pd.DataFrame) -> Array:
+    """Return each row's numbers of diseased and healthy people, with 0 for a blank."""
     return np.nan_to_num(group_sizes(rows[list(CELLS)].to_numpy(float)))
 
 
@@ -62,7 +68,11 @@ def _by_study(rows: pd.DataFrame) -> dict[Hashable, list[Array]]:
 
 
 def _people(sizes: Array) -> Array:
-    """Of tables that may share them. One who has only some of their conditions counts as a case."""
+    """Return the numbers of diseased and healthy people behind tables that may share them.
+
+    If the tables are of different target conditions, the table with the most diseased people is
+    used, so that nobody counts as both diseased and healthy.
+    """
     most_diseased, most_healthy = sizes[sizes.argmax(0)]
     return most_diseased if of_other_conditions(most_diseased, most_healthy) else sizes.max(0)
 
@@ -94,10 +104,11 @@ def patients_by_study(rows: pd.DataFrame, column: str) -> pd.Series:
 
 
 def questions_may_differ(rows: pd.DataFrame, by: str, counts_people: bool) -> bool:
-    """Whether some study's questions were counted once, although each may count others.
+    """Return whether some study's questions were counted once, but may be of different people.
 
-    Two questions of equal size are taken to be of the same people, even in a column such as age.
-    And one person's samples or lesions may be different ones in each question.
+    ``by`` is the column of questions. Two questions of equal size are counted as the same people,
+    even if they differ in a column such as age. Unless ``counts_people``, the cells count samples
+    or lesions, which may always differ between questions.
     """
     if counts_people and not columns_of_people(rows):
         return False
@@ -110,10 +121,10 @@ def questions_may_differ(rows: pd.DataFrame, by: str, counts_people: bool) -> bo
 
 
 def at_least(rows: pd.DataFrame) -> str:
-    """The words that go before a count of people, if it may be too low."""
+    """Return "at least " if the count of people in ``rows`` may be too low, and otherwise ""."""
     sizes = _sizes(rows)
     totals = [sizes[group].sum(1) for groups in _by_study(rows).values() for group in groups]
-    may_differ = any(own.min() < (1 - ALIKE) * own.max() for own in totals)
+    may_differ = any(of_group.min() < (1 - ALIKE) * of_group.max() for of_group in totals)
     blank = rows[list(CELLS)].isna().to_numpy()
     has_gaps = blank[:, ~blank.all(0)].any()  # a cell that no row has is of nobody who is counted
     return "at least " if may_differ or has_gaps else ""

@@ -1,4 +1,7 @@
-"""Name each row's question, and each row's test when that takes several columns."""
+"""Name each row's question, and each row's test when that takes several columns.
+
+A *question* is a part of the review that is analysed alone. The option ``by`` names its columns.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -21,7 +24,7 @@ MOST_QUESTIONS = 100
 
 
 def joined_name(cells: Sequence[object]) -> str | None:
-    """Join one row's cells into a name such as "CEA (serum)". Without the first it has none."""
+    """Join one row's cells into a name such as "CEA (serum)", or None if the first is blank."""
     first, *others = cells
     if is_blank(first):
         return None
@@ -30,12 +33,17 @@ def joined_name(cells: Sequence[object]) -> str | None:
 
 
 def joined_names(columns: pd.DataFrame) -> pd.Series:
+    """Return the ``joined_name`` of each row of ``columns``."""
     rows = columns.astype(object).to_numpy().tolist()
     return pd.Series(list(map(joined_name, rows)), columns.index, object)
 
 
 def _with_names(table: Table, given: Sequence[Hashable], keyword: str) -> tuple[Table, Hashable]:
-    """Return the column that an option names. For several, the table gains one that joins them."""
+    """Return the table and the header of the column that the option ``keyword`` names.
+
+    If ``given`` names several columns, the table gains a column that joins them, and that header is
+    returned.
+    """
     headers = list(dict.fromkeys(column_named(table.frame, n, Option(keyword)) for n in given))
     if len(headers) == 1:
         return table, headers[0]

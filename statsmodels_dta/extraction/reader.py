@@ -1,4 +1,9 @@
-"""Find the table of studies in a reviewer's files."""
+"""Find the table of studies in a reviewer's files.
+
+Each file or sheet that holds studies is a *part*. A part is first read as a ``Grid`` of raw cells,
+to which any corrections are applied. Its cells are then interpreted, and the parts are stacked into
+one ``Table``.
+"""
 
 from __future__ import annotations
 
@@ -93,6 +98,7 @@ def read_studies(
 
 
 def _named_sources(source: Sources) -> Mapping[str, File]:
+    """Return the files by name. A single file that is not in a list or a dict is named ""."""
     if isinstance(source, str | bytes) or not isinstance(source, Sequence | Mapping):
         return {"": source}
     if isinstance(source, Mapping):
@@ -108,7 +114,7 @@ def _named_sources(source: Sources) -> Mapping[str, File]:
 
 
 def _sheets(source: Sources, reading: Reading) -> Iterator[tuple[str, Sheet]]:
-    """Each with its name, if there are several."""
+    """Yield the name and the content of each part. The name is "" if there is only one part."""
     sources = _named_sources(source)
     for file, item in sources.items():
         of_file = [str(file)] if len(sources) > 1 else []
@@ -121,6 +127,7 @@ def _sheets(source: Sources, reading: Reading) -> Iterator[tuple[str, Sheet]]:
 
 
 def _grids(source: Sources, reading: Reading) -> dict[str, Grid]:
+    """Return each part's grid, in which the header and the rows of studies have been found."""
     if reading.decimal is not None:
         check_choice("decimal", reading.decimal, (".", ","))
     grids = {}
@@ -135,7 +142,7 @@ def _written(grids: Mapping[str, Grid], reading: Reading) -> list[WrittenRow]:
 
 
 def as_written(source: Sources, reading: Reading) -> list[WrittenRow]:
-    """The studies' rows before any cell is read, so that even an impossible count is there."""
+    """Return the studies' rows as text. No cell is interpreted, so a bad count is no error."""
     with quietly():
         return _written(_grids(source, reading), reading)
 
@@ -151,9 +158,9 @@ def read_files(
     A cell that cannot be read is an error, unless the ``filters`` will leave out its row.
     """
     grids = _grids(source, reading)
-    made, lapsed = correct(_written(grids, reading) if corrections else [], corrections)
+    corrected, lapsed = correct(_written(grids, reading) if corrections else [], corrections)
     positions = [i for grid in grids.values() for i in range(len(grid.body))]
-    for position, cell in made:
+    for position, cell in corrected:
         part, value = cell.place.part, None if is_blank(cell.new) else cell.new
         grids[part] = with_cell(grids[part], positions[position], cell.column, value)
     try:
@@ -163,7 +170,7 @@ def read_files(
         if filters is None or not (filters.where or filters.exclude):
             raise
         table = _table(_without_filtered_counts(grids, reading, filters), reading)
-    account = replace(table.account, corrected=tuple(cell for _, cell in made))
+    account = replace(table.account, corrected=tuple(cell for _, cell in corrected))
     for doubt in lapsed:
         account = account.doubting(Gravity.CHANGED, doubt, about=doubt)
     return replace(table, account=account)
@@ -172,7 +179,10 @@ def read_files(
 def _without_filtered_counts(
     grids: Mapping[str, Grid], reading: Reading, filters: Filters
 ) -> dict[str, Grid]:
-    """Blank the counts of the rows that the filters leave out. Only their columns are read."""
+    """Return the grids with blank counts in the rows that the ``filters`` leave out.
+
+    To find those rows, only the labels and the columns that the filters name are interpreted.
+    """
     headers = [name for grid in grids.values() for name in grid.names]
     wanted = [Condition.of(text, headers).column for text in filters.where]
     wanted = [
@@ -201,13 +211,14 @@ def _without_filtered_counts(
 
 
 def _table(grids: Mapping[str, Grid], reading: Reading) -> Table:
+    """Interpret the grids' cells, stack the parts, and add any judgements from other sheets."""
     parts = {}
     for part, grid in grids.items():
         with _within(part):
             parts[part] = read_rows(grid, reading)
     beside = {part: grid.content.judgements for part, grid in grids.items()}
     table = _stacked(parts) if len(parts) > 1 else next(iter(parts.values()))
-    for judgements in {id(own): own for own in beside.values() if own}.values():
+    for judgements in {id(sheets): sheets for sheets in beside.values() if sheets}.values():
         rows = np.array([beside[place.part] is judgements for place in table.places])
         doubts = add_judgements(table.frame, rows, judgements)
         table = replace(table, account=table.account.doubting(Gravity.JUDGEMENTS, *doubts))
@@ -231,7 +242,10 @@ def _within(name: object) -> Iterator[None]:
 
 
 def _stacked(tables: Mapping[str, Table]) -> Table:
-    """One table, with each part's name as its test; or as its source, if it names its own tests."""
+    """Return the parts as one table, with a new column that holds each row's part.
+
+    The column is called "test", or "source" if the parts already have a column of that name.
+    """
     spelling: dict[str, str] = {}
     frames = {part: table.frame for part, table in tables.items()}
     parts = [
@@ -257,12 +271,13 @@ def _stacked(tables: Mapping[str, Table]) -> Table:
         columns=tuple(taken for table in tables.values() for taken in table.account.columns),
     )
     places = [place for table in tables.values() for place in table.places]
-    own = (pair for table in tables.values() for pair in table.headers.items())
-    headers = {header: spelling.get(name_key(name), name) for header, name in own}
+    header_pairs = (pair for table in tables.values() for pair in table.headers.items())
+    headers = {header: spelling.get(name_key(name), name) for header, name in header_pairs}
     return Table(stacked, places, account, True, headers=headers)
 
 
 def join_levels(table: Table, reading: Reading) -> Table:
+    """Give each level of each column of text its commonest spelling."""
     frame = table.frame.copy()
     for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
         frame[name] = join_spellings(frame[name], frame["study"])
@@ -270,6 +285,7 @@ def join_levels(table: Table, reading: Reading) -> Table:
 
 
 def map_designs(table: Table, reading: Reading) -> Table:
+    """Replace the design column's values by the meanings that ``reading.designs`` gives them."""
     frame, designs = table.frame, reading.designs
     if not designs:
         return table

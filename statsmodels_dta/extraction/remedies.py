@@ -17,13 +17,18 @@ from .table import Account, Doubt, Gravity, Table
 
 #: What stands for a header in advice that is only an example, and so cannot be tried.
 ANY_HEADER = "your header"
+#: A remedy may not leave every test with fewer studies than this, unless that was so already.
+_FEWEST_TO_POOL = 2
 
 
 class Outcome(NamedTuple):
-    """What some options make of a table. ``most_pooled`` counts the studies of its largest pool."""
+    """The result of reading a table with some options."""
 
+    #: The doubts that were raised.
     doubts: Sequence[Doubt]
+    #: The number of studies that can be analysed.
     studies: int
+    #: The most studies that any one test has within one question.
     most_pooled: int
 
 
@@ -32,6 +37,7 @@ Attempt: TypeAlias = Callable[[Sequence[Option]], Outcome]
 
 
 def outcome_of(table: Table) -> Outcome:
+    """Return the doubts and the numbers of studies of a table that has been read."""
     kept = table.take(~table.set_aside) if len(table.set_aside) else table
     studies: dict[int, set[str]] = {}
     for pool, label in zip(kept.pools(), kept.labels, strict=True):
@@ -40,14 +46,18 @@ def outcome_of(table: Table) -> Outcome:
 
 
 def applied(choices: Json, options: Sequence[Option]) -> Json:
-    """Return the choices as some further flags would leave them: a list or a table is added to."""
+    """Return ``choices``, a mapping of keywords to values, with some further ``options`` applied.
+
+    A new value is merged into a dict, and added to a list, as a further flag would be. It replaces
+    any other value, and the lists ``measures`` and ``corrections``.
+    """
     choices = dict(choices)
     for keyword, value in options:
-        held = choices.get(keyword)
-        if isinstance(value, dict) and isinstance(held, dict):
-            choices[keyword] = held | value
+        current = choices.get(keyword)
+        if isinstance(value, dict) and isinstance(current, dict):
+            choices[keyword] = current | value
         elif KEYS[keyword].values.is_list and keyword not in ("measures", "corrections"):
-            choices[keyword] = list(dict.fromkeys([*as_list(held), *as_list(value)]))
+            choices[keyword] = list(dict.fromkeys([*as_list(current), *as_list(value)]))
         else:
             choices[keyword] = value
     return choices
@@ -64,6 +74,7 @@ def change_of(remedy: Remedy) -> list[Option]:
 
 
 def remedies_in(message: str) -> Iterator[Remedy]:
+    """Yield each remedy in ``message``, however deeply it is nested."""
     for part in message.parts if isinstance(message, Message) else ():
         if isinstance(part, Remedy):
             yield part
@@ -96,14 +107,20 @@ def _leaving(remedy: Remedy, further: Sequence[Option], outcome: Outcome) -> Rem
 
 @dataclass
 class _Trials:
-    """``before`` is the outcome of the options as they stand, or None if they give an error."""
+    """Try remedies on one table, reading it only once for each set of options."""
 
+    #: The function that reads the table with further options.
     attempt: Attempt
+    #: The outcome of the options as they stand, or None if they give an error.
     before: Outcome | None
     _outcomes: dict[str, Outcome | None] = field(default_factory=dict)
 
     def sound_outcome(self, options: Sequence[Option], gravity: Gravity) -> Outcome | None:
-        """Return what some options leave, unless they fail or do worse than a doubt so grave."""
+        """Return the outcome of ``options``, or None if they make matters worse.
+
+        They do so if they give an error, raise a new doubt that is graver than ``gravity``, or
+        leave nothing to pool.
+        """
         if (key := repr(options)) not in self._outcomes:
             try:
                 with quietly():
@@ -115,11 +132,16 @@ class _Trials:
         known = {doubt.topic for doubt in self.before.doubts} if self.before else set()
         if any(doubt.gravity < gravity and doubt.topic not in known for doubt in after.doubts):
             return None
-        if self.before and after.most_pooled < min(2, self.before.most_pooled):
+        if self.before and after.most_pooled < min(_FEWEST_TO_POOL, self.before.most_pooled):
             return None
         return after
 
     def settling(self, doubt: Doubt, remedy: Remedy) -> Remedy | None:
+        """Return ``remedy`` with the number of studies that it leaves, or None if ``doubt``
+        remains.
+
+        A remedy that sets no option cannot be tried, and is returned as it is.
+        """
         if not (options := change_of(remedy)):
             return remedy
         after = self.sound_outcome(options, doubt.gravity)
@@ -142,6 +164,9 @@ class _Trials:
         return None
 
     def advised(self, doubt: Doubt) -> Doubt:
+        """Return ``doubt`` with only the remedies that settle it, or with pairs if none
+        does alone.
+        """
         text = _replaced(doubt.text, lambda remedy: self.settling(doubt, remedy))
         if not any(map(change_of, remedies_in(text))):
             text = _replaced(doubt.text, lambda remedy: self.settling_with_another(doubt, remedy))
@@ -149,7 +174,7 @@ class _Trials:
 
 
 def with_tried_remedies(table: Table, attempt: Attempt) -> Account:
-    """Return the table's account, whose doubts now offer only the remedies that worked."""
+    """Return the table's account, with doubts that offer only the remedies that worked."""
     if not table.account.doubts:
         return table.account
     trials = _Trials(attempt, outcome_of(table))
@@ -161,6 +186,9 @@ def error_with_tried_remedies(message: str, attempt: Attempt) -> str:
     trials = _Trials(attempt, None)
 
     def running(remedy: Remedy) -> Remedy | None:
+        """Return ``remedy`` if the table can be read with it or it cannot be tried, or
+        else None.
+        """
         if not (options := change_of(remedy)):
             return remedy
         after = trials.sound_outcome(options, Gravity.CHANGED)

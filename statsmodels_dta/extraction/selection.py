@@ -1,4 +1,4 @@
-"""Keep or leave out rows by their values. Nothing here is run as code."""
+"""Keep or leave out rows by their values. A condition is parsed, and never run as code."""
 
 import re
 from collections.abc import Collection, Hashable, Sequence
@@ -24,7 +24,9 @@ BY_NAME = "excluded by name"
 
 
 def value_key(value: object) -> Hashable:
-    """Equal for values that a reviewer would call the same, such as 1 and "1.0"."""
+    """Return a key that is equal for values which a reviewer would call the same, as 1
+    and "1.0".
+    """
     if is_blank(value):
         return None
     number = parse(as_text(value).strip(), ".")
@@ -32,7 +34,11 @@ def value_key(value: object) -> Hashable:
 
 
 def matching(values: Sequence[object], wanted: Sequence[object], what: str) -> Array:
-    """Which values are among those wanted, each of which must match something."""
+    """Return a mask of the ``values`` that are among ``wanted``.
+
+    A wanted value that matches nothing raises a DataError. ``what`` says in its message where the
+    value was sought, as "in column 'x'" does.
+    """
     keys = [value_key(value) for value in values]
     if absent := [value for value in wanted if value_key(value) not in keys]:
         present = dict.fromkeys(as_text(value) for value in values if not is_blank(value))
@@ -42,7 +48,10 @@ def matching(values: Sequence[object], wanted: Sequence[object], what: str) -> A
 
 
 def named_studies(frame: pd.DataFrame, labels: Labels, wanted: Sequence[object]) -> Array:
-    """The rows of some studies: by their labels, or by the IDs that gave way to their names."""
+    """Return a mask of the rows of the ``wanted`` studies.
+
+    A study is named by its label, or by its value in a column of study IDs.
+    """
     known, ids = set(map(value_key, labels)), study_ids(frame)
     by_id = [value for value in wanted if value_key(value) not in known and ids is not None]
     by_id = [value for value in by_id if value_key(value) in map(value_key, ids or ())]
@@ -51,14 +60,18 @@ def named_studies(frame: pd.DataFrame, labels: Labels, wanted: Sequence[object])
 
 
 class Condition(NamedTuple):
-    """Written as COLUMN=VALUE[,VALUE], or with != for the others, or as in year>=2010."""
+    """A condition on one column, such as "setting=primary,secondary" or "year>=2010"."""
 
+    #: The column's name, as it was written.
     column: str
+    #: One of =, !=, <, <=, > and >=.
     sign: str
+    #: The text after the sign: a number, or values separated by commas.
     wanted: str
 
     @classmethod
     def of(cls, text: str, columns: Collection[Hashable]) -> "Condition":
+        """Parse ``text`` as a condition on one of ``columns``, or raise a DataError."""
         # A column's name may itself hold a sign, so each is tried in turn.
         signs = re.finditer("[!<>]?=|[<>]", text)
         splits = [cls(text[: m.start()].strip(), m[0], text[m.end() :]) for m in signs]
@@ -71,7 +84,7 @@ class Condition(NamedTuple):
         return next((split for split in splits if name_key(split.column) in known), splits[0])
 
     def _compared(self, values: Sequence[object]) -> Array:
-        """A blank meets no comparison."""
+        """Return a mask of the ``values`` that meet a numerical comparison. A blank meets none."""
         keys, limit = list(map(value_key, values)), value_key(self.wanted)
         texts = [value for value, key in zip(values, keys, strict=True) if isinstance(key, str)]
         if texts or not isinstance(limit, float):
@@ -82,13 +95,17 @@ class Condition(NamedTuple):
         return np.asarray(_COMPARISONS[self.sign](np.array(keys, float), limit))
 
     def met_by(self, values: Sequence[object]) -> Array:
+        """Return a mask of the column's ``values`` that meet the condition."""
         if self.sign in _COMPARISONS:
             return self._compared(values)
-        found = matching(values, self.listed(values), f"in column {self.column!r}")
-        return found if self.sign == "=" else ~found
+        is_listed = matching(values, self.listed(values), f"in column {self.column!r}")
+        return is_listed if self.sign == "=" else ~is_listed
 
     def listed(self, values: Sequence[object]) -> list[str]:
-        """Return the values that it names. One of a column's own values may hold a comma."""
+        """Return the values that the condition names.
+
+        They are split at commas, unless the whole text is one of the column's ``values``.
+        """
         is_whole = value_key(self.wanted) in map(value_key, values)
         return [self.wanted] if is_whole else self.wanted.split(",")
 
@@ -105,16 +122,16 @@ class Condition(NamedTuple):
 
 
 class Filters(NamedTuple):
-    """The conditions that rows must meet, and the studies that are left out by name.
+    """The conditions that rows must meet, and the studies that are left out by name."""
 
-    ``study`` is the column of labels, if one was named. ``outlived`` has the conditions and labels
-    that were chosen for an earlier table. If no row has such a value any longer, that is a note. In
-    any other it is taken for a slip.
-    """
-
+    #: The text of each condition.
     where: Sequence[str] = ()
+    #: The labels of the studies to leave out.
     exclude: Sequence[object] = ()
+    #: The column of labels, if the user named one.
     study: Column | None = None
+    #: The conditions and labels that were chosen for an earlier version of the table. If one of
+    #: these matches no row, that is a warning. For any other it is an error, as a likely slip.
     outlived: Collection[str] = ()
 
 
@@ -127,13 +144,17 @@ def _present(wanted: Sequence[object], values: Sequence[object], what: str) -> l
 
 
 def _meeting(frame: pd.DataFrame, text: str, is_saved: bool) -> Array:
+    """Return a mask of the rows that meet the condition ``text``.
+
+    With ``is_saved``, a value that no row has gives a warning and not an error.
+    """
     condition = Condition.of(text, frame.columns)
     values = frame[column_named(frame, condition.column, "The condition")].tolist()
     if not is_saved or condition.sign in _COMPARISONS:
         return condition.met_by(values)
     what = f"in column {condition.column!r}"
-    found = matching(values, _present(condition.listed(values), values, what), what)
-    return found if condition.sign == "=" else ~found
+    is_listed = matching(values, _present(condition.listed(values), values, what), what)
+    return is_listed if condition.sign == "=" else ~is_listed
 
 
 def _as_numbers_again(frame: pd.DataFrame, left_out: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,8 @@
-"""The stages that find what a table means. Each takes the table so far, and returns the next.
+"""List the stages that find what a table means, and define several of them.
 
-A file's own stages, in ``sheets/stages.py`` and ``reader.py``, come first.
+A stage takes the ``Table`` so far and the user's ``Options``, and returns the next ``Table``. It
+records what it did in the table's account. The stages that read a file, in ``sheets/stages.py`` and
+``reader.py``, come before these.
 """
 
 from collections.abc import Hashable, Mapping
@@ -55,12 +57,12 @@ from .sheets.row_numbers import repeating_labels
 from .table import AS_YOU_SAID, CHECKED, DESCRIBED, UNUSED, Gravity, Table
 from .units import find_unit
 
-#: More than any real review has; and each costs a second or two.
+#: The most tests that a review takes. No real review has more, and each costs a second or two.
 MOST_TESTS = 100
 
 
 def _label_headers(frame: pd.DataFrame) -> list[Hashable]:
-    """The columns that the models' own labels come from."""
+    """Return the headers of the columns from which a model would take the studies' labels."""
     study, author, year, label = (
         find_column(frame.columns, role) for role in ("study", "author", "year", "label")
     )
@@ -70,7 +72,7 @@ def _label_headers(frame: pd.DataFrame) -> list[Hashable]:
 
 
 def find_studies(table: Table, options: Options) -> Table:
-    """Each row's label and counts."""
+    """Find each row's study label and its four counts."""
     frame, study, why = table.frame, options.study, "its values name the studies"
     as_read: Mapping[str, str] = frame.attrs.get(HEADERS, {})
     labels = members(frame, BY_LABEL, study_labels(frame, study), study)
@@ -94,18 +96,15 @@ def find_studies(table: Table, options: Options) -> Table:
             warn(better.statement(headers[0] if headers else None), AlteredDataWarning)
             labels, headers = np.array(better.labels, object), better.columns
         header = " and ".join(map(str, headers))
-        for own in headers:
-            table = replace(table, account=table.account.using(own, "study", why))
+        for label_header in headers:
+            table = replace(table, account=table.account.using(label_header, "study", why))
     why = why if header else "each row counts as a study"
     account = table.account.taking(header or None, "study", why)
     for cell, (name, _) in zip(CELLS, named, strict=True):
         header = as_read.get(cell, str(name))
         why = "by its header" if role_of(header) == cell else "read or worked out from it"
-        if (
-            role_of(header) != cell
-            and np.isnan(cells[:, CELLS.index(cell)]).all()
-            or cell not in present
-        ):
+        is_blank = np.isnan(cells[:, CELLS.index(cell)]).all()
+        if (role_of(header) != cell and is_blank) or cell not in present:
             account = account.taking(None, cell, "no column was found")
         else:
             account = account.taking(header, cell, why)
@@ -114,7 +113,9 @@ def find_studies(table: Table, options: Options) -> Table:
 
 
 def _without_unknowns(frame: pd.DataFrame, name: Hashable, labels: Array) -> pd.DataFrame:
-    """Studies that do not say which subgroup they are of make no subgroup."""
+    """Return ``frame`` with cells such as "not reported" blanked in the subgroup
+    column ``name``.
+    """
     column = frame[name]
     unknown = np.array([says_unknown(value) for value in column.tolist()], bool)
     if not unknown.any():
@@ -131,7 +132,7 @@ def _without_unknowns(frame: pd.DataFrame, name: Hashable, labels: Array) -> pd.
 
 
 def find_covariates(table: Table, options: Options) -> Table:
-    """The subgroups and the thresholds."""
+    """Take the columns of subgroups and of thresholds that the options ask for."""
     frame, threshold, why = table.frame, None, "each table is taken as it stands"
     at = options.thresholds()
     subgroups = [column_named(frame, n, Option("subgroups")) for n in as_list(options.subgroups)]
@@ -151,6 +152,7 @@ def _has_counts(table: Table) -> Array:
 
 
 def find_tests(table: Table, options: Options) -> Table:
+    """Take the column that names the tests: the user's choice, or else the likeliest column."""
     if not _has_counts(table).any():
         raise DataError(
             f"No study is left to analyse: the {plural(len(table.frame), 'row')} of the table "
@@ -195,21 +197,26 @@ def find_tests(table: Table, options: Options) -> Table:
 
 
 def set_aside_blank_rows(table: Table, options: Options) -> Table:
+    """Set aside the rows that lack a test, a question, or counts for their test's measures.
+
+    Such rows stay in the frame, marked in ``set_aside``. A note is added for each test that gives
+    other measures than sensitivity and specificity.
+    """
     account, aside = table.account, np.zeros(len(table.frame), bool)
     pools = table.pools()
     reasons: dict[str, Array] = {}
     is_pair = np.zeros(len(aside), bool)
     for code in np.unique(pools):
-        own = pools == code
-        studies = table.labels[own]
-        margins = summarised(table.cells[own], studies, options) or list(PAIR)
-        is_pair[own] = margins == list(PAIR)
+        in_pool = pools == code
+        studies = table.labels[in_pool]
+        margins = summarised(table.cells[in_pool], studies, options) or list(PAIR)
+        is_pair[in_pool] = margins == list(PAIR)
         reason = f"it has no counts for {in_prose(margins).replace(' and ', ' or ')}"
-        reasons[reason] = reasons.get(reason, False) | (own & ~informs(table.cells, margins))
+        reasons[reason] = reasons.get(reason, False) | (in_pool & ~informs(table.cells, margins))
         if margins != list(PAIR):
-            whose = table.pool_name(int(own.argmax())) or "The table"
+            whose = table.pool_name(int(in_pool.argmax())) or "The table"
             note = Message(f"{whose} gives {in_prose(margins)} only.")
-            if scant := barely_informed(table.cells[own], studies, options):
+            if scant := barely_informed(table.cells[in_pool], studies, options):
                 cause = (
                     f"{whose} will have no summary of {in_prose([scant])}, since "
                     f"{too_few_people(scant)}. "
@@ -226,6 +233,7 @@ def set_aside_blank_rows(table: Table, options: Options) -> Table:
         aside |= rows
     if aside.all():
         raise DataError("No study is left to analyse.")
+    # The groups are reversed, since a row without healthy patients informs only sensitivity.
     for known, measure in zip((group_sizes(table.cells) > 0).T[::-1], MEASURES, strict=True):
         if (partial := ~known & ~aside & is_pair).any():
             studies = listing(table.labels[partial])
@@ -234,6 +242,7 @@ def set_aside_blank_rows(table: Table, options: Options) -> Table:
 
 
 def find_characteristics(table: Table, options: Options) -> Table:
+    """Choose the columns to show in the table of included studies."""
     account, judged = table.account, table.judged
     taken = [*(role.column for role in account.roles.values()), *judged.used, *judged.unused]
     taken += [*judged.values, *table.unusable.columns, *account.used_as(UNUSED), TOOL]
@@ -256,9 +265,9 @@ def find_characteristics(table: Table, options: Options) -> Table:
     return replace(table, described=described, account=account)
 
 
-#: They give the rows that are evidence, which is all that one model needs.
+#: The stages that find the rows which count as evidence. A single model needs nothing more.
 OF_ROWS = (find_studies, drop_reviewers_copies, drop_exact_repeats)
-#: They look for what the other columns say against those rows.
+#: The stages that check those rows against the table's other columns.
 OF_COLUMNS = (
     find_measures,
     doubt_opposite_counts,
@@ -267,7 +276,7 @@ OF_COLUMNS = (
     doubt_marked_rows,
     doubt_second_title,
 )
-#: A review goes on to give the other columns their roles.
+#: The stages with which a review goes on to give the other columns their roles.
 OF_ROLES = (
     take_given_test,
     read_quadas,

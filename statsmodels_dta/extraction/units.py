@@ -1,4 +1,7 @@
-"""What the cells count: participants, or things such as lesions, of which one may have several."""
+"""Find the unit of analysis, which is what the cells count.
+
+The cells may count participants, or things such as lesions, of which one person may have several.
+"""
 
 import re
 from collections.abc import Hashable
@@ -36,6 +39,7 @@ def _counts(column: pd.Series) -> Array | None:
 
 
 def _column_of_patients(frame: pd.DataFrame) -> Hashable | None:
+    """Return the header of the first column that counts people, or None."""
     for header, column in frame.items():
         nouns = [word for word in _nouns(header) if word not in _OF_A_COUNT]
         is_of_people = len(nouns) == 1 and nouns[0] in EVERYONE
@@ -45,7 +49,7 @@ def _column_of_patients(frame: pd.DataFrame) -> Hashable | None:
 
 
 def _things_counted(table: Table) -> tuple[str, str] | None:
-    """Return the noun of a column that says what the cells count, and the evidence in words."""
+    """Return what a column says the cells count, such as "lesions", and the evidence; or None."""
     totals = table.cells.sum(1)
     for header, column in table.frame.items():
         words = _nouns(header)
@@ -62,21 +66,21 @@ def _things_counted(table: Table) -> tuple[str, str] | None:
 
 def _doubt(table: Table, patients: Hashable | None) -> str:
     """Return a doubt, if the cells seem to count something other than people."""
-    totals, said, noun = table.cells.sum(1), [], "lesions"
+    totals, findings, noun = table.cells.sum(1), [], "lesions"
     people = None if patients is None else _counts(table.frame[patients])
     if people is not None and (people == totals).all():  # each person gave just one
         return ""
     if (things := _things_counted(table)) is not None:
         noun, evidence = things
-        said.append(evidence)
+        findings.append(evidence)
     if people is not None and (totals > people).any():
         studies = listing(table.labels[totals > people], 4)
-        said.append(f"The cells add up to more than column {patients!r} in {studies}.")
-    if not said:
+        findings.append(f"The cells add up to more than column {patients!r} in {studies}.")
+    if not findings:
         return ""
     return sentences(
         [
-            *said,
+            *findings,
             f"So they may count {noun}, which would be reported as participants.",
             Remedy("If they do, pass ", Option("unit_of_analysis", noun), "."),
             Remedy("If they count people, pass ", Option("unit_of_analysis", "participants"), "."),
@@ -85,7 +89,10 @@ def _doubt(table: Table, patients: Hashable | None) -> str:
 
 
 def find_unit(table: Table, options: Options) -> Table:
-    """Take the column of patients if the cells count other things, or else doubt that they do."""
+    """Take the column of patients if the user says that the cells count other things.
+
+    If the user gave no unit, add a doubt when the cells seem to count something other than people.
+    """
     patients, account = _column_of_patients(table.frame), table.account
     if options.unit_of_analysis is None:
         if doubt := _doubt(table.take(~table.set_aside), patients):

@@ -1,1 +1,1 @@
-"""Each kind of file: bytes in, a grid of cells out."""
+"""Turn the bytes of each kind of file into a grid of cells."""

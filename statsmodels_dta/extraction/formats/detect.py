@@ -1,4 +1,8 @@
-"""Tell a file's kind from its content, and open it."""
+"""Tell a file's kind from its content, and open it.
+
+Throughout, ``score`` is a function that rates a row as the wanted header, giving 1 for a full
+match. ``sheet`` is the user's choice of sheets: a name, a position, a list, "all" or None.
+"""
 
 import io
 import re
@@ -52,6 +56,7 @@ _READERS = f"openpyxl|xlrd|rdata|pyreadstat|xarray|zipfile|{__package__}"
 
 
 def _refuse_known(*starts: bytes) -> None:
+    """Raise a DataError if any of ``starts`` marks a kind of file that cannot be read."""
     for (pattern, name, remedy), start in product(_UNREADABLE, starts):
         if re.match(pattern, start):
             raise DataError(f"This is {name}, which cannot be read. {remedy}")
@@ -59,7 +64,10 @@ def _refuse_known(*starts: bytes) -> None:
 
 @contextmanager
 def _library(what: str, remedy: str) -> Iterator[None]:
-    """A damaged file surfaces in a library as almost any exception."""
+    """Turn a reading library's errors into a DataError, and silence its warnings.
+
+    A damaged file can raise almost any exception. ``what`` names the kind of file in the message.
+    """
     try:
         with recorded(), ignoring(module=_READERS):
             yield
@@ -70,7 +78,7 @@ def _library(what: str, remedy: str) -> Iterator[None]:
 
 
 def _from_book(book: Book, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet]:
-    """The sheets that are wanted, each with any others that hold judgements and no counts."""
+    """Open the wanted sheets, and attach any other sheets that hold judgements but no counts."""
     sheets = {name: book.open(name) for name in book.choose(score, sheet)}
     judgements = {
         name: book.open(name)
@@ -87,6 +95,7 @@ def _from_book(book: Book, score: HeaderScore, sheet: Sheets) -> dict[str, Sheet
 
 
 def _only_table(content: Sheet, sheet: Sheets) -> dict[str, Sheet]:
+    """Return a file's one table under the name "", and refuse a choice of sheet."""
     if sheet not in (None, "all"):
         raise DataError(
             Message(
@@ -99,6 +108,7 @@ def _only_table(content: Sheet, sheet: Sheets) -> dict[str, Sheet]:
 def _zipped(
     content: bytes, score: HeaderScore, sheet: Sheets, encoding: str | None
 ) -> dict[str, Sheet]:
+    """Open a zip archive as an OpenDocument spreadsheet, an Excel workbook or a RevMan package."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
         raise too_large(f"{MAX_UNPACKED_BYTES // 10**6} MB unpacked")
@@ -114,6 +124,7 @@ def _zipped(
 def _single_sheet(
     content: bytes, score: HeaderScore, encoding: str | None, delimiter: str | None
 ) -> Sheet:
+    """Open a file that holds one table: RevMan 5, Stata, saved JSON, SPSS, or else text."""
     _refuse_known(content[:4000])
     if len(content) > MAX_BYTES:
         raise too_large(f"{MAX_BYTES // 10**6} MB")
@@ -133,7 +144,7 @@ def _single_sheet(
 
 
 def open_judgements(source: File | pd.DataFrame, sheet: str | None = None) -> Sheet:
-    """A table of QUADAS-2 judgements, which may share its file with the counts."""
+    """Return the sheet of QUADAS judgements in ``source``, which may hold the counts too."""
     if isinstance(source, pd.DataFrame):
         is_labelled = source.index.name is not None or source.index.dtype.kind == "O"
         return statistical.frame_sheet(source.reset_index() if is_labelled else source, {})
@@ -156,10 +167,14 @@ def open_judgements(source: File | pd.DataFrame, sheet: str | None = None) -> Sh
 def open_sheets(
     source: File, score: HeaderScore, sheet: Sheets, encoding: str | None, delimiter: str | None
 ) -> dict[str, Sheet]:
-    """The sheets that have the wanted header, by name. A file of one table has a blank name."""
+    """Return the chosen sheets of ``source`` by name, or else the sheet with the wanted header.
+
+    A file of one table has the name "". ``encoding`` and ``delimiter`` override what is detected in
+    text.
+    """
     content = read_bytes(source)
     sheets = _by_kind(content, score, sheet, encoding, delimiter)
-    if all(own.delimiter is None for own in sheets.values()):
+    if all(opened.delimiter is None for opened in sheets.values()):
         is_revman = revman.is_review(content) or (content.startswith(_ZIP) and "" in sheets)
         if delimiter is not None:
             warn_of_unused(Message(Option("delimiter")), "the file is not plain text")
@@ -171,6 +186,7 @@ def open_sheets(
 def _by_kind(
     content: bytes, score: HeaderScore, sheet: Sheets, encoding: str | None, delimiter: str | None
 ) -> dict[str, Sheet]:
+    """Open ``content`` with the reader that its first bytes call for."""
     if content.startswith(_ZIP):
         with _library("workbook or archive", "Save it again."):
             return _zipped(content, score, sheet, encoding)

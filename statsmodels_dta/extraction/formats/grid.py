@@ -1,4 +1,4 @@
-"""Rows of cells, as every kind of file gives them, within the limits on size."""
+"""Hold rows of cells in the form that every kind of file gives, within limits on size."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -10,6 +10,8 @@ from ..._typing import Cell, Sheets
 from ...errors import AlteredDataWarning, DataError, DroppedDataWarning, listing, warn
 from ...messages import Message, Option, Remedy
 
+#: These limits are far above any real review. They stop a wrong or damaged file from using up the
+#: memory.
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_ROWS = 100_000
@@ -18,6 +20,7 @@ MAX_CELLS = 20_000_000
 #: The header must be among this many non-blank rows at the top.
 MAX_TITLE_ROWS = 100
 
+#: A translation table that deletes byte-order marks and other invisible characters.
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 #: How Excel stores a control character, such as the carriage return of a pasted line break.
@@ -25,41 +28,47 @@ _ESCAPED = re.compile(r"_x00[01][0-9A-F]_")
 
 #: A row's number in the file, and its cells: stripped text, typed values, or None.
 Row = tuple[int, list[Any]]
-#: Scores a row: 1 for the header that is wanted, and less for a partial match.
+#: A function that scores a row: 1 for the header that is wanted, and less for a partial match.
 HeaderScore = Callable[[Sequence[Any]], float]
+#: A sheet whose header scores this much was probably meant as a table, so its omission is reported.
+_WORTH_MENTIONING = 0.5
 
 
 @dataclass
 class Sheet:
-    """The non-blank rows of a file."""
+    """The non-blank rows of a file or a worksheet, with what is known of their layout."""
 
+    #: Each row's number and cells.
     rows: list[Row]
-    #: None unless the file is text.
+    #: The character between cells, or None unless the file is text.
     delimiter: str | None = None
     #: The order of the levels of labelled columns.
     categories: dict[str, list[Cell]] = field(default_factory=dict)
     #: By row number, the columns whose value comes from a merged range that starts elsewhere.
     merged: dict[int, set[int]] = field(default_factory=dict)
+    #: The numbers of the rows that are hidden in a workbook.
     hidden: set[int] = field(default_factory=set)
-    #: Rows of a text file that start with a quotation mark.
+    #: The numbers of the rows of a text file that start with a quotation mark.
     quoted: set[int] = field(default_factory=set)
-    #: The reason that each of some rows was taken out in opening it, by its number.
+    #: The reason for each row that was removed as the file was opened, by the row's number.
     left_out: dict[int, str] = field(default_factory=dict)
-    #: What was changed in opening it.
+    #: Sentences on what was changed or assumed as the file was opened.
     remarks: list[str] = field(default_factory=list)
-    #: The QUADAS-2 judgements that the same file holds apart from the counts, by their name there.
+    #: Any tables of QUADAS judgements elsewhere in the same file, by their names there.
     judgements: dict[str, "Sheet"] = field(default_factory=dict)
-    #: In a workbook, the sheet's own name and then those of the others.
+    #: In a workbook, this sheet's name and then the names of the other sheets.
     names: tuple[str, ...] = ()
 
 
 def too_large(limit: str) -> DataError:
+    """Return the error for a file that exceeds ``limit``, which is a phrase such as "50 MB"."""
     return DataError(
         f"The file exceeds the limit of {limit}. Keep only the table of studies in it."
     )
 
 
 def _clean(cell: Cell) -> Cell:
+    """Return text without outer spaces and invisible characters, or None if nothing is left."""
     if not isinstance(cell, str):
         return cell
     if "_x00" in cell:
@@ -70,6 +79,7 @@ def _clean(cell: Cell) -> Cell:
 
 
 def collect(rows: Iterable[tuple[int, Sequence[Cell]]]) -> Iterator[Row]:
+    """Yield the non-blank ``rows`` with their cells cleaned, and enforce the limits on size."""
     kept = cells = 0
     for number, row in rows:
         cells += len(row) + 1
@@ -90,6 +100,7 @@ PARTIAL = 0.99
 
 
 def best_score(rows: Iterable[Row], score: HeaderScore) -> float:
+    """Return the highest ``score`` of any row near the top, or 0 if there are no rows."""
     return max((score(cells) for _, cells in islice(rows, MAX_TITLE_ROWS)), default=0.0)
 
 
@@ -97,17 +108,26 @@ def best_score(rows: Iterable[Row], score: HeaderScore) -> float:
 class Book:
     """A file of several named tables, each of which is opened only if it is wanted."""
 
+    #: The sheets' names.
     names: list[str]
-    #: A sheet's rows, from which only the first are taken.
+    #: A function that gives a sheet's rows cheaply, for a look at the first few.
     top: Callable[[str], Iterable[Row]]
+    #: A function that opens a sheet in full.
     open: Callable[[str], Sheet]
+    #: The names of the hidden sheets.
     hidden: Collection[str] = ()
 
     def scores(self, score: HeaderScore) -> dict[str, float]:
+        """Return the ``score`` of each sheet's likeliest header, by the sheet's name."""
         return {name: best_score(self.top(name), score) for name in self.names}
 
     def choose(self, score: HeaderScore, sheet: Sheets) -> list[str]:
-        """The sheets that were asked for, or the one with a table."""
+        """Return the names of the sheets to read.
+
+        ``sheet`` is a name, a position or a list of them. With "all", every sheet with a table is
+        read. With None, several such sheets are an error. If no sheet has a table, the best-scoring
+        sheet is returned.
+        """
         if isinstance(sheet, list | tuple):
             return [name for one in sheet for name in self.choose(score, one)]
         if isinstance(sheet, int) and 0 <= sheet < len(self.names):
@@ -137,7 +157,7 @@ class Book:
         if (
             tables
             and sheet
-            and (rest := [name for name in self.names if 0.5 <= scores[name] < least])
+            and (rest := [name for name in self.names if _WORTH_MENTIONING <= scores[name] < least])
         ):
             warn(
                 f"The sheets {listing(rest)} were left out, as they lack some counts.",
@@ -146,7 +166,9 @@ class Book:
         return tables or [max(self.names, key=scores.__getitem__)]
 
     def _visible(self, tables: list[str]) -> list[str]:
-        """A hidden sheet is usually a draft, so it is read only if there is no other."""
+        """Return the ``tables`` that are not hidden, or all if all are. A hidden sheet is often a
+        draft.
+        """
         hidden = [name for name in tables if name in self.hidden]
         if not hidden:
             return tables

@@ -1,4 +1,4 @@
-"""XML from a user's file, which may not define entities."""
+"""Parse XML from a user's file, refusing any that defines entities."""
 
 import io
 from collections.abc import Iterator
@@ -12,11 +12,17 @@ from ...errors import DataError
 
 
 class _EndOfPrologError(Exception):
+    """Raised to stop the parser at the first element."""
+
     pass
 
 
 def refuse_entities(xml: bytes) -> None:
-    """An entity can expand without limit, or name another file. They come before any element."""
+    """Raise a DataError if ``xml`` defines an entity.
+
+    An entity can expand without limit, or name another file. Definitions come before the first
+    element, so only that much is parsed.
+    """
 
     def refuse(*_: object) -> NoReturn:
         raise DataError(
@@ -34,7 +40,7 @@ def refuse_entities(xml: bytes) -> None:
 
 
 def elements(xml: bytes) -> Iterator[Element]:
-    """Each element once it is complete, so the root comes last."""
+    """Yield each element of ``xml`` once it is complete, so that the root comes last."""
     refuse_entities(xml)
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         yield element

@@ -1,5 +1,8 @@
-"""OpenDocument spreadsheets. A few bytes can repeat a cell a million times, so repeats stay folded
-until every sheet has been counted."""
+"""Read OpenDocument spreadsheets.
+
+A few bytes can repeat a cell a million times. So repeats stay *folded*, as a value and a count,
+until the size of every sheet has been checked.
+"""
 
 import datetime
 from collections.abc import Iterator
@@ -23,7 +26,7 @@ _GAPS = {f"{_TEXT}s": " ", f"{_TEXT}tab": "\t", f"{_TEXT}line-break": "\n"}
 
 
 class _Run(NamedTuple):
-    """Equal cells side by side."""
+    """Equal cells side by side, starting at ``column``."""
 
     column: int
     repeats: int
@@ -31,7 +34,7 @@ class _Run(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """Equal rows, one below another."""
+    """Equal rows, one below another, starting at the row ``number``."""
 
     number: int
     repeats: int
@@ -40,17 +43,21 @@ class _Rows(NamedTuple):
 
     @property
     def width(self) -> int:
+        """The number of columns up to the last cell that has a value."""
         return self.runs[-1].column + self.runs[-1].repeats
 
 
 @dataclass
 class _Folded:
+    """One sheet, with its repeated rows and cells not yet written out."""
+
     rows: list[_Rows] = field(default_factory=list)
     layout: Layout = field(default_factory=Layout)
     #: The number of the next row.
     number: int = 1
 
     def add(self, row: Element) -> None:
+        """Add a table-row element, and record its merged cells and uncalculated formulas."""
         column, runs, repeats = 0, [], _count(row, "rows-repeated")
         for cell in row:
             down, across = _count(cell, "rows-spanned") - 1, _count(cell, "columns-spanned") - 1
@@ -70,6 +77,9 @@ class _Folded:
         self.number += repeats
 
     def unfolded(self) -> Iterator[tuple[int, list[Cell]]]:
+        """Yield each row's number and cells with the repeats written out, and record
+        hidden rows.
+        """
         for rows in self.rows:
             cells: list[Cell] = [None] * rows.width
             for column, repeats, value in rows.runs:
@@ -81,16 +91,18 @@ class _Folded:
 
 
 def _count(element: Element, name: str) -> int:
+    """Return an element's number of repeats or spans in the attribute ``name``, at least 1."""
     return max(int(element.get(f"{_TABLE}number-{name}", 1)), 1)
 
 
 def _text(element: Element) -> str:
+    """Return all the text within ``element``, with its spaces, tabs and line breaks."""
     inner = ((_GAPS.get(child.tag) or _text(child)) + (child.tail or "") for child in element)
     return (element.text or "") + "".join(inner)
 
 
 def _value(cell: Element) -> Cell:
-    """An error is saved as its text. Comments are left out."""
+    """Return a cell's value, without its comments. A formula's error is returned as its text."""
     kind = cell.get(f"{_OFFICE}value-type")
     paragraphs = [_text(paragraph) for paragraph in cell.findall("{*}p")]
     text = "\n".join(paragraphs)
@@ -106,6 +118,7 @@ def _value(cell: Element) -> Cell:
 
 
 def _check_size(sheets: list[_Folded]) -> None:
+    """Raise a DataError if the sheets would be too large once their repeats were written out."""
     every = [rows for sheet in sheets for rows in sheet.rows]
     cells = sum(rows.repeats * rows.width for rows in every)
     if cells > MAX_CELLS:
@@ -118,6 +131,7 @@ def _check_size(sheets: list[_Folded]) -> None:
 
 
 def ods_book(xml: bytes) -> Book:
+    """Return the sheets of a spreadsheet, from the bytes of its content.xml."""
     sheets, sheet, hidden, unseen_styles = {}, _Folded(), [], set()
     for element in elements(xml):
         if element.tag == f"{_TABLE}table-row":

@@ -1,4 +1,4 @@
-"""R's saved objects and workspaces. Each data frame or matrix counts as a sheet."""
+"""Read R's saved objects and workspaces. Each data frame or matrix counts as a sheet."""
 
 from __future__ import annotations
 
@@ -25,7 +25,10 @@ R_SIGNATURE = re.compile(rb"RD[XAB][23]\n|X\n\0\0\0[\2\3]|A\n[23]\n\d")
 
 
 def _labelled(values: Array, attributes: Mapping[str, Any]) -> list[object]:
-    """A column from haven, with its codes for missing values blank, and labels if all have one."""
+    """Return the cells of a column from R's haven package, with its missing-value codes blank.
+
+    Labels replace the codes if every value has a label.
+    """
     missing = np.isin(values, np.asarray(attributes.get("na_values", [])))
     if (limits := attributes.get("na_range")) is not None:
         missing |= (values >= limits[0]) & (values <= limits[1])
@@ -38,7 +41,7 @@ def _labelled(values: Array, attributes: Mapping[str, Any]) -> list[object]:
 
 
 def _times(seconds: Array, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:
-    """As R shows them: on the clock of their own zone."""
+    """Return R's POSIXct times as R shows them, on the clock of their own time zone."""
     times = pd.DatetimeIndex(pd.to_datetime(np.asarray(seconds, float), unit="s"))
     if zone := str(attributes.get("tzone", [""])[0]):
         return times.tz_localize("UTC").tz_convert(zone).tz_localize(None)
@@ -53,7 +56,7 @@ def _times(seconds: Array, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:
 
 
 def _pairs(pairs: RObject | None) -> Iterator[tuple[str, RObject]]:
-    """The names and values of a workspace, or of an object's attributes."""
+    """Yield the names and values of a workspace, or of an object's attributes."""
     while pairs is not None and pairs.info.type.name == "LIST" and pairs.tag is not None:
         symbol = pairs.tag.referenced_object or pairs.tag
         yield symbol.value.value.decode(errors="replace"), pairs.value[0]
@@ -61,6 +64,7 @@ def _pairs(pairs: RObject | None) -> Iterator[tuple[str, RObject]]:
 
 
 def _converted(parsed: RData, item: RObject) -> Any:
+    """Return one R object from the ``parsed`` file as a Python object."""
     conversion = require("rdata").conversion
     classes = {
         **conversion.DEFAULT_CLASS_MAP,
@@ -72,7 +76,7 @@ def _converted(parsed: RData, item: RObject) -> Any:
 
 
 def _frame(parsed: RData, item: RObject) -> pd.DataFrame:
-    """With any row names as a first column."""
+    """Return an R data frame or matrix as a DataFrame, with any row names as its first column."""
     attributes = dict(_pairs(item.attributes))
     if "dim" in attributes:
         frame = _converted(parsed, item).to_pandas()
@@ -91,7 +95,7 @@ def _frame(parsed: RData, item: RObject) -> pd.DataFrame:
 
 
 def _headers(parsed: RData, item: RObject) -> list[object]:
-    """Those of a data frame or a matrix; none for anything else."""
+    """Return the column names of a data frame or a matrix, or [] for any other object."""
     attributes = dict(_pairs(item.attributes))
     if "row.names" in attributes and "names" in attributes:
         return list(_converted(parsed, attributes["names"]))
@@ -102,7 +106,7 @@ def _headers(parsed: RData, item: RObject) -> list[object]:
 
 
 def _tables(parsed: RData) -> dict[str, RObject]:
-    """A saved list holds tables as a workspace does."""
+    """Return the tables in a workspace or a saved list by name. A lone table is named "data"."""
     root, attributes = parsed.object, dict(_pairs(parsed.object.attributes))
     items = dict(_pairs(root)) or {"data": root}
     if root.info.type.name == "VEC" and "names" in attributes and not _headers(parsed, root):
@@ -113,10 +117,14 @@ def _tables(parsed: RData) -> dict[str, RObject]:
 
 
 def r_book(content: bytes) -> Book:
+    """Return the data frames and matrices in the unpacked bytes of an R file."""
     parser = require("rdata").parser
 
     def bounded(expand: Callable[[RObject], tuple[object, ...]], state: RObject) -> object:
-        """R stores 1:n as its length. One that is too long matters only in the table."""
+        """Expand a sequence such as 1:n, which R stores as its length, to just over the row limit.
+
+        A longer sequence is then an error only if it is in the table that is read.
+        """
         state.value = np.array([min(state.value[0], MAX_ROWS + 1), *state.value[1:]])
         return expand(state)
 

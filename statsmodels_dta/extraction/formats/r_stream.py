@@ -9,10 +9,11 @@ import struct
 
 from .grid import MAX_UNPACKED_BYTES, too_large
 
+#: R's codes for the types of item.
 _SYMBOL, _PAIRS, _CLOSURE, _ENVIRONMENT, _PROMISE, _CALL, _SPECIAL, _BUILTIN, _TEXT = range(1, 10)
 _DOTS, _BYTECODE, _POINTER, _WEAK, _S4 = 17, 21, 22, 23, 25
 _COMPACT, _REUSED, _REUSABLE, _NULL, _REFERENCE = 238, 243, 244, 254, 255
-#: Bytes to an element: logical, integer, double, complex and raw.
+#: The bytes in one element, by type: logical, integer, double, complex and raw.
 _SIZES = {10: 4, 13: 4, 14: 8, 15: 16, 24: 1}
 _RAW, _EXPRESSIONS = 24, 20
 #: Character vectors, lists and expressions.
@@ -29,16 +30,19 @@ _NOTHING = struct.pack(">i", _NULL)
 
 
 class _Stream:
+    """A reader of R's serialised bytes, which copies the data and skips everything else."""
+
     def __init__(self, content: bytes) -> None:
         self.file = io.BytesIO(content)
         self.references: list[bytes] = []
         self.copied = 0
 
     def number(self) -> int:
+        """Read the next four bytes as an integer."""
         return struct.unpack(">i", self.file.read(4))[0]
 
     def item(self) -> bytes:
-        """The next item, with NULL in place of whatever is not data."""
+        """Read the next item, and return its bytes with NULL in place of whatever is not data."""
         flags = self.number()
         kind, head = flags & 255, struct.pack(">i", flags)
         if kind in (_PAIRS, _CLOSURE, _PROMISE, _CALL, _DOTS):
@@ -68,7 +72,9 @@ class _Stream:
         return _NOTHING
 
     def _pairs(self, flags: int) -> bytes:
-        """A linked list, in a loop since it may be long."""
+        """Read a linked list and return its bytes. A loop is used, as it may be too long to
+        recurse.
+        """
         parts = []
         while True:
             count = 1 + bool(flags & _HAS_ATTRIBUTES) + bool(flags & _HAS_TAG)
@@ -79,10 +85,12 @@ class _Stream:
                 return b"".join([*parts, self.item()])
 
     def _items(self, count: int) -> None:
+        """Read past ``count`` items."""
         for _ in range(count):
             self.item()
 
     def _skip(self, flags: int) -> None:
+        """Read past an item that is not data, whose ``flags`` have already been read."""
         kind = flags & 255
         if kind in (_ENVIRONMENT, _POINTER, _WEAK, *_NAMED):
             self.references.append(_NOTHING)
@@ -102,9 +110,11 @@ class _Stream:
             self._bytecode()
         elif kind not in (*_EMPTY, _WEAK, _S4):
             raise ValueError(f"it has an object of the unknown type {kind}")
-        self._items(bool(flags & _HAS_ATTRIBUTES))
+        if flags & _HAS_ATTRIBUTES:
+            self.item()
 
     def _bytecode(self) -> None:
+        """Read past compiled code and its constants."""
         self.item()
         for _ in range(self.number()):
             kind = self.number()
@@ -114,6 +124,7 @@ class _Stream:
                 self._constant(kind)
 
     def _constant(self, kind: int) -> None:
+        """Read past one constant of compiled code, whose type is ``kind``."""
         while kind in (_PAIRS, _CALL, _REUSABLE, *_WITH_ATTRIBUTES):
             if kind == _REUSABLE:
                 self.number()
@@ -128,7 +139,10 @@ class _Stream:
 
 
 def data_only(content: bytes) -> bytes:
-    """A workspace or a single object. Files that R wrote as text are returned as they are."""
+    """Return the bytes of a workspace or a saved object, with NULL in place of any code.
+
+    A file that is not in R's usual binary form is returned as it is.
+    """
     if not content.startswith((b"RDX", b"X\n")):
         return content
     stream = _Stream(content)

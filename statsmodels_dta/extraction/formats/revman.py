@@ -1,4 +1,8 @@
-"""Cochrane's files: a RevMan 5 review, and a RevMan Web data package or one of its tables."""
+"""Read Cochrane's files: a RevMan 5 review, or a RevMan Web data package or one of its tables.
+
+A data package is an archive of CSV files. Its *test data* list each two-by-two table once, and its
+*data rows* list a table once for each analysis that includes it.
+"""
 
 import re
 import zipfile
@@ -22,6 +26,7 @@ TEST_DATA, DATA_ROWS, RISK_OF_BIAS = "study-test-data.csv", "data-rows.csv", "ri
 #: What starts the header of a covariate.
 COVARIATE = "Cov: "
 
+#: The whole XML tree is held in memory, so a file with more tags than this is refused.
 _MAX_TAGS = 5_000_000
 _CELLS = ("TP", "FP", "FN", "TN")
 #: The headers that mark a table as the data rows.
@@ -38,6 +43,7 @@ def _name(element: Element) -> str:
 
 
 def _unread_parts(root: Element) -> list[str]:
+    """Return a phrase for each part of a RevMan 5 review that is not read."""
     parts = []
     for part in root:
         if re.search("QUALITY|QUADAS", part.tag) and len(part):
@@ -48,11 +54,15 @@ def _unread_parts(root: Element) -> list[str]:
 
 
 def is_review(content: bytes) -> bool:
+    """Return whether ``content`` starts as a RevMan 5 review does."""
     return bool(_REVIEW_SIGNATURE.match(content[:8000].replace(b"\0", b"")))
 
 
 def _as_saved(xml: bytes, encoding: str | None) -> bytes:
-    """An editor may save the file in Unicode, and leave RevMan's declaration of Latin-1."""
+    """Return ``xml`` in a form whose encoding the parser will read correctly.
+
+    An editor may save the file in Unicode, and leave RevMan's declaration of Latin-1.
+    """
     if encoding is None and b"\0" not in xml[:100]:
         try:
             xml.decode("utf-8")
@@ -62,7 +72,7 @@ def _as_saved(xml: bytes, encoding: str | None) -> bytes:
 
 
 def review_sheet(xml: bytes, encoding: str | None) -> Sheet:
-    """A row for each table of each test."""
+    """Return a RevMan 5 review as a sheet, with a row for each two-by-two table of each test."""
     xml = _as_saved(xml, encoding)
     if xml.count(b"<") > _MAX_TAGS:
         raise too_large(f"{_MAX_TAGS:,} XML tags")
@@ -99,11 +109,12 @@ def review_sheet(xml: bytes, encoding: str | None) -> Sheet:
 
 
 def _keys(names: Sequence[Cell]) -> list[str]:
-    """Without case and spacing, so that "Test.name" and "testname" are alike."""
+    """Return ``names`` without case and spacing, so that "Test.name" and "testname" are alike."""
     return ["".join(words_of(name)) for name in names]
 
 
 def _positions(header: list[Cell], names: tuple[str, ...]) -> list[int]:
+    """Return the positions in ``header`` of any of ``names``."""
     wanted = _keys(names)
     return [i for i, key in enumerate(_keys(header)) if key in wanted]
 
@@ -115,7 +126,7 @@ def _drop_columns(sheet: Sheet, unwanted: tuple[str, ...]) -> None:
 
 
 def _count_once(sheet: Sheet) -> None:
-    """The data rows list a table again for each analysis that it is in."""
+    """Keep one copy of each table in a sheet of data rows, and drop the columns about analyses."""
     _drop_columns(sheet, _OF_ANALYSES)
     telling = _positions(sheet.rows[0][1], ("Test number", "Study", *_CELLS))
     first: dict[tuple[Cell, ...], Row] = {}
@@ -133,7 +144,7 @@ def _count_once(sheet: Sheet) -> None:
 
 
 def _number_namesakes(header: list[Cell], rows: list[Row]) -> None:
-    """RevMan tells its tests apart by number, and two may have one name."""
+    """Add its number to the name of each test that shares its name with another, in place."""
     numbers, names = _positions(header, ("Test number",)), _positions(header, ("Test", "Test name"))
     if not numbers or not names:
         return
@@ -159,21 +170,25 @@ def tidy_table(sheet: Sheet) -> None:
 
 
 def package_members(names: list[str]) -> dict[str, str]:
-    """Which of a folder's or an archive's files are the tables of a package."""
-    found = {}
+    """Return the files among ``names`` that are a package's tables, by the endings of
+    their names.
+    """
+    members = {}
     for ending in (TEST_DATA, DATA_ROWS, RISK_OF_BIAS):
-        own = [n for n in names if n.endswith(ending) and not PurePosixPath(n).name.startswith(".")]
-        if len(own) > 1:
+        matches = [
+            n for n in names if n.endswith(ending) and not PurePosixPath(n).name.startswith(".")
+        ]
+        if len(matches) > 1:
             raise DataError(
-                f"There is more than one RevMan package here: {listing(own)}. Give one."
+                f"There is more than one RevMan package here: {listing(matches)}. Give one."
             )
-        if own:
-            found[ending] = own[0]
-    return found
+        if matches:
+            members[ending] = matches[0]
+    return members
 
 
 def package_sheet(archive: zipfile.ZipFile, score: HeaderScore, encoding: str | None) -> Sheet:
-    """The counts, with the judgements beside them."""
+    """Return the sheet of counts in a data package, with any table of judgements attached."""
     members = package_members(archive.namelist())
     source = members.get(TEST_DATA) or members.get(DATA_ROWS)
     if source is None:

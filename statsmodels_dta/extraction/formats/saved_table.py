@@ -1,4 +1,4 @@
-"""The data.json of a review's folder."""
+"""Read the table that a review saves in its folder as data.json."""
 
 import json
 
@@ -11,6 +11,7 @@ SIGNATURE = rb'\{\s*"columns":\s*\{'
 
 
 def saved_sheet(content: bytes) -> Sheet:
+    """Return the sheet in the bytes of a data.json, with the order of its categories."""
     saved = json.loads(content)
     frame = pd.DataFrame(saved["columns"])
     for name, levels in saved["categories"].items():

@@ -1,4 +1,4 @@
-"""The bytes of a file, within the limits on size."""
+"""Read the bytes of a file, within the limits on size."""
 
 import bz2
 import gzip
@@ -14,12 +14,12 @@ from ...system.files import expanded
 from .grid import MAX_BYTES, MAX_UNPACKED_BYTES, too_large
 from .revman import package_members
 
-#: More files than a RevMan package has.
+#: The most entries of a folder that are looked at. A RevMan package has far fewer.
 _MOST_FILES = 1000
 
 
 def _as_archive(folder: Path) -> bytes:
-    """An unpacked RevMan package. Files that will not be read are only named."""
+    """Return an unpacked RevMan package as a zip archive, in which unread files are left empty."""
     paths = (path for depth in ("*", "*/*", "*/*/*") for path in folder.glob(depth))
     names = sorted(
         path.relative_to(folder).as_posix() for path in islice(paths, _MOST_FILES) if path.is_file()
@@ -38,6 +38,7 @@ def _as_archive(folder: Path) -> bytes:
 
 
 def read_bytes(source: File) -> bytes:
+    """Return the bytes of ``source``: a path, an open file, or the folder of a RevMan package."""
     if hasattr(source, "read"):
         content = source.read(MAX_BYTES + 1)
         content = content.encode() if isinstance(content, str) else content
@@ -57,7 +58,7 @@ def read_bytes(source: File) -> bytes:
 
 
 def unpacked(content: bytes) -> bytes:
-    """The content of a gzip, bzip2 or xz stream; anything else as it is."""
+    """Return ``content`` decompressed if it is gzip, bzip2 or xz, and otherwise as it is."""
     for mark, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
         if content.startswith(mark):
             inner = module.open(io.BytesIO(content)).read(MAX_UNPACKED_BYTES + 1)

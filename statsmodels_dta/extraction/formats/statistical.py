@@ -1,4 +1,4 @@
-"""The data files of Stata and SPSS."""
+"""Read the data files of Stata and SPSS, and turn any DataFrame into a sheet."""
 
 import io
 import re
@@ -16,7 +16,11 @@ from .grid import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, Sheet, collect, too_l
 
 
 def _with_labels(column: pd.Series, labels: Mapping[Any, str], sheet: Sheet) -> pd.Series:
-    """Labels replace the codes if every value has one. Otherwise the values are real numbers."""
+    """Return ``column`` with its value ``labels`` in place of its codes, if every value has one.
+
+    Otherwise the values are real numbers, and only codes that are labelled as missing are blanked.
+    The order of the levels, or a remark, is recorded in ``sheet``.
+    """
     present, name = set(column.dropna()), str(column.name)
     used = {code: label for code, label in labels.items() if code in present}
     if present == set(used):
@@ -38,6 +42,10 @@ def _with_labels(column: pd.Series, labels: Mapping[Any, str], sheet: Sheet) -> 
 
 
 def frame_sheet(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> Sheet:
+    """Return ``frame`` as a sheet whose first row is the header.
+
+    ``labels`` maps a column's name to the label of each of its codes.
+    """
     if len(frame) > MAX_ROWS:
         raise too_large(f"{MAX_ROWS:,} rows")
     if frame.size > MAX_CELLS:
@@ -58,6 +66,7 @@ def frame_sheet(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) ->
 
 
 def _labels(values: pd.Series, texts: pd.Series) -> dict[object, str]:
+    """Return the label of each code, from one column read both as ``values`` and as ``texts``."""
     pairs = sorted(
         zip(values[texts.notna()], texts.dropna(), strict=True), key=lambda pair: pair[0]
     )
@@ -65,6 +74,7 @@ def _labels(values: pd.Series, texts: pd.Series) -> dict[object, str]:
 
 
 def stata_sheet(content: bytes) -> Sheet:
+    """Return the table in the bytes of a Stata file, with its value labels applied."""
     reader: Any  # the stubs lack its methods
     with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
         frame, sets = reader.read(MAX_ROWS + 1), reader.value_labels()
@@ -73,7 +83,7 @@ def stata_sheet(content: bytes) -> Sheet:
     if names is not None:
         labels = {column: sets.get(name, {}) for column, name in zip(frame, names, strict=True)}
         return frame_sheet(frame, labels)
-    # Its own labelling serves instead, though it refuses a label that two values share.
+    # Let pandas apply the labels instead, though it refuses a label that two values share.
     with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
         named = reader.read(MAX_ROWS + 1)
     labelled = named.select_dtypes("category")
@@ -83,6 +93,7 @@ def stata_sheet(content: bytes) -> Sheet:
 
 
 def spss_sheet(content: bytes) -> Sheet:
+    """Return the table in the bytes of an SPSS file, with its value labels applied."""
     read = require("pyreadstat").read_sav
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.sav")

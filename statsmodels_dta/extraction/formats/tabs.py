@@ -7,31 +7,35 @@ from ...cells.numbers import as_text, is_number
 from ...errors import DataError
 from .grid import MAX_TITLE_ROWS, HeaderScore, Row, Sheet
 
+#: The usual widths of a tab on a screen.
 _TAB_STOPS = (8, 4)
 
 
 def _places(cells: Sequence[Cell]) -> list[int]:
-    """The first cell counts even if it is blank, as above a column of labels."""
+    """Return the positions of the filled cells, and of the first, which may be a blank header."""
     return [i for i, cell in enumerate(cells) if cell is not None or i == 0]
 
 
 def _starts(cells: Sequence[Cell], stop: int) -> dict[int, Cell]:
-    """Each cell, by where it starts on a screen."""
-    found, position = {}, 0
+    """Return each cell by the position at which it starts on a screen with tabs of
+    width ``stop``.
+    """
+    by_start, position = {}, 0
     for cell in cells:
         if cell is not None or position == 0:
-            found[position] = cell
+            by_start[position] = cell
         position = (position + len("" if cell is None else as_text(cell))) // stop * stop + stop
-    return found
+    return by_start
 
 
 def _close_up(sheet: Sheet, position: int) -> None:
+    """Remove the blank cells, except a first cell, from each row from ``position`` down."""
     for _, cells in sheet.rows[position:]:
         cells[:] = [cells[i] for i in _places(cells)]
 
 
 def _pads_short_labels(body: Sequence[Row]) -> bool:
-    """Whether every row has as many cells, and the only gaps follow the shortest labels."""
+    """Return whether all rows have as many values, and the only gaps follow the shortest labels."""
     padded, others = [], []
     for _, cells in body:
         places = _places(cells)
@@ -45,7 +49,10 @@ def _pads_short_labels(body: Sequence[Row]) -> bool:
 
 
 def _place_as_shown(header: list[Cell], body: Sequence[Row]) -> bool:
-    """If every cell starts below a header on a screen, that shows which are truly blank."""
+    """Put each cell in the column of the header that it starts below on a screen, in place.
+
+    Return whether that was possible for every cell. If it was not, nothing is changed.
+    """
     for stop in _TAB_STOPS:
         titles, rows = _starts(header, stop), [_starts(cells, stop) for _, cells in body]
         if all(row.keys() <= titles.keys() for row in rows):
@@ -57,7 +64,11 @@ def _place_as_shown(header: list[Cell], body: Sequence[Row]) -> bool:
 
 
 def line_up(sheet: Sheet, score: HeaderScore) -> None:
-    """Remove the blank cells that only a run of tabs made."""
+    """Remove from ``sheet`` the blank cells that only a run of tabs made.
+
+    ``score`` gives 1 for the header row. A row that cannot be lined up with the header raises a
+    DataError.
+    """
     scores = [score(cells) for _, cells in sheet.rows[:MAX_TITLE_ROWS]]
     if 1 not in scores:
         return

@@ -1,4 +1,6 @@
-"""What a workbook's cells alone do not show: merged ranges, hidden rows and unsaved values."""
+"""Apply what a workbook's cells alone do not show: merged ranges, hidden rows and
+unsaved values.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
@@ -12,23 +14,35 @@ from .grid import MAX_CELLS, MAX_COLUMNS, Sheet, collect, too_large
 
 #: The first and last row (from 1), then the first and last column (from 0).
 Range: TypeAlias = tuple[int, int, int, int]
+#: A spreadsheet keeps 15 digits, so a number this large may not be an exact whole number.
+_LARGEST_EXACT = 1e15
 
 
 @dataclass
 class Layout:
+    """What a worksheet holds besides its cells' values."""
+
+    #: The ranges of merged cells.
     merged: list[Range] = field(default_factory=list)
+    #: The numbers of the hidden rows.
     hidden: set[int] = field(default_factory=set)
     #: The row and column of each formula that has no value.
     uncalculated: list[tuple[int, int]] = field(default_factory=list)
+    #: Warnings for the user about the sheet.
     remarks: list[str] = field(default_factory=list)
 
 
 def plain_number(number: float) -> int | float:
-    """A workbook stores whole numbers as floats."""
-    return int(number) if number.is_integer() and abs(number) < 1e15 else number
+    """Return a whole ``number`` as an int, since a workbook stores every number as a float."""
+    return int(number) if number.is_integer() and abs(number) < _LARGEST_EXACT else number
 
 
 def laid_out(numbered: Iterable[tuple[int, Sequence[Cell]]], layout: Layout) -> Sheet:
+    """Return a sheet of the ``numbered`` rows, with their ``layout`` applied.
+
+    A merged range's value is repeated in the cells that it spans, and a formula without a value
+    becomes an ``Uncalculated``.
+    """
     rows = dict(collect(numbered))
 
     def put(number: int, column: int, value: object) -> None:

@@ -1,4 +1,4 @@
-"""Excel's older .xls workbooks."""
+"""Read Excel's older .xls workbooks."""
 
 import io
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from .workbooks import Layout, laid_out, plain_number
 
 
 def xls_book(content: bytes) -> Book:
+    """Return the worksheets in the bytes of an .xls file."""
     xlrd = require("xlrd")
     book = xlrd.open_workbook(
         file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
@@ -30,12 +31,15 @@ def xls_book(content: bytes) -> Book:
             yield i + 1, list(map(cell, sheet.row_types(i), sheet.row_values(i)))
 
     def sheet(name: str) -> Sheet:
-        found = book.sheet_by_name(name)
+        worksheet = book.sheet_by_name(name)
         layout = Layout(
-            [(top + 1, bottom, left, right - 1) for top, bottom, left, right in found.merged_cells],
-            {row + 1 for row, info in found.rowinfo_map.items() if info.hidden},
+            [
+                (top + 1, bottom, left, right - 1)
+                for top, bottom, left, right in worksheet.merged_cells
+            ],
+            {row + 1 for row, info in worksheet.rowinfo_map.items() if info.hidden},
         )
         return laid_out(rows(name), layout)
 
-    hidden = [found.name for found in book.sheets() if found.visibility]
+    hidden = [worksheet.name for worksheet in book.sheets() if worksheet.visibility]
     return Book(book.sheet_names(), lambda name: collect(rows(name)), sheet, hidden)

@@ -1,4 +1,4 @@
-"""Excel's .xlsx workbooks."""
+"""Read Excel's .xlsx workbooks."""
 
 import io
 import posixpath
@@ -22,10 +22,15 @@ _STRICT = {
         b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     ),
 }
+#: So few formulas may all truly be zero. More suggest that the column was never calculated.
+_MOST_CHANCE_ZEROS = 2
 
 
 def _without_empty_rows(xml: bytes) -> bytes:
-    """Formatting a column can store a million rows, which would take a parser minutes."""
+    """Return a worksheet's XML without the rows that have no values.
+
+    Formatting a column can store a million such rows, which would take a parser minutes.
+    """
     first = re.search(rb"<(\w+:|)row [^>]*", xml)
     if first is None or b" r=" not in first[0]:  # rows without numbers are known by their places
         return xml
@@ -34,15 +39,15 @@ def _without_empty_rows(xml: bytes) -> bytes:
     content = re.compile(re.escape(tag) + rb"(?:v|is|f)[ >/]")
     position, end = first.start(), xml.rfind(b"</" + first[1] + b"sheetData>")
     parts = [xml[:position]]
-    while found := content.search(xml, position, end):
-        start = max(xml.rfind(opening, position, found.start()), position)
-        position = xml.index(closing, found.end()) + len(closing)
+    while match := content.search(xml, position, end):
+        start = max(xml.rfind(opening, position, match.start()), position)
+        position = xml.index(closing, match.end()) + len(closing)
         parts.append(xml[start:position])
     return b"".join([*parts, xml[end:]])
 
 
 def _repacked(archive: zipfile.ZipFile) -> io.BytesIO:
-    """The same workbook, in a form that openpyxl reads, and reads quickly."""
+    """Return a copy of the workbook in a form that openpyxl can read, and can read quickly."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as copy:
         for name in dict.fromkeys(archive.namelist()):
@@ -58,7 +63,11 @@ def _repacked(archive: zipfile.ZipFile) -> io.BytesIO:
 
 
 def _layout(xml: bytes, awaits_calculation: bool) -> Layout:
-    """openpyxl's streaming reader skips these, and its other one has no bound on memory."""
+    """Return a worksheet's merged ranges, hidden rows and uncalculated formulas, from its XML.
+
+    openpyxl's streaming reader skips these, and its other reader has no bound on memory.
+    ``awaits_calculation`` says that the workbook asks to be recalculated when it is opened.
+    """
     layout, number, addresses = Layout(), 0, require("openpyxl.utils.cell")
     if not re.search(rb"mergeCell|hidden=|[<:]f[ >/]", xml):
         return layout
@@ -85,7 +94,7 @@ def _layout(xml: bytes, awaits_calculation: bool) -> Layout:
         unsaved = [row for row, value in saved.items() if not value]
         if all_zero and awaits_calculation:
             unsaved = list(saved)
-        elif all_zero and len(saved) - len(unsaved) > 2:
+        elif all_zero and len(saved) - len(unsaved) > _MOST_CHANCE_ZEROS:
             layout.remarks.append(
                 f"Every formula in column {addresses.get_column_letter(column + 1)} was saved with "
                 "the value 0. If that is wrong, recalculate the workbook and save it again."
@@ -95,7 +104,9 @@ def _layout(xml: bytes, awaits_calculation: bool) -> Layout:
 
 
 def _targets(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[Mapping[str, str], str]]:
-    """The attributes of each relationship of a part, with the path that it leads to."""
+    """Yield the attributes of each relationship of the archive's ``part``, and its
+    target's path.
+    """
     folder, name = posixpath.split(part)
     for link in elements(archive.read(posixpath.join(folder, "_rels", f"{name}.rels"))):
         if target := link.get("Target"):
@@ -103,7 +114,7 @@ def _targets(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[Mapping[str,
 
 
 def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Where in the archive each sheet is, by its name."""
+    """Return each sheet's path in the archive, by the sheet's name."""
     main = next(p for link, p in _targets(archive, "") if link["Type"].endswith("/officeDocument"))
     paths = {link["Id"]: path for link, path in _targets(archive, main)}
     return {
@@ -115,10 +126,11 @@ def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def xlsx_book(original: zipfile.ZipFile) -> Book:
+    """Return the worksheets in the archive of an .xlsx file."""
     buffer = _repacked(original)
     archive = zipfile.ZipFile(buffer)
     book = require("openpyxl").load_workbook(buffer, read_only=True, data_only=True)
-    # openpyxl reports this as set wherever the file is silent.
+    # This flag is read from the XML, since openpyxl reports it as set if the file omits it.
     awaits_calculation = any(
         re.search(rb"""fullCalcOnLoad=["'](1|true)""", archive.read(name))
         for name in archive.namelist()

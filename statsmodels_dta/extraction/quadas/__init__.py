@@ -1,1 +1,1 @@
-"""Find QUADAS-2 judgements, in the table of counts or in another."""
+"""Find QUADAS judgements, in the table of counts or in a separate table."""

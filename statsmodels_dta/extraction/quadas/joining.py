@@ -27,13 +27,16 @@ from .named_tests import group_of, tests_of_rows
 
 
 class _Label(NamedTuple):
+    """A study's label, reduced to a name and a year for comparison."""
+
+    #: The letters and digits apart from the year, in lower case.
     name: str
-    #: With any letter after it; blank if there is none.
+    #: The year with any letter after it, or "" if there is none.
     year: str
 
     @classmethod
     def of(cls, label: object) -> "_Label":
-        """Whatever its case, accents, punctuation or "et al"."""
+        """Reduce ``label``, ignoring its case, accents, punctuation and any "et al"."""
         text = unicodedata.normalize("NFKD", as_text(label)).casefold()
         text = re.sub(r"\bet\W*al\b|[\u0300-\u036f]", "", text)
         if year := re.search(r"(?<!\d)(19|20)\d\d[a-z]?(?![^\W_])", text):
@@ -42,26 +45,30 @@ class _Label(NamedTuple):
 
 
 def _partners(labels: Sequence[str], others: Sequence[str]) -> dict[str, str]:
-    """For each label, the other that is the same; or that lacks only the year, if just one does."""
-    own, theirs = ({text: _Label.of(text) for text in side} for side in (labels, others))
-    found = {}
-    for label, key in own.items():
+    """Return the one of ``others`` that matches each of ``labels``, for the labels that have one.
+
+    Labels match if their names and years are the same. They also match if one lacks a year, and no
+    other label on either side has that name.
+    """
+    ours, theirs = ({text: _Label.of(text) for text in side} for side in (labels, others))
+    partners = {}
+    for label, key in ours.items():
         same = (
             [label]
             if label in theirs
-            else [o for o, k in theirs.items() if k == key and o not in own]
+            else [o for o, k in theirs.items() if k == key and o not in ours]
         )
-        if not same and [k.name for k in own.values()].count(key.name) == 1:
+        if not same and [k.name for k in ours.values()].count(key.name) == 1:
             namesakes = [other for other, k in theirs.items() if k.name == key.name]
             is_undated = len(namesakes) == 1 and not (key.year and theirs[namesakes[0]].year)
             same = namesakes if is_undated else []
         if len(same) == 1:
-            found[label] = same[0]
-    return found
+            partners[label] = same[0]
+    return partners
 
 
 def _as_table(sheet: Sheet) -> tuple[pd.DataFrame, list[str]]:
-    """The columns, and each row's label."""
+    """Return a sheet of judgements as a frame without its labels, and each row's label."""
     top = [cells for _, cells in sheet.rows[:MAX_TITLE_ROWS]]
     merits = [(judgement_score(cells), len(set(cells) - {None}) > 1) for cells in top]
     position = merits.index(max(merits))
@@ -90,7 +97,10 @@ def _as_table(sheet: Sheet) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _agreed(rows: pd.DataFrame) -> tuple[list[Cell], list[Hashable]]:
-    """One row for several of a study: the consensus, or else what they agree on; and where not."""
+    """Merge one study's ``rows``, and return the merged cells and the disputed columns.
+
+    Consensus rows are preferred, if there are any. A cell on which the rows disagree is None.
+    """
     is_consensus = [any(level_key(c) == "consensus" for c in row) for row in rows.to_numpy()]
     rows = rows[is_consensus] if any(is_consensus) else rows
     cells, disputed = [], []
@@ -109,21 +119,25 @@ def joined_judgements(
     quadas: Domains | None = None,
     test: Hashable | None = None,
 ) -> Judged:
-    """``sheet`` has a row for each study, or for each study and test."""
+    """Return the judgements in ``sheet``, matched to the rows of ``frame`` by their ``labels``.
+
+    ``sheet`` has a row for each study, or for each study and test. ``quadas`` is the user's mapping
+    between domains and headers, and ``test`` is the frame's column of tests if it is known.
+    """
     if not sheet.rows:
         return Judged()
     table, others = _as_table(sheet)
-    own = list(map(as_text, labels))
-    partners = _partners(list(dict.fromkeys(own)), list(dict.fromkeys(others)))
+    row_labels = list(map(as_text, labels))
+    partners = _partners(list(dict.fromkeys(row_labels)), list(dict.fromkeys(others)))
     if not partners and (ids := study_ids(frame)):  # the names took the place of the IDs
-        pairs = zip(own, map(as_text, ids), strict=True)
+        pairs = zip(row_labels, map(as_text, ids), strict=True)
         partners = {label: number for label, number in pairs if number in others}
     naming = [n for n in table.columns if role_of(n) == "test" and not holds_judgements(table[n])]
     groups = [as_text(value) for value in table[naming[0]]] if naming else []
-    tests = (tests_of_rows(frame, set(groups), test) if groups else []) or [""] * len(own)
+    tests = (tests_of_rows(frame, set(groups), test) if groups else []) or [""] * len(row_labels)
     lines: dict[tuple[str, str], list[Cell]] = {}
     disputes: dict[Hashable, list[str]] = {}
-    for label, name in dict.fromkeys(zip(own, tests, strict=True)):
+    for label, name in dict.fromkeys(zip(row_labels, tests, strict=True)):
         rows = [i for i, other in enumerate(others) if other == partners.get(label)]
         if name and (group := group_of(name, {groups[i] for i in rows})):
             rows = [i for i in rows if groups[i] == group]
@@ -131,80 +145,94 @@ def joined_judgements(
         for column in disputed:
             disputes.setdefault(column, []).append(label)
     aligned = pd.DataFrame(
-        [lines[key] for key in zip(own, tests, strict=True)], columns=table.columns, dtype=object
+        [lines[key] for key in zip(row_labels, tests, strict=True)],
+        columns=table.columns,
+        dtype=object,
     )
     judged = read_judgements(
         aligned if partners else table,
-        own if partners else others,
+        row_labels if partners else others,
         quadas,
         test,
         frame if partners else None,
     )
     if not partners:
-        judged.values = {domain: [""] * len(own) for domain in judged.values}
+        judged.values = {domain: [""] * len(row_labels) for domain in judged.values}
     if unsettled := [label for name in judged.used for label in disputes.get(name, [])]:
         judged.losses.append(
             f"Several rows of judgements disagree for {listing(dict.fromkeys(unsettled))}, so "
             "those domains were left unjudged. Keep one row for each study and test."
         )
-    judged.losses += _unjoined(own, others, partners)
+    judged.losses += _unjoined(row_labels, others, partners)
     return judged
 
 
-def _unjoined(own: Sequence[str], others: Sequence[str], partners: dict[str, str]) -> list[str]:
-    told = []
-    if lacking := [label for label in dict.fromkeys(own) if label not in partners]:
-        told.append(f"No judgements were found for {listing(lacking, 40)}.")
+def _unjoined(labels: Sequence[str], others: Sequence[str], partners: dict[str, str]) -> list[str]:
+    """Return a message that names the labels of either table that found no partner, or else []."""
+    statements = []
+    if lacking := [label for label in dict.fromkeys(labels) if label not in partners]:
+        statements.append(f"No judgements were found for {listing(lacking, 40)}.")
     if spare := [label for label in dict.fromkeys(others) if label not in partners.values()]:
-        told.append(f"The judgements of {listing(spare, 40)} joined no study.")
-    return [" ".join([*told, "Spell each label the same way in both tables."])] if told else []
+        statements.append(f"The judgements of {listing(spare, 40)} joined no study.")
+    return (
+        [" ".join([*statements, "Spell each label the same way in both tables."])]
+        if statements
+        else []
+    )
 
 
 def add_judgements(frame: pd.DataFrame, rows: Array, sheets: Mapping[str, Sheet]) -> list[str]:
-    """Give some rows of a table, as it is read, the judgements in other parts of their file.
+    """Add to ``frame``, in place, the judgements in other ``sheets`` of its file, and return
+    doubts.
 
-    It returns any doubts.
+    The mask ``rows`` selects the rows that came from that file. A domain is added only if one sheet
+    alone has it.
     """
-    own = frame[rows]
-    labels = own["study"].tolist()
-    found = {}
+    of_file = frame[rows]
+    labels = of_file["study"].tolist()
+    by_sheet = {}
     for name, sheet in sheets.items():
         with suppress(DataError), quietly():  # it only looked like a table of judgements
-            judged = joined_judgements(own, labels, sheet)
+            judged = joined_judgements(of_file, labels, sheet)
             if judged.values or judged.unused:
-                found[name] = judged
-    domains = [*read_judgements(own, labels).values, *(d for j in found.values() for d in j.values)]
-    for name, judged in found.items():
+                by_sheet[name] = judged
+    domains = [
+        *read_judgements(of_file, labels).values,
+        *(d for j in by_sheet.values() for d in j.values),
+    ]
+    for name, judged in by_sheet.items():
         new = [domain for domain in judged.values if domains.count(domain) == 1]
         for domain in new:
             if domain not in frame:
                 frame[domain] = pd.Series(np.nan, frame.index, object)
             frame.loc[rows, domain] = [value or np.nan for value in judged.values[domain]]
-        told = []
+        statements = []
         if new and judged.tool is not QUADAS_2:
             frame[TOOL] = judged.tool.name
         if new:
-            told += [
+            statements += [
                 f"The {judged.tool.name} judgements in {name!r} were joined by label.",
                 *judged.readings,
             ]
-            told += judged.losses
+            statements += judged.losses
         if new and set(judged.guessed) & set(judged.used):
-            told.append(
+            statements.append(
                 "A domain's first column was taken as risk of bias, and a second as applicability."
             )
         if judged.unused:
-            told.append(
+            statements.append(
                 f"{listing(judged.unused, 8)} in {name!r} may hold judgements, but went unused."
             )
         if rivals := [domain for domain in judged.values if domain not in new]:
-            told.append(
+            statements.append(
                 f"The judgements of {listing(rivals)} in {name!r} were not used, as the file has "
                 "others."
             )
         if name == RISK_OF_BIAS:
-            told.append("Its signalling questions and supporting text were not read.")
+            statements.append("Its signalling questions and supporting text were not read.")
         else:
-            told.append(Remedy("To choose the judgements, give ", Option("quadas_sheet"), "."))
-        warn(sentences(told), AlteredDataWarning)
-    return [doubt for judged in found.values() for doubt in judged.doubts]
+            statements.append(
+                Remedy("To choose the judgements, give ", Option("quadas_sheet"), ".")
+            )
+        warn(sentences(statements), AlteredDataWarning)
+    return [doubt for judged in by_sheet.values() for doubt in judged.doubts]

@@ -1,4 +1,4 @@
-"""Find a review's QUADAS-2 judgements, in its table or in another, and say what was found."""
+"""Find a review's QUADAS judgements, in its table or in another, and say what was found."""
 
 from dataclasses import replace
 
@@ -16,6 +16,11 @@ _ASPECTS = {"rob": "risk of bias", "ac": "applicability"}
 
 
 def _recorded(account: Account, judged: Judged, headers: Domains, where: str = "") -> Account:
+    """Return ``account`` with the columns, notes and doubts of ``judged``, and warn of its losses.
+
+    ``headers`` is the user's mapping of domains. ``where`` is added to each reason, to name a
+    separate table.
+    """
     named = [*headers, *headers.values()]
     for domain, names in judged.columns.items():
         meaning = f"{_ASPECTS[domain.partition('_')[0]]} in {judged.tool.domains[domain].lower()}"
@@ -36,11 +41,15 @@ def _recorded(account: Account, judged: Judged, headers: Domains, where: str = "
 
 
 def _in_words(values: list[str]) -> Array:
+    """Return judgements as an array for a column, with NaN for a blank."""
     return np.array([value or np.nan for value in values], object)
 
 
 def read_quadas(table: Table, options: Options) -> Table:
-    """The frame gains a column of words for each domain."""
+    """Add a column for each domain, such as "rob_PS", that holds low, high or unclear.
+
+    A separate table of judgements takes precedence over the columns beside the counts.
+    """
     frame, account, headers = table.frame, table.account, options.quadas_headers or {}
     judged = read_judgements(frame, table.labels, None if table.beside else headers, table.test)
     other = Judged()
@@ -75,7 +84,7 @@ def read_quadas(table: Table, options: Options) -> Table:
 
 
 def list_unused_judgements(table: Table, options: Options) -> Table:
-    """Those that look like a domain, and have by now been given no other role."""
+    """Report the columns that look like a domain, but have been given no role."""
     judged = replace(table.judged, unused=[n for n in table.judged.unused if n not in table.used])
     account = table.account
     for name in judged.unused:

@@ -1,4 +1,8 @@
-"""Read a sheet's columns as counts, numbers, dates or text."""
+"""Read a sheet's columns as counts, numbers, dates or text.
+
+The main difficulty is the decimal *mark*: "1,234" may be a thousand or a fraction. Throughout,
+``labels`` and ``column`` name the studies and the column in messages.
+"""
 
 import datetime
 import re
@@ -9,24 +13,28 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array, Cell, Labels
-from ...cells.checks import as_counts, as_numbers, cell_error
+from ...cells.checks import WHOLE_TOLERANCE, as_counts, as_numbers, cell_error
 from ...cells.headers import role_of
 from ...cells.numbers import Uncalculated, as_text, is_error, is_missing, parse, tidy
 from ...errors import AlteredDataWarning, DataError, listing, warn
 from ...messages import Message, Option, Remedy
 
 _BOOLEANS = {"true": True, "false": False}
-#: Either a thousands separator or three decimals.
+#: A number such as "1,234", whose mark may separate either thousands or three decimals.
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+#: The most studies that one warning lists, so that it stays readable.
+_MOST_LISTED = 20
+#: Text with this many digits skips the quick conversion to int, and goes through the full checks.
+_TOO_MANY_DIGITS = 20
 
 
 def has_two_readings(cell: Cell) -> bool:
-    """Whether a cell's mark may separate either thousands or three decimals."""
+    """Return whether a cell's mark may separate either thousands or three decimals."""
     return isinstance(cell, str) and bool(_TWO_READINGS.fullmatch(cell))
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
-    """The decimal marks under which every cell is a number."""
+    """Return the marks, of "." and ",", under which every cell is a number or is missing."""
     marks = {".", ","}
     for cell in set(cells):
         if not is_missing(cell):
@@ -37,10 +45,14 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
 
 
 def _whole(values: Array, labels: Labels, column: str, rounding: bool) -> Array:
+    """Return ``values`` as whole numbers. A fraction is an error, unless ``rounding`` is allowed.
+
+    A half is always an error, since it suggests a continuity correction.
+    """
     gap = np.abs(values - np.round(values))
-    broken = np.flatnonzero((gap > 1e-9) & (values > 0)).tolist()
-    for i in broken:
-        if gap[i] > 0.5 - 1e-9:
+    fractional = np.flatnonzero((gap > WHOLE_TOLERANCE) & (values > 0)).tolist()
+    for i in fractional:
+        if gap[i] > 0.5 - WHOLE_TOLERANCE:
             problem = "is not a whole number of patients (add no continuity correction yourself)"
             raise cell_error(labels[i], column, values[i], problem)
         if not rounding:
@@ -55,15 +67,17 @@ def _whole(values: Array, labels: Labels, column: str, rounding: bool) -> Array:
                     ),
                 )
             )
-    if len(broken):
-        told = [f"{str(labels[i])!r} ({values[i]:.10g})" for i in broken[:20]]
-        more = f" and {len(broken) - 20} more" if len(broken) > 20 else ""
-        warn(f"Column {column!r} was rounded for {', '.join(told)}{more}.", AlteredDataWarning)
+    if len(fractional):
+        listed = [f"{str(labels[i])!r} ({values[i]:.10g})" for i in fractional[:_MOST_LISTED]]
+        more = (
+            f" and {len(fractional) - _MOST_LISTED} more" if len(fractional) > _MOST_LISTED else ""
+        )
+        warn(f"Column {column!r} was rounded for {', '.join(listed)}{more}.", AlteredDataWarning)
     return np.where(values > 0, np.round(values), values)
 
 
 def _as_dates(cells: Sequence[Cell], column: str) -> pd.Series:
-    """Dates; but years, if the column is one of years or holds only New Year's Days."""
+    """Return ``cells`` as dates, or as years if the column is of years or of New Year's Days."""
     dates = pd.Series(pd.to_datetime(np.array(cells, object)))
     known = dates.dropna()
     is_years = role_of(column) == "year" or (known.dt.is_year_start.all() and known.nunique() > 1)
@@ -71,7 +85,9 @@ def _as_dates(cells: Sequence[Cell], column: str) -> pd.Series:
 
 
 def _percentages(cells: Sequence[Cell], decimal: str | None) -> pd.Series | None:
-    """A column such as "40%" as proportions, which is what a workbook holds."""
+    """Return cells such as "40%" as proportions, as a workbook holds them, or None if some
+    are not.
+    """
     values = []
     for cell in cells:
         signed = isinstance(cell, str) and tidy(cell).endswith("%")
@@ -84,7 +100,12 @@ def _percentages(cells: Sequence[Cell], decimal: str | None) -> pd.Series | None
 
 
 class CellReader:
-    """Reads the columns of one file, using all of them to tell its decimal mark."""
+    """A reader of one sheet's columns, which uses them all to tell the decimal mark.
+
+    ``table`` has the cells of each column, and ``delimiter`` is None unless the file is text. The
+    attribute ``declared`` is the mark that the user gave. The attribute ``decimal`` is that mark,
+    or else the only mark that the columns prove, or else None.
+    """
 
     def __init__(
         self, table: Sequence[Sequence[Cell]], delimiter: str | None, decimal: str | None
@@ -94,6 +115,7 @@ class CellReader:
         self.decimal = decimal or (proven.pop() if len(proven) == 1 else None)
 
     def _ambiguous(self, label: object, column: str, cell: str) -> DataError:
+        """Return the error for a cell whose mark cannot be settled."""
         return DataError(
             Message(
                 f"Study {str(label)!r}, column {column!r}: {cell!r} is ambiguous, as its mark "
@@ -109,12 +131,16 @@ class CellReader:
         )
 
     def has_fractions(self, columns: Iterable[Sequence[Cell]]) -> bool:
-        """Whether some count is plainly not whole, so that 5.005 is no thousand."""
+        """Return whether some count is plainly not whole, so that "5.005" need not be
+        a thousand.
+        """
         plain = (c for cells in columns for c in cells if not _TWO_READINGS.fullmatch(str(c)))
         return any((parse(cell, self.decimal or ".") or 0) % 1 for cell in set(plain))
 
     def sizes(self, cells: Sequence[Cell], labels: Labels, column: str) -> Array:
-        """Totals that serve only as a check; NaN where one cannot be read."""
+        """Return a column of totals as floats, with NaN and no error for a cell that cannot be
+        read.
+        """
         with suppress(DataError):
             return self.counts(cells, labels, column)
         return np.array(
@@ -129,6 +155,11 @@ class CellReader:
         fractions: bool = False,
         rounding: bool = False,
     ) -> Array:
+        """Return ``cells`` as numbers of patients, with NaN for a blank, or raise a DataError.
+
+        ``fractions`` says that some counts in the sheet are plainly not whole. With ``rounding``,
+        such counts are rounded with a warning.
+        """
         marks = decimal_marks(cells)
         # Counts such as 0.000 and 1234.000 show that a column is printed with three decimals.
         padded = all(re.search(r"[.,]000$", str(cell)) for cell in cells if not is_missing(cell))
@@ -137,7 +168,12 @@ class CellReader:
         )
         values = np.empty(len(cells), object)
         for i, cell in enumerate(cells):
-            if isinstance(cell, str) and cell.isascii() and cell.isdigit() and len(cell) < 20:
+            if (
+                isinstance(cell, str)
+                and cell.isascii()
+                and cell.isdigit()
+                and len(cell) < _TOO_MANY_DIGITS
+            ):
                 values[i] = int(cell)
             elif not is_missing(cell):
                 mark = known or self._count_mark(cell, padded)
@@ -154,6 +190,10 @@ class CellReader:
         )
 
     def _count_mark(self, cell: Cell, padded: bool) -> str | None:
+        """Return the decimal mark with which to read one count, or None if it is ambiguous.
+
+        ``padded`` says that every count in the column ends in a mark and three zeros.
+        """
         if not isinstance(cell, str) or not has_two_readings(cell):
             return "," if parse(cell, ".") is None else "."
         mark, other = (",", ".") if "," in cell else (".", ",")
@@ -166,7 +206,9 @@ class CellReader:
         return None
 
     def covariate(self, cells: Sequence[Cell], labels: Labels, column: str) -> pd.Series:
-        """A column as numbers, booleans or dates if every cell is one, and otherwise as text."""
+        """Return a column as numbers, booleans or dates if every cell is one, and otherwise as
+        text.
+        """
         if errors := [i for i, cell in enumerate(cells) if is_error(cell)]:
             warn(
                 f"Column {column!r} holds the spreadsheet's error "
@@ -203,7 +245,9 @@ class CellReader:
         return pd.Series([np.nan if cell is None else number[cell] for cell in cells])
 
     def _usual(self, cells: Sequence[Cell], labels: Labels, column: str) -> str:
-        """The decimal mark of a column that could have either."""
+        """Return "." as the mark of a column that could have either, unless that is a
+        real doubt.
+        """
         for label, cell in zip(labels, cells, strict=True):
             if isinstance(cell, str) and _TWO_READINGS.fullmatch(cell):
                 doubtful = self.delimiter == ";" or ("," in cell and self.delimiter != ",")

@@ -1,4 +1,9 @@
-"""The four cells: as they stand, or worked back from totals, sensitivity and specificity."""
+"""Read the four cells, or work them back from totals, sensitivity and specificity.
+
+Throughout, ``table`` has each column's cells by header, ``roles`` has the header for each role such
+as "tp" or "diseased", and ``values`` has the counts that are known so far, by role. With
+``rounding``, the nearest count is taken where no whole number fits.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array, Cell
-from ...cells.checks import cell_error
+from ...cells.checks import WHOLE_TOLERANCE, cell_error
 from ...cells.headers import CELLS, TOTALS
 from ...cells.non_evaluable import status_of
 from ...cells.numbers import is_missing, parse, tidy
@@ -20,16 +25,28 @@ from .layout import PREVALENCE, SHARES, SUMS
 
 #: A number, perhaps with a percent sign, then perhaps an interval or counts in brackets.
 _STATED = re.compile(r"([\d.,]+(?:[eE][+-]?\d+)?)\s*(%)?\s*([(\[].*)?")
+#: The most studies that one warning lists, so that it stays readable.
+_MOST_LISTED = 20
+#: A stated total contradicts the cells if it differs from their sum by more than this.
+_TOTAL_TOLERANCE = 0.5
+#: A rate that is printed as 0 or 1 is still taken to be right to this much, when it is checked.
+_MOST_SLACK = 0.05
 
 
 class _Stated(NamedTuple):
-    """Proportions as printed, with half a unit of the last digit of each."""
+    """Proportions as they were printed."""
 
+    #: Each proportion, or NaN for a blank.
     value: Array
+    #: The most that rounding can have changed each, which is half a unit of its last digit.
     slack: Array
 
 
 def stated_rates(cells: Sequence[Cell], labels: Sequence[Cell], column: str) -> _Stated:
+    """Return the proportions in ``cells``, which may be percentages, and their precision.
+
+    A cell that is neither, or that could be either, raises a DataError.
+    """
     value, digits, signed = np.full((3, len(cells)), np.nan)
     for i, cell in enumerate(cells):
         if is_missing(cell):
@@ -52,19 +69,26 @@ def stated_rates(cells: Sequence[Cell], labels: Sequence[Cell], column: str) -> 
 
 
 def allowed_counts(stated: _Stated, n: Array, slack: Array | float) -> tuple[Array, Array]:
-    """The fewest and most events that would be printed as the stated proportion."""
+    """Return the fewest and the most events out of ``n`` that are within ``slack`` of each rate.
+
+    The fewest exceeds the most where no whole number fits.
+    """
     low, high = (n * (stated.value + side * slack) for side in (-1, 1))
-    return np.maximum(np.ceil(low - 1e-9), 0), np.minimum(np.floor(high + 1e-9), n)
+    return np.maximum(np.ceil(low - WHOLE_TOLERANCE), 0), np.minimum(
+        np.floor(high + WHOLE_TOLERANCE), n
+    )
 
 
 def _work_back(
     stated: _Stated, n: Array, labels: Sequence[Cell], column: str, rounding: bool
 ) -> Array:
+    """Return the count out of ``n`` that is nearest to each stated rate, with a warning."""
     # Spreadsheets drop trailing zeros, so 0.6 among two-digit values is first taken as 0.60.
     low, high = allowed_counts(stated, n, np.nanmin(stated.slack, initial=0.5))
     low, high = np.where(low > high, allowed_counts(stated, n, stated.slack), (low, high))
     counts, names = np.floor(stated.value * n + 0.5), np.asarray(labels, object)
-    for i in np.flatnonzero((low > high) & (not rounding)).tolist():
+    refused = [] if rounding else np.flatnonzero(low > high).tolist()
+    for i in refused:
         raise DataError(
             Message(
                 f"Study {str(labels[i])!r}, column {column!r}: no whole number of {n[i]:g} "
@@ -83,6 +107,10 @@ def _work_back(
 
 
 def _fill_sums(values: dict[str, Array], roles: Mapping[str, str], labels: Sequence[Cell]) -> None:
+    """Add to ``values`` each cell or total that follows from two others by a sum or
+    a difference.
+    """
+    # One result may supply another, so the three sums are gone through three times.
     for whole, first, second in SUMS * 3:
         absent = [role for role in (whole, first, second) if role not in values]
         if absent == [whole]:
@@ -101,8 +129,12 @@ def _fill_sums(values: dict[str, Array], roles: Mapping[str, str], labels: Seque
 def _check_total(
     stated: Array, summed: Array, role: str, column: str, labels: Sequence[Cell]
 ) -> None:
-    """A sample size may count people who were not analysed, so only a group's own is an error."""
-    wrong = np.flatnonzero(np.abs(stated - summed) > 0.5).tolist()
+    """Warn of each ``stated`` total that is not the sum of its cells.
+
+    A sample size may count people who were not analysed. So a mismatch is an error only if the
+    header has the word "diseased".
+    """
+    wrong = np.flatnonzero(np.abs(stated - summed) > _TOTAL_TOLERANCE).tolist()
     if len(wrong) and "diseased" in column.lower():
         _, first, second = next(members for members in SUMS if members[0] == role)
         raise DataError(
@@ -110,13 +142,13 @@ def _check_total(
             f"{first} + {second}. Correct one of them."
         )
     if len(wrong):
-        told = [
+        listed = [
             f"{str(labels[i])!r} has {stated[i]:g}, and its cells sum to {summed[i]:g}"
-            for i in wrong[:20]
+            for i in wrong[:_MOST_LISTED]
         ]
-        more = f"; and {len(wrong) - 20} more" if len(wrong) > 20 else ""
+        more = f"; and {len(wrong) - _MOST_LISTED} more" if len(wrong) > _MOST_LISTED else ""
         warn(
-            f"Column {column!r} contradicts the cells, which were used: {'; '.join(told)}{more}. "
+            f"Column {column!r} contradicts the cells, which were used: {'; '.join(listed)}{more}. "
             "Check them.",
             AlteredDataWarning,
         )
@@ -125,13 +157,13 @@ def _check_total(
 def _check_rate(
     cells: Sequence[Cell], y: Array, n: Array, column: str, labels: Sequence[Cell]
 ) -> None:
-    """Warn of each row whose rate, in its own unit and to its own digits, is not its cells'."""
+    """Warn of each row whose stated rate is not ``y / n``, allowing for its printed digits."""
     wrong = []
     for cell, right, size, label in zip(cells, y, n, labels, strict=True):
         with suppress(DataError), np.errstate(all="ignore"):  # it is only a check
             (value,), (slack,) = stated_rates([cell], [label], column)
             # Allow for a patient either way, and for a continuity correction.
-            if abs(value - right / size) > 2 * min(slack, 0.05) + 1 / size:
+            if abs(value - right / size) > 2 * min(slack, _MOST_SLACK) + 1 / size:
                 wrong.append(label)
     if wrong:
         warn(
@@ -184,7 +216,7 @@ def _work_back_blank_rows(
 def _non_evaluable(
     table: Mapping[str, Sequence[Cell]], role: str, reader: CellReader, labels: Sequence[Cell]
 ) -> Array:
-    """The patients of one total whom the table counts as having no usable result."""
+    """Return each row's number of non-evaluable results in the total ``role``, or 0."""
     names = [name for name in table if status_of(name) == role]
     if role == "total" and not names:
         names = [name for name in table if status_of(name)]
@@ -195,7 +227,10 @@ def _non_evaluable(
 def _blank_the_rest(
     values: dict[str, Array], roles: Mapping[str, str], labels: Sequence[Cell]
 ) -> None:
-    """A group may lack both its cells only if nobody is known to be in it."""
+    """Fill ``values`` with NaN for each cell and total that is still unknown.
+
+    A group that lacks both its cells is an error if a total shows that it had patients.
+    """
     for whole, *cells in SUMS[:2]:
         if not values.keys() & set(cells) and np.nansum(values.get(whole, 0)):
             column = roles.get(whole) or roles["total"]
@@ -219,7 +254,11 @@ def take_counts(
     labels: list[Cell],
     rounding: bool,
 ) -> dict[str, Array]:
-    """Take the ``counted`` columns out of the table. Its other totals and rates are checked."""
+    """Return the counts tp, fp, fn and tn, and remove the ``counted`` columns from ``table``.
+
+    ``counted`` has the headers that the counts come from. Any other totals and rates are checked
+    against the counts.
+    """
     taken = {role: table.pop(name) for role, name in roles.items() if name in counted}
     whole = {role: taken[role] for role in CELLS + TOTALS if role in taken}
     fractions = reader.has_fractions(whole.values())

@@ -1,4 +1,8 @@
-"""Find each row's study."""
+"""Find the label of each row's study.
+
+Throughout, ``table`` has each column's cells by header, and ``roles`` has the header for each role
+such as "study", "author" or "year".
+"""
 
 import re
 from collections import Counter
@@ -16,11 +20,16 @@ from .rows import CITATION
 
 
 def _is_text(cells: Sequence[Cell]) -> bool:
+    """Return whether most of ``cells`` are text that is not a number."""
     return 2 * sum(isinstance(cell, str) and not is_number(cell) for cell in cells) > len(cells)
 
 
 def _unrecognised(table: Mapping[str, Sequence[Cell]], roles: Mapping[str, str]) -> str | None:
-    """A first column of text that is unnamed or of sources; or one of names with years."""
+    """Return the header of a column that holds labels although its header does not say so, or None.
+
+    It is a first column of text that is unnamed or headed "Source", or else a column of names with
+    years.
+    """
     first = next(iter(table))
     is_of_sources = first.casefold() == "source" and len(set(table[first])) == len(table[first])
     if (isinstance(first, Unnamed) or is_of_sources) and _is_text(table[first]):
@@ -33,7 +42,7 @@ def _unrecognised(table: Mapping[str, Sequence[Cell]], roles: Mapping[str, str])
 
 
 def label_columns(table: Mapping[str, Sequence[Cell]], roles: Mapping[str, str]) -> list[str]:
-    """The column that labels the studies, or those of their authors and years; or none."""
+    """Return the header of the labels, or the headers of the authors and years, or else []."""
     if "study" in roles:
         return [roles["study"]]
     if "author" in roles:
@@ -44,7 +53,11 @@ def label_columns(table: Mapping[str, Sequence[Cell]], roles: Mapping[str, str])
 
 
 def joined_labels(parts: Sequence[Sequence[Cell]], numbers: Sequence[int]) -> list[Cell]:
-    """Each row's label from its name and any year. ``numbers`` stand in for blank names."""
+    """Return each row's label, from ``parts``, which are a column of names and any column of years.
+
+    A row with neither is labelled by its entry in ``numbers``. Labels that are all whole numbers
+    are returned as ints.
+    """
     labels, unnamed = [], []
     for number, (name, *years) in zip(numbers, zip(*parts, strict=True), strict=True):
         if isinstance(name, Uncalculated) or is_blank(name) or is_error(name):
@@ -69,24 +82,34 @@ def joined_labels(parts: Sequence[Sequence[Cell]], numbers: Sequence[int]) -> li
     return list(labels)
 
 
+#: A label that is only a number or an ID, such as "12", "#12" or "S12".
 NUMBER = re.compile(r"[^\W\d]{0,3}[#_ .-]?\d+([.,]0*)?")
 
 
 class Named(NamedTuple):
+    """Labels made from authors and years, in place of IDs."""
+
+    #: Each row's label.
     labels: list[Cell]
+    #: The headers that the labels come from.
     columns: list[str]
+    #: The message that tells the user of the change.
     statement: str
 
 
 def named_labels(
     table: Mapping[str, Sequence[Cell]], roles: Mapping[str, str], sources: Sequence[str]
 ) -> Named | None:
-    """Authors and years, in place of labels that are only IDs. Rows with one ID stay one study."""
+    """Return labels made of authors and years if the column ``sources`` has only IDs, or else None.
+
+    Rows with one ID stay one study. Studies with the same author and year keep their IDs in
+    brackets.
+    """
     if "author" not in roles or list(sources) != [roles.get("study")]:
         return None
     ids = ["" if is_blank(c) or is_missing(c) else as_text(c) for c in table[sources[0]]]
     columns = [roles[role] for role in ("author", "year") if role in roles]
-    if not all(NUMBER.fullmatch(own) for own in ids if own) or any(
+    if not all(NUMBER.fullmatch(study_id) for study_id in ids if study_id) or any(
         map(is_blank, table[columns[0]])
     ):
         return None
@@ -94,11 +117,11 @@ def named_labels(
     if all(ids) and len(set(ids)) == len(ids) > len(set(names)):
         return None  # they only number the rows, and ``repeating_labels`` says so
     name_of = dict(zip(ids[::-1], names[::-1], strict=True))
-    namesakes = Counter(name for own, name in name_of.items() if own)
-    for own, name in name_of.items():
-        name_of[own] = f"{name} ({own})" if namesakes[name] > 1 else name
+    namesakes = Counter(name for study_id, name in name_of.items() if study_id)
+    for study_id, name in name_of.items():
+        name_of[study_id] = f"{name} ({study_id})" if namesakes[name] > 1 else name
     labels: list[Cell] = [
-        name_of[own] if own else name for own, name in zip(ids, names, strict=True)
+        name_of[study_id] if study_id else name for study_id, name in zip(ids, names, strict=True)
     ]
     statement = Message(
         f"The studies are named by {' and '.join(map(repr, columns))}, since column "

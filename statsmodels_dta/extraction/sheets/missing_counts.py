@@ -1,4 +1,8 @@
-"""Say what a table lacks when its counts are not found, and which columns could supply them."""
+"""Say what a table lacks when its counts are not found, and which columns could supply them.
+
+A *reading* gives roles, such as "tp" or "diseased", to columns whose headers were not recognised. A
+reading is offered to the user only if its counts are consistent.
+"""
 
 import keyword
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +28,10 @@ _MEANINGS = {
 _MEANINGS |= {"tn": "true negatives", "fp": "false positives", "nondiseased": "those without it"}
 #: With more readings than this the numbers cannot tell which is right, and none is offered.
 _MOST_READINGS = 3
+#: The most columns whose arrangements are tried, since their number grows very fast.
 _MOST_COLUMNS = 8
+#: Counts must add up to their total in more than this share of rows, which allows for slips.
+_LEAST_SHARE_ADDING_UP = 0.5
 
 
 def numeric_columns(header: Sequence[Cell], body: Sequence[Sequence[Cell]]) -> dict[str, Array]:
@@ -43,7 +50,10 @@ def _size(counts: Mapping[str, Array], group: Sequence[str]) -> Array | None:
     right, wrong, size = (counts.get(role) for role in group)
     if right is not None and wrong is not None and size is not None:
         return (
-            size if np.mean(right + wrong == size) > 0.5 and np.nansum(right - wrong) > 0 else None
+            size
+            if np.mean(right + wrong == size) > _LEAST_SHARE_ADDING_UP
+            and np.nansum(right - wrong) > 0
+            else None
         )
     if right is None and wrong is not None and size is not None:
         right = size - wrong
@@ -81,11 +91,17 @@ def _readings(
             sizes = [size for group in groups if (size := _size(counts, group)) is not None]
             if len(sizes) < len(groups) or not roles:
                 continue
-            if "total" not in known or np.mean(np.sum(sizes, 0) == known["total"]) > 0.5:
+            if (
+                "total" not in known
+                or np.mean(np.sum(sizes, 0) == known["total"]) > _LEAST_SHARE_ADDING_UP
+            ):
                 yield dict(zip(roles, headers, strict=True))
 
 
 def _offers(columns: Mapping[str, Array], roles: Mapping[str, str | None]) -> list[Remedy]:
+    """Return a remedy for each consistent reading of the numeric ``columns``, unless there are
+    many.
+    """
     known = {role: columns[name] for name in columns if (role := roles[name]) is not None}
     free = {
         name: numbers
@@ -119,29 +135,39 @@ def without_counts(
     absent: Sequence[str],
     roles: Mapping[str, str | None],
 ) -> Message:
-    """Word the error. ``absent`` has the missing cells, and ``roles`` each header's role."""
+    """Return the message for a table whose counts were not found, with any remedies.
+
+    ``body`` has the rows below ``header``, ``absent`` the missing cells, and ``roles`` each
+    header's role.
+    """
     columns, headers = numeric_columns(header, body), [cell for cell in header if cell is not None]
-    said = [f"No column for {listing(absent)} was found; the headers are {listing(headers, 100)}."]
+    statements = [
+        f"No column for {listing(absent)} was found; the headers are {listing(headers, 100)}."
+    ]
     if set(RATES) & set(roles.values()):
-        said.append(
+        statements.append(
             "Sensitivity and specificity give counts only with the size of each group, or with a "
             "total and either one group's size or the prevalence."
         )
     offers = _offers(columns, roles)
     example = Option("columns", {absent[0]: ANY_HEADER})
-    said += offers or [Remedy("Rename the columns, or map them: ", example, ".")]
+    statements += offers or [Remedy("Rename the columns, or map them: ", example, ".")]
     if area_columns(headers).areas:
         model = Call("AUCMeta", "the command fit --model auc")
-        said.append(
+        statements.append(
             "The areas under the curve can be pooled alone, given each one's standard error, "
             "limits or group sizes."
         )
-        said.append(Remedy("For that, use ", model, "."))
-    return sentences(said)
+        statements.append(Remedy("For that, use ", model, "."))
+    return sentences(statements)
 
 
 def without_areas(header: Sequence[Cell], body: Sequence[Sequence[Cell]]) -> Message:
-    """Ask which column has the areas under the curve, and offer any between two others."""
+    """Return a message that asks which column has the areas under the curve.
+
+    It suggests any column of proportions that lies between two others, as an area lies between its
+    limits.
+    """
     columns = numeric_columns(header, body)
     shares = {
         name: x
@@ -149,20 +175,21 @@ def without_areas(header: Sequence[Cell], body: Sequence[Sequence[Cell]]) -> Mes
         if not ((x <= 0) | (x > 1)).any() and role_of(name) is None
     }
     headers = listing(filter(None, header), 100)
-    said = [f"Which column has the areas under the curve? The headers are {headers}."]
+    statements = [f"Which column has the areas under the curve? The headers are {headers}."]
     for lower, name, upper in permutations(list(shares)[:_MOST_COLUMNS], 3):
         if not ((shares[lower] > shares[name]) | (shares[name] > shares[upper])).any():
             formula, limits = (
                 Option("formula", f"{_term(name)} ~ 1"),
                 Option("limits", [lower, upper]),
             )
-            said.append(Remedy(f"If it is {name!r}, pass ", formula, " ", limits, "."))
-    if len(said) == 1:
-        said.append(
+            statements.append(Remedy(f"If it is {name!r}, pass ", formula, " ", limits, "."))
+    if len(statements) == 1:
+        statements.append(
             Remedy("Name it on the left of the formula, as in ", Option("formula", "area ~ 1"), ".")
         )
-    return sentences(said[: _MOST_READINGS + 1])
+    return sentences(statements[: _MOST_READINGS + 1])
 
 
 def _term(name: str) -> str:
+    """Return the formula term for a column, quoted with ``Q`` unless its name is a plain word."""
     return name if name.isidentifier() and not keyword.iskeyword(name) else f"Q({name!r})"

@@ -1,4 +1,8 @@
-"""Tell the rows of studies from footnotes, headings and totals."""
+"""Tell the rows of studies from footnotes, headings and totals.
+
+A row is its number in the file and its cells. Throughout, ``keys`` has the positions of the columns
+that hold counts.
+"""
 
 import re
 from collections.abc import Mapping
@@ -24,10 +28,14 @@ _FOOTNOTE = re.compile(
 )
 #: A name and a year.
 CITATION = re.compile(r"[^\W\d][^:=]{0,50}?(19|20)\d\d[a-z]?\)?")
+#: A label with this many characters or more is prose, and not the name of a row of totals.
+_LONGEST_TOTAL = 80
+#: With fewer rows than this, one could equal the sum of the others by chance.
+_FEWEST_TO_SUM = 4
 
 
 def _is_remark(cells: list[Cell], counts: list[Cell], below_the_table: bool) -> bool:
-    """Whether a row without a numeric count is a heading or footnote, and not a study."""
+    """Return whether a row without a numeric count is a heading or a footnote, and not a study."""
     texts = [str(cell) for cell in cells if not is_missing(cell)]
     if not texts:
         return True
@@ -42,26 +50,32 @@ def _is_remark(cells: list[Cell], counts: list[Cell], below_the_table: bool) -> 
 
 
 def _is_subheader(cells: list[Cell], counts: list[Cell]) -> bool:
-    """Whether a row above the first study has words for its counts, and names no study."""
+    """Return whether a row has words for its counts and names no study, like a header's second
+    tier.
+    """
     words = [c for c in counts if isinstance(c, str) and not is_missing(c) and not is_number(c)]
     is_unlabelled = cells[0] is None or cells[0] in counts or role_of(cells[0]) is not None
     return len(words) >= 2 and is_unlabelled
 
 
 def title_of(cells: list[Cell]) -> str:
+    """Return the text of a row's distinct cells, joined by spaces."""
     return " ".join(dict.fromkeys(as_text(cell) for cell in cells if cell is not None))
 
 
 class Sorted(NamedTuple):
-    """``left_out`` has the reason, by the row's number."""
+    """A sheet's rows, sorted into the rows of studies and the rest."""
 
+    #: The rows of studies.
     kept: list[Row]
+    #: The reason for leaving out each other row, by the row's number.
     left_out: dict[int, str]
-    #: Those above a repeat of the header, by their rows' numbers.
+    #: The title above each repeat of the header that has one, by the repeat's row number.
     titles: Mapping[int, str] = {}
 
 
 def _leave_out(rows: list[Row], reason: str) -> dict[int, str]:
+    """Warn that ``rows`` are left out, and return ``reason`` by each row's number."""
     if rows:
         texts = (" ".join(as_text(c) for c in cells if c is not None)[:50] for _, cells in rows)
         numbers = ", ".join(str(number) for number, _ in rows[:20])
@@ -70,7 +84,11 @@ def _leave_out(rows: list[Row], reason: str) -> dict[int, str]:
 
 
 def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> Sorted:
-    """The rows of studies, each as wide as the header."""
+    """Sort the rows below the header, which is at ``position``, into studies and the rest.
+
+    Each study's row is padded to ``width`` cells. A second table with another header raises a
+    DataError, as does a row whose cells cannot be matched to the header.
+    """
     header = content.rows[position][1]
     below = content.rows[position + 1 :]
     keyed = [[cells[k] if k < len(cells) else None for k in keys] for _, cells in below]
@@ -87,7 +105,7 @@ def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> Sor
                 if remarks and remarks[-1][0] == below[i - 1][0]:
                     titles[number] = title_of(remarks[-1][1])
                 continue
-            if sum(role_of(cell) in CELLS for cell in cells) >= 4 and i < last:
+            if sum(role_of(cell) in CELLS for cell in cells) >= len(CELLS) and i < last:
                 raise DataError(f"A second table starts on row {number}. Keep one per sheet.")
             if _is_remark(cells, values, i > last) or (i < first and _is_subheader(cells, values)):
                 remarks.append((number, cells))
@@ -119,16 +137,25 @@ def body_rows(content: Sheet, position: int, keys: list[int], width: int) -> Sor
 
 
 def without_totals(rows: list[Row], labels: list[int], keys: list[int], counts: bool) -> Sorted:
+    """Sort ``rows`` into studies and totals.
+
+    A total has a name such as "Overall" in a column whose position is in ``labels``. If the key
+    columns are ``counts``, a row that equals the sum of all the others is a total too.
+    """
+
     def is_named_total(cells: list[Cell]) -> bool:
         names = [cells[i] for i in labels if cells[i] is not None]
         if not names and (labels or min(keys) == 1):
             names = [cell for cell in cells[: min(keys)] if cell is not None][:1]
-        return any(isinstance(n, str) and len(n) < 80 and _TOTAL_ROW.fullmatch(n) for n in names)
+        return any(
+            isinstance(n, str) and len(n) < _LONGEST_TOTAL and _TOTAL_ROW.fullmatch(n)
+            for n in names
+        )
 
     named = [is_named_total(cells) for _, cells in rows]
     left_out = _leave_out([row for row, flag in zip(rows, named, strict=True) if flag], "a total")
     rows = [row for row, flag in zip(rows, named, strict=True) if not flag]
-    if counts and len(rows) > 3:
+    if counts and len(rows) >= _FEWEST_TO_SUM:
         values = np.array(
             [
                 [parse(cells[k], ".") or parse(cells[k], ",") or 0 for k in keys]

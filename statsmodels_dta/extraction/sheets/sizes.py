@@ -1,4 +1,8 @@
-"""Find the groups' sizes, whatever their headers, as those that make whole counts of the rates."""
+"""Find the columns of group sizes in a table of rates, whatever their headers.
+
+A column is taken for a group's size if the stated rate of that size is a whole count in nearly
+every row.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -13,34 +17,35 @@ from ..formats.grid import MAX_TITLE_ROWS, Sheet
 from .counts import allowed_counts, stated_rates
 from .layout import column_names
 
-#: The most that a column may be expected to fit a rate by chance, if it is to be believed.
+#: A column is believed only if its chance of fitting the rates by accident is below this.
 _CHANCE = 0.01
-#: A few rates may be misprinted.
+#: This share of the rows may fail to fit, since a few rates may be misprinted.
 _MOST_MISFITS = 0.1
 
 
 def _whole_numbers(cells: Sequence[Cell]) -> Array:
+    """Return the positive whole numbers in ``cells``, with NaN for anything else."""
     numbers = np.array([parse(cell, ".") or np.nan for cell in cells], float)
     return np.where((numbers > 0) & (numbers % 1 == 0), numbers, np.nan)
 
 
 def _only_fit(rates: Sequence[Cell], sizes: Mapping[str, Array]) -> str | None:
-    """The one column whose sizes give a whole count in nearly every row, and not by chance."""
-    stated, found = stated_rates(rates, [""] * len(rates), ""), []
+    """Return the header of the only column of ``sizes`` that fits ``rates``, or None."""
+    stated, fitting = stated_rates(rates, [""] * len(rates), ""), []
     slack = np.nanmin(stated.slack, initial=0.5)
     for name, n in sizes.items():
         known = np.isfinite(n + stated.value)
         low, high = allowed_counts(stated, n, slack)
         chance = np.prod(np.minimum(2 * slack * n[known & (stated.value < 1)], 1))
         if chance < _CHANCE and (low > high)[known].mean() <= _MOST_MISFITS:
-            found.append(name)
-    return found[0] if len(found) == 1 else None
+            fitting.append(name)
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def sizes_for_rates(content: Sheet) -> dict[str, str]:
-    """The columns for two of the roles diseased, nondiseased and total; or none."""
+    """Return the headers for "diseased" and for either "nondiseased" or "total", or else {}."""
     top = [set(map(role_of, cells)) for _, cells in content.rows[:MAX_TITLE_ROWS]]
-    if (header := next((i for i, own in enumerate(top) if own >= set(RATES)), None)) is None:
+    if (header := next((i for i, roles in enumerate(top) if roles >= set(RATES)), None)) is None:
         return {}
     names = column_names(content, header)
     body = [cells + [None] * len(names) for _, cells in content.rows[header + 1 :]]

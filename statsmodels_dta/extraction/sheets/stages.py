@@ -1,4 +1,8 @@
-"""The stages that turn one sheet's grid into a table of studies."""
+"""Turn one sheet's grid of cells into a table of studies, in stages.
+
+A stage takes the ``Grid`` so far and the user's ``Reading``, and returns the next ``Grid``. The
+first stages find the header and the rows of studies. The later stages interpret the cells.
+"""
 
 import re
 from collections import Counter
@@ -30,11 +34,7 @@ from .sizes import sizes_for_rates
 
 @dataclass(frozen=True)
 class Reading:
-    """The keywords of ``read_studies``.
-
-    With ``outcomes``, the table has those columns in place of counts. ``study`` is the column of
-    labels that the caller will name later.
-    """
+    """The user's options for reading a file. Most are the keywords of ``read_studies``."""
 
     sheet: Sheets = None
     columns: Mapping[str, str] | None = None
@@ -43,27 +43,42 @@ class Reading:
     decimal: str | None = None
     round_counts: bool = False
     designs: Mapping[Hashable, str] | None = None
+    #: The columns to find in place of counts, such as effect sizes.
     outcomes: Sequence[str] = ()
+    #: The column of labels that the caller will name later, if any.
     study: str | None = None
 
     def wanted(self) -> Wanted:
+        """Return the columns that the table must have, with the user's names for them."""
         return Wanted(self.outcomes, self.columns or {})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Grid(Table):
-    """A table that has no frame yet.
+    """A table whose cells are not yet interpreted. Its frame is empty until ``read_cells``.
 
     Attributes
     ----------
-    header, names
-        The header's position among the sheet's rows, and the columns' names.
+    content
+        The sheet, as it was opened.
+    part
+        The name of the file or sheet if there are several, and otherwise "".
+    wanted
+        The columns to look for.
+    header
+        The header's position among the sheet's rows.
+    names
+        The columns' names.
     keys
         The positions of the columns that hold counts.
+    roles
+        The header for each role, such as "tp" or "study".
     body
         The rows of studies.
-    sources, read_labels
-        The columns that the labels are from, and the labels as those give them.
+    sources
+        The headers of the columns that the labels come from.
+    read_labels
+        Each row's label, as those columns give it.
     """
 
     content: Sheet
@@ -79,11 +94,14 @@ class Grid(Table):
 
     @property
     def numbers(self) -> list[int]:
+        """The number in the file of each row of ``body``."""
         return [number for number, _ in self.body]
 
     @property
     def columns(self) -> dict[str, Sequence[Cell]]:
-        """Those that have a header or a value."""
+        """The cells of each column by name, without the columns that have no header and
+        no value.
+        """
         columns = zip(*(cells for _, cells in self.body), strict=True)
         return {
             name: cells
@@ -93,38 +111,46 @@ class Grid(Table):
 
     @property
     def has_own_labels(self) -> bool:
-        """Whether a column holds nothing but the labels. Authors and years are covariates too."""
+        """Whether some column holds only the labels. Authors and years are kept as
+        covariates too.
+        """
         return bool(self.sources) and (
             "study" in self.roles or isinstance(self.sources[0], Unnamed)
         )
 
     def is_labelled(self, reading: Reading) -> bool:
-        """Whether the caller names the labels. With no such header, "study" confirms our own."""
+        """Return whether the caller has named the column of labels.
+
+        If the sheet has no header "study", then ``study="study"`` only confirms the labels that are
+        found, and names no column.
+        """
         if reading.study == "study" and "study" not in map(name_key, self.names):
             return "study" in self.wanted.chosen
         return reading.study is not None or "study" in self.wanted.chosen
 
-    def keeping(self, found: Sorted) -> "Grid":
+    def keeping(self, sorted_rows: Sorted) -> "Grid":
+        """Return the grid with the kept rows as its body, and the others recorded as left out."""
         stage = self.account.stage
-        rows = (LeftOut(stage, Place(self.part, n), why) for n, why in found.left_out.items())
-        return replace(self, body=found.kept, account=self.account.leaving_out(rows))
+        rows = (LeftOut(stage, Place(self.part, n), why) for n, why in sorted_rows.left_out.items())
+        return replace(self, body=sorted_rows.kept, account=self.account.leaving_out(rows))
 
 
 def _with_sizes(grid: Grid, reading: Reading) -> Wanted:
-    """If the headers do not give the counts, the rates may show which columns are their sizes."""
+    """Return the wanted columns, adding any group sizes that only the rates can identify."""
     wanted, top = grid.wanted, grid.content.rows[:MAX_TITLE_ROWS]
     if reading.outcomes or any(wanted.score(cells) == 1 for _, cells in top):
         return wanted
     if not (sizes := sizes_for_rates(grid.content)):
         return wanted
-    told = " and ".join(f"{name!r} as {role}" for role, name in sizes.items())
-    finding = f"Only they make whole counts of the rates, so {told} were taken. "
+    choices = " and ".join(f"{name!r} as {role}" for role, name in sizes.items())
+    finding = f"Only they make whole counts of the rates, so {choices} were taken. "
     remedy = Remedy("To name others, use ", Option("columns", sizes), ".")
     warn(Message(f"No header gives the groups' sizes. {finding}", remedy), AlteredDataWarning)
     return Wanted((), sizes | wanted.chosen)
 
 
 def find_header(grid: Grid, reading: Reading) -> Grid:
+    """Find the header, the columns' names and roles, and the columns that hold counts."""
     wanted = _with_sizes(grid, reading)
     header = wanted.locate(grid.content.rows)
     names = column_names(grid.content, header)
@@ -138,21 +164,27 @@ def find_header(grid: Grid, reading: Reading) -> Grid:
 
 
 def drop_remarks(grid: Grid, reading: Reading) -> Grid:
-    """If a second title has its own header, each row is given its title."""
-    found = body_rows(grid.content, grid.header, grid.keys, len(grid.names))
-    grid = grid.keeping(found)
+    """Leave out footnotes, headings and repeats of the header.
+
+    If the header is repeated under a second title, a column is added with each row's title.
+    """
+    sorted_rows = body_rows(grid.content, grid.header, grid.keys, len(grid.names))
+    grid = grid.keeping(sorted_rows)
     first = title_of(grid.content.rows[grid.header - 1][1]) if grid.header else "First table"
-    titles = {n: t for n, t in found.titles.items() if not re.search(r"(?i)\bcont(inued|d|\.)", t)}
+    titles = {
+        n: t for n, t in sorted_rows.titles.items() if not re.search(r"(?i)\bcont(inued|d|\.)", t)
+    }
     if not set(titles.values()) - {first} or TITLE in grid.names:
         return grid
-    body = [
-        (number, [*cells, [first, *(t for n, t in titles.items() if n < number)][-1]])
-        for number, cells in grid.body
-    ]
+    body = []
+    for number, cells in grid.body:
+        above = [first, *(title for n, title in titles.items() if n < number)]
+        body.append((number, [*cells, above[-1]]))
     return replace(grid, body=body, names=[*grid.names, TITLE])
 
 
 def drop_totals(grid: Grid, reading: Reading) -> Grid:
+    """Leave out the rows of totals, and raise a DataError if no study remains."""
     roles = [role for role in ("study", "author", "label") if role in grid.roles]
     labelling = [grid.names.index(grid.roles[role]) for role in roles]
     grid = grid.keeping(without_totals(grid.body, labelling, grid.keys, not reading.outcomes))
@@ -162,7 +194,7 @@ def drop_totals(grid: Grid, reading: Reading) -> Grid:
 
 
 def drop_copied_counts(grid: Grid, reading: Reading) -> Grid:
-    """A second set of the very same counts is a working copy, and not another test."""
+    """Drop a second set of the very same counts, which is a working copy and not another test."""
     sets, copies = grid.wanted.sets(grid.names), list[int]()
     for k, (_, columns) in enumerate(sets):
         for _, earlier in sets[:k]:
@@ -193,6 +225,7 @@ def drop_copied_counts(grid: Grid, reading: Reading) -> Grid:
 
 
 def stack_side_by_side(grid: Grid, reading: Reading) -> Grid:
+    """Give a row to each test, if several tests' counts stand side by side."""
     names, body, sets = grid.names, grid.body, grid.wanted.sets(grid.names)
     if len(sets) == 1:
         names = [CELLS[grid.keys.index(i)] if i in grid.keys else n for i, n in enumerate(names)]
@@ -207,12 +240,15 @@ def stack_side_by_side(grid: Grid, reading: Reading) -> Grid:
         for cell, i in zip(CELLS, at, strict=True):
             account = account.using(grid.names[i], cell, "by its header")
     for name in [name for name in headers if name not in names]:  # one test's, as "cutoff1" is
-        headers[name] = max((own for own in names if own in name), key=len, default="test")
+        headers[name] = max(
+            (stacked for stacked in names if stacked in name), key=len, default="test"
+        )
     headers |= grid.headers
     return replace(grid, names=names, body=body, roles=roles, account=account, headers=headers)
 
 
 def read_labels(grid: Grid, reading: Reading) -> Grid:
+    """Find each row's label. Without a column of labels, the rows are numbered."""
     columns, is_chosen = grid.columns, grid.is_labelled(reading)
     sources = label_columns(columns, grid.roles)
     if not is_chosen and (named := named_labels(columns, grid.roles, sources)):
@@ -232,6 +268,7 @@ def read_labels(grid: Grid, reading: Reading) -> Grid:
 
 
 def report_layout(grid: Grid, reading: Reading) -> Grid:
+    """Warn of the sheet's remarks, merged cells, hidden rows and tests that stood side by side."""
     content, labelled = grid.content, list(zip(grid.numbers, grid.read_labels, strict=True))
     for remark in content.remarks:
         warn(remark, AlteredDataWarning)
@@ -243,12 +280,13 @@ def report_layout(grid: Grid, reading: Reading) -> Grid:
             "Tests that stand side by side were given a row each, and the column 'test', for {}.",
         ),
     ):
-        if found := [label for number, label in labelled if number in rows]:
-            warn(message.format(listing(dict.fromkeys(found))), AlteredDataWarning)
+        if affected := [label for number, label in labelled if number in rows]:
+            warn(message.format(listing(dict.fromkeys(affected))), AlteredDataWarning)
     return grid
 
 
 def read_cells(grid: Grid, reading: Reading) -> Grid:
+    """Build the frame: the labels, the four counts, and then every other column in its own type."""
     columns, labels, account = grid.columns, grid.read_labels, grid.account
     headers = dict(grid.headers)
     if grid.has_own_labels:
@@ -283,44 +321,50 @@ def read_cells(grid: Grid, reading: Reading) -> Grid:
 
 
 def replace_row_numbers(grid: Grid, reading: Reading) -> Grid:
-    """Labels that only number the rows give way to a column that names the studies."""
+    """Replace labels that only number the rows, if another column names the studies."""
     if grid.is_labelled(reading):
         return grid
-    frame, found = grid.frame.copy(), None
+    frame, relabelling = grid.frame.copy(), None
     labels: Sequence[Cell] = grid.read_labels if grid.sources else grid.numbers
     if set(CELLS) <= set(frame.columns):
         cells = frame[list(CELLS)].to_numpy(float)
-        found = repeating_labels(frame.drop(columns="study"), labels, cells)
-    if found is None and not grid.sources:
+        relabelling = repeating_labels(frame.drop(columns="study"), labels, cells)
+    if relabelling is None and not grid.sources:
         message = Message(
             "No column of study labels was recognised, so row numbers stand in, and each row "
             "counts as a study of its own. ",
             Remedy("Name one with ", Option("columns", {"study": ANY_HEADER}), "."),
         )
         warn(message, AlteredDataWarning)
-    if found is None:
+    if relabelling is None:
         return grid
     numbered = str(grid.sources[0]) if grid.sources else None
     if numbered is not None and grid.has_own_labels:
         while numbered in frame.columns:
             numbered += "_"
         frame[numbered] = pd.Series(list(labels), frame.index)
-    frame["study"] = pd.Series(found.labels, frame.index)
-    warn(found.statement(numbered), AlteredDataWarning)
-    return replace(grid, frame=frame, sources=list(map(str, found.columns)))
+    frame["study"] = pd.Series(relabelling.labels, frame.index)
+    warn(relabelling.statement(numbered), AlteredDataWarning)
+    return replace(grid, frame=frame, sources=list(map(str, relabelling.columns)))
 
 
-#: Cells are corrected between these two.
+#: The stages that find the rows of studies. Any corrections to cells are applied after these.
 TO_ROWS = (find_header, drop_remarks, drop_totals, drop_copied_counts, stack_side_by_side)
+#: The stages that interpret the cells of those rows.
 TO_FRAME = (read_labels, report_layout, read_cells, replace_row_numbers)
 
 
 def find_rows(content: Sheet, reading: Reading, part: str) -> Grid:
+    """Return the grid of the sheet ``content``, with its header and its rows of studies found.
+
+    ``part`` is the sheet's name if several are read, and otherwise "".
+    """
     blank = Grid(pd.DataFrame(), [], content=content, part=part, wanted=reading.wanted())
     return through(TO_ROWS, blank, reading)
 
 
 def written_rows(grid: Grid, reading: Reading) -> list[WrittenRow]:
+    """Return each row of the grid with its label, and its cells as uninterpreted text."""
     with quietly():
         labelled = read_labels(grid, reading)
     labels, columns = labelled.read_labels, grid.columns
@@ -328,7 +372,10 @@ def written_rows(grid: Grid, reading: Reading) -> list[WrittenRow]:
         WrittenRow(
             Place(grid.part, number),
             as_text(labels[i]),
-            {str(name): "" if own[i] is None else as_text(own[i]) for name, own in columns.items()},
+            {
+                str(name): "" if cells[i] is None else as_text(cells[i])
+                for name, cells in columns.items()
+            },
             tuple(map(str, labelled.sources)),
             tuple(map(str, grid.wanted.counted(grid.roles))),
             grid.content.names,
@@ -338,6 +385,7 @@ def written_rows(grid: Grid, reading: Reading) -> list[WrittenRow]:
 
 
 def with_cell(grid: Grid, position: int, column: str, value: Cell) -> Grid:
+    """Return the grid with ``value`` in ``column`` of the body's row at ``position``."""
     body, (number, cells) = list(grid.body), grid.body[position]
     named = zip(grid.names, cells, strict=True)
     body[position] = number, [value if name == column else cell for name, cell in named]
@@ -345,7 +393,10 @@ def with_cell(grid: Grid, position: int, column: str, value: Cell) -> Grid:
 
 
 def with_blanks(grid: Grid, rows: Collection[int], is_kept: Callable[[str, Cell], bool]) -> Grid:
-    """Blank the cells of some rows, but for their labels and any others that are to be kept."""
+    """Return the grid with blank cells in the body's ``rows``, which are positions.
+
+    Labels are kept, and so is any cell for which ``is_kept(header, cell)`` is true.
+    """
     with quietly():
         labels = label_columns(grid.columns, grid.roles)
     body = list(grid.body)
@@ -360,6 +411,7 @@ def with_blanks(grid: Grid, rows: Collection[int], is_kept: Callable[[str, Cell]
 
 
 def read_rows(grid: Grid, reading: Reading) -> Table:
+    """Interpret the cells of a grid from ``find_rows``, and return its table."""
     grid = through(TO_FRAME, grid, reading)
     counted = grid.wanted.counted(grid.roles)
     cells = [grid.roles.get(cell) for cell in CELLS]
