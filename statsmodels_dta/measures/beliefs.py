@@ -1,4 +1,8 @@
-"""What only a posterior can say: how probable a claim is, and how much the priors matter."""
+"""Say what only a posterior can: how probable a claim is, and how much the priors matter.
+
+A *margin* is one outcome of a model, such as sensitivity. A *point* is a set of covariate values at
+which estimates are reported.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -22,15 +26,21 @@ from .accuracy import SCALES, Measures
 from .points import Points, Where, choose_points
 from .prediction import margin_estimate
 
-#: The priors matter if halving their widths moves a result by this share of its interval's width,
-#: and moves a proportion by at least the second number.
-_MATTERS, _NOTICEABLE = 0.1, 0.01
-#: A posterior that is this wide beside its prior has learned little from the studies.
+#: The priors matter if halving their widths moves a result by this share of its interval's width.
+_MATTERS = 0.1
+#: A proportion must also move by more than this, which is one percentage point.
+_NOTICEABLE = 0.01
+#: A posterior that is more than this share of its prior's width has learned little from the
+#: studies.
 _UNINFORMED = 0.8
 
 
 def _holds(fit: Posterior, claim: str) -> Array:
-    """By draw. A name may itself hold a sign, so each sign is tried in turn."""
+    """Return a column that says, for each draw, whether the inequality ``claim`` is true.
+
+    A parameter's name may itself contain "<" or ">", so each such sign is tried in turn as the one
+    that divides the two sides.
+    """
     for sign in re.finditer("[<>]=?", claim):
         with suppress(ValueError):
             equality = f"{claim[: sign.start()]} = {claim[sign.end() :]}"
@@ -44,24 +54,28 @@ def _holds(fit: Posterior, claim: str) -> Array:
 
 
 def _points(fit: Estimates, exog: Where) -> Points:
+    """Return the points of ``exog``, or else the observed patterns, or else the average study."""
     return choose_points(fit.problem.studies, fit.problem.inputs(fit.problem.margins), exog, True)
 
 
 def _exceeds(
     fit: Posterior, limits: Mapping[str, float], exog: Where, prevalence: Numbers | None
 ) -> tuple[Points, list[Array]]:
-    """For each limit: by draw and point, whether it is exceeded."""
-    problem, found = fit.problem, []
+    """Return the points, and for each of ``limits`` an array of whether the measure exceeds it.
+
+    Each array has the axes (draw, point). It is NaN where the measure has no value.
+    """
+    problem, exceeded = fit.problem, []
     if not problem.link:
         points = _points(fit, exog)
         for name, limit in limits.items():
             check_choice("outcome", name, problem.margins)
-            found.append(
+            exceeded.append(
                 problem.predictor(list(fit.draws.T[:, :, None]), name, points.matrices) > limit
             )
-        return points, found
-    needs = bool({"prevalence", "ppv", "npv"} & limits.keys())
-    measures = Measures.of(fit, exog, prevalence, with_prevalence=needs)
+        return points, exceeded
+    needs_prevalence = bool({"prevalence", "ppv", "npv"} & limits.keys())
+    measures = Measures.of(fit, exog, prevalence, with_prevalence=needs_prevalence)
     for name, limit in limits.items():
         measures.check(name)
         lowest, highest = SCALES[name].back(np.array([-np.inf, np.inf]))
@@ -70,8 +84,8 @@ def _exceeds(
                 Message(Option(name, limit), f" must lie between {lowest:g} and {highest:g}.")
             )
         values: Value = SCALES[name].back(fit.values(measures.quantity(name)))
-        found.append(np.where(np.isnan(values), np.nan, values > limit))
-    return measures.points, found
+        exceeded.append(np.where(np.isnan(values), np.nan, values > limit))
+    return measures.points, exceeded
 
 
 def probability(
@@ -81,6 +95,11 @@ def probability(
     exog: Where,
     prevalence: Numbers | None,
 ) -> float | pd.Series:
+    """Return the posterior probability that all ``claims`` hold and all ``limits`` are exceeded.
+
+    A claim is an inequality in the parameters, as text. ``limits`` maps measures to values. If
+    there are limits and the model has covariates, the result has an entry for each point.
+    """
     if not claims and not limits:
         raise ArgumentError(
             "Give a limit, such as sensitivity=0.9, or a claim about the parameters."
@@ -94,7 +113,7 @@ def probability(
 
 
 def main_results(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
-    """Each margin's summary value, by covariate pattern."""
+    """Return each margin's summary value and interval, with a row for each point and margin."""
     points, name_of = _points(fit, exog), fit.problem.studies.name_of
     blocks = {
         name_of(m): margin_estimate(fit, points, m, alpha)._asdict() for m in fit.problem.margins
@@ -111,7 +130,9 @@ EMPIRICAL, DEFAULT = "empirical", "default"
 
 
 def under_priors(fit: Posterior, priors: str) -> Posterior:
-    """Return the posterior under one of ``PRIOR_SPREADS``, or under EMPIRICAL or DEFAULT priors."""
+    """Return the posterior under other priors, named by a key of ``PRIOR_SPREADS``, or by
+    ``EMPIRICAL`` or ``DEFAULT``.
+    """
     if priors == "as given":
         return fit
     if priors in (EMPIRICAL, DEFAULT):
@@ -122,6 +143,10 @@ def under_priors(fit: Posterior, priors: str) -> Posterior:
 
 
 def prior_sensitivity(fit: Posterior, exog: Where, alpha: float) -> pd.DataFrame:
+    """Return the main results under narrower, given and wider priors.
+
+    The rows of a posterior that did not converge are NaN.
+    """
     tables = {}
     for priors in PRIOR_SPREADS:
         drawn = under_priors(fit, priors)
@@ -130,7 +155,17 @@ def prior_sensitivity(fit: Posterior, exog: Where, alpha: float) -> pd.DataFrame
 
 
 class Shift(NamedTuple):
-    """How far narrower priors move a result: its label, and "estimate", "lower" or "upper"."""
+    """How far narrower priors move one number among the main results.
+
+    Attributes
+    ----------
+    result
+        The label of the result, such as "sensitivity".
+    part
+        The number that moves: "estimate", "lower" or "upper".
+    size
+        The absolute change.
+    """
 
     result: str
     part: str
@@ -138,10 +173,10 @@ class Shift(NamedTuple):
 
 
 def largest_shift(fit: Posterior) -> Shift | None:
-    """None unless it matters."""
+    """Return the largest change that narrower priors make, or None if no change matters."""
     given, narrower = (
-        main_results(own, None, 0.05)[["estimate", "lower", "upper"]]
-        for own in (fit, fit.under_narrower_priors)
+        main_results(each_posterior, None, 0.05)[["estimate", "lower", "upper"]]
+        for each_posterior in (fit, fit.under_narrower_priors)
     )
     moves = (narrower - given).abs()
     shares = moves.div(given["upper"] - given["lower"], axis=0).fillna(0.0).to_numpy()
@@ -157,10 +192,14 @@ def largest_shift(fit: Posterior) -> Shift | None:
 
 
 def uninformed(fit: Posterior) -> list[str]:
-    """The coefficients whose posteriors are about as wide as their priors."""
-    after, before = (
+    """Return the names of the coefficients whose posteriors are about as wide as their priors."""
+    posterior_width, prior_width = (
         np.ptp(np.quantile(draws, [0.1, 0.9], axis=0), axis=0)
         for draws in (fit.draws, fit.prior_draws)
     )
     names = fit.problem.names[: fit.problem.n_coef]
-    return [name for i, name in enumerate(names) if after[i] > _UNINFORMED * before[i] > 0]
+    return [
+        name
+        for i, name in enumerate(names)
+        if posterior_width[i] > _UNINFORMED * prior_width[i] > 0
+    ]

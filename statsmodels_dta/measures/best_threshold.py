@@ -1,4 +1,9 @@
-"""The threshold that does best."""
+"""Find the threshold that maximises a weighted sum of sensitivity and specificity.
+
+That sum is called the *gain*. A *point* is a set of covariate values at which estimates are
+reported. The search works on the *base* scale of the thresholds, which is their logarithm unless
+the model leaves them untransformed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,12 +23,17 @@ from .points import Points, Where, at_cutoffs, choose_points, group_points, with
 
 
 def covariate_points(fit: Estimates, exog: Where) -> Points:
-    """The groups to report on, without a threshold."""
+    """Return the points of ``exog``, or else one for each group of studies, with no threshold."""
     studies, inputs = fit.problem.studies, without_cutoff(fit.problem.inputs(["sens", "spec"]))
     return group_points(studies, inputs) if exog is None else choose_points(studies, inputs, exog)
 
 
 def _weight(weight: float | None, prevalence: float | None, costs: Sequence[float] | None) -> float:
+    """Return the weight on sensitivity, given directly or implied by a prevalence and costs.
+
+    ``costs`` are those of a false negative and a false positive. The default weight is one half,
+    which maximises Youden's index.
+    """
     if weight is not None and (prevalence is not None or costs is not None):
         raise ArgumentError(
             "Give a weight on sensitivity, or a prevalence with costs, but not both."
@@ -38,12 +48,16 @@ def _weight(weight: float | None, prevalence: float | None, costs: Sequence[floa
         raise ArgumentError(
             f"A weight or prevalence must lie between 0 and 1, and {share!r} does not."
         )
-    missed, alarm = (1.0, 1.0) if costs is None else costs
-    return share * missed / (share * missed + (1 - share) * alarm)
+    missed_cost, alarm_cost = (1.0, 1.0) if costs is None else costs
+    return share * missed_cost / (share * missed_cost + (1 - share) * alarm_cost)
 
 
 def _peaks(heights: Array, grid: Array) -> Array:
-    """Where each row is highest, by a parabola through three points of an even grid."""
+    """Return a column with the position on the even ``grid`` at which each row of ``heights``
+    peaks.
+
+    The position is refined by a parabola through the highest value and its two neighbours.
+    """
     i = np.clip(heights.argmax(1), 1, len(grid) - 2)[:, None]
     left, middle, right = (np.take_along_axis(heights, i + side, 1) for side in (-1, 0, 1))
     offset = (right - left) / (2 * np.maximum(2 * middle - left - right, 1e-300))
@@ -51,10 +65,13 @@ def _peaks(heights: Array, grid: Array) -> Array:
 
 
 def _optimum(fit: Estimates, point: Points, weight: float, alpha: float) -> tuple[Estimate, bool]:
-    """The threshold, and whether it lies outside those of the point's studies."""
+    """Return the best threshold at one point, and whether it is outside those of its studies.
+
+    ``weight`` is the weight on sensitivity. The estimate is NaN if no finite threshold is best.
+    """
     axis = fit.problem.curve.axis("optimal_threshold()")
-    everywhere = axis.base(cutoffs(fit.problem.studies))
-    width, seen = np.ptp(everywhere), everywhere[point.rows[0]]
+    all_thresholds = axis.base(cutoffs(fit.problem.studies))
+    width, point_thresholds = np.ptp(all_thresholds), all_thresholds[point.rows[0]]
 
     def gain(params: Sequence[Value], base: Array) -> Value:
         measures = Measures(
@@ -63,7 +80,7 @@ def _optimum(fit: Estimates, point: Points, weight: float, alpha: float) -> tupl
         sens, spec = (np.exp(measures.log_probabilities(params, m)[0]) for m in ("sens", "spec"))
         return sens * weight + spec * (1 - weight)
 
-    params, grid = list(fit.params), np.linspace(-2, 3, 501) * width + everywhere.min()
+    params, grid = list(fit.params), np.linspace(-2, 3, 501) * width + all_thresholds.min()
     i = int(np.argmax(gain(params, grid)))
     if i in (0, len(grid) - 1):  # it is best to call everyone positive, or no one
         return Estimate(*np.full((4, 1), np.nan)), True
@@ -79,20 +96,32 @@ def _optimum(fit: Estimates, point: Points, weight: float, alpha: float) -> tupl
         bounds=grid[[i - 1, i + 1]],
         options={"xatol": 1e-9 * width},
     ).x
-    bend = (slope(params, best + step) - slope(params, best - step)) / (2 * step)
+    curvature = (slope(params, best + step) - slope(params, best - step)) / (2 * step)
 
-    def moved(values: Sequence[Value]) -> Value:
-        """To first order, the optimum moves so that the slope stays at zero."""
+    def optimum_at(values: Sequence[Value]) -> Value:
+        """Return the optimum as a function of the parameters.
+
+        Each draw's optimum is found on the grid. For the delta method, the optimum moves, to first
+        order, so that the slope of the gain stays at zero.
+        """
         if not isinstance(values[0], Jet):
             return _peaks(gain(values, grid), grid)
-        return best - (slope(values, best) - slope(params, best)) / bend
+        return best - (slope(values, best) - slope(params, best)) / curvature
 
-    found = fit.interval(moved, alpha, Scale(REAL.forward, axis.from_base), percentile=False)
-    return found, not seen.min() <= axis.base(found.estimate)[0] <= seen.max()
+    threshold = fit.interval(
+        optimum_at, alpha, Scale(REAL.forward, axis.from_base), percentile=False
+    )
+    return threshold, not point_thresholds.min() <= axis.base(threshold.estimate)[
+        0
+    ] <= point_thresholds.max()
 
 
 def reportable(fit: Estimates, point: Points, threshold: float) -> float:
-    """A best threshold as it can be used: to three figures, or a whole number if all others are."""
+    """Return ``threshold`` rounded for use: to three figures, or else to a whole number.
+
+    A whole number is given if all the studies' thresholds are whole. It is the neighbour that has
+    the larger sum of sensitivity and specificity.
+    """
     if np.isnan(threshold) or (cutoffs(fit.problem.studies) % 1).any():
         return float(f"{threshold:.3g}")
     nearest = np.array([np.floor(threshold), np.ceil(threshold)])
@@ -111,22 +140,31 @@ def optimal_threshold(
     exog: Where = None,
     alpha: float = 0.05,
 ) -> pd.DataFrame:
+    """Return the best threshold at each point, with the accuracy at that threshold.
+
+    Sensitivity has the given ``weight``, or the weight that ``prevalence`` and ``costs`` imply. A
+    threshold outside those observed gets a warning, and is marked in the column "extrapolated".
+    """
     fit.problem.curve.axis("optimal_threshold()")
-    points, share, frames = covariate_points(fit, exog), _weight(weight, prevalence, costs), []
+    points, sens_weight, frames = (
+        covariate_points(fit, exog),
+        _weight(weight, prevalence, costs),
+        [],
+    )
     for i in range(len(points)):
-        found, outside = _optimum(fit, points.take([i]), share, alpha)
-        at = at_cutoffs(fit.problem.studies, points.take([i]), found.estimate, False)
+        threshold, outside = _optimum(fit, points.take([i]), sens_weight, alpha)
+        at = at_cutoffs(fit.problem.studies, points.take([i]), threshold.estimate, False)
         measures = Measures(fit, at, {} if prevalence is None else {"prev": prevalence})
         names = ["sensitivity", "specificity", "youden"]
         if prevalence is not None:
             names += ["ppv", "npv"]
-        rows = {"threshold": found} | {name: measures.estimate(name, alpha) for name in names}
+        rows = {"threshold": threshold} | {name: measures.estimate(name, alpha) for name in names}
         table = replace(at, labels=None).table({k: v._asdict() for k, v in rows.items()}, "measure")
         frames.append(table.assign(extrapolated=outside))
         if outside:
             where = "" if points.labels is None else f" for {points.labels[i]}"
             what = "lies outside those observed, and rests on the model's tails"
-            if np.isnan(found.estimate[0]):
+            if np.isnan(threshold.estimate[0]):
                 what = "is not found: it would call everyone positive, or no one"
             warn(f"The best threshold{where} {what}.", UnreliableEstimateWarning)
     table = points.stack(frames)

@@ -1,4 +1,8 @@
-"""What can be said before any model: each study's accuracy."""
+"""Describe each study's own accuracy, before any model is fitted.
+
+A *margin* is one proportion of a two-by-two table, such as "sens" or "spec". An array of *cells*
+has a row for each table, and the columns tp, fp, fn and tn.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +31,10 @@ Reviewed: TypeAlias = Table | Studies | Results | Estimates
 
 
 def as_studies(given: Reviewed, study: Column | None) -> Studies:
-    """The studies of a table, a model or a fit."""
+    """Return the studies of a table, a model or a fit, labelled by the column ``study``.
+
+    A model is refused unless it has counts for both sensitivity and specificity.
+    """
     data = named_table(given)
     model = data if isinstance(data, pd.DataFrame) else getattr(data, "model", data)
     studies = (
@@ -46,26 +53,32 @@ def as_studies(given: Reviewed, study: Column | None) -> Studies:
 def corrected_cells(
     endog: Array, correction: float, correct_all: bool = False
 ) -> tuple[Array, Array]:
-    """The cells with the continuity correction, and which rows received it.
+    """Return the cells with the continuity correction added, and a mask of the corrected rows.
 
-    A margin with no patients is blanked: a correction must not invent it.
+    A row is corrected if it has a zero, or if ``correct_all`` is set. A margin with no patients
+    becomes NaN, so that the correction does not invent data for it.
     """
     if not 0 <= correction < np.inf:
         raise ArgumentError(
             Message(Option("correction", correction), " must be zero or positive, such as 0.5.")
         )
+    # Each cell is added to the other cell of its margin: tp to fn, and fp to tn.
     cells = np.where(endog + endog[:, [2, 3, 0, 1]] > 0, endog, np.nan)
     received = ((cells == 0).any(1) | correct_all) & (correction > 0)
     return cells + correction * received[:, None], received
 
 
 class Observed(NamedTuple):
+    """One measure in each study, on the logit or log scale."""
+
+    #: Each study's estimate.
     value: Array
+    #: The large-sample variance of each estimate.
     variance: Array
 
 
 def log_measures(cells: Array) -> dict[str, Observed]:
-    """The logits of sensitivity and specificity, and the logarithms of the three ratios."""
+    """Return the logits of sensitivity and specificity, and the logarithms of the three ratios."""
     tp, fp, fn, tn = cells.T
     diseased, healthy = tp + fn, fp + tn
     with np.errstate(all="ignore"):
@@ -79,11 +92,17 @@ def log_measures(cells: Array) -> dict[str, Observed]:
         }
 
 
-def own_proportions(studies: Studies, margin: str, alpha: float, method: str = "beta") -> Array:
-    """Each row's estimate and its two limits, on the first axis."""
+def observed_proportions(
+    studies: Studies, margin: str, alpha: float, method: str = "beta"
+) -> Array:
+    """Return each table's observed proportion on ``margin``, with its confidence limits.
+
+    The result has rows for the estimate, the lower limit and the upper limit, and a column for each
+    table. A table with no patients on the margin is NaN.
+    """
     y, n = studies.binomial(margin)
-    known, n = np.where(n > 0, 1.0, np.nan), np.maximum(n, 1)
-    return known * np.array([y / n, *proportion_confint(y, n, alpha, method)])
+    one_or_nan, n = np.where(n > 0, 1.0, np.nan), np.maximum(n, 1)
+    return one_or_nan * np.array([y / n, *proportion_confint(y, n, alpha, method)])
 
 
 @usual_parameters
@@ -95,18 +114,18 @@ def describe(
     method: str = "beta",
     correction: float = 0.5,
 ) -> pd.DataFrame:
-    """Each study's accuracy, with intervals.
+    """Return each study's accuracy, with intervals.
 
     Parameters
     ----------
     data
         A table with the four cells, or a model or fit of one.
     study
-        The label column.
+        The column that labels the studies.
     method
         The interval for proportions: "beta" (Clopper-Pearson), "wilson" or "jeffreys".
     correction
-        Added to the cells of a study with a zero, for its ratios only.
+        The number to add to the cells of a study that has a zero. It affects only the ratios.
 
     Returns
     -------
@@ -130,7 +149,7 @@ def describe(
         columns.update({name: value, f"{name}_lower": lower, f"{name}_upper": upper})
 
     for margin in ("sens", "spec"):
-        add(studies.name_of(margin), *own_proportions(studies, margin, alpha, method))
+        add(studies.name_of(margin), *observed_proportions(studies, margin, alpha, method))
     cells, corrected = corrected_cells(studies.endog, correction)
     logs = log_measures(cells)
     for name in RATIOS:

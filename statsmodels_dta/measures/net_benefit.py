@@ -1,4 +1,10 @@
-"""Whether acting on a test is better than treating everyone, or no one."""
+"""Estimate net benefit: whether acting on a test is better than treating everyone, or no one.
+
+A *threshold* here is the risk at which treatment becomes worthwhile, and ``odds`` holds the odds of
+each threshold. The *margins* are sensitivity, specificity and prevalence. ``measures`` gives them
+at a *point*, which is one set of covariate values. A *new setting* is a place whose true margins
+vary as a new study's would.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,6 +25,7 @@ from ..numerics.importance import even_scores
 from .accuracy import Measures
 from .points import Where
 
+#: The default risk thresholds, from 1% to 75%.
 THRESHOLDS = np.arange(1, 76) / 100
 ASSUMES = (
     "Net benefit counts true positives, less false positives weighted by the odds of the risk "
@@ -27,14 +34,24 @@ ASSUMES = (
 )
 _GIVEN = "The prevalence is taken as known, and the same in every setting."
 _UNCORRELATED = "A composite likelihood estimates no correlations, so predictions take none."
-#: The new settings that are tried, and the normal scores at which each margin's are found.
-_SETTINGS, _SCORES = 20_000, np.array([0.25, 0.5, 1, 1.3, 1.645, 1.96, 2.3, 2.7, 3.3, 4.2])
-#: Correlations matter if they move a probability by the first, or a width by that share.
-_OTHER_CHANCE, _OTHER_WIDTH = 0.05, 0.15
+#: The number of new settings that are simulated.
+_SETTINGS = 20_000
+#: The normal scores at which each margin's prediction limits are computed. Values between them are
+#: interpolated.
+_SCORES = np.array([0.25, 0.5, 1, 1.3, 1.645, 1.96, 2.3, 2.7, 3.3, 4.2])
+#: Omitted correlations matter if they move the probability of being useful by this much.
+_OTHER_CHANCE = 0.05
+#: They also matter if they change the prediction interval's width by this share.
+_OTHER_WIDTH = 0.15
+#: The fewest rows from which the correlation of two margins' residuals is estimated. With fewer,
+#: it is taken as zero.
+_FEWEST_FOR_CORRELATION = 4
+#: The columns that describe a new setting.
 _PREDICTED = ["prediction_lower", "prediction_upper", "probability_useful"]
 
 
 def checked_thresholds(given: Numbers | None) -> Array:
+    """Return the user's risk thresholds as a checked vector, or else the default thresholds."""
     values = THRESHOLDS if given is None else np.atleast_1d(np.asarray(given))
     if values.dtype.kind != "f" or values.ndim != 1 or not ((values > 0) & (values < 1)).all():
         raise ArgumentError(f"Each risk threshold must lie between 0 and 1, unlike {given!r}.")
@@ -42,22 +59,32 @@ def checked_thresholds(given: Numbers | None) -> Array:
 
 
 def _benefit(sens: Value, false_alarms: Value, prevalence: Value, odds: Array) -> Value:
+    """Return the net benefit per test done. ``false_alarms`` is one less the specificity."""
     return sens * prevalence - false_alarms * (1 - prevalence) * odds
 
 
 def _summary(measures: Measures, odds: Array, alpha: float) -> Estimate:
-    """The interval is drawn on the logit of its place between the worst and the best possible."""
-    given = measures.given.get("prev")
-    worst, best = (-odds, 1.0) if given is None else (-odds * (1 - given), given)
+    """Return the summary net benefit at each threshold, with its interval.
+
+    The interval is computed on the logit of the benefit's position between the worst and the best
+    values possible, so that it stays between them.
+    """
+    given_prevalence = measures.given.get("prev")
+    worst, best = (
+        (-odds, 1.0)
+        if given_prevalence is None
+        else (-odds * (1 - given_prevalence), given_prevalence)
+    )
     scale = Scale(
         lambda value: np.log(value - worst) - np.log(best - value),
         lambda logit: special.expit(logit) * (best - worst) + worst,
     )
 
-    def build(own: Measures) -> Quantity:
+    def build(at_thresholds: Measures) -> Quantity:
         def quantity(params: Sequence[Value]) -> Value:
             (sens, _), (_, alarms), (prevalence, _) = (
-                own.log_probabilities(params, margin) for margin in ("sens", "spec", "prev")
+                at_thresholds.log_probabilities(params, margin)
+                for margin in ("sens", "spec", "prev")
             )
             value = _benefit(np.exp(sens), np.exp(alarms), np.exp(prevalence), odds)
             return scale.forward(value)
@@ -69,9 +96,10 @@ def _summary(measures: Measures, odds: Array, alpha: float) -> Estimate:
 
 
 def _at_limits_of_margins(measures: Measures, odds: Array, alpha: float) -> Array:
-    """Return the net benefit with each margin at each of its limits, a row for each.
+    """Return the net benefit with each margin in turn at each of its limits, a row for each.
 
-    The other margins move with that one as far as their estimates' correlation implies.
+    The other two margins move with that margin, as far as the correlation of their estimates
+    implies.
     """
     fit, margins = measures.fit, ("sens", "spec", "prev")
     names = [fit.problem.studies.name_of(margin) for margin in margins]
@@ -89,7 +117,10 @@ def _at_limits_of_margins(measures: Measures, odds: Array, alpha: float) -> Arra
 
 
 def _towards_limit(proportion: Estimate, share: float) -> Array:
-    """Move a proportion's logit a share of the way to its upper limit; if negative, its lower."""
+    """Return a proportion moved, on the logit scale, ``share`` of the way to its upper limit.
+
+    A negative ``share`` moves it towards its lower limit.
+    """
     limit = proportion.upper if share > 0 else proportion.lower
     if share == 0:
         return proportion.estimate
@@ -130,7 +161,11 @@ def _limits(
 
 
 def _correlations(measures: Measures, margins: list[str], between: Array | None) -> Array:
-    """Of a new setting's values, with the estimates' errors. ``between`` replaces the model's."""
+    """Return the correlation matrix of the margins' predicted values in a new setting.
+
+    It includes both the variation between studies and the errors of the estimates. If ``between``
+    is given, it replaces the model's between-study correlations.
+    """
     fit, point = measures.fit, measures.points.matrices
     variation, params = fit.problem.variation, list(fit.params)
     if between is None:
@@ -150,7 +185,13 @@ def _correlations(measures: Measures, margins: list[str], between: Array | None)
 def _predictions(
     measures: Measures, odds: Array, alpha: float, between: Array | None = None
 ) -> Array:
-    """Each margin has the distribution of its prediction intervals. Normal scores join them."""
+    """Return the prediction limits of net benefit, and the probability that the test is useful.
+
+    The result has those three rows, and a column for each threshold. The test is useful in a new
+    setting if it beats treating both everyone and no one. Each margin is simulated from the
+    distribution that its prediction intervals imply, and a Gaussian copula joins them. The result
+    is NaN unless every estimated margin varies between studies.
+    """
     fit, point = measures.fit, measures.points.matrices
     margins = [margin for margin in fit.problem.margins if margin not in measures.given]
     if not fit.problem.extra or set(margins) & set(fit.exact_margins):
@@ -158,43 +199,61 @@ def _predictions(
     variances, axes = np.linalg.eigh(_correlations(measures, margins, between))
     scores = even_scores(_SETTINGS, len(margins)) @ (axes * np.sqrt(np.maximum(variances, 0))).T
     values = dict(measures.given)
-    for margin, own in zip(margins, scores.T, strict=True):
+    for margin, margin_scores in zip(margins, scores.T, strict=True):
         lower, upper = np.transpose(
             [fit.new_study(margin, point, 2 * special.ndtr(-z)) for z in _SCORES]
         )
-        eta = np.interp(own, [*-_SCORES[::-1], *_SCORES], np.clip([*lower[::-1], *upper], -50, 50))
+        eta = np.interp(
+            margin_scores, [*-_SCORES[::-1], *_SCORES], np.clip([*lower[::-1], *upper], -50, 50)
+        )
         values[margin] = fit.problem.link_at(list(fit.params), margin).inverse(eta)[:, None]
     benefit = _benefit(values["sens"], 1 - values["spec"], values["prev"], odds)
     is_useful = benefit > np.maximum(_benefit(1.0, 1.0, values["prev"], odds), 0.0)
     return np.vstack([np.quantile(benefit, [alpha / 2, 1 - alpha / 2], axis=0), is_useful.mean(0)])
 
 
-def _left_out(measures: Measures, odds: Array, alpha: float, predicted: Array) -> str:
-    """A caution, if a composite fit's predictions would change with its residuals' correlations."""
+def _omitted_correlations_caution(
+    measures: Measures, odds: Array, alpha: float, predicted: Array
+) -> str:
+    """Return a caution if the correlations that a composite fit omits matter, and otherwise "".
+
+    They matter if using the correlations of the fit's residuals would change ``predicted``, which
+    is the result of ``_predictions``.
+    """
     fit = measures.fit
     margins = [margin for margin in fit.problem.margins if margin not in measures.given]
     if not fit.problem.composite or np.isnan(predicted).any():
         return ""
     pairs = (fit.problem.sampling.residuals(fit.params, margin) for margin in margins)
     residuals = pd.DataFrame([gap / np.sqrt(variance) for gap, variance in pairs]).T
-    other = _predictions(measures, odds, alpha, residuals.corr(min_periods=4).fillna(0).to_numpy())
-    wider = np.abs(np.log((other[1] - other[0]) / (predicted[1] - predicted[0]))).max()
-    chance = np.abs(other[2] - predicted[2]).max()
-    if wider < np.log1p(_OTHER_WIDTH) and chance < _OTHER_CHANCE:
+    correlated = _predictions(
+        measures,
+        odds,
+        alpha,
+        residuals.corr(min_periods=_FEWEST_FOR_CORRELATION).fillna(0).to_numpy(),
+    )
+    width_change = np.abs(
+        np.log((correlated[1] - correlated[0]) / (predicted[1] - predicted[0]))
+    ).max()
+    chance_change = np.abs(correlated[2] - predicted[2]).max()
+    if width_change < np.log1p(_OTHER_WIDTH) and chance_change < _OTHER_CHANCE:
         return ""
     remedy = Remedy("Use ", fit.problem.criterion.correlated, ".")
     if "prev" in fit.problem.margins:
         remedy = Remedy("Use ", Model("HybridGLMM", Option("likelihood", "full")), ".")
     return Message(
         "This composite fit leaves out correlations that matter here. With those of its residuals, "
-        f"the prediction interval's width would change by up to {np.expm1(wider):.0%}, and the "
-        f"probability of being useful by up to {chance:.2f}. ",
+        f"the prediction interval's width would change by up to {np.expm1(width_change):.0%}, and the "
+        f"probability of being useful by up to {chance_change:.2f}. ",
         remedy,
     )
 
 
 def at_point(measures: Measures, thresholds: Array, alpha: float) -> pd.DataFrame:
-    """Of measures at one point, which have a prevalence."""
+    """Return the table of net benefit by threshold, for ``measures`` at a single point.
+
+    The measures must have a prevalence, whether given or estimated.
+    """
     measures.check("prevalence")
     odds = thresholds / (1 - thresholds)
     summary = _summary(measures, odds, alpha)
@@ -203,7 +262,7 @@ def at_point(measures: Measures, thresholds: Array, alpha: float) -> pd.DataFram
     columns = {"net_benefit": summary.estimate, "lower": lower, "upper": upper}
     columns["treat_all"] = _benefit(1.0, 1.0, prevalence, odds)
     predicted = _predictions(measures, odds, alpha)
-    if caution := _left_out(measures, odds, alpha, predicted):
+    if caution := _omitted_correlations_caution(measures, odds, alpha, predicted):
         warn(caution, UnreliableEstimateWarning)
     columns |= zip(_PREDICTED, predicted, strict=True)
     return pd.DataFrame(columns, pd.Index(thresholds, name="threshold"))
@@ -212,6 +271,7 @@ def at_point(measures: Measures, thresholds: Array, alpha: float) -> pd.DataFram
 def net_benefit(
     fit: Estimates, thresholds: Numbers | None, prevalence: float | None, exog: Where, alpha: float
 ) -> pd.DataFrame:
+    """Return the net benefit by point and threshold, with its assumptions in ``attrs["note"]``."""
     fit.problem.require_pair("Net benefit")
     if prevalence is not None and np.ndim(prevalence):
         raise ArgumentError(Message("Net benefit takes one ", Option("prevalence"), " at a time."))
@@ -227,6 +287,10 @@ def net_benefit(
         ]
     )
     table = table.rename_axis([*table.index.names[:-1], "threshold"])
-    notes = [ASSUMES, _GIVEN * (prevalence is not None), _UNCORRELATED * fit.problem.composite]
-    table.attrs["note"] = " ".join(filter(None, notes))
+    notes = [ASSUMES]
+    if prevalence is not None:
+        notes.append(_GIVEN)
+    if fit.problem.composite:
+        notes.append(_UNCORRELATED)
+    table.attrs["note"] = " ".join(notes)
     return table

@@ -1,4 +1,8 @@
-"""Which tests were compared within the same studies."""
+"""Find which tests were compared within the same studies.
+
+The tests are the *levels* of a categorical covariate. Two levels are compared *head to head* if
+some study has rows of both.
+"""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -16,14 +20,18 @@ from ..messages import Message
 class Network(NamedTuple):
     """The levels of a covariate, such as tests, and which studies have each."""
 
+    #: The covariate's name.
     covariate: str
+    #: The covariate's distinct values.
     levels: list[Hashable]
+    #: For each level, the positions of its rows in the data.
     rows: list[Array]
-    #: Studies by levels.
+    #: Whether each study has each level, with the axes (study, level).
     has: Array
 
     @classmethod
     def of(cls, problem: Problem, covariate: str | None) -> "Network":
+        """Return the network of ``covariate``, or of the model's only categorical covariate."""
         studies, inputs = problem.studies, problem.inputs(problem.studies.measured)
         covariate = chosen_covariate(problem, covariate)
         levels = levels_of(studies, inputs, covariate)
@@ -33,19 +41,28 @@ class Network(NamedTuple):
 
     @property
     def together(self) -> Array:
-        """The number of studies that have both of two levels; on the diagonal, that have one."""
+        """The matrix of the numbers of studies that have both of two levels.
+
+        Its diagonal holds the number of studies that have each level.
+        """
         return self.has.T.astype(int) @ self.has
 
     @property
     def head_to_head(self) -> list[tuple[int, int]]:
+        """The positions of each pair of levels that some study compares, the lower position
+        first.
+        """
         return [(i, j) for i, j in np.argwhere(np.triu(self.together, 1)).tolist()]
 
     def gaps(self) -> str:
-        """A statement of any levels that no chain of studies joins to the rest."""
-        count, part = connected_components(self.together > 0)
+        """Return a sentence naming any levels that no chain of studies joins to the largest group.
+
+        It is "" if all the levels are joined, or if no study compares any two.
+        """
+        count, component = connected_components(self.together > 0)
         if count == 1 or not self.head_to_head:
             return ""
-        apart = np.flatnonzero(part != np.bincount(part).argmax())
+        apart = np.flatnonzero(component != np.bincount(component).argmax())
         return Message(
             "In ",
             listing([self.covariate]),
@@ -57,7 +74,10 @@ class Network(NamedTuple):
 
 
 def compared(problem: Problem) -> list[str]:
-    """The categorical covariates of sensitivity and specificity."""
+    """Return the names of the categorical covariates of the measured margins, such as sensitivity.
+
+    A model of general effect sizes has none.
+    """
     return (
         categorical(problem.studies, problem.inputs(problem.studies.measured))
         if problem.link
@@ -66,6 +86,10 @@ def compared(problem: Problem) -> list[str]:
 
 
 def chosen_covariate(problem: Problem, covariate: str | None) -> str:
+    """Return the name of the categorical covariate to compare, after checking it.
+
+    ``covariate`` may be None if the model has only one.
+    """
     problem.require_link("A comparison of tests")
     names = compared(problem)
     if not names:
@@ -80,6 +104,8 @@ def chosen_covariate(problem: Problem, covariate: str | None) -> str:
 
 
 def networks(problem: Problem) -> list[Network]:
-    """One for each covariate whose levels some study compares."""
-    found = (Network.of(problem, name) for name in compared(problem) if problem.studies.has_repeats)
-    return [network for network in found if network.head_to_head]
+    """Return a network for each covariate whose levels some study compares head to head."""
+    candidates = (
+        Network.of(problem, name) for name in compared(problem) if problem.studies.has_repeats
+    )
+    return [network for network in candidates if network.head_to_head]

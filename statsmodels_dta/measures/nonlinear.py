@@ -1,4 +1,8 @@
-"""Any function of the parameters that a user writes, with its interval and test."""
+"""Give an interval and a test for any function of the parameters that a user writes.
+
+A fit by maximum likelihood uses the delta method or its bootstrap, and a posterior uses its draws.
+The function may give several *values*, and each is treated separately.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -16,7 +20,8 @@ from ..likelihoods.base import REAL
 from ..messages import BAYES, Message, Option, Remedy
 from ..numerics.jet import Jet
 
-#: It takes ``params``, and gives a number, several numbers, or a dict or Series of them.
+#: A user's function. It takes the parameters as a Series, and gives a number, several numbers, or a
+#: dict or Series of numbers.
 Function: TypeAlias = Callable[[pd.Series], Numbers | Mapping[str, float]]
 
 #: A difference quotient's step: in a linear predictor, or as a share of a variance parameter.
@@ -27,7 +32,19 @@ _BENT = 0.5
 
 
 class _OfParameters:
-    """A user's function, applied to rows of parameters."""
+    """A user's function, checked at the estimates, which can be applied to rows of parameters.
+
+    Attributes
+    ----------
+    function
+        The function as the user gave it.
+    names
+        The parameters' names.
+    is_scalar
+        Whether the function gives one bare number.
+    estimate
+        The function's values at the fit's estimates.
+    """
 
     def __init__(self, function: Function, fit: Estimates) -> None:
         if not callable(function):
@@ -51,11 +68,13 @@ class _OfParameters:
             )
 
     def _at(self, params: Array) -> Numbers | Mapping[str, float]:
+        """Return what the user's function gives for one vector of parameters."""
         with np.errstate(all="ignore"):
             return self.function(pd.Series(params, self.names, copy=True))
 
     @staticmethod
     def _as_series(value: Numbers | Mapping[str, float]) -> pd.Series:
+        """Return the function's result as a Series, and refuse a result that is not numbers."""
         try:
             return pd.Series(value, dtype=float)
         except (TypeError, ValueError) as error:
@@ -74,10 +93,10 @@ class _OfParameters:
 
 
 def _gradient(function: _OfParameters, fit: Fit) -> Array:
-    """Return the derivatives by value and parameter. An infinite parameter is not moved.
+    """Return the derivatives, with the axes (value, parameter). An infinite parameter is not moved.
 
-    The coefficients are moved together, along their orthonormal covariates. If those of a raw year
-    and its square were moved one at a time, the small errors would swamp the variance.
+    The coefficients are moved together, along their orthonormal covariates. If the coefficients of
+    a raw year and its square were moved one at a time, the small errors would swamp the variance.
     """
     problem, sizes = fit.problem, np.nan_to_num(np.fmax(np.abs(fit.params), fit.bse), posinf=0.0)
     steps = np.diag(np.where(sizes > 0, sizes, 1.0))  # a column for each step
@@ -85,14 +104,13 @@ def _gradient(function: _OfParameters, fit: Fit) -> Array:
     steps[np.ix_(coefficients, coefficients)] = problem.likelihood.to_coef
     above, below = (function(fit.params + side * _STEP * steps.T) for side in (1, -1))
     rises = (above - below) / (2 * _STEP)
-    rises[fit.boundary & (np.arange(len(rises)) >= problem.n_coef)] = (
-        0.0  # it may have no value there
-    )
+    # The function may have no value beyond the boundary of a variance parameter.
+    rises[fit.boundary & (np.arange(len(rises)) >= problem.n_coef)] = 0.0
     return np.linalg.solve(steps.T, rises).T
 
 
 def _depends_on_boundary(function: _OfParameters, fit: Fit) -> Array:
-    """Say, by value and parameter, whether the value changes with a parameter on a boundary."""
+    """Return, by value and parameter, whether the value changes with a parameter on a boundary."""
     moved = function(fit.params + _STEP * np.eye(len(fit.params)))
     return (moved != function.estimate.to_numpy()).T & fit.boundary
 
@@ -116,7 +134,11 @@ def _warn_if_bent(function: _OfParameters, fit: Fit, gradient: Array, alpha: flo
 
 
 def _by_delta_method(function: _OfParameters, fit: Fit, alpha: float) -> Contrast:
-    """After a bootstrap, the limits and the p-value come from its percentiles."""
+    """Return the estimate, interval and p-value of each value, for a fit by maximum likelihood.
+
+    After a bootstrap, the limits and the p-value come from its percentiles. Otherwise a value that
+    depends on a parameter on a boundary gets only its estimate, with a warning.
+    """
     gradient = np.where(fit.boundary, 0.0, _gradient(function, fit))
     on_boundary = _depends_on_boundary(function, fit)
 
@@ -141,6 +163,8 @@ def _by_delta_method(function: _OfParameters, fit: Fit, alpha: float) -> Contras
 
 
 def _from_draws(function: _OfParameters, posterior: Estimates, alpha: float) -> Contrast:
+    """Return the estimate, interval and probability above zero of each value, for a posterior."""
+
     def quantity(params: Sequence[Value]) -> Value:
         values = function(np.hstack(params))
         if np.isnan(values).any():
@@ -154,7 +178,10 @@ def _from_draws(function: _OfParameters, posterior: Estimates, alpha: float) -> 
 
 
 def nonlinear_test(fit: Estimates, given: Function, alpha: float) -> pd.Series | pd.DataFrame:
-    """Return a function's estimate, error, limits and evidence against zero, for each value."""
+    """Return the estimate, error, limits and evidence against zero of the function ``given``.
+
+    A function that gives one number gets a Series. Any other gets a row for each of its values.
+    """
     function = _OfParameters(given, fit)
     if isinstance(fit, Fit):
         contrast = _by_delta_method(function, fit, alpha)

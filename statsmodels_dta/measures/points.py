@@ -1,4 +1,10 @@
-"""The covariate values at which a model's estimates are reported."""
+"""Choose the covariate values at which a model's estimates are reported.
+
+A *point* is one set of covariate values, held as a row of each design matrix. A *pattern* is a
+combination of covariate values that the data have. ``margins`` names the designs that are needed.
+Most belong to outcomes, such as "sens". The design ``CUTOFF`` holds each row's threshold, and
+``VARIANCE`` holds the group whose between-study variance the row has.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,15 +33,26 @@ from ..display import in_a_list
 from ..errors import DataError, DTAWarning, UnreliableEstimateWarning, listing, warn
 from ..messages import Message, Option, Remedy
 
+#: The label of the point at which every covariate is at its average.
 AVERAGE = "average covariates"
+#: Up to this many distinct thresholds are each reported. With more, only the quartiles are.
+_MOST_THRESHOLDS = 5
 
 
 @dataclass(frozen=True)
 class Points:
-    """A design matrix per margin. ``labels`` is None for a model without covariates.
+    """Some sets of covariate values, at which to estimate.
 
-    ``rows`` holds the data's rows behind each point: those with its categorical covariates.
-    ``note`` names any covariates that the user left out, and that are held at their average.
+    Attributes
+    ----------
+    matrices
+        Each design matrix by name, with a row for each point.
+    labels
+        Each point's label, or None for a model without covariates.
+    rows
+        For each point, the positions of the rows of the data that have its categorical covariates.
+    note
+        A sentence naming any covariates that the user left out, which are held at their average.
     """
 
     matrices: dict[str, Array]
@@ -47,6 +64,7 @@ class Points:
         return len(self.rows)
 
     def take(self, positions: Sequence[int] | Array) -> "Points":
+        """Return the points at ``positions``, which may repeat. The note is not kept."""
         positions = np.asarray(positions)
         return Points(
             {margin: matrix[positions] for margin, matrix in self.matrices.items()},
@@ -55,7 +73,12 @@ class Points:
         )
 
     def table(self, blocks: Mapping[str, Mapping[str, Any]], level: str) -> pd.DataFrame:
-        """One row per point and block, from columns that have a value per point."""
+        """Return a table with a row for each point and each key of ``blocks``.
+
+        ``blocks`` maps a row's name, such as a measure, to its columns. Each column has a value for
+        each point, or one value for them all. ``level`` names the level of the index that holds
+        those keys.
+        """
         first = next(iter(blocks.values()))
         columns = {
             column: np.array(
@@ -72,18 +95,24 @@ class Points:
         return table
 
     def stack(self, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-        """Join a table per point."""
+        """Join ``frames``, one for each point, under an outer index of the points' labels.
+
+        If the points have no labels, the first frame is returned as it is.
+        """
         if self.labels is None:
             return frames[0]
         return pd.concat(frames, keys=list(self.labels), names=["covariates", None])
 
 
-#: Where to estimate: at new covariates, at some points, or (None) at those observed.
+#: Where to estimate: at new covariate values, at given points, or (None) at those observed.
 Where: TypeAlias = Covariates | Points | None
 
 
 def _split_by_margin(studies: Studies, exog: Any) -> Any:
-    """A matrix laid out like the model's ``exog`` as one per margin; anything else as it is."""
+    """Split a matrix that is laid out like the model's ``exog`` into a matrix for each design.
+
+    Anything else is returned unchanged.
+    """
     edges = np.cumsum([len(studies.designs[block].names) for block in studies.exog_designs])
     if isinstance(exog, Mapping) or np.shape(exog)[-1:] != (edges[-1],):
         return exog
@@ -91,20 +120,32 @@ def _split_by_margin(studies: Studies, exog: Any) -> Any:
 
 
 def _rows_of_matrices(studies: Studies, matrices: Mapping[str, Array]) -> list[Array]:
+    """Return, for each row of ``matrices``, the data's rows with the same categorical covariates.
+
+    These are found from a row of the data whose designs match exactly. With no such row, all the
+    rows are given.
+    """
     margins = list(matrices)
-    own = np.hstack([studies.designs[margin].matrix for margin in margins])
+    observed = np.hstack([studies.designs[margin].matrix for margin in margins])
     alike = rows_like(studies, margins, covariates(studies, margins))
-    rows = {row.round(9).tobytes(): members for row, members in zip(own + 0.0, alike, strict=True)}
+    # Adding 0.0 turns -0.0 into 0.0, whose bytes differ.
+    rows = {
+        row.round(9).tobytes(): members for row, members in zip(observed + 0.0, alike, strict=True)
+    }
     everything, new = np.arange(len(studies)), np.hstack(list(matrices.values())) + 0.0
     return [rows.get(row.round(9).tobytes(), everything) for row in new]
 
 
 def _has_cutoff(studies: Studies, designs: Sequence[str]) -> bool:
-    """An outcome of effect sizes may have any name, even that of the thresholds' design."""
+    """Return whether ``designs`` includes the design of the thresholds.
+
+    An effect size may have any name, even ``CUTOFF``, so that name alone does not settle it.
+    """
     return CUTOFF in designs and CUTOFF not in studies.blocks
 
 
 def _warn_beyond(studies: Studies, values: Array) -> None:
+    """Warn of any thresholds among ``values`` that lie outside the range of those observed."""
     low, high = cutoffs(studies).min(), cutoffs(studies).max()
     if len(outside := np.unique(values[(values < low) | (values > high)])):
         message = (
@@ -115,16 +156,18 @@ def _warn_beyond(studies: Studies, values: Array) -> None:
         warn(message, UnreliableEstimateWarning)
 
 
-def _left_out(studies: Studies, margins: Sequence[str], exog: pd.DataFrame) -> list[str]:
-    """Return the covariates that new data lack, and that may be held at their average.
+def _covariates_to_average(
+    studies: Studies, margins: Sequence[str], exog: pd.DataFrame
+) -> list[str]:
+    """Return the covariates that the new data lack, and that may be held at their average.
 
-    They are refused if the new data also have a column that is no covariate, since that may be the
-    missing one, mistyped.
+    If the new data also have a column that is no covariate, it may be the missing covariate,
+    mistyped. Nothing is then averaged, and a model with a formula raises DataError.
     """
-    known = covariates(studies, list(studies.designs)).columns
+    all_covariates = covariates(studies, list(studies.designs)).columns
     needed = covariates(studies, margins).columns
     lacking = [name for name in needed if name not in exog and name not in studies.scale_columns]
-    strays = [name for name in exog.columns if name not in known]
+    strays = [name for name in exog.columns if name not in all_covariates]
     if lacking and strays and any(studies.designs[margin].formula for margin in margins):
         raise DataError(
             f"The new data lack {listing(lacking)}, and have {listing(strays)}, which the model "
@@ -133,8 +176,8 @@ def _left_out(studies: Studies, margins: Sequence[str], exog: pd.DataFrame) -> l
     return [] if strays or exog.columns.empty else lacking
 
 
-def _say_held(studies: Studies, margins: Sequence[str], names: Sequence[str]) -> str:
-    """Warn that some covariates are held at their average, and return that sentence."""
+def _warn_of_averages(studies: Studies, margins: Sequence[str], names: Sequence[str]) -> str:
+    """Warn that the covariates ``names`` are held at their average, and return that sentence."""
     designs, values = [studies.designs[margin] for margin in margins], covariates(studies, margins)
     averages = [
         f"{name!r} at the studies' shares of its levels"
@@ -153,30 +196,38 @@ def new_points(
     transform: bool = True,
     average_the_rest: bool = False,
 ) -> Points:
-    """Points from new data: a table of covariates, a matrix, or a matrix for each margin.
+    """Return the points for new data: a table of covariates, a matrix, or a matrix for each margin.
 
-    ``exog`` is as the user gave it, and is told apart here. With ``average_the_rest``, a table need
-    not have every covariate.
+    ``exog`` is as the user gave it, and its kind is worked out here. With ``transform=False``, it
+    is already coded as the design matrices are. With ``average_the_rest``, a table need not have
+    every covariate, and the missing ones are held at their average.
     """
-    known = covariates(studies, list(studies.designs))
-    if isinstance(exog, float) and known.columns.empty and studies.has_counts and exog != 1:
+    all_covariates = covariates(studies, list(studies.designs))
+    if (
+        isinstance(exog, float)
+        and all_covariates.columns.empty
+        and studies.has_counts
+        and exog != 1
+    ):
         message = Message(
             f"This model has no covariates, so exog={exog!r} changes nothing. ",
             Remedy("You probably meant ", Option("prevalence", exog), "."),
         )
         warn(message, UnreliableEstimateWarning)
     by_margin = isinstance(exog, Mapping) and bool(exog) and set(exog) <= set(studies.designs)
-    if not by_margin or set(exog) & set(known):
+    if not by_margin or set(exog) & set(all_covariates):
         exog = named_table(exog)
     if isinstance(exog, pd.Series):
-        exog = exog.to_frame() if exog.name in known else exog.to_frame().T.infer_objects()
+        exog = exog.to_frame() if exog.name in all_covariates else exog.to_frame().T.infer_objects()
     labels = exog.index.to_flat_index() if isinstance(exog, pd.DataFrame) else None
-    by_name = labels is not None and (transform or set(known) <= set(exog))
+    by_name = labels is not None and (transform or set(all_covariates) <= set(exog))
     has_formula = any(d.formula and d.formula.variables for d in studies.designs.values())
     if not by_name and not (transform and has_formula):
         exog = _split_by_margin(studies, exog)
     matrices = {}
-    averaged = _left_out(studies, margins, exog) if average_the_rest and by_name else []
+    averaged = (
+        _covariates_to_average(studies, margins, exog) if average_the_rest and by_name else []
+    )
     for margin in margins:
         design, given = studies.designs[margin], exog
         variables = covariates(studies, [margin]).columns if by_name else pd.Index([])
@@ -202,16 +253,20 @@ def new_points(
         if by_name and transform
         else _rows_of_matrices(studies, matrices)
     )
-    note = _say_held(studies, margins, averaged) if averaged else ""
+    note = _warn_of_averages(studies, margins, averaged) if averaged else ""
     return Points(matrices, pd.RangeIndex(count) if labels is None else labels, rows, note)
 
 
 def without_cutoff(margins: Sequence[str]) -> list[str]:
+    """Return the names in ``margins``, except that of the thresholds' design."""
     return [margin for margin in margins if margin != CUTOFF]
 
 
 def at_cutoffs(studies: Studies, points: Points, values: Vector, named: bool = True) -> Points:
-    """Each point at each of some thresholds."""
+    """Return each of ``points`` at each of the thresholds ``values``, which vary fastest.
+
+    If ``named`` is set, the threshold is added to each label.
+    """
     labels = points.labels if points.labels is not None else [""]
     names = [pattern_label(cutoff_name(studies), float(value)) for value in values if named]
     points = points.take(np.arange(len(points)).repeat(len(values)))
@@ -221,26 +276,29 @@ def at_cutoffs(studies: Studies, points: Points, values: Vector, named: bool = T
 
 
 def usual_cutoffs(studies: Studies, shares: Sequence[float] = (0.5,)) -> Array:
-    """Observed thresholds, at some quantiles of the rows'."""
+    """Return the distinct observed thresholds at the quantiles ``shares`` of the rows."""
     return np.unique(np.quantile(cutoffs(studies), shares, method="lower"))
 
 
 def _at_usual_cutoff(function: Callable[..., Points]) -> Callable[..., Points]:
-    """A threshold is not averaged like a covariate: the median one is used, and named."""
+    """Decorate a function that makes points, so that they are put at the median threshold.
+
+    A threshold is not averaged as a covariate is. The median threshold is named in each label.
+    """
 
     @wraps(function)
     def points(studies: Studies, margins: Sequence[str], *more: Any) -> Points:
         if not _has_cutoff(studies, margins):
             return function(studies, margins, *more)
-        found = function(studies, without_cutoff(margins), *more)
-        return at_cutoffs(studies, found, usual_cutoffs(studies))
+        without_threshold = function(studies, without_cutoff(margins), *more)
+        return at_cutoffs(studies, without_threshold, usual_cutoffs(studies))
 
     return points
 
 
 @_at_usual_cutoff
 def average_point(studies: Studies, margins: Sequence[str]) -> Points:
-    """Return the point of the average study, as ``data/averages.py`` defines it."""
+    """Return the point of the average study, with every covariate at its average."""
     matrices = {margin: average_design(studies, margin) for margin in margins}
     varies = any(studies.designs[margin].varies for margin in margins)
     return Points(matrices, pd.Index([AVERAGE]) if varies else None, [np.arange(len(studies))])
@@ -249,7 +307,12 @@ def average_point(studies: Studies, margins: Sequence[str]) -> Points:
 def choose_points(
     studies: Studies, margins: Sequence[str], exog: Where = None, average: bool = False
 ) -> Points:
-    """The points of ``exog``, else the observed patterns, else (if allowed) the average."""
+    """Return the points of ``exog``, or by default one for each observed pattern of covariates.
+
+    If there are too many patterns, the average study is returned when ``average`` is set, and
+    otherwise DataError is raised. A model of thresholds gets each group of studies at a few
+    thresholds.
+    """
     if isinstance(exog, Points):
         kept = {name: x for name, x in exog.matrices.items() if name != "prev" or name in margins}
         return replace(exog, matrices=kept)
@@ -257,18 +320,20 @@ def choose_points(
         return new_points(studies, margins, exog, average_the_rest=True)
     if _has_cutoff(studies, margins):
         values = np.unique(cutoffs(studies))
-        values = values if len(values) <= 5 else usual_cutoffs(studies, (0.25, 0.5, 0.75))
+        values = (
+            values if len(values) <= _MOST_THRESHOLDS else usual_cutoffs(studies, (0.25, 0.5, 0.75))
+        )
         points = group_points(studies, without_cutoff(margins))
-        few = len(points) * len(values) <= MAX_PATTERNS
-        return at_cutoffs(studies, points, values if few else usual_cutoffs(studies))
+        are_few = len(points) * len(values) <= MAX_PATTERNS
+        return at_cutoffs(studies, points, values if are_few else usual_cutoffs(studies))
     if not any(studies.designs[margin].varies for margin in margins):
         return average_point(studies, margins)
-    found = patterns(studies, margins)
-    if found and "" not in found:
-        first = [rows[0] for rows in found.values()]
+    rows_by_pattern = patterns(studies, margins)
+    if rows_by_pattern and "" not in rows_by_pattern:
+        first = [rows[0] for rows in rows_by_pattern.values()]
         matrices = {margin: studies.designs[margin].matrix[first] for margin in margins}
         alike = rows_like(studies, margins, covariates(studies, margins).iloc[first])
-        return Points(matrices, pd.Index(list(found)), alike)
+        return Points(matrices, pd.Index(list(rows_by_pattern)), alike)
     if average:
         return average_point(studies, margins)
     raise DataError(
@@ -283,26 +348,36 @@ def choose_points(
 
 @_at_usual_cutoff
 def group_points(studies: Studies, margins: Sequence[str]) -> Points:
-    """A point for each group that the categorical covariates make, at its average of the others."""
-    numbers = continuous(studies, margins)
-    found = patterns(studies, margins, numbers)
-    if not found or "" in found:
+    """Return a point for each group that the categorical covariates make.
+
+    Each group is at its own average of the continuous covariates. If there are no groups, or too
+    many, the average study is returned.
+    """
+    continuous_names = continuous(studies, margins)
+    rows_by_group = patterns(studies, margins, continuous_names)
+    if not rows_by_group or "" in rows_by_group:
         return average_point(studies, margins)
 
     def centre(margin: str, rows: Array) -> Array:
         matrix = studies.designs[margin].matrix[rows]
-        if not numbers or not np.isfinite(matrix).all(1).any():
+        if not continuous_names or not np.isfinite(matrix).all(1).any():
             return matrix[0]
         return average_design(studies, margin, np.isin(np.arange(len(studies)), rows))[0]
 
-    matrices = {m: np.array([centre(m, rows) for rows in found.values()]) for m in margins}
-    suffix = f", at its average {' and '.join(map(str, numbers))}" if numbers else ""
-    return Points(matrices, pd.Index([label + suffix for label in found]), list(found.values()))
+    matrices = {m: np.array([centre(m, rows) for rows in rows_by_group.values()]) for m in margins}
+    suffix = (
+        f", at its average {' and '.join(map(str, continuous_names))}" if continuous_names else ""
+    )
+    return Points(
+        matrices,
+        pd.Index([label + suffix for label in rows_by_group]),
+        list(rows_by_group.values()),
+    )
 
 
 @_at_usual_cutoff
 def level_points(studies: Studies, margins: Sequence[str], covariate: str) -> Points:
-    """A point per level of a covariate, each at the whole review's average of the others."""
+    """Return a point for each level of ``covariate``, at the whole review's average of the rest."""
     levels = levels_of(studies, margins, covariate)
     first = [rows[0] for rows in levels.values()]
     source = studies.frame if covariate in studies.frame else covariates(studies, margins)
@@ -320,7 +395,10 @@ def level_points(studies: Studies, margins: Sequence[str], covariate: str) -> Po
 def grid_points(
     studies: Studies, margins: Sequence[str], covariate: str, rows: Array
 ) -> tuple[Array, Points]:
-    """Values that span a continuous covariate among some rows, at their average of the others."""
+    """Return a grid that spans a continuous ``covariate`` among ``rows``, and the grid's points.
+
+    The other covariates are held at their average among those rows.
+    """
     values = covariates(studies, margins)[covariate].to_numpy(float)[rows]
     grid = np.linspace(np.nanmin(values), np.nanmax(values), 60)
     member, given = np.isin(np.arange(len(studies)), rows), pd.DataFrame({covariate: grid})

@@ -1,4 +1,8 @@
-"""Predicted values for the studies in hand or for new covariates."""
+"""Predict values for the studies in hand, or for new covariates.
+
+A *margin* is one outcome of a model, such as "sens". A *point* is one set of covariate values at
+which to predict.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -23,7 +27,12 @@ def prediction_points(
     labels: Labels | None = None,
     spread: bool = False,
 ) -> Points:
-    """Return the rows to predict. With ``spread``, they also say which variances are theirs."""
+    """Return the points at which to predict: those of ``exog``, or else the rows of the data.
+
+    With ``transform=False``, ``exog`` is already coded as the design matrices are. ``labels``
+    replaces the points' labels. With ``spread``, the points also say which between-study variances
+    apply to them.
+    """
     studies = problem.studies
     if exog is None:
         points = Points(
@@ -35,7 +44,10 @@ def prediction_points(
 
 
 def predict(problem: Problem, params: Vector, points: Points, which: str) -> pd.DataFrame:
-    """A column per margin: probabilities (or effect sizes), or linear predictors."""
+    """Return the predictions, with a row for each point and a column for each margin.
+
+    ``which`` is "mean" for probabilities or effect sizes, or "linear" for linear predictors.
+    """
     check_choice("which", which, ("mean", "linear"))
     columns = {}
     for margin in problem.margins:
@@ -53,7 +65,10 @@ def predict(problem: Problem, params: Vector, points: Points, which: str) -> pd.
 def margin_estimate(
     fit: Estimates, points: Points, margin: str, alpha: float, linear: bool = False
 ) -> Estimate:
-    """One margin's summary value at each point."""
+    """Return the summary value of ``margin`` at each point, with its error and limits.
+
+    With ``linear``, they are on the link scale.
+    """
     problem = fit.problem
     if problem.link and not linear:
         return Measures(fit, points).estimate(problem.studies.name_of(margin), alpha)
@@ -65,10 +80,14 @@ def margin_estimate(
 
 
 class Prediction:
-    """Predictions with standard errors, by row and margin (or for one measure)."""
+    """Predictions with their standard errors, for each row and margin, or for one measure."""
 
     def __init__(self, fit: Estimates, locate: Callable[[bool], Points], which: str) -> None:
-        """``locate`` gives the points, and is told whether their variances are needed."""
+        """Prepare the predictions of ``which``: "mean", "linear" or the name of a measure.
+
+        ``locate`` returns the points. Its argument says whether they must include the covariates of
+        the between-study variances.
+        """
         problem, points = fit.problem, locate(False)
         self._margins = {problem.studies.name_of(margin): margin for margin in problem.margins}
         single = Measures(fit, points).names if problem.link else list(self._margins)
@@ -77,6 +96,7 @@ class Prediction:
         self._locate, self.row_labels = locate, points.labels
 
     def _estimates(self, alpha: float) -> dict[str, Estimate]:
+        """Return the estimates and intervals by the name of each margin, or of the one measure."""
         fit, points, which = self._fit, self._points, self._which
         if which not in ("mean", "linear", *self._margins):
             return {which: Measures(fit, points).estimate(which, alpha)}
@@ -87,12 +107,15 @@ class Prediction:
         }
 
     def _field(self, name: str, alpha: float = 0.05) -> Array:
+        """Return the field ``name`` of the estimates, such as "se", in the shape of
+        ``predicted``.
+        """
         values = np.column_stack([getattr(e, name) for e in self._estimates(alpha).values()])
         return values if self._which in ("mean", "linear") else values[:, 0]
 
     @property
     def predicted(self) -> Array:
-        """Rows by margins, like ``predict``; a vector for a single measure."""
+        """The predictions, with a column for each margin, or as a vector for a single measure."""
         return self._field("estimate")
 
     @property
@@ -121,7 +144,7 @@ class Prediction:
 
     @usual_parameters
     def conf_int(self, alpha: float = 0.05, *, obs: bool = False) -> Array:
-        """The intervals of the predictions.
+        """Return the intervals of the predictions.
 
         Parameters
         ----------
@@ -141,7 +164,7 @@ class Prediction:
 
     @usual_parameters
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The predictions as a table.
+        """Return the predictions as a table.
 
         Returns
         -------

@@ -1,4 +1,8 @@
-"""Joint confidence, credible and prediction regions for a pair of measures."""
+"""Outline joint confidence, credible and prediction regions for a pair of measures.
+
+A *margin* is a measure that the model fits directly: sensitivity, specificity or prevalence. A
+*point* is a set of covariate values, and each point has its own region.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,7 +23,11 @@ from .points import Where
 def _on_scales(
     measures: Measures, names: Sequence[str], params: Sequence[Value], shifts: Mapping[str, Value]
 ) -> list[Value]:
-    """A margin on the link scale, and any other measure on its own."""
+    """Return the measures ``names`` in a study whose random effects, by margin, are ``shifts``.
+
+    A margin is on the link scale. Any other measure is on its scale in ``SCALES``, such as the
+    logarithm of a ratio.
+    """
     problem, values = measures.fit.problem, []
     for name in names:
         if (margin := MARGIN_OF.get(name)) is None:
@@ -39,17 +47,22 @@ def region(
     prevalence: Numbers | None,
     alpha: float,
 ) -> pd.DataFrame:
-    """A closed boundary on the link, logit or log scale, transformed back."""
+    """Return the closed boundary of each point's region, with a column for each of ``x`` and ``y``.
+
+    The boundary is found on the link, logit or log scale, and transformed back.
+    """
     check_choice("kind", kind, dict.fromkeys(["confidence", fit.wording.interval, "prediction"]))
     check_alpha(alpha)
     problem, varying, frames = fit.problem, [], []
     problem.require_pair("A region")
     if fit.exact_margins:
         problem.variation.refuse_pooled("A region")
-    needs = x in NEEDS_PREVALENCE or y in NEEDS_PREVALENCE
-    if prevalence is not None and not needs and "prevalence" not in (x, y):
+    needs_prevalence = x in NEEDS_PREVALENCE or y in NEEDS_PREVALENCE
+    if prevalence is not None and not needs_prevalence and "prevalence" not in (x, y):
         warn_of_unused(Message(Option("prevalence")), "neither measure depends on it")
-    measures = Measures.of(fit, exog, prevalence, average=True, with_prevalence=needs, spread=True)
+    measures = Measures.of(
+        fit, exog, prevalence, average=True, with_prevalence=needs_prevalence, spread=True
+    )
     for name in (x, y):
         measures.check(name)
     if x == y or (prevalence is not None and "prevalence" in (x, y)):
@@ -59,8 +72,10 @@ def region(
         varying = [m for m in problem.margins if m != "prev" or m in measures.points.matrices]
     for i in range(len(measures.points)):
         given = {m: np.broadcast_to(v, len(measures.points))[i] for m, v in measures.given.items()}
-        one = replace(measures, points=measures.points.take([i]), given=given)
-        boundary = fit.region(partial(_on_scales, one, (x, y)), one.points.matrices, varying, alpha)
+        at_point = replace(measures, points=measures.points.take([i]), given=given)
+        boundary = fit.region(
+            partial(_on_scales, at_point, (x, y)), at_point.points.matrices, varying, alpha
+        )
         columns = {}
         for name, values in zip((x, y), boundary, strict=True):
             back = (

@@ -1,4 +1,8 @@
-"""The summary ROC curve of Rutter and Gatsonis, by Harbord's mapping from the bivariate model."""
+"""Compute Rutter and Gatsonis's summary ROC curve, its parameters and the area under it.
+
+The parameters come from those of the bivariate model by Harbord's mapping. A *point* is a set of
+covariate values, and each point has its own curve.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -18,9 +22,17 @@ from ..numerics.quadrature import unit_rule
 from .points import Points, Where, choose_points, without_cutoff
 
 _MARGINS = ["sens", "spec"]
+#: A variance that is at most this share of the product of the two taus is zero apart from rounding.
+_ROUNDING = 1e-13
+#: A correlation that is held on a boundary, and is larger than this in size, is at -1 or 1.
+_PERFECT_CORRELATION = 0.999
 
 
 def curve_points(fit: Estimates, exog: Where, what: str) -> Points:
+    """Return the points of ``exog`` at which to give curves, and refuse a fit that has no curve.
+
+    ``what`` names the caller's result in that refusal.
+    """
     problem = fit.problem
     problem.require_pair(what)
     points = choose_points(
@@ -31,16 +43,17 @@ def curve_points(fit: Estimates, exog: Where, what: str) -> Points:
 
 
 def _mapping(problem: Problem, params: Sequence[Value], points: Points) -> dict[str, Value]:
-    """The variances are on the log scale."""
+    """Return the five HSROC parameters at each point, with the variances as logarithms."""
     sens, spec = (problem.predictor(params, margin, points.matrices) for margin in _MARGINS)
+    # This is the square root of tau_spec / tau_sens.
     ratio = problem.curve.slope(params, points.matrices) ** -0.5 * np.ones(len(points))
-    spread, cov = (
+    var_sens, cov = (
         problem.variation.covariance(params, "sens", other, points.matrices) for other in _MARGINS
     )
-    product = spread * ratio * ratio  # of the two taus
+    product = var_sens * ratio * ratio  # of the two taus
 
     def log(variance: Value) -> Value:
-        return np.log(variance * (jet.value_of(variance) > 1e-13 * jet.value_of(product)))
+        return np.log(variance * (jet.value_of(variance) > _ROUNDING * jet.value_of(product)))
 
     return {
         "Lambda": sens * ratio + spec / ratio,
@@ -52,6 +65,7 @@ def _mapping(problem: Problem, params: Sequence[Value], points: Points) -> dict[
 
 
 def hsroc(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
+    """Return the HSROC parameters with their intervals, with a row for each point and parameter."""
     points, blocks = curve_points(fit, exog, "hsroc()"), {}
     fit.problem.curve.require_hsroc("hsroc()")
     for name in ("Lambda", "Theta", "beta", "var_accuracy", "var_threshold"):
@@ -61,9 +75,11 @@ def hsroc(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
 
         result = fit.interval(quantity, alpha, POSITIVE if name.startswith("var") else REAL)
         # A variance of zero may have percentiles, but has no Wald interval.
-        unknown = np.where(np.isnan(result.se) & (result.lower == result.upper), np.nan, 0.0)
+        nan_if_no_interval = np.where(
+            np.isnan(result.se) & (result.lower == result.upper), np.nan, 0.0
+        )
         blocks[name] = result._replace(
-            lower=result.lower + unknown, upper=result.upper + unknown
+            lower=result.lower + nan_if_no_interval, upper=result.upper + nan_if_no_interval
         )._asdict()
     return points.table(blocks, "parameter")
 
@@ -71,8 +87,12 @@ def hsroc(fit: Estimates, exog: Where, alpha: float) -> pd.DataFrame:
 def area(
     fit: Estimates, params: Sequence[Value], points: Points, low: Value, high: Value
 ) -> list[Value]:
-    """The mean heights below and above each curve, between two false-positive rates."""
-    nodes, weights = (part[:, None, None] for part in unit_rule(200))  # node, resample, point
+    """Return the mean heights below and above each curve, between two false-positive rates.
+
+    Those rates are ``low`` and ``high``. The two heights add up to 1, and each is computed
+    separately so that neither loses precision near zero.
+    """
+    nodes, weights = (part[:, None, None] for part in unit_rule(200))  # (node, draw, point)
     eta = fit.problem.curve.at(params, "sens", points.matrices, 1 - (low + (high - low) * nodes))
     logs = fit.problem.link_at(params, "sens").log_probabilities(eta)
     sums = [(np.exp(part) * weights).sum(0) for part in logs]
@@ -80,9 +100,10 @@ def area(
 
 
 def observed_range(fit: Estimates, rows: Array) -> tuple[float, float]:
-    """The lowest and highest false-positive rates of some rows.
+    """Return the lowest and highest false-positive rates among ``rows``.
 
-    A rate of 0 or 1 counts as half a patient from it, or the curve would run on into a corner.
+    A rate of 0 or 1 is moved inwards by half a patient, or the curve would run on into a corner. If
+    none of these rows has healthy patients, all the rows are used.
     """
     y, n = (part[rows] for part in fit.problem.studies.binomial("spec"))
     if not n.any():
@@ -92,6 +113,7 @@ def observed_range(fit: Estimates, rows: Array) -> tuple[float, float]:
 
 
 def _checked_range(fpr_range: Sequence[float]) -> tuple[float, float]:
+    """Return the two ends of ``fpr_range``, and refuse any but two increasing rates."""
     if len(fpr_range) != 2 or not 0 <= fpr_range[0] < fpr_range[1] <= 1:
         raise ArgumentError(
             f"fpr_range={fpr_range!r} must be two increasing rates between 0 and 1."
@@ -102,10 +124,15 @@ def _checked_range(fpr_range: Sequence[float]) -> tuple[float, float]:
 def sroc(
     fit: Estimates, exog: Where, fpr_range: Sequence[float] | None, alpha: float
 ) -> pd.DataFrame:
+    """Return each point's summary curve, with a pointwise band for its sensitivity.
+
+    By default, a curve spans the false-positive rates of its own studies.
+    """
     points = curve_points(fit, exog, "The summary ROC curve")
     frames = []
     for i, rows in enumerate(points.rows):
         low, high = observed_range(fit, rows) if fpr_range is None else _checked_range(fpr_range)
+        # The rates lie closer together near the ends of the range.
         fpr = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 200))) / 2
         point = points.take([i])
 
@@ -123,10 +150,13 @@ def sroc(
 
 
 def _warn_of_boundary(fit: Estimates) -> None:
-    """Holding the correlation at -1 or 1 makes the curve's slope seem better known than it is."""
+    """Warn if the correlation is at -1 or 1, which makes the curve seem better known than it is."""
     problem = fit.problem
     held = [i for i, name in enumerate(problem.names) if name in fit.at_boundary]
-    if any(problem.parameters[i].kind == "rho" and abs(fit.params[i]) > 0.999 for i in held):
+    if any(
+        problem.parameters[i].kind == "rho" and abs(fit.params[i]) > _PERFECT_CORRELATION
+        for i in held
+    ):
         message = Message(
             "The correlation is on a boundary, so the interval of the area under the curve may be "
             "too narrow. ",
@@ -138,7 +168,11 @@ def _warn_of_boundary(fit: Estimates) -> None:
 def auc(
     fit: Estimates, exog: Where, fpr_range: Sequence[float] | None, alpha: float, part: bool = True
 ) -> pd.DataFrame:
-    """The mean height of the curve: over all false-positive rates, and over ``part`` of them."""
+    """Return the area under each point's curve, with its interval.
+
+    If ``part`` is set, there is also a row "partial_auc". That is the curve's mean height over
+    ``fpr_range``, or by default over the observed false-positive rates.
+    """
     points = curve_points(fit, exog, "The area under the curve")
     ranges = [
         observed_range(fit, rows) if fpr_range is None else _checked_range(fpr_range)
@@ -154,13 +188,13 @@ def auc(
             under, over = area(fit, params, points, low, high)
             return np.log(under) - np.log(over)
 
-        found = fit.interval(logit, alpha, PROPORTION)._asdict()
-        blocks[name] = found | {"fpr_from": low, "fpr_to": high}
+        columns = fit.interval(logit, alpha, PROPORTION)._asdict()
+        blocks[name] = columns | {"fpr_from": low, "fpr_to": high}
     return points.table(blocks, "area")
 
 
 def revman(fit: Estimates, exog: Where) -> pd.DataFrame:
-    """A row per point, with the parameters under the names of RevMan's input boxes."""
+    """Return a row for each point, with the parameters under the names of RevMan's input boxes."""
     problem, params = fit.problem, list(fit.params)
     if problem.require_pair("to_revman()") is not LOGIT or problem.extreme.keys() - {"prev"}:
         raise NotSupportedError(
