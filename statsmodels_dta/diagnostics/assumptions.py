@@ -1,4 +1,7 @@
-"""Residuals, and Chen's checks of normality and equal variance."""
+"""Compute residuals, and Chen's checks of normality and equal variance.
+
+A *margin* is one outcome of a model, such as sensitivity. Residuals are on the link scale.
+"""
 
 from collections.abc import Hashable
 from functools import partial
@@ -11,13 +14,21 @@ from .._typing import Array, Column
 from ..fitting.estimates import Estimates
 from ..fitting.problem import Problem
 
+#: A row whose leverage is within this of 1 is fitted exactly, and has no standardised residual.
+_LEAST_SPARE = 1e-9
+#: Residuals whose range is no more than this are all equal, apart from rounding.
+_ROUNDING = 1e-12
+#: Shapiro and Wilk's test is not defined for fewer values than this.
+_FEWEST_FOR_SHAPIRO = 3
+
 
 def estimated_margins(problem: Problem) -> list[str]:
+    """Return the model's margins, except any that is at 100% or 0% in every study."""
     return [margin for margin in problem.margins if margin not in problem.extreme]
 
 
 def link_residuals(fit: Estimates) -> pd.DataFrame:
-    """Observed values on the link scale, less the regression."""
+    """Return each row's observed value less its fitted value, with a column for each margin."""
     problem = fit.problem
     columns = {
         problem.studies.name_of(margin): problem.sampling.link_residuals(fit.params, margin)
@@ -27,7 +38,10 @@ def link_residuals(fit: Estimates) -> pd.DataFrame:
 
 
 def standardised_residuals(fit: Estimates) -> pd.DataFrame:
-    """Residuals over their standard deviation, which allows for heterogeneity and leverage."""
+    """Return each residual divided by its standard deviation, with a column for each margin.
+
+    The standard deviation allows for heterogeneity and for the row's leverage.
+    """
     problem, columns = fit.problem, {}
     for margin in estimated_margins(problem):
         used, (residual, variance) = (
@@ -39,12 +53,17 @@ def standardised_residuals(fit: Estimates) -> pd.DataFrame:
         leverage = (linalg.orth(matrix, 1e-9) ** 2).sum(1) if matrix.size else 0.0
         spare = np.full(len(used), np.nan)
         spare[used] = 1 - leverage
-        spare[spare < 1e-9] = np.nan
+        spare[spare < _LEAST_SPARE] = np.nan
         columns[problem.studies.name_of(margin)] = residual / np.sqrt(variance * spare)
     return pd.DataFrame(columns, problem.studies.labels)
 
 
 def residuals_by_subgroup(fit: Estimates, by: Column | None) -> dict[str, dict[Hashable, Array]]:
+    """Return the residuals that are not blank, by the margin's name and then by the level of
+    ``by``.
+
+    Without ``by``, the one level is "all".
+    """
     studies = fit.problem.studies
     groups = {"all": np.arange(len(studies))} if by is None else studies.subgroups(by)
     return {
@@ -54,15 +73,20 @@ def residuals_by_subgroup(fit: Estimates, by: Column | None) -> dict[str, dict[H
 
 
 def check_assumptions(fit: Estimates, by: Column | None) -> pd.DataFrame:
-    """A test needs three studies (Shapiro-Wilk), or two subgroups of two (Bartlett); else NaN."""
+    """Return a Shapiro-Wilk test for each margin and subgroup, and Bartlett's test across
+    subgroups.
+
+    Shapiro-Wilk needs three studies, and Bartlett needs two subgroups of two. A test without them
+    is NaN.
+    """
     rows = []
     for margin, groups in residuals_by_subgroup(fit, by).items():
         for level, values in groups.items():
-            testable = len(values) >= 3 and np.ptp(values) > 1e-12
+            testable = len(values) >= _FEWEST_FOR_SHAPIRO and np.ptp(values) > _ROUNDING
             result = stats.shapiro(values) if testable else (np.nan, np.nan)
             rows.append((margin, level, "shapiro", len(values), *result))
         if by is not None:
-            samples = [v for v in groups.values() if len(v) >= 2 and np.ptp(v) > 1e-12]
+            samples = [v for v in groups.values() if len(v) >= 2 and np.ptp(v) > _ROUNDING]
             result = np.nan, np.nan
             if len(samples) >= 2:
                 bartlett = stats.bartlett(*samples)

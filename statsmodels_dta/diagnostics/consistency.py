@@ -1,6 +1,9 @@
-"""Whether the studies that compare two tests head to head agree with the rest of the network.
+"""Check whether the studies that compare two tests head to head agree with the other studies.
 
-For each pair, the model is refitted with those studies' two tables given means of their own.
+For each pair of tests, the model is refitted with two *marks* as extra covariates. Each mark
+indicates one test's tables in the studies that have both tests, and so gives those tables a
+separate mean. The *direct* estimate of the difference comes from those studies, and the *indirect*
+estimate from the rest. A *margin* is sensitivity or specificity.
 """
 
 from collections.abc import Sequence
@@ -32,7 +35,11 @@ _COLUMNS = [
 
 
 def _split(studies: Studies, margin: str, marks: Array) -> tuple[Design, Array] | None:
-    """A margin's design with those marks that add something to it; None if one separates it."""
+    """Return the design of ``margin`` with the two ``marks`` added, and a mask of those added.
+
+    A mark is left out if it is redundant, or if too few rows would remain to estimate it. The
+    result is None if the new design separates the counts, so that a coefficient would be infinite.
+    """
     design, used = studies.designs[margin], studies.informs(margin)
     kept = np.zeros(2, bool)
     for i in range(2):
@@ -52,12 +59,18 @@ def _split(studies: Studies, margin: str, marks: Array) -> tuple[Design, Array] 
     return design, kept
 
 
-def _compare(fit: Fit, margin: str, own: Array, kept: Array, alpha: float) -> list[float]:
-    """A row of the table. Unless both tests have other studies, it ends after the direct part."""
+def _compare(fit: Fit, margin: str, pair_design: Array, kept: Array, alpha: float) -> list[float]:
+    """Return one row of the table, in the order of ``_COLUMNS``, from the refit with marks.
+
+    ``pair_design`` has the two tests' rows of the original design, and ``kept`` says which marks
+    were added. Unless both were, there is no indirect estimate, and the row ends after the direct
+    part.
+    """
     problem, link = fit.problem, fit.problem.require_pair("A difference")
 
     def ends(params: Sequence[Value], direct: bool) -> list[Value]:
-        matrix = np.hstack([own, np.eye(2)[:, kept] * direct])
+        """Return the two tests' linear predictors, with their marks set if ``direct``."""
+        matrix = np.hstack([pair_design, np.eye(2)[:, kept] * direct])
         return [problem.regression(params, margin, {margin: row[None]}) for row in matrix]
 
     def difference(params: Sequence[Value], direct: bool) -> Value:
@@ -74,17 +87,21 @@ def _compare(fit: Fit, margin: str, own: Array, kept: Array, alpha: float) -> li
     row = []
     for direct in (True, False) if kept.all() else (True,):
         quantity, linear = partial(difference, direct=direct), partial(on_link, direct=direct)
-        found = fit.contrast(quantity, DIFFERENCE, alpha, linear)
-        row += [found.estimate[0], found.lower[0], found.upper[0]]
+        contrast = fit.contrast(quantity, DIFFERENCE, alpha, linear)
+        row += [contrast.estimate[0], contrast.lower[0], contrast.upper[0]]
     if kept.all():
-        found = fit.contrast(disagreement, REAL, alpha)
-        row += [found.estimate[0], found.se[0], found.evidence[0]]
+        contrast = fit.contrast(disagreement, REAL, alpha)
+        row += [contrast.estimate[0], contrast.se[0], contrast.evidence[0]]
     return row
 
 
 def _pair(
     fit: Fit, network: Network, points: Points, pair: tuple[int, int], alpha: float
 ) -> list[list[float]]:
+    """Refit the model for one pair of tests, and return its rows for sensitivity and specificity.
+
+    A row is empty if its margin cannot be given the marks, or the refit does not converge.
+    """
     problem, studies = fit.problem, fit.problem.studies
     both = network.has[studies.codes, pair[0]] & network.has[studies.codes, pair[1]]
     marks = np.column_stack(
@@ -92,7 +109,7 @@ def _pair(
     )
     splits = {m: _split(studies, m, marks) for m in _NAMES if m not in problem.extreme}
     designs = {margin: split[0] for margin, split in splits.items() if split}
-    with quietly():  # the fit in hand has given them already
+    with quietly():  # the original fit has given these warnings already
         wider = fit.model._rebuilt(replace(studies, designs=studies.designs | designs))
         start = [
             dict(zip(problem.names, fit.params, strict=True)).get(name, 0.0)
@@ -110,6 +127,11 @@ def _pair(
 def check_consistency(
     fit: Fit, covariate: str | None, alpha: float, progress: bool | None = None
 ) -> pd.DataFrame:
+    """Return the direct and indirect differences of each pair of tests, and test their agreement.
+
+    The tests are the levels of ``covariate``. There is a row for each measure of each pair that
+    some study compares head to head. The column "inconsistency" is on the link scale.
+    """
     problem = fit.problem
     network = Network.of(problem, covariate)
     if not network.head_to_head or problem.blocks != list(_NAMES):

@@ -1,4 +1,4 @@
-"""Each measure pooled alone, and the threshold correlation: what referees often ask for."""
+"""Pool each measure alone, and give the threshold correlation, as referees often ask."""
 
 from __future__ import annotations
 
@@ -21,15 +21,24 @@ WHY_IT_DIFFERS = (
     "sensitivity and specificity vary together, and its approximation of the counts, with 0.5 "
     "added to zeros, draws small or very accurate studies towards 50%."
 )
+#: The correlation of fewer studies than this is always -1 or 1, and cannot be tested.
+_FEWEST_FOR_CORRELATION = 3
 
 
 class Correlation(NamedTuple):
+    """Spearman's rank correlation, with its test."""
+
+    #: The correlation.
     statistic: float
+    #: The two-sided p-value for no correlation.
     pvalue: float
 
 
 def independent_studies(data: Reviewed, study: Column | None) -> Studies:
-    """Return the studies for an analysis of independent rows, and warn of what that leaves out."""
+    """Return the studies for an analysis that takes every row as an independent study.
+
+    It warns if a fit's covariates will be ignored, or if a study has several rows.
+    """
     studies = as_studies(data, study)
     if studies.has_covariates:
         names = listing(covariates(studies, studies.blocks).columns)
@@ -50,7 +59,10 @@ def independent_studies(data: Reviewed, study: Column | None) -> Studies:
 
 
 def _dersimonian_laird(values: Array, variances: Array, alpha: float) -> list[float]:
-    """The estimate and its limits, Q and its p-value, and I-squared."""
+    """Return the pooled estimate, its two limits, Cochran's Q, Q's p-value and I-squared.
+
+    All six are NaN if fewer than two studies have a finite value and a positive variance.
+    """
     used = np.isfinite(values) & (variances > 0)
     values, weights, df = values[used], 1 / variances[used], used.sum() - 1
     if df < 1:
@@ -60,8 +72,9 @@ def _dersimonian_laird(values: Array, variances: Array, alpha: float) -> list[fl
     between = excess / (weights.sum() - weights @ weights / weights.sum())
     weights = 1 / (1 / weights + between)
     centre = np.average(values, weights=weights)
-    reach = float(critical_value(alpha, np.inf)) / np.sqrt(weights.sum())
-    return [centre, centre - reach, centre + reach, q, special.chdtrc(df, q), excess and excess / q]
+    half_width = float(critical_value(alpha, np.inf)) / np.sqrt(weights.sum())
+    i2 = excess / q if excess else 0.0
+    return [centre, centre - half_width, centre + half_width, q, special.chdtrc(df, q), i2]
 
 
 @usual_parameters
@@ -70,16 +83,16 @@ def conventional_table(
 ) -> pd.DataFrame:
     """Pool each measure alone, by DerSimonian and Laird's method on its logit or logarithm.
 
-    Give it beside a bivariate model's result, and not in its place.
+    Report this table beside a bivariate model's result, and not in its place.
 
     Parameters
     ----------
     data
         A table with the four cells, or a model or fit of one.
     study
-        The label column.
+        The column that labels the studies.
     correction
-        Added to every cell of a study that has a zero.
+        The number to add to every cell of a study that has a zero.
 
     Returns
     -------
@@ -97,36 +110,36 @@ def conventional_table(
     if len(studies) < 2:
         raise DataError("Pooling needs two studies or more. For one, use describe().")
     rows = {}
-    for name, own in log_measures(corrected_cells(studies.endog, correction)[0]).items():
-        found = _dersimonian_laird(own.value, own.variance, alpha)
+    for name, observed in log_measures(corrected_cells(studies.endog, correction)[0]).items():
+        pooled = _dersimonian_laird(observed.value, observed.variance, alpha)
         back = special.expit if name in ("sensitivity", "specificity") else np.exp
-        rows[name] = [*back(found[:3]), *found[3:]]
+        rows[name] = [*back(pooled[:3]), *pooled[3:]]
     columns = ["estimate", "lower", "upper", "q", "pvalue", "i2"]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="measure"), columns)
 
 
 def threshold_correlation(data: Reviewed, *, study: Column | None = None) -> Correlation:
-    """Spearman's correlation of the studies' sensitivities and false-positive rates.
+    """Return Spearman's correlation of the studies' sensitivities and false-positive rates.
 
-    A positive one suggests that their thresholds differ. As in ``conventional_table``, 0.5 is
-    added to the cells of a study that has a zero.
+    A positive correlation suggests that the studies' thresholds differ. As in
+    ``conventional_table``, 0.5 is added to the cells of a study that has a zero.
 
     Parameters
     ----------
     data
         A table with the four cells, or a model or fit of one.
     study
-        The label column.
+        The column that labels the studies.
 
     Returns
     -------
     Correlation
         Its ``statistic`` and ``pvalue``; both are NaN if either measure is the same in every study.
     """
-    found = log_measures(corrected_cells(independent_studies(data, study).endog, 0.5)[0])
-    pairs = np.column_stack([found["sensitivity"].value, -found["specificity"].value])
+    observed = log_measures(corrected_cells(independent_studies(data, study).endog, 0.5)[0])
+    pairs = np.column_stack([observed["sensitivity"].value, -observed["specificity"].value])
     pairs = pairs[np.isfinite(pairs).all(1)].round(12)
-    if len(pairs) < 3:
+    if len(pairs) < _FEWEST_FOR_CORRELATION:
         raise DataError("A correlation needs three studies or more that have all four counts.")
     if not np.ptp(pairs, axis=0).all():
         return Correlation(np.nan, np.nan)

@@ -1,7 +1,9 @@
 """Score each study under the fit of the others, so that any two models of the counts compare.
 
-A study's log score is the log probability of its counts, given its group sizes. It always comes
-from a true probability of the counts, whatever was maximised.
+A study's *log score* is the log probability of its counts, given its group sizes. It always comes
+from a true probability of the counts, whatever was maximised. A *margin* is one outcome, such as
+sensitivity. A study's *mid-p value* on a margin is the predicted chance of a smaller count, plus
+half the chance of an equal count. A ``study`` is given by its position among the studies.
 """
 
 from collections.abc import Sequence
@@ -32,10 +34,18 @@ _NOT_CONVERGED = "Their fit does not converge."
 
 
 class _Refit(NamedTuple):
-    """The fit without one study. ``draws`` has one row of parameters, or a posterior's many.
+    """The fit without one study, or the reason why there is none.
 
-    Without them, ``cause`` says why. If ``rules_out`` is set, there is a fit, but it puts a margin
-    at 100% or 0%, and so gives this study's counts no chance.
+    Attributes
+    ----------
+    draws
+        The parameters, as one row for a maximum or as many rows for a posterior. None if there is
+        no usable fit.
+    cause
+        A sentence that says why the other studies cannot be fitted.
+    rules_out
+        Whether the other studies put a margin at 100% or 0%, and so give this study's counts no
+        chance.
     """
 
     draws: Array | None = None
@@ -61,6 +71,7 @@ def _model_without(model: Model, study: int) -> Model | _Refit:
 
 
 def _posterior_without(model: Model, options: BayesOptions, study: int) -> _Refit:
+    """Return the draws of the posterior without ``study``, or the reason why there are none."""
     rest = _model_without(model, study)
     if isinstance(rest, _Refit):
         return rest
@@ -89,6 +100,7 @@ def _refits(estimates: Estimates, n_jobs: int | None, progress: bool | None) -> 
 
 
 def _log_score(problem: Problem, draws: Array, study: int) -> float:
+    """Return the logarithm of the probability of a study's counts, averaged over ``draws``."""
     likelihood = problem.likelihood
     with np.errstate(all="ignore"):
         working = likelihood.working(list(draws[:, problem.active].T))
@@ -98,13 +110,14 @@ def _log_score(problem: Problem, draws: Array, study: int) -> float:
 
 
 def _mid_p(problem: Problem, draws: Array, study: int, margin: str) -> float:
-    """Return a study's mid-p value on a margin. With several tables, it is the most extreme."""
+    """Return a study's mid-p value on ``margin``, or the most extreme if it has several tables."""
     rows = np.flatnonzero((problem.studies.codes == study) & problem.studies.informs(margin))
     values = [problem.sampling.mid_p(draws, margin, row) for row in rows.tolist()]
     return max(values, key=lambda p: abs(p - 0.5), default=np.nan)
 
 
 def _scoring_problem(estimates: Estimates) -> Problem:
+    """Return the form of the fitted model whose likelihood is a true probability of the data."""
     if not estimates.converged:
         raise NotSupportedError("A fit that did not converge cannot be cross-validated.")
     with quietly():
@@ -112,6 +125,7 @@ def _scoring_problem(estimates: Estimates) -> Problem:
 
 
 def _warn_of_gaps(scores: pd.Series, refits: Sequence[_Refit]) -> None:
+    """Warn of the studies that have no score, and of those whose counts were given no chance."""
     if causes := [refit.cause for refit in refits if refit.cause]:
         labels = listing(scores.index[scores.isna()])
         message = Message(
@@ -170,7 +184,10 @@ def _by_content(problem: Problem) -> list[tuple[list[list[float]], str, int]]:
 
 
 def _matched_studies(fits: Sequence[Estimates]) -> list[list[int]]:
-    """Return each fit's studies in one order, and refuse fits that predict different things."""
+    """Return, for each fit, the positions of its studies in an order that all the fits share.
+
+    Fits that predict different things, or are of different data, are refused.
+    """
     problems = [_scoring_problem(fit) for fit in fits]
     if len({(problem.observation, *sorted(problem.margins)) for problem in problems}) > 1:
         raise NotSupportedError(
@@ -195,7 +212,10 @@ def _matched_studies(fits: Sequence[Estimates]) -> list[list[int]]:
 def compare_scores(
     fits: Sequence[Estimates], n_jobs: int | None, progress: bool | None
 ) -> pd.DataFrame:
-    """Return each fit's total score, its distance below the highest, and the error of that."""
+    """Return each fit's total log score, its shortfall from the best, and that shortfall's error.
+
+    A study that has no score under some fit is left out of every total, with a warning.
+    """
     orders = _matched_studies(fits)
     tables = [cross_validate(fit, n_jobs, progress) for fit in fits]
     scores = np.array(

@@ -1,4 +1,4 @@
-"""Cumulative meta-analysis: the summary as studies are added in order."""
+"""Run a cumulative meta-analysis, which gives the summary as studies are added in order."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -14,12 +14,17 @@ from ..measures import points
 from ..measures.prediction import margin_estimate
 from ..system.progress import Progress
 
-#: Fits some rows, and says whether that needed a simpler model.
+#: A function that fits the rows at some positions. It returns the fit, and whether a simpler model
+#: had to be used.
 FitRows: TypeAlias = Callable[[Array], tuple[Estimates, bool]]
 
 
 def _steps(studies: Studies, by: Column | None) -> dict[object, Array]:
-    """The studies that enter at each step. One with several values enters at its first."""
+    """Return the codes of the studies that enter at each step, by the step's value of ``by``.
+
+    A study with several values enters at the first. Without ``by``, each study is a step, under its
+    label.
+    """
     if by is None:
         return {label: np.array([code]) for code, label in enumerate(studies.study_labels)}
     steps: dict[object, Array] = {}
@@ -34,6 +39,11 @@ def _steps(studies: Studies, by: Column | None) -> dict[object, Array]:
 def _summary(
     fit: Estimates, whole: Estimates, exog: Covariates | None, alpha: float
 ) -> dict[str, float]:
+    """Return the summary value and limits of each outcome, for the ``fit`` of one step.
+
+    They are at ``exog``, or else at the step's average covariates. A model of thresholds is read at
+    the median threshold of ``whole``, which is the fit of all the studies.
+    """
     studies, inputs = fit.problem.studies, fit.problem.inputs(fit.problem.margins)
     if exog is not None:
         point = points.new_points(studies, inputs, exog)
@@ -42,12 +52,12 @@ def _summary(
         point = points.at_cutoffs(studies, point, points.usual_cutoffs(whole.problem.studies))
     else:
         point = points.average_point(studies, inputs)
-    found: dict[str, float] = {}
+    columns: dict[str, float] = {}
     for margin in fit.problem.margins:
         name = studies.name_of(margin)
         value, _, lower, upper = np.ravel(margin_estimate(fit, point, margin, alpha))
-        found |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
-    return found
+        columns |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
+    return columns
 
 
 def cumulative(
@@ -58,6 +68,11 @@ def cumulative(
     alpha: float,
     progress: bool | None,
 ) -> pd.DataFrame:
+    """Return a row for each step, with the summary of all the studies that have entered so far.
+
+    ``fit`` is of all the studies, and ``fit_rows`` refits some of its rows. Steps that needed a
+    simpler model, or could not be fitted, are marked in the table and listed in a warning.
+    """
     studies, inputs = fit.problem.studies, fit.problem.inputs(fit.problem.margins)
     if exog is not None and len(points.new_points(studies, inputs, exog)) > 1:
         raise ArgumentError("A cumulative analysis is of one row of exog; run one for each.")

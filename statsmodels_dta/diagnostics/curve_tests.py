@@ -1,4 +1,8 @@
-"""Likelihood-ratio tests of what differs between summary curves."""
+"""Test what differs between the summary curves of an HSROC model, by likelihood ratios.
+
+The model has a *block* of coefficients for each of accuracy, threshold and shape. A model with no
+block for shape has symmetric curves.
+"""
 
 from dataclasses import replace
 
@@ -13,26 +17,36 @@ from .model_choice import lr_test
 
 
 def curve_tests(fit: Fit) -> pd.DataFrame:
+    """Return a test of the covariates in each block, and a test that the curves are symmetric.
+
+    If shape has no covariates but another block does, those are tried in shape too. A test whose
+    refit fails has a blank row.
+    """
     studies = fit.problem.studies
-    own, constant = (
+    fitted_designs, constant = (
         studies.designs,
         Source().build(studies.frame, np.ones(len(studies), bool), studies.labels),
     )
     varying = [
-        name for name in ("shape", "threshold", "accuracy") if name in own and own[name].varies
+        name
+        for name in ("shape", "threshold", "accuracy")
+        if name in fitted_designs and fitted_designs[name].varies
     ]
 
     def refit(block: str, design: Design | None) -> Fit:
-        if design is own.get(block) or (
-            block in own and design is constant and block not in varying
+        """Return the fit with ``design`` for ``block``, or without that block if it is None."""
+        if design is fitted_designs.get(block) or (
+            block in fitted_designs and design is constant and block not in varying
         ):
             return fit
-        designs = {name: d for name, d in (own | {block: design}).items() if d is not None}
+        designs = {
+            name: d for name, d in (fitted_designs | {block: design}).items() if d is not None
+        }
         return estimate_from(fit, fit.model._rebuilt(replace(studies, designs=designs)), None)
 
-    # By test: the predictor, and its larger and smaller designs.
-    tests = {"shape": ("shape", own[varying[0]], constant)} if varying else {}
-    tests |= {name: (name, own[name], constant) for name in varying if name != "shape"}
+    # Each test has a block, and the larger and smaller designs to compare in that block.
+    tests = {"shape": ("shape", fitted_designs[varying[0]], constant)} if varying else {}
+    tests |= {name: (name, fitted_designs[name], constant) for name in varying if name != "shape"}
     rows = {}
     for name, (block, *designs) in (tests | {"symmetry": ("shape", constant, None)}).items():
         with quietly():  # a refit that fails gives a blank row

@@ -1,4 +1,7 @@
-"""Egger's test for funnel-plot asymmetry, for models of normal effect sizes."""
+"""Run Egger's test for funnel-plot asymmetry, for models of normal effect sizes.
+
+A *margin* is one of the model's outcomes.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,7 @@ from ..messages import Call, Message, Remedy
 
 
 def funnel_points(problem: Problem, margin: str) -> pd.DataFrame:
-    """Return the effect and the standard error of each study that has an outcome."""
+    """Return the effect and the standard error of each study that has the outcome ``margin``."""
     effect, variance = problem.sampling.observed_values(margin)
     table = pd.DataFrame({"effect": effect, "se": np.sqrt(variance)}, problem.studies.labels)
     return table[problem.studies.informs(margin)]
@@ -34,7 +37,10 @@ def _residual_variance(effect: Array, se: Array, design: Array) -> float:
 
 
 def _regression(problem: Problem, margin: str, random_effects: bool) -> dict[str, float]:
-    """Regress one outcome on its standard error and the model's covariates."""
+    """Regress one outcome on its standard error and the model's covariates.
+
+    The result is that outcome's row of the table that ``egger_test`` returns.
+    """
     effect, se = funnel_points(problem, margin).to_numpy().T
     covariates = problem.free_design(margin)[problem.studies.informs(margin)]
     covariates = np.column_stack([np.ones(len(se)), covariates])
@@ -62,10 +68,10 @@ def _regression(problem: Problem, margin: str, random_effects: bool) -> dict[str
 
 
 def egger_test(results: Results | Estimates, *, random_effects: bool = True) -> pd.DataFrame:
-    """Egger's test for funnel-plot asymmetry, of each outcome of a model of effect sizes.
+    """Run Egger's test for funnel-plot asymmetry on each outcome of a model of effect sizes.
 
     It regresses the effects on their standard errors and on the model's covariates, with weights
-    that are the inverse variances. A p-value below 0.10 is usually taken as a sign.
+    that are the inverse variances. A p-value below 0.10 is usually taken as a sign of asymmetry.
 
     Parameters
     ----------

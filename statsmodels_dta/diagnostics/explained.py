@@ -1,4 +1,8 @@
-"""The share of the heterogeneity that a regression's covariates explain."""
+"""Estimate the share of the heterogeneity that a regression's covariates explain.
+
+The share is one less the ratio of the between-study variances with and without the covariates, and
+is never below zero. It is found for each *margin*, which is an outcome such as sensitivity.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -20,9 +24,14 @@ from ..likelihoods.base import Likelihood
 from ..measures.points import average_point
 from ..system.workers import run_tasks
 
+#: A variance or a gradient below this is zero, apart from rounding.
+_ROUNDING = 1e-12
+#: If less than this share of the resamples can be fitted, the interval gets a warning.
+_LEAST_SHARE_FITTED = 0.9
+
 
 def _without_covariates(fit: Fit) -> Fit:
-    """The intercepts-only fit of the same rows."""
+    """Return the fit of the same rows with intercepts alone."""
     studies = fit.problem.studies
     constant = Source().build(studies.frame, np.ones(len(studies), bool), studies.labels)
     designs = studies.designs | dict.fromkeys(fit.problem.regressed, constant)
@@ -32,24 +41,30 @@ def _without_covariates(fit: Fit) -> Fit:
 
 
 def _variances(problem: Problem, params: Array) -> Array:
-    """Draws by margins: the variance of all random effects, or else the intraclass correlation."""
+    """Return the heterogeneity for each row of ``params``, with the axes (row, margin).
+
+    It is the total variance of the margin's random effects, or the intraclass correlation in a
+    model without taus. It is NaN for a margin whose heterogeneity is not estimated.
+    """
     point = average_point(problem.studies, problem.inputs(problem.margins, spread=True)).matrices
-    found = np.full((len(params), len(problem.margins)), np.nan)
+    variances = np.full((len(params), len(problem.margins)), np.nan)
     for j, margin in enumerate(problem.margins):
         if margin in problem.unvarying:
             continue
         spreads = problem.variation.spreads(list(params.T[:, :, None]), margin, point)
         parts = [value**2 for name, (value, _) in spreads.items() if name.startswith("tau")]
-        found[:, j] = np.ravel(sum(parts) if parts else spreads["icc"][0])
-    return found
+        variances[:, j] = np.ravel(sum(parts) if parts else spreads["icc"][0])
+    return variances
 
 
 def _share(left: Array, whole: Array, if_none: float) -> Array:
+    """Return ``1 - left / whole``, but at least 0, or ``if_none`` where ``whole`` is zero."""
     with np.errstate(all="ignore"):
-        return np.where(whole < 1e-12, if_none, np.maximum(1 - left / whole, 0.0))
+        return np.where(whole < _ROUNDING, if_none, np.maximum(1 - left / whole, 0.0))
 
 
 def _estimates(fit: Fit) -> tuple[Array, Fit]:
+    """Return the share explained in each margin, and the fit without covariates."""
     fit.problem.variation.require("Heterogeneity explained")
     null = _without_covariates(fit)
     if not (fit.converged and null.converged):
@@ -61,20 +76,27 @@ def _estimates(fit: Fit) -> tuple[Array, Fit]:
 
 
 def shares_explained(fit: Fit) -> dict[str, float]:
-    """By margin; NaN where the studies do not vary even without covariates."""
+    """Return the share explained, by margin.
+
+    It is NaN where the studies do not vary even without covariates.
+    """
     return dict(zip(fit.problem.margins, _estimates(fit)[0].tolist(), strict=True))
 
 
 def _refits(likelihoods: list[Likelihood], starts: list[Array], weights: Array) -> list[Array]:
-    """Each likelihood's estimates, in the resamples in which all converge."""
-    found = [
+    """Refit two likelihoods to each resample, whose study weights are a row of ``weights``.
+
+    Each likelihood gets an array of its internal parameters, with a row for each resample in which
+    both fits converge.
+    """
+    solutions = [
         search(*task, quick=True) for task in zip(likelihoods, [weights] * 2, starts, strict=True)
     ]
-    return [each.x[found[0].converged & found[1].converged] for each in found]
+    return [solution.x[solutions[0].converged & solutions[1].converged] for solution in solutions]
 
 
-def _is_shown(fit: Fit, margin: str, alpha: float) -> bool:
-    """Whether the studies' fitted values on a margin differ significantly."""
+def _has_significant_covariates(fit: Fit, margin: str, alpha: float) -> bool:
+    """Return whether the studies' fitted values on ``margin`` differ significantly."""
     problem, likelihood = fit.problem, fit.problem.likelihood
     fitted = partial(problem.predictor, margin=margin, matrices=problem.matrices)
     slopes = fit.linearise(fitted).grad[problem.studies.informs(margin)]
@@ -82,7 +104,7 @@ def _is_shown(fit: Fit, margin: str, alpha: float) -> bool:
     slopes = (slopes - slopes.mean(0)) * np.isin(np.arange(len(fit.params)), columns)
     # In the working coefficients, the rank does not depend on the covariates' units.
     coef = problem.active[: likelihood.n_coef]
-    if margin in problem.extreme or np.abs(slopes).max() < 1e-12:
+    if margin in problem.extreme or np.abs(slopes).max() < _ROUNDING:
         return False
     axes = linalg.orth(problem.in_working(slopes).T, 1e-7).T
     rows = np.zeros((len(axes), len(fit.params)))
@@ -95,6 +117,11 @@ def _is_shown(fit: Fit, margin: str, alpha: float) -> bool:
 def explained_heterogeneity(
     fit: Fit, alpha: float, nrep: int, seed: Seed, n_jobs: int | None, progress: bool | None
 ) -> pd.DataFrame:
+    """Return the share explained in each margin, with a percentile interval from ``nrep``
+    resamples.
+
+    The lower limit is zero unless the margin's covariates are significant at ``alpha``.
+    """
     check_alpha(alpha)
     bootstrap.check_nrep(nrep)
     (shares, null), problem = _estimates(fit), fit.problem
@@ -108,14 +135,15 @@ def explained_heterogeneity(
         _variances(each.problem, each.problem.report(np.vstack(part)))
         for each, part in zip(both, parts, strict=True)
     )
-    if len(left) < 0.9 * nrep:
+    if len(left) < _LEAST_SHARE_FITTED * nrep:
         message = f"Only {len(left)} of {nrep} resamples could be fitted; the interval is of those."
         warn(message, UnreliableEstimateWarning)
     lower, upper = np.full((2, len(shares)), np.nan)
     if len(left) > 1:
         lower, upper = np.quantile(_share(left, whole, 0.0), [alpha / 2, 1 - alpha / 2], axis=0)
     # Any covariate takes up a little of the variance by chance, in every resample.
-    lower = lower * [_is_shown(fit, margin, alpha) for margin in problem.margins]
+    is_significant = [_has_significant_covariates(fit, m, alpha) for m in problem.margins]
+    lower = lower * is_significant
     table = {"r2": shares, "lower": np.minimum(lower, shares), "upper": np.maximum(upper, shares)}
     names = [problem.studies.name_of(margin) for margin in problem.margins]
     return pd.DataFrame(table, pd.Index(names, name="margin"))

@@ -1,4 +1,4 @@
-"""Deeks' test for funnel-plot asymmetry."""
+"""Run Deeks' test for funnel-plot asymmetry."""
 
 from __future__ import annotations
 
@@ -16,15 +16,36 @@ from ..fitting.problem import Problem
 from ..measures.descriptive import Reviewed, as_studies, corrected_cells
 from ..measures.points import group_points
 
+#: The group that is given to a study whose tables have different covariates.
 _SEVERAL = "Study with tables in several groups"
+#: A line through fewer points than this leaves no degrees of freedom for its test.
+_FEWEST_STUDIES = 3
 
 
 @dataclass(frozen=True)
 class DeeksTest:
-    """The slope of the log odds ratio on ``1 / sqrt(effective sample size)``, with its t test.
+    """The regression of the log odds ratio on ``1 / sqrt(effective sample size)``.
 
-    With covariates, ``intercept`` is the studies' mean one, and ``studies`` names each row's group.
-    ``points`` are what was regressed: a study with several tables is their weighted mean.
+    Attributes
+    ----------
+    slope
+        The regression's slope, which is zero for a symmetric funnel.
+    se
+        The slope's standard error.
+    statistic
+        The slope's t statistic.
+    pvalue
+        The two-sided p-value.
+    df
+        The degrees of freedom of the t statistic.
+    intercept
+        The line's intercept. With covariates, it is the weighted mean of the studies' intercepts.
+    studies
+        Each table's ``log_dor`` and effective sample size, ``ess``. With categorical covariates,
+        the column ``covariates`` names its group.
+    points
+        The values that were regressed, with a row for each study. A study with several tables has
+        their weighted mean.
     """
 
     slope: float
@@ -38,6 +59,9 @@ class DeeksTest:
 
 
 def _odds_ratios(studies: Studies, correction: float) -> pd.DataFrame:
+    """Return each table's log odds ratio and effective sample size, and its group if there are
+    any.
+    """
     tp, fp, fn, tn = corrected_cells(studies.endog, correction)[0].T
     diseased, healthy = studies.binomial("sens")[1], studies.binomial("spec")[1]
     with np.errstate(all="ignore"):
@@ -62,7 +86,11 @@ def _covariates(data: Reviewed, studies: Studies) -> list[Array]:
 
 
 def _by_study(columns: Array, size: Array, codes: Array) -> tuple[Array, Array]:
-    """Tables of one study share its patients, so they count once, by their weighted mean."""
+    """Return each study's means of ``columns``, weighted by ``size``, and its mean size.
+
+    ``codes`` gives each table's study. The tables of one study share its patients, so they count
+    once.
+    """
     codes = pd.factorize(codes)[0]
     total = np.bincount(codes, size)
     means = [np.bincount(codes, size * column) / total for column in columns.T]
@@ -70,6 +98,11 @@ def _by_study(columns: Array, size: Array, codes: Array) -> tuple[Array, Array]:
 
 
 def _points(table: pd.DataFrame, columns: Array, weights: Array, codes: Array) -> pd.DataFrame:
+    """Return a row for each study, with the values that were regressed.
+
+    ``columns`` and ``weights`` are from ``_by_study``. The first two columns are the log odds ratio
+    and ``1 / sqrt(effective sample size)``.
+    """
     points = table[~pd.Series(codes).duplicated().to_numpy()]
     points = points.assign(log_dor=columns[:, 0], spread=columns[:, 1], ess=weights)
     if "covariates" not in table:
@@ -82,7 +115,9 @@ def _points(table: pd.DataFrame, columns: Array, weights: Array, codes: Array) -
 def deeks_test(
     data: Reviewed, *, study: Column | None = None, correction: float = 0.5
 ) -> DeeksTest:
-    """Deeks' test for funnel-plot asymmetry. A p-value below 0.10 is usually taken as a sign.
+    """Run Deeks' test for funnel-plot asymmetry.
+
+    A p-value below 0.10 is usually taken as a sign of asymmetry.
 
     Parameters
     ----------
@@ -90,14 +125,14 @@ def deeks_test(
         A table with the four cells, or a model or fit of one. A model's covariates are adjusted
         for, and each of its studies counts once.
     study
-        The label column.
+        The column that labels the studies.
     correction
-        Added to the cells of a study with a zero.
+        The number to add to the cells of a study that has a zero.
 
     Returns
     -------
     DeeksTest
-        With slope, se, statistic, pvalue, df, intercept, studies and points.
+        The result has slope, se, statistic, pvalue, df, intercept, studies and points.
 
     Examples
     --------
@@ -115,11 +150,11 @@ def deeks_test(
         "Deeks' test needs three or more studies, and one more for each covariate, not all of the "
         "same size."
     )
-    if len(table) < 3:
+    if len(table) < _FEWEST_STUDIES:
         raise too_few
     size, log_dor = table["ess"].to_numpy(), table["log_dor"].to_numpy()
     matrices = [matrix[usable] for matrix in _covariates(data, studies)]
-    columns = np.column_stack([log_dor, size**-0.5, size**0, *matrices])
+    columns = np.column_stack([log_dor, size**-0.5, np.ones(len(size)), *matrices])
     columns, weights = _by_study(columns, size, studies.codes[usable])
     others = linalg.orth(columns[:, 2:] / np.maximum(np.abs(columns[:, 2:]).max(0), 1e-300), 1e-10)
     design = np.column_stack([columns[:, 1], others])

@@ -1,4 +1,9 @@
-"""Leave-one-out diagnostics."""
+"""Measure each study's influence, by refitting the model without that study.
+
+The *working* parameters, ``x``, are the likelihood's own form of the parameters. A *margin* is one
+outcome of the model, such as sensitivity. A *rough* likelihood uses a coarse quadrature rule, and
+is quicker to maximise.
+"""
 
 import numpy as np
 import pandas as pd
@@ -15,17 +20,27 @@ from ..measures.points import AVERAGE, Points, group_points
 from ..measures.prediction import predict
 from .assumptions import standardised_residuals
 
-#: A rough distance this many times the threshold, or this many times below it, is believed.
+#: A rough Cook's distance is believed if it is above or below the threshold by more than this
+#: factor.
 _CLEAR = 1.4
+#: The most studies that a report leaves out in turn, for a slow likelihood and for any other.
+_MOST_REFITS_IF_SLOW, _MOST_REFITS = 10, 40
 
 
 def most_refits(fit: Fit) -> int:
-    """A report refits without only so many studies, so that its time grows only with theirs."""
-    return 10 if fit.problem.likelihood.is_slow else 40
+    """Return the most leave-one-out refits that a report may make.
+
+    With this limit, a report's time grows only in proportion to the number of studies.
+    """
+    return _MOST_REFITS_IF_SLOW if fit.problem.likelihood.is_slow else _MOST_REFITS
 
 
 def _one_step(fit: Fit) -> tuple[Array, Array]:
-    """Newton's first step from the estimate without each study, and the size of that step."""
+    """Approximate each leave-one-out fit by one Newton step from the estimate.
+
+    Return the working parameters, with a row for each study, and the size of each step as an
+    approximate Cook's distance.
+    """
     likelihood, (scores, information, free) = fit.problem.likelihood, fit.equations
     cov, coef = inverse(information, free), slice(likelihood.n_coef)
     # A study takes its share of the information with it.
@@ -36,7 +51,7 @@ def _one_step(fit: Fit) -> tuple[Array, Array]:
 
 
 def _cooks_distances(fit: Fit, x: Array) -> Array:
-    """NaN where a row of ``x`` is."""
+    """Return Cook's distance for each row of working parameters, or NaN if the row has a NaN."""
     problem = fit.problem
     coef = problem.active[: problem.likelihood.n_coef]
     change = fit.params[coef] - problem.report(np.nan_to_num(x))[:, coef]
@@ -45,18 +60,19 @@ def _cooks_distances(fit: Fit, x: Array) -> Array:
 
 
 def _cooks_threshold(fit: Fit) -> float:
+    """Return the conventional ``4 p / m``, for ``p`` free coefficients and ``m`` studies."""
     return 4 * (fit.problem.likelihood.n_coef - fit.problem.n_constraints) / fit.n_studies
 
 
 def influential_studies(fit: Fit) -> pd.Index:
-    """Those whose Cook's distance exceeds the usual threshold.
+    """Return the labels of the studies whose Cook's distance exceeds the usual threshold.
 
     A slow likelihood is first refitted roughly, and exactly only where the answer is then in doubt.
     """
     likelihood, most, start = fit.problem.likelihood, most_refits(fit), safe_start(fit)
     if not likelihood.is_slow:
-        found = Influence(fit, 1, False, most)
-        return found.cooks_distance.index[found.cooks_distance > found.cooks_threshold]
+        influence = Influence(fit, 1, False, most)
+        return influence.cooks_distance.index[influence.cooks_distance > influence.cooks_threshold]
     x, sizes = _one_step(fit)
     refitted, threshold = np.argsort(-sizes)[:most], _cooks_threshold(fit)
     x[refitted] = maxima_without(likelihood.rough(), start, refitted, 1, False)
@@ -79,22 +95,23 @@ def _groups(problem: Problem) -> Points:
     blank = np.isnan(studies.designs["prev"].matrix.sum(1))
     if not blank.any() or len(points.rows[0]) == len(studies):
         return points
-    wider = group_points(studies, [block for block in inputs if block != "prev"])
+    without_prevalence = group_points(studies, [block for block in inputs if block != "prev"])
     prevalence = [
         average_design(studies, "prev", np.isin(np.arange(len(studies)), rows))
-        for rows in wider.rows
+        for rows in without_prevalence.rows
     ]
-    matrices = wider.matrices | {"prev": np.vstack(prevalence)}
-    names = [AVERAGE] if wider.labels is None else wider.labels
+    matrices = without_prevalence.matrices | {"prev": np.vstack(prevalence)}
+    names = [AVERAGE] if without_prevalence.labels is None else without_prevalence.labels
     return Points(
         {block: np.vstack([points.matrices[block], matrices[block]]) for block in inputs},
         pd.Index([*([AVERAGE] if points.labels is None else points.labels), *names]),
-        [rows[~blank[rows]] for rows in points.rows] + [rows[blank[rows]] for rows in wider.rows],
+        [rows[~blank[rows]] for rows in points.rows]
+        + [rows[blank[rows]] for rows in without_prevalence.rows],
     )
 
 
 class Influence:
-    """What changes when each study is left out.
+    """The changes in a fit when each study is left out.
 
     Attributes
     ----------
@@ -104,15 +121,16 @@ class Influence:
         Each margin's summary value without each study. With covariates it is that of the study's
         own group, and NaN for a study that has tables in several groups.
     estimates_by_group : DataFrame
-        The same, with a row for each study and each group that it is in.
+        The same summary values, with a row for each study and each group that it is in.
     dfbetas : DataFrame
         The change in each coefficient from including the study, in standard errors.
     cooks_distance : Series
         ``d' V^-1 d``, for that change ``d`` and the coefficients' covariance ``V``.
     cooks_threshold : float
-        The conventional ``4 p / m``.
+        The conventional ``4 p / m``, for ``p`` coefficients and ``m`` studies.
     standardized_residuals : DataFrame
-        By row of the data and margin.
+        The residuals of the whole fit, with a row for each row of the data and a column for each
+        margin.
     """
 
     def __init__(
@@ -122,7 +140,11 @@ class Influence:
         progress: bool | None = None,
         most: int | None = None,
     ) -> None:
-        """With ``most``, only that many studies are refitted; the rest get one Newton step."""
+        """Refit the model without each study.
+
+        With ``most``, only that many studies are refitted. They are those that seem the most
+        influential after one Newton step, and that step serves for the rest.
+        """
         problem, likelihood = fit.problem, fit.problem.likelihood
         labels = problem.studies.study_labels
         studies = refitted = np.arange(len(labels))
@@ -144,10 +166,13 @@ class Influence:
         points, codes = _groups(problem), problem.studies.codes
         pairs = sorted({(code, i) for i, rows in enumerate(points.rows) for code in codes[rows]})
         study, group = np.array(pairs).T
-        own = points.take(group)
-        self.estimates_by_group = predict(problem, params[study].T, own, "mean").set_axis(
+        group_of_pair = points.take(group)
+        self.estimates_by_group = predict(problem, params[study].T, group_of_pair, "mean").set_axis(
             pd.MultiIndex.from_arrays(
-                [labels[study], [""] * len(study) if own.labels is None else own.labels],
+                [
+                    labels[study],
+                    [""] * len(study) if group_of_pair.labels is None else group_of_pair.labels,
+                ],
                 names=["study", "covariates"],
             )
         )
@@ -169,11 +194,17 @@ class Influence:
         self._codes = problem.studies.codes
 
     def largest(self, count: int | None) -> Array:
-        """The positions of the studies with the largest Cook's distances, in the data's order."""
+        """Return the positions of the ``count`` most influential studies, in the data's order.
+
+        They are ranked by Cook's distance, and a study without which the fit fails comes first.
+        """
         return np.sort(np.argsort(-self.cooks_distance.fillna(np.inf).to_numpy())[:count])
 
     def summary_frame(self) -> pd.DataFrame:
-        """A row per study. With ``groups``, its residual is that of its most extreme row."""
+        """Return a row for each study, with its estimates, Cook's distance and residuals.
+
+        A study with several rows has the most extreme of their residuals.
+        """
         table = self.estimates.copy()
         table["cooks_distance"] = self.cooks_distance.to_numpy()
         for name, column in self.standardized_residuals.items():

@@ -1,4 +1,4 @@
-"""Two tests of a whole model: that all its slopes are zero, and that its studies are alike."""
+"""Test a whole model in two ways: that all its slopes are zero, and that its studies are alike."""
 
 import numpy as np
 from scipy import linalg, special
@@ -43,7 +43,7 @@ def covariates_test(fit: Fit) -> JointTest:
 
 
 def heterogeneity_test(fit: Estimates) -> JointTest:
-    """Return Cochran's Q, the weighted sum of squared residuals of the fixed-effect model."""
+    """Return Cochran's Q test, from the weighted squared residuals of the fixed-effect model."""
     problem = fit.problem
     if problem.observation != "normal":
         raise NotSupportedError(

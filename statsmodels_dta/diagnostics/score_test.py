@@ -1,4 +1,9 @@
-"""Score tests, which need only the fit of the smaller model."""
+"""Run score tests, which need only the fit of the smaller model.
+
+``wide`` is the larger model, which is built but never fitted. A *block* is a set of regression
+coefficients, such as those of sensitivity. The *working* parameters, ``x``, are the likelihood's
+own form of the parameters.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,20 +27,31 @@ from ..likelihoods.base import Equations
 
 
 class ScoreTest(NamedTuple):
+    """A joint score test of several restrictions."""
+
+    #: The chi-square statistic.
     statistic: float
+    #: The statistic's upper tail area.
     pvalue: float
+    #: The number of independent restrictions.
     df: int
 
 
 class SeparateScoreTests(NamedTuple):
     """A z statistic for each coefficient or constraint, with the others held at their nulls."""
 
+    #: The z statistics, by the name of the coefficient or constraint.
     statistic: pd.Series
+    #: The two-sided p-values, by the same names.
     pvalue: pd.Series
 
 
 def _columns(studies: Studies, given: Covariates, block: str) -> pd.DataFrame:
-    """As numbers, with a dummy for each level but the first of any that is text."""
+    """Return the extra covariates ``given`` as numbers, with a row for each row of the data.
+
+    A column of text becomes a dummy for each level but the first. A blank is refused in any row
+    that has data on ``block``.
+    """
     table = pd.DataFrame(aligned(given, studies.frame, "exog_extra"))
     names = [name if isinstance(name, str) else f"extra{j + 1}" for j, name in enumerate(table)]
     table, used = table.set_axis(names, axis=1).reset_index(drop=True), studies.informs(block)
@@ -50,7 +66,11 @@ def _columns(studies: Studies, given: Covariates, block: str) -> pd.DataFrame:
 
 
 def widened(model: Model, exog_extra: Covariates) -> Model:
-    """With more covariates: for the blocks of the main formula, or as a mapping by block."""
+    """Return ``model`` with the covariates ``exog_extra`` added.
+
+    They join every block that the main formula serves, unless ``exog_extra`` maps the names of
+    blocks to their own covariates.
+    """
     problem, designs = model._problem, dict(model._studies.designs)
     by_block = dict.fromkeys(problem.regressed, exog_extra)
     if isinstance(exog_extra, Mapping) and set(exog_extra) <= set(problem.blocks):
@@ -72,7 +92,12 @@ def widened(model: Model, exog_extra: Covariates) -> Model:
 
 
 def _equations(wide: Model, x: Array, observed: bool) -> tuple[Equations, Array]:
-    """At the smaller model's estimate; and the gradient in the coefficients."""
+    """Return the larger model's scores and information at ``x``, and its gradient there.
+
+    The gradient is set to zero for the variance parameters. Unless the ``observed`` information is
+    wanted and is positive definite, its entries between coefficients and variances are set to zero
+    too.
+    """
     likelihood = wide._problem.likelihood
     terms, n_coef = likelihood.accurate(x, derivatives=True), likelihood.n_coef
     scores, information, free = likelihood.equations(x, terms)
@@ -86,7 +111,11 @@ def _equations(wide: Model, x: Array, observed: bool) -> tuple[Equations, Array]
 
 
 def _step_and_variance(fit: Fit, wide: Model, observed: bool) -> tuple[Array, Array, Array]:
-    """The gradient; the inverse information; and the variance of Newton's step, their product."""
+    """Return the larger model's gradient and inverse information, at the smaller model's estimate.
+
+    Their product is Newton's step. The third result is the covariance of that step, of the kind
+    that suits the fit's ``cov_type``.
+    """
     problem = wide._problem
     params = pd.Series(fit.params, fit.problem.names)
     x = problem.working(params.reindex(problem.names, fill_value=0.0))
@@ -106,7 +135,10 @@ def _step_and_variance(fit: Fit, wide: Model, observed: bool) -> tuple[Array, Ar
 def _test(
     fit: Fit, wide: Model, tested: pd.DataFrame, joint: bool, observed: bool
 ) -> ScoreTest | SeparateScoreTests:
-    """``tested`` has a row for each restriction, in the working coefficients of ``wide``."""
+    """Return the joint test of some restrictions, or else a separate test of each.
+
+    ``tested`` has a row for each restriction, in the working coefficients of ``wide``.
+    """
     criterion = wide._problem.criterion
     if not criterion.maximised:
         raise NotSupportedError(criterion.incomparable)
@@ -133,6 +165,11 @@ def _test(
 def of_covariates(
     fit: Fit, exog_extra: Covariates, joint: bool, observed: bool
 ) -> ScoreTest | SeparateScoreTests:
+    """Return the score test of adding the covariates ``exog_extra`` to a fit.
+
+    ``joint`` asks for one test of all the new coefficients, and ``observed`` for the observed
+    information.
+    """
     wide = widened(fit.model, exog_extra)
     likelihood = wide._problem.likelihood
     names = [wide._problem.names[i] for i in wide._problem.active[: likelihood.n_coef]]
@@ -146,6 +183,10 @@ def of_covariates(
 def of_constraints(
     fit: Fit, equalities: Sequence[Equality], joint: bool, observed: bool
 ) -> ScoreTest | SeparateScoreTests:
+    """Return the score test of the ``equalities`` under which ``fit`` was constrained.
+
+    ``joint`` asks for one test of them all, and ``observed`` for the observed information.
+    """
     wide = fit.model._unconstrained()
     names = [describe([equality]) for equality in equalities]
     tested = pd.DataFrame(in_working(wide._problem, equalities)[0], names)

@@ -1,4 +1,9 @@
-"""What the summary would be if studies with poor results had gone unpublished."""
+"""Estimate what the summary would be if studies with poor results had gone unpublished.
+
+The model is bivariate normal on the logits. Its six parameters ``x`` are the two means, the three
+entries of the lower triangular root of the between-study covariance, and the *slope*. The slope
+says how steeply a study's chance of publication rises with the t statistic of its log odds ratio.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +32,7 @@ from ..numerics.optimize import Optimum
 from ..numerics.quadrature import unit_rule
 from .conventional import independent_studies
 
+#: The shares of the studies that are assumed to have been published, by default.
 PUBLISHED = (1.0, 0.8, 0.6, 0.4)
 ASSUMES = (
     "Each row says what the summary would be if only that share of the studies had been published, "
@@ -35,30 +41,39 @@ ASSUMES = (
     "differs from the binomial one before any selection."
 )
 NAMES = ("sensitivity", "specificity", "auc")
+#: The analysis is refused with fewer studies than the first number, and gets a warning with fewer
+#: than the second.
 _FEWEST, _FEW = 5, 10
 #: The slopes over which the intervals are joined.
 _SLOPES = STEEPEST * np.array([0, 0.05, 0.125, 0.25, 0.5, 0.75, 1])
+#: The position of the slope, which is the last parameter.
+_SLOPE_POSITION = 5
+#: A between-study standard deviation no larger than this is taken as zero, which leaves no curve.
+_LEAST_TAU = 1e-3
+#: A fit has converged if a further step promises to raise its log-likelihood by less than this.
+_CONVERGED = 1e-6
 
 
 def _likelihood(data: Reviewed, study: Column | None) -> Selection:
+    """Return the selection model of the studies that have all four counts, if there are enough."""
     studies = independent_studies(data, study)
-    found = log_measures(corrected_cells(studies.endog, 0.5)[0])
-    logits, variances = np.stack([found["sensitivity"], found["specificity"]], 1)
-    if not (whole := np.isfinite(logits).all(0)).all():
-        lacking = listing(studies.labels[~whole])
+    observed = log_measures(corrected_cells(studies.endog, 0.5)[0])
+    logits, variances = np.stack([observed["sensitivity"], observed["specificity"]], 1)
+    if not (is_complete := np.isfinite(logits).all(0)).all():
+        lacking = listing(studies.labels[~is_complete])
         warn(f"Left out, for want of an odds ratio: {lacking}.", DroppedDataWarning)
-    if whole.sum() < _FEWEST:
+    if is_complete.sum() < _FEWEST:
         raise DataError(
             f"A selection analysis needs {_FEWEST} studies with all four counts, and has "
-            f"{whole.sum()}."
+            f"{is_complete.sum()}."
         )
-    if whole.sum() < _FEW:
+    if is_complete.sum() < _FEW:
         warn(f"Fewer than {_FEW} studies say little of selection.", UnreliableEstimateWarning)
-    return Selection(logits[:, whole, None], variances[:, whole, None])
+    return Selection(logits[:, is_complete, None], variances[:, is_complete, None])
 
 
 def _logits(x: Sequence[Value]) -> list[Value]:
-    """Of sensitivity, specificity and the area under the summary curve."""
+    """Return the logits of sensitivity, specificity and the area under the summary curve."""
     sens, spec, l11, l21, l22, _ = x
     nodes, weights = (part[:, None] for part in unit_rule(200))
     steepness = np.sqrt(l11 * l11 / (l21 * l21 + l22 * l22))
@@ -67,37 +82,50 @@ def _logits(x: Sequence[Value]) -> list[Value]:
 
 
 def _line(fits: Optimum, critical: float, inflation: float) -> dict[str, float]:
-    """Join the intervals at each slope, each as far as that slope's likelihood allows.
+    """Return one row of the table, from the ``fits`` at each slope for one share published.
 
-    That is a profile interval to second order, which holds when the slope is on a bound.
+    The estimates are those of the best fit. Each interval is the union of the Wald intervals at the
+    slopes, each narrowed by how far its likelihood falls below the best. That is a profile interval
+    to second order, which holds when the slope is on a bound. ``inflation`` multiplies the squared
+    ``critical`` value.
     """
     best = int(np.nan_to_num(fits.terms.total, nan=-np.inf).argmax())
     room = critical**2 * inflation - 2 * (fits.terms.total[best] - fits.terms.total)
-    covariances = np.array([inverse(-h, np.arange(len(h)) < 5) for h in fits.terms.hessian])
-    varies = min(abs(fits.x[best, 2]), np.hypot(*fits.x[best, 3:5])) > 1e-3
+    covariances = np.array(
+        [inverse(-h, np.arange(len(h)) < _SLOPE_POSITION) for h in fits.terms.hessian]
+    )
+    varies = min(abs(fits.x[best, 2]), np.hypot(*fits.x[best, 3:5])) > _LEAST_TAU
     line: dict[str, float] = {}
     with np.errstate(all="ignore"):
-        for name, own in zip(NAMES, _logits(jet.variables(fits.x.T, second=False)), strict=True):
-            own = own.broadcast()
-            reach = np.sqrt(room * np.einsum("ia,iab,ib->i", own.grad, covariances, own.grad))
-            found = [np.nan] * 3
-            if fits.gain[best] < 1e-6 and (varies or name != "auc"):
-                found = [
-                    own.value[best],
-                    np.nanmin(own.value - reach),
-                    np.nanmax(own.value + reach),
+        for name, logit in zip(NAMES, _logits(jet.variables(fits.x.T, second=False)), strict=True):
+            logit = logit.broadcast()
+            half_width = np.sqrt(
+                room * np.einsum("ia,iab,ib->i", logit.grad, covariances, logit.grad)
+            )
+            logits = [np.nan] * 3
+            if fits.gain[best] < _CONVERGED and (varies or name != "auc"):
+                logits = [
+                    logit.value[best],
+                    np.nanmin(logit.value - half_width),
+                    np.nanmax(logit.value + half_width),
                 ]
-            line |= zip((name, f"{name}_lower", f"{name}_upper"), special.expit(found), strict=True)
+            line |= zip(
+                (name, f"{name}_lower", f"{name}_upper"), special.expit(logits), strict=True
+            )
     return line | {"slope": fits.x[best, -1]}
 
 
 def _fits(model: Selection, plain: Array, share: float) -> Optimum:
-    """At each of the slopes, and last at the best one. ``plain`` is the fit without selection."""
+    """Return the fits at each of ``_SLOPES`` and then at the best slope, for one ``share``
+    published.
+
+    ``plain`` holds the parameters of the fit without selection.
+    """
     starts, shares = np.tile(plain, (len(_SLOPES) + 1, 1)), np.full(len(_SLOPES) + 1, share)
     starts[:, -1] = [*_SLOPES, 0.0] if share < 1 else 0.0
     fits = model.maximum(starts, shares, False)
     if share < 1:
-        # Without a slope there is no gradient in it, so the search starts beside that.
+        # At a slope of zero its gradient vanishes, so the search starts from the best other slope.
         best = fits.x[[1 + fits.terms.total[1:-1].argmax()]]
         fits.put([-1], model.maximum(best, shares[:1], True))
     return fits
@@ -112,19 +140,19 @@ def selection_analysis(
     alpha: float = 0.05,
     small_sample: bool = False,
 ) -> pd.DataFrame:
-    """The summary accuracy if only some share of the studies had been published.
+    """Estimate the summary accuracy if only some share of the studies had been published.
 
-    This is Zhou, Huang and Hattori's (2023) sensitivity analysis, and no correction. A study's
-    chance of publication is taken to rise with the t statistic of its log odds ratio.
+    This is Zhou, Huang and Hattori's (2023) sensitivity analysis, and is not a correction. A
+    study's chance of publication is taken to rise with the t statistic of its log odds ratio.
 
     Parameters
     ----------
     data
         A table with the four cells and a row for each study, or a model or fit of one.
     published
-        The shares to assume. Read each row against that for 1.
+        The shares to assume were published. Compare each row with the row for a share of 1.
     study
-        The label column.
+        The column that labels the studies.
     small_sample
         Widen the intervals for few studies.
 
@@ -147,10 +175,8 @@ def selection_analysis(
     model = _likelihood(data, study)
     count, plain = model.logits.shape[1], model.maximum(model.start()[None], np.ones(1), False).x[0]
     critical = float(critical_value(alpha, count - 1 if small_sample else np.inf))
-    lines = [
-        _line(_fits(model, plain, share), critical, count / (count - small_sample))
-        for share in shares
-    ]
+    inflation = count / (count - 1) if small_sample else 1.0
+    lines = [_line(_fits(model, plain, share), critical, inflation) for share in shares]
     table = pd.DataFrame(lines, pd.Index(shares, name="published"))
     table.insert(len(table.columns) - 1, "unpublished", count / shares - count)
     if (failed := table["sensitivity"].isna()).any():
