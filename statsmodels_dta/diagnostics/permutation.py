@@ -106,7 +106,8 @@ def _arrangements(fit: Fit, tested: Tested, values: Array) -> Arrangements:
         raise NotSupportedError(
             Message(
                 f"The values of {tested.variable!r} can be arranged among these studies in only "
-                f"{plural(arrangements.count, 'way')}, so a permutation test could never reach p = 0.05. ",
+                f"{plural(arrangements.count, 'way')}, so a permutation test could never reach "
+                "p = 0.05. ",
                 Remedy("Use the tests of a fit with ", Option("small_sample", True), "."),
             )
         )

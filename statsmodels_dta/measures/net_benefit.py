@@ -243,8 +243,8 @@ def _omitted_correlations_caution(
         remedy = Remedy("Use ", Model("HybridGLMM", Option("likelihood", "full")), ".")
     return Message(
         "This composite fit leaves out correlations that matter here. With those of its residuals, "
-        f"the prediction interval's width would change by up to {np.expm1(width_change):.0%}, and the "
-        f"probability of being useful by up to {chance_change:.2f}. ",
+        f"the prediction interval's width would change by up to {np.expm1(width_change):.0%}, and "
+        f"the probability of being useful by up to {chance_change:.2f}. ",
         remedy,
     )
 

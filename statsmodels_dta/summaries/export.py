@@ -1,4 +1,4 @@
-"""Results as strict JSON."""
+"""Export a fit's results as strict JSON, which has no NaN or infinity."""
 
 import math
 from contextlib import suppress
@@ -21,11 +21,15 @@ from .notes import fit_notes
 from .presenter import Subject
 from .summary import formula_text
 
+#: The version of the layout of the exported dict.
 FORMAT_VERSION = 1
 
 
 def plain(value: object) -> Any:
-    """Built-in types only, with None for what JSON cannot hold: NaN and infinities."""
+    """Return ``value`` in built-in types that JSON can hold.
+
+    NaN and infinities become None. Keys, and objects of any other type, become text.
+    """
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -37,24 +41,28 @@ def plain(value: object) -> Any:
 
 
 def _by_row(table: pd.DataFrame) -> Json:
+    """Return ``table`` as a dict of its rows, by their labels as text."""
     return {str(name): row for name, row in table.to_dict("index").items()}
 
 
 def _comparisons(subject: Subject, alpha: float) -> Json:
-    """For each categorical covariate: differences and ratios between its levels, and Wald tests."""
-    (fit, model), found = subject, {}
+    """Return the contrasts between the levels of each categorical covariate, with any Wald
+    tests.
+    """
+    (fit, model), by_covariate = subject, {}
     for name in compared(fit.problem):
         with suppress(DataError):  # a saved formula may use a function that is no longer there
             table = model._comparisons(fit, name, alpha)
-            found[name] = {
+            by_covariate[name] = {
                 "contrasts": {pair: _by_row(table.loc[pair]) for pair in table.index.unique(0)}
             }
             if inference_of(fit).has_tests:
-                found[name]["overall_test"] = _by_row(comparison.overall_test(fit, name))
-    return found
+                by_covariate[name]["overall_test"] = _by_row(comparison.overall_test(fit, name))
+    return by_covariate
 
 
 def to_dict(subject: Subject, alpha: float, prevalence: float | None) -> Json:
+    """Return the estimates, accuracy, weights and notes of a fit, as a dict that JSON can hold."""
     fit, model = subject
     problem, weights = fit.problem, study_weights(fit)
     table = fit.parameter_table(alpha)

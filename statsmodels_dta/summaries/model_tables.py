@@ -1,4 +1,8 @@
-"""A fit's technical tables, named for a clinician."""
+"""Build a fit's technical tables, with names that a clinician can read.
+
+A *margin* is one outcome of a model, such as "sens". A *block* is a set of regression coefficients,
+and most models have one for each margin.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
@@ -17,12 +21,14 @@ from ..measures import forest
 from ..measures.heterogeneity import heterogeneity
 from ..measures.weights import study_weights
 
-#: A column's header, and how to show its numbers.
+#: A column's header, and the function that prints its numbers.
 Shown: TypeAlias = tuple[str, Callable[[float], str]]
 
-#: Weights are given by coefficient if there are no more than this, and else by summary.
+#: With up to this many coefficients, weights are given in each coefficient. With more, they are
+#: given in each group's summary.
 _MOST_COEFFICIENTS = 4
 
+#: The words for each kind of variance or association parameter.
 _KINDS = {
     "tau": "tau",
     "icc": "intraclass correlation",
@@ -30,6 +36,7 @@ _KINDS = {
     "theta": "dependence",
 }
 
+#: The words for the blocks that are not margins.
 _BLOCKS = {
     "diseased": "location in the diseased",
     "healthy": "location in the healthy",
@@ -38,9 +45,12 @@ _BLOCKS = {
     "ref_sens": "reference's sensitivity",
     "ref_spec": "reference's specificity",
 }
+#: A percentage weight no larger than this means that the study does not inform the estimate.
+_NEGLIGIBLE = 1e-8
 
 
 def block_name(fit: Estimates, block: str) -> str:
+    """Return the name of ``block`` in words, such as "sensitivity" for "sens"."""
     studies = fit.problem.studies
     if fit.problem.link and block in studies.measured:
         return in_words(studies.name_of(block))
@@ -48,6 +58,7 @@ def block_name(fit: Estimates, block: str) -> str:
 
 
 def _in_words(fit: Estimates, parameter: Parameter) -> str:
+    """Return one parameter's name in words, such as "tau of sensitivity"."""
     studies = fit.problem.studies
     subject = " and ".join(block_name(fit, margin) for margin in parameter.margins)
     if parameter.name in fit.problem.scalars:
@@ -66,12 +77,16 @@ def _in_words(fit: Estimates, parameter: Parameter) -> str:
 
 
 def plain_names(fit: Estimates) -> dict[str, str]:
-    """Each parameter's name in words."""
+    """Return each parameter's name in words, by its name in ``params``."""
     return {parameter.name: _in_words(fit, parameter) for parameter in fit.problem.parameters}
 
 
 def frame_table(title: str, table: pd.DataFrame, shows: Mapping[str, Shown]) -> TextTable:
-    """``shows`` has a header and a format for each column that is wanted."""
+    """Return ``table`` as printed cells, with its index as the first column.
+
+    ``shows`` gives a header and a format for each column that is wanted. Any that ``table`` lacks
+    is skipped.
+    """
     columns = [name for name in shows if name in table]
     rows = [
         [
@@ -84,6 +99,8 @@ def frame_table(title: str, table: pd.DataFrame, shows: Mapping[str, Shown]) -> 
 
 
 def heterogeneity_table(fit: Estimates, alpha: float) -> TextTable:
+    """Return the measures of heterogeneity and the prediction interval, for each margin."""
+
     def show(value: float) -> str:
         return percent(short_of_ends(value)) if fit.problem.studies.has_counts else number(value)
 
@@ -102,11 +119,16 @@ def heterogeneity_table(fit: Estimates, alpha: float) -> TextTable:
 
 
 def _weight(value: float) -> str:
-    return f"{value:.1f}" if value > 1e-8 else ""
+    """Return a percentage weight as text, which is blank if the weight is NaN or negligible."""
+    return f"{value:.1f}" if value > _NEGLIGIBLE else ""
 
 
 def weights_table(fit: Estimates, alpha: float) -> TextTable:
-    """A study that cannot inform an estimate has a blank there."""
+    """Return the studies' weights in each coefficient, or for a large model in each group's
+    summary.
+
+    A study that cannot inform an estimate has a blank there.
+    """
     if fit.problem.n_coef <= _MOST_COEFFICIENTS and fit.problem.blocks == fit.problem.margins:
         names = plain_names(fit)
         weights = study_weights(fit)
@@ -125,7 +147,10 @@ def weights_table(fit: Estimates, alpha: float) -> TextTable:
 
 
 def influence_table(fit: Fit, influence: Influence, shown: Array) -> TextTable:
-    """``shown`` has the positions of the studies to list."""
+    """Return the summary values without each study, and its Cook's distance.
+
+    ``shown`` has the positions of the studies to list.
+    """
     table, counts = influence.estimates_by_group.copy(), fit.problem.studies.has_counts
     grouped = any(table.index.get_level_values("covariates"))
     without = "of the group without it" if grouped else "without it"

@@ -1,4 +1,9 @@
-"""Several fits side by side, as a journal prints them."""
+"""Lay out several fits side by side, as a journal prints a regression table.
+
+An ``Entry`` is one parameter of one fit, with its numbers. A *block* is a group of rows under one
+heading, such as the coefficients of sensitivity. The last block, ``ABOUT``, describes each fit as a
+whole. *Evidence* is a p-value, or a posterior's probability of a value above zero.
+"""
 
 import html
 import textwrap
@@ -23,20 +28,43 @@ from .inference import inference_of
 from .regression_rows import ABOUT, ASSOCIATION, HETEROGENEITY, Entry, cautions, entries, statistics
 from .terms import term_label
 
+#: What may be printed beneath each estimate.
 Below: TypeAlias = Literal["se", "ci", "pvalue", "probability"]
 
+#: For each choice of ``below``, the fields of an entry that it shows.
 _FIELDS = {
     "se": ["se"],
     "ci": ["lower", "upper"],
     "pvalue": ["evidence"],
     "probability": ["evidence"],
 }
+#: The conventional p-values below which an estimate gets one, two and three stars.
 _STARS = (0.1, 0.05, 0.01)
 
 
 @dataclass(frozen=True)
 class Style:
-    """The keywords of ``regression_table`` that say how it looks."""
+    """The keywords of ``regression_table`` that say how the table looks.
+
+    Attributes
+    ----------
+    labels
+        New labels for rows or blocks, by any of their names.
+    drop
+        The names of the rows or blocks to leave out.
+    below
+        What to print beneath each estimate.
+    stars
+        Whether to mark significant coefficients with stars.
+    odds_ratios
+        Whether to print logit coefficients as odds ratios.
+    alpha
+        One minus the level of the intervals.
+    decimals
+        The number of decimal places.
+    title
+        The table's title.
+    """
 
     labels: Mapping[str, str]
     drop: Collection[str]
@@ -49,7 +77,11 @@ class Style:
 
 
 def _aligned(columns: Sequence[Sequence[str]]) -> list[str]:
-    """The labels of all columns. A new one goes before the next that is placed already."""
+    """Return the labels of all ``columns`` in one order, with each label once.
+
+    A new label goes just before the next label of its column that has been placed already, or else
+    at the end.
+    """
     order: list[str] = []
     for labels in columns:
         for i, label in enumerate(labels):
@@ -60,9 +92,14 @@ def _aligned(columns: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _relabelled(entry: Entry, labels: Mapping[str, str]) -> str:
-    """A factor's new label leaves its levels, which would otherwise all read alike."""
+    """Return the label to print for ``entry``, after applying the user's ``labels``.
+
+    A new label for a categorical variable replaces only the variable's name. Its levels are kept,
+    since they would otherwise all read alike.
+    """
     term = entry.term or ()
     has_levels = any(factor.level is not None for factor in term)
+    # The first three names belong to this row alone, and the rest to its whole variable.
     for name in entry.names[:3] if has_levels else entry.names:
         if name in labels:
             return labels[name]
@@ -75,7 +112,17 @@ def _relabelled(entry: Entry, labels: Mapping[str, str]) -> str:
 
 
 class RegressionTable:
-    """A column for each fit. ``notes`` explain it, and say what cannot be compared."""
+    """A table of coefficients, with a column for each fit.
+
+    Attributes
+    ----------
+    names
+        The heading of each fit's column.
+    title
+        The table's title.
+    notes
+        The legend, and then any cautions, such as which fits cannot be compared.
+    """
 
     def __init__(self, fits: Sequence[Estimates], names: Sequence[str], style: Style) -> None:
         check_alpha(style.alpha)
@@ -92,29 +139,36 @@ class RegressionTable:
             )
         columns = [entries(fit, style.alpha, style.odds_ratios) for fit in fits]
         about = [statistics(fit) for fit in fits]
-        known = {name for own in columns for entry in own for name in (entry.block, *entry.names)}
-        known |= {ABOUT, *(name for own in about for name in own)}
-        if unknown := [name for name in (*style.labels, *style.drop) if name not in known]:
-            shown = dict.fromkeys(entry.label for own in columns for entry in own)
+        all_entries = [entry for column in columns for entry in column]
+        row_names = {name for entry in all_entries for name in (entry.block, *entry.names)}
+        row_names |= {ABOUT, *(name for column in about for name in column)}
+        if unknown := [name for name in (*style.labels, *style.drop) if name not in row_names]:
+            shown = dict.fromkeys(entry.label for entry in all_entries)
             raise ArgumentError(
                 f"No row is called {listing(unknown)}; the rows are {listing(shown, 40)}."
             )
-        columns = [[e for e in own if not {e.block, *e.names} & set(style.drop)] for own in columns]
-        #: By block and label, each fit's entry if it has one.
+        columns = [
+            [e for e in column if not {e.block, *e.names} & set(style.drop)] for column in columns
+        ]
+        #: By block and then by label, each fit's entry, or None if the fit lacks that row.
         self._rows: dict[str, dict[str, list[Entry | None]]] = {}
-        blocks = _aligned([list(dict.fromkeys(e.block for e in own)) for own in columns])
+        blocks = _aligned([list(dict.fromkeys(e.block for e in column)) for column in columns])
         for block in sorted(blocks, key=lambda name: (name == ASSOCIATION, name == HETEROGENEITY)):
-            found = [{e.label: e for e in own if e.block == block} for own in columns]
-            labels = _aligned([list(own) for own in found])
-            self._rows[block] = {label: [own.get(label) for own in found] for label in labels}
+            by_label = [{e.label: e for e in column if e.block == block} for column in columns]
+            labels = _aligned([list(column) for column in by_label])
+            self._rows[block] = {
+                label: [column.get(label) for column in by_label] for label in labels
+            }
+        #: The rows of the last block, by label, with a value for each fit.
         self._about = {
-            name: [own.get(name, np.nan) for own in about]
-            for name in _aligned([list(own) for own in about])
+            name: [column.get(name, np.nan) for column in about]
+            for name in _aligned([list(column) for column in about])
             if name not in style.drop and ABOUT not in style.drop
         }
         self.notes = [self._legend(), *map(for_report, cautions(fits, names))]
 
     def _legend(self) -> str:
+        """Return the first note, which says what the numbers, brackets and stars mean."""
         style = self._style
         errors = " or ".join(dict.fromkeys(inference.errors for inference in self._inferences))
         text = {
@@ -134,9 +188,13 @@ class RegressionTable:
         return text
 
     def _label(self, row: Sequence[Entry | None]) -> str:
+        """Return the label to print for a row, which has an entry or None for each fit."""
         return _relabelled(next(entry for entry in row if entry), self._style.labels)
 
     def _cells(self, entry: Entry | None) -> tuple[str, str]:
+        """Return the printed estimate of ``entry``, with any stars, and the text to go beneath
+        it.
+        """
         if entry is None:
             return "", ""
         style = self._style
@@ -152,7 +210,7 @@ class RegressionTable:
         return show(entry.estimate) + "*" * count, beneath
 
     def as_table(self) -> TextTable:
-        """The cells as they are printed."""
+        """Return the cells as they are printed, without the notes."""
         body, headings, labels = list[list[str]](), [], self._style.labels
         blank = [""] * len(self.names)
         for block, rows in self._rows.items():
@@ -171,7 +229,7 @@ class RegressionTable:
         return TextTable(self.title, ["", *self.names], body, headings)
 
     def to_frame(self) -> pd.DataFrame:
-        """The unrounded numbers, by block, term and statistic."""
+        """Return the unrounded numbers, with a row for each block, term and statistic."""
         index, body, labels = [], list[Sequence[object]](), self._style.labels
         for block, rows in self._rows.items():
             for row in rows.values():
@@ -186,18 +244,18 @@ class RegressionTable:
         return pd.DataFrame(body, rows_index, self.names)
 
     def as_text(self) -> str:
-        """The table and its notes as plain text."""
+        """Return the table and its notes as plain text."""
         table = self.as_table().as_text()
         width = max(map(len, table.splitlines()))
         return "\n".join([table, "=" * width, *(textwrap.fill(note, width) for note in self.notes)])
 
     def as_html(self) -> str:
-        """The table and its notes as HTML."""
+        """Return the table and its notes as HTML."""
         notes = (f"<p><small>{html.escape(note)}</small></p>" for note in self.notes)
         return "\n".join([self.as_table().as_html(), *notes])
 
     def as_csv(self) -> str:
-        """The rows of ``to_frame``, then the notes."""
+        """Return the rows of ``to_frame``, and then the notes, as CSV text."""
         frame = self.to_frame().reset_index(allow_duplicates=True)
         rows = [["" if pd.isna(cell) else str(cell) for cell in row] for row in frame.to_numpy()]
         blank = [""] * (len(frame.columns) - 2)
@@ -206,12 +264,12 @@ class RegressionTable:
         )
 
     def as_latex(self, label: str | None = None) -> str:
-        """A ``table`` that needs only the booktabs package.
+        """Return a LaTeX ``table`` environment that needs only the booktabs package.
 
         Parameters
         ----------
         label
-            For cross-references.
+            A LaTeX label, for cross-references.
 
         Returns
         -------
@@ -226,7 +284,7 @@ class RegressionTable:
         Parameters
         ----------
         path
-            Where to write it.
+            The file to write.
         """
         check_suffix(path, "docx")
         document = Document("", "")
@@ -238,6 +296,7 @@ class RegressionTable:
 
 
 def _statistic(name: str, value: float | str) -> str:
+    """Return the text of one cell of the last block, in the row ``name``."""
     if isinstance(value, str | int):
         return str(value)
     return "" if np.isnan(value) else f"{value:.{0 if name.endswith('(%)') else 2}f}"

@@ -1,4 +1,8 @@
-"""What one fit puts in a regression table, and the notes on a set of fits."""
+"""Give the rows that one fit puts in a regression table, and the notes on a set of fits.
+
+A model's *block* is a set of regression coefficients, such as those of sensitivity. The table has a
+heading for each block, and three more headings for the rest.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -19,11 +23,32 @@ from .inference import inference_of
 from .model_tables import block_name, plain_names
 from .terms import Term, term_label, terms_of
 
+#: The headings of the variance parameters, of the associations, and of the rows about each fit.
 HETEROGENEITY, ASSOCIATION, ABOUT = "Heterogeneity", "Association", "Fit"
 
 
 class Entry(NamedTuple):
-    """One parameter. ``names`` are all that it may be called by, to relabel or drop it."""
+    """One parameter of one fit, as a regression table shows it.
+
+    Attributes
+    ----------
+    block
+        The heading under which its row goes.
+    label
+        The row's default label.
+    names
+        Every name by which a user may relabel or drop the row. For a coefficient they are the
+        parameter's name, the label, the design's column, the formula's term, and then its first
+        variable if that is categorical.
+    estimate, se, lower, upper
+        The estimate, with its standard error and limits.
+    evidence
+        The p-value, or a posterior's probability of a value above zero.
+    is_tested
+        Whether ``evidence`` is the p-value of a coefficient, and so may earn stars.
+    term
+        The variables of a coefficient. It is None for a variance or an association.
+    """
 
     block: str
     label: str
@@ -33,24 +58,27 @@ class Entry(NamedTuple):
     lower: float
     upper: float
     evidence: float
-    #: Whether that is a p-value of a coefficient, and so may earn stars.
     is_tested: bool
-    #: The variables of a coefficient. It is None for a variance or an association.
     term: Term | None = None
 
 
 def has_odds(fit: Estimates, block: str) -> bool:
-    """Whether a block's coefficients are log odds ratios."""
+    """Return whether the coefficients of ``block`` are log odds ratios."""
     return fit.problem.link is LOGIT and block in (*MARGIN_NAMES, "ref_sens", "ref_spec")
 
 
 def _odds_error(fit: Estimates, i: int, alpha: float) -> float:
-    found = fit.interval(lambda params: params[i] * np.ones(1), alpha, POSITIVE, percentile=False)
-    return float(found.se[0])
+    """Return the standard error of the exponential of the parameter at position ``i``."""
+    odds = fit.interval(lambda params: params[i] * np.ones(1), alpha, POSITIVE, percentile=False)
+    return float(odds.se[0])
 
 
 def entries(fit: Estimates, alpha: float, odds_ratios: bool) -> list[Entry]:
-    problem, words, found = fit.problem, plain_names(fit), []
+    """Return an entry for each coefficient, and then for each estimated variance or association.
+
+    With ``odds_ratios``, coefficients on the logit scale are exponentiated.
+    """
+    problem, words, rows = fit.problem, plain_names(fit), []
     names: tuple[str, ...]
     numbers = np.column_stack([fit.parameter_table(alpha), fit.parameter_evidence()])
     for block, design in problem.designs.items():
@@ -67,7 +95,7 @@ def entries(fit: Estimates, alpha: float, odds_ratios: bool) -> list[Entry]:
                 value, lower, upper = np.exp([value, lower, upper])
             names = (problem.names[i], label, design.names[j], design.term_of(j))
             names += tuple(factor.column for factor in term[:1] if factor.level is not None)
-            found.append(
+            rows.append(
                 Entry(
                     heading,
                     label,
@@ -89,22 +117,26 @@ def entries(fit: Estimates, alpha: float, odds_ratios: bool) -> list[Entry]:
                 pair = "" if parameter.name == "theta" else label.removeprefix("Dependence")
                 label = f"Theta{pair} ({fit.model.title.split(', ')[1]})"
             names = (parameter.name, label)
-            found.append(Entry(block, label, names, value, se, lower, upper, p, False))
-    return found
+            rows.append(Entry(block, label, names, value, se, lower, upper, p, False))
+    return rows
 
 
 def statistics(fit: Estimates) -> dict[str, float | str]:
+    """Return the rows that describe a fit as a whole, such as its model and studies, by label."""
     problem, studies = fit.problem, fit.problem.studies
     kind = type(fit.model).__name__
-    found: dict[str, float | str] = {"Model": MODEL_NAMES.get(kind, kind)}
+    rows: dict[str, float | str] = {"Model": MODEL_NAMES.get(kind, kind)}
     if problem.link:
-        found["Link"] = problem.link.name
-    found |= {"Studies": fit.n_studies, "Tables" if studies.has_counts else "Rows": len(studies)}
-    return found | inference_of(fit).statistics()
+        rows["Link"] = problem.link.name
+    rows |= {"Studies": fit.n_studies, "Tables" if studies.has_counts else "Rows": len(studies)}
+    return rows | inference_of(fit).statistics()
 
 
 def _rows(fit: Estimates, by_label: bool) -> list[tuple[str, bytes]]:
-    """Return each row's label and what identifies it: its cells, or else that label."""
+    """Return each row's study label, with a key that identifies the row across fits.
+
+    The key is made from the row's numbers, or with ``by_label`` from its label.
+    """
     studies = fit.problem.studies
     if by_label:
         return [(str(label), str(label).encode()) for label in studies.labels]
@@ -113,25 +145,26 @@ def _rows(fit: Estimates, by_label: bool) -> list[tuple[str, bytes]]:
 
 
 def _different_rows(fits: Sequence[Estimates], names: Sequence[str]) -> list[str]:
-    every = [fit.problem.studies for fit in fits]
-    outcomes = {() if studies.has_counts else tuple(studies.endog_names) for studies in every}
+    """Return a note that says which rows each fit lacks, or no note if all used the same rows."""
+    all_studies = [fit.problem.studies for fit in fits]
+    outcomes = {() if studies.has_counts else tuple(studies.endog_names) for studies in all_studies}
     rows = [_rows(fit, by_label=len(outcomes) > 1) for fit in fits]
-    cells = [sorted(key for _, key in own) for own in rows]
-    if all(own == cells[0] for own in cells):
+    keys = [sorted(key for _, key in of_fit) for of_fit in rows]
+    if all(of_fit == keys[0] for of_fit in keys):
         return []
-    labels = {key: label for own in rows for label, key in own}
+    labels = {key: label for of_fit in rows for label, key in of_fit}
     lacking = [
         f"{name} lacks {listing(absent, 3)}"
-        for name, own in zip(names, cells, strict=True)
-        if (absent := [labels[key] for key in labels if key not in own])
+        for name, of_fit in zip(names, keys, strict=True)
+        if (absent := [labels[key] for key in labels if key not in of_fit])
     ]
     detail = f": {'; '.join(lacking)}" if lacking else ""
     return [f"The fits used different rows{detail}."]
 
 
 def cautions(fits: Sequence[Estimates], names: Sequence[str]) -> list[str]:
-    """What stops the columns from being read side by side, or at all."""
-    found, pairs = _different_rows(fits, names), dict[str, list[str]]()
+    """Return notes on anything that stops the fits from being compared, or from being trusted."""
+    notes, pairs = _different_rows(fits, names), dict[str, list[str]]()
     for (first, one), (second, other) in combinations(zip(names, fits, strict=True), 2):
         if not (inference_of(one).has_tests and inference_of(other).has_tests):
             continue
@@ -140,14 +173,16 @@ def cautions(fits: Sequence[Estimates], names: Sequence[str]) -> list[str]:
         except NotSupportedError as error:
             reason = without_advice(message_of(error))
             pairs.setdefault(reason, []).append(f"{first} with {second}")
-    for reason, which in pairs.items():
-        found.append(
-            Message(f"Do not compare the log-likelihood or AIC of {', '.join(which)}. ", reason)
+    for reason, pair_names in pairs.items():
+        notes.append(
+            Message(
+                f"Do not compare the log-likelihood or AIC of {', '.join(pair_names)}. ", reason
+            )
         )
     for name, fit in zip(names, fits, strict=True):
         if not fit.converged:
-            found.append(f"{name} did not converge; do not report it.")
-        found += [Message(f"{name}: ", text) for text in fit.cautions]
+            notes.append(f"{name} did not converge; do not report it.")
+        notes += [Message(f"{name}: ", text) for text in fit.cautions]
         if fit.problem.n_constraints:
-            found.append(f"{name}: {fit.problem.notes[-1]}")
-    return found
+            notes.append(f"{name}: {fit.problem.notes[-1]}")
+    return notes

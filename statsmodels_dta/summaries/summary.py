@@ -1,4 +1,8 @@
-"""The tables and notes of a summary, worded for a reviewer."""
+"""Build the tables of a fit's ``summary()``, worded for a reviewer.
+
+A ``Subject`` is a fit with its model. A *margin* is one outcome of the model, such as "sens".
+``inference_of(fit)`` supplies the words that differ between maximum likelihood and a posterior.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -35,6 +39,7 @@ _ASSOCIATION_NAMES = {"kendall_tau": "Kendall's tau", "spearman_rho": "Spearman'
 
 
 def formula_text(problem: Problem) -> str:
+    """Return the right side of the model's formula, or that of each margin if they differ."""
     texts = {
         margin: design.formula.text if design.formula else " + ".join(design.names)
         for margin, design in problem.designs.items()
@@ -46,11 +51,16 @@ def formula_text(problem: Problem) -> str:
 
 
 def _in_words(statistic: str, test: JointTest) -> str:
+    """Return a test as text, such as "F(2, 10) = 1.50", followed by its p-value."""
     df = f"{test.df:g}" if np.isnan(test.df_denom) else f"{test.df:g}, {round(test.df_denom, 1):g}"
     return f"{statistic}({df}) = {test.statistic:.2f}, {p_equals(test.pvalue)}"
 
 
 def overview(fit: Estimates, yname: str | None) -> list[tuple[str, str]]:
+    """Return the rows of a summary's first table, each as a label and its text.
+
+    ``yname`` replaces the names of the outcomes.
+    """
     studies = fit.problem.studies
     count = str(fit.n_studies)
     if studies.cohort is not None:
@@ -67,7 +77,9 @@ def overview(fit: Estimates, yname: str | None) -> list[tuple[str, str]]:
         first, *others = studies.measured
         patients = f"{studies.patients(first).sum():,.0f} {AMONG[studies.name_of(first)]}"
         patients += "".join(f", {studies.patients(other).sum():,.0f} without" for other in others)
-        rows.append(("Patients", patients + " (counted once)" * studies.has_repeats))
+        if studies.has_repeats:
+            patients += " (counted once)"
+        rows.append(("Patients", patients))
     rows += inference_of(fit).overview()
     with suppress(NotSupportedError), quietly():
         test = covariates_test(fit_of(fit))
@@ -84,11 +96,16 @@ def overview(fit: Estimates, yname: str | None) -> list[tuple[str, str]]:
 
 
 def _limits(alpha: float) -> list[str]:
+    """Return the headers of the columns of lower and upper limits."""
     return [f"{level(alpha)} lower", f"{level(alpha)} upper"]
 
 
 def _accuracy(fit: Estimates, alpha: float, prevalence: float | None, is_short: bool) -> TextTable:
-    """In a short table, a covariate that is a number is held at its average."""
+    """Return the table of accuracy, with a set of rows for each pattern of covariates.
+
+    With ``is_short``, continuous covariates are held at their averages, and only the proportions
+    are listed if there are many groups.
+    """
     measures = accuracy.Measures.of(fit, None, prevalence, average=True)
     studies, blocks = fit.problem.studies, list(measures.points.matrices)
     has_slopes = fit.params[fit.problem.slopes].any()
@@ -118,7 +135,7 @@ def _accuracy(fit: Estimates, alpha: float, prevalence: float | None, is_short: 
 def _coefficients(
     fit: Estimates, title: str, names: Sequence[str], alpha: float, count: int
 ) -> TextTable:
-    """Of the first ``count`` parameters."""
+    """Return the table of the first ``count`` parameters, labelled by ``names``."""
     inference = inference_of(fit)
     table = inference.parameters(alpha)
     rows = [
@@ -131,6 +148,10 @@ def _coefficients(
 def _estimates(
     fit: Estimates, title: str, table: pd.DataFrame, alpha: float, boundary: Sequence[str]
 ) -> TextTable:
+    """Return the printed form of ``table``, whose columns are estimate, error and two limits.
+
+    A row that is named in ``boundary`` has that word in place of its error.
+    """
     rows = [
         [
             name,
@@ -146,10 +167,13 @@ def _estimates(
 
 
 def _heterogeneity(fit: Estimates, alpha: float) -> pd.DataFrame:
-    """The parameters, then any other kind of measure at the average covariates."""
+    """Return the rows of the variance parameters, and then any other measures of heterogeneity.
+
+    Those other measures are evaluated at the average covariates.
+    """
     problem, table = fit.problem, fit.parameter_table(alpha)
     table = table[[parameter.kind in ("tau", "icc") for parameter in problem.parameters]].copy()
-    if VARIANCE in problem.studies.designs:  # an average of the levels' would belong to none
+    if VARIANCE in problem.studies.designs:  # their average would describe no one level
         return table
     centre = average_point(problem.studies, problem.inputs(problem.margins, spread=True))
     for margin in problem.margins:
@@ -160,6 +184,7 @@ def _heterogeneity(fit: Estimates, alpha: float) -> pd.DataFrame:
 
 
 def parameter_names(fit: Estimates, xname: Sequence[str] | None) -> list[str]:
+    """Return the names to print for the parameters: the user's ``xname``, or else the model's."""
     if xname is not None and len(xname) != len(fit.params):
         raise ArgumentError(f"xname needs {len(fit.params)} names, one for each parameter.")
     return list(fit.problem.names if xname is None else xname)
@@ -187,13 +212,18 @@ def tables(
     prevalence: float | None,
     is_short: bool = True,
 ) -> dict[str, list[TextTable]]:
-    """Return each part of a summary by name. Only the weights may take more than one table."""
+    """Return each part of a summary by name, as a list of tables.
+
+    Only the weights may take more than one table. ``yname``, ``xname`` and ``title`` replace the
+    names of the outcomes, the names of the parameters, and the title. ``is_short`` shortens the
+    table of accuracy.
+    """
     fit, model = subject
     problem = fit.problem
     names = parameter_names(fit, xname)
     renamed = dict(zip(problem.names, names, strict=True))
     boundary = [renamed[name] for name in fit.at_boundary]
-    found = {
+    by_name = {
         "overview": TextTable(title or model.title, None, overview(fit, yname)),
         "coefficients": _coefficients(
             fit, model._coefficients_title(fit), names, alpha, problem.n_coef
@@ -208,17 +238,21 @@ def tables(
     for (name, table), heading in zip(parts.items(), problem.variation.headings(), strict=False):
         table = table.drop(index=problem.absent, errors="ignore")
         if len(table):
-            found[name] = _estimates(fit, heading, table.rename(renamed), alpha, boundary)
+            by_name[name] = _estimates(fit, heading, table.rename(renamed), alpha, boundary)
     if problem.link or prevalence is not None:
-        found["accuracy"] = _accuracy(fit, alpha, prevalence, is_short)
-    found |= model._summary_tables(fit, alpha) | inference_of(fit).tables(names)
-    return {name: [table] for name, table in found.items()} | {"weights": weight_tables(fit, names)}
+        by_name["accuracy"] = _accuracy(fit, alpha, prevalence, is_short)
+    by_name |= model._summary_tables(fit, alpha) | inference_of(fit).tables(names)
+    return {name: [table] for name, table in by_name.items()} | {
+        "weights": weight_tables(fit, names)
+    }
 
 
 def chosen(
     parts: Mapping[str, list[TextTable]], wanted: str | Sequence[str] | None
 ) -> list[TextTable]:
-    """Return the overview, and then the tables that are wanted; by default, all of them."""
+    """Return the overview and then the tables that are ``wanted``, or by default all of
+    ``parts``.
+    """
     names = list(parts) if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     for name in names:
         check_choice("tables", name, dict.fromkeys([*_TABLES, *parts]))
@@ -228,7 +262,10 @@ def chosen(
 
 
 def brief(subject: Subject) -> TextSummary:
-    """What results show at a prompt: enough to know them by, and whether to trust them."""
+    """Return the short summary that results show at a prompt.
+
+    It has the parameters, the accuracy if there are no covariates, and the number of notes.
+    """
     fit, model = subject
     title = f"{model.title}: {plural(fit.n_studies, 'study', 'studies')}"
     title += f", {inference_of(fit).label}" if fit.converged else ". DID NOT CONVERGE"

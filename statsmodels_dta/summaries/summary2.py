@@ -1,4 +1,4 @@
-"""statsmodels' second kind of summary, whose tables are DataFrames."""
+"""Build statsmodels' second kind of summary, whose tables are DataFrames."""
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,12 @@ from .notes import fit_notes
 
 
 class FrameSummary(summary2.Summary):
-    """A ``summary2.Summary`` in whose HTML and LaTeX users' labels stay text."""
+    """A ``summary2.Summary`` that escapes users' labels in HTML and LaTeX, so that they stay
+    text.
+    """
 
     def _as_tables(self) -> TextSummary:
+        """Return the frames as printed cells, by each one's settings, with the notes."""
         tables = []
         for i, (frame, settings) in enumerate(zip(self.tables, self.settings, strict=True)):
 
@@ -38,12 +41,15 @@ class FrameSummary(summary2.Summary):
         return TextSummary(tables, self.extra_txt)
 
     def as_text(self) -> str:
+        """Return the tables and notes as plain text."""
         return self._as_tables().as_text()
 
     def as_html(self) -> str:
+        """Return the tables and notes as HTML."""
         return self._as_tables().as_html()
 
     def as_latex(self, label: str = "") -> str:
+        """Return the tables and notes as LaTeX, followed by any ``label`` for cross-references."""
         text = self._as_tables().as_latex()
         return f"{text}\n\\label{{{label}}}" if label else text
 
@@ -56,18 +62,21 @@ def frame_summary(
     alpha: float,
     float_format: str,
 ) -> FrameSummary:
-    """``parameters`` is statsmodels' table of them, under the names to show."""
+    """Return the summary with the overview, parameters, accuracy, study weights and notes.
+
+    ``parameters`` is statsmodels' table of the parameters, already under the names to show.
+    """
     frames = {"Parameters": parameters}
     if fit.problem.link:
         frames["Accuracy"] = Measures.of(fit, average=True).table(alpha)
     coefficients = parameters.index[: fit.problem.n_coef]
     frames["Study weights (%)"] = study_weights(fit).set_axis(coefficients, axis=1)
-    found = FrameSummary()
-    found.add_title(title)
-    found.add_df(pd.DataFrame(summary.overview(fit, yname)), index=False, header=False)
+    result = FrameSummary()
+    result.add_title(title)
+    result.add_df(pd.DataFrame(summary.overview(fit, yname)), index=False, header=False)
     for heading, frame in frames.items():
-        found.add_df(frame, float_format=float_format)
-        found.settings[-1]["title"] = heading
+        result.add_df(frame, float_format=float_format)
+        result.settings[-1]["title"] = heading
     for note in fit_notes(fit):
-        found.add_text(note)
-    return found
+        result.add_text(note)
+    return result

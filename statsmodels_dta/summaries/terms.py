@@ -1,4 +1,8 @@
-"""Readable labels for the terms of a formula."""
+"""Make readable labels for the terms of a formula.
+
+A *design* is the matrix that patsy builds from a formula. ``PrintedNames`` holds the names that
+authors want printed for columns and their levels.
+"""
 
 import re
 from typing import NamedTuple, TypeAlias
@@ -8,7 +12,9 @@ from ..display import PrintedNames
 
 
 def _bare(code: str) -> str:
-    """A factor's code, without the wrappers that change nothing for a reader."""
+    """Return a variable's code in a formula, without wrappers such as ``C()``, ``Q()`` and
+    ``I()``.
+    """
     wrapped = re.fullmatch(
         r"C\((Q\(.*?\)|[^,]+)(, *(Treatment(\(.*\))?|levels=.*))?\)|I\((.*)\)", code, re.S
     )
@@ -18,13 +24,17 @@ def _bare(code: str) -> str:
 
 
 class Factor(NamedTuple):
-    """One variable of a term. A factor has a ``level``, and perhaps a ``reference`` for it."""
+    """One variable of a term, at one of its levels if it is categorical."""
 
+    #: The variable's name or code.
     column: str
+    #: The level that the design's column indicates, or None for a continuous variable.
     level: str | None = None
+    #: The level with which ``level`` is compared, if the coding has one.
     reference: str | None = None
 
     def label(self, names: PrintedNames) -> str:
+        """Return a label such as "age", or "stage: late vs early", using the printed ``names``."""
         if self.level is None:
             return names.column(self.column)
         label = f"{names.column(self.column)}: {names.level(self.column, self.level)}"
@@ -38,6 +48,7 @@ Term: TypeAlias = tuple[Factor, ...]
 
 
 def term_label(term: Term, names: PrintedNames | None = None) -> str:
+    """Return the labels of a term's variables joined by "×", or "Intercept" if it has none."""
     return " × ".join(factor.label(names or PrintedNames()) for factor in term) or "Intercept"
 
 

@@ -1,4 +1,4 @@
-"""The table of study weights in a summary."""
+"""Build the table of study weights in a summary."""
 
 import re
 from collections.abc import Sequence
@@ -11,16 +11,21 @@ from ..documents.text_layout import PAGE, least_width
 from ..fitting.estimates import Estimates
 from ..measures.weights import joint_weights, study_weights
 
-#: Every study's weight is listed if there are no more than this, and else only the largest.
-_MOST_ROWS, _LARGEST = 30, 10
+#: Every study's weight is listed if there are no more studies than this.
+_MOST_ROWS = 30
+#: With more studies, only this many are listed, and the rest share one row.
+_LARGEST = 10
 #: The most characters that are kept for the studies' labels. A longer one gets a line of its own.
 _LABEL = 20
-#: The widest weight.
+#: The widest text that a weight can have.
 _FULL = "100.0"
 
 
 def _by_term(fit: Estimates, names: Sequence[str]) -> pd.DataFrame:
-    """Return the weights in each coefficient, but in all those of a spline together."""
+    """Return each study's weight in each coefficient, under the parameters' ``names``.
+
+    The coefficients of a spline share one column.
+    """
     problem, weights = fit.problem, study_weights(fit)
     columns = {}
     for block, design in problem.designs.items():
@@ -38,7 +43,7 @@ def _by_term(fit: Estimates, names: Sequence[str]) -> pd.DataFrame:
 
 
 def _side_by_side(weights: pd.DataFrame) -> list[list[int]]:
-    """Divide the columns into tables, each of which fits across the page."""
+    """Return the positions of the columns for each of some tables that fit across the page."""
     room = PAGE - min(max(len(str(label)) for label in ["The other 100", *weights.index]), _LABEL)
     tables: list[list[int]] = []
     used = PAGE
@@ -53,7 +58,10 @@ def _side_by_side(weights: pd.DataFrame) -> list[list[int]]:
 
 
 def weight_tables(fit: Estimates, names: Sequence[str]) -> list[TextTable]:
-    """Return the studies' percentage weights, under these names of the parameters."""
+    """Return the studies' percentage weights, in as many tables as the page's width requires.
+
+    ``names`` labels the parameters.
+    """
     weights, title = _by_term(fit, names), "Study weights (%)"
     if len(weights) > _MOST_ROWS:
         title += f": the {_LARGEST} largest of {fit.n_studies}"

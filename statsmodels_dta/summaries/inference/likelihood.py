@@ -1,4 +1,4 @@
-"""The words for a fit by maximum likelihood."""
+"""Word a fit by maximum likelihood, for summaries, regression tables and JSON."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,11 +15,15 @@ from ...fitting.fit import Fit
 from .base import Inference
 from .likelihood_notes import boundary_notes, few_studies
 
+#: The names that a regression table gives to some values of ``cov_type``.
 _SHORT = {"nonrobust": "model-based", "opg": "outer product", "cluster": "clustered"}
 
 
 @dataclass(frozen=True)
 class ByLikelihood(Inference):
+    """The words and tables for a fit by maximum likelihood."""
+
+    #: The fit that is described.
     fit: Fit
 
     estimate, error, errors, evidence = "estimate", "std err", "standard errors", "P-values"
@@ -30,6 +34,7 @@ class ByLikelihood(Inference):
         return f"{self.fit.cov_type} covariance"
 
     def overview(self) -> list[tuple[str, str]]:
+        """Return rows on the covariance, the intervals, convergence and the likelihood."""
         fit, problem, rows = self.fit, self.fit.problem, []
         rows.append(("Covariance", f"{fit.cov_type}: {DESCRIPTIONS[fit.cov_type]}"))
         if fit.clusters is not None:
@@ -53,6 +58,7 @@ class ByLikelihood(Inference):
         return rows
 
     def parameters(self, alpha: float) -> pd.DataFrame:
+        """Return each parameter's estimate, standard error, t or z, p-value and Wald limits."""
         fit, statistic = self.fit, "t" if self.fit.use_t else "z"
         values = [fit.params, fit.bse, fit.tvalues, fit.pvalues, fit.wald_intervals(alpha)]
         header = ["coef", "std err", statistic, f"P>|{statistic}|"]
@@ -77,12 +83,16 @@ class ByLikelihood(Inference):
         return few_studies(self.fit)
 
     def options(self) -> dict[str, object]:
+        """Return the keywords of ``fit`` that repeat the analysis, without a default
+        ``cov_type``.
+        """
         keywords = self.fit.keywords
         if self.fit.has_default_covariance:
             del keywords["cov_type"]
         return keywords
 
     def exported(self) -> dict[str, object]:
+        """Return the fitting options, the likelihood, the information criteria and the p-values."""
         fit, comparable = self.fit, not self.fit.problem.criterion.incomparable
         return fit.keywords | {
             "use_t": fit.use_t,
@@ -94,21 +104,24 @@ class ByLikelihood(Inference):
         }
 
     def statistics(self) -> dict[str, float | str]:
+        """Return rows on the likelihood, the heterogeneity explained and the covariance, by
+        label.
+        """
         fit, problem, studies = self.fit, self.fit.problem, self.fit.problem.studies
-        found: dict[str, float | str] = {}
+        rows: dict[str, float | str] = {}
         if fit.clusters is not None:
-            found["Clusters"] = fit.cov_kwds["n_groups"]
+            rows["Clusters"] = fit.cov_kwds["n_groups"]
         if problem.criterion.maximised:
-            found["Log-likelihood"] = float(fit.terms.total)
+            rows["Log-likelihood"] = float(fit.terms.total)
         if not problem.criterion.incomparable:
-            found["AIC"] = criterion(fit, "aic")
+            rows["AIC"] = criterion(fit, "aic")
         if studies.has_covariates:
             with suppress(DataError, NotSupportedError):
                 for margin, share in shares_explained(fit).items():
-                    found[f"Heterogeneity explained, {studies.name_of(margin)} (%)"] = 100 * share
+                    rows[f"Heterogeneity explained, {studies.name_of(margin)} (%)"] = 100 * share
         kind = _SHORT.get(fit.cov_type, fit.cov_type)
         return (
-            found
+            rows
             | {"Likelihood": problem.criterion.name, "Covariance": kind}
             | {"Small-sample correction": "yes" if fit.small_sample else "no"}
         )

@@ -1,4 +1,8 @@
-"""Where the maximum of a likelihood is irregular, or its intervals are not to be trusted."""
+"""Write the notes that say where a likelihood's maximum is irregular, or its intervals doubtful.
+
+A *margin* is one outcome of a model, such as sensitivity. A ``Message`` is text whose terms are
+worded later for each kind of reader, and a ``Remedy`` is the advice within one.
+"""
 
 from ...diagnostics.few_errors import has_few_errors, is_useless
 from ...fitting.fit import Fit
@@ -17,45 +21,56 @@ from ...messages import (
 
 #: Below this many studies on a margin, uncorrected intervals are noticeably too narrow.
 FEW = 20
-#: And below this many clusters.
+#: Below this many clusters, uncorrected clustered intervals may be too narrow.
 _FEW_CLUSTERS = 40
-#: With no more than this many, the likelihood cannot bound the variation between studies.
+#: With no more studies than this, the likelihood cannot bound the variation between studies.
 _VERY_FEW = 3
 
 
 def boundary_notes(fit: Fit) -> list[str]:
-    problem, found = fit.problem, list[str]()
+    """Return notes on the variance and association parameters that are on a boundary.
+
+    There is a note for each variance that is zero, one for the associations that this leaves
+    undefined, and one for any other associations at the end of their range.
+    """
+    problem, notes = fit.problem, list[str]()
     held = [i for i in problem.active if fit.boundary[i] and i >= problem.n_coef]
     no_spread = [i for i in held if problem.parameters[i].kind in ("tau", "icc")]
-    flat = {(problem.parameters[i].margins[0], problem.parameters[i].level) for i in no_spread}
+    constant_margins = {
+        (problem.parameters[i].margins[0], problem.parameters[i].level) for i in no_spread
+    }
     names = [ParameterName(name) for name in problem.names]
     for i in no_spread:
         meaning = problem.variation.constant(problem.parameters[i])
-        found.append(Message(names[i], " is 0, a boundary: ", meaning, "."))
-    rest = [i for i in held if i not in no_spread]
+        notes.append(Message(names[i], " is 0, a boundary: ", meaning, "."))
+    associations = [i for i in held if i not in no_spread]
     undefined = [
         i
-        for i in rest
-        if flat & {(m, problem.parameters[i].level) for m in problem.parameters[i].margins}
+        for i in associations
+        if constant_margins
+        & {(m, problem.parameters[i].level) for m in problem.parameters[i].margins}
         and fit.params[i] == problem.parameters[i].scale.back(0.0)
     ]
     if undefined:
-        which = joined(", ", (names[i] for i in undefined))
+        listed = joined(", ", (names[i] for i in undefined))
         why = Message("not defined when a ", MARGIN, " does not vary, and shown as no dependence.")
-        found.append(Message(which, ": ", why))
-    if singular := [i for i in rest if i not in undefined]:
+        notes.append(Message(listed, ": ", why))
+    if singular := [i for i in associations if i not in undefined]:
         values = joined(", ", (Message(names[i], f" = {fit.params[i]:.4g}") for i in singular))
         meaning = Message(problem.variation.singular, ". This is common when studies are few.")
-        found.append(Message("On a boundary: ", values, "; ", meaning))
-    if found:
+        notes.append(Message("On a boundary: ", values, "; ", meaning))
+    if notes:
         remedy = Message("; ", PROFILE, " gives one") if problem.criterion.has_profile else ""
         valid = " The fit is valid, but a parameter on a boundary has no Wald interval"
-        found[-1] = Message(found[-1], valid, remedy, ".")
-    return list(map(OfParameters, found))
+        notes[-1] = Message(notes[-1], valid, remedy, ".")
+    return list(map(OfParameters, notes))
 
 
 def _unbounded(fit: Fit) -> list[str]:
-    """Where priors would give a better interval."""
+    """Return a note that advises priors, if the data cannot bound the variation between studies.
+
+    That happens with very few studies, or almost no errors. Otherwise the list is empty.
+    """
     problem, studies, reasons = fit.problem, fit.problem.studies, []
     fewest = min(problem.margins, key=studies.count)
     if problem.likelihood.extra and studies.count(fewest) <= _VERY_FEW:
@@ -84,17 +99,20 @@ def _unbounded(fit: Fit) -> list[str]:
 
 
 def few_studies(fit: Fit) -> list[str]:
-    problem, studies, found = fit.problem, fit.problem.studies, _unbounded(fit)
+    """Return the notes on intervals that are doubtful because studies, clusters or errors are
+    few.
+    """
+    problem, studies, notes = fit.problem, fit.problem.studies, _unbounded(fit)
     fewest = min(problem.margins, key=studies.count)
     few = f"Only {studies.count(fewest)} studies inform {studies.in_words(fewest)}"
     if fit.clusters is not None:
         if fit.cov_kwds["n_groups"] < _FEW_CLUSTERS and not fit.small_sample:
             few = f"There are only {fit.cov_kwds['n_groups']} clusters"
             remedy = Remedy("Consider ", Option("small_sample", True), ".")
-            found.append(Message(f"{few}, so these intervals may be too narrow. ", remedy))
+            notes.append(Message(f"{few}, so these intervals may be too narrow. ", remedy))
     elif problem.extra and studies.count(fewest) < FEW:
         if fit.cov_type == "opg":
-            found.append(
+            notes.append(
                 Message(
                     f"{few}, so standard errors from squared scores are erratic, and often far too "
                     "large. ",
@@ -104,10 +122,10 @@ def few_studies(fit: Fit) -> list[str]:
                 )
             )
         elif not fit.small_sample and fit.cov_type != HARTUNG_KNAPP:
-            found.append(
+            notes.append(
                 Message(
                     f"{few}, so these intervals may be too narrow. ",
                     Remedy("Consider ", Option("small_sample", True), "."),
                 )
             )
-    return found
+    return notes

@@ -1,4 +1,9 @@
-"""Priors in words."""
+"""Describe a posterior's priors in words.
+
+A ``Statement`` is one prior, with the positions of the parameters that it covers. A *block* is a
+set of regression coefficients, such as those of sensitivity. ``names`` maps each parameter's name
+to the text to print for it.
+"""
 
 from collections.abc import Mapping
 
@@ -9,6 +14,8 @@ from ..model_tables import block_name
 
 
 def in_words(fit: Posterior, statement: Statement) -> str:
+    """Return a phrase that describes the distribution of one prior."""
+    # Adding 0.0 keeps -0.0 from printing with a sign.
     numbers = [f"{value + 0.0:.3g}" for value in statement.numbers]
     kind = fit.problem.parameters[statement.positions[0]].kind
     if statement.form == "normal":
@@ -38,7 +45,10 @@ def in_words(fit: Posterior, statement: Statement) -> str:
 
 
 def _subjects(fit: Posterior, statement: Statement, names: Mapping[str, str]) -> list[str]:
-    """The coefficients that share a block's prior are named together."""
+    """Return the names of the parameters that one prior covers.
+
+    Coefficients that share their block's prior get one name together.
+    """
     problem = fit.problem
     if statement.block and len(problem.columns[statement.block]) > 1:
         is_whole = len(statement.positions) == len(problem.columns[statement.block])
@@ -48,11 +58,13 @@ def _subjects(fit: Posterior, statement: Statement, names: Mapping[str, str]) ->
 
 
 def stated(fit: Posterior, names: Mapping[str, str]) -> dict[str, list[str]]:
-    """Each prior in words, with what it is of. ``names`` has the parameters' own."""
-    found: dict[str, list[str]] = {}
+    """Return a dict from each prior, in words, to the names of the parameters that have it."""
+    subjects_by_prior: dict[str, list[str]] = {}
     for statement in fit.prior.statements:
-        found.setdefault(in_words(fit, statement), []).extend(_subjects(fit, statement, names))
-    return found
+        subjects_by_prior.setdefault(in_words(fit, statement), []).extend(
+            _subjects(fit, statement, names)
+        )
+    return subjects_by_prior
 
 
 def with_empirical_priors(fit: Posterior, names: Mapping[str, str]) -> list[str]:
