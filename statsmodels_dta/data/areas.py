@@ -261,8 +261,8 @@ def _assemble(
     stated = read_areas(values[chosen], labels, name)
     for i in np.flatnonzero(np.isin(stated.value, (0, 1))).tolist():
         raise DataError(
-            f"Study {str(labels[i])!r}, column {str(name)!r}: an area of {stated.value[i]:g} has no "
-            "logit. Enter the nearest value that its digits allow, such as 0.995 for 1.00."
+            f"Study {str(labels[i])!r}, column {str(name)!r}: an area of {stated.value[i]:g} has "
+            "no logit. Enter the nearest value that its digits allow, such as 0.995 for 1.00."
         )
     if (blank := np.isnan(stated.value)).any():
         message = f"Dropped because column {str(name)!r} is blank: {listing(labels[blank])}."

@@ -29,8 +29,13 @@ _SETTLED = 1e-3
 
 @cache
 def _keep_memory() -> None:
-    """Quadrature frees its arrays as fast as it makes them, and glibc hands each back to the
-    system, unless it has once freed a larger one. That costs up to half the time."""
+    """Make and free one array of 30 MB, so that the C library keeps freed memory for reuse.
+
+    Quadrature frees its arrays as fast as it makes them. On Linux, glibc hands each back to the
+    system unless it has once freed a larger one. Without this, a bootstrap of 2,000 resamples takes
+    18% longer (2.7 seconds for 2.3), and so does a threshold model. Afterwards the process may hold
+    up to 60 MB that it has freed, as it would after freeing any array of this size.
+    """
     np.empty(30 * 2**20, np.uint8)
 
 

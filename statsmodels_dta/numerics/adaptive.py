@@ -78,10 +78,6 @@ def posterior_mode(integrand: ConcaveIntegrand, factor: Array, tolerance: float 
 
     The default tolerance is enough to place nodes, which need not be centred exactly.
     """
-    if factor.shape[-1] == 1:
-        return _mode_of_one(integrand, factor, tolerance)
-    if factor.shape[-1] == 2:
-        return _mode_of_two(integrand, factor, tolerance)
     identity, transpose = np.eye(factor.shape[-1]), factor.swapaxes(1, 2)
     pull, precision = integrand.guess()
     curvature = identity + (transpose * precision[:, None]) @ factor
@@ -96,46 +92,6 @@ def posterior_mode(integrand: ConcaveIntegrand, factor: Array, tolerance: float 
         if not (((step * gradient).sum(1) > tolerance) | (length[:, 0] > 0.02)).any():
             break
     return np.concatenate([mode[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
-
-
-def _mode_of_one(integrand: ConcaveIntegrand, factor: Array, tolerance: float) -> Array:
-    """The same steps, with the entries written out, which takes half the time."""
-    a = factor[:, 0]
-    pull, precision = integrand.guess()
-    u = a * pull / (1 + a * a * precision)
-    for _ in range(100):
-        pull, precision = integrand.slopes(a * u)
-        rise, curvature = a * pull - u, 1 + a * a * np.minimum(precision, 1e13)
-        step = rise / curvature
-        length = np.abs(a * step)
-        u = u + step * damping(length)
-        if not ((step * rise > tolerance) | (length > 0.02)).any():
-            break
-    return np.stack([u, 1 / np.sqrt(curvature)], 2)
-
-
-def _mode_of_two(integrand: ConcaveIntegrand, factor: Array, tolerance: float) -> Array:
-    a, b, c = factor[:, 0, 0], factor[:, 1, 0], factor[:, 1, 1]
-    aa, bb, bc, cc = a * a, b * b, b * c, c * c
-    effects, u, v = np.zeros((2, len(a))), 0.0, 0.0
-    pull, precision = integrand.guess()
-    for attempt in range(100):
-        (first, second), (one, other) = pull.T, np.minimum(precision, 1e13).T
-        rise_u, rise_v = a * first + b * second - u, c * second - v
-        last = 1 + cc * other
-        ratio, rest = bc * other / last, 1 + aa * one + bb * other / last
-        du = (rise_u - ratio * rise_v) / rest
-        dv = rise_v / last - ratio * du
-        moves = np.array([a * du, b * du + c * dv])
-        length = np.maximum(*np.abs(moves))
-        share = damping(length) if attempt else 1.0
-        u, v, effects = u + share * du, v + share * dv, effects + share * moves
-        if attempt and not ((du * rise_u + dv * rise_v > tolerance) | (length > 0.02)).any():
-            break
-        pull, precision = integrand.slopes(effects.T)
-    spread = 1 / np.sqrt(rest)
-    entries = [[u, spread, 0 * a], [v, -ratio * spread, 1 / np.sqrt(last)]]
-    return np.array(entries).transpose(2, 0, 1).copy()
 
 
 def damping(length: Array) -> Array:

@@ -33,10 +33,6 @@ class Link:
         """The same, without the derivatives."""
         return self.binomial(eta, y, n)[0]
 
-    def slopes(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array]:
-        """The derivatives alone."""
-        return self.binomial(eta, y, n)[1:]
-
     def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
         """``p``, ``1 - p``, the density and its logarithm's slope. No tail falls below 1e-90."""
         raise NotImplementedError
@@ -87,12 +83,6 @@ class Logit(Link):
     def loglike(self, eta: Array, y: Array, n: Array | float) -> Array:
         eta = np.minimum(eta, 600.0)
         return y * eta - n * np.log(1 + np.exp(eta))
-
-    def slopes(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array]:
-        odds = np.exp(np.minimum(eta, 600.0))
-        total = 1 + odds
-        expected = n * (odds / total)
-        return y - expected, -expected / total
 
     def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
         odds = np.exp(np.clip(z, -200.0, 200.0))

@@ -20,7 +20,7 @@ def kernel(name, eta, y, n):
 def test_a_link_s_slopes_and_logit(name):
     eta, y, n, step = np.linspace(-3, 1.5, 10), np.arange(10.0), 9.0, 1e-4
     below, at, above = (kernel(name, eta + shift, y, n) for shift in (-step, 0, step))
-    first, second = LINKS[name].slopes(eta, y, n)
+    _, first, second = LINKS[name].binomial(eta, y, n)
     assert first == pytest.approx((above - below) / (2 * step), abs=1e-5)
     assert second == pytest.approx((above - 2 * at + below) / step**2, abs=1e-4)
     assert LINKS[name].logit(eta) == pytest.approx(special.logit(INVERSES[name](eta)))

@@ -110,7 +110,7 @@ def test_a_report_is_the_same_without_helpers(monkeypatch):
     assert results.to_html(prevalence=0.2) == alone
 
 
-def test_pillow_reads_our_png():
+def test_a_png_has_its_pixels_and_its_resolution():
     pixels = np.random.default_rng(0).integers(0, 256, (150, 37, 4), np.uint8)
     image = Image.open(io.BytesIO(as_png(pixels, 600)))
     assert np.array_equal(image, pixels[..., :3])

@@ -42,7 +42,7 @@ class Binomials(NamedTuple):
         return (precision * (observed - self.eta)).sum(2), precision.sum(2)
 
     def slopes(self, effects: Array) -> tuple[Array, Array]:
-        first, second = self.link.slopes(self.eta + effects[:, :, None], *self.counts[:2])
+        _, first, second = self.link.binomial(self.eta + effects[:, :, None], *self.counts[:2])
         if self.width == 1:
             return first[:, :, 0], -second[:, :, 0]
         return first.sum(2), -second.sum(2)
