@@ -1,4 +1,10 @@
-"""Meta-analysis of the areas under the curve that studies report."""
+"""Meta-analysis of the areas under the ROC curve that studies report.
+
+The model is given under "AUCMeta" in ``docs/univariate.md``. The *source* of a study's variance is
+its standard error, its limits or its group sizes. A *problem* is a model before fitting: its
+studies, its likelihood and its parameters' names. A *fallback* is a simpler model, which is tried
+when a subgroup has too few studies for this one.
+"""
 
 from __future__ import annotations
 
@@ -30,16 +36,19 @@ NOT_OF_THE_SUMMARY_CURVE = (
 
 
 def _by_source(studies: Studies) -> dict[str, list[str]]:
+    """Return the labels of the studies whose variance came from each source that was used."""
     used = studies.frame[areas.VARIANCE_FROM].to_numpy()
     return {name: list(studies.labels[used == name]) for name in areas.SOURCES if name in used}
 
 
 class AreaProblem(NormalProblem):
+    """A normal model of the areas' logits, whose notes say where the variances came from."""
+
     def remarks(self, x: Array) -> list[str]:
         (first, _), *others = sorted(_by_source(self.studies).items(), key=lambda s: -len(s[1]))
-        said = [f"its {source} for {listing(labels, 10)}" for source, labels in others]
-        said.append(f"its {first}{' for the rest' * bool(others)}")
-        return [f"A study's variance comes from {'; '.join(said)}.", NOT_OF_THE_SUMMARY_CURVE]
+        phrases = [f"its {source} for {listing(labels, 10)}" for source, labels in others]
+        phrases.append(f"its {first} for the rest" if others else f"its {first}")
+        return [f"A study's variance comes from {'; '.join(phrases)}.", NOT_OF_THE_SUMMARY_CURVE]
 
 
 @register("auc")
@@ -58,9 +67,9 @@ class AUCMeta(DTAModel):
     se
         A column name or array of standard errors, each in the unit of its area.
     limits
-        Two such: the lower and upper 95% limits.
+        Two column names or arrays: the lower and upper 95% limits.
     sizes
-        Two such: the numbers with and without the condition.
+        Two column names or arrays: the numbers with and without the condition.
     estimator
         "reml", "ml", "mm" (DerSimonian and Laird's) or "fixed".
     study
@@ -148,6 +157,7 @@ class AUCMeta(DTAModel):
         return cls._of(studies, {"estimator": estimator} | unknown)._from(formula)
 
     def _published_df(self) -> int | None:
+        """Return the degrees of freedom of Hartung and Knapp's t, or None for a fixed effect."""
         return None if self.options["estimator"] == "fixed" else self.df_resid
 
     def _describe(self, cite: Cite) -> list[str]:

@@ -1,4 +1,9 @@
-"""The bivariate binomial-normal model of Chu and Cole (2006)."""
+"""The bivariate binomial-normal model of Chu and Cole (2006).
+
+The model is given under "BivariateGLMM" in ``docs/bivariate.md``. A *margin* is one outcome of a
+model, such as sensitivity. A *fallback* is a simpler model, which is tried when a subgroup has too
+few studies for this one.
+"""
 
 from __future__ import annotations
 
@@ -112,14 +117,14 @@ class BivariateGLMM(CountModel):
     ) -> None:
         self._refuse(unknown)
         check_choice("cov_struct", cov_struct, STRUCTURES)
-        function = get_link(link)
+        link_function = get_link(link)
         layout = tables.Layout(study, missing, groups=groups, variance_by=variance_by)
         studies = read_arrays(endog, exog, {"sens": exog_sens, "spec": exog_spec}, layout)
         title = "Bivariate GLMM" + {
             "independent": ", independent margins",
             "fixed": ", fixed effect",
         }.get(cov_struct, "")
-        layered = studies.has_repeats or VARIANCE in studies.designs
+        has_layers = studies.has_repeats or VARIANCE in studies.designs
         if VARIANCE in studies.designs and cov_struct == "fixed":
             raise ArgumentError(
                 Message(
@@ -131,12 +136,17 @@ class BivariateGLMM(CountModel):
                 )
             )
         options, title = with_variance_by(
-            studies, {"link": function.name, "cov_struct": cov_struct}, title
+            studies, {"link": link_function.name, "cov_struct": cov_struct}, title
         )
         if pooled := pooled_margins(studies, pooled):
             options["pooled"] = pooled
         problem = glmm_problem(
-            studies, function, cov_struct, FULL, LayeredProblem if layered else Problem, pooled
+            studies,
+            link_function,
+            cov_struct,
+            FULL,
+            LayeredProblem if has_layers else Problem,
+            pooled,
         )
         super().__init__(problem, options, title)
 
@@ -162,9 +172,11 @@ class BivariateGLMM(CountModel):
     ) -> BivariateGLMM:
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)
-        own = {"sens": sens_formula, "spec": spec_formula}
+        margin_formulas = {"sens": sens_formula, "spec": spec_formula}
         layout = tables.Layout(study, missing, subset, groups=groups, variance_by=variance_by)
-        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        studies = tables.from_formula(
+            formula, margin_formulas, data, caller_scope(eval_env), layout
+        )
         options = {"link": link, "cov_struct": cov_struct, "pooled": pooled}
         return cls._of(studies, options | unknown)._from(formula)
 
@@ -179,7 +191,7 @@ class BivariateGLMM(CountModel):
 
 
 def fixed_effect(studies: Studies, link: object) -> Fallback:
-    """The last resort for a subgroup of one or two studies."""
+    """Return the fixed-effect model of ``studies``, which is the last fallback for one or two."""
     description = "a fixed-effect bivariate model, whose intervals ignore heterogeneity"
     options = {"link": link, "cov_struct": "fixed"}
     return Fallback(description, BivariateGLMM, without_prevalence(studies), options)

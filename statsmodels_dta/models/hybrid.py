@@ -1,4 +1,9 @@
-"""The hybrid model of Chen and colleagues (2015), for case-control and cohort studies together."""
+"""The hybrid model of Chen and colleagues (2015), for case-control and cohort studies together.
+
+The model is given under "HybridGLMM" in ``docs/hybrid.md``. Its three *margins* are prevalence,
+sensitivity and specificity. A *fallback* is a simpler model, which is tried when a subgroup has too
+few studies for this one.
+"""
 
 from __future__ import annotations
 
@@ -97,22 +102,22 @@ class HybridGLMM(CountModel):
     ) -> None:
         self._refuse(unknown)
         check_choice("likelihood", likelihood, self._flags["likelihood"].choices)
-        function = get_link(link)
-        own = {"prev": exog_prev, "sens": exog_sens, "spec": exog_spec}
+        link_function = get_link(link)
+        margin_exog = {"prev": exog_prev, "sens": exog_sens, "spec": exog_spec}
         layout = tables.Layout(
             study, missing, with_prevalence=True, design=design, variance_by=variance_by
         )
-        studies = read_arrays(endog, exog, own, layout)
+        studies = read_arrays(endog, exog, margin_exog, layout)
         structure = "independent" if likelihood == "composite" else "unstructured"
         criterion = COMPOSITE if likelihood == "composite" else FULL
-        kind = LayeredProblem if VARIANCE in studies.designs else Problem
+        problem_type = LayeredProblem if VARIANCE in studies.designs else Problem
         options, title = with_variance_by(
             studies,
-            {"likelihood": likelihood, "link": function.name},
+            {"likelihood": likelihood, "link": link_function.name},
             f"Hybrid GLMM, {likelihood} likelihood",
         )
         super().__init__(
-            glmm_problem(studies, function, structure, criterion, kind), options, title
+            glmm_problem(studies, link_function, structure, criterion, problem_type), options, title
         )
 
     @classmethod
@@ -136,11 +141,13 @@ class HybridGLMM(CountModel):
         **unknown: object,
     ) -> HybridGLMM:
         cls._refuse_in_formula(unknown)
-        own = {"prev": prev_formula, "sens": sens_formula, "spec": spec_formula}
+        margin_formulas = {"prev": prev_formula, "sens": sens_formula, "spec": spec_formula}
         layout = tables.Layout(
             study, missing, subset, with_prevalence=True, design=design, variance_by=variance_by
         )
-        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        studies = tables.from_formula(
+            formula, margin_formulas, data, caller_scope(eval_env), layout
+        )
         options = {"likelihood": likelihood, "link": link}
         return cls._of(studies, options | unknown)._from(formula)
 

@@ -1,4 +1,9 @@
-"""Meta-analysis of one or more effect sizes per study."""
+"""Meta-analysis of one or more effect sizes per study.
+
+The model is given under "MultivariateMeta" in ``docs/multivariate.md``. Each outcome has one
+*block* of regression coefficients. A *fallback* is a simpler model, which is tried when a subgroup
+has too few studies for this one.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +28,7 @@ from .shared.registry import register
 
 
 def _number_or_columns(words: list[str]) -> float | str | list[str]:
+    """Return the value of ``--within-corr``: a number, one column's name or a list of names."""
     return number_or_column(words[0]) if len(words) == 1 else words
 
 
@@ -33,7 +39,7 @@ StructureChoice: TypeAlias = Literal["unstructured", "independent"]
 def _noting_unused(
     studies: Studies, within_corr: effects.Correlations | None, estimator: str
 ) -> Studies:
-    """Warn, and add a note, if within-study correlations go to an estimator that takes none."""
+    """Return ``studies``, with a note and a warning if ``within_corr`` is given but is not used."""
     check_choice("estimator", estimator, ESTIMATORS)
     is_single = len(studies.blocks) == 1
     if within_corr is None or (ESTIMATORS[estimator].needs_correlations and not is_single):
@@ -200,15 +206,17 @@ class MultivariateMeta(DTAModel):
         cov_struct: StructureChoice = "unstructured",
         **unknown: object,
     ) -> MultivariateMeta:
-        own = dict(formulas or {})
+        outcome_formulas = dict(formulas or {})
         for name in effects.outcome_names(formula):
             if (text := unknown.pop(f"{name}_formula", None)) is not None:
-                if name in own:
+                if name in outcome_formulas:
                     raise ArgumentError(f"Give {name}_formula, or {name!r} in formulas; not both.")
-                own[name] = str(text)
+                outcome_formulas[name] = str(text)
         cls._refuse_in_formula(unknown)
         layout, within = tables.Layout(study, missing, subset), effects.Within(se, var, within_corr)
-        studies = effects.from_formula(formula, own, data, caller_scope(eval_env), layout, within)
+        studies = effects.from_formula(
+            formula, outcome_formulas, data, caller_scope(eval_env), layout, within
+        )
         studies = _noting_unused(studies, within_corr, estimator)
         return cls._of(studies, {"estimator": estimator, "cov_struct": cov_struct} | unknown)._from(
             formula
@@ -224,9 +232,12 @@ class MultivariateMeta(DTAModel):
         return parts
 
     def _fallbacks(self, studies: Studies) -> list[Fallback]:
+        """Return the fixed-effect estimator, with any unknown within-study correlation set to
+        zero.
+        """
         assert studies.within is not None
         description = "the fixed-effect estimator, whose intervals ignore heterogeneity"
         if np.isnan(studies.within).any():
             description += " and the unknown within-study correlations"
-        known = replace(studies, within=np.nan_to_num(studies.within))
-        return [Fallback(description, MultivariateMeta, known, {"estimator": "fixed"})]
+        uncorrelated = replace(studies, within=np.nan_to_num(studies.within))
+        return [Fallback(description, MultivariateMeta, uncorrelated, {"estimator": "fixed"})]

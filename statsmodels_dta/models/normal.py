@@ -1,4 +1,9 @@
-"""The bivariate normal model of Reitsma and colleagues (2005)."""
+"""The bivariate normal model of Reitsma and colleagues (2005).
+
+The model is given under "BivariateNormal" in ``docs/normal.md``. Its two *margins* are sensitivity
+and specificity. A *fallback* is a simpler model, which is tried when a subgroup has too few studies
+for this one.
+"""
 
 from __future__ import annotations
 
@@ -87,8 +92,8 @@ class BivariateNormal(CountModel):
         self._refuse(unknown)
         check_choice("estimator", estimator, self._flags["estimator"].choices)
         check_choice("correction_for", correction_for, self._flags["correction_for"].choices)
-        own = {"sens": exog_sens, "spec": exog_spec}
-        studies = read_arrays(endog, exog, own, tables.Layout(study, missing))
+        margin_exog = {"sens": exog_sens, "spec": exog_spec}
+        studies = read_arrays(endog, exog, margin_exog, tables.Layout(study, missing))
         cells, self.corrected = corrected_cells(studies.endog, correction, correction_for == "all")
         if correction_for == "all_if_zero" and self.corrected.any():
             cells, self.corrected = corrected_cells(studies.endog, correction, True)
@@ -148,9 +153,11 @@ class BivariateNormal(CountModel):
     ) -> BivariateNormal:
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)
-        own = {"sens": sens_formula, "spec": spec_formula}
+        margin_formulas = {"sens": sens_formula, "spec": spec_formula}
         layout = tables.Layout(study, missing, subset)
-        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        studies = tables.from_formula(
+            formula, margin_formulas, data, caller_scope(eval_env), layout
+        )
         options = {
             "estimator": estimator,
             "correction": correction,
@@ -159,7 +166,10 @@ class BivariateNormal(CountModel):
         return cls._of(studies, options | unknown)._from(formula)
 
     def _of_the_data(self) -> BivariateGLMM:
-        """Return the binomial model, in which no margin at 100% is set aside."""
+        """Return the binomial model with the same parameters, whose likelihood is of the counts.
+
+        It is built as if for a posterior, so that no margin at 100% is set aside.
+        """
         structure = estimator_of(self._studies, str(self.options["estimator"])).structure
         return BivariateGLMM(replace(self._studies, with_priors=True), cov_struct=structure)
 

@@ -31,7 +31,7 @@ class SubgroupResults(dict[Hashable, DTAResults]):
         alpha: float = 0.05,
         population_average: bool = False,
     ) -> pd.DataFrame:
-        """Each subgroup's ``accuracy()``, with its model and its number of studies."""
+        """Return each subgroup's ``accuracy()``, with its model and its number of studies."""
         tables = {}
         for level, results in self.items():
             table = results.accuracy(exog, prevalence, alpha, population_average)
@@ -48,7 +48,7 @@ class SubgroupResults(dict[Hashable, DTAResults]):
         alpha: float = 0.05,
         ax: Panels = None,
     ) -> Figure:
-        """Estimates by subgroup; see ``graphics.plot_subgroups``."""
+        """Draw the estimates by subgroup, as ``graphics.plot_subgroups`` does."""
         from ..graphics import plot_subgroups
 
         return plot_subgroups(self, measures=measures, exog=exog, labels=labels, alpha=alpha, ax=ax)

@@ -1,4 +1,9 @@
-"""One proportion from each study: a single margin of the binomial-normal model."""
+"""One proportion from each study: a single margin of the binomial-normal model.
+
+The model is given under "UnivariateGLMM" in ``docs/univariate.md``. A *margin* is one outcome of a
+model, such as sensitivity. A *fallback* is a simpler model, which is tried when a subgroup has too
+few studies for this one.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +39,7 @@ MeasureChoice: TypeAlias = Literal["sensitivity", "specificity", "ppv", "npv"]
 
 
 def _margin(measure: str) -> str:
+    """Check ``measure``, and return the name of its margin, such as "sens" for "sensitivity"."""
     check_choice("measure", measure, MARGIN_OF)
     return MARGIN_OF[measure]
 
@@ -102,20 +108,22 @@ class UnivariateGLMM(CountModel):
     ) -> None:
         self._refuse(unknown)
         check_choice("cov_struct", cov_struct, STRUCTURES)
-        margin, function = _margin(measure), get_link(link)
+        margin, link_function = _margin(measure), get_link(link)
         layout = tables.Layout(study, missing, groups=BY_LABEL if groups is None else groups)
         studies = read_arrays(endog, exog, {margin: None}, layout)
         if not studies.has_repeats and studies.study_labels.equals(studies.labels):
             studies = replace(studies, groups=None)
         unvarying = pooled_margins(studies, [margin] if pooled else [])
         if studies.has_repeats:
-            problem = multilevel_problem(studies, function, cov_struct, cov_struct, unvarying)
+            problem = multilevel_problem(studies, link_function, cov_struct, cov_struct, unvarying)
         else:
-            problem = glmm_problem(studies, function, cov_struct, pooled=unvarying)
-        options: dict[str, object] = {"measure": measure, "link": function.name}
+            problem = glmm_problem(studies, link_function, cov_struct, pooled=unvarying)
+        options: dict[str, object] = {"measure": measure, "link": link_function.name}
         options |= {"cov_struct": cov_struct} | ({"pooled": True} if pooled else {})
         title = f"Univariate GLMM of {in_words(measure)}"
-        super().__init__(problem, options, title + ", fixed effect" * (cov_struct == "fixed"))
+        if cov_struct == "fixed":
+            title += ", fixed effect"
+        super().__init__(problem, options, title)
 
     @classmethod
     @formula_docstring(
@@ -143,8 +151,10 @@ class UnivariateGLMM(CountModel):
         layout = tables.Layout(
             study, missing, subset, groups=BY_LABEL if groups is None else groups
         )
-        own = {_margin(measure): None}
-        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        margin_formulas = {_margin(measure): None}
+        studies = tables.from_formula(
+            formula, margin_formulas, data, caller_scope(eval_env), layout
+        )
         options = {"measure": measure, "link": link, "cov_struct": cov_struct, "pooled": pooled}
         return cls._of(studies, options | unknown)._from(formula)
 
@@ -156,6 +166,7 @@ class UnivariateGLMM(CountModel):
         return parts
 
     def _curve_source(self, cite: Cite) -> str:
+        """Return no citation, since one measure has no curve."""
         return ""
 
     def _fallbacks(self, studies: Studies) -> list[Fallback]:

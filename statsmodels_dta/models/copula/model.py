@@ -1,4 +1,9 @@
-"""Beta-binomial margins joined by a copula, after Kuss, Hoyer and Solms (2014)."""
+"""Beta-binomial margins joined by a copula, after Kuss, Hoyer and Solms (2014).
+
+The model is given under "CopulaBetaBinomial" in ``docs/copula.md``. A *margin* is one outcome of a
+model, such as sensitivity. A *fallback* is a simpler model, which is tried when a subgroup has too
+few studies for this one.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +45,7 @@ from ..shared.counts import (
 from ..shared.registry import register
 from .problem import BetaProblem
 
+#: The criterion of the continuous likelihood, which is not a probability of the data.
 _APPROXIMATE = Criterion(
     "approximate",
     incomparable=Message(
@@ -51,14 +57,15 @@ _APPROXIMATE = Criterion(
     instead=Message(Option("likelihood", "discrete")),
 )
 
-Own = TypeVar("Own")
+#: One margin's covariates, as a table or as a formula.
+Regressors = TypeVar("Regressors")
 Family: TypeAlias = Literal["gauss", "plackett", "clayton", "frank", "independence"]
 
 LikelihoodChoice: TypeAlias = Literal["discrete", "continuous", "mixed"]
 
 
 def _check_with_prevalence(copula: str, rotation: int, likelihood: str) -> None:
-    """Refuse a copula that has no trivariate form here."""
+    """Raise ArgumentError for a copula, rotation or likelihood that cannot join three margins."""
     if copula != "gauss":
         raise ArgumentError(
             Message(
@@ -91,6 +98,7 @@ def _check_with_prevalence(copula: str, rotation: int, likelihood: str) -> None:
 
 
 def _title(studies: Studies, copula: str, rotation: int, likelihood: str) -> str:
+    """Return the model's name, as its summary prints it."""
     if copula == "independence":
         how = "independent margins" if studies.cohort is None else "composite likelihood"
         return f"Beta-binomial, {how}"
@@ -173,11 +181,15 @@ class CopulaBetaBinomial(CountModel):
         check_choice("copula", copula, COPULAS)
         check_choice("rotation", rotation, ROTATIONS)
         check_choice("likelihood", likelihood, self._flags["likelihood"].choices)
-        own = self._by_margin(design, exog_prev, exog_sens, exog_spec)
+        margin_exog = self._by_margin(design, exog_prev, exog_sens, exog_spec)
         layout = tables.Layout(
-            study, missing, with_prevalence="prev" in own, design=design, variance_by=variance_by
+            study,
+            missing,
+            with_prevalence="prev" in margin_exog,
+            design=design,
+            variance_by=variance_by,
         )
-        studies = read_arrays(endog, exog, own, layout)
+        studies = read_arrays(endog, exog, margin_exog, layout)
         family, has_designs = COPULAS[copula], studies.cohort is not None
         if rotation and not family and not isinstance(endog, Studies):
             warn_of_unused(Message(Option("rotation")), "there is no copula to rotate")
@@ -186,7 +198,9 @@ class CopulaBetaBinomial(CountModel):
         tags, level = variance_levels(studies)
 
         def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
-            """``margins`` lacks any that is at 100% or 0% in every study."""
+            """Return the likelihood of ``margins``, which lacks any at 100% or 0% in every
+            study.
+            """
             counts = Counts(y, n, tags, level)
             if family is None or len(margins) == 1:
                 return BetaBinomials(margins, exog, counts)
@@ -231,39 +245,54 @@ class CopulaBetaBinomial(CountModel):
         **unknown: object,
     ) -> CopulaBetaBinomial:
         cls._refuse_in_formula(unknown)
-        own = cls._by_margin(design, prev_formula, sens_formula, spec_formula)
+        margin_formulas = cls._by_margin(design, prev_formula, sens_formula, spec_formula)
         layout = tables.Layout(
             study,
             missing,
             subset,
-            with_prevalence="prev" in own,
+            with_prevalence="prev" in margin_formulas,
             design=design,
             variance_by=variance_by,
         )
-        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        studies = tables.from_formula(
+            formula, margin_formulas, data, caller_scope(eval_env), layout
+        )
         options = {"copula": copula, "rotation": rotation, "likelihood": likelihood}
         return cls._of(studies, options | unknown)._from(formula)
 
     @classmethod
-    def _by_margin(cls, design: Column | None, prev: Own, sens: Own, spec: Own) -> dict[str, Own]:
-        """Each margin's own covariates. Prevalence is one only if the designs are given."""
+    def _by_margin(
+        cls, design: Column | None, prev: Regressors, sens: Regressors, spec: Regressors
+    ) -> dict[str, Regressors]:
+        """Return each margin's covariates, by margin.
+
+        Prevalence is a margin only if ``design`` is given. Otherwise its covariates are refused.
+        """
         if design is not None:
             return {"prev": prev, "sens": sens, "spec": spec}
         cls._refuse_prevalence(prev)
         return {"sens": sens, "spec": spec}
 
     def _of_the_data(self) -> CopulaBetaBinomial:
+        """Return this model, with the discrete likelihood in place of the continuous one."""
         if self._problem.criterion is not _APPROXIMATE:
             return self
         return self._of(self._studies, self.options | {"likelihood": "discrete"})
 
     def _published_df(self) -> int | None:
+        """Return the number of studies, for the t intervals of Kuss's continuous likelihood.
+
+        The other likelihoods use z, and get None.
+        """
         return self.nobs if self._problem.criterion is _APPROXIMATE else None
 
     def _describe(self, cite: Cite) -> list[str]:
         return self._describe_margins(cite) + describe_variance_by(self.options)
 
     def _describe_margins(self, cite: Cite) -> list[str]:
+        """Return the sentences of a methods paragraph on the margins and the copula that joins
+        them.
+        """
         problem, copula = self._problem, self.options["copula"]
         rotation, likelihood = self.options["rotation"], self.options["likelihood"]
         margins = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]

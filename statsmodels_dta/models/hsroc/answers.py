@@ -1,4 +1,7 @@
-"""What results and reports have besides, when the model is of the curve itself."""
+"""The further tables that results and reports have when the model is HSROC.
+
+In each method, ``fit`` is the model's estimates, and ``alpha`` is one minus the intervals' level.
+"""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +19,9 @@ from ...results.answers import Answers
 from ...summaries.comparison import curves_table
 from ...summaries.model_tables import Shown, frame_table
 
+#: RevMan's names for the HSROC parameters, in the order in which ``sroc.hsroc`` gives them.
 _REVMAN = ["Lambda", "Theta", "beta", "Var(accuracy)", "Var(threshold)"]
+#: The heading and the format of each column in a report's table of tests.
 _TESTS: dict[str, Shown] = {
     "statistic": ("Chi-square", number),
     "df": ("Degrees of freedom", "{:.0f}".format),
@@ -25,7 +30,10 @@ _TESTS: dict[str, Shown] = {
 
 
 class CurveAnswers(Answers):
+    """The methods by which ``HSROC`` adds its curve to comparisons, exports and reports."""
+
     def _curve_source(self, cite: Cite) -> str:
+        """Return no citation, since the curve is modelled and not derived from another model."""
         return ""
 
     def _comparisons(
@@ -36,7 +44,10 @@ class CurveAnswers(Answers):
         population_average: bool = False,
         reference: object = None,
     ) -> pd.DataFrame:
-        """The curves' rows follow those of each pair."""
+        """Return the usual comparisons, with those of each pair's curves after that pair's rows.
+
+        The curves are not compared if the shape is on a boundary.
+        """
         table = super()._comparisons(fit, exog, alpha, population_average, reference)
         if fit.problem.likelihood.held(fit.x).any():
             return table
@@ -45,6 +56,9 @@ class CurveAnswers(Answers):
         return both.iloc[np.argsort(pairs, kind="stable")]
 
     def _revman(self, fit: Estimates, exog: Where) -> pd.DataFrame:
+        """Return RevMan's HSROC parameters, and then its bivariate ones, with a row for each
+        point.
+        """
         table = super()._revman(fit, exog)
         inputs = fit.problem.inputs(["sens", "spec"], spread=True)
         points = choose_points(fit.problem.studies, inputs, exog)
@@ -52,15 +66,18 @@ class CurveAnswers(Answers):
         return pd.concat([pd.DataFrame(curve, table.index, _REVMAN), table], axis=1)
 
     def _curve_tests(self, fit: Fit) -> pd.DataFrame:
+        """Return the likelihood-ratio tests of the covariates' effects, and of symmetry."""
         return curve_tests(fit)
 
     def _add_to_comparison(
         self, document: Document, fit: Estimates, covariate: str, alpha: float
     ) -> None:
+        """Add to ``document`` a table that compares the curves of the levels of ``covariate``."""
         document.table(
             curves_table(compare_curves(fit, covariate, None, alpha, None), fit.wording, alpha)
         )
 
     def _add_tests(self, document: Document, fit: Fit) -> None:
+        """Add to ``document`` the table of likelihood-ratio tests."""
         title = "Likelihood-ratio tests of the covariates' effects on the curve, and of symmetry"
         document.table(frame_table(title, curve_tests(fit), _TESTS))

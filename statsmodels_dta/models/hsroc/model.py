@@ -1,4 +1,9 @@
-"""HSROC regression, after Rutter and Gatsonis (2001)."""
+"""HSROC regression, after Rutter and Gatsonis (2001).
+
+The model is given under "HSROC" in ``docs/hsroc.md``. Its three regressions, or *blocks*, are those
+of accuracy, threshold and shape. Its two *margins* are sensitivity and specificity. A *fallback* is
+a simpler model, which is tried when a subgroup has too few studies for this one.
+"""
 
 from __future__ import annotations
 
@@ -30,10 +35,12 @@ from ..shared.registry import register
 from .answers import CurveAnswers
 from .problem import SIGN, CurveProblem
 
+#: The blocks that have a random effect, for each value of the option ``random``.
 _RANDOM = {"both": BLOCKS[:2], "accuracy": BLOCKS[:1], "threshold": BLOCKS[1:2], "none": ()}
 
 
 def _optimum(likelihood: Likelihood) -> Array:
+    """Return the working parameters at the maximum of ``likelihood``."""
     return search(likelihood).x[0]
 
 
@@ -97,16 +104,16 @@ class HSROC(CurveAnswers, CountModel):
     ) -> None:
         self._refuse(unknown)
         check_choice("random", random, _RANDOM)
-        function = get_link(link)
+        link_function = get_link(link)
         if isinstance(endog, Studies):
             studies = endog
         else:
-            own = tables.own_or_shared(
+            block_exog = tables.own_or_shared(
                 exog, {"accuracy": exog_accuracy, "threshold": exog_threshold}
             )
             if exog_shape is None or np.size(np.asarray(exog_shape)):
-                own["shape"] = exog_shape
-            studies = tables.from_arrays(endog, own, tables.Layout(study, missing))
+                block_exog["shape"] = exog_shape
+            studies = tables.from_arrays(endog, block_exog, tables.Layout(study, missing))
         simpler = Message(Option("random", "none"), " with ", Option("shape_formula", "~ 0"))
         too_few = checks.check_enough(studies, random != "none", simpler)
         refuse_extremes(studies, "curve")
@@ -118,19 +125,21 @@ class HSROC(CurveAnswers, CountModel):
             checks.check_rank(shared, margin)
             checks.check_separation(shared, margin)
         # Starting values need a design that each margin's own studies can determine.
-        full = all(studies.informs(margin).all() for margin in SIGN)
-        matrix = accuracy.matrix if full else np.ones((len(studies), 1))
+        has_both_margins = all(studies.informs(margin).all() for margin in SIGN)
+        matrix = accuracy.matrix if has_both_margins else np.ones((len(studies), 1))
         y, n = np.transpose([studies.binomial(margin) for margin in SIGN], (1, 2, 0))
         between = Covariances(BetweenCovariance(list(SIGN), "unstructured"))
-        bivariate = BinomialNormal(list(SIGN), [matrix] * 2, y, n, function, between, studies.codes)
+        bivariate = BinomialNormal(
+            list(SIGN), [matrix] * 2, y, n, link_function, between, studies.codes
+        )
         matrices = [studies.designs[block].matrix for block in studies.blocks]
-        likelihood = RutterGatsonis(matrices, _RANDOM[random], function, bivariate, _optimum)
+        likelihood = RutterGatsonis(matrices, _RANDOM[random], link_function, bivariate, _optimum)
         problem = CurveProblem(
-            studies, likelihood, likelihood.extra, FULL, function, too_few=too_few
+            studies, likelihood, likelihood.extra, FULL, link_function, too_few=too_few
         )
         title = "HSROC" if "shape" in studies.designs else "HSROC, symmetric"
         title += {"both": "", "none": ", fixed effect"}.get(random, f", random {random} only")
-        super().__init__(problem, {"random": random, "link": function.name}, title)
+        super().__init__(problem, {"random": random, "link": link_function.name}, title)
 
     @classmethod
     @formula_docstring(
@@ -154,11 +163,11 @@ class HSROC(CurveAnswers, CountModel):
         **unknown: object,
     ) -> HSROC:
         cls._refuse_in_formula(unknown)
-        own = {"accuracy": accuracy_formula, "threshold": threshold_formula}
+        block_formulas = {"accuracy": accuracy_formula, "threshold": threshold_formula}
         if not is_empty(shape_formula):
-            own["shape"] = shape_formula
+            block_formulas["shape"] = shape_formula
         layout = tables.Layout(study, missing, subset)
-        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        studies = tables.from_formula(formula, block_formulas, data, caller_scope(eval_env), layout)
         options = {"random": random, "link": link}
         return cls._of(studies, options | unknown)._from(formula)
 

@@ -1,4 +1,10 @@
-"""An imperfect reference standard: the latent-class model of Liu, Chen and Chu (2015)."""
+"""An imperfect reference standard: the latent-class model of Liu, Chen and Chu (2015).
+
+The model is given under "LatentClassGLMM" in ``docs/latent.md``. A *block* is the set of
+coefficients of one regression. The blocks are those of prevalence, of the index test's sensitivity
+and specificity, and of the reference's two if they are estimated. A *fallback* is a simpler model,
+which is tried when a subgroup has too few studies for this one.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +41,8 @@ from ..shared.registry import register
 from .answers import ReferenceAnswers
 from .problem import LatentProblem
 
-Own = TypeVar("Own")
+#: One block's covariates, as a table or as a formula.
+Regressors = TypeVar("Regressors")
 
 
 @register("latent-class")
@@ -51,7 +58,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
     exog
         Covariates of prevalence and the index test, with any intercept.
     exog_prev, exog_sens, exog_spec, exog_reference
-        The own covariates of each.
+        The covariates of prevalence, sensitivity, specificity or the reference alone.
     reference
         Its sensitivity and specificity, as two numbers or two column names; or None to estimate.
     design
@@ -113,13 +120,15 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
             raise ArgumentError(
                 Message(Option("copied", copied), " must be a share from 0, below 1.")
             )
-        function, reference = get_link(link), checked_reference(reference)
+        link_function, reference = get_link(link), checked_reference(reference)
         if isinstance(endog, Studies):
             studies = endog
         else:
             given = {"prev": exog_prev, "sens": exog_sens, "spec": exog_spec}
-            own = list(tables.own_or_shared(exog, given).values())
-            blocks = self._blocks(own, exog_reference, reference, exog_reference is not None)
+            of_index_test = list(tables.own_or_shared(exog, given).values())
+            blocks = self._blocks(
+                of_index_test, exog_reference, reference, exog_reference is not None
+            )
             layout = tables.Layout(study, missing, with_prevalence=True, design="cohort")
             studies = tables.from_arrays(endog, blocks, layout)
         studies = whole_cohorts(studies, design, missing)
@@ -134,16 +143,18 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
             matrices,
             studies.endog,
             known_accuracy(studies.frame, studies.labels, reference),
-            function,
+            link_function,
             copied,
         )
         title = f"Latent-class GLMM, reference {'estimated' if reference is None else 'known'}"
-        options: dict[str, object] = {"reference": reference, "link": function.name}
+        options: dict[str, object] = {"reference": reference, "link": link_function.name}
         if copied:
             title, options["copied"] = f"{title}, if {100 * copied:g}% is copied", float(copied)
         self._known = reference
         super().__init__(
-            LatentProblem(studies, likelihood, likelihood.extra, FULL, function, too_few=too_few),
+            LatentProblem(
+                studies, likelihood, likelihood.extra, FULL, link_function, too_few=too_few
+            ),
             options,
             title,
         )
@@ -173,20 +184,32 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         **unknown: object,
     ) -> LatentClassGLMM:
         cls._refuse_in_formula(unknown)
-        given = split_formula(reference_formula)[1] != "1"
-        own = cls._blocks(
-            [prev_formula, sens_formula, spec_formula], reference_formula, reference, given
+        reference_has_covariates = split_formula(reference_formula)[1] != "1"
+        block_formulas = cls._blocks(
+            [prev_formula, sens_formula, spec_formula],
+            reference_formula,
+            reference,
+            reference_has_covariates,
         )
         layout = tables.Layout(study, missing, subset, with_prevalence=True, design="cohort")
-        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        studies = tables.from_formula(formula, block_formulas, data, caller_scope(eval_env), layout)
         options = {"reference": reference, "design": design, "link": link, "missing": missing}
         return cls._of(studies, options | {"copied": copied} | unknown)._from(formula)
 
     @staticmethod
     def _blocks(
-        own: list[Own], of_reference: Own, reference: KnownAccuracy | None, given: bool
-    ) -> dict[str, Own]:
-        if given and reference is not None:
+        covariates: list[Regressors],
+        of_reference: Regressors,
+        reference: KnownAccuracy | None,
+        reference_has_covariates: bool,
+    ) -> dict[str, Regressors]:
+        """Return the covariates of each block, by its name.
+
+        ``covariates`` has those of prevalence, sensitivity and specificity. If the reference is
+        estimated, ``of_reference`` serves both its blocks. A known reference may have no
+        covariates.
+        """
+        if reference_has_covariates and reference is not None:
             raise ArgumentError(
                 Message(
                     "A known ",
@@ -195,11 +218,14 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
                 )
             )
         if reference is None:
-            own = [*own, of_reference, of_reference]
-        return dict(zip(BLOCKS, own, strict=False))
+            covariates = [*covariates, of_reference, of_reference]
+        return dict(zip(BLOCKS, covariates, strict=False))
 
     def _with_reference(self, reference: KnownAccuracy | None, copied: float) -> LatentClassGLMM:
-        """The same model, with a reference of this accuracy, or of one that is estimated."""
+        """Return the same model, with another reference and another share of copied results.
+
+        A ``reference`` of None is estimated, and is then the same in every study.
+        """
         studies, designs = self._studies, {name: self._studies.designs[name] for name in BLOCKS[:3]}
         if reference is None:
             constant = Source().build(studies.frame, np.ones(len(studies), bool), studies.labels)
@@ -210,6 +236,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         )
 
     def _naive(self) -> BivariateGLMM:
+        """Return the bivariate model of the same studies, which takes the reference as perfect."""
         return BivariateGLMM._of(without_prevalence(self._studies), {"link": self.options["link"]})
 
     def _describe(self, cite: Cite) -> list[str]:
@@ -220,15 +247,17 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
                 f"those in column {v}" if isinstance(v, str) else f"{100 * v:g}%" for v in reference
             )
             how = f"taken as {how}"
-        but = ""
+        exception = ""
         if copied := self.options.get("copied"):
-            but = f", but for {100 * copied:g}% of patients, in whom they were assumed to agree"
+            exception = (
+                f", but for {100 * copied:g}% of patients, in whom they were assumed to agree"
+            )
         return [
             f"We fitted the latent-class model {cite(LIU)}, with a {self.options['link']} link, "
             "normal effects on the true prevalence and correlated ones on the index test, "
             f"{fitted_by(self._problem)} with adaptive Gauss-Hermite quadrature.",
             f"The reference's sensitivity and specificity were {how}, and the two tests were taken "
-            f"to err independently{but}.",
+            f"to err independently{exception}.",
         ]
 
     def _fallbacks(self, studies: Studies) -> list[Fallback]:

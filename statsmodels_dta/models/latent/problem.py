@@ -1,4 +1,12 @@
-"""Residuals and cautions when each patient's true state is unknown."""
+"""Residuals and cautions when each patient's true state is unknown.
+
+The *margins* are the true prevalence, and the index test's sensitivity and specificity. Each has a
+*block* of coefficients, and an estimated reference standard has two more. ``copied`` is the share
+of patients in whom the index test repeats the reference's result.
+
+``params`` holds the parameters as they are reported, and ``x`` the *working* parameters, in which
+the likelihood is maximised.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,48 +22,73 @@ from ...messages import BAYES, PROFILE, Call, Message, Option, Remedy
 from ...numerics.jet import value_of
 from ...numerics.links import Link
 
-#: An interval for the reference's accuracy that is wider than this says little.
+#: An interval for the reference's accuracy that is wider than ten points says little.
 _VAGUE = 0.1
 
 
 @dataclass(frozen=True)
 class PartlyCopied(Link):
-    """From the predictor of a test's own results, to its accuracy with those that it copies."""
+    """The link from the predictor of a test's uncopied results to the accuracy of all its results.
 
-    own: Link
+    That accuracy is ``(1 - copied) p + copied reference``, where ``p`` is the accuracy of the
+    uncopied results.
+    """
+
+    #: The link of the results that are not copied.
+    uncopied: Link
+    #: The share of results that are copied.
     copied: float
+    #: The reference's sensitivity or specificity, whichever this link is for.
     reference: Value
 
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
-        right, wrong = (np.exp(log) * (1 - self.copied) for log in self.own.log_probabilities(eta))
+        right, wrong = (
+            np.exp(log) * (1 - self.copied) for log in self.uncopied.log_probabilities(eta)
+        )
         return (
             np.log(right + self.reference * self.copied),
             np.log(wrong + (1 - self.reference) * self.copied),
         )
 
     def predictor(self, p: Array) -> Value:
-        """An estimated reference is taken as known here."""
+        """Return the predictor at which the accuracy of all results is ``p``.
+
+        An estimated reference is taken as known here.
+        """
         reference = value_of(self.reference)
-        return self.own.predictor((p - self.copied * reference) / (1 - self.copied))
+        return self.uncopied.predictor((p - self.copied * reference) / (1 - self.copied))
 
 
 class LatentVariation(Variation):
+    """The normal random effects of the three margins, which have no bivariate I-squared."""
+
     has_joint_i2 = False
 
 
 class CopiedCurve(Curve):
+    """The summary curve of a test that copies some results, which has no HSROC parameters."""
+
     def require_hsroc(self, what: str) -> None:
         raise NotSupportedError(Message(what, " cannot allow for ", Option("copied"), " results."))
 
 
 class LatentSampling(Sampling):
+    """What each study's table says about its true prevalence, sensitivity and specificity."""
+
     problem: "LatentProblem"
 
     def _pseudo_values(self, x: Array, margin: str) -> tuple[Array, Array]:
-        """Each study's own departure from the regression, to first order, and its variance."""
-        (effects, pull, information), j = self.problem.likelihood.posterior(x), BLOCKS.index(margin)
+        """Return each study's departure from a margin's regression, and its sampling variance.
+
+        No count shows the departure directly. It is estimated without shrinkage, by one step of
+        Fisher's scoring from the study's predicted random effects.
+        """
+        (effects, gradient, information), j = (
+            self.problem.likelihood.posterior(x),
+            BLOCKS.index(margin),
+        )
         cov = np.linalg.inv(information[:, :3, :3] + 1e-6 * np.eye(3))
-        return effects[:, j, 0] + (cov[:, j] * pull[:, :3]).sum(1), cov[:, j, j]
+        return effects[:, j, 0] + (cov[:, j] * gradient[:, :3]).sum(1), cov[:, j, j]
 
     def link_residuals(self, params: Array, margin: str) -> Array:
         return self._pseudo_values(self.problem.working(params), margin)[0]
@@ -67,17 +100,20 @@ class LatentSampling(Sampling):
         ) ** 2
 
     def mid_p(self, draws: Array, margin: str, row: int) -> float:
-        """There is none, since no count is of the patients' true states."""
+        """Return NaN, since no count is of the patients' true states."""
         return np.nan
 
     def precision(self, x: Array, margin: str) -> Array:
         return 1 / self._pseudo_values(x, margin)[1]
 
     def within_variance(self, params: Array, margin: str, rows: Mask) -> None:
+        """Return None, since this model has no I-squared."""
         return None
 
 
 class LatentProblem(Problem):
+    """The studies, likelihood and parameters of a latent-class model."""
+
     apart = ("ref_sens", "ref_spec")
 
     likelihood: LatentClass
@@ -101,7 +137,10 @@ class LatentProblem(Problem):
         return CopiedCurve(self, self.variation) if self.likelihood.copied else super().curve
 
     def link_at(self, params: Sequence[Value], margin: str) -> Link:
-        """If the studies' references differ, that which is copied is the average one."""
+        """Return the link from a margin's predictor to its accuracy, including any copied results.
+
+        If the studies' references differ, the results are copied from the average reference.
+        """
         link, likelihood, block = self.link_of(margin), self.likelihood, f"ref_{margin}"
         if not likelihood.copied or block not in self.apart:
             return link
@@ -113,19 +152,28 @@ class LatentProblem(Problem):
         return PartlyCopied(link, likelihood.copied, reference)
 
     def prior_unit(self, block: str) -> PriorUnit:
-        """A reference standard is at least a fair test."""
+        """Return the usual default priors, except that a reference is taken to be a fair test at
+        least.
+        """
         unit = super().prior_unit(block)
         return unit._replace(proportions=(0.6, 0.999)) if block in self.apart else unit
 
     def contains(self, other: Problem) -> bool:
+        """Return whether ``other`` is a special case of this model, with the same share copied.
+
+        An estimated reference contains a known one that is the same in every study. A known
+        reference contains only the same known values.
+        """
         if not isinstance(other, LatentProblem) or not super().contains(other):
             return False
         if self.likelihood.copied != other.likelihood.copied:
             return False
-        own, known = self.likelihood.known, other.likelihood.known
-        if own is None or known is None:
-            return own is None and (known is None or not np.ptp(known, axis=0).any())
-        return np.array_equal(np.sort(own, 0), np.sort(known, 0))
+        this_reference, other_reference = self.likelihood.known, other.likelihood.known
+        if this_reference is None or other_reference is None:
+            return this_reference is None and (
+                other_reference is None or not np.ptp(other_reference, axis=0).any()
+            )
+        return np.array_equal(np.sort(this_reference, 0), np.sort(other_reference, 0))
 
     def remarks(self, x: Array) -> list[str]:
         assumed = Message(
@@ -146,7 +194,10 @@ class LatentProblem(Problem):
         return [Message(assumed, cohorts)]
 
     def doubts(self, x: Array, cov: Array) -> list[str]:
-        likelihood, found = self.likelihood, list[str]()
+        """Return a caution for each block at 0% or 100%, and one if the reference is barely
+        determined.
+        """
+        likelihood, messages = self.likelihood, list[str]()
         held, reference = likelihood.held(x), slice(likelihood.slices[2].stop, likelihood.n_coef)
         for block, span in zip(BLOCKS, likelihood.slices, strict=False):
             if held[span].any():
@@ -157,7 +208,7 @@ class LatentProblem(Problem):
                 }.get(name, f"The true {name}")
                 value = "100%" if x[span][held[span]].max() > 0 else "0%"
                 where = "" if held[span].all() else " in some studies"
-                found.append(
+                messages.append(
                     Message(
                         f"{name} is estimated at "
                         f"{value}{where}, "
@@ -167,11 +218,13 @@ class LatentProblem(Problem):
                         " does not.",
                     )
                 )
-        back = np.linalg.inv(likelihood.to_coef)[reference]
-        reach = 2 * np.sqrt(np.abs(np.diag(back @ cov[: self.n_coef, : self.n_coef] @ back.T)))
-        ends = likelihood.link.inverse(x[reference] + np.array([[-1], [1]]) * reach)
+        to_working = np.linalg.inv(likelihood.to_coef)[reference]
+        half_width = 2 * np.sqrt(
+            np.abs(np.diag(to_working @ cov[: self.n_coef, : self.n_coef] @ to_working.T))
+        )
+        ends = likelihood.link.inverse(x[reference] + np.array([[-1], [1]]) * half_width)
         if (ends[1] - ends[0] > _VAGUE).any() or held[reference].any():
-            found.append(
+            messages.append(
                 Message(
                     "The reference's accuracy is barely determined: it is learned only from how "
                     "prevalence varies between studies. ",
@@ -185,4 +238,4 @@ class LatentProblem(Problem):
                     Remedy(" A range for it can be a prior, with ", BAYES, "."),
                 )
             )
-        return found
+        return messages

@@ -1,4 +1,11 @@
-"""Several tables per study: the two-level model for comparisons and networks of tests."""
+"""Several tables per study: the two-level model for comparisons and networks of tests.
+
+The model is given under "MultilevelGLMM" in ``docs/multilevel.md``. Its random effects are in two
+*layers*: those of studies, and those of the tables within them. A *margin* is one outcome of a
+model, such as sensitivity. A *problem* is a model before fitting: its studies, its likelihood and
+its parameters' names. A *fallback* is a simpler model, which is tried when a subgroup has too few
+studies for this one.
+"""
 
 from __future__ import annotations
 
@@ -55,13 +62,17 @@ from .problem import MultilevelProblem
 
 
 class _Layer(NamedTuple):
-    """The covariances of the studies' effects, or of the tables', and which one each row has."""
+    """The covariances of the studies' effects, or of the tables' effects."""
 
+    #: "unstructured", "independent" or "fixed".
     structure: str
+    #: The label of each covariance in its parameters' names, such as "", "table" or "table[A]".
     levels: list[str]
+    #: Each row's covariance, as a position in ``levels``.
     of_row: Array
 
     def covariances(self, margins: Sequence[str], pooled: Sequence[str]) -> list[BetweenCovariance]:
+        """Return a covariance of ``margins`` for each level. The ``pooled`` margins do not vary."""
         return [
             BetweenCovariance(margins, self.structure, level=level, pooled=pooled)
             for level in self.levels
@@ -69,14 +80,18 @@ class _Layer(NamedTuple):
 
 
 def _layers(studies: Studies, cov_struct: str, table_cov_struct: str) -> tuple[_Layer, _Layer]:
-    """Levels that divide studies each get a covariance of tables; others, one of studies."""
-    shared = _Layer(cov_struct, [""], np.zeros(len(studies), int))
-    own = _Layer(table_cov_struct, ["table"], shared.of_row)
+    """Return the layer of studies and the layer of tables.
+
+    With ``variance_by``, one layer has a covariance for each level of that column. It is the
+    tables' layer if the column varies within studies, or if the studies have no effects.
+    """
+    of_studies = _Layer(cov_struct, [""], np.zeros(len(studies), int))
+    of_tables = _Layer(table_cov_struct, ["table"], of_studies.of_row)
     if VARIANCE not in studies.designs:
-        return shared, own
+        return of_studies, of_tables
     levels = VarianceLevels.of(studies)
     if not levels.within_studies and cov_struct != "fixed":
-        return _Layer(cov_struct, levels.tags, levels.covariance_of_row), own
+        return _Layer(cov_struct, levels.tags, levels.covariance_of_row), of_tables
     if table_cov_struct == "fixed":
         raise ArgumentError(
             Message(
@@ -88,12 +103,16 @@ def _layers(studies: Studies, cov_struct: str, table_cov_struct: str) -> tuple[_
             )
         )
     tags = [f"table{tag}" for tag in levels.tags]
-    return shared, _Layer(table_cov_struct, tags, levels.covariance_of_row)
+    return of_studies, _Layer(table_cov_struct, tags, levels.covariance_of_row)
 
 
 def multilevel_problem(
     studies: Studies, link: Link, cov_struct: str, table_cov_struct: str, pooled: Sequence[str]
 ) -> Problem:
+    """Return the two-level problem of ``studies``, in which the ``pooled`` margins do not vary.
+
+    Without any effects of tables, its likelihood is the one-level binomial-normal likelihood.
+    """
     shared, table = _layers(studies, cov_struct, table_cov_struct)
 
     def covariances(margins: Sequence[str], pooled: Sequence[str] = ()) -> Covariances:
@@ -105,8 +124,10 @@ def multilevel_problem(
         parts, groups = covariances(margins, pooled), studies.codes
         if table_cov_struct == "fixed" or not parts.parameters:
             return BinomialNormal(margins, exog, y, n, link, parts, groups, shared.of_row)
-        own = len(shared.levels) + table.of_row
-        return Multilevel(margins, exog, y, n, link, parts, groups, shared.of_row, own)
+        table_covariances = len(shared.levels) + table.of_row
+        return Multilevel(
+            margins, exog, y, n, link, parts, groups, shared.of_row, table_covariances
+        )
 
     extra = covariances(studies.blocks).parameters
     return binomial_problem(studies, build, extra, FULL, link, MultilevelProblem, pooled)
@@ -185,7 +206,7 @@ class MultilevelGLMM(CountModel):
         self._refuse(unknown)
         check_choice("cov_struct", cov_struct, STRUCTURES)
         check_choice("table_cov_struct", table_cov_struct, STRUCTURES)
-        function = get_link(link)
+        link_function = get_link(link)
         layout = tables.Layout(
             study, missing, groups=BY_LABEL if groups is None else groups, variance_by=variance_by
         )
@@ -206,11 +227,11 @@ class MultilevelGLMM(CountModel):
             )
 
         pooled = pooled_margins(studies, pooled)
-        problem = multilevel_problem(studies, function, cov_struct, table_cov_struct, pooled)
+        problem = multilevel_problem(studies, link_function, cov_struct, table_cov_struct, pooled)
         options: dict[str, object] = {
             "cov_struct": cov_struct,
             "table_cov_struct": table_cov_struct,
-            "link": function.name,
+            "link": link_function.name,
         }
         title = "Multilevel GLMM"
         if VARIANCE in studies.designs:
@@ -243,7 +264,7 @@ class MultilevelGLMM(CountModel):
     ) -> MultilevelGLMM:
         cls._refuse_prevalence(unknown.pop("prev_formula", None))
         cls._refuse_in_formula(unknown)
-        own = {"sens": sens_formula, "spec": spec_formula}
+        margin_formulas = {"sens": sens_formula, "spec": spec_formula}
         layout = tables.Layout(
             study,
             missing,
@@ -251,7 +272,9 @@ class MultilevelGLMM(CountModel):
             groups=BY_LABEL if groups is None else groups,
             variance_by=variance_by,
         )
-        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        studies = tables.from_formula(
+            formula, margin_formulas, data, caller_scope(eval_env), layout
+        )
         options = {
             "cov_struct": cov_struct,
             "table_cov_struct": table_cov_struct,
@@ -268,12 +291,16 @@ class MultilevelGLMM(CountModel):
             if kinds := {p.kind for p in extra if is_of_tables(p.level) == of_tables}:
                 how = "correlated" if "rho" in kinds else "independent"
                 levels.setdefault(how, []).append(f"for {unit}")
-        said = [f"{how} random effects {' and '.join(units)}" for how, units in levels.items()]
-        own = ""
+        effects = [f"{how} random effects {' and '.join(units)}" for how, units in levels.items()]
+        by_level = ""
         if "variance_by" in self.options:
             column = Name(str(self.options["variance_by"]), is_quoted=False)
-            own = Message(", with separate variances for each level of ", column)
-        return [*parts, Message(f"It had {', and '.join(said)}", own, ".")] if said else parts
+            by_level = Message(", with separate variances for each level of ", column)
+        return (
+            [*parts, Message(f"It had {', and '.join(effects)}", by_level, ".")]
+            if effects
+            else parts
+        )
 
     def _fallbacks(self, studies: Studies) -> list[Fallback]:
         link = self.options["link"]

@@ -1,4 +1,13 @@
-"""How studies, and the tables within them, vary."""
+"""How studies, and the tables within them, vary.
+
+A *margin* is one outcome of a model, such as sensitivity. A *block* is the set of coefficients of
+one regression. A *level* labels one covariance matrix, of the studies' effects or of the tables'. A
+*stratum* is one source of information on the coefficients, with its own degrees of freedom.
+
+``params`` holds the parameters as they are reported, and ``x`` the *working* parameters, in which
+the likelihood is maximised. ``matrices`` holds the covariates of some points, as a matrix for each
+design with a row for each point.
+"""
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -20,15 +29,24 @@ from ..shared.several_covariances import (
     is_of_tables,
 )
 
-#: Replicates matter if the average table is one of more than this many. A variance can be too small
-#: by that factor at most, and a test at 5% then errs in under 7%.
+#: A study's tables at one value of a covariate are replicates. They matter if the average table is
+#: one of more than this many. Below that, a variance can be too small by this factor at most, and a
+#: test at 5% then errs in under 7%.
 _REPLICATED = 1.15
+#: With fewer tables than this beyond each study's first, a note says that the two layers of
+#: variation can barely be told apart.
+_FEW_FURTHER_TABLES = 5
 
 
 class MultilevelVariation(LayeredVariation):
+    """The variation between studies, and between the tables of one study."""
+
     def spreads(
         self, params: Sequence[Value], margin: str, matrices: Matrices
     ) -> dict[str, tuple[Value, Scale]]:
+        """Return the standard deviations of studies ("tau") and of tables ("tau_table"), with
+        scales.
+        """
         variances: dict[str, Value] = {}
         for level, weight in self.weights(matrices).items():
             name = "tau_table" if is_of_tables(level) else "tau"
@@ -51,34 +69,41 @@ class MultilevelVariation(LayeredVariation):
 
 
 class MultilevelSampling(LayeredSampling):
-    def strata(self, x: Array, block: str) -> dict[str, Stratum]:
-        """With ``variance_by``, each covariance is a stratum.
+    """The information that each study and each table supplies in the two-level model."""
 
-        The working values of a study have the covariance ``V = sum_j V_j``. Stratum ``j`` supplies
-        the information ``X' V^-1 V_j V^-1 X``, and has ``trace(V^-1 V_j)`` units.
+    def strata(self, x: Array, block: str) -> dict[str, Stratum]:
+        """Return the strata of a block's information. With ``variance_by``, each covariance is one.
+
+        The linearised observations of a study have the covariance ``V = sum_j V_j``. Stratum ``j``
+        supplies the information ``X' V^-1 V_j V^-1 X``, and has ``trace(V^-1 V_j)`` units.
         """
         if VARIANCE not in self.problem.studies.designs or self.variation.shares_effects:
             return super().strata(x, block)
         codes, design = self.problem.studies.codes, self.design(block)
         precision = self.table_precision(x, block)
         total, means, _ = self.within_studies(x, block, design)
-        shared = np.zeros(len(total))
-        shared[codes] = self.variation.by_row(x, block, of_tables=False)
-        left = 1 / (1 + shared * total)  # of a study's mean, once its own effect is allowed for
+        study_variance = np.zeros(len(total))
+        study_variance[codes] = self.variation.by_row(x, block, of_tables=False)
+        # The share of a study's mean that is left once its predicted effect is subtracted.
+        left = 1 / (1 + study_variance * total)
         rest = design - ((1 - left)[:, None] * means)[codes]
-        units = (precision > 0) - precision * (shared * left)[codes]
-        found = {}
+        units = (precision > 0) - precision * (study_variance * left)[codes]
+        strata = {}
         for level, weight in self.variation.weights(self.problem.matrices).items():
             member = weight * np.ones(len(codes))
             if is_of_tables(level):
-                found[level] = Stratum(member @ units, (rest.T * member * precision) @ rest)
+                strata[level] = Stratum(member @ units, (rest.T * member * precision) @ rest)
             else:
-                own = (np.bincount(codes, member) > 0) * (1 - left)
-                found[level] = Stratum(own.sum(), (means.T * own * total * left) @ means)
-        return found
+                study_units = (np.bincount(codes, member) > 0) * (1 - left)
+                strata[level] = Stratum(
+                    study_units.sum(), (means.T * study_units * total * left) @ means
+                )
+        return strata
 
 
 class MultilevelProblem(LayeredProblem):
+    """The studies, likelihood and parameters of a two-level model."""
+
     @cached_property
     def variation(self) -> MultilevelVariation:
         return MultilevelVariation(self)
@@ -88,11 +113,14 @@ class MultilevelProblem(LayeredProblem):
         return MultilevelSampling(self, self.variation)
 
     def dependence(self) -> list[str]:
+        """Return a caution if studies have replicate tables, which the model takes as
+        independent.
+        """
         studies = self.studies
         if (name := self._replicated) is None:
             return []
         groups = studies.study_labels[studies.codes].tolist()
-        by_study = (c for c, own in studies.frame.items() if own.tolist() == groups)
+        by_study = (header for header, column in studies.frame.items() if column.tolist() == groups)
         return [
             Message(
                 f"Studies have several tables at one value of {name!r}, as when there are several "
@@ -110,7 +138,7 @@ class MultilevelProblem(LayeredProblem):
 
     @cached_property
     def _replicated(self) -> Hashable | None:
-        """A covariate that varies within studies, and whose values they repeat."""
+        """The first covariate that varies within studies and has replicate tables, or None."""
         codes = self.studies.codes
         for name, values in covariates(self.studies, self.blocks).items():
             cells = np.column_stack([codes, pd.factorize(values)[0]])
@@ -120,9 +148,10 @@ class MultilevelProblem(LayeredProblem):
         return None
 
     def remarks(self, x: Array) -> list[str]:
+        """Return the usual notes, and one more if too few studies have several tables."""
         notes, studies = super().remarks(x), self.studies
         further = len(studies) - len(studies.study_labels)
-        if len({is_of_tables(p.level) for p in self.extra}) > 1 and further < 5:
+        if len({is_of_tables(p.level) for p in self.extra}) > 1 and further < _FEW_FURTHER_TABLES:
             notes.append(
                 f"The studies have only {further} tables beyond their first, so the split of the "
                 "heterogeneity between studies and tables is barely determined."

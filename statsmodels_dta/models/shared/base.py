@@ -1,4 +1,10 @@
-"""What all models share: statsmodels' interface to a likelihood, and ``fit``."""
+"""What all models share: statsmodels' interface to a likelihood, and ``fit``.
+
+A *problem* is a model before fitting: its studies, its likelihood and its parameters' names. A
+model wraps one problem, and keeps the ``options`` from which it can be built again for other
+studies. A *fallback* is a simpler model, which is tried when a subgroup has too few studies for
+this one.
+"""
 
 from __future__ import annotations
 
@@ -41,10 +47,12 @@ from . import persistence
 from .likelihood_methods import LikelihoodMethods
 
 Self = TypeVar("Self", bound="DTAModel")
+#: Fewer studies than this have nothing to resample, and no spread to be robust to.
+_FEWEST_FOR_ROBUST = 3
 
 
 def keywords_of(*functions: Callable[..., object]) -> list[str]:
-    """The keyword arguments that some functions accept between them."""
+    """Return the names of the arguments that have a default in any of ``functions``."""
     names = (
         name
         for function in functions
@@ -55,30 +63,40 @@ def keywords_of(*functions: Callable[..., object]) -> list[str]:
 
 
 def caller_scope(eval_env: Scope) -> Mapping[str, object]:
-    """The variables of whoever called ``from_formula``, or of an explicit environment."""
+    """Return the variables that a formula may use besides the table's columns.
+
+    ``eval_env`` is a mapping of them, a patsy environment, -1 for none, or a number of frames above
+    the caller of ``from_formula``.
+    """
     if isinstance(eval_env, Mapping):
         return eval_env
     return {} if eval_env == -1 else patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
 
 
 class Fallback(NamedTuple):
-    """A simpler model, for too few studies."""
+    """A simpler model, to be tried when there are too few studies."""
 
+    #: Words that complete "fell back to ...".
     description: str
+    #: The simpler model's class.
     model: type[DTAModel]
+    #: The studies, with only the designs that the simpler model takes.
     studies: Studies
+    #: The keywords of its constructor.
     options: Mapping[str, object]
 
 
 class Part(NamedTuple):
-    """The fit of some rows, with the reason if it is of a simpler model."""
+    """The fit of some of the rows."""
 
+    #: The results of the model that was fitted.
     results: DTAResults
+    #: Which simpler model was fitted and why, or None if the model is the same.
     fallback: Message | None
 
 
 class DTAModel(LikelihoodMethods, Answers):
-    """Base class. A subclass builds a ``Problem`` and passes it here with its options."""
+    """The base class of the models. A subclass builds a ``Problem``, and passes it here."""
 
     #: How the command line offers each keyword of ``from_formula``.
     _flags: ClassVar[dict[str, Flag]] = {
@@ -102,13 +120,18 @@ class DTAModel(LikelihoodMethods, Answers):
         self._set_problem(problem)
 
     def _set_problem(self, problem: Problem) -> None:
+        """Adopt ``problem``, and set the degrees of freedom that follow from it."""
         self._problem = problem
         self.df_model = problem.n_coef - self.k_constant - problem.n_constraints
         self.df_resid = int(problem.block_df.max())
 
     @classmethod
     def _of(cls: type[Self], studies: Studies, options: Mapping[str, object]) -> Self:
-        """The model of studies that have been read already."""
+        """Return the model of ``studies`` that have been read already.
+
+        ``options`` has the constructor's keywords, and any linear "constraints" on the
+        coefficients.
+        """
         constructor: Callable[..., Self] = cls
         rest: dict[str, Any] = dict(options)
         equalities = rest.pop("constraints", None)
@@ -121,38 +144,54 @@ class DTAModel(LikelihoodMethods, Answers):
     @classmethod
     @cache
     def _formula_keywords(cls) -> list[str]:
+        """Return the keywords of ``from_formula`` and of the constructor, without those of
+        ``exog``.
+        """
         return [k for k in keywords_of(cls.from_formula, cls.__init__) if not k.startswith("exog")]
 
     @classmethod
     def _refuse_in_formula(cls, unknown: Mapping[str, object]) -> None:
-        """Allow only what a subclass's constructor adds."""
+        """Refuse the ``unknown`` keywords of ``from_formula``, except any that the constructor
+        takes.
+        """
         check_keywords(f"{cls.__name__}.from_formula", unknown, cls._formula_keywords())
 
     def _refuse(self, unknown: Mapping[str, object]) -> None:
+        """Refuse any ``unknown`` keywords of the constructor, and name those that it takes."""
         if unknown:
             check_keywords(type(self).__name__, unknown, keywords_of(type(self).__init__))
 
     def _from(self: Self, formula: str) -> Self:
+        """Record the ``formula`` that the model was built from, and return the model."""
         self.formula = formula
         return self
 
     def _get_init_kwds(self) -> dict[str, object]:
+        """Return the options, which statsmodels asks for when it copies a model."""
         return dict(self.options)
 
     def _fallbacks(self, studies: Studies) -> list[Fallback]:
-        """Simpler models for too few studies, in the order to try them."""
+        """Return simpler models of ``studies``, in the order in which to try them."""
         raise NotImplementedError
 
     def _published_df(self) -> int | None:
+        """Return the degrees of freedom of t if the published method uses t, and otherwise None."""
         return None
 
     def _naive(self) -> DTAModel | None:
+        """Return the usual model if this one corrects it, so that figures show both; otherwise
+        None.
+        """
         return None
 
     def _of_the_data(self) -> DTAModel:
+        """Return the model with these parameters whose likelihood is a true probability of the
+        data.
+        """
         return self
 
     def _rebuilt(self: Self, studies: Studies) -> Self:
+        """Return the same model, with the same options, of other ``studies``."""
         return self._of(studies, self.options)
 
     def fit(
@@ -292,12 +331,16 @@ class DTAModel(LikelihoodMethods, Answers):
         return BayesResults(self, posterior(self, options))
 
     def _unconstrained(self: Self) -> Self:
+        """Return the same model, without any constraints on its coefficients."""
         if not self._problem.n_constraints:
             return self
         with quietly():
             return self._of(self._studies, self.options | {"constraints": None})
 
     def _fit_with(self, options: Method) -> DTAResults:
+        """Return a posterior if ``options`` has priors, and otherwise a fit by maximum
+        likelihood.
+        """
         if isinstance(options, BayesOptions):
             return BayesResults(self, posterior(self, options))
         with Progress((options.cov_kwds or {}).get("progress")).stage("Fitting"):
@@ -309,6 +352,9 @@ class DTAModel(LikelihoodMethods, Answers):
         return results
 
     def _fit_part(self, rows: Array, options: Method) -> Part:
+        """Fit the studies at the positions ``rows``, by a fallback if they are too few for this
+        model.
+        """
         if isinstance(options, BayesOptions):  # priors need no simpler model
             chosen = self._rebuilt(replace(self._studies.subset(rows), with_priors=True))
             chosen.formula, priors = self.formula, applicable(options.priors, chosen._problem)
@@ -317,11 +363,14 @@ class DTAModel(LikelihoodMethods, Answers):
         chosen.formula = self.formula
         if options.cov_type == "cluster" and options.cov_kwds:
             groups = as_saved(self._studies, options.cov_kwds.get("groups"))
-            own = groups if isinstance(groups, str) else [groups[row] for row in rows]
-            options = replace(options, cov_kwds={**options.cov_kwds, "groups": own})
-        return Part(chosen._fit_with(chosen._own_options(options, reason is not None)), reason)
+            part_groups = groups if isinstance(groups, str) else [groups[row] for row in rows]
+            options = replace(options, cov_kwds={**options.cov_kwds, "groups": part_groups})
+        return Part(chosen._fit_with(chosen._suitable_options(options, reason is not None)), reason)
 
     def _subgroups(self, by: Column, options: Method) -> SubgroupResults:
+        """Fit each level of the column ``by`` separately, and warn of each that needs a
+        fallback.
+        """
         fits = SubgroupResults()
         for level, rows in self._studies.subgroups(by).items():
             try:
@@ -335,15 +384,23 @@ class DTAModel(LikelihoodMethods, Answers):
                 fits[level], fits.fallbacks[level] = with_notes(results, [note]), note
         return fits
 
-    def _own_options(self, options: FitOptions, fell_back: bool) -> FitOptions:
-        if fell_back and self.nobs < 3:  # nothing to resample, and no spread to be robust to
+    def _suitable_options(self, options: FitOptions, fell_back: bool) -> FitOptions:
+        """Return ``options`` without those that do not suit this model of a subgroup.
+
+        ``fell_back`` says that this is a simpler model than the one for which they were given.
+        """
+        if fell_back and self.nobs < _FEWEST_FOR_ROBUST:
             return FitOptions(method=options.method, maxiter=options.maxiter, disp=options.disp)
         if not self._problem.composite and options.cov_type in ("composite", "opg"):
             options = replace(options, cov_type=None)
         return replace(options, start_params=None) if fell_back else options
 
     def _or_simpler(self, studies: Studies) -> tuple[DTAModel, Message | None]:
-        """The model, or else a simpler one and the reason."""
+        """Return this model of ``studies`` and None, or the first fallback that serves and the
+        reason.
+
+        TooFewStudiesError is raised if the studies are too few for every fallback.
+        """
         try:
             same = self._rebuilt(studies)
             same._problem.require_maximum()
@@ -363,6 +420,7 @@ class DTAModel(LikelihoodMethods, Answers):
         raise error from None
 
     def _subgroup_fits(self, by: str, options: Method) -> dict[Hashable, Estimates]:
+        """Return the estimates for each level of the column ``by``."""
         return {
             level: estimates_of(results) for level, results in self._subgroups(by, options).items()
         }
@@ -376,11 +434,13 @@ class DTAModel(LikelihoodMethods, Answers):
         prevalence: float | None,
         authors: Authors,
     ) -> bytes:
+        """Return the report of one fit, as the bytes of a web page or of a Word document."""
         from ...manuscript.of_fit.sections import render
 
         return render(subject, form, title, alpha, prevalence, authors)
 
     def _reduced(self, fit: Estimates | None) -> tuple[object, ...]:
+        """Return what ``pickle`` stores for this model, and for its ``fit`` if one is given."""
         return persistence.reduced(self, fit)
 
     def __repr__(self) -> str:

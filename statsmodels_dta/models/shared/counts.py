@@ -1,4 +1,10 @@
-"""What the models of two-by-two tables share."""
+"""What the models of two-by-two tables share.
+
+A *margin* is one outcome of a model, such as sensitivity. A *block* is the set of coefficients of
+one regression. A *problem* is a model before fitting: its studies, its likelihood and its
+parameters' names. A *fallback* is a simpler model, which is tried when a subgroup has too few
+studies for this one.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -22,10 +28,12 @@ from ...messages import MARGINS, Message, Model, Name, Option, Remedy
 from ...numerics.links import LINKS, Link
 from .base import DTAModel, Fallback
 
+#: What to advise when there are too few studies for random effects.
 FIXED_EFFECT = Message(
     "a fixed-effect model: ", Model("BivariateGLMM", Option("cov_struct", "fixed"))
 )
 
+#: This and the next three are flags of the command line that several models offer.
 LINK_FLAG = {"link": Flag("the link function (default: logit)", LINKS)}
 POOLED_FLAG = {"pooled": Flag("give this measure no random effect", ("sens", "spec"), gather=tuple)}
 VARIANCE_FLAG = {
@@ -47,6 +55,7 @@ class CountModel(DTAModel):
 
     @classmethod
     def _refuse_prevalence(cls, covariates: object) -> None:
+        """Raise DataError if ``covariates`` of prevalence were given to a model that lacks it."""
         if covariates is not None:
             raise DataError(
                 Message(
@@ -66,23 +75,30 @@ class CountModel(DTAModel):
 def read_arrays(
     endog: Table | Studies,
     exog: Covariates | None,
-    own: Mapping[str, Covariates | None],
+    block_exog: Mapping[str, Covariates | None],
     layout: tables.Layout,
 ) -> Studies:
-    """``own`` has each block's own covariates, or None for ``exog``."""
+    """Return the validated studies of a constructor's arguments, unless ``endog`` is such already.
+
+    ``block_exog`` has each block's covariates, or None for a block that takes ``exog``.
+    """
     if isinstance(endog, Studies):
         return endog
-    return tables.from_arrays(endog, tables.own_or_shared(exog, own), layout)
+    return tables.from_arrays(endog, tables.own_or_shared(exog, block_exog), layout)
 
 
 def without_prevalence(studies: Studies) -> Studies:
-    """The studies with the designs of sensitivity and specificity alone."""
+    """Return the studies with the design matrices of sensitivity and specificity alone."""
     designs = {margin: studies.designs[margin] for margin in ("sens", "spec")}
     return replace(studies, designs=designs, cohort=None)
 
 
 def refuse_extremes(studies: Studies, what: str) -> None:
-    """For a model that needs both margins to have finite estimates."""
+    """Raise DataError if sensitivity or specificity has no data, or is always 100% or always 0%.
+
+    ``what`` names the thing that could not then be estimated, such as "curve". Studies for a
+    posterior are refused only if they have no data.
+    """
     for margin in ("sens", "spec"):
         name = studies.name_of(margin)
         if not studies.informs(margin).any():
@@ -99,7 +115,10 @@ def refuse_extremes(studies: Studies, what: str) -> None:
 
 
 def pooled_margins(studies: Studies, pooled: str | Sequence[str]) -> tuple[str, ...]:
-    """Check the option ``pooled``."""
+    """Return the margins that the option ``pooled`` names, in the studies' order.
+
+    Such a margin has no random effect, so it is refused if it has covariates.
+    """
     given = [pooled] if isinstance(pooled, str) else list(pooled)
     for margin in given:
         check_choice("pooled", margin, studies.measured)
@@ -123,7 +142,25 @@ def binomial_problem(
     problem: type[Problem] = Problem,
     pooled: Sequence[str] = (),
 ) -> Problem:
-    """Check the studies, set aside margins at 100% or 0%, and build the likelihood of the rest."""
+    """Check the studies, and return the problem of a model of binomial counts.
+
+    A margin at 100% or 0% in every study is set aside with a warning, unless the studies are for a
+    posterior. The likelihood is of the other margins.
+
+    Parameters
+    ----------
+    build
+        Returns the likelihood, from those margins, their design matrices, and the events and
+        patients by row and margin.
+    extra
+        The variance parameters of all the margins, including any that are set aside.
+    criterion
+        The kind of likelihood, such as full or composite.
+    problem
+        The class of the result.
+    pooled
+        The margins that have no random effect.
+    """
     simpler = Message("a fixed-effect model: ", Option("cov_struct", "fixed"))
     simpler = FIXED_EFFECT if studies.has_pair else simpler
     too_few = checks.check_enough(studies, bool(extra), simpler, pooled)
@@ -221,7 +258,11 @@ def glmm_problem(
     problem: type[Problem] = Problem,
     pooled: Sequence[str] = (),
 ) -> Problem:
-    """One set of normal random effects per study, with a covariance for each level of variance."""
+    """Return the problem of a model with one set of normal random effects per study.
+
+    Their covariance has the given ``structure``, and each level of ``variance_by`` has its own. The
+    other arguments are those of ``binomial_problem``.
+    """
     tags, of_row = variance_levels(studies)
 
     def covariances(margins: Sequence[str], pooled: Sequence[str] = ()) -> Covariances:
@@ -241,11 +282,15 @@ def glmm_problem(
 
 
 def fitted_by(problem: Problem) -> str:
+    """Return the words of a methods paragraph that say how the model was fitted."""
     return "by Bayesian inference" if problem.studies.with_priors else "by maximum likelihood"
 
 
 def describe_glmm(problem: Problem, name: str) -> str:
-    """What was fitted to the margins that are not at 100% or 0%."""
+    """Return the sentences that say how the model called ``name`` was fitted.
+
+    They name the margins if any was set aside for being at 100% or 0%.
+    """
     likelihood, link = problem.likelihood, problem.require_link(name)
     kinds = {parameter.kind for parameter in likelihood.extra}
     effects = "correlated normal" if "rho" in kinds else "normal" if kinds else "no"

@@ -1,4 +1,8 @@
-"""The methods that statsmodels expects of any likelihood model."""
+"""The methods that statsmodels expects of any likelihood model.
+
+``params`` is always on the scale that is reported. A *margin* is one outcome of a model, such as
+sensitivity.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,9 @@ from ...measures import prediction
 
 
 class LikelihoodMethods(GenericLikelihoodModel):
+    """The part of every model that evaluates its likelihood and its predictions."""
+
+    #: The model's studies, likelihood and parameters.
     _problem: Problem
 
     @usual_parameters

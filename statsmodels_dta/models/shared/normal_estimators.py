@@ -1,4 +1,10 @@
-"""The estimators of the normal-normal model, which two models share."""
+"""The estimators of the normal model, which serves effect sizes, areas and observed logits.
+
+The estimators are listed under "MultivariateMeta" in ``docs/multivariate.md``. A *margin* is one
+outcome of a model, such as sensitivity. A *problem* is a model before fitting: its studies, its
+likelihood and its parameters' names. ``params`` holds the parameters as they are reported, and
+``x`` the *working* parameters, in which the likelihood is maximised.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,16 +25,31 @@ from ...likelihoods.normal.riley import Riley
 from ...messages import Message, Option, ParameterName, Remedy
 from ...numerics.links import LOGIT
 
+#: Beyond this size, a correlation of Riley's is so near its limit that the fit warns of its
+#: standard errors.
+_RILEY_STRONGEST = 0.95
+#: With fewer studies than this, a note says that Riley's intervals are too narrow.
+_RILEY_FEWEST = 10
+
 
 class Estimator(NamedTuple):
+    """One way to fit the normal model."""
+
+    #: Its name in the title of a summary.
     title: str
+    #: What it maximises, and which covariances suit it.
     criterion: Criterion
+    #: The structure of the covariance between studies.
     structure: Structure
+    #: Whether it uses the correlations within studies.
     needs_correlations: bool
+    #: Its name in a methods paragraph.
     method: str
+    #: The paper to cite for it, if there is one.
     reference: str = ""
 
     def describe(self, model: str, cite: Cite) -> str:
+        """Return the sentence which says that the ``model`` was fitted by this estimator."""
         source = f" {cite(self.reference)}" if self.reference else ""
         return f"We fitted the {model} by {self.method}{source}."
 
@@ -83,7 +104,11 @@ ESTIMATORS = {
 
 
 def estimator_of(studies: Studies, name: str) -> Estimator:
-    """Return the estimator as these studies use it. Those of one model share a posterior."""
+    """Return the estimator ``name`` as it applies to ``studies``.
+
+    For one outcome, the method of moments is DerSimonian and Laird's. For a posterior, REML,
+    maximum likelihood and the method of moments are the same, since they estimate one model.
+    """
     estimator = ESTIMATORS[name]
     if name == "mm" and len(studies.blocks) == 1 and not studies.with_priors:
         how = "DerSimonian and Laird's method of moments"
@@ -97,11 +122,16 @@ def estimator_of(studies: Studies, name: str) -> Estimator:
 
 
 class NormalVariation(Variation):
+    """The normal random effects of the outcomes, which have no bivariate I-squared."""
+
     has_joint_i2 = False
 
 
 @dataclass(frozen=True)
 class NormalSampling(Sampling):
+    """The sampling variation of values that are normal, with known variances."""
+
+    #: The values and their variances, each by row and margin.
     observed: tuple[Array, Array]
 
     @property
@@ -119,6 +149,7 @@ class NormalSampling(Sampling):
         return np.nan_to_num(1 / self.observed_values(margin)[1])
 
     def mid_p(self, draws: Array, margin: str, row: int) -> float:
+        """Return the normal chance of a smaller value than this row's, averaged over ``draws``."""
         value, variance = (part[row] for part in self.observed_values(margin))
         point = {name: matrix[[row]] for name, matrix in self.problem.matrices.items()}
         params = list(draws.T[:, :, None])
@@ -128,7 +159,7 @@ class NormalSampling(Sampling):
         return float(special.ndtr(residual / np.sqrt(variance)).mean())
 
     def within_variance(self, params: Array, margin: str, rows: Mask) -> float:
-        """Higgins and Thompson's, as metafor extends it to covariates."""
+        """Return Higgins and Thompson's typical variance, as metafor extends it to covariates."""
         used = self.problem.studies.informs(margin)
         weights = 1 / self.observed_values(margin)[1][used]
         basis = np.linalg.qr(self.problem.free_design(margin)[used] * np.sqrt(weights)[:, None])[0]
@@ -137,8 +168,9 @@ class NormalSampling(Sampling):
 
 @dataclass(frozen=True)
 class NormalProblem(Problem):
-    """``observed`` holds the values and variances, by row and margin, that are fitted."""
+    """The studies, likelihood and parameters of a normal model."""
 
+    #: The values that are fitted and their variances, each by row and margin.
     observed: tuple[Array, Array]
 
     observation = "normal"
@@ -152,7 +184,11 @@ class NormalProblem(Problem):
         return NormalSampling(self, self.variation, self.observed)
 
     def prior_unit(self, block: str) -> PriorUnit:
-        """An effect size has no natural unit, so the studies' own sizes and spread serve."""
+        """Return the units of a block's default priors.
+
+        An effect size has no natural unit. Its root mean square serves for the coefficients, and
+        its standard deviation for tau; both include a typical sampling variance.
+        """
         if self.link:
             return super().prior_unit(block)
         values, variances = self.sampling.observed_values(block)
@@ -161,10 +197,12 @@ class NormalProblem(Problem):
         return PriorUnit(size, spread)
 
     def data(self) -> Array:
+        """Return the values and variances, in a form that is equal for models of the same data."""
         order = np.argsort(self.margins)
         return np.nan_to_num(np.hstack([part[:, order] for part in self.observed]), nan=-np.inf)
 
     def cautions(self, x: Array) -> list[str]:
+        """Return a caution for each of Riley's correlations that is at or near its limit."""
         if not isinstance(self.likelihood, Riley) or self.studies.with_priors:
             return []
         at_limit = self.likelihood.at_boundary(x)[-1]
@@ -176,7 +214,7 @@ class NormalProblem(Problem):
                 Remedy("Use ", Option("estimator", "pseudo"), "."),
             )
             for parameter, value in zip(self.parameters, self.report(x), strict=True)
-            if parameter.kind == "rho" and (abs(value) > 0.95 or at_limit)
+            if parameter.kind == "rho" and (abs(value) > _RILEY_STRONGEST or at_limit)
         ]
 
 
@@ -189,7 +227,12 @@ def normal_problem(
     problem: type[NormalProblem] = NormalProblem,
     structure: Structure | None = None,
 ) -> Problem:
-    """Return the problem of the estimator ``name``. ``structure`` replaces its usual one."""
+    """Check the studies, and return the problem of the estimator ``name``.
+
+    ``y`` is by study and outcome, with NaN for a missing value, and ``within`` has each study's
+    covariance matrix. ``problem`` is the class of the result. A ``structure`` replaces the
+    estimator's usual structure of the covariance between studies.
+    """
     estimator, margins = estimator_of(studies, name), list(studies.designs)
     structure = structure or estimator.structure
     too_few = checks.check_enough(
@@ -206,7 +249,7 @@ def normal_problem(
     likelihood: NormalNormal
     if name == "riley":
         likelihood = Riley(margins, exog, y, within)
-        if len(studies) < 10 and not studies.with_priors:
+        if len(studies) < _RILEY_FEWEST and not studies.with_priors:
             notes += (
                 Message(
                     "With fewer than 10 studies, Riley's intervals are too narrow even with ",

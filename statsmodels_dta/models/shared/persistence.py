@@ -24,11 +24,13 @@ from ...results.results import DTAResults
 from ...system.builtin_types import decode, encode
 from .registry import MODELS, saved_name
 
-#: Format 2 adds posteriors. What needs nothing of it is still written as format 1.
+#: The newest format. Format 2 adds posteriors, and everything else is still written as format 1.
 VERSION = 2
-#: As read from a file, so its values are unchecked.
+#: A saved model or fit, or a part of one. It is read from a file, so its values are unchecked.
 State: TypeAlias = dict[str, Any]
 
+#: This and the next three name the attributes that are saved of studies, a design, a fit by maximum
+#: likelihood, and a posterior's sample.
 _STUDIES = ("frame", "labels", "endog", "endog_names", "cohort", "groups", "within", "notes")
 _DESIGN = ("matrix", "names", "terms", "rows")
 _FIT = (
@@ -39,14 +41,17 @@ _SAMPLE = ("draws", "ess", "narrower", "tail", "heaviest", "quadrature", "evalua
 
 
 def _fields(source: object, names: tuple[str, ...]) -> State:
+    """Return the attributes ``names`` of ``source``, encoded as built-in types."""
     return {name: encode(getattr(source, name)) for name in names}
 
 
 def _values(state: State, names: tuple[str, ...]) -> State:
+    """Return the entries ``names`` of ``state``, decoded."""
     return {name: decode(state[name]) for name in names}
 
 
 def _posterior_state(fit: Posterior) -> State:
+    """Return a posterior's draws, diagnostics, priors, seed and notes, as built-in types."""
     options = fit.options
     return _fields(fit.found, _SAMPLE) | {
         "priors": encode(options.priors.to_dict()),
@@ -56,12 +61,14 @@ def _posterior_state(fit: Posterior) -> State:
 
 
 def _restore_posterior(model: Model, state: State) -> Posterior:
-    found = Sample(**_values(state, _SAMPLE))
-    options = BayesOptions(Priors.of(decode(state["priors"])), len(found.draws), state["seed"])
-    return Posterior.of(with_priors(model), found, options).with_notes(state["notes"])
+    """Return the posterior of ``model`` that ``_posterior_state`` saved."""
+    sample = Sample(**_values(state, _SAMPLE))
+    options = BayesOptions(Priors.of(decode(state["priors"])), len(sample.draws), state["seed"])
+    return Posterior.of(with_priors(model), sample, options).with_notes(state["notes"])
 
 
 def state_of(model: Answers, fit: Estimates | None) -> State:
+    """Return all that is saved of ``model``, and of its ``fit`` if one is given."""
     designs = []
     for margin, design in model._studies.designs.items():
         state: State = {"margin": margin, "formula": None, **_fields(design, _DESIGN)}
@@ -128,5 +135,7 @@ _restore.__module__ = __name__.partition(".")[0]
 
 
 def reduced(model: Answers, fit: Estimates | None) -> tuple[object, ...]:
-    """What ``pickle`` stores."""
+    """Return what ``pickle`` stores: the function that restores a model or fit, and its
+    argument.
+    """
     return _restore, (state_of(model, fit),)

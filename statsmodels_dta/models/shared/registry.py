@@ -13,7 +13,10 @@ MODELS: dict[str, type[Any]] = {}
 
 
 def register(name: str) -> Callable[[Model], Model]:
-    """List a model. Saved files hold its class's name, so that must never change."""
+    """Return a class decorator that lists a model under ``name``.
+
+    Saved files hold the name of the model's class, so that must never change.
+    """
 
     def add(model: Model) -> Model:
         MODELS[name], MODEL_NAMES[model.__name__] = model, name
@@ -23,5 +26,5 @@ def register(name: str) -> Callable[[Model], Model]:
 
 
 def saved_name(model: object) -> str:
-    """The name of the registered class that a model is, or is derived from."""
+    """Return the name of the registered class that ``model`` belongs to, perhaps by a subclass."""
     return next(cls.__name__ for cls in type(model).__mro__ if cls in MODELS.values())

@@ -1,4 +1,15 @@
-"""How studies vary when they have several tables, or a covariance for each level of a column."""
+"""How studies vary when they have several tables, or a covariance for each level of a column.
+
+Such a model has several covariance matrices, or *layers*. Each is labelled by a *level*: "" for the
+studies' effects and "table" for the tables', followed by a tag such as "[PCR]" if it serves one
+value of ``variance_by``. A *margin* is one outcome of a model, such as sensitivity. A *block* is
+the set of coefficients of one regression. A *stratum* is one source of information on a block, with
+its own degrees of freedom.
+
+``params`` holds the parameters as they are reported, and ``x`` the *working* parameters, in which
+the likelihood is maximised. ``matrices`` holds the covariates of some points, as a matrix for each
+design with a row for each point.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,12 +24,16 @@ from ...fitting.problem import Layer, Matrices, Problem, Sampling, Stratum, Vari
 from ...messages import Message, Model, Remedy
 from ...numerics import jet
 
-#: The level at which tables are said to differ within studies.
+#: The significance level at which a study's tables are said to differ, on all margins together.
 _TESTED = 0.05
+#: The p-value of one margin alone is multiplied by this, so that it is tested at 1%.
+_ALONE = 5
+#: Information within studies that is below this, for each patient, is an error of rounding.
+_NO_INFORMATION = 1e-10
 
 
 def is_of_tables(level: str) -> bool:
-    """Whether a parameter's level is of the tables' effects, and not of the studies'."""
+    """Return whether a parameter's ``level`` is of the tables' effects, and not of the studies'."""
     return level.startswith("table")
 
 
@@ -26,7 +41,11 @@ class VariationByLevel(Variation):
     """Each level of ``variance_by``, if that is given, has variance parameters of its own."""
 
     def weights(self, matrices: Matrices) -> dict[str, Value]:
-        """The weight of each covariance at some points."""
+        """Return the weight of each covariance at some points, by its level.
+
+        A covariance that all rows share has the weight 1. Any other has 1 at the points of its own
+        level and 0 elsewhere, or a fraction at a point that averages over levels.
+        """
         weights: dict[str, Value] = dict.fromkeys((p.level for p in self.problem.extra), 1.0)
         for level in weights:
             if "[" in level:
@@ -36,6 +55,7 @@ class VariationByLevel(Variation):
 
     @cached_property
     def levels(self) -> VarianceLevels:
+        """The levels of ``variance_by``, and the covariance that each takes."""
         return VarianceLevels.of(self.problem.studies)
 
     def peers(self, point: Matrices) -> Mask:
@@ -46,9 +66,10 @@ class VariationByLevel(Variation):
 
 
 class LayeredVariation(VariationByLevel):
-    """A new table's covariance is a weighted sum of the model's."""
+    """Variation in which a new table's covariance is a weighted sum of the model's covariances."""
 
     def layer(self, params: Sequence[Value], level: str, first: str, second: str) -> Value:
+        """Return the covariance of the margins ``first`` and ``second`` in the layer ``level``."""
         one, other = (self.problem.find("tau", margin, level=level) for margin in (first, second))
         rho = self.problem.find("rho", first, second, level=level)
         if one is None or other is None or (rho is None and first != second):
@@ -67,7 +88,7 @@ class LayeredVariation(VariationByLevel):
         ]
 
     def by_row(self, x: Array, margin: str, of_tables: bool) -> Array:
-        """By row: the variance of its table's effect, or of its study's."""
+        """Return, for each row, the variance of its table's effect, or else that of its study's."""
         variance = np.zeros(len(self.problem.studies))
         for layer in self.layers(self.problem.report(x), margin):
             if layer.of_tables == of_tables:
@@ -96,6 +117,8 @@ class LayeredVariation(VariationByLevel):
 
 
 class LayeredSampling(Sampling):
+    """The information that rows supply when they share studies, or differ in their variances."""
+
     variation: LayeredVariation
 
     def table_precision(self, x: Array, margin: str) -> Array:
@@ -103,7 +126,12 @@ class LayeredSampling(Sampling):
         return precision / (1 + precision * self.variation.by_row(x, margin, of_tables=True))
 
     def within_studies(self, x: Array, margin: str, columns: Array) -> tuple[Array, Array, Array]:
-        """Each study's precision and weighted mean of some columns, and the rows' scaled rest."""
+        """Split some ``columns``, which have a row for each table, into means and deviations by
+        study.
+
+        Return each study's total precision, its means weighted by precision, and each row's
+        deviations from its study's means, multiplied by the root of its precision.
+        """
         codes, precision = self.problem.studies.codes, self.table_precision(x, margin)
         total = np.bincount(codes, precision)
         sums = np.column_stack([np.bincount(codes, precision * column) for column in columns.T])
@@ -111,13 +139,19 @@ class LayeredSampling(Sampling):
         return total, means, np.sqrt(precision)[:, None] * (columns - means[codes])
 
     def design(self, margin: str) -> Array:
+        """Return a margin's design matrix in the working coefficients, with a row for each
+        table.
+        """
         j = self.problem.likelihood.margins.index(margin)
         return self.problem.likelihood.design[:, j, self.problem.likelihood.slices[j]]
 
     def strata(self, x: Array, block: str) -> dict[str, Stratum]:
+        """Return a stratum for the studies of each level, and one for any further tables within
+        them.
+        """
         studies, params = self.problem.studies, list(self.problem.report(x))
         total, means, rest = self.within_studies(x, block, self.design(block))
-        found = {}
+        strata = {}
         for level, weight in (
             self.variation.weights(self.problem.matrices)
             if VARIANCE in studies.designs
@@ -127,13 +161,15 @@ class LayeredSampling(Sampling):
             precision = (
                 member * total / (1 + total * self.variation.layer(params, level, block, block))
             )
-            found[level] = Stratum(int(member.sum()), (means.T * precision) @ means)
+            strata[level] = Stratum(int(member.sum()), (means.T * precision) @ means)
         if further := int(studies.informs(block).sum()) - studies.count(block):
-            found["table"] = Stratum(further, rest.T @ rest)
-        return found
+            strata["table"] = Stratum(further, rest.T @ rest)
+        return strata
 
 
 class LayeredProblem(Problem):
+    """The studies, likelihood and parameters of a model with repeated tables or ``variance_by``."""
+
     @cached_property
     def variation(self) -> LayeredVariation:
         return LayeredVariation(self)
@@ -143,10 +179,17 @@ class LayeredProblem(Problem):
         return LayeredSampling(self, self.variation)
 
     def contains(self, other: Problem) -> bool:
+        """Return whether ``other`` has this link, and only random effects that this model has.
+
+        A covariance that is common to all levels is a special case of a covariance for each.
+        """
+
         def layers(problem: Problem) -> set[tuple[str, tuple[str, ...], str]]:
             # Where every row is a study, its one effect is a table's.
-            own = "table" if self.studies.has_repeats and not problem.studies.has_repeats else ""
-            return {(p.kind, p.margins, p.level or own) for p in problem.extra}
+            unlabelled = (
+                "table" if self.studies.has_repeats and not problem.studies.has_repeats else ""
+            )
+            return {(p.kind, p.margins, p.level or unlabelled) for p in problem.extra}
 
         if type(other) is not Problem and not isinstance(other, LayeredProblem):
             return False
@@ -159,6 +202,7 @@ class LayeredProblem(Problem):
         )
 
     def remarks(self, x: Array) -> list[str]:
+        """Return a note if a study's tables are assumed to share their random effects."""
         assumption = Message(
             "A study's tables share its random effects, so the difference between two "
             "tests is taken to be the same in every study. If it is not, comparisons are "
@@ -168,13 +212,20 @@ class LayeredProblem(Problem):
         return [assumption] if self.variation.shares_effects and self.extra else []
 
     def cautions(self, x: Array) -> list[str]:
-        found = self._disagreement(x)
+        """Return cautions if tables that share effects disagree, or if a level borrows a
+        covariance.
+        """
+        messages = self._disagreement(x)
         if VARIANCE in self.studies.designs and self.variation.levels.borrowers:
-            found.append(self.variation.levels.borrowing())
-        return found
+            messages.append(self.variation.levels.borrowing())
+        return messages
 
     def _disagreement(self, x: Array) -> list[str]:
-        """Cochran's test that tables agree within studies, given the covariates."""
+        """Return a caution if Cochran's test finds that tables with the same random effects differ.
+
+        The statistic is the weighted sum of squares of the linearised observations within studies,
+        less the part that the covariates explain.
+        """
         if not self.variation.shares_effects or not self.likelihood.extra:
             return []
         tests = []
@@ -189,13 +240,13 @@ class LayeredProblem(Problem):
                 x, margin, np.column_stack([working, self.sampling.design(margin)])
             )[2]
             values, vectors = np.linalg.eigh(rest[:, 1:].T @ rest[:, 1:])
-            kept = values > 1e-10 * n.sum()
+            kept = values > _NO_INFORMATION * n.sum()
             explained = ((rest[:, 0] @ rest[:, 1:] @ vectors[:, kept]) ** 2 / values[kept]).sum()
             df = (n > 0).sum() - self.studies.count(margin) - kept.sum()
             if df > 0:
                 tests.append((rest[:, 0] @ rest[:, 0] - explained, df))
-        # Together, or either margin by itself.
-        pvalues = [5 * special.chdtrc(df, statistic) for statistic, df in tests]
+        # Each margin is tested by itself, and then all are tested together.
+        pvalues = [_ALONE * special.chdtrc(df, statistic) for statistic, df in tests]
         pvalues += [special.chdtrc(*np.sum(tests, 0)[::-1])] if tests else []
         if min(pvalues, default=1.0) >= _TESTED:
             return []

@@ -1,4 +1,10 @@
-"""Several thresholds per study: a location and a scale for the diseased and for the healthy."""
+"""Several thresholds per study: a location and a scale for the diseased and for the healthy.
+
+The model is given under "ThresholdGLMM" in ``docs/threshold.md``. A *block* is the set of
+coefficients of one regression. The blocks are the two locations, the two log scales and any Box-Cox
+power. A *fallback* is a simpler model, which is tried when a subgroup has too few studies for this
+one.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +40,10 @@ _FEWEST, _FEWEST_WITH_SEVERAL = 5, 3
 
 
 def _check(studies: Studies, transform: str, random: str) -> str:
-    """Returns the reason, if the studies are enough only for a posterior."""
+    """Raise an error if the studies cannot support this ``transform`` and these ``random`` effects.
+
+    Return the reason if they are enough for a posterior but not for a maximum, and otherwise "".
+    """
     levels, name = threshold_counts.cutoffs(studies), threshold_counts.cutoff_name(studies)
     for i in np.flatnonzero(levels <= 0).tolist() if transform != "identity" else []:
         raise DataError(
@@ -72,7 +81,8 @@ def _check(studies: Studies, transform: str, random: str) -> str:
     return too_few
 
 
-Own = TypeVar("Own")
+#: One block's covariates, as a table or as a formula.
+Regressors = TypeVar("Regressors")
 Direction: TypeAlias = Literal["high", "low"]
 
 Transform: TypeAlias = Literal["log", "identity", "boxcox"]
@@ -154,14 +164,16 @@ class ThresholdGLMM(CountModel):
         check_choice("positive", positive, _DIRECTIONS)
         check_choice("transform", transform, TRANSFORMS)
         check_choice("random", random, _RANDOM)
-        function = get_link(link)
+        link_function = get_link(link)
         if isinstance(endog, Studies):
             studies = endog
         else:
             given = {"diseased": exog_diseased, "healthy": exog_healthy}
-            own = list(tables.own_or_shared(exog, given).values())
+            location_exog = list(tables.own_or_shared(exog, given).values())
             layout = self._layout(threshold, groups, study, missing)
-            studies = tables.from_arrays(endog, self._blocks(own, None, transform), layout)
+            studies = tables.from_arrays(
+                endog, self._blocks(location_exog, None, transform), layout
+            )
         if transform != "identity":
             studies = threshold_counts.on_positive_scale(studies, _DIRECTIONS[positive])
         studies = threshold_counts.consistent(studies, _DIRECTIONS[positive], missing)
@@ -175,7 +187,7 @@ class ThresholdGLMM(CountModel):
             *threshold_counts.negatives(studies),
             studies.codes,
             Axis(transform, _DIRECTIONS[positive], float(middle)),
-            function,
+            link_function,
             random != "location",
         )
         options: dict[str, object] = {
@@ -183,11 +195,11 @@ class ThresholdGLMM(CountModel):
             "transform": transform,
             "random": random,
         }
-        options |= {"link": function.name, "threshold": threshold_counts.cutoff_name(studies)}
+        options |= {"link": link_function.name, "threshold": threshold_counts.cutoff_name(studies)}
         title = "Threshold GLMM, common scales" if random == "location" else "Threshold GLMM"
         super().__init__(
             ThresholdProblem(
-                studies, likelihood, likelihood.extra, FULL, function, too_few=too_few
+                studies, likelihood, likelihood.extra, FULL, link_function, too_few=too_few
             ),
             options,
             title,
@@ -215,9 +227,9 @@ class ThresholdGLMM(CountModel):
         **unknown: object,
     ) -> ThresholdGLMM:
         cls._refuse_in_formula(unknown)
-        own = cls._blocks([diseased_formula, healthy_formula], "1", transform)
+        block_formulas = cls._blocks([diseased_formula, healthy_formula], "1", transform)
         layout = replace(cls._layout(threshold, groups, study, missing), subset=subset)
-        studies = tables.from_formula(formula, own, data, caller_scope(eval_env), layout)
+        studies = tables.from_formula(formula, block_formulas, data, caller_scope(eval_env), layout)
         options = {
             "positive": positive,
             "transform": transform,
@@ -228,8 +240,12 @@ class ThresholdGLMM(CountModel):
         return cls._of(studies, options | unknown)._from(formula)
 
     @staticmethod
-    def _blocks(locations: list[Own], constant: Own, transform: str) -> dict[str, Own]:
-        """The two locations' covariates, then a constant for each scale and for any power."""
+    def _blocks(
+        locations: list[Regressors], constant: Regressors, transform: str
+    ) -> dict[str, Regressors]:
+        """Return each block's covariates: the ``locations``, then ``constant`` for each other
+        block.
+        """
         count = 3 if transform == "boxcox" else 2
         return dict(zip(BLOCKS, locations + [constant] * count, strict=False))
 
@@ -237,6 +253,9 @@ class ThresholdGLMM(CountModel):
     def _layout(
         threshold: Column | None, groups: Column | None, study: Column | None, missing: str
     ) -> tables.Layout:
+        """Return how to read the table. By default, labels name the studies and a header the
+        thresholds.
+        """
         return tables.Layout(
             study,
             missing,
@@ -245,12 +264,15 @@ class ThresholdGLMM(CountModel):
         )
 
     def _curve_source(self, cite: Cite) -> str:
+        """Return no citation, since the curve is modelled and not derived from another model."""
         return ""
 
     def _coefficients_title(self, fit: Estimates) -> str:
+        """Return a title that names no link, since the coefficients are on the result's scale."""
         return "Coefficients"
 
     def _add_to_accuracy(self, document: Document, fit: Estimates, alpha: float) -> None:
+        """Add to a report the best threshold, and the accuracy along the thresholds."""
         from ...manuscript.parts.shared_blocks import add_thresholds
 
         document.table(optimum_table(fit, alpha))
