@@ -18,6 +18,7 @@ from .printing import show
 
 
 def _serve(arguments: Namespace) -> None:
+    """Run the command ``app``, after checking that the packages that it needs are installed."""
     for module in ("shiny", "matplotlib", "jinja2", "docx", "openpyxl", "tomlkit"):
         require(module, "app")
     from ..app.serve import serve
@@ -26,6 +27,11 @@ def _serve(arguments: Namespace) -> None:
 
 
 def _analyse(arguments: Namespace, typed: str, reader: Reader) -> int:
+    """Run any command but ``app``, print its warnings, and return the exit status.
+
+    ``typed`` is the whole command as text, and ``reader`` words messages in terms of its flags. The
+    status is 0, or 3 if there was no convergence.
+    """
     import pandas as pd
 
     from .loading import Run
@@ -47,7 +53,13 @@ def _analyse(arguments: Namespace, typed: str, reader: Reader) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None and sys.argv[1:2] != ["app"]:  # a server runs for hours
+    """Run the command in ``argv``, or else the process's arguments, and return the exit status.
+
+    The status is 0 for success, 1 for a bug, 2 for a problem with the input or options, 3 for no
+    convergence, and 130 for an interruption.
+    """
+    # The app's server runs for hours, so it keeps the usual garbage collection.
+    if argv is None and sys.argv[1:2] != ["app"]:
         take_over()
     argv, reader = list(sys.argv[1:] if argv is None else argv), Reader()
     if argv and not argv[0].startswith("-"):
@@ -59,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0
         reader = reader_of(arguments.command)
         return _analyse(arguments, " ".join(map(quoted, ["statsmodels-dta", *argv])), reader)
-    except BrokenPipeError:  # the reader, such as head, has all that it wants
+    except BrokenPipeError:  # the next program in a pipe, such as head, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:

@@ -1,4 +1,7 @@
-"""The commands that fit one model: fit and report."""
+"""Run ``fit`` and ``report``, the commands that fit one model.
+
+``arguments`` holds the parsed flags. Most flags are attributes of it only if they were typed.
+"""
 
 import json
 import os
@@ -29,7 +32,7 @@ from . import fit_flags, options
 from .loading import Loaded, Run, given_flags, load_table, priors_of
 from .printing import show
 
-#: Flags that choose a model, if none is named.
+#: The model that each of these flags implies, if ``--model`` is not given.
 _IMPLIED = {
     "threshold": "threshold",
     "reference": "latent-class",
@@ -44,6 +47,7 @@ _IMPLIED = {
 
 
 def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
+    """Return the typed options of the model named ``model``, and refuse those of other models."""
     flags = MODELS[model]._flags
     for name in sorted((fit_flags.MODEL.keys() & vars(arguments).keys()) - flags.keys()):
         takers = [other for other, cls in MODELS.items() if name in cls._flags]
@@ -55,7 +59,11 @@ def _model_options(arguments: Namespace, model: str) -> dict[str, Any]:
 
 
 def _method(arguments: Namespace) -> Method:
-    """Any flag of the posterior chooses it."""
+    """Return the options of the fit, after refusing flags that conflict.
+
+    They are those of a posterior if any of its flags was typed, and otherwise of maximum
+    likelihood.
+    """
     given, resampling = (
         given_flags(arguments, fit_flags.FIT),
         given_flags(arguments, fit_flags.BOOTSTRAP),
@@ -85,6 +93,9 @@ def _method(arguments: Namespace) -> Method:
 
 
 def _output(arguments: Namespace) -> str | None:
+    """Return the path given with ``-o``, if any, after checking that it is writable and is no
+    input.
+    """
     output = arguments.output and os.path.expanduser(arguments.output)
     if output:
         check_file(output)
@@ -97,11 +108,16 @@ def _output(arguments: Namespace) -> str | None:
 
 
 def _fit(arguments: Namespace, formula: str) -> tuple[Loaded, DTAResults]:
+    """Read the table, fit ``formula`` to it, and return what was read with the results.
+
+    The model is the one named by ``--model``, or implied by another flag, or else usual for the
+    table.
+    """
     method = _method(arguments)
     implied = (model for keyword, model in _IMPLIED.items() if hasattr(arguments, keyword))
     name = arguments.model or next(implied, None)
-    counts = name is None or issubclass(MODELS[name], CountModel)
-    loaded = load_table(arguments, formula, counts, [AREA] if name == "auc" else [])
+    has_counts = name is None or issubclass(MODELS[name], CountModel)
+    loaded = load_table(arguments, formula, has_counts, [AREA] if name == "auc" else [])
     model, notes = (MODELS[name], []) if name else usual_model(loaded.table.frame)
     model_options = _model_options(arguments, MODEL_NAMES[model.__name__])
     if name is None and model is HybridGLMM and isinstance(method, BayesOptions):
@@ -113,12 +129,16 @@ def _fit(arguments: Namespace, formula: str) -> tuple[Loaded, DTAResults]:
 
 
 def _encoded(text: str, form: str) -> bytes:
+    """Return the bytes of a file that holds ``text`` in the format ``form``."""
     return csv_bytes(f"{text}\n") if form == "csv" else f"{text}\n".encode()
 
 
 class _OneFit(Run):
+    """One run of ``fit`` or ``report``."""
+
     @property
     def formulas(self) -> list[str]:
+        """The formulas that were typed, or else the formula with no covariates."""
         return self.arguments.formula or ["~ 1"]
 
     def report(self) -> bool:
@@ -159,7 +179,7 @@ class _OneFit(Run):
         return results.converged
 
     def _table(self) -> bool:
-        """Print or write the formulas' fits side by side."""
+        """Print or write the formulas' fits side by side, and return whether they all converged."""
         arguments, output = self.arguments, _output(self.arguments)
         named = format_of(output)
         form = (
@@ -187,15 +207,20 @@ class _OneFit(Run):
         return all(results.converged for results in fits)
 
     def _pooling_note(self, results: DTAResults) -> str:
+        """Return a caution if the fit pools rows that seem to belong apart, and otherwise ""."""
         return self.reader.read(ignored_structure(results.model._studies))
 
     def _write(self, output: str, content: bytes, results: DTAResults) -> None:
+        """Write ``content`` to the file ``output``, and say so, after any caution about pooling."""
         write_whole(output, content)
         if note := self._pooling_note(results):
             show(f"Note: {note}")
         show(f"Wrote {output}")
 
     def _summary(self, results: DTAResults, form: str) -> str:
+        """Return the summary of ``results`` in the format ``form``, with notes worded for this
+        command.
+        """
         alpha, prevalence = self.arguments.alpha, self.arguments.prevalence
         notes = [self.reader.read(note) for note in results.notes]
         if form == "json":
@@ -212,7 +237,7 @@ class _OneFit(Run):
 
 
 def one_fit(run: Run) -> bool:
-    """Whether the fit converged."""
+    """Run ``fit`` or ``report``, and return whether the fit converged."""
     job = _OneFit(**vars(run))
     with one_thread():
         return job.report() if run.arguments.command == "report" else job.fit()

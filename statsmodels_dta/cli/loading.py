@@ -1,4 +1,4 @@
-"""From the flags to a table, with the record of where it came from."""
+"""Read the table that the flags name, and record where it came from."""
 
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
@@ -30,7 +30,19 @@ from . import options
 
 @dataclass(frozen=True)
 class Run:
-    """One use of a command. ``notices`` fills with its warnings."""
+    """One use of a command.
+
+    Attributes
+    ----------
+    arguments
+        The parsed flags.
+    typed
+        The whole command, as text.
+    reader
+        The object that words messages in terms of this command's flags.
+    notices
+        The warnings so far. The list grows as the command runs.
+    """
 
     arguments: Namespace
     typed: str
@@ -38,12 +50,25 @@ class Run:
     notices: list[Notice]
 
     def messages(self) -> list[str]:
+        """Return the distinct messages of the warnings so far, in order."""
         return list(dict.fromkeys(notice.message for notice in self.notices))
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """``data`` is everything that was read, and ``notes`` say why ``table`` has less."""
+    """A table that has been read for a command.
+
+    Attributes
+    ----------
+    data
+        Everything that was read.
+    table
+        The rows to analyse.
+    source
+        Labelled facts about where the data came from, for a report.
+    notes
+        The notes made while choosing and checking the rows, such as why any were left out.
+    """
 
     data: pd.DataFrame
     table: Table
@@ -52,7 +77,10 @@ class Loaded:
 
 
 def given_flags(arguments: Namespace, flags: Mapping[str, Flag]) -> dict[str, Any]:
-    """The keywords of the flags that were typed. Their values are whatever each flag makes."""
+    """Return the value of each of ``flags`` that was typed, by its keyword.
+
+    A flag that takes several words has them combined by its ``gather`` function.
+    """
     given = {}
     for name, offer in flags.items():
         if hasattr(arguments, name):
@@ -62,11 +90,13 @@ def given_flags(arguments: Namespace, flags: Mapping[str, Flag]) -> dict[str, An
 
 
 def priors_of(arguments: Namespace) -> Priors:
+    """Return the priors that the flags describe, which are the defaults if none was typed."""
     given = given_flags(arguments, options.PRIORS)
     return Priors.of(given.pop("priors", {}) | given)
 
 
 def _source(arguments: Namespace) -> Source:
+    """Return the example or the files that the command names. A project file is refused."""
     if arguments.example is not None:
         return example_source(arguments.example)
     if any(map(is_project, arguments.file)):
@@ -77,14 +107,21 @@ def _source(arguments: Namespace) -> Source:
 
 
 def _as_for_one_model(table: Table, options: Options) -> Table:
-    """One model needs no roles for the other columns, only what they say against the rows."""
+    """Check the table's other columns for doubts about its rows.
+
+    A single model needs no roles, such as test or subgroup, for those columns.
+    """
     return through(OF_COLUMNS, table, options)
 
 
 def load_table(
     arguments: Namespace, formula: str = "~ 1", counts: bool = True, usual: Sequence[str] = ()
 ) -> Loaded:
-    """A model that has no ``counts`` may have ``usual`` outcomes."""
+    """Read the command's files, and return the rows to which ``formula`` is to be fitted.
+
+    ``counts`` is False for a model of effect sizes. Its outcomes are the columns on the formula's
+    left side, or else those in ``usual``.
+    """
     reading = given_flags(arguments, options.READING)
     left, study = outcome_names(formula) or usual, getattr(arguments, "study", None)
     if not counts and not left:

@@ -1,4 +1,8 @@
-"""The commands, and the parser of their flags."""
+"""Build the parser of the commands and their flags.
+
+Flags that are declared as ``Flag`` objects have no default, so the parsed arguments have them only
+if they were typed.
+"""
 
 import argparse
 import os
@@ -12,6 +16,7 @@ from ..messages import CommandReader, flag
 from ..options import FIGURE_FORMATS
 from .options import ANALYSES, FORMATS, MANUSCRIPT, PRIORS, READING, ROLES
 
+#: What each command does, as its help says.
 _JOBS = {
     "review": "analyse a whole review, and write a folder to submit",
     "check": "show how review would read a table, and fit nothing",
@@ -19,17 +24,23 @@ _JOBS = {
     "fit": "fit one model and print its summary, or a table of several formulas",
     "app": "do a whole review in your browser, with no flags",
 }
+#: The default output of each command that has one.
 _OUTPUTS = {"review": "review", "report": "report.html"}
 
 
 class _Offer(NamedTuple):
-    """A command's flags under their headings, and what its ``--model`` takes."""
+    """The options that one command accepts."""
 
+    #: The command's flags by keyword, under their headings in the help.
     groups: Mapping[str, Mapping[str, Flag]]
+    #: The names that its ``--model`` takes.
     models: Collection[str]
 
 
 def _offer(command: str) -> _Offer:
+    """Return the options of ``command``. The models are imported only for ``fit`` and
+    ``report``.
+    """
     reading = {"reading the file": READING}
     if command in ("review", "check"):
         groups = {"the columns": ROLES, "the analyses": ANALYSES, "the manuscript": MANUSCRIPT}
@@ -64,6 +75,8 @@ exit status: 0 done; 1 a bug; 2 a problem with the input or options; 3 no conver
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that ends its help with examples, and accepts no abbreviated flags."""
+
     def __init__(self, prog: str, description: str, usage: str | None = None, **_: object) -> None:
         super().__init__(
             prog,
@@ -75,10 +88,12 @@ class _Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
+        """Exit with status 2 after one line of error, in place of argparse's whole usage."""
         self.exit(2, f"error: {message} (see {self.prog} --help)\n")
 
 
 def _add_input(command: argparse.ArgumentParser) -> None:
+    """Add the arguments that name the data, and those that choose its rows."""
     source = command.add_mutually_exclusive_group()
     source.add_argument(
         "file",
@@ -100,6 +115,7 @@ def _add_input(command: argparse.ArgumentParser) -> None:
 
 
 def _add_output(command: argparse.ArgumentParser, name: str, default: str | None) -> None:
+    """Add the flags of the command ``name`` that control its output, whose path is ``default``."""
     output = command.add_argument_group("output")
     where = "not used; check prints" if name == "check" else f"default: {default or 'print it'}"
     output.add_argument("-o", "--output", metavar="PATH", default=default, help=where)
@@ -135,6 +151,7 @@ def _add_output(command: argparse.ArgumentParser, name: str, default: str | None
 
 
 def _add_flag(group: "argparse._ArgumentGroup", keyword: str, offer: Flag) -> None:
+    """Add to ``group`` the flag that sets ``keyword``, as ``offer`` declares it."""
     name, absent = flag(keyword), argparse.SUPPRESS
     if offer.action in ("store_true", argparse.BooleanOptionalAction):
         group.add_argument(name, action=offer.action, default=absent, help=offer.help)
@@ -153,6 +170,7 @@ def _add_flag(group: "argparse._ArgumentGroup", keyword: str, offer: Flag) -> No
 
 
 def _add_app(command: argparse.ArgumentParser) -> None:
+    """Add the arguments of the command ``app``."""
     command.add_argument(
         "file",
         nargs="*",
@@ -164,6 +182,7 @@ def _add_app(command: argparse.ArgumentParser) -> None:
 
 
 def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
+    """Add all the arguments of the command ``name``, which is any command but ``app``."""
     groups, models = _offer(name)
     command.usage = "%(prog)s (FILE | --example NAME) [options]"
     _add_input(command)
@@ -186,7 +205,11 @@ def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
 
 
 def build_parser(words: Collection[str]) -> argparse.ArgumentParser:
-    """Only the first command among the words is given its flags."""
+    """Return the parser for a command line that consists of ``words``.
+
+    Of the commands that analyse data, only the first that is named in ``words`` is given its flags,
+    since some are slow to load.
+    """
     parser = _Parser("statsmodels-dta", description="Meta-analysis of diagnostic test accuracy.")
     parser.add_argument("--version", action="version", version=__version__)
     parsers = parser.add_subparsers(dest="command", required=True)
@@ -201,7 +224,12 @@ def build_parser(words: Collection[str]) -> argparse.ArgumentParser:
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
-    """Read a command. Its files may follow --test or --comparator, which take several words."""
+    """Return the parsed arguments of the command line ``words``.
+
+    ``--test`` and ``--comparator`` take several words, so they swallow any files that follow them.
+    If no data were named otherwise, those of their later words that exist as paths are taken as the
+    files.
+    """
     parser = build_parser(words)
     arguments = parser.parse_args(words)
     if arguments.command == "app" or arguments.file or arguments.example:
@@ -217,7 +245,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def reader_of(name: str) -> CommandReader:
-    """Words messages for one command, so that it advises no flag that it would refuse."""
+    """Return the object that words messages for the command ``name``.
+
+    It advises no flag that this command would refuse.
+    """
     groups, models = _offer(name)
     keywords = {keyword for flags in groups.values() for keyword in flags}
     keywords |= {"where", "exclude", "alpha", "prevalence", "model"}

@@ -10,22 +10,29 @@ _SPELT = {"−": "-", "–": "-", "≥": ">=", "≤": "<=", "∞": "inf", "×": 
 
 
 def _lacking(text: str, stream: TextIO) -> list[str]:
+    """Return the distinct characters of ``text`` that the encoding of ``stream`` cannot hold."""
     encoding = stream.encoding or "utf-8"
     return [c for c in dict.fromkeys(text) if not c.encode(encoding, "ignore")]
 
 
 def show(text: str, stream: TextIO | None = None) -> None:
-    """Any character that had to be replaced is named on standard error."""
+    """Print ``text`` to ``stream``, or by default to standard output.
+
+    A character that the encoding lacks is replaced by an ASCII form, and a warning on standard
+    error says so.
+    """
     stream = stream or sys.stdout
     lacking = _lacking(text, stream)
     replacements = {c: _SPELT.get(c, f"[U+{ord(c):04X}]") for c in lacking}
     with line_cleared():
         print(text.translate(str.maketrans(replacements)), file=stream, flush=True)
     if lacking and stream is not sys.stderr:
-        told = ", ".join(f"U+{ord(c):04X} as {new}" for c, new in list(replacements.items())[:5])
+        examples = ", ".join(
+            f"U+{ord(c):04X} as {new}" for c, new in list(replacements.items())[:5]
+        )
         print(
             f"warning: The output's encoding, {stream.encoding}, lacks some characters, so they "
-            f"were printed in another form ({told}). Files written with -o keep them, and so does "
-            "setting the environment variable PYTHONUTF8 to 1.",
+            f"were printed in another form ({examples}). Files written with -o keep them, and so "
+            "does setting the environment variable PYTHONUTF8 to 1.",
             file=sys.stderr,
         )

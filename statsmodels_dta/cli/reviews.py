@@ -1,4 +1,9 @@
-"""The commands that take a whole review: check and review."""
+"""Run ``check`` and ``review``, the commands that take a whole review.
+
+A *project* holds a review's files and its *choices*, which are the keywords of ``Review``. A
+*recipe* is a project with its files read. A review's *questions* are parts of it that are analysed
+separately. A *gap* is a place in the manuscript that the authors must write.
+"""
 
 from argparse import Namespace
 from pathlib import Path
@@ -20,7 +25,10 @@ from .printing import show
 
 
 def _choices(arguments: Namespace, is_divided: bool = False) -> Json:
-    """Return the choices that were typed. ``is_divided`` says that a project has questions."""
+    """Return the choices that were typed, after checking them.
+
+    ``is_divided`` says that the project is already divided into questions.
+    """
     given = given_flags(
         arguments, options.READING | options.ROLES | options.ANALYSES | options.MANUSCRIPT
     )
@@ -41,6 +49,10 @@ def _choices(arguments: Namespace, is_divided: bool = False) -> Json:
 
 
 def _project(arguments: Namespace) -> Project:
+    """Return the project that the command describes.
+
+    If the command names a project file, any typed flags replace that project's choices.
+    """
     files = arguments.file
     if not any(map(is_project, files)):
         return Project(files, example=arguments.example, **_choices(arguments))
@@ -56,21 +68,27 @@ def _project(arguments: Namespace) -> Project:
 
 
 def _text_to_edit(project: Project, folder: Path) -> Path:
-    """Return the authors' own file, or the folder's if theirs is in a zip or they have none."""
+    """Return the file in which the authors should fill the gaps.
+
+    It is their own file of text, or the file in ``folder`` if theirs is in a zip or they have none.
+    """
     given = Path(project.choices.get("text", ""))
     return given if given.is_file() else folder / TEXT_FILE
 
 
 def review(run: Run) -> bool:
-    """Say how the table was read, and write any folder. False if no test could be fitted."""
+    """Run ``check`` or ``review``: say how the table was read, and for ``review`` write the folder.
+
+    Return False if ``review`` could fit no test, and otherwise True.
+    """
     arguments, project = run.arguments, _project(run.arguments)
-    recipe, typed = recipe_now(project), len(run.notices)
+    recipe, n_flag_warnings = recipe_now(project), len(run.notices)
     if arguments.command == "review":
         check_destination(arguments.output, recipe)
     plan, check = recipe.understand()
     show(check.summary(run.reader.read))
     if arguments.command == "check":
-        del run.notices[typed:]  # the summary has them all
+        del run.notices[n_flag_warnings:]  # the summary has them all
     if arguments.save:
         project.save(arguments.save)
         show(f"\nSaved the choices in {arguments.save}.")

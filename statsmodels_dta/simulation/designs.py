@@ -1,7 +1,8 @@
-"""Seeded generators of reviews, after the papers' simulation studies.
+"""Generate reviews from a seed, after the simulation studies of the models' source papers.
 
-A design has ``sample(seed)``, which gives a table of studies, and ``truth``, which maps each
-estimand to its true value. An estimand is a row of ``accuracy()`` or a ``t_test`` expression.
+A *design* has ``sample(seed)``, which gives a table of studies, and ``truth``, which maps each
+estimand to its true value. An *estimand* is a row of ``accuracy()`` or a ``t_test`` expression. A
+*margin* is prevalence, sensitivity or specificity.
 """
 
 from __future__ import annotations
@@ -23,26 +24,36 @@ from ..likelihoods.copula.families import COPULAS
 def counts_table(
     tp: Array, diseased: Array, tn: Array, healthy: Array, **more: object
 ) -> pd.DataFrame:
+    """Return a table of numbered studies with their four cells, and with ``more`` as further
+    columns.
+    """
     cells = {"tp": tp, "fp": healthy - tn, "fn": diseased - tp, "tn": tn}
     return pd.DataFrame({"study": np.arange(1, len(tp) + 1), **cells, **more})
 
 
 def correlate(normals: Array, rho: Numbers) -> Array:
-    """Give standard normals the correlations ``rho``, in the order (1, 2), (1, 3), (2, 3)."""
+    """Return the independent standard ``normals`` transformed to have the correlations ``rho``.
+
+    ``normals`` has a column for each variable. ``rho`` is in the order (1, 2), (1, 3), (2, 3).
+    """
     corr = np.zeros((normals.shape[1],) * 2)
     corr[np.triu_indices_from(corr, 1)] = rho
     return normals @ np.array(cholesky(np.eye(len(corr)) + corr + corr.T), float).T
 
 
 def check_proportions(**values: float) -> None:
+    """Raise ArgumentError, naming the keyword, if a value is not strictly between 0 and 1."""
     for name, value in values.items():
         if not 0 < value < 1:
             raise ArgumentError(f"{name}={value!r} must lie between 0 and 1.")
 
 
 class Sampled(ABC):
+    """The base class of the designs, which turns a seed into a simulated review."""
+
     @abstractmethod
-    def _draw(self, rng: np.random.Generator) -> pd.DataFrame: ...
+    def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return the table of one simulated review, drawn with ``rng``."""
 
     def sample(self, seed: Seed = None) -> pd.DataFrame:
         """Draw one review.
@@ -55,7 +66,7 @@ class Sampled(ABC):
         Returns
         -------
         DataFrame
-            Its table of studies.
+            The review's table of studies.
         """
         return self._draw(np.random.default_rng(seed))
 
@@ -69,18 +80,19 @@ class HybridDesign(Sampled):
     n_studies, cohort_share
         The number of studies, and the share of them that are cohort studies.
     prevalence, sensitivity, specificity
-        In the median study (whose covariates are zero).
+        Their values in the median study, with any covariates at zero.
     tau
-        The random effects' scale: one number, or one per margin.
+        The scale of the random effects: one number, or one for each of those three proportions.
     rho
-        Correlations of (prevalence, sensitivity), (prevalence, specificity) and (sensitivity,
-        specificity).
+        The random effects' correlations, for (prevalence, sensitivity), (prevalence, specificity)
+        and (sensitivity, specificity).
     other_rho
         If given, the correlations in every second study.
     df
         If given, the random effects are multivariate t with these degrees of freedom.
     slopes
-        If given, each margin's coefficients of a 0/1 covariate ``x1`` and a uniform one ``x2``.
+        If given, the coefficients of a 0/1 covariate ``x1`` and a uniform covariate ``x2``, for
+        each of the three proportions.
     diseased, healthy, cohort_size
         Ranges from which the sizes of case-control groups and of cohorts are drawn uniformly.
     icc
@@ -114,6 +126,7 @@ class HybridDesign(Sampled):
 
     @property
     def _intercepts(self) -> Array:
+        """The logits of prevalence, sensitivity and specificity in the median study."""
         return special.logit([self.prevalence, self.sensitivity, self.specificity])
 
     @property
@@ -135,6 +148,7 @@ class HybridDesign(Sampled):
         }
 
     def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return a table of case-control and then cohort studies, with the column "design"."""
         count = self.n_studies
         normals = rng.standard_normal((count, 3))
         effects = correlate(normals, self.rho)
@@ -181,14 +195,16 @@ class CopulaDesign(Sampled):
     n_studies, group_size
         The number of studies, and of patients in each of a study's two groups.
     sensitivity, specificity
-        Means for a copula, and medians for the standard model.
+        Their means for a copula, and their medians for the standard model.
     variance
-        Between studies: of probabilities for a copula (0.01 by default), and of logits for the
-        standard model (0.15).
+        The variance between studies. It is that of the probabilities for a copula (0.01 by
+        default), and that of the logits for the standard model (0.15 by default).
     correlation
-        Pearson's for "gauss" and "standard", and Spearman's for the other copulas.
+        The correlation of sensitivity and specificity. It is Pearson's for "gauss" and "standard",
+        and Spearman's for the other copulas.
     counts
-        "binomial" draws them. "rounded" takes the group size times the probability, as Kuss did.
+        "binomial" draws the counts at random. "rounded" takes the group size times the
+        probability, as Kuss did.
     """
 
     model: str = "gauss"
@@ -215,6 +231,7 @@ class CopulaDesign(Sampled):
 
     @property
     def _variance(self) -> float:
+        """The variance between studies, with the model's default filled in."""
         default = 0.15 if self.model == "standard" else 0.01
         return default if self.variance is None else self.variance
 
@@ -236,6 +253,7 @@ class CopulaDesign(Sampled):
         )
 
     def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return a table of studies whose two probabilities are joined as ``model`` says."""
         means = np.array([self.sensitivity, self.specificity])
         if (copula := COPULAS.get(self.model)) is None:
             effects = correlate(rng.standard_normal((self.n_studies, 2)), self.correlation)
@@ -268,7 +286,8 @@ class EffectSizeDesign(Sampled):
     tau2, between_corr
         The between-study variance of each outcome, and their correlation.
     within_corr
-        A number, or a range to draw from uniformly. The table has it as ``within_corr``.
+        The correlation within a study: a number, or a range to draw from uniformly. The table has
+        it in the column ``within_corr``.
     """
 
     n_studies: int = 5
@@ -288,6 +307,7 @@ class EffectSizeDesign(Sampled):
         }
 
     def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return a table of two effect sizes for each study, with their errors and correlation."""
         count = self.n_studies
         se = np.abs(rng.normal(0.25, np.sqrt(0.5), (count, 2)))
         low, high = np.broadcast_to(self.within_corr, 2)

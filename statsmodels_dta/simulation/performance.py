@@ -1,4 +1,4 @@
-"""Performance measures with Monte Carlo errors, as defined by Morris, White and Crowther (2019)."""
+"""Compute performance measures with Monte Carlo errors, after Morris, White and Crowther (2019)."""
 
 import numpy as np
 
@@ -6,6 +6,9 @@ from .._typing import Array
 
 
 def _mean(name: str, values: Array) -> dict[str, float]:
+    """Return the mean of ``values`` under ``name``, and its Monte Carlo error under
+    ``name_mcse``.
+    """
     count = len(values)
     return {
         name: values.mean() if count else np.nan,
@@ -14,9 +17,11 @@ def _mean(name: str, values: Array) -> dict[str, float]:
 
 
 def performance(draws: Array, reference: Array, truth: float) -> dict[str, float]:
-    """``draws`` has a row per sample: estimate, standard error, lower and upper limit.
+    """Return the performance measures of one method for one estimand, whose value is ``truth``.
 
-    A failed fit is a row of NaN. ``reference`` holds the estimates that efficiency is relative to.
+    ``draws`` has a row for each sample, with the estimate, standard error, and lower and upper
+    limits. A failed fit is a row of NaN. ``reference`` holds another method's estimates from the
+    same samples, which efficiency is relative to.
     """
     fitted = ~np.isnan(draws[:, 0])
     estimate, se, lower, upper = draws[fitted].T
@@ -25,9 +30,15 @@ def performance(draws: Array, reference: Array, truth: float) -> dict[str, float
     efficiency = efficiency_mcse = np.nan
     if (both := fitted & ~np.isnan(reference)).sum() > 2:
         # By the delta method on the paired squared deviations, which assumes no normality.
-        own, other = ((v[both] - v[both].mean()) ** 2 for v in (draws[:, 0], reference))
-        efficiency = other.mean() / own.mean()
-        efficiency_mcse = (other - efficiency * own).std(ddof=1) / own.mean() / np.sqrt(both.sum())
+        deviations, reference_deviations = (
+            (v[both] - v[both].mean()) ** 2 for v in (draws[:, 0], reference)
+        )
+        efficiency = reference_deviations.mean() / deviations.mean()
+        efficiency_mcse = (
+            (reference_deviations - efficiency * deviations).std(ddof=1)
+            / deviations.mean()
+            / np.sqrt(both.sum())
+        )
     squares = (
         _mean("variance", (estimate - estimate.mean()) ** 2)
         if count > 1

@@ -1,4 +1,8 @@
-"""Seeded generators of reviews for the models beyond the source papers."""
+"""Generate reviews from a seed, for the multilevel, HSROC, threshold and latent class models.
+
+Each *design* has ``sample(seed)``, which gives a table of studies, and ``truth``, which maps the
+name of each quantity to be estimated to its true value.
+"""
 
 from __future__ import annotations
 
@@ -14,21 +18,26 @@ from .._typing import Array
 from ..errors import ArgumentError
 from .designs import Sampled, check_proportions, correlate, counts_table
 
+#: The names of the simulated tests, which are the letters A to Z.
 _TESTS = np.array(list(ascii_uppercase))
 
 
 def _coefficients(**blocks: Any) -> dict[str, float]:
-    """Those of ``~ test``, from each test's value in each block."""
-    return {
-        f"{block}_test[T.{_TESTS[i]}]" if i else f"{block}_Intercept": float(
-            value - values[0] * bool(i)
-        )
-        for block, values in blocks.items()
-        for i, value in enumerate(values)
-    }
+    """Return the true coefficients of the formula ``~ test``, by their names in ``params``.
+
+    Each keyword names a block of coefficients, such as ``sens``, and gives each test's value on the
+    link scale. Test A is the reference.
+    """
+    coefficients = {}
+    for block, (first, *others) in blocks.items():
+        coefficients[f"{block}_Intercept"] = float(first)
+        for i, value in enumerate(others, 1):
+            coefficients[f"{block}_test[T.{_TESTS[i]}]"] = float(value - first)
+    return coefficients
 
 
 def _sizes(rng: np.random.Generator, count: int, *ranges: tuple[int, int]) -> list[Array]:
+    """Return ``count`` uniform whole numbers from each of ``ranges``, whose ends are included."""
     return [rng.integers(low, high, count, endpoint=True) for low, high in ranges]
 
 
@@ -41,12 +50,12 @@ class MultilevelDesign(Sampled):
     n_studies
         The number of studies.
     sensitivity, specificity
-        Each test's, in the median study.
+        Their values for each test, in the median study.
     tau, rho, tau_table, rho_table
-        The standard deviation and correlation of the studies' effects, and of the tables'.
-        ``tau_table`` may have a value for each test.
+        The standard deviation and correlation of the studies' random effects, and then those of
+        the tables' random effects. ``tau_table`` may have a value for each test.
     tests
-        The range from which a study's number of tests is drawn; by default it has them all.
+        The range from which a study's number of tests is drawn; by default it has every test.
     diseased, healthy
         Ranges from which the sizes of the groups are drawn uniformly.
     """
@@ -63,7 +72,7 @@ class MultilevelDesign(Sampled):
     healthy: tuple[int, int] = (50, 400)
 
     def __post_init__(self) -> None:
-        if not 1 <= len(self.sensitivity) == len(self.specificity) <= 26:
+        if not 1 <= len(self.sensitivity) == len(self.specificity) <= len(_TESTS):
             raise ArgumentError(
                 "Give one sensitivity and one specificity for each of 1 to 26 tests."
             )
@@ -72,16 +81,20 @@ class MultilevelDesign(Sampled):
 
     @property
     def truth(self) -> dict[str, float]:
-        """The coefficients of ``~ test``."""
+        """The true coefficients of ``~ test``, by which ``run`` judges the fits."""
         return _coefficients(
             sens=special.logit(self.sensitivity), spec=special.logit(self.specificity)
         )
 
     def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return a row for each study and each test that it assessed, named in the column
+        "test".
+        """
         count, size = self.n_studies, len(self.sensitivity)
         tests, diseased, healthy = _sizes(
             rng, count, self.tests or (size, size), self.diseased, self.healthy
         )
+        # Each study gets a random subset of the tests, of the size that was drawn for it.
         study, test = np.nonzero(rng.random((count, size)).argsort(1) < tests[:, None])
         eta = special.logit([self.sensitivity, self.specificity]).T[test]
         eta += self.tau * correlate(rng.standard_normal((count, 2)), self.rho)[study]
@@ -102,9 +115,9 @@ class HSROCDesign(Sampled):
     n_studies
         The number of studies of each test.
     accuracy, threshold
-        Each test's.
+        The mean of each of these HSROC parameters, for each test.
     shape, tau_accuracy, tau_threshold
-        Common to the tests.
+        The curves' shape, and the standard deviations between studies. The tests share them.
     df
         If given, the random effects are t with these degrees of freedom.
     diseased, healthy
@@ -122,16 +135,17 @@ class HSROCDesign(Sampled):
     healthy: tuple[int, int] = (50, 400)
 
     def __post_init__(self) -> None:
-        if not 1 <= len(self.accuracy) == len(self.threshold) <= 26:
+        if not 1 <= len(self.accuracy) == len(self.threshold) <= len(_TESTS):
             raise ArgumentError("Give one accuracy and one threshold for each of 1 to 26 tests.")
 
     @property
     def truth(self) -> dict[str, float]:
-        """The coefficients of ``~ test``."""
-        own = _coefficients(accuracy=self.accuracy, threshold=self.threshold)
-        return own | {"shape_Intercept": self.shape}
+        """The true coefficients of ``~ test`` and the shape, by which ``run`` judges the fits."""
+        coefficients = _coefficients(accuracy=self.accuracy, threshold=self.threshold)
+        return coefficients | {"shape_Intercept": self.shape}
 
     def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return a row for each study, with its one test in the column "test"."""
         test = np.arange(len(self.accuracy)).repeat(self.n_studies)
         size = (2, len(test))
         noise = rng.standard_normal(size) if self.df is None else rng.standard_t(self.df, size)
@@ -153,9 +167,10 @@ class ThresholdDesign(Sampled):
     n_studies
         The number of studies.
     thresholds, reported
-        The list, and the range from which a study's number of them is drawn.
+        The list of thresholds, and the range from which the number that a study reports is drawn.
     location, scale
-        Of the marker's logarithm in the median study: for the diseased, then the healthy.
+        The location and scale of the marker's logarithm in the median study. Each has a value for
+        the diseased, and then a value for the healthy.
     tau, tau_scale, rho
         The standard deviations of the locations and of the log scales, and the correlation within
         each of those pairs.
@@ -191,6 +206,9 @@ class ThresholdDesign(Sampled):
         }
 
     def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return a row for each study and each threshold that it reports, in the column
+        "cutoff".
+        """
         count = self.n_studies
         reported, *sizes = _sizes(rng, count, self.reported, self.diseased, self.healthy)
         effects = [correlate(rng.standard_normal((count, 2)), self.rho) for _ in range(2)]
@@ -202,7 +220,9 @@ class ThresholdDesign(Sampled):
         z = (np.log(levels) - location[:, :, None]) / scale[:, :, None]  # study, group, threshold
         below = special.expit(z) if self.df is None else special.stdtr(self.df, z)
         n = np.column_stack(sizes)
+        # Patients fall between successive thresholds, so the sums count those below each threshold.
         negative = rng.multinomial(n, np.diff(below, prepend=0, append=1)).cumsum(2)
+        # Each study reports a random subset of the thresholds.
         study, at = np.nonzero(rng.random((count, len(levels))).argsort(1) < reported[:, None])
         (missed, cleared), (diseased, healthy) = negative[study, :, at].T, n[study].T
         table = counts_table(diseased - missed, diseased, cleared, healthy, cutoff=levels[at])
@@ -218,12 +238,12 @@ class LatentClassDesign(Sampled):
     n_studies
         The number of studies.
     prevalence, sensitivity, specificity
-        The true ones, in the median study.
+        Their true values in the median study.
     reference
-        Its sensitivity and specificity.
+        The reference standard's sensitivity and specificity.
     tau_prev, tau, rho
-        The standard deviation of prevalence's effects; and that of the index test's, with their
-        correlation.
+        The standard deviation of the random effects on prevalence; the standard deviation of those
+        on the index test's sensitivity and specificity; and the correlation of those last two.
     copied
         The share of patients in whom the index test repeats the reference's result, right or wrong.
         Any such share breaks the model's assumption of independent errors.
@@ -255,6 +275,9 @@ class LatentClassDesign(Sampled):
         }
 
     def _draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return a row for each study, whose cells set the index test against the imperfect
+        reference.
+        """
         check_proportions(
             prevalence=self.prevalence, sensitivity=self.sensitivity, specificity=self.specificity
         )
@@ -265,13 +288,16 @@ class LatentClassDesign(Sampled):
         effects = self.tau * correlate(rng.standard_normal((count, 2)), self.rho)
         sens, spec = special.expit(special.logit([self.sensitivity, self.specificity]) + effects).T
         cells = np.zeros((count, 2, 2))  # study, index result, reference result
+        # For the diseased and then the healthy: their share, and each test's chance of a positive.
         for share, index, reference in (
             (prev, sens, self.reference[0]),
             (1 - prev, 1 - spec, 1 - self.reference[1]),
         ):
-            own = (1 - self.copied) * np.column_stack([index, 1 - index])[:, :, None]
+            independent = (1 - self.copied) * np.column_stack([index, 1 - index])[:, :, None]
             cells += (
-                share[:, None, None] * (own + self.copied * np.eye(2)) * [reference, 1 - reference]
+                share[:, None, None]
+                * (independent + self.copied * np.eye(2))
+                * [reference, 1 - reference]
             )
         (patients,) = _sizes(rng, count, self.patients)
         tp, fp, fn, tn = rng.multinomial(patients, cells.reshape(count, 4)).T

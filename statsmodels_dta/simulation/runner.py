@@ -1,4 +1,9 @@
-"""Fit methods to many simulated reviews."""
+"""Fit methods to many simulated reviews, and tabulate how they perform.
+
+A *scenario* generates reviews, and a *sample* is one of them. A *method* is a way to fit a sample.
+An *estimand* is a quantity with a known true value: a row of ``accuracy()``, a parameter, or a
+``t_test`` expression.
+"""
 
 from __future__ import annotations
 
@@ -29,26 +34,34 @@ from ..system.files import write_whole
 from ..system.workers import run_tasks
 from .performance import performance
 
-#: Samples per task. Each has its own seed, so neither this nor ``n_jobs`` affects the numbers.
+#: The number of samples in one worker's task. Each sample has its own seed, so neither this nor
+#: ``n_jobs`` affects the numbers.
 _CHUNK = 20
 
 
 class Scenario(Protocol):
-    @property
-    def truth(self) -> Mapping[str, float]: ...
+    """Any object that can generate reviews and knows the truth behind them."""
 
-    def sample(self, seed: Seed) -> pd.DataFrame: ...
+    @property
+    def truth(self) -> Mapping[str, float]:
+        """The true value of each estimand, by name."""
+
+    def sample(self, seed: Seed) -> pd.DataFrame:
+        """Return the table of studies of one simulated review."""
 
 
 class _Outcome(NamedTuple):
-    """One fit's estimate, standard error and limits by estimand, unless it failed."""
+    """The result of fitting one method to one sample."""
 
+    #: For each estimand, the estimate, standard error and two limits. It is empty after a failure.
     estimates: Mapping[str, list[float]]
+    #: The reason why the fit failed, or None.
     failure: str | None = None
 
 
 #: Each method's outcome on one sample.
 _Sample: TypeAlias = dict[str, _Outcome]
+#: A function that fits a table of studies.
 Fitter: TypeAlias = Callable[[pd.DataFrame], DTAResults]
 Item = TypeVar("Item")
 
@@ -61,9 +74,9 @@ class Method:
     model
         A model class.
     formula, **options
-        Passed to its ``from_formula``.
+        The arguments of the class's ``from_formula``.
     fit
-        Passed to ``fit``.
+        The keywords of the model's ``fit``.
     """
 
     def __init__(
@@ -76,6 +89,7 @@ class Method:
         self.model, self.formula, self.fit, self.options = model, formula, dict(fit or {}), options
 
     def __call__(self, data: pd.DataFrame, seed: int = 0) -> DTAResults:
+        """Fit the model to ``data``. A bootstrap uses ``seed``, unless its options give another."""
         fit = dict(self.fit)
         if fit.get("cov_type") == "bootstrap":
             fit["cov_kwds"] = {
@@ -93,28 +107,29 @@ class Method:
 def _estimates(
     results: DTAResults, estimands: Sequence[str], alpha: float
 ) -> dict[str, list[float]]:
-    """Estimate, standard error and limits of each estimand that the fit has."""
-    found = {}
+    """Return the estimate, standard error and two limits of each estimand that the fit has."""
+    estimates = {}
     measures = (
         Measures.of(fit_of(results), average=True) if SCALES.keys() & set(estimands) else None
     )
     for name in estimands:
         if measures is not None and name in SCALES:
             if name in measures.names:
-                found[name] = [float(part[0]) for part in measures.estimate(name, alpha)]
+                estimates[name] = [float(part[0]) for part in measures.estimate(name, alpha)]
         elif name in results.params or not name.isidentifier():
             test = results.t_test(name)
-            found[name] = [
+            estimates[name] = [
                 float(test.effect[0]),
                 float(test.sd[0]),
                 *test.conf_int(alpha)[0].tolist(),
             ]
-    return found
+    return estimates
 
 
 def _attempt(
     method: Fitter, data: pd.DataFrame, seed: int, estimands: Sequence[str], alpha: float
 ) -> _Outcome:
+    """Fit one method to one sample without its warnings, and record any error as a failure."""
     try:
         if isinstance(method, Method):
             with quietly():
@@ -137,6 +152,10 @@ def _replicate(
     samples: range,
     alpha: float,
 ) -> list[_Sample]:
+    """Draw the samples with the numbers ``samples``, and return every method's outcome on each.
+
+    A sample's generator is seeded by ``entropy`` and the sample's number.
+    """
     outcomes, estimands = [], list(scenario.truth)
     for sample in samples:
         rng = np.random.default_rng([*entropy, sample])
@@ -149,12 +168,13 @@ def _replicate(
 
 
 def _save(path: Path, samples: list[_Sample]) -> None:
-    """In a checkpoint, each outcome is either its failure's text or its estimates."""
+    """Write a checkpoint, in which each outcome is either its failure's text or its estimates."""
     saved = [{name: o.failure or o.estimates for name, o in each.items()} for each in samples]
     write_whole(path, json.dumps(saved).encode())
 
 
 def _load(path: Path) -> list[_Sample]:
+    """Return the outcomes in a checkpoint that ``_save`` wrote."""
     return [
         {name: _Outcome({}, o) if isinstance(o, str) else _Outcome(o) for name, o in each.items()}
         for each in json.loads(path.read_text())
@@ -162,7 +182,9 @@ def _load(path: Path) -> list[_Sample]:
 
 
 def _fingerprint(item: object) -> str:
-    """Text that changes when a scenario or method does."""
+    """Return text that changes when a scenario or method does, so that no stale checkpoint is
+    used.
+    """
     if isinstance(item, Method) or is_dataclass(item):
         return repr(item)
     if isinstance(item, MethodType):
@@ -178,6 +200,9 @@ def _fingerprint(item: object) -> str:
 def _named(
     items: Mapping[str, Item] | Sequence[Item] | Item, label: Callable[[Item], str]
 ) -> dict[str, Item]:
+    """Return ``items`` as a dict by name. Unless they are a mapping, ``label`` gives each its
+    name.
+    """
     if isinstance(items, Mapping):
         return {str(name): item for name, item in items.items()}
     items = items if isinstance(items, Sequence) else [items]
@@ -211,11 +236,13 @@ def run(
     models
         A dict or list of ``Method`` objects, model classes, or functions from a table to results.
     nrep, seed
-        A scenario's samples depend only on ``seed`` and its name.
+        The number of samples of each scenario, and their seed. A scenario's samples depend only on
+        ``seed`` and its name.
     reference
         The model that efficiency is relative to; by default the first.
     n_jobs
-        Workers, as in joblib. By default, whatever ``joblib.parallel_config`` has set.
+        The number of workers, as in joblib. By default, whatever ``joblib.parallel_config`` has
+        set.
     progress
         Show a progress bar. By default, only on long runs.
     checkpoint
@@ -226,7 +253,7 @@ def run(
     DataFrame
         By scenario, model and estimand: failures, convergence, bias, empirical and model-based
         standard errors, coverage, MSE and relative efficiency, each with its Monte Carlo error.
-        Failed fits count in ``failed`` and ``convergence`` only; ``attrs["failures"]`` has why.
+        Failed fits count in ``failed`` and ``convergence`` only; ``attrs["failures"]`` says why.
 
     Examples
     --------
@@ -244,6 +271,7 @@ def run(
     check_choice("reference", reference, methods)
     rows, failures = {}, {}
     for name, scenario in _named(scenarios, repr).items():
+        # A scenario's name is part of its seed, so adding another scenario changes no numbers.
         entropy = [seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "big")]
         saved = None
         if checkpoint is not None:
@@ -298,4 +326,5 @@ def run(
 
 
 def _draws(samples: list[_Sample], method: str, estimand: str) -> Array:
+    """Return a row for each sample, with the estimate, error and limits, or NaN if it has none."""
     return np.array([each[method].estimates.get(estimand, [np.nan] * 4) for each in samples])

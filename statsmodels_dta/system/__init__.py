@@ -1,1 +1,1 @@
-"""Safe writing, helper processes and progress."""
+"""Write files safely, share work among processes, and show progress."""

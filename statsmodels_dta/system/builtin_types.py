@@ -1,4 +1,8 @@
-"""Convert values to and from built-in types, which any version of any library can load."""
+"""Convert values to and from built-in types, which any version of any library can load.
+
+Numbers, text, None and lists stay as they are. Other kinds become a dict with a "type" and a
+"value". The encoded form of a value is called its *state*.
+"""
 
 import datetime
 import sys
@@ -16,16 +20,30 @@ from ..messages import Message
 
 @dataclass(frozen=True)
 class Reference:
-    """A module, function or other object of the caller's that a saved formula uses."""
+    """The whereabouts of a user's module, function or other object that a saved formula uses.
+
+    Attributes
+    ----------
+    name
+        The name by which the formula refers to the object.
+    module
+        The module to import it from, or None for the user's script.
+    attribute
+        The object's name in that module, or None if the object is the module.
+    """
 
     name: str
     module: str | None
     attribute: str | None
 
     def resolve(self) -> object:
+        """Return the object, from its module or else from the top level of the user's script.
+
+        DataError is raised if it is in neither.
+        """
         try:
-            found = import_module(self.module or "__main__")
-            return getattr(found, self.attribute) if self.attribute else found
+            module = import_module(self.module or "__main__")
+            return getattr(module, self.attribute) if self.attribute else module
         except (ImportError, AttributeError):
             if hasattr(sys.modules["__main__"], self.name):
                 return getattr(sys.modules["__main__"], self.name)
@@ -36,6 +54,7 @@ class Reference:
 
 
 def _reference(value: object, name: str) -> Reference:
+    """Return a reference by which ``value``, which a formula calls ``name``, can be found again."""
     if isinstance(value, Reference):
         return value
     if isinstance(value, ModuleType):
@@ -48,7 +67,11 @@ def _reference(value: object, name: str) -> Reference:
 
 
 def encode(value: object, name: str | None = None) -> object:
-    """Built-in types only. Anything else becomes a reference if it has a ``name``, or else text."""
+    """Return ``value`` in built-in types only, from which ``decode`` can rebuild it.
+
+    An object of an unknown kind becomes a ``Reference`` if it has a ``name``, and otherwise text.
+    If a dict has a name, each of its values is named by its key.
+    """
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
     if isinstance(value, np.generic):
@@ -89,6 +112,9 @@ def encode(value: object, name: str | None = None) -> object:
 
 
 def _column(column: pd.Series) -> dict[str, Any]:
+    """Return the state of a column's values, with its levels and their order if it is
+    categorical.
+    """
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return {"value": encode(column.tolist())}
     levels = encode(column.cat.categories.tolist())
@@ -100,12 +126,14 @@ def _column(column: pd.Series) -> dict[str, Any]:
 
 
 def _from_column(state: dict[str, Any]) -> Any:
+    """Return the values of a column that ``_column`` encoded, as a list or a Categorical."""
     if "levels" in state:
         return pd.Categorical.from_codes(state["value"], decode(state["levels"]), state["ordered"])
     return decode(state["value"])
 
 
 def decode(state: Any) -> Any:
+    """Return the value that ``encode`` turned into ``state``. A reference is not yet resolved."""
     if isinstance(state, list):
         return [decode(item) for item in state]
     if not isinstance(state, dict):

@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write a file whole or not at all, and check beforehand that it can be written."""
 
 import errno
 import os
@@ -12,6 +12,7 @@ from pathlib import Path
 from .._typing import File, FilePath
 from ..errors import ArgumentError
 
+#: The format that each well-known suffix promises.
 _FORMATS = {
     ".txt": "text", ".html": "html", ".htm": "html", ".tex": "latex",
     ".pickle": "pickle", ".pkl": "pickle",
@@ -26,7 +27,10 @@ _PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 def rename(source: Path, target: Path) -> None:
-    """Windows refuses while a virus scanner or a search index holds a file, so this tries again."""
+    """Move ``source`` onto ``target``, and try again for a few seconds if permission is refused.
+
+    Windows refuses while a virus scanner or a search index holds the file.
+    """
     for pause in _PAUSES:
         try:
             return os.replace(source, target)
@@ -36,7 +40,7 @@ def rename(source: Path, target: Path) -> None:
 
 
 def write_new(path: Path, content: bytes) -> None:
-    """It is on the disk when this returns."""
+    """Write ``content`` to a file that must not exist yet, and wait until it is on the disk."""
     with path.open("xb") as file:
         file.write(content)
         file.flush()
@@ -44,18 +48,24 @@ def write_new(path: Path, content: bytes) -> None:
 
 
 def beside(path: Path, suffix: str = "") -> Path:
-    """A free name for finished work that could not be put in its place."""
+    """Return a new random name next to ``path``, for finished work that could not be put there.
+
+    The name keeps ``suffix`` at its end.
+    """
     return path.with_name(f"{path.name.removesuffix(suffix)}-new-{secrets.token_hex(3)}{suffix}")
 
 
 def with_rescue(error: PermissionError, kept: Path) -> PermissionError:
+    """Return a copy of ``error`` whose message adds that the work was saved at ``kept``."""
     reason = f"{error.strerror}. What was written is kept in {str(kept)!r}"
     return PermissionError(error.errno, reason, error.filename)
 
 
 @contextmanager
 def named(path: FilePath) -> Iterator[None]:
-    """Have an error name the file that the user knows, and not a temporary one."""
+    """Make any OSError in the block name ``path``, which the user knows, and not a temporary
+    file.
+    """
     try:
         yield
     except OSError as error:
@@ -74,7 +84,9 @@ def expanded(path: FilePath) -> Path:
 
 
 def check_writable(path: Path) -> None:
-    """Refuse a file that another program has locked, or a place where none can be made."""
+    """Raise OSError if another program has locked ``path``, or no file can be made where it
+    lies.
+    """
     nearest = next((parent for parent in path.parents if parent.exists()), None)
     if nearest is None:
         raise FileNotFoundError(errno.ENOENT, "There is no such drive or share", path.anchor)
@@ -90,7 +102,7 @@ def check_writable(path: Path) -> None:
 
 
 def check_file(target: FilePath) -> None:
-    """Refuse, before any work, what ``write_whole`` would."""
+    """Raise, before any work is done, the error that ``write_whole`` would meet at ``target``."""
     path = expanded(target)
     if path.exists() and not path.is_file() and not path.is_dir():  # a device or a pipe
         return
@@ -103,7 +115,10 @@ def check_file(target: FilePath) -> None:
 
 
 def write_whole(target: File, content: bytes) -> None:
-    """Write to an open file, or to a path by way of a temporary file beside it."""
+    """Write ``content`` to an open file, or to a path by way of a temporary file beside it.
+
+    If the file cannot be replaced, the content is saved under a new name, which the error gives.
+    """
     if hasattr(target, "write"):
         target.write(content)
         return
@@ -130,13 +145,16 @@ def write_whole(target: File, content: bytes) -> None:
 
 
 def format_of(target: File | None) -> str | None:
-    """The format that a file's name promises, if it is one that people know."""
+    """Return the format that a file's suffix promises, such as "html", or None if it is unknown."""
     name = getattr(target, "name", None) if hasattr(target, "write") else target
     return _FORMATS.get(Path(name).suffix.lower()) if isinstance(name, str | Path) else None
 
 
 def check_suffix(target: File | None, form: str) -> None:
-    """Refuse to write a format under a name that promises another."""
+    """Raise ArgumentError if the name of ``target`` promises a format other than ``form``.
+
+    A name ending in ".txt" is accepted for JSON, CSV and LaTeX too.
+    """
     promised = format_of(target)
     is_plain = promised == "text" and form in ("json", "csv", "latex")
     if promised not in (None, form) and not is_plain:

@@ -1,9 +1,12 @@
 """Write a folder whole or not at all, and never replace a file that we did not write.
 
-New files are written to ``new`` in a hidden stage. The old ones then move to its ``old``, and the
-new ones take their places, with the manifest last. So while the stage still has a manifest, the
-swap is unfinished, and can be undone from what the stage holds, by this run or the next.
-A run holds the folder's lock meanwhile, so any stage that it finds is that of a run that died.
+The *manifest* is a file in the folder that lists what a run wrote. A *stage* is a hidden working
+folder. New files are written to the stage's ``new``. The old files then move to its ``old``, and
+the new files take their places, with the manifest last. So while the stage still has a manifest,
+this *swap* is unfinished. This run or the next can undo it from what the stage holds.
+
+A run holds the folder's lock meanwhile, so any stage that it finds was left by a run that died.
+``target`` is the folder as the user named it, and ``folder`` is its resolved path.
 """
 
 import hashlib
@@ -22,7 +25,8 @@ from .._typing import FilePath
 from ..errors import listing
 from .files import beside, check_writable, expanded, named, rename, with_rescue, write_new
 
-#: Lists each file that was written, with its checksum, so that a later run knows its own.
+#: The name of the manifest, which lists each file that was written with its checksum, so that a
+#: later run can tell which files it may replace.
 MANIFEST = ".statsmodels-dta.json"
 #: Seconds to wait for another run that is writing the same folder.
 _PATIENCE = 120
@@ -33,7 +37,7 @@ def _checksum(content: bytes) -> str:
 
 
 def _is_plain(folder: Path, name: str) -> bool:
-    """Whether a name stays inside the folder, with no link or file on the way."""
+    """Return whether the path ``name`` stays inside ``folder``, with no link or file in the way."""
     path = folder / name
     return (
         not Path(name).is_absolute()
@@ -43,7 +47,9 @@ def _is_plain(folder: Path, name: str) -> bool:
 
 
 def _listed(folder: Path) -> dict[str, str] | None:
-    """The checksums in a manifest; or None if there is none."""
+    """Return the checksums in the folder's manifest, by name, or None if it has no usable
+    manifest.
+    """
     try:
         return dict(json.loads((folder / MANIFEST).read_bytes())["files"])
     except (OSError, ValueError, KeyError, TypeError):
@@ -51,6 +57,7 @@ def _listed(folder: Path) -> dict[str, str] | None:
 
 
 def _unchanged(folder: Path, listed: Mapping[str, str]) -> list[str]:
+    """Return the names in ``listed`` whose files in ``folder`` still have the listed checksums."""
     return [
         name
         for name, checksum in listed.items()
@@ -60,16 +67,22 @@ def _unchanged(folder: Path, listed: Mapping[str, str]) -> list[str]:
     ]
 
 
-def _own_files(folder: Path) -> list[str]:
-    """Those that an earlier run wrote, and that nobody has changed since."""
+def _replaceable_files(folder: Path) -> list[str]:
+    """Return the names of the manifest and of the files from an earlier run that nobody has
+    edited.
+    """
     listed = _listed(folder)
     return [] if listed is None else [*_unchanged(folder, listed), MANIFEST]
 
 
 def is_edited(target: FilePath, name: str) -> bool:
-    """Whether a folder has a file of this name that is not as an earlier run wrote it."""
+    """Return whether the folder has a file called ``name`` that is not as an earlier run wrote
+    it.
+    """
     with _opened(target) as folder:
-        listed = {own: checksum for own, checksum in (_listed(folder) or {}).items() if own == name}
+        listed = {
+            other: checksum for other, checksum in (_listed(folder) or {}).items() if other == name
+        }
         return os.path.lexists(folder / name) and not _unchanged(folder, listed)
 
 
@@ -79,7 +92,10 @@ def _move(source: Path, target: Path) -> None:
 
 
 def _clear(folder: Path, stage: Path) -> None:
-    """Undo any unfinished swap, and remove its stage. It may be interrupted and repeated."""
+    """Undo any unfinished swap, and remove its stage.
+
+    This is safe to repeat if it is itself interrupted.
+    """
     new, old = stage / "new", stage / "old"
     if (listed := _listed(new)) is not None:
         placed = {name: listed[name] for name in listed if not (new / name).exists()}
@@ -99,13 +115,17 @@ def _clear(folder: Path, stage: Path) -> None:
 
 
 def _outer_stage(folder: Path) -> Path:
-    """For a folder that does not exist yet. Its name lets a later run remove it."""
+    """Return the path of the stage for a folder that does not exist yet.
+
+    It lies in the nearest existing parent. Its name depends only on the folder, so that a later run
+    can find and remove it.
+    """
     nearest = next((path for path in folder.parents if path.exists()), folder.parent)
     return nearest / f".{_checksum(os.fsencode(folder))[:12]}.new"
 
 
 def _restore(folder: Path) -> None:
-    """Clear up after a run that was killed."""
+    """Undo the unfinished work of any run that was killed while writing ``folder``."""
     shutil.rmtree(_outer_stage(folder), ignore_errors=True)
     for path in folder.glob(".*.part"):
         is_stage = re.fullmatch(r"\.[0-9a-f]{12}\.part", path.name) and not path.is_symlink()
@@ -114,24 +134,29 @@ def _restore(folder: Path) -> None:
 
 
 def _refuse_others(target: FilePath, folder: Path, names: Collection[str]) -> None:
-    own = _own_files(folder)
+    """Raise OSError if writing ``names`` would replace a user's file, or a file is not writable."""
+    replaceable = _replaceable_files(folder)
     taken = [
         name
         for name in dict.fromkeys([*names, MANIFEST])
-        if name not in own and (os.path.lexists(folder / name) or not _is_plain(folder, name))
+        if name not in replaceable
+        and (os.path.lexists(folder / name) or not _is_plain(folder, name))
     ]
     if taken:
         raise FileExistsError(
             f"Nothing was written: {str(target)!r} has {listing(taken, 5)}, which this program did "
             "not write, or which you have edited since. Move that away, or choose another folder."
         )
-    for name in dict.fromkeys([*names, *own, MANIFEST]):
+    for name in dict.fromkeys([*names, *replaceable, MANIFEST]):
         check_writable(folder / name)
 
 
 @contextmanager
 def _opened(target: FilePath) -> Iterator[Path]:
-    """The folder, locked. The system frees the lock of a run that is killed."""
+    """Lock the folder, undo any killed run's work, and yield the folder's resolved path.
+
+    The operating system frees the lock of a run that is killed.
+    """
     folder = expanded(target).resolve()
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{str(target)!r} is a file. Name a folder, new or existing.")
@@ -151,14 +176,21 @@ def _opened(target: FilePath) -> Iterator[Path]:
 
 
 def check_folder(target: FilePath, names: Collection[str], spared: Collection[str] = ()) -> None:
-    """Before any work, refuse a folder where these names or an earlier run's cannot be written."""
+    """Raise OSError, before any work is done, if the folder could not be written.
+
+    The files to be written are taken to be ``names`` and those of an earlier run, less any that are
+    ``spared``.
+    """
     with _opened(target) as folder:
         earlier = [name for name in _listed(folder) or () if _is_plain(folder, name)]
         _refuse_others(target, folder, [name for name in (*names, *earlier) if name not in spared])
 
 
 def _fill(folder: Path, files: Mapping[str, bytes]) -> None:
-    """A new folder. If it is removed meanwhile, this fails."""
+    """Create ``folder``, which must be new, and write ``files`` and then their manifest in it.
+
+    This fails if the folder is removed meanwhile.
+    """
     folder.mkdir(parents=True)
     for parent in {(folder / name).parent for name in files}:
         parent.mkdir(parents=True, exist_ok=True)
@@ -171,6 +203,10 @@ def _fill(folder: Path, files: Mapping[str, bytes]) -> None:
 def _swap(
     target: FilePath, folder: Path, files: Mapping[str, bytes], spared: Collection[str]
 ) -> None:
+    """Write ``files`` to a stage, and move them into ``folder`` in place of an earlier run's.
+
+    Earlier files that are ``spared`` stay. If the swap is interrupted, it is undone.
+    """
     is_new = not folder.exists()
     stage = _outer_stage(folder) if is_new else folder / f".{secrets.token_hex(6)}.part"
     try:
@@ -179,7 +215,7 @@ def _swap(
             if is_new:
                 _move(stage / "new", folder)
                 return
-        for name in (own for own in _own_files(folder) if own not in spared):
+        for name in (earlier for earlier in _replaceable_files(folder) if earlier not in spared):
             with named(folder / name):
                 _move(folder / name, stage / "old" / name)
         for name in [*files, MANIFEST]:
@@ -193,9 +229,11 @@ def _swap(
 def write_folder(
     target: FilePath, files: Mapping[str, bytes], spared: Collection[str] = ()
 ) -> Path:
-    """``files`` holds the contents by relative name.
+    """Write ``files``, which holds contents by relative name, and return the folder's path.
 
-    Other files in the folder are left alone, and so are any of an earlier run that are ``spared``.
+    An earlier run's files are removed unless they are ``spared`` or have been edited. Other files
+    in the folder are left alone. If permission is refused, the files are written to a new folder
+    beside this one, which the error names.
     """
     with _opened(target) as folder:
         try:

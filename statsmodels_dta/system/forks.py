@@ -1,8 +1,9 @@
-"""The one way in which a report uses a second core: a map, shared with helper processes.
+"""Apply a function to some items on several cores. A report uses a second core in no other way.
 
-A helper is a fork, so it has everything that this process has and only its results are pickled.
-Only Linux forks safely, and only while no other thread of Python's is at work. Elsewhere the
-items are done in turn.
+A *helper* is a fork of this process, so it has everything that this process has, and only its
+results are pickled. The *queue* is a pipe that holds the positions of the items not yet begun. Only
+Linux forks safely, and only while no other Python thread is at work. Elsewhere the items are done
+in turn.
 """
 
 import gc
@@ -25,9 +26,10 @@ from .progress import Progress, Stage, fall_silent, is_line, line_cleared
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-#: Each takes as much memory as this process does.
+#: The most helpers to start, since each takes as much memory as this process does.
 _MOST_HELPERS = 3
-#: The items' positions wait in a pipe, as two bytes each. It is sure to hold only so many.
+#: The most items in the queue. Each position takes two bytes, and a pipe is sure to hold only so
+#: many. This process does any further items.
 _MOST_SHARED = 2048
 
 
@@ -43,6 +45,10 @@ def spare_cores() -> int:
 
 @cache
 def _limiter() -> Callable[[], AbstractContextManager[object]]:
+    """Return a function that makes a context in which BLAS has one thread.
+
+    The context does nothing if threadpoolctl is not installed.
+    """
     if not find_spec("threadpoolctl"):
         return nullcontext
     return partial(require("threadpoolctl").ThreadpoolController().limit, limits=1, user_api="blas")
@@ -50,19 +56,28 @@ def _limiter() -> Callable[[], AbstractContextManager[object]]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """BLAS's threads gain nothing on our small matrices, compete with the helpers, and change the
-    last digits of long sums."""
+    """Limit BLAS to one thread within the block.
+
+    Its threads gain nothing on our small matrices, compete with the helpers, and change the last
+    digits of long sums.
+    """
     with _limiter()():
         yield
 
 
 class _Helper(NamedTuple):
+    """A forked process that is working on items."""
+
+    #: The helper's process id.
     pid: int
+    #: The pipe from which to read the helper's pickled results.
     results: BinaryIO
 
 
 def _queue_of(count: int) -> int:
-    """Return a pipe that holds the positions of the items. Whoever reads one does that item."""
+    """Return the reading end of a queue of ``count`` items. Whoever reads a position does that
+    item.
+    """
     queue, entry = os.pipe()
     with open(entry, "wb") as file:
         file.writelines(i.to_bytes(2, "big") for i in range(min(count, _MOST_SHARED)))
@@ -70,13 +85,19 @@ def _queue_of(count: int) -> int:
 
 
 def _claimed(queue: int) -> Iterator[int]:
+    """Yield positions from ``queue`` until it is empty. No other process gets the same
+    positions.
+    """
     while position := os.read(queue, 2):
         yield int.from_bytes(position, "big")
 
 
 def _start_helper(task: Callable[[int], object], queue: int) -> _Helper:
-    """Fork a process that does items until none is left, sends their results, and ends."""
-    owner = os.getpid()
+    """Fork a helper that calls ``task`` on positions until none is left, then sends its results.
+
+    The helper ends without returning from this function, and stops early if its parent has died.
+    """
+    parent = os.getpid()
     inlet, outlet = os.pipe()
     # Python warns of a fork beside threads, which ``spare_cores`` has ruled out.
     with open(outlet, "wb") as out, line_cleared(), ignoring(category=DeprecationWarning):
@@ -88,7 +109,7 @@ def _start_helper(task: Callable[[int], object], queue: int) -> _Helper:
             fall_silent()
             results = {}
             for position in _claimed(queue):
-                if os.getppid() != owner:
+                if os.getppid() != parent:
                     break
                 results[position] = task(position)
             pickle.dump(results, out)
@@ -98,7 +119,10 @@ def _start_helper(task: Callable[[int], object], queue: int) -> _Helper:
 
 
 def _with_helpers(task: Callable[[int], Result], stage: Stage, count: int) -> dict[int, Result]:
-    """Return the results by position. Those of a helper that failed are missing."""
+    """Share the items of ``stage`` between this process and ``count`` helpers.
+
+    Return the results of ``task`` by position. The results of a helper that failed are missing.
+    """
     queue = _queue_of(stage.total)
     helpers: list[_Helper] = []
     results: dict[int, Result] = {}
@@ -128,7 +152,8 @@ def map_on_cores(
     """Return the function's result for each item, in order.
 
     The function must act only through its result. An item that fails in a helper is done again
-    here, so that its error is raised in the usual way.
+    here, so that its error is raised in the usual way. ``label`` names the work in the line of
+    progress.
     """
     results: dict[int, Result] = {}
     helpers = min(spare_cores(), _MOST_HELPERS, len(items) - 1)

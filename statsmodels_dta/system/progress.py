@@ -1,4 +1,7 @@
-"""Say what long work is being done, on one line of a terminal."""
+"""Say what long work is being done, on one line of a terminal.
+
+A *stage* is a labelled piece of work. Stages nest, and the line shows the innermost two.
+"""
 
 import multiprocessing
 import shutil
@@ -12,13 +15,29 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-#: Seconds: after which work counts as long, and between one showing and the next.
-_PATIENCE, _TICK = 0.7, 0.2
+#: The seconds after which work counts as long, and is shown unasked.
+_PATIENCE = 0.7
+#: The seconds between updates of the line.
+_TICK = 0.2
 
 
 @dataclass(eq=False)
 class Stage:
-    """A ``total`` of zero means that its steps cannot be counted."""
+    """A piece of work that is under way.
+
+    Attributes
+    ----------
+    label
+        The name of the work.
+    total
+        The number of steps, or zero if they cannot be counted.
+    show
+        True or False to show the stage always or never, or None to show it only on long runs.
+    done
+        The number of steps finished.
+    start
+        The time at which the work began, by ``time.monotonic``.
+    """
 
     label: str
     total: int
@@ -30,16 +49,19 @@ class Stage:
         return f"{self.label}: {self.done}/{self.total}" if self.total else self.label
 
 
-#: Those under way, from the outermost.
+#: The stages under way, from the outermost inwards.
 _stages: list[Stage] = []
 
 
 def stages_under_way() -> list[str]:
+    """Return the text of each stage under way that is not hidden, from the outermost inwards."""
     return [str(stage) for stage in list(_stages) if stage.show is not False]
 
 
 def _is_watched() -> bool:
-    """Whether standard error is a terminal or a notebook, and this is not a worker."""
+    """Return whether standard error is a terminal or a notebook, and this is not a worker
+    process.
+    """
     stream = sys.stderr
     if stream is None or stream.closed or multiprocessing.parent_process() is not None:
         return False
@@ -47,7 +69,11 @@ def _is_watched() -> bool:
 
 
 class _Line:
-    """A thread rewrites it, so that it moves even during one long step."""
+    """The line of progress on standard error.
+
+    A thread rewrites the line, so that it moves even during one long step. ``width`` is the length
+    of the text now showing, which the next text must cover.
+    """
 
     def __init__(self) -> None:
         self.lock, self.width = threading.RLock(), 0
@@ -55,6 +81,9 @@ class _Line:
         self.is_silent = False
 
     def write(self, text: str, end: str = "") -> None:
+        """Replace the line's text with ``text``, cut to the terminal's width and followed by
+        ``end``.
+        """
         if self.is_silent:
             return
         with self.lock:
@@ -63,17 +92,20 @@ class _Line:
             self.width = 0 if end else len(text)
 
     def clear(self) -> None:
+        """Blank the line, if it shows anything."""
         with self.lock:
             if self.width:
                 self.write("", "\r")
 
     def start(self) -> None:
+        """Start the thread that updates the line, unless it is running already."""
         with self.lock:
             if self.thread is None:
                 self.thread = threading.Thread(target=self._run, daemon=True)
                 self.thread.start()
 
     def _run(self) -> None:
+        """Show the innermost stages and the time taken at each tick, until no stage is left."""
         while True:
             time.sleep(_TICK)
             with self.lock:
@@ -90,17 +122,18 @@ _line = _Line()
 
 
 def is_line(thread: threading.Thread) -> bool:
+    """Return whether ``thread`` is the thread that updates the line of progress."""
     return thread is _line.thread
 
 
 def fall_silent() -> None:
-    """For a helper, which shares its terminal."""
+    """Stop this process from showing progress. A forked helper shares its parent's terminal."""
     _line.is_silent = True
 
 
 @contextmanager
 def line_cleared() -> Iterator[None]:
-    """For printing something else during a stage."""
+    """Keep the line blank within the block, so that something else can be printed."""
     with _line.lock:
         _line.clear()
         yield
@@ -108,12 +141,18 @@ def line_cleared() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Progress:
-    """``show`` is always, never, or (for None) on a terminal once the work has run long."""
+    """A choice of when to show progress, from which stages are opened."""
 
+    #: True or False to show progress always or never. None shows it on a terminal, once the work
+    #: has run long.
     show: bool | None = None
 
     @contextmanager
     def stage(self, label: str, total: int = 0) -> Iterator[Stage]:
+        """Open a stage of ``total`` steps for the length of the block, and yield it.
+
+        The caller counts finished steps in the stage's ``done``.
+        """
         stage = Stage(label, total, self.show)
         _stages.append(stage)
         if self.show or (self.show is None and _is_watched()):
@@ -129,6 +168,10 @@ class Progress:
                     _line.clear()
 
     def over(self, items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
+        """Yield each of ``items`` within a stage, counting each as a step.
+
+        Without ``total``, the items are first gathered into a list to be counted.
+        """
         if total is None:
             items = list(items)
             total = len(items)
@@ -139,6 +182,6 @@ class Progress:
 
 
 def announce(word: str) -> None:
-    """On a terminal, at once. Whatever is printed next covers it."""
+    """Show ``word`` at once if there is a terminal. Whatever is printed next covers it."""
     if _is_watched():
         _line.write(word, "\r")

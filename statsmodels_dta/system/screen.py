@@ -1,4 +1,4 @@
-"""Whether a new figure is one of pyplot's. This module imports no part of matplotlib."""
+"""Decide whether pyplot should manage a new figure. This module imports no part of matplotlib."""
 
 import sys
 import threading
@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+#: Whether the figures now being made are for a report.
 _FOR_A_REPORT: ContextVar[bool] = ContextVar("for a report", default=False)
 
 
 @contextmanager
 def for_a_report() -> Iterator[None]:
-    """Figures that are made meanwhile are kept from pyplot."""
+    """Keep the figures that are made within the block out of pyplot."""
     token = _FOR_A_REPORT.set(True)
     try:
         yield
@@ -20,14 +21,21 @@ def for_a_report() -> Iterator[None]:
 
 
 def joins_pyplot() -> bool:
-    """Only if the caller has imported it. Its windows belong to the main thread."""
+    """Return whether a new figure should be one of pyplot's.
+
+    It should only if the user has imported pyplot, the figure is not for a report, and this is the
+    main thread, to which pyplot's windows belong.
+    """
     is_main = threading.current_thread() is threading.main_thread()
     return "matplotlib.pyplot" in sys.modules and is_main and not _FOR_A_REPORT.get()
 
 
 @contextmanager
 def closing_if_refused() -> Iterator[None]:
-    """After an error, ``plt.show`` and ``plt.savefig`` would take an unfinished figure."""
+    """Close any pyplot figures that the block opened, if the block raises an error.
+
+    Otherwise ``plt.show`` and ``plt.savefig`` would later use an unfinished figure.
+    """
     if not joins_pyplot():
         yield
         return

@@ -19,10 +19,10 @@ def run_tasks(
     progress: bool | None,
     label: str,
 ) -> Iterator[Item]:
-    """Yield ``function(*task)`` for each task.
+    """Yield ``function(*task)`` for each task, in order, and show progress under ``label``.
 
-    With ``n_jobs=None`` the tasks go to joblib only if the caller has loaded it, so that its
-    ``parallel_config`` is honoured without making it a required package.
+    With ``n_jobs=None``, the tasks go to joblib only if the user has imported it. Its
+    ``parallel_config`` is then honoured, without making it a required package.
     """
     if n_jobs == 0:
         raise ArgumentError(
@@ -39,6 +39,7 @@ def run_tasks(
 def _with_joblib(
     function: Callable[..., Item], tasks: Sequence[tuple[object, ...]], n_jobs: int | None
 ) -> Iterable[Item]:
+    """Run the tasks with joblib, and give each result as soon as the backend allows, in order."""
     joblib = require("joblib")
     backend, _ = joblib.parallel.get_active_backend()
     form = "generator" if backend.supports_return_generator else "list"
