@@ -1,1 +1,1 @@
-"""The statsmodels face of a fit."""
+"""The results that users hold, which present a fit through the methods of statsmodels."""

@@ -1,4 +1,7 @@
-"""The results of ``fit_bayes``."""
+"""Define the results of ``fit_bayes``.
+
+A *margin* is one outcome of a model, such as sensitivity.
+"""
 
 from __future__ import annotations
 
@@ -28,9 +31,9 @@ if TYPE_CHECKING:
 class BayesResults(DTAResults):
     """A posterior. Every estimate is a median of its draws, with an equal-tailed credible interval.
 
-    It has the members of ``DTAResults``. In comparisons, ``probability`` is that of a difference
-    above zero. What only the maximum of a likelihood has, such as a test or AIC, raises
-    ``NotSupportedError``.
+    It has the members of ``DTAResults``. In comparisons, the column ``probability`` is the
+    probability of a difference above zero. A member that needs the maximum of a likelihood, such as
+    a test or AIC, raises ``NotSupportedError``.
 
     Attributes
     ----------
@@ -41,10 +44,12 @@ class BayesResults(DTAResults):
     """
 
     def _record_method(self) -> None:
+        """Set ``cov_type`` alone, since a posterior has no optimiser or choice of covariance."""
         self.cov_type = "posterior"
 
     @property
     def _posterior(self) -> Posterior:
+        """The estimates, typed as the posterior that they are."""
         return cast(Posterior, self._estimates)
 
     @property
@@ -69,20 +74,22 @@ class BayesResults(DTAResults):
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """A row per parameter: its effective draws, ``ess``, and its mean's Monte Carlo error.
+        """The checks of the draws, with a row for each parameter.
 
-        ``tail_shape`` is that of the importance weights, and ``quadrature_error`` the standard
-        deviation of the log-likelihood's error over the posterior.
+        ``ess`` is the effective number of draws, and ``mcse`` the Monte Carlo error of the mean.
+        ``tail_shape`` describes the tail of the importance weights. ``quadrature_error`` is the
+        standard deviation, over the posterior, of the log-likelihood's error.
         """
         return diagnostics(self._posterior)
 
     def _parameter_frame(self, alpha: float) -> pd.DataFrame:
+        """Return the table of medians and credible limits that ``summary2`` shows."""
         return ByPosterior(self._posterior).parameters(alpha)
 
     def predict(
         self, exog: Covariates | None = None, transform: bool = True, which: str = "mean"
     ) -> pd.DataFrame:
-        """The posterior medians of the typical study's values at some covariates.
+        """Return the posterior medians of the typical study's values at some covariates.
 
         Parameters
         ----------
@@ -99,9 +106,9 @@ class BayesResults(DTAResults):
             A column for each margin.
         """
         check_choice("which", which, ("mean", "linear"))
-        found, problem = self.get_prediction(exog, which, transform), self._posterior.problem
+        prediction, problem = self.get_prediction(exog, which, transform), self._posterior.problem
         names = list(map(problem.studies.name_of, problem.margins))
-        return pd.DataFrame(found.predicted, found.row_labels, names)
+        return pd.DataFrame(prediction.predicted, prediction.row_labels, names)
 
     def probability(
         self,
@@ -110,7 +117,7 @@ class BayesResults(DTAResults):
         prevalence: float | None = None,
         **limits: float,
     ) -> float | pd.Series:
-        """The posterior probability that all the limits are exceeded, and all the claims hold.
+        """Return the posterior probability that all the limits are exceeded and all claims hold.
 
         Parameters
         ----------
@@ -119,7 +126,8 @@ class BayesResults(DTAResults):
         exog, prevalence
             As in ``accuracy``. With covariates, the result has a value for each pattern.
         **limits
-            By a row of ``accuracy()``, such as ``sensitivity=0.9``, or by an outcome's name.
+            Values to be exceeded, each named by a row of ``accuracy()`` or by an outcome, such as
+            ``sensitivity=0.9``.
 
         Returns
         -------
@@ -138,7 +146,7 @@ class BayesResults(DTAResults):
     def prior_sensitivity(
         self, exog: Covariates | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Each margin's summary under priors half as wide, as given, and twice as wide.
+        """Return each margin's summary under priors half as wide, as given, and twice as wide.
 
         Returns
         -------
@@ -155,31 +163,31 @@ class BayesResults(DTAResults):
         alpha: float = 0.05,
         ax: Panels = None,
     ) -> Figure:
-        """A panel for each parameter, with its prior and its posterior.
+        """Draw a panel for each parameter, with its prior and its posterior.
 
         Parameters
         ----------
         parameters
-            The names of those to show; by default, all.
+            The names of the parameters to show; by default, all.
 
         Returns
         -------
         Figure
-            The one that was drawn in.
+            The figure that was drawn in.
         """
         from ..graphics.posterior import draw_posterior
 
         return draw_posterior(self._posterior, parameters, plain_names(self._posterior), alpha, ax)
 
     def to_arviz(self) -> object:
-        """The draws as one chain, and draws from the prior, as ArviZ's ``from_dict`` makes them.
+        """Return the draws as one chain, with draws from the prior, in ArviZ's format.
 
         Resampling repeats some draws, which ArviZ cannot see, so trust ``diagnostics`` for ``ess``.
 
         Returns
         -------
         InferenceData or DataTree
-            With the groups posterior and prior.
+            The result of ArviZ's ``from_dict``, with the groups posterior and prior.
         """
         arviz, fit = require("arviz"), self._posterior
         names = [name.replace("/", "|") for name in self._names]  # a slash would start a group
@@ -196,5 +204,7 @@ class BayesResults(DTAResults):
 
 
 def with_priors(results: BayesResults, priors: str) -> BayesResults:
-    """Return the posterior under other priors, which are named as ``under_priors`` takes them."""
+    """Return the results under other ``priors``: "narrower", "as given", "wider", "empirical" or
+    "default".
+    """
     return BayesResults(results.model, beliefs.under_priors(results._posterior, priors))

@@ -1,4 +1,8 @@
-"""The members that statsmodels users expect of any results."""
+"""Provide the members that statsmodels users expect of any results.
+
+The numbers live in an ``Estimates`` object, which is either a ``Fit`` by maximum likelihood or a
+posterior. A *margin* is one outcome of a model, such as sensitivity.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +31,7 @@ from .answers import Answers
 
 
 class LikelihoodResults(GenericLikelihoodModelResults):
-    """Estimates, one covariance, and the intervals and predictions that follow from it."""
+    """Estimates with one covariance, and the intervals and predictions that follow from them."""
 
     scale = 1.0
 
@@ -42,6 +46,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         self._record_method()
 
     def _record_method(self) -> None:
+        """Set the attributes by which statsmodels describes the covariance and the optimiser."""
         fit = self._fit
         self.df_resid_inference = fit.df
         self.cov_type, self.small_sample = fit.cov_type, fit.small_sample
@@ -54,10 +59,11 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def _fit(self) -> Fit:
-        """Whatever reads this is refused, with the reason, if the results are a posterior."""
+        """The fit by maximum likelihood. For a posterior, reading it raises NotSupportedError."""
         return fit_of(self._estimates)
 
     def _series(self, values: Array) -> pd.Series:
+        """Return a copy of ``values`` as a Series indexed by the parameters' names."""
         return pd.Series(values, self._names, copy=True)
 
     @property
@@ -94,9 +100,10 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values, each under ``alpha`` just when ``conf_int`` excludes no effect.
+        """The two-sided p-values.
 
-        A variance has none, since Wald's test does not hold at zero.
+        Each is below ``alpha`` exactly when ``conf_int`` excludes the value for no effect. A
+        variance has no p-value, since Wald's test does not hold at zero.
         """
         return self._series(self._fit.pvalues)
 
@@ -107,16 +114,19 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def aic(self) -> float:
-        """For a composite likelihood, CL-AIC."""
+        """Akaike's information criterion, which for a composite likelihood is CL-AIC."""
         return self.info_criteria("aic")
 
     @property
     def bic(self) -> float:
-        """For a composite likelihood, CL-BIC. The sample size is the number of studies."""
+        """The Bayesian information criterion, which for a composite likelihood is CL-BIC.
+
+        The sample size is the number of studies.
+        """
         return self.info_criteria("bic")
 
     def info_criteria(self, crit: str, penalty: str = "trace", gamma: float = 0.0) -> float:
-        """An information criterion.
+        """Return an information criterion.
 
         Parameters
         ----------
@@ -143,6 +153,9 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         return model_choice.effective_parameters(self._fit)
 
     def _cov(self, cov_p: Table | None = None) -> Array:
+        """Return the user's ``cov_p`` in the order of the parameters, or else the fit's
+        covariance.
+        """
         if cov_p is None:
             return self._estimates.public_cov
         return np.asarray(square_by_name(cov_p, self._names, "cov_p"), float)
@@ -160,7 +173,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         cov_p: Table | None = None,
         other: Table | None = None,
     ) -> Any:
-        """The covariance that ``cov_type`` chose; NaN for a parameter on a boundary.
+        """Return the covariance that ``cov_type`` chose, with NaN for a parameter on a boundary.
 
         Parameters
         ----------
@@ -176,7 +189,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         Returns
         -------
         DataFrame or ndarray
-            By parameter; or with ``r_matrix``, of the combinations.
+            The covariance of the parameters, or with ``r_matrix`` that of the combinations.
         """
         cov = self._cov(cov_p) * (1.0 if scale is None else scale)
         if r_matrix is not None and column is None:
@@ -198,15 +211,15 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         cols: int | str | Labels | None = None,
         method: Literal["wald", "profile"] = "wald",
     ) -> pd.DataFrame:
-        """Intervals that stay within each parameter's range.
+        """Return intervals that stay within each parameter's range.
 
         Parameters
         ----------
         cols
             The names or positions of the parameters to keep.
         method
-            "wald", or "profile" to invert the likelihood-ratio test. That needs a full likelihood
-            or REML, and also gives an interval to a parameter on a boundary.
+            "wald", or "profile" to invert the likelihood-ratio test. A profile needs a full
+            likelihood or REML, and also gives an interval to a parameter on a boundary.
 
         Returns
         -------
@@ -234,7 +247,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
     def predict(
         self, exog: Covariates | None = None, transform: bool = True, which: str = "mean"
     ) -> pd.DataFrame:
-        """The typical study's values at some covariates.
+        """Return the typical study's values at some covariates.
 
         Parameters
         ----------
@@ -260,7 +273,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         transform: bool = True,
         row_labels: Labels | None = None,
     ) -> prediction.Prediction:
-        """Predictions with intervals.
+        """Return predictions with their standard errors and intervals.
 
         Parameters
         ----------
@@ -274,7 +287,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         Returns
         -------
         Prediction
-            With ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
+            An object with ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
         """
         points = partial(
             prediction.prediction_points, self._estimates.problem, copy(exog), transform, row_labels
@@ -283,16 +296,16 @@ class LikelihoodResults(GenericLikelihoodModelResults):
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
-        """``predict()`` for the studies in use, indexed by their labels.
+        """The result of ``predict()`` for the studies in use, indexed by their labels.
 
-        That is not your table's index, so assigning it to a column gives NaN. Write
+        Those labels are not your table's index, so assigning this to a column gives NaN. Write
         ``data["fit"] = results.predict(data)["sensitivity"]``.
         """
         return self.predict()
 
     @property
     def resid(self) -> pd.DataFrame:
-        """Observed values on the link scale, less the linear predictors."""
+        """The observed values on the link scale, less the linear predictors."""
         return assumptions.link_residuals(self._estimates)
 
     def bootstrap(
@@ -308,7 +321,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
     ) -> tuple[Array, Array, Array]:
         """Resample the studies within each design, and fit each resample.
 
-        Those that cannot be fitted are left out, and counted in ``bootstrap_failed``.
+        Resamples that cannot be fitted are left out, and counted in ``bootstrap_failed``.
 
         Parameters
         ----------
@@ -356,12 +369,14 @@ class LikelihoodResults(GenericLikelihoodModelResults):
     def covjac(self) -> Array:
         """The inverse outer product of the scores, whatever ``cov_type`` is."""
         free = ~self._fit.boundary
+        # Multiplying by zero keeps only the NaN of any parameter on a boundary.
         return self._cov() * 0 + covariance.inverse(self.score_obsv.T @ self.score_obsv, free)
 
     @property
     def covjhj(self) -> Array:
         """The sandwich of the model's scores and Hessian, whatever ``cov_type`` is."""
         half = self.score_obsv @ covariance.inverse(-self.hessv, ~self._fit.boundary)
+        # Multiplying by zero keeps only the NaN of any parameter on a boundary.
         return self._cov() * 0 + half.T @ half
 
     def get_nlfun(self, fun: object) -> NoReturn:
@@ -386,7 +401,7 @@ class LikelihoodResults(GenericLikelihoodModelResults):
         Parameters
         ----------
         fname
-            A path, or a file that is open for bytes. It is a pickle, so load only those that you
+            A path, or a file that is open for bytes. It is a pickle, so load only files that you
             trust.
         remove_data
             True raises ``NotSupportedError``.

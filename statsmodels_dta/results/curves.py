@@ -1,4 +1,4 @@
-"""What a fit says of the ROC plane, and of thresholds."""
+"""Provide the methods of results that concern the ROC plane and thresholds."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from .answers import Answers
 
 
 class CurveMethods:
+    """The methods of ``DTAResults`` for summary curves, regions and thresholds."""
+
     _estimates: Estimates
     model: Answers
 
@@ -28,7 +30,7 @@ class CurveMethods:
         *,
         reference: object = None,
     ) -> pd.DataFrame:
-        """The difference between each pair of areas, and the relative odds ratio.
+        """Compare each pair of summary curves, by their areas and their relative odds ratio.
 
         Parameters
         ----------
@@ -46,7 +48,7 @@ class CurveMethods:
         return curves.compare_curves(self._estimates, exog, specificity, alpha, reference)
 
     def curve_tests(self) -> pd.DataFrame:
-        """Likelihood-ratio tests of an ``HSROC`` fit.
+        """Return the likelihood-ratio tests of an ``HSROC`` fit.
 
         They test that covariates do not affect shape, threshold or accuracy, each with the other
         two as they were fitted; and that the curve is symmetric.
@@ -66,7 +68,7 @@ class CurveMethods:
         exog: Covariates | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """Sensitivity on the summary curve at each specificity, or the other way round.
+        """Return the sensitivity on the summary curve at each specificity, or the other way round.
 
         Parameters
         ----------
@@ -76,7 +78,7 @@ class CurveMethods:
         Returns
         -------
         DataFrame
-            A row for each point, with its limits. ``extrapolated`` marks those beyond the observed
+            A row for each point, with its limits. ``extrapolated`` marks points beyond the observed
             range.
         """
         return curves.accuracy_at(self._estimates, specificity, sensitivity, exog, alpha)
@@ -90,12 +92,12 @@ class CurveMethods:
         exog: Covariates | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The threshold that maximises ``weight * sensitivity + (1 - weight) * specificity``.
+        """Find the threshold that maximises ``weight * sensitivity + (1 - weight) * specificity``.
 
         Parameters
         ----------
         weight
-            By default 0.5, which gives Youden's index.
+            The weight on sensitivity. By default it is 0.5, which gives Youden's index.
         prevalence, costs
             In place of a weight: a prevalence, and perhaps the costs of a false negative and of a
             false positive.
@@ -103,7 +105,7 @@ class CurveMethods:
         Returns
         -------
         DataFrame
-            The threshold with its limits, and then the accuracy there, taking it as fixed.
+            The threshold with its limits, and then the accuracy there, with the threshold fixed.
         """
         return best_threshold.optimal_threshold(
             self._estimates, weight, prevalence, costs, exog, alpha
@@ -111,7 +113,7 @@ class CurveMethods:
 
     @usual_parameters
     def hsroc(self, exog: Covariates | None = None, alpha: float = 0.05) -> pd.DataFrame:
-        """The parameters of the equivalent HSROC model, by Harbord's mapping.
+        """Return the parameters of the equivalent HSROC model, by Harbord's mapping.
 
         Returns
         -------
@@ -127,7 +129,7 @@ class CurveMethods:
         fpr_range: Sequence[float] | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The summary ROC curve.
+        """Return the summary ROC curve.
 
         Parameters
         ----------
@@ -148,7 +150,7 @@ class CurveMethods:
         fpr_range: Sequence[float] | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The area under the whole curve, and that over ``fpr_range`` divided by its width.
+        """Return the area under the whole curve, and the area over ``fpr_range`` per unit width.
 
         Parameters
         ----------
@@ -172,12 +174,12 @@ class CurveMethods:
         prevalence: float | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The boundary of a joint region for two measures.
+        """Return the boundary of a joint region for two measures.
 
         Parameters
         ----------
         x, y
-            Rows of ``accuracy()``.
+            The two measures, named as the rows of ``accuracy()`` are.
         kind
             "confidence" ("credible" for a posterior) for the summary, or "prediction" for a new
             study.
@@ -193,12 +195,12 @@ class CurveMethods:
 
     @usual_parameters
     def to_revman(self, exog: Covariates | None = None) -> pd.Series | pd.DataFrame:
-        """The parameters that RevMan asks for.
+        """Return the parameters that RevMan asks for.
 
         Returns
         -------
         Series or DataFrame
-            By the names of RevMan's boxes; with covariates, a column for each pattern.
+            A row for each of RevMan's boxes. With covariates, there is a column for each pattern.
         """
         table = self.model._revman(self._estimates, exog)
         has_covariates = exog is not None or not isinstance(table.index, pd.RangeIndex)

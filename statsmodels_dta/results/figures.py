@@ -1,4 +1,7 @@
-"""The figures of a fit, as its methods."""
+"""Provide the figures of a fit, as methods of its results.
+
+The drawing is done in ``graphics``, which is imported only when a figure is first asked for.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +27,8 @@ else:
 
 
 class FigureMethods(LikelihoodResults):
+    """The methods of ``DTAResults`` that draw figures."""
+
     def plot_forest(
         self,
         by: Column | None = None,
@@ -39,12 +44,12 @@ class FigureMethods(LikelihoodResults):
         measures: str | Sequence[str] | None = None,
         width: float | None = None,
     ) -> Figure | list[Figure]:
-        """Each study's counts, estimates and weights, with summary diamonds.
+        """Draw each study's counts, estimates and weights, with summary diamonds.
 
         Parameters
         ----------
         by
-            A column, or values, that make subgroups. Each is fitted apart.
+            A column, or values, that make subgroups. Each subgroup is fitted separately.
         alpha, ax, sort, columns, quadas, max_rows, summary, threshold, measures, width
             As in :func:`~statsmodels_dta.graphics.plot_forest`.
 
@@ -96,12 +101,12 @@ class FigureMethods(LikelihoodResults):
         band: bool | None = None,
         width: float | None = None,
     ) -> Figure:
-        """The studies in the ROC plane, with the summary point, regions and curve.
+        """Draw the studies in the ROC plane, with the summary point, regions and curve.
 
         Parameters
         ----------
         by
-            A column, or values, that make subgroups. Each is fitted apart.
+            A column, or values, that make subgroups. Each subgroup is fitted separately.
         studies, confidence, prediction, curve, exog, labels, alpha, ax, join, study_labels
             As in :func:`~statsmodels_dta.graphics.plot_sroc`.
         color_by, quadas, panels, summary, band, width
@@ -110,7 +115,7 @@ class FigureMethods(LikelihoodResults):
         Returns
         -------
         Figure
-            The one that was drawn in.
+            The figure that was drawn in.
 
         Examples
         --------
@@ -147,19 +152,19 @@ class FigureMethods(LikelihoodResults):
         alpha: float = 0.05,
         ax: Panels = None,
     ) -> Figure:
-        """The estimates in each subgroup or covariate pattern.
+        """Draw the estimates in each subgroup or covariate pattern.
 
         Parameters
         ----------
         by
-            A column, or values, that make subgroups. Each is fitted apart.
+            A column, or values, that make subgroups. Each subgroup is fitted separately.
         measures, exog, labels, alpha, ax
             As in :func:`~statsmodels_dta.graphics.plot_subgroups`.
 
         Returns
         -------
         Figure
-            The one that was drawn in.
+            The figure that was drawn in.
         """
         fits = self._subgroups(by) or self
         return graphics.plot_subgroups(
@@ -177,19 +182,19 @@ class FigureMethods(LikelihoodResults):
         alpha: float = 0.05,
         ax: Panels = None,
     ) -> Figure:
-        """Confidence regions for pairs of measures.
+        """Draw confidence regions for pairs of measures.
 
         Parameters
         ----------
         by
-            A column, or values, that make subgroups. Each is fitted apart.
+            A column, or values, that make subgroups. Each subgroup is fitted separately.
         pairs, prevalence, exog, labels, alpha, ax
             As in :func:`~statsmodels_dta.graphics.plot_regions`.
 
         Returns
         -------
         Figure
-            The one that was drawn in.
+            The figure that was drawn in.
         """
         fits = self._subgroups(by) or self
         return graphics.plot_regions(
@@ -205,19 +210,19 @@ class FigureMethods(LikelihoodResults):
         alpha: float = 0.05,
         ax: Panels = None,
     ) -> Figure:
-        """PPV and NPV against prevalence.
+        """Draw PPV and NPV against prevalence.
 
         Parameters
         ----------
         by
-            A column, or values, that make subgroups. Each is fitted apart.
+            A column, or values, that make subgroups. Each subgroup is fitted separately.
         exog, labels, alpha, ax
             As in :func:`~statsmodels_dta.graphics.plot_predictive_values`.
 
         Returns
         -------
         Figure
-            The one that was drawn in.
+            The figure that was drawn in.
         """
         fits = self._subgroups(by) or self
         return graphics.plot_predictive_values(fits, exog=exog, labels=labels, alpha=alpha, ax=ax)
@@ -239,7 +244,10 @@ class FigureMethods(LikelihoodResults):
     plot_outcomes = as_method(lambda: graphics.plot_outcomes)
 
     def _subgroups(self, by: Column | None) -> Mapping[Hashable, Results] | None:
-        """A fit per subgroup, unless the model's one covariate already makes those groups."""
+        """Return the results of a separate fit for each subgroup of ``by``, made as this fit was.
+
+        It is None without ``by``, or if ``by`` is the model's only covariate and is categorical.
+        """
         studies, margins = self.model._studies, list(self.model._studies.designs)
         is_the_covariate = isinstance(by, str) and list(covariates(studies, margins)) == [by]
         if by is None or (is_the_covariate and not continuous(studies, margins)):

@@ -1,4 +1,7 @@
-"""The tests that statsmodels users expect of any results."""
+"""Provide the tests that statsmodels users expect of any results.
+
+A *margin* is one outcome of a model, such as sensitivity.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +22,9 @@ from .contract import LikelihoodResults
 
 
 def _as_series(test: JointTest) -> pd.Series:
+    """Return a test's statistic, p-value and degrees of freedom, with ``df_denom`` for an F
+    test.
+    """
     values = {"statistic": test.statistic, "pvalue": test.pvalue, "df": test.df}
     if not np.isnan(test.df_denom):
         values["df_denom"] = test.df_denom
@@ -26,6 +32,8 @@ def _as_series(test: JointTest) -> pd.Series:
 
 
 class HypothesisMethods(LikelihoodResults):
+    """The methods of ``DTAResults`` that test hypotheses about the parameters."""
+
     def t_test(
         self, r_matrix: Hypothesis, cov_p: Table | None = None, use_t: bool | None = None
     ) -> ContrastResults:
@@ -174,7 +182,8 @@ class HypothesisMethods(LikelihoodResults):
         Parameters
         ----------
         func
-            It takes a Series like ``params``, and returns a number, or a list or dict of numbers.
+            A function that takes a Series like ``params``, and returns a number, or a list or dict
+            of numbers.
 
         Returns
         -------
@@ -192,7 +201,7 @@ class HypothesisMethods(LikelihoodResults):
         return nonlinear_test(self._estimates, func, alpha)
 
     def covariates_test(self) -> pd.Series:
-        """Wald's test that all the slopes are zero, on every margin.
+        """Return Wald's test that all the slopes are zero, on every margin.
 
         With fewer than 20 studies it rejects too often, and ``permutation_test`` does not.
 
@@ -205,7 +214,7 @@ class HypothesisMethods(LikelihoodResults):
         return _as_series(omnibus.covariates_test(self._fit))
 
     def heterogeneity_test(self) -> pd.Series:
-        """Cochran's test of residual heterogeneity, for the models of normal effect sizes.
+        """Return Cochran's test of residual heterogeneity, for the models of normal effect sizes.
 
         Returns
         -------
@@ -215,16 +224,16 @@ class HypothesisMethods(LikelihoodResults):
         return _as_series(omnibus.heterogeneity_test(self._estimates))
 
     def compare_lr_test(self, restricted: LikelihoodResults) -> tuple[float, float, int]:
-        """The likelihood-ratio test against a nested fit.
+        """Return the likelihood-ratio test against a nested fit.
 
-        For composite fits the p-value is adjusted for the dependence between margins. For those,
-        and for any fit with ``small_sample``, it also has Bartlett's adjustment for few studies.
-        The statistic is returned as it is.
+        For composite fits, the p-value is adjusted for the dependence between margins. For those
+        fits, and for any fit with ``small_sample``, the p-value also has Bartlett's adjustment for
+        few studies. The statistic is returned unadjusted.
 
         Parameters
         ----------
         restricted
-            A fit of the same studies, by a model within this one.
+            A fit of the same studies, by a model that is nested in this one.
 
         Returns
         -------

@@ -1,4 +1,4 @@
-"""The marginal effects of a fit, laid out as statsmodels does for a model of several outcomes."""
+"""Lay out the marginal effects of a fit, as statsmodels does for a model of several outcomes."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -19,26 +19,31 @@ from ..summaries.inference import inference_of
 
 
 class _Column(NamedTuple):
-    """Its name in a frame and in print, and its values by effect and measure."""
+    """One column of the table of effects."""
 
+    #: The column's name in ``summary_frame``.
     name: str
+    #: The column's heading in ``summary``.
     heading: str
+    #: The numbers, with the axes (effect, measure).
     values: Array
+    #: The function that prints one number.
     show: Callable[[float], str]
 
 
 def _stated(values: Mapping[str, object]) -> list[str]:
+    """Return "name = value" for each of ``values``."""
     return [f"{name} = {value}" for name, value in values.items()]
 
 
 class MarginalEffects:
-    """Changes in the typical study's summary values.
+    """The changes in the typical study's summary values as each covariate changes.
 
     Attributes
     ----------
     margeff, margeff_se, tvalues, pvalues : ndarray
-        A row for each of ``effects``, and a column for each of ``measures``. For a posterior,
-        ``summary_frame`` has the probability of a rise in place of the last two.
+        Each has a row for each of ``effects``, and a column for each of ``measures``. A posterior
+        has no ``tvalues`` or ``pvalues``, and its ``summary_frame`` has the probability of a rise.
     effects, measures : list of str
         A factor has an effect for each level but its reference. With several values in ``at``,
         each effect is there once for each of them.
@@ -52,7 +57,11 @@ class MarginalEffects:
         dummy: bool,
         population_average: bool,
     ) -> None:
-        """``given`` has the fixed values of some variables, for each place in turn."""
+        """Estimate the effects. Each mapping in ``given`` fixes some variables, for one set of
+        effects.
+
+        ``at`` says where the other variables are held, as in ``get_margeff``.
+        """
         self._fit, self._population_average = fit, population_average
         self.margeff_options: dict[str, object] = {"at": at, "method": "dydx", "dummy": dummy}
         self.margeff_options["atexog"] = dict(given[0]) if len(given) == 1 else list(given)
@@ -71,15 +80,18 @@ class MarginalEffects:
 
     @property
     def tvalues(self) -> Array:
-        fit_of(self._fit)
+        """Each effect divided by its standard error."""
+        fit_of(self._fit)  # this refuses a posterior
         return self.margeff / np.where(self.margeff_se > 0, self.margeff_se, np.nan)
 
     @property
     def pvalues(self) -> Array:
-        fit_of(self._fit)
+        """The two-sided p-value of each effect."""
+        fit_of(self._fit)  # this refuses a posterior
         return self._evidence
 
     def _columns(self, alpha: float) -> list[_Column]:
+        """Return the columns of the table, which differ between a fit and a posterior."""
         _, _, lower, upper, _ = self._contrasts(alpha)
         ends = f"{level(alpha)} lower", f"{level(alpha)} upper"
         precise = partial(number, decimals=4)
@@ -103,29 +115,32 @@ class MarginalEffects:
         ]
 
     def _contrasts(self, alpha: float) -> Array:
-        """The fields of ``Contrast``, by effects, by measures."""
+        """Return all the numbers, with the axes (field, effect, measure).
+
+        The fields are the estimate, its error, its two limits, and the p-value or probability.
+        """
         if alpha not in self._by_alpha:
-            found = [
+            contrasts = [
                 [marginal.effect(self._fit, change, name, setting, alpha) for name in self.measures]
                 for change, setting in self._changes
             ]
-            self._by_alpha[alpha] = np.moveaxis(np.array(found)[..., 0], -1, 0)
+            self._by_alpha[alpha] = np.moveaxis(np.array(contrasts)[..., 0], -1, 0)
         return self._by_alpha[alpha]
 
     @usual_parameters
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """The intervals of the effects.
+        """Return the intervals of the effects.
 
         Returns
         -------
         ndarray
-            Effects, by lower and upper limit, by measures.
+            The axes are the effects, the lower and upper limits, and the measures.
         """
         return self._contrasts(alpha)[2:4].swapaxes(0, 1)
 
     @usual_parameters
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The effects, with their tests and intervals.
+        """Return the effects, with their tests and intervals.
 
         Returns
         -------
@@ -138,12 +153,12 @@ class MarginalEffects:
 
     @usual_parameters
     def summary(self, alpha: float = 0.05) -> TextSummary:
-        """A table for each measure.
+        """Return a summary with a table of effects for each measure.
 
         Returns
         -------
         Summary
-            As text, HTML, LaTeX or CSV.
+            It can be shown as text, HTML, LaTeX or CSV.
         """
         problem, columns, tables = self._fit.problem, self._columns(alpha), []
         header = ["", *(column.heading for column in columns)]

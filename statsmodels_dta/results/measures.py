@@ -1,4 +1,8 @@
-"""What a systematic review reports from a fit."""
+"""Provide the methods of results that give what a systematic review reports.
+
+A *margin* is one outcome of a model, such as sensitivity. A *pattern* is a combination of covariate
+values that the data have.
+"""
 
 from __future__ import annotations
 
@@ -21,9 +25,10 @@ from .answers import SENSITIVITIES, SPECIFICITIES, Answers, Assumed
 
 
 class ReviewMethods:
-    """With covariates, tables have one block per row of ``exog``, a DataFrame of covariate values.
+    """The methods of ``DTAResults`` for accuracy, comparisons, heterogeneity and diagnostics.
 
-    ``exog`` defaults to the observed patterns if there are at most 12.
+    With covariates, a table has one block for each row of ``exog``, a DataFrame of covariate
+    values. ``exog`` defaults to the observed patterns if there are at most 12.
     """
 
     _estimates: Estimates
@@ -37,7 +42,7 @@ class ReviewMethods:
         alpha: float = 0.05,
         population_average: bool = False,
     ) -> pd.DataFrame:
-        """Sensitivity, specificity, predictive values and the ratios that follow from them.
+        """Return sensitivity, specificity, predictive values and the ratios that follow from them.
 
         Parameters
         ----------
@@ -75,7 +80,7 @@ class ReviewMethods:
         *,
         reference: object = None,
     ) -> pd.DataFrame:
-        """Differences and ratios of sensitivity and specificity between each pair of rows.
+        """Return differences and ratios of sensitivity and specificity between each pair of groups.
 
         Parameters
         ----------
@@ -85,7 +90,7 @@ class ReviewMethods:
         population_average
             Compare the mean studies, and not the median ones.
         reference
-            A level with which alone each of the others is compared.
+            A level to compare each other level with, in place of comparing every pair.
 
         Returns
         -------
@@ -114,7 +119,7 @@ class ReviewMethods:
     def reference_accuracy(
         self, alpha: float = 0.05, method: Literal["profile", "wald"] = "profile"
     ) -> pd.DataFrame:
-        """An imperfect reference's sensitivity and specificity.
+        """Return an imperfect reference standard's sensitivity and specificity.
 
         Parameters
         ----------
@@ -142,12 +147,12 @@ class ReviewMethods:
         progress: bool | None = None,
         copied: Numbers | None = None,
     ) -> pd.DataFrame:
-        """The index test's accuracy for each assumed sensitivity and specificity of the reference.
+        """Return the index test's accuracy under each assumed accuracy of the reference standard.
 
         Parameters
         ----------
         sensitivity, specificity
-            The reference's. Every pair of them is tried.
+            The values to assume for the reference standard. Every pair of them is tried.
         progress
             Whether to show progress; by default, on a terminal once the work is slow.
         copied
@@ -157,8 +162,8 @@ class ReviewMethods:
         Returns
         -------
         DataFrame
-            A row for each pair. It is ``contradicted`` if the likelihood-ratio test rejects it
-            beside the best one.
+            A row for each pair. A pair is ``contradicted`` if the likelihood-ratio test rejects it
+            in favour of the pair that fits best.
         """
         return self.model._bias_analysis(
             fit_of(self), Assumed(sensitivity, specificity, copied), exog, alpha, progress
@@ -171,7 +176,7 @@ class ReviewMethods:
         *,
         draws: int = comparison.RANKED_DRAWS,
     ) -> pd.DataFrame:
-        """Each test's probability of each rank, by sensitivity, specificity and odds ratio.
+        """Return each test's probability of each rank, by sensitivity, specificity and odds ratio.
 
         Rank 1 is the best. Ranks hide how small a difference is, so read them beside
         ``compare_accuracy``.
@@ -183,8 +188,8 @@ class ReviewMethods:
         seed
             An integer or a generator, for repeatable draws.
         draws
-            The number of draws from the estimates' distribution. A posterior or a bootstrap has its
-            own.
+            The number of draws from the estimates' distribution. A posterior or a bootstrap uses
+            its own draws.
 
         Returns
         -------
@@ -199,7 +204,7 @@ class ReviewMethods:
     def check_consistency(
         self, covariate: str | None = None, alpha: float = 0.05, *, progress: bool | None = None
     ) -> pd.DataFrame:
-        """For each pair of tests, the head-to-head studies' difference beside the others'.
+        """Compare each pair of tests' difference in head-to-head studies with that in the rest.
 
         Parameters
         ----------
@@ -222,7 +227,7 @@ class ReviewMethods:
     def predictive_values(
         self, prevalence: Numbers | None = None, exog: Covariates | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """PPV and NPV at each of several prevalences, with pointwise intervals.
+        """Return PPV and NPV at each of several prevalences, with pointwise intervals.
 
         Parameters
         ----------
@@ -244,14 +249,14 @@ class ReviewMethods:
         exog: Covariates | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The true and false results expected among some patients.
+        """Return the true and false results expected among some patients.
 
         Parameters
         ----------
         prevalence
             A known prevalence, in place of any that the model estimates.
         patients
-            How many are tested.
+            The number of patients who are tested.
 
         Returns
         -------
@@ -276,7 +281,7 @@ class ReviewMethods:
         exog: Covariates | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The net benefit of acting on the test, at each risk at which one would treat.
+        """Return the net benefit of acting on the test, at each risk at which one would treat.
 
         Parameters
         ----------
@@ -288,10 +293,11 @@ class ReviewMethods:
         Returns
         -------
         DataFrame
-            By threshold: ``net_benefit`` in the typical study, with ``lower`` and ``upper``; that
-            of ``treat_all``; the prediction interval; and ``probability_useful``, that in a new
-            setting it beats both treating all and none. The last three need random effects on
-            each margin. ``attrs["note"]`` says what it assumes.
+            A row for each threshold. ``net_benefit`` is that of the typical study, with ``lower``
+            and ``upper``, and ``treat_all`` is that of treating everyone. Then come the prediction
+            limits, and ``probability_useful``, the chance that in a new setting the test beats
+            treating both everyone and no one. Those last three need random effects on each margin.
+            ``attrs["note"]`` states the assumptions.
 
         Examples
         --------
@@ -302,7 +308,7 @@ class ReviewMethods:
         return net_benefit(self._estimates, thresholds, prevalence, exog, alpha)
 
     def study_weights(self, exog: Covariates | None = None) -> pd.DataFrame:
-        """Each study's percentage weight in each coefficient.
+        """Return each study's percentage weight in each coefficient.
 
         Parameters
         ----------
@@ -312,7 +318,7 @@ class ReviewMethods:
         Returns
         -------
         DataFrame
-            A row for each study, and a column for each coefficient that sums to 100.
+            A row for each study, and a column for each coefficient. Each column sums to 100.
 
         Examples
         --------
@@ -326,18 +332,18 @@ class ReviewMethods:
         return weights.study_weights(self._estimates, exog)
 
     def borrowing_of_strength(self) -> pd.Series:
-        """The percentage of each coefficient's precision that comes from the other outcomes.
+        """Return the percentage of each coefficient's precision that comes from the other outcomes.
 
         Returns
         -------
         Series
-            By coefficient.
+            A percentage for each coefficient.
         """
         return weights.borrowing_of_strength(self._estimates)
 
     @usual_parameters
     def association(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The dependence between the margins.
+        """Return the dependence between the margins.
 
         Returns
         -------
@@ -349,7 +355,7 @@ class ReviewMethods:
 
     @usual_parameters
     def heterogeneity(self, exog: Where = None, alpha: float = 0.05) -> pd.DataFrame:
-        """Each margin's tau and I-squared (or icc and sd), and its prediction interval.
+        """Return each margin's tau and I-squared (or icc and sd), and its prediction interval.
 
         Returns
         -------
@@ -374,7 +380,7 @@ class ReviewMethods:
         return heterogeneity.random_effects(self._estimates)
 
     def get_influence(self, n_jobs: int | None = None, progress: bool | None = None) -> Influence:
-        """Leave-one-out estimates, Cook's distances and standardised residuals.
+        """Return leave-one-out estimates, Cook's distances and standardised residuals.
 
         Parameters
         ----------
@@ -416,7 +422,7 @@ class ReviewMethods:
         return cross_validation.cross_validate(self._estimates, n_jobs, progress)
 
     def check_assumptions(self, by: Column | None = None) -> pd.DataFrame:
-        """Shapiro-Wilk tests by margin and subgroup, and Bartlett's test across the subgroups.
+        """Return Shapiro-Wilk tests by margin and subgroup, and Bartlett's test across subgroups.
 
         Parameters
         ----------

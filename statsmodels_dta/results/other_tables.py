@@ -1,4 +1,4 @@
-"""What statsmodels' ``summary_col`` and the maketables package ask of results."""
+"""Provide what statsmodels' ``summary_col`` and the maketables package ask of results."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ..fitting.estimates import estimates_of
 from ..summaries.model_tables import plain_names
 from .contract import LikelihoodResults
 
+#: The attribute of the results that holds each of maketables' statistics.
 _STATISTICS = {"N": "nobs", "ll": "llf", "aic": "aic", "bic": "bic", "se_type": "cov_type"}
 
 
@@ -19,6 +20,7 @@ class _PlugIn:
 
     @property
     def _results(self) -> LikelihoodResults:
+        """The results that the plug-in attributes describe."""
         raise NotImplementedError
 
     @property
@@ -57,6 +59,8 @@ class _PlugIn:
 
 
 class ForMakeTables(_PlugIn):
+    """A wrapper that shows maketables the plug-in attributes of some results, and nothing else."""
+
     def __init__(self, results: LikelihoodResults) -> None:
         self._held = results
 
@@ -66,6 +70,8 @@ class ForMakeTables(_PlugIn):
 
 
 class TableSupport(_PlugIn, LikelihoodResults):
+    """The members of ``DTAResults`` by which other packages put them in tables."""
+
     #: The rows that ``summary_col`` adds beneath the parameters.
     default_model_infos: ClassVar[dict[str, Callable[[LikelihoodResults], str]]] = {
         "Studies": lambda results: f"{results.nobs}",
@@ -77,13 +83,14 @@ class TableSupport(_PlugIn, LikelihoodResults):
         return self
 
     def for_maketables(self) -> ForMakeTables:
-        """Only the plug-in attributes, which add readable labels, the log-likelihood and AIC.
+        """Return an object from which maketables reads plain labels, the log-likelihood and AIC.
 
-        maketables passes them over on any object that looks like statsmodels' own results.
+        It has only maketables' plug-in attributes. The results have them too, but maketables
+        ignores them on any object that looks like statsmodels' own results.
 
         Returns
         -------
         object
-            To give to maketables in place of the results.
+            The object to give to maketables in place of the results.
         """
         return ForMakeTables(self)

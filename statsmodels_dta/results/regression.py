@@ -1,4 +1,7 @@
-"""What a meta-regression reports besides its coefficients."""
+"""Provide the methods of results that give what a meta-regression reports besides coefficients.
+
+A *margin* is one outcome of a model, such as sensitivity.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,10 @@ if TYPE_CHECKING:
 
 
 def _rows_of(values: Covariates) -> list[dict[str, object]]:
-    """Return the values of some variables at each place. A single value serves every place."""
+    """Return the user's table or dict of variables as a list of rows, each a dict by variable.
+
+    In a dict that has lists, a single value is repeated in every row.
+    """
     if isinstance(values, Mapping):
         lengths = {len(v) for v in values.values() if isinstance(v, Sized) and is_list_like(v)}
         if len(lengths) > 1:
@@ -46,6 +52,8 @@ def _rows_of(values: Covariates) -> list[dict[str, object]]:
 
 
 class RegressionMethods:
+    """The methods of ``DTAResults`` for meta-regression and cumulative analysis."""
+
     _estimates: Estimates
     model: Answers
 
@@ -58,15 +66,15 @@ class RegressionMethods:
         *,
         population_average: bool = False,
     ) -> MarginalEffects:
-        """The change in each summary value per unit of a variable, or against a reference level.
+        """Return the change in each summary value per unit of a variable, or between its levels.
 
         Parameters
         ----------
         at
-            "overall" averages the effects at each row's covariates. "mean", "median" and "zero" put
-            the numbers there, and factors at their shares. Values, such as ``{"age": 50}``, fix
-            those variables and average over the others. Lists, such as ``{"age": [50, 70]}``, give
-            the effects at each value in turn.
+            "overall" averages the effects at each row's covariates. "mean", "median" and "zero"
+            hold numeric variables at that value, and factors at the shares of their levels. Values,
+            such as ``{"age": 50}``, fix those variables and average over the others. Lists, such as
+            ``{"age": [50, 70]}``, give the effects at each value in turn.
         method
             Only "dydx".
         atexog
@@ -145,7 +153,9 @@ class RegressionMethods:
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """By margin, ``r2 = max(0, 1 - tau^2 / tau0^2)`` against the fit without covariates.
+        """Return the share of each margin's heterogeneity that the covariates explain.
+
+        It is ``r2 = max(0, 1 - tau^2 / tau0^2)``, where ``tau0`` is from the fit without them.
 
         Parameters
         ----------
@@ -200,12 +210,13 @@ class RegressionMethods:
         *,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """Each margin's summary as the studies are added.
+        """Return each margin's summary as the studies are added.
 
         Parameters
         ----------
         by
-            The column, or values, that order them; by default, their rows. Ties enter together.
+            The column, or values, that order the studies; by default, the order of the rows. Ties
+            enter together.
         exog
             One row of covariate values; by default, each step's own average.
         progress
@@ -214,7 +225,7 @@ class RegressionMethods:
         Returns
         -------
         DataFrame
-            A row for each step. One with too few studies for the model gets a simpler one, which
+            A row for each step. A step with too few studies gets a simpler model, as the columns
             ``model`` and ``simpler`` show.
         """
         options = for_parts(self._estimates)
@@ -234,7 +245,7 @@ class RegressionMethods:
         alpha: float = 0.05,
         ax: Panels = None,
     ) -> Figure:
-        """The rows of ``cumulative``, with a panel for each margin.
+        """Draw the rows of ``cumulative``, with a panel for each margin.
 
         Parameters
         ----------
@@ -244,7 +255,7 @@ class RegressionMethods:
         Returns
         -------
         Figure
-            The one that was drawn in.
+            The figure that was drawn in.
         """
         from ..graphics.cumulative import draw_cumulative
 

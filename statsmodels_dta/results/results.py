@@ -1,4 +1,8 @@
-"""The results class of every model."""
+"""Define ``DTAResults``, the results class of every model.
+
+Most of its methods come from the mixins in the neighbouring modules. This module adds the
+summaries, the reports and the choice of another covariance.
+"""
 
 from __future__ import annotations
 
@@ -50,12 +54,14 @@ class DTAResults(
 
     @property
     def _subject(self) -> Subject:
+        """The estimates with their model, as summaries and reports take them."""
         return Subject(self._estimates, cast(Presenter, self._estimates.model))
 
     def __repr__(self) -> str:
         return summary.brief(self._subject).as_text()
 
     def _repr_html_(self) -> str:
+        """Return the short summary that a notebook shows."""
         return summary.brief(self._subject).as_html()
 
     def get_robustcov_results(
@@ -70,7 +76,7 @@ class DTAResults(
         seed: Seed = None,
         n_jobs: int | None = None,
     ) -> DTAResults:
-        """New results with the same estimates and another covariance. Nothing is fitted again.
+        """Return new results with the same estimates and another covariance, without refitting.
 
         Parameters
         ----------
@@ -86,7 +92,7 @@ class DTAResults(
         Returns
         -------
         DTAResults
-            The fit itself is left as it is.
+            The new results. The original results are left as they are.
         """
         fit = self._fit
         given: dict[str, object] = {"groups": groups, "use_correction": use_correction}
@@ -112,7 +118,7 @@ class DTAResults(
         *,
         tables: str | Sequence[str] | None = None,
     ) -> TextSummary:
-        """The fit in tables: parameters, accuracy, heterogeneity, study weights and notes.
+        """Summarise the fit in tables of parameters, accuracy, heterogeneity and study weights.
 
         Parameters
         ----------
@@ -121,14 +127,14 @@ class DTAResults(
         prevalence
             A known prevalence, for PPV and NPV.
         tables
-            Those to show, of "coefficients", "heterogeneity", "association", "accuracy" and
-            "weights"; a posterior also has "priors", and a latent-class model "reference". By
-            default, all. The overview and the notes are always there.
+            The tables to show, from "coefficients", "heterogeneity", "association", "accuracy" and
+            "weights". A posterior also has "priors", and a latent-class model "reference". By
+            default, all are shown. The overview and the notes are always there.
 
         Returns
         -------
         Summary
-            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+            An object with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
 
         Examples
         --------
@@ -148,7 +154,9 @@ class DTAResults(
         alpha: float = 0.05,
         float_format: str = "%.4f",
     ) -> FrameSummary:
-        """A summary whose ``tables`` are DataFrames: overview, parameters, accuracy, weights.
+        """Return a summary whose ``tables`` are DataFrames.
+
+        They hold the overview, the parameters, the accuracy and the study weights.
 
         Parameters
         ----------
@@ -160,18 +168,19 @@ class DTAResults(
         Returns
         -------
         Summary
-            Of statsmodels' second kind.
+            An instance of statsmodels' ``summary2.Summary``.
         """
         fit = self._estimates
         table = self._parameter_frame(alpha).set_axis(summary.parameter_names(fit, xname))
         return frame_summary(fit, table, yname, title or fit.model.title, alpha, float_format)
 
     def _parameter_frame(self, alpha: float) -> pd.DataFrame:
+        """Return the table of the parameters that ``summary2`` shows."""
         return summary_params(self, alpha=alpha, use_t=self.use_t)
 
     @usual_parameters
     def to_dict(self, alpha: float = 0.05, prevalence: float | None = None) -> Json:
-        """The main results as built-in types that are valid in strict JSON.
+        """Return the main results as built-in types that are valid in strict JSON.
 
         Parameters
         ----------
@@ -181,7 +190,7 @@ class DTAResults(
         Returns
         -------
         dict
-            In the JSON format of the command line.
+            The results, in the JSON format of the command line.
         """
         return export.to_dict(self._subject, alpha, prevalence)
 
@@ -199,16 +208,16 @@ class DTAResults(
         characteristics: Sequence[Hashable] | None = None,
         grade: GradeTable | None = None,
     ) -> str:
-        """A self-contained report, with results in words, tables, figures and methods.
+        """Return a self-contained report, with results in words, tables, figures and methods.
 
         Parameters
         ----------
         path
-            Where to write it, if anywhere.
+            The file to write the report to, if any.
         title
-            Its heading.
+            The report's heading.
         prevalence
-            That at which to give predictive values and expected results.
+            The prevalence at which to give predictive values and expected results.
         condition, reference_standard, index_test, characteristics, grade
             As in ``Review``.
 
@@ -242,7 +251,7 @@ class DTAResults(
         Parameters
         ----------
         path
-            Where to write it.
+            The file to write.
         title, alpha, prevalence, condition, reference_standard, index_test, characteristics, grade
             As in ``to_html``.
         """
@@ -253,14 +262,16 @@ class DTAResults(
         )
 
 
-Own = TypeVar("Own", bound=DTAResults)
+SomeResults = TypeVar("SomeResults", bound=DTAResults)
 
 
 def subject_of(results: DTAResults) -> Subject:
-    """For the command line and reviews, which write documents of their own."""
+    """Return the estimates of ``results`` with their model, for code that writes its own
+    documents.
+    """
     return results._subject
 
 
-def with_notes(results: Own, notes: Sequence[str]) -> Own:
-    """New results, whose summary also has these notes."""
+def with_notes(results: SomeResults, notes: Sequence[str]) -> SomeResults:
+    """Return new results of the same kind, whose summary also has ``notes``."""
     return type(results)(results.model, estimates_of(results).with_notes(notes))

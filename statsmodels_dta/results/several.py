@@ -1,4 +1,4 @@
-"""Several fits, side by side."""
+"""Set several fits side by side, to compare the models or to print their coefficients."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def compare_models(
         Also score each study under the fit of the others. That compares any models of the same
         counts, and posteriors too.
     n_jobs, progress
-        For those refits, as in ``get_influence``.
+        The options of those refits, as in ``get_influence``.
 
     Returns
     -------
@@ -64,23 +64,23 @@ def compare_models(
     >>> dta.compare_models(fits)["aic"].round(1).to_dict()
     {'logit': 287.5, 'probit': 286.9}
     """
-    found, given = _listed("compare_models", fits, names)
-    usual = [
+    estimates, given_names = _listed("compare_models", fits, names)
+    default_names = [
         f"{i}. {fit.model.title}: {summary.formula_text(fit.problem)}"
-        for i, fit in enumerate(found, 1)
+        for i, fit in enumerate(estimates, 1)
     ]
-    labels = pd.Index(given or usual, name="model")
+    labels = pd.Index(given_names or default_names, name="model")
     if not cross_validate:
-        return comparison_table(list(map(fit_of, found)), penalty, gamma).set_axis(labels)
+        return comparison_table(list(map(fit_of, estimates)), penalty, gamma).set_axis(labels)
     try:
-        table, note = comparison_table(list(map(fit_of, found)), penalty, gamma), ""
+        table, note = comparison_table(list(map(fit_of, estimates)), penalty, gamma), ""
     except NotSupportedError:
-        counts = [len(fit.params) - fit.problem.n_constraints for fit in found]
+        counts = [len(fit.params) - fit.problem.n_constraints for fit in estimates]
         table = pd.DataFrame({"n_params": counts}).reindex(columns=COMPARED)
         if gamma or penalty != "trace":
             warn_of_unused("The penalty or gamma", "these fits have no comparable likelihoods")
         note = "These fits cannot be compared by likelihood, so those columns are blank."
-    scores = compare_scores(found, n_jobs, progress)
+    scores = compare_scores(estimates, n_jobs, progress)
     table = table.assign(**{str(name): column for name, column in scores.items()}).set_axis(labels)
     table.attrs["note"] = f"{note} {scores.attrs['note']}".strip()
     return table
@@ -108,8 +108,8 @@ def regression_table(
     names
         The columns' headings; by default "(1)", "(2)" and so on.
     labels, drop
-        New labels for, and names of, what to leave out: a variable, a term, a parameter, a row or a
-        block.
+        ``labels`` maps names to new labels, and ``drop`` lists the names to leave out. A name may
+        be that of a variable, a term, a parameter, a row or a block.
     below
         What goes beneath each estimate: "se", "ci" or "pvalue"; for posteriors, "probability".
     stars
@@ -122,7 +122,8 @@ def regression_table(
     Returns
     -------
     RegressionTable
-        With ``as_text``, ``as_html``, ``as_latex``, ``as_csv``, ``to_docx`` and ``to_frame``.
+        An object with ``as_text``, ``as_html``, ``as_latex``, ``as_csv``, ``to_docx`` and
+        ``to_frame``.
 
     Examples
     --------
@@ -130,7 +131,7 @@ def regression_table(
     >>> results = dta.BivariateGLMM.from_formula("~ setting", data).fit()
     >>> dta.regression_table([results], ["By setting"]).to_docx("table.docx")
     """
-    found, given = _listed("regression_table", [fits], names)
+    estimates, given_names = _listed("regression_table", [fits], names)
     style = Style(
         labels=labels or {},
         drop=[drop] if isinstance(drop, str) else drop,
@@ -142,21 +143,28 @@ def regression_table(
         title=title,
     )
     return RegressionTable(
-        found, list(map(str, given)) or [f"({i + 1})" for i in range(len(found))], style
+        estimates,
+        list(map(str, given_names)) or [f"({i + 1})" for i in range(len(estimates))],
+        style,
     )
 
 
 def _listed(
     owner: str, fits: Sequence[object], names: Sequence[str] | None
 ) -> tuple[list[Estimates], list[str]]:
-    """The fits, and their names if they have any."""
+    """Return the estimates of each of the user's ``fits``, and their names, or [] if they have
+    none.
+
+    ``fits`` holds several results, or one list or dict of them. ``owner`` is the function to name
+    in an error.
+    """
     if len(fits) == 1 and isinstance(fits[0], Mapping):
         names, fits = list(fits[0]) if names is None else names, list(fits[0].values())
     elif len(fits) == 1 and isinstance(fits[0], Sequence):
         fits = fits[0]
-    found = [estimates_of(results) for results in fits if isinstance(results, DTAResults)]
-    if not found or len(found) < len(fits):
+    estimates = [estimates_of(results) for results in fits if isinstance(results, DTAResults)]
+    if not estimates or len(estimates) < len(fits):
         raise TypeError(f"{owner} takes fitted results: several, or one list or dict of them.")
-    if names is not None and len(names) != len(found):
-        raise ArgumentError(f"There are {len(found)} fits but {len(names)} names.")
-    return found, [] if names is None else list(names)
+    if names is not None and len(names) != len(estimates):
+        raise ArgumentError(f"There are {len(estimates)} fits but {len(names)} names.")
+    return estimates, [] if names is None else list(names)

@@ -1,1 +1,1 @@
-"""What a review was asked, and the records of what it found."""
+"""The plan of a review, which is what it was asked, and the records of what it found."""

@@ -1,4 +1,8 @@
-"""How a review differs from an earlier version of itself: in its studies, and in its results."""
+"""Describe how a review differs from an earlier version of itself, in its studies and results.
+
+A *record* holds one analysis of a review. A *question* is a part of a review that is analysed
+separately. "Then" is the earlier version, and "now" is the present one.
+"""
 
 from collections.abc import Mapping, Sequence
 from enum import Enum
@@ -9,9 +13,10 @@ import pandas as pd
 
 from .record import Kind, Limits
 
-#: What has become of a study.
+#: The ways in which a study can have changed.
 ADDED, REMOVED, CORRECTED, RENAMED = "added", "removed", "corrected", "renamed"
-#: What has become of a result. A folder of version 0.3 did not record every kind of result.
+#: The ways in which a result can compare with the earlier version. ``UNRECORDED`` is needed because
+#: a folder of version 0.3 did not record every kind of result.
 NEW, GONE, CHANGED, UNCHANGED, UNRECORDED = "new", "gone", "changed", "unchanged", "not recorded"
 
 
@@ -47,7 +52,34 @@ class Conclusion(Enum):
 class Result(NamedTuple):
     """One number of one record, with any interval and any conclusion that is drawn from it.
 
-    ``threshold`` is one that was chosen in advance, and ``versus`` the other test of a comparison.
+    Attributes
+    ----------
+    id
+        The record's name, which is the same from one run to the next.
+    kind
+        The kind of analysis.
+    question
+        The question that the record belongs to, or "".
+    test
+        The name of the test.
+    analysis
+        The title of the analysis.
+    measure
+        The name of the number, such as "sensitivity".
+    limits
+        The estimate with its limits.
+    studies
+        The number of studies behind it.
+    conclusion
+        What the manuscript concludes from it, if anything.
+    threshold
+        The threshold of the result, if that was chosen in advance.
+    versus
+        The other test of a comparison.
+    is_direct
+        Whether a comparison uses only the studies that assessed both tests.
+    covariate
+        The covariate of a subgroup or a regression.
     """
 
     id: str
@@ -66,12 +98,16 @@ class Result(NamedTuple):
 
 
 class Change(NamedTuple):
-    """A result beside its earlier self. Either may be None.
+    """A result beside its earlier self.
 
     Attributes
     ----------
+    then, now
+        The earlier and the present result. One of them is None if that version lacks it.
+    change
+        ``NEW``, ``GONE``, ``CHANGED``, ``UNCHANGED`` or ``UNRECORDED``.
     reanalysed
-        What the present software gives for the earlier data and options.
+        The result that the present software gives for the earlier data and options.
     causes, conclusion_causes
         What changed the numbers, and what changed the conclusion.
     """
@@ -92,10 +128,12 @@ class Change(NamedTuple):
 
     @property
     def measure(self) -> str:
+        """The name of the result's measure, such as "sensitivity"."""
         return self.result.measure
 
     @property
     def has_new_conclusion(self) -> bool:
+        """Whether both versions draw a conclusion from the result, and those differ."""
         if self.then is None or self.now is None:
             return False
         conclusions = self.then.conclusion, self.now.conclusion
@@ -103,11 +141,15 @@ class Change(NamedTuple):
 
 
 class StudyChange(NamedTuple):
-    """A study that is new, gone or different. ``detail`` says which of its cells differ."""
+    """A study that is new, gone or different."""
 
+    #: The study's label.
     label: str
+    #: ``ADDED``, ``REMOVED``, ``CORRECTED`` or ``RENAMED``.
     change: str
+    #: The study's label in the earlier version, or "" if it was added.
     earlier_label: str = ""
+    #: Words that say which of the study's cells differ, or what it was called before.
     detail: str = ""
 
 
@@ -116,12 +158,20 @@ class Update(NamedTuple):
 
     Attributes
     ----------
+    studies
+        The studies that changed.
+    results
+        Every result beside its earlier self, whether or not it changed.
     study_counts
         The numbers of studies then and now. The first is None if the earlier data are unreadable.
     options
         The names of the options of the analyses that differ.
+    earlier_version
+        The version of this package that wrote the earlier review.
     is_regraded
         Whether the authors' GRADE judgements differ.
+    earlier_alpha
+        One minus the level of the earlier intervals.
     renamed_tests
         The present name of each test that has a new one, by its earlier name.
     """
@@ -143,10 +193,14 @@ class Update(NamedTuple):
 
     @property
     def new_conclusions(self) -> list[Change]:
+        """The changes that altered a conclusion."""
         return [change for change in self.results if change.has_new_conclusion]
 
 
 def _columns(result: Result | None, when: str) -> dict[str, object]:
+    """Return the cells that describe ``result``, with names that end in ``when``: "then" or
+    "now".
+    """
     limits = Limits() if result is None else result.limits
     columns: dict[str, object] = {f"{name}_{when}": v for name, v in limits._asdict().items()}
     columns[f"studies_{when}"] = np.nan if result is None else result.studies
@@ -155,7 +209,7 @@ def _columns(result: Result | None, when: str) -> dict[str, object]:
 
 
 def table_of_changes(update: Update) -> pd.DataFrame:
-    """Return a line for each study that changed, and then one for every result."""
+    """Return a table with a row for each study that changed, and then a row for every result."""
     lines: list[dict[str, object]] = [
         {"kind": "study", "study": study.label, "change": study.change, "detail": study.detail}
         for study in update.studies

@@ -1,4 +1,9 @@
-"""The record of a comparison of two tests on one measure, and the choice of tests to compare."""
+"""Define the record of a comparison of two tests on one measure, and choose the tests to compare.
+
+A *record* holds one analysis of a review. The *plan* is the review's checked table and options.
+``mains`` maps each test to the summary that is its main result. *Head-to-head* studies assessed
+both of two tests.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,8 +18,8 @@ from .plan import Plan
 from .record import Kind, Limits, Record
 from .summary import Summary
 
-#: The ``model`` of a difference that is the mean of the studies' own, and of one that is found
-#: from the two tests' summaries.
+#: The ``model`` of a difference that is the mean of the differences within studies, and the
+#: ``model`` of a difference that is found from the two tests' summaries.
 WITHIN, FROM_SUMMARIES = "within studies", "two summaries"
 #: The contrasts of each measure, as the table of comparisons names them. The prose gives the first.
 CONTRASTS = {
@@ -23,33 +28,45 @@ CONTRASTS = {
     "dor": ("relative_odds_ratio",),
     "auc": ("auc_difference",),
 }
+#: The contrasts that are ratios. The others are differences.
 _RATIOS = ("sensitivity_ratio", "specificity_ratio", "relative_odds_ratio")
 #: A joint model's interval may reach this far beyond the range that the two summaries allow.
 MARGIN = 0.02
+#: With more tests than this, the main text compares each with one test, and not with every other.
 _MOST_WITHOUT_COMPARATOR = 4
 
 
 class Contrast(NamedTuple):
-    """A difference or a ratio, with the p-value for none."""
+    """A difference or a ratio between two tests. Its fields are NaN if it was not estimated."""
 
+    #: The difference or ratio.
     estimate: float = np.nan
+    #: The lower limit of its interval.
     lower: float = np.nan
+    #: The upper limit of its interval.
     upper: float = np.nan
+    #: The p-value for no difference.
     pvalue: float = np.nan
 
     @property
     def limits(self) -> Limits:
+        """The estimate and its limits, without the p-value."""
         return Limits(self.estimate, self.lower, self.upper)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison(Record):
-    """One ``measure`` of ``test`` against ``versus``.
+    """The record of one measure of ``test`` against another test.
 
-    A comparison in the head-to-head studies alone has that of all the studies as its ``baseline``.
+    A comparison in the head-to-head studies alone has, as its ``baseline``, the same comparison in
+    all the studies.
 
     Attributes
     ----------
+    versus
+        The name of the other test.
+    measure
+        The measure that is compared, which is a key of ``CONTRASTS``.
     contrasts
         The difference and the ratio, by their names in ``CONTRASTS``.
     accuracy
@@ -67,6 +84,7 @@ class Comparison(Record):
 
     @property
     def is_direct(self) -> bool:
+        """Whether this comparison uses only the head-to-head studies."""
         return self.baseline is not None
 
     @property
@@ -86,12 +104,13 @@ class Comparison(Record):
         return replace(self, test=self.versus, versus=self.test, contrasts=contrasts)
 
     def title(self, names: PrintedNames) -> str:
+        """Return a title that names the measure, the other test and the studies that were used."""
         studies = "head to head" if self.is_direct else "from all the studies"
         return f"{MEASURE_NAMES[self.measure]} against {names.column(self.versus)}, {studies}"
 
 
 def with_direct(records: Iterable[Record]) -> list[tuple[Comparison, Comparison]]:
-    """Return each comparison of all the studies, beside that of the head-to-head studies."""
+    """Return pairs of a comparison in all the studies and the same in the head-to-head studies."""
     return [
         (record.baseline, record)
         for record in records
@@ -100,7 +119,7 @@ def with_direct(records: Iterable[Record]) -> list[tuple[Comparison, Comparison]
 
 
 def compared_rows(plan: Plan, mains: Mapping[str, Summary]) -> dict[str, pd.DataFrame]:
-    """Return the rows of each test that the authors want compared, and that can be."""
+    """Return the rows by which to compare each test, for the tests that are wanted and have any."""
     return {
         test: main.comparable
         for test, main in mains.items()
@@ -110,7 +129,10 @@ def compared_rows(plan: Plan, mains: Mapping[str, Summary]) -> dict[str, pd.Data
 
 
 def comparator_of(plan: Plan, mains: Mapping[str, Summary]) -> str | None:
-    """Return the test that the main text sets the others against, if there is one."""
+    """Return the test that the main text sets the others against, or None to give every pair.
+
+    It is the authors' choice, or else, if the tests are many, the test with the most studies.
+    """
     studies = {test: rows["study"].nunique() for test, rows in compared_rows(plan, mains).items()}
     if plan.comparator in studies and len(studies) > 1:
         return plan.comparator

@@ -1,4 +1,8 @@
-"""The record of Deeks' test, which a review and the report of a single fit both give."""
+"""Make the record of Deeks' test, which a review and the report of a single fit both give.
+
+A *record* holds one analysis, or the *remarks* that say why it was not done. A ``Summary`` is the
+record of a test's accuracy.
+"""
 
 from dataclasses import replace
 
@@ -15,7 +19,10 @@ FEWEST_FOR_FUNNEL = 10
 
 
 def funnel_of(main: Summary) -> Record:
-    """Test for funnel asymmetry among all the studies of a summary's fit."""
+    """Return the record of Deeks' test for funnel asymmetry among the studies of ``main``.
+
+    The record is marked as not done, with the reason, if the test cannot be run.
+    """
     record = Record(
         kind=Kind.FUNNEL, analysis="Deeks' test", test=main.test, rows=whole_tables(main.rows)
     )

@@ -1,4 +1,9 @@
-"""Match the authors' GRADE judgements to the findings that they were made for."""
+"""Match the authors' GRADE judgements to the findings that they were made for.
+
+A *finding* is a test's main summary of accuracy, and a test has one for each threshold that is
+reported. ``grades`` maps a key, which names a test, a measure, a threshold and a question, to its
+judgements.
+"""
 
 from collections.abc import Sequence
 
@@ -7,9 +12,10 @@ from .summary import Summary
 
 
 def key_of(grades: Grades, finding: Summary, measure: str, is_first: bool) -> Graded | None:
-    """Return the key of a finding's judgements, if it has any.
+    """Return the key in ``grades`` of the judgements on one measure of ``finding``, or None.
 
-    Judgements that name no threshold are of the test's first finding, and of no other.
+    Judgements that name no threshold apply only to the test's first finding, and ``is_first`` says
+    whether this is that finding.
     """
     threshold = None if finding.threshold is None else float(f"{finding.threshold:.10g}")
     exact = Graded(finding.test, measure, threshold, finding.question)
@@ -20,20 +26,22 @@ def key_of(grades: Grades, finding: Summary, measure: str, is_first: bool) -> Gr
 
 
 def doubts_about(grades: Grades, findings: Sequence[Summary]) -> list[str]:
-    """Name each judgement that is of no finding, and each whose threshold had to be assumed."""
+    """Return messages on the judgements that match no finding, and those whose threshold was
+    assumed.
+    """
     unused, assumed = [], []
-    for which in grades:
-        of_test = [f for f in findings if f.subject == (which.question, which.test)]
+    for key in grades:
+        of_test = [f for f in findings if f.subject == (key.question, key.test)]
         judged = [
             finding
             for finding in of_test
-            if which.measure in finding.measured
-            and key_of(grades, finding, which.measure, finding is of_test[0]) == which
+            if key.measure in finding.measured
+            and key_of(grades, finding, key.measure, finding is of_test[0]) == key
         ]
         if not judged:
-            unused.append(which.words)
-        elif which.threshold is None and len(of_test) > 1:
-            assumed.append(which._replace(threshold=judged[0].threshold).words)
+            unused.append(key.words)
+        elif key.threshold is None and len(of_test) > 1:
+            assumed.append(key._replace(threshold=judged[0].threshold).words)
     doubts = []
     if unused:
         doubts.append(

@@ -1,7 +1,8 @@
-"""The notes of a record, as values: which remark applies, and the facts that fill it in.
+"""Define the notes on an analysis as values: which remark applies, and the facts that fill it in.
 
-An analysis chooses a ``Remark``, and never writes a sentence. Later code asks which remarks a
-record has, and never reads one back. The words are put together only for a table or a reader.
+A *record* holds one analysis of a review, with its notes. An analysis chooses a ``Remark``, and
+never writes a sentence. Later code asks which remarks a record has, and never parses their words.
+The words are put together only for a table or a reader.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,15 +15,19 @@ from ...errors import listing
 from ...extraction.measures import in_prose
 from ...messages import Message, joined, sentences
 
+#: A value that fills one pair of braces in a remark.
 Fact: TypeAlias = "str | float | Note | Sequence[str] | Sequence[float] | Sequence[Note]"
 
 _NARROW = "its intervals ignore differences between studies, and may be far too narrow."
 
 
 class Remark(Enum):
-    """Each value is the remark's wording. ``_worded`` explains the formats in its braces."""
+    """Everything that can be said of an analysis. Each value is the remark's wording.
 
-    #: What a model or a check of the data said for itself.
+    Braces hold the name of a fact, and perhaps a format, which ``_worded`` explains.
+    """
+
+    #: A message that a model or a check of the data wrote for itself.
     QUOTED = "{text}"
 
     # Causes, which stand within other remarks.
@@ -255,18 +260,25 @@ class Remark(Enum):
     FEW_AREAS = "Fewer than {least} studies give one."
 
     def of(self, **facts: Fact) -> "Note":
+        """Return a note that makes this remark, with ``facts`` to fill its braces."""
         return Note(self, facts)
 
 
 class Note(NamedTuple):
     """One remark about a result, with the counts, names and causes that it mentions."""
 
+    #: The remark that is made.
     remark: Remark
+    #: The value for each name in the remark's braces.
     facts: Mapping[str, Fact]
 
     @property
     def message(self) -> Message:
-        """The words, in which each of the table's names can still be printed as the authors ask."""
+        """The note in words.
+
+        Names from the user's table stay marked in the message, so that they can later be printed as
+        the authors ask.
+        """
         parts = []
         for text, name, form, _ in Formatter().parse(self.remark.value):
             parts.append(text)
@@ -276,6 +288,11 @@ class Note(NamedTuple):
 
 
 def _worded_list(facts: Sequence[object], form: str) -> str:
+    """Return a list of facts in words.
+
+    ``form`` is "margins" for the names of measures, "numbers", or a limit such as "5 names". With
+    any other form, the facts are notes, which are joined by "and".
+    """
     if form == "margins":
         return in_prose(list(map(str, facts)))
     if form == "numbers":
@@ -286,7 +303,12 @@ def _worded_list(facts: Sequence[object], form: str) -> str:
 
 
 def _worded(fact: Fact, form: str) -> str:
-    """Word one fact. ``form`` is a noun to count, a kind of name, or one of Python's formats."""
+    """Return one fact in words, according to the ``form`` that follows its name in a remark.
+
+    For text, "margin" or "measure" spells out a measure's short name. For a number, "are" gives the
+    verb that agrees with it, "or none" writes zero as a word, a noun such as "study" is counted,
+    and "percent" gives a percentage. Any other form is one of Python's formats.
+    """
     if isinstance(fact, Note):
         return fact.message
     if isinstance(fact, str):

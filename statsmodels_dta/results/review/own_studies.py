@@ -1,4 +1,9 @@
-"""Set the pool of the studies that report a threshold beside the threshold model's estimate."""
+"""Compare a threshold model's estimate with the studies that report that very threshold.
+
+A *pool* is the summary of only those studies. Its ``baseline`` is the test's main result, which for
+a threshold model also draws on the studies of other thresholds. A *record* holds one analysis of a
+review.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -26,10 +31,11 @@ def model_beside(pool: Summary) -> Summary | None:
 
 
 def _disagree(pool: Summary, model: Summary, measure: str) -> bool:
-    """Compare the two logits as in Hausman's test.
+    """Return whether the pool and the model differ on ``measure``, by Hausman's test on the logits.
 
     The model uses the pool's studies and more, so the variance of their difference is the pool's
-    variance less the model's. Each is recovered from the limit that faces the other estimate.
+    variance less the model's. Each variance is recovered from the limit that faces the other
+    estimate.
     """
     of_pool = special.logit(pool.limits(measure, alpha=_ALPHA))
     of_model = special.logit(model.limits(measure, alpha=_ALPHA))
@@ -61,7 +67,9 @@ def disagreeing(records: Iterable[Record]) -> list[Summary]:
 
 
 def threshold_summaries(records: Sequence[Record]) -> pd.DataFrame:
-    """Return a row for each test and threshold that is reported, with both of its answers."""
+    """Return a row for each test and reported threshold, with the pool's and the model's
+    estimates.
+    """
     of_model, lines = [f"model_{name}" for name in ESTIMATES], []
     for pool in summaries_of(records, Kind.OWN_STUDIES):
         line: dict[str, object] = {"test": pool.test, "threshold": pool.threshold}

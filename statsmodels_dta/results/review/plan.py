@@ -1,4 +1,9 @@
-"""The checked table of a review, and the options as they apply to it."""
+"""Define a review's plan: its checked table, and the options as they apply to that table.
+
+A *margin* is a proportion that is modelled, by its short name, such as "sens". A *measure* is the
+same by its full name. A *question* is a part of a review that is analysed separately. A ``Loss`` is
+some rows that cannot be used, with the reason.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,19 +29,22 @@ from .rows import Loss, by_test, other_than
 
 #: A numeric covariate with more values than this is a trend, and not a set of subgroups.
 _MOST_LEVELS = 6
+#: The source of a prevalence that the authors did not give.
 MEDIAN_OF_STUDIES = "the median of the studies"
+#: A prevalence outside these limits keeps another decimal, or it could round to 0% or 100%.
+_NEAR_NONE, _NEAR_ALL = 0.01, 0.99
 
 
 class Scale(NamedTuple):
     """What is known of one test's thresholds before any fit."""
 
-    #: 1 if high results are positive, and -1 if low ones are.
+    #: 1 if high results are positive, and -1 if low results are.
     direction: int
-    #: Whether the thresholds that hold information all have a logarithm.
+    #: Whether all the thresholds that hold information are above zero, and so have a logarithm.
     is_positive: bool
     #: The thresholds that were chosen in advance.
     at: list[float]
-    #: A doubt, if the thresholds could not be read.
+    #: A message, if the thresholds could not be read as numbers.
     unread: str = ""
     #: The rows that a threshold model cannot use.
     losses: Sequence[Loss] = ()
@@ -44,9 +52,10 @@ class Scale(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """Every guess has been made, so that a second review of ``table`` needs to make none.
+    """Everything that a review's analyses need, with every guess about the table already made.
 
-    The report of a single fit has a plan too, with only the fields that have no default.
+    A second review of ``table`` therefore needs to guess nothing. The report of a single fit has a
+    plan too, with only the fields that have no default.
 
     Attributes
     ----------
@@ -61,24 +70,56 @@ class Plan:
         For each test, the margins that its counts allow, among those that were asked for.
     characteristics
         The columns that describe the studies, for each row of ``table``. No fit reads them.
-    prevalences, prevalence_source
-        The prevalences at which results are given, and their source if the authors gave none.
+    prevalences
+        The prevalences at which results are given.
+    prevalence_source
+        The source of those prevalences, if the authors gave none.
+    names
+        The authors' names for the condition, the reference standard and the index test.
+    grades
+        The authors' GRADE judgements.
+    tool
+        The version of QUADAS that the table's judgements follow.
     account
         What became of each row of the file. The index is its row in ``table``, or -1.
     test, threshold, auc
-        The columns of the tests, the thresholds and the studies' own areas under the curve.
-    by, patients
-        The column of the questions, and that of the patients if the cells count other things.
-    questions
-        With ``by``, a plan for each question, which is that of a review of its rows alone.
-    question, other_tests
-        For such a plan, the question's name, and the review's tests of which it has no study.
+        The headers of the columns of the tests, the thresholds and the studies' areas under the
+        curve. Each is None if there is no such column.
+    subgroups
+        The headers of the columns by which each test's studies are divided.
+    without
+        The labels of the studies to leave out in a sensitivity analysis.
+    reference
+        The reference standard's sensitivity and specificity, as numbers or headers. True asks for
+        them to be estimated, and None takes the reference as perfect.
+    scales
+        What is known of the thresholds, by test.
+    unusable
+        The headers of the columns that count non-evaluable results.
+    priors
+        The priors for any posterior.
     compare
         The tests to compare. If it is empty, all are compared.
-    citations
-        The column of the studies' references, for each row of ``table``, if there is one.
+    comparator
+        The test that the authors want the others set against.
+    labels
+        The names to print for columns and levels.
     units
         The thresholds' units that the authors gave, by test.
+    flow
+        The counts for the flow diagram of the search, if they were given.
+    citations
+        The column of the studies' references, for each row of ``table``, if there is one.
+    by
+        The header of the column of the questions.
+    patients
+        The header of the column of the patients, if the cells count other things.
+    questions
+        With ``by``, a plan for each question, which is that of a review of its rows alone.
+    question
+        In the plan of one question, that question's name.
+    other_tests
+        In the plan of one question, the review's tests of which that question has no study.
     """
 
     options: Options
@@ -115,7 +156,9 @@ class Plan:
 
     @property
     def at_least(self) -> str:
-        """The words that go before the count of all the rows' people, if it may be too low."""
+        """The words "at least " if the count of people in all the rows may be too low, or else
+        "".
+        """
         counts_people = (self.options.unit_of_analysis or "people").lower() in PERSONS
         if self.by and self.questions and questions_may_differ(self.rows, self.by, counts_people):
             return "at least "
@@ -128,6 +171,7 @@ class Plan:
 
     @property
     def alpha(self) -> float:
+        """One minus the level of the review's intervals."""
         return self.options.alpha
 
     @property
@@ -137,7 +181,7 @@ class Plan:
 
     @property
     def measures(self) -> list[str]:
-        """The measures that some test has."""
+        """The names of the measures that at least one test has."""
         return names_of([margin for margins in self.margins.values() for margin in margins])
 
     @property
@@ -146,16 +190,16 @@ class Plan:
         return [name for name in self.measures if name not in MEASURES]
 
     def has_pair(self, test: str | None = None) -> bool:
-        """Whether a test, or any, has both sensitivity and specificity."""
+        """Return whether ``test``, or by default any test, has both sensitivity and specificity."""
         return list(PAIR) in (self.margins.values() if test is None else [self.margins[test]])
 
     @property
     def tested_in_pairs(self) -> list[str]:
-        """The two things in which subgroups may differ, for a test that has both measures."""
+        """The two quantities in which subgroups are compared, for a test that has both measures."""
         return ["accuracy", "threshold"] if self.has_curves else list(MEASURES)
 
     def tested(self, test: str) -> list[str]:
-        """Return the things in which the subgroups of one test may differ."""
+        """Return the names of the quantities in which the subgroups of ``test`` are compared."""
         return self.tested_in_pairs if self.has_pair(test) else names_of(self.margins[test])
 
     @property
@@ -213,9 +257,13 @@ class Plan:
 
     @property
     def known_reference(self) -> Sequence[float | str] | None:
+        """The reference standard's given sensitivity and specificity, or None if they were not
+        given.
+        """
         return None if self.reference is True else self.reference
 
     def by_test(self) -> dict[str, pd.DataFrame]:
+        """Return the included rows of each test, by the test's name."""
         return by_test(self.rows, self.test)
 
     def losses(self, test: str) -> Sequence[Loss]:
@@ -231,6 +279,9 @@ class Plan:
         return tests
 
     def is_trend(self, name: str) -> bool:
+        """Return whether the covariate ``name`` is analysed as a continuous trend, and not by
+        subgroup.
+        """
         return self.rows[name].dtype.kind == "f" and self.rows[name].nunique() > _MOST_LEVELS
 
     @property
@@ -256,19 +307,22 @@ class Plan:
 
 
 def rounded_prevalence(share: float) -> float:
-    """Round to a whole percent, or a tenth of one near the ends."""
-    decimals = 2 if 0.01 <= share <= 0.99 else 3
+    """Return ``share`` rounded to a whole percent, or to a tenth of a percent near 0 or 1."""
+    decimals = 2 if _NEAR_NONE <= share <= _NEAR_ALL else 3
     return float(np.clip(round(share, decimals), 0.001, 0.999))
 
 
 def usual_prevalences(rows: pd.DataFrame) -> list[float]:
+    """Return the default prevalences: a list of the studies' median, or [] if there is none."""
     return [] if np.isnan(median := median_prevalence(rows)) else [median]
 
 
 def median_prevalence(rows: pd.DataFrame) -> float:
-    """Return the median of the studies that have both groups, and are not case-control.
+    """Return the rounded median prevalence of the studies that have both diseased and healthy
+    people.
 
-    It is NaN if one group is in no study.
+    Case-control studies are left out unless there are no others. The result is NaN if no study has
+    diseased people, or none has healthy people.
     """
     design = find_column(rows.columns, "design")
     if design is not None:

@@ -1,4 +1,9 @@
-"""The names of a review's sensitivity analyses, and how far each is from its baseline."""
+"""Name a review's sensitivity analyses, and say how far each is from its baseline.
+
+A *check* is the summary of accuracy from one sensitivity analysis. Its *baseline* is the summary
+that it is compared with. That is the main result, unless a result that is more like the check is
+needed. A *note* is a ``Remark`` with the facts that fill it in.
+"""
 
 from collections.abc import Iterable
 
@@ -23,15 +28,19 @@ REFERENCE_PRIORS = f"{IMPERFECT}, with priors on it"
 #: The analyses that suppose a share of the index test's results to repeat the reference's.
 COPIED = {f"{IMPERFECT}, if {share:.0%} of results copy it": share for share in (0.1, 0.2)}
 
-#: The order in which they are listed. Those of subgroups come last.
+#: The order in which the analyses are listed. Those of subgroups come last.
 ORDER = [BY_LIKELIHOOD, POSTERIOR, HIGH_RISK, INFLUENTIAL, NAMED, INTENTION]
 ORDER += [SINGLE_THRESHOLD, UNCORRECTED]
 ORDER += [ONE_TABLE, ONE_TABLE_BY_LIKELIHOOD, SYMMETRIC, NORMAL, BINOMIAL_MEAN, COPULA, HYBRID]
 ORDER += [IMPERFECT, REFERENCE_PRIORS, *COPIED]
 
-#: An estimate is far from its baseline if it moves by the first of these, or by the second and out
-#: of the baseline's interval.
-FAR, FAR_IF_OUTSIDE = 0.05, 0.01
+#: An estimate is far from its baseline if it moves by more than this.
+FAR = 0.05
+#: It is also far if it moves by more than this, and leaves the baseline's interval.
+FAR_IF_OUTSIDE = 0.01
+#: The most parameters on a boundary that a note names. The rest are counted.
+_MOST_NAMED = 2
+#: The words for each baseline that is not the main result, by the name of its analysis.
 _BASELINES = {
     BY_LIKELIHOOD: "the result by maximum likelihood",
     ONE_TABLE: "the binomial model of the same tables",
@@ -41,6 +50,7 @@ _BASELINES = {
 
 
 def baseline_in_words(baseline: Summary) -> str:
+    """Return a phrase that names ``baseline`` in a sentence, such as "the main result"."""
     if baseline.kind is Kind.SUBGROUP:
         return "that subgroup's posterior"
     if baseline.kind is Kind.BASELINE and baseline.analysis not in _BASELINES:
@@ -49,29 +59,32 @@ def baseline_in_words(baseline: Summary) -> str:
 
 
 def in_order(checks: Iterable[Summary]) -> list[Summary]:
-    """Sort the sensitivity analyses of one test."""
+    """Return the sensitivity analyses of one test in the order in which they are listed."""
     return sorted(checks, key=lambda check: (bool(check.level), ORDER.index(check.analysis)))
 
 
 def is_new(check: Summary) -> bool:
-    """Whether an analysis has a result of its own. It has none if it found nothing to leave out."""
+    """Return whether a check has a result of its own. It has none if it found nothing to leave
+    out.
+    """
     return check.done and not check.noted(Remark.NONE_FOUND)
 
 
 def moves(check: Summary) -> dict[str, float]:
-    """Return the measures that are far from the baseline's, each with the size of its move."""
+    """Return the measures that are far from their baseline, each with its signed change."""
     if check.baseline is None or check.kind is not Kind.SENSITIVITY:
         return {}
     far = {}
     for name in check.baseline.measured:
-        estimate, usual = check.limits(name).estimate, check.baseline.limits(name)
-        is_inside = usual.lower <= estimate <= usual.upper
-        if abs(estimate - usual.estimate) > (FAR if is_inside else FAR_IF_OUTSIDE):
-            far[name] = estimate - usual.estimate
+        estimate, baseline = check.limits(name).estimate, check.baseline.limits(name)
+        is_inside = baseline.lower <= estimate <= baseline.upper
+        if abs(estimate - baseline.estimate) > (FAR if is_inside else FAR_IF_OUTSIDE):
+            far[name] = estimate - baseline.estimate
     return far
 
 
 def _distance(check: Summary, baseline: Summary) -> list[Note]:
+    """Return a note that says how far ``check`` is from ``baseline``, or no note if it is close."""
     far = moves(check)
     if far and baseline.kind is Kind.MAIN:
         each = [
@@ -88,13 +101,16 @@ def _distance(check: Summary, baseline: Summary) -> list[Note]:
 
 
 def _boundary(check: Summary) -> list[Note]:
+    """Return a note that names the check's parameters on a boundary, or no note if there are
+    none.
+    """
     fit = estimates_of(check.fits[0])
     names, estimated = plain_names(fit), [fit.problem.names[i] for i in fit.problem.active]
-    held = [names[name] for name in fit.at_boundary if name in estimated]
-    if not held:
+    on_boundary = [names[name] for name in fit.at_boundary if name in estimated]
+    if not on_boundary:
         return []
-    more = f" and {len(held) - 2} more" if len(held) > 2 else ""
-    return [Remark.ON_BOUNDARY.of(parameters="; ".join(held[:2]) + more)]
+    more = f" and {len(on_boundary) - _MOST_NAMED} more" if len(on_boundary) > _MOST_NAMED else ""
+    return [Remark.ON_BOUNDARY.of(parameters="; ".join(on_boundary[:_MOST_NAMED]) + more)]
 
 
 def cautions(check: Summary) -> list[Note]:

@@ -1,4 +1,9 @@
-"""The record of a summary of accuracy. The prose and the tables both take their numbers from it."""
+"""Define the record of a summary of accuracy, from which prose and tables take their numbers.
+
+A *record* holds one analysis of a review. A *main result* is the summary that a review reports for
+a test. A ``Measures`` object gives a fit's accuracy at one set of covariate values, which is called
+a *point*.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -35,6 +40,7 @@ ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 
 
 def with_ends(names: Iterable[str]) -> list[str]:
+    """Return the names of the columns for each of ``names`` and for its lower and upper limits."""
     return [name + end for name in names for end in ENDS.values()]
 
 
@@ -45,20 +51,29 @@ ESTIMATES = with_ends(MEASURES)
 class Spread(NamedTuple):
     """A measure's variation between studies, and the limits of its prediction interval."""
 
+    #: The standard deviation between studies, on the link scale.
     tau: float = np.nan
+    #: I-squared, as a proportion.
     i2: float = np.nan
+    #: The lower limit for a new study's true value.
     prediction_lower: float = np.nan
+    #: The upper limit for a new study's true value.
     prediction_upper: float = np.nan
     #: The standard deviation between the tables of one study, if the model has one.
     tau_table: float = np.nan
 
     @property
     def is_known(self) -> bool:
+        """Whether there is a prediction interval."""
         return not np.isnan(self.prediction_lower)
 
 
 def people_of(rows: pd.DataFrame, measure: str) -> pd.Series:
-    """Return the people of whom a measure is a share, in each study that reports it."""
+    """Return the denominator of ``measure`` in each study that reports it.
+
+    For sensitivity, that is the study's number of diseased people. A study with several tables
+    counts its people once.
+    """
     if measure in MEASURES:
         sizes = study_sizes(rows)["diseased" if measure == "sensitivity" else "healthy"]
     else:
@@ -69,28 +84,34 @@ def people_of(rows: pd.DataFrame, measure: str) -> pd.Series:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Summary(Record):
-    """A test's accuracy at one point. It has several ``fits`` if each measure is modelled alone.
+    """The record of a test's accuracy at one point.
+
+    It has several ``fits`` if each measure is modelled alone.
 
     Attributes
     ----------
     offered
         The rows that the model was given, of which it used ``rows``.
+    baseline
+        The summary that this summary is compared with.
     alpha
-        One minus the level of its intervals.
+        One minus the level of the intervals.
     specificity
         The specificity at which a summary curve is read.
     where
         The values of the covariates at which a regression is read.
     is_mean
-        Whether it gives the mean of the studies, and not the typical study.
-    replaced, why_bayesian
-        If it is a posterior: the summary by likelihood that it stands in for, and any need for it.
+        Whether the summary is the mean of the studies, and not the typical study.
+    replaced
+        For a posterior, the summary by maximum likelihood that it stands in for.
+    why_bayesian
+        For a posterior, the reason why maximum likelihood would not do, if there is one.
     caveats
         What a reader must be told whenever a main result is quoted.
     losses
         The test's rows that a main result does not use, with the reasons.
     comparable
-        The rows by which a main result's test is compared with others.
+        The rows by which a main result's test is compared with other tests.
     thresholds
         The thresholds that a main result's studies used, as they were typed.
     left_out
@@ -113,13 +134,16 @@ class Summary(Record):
 
     @property
     def by_likelihood(self) -> "Summary":
+        """The summary by maximum likelihood that a posterior replaced, or else this summary."""
         return self.replaced or self
 
     @property
     def is_fallback(self) -> bool:
+        """Whether the summary is of a fixed effect or a single study, or has no model at all."""
         return self.model in (FIXED, SINGLE, FAILED)
 
     def _measures_of(self, results: DTAResults) -> Measures:
+        """Return the measures of one fit at this summary's threshold, covariates or specificity."""
         fit, point = estimates_of(results), self.where
         if self.threshold is not None and fit.problem.studies.scale_columns:
             point = at_cutoffs(fit.problem.studies, covariate_points(fit, None), [self.threshold])
@@ -128,21 +152,24 @@ class Summary(Record):
         )
         if self.specificity is None:
             return measures
-        curve_points(fit, None, "This analysis")
+        curve_points(fit, None, "This analysis")  # this refuses a fit that has no curve
         return replace(measures, given={"spec": self.specificity}, on_curve=True)
 
     @cached_property
     def measures(self) -> list[Measures]:
-        """The measures of each of its fits, at its own point."""
+        """The ``Measures`` of each of the fits, at this summary's point."""
         return [self._measures_of(results) for results in self.fits]
 
     @cached_property
     def by_measure(self) -> dict[str, Measures]:
+        """For each modelled measure, such as "sensitivity", the ``Measures`` of the fit that has
+        it.
+        """
         return {name: each for each in self.measures for name in shown_measures(each.fit)}
 
     @property
     def measured(self) -> list[str]:
-        """The measures that it gives. Without a model, they are those that its rows allow."""
+        """The names of the modelled measures, or without a model, of those that the rows allow."""
         return list(self.by_measure) or names_of(allowed(self.rows[list(CELLS)].to_numpy(float)))
 
     @property
@@ -152,17 +179,21 @@ class Summary(Record):
 
     @property
     def has_pair(self) -> bool:
+        """Whether the summary is of both sensitivity and specificity."""
         return self.measured == list(MEASURES)
 
     @property
     def wording(self) -> Wording:
+        """The words for this summary's intervals, which are confidence or credible intervals."""
         return self.measures[0].fit.wording if self.fits else CONFIDENCE
 
     @cached_property
-    def _known(self) -> dict[tuple[str, float | None, float], Limits]:
+    def _cached_limits(self) -> dict[tuple[str, float | None, float], Limits]:
+        """The results of ``limits`` so far, by the measure's name, the prevalence and alpha."""
         return {}
 
     def _limits(self, name: str, prevalence: float | None, alpha: float) -> Limits:
+        """Compute the result of ``limits``, from the first fit that has the measure."""
         for measures in self.measures:
             if prevalence is not None and self.has_pair:
                 measures = measures.at_prevalence(prevalence)
@@ -179,9 +210,9 @@ class Summary(Record):
         With a ``prevalence``, the measure may be a predictive value. ``alpha`` gives another level.
         """
         asked = name, prevalence, alpha or self.alpha
-        if asked not in self._known:
-            self._known[asked] = self._limits(*asked)
-        return self._known[asked]
+        if asked not in self._cached_limits:
+            self._cached_limits[asked] = self._limits(*asked)
+        return self._cached_limits[asked]
 
     def estimates(self, names: Sequence[str] = MEASURES) -> dict[str, float]:
         """Return some measures and their limits, by the columns that hold them in a table."""
@@ -189,11 +220,16 @@ class Summary(Record):
         return dict(zip(with_ends(names), values, strict=True))
 
     def people(self, measure: str) -> pd.Series:
+        """Return the denominator of ``measure`` in each study, such as its diseased people."""
         return people_of(self.rows, measure)
 
     @property
     def has_one_spread(self) -> bool:
-        """False if its studies are of several kinds, each with a variance of its own."""
+        """Whether one between-study variance applies to the summary.
+
+        It is False without a fit, or if the studies are of several kinds, each with its own
+        variance.
+        """
         if not self.fits:
             return False
         problem = self.measures[0].fit.problem
@@ -233,7 +269,9 @@ def wording_of(summaries: Iterable[Summary]) -> Wording:
 
 
 def first_of_each(summaries: Iterable[Summary]) -> dict[str, Summary]:
-    """Return each test's first summary, of those that it may have at several thresholds."""
+    """Return each test's first summary, by the test's name. A test may have one for each
+    threshold.
+    """
     first: dict[str, Summary] = {}
     for summary in summaries:
         first.setdefault(summary.test, summary)

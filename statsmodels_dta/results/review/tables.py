@@ -1,4 +1,8 @@
-"""The tables of data that a review returns. Each is laid out from records, and fits nothing."""
+"""Lay out the tables of data that a review returns. Each is made from records, and fits nothing.
+
+A *record* holds one analysis, and a ``Summary`` is the record of a test's accuracy. The *plan* is
+the review's checked table and options. A *check* is a sensitivity analysis.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -17,28 +21,35 @@ from .summary import ESTIMATES, Summary, first_of_each, with_ends
 
 #: What is given at each prevalence: the cells per 1,000 patients, then the predictive values.
 _OUTCOMES = ("tp", "fn", "fp", "tn", "ppv", "npv")
+#: The columns of the table of comparisons.
 _COMPARED = ["test", "versus", "measure", "estimate", "lower", "upper", "pvalue", "direct_studies"]
 _COMPARED += ["direct", "direct_lower", "direct_upper", "direct_model", "note"]
 _COMPARED += ["studies", "tables", "direct_tables"]
 
 
 def of_kind(records: Iterable[Record], kind: Kind, test: str | None = None) -> list[Record]:
-    """Return the records of one kind: those of one test, if it is named."""
+    """Return the records of one ``kind``, and only those of ``test`` if it is given."""
     return [record for record in records if record.kind is kind and test in (None, record.test)]
 
 
 def summaries_of(records: Iterable[Record], kind: Kind, test: str | None = None) -> list[Summary]:
+    """Return the records that ``of_kind`` gives, less any that are not summaries of accuracy."""
     return [record for record in of_kind(records, kind, test) if isinstance(record, Summary)]
 
 
 def right_and_wrong(accuracy: Limits, group: float) -> tuple[Limits, Limits]:
-    """Return the numbers of right and of wrong results among a group of people."""
+    """Return the expected numbers of right and of wrong results among ``group`` people, with
+    limits.
+
+    ``accuracy`` is the sensitivity for a diseased group, or the specificity for a healthy group.
+    """
     estimate, lower, upper = accuracy
     right = Limits(group * estimate, group * lower, group * upper)
     return right, Limits(group * (1 - estimate), group * (1 - upper), group * (1 - lower))
 
 
 def _outcome_columns(prevalence: float) -> list[str]:
+    """Return the names of the columns for ``_OUTCOMES`` and their limits, at one prevalence."""
     units = ["" if name in ("ppv", "npv") else "_per_1000" for name in _OUTCOMES]
     return with_ends(
         f"{name}{unit}_at_{prevalence:.10g}" for name, unit in zip(_OUTCOMES, units, strict=True)
@@ -46,6 +57,7 @@ def _outcome_columns(prevalence: float) -> list[str]:
 
 
 def _outcomes(summary: Summary, prevalence: float) -> dict[str, float]:
+    """Return the expected cells per 1,000 patients and the predictive values, by column name."""
     tp, fn = right_and_wrong(summary.limits("sensitivity"), 1000 * prevalence)
     tn, fp = right_and_wrong(summary.limits("specificity"), 1000 * (1 - prevalence))
     ppv = npv = Limits()
@@ -55,7 +67,10 @@ def _outcomes(summary: Summary, prevalence: float) -> dict[str, float]:
 
 
 def findings(plan: Plan, records: Sequence[Record]) -> pd.DataFrame:
-    """Return a row for each test, or for each threshold that was chosen for it in advance."""
+    """Return the summary of findings, with each test's accuracy and its expected results.
+
+    There is a row for each test, or for each threshold that was chosen for it in advance.
+    """
     lines = []
     for main in summaries_of(records, Kind.MAIN):
         diseased, healthy = main.sizes.sum().tolist()
@@ -83,6 +98,9 @@ def at_prevalence(table: pd.DataFrame, prevalence: float) -> pd.DataFrame:
 
 
 def comparisons(records: Sequence[Record]) -> pd.DataFrame:
+    """Return a row for each pair of tests and each contrast, from all and from head-to-head
+    studies.
+    """
     lines = []
     for overall, direct in with_direct(records):
         caution = overall.caution or direct.caution
@@ -112,7 +130,9 @@ def levels_of(records: Iterable[Record], regression: Record, kind: Kind) -> list
 
 
 def subgroups(plan: Plan, records: Sequence[Record]) -> pd.DataFrame:
-    """Return a row for each subgroup, and one for each trend."""
+    """Return the subgroup analyses, with a row for each subgroup and one for each continuous
+    trend.
+    """
     lines = []
     for regression in of_kind(records, Kind.REGRESSION):
         if not regression.covariate:
@@ -139,7 +159,8 @@ def subgroups(plan: Plan, records: Sequence[Record]) -> pd.DataFrame:
 def checks_of(records: Sequence[Record], are_copied: bool = False) -> list[Summary]:
     """Return each test's main result, and then the checks on it that were tried or asked for.
 
-    Those in which results copy the reference have a table of their own, without the main results.
+    Checks that suppose the index test to copy the reference go in a separate table. With
+    ``are_copied``, only those are returned, without the main results.
     """
     listed = []
     for test, main in first_of_each(summaries_of(records, Kind.MAIN)).items():
@@ -152,6 +173,7 @@ def checks_of(records: Sequence[Record], are_copied: bool = False) -> list[Summa
 
 
 def sensitivity(plan: Plan, checks: Iterable[Summary]) -> pd.DataFrame:
+    """Return the table of sensitivity analyses, with a row for each of ``checks``."""
     lines = [
         [
             check.test,
@@ -171,10 +193,12 @@ def sensitivity(plan: Plan, checks: Iterable[Summary]) -> pd.DataFrame:
 
 
 def checks_of_priors(records: Sequence[Record]) -> list[Record]:
+    """Return the records of posteriors that were repeated under named priors."""
     return [record for record in of_kind(records, Kind.PRIOR) if record.priors]
 
 
 def other_priors(plan: Plan, records: Sequence[Record]) -> pd.DataFrame:
+    """Return a row of estimates for each test under each set of priors that was tried."""
     lines = [{"test": r.test, "priors": r.priors, **r.numbers} for r in checks_of_priors(records)]
     return pd.DataFrame(
         lines, columns=["test", "priors", *with_ends([*MEASURES, *plan.predictive])]
@@ -187,6 +211,9 @@ def reported_areas(records: Sequence[Record]) -> list[Record]:
 
 
 def areas(records: Sequence[Record]) -> pd.DataFrame:
+    """Return a row for each test, with the pool of the areas under the curve that its studies
+    report.
+    """
     lines = [
         {
             "test": area.test,
@@ -201,6 +228,7 @@ def areas(records: Sequence[Record]) -> pd.DataFrame:
 
 
 def conventional(records: Sequence[Record]) -> pd.DataFrame:
+    """Return a row for each test and measure, with that measure pooled alone."""
     return pd.DataFrame(
         {
             "test": pooled.test,
@@ -215,6 +243,9 @@ def conventional(records: Sequence[Record]) -> pd.DataFrame:
 
 
 def by_test_name(records: Sequence[Record], kind: Kind) -> dict[str, pd.DataFrame]:
-    """Return a copy of the table of each test for which an analysis was done."""
+    """Return a copy of the ``table`` of each finished analysis of one ``kind``, by its test's name.
+
+    The name includes the question, if the review has several.
+    """
     done = [record for record in of_kind(records, kind) if record.done]
     return {subject_name(*record.subject): record.table.copy() for record in done}
