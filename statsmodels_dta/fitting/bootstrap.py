@@ -1,4 +1,9 @@
-"""The bootstrap over studies, within design. A resample is a set of study weights."""
+"""The bootstrap over studies, within their designs.
+
+A resample is a set of study weights, which say how often each study was drawn. Many resamples are
+fitted at once, as one *batch* for the optimiser. The *working* parameters are those in which the
+likelihood is maximised.
+"""
 
 from collections.abc import Mapping
 
@@ -12,28 +17,43 @@ from ..system.workers import run_tasks
 from .fit import Fit
 from .search import search
 
+#: The keys that ``cov_kwds`` may have for a bootstrap.
 OPTIONS = ("nrep", "seed", "n_jobs", "progress")
+#: If more than this share of the resamples cannot be fitted, there is a warning. It is the share
+#: that a 95% interval leaves out.
+_MOST_FAILURES = 0.05
 
 
 def batch_size(likelihood: Likelihood) -> int:
-    """Refits per task. It ignores the number of workers, so that results do too."""
+    """Return the number of refits in one task.
+
+    It does not depend on the number of workers, so neither do the results.
+    """
     return max(1, min(2 if likelihood.is_slow else 125, 4000 // likelihood.n_studies))
 
 
 def safe_start(fit: Fit) -> Array:
-    """The estimate, unless it is on a boundary, which a refit would be slow to leave."""
+    """Return the working parameters from which to start refits.
+
+    They are the estimates, unless a variance parameter is on a boundary, which a refit would be
+    slow to leave. The default start is then used, provided that no coefficient is at a limit.
+    """
     likelihood = fit.problem.likelihood
     stuck = likelihood.at_boundary(fit.x).any() and not likelihood.held(fit.x).any()
     return likelihood.start() if stuck else fit.x
 
 
 def strata_of(fit: Fit) -> Array:
+    """Return a label for each study, such that studies are resampled within labels.
+
+    It separates cohort studies from case-control studies, if the model uses their designs.
+    """
     cohort = fit.problem.studies.cohort
     return np.zeros(fit.n_studies) if cohort is None else cohort
 
 
 def study_counts(strata: Array, seed: Seed, count: int) -> Array:
-    """How often each study is drawn, with a row for each resample."""
+    """Return how often each study is drawn, with a row for each of ``count`` resamples."""
     rng = np.random.default_rng(seed)
     weights = np.zeros((count, len(strata)))
     for stratum in np.unique(strata):
@@ -43,6 +63,7 @@ def study_counts(strata: Array, seed: Seed, count: int) -> Array:
 
 
 def check_nrep(nrep: int) -> None:
+    """Raise ArgumentError unless ``nrep`` is a usable number of resamples."""
     if not isinstance(nrep, int | np.integer) or nrep < 2:
         raise ArgumentError(Message(Option("nrep", nrep), " must be a whole number of at least 2."))
 
@@ -55,7 +76,11 @@ def _resample(
     seed: np.random.SeedSequence,
     count: int,
 ) -> tuple[Array, Array]:
-    """The resamples that converged, and those in which a coefficient ran off to infinity."""
+    """Fit ``count`` resamples, and return two arrays with a row of working parameters for each.
+
+    The first has those that converged, and the second those in which a coefficient ran off to
+    infinity. ``codes`` gives the study of each row of the data.
+    """
     weights = study_counts(strata, seed, count)
     solution = search(likelihood, weights, start, quick=True)
     # A coefficient is also undetermined when a resample lacks its level, and then has no value.
@@ -69,7 +94,7 @@ def _resample(
 
 
 def as_seed(seed: Seed) -> int:
-    """A whole number that reproduces the run, from anything that numpy accepts as a seed."""
+    """Return a whole number that reproduces the run, from anything that numpy accepts as a seed."""
     if isinstance(seed, int | np.integer):
         if seed < 0:
             raise ArgumentError(Message(Option("seed", seed), " must not be negative."))
@@ -86,10 +111,11 @@ def resample(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> tuple[Array, Array, dict[str, int]]:
-    """Reported estimates of the resamples, and a record of the run.
+    """Return the reported parameters of ``nrep`` resamples, in two arrays, and a record of the run.
 
-    The first array has those that could be fitted. The second has those with an estimate of 100%
-    or 0%, which have no variance to give but still belong in a percentile.
+    The first array has those that could be fitted. The second has those with an estimate of 100% or
+    0%, which have no variance to give but still belong in a percentile. The record has "nrep",
+    "seed", the number "failed", and any number "infinite".
     """
     check_nrep(nrep)
     fit.warn_of_clusters("The bootstrap")
@@ -110,12 +136,13 @@ def resample(
                 f"{describe(record)} Use a simpler model, or ", Option("cov_type", "sandwich"), "."
             )
         )
-    if record["failed"] > 0.05 * nrep:
+    if record["failed"] > _MOST_FAILURES * nrep:
         warn(f"{describe(record)} The intervals may be too narrow.", UnreliableEstimateWarning)
     return problem.report(x), problem.report(infinite), record
 
 
 def describe(record: Mapping[str, int]) -> str:
+    """Return the note on a bootstrap, from the ``record`` that ``resample`` gives."""
     text = (
         f"Bootstrap of {record['nrep']} resamples with seed {record['seed']}; "
         f"{record['failed']} could not be fitted and were left out"

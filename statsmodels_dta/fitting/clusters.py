@@ -1,4 +1,10 @@
-"""Standard errors that allow for clusters of studies, such as those by one team."""
+"""Standard errors that allow for clusters of studies, such as those by one team.
+
+The method is given under "Clustered errors" in ``docs/regression.md``. ``codes`` has the number of
+each study's cluster. ``x`` holds the *working* parameters, in which the likelihood is maximised:
+the coefficients, and then the variance parameters. ``equations`` has each study's scores in them,
+and the total information.
+"""
 
 import numpy as np
 import pandas as pd
@@ -14,11 +20,12 @@ from .covariance import inverse, matrix_power
 from .leverage import Leverage
 from .problem import Problem
 
+#: The keys that ``cov_kwds`` may have for clustered errors.
 OPTIONS = ("groups", "use_correction")
 
 
 def as_saved(studies: Studies, groups: Column | None) -> str | list[object]:
-    """A column's name, or else a value for each row."""
+    """Return the clusters in a form that can be saved: a column's name, or a value for each row."""
     if groups is None:
         raise ArgumentError(
             Message(
@@ -31,7 +38,10 @@ def as_saved(studies: Studies, groups: Column | None) -> str | list[object]:
 
 
 def cluster_codes(studies: Studies, groups: Column) -> Array:
-    """The number of each study's cluster."""
+    """Return the number of each study's cluster, from a column's name or a value for each row.
+
+    DataError is raised for a blank, for a study in two clusters, and if there is only one cluster.
+    """
     if isinstance(groups, str) and groups not in studies.frame.columns:
         raise DataError(
             f"There is no column {groups!r} of clusters; the columns are "
@@ -59,14 +69,14 @@ def cluster_codes(studies: Studies, groups: Column) -> Array:
 
 
 def summed(values: Array, codes: Array) -> Array:
-    """From a row per study to one per cluster."""
+    """Sum ``values``, which have a row for each study, to give a row for each cluster."""
     totals = np.zeros((codes.max() + 1, *values.shape[1:]))
     np.add.at(totals, codes, values)
     return totals
 
 
 def _of_residuals(problem: Problem, x: Array, codes: Array) -> Leverage:
-    """For a normal model, whose studies' outcomes are stacked by cluster."""
+    """Return the clusters' leverage in a normal model, by stacking their studies' outcomes."""
     likelihood = problem.likelihood
     (design, residual), metric = likelihood.whitened(x), likelihood.whitening_metric(x)
     width, place = design.shape[1], pd.Series(codes).groupby(codes).cumcount().to_numpy()
@@ -80,7 +90,10 @@ def _of_residuals(problem: Problem, x: Array, codes: Array) -> Leverage:
 
 
 def _of_scores(problem: Problem, x: Array, equations: Equations, codes: Array) -> Leverage:
-    """For any other: the normal model with the same information and scores in each cluster."""
+    """Return the clusters' leverage in a model that is not normal.
+
+    It is that of the normal model which has the same information and scores in each cluster.
+    """
     likelihood, (scores, information, free) = problem.likelihood, equations
     directions, coef = likelihood.directions(x), slice(likelihood.n_coef)
     bread = inverse(information, free)
@@ -97,6 +110,7 @@ def _of_scores(problem: Problem, x: Array, equations: Equations, codes: Array) -
 
 
 def leverage(problem: Problem, x: Array, equations: Equations, codes: Array) -> Leverage:
+    """Return the sandwich of the coefficients, corrected for each cluster's leverage."""
     if "HC2" in problem.criterion.covariances:
         return _of_residuals(problem, x, codes)
     return _of_scores(problem, x, equations, codes)
@@ -105,7 +119,12 @@ def leverage(problem: Problem, x: Array, equations: Equations, codes: Array) -> 
 def covariance(
     equations: Equations, codes: Array, use_correction: bool, corrected: Leverage | None
 ) -> Array:
-    """In the working parameters. With ``corrected``, the coefficients' part comes from that."""
+    """Return the clustered sandwich covariance of the working parameters.
+
+    ``use_correction`` multiplies it by ``G / (G - 1)`` for ``G`` clusters. If ``corrected`` is
+    given, the coefficients' part comes from that correction for leverage, and the rest has the
+    factor.
+    """
     moves = summed(equations.scores, codes) @ inverse(equations.information, equations.free)
     if use_correction or corrected:
         moves *= np.sqrt(len(moves) / (len(moves) - 1))

@@ -1,4 +1,9 @@
-"""From the constraints that a user writes to a problem that obeys them."""
+"""From the linear constraints that a user writes to a problem that obeys them.
+
+A *problem* is a model before fitting: its studies, its likelihood and its parameters' names. Its
+likelihood is maximised in *working* coefficients, which are a linear function of those that are
+reported.
+"""
 
 from collections.abc import Sequence
 from copy import copy
@@ -16,21 +21,26 @@ from .wald import Hypothesis, constraints
 
 
 class Equality(TypedDict):
-    """One constraint, by the coefficients' names, as ``model.options`` and saved fits hold it."""
+    """One constraint, in the form in which ``model.options`` and saved fits hold it."""
 
+    #: The multiplier of each coefficient, by name.
     weights: dict[str, float]
+    #: The value that the weighted sum must have.
     equals: float
 
 
 def parse(problem: Problem, hypothesis: Hypothesis) -> list[Equality]:
-    found = []
+    """Return the constraints in ``hypothesis``, which may have any form that ``t_test`` accepts."""
+    equalities = []
     for row, value in zip(*constraints(problem, hypothesis), strict=True):
         weights = {problem.names[i]: float(row[i]) for i in np.flatnonzero(row)}
-        found.append(Equality(weights=weights, equals=float(value)))
-    return found
+        equalities.append(Equality(weights=weights, equals=float(value)))
+    return equalities
 
 
 def describe(equalities: Sequence[Equality]) -> str:
+    """Return the constraints as text, such as "sens_age - spec_age = 0"."""
+
     def side(weights: dict[str, float]) -> str:
         text = ""
         for name, weight in weights.items():
@@ -42,7 +52,11 @@ def describe(equalities: Sequence[Equality]) -> str:
 
 
 def in_working(problem: Problem, equalities: Sequence[Equality]) -> tuple[Array, Array]:
-    """``R`` and ``q`` for the working coefficients, with rows of unit length."""
+    """Return ``R`` and ``q``, such that the working coefficients ``x`` must have ``R x = q``.
+
+    The rows of ``R`` have unit length. A constraint on anything but an estimated coefficient is
+    refused.
+    """
     likelihood = problem.likelihood
     names = [problem.names[i] for i in problem.active[: likelihood.n_coef]]
     for name in (name for each in equalities for name in each["weights"] if name not in names):
@@ -61,6 +75,10 @@ def in_working(problem: Problem, equalities: Sequence[Equality]) -> tuple[Array,
 
 
 def constrained(problem: Problem, equalities: Sequence[Equality]) -> Problem:
+    """Return a copy of ``problem`` whose likelihood obeys ``equalities``, with a note of them.
+
+    Constraints that contradict one another are refused, as is an estimator that maximises nothing.
+    """
     criterion, likelihood = problem.criterion, copy(problem.likelihood)
     if not criterion.maximised:
         raise NotSupportedError(criterion.incomparable)

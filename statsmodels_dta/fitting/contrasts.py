@@ -1,4 +1,9 @@
-"""Tests of contrasts between groups, and draws from which to rank them."""
+"""Tests of contrasts between groups, and draws from which to rank the groups.
+
+A *quantity* is a function of the list of reported parameters, such as a summary sensitivity. A
+contrast is a quantity that is zero when the groups are alike. ``on_link`` is the same contrast of
+the linear predictors.
+"""
 
 import numpy as np
 
@@ -9,12 +14,16 @@ from .covariance import matrix_power
 from .delta import DeltaMethod, critical_value, two_sided
 from .estimates import Contrast, Quantity
 
+#: A contrast whose standard error is no more than this is fixed by the model, and has no test.
+_NO_ERROR = 1e-12
+
 
 def _limits_along(fit: DeltaMethod, quantity: Quantity, on_link: Quantity, alpha: float) -> Array:
-    """Limits of a quantity that exclude zero exactly when those of ``on_link`` do.
+    """Return the lower and upper limits of ``quantity``, by point.
 
-    The parameters are moved until ``on_link`` is at each of its limits. What they could do to the
-    quantity there, without moving ``on_link``, is added in squares.
+    They exclude zero exactly when those of ``on_link`` do. The parameters are moved until
+    ``on_link`` is at each of its limits. The uncertainty that the quantity still has there, with
+    ``on_link`` held fixed, is added in squares.
     """
     estimate, gradient = fit.linearise(quantity).value, fit.linearise(on_link).grad
     critical, limits = critical_value(alpha, fit.degrees_of_freedom(gradient)), []
@@ -33,27 +42,34 @@ def _limits_along(fit: DeltaMethod, quantity: Quantity, on_link: Quantity, alpha
 def contrast(
     fit: DeltaMethod, quantity: Quantity, scale: Scale, alpha: float, on_link: Quantity | None
 ) -> Contrast:
-    """A level with few studies that vary widely has a skewed proportion.
+    """Return a contrast with its interval, and the p-value for zero on ``scale``.
 
-    So where levels have their own variances, the test is made ``on_link``.
+    A level with few studies that vary widely has a skewed proportion. So under the small-sample
+    correction, if levels have separate variances, the test is of ``on_link``. A contrast that the
+    model fixes has NaN for its limits and p-value.
     """
-    found, tested = fit.interval(quantity, alpha, scale), fit.linearise(quantity)
-    lower, upper = found.lower, found.upper
+    interval, tested = fit.interval(quantity, alpha, scale), fit.linearise(quantity)
+    lower, upper = interval.lower, interval.upper
     if on_link is not None and fit.corrects_each_level and fit.draws is None:
         with np.errstate(over="ignore"):  # a ratio that the studies barely inform has no limit
             lower, upper = scale.back(_limits_along(fit, quantity, on_link, alpha))
         tested = fit.linearise(on_link)
     se = fit.standard_error(tested.grad)
-    known = np.where(se > 1e-12, 1.0, np.nan)
+    one_or_nan = np.where(se > _NO_ERROR, 1.0, np.nan)
     if fit.draws is None:
-        pvalue = two_sided(tested.value / (se * known), fit.degrees_of_freedom(tested.grad))
+        pvalue = two_sided(tested.value / (se * one_or_nan), fit.degrees_of_freedom(tested.grad))
     else:
-        pvalue = fit.percentile_pvalue(quantity) * known
-    return Contrast(found.estimate, found.se, lower * known, upper * known, pvalue)
+        pvalue = fit.percentile_pvalue(quantity) * one_or_nan
+    return Contrast(interval.estimate, interval.se, lower * one_or_nan, upper * one_or_nan, pvalue)
 
 
 def sample(fit: DeltaMethod, count: int, seed: Seed) -> Array:
-    """Of the parameters: the bootstrap's, or else from the distribution behind the intervals."""
+    """Return draws of the reported parameters, with a row for each draw.
+
+    They are the bootstrap's, if there was one. Otherwise ``count`` draws of the coefficients come
+    from the normal or t distribution behind the intervals, and the other parameters keep their
+    estimates.
+    """
     if fit.draws is not None:
         return fit.draws
     rng, problem = np.random.default_rng(seed), fit.problem

@@ -1,10 +1,16 @@
-"""Covariances from per-study scores and information, in the working parameters."""
+"""Covariances of the estimates, from per-study scores and information.
+
+The formulas are given under "Covariances" in ``docs/inference.md``. Everything is in the *working*
+parameters, in which the likelihood is maximised. A parameter is *free* unless it is held on a
+boundary. A *margin* is one outcome of a model, such as sensitivity.
+"""
 
 import numpy as np
 
 from .._typing import Array
 from ..likelihoods.base import Equations, Likelihood
 
+#: The words with which a summary explains each value of ``cov_type``.
 DESCRIPTIONS = {
     "nonrobust": "the inverse of the information",
     "composite": "each margin's information, joined by the sandwich",
@@ -15,10 +21,15 @@ DESCRIPTIONS = {
     "cluster": "the sandwich, with scores summed within clusters",
     "bootstrap": "resampling studies",
 }
+#: An eigenvalue below this share of the largest is taken to be zero.
+_ZERO_EIGENVALUE = 1e-12
 
 
 def inverse(information: Array, free: Array) -> Array:
-    """Invert over the free parameters. A flat direction gets a huge variance, never zero."""
+    """Return the inverse of ``information`` over the ``free`` parameters, with zeros for the rest.
+
+    A direction in which the likelihood is flat gets a huge variance, and never zero.
+    """
     block = np.ix_(free, free)
     result = np.zeros_like(information)
     if not np.isfinite(information[block]).all():
@@ -32,13 +43,14 @@ def inverse(information: Array, free: Array) -> Array:
 
 
 def matrix_power(matrix: Array, exponent: float) -> Array:
+    """Return a power of a positive semi-definite matrix, in which zero eigenvalues stay zero."""
     values, vectors = np.linalg.eigh(matrix)
-    keep = values > 1e-12 * values.max(initial=0.0)
+    keep = values > _ZERO_EIGENVALUE * values.max(initial=0.0)
     return (vectors[:, keep] * values[keep] ** exponent) @ vectors[:, keep].T
 
 
 def _owners(likelihood: Likelihood) -> Array:
-    """The margin of each working parameter of a composite likelihood."""
+    """Return the number of the margin to which each parameter of a composite likelihood belongs."""
     widths = [block.stop - block.start for block in likelihood.slices]
     extra = [likelihood.margins.index(parameter.margins[0]) for parameter in likelihood.extra]
     return np.concatenate([np.repeat(np.arange(len(widths)), widths), extra])
@@ -47,7 +59,12 @@ def _owners(likelihood: Likelihood) -> Array:
 def covariance(
     likelihood: Likelihood, equations: Equations, cov_type: str, small_sample: bool
 ) -> tuple[Array, bool]:
-    """The covariance, and whether the coefficients' block had to be repaired."""
+    """Return the covariance of type ``cov_type``, and whether to report that it was repaired.
+
+    The types are "nonrobust", "sandwich", "composite" and "opg". The last two need not be positive
+    semi-definite. If the coefficients' block is not, or under ``small_sample``, the correlations
+    between margins become the sandwich's. That counts as a repair only without ``small_sample``.
+    """
     scores, information, free = equations
     if cov_type == "nonrobust":
         return inverse(information, free), False
@@ -78,7 +95,10 @@ def covariance(
 
 
 def _room(base: Array, target: Array) -> float:
-    """How far towards ``target`` (1 is all the way) a matrix stays positive semi-definite."""
+    """Return how far a matrix can move from ``base`` to ``target`` and stay positive semi-definite.
+
+    The result is a share of the way, or infinity if it can go all the way.
+    """
     scale = np.sqrt(np.where(np.diag(base) > 0, np.diag(base), 1.0))
     root = matrix_power(base / np.outer(scale, scale), -0.5) / scale
     lowest = np.linalg.eigvalsh(root @ (target - base) @ root.T).min(initial=0.0)
@@ -86,7 +106,7 @@ def _room(base: Array, target: Array) -> float:
 
 
 def _with_correlations(likelihood: Likelihood, cov: Array, source: Array) -> Array:
-    """Keep each margin's block of ``cov``, and take the correlations between them from ``source``.
+    """Return ``cov`` with each margin's block kept, and the other correlations from ``source``.
 
     Whole blocks are rescaled, not single entries, so the result does not depend on how the
     covariates are coded.

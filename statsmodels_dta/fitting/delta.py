@@ -1,4 +1,12 @@
-"""Intervals by the delta method, or from the bootstrap's percentiles."""
+"""Intervals by the delta method, or from the bootstrap's percentiles.
+
+A *quantity* is a function of the list of reported parameters, such as a summary sensitivity. A
+``gradient`` has a quantity's derivatives in those parameters on its last axis. A *stratum* is one
+source of information, with its own degrees of freedom: a margin's studies, those at one level of
+``variance_by``, or the tables within studies.
+
+The correction ``small_sample`` is given under "Few studies" in ``docs/inference.md``.
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -22,40 +30,51 @@ from .small_sample import Strata, hotelling_df
 
 #: This stands for infinity among resampled values, so that they can be interpolated.
 _HUGE = 1e300
+#: An interval whose half width is below this has none, apart from rounding.
+_NO_WIDTH = 1e-6
 
 
 def critical_value(alpha: float, df: Array | float) -> Array:
-    """The two-sided quantile of t, or of the normal distribution where ``df`` is infinite."""
+    """Return the two-sided quantile of t, or of the normal distribution where ``df`` is
+    infinite.
+    """
     check_alpha(alpha)
     return np.where(np.isinf(df), -special.ndtri(alpha / 2), -special.stdtrit(df, alpha / 2))
 
 
 def two_sided(statistic: Array, df: Array | float) -> Array:
+    """Return the two-sided p-value of a t statistic, or of a normal one where ``df`` is
+    infinite.
+    """
     tail = -np.abs(statistic)
     return 2 * np.where(np.isinf(df), special.ndtr(tail), special.stdtr(df, tail))
 
 
 def _quantiles(values: Array, shares: Sequence[float]) -> Array:
-    """As ``numpy.quantile``, but infinite values count, and give infinite quantiles."""
-    found = np.quantile(np.clip(values, -_HUGE, _HUGE), shares)
-    return np.where(np.abs(found) > _HUGE**0.5, np.copysign(np.inf, found), found)
+    """Return the quantiles ``shares`` of ``values``, which may be infinite and give infinite
+    ones.
+    """
+    quantiles = np.quantile(np.clip(values, -_HUGE, _HUGE), shares)
+    return np.where(np.abs(quantiles) > _HUGE**0.5, np.copysign(np.inf, quantiles), quantiles)
 
 
 @dataclass(frozen=True)
 class DeltaMethod(Estimates):
-    """Estimates that are taken to be normal, or t.
+    """Estimates whose sampling distribution is taken to be normal, or t."""
 
-    ``cov`` has zeros for a parameter that is held on its ``boundary``. ``df`` is the degrees of
-    freedom of t without the small-sample correction. ``draws`` holds any bootstrap estimates, and
-    ``cov_kwds`` records a bootstrap or the clusters, or that the intervals are exact.
-    """
-
+    #: Whether each parameter is held on a boundary. It then has zeros in ``cov``.
     boundary: Array
+    #: The name of the covariance, as ``fit`` takes it.
     cov_type: str
+    #: Whether the correction for few studies is applied.
     small_sample: bool
+    #: Whether t and F take the place of z and chi-square.
     use_t: bool
+    #: The degrees of freedom of t without the small-sample correction.
     df: float
+    #: The bootstrap's estimates by resample and parameter, or None if there was no bootstrap.
     draws: Array | None
+    #: The record of a bootstrap or of the clusters, or that the intervals are exact.
     cov_kwds: Mapping[str, Any]
 
     @cached_property
@@ -67,6 +86,7 @@ class DeltaMethod(Estimates):
 
     @property
     def uses_leverage(self) -> bool:
+        """Whether the covariance and its degrees of freedom are corrected for leverage."""
         return self.cov_type == "HC2" or (self.cov_type == "cluster" and self.small_sample)
 
     @property
@@ -76,18 +96,24 @@ class DeltaMethod(Estimates):
 
     @cached_property
     def strata(self) -> Strata:
+        """The sources of information, with their degrees of freedom."""
         return Strata(self.problem, self.x)
 
     @cached_property
     def _stratum_covs(self) -> Array:
+        """The part of ``cov`` that is due to each stratum, by stratum and two parameters."""
         return self.strata.split(self.cov)
 
     def shares(self, gradient: Array) -> Array:
-        """What each stratum (last axis) adds to the variance of some linear combinations."""
+        """Return what each stratum, on the last axis, adds to the variance of each ``gradient``."""
         return np.einsum("...a,jab,...b->...j", gradient, self._stratum_covs, gradient)
 
     def degrees_of_freedom(self, gradient: Array, use_t: bool | None = None) -> Array:
-        """For the linear combinations on the last axis of ``gradient``; infinite for z."""
+        """Return the degrees of freedom of each linear combination in ``gradient``; infinite for z.
+
+        Under ``small_sample`` they are Satterthwaite's, from the leverages if those are used and
+        otherwise from the strata. ``use_t`` overrides the fit's choice.
+        """
         use_t = self.use_t if use_t is None else use_t
         if not use_t or not self.small_sample:
             return np.full(gradient.shape[:-1], self.df if use_t else np.inf)
@@ -99,11 +125,16 @@ class DeltaMethod(Estimates):
         rows, index = np.unique(
             np.nan_to_num(gradient).reshape(df.size, -1), axis=0, return_inverse=True
         )
-        own = np.array([self._leverage_df(row[None]) for row in rows])[index].reshape(df.shape)
-        return np.where(np.isinf(own), df, own)
+        from_leverage = np.array([self._leverage_df(row[None]) for row in rows])[index].reshape(
+            df.shape
+        )
+        return np.where(np.isinf(from_leverage), df, from_leverage)
 
     def joint_degrees_of_freedom(self, matrix: Array, precision: Array) -> float:
-        """The denominator of F, for contrasts whose covariance has the inverse ``precision``."""
+        """Return the denominator's degrees of freedom in an F test of the rows of ``matrix``.
+
+        ``precision`` is the inverse of the covariance of those contrasts.
+        """
         if not self.small_sample:
             return self.df
         if self.uses_leverage and np.isfinite(df := self._leverage_df(matrix)):
@@ -118,23 +149,32 @@ class DeltaMethod(Estimates):
 
     @property
     @abstractmethod
-    def leverage(self) -> Leverage: ...
+    def leverage(self) -> Leverage:
+        """The sandwich of the coefficients, corrected for the leverage of studies or clusters."""
 
     def _leverage_df(self, matrix: Array) -> float:
+        """Return the degrees of freedom that the leverages give to a test of the rows of
+        ``matrix``.
+        """
         return self.leverage.degrees_of_freedom(self.problem.in_working(matrix))
 
     def interval(
         self, quantity: Quantity, alpha: float, scale: Scale = REAL, percentile: bool = True
     ) -> Estimate:
+        """Return a quantity's estimate, standard error and limits, transformed back from ``scale``.
+
+        The limits are Wald's on ``scale``. After a bootstrap they are its percentiles, unless
+        ``percentile`` is False.
+        """
         value = self.linearise(quantity)
         with np.errstate(all="ignore"):
             df = self.degrees_of_freedom(value.grad)
             half = critical_value(alpha, df) * self.standard_error(value.grad)
-            # What rests on coefficients at a boundary alone has no Wald interval.
+            # A quantity that rests only on coefficients at a boundary has no Wald interval.
             n_coef = self.problem.n_coef
             held = value.grad[..., :n_coef][..., self.boundary[:n_coef]].any(-1)
             half = np.where(
-                np.isinf(value.value), 0.0, np.where(held & (half < 1e-6), np.nan, half)
+                np.isinf(value.value), 0.0, np.where(held & (half < _NO_WIDTH), np.nan, half)
             )
             lower, upper = value.value - half, value.value + half
             if self.draws is not None and percentile:
@@ -152,7 +192,9 @@ class DeltaMethod(Estimates):
         return values.reshape(len(values), -1).T
 
     def _expansion(self, df: Array) -> Array | float:
-        """Hesterberg's expanded percentiles carry the small-sample correction."""
+        """Return the factor by which ``small_sample`` widens percentiles, as Hesterberg expands
+        them.
+        """
         return np.sqrt(1 + 1 / df) if self.small_sample else 1.0
 
     def percentile_pvalue(self, quantity: Quantity) -> Array:
@@ -175,6 +217,11 @@ class DeltaMethod(Estimates):
     def _percentiles(
         self, quantity: Quantity, estimate: Array, alpha: float, df: Array
     ) -> tuple[Array, Array]:
+        """Return the lower and upper percentile limits of ``quantity``, each shaped like
+        ``estimate``.
+
+        Resamples in which it is undefined are left out, with a warning if they outnumber one tail.
+        """
         width = critical_value(alpha, df) * self._expansion(df)
         tails = np.broadcast_to(special.ndtr(-width), estimate.shape).ravel()
         limits = np.full((2, estimate.size), estimate.ravel())
@@ -193,10 +240,14 @@ class DeltaMethod(Estimates):
 
     @cached_property
     def bse(self) -> Array:
+        """The parameters' standard errors, with NaN for any on a boundary."""
         return np.where(self.boundary, np.nan, np.sqrt(np.maximum(np.diag(self.cov), 0.0)))
 
     def wald_intervals(self, alpha: float) -> Array:
-        """Drawn on each parameter's own scale, so that they stay within its range."""
+        """Return a row of two limits for each parameter, with NaN for any on a boundary.
+
+        Each interval is drawn on its parameter's own scale, so that it stays within the range.
+        """
         half = critical_value(alpha, self.degrees_of_freedom(np.eye(len(self.params)))) * self.bse
         limits = np.full((len(self.params), 2), np.nan)
         for i in np.flatnonzero(~self.boundary):

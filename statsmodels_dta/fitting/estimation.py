@@ -1,4 +1,9 @@
-"""From a problem to a fit: search, covariance, corrections and notes."""
+"""From a model to a fit: the search, the covariance, its corrections and the notes.
+
+The covariances are given under "Covariances" in ``docs/inference.md``. ``params`` holds the
+parameters as they are reported, and ``x`` the *working* parameters, in which the likelihood is
+maximised. A *margin* is one outcome of a model, such as sensitivity.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -32,16 +37,23 @@ METHODS = {
     "nm": "Nelder-Mead",
     "powell": "Powell",
 }
-#: Under this factor, Hartung and Knapp's interval is apt to be too narrow.
+#: When Hartung and Knapp's factor is below this, their interval is apt to be too narrow.
 _CLOSE = 0.5
 _TOO_CLOSE = Message(
     "The studies agree more closely than their own standard errors predict, which may make Hartung "
     "and Knapp's interval too narrow. ",
     Remedy("Use ", Option("small_sample", True), "."),
 )
+#: A variance from the spread of studies has collapsed if it is below this share of the model's.
+_COLLAPSED = 0.01
+#: With leverage, the degrees of freedom allow for a variance that is small by chance, so only one
+#: that is all but zero has collapsed.
+_COLLAPSED_WITH_LEVERAGE = 1e-6
 
 
 def _first_stage(likelihood: Likelihood, start: Array, method: str, maxiter: int) -> Array:
+    """Return where scipy's optimiser ``method`` ends, as a start for Newton's method."""
+
     def objective(x: Array) -> tuple[float, Array]:
         terms = likelihood.evaluate(np.clip(x, *likelihood.bounds)[None])
         return (-terms.total[0], -terms.gradient[0]) if terms.finite()[0] else (1e100, 0 * x)
@@ -59,7 +71,7 @@ def _first_stage(likelihood: Likelihood, start: Array, method: str, maxiter: int
 
 @dataclass(frozen=True)
 class FitOptions:
-    """The arguments of ``fit``. ``exact`` asks for one table's exact binomial intervals."""
+    """The arguments of a model's ``fit``, which describes all but the last."""
 
     start_params: Vector | None = None
     method: Optimiser = "newton"
@@ -69,20 +81,24 @@ class FitOptions:
     cov_kwds: Mapping[str, Any] | None = None
     use_t: bool | None = None
     small_sample: bool = False
+    #: Whether this is one table, to be reported with its exact binomial intervals.
     exact: bool = False
 
     @classmethod
     def repeating(cls, fit: Fit) -> "FitOptions":
+        """Return the options that give another model the covariance and corrections of ``fit``."""
         keywords: dict[str, Any] = fit.keywords
         return cls(**keywords)
 
 
 class _CovarianceNote(Message):
-    """A note that holds only for one covariance."""
+    """A note that holds only for one covariance, and is dropped when the covariance is changed."""
 
 
 def _choices(model: Model, options: FitOptions) -> dict[str, Any]:
-    """The fields of a ``Fit`` that say how its uncertainty is measured."""
+    """Check the options, and return the fields of a ``Fit`` that say how uncertainty is
+    measured.
+    """
     if options.small_sample not in (0, 1):
         check_choice("small_sample", options.small_sample, (False, True))
     problem, published = model._problem, model._published_df()
@@ -108,7 +124,10 @@ def _choices(model: Model, options: FitOptions) -> dict[str, Any]:
 
 
 def at_point(model: Model, options: FitOptions, x: Array, terms: Terms | None = None) -> Fit:
-    """Some estimates, as yet without a covariance."""
+    """Return a fit whose estimates are the working parameters ``x``, with zeros as its covariance.
+
+    ``terms`` is the likelihood with its derivatives at ``x``, if the caller has it already.
+    """
     problem, likelihood = model._problem, model._problem.likelihood
     boundary = np.ones(len(problem.names), bool)
     held = likelihood.to_coef[:, likelihood.held(x)].any(1)
@@ -127,6 +146,7 @@ def at_point(model: Model, options: FitOptions, x: Array, terms: Terms | None = 
 
 
 def _maximum(model: Model, options: FitOptions, quick: bool) -> Fit:
+    """Check the options, and return the fit at the likelihood's maximum, without a covariance."""
     model._problem.require_maximum()
     check_choice("method", options.method, METHODS)
     _choices(model, options)  # refuse them before the work of a search
@@ -149,6 +169,7 @@ def _maximum(model: Model, options: FitOptions, quick: bool) -> Fit:
 
 
 def _resampled(fit: Fit, cov_kwds: Mapping[str, Any]) -> Fit:
+    """Return ``fit`` with the bootstrap's covariance, draws and note."""
     draws, infinite, record = bootstrap.resample(fit, **cov_kwds)
     cov, active = np.zeros_like(fit.cov), fit.problem.active
     cov[np.ix_(active, active)] = np.cov(draws[:, active], rowvar=False)
@@ -157,7 +178,10 @@ def _resampled(fit: Fit, cov_kwds: Mapping[str, Any]) -> Fit:
 
 
 def _scatter(fit: Fit) -> float:
-    """Hartung and Knapp's factor, for a model of one margin. Few studies must not shrink it."""
+    """Return Hartung and Knapp's factor, for a model of one margin.
+
+    It is the weighted mean square of the residuals. Under ``small_sample`` it is at least 1.
+    """
     (margin,) = fit.problem.margins
     residuals, variances = fit.problem.sampling.residuals(fit.params, margin)
     factor = float((residuals**2 / variances).sum() / fit.problem.block_df[0])
@@ -165,6 +189,10 @@ def _scatter(fit: Fit) -> float:
 
 
 def _from_equations(fit: Fit) -> Fit:
+    """Return ``fit`` with the covariance that the studies' scores and information give.
+
+    It is found in the working parameters, and moved to the reported ones by the delta method.
+    """
     likelihood, active, repaired = fit.problem.likelihood, fit.problem.active, False
     if fit.clusters is not None:
         corrected = fit.leverage if fit.small_sample and likelihood.n_coef else None
@@ -189,6 +217,9 @@ def _from_equations(fit: Fit) -> Fit:
 
 
 def _with_covariance(fit: Fit, options: FitOptions) -> Fit:
+    """Return ``fit`` with its covariance and any small-sample correction, and warn of their
+    flaws.
+    """
     if fit.cov_type == "bootstrap":
         fit = _resampled(fit, options.cov_kwds or {})
     else:
@@ -196,8 +227,8 @@ def _with_covariance(fit: Fit, options: FitOptions) -> Fit:
     if fit.cov_type == HARTUNG_KNAPP and _scatter(fit) < _CLOSE:
         fit = fit.with_notes([_CovarianceNote(warn(_TOO_CLOSE, UnreliableEstimateWarning))])
     if fit.cov_type in ("sandwich", "bootstrap", "HC2", "cluster") and fit.converged:
-        found = [warn(text, UnreliableEstimateWarning) for text in _collapses(fit)]
-        fit = fit.with_notes([_CovarianceNote(text) for text in found])
+        collapses = [warn(text, UnreliableEstimateWarning) for text in _collapses(fit)]
+        fit = fit.with_notes([_CovarianceNote(text) for text in collapses])
     cov, free = fit.cov, ~fit.problem.fixed
     if fit.small_sample and fit.clusters is None and fit.cov_type != HARTUNG_KNAPP:
         cov = inflate(fit.problem, fit.strata, cov)
@@ -209,7 +240,11 @@ def _with_covariance(fit: Fit, options: FitOptions) -> Fit:
 
 
 def _within_constraint(fit: Fit, cov: Array) -> Array:
-    """Margins that share a coefficient may have been inflated unequally."""
+    """Return ``cov`` projected back onto any constraints.
+
+    Margins that share a coefficient may have been inflated unequally by the small-sample
+    correction.
+    """
     likelihood = fit.problem.likelihood
     if not likelihood.constraint:
         return cov
@@ -220,7 +255,10 @@ def _within_constraint(fit: Fit, cov: Array) -> Array:
 
 
 def estimate(model: Model, options: FitOptions, quick: bool = False) -> Fit:
-    """``quick`` tries fewer other starting points, for a start that is known to be close."""
+    """Fit ``model`` by maximum likelihood, and warn of each reason to doubt the result.
+
+    ``quick`` tries fewer other starting points, for a start that is known to be close.
+    """
     fit = _maximum(model, options, quick)
     if not fit.converged:
         fit = fit.with_notes([warn(_no_convergence(fit), ConvergenceWarning)])
@@ -229,7 +267,7 @@ def estimate(model: Model, options: FitOptions, quick: bool = False) -> Fit:
 
 
 def with_another_covariance(fit: Fit, options: FitOptions) -> Fit:
-    """The same estimates, with no new search."""
+    """Return the estimates of ``fit`` with the covariance that ``options`` asks for."""
     resampling = bootstrap.describe(fit.cov_kwds) if fit.cov_type == "bootstrap" else None
     notes = [n for n in fit.notes if not isinstance(n, _CovarianceNote) and n != resampling]
     bare = replace(fit, notes=notes, known_terms=fit.terms, **_choices(fit.model, options))
@@ -237,7 +275,10 @@ def with_another_covariance(fit: Fit, options: FitOptions) -> Fit:
 
 
 def estimate_from(fit: Fit, model: Model, start: Sequence[float] | None) -> Fit:
-    """Fit a closely related model, with the corrections of ``fit`` but without resampling."""
+    """Fit a closely related ``model``, with the corrections of ``fit`` but without resampling.
+
+    ``start`` has reported parameters near its maximum, or is None for the default start.
+    """
     options = replace(FitOptions.repeating(fit), start_params=start, use_t=fit.use_t)
     if fit.cov_type == "bootstrap":
         options = replace(options, cov_type=None, cov_kwds=None)
@@ -245,22 +286,25 @@ def estimate_from(fit: Fit, model: Model, start: Sequence[float] | None) -> Fit:
 
 
 def _collapses(fit: Fit) -> Iterator[str]:
-    """A variance taken from the spread of studies is zero for a level that has only one."""
+    """Yield a message for each margin whose robust variance is far below the model's own.
+
+    A variance that is taken from the spread of studies is zero for a level that has only one study.
+    There is also a message if one cluster alone decides a coefficient.
+    """
     problem, likelihood = fit.problem, fit.problem.likelihood
     modelled = inverse(fit.equations.information, fit.equations.free)
     directions = likelihood.directions(fit.x)
     for margin, block in zip(likelihood.margins, likelihood.slices, strict=True):
-        own = linalg.orth(directions[block], 1e-9) if directions.size else directions[block]
-        if not fit.equations.free[block].all() or not own.size:
+        free_axes = linalg.orth(directions[block], 1e-9) if directions.size else directions[block]
+        if not fit.equations.free[block].all() or not free_axes.size:
             continue
-        back = own.T @ np.linalg.inv(likelihood.to_coef[block, block])
+        back = free_axes.T @ np.linalg.inv(likelihood.to_coef[block, block])
         columns = problem.columns[margin]
         empirical = back @ fit.cov[np.ix_(columns, columns)] @ back.T
-        # With leverage, the degrees of freedom allow for a variance that is small by chance.
-        floor = 1e-6 if fit.uses_leverage else 0.01
+        floor = _COLLAPSED_WITH_LEVERAGE if fit.uses_leverage else _COLLAPSED
         name = problem.studies.in_words(margin)
         unit = "study" if fit.clusters is None else "cluster"
-        if linalg.eigvalsh(empirical, own.T @ modelled[block, block] @ own)[0] < floor:
+        if linalg.eigvalsh(empirical, free_axes.T @ modelled[block, block] @ free_axes)[0] < floor:
             yield Message(
                 f"A {fit.cov_type} variance for {name} is under 1% of the model's own, as when one "
                 f"{unit} alone decides a coefficient or the studies agree exactly. Its intervals "
@@ -275,6 +319,7 @@ def _collapses(fit: Fit) -> Iterator[str]:
 
 
 def _no_convergence(fit: Fit) -> str:
+    """Return the message that says why ``fit`` did not converge, and what to try."""
     problem, failed = fit.problem, "The fit did not converge; do not report these estimates. "
     if fit.is_flat and not problem.unbounded:
         cause = "The likelihood is flat at its maximum, so the studies leave a coefficient open. "

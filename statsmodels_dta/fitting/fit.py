@@ -1,4 +1,10 @@
-"""A fitted model as plain arrays. It never changes once made."""
+"""A model that was fitted by maximum likelihood, as plain arrays. It never changes once made.
+
+``params`` holds the parameters as they are reported, and ``x`` the *working* parameters, in which
+the likelihood is maximised. A *margin* is one outcome of a model, such as sensitivity. The base
+classes, ``Estimates`` and ``DeltaMethod``, have the other fields, and say what each override
+returns.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,22 +26,23 @@ from .problem import Matrices
 
 @dataclass(frozen=True)
 class Fit(DeltaMethod):
-    """The maximum of a likelihood, and how it was found.
+    """The maximum of a likelihood, and how it was found."""
 
-    ``known_terms`` is the likelihood at the estimate, if the search has it already.
-    ``is_flat`` says that the search reached a maximum, but one that leaves a coefficient free.
-    """
-
+    #: The number of Newton's steps that the search took.
     iterations: int
+    #: The log-likelihood with its derivatives at the estimate, if the search has it already.
     known_terms: Terms | None = None
+    #: Whether the search reached a maximum that leaves a coefficient undetermined.
     is_flat: bool = False
 
     @cached_property
     def terms(self) -> Terms:
+        """The log-likelihood at the estimate, with its derivatives in the working parameters."""
         return self.known_terms or self.problem.likelihood.accurate(self.x)
 
     @cached_property
     def equations(self) -> Equations:
+        """The studies' scores and the information, from which covariances are built."""
         return self.problem.likelihood.equations(self.x, self.terms)
 
     @cached_property
@@ -55,12 +62,15 @@ class Fit(DeltaMethod):
 
     @property
     def public_cov(self) -> Array:
-        """As users see it: NaN for a parameter on a boundary."""
+        """The covariance as users see it, with NaN for a parameter on a boundary."""
         return np.where(self.boundary[:, None] | self.boundary, np.nan, self.cov)
 
     @property
     def tvalues(self) -> Array:
-        """An association is set against independence, on the scale of its interval."""
+        """Each parameter's Wald statistic, or NaN if it is on a boundary or fixed by a constraint.
+
+        An association is set against independence, on the scale of its interval.
+        """
         distances = self.params.copy()
         for i, parameter in enumerate(self.problem.parameters):
             if parameter.is_association:
@@ -70,44 +80,49 @@ class Fit(DeltaMethod):
 
     @property
     def pvalues(self) -> Array:
-        """NaN for a variance, since Wald's test does not hold at the end of a range."""
+        """The two-sided p-values, with NaN for a tau or icc, whose zero is the end of its range."""
         pvalues = two_sided(self.tvalues, self.degrees_of_freedom(np.eye(len(self.params))))
         is_variance = [parameter.kind in ("tau", "icc") for parameter in self.problem.parameters]
         return np.where(is_variance, np.nan, pvalues)
 
     @property
     def has_default_covariance(self) -> bool:
+        """Whether ``cov_type`` is the one that the model would choose unasked."""
         return self.cov_type == self.problem.criterion.covariance_type(None, self.small_sample)
 
     @property
     def keywords(self) -> dict[str, object]:
-        """Those of ``fit`` that repeat this analysis."""
-        found: dict[str, object] = {"cov_type": self.cov_type, "small_sample": self.small_sample}
+        """The keywords of a model's ``fit`` that repeat this analysis."""
+        keywords: dict[str, object] = {"cov_type": self.cov_type, "small_sample": self.small_sample}
         if self.use_t != bool(self.small_sample or self.model._published_df()):
-            found["use_t"] = self.use_t
+            keywords["use_t"] = self.use_t
         if self.cov_type == "bootstrap":
-            found["cov_kwds"] = {key: self.cov_kwds[key] for key in ("nrep", "seed")}
+            keywords["cov_kwds"] = {key: self.cov_kwds[key] for key in ("nrep", "seed")}
         if self.cov_type == "cluster":
-            found["cov_kwds"] = {key: self.cov_kwds[key] for key in clusters.OPTIONS}
-        return found
+            keywords["cov_kwds"] = {key: self.cov_kwds[key] for key in clusters.OPTIONS}
+        return keywords
 
     @cached_property
     def doubts(self) -> list[str]:
-        """Reasons to doubt the intervals that depend on the covariance."""
-        found = self.problem.doubts(self.x, self.cov) + lopsided.cautions(self)
+        """Those reasons to doubt the intervals that depend on the covariance."""
+        messages = self.problem.doubts(self.x, self.cov) + lopsided.cautions(self)
         if self.cov_type not in ("cluster", "sandwich", "bootstrap"):
-            found += self.problem.dependence()
-        return found
+            messages += self.problem.dependence()
+        return messages
 
     @property
     def cautions(self) -> list[str]:
         return self.problem.cautions(self.x) + self.doubts
 
     def warn_of_cautions(self) -> None:
+        """Warn of each reason to doubt the intervals that does not depend on the covariance."""
         for message in self.problem.cautions(self.x):
             warn(message, UnreliableEstimateWarning)
 
     def warn_of_clusters(self, what: str) -> None:
+        """If the errors are clustered, warn that the method called ``what`` ignores the
+        clusters.
+        """
         if self.clusters is not None:
             message = f"{what} takes the studies to be independent, and so ignores the clusters."
             warn(message, UnreliableEstimateWarning)
@@ -116,7 +131,10 @@ class Fit(DeltaMethod):
         return self.pvalues
 
     def own_values(self, margin: str, alpha: float) -> Array:
-        """The limits take the parameters as known."""
+        """Return each row's shrunken estimate on the link scale, and then its two limits.
+
+        The limits take the parameters as known.
+        """
         eta = self.problem.fitted(self.params, margin)
         if margin in self.problem.extreme:
             return np.tile(eta, (3, 1))
@@ -145,12 +163,15 @@ class Fit(DeltaMethod):
 
 
 class _NoMaximumError(NotSupportedError, AttributeError):
-    """So that ``hasattr`` and ``inspect.getmembers`` pass over what a posterior lacks."""
+    """The error for asking a posterior for what only a maximum has.
+
+    It is an AttributeError too, so that ``hasattr`` and ``inspect.getmembers`` pass over it.
+    """
 
 
 def fit_of(source: Results | Estimates) -> Fit:
-    """The same as ``estimates_of``, for what only the maximum of a likelihood has."""
-    if not isinstance(found := estimates_of(source), Fit):
+    """Return the fit inside a user's results. A posterior is refused with NotSupportedError."""
+    if not isinstance(estimates := estimates_of(source), Fit):
         raise _NoMaximumError(
             Message(
                 "This belongs to a fit by maximum likelihood, and these results are a posterior. "
@@ -159,4 +180,4 @@ def fit_of(source: Results | Estimates) -> Fit:
                 ".",
             )
         )
-    return found
+    return estimates

@@ -1,4 +1,8 @@
-"""Refit a likelihood without each study, as one batch for the optimiser."""
+"""Refit a likelihood without each study in turn.
+
+A study is left out by giving it a weight of zero, so that the optimiser can do many refits at once.
+The *working* parameters are those in which the likelihood is maximised.
+"""
 
 import numpy as np
 
@@ -13,10 +17,13 @@ _MANY = 30
 
 
 def _search_without(likelihood: Likelihood, start: Array, studies: Array) -> Array:
+    """Return a row of working parameters without each of ``studies``; NaN if there is no
+    maximum.
+    """
     weights = np.ones((len(studies), likelihood.n_studies))
     weights[np.arange(len(studies)), studies] = 0.0
     solution = search(likelihood, weights, start, quick=likelihood.n_studies > _MANY)
-    # A rough search may stall beside its maximum, which is near enough.
+    # A search on coarse quadrature may stall beside its maximum, which is near enough.
     is_found = ~solution.flat if likelihood.is_rough else solution.converged
     return np.where(is_found[:, None], solution.x, np.nan)
 
@@ -24,7 +31,11 @@ def _search_without(likelihood: Likelihood, start: Array, studies: Array) -> Arr
 def maxima_without(
     likelihood: Likelihood, start: Array, studies: Array, n_jobs: int | None, progress: bool | None
 ) -> Array:
-    """Return the working parameters without each of some studies; NaN where there is no maximum."""
+    """Return a row of working parameters without each of ``studies``; NaN if there is no maximum.
+
+    ``studies`` has their numbers. Each search begins at ``start``, and ``n_jobs`` workers share
+    them.
+    """
     size = batch_size(likelihood)
     tasks = [(likelihood, start, studies[i : i + size]) for i in range(0, len(studies), size)]
     maxima = run_tasks(_search_without, tasks, n_jobs, progress, "Leave one out")

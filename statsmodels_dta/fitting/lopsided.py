@@ -1,9 +1,13 @@
-"""Set a likelihood's intervals against a rough posterior's, where a few studies dominate.
+"""Check a likelihood's intervals against an approximate posterior, where a few studies dominate.
 
 The likelihood takes the variation between studies as known. If that is estimated to be small, a
-very large study has nearly all the weight, and no correction for few studies repairs it. The rough
-posterior takes a margin's observed values as normal, and averages over each of its variances in
-turn, under the default prior. It takes about a millisecond.
+very large study has nearly all the weight, and no correction for few studies repairs it. The
+approximate posterior takes a margin's observed values as normal, and averages over each of its
+variances in turn, under the default prior. It takes about a millisecond.
+
+The check is described under "Very large studies" in ``docs/inference.md``. A *margin* is one
+outcome of a model, such as sensitivity. A *layer* is one of its variances, which is between studies
+or between the tables of a study.
 """
 
 from collections.abc import Sequence
@@ -26,48 +30,72 @@ from .small_sample import inflate
 TOO_NARROW = 0.8
 #: The weights are even if Kish's effective number is above this share of their number.
 _EVEN = 0.8
-#: Standard deviations, evenly spaced in their logarithm, and the logarithm of each one's prior.
+#: The grid of standard deviations, evenly spaced in their logarithm.
 _TAUS = np.geomspace(0.005, 5, 32)
+#: The log of each one's prior weight, from the exponential distribution with 5% above 3.
 _PRIOR = np.log(_TAUS) + np.log(0.05) * _TAUS / 3
+#: The normal critical value of a 95% interval.
 _Z = float(critical_value(0.05, np.inf))
 
+#: The note on a fit whose covariance ``widened`` has changed.
 WIDENED = (
     "A few very large studies have most of the weight, so the standard errors were widened to "
     "allow for the uncertainty in how much the studies vary."
 )
-Own = TypeVar("Own", bound=DeltaMethod)
+AnyFit = TypeVar("AnyFit", bound=DeltaMethod)
+#: A contrast that is shorter than this is zero, apart from rounding.
+_NO_CONTRAST = 1e-9
+#: A standard error below this share of the normal approximation's is zero, apart from rounding.
+_NO_VARIANCE = 1e-6
 
 
 def _are_even(weights: Array) -> bool:
+    """Return whether no few of the ``weights`` dominate, judging by Kish's effective number."""
     return bool(weights.mean() ** 2 > _EVEN * (weights**2).mean())
 
 
 class _Regressions(NamedTuple):
-    """By value of a variance. ``loglike`` is the restricted likelihood's."""
+    """Generalised least-squares fits, with a first axis for the values of one variance."""
 
+    #: The coefficients.
     coef: Array
+    #: Their covariance.
     cov: Array
+    #: The restricted log-likelihood, up to a constant.
     loglike: Array
 
 
 class _Check(NamedTuple):
-    """``cov`` is that of ``gradient @ params`` at which the intervals would be the posterior's."""
+    """The comparison of one margin's intervals with those of the approximate posterior."""
 
+    #: The least ratio of the likelihood's width to the posterior's.
     relative_width: float
+    #: A row of derivatives in the parameters for each free direction of the margin's predictor.
     gradient: Array
+    #: The covariance of ``gradient @ params`` at which the intervals would be the posterior's.
     cov: Array
 
 
 @dataclass(frozen=True)
 class _Margin:
-    """The rows that inform a margin. The methods' ``columns`` are covariates, then values."""
+    """The normal approximation to the rows that inform a margin.
 
+    In its methods, ``columns`` has the covariates and then, last, the observed values.
+    """
+
+    #: Each row's sampling variance.
     variance: Array
+    #: The number of each row's study.
     study: Array
+    #: The margin's fitted variances.
     layers: Sequence[Layer]
 
     def between(self, of_tables: bool, varied: Layer | None = None) -> Array:
-        """By value on the grid and by row: a variance, with one layer's taken from the grid."""
+        """Return the variance of the tables' effects, or else of the studies', by grid value and
+        row.
+
+        The layer ``varied`` takes each value on the grid. Without it the first axis has length one.
+        """
         total = np.zeros((1 if varied is None else len(_TAUS), len(self.study)))
         for layer in self.layers:
             if layer.of_tables == of_tables:
@@ -75,14 +103,19 @@ class _Margin:
         return total
 
     def is_even(self, of_tables: bool) -> bool:
-        """The studies' weights, or the tables', on which comparisons within studies rest."""
+        """Return whether the weights of the tables, or else those of the studies, are even.
+
+        Comparisons within studies rest on the tables' weights.
+        """
         unit = np.arange(len(self.study)) if of_tables else self.study
         _, first, unit = np.unique(unit, return_index=True, return_inverse=True)
         within = 1 / np.bincount(unit, 1 / self.variance)
         return _are_even(1 / (within + self.between(of_tables)[0, first]))
 
     def regress(self, columns: Array, varied: Layer | None = None) -> _Regressions:
-        """At the fitted variances, or at each value of one layer's."""
+        """Return the regression at the fitted variances, or at each grid value of the layer
+        ``varied``.
+        """
         precision = 1 / (self.variance + self.between(True, varied))
         _, first, study = np.unique(self.study, return_index=True, return_inverse=True)
         member, shared = np.eye(len(first))[study], self.between(False, varied)[:, first]
@@ -97,7 +130,9 @@ class _Margin:
         return _Regressions(coef, cov, -(misfit + volume) / 2)
 
     def posterior_cov(self, columns: Array) -> Array:
-        """The coefficients' covariance as fitted, with what each variance's uncertainty adds."""
+        """Return the coefficients' covariance, with what the uncertainty in each variance adds to
+        it.
+        """
         fitted = self.regress(columns).cov[0]
         of_studies, of_tables = fitted.copy(), fitted.copy()
         for layer in self.layers:
@@ -107,12 +142,12 @@ class _Margin:
             averaged = np.tensordot(weights, cov, 1) + (moves.T * weights) @ moves
             total = of_tables if layer.of_tables else of_studies
             total += _excess(averaged, fitted)
-        # Both kinds would explain the same scatter, so the larger counts, and not their sum.
+        # Studies and tables would explain the same scatter, so the larger counts, and not the sum.
         return of_studies + _excess(of_tables, of_studies)
 
 
 def _excess(wanted: Array, had: Array) -> Array:
-    """What to add to one covariance, so that it is in no direction smaller than another."""
+    """Return what to add to the covariance ``had``, to make it nowhere smaller than ``wanted``."""
     root = matrix_power(wanted, 0.5)
     whiten = np.linalg.inv(root)
     values, axes = np.linalg.eigh(whiten @ had @ whiten)
@@ -120,7 +155,10 @@ def _excess(wanted: Array, had: Array) -> Array:
 
 
 def _corrected(fit: DeltaMethod) -> DeltaMethod:
-    """Intervals that are too narrow only for want of ``small_sample`` have a note of their own."""
+    """Return ``fit`` with the small-sample correction, unless it has that or clustered errors.
+
+    Intervals that are too narrow only for want of that correction have a note of their own.
+    """
     if fit.small_sample or fit.clusters is not None:
         return fit
     return replace(
@@ -129,7 +167,11 @@ def _corrected(fit: DeltaMethod) -> DeltaMethod:
 
 
 def _check(fit: DeltaMethod, margin: str) -> _Check | None:
-    """None if the studies' sizes or weights are even, or the margin has no random effect."""
+    """Compare a margin's intervals with those of the approximate posterior.
+
+    The result is None if there is nothing to check, as when the studies' sizes or weights are even,
+    or the margin has no random effect.
+    """
     problem = fit.problem
     if (
         problem.link is None
@@ -146,8 +188,8 @@ def _check(fit: DeltaMethod, margin: str) -> _Check | None:
         Layer(layer.of_tables, layer.rows[used], layer.variance[used])
         for layer in problem.variation.layers(fit.params, margin)
     ]
-    rough = _Margin(variance[used], problem.studies.codes[used], layers)
-    if all(map(rough.is_even, {layer.of_tables for layer in layers})):
+    approximation = _Margin(variance[used], problem.studies.codes[used], layers)
+    if all(map(approximation.is_even, {layer.of_tables for layer in layers})):
         return None
     eta = fit.linearise(partial(problem.predictor, margin=margin, matrices=problem.matrices))
     if not (free := problem.free_part(eta.grad[used])).any():
@@ -155,28 +197,36 @@ def _check(fit: DeltaMethod, margin: str) -> _Check | None:
     basis = linalg.orth(free, 1e-9)
     gradient = basis.T @ eta.grad[used]
     columns = np.column_stack([basis, (values - eta.value)[used]])
-    fitted, cov = rough.regress(columns).cov[0], rough.posterior_cov(columns)
+    fitted, cov = approximation.regress(columns).cov[0], approximation.posterior_cov(columns)
     # The summary at each row's covariates, and its departure from the average.
     contrasts = np.vstack([basis, basis - basis.mean(0)])
-    contrasts = contrasts[np.linalg.norm(contrasts, axis=1) > 1e-9]
+    contrasts = contrasts[np.linalg.norm(contrasts, axis=1) > _NO_CONTRAST]
     fit = _corrected(fit)
     critical = critical_value(0.05, fit.degrees_of_freedom(contrasts @ gradient)) / _Z
-    own = fit.standard_error(contrasts @ gradient)
-    before, after = (np.sqrt(((contrasts @ c) * contrasts).sum(1)) for c in (fitted, cov))
-    if not (own > 1e-6 * before).all():  # it is constrained, or has no Wald interval
+    model_se = fit.standard_error(contrasts @ gradient)
+    at_fitted, in_posterior = (np.sqrt(((contrasts @ c) * contrasts).sum(1)) for c in (fitted, cov))
+    if not (
+        model_se > _NO_VARIANCE * at_fitted
+    ).all():  # a contrast is constrained, or on a boundary
         return None
-    # Where the model knows more than the rough one does, as of thresholds, that is no narrowness.
-    widths = critical * np.maximum(own, before) / after
+    # A model may rightly be more precise than the approximation, as when it knows the thresholds.
+    widths = critical * np.maximum(model_se, at_fitted) / in_posterior
     return _Check(float(widths.min()), gradient, cov / critical[widths.argmin()] ** 2)
 
 
 def relative_width(fit: DeltaMethod, margin: str) -> float:
-    """Of the likelihood's intervals to the rough posterior's: the least of a margin's."""
-    found = _check(fit, margin)
-    return 1.0 if found is None else found.relative_width
+    """Return the least ratio of a margin's interval widths to the approximate posterior's.
+
+    It is 1 if there is nothing to check.
+    """
+    check = _check(fit, margin)
+    return 1.0 if check is None else check.relative_width
 
 
 def cautions(fit: DeltaMethod) -> list[str]:
+    """Return a caution that names any margins whose intervals are too narrow, and were not
+    widened.
+    """
     problem = fit.problem
     narrow = [margin for margin in problem.margins if relative_width(fit, margin) < TOO_NARROW]
     if not narrow or WIDENED in fit.notes:
@@ -192,9 +242,12 @@ def cautions(fit: DeltaMethod) -> list[str]:
     ]
 
 
-def widened(fit: Own) -> Own:
-    """A fit with ``small_sample``, with the posterior's widths if its own are too narrow."""
-    checks = [found for margin in fit.problem.margins if (found := _check(fit, margin))]
+def widened(fit: AnyFit) -> AnyFit:
+    """Return ``fit``, with the posterior's widths and a note if its intervals are too narrow.
+
+    The fit must have the small-sample correction.
+    """
+    checks = [result for margin in fit.problem.margins if (result := _check(fit, margin))]
     if all(check.relative_width >= TOO_NARROW for check in checks):
         return fit
     added = [

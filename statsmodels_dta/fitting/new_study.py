@@ -1,7 +1,12 @@
 """Where the true values of a new study should lie.
 
-The usual intervals and regions take the between-study covariance as known, and collapse where it
-is estimated to be singular. Under ``small_sample`` it is widened by its own uncertainty.
+The usual intervals and regions take the between-study covariance as known, and collapse where it is
+estimated to be singular. Under ``small_sample`` it is widened by its own uncertainty. The formulas
+are given under "A new study" in ``docs/inference.md``, where ``m`` counts the studies and ``p`` the
+coefficients.
+
+A *margin* is one outcome of a model, such as sensitivity. A ``point`` is the new study's
+covariates, as a matrix of one row for each design.
 """
 
 from collections.abc import Sequence
@@ -16,30 +21,42 @@ from .problem import Matrices, Problem
 
 
 def radius(dimension: int, alpha: float, df: float) -> float:
-    """In standard deviations: t for an interval, and ``sqrt(2 F)`` for a region."""
+    """Return the half width, in standard deviations, of an interval or region with this dimension.
+
+    It is t for an interval and ``sqrt(2 F)`` for a region, or their limits if ``df`` is infinite.
+    """
     if np.isinf(df):
         return np.sqrt(special.chdtri(dimension, alpha))
     return np.sqrt(dimension * special.fdtri(dimension, df, 1 - alpha))
 
 
 def _replication(problem: Problem, point: Matrices, margin: str) -> tuple[int, int]:
-    """``m`` and ``m - p`` for the studies that are like a new one, on the block with the fewest."""
+    """Return ``m`` and ``m - p``, for the studies that have the covariance of one at ``point``.
+
+    If the margin draws on several regressions, ``m - p`` is the least of theirs, and at least 1.
+    """
     studies, rows = problem.studies, problem.variation.peers(point)
-    spare = min(problem.spare(b, rows) for b in problem.inputs([margin]) if b in problem.blocks)
-    return studies.count(margin, rows), max(spare, 1)
+    residual_df = min(
+        problem.spare(b, rows) for b in problem.inputs([margin]) if b in problem.blocks
+    )
+    return studies.count(margin, rows), max(residual_df, 1)
 
 
 def prediction_df(fit: DeltaMethod, point: Matrices, margins: Sequence[str]) -> float:
+    """Return the degrees of freedom of a prediction: the margins' least ``m - p - 1``, or 1."""
     return max(min(_replication(fit.problem, point, margin)[1] for margin in margins) - 1, 1)
 
 
-def _doubt(between: Array, precision: Array, spare: float) -> Array:
-    """What to add to ``between`` because within-study noise blurs it; finite at a boundary.
+def _doubt(between: Array, precision: Array, residual_df: float) -> Array:
+    """Return what to add to the covariance ``between``, for the uncertainty that sampling leaves in
+    it.
 
-    Along each principal axis, the variance ``v`` has a standard error ``s``. Of ``s^2``,
-    ``2 v^2 / (m - p)`` would remain if every study were huge, and t or F allows for that part.
+    ``precision`` is by study and margin, and ``residual_df`` is ``m - p``. Along each principal
+    axis, the variance ``v`` has a standard error ``s``. Of ``s^2``, ``2 v^2 / (m - p)`` would
+    remain if every study were huge, and t or F allows for that part. The result is finite at a
+    boundary.
     """
-    # Two very precise studies that happen to agree would otherwise leave no doubt at all.
+    # Two very precise studies that happen to agree would otherwise leave no uncertainty at all.
     typical = np.ma.median(np.ma.masked_equal(precision, 0), 0).filled(1.0)
     precision, scale = np.minimum(precision, 4 * typical), np.sqrt(typical)
     variance, axes = np.linalg.eigh(between * np.outer(scale, scale))
@@ -49,8 +66,8 @@ def _doubt(between: Array, precision: Array, spare: float) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         first, second, third = ((weight**power).sum(0) for power in (1, 2, 3))
         restricted = second - 2 * third / first + (second / first) ** 2  # twice REML's information
-        square = 2 / restricted * ((precision > 0).sum(0).min() - 1) / spare
-        excess = np.maximum(square - 2 * variance**2 / spare, 0.0)
+        square = 2 / restricted * ((precision > 0).sum(0).min() - 1) / residual_df
+        excess = np.maximum(square - 2 * variance**2 / residual_df, 0.0)
         added = np.nan_to_num(2 * excess / (variance + 2 * np.sqrt(square)))
     return (axes * added) @ axes.T
 
@@ -63,27 +80,30 @@ def _widened(
     dimension: int,
     alpha: float,
 ) -> Array:
-    """The between-study covariance to predict with, in an interval (1) or a region (2)."""
+    """Return the between-study covariance to predict with, which is ``between`` unless corrected.
+
+    ``dimension`` is 1 for an interval, and 2 for a region.
+    """
     if not fit.small_sample:
         return between
     problem, df = fit.problem, prediction_df(fit, point, margins)
-    counts, spare = np.array([_replication(problem, point, margin) for margin in margins]).T
+    counts, residual_df = np.array([_replication(problem, point, margin) for margin in margins]).T
     # With huge studies these factors give Student's interval and Hotelling's region exactly.
-    factor = np.sqrt(counts / np.maximum(spare - dimension + 1, 1))
+    factor = np.sqrt(counts / np.maximum(residual_df - dimension + 1, 1))
     rows, codes = problem.variation.peers(point), problem.studies.codes
     precision = np.column_stack(
         [np.bincount(codes, problem.sampling.precision(fit.x, margin) * rows) for margin in margins]
     )
-    # The doubt is not itself an estimate, so it is counted at the normal radius and not at t's.
+    # The allowance is not itself an estimate, so it is counted at the normal radius, not at t's.
     discount = (radius(dimension, alpha, np.inf) / radius(dimension, alpha, df)) ** 2
-    doubt = dimension * discount * _doubt(between, precision, spare.min())
-    return between * np.outer(factor, factor) + doubt
+    allowance = dimension * discount * _doubt(between, precision, residual_df.min())
+    return between * np.outer(factor, factor) + allowance
 
 
 def new_covariance(
     fit: DeltaMethod, point: Matrices, margins: Sequence[str], alpha: float
 ) -> Array:
-    """The covariance of a new study's random effects, for a region."""
+    """Return the covariance of a new study's random effects on ``margins``, for a region."""
     problem, params = fit.problem, list(fit.params)
     cov = np.array(
         [
@@ -98,7 +118,7 @@ def new_covariance(
 
 
 def limits(fit: DeltaMethod, margin: str, point: Matrices, alpha: float) -> Array:
-    """On the link scale."""
+    """Return the two prediction limits of a new study's value of ``margin``, on the link scale."""
     variation = fit.problem.variation
     eta = fit.linearise(lambda params: fit.problem.predictor(params, margin, point))
     between = np.reshape(variation.new_variance(fit.params, margin, point), (1, 1))

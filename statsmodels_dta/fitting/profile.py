@@ -1,8 +1,14 @@
 """Profile-likelihood intervals.
 
-A quadratic penalty pulls one reported parameter towards a target while the rest are maximised.
+A quadratic penalty pulls one reported parameter towards a *target* while the rest are maximised.
 Wherever that ends is exactly on the profile, so no constrained optimiser or second
-parameterisation is needed. The targets are then bracketed until the deviance meets the cut-off.
+parameterisation is needed. The targets are then bracketed until the *root deviance*, which is the
+square root of twice the fall in log-likelihood, meets its cut-off.
+
+The method is given under "Profile intervals" in ``docs/computation.md``. ``x`` holds the
+*working* parameters, in which the likelihood is maximised. A parameter's *profiled value* is a
+well-scaled, increasing function of it, in which the search is made. ``index`` has the positions of
+the parameters whose limits are wanted.
 """
 
 from copy import copy
@@ -23,11 +29,27 @@ from .search import MAXITER, climb, refine
 
 #: The penalty's curvature, relative to the likelihood's own.
 _STIFFNESS = 400.0
-#: Misses of the root deviance: at a limit, at a rough one, and from which one step reaches a limit.
-_CLOSE, _ROUGHLY, _NEAR = 1e-3, 5e-3, 0.03
+#: A limit is found when the root deviance is this close to its cut-off.
+_CLOSE = 1e-3
+#: The same for the coarse copy of a slow likelihood, whose limits only guide the real search.
+_CLOSE_IF_COARSE = 5e-3
+#: When the root deviance is this close, one step of Newton's method reaches the limit.
+_NEAR = 0.03
+#: An estimate this close to the end of its range is at that end, which is then its limit.
+_AT_THE_END = 1e-9
+#: A bracket narrower than this many typical steps has closed, and the limit is interpolated in it.
+_NARROW = 1e-4
+#: If the deviance is below its cut-off this many typical steps out, the limit is the range's end.
+_FAR = 1e3
+#: After this many attempts, every other one halves the bracket, in case interpolation is slow.
+_INTERPOLATIONS = 6
 
 
 def _profiled(likelihood: Likelihood, x: Array, index: Array) -> jet.Jet:
+    """Return the profiled value of parameter ``index[i]`` at each row ``i`` of ``x``.
+
+    The result is a jet, which carries its first two derivatives in the working parameters.
+    """
     variables = jet.variables(x.T)
     if likelihood.constraint:  # or the penalty could be met by leaving the constraints
         offset = likelihood.feasible(np.zeros(likelihood.size))
@@ -43,15 +65,17 @@ def _profiled(likelihood: Likelihood, x: Array, index: Array) -> jet.Jet:
 def _pull(
     likelihood: Likelihood, starts: Array, index: Array, target: Array, scale: Array
 ) -> tuple[Array, Array, Array]:
-    """The point, log-likelihood and profiled value at the best penalised maximum of each row.
+    """Maximise the likelihood for each row, while a penalty pulls a parameter towards ``target``.
 
-    ``starts`` is rows by candidates by parameters.
+    ``starts`` is by row, candidate and working parameter, and the best candidate's maximum is kept.
+    ``scale`` is the unit of the penalty. Return that maximum's working parameters, its
+    log-likelihood without the penalty, and its profiled value.
     """
 
     def objective(x: Array, rows: Array, rule: int) -> Terms:
         terms = likelihood.evaluate(x, rule=rule)
-        gap = (_profiled(likelihood, x, index[rows]) - target[rows]) / scale[rows]
-        penalty = gap * gap * (_STIFFNESS / 2)
+        miss = (_profiled(likelihood, x, index[rows]) - target[rows]) / scale[rows]
+        penalty = miss * miss * (_STIFFNESS / 2)
         return terms._replace(
             total=terms.total - penalty.value,
             gradient=terms.gradient - penalty.grad,
@@ -59,32 +83,36 @@ def _pull(
         )
 
     owner = np.repeat(np.arange(len(starts)), starts.shape[1])
-    found = climb(likelihood, objective, starts.reshape(len(owner), -1), owner, MAXITER)
-    heights = np.nan_to_num(found.terms.total, nan=-np.inf).reshape(starts.shape[:2])
+    maxima = climb(likelihood, objective, starts.reshape(len(owner), -1), owner, MAXITER)
+    heights = np.nan_to_num(maxima.terms.total, nan=-np.inf).reshape(starts.shape[:2])
     best = np.arange(len(starts)) * starts.shape[1] + heights.argmax(1)
-    found, _ = refine(likelihood, objective, found.take(best), owner[best], 200, 1e-8)
-    return found.x, found.terms.loglike_obs.sum(1), _profiled(likelihood, found.x, index).value
+    maxima, _ = refine(likelihood, objective, maxima.take(best), owner[best], 200, 1e-8)
+    return maxima.x, maxima.terms.loglike_obs.sum(1), _profiled(likelihood, maxima.x, index).value
 
 
 class _Limits(NamedTuple):
-    """By parameter and side: the profiled value, and the last target's distance and point."""
+    """The result of bracketing. Each field has a row for each parameter's lower and upper limit."""
 
+    #: The profiled value at the limit, or NaN if it was not found.
     values: Array
+    #: The distance of the last target from the estimate.
     distance: Array
+    #: The working parameters at the last maximum that was inside the interval.
     point: Array
 
 
 @Progress().stage("Profile limits")
 def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff: Array) -> Array:
-    """For each parameter, the two profiled values at which the root deviance is its cut-off.
+    """Return a row for each parameter, with the two profiled values at its ``cutoff``.
 
-    ``wald`` is a guide to the steps: its standard error, or NaN on a boundary.
+    ``wald`` has each one's standard error, or NaN on a boundary, to size the first steps. A slow
+    likelihood is first profiled on coarse quadrature, which guides the real search.
     """
     guide = None
     if likelihood.is_slow:
-        rough = likelihood.rough()
-        top = rough.evaluate(fit.x[None], rule=rough.n_rules - 1).total[0]
-        guide = _bracket(fit.x, top, rough, index, wald, cutoff, None)
+        coarse = likelihood.rough()
+        top = coarse.evaluate(fit.x[None], rule=coarse.n_rules - 1).total[0]
+        guide = _bracket(fit.x, top, coarse, index, wald, cutoff, None)
     top = fit.terms.total
     return _bracket(fit.x, top, likelihood, index, wald, cutoff, guide).values.reshape(-1, 2)
 
@@ -98,7 +126,12 @@ def _bracket(
     cutoff: Array,
     guide: _Limits | None,
 ) -> _Limits:
-    """``top`` is the log-likelihood at the ``estimate``. A ``guide`` gives the first targets."""
+    """Return both limits of each parameter, by moving its targets until they bracket the cut-off.
+
+    ``top`` is the log-likelihood at the working parameters ``estimate``. Each target moves outwards
+    until the root deviance exceeds ``cutoff``, and is then interpolated. A ``guide`` gives the
+    first targets and their starting points.
+    """
     side, count, default = np.tile([-1.0, 1.0], len(index)), 2 * len(index), likelihood.start()
     index, cutoff, wald = index.repeat(2), cutoff.repeat(2), np.nan_to_num(wald, nan=3.0).repeat(2)
     centre = _profiled(likelihood, np.tile(estimate, (count, 1)), index).value
@@ -116,10 +149,10 @@ def _bracket(
     room, point = np.abs(end - centre), np.tile(estimate, (count, 1))
     distance = np.minimum(cutoff * scale, room)
     if guide is not None:
-        known = ~np.isnan(guide.values)
-        distance[known], point[known] = guide.distance[known], guide.point[known]
+        has_guide = ~np.isnan(guide.values)
+        distance[has_guide], point[has_guide] = guide.distance[has_guide], guide.point[has_guide]
     tried = distance.copy()
-    limit = np.where(room < 1e-9, end, np.nan)
+    limit = np.where(room < _AT_THE_END, end, np.nan)
     for attempt in range(40):
         rows = np.flatnonzero(np.isnan(limit))
         if not len(rows):
@@ -131,7 +164,7 @@ def _bracket(
                 np.tile(default[likelihood.n_coef :], (len(rows), 1)),
             ]
         )
-        is_guided = guide is not None and attempt == 0 and known.all()  # it has tried both
+        is_guided = guide is not None and attempt == 0 and has_guide.all()  # it has tried both
         starts = np.stack([point[rows]] if is_guided else [point[rows], others], 1)
         tried[rows] = distance[rows]
         target = centre[rows] + side[rows] * distance[rows]
@@ -144,21 +177,21 @@ def _bracket(
 
         share = (cutoff - inside[2]) / (outside[2] - inside[2])
         crossing = inside[1] + share * (outside[1] - inside[1])
-        miss, found = cutoff[rows] - root, state[1]
-        close = np.abs(miss) < (_ROUGHLY if likelihood.is_rough else _CLOSE)
+        miss, moved = cutoff[rows] - root, state[1]
+        close = np.abs(miss) < (_CLOSE_IF_COARSE if likelihood.is_rough else _CLOSE)
         if guide is not None:
             # The penalty's pull is the profile's slope, so one step of Newton's needs no more fits.
-            slope = _STIFFNESS * (distance[rows] - found) / scale[rows] ** 2
+            slope = _STIFFNESS * (distance[rows] - moved) / scale[rows] ** 2
             step = miss * root / np.where(slope > 0, slope, np.nan)
-            is_near = (np.abs(miss) < _NEAR) & (np.abs(step) < _NEAR * found)
-            close, found = close | is_near, np.where(is_near, found + step, found)
-        narrow = (outside[0] - inside[0] < 1e-4 * scale)[rows]
+            is_near = (np.abs(miss) < _NEAR) & (np.abs(step) < _NEAR * moved)
+            close, moved = close | is_near, np.where(is_near, moved + step, moved)
+        narrow = (outside[0] - inside[0] < _NARROW * scale)[rows]
         stuck = np.array([likelihood.held(point).any() for point in x])
         stuck &= state[1] < distance[rows] - scale[rows]  # at a bound that stands for infinity
-        reached = within & (((distance >= room) | (distance > 1e3 * scale))[rows] | stuck)
-        done = np.where(narrow, crossing[rows], np.where(close, found, np.nan))
+        reached = within & (((distance >= room) | (distance > _FAR * scale))[rows] | stuck)
+        done = np.where(narrow, crossing[rows], np.where(close, moved, np.nan))
         limit[rows] = np.where(reached, end[rows], centre[rows] + side[rows] * done)
-        share = np.clip(share, 0.02, 0.98) if attempt < 6 or attempt % 2 else 0.5
+        share = np.clip(share, 0.02, 0.98) if attempt < _INTERPOLATIONS or attempt % 2 else 0.5
         onward = inside[0] * np.clip(1.05 * cutoff / (inside[2] + 1e-9), 1.02, 3.0)
         bracketed = inside[0] + share * (outside[0] - inside[0])
         distance = np.where(np.isnan(outside[0]), np.minimum(onward, room), bracketed)
@@ -166,7 +199,10 @@ def _bracket(
 
 
 def _cutoffs(fit: Fit, alpha: float) -> Array:
-    """The root deviance at the limits of each parameter that is estimated."""
+    """Return the root deviance at the limits of each parameter that the likelihood estimates.
+
+    A fit that has no profile, or did not converge, is refused.
+    """
     problem = fit.problem
     if not (criterion := problem.criterion).has_profile:
         raise NotSupportedError(
@@ -190,45 +226,53 @@ def _cutoffs(fit: Fit, alpha: float) -> Array:
         # A parameter on a boundary has no variance to share out.
         shares += 1e-100 * np.diagonal(fit.strata.shares, axis1=1, axis2=2).T[active] ** 2
         studies, df = fit.strata.units(shares), fit.strata.satterthwaite(shares)
-        if criterion.restricted:  # it has already paid for the coefficients
+        if criterion.restricted:  # REML has already allowed for the coefficients
             studies = df
         cutoff = np.sqrt(studies * np.log1p(cutoff**2 / df))
     return cutoff
 
 
 def working_intervals(fit: Fit, index: Array, se: Array, alpha: float) -> Array:
-    """For some working coefficients, whose bounds stand for infinity."""
+    """Return a row of two profile limits for each of the working coefficients in ``index``.
+
+    ``se`` has their standard errors, or NaN on a boundary. A limit at a coefficient's bound is
+    infinite.
+    """
     likelihood = copy(fit.problem.likelihood)
     likelihood.to_coef = np.eye(likelihood.n_coef)
     return _search(fit, likelihood, index, se, _cutoffs(fit, alpha)[index])
 
 
 def profile_intervals(fit: Fit, alpha: float) -> Array:
+    """Return a row of two profile limits for each reported parameter.
+
+    A limit that cannot be found is NaN, with a warning. A correlation gets its whole range if the
+    interval of either of its taus reaches zero.
+    """
     problem, cutoff = fit.problem, _cutoffs(fit, alpha)
     likelihood, active = problem.likelihood, problem.active
     limits = np.full((len(fit.params), 2), np.nan)
 
-    def run(index: Array) -> None:
+    def find_limits(index: Array) -> None:
         if not len(index):
             return
-        found = _search(fit, likelihood, index, fit.bse[active][index], cutoff[index])
-        for i, pair in zip(index, found, strict=True):
+        profiled = _search(fit, likelihood, index, fit.bse[active][index], cutoff[index])
+        for i, pair in zip(index, profiled, strict=True):
             limits[active[i]] = [likelihood.from_profiled(i, value) for value in pair]
 
     kinds = np.array([problem.parameters[i].kind for i in active], str)
     limits[problem.fixed] = fit.params[problem.fixed, None]
-    run(np.flatnonzero((kinds != "rho") & ~problem.fixed[active]))
+    find_limits(np.flatnonzero((kinds != "rho") & ~problem.fixed[active]))
     open_questions = []
     for i in np.flatnonzero(kinds == "rho"):
         rho = problem.parameters[active[i]]
         taus = [problem.find("tau", margin, level=rho.level) for margin in rho.margins]
-        if any(
-            limits[tau][0] == 0 for tau in taus
-        ):  # with tau = 0, every correlation fits equally well
+        # With tau = 0, every correlation fits equally well.
+        if any(limits[tau][0] == 0 for tau in taus):
             limits[active[i]] = -1.0, 1.0
         else:
             open_questions.append(i)
-    run(np.array(open_questions, int))
+    find_limits(np.array(open_questions, int))
     if (lost := np.isnan(limits[active]).any(1)).any():
         names = listing(np.array(problem.names)[active][lost])
         warn(f"A profile limit of {names} could not be found.", UnreliableEstimateWarning)

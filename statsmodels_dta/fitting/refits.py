@@ -12,18 +12,22 @@ from .estimates import Estimates
 from .estimation import FitOptions, estimate
 from .fit import fit_of
 
-#: By maximum likelihood, or with priors.
+#: The options of a fit: by maximum likelihood, or with priors.
 Method: TypeAlias = FitOptions | BayesOptions
 
 
 def repeating(estimates: Estimates) -> Method:
+    """Return the options with which ``estimates`` were made."""
     if isinstance(estimates, Posterior):
         return estimates.options
     return FitOptions.repeating(fit_of(estimates))
 
 
 def for_parts(estimates: Estimates) -> Method:
-    """For some of the studies, whose model may have a default covariance of its own."""
+    """Return the options for fitting some of the same studies.
+
+    A default covariance is left unnamed, since the model of those studies may have another default.
+    """
     method = repeating(estimates)
     if isinstance(method, FitOptions) and fit_of(estimates).has_default_covariance:
         return replace(method, cov_type=None)
@@ -31,7 +35,9 @@ def for_parts(estimates: Estimates) -> Method:
 
 
 def plainly(estimates: Estimates) -> Method:
-    """With the same corrections or priors, but with no resampling or clusters."""
+    """Return options with the same small-sample correction or priors, but no resampling or
+    clusters.
+    """
     method = repeating(estimates)
     return (
         FitOptions(small_sample=method.small_sample) if isinstance(method, FitOptions) else method
@@ -39,7 +45,11 @@ def plainly(estimates: Estimates) -> Method:
 
 
 def naive_estimates(estimates: Estimates) -> Estimates | None:
-    """Those that these correct, such as those which take the reference as perfect."""
+    """Return the estimates of the usual model that ``estimates`` correct.
+
+    For a latent-class model, that is the model which takes the reference as perfect. The result is
+    None if there is no such model, or if it cannot be fitted.
+    """
     with quietly(), suppress(DataError):
         if (model := estimates.model._naive()) is not None:
             method = plainly(estimates)

@@ -1,8 +1,13 @@
 """The correction for few studies.
 
-A block's information may come from several strata: the studies at each level of variance, and the
-tables within studies. Each stratum pays in degrees of freedom for the share of the coefficients
-that it estimates. With one stratum, that is the familiar ``m - p`` and ``m / (m - p)``.
+A *block* is the set of coefficients of one regression. A block's information may come from several
+*strata*: the studies at each level of variance, and the tables within studies. Each stratum pays in
+degrees of freedom for the share of the coefficients that it estimates. With one stratum of ``m``
+studies and ``p`` coefficients, that gives the familiar ``m - p`` and ``m / (m - p)``.
+
+The formulas are given under "Few studies" in ``docs/inference.md``. ``x`` holds the *working*
+parameters, in which the likelihood is maximised: the coefficients, and then the variance
+parameters.
 """
 
 import numpy as np
@@ -14,7 +19,18 @@ from .problem import Problem
 
 
 class Strata:
-    """By stratum: ``count`` of independent units, ``df``, and the map that picks out its share."""
+    """The strata of all the blocks of a problem, at the estimate ``x``.
+
+    Attributes
+    ----------
+    count
+        The number of independent units in each stratum.
+    df
+        The degrees of freedom of each stratum.
+    shares
+        For each stratum, the matrix that picks its part out of the corrected covariance, when it
+        multiplies that covariance on both sides.
+    """
 
     def __init__(self, problem: Problem, x: Array) -> None:
         size = len(problem.names)
@@ -25,14 +41,14 @@ class Strata:
         self.levels: list[str] = []
         ties: list[int] = []
         for j, block in enumerate(problem.blocks):
-            own = np.ix_(problem.columns[block], problem.columns[block])
-            levels, count, df, roots, self.scaling[own] = self._block(problem, x, block)
+            square = np.ix_(problem.columns[block], problem.columns[block])
+            levels, count, df, roots, self.scaling[square] = self._block(problem, x, block)
             counts, dfs = counts + count, dfs + df
             self.levels += levels
             ties += [problem.tied_blocks[j]] * len(levels)
             maps = np.zeros((len(levels), size, size))
             for part, root in zip(maps, roots, strict=True):
-                part[own] = root
+                part[square] = root
             for i, parameter in enumerate(problem.extra, problem.n_coef):
                 if problem.block_of[i] == j:
                     maps[
@@ -46,7 +62,7 @@ class Strata:
             self._join(list(zip(ties, self.levels, strict=True)))
 
     def _join(self, keys: list[tuple[int, str]]) -> None:
-        """Make one stratum of those with the same key, with the fewest degrees of freedom.
+        """Merge the strata that have the same key, keeping the fewest degrees of freedom.
 
         Blocks that share a coefficient estimate it from the same studies, which count only once.
         """
@@ -60,6 +76,12 @@ class Strata:
     def _block(
         problem: Problem, x: Array, block: str
     ) -> tuple[list[str], list[float], list[float], list[Array], Array]:
+        """Return the strata of one block, and the matrix that inflates its coefficients'
+        covariance.
+
+        The strata are given as four lists: their labels, their numbers of units, their degrees of
+        freedom, and their matrices for ``shares``.
+        """
         strata = None if block in problem.extreme else problem.sampling.strata(x, block)
         if not strata:
             count, df = problem.studies.count(block), problem.block_df[problem.blocks.index(block)]
@@ -83,40 +105,50 @@ class Strata:
         return list(strata), counts, dfs, roots, out @ matrix_power(total, 0.5) @ back
 
     def split(self, cov: Array) -> Array:
-        """The corrected covariance that is due to each stratum."""
+        """Return the part of the corrected ``cov`` that is due to each stratum, on a new first
+        axis.
+        """
         return self.shares @ cov @ self.shares.swapaxes(1, 2)
 
     def satterthwaite(self, shares: Array) -> Array:
-        """Degrees of freedom of a variance that has these shares (last axis) from each stratum."""
+        """Return the degrees of freedom of a variance that has these ``shares`` from the strata.
+
+        The strata are the last axis.
+        """
         spread = (shares**2 / self.df).sum(-1)
         safe = np.where(spread > 0, spread, 1.0)
         return np.where(spread > 0, shares.sum(-1) ** 2 / safe, self.df.min())
 
     def wishart_df(self, whitened: Array, rank: int, cov: Array) -> float:
-        """For contrasts scaled to unit covariance, when each level has a covariance of its own.
+        """Return the degrees of freedom of several contrasts, when each level has its own
+        covariance.
 
-        The estimated covariance of the contrasts is a sum of one Wishart matrix for each level. It
-        is matched to a single one by its mean and total variance.
+        ``whitened`` has a row for each contrast, scaled so that they have unit covariance, and
+        ``rank`` of them are independent. Their estimated covariance is a sum of one Wishart matrix
+        for each level. It is matched to a single one by its mean and total variance.
         """
         variance = 0.0
         loadings = whitened @ self.shares  # stratum, contrast, parameter
         sizes = np.einsum("jab,bc,jac->j", loadings, cov, loadings) + 1e-300
         for level in dict.fromkeys(self.levels):
-            own = np.array(self.levels) == level
-            part = loadings[own].sum(0) @ cov @ loadings[own].sum(0).T
+            at_level = np.array(self.levels) == level
+            part = loadings[at_level].sum(0) @ cov @ loadings[at_level].sum(0).T
             variance += ((part**2).sum() + np.trace(part) ** 2) * np.average(
-                1 / self.df[own], weights=sizes[own]
+                1 / self.df[at_level], weights=sizes[at_level]
             )
         return rank * (rank + 1) / variance
 
     def units(self, shares: Array) -> Array:
-        """The number of independent units that goes with those degrees of freedom."""
+        """Return the number of independent units that goes with ``satterthwaite(shares)``."""
         shares = shares + 1e-300
         return self.satterthwaite(shares) * (shares @ (self.count / self.df)) / shares.sum(-1)
 
 
 def hotelling_df(rank: int, df: float) -> float:
-    """The denominator of the F that has the 5% point of Hotelling's statistic."""
+    """Return the denominator's degrees of freedom for an F that has Hotelling's 5% point.
+
+    Hotelling's statistic is of ``rank`` contrasts, whose covariance has ``df`` degrees of freedom.
+    """
     if rank == 1:
         return df
     spare = max(df - rank + 1, 0.5)
@@ -125,6 +157,7 @@ def hotelling_df(rank: int, df: float) -> float:
 
 
 def inflate(problem: Problem, strata: Strata, cov: Array) -> Array:
+    """Return the covariance ``cov`` of the reported parameters, corrected for few studies."""
     inflated = strata.scaling @ cov @ strata.scaling.T
     has_prevalence = problem.studies.has_counts and "prev" in problem.margins
     if problem.composite or problem.pools_df or not has_prevalence:

@@ -1,4 +1,10 @@
-"""Wald tests that leave other tests finite when one parameter is on a boundary."""
+"""Wald tests that leave other tests finite when one parameter is on a boundary.
+
+Such a parameter has NaN in ``cov``, the covariance of the reported parameters. A hypothesis is
+``matrix @ params = target``. An *association* is a correlation or a copula's theta. Its test of
+independence is made on the scale of its interval, as described under "Tests and intervals agree" in
+``docs/inference.md``.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -23,7 +29,7 @@ Hypothesis: TypeAlias = str | Sequence[object] | Array | pd.DataFrame
 
 
 def constraints(problem: Problem, hypothesis: Hypothesis) -> tuple[Array, Array]:
-    """``R`` and ``q`` of ``R params = q``, from any form that statsmodels accepts."""
+    """Return ``R`` and ``q`` of ``R params = q``, from any form that statsmodels accepts."""
     if isinstance(hypothesis, tuple) and len(hypothesis) == 2:
         matrix, target = hypothesis
         if isinstance(matrix, pd.DataFrame):
@@ -41,7 +47,9 @@ def constraints(problem: Problem, hypothesis: Hypothesis) -> tuple[Array, Array]
 
 
 def transform_cov(cov: Array, left: Array, right: Array) -> Array:
-    """``left cov right'``, which is NaN only where it involves a parameter without a variance."""
+    """Return ``left cov right'``, with NaN only where it involves a parameter without a
+    variance.
+    """
     unknown = np.isnan(np.diag(cov))
     result = left @ np.where(unknown[:, None] | unknown, 0.0, cov) @ right.T
     return np.where(
@@ -50,6 +58,7 @@ def transform_cov(cov: Array, left: Array, right: Array) -> Array:
 
 
 def _effect(fit: DeltaMethod, matrix: Array) -> Array:
+    """Return ``matrix @ params``, in which an infinite parameter with no weight adds nothing."""
     with np.errstate(invalid="ignore"):
         return np.where(matrix != 0, matrix * fit.params, 0.0).sum(1)
 
@@ -82,11 +91,13 @@ def _distances(fit: DeltaMethod, matrix: Array, target: Array) -> Array:
 
 
 class _TTest(ContrastResults):
-    """Results of ``t_test`` in which a test of independence has the interval of ``conf_int``."""
+    """Results of ``t_test``, in which a test of independence has its parameter's usual interval."""
 
+    #: For each row that tests independence, its parameter's multiplier and scale.
     associations: dict[int, tuple[float, Scale]]
 
     def conf_int(self, alpha: float = 0.05) -> Array:
+        """Return a row of two limits for each contrast."""
         limits = super().conf_int(alpha)
         for row, (weight, scale) in self.associations.items():
             half_width = (limits[row, 1] - self.effect[row]) / weight
@@ -95,6 +106,10 @@ class _TTest(ContrastResults):
 
 
 def t_test(fit: DeltaMethod, hypothesis: Hypothesis, cov: Array, use_t: bool) -> ContrastResults:
+    """Return statsmodels' results for a separate t or z test of each row of ``hypothesis``.
+
+    A row that the fit's constraints fix has NaN as its statistic.
+    """
     matrix, target = constraints(fit.problem, hypothesis)
     variance = np.maximum(np.diag(transform_cov(cov, matrix, matrix)), 0.0)
     variance[fit.problem.are_fixed(matrix)] = 0.0  # rounding would leave it just off zero
@@ -132,6 +147,12 @@ def wald_test(
     use_f: bool,
     df_constraints: int | None,
 ) -> ContrastResults:
+    """Return statsmodels' results for a joint test of ``hypothesis``, by F or by chi-square.
+
+    ``invcov`` replaces the inverse covariance of the contrasts, and ``df_constraints`` their
+    number. Rows that the fit's constraints settle are dropped with a warning. A test of a parameter
+    on a boundary is refused.
+    """
     matrix, target = constraints(fit.problem, hypothesis)
     if fit.problem.n_constraints and invcov is None:
         rows = _testable_rows(fit.problem, matrix)
@@ -146,7 +167,7 @@ def wald_test(
         if use_f:
             return ContrastResults(F=np.nan, df_denom=np.nan, df_num=0)
         return ContrastResults(chi2=np.nan, statistic=np.nan, df_denom=0, distribution="chi2")
-    gap, rank = _distances(fit, matrix, target), len(matrix)
+    distances, rank = _distances(fit, matrix, target), len(matrix)
     if invcov is None:
         block = transform_cov(cov, matrix, matrix)
         if np.isnan(block).any():
@@ -175,7 +196,7 @@ def wald_test(
             message = f"The covariance of these {len(matrix)} constraints has rank {rank}."
             warn(message, UnreliableEstimateWarning)
     rank = df_constraints or rank
-    statistic = float(gap @ np.asarray(invcov) @ gap)
+    statistic = float(distances @ np.asarray(invcov) @ distances)
     if use_f and fit.uses_leverage and fit.clusters is not None:
         informed, df = fit.leverage.wishart(fit.problem.in_working(matrix))
         if informed == rank > 1:  # Hotelling's statistic
@@ -189,7 +210,7 @@ def wald_test(
 
 
 def term_columns(fit: DeltaMethod) -> dict[str, list[int]]:
-    """The positions of each term's coefficients, named as in ``sens_C(test)``."""
+    """Return the positions of each term's coefficients, under names such as ``sens_C(test)``."""
     return {
         f"{margin}_{term}": [fit.problem.columns[margin][c] for c in columns]
         for margin, design in fit.problem.designs.items()
@@ -204,6 +225,12 @@ def test_terms(
     extra: Sequence[tuple[str, Hypothesis]],
     combine: Sequence[str],
 ) -> WaldTestResults:
+    """Return statsmodels' table with a joint Wald test of each term's coefficients.
+
+    ``skip_single`` leaves out terms that have one coefficient. Each string in ``combine`` adds a
+    test of all the terms that contain it, and ``extra`` adds hypotheses with their names. A test
+    that cannot be made has NaN.
+    """
     identity, terms = np.eye(len(fit.params)), term_columns(fit)
     tests = [(name, identity[c]) for name, c in terms.items() if len(c) > 1 or not skip_single]
     designs = fit.problem.designs.items()
@@ -248,7 +275,11 @@ def test_pairs(
     alpha: float,
     labels: Sequence[str] | None,
 ) -> MultiCompResult:
-    """Compare each pair of levels of a categorical term such as ``sens_C(test)``."""
+    """Compare each pair of levels of a categorical ``term``, such as ``sens_C(test)``.
+
+    Return statsmodels' table, with p-values adjusted by each of the ``methods`` of
+    ``multipletests``. ``labels`` replaces the levels' names.
+    """
     codings = {}
     for margin, design in fit.problem.designs.items():
         if design.formula is None or not design.formula.variables:

@@ -1,4 +1,7 @@
-"""From a model and priors to a checked posterior."""
+"""From a model and priors to a checked posterior.
+
+The method is given under "The posterior sampler" in ``docs/computation.md``.
+"""
 
 from dataclasses import replace
 
@@ -16,11 +19,15 @@ from .normal_scores import Prior
 from .posterior import BayesOptions, Posterior
 from .sampler import sample
 
+#: A request for fewer draws than this is refused, since they could not give a 95% interval's
+#: limits.
 _FEWEST_DRAWS = 100
 
 
 def whole_seed(seed: Seed) -> int:
-    """A number that can be recorded, so that any posterior can be repeated."""
+    """Return ``seed`` as a whole number, which can be recorded so that a posterior can be
+    repeated.
+    """
     if isinstance(seed, int | np.integer):
         return as_seed(seed)
     if isinstance(seed, np.random.RandomState):
@@ -29,7 +36,10 @@ def whole_seed(seed: Seed) -> int:
 
 
 def with_priors(model: Model) -> Model:
-    """The same model, with nothing refused or set aside that priors can estimate."""
+    """Return the same model, built so that nothing which priors can estimate is refused.
+
+    In particular, a margin at 100% in every study is not set aside.
+    """
     if model._studies.with_priors:
         return model
     with quietly():
@@ -38,6 +48,11 @@ def with_priors(model: Model) -> Model:
 
 @one_thread()
 def posterior(model: Model, options: BayesOptions) -> Posterior:
+    """Draw from the posterior of ``model``, and return it.
+
+    A likelihood that is not a probability of the data is refused. There is a warning for each
+    reason to doubt the posterior, and a warning with a note if it fails the sampler's checks.
+    """
     criterion = model._problem.criterion
     if criterion.instead:
         raise NotSupportedError(
@@ -59,14 +74,16 @@ def posterior(model: Model, options: BayesOptions) -> Posterior:
         ordered = model._rebuilt(model._studies.in_standard_order())
     prior = Prior(ordered._problem, options.priors, options.spread)
     with Progress(options.progress).stage("Posterior", 100) as stage:
-        found = Posterior.of(model, sample(prior, int(options.draws), options.seed, stage), options)
-    for message in found.cautions:
+        result = Posterior.of(
+            model, sample(prior, int(options.draws), options.seed, stage), options
+        )
+    for message in result.cautions:
         warn(message, UnreliableEstimateWarning)
-    if found.converged:
-        return found
+    if result.converged:
+        return result
     message = Message(
-        f"The posterior did not converge, since {', and '.join(found.found.failures)}; do not "
+        f"The posterior did not converge, since {', and '.join(result.found.failures)}; do not "
         "report it. ",
         Remedy("Raise ", Option("draws"), ", give narrower priors, or fit a simpler model."),
     )
-    return found.with_notes([warn(message, ConvergenceWarning)])
+    return result.with_notes([warn(message, ConvergenceWarning)])

@@ -1,4 +1,11 @@
-"""The joint prior of one problem's parameters."""
+"""The joint prior of one model's parameters, as a function of standard normal scores.
+
+The priors are given under "Priors" in ``docs/bayes.md``, and their form under "Priors as normal
+scores" in ``docs/computation.md``. The sampler draws the *scores* ``u``, and each *part* of the
+prior turns some of them into parameters. A *belief* is one prior as a user gives it: a number, a
+range or a distribution. A *problem* is a model before fitting: its studies, its likelihood and its
+parameters' names. A *block* is the set of coefficients of one regression.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,20 +25,16 @@ from . import empirical
 from .parts import Z95, Between, Correlations, Exponential, Normal, Part, Quantiles
 from .priors import KINDS, PROPORTIONS, Belief, Distribution, Priors, Range
 
+#: For each block, the keyword of ``Priors`` that gives it a range of proportions.
 _RANGE_OF = {block: keyword for keyword, block in PROPORTIONS.items()}
 
 
 class Statement(NamedTuple):
-    """What to say of some parameters' prior.
+    """The facts from which a summary describes the prior of some parameters."""
 
-    ``numbers`` are a normal prior's mean and standard deviation, the point that 5% of an
-    exponential one exceeds, the shape of LKJ, or the limits of a range. For the empirical priors
-    they are a mixture's centre and two standard deviations, or the arguments of a gamma or beta
-    distribution. With a ``block``, the prior is of that block's value at a typical pattern of its
-    covariates.
-    """
-
+    #: The positions of those parameters.
     positions: Sequence[int]
+    #: The kind of prior.
     form: Literal[
         "normal",
         "exponential",
@@ -43,22 +46,28 @@ class Statement(NamedTuple):
         "gamma",
         "beta",
     ]
+    #: A normal prior's mean and standard deviation, the point that 5% of an exponential prior
+    #: exceeds, the shape of LKJ, or the limits of a range. For the empirical priors, a mixture's
+    #: centre and two standard deviations, or the arguments of a gamma or beta distribution.
     numbers: tuple[float, ...] = ()
+    #: The name and arguments of a distribution that the user gave.
     distribution: str = ""
+    #: If this is not blank, the prior is of that block's value at a typical pattern of covariates.
     block: str = ""
 
 
 def applicable(priors: Priors, problem: Problem) -> Priors:
-    """Without those that concern only parameters which the problem lacks."""
-    known = {*KINDS, *(problem.names[i] for i in problem.active)}
+    """Return ``priors`` without those that concern only parameters which ``problem`` lacks."""
+    keywords = {*KINDS, *(problem.names[i] for i in problem.active)}
     if not empirical.what_is_lacking(problem):
-        known.add("empirical")
+        keywords.add("empirical")
     if problem.link:
-        known |= {_RANGE_OF[block] for block in problem.blocks if block in _RANGE_OF}
-    return Priors.of({name: value for name, value in priors.to_dict().items() if name in known})
+        keywords |= {_RANGE_OF[block] for block in problem.blocks if block in _RANGE_OF}
+    return Priors.of({name: value for name, value in priors.to_dict().items() if name in keywords})
 
 
 def _check_names(priors: Priors, problem: Problem) -> None:
+    """Raise an error if any of ``priors`` does not apply to ``problem``."""
     if priors.is_empirical and (instead := empirical.what_is_lacking(problem)):
         raise NotSupportedError(
             Message(
@@ -85,10 +94,13 @@ def _check_names(priors: Priors, problem: Problem) -> None:
 
 
 def _from_ratio(s: Array) -> Array:
+    """Return the intraclass correlation whose odds are ``s`` squared."""
     return s * s / (1 + s * s)
 
 
 class _Builder:
+    """Collects the parts of a joint prior, and the statement that describes each."""
+
     def __init__(self, problem: Problem, priors: Priors) -> None:
         _check_names(priors, problem)
         self.problem, self.given = problem, priors.given
@@ -99,6 +111,11 @@ class _Builder:
         self.statements: list[Statement] = []
 
     def _belief(self, parameter: Parameter) -> Belief:
+        """Return a variance parameter's prior: that given for its name, or else that of its kind.
+
+        An icc takes the prior of the taus, and a copula's theta that of the correlations, but only
+        if that prior is a number.
+        """
         kind = {"icc": "tau", "theta": "rho"}.get(parameter.kind, parameter.kind)
         of_kind = self.given.get(kind, KINDS[kind])
         if kind != parameter.kind and not isinstance(of_kind, float):
@@ -109,7 +126,10 @@ class _Builder:
         return self.given.get(parameter.name, of_kind)
 
     def _stated(self, i: int, belief: Range | Distribution) -> Part:
-        """A prior that is given on the parameter's own scale."""
+        """Return the part for a range or distribution of parameter ``i``, and record its statement.
+
+        The prior is refused if it reaches beyond the parameter's limits.
+        """
         parameter = self.problem.parameters[i]
         lowest, highest = parameter.scale.back(np.array([-np.inf, np.inf]))
         if isinstance(belief, Range) and lowest < belief.lower and belief.upper < highest:
@@ -126,9 +146,9 @@ class _Builder:
         )
 
     def _is_empirical(self, parameter: Parameter) -> bool:
-        """Say whether a variance parameter has an empirical prior.
+        """Return whether a variance parameter has an empirical prior.
 
-        Those priors are of normal effects on sensitivity and specificity. They know nothing of the
+        Those priors are of normal effects on sensitivity and specificity. They do not cover the
         variation between the tables of one study.
         """
         return (
@@ -140,6 +160,7 @@ class _Builder:
         )
 
     def add_spread(self, i: int) -> None:
+        """Add the prior of the tau or icc at position ``i``, which is exponential by default."""
         parameter = self.problem.parameters[i]
         if self._is_empirical(parameter):
             gamma = empirical.tau_prior(parameter.margins[0])
@@ -162,7 +183,7 @@ class _Builder:
         self.statements.append(Statement([i], "exponential", (float(back(np.array(belief))),)))
 
     def add_association(self, positions: Sequence[int]) -> None:
-        """Those of one covariance matrix, or one copula's parameter."""
+        """Add the prior of one covariance matrix's correlations, or of one copula's parameters."""
         parameters = [self.problem.parameters[i] for i in positions]
         if len(positions) == 1 and self._is_empirical(parameters[0]):
             self.parts.append(
@@ -188,7 +209,10 @@ class _Builder:
         self.statements.append(Statement(positions, "lkj", (belief,)))
 
     def _block(self, block: str) -> tuple[Array, Array]:
-        """The mean and a factor of the covariance, such that each level of a factor is alike."""
+        """Return the mean of a block's normal prior, and a square root of its covariance.
+
+        The statement of that prior is recorded too.
+        """
         problem, unit = self.problem, self.problem.prior_unit(block)
         size = self.given.get("coef", KINDS["coef"])
         centre, sd = unit.centre, unit.size * (size if isinstance(size, float) else KINDS["coef"])
@@ -207,7 +231,11 @@ class _Builder:
         return self._alike(block, centre, sd)
 
     def _alike(self, block: str, centre: float, sd: float) -> tuple[Array, Array]:
-        """Return coefficients' mean and factor that give a typical pattern this centre and sd."""
+        """Return the mean of a block's coefficients, and a square root of their covariance.
+
+        They give the linear predictor this ``centre``, and this ``sd`` on average over the distinct
+        rows of the design. So the levels of a factor are treated alike, however it is coded.
+        """
         studies = self.problem.studies
         matrix = studies.designs[block].matrix[studies.informs(block)]
         lengths = np.abs(matrix).max(0)
@@ -217,7 +245,9 @@ class _Builder:
         return inverse @ q.sum(0) * centre, inverse * sd * np.sqrt(len(q) / len(r))
 
     def _empirical_blocks(self) -> list[str]:
-        """Return those of sensitivity and specificity on whose coefficients no prior was given."""
+        """Return the blocks that take empirical priors: "sens" and "spec", unless they were given
+        others.
+        """
         problem, blocks = self.problem, []
         for block in problem.blocks if self.is_empirical else []:
             if block in empirical.USUAL:
@@ -231,6 +261,7 @@ class _Builder:
         return blocks
 
     def _add_empirical(self, block: str) -> None:
+        """Add the empirical mixture as the prior of a block's coefficients."""
         usual, positions = empirical.USUAL[block], self.problem.columns[block]
         mean, factor = self._alike(block, usual.centre, 1.0)
         self.parts.append(empirical.UsualOrNot(positions, mean, factor, usual.sd))
@@ -238,13 +269,19 @@ class _Builder:
         self.statements.append(Statement(positions, "mixture", numbers, block=block))
 
     def _own(self, i: int, block: str) -> Belief | None:
-        """A coefficient's prior, if it is not a share of its block's."""
+        """Return the separate prior of coefficient ``i``, or None if it shares its block's
+        prior.
+        """
         of_kind = self.given.get("coef")
         if isinstance(of_kind, float) or _RANGE_OF.get(block) in self.given:
             of_kind = None
         return self.given.get(self.problem.names[i], of_kind)
 
     def _as_normal(self, i: int, belief: Belief) -> tuple[float, float] | None:
+        """Return the mean and standard deviation of a normal ``belief``, and record its statement.
+
+        The result is None for any other distribution.
+        """
         if isinstance(belief, float):
             mean, sd = 0.0, belief
         elif isinstance(belief, Range):
@@ -257,6 +294,9 @@ class _Builder:
         return mean, sd
 
     def add_coefficients(self) -> None:
+        """Add the priors of all the coefficients. Those that are normal make one multivariate
+        part.
+        """
         problem, learned = self.problem, self._empirical_blocks()
         means, factors = zip(
             *(self._alike(b, 0, 1) if b in learned else self._block(b) for b in problem.blocks),
@@ -265,25 +305,25 @@ class _Builder:
         for block in learned:
             self._add_empirical(block)
         mean, factor = np.concatenate(means), linalg.block_diag(*factors)
-        own_sd, normal = np.zeros(len(mean)), []
+        separate_sd, normal = np.zeros(len(mean)), []
         for i, parameter in enumerate(problem.parameters[: problem.n_coef]):
             if parameter.margins[0] in learned:
                 continue
             if (belief := self._own(i, parameter.margins[0])) is None:
                 normal.append(i)
             elif (moments := self._as_normal(i, belief)) is not None:
-                (mean[i], own_sd[i]), factor[i] = moments, 0.0
+                (mean[i], separate_sd[i]), factor[i] = moments, 0.0
                 normal.append(i)
             elif isinstance(belief, Distribution):
                 self.parts.append(self._stated(i, belief))
         if problem.n_constraints and len(normal) < len(mean):
             raise NotSupportedError("Constrained coefficients need normal priors.")
         if normal:
-            lower = lower_factor(np.hstack([factor, np.diag(own_sd)])[normal])
+            lower = lower_factor(np.hstack([factor, np.diag(separate_sd)])[normal])
             self.parts.append(self._constrained(Normal(normal, mean[normal], lower)))
 
     def _constrained(self, part: Normal) -> Normal:
-        """The prior given that any constraints hold."""
+        """Return the normal prior ``part``, conditioned on any linear constraints."""
         likelihood = self.problem.likelihood
         if not likelihood.constraint:
             return part
@@ -291,8 +331,8 @@ class _Builder:
         across = linalg.null_space(likelihood.constraint.basis.T).T @ np.linalg.inv(
             likelihood.to_coef
         )
-        gap = across @ (self.problem.report(origin)[: likelihood.n_coef] - part.mean)
-        scores = np.linalg.lstsq(across @ part.factor, gap, rcond=None)[0]
+        violation = across @ (self.problem.report(origin)[: likelihood.n_coef] - part.mean)
+        scores = np.linalg.lstsq(across @ part.factor, violation, rcond=None)[0]
         free = part.factor @ linalg.null_space(across @ part.factor)
         free[self.problem.fixed[: likelihood.n_coef]] = 0.0
         return Normal(part.positions, part.mean + part.factor @ scores, free)
@@ -300,14 +340,18 @@ class _Builder:
 
 @dataclass(frozen=True)
 class Prior:
-    """``priors`` as they apply to a problem, with their widths multiplied by ``spread``."""
+    """The joint prior of a problem's parameters."""
 
+    #: The model's studies, likelihood and parameters.
     problem: Problem
+    #: The priors that the user gave, or the defaults.
     priors: Priors
+    #: A factor that multiplies the width of every prior.
     spread: float = 1.0
 
     @cached_property
     def _built(self) -> _Builder:
+        """The parts and their statements, with those of the variance parameters first."""
         builder, associations = _Builder(self.problem, self.priors), dict[str, list[int]]()
         for i in self.problem.active[self.problem.n_coef :].tolist():
             parameter = self.problem.parameters[i]
@@ -322,9 +366,9 @@ class Prior:
 
     @property
     def statements(self) -> list[Statement]:
-        """In the order of the parameters."""
-        found = [statement for statement in self._built.statements if statement.positions]
-        return sorted(found, key=lambda statement: statement.positions[0])
+        """The description of each prior, in the order of the parameters."""
+        statements = [statement for statement in self._built.statements if statement.positions]
+        return sorted(statements, key=lambda statement: statement.positions[0])
 
     @property
     def size(self) -> int:
@@ -332,16 +376,17 @@ class Prior:
         return sum(part.size for part in self._built.parts)
 
     def _with_scores(self, u: Array) -> list[tuple[Part, Array]]:
+        """Return each part with its columns of the scores ``u``."""
         parts = self._built.parts
         ends = np.cumsum([part.size for part in parts])
         return list(zip(parts, np.split(u, ends[:-1], 1), strict=True))
 
     def params(self, u: Array) -> Array:
-        """Draws of the parameters, from rows of standard normal scores."""
-        found = np.zeros((len(u), len(self.problem.names)))
-        for part, own in self._with_scores(u):
-            found[:, part.positions] = part.values(own, self.spread)
-        return found
+        """Return a row of reported parameters for each row of the scores ``u``."""
+        params = np.zeros((len(u), len(self.problem.names)))
+        for part, scores in self._with_scores(u):
+            params[:, part.positions] = part.values(scores, self.spread)
+        return params
 
     @property
     def is_empirical(self) -> bool:
@@ -349,7 +394,9 @@ class Prior:
         return any(statement.form in ("mixture", "gamma", "beta") for statement in self.statements)
 
     def conflicts(self, draws: Array) -> list[str]:
-        """Return what a posterior's draws show to be unusual under the empirical priors."""
+        """Return the names of what a posterior's ``draws`` show to be unusual under empirical
+        priors.
+        """
         problem, unusual = self.problem, []
         for part in (part for part in self._built.parts if isinstance(part, empirical.UsualOrNot)):
             if part.unusual_share(draws[:, part.positions]) > empirical.UNUSUAL_ENOUGH:
@@ -363,5 +410,7 @@ class Prior:
         return list(dict.fromkeys(unusual))
 
     def log_ratio(self, u: Array, spread: float) -> Array:
-        """Log weights that turn draws under this prior into draws under one of another spread."""
-        return np.sum([part.log_ratio(own, spread) for part, own in self._with_scores(u)], 0)
+        """Return log weights that turn draws ``u`` into draws under priors ``spread`` times as
+        wide.
+        """
+        return np.sum([part.log_ratio(scores, spread) for part, scores in self._with_scores(u)], 0)

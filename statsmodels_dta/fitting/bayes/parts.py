@@ -1,7 +1,10 @@
 """The priors of one or a few parameters, each written as a function of standard normal scores.
 
-The sampler works with the scores. Their posterior has no boundary, and no tail is heavier than the
-normal's. ``spread`` multiplies a prior's width, to show how much it matters.
+The sampler works with the scores ``u``, which have a row for each draw. Their posterior has no
+boundary, and no tail is heavier than the normal's. ``spread`` multiplies a prior's width, to show
+how much the prior matters.
+
+The formulas are given under "Priors as normal scores" in ``docs/computation.md``.
 """
 
 from abc import ABC, abstractmethod
@@ -15,33 +18,41 @@ from scipy import interpolate, special
 from ..._typing import Array
 from .priors import Frozen
 
-#: The normal score of a range's upper limit.
+#: The normal score of the upper limit of a central 95% range.
 Z95 = float(special.ndtri(0.975))
 
 
 @dataclass(frozen=True)
 class Part(ABC):
-    """``positions`` are those of its parameters."""
+    """The prior of some parameters, which is independent of the priors of the others."""
 
+    #: The positions of those parameters among all the model's.
     positions: Sequence[int]
 
     @property
     def size(self) -> int:
-        """The number of its scores."""
+        """The number of scores that this prior takes."""
         return len(self.positions)
 
     @abstractmethod
     def values(self, u: Array, spread: float) -> Array:
-        """Parameters from scores, with a row for each draw."""
+        """Return the parameters that the scores ``u`` stand for, with a row for each draw."""
 
     def log_ratio(self, u: Array, spread: float) -> Array:
-        """The log density under another spread over that under this one, up to a constant."""
+        """Return the log density of each draw under ``spread``, less that under a spread of 1.
+
+        A constant is left out.
+        """
         return (u * u).sum(1) * (1 - spread**-2) / 2
 
 
 @dataclass(frozen=True)
 class Normal(Part):
+    """A multivariate normal prior: the parameters are ``mean + factor @ u``."""
+
+    #: The parameters' means.
     mean: Array
+    #: A square root of their covariance. Under constraints it has fewer columns than rows.
     factor: Array
 
     @property
@@ -54,9 +65,11 @@ class Normal(Part):
 
 @dataclass(frozen=True)
 class Between(Part):
-    """Normal on the scale of a parameter's intervals. ``back`` leads from that scale."""
+    """A prior with 95% between two limits, which is normal on the scale of the Wald interval."""
 
+    #: The two limits, on that scale.
     limits: Array
+    #: The map from that scale to the parameter.
     back: Callable[[Array], Array]
 
     def values(self, u: Array, spread: float) -> Array:
@@ -65,9 +78,11 @@ class Between(Part):
 
 @dataclass(frozen=True)
 class Quantiles(Part):
-    """Any distribution, through its quantiles. No tail is taken to be less than ``least_tail``."""
+    """A prior with any distribution: a score becomes the quantile that has the same tail."""
 
+    #: The distribution of the parameter.
     distribution: Frozen
+    #: No tail probability is taken to be less than this.
     least_tail: float = 0.0
 
     def values(self, u: Array, spread: float) -> Array:
@@ -77,9 +92,11 @@ class Quantiles(Part):
 
 @dataclass(frozen=True)
 class Exponential(Part):
-    """5% of it lies above ``limit``. The parameter is ``back`` of it."""
+    """An exponential prior on a standard deviation, or on a function of a parameter."""
 
+    #: The point that 5% of the exponential variable exceeds.
     limit: float
+    #: The map from that variable to the parameter.
     back: Callable[[Array], Array] = field(default=np.asarray)
 
     def values(self, u: Array, spread: float) -> Array:
@@ -91,7 +108,10 @@ class Exponential(Part):
 
 @cache
 def _angles(shape: float) -> Callable[[Array], Array]:
-    """From a score to the arctanh of a correlation whose density is ``(1 - r^2)^(shape - 1)``."""
+    """Return a function from a normal score to the arctanh of a correlation ``r``.
+
+    The density of ``r`` is then proportional to ``(1 - r^2)^(shape - 1)``.
+    """
     scores = np.linspace(-8.0, 0.0, 161)
     half = special.logit(special.betaincinv(shape, shape, special.ndtr(scores))) / 2
     spline = interpolate.CubicSpline(
@@ -102,21 +122,25 @@ def _angles(shape: float) -> Callable[[Array], Array]:
 
 @dataclass(frozen=True)
 class Correlations(Part):
-    """The LKJ distribution, built from partial correlations. The parameters are ``back`` of them.
+    """The LKJ prior of a correlation matrix, built from independent partial correlations."""
 
-    ``pairs`` has each correlation's column and row in its matrix.
-    """
-
+    #: Each correlation's column and row in the lower triangle of the matrix.
     pairs: Sequence[tuple[int, int]]
+    #: The shape of LKJ: 1 is uniform, and more favours zero. It is divided by ``spread``.
     shape: float
+    #: The map from the correlations to the parameters, which may be a copula's.
     back: Callable[[Array], Array] = field(default=np.asarray)
 
     def _partial(self, u: Array, spread: float) -> Array:
+        """Return the partial correlations that the scores stand for, by pair and draw."""
         dimension = self.pairs[-1][1] + 1
         shapes = [self.shape / spread + (dimension - 2 - column) / 2 for column, _ in self.pairs]
         return np.tanh([_angles(shape)(z) for shape, z in zip(shapes, u.T, strict=True)])
 
     def values(self, u: Array, spread: float) -> Array:
+        """Return the correlations, through the Cholesky factor that the partial correlations
+        give.
+        """
         factor = np.tile(np.eye(self.pairs[-1][1] + 1), (len(u), 1, 1))
         for (column, row), partial in zip(self.pairs, self._partial(u, spread), strict=True):
             factor[:, row, column] = factor[:, row, row] * partial

@@ -1,4 +1,11 @@
-"""A posterior as a table of draws. Every interval is of a quantity's values at those draws."""
+"""A posterior as a table of draws.
+
+A *quantity* is a function of the list of reported parameters, such as a summary sensitivity. Every
+interval is taken from a quantity's values at the draws. A *margin* is one outcome of a model, such
+as sensitivity. The base class, ``Estimates``, says what each override returns.
+
+The draws are made as described under "The posterior sampler" in ``docs/computation.md``.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -23,27 +30,40 @@ from .sampler import Sample
 
 #: Draws whose quantities are found at once, which bounds the memory used.
 _CHUNK = 1000
-#: The new studies behind a prediction, and the draws at which each study's own effects are found.
-_NEW_STUDIES, _REFITS = 40_000, 200
+#: The number of new studies that are simulated for a prediction.
+_NEW_STUDIES = 40_000
+#: The number of draws at which each study's random effects are predicted.
+_REFITS = 200
+#: A quantity whose draws differ by no more than this is constant, apart from rounding.
+_CONSTANT = 1e-12
 
 
 @dataclass(frozen=True)
 class BayesOptions:
-    """The arguments of ``fit_bayes``. ``spread`` multiplies the priors' widths."""
+    """The arguments of ``fit_bayes``."""
 
+    #: The priors that the user gave, or the defaults.
     priors: Priors = field(default_factory=Priors)
+    #: The number of draws to keep.
     draws: int = 4000
+    #: The seed of the random numbers.
     seed: int = 0
+    #: Whether to show progress; None shows it on a terminal, once the work is slow.
     progress: bool | None = None
+    #: A factor that multiplies the width of every prior.
     spread: float = 1.0
 
 
 def _columns(draws: Array) -> list[Value]:
-    """Each parameter as a column of draws, which broadcasts against a row of points."""
+    """Return each parameter as a column of draws, which broadcasts against a row of points."""
     return list(draws.T[:, :, None])
 
 
 def _summary(values: Array, scale: Scale, alpha: float) -> Estimate:
+    """Return the median, standard deviation and equal-tailed limits of each column of draws.
+
+    The ``values`` are on ``scale``, and the results are transformed back from it.
+    """
     check_alpha(alpha)
     with np.errstate(all="ignore"):
         ordered = np.sort(values, 0)  # which is quicker than numpy's own search for quantiles
@@ -53,48 +73,60 @@ def _summary(values: Array, scale: Scale, alpha: float) -> Estimate:
 
 
 def _above_zero(values: Array) -> Array:
-    """NaN for what the model holds constant."""
+    """Return the share of each column's draws that is above zero, or NaN if the column is
+    constant.
+    """
     with np.errstate(invalid="ignore"):
-        return np.where(np.ptp(values, axis=0) > 1e-12, (values > 0).mean(0), np.nan)
+        return np.where(np.ptp(values, axis=0) > _CONSTANT, (values > 0).mean(0), np.nan)
 
 
 @dataclass(frozen=True)
 class Posterior(Estimates):
-    """``params`` are medians. ``model`` is of studies ``with_priors``."""
+    """Estimates that are draws from a posterior.
 
+    ``params`` has their medians, and ``cov`` their covariance. ``model`` is built for a posterior,
+    so it sets no margin aside.
+    """
+
+    #: The draws, with the sampler's diagnostics.
     found: Sample
+    #: The priors and settings with which they were made.
     options: BayesOptions
 
     wording = CREDIBLE
 
     @classmethod
-    def of(cls, model: Model, found: Sample, options: BayesOptions) -> "Posterior":
-        params = np.median(found.draws, axis=0)
+    def of(cls, model: Model, sampled: Sample, options: BayesOptions) -> "Posterior":
+        """Return the posterior of ``model`` that has the ``sampled`` draws."""
+        params = np.median(sampled.draws, axis=0)
         try:
             x = model._problem.working(params)
         except ValueError:  # unlike their medians, the means of correlations always make a matrix
-            x = model._problem.working(found.draws.mean(0))
-        cov = np.atleast_2d(np.cov(found.draws, rowvar=False))
+            x = model._problem.working(sampled.draws.mean(0))
+        cov = np.atleast_2d(np.cov(sampled.draws, rowvar=False))
         x = model._problem.likelihood.feasible(x)
-        return cls(model, x, params, cov, found, options, converged=not found.failures)
+        return cls(model, x, params, cov, sampled, options, converged=not sampled.failures)
 
     @property
     def draws(self) -> Array:
+        """The equally weighted draws, by draw and parameter."""
         return self.found.draws
 
     @cached_property
     def prior(self) -> Prior:
+        """The joint prior of the parameters."""
         return Prior(self.problem, self.options.priors, self.options.spread)
 
     @cached_property
     def prior_draws(self) -> Array:
+        """Draws from the prior, by draw and parameter. They are the same every time."""
         return self.prior.params(
             np.random.default_rng(0).standard_normal((20_000, self.prior.size))
         )
 
     @cached_property
     def under_narrower_priors(self) -> "Posterior":
-        """Roughly, by weighting these draws."""
+        """An approximate posterior under priors half as wide, from reweighting these draws."""
         weights = importance.normalised(self.found.narrower)
         chosen = importance.resampled(weights, len(weights), np.random.default_rng(0))
         return replace(self, found=self.found._replace(draws=self.draws[chosen]))
@@ -106,6 +138,9 @@ class Posterior(Estimates):
 
     @property
     def cautions(self) -> list[str]:
+        """The model's reasons to doubt the intervals, and any conflict with the empirical
+        priors.
+        """
         if not self.conflicts:
             return super().cautions
         conflict = Message(
@@ -118,10 +153,11 @@ class Posterior(Estimates):
 
     @property
     def exact_margins(self) -> list[str]:
+        """No margins, since a posterior gives a credible interval even for a margin at 100%."""
         return []
 
     def values(self, quantity: Quantity) -> Array:
-        """A row for each draw."""
+        """Return the values of ``quantity``, by draw and point."""
         parts = []
         for draws in np.split(self.draws, range(_CHUNK, len(self.draws), _CHUNK)):
             with np.errstate(all="ignore"):
@@ -140,9 +176,11 @@ class Posterior(Estimates):
         return Contrast(*_summary(values, scale, alpha), _above_zero(values))
 
     def joint_test(self, matrix: Array, target: Array) -> NoReturn:
+        """Raise NotSupportedError, since a posterior has no tests."""
         raise NotSupportedError("A posterior has no tests; read the differences' own intervals.")
 
     def sample(self, count: int, seed: Seed) -> Array:
+        """Return the posterior's draws, whatever the ``count`` and ``seed``."""
         return self.draws
 
     def parameter_table(self, alpha: float) -> pd.DataFrame:
@@ -152,18 +190,27 @@ class Posterior(Estimates):
         return np.where(self.problem.signed, _above_zero(self.draws), np.nan)
 
     def _with_scores(self, dimension: int) -> tuple[list[Value], Array]:
-        """The draws, repeated as need be, and a column of normal scores for each dimension."""
+        """Return the parameters and the standard normal scores of many new studies.
+
+        Each draw is repeated for several studies. The parameters are a list of columns, and the
+        scores have a column for each of ``dimension`` random effects.
+        """
         # In this order, the even scores also spread evenly over the draws.
         draws = self.draws[np.lexsort(self.draws.T)]
         draws = draws.repeat(max(1, _NEW_STUDIES // len(draws)), 0)
         return _columns(draws), importance.even_scores(len(draws), dimension).T[:, :, None]
 
     def new_study(self, margin: str, point: Matrices, alpha: float) -> Array:
+        """Return the limits of a new study's value on the link scale, from simulated studies."""
         params, scores = self._with_scores(2)
         values = self.problem.variation.new_value(params, margin, point, scores)
         return np.quantile(values, [alpha / 2, 1 - alpha / 2])
 
     def region(self, pair: Pair, point: Matrices, varying: Sequence[str], alpha: float) -> Array:
+        """Return the boundary of a region that holds ``1 - alpha`` of the draws of two quantities.
+
+        If any margins are ``varying``, each draw has a new study's random effects on them.
+        """
         params, shifts = _columns(self.draws), {}
         if varying:
             params, scores = self._with_scores(len(varying))
@@ -178,7 +225,11 @@ class Posterior(Estimates):
         return regions.boundary(first, second, alpha)
 
     def own_values(self, margin: str, alpha: float) -> Array:
-        """At each of some draws, a row's effect is taken to be normal."""
+        """Return the median and two limits of each row's true value on the link scale.
+
+        At each of the first few draws, a row's effect is taken to be normal about its predicted
+        value.
+        """
         problem, draws, parts = self.problem, self.draws[:_REFITS], []
         scores = importance.even_scores(len(draws) * 25, 1).reshape(len(draws), -1, 1)
         for params, z in zip(draws, scores, strict=True):

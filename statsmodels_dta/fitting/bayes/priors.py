@@ -1,4 +1,8 @@
-"""What the user believes before seeing the studies."""
+"""What the user believes before seeing the studies.
+
+The priors are given under "Priors" in ``docs/bayes.md``. A *belief* is one prior, in its checked
+form: a number, a range or a distribution. A *block* is the set of coefficients of one regression.
+"""
 
 from __future__ import annotations
 
@@ -23,9 +27,11 @@ else:
 class Frozen(Protocol):
     """A continuous distribution of ``scipy.stats``, with its arguments."""
 
-    def ppf(self, q: Array) -> Array: ...
+    def ppf(self, q: Array) -> Array:
+        """Return the quantiles that have the probabilities ``q`` below them."""
 
-    def isf(self, q: Array) -> Array: ...
+    def isf(self, q: Array) -> Array:
+        """Return the quantiles that have the probabilities ``q`` above them."""
 
 
 class Range(NamedTuple):
@@ -36,13 +42,16 @@ class Range(NamedTuple):
 
 
 class Distribution(NamedTuple):
-    """One of ``scipy.stats``, by name. Its arguments are any shapes, the location and the scale."""
+    """A continuous distribution of ``scipy.stats``, in a form that can be saved."""
 
+    #: Its name in ``scipy.stats``.
     name: str
+    #: Any shapes, and then the location and the scale, which may be left out.
     arguments: tuple[float, ...]
 
     @property
     def frozen(self) -> Frozen:
+        """The object of ``scipy.stats`` that has these arguments."""
         return getattr(stats, self.name)(*self.arguments)
 
     def __str__(self) -> str:
@@ -53,8 +62,10 @@ class Distribution(NamedTuple):
 
 #: A number has the meaning that ``Priors`` gives it for the parameter's kind.
 Belief: TypeAlias = float | Range | Distribution
+#: A prior as a user may give it.
 Given: TypeAlias = float | Sequence[float | str] | Frozen
 
+#: The default number for each kind of parameter.
 KINDS = {"coef": 5.0, "tau": 3.0, "rho": 2.0}
 #: The keywords that take a range of proportions, with the block of coefficients of each.
 PROPORTIONS = {
@@ -67,17 +78,19 @@ PROPORTIONS = {
 
 
 def _argument_names(name: str) -> list[str]:
+    """Return the names of the arguments of the distribution ``name``, in their order."""
     return [*(getattr(stats, name).shapes or "").replace(",", " ").split(), "loc", "scale"]
 
 
 def _is_number(value: object) -> bool:
+    """Return whether ``value`` is a finite number, and not a truth value."""
     return (
         isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
     )
 
 
 def _as_sequence(given: object) -> list[object]:
-    """A frozen distribution becomes its name and its arguments."""
+    """Return a sequence's items, or a frozen distribution's name and arguments; otherwise []."""
     if (family := getattr(given, "dist", None)) and isinstance(family, stats.rv_continuous):
         if not hasattr(stats, family.name):
             return []
@@ -88,6 +101,7 @@ def _as_sequence(given: object) -> list[object]:
 
 
 def _belief(keyword: str, given: object) -> Belief:
+    """Return the prior ``given`` for ``keyword`` in its checked form, or raise ArgumentError."""
     if _is_number(given) and cast(float, given) > 0:
         return float(cast(float, given))
     first, *rest = _as_sequence(given) or [None]
@@ -96,9 +110,11 @@ def _belief(keyword: str, given: object) -> Belief:
         if _is_number(first) and len(numbers) == 1 and cast(float, first) < numbers[0]:
             return Range(float(cast(float, first)), numbers[0])
         if isinstance(first, str) and isinstance(getattr(stats, first, None), stats.rv_continuous):
-            most, found = len(_argument_names(first)), Distribution(first, numbers)
-            if most - 2 <= len(numbers) <= most and np.isfinite(found.frozen.ppf(np.array(0.5))):
-                return found
+            most, distribution = len(_argument_names(first)), Distribution(first, numbers)
+            if most - 2 <= len(numbers) <= most and np.isfinite(
+                distribution.frozen.ppf(np.array(0.5))
+            ):
+                return distribution
     raise ArgumentError(
         f"The prior of {keyword} is {given!r}. Give a positive number, a range with its lower "
         "limit first, or a continuous distribution of scipy.stats."
@@ -106,6 +122,7 @@ def _belief(keyword: str, given: object) -> Belief:
 
 
 def _proportions(keyword: str, given: object) -> Range:
+    """Return the range of proportions ``given`` for ``keyword``, or raise ArgumentError."""
     limits = cast(list[float], _as_sequence(given))
     if len(limits) == 2 and all(map(_is_number, limits)) and 0 < limits[0] < limits[1] < 1:
         return Range(float(limits[0]), float(limits[1]))
@@ -149,9 +166,9 @@ class Priors:
     Priors(reference_specificity=(0.95, 0.99), tau_sens=1.5)
     """
 
-    #: Those that were replaced, by keyword.
+    #: The priors that differ from the defaults, by keyword.
     given: Mapping[str, Belief]
-    #: Whether those that were not replaced are the empirical ones.
+    #: Whether the other parameters take the empirical priors, and not the weak ones.
     is_empirical: bool
 
     def __init__(
@@ -243,15 +260,15 @@ class Priors:
         dict
             ``Priors(**priors.to_dict())`` gives the same priors.
         """
-        found: dict[str, float | tuple[float | str, ...]] = {}
+        keywords: dict[str, float | tuple[float | str, ...]] = {}
         if self.is_empirical:
-            found["empirical"] = True
+            keywords["empirical"] = True
         for name, belief in self.given.items():
             if isinstance(belief, Distribution):
-                found[name] = (belief.name, *belief.arguments)
+                keywords[name] = (belief.name, *belief.arguments)
             else:
-                found[name] = tuple(belief) if isinstance(belief, Range) else belief
-        return found
+                keywords[name] = tuple(belief) if isinstance(belief, Range) else belief
+        return keywords
 
     def __repr__(self) -> str:
         keywords = self.to_dict()

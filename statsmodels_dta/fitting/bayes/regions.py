@@ -1,4 +1,4 @@
-"""A region that holds a given share of some draws."""
+"""A region that holds a given share of the draws of two quantities."""
 
 import numpy as np
 from scipy import interpolate, special
@@ -10,7 +10,11 @@ _KNOTS = np.array([-3.0, -2.2, -1.2, 0.0, 1.2, 2.2, 3.0])
 
 
 def boundary(first: Array, second: Array, alpha: float) -> Array:
-    """An ellipse in the two coordinates' normal scores, so that it follows any skew in them."""
+    """Return the outline of a region that holds ``1 - alpha`` of the pairs of draws.
+
+    The result has a row for ``first`` and a row for ``second``. It is an ellipse in their normal
+    scores, so that it follows any skew in them.
+    """
     grid = np.linspace(-6, 6, 1201)
     within, curves, scores = np.clip(grid, _KNOTS[0], _KNOTS[-1]), [], []
     for values in (first, second):

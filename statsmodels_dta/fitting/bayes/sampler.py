@@ -1,12 +1,17 @@
 """Draw from a posterior by adaptive importance sampling.
 
-The random effects are integrated out by the likelihood's own quadrature. The first proposal is the
-normal approximation at the posterior's mode, and each later one is fitted to all the weighted draws
-so far. The draws that count are then made afresh: those to which a proposal was fitted would get
-too little weight in the tails, and so give intervals that are too narrow.
+The method is given under "The posterior sampler" in ``docs/computation.md``.
 
-A likelihood that is dear has a sketch, on which the proposal is fitted. The sketch also weights
-the draws that count, but only if it matches a fine rule once its ``Gap`` is added.
+The sampler works with ``u``, the standard normal *scores* from which the priors make the
+parameters. The random effects are integrated out by the likelihood's quadrature, whose *rules* are
+numbered from the coarsest. The first proposal is the normal approximation at the posterior's mode,
+and each later one is fitted to all the weighted draws so far. The final draws are then made afresh:
+those to which a proposal was fitted would get too little weight in the tails, and so give intervals
+that are too narrow.
+
+A costly likelihood has a *surrogate*, which is a cheap approximation to it. The proposal is fitted
+with the surrogate. Its error is then estimated at some *calibration points*, and it weights the
+final draws too, but only if it matches a fine rule once that *correction* is added.
 """
 
 from typing import NamedTuple
@@ -33,23 +38,39 @@ _BUDGET = 6
 #: The most that the quadrature's error in the log-likelihood may vary over the posterior. No
 #: posterior mean is then off by more than this many standard deviations.
 QUADRATURE = 0.03
-#: The last rule of quadrature that is worth its cost at thousands of points.
+#: The number of the finest quadrature rule that is worth its cost at thousands of points.
 _FINEST = 4
-#: The fewest effective draws for a limit to be worth printing, and the heaviest tail to trust.
+#: The fewest effective draws for a limit to be worth printing, and the largest Pareto shape of the
+#: weights that is trusted.
 FEWEST, HEAVIEST = 400, 0.7
-#: The spread of the narrower priors, to which every posterior is also weighted.
+#: Every posterior also gets weights for narrower priors, whose widths are multiplied by this.
 NARROWER = 0.5
-#: Points in one step of the progress bar.
+#: The number of points that are evaluated between updates of the progress bar.
 _STEP = 500
 #: A proposal that is fitted to weighted draws tends to be too narrow, so the last is widened.
 _WIDENING = 0.35
-#: The points from which a sketch's gap is learnt: at least so many, and so many for each score.
-_LESSONS, _LESSONS_EACH = 200, 12
-#: The draws at which a rule is checked before it weights any. A slow likelihood has more effects,
-#: and its errors can lie at rare draws. A glance suffices where only the next rule will be used.
-_CHECKS, _SLOW_CHECKS, _GLANCE = 96, 200, 48
-#: With fewer studies the posterior is too wide for a sketch, and quick enough without one.
+#: The surrogate's correction is fitted at this many calibration points at least, and at this many
+#: for each score.
+_CALIBRATION_POINTS, _CALIBRATION_POINTS_EACH = 200, 12
+#: The number of draws at which a rule is checked before it weights any. The second is for a slow
+#: likelihood, which has more random effects, and whose errors can lie at rare draws.
+_CHECKS, _SLOW_CHECKS = 96, 200
+#: The number of draws that screen the rules before a surrogate is calibrated. Fewer suffice here,
+#: since the calibration uses the next rule after the one that passes.
+_SCREENING_DRAWS = 48
+#: With fewer studies the posterior is too wide for a surrogate, and quick enough without one.
 _FEWEST_TO_SKETCH = 8
+#: A model with more scores than this is large. It gets a simpler proposal, and half as many
+#: effective draws.
+_MANY_SCORES = 16
+#: From this many scores on, the first round has 1,024 draws in place of 512.
+_LARGER_FIRST_ROUND = 12
+#: Adaptation also ends once all its rounds together have this many effective draws for each score.
+_ENOUGH_FOR_EACH_SCORE = 100
+#: A proposed score beyond this has no prior probability, and is dropped before it can overflow.
+_LARGEST_SCORE = 1e6
+#: A calibration point with less weight than this is left out of the surrogate's correction.
+_NEGLIGIBLE_WEIGHT = 1e-9
 
 
 class Sample(NamedTuple):
@@ -57,16 +78,20 @@ class Sample(NamedTuple):
 
     Attributes
     ----------
+    draws
+        The reported parameters, by draw and parameter.
     ess
         By parameter: how many independent draws would give its mean as precisely.
     narrower
-        Log weights that make these the posterior under narrower priors.
+        Log weights that make these draws the posterior under narrower priors.
     tail
         The Pareto shape of the largest importance weights.
     heaviest
-        The share of the whole weight that one proposal had.
+        The largest share of the whole weight that one proposed point had.
     quadrature
         The standard deviation, over the posterior, of the error in the log-likelihood.
+    evaluations
+        The number of points at which the likelihood or its surrogate was evaluated.
     """
 
     draws: Array
@@ -79,46 +104,56 @@ class Sample(NamedTuple):
 
     @property
     def has_too_few(self) -> bool:
+        """Whether some parameter has too few effective draws for its limits to be reported."""
         return bool(np.nanmin(self.ess, initial=len(self.draws)) < min(FEWEST, len(self.draws) / 4))
 
     @property
     def has_heavy_weights(self) -> bool:
+        """Whether the weights have a heavy tail, and one of them is large enough to matter."""
         return self.tail > HEAVIEST and self.heaviest > 2 / FEWEST
 
     @property
     def failures(self) -> list[str]:
-        """The checks that it does not pass."""
-        found = []
+        """A clause for each check that the sample does not pass."""
+        clauses = []
         if self.has_too_few:
-            found.append(f"it has only {np.nanmin(self.ess):.0f} effective draws")
+            clauses.append(f"it has only {np.nanmin(self.ess):.0f} effective draws")
         if self.has_heavy_weights:
-            found.append(f"a few proposals have too much weight (Pareto shape {self.tail:.2f})")
+            clauses.append(f"a few proposals have too much weight (Pareto shape {self.tail:.2f})")
         if not self.quadrature <= QUADRATURE:
-            found.append(f"the quadrature's error varies by {self.quadrature:.2g} over it")
-        return found
+            clauses.append(f"the quadrature's error varies by {self.quadrature:.2g} over it")
+        return clauses
 
 
 class _Batch(NamedTuple):
-    """One proposal's draws of the scores, with their log-likelihoods and log densities."""
+    """Some proposed scores, with what is needed to weight them."""
 
+    #: The distribution from which the latest of them were drawn.
     proposal: Transport
+    #: The scores, with a row for each draw.
     u: Array
+    #: The log-likelihood at each draw.
     loglike: Array
+    #: The log density with which each draw was proposed.
     proposed: Array
 
     @property
     def log_weights(self) -> Array:
+        """The log of the likelihood times the scores' normal prior, over the proposal's density."""
         return self.loglike - (self.u * self.u).sum(1) / 2 - self.proposed
 
     @property
     def weights(self) -> Array:
+        """The importance weights, scaled to sum to one."""
         return importance.normalised(self.log_weights)
 
     @property
     def effective(self) -> float:
+        """The effective number of draws."""
         return importance.effective_draws(self.weights)
 
     def plus(self, other: "_Batch") -> "_Batch":
+        """Return these draws followed by those of ``other``, whose proposal is kept."""
         return _Batch(other.proposal, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
 
 
@@ -130,6 +165,7 @@ class _History:
         self.pooled = first._replace(proposed=first.proposed + np.log(len(first.u)))
 
     def add(self, batch: _Batch) -> None:
+        """Pool a new ``batch``, and update every draw's density to that of the enlarged mixture."""
         old, log_count = self.pooled, np.log(len(batch.u))
         with np.errstate(all="ignore"):
             earlier = [
@@ -141,6 +177,10 @@ class _History:
         self.proposals.append((batch.proposal, len(batch.u)))
 
     def fitted(self) -> Transport:
+        """Return a proposal that is fitted to all the draws.
+
+        If they are worth fewer than ten for each score, their weights are first made more even.
+        """
         u = self.pooled.u
         return self.pooled.proposal.fitted(
             u, importance.flattened(self.pooled.log_weights, 10 * u.shape[1])
@@ -148,75 +188,95 @@ class _History:
 
 
 class _Sampler:
+    """One run of the sampler, with its random numbers and its present way of weighting draws."""
+
     def __init__(
-        self, prior: Prior, wanted: float, seed: Seed, stage: Stage, sketches: bool
+        self, prior: Prior, wanted: float, seed: Seed, stage: Stage, uses_surrogate: bool
     ) -> None:
-        """``wanted`` is the number of effective draws."""
+        """Prepare to make ``wanted`` effective draws, and to show the progress on ``stage``."""
         self.prior, self.wanted, self.likelihood = prior, wanted, prior.problem.likelihood
         self.stage = stage
         self.rng = np.random.default_rng(np.random.default_rng(seed).integers(2**63))
         self.sequence = qmc.Sobol(prior.size + 1, seed=int(self.rng.integers(2**32)))
         self.evaluations = 0
-        #: The rule that weights the draws. None is the sketch, to which any ``gap`` is added.
-        self.rule: int | None = None if sketches else 0
+        #: The rule that weights the draws. None is the surrogate, plus any ``correction``.
+        self.rule: int | None = None if uses_surrogate else 0
         self.gap: Gap | None = None
 
     def show(self, percent: float) -> None:
+        """Move the progress bar on to ``percent``, but never back."""
         self.stage.done = max(self.stage.done, int(percent))
 
     def _working(self, u: Array) -> Array:
+        """Return the likelihood's working parameters for each row of the scores ``u``."""
         with np.errstate(all="ignore"):
             params = self.prior.params(u)[:, self.prior.problem.active]
             return np.column_stack(self.likelihood.working(list(params.T)))
 
     def _loglike(self, u: Array, rule: int | None, goal: float = 0.0) -> Array:
-        """On the way, the progress bar moves to the share ``goal``."""
-        x, found = self._working(u), np.full(len(u), -np.inf)
+        """Return the log-likelihood at each row of ``u``, by ``rule`` or for None by the surrogate.
+
+        It is minus infinity outside the parameters' bounds. On the way, the progress bar moves to
+        the share ``goal``.
+        """
+        x, loglike = self._working(u), np.full(len(u), -np.inf)
         possible = np.flatnonzero(self.likelihood.possible(x))
         parts = np.split(possible, range(_STEP, len(possible), _STEP))
         for part, percent in zip(
             parts, np.linspace(self.stage.done, 100 * goal, len(parts) + 1)[1:], strict=True
         ):
-            found[part] = self.likelihood.values(x[part], rule)
+            loglike[part] = self.likelihood.values(x[part], rule)
             self.show(percent)
         self.evaluations += len(u)
-        return found
+        return loglike
 
     def _terms(self, u: Array, _: Array) -> Terms:
-        """The log posterior at one point. The Hessian takes the parameters as linear in ``u``,
-        and adds their bend along each score, which is most of it."""
+        """Return the log posterior and its derivatives in the scores, at the one row of ``u``.
+
+        The working parameters are differentiated in ``u`` numerically. Their mixed second
+        derivatives are left out of the Hessian, since those along each single score make most of
+        it.
+        """
         size, step = u.shape[1], 1e-4
         x = self._working(u + step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
         above, below = x[1 : size + 1], x[size + 1 :]
-        jacobian, bend = (above - below) / (2 * step), (above + below - 2 * x[0]) / step**2
+        jacobian, second = (above - below) / (2 * step), (above + below - 2 * x[0]) / step**2
         total, gradient, hessian, *by_study = self.likelihood.evaluate(x[:1])
-        hessian = jacobian @ hessian @ jacobian.T + np.diag(bend @ gradient[0] - 1)
+        hessian = jacobian @ hessian @ jacobian.T + np.diag(second @ gradient[0] - 1)
         return Terms(total - (u * u).sum(1) / 2, gradient @ jacobian.T - u, hessian, *by_study)
 
     def at_mode(self) -> Transport:
-        """The normal approximation, a little widened, but nowhere much wider than the prior."""
+        """Return the first proposal, which is the normal approximation at the posterior's mode.
+
+        It is widened a little, but is nowhere much wider than the prior.
+        """
         size = self.prior.size
         starts = np.vstack([np.zeros(size), 0.5 * importance.even_scores(15, size)])
         heights = self._loglike(starts, 0) - (starts * starts).sum(1) / 2
         start = starts[np.argmax(heights)] if np.isinf(heights[0]) else starts[0]
         limit = np.full(size, np.inf)
-        found = maximize(self._terms, start[None], (-limit, limit), 1e-2, 100, blur=2e-3)
-        if not found.terms.finite()[0]:
+        mode = maximize(self._terms, start[None], (-limit, limit), 1e-2, 100, blur=2e-3)
+        if not mode.terms.finite()[0]:
             raise DataError("These priors leave the studies' results no chance. Widen them.")
-        curvature, axes = np.linalg.eigh(-found.terms.hessian[0])
+        curvature, axes = np.linalg.eigh(-mode.terms.hessian[0])
         root = axes / np.sqrt(np.maximum(curvature, 0.7)) * (1 + 0.6 / np.sqrt(size))
         factor = lower_factor(root)
-        # Few coordinates may all bend the others. Of many, the variance parameters do.
-        curved = size if size <= 16 else len(self.likelihood.extra)
-        return Transport(found.x[0], factor * np.sign(np.diag(factor)), curved)
+        # In a small model, any score may have a curved effect on the later ones. In a large model,
+        # only those of the variance parameters may.
+        curved = size if size <= _MANY_SCORES else len(self.likelihood.extra)
+        return Transport(mode.x[0], factor * np.sign(np.diag(factor)), curved)
 
     def _proposed(self, proposal: Transport, count: int) -> tuple[Array, Array]:
+        """Return up to ``count`` rows of scores from ``proposal``, and their log densities."""
         with np.errstate(all="ignore"):
             u = proposal.draw(self.sequence.random(count))
-            u = u[(np.abs(u) < 1e6).all(1)]
+            u = u[(np.abs(u) < _LARGEST_SCORE).all(1)]
             return u, proposal.log_density(u)
 
     def draw(self, proposal: Transport, count: int, goal: float) -> _Batch:
+        """Return a batch of up to ``count`` draws, and move the progress bar to the share
+        ``goal``.
+        """
         u, proposed = self._proposed(proposal, count)
         loglike = self._loglike(u, self.rule, goal)
         if self.gap is not None:
@@ -224,23 +284,31 @@ class _Sampler:
         return _Batch(proposal, u, loglike, proposed)
 
     def adapt(self) -> _History:
-        """Each round adds half as many draws again. Sobol's sequence starts with a power of two."""
-        history = _History(self.draw(self.at_mode(), 512 if self.prior.size < 12 else 1024, 0.04))
+        """Refit the proposal in rounds until it is good enough, and return all the draws.
+
+        Each round adds half as many draws again, and at least 512. The first has a power of two, as
+        Sobol's sequence requires.
+        """
+        history = _History(
+            self.draw(self.at_mode(), 512 if self.prior.size < _LARGER_FIRST_ROUND else 1024, 0.04)
+        )
         for done in range(2, _ROUNDS + 1):
             count = max(len(history.pooled.u) // 2, 512)
             batch = self.draw(history.fitted(), count, 0.04 * done)
             history.add(batch)
             if (
                 batch.effective > _EFFICIENT * count
-                or history.pooled.effective > 100 * self.prior.size
+                or history.pooled.effective > _ENOUGH_FOR_EACH_SCORE * self.prior.size
             ):
                 break
         return history
 
     def _confirmed_rule(self, batch: _Batch, count: int) -> tuple[int, float]:
-        """The first rule that the next confirms at some draws, and their gap.
+        """Return the first rule that agrees with the next, and the error between the two.
 
-        After the last rule there is only its gap to the one before, which overstates its error.
+        The error is the standard deviation of their difference at ``count`` draws, resampled from
+        ``batch``. The finest rule can only be compared with the one before, which overstates its
+        error.
         """
         u = batch.u[importance.resampled(batch.weights, count, self.rng)]
         finest = min(self.likelihood.n_rules - 1, _FINEST)
@@ -255,24 +323,35 @@ class _Sampler:
         return rule, error
 
     def _gap_to(self, rule: int, proposal: Transport) -> Gap | None:
-        """The sketch's gap, if it is known well enough wherever either of the two has weight."""
-        u, proposed = self._proposed(proposal, max(_LESSONS, _LESSONS_EACH * self.prior.size))
-        fine, sketch = (_Batch(proposal, u, self._loglike(u, r), proposed) for r in (rule, None))
+        """Return the surrogate's correction towards ``rule``, or None if it is not accurate enough.
+
+        The calibration points are fresh draws from ``proposal``. Each has the mean of its weights
+        under the rule and under the surrogate, so the correction must hold wherever either has
+        weight.
+        """
+        u, proposed = self._proposed(
+            proposal, max(_CALIBRATION_POINTS, _CALIBRATION_POINTS_EACH * self.prior.size)
+        )
+        fine, surrogate = (_Batch(proposal, u, self._loglike(u, r), proposed) for r in (rule, None))
         with np.errstate(all="ignore"):
-            weights = (fine.weights + sketch.weights) / 2
-            used = weights > 1e-9
-            gaps = fine.loglike[used] - sketch.loglike[used]
-            if used.sum() < len(u) / 2 or not np.isfinite(gaps).all():
+            weights = (fine.weights + surrogate.weights) / 2
+            used = weights > _NEGLIGIBLE_WEIGHT
+            differences = fine.loglike[used] - surrogate.loglike[used]
+            if used.sum() < len(u) / 2 or not np.isfinite(differences).all():
                 return None
-            gap = Gap.fitted(u[used], gaps, weights[used])
-        return gap if gap.error <= QUADRATURE else None
+            correction = Gap.fitted(u[used], differences, weights[used])
+        return correction if correction.error <= QUADRATURE else None
 
     def choose_rule(self, batch: _Batch, proposal: Transport) -> float:
-        """Move to the cheapest way to weight draws that is accurate, and return its error."""
+        """Adopt the cheapest accurate way to weight draws, and return its error.
+
+        That is the corrected surrogate if it passes, and otherwise the first rule that the next
+        confirms. The rules are checked at draws from ``batch``.
+        """
         if self.likelihood.n_rules == 1:
             return 0.0
         if self.rule is None:
-            rule, error = self._confirmed_rule(batch, _GLANCE)
+            rule, error = self._confirmed_rule(batch, _SCREENING_DRAWS)
             self.gap = self._gap_to(rule + 1, proposal) if error <= QUADRATURE else None
             if self.gap is not None:
                 return self.gap.error
@@ -283,9 +362,13 @@ class _Sampler:
         return error
 
     def has_enough(self, batch: _Batch) -> bool:
+        """Return whether ``batch`` has enough effective draws, none of which has much weight."""
         return batch.effective >= self.wanted and batch.weights.max() < 2 / FEWEST
 
     def afresh(self, proposal: Transport) -> _Batch:
+        """Return new draws from ``proposal``, adding more until they suffice or the budget is
+        spent.
+        """
         most, batch = _BUDGET * self.wanted, self.draw(proposal, int(1.2 * self.wanted), 0.85)
         while not self.has_enough(batch) and len(batch.u) < most:
             growth = np.clip(1.05 * self.wanted / batch.effective - 1, 0.15, 1.0)
@@ -296,14 +379,22 @@ class _Sampler:
 
 
 def _effective_by_parameter(draws: Array, chosen: Array) -> Array:
-    """A proposal that was chosen twice is no better than once."""
+    """Return each parameter's effective number of ``draws``, or NaN if it is constant.
+
+    ``chosen`` says which proposed point each draw is. A point that was chosen twice is worth no
+    more than if it had been chosen once.
+    """
     squares, repeats = (draws - draws.mean(0)) ** 2, np.bincount(chosen)[chosen]
     varies = np.ptp(draws, axis=0) > 0
-    found = len(draws) * squares.sum(0) / np.where(varies, repeats @ squares, np.nan)
-    return np.minimum(found, len(draws) ** 2 / repeats.sum())
+    effective = len(draws) * squares.sum(0) / np.where(varies, repeats @ squares, np.nan)
+    return np.minimum(effective, len(draws) ** 2 / repeats.sum())
 
 
 def _resampled(sampler: _Sampler, batch: _Batch, count: int, error: float) -> Sample:
+    """Return ``count`` equally weighted draws from ``batch``, with their diagnostics.
+
+    ``error`` is that of the quadrature which weighted the batch.
+    """
     prior, weights = sampler.prior, batch.weights
     chosen = importance.resampled(weights, count, sampler.rng)
     draws = prior.params(batch.u[chosen])
@@ -319,6 +410,10 @@ def _resampled(sampler: _Sampler, batch: _Batch, count: int, error: float) -> Sa
 
 
 def _run(sampler: _Sampler, count: int) -> Sample:
+    """Adapt a proposal, and return ``count`` draws that were made afresh from it.
+
+    If the fresh draws do not suffice, the proposal is refitted with their help, and tried again.
+    """
     history = sampler.adapt()
     for _ in range(_ATTEMPTS):
         proposal = history.fitted().widened(_WIDENING)
@@ -327,22 +422,28 @@ def _run(sampler: _Sampler, count: int) -> Sample:
         if sampler.has_enough(batch):
             break
         history.add(batch)
-    found = _resampled(sampler, batch, count, error)
+    result = _resampled(sampler, batch, count, error)
     # The weights may suffice as a whole, and still be heavy in one parameter's tail.
-    if found.has_too_few and sampler.has_enough(batch):
+    if result.has_too_few and sampler.has_enough(batch):
         batch = batch.plus(sampler.draw(batch.proposal, len(batch.u), 0.99))
-        found = _resampled(sampler, batch, count, error)
+        result = _resampled(sampler, batch, count, error)
     sampler.show(100)
-    return found
+    return result
 
 
 def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
-    """``stage`` counts to 100."""
+    """Return ``count`` draws from the posterior of the problem that ``prior`` belongs to.
+
+    A surrogate is tried first if there is one, and the sampler starts again without it if the
+    weights are poor. ``stage`` shows the progress, and counts to 100.
+    """
     likelihood = prior.problem.likelihood
-    wanted = max(count / 2 if likelihood.is_slow or prior.size > 16 else count, 2 * FEWEST)
+    wanted = max(
+        count / 2 if likelihood.is_slow or prior.size > _MANY_SCORES else count, 2 * FEWEST
+    )
     if likelihood.has_sketch and likelihood.n_studies >= _FEWEST_TO_SKETCH:
-        found = _run(_Sampler(prior, wanted, seed, stage, sketches=True), count)
-        # Poor weights may be the sketch's doing. A failed quadrature never is.
-        if not (found.has_too_few or found.has_heavy_weights):
-            return found
-    return _run(_Sampler(prior, wanted, seed, stage, sketches=False), count)
+        result = _run(_Sampler(prior, wanted, seed, stage, uses_surrogate=True), count)
+        # Poor weights may be the surrogate's doing. A failed quadrature never is.
+        if not (result.has_too_few or result.has_heavy_weights):
+            return result
+    return _run(_Sampler(prior, wanted, seed, stage, uses_surrogate=False), count)

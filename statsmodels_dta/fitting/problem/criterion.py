@@ -5,36 +5,41 @@ from dataclasses import dataclass
 from ...errors import check_choice
 from ...messages import Message, Model, Option
 
+#: The value of ``cov_type`` that asks for Hartung and Knapp's covariance.
 HARTUNG_KNAPP = "hartung-knapp"
 
 
 @dataclass(frozen=True)
 class Criterion:
-    """The defaults describe a full likelihood.
+    """The kind of likelihood that a model has. The defaults describe a full likelihood.
 
     Attributes
     ----------
     name
-        As summaries print it.
+        Its name, as summaries print it.
     composite
-        It multiplies the margins' own likelihoods, and estimates no correlation.
+        Whether it multiplies the separate likelihoods of the outcomes, and estimates no
+        correlation.
     restricted
-        It depends on the covariates, so that only fits with the same ones can be compared.
+        Whether it is REML's, so that only fits with the same covariates can be compared.
     maximised
         False for an estimator that has a likelihood but does not maximise it.
     incomparable
-        The reason, if it cannot be compared with any other.
+        The reason why it cannot be compared with any other likelihood, or "" if it can.
     is_working
-        It stands in for a likelihood that is not known, so its ratios do not follow chi-square.
+        Whether it stands in for a likelihood that is not known, so that its ratios do not follow
+        chi-square.
     covariances
         The values of ``cov_type`` that it has besides the sandwiches and the bootstrap, with the
         default first.
     corrected
-        The default under ``small_sample``, if that is another.
-    remedy, correlated
-        The options that give a full likelihood, and an estimate of the correlation.
+        The default ``cov_type`` under ``small_sample``, if that is another.
+    remedy
+        Words for the option that would give the model a full likelihood.
+    correlated
+        Words for the option that would estimate the correlation between outcomes.
     instead
-        If it is no probability of the data, and so has no posterior: what to use in its place.
+        What to use in its place for a posterior, if it is no probability of the data; otherwise "".
     """
 
     name: str = "full"
@@ -55,7 +60,9 @@ class Criterion:
         return not (self.composite or self.is_working or self.incomparable)
 
     def covariance_type(self, cov_type: str | None, small_sample: bool) -> str:
-        """The default, or the checked choice."""
+        """Return ``cov_type`` once it is checked, or the default if it is None. "HC0" is
+        "sandwich".
+        """
         if cov_type is None:
             return (self.corrected if small_sample else None) or self.covariances[0]
         valid = [*self.covariances, "sandwich", "HC0", "bootstrap", "cluster"]

@@ -1,4 +1,10 @@
-"""The summary ROC curve, and the thresholds along it."""
+"""The summary ROC curve, and the thresholds along it.
+
+The formula is given under "Curves and regions" in ``docs/inference.md``. The two *margins* are
+"sens" and "spec". ``params`` holds the reported parameters. ``matrices`` holds the covariates of
+some points, as a matrix for each design with a row for each point. ``what`` names the method or
+figure that was asked for, for an error's message.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,22 +23,31 @@ from .variation import Variation
 
 @dataclass(frozen=True)
 class Curve:
-    """As it stands, the curve is implied by how the margins vary, and has no known thresholds."""
+    """The curve that the margins' two taus imply, which has no known thresholds.
 
+    A model with a curve of another kind overrides the methods that differ.
+    """
+
+    #: The model's parameters and predictors.
     problem: Predictors
+    #: How its studies' true values vary.
     variation: Variation
 
     #: What a figure draws with the curve, unless it is told otherwise.
     drawn_with: ClassVar[tuple[str, ...]] = ()
 
     def slope(self, params: Sequence[Value], matrices: Matrices) -> Value:
-        """How fast sensitivity falls as specificity rises along the curve, on the link scale."""
+        """Return how fast sensitivity falls as specificity rises along the curve, on the link
+        scale.
+        """
         return self.variation.tau(params, "sens", matrices) / self.variation.tau(
             params, "spec", matrices
         )
 
     def at(self, params: Sequence[Value], margin: str, matrices: Matrices, other: Array) -> Value:
-        """A margin's value on the link scale, where the other margin's probability is given."""
+        """Return ``margin`` on the link scale, where the other margin has the probabilities
+        ``other``.
+        """
         rest = "spec" if margin == "sens" else "sens"
         moved = self.problem.link_at(params, rest).predictor(other)
         moved = moved - self.problem.predictor(params, rest, matrices)
@@ -42,6 +57,7 @@ class Curve:
         )
 
     def require(self, what: str, params: Array, matrices: Matrices) -> None:
+        """Refuse ``what`` if these estimates give no curve, as when a tau is zero."""
         self.variation.require_normal(what, correlation=False)
         for margin in ("sens", "spec"):
             if not np.all(self.variation.tau(list(params), margin, matrices)):
@@ -59,11 +75,13 @@ class Curve:
                 )
 
     def require_hsroc(self, what: str) -> None:
-        """Refuse what needs the model to be equivalent to Rutter and Gatsonis's, if it is not."""
+        """Refuse ``what`` unless the model is equivalent to Rutter and Gatsonis's."""
         self.variation.require_normal(what)
 
     def axis(self, what: str) -> Axis:
-        """The scale of the test's result."""
+        """Return the scale of the test's result, or refuse ``what`` if the model has no
+        thresholds.
+        """
         raise NotSupportedError(
             Message(
                 what, " needs each table's threshold. ", Remedy("Use ", Model("ThresholdGLMM"), ".")
@@ -71,11 +89,15 @@ class Curve:
         )
 
     def thresholds(self, rows: Array) -> Array:
-        """The known thresholds of some rows."""
+        """Return the known thresholds of ``rows``. By default there are none."""
         return np.empty(0)
 
     def summary_threshold(self, chosen: float | None) -> float | None:
-        """Where on the curve to summarise, if the model lets that be chosen."""
+        """Return the threshold at which to summarise the test, or None if the model has no
+        thresholds.
+
+        Such a model refuses a ``chosen`` threshold.
+        """
         if chosen is not None:
             self.axis("A summary at a threshold")
         return None

@@ -1,4 +1,13 @@
-"""The parameters that a model reports, and their way to and from the likelihood's own."""
+"""The parameters that a model reports, and their conversion to and from the likelihood's.
+
+``params`` holds the parameters as they are reported, and ``x`` the *working* parameters, in which
+the likelihood is maximised. The conversion is given under "Working parameters" in
+``docs/computation.md``.
+
+A *margin* is one outcome of a model, such as sensitivity. A *block* is the set of coefficients of
+one regression. Most models have a block for each margin. A parameter is *active* if the likelihood
+estimates it, which it does not if its margin is at 100% or 0% in every study.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,14 +31,20 @@ from ...numerics.optimize import Terms
 Matrices: TypeAlias = Mapping[str, Array]
 #: In the working coefficients, a relative size below this is an error of rounding.
 _ROUNDING = 1e-9
+#: A coefficient that moves the predictor by less than this has no part in the intercept.
+_NO_MOVEMENT = 1e-6
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """A block of coefficients for each design, then the variance parameters.
+    """A model's parameters: a block of coefficients for each design, then the variance parameters.
 
     Attributes
     ----------
+    studies
+        The data, with the design matrix of each block.
+    likelihood
+        The likelihood of the active parameters.
     extra
         The variance parameters of every margin, including those in ``extreme``.
     extreme
@@ -48,39 +63,45 @@ class Parameters:
     pools_df: ClassVar[bool] = False
     #: Blocks that are one number, named by the block alone.
     scalars: ClassVar[tuple[str, ...]] = ()
-    #: Other blocks that the main formula does not serve.
+    #: Blocks other than the scalars that do not take the covariates of the main formula.
     apart: ClassVar[tuple[str, ...]] = ()
 
     @cached_property
     def blocks(self) -> list[str]:
+        """The names of the blocks, in the order of their coefficients."""
         return self.studies.blocks
 
     @property
     def regressed(self) -> list[str]:
-        """The blocks that the main formula serves."""
+        """The blocks that take the covariates of the main formula."""
         return [block for block in self.blocks if block not in (*self.scalars, *self.apart)]
 
     @property
     def n_constraints(self) -> int:
+        """The number of independent linear constraints on the coefficients."""
         return self.likelihood.constraint.count if self.likelihood.constraint else 0
 
     @cached_property
     def fixed(self) -> Array:
-        """Which parameters the constraints leave no freedom."""
+        """Whether the constraints fix the value of each parameter."""
         return self.are_fixed(np.eye(len(self.parameters)))
 
     def are_fixed(self, rows: Array) -> Array:
-        """Say which linear functions of the parameters have a value that the constraints fix."""
+        """Return whether the constraints fix each of ``rows``, a linear function of the
+        parameters.
+        """
         coefficients = self.active[: self.likelihood.n_coef]
         has_others = np.delete(rows, coefficients, axis=1).any(1)
         return np.asarray(rows.any(1) & ~has_others & ~self.free_part(rows).any(1))
 
     @property
     def designs(self) -> dict[str, Design]:
+        """The design of each block."""
         return {block: self.studies.designs[block] for block in self.blocks}
 
     @cached_property
     def parameters(self) -> list[Parameter]:
+        """The description of each reported parameter, with the coefficients first."""
         return [
             Parameter(block if block in self.scalars else f"{block}_{name}", "coef", (block,))
             for block in self.blocks
@@ -89,15 +110,17 @@ class Parameters:
 
     @cached_property
     def names(self) -> list[str]:
+        """The name of each reported parameter, such as "sens_Intercept"."""
         return [parameter.name for parameter in self.parameters]
 
     @property
     def signed(self) -> Array:
-        """Which parameters may be negative."""
+        """Whether each parameter may be negative."""
         return np.array([parameter.scale.back(-np.inf) < 0 for parameter in self.parameters])
 
     @property
     def n_coef(self) -> int:
+        """The number of reported coefficients, including any that are not active."""
         return len(self.parameters) - len(self.extra)
 
     @cached_property
@@ -117,7 +140,11 @@ class Parameters:
         ]
 
     def find(self, kind: str, *margins: str, level: str = "") -> int | None:
-        """The position of a variance parameter, if the model has it."""
+        """Return the position of the variance parameter of this ``kind`` and these ``margins``.
+
+        ``level`` tells apart the covariances of a model that has several. The result is None if the
+        model has no such parameter.
+        """
         for i, parameter in enumerate(self.extra, self.n_coef):
             if (parameter.kind, parameter.level) == (kind, level) and set(parameter.margins) == set(
                 margins
@@ -136,7 +163,9 @@ class Parameters:
 
     @property
     def absent(self) -> list[str]:
-        """The variance parameters that a pooled margin lacks, and that are reported as zero."""
+        """The names of the variance parameters that a pooled margin lacks. They are reported as
+        zero.
+        """
         return [p.name for p in self.extra if set(p.margins) & set(self.pooled)]
 
     @property
@@ -171,7 +200,9 @@ class Parameters:
         return directions[:, squares > _ROUNDING]
 
     def free_design(self, block: str) -> Array:
-        """Return a block's design matrix, less any columns whose coefficients are constrained."""
+        """Return a block's design matrix, with a column only for each direction that is not
+        constrained.
+        """
         likelihood, matrix = self.likelihood, self.studies.designs[block].matrix
         if likelihood.constraint is None or block not in likelihood.margins:
             return matrix
@@ -180,7 +211,7 @@ class Parameters:
 
     @cached_property
     def tied_blocks(self) -> Array:
-        """Label each block, so that those which a constraint ties together have the same label."""
+        """A label for each block, which is the same for blocks that a constraint ties together."""
         likelihood, labels = self.likelihood, np.arange(len(self.blocks))
         if likelihood.constraint:
             projector = likelihood.constraint.projector(likelihood.n_coef)
@@ -192,9 +223,10 @@ class Parameters:
         return labels
 
     def spare(self, block: str, rows: Mask = True) -> int:
-        """Return the number of studies, among some rows, less the block's free coefficients.
+        """Return a block's residual degrees of freedom: its studies less its free coefficients.
 
-        A coefficient that is estimated within studies is not counted.
+        Only the studies among ``rows`` are counted. A coefficient that is estimated within studies
+        is not subtracted.
         """
         studies, matrix = self.studies, self.free_design(block)
         used = studies.informs(block) & rows
@@ -207,13 +239,15 @@ class Parameters:
 
     @cached_property
     def block_df(self) -> Array:
-        """Studies less free coefficients, for each block."""
-        spare = np.maximum([self.spare(block) for block in self.blocks], 1)
-        return np.full_like(spare, spare.min()) if self.pools_df else spare
+        """The residual degrees of freedom of each block, which are at least 1."""
+        df = np.maximum([self.spare(block) for block in self.blocks], 1)
+        return np.full_like(df, df.min()) if self.pools_df else df
 
     @cached_property
     def block_of(self) -> Array:
-        """Each parameter's block; a correlation goes with the one that has fewer studies."""
+        """The number of each parameter's block. A correlation goes with the block of fewer
+        studies.
+        """
         return np.array(
             [
                 min(
@@ -227,19 +261,23 @@ class Parameters:
 
     @cached_property
     def _limits(self) -> Array:
-        """The values of the parameters that an extreme margin fixes."""
+        """A vector of parameters with the values of those that are not active.
+
+        The intercept of a margin at 100% or 0% is infinite, its taus are zero, and its associations
+        are those of independence.
+        """
         params = np.zeros(len(self.parameters))
         for margin, value in self.extreme.items():
             matrix = self.studies.designs[margin].matrix[self.studies.informs(margin)]
             level = np.linalg.lstsq(matrix, np.full(len(matrix), 2 * value - 1), rcond=None)[0]
-            moves = np.abs(level) * np.abs(matrix).max(0) > 1e-6
+            moves = np.abs(level) * np.abs(matrix).max(0) > _NO_MOVEMENT
             params[self.columns[margin]] = np.where(moves, np.copysign(np.inf, level), 0.0)
         for i, parameter in enumerate(self.extra, self.n_coef):
             params[i] = parameter.scale.back(0.0) if parameter.kind == "theta" else 0.0
         return params
 
     def report(self, x: Array) -> Array:
-        """All reported parameters, for working parameters with any batch axes."""
+        """Return all the reported parameters, from working parameters on the last axis of ``x``."""
         params = np.tile(self._limits, (*x.shape[:-1], 1))
         for i, value in zip(
             self.active, self.likelihood.report(np.moveaxis(x, -1, 0)), strict=True
@@ -248,11 +286,17 @@ class Parameters:
         return params
 
     def working(self, params: Vector) -> Array:
+        """Check the reported ``params``, and return the working parameters, kept within their
+        bounds.
+        """
         with np.errstate(all="ignore"):
             x = np.array(self.likelihood.working(self._checked(params)), float)
         return np.clip(np.nan_to_num(x), *self.likelihood.bounds)
 
     def _checked(self, params: Vector) -> Array:
+        """Return the active ones among ``params``, or raise ArgumentError if any is out of
+        range.
+        """
         values = np.asarray(by_name(params, self.names, "The vector of parameters"), float)
         if values.shape != (len(self.names),):
             raise ArgumentError(f"Expected {len(self.names)} parameters: {', '.join(self.names)}.")
@@ -267,7 +311,9 @@ class Parameters:
         return values[self.active]
 
     def terms(self, params: Vector) -> Terms:
-        """The likelihood with its derivatives in the reported parameters."""
+        """Return the log-likelihood at ``params``, with its derivatives in the reported
+        parameters.
+        """
         values = self._inside(self._checked(params))
         size, active = len(self.names), self.active
         terms = self.likelihood.accurate(np.array(self.likelihood.working(values), float), True)
@@ -281,7 +327,10 @@ class Parameters:
         return Terms(terms.total, scores.sum(0), hessian, terms.loglike_obs, scores)
 
     def _inside(self, values: Array) -> Array:
-        """Step just off a boundary, where derivatives are one-sided limits."""
+        """Return the active parameters ``values``, moved in place to just off any boundary.
+
+        The derivatives there are the one-sided limits at the boundary.
+        """
         x = self.working(self._embed(values))
         stuck = self.likelihood.at_boundary(x)
         for i in np.flatnonzero(stuck):
@@ -295,12 +344,16 @@ class Parameters:
         return values
 
     def _embed(self, values: Array) -> Array:
+        """Return all the reported parameters, given the ``values`` of those that are active."""
         params = self._limits.copy()
         params[self.active] = values
         return params
 
     def regression(self, params: Sequence[Value], block: str, matrices: Matrices) -> Value:
-        """One block's linear predictor at some points."""
+        """Return a block's linear predictor at each point in ``matrices``.
+
+        It is infinite for a margin at 100% or 0% in every study.
+        """
         matrix = matrices[block]
         if block in self.extreme:
             return matrix[:, 0] * 0 + (np.inf if self.extreme[block] else -np.inf)

@@ -1,4 +1,10 @@
-"""From the parameters to each margin's summary value."""
+"""From the parameters to each margin's summary value.
+
+A *margin* is one outcome of a model, such as sensitivity. A *block* is the set of coefficients of
+one regression. ``params`` holds the reported parameters. ``matrices`` holds the covariates of some
+points, as a matrix for each design with a row for each point. ``what`` names the method or figure
+that was asked for, for an error's message.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,16 +21,20 @@ from .parameters import Matrices, Parameters
 
 @dataclass(frozen=True)
 class Predictors(Parameters):
-    """As it stands, each margin has one regression. ``link`` is None for effect sizes."""
+    """A model's parameters and their link to its margins. By default each has one regression."""
 
+    #: The kind of likelihood, such as full or composite.
     criterion: Criterion
+    #: The link function, or None for effect sizes.
     link: Link | None
 
     @property
     def composite(self) -> bool:
+        """Whether the likelihood is a product over the margins, which estimates no correlation."""
         return self.criterion.composite
 
     def require_link(self, what: str) -> Link:
+        """Return the link, or refuse ``what`` if the model is of general effect sizes."""
         if self.link is None:
             raise NotSupportedError(
                 Message(
@@ -36,15 +46,22 @@ class Predictors(Parameters):
         return self.link
 
     def require_pair(self, what: str) -> Link:
+        """Return the link, or refuse ``what`` unless the model has both sensitivity and
+        specificity.
+        """
         link = self.require_link(what)
         self.studies.require_pair(what)
         return link
 
     def link_of(self, margin: str) -> Link:
+        """Return the link between a margin's predictor and its probability."""
         return self.require_link(margin)
 
     def link_at(self, params: Sequence[Value], margin: str) -> Link:
-        """From a margin's predictor to the accuracy that is reported."""
+        """Return the link between a margin's predictor and the accuracy that is reported.
+
+        It differs from ``link_of`` only if that accuracy depends on other ``params`` too.
+        """
         return self.link_of(margin)
 
     @cached_property
@@ -53,19 +70,25 @@ class Predictors(Parameters):
         return self.blocks
 
     def inputs(self, margins: Sequence[str], spread: bool = False) -> list[str]:
-        """The designs that some margins depend on; with ``spread``, their heterogeneity too."""
+        """Return the names of the designs on which ``margins`` depend.
+
+        With ``spread``, those on which their heterogeneity depends are included.
+        """
         if spread and VARIANCE in self.studies.designs and VARIANCE not in self.blocks:
             return [*margins, VARIANCE]
         return list(margins)
 
     @cached_property
     def matrices(self) -> Matrices:
-        """The studies' own covariates."""
+        """The covariates of the studies themselves, with a row for each row of the data."""
         return {name: design.matrix for name, design in self.studies.designs.items()}
 
     def predictor(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
-        """A margin's summary value on the link scale."""
+        """Return a margin's summary value on the link scale, at each point in ``matrices``."""
         return self.regression(params, margin, matrices)
 
     def fitted(self, params: Array, margin: str) -> Array:
+        """Return a margin's summary value on the link scale, at the covariates of each row of the
+        data.
+        """
         return self.predictor(list(params), margin, self.matrices)

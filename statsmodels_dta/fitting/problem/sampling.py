@@ -1,4 +1,10 @@
-"""What each row's own data say, and how precisely."""
+"""What each row's data say, and how precisely.
+
+A *row* is one two-by-two table, or one set of effect sizes. A *margin* is one outcome of a model,
+such as sensitivity. A *block* is the set of coefficients of one regression. ``params`` holds the
+parameters as they are reported, and ``x`` the *working* parameters, in which the likelihood is
+maximised.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,17 +23,21 @@ _NEW_STUDIES = 4096
 
 
 class Stratum(NamedTuple):
-    """One source of a block's information, with its number of independent units."""
+    """One source of a block's information, such as the studies or the tables within them."""
 
+    #: Its number of independent units.
     units: float
+    #: The information that it supplies on the block's working coefficients.
     information: Array
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """As it stands, the rows are independent binomial counts."""
+    """The sampling variation of independent binomial counts. Other models override what differs."""
 
+    #: The model's studies, parameters and predictors.
     problem: Predictors
+    #: How its studies' true values vary.
     variation: Variation
 
     @property
@@ -36,7 +46,9 @@ class Sampling:
         return False
 
     def observed_values(self, margin: str) -> tuple[Array, Array]:
-        """Each row's value on the link scale and its variance; NaN where there is none."""
+        """Return each row's observed value on the link scale, and its variance; NaN if it has
+        none.
+        """
         values, precision = self.problem.link_of(margin).empirical(
             *self.problem.studies.binomial(margin)
         )
@@ -44,10 +56,13 @@ class Sampling:
         return values + 0 * precision, 1 / precision
 
     def link_residuals(self, params: Array, margin: str) -> Array:
+        """Return each row's observed value less its fitted value, on the link scale."""
         return self.observed_values(margin)[0] - self.problem.fitted(params, margin)
 
     def residuals(self, params: Array, margin: str) -> tuple[Array, Array]:
-        """Each row's departure from the regression, and the variance of that."""
+        """Return each row's departure from the regression, and its variance with tau squared
+        added.
+        """
         variance = self.observed_values(margin)[1]
         tau = self.variation.tau(list(params), margin, self.problem.matrices)
         return self.link_residuals(params, margin), variance + (0 if tau is None else tau**2)
@@ -74,7 +89,7 @@ class Sampling:
         return float((below + special.bdtr(y, int(n), p)).mean() / 2)
 
     def effects(self, x: Array, margin: str) -> tuple[Array, Array]:
-        """Each row's predicted random effect on a margin, and its standard deviation."""
+        """Return each row's predicted random effect on ``margin``, and its standard deviation."""
         j = [name for name in self.problem.margins if name not in self.problem.extreme].index(
             margin
         )
@@ -82,19 +97,26 @@ class Sampling:
         return effects[:, j], spread[:, j]
 
     def precision(self, x: Array, margin: str) -> Array:
-        """The inverse of each row's sampling variance; zero where it has no data."""
+        """Return the inverse of each row's sampling variance, at its predicted effect.
+
+        It is zero for a row that has no data on ``margin``.
+        """
         eta = self.problem.fitted(self.problem.report(x), margin) + self.effects(x, margin)[0]
         information = self.problem.link_of(margin).information(np.nan_to_num(eta))
         return self.problem.studies.binomial(margin)[1] * information
 
     def table_precision(self, x: Array, margin: str) -> Array:
-        """The same, with any variation between the tables of one study."""
+        """Return what ``precision`` does, with any variance between a study's tables added
+        first.
+        """
         return self.precision(x, margin)
 
     def within_variance(self, params: Array, margin: str, rows: Mask) -> float | None:
-        """The typical sampling variance that I-squared sets tau^2 against; None for no I-squared.
+        """Return the typical sampling variance of ``rows``, against which I-squared sets tau^2.
 
-        Here it is the mean of ``1 / (n p (1 - p))`` over the random effects.
+        Here it is the mean of ``1 / (n p (1 - p))`` over the random effects. It is NaN for a link
+        other than the logit, or a margin that does not vary. A model that has no I-squared returns
+        None.
         """
         if self.problem.link is not LOGIT or margin in self.problem.unvarying:
             return np.nan
@@ -106,5 +128,8 @@ class Sampling:
         return np.mean(inverse[used] / self.problem.studies.binomial(margin)[1][used])
 
     def strata(self, x: Array, block: str) -> dict[str, Stratum]:
-        """The sources of a block's information by their variance's level, if it has several."""
+        """Return the sources of a block's information, by the label of their variance.
+
+        The result is empty if there is only one source, as there is by default.
+        """
         return {}

@@ -1,4 +1,10 @@
-"""How the studies' true values vary."""
+"""How the studies' true values vary.
+
+A *margin* is one outcome of a model, such as sensitivity. ``params`` holds the reported parameters.
+``matrices`` holds the covariates of some points, as a matrix for each design with a row for each
+point. A ``point`` is one such row. ``what`` names the method or figure that was asked for, for an
+error's message.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,37 +23,45 @@ from .predictors import Predictors
 
 
 class Layer(NamedTuple):
-    """A variance on the link scale: the ``rows`` that have it, and its value by row."""
+    """One of a margin's variances, on the link scale."""
 
+    #: Whether it is between the tables of one study, and not between studies.
     of_tables: bool
+    #: 1 for each row of the data that has this variance, and 0 for the others.
     rows: Array
+    #: Its value, by row.
     variance: Array
 
 
 @dataclass(frozen=True)
 class Variation:
-    """As it stands, each margin has one normal random effect."""
+    """One normal random effect for each margin. Other models override what differs."""
 
+    #: The model's studies, parameters and predictors.
     problem: Predictors
 
-    #: The study that the summary point describes.
+    #: The word for the study that the summary point describes.
     typical: ClassVar[str] = Message(Jargon("median", "typical"))
 
     #: Whether I-squared is Zhou and Dendukuri's, which has a bivariate form too.
     has_joint_i2: ClassVar[bool] = True
 
-    #: What it means when an association parameter is on its boundary.
+    #: The words for what it means when an association parameter is on its boundary.
     singular: ClassVar[str] = "the correlation matrix is singular"
 
     def tau(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
-        """The standard deviation of a margin's normal random effect; None if it has none."""
+        """Return the standard deviation of a margin's normal random effect, or None if it has
+        none.
+        """
         index = self.problem.find("tau", margin)
         return None if index is None else params[index]
 
     def covariance(
         self, params: Sequence[Value], first: str, second: str, matrices: Matrices
     ) -> Value:
-        """The covariance of two margins' normal random effects."""
+        """Return the covariance of the normal random effects of the margins ``first`` and
+        ``second``.
+        """
         product = self.tau(params, first, matrices) * self.tau(params, second, matrices)
         rho = self.problem.find("rho", first, second)
         return product if first == second else product * (0.0 if rho is None else params[rho])
@@ -55,7 +69,10 @@ class Variation:
     def correlation(
         self, params: Sequence[Value], first: str, second: str, point: Matrices
     ) -> float:
-        """Of the normal scores of two margins in a new study; zero if either does not vary."""
+        """Return the correlation of two margins' normal scores in a new study at ``point``.
+
+        It is zero if either margin does not vary.
+        """
         both, one, other = (
             float(np.ravel(self.covariance(params, *pair, point))[0])
             for pair in ((first, second), (first, first), (second, second))
@@ -63,16 +80,19 @@ class Variation:
         return both / np.sqrt(one * other) if one * other > 0 else 0.0
 
     def layers(self, params: Array, margin: str) -> list[Layer]:
-        """Each variance that is estimated for a margin."""
+        """Return each variance that is estimated for ``margin``."""
         everyone = np.ones(len(self.problem.studies))
         tau = self.tau(list(params), margin, self.problem.matrices)
         return [] if tau is None else [Layer(False, everyone, everyone * tau**2)]
 
     def peers(self, point: Matrices) -> Mask:
-        """The rows whose between-study covariance is that at one point; True for all."""
+        """Return a mask of the rows that have the between-study covariance of ``point``; True for
+        all.
+        """
         return True
 
     def require(self, what: str) -> None:
+        """Refuse ``what`` if the model has no variation between studies."""
         if not self.problem.extra:
             raise NotSupportedError(
                 Message(
@@ -83,6 +103,7 @@ class Variation:
             )
 
     def refuse_pooled(self, what: str) -> None:
+        """Refuse ``what`` if some margin was given no random effect."""
         if self.problem.pooled:
             raise NotSupportedError(
                 Message(
@@ -94,7 +115,10 @@ class Variation:
             )
 
     def require_normal(self, what: str, correlation: bool = True) -> None:
-        """Refuse, with the reason, what needs ``between`` if the model cannot give it."""
+        """Refuse ``what`` unless every margin has a normal random effect.
+
+        With ``correlation``, the model must estimate their correlation too.
+        """
         self.require(what)
         self.refuse_pooled(what)
         if correlation and self.problem.composite:
@@ -110,16 +134,18 @@ class Variation:
     def spreads(
         self, params: Sequence[Value], margin: str, matrices: Matrices
     ) -> dict[str, tuple[Value, Scale]]:
-        """The measures of a margin's heterogeneity, each with the scale of its interval."""
+        """Return the measures of a margin's heterogeneity by name, each with the scale of its
+        interval.
+        """
         return {"tau": (self.tau(params, margin, matrices), POSITIVE)}
 
     def constant(self, parameter: Parameter) -> str:
-        """What it means when a measure of heterogeneity is zero."""
+        """Return a clause that says what it means when ``parameter``, a tau or an icc, is zero."""
         name = self.problem.studies.in_words(parameter.margins[0])
         return f"the studies' {name} varies no more than chance allows"
 
     def headings(self) -> tuple[str, str]:
-        """Titles for the tables of heterogeneity and of association."""
+        """Return the titles of the tables of heterogeneity and of association."""
         scale = f", {self.problem.link.name} scale" if self.problem.link else ""
         return (
             f"Heterogeneity (tau: standard deviation between studies{scale})",
@@ -127,17 +153,23 @@ class Variation:
         )
 
     def implied_association(self, table: pd.DataFrame) -> dict[str, Array]:
-        """Further measures of dependence, from each association's estimate, error and limits."""
+        """Return any further measures of dependence, by name. By default there are none.
+
+        ``table`` has each association parameter's estimate, standard error and two limits, and each
+        result has the same four numbers.
+        """
         return {}
 
     def new_variance(self, params: Array, margin: str, matrices: Matrices) -> Array:
-        """The variance of a new study's value, on the scale of ``precision``."""
+        """Return the variance of a new study's value, on the scale of ``Sampling.precision``."""
         return self.tau(list(params), margin, matrices) ** 2
 
     def new_studies(
         self, params: Sequence[Value], margin: str, matrices: Matrices
     ) -> Iterator[tuple[Value, float]]:
-        """Values on the link scale, with weights that average over the studies."""
+        """Yield a margin's values on the link scale, with quadrature weights that average over
+        studies.
+        """
         eta, tau = (part(params, margin, matrices) for part in (self.problem.predictor, self.tau))
         for node, weight in zip(*normal_rule(1 if tau is None else 61), strict=True):
             yield eta if tau is None else eta + tau * node, weight
@@ -145,16 +177,25 @@ class Variation:
     def new_value(
         self, params: Sequence[Value], margin: str, matrices: Matrices, z: Array
     ) -> Array:
-        """A new study's value on the link scale, from two normal scores on the first axis."""
+        """Return the value on the link scale of a new study whose standard normal scores are ``z``.
+
+        ``z`` has two scores on its first axis. Only a model with random scales uses the second.
+        """
         return (
             self.problem.predictor(params, margin, matrices)
             + self.tau(params, margin, matrices) * z[0]
         )
 
     def skew(self, params: Array, margin: str, matrices: Matrices, z: Array) -> Array | float:
-        """How many times further than if it were normal a new study with each score ``z`` lies."""
+        """Return how many times further out a new study with each score ``z`` lies than a normal
+        one.
+        """
         return 1.0
 
     def reach(self, eta: Array, variance: Array, z: Array) -> Array:
-        """How far from ``eta`` a new study with the normal score ``z`` lies, per unit of ``z``."""
+        """Return how far from ``eta`` a new study with the normal score ``z`` lies, per unit of
+        ``z``.
+
+        ``eta`` is the summary value on the link scale, and ``variance`` is from ``new_variance``.
+        """
         return np.sqrt(variance)
