@@ -31,7 +31,7 @@ CONTENTS = {
     "index": [
         "Clinicians <clinicians>",
         "Python <guide>",
-        *("models", "gallery", "reference", "evidence", "install", "code"),
+        *("models", "gallery", "reference", "validation/index", "install", "code"),
     ],
     "clinicians": ["app", "review", "manuscript", "project", "files"],
     "guide": ["regression", "bayes", "inference", "what_if", "simulation", "migrating"],
@@ -41,10 +41,10 @@ CONTENTS = {
     ],
     "reference": ["api/*"],
     "install": ["upgrading"],
-    "evidence": [
+    "validation/index": [
         "Real reviews <real_reviews>",
         *("Convergence <convergence>", "Coverage <coverage>", "Error rates <error_rates>"),
-        *("Robustness <robustness>", "The papers <papers>", "departures", "speed"),
+        *("Robustness <robustness>", "The papers <papers>", "departures", "speed", "rules"),
     ],
 }
 #: Classes that users are given, but do not make.

@@ -42,7 +42,7 @@ LAYERS = [
     {"_docstrings", "_extras", "_lazy", "_nouns", "_typing", "_version"},
 ]
 SOURCE = ROOT / "statsmodels_dta"
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def imports(path):
@@ -164,7 +164,7 @@ def test_a_missing_extra_is_named(monkeypatch, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text("utf-8")

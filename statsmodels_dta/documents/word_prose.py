@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from docx.oxml.xmlchemy import BaseOxmlElement as Element
 
 _RELATIONSHIPS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
-_STYLES = {"paragraph": None, "heading": "Heading 3", "quotation": "Quote", "exact": "No Spacing"}
+_STYLES = {"paragraph": None, "heading": "Heading 3", "quotation": "Quote", "exact": None}
 #: Word has styles for lists of no more levels than this.
 _DEEPEST = 3
 
