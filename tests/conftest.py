@@ -17,7 +17,7 @@ THOROUGH = {
     *("test_posterior_results", "test_posteriors", "test_report", "test_few_studies"),
     *("test_clayton", "test_reference_reviews", "test_summaries", "test_comparisons"),
     *("test_choices", "test_row_by_row", "test_other_members", "test_pvalues"),
-    *("test_graphics", "test_manuscript", "test_claims", "test_review", "test_sketch"),
+    *("test_graphics", "test_manuscript", "test_claims", "test_review", "test_surrogate"),
     *("test_what_if", "test_habits", "test_lopsided", "test_table", "test_search"),
     *("test_multilevel", "test_some_measures", "test_account", "test_one_measure"),
     *("test_edge_cases", "test_covariance", "test_copulas", "test_audit", "test_records"),

@@ -75,7 +75,7 @@ def influential_studies(fit: Fit) -> pd.Index:
         return influence.cooks_distance.index[influence.cooks_distance > influence.cooks_threshold]
     x, sizes = _one_step(fit)
     refitted, threshold = np.argsort(-sizes)[:most], _cooks_threshold(fit)
-    x[refitted] = maxima_without(likelihood.rough(), start, refitted, 1, False)
+    x[refitted] = maxima_without(likelihood.coarse_copy(), start, refitted, 1, False)
     ratio = _cooks_distances(fit, x[refitted]) / threshold
     in_doubt = refitted[~((ratio < 1 / _CLEAR) | (ratio > _CLEAR))]
     x[in_doubt] = maxima_without(likelihood, start, in_doubt, 1, False)

@@ -218,7 +218,7 @@ class Estimates(ABC):
         """
 
     @abstractmethod
-    def own_values(self, margin: str, alpha: float) -> Array:
+    def shrunken_values(self, margin: str, alpha: float) -> Array:
         """Return the shrunken estimate of each row's true value on the link scale, given its data.
 
         The result has three rows: the estimates, the lower limits and the upper limits.

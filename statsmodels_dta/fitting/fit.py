@@ -130,7 +130,7 @@ class Fit(DeltaMethod):
     def parameter_evidence(self) -> Array:
         return self.pvalues
 
-    def own_values(self, margin: str, alpha: float) -> Array:
+    def shrunken_values(self, margin: str, alpha: float) -> Array:
         """Return each row's shrunken estimate on the link scale, and then its two limits.
 
         The limits take the parameters as known.

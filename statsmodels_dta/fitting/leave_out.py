@@ -24,7 +24,7 @@ def _search_without(likelihood: Likelihood, start: Array, studies: Array) -> Arr
     weights[np.arange(len(studies)), studies] = 0.0
     solution = search(likelihood, weights, start, quick=likelihood.n_studies > _MANY)
     # A search on coarse quadrature may stall beside its maximum, which is near enough.
-    is_found = ~solution.flat if likelihood.is_rough else solution.converged
+    is_found = ~solution.flat if likelihood.is_coarse_copy else solution.converged
     return np.where(is_found[:, None], solution.x, np.nan)
 
 

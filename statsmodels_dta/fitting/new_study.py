@@ -37,7 +37,7 @@ def _replication(problem: Problem, point: Matrices, margin: str) -> tuple[int, i
     """
     studies, rows = problem.studies, problem.variation.peers(point)
     residual_df = min(
-        problem.spare(b, rows) for b in problem.inputs([margin]) if b in problem.blocks
+        problem.residual_df(b, rows) for b in problem.inputs([margin]) if b in problem.blocks
     )
     return studies.count(margin, rows), max(residual_df, 1)
 
@@ -47,7 +47,7 @@ def prediction_df(fit: DeltaMethod, point: Matrices, margins: Sequence[str]) -> 
     return max(min(_replication(fit.problem, point, margin)[1] for margin in margins) - 1, 1)
 
 
-def _doubt(between: Array, precision: Array, residual_df: float) -> Array:
+def _allowance(between: Array, precision: Array, residual_df: float) -> Array:
     """Return what to add to the covariance ``between``, for the uncertainty that sampling leaves in
     it.
 
@@ -96,7 +96,7 @@ def _widened(
     )
     # The allowance is not itself an estimate, so it is counted at the normal radius, not at t's.
     discount = (radius(dimension, alpha, np.inf) / radius(dimension, alpha, df)) ** 2
-    allowance = dimension * discount * _doubt(between, precision, residual_df.min())
+    allowance = dimension * discount * _allowance(between, precision, residual_df.min())
     return between * np.outer(factor, factor) + allowance
 
 

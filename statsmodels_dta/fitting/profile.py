@@ -62,7 +62,7 @@ def _profiled(likelihood: Likelihood, x: Array, index: Array) -> jet.Jet:
         return jet.stack(likelihood.profiled(variables), variables[0])[index, np.arange(len(x))]
 
 
-def _pull(
+def _penalised_maxima(
     likelihood: Likelihood, starts: Array, index: Array, target: Array, scale: Array
 ) -> tuple[Array, Array, Array]:
     """Maximise the likelihood for each row, while a penalty pulls a parameter towards ``target``.
@@ -110,7 +110,7 @@ def _search(fit: Fit, likelihood: Likelihood, index: Array, wald: Array, cutoff:
     """
     guide = None
     if likelihood.is_slow:
-        coarse = likelihood.rough()
+        coarse = likelihood.coarse_copy()
         top = coarse.evaluate(fit.x[None], rule=coarse.n_rules - 1).total[0]
         guide = _bracket(fit.x, top, coarse, index, wald, cutoff, None)
     top = fit.terms.total
@@ -168,7 +168,7 @@ def _bracket(
         starts = np.stack([point[rows]] if is_guided else [point[rows], others], 1)
         tried[rows] = distance[rows]
         target = centre[rows] + side[rows] * distance[rows]
-        x, loglike, value = _pull(likelihood, starts, index[rows], target, scale[rows])
+        x, loglike, value = _penalised_maxima(likelihood, starts, index[rows], target, scale[rows])
         root = np.sqrt(2 * np.maximum(top - np.nan_to_num(loglike, nan=-1e6), 0))
         state = np.array([distance[rows], side[rows] * (value - centre[rows]), root])
         within = root < cutoff[rows]
@@ -178,7 +178,7 @@ def _bracket(
         share = (cutoff - inside[2]) / (outside[2] - inside[2])
         crossing = inside[1] + share * (outside[1] - inside[1])
         miss, moved = cutoff[rows] - root, state[1]
-        close = np.abs(miss) < (_CLOSE_IF_COARSE if likelihood.is_rough else _CLOSE)
+        close = np.abs(miss) < (_CLOSE_IF_COARSE if likelihood.is_coarse_copy else _CLOSE)
         if guide is not None:
             # The penalty's pull is the profile's slope, so one step of Newton's needs no more fits.
             slope = _STIFFNESS * (distance[rows] - moved) / scale[rows] ** 2

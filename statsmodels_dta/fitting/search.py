@@ -157,7 +157,7 @@ def _identified(likelihood: Likelihood, x: Array, terms: Terms) -> Array:
     )
 
 
-def _blur(likelihood: Likelihood) -> float:
+def _mismatch(likelihood: Likelihood) -> float:
     """Return how far quadrature may make a change in log-likelihood disagree with its gradient."""
     return 2e-3 if likelihood.n_rules > 1 else 0.0
 
@@ -176,25 +176,25 @@ def climb(
     A climb stops when less than ``goal`` remains to be gained. ``terms`` is the objective at
     ``start``, if the caller has it already.
     """
-    goal = _NEAR if likelihood.is_rough else goal
+    goal = _NEAR if likelihood.is_coarse_copy else goal
 
     def on_rule(rule: int, x: Array, owners: Array, steps: int, terms: Terms | None) -> Optimum:
         def at(points: Array, rows: Array) -> Terms:
             return objective(points, owners[rows], rule)
 
         return maximize(
-            at, x, likelihood.bounds, goal, min(maxiter, steps), terms, _blur(likelihood)
+            at, x, likelihood.bounds, goal, min(maxiter, steps), terms, _mismatch(likelihood)
         )
 
     maxima = on_rule(0, start, owner, 25 if likelihood.n_rules > 1 else 150, terms)
     # Along a kink the steps are tiny. So a slow climb moves to a likelihood whose kinks are
     # smoothed widely, and then to ones that are smoothed less and less.
-    if not likelihood.n_blunted:
+    if not likelihood.n_smoothed:
         return maxima
     slow = np.flatnonzero(np.isfinite(maxima.gain) & (maxima.gain > _ROUGH))
     if len(slow) and maxima.iterations[slow].max() < maxiter:
         x = maxima.x[slow]
-        for rule in range(-likelihood.n_blunted, 1):
+        for rule in range(-likelihood.n_smoothed, 1):
             onward = on_rule(rule, x, owner[slow], 60, None)
             x = onward.x
         onward.iterations += maxima.iterations[slow]
@@ -220,7 +220,7 @@ def _explore(
     tried.
     """
     owner = np.arange(len(best.x))
-    thorough = not quick and _doubtful(likelihood, best)
+    thorough = not quick and _needs_more_starts(likelihood, best)
     maxima, owners = [best], [owner]
     leaders, active = best.take(owner), owner
     for attempt in range(3):
@@ -234,7 +234,7 @@ def _explore(
         points = likelihood.feasible(points.reshape(-1, likelihood.size)).clip(*likelihood.bounds)
         height = np.where(np.isnan(leaders.terms.total), -np.inf, leaders.terms.total)
         needed = height[start_owners] - np.tile(slack, len(active))
-        if not (possible := likelihood.ceiling(points, weights[start_owners]) > needed).any():
+        if not (possible := likelihood.upper_bound(points, weights[start_owners]) > needed).any():
             break
         points, start_owners = points[possible], start_owners[possible]
         terms = objective(points, start_owners, 0)
@@ -258,7 +258,7 @@ def _explore(
     return _distinct(maxima, np.concatenate(owners), 0.3 if likelihood.n_rules > 1 else 0.02)
 
 
-def _doubtful(likelihood: Likelihood, best: Optimum) -> bool:
+def _needs_more_starts(likelihood: Likelihood, best: Optimum) -> bool:
     """Return whether the studies are few, or the first maximum is irregular enough to have
     rivals.
     """
@@ -268,7 +268,7 @@ def _doubtful(likelihood: Likelihood, best: Optimum) -> bool:
         or (best.gain > (_NEAR if likelihood.n_rules > 1 else _ROUGH)).any()
     ):
         return True
-    return likelihood.suspect(best.x, best.terms.hessian)
+    return likelihood.may_have_rivals(best.x, best.terms.hessian)
 
 
 def _distinct(maxima: list[Optimum], owner: Array, margin: float) -> tuple[Optimum, Array]:
@@ -324,22 +324,22 @@ def refine(
         budget, goal = np.where(agreed, 400, 15), np.where(agreed, tolerance, _ROUGH)
         if likelihood.is_slow and rule >= _FIRST_COSTLY_RULE:
             budget, goal = np.where(agreed, 40, 4), np.where(agreed, tolerance, _NEAR)
-        if likelihood.is_rough:
+        if likelihood.is_coarse_copy:
             budget, goal = np.full(len(rows), 6), np.full(len(rows), _GUIDING)
         budget = np.minimum(maxiter - current.iterations, budget)
         result = maximize(
-            at_rule, current.x, likelihood.bounds, goal, budget, terms, _blur(likelihood)
+            at_rule, current.x, likelihood.bounds, goal, budget, terms, _mismatch(likelihood)
         )
         result.iterations += current.iterations
         stayed = (np.abs(result.x - current.x).max(1) < _STAYED) | (rule == last)
         best.put(rows, result)
-        left = _GUIDED if likelihood.is_rough else _CONVERGED
+        left = _GUIDED if likelihood.is_coarse_copy else _CONVERGED
         verified[rows] = agreed & stayed & (result.gain < left)
         going = ~verified[rows] & (result.iterations < maxiter)
         if rule >= _FIRST_COSTLY_RULE:
             going &= ~likelihood.diverged(result.x)
         if len(owner) > 1:
-            going &= ~_outrun(best, owner, verified, rows, agreed)
+            going &= ~_abandoned(best, owner, verified, rows, agreed)
         rows = rows[going]
         if not len(rows):
             break
@@ -383,7 +383,7 @@ def _step_up(
     return terms, error
 
 
-def _outrun(best: Optimum, owner: Array, verified: Array, rows: Array, spent: Array) -> Array:
+def _abandoned(best: Optimum, owner: Array, verified: Array, rows: Array, spent: Array) -> Array:
     """Return whether to give up each of the rivals in ``rows``.
 
     A rival is given up if it has met a higher one, whereupon its height in ``best`` becomes minus

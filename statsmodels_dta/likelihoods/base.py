@@ -118,11 +118,11 @@ class Likelihood:
     #: Whether a fit takes long enough that refits should be few, and report progress often.
     is_slow = False
     #: Whether it is a ``rough`` copy, whose maxima need only be near.
-    is_rough = False
+    is_coarse_copy = False
     #: Whether ``values`` takes None for a rule: a sketch, much cheaper than the coarsest.
-    has_sketch = False
+    has_surrogate = False
     #: Rules -1, -2, ... down to minus this round off the likelihood's kinks, each more widely.
-    n_blunted = 0
+    n_smoothed = 0
     #: Tells apart likelihoods whose parameters have the same names but other meanings.
     signature: tuple[object, ...] = ()
     #: The reported variance parameters, which follow the coefficients.
@@ -210,13 +210,13 @@ class Likelihood:
         """Override this if the totals are much cheaper without their derivatives."""
         return self._evaluate(x, np.ones((len(x), self.n_studies)), rule)[0].sum(1)
 
-    def _sketch(self, x: Array) -> Array:
+    def _surrogate(self, x: Array) -> Array:
         raise NotImplementedError
 
     def values(self, x: Array, rule: int | None = 0) -> Array:
         """The whole log-likelihood at each row of ``x``; minus infinity outside its support."""
         step = max(1, _PAIRS // len(self.observed))
-        value = self._sketch if rule is None else partial(self._values, rule=rule)
+        value = self._surrogate if rule is None else partial(self._values, rule=rule)
         with np.errstate(all="ignore"):
             parts = [value(x[i : i + step]) for i in range(0, len(x), step)]
         found = np.concatenate([np.empty(0), *parts])
@@ -285,10 +285,10 @@ class Likelihood:
                 break
         return terms.take(0)
 
-    def rough(self) -> "Likelihood":
+    def coarse_copy(self) -> "Likelihood":
         """The same on its two coarsest rules, which are believed. It guides a slow one's work."""
         rough = copy(self)
-        rough.n_rules, rough.agreement, rough.is_rough = min(self.n_rules, 2), np.inf, True
+        rough.n_rules, rough.agreement, rough.is_coarse_copy = min(self.n_rules, 2), np.inf, True
         return rough
 
     def start(self) -> Array:
@@ -302,11 +302,11 @@ class Likelihood:
         """
         return np.empty((len(x), 0, self.size)), np.empty(0)
 
-    def ceiling(self, x: Array, weights: Array) -> Array:
+    def upper_bound(self, x: Array, weights: Array) -> Array:
         """A bound on the log-likelihood at each row of ``x``, if one is much cheaper than it."""
         return np.full(len(x), np.inf)
 
-    def suspect(self, x: Array, hessian: Array) -> bool:
+    def may_have_rivals(self, x: Array, hessian: Array) -> bool:
         """Whether a maximum lies within two standard errors of a boundary."""
         n_tau = sum(parameter.kind in ("tau", "icc") for parameter in self.extra)
         spread = slice(self.n_coef, self.n_coef + n_tau)

@@ -52,7 +52,7 @@ class RandomEffectsLikelihood(Likelihood):
         self.covariances = covariances
         self._declare(covariances.parameters, [True] * len(covariances.parameters), limit)
 
-    def _landmarks(self) -> tuple[Array, Array]:
+    def _restart_values(self) -> tuple[Array, Array]:
         """The fixed-effect coefficients, and a generous tau for each margin."""
         raise NotImplementedError
 
@@ -60,7 +60,7 @@ class RandomEffectsLikelihood(Likelihood):
         """Other basins: no heterogeneity, much of it, and strong correlations of each sign."""
         if not self.extra:
             return super().restarts(x, thorough)
-        (pooled, spread), near, far = self._landmarks(), [], []
+        (pooled, spread), near, far = self._restart_values(), [], []
         for between, positions in self.covariances.parts:
             own = self.n_coef + positions
             owner = [between.order[row] for row, _ in between.entries]

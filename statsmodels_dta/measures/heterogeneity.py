@@ -161,7 +161,7 @@ def random_effects(fit: Estimates) -> pd.DataFrame:
     estimates, limits = {}, {}
     for margin in problem.margins:
         with np.errstate(invalid="ignore"):
-            values = fit.own_values(margin, 0.05)
+            values = fit.shrunken_values(margin, 0.05)
             values = (
                 problem.link_at(list(fit.params), margin).inverse(values)
                 if problem.link

@@ -70,7 +70,7 @@ class Moments(NamedTuple):
 
     log_integral: Array
     mean: Array
-    bend: Array
+    hessian: Array
 
 
 def posterior_mode(integrand: ConcaveIntegrand, factor: Array, tolerance: float = 1e-3) -> Array:

@@ -29,7 +29,7 @@ Derivatives: TypeAlias = tuple[Array, Array, Array]
 def in_parameters(moments: Moments, slopes: Array) -> Derivatives:
     """Each integral's logarithm, score and Hessian; see ``adaptive.input_slopes``."""
     score = (moments.mean[:, None] @ slopes)[:, 0]
-    return moments.log_integral, score, slopes.swapaxes(1, 2) @ moments.bend @ slopes
+    return moments.log_integral, score, slopes.swapaxes(1, 2) @ moments.hessian @ slopes
 
 
 def integrate_loadings(
@@ -57,7 +57,7 @@ def integrate_loadings(
     value, score, hessian = in_parameters(moments, slopes)
     mean, bend = (
         moments.mean[:, :: dimension + 1],
-        moments.bend[:, :: dimension + 1, :: dimension + 1],
+        moments.hessian[:, :: dimension + 1, :: dimension + 1],
     )
     square = bend + mean[:, :, None] * mean[:, None]  # E[g g' + h]: integral, margin, margin
     for rest in np.moveaxis(turned[:, :, dimension:], 2, 0):

@@ -82,13 +82,13 @@ def maximize(
     tolerance: float | Array,
     maxiter: int | Array,
     terms: Terms | None = None,
-    blur: float = 0.0,
+    mismatch: float = 0.0,
 ) -> Optimum:
     """Maximise from each row of ``start``, within box bounds.
 
     ``tolerance`` (on the gain) and ``maxiter`` may differ by row. ``terms`` is the objective at
     ``start``, if the caller has it already. An objective from quadrature may disagree with
-    its own gradient; by up to ``blur``, the gradient is believed.
+    its own gradient; by up to ``mismatch``, the gradient is believed.
     """
     lower, upper = bounds
     x = np.minimum(np.maximum(start, lower), upper)
@@ -133,9 +133,9 @@ def maximize(
         trial = objective(moved, rows)
         with np.errstate(invalid="ignore"):
             rise = np.where(trial.finite(), trial.total - own.terms.total, -np.inf)
-            if blur:
+            if mismatch:
                 sloped = (step * (gradient + trial.gradient)).sum(1) / 2
-                rise = np.where(np.abs(rise - sloped) < blur, sloped, rise)
+                rise = np.where(np.abs(rise - sloped) < mismatch, sloped, rise)
         faint = np.abs(promised) < _NOISE
         accept = rise > -_NOISE * faint
         good = accept & (faint | (rise >= 0.2 * promised))

@@ -177,15 +177,15 @@ CASES = {
         reviews=300,
     ),
 }
-#: Those that have a sketch, with enough studies for it to be tried.
-SKETCHED = {
+#: Those that have a surrogate likelihood, with enough studies for it to be tried.
+WITH_SURROGATE = {
     f"{name}, 15 studies": case._replace(
         simulate=partial(case.simulate, count=15), reviews=50 if case.simulate is threshold else 100
     )
     for name, case in CASES.items()
     if case.simulate in (hybrid, multilevel, threshold, copula_of_probabilities, latent)
 }
-CASES |= SKETCHED
+CASES |= WITH_SURROGATE
 
 
 class _Ordinary(pd.Series):
@@ -244,6 +244,6 @@ if __name__ == "__main__":
         {
             "quick": lambda *given: table(*given, names[:7]),
             "slow": lambda *given: table(*given, names[7:10]),
-            "sketched": lambda *given: table(*given, SKETCHED),
+            "surrogate": lambda *given: table(*given, WITH_SURROGATE),
         },
     )

@@ -148,7 +148,7 @@ def test_prevalences_and_a_references_accuracy_are_read_by_name():
     by_name = results.accuracy(new, pd.Series({"new": 0.1, "old": 0.4}))
     close(by_name, results.accuracy(new, [0.4, 0.1]))
     reference = pd.Series({"specificity": 0.97, "sensitivity": 0.9})
-    assert dta.LatentClassGLMM(latent_review(), reference=reference)._known == (0.9, 0.97)
+    assert dta.LatentClassGLMM(latent_review(), reference=reference)._known_reference == (0.9, 0.97)
 
 
 def constant(count=24):

@@ -82,7 +82,7 @@ def posterior(model: Model, options: BayesOptions) -> Posterior:
     if result.converged:
         return result
     message = Message(
-        f"The posterior did not converge, since {', and '.join(result.found.failures)}; do not "
+        f"The posterior did not converge, since {', and '.join(result.sampled.failures)}; do not "
         "report it. ",
         Remedy("Raise ", Option("draws"), ", give narrower priors, or fit a simpler model."),
     )

@@ -219,7 +219,7 @@ class _Builder:
         limits = (
             self.given.get(_RANGE_OF.get(block, ""), unit.proportions) if problem.link else None
         )
-        shared = [i for i in problem.columns[block] if self._own(i, block) is None]
+        shared = [i for i in problem.columns[block] if self._separate_prior(i, block) is None]
         if isinstance(limits, tuple) and problem.link:
             on_link = problem.link.function(np.array(limits))
             centre, sd = on_link.mean(), np.ptp(on_link) / (2 * Z95)
@@ -268,7 +268,7 @@ class _Builder:
         numbers = usual.centre, usual.sd, empirical.UNUSUAL_SD
         self.statements.append(Statement(positions, "mixture", numbers, block=block))
 
-    def _own(self, i: int, block: str) -> Belief | None:
+    def _separate_prior(self, i: int, block: str) -> Belief | None:
         """Return the separate prior of coefficient ``i``, or None if it shares its block's
         prior.
         """
@@ -309,7 +309,7 @@ class _Builder:
         for i, parameter in enumerate(problem.parameters[: problem.n_coef]):
             if parameter.margins[0] in learned:
                 continue
-            if (belief := self._own(i, parameter.margins[0])) is None:
+            if (belief := self._separate_prior(i, parameter.margins[0])) is None:
                 normal.append(i)
             elif (moments := self._as_normal(i, belief)) is not None:
                 (mean[i], separate_sd[i]), factor[i] = moments, 0.0

@@ -89,7 +89,7 @@ class Posterior(Estimates):
     """
 
     #: The draws, with the sampler's diagnostics.
-    found: Sample
+    sampled: Sample
     #: The priors and settings with which they were made.
     options: BayesOptions
 
@@ -110,7 +110,7 @@ class Posterior(Estimates):
     @property
     def draws(self) -> Array:
         """The equally weighted draws, by draw and parameter."""
-        return self.found.draws
+        return self.sampled.draws
 
     @cached_property
     def prior(self) -> Prior:
@@ -127,9 +127,9 @@ class Posterior(Estimates):
     @cached_property
     def under_narrower_priors(self) -> "Posterior":
         """An approximate posterior under priors half as wide, from reweighting these draws."""
-        weights = importance.normalised(self.found.narrower)
+        weights = importance.normalised(self.sampled.narrower)
         chosen = importance.resampled(weights, len(weights), np.random.default_rng(0))
-        return replace(self, found=self.found._replace(draws=self.draws[chosen]))
+        return replace(self, sampled=self.sampled._replace(draws=self.draws[chosen]))
 
     @property
     def conflicts(self) -> list[str]:
@@ -224,7 +224,7 @@ class Posterior(Estimates):
         first, second = (np.ravel(values) for values in pair(params, shifts))
         return regions.boundary(first, second, alpha)
 
-    def own_values(self, margin: str, alpha: float) -> Array:
+    def shrunken_values(self, margin: str, alpha: float) -> Array:
         """Return the median and two limits of each row's true value on the link scale.
 
         At each of the first few draws, a row's effect is taken to be normal about its predicted

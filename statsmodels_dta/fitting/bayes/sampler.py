@@ -26,7 +26,7 @@ from ...numerics.optimize import Terms, maximize
 from ...numerics.tiny_matrices import lower_factor
 from ...numerics.transport import Transport
 from ...system.progress import Stage
-from .gap import Gap
+from .correction import Correction
 from .normal_scores import Prior
 
 #: A proposal is good enough if this share of its own draws is effective.
@@ -59,7 +59,7 @@ _CHECKS, _SLOW_CHECKS = 96, 200
 #: since the calibration uses the next rule after the one that passes.
 _SCREENING_DRAWS = 48
 #: With fewer studies the posterior is too wide for a surrogate, and quick enough without one.
-_FEWEST_TO_SKETCH = 8
+_FEWEST_FOR_SURROGATE = 8
 #: A model with more scores than this is large. It gets a simpler proposal, and half as many
 #: effective draws.
 _MANY_SCORES = 16
@@ -201,7 +201,7 @@ class _Sampler:
         self.evaluations = 0
         #: The rule that weights the draws. None is the surrogate, plus any ``correction``.
         self.rule: int | None = None if uses_surrogate else 0
-        self.gap: Gap | None = None
+        self.correction: Correction | None = None
 
     def show(self, percent: float) -> None:
         """Move the progress bar on to ``percent``, but never back."""
@@ -255,7 +255,7 @@ class _Sampler:
         heights = self._loglike(starts, 0) - (starts * starts).sum(1) / 2
         start = starts[np.argmax(heights)] if np.isinf(heights[0]) else starts[0]
         limit = np.full(size, np.inf)
-        mode = maximize(self._terms, start[None], (-limit, limit), 1e-2, 100, blur=2e-3)
+        mode = maximize(self._terms, start[None], (-limit, limit), 1e-2, 100, mismatch=2e-3)
         if not mode.terms.finite()[0]:
             raise DataError("These priors leave the studies' results no chance. Widen them.")
         curvature, axes = np.linalg.eigh(-mode.terms.hessian[0])
@@ -279,8 +279,8 @@ class _Sampler:
         """
         u, proposed = self._proposed(proposal, count)
         loglike = self._loglike(u, self.rule, goal)
-        if self.gap is not None:
-            loglike += self.gap.at(u)
+        if self.correction is not None:
+            loglike += self.correction.at(u)
         return _Batch(proposal, u, loglike, proposed)
 
     def adapt(self) -> _History:
@@ -322,7 +322,7 @@ class _Sampler:
             rule, coarse = rule + 1, fine
         return rule, error
 
-    def _gap_to(self, rule: int, proposal: Transport) -> Gap | None:
+    def _calibrated(self, rule: int, proposal: Transport) -> Correction | None:
         """Return the surrogate's correction towards ``rule``, or None if it is not accurate enough.
 
         The calibration points are fresh draws from ``proposal``. Each has the mean of its weights
@@ -339,7 +339,7 @@ class _Sampler:
             differences = fine.loglike[used] - surrogate.loglike[used]
             if used.sum() < len(u) / 2 or not np.isfinite(differences).all():
                 return None
-            correction = Gap.fitted(u[used], differences, weights[used])
+            correction = Correction.fitted(u[used], differences, weights[used])
         return correction if correction.error <= QUADRATURE else None
 
     def choose_rule(self, batch: _Batch, proposal: Transport) -> float:
@@ -352,9 +352,9 @@ class _Sampler:
             return 0.0
         if self.rule is None:
             rule, error = self._confirmed_rule(batch, _SCREENING_DRAWS)
-            self.gap = self._gap_to(rule + 1, proposal) if error <= QUADRATURE else None
-            if self.gap is not None:
-                return self.gap.error
+            self.correction = self._calibrated(rule + 1, proposal) if error <= QUADRATURE else None
+            if self.correction is not None:
+                return self.correction.error
             self.rule = rule
         self.rule, error = self._confirmed_rule(
             batch, _SLOW_CHECKS if self.likelihood.is_slow else _CHECKS
@@ -441,7 +441,7 @@ def sample(prior: Prior, count: int, seed: Seed, stage: Stage) -> Sample:
     wanted = max(
         count / 2 if likelihood.is_slow or prior.size > _MANY_SCORES else count, 2 * FEWEST
     )
-    if likelihood.has_sketch and likelihood.n_studies >= _FEWEST_TO_SKETCH:
+    if likelihood.has_surrogate and likelihood.n_studies >= _FEWEST_FOR_SURROGATE:
         result = _run(_Sampler(prior, wanted, seed, stage, uses_surrogate=True), count)
         # Poor weights may be the surrogate's doing. A failed quadrature never is.
         if not (result.has_too_few or result.has_heavy_weights):

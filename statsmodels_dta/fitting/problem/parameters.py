@@ -222,7 +222,7 @@ class Parameters:
                     labels[labels == replaced] = kept
         return labels
 
-    def spare(self, block: str, rows: Mask = True) -> int:
+    def residual_df(self, block: str, rows: Mask = True) -> int:
         """Return a block's residual degrees of freedom: its studies less its free coefficients.
 
         Only the studies among ``rows`` are counted. A coefficient that is estimated within studies
@@ -240,7 +240,7 @@ class Parameters:
     @cached_property
     def block_df(self) -> Array:
         """The residual degrees of freedom of each block, which are at least 1."""
-        df = np.maximum([self.spare(block) for block in self.blocks], 1)
+        df = np.maximum([self.residual_df(block) for block in self.blocks], 1)
         return np.full_like(df, df.min()) if self.pools_df else df
 
     @cached_property

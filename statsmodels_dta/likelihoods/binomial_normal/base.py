@@ -55,7 +55,7 @@ class BinomialLikelihood(RandomEffectsLikelihood):
     def start(self) -> Array:
         return self._start
 
-    def _landmarks(self) -> tuple[Array, Array]:
+    def _restart_values(self) -> tuple[Array, Array]:
         y, n, observed, precision = self.rows
         pooled = weighted_regression(self.design, observed, precision)
         _, first, second = self.link.binomial(self.design @ pooled, y, n)
@@ -64,7 +64,7 @@ class BinomialLikelihood(RandomEffectsLikelihood):
         spread = 0.3 + 1.2 * np.sqrt((residual**2).sum(0) / self.observed.sum(0))
         return pooled, spread
 
-    def ceiling(self, x: Array, weights: Array) -> Array:
+    def upper_bound(self, x: Array, weights: Array) -> Array:
         """A margin without random effects is binomial, and no other can beat its own counts."""
         y, n = self.rows[:2]
         rank = self.covariances.parts[0][0].rank

@@ -154,8 +154,8 @@ class RutterGatsonis(Likelihood):
             slack.append(np.inf)
         return np.stack(points, 1), np.array(slack)
 
-    def suspect(self, x: Array, hessian: Array) -> bool:
-        return super().suspect(x, hessian) or bool((np.abs(x[:, self.shape]) > 2).any())
+    def may_have_rivals(self, x: Array, hessian: Array) -> bool:
+        return super().may_have_rivals(x, hessian) or bool((np.abs(x[:, self.shape]) > 2).any())
 
     def _is_flat(self, x: Array) -> bool:
         """Whether, with no heterogeneity, other shapes give the same predictors."""

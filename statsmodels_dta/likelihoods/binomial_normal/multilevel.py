@@ -106,7 +106,7 @@ def _joint_mode(
 class Multilevel(BinomialLikelihood):
     """``shared`` and ``own`` number each row's ``covariances``: its study's, and its table's."""
 
-    has_sketch = True
+    has_surrogate = True
 
     def __init__(
         self,
@@ -178,7 +178,7 @@ class Multilevel(BinomialLikelihood):
     def _values(self, x: Array, rule: int) -> Array:
         return self._totals(x, *_NESTED[self.dimension][rule], RULES[self.dimension][rule])
 
-    def _sketch(self, x: Array) -> Array:
+    def _surrogate(self, x: Array) -> Array:
         """Laplace's approximation."""
         return self._totals(x, 1, 1, 1)
 

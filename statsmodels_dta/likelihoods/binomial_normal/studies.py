@@ -65,7 +65,7 @@ class BinomialNormal(BinomialLikelihood):
         self.counts = Counts(*map(gather, self.rows))
         self.study_design = gather(self.design)
         self.blocks = self._blocks()
-        self.has_sketch = len(margins) == 3 and bool(self.between.pairs)
+        self.has_surrogate = len(margins) == 3 and bool(self.between.pairs)
 
     def _blocks(self) -> list[_Block]:
         count, dimension, rows, _ = self.study_design.shape
@@ -118,7 +118,7 @@ class BinomialNormal(BinomialLikelihood):
             total += found.reshape(len(x), -1).sum(1)
         return total
 
-    def _sketch(self, x: Array) -> Array:
+    def _surrogate(self, x: Array) -> Array:
         """Laplace's approximation."""
         return self._values(x, 0, nodes=1)
 

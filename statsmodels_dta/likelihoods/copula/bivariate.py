@@ -34,14 +34,14 @@ class BivariateCopula(JoinedMargins):
         if kind == "continuous":
             self.bounds[0][-1] = max(copula.limits[0], copula.bounded_from)
         if kind == "discrete":
-            self.n_blunted = len(copula.blunted)
+            self.n_smoothed = len(copula.smoothed)
         if kind == "mixed":
-            self.n_rules, self.has_sketch = len(of_probabilities.RULES), True
+            self.n_rules, self.has_surrogate = len(of_probabilities.RULES), True
 
-    def _sketch(self, x: Array) -> Array:
+    def _surrogate(self, x: Array) -> Array:
         def rough(local: Array, study: Array) -> Array:
             y, n = self.y[study], self.n[study]
-            log_ratio = of_probabilities.sketched(self.copula, local, y, n, self.flips)
+            log_ratio = of_probabilities.surrogate_log_ratio(self.copula, local, y, n, self.flips)
             return self._margin_values(local, study)[0] + log_ratio
 
         return self._in_chunks(x, rough)
@@ -78,7 +78,7 @@ class BivariateCopula(JoinedMargins):
         if self.kind == "continuous":
             density = of_counts.continuous(self.copula, first, second, theta[both], self.flips)
             return jet.replaced(log_product, both, log_product[both] + density)
-        copula = self.copula.blunted[-1 - rule] if rule < 0 else self.copula
+        copula = self.copula.smoothed[-1 - rule] if rule < 0 else self.copula
         log_mass = of_counts.discrete(
             copula, first, second, theta[both], self.flips, log_product[both]
         )
@@ -101,7 +101,7 @@ class BivariateCopula(JoinedMargins):
         for working in (-2.5, -0.6, 1.0, 2.5):
             afar.append(np.concatenate([coef, 1.1 * s, [working]]))
             slack.append(12.0 if abs(working) < 2 else 30.0)
-        if self.n_blunted and (x[:, -1] < -0.2).any():
+        if self.n_smoothed and (x[:, -1] < -0.2).any():
             # Each study that meets the edge of the support makes a ridge, and wider margins keep a
             # start inside it.
             for working, wider in product((-1.2, -2.2, -3.5), ((0.25, 0), (0, 0.25), (0.25, 0.25))):
@@ -112,8 +112,8 @@ class BivariateCopula(JoinedMargins):
         near, near_slack = super().restarts(x, thorough)
         return np.hstack([near, np.tile(afar, (len(x), 1, 1))]), np.append(near_slack, slack)
 
-    def suspect(self, x: Array, hessian: Array) -> bool:
-        return super().suspect(x, hessian) or bool((np.abs(x[:, -1]) > 1.2).any())
+    def may_have_rivals(self, x: Array, hessian: Array) -> bool:
+        return super().may_have_rivals(x, hessian) or bool((np.abs(x[:, -1]) > 1.2).any())
 
     def settle(self, x: Array, hessian: Array) -> Array:
         x = super().settle(x, hessian)

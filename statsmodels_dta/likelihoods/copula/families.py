@@ -48,7 +48,7 @@ class Copula:
     #: The working value below which the density is unbounded, if there is one.
     bounded_from = -np.inf
     #: Versions with ever rounder kinks, through which a search can approach a maximum on one.
-    blunted: tuple["Copula", ...] = ()
+    smoothed: tuple["Copula", ...] = ()
 
     def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
         raise NotImplementedError
@@ -143,10 +143,10 @@ class Clayton(Copula):
     limits = (-7.6, 7.6)
     bounded_from = float(np.log1p(-0.499))
 
-    def __init__(self, edge: float = 1e-4, blunted: tuple[Copula, ...] = ()) -> None:
+    def __init__(self, edge: float = 1e-4, smoothed: tuple[Copula, ...] = ()) -> None:
         # As theta nears -1, the edge of the support becomes a kink, on which a maximum often lies
         # and Newton's method cannot settle. The distribution function is rounded within ``edge``.
-        self.edge, self.blunted = edge, blunted
+        self.edge, self.smoothed = edge, smoothed
 
     @staticmethod
     def _parts(u: Unit, v: Unit, theta: Value) -> tuple[Value, Value, Value]:
@@ -235,7 +235,7 @@ class Frank(Copula):
         return jet.where(strong, v, share * log1p_ratio(-weak * share))
 
 
-_CLAYTON = Clayton(blunted=tuple(map(Clayton, (4e-4, 2e-3, 1e-2, 4e-2))))
+_CLAYTON = Clayton(smoothed=tuple(map(Clayton, (4e-4, 2e-3, 1e-2, 4e-2))))
 
 #: Independence needs no formulas: it is the absence of a copula.
 COPULAS: dict[str, Copula | None] = {

@@ -25,7 +25,7 @@ from .quantiles import GRID, REACH, logit_quantiles
 RULES = (18, 26, 38, 56, 84, 128, 192)
 
 #: A sketch's nodes are at the hyperbolic sines of these, which reach into a long tail.
-_SKETCH = np.linspace(-3.0, 3.0, 13)
+_SINH_GRID = np.linspace(-3.0, 3.0, 13)
 
 #: To place nodes, ``s`` is taken to be at least this. Narrower beta distributions are slow.
 _NARROWEST = 1e-3
@@ -235,7 +235,7 @@ def mixed(
     return Jet(total - log_mass.reshape(count, 2).sum(1), grad, hess)
 
 
-def own_posteriors(eta: Array, s: Array, y: Array, n: Array) -> tuple[Array, Array]:
+def separate_posteriors(eta: Array, s: Array, y: Array, n: Array) -> tuple[Array, Array]:
     """Return a rough rule for each latent probability, given its own count alone.
 
     The nodes, on a new last axis, are values of the beta distribution function. The second array
@@ -244,19 +244,23 @@ def own_posteriors(eta: Array, s: Array, y: Array, n: Array) -> tuple[Array, Arr
     s = np.maximum(s, _NARROWEST)
     a, b = special.expit(eta) / s**2, special.expit(-eta) / s**2
     right, wrong = (a + y)[..., None], (b + n - y)[..., None]
-    logit = np.log(right / wrong) + np.sqrt(1 / right + 1 / wrong) * np.sinh(_SKETCH)
-    log_weight = LOGIT.loglike(logit, right, right + wrong) + np.log(np.cosh(_SKETCH))
+    logit = np.log(right / wrong) + np.sqrt(1 / right + 1 / wrong) * np.sinh(_SINH_GRID)
+    log_weight = LOGIT.loglike(logit, right, right + wrong) + np.log(np.cosh(_SINH_GRID))
     below = special.betainc(a[..., None], b[..., None], special.expit(logit))
     return np.clip(below, 1e-15, 1 - 1e-15), log_weight - log_sum(log_weight)[..., None]
 
 
-def sketched(copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool]) -> Array:
+def surrogate_log_ratio(
+    copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool]
+) -> Array:
     """Return roughly what ``mixed_values`` does.
 
     It is the log of the copula's mean density, when each margin's probability has the beta
     distribution that its own count would leave it.
     """
-    below, weight = own_posteriors(local[:, 0:4:2], local[:, 1:4:2], y, n)  # study, margin, node
+    below, weight = separate_posteriors(
+        local[:, 0:4:2], local[:, 1:4:2], y, n
+    )  # study, margin, node
     density = copula.log_density(
         Unit.of(below[:, 0, :, None]).flipped(flips[0]),
         Unit.of(below[:, 1, None, :]).flipped(flips[1]),

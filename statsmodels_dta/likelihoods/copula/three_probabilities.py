@@ -18,7 +18,7 @@ from ..._typing import Array
 from ...numerics import adaptive, jet, tiny_matrices
 from ...numerics.jet import Jet
 from ..base import log_choose
-from .of_probabilities import LatentMargins, own_posteriors
+from .of_probabilities import LatentMargins, separate_posteriors
 from .quantiles import REACH
 
 #: From coarse to fine: the nodes in each of the first two dimensions, and those in the last.
@@ -71,7 +71,7 @@ def _normal_approximation(latent: Latent) -> tuple[Array, Array]:
     The approximation is ``exp(slope z - precision z^2 / 2)``. It gives the score ``z`` the mean and
     the variance that the count alone would give it.
     """
-    below, log_weight = own_posteriors(latent.eta, latent.s, latent.y, latent.n)
+    below, log_weight = separate_posteriors(latent.eta, latent.s, latent.y, latent.n)
     scores, weight = special.ndtri(below), np.exp(log_weight)
     mean = (weight * scores).sum(-1)
     variance = (weight * (scores - mean[..., None]) ** 2).sum(-1)
@@ -88,7 +88,7 @@ def _placement(factor: Array, slope: Array, precision: Array) -> Array:
     return np.concatenate([mode[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
 
 
-def sketched(latent: Latent) -> Array:
+def surrogate_log_ratio(latent: Latent) -> Array:
     """Return roughly the log of the joint probability over the product of the margins."""
     slope, precision = _normal_approximation(latent)
     affine = _placement(latent.factor, slope, precision)
@@ -143,5 +143,5 @@ def log_probability(latent: Latent, inputs: Jet, rule: int) -> Jet:
         slopes = adaptive.input_slopes(affine, of_inputs, of_factor, np.array([0.0, 0.0, 1.0]))
         total[studies] += moments.log_integral
         grad[studies] = (moments.mean[:, None] @ slopes)[:, 0]
-        hess[studies] = slopes.swapaxes(1, 2) @ moments.bend @ slopes
+        hess[studies] = slopes.swapaxes(1, 2) @ moments.hessian @ slopes
     return jet.compose(total, grad, hess, inputs)

@@ -74,7 +74,7 @@ class TrivariateGauss(JoinedMargins):
         self.bounds[0][self.dependence], self.bounds[1][self.dependence] = -np.inf, np.inf
         self.n_rules = len(three_counts.RULES)
         if kind == "mixed":
-            self.n_rules, self.has_sketch = len(three_probabilities.RULES), True
+            self.n_rules, self.has_surrogate = len(three_probabilities.RULES), True
             self.agreement, self.has_slow_derivatives = _MIXED_AGREEMENT, True
 
     def _latent(self, local: Array, study: Array) -> three_probabilities.Latent:
@@ -98,9 +98,9 @@ class TrivariateGauss(JoinedMargins):
             return _log_mass(self._margin_values(local, study)[1], local[:, 6:].T, rule)
         return three_probabilities.log_probability_values(self._latent(local, study), rule)
 
-    def _sketch(self, x: Array) -> Array:
+    def _surrogate(self, x: Array) -> Array:
         def rough(local: Array, study: Array) -> Array:
-            log_ratio = three_probabilities.sketched(self._latent(local, study))
+            log_ratio = three_probabilities.surrogate_log_ratio(self._latent(local, study))
             return self._margin_values(local, study)[0] + log_ratio
 
         return self._in_chunks(x, rough)
@@ -125,9 +125,9 @@ class TrivariateGauss(JoinedMargins):
         points = np.hstack([near, np.tile(afar, (len(x), 1, 1))])
         return points, np.append(slack, np.full(len(afar), 30.0))
 
-    def suspect(self, x: Array, hessian: Array) -> bool:
+    def may_have_rivals(self, x: Array, hessian: Array) -> bool:
         is_strong = (np.abs(np.cos(x[:, self.dependence])) < _STRONG).any()
-        return super().suspect(x, hessian) or bool(is_strong)
+        return super().may_have_rivals(x, hessian) or bool(is_strong)
 
     def settle(self, x: Array, hessian: Array) -> Array:
         x = super().settle(x, hessian)

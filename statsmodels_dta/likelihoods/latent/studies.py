@@ -56,7 +56,7 @@ class LatentClass(RandomEffectsLikelihood):
     # Long flat tails make each further rule dear. The finer one, which is used, is well within it.
     agreement = 5e-5
     n_rules = len(_RULES)
-    has_slow_derivatives = is_slow = has_sketch = True
+    has_slow_derivatives = is_slow = has_surrogate = True
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class LatentClass(RandomEffectsLikelihood):
         super().__init__(BLOCKS[: len(exog)], exog, np.ones((len(counts), len(exog)), bool))
         # Floats, and always picked by `take`: sums are slow unless the last axis is contiguous.
         self.counts = np.ascontiguousarray(counts.T, float).reshape(2, 2, -1, 1)
-        self.known, self.link, self.copied = known, link, copied
+        self.known_reference, self.link, self.copied = known, link, copied
         self.pair = BetweenCovariance(BLOCKS[1:3], "unstructured")
         self._declare_covariances(
             Covariances(BetweenCovariance(BLOCKS[:1], "independent"), self.pair), LIMIT
@@ -98,8 +98,8 @@ class LatentClass(RandomEffectsLikelihood):
     def _chances(self, studies: Array, inputs: Sequence[Array] | Array) -> list[Chance]:
         """``studies`` has the shape that the reference's known accuracy should take."""
         chances = [Chance(*self.link.distribution(eta)) for eta in inputs]
-        if self.known is not None:
-            chances += [Chance(p[studies], 1 - p[studies]) for p in self.known.T]
+        if self.known_reference is not None:
+            chances += [Chance(p[studies], 1 - p[studies]) for p in self.known_reference.T]
         return chances
 
     def _table(self, studies: Array, inputs: Array) -> CellProbabilities:
@@ -175,7 +175,7 @@ class LatentClass(RandomEffectsLikelihood):
 
     def _is_swapped(self, eta: Array) -> Array:
         """Swapping the classes gives the same likelihood, so only one side is allowed."""
-        return (self.link.inverse(eta[:, 3:]).sum(1) <= 1) & (self.known is None)
+        return (self.link.inverse(eta[:, 3:]).sum(1) <= 1) & (self.known_reference is None)
 
     def _value(self, x: Array, studies: Array, size: int, last: int, is_moved: bool) -> Array:
         eta, factor, affine = self._placed(x, studies, is_moved)
@@ -192,7 +192,7 @@ class LatentClass(RandomEffectsLikelihood):
     def _values(self, x: Array, rule: int) -> Array:
         return self._totals(x, _RULES[rule], _RULES[rule], is_moved=True)
 
-    def _sketch(self, x: Array) -> Array:
+    def _surrogate(self, x: Array) -> Array:
         """The nodes stay about the mode, and most go to specificity, whose tail is longest."""
         return self._totals(x, 3, 8, is_moved=False)
 
@@ -230,7 +230,7 @@ class LatentClass(RandomEffectsLikelihood):
     def _from_reference(self, reference: Sequence[float]) -> Array:
         """Moment estimates from the counts, corrected for a reference of this accuracy."""
         sens, spec = np.broadcast_to(
-            reference if self.known is None else self.known, (self.n_studies, 2)
+            reference if self.known_reference is None else self.known_reference, (self.n_studies, 2)
         ).T
         positive, total = self.counts[:, 0, :, 0], self.counts[..., 0].sum(1)  # index result, study
         diseased = np.clip(
@@ -255,14 +255,17 @@ class LatentClass(RandomEffectsLikelihood):
     @cached_property
     def _starts(self) -> Array:
         return np.array(
-            [self._from_reference(pair) for pair in _REFERENCES[: 4 if self.known is None else 1]]
+            [
+                self._from_reference(pair)
+                for pair in _REFERENCES[: 4 if self.known_reference is None else 1]
+            ]
         )
 
     def start(self) -> Array:
         return self._starts[0]
 
-    def suspect(self, x: Array, hessian: Array) -> bool:
-        return self.known is None or super().suspect(x, hessian)
+    def may_have_rivals(self, x: Array, hessian: Array) -> bool:
+        return self.known_reference is None or super().may_have_rivals(x, hessian)
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
         """Each tau at zero; and if thorough, other references and strong correlations."""

@@ -151,7 +151,7 @@ class NormalNormal(RandomEffectsLikelihood):
     def start(self) -> Array:
         return self.between.start(self.design, self.y, self.precision, 0.2 * self.spread)
 
-    def _landmarks(self) -> tuple[Array, Array]:
+    def _restart_values(self) -> tuple[Array, Array]:
         return weighted_regression(self.design, self.y, self.precision), 1.2 * self.spread
 
     def _in_units(self, values: Sequence[Value], power: int) -> list[Value]:

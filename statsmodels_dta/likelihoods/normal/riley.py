@@ -63,7 +63,7 @@ class Riley(NormalNormal):
         )
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        pooled, _ = self._landmarks()
+        pooled, _ = self._restart_values()
         points = []
         for angle, size in product((-1.5, 1.5), (0.05, 1.0)) if thorough else [(0.0, 0.05)]:
             point = x.copy()

@@ -63,7 +63,7 @@ def log_orderings(series: Series) -> Array:
     return special.gammaln(total + 1) - cells - special.gammaln(series.top + 1)
 
 
-def rough_scale(series: Series, direction: int) -> float:
+def approximate_scale(series: Series, direction: int) -> float:
     """From how ``z`` rises with the threshold: within studies, as far as they show it."""
     weight = series.precision / (1 + 0.3 * series.precision) + 1e-12
     columns = np.column_stack([direction * series.position, series.observed])

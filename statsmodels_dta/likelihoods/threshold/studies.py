@@ -20,7 +20,7 @@ from ...numerics.quadrature import normal_grid
 from ..between import BetweenCovariance
 from ..binomial_normal.base import LIMIT, RULES
 from ..random_effects import Covariances, RandomEffectsLikelihood
-from .axis import Axis, log_orderings, rough_scale, series_of
+from .axis import Axis, approximate_scale, log_orderings, series_of
 from .cells import Cells, Series
 
 BLOCKS = ("diseased", "healthy", "log_scale_diseased", "log_scale_healthy", "power")
@@ -29,7 +29,7 @@ POWER_LIMIT = 4.0
 #: Nodes a dimension for the scales and for the locations, from coarse to fine.
 _NESTED = ((4, 3), (6, 5), (9, 7), (12, 10), (16, 13), (22, 17), (30, 23))
 #: The search for the scales' mode ends after a step that gains less: for a rule, and for a sketch.
-_PLACED, _SKETCHED = 1e-2, 0.5
+_RULE_GAIN, _SURROGATE_GAIN = 1e-2, 0.5
 #: Inner integrals at once, which bounds the memory used.
 _CHUNK = 4000
 #: The entries of the triangle that moves the locations, given the scales.
@@ -47,7 +47,7 @@ def _bounded(information: Array) -> Array:
 class LocationScale(RandomEffectsLikelihood):
     """``negative`` and ``total`` are by row, for the diseased and then the healthy."""
 
-    has_sketch = True
+    has_surrogate = True
 
     def __init__(
         self,
@@ -90,7 +90,9 @@ class LocationScale(RandomEffectsLikelihood):
         self.basis[:size, 4 - size :] = self.covariances.bases(self.n_coef)[0][self.between.rank]
 
     def _standardise(self, exog: Sequence[Array]) -> None:
-        self.scales = np.array([rough_scale(part, self.axis.direction) for part in self.series])
+        self.scales = np.array(
+            [approximate_scale(part, self.axis.direction) for part in self.series]
+        )
         self.unit = self.axis.direction * np.sqrt(self.scales.prod())
         constants = [np.linalg.lstsq(x, np.ones(len(x)), rcond=None)[0] for x in exog[:2]]
         centred = all(np.allclose(x @ c, 1) for x, c in zip(exog, constants, strict=False))
@@ -178,7 +180,7 @@ class LocationScale(RandomEffectsLikelihood):
         )
 
     def _at_scales(
-        self, x: Array, studies: Array, outer: int, tolerance: float = _PLACED
+        self, x: Array, studies: Array, outer: int, tolerance: float = _RULE_GAIN
     ) -> tuple[Cells, Array, Array]:
         """An integral at each node of the scales, its triangle, and the scales' ``[mode, C]``."""
         series = [part.take(studies) for part in self.series]
@@ -206,11 +208,11 @@ class LocationScale(RandomEffectsLikelihood):
         return _NESTED[rule] if self.random_scales else (1, RULES[2][rule])
 
     def _values(self, x: Array, rule: int) -> Array:
-        return self._totals(x, *self._sizes(rule), _PLACED)
+        return self._totals(x, *self._sizes(rule), _RULE_GAIN)
 
-    def _sketch(self, x: Array) -> Array:
+    def _surrogate(self, x: Array) -> Array:
         """Laplace's approximation for the locations."""
-        return self._totals(x, 3 if self.random_scales else 1, 1, _SKETCHED)
+        return self._totals(x, 3 if self.random_scales else 1, 1, _SURROGATE_GAIN)
 
     def _totals(self, x: Array, outer: int, inner: int, tolerance: float) -> Array:
         value = partial(self._value, outer=outer, inner=inner, tolerance=tolerance)
@@ -261,7 +263,7 @@ class LocationScale(RandomEffectsLikelihood):
     def start(self) -> Array:
         return self._start
 
-    def _landmarks(self) -> tuple[Array, Array]:
+    def _restart_values(self) -> tuple[Array, Array]:
         spread = np.sqrt(np.diag(self.between.matrix(self._start[self.n_coef :])))
         return self._start[: self.n_coef], 0.3 + 1.2 * spread
 
@@ -270,7 +272,8 @@ class LocationScale(RandomEffectsLikelihood):
         if not self.random_scales:
             return super().restarts(x, thorough)
         far = np.append(
-            self._start[: self.n_coef], self.between.from_matrix(np.diag(self._landmarks()[1] ** 2))
+            self._start[: self.n_coef],
+            self.between.from_matrix(np.diag(self._restart_values()[1] ** 2)),
         )
         return np.tile(far, (len(x), int(thorough), 1)), np.full(int(thorough), np.inf)
 

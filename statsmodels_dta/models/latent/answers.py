@@ -23,7 +23,7 @@ class ReferenceAnswers(Answers):
     """The methods by which ``LatentClassGLMM`` reports on its reference standard."""
 
     #: The reference's known sensitivity and specificity, or None if they are estimated.
-    _known: KnownAccuracy | None
+    _known_reference: KnownAccuracy | None
 
     def _with_reference(self, reference: KnownAccuracy | None, copied: float) -> Model:
         """Return the same model, with another reference and another share of copied results.
@@ -36,7 +36,7 @@ class ReferenceAnswers(Answers):
         self, fit: Estimates, alpha: float, method: Literal["profile", "wald"]
     ) -> pd.DataFrame:
         """Return the reference's sensitivity and specificity, with intervals by ``method``."""
-        return reference_accuracy(fit, self._known, alpha, method)
+        return reference_accuracy(fit, self._known_reference, alpha, method)
 
     def _bias_analysis(
         self,
@@ -56,7 +56,7 @@ class ReferenceAnswers(Answers):
         """
         kind = method if inference_of(fit).has_tests else fit.wording.interval
         return reference_table(
-            self._reference_accuracy(fit, alpha, method), self._known, alpha, kind
+            self._reference_accuracy(fit, alpha, method), self._known_reference, alpha, kind
         )
 
     def _summary_tables(self, fit: Estimates, alpha: float) -> dict[str, TextTable]:

@@ -150,7 +150,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         options: dict[str, object] = {"reference": reference, "link": link_function.name}
         if copied:
             title, options["copied"] = f"{title}, if {100 * copied:g}% is copied", float(copied)
-        self._known = reference
+        self._known_reference = reference
         super().__init__(
             LatentProblem(
                 studies, likelihood, likelihood.extra, FULL, link_function, too_few=too_few
@@ -240,7 +240,7 @@ class LatentClassGLMM(ReferenceAnswers, CountModel):
         return BivariateGLMM._of(without_prevalence(self._studies), {"link": self.options["link"]})
 
     def _describe(self, cite: Cite) -> list[str]:
-        reference = self._known
+        reference = self._known_reference
         how = "estimated"
         if reference is not None:
             how = " and ".join(

@@ -144,8 +144,8 @@ class LatentProblem(Problem):
         link, likelihood, block = self.link_of(margin), self.likelihood, f"ref_{margin}"
         if not likelihood.copied or block not in self.apart:
             return link
-        if likelihood.known is not None:
-            reference = likelihood.known.mean(0)[self.apart.index(block)]
+        if likelihood.known_reference is not None:
+            reference = likelihood.known_reference.mean(0)[self.apart.index(block)]
         else:
             average = {block: self.matrices[block].mean(0, keepdims=True)}
             reference = np.exp(link.log_probabilities(self.regression(params, block, average))[0])
@@ -168,7 +168,10 @@ class LatentProblem(Problem):
             return False
         if self.likelihood.copied != other.likelihood.copied:
             return False
-        this_reference, other_reference = self.likelihood.known, other.likelihood.known
+        this_reference, other_reference = (
+            self.likelihood.known_reference,
+            other.likelihood.known_reference,
+        )
         if this_reference is None or other_reference is None:
             return this_reference is None and (
                 other_reference is None or not np.ptp(other_reference, axis=0).any()

@@ -53,7 +53,7 @@ def _values(state: State, names: tuple[str, ...]) -> State:
 def _posterior_state(fit: Posterior) -> State:
     """Return a posterior's draws, diagnostics, priors, seed and notes, as built-in types."""
     options = fit.options
-    return _fields(fit.found, _SAMPLE) | {
+    return _fields(fit.sampled, _SAMPLE) | {
         "priors": encode(options.priors.to_dict()),
         "seed": options.seed,
         "notes": list(map(str, fit.notes)),

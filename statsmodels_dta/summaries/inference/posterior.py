@@ -23,7 +23,7 @@ def diagnostics(fit: Posterior) -> pd.DataFrame:
     They are the effective sample size, the Monte Carlo standard error, the tail shape of the
     importance weights, and the error of the quadrature.
     """
-    sampling = fit.found
+    sampling = fit.sampled
     columns = {"ess": sampling.ess, "mcse": np.sqrt(np.diag(fit.cov) / sampling.ess)}
     table = pd.DataFrame(columns, fit.problem.names)
     return table.assign(tail_shape=sampling.tail, quadrature_error=sampling.quadrature)
@@ -46,7 +46,7 @@ class ByPosterior(Inference):
     @property
     def effective(self) -> int:
         """The smallest effective sample size of any parameter."""
-        return int(np.nanmin(self.fit.found.ess, initial=len(self.fit.draws)))
+        return int(np.nanmin(self.fit.sampled.ess, initial=len(self.fit.draws)))
 
     def overview(self) -> list[tuple[str, str]]:
         """Return rows on the intervals, the number of draws, and convergence."""

@@ -25,7 +25,7 @@ def _features(z: Array) -> Array:
     return np.hstack([np.ones((len(z), 1)), near, near * near])
 
 
-class Gap(NamedTuple):
+class Correction(NamedTuple):
     """A regression of the surrogate's error on the priors' scores."""
 
     #: The weighted mean of each score over the calibration points.
@@ -38,7 +38,7 @@ class Gap(NamedTuple):
     error: float
 
     @classmethod
-    def fitted(cls, u: Array, differences: Array, weights: Array) -> "Gap":
+    def fitted(cls, u: Array, differences: Array, weights: Array) -> "Correction":
         """Fit the regression by weighted least squares.
 
         ``u`` has a row of scores for each calibration point, and ``differences`` has the accurate

@@ -1,4 +1,4 @@
-"""A sketch of a likelihood makes a posterior quicker, and no different."""
+"""A surrogate of a likelihood makes a posterior quicker, and no different."""
 
 import numpy as np
 import pytest
@@ -7,34 +7,36 @@ from support import MODELS, SLOW_MODELS, build, close, load
 
 import statsmodels_dta as dta
 from statsmodels_dta.fitting.bayes import sampler
-from statsmodels_dta.fitting.bayes.gap import Gap
+from statsmodels_dta.fitting.bayes.correction import Correction
 from statsmodels_dta.likelihoods.binomial_normal.multilevel import Multilevel
 from statsmodels_dta.likelihoods.binomial_normal.studies import BinomialNormal
 from statsmodels_dta.numerics import tiny_matrices
 
-SKETCHED = [name for name in MODELS | SLOW_MODELS if build(name)._problem.likelihood.has_sketch]
+WITH_SURROGATE = [
+    name for name in MODELS | SLOW_MODELS if build(name)._problem.likelihood.has_surrogate
+]
 
 
-def gap_for_each_study(likelihood, x):
+def error_for_each_study(likelihood, x):
     return np.abs(likelihood.values(x, None) - likelihood.values(x, 2)).max() / likelihood.n_studies
 
 
-@pytest.mark.parametrize("name", SKETCHED)
-def test_a_sketch_is_near_its_likelihood(name):
+@pytest.mark.parametrize("name", WITH_SURROGATE)
+def test_a_surrogate_is_near_its_likelihood(name):
     likelihood = build(name, "year")._problem.likelihood
     x = likelihood.start() + np.random.default_rng(0).normal(0, 0.02, (3, likelihood.size))
-    assert gap_for_each_study(likelihood, x) < 0.02
+    assert error_for_each_study(likelihood, x) < 0.02
 
 
 @pytest.mark.parametrize(
     ("copula", "rotation"), [("plackett", 0), ("frank", 0), ("clayton", 90), ("clayton", 180)]
 )
-def test_each_copula_has_its_sketch(copula, rotation):
+def test_each_copula_has_its_surrogate(copula, rotation):
     data = load("fever")
     data.loc[0, ["tp", "fn"]] = 0
     model = dta.CopulaBetaBinomial(data, copula=copula, rotation=rotation, likelihood="mixed")
     likelihood = model._problem.likelihood
-    assert gap_for_each_study(likelihood, np.append(likelihood.start()[:-1], 0.5)[None]) < 0.02
+    assert error_for_each_study(likelihood, np.append(likelihood.start()[:-1], 0.5)[None]) < 0.02
 
 
 @pytest.mark.parametrize(
@@ -42,18 +44,18 @@ def test_each_copula_has_its_sketch(copula, rotation):
     [(lambda x: x[:, 0] - 3 * x[:, 1], True), (lambda x: 0.3 * np.sin(60 * x[:, 0]), False)],
     ids=["tilted", "rippled"],
 )
-def test_a_flawed_sketch_is_corrected_or_given_up(monkeypatch, flaw, is_used):
+def test_a_flawed_surrogate_is_corrected_or_given_up(monkeypatch, flaw, is_used):
     model = build("multilevel")
-    monkeypatch.setattr(Multilevel, "has_sketch", False)
+    monkeypatch.setattr(Multilevel, "has_surrogate", False)
     exact = model.fit_bayes(progress=False)
     monkeypatch.undo()
-    sketch, values, counted = Multilevel._sketch, Multilevel._values, []
+    surrogate, values, counted = Multilevel._surrogate, Multilevel._values, []
 
     def counting(self, x, rule):
         counted.append(len(x))
         return values(self, x, rule)
 
-    monkeypatch.setattr(Multilevel, "_sketch", lambda self, x: sketch(self, x) + flaw(x))
+    monkeypatch.setattr(Multilevel, "_surrogate", lambda self, x: surrogate(self, x) + flaw(x))
     monkeypatch.setattr(Multilevel, "_values", counting)
     found = model.fit_bayes(progress=False)
     assert found.converged and (sum(counted) < 1000) == is_used
@@ -61,18 +63,18 @@ def test_a_flawed_sketch_is_corrected_or_given_up(monkeypatch, flaw, is_used):
     assert ((found.draws.mean() - exact.draws.mean()).abs() < 3 * errors).all()
 
 
-def test_a_sketch_that_misleads_the_proposal_is_dropped(monkeypatch):
+def test_a_surrogate_that_misleads_the_proposal_is_dropped(monkeypatch):
     model = build("hybrid_full")
-    monkeypatch.setattr(BinomialNormal, "_sketch", lambda self, x: -50 * ((x - 3) ** 2).sum(1))
+    monkeypatch.setattr(BinomialNormal, "_surrogate", lambda self, x: -50 * ((x - 3) ** 2).sum(1))
     monkeypatch.setattr(sampler, "_ATTEMPTS", 1)
     found = model.fit_bayes(draws=400)
-    monkeypatch.setattr(sampler, "_FEWEST_TO_SKETCH", 1000)
+    monkeypatch.setattr(sampler, "_FEWEST_FOR_SURROGATE", 1000)
     assert found.converged
     # Rounding in the last bit moves a draw by 1e-8. Any other run moves it by about 1.
     close(found.draws, model.fit_bayes(draws=400).draws, 1e-6)
 
 
-def test_the_error_of_a_gap_is_that_at_points_left_out():
+def test_the_error_of_a_correction_is_that_at_points_left_out():
     rng = np.random.default_rng(0)
     u, weights = rng.uniform(-1, 1, (40, 2)), rng.dirichlet(np.full(40, 5))
     gaps, missed = u[:, 0] * (1 + u[:, 1]), []
@@ -81,7 +83,7 @@ def test_the_error_of_a_gap_is_that_at_points_left_out():
         root = np.sqrt(weights) * (np.arange(40) != i)
         coef = np.linalg.lstsq(design * root[:, None], gaps * root, rcond=None)[0]
         missed.append(gaps[i] - design[i] @ coef)
-    close(Gap.fitted(u, gaps, weights).error, np.sqrt(weights @ np.square(missed)), 1e-5)
+    close(Correction.fitted(u, gaps, weights).error, np.sqrt(weights @ np.square(missed)), 1e-5)
 
 
 @pytest.mark.parametrize("size", [3, 4])
@@ -94,7 +96,7 @@ def test_many_tiny_matrices_against_lapack(size):
     close(tiny_matrices.solve(matrices, vectors), (inverses @ vectors[..., None])[..., 0], 1e-12)
 
 
-def test_a_failed_quadrature_is_not_blamed_on_the_sketch(monkeypatch):
+def test_a_failed_quadrature_is_not_blamed_on_the_surrogate(monkeypatch):
     runs, run = [], sampler._run
     monkeypatch.setattr(sampler, "_run", lambda *given: runs.append(given) or run(*given))
     monkeypatch.setattr(sampler, "QUADRATURE", 0.0)
