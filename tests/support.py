@@ -30,7 +30,7 @@ def expected(section, file="expected.json"):
     if not SHARED.exists():
         skip = pytest.mark.skip(reason="the reference reviews in ../shared are not present")
         return [pytest.param(None, None, marks=skip)]
-    entries = json.loads((SHARED / file).read_text())[section]
+    entries = json.loads((SHARED / file).read_text("utf-8"))[section]
     return [pytest.param(key, value, id=key) for key, value in entries.items()]
 
 

@@ -6,6 +6,8 @@ import re
 from functools import cached_property
 
 import pytest
+from statsmodels.base.model import GenericLikelihoodModel
+from support import ROOT
 
 import statsmodels_dta as dta
 
@@ -81,3 +83,22 @@ def test_example(thing, tmp_path, monkeypatch):
     examples = doctest.DocTestParser().get_doctest(thing.__doc__, {"dta": dta}, "", None, 0)
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
     assert runner.run(examples).failed == 0
+
+
+MODELS = [thing for thing in PUBLIC if hasattr(thing, "from_formula")]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
+def test_help_shows_an_alias_by_its_name(model):
+    for method in (model.__init__, model.from_formula, model.fit):
+        signature = str(inspect.signature(method))
+        assert "pandas." not in signature and "numpy." not in signature
+        assert len(signature) < 900
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
+def test_a_model_offers_only_the_members_in_the_reference(model):
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    listed = set(re.findall(r"\w+", reference.partition("## DTAResults")[0]))
+    offered = {name for name in dir(model) if not name.startswith("_")}
+    assert offered - set(dir(GenericLikelihoodModel)) <= listed

@@ -203,3 +203,11 @@ def test_the_reference_has_every_public_name():
         *members,
     ]:
         assert name.startswith("_") or re.search(rf"[`.]{name}\b", text), name
+
+
+def test_the_workflow_runs_the_commands_of_the_readme():
+    commands = re.findall(r"```sh\n(.*)\n```", (ROOT / "README.md").read_text("utf-8"))
+    workflow = (ROOT / ".github" / "workflows" / "readme.yml").read_text("utf-8")
+    workflow = workflow.replace("${{ matrix.python }}", "python3")
+    workflow = workflow.replace("${{ matrix.bin }}", ".venv/bin")
+    assert len(commands) == 2 and re.findall(r"run: (.+)", workflow) == commands

@@ -107,11 +107,11 @@ def test_from_a_workbook_to_a_manuscript(user, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("project.zip").write_bytes(user.download("Save project"))
     assert main(shlex.split(user.text("#command"))[1:]) == 0
-    assert json.loads(Path("review/results.json").read_text()) == numbers
+    assert json.loads(Path("review/results.json").read_text("utf-8")) == numbers
     assert Path("review/tables/grade.csv").read_bytes() == folder.read("tables/grade.csv")
     Path("review").rename("by command")
     exec(user.text("#script"), {})
-    assert json.loads(Path("review/results.json").read_text()) == numbers
+    assert json.loads(Path("review/results.json").read_text("utf-8")) == numbers
 
 
 def manuscript_of(user):

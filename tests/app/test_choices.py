@@ -421,7 +421,9 @@ def test_an_uploaded_project_reads_no_path(tmp_path):
 def test_saving_as_you_go_keeps_comments_and_overwrites_nothing(tmp_path):
     (tmp_path / "table.csv").write_bytes(first := csv(FEVER[:9]).content)
     path = tmp_path / "review.toml"
-    path.write_text('format = 1\ndata = "table.csv"  # from Ann\nalpha = 0.1\ntest = false\n')
+    path.write_text(
+        'format = 1\ndata = "table.csv"  # from Ann\nalpha = 0.1\ntest = false\n', "utf-8"
+    )
     choices, saved = saving.open_project(str(path))
     other = saved
     choices = opening.with_source(choices.setting("title", "T"), Source((csv(FEVER),)))
@@ -429,11 +431,14 @@ def test_saving_as_you_go_keeps_comments_and_overwrites_nothing(tmp_path):
     choices = opening.confirming(opening.as_correction(choices), choices.asked)
     saved = saving.save(choices, saved)
     assert not saving.is_unsaved(choices, saved) and (tmp_path / "table.csv").read_bytes() == first
-    project, text = dta.Project.load(path), path.read_text()
+    project, text = dta.Project.load(path), path.read_text("utf-8")
     assert "# from Ann" in text and (project.choices["alpha"], project.choices["title"]) == (
         0.1,
         "T",
     )
     assert (project.check().studies, project.check().doubts) == (len(FEVER), [])
     assert "another tab" in saving.save(choices.setting("title", "U"), other).problem
-    assert saving.save(opening.as_new_review(choices), saved) == saved and path.read_text() == text
+    assert (
+        saving.save(opening.as_new_review(choices), saved) == saved
+        and path.read_text("utf-8") == text
+    )

@@ -88,7 +88,7 @@ def test_a_project_follows_its_own_files_and_no_others(tmp_path, monkeypatch):
         user.open("data/t.csv")
         user.click("A correction")
         assert "8 studies" in user.text() and user.text("#saving") == "Saved in review.toml"
-        assert 'data = "data/t.csv"' in Path("review.toml").read_text()
+        assert 'data = "data/t.csv"' in Path("review.toml").read_text("utf-8")
         assert not Path("t.csv").exists()
 
         saved = Path("review.toml").read_bytes()

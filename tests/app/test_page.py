@@ -199,6 +199,6 @@ def test_an_edit_on_disk_moves_the_correction_and_questions_the_filter(tmp_path)
     ]
     html, controls = page(choices)
     assert "1 new row is left out" in html and "Keep them out" in controls
-    table.write_text("")
+    table.write_text("", "utf-8")
     with pytest.raises(dta.DataError, match="no table can now be found"):
         saving.with_edits(choices, saved)

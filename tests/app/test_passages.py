@@ -59,9 +59,9 @@ def test_a_project_s_text_is_saved_beside_it_and_never_over_an_edit(tmp_path):
         saved = saving.save(choices := box.used(choices, text), saved)
         assert passage_under(file.read_text("utf-8"), "Conclusions") == text
     assert dta.Project.load(path).choices["text"] == str(file)
-    file.write_text("## Conclusions\nFrom an editor.")
+    file.write_text("## Conclusions\nFrom an editor.", "utf-8")
     assert "another tab or program" in saving.save(box.used(choices, "Third."), saved).problem
-    assert "From an editor." in file.read_text()
+    assert "From an editor." in file.read_text("utf-8")
     choices, saved = saving.with_edits(choices, saved)
     assert "From an editor." in choices.recipe.authors_text
     assert not saving.save(box.used(choices, "Third."), saved).problem
@@ -69,7 +69,7 @@ def test_a_project_s_text_is_saved_beside_it_and_never_over_an_edit(tmp_path):
 
 def test_an_earlier_folder_is_taken_as_a_zip(tmp_path):
     folder = dta.Review(DATA[:5]).write(tmp_path / "old", "svg")
-    (folder / "text.md").write_text("## Conclusions\nAs we said.")
+    (folder / "text.md").write_text("## Conclusions\nAs we said.", "utf-8")
     shutil.make_archive(str(folder), "zip", tmp_path, "old")
     choices = opening.with_earlier(
         started(), Upload("old.zip", (tmp_path / "old.zip").read_bytes())

@@ -64,7 +64,7 @@ def test_bad_arguments(arguments, said, capsys):
 
 @pytest.mark.skipif(os.name == "nt", reason="the stand-in browser is a shell script")
 def test_the_browser_does_not_inherit_the_temporary_folder(tmp_path):
-    (browser := tmp_path / "browser").write_text('#!/bin/sh\necho "$TMPDIR"\n')
+    (browser := tmp_path / "browser").write_text('#!/bin/sh\necho "$TMPDIR"\n', "utf-8")
     browser.chmod(0o700)
     command = [sys.executable, "-m", "statsmodels_dta", "app"]
     environment = os.environ | {"BROWSER": str(browser), "TMPDIR": str(tmp_path)}

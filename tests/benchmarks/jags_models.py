@@ -47,10 +47,10 @@ class Peer(NamedTuple):
         reported = [f"p[{i}] <- {node}" for i, node in enumerate(self.params, 1)]
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "model.bug").write_text(
-                "\n".join(["model {", *self.lines, *reported, "}"])
+                "\n".join(["model {", *self.lines, *reported, "}"]), "utf-8"
             )
             Path(folder, "data.R").write_text(
-                f"data <- {_for_r(self.data)}\nstart <- {_for_r(self.start)}\n"
+                f"data <- {_for_r(self.data)}\nstart <- {_for_r(self.start)}\n", "utf-8"
             )
             command = ["Rscript", Path(__file__).with_name("jags.R"), folder, str(draws), *modules]
             seconds, *lines = subprocess.check_output(command, text=True).splitlines()

@@ -150,19 +150,19 @@ def test_warnings_and_failure_to_converge(capsys):
 
 
 def test_a_failed_write_leaves_the_old_file(capsys, monkeypatch, tmp_path):
-    (tmp_path / "out.csv").write_text("old")
+    (tmp_path / "out.csv").write_text("old", "utf-8")
 
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", full_disk)
     assert run(capsys, "fit review.csv --format csv -o out.csv")[0] == 2
-    assert (tmp_path / "out.csv").read_text() == "old" and len(os.listdir()) == 2
+    assert (tmp_path / "out.csv").read_text("utf-8") == "old" and len(os.listdir()) == 2
 
 
 def test_the_suffix_chooses_the_format(capsys, tmp_path):
     assert run(capsys, "fit review.csv -o out.json")[0] == 0
-    assert json.loads((tmp_path / "out.json").read_text())["model"] == "HybridGLMM"
+    assert json.loads((tmp_path / "out.json").read_text("utf-8"))["model"] == "HybridGLMM"
     results = dta.BivariateGLMM(load("fever")).fit()
     for write in (results.to_html, results.save):
         with pytest.raises(ValueError, match="promises pdf"):

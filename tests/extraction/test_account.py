@@ -35,7 +35,7 @@ def checked(path):
 
 
 def test_each_row_and_column_of_a_messy_file_has_its_line(tmp_path):
-    (path := tmp_path / "messy.csv").write_text(MESSY)
+    (path := tmp_path / "messy.csv").write_text(MESSY, "utf-8")
     check = dta.check_table(path)
     assert list(check.rows.columns) == ["row", "study", "test", "used", "reason"]
     assert dict(zip(check.rows.row, check.rows.used, strict=True)) == {
@@ -69,7 +69,7 @@ def test_the_rows_add_up(path):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_rows_add_up_whatever_is_put_among_them(seed, tmp_path):
     rng = np.random.default_rng(seed)
-    header, *body = csv.reader(io.StringIO((CASES / "three_tests.csv").read_text()))
+    header, *body = csv.reader(io.StringIO((CASES / "three_tests.csv").read_text("utf-8")))
     strangers = [["See the protocol"], header, body[0], [], ["Later 2020", *[""] * 5]]
     lines = [*body, *(strangers[i] for i in rng.integers(5, size=6))]
     lines = [header, lines[0], *(lines[i] for i in 1 + rng.permutation(len(lines) - 1))]

@@ -158,7 +158,7 @@ def test_fit_and_check_read_a_file_alike(flags, run, tmp_path):
         in run("check", "raw_and_clean.csv", *flags)[1]
     )
     assert run("fit", "raw_and_clean.csv", *flags, "-o", str(tmp_path / "fit.json"))[0] == 0
-    assert json.loads((tmp_path / "fit.json").read_text())["nobs"] == 5
+    assert json.loads((tmp_path / "fit.json").read_text("utf-8"))["nobs"] == 5
 
 
 def test_the_column_of_areas_is_asked_for(run):

@@ -18,7 +18,7 @@ from statsmodels_dta.extraction.formats import grid as sheets
 
 INPUTS = DATA / "inputs"
 CLEAN = pd.read_csv(INPUTS / "clean.csv").rename(columns=str.lower)
-TEXT = (INPUTS / "clean.csv").read_text()
+TEXT = (INPUTS / "clean.csv").read_text("utf-8")
 
 
 def read(source, **options):

@@ -90,7 +90,7 @@ def test_hidden_sheets():
 
 @pytest.mark.parametrize("header", ["Study\tTP\tFP\tFN\tTN", "Study\t\tTP\tFP\tFN\tTN\tNotes"])
 def test_tabs_that_line_up(header):
-    body = (CASES / "doubled_tabs.txt").read_text().partition("\n")[2]
+    body = (CASES / "doubled_tabs.txt").read_text("utf-8").partition("\n")[2]
     for text in (f"{header}\n{body}", f"{header.replace(2 * chr(9), chr(9))}\n{body}"):
         assert read(text)[0][["study", *CELLS]].to_numpy().tolist() == clean()
 

@@ -177,7 +177,7 @@ def test_a_project_and_the_command_line(tmp_path, capsys):
     TWO.to_csv(data := tmp_path / "studies.csv", index=False)
     dta.Project(data, priors="empirical").save(path := tmp_path / "review.toml")
     by_hand = tmp_path / "by_hand.toml"
-    by_hand.write_text('format = 1\ndata = "studies.csv"\npriors = "empirical"\n')
+    by_hand.write_text('format = 1\ndata = "studies.csv"\npriors = "empirical"\n', "utf-8")
     for project in (path, by_hand):
         with said():
             (posterior,) = dta.Project.load(project).review().posteriors.values()

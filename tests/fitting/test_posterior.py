@@ -27,7 +27,7 @@ from statsmodels_dta.numerics.transport import Transport
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.ExtremeMarginWarning")
 
 REFERENCE = (
-    json.loads((SHARED / "expected_bayes.json").read_text()) if SHARED.exists() else {"": {}}
+    json.loads((SHARED / "expected_bayes.json").read_text("utf-8")) if SHARED.exists() else {"": {}}
 )
 
 

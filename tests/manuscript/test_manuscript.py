@@ -221,7 +221,7 @@ def test_grade_is_filled_in_passed_back_and_never_overwritten(tmp_path, monkeypa
     assert certainty() == ["not rated"] * 2 and "kept, but not used" in capsys.readouterr().err
     assert certainty("--grade", str(path)) == ["moderate", "low"]
     assert path.read_bytes() == saved
-    assert "'imprecision': 'very serious'" in (tmp_path / "out" / "analysis.py").read_text()
+    assert "'imprecision': 'very serious'" in (tmp_path / "out" / "analysis.py").read_text("utf-8")
     with zipfile.ZipFile(tmp_path / "out" / "report.docx") as word:
         xml = word.read("word/document.xml").decode()
     assert xml.count("<w:tblHeader") == xml.count('"JournalTable"') == xml.count("<w:tbl>")

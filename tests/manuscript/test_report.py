@@ -137,7 +137,7 @@ def test_latex_compiles(tmp_path):
     if shutil.which("pdflatex") is None:
         pytest.skip("pdflatex is not installed")
     (tmp_path / "s.tex").write_text(
-        rf"\documentclass{{article}}\begin{{document}}{latex}\end{{document}}"
+        rf"\documentclass{{article}}\begin{{document}}{latex}\end{{document}}", "utf-8"
     )
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "s.tex"],

@@ -166,7 +166,7 @@ def test_the_commands(tmp_path):
     assert main(["report", str(file), *known, "-o", str(tmp_path / "r.html")]) == 0
     assert "assumed accuracies" in (tmp_path / "r.html").read_text("utf-8")
     assert main(["review", str(file), *known, "-o", str(tmp_path / "out")]) == 0
-    found = json.loads((tmp_path / "out" / "results.json").read_text())
+    found = json.loads((tmp_path / "out" / "results.json").read_text("utf-8"))
     want = dta.LatentClassGLMM(small(), reference=(0.85, 0.95)).fit(small_sample=True).accuracy()
     close(found["sensitivity_analyses"][-1]["specificity_lower"], want.lower["specificity"], 1e-9)
     assert len(found["bias_analyses"]["Index test"]) == 15

@@ -14,14 +14,14 @@ import statsmodels_dta as dta
 
 NEW = {"test": ["b", "c"], "year": [2000, 2005]}
 #: What each file gave when it was saved. These files are never regenerated.
-RECORDED = json.loads((DATA / "format1" / "recorded.json").read_text())
+RECORDED = json.loads((DATA / "format1" / "recorded.json").read_text("utf-8"))
 #: The same for all nine models, as the second release saved them.
-NINE = json.loads((DATA / "format1_nine_models" / "recorded.json").read_text())
-POSTERIORS = json.loads((DATA / "format2" / "recorded.json").read_text())
+NINE = json.loads((DATA / "format1_nine_models" / "recorded.json").read_text("utf-8"))
+POSTERIORS = json.loads((DATA / "format2" / "recorded.json").read_text("utf-8"))
 #: Every model, clusters, a constraint and a posterior, as the third release saved them.
-THIRD = json.loads((DATA / "format2_nine_models" / "recorded.json").read_text())
+THIRD = json.loads((DATA / "format2_nine_models" / "recorded.json").read_text("utf-8"))
 #: The same, with the two further models and a bootstrap, as the fourth release saved them.
-FOURTH = json.loads((DATA / "format2_eleven_models" / "recorded.json").read_text())
+FOURTH = json.loads((DATA / "format2_eleven_models" / "recorded.json").read_text("utf-8"))
 
 
 @pytest.mark.parametrize("name", RECORDED)
@@ -63,7 +63,7 @@ def test_format_2(name):
 )
 def test_files_of_the_third_and_fourth_releases(folder, name):
     results = dta.DTAResults.load(DATA / folder / f"{name}.pickle")
-    want = json.loads((DATA / folder / "recorded.json").read_text())[name]
+    want = json.loads((DATA / folder / "recorded.json").read_text("utf-8"))[name]
     assert results.params.to_dict() == want["params"]
     close(results.conf_int(), np.array(want["conf_int"], float), 1e-10)
     close(results.predict(NEW | {"cutoff": [25, 40]}), want["predict"], 1e-10)

@@ -115,8 +115,8 @@ def test_the_folder_says_so_and_its_script_pins_the_choice(tmp_path):
     ):
         assert text in page
     script = tmp_path / "out" / "analysis.py"
-    assert "estimation='auto'" in script.read_text()
-    saved = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert "estimation='auto'" in script.read_text("utf-8")
+    saved = json.loads((tmp_path / "out" / "results.json").read_text("utf-8"))
     assert (
         json.loads(subprocess.check_output([sys.executable, script]))["posteriors"]
         == saved["posteriors"]

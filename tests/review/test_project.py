@@ -132,7 +132,7 @@ def test_other_formats_are_refused_and_never_written_over():
             written(text)
         with pytest.raises(ValueError, match=said):
             dta.Project("t.csv").save("review.toml")
-        assert Path("review.toml").read_text() == text
+        assert Path("review.toml").read_text("utf-8") == text
     with pytest.raises(ValueError, match="suffix .toml"):
         dta.Project("t.csv").save("t.csv")
     with pytest.raises(FileNotFoundError, match="review.toml names this file"):
@@ -251,10 +251,13 @@ def test_a_folder_repeats_itself_anywhere():
     assert SLIP["reason"] in Path("first/supplement.html").read_text("utf-8")
     Path("t.csv").unlink()
     Path("first").rename("moved")
-    numbers, project = Path("moved/results.json").read_text(), Path("moved/review.toml")
+    numbers, project = Path("moved/results.json").read_text("utf-8"), Path("moved/review.toml")
     project.write_text(text := "# mine\n" + project.read_text("utf-8"), "utf-8")
     assert main(["review", str(project), "-o", "moved", "--title", "T"]) == 0
-    assert Path("moved/results.json").read_text() == numbers and project.read_text("utf-8") == text
+    assert (
+        Path("moved/results.json").read_text("utf-8") == numbers
+        and project.read_text("utf-8") == text
+    )
 
 
 def test_the_folder_of_a_frame_repeats_it(monkeypatch):

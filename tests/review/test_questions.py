@@ -174,7 +174,7 @@ def test_the_folder_repeats_itself_and_takes_grade_by_question(tmp_path):
     flags = ["--by", "Stage", "--prevalence", "Severe=0.1", "--comparator", f"{MODERATE}=Scan"]
     assert main(["review", str(table), "-o", str(tmp_path / "out"), *flags]) == 0
     folder = tmp_path / "out"
-    results = json.loads((folder / "results.json").read_text())
+    results = json.loads((folder / "results.json").read_text("utf-8"))
     script = subprocess.run(
         [sys.executable, folder / "analysis.py"], capture_output=True, check=True
     )

@@ -181,7 +181,7 @@ def test_the_folder(written):
 
 def test_the_script_gives_the_same_results(written, tmp_path):
     printed = subprocess.check_output([sys.executable, written / "analysis.py"], cwd=tmp_path)
-    saved = (written / "results.json").read_text()
+    saved = (written / "results.json").read_text("utf-8")
     # Two processes may round the last bits differently, which the search magnifies to about 3e-13.
     assert json.loads(printed) == json.loads(
         saved, parse_float=lambda text: pytest.approx(float(text), 1e-10)
@@ -193,11 +193,11 @@ def contents(path):
 
 
 def test_only_our_own_unedited_files_are_replaced(tmp_path):
-    (tmp_path / "mine.txt").write_text("kept")
+    (tmp_path / "mine.txt").write_text("kept", "utf-8")
     folders.write_folder(tmp_path, {"a.txt": b"1", "tables/old.csv": b"2"})
     folders.write_folder(tmp_path, {"a.txt": b"3"})
     assert contents(tmp_path).keys() == {"mine.txt", "a.txt", folders.MANIFEST}
-    (tmp_path / "a.txt").write_text("edited")
+    (tmp_path / "a.txt").write_text("edited", "utf-8")
     before = contents(tmp_path)
     for name in ("a.txt", "mine.txt", "mine.txt/inner"):
         with pytest.raises(FileExistsError, match=name):

@@ -1,4 +1,4 @@
-"""A project, its zip and its folder, as version 0.3.0 saved them. They are never regenerated."""
+"""A project, its zip and its folder, as earlier versions saved them. They are never regenerated."""
 
 import json
 import runpy
@@ -9,9 +9,12 @@ import pytest
 from support import DATA
 
 import statsmodels_dta as dta
+from statsmodels_dta.cli import main
 from statsmodels_dta.results.review.sensitivity import UNCORRECTED
 
+#: These were saved by version 0.3.0.
 SAVED = DATA / "project1_and_folder"
+SVG = ["--figure-formats", "svg"]
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_dta.DTAWarning")
 
 
@@ -49,3 +52,28 @@ def test_the_folder_can_be_written_again_in_place(folder):
     review.write(folder, "svg")
     assert "Two simulated tests" in (folder / "report.html").read_text("utf-8")
     assert (folder / "tables" / "grade.csv").read_bytes() == grades
+
+
+@pytest.fixture
+def updated(tmp_path):
+    """An update of the same review, with the authors' text, as version 0.4.0 saved it."""
+    shutil.unpack_archive(DATA / "folder_with_text.zip", tmp_path)
+    return tmp_path / "updated"
+
+
+def test_a_saved_update_keeps_its_text_and_its_comparison(updated):
+    text = (updated / "text.md").read_bytes()
+    assert main(["review", str(updated / "review.toml"), "-o", str(updated), *SVG]) == 0
+    page = (updated / "report.html").read_text("utf-8")
+    assert "Test B is <strong>more sensitive</strong>" in page and "added 1 study" in page
+    assert (updated / "text.md").read_bytes() == text
+
+
+def test_a_saved_update_serves_as_the_earlier_folder(updated, tmp_path):
+    review = dta.Project.load(updated / "review.toml").review()
+    changes = pd.read_csv(
+        review.write(tmp_path / "out", "svg", since=updated) / "tables/changes.csv"
+    )
+    assert "study" not in set(changes.kind)
+    for kind in ("main", "comparison", "subgroup", "funnel"):
+        assert set(changes[changes.kind == kind].change) == {"unchanged"}, kind

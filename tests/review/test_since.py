@@ -88,11 +88,11 @@ def test_nothing_has_changed(documents, first, tmp_path):
 
 
 def test_the_software_is_not_blamed_on_the_studies(first, tmp_path):
-    saved = json.loads((first / "records.json").read_text())
+    saved = json.loads((first / "records.json").read_text("utf-8"))
     for line in saved["results"]:
         if line["id"].startswith("main/Test A") and line["measure"] == "sensitivity":
             line["limits"] = ["0.5", "0.45", "0.55"]
-    (first / "records.json").write_text(json.dumps(saved))
+    (first / "records.json").write_text(json.dumps(saved), "utf-8")
     more = ALL[~ALL.study.isin(NEW) | (ALL.test == "Test B")]
     out = dta.Review(more).write(tmp_path / "out", "svg", since=first)
     causes = changes_of(out).query("kind == 'main' and measure == 'sensitivity'").cause
@@ -148,7 +148,7 @@ def test_what_is_no_earlier_folder(documents, first, tmp_path):
     with pytest.raises(dta.DataError, match="has no results.json"):
         documents[0].write(tmp_path / "out", since=tmp_path / "absent")
     for content in ("{", '{"options": 3}', "{}"):
-        (first / "results.json").write_text(content)
+        (first / "results.json").write_text(content, "utf-8")
         with pytest.raises(dta.DataError, match="damaged"):
             documents[0].write(tmp_path / "out", since=first)
     assert not (tmp_path / "out").exists()

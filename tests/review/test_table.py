@@ -235,7 +235,7 @@ def test_doubts_head_the_report_and_the_script_repeats_it(tmp_path, capsys):
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert page.index("--subgroups Reader") < page.index("<nav>")
     again = json.loads(subprocess.check_output([sys.executable, tmp_path / "out" / "analysis.py"]))
-    saved = json.loads((tmp_path / "out" / "results.json").read_text())
+    saved = json.loads((tmp_path / "out" / "results.json").read_text("utf-8"))
     assert again["options"] == saved["options"]
     assert again["fits"]["Index test"]["llf"] == pytest.approx(saved["fits"]["Index test"]["llf"])
 

@@ -118,7 +118,7 @@ def test_a_file_as_notepad_saves_it(folder):
 def test_a_given_file_never_costs_the_folder_its_own(folder, tmp_path):
     write_under(folder, {"Discussion": "Of the folder."})
     saved, given = (folder / "text.md").read_bytes(), tmp_path / "mine.md"
-    given.write_text("## Conclusions\nFirst draft.")
+    given.write_text("## Conclusions\nFirst draft.", "utf-8")
     other = dta.Review(load("telomerase")[:6], text=given)
     with pytest.warns(dta.DTAWarning, match="text.md was kept, but not used"):
         other.write(folder, "svg")
@@ -126,7 +126,7 @@ def test_a_given_file_never_costs_the_folder_its_own(folder, tmp_path):
     assert "input.zip" in dta.Project.load(folder / "review.toml").choices["text"]
     # Our own copy follows the file that it is of.
     other.write(copy := tmp_path / "copy", "svg")
-    given.write_text("## Conclusions\nSecond draft.")
+    given.write_text("## Conclusions\nSecond draft.", "utf-8")
     other.write(copy, "svg")
     assert "Second draft" in (copy / "text.md").read_text("utf-8") and "Rationale" in headings(copy)
     with pytest.raises(FileNotFoundError):

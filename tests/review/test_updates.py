@@ -147,12 +147,14 @@ def test_each_save_that_loses_choices_keeps_its_own_copy():
     dta.Project("t.csv", corrections=[slip("Brennan", 53, 35, "fn")]).save("p.toml")
     for flags in (["--exclude", "Davis"], ["--alpha", "0.1"]):
         assert main(["check", "t.csv", *flags, "--save", "p.toml"]) == 0
-    assert "A slip" in Path("p.toml.bak").read_text()
-    assert "Davis" in Path("p.toml.2.bak").read_text()
+    assert "A slip" in Path("p.toml.bak").read_text("utf-8")
+    assert "Davis" in Path("p.toml.2.bak").read_text("utf-8")
 
 
 def test_a_key_below_the_heading_of_the_app_is_refused():
-    Path("p.toml").write_text('format = 1\nexample = "fever"\n[app]\ncondition = "fever"\n')
+    Path("p.toml").write_text(
+        'format = 1\nexample = "fever"\n[app]\ncondition = "fever"\n', "utf-8"
+    )
     with pytest.raises(ValueError, match="'condition' is no option of the app"):
         dta.Project.load("p.toml")
 

@@ -95,7 +95,7 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
     page = (
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
     )
-    (tmp_path / "table.tex").write_text(page)
+    (tmp_path / "table.tex").write_text(page, "utf-8")
     log = subprocess.check_output(
         ["pdflatex", "-halt-on-error", "table.tex"], cwd=tmp_path, text=True
     )
@@ -114,7 +114,7 @@ def test_the_command_line(tmp_path, capsys):
     assert capsys.readouterr().out.strip() == dta.regression_table(fits, stars=True).as_text()
     assert main([*command, "--json"]) == 0 and len(json.loads(capsys.readouterr().out)["fits"]) == 2
     assert main([*command, "-o", str(tmp_path / "table.tex")]) == 0
-    assert r"\toprule" in (tmp_path / "table.tex").read_text()
+    assert r"\toprule" in (tmp_path / "table.tex").read_text("utf-8")
     assert main([*command, "-o", str(tmp_path / "table.docx")]) == 0
     assert (tmp_path / "table.docx").read_bytes().startswith(b"PK")
 

@@ -167,7 +167,7 @@ def test_the_destination_is_checked_first(tmp_path, monkeypatch, capsys):
 
     monkeypatch.setattr("statsmodels_dta.review.project.recipe.read_files", None)
     folders.write_folder(tmp_path / "out", NEW)
-    (tmp_path / "out" / "figures" / "added.png").write_text("edited")
+    (tmp_path / "out" / "figures" / "added.png").write_text("edited", "utf-8")
     assert "figures/added.png" in refused("review", tmp_path / "out")
     assert "same.txt" in refused("review", tmp_path / "out" / "same.txt" / "inner")
     assert "No such folder" in refused("report", tmp_path / "absent" / "report.html")
