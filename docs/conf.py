@@ -34,7 +34,10 @@ CONTENTS = {
         *("models", "gallery", "reference", "validation/index", "install", "code"),
     ],
     "clinicians": ["app", "review", "manuscript", "project", "files"],
-    "guide": ["regression", "bayes", "inference", "what_if", "simulation", "migrating"],
+    "guide": [
+        *("regression", "bayes", "inference", "computation"),
+        *("what_if", "simulation", "migrating"),
+    ],
     "models": [
         *("bivariate", "multilevel", "hsroc", "threshold", "latent"),
         *("hybrid", "copula", "normal", "multivariate", "univariate"),

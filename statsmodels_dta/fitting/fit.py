@@ -47,6 +47,9 @@ class Fit(DeltaMethod):
 
     @cached_property
     def leverage(self) -> Leverage:
+        """The coefficients' sandwich, corrected for the leverage of each cluster, or else of each
+        study.
+        """
         likelihood = self.problem.likelihood
         if self.clusters is not None:
             return clusters.leverage(self.problem, self.x, self.equations, self.clusters)
@@ -147,6 +150,9 @@ class Fit(DeltaMethod):
         return contrasts.contrast(self, quantity, scale, alpha, on_link)
 
     def joint_test(self, matrix: Array, target: Array) -> JointTest:
+        """Return Wald's test of ``matrix @ params = target``, by F if the fit uses t, or by
+        chi-square.
+        """
         test = wald.wald_test(self, (matrix, target), self.cov, None, self.use_t, None)
         if self.use_t:
             return JointTest(test.statistic, test.df_num, test.df_denom, float(test.pvalue))

@@ -1,9 +1,11 @@
 """Adaptive Gauss-Hermite integration over normal random effects, one effect to a margin.
 
+The formulas are given under "Adaptive quadrature" in ``docs/computation.md``.
+
 The random effects are ``L u`` with ``u`` standard normal. Nodes are placed at ``u = mode + C z``,
 where ``C C'`` is the inverse curvature at the mode. ``L`` and ``C`` are both lower triangular, so
 margin ``j`` depends on the first ``j + 1`` coordinates alone and only the last margin is evaluated
-on the whole grid.
+on the whole grid. In the code, ``factor`` is ``L`` and ``affine`` is the matrix ``[mode, C]``.
 
 The axes are:
 
@@ -14,9 +16,9 @@ margin
 input
     What a margin is differentiated in: each table's linear predictor, or a location and a scale.
 term
-    Of the basis ``b = (1, z)``. Whatever is linear in ``u`` is a combination of these.
+    An entry of the basis ``b = (1, z)``. Whatever is linear in ``u`` is a combination of these.
 node
-    Of the grid, whose last coordinate varies fastest.
+    A point of the grid, whose last coordinate varies fastest.
 """
 
 from typing import NamedTuple, Protocol
@@ -27,8 +29,10 @@ from .._typing import Array
 from . import tiny_matrices
 from .quadrature import Grid, normal_grid
 
-#: Nodes evaluated at once: few enough to stay in the processor's cache.
+#: The number of nodes that are evaluated at once: few enough to stay in the processor's cache.
 _CHUNK = 48_000
+#: The search for a mode goes on while a step moves some effect by more than this.
+_SHORT_STEP = 0.02
 
 
 class Integrand(Protocol):
@@ -38,13 +42,14 @@ class Integrand(Protocol):
     def width(self) -> int:
         """About how many values an integral has at each node, for sizing the work."""
 
-    def take(self, integrals: slice) -> "Integrand": ...
+    def take(self, integrals: slice) -> "Integrand":
+        """Return the integrand of some of the ``integrals``."""
 
     def loglike(self, margin: int, effects: Array) -> Array:
-        """One margin's log-likelihood, for effects by integral and node."""
+        """Return one margin's log-likelihood, for ``effects`` by integral and node."""
 
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
-        """The same, with two derivatives.
+        """Return what ``loglike`` does, with its first two derivatives in the margin's inputs.
 
         The first derivative is by integral, input and node. So is the second if inputs do not
         interact; otherwise it has two axes of inputs.
@@ -55,53 +60,65 @@ class ConcaveIntegrand(Integrand, Protocol):
     """An integrand that is concave in each margin's effect, so that its mode can be found."""
 
     def guess(self) -> tuple[Array, Array]:
-        """A quadratic approximation's slope at zero and precision, by integral and margin."""
+        """Return a quadratic approximation's slope at zero and its precision, by integral and
+        margin.
+        """
 
     def slopes(self, effects: Array) -> tuple[Array, Array]:
-        """The first derivative in each margin's effect, and the second with its sign changed."""
+        """Return the first derivative and minus the second, at ``effects`` by integral and
+        margin.
+        """
 
 
 class Moments(NamedTuple):
     """Log integrals, with the posterior moments that give their scores and Hessians.
 
-    With ``g`` and ``h`` the derivatives in the inputs, ``mean`` is ``E[g b]`` (Fisher's identity)
-    and ``bend`` is ``Cov[g b] + E[h b b']`` (Louis's), flattened over margin, input and term.
+    ``g`` and ``h`` are the log-likelihood's first and second derivatives in the inputs. After the
+    axis of integrals, each axis of the moments is flattened over margin, input and term.
     """
 
+    #: The logarithm of each integral.
     log_integral: Array
+    #: ``E[g b]``, which gives the score by Fisher's identity.
     mean: Array
+    #: ``Cov[g b] + E[h b b']``, which gives the Hessian by Louis's identity.
     hessian: Array
 
 
 def posterior_mode(integrand: ConcaveIntegrand, factor: Array, tolerance: float = 1e-3) -> Array:
-    """``[mode, C]`` by integral, coordinate of ``u`` and term, for ``L = factor``.
+    """Return ``[mode, C]`` by integral, coordinate of ``u`` and term, from damped Newton steps.
 
-    The default tolerance is enough to place nodes, which need not be centred exactly.
+    The steps end when they are short and gain less than ``tolerance``. The default is enough to
+    place nodes, which need not be centred exactly.
     """
     identity, transpose = np.eye(factor.shape[-1]), factor.swapaxes(1, 2)
-    pull, precision = integrand.guess()
+    slope, precision = integrand.guess()
     curvature = identity + (transpose * precision[:, None]) @ factor
-    mode = tiny_matrices.solve(curvature, tiny_matrices.times(transpose, pull))
+    mode = tiny_matrices.solve(curvature, tiny_matrices.times(transpose, slope))
     for _ in range(100):
-        pull, precision = integrand.slopes(tiny_matrices.times(factor, mode))
-        gradient = tiny_matrices.times(transpose, pull) - mode
+        slope, precision = integrand.slopes(tiny_matrices.times(factor, mode))
+        gradient = tiny_matrices.times(transpose, slope) - mode
         curvature = identity + (transpose * np.minimum(precision, 1e13)[:, None]) @ factor
         step = tiny_matrices.solve(curvature, gradient)
         length = np.abs(tiny_matrices.times(factor, step)).max(1, keepdims=True)
         mode = mode + step * damping(length)
-        if not (((step * gradient).sum(1) > tolerance) | (length[:, 0] > 0.02)).any():
+        if not (((step * gradient).sum(1) > tolerance) | (length[:, 0] > _SHORT_STEP)).any():
             break
     return np.concatenate([mode[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
 
 
 def damping(length: Array) -> Array:
-    """The share of Newton's step that converges from anywhere for a logistic likelihood."""
+    """Return the share of Newton's step to take, when the whole step has this ``length``.
+
+    The length is on the link scale. With this share, the steps converge from anywhere for a
+    logistic likelihood.
+    """
     length = length + 1e-300
     return np.log1p(length) / length
 
 
 def normalised(log_weight: Array) -> tuple[Array, Array]:
-    """The log of the sum of weights over the nodes (last axis), and each node's share."""
+    """Return the log of the sum of weights over the nodes (last axis), and each node's share."""
     peak = log_weight.max(-1)
     # The floor avoids subnormal numbers, which are slow.
     weight = np.exp(np.maximum(log_weight - peak[..., None], -500.0))
@@ -111,14 +128,14 @@ def normalised(log_weight: Array) -> tuple[Array, Array]:
 
 
 def log_sum(log_weight: Array) -> Array:
-    """That logarithm alone."""
+    """Return the log of the sum of weights over the last axis, from the weights' logarithms."""
     peak = log_weight.max(-1, keepdims=True)
     weight = np.exp(np.maximum(log_weight - peak, -500.0))
     return peak[..., 0] + np.log(weight @ np.ones(weight.shape[-1]))
 
 
 def log_volume(affine: Array) -> Array:
-    """The log determinant of ``C``."""
+    """Return the log determinant of ``C``, from ``[mode, C]``."""
     return np.log(np.diagonal(affine[..., 1:], axis1=-2, axis2=-1).prod(-1))
 
 
@@ -138,7 +155,7 @@ def integrate(
     dense: bool = False,
     last: int | None = None,
 ) -> Moments:
-    """Integrate with ``size`` nodes a dimension, placed by ``affine = [mode, C]``.
+    """Return each integral's logarithm and moments, with ``size`` nodes a dimension.
 
     The ``last`` dimension may have another number. Moments of a margin with the terms after its own
     are left at zero unless ``dense``. They matter only if a parameter moves ``L`` above its
@@ -149,23 +166,25 @@ def integrate(
     if step >= len(factor):
         return _integrate(integrand, factor, affine, grids, dense)
     parts = (slice(first, first + step) for first in range(0, len(factor), step))
-    found = [_integrate(integrand.take(p), factor[p], affine[p], grids, dense) for p in parts]
-    return Moments(*map(np.concatenate, zip(*found, strict=True)))
+    chunks = [_integrate(integrand.take(p), factor[p], affine[p], grids, dense) for p in parts]
+    return Moments(*map(np.concatenate, zip(*chunks, strict=True)))
 
 
 def log_integrals(
     integrand: Integrand, factor: Array, affine: Array, size: int, last: int | None = None
 ) -> Array:
-    """The logarithms that ``integrate`` gives, without the moments that are most of its work.
+    """Return the logarithms that ``integrate`` gives, without the moments that are most of its
+    work.
 
-    The integrals are the last axis here, since numpy is slow over a short one such as the nodes.
+    Inside this function the integrals are the last axis, since numpy is slow over a short one such
+    as the nodes.
     """
-    found, dimension = np.empty(len(factor)), factor.shape[1]
+    log_sums, dimension = np.empty(len(factor)), factor.shape[1]
     factor, places = factor.transpose(1, 2, 0).copy(), affine.transpose(1, 2, 0).copy()
     effects = np.einsum("jki,kti->jti", factor, places)  # margin, term, integral
     grids = _grids(size, dimension, last)
     step = max(1, _CHUNK // (grids[-1][0].shape[1] * integrand.width))
-    for part in (slice(first, first + step) for first in range(0, len(found), step)):
+    for part in (slice(first, first + step) for first in range(0, len(log_sums), step)):
         some, log_weight = integrand.take(part), np.zeros((1, 1))
         for j in range(dimension):
             basis, _, grid_weight = grids[j]
@@ -174,11 +193,16 @@ def log_integrals(
             # node of the earlier margins, node of this one, integral
             level = level.reshape(len(log_weight), -1, u.shape[1]) + log_weight[:, None]
             log_weight = level.reshape(u.shape)
-        found[part] = log_sum(log_weight.T + grid_weight)
-    return found + log_volume(affine)
+        log_sums[part] = log_sum(log_weight.T + grid_weight)
+    return log_sums + log_volume(affine)
 
 
 def _with_margin(log_weight: Array, loglike: Array, u: Array) -> Array:
+    """Return log weights on a grid with one more coordinate ``u``, which is that of a new margin.
+
+    Each is the earlier margins' ``log_weight``, plus the new ``loglike`` and the normal kernel of
+    ``u``.
+    """
     # integral, node of the earlier margins, node of this one
     level = (loglike - 0.5 * u * u).reshape(*log_weight.shape, -1)
     return (level + log_weight[:, :, None]).reshape(len(level), -1)
@@ -187,6 +211,7 @@ def _with_margin(log_weight: Array, loglike: Array, u: Array) -> Array:
 def _integrate(
     integrand: Integrand, factor: Array, affine: Array, grids: list[Grid], dense: bool
 ) -> Moments:
+    """Return what ``integrate`` does, for few enough integrals to be taken at once."""
     count, dimension, _ = factor.shape
     effects = factor @ affine  # integral, margin, term
     log_weight = np.zeros((count, 1))  # integral, node of the margins so far
@@ -207,7 +232,11 @@ def _integrate(
 def _moments(
     weight: Array, firsts: list[Array], seconds: list[Array], grids: list[Grid], dense: bool
 ) -> tuple[Array, Array]:
-    """From the last margin to the first, summing the weights over a coordinate each time."""
+    """Return the ``mean`` and ``hessian`` of ``Moments``, from each node's share ``weight``.
+
+    ``firsts`` and ``seconds`` have each margin's derivatives at its nodes. The margins are taken
+    from last to first, and the weights are summed over one more coordinate each time.
+    """
     dimension, (count, inputs, _) = len(firsts), firsts[0].shape
     shape = (dimension, inputs, dimension + 1)  # margin, input, term
     mean, square = np.zeros((count, *shape)), np.zeros((count, *shape, *shape))
@@ -242,18 +271,18 @@ def _moments(
 
 
 def input_slopes(affine: Array, of_inputs: Array, of_factor: Array, shifted: Array) -> Array:
-    """The derivatives of the inputs in some parameters, laid out like the moments.
+    """Return the derivatives of the inputs in some parameters, laid out like the moments.
 
-    Then ``mean @ slopes`` is the score, and ``slopes' bend slopes`` the Hessian.
+    Then ``mean @ slopes`` is the score, and ``slopes' hessian slopes`` the Hessian.
 
     Parameters
     ----------
     affine
         ``[mode, C]``, after any leading axes.
     of_inputs
-        Their own derivatives: margin, input, parameter.
+        The derivatives of the inputs without their random effects: margin, input, parameter.
     of_factor
-        Those of ``L``: margin, coordinate of ``u``, parameter.
+        The derivatives of ``L``: margin, coordinate of ``u``, parameter.
     shifted
         By input: 1 if the margin's random effect is added to it, and otherwise 0.
     """

@@ -1,23 +1,34 @@
-"""Importance weights: how many draws they are worth, whether to trust them, and resampling."""
+"""Importance weights: how many draws they are worth, whether to trust them, and resampling.
+
+Their use is described under "The posterior sampler" in ``docs/computation.md``.
+"""
 
 import numpy as np
 from scipy import special
 
 from .._typing import Array
 
+#: With fewer weights than this above the start of the tail, no Pareto distribution is fitted.
+_FEWEST_IN_TAIL = 5
+
 
 def normalised(log_weights: Array) -> Array:
+    """Return weights that sum to one, from their logarithms."""
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()
 
 
 def effective_draws(weights: Array) -> float:
-    """Kish's number, for weights that sum to one."""
+    """Return Kish's effective number of draws, for ``weights`` that sum to one."""
     return float(1 / (weights @ weights))
 
 
 def flattened(log_weights: Array, wanted: float) -> Array:
-    """The weights, raised to the highest power up to one that leaves them worth so many draws."""
+    """Return the weights, raised to a power that leaves them worth ``wanted`` draws.
+
+    The power starts at one, and falls until they are worth that many, or half the finite ones if
+    that is fewer. The results sum to one.
+    """
     finite, power = np.isfinite(log_weights), 1.0
     while True:
         weights = normalised(np.where(finite, log_weights * power, -np.inf))
@@ -27,16 +38,17 @@ def flattened(log_weights: Array, wanted: float) -> Array:
 
 
 def tail_shape(weights: Array) -> float:
-    """The shape of a generalised Pareto distribution fitted to the largest weights.
+    """Return the shape of a generalised Pareto distribution fitted to the largest ``weights``.
 
-    From 0.5 up their variance seems infinite, and from 1 up their mean. The estimator is Zhang and
-    Stephens': the likelihood is profiled over the ratio of shape to scale, and averaged on a grid.
+    From a shape of 0.5 their variance seems infinite, and from 1 their mean. The estimator is Zhang
+    and Stephens': the likelihood is profiled over the ratio of shape to scale, and averaged on a
+    grid.
     """
     count = int(np.ceil(min(len(weights) / 5, 3 * np.sqrt(len(weights)))))
     top = np.sort(weights)[-count - 1 :]
     excess = top[top > top[0]] - top[0]
     size = len(excess)
-    if size < 5:  # the weights are all equal, or a few have everything
+    if size < _FEWEST_IN_TAIL:  # the weights are all equal, or a few have everything
         return np.inf if size else -np.inf
     points, quartile = 30 + int(np.sqrt(size)), excess[int(size / 4 + 0.5) - 1]
     with np.errstate(all="ignore"):
@@ -49,14 +61,20 @@ def tail_shape(weights: Array) -> float:
 
 
 def resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:
-    """Positions in random order, each as near to ``count`` times its weight as can be."""
+    """Return ``count`` positions in random order, by systematic resampling.
+
+    Each position occurs as nearly ``count`` times its share of the ``weights`` as it can.
+    """
     ends = np.cumsum(weights)
     marks = (np.arange(count) + rng.random()) / count * ends[-1]
     return rng.permutation(np.searchsorted(ends, marks))
 
 
 def even_scores(count: int, dimension: int) -> Array:
-    """Standard normal scores that fill their space evenly, and are the same every time."""
+    """Return ``count`` rows of standard normal scores that fill their space evenly.
+
+    They come from a sequence of low discrepancy, and are the same every time.
+    """
     root = 2.0
     for _ in range(40):  # the golden ratio, generalised
         root = (1 + root) ** (1 / (dimension + 1))

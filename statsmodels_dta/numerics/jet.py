@@ -1,7 +1,8 @@
 """Forward-mode differentiation to second order.
 
-A formula written with arithmetic and numpy functions gives exact derivatives when its inputs are
-``Jet`` objects, and plain values when they are arrays.
+A *jet* is a value that carries its own derivatives in some variables. A formula written with
+arithmetic and numpy functions gives exact derivatives when its inputs are ``Jet`` objects, and
+plain values when they are arrays.
 """
 
 from __future__ import annotations
@@ -14,13 +15,20 @@ from scipy import special
 
 from .._typing import Array, Value
 
+#: Nearer to zero than this, the derivatives of ``exprel`` would cancel, so their series are used.
+_EXPREL_SERIES = 2e-3
+
 
 def _outer(a: Array, b: Array) -> Array:
     return a[..., :, None] * b[..., None, :]
 
 
 class Jet:
-    """A value with its gradient and, optionally, its Hessian, on trailing axes."""
+    """An array of values with their gradients and, optionally, their Hessians.
+
+    ``grad`` has one more axis than ``value``, for the variables, and ``hess`` has two or is None.
+    Their leading axes need only broadcast against ``value``.
+    """
 
     __slots__ = ("grad", "hess", "value")
 
@@ -28,7 +36,9 @@ class Jet:
         self.value, self.grad, self.hess = np.asarray(value), grad, hess
 
     def apply(self, value: Array, first: Array, second: Array) -> Jet:
-        """Apply a function of one variable, given its value and two derivatives."""
+        """Return a function of this jet, given the function's ``value`` and its two derivatives
+        there.
+        """
         first = np.asarray(first)[..., None]
         hess = self.hess
         if hess is not None:
@@ -36,7 +46,7 @@ class Jet:
         return Jet(value, first * self.grad, hess)
 
     def broadcast(self) -> Jet:
-        """The same jet, with derivatives as large as the value."""
+        """Return the same jet, with derivatives whose leading axes have the value's full shape."""
         shape = self.value.shape + self.grad.shape[-1:]
         hess = None if self.hess is None else np.broadcast_to(self.hess, shape + shape[-1:])
         return Jet(self.value, np.broadcast_to(self.grad, shape), hess)
@@ -47,6 +57,7 @@ class Jet:
         return Jet(full.value[index], full.grad[index], hess)
 
     def sum(self, axis: int) -> Jet:
+        """Return the sum over one ``axis`` of the value."""
         full, axis = self.broadcast(), axis % self.value.ndim
         hess = None if full.hess is None else full.hess.sum(axis)
         return Jet(full.value.sum(axis), full.grad.sum(axis), hess)
@@ -95,6 +106,7 @@ class Jet:
     __rmul__ = __mul__
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value) -> Jet:
+        """Let numpy's functions take a jet, and let an array be the left operand of arithmetic."""
         if ufunc in _REFLECTED:
             return getattr(self, _REFLECTED[ufunc])(inputs[0])
         result = ufunc(self.value)
@@ -102,20 +114,27 @@ class Jet:
 
 
 def normal_density(x: Array) -> Array:
+    """Return the standard normal density at ``x``."""
     return np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi)
 
 
 def _log_ndtr_derivatives(x: Array, f: Array) -> tuple[Array, Array]:
+    """Return the two derivatives of the log of the normal distribution function, whose value is
+    f.
+    """
     hazard = np.exp(-0.5 * x * x - f) / np.sqrt(2 * np.pi)
     return hazard, -hazard * (x + hazard)
 
 
 def _exprel_derivatives(x: Array, f: Array) -> tuple[Array, Array]:
-    near, safe = np.abs(x) < 2e-3, np.where(np.abs(x) < 2e-3, 1.0, x)
+    """Return the two derivatives of ``(exp(x) - 1) / x``, whose value is ``f``."""
+    near = np.abs(x) < _EXPREL_SERIES
+    safe = np.where(near, 1.0, x)
     first = np.where(near, 1 / 2 + x / 3 + x * x / 8, (np.exp(x) - f) / safe)
     return first, np.where(near, 1 / 3 + x / 4 + x * x / 10, (np.exp(x) - 2 * first) / safe)
 
 
+#: The method that serves each operation when its left operand is an array.
 _REFLECTED = {
     np.add: "__radd__",
     np.subtract: "__rsub__",
@@ -148,7 +167,11 @@ _DERIVATIVES: dict[Any, Callable[[Array, Array], tuple[Array, Array]]] = {
 
 
 def variables(values: Sequence[Any] | Array, second: bool = True) -> list[Jet]:
-    """Independent variables: jets whose gradients are the unit vectors."""
+    """Return a jet for each of ``values``, as independent variables whose gradients are unit
+    vectors.
+
+    Without ``second``, they carry no Hessians.
+    """
     size = len(values)
     unit = np.eye(size)
     hess = np.zeros((size, size)) if second else None
@@ -156,11 +179,12 @@ def variables(values: Sequence[Any] | Array, second: bool = True) -> list[Jet]:
 
 
 def value_of(x: Value) -> Array:
+    """Return the value of a jet, or any other ``x`` as an array."""
     return x.value if isinstance(x, Jet) else np.asarray(x)
 
 
 def as_jet(x: Value, like: Jet) -> Jet:
-    """Treat a constant as a jet in the same variables as ``like``."""
+    """Return ``x`` as a jet. A constant gets zero derivatives in the variables of ``like``."""
     if isinstance(x, Jet):
         return x
     size = like.grad.shape[-1]
@@ -168,7 +192,7 @@ def as_jet(x: Value, like: Jet) -> Jet:
 
 
 def where(condition: Value, a: Value, b: Value) -> Value:
-    """``numpy.where`` for jets and arrays."""
+    """Return ``a`` where ``condition`` holds and ``b`` elsewhere. Either may be a jet."""
     if not isinstance(a, Jet) and not isinstance(b, Jet):
         return np.where(condition, a, b)
     condition = np.asarray(condition)
@@ -196,13 +220,13 @@ def replaced(x: Value, rows: Array, new: Value) -> Value:
 
 
 def clip(x: Value, lower: float, upper: float) -> Value:
-    """``numpy.clip`` for jets and arrays."""
+    """Return a jet or an array clipped to a range. A clipped value has zero derivatives."""
     clipped = np.clip(value_of(x), lower, upper)
     return where(clipped == x.value, x, clipped) if isinstance(x, Jet) else clipped
 
 
 def stack(items: Sequence[Value], like: Jet) -> Jet:
-    """Join jets and constants along a new first axis."""
+    """Join jets and constants along a new first axis, as a jet in the variables of ``like``."""
     jets = [as_jet(item, like) for item in items]
     zero = np.zeros(np.broadcast_shapes(*(jet.value.shape for jet in jets)))
     jets = [(jet + zero).broadcast() for jet in jets]
@@ -211,7 +235,11 @@ def stack(items: Sequence[Value], like: Jet) -> Jet:
 
 
 def compose(value: Array, grad: Array, hess: Array, inner: Jet) -> Jet:
-    """The chain rule for a function of several variables, which are ``inner``'s first axis."""
+    """Return a function of several jets, by the chain rule.
+
+    Those jets are the first axis of ``inner``. ``value``, ``grad`` and ``hess`` are the function's
+    value and its derivatives in them, which are on the last axes.
+    """
     jacobian = np.moveaxis(inner.grad, 0, -2)
     total = None
     if inner.hess is not None:
@@ -221,6 +249,7 @@ def compose(value: Array, grad: Array, hess: Array, inner: Jet) -> Jet:
 
 
 def root(variance: Value) -> Value:
-    """A square root whose derivative at zero is zero."""
+    """Return the square root of a variance, with derivatives of zero where the variance is zero."""
     positive = value_of(variance) > 0
+    # Where it is zero, the root is taken of 1 instead, and is then multiplied by 0.
     return np.sqrt(variance + ~positive) * positive

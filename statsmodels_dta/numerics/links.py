@@ -1,4 +1,8 @@
-"""Link functions, with binomial log-likelihoods that stay exact in the tails."""
+"""Link functions, with binomial log-likelihoods that stay exact in the tails.
+
+``eta`` is a linear predictor, and ``p`` is its probability. A count is ``y`` events among ``n``
+patients.
+"""
 
 import numpy as np
 from scipy import special
@@ -11,56 +15,69 @@ from ..errors import check_choice
 class Link:
     """A link between a probability and a linear predictor ``eta``."""
 
+    #: The value of the option ``link`` that chooses it.
     name: str
+    #: statsmodels' link object, which takes ``p`` to ``eta``.
     function: links.Link
     #: The standard deviation of its distribution, as a multiple of the logistic's.
     width = 1.0
 
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
-        """``log(p)`` and ``log(1 - p)``."""
+        """Return ``log(p)`` and ``log(1 - p)``. ``eta`` may be a jet, which carries derivatives."""
         raise NotImplementedError
 
     def logit(self, eta: Value) -> Value:
-        """That of ``p``."""
+        """Return the logit of ``p``."""
         log_p, log_q = self.log_probabilities(eta)
         return log_p - log_q
 
     def binomial(self, eta: Array, y: Array, n: Array | float) -> tuple[Array, Array, Array]:
-        """``y log(p) + (n - y) log(1 - p)`` and its first two derivatives in ``eta``."""
+        """Return ``y log(p) + (n - y) log(1 - p)``, and its first two derivatives in ``eta``."""
         raise NotImplementedError
 
     def loglike(self, eta: Array, y: Array, n: Array | float) -> Array:
-        """The same, without the derivatives."""
+        """Return ``y log(p) + (n - y) log(1 - p)``, without derivatives."""
         return self.binomial(eta, y, n)[0]
 
     def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
-        """``p``, ``1 - p``, the density and its logarithm's slope. No tail falls below 1e-90."""
+        """Return ``p``, ``1 - p``, the density ``dp / dz``, and the slope of the log density.
+
+        ``z`` is the predictor, and is clipped so that no tail falls below 1e-90.
+        """
         raise NotImplementedError
 
     @property
     def reflected(self) -> "Link":
-        """The link of ``1 - p`` to ``-eta``."""
+        """The link between ``1 - p`` and ``-eta``, which for a symmetric link is the link
+        itself.
+        """
         return self
 
     def inverse(self, eta: Value) -> Array:
+        """Return the probability ``p`` of the predictor ``eta``."""
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(self.log_probabilities(np.asarray(eta, float))[0])
 
     def predictor(self, p: Array) -> Value:
-        """The ``eta`` of a probability, which is kept finite."""
+        """Return the predictor of the probability ``p``, which is first kept off 0 and 1."""
         return self.function(np.clip(p, 1e-9, 1 - 1e-9))
 
     def information(self, eta: Array) -> Array:
-        """Expected information about ``eta`` from one patient: ``p (1 - p)`` for the logit."""
+        """Return one patient's expected information about ``eta``: ``p (1 - p)`` for the logit."""
         return -self.binomial(eta, self.inverse(eta), 1.0)[2]
 
     def empirical(self, y: Array, n: Array | float) -> tuple[Array, Array]:
-        """Observed values on the link scale, with 0.5 added to each count, and their precision."""
+        """Return the observed predictor, with 0.5 added to each count, and its precision.
+
+        The precision is zero where there are no patients.
+        """
         eta = self.function((y + 0.5) / (n + 1))
         return eta, np.where(n > 0, (n + 1) * self.information(eta), 0.0)
 
 
 class Logit(Link):
+    """The link ``eta = log(p / (1 - p))``."""
+
     name = "logit"
     function = links.Logit()
 
@@ -85,6 +102,9 @@ class Logit(Link):
         return y * eta - n * np.log(1 + np.exp(eta))
 
     def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        """Return ``p``, ``1 - p``, the logistic density at ``z``, and the slope of its
+        logarithm.
+        """
         odds = np.exp(np.clip(z, -200.0, 200.0))
         upper = 1 / (1 + odds)
         lower = odds * upper
@@ -92,6 +112,8 @@ class Logit(Link):
 
 
 class Probit(Link):
+    """The link whose ``eta`` is the standard normal quantile of ``p``."""
+
     name = "probit"
     function = links.Probit()
     width = np.sqrt(3) / np.pi
@@ -113,6 +135,8 @@ class Probit(Link):
 
 
 class CLogLog(Link):
+    """The complementary log-log link, ``eta = log(-log(1 - p))``."""
+
     name = "cloglog"
     function = links.CLogLog()
     width = np.sqrt(0.5)
@@ -139,6 +163,8 @@ class CLogLog(Link):
 
 
 class _LogLog(Link):
+    """The link ``eta = -log(-log(p))``, which is the reflection of the complementary log-log."""
+
     name = "loglog"
     function = links.LogLog()
 
@@ -155,7 +181,7 @@ LOGIT = LINKS["logit"]
 
 
 def get_link(link: LinkChoice) -> Link:
-    """Look a link up by its name, or by a statsmodels link object."""
+    """Return the link that has this name, or that matches a link object of statsmodels."""
     name = type(link).__name__.lower() if isinstance(link, links.Link) else link
     check_choice("link", name, LINKS)
     return LINKS[name]

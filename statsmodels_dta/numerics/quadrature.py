@@ -1,4 +1,4 @@
-"""Gaussian rules for integrals and long sums."""
+"""Gaussian rules for integrals and long sums. Each rule is a set of nodes with their weights."""
 
 from functools import cache, lru_cache
 from typing import TypeAlias
@@ -10,22 +10,26 @@ from .._typing import Array
 
 #: What ``normal_grid`` returns.
 Grid: TypeAlias = tuple[Array, Array, Array]
+#: A node with less weight than this is dropped, since the weights of a large rule underflow.
+_NEGLIGIBLE = 1e-200
 
 
 @cache
 def normal_rule(size: int) -> tuple[Array, Array]:
-    """Nodes and weights for an expectation over a standard normal variable."""
+    """Return Gauss-Hermite nodes and weights for an expectation over a standard normal variable."""
     nodes, weights = special.roots_hermitenorm(size)
-    keep = weights > 1e-200
+    keep = weights > _NEGLIGIBLE
     return nodes[keep], weights[keep] / np.sqrt(2 * np.pi)
 
 
 @lru_cache(maxsize=96)
 def normal_grid(size: int, dimension: int, last: int | None = None) -> Grid:
-    """A product rule, in which the last coordinate varies fastest and may have its own size.
+    """Return the product of Gauss-Hermite rules, with ``size`` nodes ``z`` in each dimension.
 
-    Returns the basis ``(1, z)`` with a column per node, the products of each pair of basis
-    functions with a row per node, and the log weights divided by the normal kernel.
+    The last coordinate varies fastest, and may have ``last`` nodes instead. There are three
+    results. The first is the basis ``(1, z)``, with a column for each node. The second has the
+    products of each pair of its entries, with a row for each node. The third has the log of each
+    weight over the normal kernel ``exp(-z'z / 2)``.
     """
     rules = [normal_rule(size)] * (dimension - 1) + [normal_rule(last or size)]
     nodes, weights = (
@@ -39,24 +43,27 @@ def normal_grid(size: int, dimension: int, last: int | None = None) -> Grid:
 
 @cache
 def legendre_rule(size: int) -> tuple[Array, Array]:
-    """Nodes and weights for the integral of a smooth function over (0, 1)."""
+    """Return Gauss-Legendre nodes and weights for the integral of a smooth function over (0, 1)."""
     nodes, weights = special.roots_legendre(size)
     return (nodes + 1) / 2, weights / 2
 
 
 @cache
 def unit_rule(size: int) -> tuple[Array, Array]:
-    """A rule on (0, 1) whose nodes crowd both ends, where copula densities are singular."""
+    """Return nodes and weights on (0, 1) that crowd both ends, where copula densities are
+    singular.
+    """
     t, weights = legendre_rule(size)
     return t**3 * (10 - 15 * t + 6 * t * t), 30 * weights * (t * (1 - t)) ** 2
 
 
+#: The most nodes in one panel of a sum. A panel with no more terms than this is summed exactly.
 _PANEL = 10
 
 
 @lru_cache(maxsize=4096)
 def _panel_rule(length: int) -> tuple[Array, Array]:
-    """The Gauss rule for a sum over 0, ..., length - 1 (Gram polynomials)."""
+    """Return Gaussian nodes and weights for a sum over 0, ..., length - 1 (by Gram polynomials)."""
     if length <= _PANEL:
         return np.arange(float(length)), np.ones(length)
     k = np.arange(1.0, _PANEL)
@@ -66,10 +73,10 @@ def _panel_rule(length: int) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=4096)
 def sum_rule(length: int) -> tuple[Array, Array]:
-    """Nodes and weights for the sum of a smooth function over 0, ..., length - 1.
+    """Return nodes and weights for the sum of a smooth function over 0, ..., length - 1.
 
-    Panels triple in width from both ends, so the rule has O(log length) nodes and resolves a
-    function that changes fastest near the ends.
+    The range is cut into panels that triple in width from both ends. So the rule has O(log length)
+    nodes, and resolves a function that changes fastest near the ends.
     """
     edges = [0]
     while (edge := max(3 * edges[-1], _PANEL)) < length / 2:

@@ -12,18 +12,26 @@ _FEW = 4000
 
 
 class Runs:
-    """``starts`` has the first row of each run, none of which is empty."""
+    """A division of ``rows`` rows into runs. ``starts`` has the first row of each; none is
+    empty.
+    """
 
     def __init__(self, starts: Array, rows: int) -> None:
         self.starts, self.rows = starts, rows
 
     @cached_property
     def _matrix(self) -> sparse.csr_array:
+        """A sparse matrix with a row for each run, which has ones in the columns of that run's
+        rows.
+        """
         entries = np.ones(self.rows), np.arange(self.rows), np.append(self.starts, self.rows)
         return sparse.csr_array(entries, shape=(len(self.starts), self.rows))
 
     def sums(self, values: Array) -> Array:
-        """As ``np.add.reduceat``, which is several times slower on wide rows."""
+        """Return the sum of ``values`` over each run of their first axis.
+
+        The result is that of ``np.add.reduceat``, which is several times slower on wide rows.
+        """
         if len(self.starts) == self.rows:
             return values
         if values.size < _FEW:

@@ -1,4 +1,8 @@
-"""Special functions with two derivatives, exact at their removable singularities."""
+"""Special functions with two derivatives, exact at their removable singularities.
+
+A *jet* is a value that carries its own derivatives. A function that takes a ``Value`` gives a jet
+if it is given one, and otherwise an array.
+"""
 
 from collections.abc import Callable
 
@@ -9,22 +13,28 @@ from scipy import special
 from .._typing import Array, Value
 from . import jet
 
+#: A function's value, with its first and second derivatives.
 Triple = tuple[Array, Array, Array]
 
-#: It stands for zero in a ratio that has a limit there.
+#: This stands for zero in a ratio that has a limit there.
 _TINY = 1e-100
-#: Stirling's series for ``log Gamma(1 / t)`` serves below this.
+#: For ``t`` below this, Stirling's series gives ``log Gamma(1 / t)``.
 _STIRLING = 1 / 15
+#: Nearer to zero than this, the direct formulas cancel, and a Taylor series is used.
+_NEAR_ZERO = 0.02
 
 
 def _with_series(
     direct: Callable[[Array], Triple], series: list[float]
 ) -> Callable[[Array], Triple]:
-    """Use a Taylor series near zero, where the direct formulas cancel."""
+    """Return the function ``direct``, with a Taylor series in its place near zero.
+
+    ``series`` has the coefficients, from the constant upwards.
+    """
     table = np.array([np.pad(polynomial.polyder(series, k), (0, k)) for k in range(3)])
 
     def function(x: Array) -> Triple:
-        small = np.abs(x) < 0.02
+        small = np.abs(x) < _NEAR_ZERO
         if not small.any():
             return direct(x)
         values = np.array(direct(np.where(small, 1.0, x)))
@@ -35,12 +45,14 @@ def _with_series(
 
 
 def _log1p_ratio(x: Array) -> Triple:
+    """Return ``log(1 + x) / x`` and its two derivatives, for ``x`` away from zero."""
     value, inverse = np.log1p(x) / x, 1 / (1 + x)
     first = (inverse - value) / x
     return value, first, -(inverse * inverse + 2 * first) / x
 
 
 def _log_expm1_ratio(x: Array) -> Triple:
+    """Return ``log((exp(x) - 1) / x)`` and its two derivatives, for ``x`` away from zero."""
     size = np.abs(x)
     rise = -np.expm1(-size)
     first = 0.5 + np.sign(x) * (1 / rise - 0.5 - 1 / size)
@@ -54,7 +66,7 @@ _log_expm1_ratio_terms = _with_series(
 
 
 def log1p_ratio(x: Value) -> Value:
-    """``log(1 + x) / x``."""
+    """Return ``log(1 + x) / x``, which is 1 at zero."""
     if isinstance(x, jet.Jet):
         return x.apply(*_log1p_ratio_terms(x.value))
     x = np.where(x == 0, _TINY, x)
@@ -62,7 +74,7 @@ def log1p_ratio(x: Value) -> Value:
 
 
 def log_expm1_ratio(x: Value) -> Value:
-    """``log((exp(x) - 1) / x)``."""
+    """Return ``log((exp(x) - 1) / x)``, which is 0 at zero."""
     if isinstance(x, jet.Jet):
         return x.apply(*_log_expm1_ratio_terms(x.value))
     below = np.minimum(-np.abs(x), -_TINY)
@@ -70,6 +82,9 @@ def log_expm1_ratio(x: Value) -> Value:
 
 
 def _trigamma(x: Array) -> Array:
+    """Return the second derivative of ``log Gamma(x)``, by five steps of recurrence and a
+    series.
+    """
     # scipy's goes through the Hurwitz zeta function, which is ten times slower.
     w = 1 / (x + 5)
     v = w * w
@@ -78,12 +93,13 @@ def _trigamma(x: Array) -> Array:
 
 
 def _remainder(w: Array) -> Array:
-    """The remainder of Stirling's series for ``log Gamma(1 / w)``."""
+    """Return the remainder of Stirling's series for ``log Gamma(1 / w)``."""
     v = w * w
     return w * (1 / 12 - v * (1 / 360 - v * (1 / 1260 - v / 1680)))
 
 
 def _stirling_remainder(w: Array) -> Triple:
+    """Return ``_remainder`` with its two derivatives in ``w``."""
     v = w * w
     return (
         _remainder(w),
@@ -93,6 +109,7 @@ def _stirling_remainder(w: Array) -> Triple:
 
 
 def _log_rising_stirling(t: Array, k: Array) -> Triple:
+    """Return what ``log_rising`` does, by Stirling's series, which suits a small ``t``."""
     x = k * t
     ratio, first, second = _log1p_ratio_terms(x)
     grown = 1 + x
@@ -109,6 +126,9 @@ def _log_rising_stirling(t: Array, k: Array) -> Triple:
 
 
 def _log_rising_gamma(t: Array, k: Array) -> Triple:
+    """Return what ``log_rising`` does, by the gamma function, which would cancel for a small
+    ``t``.
+    """
     a = 1 / t
     end = a + k
     digamma = special.digamma(end) - special.digamma(a)
@@ -120,9 +140,10 @@ def _log_rising_gamma(t: Array, k: Array) -> Triple:
 
 
 def log_rising(t: Array, k: Array) -> Array:
-    """``sum(log(1 + i t) for i < k)`` and its two derivatives in ``t``, exact down to ``t = 0``.
+    """Return ``sum(log(1 + i t) for i < k)`` and its two derivatives in ``t``, on a new first axis.
 
-    ``t`` has one value for each row of ``k``, which need not be whole.
+    ``t`` has one value for each row of ``k``, which need not be whole. The result is exact down to
+    ``t = 0``.
     """
     result = np.empty((3, *k.shape))
     small = t < _STIRLING
@@ -133,19 +154,23 @@ def log_rising(t: Array, k: Array) -> Array:
 
 
 def log_rising_value(t: Array, k: Array) -> Array:
-    """``log_rising`` without its derivatives."""
+    """Return the value of ``log_rising``, without its derivatives."""
     result, small = np.empty(k.shape), t < _STIRLING
-    own, steps = t[small, None], k[small]
-    x = steps * own
+    small_t, steps = t[small, None], k[small]
+    x = steps * small_t
     result[small] = (steps * (1 + x) - x / 2) * log1p_ratio(x) - steps
-    result[small] += _remainder(own / (1 + x)) - _remainder(own)
+    result[small] += _remainder(small_t / (1 + x)) - _remainder(small_t)
     a, steps = 1 / t[~small, None], k[~small]
     result[~small] = special.gammaln(a + steps) - special.gammaln(a) - steps * np.log(a)
     return result
 
 
 def bivariate_normal_cdf(h: Value, k: Value, rho: Value) -> Value:
-    """The standard bivariate normal distribution function, by Owen's T."""
+    """Return the chance that two standard normal variables are below ``h`` and ``k``.
+
+    Their correlation is ``rho``. The value comes from Owen's T function, and the derivatives from
+    closed forms.
+    """
     x, y, r = np.broadcast_arrays(*map(jet.value_of, (h, k, rho)))
     x, y = np.where(x == 0, 1e-100, x), np.where(y == 0, 1e-100, y)
     rest = (1 - r) * (1 + r)

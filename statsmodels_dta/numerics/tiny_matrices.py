@@ -1,4 +1,7 @@
-"""Linear algebra on many tiny matrices, where LAPACK's cost is all overhead."""
+"""Linear algebra on many tiny matrices, where LAPACK's cost is all overhead.
+
+The matrices are the last two axes of an array, and the vectors its last axis.
+"""
 
 import numpy as np
 
@@ -6,16 +9,22 @@ from .._typing import Array
 
 #: With this many matrices, a loop over their entries is quicker than LAPACK's over the matrices.
 _MANY = 300
+#: From this many entries in all, einsum is quicker than matmul. It takes longer to start, and less
+#: for each matrix.
+_MANY_ENTRIES = 400
 
 
 def times(matrix: Array, vector: Array) -> Array:
-    if matrix.size < 400:  # einsum takes longer to start, and less for each matrix
+    """Return the product of each matrix and its vector."""
+    if matrix.size < _MANY_ENTRIES:
         return (matrix @ vector[..., None])[..., 0]
     return np.einsum("...jk,...k->...j", matrix, vector)
 
 
 def solve(matrix: Array, vector: Array) -> Array:
-    """For symmetric positive definite matrices."""
+    """Return the ``x`` with ``matrix @ x = vector``, for each symmetric positive definite
+    matrix.
+    """
     if matrix.shape[-1] == 1:
         return vector / matrix[..., 0]
     if matrix.shape[-1] > 2 and len(matrix) >= _MANY:
@@ -31,7 +40,7 @@ def solve(matrix: Array, vector: Array) -> Array:
 
 
 def inverse_factor(matrix: Array) -> Array:
-    """The lower triangle ``C`` for which ``C C'`` is the inverse of a positive definite matrix."""
+    """Return the lower triangle ``C`` for which ``C C'`` inverts each positive definite matrix."""
     if matrix.shape[-1] == 1:
         return 1 / np.sqrt(matrix)
     if matrix.shape[-1] > 2 and len(matrix) >= _MANY:
@@ -47,7 +56,10 @@ def inverse_factor(matrix: Array) -> Array:
 
 
 def by_elimination(matrix: Array) -> Array:
-    """``inverse_factor``, with the entries' axes first. The last coordinate is eliminated first."""
+    """Return what ``inverse_factor`` does, by a loop over the entries of all the matrices at once.
+
+    The last coordinate is eliminated first.
+    """
     left = np.moveaxis(matrix, (-2, -1), (0, 1)).copy()
     factor = np.zeros_like(left)
     factor[range(len(left)), range(len(left))] = 1.0
@@ -60,12 +72,16 @@ def by_elimination(matrix: Array) -> Array:
 
 
 def with_effects(information: Array, factor: Array) -> Array:
-    """What is left of information ``W`` once effects ``L u`` are added: ``(W^-1 + LL')^-1``."""
-    pull = information @ factor
-    inner = np.eye(factor.shape[-1]) + factor.swapaxes(-1, -2) @ pull
-    return information - pull @ np.linalg.solve(inner, pull.swapaxes(-1, -2))
+    """Return ``(W^-1 + L L')^-1``: what is left of ``information`` once random effects are added.
+
+    ``W`` is the information, which may be singular. The effects are ``L u`` for a standard normal
+    ``u``, and ``factor`` is ``L``.
+    """
+    product = information @ factor
+    inner = np.eye(factor.shape[-1]) + factor.swapaxes(-1, -2) @ product
+    return information - product @ np.linalg.solve(inner, product.swapaxes(-1, -2))
 
 
 def lower_factor(loadings: Array) -> Array:
-    """The lower triangle ``L`` for which ``L L'`` is ``loadings @ loadings'``."""
+    """Return a lower triangle ``L`` for which ``L L'`` is ``loadings @ loadings'``."""
     return np.linalg.qr(loadings.swapaxes(-1, -2))[1].swapaxes(-1, -2)

@@ -112,6 +112,9 @@ class UsualOrNot(Part):
     sd: float
 
     def values(self, u: Array, spread: float) -> Array:
+        """Return a row of coefficients for each row of scores, with the width multiplied by
+        ``spread``.
+        """
         scores = spread * u
         stretch = _stretch(self.sd, self.size)(np.linalg.norm(scores, axis=1, keepdims=True))
         return self.mean + stretch * scores @ self.factor.T

@@ -100,6 +100,9 @@ class Exponential(Part):
     back: Callable[[Array], Array] = field(default=np.asarray)
 
     def values(self, u: Array, spread: float) -> Array:
+        """Return the parameter at the exponential quantile that has the same upper tail as each
+        score.
+        """
         return self.back(special.log_ndtr(-u) * spread * self.limit / np.log(0.05))
 
     def log_ratio(self, u: Array, spread: float) -> Array:

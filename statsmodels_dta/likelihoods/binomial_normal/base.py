@@ -1,4 +1,10 @@
-"""What the binomial-normal likelihoods share: the counts, the start and the limits."""
+"""What the binomial-normal likelihoods share: the counts, the start and the limits.
+
+The model is given under "BivariateGLMM" in ``docs/bivariate.md``. A *margin* is one outcome of a
+model, such as sensitivity. ``x`` holds the *working* parameters, in which the likelihood is
+maximised: the coefficients, and then the variance parameters. The methods of the base class,
+``Likelihood``, say what each override returns.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -23,7 +29,19 @@ LIMIT = 25.0
 
 
 class BinomialLikelihood(RandomEffectsLikelihood):
-    """``y`` and ``n`` are by row and margin, and ``groups`` numbers the study of each row."""
+    """The base class of the likelihoods of binomial counts with normal random effects.
+
+    Parameters
+    ----------
+    exog
+        A design matrix for each margin.
+    y, n
+        The events and the patients, by row and margin.
+    covariances
+        The covariance matrices of the random effects.
+    groups
+        The number of each row's study.
+    """
 
     def __init__(
         self,
@@ -44,11 +62,14 @@ class BinomialLikelihood(RandomEffectsLikelihood):
 
     @cached_property
     def _start(self) -> Array:
+        """Moment estimates from the observed values on the link scale, as working parameters."""
         x = np.zeros(self.size)
         for between, positions in self.covariances.parts:
             if len(positions) or not self.extra:
-                own = np.append(np.arange(self.n_coef), self.n_coef + positions)
-                x[own] = between.start(self.design, self.rows.observed, self.rows.precision, 0.2)
+                columns = np.append(np.arange(self.n_coef), self.n_coef + positions)
+                x[columns] = between.start(
+                    self.design, self.rows.observed, self.rows.precision, 0.2
+                )
         # Adding a half to each count draws the observed values in, and so their moments too.
         return x * np.where(np.arange(self.size) < self.n_coef, 1.08, 1.15)
 
@@ -56,6 +77,11 @@ class BinomialLikelihood(RandomEffectsLikelihood):
         return self._start
 
     def _restart_values(self) -> tuple[Array, Array]:
+        """Return approximate fixed-effect coefficients, and a generous tau for each margin.
+
+        The coefficients are a regression of the observed values, improved by one step of Newton's
+        method.
+        """
         y, n, observed, precision = self.rows
         pooled = weighted_regression(self.design, observed, precision)
         _, first, second = self.link.binomial(self.design @ pooled, y, n)
@@ -65,7 +91,11 @@ class BinomialLikelihood(RandomEffectsLikelihood):
         return pooled, spread
 
     def upper_bound(self, x: Array, weights: Array) -> Array:
-        """A margin without random effects is binomial, and no other can beat its own counts."""
+        """Return a bound on the log-likelihood at each row of ``x`` that needs no quadrature.
+
+        A margin without random effects has its binomial likelihood. Any other can do no better than
+        to give each row its observed proportion.
+        """
         y, n = self.rows[:2]
         rank = self.covariances.parts[0][0].rank
         varies = np.abs(self.bases @ x.T).sum((0, 2))[rank] > 0  # margin, point
@@ -78,4 +108,5 @@ class BinomialLikelihood(RandomEffectsLikelihood):
             return (by_row.T * weights[:, self.groups]).sum(1) + weights @ self.constant
 
     def diverged(self, x: Array) -> Array:
+        """Return whether a standard deviation has run to infinity, for each row of ``x``."""
         return np.abs(x[:, self.n_coef :]).max(1, initial=0.0) >= LIMIT

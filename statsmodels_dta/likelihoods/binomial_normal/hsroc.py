@@ -1,10 +1,13 @@
-"""The likelihood of Rutter and Gatsonis's model.
+"""The likelihood of Rutter and Gatsonis's model, which is given under "HSROC" in ``docs/hsroc.md``.
 
     link(sens) = (threshold + accuracy / 2) exp(-shape / 2)
     link(spec) = (accuracy / 2 - threshold) exp(shape / 2)
 
-Each study has five *local* parameters, which are linear in the working ones: its accuracy,
-threshold and shape, then the standard deviations of accuracy and of threshold.
+``x`` holds the *working* parameters, in which the likelihood is maximised. Each study has five
+*local* parameters, which are linear in them: its accuracy, threshold and shape, then the standard
+deviations of accuracy and of threshold. The two *margins* are sensitivity and specificity. On the
+link scale they are ``eta + L u``, for a standard normal ``u``. The methods of the base class,
+``Likelihood``, say what each override returns.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,14 +30,26 @@ BLOCKS = ("accuracy", "threshold", "shape")
 #: A shape this large stands for infinity: one margin's tau is then a thousandth of the other's.
 SHAPE_LIMIT = 7.0
 
-#: By margin: its multiples of accuracy and threshold, and of shape in the exponent.
+#: By margin: its multiples of accuracy and threshold, and the multiple of shape in its exponent.
 _MIX, _TILT = np.array([[0.5, 1.0], [0.5, -1.0]]), np.array([-0.5, 0.5])
+#: Beyond this shape one margin's tau is over seven times the other's, and the maximum may have
+#: rivals.
+_STRONG_SHAPE = 2
 
 
 class RutterGatsonis(Likelihood):
-    """``bivariate`` is the model of the same counts that gives starting values.
+    """The likelihood of binomial counts whose accuracy and threshold have normal random effects.
 
-    ``optimum`` maximises it. It is called only if the data are few, or a boundary is near.
+    Parameters
+    ----------
+    exog
+        The design matrices of accuracy, of threshold, and of any shape.
+    random
+        Which of "accuracy" and "threshold" vary between studies.
+    bivariate
+        The bivariate likelihood of the same counts, which gives starting values.
+    optimum
+        A function that maximises it. It is called only if the data are few, or a boundary is near.
     """
 
     def __init__(
@@ -61,9 +76,11 @@ class RutterGatsonis(Likelihood):
             self.local[:, 3 + BLOCKS.index(name), i] = 1.0
 
     def _linearised(self, x: Array) -> tuple[Array, Array, Array, Array]:
-        """The predictors and ``L``, each with its derivatives in the local parameters.
+        """Return ``eta``, its derivatives in the local parameters, ``L``, and the derivatives of
+        ``L``.
 
-        The two effects are turned so that ``L`` is a triangle. The first axis is (point, study).
+        The first axis runs over the studies at each row of ``x`` in turn, and the second over the
+        margins. The two random effects are rotated so that ``L`` is a lower triangle.
         """
         local = (x @ self.local.reshape(-1, self.size).T).reshape(-1, 5)
         mix = np.exp(local[:, 2, None] * _TILT)[:, :, None] * _MIX  # integral, margin, effect
@@ -79,6 +96,12 @@ class RutterGatsonis(Likelihood):
         return eta, of_eta, factor, of_factor
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
+        ``x``.
+
+        The derivatives are found in each study's local parameters, and then mapped to the working
+        ones.
+        """
         batch, (eta, of_eta, factor, of_factor) = len(x), self._linearised(x)
         integrand = Binomials(eta[:, :, None], self.counts.tiled(batch), self.link)
         affine = posterior_mode(integrand, factor)
@@ -86,7 +109,8 @@ class RutterGatsonis(Likelihood):
         moments = integrate(integrand, factor, affine, size, dense=True)
         slopes = input_slopes(affine, of_eta[:, :, None], of_factor, np.ones(1))
         value, score, hessian = in_parameters(moments, slopes)
-        # A predictor's derivative in shape is a multiple of the predictor, and so are the second.
+        # A predictor is not linear in shape. Its second derivatives that involve shape are
+        # multiples of its first derivatives, so their part of the Hessian is added here.
         tilted = ((moments.mean * _TILT.repeat(3))[:, None] @ slopes)[:, 0]
         hessian[:, 2] += tilted
         tilted[:, 2] = 0.0
@@ -101,14 +125,20 @@ class RutterGatsonis(Likelihood):
         )
 
     def _values(self, x: Array, rule: int) -> Array:
+        """Return the total log-likelihood at each row of ``x`` by quadrature ``rule``, without
+        derivatives.
+        """
         eta, _, factor, _ = self._linearised(x)
         integrand = Binomials(eta[:, :, None], self.counts.tiled(len(x)), self.link)
         size = RULES[2][rule] if self.extra else 1
-        found = log_integrals(integrand, factor, posterior_mode(integrand, factor), size)
-        return found.reshape(len(x), -1).sum(1) + self.constant.sum()
+        by_study = log_integrals(integrand, factor, posterior_mode(integrand, factor), size)
+        return by_study.reshape(len(x), -1).sum(1) + self.constant.sum()
 
     def _matching(self, eta: Array, shape: float) -> Array:
-        """The point without heterogeneity that is nearest to some predictors (study, margin)."""
+        """Return the point without heterogeneity whose predictors are nearest to ``eta``.
+
+        ``eta`` is by study and margin. The shape is as near to ``shape`` as its design allows.
+        """
         x = np.zeros(self.size)
         x[self.shape] = self.local[:, 2, self.shape].mean(0) * shape
         mix = np.exp((self.local[:, 2] @ x)[:, None] * _TILT)[:, :, None] * _MIX
@@ -118,7 +148,11 @@ class RutterGatsonis(Likelihood):
         return x
 
     def _from_bivariate(self, point: Array, floor: float) -> Array:
-        """Harbord's mapping, as far as the designs allow."""
+        """Return the working parameters that match a ``point`` of the bivariate likelihood.
+
+        This is Harbord's mapping, as far as the designs allow. ``floor`` squared is first added to
+        each variance, so that the shape is finite.
+        """
         other = self.bivariate
         cov = other.between.matrix(point[other.n_coef :]) + floor**2 * np.eye(2)
         product, shape = np.sqrt(cov[0, 0] * cov[1, 1]), np.log(cov[1, 1] / cov[0, 0]) / 2
@@ -128,6 +162,7 @@ class RutterGatsonis(Likelihood):
 
     @cached_property
     def _start(self) -> Array:
+        """The bivariate likelihood's default start, as working parameters of this one."""
         return self._from_bivariate(self.bivariate.start(), 0.0)
 
     def start(self) -> Array:
@@ -135,7 +170,9 @@ class RutterGatsonis(Likelihood):
 
     @cached_property
     def _distant(self) -> Array:
-        """The bivariate maximum, and curves that lean strongly each way."""
+        """Further starts, by row: the bivariate maximum, a symmetric curve and two asymmetric
+        ones.
+        """
         point = self.optimum(self.bivariate)
         eta = self.bivariate.design @ point[: self.bivariate.n_coef]
         taus = np.append(np.zeros(self.n_coef), self._start[self.n_coef :])
@@ -145,6 +182,9 @@ class RutterGatsonis(Likelihood):
         )
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
+        """Return starts with each tau at zero, and the distant ones if ``thorough``, with their
+        slack.
+        """
         points = [x * (np.arange(self.size) != i) for i in range(self.n_coef, self.size)]
         if not points:
             return super().restarts(x, thorough)
@@ -155,17 +195,24 @@ class RutterGatsonis(Likelihood):
         return np.stack(points, 1), np.array(slack)
 
     def may_have_rivals(self, x: Array, hessian: Array) -> bool:
-        return super().may_have_rivals(x, hessian) or bool((np.abs(x[:, self.shape]) > 2).any())
+        """Return whether a tau is near zero, or the curve is strongly asymmetric."""
+        return super().may_have_rivals(x, hessian) or bool(
+            (np.abs(x[:, self.shape]) > _STRONG_SHAPE).any()
+        )
 
     def _is_flat(self, x: Array) -> bool:
-        """Whether, with no heterogeneity, other shapes give the same predictors."""
+        """Return whether ``x`` has no heterogeneity, and other shapes would give the same
+        predictors.
+        """
         if x[self.n_coef :].any() or not len(self.shape):
             return False
         slopes = (self._linearised(x[None])[1] @ self.local)[self.counts.n[:, :, 0] > 0]
         return bool(np.linalg.matrix_rank(slopes[:, : self.n_coef], 1e-7) < self.n_coef)
 
     def settle(self, x: Array, hessian: Array) -> Array:
-        """A shape that makes no difference is set to zero."""
+        """Return ``x`` with negligible taus at zero, and the shape at zero if it makes no
+        difference.
+        """
         x = super().settle(x, hessian)
         for i in np.flatnonzero(~x[:, self.n_coef :].any(1)):
             eta = self._linearised(x[i, None])[0]
@@ -175,6 +222,9 @@ class RutterGatsonis(Likelihood):
         return x
 
     def held(self, x: Array) -> Array:
+        """Return a mask of the coefficients, which marks the shape's if it is infinite or
+        undetermined.
+        """
         held = np.zeros(self.n_coef, bool)
         shape = x[self.shape]
         held[self.shape] = (np.abs(shape) >= SHAPE_LIMIT).any() or (
@@ -186,6 +236,7 @@ class RutterGatsonis(Likelihood):
         return np.abs(x[:, self.n_coef :]).max(1, initial=0.0) >= LIMIT
 
     def _report_extra(self, x: Sequence[Value]) -> list[Value]:
+        """Return the taus, which are the absolute values of their working parameters."""
         return [value * np.sign(jet.value_of(value)) + 0.0 for value in x]
 
     def _working_extra(self, params: Sequence[Value]) -> list[Value]:
@@ -195,14 +246,20 @@ class RutterGatsonis(Likelihood):
         return x[self.n_coef :] == 0
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
-        """On sensitivity and specificity."""
+        """Return the predicted effects on sensitivity and specificity, and their standard
+        deviations.
+        """
         eta, _, factor, _ = self._linearised(x[None])
         integrand = Binomials(eta[:, :, None], self.counts, self.link)
         effects = factor @ posterior_mode(integrand, factor, 1e-14)
         return effects[:, :, 0], np.linalg.norm(effects[:, :, 1:], axis=2)
 
     def study_information(self, x: Array) -> Array:
-        """Shape is learned from the variances, so they count too, with the taus projected out."""
+        """Return each study's information on the working coefficients.
+
+        Shape is learned from the variances, so the information in them counts too. The taus are
+        then projected out.
+        """
         eta, of_eta, factor, of_factor = self._linearised(x[None])
         precision = self.counts.n[:, :, 0] * self.link.information(eta + self.random_effects(x)[0])
         inverse = with_effects(precision[:, :, None] * np.eye(2), factor)

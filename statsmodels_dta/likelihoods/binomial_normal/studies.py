@@ -1,4 +1,15 @@
-"""The binomial-normal likelihood, in one, two or three dimensions."""
+"""The binomial-normal likelihood, in one, two or three dimensions.
+
+The model is given under "BivariateGLMM" in ``docs/bivariate.md``, and with prevalence under
+"HybridGLMM" in ``docs/hybrid.md``. Its integral is given under "Adaptive quadrature" in
+``docs/computation.md``.
+
+A *margin* is one outcome of a model, such as sensitivity. A study's predictors are ``eta + L u``,
+for a standard normal ``u``. ``x`` holds the *working* parameters, in which the likelihood is
+maximised: the coefficients, and then the variance parameters. ``rule`` numbers a quadrature rule,
+and 0 is the coarsest. The methods of the base class, ``Likelihood``, say what each override
+returns.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,20 +26,26 @@ from .integrand import Binomials, Counts
 
 
 class _Block(NamedTuple):
-    """Integrals of one dimension. Each study in ``studies`` has ``repeats`` of them in turn."""
+    """Some integrals that all have the same number of dimensions."""
 
+    #: The studies that they belong to.
     studies: Array | slice
+    #: The number of consecutive integrals for each study: one, or one for each independent margin.
     repeats: int
+    #: The counts, by integral, margin and table.
     counts: Counts
-    design: Array  # d eta / d x: integral, margin, table, parameter
-    basis: Array  # d L / d x: integral, margin, coordinate of u, parameter
+    #: d eta / d x: integral, margin, table, parameter.
+    design: Array
+    #: d L / d x: integral, margin, coordinate of u, parameter.
+    basis: Array
 
 
 class BinomialNormal(BinomialLikelihood):
     """Binomial counts whose linear predictors have one set of normal random effects per study.
 
     With independent margins, which is also Chen's composite likelihood, the integral is a product
-    of one-dimensional ones. If there are several covariances, ``levels`` numbers each row's.
+    of one-dimensional ones. If there are several ``covariances``, ``levels`` says which each row
+    has. The other arguments are those of the base class.
     """
 
     def __init__(
@@ -57,6 +74,9 @@ class BinomialNormal(BinomialLikelihood):
         )
 
         def gather(values: Array) -> Array:
+            """Rearrange values by row and margin into study, row of ``L`` and table, padded with
+            0.
+            """
             shape = (self.n_studies, len(margins), place.max() + 1, *values.shape[2:])
             padded = np.zeros(shape)
             padded[groups, :, place] = values[:, order]
@@ -68,6 +88,11 @@ class BinomialNormal(BinomialLikelihood):
         self.has_surrogate = len(margins) == 3 and bool(self.between.pairs)
 
     def _blocks(self) -> list[_Block]:
+        """Group the studies' integrals by their dimension.
+
+        Independent margins each have an integral of one dimension. Of three correlated margins, a
+        study that lacks the last, which is prevalence, needs only two dimensions.
+        """
         count, dimension, rows, _ = self.study_design.shape
         design = np.zeros((count, dimension, rows, self.size))
         design[..., : self.n_coef] = self.study_design
@@ -90,40 +115,45 @@ class BinomialNormal(BinomialLikelihood):
         return blocks
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
+        ``x``.
+        """
         batch = len(x)
         loglike = np.zeros((batch, 1)) + self.constant
         score = np.zeros((batch, self.n_studies, self.size))
         hessian = np.zeros((batch, self.size, self.size))
         for block in self.blocks:
-            (log_integral, mean, bend), slopes = self._integrate(block, x, rule)
-            shape = (
-                batch,
-                len(block.design) // block.repeats,
-                -1,
-            )  # point, study, everything within the study
+            (log_integral, mean, second), slopes = self._integrate(block, x, rule)
+            # point, study, everything within the study
+            shape = (batch, len(block.design) // block.repeats, -1)
             loglike[:, block.studies] += log_integral.reshape(shape).sum(2)
             by_study = slopes.reshape(*shape, self.size)
             score[:, block.studies] = (mean.reshape(shape)[:, :, None] @ by_study)[:, :, 0]
-            bend *= weights[:, block.studies].repeat(block.repeats)[:, None, None]
+            second *= weights[:, block.studies].repeat(block.repeats)[:, None, None]
             flat = (batch, -1, self.size)  # point, every integral's moments, parameter
-            hessian += slopes.reshape(flat).swapaxes(1, 2) @ (bend @ slopes).reshape(flat)
+            hessian += slopes.reshape(flat).swapaxes(1, 2) @ (second @ slopes).reshape(flat)
         return loglike, score, hessian
 
     def _values(self, x: Array, rule: int, nodes: int | None = None) -> Array:
-        """``nodes`` replaces the rule's number."""
+        """Return the total log-likelihood at each row of ``x``. ``nodes`` overrides the rule's
+        size.
+        """
         total = np.full(len(x), self.constant.sum())
         for block in self.blocks:
             integrand, factor, affine, size = self._integrals(block, x, rule)
-            found = log_integrals(integrand, factor, affine, nodes or size)
-            total += found.reshape(len(x), -1).sum(1)
+            by_integral = log_integrals(integrand, factor, affine, nodes or size)
+            total += by_integral.reshape(len(x), -1).sum(1)
         return total
 
     def _surrogate(self, x: Array) -> Array:
-        """Laplace's approximation."""
+        """Return Laplace's approximation to the log-likelihood at each row of ``x``."""
         return self._values(x, 0, nodes=1)
 
     def _integrals(self, block: _Block, x: Array, rule: int) -> tuple[Binomials, Array, Array, int]:
-        """A block's integrals at each point in turn, as ``integrate`` takes them."""
+        """Return what ``integrate`` takes, for a block's integrals at each row of ``x`` in turn.
+
+        That is the integrand, ``L``, the matrix that places the nodes, and the nodes a dimension.
+        """
         _, dimension, tables, _ = block.design.shape
         # (point, integral), margin, then table for eta and coordinate of u for L
         eta = (x @ block.design.reshape(-1, self.size).T).reshape(-1, dimension, tables)
@@ -133,7 +163,9 @@ class BinomialNormal(BinomialLikelihood):
         return integrand, factor, posterior_mode(integrand, factor), size
 
     def _integrate(self, block: _Block, x: Array, rule: int) -> tuple[Moments, Array]:
-        """Their moments, and their inputs' derivatives in ``x``."""
+        """Return the moments of a block's integrals, and the derivatives of their predictors in
+        ``x``.
+        """
         count, dimension, tables, _ = block.design.shape
         integrand, factor, affine, size = self._integrals(block, x, rule)
         by_point = affine.reshape(len(x), count, dimension, -1)
@@ -143,7 +175,11 @@ class BinomialNormal(BinomialLikelihood):
         )
 
     def _posterior(self, x: Array) -> tuple[Array, Array, Array, Array]:
-        """Fixed predictors, ``L``, and each study's random effects with their covariance factor."""
+        """Return, by study: ``eta``, ``L``, the effects at their mode, and a root of their
+        covariance.
+
+        The margins are in the order of the rows of ``L``.
+        """
         eta = self.study_design @ x[: self.n_coef]
         factor = self.basis @ x
         effects = factor @ posterior_mode(Binomials(eta, self.counts, self.link), factor, 1e-14)
@@ -155,10 +191,13 @@ class BinomialNormal(BinomialLikelihood):
         return effects[by_row], np.linalg.norm(spread, axis=2)[by_row]
 
     def study_information(self, x: Array) -> Array:
+        """Return ``X_i' V_i^-1 X_i`` for each study, with its binomial variances at its predicted
+        effects.
+        """
         eta, factor, effects, _ = self._posterior(x)
         precision = self.counts.n * self.link.information(eta + effects[:, :, None])
         # study, then (margin, table)
-        own = precision.reshape(self.n_studies, -1, 1) * np.eye(precision[0].size)
+        within = precision.reshape(self.n_studies, -1, 1) * np.eye(precision[0].size)
         design = self.study_design.reshape(self.n_studies, -1, self.n_coef)
-        left = with_effects(own, np.repeat(factor, eta.shape[2], 1))
+        left = with_effects(within, np.repeat(factor, eta.shape[2], 1))
         return design.swapaxes(1, 2) @ left @ design

@@ -1,6 +1,8 @@
-"""Copula families. Their formulas accept jets, so derivatives come for free.
+"""Copula families. Their formulas accept jets, which carry derivatives through a formula.
 
-To add a family, subclass ``Copula`` and list it in ``COPULAS``. It must be exchangeable.
+The formulas are given under "Copula families" in ``docs/computation.md``, and each family's methods
+rearrange them so that no terms cancel. To add a family, subclass ``Copula`` and list it in
+``COPULAS``. It must be exchangeable.
 """
 
 from typing import NamedTuple
@@ -14,6 +16,10 @@ from ...numerics.quadrature import unit_rule
 from ...numerics.special import bivariate_normal_cdf, log1p_ratio, log_expm1_ratio
 from ..base import CORRELATION, POSITIVE, REAL, Scale
 
+#: When the logarithm of ``r`` is above this, ``1 + r`` rounds to ``r``. Its logarithm is then found
+#: without ``r`` itself, which could overflow.
+_LOG_HUGE = 40
+
 
 class Unit(NamedTuple):
     """A probability ``p`` with its complement ``q``, so that both tails keep their precision."""
@@ -23,14 +29,17 @@ class Unit(NamedTuple):
 
     @classmethod
     def of(cls, p: Value) -> "Unit":
+        """Return ``p`` with its complement, which is found by subtraction."""
         return cls(p, 1 - p)
 
     def flipped(self, where: Value = True) -> "Unit":
+        """Return the same with ``p`` and ``q`` exchanged, wherever ``where`` is true."""
         if np.all(where) or not np.any(where):
             return Unit(self.q, self.p) if np.all(where) else self
         return Unit(jet.where(where, self.q, self.p), jet.where(where, self.p, self.q))
 
     def normal_score(self) -> Value:
+        """Return the standard normal quantile of ``p``, which is computed from the smaller tail."""
         upper = jet.value_of(self.p) > 0.5
         return special.ndtri(jet.where(upper, self.q, self.p)) * np.where(upper, -1.0, 1.0)
 
@@ -38,8 +47,10 @@ class Unit(NamedTuple):
 class Copula:
     """A one-parameter family whose dependence rises with ``theta``."""
 
+    #: The value of the option ``copula`` that chooses it.
     name: str
-    #: Maps theta to the working parameter, which is zero at independence.
+    #: The map from theta to the working parameter, in which the search is made. That is zero at
+    #: independence.
     working: Scale
     #: The scale of Wald intervals for theta.
     interval: Scale
@@ -47,30 +58,36 @@ class Copula:
     limits: tuple[float, float]
     #: The working value below which the density is unbounded, if there is one.
     bounded_from = -np.inf
-    #: Versions with ever rounder kinks, through which a search can approach a maximum on one.
+    #: Versions whose kinks are ever more rounded, through which a search can approach a maximum on
+    #: a kink.
     smoothed: tuple["Copula", ...] = ()
 
     def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
+        """Return ``C(u, v)``, the chance that U is at most ``u`` and V is at most ``v``."""
         raise NotImplementedError
 
     def log_density(self, u: Unit, v: Unit, theta: Value) -> Value:
+        """Return the logarithm of the copula's density at ``(u, v)``."""
         raise NotImplementedError
 
     def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Value:
-        """The ``w`` quantile of V given U = u."""
+        """Return the ``w`` quantile of V, given that U is ``u``."""
         raise NotImplementedError
 
     def conditional_cdf(self, v: Array, u: Array, theta: Value) -> Array:
+        """Return the chance that V is at most ``v`` given that U is ``u``, which is ``dC / du``."""
         (variable,) = jet.variables([u], second=False)
         return self.cdf(Unit.of(variable), Unit.of(v), theta).grad[..., 0]
 
     def conditional_score(self, w: Array, u: Array, theta: Value) -> Value:
-        """``conditional_quantile``, with normal scores in place of all three probabilities."""
+        """Return ``conditional_quantile``, with normal scores in place of all three
+        probabilities.
+        """
         v = self.conditional_quantile(special.ndtr(w), special.ndtr(u), theta)
         return special.ndtri(jet.clip(v, 1e-16, 1 - 1e-16))
 
     def rank_correlations(self, theta: float) -> tuple[float, float]:
-        """Kendall's tau and Spearman's rho."""
+        """Return Kendall's tau and Spearman's rho, which by default are found by quadrature."""
         nodes, weights = unit_rule(80)
         u = nodes[:, None]
         v = np.clip(self.conditional_quantile(nodes, u, theta), 1e-16, 1 - 1e-16)
@@ -79,6 +96,8 @@ class Copula:
 
 
 class Gauss(Copula):
+    """The copula of two normal variables whose correlation is ``theta``."""
+
     name = "gauss"
     working = interval = CORRELATION
     limits = (-7.15, 7.15)
@@ -102,7 +121,9 @@ class Gauss(Copula):
 
 
 class Plackett(Copula):
-    """``theta`` is the odds ratio of the four quadrants at any point."""
+    """Plackett's copula, in which ``theta`` is the odds ratio of the four quadrants at any
+    point.
+    """
 
     name = "plackett"
     working = Scale(lambda theta: np.log(theta) / 2, lambda t: np.exp(2 * t))
@@ -111,6 +132,12 @@ class Plackett(Copula):
 
     @staticmethod
     def _parts(u: Unit, v: Unit, theta: Value) -> tuple[Value, Unit, Value, Value, Value]:
+        """Return the terms that the distribution function and the density share.
+
+        They are: whether theta is below 1; ``v``, reflected if so; the resulting theta less 1,
+        which is ``excess``; ``excess (u (1 - v) + v (1 - u))``; and the square that is under the
+        formula's root.
+        """
         # Reflecting v inverts theta; above 1, no term cancels another.
         negative = jet.value_of(theta) < 1
         v, excess = v.flipped(negative), jet.where(negative, 1 / theta, theta) - 1
@@ -136,7 +163,7 @@ class Plackett(Copula):
 
 
 class Clayton(Copula):
-    """For negative ``theta``, the corner near (0, 0) has no mass."""
+    """Clayton's copula. For negative ``theta``, the corner near (0, 0) has no mass."""
 
     name = "clayton"
     working = interval = Scale(np.log1p, np.expm1)
@@ -150,7 +177,10 @@ class Clayton(Copula):
 
     @staticmethod
     def _parts(u: Unit, v: Unit, theta: Value) -> tuple[Value, Value, Value]:
-        """-log min(u, v), -log(u v), and the r of C = min(u, v) (1 + theta r)^(-1 / theta)."""
+        """Return ``-log min(u, v)``, ``-log(u v)`` and ``r``.
+
+        ``r`` is defined by ``C = min(u, v) (1 + theta r)^(-1 / theta)``.
+        """
         x, y = -np.log(u.p), -np.log(v.p)
         first = jet.value_of(x) > jet.value_of(y)
         large, small = jet.where(first, x, y), jet.where(first, y, x)
@@ -158,6 +188,7 @@ class Clayton(Copula):
         return large, x + y, ratio
 
     def cdf(self, u: Unit, v: Unit, theta: Value) -> Value:
+        """Return ``C(u, v)``, with the kink at the edge of its support rounded by a parabola."""
         large, _, ratio = self._parts(u, v, theta)
         inner = theta * ratio
         depth = 1 + jet.value_of(inner)
@@ -177,10 +208,13 @@ class Clayton(Copula):
         return jet.where(inside, value, -np.inf)
 
     def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Value:
+        """Return the ``w`` quantile of V given U = u, in logarithms so that a large theta is
+        safe.
+        """
         rate = -np.log(w) / (1 + theta)
         # v^-theta = 1 + theta exp(log_rest)
         log_rest = np.log(rate) + log_expm1_ratio(theta * rate) - theta * np.log(u)
-        large = (jet.value_of(log_rest) > 40) & (jet.value_of(theta) > 0)
+        large = (jet.value_of(log_rest) > _LOG_HUGE) & (jet.value_of(theta) > 0)
         rest = np.exp(jet.where(large, 0.0, log_rest))
         log_v = -rest * log1p_ratio(jet.clip(theta * rest, 1e-15 - 1, np.inf))
         if large.any():
@@ -193,6 +227,8 @@ class Clayton(Copula):
 
 
 class Frank(Copula):
+    """Frank's copula, whose ``theta`` may be any number and is zero at independence."""
+
     name = "frank"
     working = Scale(lambda theta: np.arcsinh(theta / 3), lambda t: 3 * np.sinh(t))
     interval = REAL
@@ -200,12 +236,17 @@ class Frank(Copula):
 
     @staticmethod
     def _parts(u: Unit, v: Unit, theta: Value) -> tuple[Value, Unit, Value, Value]:
+        """Return the terms that the distribution function and the density share.
+
+        They are: whether theta is positive; ``v``, reflected if so; the absolute value of theta;
+        and ``C(u, v)`` for that ``v`` and a negative theta of that size.
+        """
         # Reflecting v negates theta; below 0, no term cancels another.
         positive = jet.value_of(theta) > 0
         v, size = v.flipped(positive), theta * np.where(positive, 1.0, -1.0)
         log_ratio = np.log(u.p) + np.log(v.p) - log_expm1_ratio(size)
         log_ratio = log_ratio + log_expm1_ratio(size * u.p) + log_expm1_ratio(size * v.p)
-        large = jet.value_of(log_ratio) > 40
+        large = jet.value_of(log_ratio) > _LOG_HUGE
         ratio = np.exp(jet.where(large, 0.0, log_ratio))
         joint = ratio * log1p_ratio(size * ratio)
         if large.any():
@@ -222,6 +263,11 @@ class Frank(Copula):
         return size * (u.p + v.p - 2 * joint) - log_expm1_ratio(size)
 
     def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Value:
+        """Return the ``w`` quantile of V given U = u.
+
+        One form of it avoids overflow when theta is beyond 1 in size, and another is exact near
+        zero.
+        """
         odds, strong = special.logit(w), np.abs(jet.value_of(theta)) > 1
         v: Value = 0.0
         if strong.any():
@@ -237,7 +283,7 @@ class Frank(Copula):
 
 _CLAYTON = Clayton(smoothed=tuple(map(Clayton, (4e-4, 2e-3, 1e-2, 4e-2))))
 
-#: Independence needs no formulas: it is the absence of a copula.
+#: Each family, by name. Independence needs no formulas: it is the absence of a copula.
 COPULAS: dict[str, Copula | None] = {
     **{copula.name: copula for copula in (Gauss(), Plackett(), _CLAYTON, Frank())},
     "independence": None,

@@ -1,8 +1,14 @@
 """The likelihood of independent beta-binomial margins, on which the copulas build.
 
-The working parameters are the coefficients, then ``s`` for each intraclass correlation, with
-``icc = s^2 / (1 + s^2)``, and then any of a copula. A study's likelihood depends on them only
-through its *local* parameters: ``eta`` and ``s`` for each margin in turn, and then the copula's.
+The model is given under "CopulaBetaBinomial" in ``docs/copula.md``, and its probabilities under
+"Beta-binomial margins" in ``docs/computation.md``. A *margin* is one outcome of a model, such as
+sensitivity. A *jet* is a value that carries its own derivatives through a formula.
+
+The *working* parameters ``x`` are the coefficients, then ``s`` for each intraclass correlation,
+with ``icc = s^2 / (1 + s^2)``, and then any of a copula. A study's likelihood depends on them only
+through its *local* parameters: the logit mean ``eta`` and ``s`` for each margin in turn, and then
+the copula's. ``local`` has a row of them for each number in ``study``. The methods of the base
+class, ``Likelihood``, say what each override returns.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,26 +25,28 @@ from ...numerics.links import LOGIT
 from ..base import PROPORTION, Likelihood, Parameter, weighted_regression
 from .margins import Position, probabilities, probability_values, tail_nodes
 
-#: Studies evaluated at once, which bounds the memory used.
+#: The number of studies that are evaluated at once, which bounds the memory used.
 _CHUNK = 256
 #: ``s`` this large means an icc of 0.99: every study at 0% or 100%.
 _LIMIT = 10.0
 
 
 class Counts(NamedTuple):
-    """Events ``y`` among ``n`` patients, by study and margin, and which iccs each study has.
+    """The studies' counts, and which intraclass correlations each study has."""
 
-    ``tags`` ends the names of each level's iccs, as in "[PCR]", and ``level`` numbers each study's
-    level. Without ``variance_by`` there is one level, whose tag is blank.
-    """
-
+    #: The events, by study and margin.
     y: Array
+    #: The patients, by study and margin.
     n: Array
+    #: The end of the names of each level's iccs, such as "[PCR]". Without ``variance_by`` there is
+    #: one level, whose tag is blank.
     tags: Sequence[str]
+    #: The number of each study's level.
     level: Array
 
 
 def icc_of(s: Value) -> Value:
+    """Return the intraclass correlation whose working parameter is ``s``."""
     return s * s / (1 + s * s)
 
 
@@ -83,6 +91,12 @@ class BetaBinomials(Likelihood):
         self.local[:, 2 * dimension :, self.dependence] = np.eye(len(thetas))
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
+        ``x``.
+
+        The derivatives are found in each study's local parameters, and then mapped to the working
+        ones.
+        """
         width = self.local.shape[1]
         local = (x @ self.local.reshape(-1, self.size).T).reshape(-1, width)
         study = np.tile(np.arange(self.n_studies), len(x))
@@ -100,7 +114,7 @@ class BetaBinomials(Likelihood):
         return value.reshape(shape), score, hessian
 
     def _in_chunks(self, x: Array, value: Callable[[Array, Array], Array]) -> Array:
-        """Sum over the studies a function of the local parameters and of the studies' numbers."""
+        """Return, for each row of ``x``, the sum over the studies of ``value(local, study)``."""
 
         def at(points: Array, study: Array) -> Array:
             return value((self.local[study] @ points[:, :, None])[:, :, 0], study)
@@ -152,7 +166,10 @@ class BetaBinomials(Likelihood):
         return log_probability.reshape(-1, dimension).sum(1), positions
 
     def _moments(self) -> tuple[Array, Array, Array]:
-        """Return moment estimates of the coefficients and of ``s``, and standardised residuals."""
+        """Return moment estimates of the coefficients and of ``s``, and standardised residuals.
+
+        The residuals are by study and margin.
+        """
         size = np.maximum(self.n, 1)
         observed = (self.y + 0.25) / (size + 0.5)
         icc = np.full(len(self.margins), 0.1)
@@ -173,7 +190,7 @@ class BetaBinomials(Likelihood):
         return np.concatenate(self._moments()[:2])
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        """Try each icc near zero, and at a generous value."""
+        """Return starts with each icc near zero, and at a generous value; and their slack."""
         coef, s, _ = self._moments()
         pooled = weighted_regression(self.design, *LOGIT.empirical(self.y, self.n))
         points = []
@@ -194,6 +211,7 @@ class BetaBinomials(Likelihood):
         return [np.sqrt(icc / (1 - icc)) for icc in params[: self.spread.stop - self.n_coef]]
 
     def profiled(self, x: Sequence[Value]) -> list[Value]:
+        """Return the reported parameters, with the absolute value of ``s`` in place of each icc."""
         values = self.report(x)
         values[self.spread] = [np.sqrt(s * s + 1e-30) for s in x[self.spread]]
         return values
@@ -210,7 +228,9 @@ class BetaBinomials(Likelihood):
         return x[self.spread] == 0
 
     def _is_binomial(self, x: Array) -> Array:
-        """Say which margins have an icc of zero at every level. ``x`` may have batch axes."""
+        """Return whether each margin has an icc of zero at every level. ``x`` may have batch
+        axes.
+        """
         by_level = x[..., self.spread].reshape(*x.shape[:-1], self.n_levels, -1)
         return (by_level == 0).all(-2)
 
@@ -228,7 +248,10 @@ class BetaBinomials(Likelihood):
         return self.design.swapaxes(1, 2) @ self._precision(x) @ self.design
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
-        """From each margin's own posterior mean, which is a beta distribution's."""
+        """Return each study's departure on the logit scale and its standard deviation, by margin.
+
+        They come from the beta posterior that each margin's own count gives, and ignore any copula.
+        """
         eta, gamma = self.design @ x[: self.n_coef], x[self.spread_of] ** 2
         shrunk = (special.expit(eta) + gamma * self.y) / (1 + gamma * self.n)
         variance = gamma / (1 + gamma * (self.n + 1)) / (shrunk * (1 - shrunk))

@@ -1,4 +1,10 @@
-"""What the likelihoods of two and of three margins that a copula joins have in common."""
+"""What the likelihoods of two and of three margins that a copula joins have in common.
+
+They are given under "The copula likelihoods" in ``docs/computation.md``. The "discrete" and
+"continuous" kinds join the counts, and the "mixed" kind joins the probabilities behind them. A
+*margin* is one outcome of a model, such as sensitivity. ``x`` holds the *working* parameters, in
+which the likelihood is maximised: the coefficients, and then the variance parameters.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -47,7 +53,9 @@ class JoinedMargins(BetaBinomials):
             return np.clip(self.copula.rank_correlations(theta), -1, 1)
 
     def is_singular(self, x: Array) -> bool:
-        """Say whether the dependence is perfect, so that the other margins decide one of them."""
+        """Return whether the dependence at ``x`` is perfect, so that the other margins decide
+        one.
+        """
         raise NotImplementedError
 
     def _score_correlations(self, x: Array) -> Array:
@@ -58,6 +66,9 @@ class JoinedMargins(BetaBinomials):
         raise NotImplementedError
 
     def _count_correlations(self, x: Array) -> Array:
+        """Return the approximate correlation matrix of each study's counts, which the copula
+        implies.
+        """
         loading = self.observed * 1.0
         if self.kind == "mixed":  # binomial noise weakens the latent correlation
             between = np.maximum(self.n - 1, 0) * icc_of(x[self.spread_of])
@@ -66,9 +77,18 @@ class JoinedMargins(BetaBinomials):
         return np.where(np.eye(len(self.margins), dtype=bool), 1.0, corr)
 
     def _is_kinked(self, x: Array) -> bool:
+        """Return whether ``x`` is on a kink, as it is when counts are joined with perfect
+        dependence.
+        """
         return self.kind != "mixed" and self.is_singular(x)
 
     def equations(self, x: Array, terms: Terms) -> Equations:
+        """Return the scores and information at the estimate ``x``.
+
+        On a kink, those of the coefficients come from generalised least squares, with the
+        beta-binomial variances and the copula's correlation. Those of the iccs come from the
+        margins alone.
+        """
         if not self._is_kinked(x):
             return super().equations(x, terms)
         # The curvature at a kink is arbitrarily large, and would give standard errors near zero.
@@ -84,6 +104,9 @@ class JoinedMargins(BetaBinomials):
         return Equations(scores * free, information, free)
 
     def remarks(self, x: Array) -> list[str]:
+        """Return a note if the estimate is on a kink, which changes how standard errors are
+        found.
+        """
         if not self._is_kinked(x):
             return []
         return [

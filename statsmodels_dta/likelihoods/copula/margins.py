@@ -1,7 +1,9 @@
 """Beta-binomial probabilities and tail sums, with derivatives.
 
-The parameters are the logit of the mean, ``eta``, and ``s`` with ``icc = s^2 / (1 + s^2)``, so
-that the binomial distribution is the ordinary point ``s = 0``.
+The formulas are given under "Beta-binomial margins" in ``docs/computation.md``. The parameters are
+the logit of the mean, ``eta``, and ``s`` with ``icc = s^2 / (1 + s^2)``, so that the binomial
+distribution is the ordinary point ``s = 0``. A count is ``y`` events among ``n`` patients. A *jet*
+is a value that carries its own derivatives through a formula.
 """
 
 from typing import NamedTuple
@@ -25,17 +27,29 @@ class Position(NamedTuple):
     above: Value
 
     def take(self, rows: Rows) -> "Position":
+        """Return the positions of the counts in ``rows``."""
         return Position(*(part[rows] for part in self))
 
 
 class Nodes(NamedTuple):
-    """By count and side (lower, upper): the count itself, then the nodes of that tail's sum."""
+    """The terms from which each count's probability and tails are summed.
 
+    The axes are the count, the side (lower or upper) and the node. The first node is the count
+    itself.
+    """
+
+    #: The number of events at each node, which need not be whole.
     k: Array
+    #: The log of the node's weight in the sum, times the binomial coefficient at ``k``.
     log_weight: Array
 
 
 def tail_nodes(y: Array, n: Array, tails: bool) -> Nodes:
+    """Return the nodes for summing both tails of each count, or without ``tails`` only the counts.
+
+    A long tail is summed by a Gaussian rule, so the nodes grow only with the logarithm of its
+    length.
+    """
     lengths = np.stack([y, n - y], 1).astype(int) * tails
     rules = {length: sum_rule(length) for length in np.unique(lengths).tolist()}
     width = 1 + max(len(nodes) for nodes, _ in rules.values())
@@ -50,7 +64,10 @@ def tail_nodes(y: Array, n: Array, tails: bool) -> Nodes:
 
 
 def _position(at: Value, near: Value, upper: Array) -> Position:
-    """``near`` is the tail away from the mean."""
+    """Return the position of counts that have the probability ``at``.
+
+    ``near`` is the tail away from the mean, which is the upper tail wherever ``upper`` is true.
+    """
     far = 1 - near - at
     return Position(jet.where(upper, far, near), at, jet.where(upper, near, far))
 
@@ -58,9 +75,10 @@ def _position(at: Value, near: Value, upper: Array) -> Position:
 def probabilities(
     eta: Value, s: Jet, y: Array, n: Array, nodes: Nodes, index: Array
 ) -> tuple[Jet, Position | None]:
-    """The log probability of each count and, if ``nodes`` has tails, its position.
+    """Return the log probability of each count, and its position if ``nodes`` has tails.
 
-    ``index`` gives each count's row of ``nodes``. Only the tail away from the mean is summed.
+    ``eta`` and ``s`` are jets, and so are the results. ``index`` gives each count's row of
+    ``nodes``. Only the tail away from the mean is summed, and the other is found by subtraction.
     """
     upper = y > n * special.expit(eta.value)
     k, log_weight = nodes.k[index, upper * 1], nodes.log_weight[index, upper * 1]
@@ -98,7 +116,10 @@ def probabilities(
 def probability_values(
     eta: Array, s: Array, y: Array, n: Array, nodes: Nodes, index: Array
 ) -> tuple[Array, Position]:
-    """``probabilities`` without derivatives."""
+    """Return what ``probabilities`` does, without derivatives.
+
+    The position means nothing unless ``nodes`` has tails.
+    """
     upper = y > n * special.expit(eta)
     k, log_weight = nodes.k[index, upper * 1], nodes.log_weight[index, upper * 1]
     gamma = s * s

@@ -1,4 +1,10 @@
-"""How a copula joins two counts."""
+"""How a copula joins two counts.
+
+The formulas are given under "The copula likelihoods" in ``docs/computation.md``. ``first`` and
+``second`` say where each study's two counts lie in their distributions ``F``. A study's *rectangle*
+runs from ``F(y - 1)`` to ``F(y)`` on each side. ``flips`` says which of the two the copula's
+rotation reflects. Values may be arrays or jets, which carry derivatives.
+"""
 
 import numpy as np
 
@@ -11,18 +17,22 @@ from .margins import Position
 #: Kuss's Table 6 is reproduced with distribution functions kept this far from 0 and 1.
 CLIP = 1e-7
 
-#: Below this, the four corners of a rectangle have cancelled to half their digits.
+#: When a rectangle's mass is below this, its four corners have cancelled to half their digits.
 _CANCELLED = 1e-8
 
 
 def _inside(position: Position, share: Value, floor: float) -> Unit:
-    """The points that lie ``share`` of the way through each count's own probability."""
+    """Return the points that lie each ``share`` of the way from ``F(y - 1)`` to ``F(y)``.
+
+    They are by study and share, and neither tail is less than ``floor``.
+    """
     below, at, above = (part[:, None] for part in position)
     p, q = below + at * share, above + at * (1 - share)
     return Unit(jet.clip(p, floor, np.inf), jet.clip(q, floor, np.inf))
 
 
 def _grid(u: Unit, v: Unit) -> tuple[Unit, Unit]:
+    """Return ``u`` and ``v`` with axes that broadcast to every pair of a study's points."""
     return Unit(u.p[:, :, None], u.q[:, :, None]), Unit(v.p[:, None], v.q[:, None])
 
 
@@ -36,7 +46,8 @@ def discrete(
 ) -> Value:
     """Return the log of the copula's mass on each study's rectangle.
 
-    ``log_area`` is the log of the product of the two counts' own probabilities.
+    ``log_area`` is the log of the product of the two counts' own probabilities. A tiny mass is
+    found as that area times the copula's mean density.
     """
     ends = np.array([0.0, 1.0])
     u, v = (
@@ -55,7 +66,7 @@ def discrete(
 def _mean_density(
     copula: Copula, first: Position, second: Position, theta: Value, flips: tuple[bool, bool]
 ) -> Value:
-    """The log of the copula's mean density on each rectangle, for those too small to difference."""
+    """Return the log of the copula's mean density on each rectangle, by quadrature."""
     nodes, weights = unit_rule(10)
     u = _inside(first, nodes, 1e-100).flipped(flips[0])
     v = _inside(second, nodes, 1e-100).flipped(flips[1])
@@ -68,7 +79,7 @@ def _mean_density(
 def continuous(
     copula: Copula, first: Position, second: Position, theta: Value, flips: tuple[bool, bool]
 ) -> Value:
-    """Kuss's approximation: the log density at the two distribution functions."""
+    """Return the copula's log density at the two values of ``F(y)``, as in Kuss's approximation."""
     u, v = (
         Unit(*(jet.clip(p, CLIP, 1 - CLIP) for p in (part.below + part.at, part.above))).flipped(
             flip

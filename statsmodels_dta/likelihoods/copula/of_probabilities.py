@@ -1,10 +1,16 @@
 """The copula mixed model: a copula joins two latent beta variables, which are integrated out.
 
+The integral is given under "The copula likelihoods" in ``docs/computation.md``.
+
 Each latent variable is a function of a normal score ``z``. The outer integral runs over the
 better determined score, and the inner one over the other's conditional distribution, so that
-neither a large study nor strong dependence leaves a ridge between the nodes.
+neither a large study nor strong dependence leaves a ridge between the nodes. Scores and Hessians
+are posterior moments, with the two independent normal scores held fixed.
 
-Scores and Hessians are posterior moments, with the two independent normal scores held fixed.
+A beta distribution has the logit mean ``eta`` and the intraclass correlation ``s^2 / (1 + s^2)``.
+``local`` has a row for each study: ``eta`` and ``s`` of each margin, then the copula's working
+parameter. ``y`` and ``n`` are the events and patients, by study and margin, and ``flips`` says
+which margins the copula's rotation reflects. An *entry* is one margin of one study.
 """
 
 from collections.abc import Callable
@@ -24,7 +30,8 @@ from .quantiles import GRID, REACH, logit_quantiles
 #: Nodes per dimension, from coarse to fine.
 RULES = (18, 26, 38, 56, 84, 128, 192)
 
-#: A sketch's nodes are at the hyperbolic sines of these, which reach into a long tail.
+#: The nodes of ``separate_posteriors`` are the hyperbolic sines of these, in standard deviations,
+#: so that they reach into a long tail.
 _SINH_GRID = np.linspace(-3.0, 3.0, 13)
 
 #: To place nodes, ``s`` is taken to be at least this. Narrower beta distributions are slow.
@@ -33,12 +40,17 @@ _NARROWEST = 1e-3
 #: An integrand is ignored where its logarithm is this far below its peak.
 _DEPTH = 22.0
 
-#: Where ``logit_quantiles`` has each second derivative.
+#: The positions of the second derivatives in ``eta`` and ``s``, on the last axis of
+#: ``logit_quantiles``.
 _SECOND = np.array([[3, 4], [4, 5]])
 
 
 class LatentMargins:
-    """Binomial log-likelihoods as functions of the normal score, one per entry."""
+    """The binomial log-likelihood of each entry, as a function of its normal score.
+
+    The logit of the beta quantile is interpolated by a cubic spline in the score. The arguments
+    have a value for each entry, and a ``flipped`` entry has its score negated.
+    """
 
     def __init__(self, eta: Array, s: Array, flipped: Array, y: Array, n: Array) -> None:
         distinct, self.table = np.unique(eta + 1j * s, return_inverse=True)
@@ -56,6 +68,12 @@ class LatentMargins:
         self.y, self.n = y, n
 
     def _piece(self, entries: Array, z: Array, source: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the spline's coefficients at the scores ``z``, and each score's offset in its
+        piece.
+
+        ``source`` has the coefficients of every piece. The entries' ``y`` and ``n`` are returned
+        too, shaped to broadcast against ``z``.
+        """
         shape = (-1,) + (1,) * (z.ndim - 1)
         width, pieces = GRID[1] - GRID[0], len(GRID) - 1
         piece = np.minimum(np.maximum(((z + REACH) / width).astype(int), 0), pieces - 1)
@@ -64,19 +82,23 @@ class LatentMargins:
         return c, z + REACH - width * piece, y, n
 
     def loglike(self, entries: Array, z: Array) -> Array:
+        """Return the log-likelihoods of ``entries`` at the scores ``z``, whose first axis is the
+        entry.
+        """
         c, t, y, n = self._piece(entries, z, self.values)
         return LOGIT.binomial(((c[0] * t + c[1]) * t + c[2]) * t + c[3], y, n)[0]
 
     def terms(
         self, entries: Array, z: Array, along: tuple[Array, Array] | None = None
     ) -> Derivatives:
-        """With derivatives, on the first axes, in ``eta`` and ``s``.
+        """Return what ``loglike`` does, with its gradient and Hessian in ``eta`` and ``s``.
 
-        ``along`` has the score's two derivatives in a third parameter, if it moves with one.
+        Their axes of parameters come first. If the score moves with a third parameter, ``along``
+        has its first and second derivatives in that, and the results include it.
         """
         c, t, y, n = self._piece(entries, z, self.coefficients)
         quantile = ((c[0] * t + c[1]) * t + c[2]) * t + c[3]
-        value, pull, bend = LOGIT.binomial(quantile[0], y, n)
+        value, slope, curvature = LOGIT.binomial(quantile[0], y, n)
         first, second = quantile[1:3], quantile[_SECOND]
         if along is not None:
             rise, (speed, change) = (3 * c[0, :3] * t + 2 * c[1, :3]) * t + c[2, :3], along
@@ -85,10 +107,13 @@ class LatentMargins:
             second[:2, :2] = within
             second[:2, 2] = second[2, :2] = rise[1:] * speed
             second[2, 2] = (6 * c[0, 0] * t + 2 * c[1, 0]) * speed**2 + rise[0] * change
-        return value, pull * first, (bend * first)[:, None] * first + pull * second
+        return value, slope * first, (curvature * first)[:, None] * first + slope * second
 
     def window(self) -> tuple[Array, Array]:
-        """The ends of the range of each score that matters."""
+        """Return the lower and upper ends of the range of each entry's score that matters.
+
+        Outside it, the likelihood times the normal density is negligible beside its peak.
+        """
         entries = np.arange(len(self.y))
 
         def rising(z: Array) -> Array:
@@ -108,7 +133,10 @@ class LatentMargins:
 
 
 def _crossing(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
-    """Where a condition stops holding, by cutting the range in eight again and again."""
+    """Return where the condition ``holds`` ends, between points ``inside`` and ``outside`` it.
+
+    The range is cut in eight again and again.
+    """
     step = outside - inside
     for _ in range(9):
         step = step / 8
@@ -119,13 +147,19 @@ def _crossing(holds: Callable[[Array], Array], inside: Array, outside: Array) ->
 
 
 def _midpoints(lower: Array, upper: Array, size: int) -> tuple[Array, Array]:
-    """The midpoint rule, which converges geometrically when an integrand vanishes at both ends."""
+    """Return the ``size`` nodes of the midpoint rule on a new last axis, and their spacing.
+
+    That rule converges geometrically when an integrand vanishes at both ends.
+    """
     width = (upper - lower)[..., None] / size
     return lower[..., None] + width * (np.arange(size) + 0.5), width
 
 
 def _moments(weight: Array, first: Array) -> tuple[Array, Array]:
-    """The mean and covariance of scores (parameter, study, node), by study."""
+    """Return each study's weighted mean and covariance of the gradients ``first``.
+
+    Those are by parameter, study and node, and ``weight`` is by study and node.
+    """
     first = first.swapaxes(0, 1)
     mean = first @ weight[:, :, None]
     first = first - mean
@@ -138,13 +172,14 @@ def _joint(
     inner: Array,
     z: Array,
     limits: Array,
-    own: Derivatives,
+    outer_terms: Derivatives,
     working: Array,
 ) -> Derivatives:
-    """The double integral, in the outer margin's parameters, the inner one's, and then theta.
+    """Return the log of each study's double integral, with its gradient and Hessian.
 
-    ``z`` has the outer nodes, ``own`` their log weights with derivatives, and ``limits`` the range
-    of the inner integral at each.
+    The parameters are the outer margin's, the inner margin's, and then the copula's ``working``
+    one. ``inner`` has the inner margins' entries. ``z`` has the outer nodes, ``outer_terms`` their
+    log weights with derivatives, and ``limits`` the range of the inner integral at each.
     """
     count, size = z.shape
     w, width = _midpoints(limits[..., 0], limits[..., 1], size)
@@ -153,20 +188,24 @@ def _joint(
     value, first, second = margins.terms(
         inner, score.value, (score.grad[..., 0], score.hess[..., 0, 0])
     )
-    heights = value - w * w / 2 + np.log(np.maximum(width, 1e-300)) + own[0][:, :, None]
+    heights = value - w * w / 2 + np.log(np.maximum(width, 1e-300)) + outer_terms[0][:, :, None]
     log_mass, weight = normalised(heights.reshape(count, -1))
     mean, hessian = _moments(
-        weight, np.vstack([own[1].repeat(size, -1), first.reshape(3, count, -1)])
+        weight, np.vstack([outer_terms[1].repeat(size, -1), first.reshape(3, count, -1)])
     )
-    hessian[:, :2, :2] += np.einsum("abiz,iz->iab", own[2], weight.reshape(count, size, -1).sum(2))
+    hessian[:, :2, :2] += np.einsum(
+        "abiz,iz->iab", outer_terms[2], weight.reshape(count, size, -1).sum(2)
+    )
     hessian[:, 2:, 2:] += np.einsum("abin,in->iab", second.reshape(3, 3, count, -1), weight)
     return log_mass, mean, hessian
 
 
 class _Layout:
-    """The nodes of each margin, which margin is outer, and the inner integral's range at each node.
+    """The placing of the nodes for some studies' double integrals.
 
-    ``local`` holds (eta, s, eta, s, working theta) for each study.
+    ``z`` and ``width`` are each entry's nodes and their spacing. ``outer`` is each study's outer
+    entry, which has the narrower range, and ``outer ^ 1`` is its other entry. ``limits`` has the
+    range of the inner integral at each outer node.
     """
 
     def __init__(
@@ -192,54 +231,58 @@ class _Layout:
 def mixed_values(
     copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool], rule: int
 ) -> Array:
-    """``mixed`` without derivatives."""
+    """Return what ``mixed`` does, without derivatives."""
     layout, total = _Layout(copula, local, y, n, flips, rule), np.empty(len(local))
     margins, z = layout.margins, layout.z
-    own = margins.loglike(np.arange(len(z)), z) - z * z / 2 + np.log(layout.width)
+    log_weight = margins.loglike(np.arange(len(z)), z) - z * z / 2 + np.log(layout.width)
     for some in layout.batches:
         rows, limits = layout.outer[some], layout.limits[some]
         w, width = _midpoints(limits[..., 0], limits[..., 1], RULES[rule])
         score = copula.conditional_score(w, z[rows, :, None], layout.theta[some])
         heights = margins.loglike(rows ^ 1, np.clip(score, -REACH, REACH)) - w * w / 2
-        heights += np.log(np.maximum(width, 1e-300)) + own[rows, :, None]
+        heights += np.log(np.maximum(width, 1e-300)) + log_weight[rows, :, None]
         total[some] = log_sum(heights.reshape(len(rows), -1))
-    return total - log_sum(own).reshape(-1, 2).sum(1)
+    return total - log_sum(log_weight).reshape(-1, 2).sum(1)
 
 
 def mixed(
     copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool], rule: int
 ) -> Jet:
-    """The log of the joint probability over the product of the margins, as a jet in ``local``.
+    """Return the log of each study's joint probability over the product of its two margins'.
 
-    The margins are integrated on the same nodes as the whole, so that their errors cancel.
+    The result is a jet, which carries two derivatives in ``local``. The margins are integrated on
+    the same nodes as the whole, so that their errors cancel. ``rule`` numbers a quadrature rule,
+    and 0 is the coarsest.
     """
     layout, count, parts = _Layout(copula, local, y, n, flips, rule), len(local), []
     margins, z, limits = layout.margins, layout.z, layout.limits
     value, first, second = margins.terms(np.arange(2 * count), z)
     value = value - z * z / 2 + np.log(layout.width)
     log_mass, weight = normalised(value)
-    mean, bend = _moments(weight, first)
-    bend += np.einsum("abiz,iz->iab", second, weight)
+    mean, margin_hessian = _moments(weight, first)
+    margin_hessian += np.einsum("abiz,iz->iab", second, weight)
 
     for some in layout.batches:
         rows = layout.outer[some]
-        own = value[rows], first[:, rows], second[:, :, rows]
-        parts.append(_joint(copula, margins, rows ^ 1, z[rows], limits[some], own, local[some, 4]))
+        outer_terms = value[rows], first[:, rows], second[:, :, rows]
+        parts.append(
+            _joint(copula, margins, rows ^ 1, z[rows], limits[some], outer_terms, local[some, 4])
+        )
     total, grad, hess = map(np.concatenate, zip(*parts, strict=True))
     order = np.array([[0, 1, 2, 3, 4], [2, 3, 0, 1, 4]])[layout.swapped]
     study = np.arange(count)[:, None]
     grad, hess = grad[study, order], hess[study[:, :, None], order[:, :, None], order[:, None]]
     grad[:, :4] -= mean.reshape(count, 4)
-    hess[:, :2, :2] -= bend[::2]
-    hess[:, 2:4, 2:4] -= bend[1::2]
+    hess[:, :2, :2] -= margin_hessian[::2]
+    hess[:, 2:4, 2:4] -= margin_hessian[1::2]
     return Jet(total - log_mass.reshape(count, 2).sum(1), grad, hess)
 
 
 def separate_posteriors(eta: Array, s: Array, y: Array, n: Array) -> tuple[Array, Array]:
-    """Return a rough rule for each latent probability, given its own count alone.
+    """Return a coarse quadrature rule for each latent probability, given its own count alone.
 
     The nodes, on a new last axis, are values of the beta distribution function. The second array
-    has the logs of their weights.
+    has the logs of their weights, which sum to one.
     """
     s = np.maximum(s, _NARROWEST)
     a, b = special.expit(eta) / s**2, special.expit(-eta) / s**2
@@ -253,7 +296,7 @@ def separate_posteriors(eta: Array, s: Array, y: Array, n: Array) -> tuple[Array
 def surrogate_log_ratio(
     copula: Copula, local: Array, y: Array, n: Array, flips: tuple[bool, bool]
 ) -> Array:
-    """Return roughly what ``mixed_values`` does.
+    """Return a cheap approximation to ``mixed_values``, which guides the posterior sampler.
 
     It is the log of the copula's mean density, when each margin's probability has the beta
     distribution that its own count would leave it.

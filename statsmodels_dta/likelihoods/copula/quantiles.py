@@ -1,8 +1,12 @@
 """The logit of a beta quantile at each of a grid of normal scores, with its derivatives.
 
-The parameters are those of ``margins``: ``eta`` and ``s``. The quantile is differentiated
-implicitly. The distribution function's derivatives are integrals of the density's scores up to the
-quantile, which one fixed matrix takes over the grid.
+The beta distribution has the logit mean ``eta`` and the intraclass correlation ``s^2 / (1 + s^2)``,
+as given under "Beta-binomial margins" in ``docs/computation.md``. Its shapes are ``a`` and ``b``.
+The quantile at the normal score ``z`` is that with the probability ``Phi(z)`` below it.
+
+The quantile is differentiated implicitly. The distribution function's derivatives are integrals of
+the log density's derivatives up to the quantile, which one fixed matrix takes over the grid. A
+*jet* is a value that carries its own derivatives through a formula.
 """
 
 from functools import cache
@@ -14,18 +18,26 @@ from ..._typing import Array, Value
 from ...numerics import jet
 from ...numerics.jet import Jet
 
+#: The grid of normal scores runs this far on each side of zero.
 REACH = 8.0
 #: The scores, and the same with room for the integrals to start further out.
 GRID, _WIDER = np.linspace(-REACH, REACH, 97), np.linspace(-10, 10, 121)
+#: The part of the wider grid that is ``GRID``.
 _INSIDE = slice(12, -12)
 #: Below this log of ``(a + b) p``, the first term of the tail's series is right to twelve digits.
 #: It is used there, since scipy's inverse can return NaN for a quantile near 1e-16.
 _LEADING_TERM = -28
+#: When the reciprocal of the smaller shape is below this, a logit is so nearly normal that an
+#: expansion takes the place of the exact quantile.
+_NEARLY_NORMAL = 1e-5
 
 
 @cache
 def _tail_integrals() -> Array:
-    """Takes ``S`` on the wider grid to ``E[S; Z < z] / density(z)``, for ``S`` of mean zero."""
+    """Return the matrix that takes a function ``S`` of the score to ``E[S; Z < z] / density(z)``.
+
+    ``S`` is given on the wider grid and must have a mean of zero. The result is on ``GRID``.
+    """
     nodes, weights = special.roots_legendre(5)
     step = _WIDER[1] - _WIDER[0]
     z = _WIDER[:-1, None] + step * (nodes + 1) / 2
@@ -36,6 +48,7 @@ def _tail_integrals() -> Array:
 
 
 def _inverted(a: Array, b: Array, z: Array) -> Array:
+    """Return the logit of the beta quantile at each normal score ``z``, precisely in both tails."""
     # Solve for whichever of p and 1 - p is below a half, from the nearer tail.
     high = special.ndtr(-z) < special.betainc(b, a, 0.5)
     high = np.where(z < 0, special.ndtr(z) > special.betainc(a, b, 0.5), high)
@@ -52,6 +65,7 @@ def _inverted(a: Array, b: Array, z: Array) -> Array:
 
 
 def _exact(eta: Value, s: Jet) -> Jet:
+    """Return the logit quantiles on ``GRID``, as a jet in the jets ``eta`` and ``s``."""
     a, b = special.expit(eta) / (s * s), special.expit(-eta) / (s * s)
     value = _inverted(*np.broadcast_arrays(a.value, b.value, _WIDER))
 
@@ -74,7 +88,7 @@ def _exact(eta: Value, s: Jet) -> Jet:
 
 
 def _nearly_normal(eta: Value, s: Value, z: Array = GRID) -> Value:
-    """The Cornish-Fisher expansion, with the cumulants of a logit-beta variable."""
+    """Return the logit quantiles at ``z``, by the Cornish-Fisher expansion in their cumulants."""
     gamma = s * s
     x, y = 1 + np.exp(-eta), 1 + np.exp(eta)  # 1 / a and 1 / b, over gamma
     variance = x + y + gamma * ((x * x + y * y) / 2 + gamma * (x**3 + y**3) / 6)
@@ -87,11 +101,12 @@ def _nearly_normal(eta: Value, s: Value, z: Array = GRID) -> Value:
 
 
 def _is_wide(eta: Array, s: Array) -> Array:
-    return s * s * (1 + np.exp(np.abs(eta))) > 1e-5
+    """Return whether each beta distribution is too wide for ``_nearly_normal``."""
+    return s * s * (1 + np.exp(np.abs(eta))) > _NEARLY_NORMAL
 
 
 def logit_quantile(eta: Array, s: Array, z: Array) -> Array:
-    """At any scores, without derivatives."""
+    """Return the logit of the beta quantile at the normal scores ``z``. The arguments broadcast."""
     eta, s, z = np.broadcast_arrays(eta, np.abs(s), z)
     result, wide = _nearly_normal(eta, s, z), _is_wide(eta, s)
     a, b = special.expit([eta[wide], -eta[wide]]) / s[wide] ** 2
@@ -100,15 +115,19 @@ def logit_quantile(eta: Array, s: Array, z: Array) -> Array:
 
 
 def logit_quantiles(eta: Array, s: Array) -> Array:
-    """By pair of parameters and score: the value, two first derivatives, and three second."""
+    """Return the logit quantiles on ``GRID`` with their derivatives, for each ``eta`` and ``s``.
+
+    The axes are the pair of parameters, the score, and six values: the logit, its derivatives in
+    ``eta`` and in ``s``, and its second derivatives in ``eta`` twice, in both, and in ``s`` twice.
+    """
     result = np.empty((len(eta), len(GRID), 6))
     wide = _is_wide(eta, s)
     for rows, formula in ((wide, _exact), (~wide, _nearly_normal)):
         if rows.any():
             first, second = jet.variables([eta[rows, None], s[rows, None]])
-            found = formula(first, second).broadcast()
-            assert found.hess is not None
+            quantiles = formula(first, second).broadcast()
+            assert quantiles.hess is not None
             result[rows] = np.dstack(
-                [found.value, found.grad, found.hess[..., [0, 0, 1], [0, 1, 1]]]
+                [quantiles.value, quantiles.grad, quantiles.hess[..., [0, 0, 1], [0, 1, 1]]]
             )
     return np.nan_to_num(result, posinf=0, neginf=0)

@@ -1,11 +1,14 @@
 """How Gauss's copula joins three counts: the trivariate normal mass of a box.
 
+The formula is given under "Prevalence" in ``docs/copula.md``. ``F`` is a margin's
+distribution function, and a ``Position`` has its mass below, at and above the count ``y``.
+
 On each margin the box runs between the normal scores of ``F(y - 1)`` and ``F(y)``. A margin without
 patients spans the whole line, so a case-control study gets the bivariate mass unasked.
 
 The mass is an integral over one margin, of the bivariate mass of the other two given that margin.
-Its derivatives need no quadrature. That in a limit is the mass of one face of the box, and that in
-a correlation is a signed sum over four edges (Plackett's identity).
+Its derivatives need no quadrature. The derivative in a limit is the mass of one face of the box,
+and the derivative in a correlation is a signed sum over four edges (Plackett's identity).
 
 Arrays of limits are by study, margin and end. Arrays of correlations are by study and margin, and
 hold the correlation of the *other* two margins.
@@ -105,6 +108,10 @@ def _panels(limits: Array, corr: Array, outer: Array) -> tuple[Array, Array, Arr
 
 
 def _mass(limits: Array, corr: Array, outer: Array, rule: int) -> Array:
+    """Return the normal mass of each study's box, by integrating along its ``outer`` margin.
+
+    ``rule`` chooses the number of Gauss-Legendre nodes in each panel.
+    """
     owner, start, width = _panels(limits, corr, outer)
     nodes, weights = legendre_rule(RULES[rule])
     study, z = owner.repeat(len(nodes)), (start[:, None] + width[:, None] * nodes).ravel()
@@ -113,7 +120,7 @@ def _mass(limits: Array, corr: Array, outer: Array, rule: int) -> Array:
 
 
 def _slopes_in_limits(limits: Jet, corr: Jet) -> Jet:
-    """Return the derivatives of the mass by study, and then by margin and end together."""
+    """Return the derivatives of the mass in the six limits, by study and then by margin and end."""
     study, margin, end = np.indices(limits.value.shape).reshape(3, -1)
     faces = np.exp(_log_slices(limits, corr, study, margin, limits[study, margin, end]))
     return (faces * _SIGNS[end])[np.arange(len(study)).reshape(-1, 6)]
@@ -136,9 +143,10 @@ def _slopes_in_correlations(limits: Jet, corr: Jet) -> Jet:
 
 
 def log_mass(positions: Sequence[Position], correlations: Sequence[Value], rule: int) -> Value:
-    """Return the log of the copula's mass on each study's box, as a jet if the arguments are jets.
+    """Return the log of the copula's mass on each study's box, with derivatives if given jets.
 
-    ``correlations`` has, for each margin, that of the other two.
+    ``positions`` has each margin's counts, and ``correlations`` has, for each margin, the
+    correlation of the other two. ``rule`` numbers a quadrature rule, and 0 is the coarsest.
     """
     sides, corrections = zip(*map(_limits, positions), strict=True)
     inputs = [limit for side in sides for limit in side] + list(correlations)

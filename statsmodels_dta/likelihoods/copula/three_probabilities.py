@@ -1,8 +1,11 @@
 """How Gauss's copula joins three latent beta probabilities, which are integrated out.
 
+The formula is given under "Prevalence" in ``docs/copula.md``.
+
 Each probability is the beta quantile of a normal score, and the three scores are ``L u`` for a
 standard normal ``u``. That is the form of a GLMM, so the same adaptive Gauss-Hermite rule serves,
-and a singular correlation matrix is an ordinary point.
+and a singular correlation matrix is an ordinary point. The matrix ``[mode, C]`` places the nodes
+at ``u = mode + C z``, for standard nodes ``z``. ``rule`` is a position in ``RULES``.
 
 Arrays are by study and margin, with the margins in the order of the rows of ``L``. Prevalence is
 last. Given the other two scores its own is nearly normal, and needs fewer nodes.
@@ -32,10 +35,15 @@ _LEAST_VARIANCE = 1e-8
 class Latent(NamedTuple):
     """Some studies' counts, the parameters of their beta distributions, and their ``L``."""
 
+    #: The logit of each beta distribution's mean.
     eta: Array
+    #: The square root of the odds of its intraclass correlation.
     s: Array
+    #: The events.
     y: Array
+    #: The patients.
     n: Array
+    #: ``L``, by study, row and column.
     factor: Array
 
 
@@ -51,6 +59,7 @@ class _Integrand(NamedTuple):
 
     @property
     def width(self) -> int:
+        """About how many values an integral has at each node, for sizing the work."""
         return 8
 
     def take(self, integrals: slice | Array) -> "_Integrand":
@@ -60,6 +69,9 @@ class _Integrand(NamedTuple):
         return self.margins.loglike(self.entries[:, margin], np.clip(effects, -REACH, REACH))
 
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
+        """Return a margin's log-likelihood at the scores ``effects``, with its derivatives in the
+        inputs.
+        """
         scores, unit_speed = np.clip(effects, -REACH, REACH), (np.ones(1), np.zeros(1))
         value, first, second = self.margins.terms(self.entries[:, margin], scores, unit_speed)
         return value, first.swapaxes(0, 1), np.moveaxis(second, 2, 0)
@@ -89,7 +101,10 @@ def _placement(factor: Array, slope: Array, precision: Array) -> Array:
 
 
 def surrogate_log_ratio(latent: Latent) -> Array:
-    """Return roughly the log of the joint probability over the product of the margins."""
+    """Return a cheap approximation to the log of the joint probability over the margins' product.
+
+    Each count's likelihood is taken to be normal in its score, so the integral has a closed form.
+    """
     slope, precision = _normal_approximation(latent)
     affine = _placement(latent.factor, slope, precision)
     scores = tiny_matrices.times(latent.factor, affine[:, :, 0])
@@ -116,7 +131,7 @@ def _groups(latent: Latent, rule: int) -> Iterator[tuple[Array, _Integrand, Arra
 
 
 def log_probability_values(latent: Latent, rule: int) -> Array:
-    """Return each study's log-likelihood."""
+    """Return each study's log-likelihood, without derivatives."""
     total = log_choose(latent.n, latent.y).sum(1)
     for studies, integrand, affine, last in _groups(latent, rule):
         factor = latent.factor[studies]

@@ -1,4 +1,12 @@
-"""The normal-normal likelihood, full or restricted. Every array is per study, so cost is linear."""
+"""The normal-normal likelihood, full or restricted. Every array is per study, so cost is linear.
+
+The model is given under "MultivariateMeta" in ``docs/multivariate.md``, and its likelihood under
+"The normal likelihood" in ``docs/computation.md``. A *margin* is one outcome. ``x`` holds the
+*working* parameters, in which the likelihood is maximised: the coefficients, and then the variance
+parameters. The covariance between studies is ``L L'``, and ``V`` is a study's total covariance. A
+*jet* is a value that carries its own derivatives through a formula. The methods of the base class,
+``Likelihood``, say what each override returns.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,12 +23,24 @@ from ..random_effects import Covariances, RandomEffectsLikelihood
 
 
 class NormalNormal(RandomEffectsLikelihood):
-    """Effect sizes ``y`` (NaN if missing) with known within-study covariances.
+    """The likelihood of normal effect sizes with known within-study covariances.
 
     The restricted likelihood is written as a function of the coefficients too: the ordinary one
     plus ``log|X'X| / 2 - log|X'V^-1 X| / 2``. Maximising over everything then gives REML.
-    With ``rescale``, outcomes are put in units of their own spread, so that no tolerance depends
-    on the units that they came in.
+
+    Parameters
+    ----------
+    y
+        The effect sizes, by study and outcome, with NaN where one is missing.
+    within
+        The covariance matrix within each study.
+    structure
+        That of the covariance between studies: "unstructured", "independent" or "fixed".
+    restricted
+        Whether the likelihood is REML's.
+    rescale
+        Whether to put each outcome in units of its own spread, so that no tolerance depends on the
+        units that it came in.
     """
 
     def __init__(
@@ -56,17 +76,25 @@ class NormalNormal(RandomEffectsLikelihood):
         self.to_coef *= np.repeat(self.units, widths)
 
     @cached_property
-    def _bend(self) -> Array:
+    def _second_derivatives(self) -> Array:
+        """The second derivatives of ``L L'``, by two outcomes and two entries of ``L``."""
         half = np.einsum("jak,lam->jlkm", self.between.basis, self.between.basis)
         return half + half.swapaxes(0, 1)
 
     def _total_covariance(self, x: Array) -> Jet:
-        """Each study's covariance, as a jet in the variance parameters."""
-        grad = np.einsum("jlkm,bm->bjlk", self._bend, x)[:, None]
-        return Jet(self.within + self.between.matrix(x)[:, None], grad, self._bend)
+        """Return ``V`` by point and study, as a jet in ``x``, which has only the variance
+        parameters.
+        """
+        grad = np.einsum("jlkm,bm->bjlk", self._second_derivatives, x)[:, None]
+        return Jet(self.within + self.between.matrix(x)[:, None], grad, self._second_derivatives)
 
     def invert(self, total: Array) -> tuple[Array, Array]:
-        """The inverse and log determinant over each study's observed outcomes."""
+        """Return the inverse and the log determinant of ``total``, over each study's observed
+        outcomes.
+
+        The inverse is zero for a missing outcome. The log determinant is NaN unless the determinant
+        is positive.
+        """
         padded = np.where(self.mask, total, np.eye(len(self.margins)))
         sign, log_determinant = np.linalg.slogdet(padded)
         if (invalid := ~(sign > 0)).any():
@@ -79,7 +107,7 @@ class NormalNormal(RandomEffectsLikelihood):
     def _log_densities(self, x: Array) -> Array:
         """Return each study's log density (last axis) at each row of ``x``.
 
-        It is never restricted. That device stands in for integrating the coefficients out.
+        It is never restricted, since REML only stands in for integrating the coefficients out.
         """
         total = self._total_covariance(x[:, self.n_coef :]).value
         factor = by_elimination(np.where(self.mask, total, np.eye(len(self.margins))))
@@ -92,9 +120,17 @@ class NormalNormal(RandomEffectsLikelihood):
         return self._log_densities(x).sum(1)
 
     def log_probabilities(self, x: Array, studies: Array) -> Array:
+        """Return the unrestricted log density of the study ``studies[i]`` at each row ``i`` of
+        ``x``.
+        """
         return self._log_densities(x)[np.arange(len(x)), studies]
 
     def _terms(self, x: Array, weights: Array, restricted: bool) -> tuple[Array, Array, Array]:
+        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
+        ``x``.
+
+        If ``restricted``, REML's extra term is added, and is shared equally among the studies.
+        """
         batch, p, k = len(x), self.n_coef, len(self.extra)
         total = self._total_covariance(x[:, p:])
         assert total.hess is not None
@@ -102,19 +138,21 @@ class NormalNormal(RandomEffectsLikelihood):
         slope = np.moveaxis(total.grad, -1, 2)  # batch, study, parameter, outcome, outcome
         w = weights[:, :, None, None]
         residual = self.y - np.einsum("ijp,bp->bij", self.design, x[:, :p])
-        pull = inverse @ residual[..., None]
-        loglike = self.constant - 0.5 * (log_determinant + (residual * pull[..., 0]).sum(2))
+        weighted_residual = inverse @ residual[..., None]
+        loglike = self.constant - 0.5 * (
+            log_determinant + (residual * weighted_residual[..., 0]).sum(2)
+        )
         scaled = inverse @ self.design
         weighted = (w * scaled).reshape(batch, -1, p).swapaxes(1, 2)
         information = weighted @ self.design.reshape(-1, p)
 
-        outer = pull * pull.swapaxes(2, 3)
+        outer = weighted_residual * weighted_residual.swapaxes(2, 3)
         score = np.empty((batch, self.n_studies, self.size))
-        score[:, :, :p] = (pull * self.design).sum(2)
+        score[:, :, :p] = (weighted_residual * self.design).sum(2)
         score[:, :, p:] = 0.5 * ((outer - inverse)[:, :, None] * slope).sum((3, 4))
         hessian = np.zeros((batch, self.size, self.size))
         if restricted:
-            # REML pays only for the directions that are estimated.
+            # REML allows only for the directions of the coefficients that are estimated.
             basis = self.constraint.basis if self.constraint else np.eye(p)
             estimated = basis.T @ information @ basis
             log_information = np.linalg.slogdet(estimated)[1]
@@ -135,7 +173,9 @@ class NormalNormal(RandomEffectsLikelihood):
 
         hessian[:, :p, :p] = -information
         if k:
-            pushed = (slope @ pull[:, :, None])[..., 0].swapaxes(2, 3).reshape(batch, -1, k)
+            pushed = (
+                (slope @ weighted_residual[:, :, None])[..., 0].swapaxes(2, 3).reshape(batch, -1, k)
+            )
             hessian[:, :p, p:] = -weighted @ pushed
             hessian[:, p:, :p] = hessian[:, :p, p:].swapaxes(1, 2)
             left = (w * (0.5 * inverse - outer))[:, :, None] @ slope
@@ -144,8 +184,8 @@ class NormalNormal(RandomEffectsLikelihood):
             gradient = 0.5 * w * (outer - inverse)
             if total.hess.ndim == 4:
                 gradient = gradient.sum(1, keepdims=True)
-            bend = (gradient[..., None, None] * total.hess).sum((1, 2, 3))
-            hessian[:, p:, p:] += left @ right.swapaxes(1, 2) + bend
+            from_curvature = (gradient[..., None, None] * total.hess).sum((1, 2, 3))
+            hessian[:, p:, p:] += left @ right.swapaxes(1, 2) + from_curvature
         return loglike, score, hessian
 
     def start(self) -> Array:
@@ -155,6 +195,10 @@ class NormalNormal(RandomEffectsLikelihood):
         return weighted_regression(self.design, self.y, self.precision), 1.2 * self.spread
 
     def _in_units(self, values: Sequence[Value], power: int) -> list[Value]:
+        """Return variance parameters with each tau multiplied by its outcome's unit to ``power``.
+
+        A power of 1 leads from working units to reported ones, and -1 leads back.
+        """
         count = self.between.n_tau
         taus = [
             value * unit**power for value, unit in zip(values[:count], self.units, strict=False)
@@ -168,7 +212,11 @@ class NormalNormal(RandomEffectsLikelihood):
         return self.between.working(self._in_units(params, -1))
 
     def equations(self, x: Array, terms: Terms) -> Equations:
-        """Scores of the ordinary likelihood, and the usual GLS information for the coefficients."""
+        """Return the ordinary likelihood's scores, and the usual GLS information for the
+        coefficients.
+
+        The coefficients are taken to be independent of the variance parameters.
+        """
         p, free = self.n_coef, self.free(x)
         point, kept = x.copy(), free.copy()
         if self.between.structure == "independent":
@@ -184,14 +232,20 @@ class NormalNormal(RandomEffectsLikelihood):
         return Equations(scores, information, free)
 
     def covariance(self, x: Array) -> Array:
-        """Each study's total covariance, in working units."""
+        """Return each study's total covariance at the one point ``x``, in working units."""
         return self._total_covariance(x[None, self.n_coef :]).value[0]
 
     def study_information(self, x: Array, diagonal: bool = False) -> Array:
+        """Return ``X_i' V_i^-1 X_i`` for each study. ``diagonal`` leaves out ``V``'s
+        correlations.
+        """
         total = self.covariance(x) * (np.eye(len(self.margins)) if diagonal else 1.0)
         return self.design.swapaxes(1, 2) @ self.invert(total)[0] @ self.design
 
     def cochrans_q(self) -> tuple[float, int]:
+        """Return the fixed-effect model's weighted sum of squared residuals, and its degrees of
+        freedom.
+        """
         identity = np.eye(len(self.margins))
         scaling = np.linalg.inv(np.linalg.cholesky(np.where(self.mask, self.within, identity)))
         design = (scaling @ self.design).reshape(-1, self.n_coef)
@@ -205,17 +259,27 @@ class NormalNormal(RandomEffectsLikelihood):
         return float(residual @ residual), int(self.observed.sum()) - design.shape[1]
 
     def whitened(self, x: Array) -> tuple[Array, Array]:
+        """Return the design and residuals, multiplied by the inverse Cholesky factor of each
+        ``V``.
+        """
         padded = np.where(self.mask, self.covariance(x), np.eye(len(self.margins)))
         scaling = np.linalg.inv(np.linalg.cholesky(padded))
         residual = self.y - self.design @ x[: self.n_coef]
         return scaling @ self.design, np.einsum("ijk,ik->ij", scaling, residual)
 
     def whitening_metric(self, x: Array) -> Array:
+        """Return ``F'F`` for each study, where ``F`` is the Cholesky factor of ``V`` in reported
+        units.
+        """
         padded = np.where(self.mask, self.covariance(x), np.eye(len(self.margins)))
         factor = self.units[:, None] * np.linalg.cholesky(padded)
         return factor.swapaxes(1, 2) @ factor
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
+        """Return the best linear predictions of the effects, and their standard deviations.
+
+        Both are by study and outcome, in the outcomes' own units.
+        """
         between = self.between.matrix(x[self.n_coef :])
         gain = between @ self.invert(self.covariance(x))[0]
         effects = (gain @ (self.y - self.design @ x[: self.n_coef])[:, :, None])[:, :, 0]

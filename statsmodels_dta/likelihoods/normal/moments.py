@@ -1,4 +1,10 @@
-"""Jackson, White and Riley's (2013) matrix method of moments, in time linear in the studies."""
+"""Jackson, White and Riley's (2013) matrix method of moments, in time linear in the studies.
+
+The estimator is given under "The normal likelihood" in ``docs/computation.md``. ``W_i`` is the
+inverse of study ``i``'s within-study covariance, and ``e_i`` is its fixed-effect residual.
+``weights`` has a row of study weights for each of several fits. ``x`` holds the *working*
+parameters: the coefficients, and then the triangular factor of the covariance between studies.
+"""
 
 from itertools import product
 
@@ -11,16 +17,25 @@ from .gls import NormalNormal
 
 
 class MatrixMoments(NormalNormal):
-    """Sets ``Q = sum(W_i e_i e_i')``, from fixed-effect residuals, equal to its expectation."""
+    """The estimator that sets ``Q = sum(W_i e_i e_i')`` equal to its expectation."""
 
     def _gls(self, inverse: Array, weights: Array) -> tuple[Array, Array]:
-        """Coefficients and their covariance, for each row of weights."""
+        """Return the GLS coefficients and their covariance, for each row of ``weights``.
+
+        ``inverse`` has the inverse of each study's covariance.
+        """
         weighted = weights[:, :, None, None] * (inverse @ self.design)
         cov = np.linalg.pinv(np.einsum("bijp,ijq->bpq", weighted, self.design), hermitian=True)
         return np.einsum("bpq,bq->bp", cov, np.einsum("bijp,ij->bp", weighted, self.y)), cov
 
     def _moments(self, weights: Array) -> tuple[Array, Array]:
-        """Each study's excess of Q over no heterogeneity, and its expectation's linear map."""
+        """Return each study's excess in Q, and the matrix that gives the expectation of that
+        excess.
+
+        The excess is the study's term less its expectation without heterogeneity, by fit, study and
+        entry of Q. The matrix has a further axis, and multiplies the flattened covariance between
+        studies.
+        """
         size, seen = len(self.margins), self.observed[:, None, :]
         inverse = self.invert(self.within)[0]
         coef, cov = self._gls(inverse, weights)
@@ -39,6 +54,11 @@ class MatrixMoments(NormalNormal):
         return excess.reshape(*weights.shape, -1), np.stack(columns, -1)
 
     def closed_form(self, weights: Array) -> Array:
+        """Return the working estimates for each row of ``weights``.
+
+        Negative eigenvalues of the covariance between studies are set to zero, and the coefficients
+        are then found by GLS.
+        """
         size = len(self.margins)
         excess, linear = self._moments(weights)
         solver = np.linalg.pinv(np.einsum("bi,bijk->bjk", weights, linear))
@@ -72,15 +92,16 @@ class MatrixMoments(NormalNormal):
 
         sums = np.einsum("iap,ibq->abpq", inverse @ loadings, loadings)
         shared = np.einsum("abrs,cdrs->abcd", middle @ sums @ middle, sums + sums.swapaxes(2, 3))
-        own = loadings @ middle @ loadings.swapaxes(1, 2)
-        cov = shared - within_studies(own) + within_studies(total + own)
+        same_study = loadings @ middle @ loadings.swapaxes(1, 2)
+        cov = shared - within_studies(same_study) + within_studies(total + same_study)
         return cov.reshape(len(self.margins) ** 2, -1)
 
     def equations(self, x: Array, terms: Terms) -> Equations:
-        """The variance parameters' information comes from the covariance of Q under the model.
+        """Return scores and information, with the variance parameters' from the moment equations.
 
-        The spread of the studies' own terms in Q gives the scores, and so the sandwich. That spread
-        is usually too small, because a few precise studies make most of Q.
+        Their information comes from the covariance of Q under the model. The spread of the studies'
+        own terms in Q gives their scores, and so the sandwich. That spread is usually too small,
+        because a few precise studies make most of Q.
         """
         scores, information, free = super().equations(x, terms)
         size, moving = len(self.margins), np.flatnonzero(free[self.n_coef :])

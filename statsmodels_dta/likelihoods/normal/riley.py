@@ -1,4 +1,10 @@
-"""Riley's model: variances ``s^2 + psi^2``, and one overall correlation per pair of outcomes."""
+"""Riley's model: variances ``s^2 + psi^2``, and one overall correlation per pair of outcomes.
+
+The model is given under "The normal likelihood" in ``docs/computation.md``. The *working*
+parameters ``x`` are the coefficients, each outcome's ``psi``, and then the *angles*, which are the
+arctanh of the partial correlations. The methods of the base class, ``Likelihood``, say what each
+override returns.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -19,7 +25,10 @@ _LIMIT = float(np.arctanh(0.9999))
 
 
 class Riley(NormalNormal):
-    """Working parameters: coefficients, each ``psi``, then arctanh of partial correlations."""
+    """The restricted likelihood of effect sizes whose within-study correlations are unknown.
+
+    ``y`` is by study and outcome. Only the variances in ``within`` are used.
+    """
 
     def __init__(self, margins: Sequence[str], exog: Sequence[Array], y: Array, within: Array):
         super().__init__(margins, exog, y, within, "unstructured", True, True)
@@ -29,6 +38,7 @@ class Riley(NormalNormal):
         self.bounds[0][self.angles], self.bounds[1][self.angles] = -_LIMIT, _LIMIT
 
     def _correlations(self, angles: Sequence[Value]) -> list[Value]:
+        """Return the correlation of each pair of outcomes, from the angles."""
         factor: list[list[Value]] = np.eye(self.dimension).tolist()
         for angle, (column, row) in zip(angles, self.between.pairs, strict=True):
             factor[row][column] = factor[row][row] * np.tanh(angle)
@@ -38,6 +48,11 @@ class Riley(NormalNormal):
         ]
 
     def _total_covariance(self, x: Array) -> Jet:
+        """Return each study's covariance by point and study, as a jet in the variance parameters
+        ``x``.
+
+        A missing outcome is given a variance of at least 1, which keeps its root differentiable.
+        """
         size = self.dimension
         values = jet.variables(x.T[:, :, None])
         variances = [
@@ -56,6 +71,9 @@ class Riley(NormalNormal):
         return Jet(square(flat.value), square(flat.grad), square(flat.hess))
 
     def start(self) -> Array:
+        """Return the moment estimates of the coefficients and of each ``psi``, with no
+        correlation.
+        """
         x = super().start()
         variance = np.diag(self.between.matrix(x[self.n_coef :]))
         return np.concatenate(
@@ -63,6 +81,11 @@ class Riley(NormalNormal):
         )
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
+        """Return a start with little heterogeneity, and the slack of each start.
+
+        If ``thorough``, there are four instead: with little or much, and with strong correlations
+        of each sign.
+        """
         pooled, _ = self._restart_values()
         points = []
         for angle, size in product((-1.5, 1.5), (0.05, 1.0)) if thorough else [(0.0, 0.05)]:
@@ -75,6 +98,9 @@ class Riley(NormalNormal):
         return np.stack(points, 1), np.full(len(points), 100.0 if thorough else 3.0)
 
     def settle(self, x: Array, hessian: Array) -> Array:
+        """Return ``x`` with each negligible ``psi`` at zero. There is no triangle ``L`` to make
+        unique.
+        """
         return Likelihood.settle(self, x, hessian)
 
     def free(self, x: Array) -> Array:
@@ -83,15 +109,22 @@ class Riley(NormalNormal):
         return np.concatenate([np.ones(self.n_coef, bool), psi != 0, inside])
 
     def at_boundary(self, x: Array) -> Array:
+        """Return whether each ``psi`` is zero, and for every correlation whether any angle is at a
+        limit.
+        """
         held = ~self.free(x)[self.n_coef :]
         held[self.dimension :] = held[self.dimension :].any()
         return held
 
     def _report_extra(self, x: Sequence[Value]) -> list[Value]:
+        """Return each ``psi`` in its outcome's units, and then the correlations, from working
+        values.
+        """
         psi = [value * np.sign(jet.value_of(value)) for value in x[: self.dimension]]
         return self._in_units(psi + self._correlations(x[self.dimension :]), 1)
 
     def _working_extra(self, params: Sequence[Value]) -> list[Value]:
+        """Return each ``psi`` in working units, and then the angles, from reported values."""
         corr: list[list[Value]] = np.eye(self.dimension).tolist()
         for rho, (j, k) in zip(params[self.dimension :], self.between.pairs, strict=True):
             corr[j][k] = corr[k][j] = rho
@@ -103,6 +136,7 @@ class Riley(NormalNormal):
         return self._in_units(params, -1)[: self.dimension] + angles
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
+        """Raise NotSupportedError, since this model has no random effects to predict."""
         raise NotSupportedError(
             Message(
                 "Riley's model does not separate within-study from between-study correlation, "

@@ -1,8 +1,17 @@
 """The likelihood of counts at several thresholds, with random locations and perhaps scales.
 
-A study with one threshold fixes only a combination of its location and scale, so its posterior is a
-curved ridge. The scales are therefore integrated outside, and the locations are centred afresh at
-each of their nodes. The working parameters measure results from their middle, in rough scales.
+The model is given under "ThresholdGLMM" in ``docs/threshold.md``, and its integral under
+"The threshold likelihood" in ``docs/computation.md``.
+
+A study's *local* parameters are those named in ``BLOCKS``. Its random effects add ``L u`` to them,
+for a standard normal ``u``, and ``factor`` is ``L``. The matrix ``[mode, C]`` places an integral's
+nodes at ``u = mode + C z``, for standard nodes ``z``. A study with one threshold fixes only a
+combination of its location and scale, so its posterior is a curved ridge. The scales are therefore
+integrated outside, and the locations are centred afresh at each of their nodes.
+
+``x`` holds the *working* parameters, in which the likelihood is maximised. They measure results
+from the middle threshold, in units of a first estimate of the scale. Where a method takes ``x`` and
+``studies``, it evaluates each study at its own row of ``x``.
 """
 
 from collections.abc import Sequence
@@ -24,20 +33,24 @@ from .axis import Axis, approximate_scale, log_orderings, series_of
 from .cells import Cells, Series
 
 BLOCKS = ("diseased", "healthy", "log_scale_diseased", "log_scale_healthy", "power")
+#: The bound on the size of the Box-Cox power.
 POWER_LIMIT = 4.0
 
 #: Nodes a dimension for the scales and for the locations, from coarse to fine.
 _NESTED = ((4, 3), (6, 5), (9, 7), (12, 10), (16, 13), (22, 17), (30, 23))
-#: The search for the scales' mode ends after a step that gains less: for a rule, and for a sketch.
+#: The search for the scales' mode ends after a step that gains less than this. The first is for a
+#: quadrature rule, and the second for the surrogate, which needs less accuracy.
 _RULE_GAIN, _SURROGATE_GAIN = 1e-2, 0.5
-#: Inner integrals at once, which bounds the memory used.
+#: The number of inner integrals that are taken at once, which bounds the memory used.
 _CHUNK = 4000
-#: The entries of the triangle that moves the locations, given the scales.
+#: The rows and the columns of the entries of ``L`` that move the locations, given the scales.
 _TRIANGLE = ([0, 1, 1], [0, 0, 1])
+#: A working log scale beyond this is 400 times from its first estimate, and has diverged.
+_LOG_SCALE_LIMIT = 6
 
 
 def _bounded(information: Array) -> Array:
-    """Finite, and still positive semi-definite: no entry exceeds what its diagonal allows."""
+    """Return ``information`` made finite, with no entry larger than its diagonal allows."""
     information = np.nan_to_num(information)
     roots = np.sqrt(np.clip(np.diagonal(information, axis1=1, axis2=2), 0, 1e13))
     most = roots[:, :, None] * roots[:, None, :]
@@ -45,7 +58,22 @@ def _bounded(information: Array) -> Array:
 
 
 class LocationScale(RandomEffectsLikelihood):
-    """``negative`` and ``total`` are by row, for the diseased and then the healthy."""
+    """The likelihood of multinomial counts between thresholds, in the diseased and the healthy.
+
+    Parameters
+    ----------
+    exog
+        The design matrix of each of ``BLOCKS``, without the last unless the transform is Box-Cox.
+    thresholds
+        Each row's threshold.
+    negative, total
+        The patients who test negative, and all the patients. Each has a column for the diseased and
+        then one for the healthy.
+    groups
+        The number of each row's study.
+    random_scales
+        Whether the log scales vary between studies, as the locations do.
+    """
 
     has_surrogate = True
 
@@ -90,6 +118,13 @@ class LocationScale(RandomEffectsLikelihood):
         self.basis[:size, 4 - size :] = self.covariances.bases(self.n_coef)[0][self.between.rank]
 
     def _standardise(self, exog: Sequence[Array]) -> None:
+        """Set the centre and the unit of the working parameters, and their maps to the reported
+        ones.
+
+        The unit is the geometric mean of first estimates of the two scales, and is negative if low
+        results are positive. Results are centred only if both locations' designs can give a
+        constant.
+        """
         self.scales = np.array(
             [approximate_scale(part, self.axis.direction) for part in self.series]
         )
@@ -106,9 +141,11 @@ class LocationScale(RandomEffectsLikelihood):
         ]
 
     def report(self, x: Sequence[Value] | Array) -> list[Value]:
+        """Return the reported parameters, with the centre and the log of the unit added back."""
         return [value + shift for value, shift in zip(super().report(x), self.offset, strict=True)]
 
     def working(self, params: Sequence[Value] | Array) -> list[Value]:
+        """Return the working parameters, with the centre and the log of the unit taken off."""
         return super().working([p - shift for p, shift in zip(params, self.offset, strict=True)])
 
     def _report_extra(self, x: Sequence[Value]) -> list[Value]:
@@ -118,38 +155,52 @@ class LocationScale(RandomEffectsLikelihood):
         return [v / k for v, k in zip(super()._working_extra(params), self.stretch, strict=True)]
 
     def _positions(self, base: Array, power: Array) -> list[Array]:
+        """Return the thresholds in working units, and for Box-Cox two derivatives in the
+        ``power``.
+        """
         if self.axis.transform != "boxcox":
             return [(base - self.centre) / self.unit]
-        found = (self.axis.powered(base, jet.variables([power])[0]) - self.centre) / self.unit
-        return [found.value, found.grad[:, 0], found.hess[:, 0, 0]]
+        position = (self.axis.powered(base, jet.variables([power])[0]) - self.centre) / self.unit
+        return [position.value, position.grad[:, 0], position.hess[:, 0, 0]]
 
     def _cells(self, series: Sequence[Series], local: Array) -> Cells:
+        """Return the integrand of ``series``, with a row of ``local`` parameters for each
+        integral.
+        """
         return Cells(series, local, self._positions, self.link)
 
     def _joint_step(
-        self, cells: Cells, factor: Array, u: Array, is_rough: bool
+        self, cells: Cells, factor: Array, u: Array, is_approximate: bool
     ) -> tuple[Array, Array]:
-        """The gradient and curvature in ``u``; if rough, from the observed ``z`` alone."""
-        pull, information = np.zeros((len(u), 4)), np.zeros((len(u), 4, 4))
+        """Return the gradient and the curvature of each study's log posterior in ``u``.
+
+        ``cells`` is the integrand at that ``u``. If ``is_approximate``, a normal approximation
+        takes the place of the multinomial likelihood.
+        """
+        slope, information = np.zeros((len(u), 4)), np.zeros((len(u), 4, 4))
         inner, transpose = (factor[:, :2, 2:] ** 2).sum(2), factor[:, :4].swapaxes(1, 2)
         for j in range(2):
-            if is_rough:
-                pull[:, j::2], information[:, j::2, j::2] = cells.approximate(j)
+            if is_approximate:
+                slope[:, j::2], information[:, j::2, j::2] = cells.approximate(j)
             else:
                 first, second = cells.derivatives(cells.at(j), 2, False)
-                pull[:, j::2], information[:, j::2, j::2] = first[..., 0], -second[..., 0]
+                slope[:, j::2], information[:, j::2, j::2] = first[..., 0], -second[..., 0]
             # A wider scale leaves the location more room, which favours it once that is summed.
-            pull[:, 2 + j] += 1 - 1 / (1 + information[:, j, j] * inner[:, j])
+            slope[:, 2 + j] += 1 - 1 / (1 + information[:, j, j] * inner[:, j])
         curvature = transpose @ _bounded(information) @ factor[:, :4]
         # The ridge keeps the factor positive definite when rounding would not.
         largest = np.einsum("ijj->i", curvature)[:, None, None]
         curvature += np.eye(4) * (1 + 1e-11 * largest)
-        return tiny_matrices.times(transpose, np.nan_to_num(pull)) - u, curvature
+        return tiny_matrices.times(transpose, np.nan_to_num(slope)) - u, curvature
 
     def _joint_mode(
         self, series: Sequence[Series], local: Array, factor: Array, tolerance: float
     ) -> Array:
-        """``[mode, C]`` of all four effects, by Gauss-Newton steps. ``factor`` is by integral."""
+        """Return ``[mode, C]`` of all four effects for each integral, by Gauss-Newton steps.
+
+        The first two steps use a normal approximation. The rest end when they gain less than
+        ``tolerance``.
+        """
         u, curvature = np.zeros((len(local), 4)), np.empty((len(local), 4, 4))
         rows = np.arange(len(local))  # those that are still moving
         for attempt in range(40):
@@ -168,7 +219,11 @@ class LocationScale(RandomEffectsLikelihood):
         return np.concatenate([u[:, :, None], tiny_matrices.inverse_factor(curvature)], 2)
 
     def _given_scales(self, cells: Cells, factor: Array, size: int) -> Derivatives:
-        """Integrate the locations. Derivatives are in the local parameters, then the triangle's."""
+        """Integrate over the locations, with ``size`` nodes a dimension and the scales held fixed.
+
+        Return each integral's logarithm, gradient and Hessian. The derivatives are in the local
+        parameters, and then in the three entries of the triangle ``factor``.
+        """
         affine = posterior_mode(cells, factor * cells.rate[:, :, None])
         moments, count = integrate(cells, factor, affine, size), cells.local.shape[1]
         unit = np.eye(count + 3)
@@ -182,7 +237,12 @@ class LocationScale(RandomEffectsLikelihood):
     def _at_scales(
         self, x: Array, studies: Array, outer: int, tolerance: float = _RULE_GAIN
     ) -> tuple[Cells, Array, Array]:
-        """An integral at each node of the scales, its triangle, and the scales' ``[mode, C]``."""
+        """Return the inner integrals of ``studies``, on a grid of ``outer`` nodes for each scale.
+
+        The results are their integrand, the triangle of ``L`` that moves their locations, and each
+        study's ``[mode, C]`` of the scales. With common scales a study has one integral, and the
+        last result is empty.
+        """
         series = [part.take(studies) for part in self.series]
         local = tiny_matrices.times(self.local[studies], x)
         factor = np.einsum("jkp,ip->ijk", self.basis, x)
@@ -197,30 +257,45 @@ class LocationScale(RandomEffectsLikelihood):
         return cells, factor[owner, :2, 2:], affine
 
     def _value(self, x: Array, studies: Array, outer: int, inner: int, tolerance: float) -> Array:
+        """Return each study's log integral, with ``outer`` and ``inner`` nodes a dimension."""
         cells, factor, affine = self._at_scales(x, studies, outer, tolerance)
         mode = posterior_mode(cells, factor * cells.rate[:, :, None])
-        found = log_integrals(cells, factor, mode, inner)
+        given_scales = log_integrals(cells, factor, mode, inner)
         if not self.random_scales:
-            return found
-        return log_outer_integral(found.reshape(len(x), -1), affine, outer, np.arange(len(x)))
+            return given_scales
+        return log_outer_integral(
+            given_scales.reshape(len(x), -1), affine, outer, np.arange(len(x))
+        )
 
     def _sizes(self, rule: int) -> tuple[int, int]:
+        """Return the nodes a dimension of quadrature ``rule``, for the scales and for the
+        locations.
+        """
         return _NESTED[rule] if self.random_scales else (1, RULES[2][rule])
 
     def _values(self, x: Array, rule: int) -> Array:
         return self._totals(x, *self._sizes(rule), _RULE_GAIN)
 
     def _surrogate(self, x: Array) -> Array:
-        """Laplace's approximation for the locations."""
+        """Return a cheap approximation to the log-likelihood at each row of ``x``.
+
+        It takes Laplace's approximation for the locations, and three nodes for each random scale.
+        """
         return self._totals(x, 3 if self.random_scales else 1, 1, _SURROGATE_GAIN)
 
     def _totals(self, x: Array, outer: int, inner: int, tolerance: float) -> Array:
+        """Return the total log-likelihood at each row of ``x``, on the grid that ``_value``
+        describes.
+        """
         value = partial(self._value, outer=outer, inner=inner, tolerance=tolerance)
         everyone = np.arange(self.n_studies)
         cost = outer**2 / (4 * _CHUNK)  # values take less room than derivatives
         return self._each_study(x, everyone, cost, value) + self.constant.sum()
 
     def _terms(self, x: Array, studies: Array, outer: int, inner: int) -> Derivatives:
+        """Return each study's log integral, score and Hessian, with ``outer`` and ``inner``
+        nodes.
+        """
         count, (cells, factor, affine) = len(x), self._at_scales(x, studies, outer)
         triangle = np.broadcast_to(self.basis[:2, 2:][_TRIANGLE], (count, 3, self.size))
         direct = np.concatenate([self.local[studies], triangle], 1)  # integral, input, parameter
@@ -236,6 +311,9 @@ class LocationScale(RandomEffectsLikelihood):
         return outer_integral((value, first, second), slopes, affine, outer, np.arange(count))
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
+        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
+        ``x``.
+        """
         outer, inner = self._sizes(rule)
         cost = np.full(self.n_studies, outer**2 / _CHUNK)
         terms = partial(self._terms, outer=outer, inner=inner)
@@ -244,19 +322,22 @@ class LocationScale(RandomEffectsLikelihood):
 
     @cached_property
     def _start(self) -> Array:
+        """Moment estimates, from the locations that the rows imply at the first estimates of
+        scale.
+        """
         x, scales = np.zeros(self.size), self.scales / abs(self.unit)
         values, precision = np.zeros((2, self.n_studies, 2))
         for j, part in enumerate(self.series):
-            own = (part.position - self.centre) / self.unit - scales[j] * part.observed
+            implied = (part.position - self.centre) / self.unit - scales[j] * part.observed
             precision[:, j] = np.add.reduceat(part.precision, part.starts)
-            values[:, j] = np.add.reduceat(part.precision * own, part.starts) / (
+            values[:, j] = np.add.reduceat(part.precision * implied, part.starts) / (
                 precision[:, j] + 1e-300
             )
         locations, pair = self.slices[1].stop, BetweenCovariance(BLOCKS[:2], "unstructured")
-        found = pair.start(self.local[:, :2, :locations], values, precision / scales**2, 0.2)
-        x[:locations], x[locations : locations + 2] = found[:locations], np.log(scales)
+        moments = pair.start(self.local[:, :2, :locations], values, precision / scales**2, 0.2)
+        x[:locations], x[locations : locations + 2] = moments[:locations], np.log(scales)
         cov = 0.2**2 * np.eye(self.between.dimension)
-        cov[:2, :2] = pair.matrix(found[locations:])
+        cov[:2, :2] = pair.matrix(moments[locations:])
         x[self.n_coef :] = self.between.from_matrix(cov)
         return x
 
@@ -264,11 +345,18 @@ class LocationScale(RandomEffectsLikelihood):
         return self._start
 
     def _restart_values(self) -> tuple[Array, Array]:
+        """Return the default start's coefficients, and a generous standard deviation for each
+        effect.
+        """
         spread = np.sqrt(np.diag(self.between.matrix(self._start[self.n_coef :])))
         return self._start[: self.n_coef], 0.3 + 1.2 * spread
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        """A full triangle of ten entries can turn past a rival maximum, so one far start serves."""
+        """Return further starts, and their slack. With random scales there is one, if ``thorough``.
+
+        A triangle of ten entries has room to move round a rival maximum, so one distant start is
+        enough.
+        """
         if not self.random_scales:
             return super().restarts(x, thorough)
         far = np.append(
@@ -278,37 +366,53 @@ class LocationScale(RandomEffectsLikelihood):
         return np.tile(far, (len(x), int(thorough), 1)), np.full(int(thorough), np.inf)
 
     def diverged(self, x: Array) -> Array:
+        """Return whether a standard deviation or a scale has run away, for each row of ``x``."""
         scales = x[:, self.slices[2].start : self.slices[3].stop]
-        return (np.abs(x[:, self.n_coef :]).max(1) >= LIMIT) | (np.abs(scales).max(1) > 6)
+        return (np.abs(x[:, self.n_coef :]).max(1) >= LIMIT) | (
+            np.abs(scales).max(1) > _LOG_SCALE_LIMIT
+        )
 
     def held(self, x: Array) -> Array:
+        """Return whether each working coefficient is at its bound, which only the power can be."""
         return np.abs(x[: self.n_coef]) >= self.bounds[1][: self.n_coef]
 
     def _posterior(self, x: Array) -> Array:
-        """Each study's effects on its local parameters with their covariance factor."""
+        """Return each study's predicted effects, by study and local parameter.
+
+        The last axis has the mode, and then a square root of the covariance.
+        """
         factor = np.broadcast_to(self.basis @ x, (self.n_studies, len(self.basis), 4))
         return factor @ self._joint_mode(self.series, self.local @ x, factor, 1e-10)
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
-        """By row, on the locations and log scales in their reported units; and by term of ``z``."""
+        """Return the predicted effects on the locations and log scales, in their reported units.
+
+        They are by row of the data and effect. In place of standard deviations, the second array
+        has a square root of their covariance, on a further axis.
+        """
         units = np.array([self.unit, self.unit, 1, 1])[:, None]
         effects = (self._posterior(x)[:, :4] * units)[self.groups]
         return effects[:, :, 0], effects[:, :, 1:]
 
     def _information(self, x: Array) -> tuple[Array, Array, Array]:
-        """Each study's predicted local parameters, its information on them, and its effects."""
+        """Return each study's predicted local parameters, its information on them, and its
+        effects.
+        """
         effects = self._posterior(x)
         local = self.local @ x + effects[:, :, 0]
         cells = self._cells(self.series, local)
         information = np.zeros((self.n_studies, len(self.basis), len(self.basis)))
         for j in range(2):
-            own = np.array([j, 2 + j, 4][: cells.inputs])
-            bend = cells.derivatives(cells.at(j), cells.inputs, False)[1]
-            information[:, own[:, None], own] -= bend[..., 0]
+            positions = np.array([j, 2 + j, 4][: cells.inputs])
+            hessian = cells.derivatives(cells.at(j), cells.inputs, False)[1]
+            information[:, positions[:, None], positions] -= hessian[..., 0]
         return local, information, effects
 
     def misfit(self, x: Array) -> float:
-        """The p-value of the deviance within studies, each at its own predicted effects."""
+        """Return the p-value of the deviance within studies, each at its own predicted effects.
+
+        The degrees of freedom are the rows' less the effective number of those effects.
+        """
         local, information, effects = self._information(x)
         cells, deviance, df = self._cells(self.series, local), 0.0, 0.0
         for j, part in enumerate(self.series):
@@ -323,6 +427,9 @@ class LocationScale(RandomEffectsLikelihood):
         return float(special.chdtrc(max(df, 1.0), deviance))
 
     def study_information(self, x: Array) -> Array:
+        """Return each study's information on the working coefficients, allowing for its random
+        effects.
+        """
         information, factor = self._information(x)[1], self.basis @ x
         design = self.local[:, :, : self.n_coef]
         return design.swapaxes(1, 2) @ tiny_matrices.with_effects(information, factor) @ design

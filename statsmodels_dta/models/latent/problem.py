@@ -42,6 +42,7 @@ class PartlyCopied(Link):
     reference: Value
 
     def log_probabilities(self, eta: Value) -> tuple[Value, Value]:
+        """Return the logs of the chances that any result, copied or not, is right and is wrong."""
         right, wrong = (
             np.exp(log) * (1 - self.copied) for log in self.uncopied.log_probabilities(eta)
         )
@@ -179,6 +180,9 @@ class LatentProblem(Problem):
         return np.array_equal(np.sort(this_reference, 0), np.sort(other_reference, 0))
 
     def remarks(self, x: Array) -> list[str]:
+        """Return the note on what is assumed of the two tests' errors, and of the studies'
+        design.
+        """
         assumed = Message(
             "Given the true state, the index and reference tests are taken to err independently. "
             "If they err together, as two tests of one kind may, both look better than they are. ",

@@ -59,6 +59,9 @@ class VariationByLevel(Variation):
         return VarianceLevels.of(self.problem.studies)
 
     def peers(self, point: Matrices) -> Mask:
+        """Return a mask of the rows that have the covariance of ``point``, or True if all rows
+        do.
+        """
         if VARIANCE not in point:
             return True
         levels = self.levels
@@ -77,6 +80,7 @@ class LayeredVariation(VariationByLevel):
         return params[one] * params[other] * (1.0 if rho is None else params[rho])
 
     def layers(self, params: Array, margin: str) -> list[Layer]:
+        """Return the variance of ``margin`` in each layer, with the rows that have that layer."""
         everyone = np.ones(len(self.problem.studies))
         return [
             Layer(
@@ -122,6 +126,9 @@ class LayeredSampling(Sampling):
     variation: LayeredVariation
 
     def table_precision(self, x: Array, margin: str) -> Array:
+        """Return the inverse of each row's sampling variance plus the variance of its table's
+        effect.
+        """
         precision = self.precision(x, margin)
         return precision / (1 + precision * self.variation.by_row(x, margin, of_tables=True))
 
