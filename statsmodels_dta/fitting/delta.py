@@ -35,25 +35,19 @@ _NO_WIDTH = 1e-6
 
 
 def critical_value(alpha: float, df: Array | float) -> Array:
-    """Return the two-sided quantile of t, or of the normal distribution where ``df`` is
-    infinite.
-    """
+    """Return the two-sided quantile of t, or of the normal where ``df`` is infinite."""
     check_alpha(alpha)
     return np.where(np.isinf(df), -special.ndtri(alpha / 2), -special.stdtrit(df, alpha / 2))
 
 
 def two_sided(statistic: Array, df: Array | float) -> Array:
-    """Return the two-sided p-value of a t statistic, or of a normal one where ``df`` is
-    infinite.
-    """
+    """Return the two-sided p-value of a t statistic, or of z where ``df`` is infinite."""
     tail = -np.abs(statistic)
     return 2 * np.where(np.isinf(df), special.ndtr(tail), special.stdtr(df, tail))
 
 
 def _quantiles(values: Array, shares: Sequence[float]) -> Array:
-    """Return the quantiles ``shares`` of ``values``, which may be infinite and give infinite
-    ones.
-    """
+    """Return the quantiles ``shares`` of ``values``, any of which may be infinite."""
     quantiles = np.quantile(np.clip(values, -_HUGE, _HUGE), shares)
     return np.where(np.abs(quantiles) > _HUGE**0.5, np.copysign(np.inf, quantiles), quantiles)
 
@@ -153,9 +147,7 @@ class DeltaMethod(Estimates):
         """The sandwich of the coefficients, corrected for the leverage of studies or clusters."""
 
     def _leverage_df(self, matrix: Array) -> float:
-        """Return the degrees of freedom that the leverages give to a test of the rows of
-        ``matrix``.
-        """
+        """Return the degrees of freedom from the leverages, for a test of ``matrix``."""
         return self.leverage.degrees_of_freedom(self.problem.in_working(matrix))
 
     def interval(
@@ -192,9 +184,7 @@ class DeltaMethod(Estimates):
         return values.reshape(len(values), -1).T
 
     def _expansion(self, df: Array) -> Array | float:
-        """Return the factor by which ``small_sample`` widens percentiles, as Hesterberg expands
-        them.
-        """
+        """Return the factor by which ``small_sample`` widens percentiles, after Hesterberg."""
         return np.sqrt(1 + 1 / df) if self.small_sample else 1.0
 
     def percentile_pvalue(self, quantity: Quantity) -> Array:
@@ -217,8 +207,7 @@ class DeltaMethod(Estimates):
     def _percentiles(
         self, quantity: Quantity, estimate: Array, alpha: float, df: Array
     ) -> tuple[Array, Array]:
-        """Return the lower and upper percentile limits of ``quantity``, each shaped like
-        ``estimate``.
+        """Return the two percentile limits of ``quantity``, each shaped like ``estimate``.
 
         Resamples in which it is undefined are left out, with a warning if they outnumber one tail.
         """

@@ -88,14 +88,10 @@ class Model(Protocol):
         """Return the same model, without any constraints on its coefficients."""
 
     def _naive(self) -> "Model | None":
-        """Return the usual model if this one corrects it, so that figures show both; otherwise
-        None.
-        """
+        """Return the usual model if this one corrects it, to show beside it; otherwise None."""
 
     def _of_the_data(self) -> "Model":
-        """Return the model with these parameters whose likelihood is a true probability of the
-        data.
-        """
+        """Return the model with these parameters whose likelihood is a probability of the data."""
 
     def _published_df(self) -> int | None:
         """Return the degrees of freedom of t if the published method uses t, and otherwise None."""
@@ -106,9 +102,7 @@ Self = TypeVar("Self", bound="Estimates")
 
 @dataclass(frozen=True)
 class Estimates(ABC):
-    """The numbers of a fitted model, whether from the maximum of a likelihood or from a
-    posterior.
-    """
+    """The numbers of a fitted model, whether from a likelihood's maximum or from a posterior."""
 
     #: The model that was fitted.
     model: Model
@@ -172,9 +166,7 @@ class Estimates(ABC):
             return jet.as_jet(quantity(variables), variables[0]).broadcast()
 
     def standard_error(self, gradient: Array) -> Array:
-        """Return the delta method's standard error for each ``gradient``, which is the last
-        axis.
-        """
+        """Return the delta method's standard error for each ``gradient`` (the last axis)."""
         return np.sqrt(np.maximum(((gradient @ self.cov) * gradient).sum(-1), 0.0))
 
     @abstractmethod
@@ -206,9 +198,7 @@ class Estimates(ABC):
 
     @abstractmethod
     def parameter_table(self, alpha: float) -> pd.DataFrame:
-        """Return a table with a row for each parameter, and the fields of ``Estimate`` as
-        columns.
-        """
+        """Return a table of the parameters, with the fields of ``Estimate`` as columns."""
 
     @abstractmethod
     def parameter_evidence(self) -> Array:
@@ -226,8 +216,7 @@ class Estimates(ABC):
 
     @abstractmethod
     def region(self, pair: Pair, point: Matrices, varying: Sequence[str], alpha: float) -> Array:
-        """Return the closed boundary of a region for two quantities at one point, with a row for
-        each.
+        """Return the boundary of a region for two quantities at one point, a row for each.
 
         If any margins are ``varying``, it is a prediction region, which allows for a new study's
         random effects on those margins.
@@ -235,9 +224,7 @@ class Estimates(ABC):
 
     @abstractmethod
     def new_study(self, margin: str, point: Matrices, alpha: float) -> Array:
-        """Return the two prediction limits of a new study's value on the link scale, at one
-        point.
-        """
+        """Return the prediction limits of a new study's value on the link scale, at one point."""
 
 
 class Results(Protocol):

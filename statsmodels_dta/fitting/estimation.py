@@ -96,9 +96,7 @@ class _CovarianceNote(Message):
 
 
 def _choices(model: Model, options: FitOptions) -> dict[str, Any]:
-    """Check the options, and return the fields of a ``Fit`` that say how uncertainty is
-    measured.
-    """
+    """Check the options, and return the fields of a ``Fit`` that concern its uncertainty."""
     if options.small_sample not in (0, 1):
         check_choice("small_sample", options.small_sample, (False, True))
     problem, published = model._problem, model._published_df()
@@ -217,9 +215,7 @@ def _from_equations(fit: Fit) -> Fit:
 
 
 def _with_covariance(fit: Fit, options: FitOptions) -> Fit:
-    """Return ``fit`` with its covariance and any small-sample correction, and warn of their
-    flaws.
-    """
+    """Return ``fit`` with its covariance and any small-sample correction, and warn of flaws."""
     if fit.cov_type == "bootstrap":
         fit = _resampled(fit, options.cov_kwds or {})
     else:

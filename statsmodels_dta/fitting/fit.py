@@ -47,9 +47,7 @@ class Fit(DeltaMethod):
 
     @cached_property
     def leverage(self) -> Leverage:
-        """The coefficients' sandwich, corrected for the leverage of each cluster, or else of each
-        study.
-        """
+        """The coefficients' sandwich, corrected for the leverage of any clusters or of studies."""
         likelihood = self.problem.likelihood
         if self.clusters is not None:
             return clusters.leverage(self.problem, self.x, self.equations, self.clusters)
@@ -123,9 +121,7 @@ class Fit(DeltaMethod):
             warn(message, UnreliableEstimateWarning)
 
     def warn_of_clusters(self, what: str) -> None:
-        """If the errors are clustered, warn that the method called ``what`` ignores the
-        clusters.
-        """
+        """If the errors are clustered, warn that the method ``what`` ignores the clusters."""
         if self.clusters is not None:
             message = f"{what} takes the studies to be independent, and so ignores the clusters."
             warn(message, UnreliableEstimateWarning)
@@ -150,9 +146,7 @@ class Fit(DeltaMethod):
         return contrasts.contrast(self, quantity, scale, alpha, on_link)
 
     def joint_test(self, matrix: Array, target: Array) -> JointTest:
-        """Return Wald's test of ``matrix @ params = target``, by F if the fit uses t, or by
-        chi-square.
-        """
+        """Return Wald's test of ``matrix @ params = target``, by F or by chi-square."""
         test = wald.wald_test(self, (matrix, target), self.cov, None, self.use_t, None)
         if self.use_t:
             return JointTest(test.statistic, test.df_num, test.df_denom, float(test.pvalue))

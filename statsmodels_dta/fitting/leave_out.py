@@ -17,9 +17,7 @@ _MANY = 30
 
 
 def _search_without(likelihood: Likelihood, start: Array, studies: Array) -> Array:
-    """Return a row of working parameters without each of ``studies``; NaN if there is no
-    maximum.
-    """
+    """Return a row of working parameters without each of ``studies``; NaN where none is found."""
     weights = np.ones((len(studies), likelihood.n_studies))
     weights[np.arange(len(studies)), studies] = 0.0
     solution = search(likelihood, weights, start, quick=likelihood.n_studies > _MANY)

@@ -91,8 +91,7 @@ class _Margin:
     layers: Sequence[Layer]
 
     def between(self, of_tables: bool, varied: Layer | None = None) -> Array:
-        """Return the variance of the tables' effects, or else of the studies', by grid value and
-        row.
+        """Return the variance of the tables' effects, or else of the studies', by value and row.
 
         The layer ``varied`` takes each value on the grid. Without it the first axis has length one.
         """
@@ -113,9 +112,7 @@ class _Margin:
         return _are_even(1 / (within + self.between(of_tables)[0, first]))
 
     def regress(self, columns: Array, varied: Layer | None = None) -> _Regressions:
-        """Return the regression at the fitted variances, or at each grid value of the layer
-        ``varied``.
-        """
+        """Return the regression at the fitted variances, or along the grid for layer ``varied``."""
         precision = 1 / (self.variance + self.between(True, varied))
         _, first, study = np.unique(self.study, return_index=True, return_inverse=True)
         member, shared = np.eye(len(first))[study], self.between(False, varied)[:, first]
@@ -130,9 +127,7 @@ class _Margin:
         return _Regressions(coef, cov, -(misfit + volume) / 2)
 
     def posterior_cov(self, columns: Array) -> Array:
-        """Return the coefficients' covariance, with what the uncertainty in each variance adds to
-        it.
-        """
+        """Return the coefficients' covariance, allowing for the uncertainty in each variance."""
         fitted = self.regress(columns).cov[0]
         of_studies, of_tables = fitted.copy(), fitted.copy()
         for layer in self.layers:
@@ -224,9 +219,7 @@ def relative_width(fit: DeltaMethod, margin: str) -> float:
 
 
 def cautions(fit: DeltaMethod) -> list[str]:
-    """Return a caution that names any margins whose intervals are too narrow, and were not
-    widened.
-    """
+    """Return a caution naming any margins whose intervals are too narrow and not yet widened."""
     problem = fit.problem
     narrow = [margin for margin in problem.margins if relative_width(fit, margin) < TOO_NARROW]
     if not narrow or WIDENED in fit.notes:

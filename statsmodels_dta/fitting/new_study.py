@@ -48,8 +48,7 @@ def prediction_df(fit: DeltaMethod, point: Matrices, margins: Sequence[str]) -> 
 
 
 def _allowance(between: Array, precision: Array, residual_df: float) -> Array:
-    """Return what to add to the covariance ``between``, for the uncertainty that sampling leaves in
-    it.
+    """Return what to add to the covariance ``between``, for its sampling uncertainty.
 
     ``precision`` is by study and margin, and ``residual_df`` is ``m - p``. Along each principal
     axis, the variance ``v`` has a standard error ``s``. Of ``s^2``, ``2 v^2 / (m - p)`` would

@@ -35,9 +35,7 @@ def for_parts(estimates: Estimates) -> Method:
 
 
 def plainly(estimates: Estimates) -> Method:
-    """Return options with the same small-sample correction or priors, but no resampling or
-    clusters.
-    """
+    """Return options with the same correction or priors, but no bootstrap or clusters."""
     method = repeating(estimates)
     return (
         FitOptions(small_sample=method.small_sample) if isinstance(method, FitOptions) else method

@@ -26,7 +26,7 @@ MAXITER = 1000
 #: The goal on a rule that is about to be replaced. Its last step is taken on the way to the next.
 _NEAR = 1e-3
 #: The goal at which rival maxima can be compared, on a rule that will be refined.
-_ROUGH = 1e-5
+_COMPARABLE = 1e-5
 #: The goal of a coarse copy, whose values and gradients disagree; and the most gain that it may
 #: leave.
 _GUIDING, _GUIDED = 1e-4, 5e-3
@@ -114,7 +114,9 @@ def search(
     first = np.zeros((batch, 1)) + likelihood.feasible(
         likelihood.start() if start is None else start
     )
-    goal = _NEAR if likelihood.n_rules > 1 and likelihood.n_studies >= _MANY_STUDIES else _ROUGH
+    goal = (
+        _NEAR if likelihood.n_rules > 1 and likelihood.n_studies >= _MANY_STUDIES else _COMPARABLE
+    )
     best = climb(likelihood, objective, first, owner, maxiter, goal=goal)
     if best.iterations.min() < maxiter:
         best, owner = _explore(
@@ -169,7 +171,7 @@ def climb(
     owner: Array,
     maxiter: int,
     terms: Terms | None = None,
-    goal: float = _ROUGH,
+    goal: float = _COMPARABLE,
 ) -> Optimum:
     """Climb from each row of ``start`` towards the nearest maximum, on the coarsest rule.
 
@@ -191,7 +193,7 @@ def climb(
     # smoothed widely, and then to ones that are smoothed less and less.
     if not likelihood.n_smoothed:
         return maxima
-    slow = np.flatnonzero(np.isfinite(maxima.gain) & (maxima.gain > _ROUGH))
+    slow = np.flatnonzero(np.isfinite(maxima.gain) & (maxima.gain > _COMPARABLE))
     if len(slow) and maxima.iterations[slow].max() < maxiter:
         x = maxima.x[slow]
         for rule in range(-likelihood.n_smoothed, 1):
@@ -259,13 +261,11 @@ def _explore(
 
 
 def _needs_more_starts(likelihood: Likelihood, best: Optimum) -> bool:
-    """Return whether the studies are few, or the first maximum is irregular enough to have
-    rivals.
-    """
+    """Return whether the studies are few, or the first maximum may well have rivals."""
     spare = likelihood.observed.sum(0) - [s.stop - s.start - 1 for s in likelihood.slices]
     if (
         min(spare.min(), likelihood.n_studies) < _MANY_STUDIES
-        or (best.gain > (_NEAR if likelihood.n_rules > 1 else _ROUGH)).any()
+        or (best.gain > (_NEAR if likelihood.n_rules > 1 else _COMPARABLE)).any()
     ):
         return True
     return likelihood.may_have_rivals(best.x, best.terms.hessian)
@@ -321,7 +321,7 @@ def refine(
             return objective(x, whose[some], rule)
 
         # A rule that will be superseded gets few steps, and a loose goal.
-        budget, goal = np.where(agreed, 400, 15), np.where(agreed, tolerance, _ROUGH)
+        budget, goal = np.where(agreed, 400, 15), np.where(agreed, tolerance, _COMPARABLE)
         if likelihood.is_slow and rule >= _FIRST_COSTLY_RULE:
             budget, goal = np.where(agreed, 40, 4), np.where(agreed, tolerance, _NEAR)
         if likelihood.is_coarse_copy:

@@ -76,8 +76,7 @@ class Strata:
     def _block(
         problem: Problem, x: Array, block: str
     ) -> tuple[list[str], list[float], list[float], list[Array], Array]:
-        """Return the strata of one block, and the matrix that inflates its coefficients'
-        covariance.
+        """Return the strata of one block, and the matrix that inflates its covariance.
 
         The strata are given as four lists: their labels, their numbers of units, their degrees of
         freedom, and their matrices for ``shares``.
@@ -105,9 +104,7 @@ class Strata:
         return list(strata), counts, dfs, roots, out @ matrix_power(total, 0.5) @ back
 
     def split(self, cov: Array) -> Array:
-        """Return the part of the corrected ``cov`` that is due to each stratum, on a new first
-        axis.
-        """
+        """Return the part of the corrected ``cov`` due to each stratum, on a new first axis."""
         return self.shares @ cov @ self.shares.swapaxes(1, 2)
 
     def satterthwaite(self, shares: Array) -> Array:
@@ -120,8 +117,7 @@ class Strata:
         return np.where(spread > 0, shares.sum(-1) ** 2 / safe, self.df.min())
 
     def wishart_df(self, whitened: Array, rank: int, cov: Array) -> float:
-        """Return the degrees of freedom of several contrasts, when each level has its own
-        covariance.
+        """Return the degrees of freedom of contrasts, when levels have separate covariances.
 
         ``whitened`` has a row for each contrast, scaled so that they have unit covariance, and
         ``rank`` of them are independent. Their estimated covariance is a sum of one Wishart matrix

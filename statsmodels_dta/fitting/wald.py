@@ -47,9 +47,7 @@ def constraints(problem: Problem, hypothesis: Hypothesis) -> tuple[Array, Array]
 
 
 def transform_cov(cov: Array, left: Array, right: Array) -> Array:
-    """Return ``left cov right'``, with NaN only where it involves a parameter without a
-    variance.
-    """
+    """Return ``left cov right'``, with NaN only where it involves a parameter on a boundary."""
     unknown = np.isnan(np.diag(cov))
     result = left @ np.where(unknown[:, None] | unknown, 0.0, cov) @ right.T
     return np.where(

@@ -237,8 +237,7 @@ class Likelihood:
         return loglike, score, hessian
 
     def evaluate(self, x: Array, weights: Array | None = None, rule: int = 0) -> Terms:
-        """Return the log-likelihood and its derivatives at each row of ``x``, by quadrature
-        ``rule``.
+        """Return the log-likelihood and its derivatives at each row of ``x``, by one ``rule``.
 
         Each study counts ``weights`` times, or once by default. Under a constraint, a row is
         evaluated at its nearest feasible point, less a penalty for the distance.
@@ -266,8 +265,7 @@ class Likelihood:
         raise NotImplementedError
 
     def values(self, x: Array, rule: int | None = 0) -> Array:
-        """Return the total log-likelihood at each row of ``x``, or minus infinity outside its
-        support.
+        """Return the total log-likelihood at each row of ``x``, or minus infinity if impossible.
 
         A ``rule`` of None asks for the surrogate.
         """
@@ -311,17 +309,13 @@ class Likelihood:
         return by_pair.reshape(len(x), len(studies)).sum(1)
 
     def possible(self, x: Array) -> Array:
-        """Return whether each row of ``x`` is within bounds, and so worth evaluating for a
-        posterior.
-        """
+        """Return whether each row of ``x`` is within bounds, and worth a posterior's evaluation."""
         extra = slice(self.n_coef, None)
         inside = (x[:, extra] >= self.bounds[0][extra]) & (x[:, extra] <= self.bounds[1][extra])
         return inside.all(axis=1) & (np.abs(x).max(axis=1) < _LARGEST_WORKING)
 
     def association(self, rho: Array) -> Array:
-        """Return the values of the association parameters that are as strong as the correlations
-        ``rho``.
-        """
+        """Return the association parameters that are as strong as the correlations ``rho``."""
         return rho
 
     def feasible(self, x: Array) -> Array:
@@ -371,8 +365,7 @@ class Likelihood:
         raise NotImplementedError
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        """Return starts near which a higher maximum than each row of ``x`` may lie, and their
-        slack.
+        """Return starts from which to seek a maximum above each row of ``x``, and their slack.
 
         The starts are by row of ``x``, candidate and parameter. A candidate's *slack* is how far
         below the best log-likelihood it may start and still be worth following. ``thorough`` asks
@@ -381,8 +374,7 @@ class Likelihood:
         return np.empty((len(x), 0, self.size)), np.empty(0)
 
     def upper_bound(self, x: Array, weights: Array) -> Array:
-        """Return a cheap upper bound on the log-likelihood at each row of ``x``; by default,
-        infinity.
+        """Return a cheap bound on the log-likelihood at each row of ``x``; or else infinity.
 
         The search uses it to discard hopeless starts.
         """
@@ -403,9 +395,7 @@ class Likelihood:
         return None
 
     def settle(self, x: Array, hessian: Array) -> Array:
-        """Return the maxima ``x``, with any parameter that cannot be told from its boundary put on
-        it.
-        """
+        """Return the maxima ``x``, with each parameter that is all but on a boundary put on it."""
         loss = np.abs(np.diagonal(hessian, axis1=1, axis2=2)) * x * x / 2
         return np.where(
             self.zeroable & (np.abs(x) < _NEAR_ZERO) & (loss < _NEGLIGIBLE_LOSS), 0.0, x
@@ -424,22 +414,16 @@ class Likelihood:
         raise NotImplementedError
 
     def report(self, x: Sequence[Value] | Array) -> list[Value]:
-        """Return the reported parameters from the working ones. Each may be a number, array or
-        jet.
-        """
+        """Return the reported parameters from the working ones. Each may be an array or a jet."""
         return _times(self.to_coef, x) + self._report_extra(list(x[self.n_coef :]))
 
     def working(self, params: Sequence[Value] | Array) -> list[Value]:
-        """Return the working parameters from the reported ones. Each may be a number, array or
-        jet.
-        """
+        """Return the working parameters from the reported ones. Each may be an array or a jet."""
         coef = _times(np.linalg.inv(self.to_coef), params)
         return coef + self._working_extra(list(params[self.n_coef :]))
 
     def jacobian(self, x: Array) -> Array:
-        """Return the derivatives of the reported parameters (rows) in the working ones
-        (columns).
-        """
+        """Return the derivatives of the reported parameters (by row) in the working ones."""
         jacobian = np.zeros((self.size, self.size))
         jacobian[: self.n_coef, : self.n_coef] = self.to_coef
         if self.extra:
@@ -456,9 +440,7 @@ class Likelihood:
         return self.report(x)
 
     def from_profiled(self, index: int, value: float) -> float:
-        """Return the reported value of parameter ``index``, from its ``value`` on the profiled
-        scale.
-        """
+        """Return the reported value of parameter ``index``, from its profiled ``value``."""
         return value
 
     def profiled_range(self, index: int) -> tuple[float, float]:
@@ -467,9 +449,7 @@ class Likelihood:
         return float(scale.back(-np.inf)), float(scale.back(np.inf))
 
     def at_boundary(self, x: Array) -> Array:
-        """Return whether each reported variance parameter lies on a boundary, at the one point
-        ``x``.
-        """
+        """Return whether each reported variance parameter lies on a boundary, at ``x``."""
         raise NotImplementedError
 
     def held(self, x: Array) -> Array:
@@ -481,22 +461,16 @@ class Likelihood:
         return np.zeros(self.n_coef, bool)
 
     def equations(self, x: Array, terms: Terms) -> Equations:
-        """Return the scores and information at the estimate ``x``, given the likelihood ``terms``
-        there.
-        """
+        """Return the scores and information at the estimate ``x``, from its ``terms``."""
         free = self.free(x)
         return Equations(terms.score_obs * free, -terms.hessian, free)
 
     def free(self, x: Array) -> Array:
-        """Return whether each working parameter can move without leaving the boundary that ``x`` is
-        on.
-        """
+        """Return whether each working parameter can move while ``x`` stays on its boundary."""
         return ~np.append(self.held(x), self.at_boundary(x))
 
     def remarks(self, x: Array) -> list[str]:
-        """Return notes for the summary, on anything unusual about the likelihood at the
-        estimate.
-        """
+        """Return notes for the summary, on anything unusual at the estimate."""
         return []
 
     def study_information(self, x: Array) -> Array:
@@ -514,23 +488,18 @@ class Likelihood:
         raise NotImplementedError
 
     def whitened(self, x: Array) -> tuple[Array, Array]:
-        """Return a normal model's design and residuals, scaled to unit covariance within each
-        study.
+        """Return a normal model's design and residuals, scaled to unit covariance in each study.
 
         The design is by study, outcome and coefficient, and the residuals by study and outcome.
         """
         raise NotImplementedError
 
     def whitening_metric(self, x: Array) -> Array:
-        """Return ``L'L`` for each study, where ``L`` turns whitened residuals into the outcomes'
-        units.
-        """
+        """Return ``L'L`` for each study, where ``L`` undoes the scaling in ``whitened``."""
         raise NotImplementedError
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
-        """Return the predicted random effects and their standard deviations, each by row and
-        margin.
-        """
+        """Return the predicted random effects and their standard deviations, by row and margin."""
         raise NotImplementedError
 
 
@@ -556,9 +525,7 @@ def log_choose(n: Array, y: Array) -> Array:
 
 
 class Certain(Likelihood):
-    """The likelihood when every margin is at 100% or 0%, which has no parameters and is always
-    1.
-    """
+    """The likelihood when every margin is at 100% or 0%, which has no parameters."""
 
     def __init__(self, n_studies: int) -> None:
         super().__init__([], [], np.zeros((n_studies, 0), bool))

@@ -103,9 +103,7 @@ class BetweenCovariance:
             self.basis[(*entry, i)] = 1.0
 
     def matrix(self, x: Array) -> Array:
-        """Return the covariance in the margins' own order, for ``x`` with any batch axes before
-        it.
-        """
+        """Return the covariance in the margins' own order, for ``x`` with any batch axes."""
         factor = np.einsum("jki,...i->...jk", self.basis[self.rank], x)
         return factor @ factor.swapaxes(-1, -2)
 
@@ -164,9 +162,7 @@ class BetweenCovariance:
         return x
 
     def free(self, x: Array) -> Array:
-        """Return whether each entry of ``L`` can move without leaving the boundary that ``x`` is
-        on.
-        """
+        """Return whether each entry of ``L`` can move while ``x`` stays on its boundary."""
         factor = self.basis @ x
         return np.array([factor[c, c] != 0 and factor[r].any() for r, c in self.entries], bool)
 

@@ -66,16 +66,12 @@ class RandomEffectsLikelihood(Likelihood):
     covariances: Covariances
 
     def _declare_covariances(self, covariances: Covariances, limit: float) -> None:
-        """Declare the entries of each ``L`` as the variance parameters, within ``limit`` of
-        zero.
-        """
+        """Declare the entries of each ``L`` as variance parameters, within ``limit`` of zero."""
         self.covariances = covariances
         self._declare(covariances.parameters, [True] * len(covariances.parameters), limit)
 
     def _restart_values(self) -> tuple[Array, Array]:
-        """Return the fixed-effect coefficients and a generous tau for each margin, to restart
-        from.
-        """
+        """Return the fixed-effect coefficients and a generous tau for each margin, for restarts."""
         raise NotImplementedError
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
@@ -132,9 +128,7 @@ class RandomEffectsLikelihood(Likelihood):
         return points
 
     def settle(self, x: Array, hessian: Array) -> Array:
-        """Return ``x`` with negligible entries of ``L`` at zero, and a singular ``L`` in its unique
-        form.
-        """
+        """Return ``x`` with negligible entries at zero, and a singular ``L`` in its unique form."""
         x = super().settle(x, hessian)
         for between, positions in self.covariances.parts:
             x[:, self.n_coef + positions] = between.canonical(x[:, self.n_coef + positions])

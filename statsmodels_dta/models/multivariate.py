@@ -232,9 +232,7 @@ class MultivariateMeta(DTAModel):
         return parts
 
     def _fallbacks(self, studies: Studies) -> list[Fallback]:
-        """Return the fixed-effect estimator, with any unknown within-study correlation set to
-        zero.
-        """
+        """Return the fixed-effect estimator, with unknown within-study correlations at zero."""
         assert studies.within is not None
         description = "the fixed-effect estimator, whose intervals ignore heterogeneity"
         if np.isnan(studies.within).any():

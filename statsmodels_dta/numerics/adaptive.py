@@ -60,14 +60,10 @@ class ConcaveIntegrand(Integrand, Protocol):
     """An integrand that is concave in each margin's effect, so that its mode can be found."""
 
     def guess(self) -> tuple[Array, Array]:
-        """Return a quadratic approximation's slope at zero and its precision, by integral and
-        margin.
-        """
+        """Return a quadratic approximation's slope at 0 and precision, by integral and margin."""
 
     def slopes(self, effects: Array) -> tuple[Array, Array]:
-        """Return the first derivative and minus the second, at ``effects`` by integral and
-        margin.
-        """
+        """Return the slope and minus the curvature, at ``effects`` by integral and margin."""
 
 
 class Moments(NamedTuple):
@@ -173,8 +169,7 @@ def integrate(
 def log_integrals(
     integrand: Integrand, factor: Array, affine: Array, size: int, last: int | None = None
 ) -> Array:
-    """Return the logarithms that ``integrate`` gives, without the moments that are most of its
-    work.
+    """Return the logarithms that ``integrate`` gives, without the moments that are its main work.
 
     Inside this function the integrals are the last axis, since numpy is slow over a short one such
     as the nodes.

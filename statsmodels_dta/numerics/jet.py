@@ -36,9 +36,7 @@ class Jet:
         self.value, self.grad, self.hess = np.asarray(value), grad, hess
 
     def apply(self, value: Array, first: Array, second: Array) -> Jet:
-        """Return a function of this jet, given the function's ``value`` and its two derivatives
-        there.
-        """
+        """Return a function of this jet, given the function's ``value`` and two derivatives."""
         first = np.asarray(first)[..., None]
         hess = self.hess
         if hess is not None:
@@ -119,9 +117,7 @@ def normal_density(x: Array) -> Array:
 
 
 def _log_ndtr_derivatives(x: Array, f: Array) -> tuple[Array, Array]:
-    """Return the two derivatives of the log of the normal distribution function, whose value is
-    f.
-    """
+    """Return the two derivatives of ``log Phi(x)``, whose value is ``f``."""
     hazard = np.exp(-0.5 * x * x - f) / np.sqrt(2 * np.pi)
     return hazard, -hazard * (x + hazard)
 
@@ -167,8 +163,7 @@ _DERIVATIVES: dict[Any, Callable[[Array, Array], tuple[Array, Array]]] = {
 
 
 def variables(values: Sequence[Any] | Array, second: bool = True) -> list[Jet]:
-    """Return a jet for each of ``values``, as independent variables whose gradients are unit
-    vectors.
+    """Return a jet for each of ``values``, as independent variables with unit gradients.
 
     Without ``second``, they carry no Hessians.
     """

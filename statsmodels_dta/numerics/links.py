@@ -48,9 +48,7 @@ class Link:
 
     @property
     def reflected(self) -> "Link":
-        """The link between ``1 - p`` and ``-eta``, which for a symmetric link is the link
-        itself.
-        """
+        """The link between ``1 - p`` and ``-eta``, which for a symmetric link is the same link."""
         return self
 
     def inverse(self, eta: Value) -> Array:
@@ -102,9 +100,7 @@ class Logit(Link):
         return y * eta - n * np.log(1 + np.exp(eta))
 
     def distribution(self, z: Array) -> tuple[Array, Array, Array, Array]:
-        """Return ``p``, ``1 - p``, the logistic density at ``z``, and the slope of its
-        logarithm.
-        """
+        """Return ``p``, ``1 - p``, the logistic density at ``z``, and the slope of its log."""
         odds = np.exp(np.clip(z, -200.0, 200.0))
         upper = 1 / (1 + odds)
         lower = odds * upper

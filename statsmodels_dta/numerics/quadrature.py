@@ -50,9 +50,7 @@ def legendre_rule(size: int) -> tuple[Array, Array]:
 
 @cache
 def unit_rule(size: int) -> tuple[Array, Array]:
-    """Return nodes and weights on (0, 1) that crowd both ends, where copula densities are
-    singular.
-    """
+    """Return a rule on (0, 1) that crowd both ends, where copula densities are singular."""
     t, weights = legendre_rule(size)
     return t**3 * (10 - 15 * t + 6 * t * t), 30 * weights * (t * (1 - t)) ** 2
 

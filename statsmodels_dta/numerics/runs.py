@@ -12,18 +12,14 @@ _FEW = 4000
 
 
 class Runs:
-    """A division of ``rows`` rows into runs. ``starts`` has the first row of each; none is
-    empty.
-    """
+    """A division of ``rows`` rows into runs. ``starts`` has each one's first row; none is empty."""
 
     def __init__(self, starts: Array, rows: int) -> None:
         self.starts, self.rows = starts, rows
 
     @cached_property
     def _matrix(self) -> sparse.csr_array:
-        """A sparse matrix with a row for each run, which has ones in the columns of that run's
-        rows.
-        """
+        """A sparse matrix with a row for each run, which has ones at that run's rows."""
         entries = np.ones(self.rows), np.arange(self.rows), np.append(self.starts, self.rows)
         return sparse.csr_array(entries, shape=(len(self.starts), self.rows))
 

@@ -82,9 +82,7 @@ def log_expm1_ratio(x: Value) -> Value:
 
 
 def _trigamma(x: Array) -> Array:
-    """Return the second derivative of ``log Gamma(x)``, by five steps of recurrence and a
-    series.
-    """
+    """Return the second derivative of ``log Gamma(x)``, by a recurrence and a series."""
     # scipy's goes through the Hurwitz zeta function, which is ten times slower.
     w = 1 / (x + 5)
     v = w * w
@@ -126,9 +124,7 @@ def _log_rising_stirling(t: Array, k: Array) -> Triple:
 
 
 def _log_rising_gamma(t: Array, k: Array) -> Triple:
-    """Return what ``log_rising`` does, by the gamma function, which would cancel for a small
-    ``t``.
-    """
+    """Return what ``log_rising`` does, by the gamma function, which suits a larger ``t``."""
     a = 1 / t
     end = a + k
     digamma = special.digamma(end) - special.digamma(a)

@@ -22,9 +22,7 @@ def times(matrix: Array, vector: Array) -> Array:
 
 
 def solve(matrix: Array, vector: Array) -> Array:
-    """Return the ``x`` with ``matrix @ x = vector``, for each symmetric positive definite
-    matrix.
-    """
+    """Return ``x`` with ``matrix @ x = vector``, for each symmetric positive definite matrix."""
     if matrix.shape[-1] == 1:
         return vector / matrix[..., 0]
     if matrix.shape[-1] > 2 and len(matrix) >= _MANY:

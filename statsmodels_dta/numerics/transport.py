@@ -87,9 +87,7 @@ class _Conditional:
         return z, np.log(tail * np.sqrt((1 + z * z) / (1 + r * r))) - log_width
 
     def log_density(self, coef: Array, x: Array) -> tuple[Array, Array]:
-        """Return the log density at each ``x``, up to a constant, and its derivatives in
-        ``coef``.
-        """
+        """Return the log density at each ``x``, up to a constant, and its gradient in ``coef``."""
         centre, log_width, skew, tail = self._shape(coef)
         rate = np.exp(-log_width)
         r = (x - centre) * rate
@@ -123,9 +121,7 @@ class _Conditional:
         return self._climb(coef * kept, x, weights, kept)[0]
 
     def _climb(self, coef: Array, x: Array, weights: Array, free: Array) -> tuple[Array, Array]:
-        """Return the coefficients after a few scoring steps, and the precision of the ``free``
-        ones.
-        """
+        """Return the coefficients after some scoring steps, and the ``free`` ones' precision."""
         ridge = np.full(self.size, max(_RIDGE, self.size))
         ridge[[0, self.centre.shape[1]]], ridge[-1] = 0.0, 4 * _RIDGE
         value, scores = self.log_density(coef, x)
@@ -160,9 +156,7 @@ def _log_scores(z: Array) -> Array:
 
 
 def _log_student(x: Array) -> Array:
-    """Return the log density of each row under a multivariate t, times that kind's share of
-    draws.
-    """
+    """Return the log density of each row under a multivariate t, times its share of the draws."""
     size = x.shape[1]
     constant = (
         special.gammaln((_DF + size) / 2)
@@ -220,9 +214,7 @@ class Transport:
         return self.mean + x @ self.factor.T
 
     def log_density(self, points: Array) -> Array:
-        """Return the log density at each row of ``points``, for the mixture of all three kinds of
-        draw.
-        """
+        """Return the log density at each row of ``points``, over all three kinds of draw."""
         x = self._coordinates(points)
         z, slopes = x.copy(), np.zeros(len(x))
         for j, coef in enumerate(self.coefficients):

@@ -112,17 +112,13 @@ class UsualOrNot(Part):
     sd: float
 
     def values(self, u: Array, spread: float) -> Array:
-        """Return a row of coefficients for each row of scores, with the width multiplied by
-        ``spread``.
-        """
+        """Return a row of coefficients for each row of scores, widened by ``spread``."""
         scores = spread * u
         stretch = _stretch(self.sd, self.size)(np.linalg.norm(scores, axis=1, keepdims=True))
         return self.mean + stretch * scores @ self.factor.T
 
     def unusual_share(self, coefficients: Array) -> float:
-        """Return the posterior probability that the test is unusual, from draws of its
-        coefficients.
-        """
+        """Return the probability that the test is unusual, given draws of its coefficients."""
         squares = (np.linalg.solve(self.factor, (coefficients - self.mean).T) ** 2).sum(0)
         log_odds = special.logit(UNUSUAL_SHARE) + self.size * np.log(self.sd / UNUSUAL_SD)
         return float(special.expit(log_odds + squares * (self.sd**-2 - UNUSUAL_SD**-2) / 2).mean())

@@ -25,9 +25,7 @@ _FEWEST_DRAWS = 100
 
 
 def whole_seed(seed: Seed) -> int:
-    """Return ``seed`` as a whole number, which can be recorded so that a posterior can be
-    repeated.
-    """
+    """Return ``seed`` as a whole number, to be recorded so that a posterior can be repeated."""
     if isinstance(seed, int | np.integer):
         return as_seed(seed)
     if isinstance(seed, np.random.RandomState):

@@ -245,8 +245,9 @@ class _Builder:
         return inverse @ q.sum(0) * centre, inverse * sd * np.sqrt(len(q) / len(r))
 
     def _empirical_blocks(self) -> list[str]:
-        """Return the blocks that take empirical priors: "sens" and "spec", unless they were given
-        others.
+        """Return the blocks that take empirical priors.
+
+        They are "sens" and "spec", unless some other prior was given for their coefficients.
         """
         problem, blocks = self.problem, []
         for block in problem.blocks if self.is_empirical else []:
@@ -269,9 +270,7 @@ class _Builder:
         self.statements.append(Statement(positions, "mixture", numbers, block=block))
 
     def _separate_prior(self, i: int, block: str) -> Belief | None:
-        """Return the separate prior of coefficient ``i``, or None if it shares its block's
-        prior.
-        """
+        """Return the separate prior of coefficient ``i``, or None if it shares its block's."""
         of_kind = self.given.get("coef")
         if isinstance(of_kind, float) or _RANGE_OF.get(block) in self.given:
             of_kind = None
@@ -294,9 +293,7 @@ class _Builder:
         return mean, sd
 
     def add_coefficients(self) -> None:
-        """Add the priors of all the coefficients. Those that are normal make one multivariate
-        part.
-        """
+        """Add the priors of all the coefficients. The normal ones make one multivariate part."""
         problem, learned = self.problem, self._empirical_blocks()
         means, factors = zip(
             *(self._alike(b, 0, 1) if b in learned else self._block(b) for b in problem.blocks),
@@ -394,9 +391,7 @@ class Prior:
         return any(statement.form in ("mixture", "gamma", "beta") for statement in self.statements)
 
     def conflicts(self, draws: Array) -> list[str]:
-        """Return the names of what a posterior's ``draws`` show to be unusual under empirical
-        priors.
-        """
+        """Return words for what posterior ``draws`` show to be unusual under empirical priors."""
         problem, unusual = self.problem, []
         for part in (part for part in self._built.parts if isinstance(part, empirical.UsualOrNot)):
             if part.unusual_share(draws[:, part.positions]) > empirical.UNUSUAL_ENOUGH:
@@ -410,7 +405,5 @@ class Prior:
         return list(dict.fromkeys(unusual))
 
     def log_ratio(self, u: Array, spread: float) -> Array:
-        """Return log weights that turn draws ``u`` into draws under priors ``spread`` times as
-        wide.
-        """
+        """Return log weights that move the draws ``u`` to priors ``spread`` times as wide."""
         return np.sum([part.log_ratio(scores, spread) for part, scores in self._with_scores(u)], 0)

@@ -100,9 +100,7 @@ class Exponential(Part):
     back: Callable[[Array], Array] = field(default=np.asarray)
 
     def values(self, u: Array, spread: float) -> Array:
-        """Return the parameter at the exponential quantile that has the same upper tail as each
-        score.
-        """
+        """Return the parameter at the exponential quantile with each score's upper tail."""
         return self.back(special.log_ndtr(-u) * spread * self.limit / np.log(0.05))
 
     def log_ratio(self, u: Array, spread: float) -> Array:
@@ -141,9 +139,7 @@ class Correlations(Part):
         return np.tanh([_angles(shape)(z) for shape, z in zip(shapes, u.T, strict=True)])
 
     def values(self, u: Array, spread: float) -> Array:
-        """Return the correlations, through the Cholesky factor that the partial correlations
-        give.
-        """
+        """Return the correlations, through a Cholesky factor built from the partial ones."""
         factor = np.tile(np.eye(self.pairs[-1][1] + 1), (len(u), 1, 1))
         for (column, row), partial in zip(self.pairs, self._partial(u, spread), strict=True):
             factor[:, row, column] = factor[:, row, row] * partial

@@ -73,9 +73,7 @@ def _summary(values: Array, scale: Scale, alpha: float) -> Estimate:
 
 
 def _above_zero(values: Array) -> Array:
-    """Return the share of each column's draws that is above zero, or NaN if the column is
-    constant.
-    """
+    """Return the share of each column's draws that is above zero, or NaN if it is constant."""
     with np.errstate(invalid="ignore"):
         return np.where(np.ptp(values, axis=0) > _CONSTANT, (values > 0).mean(0), np.nan)
 
@@ -138,9 +136,7 @@ class Posterior(Estimates):
 
     @property
     def cautions(self) -> list[str]:
-        """The model's reasons to doubt the intervals, and any conflict with the empirical
-        priors.
-        """
+        """Any reasons to doubt the intervals, and any conflict with the empirical priors."""
         if not self.conflicts:
             return super().cautions
         conflict = Message(

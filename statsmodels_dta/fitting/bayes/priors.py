@@ -204,7 +204,7 @@ class Priors:
 
     @classmethod
     def empirical(cls, **replaced: Given) -> Priors:
-        """Priors that were learned from 328 meta-analyses in Cochrane reviews of accuracy.
+        """Return priors that were learned from 328 meta-analyses in Cochrane reviews of accuracy.
 
         They narrow the intervals of a review of two or three studies. They serve the logits of
         sensitivity and specificity, with their taus and correlation. A posterior warns if the
@@ -229,7 +229,7 @@ class Priors:
 
     @classmethod
     def of(cls, given: HasPriors | Mapping[str, object] | str | None) -> Priors:
-        """Priors from any of the forms that are accepted.
+        """Return priors from any of the forms that are accepted.
 
         Parameters
         ----------
@@ -253,7 +253,7 @@ class Priors:
         return cls(**dict(given or {}))  # type: ignore[arg-type]
 
     def to_dict(self) -> dict[str, float | tuple[float | str, ...]]:
-        """The keywords that give these priors, as built-in types.
+        """Return the keywords that give these priors, as built-in types.
 
         Returns
         -------

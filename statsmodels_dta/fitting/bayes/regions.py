@@ -1,4 +1,7 @@
-"""A region that holds a given share of the draws of two quantities."""
+"""A region that holds a given share of the draws of two quantities.
+
+It is described under "The results" in ``docs/bayes.md``.
+"""
 
 import numpy as np
 from scipy import interpolate, special

@@ -274,9 +274,7 @@ class _Sampler:
             return u, proposal.log_density(u)
 
     def draw(self, proposal: Transport, count: int, goal: float) -> _Batch:
-        """Return a batch of up to ``count`` draws, and move the progress bar to the share
-        ``goal``.
-        """
+        """Return a batch of up to ``count`` draws, and move the progress bar on to ``goal``."""
         u, proposed = self._proposed(proposal, count)
         loglike = self._loglike(u, self.rule, goal)
         if self.correction is not None:
@@ -366,9 +364,7 @@ class _Sampler:
         return batch.effective >= self.wanted and batch.weights.max() < 2 / FEWEST
 
     def afresh(self, proposal: Transport) -> _Batch:
-        """Return new draws from ``proposal``, adding more until they suffice or the budget is
-        spent.
-        """
+        """Return new draws from ``proposal``, adding more until they suffice or the budget ends."""
         most, batch = _BUDGET * self.wanted, self.draw(proposal, int(1.2 * self.wanted), 0.85)
         while not self.has_enough(batch) and len(batch.u) < most:
             growth = np.clip(1.05 * self.wanted / batch.effective - 1, 0.15, 1.0)

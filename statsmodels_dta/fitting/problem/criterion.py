@@ -60,9 +60,7 @@ class Criterion:
         return not (self.composite or self.is_working or self.incomparable)
 
     def covariance_type(self, cov_type: str | None, small_sample: bool) -> str:
-        """Return ``cov_type`` once it is checked, or the default if it is None. "HC0" is
-        "sandwich".
-        """
+        """Return ``cov_type`` once checked, or the default if it is None. "HC0" is "sandwich"."""
         if cov_type is None:
             return (self.corrected if small_sample else None) or self.covariances[0]
         valid = [*self.covariances, "sandwich", "HC0", "bootstrap", "cluster"]

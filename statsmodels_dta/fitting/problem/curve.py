@@ -37,17 +37,13 @@ class Curve:
     drawn_with: ClassVar[tuple[str, ...]] = ()
 
     def slope(self, params: Sequence[Value], matrices: Matrices) -> Value:
-        """Return how fast sensitivity falls as specificity rises along the curve, on the link
-        scale.
-        """
+        """Return how fast sensitivity falls as specificity rises, both on the link scale."""
         return self.variation.tau(params, "sens", matrices) / self.variation.tau(
             params, "spec", matrices
         )
 
     def at(self, params: Sequence[Value], margin: str, matrices: Matrices, other: Array) -> Value:
-        """Return ``margin`` on the link scale, where the other margin has the probabilities
-        ``other``.
-        """
+        """Return ``margin`` on the link scale, where the other margin's accuracy is ``other``."""
         rest = "spec" if margin == "sens" else "sens"
         moved = self.problem.link_at(params, rest).predictor(other)
         moved = moved - self.problem.predictor(params, rest, matrices)
@@ -79,9 +75,7 @@ class Curve:
         self.variation.require_normal(what)
 
     def axis(self, what: str) -> Axis:
-        """Return the scale of the test's result, or refuse ``what`` if the model has no
-        thresholds.
-        """
+        """Return the scale of the test's result, or refuse ``what`` if there are no thresholds."""
         raise NotSupportedError(
             Message(
                 what, " needs each table's threshold. ", Remedy("Use ", Model("ThresholdGLMM"), ".")
@@ -93,8 +87,7 @@ class Curve:
         return np.empty(0)
 
     def summary_threshold(self, chosen: float | None) -> float | None:
-        """Return the threshold at which to summarise the test, or None if the model has no
-        thresholds.
+        """Return the threshold at which to summarise the test, or None if there are no thresholds.
 
         Such a model refuses a ``chosen`` threshold.
         """

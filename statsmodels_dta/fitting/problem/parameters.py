@@ -87,9 +87,7 @@ class Parameters:
         return self.are_fixed(np.eye(len(self.parameters)))
 
     def are_fixed(self, rows: Array) -> Array:
-        """Return whether the constraints fix each of ``rows``, a linear function of the
-        parameters.
-        """
+        """Return whether the constraints fix each of ``rows``, which weight the parameters."""
         coefficients = self.active[: self.likelihood.n_coef]
         has_others = np.delete(rows, coefficients, axis=1).any(1)
         return np.asarray(rows.any(1) & ~has_others & ~self.free_part(rows).any(1))
@@ -163,9 +161,7 @@ class Parameters:
 
     @property
     def absent(self) -> list[str]:
-        """The names of the variance parameters that a pooled margin lacks. They are reported as
-        zero.
-        """
+        """The names of the variance parameters that a pooled margin lacks. They are shown as 0."""
         return [p.name for p in self.extra if set(p.margins) & set(self.pooled)]
 
     @property
@@ -200,9 +196,7 @@ class Parameters:
         return directions[:, squares > _ROUNDING]
 
     def free_design(self, block: str) -> Array:
-        """Return a block's design matrix, with a column only for each direction that is not
-        constrained.
-        """
+        """Return a block's design matrix, with a column for each unconstrained direction."""
         likelihood, matrix = self.likelihood, self.studies.designs[block].matrix
         if likelihood.constraint is None or block not in likelihood.margins:
             return matrix
@@ -245,9 +239,7 @@ class Parameters:
 
     @cached_property
     def block_of(self) -> Array:
-        """The number of each parameter's block. A correlation goes with the block of fewer
-        studies.
-        """
+        """The number of each parameter's block. A correlation goes with that of fewer studies."""
         return np.array(
             [
                 min(
@@ -286,17 +278,13 @@ class Parameters:
         return params
 
     def working(self, params: Vector) -> Array:
-        """Check the reported ``params``, and return the working parameters, kept within their
-        bounds.
-        """
+        """Check the reported ``params``, and return the working parameters, within bounds."""
         with np.errstate(all="ignore"):
             x = np.array(self.likelihood.working(self._checked(params)), float)
         return np.clip(np.nan_to_num(x), *self.likelihood.bounds)
 
     def _checked(self, params: Vector) -> Array:
-        """Return the active ones among ``params``, or raise ArgumentError if any is out of
-        range.
-        """
+        """Return the active ones among ``params``, or raise ArgumentError if any is invalid."""
         values = np.asarray(by_name(params, self.names, "The vector of parameters"), float)
         if values.shape != (len(self.names),):
             raise ArgumentError(f"Expected {len(self.names)} parameters: {', '.join(self.names)}.")
@@ -311,9 +299,7 @@ class Parameters:
         return values[self.active]
 
     def terms(self, params: Vector) -> Terms:
-        """Return the log-likelihood at ``params``, with its derivatives in the reported
-        parameters.
-        """
+        """Return the log-likelihood at ``params``, with its derivatives in those parameters."""
         values = self._inside(self._checked(params))
         size, active = len(self.names), self.active
         terms = self.likelihood.accurate(np.array(self.likelihood.working(values), float), True)

@@ -46,9 +46,7 @@ class Predictors(Parameters):
         return self.link
 
     def require_pair(self, what: str) -> Link:
-        """Return the link, or refuse ``what`` unless the model has both sensitivity and
-        specificity.
-        """
+        """Return the link, or refuse ``what`` unless the model has sensitivity and specificity."""
         link = self.require_link(what)
         self.studies.require_pair(what)
         return link
@@ -88,7 +86,5 @@ class Predictors(Parameters):
         return self.regression(params, margin, matrices)
 
     def fitted(self, params: Array, margin: str) -> Array:
-        """Return a margin's summary value on the link scale, at the covariates of each row of the
-        data.
-        """
+        """Return a margin's summary value on the link scale, for each row of the data."""
         return self.predictor(list(params), margin, self.matrices)

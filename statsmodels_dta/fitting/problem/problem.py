@@ -79,16 +79,12 @@ class Problem(Predictors):
             raise TooFewStudiesError(self.too_few)
 
     def prior_unit(self, block: str) -> PriorUnit:
-        """Return how a block's default priors are scaled. By default they follow the link's
-        width.
-        """
+        """Return how a block's default priors are scaled, which here follows the link's width."""
         width = self.require_link("A default prior").width
         return PriorUnit(width, width)
 
     def contains(self, other: "Problem") -> bool:
-        """Return whether the link and random effects of ``other`` are a special case of this
-        model's.
-        """
+        """Return whether the link and random effects of ``other`` are nested in this model's."""
         return (
             type(self) is type(other)
             and self.link is other.link
@@ -97,15 +93,11 @@ class Problem(Predictors):
         )
 
     def remarks(self, x: Array) -> list[str]:
-        """Return notes for the summary, on the model's assumptions and on anything unusual at
-        ``x``.
-        """
+        """Return notes for the summary, on the assumptions and on anything unusual at ``x``."""
         return self.likelihood.remarks(x)
 
     def misfit(self, x: Array) -> str:
-        """Return a sentence if the model at ``x`` plainly does not describe the counts; otherwise
-        "".
-        """
+        """Return a sentence if the model at ``x`` plainly does not fit the counts; otherwise ""."""
         return ""
 
     def cautions(self, x: Array) -> list[str]:
@@ -113,15 +105,11 @@ class Problem(Predictors):
         return []
 
     def doubts(self, x: Array, cov: Array) -> list[str]:
-        """Return any reasons to doubt the intervals that the parameters' covariance ``cov``
-        shows.
-        """
+        """Return any reasons to doubt the intervals that the covariance ``cov`` shows."""
         return []
 
     def dependence(self) -> list[str]:
-        """Return any reasons to doubt the intervals that clustering the errors by study would
-        remove.
-        """
+        """Return any reasons to doubt the intervals that clustering by study would remove."""
         return []
 
 

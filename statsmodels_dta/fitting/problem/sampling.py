@@ -46,9 +46,7 @@ class Sampling:
         return False
 
     def observed_values(self, margin: str) -> tuple[Array, Array]:
-        """Return each row's observed value on the link scale, and its variance; NaN if it has
-        none.
-        """
+        """Return each row's observed value on the link scale, and its variance; or NaN."""
         values, precision = self.problem.link_of(margin).empirical(
             *self.problem.studies.binomial(margin)
         )
@@ -60,9 +58,7 @@ class Sampling:
         return self.observed_values(margin)[0] - self.problem.fitted(params, margin)
 
     def residuals(self, params: Array, margin: str) -> tuple[Array, Array]:
-        """Return each row's departure from the regression, and its variance with tau squared
-        added.
-        """
+        """Return each row's departure from the regression, and its variance including tau^2."""
         variance = self.observed_values(margin)[1]
         tau = self.variation.tau(list(params), margin, self.problem.matrices)
         return self.link_residuals(params, margin), variance + (0 if tau is None else tau**2)
@@ -106,9 +102,7 @@ class Sampling:
         return self.problem.studies.binomial(margin)[1] * information
 
     def table_precision(self, x: Array, margin: str) -> Array:
-        """Return what ``precision`` does, with any variance between a study's tables added
-        first.
-        """
+        """Return what ``precision`` does, allowing for any variance between a study's tables."""
         return self.precision(x, margin)
 
     def within_variance(self, params: Array, margin: str, rows: Mask) -> float | None:

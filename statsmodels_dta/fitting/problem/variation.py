@@ -50,18 +50,14 @@ class Variation:
     singular: ClassVar[str] = "the correlation matrix is singular"
 
     def tau(self, params: Sequence[Value], margin: str, matrices: Matrices) -> Value:
-        """Return the standard deviation of a margin's normal random effect, or None if it has
-        none.
-        """
+        """Return the standard deviation of a margin's normal random effect, or None without one."""
         index = self.problem.find("tau", margin)
         return None if index is None else params[index]
 
     def covariance(
         self, params: Sequence[Value], first: str, second: str, matrices: Matrices
     ) -> Value:
-        """Return the covariance of the normal random effects of the margins ``first`` and
-        ``second``.
-        """
+        """Return the covariance of the normal random effects of two margins."""
         product = self.tau(params, first, matrices) * self.tau(params, second, matrices)
         rho = self.problem.find("rho", first, second)
         return product if first == second else product * (0.0 if rho is None else params[rho])
@@ -86,9 +82,7 @@ class Variation:
         return [] if tau is None else [Layer(False, everyone, everyone * tau**2)]
 
     def peers(self, point: Matrices) -> Mask:
-        """Return a mask of the rows that have the between-study covariance of ``point``; True for
-        all.
-        """
+        """Return the mask of rows with the between-study covariance of ``point``; True for all."""
         return True
 
     def require(self, what: str) -> None:
@@ -134,9 +128,7 @@ class Variation:
     def spreads(
         self, params: Sequence[Value], margin: str, matrices: Matrices
     ) -> dict[str, tuple[Value, Scale]]:
-        """Return the measures of a margin's heterogeneity by name, each with the scale of its
-        interval.
-        """
+        """Return the measures of a margin's heterogeneity by name, with their intervals' scales."""
         return {"tau": (self.tau(params, margin, matrices), POSITIVE)}
 
     def constant(self, parameter: Parameter) -> str:
@@ -167,9 +159,7 @@ class Variation:
     def new_studies(
         self, params: Sequence[Value], margin: str, matrices: Matrices
     ) -> Iterator[tuple[Value, float]]:
-        """Yield a margin's values on the link scale, with quadrature weights that average over
-        studies.
-        """
+        """Yield a margin's values on the link scale, with weights that average over studies."""
         eta, tau = (part(params, margin, matrices) for part in (self.problem.predictor, self.tau))
         for node, weight in zip(*normal_rule(1 if tau is None else 61), strict=True):
             yield eta if tau is None else eta + tau * node, weight
@@ -187,14 +177,11 @@ class Variation:
         )
 
     def skew(self, params: Array, margin: str, matrices: Matrices, z: Array) -> Array | float:
-        """Return how many times further out a new study with each score ``z`` lies than a normal
-        one.
-        """
+        """Return how many times further out a new study with score ``z`` lies than if normal."""
         return 1.0
 
     def reach(self, eta: Array, variance: Array, z: Array) -> Array:
-        """Return how far from ``eta`` a new study with the normal score ``z`` lies, per unit of
-        ``z``.
+        """Return how far from ``eta`` a new study with the score ``z`` lies, per unit of ``z``.
 
         ``eta`` is the summary value on the link scale, and ``variance`` is from ``new_variance``.
         """

@@ -76,8 +76,7 @@ class RutterGatsonis(Likelihood):
             self.local[:, 3 + BLOCKS.index(name), i] = 1.0
 
     def _linearised(self, x: Array) -> tuple[Array, Array, Array, Array]:
-        """Return ``eta``, its derivatives in the local parameters, ``L``, and the derivatives of
-        ``L``.
+        """Return ``eta``, its derivatives in the local parameters, ``L``, and those of ``L``.
 
         The first axis runs over the studies at each row of ``x`` in turn, and the second over the
         margins. The two random effects are rotated so that ``L`` is a lower triangle.
@@ -96,8 +95,7 @@ class RutterGatsonis(Likelihood):
         return eta, of_eta, factor, of_factor
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
-        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
-        ``x``.
+        """Return each study's log-likelihood and score, and the weighted Hessian, by point.
 
         The derivatives are found in each study's local parameters, and then mapped to the working
         ones.
@@ -125,9 +123,7 @@ class RutterGatsonis(Likelihood):
         )
 
     def _values(self, x: Array, rule: int) -> Array:
-        """Return the total log-likelihood at each row of ``x`` by quadrature ``rule``, without
-        derivatives.
-        """
+        """Return the total log-likelihood at each row of ``x``, without derivatives."""
         eta, _, factor, _ = self._linearised(x)
         integrand = Binomials(eta[:, :, None], self.counts.tiled(len(x)), self.link)
         size = RULES[2][rule] if self.extra else 1
@@ -170,9 +166,7 @@ class RutterGatsonis(Likelihood):
 
     @cached_property
     def _distant(self) -> Array:
-        """Further starts, by row: the bivariate maximum, a symmetric curve and two asymmetric
-        ones.
-        """
+        """Further starts, by row: the bivariate maximum, a symmetric curve and two skewed ones."""
         point = self.optimum(self.bivariate)
         eta = self.bivariate.design @ point[: self.bivariate.n_coef]
         taus = np.append(np.zeros(self.n_coef), self._start[self.n_coef :])
@@ -182,8 +176,9 @@ class RutterGatsonis(Likelihood):
         )
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        """Return starts with each tau at zero, and the distant ones if ``thorough``, with their
-        slack.
+        """Return starts with each tau at zero, and their slack. ``thorough`` adds distant ones.
+
+        A start's *slack* is how far below the best log-likelihood it may be, and still be followed.
         """
         points = [x * (np.arange(self.size) != i) for i in range(self.n_coef, self.size)]
         if not points:
@@ -201,18 +196,14 @@ class RutterGatsonis(Likelihood):
         )
 
     def _is_flat(self, x: Array) -> bool:
-        """Return whether ``x`` has no heterogeneity, and other shapes would give the same
-        predictors.
-        """
+        """Return whether ``x`` has no heterogeneity, and other shapes would fit equally well."""
         if x[self.n_coef :].any() or not len(self.shape):
             return False
         slopes = (self._linearised(x[None])[1] @ self.local)[self.counts.n[:, :, 0] > 0]
         return bool(np.linalg.matrix_rank(slopes[:, : self.n_coef], 1e-7) < self.n_coef)
 
     def settle(self, x: Array, hessian: Array) -> Array:
-        """Return ``x`` with negligible taus at zero, and the shape at zero if it makes no
-        difference.
-        """
+        """Return ``x`` with negligible taus at zero, and the shape too if it has no effect."""
         x = super().settle(x, hessian)
         for i in np.flatnonzero(~x[:, self.n_coef :].any(1)):
             eta = self._linearised(x[i, None])[0]
@@ -222,9 +213,7 @@ class RutterGatsonis(Likelihood):
         return x
 
     def held(self, x: Array) -> Array:
-        """Return a mask of the coefficients, which marks the shape's if it is infinite or
-        undetermined.
-        """
+        """Return a mask of the shape's coefficients, if the shape is infinite or undetermined."""
         held = np.zeros(self.n_coef, bool)
         shape = x[self.shape]
         held[self.shape] = (np.abs(shape) >= SHAPE_LIMIT).any() or (
@@ -246,9 +235,7 @@ class RutterGatsonis(Likelihood):
         return x[self.n_coef :] == 0
 
     def random_effects(self, x: Array) -> tuple[Array, Array]:
-        """Return the predicted effects on sensitivity and specificity, and their standard
-        deviations.
-        """
+        """Return the predicted effects on the two margins, and their standard deviations."""
         eta, _, factor, _ = self._linearised(x[None])
         integrand = Binomials(eta[:, :, None], self.counts, self.link)
         effects = factor @ posterior_mode(integrand, factor, 1e-14)

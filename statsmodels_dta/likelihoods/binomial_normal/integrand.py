@@ -54,16 +54,12 @@ class Binomials(NamedTuple):
         return Binomials(self.eta[integrals], self.counts.take(integrals), self.link)
 
     def guess(self) -> tuple[Array, Array]:
-        """Return the normal approximation's slope at zero and its precision, by integral and
-        margin.
-        """
+        """Return a normal approximation's slope at zero and precision, by integral and margin."""
         _, _, observed, precision = self.counts
         return (precision * (observed - self.eta)).sum(2), precision.sum(2)
 
     def slopes(self, effects: Array) -> tuple[Array, Array]:
-        """Return the first derivative and minus the second, at ``effects`` by integral and
-        margin.
-        """
+        """Return the slope and minus the curvature, at ``effects`` by integral and margin."""
         _, first, second = self.link.binomial(self.eta + effects[:, :, None], *self.counts[:2])
         if self.width == 1:
             return first[:, :, 0], -second[:, :, 0]
@@ -76,9 +72,7 @@ class Binomials(NamedTuple):
         return loglike[:, 0] if self.width == 1 else loglike.sum(1)
 
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
-        """Return what ``loglike`` does, and two derivatives in ``eta`` by integral, table and
-        node.
-        """
+        """Return what ``loglike`` does, and its two derivatives by integral, table and node."""
         eta, y, n = (part[:, margin, :, None] for part in (self.eta, *self.counts[:2]))
         loglike, first, second = self.link.binomial(eta + effects[:, None], y, n)
         return loglike[:, 0] if self.width == 1 else loglike.sum(1), first, second

@@ -162,9 +162,7 @@ class Multilevel(BinomialLikelihood):
         self.slopes = np.pad(self.design, ((0, 0), (0, 0), (0, len(self.extra))))
 
     def start(self) -> Array:
-        """Return the moment estimates, with the variance shared equally between studies and
-        tables.
-        """
+        """Return the moment estimates, with the variance shared between studies and tables."""
         x = self._start.copy()
         x[self.n_coef :] *= 0.7
         return x
@@ -185,8 +183,7 @@ class Multilevel(BinomialLikelihood):
         return Binomials(self.slopes[rows] @ x[:, :, None], counts, self.link), rows, x, starts
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
-        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
-        ``x``.
+        """Return each study's log-likelihood and score, and the weighted Hessian, by point.
 
         The studies that need the outer integral and those that do not are evaluated separately.
         """
@@ -256,9 +253,7 @@ class Multilevel(BinomialLikelihood):
         return log_outer_integral(pieces.reshape(len(at.rows), -1), at.outer, size, at.starts)
 
     def _at_outer_nodes(self, x: Array, studies: Array, size: int) -> _Inner:
-        """Return the inner integrals of ``studies``, on an outer grid of ``size`` nodes a
-        dimension.
-        """
+        """Return the inner integrals of ``studies``, with ``size`` outer nodes a dimension."""
         tables, rows, x, starts = self._tables(x, studies)
         study_factor, table_factor = np.einsum("tljkp,tp->ltjk", self.loadings[rows], x)
         modes = _joint_mode(tables, study_factor, table_factor, starts, 1e-3)
@@ -322,9 +317,7 @@ class Multilevel(BinomialLikelihood):
         return effects, np.linalg.norm(spread, axis=2)
 
     def study_information(self, x: Array) -> Array:
-        """Return each study's information on the working coefficients, allowing for both its
-        effects.
-        """
+        """Return each study's information on the coefficients, allowing for both its effects."""
         study_factor, table_factor = (self.loadings @ x).swapaxes(0, 1)
         eta = self.slopes @ x + self._posterior(x)[0]
         precision = self.rows.n * self.link.information(eta)

@@ -74,9 +74,7 @@ class BinomialNormal(BinomialLikelihood):
         )
 
         def gather(values: Array) -> Array:
-            """Rearrange values by row and margin into study, row of ``L`` and table, padded with
-            0.
-            """
+            """Turn values by row and margin into ones by study, row of ``L`` and table."""
             shape = (self.n_studies, len(margins), place.max() + 1, *values.shape[2:])
             padded = np.zeros(shape)
             padded[groups, :, place] = values[:, order]
@@ -115,9 +113,7 @@ class BinomialNormal(BinomialLikelihood):
         return blocks
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
-        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
-        ``x``.
-        """
+        """Return each study's log-likelihood and score, and the weighted Hessian, by point."""
         batch = len(x)
         loglike = np.zeros((batch, 1)) + self.constant
         score = np.zeros((batch, self.n_studies, self.size))
@@ -135,9 +131,7 @@ class BinomialNormal(BinomialLikelihood):
         return loglike, score, hessian
 
     def _values(self, x: Array, rule: int, nodes: int | None = None) -> Array:
-        """Return the total log-likelihood at each row of ``x``. ``nodes`` overrides the rule's
-        size.
-        """
+        """Return the total log-likelihood at each row of ``x``. ``nodes`` overrides the rule."""
         total = np.full(len(x), self.constant.sum())
         for block in self.blocks:
             integrand, factor, affine, size = self._integrals(block, x, rule)
@@ -163,9 +157,7 @@ class BinomialNormal(BinomialLikelihood):
         return integrand, factor, posterior_mode(integrand, factor), size
 
     def _integrate(self, block: _Block, x: Array, rule: int) -> tuple[Moments, Array]:
-        """Return the moments of a block's integrals, and the derivatives of their predictors in
-        ``x``.
-        """
+        """Return the moments of a block's integrals, and their predictors' derivatives in ``x``."""
         count, dimension, tables, _ = block.design.shape
         integrand, factor, affine, size = self._integrals(block, x, rule)
         by_point = affine.reshape(len(x), count, dimension, -1)
@@ -175,8 +167,7 @@ class BinomialNormal(BinomialLikelihood):
         )
 
     def _posterior(self, x: Array) -> tuple[Array, Array, Array, Array]:
-        """Return, by study: ``eta``, ``L``, the effects at their mode, and a root of their
-        covariance.
+        """Return, by study: ``eta``, ``L``, the effects at their mode, and their covariance's root.
 
         The margins are in the order of the rows of ``L``.
         """
@@ -191,9 +182,7 @@ class BinomialNormal(BinomialLikelihood):
         return effects[by_row], np.linalg.norm(spread, axis=2)[by_row]
 
     def study_information(self, x: Array) -> Array:
-        """Return ``X_i' V_i^-1 X_i`` for each study, with its binomial variances at its predicted
-        effects.
-        """
+        """Return ``X_i' V_i^-1 X_i`` by study, with binomial variances at the predicted effects."""
         eta, factor, effects, _ = self._posterior(x)
         precision = self.counts.n * self.link.information(eta + effects[:, :, None])
         # study, then (margin, table)

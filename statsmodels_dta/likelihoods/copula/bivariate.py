@@ -127,8 +127,10 @@ class BivariateCopula(JoinedMargins):
         return np.concatenate([coef, s, [working]])
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        """Return starts with other iccs and other dependence, and their slack; none unless
-        ``thorough``.
+        """Return starts with other iccs and other dependence, and their slack.
+
+        There are none unless ``thorough``. A start's *slack* is how far below the best
+        log-likelihood it may be, and still be followed.
         """
         if not thorough:
             return np.empty((len(x), 0, self.size)), np.empty(0)
@@ -187,22 +189,16 @@ class BivariateCopula(JoinedMargins):
         return super().profiled_range(index)
 
     def is_singular(self, x: Array) -> bool:
-        """Return whether the copula's parameter is at a bound, which stands for its strongest
-        dependence.
-        """
+        """Return whether the copula's parameter is at a bound: its strongest dependence."""
         return not self.bounds[0][-1] + 1e-6 < x[-1] < self.bounds[1][-1] - 1e-6
 
     def at_boundary(self, x: Array) -> Array:
-        """Return whether each icc is zero, and then whether theta is at a bound or is not
-        defined.
-        """
+        """Return whether each icc is zero, and then whether theta is at a bound or undefined."""
         is_undefined = self.kind == "mixed" and self._is_binomial(x).any()
         return np.append(super().at_boundary(x), self.is_singular(x) or is_undefined)
 
     def association(self, rho: Array) -> Array:
-        """Return the values of theta whose working parameter is that of Gauss's copula at
-        ``rho``.
-        """
+        """Return each theta whose working parameter is that of Gauss's copula at ``rho``."""
         return self.copula.working.back(np.arctanh(rho))
 
     def rank_correlations(self, theta: float) -> Array:
@@ -210,17 +206,13 @@ class BivariateCopula(JoinedMargins):
         return super().rank_correlations(theta) * (-1) ** sum(self.flips)
 
     def _score_correlations(self, x: Array) -> Array:
-        """Return the correlation matrix of the Gauss copula with this Spearman's rho, up to
-        0.95.
-        """
+        """Return the correlation matrix of the Gauss copula of this Spearman's rho, up to 0.95."""
         spearman = self.rank_correlations(self.copula.working.back(x[-1]))[1]
         pearson = np.clip(2 * np.sin(np.pi * spearman / 6), -0.95, 0.95)
         return np.array([[1.0, pearson], [pearson, 1.0]])
 
     def remarks(self, x: Array) -> list[str]:
-        """Return the usual notes, and for the continuous likelihood notes on its bias and
-        clipping.
-        """
+        """Return the usual notes, and any on the continuous likelihood's bias and clipping."""
         notes = super().remarks(x)
         if self.kind != "continuous":
             return notes

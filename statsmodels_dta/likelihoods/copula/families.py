@@ -1,4 +1,4 @@
-"""Copula families. Their formulas accept jets, which carry derivatives through a formula.
+"""Copula families. Their formulas accept jets, which are values that carry derivatives.
 
 The formulas are given under "Copula families" in ``docs/computation.md``, and each family's methods
 rearrange them so that no terms cancel. To add a family, subclass ``Copula`` and list it in
@@ -80,9 +80,7 @@ class Copula:
         return self.cdf(Unit.of(variable), Unit.of(v), theta).grad[..., 0]
 
     def conditional_score(self, w: Array, u: Array, theta: Value) -> Value:
-        """Return ``conditional_quantile``, with normal scores in place of all three
-        probabilities.
-        """
+        """Return ``conditional_quantile``, with normal scores for all three probabilities."""
         v = self.conditional_quantile(special.ndtr(w), special.ndtr(u), theta)
         return special.ndtri(jet.clip(v, 1e-16, 1 - 1e-16))
 
@@ -121,9 +119,7 @@ class Gauss(Copula):
 
 
 class Plackett(Copula):
-    """Plackett's copula, in which ``theta`` is the odds ratio of the four quadrants at any
-    point.
-    """
+    """Plackett's copula, whose ``theta`` is the odds ratio of the four quadrants at any point."""
 
     name = "plackett"
     working = Scale(lambda theta: np.log(theta) / 2, lambda t: np.exp(2 * t))
@@ -208,9 +204,7 @@ class Clayton(Copula):
         return jet.where(inside, value, -np.inf)
 
     def conditional_quantile(self, w: Array, u: Array, theta: Value) -> Value:
-        """Return the ``w`` quantile of V given U = u, in logarithms so that a large theta is
-        safe.
-        """
+        """Return the ``w`` quantile of V given U = u, in logs so that a large theta is safe."""
         rate = -np.log(w) / (1 + theta)
         # v^-theta = 1 + theta exp(log_rest)
         log_rest = np.log(rate) + log_expm1_ratio(theta * rate) - theta * np.log(u)

@@ -91,8 +91,7 @@ class BetaBinomials(Likelihood):
         self.local[:, 2 * dimension :, self.dependence] = np.eye(len(thetas))
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
-        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
-        ``x``.
+        """Return each study's log-likelihood and score, and the weighted Hessian, by point.
 
         The derivatives are found in each study's local parameters, and then mapped to the working
         ones.
@@ -190,7 +189,10 @@ class BetaBinomials(Likelihood):
         return np.concatenate(self._moments()[:2])
 
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
-        """Return starts with each icc near zero, and at a generous value; and their slack."""
+        """Return starts with each icc near zero, and at a generous value; and their slack.
+
+        A start's *slack* is how far below the best log-likelihood it may be, and still be followed.
+        """
         coef, s, _ = self._moments()
         pooled = weighted_regression(self.design, *LOGIT.empirical(self.y, self.n))
         points = []
@@ -228,9 +230,7 @@ class BetaBinomials(Likelihood):
         return x[self.spread] == 0
 
     def _is_binomial(self, x: Array) -> Array:
-        """Return whether each margin has an icc of zero at every level. ``x`` may have batch
-        axes.
-        """
+        """Return whether each margin has an icc of zero at every level. ``x`` may be a batch."""
         by_level = x[..., self.spread].reshape(*x.shape[:-1], self.n_levels, -1)
         return (by_level == 0).all(-2)
 

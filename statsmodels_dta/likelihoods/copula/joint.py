@@ -53,9 +53,7 @@ class JoinedMargins(BetaBinomials):
             return np.clip(self.copula.rank_correlations(theta), -1, 1)
 
     def is_singular(self, x: Array) -> bool:
-        """Return whether the dependence at ``x`` is perfect, so that the other margins decide
-        one.
-        """
+        """Return whether the dependence at ``x`` is perfect, so that one margin is determined."""
         raise NotImplementedError
 
     def _score_correlations(self, x: Array) -> Array:
@@ -66,9 +64,7 @@ class JoinedMargins(BetaBinomials):
         raise NotImplementedError
 
     def _count_correlations(self, x: Array) -> Array:
-        """Return the approximate correlation matrix of each study's counts, which the copula
-        implies.
-        """
+        """Return the approximate correlation matrix of each study's counts, under the copula."""
         loading = self.observed * 1.0
         if self.kind == "mixed":  # binomial noise weakens the latent correlation
             between = np.maximum(self.n - 1, 0) * icc_of(x[self.spread_of])
@@ -77,9 +73,7 @@ class JoinedMargins(BetaBinomials):
         return np.where(np.eye(len(self.margins), dtype=bool), 1.0, corr)
 
     def _is_kinked(self, x: Array) -> bool:
-        """Return whether ``x`` is on a kink, as it is when counts are joined with perfect
-        dependence.
-        """
+        """Return whether ``x`` is on a kink, where counts are joined with perfect dependence."""
         return self.kind != "mixed" and self.is_singular(x)
 
     def equations(self, x: Array, terms: Terms) -> Equations:
@@ -104,9 +98,7 @@ class JoinedMargins(BetaBinomials):
         return Equations(scores * free, information, free)
 
     def remarks(self, x: Array) -> list[str]:
-        """Return a note if the estimate is on a kink, which changes how standard errors are
-        found.
-        """
+        """Return a note if the estimate is on a kink, which changes the standard errors."""
         if not self._is_kinked(x):
             return []
         return [

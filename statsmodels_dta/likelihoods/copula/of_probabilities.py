@@ -68,8 +68,7 @@ class LatentMargins:
         self.y, self.n = y, n
 
     def _piece(self, entries: Array, z: Array, source: Array) -> tuple[Array, Array, Array, Array]:
-        """Return the spline's coefficients at the scores ``z``, and each score's offset in its
-        piece.
+        """Return the spline's coefficients at the scores ``z``, and their offsets in their pieces.
 
         ``source`` has the coefficients of every piece. The entries' ``y`` and ``n`` are returned
         too, shaped to broadcast against ``z``.
@@ -82,9 +81,7 @@ class LatentMargins:
         return c, z + REACH - width * piece, y, n
 
     def loglike(self, entries: Array, z: Array) -> Array:
-        """Return the log-likelihoods of ``entries`` at the scores ``z``, whose first axis is the
-        entry.
-        """
+        """Return the log-likelihoods of ``entries`` at the scores ``z``, which are by entry."""
         c, t, y, n = self._piece(entries, z, self.values)
         return LOGIT.binomial(((c[0] * t + c[1]) * t + c[2]) * t + c[3], y, n)[0]
 

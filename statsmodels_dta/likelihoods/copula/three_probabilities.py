@@ -69,9 +69,7 @@ class _Integrand(NamedTuple):
         return self.margins.loglike(self.entries[:, margin], np.clip(effects, -REACH, REACH))
 
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
-        """Return a margin's log-likelihood at the scores ``effects``, with its derivatives in the
-        inputs.
-        """
+        """Return a margin's log-likelihood at the scores ``effects``, with two derivatives."""
         scores, unit_speed = np.clip(effects, -REACH, REACH), (np.ones(1), np.zeros(1))
         value, first, second = self.margins.terms(self.entries[:, margin], scores, unit_speed)
         return value, first.swapaxes(0, 1), np.moveaxis(second, 2, 0)

@@ -63,9 +63,7 @@ def _correlations(angles: Sequence[Value] | Array) -> list[Value]:
 
 
 def _angles(correlations: Sequence[Value] | Array) -> list[Value]:
-    """Return the angles that give some correlations. An angle that they leave undetermined is
-    zero.
-    """
+    """Return the angles that give some correlations. An undetermined angle is zero."""
     prev_sens, prev_spec, sens_spec = correlations
     factor = cholesky(
         [[1.0, sens_spec, prev_sens], [sens_spec, 1.0, prev_spec], [prev_sens, prev_spec, 1.0]]
@@ -94,9 +92,7 @@ class TrivariateGauss(JoinedMargins):
             self.agreement, self.has_slow_derivatives = _MIXED_AGREEMENT, True
 
     def _latent(self, local: Array, study: Array) -> three_probabilities.Latent:
-        """Return the studies' counts, beta parameters and ``L``, in the order of the rows of
-        ``L``.
-        """
+        """Return the studies' counts, beta parameters and ``L``, ordered as the rows of ``L``."""
         factor = np.zeros((3, 3, len(local)))
         factor[three_probabilities.ENTRIES] = np.broadcast_arrays(*_factor(local[:, 6:].T))
         by_margin = local[:, 0:6:2], local[:, 1:6:2], self.y[study], self.n[study]
@@ -139,7 +135,8 @@ class TrivariateGauss(JoinedMargins):
         """Return starts with other iccs and with strong correlations, and their slack.
 
         There are none unless ``thorough``. The correlations have each pattern of signs, and each
-        pair is also correlated alone.
+        pair is also correlated alone. A start's *slack* is how far below the best log-likelihood it
+        may be, and still be followed.
         """
         if not thorough:
             return np.empty((len(x), 0, self.size)), np.empty(0)
@@ -195,8 +192,7 @@ class TrivariateGauss(JoinedMargins):
         return np.append(super().at_boundary(x), self._is_undefined(x) | self.is_singular(x))
 
     def free(self, x: Array) -> Array:
-        """Return whether each working parameter can move without leaving the boundary that ``x`` is
-        on.
+        """Return whether each working parameter can move while ``x`` stays on its boundary.
 
         On a singular matrix, the angles whose cosines are not zero can still move, except that
         ``b`` needs all three cosines.
@@ -207,9 +203,7 @@ class TrivariateGauss(JoinedMargins):
         return free
 
     def _score_correlations(self, x: Array) -> Array:
-        """Return the correlation matrix of the normal scores, shrunk to keep it clear of
-        singular.
-        """
+        """Return the correlation matrix of the normal scores, shrunk so that it is not singular."""
         upper = np.zeros((3, 3))
         upper[np.triu_indices(3, 1)] = _correlations(x[self.dependence])
         return np.eye(3) + _IN_WEIGHTS * (upper + upper.T)

@@ -66,9 +66,7 @@ class OverSpecificity:
         self.log_terms += grid_weight[:, None] - 0.5 * u * u
 
     def _normalised(self) -> tuple[Array, Array]:
-        """Return the log of each integral's sum over the nodes, and each node's share of that
-        sum.
-        """
+        """Return the log of each integral's sum over the nodes, and each node's share of it."""
         peak = self.log_terms.max(0)
         # The floor avoids subnormal numbers, which are slow.
         weight = np.exp(np.maximum(self.log_terms - peak, -500.0))

@@ -154,8 +154,7 @@ class LatentClass(RandomEffectsLikelihood):
     def _inner(
         self, studies: Array, eta: Array, factor: Array, affine: Array, size: int, last: int
     ) -> OverSpecificity:
-        """Return an integral over the third coordinate for each study, at each node of the first
-        two.
+        """Return an integral over the third coordinate by study, at each node of the first two.
 
         The first two coordinates have ``size`` nodes each, and the third has ``last``.
         """
@@ -199,8 +198,7 @@ class LatentClass(RandomEffectsLikelihood):
         return np.concatenate([u[:, None], spread], 1).transpose(2, 0, 1).copy()
 
     def _moments(self, studies: Array, eta: Array, factor: Array, affine: Array) -> Array:
-        """Return ``affine`` with the posterior's mean and spread in place of its mode and
-        curvature.
+        """Return ``affine`` with the posterior's mean and spread for its mode and curvature.
 
         These suit a skewed posterior better. They are found on a grid of five nodes a dimension.
         """
@@ -226,8 +224,7 @@ class LatentClass(RandomEffectsLikelihood):
         return eta, factor, self._moments(studies, eta, factor, mode) if is_moved else mode
 
     def _is_swapped(self, eta: Array) -> Array:
-        """Return whether each row of ``eta`` has an estimated reference that is no better than
-        chance.
+        """Return whether each row of ``eta`` has an estimated reference no better than chance.
 
         Swapping diseased and healthy gives the same likelihood, so such points are not allowed.
         """
@@ -260,9 +257,7 @@ class LatentClass(RandomEffectsLikelihood):
         return self._totals(x, 3, 8, is_moved=False)
 
     def _totals(self, x: Array, size: int, last: int, is_moved: bool) -> Array:
-        """Return the total log-likelihood at each row of ``x``, on the grid that ``_value``
-        describes.
-        """
+        """Return the total log-likelihood at each row of ``x``, by summing ``_value``."""
         value = partial(self._value, size=size, last=last, is_moved=is_moved)
         everyone = np.arange(self.n_studies)
         return self._each_study(x, everyone, 1 / _PLACED_AT_ONCE, value) + self.constant.sum()
@@ -290,9 +285,7 @@ class LatentClass(RandomEffectsLikelihood):
         return value, score, hessian
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
-        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
-        ``x``.
-        """
+        """Return each study's log-likelihood and score, and the weighted Hessian, by point."""
         cost, terms = np.full(self.n_studies, 1 / 600), partial(self._terms, size=_RULES[rule])
         loglike, score, hessian = self._study_by_study(x, weights, cost, terms)
         return loglike + self.constant, score, hessian
@@ -330,9 +323,7 @@ class LatentClass(RandomEffectsLikelihood):
 
     @cached_property
     def _starts(self) -> Array:
-        """A row of moment estimates for each assumed reference, or one row if the reference is
-        known.
-        """
+        """A row of moment estimates for each assumed reference, or one row for a known one."""
         return np.array(
             [
                 self._from_reference(pair)
@@ -350,7 +341,8 @@ class LatentClass(RandomEffectsLikelihood):
     def restarts(self, x: Array, thorough: bool) -> tuple[Array, Array]:
         """Return starts with each tau at zero, and the slack of each start.
 
-        ``thorough`` adds starts with other references, and with strong correlations.
+        ``thorough`` adds starts with other references, and with strong correlations. A start's
+        *slack* is how far below the best log-likelihood it may be, and still be followed.
         """
         near = [
             x * ~np.isin(np.arange(self.size) - self.n_coef, entries)
@@ -368,9 +360,7 @@ class LatentClass(RandomEffectsLikelihood):
         )
 
     def settle(self, x: Array, hessian: Array) -> Array:
-        """Return ``x`` with negligible taus at zero, and any coefficient near 100% or 0% put
-        there.
-        """
+        """Return ``x`` with negligible taus at zero, and coefficients near 100% or 0% put there."""
         x, coef = super().settle(x, hessian), slice(self.n_coef)
         flat = np.abs(np.diagonal(hessian, axis1=1, axis2=2))[:, coef] < _FLAT
         for limit in self.limits:
@@ -385,8 +375,7 @@ class LatentClass(RandomEffectsLikelihood):
         return np.abs(x[:, self.n_coef :]).max(1) >= LIMIT
 
     def posterior(self, x: Array) -> tuple[Array, Array, Array]:
-        """Return each study's predicted effects, and its gradient and information in the inputs
-        there.
+        """Return each study's predicted effects, and its gradient and information in the inputs.
 
         The effects are by study and margin, with a last axis that has the mode and then a square
         root of the covariance.
@@ -402,8 +391,6 @@ class LatentClass(RandomEffectsLikelihood):
         return effects[:, :, 0], np.linalg.norm(effects[:, :, 1:], axis=2)
 
     def study_information(self, x: Array) -> Array:
-        """Return each study's information on the working coefficients, allowing for its random
-        effects.
-        """
+        """Return each study's information on the coefficients, allowing for its random effects."""
         left = tiny_matrices.with_effects(self.posterior(x)[2], self.basis @ x)
         return self.design.swapaxes(1, 2) @ left @ self.design

@@ -82,15 +82,12 @@ class NormalNormal(RandomEffectsLikelihood):
         return half + half.swapaxes(0, 1)
 
     def _total_covariance(self, x: Array) -> Jet:
-        """Return ``V`` by point and study, as a jet in ``x``, which has only the variance
-        parameters.
-        """
+        """Return ``V`` by point and study, as a jet in the variance parameters ``x``."""
         grad = np.einsum("jlkm,bm->bjlk", self._second_derivatives, x)[:, None]
         return Jet(self.within + self.between.matrix(x)[:, None], grad, self._second_derivatives)
 
     def invert(self, total: Array) -> tuple[Array, Array]:
-        """Return the inverse and the log determinant of ``total``, over each study's observed
-        outcomes.
+        """Return the inverse and log determinant of ``total``, over each study's observed outcomes.
 
         The inverse is zero for a missing outcome. The log determinant is NaN unless the determinant
         is positive.
@@ -120,14 +117,11 @@ class NormalNormal(RandomEffectsLikelihood):
         return self._log_densities(x).sum(1)
 
     def log_probabilities(self, x: Array, studies: Array) -> Array:
-        """Return the unrestricted log density of the study ``studies[i]`` at each row ``i`` of
-        ``x``.
-        """
+        """Return the unrestricted log density of study ``studies[i]`` at row ``i`` of ``x``."""
         return self._log_densities(x)[np.arange(len(x)), studies]
 
     def _terms(self, x: Array, weights: Array, restricted: bool) -> tuple[Array, Array, Array]:
-        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
-        ``x``.
+        """Return each study's log-likelihood and score, and the weighted Hessian, by point.
 
         If ``restricted``, REML's extra term is added, and is shared equally among the studies.
         """
@@ -212,8 +206,7 @@ class NormalNormal(RandomEffectsLikelihood):
         return self.between.working(self._in_units(params, -1))
 
     def equations(self, x: Array, terms: Terms) -> Equations:
-        """Return the ordinary likelihood's scores, and the usual GLS information for the
-        coefficients.
+        """Return the ordinary likelihood's scores, and the GLS information for the coefficients.
 
         The coefficients are taken to be independent of the variance parameters.
         """
@@ -236,16 +229,12 @@ class NormalNormal(RandomEffectsLikelihood):
         return self._total_covariance(x[None, self.n_coef :]).value[0]
 
     def study_information(self, x: Array, diagonal: bool = False) -> Array:
-        """Return ``X_i' V_i^-1 X_i`` for each study. ``diagonal`` leaves out ``V``'s
-        correlations.
-        """
+        """Return ``X_i' V_i^-1 X_i`` for each study. ``diagonal`` drops ``V``'s correlations."""
         total = self.covariance(x) * (np.eye(len(self.margins)) if diagonal else 1.0)
         return self.design.swapaxes(1, 2) @ self.invert(total)[0] @ self.design
 
     def cochrans_q(self) -> tuple[float, int]:
-        """Return the fixed-effect model's weighted sum of squared residuals, and its degrees of
-        freedom.
-        """
+        """Return the fixed-effect model's weighted residual sum of squares, and its df."""
         identity = np.eye(len(self.margins))
         scaling = np.linalg.inv(np.linalg.cholesky(np.where(self.mask, self.within, identity)))
         design = (scaling @ self.design).reshape(-1, self.n_coef)
@@ -259,18 +248,14 @@ class NormalNormal(RandomEffectsLikelihood):
         return float(residual @ residual), int(self.observed.sum()) - design.shape[1]
 
     def whitened(self, x: Array) -> tuple[Array, Array]:
-        """Return the design and residuals, multiplied by the inverse Cholesky factor of each
-        ``V``.
-        """
+        """Return the design and residuals, times the inverse Cholesky factor of each ``V``."""
         padded = np.where(self.mask, self.covariance(x), np.eye(len(self.margins)))
         scaling = np.linalg.inv(np.linalg.cholesky(padded))
         residual = self.y - self.design @ x[: self.n_coef]
         return scaling @ self.design, np.einsum("ijk,ik->ij", scaling, residual)
 
     def whitening_metric(self, x: Array) -> Array:
-        """Return ``F'F`` for each study, where ``F`` is the Cholesky factor of ``V`` in reported
-        units.
-        """
+        """Return ``F'F`` by study, where ``F`` is ``V``'s Cholesky factor in reported units."""
         padded = np.where(self.mask, self.covariance(x), np.eye(len(self.margins)))
         factor = self.units[:, None] * np.linalg.cholesky(padded)
         return factor.swapaxes(1, 2) @ factor

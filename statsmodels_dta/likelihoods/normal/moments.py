@@ -29,8 +29,7 @@ class MatrixMoments(NormalNormal):
         return np.einsum("bpq,bq->bp", cov, np.einsum("bijp,ij->bp", weighted, self.y)), cov
 
     def _moments(self, weights: Array) -> tuple[Array, Array]:
-        """Return each study's excess in Q, and the matrix that gives the expectation of that
-        excess.
+        """Return each study's excess in Q, and the matrix that gives its expectation.
 
         The excess is the study's term less its expectation without heterogeneity, by fit, study and
         entry of Q. The matrix has a further axis, and multiplies the flattened covariance between

@@ -48,8 +48,7 @@ class Riley(NormalNormal):
         ]
 
     def _total_covariance(self, x: Array) -> Jet:
-        """Return each study's covariance by point and study, as a jet in the variance parameters
-        ``x``.
+        """Return the covariance by point and study, as a jet in the variance parameters ``x``.
 
         A missing outcome is given a variance of at least 1, which keeps its root differentiable.
         """
@@ -71,9 +70,7 @@ class Riley(NormalNormal):
         return Jet(square(flat.value), square(flat.grad), square(flat.hess))
 
     def start(self) -> Array:
-        """Return the moment estimates of the coefficients and of each ``psi``, with no
-        correlation.
-        """
+        """Return moment estimates of the coefficients and each ``psi``, with no correlation."""
         x = super().start()
         variance = np.diag(self.between.matrix(x[self.n_coef :]))
         return np.concatenate(
@@ -84,7 +81,8 @@ class Riley(NormalNormal):
         """Return a start with little heterogeneity, and the slack of each start.
 
         If ``thorough``, there are four instead: with little or much, and with strong correlations
-        of each sign.
+        of each sign. A start's *slack* is how far below the best log-likelihood it may be, and
+        still be followed.
         """
         pooled, _ = self._restart_values()
         points = []
@@ -98,9 +96,7 @@ class Riley(NormalNormal):
         return np.stack(points, 1), np.full(len(points), 100.0 if thorough else 3.0)
 
     def settle(self, x: Array, hessian: Array) -> Array:
-        """Return ``x`` with each negligible ``psi`` at zero. There is no triangle ``L`` to make
-        unique.
-        """
+        """Return ``x`` with each negligible ``psi`` at zero. This model has no triangle ``L``."""
         return Likelihood.settle(self, x, hessian)
 
     def free(self, x: Array) -> Array:
@@ -109,17 +105,13 @@ class Riley(NormalNormal):
         return np.concatenate([np.ones(self.n_coef, bool), psi != 0, inside])
 
     def at_boundary(self, x: Array) -> Array:
-        """Return whether each ``psi`` is zero, and for every correlation whether any angle is at a
-        limit.
-        """
+        """Return whether each ``psi`` is zero, then whether any angle is at a limit, by pair."""
         held = ~self.free(x)[self.n_coef :]
         held[self.dimension :] = held[self.dimension :].any()
         return held
 
     def _report_extra(self, x: Sequence[Value]) -> list[Value]:
-        """Return each ``psi`` in its outcome's units, and then the correlations, from working
-        values.
-        """
+        """Return each ``psi`` in reported units, then the correlations, from working values."""
         psi = [value * np.sign(jet.value_of(value)) for value in x[: self.dimension]]
         return self._in_units(psi + self._correlations(x[self.dimension :]), 1)
 

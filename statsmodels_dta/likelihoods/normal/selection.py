@@ -59,8 +59,7 @@ class Selection:
     variances: Array
 
     def loglike(self, x: Sequence[Value], share: Array) -> Value:
-        """Return each fit's log-likelihood, without its constant, given that the studies were
-        published.
+        """Return each fit's log-likelihood, without its constant, given publication.
 
         With a ``share`` of 1 it is that of the plain bivariate normal model.
         """
@@ -79,9 +78,7 @@ class Selection:
         return (selection * (share < 1) - (np.log(determinant) + misfit) / 2).sum(0)
 
     def start(self) -> Array:
-        """Return the observed means and standard deviations, with no correlation and no
-        selection.
-        """
+        """Return the observed means and standard deviations, with no correlation or selection."""
         sd = np.maximum(self.logits.std(1)[:, 0], 0.3)
         return np.array([*self.logits.mean(1)[:, 0], sd[0], 0.0, sd[1], 0.0])
 

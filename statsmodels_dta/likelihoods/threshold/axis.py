@@ -30,9 +30,7 @@ class Axis:
     middle: float
 
     def base(self, thresholds: Array) -> Array:
-        """Return the transformed ``thresholds``, with any Box-Cox power at zero, which is the
-        logarithm.
-        """
+        """Return the transformed ``thresholds``, taking Box-Cox's transform as the logarithm."""
         return thresholds if self.transform == "identity" else np.log(thresholds)
 
     def from_base(self, values: Value) -> Value:
@@ -40,9 +38,7 @@ class Axis:
         return values if self.transform == "identity" else np.exp(values)
 
     def powered(self, base: Value, power: Value) -> Value:
-        """Return ``g`` of some thresholds, from their ``base`` values. Only Box-Cox uses
-        ``power``.
-        """
+        """Return ``g`` of some thresholds, from their ``base``. Only Box-Cox uses ``power``."""
         if self.transform != "boxcox":
             return base
         gap = base - np.log(self.middle)

@@ -24,9 +24,7 @@ _TINY = 1e-100
 
 
 class Series(NamedTuple):
-    """One margin's counts, by study or integral and then by threshold. Each has at least one
-    row.
-    """
+    """One margin's counts, by study or integral and then by threshold. Each has a row or more."""
 
     #: By study: its number of rows.
     sizes: Array
@@ -143,8 +141,7 @@ class Cells:
         return runs.sums(below * np.log(at.cell)) + top * np.log(at.rest)
 
     def derivatives(self, at: Chances, inputs: int, curved: bool = True) -> tuple[Array, Array]:
-        """Return the gradient and Hessian of ``value`` in the first ``inputs`` of a margin's
-        inputs.
+        """Return the gradient and Hessian of ``value`` in the margin's first ``inputs`` inputs.
 
         They are by integral, then input (twice for the Hessian), then node. Unless ``curved``,
         ``z`` is taken as linear in the inputs, so that the Hessian is never positive.
@@ -161,9 +158,7 @@ class Cells:
         top_ratio /= rest
 
         def by_move(values: Array, i: int) -> Array:
-            """Return ``values`` times dz / d input ``i``, without ``factors[i]``, which all rows
-            share.
-            """
+            """Return ``values`` times dz / d input ``i``, without the shared ``factors[i]``."""
             return values * (z, *in_power)[i - 1] if i else values
 
         factors: list[Array | float] = [-rate[starts], -1.0, 1.0]
@@ -205,9 +200,7 @@ class Cells:
         )
 
     def guess(self) -> tuple[Array, Array]:
-        """Return the normal approximation's slope at zero and its precision, by integral and
-        margin.
-        """
+        """Return a normal approximation's slope at zero and precision, by integral and margin."""
         slope, precision = np.empty((2, len(self.local), 2))
         for j, (part, (runs, (_, z, *_))) in enumerate(zip(self.series, self._rows, strict=True)):
             slope[:, j] = runs.sums(part.precision * (z[:, 0] - part.observed))
@@ -215,9 +208,7 @@ class Cells:
         return slope, precision
 
     def slopes(self, effects: Array) -> tuple[Array, Array]:
-        """Return the first derivative and minus the second, at ``effects`` by integral and
-        margin.
-        """
+        """Return the slope and minus the curvature, at ``effects`` by integral and margin."""
         first, second = zip(
             *(self.derivatives(self.at(j, effects[:, j, None]), 1) for j in range(2)), strict=True
         )
@@ -227,14 +218,10 @@ class Cells:
         return slope / self.rate, np.maximum(-curvature, 0.0) / self.rate**2
 
     def loglike(self, margin: int, effects: Array) -> Array:
-        """Return a margin's log-likelihood, with ``effects`` on its location by integral and
-        node.
-        """
+        """Return a margin's log-likelihood, at location ``effects`` by integral and node."""
         return self.value(self.at(margin, effects * self.rate[:, margin, None]))
 
     def at_nodes(self, margin: int, effects: Array) -> tuple[Array, Array, Array]:
-        """Return what ``loglike`` does, with its gradient and Hessian in all the margin's
-        inputs.
-        """
+        """Return what ``loglike`` does, with its gradient and Hessian in the margin's inputs."""
         at = self.at(margin, effects * self.rate[:, margin, None])
         return self.value(at), *self.derivatives(at, self.inputs)

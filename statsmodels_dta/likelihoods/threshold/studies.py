@@ -118,8 +118,7 @@ class LocationScale(RandomEffectsLikelihood):
         self.basis[:size, 4 - size :] = self.covariances.bases(self.n_coef)[0][self.between.rank]
 
     def _standardise(self, exog: Sequence[Array]) -> None:
-        """Set the centre and the unit of the working parameters, and their maps to the reported
-        ones.
+        """Set the centre and the unit of the working parameters, and their maps to reported ones.
 
         The unit is the geometric mean of first estimates of the two scales, and is negative if low
         results are positive. Results are centred only if both locations' designs can give a
@@ -155,18 +154,14 @@ class LocationScale(RandomEffectsLikelihood):
         return [v / k for v, k in zip(super()._working_extra(params), self.stretch, strict=True)]
 
     def _positions(self, base: Array, power: Array) -> list[Array]:
-        """Return the thresholds in working units, and for Box-Cox two derivatives in the
-        ``power``.
-        """
+        """Return the thresholds in working units, and for Box-Cox two derivatives in ``power``."""
         if self.axis.transform != "boxcox":
             return [(base - self.centre) / self.unit]
         position = (self.axis.powered(base, jet.variables([power])[0]) - self.centre) / self.unit
         return [position.value, position.grad[:, 0], position.hess[:, 0, 0]]
 
     def _cells(self, series: Sequence[Series], local: Array) -> Cells:
-        """Return the integrand of ``series``, with a row of ``local`` parameters for each
-        integral.
-        """
+        """Return the integrand of ``series``, with a row of ``local`` for each integral."""
         return Cells(series, local, self._positions, self.link)
 
     def _joint_step(
@@ -268,9 +263,7 @@ class LocationScale(RandomEffectsLikelihood):
         )
 
     def _sizes(self, rule: int) -> tuple[int, int]:
-        """Return the nodes a dimension of quadrature ``rule``, for the scales and for the
-        locations.
-        """
+        """Return the nodes a dimension of ``rule``, for the scales and for the locations."""
         return _NESTED[rule] if self.random_scales else (1, RULES[2][rule])
 
     def _values(self, x: Array, rule: int) -> Array:
@@ -284,18 +277,14 @@ class LocationScale(RandomEffectsLikelihood):
         return self._totals(x, 3 if self.random_scales else 1, 1, _SURROGATE_GAIN)
 
     def _totals(self, x: Array, outer: int, inner: int, tolerance: float) -> Array:
-        """Return the total log-likelihood at each row of ``x``, on the grid that ``_value``
-        describes.
-        """
+        """Return the total log-likelihood at each row of ``x``, by summing ``_value``."""
         value = partial(self._value, outer=outer, inner=inner, tolerance=tolerance)
         everyone = np.arange(self.n_studies)
         cost = outer**2 / (4 * _CHUNK)  # values take less room than derivatives
         return self._each_study(x, everyone, cost, value) + self.constant.sum()
 
     def _terms(self, x: Array, studies: Array, outer: int, inner: int) -> Derivatives:
-        """Return each study's log integral, score and Hessian, with ``outer`` and ``inner``
-        nodes.
-        """
+        """Return each study's log integral, score and Hessian on ``outer`` and ``inner`` nodes."""
         count, (cells, factor, affine) = len(x), self._at_scales(x, studies, outer)
         triangle = np.broadcast_to(self.basis[:2, 2:][_TRIANGLE], (count, 3, self.size))
         direct = np.concatenate([self.local[studies], triangle], 1)  # integral, input, parameter
@@ -311,9 +300,7 @@ class LocationScale(RandomEffectsLikelihood):
         return outer_integral((value, first, second), slopes, affine, outer, np.arange(count))
 
     def _evaluate(self, x: Array, weights: Array, rule: int) -> tuple[Array, Array, Array]:
-        """Return the studies' log-likelihoods and scores, and the weighted Hessian, at each row of
-        ``x``.
-        """
+        """Return each study's log-likelihood and score, and the weighted Hessian, by point."""
         outer, inner = self._sizes(rule)
         cost = np.full(self.n_studies, outer**2 / _CHUNK)
         terms = partial(self._terms, outer=outer, inner=inner)
@@ -322,9 +309,7 @@ class LocationScale(RandomEffectsLikelihood):
 
     @cached_property
     def _start(self) -> Array:
-        """Moment estimates, from the locations that the rows imply at the first estimates of
-        scale.
-        """
+        """Moment estimates, from the locations that the rows imply at the approximate scales."""
         x, scales = np.zeros(self.size), self.scales / abs(self.unit)
         values, precision = np.zeros((2, self.n_studies, 2))
         for j, part in enumerate(self.series):
@@ -345,9 +330,7 @@ class LocationScale(RandomEffectsLikelihood):
         return self._start
 
     def _restart_values(self) -> tuple[Array, Array]:
-        """Return the default start's coefficients, and a generous standard deviation for each
-        effect.
-        """
+        """Return the default start's coefficients, and a generous tau for each effect."""
         spread = np.sqrt(np.diag(self.between.matrix(self._start[self.n_coef :])))
         return self._start[: self.n_coef], 0.3 + 1.2 * spread
 
@@ -355,7 +338,8 @@ class LocationScale(RandomEffectsLikelihood):
         """Return further starts, and their slack. With random scales there is one, if ``thorough``.
 
         A triangle of ten entries has room to move round a rival maximum, so one distant start is
-        enough.
+        enough. A start's *slack* is how far below the best log-likelihood it may be, and still be
+        followed.
         """
         if not self.random_scales:
             return super().restarts(x, thorough)
@@ -395,9 +379,7 @@ class LocationScale(RandomEffectsLikelihood):
         return effects[:, :, 0], effects[:, :, 1:]
 
     def _information(self, x: Array) -> tuple[Array, Array, Array]:
-        """Return each study's predicted local parameters, its information on them, and its
-        effects.
-        """
+        """Return each study's predicted local parameters, information on them, and its effects."""
         effects = self._posterior(x)
         local = self.local @ x + effects[:, :, 0]
         cells = self._cells(self.series, local)
@@ -427,9 +409,7 @@ class LocationScale(RandomEffectsLikelihood):
         return float(special.chdtrc(max(df, 1.0), deviance))
 
     def study_information(self, x: Array) -> Array:
-        """Return each study's information on the working coefficients, allowing for its random
-        effects.
-        """
+        """Return each study's information on the coefficients, allowing for its random effects."""
         information, factor = self._information(x)[1], self.basis @ x
         design = self.local[:, :, : self.n_coef]
         return design.swapaxes(1, 2) @ tiny_matrices.with_effects(information, factor) @ design

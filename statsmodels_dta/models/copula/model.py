@@ -198,9 +198,7 @@ class CopulaBetaBinomial(CountModel):
         tags, level = variance_levels(studies)
 
         def build(margins: Sequence[str], exog: Sequence[Array], y: Array, n: Array) -> Likelihood:
-            """Return the likelihood of ``margins``, which lacks any at 100% or 0% in every
-            study.
-            """
+            """Return the likelihood of ``margins``, without any at 100% or 0% in every study."""
             counts = Counts(y, n, tags, level)
             if family is None or len(margins) == 1:
                 return BetaBinomials(margins, exog, counts)
@@ -290,9 +288,7 @@ class CopulaBetaBinomial(CountModel):
         return self._describe_margins(cite) + describe_variance_by(self.options)
 
     def _describe_margins(self, cite: Cite) -> list[str]:
-        """Return the sentences of a methods paragraph on the margins and the copula that joins
-        them.
-        """
+        """Return the sentences for the methods on the margins and the copula that joins them."""
         problem, copula = self._problem, self.options["copula"]
         rotation, likelihood = self.options["rotation"], self.options["likelihood"]
         margins = [problem.studies.name_of(margin) for margin in problem.likelihood.margins]

@@ -129,16 +129,12 @@ class BetaVariation(VariationByLevel):
         return float(2 * np.sin(np.pi * likelihood.rank_correlations(params[theta])[1] / 6))
 
     def new_variance(self, params: Array, margin: str, matrices: Matrices) -> Array:
-        """Return ``icc / (1 - icc)``, which is to ``1 / n`` as tau squared is to a sampling
-        variance.
-        """
+        """Return ``icc / (1 - icc)``, which is to ``1 / n`` as tau^2 is to a sampling variance."""
         icc = self.icc(params, margin, matrices)
         return icc / (1 - icc)
 
     def layers(self, params: Array, margin: str) -> list[Layer]:
-        """Return each level's variance between studies, moved to the logit scale by the delta
-        method.
-        """
+        """Return each level's between-study variance, on the logit scale (by the delta method)."""
         matrices = self.problem.matrices
         information = LOGIT.information(np.nan_to_num(self.problem.fitted(params, margin)))
         variance = self.new_variance(params, margin, matrices) / information
@@ -156,9 +152,7 @@ class BetaVariation(VariationByLevel):
         return logit_quantile(eta, np.sqrt(icc / (1 - icc)), z[0])
 
     def reach(self, eta: Array, variance: Array, z: Array) -> Array:
-        """Return the distance from ``eta`` to the logit of the beta quantile at ``z``, over
-        ``|z|``.
-        """
+        """Return the distance from ``eta`` to the logit beta quantile at ``z``, over ``|z|``."""
         return (logit_quantile(eta, np.sqrt(variance), z) - eta) / np.abs(z)
 
 
@@ -188,9 +182,7 @@ class BetaSampling(Sampling):
         return None
 
     def strata(self, x: Array, block: str) -> dict[str, Stratum]:
-        """Return the studies and information of each level of ``variance_by``, if the model has
-        it.
-        """
+        """Return the studies and information of each level of ``variance_by``, if it is given."""
         problem = self.problem
         if VARIANCE not in problem.studies.designs:
             return {}
@@ -240,9 +232,7 @@ class BetaProblem(Problem):
         )
 
     def cautions(self, x: Array) -> list[str]:
-        """Return a caution if the maximum has a negative Clayton theta, for which no interval
-        holds.
-        """
+        """Return a caution if the maximum has a negative Clayton theta, where no interval holds."""
         joined = self.likelihood
         if self.studies.with_priors:  # the caution concerns the curvature at a maximum
             return []

@@ -56,9 +56,7 @@ class CurveAnswers(Answers):
         return both.iloc[np.argsort(pairs, kind="stable")]
 
     def _revman(self, fit: Estimates, exog: Where) -> pd.DataFrame:
-        """Return RevMan's HSROC parameters, and then its bivariate ones, with a row for each
-        point.
-        """
+        """Return RevMan's HSROC parameters, and then its bivariate ones, by point."""
         table = super()._revman(fit, exog)
         inputs = fit.problem.inputs(["sens", "spec"], spread=True)
         points = choose_points(fit.problem.studies, inputs, exog)

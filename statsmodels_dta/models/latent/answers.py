@@ -69,9 +69,7 @@ class ReferenceAnswers(Answers):
         return {"reference_accuracy": table.to_dict("records")}
 
     def _own_sections(self, fit: Estimates, alpha: float) -> list[Section]:
-        """Return a section on the reference's accuracy, and for a converged maximum a bias
-        analysis.
-        """
+        """Return a section on the reference's accuracy, and a bias analysis if there can be one."""
         from ...manuscript.parts.shared_blocks import add_bias_analysis
 
         def add_accuracy(document: Document) -> None:

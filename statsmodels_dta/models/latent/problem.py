@@ -153,9 +153,7 @@ class LatentProblem(Problem):
         return PartlyCopied(link, likelihood.copied, reference)
 
     def prior_unit(self, block: str) -> PriorUnit:
-        """Return the usual default priors, except that a reference is taken to be a fair test at
-        least.
-        """
+        """Return the usual default priors, but take a reference to be a fair test at least."""
         unit = super().prior_unit(block)
         return unit._replace(proportions=(0.6, 0.999)) if block in self.apart else unit
 
@@ -180,9 +178,7 @@ class LatentProblem(Problem):
         return np.array_equal(np.sort(this_reference, 0), np.sort(other_reference, 0))
 
     def remarks(self, x: Array) -> list[str]:
-        """Return the note on what is assumed of the two tests' errors, and of the studies'
-        design.
-        """
+        """Return the note on what is assumed of the two tests' errors, and of the designs."""
         assumed = Message(
             "Given the true state, the index and reference tests are taken to err independently. "
             "If they err together, as two tests of one kind may, both look better than they are. ",
@@ -201,9 +197,7 @@ class LatentProblem(Problem):
         return [Message(assumed, cohorts)]
 
     def doubts(self, x: Array, cov: Array) -> list[str]:
-        """Return a caution for each block at 0% or 100%, and one if the reference is barely
-        determined.
-        """
+        """Return a caution for each block at 0% or 100%, and one for a poorly known reference."""
         likelihood, messages = self.likelihood, list[str]()
         held, reference = likelihood.held(x), slice(likelihood.slices[2].stop, likelihood.n_coef)
         for block, span in zip(BLOCKS, likelihood.slices, strict=False):

@@ -44,9 +44,7 @@ class MultilevelVariation(LayeredVariation):
     def spreads(
         self, params: Sequence[Value], margin: str, matrices: Matrices
     ) -> dict[str, tuple[Value, Scale]]:
-        """Return the standard deviations of studies ("tau") and of tables ("tau_table"), with
-        scales.
-        """
+        """Return the spreads of studies ("tau") and tables ("tau_table"), with scales."""
         variances: dict[str, Value] = {}
         for level, weight in self.weights(matrices).items():
             name = "tau_table" if is_of_tables(level) else "tau"
@@ -113,9 +111,7 @@ class MultilevelProblem(LayeredProblem):
         return MultilevelSampling(self, self.variation)
 
     def dependence(self) -> list[str]:
-        """Return a caution if studies have replicate tables, which the model takes as
-        independent.
-        """
+        """Return a caution if studies have replicate tables, which it takes as independent."""
         studies = self.studies
         if (name := self._replicated) is None:
             return []

@@ -144,16 +144,12 @@ class DTAModel(LikelihoodMethods, Answers):
     @classmethod
     @cache
     def _formula_keywords(cls) -> list[str]:
-        """Return the keywords of ``from_formula`` and of the constructor, without those of
-        ``exog``.
-        """
+        """Return the keywords of ``from_formula`` and of the constructor, except for ``exog``."""
         return [k for k in keywords_of(cls.from_formula, cls.__init__) if not k.startswith("exog")]
 
     @classmethod
     def _refuse_in_formula(cls, unknown: Mapping[str, object]) -> None:
-        """Refuse the ``unknown`` keywords of ``from_formula``, except any that the constructor
-        takes.
-        """
+        """Refuse the ``unknown`` keywords of ``from_formula``, except the constructor's."""
         check_keywords(f"{cls.__name__}.from_formula", unknown, cls._formula_keywords())
 
     def _refuse(self, unknown: Mapping[str, object]) -> None:
@@ -179,15 +175,11 @@ class DTAModel(LikelihoodMethods, Answers):
         return None
 
     def _naive(self) -> DTAModel | None:
-        """Return the usual model if this one corrects it, so that figures show both; otherwise
-        None.
-        """
+        """Return the usual model if this one corrects it, to show beside it; otherwise None."""
         return None
 
     def _of_the_data(self) -> DTAModel:
-        """Return the model with these parameters whose likelihood is a true probability of the
-        data.
-        """
+        """Return the model with these parameters whose likelihood is a probability of the data."""
         return self
 
     def _rebuilt(self: Self, studies: Studies) -> Self:
@@ -338,9 +330,7 @@ class DTAModel(LikelihoodMethods, Answers):
             return self._of(self._studies, self.options | {"constraints": None})
 
     def _fit_with(self, options: Method) -> DTAResults:
-        """Return a posterior if ``options`` has priors, and otherwise a fit by maximum
-        likelihood.
-        """
+        """Return a posterior if ``options`` has priors, and otherwise the likelihood's maximum."""
         if isinstance(options, BayesOptions):
             return BayesResults(self, posterior(self, options))
         with Progress((options.cov_kwds or {}).get("progress")).stage("Fitting"):
@@ -352,9 +342,7 @@ class DTAModel(LikelihoodMethods, Answers):
         return results
 
     def _fit_part(self, rows: Array, options: Method) -> Part:
-        """Fit the studies at the positions ``rows``, by a fallback if they are too few for this
-        model.
-        """
+        """Fit the studies in ``rows``, by a fallback if they are too few for this model."""
         if isinstance(options, BayesOptions):  # priors need no simpler model
             chosen = self._rebuilt(replace(self._studies.subset(rows), with_priors=True))
             chosen.formula, priors = self.formula, applicable(options.priors, chosen._problem)
@@ -368,9 +356,7 @@ class DTAModel(LikelihoodMethods, Answers):
         return Part(chosen._fit_with(chosen._suitable_options(options, reason is not None)), reason)
 
     def _subgroups(self, by: Column, options: Method) -> SubgroupResults:
-        """Fit each level of the column ``by`` separately, and warn of each that needs a
-        fallback.
-        """
+        """Fit each level of the column ``by`` separately, and warn of any fallback."""
         fits = SubgroupResults()
         for level, rows in self._studies.subgroups(by).items():
             try:
@@ -396,8 +382,7 @@ class DTAModel(LikelihoodMethods, Answers):
         return replace(options, start_params=None) if fell_back else options
 
     def _or_simpler(self, studies: Studies) -> tuple[DTAModel, Message | None]:
-        """Return this model of ``studies`` and None, or the first fallback that serves and the
-        reason.
+        """Return this model of ``studies`` and None, or the first usable fallback and the reason.
 
         TooFewStudiesError is raised if the studies are too few for every fallback.
         """

@@ -26,7 +26,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
 
     @usual_parameters
     def loglikeobs(self, params: Vector) -> Array:
-        """The log-likelihood of each study.
+        """Return the log-likelihood of each study.
 
         Returns
         -------
@@ -37,7 +37,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
 
     @usual_parameters
     def loglike(self, params: Vector) -> float:
-        """The log-likelihood.
+        """Return the log-likelihood.
 
         Returns
         -------
@@ -51,7 +51,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
 
     @usual_parameters
     def score_obs(self, params: Vector) -> Array:
-        """The gradient of each study's log-likelihood.
+        """Return the gradient of each study's log-likelihood.
 
         Returns
         -------
@@ -62,7 +62,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
 
     @usual_parameters
     def score(self, params: Vector) -> Array:
-        """The gradient of the log-likelihood.
+        """Return the gradient of the log-likelihood.
 
         Returns
         -------
@@ -73,7 +73,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
 
     @usual_parameters
     def hessian(self, params: Vector) -> Array:
-        """The second derivatives of the log-likelihood.
+        """Return the second derivatives of the log-likelihood.
 
         Returns
         -------
@@ -84,7 +84,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
 
     @usual_parameters
     def information(self, params: Vector) -> Array:
-        """The observed information.
+        """Return the observed information.
 
         Returns
         -------
@@ -116,7 +116,7 @@ class LikelihoodMethods(GenericLikelihoodModel):
         which: Literal["mean", "linear"] = "mean",
         transform: bool = True,
     ) -> pd.DataFrame:
-        """The typical study's values, under some parameters.
+        """Return the typical study's values, under some parameters.
 
         Parameters
         ----------

@@ -136,9 +136,7 @@ class NormalSampling(Sampling):
 
     @property
     def ignores_correlations(self) -> bool:
-        """Whether some study has several effect sizes, which this estimator takes as
-        uncorrelated.
-        """
+        """Whether some study has several effect sizes, which the fit takes as uncorrelated."""
         likelihood = self.problem.likelihood
         takes_none = self.problem.composite or isinstance(likelihood, Riley)
         has_pairs = bool((likelihood.observed.sum(1) > 1).any())

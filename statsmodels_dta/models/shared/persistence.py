@@ -135,7 +135,5 @@ _restore.__module__ = __name__.partition(".")[0]
 
 
 def reduced(model: Answers, fit: Estimates | None) -> tuple[object, ...]:
-    """Return what ``pickle`` stores: the function that restores a model or fit, and its
-    argument.
-    """
+    """Return what ``pickle`` stores: the function that restores it all, and its argument."""
     return _restore, (state_of(model, fit),)

@@ -59,9 +59,7 @@ class VariationByLevel(Variation):
         return VarianceLevels.of(self.problem.studies)
 
     def peers(self, point: Matrices) -> Mask:
-        """Return a mask of the rows that have the covariance of ``point``, or True if all rows
-        do.
-        """
+        """Return a mask of the rows that have the covariance of ``point``, or True for all."""
         if VARIANCE not in point:
             return True
         levels = self.levels
@@ -126,15 +124,12 @@ class LayeredSampling(Sampling):
     variation: LayeredVariation
 
     def table_precision(self, x: Array, margin: str) -> Array:
-        """Return the inverse of each row's sampling variance plus the variance of its table's
-        effect.
-        """
+        """Return the inverse of each row's sampling variance plus its table effect's variance."""
         precision = self.precision(x, margin)
         return precision / (1 + precision * self.variation.by_row(x, margin, of_tables=True))
 
     def within_studies(self, x: Array, margin: str, columns: Array) -> tuple[Array, Array, Array]:
-        """Split some ``columns``, which have a row for each table, into means and deviations by
-        study.
+        """Split ``columns``, with a row for each table, into means and deviations by study.
 
         Return each study's total precision, its means weighted by precision, and each row's
         deviations from its study's means, multiplied by the root of its precision.
@@ -146,16 +141,12 @@ class LayeredSampling(Sampling):
         return total, means, np.sqrt(precision)[:, None] * (columns - means[codes])
 
     def design(self, margin: str) -> Array:
-        """Return a margin's design matrix in the working coefficients, with a row for each
-        table.
-        """
+        """Return a margin's design matrix in the working coefficients, by table."""
         j = self.problem.likelihood.margins.index(margin)
         return self.problem.likelihood.design[:, j, self.problem.likelihood.slices[j]]
 
     def strata(self, x: Array, block: str) -> dict[str, Stratum]:
-        """Return a stratum for the studies of each level, and one for any further tables within
-        them.
-        """
+        """Return a stratum for the studies of each level, and one for any further tables."""
         studies, params = self.problem.studies, list(self.problem.report(x))
         total, means, rest = self.within_studies(x, block, self.design(block))
         strata = {}
@@ -219,9 +210,7 @@ class LayeredProblem(Problem):
         return [assumption] if self.variation.shares_effects and self.extra else []
 
     def cautions(self, x: Array) -> list[str]:
-        """Return cautions if tables that share effects disagree, or if a level borrows a
-        covariance.
-        """
+        """Return cautions if tables that share effects disagree, or a level borrows variances."""
         messages = self._disagreement(x)
         if VARIANCE in self.studies.designs and self.variation.levels.borrowers:
             messages.append(self.variation.levels.borrowing())

@@ -243,9 +243,7 @@ class ThresholdGLMM(CountModel):
     def _blocks(
         locations: list[Regressors], constant: Regressors, transform: str
     ) -> dict[str, Regressors]:
-        """Return each block's covariates: the ``locations``, then ``constant`` for each other
-        block.
-        """
+        """Return each block's covariates: the ``locations``, then ``constant`` for the rest."""
         count = 3 if transform == "boxcox" else 2
         return dict(zip(BLOCKS, locations + [constant] * count, strict=False))
 
@@ -253,9 +251,7 @@ class ThresholdGLMM(CountModel):
     def _layout(
         threshold: Column | None, groups: Column | None, study: Column | None, missing: str
     ) -> tables.Layout:
-        """Return how to read the table. By default, labels name the studies and a header the
-        thresholds.
-        """
+        """Return how to read the table, which by default has its thresholds found by header."""
         return tables.Layout(
             study,
             missing,

@@ -59,9 +59,7 @@ class ThresholdVariation(Variation):
     has_joint_i2 = False
 
     def _cov(self, params: Sequence[Value], first: str, second: str) -> Value:
-        """Return the covariance of two effects, each on a location or a log scale; 0 if one is
-        absent.
-        """
+        """Return the covariance of two effects on locations or log scales; 0 if one is absent."""
         one, other = self.problem.find("tau", first), self.problem.find("tau", second)
         if one is None or other is None:
             return 0.0
@@ -135,8 +133,7 @@ class ThresholdVariation(Variation):
         return self.in_study(params, margin, eta, self._effects(params, margin, z[0], z[1]))
 
     def skew(self, params: Array, margin: str, matrices: Matrices, z: Array) -> Array | float:
-        """Return the ratio of a new study's true quantile to its normal one, both measured from
-        ``eta``.
+        """Return the ratio of a new study's true quantile to its normal one, measured from ``eta``.
 
         The true quantile is taken over an even grid of the two effects' probabilities. The result
         is by score in ``z`` and by point.
@@ -300,9 +297,7 @@ class ThresholdProblem(JointProblem):
         return np.column_stack([super().data(), cutoffs(self.studies)])
 
     def contains(self, other: Problem) -> bool:
-        """Return whether ``other`` is a special case of this model. Box-Cox contains every
-        transform.
-        """
+        """Return whether ``other`` is a special case of this one. Box-Cox contains the others."""
         return (
             isinstance(other, ThresholdProblem)
             and super().contains(other)
@@ -310,9 +305,7 @@ class ThresholdProblem(JointProblem):
         )
 
     def misfit(self, x: Array) -> str:
-        """Return a sentence if the deviance within studies rejects the distributions, and otherwise
-        "".
-        """
+        """Return a note if the within-study deviance rejects the distributions; otherwise ""."""
         if not self.likelihood.misfit(x) < _MISFIT:
             return ""
         return (
@@ -321,9 +314,7 @@ class ThresholdProblem(JointProblem):
         )
 
     def remarks(self, x: Array) -> list[str]:
-        """Return notes on the scales, on the assumed distributions, and on a lack of repeated
-        rows.
-        """
+        """Return notes on the scales, on the distributions, and on a lack of repeated rows."""
         count, several, notes = len(self.sizes), int((self.sizes > 1).sum()), list[str]()
         if len(self.extra) == _COMMON_SCALES:
             notes.append(
