@@ -1,1 +1,1 @@
-"""Drive many fits of one review."""
+"""Carry out a whole review: plan it from its table, run its analyses and write its folder."""

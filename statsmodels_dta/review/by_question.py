@@ -1,4 +1,9 @@
-"""Divide a review's options among its questions, and say which question a notice is about."""
+"""Divide a review's options among its questions, and say which question a notice is about.
+
+A *question* is a part of a review that is analysed separately, such as one target condition. A
+review that is not divided has one question, whose name is "". A *notice* is a warning that has not
+yet been given to the user.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +18,7 @@ Value = TypeVar("Value")
 
 
 def of_question(question: str, notices: Iterable[Notice]) -> list[Notice]:
-    """Begin each notice with the question that it is about, if the review has several."""
+    """Return the notices, each beginning with the name of ``question`` unless that is blank."""
     if not question:
         return list(notices)
     return [Notice(Message(f"Question {question!r}. ", text), kind) for text, kind in notices]
@@ -22,7 +27,11 @@ def of_question(question: str, notices: Iterable[Notice]) -> list[Notice]:
 def _resolved(
     given: Mapping[str, Value], names: Collection[str], keyword: str, valid: str
 ) -> dict[str, Value]:
-    """Spell each key as the table spells it. ``valid`` says which names there are."""
+    """Return ``given`` with each key spelt as it is in ``names``, which come from the table.
+
+    A key that matches no name is a DataError. Its message names the option ``keyword``, and ends
+    with the words in ``valid``, which list the names that would do.
+    """
     by_key = {value_key(name.replace(": ", ":")): name for name in names}
     resolved = {}
     for key, value in given.items():
@@ -36,6 +45,7 @@ def _resolved(
 def _by_question(
     given: Mapping[str, Value], questions: Collection[str], keyword: str
 ) -> dict[str, Value]:
+    """Return the values of the option ``keyword``, by each question as the table spells it."""
     if given and "" in questions:
         text = " is given by question, but the review has none. Divide it with "
         raise ArgumentError(Message(Option(keyword), text, Option("by"), "."))
@@ -45,7 +55,11 @@ def _by_question(
 def _thresholds(
     at: Mapping[str, list[float]], question: str, tests: Sequence[str]
 ) -> list[float] | dict[str, list[float]]:
-    """A value for "question: test" outranks one for the question, and that one for the test."""
+    """Return the thresholds that ``at`` chooses for one question, as a list or by test.
+
+    An entry for "question: test" outranks an entry for the question, which outranks an entry for
+    the test.
+    """
     if question in at and not any(subject_name(question, test) in at for test in tests):
         return at[question]
     chosen = {}
@@ -58,9 +72,10 @@ def _thresholds(
 
 
 def options_by_question(options: Options, tests: Mapping[str, Sequence[str]]) -> dict[str, Options]:
-    """Return the options of each question's own review. ``tests`` has the tests of each question.
+    """Return the options for each question, as if that question were reviewed alone.
 
-    A review that is not divided has one question, whose name is blank.
+    ``tests`` gives the names of the tests in each question. Only ``prevalence``, ``comparator`` and
+    ``at`` can differ between questions.
     """
     divided = {question: options for question in tests}
     if isinstance(options.prevalence, Mapping):

@@ -1,4 +1,9 @@
-"""A review's records as the built-in types of results.json."""
+"""Convert a review to the built-in types that results.json and data.json hold.
+
+The *plan* is the review's checked table and options. A *record* holds one analysis, and a *job* is
+a set of analyses that are run together. A *question* is a part of a review that is analysed
+separately.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -22,7 +27,7 @@ from ..summaries.export import FORMAT_VERSION, plain
 from ..system.progress import Progress
 from .notices import fits_by_likelihood, posteriors_of
 
-#: The jobs whose records it holds.
+#: The jobs whose records results.json holds, besides the main results.
 EXPORTED = [
     Job.OWN_STUDIES,
     Job.COMPARISONS,
@@ -36,7 +41,11 @@ EXPORTED = [
 
 
 def _other_fits(records: Sequence[Record]) -> Iterator[tuple[dict[str, str], Sequence[DTAResults]]]:
-    """Yield what each analysis besides the main ones is of, with its fits."""
+    """Yield a description and the fits of each analysis, other than each test's first main fit.
+
+    The description has the name of the analysis, and any test, covariate or subgroup that it is
+    about.
+    """
     for test, main in first_of_each(tables.summaries_of(records, Kind.MAIN)).items():
         for measure, results in zip(main.measured[1:], main.fits[1:], strict=False):
             yield {"analysis": MEASURE_NAMES[measure], "test": test}, [results]
@@ -69,7 +78,8 @@ def _other_fits(records: Sequence[Record]) -> Iterator[tuple[dict[str, str], Seq
             yield {"analysis": check.title(PrintedNames()), "test": check.test}, check.fits
 
 
-#: How each table of data is laid out from one question's plan and records.
+#: By the name of each table of data, the function that lays it out from one question's plan and
+#: records.
 LAYOUTS: dict[str, Callable[[Plan, Sequence[Record]], pd.DataFrame]] = {
     "summary_of_findings": tables.findings,
     "comparisons": lambda _, records: tables.comparisons(records),
@@ -89,12 +99,15 @@ _ALWAYS = ("summary_of_findings", "comparisons", "subgroup_analyses", "sensitivi
 
 
 def as_dict(plan: Plan, records: Sequence[Record]) -> Json:
+    """Return the content of results.json: the review's options, tables of data and fits."""
     frames = {name: of_every_question(lay_out, plan, records) for name, lay_out in LAYOUTS.items()}
     frames = {name: frame for name, frame in frames.items() if name in _ALWAYS or not frame.empty}
-    others = []
-    for part, of_question in by_question(plan, records):
+    other_fits = []
+    for part, question_records in by_question(plan, records):
         question = {"question": part.question} if part.question else {}
-        others += [(question | about, fits[0]) for about, fits in _other_fits(of_question) if fits]
+        other_fits += [
+            (question | about, fits[0]) for about, fits in _other_fits(question_records) if fits
+        ]
     biases = tables.by_test_name(records, Kind.BIAS)
     with quietly():
         return plain(
@@ -104,7 +117,7 @@ def as_dict(plan: Plan, records: Sequence[Record]) -> Json:
                 "options": plan.recorded_options,
                 **{name: frame.to_dict("records") for name, frame in frames.items()},
                 "bias_analyses": {
-                    test: t.reset_index().to_dict("records") for test, t in biases.items()
+                    test: table.reset_index().to_dict("records") for test, table in biases.items()
                 },
                 "fits": {
                     test: fit.to_dict(plan.alpha)
@@ -115,14 +128,18 @@ def as_dict(plan: Plan, records: Sequence[Record]) -> Json:
                 },
                 "other_fits": [
                     about | {"fit": fit.to_dict(plan.alpha)}
-                    for about, fit in Progress(plan.options.progress).over(others, "Results")
+                    for about, fit in Progress(plan.options.progress).over(other_fits, "Results")
                 ],
             }
         )
 
 
 def saved_data(plan: Plan) -> Json:
-    """Return the columns that a review read, as data.json holds them."""
+    """Return the content of data.json: the columns that the review read.
+
+    "columns" has the values of each column, and "categories" has the order of the levels of each
+    categorical column.
+    """
     table = plan.table.assign(**{str(k): v.array for k, v in plan.characteristics.items()})
     if plan.citations is not None and plan.citations.name not in table:
         table[plan.citations.name] = plan.citations

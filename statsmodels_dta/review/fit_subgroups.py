@@ -1,4 +1,4 @@
-"""Fit a model, or the default one for a table, to each subgroup."""
+"""Fit a model to each subgroup, and choose the default model for a table of studies."""
 
 from __future__ import annotations
 
@@ -31,17 +31,25 @@ from ..results.results import DTAResults
 
 
 def _measures(data: pd.DataFrame) -> list[str]:
-    """Those that the counts allow. Whatever is no count is left for the model to refuse."""
+    """Return the names of the measures that the counts allow, or else sensitivity and specificity.
+
+    A cell that is not a number is taken as blank here. The model will refuse it later.
+    """
     cells = [pd.to_numeric(values, errors="coerce") for _, values in cells_by_name(data, ())]
     return names_of(allowed(np.column_stack(cells).astype(float))) or list(MEASURES)
 
 
 def first_measure(data: pd.DataFrame) -> str:
+    """Return the name of the first measure that the counts in ``data`` allow."""
     return _measures(data)[0]
 
 
 def default_model(data: pd.DataFrame) -> tuple[type[DTAModel], list[str]]:
-    """The hybrid model if every study's design is known, and else the bivariate one; with notes."""
+    """Return the default model's class for a table, and the text of any warning about that choice.
+
+    The default is the hybrid model if every study's design is known, and otherwise the bivariate
+    model. A design column that cannot be understood gives a warning.
+    """
     if (column := find_column(data.columns, "design")) is None:
         return BivariateGLMM, []
     unknown = list(dict.fromkeys(v for v in data[column].tolist() if design_word(v) is None))
@@ -62,7 +70,10 @@ def default_model(data: pd.DataFrame) -> tuple[type[DTAModel], list[str]]:
 
 
 def usual_model(data: pd.DataFrame) -> tuple[type[DTAModel], list[str]]:
-    """As ``default_model``, for a table that may lack a measure."""
+    """Return what ``default_model`` does, for a table that may lack sensitivity or specificity.
+
+    Such a table gets the univariate model, with a warning.
+    """
     if (measures := _measures(data)) == list(MEASURES):
         return default_model(data)
     first, *others = measures
@@ -87,23 +98,23 @@ def fit_subgroups(
     small_sample: bool | None = None,
     **unknown: object,
 ) -> SubgroupResults:
-    """Fit a model to each subgroup, falling back to a simpler one where there are too few studies.
+    """Fit a model to each subgroup, or a simpler model to a subgroup with too few studies.
 
     Parameters
     ----------
     model
-        A model, or a fit or posterior (whose options are then the default), or a table of studies
-        (for the hybrid model if a design column says cohort or case-control, else the bivariate
-        one).
+        A model, a fit, a posterior or a table of studies. The subgroups of a fit or a posterior
+        use its options by default. A table gets the hybrid model if a design column says whether
+        each study is a cohort or a case-control study, and otherwise the bivariate model.
     by
-        A column name, a list of them, or an array with a value per row of the model.
+        The name of a column, a list of names, or an array with a value for each row of the model.
     start_params, method, maxiter, full_output, disp, cov_type, cov_kwds, use_t, small_sample
         As in ``fit``.
 
     Returns
     -------
     dict
-        The fits by subgroup. It also has ``accuracy()``, ``plot()`` and ``fallbacks``.
+        The fits by subgroup. The dict also has ``accuracy()``, ``plot()`` and ``fallbacks``.
 
     Examples
     --------
@@ -113,18 +124,18 @@ def fit_subgroups(
     """
     check_keywords("fit_subgroups", unknown, keywords_of(fit_subgroups))
     source = named_table(model)
-    usual: Method = FitOptions()
+    defaults: Method = FitOptions()
     if isinstance(source, pd.DataFrame):
         source = default_model(source)[0].from_formula("~ 1", source)
     elif isinstance(source, DTAResults):
-        usual = for_parts(estimates_of(source))
+        defaults = for_parts(estimates_of(source))
         source = source.model
     if not isinstance(source, DTAModel):
         raise TypeError(
             "fit_subgroups takes a model, a fit or a table, as in "
             "fit_subgroups(HybridGLMM.from_formula('~ 1', data), 'stage')."
         )
-    if not isinstance(usual, FitOptions):
+    if not isinstance(defaults, FitOptions):
         if any(
             option is not None for option in (start_params, cov_type, cov_kwds, use_t, small_sample)
         ):
@@ -133,15 +144,15 @@ def fit_subgroups(
             )
         if (method, maxiter, disp) != ("newton", MAXITER, False):
             warn_of_unused("An option of the search", "a posterior's subgroups are not maximised")
-        return source._subgroups(by, usual)
+        return source._subgroups(by, defaults)
     options = FitOptions(
         start_params=start_params,
         method=method,
         maxiter=maxiter,
         disp=disp,
-        cov_type=cov_type or usual.cov_type,
-        cov_kwds=usual.cov_kwds if cov_kwds is None else cov_kwds,
-        use_t=usual.use_t if use_t is None else use_t,
-        small_sample=usual.small_sample if small_sample is None else small_sample,
+        cov_type=cov_type or defaults.cov_type,
+        cov_kwds=defaults.cov_kwds if cov_kwds is None else cov_kwds,
+        use_t=defaults.use_t if use_t is None else use_t,
+        small_sample=defaults.small_sample if small_sample is None else small_sample,
     )
     return source._subgroups(by, options)

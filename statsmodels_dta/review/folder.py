@@ -1,4 +1,11 @@
-"""The files of a review's folder."""
+"""Make the files of a review's folder, and write them.
+
+The *plan* is the review's checked table and options, and a *record* holds one of its analyses. A
+``Paper`` is a plan with its records. A *recipe* is the review's input files with all its choices.
+``origin`` says where the table came from and how it was read, and an ``Update`` says what has
+changed since an earlier folder. A *gap* is a marked place in the manuscript for the authors' own
+text.
+"""
 
 import json
 from collections.abc import Sequence
@@ -46,8 +53,10 @@ from .project.recipe import Recipe
 from .update.comparing import is_rerun, update_since
 from .update.results import as_json, results_of
 
+#: The resolution of the PNG files in figures/, in dots per inch.
 DPI = 600
 
+#: The text of analysis.py. The review's keywords take the place of ``{options}``.
 _SCRIPT = '''"""Repeat this review from data.json, and print what results.json holds."""
 
 import json
@@ -74,18 +83,24 @@ def _json(content: object) -> bytes:
 
 
 class Folder(NamedTuple):
-    """The files by their paths in the folder, and the names of the gaps that remain."""
+    """The content of a review's folder, before it is written."""
 
+    #: The bytes of each file, by its path within the folder.
     files: dict[str, bytes]
+    #: The names of the gaps that the authors have not yet filled.
     open_gaps: list[str]
 
 
 def recipe_of_plan(plan: Plan) -> Recipe:
-    """For a review that was not made from a project. Its data are the columns that it used."""
+    """Return a recipe for a review that was not made from a project, and so has no input files.
+
+    The recipe's only file is a data.json of the columns that the review used.
+    """
     return Recipe(Source((Upload("data.json", _json(saved_data(plan))),)), checked(plan.keywords))
 
 
 def as_csv(table: pd.DataFrame | TextTable) -> bytes:
+    """Return a table as the bytes of a CSV file, with a header line and with blanks for NaN."""
     lines: Sequence[Sequence[Any]]
     if isinstance(table, pd.DataFrame):
         lines = [list(table.columns), *table.astype(object).to_numpy()]
@@ -97,9 +112,13 @@ def as_csv(table: pd.DataFrame | TextTable) -> bytes:
 def tables_of(
     paper: Paper, origin: ReviewSource, text: str = "", update: Update | None = None
 ) -> dict[str, pd.DataFrame | TextTable]:
-    """Return the files of tables/. They have the table's own names, and not those for print."""
+    """Return the tables for the folder tables/, by their file names without the suffix.
+
+    They name columns and levels as the data do, and ignore the authors' labels for print. ``text``
+    is the content of the authors' text.md.
+    """
     plan, paper = paper.plan, replace(paper, in_own_names=True)
-    with quietly():  # the printed manuscript has had any notices
+    with quietly():  # any warnings were given when the manuscript was composed for print
         tables = manuscript(paper, None, origin, text, update).unprinted().files
     if update is not None:
         tables["changes"] = table_of_changes(update)
@@ -137,6 +156,7 @@ def _results_file(paper: Paper) -> dict[str, bytes]:
 
 
 def _pages(name: str, document: Document) -> dict[str, bytes]:
+    """Return the HTML file and the Word file of one document, by their file names."""
     return {f"{name}.html": as_html(document).encode(), f"{name}.docx": as_docx(document)}
 
 
@@ -146,12 +166,12 @@ def files_of(
     origin: ReviewSource,
     formats: Sequence[str] = FIGURE_FORMATS,
 ) -> Folder:
-    """Make all of a review's files, with the figures in some ``formats``."""
+    """Run every analysis, and return all of the review's files, with figures in ``formats``."""
     for module in ("matplotlib", "jinja2", "docx", "tomlkit", "markdown_it"):
         require(module)
     # Whatever the formats, the page needs each figure as SVG, and Word needs its pixels.
-    drawn = [form for form in FIGURE_FORMATS if form != "pdf" or form in formats]
-    renderer = Renderer(drawn, DPI if "png" in formats else WORD_DPI)
+    drawn_formats = [form for form in FIGURE_FORMATS if form != "pdf" or form in formats]
+    renderer = Renderer(drawn_formats, DPI if "png" in formats else WORD_DPI)
     plan, paper = analyses.plan, Paper(analyses.plan, analyses.records(*Job))
     results, text, update = results_of(paper.records, plan.alpha), recipe.authors_text, None
     if recipe.earlier is not None:
@@ -164,28 +184,37 @@ def files_of(
     files = {DATA: _json(saved_data(plan)), "analysis.py": _SCRIPT.format(options=options).encode()}
     files |= for_folder(recipe) | {RECORDS: _json(as_json(results))}
     files[TEXT_FILE] = with_headings(text, filling.prompts).encode()
-    slow = [partial(_table_files, paper, origin, text, update), partial(_results_file, paper)]
+    slow_tasks = [partial(_table_files, paper, origin, text, update), partial(_results_file, paper)]
     for name, part in zip(("report", "supplement"), document.parts, strict=True):
-        slow.append(partial(_pages, name, part))
+        slow_tasks.append(partial(_pages, name, part))
         for figure in part.every(Figure):
             files |= {
                 f"figures/{figure.stem}.{form}": figure.picture.forms[form] for form in formats
             }
-    for made in map_on_cores(lambda make: make(), slow, "Files"):
-        files |= made
+    for further_files in map_on_cores(lambda task: task(), slow_tasks, "Files"):
+        files |= further_files
     return Folder(files, [gap.name for gap in filling.open_gaps])
 
 
 def _keeps_project(folder: FilePath, recipe: Recipe, files: dict[str, bytes]) -> bool:
-    """The project that is being run is never changed, even in the folder that is written."""
+    """Return whether the folder's project file and its zip of inputs must be left as they are.
+
+    The project that is being run is never changed, even if it lies in the folder that is written.
+    It is written again only if it is unedited and the new text, in ``files``, is the same.
+    """
     if not holds_project(folder, recipe):
         return False
-    is_ours = not any(is_edited(folder, name) for name in (PROJECT, INPUT))
-    return not is_ours or files[PROJECT] != recipe.text.encode()
+    is_unedited = not any(is_edited(folder, name) for name in (PROJECT, INPUT))
+    return not is_unedited or files[PROJECT] != recipe.text.encode()
 
 
 def _with_first_version(folder: FilePath, recipe: Recipe, plan: Plan) -> Recipe:
-    """Keep an update's own earlier version, if it is run again with its own folder as that."""
+    """Return the recipe, with the right earlier version for an update that is being repeated.
+
+    If an update is run again with its own folder as the earlier version, and with the same data and
+    options, it would find nothing new. The earlier version that the folder keeps is then used
+    instead.
+    """
     results, kept = expanded(folder) / RESULTS, expanded(folder) / EARLIER
     if recipe.earlier is None or not (results.is_file() and kept.is_file()):
         return recipe
@@ -202,7 +231,10 @@ def write(
     origin: ReviewSource,
     formats: Sequence[str] = FIGURE_FORMATS,
 ) -> tuple[Path, list[str]]:
-    """Write a review's folder. Return its path, and the names of the gaps that remain."""
+    """Write a review's folder, and return its path and the names of the gaps that remain.
+
+    Files that the authors have edited are left as they are.
+    """
     for form in formats:
         check_choice("figure_formats", form, FIGURE_FORMATS)
     check_destination(folder, recipe)

@@ -1,4 +1,10 @@
-"""The warnings that a review's records call for. They are given when a public function returns."""
+"""Find the warnings that a review's records call for, and pick out each test's main fit.
+
+A *record* holds one analysis, and a ``Summary`` is the record of a test's accuracy. The *plan* is
+the review's checked table and options. Analyses never warn, but put notes on their records. This
+module turns some of the notes into *notices*, which are warnings held as values until a public
+function returns.
+"""
 
 from collections.abc import Sequence
 
@@ -23,7 +29,11 @@ from .by_question import of_question
 
 
 def _of_model(main: Summary, has_others: bool) -> Notice | None:
-    """Warn of a simpler model than the usual one, of rows that it left out, or of its tails."""
+    """Return a notice about the model of a main result, or None if there is no need.
+
+    A notice is needed if the model is simpler than the usual one, leaves out rows, or is read
+    beyond the studies' thresholds. ``has_others`` says whether the review has other tests.
+    """
     summary = main.by_likelihood
     parts = [f"Test {main.test!r}: ", worded(summary.notes)]
     if main.replaced is not None:
@@ -40,10 +50,13 @@ def _of_model(main: Summary, has_others: bool) -> Notice | None:
 
 
 def fits_by_likelihood(plan: Plan, records: Sequence[Record]) -> dict[str, DTAResults]:
-    """Return each test's fit. If its model is a simpler one, the fit's own summary says so."""
+    """Return each test's fit by maximum likelihood, by the name of the test and any question.
+
+    If a fit is of a simpler model than the usual one, a note is added to the fit's own summary.
+    """
     fits = {}
-    for _, its_records in by_question(plan, records):
-        mains = first_of_each(summaries_of(its_records, Kind.MAIN))
+    for _, question_records in by_question(plan, records):
+        mains = first_of_each(summaries_of(question_records, Kind.MAIN))
         for main in (main for main in mains.values() if main.done):
             results, notice = main.by_likelihood.fits[0], _of_model(main, len(mains) > 1)
             if notice is not None and notice.category is FallbackWarning:
@@ -53,7 +66,7 @@ def fits_by_likelihood(plan: Plan, records: Sequence[Record]) -> dict[str, DTARe
 
 
 def posteriors_of(records: Sequence[Record]) -> dict[str, BayesResults]:
-    """Return the posterior of each test whose main result is one."""
+    """Return the posterior of each test whose main result is a posterior, by the test's name."""
     return {
         subject_name(*main.subject): main.fits[0]
         for main in summaries_of(records, Kind.MAIN)
@@ -62,7 +75,10 @@ def posteriors_of(records: Sequence[Record]) -> dict[str, BayesResults]:
 
 
 def _of_refusals(records: Sequence[Record]) -> list[Notice]:
-    """Warn once of each request that could not be met for one reason, with the tests concerned."""
+    """Return notices of the analyses that an option asked for, but that could not be done.
+
+    Tests whose analysis failed for the same reason share one notice.
+    """
     tests: dict[tuple[str, str, str], list[str]] = {}
     # A covariate that served some test was used. The subgroups' table names the other tests.
     used = {r.covariate for r in of_kind(records, Kind.REGRESSION) if r.done and r.covariate}
@@ -80,6 +96,10 @@ def _of_refusals(records: Sequence[Record]) -> list[Notice]:
 
 
 def _of_disagreement(pool: Summary) -> Notice:
+    """Return a notice that a threshold model disagrees with the studies that report a threshold.
+
+    ``pool`` is the summary of those studies alone.
+    """
     measures = in_a_list(disagreements(pool))
     message = (
         f"Test {pool.test!r}: at a threshold of {pool.threshold:.10g}, the threshold model and the "
@@ -90,6 +110,7 @@ def _of_disagreement(pool: Summary) -> Notice:
 
 
 def _of_one_question(plan: Plan, records: Sequence[Record]) -> list[Notice]:
+    """Return the notices for the records of one question, or of an undivided review."""
     mains, notices = first_of_each(summaries_of(records, Kind.MAIN)), []
     for test, main in mains.items():
         if main.replaced is None:
@@ -117,8 +138,8 @@ def _of_one_question(plan: Plan, records: Sequence[Record]) -> list[Notice]:
 
 
 def notices_of(plan: Plan, records: Sequence[Record]) -> list[Notice]:
-    """Return the warnings that a review's records call for."""
+    """Return the notices that a review's records call for, each naming any question."""
     notices = []
-    for part, its_records in by_question(plan, records):
-        notices += of_question(part.question, _of_one_question(part, its_records))
+    for part, question_records in by_question(plan, records):
+        notices += of_question(part.question, _of_one_question(part, question_records))
     return notices

@@ -1,4 +1,15 @@
-"""From a reviewer's table to the plan of a review. Nothing here fits a model."""
+"""Turn a reviewer's table and options into the plan of a review. Nothing here fits a model.
+
+The *plan* is the checked table, with the options as they apply to it. The table arrives as a
+``Table``, which passes through *stages*. Each stage works out one thing, such as which column names
+the tests, and enters it in the table's *account* of its rows, columns, notes and doubts. A *remedy*
+is a change of options that might settle a doubt, and an ``Attempt`` is a function that reads the
+table again with such a change.
+
+A *question* is a part of a review that is analysed separately. A *margin* is a proportion that is
+modelled, such as "sens", and ``PAIR`` is sensitivity with specificity. A ``Loss`` is some rows that
+cannot be used, with the reason.
+"""
 
 from __future__ import annotations
 
@@ -71,11 +82,12 @@ from ..results.review.rows import (
 from .by_question import of_question, options_by_question
 from .scales import OWN_BEST, gives_own_thresholds, read_scales
 
+#: The reason that the account gives for keeping a further column, by the column's use.
 _WHY_CARRIED = {"reference": AS_YOU_SAID, "groups": "it tells a study's rows apart"}
 
 
 def _plain(column: pd.Series) -> Array | pd.Categorical:
-    """Numbers, or else text; so that the table can be saved as JSON and come back the same."""
+    """Return a column as numbers, categories or text, so that it survives being saved as JSON."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = list(dict.fromkeys(map(as_text, column.cat.categories)))
         return pd.Categorical(list(map(text_or_none, column.tolist())), levels)
@@ -86,15 +98,16 @@ def _plain(column: pd.Series) -> Array | pd.Categorical:
 
 
 def _with_columns(table: Table, wanted: Sequence[Hashable]) -> pd.DataFrame:
-    """The labels, the cells and the wanted columns."""
-    found: dict[str, Array | pd.Categorical] = {"study": table.labels}
-    found |= dict(zip(CELLS, table.cells.T, strict=True))
+    """Return a frame of the study labels, the four counts and the ``wanted`` columns."""
+    values: dict[str, Array | pd.Categorical] = {"study": table.labels}
+    values |= dict(zip(CELLS, table.cells.T, strict=True))
     for name in wanted:
-        found.setdefault(str(name), _plain(table.frame[name]))
-    return pd.DataFrame(found)
+        values.setdefault(str(name), _plain(table.frame[name]))
+    return pd.DataFrame(values)
 
 
 def _reference(frame: pd.DataFrame, given: Reference) -> Reference:
+    """Return the checked option ``reference``, with any headers spelt as ``frame`` spells them."""
     if given is None or given is True:
         return given
     return [
@@ -104,25 +117,30 @@ def _reference(frame: pd.DataFrame, given: Reference) -> Reference:
 
 
 def _carried(table: Table, reference: Reference) -> dict[Hashable, str]:
-    """Further columns that the fits or the manuscript read, each with its use."""
+    """Return the use of each further column that the fits or the manuscript read, by its header."""
     frame = table.frame
-    free = frame.drop(
+    not_judgements = frame.drop(
         columns=[name for name in frame if name in (*table.judged.used, *table.judged.values)]
     )
-    apart = telling_apart(free, table.rows(as_list(table.test)), table.explaining)
-    found = dict.fromkeys([*table.telling, *parting_columns(frame, table.labels), *apart], "groups")
-    found |= dict.fromkeys(as_list(table.threshold) or threshold_columns(frame), "threshold")
-    found |= dict.fromkeys(table.areas, "auc")
+    distinguishing = telling_apart(
+        not_judgements, table.rows(as_list(table.test)), table.explaining
+    )
+    uses = dict.fromkeys(
+        [*table.telling, *parting_columns(frame, table.labels), *distinguishing], "groups"
+    )
+    uses |= dict.fromkeys(as_list(table.threshold) or threshold_columns(frame), "threshold")
+    uses |= dict.fromkeys(table.areas, "auc")
     if reference is not None and reference is not True:
-        found |= {value: "reference" for value in reference if isinstance(value, str)}
+        uses |= {value: "reference" for value in reference if isinstance(value, str)}
     if (design := find_column(frame.columns, "design")) is not None:
         is_known = None not in map(columns.design_word, frame[design].tolist())
         if is_known or reference is not None:
-            found[design] = "design"
-    return found
+            uses[design] = "design"
+    return uses
 
 
 def _with_carried(table: Table, options: Options) -> Table:
+    """Return the table with the columns of ``_carried`` listed, and entered in its account."""
     account, carried = table.account, _carried(table, _reference(table.frame, options.reference))
     for name, use in carried.items():
         if name not in (*table.used, *table.described, *table.areas):
@@ -131,11 +149,13 @@ def _with_carried(table: Table, options: Options) -> Table:
 
 
 def _named_tests(tests: list[str], wanted: Sequence[object]) -> list[str]:
+    """Return the members of ``tests`` that ``wanted`` names, in the order of ``tests``."""
     chosen = matching(tests, wanted, "as its test")
     return [name for name, is_chosen in zip(tests, chosen, strict=True) if is_chosen]
 
 
 def _units(given: str | Mapping[str, str] | None, tests: list[str]) -> dict[str, str]:
+    """Return the unit of each test's thresholds, from one unit for all or from units by test."""
     if not isinstance(given, Mapping):
         return dict.fromkeys(tests, one_line(given)) if given else {}
     return {
@@ -144,6 +164,7 @@ def _units(given: str | Mapping[str, str] | None, tests: list[str]) -> dict[str,
 
 
 def _priors(options: Options) -> Priors:
+    """Return the option ``priors`` as a ``Priors``, unless the estimation rules priors out."""
     priors = Priors.of(options.priors)
     if priors.to_dict() and options.estimation == "likelihood":
         raise ArgumentError(
@@ -157,7 +178,12 @@ def _priors(options: Options) -> Priors:
 def _prevalences(
     options: Options, rows: pd.DataFrame, margins: Mapping[str, list[str]]
 ) -> list[float]:
-    """A pooled predictive value cannot be moved to another prevalence."""
+    """Return the prevalences at which results are given.
+
+    The studies' median is the default only if some test has both sensitivity and specificity. A
+    review of predictive values alone has none, since a pooled predictive value cannot be moved to
+    another prevalence.
+    """
     if list(PAIR) in margins.values():
         return options.prevalences() or usual_prevalences(rows)
     if any(margin in PAIR for each in margins.values() for margin in each):
@@ -168,6 +194,7 @@ def _prevalences(
 
 
 def _margins(rows: pd.DataFrame, test: str | None, options: Options) -> dict[str, list[str]]:
+    """Return the margins to summarise for each test that the column ``test`` names."""
     return {
         name: summarised(of_test[list(CELLS)].to_numpy(float), of_test["study"].to_numpy(), options)
         for name, of_test in by_test(rows, test).items()
@@ -175,7 +202,7 @@ def _margins(rows: pd.DataFrame, test: str | None, options: Options) -> dict[str
 
 
 def _of_question(whole: Plan, question: str, rows: pd.DataFrame, options: Options) -> Plan:
-    """Return the plan of one question's rows, under the options that apply to them."""
+    """Return the plan of one question's rows, from the plan that all the questions share."""
     margins, scales = _margins(rows, whole.test, options), dict[str, Scale]()
     if whole.threshold is not None:
         pairs = [name for name in margins if margins[name] == list(PAIR)]
@@ -215,7 +242,7 @@ def _saved(table: Table) -> pd.DataFrame:
 
 
 def _whole_plan(table: Table, options: Options) -> Plan:
-    """Return what all of a review's questions share. Their own fields are still blank."""
+    """Return the plan that all the questions share. Fields that differ by question are blank."""
     test, threshold = (table.account.roles[role].column for role in ("test", "threshold"))
     priors, reference = _priors(options), _reference(table.frame, options.reference)
     saved = _saved(table)
@@ -276,6 +303,7 @@ def _numbers_by_value(name: str) -> list[str | float]:
 
 
 def _plan(table: Table, options: Options) -> Plan:
+    """Return the plan of a table that has been through every stage, with its questions' plans."""
     whole = _whole_plan(table, options)
     rows = {"": whole.rows} if whole.by is None else split(whole.rows, whole.by)
     if whole.by is not None and not isinstance(whole.rows[whole.by].dtype, pd.CategoricalDtype):
@@ -283,9 +311,9 @@ def _plan(table: Table, options: Options) -> Plan:
     tests = {question: list(by_test(rows[question], whole.test)) for question in rows}
     whole = replace(whole, grades=read_grades(options.grade, tests))
     parts = []
-    for question, its_options in options_by_question(whole.options, tests).items():
+    for question, question_options in options_by_question(whole.options, tests).items():
         with collecting() as notices:
-            parts.append(_of_question(whole, question, rows[question], its_options))
+            parts.append(_of_question(whole, question, rows[question], question_options))
         pass_on(of_question(question, notices))
     if whole.by is None:
         return parts[0]
@@ -293,12 +321,14 @@ def _plan(table: Table, options: Options) -> Plan:
 
 
 def _own_thresholds(plan: Plan) -> list[str]:
-    """A note, if the studies of some test each give a threshold of their own."""
+    """Return a note if some test's studies each report a threshold of their own, or else []."""
     tests = plan.by_test()
     cutoffs = as_list(plan.threshold) or threshold_columns(plan.rows)
     for column in map(str, cutoffs[:1]):
-        if own := [name for name, rows in tests.items() if gives_own_thresholds(rows, column)]:
-            where = f"In column {column!r}" + (f", for {listing(own, 5)}" if len(tests) > 1 else "")
+        if affected := [name for name, rows in tests.items() if gives_own_thresholds(rows, column)]:
+            where = f"In column {column!r}" + (
+                f", for {listing(affected, 5)}" if len(tests) > 1 else ""
+            )
             if plan.question:
                 where += f", for the question {plan.question!r}"
             return [f"{where}: {OWN_BEST[0].lower()}{OWN_BEST[1:]}"]
@@ -306,7 +336,7 @@ def _own_thresholds(plan: Plan) -> list[str]:
 
 
 def _foreseen_losses(plan: Plan) -> list[Loss]:
-    """Find the rows that each test's summary will leave out, as far as the table alone shows."""
+    """Return the rows that the summaries will leave out, as far as the table alone shows."""
     losses: list[Loss] = []
     for test, rows in plan.usable().items():
         losses += plan.losses(test)
@@ -319,7 +349,10 @@ def _foreseen_losses(plan: Plan) -> list[Loss]:
 
 
 def _of_lost_studies(plan: Plan, rows: pd.DataFrame) -> list[str]:
-    """Return a note, if some studies of the review have no row that is used."""
+    """Return a note if some studies have no row that is used, or else [].
+
+    ``rows`` is the account of every row, with the columns "study" and "used".
+    """
     used = set(rows["study"][rows["used"]])
     lost = [label for label in labels_of(plan.rows) if label not in used]
     if not lost:
@@ -334,7 +367,10 @@ def _of_lost_studies(plan: Plan, rows: pd.DataFrame) -> list[str]:
 
 
 def planned(table: Table, options: Options) -> tuple[Table, Plan]:
-    """Take a table that has been through the stages ``OF_ROWS`` through the rest, and plan it."""
+    """Run a table's remaining stages, and return the finished table and its plan.
+
+    ``table`` must already have been through the stages ``OF_ROWS``.
+    """
     table = through((*OF_COLUMNS, *OF_ROLES, _with_carried), table, options)
     plan = _plan(table, options)
     unread = [scale.unread for part in plan.parts for scale in part.scales.values() if scale.unread]
@@ -344,7 +380,12 @@ def planned(table: Table, options: Options) -> tuple[Table, Plan]:
 def understand(
     table: Table, options: Options, earlier: Sequence[str], attempt: Attempt
 ) -> tuple[Plan, TableCheck]:
-    """Plan a review, and say how its table was read. ``earlier`` has the warnings so far."""
+    """Return the plan of a review, and the report of how its table was read.
+
+    ``table`` must already have been through the stages ``OF_ROWS``, and ``earlier`` has the text of
+    the warnings that were given on the way. ``attempt`` tries each remedy, so that only those which
+    work are advised. Each doubt is also given as a warning.
+    """
     with recorded() as changes:
         table, plan = planned(table, options)
     account = with_tried_remedies(table, attempt)
@@ -387,6 +428,7 @@ def understand(
 
 
 def _judgements(quadas: Quadas, sheet: str | None) -> Sheet | None:
+    """Return the separate table of QUADAS judgements that ``quadas`` gives, if it gives one."""
     if isinstance(quadas, str | os.PathLike | io.IOBase):
         return open_judgements(quadas, sheet)
     if sheet is not None:
@@ -399,18 +441,20 @@ def _judgements(quadas: Quadas, sheet: str | None) -> Sheet | None:
 
 
 def plan_of(options: Options) -> tuple[Plan, TableCheck]:
-    """Plan the review of a caller's frame or file."""
-    data, beside = options.data, _judgements(options.quadas, options.quadas_sheet)
+    """Return the plan for the frame or file in ``options``, and the report of how it was read."""
+    data, judgements = options.data, _judgements(options.quadas, options.quadas_sheet)
     is_file = isinstance(data, str | os.PathLike)
 
     def evidence(options: Options, reading: Reading) -> Table:
+        """Read the table, and take it through the stages that decide which rows are used."""
         if isinstance(data, str | os.PathLike):
             table = read_files(data, reading)
         else:
             table = Table.of(as_frame(data))
-        return through(OF_ROWS, replace(table, beside=beside), options)
+        return through(OF_ROWS, replace(table, beside=judgements), options)
 
     def attempt(further: Sequence[Option]) -> Outcome:
+        """Read and plan the table again, with the ``further`` options of a remedy."""
         choices = applied({name: getattr(options, name) for name in NAMES}, further)
         of_reading = {name: choices.pop(name) for name in keys_of(Topic.READING) if name in choices}
         if choices.keys() - set(NAMES) or (of_reading and not is_file):
@@ -418,9 +462,9 @@ def plan_of(options: Options) -> tuple[Plan, TableCheck]:
         changed = Options(**choices)
         return outcome_of(planned(evidence(changed, Reading(**of_reading)), changed)[0])
 
-    with recorded() as earlier:
+    with recorded() as earlier_warnings:
         table = evidence(options, Reading())
-    return understand(table, options, earlier, attempt)
+    return understand(table, options, earlier_warnings, attempt)
 
 
 @function_of(Options)
@@ -436,8 +480,9 @@ def check_table(*arguments: Any, **keywords: Any) -> TableCheck:
     Returns
     -------
     TableCheck
-        Its ``roles`` are the columns taken, its ``doubts`` what is not clear, and ``summary()``
-        gives both as text, with the counts. Each doubt is also an ``AmbiguousDataWarning``.
+        Its ``roles`` say which column is taken for each purpose, and its ``doubts`` say what is not
+        clear. ``summary()`` gives both as text, with the numbers of studies and patients. Each
+        doubt is also given as an ``AmbiguousDataWarning``.
 
     Examples
     --------

@@ -1,4 +1,9 @@
-"""A whole review, from its table to its manuscript."""
+"""Define ``Review``, which takes a whole review from its table to its manuscript.
+
+The *plan* is the review's checked table and options. A *record* holds one analysis, and a *job* is
+a set of analyses that are run together when they are first wanted. A *recipe* is a project's input
+files with all its choices. A *notice* is a warning that has not yet been given.
+"""
 
 from __future__ import annotations
 
@@ -43,6 +48,7 @@ from .project.recipe import Recipe
 
 
 def _authors_text(path: FilePath) -> str:
+    """Return the content of the authors' Markdown file at ``path``."""
     return decoded_text(from_disk(os.fspath(path)), os.fspath(path))
 
 
@@ -52,27 +58,29 @@ class Review:
     Parameters
     ----------
     data
-        A table with a row per two-by-two table, or the path of a file of one.
+        A table with a row for each two-by-two table, or the path of a file that holds it.
     test
-        The column that names each row's test; or several, such as a marker and its specimen, which
-        give names like "CEA (serum)"; or False if all rows are of one test. By default it is judged
-        from the columns' headers and contents; ``check_table`` shows how.
+        The column that names each row's test, or False if all rows are of one test. Several
+        columns, such as a marker and its specimen, give names like "CEA (serum)". By default the
+        column is chosen from the headers and contents, and ``check_table`` shows how.
     subgroups
-        Columns by which to divide each test's studies. One with many numbers gives a trend.
+        Columns by which to divide each test's studies. A column with many different numbers is
+        analysed as a continuous trend.
     prevalence
         Proportions at which to give the expected results among 1,000 patients, or a dict of them
         by question.
     quadas
-        Maps QUADAS-2 domains such as "rob_PS" to headers that are not recognised. Or a table of
-        judgements, or the path of one, to be joined by study label.
+        A dict that maps QUADAS-2 domains, such as "rob_PS", to headers that are not recognised.
+        It may instead be a separate table of judgements, or its path, to be joined by study label.
     study
-        The label column. Rows with the same label are one study.
+        The column of the studies' labels. Rows with the same label are one study.
     without
         The labels of studies to leave out in a sensitivity analysis.
     model
         "hsroc" reports curves in place of summary points.
     threshold
-        The column of thresholds. Each test is then summarised at those in ``at``, or at its best.
+        The column of thresholds. Each test is then summarised at the thresholds in ``at``, or else
+        at the threshold where its Youden index is greatest.
     reference
         The reference standard's sensitivity and specificity, as two numbers or two columns, or
         True to estimate them. It adds the latent-class model and a bias analysis.
@@ -81,27 +89,28 @@ class Review:
     title
         The report's heading.
     progress
-        Whether to show progress; by default, on a terminal once the work is slow.
+        Whether to show progress. By default it is shown on a terminal, once the work proves slow.
     at
-        Thresholds chosen in advance; or a dict of them by test, by question, or by question and
-        then test. Each is a finding. The first serves the comparisons, subgroups and sensitivity
-        analyses.
+        Thresholds chosen in advance, or a dict of them by test, by question, or by question and
+        then test. Accuracy is reported at each threshold. The comparisons, subgroups and
+        sensitivity analyses use the first.
     non_evaluable
-        The columns that count the diseased and the healthy with no usable result; or one column of
-        both; or an empty list for none. By default, those whose headers say so.
+        The two columns that count the diseased and the healthy with no usable result, or one column
+        that counts both, or an empty list for none. By default they are found by their headers.
     estimation
         "auto" reports a posterior where the likelihood's interval is wrong or useless: with two or
         three studies, almost no errors, or a few studies that dominate the rest. "likelihood"
-        or "bayes" reports that throughout. Tests of subgroups are by likelihood, and so are
-        comparisons, unless the joint model is less sound than the two tests' summaries.
+        or "bayes" uses that method for every summary. Differences between subgroups are always
+        tested by likelihood. Two tests are compared by likelihood too, unless their joint model
+        is less sound than their two summaries.
     priors
-        A ``Priors``, a dict of its keywords, or "empirical", for those posteriors. A range for the
-        reference's sensitivity or specificity adds the latent-class model's posterior.
+        The priors for any posterior: a ``Priors``, a dict of its keywords, or "empirical". A range
+        for the reference's sensitivity or specificity adds the latent-class model's posterior.
     compare
         The tests to compare with each other; by default, all.
     comparator
         The test to set the others against, or a dict of them by question. By default, with more
-        than four tests, the report's main text takes the one with most studies.
+        than four tests, the report's main text takes the test with the most studies.
     condition, reference_standard, index_test
         Names for the manuscript's prose, as they would stand within a sentence.
     characteristics
@@ -111,10 +120,10 @@ class Review:
     quadas_sheet
         The sheet of judgements, if ``quadas`` is a workbook with several.
     labels
-        Printed names, by a column's header or a level; or for one column's level, as in "sex: 1".
-        The CSV files and JSON keep the table's own.
+        A dict of the names to print. Each key is a column's header, a level, or a level of one
+        column, as in "sex: 1". The CSV files and JSON keep the table's own names.
     unit
-        That of the thresholds, or a dict of them by test, where the cells give none.
+        The unit of the thresholds, or a dict of units by test, for use where the cells give none.
     flow
         The counts of the PRISMA 2020 flow diagram, such as "identified", "duplicates", "excluded",
         "reports_excluded", "other_identified" and "previous_studies". The manual lists them all.
@@ -122,14 +131,15 @@ class Review:
         the others fix may be left out.
     measures
         Any of "sensitivity", "specificity", "ppv" and "npv". A test that has the first two is
-        summarised by them; any other, by each of the rest alone. By default, the counts decide.
+        summarised by that pair. For any other test, each of its measures is pooled alone. By
+        default, the counts decide.
     auc
         The column of the studies' own areas under the curve, which are pooled beside the main
-        result; or False for none. By default, one whose header says so.
+        result, or False for none. By default the column is found by its header.
     conventional
-        Add to the supplement each measure pooled alone, and figures of the ratios.
+        Whether the supplement also gives each measure pooled alone, with figures of the ratios.
     decision_thresholds
-        Risks at which one would treat, at which to give net benefit.
+        The risks of disease above which one would treat. Net benefit is given at each.
     by
         Columns whose values are different questions, such as target conditions or populations. Each
         question is analysed as a review of its rows alone, and none is pooled or compared with
@@ -141,8 +151,8 @@ class Review:
         A Markdown file of the authors' own text, which fills the manuscript's gaps. By default it
         is the text.md of the folder that is written. It is read anew for each ``write``.
     citation
-        The column that has each study's reference or DOI, or False for none. By default, one whose
-        header and cells say so.
+        The column that has each study's reference or DOI, or False for none. By default the column
+        is found by its header and its cells.
 
     Attributes
     ----------
@@ -150,12 +160,13 @@ class Review:
         Each test's fit by maximum likelihood. A test that could not be fitted is absent; the tables
         give the reason.
     posteriors : dict
-        The posterior of each test for which the tables report one.
+        The posterior of each test whose main result is a posterior.
     rows, columns : DataFrame
         What became of each row and column of the table, as in ``TableCheck``. Rows that a test's
         model left out are not ``used``.
     gaps : list of str or None
-        The headings in text.md of the gaps that remained at the last ``write``; None before it.
+        The headings in text.md of the gaps that were still unfilled at the last ``write``. A gap is
+        a marked place in the manuscript for the authors' own text. It is None before any ``write``.
 
     Examples
     --------
@@ -185,6 +196,11 @@ class Review:
     def _begin(
         self, plan: Plan, origin: ReviewSource, recipe: Recipe | None, text: FilePath | None
     ) -> None:
+        """Set up the review of ``plan``, and fit its main results.
+
+        ``origin`` says where the table came from and how it was read. ``recipe`` is None unless the
+        review is of a project, and ``text`` is the path of any file of the authors' text.
+        """
         self._plan, self._origin, self._recipe = plan, origin, recipe
         self._text_path = None if text is None else expanded(text).absolute()
         self.gaps: list[str] | None = None
@@ -197,7 +213,7 @@ class Review:
         self.columns: pd.DataFrame = origin.check.columns.copy()
 
     def _records(self, *jobs: Job) -> list[Record]:
-        """Return the records of some jobs, and give any warning of theirs that is not yet given."""
+        """Return the records of the main results and of ``jobs``, and give any new warnings."""
         records = self._analyses.records(*jobs)
         notices = [
             notice
@@ -209,10 +225,12 @@ class Review:
         return records
 
     def _table(self, name: str, *jobs: Job) -> pd.DataFrame:
+        """Return the table of data called ``name``, after running the ``jobs`` that it needs."""
         return of_every_question(LAYOUTS[name], self._plan, self._records(*jobs))
 
     @one_thread_at_a_time()
     def _brief(self) -> TextSummary:
+        """Return the short table of main results that is shown when a review is printed."""
         measures, rows = self._plan.measures, []
         for main in tables.summaries_of(self._records(), Kind.MAIN):
             test = subject_name(*main.subject)
@@ -233,12 +251,12 @@ class Review:
 
     @one_thread_at_a_time()
     def summary(self) -> str:
-        """The findings as text: each test's accuracy, and then the results in words.
+        """Return the findings as text: each test's accuracy, and then the results in words.
 
         Returns
         -------
         str
-            To be printed.
+            The text, wrapped for printing.
         """
         paper = Paper(self._plan, self._records(*IN_WORDS))
         with quietly():
@@ -248,12 +266,12 @@ class Review:
 
     @one_thread_at_a_time()
     def analyses(self) -> pd.DataFrame:
-        """Every analysis of the review, including any that could not be done. It runs them all.
+        """Run every analysis of the review, and list them, with any that could not be done.
 
         Returns
         -------
         DataFrame
-            A row for each record: its ``id``, ``question``, ``test`` and ``threshold``; its
+            A row for each analysis: its ``id``, ``question``, ``test`` and ``threshold``; its
             ``kind`` and ``analysis``; whether it was ``done``, and if not the ``reason``; its
             ``model`` and ``estimation``; the id of the ``baseline`` that it is set beside; and the
             ``studies``, ``tables`` and ``rows`` that it used. ``rows`` has numbers from the ``row``
@@ -269,7 +287,7 @@ class Review:
 
     @one_thread_at_a_time()
     def summary_of_findings(self) -> pd.DataFrame:
-        """The main results.
+        """Return the main results.
 
         Returns
         -------
@@ -281,7 +299,7 @@ class Review:
 
     @one_thread_at_a_time()
     def threshold_summaries(self) -> pd.DataFrame:
-        """The two answers at each reported threshold: its own studies', and the model's.
+        """Set the threshold model beside the studies that report each of the review's thresholds.
 
         Returns
         -------
@@ -295,19 +313,20 @@ class Review:
 
     @one_thread_at_a_time()
     def comparisons(self) -> pd.DataFrame:
-        """Differences and ratios of ``test`` against ``versus``, from one model of all the tests.
+        """Return the differences and ratios between tests, from one model of all the tests.
 
         Returns
         -------
         DataFrame
-            A row for each pair and measure. The ``direct`` columns are from the studies that
-            assessed both. With fewer than three of those, they have no interval.
+            A row for each measure and each pair of tests, which sets ``test`` against ``versus``.
+            The ``direct`` columns are from the studies that assessed both tests, and have no
+            interval if there are fewer than three such studies.
         """
         return self._table("comparisons", Job.COMPARISONS)
 
     @one_thread_at_a_time()
     def subgroup_analyses(self) -> pd.DataFrame:
-        """Each test's accuracy in the ``subgroups``.
+        """Return each test's accuracy in the ``subgroups``.
 
         Returns
         -------
@@ -318,7 +337,7 @@ class Review:
 
     @one_thread_at_a_time()
     def sensitivity_analyses(self) -> pd.DataFrame:
-        """Each test's summary without certain studies, and under other models.
+        """Return each test's summary without certain studies, and under other models.
 
         Returns
         -------
@@ -329,12 +348,12 @@ class Review:
 
     @one_thread_at_a_time()
     def net_benefit(self) -> pd.DataFrame:
-        """Each test's net benefit, at each prevalence and each of the ``decision_thresholds``.
+        """Return each test's net benefit, at each prevalence and each decision threshold.
 
         Returns
         -------
         DataFrame
-            With the columns of ``DTAResults.net_benefit``.
+            A table with the columns of ``DTAResults.net_benefit``, at the ``decision_thresholds``.
         """
         return of_every_question(
             lambda plan, records: benefit_frame(Paper(plan, records)),
@@ -344,18 +363,18 @@ class Review:
 
     @one_thread_at_a_time()
     def selection_analyses(self) -> dict[str, pd.DataFrame]:
-        """Each test's ``selection_analysis()``, of one table from each study.
+        """Return each test's ``selection_analysis()``, which uses one table from each study.
 
         Returns
         -------
         dict of DataFrame
-            By test, for those with ten or more studies.
+            A table for each test that has ten or more studies.
         """
         return tables.by_test_name(self._records(Job.SELECTION), Kind.SELECTION)
 
     @one_thread_at_a_time()
     def reported_areas(self) -> pd.DataFrame:
-        """The pool of the areas under the curve that each test's studies reported.
+        """Pool the areas under the curve that each test's studies reported.
 
         Returns
         -------
@@ -366,7 +385,7 @@ class Review:
 
     @one_thread_at_a_time()
     def judgements(self) -> pd.DataFrame:
-        """The QUADAS judgements, as they were read.
+        """Return the QUADAS judgements, as they were read.
 
         Where a study's tables of one test were judged differently, the least favourable counts.
 
@@ -381,18 +400,18 @@ class Review:
 
     @one_thread_at_a_time()
     def bias_analyses(self) -> dict[str, pd.DataFrame]:
-        """Each test's ``bias_analysis()``.
+        """Return each test's ``bias_analysis()``.
 
         Returns
         -------
         dict of DataFrame
-            By test. It is empty without a ``reference``.
+            A table for each test. The dict is empty if the review has no ``reference``.
         """
         return tables.by_test_name(self._records(Job.BIAS), Kind.BIAS)
 
     @one_thread_at_a_time()
     def to_dict(self) -> Json:
-        """The tables and every fit, as in results.json.
+        """Return the tables and every fit, as in results.json.
 
         Returns
         -------
@@ -412,7 +431,7 @@ class Review:
         """Write the manuscript and its supplement, with figures, tables, results and a project.
 
         The folder is written whole or not at all. Only unedited files of an earlier run are
-        replaced; if any other is in the way, ``FileExistsError`` is raised. A text.md or a
+        replaced. If another file is in the way, ``FileExistsError`` is raised. A text.md or a
         tables/grade.csv that has been filled in is left as it is.
 
         Parameters
@@ -420,11 +439,12 @@ class Review:
         folder
             Where to write. It is made if need be.
         figure_formats
-            Those of the files in figures/: any of "pdf", "svg" and "png". Fewer are quicker.
+            The formats of the files in figures/: any of "pdf", "svg" and "png". Fewer formats are
+            quicker to write.
         since
-            An earlier folder of this review, or a zip of one. The manuscript then says what is new,
-            and tables/changes.csv sets each result beside its earlier self. The earlier text.md is
-            used if there is no other.
+            An earlier folder of this review, or a zip of that folder. The manuscript then says what
+            is new, and tables/changes.csv sets each result beside its earlier value. The earlier
+            text.md is used if the authors have given no other text.
 
         Returns
         -------
@@ -447,7 +467,11 @@ class Review:
 def review_of_plan(
     plan: Plan, origin: ReviewSource, recipe: Recipe, text: FilePath | None = None
 ) -> Review:
-    """Return the review of a project's plan. ``text`` is the path of the authors' text."""
+    """Return the review of a project's plan, with its main results fitted.
+
+    ``origin`` says where the table came from and how it was read. ``text`` is the path of any file
+    of the authors' text.
+    """
     review = Review.__new__(Review)
     review._begin(plan, origin, recipe, text)
     return review
@@ -455,6 +479,10 @@ def review_of_plan(
 
 @one_thread_at_a_time()
 def review_of(recipe: Recipe, text: FilePath | None = None) -> Review:
+    """Read and plan a recipe's table, and return its review.
+
+    ``text`` is the path of any file of the authors' text.
+    """
     with recorded():
         plan, check = recipe.understand()
         return review_of_plan(

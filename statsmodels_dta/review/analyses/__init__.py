@@ -1,1 +1,5 @@
-"""A review's analyses. Each takes rows and returns records; none writes a sentence, or warns."""
+"""Run a review's analyses.
+
+Each analysis takes rows of two-by-two tables, and returns *records* of what was done and found. No
+analysis writes a sentence or gives a warning.
+"""

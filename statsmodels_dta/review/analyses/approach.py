@@ -1,4 +1,11 @@
-"""How a review models its tests. This base class gives each test a summary point."""
+"""Define how a review models its tests. The base class gives each test a summary point.
+
+``rows`` has a row for each two-by-two table. A *record* holds one analysis, with *notes* on how it
+was done, and a ``Summary`` is the record of a test's accuracy. A summary is *offered* some rows,
+and its model may use only part of them. A *margin* is "sens" or "spec", and a *block* is the set of
+a regression's coefficients for one quantity, such as sensitivity. ``NoFit`` is raised when a model
+cannot be fitted.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -35,24 +42,30 @@ from .summaries import summarise
 
 
 class OtherModel(NamedTuple):
-    """A model of one table per study, for a sensitivity analysis."""
+    """A model that takes one table from each study, and is fitted as a sensitivity analysis."""
 
+    #: The model's name in the records.
     name: str
+    #: The model's class.
     model: type[DTAModel]
+    #: The keywords for its ``from_formula``.
     options: Mapping[str, object] = {}
     #: Whether it estimates the mean of the studies, and not their median.
     gives_mean: bool = False
 
 
 class Compared(NamedTuple):
-    """The model of some tests together, and the comparisons of those that could be compared."""
+    """The result of fitting several tests together."""
 
+    #: The record of the joint model of the tests.
     network: Record
+    #: A comparison for each pair of tests and each measure that could be compared.
     comparisons: list[Comparison]
     #: The number of tables that the model was offered.
     tables: int
 
     def find(self, versus: str, test: str, measure: str) -> Comparison | None:
+        """Return the comparison of ``test`` against ``versus`` on ``measure``, or None."""
         for comparison in self.comparisons:
             if (comparison.versus, comparison.test, comparison.measure) == (versus, test, measure):
                 return comparison
@@ -60,7 +73,7 @@ class Compared(NamedTuple):
 
 
 def network_of(rows: pd.DataFrame, joint: GroupFit | None, notes: Sequence[Note]) -> Record:
-    """Return the record of the model of several tests together, or of its lack."""
+    """Return the record of the tests' joint model, which is not done if ``joint`` is None."""
     network = Record(kind=Kind.NETWORK, analysis="All tests together", rows=rows, notes=notes)
     if joint is None:
         return replace(network, done=False, notes=notes or [Remark.NO_MODEL_OF_BOTH.of()])
@@ -75,7 +88,10 @@ def network_of(rows: pd.DataFrame, joint: GroupFit | None, notes: Sequence[Note]
 
 
 def pvalues_of(results: DTAResults) -> list[float]:
-    """Test the slopes in a regression's first block, in its second, and in both."""
+    """Return three Wald p-values: for the slopes in the first block, in the second, and in both.
+
+    A p-value is NaN if a block that it needs has no slopes, or is at 0% or 100% in every study.
+    """
     problem, identity = fit_of(results).problem, np.eye(len(results.params))
     slopes = [[] if b in problem.extreme else problem.columns[b][1:] for b in problem.blocks]
     first, second, *_ = [*slopes, []]
@@ -93,7 +109,11 @@ def regression_of(
     notes: Sequence[Note],
     variances: str = "common",
 ) -> Record:
-    """Return the record of a test for the effect of one covariate."""
+    """Return the record of a test for the effect of one covariate.
+
+    ``pvalues`` is keyed by the quantity that was tested. The record is not done if all are NaN.
+    ``variances`` says whether the subgroups had "common" or "separate" variances.
+    """
     done = not np.isnan(list(pvalues.values())).all()
     return Record(
         kind=Kind.REGRESSION,
@@ -109,39 +129,61 @@ def regression_of(
 
 
 class Approach:
+    """A way to summarise, compare and regress a review's tests.
+
+    This base class gives each test a summary sensitivity and specificity, from the bivariate or the
+    multilevel model. Its subclasses are for summary curves, for several thresholds, and for tests
+    that lack one of the two measures.
+    """
+
     #: The measures on which two tests are compared.
     compared: ClassVar[Sequence[str]] = MEASURES
-    #: What subgroups may differ in, by the block of coefficients that says so.
+    #: The name of each quantity in which subgroups may differ, by its block of coefficients.
     tested: ClassVar[dict[str, str]] = {"sens": "sensitivity", "spec": "specificity"}
 
     def for_test(self, name: str) -> "Approach":
-        """Return the approach with whatever is particular to one test."""
+        """Return the approach for the test ``name``. Only threshold models differ by test."""
         return self
 
     def for_chosen_tables(self) -> "Approach":
-        """Return the approach that summarises some of the ``comparable`` tables."""
+        """Return the approach that summarises a selection of the rows that ``comparable`` gives."""
         return Approach()
 
     def one_table(self) -> Note:
-        """Say which of a study's tables stands for it, where only one can."""
+        """Return the note that says which table stands for a study, if only one can."""
         return Remark.LARGEST_TABLES.of()
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
-        """``like`` is the test's main summary, if these are some of its rows."""
+        """Return the summary of ``rows`` by maximum likelihood.
+
+        If the rows are only part of a test's, ``like`` is the test's main summary. A subclass then
+        reports accuracy at the same threshold or specificity.
+        """
         return summarise(rows)
 
     def with_priors(self, summary: Summary) -> list[DTAModel]:
-        """Return the whole model of a summary's rows, even if the likelihood needed a simpler."""
+        """Return the models for a posterior of the rows that ``summary`` was offered.
+
+        Each model has all its random effects, even if maximum likelihood needed a simpler one.
+        There are several models only if each measure is modelled alone.
+        """
         rows = summary.offered
         groups = "study" if rows["study"].duplicated().any() else None
-        read = BivariateGLMM.from_formula("~ 1", rows, cov_struct="fixed", groups=groups)._studies
-        return [random_effects_model(rows)._of(replace(read, with_priors=True), {})]
+        studies = BivariateGLMM.from_formula(
+            "~ 1", rows, cov_struct="fixed", groups=groups
+        )._studies
+        return [random_effects_model(rows)._of(replace(studies, with_priors=True), {})]
 
     def comparable(self, main: Summary) -> pd.DataFrame:
-        """Return the rows by which a test is compared with others."""
+        """Return the rows by which a test is compared with other tests, given its main summary."""
         return main.offered
 
     def compare(self, rows: pd.DataFrame, column: str, names: list[str], alpha: float) -> Compared:
+        """Fit the tests ``names`` together, and compare each pair on each measure.
+
+        ``column`` says which test each row is of, and ``alpha`` is one minus the level of the
+        intervals.
+        """
         groups = fit_groups(rows, column, names, alpha)
         comparisons = []
         for versus, test in combinations(names, 2):
@@ -159,31 +201,38 @@ class Approach:
         return Compared(network_of(rows, groups.joint, groups.notes), comparisons, len(rows))
 
     def _named(self, pvalues: Sequence[float]) -> dict[str, float]:
+        """Return the three p-values of ``pvalues_of``, by the name of what each tests."""
         return dict(zip([*self.tested.values(), "both"], pvalues, strict=True))
 
     def subgroup_effect(self, rows: pd.DataFrame, column: str, names: list[str]) -> Record:
-        """Test for a difference between subgroups, each with its own variance if possible."""
+        """Return the record of a test of whether the subgroups ``names`` of ``column`` differ.
+
+        Each subgroup has its own between-study variance, if that can be estimated.
+        """
         groups = fit_groups(rows, column, names)
         pvalues, notes, variances = [np.nan] * 3, list(groups.notes), "common"
         for i, margin in enumerate(PAIR):
             if (fit := groups.fit_of(margin, names)) is not None:
-                each = pvalues_of(fit.results)
-                pvalues[i], pvalues[2] = each[i], each[2]
+                fit_pvalues = pvalues_of(fit.results)
+                pvalues[i], pvalues[2] = fit_pvalues[i], fit_pvalues[2]
                 notes += [*fit.cautions.values(), *corrections(fit.results)]
                 variances = fit.variances
         fits = [groups.joint.results] if groups.joint and groups.joint.levels == names else []
         return regression_of(rows, self._named(pvalues), fits, notes, variances)
 
     def regress(self, rows: pd.DataFrame, formula: str, **of_block: str) -> DTAResults:
-        """Fit a regression with common variances. A keyword gives the formula of a single block."""
+        """Return the fit of a regression with common variances, or raise ``NoFit``.
+
+        A keyword such as ``sens_formula`` gives the formula of a single block.
+        """
         return attempt(random_effects_model(rows), rows, formula, **of_block)
 
     def regressions(self, rows: pd.DataFrame, formula: str) -> list[DTAResults]:
-        """Fit as many regressions as it takes for all the measures."""
+        """Return the regressions that cover all the measures. Here one fit covers both."""
         return [self.regress(rows, formula)]
 
     def trend(self, rows: pd.DataFrame, column: str) -> Record:
-        """Test for the effect of a covariate, with common variances."""
+        """Return the record of a test for the effect of ``column``, with common variances."""
         formula = f"~ {term_for(column)}"
         try:
             results = self.regress(rows, formula)
@@ -194,7 +243,7 @@ class Approach:
         )
 
     def _partial_trend(self, rows: pd.DataFrame, formula: str, why: Note) -> Record:
-        """If one margin cannot be fitted, the other can still be tested."""
+        """Test the covariate on each margin alone. ``why`` says why the model of both failed."""
         pvalues = [np.nan] * 3
         for i, margin in enumerate(PAIR):
             one_margin = alone(rows, margin)
@@ -204,6 +253,10 @@ class Approach:
         return regression_of(rows, self._named(pvalues), [], [Remark.NOT_BOTH_MARGINS.of(why=why)])
 
     def other_models(self, rows: pd.DataFrame) -> dict[str, OtherModel]:
+        """Return the models to fit to ``rows`` as sensitivity analyses, by the analysis's name.
+
+        The hybrid model is included only if every study's design is known.
+        """
         models = {
             NORMAL: OtherModel("normal", BivariateNormal),
             COPULA: OtherModel("copula", CopulaBetaBinomial, gives_mean=True),
@@ -215,9 +268,13 @@ class Approach:
 
 
 class CommonVariances(Approach):
-    """For a model that has no variance by level, and so must say if the subgroups need one."""
+    """An approach whose model cannot give each subgroup a variance of its own.
+
+    It adds a caution if the subgroups plainly vary unequally.
+    """
 
     def _partial_trend(self, rows: pd.DataFrame, formula: str, why: Note) -> Record:
+        """Test the covariate in the first single block in which it can be fitted."""
         for block, name in self.tested.items():
             with suppress(NoFit):
                 results = self.regress(rows, "~ 1", **{f"{block}_formula": formula})
@@ -228,6 +285,7 @@ class CommonVariances(Approach):
         )
 
     def subgroup_effect(self, rows: pd.DataFrame, column: str, names: list[str]) -> Record:
+        """Test the subgroups with common variances, and add a caution if they vary unequally."""
         effect = self.trend(with_levels(rows, column, names), column)
         cautions = quoting(*(unequal_variances(fit_of(results), column) for results in effect.fits))
         return replace(effect, notes=[*effect.notes, *cautions])

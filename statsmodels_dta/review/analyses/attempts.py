@@ -1,4 +1,8 @@
-"""Try a fit, and give a reason fit for a report if there is none."""
+"""Try to fit a model, and if that fails, give a reason that can be printed in a report.
+
+``rows`` has a row for each two-by-two table. A ``Summary`` is the record of a test's accuracy, and
+a *note* is a remark on an analysis with the facts that fill it in.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -31,7 +35,11 @@ class NoFit(Exception):
 
 @contextmanager
 def trying() -> Iterator[None]:
-    """Turn a model's refusal into ``NoFit``. Its advice is for those who fit it themselves."""
+    """Turn a model's refusal within the block into ``NoFit``.
+
+    Any advice is removed from the message, since it is meant for users who fit the model
+    themselves.
+    """
     try:
         yield
     except (DataError, NotSupportedError, np.linalg.LinAlgError) as error:
@@ -42,17 +50,20 @@ def trying() -> Iterator[None]:
 def attempt(
     model: type[DTAModel], rows: pd.DataFrame, formula: str = "~ 1", /, **options: object
 ) -> DTAResults:
-    """Return a converged fit: with ``small_sample`` given random effects, and exact for one table.
+    """Return a converged fit of ``model`` to ``rows``, or raise ``NoFit``.
 
-    A regression also allows for replicate tables, and for studies that dominate the rest.
+    ``options`` go to the model's ``from_formula``. A model with random effects gets the
+    small-sample correction, and a single table gets exact intervals. Standard errors are clustered
+    by study if the model leaves some of a study's tables dependent. A regression's intervals are
+    widened if a few studies dominate the rest.
     """
     fixed = options.get("cov_struct") == "fixed" or options.get("random") == "none"
     with trying():
         built = model.from_formula(formula, rows, eval_env=-1, **options)
-        how = FitOptions(small_sample=not fixed, exact=fixed and len(rows) == 1)
+        fit_options = FitOptions(small_sample=not fixed, exact=fixed and len(rows) == 1)
         if built._problem.dependence():
-            how = replace(how, cov_type="cluster", cov_kwds={"groups": "study"})
-        results = built._fit_with(how)
+            fit_options = replace(fit_options, cov_type="cluster", cov_kwds={"groups": "study"})
+        results = built._fit_with(fit_options)
         if not results.converged:
             raise NoFit(Remark.NOT_CONVERGED.of())
         if not built._studies.has_covariates:
@@ -61,7 +72,7 @@ def attempt(
 
 
 def corrections(results: DTAResults) -> list[Note]:
-    """Say what was done to a regression's standard errors, besides allowing for few studies."""
+    """Return notes on whether a fit's standard errors were clustered by study, or widened."""
     notes = []
     if results.cov_type == "cluster":
         notes.append(Remark.CLUSTERED.of())
@@ -71,17 +82,22 @@ def corrections(results: DTAResults) -> list[Note]:
 
 
 def random_effects_model(rows: pd.DataFrame) -> type[DTAModel]:
+    """Return the multilevel model if any study has several rows, or else the bivariate model."""
     return MultilevelGLMM if rows["study"].duplicated().any() else BivariateGLMM
 
 
 def summary_of(
     offered: pd.DataFrame, fits: Sequence[DTAResults], model: str, notes: Sequence[Note]
 ) -> Summary:
-    """Return the record of some fits, with the rows that they kept of those offered."""
+    """Return the summary of ``fits``, whose rows are the part of ``offered`` that the fits kept.
+
+    ``model`` is the name of the model.
+    """
     return Summary(
         offered=offered, rows=rows_fitted(offered, fits), fits=fits, model=model, notes=notes
     )
 
 
 def not_fitted(offered: pd.DataFrame, *notes: Note) -> Summary:
+    """Return the summary of rows to which no model could be fitted. The ``notes`` say why."""
     return Summary(offered=offered, rows=offered, model=FAILED, done=False, notes=notes)

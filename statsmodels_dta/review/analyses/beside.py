@@ -1,4 +1,10 @@
-"""The analyses beside a test's main result. Each takes that result, and returns its own records."""
+"""Run the further analyses that stand beside a test's main result.
+
+They are the pool of reported areas, the conventional pools, selective publication, net benefit, an
+imperfect reference and other priors. ``main`` is the test's main summary of accuracy, and the
+*plan* is the review's checked table and options. Each analysis returns a *record*, which holds its
+result or the reason why it was not done.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,16 +39,24 @@ from .posteriors import conflicts_with_priors
 
 
 def _refused(record: Record, why: Note) -> Record:
+    """Return ``record`` marked as not done, for the reason ``why``."""
     return replace(record, done=False, notes=[why])
 
 
 def pooled_areas(rows: pd.DataFrame, column: str) -> DTAResults:
+    """Return the random-effects fit of the areas under the curve in ``column``.
+
+    It has the small-sample correction, and is widened if a few studies dominate the rest.
+    """
     model = AUCMeta.from_formula(f"{term_for(column)} ~ 1", rows, eval_env=-1)
     return DTAResults(model, widened(fit_of(model.fit(small_sample=True))))
 
 
 def reported_areas(plan: Plan, main: Summary) -> Record:
-    """Pool the studies' own areas under the curve, taking that of each study's largest table."""
+    """Return the record of the pool of the areas under the curve that a test's studies report.
+
+    A study with several areas gives that of its largest table.
+    """
     column, rows = str(plan.auc), plan.by_test()[main.test]
     rows = largest_tables(rows[rows[column].notna()])
     record = Record(
@@ -58,7 +72,7 @@ def reported_areas(plan: Plan, main: Summary) -> Record:
         )
     try:
         results = pooled_areas(rows, column)
-    except DataError as error:  # a cell is no area, which the user must be told of in any case
+    except DataError as error:  # a bad cell is marked as a request, so that it gives a warning
         return _refused(
             replace(record, request="auc"), Remark.QUOTED.of(text=for_report(message_of(error)))
         )
@@ -81,7 +95,11 @@ def reported_areas(plan: Plan, main: Summary) -> Record:
 
 
 def _of_single_tables(kind: Kind, analysis: str, main: Summary, least: int) -> Record:
-    """Begin the record of an analysis of one table from each study, or refuse it."""
+    """Return a record, as yet with no result, whose rows are one whole table from each study.
+
+    It is marked as not done if the test lacks a main result or a measure, or if fewer than
+    ``least`` studies have such a table.
+    """
     record = Record(kind=kind, analysis=analysis, test=main.test, rows=main.rows, baseline=main)
     if not main.done:
         return _refused(record, Remark.NO_MAIN_RESULT.of())
@@ -95,7 +113,10 @@ def _of_single_tables(kind: Kind, analysis: str, main: Summary, least: int) -> R
 
 
 def conventional(plan: Plan, main: Summary) -> Record:
-    """Pool each measure alone, as the older programs do."""
+    """Return the record of each measure pooled alone, as older programs pool them.
+
+    Its numbers are the correlation that is used to test for a threshold effect, and its p-value.
+    """
     record = _of_single_tables(Kind.CONVENTIONAL, "Each measure pooled alone", main, FEWEST)
     record = replace(record, request="conventional")
     if not record.done:
@@ -114,7 +135,10 @@ def conventional(plan: Plan, main: Summary) -> Record:
 
 
 def selection(plan: Plan, main: Summary) -> Record:
-    """Ask what selective publication would do, given as many studies as Deeks' test needs."""
+    """Return the record of what the accuracy would be if poor results had gone unpublished.
+
+    The analysis needs as many studies as Deeks' test does.
+    """
     record = _of_single_tables(
         Kind.SELECTION, "If poor results went unpublished", main, FEWEST_FOR_FUNNEL
     )
@@ -125,7 +149,7 @@ def selection(plan: Plan, main: Summary) -> Record:
 
 
 def benefit(plan: Plan, main: Summary, prevalence: float | None) -> Record:
-    """Find a main result's net benefit at one prevalence, for each of the risk thresholds."""
+    """Return the record of net benefit at one prevalence, for each decision threshold."""
     record = Record(
         kind=Kind.NET_BENEFIT,
         analysis="Net benefit",
@@ -147,11 +171,15 @@ def benefit(plan: Plan, main: Summary, prevalence: float | None) -> Record:
 
 
 def bias(plan: Plan, imperfect: Summary, progress: bool | None) -> Record:
-    """Refit the latent-class model on the usual grid, with any known accuracy of the reference."""
+    """Return the record of latent-class fits over a grid of the reference's accuracies.
+
+    ``imperfect`` is the sensitivity analysis that allows for an imperfect reference. Any accuracy
+    that the authors gave as a number is added to the usual grid.
+    """
     grid = [set(SENSITIVITIES), set(SPECIFICITIES)]
-    for values, known in zip(grid, plan.known_reference or (), strict=False):
-        if not isinstance(known, str):
-            values.add(known)
+    for values, given in zip(grid, plan.known_reference or (), strict=False):
+        if not isinstance(given, str):
+            values.add(given)
     sens, spec = (sorted(values, reverse=True) for values in grid)
     return Record(
         kind=Kind.BIAS,
@@ -165,9 +193,9 @@ def bias(plan: Plan, imperfect: Summary, progress: bool | None) -> Record:
 
 
 def _with_priors(main: Summary, priors: str) -> tuple[dict[str, float], list[Note]]:
-    """Return a main result's estimates under some priors, and a note of any conflict with them.
+    """Return a main result's estimates under the named ``priors``, and notes of any conflict.
 
-    The estimates are blank if the draws fail.
+    There are no estimates if the sampler did not converge.
     """
     fits = [with_priors(fit, priors) for fit in main.fits if isinstance(fit, BayesResults)]
     if not all(fit.converged for fit in fits):
@@ -177,7 +205,11 @@ def _with_priors(main: Summary, priors: str) -> tuple[dict[str, float], list[Not
 
 
 def _priors_to_try(main: Summary) -> list[str]:
-    """The empirical priors are tried if they suit the model; or if they were used, the defaults."""
+    """Return the names of the priors under which to repeat a main posterior.
+
+    The given priors are tried at each width. If the empirical priors suit the model they are tried
+    too, or if the posterior already used them, the default priors are.
+    """
     if any(what_is_lacking(estimates_of(fit).problem) for fit in main.fits):
         return list(PRIOR_SPREADS)
     is_empirical = any(
@@ -187,7 +219,7 @@ def _priors_to_try(main: Summary) -> list[str]:
 
 
 def other_priors(posteriors: Sequence[Summary]) -> list[Record]:
-    """Draw each posterior again under narrower priors, under wider ones, and under another kind."""
+    """Return a record for each main posterior under each of the priors of ``_priors_to_try``."""
     cases, records = [(main, priors) for main in posteriors for priors in _priors_to_try(main)], []
     estimates = map_on_cores(lambda case: _with_priors(*case), cases, "Other priors")
     for (main, priors), (numbers, notes) in zip(cases, estimates, strict=True):

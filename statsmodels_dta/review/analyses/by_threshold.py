@@ -1,4 +1,10 @@
-"""A review of tests that are reported at several thresholds."""
+"""Model the tests of a review whose studies report several thresholds.
+
+``rows`` has a row for each two-by-two table. A ``Scale`` holds what is known of one test's
+thresholds before any fit, including those that were chosen in advance. A ``Summary`` is the record
+of a test's accuracy, with *notes* on how it was found. ``NoFit`` is raised when a model cannot be
+fitted.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,7 +28,17 @@ from .summaries import summarise
 
 
 class Thresholds(CommonVariances):
-    """``test`` says which of the ``scales`` is in use."""
+    """The approach that fits a threshold model to each test, and reports it at one threshold.
+
+    Attributes
+    ----------
+    column
+        The header of the column of thresholds.
+    scales
+        The scale of each test, by its name.
+    test
+        The name of the test that is being modelled. It is blank until ``for_test`` sets it.
+    """
 
     tested = {"diseased": "sensitivity", "healthy": "specificity"}
 
@@ -38,7 +54,11 @@ class Thresholds(CommonVariances):
     def _fit(
         self, rows: pd.DataFrame, formula: str, **of_block: str
     ) -> tuple[DTAResults, list[Note]]:
-        """Fit random scales if the studies support them, and otherwise note a caution."""
+        """Return a fit of the threshold model, and any caution about it.
+
+        The studies' distributions vary in both location and scale if that can be fitted. Otherwise
+        they vary only in location, and a caution says so.
+        """
         scale = self.scales[self.test]
         options = {
             "threshold": self.column,
@@ -53,11 +73,15 @@ class Thresholds(CommonVariances):
         return attempt(ThresholdGLMM, rows, formula, random="location", **options), [caution]
 
     def _nearest(self, rows: pd.DataFrame, threshold: float) -> pd.DataFrame:
-        gaps = (rows[self.column] - threshold).abs()
-        return rows[gaps == gaps.groupby(rows["study"]).transform("min")]
+        """Return each study's row that is nearest to ``threshold``, with any ties."""
+        distances = (rows[self.column] - threshold).abs()
+        return rows[distances == distances.groupby(rows["study"]).transform("min")]
 
     def _best(self, results: DTAResults) -> float:
-        """Find the best threshold within those observed, rounded before anything is read at it."""
+        """Return the threshold with the greatest Youden index, within the range that was observed.
+
+        It is rounded here, so that accuracy is reported at exactly the threshold that is printed.
+        """
         levels = results.model._studies.frame[self.column]
         best = results.optimal_threshold()["estimate"]["threshold"]
         if not levels.min() <= best <= levels.max():
@@ -67,14 +91,23 @@ class Thresholds(CommonVariances):
         return float(np.clip(best, levels.min(), levels.max()))
 
     def _pooled(self, rows: pd.DataFrame, at: list[float]) -> Summary:
-        """Summarise tables that have at most one threshold between them."""
+        """Return the summary point of rows that have at most one threshold between them.
+
+        A note is added if that is not the first of the wanted thresholds, ``at``.
+        """
         point = summarise(rows)
         if at and at[0] not in set(rows[self.column]):
             return replace(point, notes=[Remark.NOT_SEVERAL.of(at=at[0]), *point.notes])
         return point
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
-        """Some of a test's rows are read at its main threshold, or pooled if all its rows were."""
+        """Return the threshold model's summary, at the first chosen threshold or else at the best.
+
+        If the rows are only part of a test's, ``like`` is its main summary. They are then reported
+        at the same threshold, or simply pooled if the main summary was. If the model cannot be
+        fitted, each study's table nearest to the chosen threshold, or else to the commonest, is
+        pooled.
+        """
         prespecified = self.scales[self.test].at
         at, levels = prespecified, rows[self.column].dropna()
         if like is not None:
@@ -104,6 +137,7 @@ class Thresholds(CommonVariances):
         return replace(summary, threshold=at[0], is_prespecified=bool(prespecified))
 
     def with_priors(self, summary: Summary) -> list[DTAModel]:
+        """Return the whole threshold model, or the usual model if ``summary`` has no threshold."""
         if summary.threshold is None:
             return super().with_priors(summary)
         model = summary.fits[0].model
@@ -111,22 +145,30 @@ class Thresholds(CommonVariances):
         return [ThresholdGLMM._of(replace(model._studies, with_priors=True), options)]
 
     def regress(self, rows: pd.DataFrame, formula: str, **of_block: str) -> DTAResults:
+        """Fit the threshold model's regression, or the usual one if there is only one threshold."""
         if rows[self.column].nunique() < 2:
             return super().regress(rows, formula, **of_block)
         return self._fit(rows, formula, **of_block)[0]
 
     def trend(self, rows: pd.DataFrame, column: str) -> Record:
+        """Test a covariate in the threshold model, or as usual if there is only one threshold."""
         if rows[self.column].nunique() < 2:
             return Approach().trend(rows, column)
         return super().trend(rows, column)
 
     def subgroup_effect(self, rows: pd.DataFrame, column: str, names: list[str]) -> Record:
+        """Test the subgroups in the threshold model, or as usual if there is only one threshold."""
         if rows[self.column].nunique() < 2:
             return Approach().subgroup_effect(rows, column, names)
         return super().subgroup_effect(rows, column, names)
 
     def comparable(self, main: Summary) -> pd.DataFrame:
-        """A table at a distant threshold would pass for a difference between the tests."""
+        """Return each study's table nearest to the reported threshold, if it is near enough.
+
+        It is near enough if the fitted sensitivity and specificity there are both within ``NEAR``
+        of those reported. A table at a distant threshold would pass for a difference between the
+        tests.
+        """
         if main.threshold is None:
             return main.offered
         rows = self._nearest(main.rows, main.threshold)

@@ -1,4 +1,10 @@
-"""Compare a review's tests: in one model of them all, and in the head-to-head studies alone."""
+"""Compare a review's tests: in one model of them all, and in the head-to-head studies alone.
+
+*Head-to-head* studies assessed both of two tests, and a comparison in them is *direct*. Each
+``Comparison`` is the record of one measure of ``test`` against ``versus``. The *network* is the
+record of the joint model of the tests. ``mains`` has each test's main summary of accuracy, and the
+*plan* is the review's checked table and options.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -31,14 +37,16 @@ from .differences import allowed_by, as_sound_as, has_few_errors
 from .margins import Counts
 from .posteriors import Reporter
 
-#: A joint model's time grows with the cube of the number of tests.
+#: The most tests that are put in one joint model, whose time grows with the cube of their number.
 MOST_TOGETHER = 16
 
 
 def _within_studies(direct: Comparison, first: pd.DataFrame, second: pd.DataFrame) -> Comparison:
-    """Average each test's accuracy in the same studies, by Mantel and Haenszel's weights.
+    """Return ``direct`` with a difference and a ratio from very few head-to-head studies.
 
-    There is no interval, since so few studies cannot show how much the difference varies.
+    ``first`` has the rows of ``direct.versus``, and ``second`` those of ``direct.test``. Each
+    test's accuracy is averaged over the same studies, with Mantel and Haenszel's weights. There is
+    no interval, since so few studies cannot show how much the difference varies.
     """
     a, b = (Counts.of(largest_tables(rows), MARGIN_OF[direct.measure]) for rows in (first, second))
     size_a, size_b = a.right + a.wrong, b.right + b.wrong
@@ -63,29 +71,35 @@ def _within_studies(direct: Comparison, first: pd.DataFrame, second: pd.DataFram
 
 @dataclass
 class _Comparer:
-    """Compares pairs of tests. ``rows`` has the rows by which each is compared."""
+    """Compares pairs of a review's tests."""
 
+    #: The plan of the review, or of one of its questions.
     plan: Plan
+    #: The way in which the tests are modelled.
     approach: Approach
+    #: Each test's main summary.
     mains: Mapping[str, Summary]
+    #: For each test, the object that summarises some of its rows.
     reporters: Mapping[str, Reporter]
+    #: The rows by which each test is compared.
     rows: Mapping[str, pd.DataFrame]
+    #: The results of ``_summary`` so far, by the index of their rows.
     _summaries: dict[tuple[int, ...], Summary] = field(default_factory=dict)
 
     def model_of(self, rows: Mapping[str, pd.DataFrame]) -> Compared:
-        """Fit one model to the rows of some tests."""
+        """Fit one model to the tests in ``rows``, and return it with its comparisons."""
         together = pd.concat(rows.values()).sort_index()
         return self.approach.compare(together, str(self.plan.test), list(rows), self.plan.alpha)
 
     def _measures(self, versus: str, test: str) -> list[str]:
-        """List the measures that both tests have."""
+        """Return the names of the measures on which two tests can be compared."""
         if self.plan.has_pair(versus) and self.plan.has_pair(test):
             return list(self.approach.compared)
         both = [margin for margin in self.plan.margins[test] if margin in self.plan.margins[versus]]
         return [name for name in names_of(both) if name in MEASURES]
 
     def _summary(self, test: str, rows: pd.DataFrame) -> Summary:
-        """Summarise a test in the head-to-head studies, which several pairs may have in common."""
+        """Return a test's summary in some head-to-head studies, which other pairs may share."""
         if rows.index.equals(self.mains[test].rows.index) and self.mains[test].threshold is None:
             return self.mains[test]
         if (key := tuple(rows.index)) not in self._summaries:
@@ -93,6 +107,10 @@ class _Comparer:
         return self._summaries[key]
 
     def _overall(self, whole: Compared, versus: str, test: str, measure: str) -> Comparison:
+        """Return the comparison from all the studies, whose joint model is ``whole``.
+
+        Unless the tests are summarised by curves, it is checked against their main summaries.
+        """
         comparison = whole.find(versus, test, measure) or Comparison(
             test=test,
             versus=versus,
@@ -106,7 +124,12 @@ class _Comparer:
         return as_sound_as(comparison, self.mains[versus], self.mains[test])
 
     def _needs_summaries(self, direct: Comparison, shared: Mapping[str, pd.DataFrame]) -> bool:
-        """Whether a head-to-head interval is in doubt. The summaries that settle it take time."""
+        """Return whether to check ``direct`` against each test's summary in the same studies.
+
+        ``shared`` has each test's rows in those studies. The check costs nothing if they are the
+        rows of the main summaries. Otherwise it needs new fits, so it is made only if a test has
+        few errors, and the interval is absent or is wider than the main summaries allow.
+        """
         if all(rows.index.equals(self.mains[test].rows.index) for test, rows in shared.items()):
             return True
         allowed = allowed_by(*(self.mains[test].limits(direct.measure) for test in shared))
@@ -118,7 +141,11 @@ class _Comparer:
     def _direct(
         self, overall: Comparison, shared: Mapping[str, pd.DataFrame], fitted: Compared | None
     ) -> Comparison:
-        """``fitted`` is the model of the head-to-head studies, if they are enough for one."""
+        """Return the counterpart of ``overall`` in the head-to-head studies.
+
+        ``shared`` has each test's rows in those studies. ``fitted`` is their joint model, or None
+        if they are too few for one.
+        """
         versus, test, measure = overall.versus, overall.test, overall.measure
         rows = pd.concat(shared.values()).sort_index()
         why = Remark.NO_SHARED_STUDY if rows.empty else Remark.NO_DIRECT_ESTIMATE
@@ -138,7 +165,10 @@ class _Comparer:
         return replace(direct, baseline=overall)
 
     def pair(self, whole: Compared, versus: str, test: str) -> list[Comparison]:
-        """Compare two tests on each measure: from all the studies, and then head to head."""
+        """Return two tests' comparisons on each measure: in all studies, then head to head.
+
+        ``whole`` is the joint model of all the studies.
+        """
         studies = set(self.rows[versus]["study"]) & set(self.rows[test]["study"])
         shared = {
             name: self.rows[name][self.rows[name]["study"].isin(studies)] for name in (versus, test)
@@ -154,8 +184,8 @@ class _Comparer:
         return comparisons
 
 
-def _with_gaps(network: Record, rows: Mapping[str, pd.DataFrame]) -> Record:
-    """Note any tests that no study joins to the rest."""
+def _with_unconnected_noted(network: Record, rows: Mapping[str, pd.DataFrame]) -> Record:
+    """Return the network's record, with notes on any tests that no study joins to the rest."""
     notes = list(network.notes)
     for results in network.fits:
         notes += quoting(*(each.gaps() for each in networks(fit_of(results).problem)))
@@ -168,7 +198,10 @@ def _with_gaps(network: Record, rows: Mapping[str, pd.DataFrame]) -> Record:
 def _not_compared(
     plan: Plan, mains: Mapping[str, Summary], compared: Mapping[str, pd.DataFrame]
 ) -> list[Record]:
-    """Record each test, or each measure of one, that cannot be compared with the others."""
+    """Return a record for each test, or each test's predictive values, that cannot be compared.
+
+    ``compared`` has the rows of the tests that can be.
+    """
     records = []
     for test, main in mains.items():
         if plan.compare and test not in plan.compare:
@@ -203,7 +236,11 @@ def compare_tests(
     reporters: Mapping[str, Reporter],
     progress: Progress,
 ) -> list[Record]:
-    """Compare every pair of tests; or if one model cannot hold them all, each with a comparator."""
+    """Return the records of the joint model of the tests, and of their comparisons.
+
+    Every pair is compared, unless the tests are too many for one model. Each is then compared with
+    a single comparator, in a model of those two alone.
+    """
     rows = compared_rows(plan, mains)
     rows = {name: rows[name] for name in sorted(rows, key=lambda name: name != plan.comparator)}
     records = _not_compared(plan, mains, rows) if len(mains) > 1 else []
@@ -227,4 +264,4 @@ def compare_tests(
             notes += whole.network.notes
             records += comparer.pair(whole, comparator, test)
         network = network_of(plan.rows, None, notes)
-    return [_with_gaps(network, rows), *records]
+    return [_with_unconnected_noted(network, rows), *records]

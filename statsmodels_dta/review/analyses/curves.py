@@ -1,4 +1,9 @@
-"""A review by summary curves, for studies whose thresholds differ."""
+"""Model a review's tests by summary ROC curves, for studies whose thresholds differ.
+
+The curves come from the HSROC model, which takes one two-by-two table from each study. A curve with
+no *shape* parameter is symmetric. A ``Summary`` is the record of a test's accuracy, with *notes* on
+how it was found. ``NoFit`` is raised when a model cannot be fitted.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -26,11 +31,12 @@ from .groups import GroupFit
 from .margins import Counts
 from .summaries import summarise, unused_tables
 
+#: The option that makes the HSROC model's curve symmetric.
 _NO_SHAPE = {"shape_formula": "~ 0"}
 
 
 def _curve(rows: pd.DataFrame, formula: str, **of_block: str) -> DTAResults:
-    """Fit the curve with a shape, if the studies can give one."""
+    """Return an HSROC fit with a shape if the studies can estimate one, and otherwise without."""
     with suppress(NoFit):
         results = attempt(HSROC, rows, formula, **of_block)
         if "shape_Intercept" not in results.at_boundary:
@@ -39,7 +45,10 @@ def _curve(rows: pd.DataFrame, formula: str, **of_block: str) -> DTAResults:
 
 
 def _best_curve(single: pd.DataFrame) -> tuple[DTAResults, str, list[Note]]:
-    """Return a fit, its model's name, and the reasons for that model."""
+    """Return the richest curve that can be fitted to ``single``, which has one table per study.
+
+    The results are the fit, the name of its model, and notes on why that model was used.
+    """
     try:
         results = _curve(single, "~ 1")
     except NoFit:
@@ -53,15 +62,23 @@ def _best_curve(single: pd.DataFrame) -> tuple[DTAResults, str, list[Note]]:
 
 
 class _CurvesFit(GroupFit):
+    """A joint HSROC fit of several tests, whose contrasts are between their curves."""
+
     def contrasts(self) -> pd.DataFrame:
         return compare_curves(fit_of(self.results), self.points, None, self.alpha, None)
 
 
 class Curves(CommonVariances):
+    """The approach that summarises each test by a curve, from each study's largest table."""
+
     compared = ("dor", "auc")
     tested = {"accuracy": "accuracy", "threshold": "threshold"}
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
+        """Return a curve's summary, read at the median specificity or at that of ``like``.
+
+        If there is only one study, or no curve can be fitted, the result is a summary point.
+        """
         single = largest_tables(rows)
         if len(single) == 1:
             return summarise(rows)
@@ -76,11 +93,12 @@ class Curves(CommonVariances):
         return replace(summary, specificity=specificity)
 
     def with_priors(self, summary: Summary) -> list[DTAModel]:
+        """Return the whole HSROC model, or the bivariate model if ``summary`` has no curve."""
         single = largest_tables(summary.offered)
         if summary.specificity is None:
             return super().with_priors(replace(summary, offered=single))
-        read = HSROC.from_formula("~ 1", single, random="none")._studies
-        return [HSROC._of(replace(read, with_priors=True), {})]
+        studies = HSROC.from_formula("~ 1", single, random="none")._studies
+        return [HSROC._of(replace(studies, with_priors=True), {})]
 
     def regress(self, rows: pd.DataFrame, formula: str, **of_block: str) -> DTAResults:
         return _curve(largest_tables(rows), formula, **of_block)
@@ -89,6 +107,11 @@ class Curves(CommonVariances):
         return largest_tables(main.offered)
 
     def compare(self, rows: pd.DataFrame, column: str, names: list[str], alpha: float) -> Compared:
+        """Fit the tests' curves together, and compare each pair on the odds ratio and the area.
+
+        A test whose sensitivity or specificity is 0% or 100% in every study has no finite curve,
+        and is left out.
+        """
         parts, notes = split(with_levels(rows, column, names), column), []
         finite = [n for n in names if all(Counts.of(parts[n], m).extreme is None for m in PAIR)]
         if left_out := [name for name in names if name not in finite]:
@@ -111,6 +134,7 @@ class Curves(CommonVariances):
         return Compared(network_of(rows, fit, notes), comparisons, len(rows))
 
     def other_models(self, rows: pd.DataFrame) -> dict[str, OtherModel]:
+        """Return the symmetric curve and the normal approximation, as sensitivity analyses."""
         return {
             SYMMETRIC: OtherModel("symmetric", HSROC, _NO_SHAPE),
             NORMAL: OtherModel("normal", BivariateNormal),

@@ -1,8 +1,11 @@
 """Keep the difference between two tests as sound as their two summaries.
 
 Where a measure has few errors, a joint model's Wald interval can be uselessly wide, or absent,
-although each test's own summary is precise. The difference is then found from the two summaries,
-by recovering each one's variance from its own limits (the square-and-add method).
+although each test's own summary is precise. The difference is then found from the two summaries, by
+recovering each summary's variance from its own limits (the square-and-add method).
+
+Throughout, ``second`` is set against ``first``, so a difference is second minus first. ``Limits``
+holds an estimate with the limits of its interval.
 """
 
 from dataclasses import replace
@@ -19,8 +22,8 @@ from ...results.review.rows import FEWEST
 from ...results.review.summary import Summary
 from .margins import Counts
 
-#: The levels at which limits are found, to interpolate a p-value. A posterior's draws say nothing
-#: of a smaller one than the last.
+#: The values of alpha at which limits are found, so that a p-value can be interpolated. A posterior
+#: has too few draws for a smaller alpha than the last.
 _ALPHAS = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0002)
 
 
@@ -32,6 +35,7 @@ def allowed_by(first: Limits, second: Limits) -> Limits:
 
 
 def _difference(first: Limits, second: Limits) -> Limits:
+    """Return second minus first, with limits by the square-and-add method."""
     estimate = second.estimate - first.estimate
     below = np.hypot(second.estimate - second.lower, first.upper - first.estimate)
     above = np.hypot(second.upper - second.estimate, first.estimate - first.lower)
@@ -39,7 +43,11 @@ def _difference(first: Limits, second: Limits) -> Limits:
 
 
 def _least_ratio(top: Limits, bottom: Limits) -> np.float64:
-    """Return the r at which the lower limit of top - r * bottom is zero, a root of a quadratic."""
+    """Return the lower limit of the ratio of ``top`` to ``bottom``.
+
+    It is the r at which the square-and-add lower limit of top - r * bottom is zero, which is a root
+    of a quadratic.
+    """
     a = bottom.upper * (2 * bottom.estimate - bottom.upper)
     b = top.estimate * bottom.estimate
     c = top.lower * (2 * top.estimate - top.lower)
@@ -47,14 +55,18 @@ def _least_ratio(top: Limits, bottom: Limits) -> np.float64:
 
 
 def _ratio(first: Limits, second: Limits) -> Limits:
-    """Its limits exclude 1 just when those of the difference exclude 0."""
+    """Return second over first, with limits that exclude 1 when the difference's exclude 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
         estimate = np.divide(second.estimate, first.estimate)
         return Limits(estimate, _least_ratio(second, first), 1 / _least_ratio(first, second))
 
 
 def _pvalue(first: Summary, second: Summary, measure: str) -> float:
-    """Find the level at which the interval of the difference just reaches zero."""
+    """Return the alpha at which the interval of the difference in ``measure`` just reaches zero.
+
+    At each alpha, the *reach* is the distance from the estimate to the limit that faces zero. The
+    normal score is interpolated between reaches.
+    """
     estimate = second.limits(measure).estimate - first.limits(measure).estimate
     scores, reaches = [0.0], [0.0]
     for alpha in sorted({*_ALPHAS, first.alpha}, reverse=True):
@@ -69,12 +81,17 @@ def _pvalue(first: Summary, second: Summary, measure: str) -> float:
 
 
 def has_few_errors(rows: pd.DataFrame, measure: str) -> bool:
+    """Return whether errors in ``measure`` are rare in ``rows``, or else right results are.
+
+    That is so if at least half the studies have at most one result of the rarer kind.
+    """
     return Counts.of(rows, MARGIN_OF[measure]).is_sparse
 
 
 def _from_summaries(
     comparison: Comparison, first: Summary, second: Summary, why: Remark
 ) -> Comparison:
+    """Return the comparison with contrasts from the two summaries, and a note of ``why``."""
     measure = comparison.measure
     limits = first.limits(measure), second.limits(measure)
     pvalue = _pvalue(first, second, measure)
@@ -98,10 +115,15 @@ def _from_summaries(
 
 
 def as_sound_as(comparison: Comparison, first: Summary, second: Summary) -> Comparison:
-    """Return the comparison, or that of the summaries if the joint model's is less sound than they.
+    """Return a joint model's comparison, or one from the two summaries if they are sounder.
 
-    ``first`` is the summary of the test that the other is set against. A summary that ignores the
-    variation between studies is too confident to correct any model.
+    ``first`` is the summary of the test that the other is set against. The model's interval is in
+    doubt if it is absent, or is wider than the summaries allow, or reaches beyond what they allow.
+    It is then replaced if either test has few errors. Otherwise it is replaced only if it is
+    absent, or if it reaches beyond and is also too wide or rests on few studies. An interval that
+    only reaches beyond is kept, with a note.
+
+    A summary that ignores the variation between studies is too confident to correct any model.
     """
     measure, model = comparison.measure, comparison.quoted.limits
     allowed = allowed_by(first.limits(measure), second.limits(measure))

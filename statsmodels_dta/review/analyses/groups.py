@@ -1,4 +1,10 @@
-"""Fit tests or subgroups together, each with a variance of its own."""
+"""Fit tests or subgroups together, each with a between-study variance of its own if possible.
+
+The tests or subgroups are the *levels* of a column of ``rows``, which has a row for each two-by-two
+table. A *margin* is "sens" or "spec". A level with too few studies *borrows* another level's
+variance. A *note* is a remark on an analysis, and ``NoFit`` is raised when a model cannot be
+fitted.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -29,30 +35,38 @@ from ...results.review.rows import split, with_levels
 from .attempts import NoFit, attempt, corrections, random_effects_model
 from .margins import Counts, alone
 
+#: A level with fewer studies than this cannot have a variance of its own.
+_FEWEST_FOR_VARIANCE = 3
+
 
 @dataclass(frozen=True)
 class GroupFit:
-    """A regression on some ``levels`` of a column.
+    """A regression on some levels of a column, from which those levels are compared."""
 
-    ``cautions`` has a reason to doubt the comparisons with some levels, by level.
-    """
-
+    #: The fit.
     results: DTAResults
+    #: The header of the column.
     column: str
+    #: The levels that were fitted, in order.
     levels: list[str]
+    #: One minus the confidence level of the intervals.
     alpha: float
+    #: For some levels, a reason to doubt any comparison with that level.
     cautions: dict[str, Note] = field(default_factory=dict)
 
     @property
     def model(self) -> str:
+        """The model's name in the records, such as "bivariate"."""
         return MODEL_NAMES[type(self.results.model).__name__]
 
     @property
     def variances(self) -> str:
+        """The word for the levels' between-study variances: "separate" or "common"."""
         return "separate" if "variance_by" in self.results.model.options else "common"
 
     @cached_property
     def points(self) -> Points:
+        """The covariate values that stand for each level, in order."""
         problem = fit_of(self.results).problem
         return level_points(problem.studies, problem.inputs(["sens", "spec"]), self.column)
 
@@ -62,6 +76,7 @@ class GroupFit:
 
     @cached_property
     def _by_pair(self) -> dict[tuple[str, str], dict[str, Contrast]]:
+        """The named contrasts of each pair of levels, of the second level against the first."""
         table = self.contrasts()[list(Contrast._fields)].droplevel(0)
         lines = [(str(name), Contrast(*values)) for name, *values in table.itertuples()]
         pairs = list(combinations(self.levels, 2))
@@ -69,7 +84,10 @@ class GroupFit:
         return {pair: dict(lines[i * size : (i + 1) * size]) for i, pair in enumerate(pairs)}
 
     def comparison(self, rows: pd.DataFrame, versus: str, test: str, measure: str) -> Comparison:
-        """Return the record of one comparison. ``rows`` are those that the model was offered."""
+        """Return the record of ``test`` against ``versus`` on one measure.
+
+        ``versus`` must come first in ``levels``. ``rows`` are the rows that the model was offered.
+        """
         caution = self.cautions.get(versus) or self.cautions.get(test)
         return Comparison(
             test=test,
@@ -85,7 +103,11 @@ class GroupFit:
         )
 
     def accuracy(self, measure: str) -> dict[str, Limits]:
-        """Return a measure at each level, with an interval no narrower than its counts allow."""
+        """Return the estimate and limits of ``measure`` at each level.
+
+        If a cluster-robust interval is narrower than the exact interval of the level's pooled
+        counts, it is extended to cover that interval.
+        """
         estimates = Measures(fit_of(self.results), self.points).estimate(measure, self.alpha)
         rows, accuracy = split(self.results.model._studies.frame, self.column), {}
         for i, level in enumerate(self.levels):
@@ -101,9 +123,10 @@ class GroupFit:
 
 
 def _is_paired(rows: pd.DataFrame, column: str) -> bool:
-    """Whether every study has one whole table of each of two levels.
+    """Return whether there are two levels, and every study has one whole table of each.
 
-    Their difference then has the sum of their variances, however that is divided.
+    Their difference then depends only on the sum of their variances, so separate variances are not
+    needed.
     """
     counts = pd.crosstab(rows["study"], rows[column]).to_numpy()
     whole = all(
@@ -117,6 +140,10 @@ def _is_paired(rows: pd.DataFrame, column: str) -> bool:
 def _with_own_variances(
     rows: pd.DataFrame, column: str, formula: str
 ) -> tuple[DTAResults, VarianceLevels]:
+    """Return a fit with a variance for each level, and the account of which levels borrow one.
+
+    ``NoFit`` is raised if no level has enough studies, or if the fit fails.
+    """
     try:
         layout = tables.Layout(groups="study", variance_by=column)
         studies = tables.from_arrays(rows, {"sens": None, "spec": None}, layout)
@@ -137,6 +164,11 @@ def _with_own_variances(
 def _fit(
     rows: pd.DataFrame, column: str, names: list[str], alpha: float, or_common: bool
 ) -> GroupFit:
+    """Fit the levels ``names`` with separate variances, or with a common one if they are paired.
+
+    If separate variances cannot be fitted, ``or_common`` allows a common variance, with a caution.
+    Otherwise ``NoFit`` is raised.
+    """
     rows, formula = with_levels(rows, column, names), f"~ {term_for(column)}"
     cautions = {}
     if not _is_paired(rows, column):
@@ -155,18 +187,18 @@ def _fit(
 
 @dataclass(frozen=True)
 class Groups:
-    """The fits that compare the levels of a column.
+    """The fits that compare the levels of a column."""
 
-    ``joint`` is of the levels that can be compared on both margins. If that leaves some out on a
-    margin, or fails, then ``singly`` has a fit of that margin alone.
-    """
-
+    #: The fit of the levels that can be compared on both margins, or None if there is no such fit.
     joint: GroupFit | None
+    #: By margin, a fit of that margin alone. It is made if ``joint`` is None, or lacks a level that
+    #: can be compared on that margin.
     singly: dict[str, GroupFit]
+    #: Notes on the levels and margins that could not be compared.
     notes: list[Note]
 
     def fit_of(self, margin: str, levels: list[str]) -> GroupFit | None:
-        """The fit that compares some levels on a margin."""
+        """Return the fit that compares all of ``levels`` on ``margin``, or None if no fit does."""
         for fit in (self.joint, self.singly.get(margin)):
             if fit is not None and set(levels) <= set(fit.levels):
                 return fit
@@ -174,7 +206,11 @@ class Groups:
 
 
 def fit_groups(rows: pd.DataFrame, column: str, names: list[str], alpha: float = 0.05) -> Groups:
-    """Fit the levels of a column together. ``alpha`` is for the intervals of any comparisons."""
+    """Return the fits that compare the levels ``names`` of ``column``.
+
+    A level whose margin is 0%, 100% or unreported in every study is not compared on that margin.
+    ``alpha`` is for the intervals of any comparisons.
+    """
     parts, notes = split(with_levels(rows, column, names), column), []
     finite: dict[str, list[str]] = {}
     for margin in PAIR:
@@ -186,9 +222,13 @@ def fit_groups(rows: pd.DataFrame, column: str, names: list[str], alpha: float =
     if len(both) > 1:
         chosen = with_levels(rows, column, both)
         counts = [Counts.of(chosen, margin) for margin in PAIR]
-        # If the own variances fail, that may be on one margin, so each is first tried alone.
-        has_few = all(part["study"].nunique() < 3 for part in split(chosen, column).values())
-        if not any(own.trouble() for own in counts):
+        # Separate variances may fail on just one margin, so each margin is tried alone before a
+        # common variance is accepted. That is pointless if no level has enough studies.
+        has_few = all(
+            part["study"].nunique() < _FEWEST_FOR_VARIANCE
+            for part in split(chosen, column).values()
+        )
+        if not any(margin_counts.trouble() for margin_counts in counts):
             with suppress(NoFit):
                 joint = _fit(rows, column, both, alpha, or_common=has_few)
     singly = {}

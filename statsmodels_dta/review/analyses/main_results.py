@@ -1,4 +1,10 @@
-"""Each test's main result: its summary, what it leaves out, and what a reader must be told."""
+"""Find each test's main result: its summary, what it leaves out, and what a reader must be told.
+
+A *record* holds one analysis, and ``main`` is the record of the test's accuracy. It is *offered*
+some rows, and its model may use only part of them. A ``Loss`` is some rows that are not used, with
+the reason. A *caveat* is a note that must go with the result wherever it is quoted. The *plan* is
+the review's checked table and options, and a ``Reporter`` summarises the rows of one test.
+"""
 
 from dataclasses import replace
 
@@ -22,6 +28,10 @@ from .posteriors import Reporter
 
 
 def _losses(plan: Plan, rows: pd.DataFrame, main: Summary) -> list[Loss]:
+    """Return the test's rows that ``main`` does not use, with the reasons.
+
+    ``rows`` are the rows that were usable before any fit.
+    """
     dropped = Remark.NOT_LARGEST if main.noted(Remark.LARGEST_ONLY) else Remark.DROPPED_BY_MODEL
     losses = [
         *plan.losses(main.test),
@@ -32,7 +42,11 @@ def _losses(plan: Plan, rows: pd.DataFrame, main: Summary) -> list[Loss]:
 
 
 def _comparable(reporter: Reporter, main: Summary) -> pd.DataFrame | None:
-    """A test that lacks a measure is compared only with summary points of whole tables."""
+    """Return the rows by which the test is compared with others, or None if it cannot be.
+
+    A test with only one of sensitivity and specificity can be compared only in a review of summary
+    points, with no threshold model and no curves.
+    """
     plan = reporter.plan
     is_plain = plan.threshold is None and not plan.has_curves
     if plan.has_pair(main.test) or (is_plain and set(PAIR) & set(plan.margins[main.test])):
@@ -41,7 +55,7 @@ def _comparable(reporter: Reporter, main: Summary) -> pd.DataFrame | None:
 
 
 def _thresholds(plan: Plan, main: Summary) -> Used:
-    """The plan's table has the thresholds as they were typed."""
+    """Return the thresholds that the studies of ``main`` used, as they were typed in the table."""
     for name in as_list(plan.threshold) or threshold_columns(main.rows):
         used = thresholds_used(plan.table[name][main.rows.index].to_numpy())
         if used.text:
@@ -50,6 +64,7 @@ def _thresholds(plan: Plan, main: Summary) -> Used:
 
 
 def _of_threshold(plan: Plan, main: Summary) -> Remark | None:
+    """Return the caveat about the threshold at which ``main`` is reported, or None."""
     if plan.threshold is None or not plan.has_pair(main.test):
         return None
     if plan.scales[main.test].unread:
@@ -65,6 +80,7 @@ def _of_threshold(plan: Plan, main: Summary) -> Remark | None:
 
 
 def _caveats(plan: Plan, main: Summary) -> list[Note]:
+    """Return the notes that a reader must be given whenever ``main`` is quoted."""
     caveats = main.cautions
     if (remark := _of_threshold(plan, main)) is not None:
         caveats.append(remark.of())
@@ -77,8 +93,8 @@ def _caveats(plan: Plan, main: Summary) -> list[Note]:
     return caveats
 
 
-def _unread_thresholds(plan: Plan, main: Summary, chosen: list[float]) -> list[Record]:
-    """Record each threshold that was chosen in advance, and at which no result can be given."""
+def _thresholds_without_result(plan: Plan, main: Summary, chosen: list[float]) -> list[Record]:
+    """Return a record for each threshold in ``chosen`` at which no result can be given."""
     records = []
     for threshold in chosen:
         if not plan.has_pair(main.test):
@@ -106,7 +122,11 @@ def _unread_thresholds(plan: Plan, main: Summary, chosen: list[float]) -> list[R
 
 
 def main_results(reporter: Reporter, rows: pd.DataFrame) -> list[Record]:
-    """Summarise a test's usable rows, at each threshold that was chosen for it in advance."""
+    """Return the records of a test's main result, from its usable ``rows``.
+
+    There is a summary for each threshold that was chosen in advance, or else just one. Records
+    follow for any chosen threshold that has no result, and for any non-evaluable results.
+    """
     plan, main = reporter.plan, reporter.summarise(rows)
     main = replace(
         main,
@@ -122,7 +142,7 @@ def main_results(reporter: Reporter, rows: pd.DataFrame) -> list[Record]:
         summaries = [main]
     records: list[Record] = [replace(each, caveats=_caveats(plan, each)) for each in summaries]
     if not main.is_prespecified:
-        records += _unread_thresholds(plan, main, chosen)
+        records += _thresholds_without_result(plan, main, chosen)
     if plan.unusable.columns:
         records.append(
             Record(
@@ -137,7 +157,7 @@ def main_results(reporter: Reporter, rows: pd.DataFrame) -> list[Record]:
 
 
 def not_assessed(plan: Plan, test: str) -> Record:
-    """Record that one of a review's tests has no study of this question."""
+    """Return the record that says that the plan's question has no study of ``test``."""
     request = ""
     if test == plan.comparator:
         request = "comparator"

@@ -1,4 +1,9 @@
-"""Tests that lack sensitivity or specificity. Each measure that they have is modelled alone."""
+"""Model the tests that lack sensitivity or specificity, with a model for each measure alone.
+
+A *margin* is a measure by its short name, such as "sens". ``rows`` has a row for each two-by-two
+table. A ``Summary`` is the record of a test's accuracy, with *notes* on how it was found. ``NoFit``
+is raised when a model cannot be fitted.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,7 +32,7 @@ def _fit(rows: pd.DataFrame, margin: str, formula: str = "~ 1", **options: objec
 
 
 def _fit_varying(rows: pd.DataFrame, margin: str) -> tuple[DTAResults, list[Note]]:
-    """Fit a random effect if the counts support one, and otherwise note the reason."""
+    """Return a fit of one margin with a random effect, or else a pooled fit and a note of why."""
     counts = Counts.of(rows, margin)
     cause = counts.trouble()
     if cause is None and len(counts.right) < FEWEST:
@@ -41,16 +46,20 @@ def _fit_varying(rows: pd.DataFrame, margin: str) -> tuple[DTAResults, list[Note
 
 
 class OneMeasure(Approach):
+    """The approach that fits a univariate model to each of a test's ``margins``."""
+
     def __init__(self, margins: Sequence[str]) -> None:
         self.margins = list(margins)
 
     def _reported(self, rows: pd.DataFrame) -> list[str]:
+        """Return the margins that at least one study in ``rows`` reports."""
         return [margin for margin in self.margins if len(Counts.of(rows, margin).right)]
 
     def for_chosen_tables(self) -> Approach:
         return self
 
     def _with_random_effects(self, rows: pd.DataFrame) -> Summary:
+        """Return the summary of enough studies to show variation, with a fit for each margin."""
         margins, studies = self._reported(rows), rows["study"].nunique()
         fits, notes = [], [Remark.UNIVARIATE.of(studies=studies, margin=margins[0])]
         if len(margins) > 1:
@@ -62,6 +71,7 @@ class OneMeasure(Approach):
         return summary_of(rows, fits, "univariate", notes)
 
     def _without_random_effects(self, rows: pd.DataFrame) -> Summary:
+        """Return the fixed-effect summary of one or two studies, from the largest table of each."""
         single = largest_tables(rows)
         fits = [_fit(single, margin, cov_struct="fixed") for margin in self._reported(single)]
         if len(single) == 1:
@@ -81,14 +91,16 @@ class OneMeasure(Approach):
         models: list[DTAModel] = []
         for margin in self._reported(summary.offered):
             options = {"measure": MARGIN_NAMES[margin]}
-            read = _fit(summary.offered, margin, cov_struct="fixed").model._studies
-            models.append(UnivariateGLMM._of(replace(read, with_priors=True), options))
+            studies = _fit(summary.offered, margin, cov_struct="fixed").model._studies
+            models.append(UnivariateGLMM._of(replace(studies, with_priors=True), options))
         return models
 
     def regressions(self, rows: pd.DataFrame, formula: str) -> list[DTAResults]:
+        """Return a regression for each margin that the rows report."""
         return [_fit(rows, margin, formula) for margin in self._reported(rows)]
 
     def trend(self, rows: pd.DataFrame, column: str) -> Record:
+        """Test the covariate on each margin alone, with a note for any margin whose fit fails."""
         fits, pvalues, notes = [], {}, []
         for margin in self._reported(rows):
             try:
@@ -102,6 +114,7 @@ class OneMeasure(Approach):
         return regression_of(rows, pvalues, fits, notes)
 
     def subgroup_effect(self, rows: pd.DataFrame, column: str, names: list[str]) -> Record:
+        """Test the subgroups with one variance for all, with a caution if they vary unequally."""
         effect = self.trend(with_levels(rows, column, names), column)
         if not effect.fits:
             return effect
@@ -111,4 +124,5 @@ class OneMeasure(Approach):
         )
 
     def other_models(self, rows: pd.DataFrame) -> dict[str, OtherModel]:
+        """Return no models, since all the alternatives need both sensitivity and specificity."""
         return {}

@@ -1,4 +1,8 @@
-"""Pool the studies that themselves report each threshold at which a test's accuracy is given."""
+"""Pool the studies that themselves report each threshold at which a test's accuracy is given.
+
+A threshold model draws on the studies of every threshold, so this *pool* is a check on it. ``main``
+is the test's main summary of accuracy, and a ``Reporter`` summarises the rows of one test.
+"""
 
 from dataclasses import replace
 
@@ -10,6 +14,10 @@ from .posteriors import Reporter
 
 
 def _pool(reporter: Reporter, main: Summary, threshold: float, is_prespecified: bool) -> Summary:
+    """Return the summary of the rows at exactly ``threshold``, with ``main`` as its baseline.
+
+    It is marked as not done if no study reports that threshold.
+    """
     plan = reporter.plan
     rows = plan.usable()[main.test] if main.threshold is None else main.rows
     rows = rows[rows[str(plan.threshold)] == threshold]
@@ -32,9 +40,11 @@ def _pool(reporter: Reporter, main: Summary, threshold: float, is_prespecified: 
 
 
 def own_studies(reporter: Reporter, main: Summary) -> list[Summary]:
-    """Return the pool at a main result's threshold.
+    """Return a list of the pool at a main result's threshold.
 
-    A test without a threshold model has one main result, and a pool at each chosen threshold.
+    A test without a threshold model has one main result, and a pool at each threshold that was
+    chosen in advance. The list is empty if the review has no thresholds, or the test lacks a
+    measure.
     """
     plan = reporter.plan
     if plan.threshold is None or not plan.has_pair(main.test):

@@ -1,4 +1,13 @@
-"""Where a review reports a posterior in place of the likelihood's summary."""
+"""Summarise a test's rows, with a posterior in place of maximum likelihood where that is needed.
+
+Every summary is first found by maximum likelihood. A posterior replaces it at once if the
+likelihood plainly cannot bound the variation between studies. If the summary is only suspect, a
+short *trial* posterior is drawn, and the two intervals are compared.
+
+A ``Summary`` is the record of a test's accuracy, with *notes* on how it was found. It is *offered*
+some rows, and its model may use only part of them. A *margin* is a proportion that is modelled,
+such as "sens". ``NoFit`` is raised when a model cannot be fitted.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -34,18 +43,21 @@ from .margins import Counts
 from .one_measure import OneMeasure
 
 #: With no more studies than this, the likelihood's interval is too narrow or uselessly wide.
-_FEW = 3
-#: Draws enough for a limit to be within about a point. A slow likelihood gets fewer.
+_FEW_STUDIES = 3
+#: Enough draws for a limit to be within about a percentage point. A slow likelihood gets fewer.
 _DRAWS, _SLOW_DRAWS = 10_000, 4000
-#: Enough to compare the widths of two intervals.
+#: Enough draws to compare the widths of two intervals.
 _TRIAL_DRAWS = 1000
-#: The real posterior is drawn if the likelihood's interval is under this share of the rough one's.
+#: A trial posterior is drawn if the likelihood's interval is less than this share of the width of a
+#: cheap approximation to the posterior's.
 _SUSPECT = 0.9
-#: With few errors, an interval is of no use if it is so many times as wide as the posterior's, or
-#: allows so many times the odds of an error.
+#: With few errors, the likelihood's interval is of no use if it is over ``_TOO_WIDE`` times as wide
+#: as the posterior's, or allows over ``_TOO_LOW`` times the odds of an error.
 _TOO_WIDE, _TOO_LOW = 1.5, 2.0
+#: The priors on the reference standard's accuracy, which only the latent-class model takes.
 OF_REFERENCE = ("reference_sensitivity", "reference_specificity")
-#: The remarks that say which rows were used and where they were read. They hold of a posterior too.
+#: The remarks that say which rows were used, and at which threshold accuracy is reported. They are
+#: true of the posterior too.
 _OF_SETTING = (
     Remark.READ_AS_CHOSEN,
     Remark.READ_AT_BEST,
@@ -57,20 +69,22 @@ _OF_SETTING = (
 
 
 def _by_margin(summary: Summary) -> dict[str, Fit]:
+    """Return the fit by maximum likelihood that models each margin of ``summary``."""
     return {margin: fit_of(fit) for fit in summary.fits for margin in fit.model._studies.measured}
 
 
 def _unbounded(margin: str, cause: Note) -> Note:
+    """Return the note that, because of ``cause``, a margin's variation cannot be bounded."""
     return Remark.UNBOUNDED.of(cause=Remark.FOR_MARGIN.of(margin=margin, cause=cause))
 
 
-def _plain_need(summary: Summary) -> Note | None:
-    """Return the reason, if the likelihood's answer plainly will not do."""
-    if summary.studies <= _FEW:
+def _obvious_need(summary: Summary) -> Note | None:
+    """Return the reason why ``summary`` plainly needs a posterior, or None if it does not."""
+    if summary.studies <= _FEW_STUDIES:
         return Remark.UNBOUNDED.of(cause=Remark.FEW_STUDIES.of(studies=summary.studies))
     for margin, fit in _by_margin(summary).items():
         counts = Counts.of(summary.offered, margin)
-        if len(counts.right) <= _FEW:
+        if len(counts.right) <= _FEW_STUDIES:
             few = Remark.FEW_WITH_MARGIN.of(margin=margin, studies=len(counts.right))
             return Remark.UNBOUNDED.of(cause=few)
         if margin in fit.problem.pooled:
@@ -82,7 +96,10 @@ def _plain_need(summary: Summary) -> Note | None:
 
 
 def _is_suspect(summary: Summary) -> bool:
-    """Screen a summary cheaply, which spares most summaries the cost of a posterior."""
+    """Return whether some margin's interval looks narrow, or its errors are rare.
+
+    This check is cheap, and spares most summaries the cost of a trial posterior.
+    """
     return any(
         relative_width(fit, margin) < _SUSPECT or Counts.of(summary.offered, margin).is_sparse
         for margin, fit in _by_margin(summary).items()
@@ -91,12 +108,16 @@ def _is_suspect(summary: Summary) -> bool:
 
 
 def _logit_limits(summary: Summary, margin: str) -> Array:
+    """Return the logits of the lower and upper 95% limits of one margin."""
     _, *limits = summary.limits(MARGIN_NAMES[margin], alpha=0.05)
     return special.logit(limits)
 
 
 def _disagreement(summary: Summary, posterior: Summary) -> Note | None:
-    """Return the reason, if the likelihood's interval will not do beside the posterior's."""
+    """Return the reason to prefer ``posterior`` to the likelihood's ``summary``, or None.
+
+    The likelihood's interval may be too narrow or, where errors are rare, far too wide.
+    """
     for margin in _by_margin(summary):
         counts = Counts.of(summary.offered, margin)
         if counts.extreme is not None:
@@ -111,7 +132,7 @@ def _disagreement(summary: Summary, posterior: Summary) -> Note | None:
 
 
 def conflicts_with_priors(fits: Sequence[DTAResults]) -> list[Note]:
-    """Return a note, if some posteriors' studies conflict with the empirical priors."""
+    """Return a note if any posterior's studies conflict with the empirical priors, or else []."""
     posteriors = [fit for fit in map(estimates_of, fits) if isinstance(fit, Posterior)]
     unusual = [what for posterior in posteriors for what in posterior.conflicts]
     return [Remark.PRIOR_CONFLICT.of(what=in_a_list(unusual))] if unusual else []
@@ -119,17 +140,22 @@ def conflicts_with_priors(fits: Sequence[DTAResults]) -> list[Note]:
 
 @dataclass(frozen=True)
 class Reporter:
-    """Summarises some rows of one test, as the review reports them."""
+    """Summarises any rows of one test, by maximum likelihood or by a posterior."""
 
+    #: The review's checked table and options.
     plan: Plan
+    #: The name of the test.
     test: str
+    #: The way in which the test is modelled.
     approach: Approach
+    #: Whether the sampler shows its progress. None leaves that to the default.
     progress: bool | None
 
     def draw(self, model: DTAModel, priors: Priors, is_trial: bool = False) -> BayesResults:
-        """Draw a posterior. A model of one measure passes over the priors of the others.
+        """Return the posterior of ``model``, or raise ``NoFit`` if the sampler does not converge.
 
-        A model that the empirical priors do not suit gets the default ones, which is noted.
+        A model of one measure ignores the priors of the other measures. A model that the empirical
+        priors do not suit gets the default priors. A trial has few draws, and need not converge.
         """
         if not model._studies.has_pair:
             priors = applicable(priors, model._problem)
@@ -144,7 +170,11 @@ class Reporter:
         return results
 
     def posterior(self, summary: Summary, is_trial: bool = False) -> Summary:
-        """Return the posterior of the rows that a summary was offered, at the same point."""
+        """Return ``summary`` with a posterior of the rows that it was offered in place of its fits.
+
+        Accuracy is reported at the same threshold or specificity. ``NoFit`` is raised if there is
+        no posterior.
+        """
         given = self.plan.priors.to_dict()
         priors = Priors.of({name: given[name] for name in given if name not in OF_REFERENCE})
         with trying():
@@ -166,10 +196,11 @@ class Reporter:
         )
 
     def _reported(self, summary: Summary) -> Summary:
+        """Return the likelihood's ``summary``, or a posterior if that must be reported instead."""
         estimation = self.plan.options.estimation
         if estimation == "likelihood" or not summary.done or summary.studies < 2:
             return summary
-        why = _plain_need(summary)
+        why = _obvious_need(summary)
         is_chosen = why is not None or estimation == "bayes"
         if not is_chosen and not _is_suspect(summary):
             return summary
@@ -191,10 +222,15 @@ class Reporter:
         return replace(posterior, notes=[*notes, *posterior.notes], why_bayesian=why)
 
     def summarise(self, rows: pd.DataFrame, like: Summary | None = None) -> Summary:
-        """``like`` is the test's main summary, if these are some of its rows."""
+        """Return the summary of ``rows`` that the review reports.
+
+        If the rows are only part of the test's, ``like`` is its main summary, whose threshold or
+        specificity is used. If just one margin has too few people, the other may be summarised
+        alone. A note says so, or else cautions that the margin has few people.
+        """
         cells, studies = rows[list(CELLS)].to_numpy(float), rows["study"].to_numpy()
-        scant = barely_informed(cells, studies, self.plan.options)
-        if scant is None:
+        scant_margin = barely_informed(cells, studies, self.plan.options)
+        if scant_margin is None:
             summary = self._summarise(rows, like)
             notes = [
                 Remark.FEW_PEOPLE.of(margin=margin, cause=too_few_people(margin))
@@ -202,15 +238,20 @@ class Reporter:
                 if summary.done and MARGIN_NAMES[margin] in summary.measured
             ]
             return replace(summary, notes=[*summary.notes, *notes])
-        note = Remark.BARELY_INFORMED.of(margin=scant, cause=too_few_people(scant))
-        other = OneMeasure([margin for margin in PAIR if margin != scant])
-        summary = replace(self, approach=other)._summarise(rows, like)
+        note = Remark.BARELY_INFORMED.of(margin=scant_margin, cause=too_few_people(scant_margin))
+        other_margin_alone = OneMeasure([margin for margin in PAIR if margin != scant_margin])
+        summary = replace(self, approach=other_margin_alone)._summarise(rows, like)
         return replace(summary, notes=[*summary.notes, note])
 
     def _summarise(self, rows: pd.DataFrame, like: Summary | None) -> Summary:
+        """Fit the rows by maximum likelihood, and replace that by a posterior if need be."""
         summary = self.approach.summarise(rows, like)
         return self._reported(replace(summary, test=self.test, alpha=self.plan.alpha))
 
     def summarise_chosen(self, rows: pd.DataFrame) -> Summary:
-        """Summarise some of the tables by which the test is compared, with no threshold model."""
+        """Return the summary of some of the rows by which the test is compared with other tests.
+
+        Those rows are already at about one threshold, so neither a threshold model nor a curve is
+        fitted.
+        """
         return replace(self, approach=self.approach.for_chosen_tables()).summarise(rows)

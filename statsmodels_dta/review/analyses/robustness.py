@@ -1,6 +1,11 @@
-"""Sensitivity analyses: a test's summary without some studies, and under other models.
+"""Run the sensitivity analyses: a test's summary without some studies, and under other models.
 
-Each uses only rows of its baseline, which is the result that is most like it in all other ways.
+A *check* is the summary from one sensitivity analysis, and ``analysis`` is its name. Its *baseline*
+is the summary that it is compared with: the test's main result, ``main``, or else a result that is
+more like the check in all other ways. A check uses only rows of its baseline.
+
+``single`` has one two-by-two table from each study. A ``Reporter`` summarises the rows of one test,
+and a *note* is a remark on an analysis.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -28,14 +33,14 @@ from .approach import OtherModel
 from .attempts import NoFit, attempt, not_fitted, summary_of, trying
 from .posteriors import OF_REFERENCE, Reporter
 
-#: Up to this many studies, the posterior is worth setting beside the likelihood's answer.
-_SOME = 5
+#: A fit by maximum likelihood is checked by a posterior if it has no more studies than this.
+_MOST_FOR_POSTERIOR = 5
 #: The option that asks for each analysis that is not routine.
 _REQUESTS = {names.NAMED: "without", names.IMPERFECT: "reference", names.REFERENCE_PRIORS: "priors"}
 
 
 def _check(analysis: str, summary: Summary, baseline: Summary) -> Summary:
-    """Record a summary as a sensitivity analysis of its baseline."""
+    """Return ``summary`` marked as the sensitivity analysis ``analysis`` of ``baseline``."""
     return replace(
         summary,
         kind=Kind.SENSITIVITY,
@@ -48,13 +53,18 @@ def _check(analysis: str, summary: Summary, baseline: Summary) -> Summary:
 
 
 def _not_tried(analysis: str, baseline: Summary, why: Note) -> Summary:
+    """Return the record of a check for which no model was tried, for the reason ``why``."""
     return _check(analysis, replace(not_fitted(baseline.rows[:0], why), model=""), baseline)
 
 
 def _refitted(
     reporter: Reporter, main: Summary, rows: pd.DataFrame, notes: Sequence[Note]
 ) -> Summary:
-    """The reason for the model is noted only if that is not the main one, or pools a margin."""
+    """Return the summary of ``rows``, found in the same way as ``main``, with ``notes``.
+
+    The notes on its choice of model are added only if the model or the estimation differs from the
+    main result's, or if a margin was pooled.
+    """
     summary = reporter.summarise(rows, main)
     pools = any(estimates_of(results).problem.pooled for results in summary.fits)
     if (summary.model, summary.estimation) != (main.model, main.estimation) or pools:
@@ -63,7 +73,11 @@ def _refitted(
 
 
 def _like_baseline(analysis: str, plan: Plan, summary: Summary, main: Summary) -> Summary:
-    """Return the main result; or if a check pools tables at another threshold, the model there."""
+    """Return the baseline for ``summary``, which is usually the main result.
+
+    The rows that remain may be too few for a threshold model, and be pooled at another threshold.
+    The baseline is then the main model, read at their median threshold.
+    """
     if main.threshold is None or summary.threshold is not None or not summary.done:
         return main
     threshold = float(summary.rows[str(plan.threshold)].median())
@@ -75,7 +89,7 @@ def _like_baseline(analysis: str, plan: Plan, summary: Summary, main: Summary) -
 
 
 def _with_baselines(checks: Iterable[Summary]) -> list[Summary]:
-    """Put before each check any baseline that was found for it alone."""
+    """Return the checks, each preceded by any baseline that is not a result in its own right."""
     records: list[Summary] = []
     for check in checks:
         if (
@@ -89,6 +103,7 @@ def _with_baselines(checks: Iterable[Summary]) -> list[Summary]:
 
 
 def _without(analysis: str, reporter: Reporter, main: Summary, is_left_out: Array) -> Summary:
+    """Return the check that leaves out the rows of ``main`` that the mask ``is_left_out`` marks."""
     gone, kept = main.rows[is_left_out], main.rows[~is_left_out]
     if gone.empty:
         return _check(analysis, replace(main, notes=[Remark.NONE_FOUND.of()]), main)
@@ -102,6 +117,7 @@ def _without(analysis: str, reporter: Reporter, main: Summary, is_left_out: Arra
 
 
 def without_named(reporter: Reporter, main: Summary) -> list[Summary]:
+    """Return the check without the studies that the authors named, after any new baseline."""
     if not main.done:
         return [_not_tried(names.NAMED, main, Remark.NO_MAIN_RESULT.of())]
     is_named = main.rows["study"].isin(reporter.plan.without).to_numpy()
@@ -109,6 +125,7 @@ def without_named(reporter: Reporter, main: Summary) -> list[Summary]:
 
 
 def _without_high_risk(reporter: Reporter, main: Summary) -> Summary:
+    """Return the check without the rows that are at high risk of bias."""
     judged = reporter.plan.judged
     if not any(domain.startswith("rob") for domain in judged):
         return _not_tried(names.HIGH_RISK, main, Remark.NOT_JUDGED.of())
@@ -117,6 +134,7 @@ def _without_high_risk(reporter: Reporter, main: Summary) -> Summary:
 
 
 def _without_influential(reporter: Reporter, main: Summary) -> Summary:
+    """Return the check without the studies that are influential by maximum likelihood."""
     if main.studies <= FEWEST:
         why = Remark.NEEDS_STUDIES.of(least=FEWEST + 1, studies=main.studies)
         return _not_tried(names.INFLUENTIAL, main, why)
@@ -129,7 +147,10 @@ def _without_influential(reporter: Reporter, main: Summary) -> Summary:
 
 
 def _without_single_thresholds(reporter: Reporter, main: Summary) -> Summary:
-    """A study that reports one threshold alone has often chosen the one at which it did best."""
+    """Return the check without the studies that report only one threshold.
+
+    Such a study has often chosen the threshold at which the test did best.
+    """
     included = reporter.plan.by_test()[main.test]
     counts = included.groupby("study")[str(reporter.plan.threshold)].nunique()
     is_single = main.rows["study"].isin(counts.index[counts == 1]).to_numpy()
@@ -137,7 +158,10 @@ def _without_single_thresholds(reporter: Reporter, main: Summary) -> Summary:
 
 
 def _uncorrected(by_likelihood: Summary) -> list[Summary]:
-    """Return the same estimates with plain Wald intervals, if theirs allow for few studies."""
+    """Return a list of the check with plain Wald intervals, or [] if no interval was corrected.
+
+    The estimates are those of ``by_likelihood``, without its small-sample correction.
+    """
     if not any(fit_of(results).small_sample for results in by_likelihood.fits):
         return []
     fits = [
@@ -151,6 +175,7 @@ def _uncorrected(by_likelihood: Summary) -> list[Summary]:
 
 
 def _by_intention(reporter: Reporter, main: Summary) -> Summary:
+    """Return the check by intention to diagnose, which counts non-evaluable results as wrong."""
     if not reporter.plan.unusable.diseased:
         return _not_tried(names.INTENTION, main, Remark.STATE_UNKNOWN.of())
     rows, notes = counted_as_wrong(main.rows, reporter.plan.unusable)
@@ -158,9 +183,17 @@ def _by_intention(reporter: Reporter, main: Summary) -> Summary:
 
 
 def _other_estimation(reporter: Reporter, main: Summary) -> Summary | None:
+    """Return the check by the method of estimation that ``main`` did not use, or None.
+
+    A posterior is always checked by maximum likelihood. A fit by maximum likelihood is checked by a
+    posterior only if it has few studies, and the options allow posteriors.
+    """
     if main.replaced is not None:
         return _check(names.BY_LIKELIHOOD, main.replaced, main)
-    if reporter.plan.options.estimation == "likelihood" or not FEWEST < main.studies <= _SOME:
+    if (
+        reporter.plan.options.estimation == "likelihood"
+        or not FEWEST < main.studies <= _MOST_FOR_POSTERIOR
+    ):
         return None
     try:
         posterior = reporter.posterior(replace(main, offered=main.rows))
@@ -172,7 +205,7 @@ def _other_estimation(reporter: Reporter, main: Summary) -> Summary | None:
 def _under(
     other: OtherModel, single: pd.DataFrame, baseline: Summary, notes: Sequence[Note]
 ) -> Summary:
-    """Fit another model, and read it at the baseline's specificity if that is on a curve."""
+    """Return the summary under the model ``other``, read at any specificity of the baseline."""
     try:
         results = attempt(other.model, single, **other.options)
     except NoFit as failure:
@@ -182,6 +215,10 @@ def _under(
 
 
 def _on_curve(summary: Summary, baseline: Summary) -> Summary:
+    """Return ``summary`` read at the baseline's specificity, if the baseline is read on a curve.
+
+    It is marked as not fitted if its model gives no curve.
+    """
     summary = replace(summary, specificity=baseline.specificity, alpha=baseline.alpha)
     try:
         summary.estimates()
@@ -193,6 +230,7 @@ def _on_curve(summary: Summary, baseline: Summary) -> Summary:
 def _with_reference_priors(
     reporter: Reporter, single: pd.DataFrame, baseline: Summary, notes: Sequence[Note]
 ) -> Summary:
+    """Return the latent-class model's posterior, under the priors on the reference's accuracy."""
     try:
         with trying():
             results = reporter.draw(
@@ -205,7 +243,11 @@ def _with_reference_priors(
 
 
 def _if_copied(independent: Summary, baseline: Summary) -> list[Summary]:
-    """A reference that has priors is held at its posterior medians."""
+    """Return the checks that suppose a share of the index test's results to copy the reference's.
+
+    ``independent`` is the latent-class summary in which none do. If it is a posterior, the
+    reference's accuracy is held at its posterior medians.
+    """
     results = independent.fits[0]
     reference, notes = results.model.options["reference"], []
     if independent.estimation == BAYES:
@@ -221,7 +263,7 @@ def _if_copied(independent: Summary, baseline: Summary) -> list[Summary]:
 
 
 def _reference_requests(reporter: Reporter) -> list[str]:
-    """List the analyses of an imperfect reference that were asked for."""
+    """Return the names of the analyses of an imperfect reference that the options ask for."""
     plan, requests = reporter.plan, []
     if plan.reference is not None:
         requests.append(names.IMPERFECT)
@@ -233,6 +275,7 @@ def _reference_requests(reporter: Reporter) -> list[str]:
 def _imperfect_reference(
     reporter: Reporter, single: pd.DataFrame, baseline: Summary, notes: Sequence[Note]
 ) -> list[Summary]:
+    """Return the checks that allow for an imperfect reference standard, if any were asked for."""
     checks = []
     for analysis in _reference_requests(reporter):
         if not reporter.plan.has_pair(baseline.test):
@@ -259,19 +302,28 @@ def _imperfect_reference(
 def _other_models(
     models: Mapping[str, OtherModel], single: pd.DataFrame, baseline: Summary, notes: Sequence[Note]
 ) -> list[Summary]:
-    """A model that estimates the mean of the studies is set beside the baseline's mean."""
+    """Return a check for each of ``models``, which are keyed by the name of the analysis.
+
+    A model that estimates the mean of the studies is compared with the baseline's mean, and not
+    with its typical study.
+    """
     checks = []
     for analysis, other in models.items():
-        summary, beside = _under(other, single, baseline, notes), baseline
+        summary, compared_with = _under(other, single, baseline, notes), baseline
         if other.gives_mean and summary.done and baseline.done:
             mean = _check(names.BINOMIAL_MEAN, replace(baseline, is_mean=True, notes=[]), baseline)
-            beside = replace(mean, kind=Kind.BASELINE)
-        checks.append(_check(analysis, summary, beside))
+            compared_with = replace(mean, kind=Kind.BASELINE)
+        checks.append(_check(analysis, summary, compared_with))
     return checks
 
 
 def _of_one_table(reporter: Reporter, main: Summary, by_likelihood: Summary) -> list[Summary]:
-    """Run the analyses whose models take one table from each study, each after its baseline."""
+    """Return the checks whose models take one table from each study.
+
+    ``by_likelihood`` is the main result by maximum likelihood. If ``main`` uses more tables or a
+    threshold model, those single tables are first summarised in the usual way, as the baseline for
+    the other models.
+    """
     single = largest_tables(reporter.approach.comparable(main.by_likelihood))
     models = reporter.approach.other_models(single)
     if single.empty:
@@ -295,13 +347,17 @@ def _of_one_table(reporter: Reporter, main: Summary, by_likelihood: Summary) -> 
         checks.append(same_tables)
         if summary.replaced is not None:
             by_likelihood = _check(names.ONE_TABLE_BY_LIKELIHOOD, summary.replaced, same_tables)
-            checks.append(by_likelihood := replace(by_likelihood, kind=Kind.BASELINE))
+            by_likelihood = replace(by_likelihood, kind=Kind.BASELINE)
+            checks.append(by_likelihood)
     checks += _other_models(models, single, by_likelihood, notes)
     return checks + _imperfect_reference(reporter, single, same_tables, notes)
 
 
 def sensitivity_analyses(reporter: Reporter, main: Summary) -> list[Summary]:
-    """Run each analysis that is routine or was asked for, except that without named studies."""
+    """Return every check of ``main`` that is routine or was asked for, with any further baselines.
+
+    The check without named studies is left to ``without_named``.
+    """
     if not main.done:
         analyses = [names.HIGH_RISK, names.INFLUENTIAL, *_reference_requests(reporter)]
         return [_not_tried(analysis, main, Remark.NO_MAIN_RESULT.of()) for analysis in analyses]

@@ -1,4 +1,9 @@
-"""Each test's subgroups and trends, with a test for the effect of each covariate."""
+"""Analyse a test's subgroups and trends, and test the effect of each covariate.
+
+A numeric covariate with many values is a *trend*, and any other divides the studies into subgroups.
+A *record* holds one analysis, and an *effect* is the record of a covariate's p-values. ``main`` is
+the test's main summary of accuracy, and a ``Reporter`` summarises the rows of one test.
+"""
 
 from dataclasses import replace
 
@@ -20,6 +25,7 @@ from .posteriors import Reporter
 
 
 def _effect(reporter: Reporter, rows: pd.DataFrame, column: str) -> Record:
+    """Return the record of the test for the effect of the covariate ``column``."""
     if rows[column].nunique() < 2:
         return regression_of(rows, {}, [], [Remark.NO_VARIATION.of()])
     if reporter.plan.is_trend(column):
@@ -28,7 +34,10 @@ def _effect(reporter: Reporter, rows: pd.DataFrame, column: str) -> Record:
 
 
 def _without_empty_tests(effect: Record, summaries: list[Summary]) -> Record:
-    """Leave out the p-value of a measure that a lack of people leaves in only one subgroup."""
+    """Return ``effect`` without a measure's p-value if fewer than two subgroups estimate it.
+
+    A subgroup in ``summaries`` cannot estimate a measure if it has too few people for it.
+    """
     subgroups = [summary for summary in summaries if summary.kind is Kind.SUBGROUP]
     lacking = [
         note.facts["margin"] for each in subgroups for note in each.noted(Remark.BARELY_INFORMED)
@@ -49,7 +58,10 @@ def _without_empty_tests(effect: Record, summaries: list[Summary]) -> Record:
 
 
 def _at_quartiles(reporter: Reporter, main: Summary, trend: Record) -> list[Summary]:
-    """Read a trend's regression at the quartiles of its covariate."""
+    """Return the accuracy that a trend's regression gives at its covariate's outer quartiles.
+
+    The list is empty if the regression was not fitted, is of curves, or cannot be read there.
+    """
     plan, summaries = reporter.plan, list[Summary]()
     if not trend.fits or plan.has_curves:
         return []
@@ -80,7 +92,7 @@ def _at_quartiles(reporter: Reporter, main: Summary, trend: Record) -> list[Summ
 def _subgroup(
     reporter: Reporter, main: Summary, column: str, level: str, rows: pd.DataFrame
 ) -> list[Summary]:
-    """Return a subgroup's summary; and if that is a posterior, the likelihood's answer too."""
+    """Return a subgroup's summary and, if that is a posterior, the likelihood's summary too."""
     summary = reporter.summarise(rows, main)
     subgroup = replace(
         summary,
@@ -104,7 +116,11 @@ def _subgroup(
 
 
 def by_covariate(reporter: Reporter, main: Summary, column: str) -> list[Record]:
-    """Return the regression on one covariate, and then the accuracy at each of its levels."""
+    """Return the record of the effect of ``column``, and then the accuracy at each of its levels.
+
+    For a trend, the accuracy is given at the lower and upper quartiles. Rows in which the covariate
+    is blank are left out.
+    """
     is_blank, notes, summaries = main.offered[column].isna(), [], []
     rows = main.offered[~is_blank]
     if is_blank.any():
@@ -112,9 +128,11 @@ def by_covariate(reporter: Reporter, main: Summary, column: str) -> list[Record]
     if not reporter.plan.is_trend(column):
         for level, part in split(rows, column).items():
             summaries += _subgroup(reporter, main, column, level, part)
-    rough = [s.level for s in summaries if s.kind is Kind.SUBGROUP and s.threshold is None]
-    if main.threshold is not None and rough:
-        notes.append(Remark.ROUGH_LEVELS.of(levels=rough))
+    without_threshold_model = [
+        s.level for s in summaries if s.kind is Kind.SUBGROUP and s.threshold is None
+    ]
+    if main.threshold is not None and without_threshold_model:
+        notes.append(Remark.ROUGH_LEVELS.of(levels=without_threshold_model))
     effect = _without_empty_tests(_effect(reporter, rows, column), summaries)
     effect = replace(
         effect, test=main.test, covariate=column, request="subgroups", notes=[*notes, *effect.notes]
@@ -125,7 +143,10 @@ def by_covariate(reporter: Reporter, main: Summary, column: str) -> list[Record]
 
 
 def all_together(reporter: Reporter, main: Summary) -> Record:
-    """Fit a test's regression on all the covariates together."""
+    """Return the record of a test's regression on all the covariates that vary, together.
+
+    Rows in which any covariate is blank are left out.
+    """
     plan = reporter.plan
     is_blank = main.offered[plan.subgroups].isna().any(axis=1)
     rows = main.offered[~is_blank]

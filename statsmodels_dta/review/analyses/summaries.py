@@ -1,4 +1,8 @@
-"""Summarise some rows by the richest model that they support, and note why."""
+"""Summarise some rows by the richest model that they support, with notes on why it was chosen.
+
+``rows`` has a row for each two-by-two table, and ``single`` has only the largest table of each
+study. A ``Summary`` is the record of a test's accuracy. A *margin* is "sens" or "spec".
+"""
 
 from contextlib import suppress
 
@@ -16,12 +20,13 @@ from .margins import Counts, fit_margins
 
 
 def unused_tables(rows: pd.DataFrame) -> list[Note]:
-    """Return the note for a model that takes only ``largest_tables``, if that leaves any out."""
+    """Return a note that only each study's largest table was used, or [] if none has several."""
     labels = labels_of(rows[rows["study"].duplicated()])
     return [Remark.LARGEST_ONLY.of(labels=labels)] if labels else []
 
 
 def _without_random_effects(rows: pd.DataFrame, single: pd.DataFrame, notes: list[Note]) -> Summary:
+    """Return the fixed-effect summary of ``single``. ``notes`` say why other models failed."""
     try:
         results = attempt(BivariateGLMM, single, cov_struct="fixed")
     except NoFit as failure:
@@ -34,7 +39,11 @@ def _without_random_effects(rows: pd.DataFrame, single: pd.DataFrame, notes: lis
 
 
 def _simpler_models(single: pd.DataFrame) -> list[tuple[dict[str, object], Note]]:
-    """List the bivariate model without its correlation, and then without each random effect."""
+    """Return the options and the note of each simpler bivariate model, in the order to try them.
+
+    The first has no correlation. Each of the others pools one margin, beginning with the margin
+    that has fewer errors.
+    """
     models: list[tuple[dict[str, object], Note]] = [
         ({"cov_struct": "independent"}, Remark.INDEPENDENT.of())
     ]
@@ -44,7 +53,11 @@ def _simpler_models(single: pd.DataFrame) -> list[tuple[dict[str, object], Note]
 
 
 def summarise(rows: pd.DataFrame) -> Summary:
-    """Try the multilevel model, then the bivariate one, and then ever simpler ones."""
+    """Return the summary point of ``rows`` by maximum likelihood, from the first model that fits.
+
+    The multilevel model is tried if some study has several tables. Then come the bivariate model,
+    its simpler forms, and a fixed effect. With too few studies, only the last is tried.
+    """
     single = largest_tables(rows)
     notes = []
     if len(rows) > len(single) >= FEWEST:

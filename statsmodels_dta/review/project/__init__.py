@@ -1,1 +1,1 @@
-"""A review's choices, and the file that keeps them."""
+"""Hold a review's input files and choices, and keep them in a project file."""

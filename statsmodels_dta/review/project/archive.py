@@ -1,4 +1,9 @@
-"""A project together with its files: on a disk, in a zip archive, or just uploaded."""
+"""Open and pack a project together with its files: on a disk, in a zip archive, or as uploads.
+
+A *project* is a TOML file of a review's choices, which names its data files. ``Stored`` holds the
+choices as that file has them. A *recipe* holds the same choices with the bytes of the files
+themselves. An ``Upload`` is one file's name and bytes.
+"""
 
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -21,25 +26,31 @@ from .recipe import Recipe
 from .toml_file import Stored, as_text, decoded, parse
 from .zips import member_of, plain_name, topmost, within_archive, zipped
 
+#: The name of the project file in a review's folder, and in a zip archive.
 PROJECT = "review.toml"
-#: In a review's folder, the copies of the user's files. No spreadsheet opens them by accident.
+#: The archive in a review's folder that holds copies of the user's files. They are zipped so that
+#: no spreadsheet program opens them by accident.
 INPUT = "input.zip"
-#: The keys that name files whose contents a recipe holds.
+#: The keys of a project that name files. A recipe holds the files' contents in their place.
 OF_FILES = [*keys_of(Topic.FILES), "text", "since"]
 
 
 def project_in(content: bytes) -> str | None:
-    """The name of the project file in an archive, if this is one and has one."""
+    """Return the path of the project file in an archive.
+
+    The result is None if ``content`` is not a zip archive, or has no project file.
+    """
     return topmost(content, PROJECT)
 
 
 def is_project(path: str) -> bool:
+    """Return whether ``path`` names a TOML file, or a zip archive that holds a project."""
     suffix = Path(path).suffix.lower()
     return suffix == ".toml" or (suffix == ".zip" and project_in(read_bytes(path)) is not None)
 
 
 def from_disk(name: str) -> bytes:
-    """A path may lead into a zip archive."""
+    """Return the bytes of the file at the path ``name``, which may lead into a zip archive."""
     path = expanded(name)
     for parent in path.parents:
         if parent.is_file():
@@ -48,13 +59,14 @@ def from_disk(name: str) -> bytes:
 
 
 def example_source(name: str) -> Source:
+    """Return the shipped data set ``name`` as a source with one CSV file."""
     check_choice("example", name, datasets.names())
     text = datasets.load(name).to_csv(index=False, lineterminator="\n")
     return Source((Upload(name, text.encode()),), name)
 
 
 def recipe_of(stored: Stored, fetch: Callable[[str], bytes]) -> Recipe:
-    """``fetch`` gives the content of each file that is named."""
+    """Return the recipe of a stored project. ``fetch`` returns a file's bytes, given its name."""
 
     def upload(name: str) -> Upload:
         return Upload(Path(name).name, fetch(name))
@@ -80,7 +92,11 @@ def recipe_of(stored: Stored, fetch: Callable[[str], bytes]) -> Recipe:
 
 
 def with_text_beside(stored: Stored, fetch: Callable[[str], bytes]) -> Stored:
-    """Name the text.md that lies beside a folder's project, if its authors have written in it."""
+    """Return the project with its ``text`` set to the text.md beside it, if that has any writing.
+
+    A project that already names a text is unchanged. ``fetch`` returns the bytes of a file beside
+    the project, given its name.
+    """
     if "text" in stored.choices:
         return stored
     try:
@@ -93,15 +109,20 @@ def with_text_beside(stored: Stored, fetch: Callable[[str], bytes]) -> Stored:
 
 
 def from_uploads(files: Sequence[Upload]) -> Recipe | None:
-    """Open the project among some files, or return None if none is one.
+    """Return the recipe of the project among ``files``, or None if none of them is a project.
 
-    Whatever it names is looked for among these alone. A table that was chosen with it is a later
-    version of its own, and takes the place of that.
+    The files that the project names are looked for only among ``files``. Any further file is taken
+    as a later version of the project's table, and is used in its place.
     """
     contents = {unicodedata.normalize("NFC", name): content for name, content in files}
     used = set()
 
     def fetch(name: str, archive: str = "", member: str = "") -> bytes:
+        """Return the bytes of the file that a project calls ``name``.
+
+        If the project is in an uploaded ``archive``, at the path ``member``, the file is taken from
+        there, unless a file of the same name was uploaded too.
+        """
         parts = PurePosixPath(plain_name(name)).parts
         if archive and parts[-1] not in contents.keys() - {archive}:
             return member_of(contents[archive], within_archive(member, name).split("/"))
@@ -114,20 +135,26 @@ def from_uploads(files: Sequence[Upload]) -> Recipe | None:
 
     for name, content in contents.items():
         if name.lower().endswith(".toml"):
-            text, named = decoded(content, name), fetch
+            text, fetch_named = decoded(content, name), fetch
         elif (member := project_in(content)) is not None:
             text = decoded(member_of(content, member.split("/")), PROJECT)
-            named = partial(fetch, archive=name, member=member)
+            fetch_named = partial(fetch, archive=name, member=member)
         else:
             continue
-        recipe = replace(recipe_of(with_text_beside(parse(text, name), named), named), text=text)
+        recipe = replace(
+            recipe_of(with_text_beside(parse(text, name), fetch_named), fetch_named), text=text
+        )
         others = [Upload(*file) for file in contents.items() if file[0] not in (name, INPUT, *used)]
         return replace(recipe, source=Source(tuple(others))) if others else recipe
     return None
 
 
 def named_files(recipe: Recipe, folder: str) -> tuple[Stored, dict[str, bytes]]:
-    """Its choices with its files named within a folder, and those files by their names there."""
+    """Return a recipe's choices as they are to be stored, and the input files that they name.
+
+    Each path in the choices begins with the prefix ``folder``. The files are keyed by their paths
+    without that prefix.
+    """
     source, choices, files = recipe.source, dict(recipe.choices), dict[str, bytes]()
     if source.example:
         choices["example"] = source.example
@@ -150,7 +177,10 @@ def named_files(recipe: Recipe, folder: str) -> tuple[Stored, dict[str, bytes]]:
 def _with_manuscript_files(
     recipe: Recipe, folder: str
 ) -> tuple[Stored, dict[str, bytes], dict[str, bytes]]:
-    """As ``named_files``, and also return the files that lie beside the project itself."""
+    """Return the two results of ``named_files``, and the files that go beside the project file.
+
+    The last are the authors' text and the earlier version of the review, if there are any.
+    """
     recipe = recipe.with_earlier_text()
     stored, files = named_files(recipe, folder)
     choices, beside = dict(stored.choices), {}
@@ -168,9 +198,10 @@ def as_archive(recipe: Recipe) -> bytes:
 
 
 def for_folder(recipe: Recipe, has_other_text: bool = False) -> dict[str, bytes]:
-    """Return the files by which a review's folder is a project.
+    """Return the files that make a review's folder a project, by their names in the folder.
 
-    If the folder ``has_other_text`` that must be kept, the text that was used goes in input.zip.
+    ``has_other_text`` says that the folder has a different text.md, which must be kept. The text
+    that was used then goes in input.zip.
     """
     stored, files, beside = _with_manuscript_files(recipe, f"{INPUT}/")
     if has_other_text and TEXT_FILE in beside:

@@ -1,4 +1,7 @@
-"""The files of an earlier folder that are needed to say what has changed since."""
+"""Gather the files of a review's earlier folder that are needed to say what has changed since.
+
+They are kept together as one zip archive, in an ``Upload``, which is a file's name and bytes.
+"""
 
 import posixpath
 from collections.abc import Callable
@@ -9,13 +12,19 @@ from ...extraction.authors_text import TEXT_FILE
 from ...extraction.source import Upload
 from .zips import member_of, paths_in, topmost, zipped
 
+#: The files of a folder that hold its tables and fits, its data, and the list of all its numbers.
 RESULTS, DATA, RECORDS = "results.json", "data.json", "records.json"
 #: The archive in which a project or a folder keeps those files of the version before it.
 EARLIER = "earlier.zip"
+#: The files that are taken from an earlier folder.
 _WANTED = (RESULTS, DATA, RECORDS, TEXT_FILE)
 
 
 def _gathered(name: str, read: Callable[[str], bytes]) -> Upload:
+    """Return an archive of the wanted files of the folder ``name``.
+
+    ``read`` returns the bytes of one file in the folder. Only results.json is required.
+    """
     files = {}
     for wanted in _WANTED:
         with suppress(FileNotFoundError, DataError):  # an older folder has only the first two
@@ -37,18 +46,21 @@ def earlier_in_zip(file: Upload) -> Upload:
 
 
 def earlier_review(path: str, fetch: Callable[[str], bytes]) -> Upload:
-    """Return that archive for the folder or zip at a path. ``fetch`` reads a file by its path."""
+    """Return an archive of just the files that are needed, from the folder or zip at ``path``.
+
+    ``fetch`` returns a file's bytes, given its path.
+    """
     if path.lower().endswith(".zip"):
         return earlier_in_zip(Upload(path, fetch(path)))
     return _gathered(path, lambda name: fetch(f"{path}/{name}"))
 
 
 def files_in(earlier: Upload) -> dict[str, bytes]:
-    """Return the files of an earlier version by name."""
+    """Return the bytes of each file in the archive of an earlier version, by the file's name."""
     return {name: member_of(earlier.content, [name]) for name in paths_in(earlier.content)}
 
 
 def without_text(earlier: Upload) -> Upload:
-    """Leave out the authors' text, once the present version has a copy of its own."""
+    """Return the archive without the authors' text, which the present version has taken over."""
     files = {name: content for name, content in files_in(earlier).items() if name != TEXT_FILE}
     return Upload(EARLIER, zipped(files))

@@ -1,4 +1,10 @@
-"""Check the choices of a project against their keys, and say each choice in words."""
+"""Check a project's choices, and describe each choice in words.
+
+A *project* keeps a review's choices in a TOML file. ``choices`` is a dict of them, whose keys are
+options such as "subgroups". ``KEYS`` declares each option: the values that it accepts, and the
+sentence that describes it. A key's ``special`` value is a blank that means something, as
+``test=False`` means that all rows are of one test.
+"""
 
 import os
 from collections.abc import Collection, Mapping
@@ -19,22 +25,29 @@ from ...extraction.selection import Condition
 from ...fitting.bayes.priors import Priors
 from ...options import KEYS, flattened
 
+#: A name under [app] that is at least this similar to a key of the project, by difflib's ratio, is
+#: taken to be that key in the wrong place.
+_NEARLY_A_KEY = 0.85
+
 
 def is_given(key: str, value: object) -> bool:
-    """Whether a value says anything. For a few keys, a blank one does."""
+    """Return whether ``value`` counts as a choice for ``key``.
+
+    A blank value does not, unless it is the key's special value.
+    """
     special = KEYS[key].special
     is_blank = value is None or value is False or value in ("", [], {})
     return not is_blank or (special is not None and value == special[0])
 
 
 def _plain(value: object) -> object:
-    """In the types that TOML has. Any other is left for its key to refuse."""
+    """Return ``value`` in TOML's types. Any other type is left for ``checked`` to refuse."""
     if isinstance(value, Priors):
         value = value.to_dict()
     if isinstance(value, Mapping):
-        return {str(name): _plain(own) for name, own in value.items() if own is not None}
+        return {str(name): _plain(item) for name, item in value.items() if item is not None}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(own) for own in value]
+        return [_plain(item) for item in value]
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, Real):
@@ -43,6 +56,10 @@ def _plain(value: object) -> object:
 
 
 def check_names(given: Collection[str], valid: Collection[str], owner: str) -> None:
+    """Raise an ArgumentError if any name in ``given`` is not in ``valid``.
+
+    ``owner`` says in the message what the names are keys of, as in "a project".
+    """
     for name in given:
         if name in valid:
             continue
@@ -55,6 +72,7 @@ def check_names(given: Collection[str], valid: Collection[str], owner: str) -> N
 
 
 def _check_correction(record: Json) -> None:
+    """Raise an ArgumentError if a cell's correction lacks a field, or has a wrong type."""
     check_names(record, Correction._fields, "a correction")
     kinds = {"study": CELL, "column": TEXT, "old": CELL, "new": CELL, "reason": TEXT}
     for name, kind in kinds.items():
@@ -65,9 +83,12 @@ def _check_correction(record: Json) -> None:
 
 
 def checked(given: Mapping[str, object]) -> Json:
-    """The choices that say anything, each in its plain form."""
+    """Return a project's choices in their standard form, without those that are blank.
+
+    An unknown key, or a value that its key does not accept, is an ArgumentError.
+    """
     check_names(given, KEYS, "a project")
-    choices: Json = {name: _plain(own) for name, own in given.items() if own is not None}
+    choices: Json = {name: _plain(item) for name, item in given.items() if item is not None}
     if isinstance(choices.get("quadas"), str):  # as Review takes it
         choices["quadas_file"] = choices.pop("quadas")
     if choices.get("priors") == "empirical":
@@ -81,7 +102,7 @@ def checked(given: Mapping[str, object]) -> Json:
         if not kind.accepts(choices[name]):
             raise ArgumentError(f"{name!r} must be {kind.words}, and not {value!r:.80}.")
     for name in choices.get("app", ()):  # no view's option is named like a key of the project
-        if get_close_matches(name, KEYS, cutoff=0.85):
+        if get_close_matches(name, KEYS, cutoff=_NEARLY_A_KEY):
             raise ArgumentError(
                 f"{name!r} is no option of the app. Move it above the heading [app]."
             )
@@ -95,12 +116,16 @@ def checked(given: Mapping[str, object]) -> Json:
 class Choice(NamedTuple):
     """One thing that was chosen: a key's value, or one item of its list or table."""
 
+    #: The option that the choice belongs to.
     key: str
+    #: The value, or the one item of it.
     value: object
+    #: The item's name, if the option holds a table. It is often the name of a test or a question.
     name: str = ""
 
     @property
     def words(self) -> str:
+        """The sentence that describes the choice to the user."""
         special = KEYS[self.key].special
         if special is not None and self.value == special[0]:
             return special[1]
@@ -127,25 +152,30 @@ class Choice(NamedTuple):
 
 
 def each_choice(choices: Json) -> list[Choice]:
-    """Those that bear on the review, in the file's order."""
-    found = []
+    """Return every choice that affects the review, in the order of a project file.
+
+    A list or a table gives a ``Choice`` for each item, except for the lists of ``reference`` and
+    ``test``, whose items mean something only together.
+    """
+    listed = []
     for key in (key for key in KEYS if key in choices and KEYS[key].words):
         value = choices[key]
         if isinstance(value, dict):
-            found += [Choice(key, own, name) for name, own in value.items()]
+            listed += [Choice(key, item, name) for name, item in value.items()]
         elif isinstance(value, list) and value and key not in ("reference", "test"):
-            found += [Choice(key, own) for own in value]
+            listed += [Choice(key, item) for item in value]
         else:
-            found.append(Choice(key, value))
-    return found
+            listed.append(Choice(key, value))
+    return listed
 
 
 def without(choices: Json, choice: Choice) -> Json:
-    held = choices.get(choice.key)
+    """Return a copy of ``choices`` without ``choice``. A key with no item left is dropped."""
+    current = choices.get(choice.key)
     rest: Json | list[object] = []
-    if isinstance(held, dict):
-        rest = {name: own for name, own in held.items() if name != choice.name}
-    elif isinstance(held, list) and held != choice.value:
-        rest = [own for own in held if own != choice.value]
+    if isinstance(current, dict):
+        rest = {name: item for name, item in current.items() if name != choice.name}
+    elif isinstance(current, list) and current != choice.value:
+        rest = [item for item in current if item != choice.value]
     others = {key: value for key, value in choices.items() if key != choice.key}
     return others | {choice.key: rest} if rest else others

@@ -1,4 +1,9 @@
-"""A review's choices, kept in a file beside its data."""
+"""Define ``Project``, which keeps a review's choices in a TOML file beside its data.
+
+``Stored`` holds the choices as the file has them, with a *fingerprint* of the table for which they
+were made, by which later changes to the table are noticed. A *recipe* holds the same choices with
+the bytes of the files that they name.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +33,7 @@ if TYPE_CHECKING:
 
 
 def _with_paths(choices: Json, rename: Callable[[str], str]) -> Json:
+    """Return ``choices`` with ``rename`` applied to the path of every file that they name."""
     named = {
         k: choices[k]
         for k in ("quadas_file", "grade", "text", "since")
@@ -40,12 +46,13 @@ def _with_paths(choices: Json, rename: Callable[[str], str]) -> Json:
 
 
 def _absolute(name: FilePath, folder: Path = Path()) -> Path:
-    """It keeps its own name, even if it is a link."""
+    """Return the absolute path of ``name`` within ``folder``. A link to a file is not followed."""
     path = folder / expanded(name)
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
 def _relative(name: str, folder: Path) -> str:
+    """Return the path of ``name`` relative to ``folder``, or its absolute path if there is none."""
     try:
         relative = Path(os.path.relpath(_absolute(name), folder)).as_posix()
     except ValueError:  # it is on another drive
@@ -54,7 +61,11 @@ def _relative(name: str, folder: Path) -> str:
 
 
 def saved_text(stored: Stored, path: Path, earlier: str) -> str:
-    """The text for a file at a path. The choices name their files from the working folder."""
+    """Return the text of a project file that is to be saved at ``path``.
+
+    The paths in ``stored`` are absolute or relative to the working folder, and are made relative to
+    the project file. ``earlier`` is any text of the file that is to be edited.
+    """
     choices = _with_paths(stored.choices, lambda name: _relative(name, path.parent))
     return as_text(Stored(choices, stored.seen), earlier)
 
@@ -67,19 +78,20 @@ class Project:
     Parameters
     ----------
     data
-        The path of the table, or a list of paths to stack as one test each.
+        The path of the table. It may be a list of paths, each of the table of one test.
     **choices
-        The keywords of ``read_studies`` and ``Review``, and these. ``where``: conditions such as
-        "setting=Hospital" or "year>=2010". ``exclude``: studies to leave out of everything.
-        ``corrections``: dicts of a cell's ``study``, ``column``, ``old`` and ``new`` values and
-        ``reason``, with ``where={"Test": "CT"}`` if the study has several rows. ``quadas_file``:
-        a table of judgements. ``example``: a shipped review, in place of ``data``. ``since``: an
-        earlier folder of the review, as for ``Review.write``.
+        The keywords of ``read_studies`` and ``Review``, and six more. ``where`` has conditions that
+        rows must meet, such as "setting=Hospital" or "year>=2010". ``exclude`` names studies to
+        leave out of everything. ``corrections`` has a dict for each corrected cell, with its
+        ``study``, ``column``, ``old`` and ``new`` values and ``reason``, and with
+        ``where={"Test": "CT"}`` if the study has several rows. ``quadas_file`` is the path of a
+        table of judgements. ``example`` names a shipped review to use in place of ``data``.
+        ``since`` is an earlier folder of the review, as for ``Review.write``.
 
     Attributes
     ----------
     choices : dict
-        Those, with ``data``. They may be changed.
+        The keywords that were given, including ``data``. They may be changed.
 
     Examples
     --------
@@ -118,7 +130,7 @@ class Project:
         Returns
         -------
         Project
-            With the choices of the file.
+            A project with the file's choices.
 
         Raises
         ------
@@ -150,7 +162,7 @@ class Project:
         Returns
         -------
         TableCheck
-            As from ``check_table``.
+            The same kind of report that ``check_table`` gives.
         """
         return recipe_now(self).understand()[1]
 
@@ -160,7 +172,7 @@ class Project:
         Returns
         -------
         Review
-            The folder that it writes has this project, with a copy of its data.
+            The review. The folder that it writes includes this project, with a copy of its data.
         """
         from ..review import review_of  # only now are the models loaded
 
@@ -169,13 +181,13 @@ class Project:
     def save(self, path: FilePath | None = None) -> Path:
         """Write the choices as TOML, and accept them for the table as it now is.
 
-        Comments in the file are kept. If choices in it would be lost that this project did not
-        load, it is first copied to a new name that ends in ".bak".
+        Comments in an existing file are kept. If that file has choices that this project did not
+        load, and they would be lost, the file is first copied to a name that ends in ".bak".
 
         Parameters
         ----------
         path
-            A name that ends in ".toml". By default, the one last loaded or saved.
+            A name that ends in ".toml". By default, the file that was last loaded or saved.
 
         Returns
         -------
@@ -185,16 +197,16 @@ class Project:
         target = self._path if path is None else _absolute(path)
         if target is None or target.suffix.lower() != ".toml":
             raise ArgumentError("Name the project's file with the suffix .toml, as in review.toml.")
-        recipe, earlier = recipe_now(self), self._text
+        recipe, earlier_text = recipe_now(self), self._text
         accepted, choices = recipe.accepted(), checked(self.choices)
         if "corrections" in choices:
             choices["corrections"] = accepted.choices["corrections"]
         stored = Stored(choices, accepted.seen)
-        if target.exists() and (held := target.read_bytes()):
-            earlier = decoded(held, target.name)
-            if earlier != self._text:
-                _keep_if_lost(target, parse(earlier, target.name).choices, recipe.choices)
-        text = saved_text(stored, target, earlier)
+        if target.exists() and (content := target.read_bytes()):
+            earlier_text = decoded(content, target.name)
+            if earlier_text != self._text:
+                _keep_if_lost(target, parse(earlier_text, target.name).choices, recipe.choices)
+        text = saved_text(stored, target, earlier_text)
         write_whole(target, text.encode())
         if changed := recipe.changes():
             warn(f"{CHANGED} {changed} Its choices are now saved for that.", AlteredDataWarning)
@@ -204,9 +216,13 @@ class Project:
         return target
 
 
-def _keep_if_lost(path: Path, held: Json, choices: Json) -> None:
+def _keep_if_lost(path: Path, in_file: Json, choices: Json) -> None:
+    """Back up the project file at ``path``, with a warning, if saving would lose a choice.
+
+    ``in_file`` has the file's choices, and ``choices`` has those that are about to be saved.
+    """
     kept = each_choice(choices)
-    if lost := [choice.key for choice in each_choice(held) if choice not in kept]:
+    if lost := [choice.key for choice in each_choice(in_file) if choice not in kept]:
         copies = (path.with_name(f"{path.name}{f'.{i}' if i > 1 else ''}.bak") for i in count(1))
         copy = next(copy for copy in copies if not copy.exists())
         write_whole(copy, path.read_bytes())
@@ -215,7 +231,7 @@ def _keep_if_lost(path: Path, held: Json, choices: Json) -> None:
 
 
 def recipe_now(project: Project) -> Recipe:
-    """With its files as they are now."""
+    """Return the recipe of a project, reading its files as they are now."""
     try:
         recipe = recipe_of(Stored(checked(project.choices), project._seen), from_disk)
     except FileNotFoundError as error:

@@ -1,4 +1,14 @@
-"""A review's files, by their contents, with every choice. All three interfaces come to this."""
+"""Define the recipe of a review: the bytes of its files, with every choice about them.
+
+A project file, the command line and the app each make a ``Recipe``, and analyse only that. It reads
+its table into a ``Table``, which passes through *stages* and keeps an *account* of its rows and
+doubts. The *evidence* is the rows that remain once the filters and the stages ``OF_ROWS`` have run.
+The *plan* is the checked table and options from which the review is analysed.
+
+A *fingerprint* is a set of checksums of a table. It is saved with the choices, so that later
+changes to the table are noticed. A *remedy* is a change of options that might settle a doubt or an
+error.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -45,21 +55,28 @@ from ..planning import planned, understand
 from .earlier import files_in, without_text
 from .keys import Choice, each_choice, is_given, without
 
+#: The keys that say how the files are read, such as "sheet" and "encoding".
 READING = keys_of(Topic.READING)
-#: The keys on which the rows that are read depend, besides the filters.
+#: The keys that affect which rows are read and what they hold, apart from the filters.
 READ = (*READING, "corrections", "study")
+#: The sentence that begins every message about a table that has changed.
 CHANGED = "The table has changed since the project was saved."
 
 
 class Read(NamedTuple):
-    """Every row of the files, and the warnings that reading gave."""
+    """The result of reading a recipe's files."""
 
+    #: Every row of the files.
     table: Table
+    #: The text of the warnings that reading gave.
     notes: list[str]
 
 
 def _values(frame: pd.DataFrame, choices: Json) -> set[object]:
-    """Return the values of the cells, and the names of any tests or questions that join several."""
+    """Return the value of every cell, in the standard form by which names are matched.
+
+    If the names of the tests or the questions are joined from several columns, they are included.
+    """
     columns = [column for _, column in frame.items()]
     for keyword in ("test", "by"):
         if len(names := as_list(choices.get(keyword))) > 1:
@@ -69,7 +86,7 @@ def _values(frame: pd.DataFrame, choices: Json) -> set[object]:
 
 
 def _subjects(choice: Choice) -> list[object]:
-    """Return any questions, tests and studies that a choice is about."""
+    """Return the names in a choice that could be those of questions, tests or studies."""
     if choice.key == "grade":
         return (
             [choice.value.get(n) for n in ("question", "test")]
@@ -84,7 +101,12 @@ def _subjects(choice: Choice) -> list[object]:
 
 
 def _applicable(choices: Json, everything: Table, kept: Table) -> Json:
-    """Choices about a question, test or study that was filtered out wait until it is let in."""
+    """Return ``choices`` without any about a question, test or study that was filtered out.
+
+    ``everything`` is the table before the filters, and ``kept`` is the table after them. A warning
+    names what is missing. The recipe still has those choices, so they apply again if the rows
+    return.
+    """
     if len(kept.frame) == len(everything.frame):
         return choices
     gone = _values(everything.frame, choices) - _values(kept.frame, choices) - {None}
@@ -104,22 +126,29 @@ def _applicable(choices: Json, everything: Table, kept: Table) -> Json:
 
 @dataclass(frozen=True)
 class Recipe:
-    """``choices`` has the keys of a project but for those that name files, and is never changed.
+    """A review's files and choices. A recipe never changes, so each edit returns a new one.
 
     Attributes
     ----------
+    source
+        The files that hold the table of studies.
+    choices
+        The keys and values of a project, except for the keys that name files.
+    judgements
+        A separate file of QUADAS judgements, if there is one.
     seen
-        The table for which the choices were made, if that is known.
-    outlived
-        The filters and exclusions that were chosen for an earlier table, whose values may be gone.
-    outcomes
-        For one model's fit, the columns that the table has in place of counts.
+        The fingerprint of the table for which the choices were made, if that is known.
     path, text
-        The project file that it is from, and what that held.
+        The path and the text of the project file that the recipe was read from, if any.
+    outlived
+        The filters and exclusions that were chosen for an earlier table. The values that they name
+        may no longer be in the table.
+    outcomes
+        For the fit of a single model, the columns that the table has in place of counts.
     authors_text
         The content of the authors' text.md.
     earlier
-        The files of an earlier version of the review, as ``earlier_review`` gathers them.
+        An archive of the files of an earlier version of the review, if this is an update.
     """
 
     source: Source = Source()
@@ -139,17 +168,20 @@ class Recipe:
         return bool(self.choices or self.earlier) or has_writing(self.authors_text)
 
     def setting(self, key: str, value: object) -> "Recipe":
-        """None, or a blank that says nothing, gives the choice back to the program."""
-        others = {name: own for name, own in self.choices.items() if name != key}
+        """Return the recipe with ``key`` set to ``value``. A blank value restores the default."""
+        others = {name: chosen for name, chosen in self.choices.items() if name != key}
         return replace(self, choices=others | {key: value} if is_given(key, value) else others)
 
     def only(self, keys: Collection[str]) -> "Recipe":
-        """Return the recipe of the table with only some choices, and nothing for a manuscript."""
+        """Return the recipe with only the choices in ``keys``, and no text or earlier version."""
         choices = {key: value for key, value in self.choices.items() if key in keys}
         return replace(self, choices=choices, authors_text="", earlier=None)
 
     def with_earlier_text(self) -> "Recipe":
-        """Take over the earlier version's text, unless the authors have written any for this."""
+        """Return the recipe with the earlier version's text, unless the authors have written anew.
+
+        In either case, the text is removed from the archive of the earlier version.
+        """
         if self.earlier is None:
             return self
         text = self.authors_text
@@ -158,27 +190,32 @@ class Recipe:
         return replace(self, authors_text=text, earlier=without_text(self.earlier))
 
     def reading(self) -> Reading:
+        """Return the options for reading the files."""
         given = self.only(READING).choices
         if isinstance(sheets := given.get("sheet"), list) and len(sheets) == 1:
             given = given | {"sheet": sheets[0]}
         return Reading(**given, outcomes=self.outcomes, study=self.choices.get("study"))
 
     def written(self) -> list[WrittenRow]:
-        """The rows as the files have them. There are none if no table is found."""
+        """Return the studies' rows as text, as the files have them, or [] if no table is found."""
         return _written(Recipe(self.source, self.only([*READING, "study"]).choices))
 
     def _has_changed(self) -> bool:
+        """Return whether the files differ from those for which the choices were made."""
         return self.seen is not None and self.seen.sha256 != self.source.sha256
 
     def corrections(self) -> list[Correction]:
-        """Return the corrections, each naming its row as that stands in the present table."""
+        """Return the corrections of cells, each rewritten to name its row in the present table."""
         given = [Correction(**record) for record in self.choices.get("corrections", ())]
         if self.seen is None or not given or not self.written():
             return given
         return [following(c, self.seen, self.written(), self._has_changed()) for c in given]
 
     def accepted(self) -> "Recipe":
-        """Return the recipe with its choices made over for the table as it now is."""
+        """Return the recipe with its choices accepted for the table as it now is.
+
+        The fingerprint becomes that of the present table, and the corrections name its rows.
+        """
         recipe, records = self, list(map(as_record, self.corrections()))
         if records != self.choices.get("corrections", []):
             recipe = self.setting("corrections", records)
@@ -186,20 +223,26 @@ class Recipe:
         return replace(recipe, seen=seen, outlived=seen.outlived)
 
     def changes(self) -> str:
+        """Return words on how the table has changed since the choices were made, or else ""."""
         if self.seen is None or not self._has_changed():
             return ""
         return changes(self.seen, fingerprint(self.source.sha256, self.written()))
 
     def filters(self) -> Filters:
+        """Return the conditions that rows must meet, and the studies that are excluded."""
         where, exclude = (self.choices.get(key, ()) for key in ("where", "exclude"))
         return Filters(where, exclude, self.choices.get("study"), self._outlived())
 
     def _outlived(self) -> tuple[str, ...]:
+        """Return the filters and exclusions that were chosen for an earlier table."""
         given = [str(value) for key in ("where", "exclude") for value in self.choices.get(key, ())]
         return tuple(text for text in given if self._has_changed() or text in self.outlived)
 
     def filtered_additions(self) -> str:
-        """Say if a kept filter leaves out rows that were added since it was saved."""
+        """Return sentences on any new rows that a saved filter leaves out, or "" if there are none.
+
+        A row is new if it was added to the table after the choices were saved.
+        """
         if self.seen is None or not self._has_changed() or not self.choices.get("where"):
             return ""
         try:
@@ -221,17 +264,22 @@ class Recipe:
         )
 
     def resting(self) -> list[Choice]:
-        """The choices that were made from what the table held."""
+        """Return the choices that depend on the table's content, and may not suit a new table."""
         return [choice for choice in each_choice(self.choices) if KEYS[choice.key].rests_on_table]
 
     def read(self) -> Read:
+        """Read the files and apply the corrections. Return the table with any warnings' text."""
         with recorded() as notes:
             table = read_files(
                 self.source.opened(), self.reading(), self.corrections(), self.filters()
             )
         return Read(table, notes)
 
-    def _beside(self) -> Sheet | None:
+    def _judgements_sheet(self) -> Sheet | None:
+        """Return the separate sheet of QUADAS judgements, or None if there is none.
+
+        If a sheet is named without a file, it is looked for in the first file of studies.
+        """
         sheet = self.choices.get("quadas_sheet")
         if self.judgements is None and sheet is None:
             return None
@@ -246,7 +294,12 @@ class Recipe:
             )
         return open_judgements(BytesIO((self.judgements or self.source.files[0]).content), sheet)
 
-    def _asking_again(self, table: Table, changed: str) -> Table:
+    def _with_doubts_of_change(self, table: Table, changed: str) -> Table:
+        """Return the changed table, with doubts that ask whether the choices still hold.
+
+        ``changed`` says how it has changed. If no choice rests on the table, there is only a
+        warning.
+        """
         if not (resting := self.resting()):
             warn(f"{CHANGED} {changed}", AlteredDataWarning)
             return table
@@ -267,14 +320,18 @@ class Recipe:
         return replace(table, account=account)
 
     def evidence(self, table: Table) -> tuple[Table, Options]:
-        """Return those of the rows that were read which are evidence, and the options for them."""
+        """Return the rows of ``table`` that the review uses, and the options that apply to them."""
         kept = select(table, self.filters())
         choices = _applicable(self.choices, table, kept)
         options = Options(None, **{k: v for k, v in choices.items() if k in NAMES})
-        return through(OF_ROWS, replace(kept, beside=self._beside()), options), options
+        return through(OF_ROWS, replace(kept, beside=self._judgements_sheet()), options), options
 
     def attempts(self, read: Read | None, finish: Callable[[Table, Options], Table]) -> Attempt:
-        """Return the way to try a remedy. ``finish`` runs any later stages on the evidence."""
+        """Return a function that tries a remedy, by reading the table again with further options.
+
+        ``read`` is any table that was already read, which is reused unless the remedy changes how
+        the files are read. ``finish`` runs the later stages on the evidence.
+        """
 
         def attempt(further: Sequence[Option]) -> Outcome:
             recipe = replace(self, choices=applied(self.choices, further))
@@ -285,12 +342,16 @@ class Recipe:
         return attempt
 
     def plan(self, read: Read) -> Plan:
-        """Return the plan alone, which spares the trials of any remedies."""
+        """Return the review's plan, without the trials of remedies that ``understand`` makes."""
         return planned(*self.evidence(read.table))[1]
 
     @contextmanager
     def advising(self, finish: Callable[[Table, Options], Table]) -> Iterator[None]:
-        """Try the remedies of any error in the table, and say if the table has changed."""
+        """Improve the message of any DataError that is raised within the block.
+
+        The error's remedies are tried, with ``finish`` to run the later stages, and only those that
+        work are advised. The message also says if the table has changed since it was saved.
+        """
         try:
             yield
         except DataError as error:
@@ -300,30 +361,37 @@ class Recipe:
             raise type(error)(message) from error
 
     def understand(self, read: Read | None = None) -> tuple[Plan, TableCheck]:
-        """Plan the review, and say how its table was read. ``read`` saves reading the files."""
+        """Return the review's plan, and the report of how its table was read.
+
+        ``read`` is the result of ``Recipe.read``, if the caller already has it.
+        """
         with self.advising(as_for_review):
             read = read or self.read()
-            with recorded() as earlier:
+            with recorded() as earlier_warnings:
                 changed = self.changes()
                 table, options = self.evidence(
-                    self._asking_again(read.table, changed) if changed else read.table
+                    self._with_doubts_of_change(read.table, changed) if changed else read.table
                 )
             return understand(
-                table, options, [*read.notes, *earlier], self.attempts(read, as_for_review)
+                table, options, [*read.notes, *earlier_warnings], self.attempts(read, as_for_review)
             )
 
 
 def as_for_review(table: Table, options: Options) -> Table:
-    """Take the evidence through all the stages of a review."""
+    """Return the evidence after it has been through the remaining stages of a review."""
     return planned(table, options)[0]
 
 
 @lru_cache(maxsize=2)
 def _written(recipe: Recipe) -> list[WrittenRow]:
-    """If a choice no longer fits the file, the table is looked for without it."""
-    for own in (recipe, recipe.only(["sheet"]), recipe.only([])):
+    """Return the rows of a recipe's files as text, or [] if no table is found.
+
+    The choices about reading may no longer fit the file. So if they fail, only the sheet is kept,
+    and then no choice at all.
+    """
+    for candidate in (recipe, recipe.only(["sheet"]), recipe.only([])):
         try:
-            return as_written(own.source.opened(), own.reading())
+            return as_written(candidate.source.opened(), candidate.reading())
         except DataError:
             continue
     return []

@@ -1,4 +1,9 @@
-"""A project as TOML. A file is edited in place, so that its owner's comments and order stay."""
+"""Read and write a project, which is a review's choices, as TOML.
+
+An existing file is edited in place, so that its owner's comments and order stay. Besides the
+choices, the file keeps a *fingerprint*: checksums of the table for which they were made, by which
+later changes to the table are noticed.
+"""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,26 +19,33 @@ if TYPE_CHECKING:
     from tomlkit import TOMLDocument
     from tomlkit.items import Item
 
+#: The version of the file's format that is written, and the newest that can be read.
 FORMAT = 1
+#: The comments at the top of a new file.
 _HEAD = [
     "A review for statsmodels-dta. Edit it as you like; your comments are kept.",
     "Its keys are the keywords of read_studies and Review, with where, exclude and corrections.",
 ]
-#: The record of the table, in the order of a ``Fingerprint``.
+#: The keys that hold the table's fingerprint, in the order of the fields of ``Fingerprint``.
 _SEEN = ("saved_sha256", "saved_columns", "saved_rows", "saved_sheets", "saved_filters")
+#: The comment beside those keys.
 _OF_SEEN = "checksums of the table, to tell what changes in it; the program keeps these"
+#: A list with more characters than this is written with one item on each line.
 _WIDEST_LIST = 70
 
 
 class Stored(NamedTuple):
-    """``choices`` name their files as the project file does."""
+    """The content of a project file."""
 
+    #: The choices, in which files are named by their paths.
     choices: Json
+    #: The fingerprint of the table for which the choices were made, if the file has one.
     seen: Fingerprint | None = None
 
 
-def _seen(found: Json) -> Fingerprint | None:
-    sha256, columns, rows, sheets, filters = (found.pop(key, []) for key in _SEEN)
+def _seen(content: Json) -> Fingerprint | None:
+    """Remove the fingerprint's keys from ``content``, and return the fingerprint or None."""
+    sha256, columns, rows, sheets, filters = (content.pop(key, []) for key in _SEEN)
     if not sha256:
         return None
     try:
@@ -47,14 +59,15 @@ def _seen(found: Json) -> Fingerprint | None:
 
 
 def _parsed(text: str) -> Stored:
+    """Return the checked content of a project file's ``text``, after checking its format."""
     tomlkit = require("tomlkit")
     try:
-        found = tomlkit.parse(text).unwrap()
+        content = tomlkit.parse(text).unwrap()
     except tomlkit.exceptions.TOMLKitError as error:
         raise ArgumentError(
             f"This is not valid TOML ({error}). Text needs quotes, and a path needs / for \\."
         ) from None
-    version = found.pop("format", None)
+    version = content.pop("format", None)
     if type(version) is not int or version < 1:
         how = ", with no quotes" if isinstance(version, str) else ""
         raise ArgumentError(f"A project file needs the line: format = {FORMAT}{how}")
@@ -63,11 +76,12 @@ def _parsed(text: str) -> Stored:
             f"It has format {version}, from a newer statsmodels-dta, and this one reads format "
             f"{FORMAT}. Upgrade statsmodels-dta to open it."
         )
-    seen = _seen(found)
-    return Stored(checked(found), seen)
+    seen = _seen(content)
+    return Stored(checked(content), seen)
 
 
 def decoded(content: bytes, name: str) -> str:
+    """Return the bytes of a project file as text. ``name`` names the file in any error."""
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -75,6 +89,7 @@ def decoded(content: bytes, name: str) -> str:
 
 
 def parse(text: str, name: str) -> Stored:
+    """Return the checked content of a project file's ``text``. ``name`` names it in any error."""
     try:
         return _parsed(text)
     except (ArgumentError, DataError) as error:
@@ -82,11 +97,14 @@ def parse(text: str, name: str) -> Stored:
 
 
 def _inline(value: object) -> "Item":
-    """With no [heading], a line that is added at the end of the file belongs to no table."""
+    """Return ``value`` as a TOML item that needs no [heading].
+
+    After a heading, a line that the owner adds at the end of the file would fall into that table.
+    """
     tomlkit = require("tomlkit")
     if isinstance(value, dict):
         table = tomlkit.inline_table()
-        table.update({name: _inline(own) for name, own in value.items()})
+        table.update({name: _inline(item) for name, item in value.items()})
         return table
     if isinstance(value, list):
         array = tomlkit.array()
@@ -96,32 +114,42 @@ def _inline(value: object) -> "Item":
 
 
 def _item(key: str, value: object) -> "Item":
-    """A GRADE judgement is too long for one line."""
+    """Return the TOML item for one key. Only GRADE judgements, which are long, get headings."""
     return require("tomlkit").item(value) if key == "grade" else _inline(value)
 
 
-def _edit(held: object, value: object) -> bool:
-    """Make a table or list equal to a value with few changes. False if it must be replaced."""
-    if isinstance(held, dict) and isinstance(value, dict):
-        for name in [name for name in held if name not in value]:
-            del held[name]
-        for name, own in value.items():
-            if name not in held or not _edit(held[name], own):
-                held[name] = _item(name, own)
-    elif isinstance(held, list) and isinstance(value, list):
-        is_headed = isinstance(held, require("tomlkit.items").AoT)
-        for i in reversed(range(len(held))):
-            if len(held) > len(value) and held[i] not in value:
-                del held[i]
-        for i, own in enumerate(value):
-            if i == len(held):
-                held.append(own if is_headed else _inline(own))
-            elif not _edit(held[i], own):
-                held[i] = own if is_headed else _inline(own)
-    return bool(held == value or [held] == value) and (held is False) == (value is False)
+def _edit(existing: object, value: object) -> bool:
+    """Make the TOML item ``existing`` equal to ``value``, with as few edits as possible.
+
+    Return whether the two now agree. If they do not, the caller must replace the item. A single
+    value agrees with a list of just that value, but False does not agree with 0.
+    """
+    if isinstance(existing, dict) and isinstance(value, dict):
+        for name in [name for name in existing if name not in value]:
+            del existing[name]
+        for name, item in value.items():
+            if name not in existing or not _edit(existing[name], item):
+                existing[name] = _item(name, item)
+    elif isinstance(existing, list) and isinstance(value, list):
+        is_headed = isinstance(existing, require("tomlkit.items").AoT)
+        for i in reversed(range(len(existing))):
+            if len(existing) > len(value) and existing[i] not in value:
+                del existing[i]
+        for i, item in enumerate(value):
+            if i == len(existing):
+                existing.append(item if is_headed else _inline(item))
+            elif not _edit(existing[i], item):
+                existing[i] = item if is_headed else _inline(item)
+    return bool(existing == value or [existing] == value) and (existing is False) == (
+        value is False
+    )
 
 
 def _new_document(choices: Json) -> "TOMLDocument":
+    """Return a new TOML document of ``choices``, grouped by topic under comments.
+
+    GRADE judgements are left for the caller to add, since their headings must come last.
+    """
     tomlkit = require("tomlkit")
     document = tomlkit.document()
     for line in _HEAD:
@@ -136,7 +164,11 @@ def _new_document(choices: Json) -> "TOMLDocument":
 
 
 def as_text(stored: Stored, earlier: str = "") -> str:
-    """``earlier`` is the text to edit."""
+    """Return the text of a project file that holds ``stored``.
+
+    If ``earlier`` is the text of an existing file, that text is edited. The result is read back as
+    a check, and an ArgumentError is raised if it does not give the same choices.
+    """
     choices = {key: stored.choices[key] for key in KEYS if key in stored.choices}
     if len(choices.get("data", ())) == 1:
         choices["data"] = choices["data"][0]
@@ -161,6 +193,7 @@ def as_text(stored: Stored, earlier: str = "") -> str:
 
 
 def _add_record(document: "TOMLDocument", record: Json) -> None:
+    """Put the fingerprint's keys in ``document``, with a comment if they are new to it."""
     is_new = _SEEN[0] not in document
     items = {key: _inline(value) for key, value in record.items()}
     document.update(items)

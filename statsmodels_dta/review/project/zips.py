@@ -1,4 +1,4 @@
-"""Zip archives, which may lie within one another."""
+"""Read and write zip archives, which may lie within one another."""
 
 import posixpath
 import unicodedata
@@ -11,12 +11,13 @@ from pathlib import PurePosixPath, PureWindowsPath
 from ...errors import DataError
 from ...extraction.formats.source import read_bytes
 
-#: One archive may hold another, as a zipped folder holds its input.
+#: The most archives that a path may pass through. More than one is needed, since a zipped folder of
+#: a review holds a zip of its input.
 _DEEPEST = 3
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:
-    """The same files always give the same bytes."""
+    """Return a zip archive of ``files``. It has no dates, so the same files give the same bytes."""
     buffer = BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in files.items():
@@ -25,12 +26,15 @@ def zipped(files: Mapping[str, bytes]) -> bytes:
 
 
 def plain_name(name: str) -> str:
-    """Return a path in an archive, without what differs between the programs that pack one."""
+    """Return a path within an archive in a standard form.
+
+    The programs that pack archives differ in their slashes, and in how they encode accents.
+    """
     return posixpath.normpath(unicodedata.normalize("NFC", name).replace("\\", "/"))
 
 
 def members_of(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
-    """Return an archive's files by their plain names."""
+    """Return the entries of an archive's files, by their paths in the form of ``plain_name``."""
     members: dict[str, zipfile.ZipInfo] = {}
     for info in archive.infolist():
         names = [info.filename]
@@ -42,7 +46,11 @@ def members_of(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
 
 
 def within_archive(project: str, name: str) -> str:
-    """Return the path in an archive of a file that its project names. It may not lead outside."""
+    """Return the path within an archive of the file that a project calls ``name``.
+
+    ``project`` is the path of the project file in the archive. A name that leads outside the
+    archive is a DataError.
+    """
     path = plain_name(posixpath.join(posixpath.dirname(project), plain_name(name)))
     if PureWindowsPath(name).anchor or path.split("/")[0] in ("", ".", ".."):
         raise DataError(
@@ -53,7 +61,11 @@ def within_archive(project: str, name: str) -> str:
 
 
 def member_of(content: bytes, parts: Sequence[str], depth: int = 1) -> bytes:
-    """Return the file to which the ``parts`` of a path lead, within an archive's ``content``."""
+    """Return the bytes of the file at the path ``parts`` within the archive ``content``.
+
+    The path may pass through inner archives, which ``depth`` counts. With no parts, ``content``
+    itself is returned. A missing file or a damaged archive is a DataError.
+    """
     if not parts:
         return content
     try:
@@ -79,6 +91,6 @@ def paths_in(content: bytes) -> list[str]:
 
 
 def topmost(content: bytes, name: str) -> str | None:
-    """Return the shortest path in an archive of a file called ``name``, if it has one."""
+    """Return the shortest path in an archive of a file called ``name``, or else None."""
     paths = (path for path in paths_in(content) if PurePosixPath(path).name == name)
     return min(paths, key=len, default=None)

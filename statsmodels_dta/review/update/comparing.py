@@ -1,7 +1,11 @@
 """Find what changed since an earlier folder, and whether the data, options or software changed it.
 
-The earlier data are analysed again: first with the earlier options, and then with the present
-ones. Each step from the saved results to the present results thus changes only one thing.
+The earlier data are analysed again: first with the earlier options, and then with the present ones.
+Each *step* from the saved results to the present results thus changes only one thing.
+
+A ``Result`` is one number of one analysis, with its limits. The *plan* is a review's checked table
+and options. ``data`` is the content of the earlier folder's data.json, and ``files`` has the bytes
+of that folder's files by name.
 """
 
 import json
@@ -39,20 +43,27 @@ _OF_ANALYSES = [
 ]
 #: Every release has written these keys in a review's results.json.
 _IN_RESULTS = {"package_version", "summary_of_findings", "comparisons", "subgroup_analyses"}
+#: The conclusion that a comparison has when its two tests change places.
 _OPPOSITE = {Conclusion.HIGHER: Conclusion.LOWER, Conclusion.LOWER: Conclusion.HIGHER}
 
+#: What identifies a result across versions of a review.
 ResultKey: TypeAlias = tuple[object, ...]
 
 
 class _Step(NamedTuple):
     """The results after one thing has changed."""
 
+    #: The thing that has changed since the step before.
     cause: Cause
+    #: Every result at this step.
     results: Sequence[Result]
 
 
 def _loaded(files: Mapping[str, bytes], name: str) -> Json:
-    """Return one of the earlier folder's files, or nothing if the folder lacks it."""
+    """Return the content of one of the earlier folder's JSON files, or {} if the folder lacks it.
+
+    A file that is damaged, or is from a newer release, is a DataError.
+    """
     damaged = f"The earlier review's {name} is damaged. Use another copy."
     try:
         content = dict(json.loads(files.get(name, b"{}")))
@@ -76,7 +87,10 @@ def _frame(data: Json) -> pd.DataFrame:
 
 
 def _plan(data: Json, options: Json) -> Plan | None:
-    """Plan a review of the earlier data, or return None if some options cannot apply to them."""
+    """Return the plan of the earlier data under ``options``.
+
+    The result is None if there are no such data, or if the options cannot apply to them.
+    """
     if not data:
         return None
     frame = _frame(data)
@@ -92,18 +106,22 @@ def _plan(data: Json, options: Json) -> Plan | None:
 
 
 def _analysed(plan: Plan) -> list[Result]:
+    """Run every analysis of ``plan``, and return all the results."""
     return results.results_of(Analyses(plan).records(*Job), plan.alpha)
 
 
 def _changed_options(then: Json, now: Json) -> list[str]:
-    """Name the options of the analyses that differ. A new test's threshold is no new choice."""
+    """Return the names of the options that can change a result, and that differ.
+
+    A threshold for a test that only one version has does not count as a difference.
+    """
     if then.get("at") and now.get("at") and (shared := then["at"].keys() & now["at"].keys()):
         then, now = (each | {"at": {n: each["at"][n] for n in shared}} for each in (then, now))
     return [name for name in _OF_ANALYSES if name in then and then[name] != now[name]]
 
 
 def _key(result: Result) -> ResultKey:
-    """Return what is the same in each version of a result. Two tests may change places."""
+    """Return what identifies a result in every version, whichever way round it has two tests."""
     if result.versus:
         pair = frozenset([result.test, result.versus])
         return result.question, pair, result.measure, result.is_direct
@@ -111,7 +129,7 @@ def _key(result: Result) -> ResultKey:
 
 
 def _facing(result: Result | None, like: Result) -> Result | None:
-    """Return a comparison turned round, if it has its two tests in the other order."""
+    """Return ``result``, turned round if its two tests are in the opposite order in ``like``."""
     if result is None or result.test == like.test:
         return result
     estimate, upper, lower = np.array(result.limits)
@@ -125,6 +143,11 @@ def _facing(result: Result | None, like: Result) -> Result | None:
 
 
 def _differs(before: Result | None, after: Result | None) -> bool:
+    """Return whether two versions of a result differ in their studies, numbers or conclusion.
+
+    None stands for a version that lacks the result. An earlier count of 0 studies means that the
+    count was not recorded.
+    """
     if before is None or after is None:
         return before is not after
     if before.studies and before.studies != after.studies:
@@ -134,30 +157,41 @@ def _differs(before: Result | None, after: Result | None) -> bool:
 
 
 def _changes(saved: Sequence[Result], steps: Sequence[_Step], is_complete: bool) -> list[Change]:
-    """Follow each result through the steps, of which the last has the present results."""
+    """Return how each result has changed from the ``saved`` one, and which steps changed it.
+
+    The last of ``steps`` has the present results. ``is_complete`` says whether the earlier folder
+    saved every kind of result. If it did not, a result that it lacks need not be new.
+    """
     versions = [{_key(r): r for r in each} for each in (saved, *(step.results for step in steps))]
-    is_reanalysed, found = steps[0].cause is Cause.SOFTWARE, []
+    is_reanalysed, compared = steps[0].cause is Cause.SOFTWARE, []
+    # The present results come first and in their present form, and then those that have gone.
     for key, result in (versions[-1] | versions[0] | versions[-1]).items():
         history = [_facing(version.get(key), result) for version in versions]
         then, now, reanalysed = history[0], history[-1], history[1] if is_reanalysed else None
         if then is None and not is_complete and history[1] is not None:
-            found.append(Change(then, now, changes.UNRECORDED, reanalysed))
+            compared.append(Change(then, now, changes.UNRECORDED, reanalysed))
             continue
         if not _differs(then, now):
-            found.append(Change(then, now, changes.UNCHANGED, reanalysed))
+            compared.append(Change(then, now, changes.UNCHANGED, reanalysed))
             continue
         moves = list(zip(steps, pairwise(history), strict=True))
         causes = [step.cause for step, pair in moves if _differs(*pair)] or [steps[-1].cause]
-        turning = [step.cause for step, pair in moves if Change(*pair, "").has_new_conclusion]
+        conclusion_causes = [
+            step.cause for step, pair in moves if Change(*pair, "").has_new_conclusion
+        ]
         change = changes.NEW if then is None else changes.GONE if now is None else changes.CHANGED
-        found.append(Change(then, now, change, reanalysed, causes, turning or causes))
-    return found
+        compared.append(Change(then, now, change, reanalysed, causes, conclusion_causes or causes))
+    return compared
 
 
 def _steps(
     data: Json, earlier: Plan | None, plan: Plan, options: Sequence[str], present: list[Result]
 ) -> list[_Step]:
-    """Return the steps from the saved results to the ``present`` ones."""
+    """Return the steps from the saved results to the ``present`` ones.
+
+    ``earlier`` is the plan of the earlier data and options, or None if they could not be planned.
+    ``plan`` is the present plan, and ``options`` names the options that have changed.
+    """
     if earlier is None:
         return [_Step(Cause.UNKNOWN, present)]
     has_same_data = data == plain(saved_data(plan))
@@ -174,11 +208,13 @@ def _steps(
 
 
 def _included(data: Json, plan: Plan) -> pd.DataFrame:
+    """Return the rows of a data.json whose studies ``plan`` includes."""
     frame = _frame(data)
     return frame[frame["study"].isin(plan.rows["study"])]
 
 
 def _update(files: Mapping[str, bytes], plan: Plan, present: list[Result]) -> Update:
+    """Return all that differs between an earlier folder and the ``present`` results of ``plan``."""
     saved, data, records = (_loaded(files, name) for name in (RESULTS, DATA, RECORDS))
     new_names = renamed_tests(data, plain(saved_data(plan)), plan.test)
     if new_names:
@@ -190,8 +226,8 @@ def _update(files: Mapping[str, bytes], plan: Plan, present: list[Result]) -> Up
     if records:
         earlier_results = [renamed_result(r, new_names) for r in results.from_json(records)]
     else:
-        known = [result for step in steps for result in step.results]
-        earlier_results = results.from_tables(saved, known, new_names)
+        recomputed = [result for step in steps for result in step.results]
+        earlier_results = results.from_tables(saved, recomputed, new_names)
     studies, count = [], None
     if earlier is not None:
         naming = [name for name in (plan.by, plan.test, plan.threshold) if name is not None]
@@ -211,12 +247,12 @@ def _update(files: Mapping[str, bytes], plan: Plan, present: list[Result]) -> Up
 
 
 def update_since(files: Mapping[str, bytes], analyses: Analyses, present: list[Result]) -> Update:
-    """Set a review's ``present`` results beside those in the ``files`` of an earlier folder."""
+    """Return how a review, with its ``present`` results, differs from an earlier folder."""
     with analyses.progress.stage("The earlier version"), quietly():
         return _update(files, analyses.plan, present)
 
 
 def is_rerun(files: Mapping[str, bytes], plan: Plan) -> bool:
-    """Whether the ``files`` of a folder have just the data and options that a plan has."""
+    """Return whether the ``files`` of a folder have the same data and options as ``plan``."""
     options = _changed_options(_loaded(files, RESULTS)["options"], plain(plan.recorded_options))
     return not options and _loaded(files, DATA) == plain(saved_data(plan))

@@ -1,4 +1,8 @@
-"""Recognise a test that has a new name, so that its results are set beside its earlier ones."""
+"""Recognise a test that has a new name, so that its results are set beside its earlier ones.
+
+``names`` maps each renamed test's earlier name to its present name. The data of a version are the
+content of its data.json.
+"""
 
 import re
 from collections import defaultdict
@@ -42,7 +46,7 @@ def renamed_tests(earlier: Json, present: Json, column: str | None) -> dict[str,
 
 
 def _with_names(saved: Saved, names: Mapping[str, str]) -> Saved:
-    """Return some JSON with each text or key that is an earlier name replaced."""
+    """Return a copy of some JSON, with each text or key that is an earlier name replaced."""
     renamed: object = saved
     if isinstance(saved, dict):
         renamed = {names.get(key, key): _with_names(item, names) for key, item in saved.items()}
@@ -54,7 +58,11 @@ def _with_names(saved: Saved, names: Mapping[str, str]) -> Saved:
 
 
 def rename_in_files(saved: Json, data: Json, column: str, names: Mapping[str, str]) -> None:
-    """Put the present names in the earlier options, which are in ``saved``, and in its ``data``."""
+    """Put the present names of the tests into an earlier folder's content, in place.
+
+    ``saved`` is the content of results.json, of which only the options are changed. ``data`` is the
+    content of data.json, in which ``column`` names the tests.
+    """
     for part in (data["columns"], data["categories"]):
         if column in part:
             part[column] = [names.get(as_text(test), test) for test in part[column]]

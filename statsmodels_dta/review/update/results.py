@@ -1,4 +1,9 @@
-"""A review's numbers as a flat list of results, which a folder keeps as records.json."""
+"""List a review's numbers as flat results, and save and load that list as records.json.
+
+A *record* holds one analysis. A ``Result`` is one number of one record, with its limits and any
+*conclusion* that the manuscript draws from it, such as "clearly higher". A *contrast* is a
+difference or a ratio between two tests.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -17,10 +22,11 @@ from ...results.review.sensitivity import MAIN, is_new, moves
 from ...results.review.summary import ENDS, Summary
 from .renamed_tests import renamed_result
 
+#: The version of the format of records.json.
 FORMAT_VERSION = 1
 #: The measure of each contrast that the manuscript quotes for a comparison.
 _QUOTED = {contrasts[0]: measure for measure, contrasts in CONTRASTS.items()}
-#: For a table of results, the number whose limits are called just "lower" and "upper".
+#: The names of the numbers whose limits are called just "lower" and "upper".
 _LEADING = ("estimate", "auc", "net_benefit")
 
 
@@ -30,7 +36,11 @@ def no_difference(contrast: str) -> float:
 
 
 def conclusion_of(kind: Kind, measure: str, limits: Limits, alpha: float) -> Conclusion | None:
-    """Return the conclusion that follows from one number alone, if any does."""
+    """Return the conclusion that follows from one number alone, or None if none does.
+
+    ``kind`` is the kind of analysis, and ``measure`` names the number. For a regression or a funnel
+    test, the estimate in ``limits`` is a p-value.
+    """
     if kind is Kind.MAIN and measure in MARGIN_OF and limits.width > 0:
         return Conclusion.IMPRECISE if limits.width > WIDE else Conclusion.PRECISE
     if kind is Kind.COMPARISON:
@@ -45,18 +55,21 @@ def conclusion_of(kind: Kind, measure: str, limits: Limits, alpha: float) -> Con
 
 
 def _with_intervals(numbers: Mapping[str, float]) -> dict[str, Limits]:
-    """Return those of some named numbers that have limits among them."""
-    found = {}
+    """Return each estimate in ``numbers`` whose limits are there too, together with its limits."""
+    intervals = {}
     for name, value in numbers.items():
         if name in _LEADING and "lower" in numbers:
-            found[name] = Limits(value, numbers["lower"], numbers["upper"])
+            intervals[name] = Limits(value, numbers["lower"], numbers["upper"])
         elif f"{name}_lower" in numbers:
-            found[name] = Limits(value, numbers[f"{name}_lower"], numbers[f"{name}_upper"])
-    return found
+            intervals[name] = Limits(value, numbers[f"{name}_lower"], numbers[f"{name}_upper"])
+    return intervals
 
 
 def _of_table(table: pd.DataFrame) -> Iterator[tuple[str, Limits, Conclusion | None]]:
-    """Yield the estimates in a record's table, each named with its row."""
+    """Yield the name, limits and any conclusion of each estimate in a record's table.
+
+    Each name says which row the estimate is in.
+    """
     for label, row in table.iterrows():
         values = label if isinstance(label, tuple) else (label,)
         where = " and ".join(
@@ -71,7 +84,10 @@ def _of_table(table: pd.DataFrame) -> Iterator[tuple[str, Limits, Conclusion | N
 
 
 def _numbers(record: Record) -> Iterator[tuple[str, Limits, Conclusion | None]]:
-    """Yield each of a record's numbers by name, with any conclusion that needs the whole record."""
+    """Yield the name and limits of each of a record's numbers, and perhaps a conclusion.
+
+    The conclusion is None unless it needs more of the record than that one number.
+    """
     if isinstance(record, Comparison):
         yield CONTRASTS[record.measure][0], record.quoted.limits, None
     elif isinstance(record, Summary):
@@ -94,7 +110,10 @@ def _numbers(record: Record) -> Iterator[tuple[str, Limits, Conclusion | None]]:
 
 
 def results_of(records: Iterable[Record], alpha: float) -> list[Result]:
-    """Return every number of the records that were done."""
+    """Return a result for every number of the analyses that were done.
+
+    ``alpha`` is the level at which a regression's p-value counts as a clear difference.
+    """
     results = []
     for record in (record for record in records if record.done):
         source = record.reported_at
@@ -144,6 +163,7 @@ def from_json(saved: Json) -> list[Result]:
 
 
 def _limits(line: Json, columns: Iterable[str]) -> Limits:
+    """Return the estimate and limits in three ``columns`` of a saved line, with NaN for a blank."""
     return Limits(*(np.nan if line.get(name) is None else float(line[name]) for name in columns))
 
 
@@ -174,9 +194,8 @@ def _in_tables(saved: Json) -> Iterator[Result]:
         covariate = line["covariate"]
         for measure in (name for name in line if name.startswith("pvalue_")):
             regression = result(line, Kind.REGRESSION, f"Meta-regression on {covariate}", measure)
-            yield regression._replace(
-                studies=0, covariate=covariate
-            )  # the line counts one subgroup
+            # The line counts the studies of only one subgroup, so the regression's are unknown.
+            yield regression._replace(studies=0, covariate=covariate)
         analysis = f"Subgroup, where {covariate} is {line['subgroup']}"
         yield from (result(line, Kind.SUBGROUP, analysis, measure) for measure in MARGIN_OF)
     for line in [*saved["sensitivity_analyses"], *saved.get("copied", ())]:
@@ -189,10 +208,13 @@ def _in_tables(saved: Json) -> Iterator[Result]:
         yield result(line, Kind.CONVENTIONAL, analysis, line["measure"], *columns)
 
 
-def from_tables(saved: Json, known: Sequence[Result], new_names: Mapping[str, str]) -> list[Result]:
-    """Return the results of a folder that has only results.json, as version 0.3 wrote it.
+def from_tables(
+    saved: Json, recomputed: Sequence[Result], new_names: Mapping[str, str]
+) -> list[Result]:
+    """Return the results of a folder that has no records.json, as version 0.3 wrote it.
 
-    Its tables name no records, so each result takes the id of its like among the ``known`` ones.
+    They are read from the tables in ``saved``, the content of results.json. Those tables have no
+    ids, so each result takes the id of the matching result in ``recomputed``, if there is one.
     ``new_names`` has the present name of any test that was renamed.
     """
 
@@ -201,12 +223,12 @@ def from_tables(saved: Json, known: Sequence[Result], new_names: Mapping[str, st
         kind = Kind.SENSITIVITY if result.kind is Kind.BASELINE else result.kind
         return kind, result.question, result.test, result.analysis, result.measure, threshold
 
-    alike = {subject(result): result for result in reversed(known)}
+    by_subject = {subject(result): result for result in reversed(recomputed)}
     alpha, results = saved["options"].get("alpha", 0.05), dict[tuple[object, ...], Result]()
     for result in (renamed_result(r, new_names) for r in _in_tables(saved) if r.limits.is_known):
         parts = [result.question, result.kind.value, result.test, result.analysis, result.versus]
-        like = alike.get(subject(result)) or result._replace(id="/".join(filter(None, parts)))
-        results[(*subject(result), result.versus, result.is_direct)] = like._replace(
+        match = by_subject.get(subject(result)) or result._replace(id="/".join(filter(None, parts)))
+        results[(*subject(result), result.versus, result.is_direct)] = match._replace(
             limits=result.limits,
             studies=result.studies,
             conclusion=conclusion_of(result.kind, result.measure, result.limits, alpha),

@@ -1,4 +1,4 @@
-"""The studies that were added, removed, corrected or renamed between two versions of a review."""
+"""Find the studies that were added, removed, corrected or renamed between versions of a review."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,11 +12,12 @@ from ...cells.numbers import as_text
 from ...cells.quadas import DOMAINS
 from ...results.review.changes import ADDED, CORRECTED, REMOVED, RENAMED, StudyChange
 
-#: One row of a study, as text, in the columns that both versions have.
+#: One row of a study as text: its four counts, and then the other columns that both versions have.
 Row: TypeAlias = tuple[str, ...]
 
 
 def _rows_by_study(table: pd.DataFrame, columns: Sequence[str]) -> dict[str, list[Row]]:
+    """Return each study's rows in ``columns``, as sorted text, by the study's label."""
     studies: dict[str, list[Row]] = {}
     for label, cells in zip(table["study"], table[list(columns)].to_numpy(object), strict=True):
         row = tuple("blank" if is_blank(cell) else as_text(cell) for cell in cells)
@@ -25,11 +26,12 @@ def _rows_by_study(table: pd.DataFrame, columns: Sequence[str]) -> dict[str, lis
 
 
 def _counts(rows: Sequence[Row]) -> list[Row]:
+    """Return just the four counts of each row, sorted so that the rows' order cannot matter."""
     return sorted(row[: len(CELLS)] for row in rows)
 
 
 def _in_words(column: str) -> str:
-    """Name a column for a reader, who does not know our codes for the domains of QUADAS."""
+    """Return the name of a column for a reader, who does not know our codes for QUADAS domains."""
     if column in DOMAINS:
         aspect = "risk of bias" if column.startswith("rob") else "concern about applicability"
         return f"the {aspect} ({DOMAINS[column].lower()})"
@@ -39,7 +41,12 @@ def _in_words(column: str) -> str:
 def _differences(
     then: Sequence[Row], now: Sequence[Row], columns: Sequence[str], naming: Sequence[str]
 ) -> str:
-    """Say how one study's rows differ. The ``naming`` columns say which row is meant."""
+    """Return words on how one study's rows differ between two versions, or "" if they do not.
+
+    Each earlier row that has gone is paired with the most similar new row. ``columns`` names the
+    cells of a row, and the ``naming`` columns, such as the test, tell the reader which row is
+    meant.
+    """
 
     def which(row: Row) -> str:
         names = [cell for column, cell in zip(columns, row, strict=True) if column in naming]
@@ -52,7 +59,7 @@ def _differences(
 
     lost = list((Counter(then) - Counter(now)).elements())
     gained = list((Counter(now) - Counter(then)).elements())
-    said = []
+    phrases = []
     while lost and gained:
         old, new = min(((a, b) for a in lost for b in gained), key=lambda pair: distance(*pair))
         if which(old) != which(new) and _counts([old]) != _counts([new]):
@@ -61,18 +68,19 @@ def _differences(
         gained.remove(new)
         for column, before, after in zip(columns, old, new, strict=True):
             if before != after:
-                said.append(f"{_in_words(column)} was {before} and is {after}{which(new)}")
-    said += [f"a table was added{which(row)}" for row in gained]
-    said += [f"a table was removed{which(row)}" for row in lost]
-    return "; ".join(dict.fromkeys(said))
+                phrases.append(f"{_in_words(column)} was {before} and is {after}{which(new)}")
+    phrases += [f"a table was added{which(row)}" for row in gained]
+    phrases += [f"a table was removed{which(row)}" for row in lost]
+    return "; ".join(dict.fromkeys(phrases))
 
 
 def changed_studies(
     earlier: pd.DataFrame, present: pd.DataFrame, naming: Sequence[str]
 ) -> list[StudyChange]:
-    """Compare the rows of two versions. ``naming`` has the columns of tests and the like.
+    """Return the changes to the studies, from the rows of two versions of a review.
 
-    A study is known by its counts before its label, since labels such as "Study 7" move along when
+    ``naming`` has the columns that tell a study's rows apart, such as the test. Studies are matched
+    by their counts first and by their labels second, since labels such as "Study 7" move along when
     a row is inserted.
     """
     shared = [name for name in present if name in earlier and name not in ("study", *CELLS)]
