@@ -56,7 +56,7 @@ def test_the_folder_can_be_written_again_in_place(folder):
 
 @pytest.fixture
 def updated(tmp_path):
-    """An update of the same review, with the authors' text, as 0.4.0 saved it, less its documents."""
+    """An update with the authors' text, from 0.4.0. Its documents are left out."""
     shutil.unpack_archive(DATA / "folder_with_text.zip", tmp_path)
     return tmp_path / "updated"
 
