@@ -72,7 +72,8 @@ def page(choices, *steps):
 )
 def test_a_box_of_the_flow_reads_all_that_is_typed(typed, held):
     choices = chosen([csv(FEVER)])
-    box = manuscript(Known(choices, Overview()))[-1].controls[0]
+    groups = manuscript(Known(choices, Overview()))
+    (box,) = [c for group in groups for c in group.controls if c.label == "Records identified"]
     if held is None:
         with pytest.raises(dta.DataError):
             box.used(choices, typed)

@@ -108,7 +108,7 @@ def test_options_are_told_from_data(first, tmp_path):
     out = dta.Review(more, alpha=0.1).write(tmp_path / "out", "svg", since=first)
     causes = changes_of(out).query("kind == 'main' and measure == 'sensitivity'").cause
     assert list(causes) == ["options", "options and data"]
-    assert "These options have changed: alpha" in page_text(out)
+    assert "we changed the level of the intervals" in page_text(out)
 
 
 def test_a_comparison_is_found_when_its_tests_change_places(first, tmp_path):
