@@ -14,7 +14,7 @@ import jags_copulas
 import jags_models
 import numpy as np
 import pandas as pd
-from common import main, print_table
+from common import main, print_table, spread
 from extensions import repeated
 from scipy import special
 from speed import REVIEWS
@@ -167,31 +167,32 @@ def jags(cases, samples, options):
             for modules in ((), ("glm",))
         }
         form, modules = max(tried, key=tried.get)
-        chain = contest.peer(form).run(samples(40_000), modules)
-        seconds, rates, limits = [], [], []
-        while len(seconds) < 5 or sum(seconds) < 5:  # so that no moment's load decides it
-            start = time.perf_counter()
-            found = contest.model.fit_bayes(seed=len(seconds), progress=False)
-            seconds.append(time.perf_counter() - start)
-            assert found.converged
-            rates.append(found.diagnostics["ess"].min() / seconds[-1])
-            limits.append(np.column_stack([found.params, found.conf_int()]))
-        gaps = np.abs(np.mean(limits, 0) - chain.limits) / found.bse.to_numpy()[:, None]
-        rate = np.median(rates)
+        chains, seconds, limits, ratios = [], [], [], []
+        for run in range(1, 4):  # the two programs take turns, so that both meet the same load
+            chains.append(contest.peer(form).run(samples(15_000), modules, seed=run))
+            rates, began = [], time.perf_counter()
+            while not rates or time.perf_counter() - began < 2:
+                start = time.perf_counter()
+                posterior = contest.model.fit_bayes(seed=len(seconds), progress=False)
+                seconds.append(time.perf_counter() - start)
+                assert posterior.converged
+                rates.append(posterior.diagnostics["ess"].min() / seconds[-1])
+                limits.append(np.column_stack([posterior.params, posterior.conf_int()]))
+            ratios.append(np.median(rates) / chains[-1].rate)
+        theirs = np.mean([chain.limits for chain in chains], 0)
+        gaps = np.abs(np.mean(limits, 0) - theirs) / posterior.bse.to_numpy()[:, None]
         return [
             name,
             f"{np.median(seconds):.2g}",
-            f"{rate:,.0f}",
-            f"{chain.rate:,.{0 if chain.rate > 10 else 1}f}",
             ", ".join([form, *modules]),
-            f"{rate / chain.rate:.1f}",
+            spread(ratios),
             f"{gaps[:, 0].max():.2f}, {gaps[:, 1:].max():.2f}",
         ]
 
-    header = ["Model and review", "Our seconds", "Our draws a second", "JAGS's", "Its best form"]
+    header = ["Model and review", "Our seconds", "JAGS's best form", "Times as fast", "Gaps"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        print_table([*header, "Ratio", "Gaps"], (row(*item) for item in cases().items()))
+        print_table(header, (row(*item) for item in cases().items()))
 
 
 if __name__ == "__main__":

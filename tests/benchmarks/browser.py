@@ -5,7 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import main, print_table
+from common import main, print_table, spread
 
 import statsmodels_dta as dta
 
@@ -28,9 +28,9 @@ def findings(scale, options):
             user.click("Analyse")
             shown = time.perf_counter()
             dta.Review(data).summary_of_findings()
-            own = time.perf_counter() - shown
-            rows.append([len(data), *(f"{t:.2f}" for t in (shown - start, own, 2 * own + 1))])
-    print_table(["Tables", "The page (s)", "Python (s)", "Target (s)"], rows)
+            rows.append([shown - start, time.perf_counter() - shown])
+    columns = [spread(seconds) for seconds in zip(*rows, strict=True)]
+    print_table(["The page (s)", "Python (s)"], [columns])
 
 
 def pictures(scale, options):

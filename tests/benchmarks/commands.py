@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import main, print_table
+from common import main, print_table, spread
 
 from statsmodels_dta import Review
 from statsmodels_dta.datasets import load
@@ -88,11 +88,14 @@ def whole(scale, options):
     ]
 
     def row(name, data, command):
-        alone, shared = (seconds(ROOT, data, command, first) for first in (ONE_CORE, ""))
-        return [name, f"{alone:.1f}", f"{shared:.1f} ({alone / shared:.1f})"]
+        runs = [[seconds(ROOT, data, command, first) for first in (ONE_CORE, "")] for _ in range(3)]
+        alone, shared = np.transpose(runs)
+        return [name, spread(alone, 0), spread(alone / shared)]
 
     compileall.compile_dir(ROOT / "statsmodels_dta", quiet=1)
-    print_table(["Command", "One core", "Two cores"], (row(*case) for case in cases))
+    print_table(
+        ["Command", "Seconds on one core", "Times as fast on two"], (row(*case) for case in cases)
+    )
 
 
 def against_the_release(scale, options):
@@ -102,11 +105,11 @@ def against_the_release(scale, options):
         for source in (release, ROOT):
             compileall.compile_dir(Path(source, "statsmodels_dta"), quiet=1)
         data, sources = read("hpv_network"), (release, ROOT)
-        old, new = np.median([[seconds(s, data, REVIEW) for s in sources] for _ in range(5)], 0)
+        old, new = np.transpose([[seconds(s, data, REVIEW) for s in sources] for _ in range(3)])
         sizes = [f"{megabytes(source, data, REVIEW):.0f}" for source in sources]
     print_table(
-        ["Command", f"{RELEASE} (s)", "Now (s)", "Ratio", f"{RELEASE} (MB)", "Now (MB)"],
-        [["`review` of hpv_network", f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}", *sizes]],
+        ["Command", "Times as long", f"{RELEASE} (MB)", "Now (MB)"],
+        [["`review` of hpv_network", spread(new / old, 2), *sizes]],
     )
 
 
@@ -121,9 +124,12 @@ def questions(scale, options):
         return time.process_time() - start
 
     timed(parts[0])  # the first review also loads the modules
-    apart = sum(timed(part.drop(columns="stage")) for part in parts)
-    together = timed(pd.concat(parts, ignore_index=True), by="stage")
-    print_table(["One review, over twelve"], [[f"{together / apart:.2f}"]])
+    whole = pd.concat(parts, ignore_index=True)
+    ratios = [
+        timed(whole, by="stage") / sum(timed(part.drop(columns="stage")) for part in parts)
+        for _ in range(3)
+    ]
+    print_table(["One review, over twelve"], [[spread(ratios, 2)]])
 
 
 def start(scale, options):
@@ -141,7 +147,7 @@ def start(scale, options):
         ratios = [
             taken("-m", "statsmodels_dta", *words) / taken("-c", "import pandas") for _ in range(9)
         ]
-        rows.append([name, f"{np.median(ratios):.2f}"])
+        rows.append([name, spread(ratios, 2)])
     print_table(["Command", "Times as long as importing pandas"], rows)
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 from itertools import chain
+from statistics import median
 
 CORRELATIONS = [(0, 0, 0), (0, 0, -0.6), (0.2, -0.2, -0.6), (0.6, -0.6, -0.6), (0.8, -0.8, -0.8)]
 KUSS_MEANS = [(0.7, 0.7), (0.9, 0.7), (0.9, 0.9)]
@@ -13,6 +14,12 @@ def print_table(header, rows):
     for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print(flush=True)
+
+
+def spread(values, digits=1):
+    """Return the median of repeated measurements, with their range in brackets."""
+    middle, low, high = (f"{of(values):,.{digits}f}" for of in (median, min, max))
+    return f"{middle} ({low} to {high})"
 
 
 def main(description, parts):

@@ -1,11 +1,11 @@
-# Run one chain. Arguments: a folder with model.bug and data.R, a number of draws, and any module.
+# Run one chain. Arguments: a folder with model.bug and data.R, a number of draws, a seed and any module.
 # It prints the seconds spent sampling, then a line for each element of the node p.
 suppressMessages(library(rjags))
 arguments <- commandArgs(TRUE)
 setwd(arguments[1])
-for (module in arguments[-(1:2)]) load.module(module, quiet = TRUE)
+for (module in arguments[-(1:3)]) load.module(module, quiet = TRUE)
 source("data.R")
-start <- c(start, .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
+start <- c(start, .RNG.name = "base::Mersenne-Twister", .RNG.seed = as.integer(arguments[3]))
 model <- jags.model("model.bug", data, start, quiet = TRUE)
 update(model, 2000, progress.bar = "none")
 seconds <- system.time(

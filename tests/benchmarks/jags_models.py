@@ -43,7 +43,7 @@ class Peer(NamedTuple):
     data: dict
     start: dict = {}
 
-    def run(self, draws, modules=()):
+    def run(self, draws, modules=(), seed=1):
         reported = [f"p[{i}] <- {node}" for i, node in enumerate(self.params, 1)]
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "model.bug").write_text(
@@ -52,7 +52,8 @@ class Peer(NamedTuple):
             Path(folder, "data.R").write_text(
                 f"data <- {_for_r(self.data)}\nstart <- {_for_r(self.start)}\n", "utf-8"
             )
-            command = ["Rscript", Path(__file__).with_name("jags.R"), folder, str(draws), *modules]
+            command = ["Rscript", Path(__file__).with_name("jags.R"), folder]
+            command += [str(draws), str(seed), *modules]
             seconds, *lines = subprocess.check_output(command, text=True).splitlines()
         table = np.loadtxt(lines)
         return Chain(float(seconds), table[:, 0], table[:, 1:])

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import CORRELATIONS, print_table
+from common import CORRELATIONS, print_table, spread
 
 import statsmodels_dta as dta
 from statsmodels_dta.simulation import EffectSizeDesign, HybridDesign, Method, MultilevelDesign
@@ -41,8 +41,10 @@ DESIGNS = {
     "ThresholdGLMM": lambda rows: dta.simulation.ThresholdDesign(round(rows / 3.5)),
     "LatentClassGLMM": dta.simulation.LatentClassDesign,
 }
-#: These are timed on one review of each size, and the last two only up to 1,000 rows.
+#: These are timed once on each review, and the last two only up to 1,000 rows.
 SLOW = ("MultilevelGLMM", "ThresholdGLMM", "LatentClassGLMM")
+#: Each part is run this many times, to show how much its ratios vary.
+RUNS = 3
 REVIEWS = Path(__file__).parents[3] / "shared" / "data" / "reviews"
 
 
@@ -97,103 +99,94 @@ def against_peers():
             ours(
                 partial(Method(dta.CopulaBetaBinomial, likelihood="mixed", copula=name), fever), 7
             ),
-            "2 glmer fits",
-            2 * glmer,
-            1 if name == "gauss" else "",
+            "glmer",
+            glmer,
         )
         for name in ("gauss", "plackett", "frank")
     ]
     trivariate = np.mean([theirs("glmer", data, 5) for data in reviews])
-    rows = [
-        ("BivariateGLMM on fever", on_fever("BivariateGLMM"), "glmer", glmer, 10),
+    return [
+        ("BivariateGLMM on fever", on_fever("BivariateGLMM"), "glmer", glmer),
         (
             "Composite hybrid, 30 studies",
             on_reviews(MODELS["HybridGLMM, composite"], 20),
             "glmer on fever",
             glmer,
-            5,
         ),
         (
             "Full hybrid, 30 studies",
             on_reviews(MODELS["HybridGLMM, full"], 7),
             "glmer, trivariate",
             trivariate,
-            1,
         ),
-        ("Discrete Gauss copula on fever", on_fever("CopulaBetaBinomial"), "glmer", glmer, 2),
+        ("Discrete Gauss copula on fever", on_fever("CopulaBetaBinomial"), "glmer", glmer),
         *mixed,
         (
             "BivariateNormal REML on fever",
             on_fever("BivariateNormal"),
             "rma.mv",
             theirs("rma.mv", fever, 30),
-            5,
         ),
         (
             "2,000 composite resamples, 30 studies",
             on_reviews(bootstrap, 1),
             "40 glmer fits",
             40 * glmer,
-            1,
         ),
     ]
-    print_timings(rows)
 
 
 def trivariate_copula():
     cohorts = dta.datasets.load("fever").assign(design="cohort")
     glmer = theirs("glmer", cohorts, 9)
-    print_timings(
-        [
-            (
-                f"{kind.capitalize()} trivariate copula on fever",
-                ours(
-                    partial(
-                        Method(dta.CopulaBetaBinomial, design="design", likelihood=kind), cohorts
-                    ),
-                    9,
-                ),
-                "10 trivariate glmer fits",
-                10 * glmer,
-                1,
-            )
-            for kind in ("discrete", "mixed")
-        ]
-    )
+    methods = {
+        kind: Method(dta.CopulaBetaBinomial, design="design", likelihood=kind)
+        for kind in ("discrete", "mixed")
+    }
+    return [
+        (
+            f"{kind.capitalize()} trivariate copula on fever",
+            ours(partial(method, cohorts), 9),
+            "glmer, trivariate",
+            glmer,
+        )
+        for kind, method in methods.items()
+    ]
 
 
-def print_timings(rows):
-    print_table(
-        ["Work", "Ours (ms)", "Peer", "Peer (ms)", "Times as fast", "Target"],
-        [
-            (work, f"{own:.1f}", peer, f"{other:.0f}", f"{other / own:.1f}", target)
-            for work, own, peer, other, target in rows
-        ],
-    )
+def timings(part):
+    """Run a part several times, and yield its rows of the table."""
+    for runs in zip(*(part() for _ in range(RUNS)), strict=True):
+        works, our_times, peers, their_times = zip(*runs, strict=True)
+        ratios = np.divide(their_times, our_times)
+        yield works[0], f"{np.median(our_times):,.0f}", peers[0], spread(ratios)
+
+
+def print_timings(parts):
+    rows = (row for part in parts for row in timings(part))
+    print_table(["Work", "Ours (ms)", "Peer", "Times as fast"], rows)
 
 
 def extensions():
     """These need the reference reviews in ../shared."""
     rows = []
-    for name, target in (("arthritis_pairs", 2), ("hpv_network", 1)):
+    for name in ("arthritis_pairs", "hpv_network"):
         data = pd.read_csv(REVIEWS / f"{name}.csv")
         own = ours(partial(MODELS["MultilevelGLMM"], data), 5)
-        rows.append(
-            (f"MultilevelGLMM on {name}", own, "glmmTMB", theirs("nested", data, 3), target)
-        )
+        rows.append((f"MultilevelGLMM on {name}", own, "glmmTMB", theirs("nested", data, 3)))
     data = {
         name: pd.read_csv(REVIEWS / f"{name}.csv") for name in ("rheumatoid_factor", "hba1c", "pap")
     }
     peer = theirs("glmmTMB", data["rheumatoid_factor"], 9)
-    for title, method, name, fits, target in (
-        ("HSROC", MODELS["HSROC"], "rheumatoid_factor", 1, 10),
-        ("ThresholdGLMM, location", MODELS["ThresholdGLMM, location"], "hba1c", 1, 1),
-        ("ThresholdGLMM", MODELS["ThresholdGLMM"], "hba1c", 20, 1),
-        ("LatentClassGLMM", MODELS["LatentClassGLMM"], "pap", 10, 1),
+    for title, name, repeats in (
+        ("HSROC", "rheumatoid_factor", 21),
+        ("ThresholdGLMM, location", "hba1c", 21),
+        ("ThresholdGLMM", "hba1c", 2),
+        ("LatentClassGLMM", "pap", 2),
     ):
-        own = ours(partial(method, data[name]), 21 if fits == 1 else 2)
-        rows.append((f"{title} on {name}", own, f"{fits} of glmmTMB's", fits * peer, target))
-    print_timings(rows)
+        milliseconds = ours(partial(MODELS[title], data[name]), repeats)
+        rows.append((f"{title} on {name}", milliseconds, "glmmTMB, bivariate", peer))
+    return rows
 
 
 def one_measure():
@@ -204,10 +197,10 @@ def one_measure():
         ("UnivariateGLMM on fever", Method(dta.UnivariateGLMM), fever, "one", "glmer"),
         ("AUCMeta, 23 studies", Method(dta.AUCMeta), areas, "rma", "rma"),
     ]
-    print_timings(
-        (work, ours(partial(method, data), 50), name, theirs(peer, fever, 50), 5)
+    return [
+        (work, ours(partial(method, data), 50), name, theirs(peer, fever, 50))
         for work, method, data, peer, name in rows
-    )
+    ]
 
 
 def scaling(name):
@@ -219,16 +212,15 @@ def scaling(name):
         return ours(work, 3 if count < 10_000 and name not in SLOW else 1, warm=count == 100)
 
     sizes = (100, 1000) if name in SLOW[1:] else (100, 1000, 10_000)
-    seeds = range(1 if name in SLOW else 3)
-    times = [np.mean([milliseconds(n, seed) for seed in seeds]) for n in sizes]
+    times = np.array([[milliseconds(n, seed) for n in sizes] for seed in range(RUNS)])
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
     )
     print(
         name,
-        *(f"{t:.0f}" for t in times),
-        *[""] * (3 - len(times)),
-        f"{max(np.divide(times[1:], times[:-1])):.1f}",
+        *(f"{t:,.0f}" for t in np.median(times, 0)),
+        *[""] * (3 - len(sizes)),
+        spread(times[:, -1] / times[:, -2]),
         f"{megabytes:.0f}",
         sep="|",
     )
@@ -250,12 +242,11 @@ if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[1] in MODELS:
         scaling(sys.argv[1])
     elif sys.argv[1:]:
-        PARTS[sys.argv[1]]()
+        print_timings([PARTS[sys.argv[1]]])
     else:
-        for part in PARTS.values():
-            part()
+        print_timings(PARTS.values())
         lines = [
             subprocess.check_output([sys.executable, __file__, name], text=True) for name in MODELS
         ]
-        header = ["Model", "100 (ms)", "1,000 (ms)", "10,000 (ms)", "Worst step", "Peak MB"]
+        header = ["Model", "100 (ms)", "1,000 (ms)", "10,000 (ms)", "Last step", "Peak MB"]
         print_table(header, [line.strip().split("|") for line in lines])
