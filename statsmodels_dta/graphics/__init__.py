@@ -1,13 +1,15 @@
-"""Figures. Each function takes results and returns a matplotlib ``Figure``.
+"""Figures of fitted models.
 
-Those that say so also take a list or dict of results, and overlay them.
+Each function takes results and returns a matplotlib ``Figure``. Where its docstring says so, a
+function also takes a list or dict of results, and shows them together.
 """
 
 from pathlib import Path
 
 from .. import _lazy
 
-# A helper that only draws finished figures then loads no statistics.
+# Each function is imported when it is first used, so that code which only saves finished figures
+# loads no statistics.
 _MODULES = _lazy.declared(Path(__file__).with_suffix(".pyi"))
 __all__ = sorted(_MODULES)
 

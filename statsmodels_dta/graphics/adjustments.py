@@ -1,4 +1,8 @@
-"""A title, height and axes of the user's choosing, for a figure that is already drawn."""
+"""Change the title, height and axis limits of a figure that is already drawn.
+
+The app uses these functions for its ROC plots and forest plots. A *plane* is one panel of an ROC
+plot, with 1 - specificity across and sensitivity up.
+"""
 
 from __future__ import annotations
 
@@ -15,27 +19,37 @@ if TYPE_CHECKING:
 
     from .figure import JournalFigure
 
+#: The size of a title's type, in points.
 _TITLE = FONT + 2.5
-#: In inches, the lowest ROC plane whose ticks and titles can be read.
+#: The least height, in inches, of an ROC plane whose ticks and titles can be read.
 _LOWEST_PANEL = 1.7
 
 
 class Adjustments(NamedTuple):
-    """Sizes are in centimetres. ``lowest`` has the least sensitivity and specificity shown."""
+    """The changes that a user has asked for in a figure."""
 
+    #: The title to put above the figure, or "" for none.
     title: str = ""
+    #: The width in centimetres, or None for the usual width. The caller passes this to the function
+    #: that draws the figure, so it is not applied here.
     width: float | None = None
+    #: The height of an ROC plot in centimetres, or None for the usual height.
     height: float | None = None
+    #: The least sensitivity and the least specificity that the axes show.
     lowest: tuple[float, float] = (0.0, 0.0)
 
 
 def _ticks(low: float, high: float, most: int) -> list[float]:
+    """Return round numbers from ``low`` to ``high`` that make at most ``most`` intervals."""
     ticks = require("matplotlib.ticker").MaxNLocator(most, steps=[1, 2, 2.5, 5, 10])
     return [tick for tick in ticks.tick_values(low, high) if low - 1e-9 <= tick <= high + 1e-9]
 
 
 def _add_title(figure: Figure, title: str, size: float) -> float:
-    """Returns its height in inches."""
+    """Put a bold title above the figure, and return the height that it needs, in inches.
+
+    ``size`` is in points. The title is wrapped, and refused if a word is wider than the figure.
+    """
     text = wrapped(title, figure.get_figwidth() - 0.2, True, size)
     if (needed := text_width(text, True, size) + 0.2) > figure.get_figwidth():
         raise too_small("width", needed, ", or shorten its title's longest word")
@@ -44,6 +58,7 @@ def _add_title(figure: Figure, title: str, size: float) -> float:
 
 
 def _zoom(axes: Axes, sensitivity: float, specificity: float) -> None:
+    """Limit an ROC plane to the corner where sensitivity and specificity exceed these values."""
     across, up = 1 - specificity, 1 - sensitivity
     axes.set(xticks=_ticks(0, across, 5), yticks=_ticks(sensitivity, 1, 5))
     axes.set(xlim=(-0.04 * across, 1.04 * across), ylim=(sensitivity - 0.04 * up, 1 + 0.04 * up))
@@ -51,7 +66,11 @@ def _zoom(axes: Axes, sensitivity: float, specificity: float) -> None:
 
 
 def adjust_plane(figure: Figure, wanted: Adjustments) -> int:
-    """Returns the number of studies' marks that the axes now leave out."""
+    """Apply ``wanted`` to an ROC plot, and return the number of study marks now out of view.
+
+    Those marks are also removed from the figure's list of study positions. A height at which the
+    planes could not be read raises ``DataError``.
+    """
     studies, (width, height) = cast("JournalFigure", figure).studies, figure.get_size_inches()
     if wanted.title:
         height += _add_title(figure, wanted.title, _TITLE)
@@ -73,7 +92,10 @@ def adjust_plane(figure: Figure, wanted: Adjustments) -> int:
 
 
 def adjust_forest(figure: Figure, wanted: Adjustments) -> None:
-    """Give a forest plot its title, and start its panels' axes at the values that are wanted."""
+    """Give a forest plot its title, and start its first two panels' axes at ``wanted.lowest``.
+
+    The figure grows to hold the title.
+    """
     _, *panels = figure.axes
     for axes, lowest in zip(panels, wanted.lowest, strict=False):
         if lowest:

@@ -1,4 +1,9 @@
-"""The index test's accuracy against what is assumed of the reference standard."""
+"""Plot the index test's accuracy against what is assumed of the reference standard.
+
+A *bias analysis* refits a latent-class model under each of several assumptions. These may fix the
+sensitivity and specificity of the reference, or the share *copied*, which is the share of patients
+in whom the index test repeats the reference's result.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +32,8 @@ if TYPE_CHECKING:
 
 
 class _Analyses(Protocol):
+    """Any results that have the method ``bias_analysis``."""
+
     def bias_analysis(self) -> pd.DataFrame: ...
 
 
@@ -34,33 +41,41 @@ class _Analyses(Protocol):
 def plot_bias(
     results: _Analyses, *, analysis: pd.DataFrame | None = None, ax: Panels = None
 ) -> Figure:
-    """The index test's accuracy under each assumed accuracy of the reference.
+    """Plot the index test's accuracy under each assumed accuracy of the reference.
 
     Parameters
     ----------
     results
         A fit of ``LatentClassGLMM``.
     analysis
-        Its ``bias_analysis()``, to save refitting.
+        The table from ``results.bias_analysis()``, if you have it already, to save refitting.
 
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     return draw_bias(results.bias_analysis() if analysis is None else analysis, ax)
 
 
 def draw_bias(table: pd.DataFrame, ax: Panels = None) -> Figure:
-    across = "copied" if "copied" in table.index.names else "reference_sensitivity"
-    others = [name for name in table.index.names if name != across]
-    parts = list(table.reset_index(others).groupby(others, sort=False))
+    """Return a figure of a bias analysis, with a panel each for sensitivity and specificity.
+
+    ``table`` is from ``bias_analysis``, and its index holds the assumptions. The x axis is the
+    share copied if the index has it, and otherwise the reference's sensitivity. Each combination of
+    the other assumptions gets a line. A hollow marker shows an assumption that the data contradict.
+    """
+    x_name = "copied" if "copied" in table.index.names else "reference_sensitivity"
+    other_names = [name for name in table.index.names if name != x_name]
+    parts = list(table.reset_index(other_names).groupby(other_names, sort=False))
     labels = []
     for _, part in parts:
-        said = (f"{str(name).partition('_')[2]} {100 * part[name].iloc[0]:g}%" for name in others)
-        labels.append(f"Reference's {', '.join(said)}")
+        assumptions = (
+            f"{str(name).partition('_')[2]} {100 * part[name].iloc[0]:g}%" for name in other_names
+        )
+        labels.append(f"Reference's {', '.join(assumptions)}")
     canvas = Canvas(ax, 2, 2, (3.45, 3.0), [*labels, "Contradicted by the data"])
-    assumed = table.index.unique(across).sort_values()
+    assumed = table.index.unique(x_name).sort_values()
     step = np.diff(assumed).min(initial=0.1) / (2 * len(parts) + 2)
     for axes, name in zip(canvas.axes, ("sensitivity", "specificity"), strict=False):
         for i, (_, part) in enumerate(parts):
@@ -77,21 +92,25 @@ def draw_bias(table: pd.DataFrame, ax: Panels = None) -> Figure:
                 linewidth=1,
                 gid="estimate",
             )
-            for mark, face in ((False, look.colour), (True, paper())):
-                own = part["contradicted"].to_numpy() == mark
-                shown: Keywords = {"color": look.colour, "markerfacecolor": face, "markersize": 5.5}
+            for is_contradicted, face in ((False, look.colour), (True, paper())):
+                rows = part["contradicted"].to_numpy() == is_contradicted
+                marker_options: Keywords = {
+                    "color": look.colour,
+                    "markerfacecolor": face,
+                    "markersize": 5.5,
+                }
                 axes.plot(
-                    x[own],
-                    part[name].to_numpy()[own],
+                    x[rows],
+                    part[name].to_numpy()[rows],
                     look.marker,
-                    gid="contradicted" if mark else "allowed",
-                    **shown,
+                    gid="contradicted" if is_contradicted else "allowed",
+                    **marker_options,
                 )
         axes.set_xticks(assumed)
         in_percent(axes.xaxis, axes.yaxis)
         drop_outer_ticks(axes)
-        what = "If this share is copied" if across == "copied" else "Reference's sensitivity"
-        name_axes(axes, what, f"{MEASURE_NAMES[name]} of the index test")
+        x_label = "If this share is copied" if x_name == "copied" else "Reference's sensitivity"
+        name_axes(axes, x_label, f"{MEASURE_NAMES[name]} of the index test")
     handles = [
         key(color=s.colour, linestyle=s.dashes, marker=s.marker)
         for s in map(style, range(len(parts)))

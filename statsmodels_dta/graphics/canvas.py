@@ -1,4 +1,10 @@
-"""Figures, text and styles."""
+"""Provide what all figures share: a grid of panels, a legend, colours and measured text.
+
+A *series* is one of the things that a figure tells apart, such as a test or a subgroup, and each
+has a ``Style``. *Ink* is the colour of text in the user's matplotlib style, and *paper* is the
+colour of the background. Sizes are in inches, and type is in points, unless a docstring says
+otherwise.
+"""
 
 from __future__ import annotations
 
@@ -30,26 +36,31 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
     from matplotlib.typing import ColorType
 
-#: Where to draw: on the caller's axes, one for each panel or one for all; or in a new figure.
-#: Passed on to matplotlib.
+#: Keyword arguments that are passed on to matplotlib.
 Keywords: TypeAlias = dict[str, Any]
+#: A line style as matplotlib takes it: a name, or an offset and the lengths of dashes and gaps.
 Dashes: TypeAlias = str | tuple[float, tuple[float, ...]]
+#: Where to draw: on the caller's axes, one for each panel or one for all; or, if None, in a new
+#: figure.
 Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
 Drawn = TypeVar("Drawn")
 
+#: The usual size of type, in points.
 FONT = 8.5
-#: The most letters of a label in a figure.
+#: A label in a figure is shortened to this many characters.
 _LONGEST = 80
-#: Only a word of more letters is ever broken.
+#: A word is broken across lines only if it has more characters than this.
 LONGEST_WORD = 30
 #: Text is never read as mathematics or TeX, so a label prints as it was typed.
 PLAIN: Keywords = {"parse_math": False, "usetex": False, "fontsize": FONT}
 
-# Okabe and Ito's colours for colour-blind readers; markers and dashes repeat them in greyscale.
+#: Okabe and Ito's colours for colour-blind readers. None stands for the ink, in place of their
+#: black. Markers and dashes also tell the series apart, for printing in greyscale.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", None, "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "osD^vPX<>p*h"
 _DASHES = ("-", (0, (6, 2)), (0, (6, 2, 1, 2)), (0, (1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
+#: Within ``in_styles``, each series' position in the lists of colours, markers and dashes.
 _places: ContextVar[tuple[int, ...]] = ContextVar("places", default=())
 
 #: Journals accept no type smaller than this, in points.
@@ -57,10 +68,15 @@ SMALLEST_TYPE = 6.0
 CM_PER_INCH = 2.54
 #: In inches: the narrowest panel whose ticks can be read, and the room for a legend's key.
 _NARROWEST_PANEL, _KEY = 2.1, 0.6
+#: The least ``max_rows`` that is accepted. A shorter page would be mostly header and axes.
+_FEWEST_ROWS = 5
 
 
 def in_inches(width: float | None, ax: Panels) -> float | None:
-    """Check a figure's ``width`` in centimetres, and return it in inches."""
+    """Check a figure's ``width`` in centimetres, and return it in inches, or None if it is None.
+
+    A width cannot be given together with the caller's axes, ``ax``.
+    """
     if width is None:
         return None
     if ax is not None:
@@ -71,7 +87,10 @@ def in_inches(width: float | None, ax: Panels) -> float | None:
 
 
 def too_small(side: str, least: float, advice: str = "") -> DataError:
-    """Return the error for a figure whose ``side`` must be at least so many inches."""
+    """Return the error for a figure whose ``side``, "width" or "height", is under ``least`` inches.
+
+    The message gives the least size in centimetres, and its last sentence ends with ``advice``.
+    """
     centimetres = np.ceil(10 * CM_PER_INCH * least) / 10
     return DataError(
         f"This figure cannot be read at that size. Give it a {side} of at least "
@@ -80,16 +99,20 @@ def too_small(side: str, least: float, advice: str = "") -> DataError:
 
 
 def ink() -> ColorType:
-    """The colour of text and lines in the caller's style."""
+    """Return the colour of text and lines in the caller's matplotlib style."""
     return require("matplotlib").rcParams["text.color"]
 
 
 def paper() -> ColorType:
+    """Return the colour of a figure's background in the caller's matplotlib style."""
     return require("matplotlib").rcParams["figure.facecolor"]
 
 
 def shade(share: float) -> ColorType:
-    """A colour between paper (0) and ink (1)."""
+    """Return the colour that is ``share`` of the way from the paper (0) to the ink (1).
+
+    Transparent paper is taken to be the opposite of the ink.
+    """
     colours = require("matplotlib.colors")
     back, front = (np.array(colours.to_rgb(colour)) for colour in (paper(), ink()))
     if colours.to_rgba(paper())[3] == 0:
@@ -98,30 +121,37 @@ def shade(share: float) -> ColorType:
 
 
 def grey() -> ColorType:
+    """Return the middle shade that is used for secondary lines and marks."""
     return shade(0.6)
 
 
 def faint() -> ColorType:
+    """Return the pale shade that is used for grid lines and backgrounds."""
     return shade(0.15)
 
 
 def figure_of(axes: Axes) -> Figure:
-    """As users get it back; for axes in a subfigure, that subfigure."""
+    """Return the figure that holds ``axes``, or the subfigure if they are in a subfigure."""
     return cast("Figure", axes.figure)
 
 
 class Style(NamedTuple):
+    """The appearance of one series."""
+
+    #: The colour of its lines and markers.
     colour: ColorType
+    #: The shape of its markers, as a matplotlib code.
     marker: str
+    #: The pattern of its lines.
     dashes: Dashes
     #: The outline of a marker whose colour is too pale to be seen alone.
     edge: ColorType | None = None
 
 
 def in_styles(places: Sequence[int], draw: Callable[[], Drawn]) -> Drawn:
-    """Draw a figure whose series take the styles at these ``places`` in the usual order.
+    """Call ``draw`` and return its result, with series ``i`` in the style numbered ``places[i]``.
 
-    A manuscript gives each test one place, so that the test looks the same in every figure.
+    A manuscript gives each test one number, so that the test looks the same in every figure.
     """
     token = _places.set(tuple(places))
     try:
@@ -131,12 +161,16 @@ def in_styles(places: Sequence[int], draw: Callable[[], Drawn]) -> Drawn:
 
 
 def has_chosen_styles() -> bool:
-    """Whether the figure is being drawn within ``in_styles``."""
+    """Return whether the figure is being drawn within ``in_styles``, with some styles chosen."""
     return bool(_places.get())
 
 
 def style(i: int) -> Style:
-    """Return the colour, marker and dashes of a figure's ``i``-th series."""
+    """Return the colour, marker and dashes of a figure's ``i``-th series.
+
+    Within ``in_styles``, a series beyond the chosen ones takes a style after the last that was
+    chosen.
+    """
     if places := _places.get():
         i = places[i] if i < len(places) else max(places) + 1 + i - len(places)
     return Style(
@@ -145,7 +179,10 @@ def style(i: int) -> Style:
 
 
 def shortened(label: object, letters: int = _LONGEST) -> str:
-    """On one line, and without its middle if it is long: its end often tells it from others."""
+    """Return ``label`` on one line, with at most ``letters`` characters.
+
+    A long label loses its middle, because its end often tells it from other labels.
+    """
     text = one_line(label)
     if len(text) <= letters:
         return text
@@ -154,7 +191,7 @@ def shortened(label: object, letters: int = _LONGEST) -> str:
 
 @lru_cache(maxsize=4096)
 def _advance(character: str, bold: bool, family: tuple[str, ...]) -> float:
-    """A character's width at a size of one point, in points."""
+    """Return a character's width in points, for type whose size is one point."""
     font = require("matplotlib.font_manager").FontProperties(
         family=list(families_for(character, family)), size=100, weight="bold" if bold else "normal"
     )
@@ -164,19 +201,26 @@ def _advance(character: str, bold: bool, family: tuple[str, ...]) -> float:
 
 
 def text_width(text: str, bold: bool = False, size: float = FONT) -> float:
-    """In inches, with a margin for hinting."""
+    """Return the width of the longest line of ``text``, in inches, with 4% added for hinting."""
     family = usual_families()
     lines = (sum(_advance(c, bold, family) for c in line) for line in text.split("\n"))
     return 1.04 * size * max(lines) / 72
 
 
 def _is_word(text: str) -> bool:
-    """Chinese and Japanese may break anywhere."""
+    """Return whether ``text`` is a word that must not be broken across lines.
+
+    A very long word may be broken, and so may Chinese and Japanese.
+    """
     return len(text) <= LONGEST_WORD and all(unicodedata.east_asian_width(c) != "W" for c in text)
 
 
 def wrapped(text: object, inches: float, bold: bool = False, size: float = FONT) -> str:
-    """Break a label at spaces, and within a word only if that is very long."""
+    """Return ``text`` broken into lines that are at most ``inches`` wide, if that is possible.
+
+    Lines break at spaces, and within a word only if the word is very long. So a line may be too
+    wide.
+    """
     text = one_line(text)
     letters = len(text)
     fewest = max([1, *(len(word) for word in text.split() if _is_word(word))])
@@ -192,12 +236,17 @@ def wrapped(text: object, inches: float, bold: bool = False, size: float = FONT)
 
 
 def widest(labels: Labels, bold: bool = False) -> float:
+    """Return the width, in inches, of the widest of ``labels`` once they have been shortened."""
     return max((text_width(shortened(label), bold) for label in labels), default=0.0)
 
 
 @contextmanager
 def users_figure() -> Iterator[None]:
-    """See that the user's style hides no data, and that an error leaves pyplot no figure."""
+    """Draw a figure for a user, within a ``with`` block or a decorated function.
+
+    Any part of the user's style that would hide data is overridden. If the drawing raises an error,
+    the unfinished figure is removed from pyplot.
+    """
     with showing_data(), closing_if_refused():
         yield
 
@@ -210,6 +259,11 @@ def public_plot(function: Function) -> Function:
 def new_figure(
     width: float, height: float, layout: Literal["constrained"] | None = "constrained"
 ) -> Figure:
+    """Return an empty figure of the given size in inches.
+
+    The figure belongs to pyplot only if the user is working with pyplot. With a ``layout`` of None,
+    the caller must position the axes.
+    """
     require("matplotlib")
     from .figure import JournalFigure
 
@@ -225,12 +279,15 @@ def new_figure(
 
 
 def panels_across(most: int, width: float) -> int:
-    """Return how many panels, up to ``most``, can stand side by side in so many inches."""
+    """Return how many panels, from 1 to ``most``, can stand side by side in ``width`` inches."""
     return int(np.clip(width // _NARROWEST_PANEL, 1, most))
 
 
 def check_width(width: float, texts: Sequence[str]) -> None:
-    """Refuse a width in inches that holds no panel, or not every word of its legend and titles."""
+    """Raise ``DataError`` if ``width`` inches cannot hold a panel, or some word of ``texts``.
+
+    ``texts`` are the figure's titles and the labels of its legend.
+    """
     lines = [wrapped(shortened(text), width - _KEY - 0.3) for text in texts]
     least = max([_NARROWEST_PANEL, *(text_width(text) + _KEY + 0.3 for text in lines)])
     if width < least:
@@ -238,10 +295,32 @@ def check_width(width: float, texts: Sequence[str]) -> None:
 
 
 class Canvas:
-    """A grid of panels: in a new figure, in the caller's axes, or within one of the caller's.
+    """A grid of panels, with a legend.
 
-    A new figure grows to hold ``legend``, the labels that ``add_legend`` will be given. If it
-    ``keeps_width``, long labels are broken into lines and the figure grows only downwards.
+    Parameters
+    ----------
+    ax
+        None for a new figure; or the caller's axes, one for each panel; or a single ``Axes``, which
+        is divided into the panels.
+    count, columns
+        The number of panels, and how many stand side by side.
+    size
+        The width and height of one panel, in inches.
+    legend
+        The labels that ``add_legend`` will be given. A new figure grows to hold them.
+    margin
+        Further width for the whole figure, in inches, such as for the labels of rows.
+    keeps_width
+        Whether to wrap the legend's long labels, so that the figure grows only downwards.
+
+    Attributes
+    ----------
+    figure, axes
+        The figure, and a list of the panels, row by row.
+    is_new_figure
+        Whether the figure was made here, and is not the caller's.
+    legend_columns
+        The number of columns in the legend of a new figure.
     """
 
     def __init__(
@@ -254,7 +333,7 @@ class Canvas:
         margin: float = 0.0,
         keeps_width: bool = False,
     ) -> None:
-        rows, self.own = -(-count // columns), ax is None
+        rows, self.is_new_figure = -(-count // columns), ax is None
         width = columns * size[0] + margin
         self._label_width = width - _KEY - 0.3 if keeps_width else np.inf
         labels = list(map(self._legend_label, legend))
@@ -295,15 +374,20 @@ class Canvas:
         return wrapped(shortened(label), self._label_width)
 
     def finished(self) -> Figure:
+        """Return the figure, after giving each of its texts the fonts that it needs."""
         return choose_fonts(self.figure)
 
     def add_legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
-        """Below the panels, where it hides nothing."""
+        """Add a legend in which each of ``handles`` has its label from ``labels``.
+
+        In a new figure the legend is below the panels, where it hides nothing. In the caller's axes
+        it is inside the first panel.
+        """
         if not handles:
             return
         options: Keywords = {"frameon": False, "fontsize": FONT, "handlelength": 3.0}
         placeholders = ["x"] * len(handles)  # matplotlib would hide a label that starts with _
-        if self.own:
+        if self.is_new_figure:
             legend = self.figure.legend(
                 handles,
                 placeholders,
@@ -318,18 +402,23 @@ class Canvas:
 
 
 def key(**options: Any) -> Line2D:
-    """A line or marker to show in a legend."""
+    """Return a line or marker to show in a legend. ``options`` are passed to ``Line2D``."""
     return require("matplotlib.lines").Line2D([], [], **options)
 
 
 def name_axes(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
+    """Set the labels of the x and y axes and the panel's title, each as one line of plain text."""
     axes.set_xlabel(one_line(x), **PLAIN)
     axes.set_ylabel(one_line(y), **PLAIN)
     axes.set_title(one_line(title), **PLAIN)
 
 
 def label_rows(axes: Axes, labels: Labels, shown: bool = True) -> None:
-    """One labelled row per item, from the top down."""
+    """Make the y axis a list of rows from the top down, with row ``i`` at ``y = i``.
+
+    The ``labels`` are printed only if ``shown``, so that panels side by side can share the first
+    panel's.
+    """
     axes.set_yticks(
         range(len(labels)), [shortened(label) if shown else "" for label in labels], **PLAIN
     )
@@ -338,7 +427,7 @@ def label_rows(axes: Axes, labels: Labels, shown: bool = True) -> None:
 
 
 def in_percent(*axis: Axis) -> None:
-    """Label axes of proportions as the tables give them."""
+    """Label the ticks of each ``axis`` of proportions as percentages, as the tables do."""
     for each in axis:
         each.set_major_formatter(_percent_tick)
 
@@ -348,7 +437,7 @@ def _percent_tick(value: float, _: float) -> str:
 
 
 def drop_outer_ticks(axes: Axes) -> None:
-    """Fix the ticks to those in view, so that no label lies outside the figure."""
+    """Keep only the ticks that are in view, so that no label lies outside the figure."""
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         if type(axis.get_major_locator()).__name__ != "FixedLocator":
             axis.set_ticks(
@@ -357,7 +446,7 @@ def drop_outer_ticks(axes: Axes) -> None:
 
 
 def log_ticks(axes: Axes) -> None:
-    """A logarithmic x axis with a few plain ticks, one of them at 1."""
+    """Make the x axis logarithmic, with a few ticks that are evenly spaced on either side of 1."""
     axes.set_xscale("log")
     low, high = np.log(axes.get_xlim())
     steps = np.log([1.01, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 100, 1e4])
@@ -368,11 +457,18 @@ def log_ticks(axes: Axes) -> None:
 
 
 def split_pages(heights: Sequence[float] | Array, max_rows: int | None, ax: Panels) -> list[Any]:
-    """The positions of some lines, on as few pages as hold them, and evenly."""
+    """Divide lines evenly among pages, and return the positions of the lines on each page.
+
+    ``heights`` has each line's height, in rows. There are as few pages as give an average of at
+    most ``max_rows`` rows, or a single page if that is None. Pages cannot be drawn in the caller's
+    ``ax``.
+    """
     if max_rows is None:
         return [np.arange(len(heights))]
-    if ax is not None or not isinstance(max_rows, int) or max_rows < 5:
-        raise ArgumentError("max_rows must be a whole number of at least 5, and cannot go with ax.")
+    if ax is not None or not isinstance(max_rows, int) or max_rows < _FEWEST_ROWS:
+        raise ArgumentError(
+            f"max_rows must be a whole number of at least {_FEWEST_ROWS}, and cannot go with ax."
+        )
     ends = np.cumsum(heights)
     page = ((ends - 1e-9) * np.ceil(ends[-1] / max_rows) / ends[-1]).astype(int)
     return np.split(np.arange(len(heights)), np.flatnonzero(np.diff(page)) + 1)

@@ -1,4 +1,8 @@
-"""What a test result means for patients."""
+"""Plot what a test result means for patients.
+
+A *series* is one fit at one set of covariate values, which is its *point*. Each series gets a
+panel. "prev" names the part of a model that estimates prevalence.
+"""
 
 from __future__ import annotations
 
@@ -43,21 +47,24 @@ def plot_predictive_values(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """PPV and NPV against prevalence with pointwise bands, as in Chen's Figure 6.
+    """Plot PPV and NPV against prevalence, with pointwise bands.
+
+    This follows Figure 6 of Chen et al. (2015).
 
     Parameters
     ----------
     results
-        One fit, or a list or dict of them. Each series gets a panel.
+        One fit, or a list or dict of fits. Each fit, at each set of covariate values, is a series
+        and gets a panel.
     labels
         A name for each series.
 
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
-    everything = series_of(results, exog, True, labels)
+    all_series = series_of(results, exog, True, labels)
     entries = [
         (
             key(color=style(i).colour, linestyle=style(i).dashes),
@@ -65,15 +72,15 @@ def plot_predictive_values(
         )
         for i, name in enumerate(("ppv", "npv"))
     ]
-    if any("prev" in series.point.matrices for series in everything):
+    if any("prev" in series.point.matrices for series in all_series):
         entries.append((key(color=grey(), linestyle=":"), "Estimated prevalence"))
     width = max(
-        3.4 if len(everything) > 1 else 4.6, widest([series.label for series in everything]) + 0.8
+        3.4 if len(all_series) > 1 else 4.6, widest([series.label for series in all_series]) + 0.8
     )
     canvas = Canvas(
-        ax, len(everything), min(len(everything), 2), (width, 3.2), [label for _, label in entries]
+        ax, len(all_series), min(len(all_series), 2), (width, 3.2), [label for _, label in entries]
     )
-    for axes, (label, fit, point) in zip(canvas.axes, everything, strict=False):
+    for axes, (label, fit, point) in zip(canvas.axes, all_series, strict=False):
         table = predictive_values(fit, point, None, alpha)
         grid = table["prevalence"].to_numpy()
         for i, name in enumerate(("ppv", "npv")):
@@ -100,6 +107,7 @@ def plot_predictive_values(
     return canvas.finished()
 
 
+#: The ticks on the two outer scales of Fagan's nomogram.
 _PROBABILITIES = (0.001, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99, 0.999)
 
 
@@ -112,7 +120,7 @@ def plot_fagan(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """Fagan's nomogram: the probability of the condition after each result.
+    """Draw Fagan's nomogram, which gives the probability of the condition after each result.
 
     Parameters
     ----------
@@ -124,12 +132,12 @@ def plot_fagan(
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
-    everything = series_of(results, exog, prevalence is None)
-    width = max(3.9, widest([series.label for series in everything]) + 1.3)
-    canvas = Canvas(ax, len(everything), min(len(everything), 2), (width, 5.2))
-    for axes, (label, fit, point) in zip(canvas.axes, everything, strict=False):
+    all_series = series_of(results, exog, prevalence is None)
+    width = max(3.9, widest([series.label for series in all_series]) + 1.3)
+    canvas = Canvas(ax, len(all_series), min(len(all_series), 2), (width, 5.2))
+    for axes, (label, fit, point) in zip(canvas.axes, all_series, strict=False):
         measures = Measures.of(fit, point, prevalence)
         before = measures.estimate("prevalence", alpha).estimate[0]
         ratios = [measures.estimate(name, alpha).estimate[0] for name in ("lr_pos", "lr_neg")]
@@ -172,6 +180,7 @@ def plot_fagan(
     return canvas.finished()
 
 
+#: The label of each bar in the figure of expected results, from the top down.
 _CELLS = {
     "tp": "With the condition, detected (TP)",
     "fn": "With the condition, missed (FN)",
@@ -190,7 +199,7 @@ def plot_outcomes(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """The results expected among some patients.
+    """Plot the true and false results that are expected among a number of patients.
 
     Parameters
     ----------
@@ -199,16 +208,16 @@ def plot_outcomes(
     prevalence
         A known prevalence, in place of any that the model estimates.
     patients
-        How many are tested.
+        The number of patients who are tested.
 
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
-    everything = series_of(results, exog, prevalence is None)
-    labels = [series.label for series in everything]
-    measures = [Measures.of(s.fit, s.point, prevalence, average=True) for s in everything]
+    all_series = series_of(results, exog, prevalence is None)
+    labels = [series.label for series in all_series]
+    measures = [Measures.of(s.fit, s.point, prevalence, average=True) for s in all_series]
     return draw_outcomes(labels, measures, patients, alpha, ax)
 
 
@@ -220,10 +229,15 @@ def draw_outcomes(
     ax: Panels,
     unit: str = "patients",
 ) -> Figure:
+    """Return a figure with bars for the expected TP, FN, FP and TN among ``patients`` people.
+
+    There is a panel for each item of ``measures``, which is a fit's accuracy at one prevalence, and
+    ``labels`` has the panels' titles. ``unit`` is the word for what is counted.
+    """
     width = max(4.3, widest(labels) + 0.3)
     canvas = Canvas(ax, len(labels), 1, (width, 2.2), margin=widest(list(_CELLS.values())))
-    for axes, label, own in zip(canvas.axes, labels, measures, strict=False):
-        table = own.outcomes(patients, alpha)
+    for axes, label, panel_measures in zip(canvas.axes, labels, measures, strict=False):
+        table = panel_measures.outcomes(patients, alpha)
         estimate, lower, upper = (
             table.set_axis(table.index.get_level_values(-1)).loc[list(_CELLS)].to_numpy().T
         )
@@ -238,10 +252,10 @@ def draw_outcomes(
         for bar in bars[1:3]:
             bar.set_hatch("////")
         axes.hlines(range(4), lower, upper, color=ink(), linewidth=1.2)
-        groups = np.repeat([estimate[:2].sum(), estimate[2:].sum()], 2).round()
+        group_sizes = np.repeat([estimate[:2].sum(), estimate[2:].sum()], 2).round()
         for y, values in enumerate(zip(estimate, lower, upper, strict=True)):
             axes.annotate(
-                with_limits(values, partial(people, group=groups[y])),
+                with_limits(values, partial(people, group=group_sizes[y])),
                 (values[2], y),
                 (4, 0),
                 textcoords="offset points",
@@ -258,7 +272,7 @@ def draw_outcomes(
         name_axes(
             axes,
             f"Expected of {patients:,} {unit} at {share} prevalence "
-            f"({own.fit.wording.limits(alpha)})",
+            f"({panel_measures.fit.wording.limits(alpha)})",
             title=label,
         )
     return canvas.finished()

@@ -1,4 +1,4 @@
-"""The summary as studies are added."""
+"""Plot a cumulative meta-analysis, which shows how the summary changes as studies are added."""
 
 from __future__ import annotations
 
@@ -30,10 +30,16 @@ if TYPE_CHECKING:
 
 #: Beyond this many steps, the rows close up and only some are labelled.
 _MOST_LABELS = 45
+#: The legend's label for a step at which a simpler model had to be fitted.
 _SIMPLER = "From a simpler model"
 
 
 def _labels(table: pd.DataFrame) -> list[str]:
+    """Return a label for each step, with its number of studies.
+
+    If there are too many steps, only evenly spaced steps that include the last are labelled, and
+    the rest get "".
+    """
     labels, every = [], -(-len(table) // _MOST_LABELS)
     for i, (step, count) in enumerate(zip(table.index, table["studies"], strict=True)):
         shown = (len(table) - 1 - i) % every == 0
@@ -45,9 +51,10 @@ def _labels(table: pd.DataFrame) -> list[str]:
 
 @users_figure()
 def draw_cumulative(table: pd.DataFrame, limits: str, ax: Panels) -> Figure:
-    """``table`` is from ``cumulative``, and ``limits`` names its intervals.
+    """Return a figure with a panel for each measure, and a row for each step.
 
-    A dotted line marks the last estimate.
+    ``table`` is from ``cumulative``, and ``limits`` names its intervals, as in "95% CI". A dotted
+    line marks the last estimate, and a hollow marker shows an estimate from a simpler model.
     """
     names = [name for name in table.columns if f"{name}_lower" in table.columns]
     labels, simpler, colour = _labels(table), table["simpler"].to_numpy(), style(0).colour
@@ -58,8 +65,10 @@ def draw_cumulative(table: pd.DataFrame, limits: str, ax: Panels) -> Figure:
     for panel, (axes, name) in enumerate(zip(canvas.axes, names, strict=False)):
         values, lower, upper = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float).T
         axes.hlines(rows, lower, upper, color=colour, linewidth=1.1, gid="interval")
-        for own, face in ((~simpler, colour), (simpler, paper())):
-            axes.plot(values[own], rows[own], "o", color=colour, mfc=face, ms=size, gid="estimate")
+        for chosen, face in ((~simpler, colour), (simpler, paper())):
+            axes.plot(
+                values[chosen], rows[chosen], "o", color=colour, mfc=face, ms=size, gid="estimate"
+            )
         axes.axvline(values[-1], color=grey(), linestyle=":", linewidth=0.8)
         label_rows(axes, labels, panel == 0)
         if name in PROPORTIONS:

@@ -1,4 +1,8 @@
-"""Figures that check a model: normality, influence and funnel asymmetry."""
+"""Draw the figures that check a model: normality, influence and funnel asymmetry.
+
+A *margin* is one outcome of a model, such as sensitivity. A model of general effect sizes has no
+link function, and its margins have the user's names.
+"""
 
 from __future__ import annotations
 
@@ -39,10 +43,14 @@ if TYPE_CHECKING:
 
 
 def _title(results: Results | Estimates, margin: str) -> str:
+    """Return the name to print for a margin."""
     return MEASURE_NAMES[margin] if estimates_of(results).problem.link else margin
 
 
 def _require_estimates(results: Results | Estimates) -> None:
+    """Raise ``NotSupportedError`` if every margin is fixed at 0% or 100%, and so has no
+    residuals.
+    """
     if not len(estimates_of(results).problem.active):
         raise NotSupportedError(
             Message(
@@ -53,7 +61,9 @@ def _require_estimates(results: Results | Estimates) -> None:
 
 @public_plot
 def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panels = None) -> Figure:
-    """Normal QQ plots of link-scale residuals: a column per margin and a row per subgroup.
+    """Draw normal QQ plots of the residuals on the link scale.
+
+    There is a column of panels for each outcome, such as sensitivity, and a row for each subgroup.
 
     Parameters
     ----------
@@ -65,7 +75,7 @@ def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panel
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     _require_estimates(results)
     residuals = residuals_by_subgroup(estimates_of(results), by)
@@ -89,7 +99,7 @@ def plot_qq(results: Results | Estimates, by: Column | None = None, *, ax: Panel
 
 
 def _funnel_of_effects(fit: Estimates, ax: Panels) -> Figure:
-    """Draw each outcome against its standard error, with Egger's line."""
+    """Return a figure of each outcome against its standard error, with Egger's regression line."""
     tests, problem = egger_test(fit), fit.problem
     line = "Egger's regression"
     if problem.studies.has_covariates:
@@ -122,9 +132,9 @@ def _funnel_of_effects(fit: Estimates, ax: Panels) -> Figure:
 
 @public_plot
 def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> Figure:
-    """Deeks' funnel plot, with his regression line in each group that the covariates make.
+    """Draw Deeks' funnel plot, with his regression line in each group that the covariates make.
 
-    A model of effect sizes gets Egger's instead, with a panel for each outcome.
+    A model of effect sizes gets Egger's funnel plot instead, with a panel for each outcome.
 
     Parameters
     ----------
@@ -134,7 +144,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     studies = getattr(getattr(results, "model", None), "_studies", None)
     if isinstance(studies, Studies) and not studies.has_counts:
@@ -146,12 +156,14 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
     line = "Deeks' regression within groups" if grouped else "Deeks' regression"
     labels = [*groups, f"{line}, {result}"]
     canvas = Canvas(ax, 1, 1, (4.9, 3.8), labels)
-    axes, handles, shown = canvas.axes[0], [], [table["log_dor"].to_numpy()]
+    axes, handles, plotted_log_dors = canvas.axes[0], [], [table["log_dor"].to_numpy()]
     dashed: Keywords = {"linestyle": "--", "linewidth": 1.2}
     for i, part in enumerate(groups.values()):
         (log_dor, spread, size), look = part[["log_dor", "spread", "ess"]].to_numpy().T, style(i)
         ends = np.array([spread.min(), spread.max()])
-        shown.append(np.average(log_dor - test.slope * spread, weights=size) + test.slope * ends)
+        plotted_log_dors.append(
+            np.average(log_dor - test.slope * spread, weights=size) + test.slope * ends
+        )
         handles += axes.plot(
             np.exp(log_dor),
             spread,
@@ -162,7 +174,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
             gid="studies",
         )
         axes.plot(
-            np.exp(shown[-1]),
+            np.exp(plotted_log_dors[-1]),
             ends,
             color=look.colour if grouped else ink(),
             gid="regression",
@@ -170,7 +182,7 @@ def plot_funnel(results: Results | Estimates | Table, *, ax: Panels = None) -> F
         )
     handles.append(key(color=ink(), **dashed))
     axes.set_xscale("log")
-    decades = np.concatenate(shown) / np.log(10)
+    decades = np.concatenate(plotted_log_dors) / np.log(10)
     ticks = 10.0 ** np.arange(np.floor(decades.min() - 0.05), np.ceil(decades.max() + 0.05) + 1)
     axes.set(xlim=(ticks[0], ticks[-1]), ylim=(1.08 * table["spread"].max(), 0))
     ticks = ticks[:: 1 + len(ticks) // 8]
@@ -190,21 +202,21 @@ def plot_influence(
     ax: Panels = None,
     most: int | None = None,
 ) -> Figure:
-    """Cook's distance and standardised residuals by study.
+    """Plot each study's Cook's distance and standardised residuals.
 
     Parameters
     ----------
     results
         A fit.
     influence
-        Its ``get_influence()``, to save refitting.
+        The value of ``results.get_influence()``, if you have it already, to save refitting.
     most
-        Show only so many of the most influential.
+        The number of studies to show, which are the most influential. By default all are shown.
 
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     _require_estimates(results)
     influence = influence or Influence(fit_of(results))

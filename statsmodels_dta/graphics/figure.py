@@ -1,4 +1,7 @@
-"""The class of our figures. This module imports matplotlib, so it is loaded on first use."""
+"""Define the class of the package's figures.
+
+This module imports matplotlib, so it is loaded only when a figure is first made.
+"""
 
 import io
 from functools import cached_property
@@ -17,31 +20,51 @@ from .study_positions import StudyPosition
 
 
 class JournalFigure(Figure):
-    """Its PDF and PostScript files embed TrueType fonts, since journals refuse Type 3."""
+    """A matplotlib figure that suits journals and notebooks, and records where its studies are.
+
+    Its PDF and PostScript files embed TrueType fonts where they can, since journals refuse Type 3
+    fonts.
+    """
 
     @cached_property
     def studies(self) -> list[tuple[Axes, StudyPosition]]:
+        """Each study that has been drawn: its axes, and its position in their data coordinates."""
         return []
 
     def positions(self) -> list[StudyPosition]:
-        """Once it is laid out: each study's place, as shares of the figure from its top left."""
-        found = []
+        """Return each study's position as shares of the figure's size, measured from its top left.
+
+        The figure must already have been laid out.
+        """
+        positions = []
         for axes, (label, x, y) in self.studies:
             across, up = (axes.transData - self.transFigure).transform((x or 0.0, y))
-            found.append(StudyPosition(label, None if x is None else float(across), float(1 - up)))
-        return found
+            positions.append(
+                StudyPosition(label, None if x is None else float(across), float(1 - up))
+            )
+        return positions
 
     def draw(self, renderer: RendererBase) -> None:
+        """Draw the figure, overriding any style that would hide data, with no warnings of
+        glyphs.
+        """
         with showing_data(), ignoring_glyphs():  # ticks are made as the figure is drawn
             super().draw(renderer)
 
     def savefig(self, *args: Any, **options: Any) -> None:
+        """Save the figure as matplotlib does, but with its fonts embedded as TrueType if
+        possible.
+        """
         fonts = (text.get_fontproperties() for text in self.findobj(Text))
         with showing_data(), embedding_fonts(fonts), ignoring_glyphs():
             super().savefig(*args, **options)
 
     def _ipython_display_(self) -> None:
-        """A notebook also shows pyplot's open figures after each cell, so this one is closed."""
+        """Show the figure in a notebook.
+
+        A notebook also shows pyplot's open figures after each cell, so the figure is closed to keep
+        it from appearing twice.
+        """
         require("IPython.display").display(
             {"image/png": self._repr_png_(), "text/plain": repr(self)}, raw=True
         )
@@ -49,7 +72,7 @@ class JournalFigure(Figure):
             require("matplotlib.pyplot").close(self)
 
     def _repr_png_(self) -> bytes:
-        """Lets a notebook show a figure that pyplot does not know of."""
+        """Return the figure as a PNG file, so that a notebook can show it without pyplot."""
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()

@@ -1,4 +1,10 @@
-"""The PRISMA 2020 flow diagram."""
+"""Draw the PRISMA 2020 flow diagram.
+
+A ``Flow`` holds the counts of a search by name, and any *parts* of a count, such as its sources or
+the reasons for exclusion. An *arm* is one route by which records were found: databases, or other
+methods. Each arm takes two columns of boxes, one for the records that go on and one for those that
+leave.
+"""
 
 from __future__ import annotations
 
@@ -17,13 +23,15 @@ if TYPE_CHECKING:
 _WIDTH, _PHASE, _PADDING, _ARROW = 6.69, 0.42, 0.07, 0.22
 #: The size of the type in points, when two arms stand side by side.
 _SMALL = 7.0
-#: The rows of the search, each as the count that goes on and the counts that leave beside it.
+#: The rows of the arm for databases. Each has the name of the count that goes on, and the names of
+#: the counts that leave in the box beside it.
 _DATABASES = [
     ("identified", ["duplicates", *REMOVED]),
     ("screened", ["excluded"]),
     ("sought", ["not_retrieved"]),
     ("assessed", ["reports_excluded"]),
 ]
+#: The same for the arm of other methods, by row. That arm has no box for screening.
 _OTHER_METHODS = {
     0: ("other_identified", ["other_excluded"]),
     2: ("other_sought", ["other_not_retrieved"]),
@@ -32,21 +40,25 @@ _OTHER_METHODS = {
 
 
 class _Place(NamedTuple):
-    """A box's row from the top, and its column from the left."""
+    """The position of a box in the diagram's grid."""
 
+    #: The row, counted from 0 at the top.
     row: int
+    #: The column, counted from 0 at the left.
     column: int
 
 
 class _Layout(NamedTuple):
-    """The lines of each box, as words and a count, and the arrows between the boxes."""
+    """The contents of the diagram, before any sizes are worked out."""
 
+    #: The entries of each box. An entry is some words and a count.
     boxes: dict[_Place, list[tuple[str, int]]]
+    #: The box at which each arrow starts, and the box at which it ends.
     arrows: list[tuple[_Place, _Place]]
 
 
 def _entries(flow: Flow, names: Sequence[str]) -> list[tuple[str, int]]:
-    """Return the lines for some counts, each followed by any sources or reasons."""
+    """Return the words and count for each of ``names`` that ``flow`` has, followed by its parts."""
     entries = []
     for name in (name for name in names if name in flow.counts):
         words = BOXES[name]
@@ -60,7 +72,10 @@ def _entries(flow: Flow, names: Sequence[str]) -> list[tuple[str, int]]:
 def _add_arm(
     layout: _Layout, flow: Flow, rows: dict[int, tuple[str, list[str]]], column: int
 ) -> None:
-    """Add one arm of the search. Its last box leads to the studies that it found."""
+    """Add the boxes and arrows of one arm to ``layout``, in ``column`` and the column after it.
+
+    The arm's last box leads to the box of the studies that were included.
+    """
     places = [_Place(row, column) for row in rows]
     for place, (kept, lost) in zip(places, rows.values(), strict=True):
         layout.boxes[place] = _entries(flow, [kept])
@@ -73,6 +88,12 @@ def _add_arm(
 
 
 def _layout(flow: Flow, analysed: int) -> _Layout:
+    """Return the boxes and arrows of the whole diagram.
+
+    An updated review has a further row, in which the new studies join the previous version's.
+    ``analysed`` is the number of studies in the meta-analysis, and is shown if it is less than the
+    number included.
+    """
     layout, last = _Layout({}, []), _Place(len(_DATABASES), 0)
     _add_arm(layout, flow, dict(enumerate(_DATABASES)), 0)
     if flow.has_other_methods:
@@ -91,6 +112,7 @@ def _layout(flow: Flow, analysed: int) -> _Layout:
 
 
 def _text(entries: Sequence[tuple[str, int]], inches: float, size: float) -> str:
+    """Return the text of a box that is ``inches`` wide, with each entry as "words (n = count)"."""
     lines = []
     for words, count in entries:
         # The count has no spaces while the line is broken, so that it stays whole.
@@ -105,7 +127,7 @@ def _draw_arrow(axes: Axes, start: tuple[float, float], end: tuple[float, float]
 
 
 def draw_flow(flow: Flow, analysed: int) -> Figure:
-    """Draw the diagram. ``analysed`` is the number of included studies in the meta-analysis."""
+    """Return the diagram. ``analysed`` is the number of included studies in the meta-analysis."""
     boxes, arrows = _layout(flow, analysed)
     columns, rows = (4 if flow.has_other_methods else 2), 1 + max(place.row for place in boxes)
     size = _SMALL if flow.has_other_methods else FONT

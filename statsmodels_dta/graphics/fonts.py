@@ -1,4 +1,8 @@
-"""Find installed fonts for the characters of a label that the usual font lacks."""
+"""Find installed fonts for the characters of a label that the usual font lacks.
+
+A *family* is the name of a typeface. matplotlib takes a list of families for a text, and draws each
+character in the first family that has it.
+"""
 
 from __future__ import annotations
 
@@ -18,11 +22,13 @@ if TYPE_CHECKING:
 
 
 def usual_families() -> tuple[str, ...]:
+    """Return the font families that matplotlib's present settings choose."""
     return tuple(require("matplotlib").rcParams["font.family"])
 
 
 @lru_cache(maxsize=1024)
 def _characters(path: str) -> frozenset[int]:
+    """Return the code points in the font file ``path``, or none if it is unreadable or a bitmap."""
     try:
         font = require("matplotlib.ft2font").FT2Font(path)
         return frozenset(font.get_charmap() if font.scalable else ())
@@ -37,17 +43,20 @@ def _has(family: str, character: str) -> bool:
 
 @lru_cache(maxsize=1)
 def _add_new_fonts() -> None:
-    """matplotlib lists the system's fonts once, so it misses any that were installed since."""
+    """Tell matplotlib of any fonts that were installed since it listed the system's fonts."""
     manager = require("matplotlib.font_manager")
-    known = {entry.fname for entry in manager.fontManager.ttflist}
-    for path in sorted(set(manager.findSystemFonts()) - known):
+    listed_files = {entry.fname for entry in manager.fontManager.ttflist}
+    for path in sorted(set(manager.findSystemFonts()) - listed_files):
         with suppress(OSError, RuntimeError, ValueError):
             manager.fontManager.addfont(path)
 
 
 @lru_cache(maxsize=4096)
 def _family_with(character: str) -> str | None:
-    """Sans-serif faces first. A last-resort font has only boxes."""
+    """Return an installed family that has ``character``, preferring sans-serif, or else None.
+
+    A "last resort" font is passed over, since it draws only boxes.
+    """
     _add_new_fonts()
     entries = require("matplotlib.font_manager").fontManager.ttflist
     upright = [
@@ -62,18 +71,27 @@ def _family_with(character: str) -> str | None:
 
 
 def _lacking(text: str, families: tuple[str, ...]) -> list[str]:
-    beyond = [c for c in dict.fromkeys(text) if not c.isascii() and unicodedata.category(c) != "Cf"]
-    return [c for c in beyond if not any(_has(family, c) for family in families)]
+    """Return the distinct characters of ``text`` that none of ``families`` has.
+
+    ASCII and invisible formatting characters are not checked.
+    """
+    non_ascii = [
+        c for c in dict.fromkeys(text) if not c.isascii() and unicodedata.category(c) != "Cf"
+    ]
+    return [c for c in non_ascii if not any(_has(family, c) for family in families)]
 
 
 def families_for(text: str, usual: tuple[str, ...]) -> tuple[str, ...]:
-    """The usual ones, then any that the text needs."""
-    found = filter(None, map(_family_with, _lacking(text, usual)))
-    return (*usual, *dict.fromkeys(found))
+    """Return the ``usual`` font families, followed by any others that ``text`` needs."""
+    further = filter(None, map(_family_with, _lacking(text, usual)))
+    return (*usual, *dict.fromkeys(further))
 
 
 def choose_fonts(figure: Figure) -> Figure:
-    """Give each text the fonts that it needs, and warn of characters that no font has."""
+    """Give each text in ``figure`` the fonts that it needs, and return the figure.
+
+    One warning lists any characters that no installed font has.
+    """
     unshown = []
     for text in figure.findobj(require("matplotlib.text").Text):
         if not (words := text.get_text()).isascii():
@@ -95,7 +113,11 @@ def choose_fonts(figure: Figure) -> Figure:
 
 @contextmanager
 def embedding_fonts(fonts: Iterable[FontProperties]) -> Iterator[None]:
-    """As TrueType; unless one has PostScript outlines, which matplotlib embeds only as Type 3."""
+    """Embed fonts as TrueType (Type 42) in any PDF or PostScript file saved within the block.
+
+    If one of ``fonts`` has PostScript outlines, Type 3 is used instead, since matplotlib can embed
+    such a font in no other way.
+    """
     manager, kind = require("matplotlib.font_manager"), 42
     for family in {name for font in fonts for name in font.get_family()}:
         with open(manager.findfont(manager.FontProperties(family=[family])), "rb") as file:
@@ -109,6 +131,6 @@ def embedding_fonts(fonts: Iterable[FontProperties]) -> Iterator[None]:
 
 @contextmanager
 def ignoring_glyphs() -> Iterator[None]:
-    """matplotlib warns of each missing character, which ``choose_fonts`` has done once."""
+    """Silence matplotlib's warning for each missing character, as ``choose_fonts`` warns once."""
     with ignoring(r"Glyph \d+ .*missing|Matplotlib currently does not support"):
         yield

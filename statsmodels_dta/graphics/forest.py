@@ -1,4 +1,11 @@
-"""The forest plot: a table of text with a panel for each margin."""
+"""Draw the forest plot, which is a table of text with a panel of intervals for each measure.
+
+A ``Line`` is one row of the plot: a heading, a study or a summary. A ``Column`` holds text, a
+panel, or *lights*, which are coloured discs for QUADAS judgements. A ``Layout`` has one or more
+*tables*, each a list of columns, and a *scale* by which all sizes are multiplied. A *page* is an
+array of the positions of the lines in one figure. The *host* is the invisible axes on which the
+text is placed. Its coordinates are inches before scaling, from the top left.
+"""
 
 from __future__ import annotations
 
@@ -47,6 +54,10 @@ _TEXT, _PADDING = 0.118, 0.045
 _BELOW = 0.27
 #: In a caller's large axes, the type grows to no more than this multiple of its usual size.
 _LARGEST_SCALE = 1.3
+#: If no study's weight is above this, the panel has no weights and its markers are all one size.
+_NO_WEIGHT = 1e-9
+#: A panel that takes more than this share of the figure's width has room for more ticks.
+_WIDE_PANEL = 0.4
 
 
 def _add_arrows(axes: Axes, ys: Array, lower: Array, upper: Array, scale: float) -> None:
@@ -66,7 +77,7 @@ def _add_arrows(axes: Axes, ys: Array, lower: Array, upper: Array, scale: float)
 
 
 def _number_a_zoomed_axis(axes: Axes) -> None:
-    """Give an axis of percentages round numbers again, once a user has chosen its limits."""
+    """Give an axis of percentages round ticks again, once a user has changed its limits."""
     ticker = require("matplotlib.ticker")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(3, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
     axes.xaxis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{round(100 * x, 6):g}"))
@@ -76,12 +87,17 @@ def _draw_panel(
     axes: Axes,
     lines: list[Line],
     ys: Array,
-    everything: list[Line],
+    all_lines: list[Line],
     j: int,
     panel: Panel,
     scale: float,
 ) -> None:
-    """``everything`` has the lines of every page, which share their scale and marker sizes."""
+    """Draw one measure's intervals, study markers and summary diamonds for one page.
+
+    ``lines`` are the page's lines, and ``ys`` their vertical positions. ``j`` is the measure's
+    position in each line's values. ``all_lines`` has the lines of every page, so that the pages
+    share their axis limits and marker sizes.
+    """
     studies = [
         (y, *line.values[j], line.weights[j])
         for y, line in zip(ys, lines, strict=True)
@@ -91,10 +107,10 @@ def _draw_panel(
     if panel.scale == "log":  # a limit of zero or infinity must still be drawn to the axis's end
         lower, upper = np.clip([lower, upper], 1e-30, 1e30)
     heaviest = np.nanmax(
-        [1e-9, *(line.weights[j] for line in everything if line.weights is not None)]
+        [_NO_WEIGHT, *(line.weights[j] for line in all_lines if line.weights is not None)]
     )
     area: Any = np.maximum(55 * np.nan_to_num(weight) / heaviest, 1.5) * scale**2
-    if heaviest <= 1e-9:  # there are no weights to show
+    if heaviest <= _NO_WEIGHT:
         area = 12 * scale**2
     # The interval is drawn over a pale marker, so that even a short one shows.
     axes.scatter(
@@ -113,7 +129,7 @@ def _draw_panel(
         if line.kind == "summary" and line.values is not None:
             across, up = line.values[j, [1, 0, 2, 0]], at + np.array([0, -0.06, 0, 0.06])
             axes.fill(across, up, color=ink(), linewidth=0.4, gid="summary")
-    values = [(line.kind, line.values[j]) for line in everything if line.values is not None]
+    values = [(line.kind, line.values[j]) for line in all_lines if line.values is not None]
     if len(centres := [value[0] for kind, value in values if kind == "summary"]) == 1:
         axes.axvline(centres[0], color=grey(), linewidth=0.6, linestyle=(0, (3, 3)), zorder=1)
     if panel.scale == "log":
@@ -128,7 +144,7 @@ def _draw_panel(
     else:
         low, high = (end([value for _, value in values]) for end in (np.nanmin, np.nanmax))
         axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-        axes.locator_params(axis="x", nbins=7 if axes.get_position().width > 0.4 else 3)
+        axes.locator_params(axis="x", nbins=7 if axes.get_position().width > _WIDE_PANEL else 3)
         low, high = axes.get_xlim()
         ticks = [tick for tick in axes.get_xticks() if low <= tick <= high]
         axes.set_xticks(ticks, [f"{round(tick, 14) + 0.0:g}".replace("-", "−") for tick in ticks])
@@ -148,34 +164,41 @@ def _draw_panel(
 
 
 def _heights(columns: list[Column], lines: list[Line]) -> Array:
-    """In inches: the header's, then each line's."""
-    texts = np.ones(len(lines) + 1)
+    """Return the height of the header and then of each line, in inches before scaling."""
+    text_lines = np.ones(len(lines) + 1)
     for column in (c for c in columns if c.kind != "lights"):
         needed = [text.count("\n") + 1 for text in column.texts]
-        texts[: len(needed)] = np.maximum(texts[: len(needed)], needed)
+        text_lines[: len(needed)] = np.maximum(text_lines[: len(needed)], needed)
     if any(column.kind == "lights" for column in columns):
-        texts[0] = max(texts[0], 2)
+        text_lines[0] = max(text_lines[0], 2)
     return (
-        _TEXT * texts + _PADDING + 0.07 * np.array([0, *(line.kind == "summary" for line in lines)])
+        _TEXT * text_lines
+        + _PADDING
+        + 0.07 * np.array([0, *(line.kind == "summary" for line in lines)])
     )
 
 
 def _light_headers(
     host: Axes, columns: list[Column], edges: Array, y: float, font: Keywords
 ) -> None:
+    """Head each column of lights with its domain's letter, and each group of them with a title.
+
+    The groups are risk of bias ("rob") and applicability concerns ("ac"). ``edges`` has each
+    column's left edge, and ``y`` is the middle of the header.
+    """
     for aspect, title in (("rob", "Bias"), ("ac", "Applic.")):
-        own = [
+        centres = [
             (c.texts[0], left + c.width / 2)
             for c, left in zip(columns, edges, strict=False)
             if c.kind == "lights" and c.texts[0].startswith(aspect)
         ]
-        for header, x in own:
+        for header, x in centres:
             host.text(x, y + _TEXT / 2, header[-1], ha="center", **font)
-        if own:
+        if centres:
             host.text(
-                np.mean([x for _, x in own]),
+                np.mean([x for _, x in centres]),
                 y - _TEXT / 2,
-                title if len(own) > 2 else title[0],
+                title if len(centres) > 2 else title[0],
                 ha="center",
                 **font,
             )
@@ -196,7 +219,11 @@ def _draw_table(
     scale: float,
     is_inset: bool,
 ) -> None:
-    """Draw the lines of one ``page`` below ``top``. The host's coordinates are unscaled inches."""
+    """Draw one table's header, text, lights and panels for the lines of ``page``, below ``top``.
+
+    If ``is_inset``, the host is the caller's axes and the panels are placed within it. Otherwise
+    they are added to the figure.
+    """
     heights = _heights(columns, lines)[[0, *(page + 1)]]
     ys = top + np.cumsum(heights) - heights / 2
     rule, floor = top + heights[0], top + heights.sum() + 0.03
@@ -224,7 +251,7 @@ def _draw_table(
                 host, np.full(len(page), left + column.width / 2), ys[1:], values, 7.5 * scale
             )
         else:
-            x = left + column.width * (column.kind == "right")
+            x = left + column.width if column.kind == "right" else left
             for k, y in zip([0, *(page + 1)], ys, strict=True):
                 is_bold = not k or (not i and lines[k - 1].kind != "study")
                 if text := column.texts[k]:
@@ -239,6 +266,10 @@ def _draw_table(
 def _draw_page(
     layout: Layout, lines: list[Line], page: Array, panels: list[Panel], ax: Axes | None
 ) -> Figure:
+    """Return the figure of one ``page``, with the layout's tables one above another.
+
+    The page is drawn in ``ax``, or in a new figure if that is None.
+    """
     heights = [_height(table, lines, page) for table in layout.tables]
     host = ax
     if host is None:
@@ -254,13 +285,16 @@ def _draw_page(
 
 
 def _layout_in(ax: Axes, arrange: Arrange, measures: int, lines: list[Line]) -> Layout:
-    """Return the layout that has the largest type within the caller's own axes."""
+    """Return the layout that has the largest type within the caller's axes.
+
+    ``measures`` is the number of panels. A warning is given if the type is too small for a journal.
+    """
     box = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
-    everything, scaled = np.arange(len(lines)), []
+    whole_page, scaled = np.arange(len(lines)), []
     for layout in filter(
         None, [usual_layout(arrange, measures), layout_within(box.width, arrange, measures)]
     ):
-        height = sum(_height(table, lines, everything) for table in layout.tables)
+        height = sum(_height(table, lines, whole_page) for table in layout.tables)
         scale = min(_LARGEST_SCALE, box.width / layout.page, box.height / height)
         scaled.append(layout._replace(scale=scale))
     best = max(scaled, key=lambda layout: layout.scale)
@@ -290,7 +324,7 @@ def plot_forest(
     measures: str | Sequence[str] | None = None,
     width: float | None = None,
 ) -> Figure | list[Figure]:
-    """Each study's counts, estimates and percentage weights, with summary diamonds.
+    """Plot each study's counts, estimates and percentage weights, with summary diamonds.
 
     A marker's area is its study's weight in the summary below it. Categorical covariates make
     sections.
@@ -300,12 +334,14 @@ def plot_forest(
     results
         A fit or a posterior.
     subgroups
-        Other sections, as ``results.plot_forest(by=...)`` fills them in.
+        The rows and the fit of each subgroup, as two dicts, to give each subgroup a section.
+        ``results.plot_forest(by=...)`` supplies these.
     sort
-        Within each section, by "study", "weight", a measure such as "sensitivity", or columns.
+        What to sort each section's rows by: "study", "weight", a measure such as "sensitivity", or
+        columns of the data.
     columns
-        Columns of the data to show; "quadas" stands for all its QUADAS-2 judgements. Any that tell
-        apart a study's rows are added.
+        Columns of the data to show; "quadas" stands for all its QUADAS-2 judgements. Any columns
+        that are needed to tell apart a study's rows are added.
     quadas
         Maps domains such as "rob_PS" to other headers.
     max_rows
@@ -313,15 +349,17 @@ def plot_forest(
     summary
         Whether to show the summaries and the weights in them.
     threshold
-        For ``ThresholdGLMM``: the summary's, by default the median. Each study shows its nearest.
+        For ``ThresholdGLMM``, the threshold of the summary, which by default is the median. Each
+        study is shown at its own threshold that is nearest to this.
     labels
         Printed names for the headers and values of ``columns``.
     measures
         The panels: any of the model's own measures, "lr_pos", "lr_neg" and "dor". A ratio's diamond
-        is the model's, and a study that has a zero has 0.5 added to its cells.
+        comes from the model. For a study's ratio, 0.5 is added to its cells if one is zero.
     width
         The figure's width in centimetres, such as 8.5 for a journal's column. A narrow figure has
-        its measures above each other. If it is too narrow, the error gives the least that works.
+        its measures above each other. If it is too narrow, the error gives the least width
+        that works.
 
     Returns
     -------
@@ -365,7 +403,7 @@ def plot_forest(
     pages = split_pages(heights / (_TEXT + _PADDING), max_rows, ax)
     for i in range(len(pages) - 1):
         before, after = pages[i : i + 2]
-        if len(after) > 1 and lines[after[0]].kind == "summary":  # each stays with its studies
+        if len(after) > 1 and lines[after[0]].kind == "summary":  # keep it with its studies
             pages[i], pages[i + 1] = np.append(before, after[0]), after[1:]
         elif len(before) > 1 and lines[before[-1]].kind == "heading":
             pages[i], pages[i + 1] = before[:-1], np.append(before[-1], after)

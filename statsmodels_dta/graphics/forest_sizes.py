@@ -1,4 +1,8 @@
-"""Lay a forest plot out for a given width, with no type smaller than a journal accepts."""
+"""Lay a forest plot out for a given width, with no type smaller than a journal accepts.
+
+A *table* is a list of the plot's columns. In each function, ``arrange`` builds a table, and
+``measures`` is the number of measures, each of which needs a panel.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
@@ -6,33 +10,34 @@ from typing import NamedTuple, TypeAlias
 from .canvas import SMALLEST_TYPE
 from .forest_table import SIZE, WIDTH, Column, width_of
 
-#: Takes the positions of some measures and a page's width, and returns the plot's columns.
+#: A function that returns a table. It takes the positions of the measures to show, and the width to
+#: fill in inches, or None for a journal's page.
 Arrange: TypeAlias = Callable[[Sequence[int], float | None], list[Column]]
 #: The type may shrink to this share of its usual size.
 SMALLEST_SCALE = SMALLEST_TYPE / SIZE + 1e-9
 
 
 class Layout(NamedTuple):
-    """One or more ``tables`` that stand above each other, all drawn at one ``scale``.
+    """The columns and size of a forest plot."""
 
-    ``page`` is their width in inches before it is scaled.
-    """
-
+    #: One table with every measure, or a table for each measure, to stand one above another.
     tables: list[list[Column]]
+    #: The width of the tables in inches, before they are scaled.
     page: float
+    #: The factor by which every size, including that of the type, is multiplied.
     scale: float = 1.0
 
 
 def usual_layout(arrange: Arrange, measures: int) -> Layout:
-    """Put the measures side by side on a journal's page, or wider if they need it."""
+    """Return a layout with the measures side by side, as wide as a journal's page or wider."""
     table = arrange(range(measures), None)
     return Layout([table], width_of(table))
 
 
 def layout_within(width: float, arrange: Arrange, measures: int) -> Layout | None:
-    """Fit the plot to so many inches, or return None if it cannot be read at that width.
+    """Return a layout that is ``width`` inches wide, or None if it could not be read.
 
-    Smaller type is tried first, and then a table for each measure.
+    If the usual type does not fit, smaller type is tried first, and then a table for each measure.
     """
     for groups in ([range(measures)], [[j] for j in range(measures)]):
         for scale in (max(width / WIDTH, 1.0), 1.0, SMALLEST_SCALE):

@@ -1,4 +1,7 @@
-"""The studies' likelihood ratios, against the usual limits for ruling in and ruling out."""
+"""Plot the studies' likelihood ratios, against the usual limits for ruling in and ruling out.
+
+A *series* is one fit at one set of covariate values, which is its *point*.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +30,8 @@ from .series import Fits, series_of, wording_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: By convention, a negative likelihood ratio below the first rules the condition out, and a
+#: positive likelihood ratio above the second rules it in.
 _RULES_OUT, _RULES_IN = 0.1, 10.0
 #: The words for each quadrant, by its corner.
 _QUADRANTS = {
@@ -46,34 +51,34 @@ def plot_likelihood_ratios(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """Each study's two likelihood ratios and their summary, with lines at 10 and 0.1.
+    """Plot each study's two likelihood ratios and their summary, with lines at 10 and 0.1.
 
     A study that has a zero has 0.5 added to its cells, for its own point only.
 
     Parameters
     ----------
     results
-        One fit, or a list or dict of them.
+        One fit, or a list or dict of fits.
     labels
         A name for each series.
 
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
-    everything = series_of(results, exog, False, labels)
-    summary = f"Summary and {wording_of(everything).limits(alpha)}"
-    names = [series.label or summary for series in everything]
+    all_series = series_of(results, exog, False, labels)
+    summary = f"Summary and {wording_of(all_series).limits(alpha)}"
+    names = [series.label or summary for series in all_series]
     canvas = Canvas(ax, 1, 1, (4.6, 4.0), [*names, "Study"])
-    (axes,), seen = canvas.axes, [[_RULES_OUT, _RULES_IN], [1.0, 1.0]]
+    (axes,), in_view = canvas.axes, [[_RULES_OUT, _RULES_IN], [1.0, 1.0]]
     markers = [style(i).marker if has_chosen_styles() else "D" for i in range(len(names))]
-    for i, (_, fit, point) in enumerate(everything):
+    for i, (_, fit, point) in enumerate(all_series):
         look = style(i)
-        own = describe(fit.problem.studies)[["lr_neg", "lr_pos"]].to_numpy()[point.rows[0]]
+        study_ratios = describe(fit.problem.studies)[["lr_neg", "lr_pos"]].to_numpy()[point.rows[0]]
         axes.scatter(
-            own[:, 0],
-            own[:, 1],
+            study_ratios[:, 0],
+            study_ratios[:, 1],
             18,
             facecolors="none",
             marker=look.marker,
@@ -85,8 +90,12 @@ def plot_likelihood_ratios(
         axes.hlines(up.estimate, across.lower, across.upper, look.colour, gid="interval")
         axes.vlines(across.estimate, up.lower, up.upper, look.colour, gid="interval")
         axes.plot(across.estimate, up.estimate, markers[i], color=look.colour, gid="summary")
-        seen += [*own.tolist(), [across.lower[0], up.lower[0]], [across.upper[0], up.upper[0]]]
-    shown = np.clip(seen, 1e-4, 1e4)
+        in_view += [
+            *study_ratios.tolist(),
+            [across.lower[0], up.lower[0]],
+            [across.upper[0], up.upper[0]],
+        ]
+    shown = np.clip(in_view, 1e-4, 1e4)
     low, high = np.nanmin(shown, 0) / 2, np.nanmax(shown, 0) * 2
     axes.set(xscale="log", yscale="log", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     for axis, first, last in zip((axes.xaxis, axes.yaxis), low, high, strict=True):

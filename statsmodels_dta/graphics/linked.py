@@ -1,4 +1,4 @@
-"""The linked ROC plot: two tests in the same studies, with a line for each study."""
+"""Draw the linked ROC plot, which shows two tests in the same studies with a line per study."""
 
 from __future__ import annotations
 
@@ -28,17 +28,26 @@ if TYPE_CHECKING:
 
 
 class Linked(NamedTuple):
-    """``studies`` is by test, study and measure, and ``summaries`` by test and measure."""
+    """Two tests' accuracy in the studies that assessed both."""
 
+    #: The names of the tests.
     tests: tuple[str, str]
+    #: The observed values, with the axes (test, study, measure). The measures are sensitivity and
+    #: specificity, in that order.
     studies: Array
+    #: The summaries of those studies, with the axes (test, measure).
     summaries: Array
 
 
 def draw_linked(pairs: Sequence[Linked]) -> Figure:
+    """Return a figure with an ROC panel for each pair of tests.
+
+    A line joins each study's two points, and larger markers show the summaries. A test has the same
+    style in every panel.
+    """
     names = list(dict.fromkeys(name for pair in pairs for name in pair.tests))
     looks = {name: style(i) for i, name in enumerate(names)}
-    handles = [key(marker=own.marker, color=own.colour, linestyle="") for own in looks.values()]
+    handles = [key(marker=look.marker, color=look.colour, linestyle="") for look in looks.values()]
     handles.append(key(color=grey(), linewidth=0.6))
     handles.append(key(marker="o", markersize=9, color=grey(), mec=ink(), linestyle=""))
     labels = [*names, "One study", "Summary of these studies"]
@@ -48,9 +57,11 @@ def draw_linked(pairs: Sequence[Linked]) -> Figure:
     for axes, (tests, studies, summaries) in zip(canvas.axes, pairs, strict=True):
         axes.plot([0, 1], [0, 1], color=faint(), linewidth=0.8, zorder=0)
         axes.plot(1 - studies[..., 1], studies[..., 0], color=grey(), linewidth=0.6, gid="joined")
-        for name, own, (sens, spec) in zip(tests, studies, summaries, strict=True):
+        for name, observed, (sens, spec) in zip(tests, studies, summaries, strict=True):
             colour, marker = looks[name].colour, looks[name].marker
-            axes.plot(1 - own[:, 1], own[:, 0], marker, color=colour, ms=4, mec=paper(), mew=0.3)
+            axes.plot(
+                1 - observed[:, 1], observed[:, 0], marker, color=colour, ms=4, mec=paper(), mew=0.3
+            )
             axes.plot(1 - spec, sens, marker, color=colour, ms=9, mec=ink(), zorder=5)
         ticks = np.linspace(0, 1, 3 if across > 2 else 6)
         axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), xticks=ticks, yticks=ticks)

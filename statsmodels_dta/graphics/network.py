@@ -1,4 +1,4 @@
-"""Figures that compare tests."""
+"""Draw the figures that compare tests: the network of studies, and the pairwise contrasts."""
 
 from __future__ import annotations
 
@@ -45,7 +45,9 @@ def plot_network(
     ax: Panels = None,
     labels: Mapping[str, str] | None = None,
 ) -> Figure:
-    """The tests, joined where studies compare them. Areas and widths show numbers of studies.
+    """Draw the network of tests, with a line between each pair that some study compares.
+
+    The areas of the discs and the widths of the lines show the numbers of studies.
 
     Parameters
     ----------
@@ -59,7 +61,7 @@ def plot_network(
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     network = Network.of(estimates_of(results).problem, covariate)
     together, count = network.together, len(network.levels)
@@ -112,7 +114,7 @@ def plot_comparisons(
     ax: Panels = None,
     labels: Mapping[str, str] | None = None,
 ) -> Figure:
-    """A forest plot of ``compare_accuracy``: differences above, and ratios below.
+    """Draw a forest plot of ``compare_accuracy``, with differences above and ratios below.
 
     Parameters
     ----------
@@ -126,12 +128,14 @@ def plot_comparisons(
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     table = compare(estimates_of(results), exog, alpha, reference=reference)
     pairs = list(table.index.unique(0))
     sides = (short_comparison(pair).split(" vs ") for pair in pairs)
-    printed = [" vs ".join((labels or {}).get(side, side) for side in own) for own in sides]
+    printed = [
+        " vs ".join((labels or {}).get(side, side) for side in pair_sides) for pair_sides in sides
+    ]
     contrasts = {}
     for name in shown_measures(estimates_of(results)):
         differences, ratios = (
@@ -145,7 +149,12 @@ def plot_comparisons(
 def draw_comparisons(
     contrasts: Mapping[str, tuple[Array, Array]], pairs: list[str], interval: str, ax: Panels = None
 ) -> Figure:
-    """``contrasts`` has each measure's differences and ratios, with limits, by pair."""
+    """Return a figure with panels for each measure's differences and ratios, and a row per pair.
+
+    ``contrasts`` maps a measure's name to its differences and its ratios. Each of those arrays has
+    a row for each label in ``pairs``, with the estimate and its lower and upper limits.
+    ``interval`` names the limits, as in "95% CI".
+    """
     canvas = Canvas(ax, 2 * len(contrasts), 2, (3.3, 0.9 + 0.21 * len(pairs)), margin=widest(pairs))
     panels = product(("difference", "ratio"), contrasts)
     for i, (axes, (kind, name)) in enumerate(zip(canvas.axes, panels, strict=False)):
@@ -153,7 +162,8 @@ def draw_comparisons(
         part = differences if kind == "difference" else ratios
         show = percentage_points if kind == "difference" else ratio
         values, rows = part * (100 if kind == "difference" else 1), np.arange(len(pairs))
-        axes.axvline(kind == "ratio", color=grey(), linewidth=0.7, linestyle=(0, (3, 3)))
+        no_effect = 1 if kind == "ratio" else 0
+        axes.axvline(no_effect, color=grey(), linewidth=0.7, linestyle=(0, (3, 3)))
         axes.hlines(
             rows, values[:, 1], values[:, 2], color=style(0).colour, linewidth=1.2, gid="interval"
         )

@@ -13,20 +13,24 @@ _NEARLY_WHITE = 250
 
 
 def as_png(pixels: Array, dpi: int) -> bytes:
-    """Return a PNG file of ``pixels``, which are by row, column and RGBA, without transparency."""
+    """Return an opaque PNG file of ``pixels``, which has the axes (row, column, RGBA)."""
     buffer = io.BytesIO()
     Image.fromarray(pixels).convert("RGB").save(buffer, "png", dpi=(dpi, dpi), compress_level=1)
     return buffer.getvalue()
 
 
 def reduced(pixels: Array, factor: int) -> Image.Image:
+    """Return ``pixels`` as an image that is ``factor`` times smaller in width and in height.
+
+    ``pixels`` has the axes (row, column, RGBA).
+    """
     height, width, _ = pixels.shape
     whole = Image.frombuffer("RGBX", (width, height), pixels, "raw", "RGBX", 0, 1)  # not a copy
     return whole.reduce(factor)
 
 
 def in_few_colours(image: Image.Image) -> bytes:
-    """A small PNG, to go in a document."""
+    """Return ``image`` as a PNG file of at most 128 colours, which is small enough for Word."""
     image, buffer = image.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE), io.BytesIO()
     colours = np.reshape(image.getpalette() or [], (-1, 3))
     colours[colours.min(1) >= _NEARLY_WHITE] = 255

@@ -1,4 +1,4 @@
-"""Each parameter's prior beside its posterior."""
+"""Plot each parameter's prior beside its posterior."""
 
 from __future__ import annotations
 
@@ -17,11 +17,22 @@ from .canvas import PLAIN, Canvas, Panels, drop_outer_ticks, grey, key, style, u
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: The number of bins across a panel, in the histograms from which the densities are smoothed.
 _BINS = 160
+#: A parameter whose posterior standard deviation is no more than this is fixed, and is not drawn.
+_LEAST_SD = 1e-12
+#: Up to this many panels are drawn three across. More are drawn four across, and smaller.
+_MOST_LARGE_PANELS = 15
 
 
 def _density(values: Array, edges: Array, limits: Array) -> Array:
-    """A smoothed histogram, which does not fall away at a parameter's ``limits``."""
+    """Return the density of the draws ``values`` in each bin of ``edges``, by smoothing a
+    histogram.
+
+    ``limits`` are the ends of the parameter's possible range. The histogram is extended beyond the
+    edges, but not beyond the limits, where the smoothing reflects. So the density does not fall
+    away at either.
+    """
     step = edges[1] - edges[0]
     before, after = np.minimum(np.abs(limits - edges[[0, -1]]) / step, _BINS).astype(int)
     counts = np.histogram(values, edges[0] + step * np.arange(-before, _BINS + after + 1))[0]
@@ -31,7 +42,10 @@ def _density(values: Array, edges: Array, limits: Array) -> Array:
 
 
 def _range(fit: Posterior, i: int, limits: Array) -> Array:
-    """All of the posterior, and the prior too unless that is far wider."""
+    """Return the ends of the x axis for parameter ``i``, within its possible range ``limits``.
+
+    The axis covers nearly all of the posterior, and of the prior too unless the prior is far wider.
+    """
     low, high = np.quantile(fit.draws[:, i], [0.002, 0.998])
     reach = (high - low) / 2
     prior = np.clip(np.quantile(fit.prior_draws[:, i], [0.005, 0.995]), low - reach, high + reach)
@@ -47,27 +61,32 @@ def draw_posterior(
     alpha: float,
     ax: Panels,
 ) -> Figure:
-    """``titles`` has each parameter's name in words."""
+    """Return a figure with a panel for each of ``parameters``, showing its prior and posterior.
+
+    By default every parameter that is not fixed is shown. ``titles`` has each parameter's name in
+    words. The ``1 - alpha`` credible interval is shaded.
+    """
     names, table = fit.problem.names, fit.parameter_table(alpha)
-    varying = [name for name, sd in zip(names, table["se"], strict=True) if sd > 1e-12]
+    varying = [name for name, sd in zip(names, table["se"], strict=True) if sd > _LEAST_SD]
     shown = [parameters] if isinstance(parameters, str) else list(parameters or varying)
     for name in shown:
         check_choice("parameters", name, varying)
     labels = ["Posterior", f"{level(alpha)} credible interval", "Prior"]
-    across, colour = min(len(shown), 3 if len(shown) <= 15 else 4), style(0).colour
+    is_crowded = len(shown) > _MOST_LARGE_PANELS
+    across, colour = min(len(shown), 4 if is_crowded else 3), style(0).colour
     width = 6.9 / max(across, 3)
-    canvas = Canvas(ax, len(shown), across, (width, 1.75 if across < 4 else 1.3), labels)
+    canvas = Canvas(ax, len(shown), across, (width, 1.3 if is_crowded else 1.75), labels)
     for axes, name in zip(canvas.axes, shown, strict=False):
         i = names.index(name)
         limits = fit.problem.parameters[i].scale.back(np.array([-np.inf, np.inf]))
         low, high = _range(fit, i, limits)
         edges = np.linspace(low, high, _BINS + 1)
-        at, after = (edges[1:] + edges[:-1]) / 2, _density(fit.draws[:, i], edges, limits)
-        inside = (at >= table["lower"].iloc[i]) & (at <= table["upper"].iloc[i])
-        axes.fill_between(at[inside], after[inside], color=colour, alpha=0.2, linewidth=0)
-        axes.plot(at, after, color=colour, linewidth=1.4, gid="posterior")
-        before = _density(fit.prior_draws[:, i], edges, limits)
-        axes.plot(at, before, color=grey(), linewidth=1.2, linestyle="--", gid="prior")
+        centres, posterior = (edges[1:] + edges[:-1]) / 2, _density(fit.draws[:, i], edges, limits)
+        inside = (centres >= table["lower"].iloc[i]) & (centres <= table["upper"].iloc[i])
+        axes.fill_between(centres[inside], posterior[inside], color=colour, alpha=0.2, linewidth=0)
+        axes.plot(centres, posterior, color=colour, linewidth=1.4, gid="posterior")
+        prior = _density(fit.prior_draws[:, i], edges, limits)
+        axes.plot(centres, prior, color=grey(), linewidth=1.2, linestyle="--", gid="prior")
         axes.set(xlim=edges[[0, -1]], ylim=(0, None), yticks=[])
         axes.spines["left"].set_visible(False)
         axes.locator_params(axis="x", nbins=4)

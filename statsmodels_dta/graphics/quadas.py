@@ -1,4 +1,10 @@
-"""QUADAS judgements. Signs and hatching tell them apart without colour."""
+"""Plot QUADAS judgements, with signs and hatching that tell them apart without colour.
+
+A judgement is "low", "high", "unclear", or "" if none was made. A *domain* is named as in "rob_PS":
+its *aspect*, which is risk of bias ("rob") or applicability concerns ("ac"), and then its subject,
+here patient selection. A ``Tool`` is a version of QUADAS, and has its words for the domains and
+judgements.
+"""
 
 from __future__ import annotations
 
@@ -37,18 +43,24 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-#: Each judgement's colour (light, dark and between, in greyscale), sign, and hatching.
+#: Each judgement's colour, sign and hatching. The colours also differ in greyscale.
 LOOKS = {
     "low": ("#9fdcc3", "+", ""),
     "high": ("#a32f00", "−", "////"),
     "unclear": ("#fdf3b0", "?", "...."),
     "": ("#ffffff", "", ""),
 }
+#: The title of each aspect.
 ASPECTS = {"rob": "Risk of bias", "ac": "Applicability concerns"}
+#: A part of a bar has room for its count only if it is more than this percentage of the bar.
+_NARROWEST_NUMBERED = 3
 
 
 def draw_lights(axes: Axes, x: Numbers, y: Numbers, values: Sequence[str], size: float) -> None:
-    """A disc with a sign for each judgement; ``size`` is its diameter in points."""
+    """Draw a coloured disc with a sign at each ``x`` and ``y``, for the judgements ``values``.
+
+    ``size`` is a disc's diameter in points. Nothing is drawn for a blank judgement.
+    """
     path, font = (
         require("matplotlib.textpath").TextPath,
         {"family": "DejaVu Sans", "weight": "bold"},
@@ -74,7 +86,12 @@ def draw_lights(axes: Axes, x: Numbers, y: Numbers, values: Sequence[str], size:
 def _table(
     data: Table | Results, quadas: Domains | None, study: Column | None
 ) -> tuple[pd.DataFrame, Tool]:
-    """A row per study, or several if its tables were judged differently."""
+    """Return the judgements in ``data``, with a column for each domain, and their version of
+    QUADAS.
+
+    The table is indexed by study. A study has several rows only if its rows in the data were judged
+    differently.
+    """
     studies = getattr(getattr(data, "model", data), "_studies", None)
     frame = studies.frame if isinstance(studies, Studies) else as_frame(data)
     if isinstance(studies, Studies) and study is None:
@@ -88,6 +105,7 @@ def _table(
 
 
 def _names(table: pd.DataFrame, tool: Tool) -> dict[str, str]:
+    """Return each judgement's label for a legend. "Not judged" is included only if it occurs."""
     used = set(table.to_numpy().ravel())
     return {
         name: f"{tool.word(name).capitalize()} ({LOOKS[name][1]})" if name else "Not judged"
@@ -97,6 +115,7 @@ def _names(table: pd.DataFrame, tool: Tool) -> dict[str, str]:
 
 
 def _traffic_lights(table: pd.DataFrame, tool: Tool, ax: Axes | None) -> Figure:
+    """Return a figure with a disc for each study (row) and domain (column) of ``table``."""
     labels, names = [shortened(label, 56) for label in table.index], _names(table, tool)
     x = np.arange(table.shape[1]) + 0.5 * table.columns.str.startswith("ac")
     size = (0.66 * (x[-1] + 1), 0.85 + 0.19 * len(table))
@@ -118,14 +137,14 @@ def _traffic_lights(table: pd.DataFrame, tool: Tool, ax: Axes | None) -> Figure:
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     for aspect, title in ASPECTS.items():
-        if (own := table.columns.str.startswith(aspect)).any():
+        if (in_aspect := table.columns.str.startswith(aspect)).any():
             where: Keywords = {
                 "xycoords": axes.get_xaxis_transform(),
                 "textcoords": "offset points",
             }
             axes.annotate(
-                title if own.sum() > 2 else title.split()[0],
-                (x[own].mean(), 1),
+                title if in_aspect.sum() > 2 else title.split()[0],
+                (x[in_aspect].mean(), 1),
                 (0, 26),
                 ha="center",
                 weight="bold",
@@ -150,16 +169,16 @@ def plot_quadas(
     max_rows: int | None = None,
     ax: Axes | None = None,
 ) -> Figure | list[Figure]:
-    """Each study's QUADAS-2 judgements, as traffic lights.
+    """Plot each study's QUADAS-2 judgements as traffic lights.
 
     Parameters
     ----------
     data
-        A table, or a model or fit of one.
+        A table of studies, or a model or fit of such a table.
     quadas
         Maps QUADAS-2 domains such as "rob_PS" to headers that are not recognised.
     study
-        The label column.
+        The column that names the studies.
     max_rows
         Split the plot into pages of this many studies.
 
@@ -177,8 +196,15 @@ def plot_quadas(
 
 
 def named_by_tests(tests: Mapping[str, pd.DataFrame], domains: Sequence[str]) -> pd.DataFrame:
-    """A row for each study; or if its tests were judged differently, rows that name them."""
-    rows = pd.concat([own[["study", *domains]].assign(test=name) for name, own in tests.items()])
+    """Return a table of "study" and ``domains``, with a row for each study's distinct judgements.
+
+    ``tests`` has each test's rows of the data, by the test's name. If there are several tests and a
+    study's judgements differ between its rows, each of its labels also names the tests, as in
+    "Smith 2010 (CT, MRI)".
+    """
+    rows = pd.concat(
+        [test_rows[["study", *domains]].assign(test=name) for name, test_rows in tests.items()]
+    )
     grouped = rows.sort_index().groupby(["study", *domains], sort=False, dropna=False)
     table = grouped["test"].agg(lambda names: ", ".join(dict.fromkeys(names))).reset_index()
     if len(tests) > 1:
@@ -195,23 +221,23 @@ def plot_quadas_summary(
     study: Column | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """The share of studies with each judgement, by domain.
+    """Plot the share of studies with each judgement, by domain.
 
-    A study whose tables were judged differently counts once, at its least favourable.
+    A study whose tables were judged differently counts once, with its least favourable judgement.
 
     Parameters
     ----------
     data
-        A table, or a model or fit of one.
+        A table of studies, or a model or fit of such a table.
     quadas
         Maps QUADAS-2 domains such as "rob_PS" to headers that are not recognised.
     study
-        The label column.
+        The column that names the studies.
 
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     table, tool = _table(data, quadas, study)
     table = worst_by_study(table)
@@ -224,7 +250,11 @@ def plot_quadas_summary(
 
 
 def plot_quadas_by_test(tests: Mapping[str, pd.DataFrame], tool: Tool) -> Figure:
-    """A bar for each test, from tables of its studies that hold only the index test's domains."""
+    """Return a figure with a bar for each test, showing its studies' judgements of the index test.
+
+    ``tests`` has a table for each test, by name, with the studies' labels and only the index test's
+    domains.
+    """
     tables = {name: worst_by_study(_table(rows, None, None)[0]) for name, rows in tests.items()}
     panels: dict[str, dict[str, pd.Series]] = {}
     for name, table in tables.items():
@@ -237,7 +267,11 @@ def plot_quadas_by_test(tests: Mapping[str, pd.DataFrame], tool: Tool) -> Figure
 def _bars(
     panels: Mapping[str, Mapping[str, pd.Series]], names: Mapping[str, str], ax: Axes | None
 ) -> Figure:
-    """``panels`` has each study's judgement, by the panel's title and the bar's label."""
+    """Return a figure of stacked bars that show the share of studies with each judgement.
+
+    ``panels[title][label]`` has the studies' judgements for one bar of one panel. ``names`` has the
+    judgements to show, with their labels for the legend.
+    """
     labels = [label for part in panels.values() for label in part]
     height = max(1.8, 0.8 + 0.25 * max(map(len, panels.values())))
     canvas = Canvas(ax, len(panels), 1, (5.0, height), list(names.values()), widest(labels))
@@ -260,7 +294,7 @@ def _bars(
                     gid=name,
                 )
             )
-            for row in np.flatnonzero(share > 3).tolist():
+            for row in np.flatnonzero(share > _NARROWEST_NUMBERED).tolist():
                 backing = {"facecolor": paper(), "edgecolor": "none", "pad": 1}
                 axes.text(
                     left[row] + share[row] / 2,

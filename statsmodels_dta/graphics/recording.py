@@ -1,6 +1,8 @@
-"""Draw a figure once, and play what was drawn into each of its formats.
+"""Draw a figure once, and replay what was drawn into each file format.
 
-matplotlib would work out every tick, and measure and place every text, again for each.
+matplotlib would otherwise work out every tick, and measure and place every text, again for each
+format. A *renderer* is matplotlib's object that receives the calls to draw paths, markers and text.
+A *pen* is its graphics context, which holds the colour, line width and clipping of one call.
 """
 
 import io
@@ -29,23 +31,30 @@ from .trimmed_fonts import trimmed_fonts
 if TYPE_CHECKING:
     from matplotlib.typing import ColorType
 
-#: A recording is in points.
+#: A figure is recorded at 72 dots per inch, so that its coordinates are in points.
 _DPI = 72
 Colour: TypeAlias = "ColorType | None"
 
 
 @dataclass
 class _Output:
-    """A format's renderer, its units for each point, and any fonts to use in place of others."""
+    """The destination of a replay."""
 
+    #: The renderer of the file format.
     renderer: RendererBase
+    #: The number of the renderer's units in one point.
     scale: float
+    #: The font to use in place of each recorded font, for any that are to be replaced.
     fonts: Mapping[FontProperties, FontProperties]
 
     def scaled(self, transform: Transform) -> Transform:
+        """Return a recorded ``transform``, changed to give the renderer's units in place of
+        points.
+        """
         return transform if self.scale == 1 else transform + Affine2D().scale(self.scale)
 
     def pen(self, recorded: GraphicsContextBase) -> GraphicsContextBase:
+        """Return a copy of a recorded pen for this renderer, with its clipping in the new units."""
         pen = self.renderer.new_gc()
         pen.copy_properties(recorded)
         if (box := pen.get_clip_rectangle()) is not None:
@@ -56,19 +65,35 @@ class _Output:
         return pen
 
 
-def _as_it_is(transform: Transform) -> Transform:
-    """An artist may change its transform once it has drawn."""
+def _frozen(transform: Transform) -> Transform:
+    """Return a frozen copy of ``transform``, since an artist may change its own after drawing."""
     return cast(Transform, transform.frozen())
 
 
 @lru_cache(maxsize=4096)
 def _measured(text: str, font: FontProperties, file: str) -> tuple[float, float, float]:
-    """``file`` is in the key because the user's settings decide what a font's family means."""
+    """Return the width, height and descent of ``text`` in ``font``, in points.
+
+    ``file`` is the font's file. It is only part of the cache's key, which needs it because the
+    user's settings decide which file a font's family means.
+    """
     return text_to_path.get_text_width_height_descent(text, font, False)
 
 
 class _Recorder(RendererBase):
-    """It has the methods that our figures need. ``steps`` repeat each call on an output."""
+    """A renderer that draws nothing, and keeps each call so that it can be repeated later.
+
+    It has only the methods that the package's figures need, so it cannot record an image.
+
+    Attributes
+    ----------
+    size
+        The figure's width and height in points.
+    steps
+        For each call in turn, a function that repeats the call on an ``_Output``.
+    texts
+        The texts that were drawn in each font.
+    """
 
     def __init__(self, size: tuple[float, float]) -> None:
         super().__init__()
@@ -85,7 +110,7 @@ class _Recorder(RendererBase):
     def get_text_width_height_descent(
         self, s: str, prop: FontProperties, ismath: Maths
     ) -> tuple[float, float, float]:
-        if ismath:  # which has fonts of its own
+        if ismath:  # mathematics has fonts of its own
             return text_to_path.get_text_width_height_descent(s, prop, ismath)
         return _measured(s, prop.copy(), findfont(prop))
 
@@ -98,7 +123,7 @@ class _Recorder(RendererBase):
     def draw_path(
         self, gc: GraphicsContextBase, path: Path, transform: Transform, rgbFace: Colour = None
     ) -> None:
-        pen, place = copy(gc), _as_it_is(transform)
+        pen, place = copy(gc), _frozen(transform)
 
         def step(out: _Output) -> None:
             out.renderer.draw_path(out.pen(pen), path, out.scaled(place), rgbFace)
@@ -114,7 +139,7 @@ class _Recorder(RendererBase):
         trans: Transform,
         rgbFace: Colour = None,
     ) -> None:
-        pen, size, place = copy(gc), _as_it_is(marker_trans), _as_it_is(trans)
+        pen, size, place = copy(gc), _frozen(marker_trans), _frozen(trans)
 
         def step(out: _Output) -> None:
             marker = marker_path, out.scaled(size)
@@ -133,7 +158,7 @@ class _Recorder(RendererBase):
         *styles: Value,
         **more: Value,
     ) -> None:
-        pen, size, place = copy(gc), _as_it_is(master_transform), _as_it_is(offset_trans)
+        pen, size, place = copy(gc), _frozen(master_transform), _frozen(offset_trans)
 
         def step(out: _Output) -> None:
             shapes = out.scaled(size), paths, all_transforms, offsets, out.scaled(place)
@@ -152,6 +177,7 @@ class _Recorder(RendererBase):
         ismath: Maths = False,
         mtext: Text | None = None,
     ) -> None:
+        """Record a text and its font. The replay flips ``y`` for a renderer that measures down."""
         pen = copy(gc)
         self.texts.setdefault(prop, []).append(s)
 
@@ -166,6 +192,8 @@ class _Recorder(RendererBase):
 
 
 class _Replay(Artist):
+    """An artist that draws by repeating a recorder's steps, with ``fonts`` replacing others."""
+
     def __init__(self, recorder: _Recorder, fonts: Mapping[FontProperties, FontProperties]) -> None:
         super().__init__()
         self.recorder, self.fonts = recorder, fonts
@@ -178,7 +206,11 @@ class _Replay(Artist):
 
 
 class Recording:
-    """The figure is laid out for good, and must not be changed afterwards."""
+    """A figure that has been drawn once, and can now be given as PDF, SVG or pixels.
+
+    Recording fixes the figure's layout and resolution, and the figure must not be changed
+    afterwards.
+    """
 
     def __init__(self, figure: Figure) -> None:
         with ignoring_glyphs():
@@ -194,6 +226,11 @@ class Recording:
     def _saved(
         self, form: str, fonts: Mapping[FontProperties, FontProperties], unwanted: list[str]
     ) -> bytes:
+        """Return the bytes of a file in the format ``form``, by replaying into a blank figure.
+
+        ``fonts`` maps recorded fonts to their replacements. ``unwanted`` names the metadata to
+        leave out.
+        """
         width, height = self.figure.get_size_inches()
         blank, buffer = Figure((width, height), _DPI, frameon=False), io.BytesIO()
         blank.set_layout_engine("none")
@@ -202,16 +239,17 @@ class Recording:
         return buffer.getvalue()
 
     def as_pdf(self) -> bytes:
+        """Return the figure as a PDF file, with its fonts embedded and no date."""
         with embedding_fonts(self.recorder.texts):
             return self._saved("pdf", trimmed_fonts(self.recorder.texts), ["CreationDate"])
 
     def as_svg(self) -> bytes:
-        """Text stays text."""
+        """Return the figure as an SVG file, in which text is kept as text and not as outlines."""
         with using({"svg.fonttype": "none", "svg.hashsalt": "dta"}):
             return self._saved("svg", {}, ["Date", "Creator", "Type"])
 
     def pixels(self, dpi: int) -> Array:
-        """By row, column and RGBA."""
+        """Return the figure at ``dpi`` dots per inch, as an array with axes (row, column, RGBA)."""
         width, height = self.figure.get_size_inches() * dpi
         renderer = OutlineRenderer(int(width), int(height), dpi)
         _Replay(self.recorder, {}).draw(renderer)

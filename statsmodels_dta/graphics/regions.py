@@ -1,4 +1,8 @@
-"""Confidence regions for pairs of measures."""
+"""Plot confidence regions for pairs of measures.
+
+A *series* is one fit at one set of covariate values, which is its *point*. "prev" names the part of
+a model that estimates prevalence.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,7 @@ from .series import Fits, series_of, summary_point
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: The default (x, y) pairs. The second needs a prevalence, and the rest need an estimated one.
 _PAIRS = (
     ("specificity", "sensitivity"),
     ("npv", "ppv"),
@@ -36,14 +41,17 @@ def plot_regions(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """Summary points with confidence regions for pairs of measures, as in Chen's Figure 5.
+    """Plot summary points with their confidence regions, in a panel for each pair of measures.
+
+    This follows Figure 5 of Chen et al. (2015).
 
     Parameters
     ----------
     results
-        One fit, or a list or dict of them.
+        One fit, or a list or dict of fits.
     pairs
-        (x, y) rows of ``accuracy()``; by default, those of Chen's six that the fits have.
+        The measures (x, y) of each panel, named as in the rows of ``accuracy()``. The default is
+        as many of the six pairs in that paper as the fits can give.
     prevalence
         A known prevalence, in place of any that the model estimates.
     labels
@@ -52,21 +60,21 @@ def plot_regions(
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
-    everything = series_of(results, exog, prevalence is None, labels)
+    all_series = series_of(results, exog, prevalence is None, labels)
     if pairs is None:
-        estimated = any("prev" in series.point.matrices for series in everything)
+        estimated = any("prev" in series.point.matrices for series in all_series)
         pairs = _PAIRS[: 6 if estimated else 1 if prevalence is None else 2]
     names = [
         series.label or f"Summary point and {level(alpha)} {series.fit.wording.interval} region"
-        for series in everything
+        for series in all_series
     ]
     canvas = Canvas(ax, len(pairs), min(len(pairs), 2), (3.2, 2.8), names)
     for axes, (x, y) in zip(canvas.axes, pairs, strict=False):
         flip = (x, y) == _PAIRS[0]
         errors = []
-        for i, series in enumerate(everything):
+        for i, series in enumerate(all_series):
             look = style(i)
             try:
                 centre = summary_point(series, (x, y), prevalence, alpha)
@@ -93,7 +101,7 @@ def plot_regions(
                 )
             except NotSupportedError as error:
                 errors.append(error)
-        if len(errors) == len(everything):
+        if len(errors) == len(all_series):
             raise errors[0]
         for name, limit, axis in ((x, axes.set_xlim, axes.xaxis), (y, axes.set_ylim, axes.yaxis)):
             if name in PROPORTIONS:
@@ -101,7 +109,7 @@ def plot_regions(
                 in_percent(axis)
         drop_outer_ticks(axes)
         name_axes(axes, "1 − specificity" if flip else MEASURE_NAMES[x], MEASURE_NAMES[y])
-    looks = map(style, range(len(everything)))
+    looks = map(style, range(len(all_series)))
     canvas.add_legend(
         [key(color=s.colour, marker=s.marker, linestyle=s.dashes) for s in looks], names
     )

@@ -1,4 +1,7 @@
-"""Name the studies in the ROC plane, so that no name can be taken for another study's."""
+"""Label the studies in the ROC plane, so that no label can be taken for another study's.
+
+Positions are in the plane's own units, with 1 - specificity across and sensitivity up.
+"""
 
 from __future__ import annotations
 
@@ -23,13 +26,18 @@ _CLEARANCE = 0.035
 _MARGIN = 0.03
 #: The distance between the places that are tried for a label, across the plane.
 _STEP = 0.02
+#: Labels overlap if they are closer vertically than this share of a line. It is just under one, so
+#: that rounding does not make labels on neighbouring lines overlap.
+_SAME_LINE = 0.99
 
 
 def _place(study: Array, studies: Array, width: float, height: float, taken: Array) -> Array:
-    """Return the left end and the height of the label of one of the ``studies``.
+    """Return the x of the left end, and the y, of a label of size ``width`` by ``height``.
 
-    It is the nearest place that is clear of every study, and of the labels that are ``taken``;
-    each of those is its left end, right end and height. If none is clear, the least crowded wins.
+    ``study`` is the (x, y) of the study to label, and ``studies`` has a row for every study.
+    ``taken`` has a row for each label already placed, with its left end, right end and y. The
+    nearest place that is clear of all the studies and labels is chosen. If none is clear, the place
+    that covers the fewest labels, and then the fewest studies, is chosen.
     """
     lefts = np.arange(-_MARGIN, max(1 + _MARGIN - width, 0), _STEP)
     ups = study[1] + height * np.arange(-np.ceil(1 / height), np.ceil(1 / height) + 1)
@@ -39,7 +47,7 @@ def _place(study: Array, studies: Array, width: float, height: float, taken: Arr
     across = np.maximum(left - studies[:, 0], studies[:, 0] - right)  # by place and study
     covers_study = (across < _CLEARANCE) & (np.abs(up - studies[:, 1]) < (height + _CLEARANCE) / 2)
     overlaps = (left < taken[:, 1] + _STEP) & (right > taken[:, 0] - _STEP)
-    covers_label = overlaps & (np.abs(up - taken[:, 2]) < 0.99 * height)
+    covers_label = overlaps & (np.abs(up - taken[:, 2]) < _SAME_LINE * height)
     nearer_end = np.minimum(np.abs(left - study[0]), np.abs(right - study[0]))
     distance = np.hypot(nearer_end, up - study[1])[:, 0]
     best = np.lexsort((distance, covers_study.sum(1), covers_label.sum(1)))[0]
@@ -47,9 +55,10 @@ def _place(study: Array, studies: Array, width: float, height: float, taken: Arr
 
 
 def label_studies(axes: Axes, shown: Sequence[tuple[Estimates, Array]], inches: float) -> None:
-    """Label some rows of each fit, and join each label to its study by a line.
+    """Label the studies in ``axes``, and join each label to its study by a line.
 
-    ``inches`` is the width of the plane.
+    ``shown`` pairs each fit with the positions of its rows to label. ``inches`` is the width of the
+    plane.
     """
     labels, points = [], []
     for fit, rows in shown:

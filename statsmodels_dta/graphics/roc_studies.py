@@ -1,4 +1,9 @@
-"""The studies in the ROC plane: their marks and colours."""
+"""Draw the studies in the ROC plane, and divide them into groups by colour.
+
+A *series* is one fit at one set of covariate values, which is its *point*. A *row* is one
+two-by-two table of the data, and a study may have several. A *look* is a ``Style``: a colour,
+marker and dashes.
+"""
 
 from __future__ import annotations
 
@@ -30,16 +35,18 @@ if TYPE_CHECKING:
 
 #: The diameter of the largest oval, and the least that can be seen, in units of probability.
 _OVAL, _LEAST_OVAL = 0.07, 0.004
-#: The marker of each judgement. No test has one of these unless there are six tests or more.
+#: The marker of each QUADAS judgement. No test has one of these unless there are six tests or more.
 _JUDGED_MARKERS = {"low": "P", "high": "X", "unclear": "h"}
 #: A numeric column with more values than this colours the studies by its quarters.
 _MOST_VALUES = 6
 
 
 class ColourGroup(NamedTuple):
-    """The rows that share a colour. A QUADAS judgement has a ``look`` of its own."""
+    """The rows that are drawn in one colour."""
 
+    #: The positions of the rows in the data.
     rows: Array
+    #: The fixed look of a QUADAS judgement, or None if the figure may choose the look.
     look: Style | None = None
 
 
@@ -48,7 +55,12 @@ def _judged_look(judgement: str) -> Style:
 
 
 def oval_sizes(series: Series, kind: str) -> Array:
-    """By margin and row, what the height and width of each oval are proportional to."""
+    """Return the numbers to which the ovals' heights (first row) and widths are proportional.
+
+    There is a column for each row of the data. If ``kind`` is "weights", the numbers are the
+    weights in the summary sensitivity and specificity. Otherwise they are the square roots of the
+    numbers with and without the condition.
+    """
     if kind == "weights":
         return np.nan_to_num(forest.row_weights(series.fit, series.point))
     return np.sqrt([series.fit.problem.studies.binomial(margin)[1] for margin in ("sens", "spec")])
@@ -64,10 +76,16 @@ def draw_studies(
     marked: bool,
     alpha: float,
 ) -> None:
+    """Draw some ``rows`` of a series' data, and record their positions in the figure.
+
+    ``kind`` is "points", "crosshairs" for ``1 - alpha`` intervals, or "weights" or "size" for
+    ovals. ``largest`` is the value of ``oval_sizes`` that gets the largest oval. If ``marked``, an
+    oval has a marker at its centre. A row that lacks sensitivity or specificity is left out.
+    """
     sens, spec = forest.study_estimates(series.fit, alpha)[:, rows]
-    known = ~np.isnan(sens[:, 0] + spec[:, 0])
-    sens, fpr = sens[known], 1 - spec[known]
-    labels = series.fit.problem.studies.labels[rows[known]]
+    has_both = ~np.isnan(sens[:, 0] + spec[:, 0])
+    sens, fpr = sens[has_both], 1 - spec[has_both]
+    labels = series.fit.problem.studies.labels[rows[has_both]]
     for label, x, y in zip(labels, fpr[:, 0], sens[:, 0], strict=True):
         note_study(axes, StudyPosition(one_line(label), x, y))
     if kind == "crosshairs":
@@ -90,7 +108,7 @@ def draw_studies(
             gid="crosshairs",
         )
     elif kind != "points":
-        sizes = _OVAL * oval_sizes(series, kind)[:, rows[known]] / largest
+        sizes = _OVAL * oval_sizes(series, kind)[:, rows[has_both]] / largest
         heights, widths = np.maximum(sizes, _LEAST_OVAL)
         for x, y, width, height in zip(fpr[:, 0], sens[:, 0], widths, heights, strict=True):
             oval = require("matplotlib.patches").Ellipse(
@@ -113,12 +131,16 @@ def draw_studies(
         )
 
 
-def study_paths(everything: list[Series]) -> list[Any]:
-    """The false-positive rates and sensitivities of each study that has several tables on show."""
+def study_paths(all_series: list[Series]) -> list[Any]:
+    """Return a line through the tables of each study that has several in these series.
+
+    Each line is an array with a row for each table, holding its false-positive rate and
+    sensitivity, in rising order of the false-positive rate.
+    """
     paths = []
-    for fit in {id(series.fit): series.fit for series in everything}.values():
+    for fit in {id(series.fit): series.fit for series in all_series}.values():
         studies = fit.problem.studies
-        rows = np.unique(np.concatenate([s.point.rows[0] for s in everything if s.fit is fit]))
+        rows = np.unique(np.concatenate([s.point.rows[0] for s in all_series if s.fit is fit]))
         sens, spec = forest.study_estimates(fit, 0.05)[:, :, 0]
         rows = rows[~np.isnan(sens + spec)[rows]]
         rows = rows[np.lexsort((sens[rows], -spec[rows], studies.codes[rows]))]
@@ -128,7 +150,11 @@ def study_paths(everything: list[Series]) -> list[Any]:
 
 
 def _in_quarters(column: pd.Series, everywhere: pd.Series) -> pd.Series:
-    """Divide numbers at the quartiles of all the figure's, and name each part by its range."""
+    """Return ``column`` as categories, one for each quarter, named by their ranges of values.
+
+    The quartiles are those of ``everywhere``, which has the column's values in all the figure's
+    fits.
+    """
     parts = everywhere.groupby(pd.qcut(everywhere, 4, duplicates="drop", labels=False))
     names: dict[float, str] = {}
     for _, values in parts:
@@ -144,7 +170,13 @@ def colour_groups(
     printed: PrintedNames,
     shown: Sequence[Studies],
 ) -> dict[str, ColourGroup]:
-    """Return the rows of each colour, by its name in the legend. ``shown`` has all the fits'."""
+    """Return the rows of ``studies`` in each colour, by the colour's name in the legend.
+
+    ``by`` is a column, or "risk_of_bias" for the overall QUADAS judgement. A numeric column with
+    many values is divided at its quartiles in ``shown``, which has the studies of all the figure's
+    fits. A column's blanks make a last group. ``quadas`` maps domains to headers, and ``printed``
+    has the names to print.
+    """
     if by == "risk_of_bias" and by not in studies.frame:
         risk = overall_risk(require_judgements(studies.frame, studies.labels, quadas))
         names = {name: f"{name.capitalize()} risk of bias" for name in JUDGEMENTS}

@@ -1,4 +1,6 @@
-"""The matplotlib settings under which figures are drawn. The user's own are always put back."""
+"""Change matplotlib's settings while a figure is drawn, and always restore the user's
+afterwards.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,11 +10,12 @@ import numpy as np
 from .._extras import require
 from ..errors import SHARED_SETTINGS
 
-#: These say which typefaces to use. They are all that a report keeps of the user's settings.
+#: The settings that choose typefaces. They are all that a report keeps of the user's settings.
 _FONTS = [
     f"font.{name}" for name in ("family", "serif", "sans-serif", "cursive", "fantasy", "monospace")
 ]
-#: Our figures tell data apart by these, so a style that changed them could hide a series.
+#: The settings that are always reset to matplotlib's defaults. The figures tell data apart by lines
+#: and markers, so a style that changed them could hide a series.
 _MEANINGFUL = [
     "lines.linestyle",
     "lines.marker",
@@ -33,11 +36,13 @@ _LEAST = {
 }
 #: Marks in the colour of the text are lost on a background whose brightness is closer than this.
 _LEAST_CONTRAST = 0.25
+#: Text that is less bright than this is given a white background, and other text a black one.
+_MID_GREY = 0.5
 
 
 @contextmanager
 def using(settings: Mapping[str, object]) -> Iterator[None]:
-    """Change some of matplotlib's settings until the block ends."""
+    """Change some of matplotlib's settings until the block ends, while other threads wait."""
     with SHARED_SETTINGS, require("matplotlib").rc_context(settings):
         yield
 
@@ -54,12 +59,13 @@ def package_settings() -> Iterator[None]:
 
 
 def _brightness(colour: object) -> float:
+    """Return the mean of a colour's red, green and blue, from 0 for black to 1 for white."""
     return float(np.mean(require("matplotlib.colors").to_rgb(colour)))
 
 
 @contextmanager
 def showing_data() -> Iterator[None]:
-    """Draw under the user's style, but for any part of it that would hide data."""
+    """Draw under the user's style, except for any part of the style that would hide data."""
     matplotlib = require("matplotlib")
     with using({name: matplotlib.rcParamsDefault[name] for name in _MEANINGFUL}):
         style = matplotlib.rcParams
@@ -68,5 +74,5 @@ def showing_data() -> Iterator[None]:
         ink = _brightness(style["text.color"])
         is_clear = require("matplotlib.colors").to_rgba(style["axes.facecolor"])[3] == 0
         if not is_clear and abs(_brightness(style["axes.facecolor"]) - ink) < _LEAST_CONTRAST:
-            style["axes.facecolor"] = "white" if ink < 0.5 else "black"
+            style["axes.facecolor"] = "white" if ink < _MID_GREY else "black"
         yield

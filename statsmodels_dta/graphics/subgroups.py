@@ -1,4 +1,7 @@
-"""Estimates by subgroup."""
+"""Plot the estimates of each subgroup.
+
+Each subgroup is a *series*: one fit at one set of covariate values, which is its *point*.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
 
 
 def _show(measure: str) -> Callable[[float], str]:
+    """Return the function that formats a value of ``measure`` as text."""
     if measure in PROPORTIONS:
         return percent
     return partial(number, decimals=2) if measure == "youden" else ratio
@@ -49,31 +53,33 @@ def plot_subgroups(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """A panel per measure, with each subgroup's estimate and interval, as in Chen's Figure 4.
+    """Plot each subgroup's estimate and interval, in a panel for each measure.
+
+    This follows Figure 4 of Chen et al. (2015).
 
     Parameters
     ----------
     results
         The value of ``fit_subgroups``, a list or dict of fits, or one fit with covariates.
     measures
-        Rows of ``accuracy()``; by default, the proportions.
+        The measures to show, named as in the rows of ``accuracy()``; by default, the proportions.
     labels
         A name for each series.
 
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
-    everything = series_of(results if labels else with_naive(results), exog, True, labels, False)
-    tables = [Measures.of(series.fit, series.point) for series in everything]
+    all_series = series_of(results if labels else with_naive(results), exog, True, labels, False)
+    tables = [Measures.of(series.fit, series.point) for series in all_series]
     if measures is None:
         measures = [
             name for name in (*PROPORTIONS, AREA) if any(name in table.names for table in tables)
         ]
-    counts = [len(set(s.fit.problem.studies.codes[s.point.rows[0]])) for s in everything]
+    counts = [len(set(s.fit.problem.studies.codes[s.point.rows[0]])) for s in all_series]
     rows = []
-    for series, count in zip(everything, counts, strict=True):
+    for series, count in zip(all_series, counts, strict=True):
         label = series.label or "All studies"
         is_counted = label.endswith("(one study only)")
         rows.append(label if is_counted else f"{label}, {plural(count, 'study', 'studies')}")
@@ -115,7 +121,7 @@ def plot_subgroups(
         axes.set_axisbelow(True)
         name_axes(
             axes,
-            f"Estimate and {wording_of(everything).limits(alpha)}",
+            f"Estimate and {wording_of(all_series).limits(alpha)}",
             title=MEASURE_NAMES[name] + (", %" if name in PROPORTIONS else ""),
         )
     return canvas.finished()

@@ -1,4 +1,8 @@
-"""Figures along the scale of a test's result."""
+"""Draw the figures of a model of several thresholds, along the scale of the test's result.
+
+A *margin* is one outcome of the model, "sens" or "spec". A *point* is a set of covariate values at
+which a summary is drawn, and a *series* is one fit at one point.
+"""
 
 from __future__ import annotations
 
@@ -37,21 +41,36 @@ if TYPE_CHECKING:
     from matplotlib.typing import ColorType
 
 _MARGINS = ("sens", "spec")
+#: A logarithmic axis differs little from a linear one unless its ends differ by more than this
+#: factor.
+_LEAST_RATIO_FOR_LOG = 8
+#: If the ends of a logarithmic axis differ by this factor, it has room for ticks only at powers of
+#: ten.
+_RATIO_FOR_DECADES = 300
+#: Thresholds are labelled in the ROC plane only if they are further apart than this, in units of
+#: probability, so that their labels do not collide.
+_LABEL_SPACING = 0.11
 
 
 def _grid(fit: Estimates, beyond: float) -> Array:
-    """Thresholds across those observed, and a share of their range beyond each end."""
+    """Return 200 thresholds that span the observed ones, evenly on the model's transformed scale.
+
+    The grid goes on past each end by the share ``beyond`` of the observed range.
+    """
     axis = fit.problem.curve.axis("This figure")
     base = axis.base(cutoffs(fit.problem.studies))
     return axis.from_base(base.min() + np.ptp(base) * np.linspace(-beyond, 1 + beyond, 200))
 
 
 def _name_result(axes: Axes, fit: Estimates, y: str) -> None:
-    """The axis is logarithmic if the model is, and if that makes a difference."""
+    """Set the scale, ticks and label of the x axis of thresholds, and label the y axis ``y``.
+
+    The x axis is logarithmic if the model transforms the thresholds and their range is wide.
+    """
     low, high = axes.get_xlim()
-    if fit.problem.curve.axis("").transform != "identity" and high > 8 * low:
+    if fit.problem.curve.axis("").transform != "identity" and high > _LEAST_RATIO_FOR_LOG * low:
         axes.set_xscale("log")
-        steps = (1, 2, 5) if high < 300 * low else (1,)
+        steps = (1, 2, 5) if high < _RATIO_FOR_DECADES * low else (1,)
         ticks = [s * 10.0**k for k in range(-12, 12) for s in steps if low <= s * 10.0**k <= high]
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.minorticks_off()
@@ -67,7 +86,7 @@ def plot_thresholds(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """Sensitivity and specificity against the threshold, with each study's points joined.
+    """Plot sensitivity and specificity against the threshold, with each study's points joined.
 
     Parameters
     ----------
@@ -77,7 +96,7 @@ def plot_thresholds(
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     fit, grid = estimates_of(results), _grid(estimates_of(results), 0.0)
     studies, points = fit.problem.studies, covariate_points(fit, exog)
@@ -114,7 +133,9 @@ def plot_thresholds(
 def plot_distributions(
     results: Results | Estimates, exog: Covariates | None = None, *, ax: Panels = None
 ) -> Figure:
-    """The result's fitted densities in the typical study, with ticks at the thresholds used.
+    """Plot the fitted densities of the test's result, in people with and without the condition.
+
+    The densities are those of the typical study. Ticks mark the thresholds that the studies used.
 
     Parameters
     ----------
@@ -124,7 +145,7 @@ def plot_distributions(
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     fit, grid = estimates_of(results), _grid(estimates_of(results), 0.4)
     problem, points = fit.problem, covariate_points(fit, exog)
@@ -158,7 +179,11 @@ def plot_distributions(
 
 
 def mark_thresholds(axes: Axes, series: Series, colour: ColorType) -> None:
-    """Label the summary curve in the ROC plane with observed thresholds that lie well apart."""
+    """Label the summary curve in the ROC plane with observed thresholds that lie well apart.
+
+    The thresholds that are used most often are labelled first. Nothing is drawn for a model without
+    thresholds.
+    """
     fit, studies = series.fit, series.fit.problem.studies
     levels, counts = np.unique(
         fit.problem.curve.thresholds(series.point.rows[0]), return_counts=True
@@ -169,7 +194,7 @@ def mark_thresholds(axes: Axes, series: Series, colour: ColorType) -> None:
     sens, spec = (margin_estimate(fit, at, margin, 0.05).estimate for margin in _MARGINS)
     for i in np.argsort(-counts, kind="stable"):
         place = np.array([1 - spec[i], sens[i]])
-        if all(np.hypot(*(place - other)) > 0.11 for other in taken):
+        if all(np.hypot(*(place - other)) > _LABEL_SPACING for other in taken):
             taken.append(place)
             axes.plot(*place, "o", color=colour, markersize=3.5, zorder=5, gid="threshold")
             backing = {"facecolor": paper(), "edgecolor": "none", "pad": 0.5, "alpha": 0.8}

@@ -1,4 +1,8 @@
-"""Estimates against a continuous covariate."""
+"""Plot the estimates against a continuous covariate.
+
+A *margin* is one outcome of a model, such as sensitivity, and each gets a panel. The studies'
+``scale_columns`` hold the thresholds, in a model of several thresholds.
+"""
 
 from __future__ import annotations
 
@@ -27,22 +31,23 @@ def plot_covariate(
     alpha: float = 0.05,
     ax: Panels = None,
 ) -> Figure:
-    """The fitted sensitivity and specificity with their bands, and the studies sized by weight.
+    """Plot the fitted sensitivity and specificity, with their bands, against a covariate.
 
-    Categorical covariates get a curve each, and other continuous ones are held at their average.
-    With several thresholds, each study is shown at its nearest to the one that the legend gives.
+    The studies are sized by weight. Each group that the categorical covariates make gets a curve,
+    and other continuous covariates are held at their average. With several thresholds, each study
+    is shown at its threshold that is nearest to the threshold in the legend.
 
     Parameters
     ----------
     results
         A fit or a posterior.
     covariate
-        The continuous one to draw against, if the model has several.
+        The continuous covariate to draw against, if the model has several.
 
     Returns
     -------
     Figure
-        The one that was drawn in.
+        The new figure, or the figure that holds ``ax``.
     """
     fit, margins = estimates_of(results), estimates_of(results).problem.studies.measured
     studies, inputs = fit.problem.studies, fit.problem.inputs(margins)

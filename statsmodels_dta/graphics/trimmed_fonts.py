@@ -17,14 +17,18 @@ from matplotlib.font_manager import FontProperties, findfont
 
 from .._extras import require
 
+#: The characters that the copies hold: Latin-1, and the punctuation and signs that figures use.
 _COMMON = frozenset([*map(chr, range(32, 256)), *"\n−–—‘’“”…†‡≤≥∞√"])
-#: The font's older table of kerning serves in place of these.
+#: The tables that are dropped from a font. Its older table of kerning serves in their place.
 _UNUSED = ["GDEF", "GPOS", "GSUB", "MATH", "FFTM"]
 
 
 @cache
 def _trimmed(path: str) -> str | None:
-    """None if it cannot be made."""
+    """Return the path of a small copy of the font file ``path``, or None if it cannot be made.
+
+    The copy is made only if the cache folder does not have it already.
+    """
     subset = require("fontTools.subset", "plot")
     try:
         key = hashlib.sha256(Path(path).read_bytes() + str([sorted(_COMMON), _UNUSED]).encode())
@@ -51,9 +55,13 @@ def _trimmed(path: str) -> str | None:
 def trimmed_fonts(
     texts: Mapping[FontProperties, list[str]],
 ) -> dict[FontProperties, FontProperties]:
-    """Each font's copy; or none, unless every text is common, and in one of matplotlib's own."""
+    """Return the small copy to use in place of each font, given the ``texts`` drawn in each.
+
+    The result is empty unless every character is common and every font comes with matplotlib. A
+    font with several families, or whose copy cannot be made, is left out.
+    """
     paths, copies = {font: str(findfont(font)) for font in texts}, {}
-    is_common = all(_COMMON.issuperset("".join(own)) for own in texts.values())
+    is_common = all(_COMMON.issuperset("".join(strings)) for strings in texts.values())
     if is_common and all(path.startswith(matplotlib.get_data_path()) for path in paths.values()):
         for font, path in paths.items():
             if len(font.get_family()) == 1 and (copy := _trimmed(path)) is not None:
