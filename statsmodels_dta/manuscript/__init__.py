@@ -1,1 +1,1 @@
-"""Every section of a paper, for one fit or a whole review."""
+"""Write every section of a paper, for one fit or for a whole review."""

@@ -1,6 +1,7 @@
-"""The gaps of a manuscript, which only its authors can fill.
+"""List the gaps of a manuscript, which are the places that only its authors can fill.
 
-A gap's name is its heading in text.md. Authors keep that file for years, so a name never changes.
+The authors write a *passage* for each gap in the file text.md, under a heading that is the gap's
+name. They keep that file for years, so a name never changes.
 """
 
 from dataclasses import dataclass, replace
@@ -18,11 +19,15 @@ class Basis(Enum):
 
 @dataclass(frozen=True)
 class Gap:
-    """``request`` says what to write. A phrase completes one of our sentences."""
+    """One place in the manuscript for the authors' own text."""
 
+    #: The gap's heading in text.md.
     name: str
+    #: The words that tell the authors what to write.
     request: str
+    #: Whether the passage is a few words that complete one of our sentences.
     is_phrase: bool = False
+    #: What the passage probably describes, so that an update can ask for it to be reread.
     rests_on: tuple[Basis, ...] = ()
 
     @property
@@ -37,11 +42,11 @@ class Gap:
         return capitalised(self.request) + ending
 
     def of(self, subject: str) -> "Gap":
-        """Return the gap for one test or question. With a blank ``subject``, it is this gap."""
+        """Return this gap for one test or question, or unchanged if ``subject`` is blank."""
         if not subject:
             return self
         subject = one_line(subject)
-        # A square bracket would end the mark, and an arrow the comment that holds the prompt.
+        # A square bracket would end the mark, and "-->" would end the comment around the prompt.
         printed = subject.replace("[", "(").replace("]", ")").replace("--", "–")
         return replace(self, name=f"{self.name}: {subject}", request=f"{self.request} ({printed})")
 
@@ -147,4 +152,5 @@ PLAIN_PREVALENCE = Gap(
 )
 OF_EACH_QUESTION = [POSITIVE_RESULT, PREVALENCE, PLAIN_PREVALENCE]
 
+#: All the gaps that are defined above.
 EVERY_GAP = [value for value in list(globals().values()) if isinstance(value, Gap)]

@@ -1,11 +1,11 @@
-"""A line of explanation for each statistical word that a page uses."""
+"""Give a line of explanation for each statistical term that a report uses."""
 
 import re
 from collections.abc import Iterable
 
 from ..documents.document import Block, Figure, Items, NumberedTable, Paragraph
 
-#: What to look for in a report, and how to explain it.
+#: The explanation of each term, by the regular expression that finds the term in a report.
 _TERMS = {
     "sensitivity(?! analys)": "Sensitivity: the share of {people} with the condition that the test "
     "finds.",
@@ -82,6 +82,7 @@ _TERMS = {
 
 
 def _text_of(block: Block) -> Iterable[str]:
+    """Return the pieces of text in one block of a document that may need terms explained."""
     if isinstance(block, NumberedTable):
         return [block.content.title, block.note, *(c for row in block.content.lines for c in row)]
     if isinstance(block, Figure):
@@ -93,7 +94,10 @@ def _text_of(block: Block) -> Iterable[str]:
 
 
 def explanations(blocks: Iterable[Block], more: str = "", people: str = "people") -> list[str]:
-    """Explain the terms in some blocks and in ``more`` text. The cells count ``people``."""
+    """Return the explanation of each term that appears in ``blocks`` or in the text ``more``.
+
+    ``people`` is the word for what the two-by-two tables count.
+    """
     text = " ".join([more, *(words for block in blocks for words in _text_of(block))])
     used = [meaning for term, meaning in _TERMS.items() if re.search(term, text, re.I)]
     return [meaning.format(people=people) for meaning in used]

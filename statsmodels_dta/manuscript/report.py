@@ -1,4 +1,8 @@
-"""The one builder of reports. A report is a list of sections, inside a frame that all share."""
+"""Build a report from a list of sections, with the notes and appendices that all reports have.
+
+A *section* is a function that adds headings, paragraphs, tables and figures to a ``Document``. A
+*notice* is a warning that is held as a value. A *gap* is a marked place for the authors' own text.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,26 +24,47 @@ def remarks(
     names: Mapping[str, str] | None = None,
     printed: Callable[[str], str] = str,
 ) -> list[str]:
-    """Return notes and warnings in a report's words, once each."""
+    """Return some notes and warnings as a report words them, each only once.
+
+    ``names`` gives the parameters' names in words, and ``printed`` gives the name to print for a
+    column or level.
+    """
     return list(dict.fromkeys(one_line(for_report(text, names, printed)) for text in messages))
 
 
 @dataclass(frozen=True)
 class Report:
-    """The opening sections, then the notes, the other sections, the terms, the data and the record.
+    """The content of a report, from which a document can be built.
+
+    The document has the opening sections, the notes and the other sections. It ends with a
+    glossary, the data, and what is needed to repeat the analysis.
 
     Attributes
     ----------
-    alerts, notes
-        What heads the report, and what follows its opening; both already in their reader's words.
+    title, subtitle
+        The report's headings.
+    alerts
+        The warnings that head the report, already worded for their reader.
+    opening
+        The sections that come before the notes.
+    notes
+        The other warnings and notes, already worded for their reader.
+    sections
+        The sections that come after the notes.
+    data
+        The table for the appendix of data.
+    labels
+        The study of each row of ``data``.
     record
-        What is needed to repeat the analysis.
+        What is needed to repeat the analysis, by the heading of each line.
     names
-        Parameters' names in words, for any warnings that the sections give.
+        The parameters' names in words, for any warnings that the sections give.
     has_supplement
-        Whether the notes, the terms, the data and the record are in a second document.
+        Whether the notes and the appendices are in a second document.
+    printed
+        The names to print for the columns and levels of ``data``.
     people
-        What the cells count, for the explanations of terms.
+        The word for what the two-by-two tables count, for the glossary.
     """
 
     title: str
@@ -70,6 +95,7 @@ class Report:
         return notes
 
     def _append(self, document: Document) -> None:
+        """Add the appendices: the glossary, the data and what is needed to repeat the analysis."""
         appendices.add_terms(document, self.people)
         appendices.add_data(document.supplement, self.data, self.labels, self.printed)
         appendices.add_record(document.supplement, self.record)
@@ -82,14 +108,18 @@ class Report:
         return document
 
     def build(self, renderer: Renderer) -> Document:
-        """Return the finished document. Any notices from the work join its notes."""
+        """Return the finished document, with its figures drawn by ``renderer``.
+
+        Any warnings that arise meanwhile are added to the document's notes.
+        """
         document = Document(self.title, self.subtitle)
         with collecting() as notices:
             notes = self._compose(document)
             document.draw_figures(renderer)
         messages = [notice.message for notice in notices]
         given = remarks(messages, self.names)
-        if document.for_authors is not None:  # then the readers' notes need not carry advice
+        # If the authors have a list of their own, any advice goes there and not to their readers.
+        if document.for_authors is not None:
             in_full, given = given, [one_line(for_journal(text, self.names)) for text in messages]
             document.for_authors.texts.extend(text for text in in_full if text not in given)
         notes.texts.extend(dict.fromkeys([*map(one_line, self.notes), *given] or ["None."]))

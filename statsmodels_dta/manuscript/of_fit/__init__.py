@@ -1,1 +1,1 @@
-"""The report of one fit."""
+"""Write the report of a single fit."""

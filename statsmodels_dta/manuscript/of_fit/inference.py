@@ -1,4 +1,8 @@
-"""How the uncertainty was measured, and how far the result can be relied on."""
+"""Say how a single fit's uncertainty was measured, and how far its result can be relied on.
+
+``Estimates`` is either a ``Fit``, by maximum likelihood, or a ``Posterior``. ``cite`` enters a
+source in the list of references, and returns its number for the text.
+"""
 
 from functools import partial
 
@@ -19,6 +23,8 @@ from ...summaries import model_tables
 from ...summaries.inference.posterior import ByPosterior
 from ..parts.methods import priors_sentence
 
+#: The words for where the standard errors come from, by ``cov_type``. The bootstrap is worded
+#: apart.
 _COVARIANCES = {
     "nonrobust": "the information matrix",
     "composite": "each measure's observed information, with sandwich covariances between them",
@@ -31,6 +37,7 @@ _COVARIANCES = {
 
 
 def _distribution(fit: Fit, cite: Cite) -> str:
+    """Return the words for the distribution from which the fit's intervals come."""
     if not fit.use_t:
         return "the normal distribution"
     if fit.small_sample:
@@ -39,6 +46,7 @@ def _distribution(fit: Fit, cite: Cite) -> str:
 
 
 def _by_likelihood(fit: Fit, alpha: float, cite: Cite) -> list[str]:
+    """Return the sentences on how a fit's standard errors and intervals were found."""
     problem = fit.problem
     source = _COVARIANCES.get(fit.cov_type) or (
         f"{fit.cov_kwds['nrep'] - fit.cov_kwds['failed']} bootstrap resamples of the studies"
@@ -70,6 +78,7 @@ def _by_likelihood(fit: Fit, alpha: float, cite: Cite) -> list[str]:
 
 
 def _add_influence(fit: Fit, document: Document) -> None:
+    """Add the section on each study's influence, with its figure and its table."""
     document.heading("Influence")
     document.topics.add("influence")
     most = most_refits(fit)
@@ -81,6 +90,7 @@ def _add_influence(fit: Fit, document: Document) -> None:
 
 
 def sensitivity_table(fit: Posterior, alpha: float) -> TextTable:
+    """Return the table of a posterior's main result under narrower, given and wider priors."""
     table = beliefs.prior_sensitivity(fit, None, alpha)
     show = percent if fit.problem.studies.has_counts else number
     parts = [table.loc[name].drop(columns="se") for name in table.index.unique(0)]
@@ -94,7 +104,7 @@ def sensitivity_table(fit: Posterior, alpha: float) -> TextTable:
 
 
 def uncertainty(fit: Estimates, alpha: float, cite: Cite) -> list[str]:
-    """Sentences of a methods paragraph."""
+    """Return the methods' sentences on the standard errors and intervals, or on the posterior."""
     if not isinstance(fit, Posterior):
         return _by_likelihood(fit_of(fit), alpha, cite)
     return [
@@ -106,6 +116,7 @@ def uncertainty(fit: Estimates, alpha: float, cite: Cite) -> list[str]:
 
 
 def add_checks(document: Document, fit: Estimates, alpha: float) -> None:
+    """Add the section on influence or, for a posterior, the section on its priors."""
     if not isinstance(fit, Posterior):
         _add_influence(fit_of(fit), document)
         return

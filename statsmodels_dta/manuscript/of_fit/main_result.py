@@ -1,4 +1,4 @@
-"""The main result in plain words."""
+"""State the main result of a single fit in plain words."""
 
 import numpy as np
 
@@ -10,48 +10,57 @@ from ...measures.prediction import margin_estimate
 
 
 def findings(fit: Estimates, alpha: float, prevalence: float | None) -> list[str]:
-    """A paragraph for each covariate pattern."""
+    """Return a paragraph of the main result for each pattern of the covariates.
+
+    Continuous covariates are held at their average. Predictive values are given at ``prevalence``,
+    or else at the model's own estimate if it has one. A model with no link is of effect sizes.
+    """
     problem = fit.problem
 
-    def said(result: Estimate, i: int) -> str:
+    def quoted(result: Estimate, i: int) -> str:
         show = percent if problem.studies.has_counts else number
         estimate, lower, upper = (show(part[i]) for part in (result.estimate, *result[2:]))
         return f"{estimate} ({fit.wording.limits(alpha)} {lower} to {upper})"
 
     if problem.link:
         measures = Measures.of(fit, None, prevalence, average=True)
-        points, found = measures.points, {n: measures.estimate(n, alpha) for n in measures.names}
+        points, estimates = (
+            measures.points,
+            {n: measures.estimate(n, alpha) for n in measures.names},
+        )
     else:
         points = choose_points(problem.studies, problem.blocks, average=True)
-        found = {margin: margin_estimate(fit, points, margin, alpha) for margin in problem.margins}
+        estimates = {
+            margin: margin_estimate(fit, points, margin, alpha) for margin in problem.margins
+        }
     paragraphs = []
     for i in range(len(points)):
         label = None if points.labels is None else points.labels[i]
-        text = (
-            ("Across " if fit.n_studies > 1 else "In ") + plural(fit.n_studies, "study", "studies")
-            if label is None
-            else f"At {AVERAGE}"
-            if label == AVERAGE
-            else f"Where {label}"
-        )
+        if label is None:
+            preposition = "Across" if fit.n_studies > 1 else "In"
+            text = f"{preposition} {plural(fit.n_studies, 'study', 'studies')}"
+        elif label == AVERAGE:
+            text = f"At {AVERAGE}"
+        else:
+            text = f"Where {label}"
         if problem.link and not problem.studies.has_pair:
-            ((name, result),) = found.items()
-            paragraphs.append(f"{text}, the pooled {in_words(name)} is {said(result, i)}.")
+            ((name, result),) = estimates.items()
+            paragraphs.append(f"{text}, the pooled {in_words(name)} is {quoted(result, i)}.")
             continue
         if not problem.link:
-            effects = [f"{said(result, i)} for {name}" for name, result in found.items()]
+            effects = [f"{quoted(result, i)} for {name}" for name, result in estimates.items()]
             paragraphs.append(f"{text}, the pooled effect is {' and '.join(effects)}.")
             continue
         text += (
-            f", the test finds {said(found['sensitivity'], i)} of people with the condition "
-            f"(sensitivity), and correctly clears {said(found['specificity'], i)} of people "
+            f", the test finds {quoted(estimates['sensitivity'], i)} of people with the condition "
+            f"(sensitivity), and correctly clears {quoted(estimates['specificity'], i)} of people "
             "without it (specificity)."
         )
-        if "ppv" in found and not np.isnan(found["ppv"].estimate[i]):
+        if "ppv" in estimates and not np.isnan(estimates["ppv"].estimate[i]):
             text += (
                 f" At {'the estimated' if prevalence is None else 'a'} prevalence of "
-                f"{percent(found['prevalence'].estimate[i])}, {said(found['ppv'], i)} of those who "
-                f"test positive have the condition, and {said(found['npv'], i)} of those who test "
+                f"{percent(estimates['prevalence'].estimate[i])}, {quoted(estimates['ppv'], i)} of those who "
+                f"test positive have the condition, and {quoted(estimates['npv'], i)} of those who test "
                 "negative do not."
             )
         paragraphs.append(text)

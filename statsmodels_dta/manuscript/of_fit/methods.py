@@ -1,4 +1,8 @@
-"""The methods paragraph. Each sentence is derived from the fit that it describes."""
+"""Write the methods paragraph of a single fit. Each sentence is derived from the fit itself.
+
+A ``Subject`` is a fit with its model. A *margin* is a proportion that is modelled, such as "sens".
+``cite`` enters a source in the list of references, and returns its number for the text.
+"""
 
 from collections.abc import Collection
 
@@ -17,6 +21,7 @@ from .inference import uncertainty
 
 
 def _extremes(fit: Estimates) -> list[str]:
+    """Return a sentence for each margin that was 0% or 100% in every study, and so not modelled."""
     studies = fit.problem.studies
     return [
         f"Every study had {studies.in_words(margin)} {value:.0%}, so it was not modelled: it has "
@@ -26,6 +31,7 @@ def _extremes(fit: Estimates) -> list[str]:
 
 
 def _heterogeneity(fit: Estimates, cite: Cite) -> list[str]:
+    """Return the sentence on the source of I-squared, or [] if the fit has no such I-squared."""
     problem = fit.problem
     if not problem.likelihood.extra:
         return []
@@ -36,7 +42,11 @@ def _heterogeneity(fit: Estimates, cite: Cite) -> list[str]:
 
 
 def methods(subject: Subject, alpha: float, topics: Collection[str]) -> tuple[str, list[str]]:
-    """The paragraph, and the references that it cites by number. ``topics`` are the document's."""
+    """Return the methods paragraph, and the references that it cites by number.
+
+    ``topics`` names what the rest of the report has shown, such as "forest" or "funnel". Only those
+    methods are described.
+    """
     (fit, model), cite = subject, Citations()
     problem, studies = fit.problem, fit.problem.studies
     parts = []

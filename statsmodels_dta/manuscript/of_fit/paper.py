@@ -1,4 +1,10 @@
-"""One fit as a plan and records, from which a manuscript is written."""
+"""Present a single fit as a ``Paper``, so that it can share a review's sections.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *finding* is the record of a main result. Here each pattern of the covariates has a
+finding, as each test of a review does. A *point* is one such pattern, as a row of each design
+matrix.
+"""
 
 from dataclasses import replace
 from typing import cast
@@ -37,7 +43,11 @@ from ..parts.paper import Paper
 
 
 def _with_spread(fit: Estimates, point: Points) -> Points:
-    """With what its heterogeneity also depends on, as far as its rows have one value of that."""
+    """Return ``point`` with the further design rows on which its heterogeneity depends.
+
+    Prevalence is taken at its average. Any other design is added only if all the point's studies
+    have the same row in it.
+    """
     problem, matrices = fit.problem, dict(point.matrices)
     for name in problem.inputs(problem.margins, spread=True):
         if name == "prev":
@@ -50,7 +60,9 @@ def _with_spread(fit: Estimates, point: Points) -> Points:
 
 
 def _thresholds(fit: Estimates, positions: Array) -> Used:
-    """Those that the model takes no account of."""
+    """Return the thresholds that the rows at ``positions`` used, unless the model allows for
+    them.
+    """
     studies = fit.problem.studies
     modelled = [*covariates(studies, list(studies.designs)), *studies.scale_columns]
     for name in threshold_columns(studies.frame):
@@ -60,13 +72,14 @@ def _thresholds(fit: Estimates, positions: Array) -> Used:
 
 
 def _model(fit: Estimates) -> str:
+    """Return the name that a record gives to the fit's model."""
     if fit.n_studies == 1:
         return SINGLE
     return MODEL_NAMES.get(type(fit.model).__name__, "") if fit.problem.extra else FIXED
 
 
 def _findings(fit: Estimates, rows: pd.DataFrame, alpha: float) -> list[Summary]:
-    """Return a record for each pattern of the covariates."""
+    """Return a finding for each pattern of the covariates. ``rows`` has all the fit's tables."""
     is_bayesian, findings = isinstance(fit, Posterior), []
     results = (BayesResults if is_bayesian else DTAResults)(cast(Answers, fit.model), fit)
     points = Measures.of(fit, average=True, with_prevalence=False).points
@@ -96,7 +109,11 @@ def _findings(fit: Estimates, rows: pd.DataFrame, alpha: float) -> list[Summary]
 
 
 def _prevalences(fit: Estimates, rows: pd.DataFrame) -> tuple[list[float], str]:
-    """One to use if none is given, and where it came from."""
+    """Return a list of the prevalence to use if none is given, and words for its source.
+
+    It is the model's estimate if there is one, and otherwise the studies' median. A fit that lacks
+    sensitivity or specificity has none.
+    """
     if not fit.problem.studies.has_pair:
         return [], ""
     if "prev" not in fit.problem.margins:
@@ -107,6 +124,10 @@ def _prevalences(fit: Estimates, rows: pd.DataFrame) -> tuple[list[float], str]:
 
 
 def paper_of(fit: Estimates, alpha: float, prevalence: float | None, authors: Authors) -> Paper:
+    """Return the paper of a fit of two-by-two tables, with its findings and Deeks' test.
+
+    ``authors`` has the names, characteristics and GRADE judgements that the user gave.
+    """
     studies = fit.problem.studies
     labels = studies.study_labels[studies.codes]
     judged = read_judgements(studies.frame, labels, None)

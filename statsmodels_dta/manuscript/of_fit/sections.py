@@ -1,4 +1,9 @@
-"""The report of one fit, as a list of sections."""
+"""Write the report of a single fit, section by section, as HTML or as a Word file.
+
+A ``Subject`` is a fit with its model. A ``Paper`` presents the fit as if it were a review, so that
+it can share a review's sections. Each section adds to ``document.topics`` the names of what it has
+shown, for the methods to describe.
+"""
 
 import hashlib
 import json
@@ -64,15 +69,21 @@ _MOST_TABLES = 300
 
 @dataclass(frozen=True)
 class FitSource:
-    """The table as it was read, with rows that the model dropped; its source; and its warnings."""
+    """Where a fit's data came from, if they were read from a file."""
 
+    #: The table as it was read, including any rows that the model dropped.
     data: pd.DataFrame | None = None
+    #: Lines that identify the input, by their headings in the table for reproducibility.
     source: Mapping[str, str] = field(default_factory=dict)
+    #: The text of the warnings that are to join the report's notes.
     warnings: Sequence[str] = ()
 
 
 class _Sections:
-    """Each public method adds one section. A fit of effect sizes has no ``paper``."""
+    """The sections of one fit's report. Each public method adds one section to a document.
+
+    A fit of effect sizes has no ``paper``, and the sections that need one are then left out.
+    """
 
     def __init__(
         self, subject: Subject, alpha: float, prevalence: float | None, paper: Paper | None
@@ -86,16 +97,20 @@ class _Sections:
         )
 
     def _add_summary_table(self, document: Document, name: str) -> None:
-        """The first column names parameters, so only the title is ours to reword."""
+        """Add the tables called ``name`` from the fit's summary, with titles worded for a
+        report.
+        """
         for table in self._tables.get(name, []):
             document.table(TextTable(for_report(table.title), table.header, table.body))
 
     def findings(self, document: Document) -> None:
+        """Add the main result in plain words."""
         document.heading("Main result")
         for paragraph in main_result.findings(self.fit, self.alpha, self.prevalence):
             document.say(paragraph, "finding")
 
     def drafts(self, document: Document) -> None:
+        """Add drafts of the abstract's results and of the plain-language summary."""
         if self.paper is None:
             return
         document.heading("Draft of the abstract's results")
@@ -103,6 +118,7 @@ class _Sections:
         summaries.add_plain_summary(document, self.paper)
 
     def included(self, document: Document) -> None:
+        """Describe the included studies, and any QUADAS judgements of them."""
         if self.paper is None:
             return
         document.heading("Included studies")
@@ -115,6 +131,7 @@ class _Sections:
                 quality.add_quality(document, self.paper)
 
     def _add_curve(self, document: Document) -> None:
+        """Add the ROC plot, and the tables of the summary curve if the model has one."""
         fit, alpha = self.fit, self.alpha
         caption = "The studies and their summary in the ROC plane."
         document.figure(partial(graphics.plot_sroc, fit, alpha=alpha), caption, "roc")
@@ -133,6 +150,7 @@ class _Sections:
             document.table(curve_table(fit, alpha))
 
     def accuracy(self, document: Document) -> None:
+        """Add the estimates, the summary of findings, the ROC and forest plots, and any trends."""
         fit, studies, alpha = self.fit, self.studies, self.alpha
         document.heading("Accuracy" if fit.problem.link else "Effects")
         if self.paper is not None:
@@ -158,6 +176,10 @@ class _Sections:
             shared_blocks.add_trend(document, fit, name, alpha)
 
     def meaning(self, document: Document) -> None:
+        """Add the predictive values and the results expected among 1,000 patients.
+
+        This must follow ``accuracy``, whose paragraph on those results is pointed to these figures.
+        """
         if self.paper is None or not self.paper.has_pair:
             return
         document.heading("What a result means for a patient")
@@ -175,6 +197,7 @@ class _Sections:
         )
 
     def comparisons(self, document: Document) -> None:
+        """Add the comparisons between the levels of each categorical covariate."""
         fit, alpha, has_tests = self.fit, self.alpha, inference_of(self.fit).has_tests
         document.heading("Comparisons")
         warn_of_unequal_variances(fit)
@@ -195,6 +218,7 @@ class _Sections:
                 shared_blocks.add_network(document, fit, network.covariate, "levels")
 
     def heterogeneity(self, document: Document) -> None:
+        """Add the variation between studies, with the prediction intervals."""
         document.heading("Heterogeneity")
         with document.if_possible():
             table = model_tables.heterogeneity_table(self.fit, self.alpha)
@@ -203,13 +227,16 @@ class _Sections:
             document.table(table, "heterogeneity")
 
     def weights(self, document: Document) -> None:
+        """Add the table of the studies' weights."""
         document.heading("Study weights")
         document.table(model_tables.weights_table(self.fit, self.alpha))
 
     def checks(self, document: Document) -> None:
+        """Add the studies' influence or, for a posterior, the checks of its priors."""
         add_checks(document, self.fit, self.alpha)
 
     def funnel(self, document: Document) -> None:
+        """Add Deeks' test and its funnel plot, or the reason why there is none."""
         if self.paper is None or not self.paper.has_pair:
             return
         document.heading("Small-study effects")
@@ -227,6 +254,7 @@ class _Sections:
         document.topics.add("funnel")
 
     def certainty(self, document: Document) -> None:
+        """Add the certainty of the evidence, with the GRADE profiles."""
         if self.paper is None:
             return
         document.heading("Certainty of the evidence")
@@ -235,6 +263,7 @@ class _Sections:
             grade.add_profiles(document, self.paper, self.paper.findings, "grade profile")
 
     def coefficients(self, document: Document) -> None:
+        """Add the tables of the model and of its parameters, with those for RevMan."""
         document.heading("Model and coefficients")
         overview = [row for row in self._tables["overview"][0].body if row[0] != "Covariance"]
         document.table(TextTable("The model", None, overview))
@@ -244,6 +273,7 @@ class _Sections:
             parameters.add_parameters(document, self.paper)
 
     def methods(self, document: Document) -> None:
+        """Add the methods paragraph and its references. It describes the sections before it."""
         paragraph, references = methods(self.subject, self.alpha, document.topics)
         document.heading("Methods")
         document.say(paragraph)
@@ -251,13 +281,14 @@ class _Sections:
 
 
 def _used(studies: Studies, data: pd.DataFrame) -> pd.DataFrame:
-    """The columns that the model read."""
+    """Return the columns of ``data`` that the model read into ``studies``."""
     names: set[Hashable] = {*studies.endog_names, *covariates(studies, list(studies.designs))}
     if AREA in studies.designs:
-        found = area_columns(data.columns)
-        names |= {*found.areas, found.se, *(found.limits or ())}
+        of_areas = area_columns(data.columns)
+        names |= {*of_areas.areas, of_areas.se, *(of_areas.limits or ())}
         names |= {name for name in data.columns if role_of(name) in (*CELLS, *TOTALS)}
-    # The rest were read into arrays that have no names, so they are known by their values.
+    # The designs, the groups, and any standard errors, variances and correlations were read into
+    # arrays that have no names. So their columns are recognised by their values.
     arrays = [studies.cohort, studies.groups]
     if studies.within is not None:
         sd = np.sqrt(np.einsum("ijj->ji", studies.within))
@@ -280,6 +311,7 @@ def _used(studies: Studies, data: pd.DataFrame) -> pd.DataFrame:
 
 
 def _record(subject: Subject, alpha: float, prevalence: float | None) -> dict[str, str]:
+    """Return the lines that are needed to repeat the fit: a checksum, the model and the options."""
     fit, model = subject
     studies, keywords = fit.problem.studies, inference_of(fit).options()
     table = studies.frame.to_csv(index=False, lineterminator="\n")
@@ -301,6 +333,11 @@ def render(
     authors: Authors,
     origin: FitSource | None = None,
 ) -> bytes:
+    """Return the bytes of a fit's report, in the format ``form``.
+
+    ``authors`` has the names, characteristics and GRADE judgements that the user gave. ``origin``
+    describes the file that the data came from, if any.
+    """
     fit, origin = subject.fit, origin or FitSource()
     studies, names = fit.problem.studies, model_tables.plain_names(fit)
     if fit.problem.link:

@@ -1,1 +1,1 @@
-"""The parts of a manuscript that the report of one fit and that of a review share."""
+"""The parts of a manuscript that are shared by a review and the report of a single fit."""

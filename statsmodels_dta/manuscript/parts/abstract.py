@@ -1,7 +1,12 @@
-"""The results of an abstract, within a limit on its words.
+"""Write the results of an abstract, within a limit on its words.
 
 An estimate is never quoted without its cautions. So to save words we first leave out the further
-results, then shorten what can be shortened, and then leave whole findings to the table.
+results, such as comparisons, then shorten what can be shortened, and then leave whole findings to
+the table.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *finding* is the record of a test's main result. The *main* tests and findings are those
+that the prose gives in full.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -27,15 +32,19 @@ Versions: TypeAlias = Sequence[Sentences]
 MOST_WORDS = 250
 #: The words that an abstract's results may take, when the authors will write the rest.
 _USUAL_ROOM = 180
+#: The sentence that ends the results if some findings are left out.
 IN_THE_TABLE = "The summary of findings has the other results."
 
 
 def word_count(texts: Iterable[str]) -> int:
+    """Return the total number of words in ``texts``."""
     return sum(len(text.split()) for text in texts)
 
 
 def opening(paper: Paper, in_brief: bool) -> Sentences:
-    """Count the studies, and give their risk of bias."""
+    """Return the sentences that count the studies and give their risk of bias, briefly or in
+    full.
+    """
     if not in_brief or not has_risk_of_bias(paper):
         return [studies_sentence(paper), risk_sentence(paper)]
     total = len(paper.judgements)
@@ -45,7 +54,7 @@ def opening(paper: Paper, in_brief: bool) -> Sentences:
 
 
 def variation_sentence(paper: Paper, findings: Sequence[Summary]) -> str:
-    """Warn of those of the ``findings`` whose prediction intervals are wide."""
+    """Return a warning about any of ``findings`` whose prediction intervals are wide, or ""."""
     findings = [finding for finding in findings if finding.done]
     varying = [finding for finding in findings if varied(finding)]
     if not varying:
@@ -56,7 +65,7 @@ def variation_sentence(paper: Paper, findings: Sequence[Summary]) -> str:
 
 
 def drafts(paper: Paper) -> Iterator[Sentences]:
-    """Yield the results of an undivided review, each time in fewer words."""
+    """Yield ever shorter drafts of the results of a review that is not divided into questions."""
     for count in range(len(paper.main), 0, -1):
         findings = paper.main[:count]
         for in_brief in (False, True):
@@ -75,7 +84,10 @@ def drafts(paper: Paper) -> Iterator[Sentences]:
 
 
 def per_1000(paper: Paper) -> Versions:
-    """Give the expected errors among 1,000 people, if the review has just one finding."""
+    """Return the one version of the errors expected among 1,000 people.
+
+    There is none unless the review has just one main finding.
+    """
     if len(paper.main) != 1 or paper.is_divided:
         return []
     return [[outcomes_sentence(paper, paper.main, paper.prevalence)]]
@@ -84,10 +96,11 @@ def per_1000(paper: Paper) -> Versions:
 def within(
     room: int, paper: Paper, candidates: Iterable[Sentences], further: Sequence[Versions]
 ) -> str:
-    """Return the first of the ``candidates`` that has at most ``room`` words.
+    """Return the first of the ``candidates`` that has at most ``room`` words, with further results.
 
-    Any words that are left go to the ``further`` results, which are in order of importance. As
-    many as possible get their shortest versions, and only then does any get a fuller one.
+    Any words that are left go to the ``further`` results, which are in order of importance. As many
+    as possible get their shortest versions, and only then does any get a fuller version. If no
+    candidate fits, the results are left for the authors to write.
     """
     main = next((draft for draft in candidates if word_count(draft) <= room), None)
     if main is None:
@@ -96,6 +109,7 @@ def within(
     chosen: list[Sentences] = [[] for _ in further]
 
     def choose(i: int, offered: Versions) -> None:
+        """Give further result ``i`` the fullest of the ``offered`` versions that fits, if any."""
         left = room - word_count(main) - sum(map(word_count, chosen)) + word_count(chosen[i])
         chosen[i] = next((version for version in offered if word_count(version) <= left), chosen[i])
 

@@ -1,4 +1,10 @@
-"""Each test's accuracy, and what it means for 1,000 people: in words and in tables."""
+"""Give each test's accuracy, and what it means for 1,000 people, in words and in tables.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *finding* is the record of a test's main result. The *main* tests and findings are those
+that the prose gives in full. A function named ``say_...`` adds a paragraph to the document and
+returns it, so that the caller can point it to tables and figures.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
@@ -21,7 +27,7 @@ from .marks import footnotes_of, mark_of, marked
 from .numbers import among_1000, group_size, outcomes, per_1000, shown, studies
 from .paper import Paper
 
-#: How much of the evidence a sentence counts.
+#: What a sentence counts in brackets: nothing, the studies, or the studies and their people.
 Counted: TypeAlias = Literal["none", "studies", "people"]
 #: An interval wider than this is called imprecise.
 WIDE = 0.3
@@ -30,7 +36,11 @@ _OUTCOMES += ["Positive predictive value", "Negative predictive value"]
 
 
 def _accuracy_sentence(paper: Paper, finding: Summary, counted: Counted, is_first: bool) -> str:
-    """The first sentence of a paragraph names its interval."""
+    """Return the sentence that gives one finding's estimates.
+
+    The kind of interval is named if the sentence ``is_first`` in its paragraph, or if the estimates
+    are not of the usual kind.
+    """
     (diseased, healthy), least = finding.sizes.sum(), at_least(finding.rows)
     people = f"{least}{diseased:,} {paper.people} with the condition and {least}{healthy:,} without"
     if not finding.has_pair:
@@ -53,11 +63,15 @@ def _accuracy_sentence(paper: Paper, finding: Summary, counted: Counted, is_firs
 
 
 def imprecise(finding: Summary) -> list[str]:
+    """Return the names, in words, of the finding's measures whose intervals are wide."""
     return [in_words(name) for name in finding.measured if finding.limits(name).width > WIDE]
 
 
 def _thresholds_sentence(paper: Paper, finding: Summary) -> str:
-    """Give the thresholds that the studies used, unless the summary is read at one."""
+    """Return a sentence on the thresholds that the studies used.
+
+    It is "" if none is known, or if the finding is reported at one threshold of a threshold model.
+    """
     used, values = finding.thresholds, f"{paper.thresholds(finding)}{paper.unit_gap(finding)}"
     if finding.threshold is not None or not used.text:
         return ""
@@ -76,10 +90,12 @@ def _thresholds_sentence(paper: Paper, finding: Summary) -> str:
 
 
 def caveats(paper: Paper, finding: Summary) -> list[str]:
+    """Return the finding's caveats as sentences. They must be given wherever it is quoted."""
     return [paper.worded([caveat]) for caveat in finding.caveats]
 
 
 def cautions(paper: Paper, finding: Summary) -> list[str]:
+    """Return every sentence of caution that follows a finding's estimates. Some may be blank."""
     mark = mark_of(finding)
     said = [
         _thresholds_sentence(paper, finding),
@@ -100,31 +116,40 @@ def cautions(paper: Paper, finding: Summary) -> list[str]:
 def of_each(
     paper: Paper, findings: Sequence[Summary], say: Callable[[Paper, Summary], list[str]]
 ) -> list[str]:
-    """Give each sentence that is said of some findings once, with the findings concerned."""
+    """Return the sentences that ``say`` gives for the findings, each once, naming its findings."""
     return paper.once_for_all({paper.subject(finding): say(paper, finding) for finding in findings})
 
 
 def estimate_sentences(paper: Paper, findings: Sequence[Summary], counted: Counted) -> list[str]:
-    """Give each finding's estimates. A test's studies are counted at its first threshold only."""
+    """Return a sentence of estimates for each finding.
+
+    A test that is reported at several thresholds has its studies counted only at the first.
+    """
     said = []
     for i, finding in enumerate(findings):
         is_first = i == 0 or mark_of(findings[i - 1]) is not None
-        is_counted = i > 0 and findings[i - 1].rows is finding.rows
-        said.append(_accuracy_sentence(paper, finding, "none" if is_counted else counted, is_first))
+        was_counted = i > 0 and findings[i - 1].rows is finding.rows
+        said.append(
+            _accuracy_sentence(paper, finding, "none" if was_counted else counted, is_first)
+        )
     return said
 
 
 def accuracy_sentences(
     paper: Paper, findings: Sequence[Summary], counted: Counted = "people"
 ) -> list[str]:
-    """Give each finding's estimates, and then what must be said of them."""
+    """Return a sentence of estimates for each finding, and then the cautions about them."""
     return estimate_sentences(paper, findings, counted) + of_each(paper, findings, cautions)
 
 
 def errors_sentence(
     paper: Paper, test: str, measure: str, prevalence: float | None, wrong: str
 ) -> str:
-    """Give the number of wrong results, for a measure that was modelled alone."""
+    """Return the sentence on the number of wrong results, for a measure that was modelled alone.
+
+    ``test`` and ``wrong`` are the test's name and that number, as they are printed. The number is
+    among 1,000 people at ``prevalence``, or without one, among 1,000 of the measure's own group.
+    """
     if prevalence is None:
         group = "1,000"
     else:
@@ -138,20 +163,22 @@ def errors_sentence(
 
 
 def _among_1000(paper: Paper, findings: Sequence[Summary], prevalence: float) -> str:
-    (first, *others), said = findings, []
+    """Return sentences on the missed cases and false positives that each finding implies."""
+    (first, *others), of_others = findings, []
     for finding in others:
         expected = outcomes(finding, prevalence)
-        said.append(f"{expected.fn} and {expected.fp} for {paper.subject(finding)}")
+        of_others.append(f"{expected.fn} and {expected.fp} for {paper.subject(finding)}")
     expected = outcomes(first, prevalence)
     text = (
         f"Among 1,000 {paper.people} of {paper.whom} {among_1000(prevalence)} have "
         f"{paper.condition}, {paper.subject(first)} would miss {expected.fn} of those, and be "
         f"wrongly positive in {expected.fp} of the other {among_1000(1 - prevalence)}."
     )
-    return f"{text} Those numbers would be {'; '.join(said)}." if said else text
+    return f"{text} Those numbers would be {'; '.join(of_others)}." if of_others else text
 
 
 def outcomes_sentence(paper: Paper, findings: Sequence[Summary], prevalence: float | None) -> str:
+    """Return the text on the errors that ``findings`` imply among 1,000 people."""
     pairs = [finding for finding in findings if finding.has_pair]
     if not pairs:  # no sentence sets up 1,000 people at a prevalence
         prevalence = None
@@ -164,6 +191,9 @@ def outcomes_sentence(paper: Paper, findings: Sequence[Summary], prevalence: flo
 
 
 def say_accuracy(document: Document, paper: Paper) -> Paragraph:
+    """Give the main findings' estimates and cautions, and the likelihood ratios of a sole
+    finding.
+    """
     parts = accuracy_sentences(paper, paper.main)
     if len(paper.main) == 1:
         positive, negative = (shown(paper.main[0], name) for name in ("lr_pos", "lr_neg"))
@@ -175,6 +205,10 @@ def say_accuracy(document: Document, paper: Paper) -> Paragraph:
 
 
 def say_outcomes(document: Document, paper: Paper) -> Paragraph:
+    """Give the errors expected among 1,000 people, at the first prevalence.
+
+    If there is only one main finding, they are given at every prevalence.
+    """
     said = [outcomes_sentence(paper, paper.main, paper.prevalence)]
     if len(paper.main) == 1 and paper.main[0].has_pair:
         said += [
@@ -184,6 +218,7 @@ def say_outcomes(document: Document, paper: Paper) -> Paragraph:
 
 
 def _extent(paper: Paper, measure: str) -> str:
+    """Return the range of ``measure`` over the findings that the prose does not give in full."""
     findings = [finding for finding in paper.others if measure in finding.measured]
     findings.sort(key=lambda finding: finding.limits(measure).estimate)
     low, high = (
@@ -200,10 +235,10 @@ def say_others(document: Document, paper: Paper) -> Paragraph:
         parts += accuracy_sentences(paper, others)
     elif others:
         first, *rest = (m for m in paper.measured if any(m in f.measured for f in others))
-        said = [f"the estimates of {in_words(first)} ran {_extent(paper, first)}"]
-        said += [f"those of {in_words(name)} {_extent(paper, name)}" for name in rest]
+        clauses = [f"the estimates of {in_words(first)} ran {_extent(paper, first)}"]
+        clauses += [f"those of {in_words(name)} {_extent(paper, name)}" for name in rest]
         parts.append(
-            f"Among the others, {', and '.join(said)}. Each is from its own studies, so they do "
+            f"Among the others, {', and '.join(clauses)}. Each is from its own studies, so they do "
             "not rank the tests."
         )
     if unfitted := [test for test in paper.by_test if test not in paper.reported]:
@@ -212,6 +247,10 @@ def say_others(document: Document, paper: Paper) -> Paragraph:
 
 
 def add_outcomes(document: Document, paper: Paper, findings: Sequence[Summary], name: str) -> None:
+    """Add the table of the results expected among 1,000 people, at each prevalence.
+
+    ``name`` is the table's key, and the name of its file.
+    """
     rows, headings = list[list[str]](), []
     findings = [
         f for f in findings if f.done and paper.has_pair and set(f.measured) & set(MEASURES)

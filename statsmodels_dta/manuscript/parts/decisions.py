@@ -1,4 +1,12 @@
-"""Net benefit, and what selective publication would do: in words, tables and figures."""
+"""Give net benefit, and the effect of selective publication, in words, tables and figures.
+
+A *risk threshold* is the risk of disease above which one would treat. A *selection analysis*
+estimates what the accuracy would be if only a share of the studies had been published.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *finding* is the record of a test's main result. A function named ``say_...`` adds a
+paragraph to the document and returns it, so that the caller can point it to tables and figures.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -32,15 +40,18 @@ from .paper import Paper, once_each
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The share of published studies that the prose quotes.
+#: The share of studies that is supposed to have been published, in the result that the prose
+#: quotes.
 _QUOTED = 0.6
 
 
 def _per_1000(value: float) -> str:
+    """Return a net benefit as a whole number per 1,000 people, or "" if it is NaN."""
     return "" if np.isnan(value) else f"{round(1000 * value):,}".replace("-", "−")
 
 
 def _false_alarms(risk: float) -> str:
+    """Return words for the false alarms that a risk threshold accepts for each case found."""
     odds = (1 - risk) / risk
     if odds < 1:
         return f"one false alarm to find {1 / odds:.3g} cases"
@@ -51,12 +62,16 @@ def _false_alarms(risk: float) -> str:
 def _benefits(
     paper: Paper, findings: Sequence[Summary], prevalence: float
 ) -> list[tuple[Summary, pd.DataFrame]]:
-    """Return each finding that has a net benefit at some prevalence, with its table of risks."""
+    """Return each of ``findings`` that has a net benefit at ``prevalence``, with its table.
+
+    The table has a row for each risk threshold.
+    """
     records = [record for record in paper.done(Kind.NET_BENEFIT) if record.prevalence == prevalence]
     return [(f, record.table) for f in findings for record in records if record.baseline is f]
 
 
 def benefit_frame(paper: Paper) -> pd.DataFrame:
+    """Return the unrounded net benefits, with a row for each prevalence, finding and risk."""
     return pd.DataFrame(
         {"test": finding.test, "cutoff": paper.thresholds(finding), "prevalence": share, **line}
         for share in paper.plan.prevalences
@@ -66,7 +81,10 @@ def benefit_frame(paper: Paper) -> pd.DataFrame:
 
 
 def _at_risk(paper: Paper, benefits: Sequence[tuple[Summary, pd.DataFrame]], row: int) -> str:
-    """Finish the sentence on one risk threshold, and say if a test loses to a simpler policy."""
+    """Return the text on the risk threshold in one ``row`` of the tables, to follow the word "at".
+
+    It also says if any test does worse than treating everyone, or no one.
+    """
     parts, losers = list[str](), []
     is_mixed = len({finding.wording for finding, _ in benefits}) > 1
     for finding, table in benefits:
@@ -98,7 +116,7 @@ def _at_risk(paper: Paper, benefits: Sequence[tuple[Summary, pd.DataFrame]], row
 
 
 def say_benefit(document: Document, paper: Paper, findings: Sequence[Summary]) -> Paragraph:
-    """Write a paragraph for each prevalence, and return the last."""
+    """Add a paragraph on net benefit for each prevalence, and return the last."""
     paragraph = document.say("")
     for share in paper.plan.prevalences:
         if benefits := _benefits(paper, findings, share):
@@ -112,6 +130,7 @@ def say_benefit(document: Document, paper: Paper, findings: Sequence[Summary]) -
 
 
 def _decision_curve(paper: Paper, findings: Sequence[Summary], prevalence: float) -> "Figure":
+    """Draw the net benefit of ``findings`` against the risk threshold, at one prevalence."""
     highest = min(max(0.5, 1.2 * max(paper.plan.options.risks())), 0.99)
     risks = np.linspace(0.01, highest, 50)
     curves = {
@@ -129,7 +148,7 @@ def _decision_curve(paper: Paper, findings: Sequence[Summary], prevalence: float
 
 
 def add_benefit(document: Document, paper: Paper, drawn: Sequence[Summary]) -> None:
-    """Add the table of every finding's net benefit, and the decision curves of some."""
+    """Add the table of every finding's net benefit, and decision curves for those in ``drawn``."""
     rows, headings, findings = list[list[str]](), [], []
     for share in paper.plan.prevalences if paper.done(Kind.NET_BENEFIT) else ():
         headings.append(len(rows))
@@ -152,17 +171,20 @@ def add_benefit(document: Document, paper: Paper, drawn: Sequence[Summary]) -> N
     )
     document.table(content, "net benefit", note, benefit_frame(paper))
     for share in paper.plan.prevalences:
-        if able := [finding for finding, _ in _benefits(paper, drawn, share)]:
+        if with_benefit := [finding for finding, _ in _benefits(paper, drawn, share)]:
             if share == paper.prevalence:
                 name = "decision curve"
             else:
                 name = f"decision curve {among_100(share)}"
             caption = f"Decision curve, at a prevalence of {among_100(share)}."
-            document.figure(partial(_decision_curve, paper, able, share), caption, name)
+            document.figure(partial(_decision_curve, paper, with_benefit, share), caption, name)
 
 
 def _if_unpublished(paper: Paper, test: str, measure: str) -> str:
-    """Quote a measure from a test's selection analysis. Without that analysis, return a blank."""
+    """Return words that set a measure under selective publication beside its usual value.
+
+    The result is "" if the test has no selection analysis.
+    """
     for record in paper.done(Kind.SELECTION, test):
         if record.table[measure].notna().all():
             every, some = record.table[measure][[1.0, _QUOTED]]
@@ -171,7 +193,9 @@ def _if_unpublished(paper: Paper, test: str, measure: str) -> str:
 
 
 def _whose(paper: Paper, test: str) -> str:
-    """Say which studies a selection analysis used, unless it used all of the test's."""
+    """Return a clause that counts the studies of a selection analysis, or "" if it used them
+    all.
+    """
     for record in paper.done(Kind.SELECTION, test):
         if record.studies < paper.by_test[test].studies:
             return f", in the {studies(record.studies)} that the model could use"
@@ -179,25 +203,29 @@ def _whose(paper: Paper, test: str) -> str:
 
 
 def say_selection(document: Document, paper: Paper) -> Paragraph:
-    said = []
+    """Say what each main test's accuracy would be if some studies had gone unpublished."""
+    clauses = []
     for finding in once_each(paper.main):
         first, second = (_if_unpublished(paper, finding.test, measure) for measure in MEASURES)
         if first:
-            said.append(
+            clauses.append(
                 f"{paper.subject(finding)} would have a sensitivity of {first}, and a "
                 f"specificity of {second}{_whose(paper, finding.test)}"
             )
-    if not said:
+    if not clauses:
         return document.say("")
     return document.say(
         f"If {among_100(1 - _QUOTED)} of studies had gone unpublished, and the less significant "
-        f"more often, then in a normal model {'; '.join(said)}. This is a supposition, and no "
+        f"more often, then in a normal model {'; '.join(clauses)}. This is a supposition, and no "
         "correction."
     )
 
 
 def selection_evidence(paper: Paper, finding: Summary, measure: str) -> str:
-    """Return a clause for GRADE's publication bias. The analysis is at the first threshold."""
+    """Return a clause on the selection analysis, for GRADE's domain of publication bias.
+
+    It is "" unless this is the test's first finding, at whose threshold the analysis was done.
+    """
     moved = _if_unpublished(paper, finding.test, measure)
     if not moved or finding not in paper.firsts:
         return ""
@@ -208,6 +236,7 @@ def selection_evidence(paper: Paper, finding: Summary, measure: str) -> str:
 
 
 def add_selection(document: Document, paper: Paper) -> None:
+    """Add the table of the selection analyses, and a figure for each main test."""
     records, rows, headings = paper.done(Kind.SELECTION), list[list[str]](), []
     if not records:
         return

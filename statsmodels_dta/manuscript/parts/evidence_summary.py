@@ -1,4 +1,10 @@
-"""The summary of findings, laid out as Cochrane and GRADE have it."""
+"""Lay out the summary of findings, as Cochrane and GRADE have it.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *finding* is the record of a test's main result. The *main* findings are given in full,
+with rows for the right and the wrong results of each measure. The others have one row for each
+measure. A ``Grade`` holds the authors' judgements of the certainty of one measure.
+"""
 
 from string import ascii_lowercase
 from typing import NamedTuple
@@ -19,17 +25,22 @@ from .marks import footnotes_of, marked
 from .numbers import among_1000, group_size, per_1000, shown
 from .paper import Paper
 
+#: The key by which paragraphs refer to the table.
 NAME = "evidence summary"
 #: The most prevalences side by side.
 _ACROSS = 3
 
 
 class _Result(NamedTuple):
+    """One kind of test result, such as the true positives."""
+
+    #: The heading of its row.
     words: str
+    #: Its cell in a two-by-two table.
     cell: str
 
 
-#: The two results that each measure decides.
+#: The right and the wrong result of each measure.
 _RESULTS = {
     "sensitivity": (_Result("True positives", "tp"), _Result("False negatives (missed)", "fn")),
     "specificity": (_Result("True negatives", "tn"), _Result("False positives", "fp")),
@@ -39,6 +50,7 @@ _RESULTS = {
 
 
 def _reason(grade: Grade) -> str:
+    """Return the footnote on a grade: the domains that lowered it, and any explanation."""
     lowered = [f"{name.replace('_', ' ')} ({grade.domains[name]})" for name in grade.lowered()]
     explanation = grade.explanation.strip()
     if explanation and explanation[-1] not in ".!?":
@@ -47,12 +59,13 @@ def _reason(grade: Grade) -> str:
 
 
 class _Footnotes:
-    """Lettered in order. A reason that is given again keeps its letter."""
+    """The table's footnotes, lettered in order. A reason that is given again keeps its letter."""
 
     def __init__(self) -> None:
         self._letters: dict[str, str] = {}
 
     def certainty(self, grade: Grade) -> str:
+        """Return the cell for a grade's certainty, and enter any footnote that it needs."""
         if not (reason := _reason(grade)):
             return capitalised(grade.certainty)
         turns, place = divmod(len(self._letters), len(ascii_lowercase))
@@ -64,10 +77,12 @@ class _Footnotes:
 
 
 def _evidence(finding: Summary, people: pd.Series) -> str:
+    """Return the cell that counts the studies and their people. ``people`` is by study."""
     return f"{len(people):,} ({at_least(finding.rows)}{people.sum():,})"
 
 
 def _heading(paper: Paper, finding: Summary) -> str:
+    """Return a finding's heading: its test, with the threshold or the studies' thresholds."""
     thresholds = paper.thresholds(finding)
     if finding.threshold is not None:
         return f"{paper.label(finding)}{paper.unit_gap(finding)}"
@@ -81,7 +96,10 @@ def _heading(paper: Paper, finding: Summary) -> str:
 
 
 def _counts(paper: Paper, finding: Summary, measure: str) -> list[tuple[str, str]]:
-    """By column: the right and the wrong results."""
+    """Return the numbers of right and of wrong results, as a pair for each prevalence's column.
+
+    Numbers that do not depend on a prevalence go in the first column.
+    """
     if measure in MEASURES and paper.plan.prevalences:
         return [per_1000(finding, measure, share) for share in paper.plan.prevalences[:_ACROSS]]
     right, wrong = (f"{n} of 1,000 {AMONG[measure]}" for n in per_1000(finding, measure, None))
@@ -89,11 +107,13 @@ def _counts(paper: Paper, finding: Summary, measure: str) -> list[tuple[str, str
 
 
 def _about(finding: Summary, measure: str) -> list[str]:
+    """Return the cells of a measure's estimate, and of its numbers of studies and people."""
     accuracy = f"{MEASURE_NAMES[measure]} {marked(shown(finding, measure), finding)}"
     return [accuracy, _evidence(finding, finding.people(measure))]
 
 
 def _in_full(paper: Paper, finding: Summary, footnotes: _Footnotes) -> list[list[str]]:
+    """Return two rows for each of a finding's measures: the right results, and the wrong ones."""
     rows = []
     for measure in finding.measured:
         right, wrong = _RESULTS[measure]
@@ -105,6 +125,7 @@ def _in_full(paper: Paper, finding: Summary, footnotes: _Footnotes) -> list[list
 
 
 def _in_brief(paper: Paper, finding: Summary, footnotes: _Footnotes) -> list[list[str]]:
+    """Return one row for each of a finding's measures, which gives only the wrong results."""
     if not finding.done:
         evidence = _evidence(finding, finding.sizes.sum(axis=1))
         blanks = ["–"] * (max(len(paper.plan.prevalences[:_ACROSS]), 1) + 1)
@@ -124,7 +145,7 @@ def _in_brief(paper: Paper, finding: Summary, footnotes: _Footnotes) -> list[lis
 
 
 def _frame(paper: Paper) -> pd.DataFrame:
-    """Unrounded, with a row for each finding and measure."""
+    """Return the table's unrounded numbers, with a row for each finding and measure."""
     lines = []
     for finding in paper.findings:
         for measure in finding.measured:
@@ -141,6 +162,7 @@ def _frame(paper: Paper) -> pd.DataFrame:
 
 
 def _question(paper: Paper) -> str:
+    """Return the review's question as it heads the table, with a gap for each name not given."""
     names, setting = paper.plan.names, gaps.SETTING.mark
     if paper.plan.question:
         setting += f", for “{paper.question_name(paper.plan.question)}”"
@@ -153,6 +175,7 @@ def _question(paper: Paper) -> str:
 
 
 def _notes(paper: Paper, footnotes: _Footnotes) -> list[str]:
+    """Return the sentences that go below the table."""
     notes = [str(footnotes)]
     notes += of_each(paper, [f for f in paper.findings if f.done], caveats)
     notes += paper.once_for_all(
@@ -180,6 +203,7 @@ def _notes(paper: Paper, footnotes: _Footnotes) -> list[str]:
 
 
 def add_evidence_summary(document: Document, paper: Paper) -> None:
+    """Add the summary of findings of one question, or of a review that is not divided."""
     header = ["Result", f"Accuracy ({paper.limits(paper.findings)})", f"Studies ({paper.people})"]
     header += [
         f"Per 1,000 at {among_100(p)} prevalence ({among_1000(p)} with, {among_1000(1 - p)} "

@@ -1,4 +1,10 @@
-"""GRADE evidence profiles: the evidence that can be computed, beside the authors' judgements."""
+"""Write GRADE evidence profiles: the evidence that can be computed, beside the authors' ratings.
+
+GRADE rates the certainty of each measure of each finding, and lowers it for any of five *domains*,
+such as imprecision. A ``Paper`` holds a review's *plan*, which is its checked table and options,
+and a *record* of each analysis. A *finding* is the record of a test's main result. The *main* tests
+and findings are those that the prose gives in full.
+"""
 
 import numpy as np
 import pandas as pd
@@ -34,6 +40,11 @@ _NOTE = (
 
 
 def _weight_judged(paper: Paper, finding: Summary, measure: str, aspect: str, what: str) -> str:
+    """Return words on how much of a measure's weight is in studies judged high, or unclear.
+
+    ``aspect`` is "rob" for the risk of bias or "ac" for applicability, and ``what`` is its name in
+    the sentence.
+    """
     judged = paper.plan.judgements_of(finding.offered).filter(regex=f"^{aspect}_")
     if judged.columns.empty:
         return "Not assessed"
@@ -49,6 +60,7 @@ def _weight_judged(paper: Paper, finding: Summary, measure: str, aspect: str, wh
 
 
 def _inconsistency(finding: Summary, measure: str) -> str:
+    """Return the evidence on inconsistency: a measure's prediction interval and I-squared."""
     spread = finding.spreads.get(measure, Spread())
     if not spread.is_known:
         return "Variation between studies was not estimated"
@@ -57,6 +69,7 @@ def _inconsistency(finding: Summary, measure: str) -> str:
 
 
 def _imprecision(finding: Summary, measure: str) -> str:
+    """Return the evidence on imprecision: the width of a measure's interval."""
     limits = finding.limits(measure)
     if limits.is_fixed:
         return "Fixed, to read the curve there"
@@ -65,6 +78,7 @@ def _imprecision(finding: Summary, measure: str) -> str:
 
 
 def _publication_bias(paper: Paper, finding: Summary) -> str:
+    """Return the evidence on publication bias: the result of Deeks' test, or why there is none."""
     (funnel,) = paper.of_kind(Kind.FUNNEL, finding.test)
     if funnel.done:
         return f"Deeks' test, {p_equals(funnel.numbers['pvalue'])}"
@@ -86,6 +100,7 @@ def _evidence(paper: Paper, finding: Summary, measure: str) -> dict[str, str]:
 
 
 def _per_1000(finding: Summary, measure: str, prevalence: float) -> str:
+    """Return the right and wrong results among 1,000 people, or "" for a predictive value."""
     if measure not in MEASURES:
         return ""
     cells, counts = CELLS_OF[MARGIN_OF[measure]], per_1000(finding, measure, prevalence)
@@ -93,7 +108,10 @@ def _per_1000(finding: Summary, measure: str, prevalence: float) -> str:
 
 
 def grade_frame(paper: Paper) -> pd.DataFrame:
-    """What the authors fill in: a row for each finding and measure of one question."""
+    """Return the form that the authors fill in, with a row for each finding and measure.
+
+    ``paper`` is of one question, or of a review that is not divided into questions.
+    """
     lines = []
     for finding in (finding for finding in paper.findings if finding.done):
         for measure in finding.measured:
@@ -115,7 +133,7 @@ def grade_frame(paper: Paper) -> pd.DataFrame:
 
 
 def _column(paper: Paper, finding: Summary, measure: str) -> dict[str, list[str]]:
-    """One measure's evidence and judgement, by the profile's row."""
+    """Return one measure's two cells, the evidence and the judgement, by the profile's row."""
     grade, people = paper.grade(finding, measure), finding.people(measure)
     rows = {
         f"Studies and {paper.participants}": [f"{studies(len(people))}; {people.sum():,}", ""],
@@ -133,13 +151,14 @@ def _column(paper: Paper, finding: Summary, measure: str) -> dict[str, list[str]
 
 
 def add_profiles(document: Document, paper: Paper, findings: list[Summary], name: str) -> None:
+    """Add one table of the evidence profiles of ``findings``, under the key ``name``."""
     rows, headings = list[list[str]](), []
     for finding in findings:
         headings.append(len(rows))
         rows.append([paper.label(finding), *[""] * 2 * len(paper.measured)])
-        own = {measure: _column(paper, finding, measure) for measure in finding.measured}
-        for item in own[finding.measured[0]]:
-            cells = (own[m][item] if m in own else ["", ""] for m in paper.measured)
+        columns = {measure: _column(paper, finding, measure) for measure in finding.measured}
+        for item in columns[finding.measured[0]]:
+            cells = (columns[m][item] if m in columns else ["", ""] for m in paper.measured)
             rows.append([item, *(cell for both in cells for cell in both)])
     header = [""]
     for measure in paper.measured:
@@ -148,29 +167,35 @@ def add_profiles(document: Document, paper: Paper, findings: list[Summary], name
 
 
 def _certainty(paper: Paper, finding: Summary) -> str:
+    """Return the sentence that gives a finding's certainty, or "" if no measure is rated."""
     rated = {
-        m: own for m in finding.measured if (own := paper.grade(finding, m).certainty) != NOT_RATED
+        m: certainty
+        for m in finding.measured
+        if (certainty := paper.grade(finding, m).certainty) != NOT_RATED
     }
-    said = in_a_list(f"{own} for {in_words(measure)}" for measure, own in rated.items())
+    ratings = in_a_list(
+        f"{certainty} for {in_words(measure)}" for measure, certainty in rated.items()
+    )
     if len(rated) == len(MEASURES) and len(set(rated.values())) == 1:
-        said = f"{rated[finding.measured[0]]} for both measures"
-    return said and f"The certainty of the evidence was {said}."
+        ratings = f"{rated[finding.measured[0]]} for both measures"
+    return ratings and f"The certainty of the evidence was {ratings}."
 
 
 def _lowered(paper: Paper, finding: Summary) -> list[str]:
+    """Return sentences that say for which domains the finding's measures were rated down."""
     reasons: dict[str, list[str]] = {}
     for measure in finding.measured:
         grade = paper.grade(finding, measure)
         if grade.certainty != NOT_RATED and grade.lowered():
             why = in_a_list(name.replace("_", " ") for name in grade.lowered())
             reasons.setdefault(why, []).append(in_words(measure))
-    return [f"We rated down {in_a_list(own)} for {why}." for why, own in reasons.items()]
+    return [f"We rated down {in_a_list(measures)} for {why}." for why, measures in reasons.items()]
 
 
 def certainty_sentences(
     paper: Paper, findings: list[Summary], with_reasons: bool = False
 ) -> list[str]:
-    """Give the certainty of those of the ``findings`` that the authors have rated."""
+    """Return sentences on the certainty of any ``findings`` that the authors have rated."""
     return paper.once_for_all(
         {
             paper.subject(f): [_certainty(paper, f), *(_lowered(paper, f) if with_reasons else ())]
@@ -180,6 +205,10 @@ def certainty_sentences(
 
 
 def say_certainty(document: Document, paper: Paper) -> Paragraph:
+    """Add a paragraph on the main findings' certainty, and return it.
+
+    If any measure is not rated, the paragraph has a gap for the authors to fill.
+    """
     parts = certainty_sentences(paper, paper.main, with_reasons=True)
     unrated = [paper.subject(f) for f in paper.main if not _certainty(paper, f)]
     if unrated and not parts:

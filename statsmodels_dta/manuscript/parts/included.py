@@ -1,4 +1,11 @@
-"""The included studies: their number and characteristics, and any that the summaries leave out."""
+"""Describe the included studies: their number, their characteristics, and any that go unused.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. The plan's ``rows`` are the included two-by-two tables, and its ``characteristics`` are
+the columns that describe the studies. A *question* is a part of a review that is analysed
+separately. A *gap* is a marked place for the authors' own text. A function named ``say_...`` adds a
+paragraph to the document and returns it, so that the caller can point it to tables and figures.
+"""
 
 import re
 from collections.abc import Hashable
@@ -24,17 +31,21 @@ from .. import gaps
 from .numbers import part_of, studies
 from .paper import Paper
 
+#: The key by which paragraphs refer to the table of rows that were left out.
 LEFT_OUT = "left out"
 #: The most characteristics that the prose describes, and the most values of one.
 _MOST_DESCRIBED, _MOST_LEVELS = 3, 4
-#: A total under this multiple of a study's largest table is not the sum of separate groups.
+#: A study's total is called approximate if it exceeds its largest table by less than this factor,
+#: since so small an excess is unlikely to be a separate group of people.
 _ABOUT = 1.1
 #: The most studies that a sentence names.
 _MOST_NAMED = 5
 
 
 def _characteristics(paper: Paper) -> pd.DataFrame:
-    """Return a row of text for each study. If there are several tests, a column lists them."""
+    """Return each study's characteristics as text, with a column of its tests if the review has
+    several.
+    """
     plan = paper.plan
     columns = plan.characteristics.loc[plan.table.index.isin(plan.rows.index)].copy()
     if plan.threshold in columns:  # a study may give one for only some of its tables
@@ -48,7 +59,10 @@ def _characteristics(paper: Paper) -> pd.DataFrame:
 
 
 def _years(paper: Paper) -> str:
-    """Take the years from a column, or else from the labels if every one has a year."""
+    """Return the range of the studies' years, or "" unless every study has a year.
+
+    The years come from a column if there is one, and otherwise from the studies' labels.
+    """
     column = find_column(paper.plan.characteristics.columns, "year")
     texts = paper.plan.rows["study"].unique() if column is None else _characteristics(paper)[column]
     years = [re.findall(r"(?<![\d/.-])(?:19[4-9]|20[0-4])\d(?!\d)", str(text)) for text in texts]
@@ -59,7 +73,10 @@ def _years(paper: Paper) -> str:
 
 
 def _sizes(paper: Paper) -> pd.DataFrame:
-    """Return each study's people, and the share with the condition if it has both groups."""
+    """Return each study's numbers of diseased, healthy and all participants, and its prevalence.
+
+    The prevalence is NaN for a study that lacks either group.
+    """
     rows, used = paper.plan.rows, paper.analysed
     # A row that was left out may have been left out because its counts are wrong.
     counted = rows[rows.index.isin(used.index) | ~rows["study"].isin(used["study"])]
@@ -70,16 +87,23 @@ def _sizes(paper: Paper) -> pd.DataFrame:
 
 
 def _has_one_condition(paper: Paper) -> bool:
-    """Whether people can be divided by the condition. Each question may have another."""
+    """Return whether people can be counted as with or without one target condition.
+
+    They cannot if the review has several questions, since each may have its own condition.
+    """
     return paper.has_both_groups and not paper.is_divided
 
 
 def _counted(paper: Paper) -> dict[str, pd.Series]:
-    """For a review without whole tables, return the people whom each study counted, by a header."""
+    """Return the denominator of each measure by study, under the header of its column.
+
+    This is for a review whose studies do not give whole two-by-two tables.
+    """
     return {capitalised(AMONG[name]): people_of(paper.plan.rows, name) for name in paper.measured}
 
 
 def studies_sentence(paper: Paper) -> str:
+    """Return the text that counts the included studies and their participants."""
     rows, sizes = paper.plan.rows, _sizes(paper)
     opening = "This question had" if paper.plan.question else "We included"
     everyone = f"{paper.plan.at_least}{sizes['participants'].sum():,} {paper.participants}"
@@ -116,7 +140,10 @@ def studies_sentence(paper: Paper) -> str:
 
 
 def _subject(paper: Paper, header: Hashable) -> str:
-    """Name a characteristic in the authors' words or ours. A header itself may be a code."""
+    """Return a characteristic's name for the start of a sentence, or "" if it has no safe name.
+
+    The name is the authors' label, or ours for a known topic. The header itself may be a code.
+    """
     if str(header) in paper.labels:
         return capitalised(paper.labels.in_a_sentence(header))
     topic = topic_of(header)
@@ -124,11 +151,11 @@ def _subject(paper: Paper, header: Hashable) -> str:
 
 
 def _described(paper: Paper) -> list[str]:
-    """Describe the characteristics that have a few categories, and one of them in each study."""
+    """Return sentences on the characteristics that have a few categories, and one per study."""
     plan, texts = paper.plan, _characteristics(paper)
     given = plan.characteristics.loc[plan.table.index.isin(plan.rows.index)]
     most_in_a_study = given.groupby(plan.rows["study"].to_numpy()).nunique().max()
-    said: dict[str, str] = {}
+    by_subject: dict[str, str] = {}
     for name, most in most_in_a_study.items():
         column, subject = texts[str(name)], _subject(paper, name)
         counts = (
@@ -146,19 +173,19 @@ def _described(paper: Paper) -> list[str]:
         parts[0] += " studies" if counts.iloc[0] > 1 else " study"
         if blank := (column == "").sum():
             parts.append(f"not reported in {blank:,}")
-        said.setdefault(subject, f"{subject} was {in_a_list(parts)}.")
-    return list(said.values())[:_MOST_DESCRIBED]
+        by_subject.setdefault(subject, f"{subject} was {in_a_list(parts)}.")
+    return list(by_subject.values())[:_MOST_DESCRIBED]
 
 
 def _participants(sizes: pd.DataFrame) -> tuple[str, str]:
-    """Show the range of the studies' sizes, and their median."""
+    """Return the range of the studies' sizes and their median, as text."""
     totals = sizes["participants"]
     extent = " to ".join(dict.fromkeys([f"{totals.min():,}", f"{totals.max():,}"]))
     return extent, f"{totals.median():,.10g}"
 
 
 def _shares(sizes: pd.DataFrame) -> tuple[str, str]:
-    """Show the range of the studies' shares with the condition, and their median."""
+    """Return the range of the studies' shares with the condition and their median, as text."""
     shares = sizes["prevalence"].dropna()
     if shares.empty:
         return "–", "–"
@@ -167,7 +194,10 @@ def _shares(sizes: pd.DataFrame) -> tuple[str, str]:
 
 
 def share_sentence(paper: Paper) -> str:
-    """Give the range of the studies' shares with the condition, if there are several studies."""
+    """Return a sentence on the range of the studies' shares with the condition.
+
+    It is "" if there is only one study, or if no study has such a share.
+    """
     sizes = _sizes(paper)
     if not _has_one_condition(paper) or len(sizes) < 2 or sizes["prevalence"].isna().all():
         return ""
@@ -181,6 +211,7 @@ def share_sentence(paper: Paper) -> str:
 
 
 def say_studies(document: Document, paper: Paper) -> Paragraph:
+    """Describe the included studies: their number, tables, years, sizes and characteristics."""
     rows, sizes, years = paper.plan.rows, _sizes(paper), _years(paper)
     parts = [studies_sentence(paper)]
     if paper.has_both_groups and len(rows) > len(sizes):
@@ -206,13 +237,13 @@ def say_studies(document: Document, paper: Paper) -> Paragraph:
 
 def say_losses(document: Document, paper: Paper) -> Paragraph:
     """Say which of the included rows the summaries leave out, and why."""
-    said, included = dict[str, list[str]](), paper.plan.by_test()
+    by_test, included = dict[str, list[str]](), paper.plan.by_test()
     for test, finding in paper.by_test.items():
-        said[paper.in_a_sentence(test)] = [
+        by_test[paper.in_a_sentence(test)] = [
             f"The summary leaves out {part_of(rows, included[test])}, since {paper.worded([why])}."
             for rows, why in finding.losses
         ]
-    parts = paper.once_for_all(said)
+    parts = paper.once_for_all(by_test)
     if lost := [
         label for label in labels_of(paper.plan.rows) if label not in set(paper.analysed["study"])
     ]:
@@ -258,6 +289,7 @@ def add_study_references(document: Document, paper: Paper) -> None:
 
 
 def add_overview(document: Document, paper: Paper) -> None:
+    """Add the table that gives the included studies in numbers, if they count both groups."""
     if not paper.has_both_groups:
         return
     rows, sizes, unit = paper.plan.rows, _sizes(paper), capitalised(paper.participants)
@@ -286,7 +318,9 @@ def add_overview(document: Document, paper: Paper) -> None:
 
 
 def _total(rows: pd.DataFrame, total: int) -> str:
-    """Show the number of one study's people, with a word of doubt if its tables do not fix it."""
+    """Return ``total``, the size of the study in ``rows``, with "at least" or "about" if need
+    be.
+    """
     totals = np.sum([rows[cell].to_numpy(float) for cell in CELLS], axis=0)
     is_whole = ~np.isnan(totals)
     if not is_whole.any() or (is_whole.sum() > 1 and at_least(rows[is_whole])):
@@ -298,6 +332,7 @@ def _total(rows: pd.DataFrame, total: int) -> str:
 
 
 def add_characteristics(document: Document, paper: Paper) -> None:
+    """Add the table with a row for each included study: its characteristics and its size."""
     rows, sizes = paper.plan.rows, _sizes(paper)
     described, groups = _characteristics(paper).reindex(sizes.index), ["diseased", "healthy"]
     reported = pd.DataFrame(group_sizes(rows[list(CELLS)].to_numpy(float)), columns=groups)

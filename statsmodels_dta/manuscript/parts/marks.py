@@ -1,4 +1,8 @@
-"""The signs that follow a number in a table, and their footnotes."""
+"""Define the signs that follow a number in a table, and their footnotes.
+
+A ``Summary`` is the record of a test's accuracy. It gets a sign unless it comes from the usual
+random-effects model by maximum likelihood.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -8,10 +12,13 @@ from ...results.review.summary import Summary
 
 
 class Mark(NamedTuple):
-    """``caveat`` is what the prose says in place of the sign."""
+    """A sign that warns of how a number was found."""
 
+    #: The character that follows the number.
     sign: str
+    #: The explanation below the table.
     footnote: str
+    #: The sentence that the prose gives in place of the sign.
     caveat: str = ""
 
 
@@ -49,6 +56,7 @@ FROM_SUMMARIES = Mark(
 
 
 def mark_of(summary: Summary) -> Mark | None:
+    """Return the mark of a Bayesian, fixed-effect or single-study summary, and otherwise None."""
     if not summary.done:
         return None
     if summary.estimation == record.BAYES:
@@ -65,10 +73,12 @@ def marked(cell: str, summary: Summary) -> str:
 
 
 def footnotes(marks: Iterable[Mark | None]) -> str:
+    """Return the footnotes of ``marks`` as one text, each once and in a fixed order."""
     used = set(marks)
     every = (FIXED, SINGLE, WITHIN, NOTED, FROM_SUMMARIES, BAYES)
     return " ".join(f"{mark.sign} {mark.footnote}" for mark in every if mark in used)
 
 
 def footnotes_of(summaries: Iterable[Summary]) -> str:
+    """Return the footnotes that a table of ``summaries`` needs."""
     return footnotes(map(mark_of, summaries))

@@ -1,4 +1,8 @@
-"""A record's numbers and counts, as they are printed."""
+"""Print a record's numbers and counts.
+
+A *record* holds one analysis, and a ``Summary`` is the record of a test's accuracy. ``Limits``
+holds an estimate with its interval. ``rows`` has a row for each two-by-two table.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,31 +17,43 @@ from ...results.review.tables import right_and_wrong
 
 
 class Outcomes(NamedTuple):
-    """What is expected among 1,000 people."""
+    """The results that are expected among 1,000 people, each printed with its interval."""
 
+    #: The number of true positives.
     tp: str
+    #: The number of false negatives.
     fn: str
+    #: The number of false positives.
     fp: str
+    #: The number of true negatives.
     tn: str
+    #: The positive predictive value, or "" if the summary lacks a measure.
     ppv: str
+    #: The negative predictive value, or "" if the summary lacks a measure.
     npv: str
 
 
 def with_interval(limits: Limits, show: Callable[[float], str], name: str = "") -> str:
-    """Show an estimate with any interval, which may be given a name such as "95% CI"."""
+    """Return an estimate with any interval as text, or "" if there is no estimate.
+
+    ``show`` prints one number, and ``name``, such as "95% CI", goes before the limits.
+    """
     if not limits.is_known:
         return ""
     return show(limits.estimate) if limits.is_fixed else with_limits(limits, show, name)
 
 
 def shown(summary: Summary, measure: str, named: bool = False) -> str:
-    """Show a measure. Its interval is ``named`` the first time that a paragraph gives one."""
+    """Return one measure of ``summary`` with its interval as text, or "" if it is unknown.
+
+    With ``named``, the interval has its name, such as "95% CI", as the first in a paragraph should.
+    """
     name = summary.wording.limits(summary.alpha) if named else ""
     return with_interval(summary.limits(measure), ratio if measure in RATIOS else percent, name)
 
 
 def reach(spread: Spread) -> str:
-    """Show a prediction interval."""
+    """Return a prediction interval as text, such as "60.0% to 95.0%", or "" if there is none."""
     if not spread.is_known:
         return ""
     lower, upper = map(short_of_ends, (spread.prediction_lower, spread.prediction_upper))
@@ -45,13 +61,14 @@ def reach(spread: Spread) -> str:
 
 
 def among_1000(share: float) -> str:
+    """Return the number of people that ``share`` is of 1,000, as text."""
     return f"{round(1000 * share, 6):,g}"
 
 
 def group_size(measure: str, prevalence: float | None) -> float:
-    """Return the number, among 1,000 people, of whom a measure is a share.
+    """Return the denominator of ``measure`` among 1,000 people, such as the number diseased.
 
-    Without a prevalence, all 1,000 are of that kind.
+    Without a prevalence, or for a predictive value, it is all 1,000.
     """
     if prevalence is None or measure not in MEASURES:
         return 1000.0
@@ -59,7 +76,7 @@ def group_size(measure: str, prevalence: float | None) -> float:
 
 
 def per_1000(summary: Summary, measure: str, prevalence: float | None) -> tuple[str, str]:
-    """Show the numbers of right and of wrong results."""
+    """Return the numbers of right and of wrong results in the group of ``group_size``, as text."""
     group = group_size(measure, prevalence)
     right, wrong = right_and_wrong(summary.limits(measure), group)
     show = partial(people, group=group)
@@ -67,6 +84,7 @@ def per_1000(summary: Summary, measure: str, prevalence: float | None) -> tuple[
 
 
 def outcomes(summary: Summary, prevalence: float) -> Outcomes:
+    """Return the results that ``summary`` implies among 1,000 people, at one prevalence."""
     (tp, fn), (tn, fp) = (per_1000(summary, name, prevalence) for name in MEASURES)
     ppv = npv = ""
     if summary.has_pair:
@@ -75,18 +93,23 @@ def outcomes(summary: Summary, prevalence: float) -> Outcomes:
 
 
 def studies(count: int) -> str:
+    """Return a number of studies in words, such as "1 study" or "12 studies"."""
     return plural(count, "study", "studies")
 
 
 def studies_and_tables(record: Record) -> str:
-    """Count a record's rows for a table's column of studies."""
+    """Return the cell that counts a record's studies, and its tables too if they are more."""
     if record.studies == record.tables:
         return f"{record.studies:,}"
     return f"{record.studies:,} ({record.tables:,} tables)"
 
 
 def part_of(rows: pd.DataFrame, whole: pd.DataFrame) -> str:
-    """Count some rows in studies, unless a study has other rows in the ``whole``."""
+    """Return words that count ``rows``, which are part of ``whole``.
+
+    They are counted as studies, unless some study also has other rows. They are then "tables from"
+    those studies.
+    """
     count = rows["study"].nunique()
     if whole["study"].isin(rows["study"]).sum() > len(rows):
         return f"{plural(len(rows), 'table')} from {studies(count)}"

@@ -1,4 +1,9 @@
-"""The pool of the studies that report each threshold, beside the threshold model's estimate."""
+"""Set the studies that report each threshold beside the threshold model's estimate there.
+
+A threshold's *own studies* are those that report it, and a *pool* is the summary of them alone. The
+pool's ``baseline`` is the test's main result, or *finding*. A ``Paper`` holds a review's *plan*,
+which is its checked table and options, and a *record* of each analysis.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,31 +32,38 @@ _MOST_IN_ABSTRACT = 2
 
 
 def _threshold(paper: Paper, pool: Summary) -> str:
+    """Return a pool's threshold as text, with any unit."""
     unit = paper.unit(pool.baseline) if pool.baseline else ""
     return with_unit(f"{pool.threshold:.10g}", unit)
 
 
 def _subject(paper: Paper, pool: Summary) -> str:
+    """Return a pool's test and threshold, as they stand within a sentence."""
     return f"{paper.whose([pool])} at a threshold of {_threshold(paper, pool)}"
 
 
 def adds_to_main(pool: Summary) -> bool:
-    """A pool adds nothing if every table of its test is at its threshold."""
+    """Return whether a pool has a fit of its own.
+
+    It has none if every table of the test is at its threshold, since it is then the main result.
+    """
     return pool.baseline is None or pool.fits is not pool.baseline.fits
 
 
 def is_contradicted(paper: Paper, finding: Summary) -> bool:
-    """Whether the studies that report a finding's threshold disagree with it."""
+    """Return whether the studies that report a finding's threshold disagree with the finding."""
     return any(pool.baseline is finding for pool in disagreeing(paper.of(finding).records))
 
 
 def caution(paper: Paper, finding: Summary) -> str:
+    """Return a caution if a finding's own studies disagree with it, and otherwise ""."""
     if not is_contradicted(paper, finding):
         return ""
     return "The studies that report that threshold disagree with the model's estimate."
 
 
 def _own_result(paper: Paper, pool: Summary) -> str:
+    """Return the text that gives a pool's estimates, or says why there are none."""
     if not pool.studies:
         return f"No study reports {_subject(paper, pool)}."
     who = (
@@ -70,21 +82,24 @@ def _own_result(paper: Paper, pool: Summary) -> str:
 
 
 def _disagreement_sentences(paper: Paper, pools: Sequence[Summary]) -> list[str]:
-    """Give the numbers on which some pools disagree with their models, and the usual causes."""
+    """Return sentences on how each of ``pools`` disagrees with its model, and the usual causes."""
     said = []
     for pool in pools:
         model, measures = model_beside(pool) or pool, disagreements(pool)
-        own = in_a_list(f"a {name} of {shown(pool, name)}" for name in measures)
+        pooled = in_a_list(f"a {name} of {shown(pool, name)}" for name in measures)
         modelled = in_a_list(percent(model.limits(name).estimate) for name in measures)
         said.append(
             f"For {_subject(paper, pool)}, the {studies(pool.studies)} that report that threshold "
-            f"gave {own}, against the model's {modelled}, which is more than chance would explain."
+            f"gave {pooled}, against the model's {modelled}, which is more than chance would explain."
         )
     return [*said, _CAUSES] if said else []
 
 
 def for_abstract(paper: Paper, in_brief: bool) -> list[str]:
-    """Say where a threshold's own studies disagree with the model. In brief, give no numbers."""
+    """Return the abstract's sentences on any pools that disagree with their threshold model.
+
+    They have no numbers if they are ``in_brief``, or if there are many such pools.
+    """
     pools = disagreeing(paper.records)
     if not pools or (len(pools) <= _MOST_IN_ABSTRACT and not in_brief):
         return _disagreement_sentences(paper, pools)
@@ -98,6 +113,7 @@ def for_abstract(paper: Paper, in_brief: bool) -> list[str]:
 
 
 def say_own_studies(document: Document, paper: Paper) -> Paragraph:
+    """Add a paragraph on the pools and on any that disagree with their model, and return it."""
     pools = [pool for pool in paper.summaries(Kind.OWN_STUDIES) if adds_to_main(pool)]
     in_full = [pool for pool in pools if pool.test in paper.main_tests]
     said = [_own_result(paper, pool) for pool in in_full]
@@ -115,7 +131,10 @@ def say_own_studies(document: Document, paper: Paper) -> Paragraph:
 
 
 def add_own_studies(document: Document, paper: Paper) -> None:
-    """Add a table of both answers. It is in the main text if the prose does not give them all."""
+    """Add the table that sets each pool beside the threshold model.
+
+    It is in the supplement if the prose gives every pool, and otherwise in the main text.
+    """
     pools, rows, printed = paper.summaries(Kind.OWN_STUDIES), [], []
     for pool in pools:
         label = paper.label(replace(pool.baseline or pool, threshold=pool.threshold))

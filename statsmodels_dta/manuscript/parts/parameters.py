@@ -1,4 +1,8 @@
-"""The bivariate and HSROC parameters that RevMan asks for, and the area under the curve."""
+"""Tabulate the bivariate and HSROC parameters that RevMan asks for, and the area under the curve.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *finding* is the record of a test's main result.
+"""
 
 from contextlib import suppress
 
@@ -25,22 +29,23 @@ _ACROSS = 5
 
 
 def _parameters(finding: Summary) -> pd.Series:
-    """Blank where the model does not have them."""
-    found = pd.Series(np.nan, [*_BIVARIATE, *_HSROC, *_AREA])
+    """Return all of a finding's parameters by name, with NaN for any that its model lacks."""
+    values = pd.Series(np.nan, [*_BIVARIATE, *_HSROC, *_AREA])
     if not finding.done or not finding.has_pair or not finding.has_one_spread:
-        return found
+        return values
     fit, points = finding.measures[0].fit, finding.measures[0].points
     with suppress(NotSupportedError):
-        found[_BIVARIATE] = sroc.revman(fit, points)[_BIVARIATE].to_numpy()[0]
+        values[_BIVARIATE] = sroc.revman(fit, points)[_BIVARIATE].to_numpy()[0]
     with suppress(NotSupportedError):
-        found[_HSROC] = sroc.hsroc(fit, points, finding.alpha)["estimate"].to_numpy()
+        values[_HSROC] = sroc.hsroc(fit, points, finding.alpha)["estimate"].to_numpy()
     with suppress(NotSupportedError):
         areas = sroc.auc(fit, points, None, finding.alpha, part=False)
-        found[_AREA] = areas[list(Limits._fields)].to_numpy()[0]
-    return found
+        values[_AREA] = areas[list(Limits._fields)].to_numpy()[0]
+    return values
 
 
 def _frame(paper: Paper) -> pd.DataFrame:
+    """Return a row of parameters for each test. Any warning that arises names its test."""
     findings = once_each(paper.findings)
     lines = []
     for finding in findings:
@@ -54,20 +59,23 @@ def _frame(paper: Paper) -> pd.DataFrame:
 
 
 def _cell(name: str, value: float) -> str:
+    """Return the value of the parameter ``name`` as text, to six decimals unless it is a count."""
     if np.isnan(value):
         return "–"
+    # Adding 0.0 turns a negative zero into zero.
     return f"{value:.0f}" if name == "Studies" else f"{round(value, 6) + 0.0:.6f}".replace("-", "−")
 
 
 def add_parameters(document: Document, paper: Paper) -> None:
+    """Add the table of parameters, with a column for each test, in parts if the tests are many."""
     if not paper.has_pair:
         return
     frame = _frame(paper)
     pairs = zip(once_each(paper.findings), frame.drop(columns="test").iterrows(), strict=True)
-    known = {finding: line for finding, (_, line) in pairs if line.notna().any()}
-    for first in range(0, len(known), _ACROSS):
-        findings = list(known)[first : first + _ACROSS]
-        lines = [known[finding] for finding in findings]
+    with_parameters = {finding: line for finding, (_, line) in pairs if line.notna().any()}
+    for first in range(0, len(with_parameters), _ACROSS):
+        findings = list(with_parameters)[first : first + _ACROSS]
+        lines = [with_parameters[finding] for finding in findings]
         rows, headings = list[list[str]](), []
         for heading, names in (("Bivariate model", _BIVARIATE), ("HSROC model", _HSROC)):
             if any(line[names].notna().any() for line in lines):

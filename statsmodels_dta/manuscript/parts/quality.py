@@ -1,4 +1,10 @@
-"""The studies' QUADAS judgements: in words, in a figure and in a table."""
+"""Give the studies' QUADAS judgements in words, in a figure and in a table.
+
+Each *domain* judges one of two *aspects*: "rob" is the risk of bias, and "ac" is concern about
+applicability. A study's overall judgement is high if any domain is high, and low if all are low. A
+``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis.
+"""
 
 from functools import partial
 
@@ -16,6 +22,7 @@ from .numbers import studies
 from .paper import Paper
 
 _ASPECTS = {"rob": "Risk of bias", "ac": "Applicability"}
+#: The possible judgements of a domain. A blank means that it was not judged.
 _JUDGEMENTS = ("low", "high", "unclear", "")
 
 
@@ -25,7 +32,7 @@ def _of_aspect(paper: Paper, aspect: str) -> pd.DataFrame:
 
 
 def judged_as(paper: Paper, aspect: str, word: str) -> int:
-    """Count the studies that have some overall judgement of an aspect."""
+    """Return the number of studies whose overall judgement of ``aspect`` is ``word``."""
     judged = _of_aspect(paper, aspect)
     if judged.columns.empty:
         return 0
@@ -33,10 +40,12 @@ def judged_as(paper: Paper, aspect: str, word: str) -> int:
 
 
 def has_risk_of_bias(paper: Paper) -> bool:
+    """Return whether the table judges any domain of the risk of bias."""
     return not _of_aspect(paper, "rob").columns.empty
 
 
 def quality_heading(paper: Paper) -> str:
+    """Return the section's heading, which names the aspects that were judged, or else both."""
     return aspects(paper.plan.judged or _ASPECTS)
 
 
@@ -47,6 +56,7 @@ def _rated(judgement: str, tool: Tool) -> str:
 
 
 def _overall_risk(paper: Paper) -> str:
+    """Return the sentence that counts the studies at high and at low overall risk of bias."""
     total = len(paper.judgements)
     if total == 1:
         return (
@@ -61,7 +71,10 @@ def _overall_risk(paper: Paper) -> str:
 
 
 def risk_sentence(paper: Paper) -> str:
-    """Give the overall risk of bias, and say if that rests on only some of the tool's domains."""
+    """Return the text on the overall risk of bias, or "" if that was not judged.
+
+    It also says if only some of the tool's domains were judged.
+    """
     domains = {
         name: words.lower()
         for name, words in paper.plan.tool.domains.items()
@@ -77,6 +90,10 @@ def risk_sentence(paper: Paper) -> str:
 
 
 def _by_domain(paper: Paper, aspect: str, subject: str) -> list[str]:
+    """Return sentences that count the high and the unclear judgements in each domain of ``aspect``.
+
+    The first sentence begins with ``subject``.
+    """
     tool, said = paper.plan.tool, list[str]()
     for judgement in ("high", "unclear"):
         counts = (_of_aspect(paper, aspect) == judgement).sum()
@@ -93,6 +110,9 @@ def _by_domain(paper: Paper, aspect: str, subject: str) -> list[str]:
 
 
 def say_quality(document: Document, paper: Paper) -> Paragraph:
+    """Add the paragraph on the judgements, and return it. Without any, it is a gap for the
+    authors.
+    """
     if not paper.plan.judged:
         return document.say(gaps.QUALITY.mark)
     parts = [risk_sentence(paper), *_by_domain(paper, "rob", "By domain, it")]
@@ -105,7 +125,7 @@ def say_quality(document: Document, paper: Paper) -> Paragraph:
 
 
 def _counts(paper: Paper) -> pd.DataFrame:
-    """Count the studies by domain and judgement."""
+    """Return the numbers of studies, with a row for each domain and a column for each judgement."""
     columns = {
         f"{heading}: {paper.plan.tool.domains[str(domain)].lower()}": judged
         for aspect, heading in _ASPECTS.items()
@@ -118,7 +138,7 @@ def _counts(paper: Paper) -> pd.DataFrame:
 
 
 def add_quality(document: Document, paper: Paper) -> None:
-    """Add the figure, and in any supplement its numbers."""
+    """Add the figure that summarises the judgements, and its numbers in any supplement."""
     if not paper.plan.judged:
         return
     tool, counts, note = paper.plan.tool, _counts(paper), ""

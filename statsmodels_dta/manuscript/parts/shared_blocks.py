@@ -1,4 +1,9 @@
-"""Parts of sections that both the report of one fit and that of a review have."""
+"""Add the figures, tables and captions that both a review and the report of one fit have.
+
+A *margin* is a proportion that is modelled, such as "sens". ``places`` gives each series of a
+figure its position in the usual order of colours and markers, so that a test can look the same in
+every figure. ``test`` is a test's name, which is blank in the report of one fit.
+"""
 
 from __future__ import annotations
 
@@ -31,6 +36,7 @@ _CELLS = {
 
 
 def cells_caption(margins: Iterable[str]) -> str:
+    """Return a space and a sentence that spells out the cells of ``margins``, such as TP and FN."""
     cells = cells_of(margins)
     if len(cells) == len(_CELLS):
         return " TP, FP, FN and TN are true and false positives, and false and true negatives."
@@ -38,17 +44,18 @@ def cells_caption(margins: Iterable[str]) -> str:
 
 
 def forest_caption(fit: Estimates) -> str:
-    own, summary = "confidence intervals (CI)", ""
+    """Return the sentences that explain a forest plot of ``fit``."""
+    study_intervals, summary = "confidence intervals (CI)", ""
     if fit.wording is not CONFIDENCE:
-        own, summary = "own intervals", f", with its {fit.wording.interval} interval"
+        study_intervals, summary = "own intervals", f", with its {fit.wording.interval} interval"
     return (
-        f"Each study's estimates, with their {own}. Wt is its weight, which the marker's area "
+        f"Each study's estimates, with their {study_intervals}. Wt is its weight, which the marker's area "
         f"shows, and a diamond is the summary{summary}."
     )
 
 
 def _about(test: str, caption: str) -> str:
-    """A caption that starts with its test, if the report has several."""
+    """Return ``caption`` after the name of ``test``, or with a capital if that name is blank."""
     return f"{test}: {caption}" if test else caption[0].upper() + caption[1:]
 
 
@@ -61,7 +68,7 @@ def add_predictive_values(
 
 
 def _with_axis(draw: Callable[[], Figure], name: str) -> Figure:
-    """Draw a figure, and name its horizontal axes as they are to be printed, if a name is given."""
+    """Return the figure that ``draw`` makes, with its horizontal axes called ``name`` if given."""
     figure = draw()
     for axes in figure.axes:
         if name and axes.get_xlabel():
@@ -77,7 +84,10 @@ def add_thresholds(
     axis: str = "",
     places: Sequence[int] = (),
 ) -> None:
-    """Add a threshold model's two figures. ``places`` gives the test its style in the first."""
+    """Add a threshold model's figure of accuracy, and in any supplement its distributions.
+
+    ``axis`` is the name to print for the thresholds.
+    """
     draw = partial(_with_axis, partial(graphics.plot_thresholds, fit, alpha=alpha), axis)
     document.figure(
         partial(in_styles, places, draw),
@@ -98,7 +108,7 @@ def add_trend(
     name: str = "",
     places: Sequence[int] = (),
 ) -> None:
-    """Add a trend. ``name`` is the covariate's in print, and ``places`` styles the test."""
+    """Add the figure of accuracy against a continuous ``covariate``, printed as ``name``."""
     draw = partial(_with_axis, partial(graphics.plot_covariate, fit, covariate, alpha=alpha), name)
     draw, name = partial(in_styles, places, draw), name or covariate
     if test:
@@ -118,13 +128,17 @@ def add_network(
     labels: Mapping[str, str] | None = None,
     places: Sequence[int] = (),
 ) -> None:
-    """Add a network. ``what`` is the word for the covariate's levels, and ``places`` styles it."""
+    """Add the figure of which levels of ``covariate`` were compared within studies.
+
+    ``what`` is the word for the levels, such as "tests", and ``labels`` has their names for print.
+    """
     caption = f"Which {what} in the model were compared within studies. Numbers count its studies."
     draw = partial(graphics.plot_network, fit, covariate, labels=labels)
     document.figure(partial(in_styles, places, draw), caption, "network")
 
 
 def add_references(document: Document, references: Sequence[str]) -> None:
+    """Add the section that lists the numbered references."""
     document.heading("References")
     document.items(references, numbered=True)
 
@@ -132,7 +146,11 @@ def add_references(document: Document, references: Sequence[str]) -> None:
 def add_bias_analysis(
     document: Document, table: pd.DataFrame, name: str, alpha: float, printed: str = ""
 ) -> None:
-    """``table`` is from ``bias_analysis``, and ``name`` is the test's, if there are several."""
+    """Add the table and the figure of a test's accuracy under assumed accuracies of the reference.
+
+    ``table`` is the result of ``bias_analysis``. ``name`` is the test's name, which may be blank,
+    and ``printed`` is that name for print.
+    """
     rows = [
         [
             *map(percent, assumed),

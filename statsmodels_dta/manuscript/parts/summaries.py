@@ -1,4 +1,10 @@
-"""A draft of the plain-language summary."""
+"""Write a draft of the plain-language summary.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *finding* is the record of a test's main result. The *main* tests and findings are those
+that the prose gives in full. A *question* is a part of a review that is analysed separately. A
+*gap* is a marked place for the authors' own text.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -22,20 +28,27 @@ from .paper import Paper, once_each
 from .quality import judged_as
 from .variation import varied
 
-#: What each measure is of, in plain words.
+#: The words that follow "the numbers" for each measure.
 _NUMBERS = {"sensitivity": "found and missed", "specificity": "of false alarms"}
 _NUMBERS |= {"ppv": "of wrong positive results", "npv": "of wrong negative results"}
 #: The plain-language summary gives the findings of no more questions than this.
 _MOST_PLAIN_QUESTIONS = 4
+#: A result that is not from the usual model is said to have little evidence if it has fewer studies
+#: than this.
+_LITTLE_EVIDENCE = 5
 
 
 def _count_in_words(count: float, group: float, otherwise: str = "") -> str:
+    """Return an expected ``count`` of people in a ``group``, with words in place of "<" or ">".
+
+    A count that needs neither sign follows ``otherwise``, such as "about ".
+    """
     text = people(count, group)
     return {"<": "fewer than ", ">": "more than "}.get(text[0], otherwise) + text.lstrip("<>")
 
 
 def _plainly(limits: Limits, group: float) -> str:
-    """Give a number of people, as in "about 85 (it could be from 80 to 90)"."""
+    """Return a number of people, as in "about 85 (it could be from 80 to 90)"."""
     estimate = _count_in_words(limits.estimate, group, "about ")
     if limits.is_fixed or np.isnan(limits.width):
         return estimate
@@ -44,6 +57,7 @@ def _plainly(limits: Limits, group: float) -> str:
 
 
 def _plain_errors(paper: Paper, finding: Summary) -> str:
+    """Return the text on the errors of a test that lacks sensitivity or specificity."""
     said, test = [], paper.name(finding.test, "the test")
     prevalence = paper.prevalence if any(other.has_pair for other in paper.main) else None
     for measure in finding.measured:
@@ -60,6 +74,7 @@ def _plain_errors(paper: Paper, finding: Summary) -> str:
 
 
 def _plain_result(paper: Paper, finding: Summary) -> str:
+    """Return the text on how many people a test would find, miss and wrongly call positive."""
     if not finding.has_pair:
         return _plain_errors(paper, finding)
     diseased, healthy = (group_size(name, paper.prevalence) for name in MEASURES)
@@ -80,7 +95,9 @@ def _plain_result(paper: Paper, finding: Summary) -> str:
 
 
 def _whether_comparable(findings: Sequence[Summary]) -> str:
-    """Say how far several tests' numbers come from the same studies, unless all of them do."""
+    """Return a caution that the tests' numbers come from different studies, or "" if they do
+    not.
+    """
     tests_of: Counter[str] = Counter()
     for finding in findings:
         rows = pd.concat([finding.rows, *(loss.rows for loss in finding.losses)])
@@ -98,14 +115,16 @@ def _whether_comparable(findings: Sequence[Summary]) -> str:
 
 
 def _plain_name(paper: Paper, finding: Summary) -> str:
+    """Return a finding's name, which has its threshold only if the test has several findings."""
     if len(paper.summaries(Kind.MAIN, finding.test)) > 1:
         return paper.label(finding, "the test")
     return paper.name(finding.test, "the test")
 
 
 def _plain_cautions(paper: Paper, finding: Summary) -> list[str]:
+    """Return the cautions about a finding, and any GRADE certainty, in plain words."""
     said = []
-    if imprecise(finding) or (mark_of(finding) and finding.studies < 5):
+    if imprecise(finding) or (mark_of(finding) and finding.studies < _LITTLE_EVIDENCE):
         said.append("There is little evidence, so the numbers are uncertain.")
     if finding.threshold is None and finding.thresholds.is_mixed:
         said.append("The studies did not agree on what counts as a positive result.")
@@ -114,17 +133,23 @@ def _plain_cautions(paper: Paper, finding: Summary) -> list[str]:
     if varied(finding):
         said.append("The results may be much better or worse than this in some places.")
     rated = {
-        m: own for m in finding.measured if (own := paper.grade(finding, m).certainty) != NOT_RATED
+        m: certainty
+        for m in finding.measured
+        if (certainty := paper.grade(finding, m).certainty) != NOT_RATED
     }
     if len(rated) == len(finding.measured) and len(set(rated.values())) == 1:
         said.append(f"Our confidence in the numbers is {rated[finding.measured[0]]}.")
     elif rated:
-        parts = (f"{own} for the numbers {_NUMBERS[measure]}" for measure, own in rated.items())
+        parts = (
+            f"{certainty} for the numbers {_NUMBERS[measure]}"
+            for measure, certainty in rated.items()
+        )
         said.append(f"Our confidence is {', and '.join(parts)}.")
     return said
 
 
 def _plain_studies(paper: Paper) -> str:
+    """Return the sentence that says how many studies were found and used."""
     included, analysed = paper.plan.rows["study"].nunique(), paper.analysed["study"].nunique()
     if included == 1:
         return "We found only one study."
@@ -134,6 +159,7 @@ def _plain_studies(paper: Paper) -> str:
 
 
 def _plain_reference(paper: Paper) -> str:
+    """Return the sentence that names the reference standard, or "" if it has no name."""
     if not (reference := paper.plan.names.reference_standard):
         return ""
     who = "Whether a person" if paper.counts_people else f"Which {paper.people}"
@@ -141,7 +167,10 @@ def _plain_reference(paper: Paper) -> str:
 
 
 def _say_plain_findings(document: Document, paper: Paper, opening: list[str]) -> list[str]:
-    """Give one question's findings, and return the cautions that should follow them."""
+    """Add paragraphs on one question's findings, and return the cautions that should follow them.
+
+    The first paragraph begins with the sentences in ``opening``, which is extended in place.
+    """
     if any(finding.has_pair for finding in paper.main):
         prevalence = paper.plan.prevalences[0]
         opening.append(
@@ -166,7 +195,7 @@ def _say_plain_findings(document: Document, paper: Paper, opening: list[str]) ->
 
 
 def _say_plain_questions(document: Document, paper: Paper) -> list[str]:
-    """Give each question's findings, if they are few. Return what should follow them all."""
+    """Add each question's findings if the questions are few, and return the sentences to follow."""
     count = len(paper.questions)
     opening = f"We found {studies(paper.plan.rows['study'].nunique())}."
     if count > 1:
@@ -185,6 +214,7 @@ def _say_plain_questions(document: Document, paper: Paper) -> list[str]:
 
 
 def add_plain_summary(document: Document, paper: Paper) -> None:
+    """Add the whole plain-language summary, with gaps for its background and its meaning."""
     document.heading("Plain-language summary")
     document.say(gaps.PLAIN_BACKGROUND.mark)
     if paper.is_divided:

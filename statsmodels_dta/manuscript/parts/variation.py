@@ -1,4 +1,11 @@
-"""How much the studies differ, and whether small ones differ from large ones."""
+"""Say how much the studies differ, and whether small studies differ from large ones.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *finding* is the record of a test's main result. The *main* tests and findings are those
+that the prose gives in full. A ``Spread`` holds one measure's tau, I-squared and prediction
+interval. A *funnel* is the record of Deeks' test. A function named ``say_...`` adds a paragraph to
+the document and returns it, so that the caller can point it to tables and figures.
+"""
 
 from collections.abc import Sequence
 
@@ -40,7 +47,7 @@ FUNNEL_CAPTION = f"Each point is a study. Deeks' p below {ASYMMETRIC:.2f} sugges
 
 
 def varied(finding: Summary) -> list[str]:
-    """The measures that depend much on the setting."""
+    """Return the names of the finding's measures whose prediction intervals are wide."""
     return [
         name
         for name, spread in finding.spreads.items()
@@ -49,21 +56,23 @@ def varied(finding: Summary) -> list[str]:
 
 
 def varies_little(finding: Summary) -> bool:
-    """Whether a wide prediction interval comes from uncertainty, and not from a large tau."""
+    """Return whether every wide prediction interval comes from uncertainty, and not a large tau."""
     spreads = [finding.spreads[name] for name in varied(finding)]
     return all(np.hypot(s.tau, np.nan_to_num(s.tau_table)) < _LITTLE_TAU for s in spreads)
 
 
 def _reaches(finding: Summary) -> str:
-    said = []
+    """Return a list in words of a finding's prediction intervals, or "" if it has none."""
+    intervals = []
     for name, spread in finding.spreads.items():
         share = "" if np.isnan(spread.i2) else f" (I² {whole_percent(spread.i2)})"
         if spread.is_known:
-            said.append(f"{reach(spread)} for {in_words(name)}{share}")
-    return in_a_list(said)
+            intervals.append(f"{reach(spread)} for {in_words(name)}{share}")
+    return in_a_list(intervals)
 
 
 def _unknown(finding: Summary) -> list[str]:
+    """Return sentences on any of a finding's measures whose variation was not estimated."""
     names = [in_words(m) for m in finding.measured if not finding.spreads.get(m, Spread()).is_known]
     if len(names) == len(finding.measured):
         return ["The variation between studies was not estimated."]
@@ -71,6 +80,9 @@ def _unknown(finding: Summary) -> list[str]:
 
 
 def _shared_patients(paper: Paper, findings: Sequence[Summary]) -> list[str]:
+    """Return a caution if tables of the same patients inflate any finding's I-squared, or else
+    [].
+    """
     names = [paper.subject(f) for f in findings if f.done and inflated_i2(f.measures[0].fit)]
     if not names:
         return []
@@ -81,6 +93,7 @@ def _shared_patients(paper: Paper, findings: Sequence[Summary]) -> list[str]:
 
 
 def say_heterogeneity(document: Document, paper: Paper) -> Paragraph:
+    """Give each main finding's prediction intervals and I-squared."""
     findings, parts = paper.main, list[str]()
     for finding in filter(_reaches, findings):
         if parts:
@@ -96,6 +109,7 @@ def say_heterogeneity(document: Document, paper: Paper) -> Paragraph:
 
 
 def say_funnels(document: Document, paper: Paper) -> Paragraph:
+    """Give the result of Deeks' test for each main test, and for any other that is asymmetric."""
     funnels = [
         funnel for funnel in paper.of_kind(Kind.FUNNEL) if paper.by_test[funnel.test].has_pair
     ]
@@ -131,10 +145,12 @@ def say_funnels(document: Document, paper: Paper) -> Paragraph:
 
 
 def has_tables_that_vary(finding: Summary) -> bool:
+    """Return whether the finding's model has a variance between the tables of one study."""
     return any(not np.isnan(spread.tau_table) for spread in finding.spreads.values())
 
 
 def _tau(spread: Spread) -> str:
+    """Return tau as text, followed in brackets by any tau between the tables of one study."""
     if np.isnan(spread.tau):
         return ""
     if np.isnan(spread.tau_table):
@@ -143,6 +159,7 @@ def _tau(spread: Spread) -> str:
 
 
 def add_heterogeneity(document: Document, paper: Paper) -> None:
+    """Add the table of each finding's tau, I-squared, prediction intervals and Deeks' p-value."""
     rows, lines = [], []
     for finding in paper.findings:
         (deeks,) = paper.of_kind(Kind.FUNNEL, finding.test)
