@@ -1,7 +1,8 @@
-"""The file text.md, in which a review's authors write what the software cannot.
+"""Read and edit text.md, the file in which a review's authors write what the software cannot.
 
-A heading of one or two ``#`` names a gap of the manuscript, and the Markdown below the heading
-fills that gap. Comments, which hold our prompts, are not printed.
+A *gap* is a marked place in the manuscript for the authors' own text. A heading of one or two ``#``
+names a gap, and the Markdown below it is the *passage* that fills that gap. A *prompt* tells the
+authors what to write. It stands in an HTML comment, and comments are not printed.
 """
 
 import re
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from ..errors import DataError
 
 TEXT_FILE = "text.md"
+#: The instructions at the top of a new file.
 _PREFACE = (
     "Write below each heading, after its prompt. Whatever you write fills that gap of the\n"
     "manuscript in every later run, and this file is then never overwritten. Keep the headings as\n"
@@ -18,7 +20,7 @@ _PREFACE = (
     "[links](https://example.org) and ### subheadings. Comments such as this are not printed.\n"
     "To print a search strategy exactly, put a line of three backticks above it and below it."
 )
-#: Text that is printed exactly, between two lines of backticks. It can hold no heading.
+#: A block between two lines of backticks, which is printed exactly. No line in it is a heading.
 EXACT = re.compile(r"^ {0,3}```[^`\n]*\n(?:(?!<!--).*\n)*? {0,3}```[ \t]*$", re.MULTILINE)
 _HEADING = re.compile(r"^ {0,3}(?:#[ \t]|##(?!#)).*$", re.MULTILINE)
 _COMMENT = re.compile(r"<!--((?:(?!<!--).)*?)-->", re.DOTALL)
@@ -30,13 +32,16 @@ def heading_key(heading: str) -> str:
 
 
 class Section(NamedTuple):
-    """A heading's line as it was typed, and all below it. The file's opening has a blank line."""
+    """One heading of the file, with everything up to the next."""
 
+    #: The heading's line as it was typed. It is "" for the text above the first heading.
     line: str
+    #: The text below the heading, with its comments.
     body: str
 
     @property
     def heading(self) -> str:
+        """The heading's words, without its marks."""
         return self.line.strip("# \t")
 
     @property
@@ -46,11 +51,12 @@ class Section(NamedTuple):
 
     @property
     def comments(self) -> list[str]:
+        """The text of each comment in the section, on one line."""
         return [" ".join(comment.split()) for comment in _COMMENT.findall(self.body)]
 
 
 def decoded_text(content: bytes, name: str) -> str:
-    """Return the content of the file called ``name`` as text, with plain line endings."""
+    """Return a file's bytes as text, with plain line endings. ``name`` names it in any error."""
     try:
         return re.sub(r"\r\n?", "\n", content.decode("utf-8-sig"))
     except UnicodeDecodeError:
@@ -61,14 +67,14 @@ def decoded_text(content: bytes, name: str) -> str:
 
 
 def _headings(text: str) -> list[re.Match[str]]:
-    """Find the lines that are headings of gaps."""
+    """Return a match for each heading of one or two ``#``, outside any block of exact text."""
     exact = [range(*block.span()) for block in EXACT.finditer(text)]
     lines = _HEADING.finditer(text)
     return [line for line in lines if not any(line.start() in block for block in exact)]
 
 
 def sections_of(text: str) -> list[Section]:
-    """Divide the file at its headings. The first section is whatever stands above them all."""
+    """Return the sections of the file. The first is whatever stands above all the headings."""
     sections, line, start = [], "", 0
     for heading in _headings(text):
         sections.append(Section(line, text[start : heading.start()]))
@@ -77,19 +83,22 @@ def sections_of(text: str) -> list[Section]:
 
 
 def has_writing(text: str) -> bool:
-    """Whether the authors have written any passage in the file."""
+    """Return whether the file has any text besides its headings and comments."""
     return any(section.passage for section in sections_of(text))
 
 
 def passage_under(text: str, heading: str) -> str:
-    """Return what is written under a heading, or under each of them if it is there twice."""
+    """Return the passage under ``heading``. If the heading is repeated, its passages are joined."""
     key = heading_key(heading)
     sections = [section for section in sections_of(text) if heading_key(section.line) == key]
     return "\n\n".join(section.passage for section in sections if section.passage)
 
 
 def with_headings(text: str, prompts: Mapping[str, str]) -> str:
-    """Return the file with a heading and its prompt added for each of ``prompts`` that it lacks."""
+    """Return the file with any missing headings added at its end, each with its prompt.
+
+    ``prompts`` has the prompt for each heading. An empty file also gets the instructions.
+    """
     present = {heading_key(section.line) for section in sections_of(text)}
     added = [
         f"\n## {heading}\n\n<!-- {prompt} -->\n\n"
@@ -102,7 +111,7 @@ def with_headings(text: str, prompts: Mapping[str, str]) -> str:
 
 
 def with_passage(text: str, heading: str, passage: str) -> str:
-    """Return the file with ``passage`` in place of the text under one of its headings."""
+    """Return the file with ``passage`` as the text under ``heading``, whose comments are kept."""
     opening, *headed = sections_of(passage.strip())  # its own headings become subheadings
     passage = opening.body + "".join(f"### {part.line.lstrip('# ')}{part.body}" for part in headed)
     parts = []

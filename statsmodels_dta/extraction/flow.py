@@ -1,7 +1,8 @@
-"""The counts of a PRISMA 2020 flow diagram, which must add up.
+"""Read the counts of a PRISMA 2020 flow diagram, work out any that are missing, and check them.
 
 Every diagram has the arm for databases and registers. The arm for other methods, such as searching
-citations, and the boxes for an earlier version of the review are drawn if any of theirs is given.
+citations, is drawn if any of its counts is given. So are the boxes for an earlier version of the
+review.
 """
 
 from collections.abc import Collection, Mapping
@@ -12,10 +13,10 @@ from typing import NamedTuple, TypeAlias
 from ..errors import AlteredDataWarning, DataError, listing, warn
 from ..messages import Message, Name, Option, Part
 
-#: A number; or its parts, by their source or reason.
+#: One count as the authors give it: a number, or its parts by their source or reason.
 Count: TypeAlias = int | Mapping[str, int]
 
-#: The words for each count, from the top of the diagram.
+#: The words for each count of the main arm, from the top of the diagram.
 OF_DATABASES = {
     "identified": "Records identified",
     "duplicates": "Records removed before screening",
@@ -30,6 +31,7 @@ OF_DATABASES = {
     "reports": "Reports of included studies",
     "included": "Studies included in the review",
 }
+#: The words for each count of the arm for other methods.
 OF_OTHER_METHODS = {
     "other_identified": "Records identified by other methods",
     "other_excluded": "Those records excluded",
@@ -38,6 +40,7 @@ OF_OTHER_METHODS = {
     "other_assessed": "Other reports assessed for eligibility",
     "other_reports_excluded": "Other reports excluded",
 }
+#: The words for each count that only an updated review has.
 OF_AN_UPDATE = {
     "previous_studies": "Studies in the previous version",
     "previous_reports": "Reports of those studies",
@@ -46,16 +49,20 @@ OF_AN_UPDATE = {
     "new_studies": "New studies included",
     "new_reports": "Reports of new studies",
 }
+#: The words for every count, by its name.
 BOXES = OF_DATABASES | OF_OTHER_METHODS | OF_AN_UPDATE
 #: Besides duplicates, the ways in which a record is removed before it is screened.
 REMOVED = ("removed_automatically", "removed_other")
 
 
 class Balance(NamedTuple):
-    """The counts that come into a step, less those that are lost there, give its result."""
+    """One step of the diagram, whose result is the counts that come in less those lost."""
 
+    #: The names of the counts that come into the step.
     incoming: tuple[str, ...]
+    #: The names of the counts that are lost there.
     lost: tuple[str, ...]
+    #: The name of the count that remains.
     result: str
 
     @property
@@ -66,29 +73,38 @@ class Balance(NamedTuple):
 
 @dataclass(frozen=True)
 class Flow:
-    """``counts`` has every box, and ``parts`` the sources or reasons that were given for some."""
+    """The complete and checked counts of a flow diagram."""
 
+    #: The count in every box that the diagram has, by its name.
     counts: Mapping[str, int]
+    #: For any count that was given in parts, the number for each source or reason.
     parts: Mapping[str, Mapping[str, int]]
 
     @property
     def has_other_methods(self) -> bool:
+        """Whether the diagram has the arm for other methods, such as searching citations."""
         return "other_identified" in self.counts
 
     @property
     def is_update(self) -> bool:
+        """Whether the diagram has the boxes for an earlier version of the review."""
         return "previous_studies" in self.counts
 
     def to_dict(self) -> dict[str, Count]:
+        """Return the counts in the form that the option ``flow`` takes, with any parts."""
         return {name: dict(self.parts.get(name, {})) or n for name, n in self.counts.items()}
 
 
 def _refused(*parts: Part) -> DataError:
-    """Each count is given as a ``Name``, so that the app can print its box's words."""
+    """Return an error about the option ``flow``, whose message continues with ``parts``.
+
+    Callers mark the name of a count as a ``Name``, so that the app can print its box's words.
+    """
     return DataError(Message("In ", Option("flow"), ", ", *parts))
 
 
 def _whole(name: str, value: object) -> int:
+    """Return the count ``name`` as an integer, or raise a DataError if it is not a whole number."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 0:
@@ -121,9 +137,9 @@ def _balances(given: Collection[str]) -> list[Balance]:
 
 
 def work_out(counts: dict[str, int]) -> None:
-    """Fill in each count that the others fix."""
+    """Add to ``counts``, in place, each missing count that the others determine."""
     balances = _balances(counts)
-    for _ in balances:
+    for _ in balances:  # a count that one pass finds may let the next pass find another
         for balance in balances:
             unknown = [name for name in balance.signs if name not in counts]
             if len(unknown) == 1:
@@ -132,9 +148,12 @@ def work_out(counts: dict[str, int]) -> None:
 
 
 def _assume_the_usual(counts: dict[str, int]) -> None:
-    """Fill in what is still unknown: that each study has one report, and that none was lost."""
+    """Fill in ``counts``, in place, with the usual values of those that cannot be worked out.
+
+    The usual case is that each study has one report, and that nothing was lost at a minor step.
+    """
     names = {name for balance in _balances(counts) for name in balance.signs}
-    # Each count is taken to be a number, or to equal another count, unless it is by then known.
+    # In this order, each count that is still unknown is set to a number, or to another count.
     assumptions: list[tuple[str, int | str]] = [
         ("not_retrieved", 0),
         ("other_not_retrieved", 0),
@@ -155,6 +174,11 @@ def _assume_the_usual(counts: dict[str, int]) -> None:
 
 
 def _check(counts: Mapping[str, int]) -> None:
+    """Raise a DataError if a step does not add up, or loses more than came into it.
+
+    A step is passed over if any of its counts is unknown.
+    """
+
     def counted(names: Collection[str]) -> list[Part]:
         parts: list[Part] = []
         for name in names:
@@ -194,9 +218,10 @@ def _check(counts: Mapping[str, int]) -> None:
 
 
 def _warn_of_guesses(given: Mapping[str, int], counts: Mapping[str, int]) -> None:
-    """Warn of early losses that were found only by working back from the included studies.
+    """Warn of duplicates or exclusions that were found only by working back from the end.
 
-    Any mistake in the authors' other counts would be hidden in such a box.
+    Any mistake in the authors' other counts would be hidden in such a box. ``given`` has the counts
+    before any were worked out, and ``counts`` has them all.
     """
     fixed = {"not_retrieved": 0, **given}
     work_out(fixed)
@@ -216,7 +241,11 @@ def _warn_of_guesses(given: Mapping[str, int], counts: Mapping[str, int]) -> Non
 
 
 def read_flow(given: Mapping[str, Count] | None, studies: int) -> Flow | None:
-    """Check the authors' counts, and work out the rest. The table has this many ``studies``."""
+    """Return the whole diagram from the authors' counts, or None if they gave none.
+
+    ``studies`` is the number of studies in the table, which is the default for "included". Counts
+    that do not add up, or that are too few to determine the rest, are a DataError.
+    """
     if not given:
         return None
     if not isinstance(given, Mapping) or not given.keys() <= BOXES.keys():

@@ -59,9 +59,9 @@ def findings(fit: Estimates, alpha: float, prevalence: float | None) -> list[str
         if "ppv" in estimates and not np.isnan(estimates["ppv"].estimate[i]):
             text += (
                 f" At {'the estimated' if prevalence is None else 'a'} prevalence of "
-                f"{percent(estimates['prevalence'].estimate[i])}, {quoted(estimates['ppv'], i)} of those who "
-                f"test positive have the condition, and {quoted(estimates['npv'], i)} of those who test "
-                "negative do not."
+                f"{percent(estimates['prevalence'].estimate[i])}, {quoted(estimates['ppv'], i)} of "
+                f"those who test positive have the condition, and {quoted(estimates['npv'], i)} of "
+                "those who test negative do not."
             )
         paragraphs.append(text)
     return paragraphs

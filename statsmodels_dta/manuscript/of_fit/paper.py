@@ -60,9 +60,7 @@ def _with_spread(fit: Estimates, point: Points) -> Points:
 
 
 def _thresholds(fit: Estimates, positions: Array) -> Used:
-    """Return the thresholds that the rows at ``positions`` used, unless the model allows for
-    them.
-    """
+    """Return the thresholds of the rows at ``positions``, unless the model allows for them."""
     studies = fit.problem.studies
     modelled = [*covariates(studies, list(studies.designs)), *studies.scale_columns]
     for name in threshold_columns(studies.frame):

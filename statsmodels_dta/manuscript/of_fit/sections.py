@@ -97,9 +97,7 @@ class _Sections:
         )
 
     def _add_summary_table(self, document: Document, name: str) -> None:
-        """Add the tables called ``name`` from the fit's summary, with titles worded for a
-        report.
-        """
+        """Add the fit's summary tables called ``name``, with titles worded for a report."""
         for table in self._tables.get(name, []):
             document.table(TextTable(for_report(table.title), table.header, table.body))
 

@@ -1,1 +1,1 @@
-"""A review's manuscript and its supplement."""
+"""Write a review's manuscript and its supplement."""

@@ -1,4 +1,10 @@
-"""Beside the main result: the studies' own areas under the curve, and the conventional table."""
+"""Report two analyses beside the main result: reported areas, and the conventional table.
+
+The first pools the areas under the ROC curve that the studies themselves reported. The second pools
+each measure alone, as older programs do. A ``Paper`` holds a review's *plan*, which is its checked
+table and options, and a *record* of each analysis. The *main* tests and findings are those that the
+prose gives in full.
+"""
 
 from functools import partial
 
@@ -27,35 +33,41 @@ from ..parts.numbers import studies
 from ..parts.paper import Paper
 from .figures import series_of_tests, tests_in_planes
 
+#: An area above this gets a third decimal, or it could be rounded to 1.
+_NEAR_ONE = 0.99
+
 
 def _area(value: float) -> str:
-    return number(value, 3 if value > 0.99 else 2)
+    return number(value, 3 if value > _NEAR_ONE else 2)
 
 
 def _pooled_area(record: Record, interval: str = "") -> str:
+    """Return a pooled area with its limits. ``interval`` is any name for them, such as "95% CI"."""
     return with_limits(
         [record.numbers[name] for name in ("auc", "lower", "upper")], _area, interval
     )
 
 
 def say_areas(document: Document, paper: Paper) -> Paragraph:
-    said: list[str] = []
+    """Add a paragraph on the main tests' pooled areas, if they have any, and return it."""
+    clauses: list[str] = []
     for record in paper.done(Kind.AREA):
         if record.test in paper.main_tests:
-            value = _pooled_area(record, "" if said else CONFIDENCE.limits(paper.alpha))
-            said.append(
+            value = _pooled_area(record, "" if clauses else CONFIDENCE.limits(paper.alpha))
+            clauses.append(
                 f"{value} for {paper.in_a_sentence(record.test)}, from {studies(record.studies)}"
             )
-    if not said:
+    if not clauses:
         return document.say("")
     return document.say(
         f"The areas under the ROC curve that the studies themselves reported pooled to "
-        f"{in_a_list(said)}. They cover all of a study's thresholds, and are not the area under a "
-        "summary curve."
+        f"{in_a_list(clauses)}. They cover all of a study's thresholds, and are not the area under "
+        "a summary curve."
     )
 
 
 def add_areas(document: Document, paper: Paper) -> None:
+    """Add the table of every test's pooled area, and a forest plot for each main test."""
     rows, limits = [], CONFIDENCE.limits(paper.alpha)
     for record in reported_areas(paper.records):
         cells = ["–"] * 3
@@ -79,7 +91,8 @@ def add_areas(document: Document, paper: Paper) -> None:
 
 
 def _add_table(document: Document, paper: Paper) -> None:
-    rows, headings, said = list[list[str]](), [], []
+    """Add the table of each measure pooled alone, with a note of any threshold correlations."""
+    rows, headings, correlations = list[list[str]](), [], []
     for record in paper.done(Kind.CONVENTIONAL):
         headings.append(len(rows))
         rows.append([f"{paper.name(record.test)}, {studies(record.studies)}", "", "", "", ""])
@@ -89,15 +102,15 @@ def _add_table(document: Document, paper: Paper) -> None:
             rows.append([MEASURE_NAMES[str(name)], *(cell or "–" for cell in cells)])
         if not np.isnan(record.numbers["correlation"]):
             value = f"{record.numbers['correlation']:.2f}".replace("-", "−")
-            said.append(
+            correlations.append(
                 f"{value} ({p_equals(record.numbers['pvalue'])}) for "
                 f"{paper.in_a_sentence(record.test)}"
             )
     note = WHY_IT_DIFFERS
-    if said:
+    if correlations:
         note += (
             " Spearman's correlation of sensitivity and the false-positive rate was "
-            f"{in_a_list(said)}; a positive one suggests differing thresholds."
+            f"{in_a_list(correlations)}; a positive one suggests differing thresholds."
         )
     header = ["Measure", f"Pooled ({CONFIDENCE.limits(paper.alpha)})", "Q", "p", "I²"]
     table = TextTable("Each measure pooled alone", header, rows, headings)
@@ -105,6 +118,7 @@ def _add_table(document: Document, paper: Paper) -> None:
 
 
 def add_conventional(document: Document, paper: Paper) -> None:
+    """Add the conventional table and, unless the review is of curves, figures of the ratios."""
     _add_table(document, paper)
     tests = [test for test in paper.main_tests if paper.done(Kind.CONVENTIONAL, test)]
     if not tests or paper.plan.has_curves:

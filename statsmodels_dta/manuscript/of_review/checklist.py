@@ -1,4 +1,8 @@
-"""Where the manuscript meets each item of PRISMA-DTA. The descriptions are in our own words."""
+"""List where the manuscript meets each item of PRISMA-DTA. The descriptions are our own words.
+
+A *gap* is a marked place for the authors' own text. A ``Paper`` holds a review's checked table, its
+options and its results.
+"""
 
 from typing import NamedTuple
 
@@ -13,15 +17,20 @@ _STUDIES, _ANALYSIS = "Methods: Studies and data", "Methods: Statistical analysi
 
 
 class _Item(NamedTuple):
-    """``needs`` has the gaps that must be filled, if the manuscript has them, to meet the item."""
+    """One item of the checklist."""
 
+    #: The item's number in PRISMA-DTA.
     number: str
+    #: A few words on what the item asks for.
     about: str
+    #: The sections of the manuscript that report it.
     section: str
+    #: The gaps that must be filled to meet the item, if the manuscript has them.
     needs: tuple[Gap, ...] = ()
 
 
 def _items(paper: Paper) -> list[_Item]:
+    """Return the items in order, with the names that their sections have in this paper."""
     names = (gaps.INDEX_TEST, gaps.CONDITION, gaps.REFERENCE_STANDARD, gaps.SETTING)
     of_abstract = (gaps.ABSTRACT_METHODS, gaps.ABSTRACT_RESULTS, gaps.ABSTRACT_CONCLUSIONS)
     further = "Results: Heterogeneity; Sensitivity analyses"
@@ -69,7 +78,7 @@ def _items(paper: Paper) -> list[_Item]:
 
 
 def add_checklist(document: Document, paper: Paper, open_gaps: list[Gap]) -> None:
-    """Add the list of items to the supplement. Each shows any ``open_gaps`` that it needs."""
+    """Add the checklist to the supplement. Each item shows any of ``open_gaps`` that it needs."""
     lines = [
         [
             item.number,

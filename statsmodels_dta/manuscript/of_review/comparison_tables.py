@@ -1,4 +1,11 @@
-"""The comparisons of tests, in tables and figures."""
+"""Give the comparisons of tests in tables and figures.
+
+A ``Pair`` is two tests that were compared. It has a ``Line`` for each measure, which holds the
+``overall`` comparison, from all the studies, and the ``direct`` one, from the *head-to-head*
+studies that assessed both tests. The *comparator* is a test that the others are set against, and a
+*network* is the record of the joint model of the tests. A ``Paper`` holds a review's *plan*, which
+is its checked table and options, and a *record* of each analysis.
+"""
 
 from functools import partial
 
@@ -53,7 +60,7 @@ _GIVEN_ELSEWHERE = (
 
 
 def comparison_notes(paper: Paper) -> list[str]:
-    """Return the notes of the joint model and of each comparison, once each."""
+    """Return the notes on the joint model and on each comparison, as sentences, each once."""
     notes, of_fits, beyond = list[Note](), list[str](), []
     for network in paper.of_kind(Kind.NETWORK):
         notes += network.notes
@@ -79,6 +86,7 @@ def comparison_notes(paper: Paper) -> list[str]:
 
 
 def _mark(comparison: Comparison) -> marks.Mark | None:
+    """Return the sign that warns of how a comparison was found, or None if it needs none."""
     if comparison.model == FROM_SUMMARIES:
         return marks.FROM_SUMMARIES
     if comparison.model == WITHIN:
@@ -89,11 +97,17 @@ def _mark(comparison: Comparison) -> marks.Mark | None:
 
 
 def _cell(line: Line, comparison: Comparison) -> str:
+    """Return one of a line's comparisons with its interval and any sign, or a dash if unknown."""
     text, mark = with_interval(comparison.quoted.limits, line.display.show), _mark(comparison)
     return text + mark.sign if text and mark else text or "–"
 
 
 def _add_table(document: Document, paper: Paper, comparator: str | None, name: str) -> None:
+    """Add the table of each test against ``comparator``, or of every pair if that is None.
+
+    ``name`` is the table's key. Only the table called "comparisons" gets the file of all the
+    numbers.
+    """
     pairs, rows = pairs_of(paper, comparator), []
     for pair in pairs:
         for i, line in enumerate(pair.lines):
@@ -132,7 +146,10 @@ def _add_table(document: Document, paper: Paper, comparator: str | None, name: s
 
 
 def add_comparisons(document: Document, paper: Paper) -> None:
-    """Put the pairs with any comparator in the main text, and then all pairs in the supplement."""
+    """Add the table of comparisons to the main text.
+
+    If it has only the pairs with the comparator, the supplement gets a table of every pair.
+    """
     if len(pairs_of(paper, paper.comparator)) == len(pairs_of(paper, None)):
         _add_table(document, paper, paper.comparator, "comparisons")
     else:
@@ -141,17 +158,19 @@ def add_comparisons(document: Document, paper: Paper) -> None:
 
 
 def _in_shared_studies(pair: Pair, test: str) -> dict[str, Limits]:
-    """Return a test's own accuracy in the studies that assessed both of a pair."""
-    known = {line.measure: line.direct.accuracy.get(test, Limits()) for line in pair.lines}
-    return {name: known.get(name, Limits()) for name in MEASURES}
+    """Return a test's sensitivity and specificity in the studies that assessed both of a pair."""
+    by_measure = {line.measure: line.direct.accuracy.get(test, Limits()) for line in pair.lines}
+    return {name: by_measure.get(name, Limits()) for name in MEASURES}
 
 
 def _shared_rows(paper: Paper, pair: Pair, test: str) -> pd.DataFrame:
+    """Return the two-by-two tables of ``test`` from the studies that assessed both of a pair."""
     rows = max((line.direct.rows for line in pair.lines), key=len)
     return by_test(rows, paper.plan.test)[test]
 
 
 def add_head_to_head(document: Document, paper: Paper) -> None:
+    """Add the table of each test's own accuracy in the head-to-head studies of each pair."""
     rows, lines = [], []
     measures = [name for name in MEASURES if name in paper.plan.measures]
     for pair in pairs_of(paper, paper.comparator):
@@ -182,6 +201,7 @@ def add_head_to_head(document: Document, paper: Paper) -> None:
 
 
 def add_differences(document: Document, paper: Paper) -> None:
+    """Add the table of the differences in missed cases and false positives per 1,000 people."""
     pairs = [
         p
         for p in pairs_of(paper, paper.comparator)
@@ -209,6 +229,7 @@ def add_differences(document: Document, paper: Paper) -> None:
 
 
 def add_linked(document: Document, paper: Paper) -> None:
+    """Add the ROC plot of the main pairs, in which a line joins each study's two tests."""
     linked, in_order = [], list[str]()
     for pair in main_pairs(paper):
         tests = pair.test, pair.versus
@@ -238,7 +259,10 @@ def add_linked(document: Document, paper: Paper) -> None:
 
 
 def add_figures(document: Document, paper: Paper) -> None:
-    """Add the network of the tests, and a forest plot of each against one of them."""
+    """Add the figure of the tests' network, and a forest plot of each test against one other.
+
+    That other is the comparator, or else the test with the most tables.
+    """
     rows = compared_rows(paper.plan, paper.by_test)
     if paper.plan.has_curves or len(rows) < 2:
         return
@@ -254,11 +278,16 @@ def add_figures(document: Document, paper: Paper) -> None:
     pairs = pairs_of(paper, reference)
     contrasts = {}
     for measure in MEASURES:
-        found = [{line.measure: line.overall for line in pair.lines}.get(measure) for pair in pairs]
-        if any(comparison is not None and comparison.done for comparison in found):
+        of_pairs = [
+            {line.measure: line.overall for line in pair.lines}.get(measure) for pair in pairs
+        ]
+        if any(comparison is not None and comparison.done for comparison in of_pairs):
             differences, ratios = (
                 np.array(
-                    [(c.contrasts.get(name, Contrast()) if c else Contrast()).limits for c in found]
+                    [
+                        (c.contrasts.get(name, Contrast()) if c else Contrast()).limits
+                        for c in of_pairs
+                    ]
                 )
                 for name in CONTRASTS[measure]
             )

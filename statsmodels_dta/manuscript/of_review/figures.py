@@ -1,4 +1,10 @@
-"""A review's figures. The main text has about five, and the supplement the rest."""
+"""Add a review's figures. The main text has about five, and the supplement has the rest.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. The *main* tests are those that the prose gives in full. A ``Series`` is one summary as a
+figure takes it, and a *plane* is a plot in ROC space. With ``of_pairs``, only summaries that have
+both sensitivity and specificity give a series.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +38,7 @@ _PANELS, _FOREST_ROWS = 4, 2 * FOREST_LINES
 
 
 def _letters(plan: Plan) -> str:
-    """The key to a forest plot's judgements."""
+    """Return a space and the sentence that explains a forest plot's QUADAS columns, or else ""."""
     if not plan.judged:
         return ""
     names = dict.fromkeys(plan.tool.domains[domain] for domain in plan.judged)
@@ -44,7 +50,7 @@ def _letters(plan: Plan) -> str:
 
 
 def _series(summaries: Mapping[str, Summary], of_pairs: bool = True) -> list[Series]:
-    """Return each summary as the figures take it, at the point that the tables give."""
+    """Return the series of some summaries, by name, each at the point that the tables report."""
     series = []
     for name, summary in summaries.items():
         for measures in summary.measures if summary.has_pair or not of_pairs else ():
@@ -53,24 +59,29 @@ def _series(summaries: Mapping[str, Summary], of_pairs: bool = True) -> list[Ser
 
 
 def series_of_tests(paper: Paper, tests: Iterable[str], of_pairs: bool = True) -> list[Series]:
+    """Return the series of the main results of ``tests``, under their names for print."""
     return _series({paper.name(test): paper.by_test[test] for test in tests}, of_pairs)
 
 
 def series_of_subgroups(
     paper: Paper, regression: Record, prefix: str = "", of_pairs: bool = True
 ) -> list[Series]:
+    """Return the series of the subgroups that ``regression`` compares, named after ``prefix``."""
     printed = paper.labels.within(regression.covariate)
     levels = levels_of(paper.records, regression, Kind.SUBGROUP)
     return _series({prefix + printed(subgroup.level): subgroup for subgroup in levels}, of_pairs)
 
 
 def tests_in_planes(paper: Paper, tests: Iterable[str]) -> list[str]:
-    """Return those of the tests that ``series_of_tests`` gives a series for."""
+    """Return the members of ``tests`` that can be drawn in the ROC plane."""
     return [test for test in tests if paper.by_test[test].done and paper.by_test[test].has_pair]
 
 
 def _planes(paper: Paper, series: list[Series], places: Sequence[int]) -> list[Figure]:
-    """Draw the ROC plots. ``places`` has each series' place among the styles, or is empty."""
+    """Draw the ROC plots of ``series``, and return a figure for each page.
+
+    ``places`` has each series' position in the order of colours and markers, or is empty.
+    """
     has_point = not paper.plan.has_curves
     draw = partial(
         graphics.plot_sroc,
@@ -88,7 +99,10 @@ def _planes(paper: Paper, series: list[Series], places: Sequence[int]) -> list[F
 
 
 def _summaries(paper: Paper, series: list[Series], tests: Sequence[str]) -> list[Figure]:
-    """Draw summaries of the same measures in one figure. ``tests`` has each series' test."""
+    """Draw the estimates of ``series`` with their intervals, and return a figure for each page.
+
+    Series share a page only if they have the same measures. ``tests`` has each series' test.
+    """
     by_measures: dict[tuple[str, ...], list[int]] = {}
     for i, each in enumerate(series):
         by_measures.setdefault(tuple(shown_measures(each.fit)), []).append(i)
@@ -102,6 +116,7 @@ def _summaries(paper: Paper, series: list[Series], tests: Sequence[str]) -> list
 
 
 def add_quality(document: Document, paper: Paper) -> None:
+    """Add the figure of each study's QUADAS judgements, and one of the index test's by test."""
     plan, tool = paper.plan, paper.plan.tool.name
     if not plan.judged:
         return
@@ -117,7 +132,10 @@ def add_quality(document: Document, paper: Paper) -> None:
 
 
 def add_forest(document: Document, paper: Paper, test: str, explained: bool) -> None:
-    """The first forest plot of a document is ``explained`` in its caption."""
+    """Add a forest plot for each of a test's fits.
+
+    If ``explained`` is true, as it is for a document's first forest plot, the caption has a key.
+    """
     summary, plan = paper.by_test[test], paper.plan
     has_point = summary.specificity is None
     for i, fit in enumerate(map(estimates_of, summary.fits)):
@@ -159,6 +177,7 @@ def forests_in_main_text(paper: Paper) -> list[str]:
 
 
 def add_planes(document: Document, paper: Paper, tests: Iterable[str], name: str) -> None:
+    """Add the ROC plot of the studies and summaries of ``tests``, under the key ``name``."""
     caption = "The studies and their summary curves in the ROC plane."
     if not paper.plan.has_curves:
         caption = (
@@ -172,6 +191,7 @@ def add_planes(document: Document, paper: Paper, tests: Iterable[str], name: str
 
 
 def add_summaries(document: Document, paper: Paper) -> None:
+    """Add the figure of every test's estimates, in the main text if the tests are many."""
     if len(paper.reported) > 1 and not paper.plan.has_curves:
         pairs = [
             (test, s) for test in paper.reported for s in series_of_tests(paper, [test], False)
@@ -185,6 +205,7 @@ def add_summaries(document: Document, paper: Paper) -> None:
 
 
 def add_predictive_values(document: Document, paper: Paper) -> None:
+    """Add the figure of the main tests' predictive values, in the main text if it has room."""
     plan = paper.plan
     if not plan.has_curves and (series := series_of_tests(paper, paper.main_tests)):
         has_room = len(paper.reported) == 1 and plan.flow is None and plan.threshold is None
@@ -198,6 +219,7 @@ def add_predictive_values(document: Document, paper: Paper) -> None:
 
 
 def add_thresholds(document: Document, paper: Paper, test: str) -> None:
+    """Add the figures of a test's threshold model, if it has one."""
     finding = paper.by_test[test]
     if finding.done and finding.threshold is not None:
         name = paper.labels.get(str(paper.plan.threshold), "Threshold")
@@ -213,6 +235,7 @@ def add_thresholds(document: Document, paper: Paper, test: str) -> None:
 
 
 def add_funnels(document: Document, paper: Paper) -> None:
+    """Add a funnel plot for each test that had Deeks' test, in the main text if it has room."""
     has_room = len(paper.by_test) == 1 and paper.plan.threshold is None and not paper.plan.question
     for funnel in paper.done(Kind.FUNNEL):
         draw = partial(graphics.plot_funnel, paper.by_test[funnel.test].measures[0].fit)
@@ -223,6 +246,7 @@ def add_funnels(document: Document, paper: Paper) -> None:
 
 
 def add_subgroups(document: Document, paper: Paper, covariate: str) -> None:
+    """Add the figure of the subgroups by ``covariate``, or of each test's trend with it."""
     series, tests = list[Series](), list[str]()
     name, has_curves = paper.labels.column(covariate), paper.plan.has_curves
     for regression in paper.of_kind(Kind.REGRESSION):

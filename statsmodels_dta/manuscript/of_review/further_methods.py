@@ -1,4 +1,11 @@
-"""The methods of the analyses beyond the main results. Each sentence says what some record did."""
+"""Write the methods of the analyses beyond the main results.
+
+Each sentence says what some record did, so nothing is described that was not done. A ``Paper``
+holds a review's *plan*, which is its checked table and options, and a *record* of each analysis. A
+*check* is the record of a sensitivity analysis, and a *network* is that of the tests' joint model.
+A *question* is a part of a review that is analysed separately. ``cite`` enters a source in the list
+of references, and returns its number for the text.
+"""
 
 from collections.abc import Iterable
 
@@ -44,6 +51,7 @@ from ..parts.paper import Paper
 from .pairs import Line
 from .robustness import checks_named
 
+#: The words that say which of a study's tables stands for it, when a test has a threshold model.
 _NEAREST = (
     "nearest to the reported threshold, if the fitted sensitivity and specificity there were both "
     f"within {100 * NEAR:g} percentage points of those at the reported one"
@@ -58,12 +66,13 @@ _CHECKS = {
 
 
 def described(results: DTAResults, cite: Citations) -> str:
-    """Return a model's description of itself, in which its one covariate goes unnamed."""
+    """Return a model's description of itself, in which any covariate is "that covariate"."""
     text = sentences(subject_of(results).model._describe(cite))
     return for_report(text, printed=lambda _: "that covariate")
 
 
 def _own_studies(paper: Paper) -> list[str]:
+    """Return the methods of pooling the studies that report each threshold, if that was done."""
     pools = [pool for pool in paper.summaries(Kind.OWN_STUDIES) if pool.done and adds_to_main(pool)]
     if not pools:
         return []
@@ -81,7 +90,7 @@ def _own_studies(paper: Paper) -> list[str]:
 
 
 def _compared_tables(paper: Paper) -> str:
-    """Say which tables of the tests were compared, if not all were."""
+    """Return the text that says which tables of the tests were compared, or "" if all were."""
     if paper.plan.has_curves:
         return (
             "The curves had a common shape. Each study gave each test its largest table, and these "
@@ -100,7 +109,7 @@ def _compared_tables(paper: Paper) -> str:
 
 
 def _joint_models(paper: Paper, cite: Citations) -> list[str]:
-    """Describe the models of all the tests together. Each question has its own."""
+    """Return the methods of the joint model of the tests. Each question has its own."""
     parts = [paper.worded(r.noted(Remark.IN_PAIRS)) for r in paper.of_kind(Kind.NETWORK)]
     networks, questions = paper.done(Kind.NETWORK), dict[str, list[str]]()
     if networks and paper.is_divided:
@@ -127,6 +136,7 @@ def _joint_models(paper: Paper, cite: Citations) -> list[str]:
 
 
 def _comparators(paper: Paper) -> list[str]:
+    """Return the sentences that name the test that the others were set against, by question."""
     questions: dict[str, list[str]] = {}
     for question in paper.questions:
         if (comparator := question.comparator) is not None:
@@ -142,6 +152,7 @@ def _comparators(paper: Paper) -> list[str]:
 
 
 def _comparisons(paper: Paper, cite: Citations) -> list[str]:
+    """Return the methods of comparing the tests, or [] if none were compared."""
     done = [record for record in paper.done(Kind.COMPARISON) if isinstance(record, Comparison)]
     if not done:
         return []
@@ -194,12 +205,14 @@ def _comparisons(paper: Paper, cite: Citations) -> list[str]:
 
 
 def _covariates(paper: Paper, records: Iterable[Record]) -> str:
+    """Return the covariates of ``records``, each once, listed for a sentence."""
     return in_a_list(
         dict.fromkeys(paper.labels.in_a_sentence(record.covariate) for record in records)
     )
 
 
 def _subgroups(paper: Paper) -> list[str]:
+    """Return the methods of the subgroups, trends and meta-regressions."""
     regressions, parts = paper.done(Kind.REGRESSION), []
     of_one = [regression for regression in regressions if regression.covariate]
     if subgroups := paper.done(Kind.SUBGROUP):
@@ -228,8 +241,9 @@ def _subgroups(paper: Paper) -> list[str]:
 
 
 def _robustness(paper: Paper, cite: Citations) -> list[str]:
+    """Return the methods of the sensitivity analyses of whole tests."""
     checks = [check for check in paper.summaries(Kind.SENSITIVITY) if not check.level]
-    made, parts = {check.analysis: check for check in checks if is_new(check)}, []
+    by_analysis, parts = {check.analysis: check for check in checks if is_new(check)}, []
     repeats = {
         HIGH_RISK: f"without the studies at high risk of bias in any {paper.plan.tool.name} domain",
         INFLUENTIAL: "without the influential studies",
@@ -237,7 +251,7 @@ def _robustness(paper: Paper, cite: Citations) -> list[str]:
         SINGLE_THRESHOLD: "without the studies that report a single cut-off",
         INTENTION: "with non-evaluable results counted as false negatives and false positives",
     }
-    if done := [text for name, text in repeats.items() if name in made]:
+    if done := [text for name, text in repeats.items() if name in by_analysis]:
         parts.append(f"We repeated the analysis {in_a_list(done)}.")
     if screened := [check for check in checks_named(paper, [INFLUENTIAL]) if check.model]:
         mains = [paper.of(check).by_test[check.test] for check in screened]
@@ -249,18 +263,18 @@ def _robustness(paper: Paper, cite: Citations) -> list[str]:
             + ("; the smaller distances were found by one Newton step." if is_rough else ".")
         )
     for name in (IMPERFECT, REFERENCE_PRIORS):
-        if name in made:
+        if name in by_analysis:
             parts.append(
                 "To allow for an imperfect reference, "
-                f"{lower_first(described(made[name].fits[0], cite))}"
+                f"{lower_first(described(by_analysis[name].fits[0], cite))}"
             )
-    if shares := [f"{share:.0%}" for name, share in COPIED.items() if name in made]:
+    if shares := [f"{share:.0%}" for name, share in COPIED.items() if name in by_analysis]:
         parts.append(
             f"We repeated that, supposing that the index test copied the reference's result in "
             f"{in_a_list(shares, 'or')} of {paper.participants}."
         )
     if others := dict.fromkeys(
-        _CHECKS[check.model] for check in made.values() if check.model in _CHECKS
+        _CHECKS[check.model] for check in by_analysis.values() if check.model in _CHECKS
     ):
         models = in_a_list(f"{words} {cite(source)}" for words, source in others)
         parts.append(f"To check the model, we also fitted {models}.")
@@ -279,17 +293,17 @@ def _robustness(paper: Paper, cite: Citations) -> list[str]:
             "Where the threshold model could not be fitted to the studies that were left, we "
             "pooled each one's nearest table in a binomial model."
         )
-    if UNCORRECTED in made:
+    if UNCORRECTED in by_analysis:
         parts.append(
             "We also give the uncorrected likelihood interval, which is Wald's with the normal "
             "distribution."
         )
-    if COPULA in made:
+    if COPULA in by_analysis:
         parts.append(
             "The beta-binomial model estimates a mean, so we set it beside the mean of the "
             "binomial model."
         )
-    if made:
+    if by_analysis:
         parts.append(
             f"We took an estimate to have changed if it moved by more than {100 * FAR:g} "
             f"percentage points, or by more than {100 * FAR_IF_OUTSIDE:g} and out of its interval."
@@ -298,6 +312,7 @@ def _robustness(paper: Paper, cite: Citations) -> list[str]:
 
 
 def _beside(paper: Paper, cite: Citations) -> list[str]:
+    """Return the methods of net benefit, of the reported areas and of the conventional pools."""
     parts = []
     if paper.done(Kind.NET_BENEFIT):
         parts.append(
@@ -321,6 +336,7 @@ def _beside(paper: Paper, cite: Citations) -> list[str]:
 
 
 def _small_studies(paper: Paper, cite: Citations) -> list[str]:
+    """Return the methods of Deeks' test, the selection model and any zero-cell correction."""
     funnels, parts = paper.done(Kind.FUNNEL), []
     if funnels:
         parts.append(funnel_sentence(cite))
@@ -353,7 +369,7 @@ def _small_studies(paper: Paper, cite: Citations) -> list[str]:
 
 
 def further_methods(paper: Paper, cite: Citations) -> list[list[str]]:
-    """Return the sentences of each paragraph."""
+    """Return a list of sentences for each paragraph of these methods. A list may be empty."""
     return [
         _own_studies(paper),
         _comparisons(paper, cite),

@@ -1,4 +1,11 @@
-"""The methods section, with those of the main results. Each sentence says what some record did."""
+"""Write the methods section, and within it the methods of the main results.
+
+Each sentence says what some record did, so nothing is described that was not done. A ``Paper``
+holds a review's *plan*, which is its checked table and options, and a *record* of each analysis. A
+``Summary`` is the record of a test's accuracy. A *question* is a part of a review that is analysed
+separately. A *gap* is a marked place for the authors' own text. ``cite`` enters a source in the
+list of references, and returns its number for the text.
+"""
 
 from ..._version import __version__
 from ...display import in_a_list, level, lower_first, plural
@@ -25,6 +32,7 @@ from ..parts.paper import MOST_IN_FULL, Paper, once_each
 from .further_methods import described, further_methods
 from .robustness import checks_named
 
+#: The abstract's words for each model, by its name in the records.
 _MODELS = {
     "bivariate": "bivariate random-effects",
     "multilevel": "multilevel bivariate",
@@ -41,6 +49,7 @@ def _records(paper: Paper) -> list[Summary]:
 
 
 def _division(paper: Paper) -> str:
+    """Return the sentence on how the review was divided into questions, or "" if it was not."""
     if len(paper.questions) < 2:
         return ""
     return (
@@ -51,6 +60,7 @@ def _division(paper: Paper) -> str:
 
 
 def _models(paper: Paper, cite: Citations) -> list[str]:
+    """Return the sentences that describe the main results' models, each once with its tests."""
     alike: dict[str, list[Summary]] = {}
     for summary in paper.summarised:
         modelled = [
@@ -90,7 +100,7 @@ def _models(paper: Paper, cite: Citations) -> list[str]:
 
 
 def _where_read(paper: Paper, summary: Summary) -> str:
-    """Say how the point at which a test's accuracy is reported was chosen."""
+    """Return the sentence on how the threshold or specificity of ``summary`` was chosen, or ""."""
     if summary.specificity is not None:
         return "Sensitivity was read from the curve at the median specificity of its studies."
     if paper.plan.threshold is None or not summary.has_pair or summary.tables == 1:
@@ -116,6 +126,7 @@ def _where_read(paper: Paper, summary: Summary) -> str:
 
 
 def _intervals(paper: Paper, cite: Citations) -> list[str]:
+    """Return the sentences on the intervals, I-squared, the weights and the summary curve."""
     confidence, summaries = level(paper.alpha), paper.summarised
     fits = [fit_of(results) for s in summaries if s.estimation != BAYES for results in s.fits]
     text = f"Each study's own estimates have exact binomial intervals {cite(citations.CLOPPER)}"
@@ -157,6 +168,7 @@ def _intervals(paper: Paper, cite: Citations) -> list[str]:
 
 
 def _why_bayesian(paper: Paper) -> list[str]:
+    """Return the sentences that say why posteriors replaced maximum likelihood."""
     if paper.plan.options.estimation == "bayes":
         return ["We chose a Bayesian analysis for every summary of two or more studies."]
     unbounded, too_narrow = [], dict[str, list[Summary]]()
@@ -194,7 +206,7 @@ def _why_bayesian(paper: Paper) -> list[str]:
 
 
 def _posteriors(paper: Paper, cite: Cite) -> list[str]:
-    """Say why any posteriors were used, and give their priors."""
+    """Return the sentences on any posteriors: why they were used, their priors and their draws."""
     fits = [m.fit for s in _records(paper) for m in s.measures]
     if not (posteriors := [fit for fit in fits if isinstance(fit, Posterior)]):
         return []
@@ -247,6 +259,7 @@ def in_brief(paper: Paper) -> str:
 
 
 def add_methods(document: Document, paper: Paper, cite: Citations) -> None:
+    """Add the methods section, with gaps for the protocol, the search and the definitions."""
     names, plan = paper.plan.names, paper.plan
     document.heading("Methods")
     document.heading("Studies and data", 2)

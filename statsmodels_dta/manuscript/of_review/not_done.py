@@ -1,4 +1,9 @@
-"""The analyses that could not be done, with the reasons."""
+"""Report the analyses that could not be done, with the reasons.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A record's ``request`` is the option that asked for it, and is blank for a routine
+analysis.
+"""
 
 from collections.abc import Iterable
 
@@ -10,7 +15,7 @@ from ..parts.paper import Paper
 
 
 def _grouped(paper: Paper, records: Iterable[Record]) -> dict[tuple[str, str], list[str]]:
-    """Return the tests concerned, by the name of an analysis and the reason."""
+    """Return the tests of ``records``, by the analysis's title and why it was not done."""
     tests: dict[tuple[str, str], list[str]] = {}
     for record in records:
         title = record.title(paper.labels)
@@ -22,21 +27,27 @@ def _grouped(paper: Paper, records: Iterable[Record]) -> dict[tuple[str, str], l
 
 
 def say_not_done(document: Document, paper: Paper) -> Paragraph:
-    """Name each analysis that the authors asked for in vain, other than those said elsewhere."""
+    """Add a paragraph on the requested analyses that could not be done, and return it.
+
+    Main results and regressions are left out, since their own sections say so.
+    """
     asked = [
         r
         for r in paper.records
         if r.request and not r.done and r.kind not in (Kind.REGRESSION, Kind.MAIN)
     ]
-    said = []
+    sentences = []
     for (title, reason), tests in _grouped(paper, asked).items():
         whose = f" for {paper.in_a_sentence(*tests)}" if tests and len(paper.tests) > 1 else ""
-        said.append(f"The analysis “{title}” could not be done{whose}. {reason}")
-    return document.say(" ".join(said))
+        sentences.append(f"The analysis “{title}” could not be done{whose}. {reason}")
+    return document.say(" ".join(sentences))
 
 
 def add_not_done(document: Document, paper: Paper) -> None:
-    """List the routine analyses too. The comparisons' table shows which pairs lack an estimate."""
+    """Add the table of every analysis that could not be done, whether requested or routine.
+
+    Comparisons of two tests are left out, since their own table shows which lack an estimate.
+    """
     records = [
         record for record in paper.records if not record.done and not isinstance(record, Comparison)
     ]

@@ -1,4 +1,10 @@
-"""The software's own notes: those for the authors, and the diagnostics of the supplement."""
+"""Write the software's own notes: those for the authors, and the supplement's diagnostics.
+
+The notes for the authors advise on options, and are deleted before submission. The diagnostics are
+for readers, and have no such advice. A ``Paper`` holds a review's *plan*, which is its checked
+table and options, and a *record* of each analysis. A *question* is a part of a review that is
+analysed separately.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -31,15 +37,18 @@ _BOUNDARY = (
 
 
 class ReviewSource(NamedTuple):
-    """What was understood of the table, where it came from, and how its owner names options."""
+    """Where a review's table came from, and how it was read."""
 
+    #: The report of how the table was read.
     check: TableCheck
+    #: Lines that identify the input, by their headings in the table for reproducibility.
     source: Mapping[str, str]
+    #: A function that words a message for the authors, naming options as their interface does.
     reword: Callable[[str], str] = str
 
 
 def _once(paper: Paper, by_test: Mapping[str, list[str]]) -> list[str]:
-    """Give a note once, with all the tests that share it."""
+    """Return each note in ``by_test`` once, after its tests' names if there are several tests."""
     tests: dict[str, list[str]] = {}
     for test, notes in by_test.items():
         for note in notes:
@@ -52,41 +61,50 @@ def _once(paper: Paper, by_test: Mapping[str, list[str]]) -> list[str]:
 def _in_words(
     paper: Paper, results: DTAResults, notes: Iterable[str], with_advice: bool = False
 ) -> list[str]:
-    """Word a fit's notes. Advice on the software is for the authors, and not for their readers."""
+    """Return ``notes`` on a fit as sentences, each once, with the names for print.
+
+    Advice on the software is kept only ``with_advice``, since it is for authors and not for
+    readers.
+    """
     names, printed = plain_names(estimates_of(results)), paper.labels.within(paper.plan.test)
     word = for_report if with_advice else for_journal
     return list(dict.fromkeys(one_line(word(note, names, printed)) for note in notes))
 
 
 def advice(paper: Paper) -> list[str]:
-    """Return in full each note on the main results whose advice the paper itself leaves out."""
+    """Return the notes on the main results that contain advice for the authors, in full."""
     by_test: dict[str, list[str]] = {}
     for test, summary in paper.reported.items():
         for results in summary.fits:
-            told = ignored_structure(results.model._studies)  # the check of the table has said it
+            already_given = ignored_structure(
+                results.model._studies
+            )  # the check of the table has said it
             notes = [*results.notes, *(note.message for note in summary.notes)]
-            advised = [n for n in notes if n != told and for_report(n) != for_journal(n)]
+            advised = [n for n in notes if n != already_given and for_report(n) != for_journal(n)]
             worded = _in_words(paper, results, advised, with_advice=True)
             by_test[test] = list(dict.fromkeys([*by_test.get(test, ()), *worded]))
     return _once(paper, by_test)
 
 
 def on_main_fits(paper: Paper, of_parameters: bool, with_advice: bool = False) -> list[str]:
-    """Return the main fits' notes on their parameters, or else those on their data."""
+    """Return the main fits' notes on their parameters if ``of_parameters``, or else the rest."""
     by_test: dict[str, list[str]] = {}
     for test, summary in paper.reported.items():
         for results in summary.fits:
-            told = ignored_structure(results.model._studies)  # the check of the table has said it
+            already_given = ignored_structure(
+                results.model._studies
+            )  # the check of the table has said it
             notes = [
                 n
                 for n in results.notes
-                if n != told and isinstance(n, OfParameters) == of_parameters
+                if n != already_given and isinstance(n, OfParameters) == of_parameters
             ]
             by_test.setdefault(test, []).extend(_in_words(paper, results, notes, with_advice))
     return _once(paper, {test: list(dict.fromkeys(notes)) for test, notes in by_test.items()})
 
 
 def on_imperfect_reference(paper: Paper) -> list[str]:
+    """Return the notes of the fits that allow for an imperfect reference standard."""
     by_test: dict[str, list[str]] = {}
     for check in checks_named(paper, [IMPERFECT, REFERENCE_PRIORS]):
         for results in check.fits:
@@ -96,7 +114,10 @@ def on_imperfect_reference(paper: Paper) -> list[str]:
 
 
 def _pointers(paper: Paper) -> list[str]:
-    """Say where else the report has cautions, so that this list never says that there are none."""
+    """Return a sentence on where else the report has cautions, or [] if it has none.
+
+    Without it, the list of notes could say "None." while other sections had warnings.
+    """
     places = []
     if any(summary.is_fallback for summary in paper.findings):
         places.append("the tests that have too few studies for the usual model")
@@ -110,6 +131,7 @@ def _pointers(paper: Paper) -> list[str]:
 
 
 def _diagnostics(paper: Paper) -> list[str]:
+    """Return the supplement's notes on one question, or on a review that is not divided."""
     bounded = {test: [_BOUNDARY] for test, s in paper.reported.items() if s.fits[0].at_boundary}
     benefits = {r.test: [paper.worded(r.notes)] for r in paper.done(Kind.NET_BENEFIT) if r.notes}
     notes = [
@@ -121,7 +143,10 @@ def _diagnostics(paper: Paper) -> list[str]:
 
 
 def _by_question(paper: Paper, notes_of: Callable[[Paper], list[str]]) -> list[str]:
-    """Give each note once, after the names of its questions unless it is true of them all."""
+    """Return the notes that ``notes_of`` gives for each question, each once.
+
+    A note begins with the names of its questions, unless it is true of them all.
+    """
     questions: dict[str, list[str]] = {}
     for question in paper.questions:
         for note in dict.fromkeys(notes_of(question)):
@@ -135,10 +160,12 @@ def _by_question(paper: Paper, notes_of: Callable[[Paper], list[str]]) -> list[s
 
 
 def diagnostics(paper: Paper) -> list[str]:
+    """Return the warnings and notes for the supplement."""
     return _by_question(paper, _diagnostics)
 
 
 def _of_references(paper: Paper, citations: pd.Series) -> str:
+    """Return the note on which column gave the studies' references, and which studies have none."""
     rows = paper.plan.rows
     references = references_by_study(citations[rows.index], rows["study"])
     text = f"The studies' references are from column {citations.name!r}."
@@ -148,54 +175,55 @@ def _of_references(paper: Paper, citations: pd.Series) -> str:
 
 
 def _choices(paper: Paper) -> list[str]:
-    """What was chosen for the authors, and how to choose otherwise."""
-    plan, comparator, said = paper.plan, paper.comparator, list[str]()
+    """Return notes on what was chosen for the authors, and on the options that choose otherwise."""
+    plan, comparator, notes = paper.plan, paper.comparator, list[str]()
     if not plan.names.condition:
-        said.append(Message("Name the target condition with ", Option("condition"), "."))
+        notes.append(Message("Name the target condition with ", Option("condition"), "."))
     if plan.prevalence_source and plan.prevalences:
         start = "The prevalence is the median of the studies. Give your own with "
-        said.append(Message(start, Option("prevalence"), "."))
+        notes.append(Message(start, Option("prevalence"), "."))
     if plan.flow is None:
-        said.append(
+        notes.append(
             Message("For a PRISMA flow diagram, give its counts with ", Option("flow"), ".")
         )
     if any(paper.lacks_unit(finding) for finding in paper.findings):
-        said.append(Message("Give the thresholds' unit with ", Option("unit"), "."))
+        notes.append(Message("Give the thresholds' unit with ", Option("unit"), "."))
     if unnamed := unnamed_covariates(paper):
         start = (
             f"The subgroups by {in_a_list(map(repr, unnamed))} have codes or long descriptions, so "
             "only the tables name them. Give each a short name with "
         )
-        said.append(Message(start, Option("labels"), "."))
+        notes.append(Message(start, Option("labels"), "."))
     elif (plan.subgroups or len(plan.characteristics.columns)) and not plan.labels:
-        said.append(
+        notes.append(
             Message("To print other names for columns and levels, use ", Option("labels"), ".")
         )
     if columns := [repr(plan.labels.column(name)) for name in plan.characteristics.columns]:
         start = f"The table of included studies shows {in_a_list(columns)}. Name others with "
-        said.append(Message(start, Option("characteristics"), "."))
+        notes.append(Message(start, Option("characteristics"), "."))
     if plan.citations is None:
         start = "To list the studies' references, name a column of citations or DOIs with "
-        said.append(Message(start, Option("citation"), "."))
+        notes.append(Message(start, Option("citation"), "."))
     else:
-        said.append(_of_references(paper, plan.citations))
+        notes.append(_of_references(paper, plan.citations))
     if comparator is not None and plan.comparator is None:
         name = paper.name(comparator)
         start = f"The comparator is {name}, which has most studies. Name another with "
-        said.append(Message(start, Option("comparator"), "."))
+        notes.append(Message(start, Option("comparator"), "."))
     if paper.others and not plan.compare:
         tests = in_a_list(map(paper.name, paper.main_tests))
         start = f"The text gives {tests} in full. Choose other tests with "
-        said.append(Message(start, Option("compare"), "."))
-    said += doubts_about(plan.grades, paper.findings)
+        notes.append(Message(start, Option("compare"), "."))
+    notes += doubts_about(plan.grades, paper.findings)
     if not plan.grades:
         start = "To rate the certainty, fill in tables/grade.csv and pass it back with "
-        said.append(Message(start, Option("grade"), "."))
-    return said
+        notes.append(Message(start, Option("grade"), "."))
+    return notes
 
 
 def add_corrections(document: Document, origin: ReviewSource) -> None:
-    frame, rest = origin.check.corrections, document.supplement
+    """Say how many cells of the data were corrected, and list them in the supplement."""
+    frame, supplement = origin.check.corrections, document.supplement
     if frame.empty:
         return
     text = f"We corrected {plural(len(frame), 'cell')} of the extracted data before the analysis."
@@ -206,7 +234,9 @@ def add_corrections(document: Document, origin: ReviewSource) -> None:
     ]
     header = ["Study", "Row", "Column", "Extracted", "Corrected", "Reason"]
     with document.cited_by(paragraph):
-        rest.table(TextTable("Corrections to the data", header, lines), "corrections", frame=frame)
+        supplement.table(
+            TextTable("Corrections to the data", header, lines), "corrections", frame=frame
+        )
 
 
 def add_notes_for_authors(

@@ -1,4 +1,10 @@
-"""The authors' own text in a manuscript: what fills each gap, and what they should know of it."""
+"""Put the authors' own text in a manuscript, and tell them of anything in it to check.
+
+A *gap* is a marked place for the authors' own text. The authors fill it with a *passage* of
+Markdown in the file text.md, under a heading that is the gap's name. An ``Update`` says what has
+changed since an earlier version of the review. A ``Paper`` holds the review's checked table, its
+options and its results.
+"""
 
 import re
 from difflib import get_close_matches
@@ -28,14 +34,18 @@ _SEARCH_SYNTAX = re.compile(r"\w\*\.\w\w\b|\bexp \*|\w\*\w|\b(OR|AND)\b")
 class Filling(NamedTuple):
     """A manuscript's gaps in order, and the file that the authors wrote to fill them."""
 
+    #: The gaps that the manuscript has, whether or not they are filled.
     gaps: list[Gap]
+    #: The content of the authors' text.md.
     text: str
 
     def passage(self, gap: Gap) -> str:
+        """Return what the authors wrote for ``gap``, or "" if they wrote nothing."""
         return passage_under(self.text, gap.name)
 
     @property
     def open_gaps(self) -> list[Gap]:
+        """The gaps for which the authors have written nothing."""
         return [gap for gap in self.gaps if not self.passage(gap)]
 
     @property
@@ -45,7 +55,7 @@ class Filling(NamedTuple):
 
 
 def filling_of(document: Document, paper: Paper, text: str) -> Filling:
-    """Find the gaps of a composed manuscript. ``text`` is the content of the authors' file."""
+    """Return the gaps that ``document`` has so far, with ``text``, the content of text.md."""
     possible = [*gaps.EVERY_GAP, *map(gaps.UNIT.of, paper.tests)]
     for question in paper.questions:
         possible += [gap.of(question.plan.question) for gap in gaps.OF_EACH_QUESTION]
@@ -67,12 +77,12 @@ def _quoted(gap_list: list[Gap]) -> str:
 
 
 def gaps_remaining(count: int) -> str:
-    """Say how many gaps are still to be filled."""
+    """Return the sentence that says that ``count`` gaps are still to be filled."""
     return f"{plural(count, 'gap remains', 'gaps remain')}." if count else "No gap remains."
 
 
 def _why_unprinted(section: Section, filling: Filling) -> str:
-    """Say why some of the authors' text is not printed, or return a blank if it all is."""
+    """Return the reason why some of a section of text.md is not printed, or "" if it all is."""
     key = heading_key(section.line)
     where = f"The text under “{section.heading}” in {TEXT_FILE} is kept, but is not printed"
     for gap in filling.gaps:
@@ -95,7 +105,7 @@ def _why_unprinted(section: Section, filling: Filling) -> str:
 
 
 def _misprints(gap: Gap, passage: str) -> list[str]:
-    """Say how a passage will print otherwise than its authors probably meant."""
+    """Return a note on each way in which a passage will not print as its authors probably meant."""
     where, notes = f"Under “{gap.name}” in {TEXT_FILE}", []
     if "<!--" in passage:
         notes.append(f"{where}, a <!-- has no --> to close it, so what follows it is printed.")
@@ -119,7 +129,10 @@ def unprinted(filling: Filling) -> list[str]:
 
 
 def flow_against_update(paper: Paper, update: Update | None) -> list[str]:
-    """Return a sentence if the flow diagram and the earlier folder count the old studies apart."""
+    """Return a note if the flow diagram and the earlier folder disagree on the previous studies.
+
+    The list is otherwise empty.
+    """
     flow = paper.plan.flow
     if update is None or flow is None or not flow.is_update:
         return []
@@ -133,7 +146,7 @@ def flow_against_update(paper: Paper, update: Update | None) -> list[str]:
 
 
 def _outdated(update: Update) -> list[str]:
-    """Return what a passage might quote from the earlier version, and is no longer true."""
+    """Return the earlier version's labels and numbers that a passage should no longer quote."""
     texts = [study.earlier_label for study in update.studies if study.change != ADDED]
     if update.study_counts[0] not in (None, update.study_counts[1]):
         texts.append(f"{update.study_counts[0]} studies")
@@ -146,7 +159,7 @@ def _outdated(update: Update) -> list[str]:
 
 
 def _to_reread(filling: Filling, paper: Paper, update: Update) -> list[str]:
-    """Say which of the authors' passages and judgements were made for the earlier version."""
+    """Return notes on the passages and GRADE judgements that an update may have made wrong."""
     changed = set()
     if update.studies:
         changed.add(Basis.STUDIES)
@@ -170,7 +183,7 @@ def _to_reread(filling: Filling, paper: Paper, update: Update) -> list[str]:
 
 
 def _abstract_words(document: Document) -> int:
-    """Count the words of the abstract, which is the first section, with the authors' passages."""
+    """Return the number of words in the abstract, the first section, with the authors' passages."""
     texts: list[str] = []
     for block in document.blocks:
         if isinstance(block, Heading) and block.level == 1 and texts:
@@ -196,7 +209,7 @@ def things_to_check(
 
 
 def how_to_fill(filling: Filling) -> str:
-    """Count the gaps that remain, and say where to fill them."""
+    """Return the note that counts the gaps that remain, and says where to fill them."""
     count = gaps_remaining(len(filling.open_gaps))
     if not filling.open_gaps:
         return count

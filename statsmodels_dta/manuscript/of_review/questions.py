@@ -1,4 +1,12 @@
-"""What is said of a review's questions: in the abstract, and at the head of each one's results."""
+"""Write about a review's questions: in the abstract, and at the head of each one's results.
+
+A *question* is a part of a review that is analysed separately, such as one target condition. A
+``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. Each question has a paper of its own. A *finding* is the record of a test's main result.
+The *main* tests and findings are those that the prose gives in full. A function named ``say_...``
+adds a paragraph to the document and returns it, so that the caller can point it to tables and
+figures.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -23,7 +31,7 @@ _MOST_QUOTED, _MOST_TALLIED = 2, 3
 
 
 def in_objective(paper: Paper) -> str:
-    """Return the clause that ends the objective, or a blank if the review is not divided."""
+    """Return the clause on the questions that ends the objective, or "" if there are none."""
     if not paper.is_divided:
         return ""
     names = [question.plan.question for question in paper.questions]
@@ -34,8 +42,8 @@ def in_objective(paper: Paper) -> str:
 
 
 def _each_question(paper: Paper, with_comparisons: bool) -> list[str]:
-    """Give every finding, question by question."""
-    said = []
+    """Return the abstract's sentences on the main findings, one question at a time."""
+    sentences = []
     for question in paper.questions:
         parts = accuracy.estimate_sentences(question, question.main, "studies")
         if with_comparisons:
@@ -44,32 +52,37 @@ def _each_question(paper: Paper, with_comparisons: bool) -> list[str]:
         name = paper.question_name(question.plan.question)
         if name.split()[0].islower():  # a name such as "pT1" keeps its case
             name = capitalised(name)
-        said += [f"{name}: {lower_first(first)}", *rest]
-    said += accuracy.of_each(paper, paper.main, accuracy.cautions)
-    return said + certainty_sentences(paper, paper.main)
+        sentences += [f"{name}: {lower_first(first)}", *rest]
+    sentences += accuracy.of_each(paper, paper.main, accuracy.cautions)
+    return sentences + certainty_sentences(paper, paper.main)
 
 
 def _range(paper: Paper, findings: Sequence[Summary], measure: str) -> str:
-    known = [finding for finding in findings if finding.limits(measure).is_known]
-    known.sort(key=lambda finding: finding.limits(measure).estimate)
-    if len(known) == 1:
-        return f"{in_words(measure)} was {shown(known[0], measure, named=True)}"
+    """Return a clause with the lowest and highest estimates of ``measure``, and their questions."""
+    estimated = [finding for finding in findings if finding.limits(measure).is_known]
+    estimated.sort(key=lambda finding: finding.limits(measure).estimate)
+    if len(estimated) == 1:
+        return f"{in_words(measure)} was {shown(estimated[0], measure, named=True)}"
     low, high = (
         f"{percent(finding.limits(measure).estimate)} in {paper.some_questions([finding.question])}"
-        for finding in (known[0], known[-1])
+        for finding in (estimated[0], estimated[-1])
     )
     return f"{in_words(measure)} ran from {low} to {high}"
 
 
 def _ranges(paper: Paper, most: int) -> list[str]:
-    """Give the lowest and highest estimates of the ``most`` studied tests, by chosen threshold."""
+    """Return the abstract's sentences on each test's range of estimates over the questions.
+
+    A threshold that was chosen in advance counts as a separate test. No more than ``most`` tests
+    are given, beginning with those that have the most findings.
+    """
     groups: dict[str, list[Summary]] = {}
     for finding in (finding for finding in paper.findings if finding.done):
         name = paper.in_a_sentence(finding.test)
         if finding.is_prespecified:
             name = paper.of(finding).subject(finding)
         groups.setdefault(name, []).append(finding)
-    said, quoted = [], list[Summary]()
+    sentences, quoted = [], list[Summary]()
     for name in sorted(groups, key=lambda name: -len(groups[name]))[:most]:
         findings = groups[name]
         quoted += findings
@@ -78,20 +91,25 @@ def _ranges(paper: Paper, most: int) -> list[str]:
         if len(findings) == 1:
             where = paper.question_name(findings[0].question)
         ranges = ", and ".join(_range(paper, findings, measure) for measure in measures)
-        said.append(f"For {name} ({where}), {ranges}.")
+        sentences.append(f"For {name} ({where}), {ranges}.")
     if len(groups) > most:
-        said.append("The summaries of findings have the other tests and thresholds.")
+        sentences.append("The summaries of findings have the other tests and thresholds.")
     if single := [finding for finding in quoted if finding.model == SINGLE]:
-        said.append(f"For {paper.whose(single)}, the result is that of a single study.")
+        sentences.append(f"For {paper.whose(single)}, the result is that of a single study.")
     if fixed := [finding for finding in quoted if finding.model == FIXED]:
-        said.append(f"For {paper.whose(fixed)}, the intervals ignore variation between studies.")
+        sentences.append(
+            f"For {paper.whose(fixed)}, the intervals ignore variation between studies."
+        )
     if weak := [f for f in quoted if accuracy.imprecise(f)]:
-        said.append(f"For {paper.whose(weak)}, the studies leave the accuracy very uncertain.")
-    return [*said, abstract.variation_sentence(paper, quoted), gaps.ABSTRACT_RESULTS.mark]
+        sentences.append(f"For {paper.whose(weak)}, the studies leave the accuracy very uncertain.")
+    return [*sentences, abstract.variation_sentence(paper, quoted), gaps.ABSTRACT_RESULTS.mark]
 
 
 def _tallies(paper: Paper) -> list[str]:
-    """Count the questions in which each pair of tests clearly differed."""
+    """Return a sentence for each pair of tests, counting the questions in which they differed.
+
+    There are none if the pairs are too many.
+    """
     compared, clear = Counter[tuple[str, str]](), dict[tuple[str, str], Counter[str]]()
     for question in paper.questions:
         for pair in main_pairs(question):
@@ -103,19 +121,22 @@ def _tallies(paper: Paper) -> list[str]:
                 for line in pair.lines
                 if direction(line.overall)
             )
-    said = []
+    sentences = []
     for (test, versus), count in compared.items() if len(compared) <= _MOST_TALLIED else ():
         claims = [f"a clearly {what} in {n}" for what, n in sorted(clear[test, versus].items())]
-        found = f"had {in_a_list(claims)}" if claims else "did not clearly differ"
-        said.append(
+        outcome = f"had {in_a_list(claims)}" if claims else "did not clearly differ"
+        sentences.append(
             f"Compared with {paper.name(versus)} in {plural(count, 'question')}, "
-            f"{paper.name(test)} {found}."
+            f"{paper.name(test)} {outcome}."
         )
-    return said
+    return sentences
 
 
 def abstract_results(paper: Paper, room: int) -> str:
-    """Return the abstract's results for a review of several questions, in ``room`` words."""
+    """Return the abstract's results for a review of several questions, in ``room`` words.
+
+    If they fit, every main finding is given. Otherwise each test's range over the questions is.
+    """
 
     def draft(findings: list[str], in_brief: bool) -> list[str]:
         disagreements = own_studies.for_abstract(paper, in_brief)

@@ -1,4 +1,9 @@
-"""Accuracy along a curve: at the thresholds in common use, or at the studies' specificities."""
+"""Give accuracy along a curve: at the thresholds in common use, or at the studies' specificities.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *finding* is the record of a test's main result. The *main* tests and findings are those
+that the prose gives in full.
+"""
 
 import math
 from collections.abc import Iterable
@@ -16,13 +21,16 @@ from ..parts.marks import footnotes_of, marked
 from ..parts.numbers import per_1000, shown
 from ..parts.paper import Paper, once_each
 
+#: The most thresholds that the table gives for one test.
 _MOST_THRESHOLDS = 12
+#: If at least this many thresholds are each reported by several studies, the others are left out.
+_FEWEST_SHARED = 3
 
 
 def _common(paper: Paper, finding: Summary) -> pd.Series:
-    """Count the studies at each of the commonest thresholds, in order."""
+    """Return the number of studies at each of the commonest thresholds, from the lowest up."""
     counts = finding.rows.groupby(str(paper.plan.threshold))["study"].nunique()
-    if (counts > 1).sum() > 2:
+    if (counts > 1).sum() >= _FEWEST_SHARED:
         counts = counts[counts > 1]
     if len(counts) > _MOST_THRESHOLDS and counts.nunique() == 1:  # none is commoner, so spread them
         return counts.iloc[:: math.ceil(len(counts) / _MOST_THRESHOLDS)]
@@ -30,12 +38,14 @@ def _common(paper: Paper, finding: Summary) -> pd.Series:
 
 
 def _with_thresholds(findings: Iterable[Summary]) -> list[Summary]:
+    """Return each test's first finding, if it comes from a threshold model."""
     return [
         finding for finding in once_each(findings) if finding.threshold is not None and finding.done
     ]
 
 
 def _add_thresholds(document: Document, paper: Paper, findings: list[Summary], name: str) -> None:
+    """Add the table of ``findings`` at their commonest thresholds, under the key ``name``."""
     if not findings:
         return
     rows, headings, lines, share = list[list[str]](), [], [], paper.plan.prevalences[0]
@@ -64,28 +74,37 @@ def _add_thresholds(document: Document, paper: Paper, findings: list[Summary], n
 
 
 def say_best(document: Document, paper: Paper) -> Paragraph:
-    said = []
+    """Add a paragraph on each main test's threshold with the best Youden index, and return it."""
+    sentences = []
     for finding in _with_thresholds(paper.main):
         best, name = finding.best_threshold, paper.in_a_sentence(finding.test)
         if best.is_observed:
-            said.append(
+            sentences.append(
                 f"For {name}, the sum of sensitivity and specificity was greatest at a threshold "
                 f"of {with_unit(f'{best.threshold:g}', paper.unit(finding))} "
                 f"({finding.wording.limits(paper.alpha)} {best.lower:.3g} to {best.upper:.3g})."
             )
         else:
-            said.append(f"For {name}, no best threshold was found within those that were studied.")
-    return document.say(" ".join(said))
+            sentences.append(
+                f"For {name}, no best threshold was found within those that were studied."
+            )
+    return document.say(" ".join(sentences))
 
 
 def add_thresholds(document: Document, paper: Paper) -> None:
-    rest, findings = document.supplement, _with_thresholds(paper.findings)
+    """Add the tables of accuracy at the commonest thresholds, and that of the best thresholds.
+
+    Only the main tests' table is in the main text.
+    """
+    supplement, findings = document.supplement, _with_thresholds(paper.findings)
     _add_thresholds(document, paper, _with_thresholds(paper.main), "common thresholds")
-    _add_thresholds(rest, paper, _with_thresholds(paper.others), "common thresholds of other tests")
+    _add_thresholds(
+        supplement, paper, _with_thresholds(paper.others), "common thresholds of other tests"
+    )
     header = ["Test", "Threshold", "Sensitivity", "Specificity", "Within those observed"]
     rows = [[paper.name(finding.test), *finding.best_threshold.cells()] for finding in findings]
     note = "A threshold that is chosen from the data makes the accuracy a little optimistic."
-    rest.table(
+    supplement.table(
         TextTable(optimum_title(wording_of(findings), paper.alpha), header, rows),
         "best thresholds",
         note,
@@ -93,6 +112,7 @@ def add_thresholds(document: Document, paper: Paper) -> None:
 
 
 def add_curves(document: Document, paper: Paper) -> None:
+    """Add the table of each summary curve's area, and of its sensitivity at three specificities."""
     rows, frames = [], []
     curves = [summary for summary in paper.reported.values() if summary.specificity is not None]
     for summary in curves:

@@ -1,4 +1,15 @@
-"""A review's manuscript and its supplement, section by section, in the order of PRISMA-DTA."""
+"""Put together a review's manuscript and its supplement, in the order of PRISMA-DTA.
+
+A ``Paper`` holds a review's *plan*, which is its checked table and options, and a *record* of each
+analysis. A *question* is a part of a review that is analysed separately. The *main* tests are those
+that the prose gives in full. A *gap* is a marked place for the authors' own text. ``origin`` says
+where the table came from and how it was read, and an ``Update`` says what has changed since an
+earlier version.
+
+A function named ``say_...`` adds a paragraph and returns it. Within
+``document.cited_by(paragraph)``, that paragraph gains a reference to each table and figure that is
+added.
+"""
 
 import json
 from collections.abc import Callable
@@ -50,11 +61,11 @@ from .limitations import add_limitations
 from .notes import ReviewSource, add_corrections, add_notes_for_authors, diagnostics
 from .whats_new import add_whats_new
 
-#: The table of more studies than this is in the supplement.
+#: With more studies than this, the table of their characteristics is in the supplement.
 _MOST_DESCRIBED = 40
 #: An objective of more words than this would leave the abstract no room for its results.
 _LONGEST_OBJECTIVE = 90
-#: The jobs whose records ``in_words`` needs.
+#: The jobs, or sets of analyses, whose records ``in_words`` needs.
 IN_WORDS = [
     Job.OWN_STUDIES,
     Job.COMPARISONS,
@@ -67,6 +78,7 @@ IN_WORDS = [
 
 
 def _title(paper: Paper) -> str:
+    """Return the default title. If the condition has a name, the title gives it and the tests."""
     if condition := paper.plan.names.condition:
         return (
             f"Diagnostic accuracy of {paper.tests_in_words} for {condition}: a systematic review "
@@ -76,7 +88,7 @@ def _title(paper: Paper) -> str:
 
 
 def _objective(paper: Paper) -> str:
-    """Return the words that follow "to"."""
+    """Return the review's objective, as the end of a sentence that follows the word "to"."""
     names = paper.plan.names
     verb = "estimate and compare" if paper.done(Kind.COMPARISON) else "estimate"
     return (
@@ -90,7 +102,7 @@ def _objective(paper: Paper) -> str:
 def _add_by_question(
     document: Document, paper: Paper, add: Callable[[Document, Paper], None]
 ) -> None:
-    """Add the same sections for each question, under its name if the review is divided."""
+    """Call ``add`` with each question's paper, under a heading if the review is divided."""
     if not paper.is_divided:
         add(document, paper)
     for question in paper.questions if paper.is_divided else ():
@@ -102,6 +114,7 @@ def _add_by_question(
 
 
 def _abstract_results(paper: Paper, room: int) -> str:
+    """Return the abstract's results, in no more than ``room`` words."""
     if paper.is_divided:
         return questions.abstract_results(paper, room)
     compared = [comparisons.for_abstract(paper), comparisons.for_abstract(paper, with_direct=False)]
@@ -113,6 +126,7 @@ def _abstract_results(paper: Paper, room: int) -> str:
 
 
 def _add_abstract(document: Document, paper: Paper) -> None:
+    """Add the abstract, the plain-language summary and the summary of findings."""
     objective = f"To {_objective(paper)}"
     if abstract.word_count([objective]) > _LONGEST_OBJECTIVE:
         tests = plural(len(paper.tests), "index test")
@@ -141,6 +155,7 @@ def _add_background(document: Document, paper: Paper) -> None:
 
 
 def _add_flow(document: Document, paper: Paper) -> None:
+    """Add the paragraph and diagram on the flow of studies, or a gap if there are no counts."""
     if (flow := paper.plan.flow) is None:
         document.say(gaps.FLOW.mark)
         return
@@ -177,10 +192,11 @@ def _add_non_evaluable(document: Document, paper: Paper) -> None:
 
 
 def _add_studies(document: Document, paper: Paper, origin: ReviewSource) -> None:
-    rest = document.supplement
+    """Begin the results with the included studies, and any rows that were left out or corrected."""
+    supplement = document.supplement
     document.heading("Results")
     document.heading("Included studies", 2)
-    rest.heading("Included studies")
+    supplement.heading("Included studies")
     _add_flow(document, paper)
     described = included.say_studies(document, paper)
     if paper.is_divided:
@@ -188,40 +204,45 @@ def _add_studies(document: Document, paper: Paper, origin: ReviewSource) -> None
     # In a divided review, each question says what its own summaries leave out.
     left_out = document.say("") if paper.is_divided else included.say_losses(document, paper)
     with document.cited_by(described):
-        included.add_overview(rest, paper)
+        included.add_overview(supplement, paper)
         is_short = paper.plan.rows["study"].nunique() <= _MOST_DESCRIBED
-        included.add_characteristics(document if is_short else rest, paper)
+        included.add_characteristics(document if is_short else supplement, paper)
     if not left_out.text and not paper.account["used"].all():
         left_out = document.say("Some rows of the extracted data were left out.")
     with document.cited_by(left_out):
-        included.add_rows_left_out(rest, paper)
+        included.add_rows_left_out(supplement, paper)
     if not paper.is_divided:
         _add_non_evaluable(document, paper)
     add_corrections(document, origin)
 
 
 def add_quality(document: Document, paper: Paper) -> None:
+    """Add the QUADAS judgements: a paragraph, a summary figure, and the supplement's details."""
     with document.cited_by(quality.say_quality(document, paper)):
         quality.add_quality(document, paper)
         figures.add_quality(document.supplement, paper)
 
 
 def _add_each_test(document: Document, paper: Paper, estimates: Paragraph) -> None:
-    """Add each test's model and figures. The paragraph of ``estimates`` cites the main tests'."""
-    rest, in_main_text = document.supplement, figures.forests_in_main_text(paper)
+    """Add each test's notes to the supplement, with the figures that the main text lacks.
+
+    The paragraph ``estimates`` is pointed to the figures of the main tests.
+    """
+    supplement, in_main_text = document.supplement, figures.forests_in_main_text(paper)
     others = [test for test in paper.reported if test not in in_main_text]
     for test, finding in paper.by_test.items():
-        rest.heading(paper.name(test), 2)
-        rest.say(paper.worded(finding.notes))
+        supplement.heading(paper.name(test), 2)
+        supplement.say(paper.worded(finding.notes))
         with document.cited_by(estimates) if test in paper.main_tests else nullcontext():
             if test in others:
-                figures.add_forest(rest, paper, test, explained=test == others[0])
+                figures.add_forest(supplement, paper, test, explained=test == others[0])
             has_room = len(paper.reported) == 1 and not paper.plan.question
-            figures.add_thresholds(document if has_room else rest, paper, test)
+            figures.add_thresholds(document if has_room else supplement, paper, test)
 
 
 def _add_accuracy(document: Document, paper: Paper) -> None:
-    rest = document.supplement
+    """Add the paragraphs on accuracy, and then the tables and figures that each points to."""
+    supplement = document.supplement
     estimates = accuracy.say_accuracy(document, paper)
     pools = own_studies.say_own_studies(document, paper)
     outcomes = accuracy.say_outcomes(document, paper)
@@ -232,20 +253,20 @@ def _add_accuracy(document: Document, paper: Paper) -> None:
     estimates.see.append(document.key(evidence_summary.NAME))
     others.see.append(document.key(evidence_summary.NAME))
     with document.cited_by(estimates):
-        tables.add_findings(rest, paper)
+        tables.add_findings(supplement, paper)
     with document.cited_by(pools if pools.text else others):
         own_studies.add_own_studies(document, paper)
     with document.cited_by(outcomes):
-        accuracy.add_outcomes(rest, paper, paper.main, "per 1000")
-    accuracy.add_outcomes(rest, paper, paper.others, "per 1000 of other tests")
+        accuracy.add_outcomes(supplement, paper, paper.main, "per 1000")
+    accuracy.add_outcomes(supplement, paper, paper.others, "per 1000 of other tests")
     with document.cited_by(benefit):
-        decisions.add_benefit(rest, paper, paper.main)
+        decisions.add_benefit(supplement, paper, paper.main)
     with document.cited_by(best):
         readings.add_thresholds(document, paper)
-    readings.add_curves(rest, paper)
-    parameters.add_parameters(rest, paper)
+    readings.add_curves(supplement, paper)
+    parameters.add_parameters(supplement, paper)
     with document.cited_by(areas):
-        beside.add_areas(rest, paper)
+        beside.add_areas(supplement, paper)
     with document.cited_by(estimates):
         for i, test in enumerate(figures.forests_in_main_text(paper)):
             figures.add_forest(document, paper, test, explained=i == 0)
@@ -255,25 +276,27 @@ def _add_accuracy(document: Document, paper: Paper) -> None:
     with document.cited_by(outcomes):
         figures.add_predictive_values(document, paper)
     other_tests = [test for test in paper.reported if test not in paper.main_tests]
-    figures.add_planes(rest, paper, other_tests, "roc of other tests")
+    figures.add_planes(supplement, paper, other_tests, "roc of other tests")
     _add_each_test(document, paper, estimates)
 
 
 def add_heterogeneity(document: Document, paper: Paper) -> None:
+    """Add the paragraph on variation between studies, and its table in the supplement."""
     with document.cited_by(variation.say_heterogeneity(document, paper)):
         variation.add_heterogeneity(document.supplement, paper)
 
 
 def add_subgroups(document: Document, paper: Paper) -> None:
-    rest = document.supplement
+    """Add a paragraph on each covariate, with its tables and figures in the supplement."""
+    supplement = document.supplement
     paragraphs = [subgroups.say_covariate(document, paper, name) for name in paper.plan.subgroups]
     caveat = subgroups.say_caveat(document, paper)
     for covariate, paragraph in zip(paper.plan.subgroups, paragraphs, strict=True):
         with document.cited_by(paragraph):
-            subgroups.add_subgroups(rest, paper, covariate)
-            figures.add_subgroups(rest, paper, covariate)
+            subgroups.add_subgroups(supplement, paper, covariate)
+            figures.add_subgroups(supplement, paper, covariate)
     with document.cited_by(caveat):
-        subgroups.add_regressions(rest, paper)
+        subgroups.add_regressions(supplement, paper)
 
 
 def _add_variation(document: Document, paper: Paper) -> None:
@@ -283,34 +306,37 @@ def _add_variation(document: Document, paper: Paper) -> None:
 
 
 def add_comparisons(document: Document, paper: Paper) -> None:
-    rest = document.supplement
+    """Add the comparisons of the tests: their paragraphs, notes, tables and figures."""
+    supplement = document.supplement
     differences = comparisons.say_comparisons(document, paper)
     caveats = comparisons.say_caveats(document, paper)
     for note in comparison_tables.comparison_notes(paper):
-        rest.say(note)
+        supplement.say(note)
     with document.cited_by(differences):
         comparison_tables.add_comparisons(document, paper)
     with document.cited_by(caveats if caveats.text else differences):
-        comparison_tables.add_head_to_head(rest, paper)
-        comparison_tables.add_differences(rest, paper)
-        comparison_tables.add_linked(rest if paper.plan.question else document, paper)
-    comparison_tables.add_figures(rest, paper)
+        comparison_tables.add_head_to_head(supplement, paper)
+        comparison_tables.add_differences(supplement, paper)
+        comparison_tables.add_linked(supplement if paper.plan.question else document, paper)
+    comparison_tables.add_figures(supplement, paper)
 
 
 def _add_robustness(document: Document, paper: Paper) -> None:
-    rest = document.supplement
+    """Add the paragraphs on the sensitivity analyses, and their tables in the supplement."""
+    supplement = document.supplement
     of_studies = robustness.say_of_studies(document, paper)
     of_models = robustness.say_of_models(document, paper)
     uncorrected = robustness.say_uncorrected(document, paper)
     with document.cited_by(of_studies):
         with document.cited_by(of_models), document.cited_by(uncorrected):
-            tables.add_robustness(rest, paper)
-        tables.add_imperfect_reference(rest, paper)
+            tables.add_robustness(supplement, paper)
+        tables.add_imperfect_reference(supplement, paper)
     with document.cited_by(of_models):
-        tables.add_prior_sensitivity(rest, paper)
+        tables.add_prior_sensitivity(supplement, paper)
 
 
 def add_small_studies(document: Document, paper: Paper) -> None:
+    """Add the results of Deeks' test and of the selection analysis, with their figures."""
     funnels = variation.say_funnels(document, paper)
     with document.cited_by(decisions.say_selection(document, paper)):
         decisions.add_selection(document.supplement, paper)
@@ -319,11 +345,12 @@ def add_small_studies(document: Document, paper: Paper) -> None:
 
 
 def _add_certainty(document: Document, paper: Paper) -> None:
-    rest = document.supplement
+    """Add the paragraph on the certainty of the evidence, and the supplement's GRADE profiles."""
+    supplement = document.supplement
     rated = [f for f in paper.others if any(key.test == f.test for key in paper.plan.grades)]
     with document.cited_by(grade.say_certainty(document, paper)):
-        grade.add_profiles(rest, paper, paper.main, "grade profile")
-        grade.add_profiles(rest, paper, rated, "grade profile of other tests")
+        grade.add_profiles(supplement, paper, paper.main, "grade profile")
+        grade.add_profiles(supplement, paper, rated, "grade profile of other tests")
     unprinted = Document("", "")  # the CSV file has every test, whether it is rated or not
     grade.add_profiles(unprinted, paper, paper.others, "grade profile of other tests")
     document.files.update(unprinted.files)
@@ -361,6 +388,7 @@ def _add_findings(document: Document, paper: Paper) -> None:
 
 
 def _add_results(document: Document, paper: Paper) -> None:
+    """Add the QUADAS judgements of all the studies, and then each question's results."""
     document.heading(quality.quality_heading(paper), 2)
     document.supplement.heading(quality.quality_heading(paper))
     add_quality(document, paper)
@@ -368,6 +396,7 @@ def _add_results(document: Document, paper: Paper) -> None:
 
 
 def _add_discussion(document: Document, paper: Paper, cite: Citations) -> None:
+    """Add everything from the discussion to the lists of references."""
     document.heading("Discussion")
     document.say(gaps.DISCUSSION.mark)
     add_limitations(document, paper)
@@ -382,7 +411,10 @@ def _add_discussion(document: Document, paper: Paper, cite: Citations) -> None:
 def _add_authors_text(
     document: Document, paper: Paper, origin: ReviewSource, text: str, update: Update | None
 ) -> None:
-    """Fill the gaps of all the sections so far, and then add what rests on those that remain."""
+    """Fill the gaps of all the sections so far, and add the checklist and the authors' notes.
+
+    Those come last because they list the gaps that remain. ``text`` is the content of text.md.
+    """
     filling = passages.filling_of(document, paper, text)
     passages.fill_gaps(document, filling)
     add_checklist(document, paper, filling.open_gaps)
@@ -394,6 +426,7 @@ def _add_authors_text(
 
 
 def _say_findings(document: Document, paper: Paper) -> None:
+    """Add the paragraphs of one question's results, without their headings, tables or figures."""
     for say in (
         included.say_losses,
         accuracy.say_accuracy,
@@ -443,7 +476,7 @@ def manuscript(
     text: str = "",
     update: Update | None = None,
 ) -> Report:
-    """Return a review's report. ``text`` is the content of the authors' text.md."""
+    """Return a review's report, ready to be built. ``text`` is the content of text.md."""
     plan, cite = paper.plan, Citations()
     options = {k: v for k, v in plan.recorded_options.items() if v and k not in ("grade", "flow")}
     return Report(

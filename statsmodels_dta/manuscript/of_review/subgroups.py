@@ -1,4 +1,11 @@
-"""The subgroups and trends: in words, with their sizes first, and in tables."""
+"""Report the subgroups and trends, in words that lead with the estimates, and in tables.
+
+A numeric covariate with many values is a *trend*, and any other divides the studies into subgroups.
+A *regression* is the record of the p-values for one covariate in one test's studies. A ``Paper``
+holds a review's *plan*, which is its checked table and options, and a *record* of each analysis.
+The *main* tests are those that the prose gives in full. A function named ``say_...`` adds a
+paragraph to the document and returns it, so that the caller can point it to tables and figures.
+"""
 
 from collections.abc import Sequence
 
@@ -45,13 +52,13 @@ def _regressions(paper: Paper, covariate: str) -> list[Record]:
 
 
 def _levels(paper: Paper, regression: Record) -> list[Summary]:
-    """Return the subgroups, or the two points at which a trend is read."""
+    """Return the summaries of a regression's subgroups, or of two points on its trend."""
     kind = Kind.TREND if paper.plan.is_trend(regression.covariate) else Kind.SUBGROUP
     return levels_of(paper.records, regression, kind)
 
 
 def _level_name(paper: Paper, summary: Summary) -> str:
-    """Return a subgroup's name within a sentence, or a blank if it has only a code or free text."""
+    """Return a subgroup's name for a sentence, or "" if it has only a code or free text."""
     if summary.kind is Kind.TREND:
         return summary.level
     return paper.labels.level_in_a_sentence(summary.covariate, summary.level)
@@ -71,29 +78,37 @@ def _where(paper: Paper, summary: Summary, covariate: str) -> str:
 
 
 def _estimates(paper: Paper, levels: list[Summary], measure: str) -> str:
-    """List the estimates from the highest."""
-    known = [summary for summary in levels if summary.limits(measure).is_known]
-    known.sort(key=lambda summary: -summary.limits(measure).estimate)
-    listed = known if len(known) <= _MOST_LISTED else [known[0], known[-1]]
-    if len(known) > 1 and not all(_level_name(paper, summary) for summary in listed):
-        covariate = paper.labels.in_a_sentence(known[0].covariate)
-        highest, lowest = (shown(summary, measure, named=True) for summary in (known[0], known[-1]))
+    """Return words that list one measure in each of ``levels``, from the highest.
+
+    Only the highest and the lowest are given if the subgroups are many, or cannot be named.
+    """
+    estimated = [summary for summary in levels if summary.limits(measure).is_known]
+    estimated.sort(key=lambda summary: -summary.limits(measure).estimate)
+    listed = estimated if len(estimated) <= _MOST_LISTED else [estimated[0], estimated[-1]]
+    if len(estimated) > 1 and not all(_level_name(paper, summary) for summary in listed):
+        covariate = paper.labels.in_a_sentence(estimated[0].covariate)
+        highest, lowest = (
+            shown(summary, measure, named=True) for summary in (estimated[0], estimated[-1])
+        )
         return f"between {lowest} and {highest} in the subgroups by {covariate}"
-    said = list[str]()
+    clauses = list[str]()
     for i, summary in enumerate(listed):
         value = shown(summary, measure, named=i == 0 or summary.wording != listed[i - 1].wording)
-        covariate = "it" if said else paper.labels.in_a_sentence(summary.covariate)
-        alone = " (one study)" if summary.studies == 1 else ""
+        covariate = "it" if clauses else paper.labels.in_a_sentence(summary.covariate)
+        aside = " (one study)" if summary.studies == 1 else ""
         if summary.kind is Kind.SUBGROUP and (thresholds := paper.other_thresholds(summary)):
-            alone += f" (at {thresholds})"
-        said.append(f"{value} {_where(paper, summary, covariate)}{alone}")
-    if len(listed) < len(known):
-        return f"highest at {said[0]}, and lowest at {said[1]}"
-    return in_a_list(said)
+            aside += f" (at {thresholds})"
+        clauses.append(f"{value} {_where(paper, summary, covariate)}{aside}")
+    if len(listed) < len(estimated):
+        return f"highest at {clauses[0]}, and lowest at {clauses[1]}"
+    return in_a_list(clauses)
 
 
 def _sizes(paper: Paper, regression: Record, name: str) -> str:
-    """Give a sentence on one thing that was tested, such as sensitivity."""
+    """Return a sentence on how the quantity ``name``, such as sensitivity, varied with a covariate.
+
+    It gives the estimates if there are any. Otherwise it is "" unless the variation is clear.
+    """
     levels, p = _levels(paper, regression), regression.numbers.get(name, np.nan)
     test = paper.in_a_sentence(regression.test)
     what = "a trend" if paper.plan.is_trend(regression.covariate) else "a difference"
@@ -112,39 +127,43 @@ def _sizes(paper: Paper, regression: Record, name: str) -> str:
 
 
 def _cautions(paper: Paper, regression: Record) -> list[str]:
-    """Say which subgroups have too few people for a measure, or conflict with their priors."""
-    covariate, said = regression.covariate, []
+    """Return sentences on subgroups that have too few people, or conflict with their priors."""
+    covariate, sentences = regression.covariate, []
     for subgroup in _levels(paper, regression):
         which = _where(paper, subgroup, paper.labels.in_a_sentence(covariate))
         where = f"For {paper.in_a_sentence(regression.test)} {which}"
-        said += [f"{where}, {lower_first(paper.worded([note]))}" for note in subgroup.cautions]
-    return said
+        sentences += [f"{where}, {lower_first(paper.worded([note]))}" for note in subgroup.cautions]
+    return sentences
 
 
 def say_covariate(document: Document, paper: Paper, column: str) -> Paragraph:
+    """Say how the main tests' accuracy varied with the covariate ``column``.
+
+    If there are several such tests, the estimates are given only where they clearly differ.
+    """
     regressions = [r for r in _regressions(paper, column) if r.test in paper.main_tests]
-    said, alike, untested = [], dict[str, list[str]](), dict[str, list[str]]()
+    sentences, alike, untested = [], dict[str, list[str]](), dict[str, list[str]]()
     for regression in regressions:
         names = paper.plan.tested(regression.test)
-        known = [name for name in names if not np.isnan(regression.numbers.get(name, np.nan))]
-        clear = [name for name in known if regression.numbers[name] < paper.alpha]
-        said += [
+        tested = [name for name in names if not np.isnan(regression.numbers.get(name, np.nan))]
+        clear = [name for name in tested if regression.numbers[name] < paper.alpha]
+        sentences += [
             _sizes(paper, regression, name) for name in (names if len(regressions) == 1 else clear)
         ]
-        said += _cautions(paper, regression)
-        if known and not clear:
-            is_whole = known == names and paper.plan.has_pair(regression.test)
-            what = "accuracy" if is_whole else in_a_list(map(in_words, known))
+        sentences += _cautions(paper, regression)
+        if tested and not clear:
+            is_whole = tested == names and paper.plan.has_pair(regression.test)
+            what = "accuracy" if is_whole else in_a_list(map(in_words, tested))
             alike.setdefault(what, []).append(regression.test)
-        if known != names:
-            others = in_a_list(in_words(name) for name in names if name not in known)
-            untested.setdefault(f" on {others}" if known else "", []).append(regression.test)
+        if tested != names:
+            others = in_a_list(in_words(name) for name in names if name not in tested)
+            untested.setdefault(f" on {others}" if tested else "", []).append(regression.test)
     covariate = paper.labels.in_a_sentence(column)
     for what, tests in alike.items():
         whose = f" of {paper.in_a_sentence(*tests)}" if len(paper.by_test) > 1 else ""
-        said.append(f"The {what}{whose} did not clearly vary with {covariate}.")
+        sentences.append(f"The {what}{whose} did not clearly vary with {covariate}.")
     for what, tests in untested.items():
-        said.append(
+        sentences.append(
             f"For {paper.in_a_sentence(*tests)}, the effect of {covariate}{what} could not be "
             "tested."
         )
@@ -154,13 +173,14 @@ def say_covariate(document: Document, paper: Paper, column: str) -> Paragraph:
         blank = so_many(unknown["study"].nunique(), rows["study"].nunique())
         if unknown["study"].isin(reported["study"]).any():
             blank = part_of(unknown, rows)
-        said.append(
+        sentences.append(
             f"{capitalised(covariate)} was not known for {blank}, which this analysis leaves out."
         )
-    return document.say(" ".join(said))
+    return document.say(" ".join(sentences))
 
 
 def say_caveat(document: Document, paper: Paper) -> Paragraph:
+    """Give the general caution about subgroup analyses, if any was done."""
     if not paper.done(Kind.REGRESSION):
         return document.say("")
     return document.say(
@@ -172,6 +192,7 @@ def say_caveat(document: Document, paper: Paper) -> Paragraph:
 
 
 def add_subgroups(document: Document, paper: Paper, covariate: str) -> None:
+    """Add the table of every test's accuracy by ``covariate``, with the p-values."""
     regressions, is_trend = _regressions(paper, covariate), paper.plan.is_trend(covariate)
     rows, headings, notes, summaries = list[list[str]](), [], [], []
     names, measures = paper.plan.all_tested, paper.plan.measures
@@ -237,7 +258,7 @@ def _coefficients(paper: Paper, fits: Sequence[Estimates]) -> tuple[list[list[st
 
 
 def add_regressions(document: Document, paper: Paper) -> None:
-    """Add a table for each test, with each covariate alone and then all together."""
+    """Add each test's table of coefficients, for each covariate alone and for all together."""
     for test in paper.by_test:
         fits, notes = {}, list[Note]()
         for regression in paper.of_kind(Kind.REGRESSION, test):

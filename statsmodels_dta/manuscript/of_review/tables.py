@@ -1,4 +1,9 @@
-"""The supplement's tables of the main results, and of the checks on them."""
+"""Lay out the supplement's tables of the main results, and of the checks on them.
+
+A *check* is the summary from one sensitivity analysis, and its *baseline* is the summary that it is
+compared with. A ``Paper`` holds a review's *plan*, which is its checked table and options, and a
+*record* of each analysis. A *finding* is the record of a test's main result.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
@@ -44,10 +49,12 @@ _MOST_LISTED = 12
 
 
 def model_of(summary: Summary) -> str:
+    """Return the name of a summary's model for a table, which says if it is Bayesian."""
     return f"{summary.model} (Bayesian)" if summary.estimation == BAYES else summary.model
 
 
 def _of_models(paper: Paper) -> str:
+    """Return the note that names the commonest model, and the tests that had any other."""
     tests: dict[str, list[str]] = {}
     for test, summary in paper.by_test.items():
         tests.setdefault(model_of(summary), []).append(paper.name(test))
@@ -60,6 +67,7 @@ def _of_models(paper: Paper) -> str:
 
 
 def add_findings(document: Document, paper: Paper) -> None:
+    """Add the table of each finding's accuracy, with its likelihood ratios and odds ratio."""
     names = [*paper.measured, *(RATIOS if paper.has_pair else ())]
     rows = [
         [paper.label(f), studies_and_tables(f), *(marked(shown(f, name), f) for name in names)]
@@ -76,6 +84,7 @@ def add_findings(document: Document, paper: Paper) -> None:
 
 
 def add_non_evaluable(document: Document, paper: Paper) -> None:
+    """Add the table of each test's rates of non-evaluable results."""
     records, is_split = paper.of_kind(Kind.NON_EVALUABLE), bool(paper.plan.unusable.diseased)
     rates, rows = RATES if is_split else RATES[:1], []
     for record in records:
@@ -104,7 +113,11 @@ def add_non_evaluable(document: Document, paper: Paper) -> None:
 def _by_test(
     paper: Paper, records: Sequence[Listed], cells: Callable[[Listed], list[str]]
 ) -> tuple[list[list[str]], list[int]]:
-    """Return rows, under any heading that their test needs; and the headings' positions."""
+    """Return a table's rows for ``records``, grouped by test, and the positions of any headings.
+
+    ``cells`` gives the row of one record. A test gets a heading if the paper has several tests, or
+    if it is reported at a threshold.
+    """
     rows, headings = list[list[str]](), []
     for test, main in paper.by_test.items():
         lines = [cells(record) for record in records if record.test == test]
@@ -116,7 +129,10 @@ def _by_test(
 
 
 def _in_brief(note: Note) -> Note:
-    """Leave any long list of studies, and the parameters on a boundary, to the CSV file."""
+    """Return ``note`` without any long list of studies, or names of parameters on a boundary.
+
+    The table's CSV file has the whole note.
+    """
     if note.remark is Remark.ON_BOUNDARY:
         return Remark.ON_SOME_BOUNDARY.of()
     labels = note.facts.get("labels")
@@ -127,6 +143,7 @@ def _in_brief(note: Note) -> Note:
 
 
 def _note(paper: Paper, check: Summary) -> str:
+    """Return the cell of notes on a check: how far it is from its baseline, and what it did."""
     if check.kind is Kind.MAIN:
         return ""
     notes, baseline = cautions(check), check.baseline
@@ -139,7 +156,10 @@ def _note(paper: Paper, check: Summary) -> str:
 
 
 def _with_unlisted_baselines(checks: Iterable[Summary]) -> list[Summary]:
-    """Put before each check any result that it is set beside, and that is not yet in the list."""
+    """Return the checks, each preceded by any of its baselines that is not yet listed.
+
+    The main result is never added in this way.
+    """
     listed: list[Summary] = []
     for check in checks:
         chain = [check]
@@ -150,7 +170,10 @@ def _with_unlisted_baselines(checks: Iterable[Summary]) -> list[Summary]:
 
 
 def add_checks(document: Document, paper: Paper, checks: Sequence[Summary], title: str) -> None:
-    """An analysis that found nothing to leave out is only in the CSV file."""
+    """Add a table of ``checks``, with ``title`` as its title and its key.
+
+    A check that found nothing to leave out is only in the table's CSV file.
+    """
     measures = paper.plan.measures
 
     def cells(check: Summary) -> list[str]:
@@ -182,12 +205,14 @@ def add_checks(document: Document, paper: Paper, checks: Sequence[Summary], titl
 
 
 def add_robustness(document: Document, paper: Paper) -> None:
+    """Add the table of sensitivity analyses, and a CSV file of any further baselines."""
     add_checks(document, paper, checks_of(paper.records), "Sensitivity analyses")
     if baselines := paper.summaries(Kind.BASELINE):
         document.files["baselines"] = sensitivity(paper.plan, baselines)
 
 
 def add_prior_sensitivity(document: Document, paper: Paper) -> None:
+    """Add the table of each main posterior under the other priors that were tried."""
     names = paper.plan.measures
 
     def cells(check: Record) -> list[str]:
@@ -216,6 +241,7 @@ def add_prior_sensitivity(document: Document, paper: Paper) -> None:
 
 
 def _add_reference(document: Document, paper: Paper, check: Summary) -> None:
+    """Add the table of the reference standard's accuracy, from a check's latent-class model."""
     results, kind = check.fits[0], "credible" if check.estimation == BAYES else "profile"
     with document.if_possible():
         accuracy = results.reference_accuracy(paper.alpha)
@@ -227,6 +253,7 @@ def _add_reference(document: Document, paper: Paper, check: Summary) -> None:
 
 
 def add_imperfect_reference(document: Document, paper: Paper) -> None:
+    """Add the tables and figures of the analyses that allow for an imperfect reference."""
     for check in checks_named(paper, [IMPERFECT, REFERENCE_PRIORS]):
         if check.done:
             _add_reference(document, paper, check)

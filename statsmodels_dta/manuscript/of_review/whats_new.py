@@ -1,4 +1,10 @@
-"""The section of an updated review that says what has changed since its previous version."""
+"""Write the section of an updated review that says what has changed since its previous version.
+
+An ``Update`` holds all the differences. A ``Result`` is one number of one analysis, and a
+``Change`` sets its earlier version, ``then``, beside its present one, ``now``. A ``Cause`` of a
+change is the data, the options or the software. A ``Paper`` holds a review's *plan*, which is its
+checked table and options, and a *record* of each analysis.
+"""
 
 from collections.abc import Sequence
 
@@ -61,6 +67,7 @@ _COMPARED = {contrasts[0]: measure for measure, contrasts in CONTRASTS.items()}
 
 
 def _studies_sentences(update: Update) -> list[str]:
+    """Return the sentences on the studies that were added, removed, corrected or renamed."""
     then, now = update.study_counts
     if then is None:
         return ["The previous version's data could not be read, so its studies were not compared."]
@@ -78,7 +85,7 @@ def _studies_sentences(update: Update) -> list[str]:
 
 
 def _levels(paper: Paper, update: Update) -> str:
-    """Say that the two versions' intervals have different levels, if they have."""
+    """Return a sentence if the two versions' intervals have different levels, and otherwise ""."""
     if update.earlier_alpha == paper.alpha:
         return ""
     return (
@@ -88,29 +95,30 @@ def _levels(paper: Paper, update: Update) -> str:
 
 
 def _other_causes(paper: Paper, update: Update) -> list[str]:
-    said = []
+    """Return sentences on changes to the options, the tests' names, GRADE and the software."""
+    sentences = []
     if update.options:
         choices = (_CHOICES.get(name, f"the {name.replace('_', ' ')}") for name in update.options)
-        said.append(f"Among our choices of analysis, we changed {in_a_list(choices)}.")
+        sentences.append(f"Among our choices of analysis, we changed {in_a_list(choices)}.")
     if levels := _levels(paper, update):
-        said.append(levels)
+        sentences.append(levels)
     for before, after in update.renamed_tests.items():
-        said.append(f"The test that we called {before} is now called {paper.name(after)}.")
+        sentences.append(f"The test that we called {before} is now called {paper.name(after)}.")
     if update.is_regraded:
-        said.append("We revised our judgements of the certainty of the evidence.")
+        sentences.append("We revised our judgements of the certainty of the evidence.")
     if any(Cause.SOFTWARE in change.causes for change in update.results):
         versions = ""
         if update.earlier_version != __version__:
             versions = f", from version {update.earlier_version} to {__version__},"
-        said.append(
+        sentences.append(
             f"The software has changed{versions} and now gives some different results for the "
             "very same data."
         )
-    return said
+    return sentences
 
 
 def _subject(paper: Paper, result: Result) -> str:
-    """Name a result's test, with any question, and any threshold that was chosen in advance."""
+    """Return a result's test for a sentence, with any question and any prespecified threshold."""
     name = paper.in_a_sentence(result.test)
     if result.question:
         name += f" ({paper.question_name(result.question)})"
@@ -122,6 +130,7 @@ def _subject(paper: Paper, result: Result) -> str:
 
 
 def _shown(result: Result | None) -> str:
+    """Return a main result or a comparison as text with its interval, or a dash for None."""
     if result is None:
         return "–"
     if result.measure == "threshold":
@@ -131,10 +140,11 @@ def _shown(result: Result | None) -> str:
 
 
 def _because(update: Update, causes: Sequence[Cause], movers: Sequence[Cause] = ()) -> str:
-    """Give the causes of a change, unless the data are the only thing that has changed at all.
+    """Return a clause that gives the ``causes`` of a change, or "" if only the data have changed.
 
-    For a conclusion, ``movers`` has all that moved its numbers. If the data did, they might have
-    changed the conclusion by themselves, so they are not ruled out.
+    The clause adds that the studies were not the cause, if that is certain. For a changed
+    conclusion, ``movers`` has every cause that moved its numbers. If the data are among those, they
+    might have changed the conclusion by themselves, so they are not ruled out.
     """
     if not update.options and all(set(c.causes) <= {Cause.DATA} for c in update.results):
         return ""
@@ -145,7 +155,7 @@ def _because(update: Update, causes: Sequence[Cause], movers: Sequence[Cause] = 
 
 
 def _finding_sentences(paper: Paper, update: Update, of_finding: Sequence[Change]) -> list[str]:
-    """Say how one main result has changed."""
+    """Return the sentences on how one main result has changed, given the changes to its numbers."""
     subject = _subject(paper, of_finding[0].result)
     clauses, outside = [], []
     for change in of_finding:
@@ -160,14 +170,15 @@ def _finding_sentences(paper: Paper, update: Update, of_finding: Sequence[Change
             if lower < upper and not lower <= change.now.limits.estimate <= upper:
                 outside.append(name)
     because = _because(update, [cause for change in of_finding for cause in change.causes])
-    said = [f"For {subject}, {', and '.join(clauses)}{because}."]
+    sentences = [f"For {subject}, {', and '.join(clauses)}{because}."]
     if outside:
         verb = "lies" if len(outside) == 1 else "each lie"
-        said.append(f"Its {in_a_list(outside)} now {verb} outside the earlier interval.")
-    return said
+        sentences.append(f"Its {in_a_list(outside)} now {verb} outside the earlier interval.")
+    return sentences
 
 
 def _estimates_sentences(paper: Paper, update: Update) -> list[str]:
+    """Return sentences on the first few main results that changed, and a count of the rest."""
     by_finding: dict[str, list[Change]] = {}
     for change in update.main_changes:
         by_finding.setdefault(change.result.id, []).append(change)
@@ -175,10 +186,14 @@ def _estimates_sentences(paper: Paper, update: Update) -> list[str]:
         return ["No summary of accuracy has changed."]
     in_full = [finding.id for finding in paper.main]
     ids = sorted(by_finding, key=lambda name: name not in in_full)
-    said = [s for i in ids[:MOST_IN_FULL] for s in _finding_sentences(paper, update, by_finding[i])]
+    sentences = [
+        s for i in ids[:MOST_IN_FULL] for s in _finding_sentences(paper, update, by_finding[i])
+    ]
     if rest := len(ids[MOST_IN_FULL:]):
-        said.append(f"{plural(rest, 'further summary has', 'further summaries have')} changed.")
-    return said
+        sentences.append(
+            f"{plural(rest, 'further summary has', 'further summaries have')} changed."
+        )
+    return sentences
 
 
 def _about(paper: Paper, result: Result) -> str:
@@ -204,26 +219,27 @@ def _about(paper: Paper, result: Result) -> str:
 
 
 def _conclusions_sentences(paper: Paper, update: Update) -> list[str]:
+    """Return the sentences on the conclusions that have changed, with the main results' first."""
     order = [Kind.MAIN, Kind.COMPARISON, Kind.NET_BENEFIT, Kind.REGRESSION, Kind.FUNNEL]
-    said = []
+    sentences = []
     for change in sorted(
         update.new_conclusions, key=lambda c: [*order, c.result.kind].index(c.result.kind)
     ):
         assert change.then and change.then.conclusion and change.now and change.now.conclusion
         because = _because(update, change.conclusion_causes, change.causes)
-        said.append(
+        sentences.append(
             f"{capitalised(_about(paper, change.now))} was {change.then.conclusion.value}, and is "
             f"now {change.now.conclusion.value}{because}."
         )
-    said = list(dict.fromkeys(said))
-    if not said:
+    sentences = list(dict.fromkeys(sentences))
+    if not sentences:
         return ["None of the analyses that are in both versions reached a different conclusion."]
     count = "One conclusion has changed"
-    if len(said) > 1:
-        count = f"{capitalised(spelt_out(len(said)))} conclusions have changed"
-    if len(said) > _MOST_CONCLUSIONS:
-        return [f"{count}, among them these.", *said[:_MOST_CONCLUSIONS]]
-    return [f"{count}.", *said]
+    if len(sentences) > 1:
+        count = f"{capitalised(spelt_out(len(sentences)))} conclusions have changed"
+    if len(sentences) > _MOST_CONCLUSIONS:
+        return [f"{count}, among them these.", *sentences[:_MOST_CONCLUSIONS]]
+    return [f"{count}.", *sentences]
 
 
 def _add_studies(document: Document, update: Update) -> None:
@@ -233,7 +249,7 @@ def _add_studies(document: Document, update: Update) -> None:
 
 
 def _add_results(document: Document, paper: Paper, update: Update) -> None:
-    """Add each main result and overall comparison, as it was and as it is."""
+    """Add the table of each main result and overall comparison, as it was and as it is."""
     shown = [
         change
         for change in update.results

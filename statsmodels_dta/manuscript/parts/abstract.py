@@ -42,9 +42,7 @@ def word_count(texts: Iterable[str]) -> int:
 
 
 def opening(paper: Paper, in_brief: bool) -> Sentences:
-    """Return the sentences that count the studies and give their risk of bias, briefly or in
-    full.
-    """
+    """Return the sentences that count the studies and give their risk of bias."""
     if not in_brief or not has_risk_of_bias(paper):
         return [studies_sentence(paper), risk_sentence(paper)]
     total = len(paper.judgements)

@@ -97,20 +97,22 @@ def caveats(paper: Paper, finding: Summary) -> list[str]:
 def cautions(paper: Paper, finding: Summary) -> list[str]:
     """Return every sentence of caution that follows a finding's estimates. Some may be blank."""
     mark = mark_of(finding)
-    said = [
+    sentences = [
         _thresholds_sentence(paper, finding),
         mark.caveat if mark else "",
         *caveats(paper, finding),
     ]
     if not set(finding.measured) <= set(MEASURES):
-        said.append(AT_THEIR_PREVALENCES)
+        sentences.append(AT_THEIR_PREVALENCES)
     if wide := imprecise(finding):
-        said.append(f"The studies leave {in_a_list(wide)} very uncertain.")
+        sentences.append(f"The studies leave {in_a_list(wide)} very uncertain.")
     if finding.limits("dor").upper < 1:
-        said.append("The result is worse than chance, as it would be if the cells were swapped.")
+        sentences.append(
+            "The result is worse than chance, as it would be if the cells were swapped."
+        )
     elif finding.limits("dor").lower <= 1:
-        said.append("The interval of the odds ratio allows a test no better than chance.")
-    return said
+        sentences.append("The interval of the odds ratio allows a test no better than chance.")
+    return sentences
 
 
 def of_each(
@@ -125,14 +127,14 @@ def estimate_sentences(paper: Paper, findings: Sequence[Summary], counted: Count
 
     A test that is reported at several thresholds has its studies counted only at the first.
     """
-    said = []
+    sentences = []
     for i, finding in enumerate(findings):
         is_first = i == 0 or mark_of(findings[i - 1]) is not None
         was_counted = i > 0 and findings[i - 1].rows is finding.rows
-        said.append(
+        sentences.append(
             _accuracy_sentence(paper, finding, "none" if was_counted else counted, is_first)
         )
-    return said
+    return sentences
 
 
 def accuracy_sentences(
@@ -182,18 +184,18 @@ def outcomes_sentence(paper: Paper, findings: Sequence[Summary], prevalence: flo
     pairs = [finding for finding in findings if finding.has_pair]
     if not pairs:  # no sentence sets up 1,000 people at a prevalence
         prevalence = None
-    said = [] if prevalence is None else [_among_1000(paper, pairs, prevalence)]
+    sentences = [] if prevalence is None else [_among_1000(paper, pairs, prevalence)]
     for finding in findings:
         for measure in () if finding.has_pair else finding.measured:
             _, wrong = per_1000(finding, measure, prevalence)
-            said.append(errors_sentence(paper, paper.subject(finding), measure, prevalence, wrong))
-    return " ".join(said)
+            sentences.append(
+                errors_sentence(paper, paper.subject(finding), measure, prevalence, wrong)
+            )
+    return " ".join(sentences)
 
 
 def say_accuracy(document: Document, paper: Paper) -> Paragraph:
-    """Give the main findings' estimates and cautions, and the likelihood ratios of a sole
-    finding.
-    """
+    """Give the main findings' estimates and cautions. A sole finding gets likelihood ratios too."""
     parts = accuracy_sentences(paper, paper.main)
     if len(paper.main) == 1:
         positive, negative = (shown(paper.main[0], name) for name in ("lr_pos", "lr_neg"))
@@ -209,12 +211,12 @@ def say_outcomes(document: Document, paper: Paper) -> Paragraph:
 
     If there is only one main finding, they are given at every prevalence.
     """
-    said = [outcomes_sentence(paper, paper.main, paper.prevalence)]
+    sentences = [outcomes_sentence(paper, paper.main, paper.prevalence)]
     if len(paper.main) == 1 and paper.main[0].has_pair:
-        said += [
+        sentences += [
             outcomes_sentence(paper, paper.main, share) for share in paper.plan.prevalences[1:]
         ]
-    return document.say(" ".join(said))
+    return document.say(" ".join(sentences))
 
 
 def _extent(paper: Paper, measure: str) -> str:

@@ -121,11 +121,11 @@ def say_benefit(document: Document, paper: Paper, findings: Sequence[Summary]) -
     for share in paper.plan.prevalences:
         if benefits := _benefits(paper, findings, share):
             first, *rest = (_at_risk(paper, benefits, row) for row in range(len(benefits[0][1])))
-            said = [
+            sentences = [
                 f"At a prevalence of {among_100(share)} and {first}",
                 *(f"At {text}" for text in rest),
             ]
-            paragraph = document.say(" ".join(said))
+            paragraph = document.say(" ".join(sentences))
     return paragraph
 
 
@@ -193,9 +193,7 @@ def _if_unpublished(paper: Paper, test: str, measure: str) -> str:
 
 
 def _whose(paper: Paper, test: str) -> str:
-    """Return a clause that counts the studies of a selection analysis, or "" if it used them
-    all.
-    """
+    """Return a clause that counts a selection analysis's studies, or "" if it used them all."""
     for record in paper.done(Kind.SELECTION, test):
         if record.studies < paper.by_test[test].studies:
             return f", in the {studies(record.studies)} that the model could use"

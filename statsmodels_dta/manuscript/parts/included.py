@@ -43,9 +43,7 @@ _MOST_NAMED = 5
 
 
 def _characteristics(paper: Paper) -> pd.DataFrame:
-    """Return each study's characteristics as text, with a column of its tests if the review has
-    several.
-    """
+    """Return each study's characteristics as text, with its tests if the review has several."""
     plan = paper.plan
     columns = plan.characteristics.loc[plan.table.index.isin(plan.rows.index)].copy()
     if plan.threshold in columns:  # a study may give one for only some of its tables
@@ -318,9 +316,7 @@ def add_overview(document: Document, paper: Paper) -> None:
 
 
 def _total(rows: pd.DataFrame, total: int) -> str:
-    """Return ``total``, the size of the study in ``rows``, with "at least" or "about" if need
-    be.
-    """
+    """Return ``total``, the size of one study, with "at least" or "about" if need be."""
     totals = np.sum([rows[cell].to_numpy(float) for cell in CELLS], axis=0)
     is_whole = ~np.isnan(totals)
     if not is_whole.any() or (is_whole.sum() > 1 and at_least(rows[is_whole])):

@@ -83,16 +83,17 @@ def _own_result(paper: Paper, pool: Summary) -> str:
 
 def _disagreement_sentences(paper: Paper, pools: Sequence[Summary]) -> list[str]:
     """Return sentences on how each of ``pools`` disagrees with its model, and the usual causes."""
-    said = []
+    sentences = []
     for pool in pools:
         model, measures = model_beside(pool) or pool, disagreements(pool)
         pooled = in_a_list(f"a {name} of {shown(pool, name)}" for name in measures)
         modelled = in_a_list(percent(model.limits(name).estimate) for name in measures)
-        said.append(
+        sentences.append(
             f"For {_subject(paper, pool)}, the {studies(pool.studies)} that report that threshold "
-            f"gave {pooled}, against the model's {modelled}, which is more than chance would explain."
+            f"gave {pooled}, against the model's {modelled}, which is more than chance would "
+            "explain."
         )
-    return [*said, _CAUSES] if said else []
+    return [*sentences, _CAUSES] if sentences else []
 
 
 def for_abstract(paper: Paper, in_brief: bool) -> list[str]:
@@ -116,18 +117,18 @@ def say_own_studies(document: Document, paper: Paper) -> Paragraph:
     """Add a paragraph on the pools and on any that disagree with their model, and return it."""
     pools = [pool for pool in paper.summaries(Kind.OWN_STUDIES) if adds_to_main(pool)]
     in_full = [pool for pool in pools if pool.test in paper.main_tests]
-    said = [_own_result(paper, pool) for pool in in_full]
+    sentences = [_own_result(paper, pool) for pool in in_full]
     if any(model_beside(pool) for pool in in_full):
         lead = "The threshold model draws on every study, whichever thresholds it reports."
-        said.insert(0, document.once(lead))
+        sentences.insert(0, document.once(lead))
     for pool in (against := disagreeing(pools)):
-        said.append(
+        sentences.append(
             f"For {_subject(paper, pool)}, the two answers differ in "
             f"{in_a_list(disagreements(pool))} by more than chance would explain."
         )
     if against:
-        said.append(_CAUSES)
-    return document.say(" ".join(said))
+        sentences.append(_CAUSES)
+    return document.say(" ".join(sentences))
 
 
 def add_own_studies(document: Document, paper: Paper) -> None:

@@ -425,9 +425,7 @@ class Paper:
 
 
 def _as_one(names: list[str], group: Sequence[str], name: str) -> list[str]:
-    """Return ``names`` with ``name`` in place of ``group``, if that has several and all are
-    there.
-    """
+    """Return ``names`` with ``name`` in place of a ``group`` of several, if all are there."""
     if len(group) < 2 or not set(group) <= set(names):
         return names
     return list(dict.fromkeys(name if other in group else other for other in names))

@@ -94,7 +94,7 @@ def _by_domain(paper: Paper, aspect: str, subject: str) -> list[str]:
 
     The first sentence begins with ``subject``.
     """
-    tool, said = paper.plan.tool, list[str]()
+    tool, sentences = paper.plan.tool, list[str]()
     for judgement in ("high", "unclear"):
         counts = (_of_aspect(paper, aspect) == judgement).sum()
         counts = counts[counts > 0].sort_values(ascending=False, kind="stable")
@@ -103,16 +103,15 @@ def _by_domain(paper: Paper, aspect: str, subject: str) -> list[str]:
             for i, (domain, count) in enumerate(counts.items())
         ]
         if where:
-            said.append(
-                f"{'It' if said else subject} was {_rated(judgement, tool)} for {in_a_list(where)}."
+            sentences.append(
+                f"{'It' if sentences else subject} was {_rated(judgement, tool)} for "
+                f"{in_a_list(where)}."
             )
-    return said
+    return sentences
 
 
 def say_quality(document: Document, paper: Paper) -> Paragraph:
-    """Add the paragraph on the judgements, and return it. Without any, it is a gap for the
-    authors.
-    """
+    """Add and return the paragraph on the judgements, or a gap for the authors if none was made."""
     if not paper.plan.judged:
         return document.say(gaps.QUALITY.mark)
     parts = [risk_sentence(paper), *_by_domain(paper, "rob", "By domain, it")]

@@ -49,8 +49,8 @@ def forest_caption(fit: Estimates) -> str:
     if fit.wording is not CONFIDENCE:
         study_intervals, summary = "own intervals", f", with its {fit.wording.interval} interval"
     return (
-        f"Each study's estimates, with their {study_intervals}. Wt is its weight, which the marker's area "
-        f"shows, and a diamond is the summary{summary}."
+        f"Each study's estimates, with their {study_intervals}. Wt is its weight, which the "
+        f"marker's area shows, and a diamond is the summary{summary}."
     )
 
 

@@ -58,19 +58,19 @@ def _plainly(limits: Limits, group: float) -> str:
 
 def _plain_errors(paper: Paper, finding: Summary) -> str:
     """Return the text on the errors of a test that lacks sensitivity or specificity."""
-    said, test = [], paper.name(finding.test, "the test")
+    sentences, test = [], paper.name(finding.test, "the test")
     prevalence = paper.prevalence if any(other.has_pair for other in paper.main) else None
     for measure in finding.measured:
         group = group_size(measure, prevalence)
         _, wrong = right_and_wrong(finding.limits(measure), group)
-        said.append(errors_sentence(paper, test, measure, prevalence, _plainly(wrong, group)))
+        sentences.append(errors_sentence(paper, test, measure, prevalence, _plainly(wrong, group)))
     if "specificity" not in finding.measured:
-        said.append(
+        sentences.append(
             f"These results do not show how often it clears those without {paper.condition}."
         )
     if "sensitivity" not in finding.measured:
-        said.append(f"These results do not show how often it finds {paper.condition}.")
-    return " ".join(said)
+        sentences.append(f"These results do not show how often it finds {paper.condition}.")
+    return " ".join(sentences)
 
 
 def _plain_result(paper: Paper, finding: Summary) -> str:
@@ -95,9 +95,7 @@ def _plain_result(paper: Paper, finding: Summary) -> str:
 
 
 def _whether_comparable(findings: Sequence[Summary]) -> str:
-    """Return a caution that the tests' numbers come from different studies, or "" if they do
-    not.
-    """
+    """Return a caution if the tests' numbers come from different studies, and otherwise ""."""
     tests_of: Counter[str] = Counter()
     for finding in findings:
         rows = pd.concat([finding.rows, *(loss.rows for loss in finding.losses)])
@@ -123,29 +121,29 @@ def _plain_name(paper: Paper, finding: Summary) -> str:
 
 def _plain_cautions(paper: Paper, finding: Summary) -> list[str]:
     """Return the cautions about a finding, and any GRADE certainty, in plain words."""
-    said = []
+    sentences = []
     if imprecise(finding) or (mark_of(finding) and finding.studies < _LITTLE_EVIDENCE):
-        said.append("There is little evidence, so the numbers are uncertain.")
+        sentences.append("There is little evidence, so the numbers are uncertain.")
     if finding.threshold is None and finding.thresholds.is_mixed:
-        said.append("The studies did not agree on what counts as a positive result.")
+        sentences.append("The studies did not agree on what counts as a positive result.")
     if own_studies.is_contradicted(paper, finding):
-        said.append("The studies that used that very line found different numbers.")
+        sentences.append("The studies that used that very line found different numbers.")
     if varied(finding):
-        said.append("The results may be much better or worse than this in some places.")
+        sentences.append("The results may be much better or worse than this in some places.")
     rated = {
         m: certainty
         for m in finding.measured
         if (certainty := paper.grade(finding, m).certainty) != NOT_RATED
     }
     if len(rated) == len(finding.measured) and len(set(rated.values())) == 1:
-        said.append(f"Our confidence in the numbers is {rated[finding.measured[0]]}.")
+        sentences.append(f"Our confidence in the numbers is {rated[finding.measured[0]]}.")
     elif rated:
         parts = (
             f"{certainty} for the numbers {_NUMBERS[measure]}"
             for measure, certainty in rated.items()
         )
-        said.append(f"Our confidence is {', and '.join(parts)}.")
-    return said
+        sentences.append(f"Our confidence is {', and '.join(parts)}.")
+    return sentences
 
 
 def _plain_studies(paper: Paper) -> str:

@@ -80,9 +80,7 @@ def _unknown(finding: Summary) -> list[str]:
 
 
 def _shared_patients(paper: Paper, findings: Sequence[Summary]) -> list[str]:
-    """Return a caution if tables of the same patients inflate any finding's I-squared, or else
-    [].
-    """
+    """Return a caution if tables of the same patients inflate any I-squared, or else []."""
     names = [paper.subject(f) for f in findings if f.done and inflated_i2(f.measures[0].fit)]
     if not names:
         return []
